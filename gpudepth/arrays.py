@@ -1,0 +1,45 @@
+"""Array types, and the moves between the host and a GPU."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpudepth.errors import BackendError
+
+Floats: TypeAlias = NDArray[np.float64]
+Integers: TypeAlias = NDArray[np.int64]
+Array: TypeAlias = Any
+"""A NumPy array or a CuPy array."""
+
+
+def load_cupy() -> Any:
+    try:
+        import cupy
+    except ImportError as error:
+        reason = "CuPy is not installed" if error.name == "cupy" else f"CuPy does not load ({error})"
+        raise BackendError(f"{reason}; install gpudepth with the extra cuda12 or cuda13") from error
+    return cupy
+
+
+def device_of(array: Array) -> int | None:
+    """The number of the GPU that holds `array`, or None for the host."""
+    return None if isinstance(array, np.ndarray) else int(array.device.id)
+
+
+def to_host(array: Array) -> NDArray[Any]:
+    if isinstance(array, np.ndarray):
+        return array
+    with array.device:
+        return np.asarray(array.get())
+
+
+def to_device(array: Array, device: int | None) -> Array:
+    """`array` on the GPU of that number, or on the host for None. No copy is made if it is there already."""
+    if device_of(array) == device:
+        return array
+    if device is None:
+        return to_host(array)
+    cupy = load_cupy()
+    with cupy.cuda.Device(device):
+        return cupy.asarray(np.ascontiguousarray(to_host(array)))

@@ -1,0 +1,71 @@
+"""The operations that every back end has. All give equal counts, and real values that agree to 1e-6."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from gpudepth.arrays import Array, Floats, Integers
+from gpudepth.inputs.frame import Frame
+from gpudepth.inputs.sample import Numbers, Survey
+from gpudepth.inputs.table import Table
+from gpudepth.progress import Report
+
+# In the order of the enumerations in kernels/location_scale.cu.
+LOCATIONS = ("median", "mean")
+SCALES = ("mad", "std", "iqr", "aad")
+
+
+def relative_tolerance(d: int) -> float:
+    """Of a projection; kernels/projection.cuh derives it."""
+    return 0.0 if d == 1 else 2.0**-52 * (d + 8)
+
+
+def side_bits(directions: int) -> int:
+    """The bits of a score that number its halfspace; see kernels/score.cuh."""
+    return (2 * directions - 1).bit_length()
+
+
+def weight_bits(directions: int) -> int:
+    """The bits of a score that are left for its weight."""
+    return 62 - side_bits(directions)
+
+
+@dataclass(frozen=True)
+class Found:
+    """One value a query, in arrays of the back end's own kind."""
+
+    depth: Array
+    sides: Array = None
+    """2j if the upper side of direction j gave the depth, 2j + 1 if the lower; the first such."""
+    outlyingness: Array = None
+
+
+@dataclass(frozen=True)
+class Standardisation:
+    location: str
+    scale: str
+    noise: Floats
+    """For each direction, how far rounding can have moved its location."""
+
+
+class Backend(Protocol):
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def description(self) -> str:
+        """What it runs on, for a person."""
+
+    def survey(self, table: Table, are_queries: bool) -> Survey:
+        """One long value makes a column of data binary; among queries it stands alone."""
+
+    def halfspace_line(self, numbers: Numbers, weights: Integers | None, report: Report) -> Found: ...
+
+    def halfspace_plane(self, numbers: Numbers, frame: Frame, weights: Integers | None, report: Report) -> Found: ...
+
+    def halfspace_directions(
+        self, numbers: Numbers, frame: Frame, directions: Floats, weights: Integers | None, report: Report
+    ) -> Found: ...
+
+    def outlyingness(
+        self, numbers: Numbers, frame: Frame, directions: Floats, rule: Standardisation, report: Report
+    ) -> Found: ...

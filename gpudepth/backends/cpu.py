@@ -1,0 +1,103 @@
+"""The kernels as a C library, called through ctypes, which releases the interpreter's lock."""
+
+import ctypes
+import os
+import struct
+import sys
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gpudepth import settings
+from gpudepth.arrays import Array, to_host
+from gpudepth.backends.device import BLOCK_THREADS, Device
+from gpudepth.backends.sources import Signature
+from gpudepth.errors import BackendError
+
+COMPILED = Path(__file__).with_name("compiled")
+INSTRUCTION_SETS = ("baseline", "avx2", "avx512")
+_FIRST_LEVEL_BYTES = 2**14  # half of the smallest common cache
+_SLOTS = {"float64": "d", "float32": "f4x", "int32": "i4x", "int64": "q", "uint64": "Q"}
+
+
+def _library_path(instruction_set: str) -> Path:
+    return COMPILED / (instruction_set + (".dll" if sys.platform == "win32" else ".so"))
+
+
+def _load(instruction_set: str) -> ctypes.CDLL:
+    path = _library_path(instruction_set)
+    if not path.exists():
+        note = path.with_suffix(".failed")
+        reason = f" ({note.read_text(encoding='utf-8').strip()})" if note.exists() else ""
+        raise BackendError(
+            f"the CPU kernels were not compiled when gpudepth was installed{reason}; "
+            "install a C++17 compiler, then gpudepth again"
+        )
+    try:
+        return ctypes.CDLL(str(path))
+    except OSError as error:
+        raise BackendError(f"the CPU kernels do not load: {error}") from error
+
+
+def usable_instruction_sets() -> list[str]:
+    """Those that were built and that this processor has, best last."""
+    level = _load("baseline").instruction_level()
+    return [name for name in INSTRUCTION_SETS[: level + 1] if _library_path(name).exists()]
+
+
+class CpuDevice(Device):
+    name = "cpu"
+    out_of_memory = MemoryError
+    xp = np
+    tile_cells = 2**20  # their keys stay in the cache
+
+    def __init__(self, instruction_set: str | None = None) -> None:
+        usable = usable_instruction_sets()
+        self.description = instruction_set or os.environ.get("GPUDEPTH_INSTRUCTIONS") or usable[-1]
+        if self.description not in usable:
+            raise BackendError(f"the instruction set {self.description!r} is not among those usable here: {usable}")
+        self._library = _load(self.description)
+        self._entries: dict[str, tuple[Callable[[bytes, int], None], struct.Struct]] = {}
+
+    def active(self) -> AbstractContextManager[object]:
+        return nullcontext()
+
+    def memory_budget(self) -> int:
+        return settings.memory_budget() or settings.HOST_MEMORY
+
+    def lane_count(self) -> int:
+        return settings.thread_count()
+
+    def blocks(self, length: int, lists: int = 1, *, least: int = BLOCK_THREADS) -> int:
+        return lists if length else 0
+
+    def run_rows(self, row_bytes: int) -> int:
+        return 32 * max(1, _FIRST_LEVEL_BYTES // (32 * row_bytes))
+
+    def upload(self, array: Array) -> Array:
+        return np.ascontiguousarray(to_host(array))
+
+    def wait(self) -> None:
+        """A launch returns when it has finished."""
+
+    def _holds(self, array: object) -> bool:
+        return isinstance(array, np.ndarray)
+
+    def _run(self, signature: Signature, blocks: int, threads: int, arguments: list[Any]) -> None:
+        if signature.name not in self._entries:
+            entry = getattr(self._library, f"launch_{signature.name}")
+            entry.argtypes, entry.restype = [ctypes.c_char_p, ctypes.c_longlong], None
+            slots = "".join("Q" if p.is_array else _SLOTS[p.dtype.name] for p in signature.parameters)
+            self._entries[signature.name] = entry, struct.Struct("=" + slots)
+        launch, layout = self._entries[signature.name]
+        launch(layout.pack(*[_address(a) if isinstance(a, np.ndarray) else a or 0 for a in arguments]), blocks)
+
+
+def _address(array: Array) -> int:
+    try:
+        return ctypes.addressof(ctypes.c_char.from_buffer(array))  # several times as quick as the general way
+    except (TypeError, ValueError):  # read-only, or empty
+        return int(array.ctypes.data)

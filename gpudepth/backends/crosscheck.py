@@ -1,0 +1,75 @@
+"""Jobs that between them launch every kernel, and the comparison of two back ends on them."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from gpudepth.arrays import Floats, to_host
+from gpudepth.backends.base import Backend, Standardisation
+from gpudepth.inputs.frame import Frame
+from gpudepth.inputs.sample import Numbers, Sample
+from gpudepth.progress import silent
+
+
+@dataclass(frozen=True)
+class Job:
+    name: str
+    run: Callable[[Backend], Any]
+    """Returns a dataclass of arrays."""
+    tolerance: float = 0.0
+
+
+def jobs(n: int, m: int, k: int) -> Iterator[Job]:
+    """Jobs on n rows, with m queries or the rows themselves, and k directions."""
+    random = np.random.default_rng(0)
+    directions = random.uniform(-1, 1, (k, 3))
+    heavy = random.standard_cauchy((n, 3))
+    clustered = random.normal(size=(2, 3))[random.integers(0, 2, n)] + 1e-7 * random.normal(size=(n, 3))
+    tied = random.integers(0, 9, (n, 3)) / 10
+    weights = random.integers(0, 9, n)
+
+    def job(name: str, data: Floats, points: Floats | None, operation: str, *options: Any, tol: float = 0) -> Job:
+        def run(backend: Backend) -> Any:
+            numbers: Numbers = Sample.checked(data, points).read(backend.survey)
+            frame = () if operation == "halfspace_line" else (Frame.fit(numbers),)
+            return getattr(backend, operation)(numbers, *frame, *options, silent)
+
+        return Job(name, run, tol)
+
+    def rule(location: str, scale: str) -> Standardisation:
+        return Standardisation(location, scale, np.full(k, 1e-14))
+
+    robust, classical = rule("median", "mad"), rule("mean", "std")
+    yield job("halfspace, random, heavy tails", heavy, None, "halfspace_directions", directions, None)
+    yield job("halfspace, exact, plane, ties", tied[:, :2], tied[:m, 1:], "halfspace_plane", weights)
+    yield job("projection, heavy tails", heavy, None, "outlyingness", directions, robust, tol=1e-9)
+    yield job("halfspace, random, clusters", clustered, clustered[:m], "halfspace_directions", directions, weights)
+    yield job("halfspace, exact, line", tied[:, 0], None, "halfspace_line", weights)
+    yield job("halfspace, exact, plane", heavy[:, :2], heavy[:m, :2], "halfspace_plane", None)
+    yield job("projection, clusters", clustered, None, "outlyingness", directions, robust, tol=1e-9)
+    yield job("projection, mean and std, ties", tied, heavy[:m], "outlyingness", directions, classical, tol=1e-9)
+
+
+def disagreement(result: Any, expected: Any, tolerance: float) -> str | None:
+    """Where two results of a job differ, if they do. NaN differs from everything."""
+    for field in fields(expected):
+        if getattr(expected, field.name) is None:
+            continue
+        ours, theirs = (to_host(getattr(side, field.name)) for side in (result, expected))
+        if ours.shape != theirs.shape:
+            return f"{field.name} has shape {ours.shape}, not {theirs.shape}"
+        agrees = np.isclose(ours, theirs, rtol=tolerance, atol=tolerance)
+        if not agrees.all():
+            place = int(agrees.argmin())
+            return f"{field.name}[{place}] is {ours.flat[place]}, not {theirs.flat[place]}"
+    return None
+
+
+def first_disagreement(backend: Backend, reference: Backend) -> str | None:
+    """The tiny comparison that a GPU passes before `auto` takes it. Its time is that of compiling."""
+    for _, job in zip(range(3), jobs(n=300, m=8, k=4), strict=False):
+        if failure := disagreement(job.run(backend), job.run(reference), job.tolerance):
+            return f"{job.name}: {failure}"
+    return None

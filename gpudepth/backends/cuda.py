@@ -1,0 +1,97 @@
+"""The kernels on an NVIDIA GPU, compiled by NVRTC through CuPy when each file is first used."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from gpudepth import settings
+from gpudepth.arrays import Array, load_cupy, to_device
+from gpudepth.backends.device import BLOCK_THREADS, Device
+from gpudepth.backends.sources import Signature, expanded_source
+from gpudepth.errors import BackendError
+
+# Exact predicates, and equality between back ends, need every product rounded before it is added.
+OPTIONS = ("--std=c++17", "--fmad=false")
+
+_BLOCKS_A_MULTIPROCESSOR = 16  # two full loads, so that uneven blocks even out
+_FREE_SHARE = 0.8
+
+
+class NoGpuError(BackendError):
+    """There is no GPU to use, as opposed to one that fails."""
+
+
+def gpu_count() -> int:
+    try:
+        cupy = load_cupy()
+    except BackendError as error:
+        if getattr(error.__cause__, "name", None) == "cupy":
+            raise NoGpuError(str(error)) from error
+        raise
+    try:
+        count = int(cupy.cuda.runtime.getDeviceCount())
+    except cupy.cuda.runtime.CUDARuntimeError as error:
+        raise NoGpuError(f"CUDA finds no usable GPU ({error})") from error
+    if count == 0:
+        raise NoGpuError("CUDA finds no GPU")
+    return count
+
+
+class CudaDevice(Device):
+    tile_cells = 2**28  # milliseconds on any GPU, far from the 2 s at which Windows ends a launch
+
+    def __init__(self, number: int) -> None:
+        if number >= (count := gpu_count()):
+            raise BackendError(f"there is no GPU number {number}: CUDA finds {count}, numbered from 0")
+        self.xp = load_cupy()
+        self.number = number
+        self.name = f"cuda:{number}"
+        self.out_of_memory = self.xp.cuda.memory.OutOfMemoryError
+        properties = self.xp.cuda.runtime.getDeviceProperties(number)
+        self.description = f"{properties['name'].decode()}, sm_{properties['major']}{properties['minor']}"
+        self._full_grid = _BLOCKS_A_MULTIPROCESSOR * int(properties["multiProcessorCount"])
+        self._modules: dict[str, Any] = {}
+        self._kernels: dict[str, Any] = {}
+
+    @contextmanager
+    def active(self) -> Iterator[None]:
+        with self.xp.cuda.Device(self.number):
+            yield
+            self.wait()  # a kernel's fault shows here, not in the caller's next line
+
+    def memory_budget(self) -> int:
+        free = self.xp.cuda.runtime.memGetInfo()[0] + self.xp.get_default_memory_pool().free_bytes()
+        budget = int(_FREE_SHARE * free)
+        return min(budget, settings.memory_budget() or budget)
+
+    def lane_count(self) -> int:
+        return 1
+
+    def blocks(self, length: int, lists: int = 1, *, least: int = BLOCK_THREADS) -> int:
+        return lists * min(-(-length // least), -(-self._full_grid // max(lists, 1)))
+
+    def run_rows(self, row_bytes: int) -> int:
+        return 4 * BLOCK_THREADS
+
+    def upload(self, array: Array) -> Array:
+        return self.xp.ascontiguousarray(to_device(array, self.number))
+
+    def wait(self) -> None:
+        self.xp.cuda.get_current_stream().synchronize()
+
+    def _holds(self, array: Any) -> bool:
+        return isinstance(array, self.xp.ndarray) and array.device.id == self.number
+
+    def _run(self, signature: Signature, blocks: int, threads: int, arguments: list[Any]) -> None:
+        if signature.file not in self._modules:
+            self._modules[signature.file] = self.xp.RawModule(code=expanded_source(signature.file), options=OPTIONS)
+        if signature.name not in self._kernels:
+            self._kernels[signature.name] = self._modules[signature.file].get_function(signature.name)
+        # CuPy would pass a Python number as 64 bits, whatever the kernel takes.
+        typed = tuple(
+            (np.uint64(0) if value is None else value) if parameter.is_array else parameter.dtype.type(value)
+            for parameter, value in zip(signature.parameters, arguments, strict=True)
+        )
+        self._kernels[signature.name]((blocks,), (threads,), typed)

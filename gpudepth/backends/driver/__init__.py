@@ -1,0 +1,47 @@
+"""The one driver that plans and launches the kernels, on a GPU or on the CPU."""
+
+from collections.abc import Callable
+from typing import Concatenate, ParamSpec, TypeVar
+
+from gpudepth.backends.device import Device
+from gpudepth.backends.driver import halfspace, plane, projection, reading
+from gpudepth.backends.driver.workspace import Workspace
+
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
+
+_LEAST_BUDGET = 2**16
+
+
+class KernelBackend:
+    def __init__(self, device: Device) -> None:
+        self.device = device
+        self.name = device.name
+        self.description = device.description
+        self.survey = self._operation(reading.survey)
+        self.halfspace_line = self._operation(halfspace.halfspace_line)
+        self.halfspace_directions = self._operation(halfspace.halfspace_directions)
+        self.halfspace_plane = self._operation(plane.halfspace_plane)
+        self.outlyingness = self._operation(projection.outlyingness)
+
+    def _operation(self, plan: Callable[Concatenate[Workspace, _Arguments], _Result]) -> Callable[_Arguments, _Result]:
+        """Runs a plan on the device, and again with smaller tiles each time that memory runs out."""
+
+        def run(*arguments: _Arguments.args, **options: _Arguments.kwargs) -> _Result:
+            with self.device.active():
+                share = 1.0
+                while True:
+                    space = Workspace(self.device, share)
+                    try:
+                        return plan(space, *arguments, **options)
+                    except self.device.out_of_memory as error:
+                        # Only the text is kept: the error holds the frames, and so the arrays, of the failed try.
+                        reason = str(error)
+                    if share * space.device.memory_budget() <= _LEAST_BUDGET or share < 1e-6:
+                        raise MemoryError(
+                            f"{self.name} cannot hold the data and the smallest tile ({reason}); "
+                            "use fewer rows or another back end"
+                        )
+                    share /= 4
+
+        return run

@@ -1,0 +1,163 @@
+"""Keys and their histograms, for waves of directions. See kernels/key_map.cuh."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpudepth.arrays import Array, Floats, to_host
+from gpudepth.backends.device import Device
+from gpudepth.backends.driver.cloud import Cloud
+from gpudepth.backends.driver.workspace import Workspace, round_up, size
+
+# As in kernels/projection.cuh and kernels/key_map.cuh.
+PANEL = 32
+GROUP = 4
+_KEY_BITS = 16
+_MAP_WIDTH = 2
+_RAMP_VALUES = 1024 * 4
+
+_MOST_BUCKET_BITS = 13
+_LEAST_ROWS_TO_FIT = 512
+
+
+@dataclass(frozen=True)
+class Panels:
+    """A cloud's rows in the layout that is projected fast. See kernels/panels.cu."""
+
+    cloud: Cloud
+    values: Array
+    lengths: Array
+
+    @classmethod
+    def of(cls, device: Device, cloud: Cloud, *, double: bool = False) -> "Panels":
+        n, d, padded = len(cloud), cloud.width, round_up(len(cloud), PANEL)
+        values = device.empty((padded // PANEL, d, PANEL), np.float64 if double else np.float32)
+        lengths = device.empty(padded, np.float32)
+        kernel = "fill_double_panels" if double else "fill_single_panels"
+        device.launch(kernel, device.blocks(padded), cloud.rows, n, padded, d, values, lengths)
+        return cls(cloud, values, lengths)
+
+    @property
+    def padded(self) -> int:
+        return int(self.lengths.size)
+
+
+class Keyed:
+    """Panels, and the rows too far out to be keyed from them."""
+
+    def __init__(self, device: Device, cloud: Cloud, radius: float, *, fitted: bool) -> None:
+        self.cloud = cloud
+        self.panels = Panels.of(device, cloud, double=fitted)
+        n = len(cloud)
+        self.far_rows, count = device.empty(n, np.int32), device.full(1, 0, np.int32)
+        device.launch("list_far_rows", device.blocks(n), self.panels.lengths, n, radius, self.far_rows, count)
+        self.far_count = int(to_host(count)[0])
+
+
+class KeyPlan:
+    """How one cloud is keyed on one set of directions: by the even map, or by fitted ones if that crowds."""
+
+    def __init__(self, device: Device, cloud: Cloud, radius: float, directions: Floats) -> None:
+        self.device, self.radius, self.count = device, radius, len(directions)
+        self.directions = device.upload(padded_to_groups(directions))
+        self.shift = _KEY_BITS - min(max(len(cloud).bit_length() - 4, 4), _MOST_BUCKET_BITS)
+        self.buckets = 1 << _KEY_BITS - self.shift
+        self.fitted = False
+        self.data = self.keyed(cloud)
+        if len(cloud) >= _LEAST_ROWS_TO_FIT and self._even_map_crowds():
+            self.fitted = True
+            del self.data  # before its replacement is made
+            self.data = self.keyed(cloud)
+
+    def keyed(self, cloud: Cloud) -> Keyed:
+        return Keyed(self.device, cloud, self.radius, fitted=self.fitted)
+
+    def flags(self) -> Array:
+        """Zeros, one a direction, for the kernels to mark those that they leave `unkeyed`."""
+        return self.device.full(self.directions.shape[0], 0, np.int64)
+
+    def wave_shape(self, space: Workspace, rows: int, batch_bytes: int) -> tuple[int, int, int]:
+        """Lanes, the directions that a lane keys at once, and those that it works on at once.
+
+        `rows` are keyed for each direction, and the work on one takes `batch_bytes`.
+        """
+        key_bytes = 2 * rows + 8 * (self.data.cloud.width + _RAMP_VALUES * self.fitted)
+        lanes = space.lanes(GROUP * key_bytes + batch_bytes)
+        wanted = max(2 * GROUP, space.tile(rows * -(-self.data.cloud.width // 32) + 8 * self.buckets))
+        wave = min(wanted, space.fitting(2 * key_bytes, lanes), -(-self.count // lanes) if rows > 1000 else self.count)
+        wave = round_up(wave, GROUP) if wave < wanted else wave // GROUP * GROUP
+        return lanes, wave, min(wave, space.tile(rows // 2), space.fitting(batch_bytes, lanes, wave * key_bytes))
+
+    def _even_map_crowds(self) -> bool:
+        """Whether, on the first few directions, a row's bucket holds a large share of the rows."""
+        n = len(self.data.cloud)
+        wave = KeyWave(self, GROUP)
+        wave.key(slice(0, GROUP), self.flags())
+        histograms = Histograms(self.device, self.data.cloud, GROUP, self.buckets, self.shift)
+        histograms.count(wave.keys, GROUP)
+        counts = to_host(histograms.counts).astype(np.float64)
+        return bool((counts**2).sum() / (GROUP * n) > max(n / 256, 64))
+
+
+class KeyWave:
+    """One lane's keys of the data, and of the queries if those are other points."""
+
+    def __init__(self, plan: KeyPlan, capacity: int, queries: Keyed | None = None) -> None:
+        device, d = plan.device, plan.data.cloud.width
+        self._plan = plan
+        self.maps = device.empty((capacity, _MAP_WIDTH))
+        self.ramps = device.empty((capacity, _RAMP_VALUES)) if plan.fitted else None
+        self._coefficients = device.empty(capacity * (d + 1), np.float64 if plan.fitted else np.float32)
+        self.keys = self.query_keys = device.empty((capacity, plan.data.panels.padded), np.uint16)
+        self._targets = [(plan.data, self.keys)]
+        if queries is not None and queries is not plan.data:
+            self.query_keys = device.empty((capacity, queries.panels.padded), np.uint16)
+            self._targets.append((queries, self.query_keys))
+
+    def key(self, span: slice, unkeyed: Array) -> None:
+        """Keys the directions of `span`, which starts at a whole group."""
+        plan, device, data = self._plan, self._plan.device, self._plan.data.cloud
+        count, d = round_up(size(span), GROUP), data.width
+        directions, groups = plan.directions[span.start :], count // GROUP
+        ramps = [self.ramps] if plan.fitted else []
+        device.launch(
+            "fit_ramps" if plan.fitted else "fit_even_maps", count, data.rows, len(data), d, plan.radius, directions,
+            self.maps, *ramps, self._coefficients,
+        )  # fmt: skip
+        for keyed, keys in self._targets:
+            panels = keyed.panels
+            device.launch(
+                "fitted_keys" if plan.fitted else "even_keys",
+                groups * -(-panels.padded // device.run_rows(panels.values.nbytes // panels.padded)),
+                panels.values, panels.padded, d, self._coefficients, *ramps, groups, keys,
+            )  # fmt: skip
+            if keyed.far_count:
+                device.launch(
+                    "far_keys", device.blocks(keyed.far_count, count), keyed.cloud.rows, d, keyed.far_rows,
+                    keyed.far_count, directions, count, self.maps, self.ramps, panels.padded, keys,
+                    unkeyed[span.start :],
+                )  # fmt: skip
+
+
+class Histograms:
+    """One lane's histograms of lists of a cloud's keys. See kernels/histogram.cu."""
+
+    def __init__(self, device: Device, cloud: Cloud, capacity: int, buckets: int, shift: int) -> None:
+        self._device, self._cloud, self._buckets, self._shift = device, cloud, buckets, shift
+        self.counts = device.empty((capacity, buckets), np.int32)
+        self.masses = None if cloud.weights is None else device.empty((capacity, buckets), np.int64)
+
+    def count(self, keys: Array, lists: int) -> None:
+        device, n = self._device, len(self._cloud)
+        layout = (n, keys.shape[1], lists, self._shift, self._buckets)
+        self.counts.fill(0)
+        # A block that saw fewer keys than it has buckets would spend its time on the table.
+        device.launch("count_keys", device.blocks(n, lists, least=2 * self._buckets), keys, *layout, self.counts)
+        if self.masses is not None:
+            self.masses.fill(0)
+            device.launch("weigh_keys", device.blocks(n, lists), keys, self._cloud.weights, *layout, self.masses)
+
+
+def padded_to_groups(directions: Floats) -> Floats:
+    """The last direction, repeated to fill its group."""
+    return directions[np.minimum(np.arange(round_up(len(directions), GROUP)), len(directions) - 1)]

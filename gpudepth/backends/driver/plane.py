@@ -1,0 +1,103 @@
+"""Exact halfspace depth in the plane. See kernels/angles.cu and kernels/halfspace_plane.cu."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from fractions import Fraction
+from functools import partial
+
+import numpy as np
+
+from gpudepth.arrays import Array, Floats, Integers, to_host
+from gpudepth.backends.base import Found
+from gpudepth.backends.driver.cloud import Cloud, query_tiles
+from gpudepth.backends.driver.keys import Histograms
+from gpudepth.backends.driver.reading import plane_points
+from gpudepth.backends.driver.scores import empty_result, unpack_scores
+from gpudepth.backends.driver.workspace import Workspace, size, spans
+from gpudepth.backends.twins import plane as twin
+from gpudepth.inputs.frame import Frame
+from gpudepth.inputs.sample import Numbers
+from gpudepth.progress import Report, part_of, silent
+
+_TURN_BITS = 24
+_MOST_CELL_BITS = 12
+_PLAN_WIDTH = 3
+_SWEEP_THREADS = 32  # an open cell has few points
+
+
+def halfspace_plane(space: Workspace, numbers: Numbers, frame: Frame, weights: Integers | None, report: Report) -> Found:
+    device, m = space.device, len(numbers.queries)
+    exponents, view = _plane_coordinates(frame, numbers.places)
+    stage = partial(plane_points, space, places=numbers.places, exponents=exponents)
+    data = Cloud.of(device, stage(numbers.data), weights, merge=frame.has_ties)
+    found, undecided = empty_result(device, m), np.zeros(m, bool)
+    for span, queries in query_tiles(space, numbers, data, stage):
+        best, flags = _least_weights(space, data, queries, device.upload(view), part_of(report, size(span) / m))
+        unpack_scores(device, best, queries, 0, data.total, found, span)
+        if (flags := to_host(flags)).any():
+            undecided[span] = flags if queries.groups is None else flags[to_host(queries.groups)]
+    if not undecided.any():
+        return Found(found.depth)
+    depth, rows = to_host(found.depth), np.flatnonzero(undecided)
+    depth[rows] = twin.halfspace_plane(replace(numbers, points=numbers.queries.rows(rows)), frame, weights, silent).depth
+    return Found(device.upload(depth))
+
+
+def _plane_coordinates(frame: Frame, places: Integers) -> tuple[Integers, Floats]:
+    """The powers of two that, with 10^places, come close to the frame's scales; and the view in those units."""
+    exponents = np.array([math.frexp(s)[1] - (10**p).bit_length() - 1 for s, p in zip(frame.scale, places.tolist(), strict=True)])
+    ratios = np.array([
+        float(10**p * Fraction(2) ** e / Fraction(s))
+        for s, p, e in zip(frame.scale.tolist(), places.tolist(), exponents.tolist(), strict=True)
+    ])  # fmt: skip
+    matrix = frame.whiten(np.eye(2)) / ratios
+    matrix /= np.abs(matrix).max()
+    if not matrix[0, 0] * matrix[1, 1] - matrix[0, 1] * matrix[1, 0] > 2.0**-18:
+        matrix = np.eye(2)
+    return exponents, np.concatenate([frame.centre * frame.scale * ratios, matrix.ravel()])
+
+
+def _least_weights(space: Workspace, data: Cloud, queries: Cloud, view: Array, report: Report) -> tuple[Array, Array]:
+    device, n, m = space.device, len(data), len(queries)
+    cell_bits = min(max(n.bit_length() - 3, 3), _MOST_CELL_BITS)
+    cells = 1 << cell_bits
+
+    def images_of(cloud: Cloud) -> Array:
+        images = device.empty((5, len(cloud)), np.float32)
+        device.launch("image_points", device.blocks(len(cloud)), cloud.rows, len(cloud), view, images)
+        return images
+
+    images = images_of(data)
+    query_images = images if queries is data else images_of(queries)
+    best, undecided = device.empty(m, np.int64), device.full(m, 0, np.int64)
+    query_bytes = 14 * n + 26 * cells
+    lanes = space.lanes(query_bytes)
+    tile = min(m, space.tile(n + 4 * cells), space.fitting(query_bytes, lanes))
+
+    def work(tiles: Iterator[slice]) -> None:
+        keys, histograms = device.empty((tile, n), np.uint16), Histograms(device, data, tile, cells + 1, 0)
+        cut_weights, cursors = device.empty((tile, cells), np.int64), device.empty((tile, cells + 1), np.int32)
+        open_cells, plans = device.empty((tile, cells // 2), np.int32), device.empty((tile, _PLAN_WIDTH), np.int32)
+        members, tallies = device.empty((tile, n), np.int32), device.empty((tile, n), np.int64)
+        for span in tiles:
+            count, blocks = size(span), device.blocks(n, size(span))
+            device.launch(
+                "find_cells", blocks, images, data.rows, n, query_images, queries.rows, m, span.start, count, view,
+                _TURN_BITS - cell_bits, keys, undecided,
+            )  # fmt: skip
+            histograms.count(keys, count)
+            device.launch(
+                "open_cells", count, histograms.counts, histograms.masses, cells, cut_weights, best[span], open_cells,
+                cursors, plans,
+            )  # fmt: skip
+            device.launch("collect_open", blocks, keys, n, count, cells, plans, cursors, members)
+            device.launch(
+                "sweep_open", device.blocks(cells, count, least=64), data.rows, data.weights, n, queries.rows[span],
+                count, cells, histograms.counts, cut_weights, plans, open_cells, cursors, members, tallies, best[span],
+                undecided[span], threads=_SWEEP_THREADS,
+            )  # fmt: skip
+            report(count / m)
+
+    device.spread(work, spans(m, tile), lanes)
+    return best, undecided

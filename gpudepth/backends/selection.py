@@ -1,0 +1,92 @@
+"""Turns the `backend` option into a back end."""
+
+import os
+import re
+import warnings
+from functools import cache
+
+from gpudepth.arrays import load_cupy
+from gpudepth.backends.base import Backend
+from gpudepth.backends.cpu import CpuDevice
+from gpudepth.backends.crosscheck import first_disagreement
+from gpudepth.backends.cuda import CudaDevice, NoGpuError, gpu_count
+from gpudepth.backends.driver import KernelBackend
+from gpudepth.backends.twins import NumpyBackend
+from gpudepth.errors import BackendError, BackendWarning, InputError
+
+
+def select_backend(name: str, device: int | None = None) -> Backend:
+    """The back end of that name. `device` is the GPU that holds the input, if one does."""
+    source = "backend"
+    if name == "auto" and os.environ.get("GPUDEPTH_BACKEND"):
+        source, name = "GPUDEPTH_BACKEND", os.environ["GPUDEPTH_BACKEND"]
+    if not isinstance(name, str) or not re.fullmatch(r"auto|cpu|numpy|cuda(:\d+)?", name):
+        raise InputError(f"{source} must be 'auto', 'cuda', 'cuda:N', 'cpu' or 'numpy', not {name!r}")
+    if name == "auto":
+        return _automatic(device)
+    try:
+        return _named(f"cuda:{_default_gpu(device)}" if name == "cuda" else name)
+    except BackendError as error:
+        raise BackendError(f"the {name} back end is not available: {error}") from error
+
+
+def forget_backends() -> None:
+    """Makes the next call look at the machine afresh."""
+    for function in (_named, _host, _trusted_gpu, _gpu_is_present):
+        function.cache_clear()
+
+
+def _default_gpu(device: int | None) -> int:
+    gpu_count()
+    return int(load_cupy().cuda.runtime.getDevice()) if device is None else device
+
+
+@cache
+def _named(name: str) -> Backend:
+    if name == "numpy":
+        return NumpyBackend()
+    return KernelBackend(CpuDevice() if name == "cpu" else CudaDevice(int(name.removeprefix("cuda:"))))
+
+
+def _automatic(device: int | None) -> Backend:
+    gpu = _trusted_gpu(_default_gpu(device)) if _gpu_is_present() else None
+    return gpu or _host()
+
+
+@cache
+def _gpu_is_present() -> bool:
+    try:
+        gpu_count()
+    except BackendError as error:
+        # The kernel driver's control file exists only on a Linux machine that has an NVIDIA GPU.
+        is_hidden = os.environ.get("CUDA_VISIBLE_DEVICES") in ("", "-1")
+        if not isinstance(error, NoGpuError) or (os.access("/dev/nvidiactl", os.F_OK) and not is_hidden):
+            _warn(f"the GPU is not used: {error}")
+        return False
+    return True
+
+
+@cache
+def _trusted_gpu(number: int) -> Backend | None:
+    try:
+        gpu = _named(f"cuda:{number}")
+        failure = first_disagreement(gpu, _host())
+    except Exception as error:  # CuPy's errors have no common base
+        failure = f"{type(error).__name__}: {error}"
+    if failure is None:
+        return gpu
+    _warn(f"GPU {number} failed its first-use check ({failure}), so the CPU is used; run `gpudepth selftest`")
+    return None
+
+
+@cache
+def _host() -> Backend:
+    try:
+        return _named("cpu")
+    except BackendError as error:
+        _warn(f"using the much slower numpy back end: {error}")
+        return _named("numpy")
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, BackendWarning, stacklevel=2)

@@ -1,0 +1,75 @@
+"""The kernels' source files, and the signatures that they declare."""
+
+import re
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+KERNELS = _PACKAGE / "kernels" if (_PACKAGE / "kernels").is_dir() else _PACKAGE.parent / "kernels"
+
+# `long` is missing on purpose: its width differs between platforms.
+_TYPES = {
+    "double": np.float64,
+    "float": np.float32,
+    "int": np.int32,
+    "short": np.int16,
+    "unsigned char": np.uint8,
+    "Index": np.int64,
+    "Weight": np.int64,
+    "Word": np.uint64,
+    "Key": np.uint16,
+}
+
+
+@dataclass(frozen=True)
+class Parameter:
+    name: str
+    dtype: np.dtype[np.generic]
+    is_array: bool
+    is_written: bool
+    is_nullable: bool
+
+
+@dataclass(frozen=True)
+class Signature:
+    name: str
+    file: str
+    parameters: tuple[Parameter, ...]
+
+
+def parse_signatures(source: str, file: str) -> dict[str, Signature]:
+    found = re.findall(r"^KERNEL void (\w+)\(([^)]*)\)", source, re.MULTILINE)
+    return {name: Signature(name, file, tuple(map(_parameter, text.split(",")))) for name, text in found}
+
+
+def _parameter(text: str) -> Parameter:
+    match = re.fullmatch(r"(NULLABLE )?(const )?([\w ]+?)(\*)? (\w+)", " ".join(text.split()))
+    if not match or match[3] not in _TYPES:
+        raise TypeError(f"a kernel parameter must be a number or an array of one of {list(_TYPES)}: {text.strip()}")
+    return Parameter(match[5], np.dtype(_TYPES[match[3]]), bool(match[4]), not match[2], bool(match[1]))
+
+
+@cache
+def signatures() -> dict[str, Signature]:
+    """Every kernel, by name."""
+    found: dict[str, Signature] = {}
+    for path in sorted(KERNELS.glob("*.cu")):
+        found |= parse_signatures(path.read_text(encoding="utf-8"), path.name)
+    return found
+
+
+def expanded_source(file: str) -> str:
+    """A kernel file with our headers written in. CuPy's cache would not notice a change in an included file."""
+    seen: set[Path] = set()
+
+    def expand(path: Path) -> str:
+        if path in seen:
+            return ""
+        seen.add(path)
+        text = path.read_text(encoding="utf-8").replace("#pragma once\n", "")
+        return re.sub(r'^#include "(.+)"$', lambda m: expand((path.parent / m[1]).resolve()), text, flags=re.MULTILINE)
+
+    return expand(KERNELS / file)

@@ -1,0 +1,16 @@
+"""The `numpy` back end: a short, plain twin of each kernel."""
+
+import numpy as np
+
+from gpudepth.backends.twins import halfspace, plane, projection, reading
+
+
+class NumpyBackend:
+    name = "numpy"
+    description = f"NumPy {np.__version__}"
+
+    survey = staticmethod(reading.survey)
+    halfspace_line = staticmethod(halfspace.halfspace_line)
+    halfspace_directions = staticmethod(halfspace.halfspace_directions)
+    halfspace_plane = staticmethod(plane.halfspace_plane)
+    outlyingness = staticmethod(projection.outlyingness)

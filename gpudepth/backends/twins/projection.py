@@ -1,0 +1,44 @@
+"""Outlyingness over given directions."""
+
+import numpy as np
+
+from gpudepth.arrays import Floats
+from gpudepth.backends.base import Found, Standardisation
+from gpudepth.backends.twins.projecting import project, working_columns
+from gpudepth.inputs.frame import Frame
+from gpudepth.inputs.sample import Numbers
+from gpudepth.progress import Report
+
+
+def outlyingness(numbers: Numbers, frame: Frame, directions: Floats, rule: Standardisation, report: Report) -> Found:
+    data, queries = working_columns(numbers, frame)
+    best, sides = np.full(queries.shape[1], -1.0), np.zeros(queries.shape[1], np.int32)
+    for j, (direction, noise) in enumerate(zip(directions, rule.noise, strict=True)):
+        values, tolerances = project(data, direction)
+        location = np.median(values) if rule.location == "median" else _mean(values)
+        scale = _scale(values, rule.scale)
+        if queries is not data:
+            values, tolerances = project(queries, direction)
+        distances = np.maximum(0, np.abs(values - location) - tolerances - noise)
+        with np.errstate(over="ignore"):
+            is_off = distances > 2.0**20 * noise
+            ratios = np.where(is_off, np.inf, 0.0) if scale <= noise else distances / (scale + 2 * noise)
+        sides = np.where(ratios > best, 2 * j + (values < location), sides).astype(np.int32)
+        best = np.maximum(best, ratios)
+        report(1 / len(directions))
+    return Found(1 / (1 + best), sides, best)
+
+
+def _mean(values: Floats) -> float:
+    rough = values.mean()
+    return float(rough + (values - rough).mean())
+
+
+def _scale(values: Floats, name: str) -> float:
+    if name == "iqr":
+        return float(np.diff(np.quantile(values, [0.25, 0.75]))[0])
+    deviations = np.abs(values - (_mean(values) if name == "std" else np.median(values)))
+    if name != "std":
+        return float(np.median(deviations)) if name == "mad" else _mean(deviations)
+    most = deviations.max()
+    return float(most * np.sqrt(((deviations / most) ** 2).sum() / (len(values) - 1))) if most else 0.0

@@ -1,0 +1,70 @@
+"""Twins of kernels/reading.cu. They also serve the other back ends, for tables with unusual numbers."""
+
+from fractions import Fraction
+
+import numpy as np
+
+from gpudepth.arrays import Floats, Integers
+from gpudepth.inputs.decimals import LONG, UNUSUAL, as_decimals, as_pair, exact_column, meanings, printed_decimal
+from gpudepth.inputs.sample import Numbers, Survey
+from gpudepth.inputs.table import Table
+
+_TILE_CELLS = 2**18
+_EXACT, _ROUNDED, _LOST = 0.0, 1.0, 2.0  # as in kernels/plane_point.cuh
+
+
+def survey(table: Table, are_queries: bool) -> Survey:
+    first_bad = np.full(table.width, len(table))
+    places = np.where(table.digits > 0, 0, -1)
+    largest = np.zeros(table.width)
+    unusual = np.zeros(table.width, bool)
+    for span in table.spans(_TILE_CELLS):
+        values = table.rows(span).host_floats()
+        finite = np.isfinite(values)
+        first_bad = np.where(finite.all(axis=0), first_bad, np.minimum(first_bad, span.start + finite.argmin(axis=0)))
+        values = np.where(finite, values, 0.0)
+        largest = np.maximum(largest, np.abs(values).max(axis=0))
+        for column in np.flatnonzero(places >= 0):
+            most, odd = _most_places(values[:, column], int(table.digits[column]), are_queries)
+            places[column] = max(most, places[column]) if most >= 0 else -1
+            unusual[column] |= odd
+    return Survey(first_bad, places, largest, bool((unusual & (places >= 0)).any()))
+
+
+def _most_places(values: Floats, digits: int, are_queries: bool) -> tuple[int, bool]:
+    _, places = as_decimals(values, digits)
+    if not are_queries and (places == LONG).any():
+        return -1, False
+    most = int(places.max(initial=0, where=places < UNUSUAL))
+    for value in np.unique(values[places == UNUSUAL]):
+        if (printed := printed_decimal(value, digits)) is not None:
+            most = max(most, -int(printed.as_tuple().exponent))
+        elif not are_queries:
+            return -1, False
+    return most, bool((places == UNUSUAL).any())
+
+
+def line_ranks(numbers: Numbers) -> tuple[Floats, Floats]:
+    """Columns for the data and the queries that are in the order of the numbers meant."""
+    pairs = [nearest + 1j * rest for nearest, rest in map(meanings, (numbers.data, numbers.queries))]
+    ranks = np.unique(np.concatenate(pairs).ravel(), return_inverse=True)[1].astype(np.float64)[:, None]
+    return ranks[: len(numbers.data)], ranks[len(numbers.data) :]
+
+
+def plane_points(table: Table, places: Integers, exponents: Integers) -> Floats:
+    """meaning * 10^places * 2^exponents, laid out as in kernels/plane_point.cuh."""
+    points = np.zeros((len(table), 5))
+    for column in range(2):
+        factor = 10 ** int(places[column]) * Fraction(2) ** int(exponents[column])
+        values, inverse = exact_column(table, column)
+        parts = np.array([_coordinate(value * factor) for value in values])[inverse]
+        points[:, 2 * column : 2 * column + 2] = parts[:, :2]
+        points[:, 4] = np.maximum(points[:, 4], parts[:, 2])
+    return points
+
+
+def _coordinate(value: Fraction) -> tuple[float, float, float]:
+    high, low = as_pair(value)
+    if value and abs(high) < 2.0**-900:
+        return high, low, _LOST
+    return high, low, _EXACT if Fraction(high) + Fraction(low) == value else _ROUNDED

@@ -1,0 +1,137 @@
+"""Working coordinates, in which the bulk of the data sits round the origin at a size of about 1.
+
+They are fitted once, on the host, to a bounded and repeatable subsample, so that every back end and every
+grouping of the queries gets the same ones.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gpudepth.arrays import Floats
+from gpudepth.inputs.decimals import meanings
+from gpudepth.inputs.sample import Numbers
+from gpudepth.inputs.table import Table
+
+_SUBSAMPLE_ROWS = 1024
+_SUBSAMPLE_CELLS = 2**20
+_LARGEST_EXPONENT = 900  # of a working coordinate, so that no sum overflows
+_WHITENING_ROUNDS = 3
+
+
+@dataclass(frozen=True)
+class Frame:
+    """A row's working coordinates are (row - centre) * scale. The scales are powers of two."""
+
+    centre: Floats
+    scale: Floats
+    subsample: Floats
+    """In working coordinates, sorted."""
+
+    @classmethod
+    def fit(cls, numbers: Numbers) -> "Frame":
+        nearest, rest = meanings(_subsample(numbers.data))
+        centre = _low_median(nearest)
+        half_spread = _spread(np.abs(nearest / 2 - centre / 2), np.abs(centre) / 2)
+        exponent = np.minimum(-np.frexp(half_spread)[1], _LARGEST_EXPONENT - np.frexp(numbers.largest)[1])
+        scale = np.ldexp(1.0, np.clip(exponent - 1, -1000, 1000))
+        rows = _centred(nearest, rest, centre, scale)
+        return cls(centre, scale, rows[np.lexsort(rows.T[:8])])
+
+    @classmethod
+    def identity(cls, d: int) -> "Frame":
+        return cls(np.zeros(d), np.ones(d), np.zeros((1, d)))
+
+    def rows(self, table: Table) -> Floats:
+        """A table in working coordinates. The twin of the kernel centre_rows."""
+        return _centred(*meanings(table), self.centre, self.scale)
+
+    @cached_property
+    def _offsets(self) -> Floats:
+        return self.subsample - _low_median(self.subsample)
+
+    @cached_property
+    def spread(self) -> Floats:
+        """Each column's robust spread in working coordinates, above zero."""
+        return _spread(np.abs(self._offsets), np.abs(self.centre * self.scale))
+
+    @cached_property
+    def radius(self) -> float:
+        """A length that all but the far rows stay within."""
+        lengths = np.sort(np.linalg.norm(np.clip(self.subsample, -1e100, 1e100), axis=1))
+        return float(np.clip(min(1.5 * lengths[-1], 32 * lengths[len(lengths) // 2]), 4, 2.0**30))
+
+    @cached_property
+    def has_ties(self) -> bool:
+        return bool((self.subsample[1:] == self.subsample[:-1]).all(axis=1).any())
+
+    def whiten(self, directions: Floats) -> Floats:
+        """Takes directions (k, d) from coordinates in which the data are round to working coordinates."""
+        for axes, gains in reversed(self._whitening):
+            directions = _stretched(directions, axes, gains)
+        return directions / self.spread
+
+    @cached_property
+    def _whitening(self) -> list[tuple[Floats, Floats]]:
+        """Symmetric stretches that, one after another, make the standardised subsample round.
+
+        Each round pulls the outer half of the rows in to the median length, so that no outlier has a say, and
+        undoes the scatter of the result. An axis with no scatter (flat data, or d > n) is left as it is.
+        """
+        rows = np.clip(self._offsets, -1e100 * self.spread, 1e100 * self.spread) / self.spread
+        stretches = []
+        for _ in range(_WHITENING_ROUNDS):
+            lengths = np.linalg.norm(rows, axis=1)
+            if not lengths.any():
+                break
+            typical = _low_median(lengths[lengths > 0])
+            axes, variances = _principal_axes(rows / np.maximum(lengths, typical)[:, None])
+            gains = np.sqrt(variances.mean() / variances)
+            stretches.append((axes, gains))
+            rows = _stretched(rows, axes, gains)
+        return stretches
+
+
+def _subsample(table: Table) -> Table:
+    size = min(_SUBSAMPLE_ROWS, max(64, _SUBSAMPLE_CELLS // table.width))
+    if len(table) <= size:
+        return table
+    # One row from each of `size` equal runs, at an offset that no period in the data can follow.
+    offsets = (np.arange(size) ** 2 * 0.6180339887498949) % 1
+    starts = np.arange(size + 1) * len(table) // size
+    return table.rows(starts[:-1] + (offsets * np.diff(starts)).astype(np.int64))
+
+
+def _centred(nearest: Floats, rest: Floats, centre: Floats, scale: Floats) -> Floats:
+    return (nearest * scale - centre * scale) + rest * scale
+
+
+def _low_median(values: Floats) -> Floats:
+    middle: Floats = np.sort(values, axis=0)[(len(values) - 1) // 2]
+    return middle
+
+
+def _spread(deviations: Floats, size: Floats) -> Floats:
+    """The median deviation; where that is zero, the median of those that are not; then `size`; then 1."""
+    ordered = np.sort(deviations, axis=0)
+    n, zeros = len(ordered), (ordered == 0).sum(axis=0)
+    place = np.where(zeros <= n // 2, n // 2, (zeros + n - 1) // 2)
+    spread = ordered[place, np.arange(ordered.shape[1])]
+    return np.where(spread > 0, spread, np.where(size > 0, size, 1.0))
+
+
+def _principal_axes(rows: Floats) -> tuple[Floats, Floats]:
+    """The axes (d, k) along which the rows vary, and their variances, by the smaller of two Gram matrices."""
+    is_wide = rows.shape[1] > len(rows)
+    variances, vectors = np.linalg.eigh(rows @ rows.T if is_wide else rows.T @ rows)
+    kept = variances > 1e-12 * variances[-1]
+    variances, vectors = variances[kept], vectors[:, kept]
+    return (rows.T @ vectors / np.sqrt(variances) if is_wide else vectors), variances
+
+
+def _stretched(rows: Floats, axes: Floats, gains: Floats) -> Floats:
+    # einsum, unlike a matrix product, wakes no BLAS threads, which would go on spinning beside ours.
+    if rows.shape[1] <= 32:
+        return rows + np.einsum("ij,jk->ik", rows, (axes * (gains - 1)) @ axes.T)  # type: ignore[no-any-return]
+    return rows + (rows @ axes * (gains - 1)) @ axes.T

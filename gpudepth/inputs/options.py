@@ -1,0 +1,34 @@
+"""Checks of the options that several functions share."""
+
+from collections.abc import Sequence
+from numbers import Integral
+
+import numpy as np
+
+from gpudepth.arrays import Floats, to_host
+from gpudepth.errors import InputError
+from gpudepth.inputs.table import as_array
+
+
+def one_of(name: str, value: object, allowed: Sequence[str]) -> str:
+    if not isinstance(value, str) or value not in allowed:
+        raise InputError(f"{name} must be one of {', '.join(map(repr, allowed))}, not {value!r}")
+    return value
+
+
+def whole_number(name: str, value: object, least: int, most: int | None = None) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
+    if most is not None and int(value) > most:
+        raise InputError(f"{name} is {int(value):,}; the limit is {most:,}")
+    return int(value)
+
+
+def finite_floats(name: str, value: object) -> Floats:
+    """A small array of options, as float64 on the host."""
+    array = to_host(as_array(value, name)).astype(np.float64)
+    if not np.isfinite(array).all():
+        index = np.argwhere(~np.isfinite(np.atleast_1d(array)))[0]
+        place = ", column ".join(map(str, index))
+        raise InputError(f"{name} has {np.atleast_1d(array)[tuple(index)]} at row {place}")
+    return array

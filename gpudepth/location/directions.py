@@ -1,0 +1,76 @@
+"""The directions of a search, and the choice between a search and an exact method."""
+
+from dataclasses import dataclass
+from numbers import Number
+
+import numpy as np
+
+from gpudepth.arrays import Array, Floats, to_host
+from gpudepth.errors import InputError
+from gpudepth.inputs.frame import Frame
+from gpudepth.inputs.options import finite_floats, one_of, whole_number
+
+DEFAULT_DIRECTIONS = 1000
+MOST_DIRECTIONS = 2**24
+METHODS = ("auto", "exact", "random")
+
+
+def choose_method(method: str, directions: object, *, d: int, exact_up_to: int, auto_is_exact: bool) -> str:
+    if one_of("method", method, METHODS) == "auto":
+        return "exact" if directions is None and auto_is_exact else "random"
+    if method == "exact" and directions is not None:
+        raise InputError("directions has no use with method='exact'; leave out one of the two")
+    if method == "exact" and d > exact_up_to:
+        raise InputError(
+            f"method='exact' takes at most {exact_up_to} column{'s' * (exact_up_to > 1)} for this depth, and data "
+            f"has {d}; method='random' gives an upper bound"
+        )
+    return method
+
+
+@dataclass(frozen=True)
+class Directions:
+    working: Floats
+    """(k, d) in working coordinates, no component above 1."""
+    reported: Floats
+    """The same directions in the caller's coordinates."""
+
+    @classmethod
+    def of(cls, directions: object, seed: object, frame: Frame) -> "Directions":
+        """As many random ones as asked for, or those given."""
+        seed, d = whole_number("seed", seed, 0), len(frame.scale)
+        if directions is not None and not isinstance(directions, Number):
+            given = _checked(directions, d)
+            return cls(_rescaled(given, 1 / frame.scale), given)
+        count = DEFAULT_DIRECTIONS if directions is None else directions
+        count = whole_number("directions", count, 1, MOST_DIRECTIONS)
+        if d == 1:
+            return cls.of([[1.0]], seed, frame)
+        working = _rescaled(frame.whiten(np.random.default_rng(seed).standard_normal((count, d))), np.ones(d))
+        reported = _rescaled(working, frame.scale)
+        return cls(working, reported / np.linalg.norm(reported, axis=1, keepdims=True))
+
+    def facing(self, sides: Array) -> Floats:
+        """Direction j for side 2j, and its opposite for 2j + 1."""
+        sides = to_host(sides)
+        facing: Floats = self.reported[sides >> 1] * (1 - 2 * (sides & 1))[:, None] + 0.0
+        return facing
+
+
+def _checked(directions: object, d: int) -> Floats:
+    given = finite_floats("directions", directions)
+    if given.ndim == 1:
+        given = given[:, None] if d == 1 else given[None, :]
+    if given.ndim != 2 or given.shape[1] != d or not len(given):
+        raise InputError(f"directions must be a number or have shape (k, {d}), not {given.shape}")
+    whole_number("the number of directions", len(given), 1, MOST_DIRECTIONS)
+    if not given.any(axis=1).all():
+        raise InputError(f"directions has only zeros at row {int(given.any(axis=1).argmin())}")
+    return given
+
+
+def _rescaled(directions: Floats, powers_of_two: Floats) -> Floats:
+    """directions * powers_of_two, then each row by the power of two that brings it just under 1."""
+    mantissas, exponents = np.frexp(directions)
+    exponents = np.where(directions == 0, -10_000, exponents + np.frexp(powers_of_two)[1])
+    return np.ascontiguousarray(np.ldexp(mantissas, exponents - exponents.max(axis=1, keepdims=True)))

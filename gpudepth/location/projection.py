@@ -1,0 +1,146 @@
+"""Stahel-Donoho outlyingness, and the projection depth that it gives."""
+
+from typing import Any
+
+import numpy as np
+
+from gpudepth.arrays import Floats
+from gpudepth.backends import select_backend
+from gpudepth.backends.base import LOCATIONS, SCALES, Standardisation, relative_tolerance
+from gpudepth.inputs.frame import Frame
+from gpudepth.inputs.options import one_of
+from gpudepth.inputs.sample import Sample
+from gpudepth.location.directions import Directions, choose_method
+from gpudepth.location.results import OutlyingnessDetails
+from gpudepth.progress import progress_bar
+
+KINDS = ("stahel-donoho",)
+
+
+def outlyingness(
+    data: Any,
+    points: Any = None,
+    *,
+    kind: str = "stahel-donoho",
+    method: str = "auto",
+    directions: Any = None,
+    location: str = "median",
+    scale: str = "mad",
+    backend: str = "auto",
+    seed: int = 0,
+    progress: bool = False,
+    details: bool = False,
+) -> Any:
+    """The greatest |projection - location| / scale of each point, over directions.
+
+    Where a direction's scale is 0, the ratio is 0 at the location and infinite off it. The parameters are
+    those of `projection_depth`.
+
+    Returns
+    -------
+    (m,) float64, 0 or more. Over random directions it is never above the exact value.
+
+    Examples
+    --------
+    >>> outlyingness([1, 2, 3, 4, 100])
+    array([ 2.,  1.,  0.,  1., 97.])
+
+    References
+    ----------
+    Donoho and Gasko (1992), Breakdown properties of location estimates based on halfspace depth and
+    projected outlyingness.
+    """
+    one_of("kind", kind, KINDS)
+    found = _search(data, points, method, directions, location, scale, backend, seed, progress, details)
+    return found if details else found.outlyingness
+
+
+def projection_depth(
+    data: Any,
+    points: Any = None,
+    *,
+    method: str = "auto",
+    directions: Any = None,
+    location: str = "median",
+    scale: str = "mad",
+    backend: str = "auto",
+    seed: int = 0,
+    progress: bool = False,
+    details: bool = False,
+) -> Any:
+    """1 / (1 + outlyingness) of each point.
+
+    Parameters
+    ----------
+    data, points, directions, backend, seed, progress
+        As for `halfspace_depth`.
+    method
+        "exact" for d = 1. "random" takes the least over `directions`, which is never below the exact depth.
+        "auto" is exact where that is possible.
+    location
+        "median" or "mean".
+    scale
+        "mad", the median distance from the median, with no 1.4826 factor; "std", the standard deviation
+        with n - 1; "iqr", the interquartile range; or "aad", the mean distance from the median.
+    details
+        Whether to return an `OutlyingnessDetails`. Its direction points from the location towards the query.
+
+    Returns
+    -------
+    (m,) float64 in [0, 1], in the kind of container that the queries came in.
+
+    Examples
+    --------
+    >>> projection_depth([7, 0, 1, 3], [2, 5])
+    array([1.        , 0.33333333])
+
+    References
+    ----------
+    Zuo (2003), Projection-based depth functions and associated medians.
+    """
+    found = _search(data, points, method, directions, location, scale, backend, seed, progress, details)
+    return found if details else found.depth
+
+
+def _search(
+    data: Any,
+    points: Any,
+    method: str,
+    directions: Any,
+    location: str,
+    scale: str,
+    backend: str,
+    seed: int,
+    progress: bool,
+    details: bool,
+) -> OutlyingnessDetails:
+    one_of("location", location, LOCATIONS)
+    one_of("scale", scale, SCALES)
+    sample = Sample.checked(data, points)
+    d = sample.data.width
+    method = choose_method(method, directions, d=d, exact_up_to=1, auto_is_exact=d == 1)
+    engine = select_backend(backend, sample.device)
+    numbers = sample.read(engine.survey)
+    frame = Frame.fit(numbers)
+    search = Directions.of(directions, seed, frame)
+    rule = Standardisation(location, scale, _noise(search.working, frame, location))
+
+    with progress_bar(progress, "projection depth") as report:
+        found = engine.outlyingness(numbers, frame, search.working, rule, report)
+
+    has_direction = details and method == "random"
+    return OutlyingnessDetails(
+        depth=sample.like_input(found.depth, "depth"),
+        outlyingness=sample.like_input(found.outlyingness, "outlyingness"),
+        method=method,
+        backend=engine.name,
+        direction=sample.like_input(search.facing(found.sides), "direction") if has_direction else None,
+    )
+
+
+def _noise(directions: Floats, frame: Frame, location: str) -> Floats:
+    """How far rounding can move each direction's location. The median of a line is one of its values."""
+    d = directions.shape[1]
+    tolerance = relative_tolerance(d if location == "median" else max(d, 2))
+    noise: Floats = 4 * tolerance * (np.abs(directions) * frame.spread).sum(axis=1)
+    return noise

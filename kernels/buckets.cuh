@@ -1,0 +1,29 @@
+// A bucket is a run of 2^shift keys. A histogram has the rows in each bucket, and their weight.
+#pragma once
+#include "key_map.cuh"
+#include "primitives/scan.cuh"
+
+constexpr int kMostBuckets = 8192;
+
+struct Histogram {
+  const int* counts;
+  const Weight* masses;  // null if every row weighs 1
+
+  DEVICE Weight mass(int bucket) const { return masses ? masses[bucket] : counts[bucket]; }
+};
+
+DEVICE Histogram histogram_at(const int* counts, const Weight* masses, Index list, int buckets) {
+  return {counts + list * buckets, masses ? masses + list * buckets : nullptr};
+}
+
+// below[b] = the weight in buckets before b, for b up to and including `buckets`. The whole block may
+// read it on return.
+DEVICE void cumulate(Histogram histogram, int buckets, Weight* below) {
+  const Weight total = block::scan(
+      buckets, [=](int b) { return histogram.mass(b); }, [=](int b, Weight before) { below[b] = before; });
+  if (block::rank() == 0) below[buckets] = total;
+  block::sync();  // the table is complete
+}
+
+// Keys from `first` on, `length` of them, wrapping round at 2^16.
+DEVICE bool in_window(Key key, Key first, Key length) { return Key(key - first) < length; }

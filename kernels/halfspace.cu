@@ -1,0 +1,158 @@
+// Halfspace depth over given directions, without sorting.
+//
+// A histogram of keys bounds each query's count on a direction. Only a query whose lower bound beats its
+// best score so far is a candidate. The rows in the candidates' buckets, the members, are projected in
+// float64, and each candidate is counted against the members beside it. The kernels run in this file's order.
+#include "buckets.cuh"
+#include "primitives/atomic.cuh"
+#include "primitives/compact.cuh"
+#include "primitives/reduce.cuh"
+#include "projection.cuh"
+#include "score.cuh"
+
+// The buckets that may hold rows on either side of a query.
+struct Neighbourhood {
+  int first, last;
+
+  DEVICE Neighbourhood(int key, int shift) : first((key - kKeyReach) >> shift), last((key + kKeyReach) >> shift) {}
+
+  DEVICE Weight least_score(const Weight* below, int buckets, Scorer scorer) const {
+    return scorer.lighter(below[buckets] - below[last + 1], below[first]);
+  }
+
+  DEVICE Weight most_score(const Weight* below, int buckets, Scorer scorer) const {
+    return scorer.lighter(below[buckets] - below[first], below[last + 1]);
+  }
+};
+
+// A score cut to 16 bits, in a way that never reverses an order: its count's exponent and ten leading bits.
+// The pass over all queries compares these, because they stay in the first-level cache.
+DEVICE short grade(Weight count) { return short((bits_of(double(count + 1)) >> 42) - (1023 << 10) - 32768); }
+
+// One block takes one direction. floors[b] is the grade of the least count that a query in bucket b can have.
+KERNEL void bound_buckets(const int* counts, NULLABLE const Weight* masses, int buckets, Weight* below,
+                          short* floors) {
+  const Index j = block::index();
+  Weight* own = below + j * (buckets + 1);
+  cumulate(histogram_at(counts, masses, j, buckets), buckets, own);
+  for (int b = block::rank(); b < buckets; b += block::size()) {
+    const Weight least = lesser(own[greater(b - 1, 0)], own[buckets] - own[lesser(b + 2, buckets)]);
+    floors[j * buckets + b] = grade(least);
+  }
+}
+
+// Grades the best scores. A grade that is out of date only lets more queries through.
+KERNEL void grade_scores(const Weight* best, int m, int bits, short* grades) {
+  const auto [_, begin, end] = block::share(m);
+  for (int q = begin + block::rank(); q < end; q += block::size()) grades[q] = grade(concurrent::peek(&best[q]) >> bits);
+}
+
+// Lists each direction's candidates, and lowers their best scores to what the histogram already proves.
+KERNEL void screen_queries(const Key* keys, int m, int padded, int wave, int shift, const Weight* below,
+                           const short* floors, const short* grades, const Weight* unkeyed, Index first_direction,
+                           int bits, Weight* best, int* candidates, int* candidate_counts) {
+  const auto share = block::share(m, wave);
+  const Index j = share.list;
+  if (unkeyed[j]) return;
+  const int buckets = kKeys >> shift;
+  const Key* own_keys = keys + j * padded;
+  const Weight* own_below = below + j * (buckets + 1);
+  const short* own_floors = floors + j * buckets;
+  const Scorer scorer{bits, first_direction + j};
+  block::for_each_where(
+      share.begin, share.end, [=](int q) { return own_floors[own_keys[q] >> shift] <= grades[q]; },
+      [=](int q) {
+        const Neighbourhood near(own_keys[q], shift);
+        if (near.least_score(own_below, buckets, scorer) >= concurrent::peek(&best[q])) return;
+        concurrent::lower(&best[q], near.most_score(own_below, buckets, scorer));
+        candidates[j * m + atomic::add(&candidate_counts[j], 1)] = q;
+      });
+}
+
+// Strikes out the candidates that the rest of the wave has beaten, and counts the others in each bucket.
+KERNEL void mark_buckets(const Key* keys, int m, int padded, int wave, int shift, const Weight* below,
+                         Index first_direction, int bits, const Weight* best, int* candidates,
+                         const int* candidate_counts, int* wanted) {
+  const Index j = block::share(0, wave).list;
+  const auto [_, begin, end] = block::share(candidate_counts[j], wave);
+  const int buckets = kKeys >> shift;
+  for (int c = begin + block::rank(); c < end; c += block::size()) {
+    const int q = candidates[j * m + c];
+    const Neighbourhood near(keys[j * padded + q], shift);
+    if (near.least_score(below + j * (buckets + 1), buckets, {bits, first_direction + j}) >= concurrent::peek(&best[q])) {
+      candidates[j * m + c] = -1;
+      continue;
+    }
+    for (int b = near.first; b <= near.last; ++b) atomic::add(&wanted[j * buckets + b], 1);
+  }
+}
+
+// One block takes one direction, and gives each wanted bucket its place among the members. If counting
+// would take more than `most_pairs` comparisons, it leaves the direction to the sort.
+KERNEL void place_members(const int* counts, const int* wanted, int buckets, Weight most_pairs, int* cursors,
+                          unsigned char* is_wanted, int* candidate_counts, Weight* unkeyed) {
+  const Index j = block::index(), first = j * buckets;
+  Weight pairs = 0;
+  block::scan(
+      buckets,
+      [&](int b) {
+        pairs += Weight(wanted[first + b]) * counts[first + b];
+        return wanted[first + b] ? counts[first + b] : 0;
+      },
+      [=](int b, Weight before) {
+        cursors[first + b] = int(before);
+        is_wanted[first + b] = wanted[first + b] ? 0xff : 0;
+      });
+  pairs = block::sum(pairs);
+  if (block::rank() == 0 && pairs > most_pairs) unkeyed[j] = 1;
+  if (block::rank() == 0 && (pairs > most_pairs || pairs == 0)) candidate_counts[j] = 0;
+}
+
+// Lists the members, bucket by bucket. Each cursor ends where its bucket does.
+KERNEL void collect_members(const Key* keys, int n, int padded, int wave, int shift, const int* candidate_counts,
+                            const unsigned char* is_wanted, const double* rows, NULLABLE const Weight* weights,
+                            const double* directions, int d, int* cursors, double* intervals,
+                            NULLABLE Weight* member_weights) {
+  const auto share = block::share(n, wave);
+  const Index j = share.list, first = j * (kKeys >> shift);
+  if (candidate_counts[j] == 0) return;
+  const Key* own_keys = keys + j * padded;
+  const unsigned char* own_wanted = is_wanted + first;
+  block::for_each_where(
+      share.begin, share.end, [=](int i) { return own_wanted[own_keys[i] >> shift]; },
+      [=](int i) {
+        const Index place = j * n + atomic::add(&cursors[first + (own_keys[i] >> shift)], 1);
+        const Projection projection = project(rows, i, directions + j * d, d);
+        intervals[2 * place] = projection.low();
+        intervals[2 * place + 1] = projection.high();
+        if (weights) member_weights[place] = weights[i];
+      });
+}
+
+// One thread counts one candidate. A member within rounding of the boundary is on both sides.
+KERNEL void count_candidates(const Key* keys, int m, int padded, int wave, int shift, const Weight* below,
+                             const int* candidates, const int* candidate_counts, const double* queries,
+                             const double* directions, int d, int n, const int* counts, const int* cursors,
+                             const double* intervals, NULLABLE const Weight* member_weights, Index first_direction,
+                             int bits, Weight* best) {
+  const Index j = block::share(0, wave).list;
+  const auto [_, begin, end] = block::share(candidate_counts[j], wave);
+  const int buckets = kKeys >> shift;
+  const Weight* own_below = below + j * (buckets + 1);
+  for (int c = begin + block::rank(); c < end; c += block::size()) {
+    const int q = candidates[j * m + c];
+    if (q < 0) continue;
+    const Neighbourhood near(keys[j * padded + q], shift);
+    const Projection query = project(queries, q, directions + j * d, d);
+    const double low = query.low(), high = query.high();
+    const Index from = j * n + cursors[j * buckets + near.first] - counts[j * buckets + near.first];
+    const Index to = j * n + cursors[j * buckets + near.last];
+    Weight under = own_below[near.first], over = own_below[buckets] - own_below[near.last + 1];
+    for (Index i = from; i < to; ++i) {
+      const Weight weight = member_weights ? member_weights[i] : 1;
+      under += intervals[2 * i] <= high ? weight : 0;
+      over += intervals[2 * i + 1] >= low ? weight : 0;
+    }
+    concurrent::lower(&best[q], Scorer{bits, first_direction + j}.lighter(over, under));
+  }
+}

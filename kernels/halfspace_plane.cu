@@ -1,0 +1,160 @@
+// Exact halfspace depth in the plane, in O(n log n) a query at worst and O(n) as a rule.
+//
+// A half-turn of directions sweeps round the query. At a cut between cells, the histogram of cells gives
+// its weight exactly. While it crosses cell c, that cell's points leave and the opposite cell's enter, so
+// the weight stays above the one at the cut less the cell's. Only the cells where that beats the best cut
+// are open, and only their points are put in exact order. The kernels run in this file's order.
+//
+// A histogram has cells + 1 buckets: the last holds the points equal to the query.
+#include "buckets.cuh"
+#include "orientation.cuh"
+#include "primitives/atomic.cuh"
+#include "primitives/compact.cuh"
+#include "primitives/reduce.cuh"
+#include "primitives/sort.cuh"
+
+// A query's plan: how many cells are open, then the first and the number of cells of an arc that holds them.
+constexpr int kPlanWidth = 3;
+
+// One block takes one query. weights[c] becomes that of the closed half-plane from cut c onwards. An open
+// cell and its opposite get a place among the members; the other cursors are -1.
+KERNEL void open_cells(const int* counts, NULLABLE const Weight* masses, int cells, Weight* weights, Weight* best,
+                       int* open, int* cursors, int* plans) {
+  SHARED int open_count;
+  const Index q = block::index();
+  const int half = cells / 2;
+  const Histogram histogram = histogram_at(counts, masses, q, cells + 1);
+  Weight* own = weights + q * cells;
+
+  Weight front = 0, back = 0;
+  for (int c = block::rank(); c < half; c += block::size()) front += histogram.mass(c), back += histogram.mass(c + half);
+  front = block::sum(front) + histogram.mass(cells);
+  back = block::sum(back) + histogram.mass(cells);
+  Weight least = front;
+  block::scan(
+      half, [=](int c) { return histogram.mass(c + half) - histogram.mass(c); },
+      [&](int c, Weight gain) {
+        own[c] = front + gain, own[c + half] = back - gain;
+        least = lesser(least, lesser(front + gain, back - gain));
+      });
+  least = block::least(least);
+  if (block::rank() == 0) best[q] = least, open_count = 0;
+  block::sync();  // the list of open cells is empty
+
+  // The arc is taken modulo a half-turn, and may wrap: measure it from two starts, and keep the shorter.
+  int first = half, last = -1, turned_first = half, turned_last = -1;
+  int* own_cursors = cursors + q * (cells + 1);
+  const auto is_open = [=](int c) { return own[c] - histogram.mass(c) < least; };
+  block::scan(
+      half, [=](int c) { return is_open(c) || is_open(c + half) ? histogram.counts[c] + histogram.counts[c + half] : 0; },
+      [&](int c, Weight before) {
+        own_cursors[c] = own_cursors[c + half] = -1;
+        if (!is_open(c) && !is_open(c + half)) return;
+        own_cursors[c] = int(before), own_cursors[c + half] = int(before) + histogram.counts[c];
+        open[q * half + atomic::add(&open_count, 1)] = c;
+        const int turned = (c + half / 2) % half;
+        first = lesser(first, c), last = greater(last, c);
+        turned_first = lesser(turned_first, turned), turned_last = greater(turned_last, turned);
+      });
+  first = block::least(first), last = block::most(last);
+  turned_first = block::least(turned_first), turned_last = block::most(turned_last);
+  block::sync();  // every open cell is listed
+  if (block::rank() == 0) {
+    const bool turn = turned_last - turned_first < last - first;
+    own_cursors[cells] = -1;
+    plans[q * kPlanWidth] = open_count;
+    plans[q * kPlanWidth + 1] = turn ? turned_first + half / 2 : first;
+    plans[q * kPlanWidth + 2] = (turn ? turned_last - turned_first : last - first) + 1;
+  }
+}
+
+// Lists the points of the open cells and their opposites. Each of those cursors ends where its cell does.
+KERNEL void collect_open(const Key* keys, int n, int tile, int cells, const int* plans, int* cursors, int* members) {
+  const auto share = block::share(n, tile);
+  const Index q = share.list;
+  if (plans[q * kPlanWidth] == 0) return;
+  const Key first = Key(plans[q * kPlanWidth + 1]), length = Key(plans[q * kPlanWidth + 2]), mask = Key(cells / 2 - 1);
+  const Key* own = keys + q * n;
+  block::for_each_where(
+      share.begin, share.end, [=](int i) { return Key(Key(own[i] - first) & mask) < length; },
+      [=](int i) {
+        int* cursor = &cursors[q * (cells + 1) + own[i]];
+        if (atomic::add(cursor, 0) >= 0) members[q * n + atomic::add(cursor, 1)] = i;
+      });
+}
+
+struct Cell {
+  int* members;
+  int count;
+};
+
+// Orders points round one query, and remembers whether it ever had to give up.
+struct Compass {
+  const double *query, *points;
+  bool gave_up;
+
+  // Positive if b comes after a, both being in one cell.
+  DEVICE int turn(int a, int b) {
+    const int sign = orientation(query, points + Index(a) * kPointWidth, points + Index(b) * kPointWidth);
+    gave_up |= sign == kUndecided;
+    return sign;
+  }
+};
+
+// Sweeps across a cell and its opposite. Finds the least and the most
+// of (weight passed in `others`) - (weight passed in `pivots`), over the places between two lines of points.
+// The extremes lie just before or just after a pivot, so only the pivots are sorted. `tallies` has two
+// entries a pivot: the weight of the others that come just before it, and of those on its line.
+DEVICE void sweep(Compass& compass, Cell pivots, Cell others, const Weight* weights, Weight* tallies, Weight& least,
+                  Weight& most) {
+  block::sort(pivots.members, pivots.count, [&](int a, int b) { return compass.turn(a, b) == 1; });
+  for (int i = block::rank(); i < 2 * pivots.count; i += block::size()) tallies[i] = 0;
+  block::sync();  // the tallies are clear
+
+  for (int i = block::rank(); i < others.count; i += block::size()) {
+    const int other = others.members[i];
+    bool on_line = false;
+    const int place = leading_count(pivots.count, [&](int p) {
+      const int turn = compass.turn(pivots.members[p], other);  // reversed, as `other` is in the opposite cell
+      if (turn != -1) on_line = turn == 0;
+      return turn == -1;
+    });
+    if (place < pivots.count) atomic::add(&tallies[2 * place + on_line], weights ? weights[other] : 1);
+  }
+  block::sync();  // every other point is tallied
+
+  const auto step = [=](int p) { return tallies[2 * p] + tallies[2 * p + 1] - (weights ? weights[pivots.members[p]] : 1); };
+  const auto starts_line = [&](int p) {
+    return p == 0 || p == pivots.count || compass.turn(pivots.members[p - 1], pivots.members[p]) != 0;
+  };
+  least = most = 0;
+  block::scan(pivots.count, step, [&](int p, Weight before) {
+    if (before + tallies[2 * p] > most && starts_line(p)) most = before + tallies[2 * p];
+    if (before + step(p) < least && starts_line(p + 1)) least = before + step(p);
+  });
+  least = block::least(least);
+  most = block::most(most);
+}
+
+// The blocks of one query take its open cells in turn.
+KERNEL void sweep_open(const double* points, NULLABLE const Weight* weights, int n, const double* queries, int tile,
+                       int cells, const int* counts, const Weight* cut_weights, const int* plans, const int* open,
+                       const int* cursors, int* members, Weight* tallies, Weight* best, Weight* undecided) {
+  const Index parts = block::count() / tile, q = block::index() / parts;
+  const int half = cells / 2;
+  Compass compass{queries + q * kPointWidth, points, false};
+  const auto cell_at = [=](int c) {
+    const int count = counts[q * (cells + 1) + c];
+    return Cell{members + q * n + cursors[q * (cells + 1) + c] - count, count};
+  };
+  for (Index k = block::index() % parts; k < plans[q * kPlanWidth]; k += parts) {
+    const int c = open[q * half + k], sparse = cell_at(c).count <= cell_at(c + half).count ? c : c + half;
+    Weight least, most;
+    // The sparser cell has at most half of the pair's members, so its tallies fit in the pair's place.
+    sweep(compass, cell_at(sparse), cell_at(sparse ^ half), weights, tallies + (cell_at(c).members - members), least, most);
+    if (block::rank() == 0) {
+      concurrent::lower(&best[q], lesser(cut_weights[q * cells + sparse] + least, cut_weights[q * cells + (sparse ^ half)] - most));
+    }
+  }
+  if (compass.gave_up) concurrent::raise(&undecided[q], 1);
+}

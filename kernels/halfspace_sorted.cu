@@ -1,0 +1,30 @@
+// Halfspace depth on one direction by sorting: all of the work on a line, and the way out where keys fail.
+#include "primitives/atomic.cuh"
+#include "primitives/sort.cuh"
+#include "projection.cuh"
+#include "score.cuh"
+
+KERNEL void project_intervals(const double* rows, int n, int d, const double* direction, double* lows, double* highs) {
+  const auto [_, begin, end] = block::share(n);
+  for (int i = begin + block::rank(); i < end; i += block::size()) {
+    const Projection projection = project(rows, i, direction, d);
+    lows[i] = projection.low();
+    highs[i] = projection.high();
+  }
+}
+
+// The weight of the first `count` sorted rows, given the running sums of their weights.
+DEVICE Weight leading_weight(const Weight* running, int count) { return running && count ? running[count - 1] : count; }
+
+KERNEL void count_in_sorted(const double* queries, int m, int d, const double* direction, int n, const double* lows,
+                            const double* highs, NULLABLE const Weight* running_lows,
+                            NULLABLE const Weight* running_highs, Index number, int bits, Weight* best) {
+  const auto [_, begin, end] = block::share(m);
+  for (int q = begin + block::rank(); q < end; q += block::size()) {
+    const Projection query = project(queries, q, direction, d);
+    const int under = leading_count(n, [=](int i) { return lows[i] <= query.high(); });
+    const int clear = leading_count(n, [=](int i) { return highs[i] < query.low(); });
+    const Weight over = leading_weight(running_highs, n) - leading_weight(running_highs, clear);
+    concurrent::lower(&best[q], Scorer{bits, number}.lighter(over, leading_weight(running_lows, under)));
+  }
+}

@@ -1,0 +1,104 @@
+"""The package build's hook: compiles the kernels into one C library for each instruction set.
+
+A failure here does not fail the install. Its reason is stored for the warning that the NumPy back end gives.
+"""
+
+import os
+import platform
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+import sysconfig
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+from hatchling.builders.hooks.plugin.interface import BuildHookInterface
+
+KERNELS = Path(__file__).resolve().parents[1]
+
+# Exact predicates, and equality between back ends, need every product rounded before it is added.
+GNU_FLAGS = [
+    "-std=c++17", "-O3", "-shared", "-fPIC", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math", "-fopenmp-simd",
+    "-fno-exceptions", "-fvisibility=hidden",
+]  # fmt: skip
+MSVC_FLAGS = ["/std:c++17", "/O2", "/fp:precise"]
+
+# host/processor.cpp checks for exactly these features.
+AVX2 = ["-mavx2", "-mfma", "-mbmi", "-mbmi2", "-mpopcnt"]
+AVX512 = [*AVX2, *(f"-mavx512{part}" for part in ("f", "dq", "cd", "bw", "vl")), "-mprefer-vector-width=512"]
+GNU_SETS = {"baseline": [], "avx2": AVX2, "avx512": AVX512}
+MSVC_SETS = {"baseline": [], "avx2": ["/arch:AVX2"], "avx512": ["/arch:AVX512"]}
+
+
+def entry_source() -> str:
+    """A translation unit that holds every kernel, and exports a launcher for each."""
+    lines = [f'#include "{(KERNELS / "host" / "processor.cpp").as_posix()}"']
+    for path in sorted(KERNELS.glob("*.cu")):
+        lines.append(f'#include "{path.as_posix()}"')
+        names = re.findall(r"^KERNEL void (\w+)", path.read_text(encoding="utf-8"), re.MULTILINE)
+        lines += [f"EXPORT_KERNEL({name})" for name in names]
+    return "\n".join(lines) + "\n"
+
+
+def compile_library(name: str, output: Path) -> None:
+    with tempfile.TemporaryDirectory() as scratch:
+        source = Path(scratch, "kernels.cpp")
+        source.write_text(entry_source(), encoding="utf-8")
+        built = source.with_name(name + (".dll" if sys.platform == "win32" else ".so"))
+        if sys.platform == "win32" and "CXX" not in os.environ:
+            _compile_with_msvc(source, built, MSVC_FLAGS + MSVC_SETS[name])
+        else:
+            _compile_with_gnu(source, built, GNU_FLAGS + GNU_SETS[name])
+        shutil.move(built, output / built.name)
+
+
+def _compile_with_gnu(source: Path, library: Path, flags: list[str]) -> None:
+    compiler = shlex.split(os.environ.get("CXX", "c++"))
+    if not shutil.which(compiler[0]):
+        raise RuntimeError(f"no C++ compiler named {compiler[0]!r} was found")
+    run = subprocess.run([*compiler, *flags, source, "-o", library], capture_output=True, text=True)
+    if run.returncode:
+        print(run.stderr, file=sys.stderr)
+        reason = next((line for line in run.stderr.splitlines() if "error" in line), f"status {run.returncode}")
+        raise RuntimeError(f"{compiler[0]} failed: {reason}")
+
+
+def _compile_with_msvc(source: Path, library: Path, flags: list[str]) -> None:
+    from distutils.ccompiler import new_compiler  # setuptools provides it, and finds Visual Studio
+
+    compiler, scratch = new_compiler(), str(source.parent)
+    objects = compiler.compile([str(source)], output_dir=scratch, extra_postargs=flags)
+    compiler.link_shared_object(objects, str(library), build_temp=scratch)
+
+
+def compile_libraries(output: Path) -> bool:
+    """Fills `output` with the libraries. Returns whether the baseline one was built."""
+    shutil.rmtree(output, ignore_errors=True)
+    output.mkdir(parents=True)
+    names = list(GNU_SETS) if platform.machine().lower() in ("x86_64", "amd64") else ["baseline"]
+    with ThreadPoolExecutor(1 if sys.platform == "win32" else None) as pool:  # distutils is not thread-safe
+        jobs = {name: pool.submit(compile_library, name, output) for name in names}
+    for name, job in jobs.items():
+        if error := job.exception():
+            print(f"gpudepth: the {name} kernels were not built: {error}", file=sys.stderr)
+            (output / f"{name}.failed").write_text(str(error), encoding="utf-8")
+    return jobs["baseline"].exception() is None
+
+
+class KernelBuild(BuildHookInterface):  # type: ignore[type-arg]
+    def initialize(self, version: str, build_data: dict[str, Any]) -> None:
+        if version == "editable":
+            compile_libraries(KERNELS.parent / "gpudepth" / "backends" / "compiled")
+            return
+        self._scratch = tempfile.TemporaryDirectory()
+        output = Path(self._scratch.name, "compiled")
+        if compile_libraries(output):
+            build_data["pure_python"] = False
+            build_data["tag"] = "py3-none-" + re.sub(r"[-.]", "_", sysconfig.get_platform())
+        build_data["force_include"][str(output)] = "gpudepth/backends/compiled"
+        for path in KERNELS.rglob("*.cu*"):
+            build_data["force_include"][str(path)] = f"gpudepth/kernels/{path.relative_to(KERNELS).as_posix()}"

@@ -1,0 +1,21 @@
+// A point of the plane, held to 106 bits so that decimals scaled to whole numbers are exact.
+#pragma once
+#include "primitives/arithmetic.cuh"
+
+constexpr int kPointWidth = 5;  // doubles a point
+constexpr double kSmallestCoordinate = 0x1p-900;
+
+// How well a point's pairs hold its coordinates.
+constexpr double kExact = 0;
+constexpr double kRounded = 1;  // good for filters, not for exact arithmetic
+constexpr double kLost = 2;     // underflowed: good for nothing
+
+struct PlanePoint {
+  Pair x, y;
+  double state;
+};
+
+DEVICE PlanePoint point_at(const double* points, Index i) {
+  const double* p = points + i * kPointWidth;
+  return {{p[0], p[1]}, {p[2], p[3]}, p[4]};
+}

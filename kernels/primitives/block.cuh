@@ -1,0 +1,88 @@
+// The vocabulary of a kernel: who am I in my block, and which block is this.
+//
+// On a GPU a block is a whole number of warps. On the host it is one thread, so a block-stride loop
+// is a plain loop, shared memory is the stack, and a barrier is nothing.
+#pragma once
+
+// Marks a pointer parameter that the launcher lets be null.
+#define NULLABLE
+
+using Index = long long;   // any offset into global memory
+using Weight = long long;  // a count of rows, or a sum of their whole-number weights
+using Word = unsigned long long;
+
+#ifdef __CUDACC__
+
+#define KERNEL extern "C" __global__ __launch_bounds__(256, 1)
+#define DEVICE __device__ __forceinline__
+#define RARE __device__ __noinline__
+#define SHARED __shared__
+#define TABLE __device__ const
+#define UNROLL _Pragma("unroll")
+#define EACH_LANE
+
+constexpr bool kOnGpu = true;
+constexpr int kWarp = 32;
+constexpr unsigned kWholeWarp = 0xffffffffu;
+
+namespace block {
+DEVICE int rank() { return threadIdx.x; }
+DEVICE int size() { return blockDim.x; }
+DEVICE Index index() { return blockIdx.x; }
+DEVICE Index count() { return gridDim.x; }
+DEVICE void sync() { __syncthreads(); }
+}  // namespace block
+
+#else
+
+#include <math.h>
+#include <string.h>
+
+#define KERNEL static
+#define SHARED
+#define TABLE static const
+#ifdef _MSC_VER
+#define DEVICE __forceinline
+#define RARE inline __declspec(noinline)
+#define UNROLL
+#define EACH_LANE
+#else
+#define DEVICE inline __attribute__((always_inline))
+#define RARE inline __attribute__((noinline))
+#define UNROLL _Pragma("GCC unroll 8")
+#define EACH_LANE _Pragma("omp simd")  // a loop whose turns are the lanes of a vector
+#endif
+
+constexpr bool kOnGpu = false;
+
+namespace block {
+struct Place {
+  Index index, count;
+};
+inline thread_local Place place;
+
+constexpr int rank() { return 0; }
+constexpr int size() { return 1; }
+DEVICE Index index() { return place.index; }
+DEVICE Index count() { return place.count; }
+DEVICE void sync() {}
+}  // namespace block
+
+#endif
+
+namespace block {
+
+// A block's part of `lists` lists of `length` items. The grid must be a multiple of `lists`.
+struct Share {
+  Index list;
+  int begin, end;
+};
+
+DEVICE Share share(int length, Index lists = 1) {
+  const Index parts = count() / lists, part = index() % parts;
+  const Index step = ((length + parts - 1) / parts + 31) / 32 * 32;  // warps read aligned runs
+  const Index begin = part * step, end = begin + step;
+  return {index() / parts, int(begin < length ? begin : length), int(end < length ? end : length)};
+}
+
+}  // namespace block
