@@ -83,7 +83,7 @@ KERNEL void find_cells(const float* images, const double* points, int n, const f
   }
 
   block::for_each_where(
-      share.begin, share.end, [=](int i) { return own[i] == kInDoubt; },
+      share.begin, share.end, [=](Index i) { return flag(own[i] == kInDoubt); },
       [=](int i) {
         const Key cell = careful_cell(point_at(points, i), point_at(queries, q), view, shift);
         if (cell == kInDoubt) concurrent::raise(&undecided[q], 1);

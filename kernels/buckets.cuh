@@ -1,6 +1,7 @@
 // A bucket is a run of 2^shift keys. A histogram has the rows in each bucket, and their weight.
 #pragma once
 #include "key_map.cuh"
+#include "primitives/compact.cuh"
 #include "primitives/scan.cuh"
 
 constexpr int kMostBuckets = 8192;
@@ -26,4 +27,4 @@ DEVICE void cumulate(Histogram histogram, int buckets, Weight* below) {
 }
 
 // Keys from `first` on, `length` of them, wrapping round at 2^16.
-DEVICE bool in_window(Key key, Key first, Key length) { return Key(key - first) < length; }
+DEVICE Flag in_window(Key key, Key first, Key length) { return flag(Key(key - first) < length); }

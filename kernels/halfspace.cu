@@ -25,26 +25,32 @@ struct Neighbourhood {
   }
 };
 
-// A score cut to 16 bits, in a way that never reverses an order: its count's exponent and ten leading bits.
-// The pass over all queries compares these, because they stay in the first-level cache.
-DEVICE short grade(Weight count) { return short((bits_of(double(count + 1)) >> 42) - (1023 << 10) - 32768); }
+// A count in 15 bits, in a way that never reverses an order: its exponent and ten leading bits. The pass over
+// all queries compares these, because they stay in the first-level cache.
+DEVICE short grade(int count) { return short((bits_of(float(count + 1)) >> 13) - (127 << 10)); }
 
-// One block takes one direction. floors[b] is the grade of the least count that a query in bucket b can have.
-KERNEL void bound_buckets(const int* counts, NULLABLE const Weight* masses, int buckets, Weight* below,
-                          short* floors) {
+// One block takes one direction, and clears its tallies. floors[b] is the grade of the least weight that a
+// query in bucket b can have, less its `coarse` lowest bits.
+KERNEL void bound_buckets(const int* counts, NULLABLE const Weight* masses, int buckets, int coarse, Weight* below,
+                          short* floors, int* wanted, int* candidate_counts) {
   const Index j = block::index();
   Weight* own = below + j * (buckets + 1);
   cumulate(histogram_at(counts, masses, j, buckets), buckets, own);
-  for (int b = block::rank(); b < buckets; b += block::size()) {
-    const Weight least = lesser(own[greater(b - 1, 0)], own[buckets] - own[lesser(b + 2, buckets)]);
-    floors[j * buckets + b] = grade(least);
+  const Word total = own[buckets];
+  short* own_floors = floors + j * buckets;
+  for (int b = 1 + block::rank(); b < buckets - 1; b += block::size()) {
+    own_floors[b] = grade(lesser(int(Word(own[b - 1]) >> coarse), int((total - own[b + 2]) >> coarse)));
   }
+  for (int b = block::rank(); b < buckets; b += block::size()) wanted[j * buckets + b] = 0;
+  if (block::rank() == 0) own_floors[0] = own_floors[buckets - 1] = 0, candidate_counts[j] = 0;
 }
 
 // Grades the best scores. A grade that is out of date only lets more queries through.
-KERNEL void grade_scores(const Weight* best, int m, int bits, short* grades) {
+KERNEL void grade_scores(const Weight* best, int m, int dropped_bits, short* grades) {
   const auto [_, begin, end] = block::share(m);
-  for (int q = begin + block::rank(); q < end; q += block::size()) grades[q] = grade(concurrent::peek(&best[q]) >> bits);
+  for (int q = begin + block::rank(); q < end; q += block::size()) {
+    grades[q] = grade(int(lesser(concurrent::peek(&best[q]) >> dropped_bits, 1ll << 30)));
+  }
 }
 
 // Lists each direction's candidates, and lowers their best scores to what the histogram already proves.
@@ -59,8 +65,9 @@ KERNEL void screen_queries(const Key* keys, int m, int padded, int wave, int shi
   const Weight* own_below = below + j * (buckets + 1);
   const short* own_floors = floors + j * buckets;
   const Scorer scorer{bits, first_direction + j};
-  block::for_each_where(
-      share.begin, share.end, [=](int q) { return own_floors[own_keys[q] >> shift] <= grades[q]; },
+  block::for_each_fetched(
+      share.begin, share.end, [=](Index q) { return own_floors[Word(own_keys[q]) >> shift]; },
+      [=](Index q, short floor) { return flag(floor <= grades[q]); }, [=](int q) { prefetch(&best[q]); },
       [=](int q) {
         const Neighbourhood near(own_keys[q], shift);
         if (near.least_score(own_below, buckets, scorer) >= concurrent::peek(&best[q])) return;
@@ -101,7 +108,7 @@ KERNEL void place_members(const int* counts, const int* wanted, int buckets, Wei
       },
       [=](int b, Weight before) {
         cursors[first + b] = int(before);
-        is_wanted[first + b] = wanted[first + b] ? 0xff : 0;
+        is_wanted[first + b] = flag(wanted[first + b]);
       });
   pairs = block::sum(pairs);
   if (block::rank() == 0 && pairs > most_pairs) unkeyed[j] = 1;
@@ -118,8 +125,9 @@ KERNEL void collect_members(const Key* keys, int n, int padded, int wave, int sh
   if (candidate_counts[j] == 0) return;
   const Key* own_keys = keys + j * padded;
   const unsigned char* own_wanted = is_wanted + first;
-  block::for_each_where(
-      share.begin, share.end, [=](int i) { return own_wanted[own_keys[i] >> shift]; },
+  block::for_each_fetched(
+      share.begin, share.end, [=](Index i) { return own_wanted[Word(own_keys[i]) >> shift]; },
+      [](Index, Flag wanted) { return wanted; }, [=](int i) { prefetch_row(rows, i, d); },
       [=](int i) {
         const Index place = j * n + atomic::add(&cursors[first + (own_keys[i] >> shift)], 1);
         const Projection projection = project(rows, i, directions + j * d, d);

@@ -76,7 +76,7 @@ KERNEL void collect_open(const Key* keys, int n, int tile, int cells, const int*
   const Key first = Key(plans[q * kPlanWidth + 1]), length = Key(plans[q * kPlanWidth + 2]), mask = Key(cells / 2 - 1);
   const Key* own = keys + q * n;
   block::for_each_where(
-      share.begin, share.end, [=](int i) { return Key(Key(own[i] - first) & mask) < length; },
+      share.begin, share.end, [=](Index i) { return flag(Key(Key(own[i] - first) & mask) < length); },
       [=](int i) {
         int* cursor = &cursors[q * (cells + 1) + own[i]];
         if (atomic::add(cursor, 0) >= 0) members[q * n + atomic::add(cursor, 1)] = i;

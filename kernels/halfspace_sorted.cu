@@ -22,6 +22,9 @@ KERNEL void count_in_sorted(const double* queries, int m, int d, const double* d
   const auto [_, begin, end] = block::share(m);
   for (int q = begin + block::rank(); q < end; q += block::size()) {
     const Projection query = project(queries, q, direction, d);
+    // Without weights, two looks tell most queries that this direction is no better than their best.
+    const Weight to_beat = concurrent::peek(&best[q]) >> bits;
+    if (!running_lows && to_beat < n && lows[to_beat] <= query.high() && highs[n - 1 - to_beat] >= query.low()) continue;
     const int under = leading_count(n, [=](int i) { return lows[i] <= query.high(); });
     const int clear = leading_count(n, [=](int i) { return highs[i] < query.low(); });
     const Weight over = leading_weight(running_highs, n) - leading_weight(running_highs, clear);

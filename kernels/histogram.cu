@@ -8,8 +8,12 @@ KERNEL void count_keys(const Key* keys, int n, int padded, int lists, int shift,
   const Key* own = keys + list * padded;
   for (int b = block::rank(); b < buckets; b += block::size()) local[b] = 0;
   block::sync();  // the counts are clear
-  UNROLL
-  for (int i = begin + block::rank(); i < end; i += block::size()) atomic::add(&local[own[i] >> shift], 1);
+  Index i = begin + block::rank();
+  for (; i + 7 * block::size() < end; i += 8 * block::size()) {
+    UNROLL
+    for (Index turn = 0; turn < 8; ++turn) atomic::add(&local[Word(own[i + turn * block::size()]) >> shift], 1);
+  }
+  for (; i < end; i += block::size()) atomic::add(&local[own[i] >> shift], 1);
   block::sync();  // every increment lands before a count is read
   int* totals = counts + list * buckets;
   for (int b = block::rank(); b < buckets; b += block::size()) {

@@ -80,12 +80,14 @@ DEVICE void find_bracket(Evidence evidence, Weight total, Weight* bracket) {
 
 // One block takes one direction.
 KERNEL void bracket_medians(const int* counts, NULLABLE const Weight* masses, int shift, const double* maps,
-                            NULLABLE const double* ramps, Weight* below, Weight* brackets) {
+                            NULLABLE const double* ramps, Weight* below, Weight* brackets, int* member_counts) {
   const Index j = block::index();
   const int buckets = kKeys >> shift;
   Weight* own = below + j * (buckets + 1);
   cumulate(histogram_at(counts, masses, j, buckets), buckets, own);
-  if (block::rank() == 0) find_bracket({key_map_at(maps, ramps, j), own, shift}, own[buckets], brackets + j * kBracketWidth);
+  if (block::rank() != 0) return;
+  member_counts[j] = 0;
+  find_bracket({key_map_at(maps, ramps, j), own, shift}, own[buckets], brackets + j * kBracketWidth);
 }
 
 // Lists the projections of the rows in a direction's windows. An unkeyed direction lists every row.
@@ -105,11 +107,12 @@ KERNEL void collect_bracketed(const Key* keys, int n, int padded, int wave, int 
   const Key* own_keys = keys + j * padded;
   block::for_each_where(
       share.begin, share.end,
-      [=](int i) {
+      [=](Index i) {
         const Key key = own_keys[i];
-        return bool(int(in_window(key, first[0], length[0])) | int(in_window(key, first[1], length[1])) |
-                    int(in_window(key, first[2], length[2])));
+        return in_window(key, first[0], length[0]) | in_window(key, first[1], length[1]) |
+               in_window(key, first[2], length[2]);
       },
+      [=](int i) { prefetch_row(rows, i, d); },
       [=](int i) {
         const Index place = j * n + atomic::add(&member_counts[j], 1);
         values[place] = project(rows, i, directions + j * d, d).value;

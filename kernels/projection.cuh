@@ -1,6 +1,7 @@
 // A row's projection on a direction: the float64 one that decides, and the tiled one that narrows.
 #pragma once
 #include "primitives/arithmetic.cuh"
+#include "primitives/compact.cuh"
 
 // The true projection of the numbers that were meant lies within `tolerance` of `value`.
 struct Projection {
@@ -25,6 +26,11 @@ DEVICE Projection project(const double* rows, Index i, const double* direction, 
     size += magnitude(term);
   }
   return {value, (size + 0x1p-960) * relative_tolerance(d)};  // the floor pays for underflow
+}
+
+DEVICE void prefetch_row(const double* rows, Index i, int d) {
+  prefetch(rows + i * d);
+  prefetch(rows + i * d + d - 1);
 }
 
 DEVICE double length_of(const double* vector, int d) {

@@ -4,17 +4,16 @@ import ctypes
 import os
 import struct
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from gpudepth import settings
 from gpudepth.arrays import Array, to_host
-from gpudepth.backends.device import BLOCK_THREADS, Device
-from gpudepth.backends.sources import Signature
+from gpudepth.backends.device import Device
+from gpudepth.backends.launch import BLOCK_THREADS, POSITION, From, Launch
 from gpudepth.errors import BackendError
 
 COMPILED = Path(__file__).with_name("compiled")
@@ -52,7 +51,8 @@ class CpuDevice(Device):
     name = "cpu"
     out_of_memory = MemoryError
     xp = np
-    tile_cells = 2**20  # their keys stay in the cache
+    tile_cells = 2**20  # their keys stay in the last-level cache
+    batch_cells = 2**14
 
     def __init__(self, instruction_set: str | None = None) -> None:
         usable = usable_instruction_sets()
@@ -60,7 +60,9 @@ class CpuDevice(Device):
         if self.description not in usable:
             raise BackendError(f"the instruction set {self.description!r} is not among those usable here: {usable}")
         self._library = _load(self.description)
-        self._entries: dict[str, tuple[Callable[[bytes, int], None], struct.Struct]] = {}
+        self._library.run_chain.argtypes = [ctypes.c_void_p, *[ctypes.c_longlong] * 4]
+        self._library.run_chain.restype = None
+        self._entries: dict[str, tuple[int | None, struct.Struct]] = {}
 
     def active(self) -> AbstractContextManager[object]:
         return nullcontext()
@@ -86,14 +88,36 @@ class CpuDevice(Device):
     def _holds(self, array: object) -> bool:
         return isinstance(array, np.ndarray)
 
-    def _run(self, signature: Signature, blocks: int, threads: int, arguments: list[Any]) -> None:
-        if signature.name not in self._entries:
-            entry = getattr(self._library, f"launch_{signature.name}")
-            entry.argtypes, entry.restype = [ctypes.c_char_p, ctypes.c_longlong], None
-            slots = "".join("Q" if p.is_array else _SLOTS[p.dtype.name] for p in signature.parameters)
-            self._entries[signature.name] = entry, struct.Struct("=" + slots)
-        launch, layout = self._entries[signature.name]
-        launch(layout.pack(*[_address(a) if isinstance(a, np.ndarray) else a or 0 for a in arguments]), blocks)
+    def _chained(self, launches: Sequence[Launch]) -> Callable[[range], None]:
+        """See kernels/host/chain.cpp."""
+        packed = b"".join(map(self._packed, launches))
+        words = ctypes.create_string_buffer(packed)
+
+        def run(positions: range, keep_alive: object = launches) -> None:
+            self._library.run_chain(words, len(packed) // 8, positions.start, positions.stop, positions.step)
+
+        return run
+
+    def _packed(self, launch: Launch) -> bytes:
+        name, parameters = launch.signature.name, launch.signature.parameters
+        if name not in self._entries:
+            entry = ctypes.cast(getattr(self._library, f"launch_{name}"), ctypes.c_void_p).value
+            slots = "".join("Q" if p.is_array else _SLOTS[p.dtype.name] for p in parameters)
+            self._entries[name] = entry, struct.Struct("=4Q" + slots)
+        entry, layout = self._entries[name]
+        values, moving = [], list[int]()
+        for slot, value in enumerate(launch.arguments):
+            if isinstance(value, np.ndarray):
+                value = _address(value)
+            elif isinstance(value, From):
+                moving += [slot, _address(value.array), value.array[0].nbytes, len(value.array)]
+                value = 0
+            elif value is POSITION:
+                moving += [slot, 0, 1, 2**62]
+                value = 0
+            values.append(value or 0)
+        header = layout.pack(entry, launch.blocks, len(values), len(moving) // 4, *values)
+        return header + struct.pack(f"={len(moving)}Q", *moving)
 
 
 def _address(array: Array) -> int:

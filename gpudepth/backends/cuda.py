@@ -1,6 +1,6 @@
 """The kernels on an NVIDIA GPU, compiled by NVRTC through CuPy when each file is first used."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -8,8 +8,9 @@ import numpy as np
 
 from gpudepth import settings
 from gpudepth.arrays import Array, load_cupy, to_device
-from gpudepth.backends.device import BLOCK_THREADS, Device
-from gpudepth.backends.sources import Signature, expanded_source
+from gpudepth.backends.device import Device
+from gpudepth.backends.launch import BLOCK_THREADS, POSITION, From, Launch
+from gpudepth.backends.sources import Parameter, Signature, expanded_source
 from gpudepth.errors import BackendError
 
 # Exact predicates, and equality between back ends, need every product rounded before it is added.
@@ -40,7 +41,7 @@ def gpu_count() -> int:
 
 
 class CudaDevice(Device):
-    tile_cells = 2**28  # milliseconds on any GPU, far from the 2 s at which Windows ends a launch
+    tile_cells = batch_cells = 2**28  # milliseconds on any GPU, far from the 2 s at which Windows ends a launch
 
     def __init__(self, number: int) -> None:
         if number >= (count := gpu_count()):
@@ -84,14 +85,27 @@ class CudaDevice(Device):
     def _holds(self, array: Any) -> bool:
         return isinstance(array, self.xp.ndarray) and array.device.id == self.number
 
-    def _run(self, signature: Signature, blocks: int, threads: int, arguments: list[Any]) -> None:
+    def _chained(self, launches: Sequence[Launch]) -> Callable[[range], None]:
+        def run(positions: range) -> None:
+            for position in positions:
+                for launch in launches:
+                    pairs = zip(launch.signature.parameters, launch.arguments, strict=True)
+                    arguments = tuple(_argument(parameter, value, position) for parameter, value in pairs)
+                    self._kernel(launch.signature)((launch.blocks,), (launch.threads,), arguments)
+
+        return run
+
+    def _kernel(self, signature: Signature) -> Any:
         if signature.file not in self._modules:
             self._modules[signature.file] = self.xp.RawModule(code=expanded_source(signature.file), options=OPTIONS)
         if signature.name not in self._kernels:
             self._kernels[signature.name] = self._modules[signature.file].get_function(signature.name)
-        # CuPy would pass a Python number as 64 bits, whatever the kernel takes.
-        typed = tuple(
-            (np.uint64(0) if value is None else value) if parameter.is_array else parameter.dtype.type(value)
-            for parameter, value in zip(signature.parameters, arguments, strict=True)
-        )
-        self._kernels[signature.name]((blocks,), (threads,), typed)
+        return self._kernels[signature.name]
+
+
+def _argument(parameter: Parameter, value: Any, position: int) -> Any:
+    if not parameter.is_array:  # CuPy would pass a Python number as 64 bits, whatever the kernel takes
+        return parameter.dtype.type(position if value is POSITION else value)
+    if isinstance(value, From):
+        return value.array[position % value.array.shape[0] :]
+    return np.uint64(0) if value is None else value

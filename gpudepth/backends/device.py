@@ -1,6 +1,5 @@
 """What the driver needs from a processor, and the one way in to a kernel."""
 
-import operator
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
@@ -11,13 +10,10 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from gpudepth.arrays import Array
-from gpudepth.backends.sources import Parameter, Signature, signatures
+from gpudepth.backends.launch import BLOCK_THREADS, Launch
 
 Task = TypeVar("Task")
 Shape = int | tuple[int, ...]
-
-BLOCK_THREADS = 256  # the bound that KERNEL declares
-_MOST_BLOCKS = 2**31 - 1  # grids have one axis, the long one
 
 
 class Device(ABC):
@@ -29,7 +25,9 @@ class Device(ABC):
     xp: Any
     """NumPy or CuPy."""
     tile_cells: int
-    """The (row, direction) or (row, query) pairs that a launch should cover."""
+    """The (row, direction) or (row, query) pairs that a lane should take on at once."""
+    batch_cells: int
+    """Those that one pass through a chain should cover."""
 
     @abstractmethod
     def active(self) -> AbstractContextManager[object]:
@@ -63,7 +61,7 @@ class Device(ABC):
     def _holds(self, array: object) -> bool: ...
 
     @abstractmethod
-    def _run(self, signature: Signature, blocks: int, threads: int, arguments: list[Any]) -> None: ...
+    def _chained(self, launches: Sequence[Launch]) -> Callable[[range], None]: ...
 
     def empty(self, shape: Shape, dtype: DTypeLike = np.float64) -> Array:
         return self.xp.empty(shape, dtype)
@@ -81,35 +79,21 @@ class Device(ABC):
         return self.xp.take(values, order), self.xp.cumsum(self.xp.take(weights, order))
 
     def launch(self, kernel: str, blocks: int, *arguments: Any, threads: int = BLOCK_THREADS) -> None:
-        """Checks the arguments against the kernel's declaration, which neither CuPy nor ctypes does."""
-        signature = signatures()[kernel]
-        if len(arguments) != len(signature.parameters):
-            raise TypeError(f"{kernel} takes {len(signature.parameters)} arguments, not {len(arguments)}")
-        if not 0 <= blocks <= _MOST_BLOCKS or threads % 32 or not 0 < threads <= BLOCK_THREADS:
-            raise ValueError(f"{kernel} cannot run as {blocks} blocks of {threads} threads")
-        checked = []
-        for parameter, argument in zip(signature.parameters, arguments, strict=True):
-            try:
-                check = self._checked_array if parameter.is_array else _checked_number
-                checked.append(check(parameter, argument))
-            except TypeError as error:
-                raise TypeError(f"{kernel}: argument {parameter.name!r} {error}") from None
-        if blocks:  # CuPy would run an empty grid as one block
-            self._run(signature, blocks, threads, checked)
+        self.chain([Launch(kernel, blocks, *arguments, threads=threads)])(range(1))
 
-    def _checked_array(self, parameter: Parameter, array: Any) -> Any:
-        if array is None and parameter.is_nullable:
-            return None
-        if not self._holds(array):
-            raise TypeError(f"must be an array on {self.name}, not {type(array).__module__}.{type(array).__name__}")
-        if array.dtype != parameter.dtype:
-            raise TypeError(f"must hold {parameter.dtype}, not {array.dtype}")
-        flags = array.flags
-        if not flags.c_contiguous:
-            raise TypeError("must be contiguous")
-        if parameter.is_written and not getattr(flags, "writeable", True):
-            raise TypeError("must be writable")
-        return array
+    def chain(self, launches: Sequence[Launch]) -> Callable[[range], None]:
+        """Checks launches once, and gives a function that runs them, in order, at each position of a range.
+
+        A chain costs the CPU nothing a launch, so it can take one direction at a time through every kernel
+        while that direction's tables are in the cache.
+        """
+        for launch in launches:
+            launch.check(self._holds, self.name)
+        return self._chained([launch for launch in launches if launch.blocks])  # CuPy runs no blocks as one
+
+    def clearing(self, table: Array) -> Launch:
+        kernel = "clear_counts" if table.dtype == np.int32 else "clear_weights"
+        return Launch(kernel, self.blocks(table.size), table, table.size)
 
     def spread(self, work: Callable[[Iterator[Task]], None], tasks: Sequence[Task], lanes: int | None = None) -> None:
         """Calls `work` once in each lane. The lanes draw from the same tasks, in order, until none is left.
@@ -145,21 +129,3 @@ class Device(ABC):
             thread.join()
         if errors:
             raise errors[0]
-
-
-def _checked_number(parameter: Parameter, value: Any) -> Any:
-    """A Python number takes the parameter's width if it fits. A NumPy scalar must have it already."""
-    dtype = parameter.dtype
-    if isinstance(value, np.generic):
-        if value.dtype != dtype:
-            raise TypeError(f"must be {dtype}, not {value.dtype}")
-        return value.item()
-    if not isinstance(value, int | float if dtype.kind == "f" else int):
-        raise TypeError(f"must be {dtype}, not {type(value).__name__}")
-    if dtype.kind == "f":
-        return float(value)
-    span = 1 << 8 * dtype.itemsize
-    least = 0 if dtype.kind == "u" else -span // 2
-    if not least <= value < least + span:
-        raise TypeError(f"must fit in {dtype}, and {value} does not")
-    return operator.index(value)

@@ -31,10 +31,16 @@ DEVICE T clamp(T value, T low, T high) {
 
 #ifdef __CUDACC__
 DEVICE Word bits_of(double value) { return Word(__double_as_longlong(value)); }
+DEVICE int bits_of(float value) { return __float_as_int(value); }
 DEVICE double from_bits(Word bits) { return __longlong_as_double((long long)bits); }
 #else
 DEVICE Word bits_of(double value) {
   Word bits;
+  memcpy(&bits, &value, sizeof bits);
+  return bits;
+}
+DEVICE int bits_of(float value) {
+  int bits;
   memcpy(&bits, &value, sizeof bits);
   return bits;
 }

@@ -2,41 +2,60 @@
 #pragma once
 #include "block.cuh"
 
-#ifdef __CUDACC__
-
-namespace block {
-
-// Calls act(i) for each i in [begin, end) that passes. Item i belongs to thread (i - begin) % size().
-// The test of a later item may run before the action on an earlier one.
-template <class Test, class Action>
-DEVICE void for_each_where(int begin, int end, Test passes, Action act) {
-  for (int i = begin + rank(); i < end; i += size()) {
-    if (passes(i)) act(i);
-  }
-}
-
-}  // namespace block
-
-#else
-
+#ifndef __CUDACC__
 #if defined(__SSE2__) || defined(_M_X64)
 #include <emmintrin.h>
 #endif
 #ifdef _MSC_VER
 #include <intrin.h>
 #endif
+#endif
+
+// The outcome of a test, as a mask that vector code can combine.
+using Flag = unsigned char;
+DEVICE Flag flag(bool passes) { return passes ? 0xff : 0; }
+
+// A hint for the host. A GPU hides the wait behind other warps.
+DEVICE void prefetch([[maybe_unused]] const void* address) {
+#if defined(__CUDACC__)
+#elif !defined(_MSC_VER)
+  __builtin_prefetch(address);
+#elif defined(_M_X64)
+  _mm_prefetch(static_cast<const char*>(address), _MM_HINT_T0);
+#endif
+}
 
 namespace block {
 
-// Bit i is the top bit of flags[i], for 64 flags.
-DEVICE Word mask_of(const unsigned char* flags) {
+#ifdef __CUDACC__
+
+// Calls act(i) for each i in [begin, end) for which passes(i, fetch(i)). Item i belongs to thread
+// (i - begin) % size(). A later item may be tested before an earlier one is acted on.
+//
+// For the host's sake, `fetch` does any look-up in a table, `passes` does what vectorises, and prepare(i) may
+// prefetch what act(i) needs.
+template <class Fetch, class Test, class Prepare, class Action>
+DEVICE void for_each_fetched(int begin, int end, Fetch fetch, Test passes, Prepare, Action act) {
+  for (int i = begin + rank(); i < end; i += size()) {
+    if (passes(i, fetch(i))) act(i);
+  }
+}
+
+#else
+
+// Bit i is set if flags[i] is, for 64 flags.
+DEVICE Word mask_of(const Flag* flags) {
   Word mask = 0;
 #if defined(__SSE2__) || defined(_M_X64)
   for (int i = 0; i < 64; i += 16) {
     mask |= Word(_mm_movemask_epi8(_mm_loadu_si128(reinterpret_cast<const __m128i*>(flags + i)))) << i;
   }
 #else
-  for (int i = 0; i < 64; ++i) mask |= Word(flags[i] >> 7) << i;
+  for (int i = 0; i < 64; i += 8) {
+    Word bytes;
+    memcpy(&bytes, flags + i, 8);
+    mask |= ((bytes & 0x8040201008040201ull) * 0x0101010101010101ull >> 56) << i;
+  }
 #endif
   return mask;
 }
@@ -53,32 +72,57 @@ DEVICE int lowest_bit(Word mask) {
 #endif
 }
 
-// Three loops, so that the first vectorises and none has a branch that depends on each item.
-template <class Test, class Action>
-DEVICE void for_each_where(int begin, int end, Test passes, Action act) {
-  constexpr int kRun = 2048;
-  unsigned char flags[kRun + 64];
-  int found[kRun + 4];
-  for (int first = begin; first < end; first += kRun) {
-    const int length = end - first < kRun ? end - first : kRun;
-    for (int i = 0; i < length; ++i) flags[i] = passes(first + i) ? 0xff : 0;
+// A loop for each step, so that none has a branch that depends on each item.
+template <class Fetch, class Test, class Prepare, class Action>
+DEVICE void for_each_fetched(int begin, int end, Fetch fetch, Test passes, Prepare prepare, Action act) {
+  constexpr int kRun = 1024, kAhead = 16;
+  decltype(fetch(0)) fetched[kRun];
+  Flag flags[kRun + 64];
+  int found[kAhead + kRun + 1], waiting = 0;
+  for (Index first = begin; first < end; first += kRun) {
+    const Index length = end - first < kRun ? end - first : kRun;
+    Index i = 0;
+    for (; i + 8 <= length; i += 8) {
+      UNROLL
+      for (Index turn = 0; turn < 8; ++turn) fetched[i + turn] = fetch(first + i + turn);
+    }
+    for (; i < length; ++i) fetched[i] = fetch(first + i);
+    for (i = 0; i < length; ++i) flags[i] = passes(first + i, fetched[i]);
     memset(flags + length, 0, 64);
 
-    int hits = 0;
-    for (int i = 0; i < length; i += 64) {
-      Word mask = mask_of(flags + i);
-      do {
-        for (int turn = 0; turn < 3; ++turn) {
-          found[hits] = first + i + lowest_bit(mask);
+    int hits = waiting;
+    for (i = 0; i < length; i += 64) {
+      for (Word mask = mask_of(flags + i); mask;) {
+        for (int turn = 0; turn < 2; ++turn) {
+          found[hits] = int(first + i) + lowest_bit(mask);
           hits += mask != 0;
           mask &= mask - 1;
         }
-      } while (mask);
+      }
     }
-    for (int hit = 0; hit < hits; ++hit) act(found[hit]);
+    // The last hits wait for the next run, so that every action comes long after its prefetch.
+    for (int hit = waiting; hit < hits; ++hit) {
+      prepare(found[hit]);
+      if (hit >= kAhead) act(found[hit - kAhead]);
+    }
+    waiting = hits < kAhead ? hits : kAhead;
+    memmove(found, found + hits - waiting, waiting * sizeof(int));
   }
+  for (int hit = 0; hit < waiting; ++hit) act(found[hit]);
+}
+
+#endif
+
+// The same, for a test that needs no look-up.
+template <class Test, class Prepare, class Action>
+DEVICE void for_each_where(int begin, int end, Test passes, Prepare prepare, Action act) {
+  struct Nothing {};
+  for_each_fetched(begin, end, [](Index) { return Nothing{}; }, [=](Index i, Nothing) { return passes(i); }, prepare, act);
+}
+
+template <class Test, class Action>
+DEVICE void for_each_where(int begin, int end, Test passes, Action act) {
+  for_each_where(begin, end, passes, [](int) {}, act);
 }
 
 }  // namespace block
-
-#endif

@@ -1,17 +1,19 @@
 """Halfspace depth on a line and over given directions. See kernels/halfspace.cu."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
 
 from gpudepth.arrays import Array, Floats, Integers, to_host
 from gpudepth.backends.base import Found, side_bits
+from gpudepth.backends.device import Device
 from gpudepth.backends.driver.cloud import Cloud, query_tiles
 from gpudepth.backends.driver.keys import Histograms, Keyed, KeyPlan, KeyWave
 from gpudepth.backends.driver.reading import working_rows
 from gpudepth.backends.driver.scores import NO_SCORE, empty_result, unpack_scores
-from gpudepth.backends.driver.workspace import Workspace, size, spans
+from gpudepth.backends.driver.workspace import Batches, Workspace, size, spans
+from gpudepth.backends.launch import POSITION, From, Launch
 from gpudepth.backends.twins.reading import line_ranks
 from gpudepth.inputs.frame import Frame
 from gpudepth.inputs.sample import Numbers
@@ -21,7 +23,7 @@ from gpudepth.progress import Report, part_of
 # its upper bounds alone, and is counted last.
 _WARM_UP_SHARE = 1 / 24
 _LEAST_ROWS_TO_WARM_UP = 2000
-_PAIRS_AS_DEAR_AS_SORTING_A_ROW = 300
+_PAIRS_AS_DEAR_AS_SORTING_A_ROW = 60
 
 
 def halfspace_line(space: Workspace, numbers: Numbers, weights: Integers | None, report: Report) -> Found:
@@ -33,7 +35,14 @@ def halfspace_line(space: Workspace, numbers: Numbers, weights: Integers | None,
         queries = rows if numbers.points is None else working_rows(space, numbers.points, Frame.identity(1))
     data, points = Cloud.of(device, rows, weights), Cloud.of(device, queries)
     best = device.full(len(points), NO_SCORE, np.int64)
-    _count_by_sorting(space, data, points, device.upload(np.ones(1)), 0, side_bits(1), best)
+    count = _count_by_sorting(device, data, points, device.upload(np.ones(1)), 0, side_bits(1), best)
+
+    def work(tiles: Iterator[slice]) -> None:
+        for span in tiles:
+            count(span)
+            report(size(span) / len(points))
+
+    device.spread(work, spans(len(points), space.tile(32)))
     found = empty_result(device, len(points))
     unpack_scores(device, best, points, side_bits(1), data.total, found, slice(0, len(points)))
     return found
@@ -65,28 +74,34 @@ def _best_scores(space: Workspace, plan: KeyPlan, queries: Keyed, report: Report
     tasks = [(span, False) for span in waves[:warm]] + [(span, True) for span in waves[warm:] + waves[:warm]]
 
     def work(own: Iterator[tuple[slice, bool]]) -> None:
-        keys, counter = KeyWave(plan, wave, queries), _Counter(plan, queries, batch, best, unkeyed)
+        keys = KeyWave(plan, wave, unkeyed, queries)
+        counter = _Counter(plan, queries, keys, batch, best, unkeyed)
+        keying = Batches(device, wave, lambda count: keys.launches(count) + counter.grading())
+        screening = Batches(device, batch, counter.screening)
+        counting = Batches(device, batch, lambda count: counter.screening(count) + counter.counting(count))
         for span, is_counted in own:
-            keys.key(span, unkeyed)
-            for part in spans(size(span), batch):
-                counter.screen(keys, part, span.start + part.start)
-                if is_counted:
-                    counter.count(keys, part, span.start + part.start)
+            keying.run(span)
+            (counting if is_counted else screening).run(span)
             report(1 / len(tasks))
 
     device.spread(work, tasks, lanes)
-    for j in np.flatnonzero(to_host(unkeyed)[: plan.count]).tolist():
-        _count_by_sorting(space, data, queries.cloud, plan.directions[j], j, side_bits(plan.count), best)
+
+    def sort(numbers: Iterator[int]) -> None:
+        for j in numbers:
+            _count_by_sorting(device, data, queries.cloud, plan.directions[j], j, side_bits(plan.count), best)(slice(0, m))
+
+    device.spread(sort, np.flatnonzero(to_host(unkeyed)[: plan.count]).tolist(), space.lanes(64 * n))
     return best
 
 
 class _Counter:
     """One lane's scratch for a batch of directions, and the launches that use it."""
 
-    def __init__(self, plan: KeyPlan, queries: Keyed, batch: int, best: Array, unkeyed: Array) -> None:
+    def __init__(self, plan: KeyPlan, queries: Keyed, wave: KeyWave, batch: int, best: Array, unkeyed: Array) -> None:
         device, data = plan.device, plan.data.cloud
         self._plan, self._queries, self._best, self._unkeyed = plan, queries, best, unkeyed
-        self._bits = side_bits(plan.count)
+        self._wave, self._bits = wave, side_bits(plan.count)
+        self._coarse = max(0, data.total.bit_length() - 30)  # the bits that a weight drops to fit an int
         n, m, tables = len(data), len(queries.cloud), (batch, plan.buckets)
         self._histograms = Histograms(device, data, batch, plan.buckets, plan.shift)
         self._below = device.empty((batch, plan.buckets + 1), np.int64)
@@ -102,62 +117,61 @@ class _Counter:
         data = plan.data.cloud
         return len(data) * (16 if data.weights is None else 24) + 4 * m + 31 * plan.buckets
 
-    def screen(self, wave: KeyWave, part: slice, first: int) -> None:
-        plan, device, count = self._plan, self._plan.device, size(part)
-        m, histograms = len(self._queries.cloud), self._histograms
-        histograms.count(wave.keys[part], count)
-        device.launch(
-            "bound_buckets", count, histograms.counts, histograms.masses, plan.buckets, self._below, self._floors
-        )
-        if part.start == 0:
-            device.launch("grade_scores", device.blocks(m), self._best, m, self._bits, self._grades)
-        self._candidate_counts.fill(0)
-        device.launch(
-            "screen_queries", device.blocks(m, count), *self._query_layout(wave, part), self._floors, self._grades,
-            self._unkeyed[first:], first, self._bits, self._best, self._candidates, self._candidate_counts,
-        )  # fmt: skip
+    def grading(self) -> list[Launch]:
+        m = len(self._queries.cloud)
+        return [Launch("grade_scores", self._plan.device.blocks(m), self._best, m, self._bits + self._coarse, self._grades)]
 
-    def count(self, wave: KeyWave, part: slice, first: int) -> None:
-        plan, device, count = self._plan, self._plan.device, size(part)
-        data, queries = plan.data.cloud, self._queries.cloud
-        n, m, d = len(data), len(queries), data.width
-        layout, directions = self._query_layout(wave, part), plan.directions[first:]
-        candidates, counts = (self._candidates, self._candidate_counts), self._histograms.counts
+    def screening(self, count: int) -> list[Launch]:
+        plan, device, histograms = self._plan, self._plan.device, self._histograms
+        return [
+            *histograms.launches(From(self._wave.keys), plan.data.panels.padded, count),
+            Launch(
+                "bound_buckets", count, histograms.counts, histograms.masses, plan.buckets, self._coarse, self._below,
+                self._floors, self._wanted, self._candidate_counts,
+            ),
+            Launch(
+                "screen_queries", device.blocks(len(self._queries.cloud), count), *self._query_layout(count),
+                self._floors, self._grades, From(self._unkeyed), POSITION, self._bits, self._best, self._candidates,
+                self._candidate_counts,
+            ),
+        ]  # fmt: skip
+
+    def counting(self, count: int) -> list[Launch]:
+        plan, device, data, queries = self._plan, self._plan.device, self._plan.data.cloud, self._queries.cloud
+        n, m, d, directions = len(data), len(queries), data.width, From(plan.directions)
+        layout, counts = self._query_layout(count), self._histograms.counts
+        candidates = (self._candidates, self._candidate_counts)
         members = (self._cursors, self._intervals, self._member_weights)
-        scoring, few = (first, self._bits, self._best), device.blocks(-(-m // 16), count)
-        self._wanted.fill(0)
-        device.launch("mark_buckets", few, *layout, *scoring, *candidates, self._wanted)
-        device.launch(
-            "place_members", count, counts, self._wanted, plan.buckets, _PAIRS_AS_DEAR_AS_SORTING_A_ROW * (n + m + 1000),
-            self._cursors, self._is_wanted, self._candidate_counts, self._unkeyed[first:],
-        )  # fmt: skip
-        device.launch(
-            "collect_members", device.blocks(n, count), wave.keys[part], n, plan.data.panels.padded, count, plan.shift,
-            self._candidate_counts, self._is_wanted, data.rows, data.weights, directions, d, *members,
-        )  # fmt: skip
-        device.launch("count_candidates", few, *layout, *candidates, queries.rows, directions, d, n, counts, *members, *scoring)
+        scoring, few = (POSITION, self._bits, self._best), device.blocks(-(-m // 16), count)
+        return [
+            Launch("mark_buckets", few, *layout, *scoring, *candidates, self._wanted),
+            Launch(
+                "place_members", count, counts, self._wanted, plan.buckets,
+                _PAIRS_AS_DEAR_AS_SORTING_A_ROW * (n + m + 1000), self._cursors, self._is_wanted,
+                self._candidate_counts, From(self._unkeyed),
+            ),
+            Launch(
+                "collect_members", device.blocks(n, count), From(self._wave.keys), n, plan.data.panels.padded, count,
+                plan.shift, self._candidate_counts, self._is_wanted, data.rows, data.weights, directions, d, *members,
+            ),
+            Launch("count_candidates", few, *layout, *candidates, queries.rows, directions, d, n, counts, *members, *scoring),
+        ]  # fmt: skip
 
-    def _query_layout(self, wave: KeyWave, part: slice) -> tuple[Array, int, int, int, int, Array]:
+    def _query_layout(self, count: int) -> tuple[From, int, int, int, int, Array]:
         m, padded = len(self._queries.cloud), self._queries.panels.padded
-        return wave.query_keys[part], m, padded, size(part), self._plan.shift, self._below
+        return From(self._wave.query_keys), m, padded, count, self._plan.shift, self._below
 
 
 def _count_by_sorting(
-    space: Workspace, data: Cloud, queries: Cloud, direction: Array, number: int, bits: int, best: Array
-) -> None:
-    """See kernels/halfspace_sorted.cu."""
-    device = space.device
+    device: Device, data: Cloud, queries: Cloud, direction: Array, number: int, bits: int, best: Array
+) -> Callable[[slice], None]:
+    """Sorts the data, and gives a function that counts a span of queries. See kernels/halfspace_sorted.cu."""
     n, d = len(data), data.width
     lows, highs = device.empty(n), device.empty(n)
     device.launch("project_intervals", device.blocks(n), data.rows, n, d, direction, lows, highs)
     lows, running_lows = device.sort(lows, data.weights)
     highs, running_highs = (lows, running_lows) if d == 1 else device.sort(highs, data.weights)
-
-    def work(tiles: Iterator[slice]) -> None:
-        for span in tiles:
-            device.launch(
-                "count_in_sorted", device.blocks(size(span)), queries.rows[span], size(span), d, direction, n, lows,
-                highs, running_lows, running_highs, number, bits, best[span],
-            )  # fmt: skip
-
-    device.spread(work, spans(len(queries), space.tile(32)))
+    return lambda span: device.launch(
+        "count_in_sorted", device.blocks(size(span)), queries.rows[span], size(span), d, direction, n, lows, highs,
+        running_lows, running_highs, number, bits, best[span],
+    )  # fmt: skip

@@ -7,7 +7,8 @@ import numpy as np
 from gpudepth.arrays import Array, Floats, to_host
 from gpudepth.backends.device import Device
 from gpudepth.backends.driver.cloud import Cloud
-from gpudepth.backends.driver.workspace import Workspace, round_up, size
+from gpudepth.backends.driver.workspace import Workspace, round_up
+from gpudepth.backends.launch import From, Launch
 
 # As in kernels/projection.cuh and kernels/key_map.cuh.
 PANEL = 32
@@ -86,15 +87,14 @@ class KeyPlan:
         wanted = max(2 * GROUP, space.tile(rows * -(-self.data.cloud.width // 32) + 8 * self.buckets))
         wave = min(wanted, space.fitting(2 * key_bytes, lanes), -(-self.count // lanes) if rows > 1000 else self.count)
         wave = round_up(wave, GROUP) if wave < wanted else wave // GROUP * GROUP
-        return lanes, wave, min(wave, space.tile(rows // 2), space.fitting(batch_bytes, lanes, wave * key_bytes))
+        return lanes, wave, min(wave, space.batch(rows), space.fitting(batch_bytes, lanes, wave * key_bytes))
 
     def _even_map_crowds(self) -> bool:
         """Whether, on the first few directions, a row's bucket holds a large share of the rows."""
         n = len(self.data.cloud)
-        wave = KeyWave(self, GROUP)
-        wave.key(slice(0, GROUP), self.flags())
+        wave = KeyWave(self, GROUP, self.flags())
         histograms = Histograms(self.device, self.data.cloud, GROUP, self.buckets, self.shift)
-        histograms.count(wave.keys, GROUP)
+        self.device.chain(wave.launches(GROUP) + histograms.launches(wave.keys, wave.keys.shape[1], GROUP))(range(1))
         counts = to_host(histograms.counts).astype(np.float64)
         return bool((counts**2).sum() / (GROUP * n) > max(n / 256, 64))
 
@@ -102,9 +102,9 @@ class KeyPlan:
 class KeyWave:
     """One lane's keys of the data, and of the queries if those are other points."""
 
-    def __init__(self, plan: KeyPlan, capacity: int, queries: Keyed | None = None) -> None:
+    def __init__(self, plan: KeyPlan, capacity: int, unkeyed: Array, queries: Keyed | None = None) -> None:
         device, d = plan.device, plan.data.cloud.width
-        self._plan = plan
+        self._plan, self._unkeyed = plan, unkeyed
         self.maps = device.empty((capacity, _MAP_WIDTH))
         self.ramps = device.empty((capacity, _RAMP_VALUES)) if plan.fitted else None
         self._coefficients = device.empty(capacity * (d + 1), np.float64 if plan.fitted else np.float32)
@@ -114,29 +114,24 @@ class KeyWave:
             self.query_keys = device.empty((capacity, queries.panels.padded), np.uint16)
             self._targets.append((queries, self.query_keys))
 
-    def key(self, span: slice, unkeyed: Array) -> None:
-        """Keys the directions of `span`, which starts at a whole group."""
+    def launches(self, count: int) -> list[Launch]:
+        """Keys `count` directions from the chain's position, which is a multiple of the capacity."""
         plan, device, data = self._plan, self._plan.device, self._plan.data.cloud
-        count, d = round_up(size(span), GROUP), data.width
-        directions, groups = plan.directions[span.start :], count // GROUP
-        ramps = [self.ramps] if plan.fitted else []
-        device.launch(
-            "fit_ramps" if plan.fitted else "fit_even_maps", count, data.rows, len(data), d, plan.radius, directions,
-            self.maps, *ramps, self._coefficients,
-        )  # fmt: skip
+        count, d, directions = round_up(count, GROUP), data.width, From(plan.directions)
+        groups, ramps = count // GROUP, [self.ramps] if plan.fitted else []
+        fit, key = ("fit_ramps", "fitted_keys") if plan.fitted else ("fit_even_maps", "even_keys")
+        chain = [Launch(fit, count, data.rows, len(data), d, plan.radius, directions, self.maps, *ramps, self._coefficients)]
         for keyed, keys in self._targets:
-            panels = keyed.panels
-            device.launch(
-                "fitted_keys" if plan.fitted else "even_keys",
-                groups * -(-panels.padded // device.run_rows(panels.values.nbytes // panels.padded)),
-                panels.values, panels.padded, d, self._coefficients, *ramps, groups, keys,
-            )  # fmt: skip
-            if keyed.far_count:
-                device.launch(
-                    "far_keys", device.blocks(keyed.far_count, count), keyed.cloud.rows, d, keyed.far_rows,
-                    keyed.far_count, directions, count, self.maps, self.ramps, panels.padded, keys,
-                    unkeyed[span.start :],
-                )  # fmt: skip
+            panels, far = keyed.panels, keyed.far_count
+            runs = -(-panels.padded // device.run_rows(panels.values.nbytes // panels.padded))
+            chain += [
+                Launch(key, groups * runs, panels.values, panels.padded, d, self._coefficients, *ramps, groups, keys),
+                Launch(
+                    "far_keys", device.blocks(far, count), keyed.cloud.rows, d, keyed.far_rows, far, directions, count,
+                    self.maps, self.ramps, panels.padded, keys, From(self._unkeyed),
+                ),
+            ]  # fmt: skip
+        return chain
 
 
 class Histograms:
@@ -147,15 +142,16 @@ class Histograms:
         self.counts = device.empty((capacity, buckets), np.int32)
         self.masses = None if cloud.weights is None else device.empty((capacity, buckets), np.int64)
 
-    def count(self, keys: Array, lists: int) -> None:
+    def launches(self, keys: Array | From, padded: int, lists: int) -> list[Launch]:
         device, n = self._device, len(self._cloud)
-        layout = (n, keys.shape[1], lists, self._shift, self._buckets)
-        self.counts.fill(0)
+        layout = (n, padded, lists, self._shift, self._buckets)
         # A block that saw fewer keys than it has buckets would spend its time on the table.
-        device.launch("count_keys", device.blocks(n, lists, least=2 * self._buckets), keys, *layout, self.counts)
+        blocks = device.blocks(n, lists, least=2 * self._buckets)
+        chain = [device.clearing(self.counts), Launch("count_keys", blocks, keys, *layout, self.counts)]
         if self.masses is not None:
-            self.masses.fill(0)
-            device.launch("weigh_keys", device.blocks(n, lists), keys, self._cloud.weights, *layout, self.masses)
+            weighing = Launch("weigh_keys", device.blocks(n, lists), keys, self._cloud.weights, *layout, self.masses)
+            chain += [device.clearing(self.masses), weighing]
+        return chain
 
 
 def padded_to_groups(directions: Floats) -> Floats:

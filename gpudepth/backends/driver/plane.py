@@ -14,7 +14,8 @@ from gpudepth.backends.driver.cloud import Cloud, query_tiles
 from gpudepth.backends.driver.keys import Histograms
 from gpudepth.backends.driver.reading import plane_points
 from gpudepth.backends.driver.scores import empty_result, unpack_scores
-from gpudepth.backends.driver.workspace import Workspace, size, spans
+from gpudepth.backends.driver.workspace import Batches, Workspace, size, spans
+from gpudepth.backends.launch import POSITION, From, Launch
 from gpudepth.backends.twins import plane as twin
 from gpudepth.inputs.frame import Frame
 from gpudepth.inputs.sample import Numbers
@@ -73,31 +74,38 @@ def _least_weights(space: Workspace, data: Cloud, queries: Cloud, view: Array, r
     best, undecided = device.empty(m, np.int64), device.full(m, 0, np.int64)
     query_bytes = 14 * n + 26 * cells
     lanes = space.lanes(query_bytes)
-    tile = min(m, space.tile(n + 4 * cells), space.fitting(query_bytes, lanes))
+    tile = space.tile(n + 4 * cells)
+    batch = min(m, space.batch(n + 4 * cells), space.fitting(query_bytes, lanes))
 
     def work(tiles: Iterator[slice]) -> None:
-        keys, histograms = device.empty((tile, n), np.uint16), Histograms(device, data, tile, cells + 1, 0)
-        cut_weights, cursors = device.empty((tile, cells), np.int64), device.empty((tile, cells + 1), np.int32)
-        open_cells, plans = device.empty((tile, cells // 2), np.int32), device.empty((tile, _PLAN_WIDTH), np.int32)
-        members, tallies = device.empty((tile, n), np.int32), device.empty((tile, n), np.int64)
+        keys, histograms = device.empty((batch, n), np.uint16), Histograms(device, data, batch, cells + 1, 0)
+        cut_weights, cursors = device.empty((batch, cells), np.int64), device.empty((batch, cells + 1), np.int32)
+        open_cells, plans = device.empty((batch, cells // 2), np.int32), device.empty((batch, _PLAN_WIDTH), np.int32)
+        members, tallies = device.empty((batch, n), np.int32), device.empty((batch, n), np.int64)
+
+        def launches(count: int) -> list[Launch]:
+            return [
+                Launch(
+                    "find_cells", device.blocks(n, count), images, data.rows, n, query_images, queries.rows, m,
+                    POSITION, count, view, _TURN_BITS - cell_bits, keys, undecided,
+                ),
+                *histograms.launches(keys, n, count),
+                Launch(
+                    "open_cells", count, histograms.counts, histograms.masses, cells, cut_weights, From(best),
+                    open_cells, cursors, plans,
+                ),
+                Launch("collect_open", device.blocks(n, count), keys, n, count, cells, plans, cursors, members),
+                Launch(
+                    "sweep_open", device.blocks(cells, count, least=64), data.rows, data.weights, n,
+                    From(queries.rows), count, cells, histograms.counts, cut_weights, plans, open_cells, cursors,
+                    members, tallies, From(best), From(undecided), threads=_SWEEP_THREADS,
+                ),
+            ]  # fmt: skip
+
+        batches = Batches(device, batch, launches)
         for span in tiles:
-            count, blocks = size(span), device.blocks(n, size(span))
-            device.launch(
-                "find_cells", blocks, images, data.rows, n, query_images, queries.rows, m, span.start, count, view,
-                _TURN_BITS - cell_bits, keys, undecided,
-            )  # fmt: skip
-            histograms.count(keys, count)
-            device.launch(
-                "open_cells", count, histograms.counts, histograms.masses, cells, cut_weights, best[span], open_cells,
-                cursors, plans,
-            )  # fmt: skip
-            device.launch("collect_open", blocks, keys, n, count, cells, plans, cursors, members)
-            device.launch(
-                "sweep_open", device.blocks(cells, count, least=64), data.rows, data.weights, n, queries.rows[span],
-                count, cells, histograms.counts, cut_weights, plans, open_cells, cursors, members, tallies, best[span],
-                undecided[span], threads=_SWEEP_THREADS,
-            )  # fmt: skip
-            report(count / m)
+            batches.run(span)
+            report(size(span) / m)
 
     device.spread(work, spans(m, tile), lanes)
     return best, undecided

@@ -11,7 +11,8 @@ from gpudepth.backends.base import LOCATIONS, SCALES, Found, Standardisation
 from gpudepth.backends.driver.cloud import Cloud, query_tiles
 from gpudepth.backends.driver.keys import GROUP, PANEL, Histograms, KeyPlan, KeyWave, Panels
 from gpudepth.backends.driver.reading import working_rows
-from gpudepth.backends.driver.workspace import Workspace, round_up, size, spans
+from gpudepth.backends.driver.workspace import Batches, Workspace, round_up, size, spans
+from gpudepth.backends.launch import From, Launch
 from gpudepth.inputs.frame import Frame
 from gpudepth.inputs.sample import Numbers
 from gpudepth.progress import Report, part_of
@@ -74,29 +75,32 @@ def _bracket_medians(space: Workspace, plan: KeyPlan, standards: _Standards, rep
     lanes, wave, batch = plan.wave_shape(space, n, _list_bytes(data) + 20 * plan.buckets)
 
     def work(waves: Iterator[slice]) -> None:
-        keys, histograms = KeyWave(plan, wave), Histograms(device, data, batch, plan.buckets, plan.shift)
+        keys, histograms = KeyWave(plan, wave, unkeyed), Histograms(device, data, batch, plan.buckets, plan.shift)
         below = device.empty((batch, plan.buckets + 1), np.int64)
         brackets, lengths = device.empty((batch, _BRACKET_WIDTH), np.int64), device.empty(batch, np.int32)
-        lists = _lists(space, data, batch)
+        lists, padded = _lists(space, data, batch), plan.data.panels.padded
+
+        def launches(count: int) -> list[Launch]:
+            return [
+                *histograms.launches(From(keys.keys), padded, count),
+                Launch(
+                    "bracket_medians", count, histograms.counts, histograms.masses, plan.shift, From(keys.maps),
+                    None if keys.ramps is None else From(keys.ramps), below, brackets, lengths,
+                ),
+                Launch(
+                    "collect_bracketed", device.blocks(n, count), From(keys.keys), n, padded, count, plan.shift,
+                    brackets, From(unkeyed), data.rows, data.weights, From(plan.directions), d, *lists, lengths,
+                ),
+                Launch(
+                    "select_bracketed", count, *lists, lengths, n, data.total, brackets, From(unkeyed),
+                    From(standards.locations), From(standards.scales),
+                ),
+            ]  # fmt: skip
+
+        keying, selecting = Batches(device, wave, keys.launches), Batches(device, batch, launches)
         for span in waves:
-            keys.key(span, unkeyed)
-            for part in spans(size(span), batch):
-                first, count = span.start + part.start, size(part)
-                histograms.count(keys.keys[part], count)
-                device.launch(
-                    "bracket_medians", count, histograms.counts, histograms.masses, plan.shift, keys.maps[part],
-                    None if keys.ramps is None else keys.ramps[part], below, brackets,
-                )  # fmt: skip
-                lengths.fill(0)
-                device.launch(
-                    "collect_bracketed", device.blocks(n, count), keys.keys[part], n, plan.data.panels.padded, count,
-                    plan.shift, brackets, unkeyed[first:], data.rows, data.weights, plan.directions[first:], d,
-                    *lists, lengths,
-                )  # fmt: skip
-                device.launch(
-                    "select_bracketed", count, *lists, lengths, n, data.total, brackets, unkeyed[first:],
-                    standards.locations[first:], standards.scales[first:],
-                )  # fmt: skip
+            keying.run(span)
+            selecting.run(span)
             report(size(span) / plan.count)
 
     device.spread(work, spans(plan.count, wave), lanes)

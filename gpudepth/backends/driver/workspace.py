@@ -1,8 +1,11 @@
 """Sizes tiles from the memory budget."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 
 from gpudepth.backends.device import Device
+from gpudepth.backends.launch import Launch
 
 
 @dataclass(frozen=True)
@@ -23,8 +26,30 @@ class Workspace:
         return max(1, (self.budget() // lanes - reserved) // item_bytes)
 
     def tile(self, item_cells: int) -> int:
-        """How many items, of that many pairs each, a launch should cover."""
+        """How many items, of that many pairs each, a lane should take on at once."""
         return max(1, int(self.share * self.device.tile_cells) // max(1, item_cells))
+
+    def batch(self, item_cells: int) -> int:
+        """How many of them one pass through a chain should cover."""
+        return max(1, int(self.share * self.device.batch_cells) // max(1, item_cells))
+
+
+class Batches:
+    """Takes spans of items through a chain of launches, `batch` items at a time.
+
+    `launches(count)` gives the chain for `count` items. Its position is the first of them.
+    """
+
+    def __init__(self, device: Device, batch: int, launches: Callable[[int], list[Launch]]) -> None:
+        self._batch = batch
+        self._chain = cache(lambda count: device.chain(launches(count)))
+
+    def run(self, span: slice) -> None:
+        whole, rest = divmod(size(span), self._batch)
+        if whole:
+            self._chain(self._batch)(range(span.start, span.stop - rest, self._batch))
+        if rest:
+            self._chain(rest)(range(span.stop - rest, span.stop, rest))
 
 
 def spans(length: int, step: int) -> list[slice]:

@@ -1,0 +1,75 @@
+"""A kernel launch, and its check against the kernel's declaration, which neither CuPy nor ctypes makes."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gpudepth.arrays import Array
+from gpudepth.backends.sources import Parameter, signatures
+
+BLOCK_THREADS = 256  # the bound that KERNEL declares
+_MOST_BLOCKS = 2**31 - 1  # grids have one axis, the long one
+
+
+@dataclass(frozen=True)
+class From:
+    """An argument that moves with a chain: `array` from the chain's position on, modulo its length."""
+
+    array: Array
+
+
+class _Position:
+    """An argument that is a chain's position."""
+
+
+POSITION = _Position()
+
+
+class Launch:
+    def __init__(self, kernel: str, blocks: int, *arguments: Any, threads: int = BLOCK_THREADS) -> None:
+        self.signature = signatures()[kernel]
+        self.blocks, self.threads, self.arguments = blocks, threads, arguments
+
+    def check(self, holds: Callable[[object], bool], device: str) -> None:
+        """`holds` tells whether something is an array on the device that is about to run this."""
+        kernel, parameters = self.signature.name, self.signature.parameters
+        if len(self.arguments) != len(parameters):
+            raise TypeError(f"{kernel} takes {len(parameters)} arguments, not {len(self.arguments)}")
+        if not 0 <= self.blocks <= _MOST_BLOCKS or self.threads % 32 or not 0 < self.threads <= BLOCK_THREADS:
+            raise ValueError(f"{kernel} cannot run as {self.blocks} blocks of {self.threads} threads")
+        for parameter, argument in zip(parameters, self.arguments, strict=True):
+            if not parameter.is_array:
+                fault = _number_fault(parameter, 0 if argument is POSITION else argument)
+            elif argument is None and parameter.is_nullable:
+                fault = None
+            elif holds(array := argument.array if isinstance(argument, From) else argument):
+                fault = _array_fault(parameter, array)
+            else:
+                fault = f"must be an array on {device}, not a {type(array).__module__}.{type(array).__name__} elsewhere"
+            if fault:
+                raise TypeError(f"{kernel}: argument {parameter.name!r} {fault}")
+
+
+def _array_fault(parameter: Parameter, array: Array) -> str | None:
+    if array.dtype != parameter.dtype:
+        return f"must hold {parameter.dtype}, not {array.dtype}"
+    flags = array.flags
+    if not flags.c_contiguous:
+        return "must be contiguous"
+    return "must be writable" if parameter.is_written and not getattr(flags, "writeable", True) else None
+
+
+def _number_fault(parameter: Parameter, value: Any) -> str | None:
+    """A Python number takes the parameter's width if it fits. A NumPy scalar must have it already."""
+    dtype = parameter.dtype
+    if isinstance(value, np.generic):
+        return None if value.dtype == dtype else f"must be {dtype}, not {value.dtype}"
+    if dtype.kind == "f" and isinstance(value, int | float):
+        return None
+    if not isinstance(value, int):
+        return f"must be {dtype}, not {type(value).__name__}"
+    span = 1 << 8 * dtype.itemsize
+    least = 0 if dtype.kind == "u" else -span // 2
+    return None if least <= value < least + span else f"must fit in {dtype}, and {value} does not"

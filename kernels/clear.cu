@@ -1,0 +1,12 @@
+// Zeroes a table between two kernels of a chain.
+#include "primitives/block.cuh"
+
+template <class T>
+DEVICE void clear(T* table, int length) {
+  const auto [_, begin, end] = block::share(length);
+  for (int i = begin + block::rank(); i < end; i += block::size()) table[i] = 0;
+}
+
+KERNEL void clear_counts(int* table, int length) { clear(table, length); }
+
+KERNEL void clear_weights(Weight* table, int length) { clear(table, length); }
