@@ -4,7 +4,7 @@
 #include "primitives/compact.cuh"
 #include "primitives/scan.cuh"
 
-constexpr int kMostBuckets = 8192;
+inline constexpr int kMostBuckets = 8192;
 
 struct Histogram {
   const int* counts;

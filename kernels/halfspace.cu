@@ -14,7 +14,8 @@
 struct Neighbourhood {
   int first, last;
 
-  DEVICE Neighbourhood(int key, int shift) : first((key - kKeyReach) >> shift), last((key + kKeyReach) >> shift) {}
+  DEVICE Neighbourhood(int key, int shift)
+      : first((key - kKeyReach) >> shift), last((key + kKeyReach) >> shift) {}
 
   DEVICE Weight least_score(const Weight* below, int buckets, Scorer scorer) const {
     return scorer.lighter(below[buckets] - below[last + 1], below[first]);
@@ -31,8 +32,8 @@ DEVICE short grade(int count) { return short((bits_of(float(count + 1)) >> 13) -
 
 // One block takes one direction, and clears its tallies. floors[b] is the grade of the least weight that a
 // query in bucket b can have, less its `coarse` lowest bits.
-KERNEL void bound_buckets(const int* counts, NULLABLE const Weight* masses, int buckets, int coarse, Weight* below,
-                          short* floors, int* wanted, int* candidate_counts) {
+KERNEL void bound_buckets(const int* counts, NULLABLE const Weight* masses, int buckets, int coarse,
+                          Weight* below, short* floors, int* wanted, int* candidate_counts) {
   const Index j = block::index();
   Weight* own = below + j * (buckets + 1);
   cumulate(histogram_at(counts, masses, j, buckets), buckets, own);
@@ -55,8 +56,9 @@ KERNEL void grade_scores(const Weight* best, int m, int dropped_bits, short* gra
 
 // Lists each direction's candidates, and lowers their best scores to what the histogram already proves.
 KERNEL void screen_queries(const Key* keys, int m, int padded, int wave, int shift, const Weight* below,
-                           const short* floors, const short* grades, const Weight* unkeyed, Index first_direction,
-                           int bits, Weight* best, int* candidates, int* candidate_counts) {
+                           const short* floors, const short* grades, const Weight* unkeyed,
+                           Index first_direction, int bits, Weight* best, int* candidates,
+                           int* candidate_counts) {
   const auto share = block::share(m, wave);
   const Index j = share.list;
   if (unkeyed[j]) return;
@@ -86,7 +88,8 @@ KERNEL void mark_buckets(const Key* keys, int m, int padded, int wave, int shift
   for (int c = begin + block::rank(); c < end; c += block::size()) {
     const int q = candidates[j * m + c];
     const Neighbourhood near(keys[j * padded + q], shift);
-    if (near.least_score(below + j * (buckets + 1), buckets, {bits, first_direction + j}) >= concurrent::peek(&best[q])) {
+    if (near.least_score(below + j * (buckets + 1), buckets, {bits, first_direction + j}) >=
+        concurrent::peek(&best[q])) {
       candidates[j * m + c] = -1;
       continue;
     }
@@ -116,10 +119,10 @@ KERNEL void place_members(const int* counts, const int* wanted, int buckets, Wei
 }
 
 // Lists the members, bucket by bucket. Each cursor ends where its bucket does.
-KERNEL void collect_members(const Key* keys, int n, int padded, int wave, int shift, const int* candidate_counts,
-                            const unsigned char* is_wanted, const double* rows, NULLABLE const Weight* weights,
-                            const double* directions, int d, int* cursors, double* intervals,
-                            NULLABLE Weight* member_weights) {
+KERNEL void collect_members(const Key* keys, int n, int padded, int wave, int shift,
+                            const int* candidate_counts, const unsigned char* is_wanted, const double* rows,
+                            NULLABLE const Weight* weights, const double* directions, int d, int* cursors,
+                            double* intervals, NULLABLE Weight* member_weights) {
   const auto share = block::share(n, wave);
   const Index j = share.list, first = j * (kKeys >> shift);
   if (candidate_counts[j] == 0) return;
@@ -141,8 +144,8 @@ KERNEL void collect_members(const Key* keys, int n, int padded, int wave, int sh
 KERNEL void count_candidates(const Key* keys, int m, int padded, int wave, int shift, const Weight* below,
                              const int* candidates, const int* candidate_counts, const double* queries,
                              const double* directions, int d, int n, const int* counts, const int* cursors,
-                             const double* intervals, NULLABLE const Weight* member_weights, Index first_direction,
-                             int bits, Weight* best) {
+                             const double* intervals, NULLABLE const Weight* member_weights,
+                             Index first_direction, int bits, Weight* best) {
   const Index j = block::share(0, wave).list;
   const auto [_, begin, end] = block::share(candidate_counts[j], wave);
   const int buckets = kKeys >> shift;

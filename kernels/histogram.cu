@@ -11,7 +11,8 @@ KERNEL void count_keys(const Key* keys, int n, int padded, int lists, int shift,
   Index i = begin + block::rank();
   for (; i + 7 * block::size() < end; i += 8 * block::size()) {
     UNROLL
-    for (Index turn = 0; turn < 8; ++turn) atomic::add(&local[Word(own[i + turn * block::size()]) >> shift], 1);
+    for (Index turn = 0; turn < 8; ++turn)
+      atomic::add(&local[Word(own[i + turn * block::size()]) >> shift], 1);
   }
   for (; i < end; i += block::size()) atomic::add(&local[own[i] >> shift], 1);
   block::sync();  // every increment lands before a count is read
@@ -22,10 +23,11 @@ KERNEL void count_keys(const Key* keys, int n, int padded, int lists, int shift,
 }
 
 // A table of 64-bit sums does not fit in shared memory, so these go straight to the global one.
-KERNEL void weigh_keys(const Key* keys, const Weight* weights, int n, int padded, int lists, int shift, int buckets,
-                       Weight* masses) {
+KERNEL void weigh_keys(const Key* keys, const Weight* weights, int n, int padded, int lists, int shift,
+                       int buckets, Weight* masses) {
   const auto [list, begin, end] = block::share(n, lists);
   const Key* own = keys + list * padded;
   Weight* totals = masses + list * buckets;
-  for (int i = begin + block::rank(); i < end; i += block::size()) atomic::add(&totals[own[i] >> shift], weights[i]);
+  for (int i = begin + block::rank(); i < end; i += block::size())
+    atomic::add(&totals[own[i] >> shift], weights[i]);
 }

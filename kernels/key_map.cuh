@@ -10,9 +10,9 @@
 #include "primitives/arithmetic.cuh"
 
 using Key = unsigned short;
-constexpr int kKeys = 65536;
-constexpr int kKeyMargin = 8;  // keys left free at each end, so that neighbours exist
-constexpr int kKeyReach = 2;
+inline constexpr int kKeys = 65536;
+inline constexpr int kKeyMargin = 8;  // keys left free at each end, so that neighbours exist
+inline constexpr int kKeyReach = 2;
 
 // The even map squashes x = (projection - centre) * gain into (-1, 1), and stretches that over the keys.
 // Tails of any weight get their share, and float32 is enough.
@@ -21,7 +21,7 @@ DEVICE Real squash(Real x) {
   return x / (1 + magnitude(x));
 }
 
-constexpr int kEvenSlope = kKeys / 2 - kKeyMargin;
+inline constexpr int kEvenSlope = kKeys / 2 - kKeyMargin;
 
 template <class Real>
 DEVICE int even_key(Real x) {
@@ -30,8 +30,9 @@ DEVICE int even_key(Real x) {
 
 // The fitted map is for clusters. It cuts the squashed line into cells. In each, a ramp covers the part
 // where sampled rows fell, and rises by as many keys as the cell's share of the sample.
-constexpr int kCells = 1024;
-constexpr int kRampWidth = 4;  // doubles a cell: where the ramp starts, its slope, its first and last key
+inline constexpr int kCells = 1024;
+inline constexpr int kRampWidth =
+    4;  // doubles a cell: where the ramp starts, its slope, its first and last key
 
 DEVICE double cell_position(double x) { return multiply_add(squash(x), kCells / 2 - 0.5, kCells / 2.0); }
 
@@ -40,13 +41,15 @@ DEVICE int ramp_key(const double* ramps, double position) {
   return int(clamp(multiply_add(position - ramp[0], ramp[1], ramp[2]), ramp[2], ramp[3]));
 }
 
-constexpr int kMapWidth = 2;  // doubles a direction: centre and gain
+inline constexpr int kMapWidth = 2;  // doubles a direction: centre and gain
 
 struct KeyMap {
   double centre, gain;
   const double* ramps;  // null for the even map
 
-  DEVICE double standardise(double projection) const { return clamp((projection - centre) * gain, -0x1p80, 0x1p80); }
+  DEVICE double standardise(double projection) const {
+    return clamp((projection - centre) * gain, -0x1p80, 0x1p80);
+  }
 
   DEVICE int key(double projection) const {
     const double x = standardise(projection);

@@ -8,8 +8,8 @@ constexpr int kEvenSample = 192;
 constexpr int kFittedSample = 2048;
 
 // Projects an evenly spaced sample. Returns its median, and the distance from it that holds `share` of it.
-DEVICE Pair sampled_centre_and_spread(const double* rows, int n, int d, const double* direction, double* sample,
-                                      double share) {
+DEVICE Pair sampled_centre_and_spread(const double* rows, int n, int d, const double* direction,
+                                      double* sample, double share) {
   const int size = lesser(n, kEvenSample);
   for (int i = block::rank(); i < size; i += block::size()) {
     sample[i] = project(rows, Index(i) * n / size, direction, d).value;
@@ -29,8 +29,8 @@ DEVICE void store_map(KeyMap map, const double* direction, int d, double* maps, 
   }
 }
 
-KERNEL void fit_even_maps(const double* rows, int n, int d, double radius, const double* directions, double* maps,
-                          float* coefficients) {
+KERNEL void fit_even_maps(const double* rows, int n, int d, double radius, const double* directions,
+                          double* maps, float* coefficients) {
   SHARED double sample[kEvenSample];
   const double* direction = directions + block::index() * d;
   const auto [centre, spread] = sampled_centre_and_spread(rows, n, d, direction, sample, 0.75);
@@ -69,7 +69,8 @@ KERNEL void fit_ramps(const double* rows, int n, int d, double radius, const dou
   block::sync();  // the cells are clear
   const int size = lesser(n, kFittedSample);
   for (int i = block::rank(); i < size; i += block::size()) {
-    const double position = cell_position(map.standardise(project(rows, Index(i) * n / size, direction, d).value));
+    const double position =
+        cell_position(map.standardise(project(rows, Index(i) * n / size, direction, d).value));
     atomic::add(&counts[int(position)], 1);
     atomic::lower(&least[int(position)], ordered(position));
     atomic::raise(&most[int(position)], ordered(position));

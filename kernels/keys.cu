@@ -9,27 +9,31 @@ template <class Real, class KeyOf>
 DEVICE void key_rows(const Real* panels, int padded, int d, const Real* coefficients, int groups, Key* keys,
                      KeyOf key_of) {
   constexpr int lanes = kLanes<Real>;
-  const Index group = block::index() % groups, part = block::index() / groups, parts = block::count() / groups;
+  const Index group = block::index() % groups, part = block::index() / groups,
+              parts = block::count() / groups;
   const Index panel_count = padded / kPanel;
-  const int begin = int(panel_count * part / parts) * kPanel, end = int(panel_count * (part + 1) / parts) * kPanel;
+  const int begin = int(panel_count * part / parts) * kPanel,
+            end = int(panel_count * (part + 1) / parts) * kPanel;
   const Real* own = coefficients + coefficient_offset(group * kGroup, 0, d);
   for (int row = begin + block::rank() * lanes; row < end; row += block::size() * lanes) {
     Real sums[kGroup][lanes];
     project_tile(panels, row, own, d, sums);
     UNROLL
-    for (int g = 0; g < kGroup; ++g) key_of(group * kGroup + g, sums[g], keys + (group * kGroup + g) * padded + row);
+    for (int g = 0; g < kGroup; ++g)
+      key_of(group * kGroup + g, sums[g], keys + (group * kGroup + g) * padded + row);
   }
 }
 
-KERNEL void even_keys(const float* panels, int padded, int d, const float* coefficients, int groups, Key* keys) {
+KERNEL void even_keys(const float* panels, int padded, int d, const float* coefficients, int groups,
+                      Key* keys) {
   key_rows(panels, padded, d, coefficients, groups, keys, [](Index, const float* x, Key* out) {
     EACH_LANE
     for (int lane = 0; lane < kLanes<float>; ++lane) out[lane] = Key(even_key(x[lane]));
   });
 }
 
-KERNEL void fitted_keys(const double* panels, int padded, int d, const double* coefficients, const double* ramps,
-                        int groups, Key* keys) {
+KERNEL void fitted_keys(const double* panels, int padded, int d, const double* coefficients,
+                        const double* ramps, int groups, Key* keys) {
   key_rows(panels, padded, d, coefficients, groups, keys, [=](Index direction, const double* x, Key* out) {
     double positions[kLanes<double>];
     EACH_LANE

@@ -7,8 +7,8 @@ enum Location { kMedian, kMean };
 enum Scale { kMad, kStandardDeviation, kInterquartileRange, kMeanDeviation };
 
 // values[direction * n + row], and a copy of the weights that a selection may permute with them.
-KERNEL void project_all(const double* rows, NULLABLE const Weight* weights, int n, int d, const double* directions,
-                        int wave, double* values, NULLABLE Weight* member_weights) {
+KERNEL void project_all(const double* rows, NULLABLE const Weight* weights, int n, int d,
+                        const double* directions, int wave, double* values, NULLABLE Weight* member_weights) {
   const auto [j, begin, end] = block::share(n, wave);
   for (int i = begin + block::rank(); i < end; i += block::size()) {
     values[j * n + i] = project(rows, i, directions + j * d, d).value;
@@ -19,7 +19,8 @@ KERNEL void project_all(const double* rows, NULLABLE const Weight* weights, int 
 template <class Term>
 DEVICE double weighted_sum(WeightedList list, Term term) {
   double sum = 0;
-  for (int i = block::rank(); i < list.length; i += block::size()) sum += double(list.weight(i)) * term(list.values[i]);
+  for (int i = block::rank(); i < list.length; i += block::size())
+    sum += double(list.weight(i)) * term(list.values[i]);
   return block::sum(sum);
 }
 
@@ -32,11 +33,13 @@ DEVICE double mean_of(WeightedList list, Weight total) {
 // Divides by the largest deviation first, so that the squares neither overflow nor vanish.
 DEVICE double standard_deviation(WeightedList list, Weight total, double mean) {
   double most = 0;
-  for (int i = block::rank(); i < list.length; i += block::size()) most = greater(most, magnitude(list.values[i] - mean));
+  for (int i = block::rank(); i < list.length; i += block::size())
+    most = greater(most, magnitude(list.values[i] - mean));
   most = block::most(most);
   if (most < 0x1p-1020) return 0;
   const double gain = 1 / most;
-  const double squares = weighted_sum(list, [=](double value) { return (value - mean) * gain * ((value - mean) * gain); });
+  const double squares =
+      weighted_sum(list, [=](double value) { return (value - mean) * gain * ((value - mean) * gain); });
   return most * sqrt(squares / double(total - 1));
 }
 
@@ -47,11 +50,12 @@ DEVICE double quartile(WeightedList list, Weight total, int which) {
 }
 
 // One block takes one direction, and uses up its list.
-KERNEL void summarise(double* values, NULLABLE Weight* member_weights, int n, Weight total, int location, int scale,
-                      double* locations, double* scales) {
+KERNEL void summarise(double* values, NULLABLE Weight* member_weights, int n, Weight total, int location,
+                      int scale, double* locations, double* scales) {
   const Index j = block::index();
   const WeightedList list{values + j * n, member_weights ? member_weights + j * n : nullptr, n};
-  const double median = location == kMedian || scale == kMad || scale == kMeanDeviation ? block::median(list, total) : 0;
+  const double median =
+      location == kMedian || scale == kMad || scale == kMeanDeviation ? block::median(list, total) : 0;
   const double mean = location == kMean || scale == kStandardDeviation ? mean_of(list, total) : 0;
   double spread;
   if (scale == kStandardDeviation) {

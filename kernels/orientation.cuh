@@ -44,7 +44,7 @@ DEVICE Expansion<4> exact_difference(Pair a, Pair b) {
   return result;
 }
 
-constexpr int kUndecided = 2;
+inline constexpr int kUndecided = 2;
 
 // Adds sign * a * b. Returns false if a product could overflow or underflow.
 DEVICE bool add_product(Expansion<64>& total, const Expansion<4>& a, const Expansion<4>& b, double sign) {

@@ -2,13 +2,13 @@
 #pragma once
 #include "primitives/arithmetic.cuh"
 
-constexpr int kPointWidth = 5;  // doubles a point
-constexpr double kSmallestCoordinate = 0x1p-900;
+inline constexpr int kPointWidth = 5;  // doubles a point
+inline constexpr double kSmallestCoordinate = 0x1p-900;
 
 // How well a point's pairs hold its coordinates.
-constexpr double kExact = 0;
-constexpr double kRounded = 1;  // good for filters, not for exact arithmetic
-constexpr double kLost = 2;     // underflowed: good for nothing
+inline constexpr double kExact = 0;
+inline constexpr double kRounded = 1;  // good for filters, not for exact arithmetic
+inline constexpr double kLost = 2;     // underflowed: good for nothing
 
 struct PlanePoint {
   Pair x, y;

@@ -40,19 +40,19 @@ DEVICE double length_of(const double* vector, int d) {
 }
 
 // A panel is 32 rows stored column by column: a warp loads one line, and the host streams one array.
-constexpr int kPanel = 32;
-constexpr int kGroup = 4;  // directions that one load of a row serves
+inline constexpr int kPanel = 32;
+inline constexpr int kGroup = 4;  // directions that one load of a row serves
 
 // Rows that a thread projects at once. With kGroup directions they fill half of the vector registers.
 #ifdef __AVX512F__
-constexpr int kVectorBytes = 64;
+inline constexpr int kVectorBytes = 64;
 #elif defined(__AVX__)
-constexpr int kVectorBytes = 32;
+inline constexpr int kVectorBytes = 32;
 #else
-constexpr int kVectorBytes = 16;
+inline constexpr int kVectorBytes = 16;
 #endif
 template <class Real>
-constexpr int kLanes = kOnGpu ? 1 : 2 * kVectorBytes / int(sizeof(Real));
+inline constexpr int kLanes = kOnGpu ? 1 : 2 * kVectorBytes / int(sizeof(Real));
 
 DEVICE Index panel_offset(int row, int d) { return Index(row / kPanel) * kPanel * d + row % kPanel; }
 

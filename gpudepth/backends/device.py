@@ -95,7 +95,9 @@ class Device(ABC):
         kernel = "clear_counts" if table.dtype == np.int32 else "clear_weights"
         return Launch(kernel, self.blocks(table.size), table, table.size)
 
-    def spread(self, work: Callable[[Iterator[Task]], None], tasks: Sequence[Task], lanes: int | None = None) -> None:
+    def spread(
+        self, work: Callable[[Iterator[Task]], None], tasks: Sequence[Task], lanes: int | None = None
+    ) -> None:
         """Calls `work` once in each lane. The lanes draw from the same tasks, in order, until none is left.
 
         An error or a Ctrl-C in one lane stops them all after their current task.
@@ -127,5 +129,6 @@ class Device(ABC):
             lane()
         for thread in others:
             thread.join()
+        del errors[1:]
         if errors:
-            raise errors[0]
+            raise errors.pop()  # left in the list, it would keep the failed lane's arrays alive in a cycle

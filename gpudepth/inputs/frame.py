@@ -57,6 +57,11 @@ class Frame:
         return _spread(np.abs(self._offsets), np.abs(self.centre * self.scale))
 
     @cached_property
+    def typical_size(self) -> Floats:
+        """Of each column's working coordinates: its spread, unless it is constant."""
+        return np.minimum(self.spread, np.abs(self.subsample).max(axis=0))
+
+    @cached_property
     def radius(self) -> float:
         """A length that all but the far rows stay within."""
         lengths = np.sort(np.linalg.norm(np.clip(self.subsample, -1e100, 1e100), axis=1))

@@ -11,7 +11,7 @@ from gpudepth.location.directions import Directions, choose_method
 from gpudepth.location.results import DepthDetails
 from gpudepth.progress import progress_bar
 
-AUTO_EXACT_PLANE_ROWS = 75_000
+AUTO_EXACT_PLANE_ROWS = 50_000
 
 
 def halfspace_depth(
@@ -36,7 +36,7 @@ def halfspace_depth(
         (m, d), or one point (d,). Left out, the data are the queries.
     method
         "exact" for d = 1 and 2. "random" takes the least over `directions`, which is never below the exact
-        depth. "auto" is exact for d = 1, and for d = 2 up to 75,000 rows.
+        depth. "auto" is exact for d = 1, and for d = 2 up to 50,000 rows.
     directions
         How many random directions to draw (1,000), or a (k, d) array to use as given.
     weights
@@ -66,8 +66,7 @@ def halfspace_depth(
     """
     sample = Sample.checked(data, points)
     n, d = sample.data.values.shape
-    auto_is_exact = d == 1 or (d == 2 and n <= AUTO_EXACT_PLANE_ROWS)
-    method = choose_method(method, directions, d=d, exact_up_to=2, auto_is_exact=auto_is_exact)
+    method = halfspace_method(n, d, method, directions)
     engine = select_backend(backend, sample.device)
     numbers = sample.read(engine.survey)
     frame = Frame.fit(numbers)
@@ -89,3 +88,9 @@ def halfspace_depth(
         search = Directions.of([[1.0]], seed, frame)  # a line has one direction, whichever were given
     direction = sample.like_input(search.facing(found.sides), "direction") if search else None
     return DepthDetails(depth, method, engine.name, direction)
+
+
+def halfspace_method(n: int, d: int, method: str, directions: object) -> str:
+    """The method that `halfspace_depth` runs."""
+    auto_is_exact = d == 1 or (d == 2 and n <= AUTO_EXACT_PLANE_ROWS)
+    return choose_method(method, directions, d=d, exact_up_to=2, auto_is_exact=auto_is_exact)

@@ -102,6 +102,11 @@ def projection_depth(
     return found if details else found.depth
 
 
+def projection_method(n: int, d: int, method: str, directions: object) -> str:
+    """The method that `projection_depth` and `outlyingness` run."""
+    return choose_method(method, directions, d=d, exact_up_to=1, auto_is_exact=d == 1)
+
+
 def _search(
     data: Any,
     points: Any,
@@ -117,8 +122,7 @@ def _search(
     one_of("location", location, LOCATIONS)
     one_of("scale", scale, SCALES)
     sample = Sample.checked(data, points)
-    d = sample.data.width
-    method = choose_method(method, directions, d=d, exact_up_to=1, auto_is_exact=d == 1)
+    method = projection_method(len(sample.data), sample.data.width, method, directions)
     engine = select_backend(backend, sample.device)
     numbers = sample.read(engine.survey)
     frame = Frame.fit(numbers)
@@ -142,5 +146,5 @@ def _noise(directions: Floats, frame: Frame, location: str) -> Floats:
     """How far rounding can move each direction's location. The median of a line is one of its values."""
     d = directions.shape[1]
     tolerance = relative_tolerance(d if location == "median" else max(d, 2))
-    noise: Floats = 4 * tolerance * (np.abs(directions) * frame.spread).sum(axis=1)
+    noise: Floats = 4 * tolerance * (np.abs(directions) * frame.typical_size).sum(axis=1)
     return noise

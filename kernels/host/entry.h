@@ -1,4 +1,5 @@
-// Runs a kernel's grid on the calling thread. Arguments come packed, one in the low bytes of each 8-byte slot.
+// Runs a kernel's grid on the calling thread. Arguments come packed, one in the low bytes of each 8-byte
+// slot.
 #pragma once
 #include <string.h>
 
@@ -20,7 +21,8 @@ T argument_at(const char* slots, size_t place) {
 }
 
 template <class... Parameters, size_t... Places>
-void run_blocks(void (*kernel)(Parameters...), const char* slots, Index blocks, std::index_sequence<Places...>) {
+void run_blocks(void (*kernel)(Parameters...), const char* slots, Index blocks,
+                std::index_sequence<Places...>) {
   for (Index index = 0; index < blocks; ++index) {
     block::place = {index, blocks};
     kernel(argument_at<Parameters>(slots, Places)...);

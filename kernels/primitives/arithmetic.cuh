@@ -9,9 +9,9 @@
 #define HAS_FUSED_MULTIPLY_ADD
 #endif
 
-constexpr double kUnit = 0x1p-53;  // the largest relative error of one float64 rounding
-constexpr double kSingleUnit = 0x1p-24;
-constexpr double kLargest = 0x1.fffffffffffffp1023;
+inline constexpr double kUnit = 0x1p-53;  // the largest relative error of one float64 rounding
+inline constexpr double kSingleUnit = 0x1p-24;
+inline constexpr double kLargest = 0x1.fffffffffffffp1023;
 
 template <class T>
 DEVICE T lesser(T a, T b) {
@@ -56,8 +56,10 @@ DEVICE float magnitude(float value) { return fabsf(value); }
 DEVICE double magnitude(double value) { return fabs(value); }
 
 // Words that sort as their doubles do, and back.
-constexpr Word kTopBit = 1ull << 63;
-DEVICE Word ordered(double value) { return bits_of(value) & kTopBit ? ~bits_of(value) : bits_of(value) | kTopBit; }
+inline constexpr Word kTopBit = 1ull << 63;
+DEVICE Word ordered(double value) {
+  return bits_of(value) & kTopBit ? ~bits_of(value) : bits_of(value) | kTopBit;
+}
 DEVICE double from_ordered(Word word) { return from_bits(word & kTopBit ? word ^ kTopBit : ~word); }
 
 // The unevaluated sum high + low.

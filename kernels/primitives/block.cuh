@@ -21,9 +21,9 @@ using Word = unsigned long long;
 #define UNROLL _Pragma("unroll")
 #define EACH_LANE
 
-constexpr bool kOnGpu = true;
-constexpr int kWarp = 32;
-constexpr unsigned kWholeWarp = 0xffffffffu;
+inline constexpr bool kOnGpu = true;
+inline constexpr int kWarp = 32;
+inline constexpr unsigned kWholeWarp = 0xffffffffu;
 
 namespace block {
 DEVICE int rank() { return threadIdx.x; }
@@ -53,7 +53,7 @@ DEVICE void sync() { __syncthreads(); }
 #define EACH_LANE _Pragma("omp simd")  // a loop whose turns are the lanes of a vector
 #endif
 
-constexpr bool kOnGpu = false;
+inline constexpr bool kOnGpu = false;
 
 namespace block {
 struct Place {

@@ -117,7 +117,8 @@ DEVICE void for_each_fetched(int begin, int end, Fetch fetch, Test passes, Prepa
 template <class Test, class Prepare, class Action>
 DEVICE void for_each_where(int begin, int end, Test passes, Prepare prepare, Action act) {
   struct Nothing {};
-  for_each_fetched(begin, end, [](Index) { return Nothing{}; }, [=](Index i, Nothing) { return passes(i); }, prepare, act);
+  for_each_fetched(
+      begin, end, [](Index) { return Nothing{}; }, [=](Index i, Nothing) { return passes(i); }, prepare, act);
 }
 
 template <class Test, class Action>

@@ -29,7 +29,9 @@ class Cloud:
         return int(self.rows.shape[1])
 
     @classmethod
-    def of(cls, device: Device, rows: Array, weights: Integers | None = None, *, merge: bool = False) -> "Cloud":
+    def of(
+        cls, device: Device, rows: Array, weights: Integers | None = None, *, merge: bool = False
+    ) -> "Cloud":
         if weights is None:
             cloud = cls(rows, None, rows.shape[0])
         else:
@@ -40,9 +42,15 @@ class Cloud:
         """See kernels/distinct.cu."""
         n, width = self.rows.shape
         slots = device.full(1 << (n + n // 2).bit_length(), -1, np.int32)
-        groups, numbers, counter = device.empty(n, np.int32), device.empty(n, np.int32), device.full(1, 0, np.int32)
+        groups, numbers, counter = (
+            device.empty(n, np.int32),
+            device.empty(n, np.int32),
+            device.full(1, 0, np.int32),
+        )
         blocks = device.blocks(n)
-        device.launch("elect_leaders", blocks, self.rows, n, width, slots, slots.size - 1, groups, numbers, counter)
+        device.launch(
+            "elect_leaders", blocks, self.rows, n, width, slots, slots.size - 1, groups, numbers, counter
+        )
         distinct = int(to_host(counter)[0])
         if distinct > 0.9 * n:  # too few ties to pay for a copy and for weights
             return self

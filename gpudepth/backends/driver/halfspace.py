@@ -49,7 +49,12 @@ def halfspace_line(space: Workspace, numbers: Numbers, weights: Integers | None,
 
 
 def halfspace_directions(
-    space: Workspace, numbers: Numbers, frame: Frame, directions: Floats, weights: Integers | None, report: Report
+    space: Workspace,
+    numbers: Numbers,
+    frame: Frame,
+    directions: Floats,
+    weights: Integers | None,
+    report: Report,
 ) -> Found:
     device, m = space.device, len(numbers.queries)
     stage = partial(working_rows, space, frame=frame)
@@ -88,7 +93,9 @@ def _best_scores(space: Workspace, plan: KeyPlan, queries: Keyed, report: Report
 
     def sort(numbers: Iterator[int]) -> None:
         for j in numbers:
-            _count_by_sorting(device, data, queries.cloud, plan.directions[j], j, side_bits(plan.count), best)(slice(0, m))
+            _count_by_sorting(
+                device, data, queries.cloud, plan.directions[j], j, side_bits(plan.count), best
+            )(slice(0, m))
 
     device.spread(sort, np.flatnonzero(to_host(unkeyed)[: plan.count]).tolist(), space.lanes(64 * n))
     return best
@@ -97,7 +104,9 @@ def _best_scores(space: Workspace, plan: KeyPlan, queries: Keyed, report: Report
 class _Counter:
     """One lane's scratch for a batch of directions, and the launches that use it."""
 
-    def __init__(self, plan: KeyPlan, queries: Keyed, wave: KeyWave, batch: int, best: Array, unkeyed: Array) -> None:
+    def __init__(
+        self, plan: KeyPlan, queries: Keyed, wave: KeyWave, batch: int, best: Array, unkeyed: Array
+    ) -> None:
         device, data = plan.device, plan.data.cloud
         self._plan, self._queries, self._best, self._unkeyed = plan, queries, best, unkeyed
         self._wave, self._bits = wave, side_bits(plan.count)
@@ -106,7 +115,10 @@ class _Counter:
         self._histograms = Histograms(device, data, batch, plan.buckets, plan.shift)
         self._below = device.empty((batch, plan.buckets + 1), np.int64)
         self._floors, self._grades = device.empty(tables, np.int16), device.empty(m, np.int16)
-        self._candidates, self._candidate_counts = device.empty((batch, m), np.int32), device.empty(batch, np.int32)
+        self._candidates, self._candidate_counts = (
+            device.empty((batch, m), np.int32),
+            device.empty(batch, np.int32),
+        )
         self._wanted, self._is_wanted = device.empty(tables, np.int32), device.empty(tables, np.uint8)
         self._cursors = device.empty(tables, np.int32)
         self._intervals = device.empty((batch, n, 2))
@@ -119,7 +131,16 @@ class _Counter:
 
     def grading(self) -> list[Launch]:
         m = len(self._queries.cloud)
-        return [Launch("grade_scores", self._plan.device.blocks(m), self._best, m, self._bits + self._coarse, self._grades)]
+        return [
+            Launch(
+                "grade_scores",
+                self._plan.device.blocks(m),
+                self._best,
+                m,
+                self._bits + self._coarse,
+                self._grades,
+            )
+        ]
 
     def screening(self, count: int) -> list[Launch]:
         plan, device, histograms = self._plan, self._plan.device, self._histograms
@@ -137,7 +158,12 @@ class _Counter:
         ]  # fmt: skip
 
     def counting(self, count: int) -> list[Launch]:
-        plan, device, data, queries = self._plan, self._plan.device, self._plan.data.cloud, self._queries.cloud
+        plan, device, data, queries = (
+            self._plan,
+            self._plan.device,
+            self._plan.data.cloud,
+            self._queries.cloud,
+        )
         n, m, d, directions = len(data), len(queries), data.width, From(plan.directions)
         layout, counts = self._query_layout(count), self._histograms.counts
         candidates = (self._candidates, self._candidate_counts)

@@ -85,7 +85,11 @@ class KeyPlan:
         key_bytes = 2 * rows + 8 * (self.data.cloud.width + _RAMP_VALUES * self.fitted)
         lanes = space.lanes(GROUP * key_bytes + batch_bytes)
         wanted = max(2 * GROUP, space.tile(rows * -(-self.data.cloud.width // 32) + 8 * self.buckets))
-        wave = min(wanted, space.fitting(2 * key_bytes, lanes), -(-self.count // lanes) if rows > 1000 else self.count)
+        wave = min(
+            wanted,
+            space.fitting(2 * key_bytes, lanes),
+            -(-self.count // lanes) if rows > 1000 else self.count,
+        )
         wave = round_up(wave, GROUP) if wave < wanted else wave // GROUP * GROUP
         return lanes, wave, min(wave, space.batch(rows), space.fitting(batch_bytes, lanes, wave * key_bytes))
 
@@ -94,7 +98,9 @@ class KeyPlan:
         n = len(self.data.cloud)
         wave = KeyWave(self, GROUP, self.flags())
         histograms = Histograms(self.device, self.data.cloud, GROUP, self.buckets, self.shift)
-        self.device.chain(wave.launches(GROUP) + histograms.launches(wave.keys, wave.keys.shape[1], GROUP))(range(1))
+        self.device.chain(wave.launches(GROUP) + histograms.launches(wave.keys, wave.keys.shape[1], GROUP))(
+            range(1)
+        )
         counts = to_host(histograms.counts).astype(np.float64)
         return bool((counts**2).sum() / (GROUP * n) > max(n / 256, 64))
 
@@ -120,7 +126,20 @@ class KeyWave:
         count, d, directions = round_up(count, GROUP), data.width, From(plan.directions)
         groups, ramps = count // GROUP, [self.ramps] if plan.fitted else []
         fit, key = ("fit_ramps", "fitted_keys") if plan.fitted else ("fit_even_maps", "even_keys")
-        chain = [Launch(fit, count, data.rows, len(data), d, plan.radius, directions, self.maps, *ramps, self._coefficients)]
+        chain = [
+            Launch(
+                fit,
+                count,
+                data.rows,
+                len(data),
+                d,
+                plan.radius,
+                directions,
+                self.maps,
+                *ramps,
+                self._coefficients,
+            )
+        ]
         for keyed, keys in self._targets:
             panels, far = keyed.panels, keyed.far_count
             runs = -(-panels.padded // device.run_rows(panels.values.nbytes // panels.padded))
@@ -149,7 +168,9 @@ class Histograms:
         blocks = device.blocks(n, lists, least=2 * self._buckets)
         chain = [device.clearing(self.counts), Launch("count_keys", blocks, keys, *layout, self.counts)]
         if self.masses is not None:
-            weighing = Launch("weigh_keys", device.blocks(n, lists), keys, self._cloud.weights, *layout, self.masses)
+            weighing = Launch(
+                "weigh_keys", device.blocks(n, lists), keys, self._cloud.weights, *layout, self.masses
+            )
             chain += [device.clearing(self.masses), weighing]
         return chain
 

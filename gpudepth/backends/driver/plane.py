@@ -27,27 +27,38 @@ _PLAN_WIDTH = 3
 _SWEEP_THREADS = 32  # an open cell has few points
 
 
-def halfspace_plane(space: Workspace, numbers: Numbers, frame: Frame, weights: Integers | None, report: Report) -> Found:
+def halfspace_plane(
+    space: Workspace, numbers: Numbers, frame: Frame, weights: Integers | None, report: Report
+) -> Found:
     device, m = space.device, len(numbers.queries)
     exponents, view = _plane_coordinates(frame, numbers.places)
     stage = partial(plane_points, space, places=numbers.places, exponents=exponents)
     data = Cloud.of(device, stage(numbers.data), weights, merge=frame.has_ties)
     found, undecided = empty_result(device, m), np.zeros(m, bool)
     for span, queries in query_tiles(space, numbers, data, stage):
-        best, flags = _least_weights(space, data, queries, device.upload(view), part_of(report, size(span) / m))
+        best, flags = _least_weights(
+            space, data, queries, device.upload(view), part_of(report, size(span) / m)
+        )
         unpack_scores(device, best, queries, 0, data.total, found, span)
         if (flags := to_host(flags)).any():
             undecided[span] = flags if queries.groups is None else flags[to_host(queries.groups)]
     if not undecided.any():
         return Found(found.depth)
     depth, rows = to_host(found.depth), np.flatnonzero(undecided)
-    depth[rows] = twin.halfspace_plane(replace(numbers, points=numbers.queries.rows(rows)), frame, weights, silent).depth
+    depth[rows] = twin.halfspace_plane(
+        replace(numbers, points=numbers.queries.rows(rows)), frame, weights, silent
+    ).depth
     return Found(device.upload(depth))
 
 
 def _plane_coordinates(frame: Frame, places: Integers) -> tuple[Integers, Floats]:
     """The powers of two that, with 10^places, come close to the frame's scales; and the view in those units."""
-    exponents = np.array([math.frexp(s)[1] - (10**p).bit_length() - 1 for s, p in zip(frame.scale, places.tolist(), strict=True)])
+    exponents = np.array(
+        [
+            math.frexp(s)[1] - (10**p).bit_length() - 1
+            for s, p in zip(frame.scale, places.tolist(), strict=True)
+        ]
+    )
     ratios = np.array([
         float(10**p * Fraction(2) ** e / Fraction(s))
         for s, p, e in zip(frame.scale.tolist(), places.tolist(), exponents.tolist(), strict=True)
@@ -59,7 +70,9 @@ def _plane_coordinates(frame: Frame, places: Integers) -> tuple[Integers, Floats
     return exponents, np.concatenate([frame.centre * frame.scale * ratios, matrix.ravel()])
 
 
-def _least_weights(space: Workspace, data: Cloud, queries: Cloud, view: Array, report: Report) -> tuple[Array, Array]:
+def _least_weights(
+    space: Workspace, data: Cloud, queries: Cloud, view: Array, report: Report
+) -> tuple[Array, Array]:
     device, n, m = space.device, len(data), len(queries)
     cell_bits = min(max(n.bit_length() - 3, 3), _MOST_CELL_BITS)
     cells = 1 << cell_bits
@@ -79,8 +92,14 @@ def _least_weights(space: Workspace, data: Cloud, queries: Cloud, view: Array, r
 
     def work(tiles: Iterator[slice]) -> None:
         keys, histograms = device.empty((batch, n), np.uint16), Histograms(device, data, batch, cells + 1, 0)
-        cut_weights, cursors = device.empty((batch, cells), np.int64), device.empty((batch, cells + 1), np.int32)
-        open_cells, plans = device.empty((batch, cells // 2), np.int32), device.empty((batch, _PLAN_WIDTH), np.int32)
+        cut_weights, cursors = (
+            device.empty((batch, cells), np.int64),
+            device.empty((batch, cells + 1), np.int32),
+        )
+        open_cells, plans = (
+            device.empty((batch, cells // 2), np.int32),
+            device.empty((batch, _PLAN_WIDTH), np.int32),
+        )
         members, tallies = device.empty((batch, n), np.int32), device.empty((batch, n), np.int64)
 
         def launches(count: int) -> list[Launch]:

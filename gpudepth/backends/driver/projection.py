@@ -31,12 +31,19 @@ class _Standards:
 
 
 def outlyingness(
-    space: Workspace, numbers: Numbers, frame: Frame, directions: Floats, rule: Standardisation, report: Report
+    space: Workspace,
+    numbers: Numbers,
+    frame: Frame,
+    directions: Floats,
+    rule: Standardisation,
+    report: Report,
 ) -> Found:
     device, k, m = space.device, len(directions), len(numbers.queries)
     stage = partial(working_rows, space, frame=frame)
     data = Cloud.of(device, stage(numbers.data), merge=frame.has_ties)
-    standards = _Standards(device.upload(directions), device.empty(k), device.empty(k), device.upload(rule.noise))
+    standards = _Standards(
+        device.upload(directions), device.empty(k), device.empty(k), device.upload(rule.noise)
+    )
     fitting_share = 3 * len(numbers.data) / (3 * len(numbers.data) + m)
     data_panels = None
     if (rule.location, rule.scale) == ("median", "mad") and len(data) >= _LEAST_ROWS_TO_BRACKET:
@@ -50,7 +57,9 @@ def outlyingness(
     found = Found(device.empty(m), device.empty(m, np.int32), device.empty(m))
     for span, queries in query_tiles(space, numbers, data, stage):
         panels = data_panels if data_panels and queries is data else Panels.of(device, queries)
-        best, sides = _greatest_ratios(space, panels, standards, part_of(report, (1 - fitting_share) * size(span) / m))
+        best, sides = _greatest_ratios(
+            space, panels, standards, part_of(report, (1 - fitting_share) * size(span) / m)
+        )
         device.launch(
             "unpack_outlyingness", device.blocks(size(span)), best, sides, queries.groups, size(span),
             found.outlyingness[span], found.depth[span], found.sides[span],
@@ -75,7 +84,10 @@ def _bracket_medians(space: Workspace, plan: KeyPlan, standards: _Standards, rep
     lanes, wave, batch = plan.wave_shape(space, n, _list_bytes(data) + 20 * plan.buckets)
 
     def work(waves: Iterator[slice]) -> None:
-        keys, histograms = KeyWave(plan, wave, unkeyed), Histograms(device, data, batch, plan.buckets, plan.shift)
+        keys, histograms = (
+            KeyWave(plan, wave, unkeyed),
+            Histograms(device, data, batch, plan.buckets, plan.shift),
+        )
         below = device.empty((batch, plan.buckets + 1), np.int64)
         brackets, lengths = device.empty((batch, _BRACKET_WIDTH), np.int64), device.empty(batch, np.int32)
         lists, padded = _lists(space, data, batch), plan.data.panels.padded
@@ -106,7 +118,9 @@ def _bracket_medians(space: Workspace, plan: KeyPlan, standards: _Standards, rep
     device.spread(work, spans(plan.count, wave), lanes)
 
 
-def _summarise(space: Workspace, data: Cloud, rule: Standardisation, standards: _Standards, report: Report) -> None:
+def _summarise(
+    space: Workspace, data: Cloud, rule: Standardisation, standards: _Standards, report: Report
+) -> None:
     """See kernels/location_scale.cu."""
     device, n, d, k = space.device, len(data), data.width, standards.scales.size
     lanes = space.lanes(_list_bytes(data))
@@ -129,14 +143,28 @@ def _summarise(space: Workspace, data: Cloud, rule: Standardisation, standards: 
     device.spread(work, spans(k, wave), lanes)
 
 
-def _greatest_ratios(space: Workspace, panels: Panels, standards: _Standards, report: Report) -> tuple[Array, Array]:
+def _greatest_ratios(
+    space: Workspace, panels: Panels, standards: _Standards, report: Report
+) -> tuple[Array, Array]:
     """See kernels/outlyingness.cu."""
     device, queries = space.device, panels.cloud
     m, d, k = len(queries), queries.width, standards.scales.size
     groups = round_up(k, GROUP) // GROUP
-    coefficients, errors = device.empty((groups, d + 1, GROUP), np.float32), device.empty((groups, 2), np.float32)
+    coefficients, errors = (
+        device.empty((groups, d + 1, GROUP), np.float32),
+        device.empty((groups, 2), np.float32),
+    )
     fitted = (standards.locations, standards.scales, standards.noises)
-    device.launch("standardise_directions", device.blocks(groups), standards.directions, k, d, *fitted, coefficients, errors)
+    device.launch(
+        "standardise_directions",
+        device.blocks(groups),
+        standards.directions,
+        k,
+        d,
+        *fitted,
+        coefficients,
+        errors,
+    )
     best, sides = device.full(m, -1.0), device.empty(m, np.int32)
 
     def work(tiles: Iterator[slice]) -> None:

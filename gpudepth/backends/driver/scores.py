@@ -15,6 +15,18 @@ def empty_result(device: Device, m: int) -> Found:
     return Found(device.empty(m), device.empty(m, np.int32))
 
 
-def unpack_scores(device: Device, best: Array, queries: Cloud, bits: int, total: int, found: Found, span: slice) -> None:
+def unpack_scores(
+    device: Device, best: Array, queries: Cloud, bits: int, total: int, found: Found, span: slice
+) -> None:
     m = size(span)
-    device.launch("unpack_scores", device.blocks(m), best, queries.groups, m, bits, total, found.depth[span], found.sides[span])
+    device.launch(
+        "unpack_scores",
+        device.blocks(m),
+        best,
+        queries.groups,
+        m,
+        bits,
+        total,
+        found.depth[span],
+        found.sides[span],
+    )

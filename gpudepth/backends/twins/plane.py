@@ -26,7 +26,9 @@ class _Axis:
     def __init__(self, numbers: Numbers, column: int) -> None:
         self.data, self.queries = whole_columns([numbers.data, numbers.queries], column)
         self.bits = max(int(value).bit_length() for value in (*self.data, *self.queries))
-        self._pairs = np.array([self._pair(value) for value in self.data]).T if self.bits <= _FLOAT_BITS else None
+        self._pairs = (
+            np.array([self._pair(value) for value in self.data]).T if self.bits <= _FLOAT_BITS else None
+        )
 
     @staticmethod
     def _pair(value: int) -> tuple[float, float]:

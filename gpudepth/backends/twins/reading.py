@@ -5,7 +5,15 @@ from fractions import Fraction
 import numpy as np
 
 from gpudepth.arrays import Floats, Integers
-from gpudepth.inputs.decimals import LONG, UNUSUAL, as_decimals, as_pair, exact_column, meanings, printed_decimal
+from gpudepth.inputs.decimals import (
+    LONG,
+    UNUSUAL,
+    as_decimals,
+    as_pair,
+    exact_column,
+    meanings,
+    printed_decimal,
+)
 from gpudepth.inputs.sample import Numbers, Survey
 from gpudepth.inputs.table import Table
 
@@ -21,7 +29,9 @@ def survey(table: Table, are_queries: bool) -> Survey:
     for span in table.spans(_TILE_CELLS):
         values = table.rows(span).host_floats()
         finite = np.isfinite(values)
-        first_bad = np.where(finite.all(axis=0), first_bad, np.minimum(first_bad, span.start + finite.argmin(axis=0)))
+        first_bad = np.where(
+            finite.all(axis=0), first_bad, np.minimum(first_bad, span.start + finite.argmin(axis=0))
+        )
         values = np.where(finite, values, 0.0)
         largest = np.maximum(largest, np.abs(values).max(axis=0))
         for column in np.flatnonzero(places >= 0):

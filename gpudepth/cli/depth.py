@@ -1,0 +1,86 @@
+"""`gpudepth depth`."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import click
+
+from gpudepth.backends import select_backend
+from gpudepth.cli.options import backend_option, describe, quiet_option, reads_a_table
+from gpudepth.errors import InputError
+from gpudepth.io import Dataset, ReadOptions, check_writable, read_dataset, write_table
+from gpudepth.location.directions import DEFAULT_DIRECTIONS, METHODS, MOST_DIRECTIONS
+from gpudepth.location.halfspace import halfspace_depth, halfspace_method
+from gpudepth.location.projection import projection_depth, projection_method
+
+DEPTHS: dict[str, tuple[Callable[..., Any], Callable[..., str]]] = {
+    "halfspace": (halfspace_depth, halfspace_method),
+    "projection": (projection_depth, projection_method),
+}
+
+
+@click.command()
+@click.option("--depth", "kind", type=click.Choice(list(DEPTHS)), default="halfspace", show_default=True)
+@click.option("--method", type=click.Choice(METHODS), default="auto", show_default=True)
+@click.option(
+    "--directions",
+    type=click.IntRange(1, MOST_DIRECTIONS),
+    metavar="K",
+    help=f"Random directions. [default: {DEFAULT_DIRECTIONS}]",
+)
+@click.option(
+    "--seed", type=click.IntRange(0), metavar="N", default=0, help="Of the random directions. [default: 0]"
+)
+@click.option("--points", metavar="FILE", help="Rank these rows against FILE's, not FILE's own.")
+@click.option("-o", "--output", metavar="OUT", help="Write here, not to standard output.")
+@backend_option
+@quiet_option
+@reads_a_table
+def depth(
+    file: str,
+    reading: ReadOptions,
+    kind: str,
+    method: str,
+    directions: int | None,
+    seed: int,
+    points: str | None,
+    output: str | None,
+    backend: str,
+    quiet: bool,
+) -> None:
+    """Write each row's depth as CSV, in input order, after the row's labels.
+
+    FILE is CSV or .npy; - is standard input. Numeric columns are the variables, and text columns are labels.
+    """
+    check_writable(output, [file, points])
+    engine = select_backend(backend)
+    data = read_dataset(file, reading)
+    queries = data if points is None else _read_points(points, data, reading)
+    function, choose_method = DEPTHS[kind]
+    try:
+        method = choose_method(*data.values.shape, method, directions)
+    except InputError as error:
+        raise InputError(f"{data.name}: {error}") from error
+
+    describe(data, quiet)
+    if queries is not data:
+        describe(queries, quiet)
+    if not quiet:
+        search = f" ({directions or DEFAULT_DIRECTIONS:,} directions, seed {seed})" * (method == "random")
+        click.echo(f"{kind} depth; method: {method}{search}; back end: {engine.name}", err=True)
+    depths = function(
+        data.values, None if queries is data else queries.values, method=method, directions=directions,
+        backend=backend, seed=seed, progress=not quiet,
+    )  # fmt: skip
+    write_table(output, queries, {"depth": depths})
+
+
+def _read_points(path: str, data: Dataset, reading: ReadOptions) -> Dataset:
+    """Matches columns by name if both files have names, and by position if not."""
+    points = read_dataset(path, replace(reading, like=data))
+    if len(points.columns) != len(data.columns):
+        raise InputError(
+            f"{points.name}: it has {len(points.columns)} numeric columns, and {len(data.columns)} are used of {data.name}"
+        )
+    return points

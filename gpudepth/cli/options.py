@@ -1,0 +1,85 @@
+"""Options that several commands share."""
+
+import csv
+from collections.abc import Callable
+from dataclasses import fields
+from functools import wraps
+from typing import Any
+
+import click
+
+from gpudepth.io import Dataset, ReadOptions
+from gpudepth.io.dataset import listing
+
+Command = Callable[..., None]
+
+
+def _names(context: click.Context, parameter: click.Parameter, text: str | None) -> list[str] | None:
+    if text is None:
+        return None
+    names = [name.strip() for name in next(csv.reader([" ".join(text.splitlines())], skipinitialspace=True))]
+    if not names or not all(names):
+        raise click.BadParameter("give names or numbers with commas between them")
+    return names
+
+
+def _delimiter(context: click.Context, parameter: click.Parameter, text: str | None) -> str | None:
+    text = {"tab": "\t", "\\t": "\t", "space": " "}.get(text or "", text)
+    if text is not None and (len(text) != 1 or text in '"\r\n'):
+        raise click.BadParameter("give one character, 'tab' or 'space'")
+    return text
+
+
+_READING = [
+    click.option(
+        "--columns",
+        metavar="A,B",
+        callback=_names,
+        help="The variables, by name or by number from 1. [default: every numeric column]",
+    ),
+    click.option(
+        "--labels", metavar="A,B", callback=_names, help="Numeric columns to treat as labels, such as an id."
+    ),
+    click.option("--drop-missing", is_flag=True, help="Leave out rows that have an empty cell or NA."),
+    click.option(
+        "--header/--no-header",
+        default=None,
+        help="Whether the first row names the columns. [default: detected]",
+    ),
+    click.option(
+        "--delimiter",
+        metavar="CHAR",
+        callback=_delimiter,
+        help="A character, 'tab' or 'space'. [default: detected]",
+    ),
+    click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark. [default: detected]"),
+    click.option("--encoding", metavar="NAME", help="Such as cp1250. [default: detected]"),
+]
+
+backend_option = click.option(
+    "--backend", default="auto", metavar="NAME", show_default=True, help="auto, cuda, cuda:N, cpu or numpy."
+)
+quiet_option = click.option("-q", "--quiet", is_flag=True, help="Print no summary and no progress bar.")
+
+
+def reads_a_table(function: Command) -> Command:
+    """Adds FILE and the options of reading it, which the command gets as one argument, `reading`."""
+
+    @wraps(function)
+    def command(**given: Any) -> None:
+        chosen = {field.name: given.pop(field.name) for field in fields(ReadOptions) if field.name in given}
+        function(reading=ReadOptions(**chosen | {"labels": chosen["labels"] or ()}), **given)
+
+    decorated: Command = command
+    for option in reversed([click.argument("file"), *_READING]):
+        decorated = option(decorated)
+    return decorated
+
+
+def describe(dataset: Dataset, quiet: bool) -> None:
+    if not quiet:
+        labels = f"; labels: {listing([name for name, _ in dataset.labels])}" if dataset.labels else ""
+        columns = listing(dataset.columns, 40)
+        click.echo(f"{dataset.name}: {len(dataset.values):,} rows; columns: {columns}{labels}", err=True)
+    for note in dataset.notes:
+        click.echo(f"gpudepth: note: {dataset.name}: {note}", err=True)

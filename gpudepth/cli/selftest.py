@@ -1,0 +1,82 @@
+"""`gpudepth selftest`."""
+
+import platform
+import time
+from collections.abc import Iterator
+from typing import Any
+
+import click
+
+from gpudepth import __version__
+from gpudepth.backends import select_backend
+from gpudepth.backends.base import Backend
+from gpudepth.backends.crosscheck import Job, disagreement, jobs
+from gpudepth.backends.cuda import gpu_count
+from gpudepth.errors import BackendError
+from gpudepth.settings import thread_count
+
+_QUERIES = 200
+
+
+@click.command()
+@click.option(
+    "--rows", type=click.IntRange(1), default=20_000, show_default=True, help="The size of each job."
+)
+@click.option("--directions", type=click.IntRange(1), default=32, show_default=True)
+@click.pass_context
+def selftest(context: click.Context, rows: int, directions: int) -> None:
+    """Find the back ends, check every kernel on each against NumPy, and time them."""
+    click.echo(
+        f"gpudepth {__version__}, Python {platform.python_version()}, {platform.machine()}, {thread_count()} threads\n"
+    )
+    reference = select_backend("numpy")
+    click.echo(f"{'numpy':8}{reference.description}")
+    backends = list(_find_backends())
+    click.echo(f"\n{f'{rows:,} rows, in ms':40}" + "".join(f"{b.name:>12}" for b in [reference, *backends]))
+    failures: list[str] = []
+    for job in jobs(rows, min(rows, _QUERIES), directions):
+        expected, seconds = _timed(job, reference)
+        cells = [
+            f"{1000 * seconds:.1f}",
+            *(_checked(job, backend, expected, failures) for backend in backends),
+        ]
+        click.echo(f"{job.name:40}" + "".join(f"{cell:>12}" for cell in cells))
+    if failures:
+        click.echo("\n" + "\n".join(failures))
+        context.exit(1)
+    click.echo(
+        "\nEvery back end agrees with NumPy." if backends else "\nOnly NumPy is here: nothing was compared."
+    )
+
+
+def _find_backends() -> Iterator[Backend]:
+    try:
+        gpus = [f"cuda:{number}" for number in range(gpu_count())]
+    except BackendError:
+        gpus = ["cuda"]  # selecting it gives the reason
+    for name in ["cpu", *gpus]:
+        try:
+            backend = select_backend(name)
+        except BackendError as error:
+            click.echo(f"{name:8}not available: {error.__cause__}")
+        else:
+            click.echo(f"{name:8}{backend.description}")
+            yield backend
+
+
+def _checked(job: Job, backend: Backend, expected: Any, failures: list[str]) -> str:
+    try:
+        failure = disagreement(job.run(backend), expected, job.tolerance)  # this run also compiles
+        result, seconds = _timed(job, backend)
+        failure = failure or disagreement(result, expected, job.tolerance)
+    except Exception as error:  # whatever a GPU's driver raises is a finding
+        failure = f"{type(error).__name__}: {error}"
+    if failure is None:
+        return f"{1000 * seconds:.1f}"
+    failures.append(f"FAILED on {backend.name}: {job.name}: {failure}")
+    return "FAILED"
+
+
+def _timed(job: Job, backend: Backend) -> tuple[Any, float]:
+    start = time.perf_counter()
+    return job.run(backend), time.perf_counter() - start

@@ -1,0 +1,100 @@
+"""A table as read from a file, and the options of reading one."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpudepth.errors import InputError
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """What is None is found from the file."""
+
+    columns: Sequence[str] | None = None
+    labels: Sequence[str] = ()
+    drop_missing: bool = False
+    delimiter: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    header: bool | None = None
+    like: "Dataset | None" = None
+    """The data that this file's rows are to be ranked against."""
+
+    def choose(
+        self, names: Sequence[str], is_named: bool, numeric: list[int], file: str
+    ) -> tuple[list[int], list[int]]:
+        """Which of a file's columns are the variables, and which are labels by request."""
+        wanted, labels = self.columns, self.labels
+        if self.like is not None:
+            is_bare = not is_named and len(numeric) == len(self.like.columns)  # it holds just the variables
+            labels = [] if is_bare else [label for label in labels if label in names or label.isdecimal()]
+            if (
+                is_named
+                and self.like.is_named
+                and len(set(self.like.columns) - {""}) == len(self.like.columns)
+            ):
+                wanted = self.like.columns
+            elif is_bare or is_named != self.like.is_named:
+                wanted = None
+        forced = find_columns(labels, names, file)
+        used = find_columns(wanted, names, file) if wanted else [k for k in numeric if k not in forced]
+        if not used:
+            raise InputError(f"{file}: no column holds numbers; the columns are {listing(names)}")
+        return used, forced
+
+
+@dataclass(frozen=True)
+class Dataset:
+    name: str
+    values: NDArray[Any]
+    """The complete rows."""
+    columns: list[str]
+    is_named: bool
+    """Whether the file names its columns. If not, they are numbered from 1."""
+    kept: NDArray[np.bool_]
+    """For each row of the file, whether it is in `values`."""
+    labels: list[tuple[str, list[str]]] = field(default_factory=list)
+    """Each label column's name, and its text for each row of the file."""
+    notes: list[str] = field(default_factory=list)
+    """What the reader assumed or left out, for the user."""
+
+
+def find_columns(wanted: Sequence[str], names: Sequence[str], file: str) -> list[int]:
+    """Where the wanted columns are. Each is a name, or failing that a number from 1."""
+    places = []
+    for name in wanted:
+        if names.count(name) > 1:
+            raise InputError(
+                f"{file}: several columns are named {name!r}; give the one you mean by its number"
+            )
+        if name in names:
+            places.append(names.index(name))
+        elif name.isdecimal() and 1 <= int(name) <= len(names):
+            places.append(int(name) - 1)
+        else:
+            raise InputError(f"{file}: there is no column {name!r}; the columns are {listing(names)}")
+    if len(set(places)) < len(places):
+        raise InputError(f"{file}: a column is asked for twice in {', '.join(wanted)}")
+    return places
+
+
+def listing(names: Sequence[str], most: int = 12) -> str:
+    shown = ", ".join(" ".join(name.split()) or "(unnamed)" for name in names[:most])
+    return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
+
+
+def complete_rows(
+    values: NDArray[Any], file: str, notes: list[str]
+) -> tuple[NDArray[Any], NDArray[np.bool_]]:
+    """Leaves out the rows that have a NaN."""
+    kept = np.asarray(~np.isnan(values).any(axis=1))
+    if not kept.any():
+        raise InputError(f"{file}: every row has a missing value")
+    if kept.all():
+        return values, kept
+    notes.append(f"{np.count_nonzero(~kept):,} of {len(kept):,} rows have a missing value and are left out")
+    return values[kept], kept

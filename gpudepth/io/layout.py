@@ -1,0 +1,126 @@
+"""Finds, from a table's first rows, where it starts, what its columns are called and which hold numbers."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from itertools import pairwise
+
+from gpudepth.errors import InputError
+from gpudepth.io.dataset import ReadOptions
+from gpudepth.io.numbers import decimal_marks, is_missing, is_number
+from gpudepth.io.text import Row
+
+_JUDGED_CELLS = 20_000
+
+
+@dataclass(frozen=True)
+class Layout:
+    names: list[str]
+    is_named: bool
+    start: int
+    """The first row of data, counted among the rows that are not empty."""
+    is_numeric: list[bool]
+
+
+def find_layout(rows: list[Row], name: str, delimiter: str, options: ReadOptions, notes: list[str]) -> Layout:
+    if not rows:
+        raise InputError(f"{name}: the file is empty")
+    width = Counter(len(cells) for _, cells in reversed(rows)).most_common(1)[0][0]
+    if len(rows) <= 3:
+        width = max(width, len(rows[0][1]) * all(map(str.strip, rows[0][1])))
+    first = _past_titles(rows, width)
+    line, top = rows[first]
+    top = [cell.strip() for cell in top]
+    body = [cells for _, cells in rows[first + 1 :] if len(cells) >= width]
+    columns = [[cells[k] for cells in body] for k in range(width)]
+    if (
+        delimiter == ","
+        and options.delimiter is None
+        and len(top) == 1
+        and width == 2
+        and not is_number(top[0])
+    ):
+        _refuse_split_decimals(body, name)
+
+    is_numeric = [_holds_numbers(column, _JUDGED_CELLS // width + 20) for column in columns]
+    is_short = len(top) == width - 1 and not any(map(is_number, top))  # R names all but the row names
+    top = [""] * is_short + top
+    is_named = _is_header(top, columns, is_numeric) if options.header is None else options.header
+    if first:
+        notes.append(f"the table starts on line {line}; what is above is skipped")
+    if not is_named:
+        if options.header is None:
+            notes.append(f"line {line} is read as data; --header reads it as column names")
+        is_numeric = [
+            _holds_numbers([cell, *column[:200]], 201) for cell, column in zip(top, columns, strict=False)
+        ]
+        return Layout([str(k + 1) for k in range(width)], False, first, (is_numeric + [True] * width)[:width])
+    if first + 1 == len(rows):
+        raise InputError(f"{name}: there are no rows under the header")
+    names = top + [""] * (width - len(top))
+    if any(names[width:]):  # the rows are at fault, and the first one will be named
+        return Layout(names, True, first + 1, [True] * len(names))
+    is_numeric[0] &= bool(names[0]) and names[0] != "Unnamed: 0"
+    return Layout(names[:width], True, first + 1, is_numeric)
+
+
+def find_decimal_mark(cells: list[str], name: str, delimiter: str) -> str:
+    points, commas, doubtful = decimal_marks(cells)
+    if points or commas or doubtful is None:
+        return "," if commas > points else "."
+    if delimiter == ";":  # what a spreadsheet writes when the comma is taken
+        return ","
+    raise InputError(
+        f"{name}: the comma in {doubtful.strip()!r} may mark decimals or thousands; settle it with --decimal"
+    )
+
+
+def _past_titles(rows: list[Row], width: int) -> int:
+    """Comments, and lines of text with too few cells to be the header, are titles."""
+    for place, (_, cells) in enumerate(rows[:-1]):
+        filled = [cell for cell in cells if cell.strip()]
+        following = rows[place + 1][1]
+        header_follows = not any(map(is_number, following)) and not all(map(is_missing, following))
+        is_comment = cells[0].startswith("#") and (len(cells) != width or header_follows)
+        is_sparse = len(filled) == 1 < width - 1 and (len(cells) < width or is_number(following[0]))
+        is_text = not is_number(cells[0]) and bool(cells[0].strip())
+        is_above_header = header_follows and (len(cells) != width or len(filled) == 1)
+        if not (is_comment or (is_text and (is_sparse or is_above_header))):
+            return place
+    return len(rows) - 1
+
+
+def _refuse_split_decimals(body: list[list[str]], name: str) -> None:
+    if all(re.fullmatch(r"\s*-?\d+,\d+\s*", ",".join(cells)) for cells in body):
+        raise InputError(
+            f"{name}: {','.join(body[0])!r} may be one number or two; give --delimiter ';' for one, or --delimiter ','"
+        )
+
+
+def _holds_numbers(column: list[str], most: int) -> bool:
+    """Half of the cells decide, so that a stray word is an error and does not turn numbers into labels."""
+    present = [cell for cell in column if not is_missing(cell)]
+    judged = present[:: len(present) // most + 1]
+    return 2 * sum(map(is_number, judged)) >= len(judged)
+
+
+def _is_header(top: list[str], columns: list[list[str]], is_numeric: list[bool]) -> bool:
+    over_numbers = [
+        (cell, column) for cell, column, numeric in zip(top, columns, is_numeric, strict=False) if numeric
+    ]
+    if not over_numbers or not columns[0]:
+        return not any(map(is_number, top))
+    if any(
+        not is_number(cell) and not is_missing(cell)
+        for cell, column in over_numbers
+        if not all(map(is_missing, column))
+    ):
+        return True
+    if not top[0] and all(top[1:]) and len(top) > 1 and not any(map(is_missing, columns[0])):
+        return True  # the corner that pandas leaves empty
+    # Years, or the numbers that pandas gives to columns, above values that are not whole.
+    if len(over_numbers) < 2 or not all(cell.isdecimal() for cell, _ in over_numbers):
+        return False
+    steps = {int(b) - int(a) for (a, _), (b, _) in pairwise(over_numbers)}
+    below = [cell for _, column in over_numbers for cell in column[:50]]
+    return steps == {1} and len(below) > 8 and not any(cell.strip().lstrip("-").isdecimal() for cell in below)

@@ -1,0 +1,63 @@
+"""Numbers as people write them. Each is rounded once, correctly, by Python's `float`."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from gpudepth.arrays import Floats
+
+_MISSING = {"", "na", "n/a", "#n/a", "<na>", "nan", "-nan", "null", "none", "missing", ".", "-", "?"}
+_UNITS = "$€£¥% \u00a0\u202f"
+_SPACERS = " \u00a0\u202f'\u2019"
+_PATTERNS = {
+    mark: re.compile(
+        rf"[-+]?((\d+|[1-9]\d{{0,2}}([{other}{_SPACERS}]\d{{3}})+)([{mark}]\d*)?|[{mark}]\d+)([eE][-+]?\d+)?|[-+]?(?i:inf(inity)?)"
+    )
+    for mark, other in (".,", ",.")
+}
+
+
+def is_missing(cell: str) -> bool:
+    return cell.strip().lower() in _MISSING
+
+
+def parse_number(cell: str, mark: str) -> float | None:
+    """The number in a cell whose decimal mark is `mark`. Groups of thousands and a unit sign may go with it."""
+    text = cell.strip().replace("\u2212", "-").strip(_UNITS)
+    if text[:1] == "-":
+        text = "-" + text[1:].lstrip(_UNITS)
+    if not _PATTERNS[mark].fullmatch(text):
+        return None
+    return float(re.sub(f"[{_SPACERS}{',' if mark == '.' else '.'}]", "", text).replace(",", "."))
+
+
+def is_number(cell: str) -> bool:
+    return any(parse_number(cell, mark) is not None for mark in ".,")
+
+
+def decimal_marks(cells: Iterable[str]) -> tuple[int, int, str | None]:
+    """How many cells need a decimal point, how many a decimal comma, and one with a comma that could be either."""
+    points, commas, doubtful = 0, 0, None
+    for cell in cells:
+        if "." in cell or "," in cell:
+            with_point, with_comma = (parse_number(cell, mark) is not None for mark in ".,")
+            points += with_point and not with_comma
+            commas += with_comma and not with_point
+            if with_point and with_comma and "," in cell:
+                doubtful = doubtful or cell
+    return points, commas, doubtful
+
+
+def parse_plain(cells: Sequence[str], mark: str) -> Floats | None:
+    """The quick way, for a column of nothing but finite numbers with no grouping."""
+    joined = "".join(cells)
+    if "_" in joined or (mark == "," and "." in joined):
+        return None
+    try:
+        values = np.array(
+            [cell.replace(",", ".") for cell in cells] if mark == "," else cells, dtype=np.float64
+        )
+    except ValueError:
+        return None
+    return values if np.isfinite(values).all() else None

@@ -1,0 +1,75 @@
+import subprocess
+import sys
+import threading
+import tracemalloc
+
+import numpy as np
+import pytest
+
+from gpudepth import configure, halfspace_depth, projection_depth
+from gpudepth.backends import select_backend
+from gpudepth.backends.base import Found
+from gpudepth.backends.cpu import CpuDevice, usable_instruction_sets
+from gpudepth.backends.crosscheck import disagreement, jobs
+from gpudepth.backends.driver import KernelBackend
+from tests.samples import shaped
+
+
+@pytest.mark.parametrize("instruction_set", usable_instruction_sets())
+def test_each_instruction_set_agrees_with_numpy(instruction_set):
+    backend = KernelBackend(CpuDevice(instruction_set))
+    for job in jobs(n=5001, m=20, k=21):
+        assert disagreement(job.run(backend), job.run(select_backend("numpy")), job.tolerance) is None, (
+            job.name
+        )
+
+
+@pytest.mark.parametrize("wrong", [[0.5, np.nan], [0.5, 0.2500001], [0.5]])
+def test_the_cross_check_lets_nothing_wrong_pass(wrong):
+    assert disagreement(Found(np.array(wrong)), Found(np.array([0.5, 0.25])), 1e-9)
+
+
+def test_the_environment_sets_the_default_back_end(monkeypatch):
+    monkeypatch.setenv("GPUDEPTH_BACKEND", "numpy")
+    assert halfspace_depth([1, 2], details=True).backend == "numpy"
+    assert halfspace_depth([1, 2], details=True, backend="cpu").backend == "cpu"
+
+
+def test_an_interrupt_stops_every_lane_and_leaves_no_thread():
+    interrupted, done = threading.Event(), []
+
+    def work(tasks):
+        for task in tasks:
+            if threading.current_thread() is threading.main_thread():
+                interrupted.set()
+                raise KeyboardInterrupt
+            interrupted.wait()
+            done.append(task)
+
+    before = threading.active_count()
+    with pytest.raises(KeyboardInterrupt):
+        CpuDevice().spread(work, range(10**8), lanes=3)
+    assert len(done) < 10**7
+    assert threading.active_count() == before
+
+
+@pytest.mark.parametrize("depth", [halfspace_depth, projection_depth])
+def test_scratch_does_not_grow_with_the_directions(depth):
+    data = shaped("normal", 20_000, 3)
+    with configure(memory="4MB"):
+        tracemalloc.start()
+        depth(data, directions=2000, backend="cpu")
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+    assert peak < 4_000_000 + 4 * data.nbytes
+
+
+def test_importing_the_package_loads_numpy_and_nothing_heavier():
+    code = "import sys; old = set(sys.modules); import gpudepth; print(*{n.split('.')[0] for n in set(sys.modules) - old})"
+    loaded = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True
+    ).stdout.split()
+    assert {name for name in loaded if name not in sys.stdlib_module_names and name[0] != "_"} == {
+        "gpudepth",
+        "numpy",
+    }

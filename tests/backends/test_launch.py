@@ -1,0 +1,58 @@
+"""The launcher's guard."""
+
+import numpy as np
+import pytest
+
+from gpudepth.backends import select_backend
+from gpudepth.backends.launch import From
+from gpudepth.backends.sources import parse_signatures
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (lambda table: (table,), "takes 2 arguments, not 1"),
+        (lambda table: (table, np.int64(8)), "'length' must be int32, not int64"),
+        (lambda table: (table, 2**31), "must fit in int32"),
+        (lambda table: (table, 8.0), "must be int32, not float"),
+        (lambda table: (table[::2], 4), "'table' must be contiguous"),
+        (lambda table: (From(table[::2]), 4), "'table' must be contiguous"),
+        (lambda table: (None, 8), "must be an array on"),
+        (lambda table: ([0] * 8, 8), "must be an array on"),
+    ],
+)
+def test_a_wrong_argument_is_refused_before_the_kernel_runs(kernel_backend, arguments, message):
+    device = select_backend(kernel_backend).device
+    table = device.full(8, 7, np.int32)
+    with pytest.raises(TypeError, match=message):
+        device.launch("clear_counts", 1, *arguments(table))
+    assert int(table.min()) == 7
+
+
+def test_an_array_of_the_wrong_width_is_refused(kernel_backend):
+    device = select_backend(kernel_backend).device
+    with pytest.raises(TypeError, match="must hold int32, not int64"):
+        device.launch("clear_counts", 1, device.empty(8, np.int64), 8)
+
+
+def test_an_array_on_another_device_is_refused(emulated):
+    for table in (np.ones(8, np.int32), emulated.empty(8, np.int32)):
+        with pytest.raises(TypeError, match="must be an array on cuda:1"):
+            select_backend("cuda:1").device.launch("clear_counts", 1, table, 8)
+
+
+def test_a_read_only_array_is_not_written():
+    with pytest.raises(TypeError, match="must be writable"):
+        select_backend("cpu").device.launch("clear_counts", 1, np.frombuffer(bytes(32), np.int32), 8)
+
+
+def test_an_empty_grid_runs_nothing(kernel_backend):
+    device = select_backend(kernel_backend).device
+    table = device.full(8, 7, np.int32)
+    device.launch("clear_counts", 0, table, 8)
+    assert int(table.min()) == 7
+
+
+def test_a_parameter_whose_width_varies_is_refused():
+    with pytest.raises(TypeError, match="long n"):
+        parse_signatures("KERNEL void bad(long n) {}", "bad.cu")

@@ -1,0 +1,127 @@
+import csv
+import io
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from gpudepth import halfspace_depth, projection_depth
+from gpudepth.io import writing
+from tests.samples import shaped
+
+WEATHER = Path(__file__).parents[2] / "examples" / "seattle-weather.csv"
+SQUARE = 'name,x,y\n"a, b",0,0\nb,2,0\nc,2,2\nd,0,2\ne,1,1\n'
+
+
+@pytest.mark.parametrize(
+    ("name", "depth"), [("halfspace", halfspace_depth), ("projection", projection_depth)]
+)
+def test_a_real_file_gets_the_depths_of_the_function(run, name, depth):
+    Path("weather.csv").write_bytes(WEATHER.read_bytes())
+    status, out, err = run(f"depth weather.csv --depth {name} --backend cpu")
+    frame, found = pd.read_csv(WEATHER), pd.read_csv(io.StringIO(out), converters={"depth": float})
+    assert status == 0
+    assert found.equals(frame[["date", "weather"]].assign(depth=depth(frame.select_dtypes("number"))))
+    for told in (
+        "columns: precipitation, temp_max, temp_min, wind",
+        "method: random",
+        "back end: cpu",
+        "100%",
+    ):
+        assert told in err
+
+
+@pytest.mark.parametrize("points", ["y,x,z\n1,1,7\n0,2,7\n", "1,1\n2,0\n"])
+def test_points_are_matched_by_name_or_by_position(run, points):
+    Path("a.csv").write_text(SQUARE)
+    Path("b.csv").write_text(points)
+    assert run("depth a.csv --points b.csv -q")[:2] == (0, "depth\n0.6\n0.2\n")
+
+
+def test_npy_goes_in_and_a_file_comes_out(run):
+    np.save("a.npy", shaped("normal", 20, 3))
+    assert run("depth a.npy --columns 1,3 -o out.csv -q") == (0, "", "")
+    assert np.loadtxt("out.csv", skiprows=1).tolist() == halfspace_depth(np.load("a.npy")[:, ::2]).tolist()
+
+
+def test_dropped_rows_keep_their_place(run):
+    Path("a.csv").write_text(SQUARE.replace("b,2,0", "b,,0"))
+    status, out, err = run("depth a.csv --drop-missing -q")
+    assert (status, list(csv.reader(io.StringIO(out)))[1:4]) == (
+        0,
+        [["a, b", "0.25"], ["b", ""], ["c", "0.25"]],
+    )
+    assert "1 of 5 rows" in err
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("bad.csv", "bad.csv: row 3 (line 4), column 'y': 'two' is not a number"),
+        ("a.csv --points bad.csv", "bad.csv: row 3"),
+        ("none.csv", "none.csv: No such file"),
+        (".", "Is a directory"),
+        ("a.csv --columns x,z", "no column 'z'; the columns are name, x, y"),
+        ("a.csv --columns name", "column 'name': 'a, b' is not a number"),
+        ("a.csv --depth projection --method exact", "a.csv: method='exact' takes at most 1 column"),
+        ("a.csv --backend gpu", "backend must be"),
+        ("a.csv --backend cuda:99", "not available"),
+        ("a.csv --method best", "--method"),
+        ("a.csv -o no/out.csv", "does not exist"),
+        ("a.csv -o a.csv", "would replace the input"),
+    ],
+)
+def test_bad_input_gets_one_line_and_leaves_the_output_alone(run, line, message):
+    files = {"a.csv": SQUARE, "bad.csv": SQUARE.replace("2,2", "2,two"), "out.csv": "old"}
+    for name, text in files.items():
+        Path(name).write_text(text)
+    status, out, err = run(f"depth -o out.csv {line}")
+    assert (status > 0, out, err.count("\n")) == (True, "", 1)
+    assert message in err
+    assert {path.name: path.read_text() for path in Path().iterdir()} == files
+
+
+def test_a_failed_write_leaves_nothing_behind(run, monkeypatch):
+    def fail(descriptor):
+        raise OSError(28, "No space left on device")
+
+    Path("a.csv").write_text(SQUARE)
+    monkeypatch.setattr(writing.os, "fsync", fail)
+    assert run("depth a.csv -o out.csv -q") == (
+        1,
+        "",
+        "gpudepth: error: out.csv: cannot be written: No space left on device\n",
+    )
+    assert [path.name for path in Path().iterdir()] == ["a.csv"]
+
+
+def test_standard_input_and_a_closed_pipe():
+    reader, writer = os.pipe()
+    command = [sys.executable, "-m", "gpudepth", "depth", "-", "-q"]
+    assert subprocess.run(command, input=SQUARE, capture_output=True, text=True).stdout.endswith("e,0.6\n")
+    os.close(reader)
+    assert (
+        subprocess.run(command, input=SQUARE, stdout=writer, stderr=subprocess.PIPE, text=True).stderr == ""
+    )
+    os.close(writer)
+
+
+def test_ctrl_c_ends_a_long_job_with_no_output(tmp_path):
+    np.save(tmp_path / "a.npy", shaped("normal", 1_000_000, 2))
+    command = [sys.executable, "-m", "gpudepth", "depth", "a.npy", "--method", "exact", "-o", "out.csv"]
+    with subprocess.Popen(
+        command,
+        cwd=tmp_path,
+        stderr=subprocess.PIPE,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as job:
+        while job.stderr.read(1) not in (b"%", b""):
+            pass
+        job.send_signal(signal.SIGINT)
+        assert b"Traceback" not in job.stderr.read()
+    assert (job.returncode, (tmp_path / "out.csv").exists()) == (130, False)

@@ -1,0 +1,70 @@
+import os
+import sys
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from gpudepth.backends.cuda import gpu_count
+from gpudepth.backends.selection import forget_backends
+from gpudepth.errors import BackendError
+from tests.emulator import cupy as stand_in
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=60,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+for variable in [name for name in os.environ if name.startswith("GPUDEPTH_")]:
+    del os.environ[variable]
+
+
+def _has_gpu():
+    try:
+        return gpu_count() > 0
+    except BackendError:
+        return False
+
+
+REAL_GPU = ["cuda"] if _has_gpu() else []
+
+
+@pytest.fixture
+def emulated(monkeypatch):
+    """Puts the stand-in in CuPy's place, so that the `cuda` back end runs on the emulator."""
+    monkeypatch.setitem(sys.modules, "cupy", stand_in)
+    monkeypatch.setattr(stand_in, "machine", stand_in.Machine())
+    forget_backends()
+    yield stand_in
+    forget_backends()
+
+
+def _backend(request):
+    if request.param != "emulated":
+        return request.param
+    request.getfixturevalue("emulated")
+    return "cuda"
+
+
+@pytest.fixture(params=["numpy", "cpu", "emulated", *REAL_GPU])
+def backend(request):
+    """Every back end. Keep the job small: the emulator is slow."""
+    return _backend(request)
+
+
+@pytest.fixture(params=["cpu", "emulated", *REAL_GPU])
+def kernel_backend(request):
+    return _backend(request)
+
+
+@pytest.fixture(params=["numpy", "cpu", *REAL_GPU])
+def quick_backend(request):
+    return request.param
+
+
+@pytest.fixture(params=["cpu", *REAL_GPU])
+def fast_backend(request):
+    return request.param

@@ -1,0 +1,48 @@
+from fractions import Fraction
+
+import numpy as np
+import pytest
+
+from gpudepth.arrays import to_host
+from gpudepth.backends import select_backend
+from gpudepth.backends.driver.reading import working_rows
+from gpudepth.backends.driver.workspace import Workspace
+from gpudepth.inputs.decimals import meanings
+from gpudepth.inputs.frame import Frame
+from gpudepth.inputs.table import as_table
+from tests import oracle
+
+
+def awkward_values(dtype, least, most):
+    """Decimals of every length at every size, powers of ten and of two, and the floats beside them."""
+    random = np.random.default_rng(0)
+    texts = [
+        f"{random.integers(1, 10**k) / 10**k}e{e}" for k in range(1, 18) for e in range(least + 1, most + 1)
+    ]
+    texts += [
+        f"{start}e{e}" for start in ("1", "0.999999", "0.999999999999999") for e in range(least + 1, most)
+    ]
+    values = np.array([*map(float, texts), *2.0 ** np.arange(3 * least, 3 * most)]).astype(dtype)
+    return np.concatenate([values, -np.nextafter(values, 0), np.nextafter(values, np.inf), [0]], dtype=dtype)[
+        None, :
+    ]
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_each_value_means_what_it_prints_as(dtype):
+    values = awkward_values(dtype, -30, 30)
+    nearest, rest = meanings(as_table(values, "data"))
+    for meant, high, low in zip(oracle.read(values)[0][0], nearest[0], rest[0], strict=True):
+        assert high == float(meant)
+        assert abs(Fraction(high) + Fraction(low) - meant) <= abs(meant) / 2**104
+
+
+@pytest.mark.parametrize(("dtype", "most"), [(np.float32, 5), (np.float64, 14)])
+def test_the_kernels_read_as_numpy_does(kernel_backend, dtype, most):
+    values = awkward_values(dtype, -5, most)
+    table, backend = as_table(values, "data"), select_backend(kernel_backend)
+    frame = Frame(table.host_floats()[0], np.ones(table.width), values)  # leaves what the float lacks
+    with backend.device.active():
+        assert (to_host(working_rows(Workspace(backend.device, 1), table, frame)) == frame.rows(table)).all()
+    part = as_table(values[:, ::9], "data")
+    assert (backend.survey(part, False).places == select_backend("numpy").survey(part, False).places).all()

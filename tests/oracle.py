@@ -1,0 +1,112 @@
+"""Slow, obvious definitions in exact arithmetic. Nothing here comes from the package."""
+
+from decimal import Decimal
+from fractions import Fraction
+
+import numpy as np
+
+
+def _short(value):
+    printed = Decimal(str(value))
+    digits = "".join(map(str, printed.as_tuple().digits)).strip("0")
+    return Fraction(printed) if len(digits) <= (6 if isinstance(value, np.float32) else 15) else None
+
+
+def _binary(value):
+    return Fraction(int(value)) if isinstance(value, np.integer) else Fraction(float(value))
+
+
+def read(data, points=None):
+    """The data and the queries as rows of the fractions that they mean."""
+    data = np.asarray(data).reshape(len(data), -1)
+    points = data if points is None else np.asarray(points).reshape(-1, data.shape[1])
+    is_decimal = [all(_short(value) is not None for value in column) for column in data.T]
+
+    def row(values):
+        return tuple(
+            (decimal and _short(value)) or _binary(value)
+            for value, decimal in zip(values, is_decimal, strict=True)
+        )
+
+    return [row(values) for values in data], [row(values) for values in points]
+
+
+def dot(a, b):
+    return sum(x * y for x, y in zip(a, b, strict=True))
+
+
+def minus(a, b):
+    return tuple(x - y for x, y in zip(a, b, strict=True))
+
+
+def cross(a, b):
+    return a[0] * b[1] - a[1] * b[0]
+
+
+def side_weight(rows, weights, query, direction):
+    direction = [Fraction(component) for component in direction]
+    return sum(
+        weight for row, weight in zip(rows, weights, strict=True) if dot(minus(row, query), direction) >= 0
+    )
+
+
+def least_weight(rows, query, weights=None):
+    """In one or two dimensions. A lightest halfplane is a line through a point, turned slightly either way."""
+    weights = weights or [1] * len(rows)
+    offsets = [(*minus(row, query), 0)[:2] for row in rows]
+    return min(
+        (
+            sum(
+                w
+                for v, w in zip(offsets, weights, strict=True)
+                if (side * cross(line, v), turn * dot(line, v)) >= (0, 0)
+            )
+            for line in set(offsets) - {(0, 0)}
+            for side in (1, -1)
+            for turn in (1, -1)
+        ),
+        default=sum(weights),
+    )
+
+
+def halfspace_depth(data, points=None, weights=None):
+    rows, queries = read(data, points)
+    weights = [1] * len(rows) if weights is None else [Fraction(float(weight)) for weight in weights]
+    return [float(Fraction(least_weight(rows, query, weights)) / sum(weights)) for query in queries]
+
+
+def directional_depth(data, points, directions):
+    rows, queries = read(data, points)
+    both = [
+        [sign * Fraction(str(component)) for component in direction]
+        for direction in directions
+        for sign in (1, -1)
+    ]
+    return [min(side_weight(rows, [1] * len(rows), query, u) for u in both) / len(rows) for query in queries]
+
+
+def quantile(values, share):
+    ordered, place = sorted(values), (len(values) - 1) * Fraction(share)
+    below = int(place)
+    return ordered[below] + (place - below) * (ordered[min(below + 1, len(values) - 1)] - ordered[below])
+
+
+def outlyingness(data, points, directions, location="median", scale="mad"):
+    rows, queries = read(data, points)
+    result = [0.0] * len(queries)
+    for direction in directions:
+        direction = [Fraction(str(component)) for component in direction]
+        values = [dot(row, direction) for row in rows]
+        median, mean = quantile(values, 0.5), sum(values) / len(values)
+        spread = {
+            "mad": quantile([abs(value - median) for value in values], 0.5),
+            "aad": sum(abs(value - median) for value in values) / len(values),
+            "iqr": quantile(values, 0.75) - quantile(values, 0.25),
+            "std": (sum((value - mean) ** 2 for value in values) / max(1, len(values) - 1)) ** 0.5,
+        }[scale]
+        for i, query in enumerate(queries):
+            distance = abs(dot(query, direction) - (median if location == "median" else mean))
+            result[i] = max(
+                result[i], float(distance / spread) if spread else float("inf") if distance else 0.0
+            )
+    return result

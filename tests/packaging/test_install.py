@@ -1,0 +1,126 @@
+"""The package installs and runs outside the checkout, on old processors, and with no compiler."""
+
+import os
+import platform
+import shutil
+import subprocess
+import sys
+import sysconfig
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[2]
+pytestmark = pytest.mark.xdist_group("install")
+
+
+def call(*command, **options):
+    done = subprocess.run(command, capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done
+
+
+def tool(name):
+    if not shutil.which(name) and not os.environ.get("CI"):
+        pytest.skip(f"{name} is not installed")
+    return name
+
+
+@pytest.fixture(scope="module")
+def repository(tmp_path_factory):
+    """A git repository of the files as they are now."""
+    folder = tmp_path_factory.mktemp("repository")
+    for name in ("gpudepth", "kernels"):
+        shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("compiled", "__pycache__"))
+    for name in ("pyproject.toml", "README.md", "LICENSE", ".gitignore"):
+        shutil.copy(ROOT / name, folder)
+    for step in (
+        ["init"],
+        ["add", "."],
+        ["-c", "user.name=test", "-c", "user.email=test@example.org", "commit", "-m."],
+    ):
+        call("git", *step, cwd=folder)
+    return folder
+
+
+def installed(source, folder, **variables):
+    """Installs into `folder`, and gives a function that runs the command from there alone."""
+    call(
+        sys.executable,
+        "-m",
+        "pip",
+        "install",
+        "--no-deps",
+        "--no-cache-dir",
+        "--target",
+        folder,
+        source,
+        env=os.environ | variables,
+    )
+    (folder / "rows.csv").write_text("x,y\n0,0\n2,0\n2,2\n0,2\n1,1\n")
+    # -S leaves out the hook of an editable install; the dependencies are found by their folder.
+    paths = {
+        "PYTHONPATH": os.pathsep.join([str(folder), sysconfig.get_path("purelib")]),
+        "CUDA_VISIBLE_DEVICES": "",
+    }
+    return lambda *line, via=(): call(
+        *via, sys.executable, "-S", "-m", "gpudepth", *line, cwd=folder, env=os.environ | paths
+    )
+
+
+@pytest.fixture(scope="module")
+def from_wheel(repository, tmp_path_factory):
+    """`build` makes the sdist, and the wheel from that, as installing the sdist would."""
+    built, folder = tmp_path_factory.mktemp("dist"), tmp_path_factory.mktemp("site")
+    call(sys.executable, "-m", "build", "--outdir", built, repository)
+    command = installed(next(built.glob("*.whl")), folder)
+    assert (folder / "gpudepth" / "py.typed").exists()
+    assert (folder / "gpudepth" / "kernels" / "primitives" / "block.cuh").exists()
+    return command
+
+
+def assert_ranks(command, backend):
+    done = command("depth", "rows.csv")
+    assert done.stdout == "depth\n0.2\n0.2\n0.2\n0.2\n0.6\n"
+    assert f"back end: {backend}" in done.stderr
+    return done.stderr
+
+
+def test_a_wheel_built_from_the_sdist_runs_the_cpu_kernels(from_wheel):
+    assert_ranks(from_wheel, "cpu")
+
+
+def test_a_git_url_installs(repository, tmp_path):
+    assert_ranks(installed(f"git+{repository.as_uri()}", tmp_path), "cpu")
+
+
+@pytest.mark.skipif((sys.platform, platform.machine()) != ("linux", "x86_64"), reason="emulates x86-64 Linux")
+def test_the_wheel_runs_on_a_processor_without_avx(from_wheel):
+    report = from_wheel(
+        "selftest", "--rows", "1600", "--directions", "4", via=[tool("qemu-x86_64"), "-cpu", "Nehalem"]
+    )
+    assert "cpu     baseline" in report.stdout
+    assert "Every back end agrees" in report.stdout
+
+
+def test_with_no_compiler_numpy_serves_and_says_why(repository, tmp_path):
+    told = assert_ranks(installed(repository, tmp_path, CXX="no-such-compiler"), "numpy")
+    assert "warning: using the much slower numpy back end" in told
+    assert "no C++ compiler named 'no-such-compiler'" in told
+
+
+@pytest.mark.parametrize("compiler", ["aarch64-linux-gnu-g++", "x86_64-w64-mingw32-g++", "clang++"])
+def test_the_kernels_build_with_other_compilers_and_no_warning(compiler, tmp_path):
+    from kernels.host import build
+
+    flags = [
+        *build.GNU_FLAGS,
+        "-O1",
+        "-Wall",
+        "-Wextra",
+        "-Werror",
+        "-Wno-pass-failed",
+        "-Wno-unused-but-set-variable",
+    ]
+    call(tool(compiler), *flags, "-x", "c++", "-", "-o", tmp_path / "kernels.lib", input=build.entry_source())
+    assert b"launch_even_keys" in (tmp_path / "kernels.lib").read_bytes()
