@@ -52,9 +52,7 @@ class Race:
     def note(self, job, detail, ratio, at_least=None, at_most=None):
         goal = f"at least {at_least}" if at_least else f"at most {at_most}" if at_most else ""
         is_missed = (at_least and ratio < at_least) or (at_most and ratio > at_most)
-        LINES.append(
-            f"{job:54}{self.backend:5}{ratio:8.2f}x  {goal:13}{'MISSED' if is_missed else '':7}{detail}"
-        )
+        LINES.append(f"{job:54}{self.backend:5}{ratio:8.2f}x  {goal:13}{'MISSED' if is_missed else '':7}{detail}")
 
 
 @pytest.fixture

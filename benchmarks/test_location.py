@@ -37,9 +37,7 @@ def test_random_directions_beside_numpy(race, backend, job, peer, name, toleranc
     data, directions = sample("normal", n, d), np.random.default_rng(1).normal(size=(1000, d))
     _, ours = race.ours(lambda: depth(data, backend=backend))
     expected, theirs = race.other(lambda: peer(data, directions))
-    np.testing.assert_allclose(
-        depth(data, directions=directions, backend=backend), expected, rtol=0, atol=tolerance
-    )
+    np.testing.assert_allclose(depth(data, directions=directions, backend=backend), expected, rtol=0, atol=tolerance)
     race.faster(job, ours, name, theirs, goal)
 
 

@@ -26,8 +26,7 @@ struct Image {
 
 DEVICE Image image_of(const double* view, Difference x, Difference y) {
   return {view[2] * x.value + view[3] * y.value, view[4] * x.value + view[5] * y.value,
-          (magnitude(view[2]) + magnitude(view[4])) * x.size +
-              (magnitude(view[3]) + magnitude(view[5])) * y.size};
+          (magnitude(view[2]) + magnitude(view[4])) * x.size + (magnitude(view[3]) + magnitude(view[5])) * y.size};
 }
 
 // images is (5, n): x as the sum of two floats, y likewise, and the distance from this point within which
@@ -44,8 +43,7 @@ KERNEL void image_points(const double* points, int n, const double* view, float*
     images[2 * Index(n) + i] = float(y);
     images[3 * Index(n) + i] = float(y - float(y));
     // Beyond it, this point's 2^-48 and 8 * kUnit, and a neighbour's, are each under 2^-24 of the distance.
-    images[4 * Index(n) + i] =
-        float(0x1p-22 * (magnitude(x) + magnitude(y)) + 0x1p-25 * image.size + 0x1p-90);
+    images[4 * Index(n) + i] = float(0x1p-22 * (magnitude(x) + magnitude(y)) + 0x1p-25 * image.size + 0x1p-90);
   }
 }
 
@@ -56,8 +54,7 @@ DEVICE Key careful_cell(PlanePoint point, PlanePoint query, const double* view, 
   if (x.size == 0 && y.size == 0) return Key(1 << (kTurnBits - shift));
   const Image image = image_of(view, x, y);
   const double turn = pseudo_angle(image.x, image.y) * kQuarterTurn + kCutOffset;
-  const double error =
-      16 * kUnit * kQuarterTurn * (image.size / (magnitude(image.x) + magnitude(image.y)) + 1);
+  const double error = 16 * kUnit * kQuarterTurn * (image.size / (magnitude(image.x) + magnitude(image.y)) + 1);
   if (!(error < 64) || int(turn - error) >> shift != int(turn + error) >> shift) return kInDoubt;
   return Key((int(turn) & ((1 << kTurnBits) - 1)) >> shift);
 }
@@ -65,8 +62,8 @@ DEVICE Key careful_cell(PlanePoint point, PlanePoint query, const double* view, 
 // One block takes a run of points and one query of the tile that starts at query `first`. A cell is 2^shift
 // steps of the turn. A query with a cell that float64 cannot find is marked as `undecided`.
 KERNEL void find_cells(const float* images, const double* points, int n, const float* query_images,
-                       const double* queries, int m, int first, int tile, const double* view, int shift,
-                       Key* keys, Weight* undecided) {
+                       const double* queries, int m, int first, int tile, const double* view, int shift, Key* keys,
+                       Weight* undecided) {
   const auto share = block::share(n, tile);
   const Index q = first + share.list;
   const float x = query_images[q], x_rest = query_images[m + q];

@@ -4,8 +4,6 @@
 #include "primitives/compact.cuh"
 #include "primitives/scan.cuh"
 
-inline constexpr int kMostBuckets = 8192;
-
 struct Histogram {
   const int* counts;
   const Weight* masses;  // null if every row weighs 1
@@ -20,8 +18,8 @@ DEVICE Histogram histogram_at(const int* counts, const Weight* masses, Index lis
 // below[b] = the weight in buckets before b, for b up to and including `buckets`. The whole block may
 // read it on return.
 DEVICE void cumulate(Histogram histogram, int buckets, Weight* below) {
-  const Weight total = block::scan(
-      buckets, [=](int b) { return histogram.mass(b); }, [=](int b, Weight before) { below[b] = before; });
+  const Weight total =
+      block::scan(buckets, [=](int b) { return histogram.mass(b); }, [=](int b, Weight before) { below[b] = before; });
   if (block::rank() == 0) below[buckets] = total;
   block::sync();  // the table is complete
 }

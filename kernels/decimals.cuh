@@ -5,9 +5,8 @@
 inline constexpr int kMostPlaces = 22;  // 1e22 is the last power of ten that a double holds exactly
 inline constexpr int kSingleDigits = 6;
 
-TABLE double kPowersOfTen[kMostPlaces + 1] = {1e0,  1e1,  1e2,  1e3,  1e4,  1e5,  1e6,  1e7,
-                                              1e8,  1e9,  1e10, 1e11, 1e12, 1e13, 1e14, 1e15,
-                                              1e16, 1e17, 1e18, 1e19, 1e20, 1e21, 1e22};
+TABLE double kPowersOfTen[kMostPlaces + 1] = {1e0,  1e1,  1e2,  1e3,  1e4,  1e5,  1e6,  1e7,  1e8,  1e9,  1e10, 1e11,
+                                              1e12, 1e13, 1e14, 1e15, 1e16, 1e17, 1e18, 1e19, 1e20, 1e21, 1e22};
 
 // Stand-ins for a number of places. A column takes the greatest over its values.
 inline constexpr int kUnusual = 100;  // too large or small to be read here: the host reads the table
@@ -38,8 +37,7 @@ DEVICE Decimal as_decimal(double value, int digits) {
   if (is_tiny || magnitude(value) * kPowersOfTen[places] >= kPowersOfTen[digits]) --places;
 
   const double mantissa = rint(value * kPowersOfTen[places]), back = mantissa / kPowersOfTen[places];
-  if ((digits == kSingleDigits ? double(float(back)) : back) != value)
-    return {value, is_tiny ? kUnusual : kLong};
+  if ((digits == kSingleDigits ? double(float(back)) : back) != value) return {value, is_tiny ? kUnusual : kLong};
 
   long long whole = (long long)mantissa;
   if (places >= 8 && whole % 100000000 == 0) whole /= 100000000, places -= 8;

@@ -21,8 +21,8 @@ DEVICE bool same_row(const double* a, const double* b, int width) {
 
 // The first row to claim a slot of the hash table leads its equals, and draws the group's number.
 // `slots` has mask + 1 entries, more than n, all -1.
-KERNEL void elect_leaders(const double* rows, int n, int width, int* slots, Index mask, int* leaders,
-                          int* numbers, int* distinct) {
+KERNEL void elect_leaders(const double* rows, int n, int width, int* slots, Index mask, int* leaders, int* numbers,
+                          int* distinct) {
   const auto [_, begin, end] = block::share(n);
   for (int i = begin + block::rank(); i < end; i += block::size()) {
     const double* row = rows + Index(i) * width;
@@ -38,8 +38,8 @@ KERNEL void elect_leaders(const double* rows, int n, int width, int* slots, Inde
 }
 
 // Turns each row's leader into its group's number, and fills the merged rows and their weights.
-KERNEL void merge_rows(const double* rows, NULLABLE const Weight* weights, int n, int width,
-                       const int* numbers, int* groups, double* merged, Weight* merged_weights) {
+KERNEL void merge_rows(const double* rows, NULLABLE const Weight* weights, int n, int width, const int* numbers,
+                       int* groups, double* merged, Weight* merged_weights) {
   const auto [_, begin, end] = block::share(n);
   for (int i = begin + block::rank(); i < end; i += block::size()) {
     const int leader = groups[i], group = numbers[leader];

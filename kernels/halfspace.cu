@@ -14,8 +14,7 @@
 struct Neighbourhood {
   int first, last;
 
-  DEVICE Neighbourhood(int key, int shift)
-      : first((key - kKeyReach) >> shift), last((key + kKeyReach) >> shift) {}
+  DEVICE Neighbourhood(int key, int shift) : first((key - kKeyReach) >> shift), last((key + kKeyReach) >> shift) {}
 
   DEVICE Weight least_score(const Weight* below, int buckets, Scorer scorer) const {
     return scorer.lighter(below[buckets] - below[last + 1], below[first]);
@@ -30,20 +29,25 @@ struct Neighbourhood {
 // all queries compares these, because they stay in the first-level cache.
 DEVICE short grade(int count) { return short((bits_of(float(count + 1)) >> 13) - (127 << 10)); }
 
-// One block takes one direction, and clears its tallies. floors[b] is the grade of the least weight that a
-// query in bucket b can have, less its `coarse` lowest bits.
-KERNEL void bound_buckets(const int* counts, NULLABLE const Weight* masses, int buckets, int coarse,
-                          Weight* below, short* floors, int* wanted, int* candidate_counts) {
+// Queries are screened by bands of keys: whole buckets, and few enough for the cache.
+DEVICE int band_shift(int shift) { return greater(shift, 3); }
+
+// One block takes one direction, and clears its tallies. floors[band] is the grade of the least weight that a
+// query in that band can have, less its `coarse` lowest bits.
+KERNEL void bound_buckets(const int* counts, NULLABLE const Weight* masses, int shift, int coarse, Weight* below,
+                          short* floors, int* wanted, int* candidate_counts) {
   const Index j = block::index();
+  const int buckets = kKeys >> shift, bands = kKeys >> band_shift(shift), width = buckets / bands;
   Weight* own = below + j * (buckets + 1);
   cumulate(histogram_at(counts, masses, j, buckets), buckets, own);
   const Word total = own[buckets];
   short* own_floors = floors + j * buckets;
-  for (int b = 1 + block::rank(); b < buckets - 1; b += block::size()) {
-    own_floors[b] = grade(lesser(int(Word(own[b - 1]) >> coarse), int((total - own[b + 2]) >> coarse)));
+  for (int band = 1 + block::rank(); band < bands - 1; band += block::size()) {
+    const Word under = own[band * width - 1], over = total - own[(band + 1) * width + 1];
+    own_floors[band] = grade(lesser(int(under >> coarse), int(over >> coarse)));
   }
   for (int b = block::rank(); b < buckets; b += block::size()) wanted[j * buckets + b] = 0;
-  if (block::rank() == 0) own_floors[0] = own_floors[buckets - 1] = 0, candidate_counts[j] = 0;
+  if (block::rank() == 0) own_floors[0] = own_floors[bands - 1] = 0, candidate_counts[j] = 0;
 }
 
 // Grades the best scores. A grade that is out of date only lets more queries through.
@@ -56,9 +60,8 @@ KERNEL void grade_scores(const Weight* best, int m, int dropped_bits, short* gra
 
 // Lists each direction's candidates, and lowers their best scores to what the histogram already proves.
 KERNEL void screen_queries(const Key* keys, int m, int padded, int wave, int shift, const Weight* below,
-                           const short* floors, const short* grades, const Weight* unkeyed,
-                           Index first_direction, int bits, Weight* best, int* candidates,
-                           int* candidate_counts) {
+                           const short* floors, const short* grades, const Weight* unkeyed, Index first_direction,
+                           int bits, Weight* best, int* candidates, int* candidate_counts) {
   const auto share = block::share(m, wave);
   const Index j = share.list;
   if (unkeyed[j]) return;
@@ -68,7 +71,7 @@ KERNEL void screen_queries(const Key* keys, int m, int padded, int wave, int shi
   const short* own_floors = floors + j * buckets;
   const Scorer scorer{bits, first_direction + j};
   block::for_each_fetched(
-      share.begin, share.end, [=](Index q) { return own_floors[Word(own_keys[q]) >> shift]; },
+      share.begin, share.end, [=](Index q) { return own_floors[Word(own_keys[q]) >> band_shift(shift)]; },
       [=](Index q, short floor) { return flag(floor <= grades[q]); }, [=](int q) { prefetch(&best[q]); },
       [=](int q) {
         const Neighbourhood near(own_keys[q], shift);
@@ -119,10 +122,10 @@ KERNEL void place_members(const int* counts, const int* wanted, int buckets, Wei
 }
 
 // Lists the members, bucket by bucket. Each cursor ends where its bucket does.
-KERNEL void collect_members(const Key* keys, int n, int padded, int wave, int shift,
-                            const int* candidate_counts, const unsigned char* is_wanted, const double* rows,
-                            NULLABLE const Weight* weights, const double* directions, int d, int* cursors,
-                            double* intervals, NULLABLE Weight* member_weights) {
+KERNEL void collect_members(const Key* keys, int n, int padded, int wave, int shift, const int* candidate_counts,
+                            const unsigned char* is_wanted, const double* rows, NULLABLE const Weight* weights,
+                            const double* directions, int d, int* cursors, double* intervals,
+                            NULLABLE Weight* member_weights) {
   const auto share = block::share(n, wave);
   const Index j = share.list, first = j * (kKeys >> shift);
   if (candidate_counts[j] == 0) return;
@@ -144,14 +147,17 @@ KERNEL void collect_members(const Key* keys, int n, int padded, int wave, int sh
 KERNEL void count_candidates(const Key* keys, int m, int padded, int wave, int shift, const Weight* below,
                              const int* candidates, const int* candidate_counts, const double* queries,
                              const double* directions, int d, int n, const int* counts, const int* cursors,
-                             const double* intervals, NULLABLE const Weight* member_weights,
-                             Index first_direction, int bits, Weight* best) {
+                             const double* intervals, NULLABLE const Weight* member_weights, Index first_direction,
+                             int bits, Weight* best) {
   const Index j = block::share(0, wave).list;
   const auto [_, begin, end] = block::share(candidate_counts[j], wave);
   const int buckets = kKeys >> shift;
   const Weight* own_below = below + j * (buckets + 1);
   for (int c = begin + block::rank(); c < end; c += block::size()) {
-    const int q = candidates[j * m + c];
+    const int q = candidates[j * m + c], later = greater(candidates[j * m + lesser(c + 4, end - 1)], 0);
+    prefetch_row(queries, later, d);
+    prefetch(&keys[j * padded + later]);
+    prefetch(&best[later]);
     if (q < 0) continue;
     const Neighbourhood near(keys[j * padded + q], shift);
     const Projection query = project(queries, q, directions + j * d, d);

@@ -18,8 +18,8 @@ constexpr int kPlanWidth = 3;
 
 // One block takes one query. weights[c] becomes that of the closed half-plane from cut c onwards. An open
 // cell and its opposite get a place among the members; the other cursors are -1.
-KERNEL void open_cells(const int* counts, NULLABLE const Weight* masses, int cells, Weight* weights,
-                       Weight* best, int* open, int* cursors, int* plans) {
+KERNEL void open_cells(const int* counts, NULLABLE const Weight* masses, int cells, Weight* weights, Weight* best,
+                       int* open, int* cursors, int* plans) {
   SHARED int open_count;
   const Index q = block::index();
   const int half = cells / 2;
@@ -48,9 +48,7 @@ KERNEL void open_cells(const int* counts, NULLABLE const Weight* masses, int cel
   const auto is_open = [=](int c) { return own[c] - histogram.mass(c) < least; };
   block::scan(
       half,
-      [=](int c) {
-        return is_open(c) || is_open(c + half) ? histogram.counts[c] + histogram.counts[c + half] : 0;
-      },
+      [=](int c) { return is_open(c) || is_open(c + half) ? histogram.counts[c] + histogram.counts[c + half] : 0; },
       [&](int c, Weight before) {
         own_cursors[c] = own_cursors[c + half] = -1;
         if (!is_open(c) && !is_open(c + half)) return;
@@ -73,13 +71,11 @@ KERNEL void open_cells(const int* counts, NULLABLE const Weight* masses, int cel
 }
 
 // Lists the points of the open cells and their opposites. Each of those cursors ends where its cell does.
-KERNEL void collect_open(const Key* keys, int n, int tile, int cells, const int* plans, int* cursors,
-                         int* members) {
+KERNEL void collect_open(const Key* keys, int n, int tile, int cells, const int* plans, int* cursors, int* members) {
   const auto share = block::share(n, tile);
   const Index q = share.list;
   if (plans[q * kPlanWidth] == 0) return;
-  const Key first = Key(plans[q * kPlanWidth + 1]), length = Key(plans[q * kPlanWidth + 2]),
-            mask = Key(cells / 2 - 1);
+  const Key first = Key(plans[q * kPlanWidth + 1]), length = Key(plans[q * kPlanWidth + 2]), mask = Key(cells / 2 - 1);
   const Key* own = keys + q * n;
   block::for_each_where(
       share.begin, share.end, [=](Index i) { return flag(Key(Key(own[i] - first) & mask) < length); },
@@ -111,8 +107,8 @@ struct Compass {
 // of (weight passed in `others`) - (weight passed in `pivots`), over the places between two lines of points.
 // The extremes lie just before or just after a pivot, so only the pivots are sorted. `tallies` has two
 // entries a pivot: the weight of the others that come just before it, and of those on its line.
-DEVICE void sweep(Compass& compass, Cell pivots, Cell others, const Weight* weights, Weight* tallies,
-                  Weight& least, Weight& most) {
+DEVICE void sweep(Compass& compass, Cell pivots, Cell others, const Weight* weights, Weight* tallies, Weight& least,
+                  Weight& most) {
   block::sort(pivots.members, pivots.count, [&](int a, int b) { return compass.turn(a, b) == 1; });
   for (int i = block::rank(); i < 2 * pivots.count; i += block::size()) tallies[i] = 0;
   block::sync();  // the tallies are clear
@@ -121,8 +117,7 @@ DEVICE void sweep(Compass& compass, Cell pivots, Cell others, const Weight* weig
     const int other = others.members[i];
     bool on_line = false;
     const int place = leading_count(pivots.count, [&](int p) {
-      const int turn =
-          compass.turn(pivots.members[p], other);  // reversed, as `other` is in the opposite cell
+      const int turn = compass.turn(pivots.members[p], other);  // reversed, as `other` is in the opposite cell
       if (turn != -1) on_line = turn == 0;
       return turn == -1;
     });
@@ -146,10 +141,9 @@ DEVICE void sweep(Compass& compass, Cell pivots, Cell others, const Weight* weig
 }
 
 // The blocks of one query take its open cells in turn.
-KERNEL void sweep_open(const double* points, NULLABLE const Weight* weights, int n, const double* queries,
-                       int tile, int cells, const int* counts, const Weight* cut_weights, const int* plans,
-                       const int* open, const int* cursors, int* members, Weight* tallies, Weight* best,
-                       Weight* undecided) {
+KERNEL void sweep_open(const double* points, NULLABLE const Weight* weights, int n, const double* queries, int tile,
+                       int cells, const int* counts, const Weight* cut_weights, const int* plans, const int* open,
+                       const int* cursors, int* members, Weight* tallies, Weight* best, Weight* undecided) {
   const Index parts = block::count() / tile, q = block::index() / parts;
   const int half = cells / 2;
   Compass compass{queries + q * kPointWidth, points, false};
@@ -161,11 +155,11 @@ KERNEL void sweep_open(const double* points, NULLABLE const Weight* weights, int
     const int c = open[q * half + k], sparse = cell_at(c).count <= cell_at(c + half).count ? c : c + half;
     Weight least, most;
     // The sparser cell has at most half of the pair's members, so its tallies fit in the pair's place.
-    sweep(compass, cell_at(sparse), cell_at(sparse ^ half), weights, tallies + (cell_at(c).members - members),
-          least, most);
+    sweep(compass, cell_at(sparse), cell_at(sparse ^ half), weights, tallies + (cell_at(c).members - members), least,
+          most);
     if (block::rank() == 0) {
-      concurrent::lower(&best[q], lesser(cut_weights[q * cells + sparse] + least,
-                                         cut_weights[q * cells + (sparse ^ half)] - most));
+      concurrent::lower(
+          &best[q], lesser(cut_weights[q * cells + sparse] + least, cut_weights[q * cells + (sparse ^ half)] - most));
     }
   }
   if (compass.gave_up) concurrent::raise(&undecided[q], 1);

@@ -4,8 +4,7 @@
 #include "projection.cuh"
 #include "score.cuh"
 
-KERNEL void project_intervals(const double* rows, int n, int d, const double* direction, double* lows,
-                              double* highs) {
+KERNEL void project_intervals(const double* rows, int n, int d, const double* direction, double* lows, double* highs) {
   const auto [_, begin, end] = block::share(n);
   for (int i = begin + block::rank(); i < end; i += block::size()) {
     const Projection projection = project(rows, i, direction, d);
@@ -15,20 +14,17 @@ KERNEL void project_intervals(const double* rows, int n, int d, const double* di
 }
 
 // The weight of the first `count` sorted rows, given the running sums of their weights.
-DEVICE Weight leading_weight(const Weight* running, int count) {
-  return running && count ? running[count - 1] : count;
-}
+DEVICE Weight leading_weight(const Weight* running, int count) { return running && count ? running[count - 1] : count; }
 
-KERNEL void count_in_sorted(const double* queries, int m, int d, const double* direction, int n,
-                            const double* lows, const double* highs, NULLABLE const Weight* running_lows,
+KERNEL void count_in_sorted(const double* queries, int m, int d, const double* direction, int n, const double* lows,
+                            const double* highs, NULLABLE const Weight* running_lows,
                             NULLABLE const Weight* running_highs, Index number, int bits, Weight* best) {
   const auto [_, begin, end] = block::share(m);
   for (int q = begin + block::rank(); q < end; q += block::size()) {
     const Projection query = project(queries, q, direction, d);
     // Without weights, two looks tell most queries that this direction is no better than their best.
     const Weight to_beat = concurrent::peek(&best[q]) >> bits;
-    if (!running_lows && to_beat < n && lows[to_beat] <= query.high() &&
-        highs[n - 1 - to_beat] >= query.low())
+    if (!running_lows && to_beat < n && lows[to_beat] <= query.high() && highs[n - 1 - to_beat] >= query.low())
       continue;
     const int under = leading_count(n, [=](int i) { return lows[i] <= query.high(); });
     const int clear = leading_count(n, [=](int i) { return highs[i] < query.low(); });

@@ -3,7 +3,7 @@
 // A direction's map from projections to keys is continuous and never falls. It only sets how much work
 // is left for float64, never a result, because of one contract:
 //
-//   Everything within a row's tolerance of its projection maps to within 1 of the row's key.
+//   Everything within a row's tolerance of its projection maps into (key - 1/2, key + 3/2).
 //
 // So rows whose keys differ by more than kKeyReach are in the order of their keys.
 #pragma once
@@ -12,7 +12,7 @@
 using Key = unsigned short;
 inline constexpr int kKeys = 65536;
 inline constexpr int kKeyMargin = 8;  // keys left free at each end, so that neighbours exist
-inline constexpr int kKeyReach = 2;
+inline constexpr int kKeyReach = 1;
 
 // The even map squashes x = (projection - centre) * gain into (-1, 1), and stretches that over the keys.
 // Tails of any weight get their share, and float32 is enough.
@@ -24,21 +24,19 @@ DEVICE Real squash(Real x) {
 inline constexpr int kEvenSlope = kKeys / 2 - kKeyMargin;
 
 template <class Real>
-DEVICE int even_key(Real x) {
-  return int(multiply_add(squash(x), Real(kEvenSlope), Real(kKeys / 2)));
+DEVICE Real even_place(Real x) {
+  return multiply_add(squash(x), Real(kEvenSlope), Real(kKeys / 2));
 }
 
 // The fitted map is for clusters. It cuts the squashed line into cells. In each, a ramp covers the part
 // where sampled rows fell, and rises by as many keys as the cell's share of the sample.
 inline constexpr int kCells = 1024;
-inline constexpr int kRampWidth =
-    4;  // doubles a cell: where the ramp starts, its slope, its first and last key
+inline constexpr int kRampWidth = 4;  // doubles a cell: where the ramp starts, its slope, its first and last key
 
 DEVICE double cell_position(double x) { return multiply_add(squash(x), kCells / 2 - 0.5, kCells / 2.0); }
 
-DEVICE int ramp_key(const double* ramps, double position) {
-  const double* ramp = ramps + int(position) * kRampWidth;
-  return int(clamp(multiply_add(position - ramp[0], ramp[1], ramp[2]), ramp[2], ramp[3]));
+DEVICE double ramp_place(const double* ramp, double position) {
+  return clamp(multiply_add(position - ramp[0], ramp[1], ramp[2]), ramp[2], ramp[3]);
 }
 
 inline constexpr int kMapWidth = 2;  // doubles a direction: centre and gain
@@ -47,14 +45,14 @@ struct KeyMap {
   double centre, gain;
   const double* ramps;  // null for the even map
 
-  DEVICE double standardise(double projection) const {
-    return clamp((projection - centre) * gain, -0x1p80, 0x1p80);
+  DEVICE double standardise(double projection) const { return clamp((projection - centre) * gain, -0x1p80, 0x1p80); }
+
+  DEVICE double place(double projection) const {
+    const double x = standardise(projection);
+    return ramps ? ramp_place(ramps + int(cell_position(x)) * kRampWidth, cell_position(x)) : even_place(x);
   }
 
-  DEVICE int key(double projection) const {
-    const double x = standardise(projection);
-    return ramps ? ramp_key(ramps, cell_position(x)) : even_key(x);
-  }
+  DEVICE int key(double projection) const { return int(place(projection)); }
 };
 
 DEVICE KeyMap key_map_at(const double* maps, const double* ramps, Index direction) {

@@ -8,8 +8,8 @@ constexpr int kEvenSample = 192;
 constexpr int kFittedSample = 2048;
 
 // Projects an evenly spaced sample. Returns its median, and the distance from it that holds `share` of it.
-DEVICE Pair sampled_centre_and_spread(const double* rows, int n, int d, const double* direction,
-                                      double* sample, double share) {
+DEVICE Pair sampled_centre_and_spread(const double* rows, int n, int d, const double* direction, double* sample,
+                                      double share) {
   const int size = lesser(n, kEvenSample);
   for (int i = block::rank(); i < size; i += block::size()) {
     sample[i] = project(rows, Index(i) * n / size, direction, d).value;
@@ -29,15 +29,15 @@ DEVICE void store_map(KeyMap map, const double* direction, int d, double* maps, 
   }
 }
 
-KERNEL void fit_even_maps(const double* rows, int n, int d, double radius, const double* directions,
-                          double* maps, float* coefficients) {
+KERNEL void fit_even_maps(const double* rows, int n, int d, double radius, const double* directions, double* maps,
+                          float* coefficients) {
   SHARED double sample[kEvenSample];
   const double* direction = directions + block::index() * d;
   const auto [centre, spread] = sampled_centre_and_spread(rows, n, d, direction, sample, 0.75);
   // A float32 sum of d + 1 terms, both factors rounded, errs by under d + 4 units of the terms' magnitudes.
-  // That may move a key by 0.9; the squash's own rounding adds 0.02.
+  // That may move a key by 0.45; the squash's own rounding adds 0.02.
   const double error = (d + 4) * kSingleUnit * (length_of(direction, d) * radius + magnitude(centre));
-  const double gain = 1 / greater(1.5 * spread, error * kEvenSlope / 0.9);
+  const double gain = 1 / greater(1.5 * spread, error * kEvenSlope / 0.45);
   store_map({centre, gain, nullptr}, direction, d, maps, coefficients);
 }
 
@@ -60,7 +60,7 @@ KERNEL void fit_ramps(const double* rows, int n, int d, double radius, const dou
   // A row's tolerance, and the distance between the tiled projection and the deciding one.
   const double error = 4 * kUnit * (d + 8) * (length_of(direction, d) * radius + magnitude(centre));
   const KeyMap map{centre, 1 / greater(spread, error * kKeys), nullptr};
-  const double steepest = 0.5 / (kCells / 2 * (error * map.gain + 8 * kUnit));
+  const double steepest = 0.3 / (kCells / 2 * (error * map.gain + 8 * kUnit));
   store_map(map, direction, d, maps, coefficients);
 
   for (int cell = block::rank(); cell < kCells; cell += block::size()) {
@@ -69,8 +69,7 @@ KERNEL void fit_ramps(const double* rows, int n, int d, double radius, const dou
   block::sync();  // the cells are clear
   const int size = lesser(n, kFittedSample);
   for (int i = block::rank(); i < size; i += block::size()) {
-    const double position =
-        cell_position(map.standardise(project(rows, Index(i) * n / size, direction, d).value));
+    const double position = cell_position(map.standardise(project(rows, Index(i) * n / size, direction, d).value));
     atomic::add(&counts[int(position)], 1);
     atomic::lower(&least[int(position)], ordered(position));
     atomic::raise(&most[int(position)], ordered(position));

@@ -9,51 +9,52 @@ template <class Real, class KeyOf>
 DEVICE void key_rows(const Real* panels, int padded, int d, const Real* coefficients, int groups, Key* keys,
                      KeyOf key_of) {
   constexpr int lanes = kLanes<Real>;
-  const Index group = block::index() % groups, part = block::index() / groups,
-              parts = block::count() / groups;
+  const Index group = block::index() % groups, part = block::index() / groups, parts = block::count() / groups;
   const Index panel_count = padded / kPanel;
-  const int begin = int(panel_count * part / parts) * kPanel,
-            end = int(panel_count * (part + 1) / parts) * kPanel;
+  const int begin = int(panel_count * part / parts) * kPanel, end = int(panel_count * (part + 1) / parts) * kPanel;
   const Real* own = coefficients + coefficient_offset(group * kGroup, 0, d);
   for (int row = begin + block::rank() * lanes; row < end; row += block::size() * lanes) {
     Real sums[kGroup][lanes];
     project_tile(panels, row, own, d, sums);
     UNROLL
-    for (int g = 0; g < kGroup; ++g)
-      key_of(group * kGroup + g, sums[g], keys + (group * kGroup + g) * padded + row);
+    for (int g = 0; g < kGroup; ++g) key_of(group * kGroup + g, sums[g], keys + (group * kGroup + g) * padded + row);
   }
 }
 
-KERNEL void even_keys(const float* panels, int padded, int d, const float* coefficients, int groups,
-                      Key* keys) {
+KERNEL void even_keys(const float* panels, int padded, int d, const float* coefficients, int groups, Key* keys) {
   key_rows(panels, padded, d, coefficients, groups, keys, [](Index, const float* x, Key* out) {
     EACH_LANE
-    for (int lane = 0; lane < kLanes<float>; ++lane) out[lane] = Key(even_key(x[lane]));
+    for (int lane = 0; lane < kLanes<float>; ++lane) out[lane] = Key(int(even_place(x[lane])));
   });
 }
 
-KERNEL void fitted_keys(const double* panels, int padded, int d, const double* coefficients,
-                        const double* ramps, int groups, Key* keys) {
+KERNEL void fitted_keys(const double* panels, int padded, int d, const double* coefficients, const double* ramps,
+                        int groups, Key* keys) {
   key_rows(panels, padded, d, coefficients, groups, keys, [=](Index direction, const double* x, Key* out) {
-    double positions[kLanes<double>];
+    constexpr int lanes = kLanes<double>;
+    double positions[lanes];
+    int offsets[lanes];
     EACH_LANE
-    for (int lane = 0; lane < kLanes<double>; ++lane) positions[lane] = cell_position(x[lane]);
+    for (int lane = 0; lane < lanes; ++lane) {
+      positions[lane] = cell_position(x[lane]);
+      offsets[lane] = int(positions[lane]) * kRampWidth;
+    }
     const double* own = ramps + direction * kCells * kRampWidth;
-    for (int lane = 0; lane < kLanes<double>; ++lane) out[lane] = Key(ramp_key(own, positions[lane]));
+    UNROLL
+    for (int lane = 0; lane < lanes; ++lane) out[lane] = Key(int(ramp_place(own + offsets[lane], positions[lane])));
   });
 }
 
 // Keys the far rows again, from their float64 projections. If even that cannot keep the contract, as when
 // huge terms cancel, the direction is marked as `unkeyed`.
-KERNEL void far_keys(const double* rows, int d, const int* far_rows, int far_count, const double* directions,
-                     int wave, const double* maps, NULLABLE const double* ramps, int padded, Key* keys,
-                     Weight* unkeyed) {
+KERNEL void far_keys(const double* rows, int d, const int* far_rows, int far_count, const double* directions, int wave,
+                     const double* maps, NULLABLE const double* ramps, int padded, Key* keys, Weight* unkeyed) {
   const auto [j, begin, end] = block::share(far_count, wave);
   const KeyMap map = key_map_at(maps, ramps, j);
   for (int i = begin + block::rank(); i < end; i += block::size()) {
     const Projection projection = project(rows, far_rows[i], directions + j * d, d);
-    const int low = map.key(projection.low()), high = map.key(projection.high());
-    keys[j * padded + far_rows[i]] = Key(low);
-    if (high - low > 1) concurrent::raise(&unkeyed[j], 1);
+    const double low = map.place(projection.low()), high = map.place(projection.high());
+    keys[j * padded + far_rows[i]] = Key(int(low));
+    if (high - low > 0.4) concurrent::raise(&unkeyed[j], 1);
   }
 }

@@ -7,8 +7,8 @@ enum Location { kMedian, kMean };
 enum Scale { kMad, kStandardDeviation, kInterquartileRange, kMeanDeviation };
 
 // values[direction * n + row], and a copy of the weights that a selection may permute with them.
-KERNEL void project_all(const double* rows, NULLABLE const Weight* weights, int n, int d,
-                        const double* directions, int wave, double* values, NULLABLE Weight* member_weights) {
+KERNEL void project_all(const double* rows, NULLABLE const Weight* weights, int n, int d, const double* directions,
+                        int wave, double* values, NULLABLE Weight* member_weights) {
   const auto [j, begin, end] = block::share(n, wave);
   for (int i = begin + block::rank(); i < end; i += block::size()) {
     values[j * n + i] = project(rows, i, directions + j * d, d).value;
@@ -19,8 +19,7 @@ KERNEL void project_all(const double* rows, NULLABLE const Weight* weights, int 
 template <class Term>
 DEVICE double weighted_sum(WeightedList list, Term term) {
   double sum = 0;
-  for (int i = block::rank(); i < list.length; i += block::size())
-    sum += double(list.weight(i)) * term(list.values[i]);
+  for (int i = block::rank(); i < list.length; i += block::size()) sum += double(list.weight(i)) * term(list.values[i]);
   return block::sum(sum);
 }
 
@@ -50,8 +49,8 @@ DEVICE double quartile(WeightedList list, Weight total, int which) {
 }
 
 // One block takes one direction, and uses up its list.
-KERNEL void summarise(double* values, NULLABLE Weight* member_weights, int n, Weight total, int location,
-                      int scale, double* locations, double* scales) {
+KERNEL void summarise(double* values, NULLABLE Weight* member_weights, int n, Weight total, int location, int scale,
+                      double* locations, double* scales) {
   const Index j = block::index();
   const WeightedList list{values + j * n, member_weights ? member_weights + j * n : nullptr, n};
   const double median =

@@ -34,9 +34,7 @@ struct Evidence {
     return {((map.key(low) + kKeyReach) >> shift) + 1, (map.key(high) - kKeyReach) >> shift};
   }
 
-  DEVICE Weight weight(Buckets run) const {
-    return run.stop > run.first ? below[run.stop] - below[run.first] : 0;
-  }
+  DEVICE Weight weight(Buckets run) const { return run.stop > run.first ? below[run.stop] - below[run.first] : 0; }
 
   // The bucket of the row at `place` in the order of keys.
   DEVICE int bucket_at(Weight place) const {
@@ -60,17 +58,14 @@ DEVICE void find_bracket(Evidence evidence, Weight total, Weight* bracket) {
                most = (lower_to + upper_to) / 2;  // the median's bounds
 
   // The MAD's bounds: too few rows can be within `near` of the median, and enough must be within `far`.
-  const double near = last_where(0, kFarthest, [&](double r) {
-    return evidence.weight(evidence.possibly(least - r, most + r)) <= lower_place;
-  });
-  const double short_of = last_where(0, kFarthest, [&](double r) {
-    return evidence.weight(evidence.surely(most - r, least + r)) <= upper_place;
-  });
+  const double near = last_where(
+      0, kFarthest, [&](double r) { return evidence.weight(evidence.possibly(least - r, most + r)) <= lower_place; });
+  const double short_of = last_where(
+      0, kFarthest, [&](double r) { return evidence.weight(evidence.surely(most - r, least + r)) <= upper_place; });
   const double far = from_ordered(ordered(short_of) + 1);
 
   const Buckets middle{greater(lower - 1, 0), lesser(upper + 2, kKeys >> evidence.shift)};
-  const Buckets inner = evidence.surely(most - near, least + near),
-                outer = evidence.possibly(least - far, most + far);
+  const Buckets inner = evidence.surely(most - near, least + near), outer = evidence.possibly(least - far, most + far);
   const int start = lesser(outer.first, middle.first), stop = greater(outer.stop, middle.stop);
   const bool has_gaps = inner.first <= middle.first && middle.stop <= inner.stop;
   const Buckets left_gap{has_gaps ? inner.first : middle.first, middle.first};
@@ -84,8 +79,7 @@ DEVICE void find_bracket(Evidence evidence, Weight total, Weight* bracket) {
 
 // One block takes one direction.
 KERNEL void bracket_medians(const int* counts, NULLABLE const Weight* masses, int shift, const double* maps,
-                            NULLABLE const double* ramps, Weight* below, Weight* brackets,
-                            int* member_counts) {
+                            NULLABLE const double* ramps, Weight* below, Weight* brackets, int* member_counts) {
   const Index j = block::index();
   const int buckets = kKeys >> shift;
   Weight* own = below + j * (buckets + 1);
@@ -98,8 +92,8 @@ KERNEL void bracket_medians(const int* counts, NULLABLE const Weight* masses, in
 // Lists the projections of the rows in a direction's windows. An unkeyed direction lists every row.
 KERNEL void collect_bracketed(const Key* keys, int n, int padded, int wave, int shift, const Weight* brackets,
                               const Weight* unkeyed, const double* rows, NULLABLE const Weight* weights,
-                              const double* directions, int d, double* values,
-                              NULLABLE Weight* member_weights, int* member_counts) {
+                              const double* directions, int d, double* values, NULLABLE Weight* member_weights,
+                              int* member_counts) {
   const auto share = block::share(n, wave);
   const Index j = share.list;
   Key first[3], length[3];
@@ -130,8 +124,7 @@ KERNEL void select_bracketed(double* values, NULLABLE Weight* member_weights, co
                              Weight total, const Weight* brackets, const Weight* unkeyed, double* locations,
                              double* scales) {
   const Index j = block::index();
-  const WeightedList list{values + j * n, member_weights ? member_weights + j * n : nullptr,
-                          member_counts[j]};
+  const WeightedList list{values + j * n, member_weights ? member_weights + j * n : nullptr, member_counts[j]};
   const Weight* bracket = brackets + j * kBracketWidth;
   const double median = block::median(list, total, unkeyed[j] ? 0 : bracket[kLeftOutBelow]);
   block::make_deviations(list, median);

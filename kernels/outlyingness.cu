@@ -17,8 +17,7 @@ DEVICE double standardised_distance(Projection query, double location, double sc
 // errors[2 * group] * (the row's length) + errors[2 * group + 1] of standardised_distance.
 // The last group is filled up with copies of the last direction.
 KERNEL void standardise_directions(const double* directions, int count, int d, const double* locations,
-                                   const double* scales, const double* noises, float* coefficients,
-                                   float* errors) {
+                                   const double* scales, const double* noises, float* coefficients, float* errors) {
   const auto [_, begin, end] = block::share((count + kGroup - 1) / kGroup);
   for (int group = begin + block::rank(); group < end; group += block::size()) {
     double per_length = 0, constant = 0;
@@ -32,8 +31,7 @@ KERNEL void standardise_directions(const double* directions, int count, int d, c
             float((k < d ? direction[k] : -locations[j]) * gain);
       }
       per_length = greater(per_length, error * length_of(direction, d));
-      constant =
-          greater(constant, usable ? error * magnitude(locations[j]) + 2 * noises[j] * gain : infinity());
+      constant = greater(constant, usable ? error * magnitude(locations[j]) + 2 * noises[j] * gain : infinity());
     }
     // The floors pay for coefficients that float32 flushes to zero.
     errors[2 * group] = float(per_length + 0x1p-100);
@@ -48,8 +46,8 @@ constexpr int kGroupsAtOnce = kOnGpu ? 32 : 256;
 // 2j + 1. `first` is a multiple of kGroup.
 KERNEL void raise_outlyingness(const float* panels, const float* lengths, const double* queries, int m, int d,
                                const double* directions, int first, int stop, const float* coefficients,
-                               const float* errors, const double* locations, const double* scales,
-                               const double* noises, double* best, int* sides) {
+                               const float* errors, const double* locations, const double* scales, const double* noises,
+                               double* best, int* sides) {
   constexpr int lanes = kLanes<float>;
   const auto [_, begin, end] = block::share(m);
   const int last_group = (stop + kGroup - 1) / kGroup;
@@ -58,8 +56,7 @@ KERNEL void raise_outlyingness(const float* panels, const float* lengths, const 
       const int groups = lesser(kGroupsAtOnce, last_group - from);
       float at_most[kGroupsAtOnce][lanes];  // of each group
       float at_least[lanes];                // of all the groups together
-      for (int lane = 0; lane < lanes; ++lane)
-        at_least[lane] = row + lane < m ? float(best[row + lane] * 0.999999) : 0;
+      for (int lane = 0; lane < lanes; ++lane) at_least[lane] = row + lane < m ? float(best[row + lane] * 0.999999) : 0;
 
       for (int c = 0; c < groups; ++c) {
         float sums[kGroup][lanes];

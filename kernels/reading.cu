@@ -7,8 +7,8 @@
 // One block looks at a run of one column. Per column it lowers `first_bad` to the first row that is
 // not finite, and raises `places` and the bits of the `largest` magnitude. A long value
 // counts as `long_places`: kLong in the data, where it settles the column, and 0 among the queries.
-KERNEL void survey_columns(const double* table, int n, int d, const int* digits, int long_places,
-                           Index first_row, Weight* first_bad, Weight* places, Weight* largest) {
+KERNEL void survey_columns(const double* table, int n, int d, const int* digits, int long_places, Index first_row,
+                           Weight* first_bad, Weight* places, Weight* largest) {
   const auto [column, begin, end] = block::share(n, d);
   int bad = n, most_places = digits[column] ? int(concurrent::peek(&places[column])) : kLong;
   double most = 0;
@@ -47,8 +47,8 @@ KERNEL void centre_rows(const double* table, int cells, int d, const int* digits
 }
 
 // points = meaning * 10^places * scale, with no error unless it underflows. The scales are powers of two.
-KERNEL void scale_plane_points(const double* table, int n, const int* digits, const int* places,
-                               const double* scale, double* points) {
+KERNEL void scale_plane_points(const double* table, int n, const int* digits, const int* places, const double* scale,
+                               double* points) {
   const auto [_, begin, end] = block::share(n);
   for (int i = begin + block::rank(); i < end; i += block::size()) {
     double* point = points + Index(i) * kPointWidth;

@@ -1,8 +1,8 @@
 // From per-query scores to the arrays that the caller gets. With merged rows, `groups` has each row's query.
 #include "primitives/block.cuh"
 
-KERNEL void unpack_scores(const Weight* best, NULLABLE const int* groups, int m, int bits, Weight total,
-                          double* depths, int* halfspaces) {
+KERNEL void unpack_scores(const Weight* best, NULLABLE const int* groups, int m, int bits, Weight total, double* depths,
+                          int* halfspaces) {
   const auto [_, begin, end] = block::share(m);
   for (int i = begin + block::rank(); i < end; i += block::size()) {
     const Weight score = best[groups ? groups[i] : i];

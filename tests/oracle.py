@@ -24,8 +24,7 @@ def read(data, points=None):
 
     def row(values):
         return tuple(
-            (decimal and _short(value)) or _binary(value)
-            for value, decimal in zip(values, is_decimal, strict=True)
+            (decimal and _short(value)) or _binary(value) for value, decimal in zip(values, is_decimal, strict=True)
         )
 
     return [row(values) for values in data], [row(values) for values in points]
@@ -45,9 +44,7 @@ def cross(a, b):
 
 def side_weight(rows, weights, query, direction):
     direction = [Fraction(component) for component in direction]
-    return sum(
-        weight for row, weight in zip(rows, weights, strict=True) if dot(minus(row, query), direction) >= 0
-    )
+    return sum(weight for row, weight in zip(rows, weights, strict=True) if dot(minus(row, query), direction) >= 0)
 
 
 def least_weight(rows, query, weights=None):
@@ -78,9 +75,7 @@ def halfspace_depth(data, points=None, weights=None):
 def directional_depth(data, points, directions):
     rows, queries = read(data, points)
     both = [
-        [sign * Fraction(str(component)) for component in direction]
-        for direction in directions
-        for sign in (1, -1)
+        [sign * Fraction(str(component)) for component in direction] for direction in directions for sign in (1, -1)
     ]
     return [min(side_weight(rows, [1] * len(rows), query, u) for u in both) / len(rows) for query in queries]
 
@@ -106,7 +101,5 @@ def outlyingness(data, points, directions, location="median", scale="mad"):
         }[scale]
         for i, query in enumerate(queries):
             distance = abs(dot(query, direction) - (median if location == "median" else mean))
-            result[i] = max(
-                result[i], float(distance / spread) if spread else float("inf") if distance else 0.0
-            )
+            result[i] = max(result[i], float(distance / spread) if spread else float("inf") if distance else 0.0)
     return result

@@ -10,16 +10,12 @@ import pytest
 import gpudepth
 
 ROOT = Path(__file__).parents[1]
-PAGES = [
-    page for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))] if ">>>" in page.read_text()
-]
+PAGES = [page for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))] if ">>>" in page.read_text()]
 
 
 def test_docstring_examples():
     names = [
-        found.name
-        for found in pkgutil.walk_packages(gpudepth.__path__, "gpudepth.")
-        if "__main__" not in found.name
+        found.name for found in pkgutil.walk_packages(gpudepth.__path__, "gpudepth.") if "__main__" not in found.name
     ]
     results = [doctest.testmod(importlib.import_module(name)) for name in names]
     assert sum(result.attempted for result in results) > 0
@@ -30,7 +26,5 @@ def test_docstring_examples():
 def test_manual_examples(page, monkeypatch, tmp_path):
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     monkeypatch.chdir(tmp_path)
-    examples = doctest.DocTestParser().get_doctest(
-        page.read_text().replace("```", ""), {}, page.name, str(page), 0
-    )
+    examples = doctest.DocTestParser().get_doctest(page.read_text().replace("```", ""), {}, page.name, str(page), 0)
     assert doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(examples).failed == 0

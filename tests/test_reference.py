@@ -33,9 +33,7 @@ CASES = list(filter(is_offered, json.loads((FOLDER / "cases.json").read_text()))
 
 @pytest.mark.parametrize("case", CASES, ids=[case["name"] for case in CASES])
 def test_known_answer(case, quick_backend):
-    result = getattr(gpudepth, case["function"])(
-        *map(argument, case["args"]), **case["kwargs"], backend=quick_backend
-    )
+    result = getattr(gpudepth, case["function"])(*map(argument, case["args"]), **case["kwargs"], backend=quick_backend)
     for step in case["pick"].split(".") if case["pick"] else []:
         result = result[int(step)] if step.isdigit() else getattr(result, step)
     np.testing.assert_allclose(np.ravel(result), np.ravel(case["expected"]), rtol=0, atol=case["atol"])

@@ -60,9 +60,7 @@ class Backend(Protocol):
 
     def halfspace_line(self, numbers: Numbers, weights: Integers | None, report: Report) -> Found: ...
 
-    def halfspace_plane(
-        self, numbers: Numbers, frame: Frame, weights: Integers | None, report: Report
-    ) -> Found: ...
+    def halfspace_plane(self, numbers: Numbers, frame: Frame, weights: Integers | None, report: Report) -> Found: ...
 
     def halfspace_directions(
         self, numbers: Numbers, frame: Frame, directions: Floats, weights: Integers | None, report: Report

@@ -58,9 +58,7 @@ class CpuDevice(Device):
         usable = usable_instruction_sets()
         self.description = instruction_set or os.environ.get("GPUDEPTH_INSTRUCTIONS") or usable[-1]
         if self.description not in usable:
-            raise BackendError(
-                f"the instruction set {self.description!r} is not among those usable here: {usable}"
-            )
+            raise BackendError(f"the instruction set {self.description!r} is not among those usable here: {usable}")
         self._library = _load(self.description)
         self._library.run_chain.argtypes = [ctypes.c_void_p, *[ctypes.c_longlong] * 4]
         self._library.run_chain.restype = None

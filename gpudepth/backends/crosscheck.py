@@ -30,9 +30,7 @@ def jobs(n: int, m: int, k: int) -> Iterator[Job]:
     tied = random.integers(0, 9, (n, 3)) / 10
     weights = random.integers(0, 9, n)
 
-    def job(
-        name: str, data: Floats, points: Floats | None, operation: str, *options: Any, tol: float = 0
-    ) -> Job:
+    def job(name: str, data: Floats, points: Floats | None, operation: str, *options: Any, tol: float = 0) -> Job:
         def run(backend: Backend) -> Any:
             numbers: Numbers = Sample.checked(data, points).read(backend.survey)
             frame = () if operation == "halfspace_line" else (Frame.fit(numbers),)
@@ -47,15 +45,11 @@ def jobs(n: int, m: int, k: int) -> Iterator[Job]:
     yield job("halfspace, random, heavy tails", heavy, None, "halfspace_directions", directions, None)
     yield job("halfspace, exact, plane, ties", tied[:, :2], tied[:m, 1:], "halfspace_plane", weights)
     yield job("projection, heavy tails", heavy, None, "outlyingness", directions, robust, tol=1e-9)
-    yield job(
-        "halfspace, random, clusters", clustered, clustered[:m], "halfspace_directions", directions, weights
-    )
+    yield job("halfspace, random, clusters", clustered, clustered[:m], "halfspace_directions", directions, weights)
     yield job("halfspace, exact, line", tied[:, 0], None, "halfspace_line", weights)
     yield job("halfspace, exact, plane", heavy[:, :2], heavy[:m, :2], "halfspace_plane", None)
     yield job("projection, clusters", clustered, None, "outlyingness", directions, robust, tol=1e-9)
-    yield job(
-        "projection, mean and std, ties", tied, heavy[:m], "outlyingness", directions, classical, tol=1e-9
-    )
+    yield job("projection, mean and std, ties", tied, heavy[:m], "outlyingness", directions, classical, tol=1e-9)
 
 
 def disagreement(result: Any, expected: Any, tolerance: float) -> str | None:

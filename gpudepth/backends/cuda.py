@@ -41,9 +41,7 @@ def gpu_count() -> int:
 
 
 class CudaDevice(Device):
-    tile_cells = batch_cells = (
-        2**28
-    )  # milliseconds on any GPU, far from the 2 s at which Windows ends a launch
+    tile_cells = batch_cells = 2**28  # milliseconds on any GPU, far from the 2 s at which Windows ends a launch
 
     def __init__(self, number: int) -> None:
         if number >= (count := gpu_count()):
@@ -99,9 +97,7 @@ class CudaDevice(Device):
 
     def _kernel(self, signature: Signature) -> Any:
         if signature.file not in self._modules:
-            self._modules[signature.file] = self.xp.RawModule(
-                code=expanded_source(signature.file), options=OPTIONS
-            )
+            self._modules[signature.file] = self.xp.RawModule(code=expanded_source(signature.file), options=OPTIONS)
         if signature.name not in self._kernels:
             self._kernels[signature.name] = self._modules[signature.file].get_function(signature.name)
         return self._kernels[signature.name]

@@ -95,9 +95,7 @@ class Device(ABC):
         kernel = "clear_counts" if table.dtype == np.int32 else "clear_weights"
         return Launch(kernel, self.blocks(table.size), table, table.size)
 
-    def spread(
-        self, work: Callable[[Iterator[Task]], None], tasks: Sequence[Task], lanes: int | None = None
-    ) -> None:
+    def spread(self, work: Callable[[Iterator[Task]], None], tasks: Sequence[Task], lanes: int | None = None) -> None:
         """Calls `work` once in each lane. The lanes draw from the same tasks, in order, until none is left.
 
         An error or a Ctrl-C in one lane stops them all after their current task.

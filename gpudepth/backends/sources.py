@@ -48,9 +48,7 @@ def parse_signatures(source: str, file: str) -> dict[str, Signature]:
 def _parameter(text: str) -> Parameter:
     match = re.fullmatch(r"(NULLABLE )?(const )?([\w ]+?)(\*)? (\w+)", " ".join(text.split()))
     if not match or match[3] not in _TYPES:
-        raise TypeError(
-            f"a kernel parameter must be a number or an array of one of {list(_TYPES)}: {text.strip()}"
-        )
+        raise TypeError(f"a kernel parameter must be a number or an array of one of {list(_TYPES)}: {text.strip()}")
     return Parameter(match[5], np.dtype(_TYPES[match[3]]), bool(match[4]), not match[2], bool(match[1]))
 
 
@@ -72,8 +70,6 @@ def expanded_source(file: str) -> str:
             return ""
         seen.add(path)
         text = path.read_text(encoding="utf-8").replace("#pragma once\n", "")
-        return re.sub(
-            r'^#include "(.+)"$', lambda m: expand((path.parent / m[1]).resolve()), text, flags=re.MULTILINE
-        )
+        return re.sub(r'^#include "(.+)"$', lambda m: expand((path.parent / m[1]).resolve()), text, flags=re.MULTILINE)
 
     return expand(KERNELS / file)

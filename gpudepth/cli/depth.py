@@ -29,9 +29,7 @@ DEPTHS: dict[str, tuple[Callable[..., Any], Callable[..., str]]] = {
     metavar="K",
     help=f"Random directions. [default: {DEFAULT_DIRECTIONS}]",
 )
-@click.option(
-    "--seed", type=click.IntRange(0), metavar="N", default=0, help="Of the random directions. [default: 0]"
-)
+@click.option("--seed", type=click.IntRange(0), metavar="N", default=0, help="Of the random directions. [default: 0]")
 @click.option("--points", metavar="FILE", help="Rank these rows against FILE's, not FILE's own.")
 @click.option("-o", "--output", metavar="OUT", help="Write here, not to standard output.")
 @backend_option
@@ -81,6 +79,6 @@ def _read_points(path: str, data: Dataset, reading: ReadOptions) -> Dataset:
     points = read_dataset(path, replace(reading, like=data))
     if len(points.columns) != len(data.columns):
         raise InputError(
-            f"{points.name}: it has {len(points.columns)} numeric columns, and {len(data.columns)} are used of {data.name}"
+            f"{points.name}: {len(points.columns)} numeric columns do not match the {len(data.columns)} of {data.name}"
         )
     return points

@@ -37,9 +37,7 @@ _READING = [
         callback=_names,
         help="The variables, by name or by number from 1. [default: every numeric column]",
     ),
-    click.option(
-        "--labels", metavar="A,B", callback=_names, help="Numeric columns to treat as labels, such as an id."
-    ),
+    click.option("--labels", metavar="A,B", callback=_names, help="Numeric columns to treat as labels, such as an id."),
     click.option("--drop-missing", is_flag=True, help="Leave out rows that have an empty cell or NA."),
     click.option(
         "--header/--no-header",
@@ -68,7 +66,8 @@ def reads_a_table(function: Command) -> Command:
     @wraps(function)
     def command(**given: Any) -> None:
         chosen = {field.name: given.pop(field.name) for field in fields(ReadOptions) if field.name in given}
-        function(reading=ReadOptions(**chosen | {"labels": chosen["labels"] or ()}), **given)
+        chosen["labels"] = chosen["labels"] or ()
+        function(reading=ReadOptions(**chosen), **given)
 
     decorated: Command = command
     for option in reversed([click.argument("file"), *_READING]):

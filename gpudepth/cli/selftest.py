@@ -19,9 +19,7 @@ _QUERIES = 200
 
 
 @click.command()
-@click.option(
-    "--rows", type=click.IntRange(1), default=20_000, show_default=True, help="The size of each job."
-)
+@click.option("--rows", type=click.IntRange(1), default=20_000, show_default=True, help="The size of each job.")
 @click.option("--directions", type=click.IntRange(1), default=32, show_default=True)
 @click.pass_context
 def selftest(context: click.Context, rows: int, directions: int) -> None:
@@ -44,9 +42,7 @@ def selftest(context: click.Context, rows: int, directions: int) -> None:
     if failures:
         click.echo("\n" + "\n".join(failures))
         context.exit(1)
-    click.echo(
-        "\nEvery back end agrees with NumPy." if backends else "\nOnly NumPy is here: nothing was compared."
-    )
+    click.echo("\nEvery back end agrees with NumPy." if backends else "\nOnly NumPy is here: nothing was compared.")
 
 
 def _find_backends() -> Iterator[Backend]:

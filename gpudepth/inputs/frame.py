@@ -59,7 +59,8 @@ class Frame:
     @cached_property
     def typical_size(self) -> Floats:
         """Of each column's working coordinates: its spread, unless it is constant."""
-        return np.minimum(self.spread, np.abs(self.subsample).max(axis=0))
+        largest: Floats = np.abs(self.subsample).max(axis=0)
+        return np.minimum(self.spread, largest)
 
     @cached_property
     def radius(self) -> float:

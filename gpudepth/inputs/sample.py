@@ -46,9 +46,7 @@ class Sample:
             points = array if isinstance(array, np.ndarray) else points  # its labels are not those of rows
         queries = as_table(array, "points")
         if queries.width != table.width:
-            raise InputError(
-                f"points has {queries.width} coordinates a point, but data has {table.width} columns"
-            )
+            raise InputError(f"points has {queries.width} coordinates a point, but data has {table.width} columns")
         if isinstance(points, list | tuple) and table.device is not None:
             return cls(table, queries, wrapper_for(getattr(data, "variable", data), table))
         return cls(table, queries, wrapper_for(points, queries))
@@ -90,9 +88,7 @@ def _surveyed(table: Table, found: Survey) -> Table:
     column = int(found.first_bad.argmin())
     if (row := int(found.first_bad[column])) < len(table):
         value = table.rows(slice(row, row + 1)).host_floats()[0, column]
-        raise InputError(
-            f"{table.name} has {'NaN' if np.isnan(value) else 'infinity'} at {table.place(row, column)}"
-        )
+        raise InputError(f"{table.name} has {'NaN' if np.isnan(value) else 'infinity'} at {table.place(row, column)}")
     unusual = found.unusual or table.residuals is not None
     return replace(table, digits=table.digits * (found.places >= 0), unusual=unusual)
 
@@ -113,7 +109,5 @@ def _aligned(points: Any, columns: tuple[Hashable, ...] | None) -> Any:
     if not missing:
         return points[list(columns)]
     if all(isinstance(label, str) for label in labels + columns):
-        raise InputError(
-            f"points lacks the column {missing[0]!r} of data; pass an array to match by position"
-        )
+        raise InputError(f"points lacks the column {missing[0]!r} of data; pass an array to match by position")
     return points

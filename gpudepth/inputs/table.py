@@ -50,9 +50,7 @@ class Table:
             cupy = load_cupy()
             with self.values.device:
                 values = cupy.take(self.values, cupy.asarray(which), axis=0)
-        return replace(
-            self, values=values, residuals=None if self.residuals is None else self.residuals[which]
-        )
+        return replace(self, values=values, residuals=None if self.residuals is None else self.residuals[which])
 
     def floats(self) -> Array:
         """The values as contiguous float64, where they are now."""
@@ -163,13 +161,9 @@ def _frame_table(frame: Any, name: str) -> Table:
     parts = [as_table(series, f"column {label!r} of {name}") for label, series in frame.items()]
     residuals = None
     if any(part.residuals is not None for part in parts):
-        residuals = np.hstack(
-            [np.zeros((len(frame), 1)) if p.residuals is None else p.residuals for p in parts]
-        )
+        residuals = np.hstack([np.zeros((len(frame), 1)) if p.residuals is None else p.residuals for p in parts])
     values = np.concatenate([part.values for part in parts], axis=1, dtype=np.float64)
-    return Table(
-        name, values, np.concatenate([part.digits for part in parts]), residuals, tuple(frame.columns)
-    )
+    return Table(name, values, np.concatenate([part.digits for part in parts]), residuals, tuple(frame.columns))
 
 
 def _check_size(shape: tuple[int, ...], name: str) -> None:

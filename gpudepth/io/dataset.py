@@ -32,11 +32,7 @@ class ReadOptions:
         if self.like is not None:
             is_bare = not is_named and len(numeric) == len(self.like.columns)  # it holds just the variables
             labels = [] if is_bare else [label for label in labels if label in names or label.isdecimal()]
-            if (
-                is_named
-                and self.like.is_named
-                and len(set(self.like.columns) - {""}) == len(self.like.columns)
-            ):
+            if is_named and self.like.is_named and len(set(self.like.columns) - {""}) == len(self.like.columns):
                 wanted = self.like.columns
             elif is_bare or is_named != self.like.is_named:
                 wanted = None
@@ -68,9 +64,7 @@ def find_columns(wanted: Sequence[str], names: Sequence[str], file: str) -> list
     places = []
     for name in wanted:
         if names.count(name) > 1:
-            raise InputError(
-                f"{file}: several columns are named {name!r}; give the one you mean by its number"
-            )
+            raise InputError(f"{file}: several columns are named {name!r}; give the one you mean by its number")
         if name in names:
             places.append(names.index(name))
         elif name.isdecimal() and 1 <= int(name) <= len(names):
@@ -87,9 +81,7 @@ def listing(names: Sequence[str], most: int = 12) -> str:
     return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
 
 
-def complete_rows(
-    values: NDArray[Any], file: str, notes: list[str]
-) -> tuple[NDArray[Any], NDArray[np.bool_]]:
+def complete_rows(values: NDArray[Any], file: str, notes: list[str]) -> tuple[NDArray[Any], NDArray[np.bool_]]:
     """Leaves out the rows that have a NaN."""
     kept = np.asarray(~np.isnan(values).any(axis=1))
     if not kept.any():

@@ -27,7 +27,8 @@ class _Chunk:
 
     def place(self, row: int, column: int) -> str:
         name = self.layout.names[column] if self.layout.is_named else ""
-        return f"{self.file}: row {self.first_row + row + 1} (line {self.rows[row][0]}), column {repr(name) if name else column + 1}"
+        label = repr(name) if name else column + 1
+        return f"{self.file}: row {self.first_row + row + 1} (line {self.rows[row][0]}), column {label}"
 
     def columns(self) -> list[Sequence[str]]:
         width = len(self.layout.names)
@@ -35,9 +36,7 @@ class _Chunk:
             if len(cells) == width:
                 continue
             if len(cells) < width and any(self.layout.names[len(cells) :]):
-                raise InputError(
-                    f"{self.place(row, len(cells))}: the row ends after {len(cells)} of {width} cells"
-                )
+                raise InputError(f"{self.place(row, len(cells))}: the row ends after {len(cells)} of {width} cells")
             if any(map(str.strip, cells[width:])):
                 raise InputError(f"{self.place(row, width - 1)}: the row has {len(cells)} cells, not {width}")
             cells[:] = (cells + [""] * width)[:width]
@@ -51,11 +50,7 @@ class _Chunk:
         for row, cell in enumerate(cells):
             value = math.nan if is_missing(cell) else parse_number(cell, mark)
             if value is None or math.isinf(value):
-                fault = (
-                    "is not a number; mend it, or name the column in --labels"
-                    if value is None
-                    else "is not finite"
-                )
+                fault = "is not a number; mend it, or name the column in --labels" if value is None else "is not finite"
                 raise InputError(f"{self.place(row, column)}: {cell.strip()[:40]!r} {fault}")
             values[row] = value
         return values
@@ -70,10 +65,7 @@ def read_delimited(content: bytes, name: str, options: ReadOptions) -> Dataset:
     used, forced = options.choose(layout.names, layout.is_named, numeric, name)
     labelling = sorted(set(range(len(layout.names))) - {*numeric, *used} | set(forced))
     sampled = [
-        cells[k]
-        for _, cells in head[layout.start :][: 20_000 // len(used) + 20]
-        for k in used
-        if k < len(cells)
+        cells[k] for _, cells in head[layout.start :][: 20_000 // len(used) + 20] for k in used if k < len(cells)
     ]
     mark = options.decimal or find_decimal_mark(sampled, name, delimiter)
 
@@ -92,9 +84,7 @@ def read_delimited(content: bytes, name: str, options: ReadOptions) -> Dataset:
 
     values = np.concatenate(blocks)
     present = [
-        j
-        for j in range(len(used))
-        if options.columns or j not in first_missing or not np.isnan(values[:, j]).all()
+        j for j in range(len(used)) if options.columns or j not in first_missing or not np.isnan(values[:, j]).all()
     ]
     if not present:
         raise InputError(f"{name}: no column holds numbers; the columns are {listing(layout.names)}")
@@ -105,9 +95,7 @@ def read_delimited(content: bytes, name: str, options: ReadOptions) -> Dataset:
     values, kept = complete_rows(values[:, present] if len(present) < len(used) else values, name, notes)
     named = [(layout.names[k], texts) for k, texts in zip(labelling, labels, strict=True)]
     notes += _doubts([pair for k, pair in zip(labelling, named, strict=True) if k not in forced])
-    return Dataset(
-        name, values, [layout.names[used[j]] for j in present], layout.is_named, kept, named, notes
-    )
+    return Dataset(name, values, [layout.names[used[j]] for j in present], layout.is_named, kept, named, notes)
 
 
 def _doubts(labels: list[tuple[str, list[str]]]) -> Iterator[str]:
@@ -116,9 +104,7 @@ def _doubts(labels: list[tuple[str, list[str]]]) -> Iterator[str]:
         if re.fullmatch(r"(grand )?totals?:?|sum|average|mean", texts[-1].lower()):
             yield f"the last row is labelled {texts[-1]!r}, and is used like any other"
         matches = [
-            re.fullmatch(r"[-+]?[\d.,]+ ?([^\d\s.,]{1,6})", text)
-            for text in texts[:100]
-            if not is_missing(text)
+            re.fullmatch(r"[-+]?[\d.,]+ ?([^\d\s.,]{1,6})", text) for text in texts[:100] if not is_missing(text)
         ]
         if len(units := {match and match[1] for match in matches}) == 1 and None not in units:
             yield f"column {name!r} has the unit {units.pop()!r} in its cells, so it is a label, not a variable"

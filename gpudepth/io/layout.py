@@ -33,13 +33,7 @@ def find_layout(rows: list[Row], name: str, delimiter: str, options: ReadOptions
     top = [cell.strip() for cell in top]
     body = [cells for _, cells in rows[first + 1 :] if len(cells) >= width]
     columns = [[cells[k] for cells in body] for k in range(width)]
-    if (
-        delimiter == ","
-        and options.delimiter is None
-        and len(top) == 1
-        and width == 2
-        and not is_number(top[0])
-    ):
+    if delimiter == "," and options.delimiter is None and len(top) == 1 and width == 2 and not is_number(top[0]):
         _refuse_split_decimals(body, name)
 
     is_numeric = [_holds_numbers(column, _JUDGED_CELLS // width + 20) for column in columns]
@@ -51,9 +45,7 @@ def find_layout(rows: list[Row], name: str, delimiter: str, options: ReadOptions
     if not is_named:
         if options.header is None:
             notes.append(f"line {line} is read as data; --header reads it as column names")
-        is_numeric = [
-            _holds_numbers([cell, *column[:200]], 201) for cell, column in zip(top, columns, strict=False)
-        ]
+        is_numeric = [_holds_numbers([cell, *column[:200]], 201) for cell, column in zip(top, columns, strict=False)]
         return Layout([str(k + 1) for k in range(width)], False, first, (is_numeric + [True] * width)[:width])
     if first + 1 == len(rows):
         raise InputError(f"{name}: there are no rows under the header")
@@ -105,9 +97,7 @@ def _holds_numbers(column: list[str], most: int) -> bool:
 
 
 def _is_header(top: list[str], columns: list[list[str]], is_numeric: list[bool]) -> bool:
-    over_numbers = [
-        (cell, column) for cell, column, numeric in zip(top, columns, is_numeric, strict=False) if numeric
-    ]
+    over_numbers = [(cell, column) for cell, column, numeric in zip(top, columns, is_numeric, strict=False) if numeric]
     if not over_numbers or not columns[0]:
         return not any(map(is_number, top))
     if any(

@@ -22,9 +22,7 @@ def read_npy(source: Path | BinaryIO, name: str, options: ReadOptions) -> Datase
     if array.dtype.kind not in "biuf":
         raise InputError(f"{name}: the array holds {array.dtype}, not real numbers")
     if array.ndim not in (1, 2) or not array.size:
-        raise InputError(
-            f"{name}: the array has shape {array.shape}; it must be (n, d) or (n,), and not empty"
-        )
+        raise InputError(f"{name}: the array has shape {array.shape}; it must be (n, d) or (n,), and not empty")
     array = array.reshape(len(array), -1)
     names = [str(number + 1) for number in range(array.shape[1])]
     used, forced = options.choose(names, False, list(range(len(names))), name)
@@ -34,9 +32,7 @@ def read_npy(source: Path | BinaryIO, name: str, options: ReadOptions) -> Datase
 
     _check_finite(array, name, names, options.drop_missing)
     notes: list[str] = []
-    values, kept = (
-        complete_rows(array, name, notes) if options.drop_missing else (array, np.ones(len(array), bool))
-    )
+    values, kept = complete_rows(array, name, notes) if options.drop_missing else (array, np.ones(len(array), bool))
     return Dataset(name, values, names, False, kept, labels, notes)
 
 
@@ -46,7 +42,5 @@ def _check_finite(array: NDArray[Any], name: str, columns: list[str], allow_nan:
         if (bad := np.isinf(part) if allow_nan else ~np.isfinite(part)).any():
             row, column = np.argwhere(bad)[0]
             is_nan = np.isnan(part[row, column])
-            fault = (
-                "the value is NaN; --drop-missing leaves such rows out" if is_nan else "the value is infinite"
-            )
+            fault = "the value is NaN; --drop-missing leaves such rows out" if is_nan else "the value is infinite"
             raise InputError(f"{name}: row {start + row + 1}, column {columns[column]}: {fault}")

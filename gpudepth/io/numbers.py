@@ -55,9 +55,7 @@ def parse_plain(cells: Sequence[str], mark: str) -> Floats | None:
     if "_" in joined or (mark == "," and "." in joined):
         return None
     try:
-        values = np.array(
-            [cell.replace(",", ".") for cell in cells] if mark == "," else cells, dtype=np.float64
-        )
+        values = np.array([cell.replace(",", ".") for cell in cells] if mark == "," else cells, dtype=np.float64)
     except ValueError:
         return None
     return values if np.isfinite(values).all() else None

@@ -42,15 +42,11 @@ def decode(content: bytes, name: str, encoding: str | None, notes: list[str]) ->
             raise InputError(
                 f"{name}: line {line} is not {chosen or 'UTF-8'} text; name the encoding with --encoding"
             ) from error
-        notes.append(
-            f"line {line} is not UTF-8, so such bytes are read as Windows-1252; --encoding names another"
-        )
+        notes.append(f"line {line} is not UTF-8, so such bytes are read as Windows-1252; --encoding names another")
     text = text.lstrip("\ufeff").rstrip("\0\x1a")
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
-        raise InputError(
-            f"{name}: line {line} has a zero byte, so this is neither a text table nor a .npy file"
-        )
+        raise InputError(f"{name}: line {line} has a zero byte, so this is neither a text table nor a .npy file")
     return text
 
 
@@ -59,9 +55,7 @@ def _legacy_text(content: bytes) -> str:
     text = content.decode("utf-8", errors="surrogateescape")
     if re.search("[\udc80-\udcff]{3}", text):
         return ""
-    return re.sub(
-        "[\udc80-\udcff]", lambda byte: bytes([ord(byte[0]) - 0xDC00]).decode("cp1252", "replace"), text
-    )
+    return re.sub("[\udc80-\udcff]", lambda byte: bytes([ord(byte[0]) - 0xDC00]).decode("cp1252", "replace"), text)
 
 
 def _evident_encoding(content: bytes) -> str | None:
@@ -81,9 +75,7 @@ def split_rows(text: str, name: str, delimiter: str | None) -> tuple[str, Iterat
     if declared := re.match(r'"?sep=(.)"?(\r\n|\n|\r)', text):  # Excel's own hint
         delimiter, text, first_line = delimiter or declared[1], text[declared.end() :], 1
     if delimiter is None:
-        delimiter = _sniff(
-            list(islice(filter(str.strip, io.StringIO(text[: 2**22], newline="")), _SNIFFED_LINES))
-        )
+        delimiter = _sniff(list(islice(filter(str.strip, io.StringIO(text[: 2**22], newline="")), _SNIFFED_LINES)))
     return delimiter, _rows(io.StringIO(text, newline=""), name, delimiter, first_line)
 
 
@@ -96,9 +88,7 @@ def _rows(lines: Iterable[str], name: str, delimiter: str, first_line: int = 0) 
             if any(map(str.strip, cells)):
                 yield first_line + reader.line_num, cells
     except csv.Error as error:
-        raise InputError(
-            f"{name}: line {first_line + reader.line_num}: {error}; is a quote left open?"
-        ) from error
+        raise InputError(f"{name}: line {first_line + reader.line_num}: {error}; is a quote left open?") from error
 
 
 def _sniff(lines: list[str]) -> str:
@@ -119,9 +109,7 @@ def _sniff(lines: list[str]) -> str:
     )
     if not any(shares.values()):
         return ","
-    has_decimal_commas = re.fullmatch(
-        r"(\S+ +)*-?\d+,\d+( +-?\d+(,\d+)?)+", lines[-1].strip()
-    )  # as in "1,5 2,5"
+    has_decimal_commas = re.fullmatch(r"(\S+ +)*-?\d+,\d+( +-?\d+(,\d+)?)+", lines[-1].strip())  # as in "1,5 2,5"
     if best == "," and has_decimal_commas and shares[WHITESPACE]:
         return WHITESPACE
     return best if shares[best] > 0.5 or shares[best] >= shares[WHITESPACE] else WHITESPACE

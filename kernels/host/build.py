@@ -22,8 +22,8 @@ KERNELS = Path(__file__).resolve().parents[1]
 
 # Exact predicates, and equality between back ends, need every product rounded before it is added.
 GNU_FLAGS = [
-    "-std=c++17", "-O3", "-shared", "-fPIC", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math", "-fopenmp-simd",
-    "-fno-exceptions", "-fvisibility=hidden",
+    "-std=c++17", "-O3", "-shared", "-fPIC", "-ffp-contract=off", "-fno-math-errno",
+    "-fno-trapping-math", "-fopenmp-simd", "-fno-exceptions", "-fvisibility=hidden",
 ]  # fmt: skip
 MSVC_FLAGS = ["/std:c++17", "/O2", "/fp:precise"]
 
@@ -63,9 +63,7 @@ def _compile_with_gnu(source: Path, library: Path, flags: list[str]) -> None:
     run = subprocess.run([*compiler, *flags, source, "-o", library], capture_output=True, text=True)
     if run.returncode:
         print(run.stderr, file=sys.stderr)
-        reason = next(
-            (line for line in run.stderr.splitlines() if "error" in line), f"status {run.returncode}"
-        )
+        reason = next((line for line in run.stderr.splitlines() if "error" in line), f"status {run.returncode}")
         raise RuntimeError(f"{compiler[0]} failed: {reason}")
 
 
@@ -103,6 +101,4 @@ class KernelBuild(BuildHookInterface):  # type: ignore[type-arg]
             build_data["tag"] = "py3-none-" + re.sub(r"[-.]", "_", sysconfig.get_platform())
         build_data["force_include"][str(output)] = "gpudepth/backends/compiled"
         for path in KERNELS.rglob("*.cu*"):
-            build_data["force_include"][str(path)] = (
-                f"gpudepth/kernels/{path.relative_to(KERNELS).as_posix()}"
-            )
+            build_data["force_include"][str(path)] = f"gpudepth/kernels/{path.relative_to(KERNELS).as_posix()}"

@@ -16,8 +16,7 @@ EXPORTED void run_chain(Index* words, Index length, Index start, Index stop, Ind
         memcpy(&moving, slots + launch[2] + 4 * i, sizeof moving);
         slots[moving.slot] = moving.base + position % moving.period * moving.stride;
       }
-      reinterpret_cast<void (*)(const char*, Index)>(launch[0])(reinterpret_cast<const char*>(slots),
-                                                                launch[1]);
+      reinterpret_cast<void (*)(const char*, Index)>(launch[0])(reinterpret_cast<const char*>(slots), launch[1]);
     }
   }
 }

@@ -21,8 +21,7 @@ T argument_at(const char* slots, size_t place) {
 }
 
 template <class... Parameters, size_t... Places>
-void run_blocks(void (*kernel)(Parameters...), const char* slots, Index blocks,
-                std::index_sequence<Places...>) {
+void run_blocks(void (*kernel)(Parameters...), const char* slots, Index blocks, std::index_sequence<Places...>) {
   for (Index index = 0; index < blocks; ++index) {
     block::place = {index, blocks};
     kernel(argument_at<Parameters>(slots, Places)...);

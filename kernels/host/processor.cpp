@@ -5,9 +5,7 @@
 
 #ifdef _MSC_VER
 #include <intrin.h>
-static void identify(unsigned leaf, unsigned (&words)[4]) {
-  __cpuidex(reinterpret_cast<int*>(words), leaf, 0);
-}
+static void identify(unsigned leaf, unsigned (&words)[4]) { __cpuidex(reinterpret_cast<int*>(words), leaf, 0); }
 static Word saved_registers() { return _xgetbv(0); }
 #else
 #include <cpuid.h>
@@ -34,8 +32,7 @@ EXPORTED int instruction_level() {
   if (limits[0] < 7) return 0;
   identify(1, basic);
   identify(7, extended);
-  if (!has_all(basic[2], kFma | kPopcnt | kOsSaves | kAvx) || !has_all(saved_registers(), kYmmState))
-    return 0;
+  if (!has_all(basic[2], kFma | kPopcnt | kOsSaves | kAvx) || !has_all(saved_registers(), kYmmState)) return 0;
   if (!has_all(extended[1], kBmi1 | kAvx2 | kBmi2)) return 0;
   return has_all(extended[1], kAvx512) && has_all(saved_registers(), kZmmState) ? 2 : 1;
 }

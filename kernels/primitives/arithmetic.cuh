@@ -57,9 +57,7 @@ DEVICE double magnitude(double value) { return fabs(value); }
 
 // Words that sort as their doubles do, and back.
 inline constexpr Word kTopBit = 1ull << 63;
-DEVICE Word ordered(double value) {
-  return bits_of(value) & kTopBit ? ~bits_of(value) : bits_of(value) | kTopBit;
-}
+DEVICE Word ordered(double value) { return bits_of(value) & kTopBit ? ~bits_of(value) : bits_of(value) | kTopBit; }
 DEVICE double from_ordered(Word word) { return from_bits(word & kTopBit ? word ^ kTopBit : ~word); }
 
 // The unevaluated sum high + low.

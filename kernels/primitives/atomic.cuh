@@ -43,9 +43,7 @@ namespace concurrent {
 using Cell = std::atomic<Weight>;
 static_assert(sizeof(Cell) == sizeof(Weight) && Cell::is_always_lock_free);
 
-DEVICE Weight peek(const Weight* at) {
-  return reinterpret_cast<const Cell*>(at)->load(std::memory_order_relaxed);
-}
+DEVICE Weight peek(const Weight* at) { return reinterpret_cast<const Cell*>(at)->load(std::memory_order_relaxed); }
 
 DEVICE void lower(Weight* to, Weight value) {
   Weight old = peek(to);

@@ -9,8 +9,7 @@ template <class T, class Combine>
 DEVICE T reduce(T value, [[maybe_unused]] Combine combine) {
 #ifdef __CUDACC__
   SHARED T of_warp[kWarp];
-  for (int step = kWarp / 2; step > 0; step /= 2)
-    value = combine(value, __shfl_xor_sync(kWholeWarp, value, step));
+  for (int step = kWarp / 2; step > 0; step /= 2) value = combine(value, __shfl_xor_sync(kWholeWarp, value, step));
   if (rank() % kWarp == 0) of_warp[rank() / kWarp] = value;
   sync();  // every warp's value is written
   value = of_warp[0];

@@ -19,9 +19,7 @@ from tests.samples import shaped
 def test_each_instruction_set_agrees_with_numpy(instruction_set):
     backend = KernelBackend(CpuDevice(instruction_set))
     for job in jobs(n=5001, m=20, k=21):
-        assert disagreement(job.run(backend), job.run(select_backend("numpy")), job.tolerance) is None, (
-            job.name
-        )
+        assert disagreement(job.run(backend), job.run(select_backend("numpy")), job.tolerance) is None, job.name
 
 
 @pytest.mark.parametrize("wrong", [[0.5, np.nan], [0.5, 0.2500001], [0.5]])
@@ -65,10 +63,10 @@ def test_scratch_does_not_grow_with_the_directions(depth):
 
 
 def test_importing_the_package_loads_numpy_and_nothing_heavier():
-    code = "import sys; old = set(sys.modules); import gpudepth; print(*{n.split('.')[0] for n in set(sys.modules) - old})"
-    loaded = subprocess.run(
-        [sys.executable, "-c", code], capture_output=True, text=True, check=True
-    ).stdout.split()
+    code = (
+        "import sys; old = set(sys.modules); import gpudepth; print(*{n.split('.')[0] for n in set(sys.modules) - old})"
+    )
+    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert {name for name in loaded if name not in sys.stdlib_module_names and name[0] != "_"} == {
         "gpudepth",
         "numpy",

@@ -28,15 +28,11 @@ def test_awkward_sizes_agree_with_numpy(kernel_backend, n):
 @pytest.mark.parametrize(
     ("right", "wrong", "fault"),
     [
+        pytest.param("block::sync();  // every increment lands", "//", "race on shared memory", id="missing barrier"),
+        pytest.param("block::sync();  // the counts are clear", "//", "shared memory", id="missing first barrier"),
         pytest.param(
-            "block::sync();  // every increment lands", "//", "race on shared memory", id="missing barrier"
-        ),
-        pytest.param(
-            "block::sync();  // the counts are clear", "//", "shared memory", id="missing first barrier"
-        ),
-        pytest.param(
-            "atomic::add(&local[own[i] >> shift], 1)",
-            "local[own[i] >> shift] += 1",
+            "atomic::add(&table[keys[i] >> shift], 1)",
+            "table[keys[i] >> shift] += 1",
             "race on shared",
             id="plain increment",
         ),
@@ -55,8 +51,8 @@ def test_awkward_sizes_agree_with_numpy(kernel_backend, n):
         pytest.param("for (; i < end;", "for (; i <= end;", "read out of bounds", id="read past the end"),
         pytest.param("local[b] = 0;", ";", "has not written", id="uncleared shared memory"),
         pytest.param(
-            "int* totals = counts",
-            "if (block::rank() < 32) block::sync(); int* totals = counts",
+            "SHARED int local[kSharedBuckets];",
+            "SHARED int local[kSharedBuckets]; if (block::rank() >= 32) return;",
             "part of a block",
             id="divergent barrier",
         ),
@@ -85,8 +81,6 @@ def test_a_planted_bug_is_caught(emulated, monkeypatch, right, wrong, fault):
 
 def test_an_early_return_before_a_warp_intrinsic_is_caught(emulated):
     source = expanded_source("primitives/reduce.cuh")
-    source += (
-        "KERNEL void total(int* out) { if (block::rank() == 5) return; out[block::rank()] = block::sum(1); }"
-    )
+    source += "KERNEL void total(int* out) { if (block::rank() == 5) return; out[block::rank()] = block::sum(1); }"
     with pytest.raises(KernelFaultError, match="part of a warp"):
         emulated.RawModule(code=source).get_function("total")((1,), (64,), (emulated.empty(64, np.int32),))

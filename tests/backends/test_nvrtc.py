@@ -31,11 +31,7 @@ def compile_log(source, architecture):
 
 
 def faults(log):
-    found = [
-        line
-        for line in log.splitlines()
-        if re.search(r"warning|error|[1-9]\d* bytes spill", line, re.IGNORECASE)
-    ]
+    found = [line for line in log.splitlines() if re.search(r"warning|error|[1-9]\d* bytes spill", line, re.IGNORECASE)]
     return found + [size for size in re.findall(r"(\d+) bytes smem", log) if int(size) > T4_SHARED_BYTES]
 
 

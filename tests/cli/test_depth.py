@@ -18,9 +18,7 @@ WEATHER = Path(__file__).parents[2] / "examples" / "seattle-weather.csv"
 SQUARE = 'name,x,y\n"a, b",0,0\nb,2,0\nc,2,2\nd,0,2\ne,1,1\n'
 
 
-@pytest.mark.parametrize(
-    ("name", "depth"), [("halfspace", halfspace_depth), ("projection", projection_depth)]
-)
+@pytest.mark.parametrize(("name", "depth"), [("halfspace", halfspace_depth), ("projection", projection_depth)])
 def test_a_real_file_gets_the_depths_of_the_function(run, name, depth):
     Path("weather.csv").write_bytes(WEATHER.read_bytes())
     status, out, err = run(f"depth weather.csv --depth {name} --backend cpu")
@@ -105,9 +103,7 @@ def test_standard_input_and_a_closed_pipe():
     command = [sys.executable, "-m", "gpudepth", "depth", "-", "-q"]
     assert subprocess.run(command, input=SQUARE, capture_output=True, text=True).stdout.endswith("e,0.6\n")
     os.close(reader)
-    assert (
-        subprocess.run(command, input=SQUARE, stdout=writer, stderr=subprocess.PIPE, text=True).stderr == ""
-    )
+    assert subprocess.run(command, input=SQUARE, stdout=writer, stderr=subprocess.PIPE, text=True).stderr == ""
     os.close(writer)
 
 

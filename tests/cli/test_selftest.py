@@ -12,9 +12,7 @@ def test_selftest_says_why_a_back_end_is_absent(run, emulated):
 
 def test_selftest_fails_on_a_gpu_that_is_wrong(run, emulated, monkeypatch):
     emulated.machine.gpus = 1
-    monkeypatch.setattr(
-        cuda, "expanded_source", lambda file: expanded_source(file).replace("1 / (1 + best[q])", "0")
-    )
+    monkeypatch.setattr(cuda, "expanded_source", lambda file: expanded_source(file).replace("1 / (1 + best[q])", "0"))
     status, out, _ = run("selftest --rows 40 --directions 4")
     assert status == 1
     assert "cuda:0  Emulated GPU" in out

@@ -115,17 +115,13 @@ class ndarray:
 
     def _here(self):
         if self._allocation.gpu != machine.current:
-            raise ValueError(
-                f"the array is on GPU {self._allocation.gpu}, and GPU {machine.current} is current"
-            )
+            raise ValueError(f"the array is on GPU {self._allocation.gpu}, and GPU {machine.current} is current")
         return self._host
 
 
 def _on_device(array):
     if not isinstance(array, ndarray):
-        raise TypeError(
-            f"Argument 'a' has incorrect type (expected cupy.ndarray, got {type(array).__name__})"
-        )
+        raise TypeError(f"Argument 'a' has incorrect type (expected cupy.ndarray, got {type(array).__name__})")
     return array._here()
 
 

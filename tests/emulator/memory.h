@@ -44,8 +44,7 @@ class Memory {
         }
       }
       Stamp& stamp = history.last[int(access)];
-      if (stamp.epoch == 0 ||
-          stamp.epoch >= block_start_) {  // another block's stamp stays: it conflicts for good
+      if (stamp.epoch == 0 || stamp.epoch >= block_start_) {  // another block's stamp stays: it conflicts for good
         stamp = {epoch_, stamp.epoch == epoch_ && stamp.thread != thread ? kSeveral : thread};
       }
     }
@@ -56,9 +55,7 @@ class Memory {
   struct Range {
     uintptr_t start = 0;
     size_t size = 0;
-    bool holds(uintptr_t address, size_t length) const {
-      return address >= start && address + length <= start + size;
-    }
+    bool holds(uintptr_t address, size_t length) const { return address >= start && address + length <= start + size; }
   };
   struct Stamp {
     uint32_t epoch = 0, thread = 0;
@@ -78,8 +75,7 @@ class Memory {
   }
 
   bool is_unordered(Stamp stamp, unsigned thread) const {
-    return stamp.epoch != 0 &&
-           (stamp.epoch < block_start_ || (stamp.epoch == epoch_ && stamp.thread != thread));
+    return stamp.epoch != 0 && (stamp.epoch < block_start_ || (stamp.epoch == epoch_ && stamp.thread != thread));
   }
 
   History& history_of(uintptr_t byte) {

@@ -67,9 +67,7 @@ def test_labelled_points_are_matched_by_column_name():
 
 
 def test_a_data_array_keeps_its_labels():
-    array = xr.DataArray(
-        TENTHS, dims=["site", "variable"], coords={"site": np.arange(40) + 9, "variable": ["a", "b"]}
-    )
+    array = xr.DataArray(TENTHS, dims=["site", "variable"], coords={"site": np.arange(40) + 9, "variable": ["a", "b"]})
     found = halfspace_depth(array)
     assert (found.dims, found.site[0], found.values.tolist()) == (("site",), 9, EXPECTED)
 

@@ -16,16 +16,10 @@ from tests import oracle
 def awkward_values(dtype, least, most):
     """Decimals of every length at every size, powers of ten and of two, and the floats beside them."""
     random = np.random.default_rng(0)
-    texts = [
-        f"{random.integers(1, 10**k) / 10**k}e{e}" for k in range(1, 18) for e in range(least + 1, most + 1)
-    ]
-    texts += [
-        f"{start}e{e}" for start in ("1", "0.999999", "0.999999999999999") for e in range(least + 1, most)
-    ]
+    texts = [f"{random.integers(1, 10**k) / 10**k}e{e}" for k in range(1, 18) for e in range(least + 1, most + 1)]
+    texts += [f"{start}e{e}" for start in ("1", "0.999999", "0.999999999999999") for e in range(least + 1, most)]
     values = np.array([*map(float, texts), *2.0 ** np.arange(3 * least, 3 * most)]).astype(dtype)
-    return np.concatenate([values, -np.nextafter(values, 0), np.nextafter(values, np.inf), [0]], dtype=dtype)[
-        None, :
-    ]
+    return np.concatenate([values, -np.nextafter(values, 0), np.nextafter(values, np.inf), [0]], dtype=dtype)[None, :]
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])

@@ -36,10 +36,7 @@ def read(tmp_path):
         SEMICOLONS.replace("1200", "1.200"),
         "sep=;\n" + SEMICOLONS,
         CLEAN.replace("1200.25", '"1,200.25"').replace("-2", "\u22122"),
-        *(
-            title + CLEAN
-            for title in ("Heights\n\n", "Heights,,\n", "# a, b, c\n", "Site,north\nMade by hand\n")
-        ),
+        *(title + CLEAN for title in ("Heights\n\n", "Heights,,\n", "# a, b, c\n", "Site,north\nMade by hand\n")),
         CLEAN.rstrip(),
     ],
 )
@@ -86,7 +83,7 @@ def test_small_and_bare_tables(read, content, values):
         ("a,b\nu,v\nw,z\n", "no column holds numbers"),
         ("x,y\n", "no rows under the header"),
         ("\n", "empty"),
-        ("x,y\nДом,1\n".encode("cp1251"), "line 2 is not UTF-8 text; name the encoding with --encoding"),
+        ("x,y\nЖизнь,1\n".encode("cp1251"), "line 2 is not UTF-8 text; name the encoding with --encoding"),
         (b"\x01\x02\x00\x00\x03\x04\x05\x06\x07\x08", "zero byte"),
         (b"PK\x03\x04", "save the table as CSV"),
         (gzip.compress(CLEAN.encode())[:30], "ended before"),
@@ -101,7 +98,7 @@ def test_options_settle_what_is_ambiguous(read):
     assert read('x\n"1,234"\n', decimal=",").values.tolist() == [[1.234]]
     assert read("x\n1,5\n2,5\n", delimiter=";").values.tolist() == [[1.5], [2.5]]
     assert read("7,9\n1,2\n", header=True).columns == ["7", "9"]
-    assert read("n,x\nДом,1\n".encode("cp1251"), encoding="cp1251").labels == [("n", ["Дом"])]
+    assert read("n,x\nЖизнь,1\n".encode("cp1251"), encoding="cp1251").labels == [("n", ["Жизнь"])]
     assert read(CLEAN, columns=["y", "2"]).values[0].tolist() == [-2, 1.5]
     assert [name for name, _ in read(CLEAN, labels=["x"]).labels] == ["name", "x"]
 

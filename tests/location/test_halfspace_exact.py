@@ -38,9 +38,7 @@ def test_rounded_lattices_match_the_oracle(backend, whole, unit, offset):
 )
 def test_each_query_is_read_by_its_own_length(quick_backend, data, points, data_type, query_type):
     data, points = typed(data, -1).astype(data_type), (points / 30).astype(query_type)
-    assert halfspace_depth(data, points, backend=quick_backend).tolist() == oracle.halfspace_depth(
-        data, points
-    )
+    assert halfspace_depth(data, points, backend=quick_backend).tolist() == oracle.halfspace_depth(data, points)
 
 
 @given(st.one_of(lattice(1), lattice(2)), st.randoms(), st.sampled_from([1, 0.1, 1e-200, 1e200]))
@@ -102,9 +100,7 @@ def test_decimals_and_long_queries_are_settled_in_the_kernel(kernel_backend, mon
 
 
 def test_a_query_on_a_cut_between_cells_goes_to_the_host(kernel_backend, monkeypatch):
-    monkeypatch.setattr(
-        plane, "_plane_coordinates", lambda *_: (np.zeros(2, int), np.array([0.0, 0, 1, 0, 0, 1]))
-    )
+    monkeypatch.setattr(plane, "_plane_coordinates", lambda *_: (np.zeros(2, int), np.array([0.0, 0, 1, 0, 0, 1])))
     angle = (2**21 - 317.3819660112501) / 2**22
     data = np.array([[1 - angle, angle], [angle - 1, -angle], [1 / 3, -1], [-1 / 3, 1], [1, 1 / 3]])
     settled = []
@@ -115,9 +111,7 @@ def test_a_query_on_a_cut_between_cells_goes_to_the_host(kernel_backend, monkeyp
         lambda numbers, *rest: settled.append(len(numbers.queries)) or exact(numbers, *rest),
     )
     points = [[0, 0], [0.1, 0.01]]
-    assert halfspace_depth(data, points, backend=kernel_backend).tolist() == oracle.halfspace_depth(
-        data, points
-    )
+    assert halfspace_depth(data, points, backend=kernel_backend).tolist() == oracle.halfspace_depth(data, points)
     assert settled == [1]
 
 

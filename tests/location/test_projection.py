@@ -24,25 +24,17 @@ def test_a_line_matches_the_oracle(backend, data, points, pair, exponent, offset
 
 
 @given(lattice(3), lattice(3, most=4), lattice(3, most=5).filter(lambda a: a.any(axis=1).all()), pairs)
-def test_given_directions_match_the_oracle_also_where_the_scale_is_zero(
-    quick_backend, data, points, directions, pair
-):
+def test_given_directions_match_the_oracle_also_where_the_scale_is_zero(quick_backend, data, points, directions, pair):
     data, points = typed(data, -1), typed(np.vstack([points, data]), -1)
-    found = outlyingness(
-        data, points, directions=directions, location=pair[0], scale=pair[1], backend=quick_backend
-    )
-    np.testing.assert_allclose(
-        found, oracle.outlyingness(data, points, directions, *pair), rtol=1e-9, atol=1e-9
-    )
+    found = outlyingness(data, points, directions=directions, location=pair[0], scale=pair[1], backend=quick_backend)
+    np.testing.assert_allclose(found, oracle.outlyingness(data, points, directions, *pair), rtol=1e-9, atol=1e-9)
 
 
 @pytest.mark.parametrize(("n", "d"), [(4000, 1), (4001, 2), (6000, 5), (2000, 40)])
 @pytest.mark.parametrize("kind", SHAPES)
 def test_large_samples_equal_numpy(fast_backend, kind, n, d):
     data = shaped(kind, n, d)
-    ours, plain = (
-        outlyingness(data, directions=37, details=True, backend=name) for name in (fast_backend, "numpy")
-    )
+    ours, plain = (outlyingness(data, directions=37, details=True, backend=name) for name in (fast_backend, "numpy"))
     assert ours.outlyingness.tolist() == plain.outlyingness.tolist()
     assert ours.direction.tolist() == plain.direction.tolist()
 
@@ -55,9 +47,7 @@ def test_a_median_between_two_equal_clusters_equals_numpy(fast_backend):
 
 def test_huge_terms_that_cancel_equal_numpy(kernel_backend):
     data = np.vstack([shaped("normal", 1600, 2), [[1e30, 1e30]]])
-    ours, plain = (
-        outlyingness(data, directions=[[1, -1]], backend=name) for name in (kernel_backend, "numpy")
-    )
+    ours, plain = (outlyingness(data, directions=[[1, -1]], backend=name) for name in (kernel_backend, "numpy"))
     assert ours.tolist() == plain.tolist()
 
 
@@ -85,10 +75,7 @@ def test_depth_is_unchanged_by_units_offsets_and_grouping(fast_backend):
     np.testing.assert_allclose(projection_depth(typed(whole + 10**12, -3) * [1, 1, 1]), plain, rtol=1e-9)
     np.testing.assert_allclose(projection_depth(whole * [1e-9, 1, 1e200]), plain, rtol=1e-9)
     with configure(threads=3, memory="64KiB"):
-        assert (
-            projection_depth(whole, np.vstack([whole] * 2), backend=fast_backend).tolist()
-            == 2 * plain.tolist()
-        )
+        assert projection_depth(whole, np.vstack([whole] * 2), backend=fast_backend).tolist() == 2 * plain.tolist()
 
 
 def test_one_huge_value_is_the_only_outlier():

@@ -24,9 +24,7 @@ class KernelBackend:
         self.halfspace_plane = self._operation(plane.halfspace_plane)
         self.outlyingness = self._operation(projection.outlyingness)
 
-    def _operation(
-        self, plan: Callable[Concatenate[Workspace, _Arguments], _Result]
-    ) -> Callable[_Arguments, _Result]:
+    def _operation(self, plan: Callable[Concatenate[Workspace, _Arguments], _Result]) -> Callable[_Arguments, _Result]:
         """Runs a plan on the device, and again with smaller tiles each time that memory runs out."""
 
         def run(*arguments: _Arguments.args, **options: _Arguments.kwargs) -> _Result:

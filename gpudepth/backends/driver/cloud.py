@@ -29,9 +29,7 @@ class Cloud:
         return int(self.rows.shape[1])
 
     @classmethod
-    def of(
-        cls, device: Device, rows: Array, weights: Integers | None = None, *, merge: bool = False
-    ) -> "Cloud":
+    def of(cls, device: Device, rows: Array, weights: Integers | None = None, *, merge: bool = False) -> "Cloud":
         if weights is None:
             cloud = cls(rows, None, rows.shape[0])
         else:
@@ -48,9 +46,7 @@ class Cloud:
             device.full(1, 0, np.int32),
         )
         blocks = device.blocks(n)
-        device.launch(
-            "elect_leaders", blocks, self.rows, n, width, slots, slots.size - 1, groups, numbers, counter
-        )
+        device.launch("elect_leaders", blocks, self.rows, n, width, slots, slots.size - 1, groups, numbers, counter)
         distinct = int(to_host(counter)[0])
         if distinct > 0.9 * n:  # too few ties to pay for a copy and for weights
             return self

@@ -20,9 +20,8 @@ from gpudepth.inputs.sample import Numbers
 from gpudepth.progress import Report, part_of
 
 # The first directions would have nearly every query as a candidate. So this share of them is first run for
-# its upper bounds alone, and is counted last.
-_WARM_UP_SHARE = 1 / 24
-_LEAST_ROWS_TO_WARM_UP = 2000
+# its upper bounds alone, and is counted last. The more rows, the dearer a candidate.
+_WARM_UP_SHARES = {0: 0.0, 2000: 1 / 20, 300_000: 1 / 8}
 _PAIRS_AS_DEAR_AS_SORTING_A_ROW = 60
 
 
@@ -75,7 +74,7 @@ def _best_scores(space: Workspace, plan: KeyPlan, queries: Keyed, report: Report
     rows = n if queries is plan.data else n + m
     lanes, wave, batch = plan.wave_shape(space, rows, _Counter.bytes_a_direction(plan, m))
     waves = spans(plan.count, wave)
-    warm = round(len(waves) * _WARM_UP_SHARE) if n >= _LEAST_ROWS_TO_WARM_UP else 0
+    warm = round(len(waves) * max(share for least, share in _WARM_UP_SHARES.items() if n >= least))
     tasks = [(span, False) for span in waves[:warm]] + [(span, True) for span in waves[warm:] + waves[:warm]]
 
     def work(own: Iterator[tuple[slice, bool]]) -> None:
@@ -93,9 +92,9 @@ def _best_scores(space: Workspace, plan: KeyPlan, queries: Keyed, report: Report
 
     def sort(numbers: Iterator[int]) -> None:
         for j in numbers:
-            _count_by_sorting(
-                device, data, queries.cloud, plan.directions[j], j, side_bits(plan.count), best
-            )(slice(0, m))
+            _count_by_sorting(device, data, queries.cloud, plan.directions[j], j, side_bits(plan.count), best)(
+                slice(0, m)
+            )
 
     device.spread(sort, np.flatnonzero(to_host(unkeyed)[: plan.count]).tolist(), space.lanes(64 * n))
     return best
@@ -104,9 +103,7 @@ def _best_scores(space: Workspace, plan: KeyPlan, queries: Keyed, report: Report
 class _Counter:
     """One lane's scratch for a batch of directions, and the launches that use it."""
 
-    def __init__(
-        self, plan: KeyPlan, queries: Keyed, wave: KeyWave, batch: int, best: Array, unkeyed: Array
-    ) -> None:
+    def __init__(self, plan: KeyPlan, queries: Keyed, wave: KeyWave, batch: int, best: Array, unkeyed: Array) -> None:
         device, data = plan.device, plan.data.cloud
         self._plan, self._queries, self._best, self._unkeyed = plan, queries, best, unkeyed
         self._wave, self._bits = wave, side_bits(plan.count)
@@ -147,7 +144,7 @@ class _Counter:
         return [
             *histograms.launches(From(self._wave.keys), plan.data.panels.padded, count),
             Launch(
-                "bound_buckets", count, histograms.counts, histograms.masses, plan.buckets, self._coarse, self._below,
+                "bound_buckets", count, histograms.counts, histograms.masses, plan.shift, self._coarse, self._below,
                 self._floors, self._wanted, self._candidate_counts,
             ),
             Launch(
@@ -180,7 +177,10 @@ class _Counter:
                 "collect_members", device.blocks(n, count), From(self._wave.keys), n, plan.data.panels.padded, count,
                 plan.shift, self._candidate_counts, self._is_wanted, data.rows, data.weights, directions, d, *members,
             ),
-            Launch("count_candidates", few, *layout, *candidates, queries.rows, directions, d, n, counts, *members, *scoring),
+            Launch(
+                "count_candidates", few, *layout, *candidates, queries.rows, directions, d, n, counts, *members,
+                *scoring,
+            ),
         ]  # fmt: skip
 
     def _query_layout(self, count: int) -> tuple[From, int, int, int, int, Array]:

@@ -17,7 +17,7 @@ _KEY_BITS = 16
 _MAP_WIDTH = 2
 _RAMP_VALUES = 1024 * 4
 
-_MOST_BUCKET_BITS = 13
+_MOST_BUCKET_BITS = 15
 _LEAST_ROWS_TO_FIT = 512
 
 
@@ -84,7 +84,9 @@ class KeyPlan:
         """
         key_bytes = 2 * rows + 8 * (self.data.cloud.width + _RAMP_VALUES * self.fitted)
         lanes = space.lanes(GROUP * key_bytes + batch_bytes)
-        wanted = max(2 * GROUP, space.tile(rows * -(-self.data.cloud.width // 32) + 8 * self.buckets))
+        wanted = max(
+            (3 if self.fitted else 2) * GROUP, space.tile(rows * -(-self.data.cloud.width // 32) + 8 * self.buckets)
+        )
         wave = min(
             wanted,
             space.fitting(2 * key_bytes, lanes),
@@ -98,9 +100,7 @@ class KeyPlan:
         n = len(self.data.cloud)
         wave = KeyWave(self, GROUP, self.flags())
         histograms = Histograms(self.device, self.data.cloud, GROUP, self.buckets, self.shift)
-        self.device.chain(wave.launches(GROUP) + histograms.launches(wave.keys, wave.keys.shape[1], GROUP))(
-            range(1)
-        )
+        self.device.chain(wave.launches(GROUP) + histograms.launches(wave.keys, wave.keys.shape[1], GROUP))(range(1))
         counts = to_host(histograms.counts).astype(np.float64)
         return bool((counts**2).sum() / (GROUP * n) > max(n / 256, 64))
 
@@ -168,9 +168,7 @@ class Histograms:
         blocks = device.blocks(n, lists, least=2 * self._buckets)
         chain = [device.clearing(self.counts), Launch("count_keys", blocks, keys, *layout, self.counts)]
         if self.masses is not None:
-            weighing = Launch(
-                "weigh_keys", device.blocks(n, lists), keys, self._cloud.weights, *layout, self.masses
-            )
+            weighing = Launch("weigh_keys", device.blocks(n, lists), keys, self._cloud.weights, *layout, self.masses)
             chain += [device.clearing(self.masses), weighing]
         return chain
 

@@ -36,9 +36,7 @@ def halfspace_plane(
     data = Cloud.of(device, stage(numbers.data), weights, merge=frame.has_ties)
     found, undecided = empty_result(device, m), np.zeros(m, bool)
     for span, queries in query_tiles(space, numbers, data, stage):
-        best, flags = _least_weights(
-            space, data, queries, device.upload(view), part_of(report, size(span) / m)
-        )
+        best, flags = _least_weights(space, data, queries, device.upload(view), part_of(report, size(span) / m))
         unpack_scores(device, best, queries, 0, data.total, found, span)
         if (flags := to_host(flags)).any():
             undecided[span] = flags if queries.groups is None else flags[to_host(queries.groups)]
@@ -54,10 +52,7 @@ def halfspace_plane(
 def _plane_coordinates(frame: Frame, places: Integers) -> tuple[Integers, Floats]:
     """The powers of two that, with 10^places, come close to the frame's scales; and the view in those units."""
     exponents = np.array(
-        [
-            math.frexp(s)[1] - (10**p).bit_length() - 1
-            for s, p in zip(frame.scale, places.tolist(), strict=True)
-        ]
+        [math.frexp(s)[1] - (10**p).bit_length() - 1 for s, p in zip(frame.scale, places.tolist(), strict=True)]
     )
     ratios = np.array([
         float(10**p * Fraction(2) ** e / Fraction(s))
@@ -70,9 +65,7 @@ def _plane_coordinates(frame: Frame, places: Integers) -> tuple[Integers, Floats
     return exponents, np.concatenate([frame.centre * frame.scale * ratios, matrix.ravel()])
 
 
-def _least_weights(
-    space: Workspace, data: Cloud, queries: Cloud, view: Array, report: Report
-) -> tuple[Array, Array]:
+def _least_weights(space: Workspace, data: Cloud, queries: Cloud, view: Array, report: Report) -> tuple[Array, Array]:
     device, n, m = space.device, len(data), len(queries)
     cell_bits = min(max(n.bit_length() - 3, 3), _MOST_CELL_BITS)
     cells = 1 << cell_bits

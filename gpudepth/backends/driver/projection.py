@@ -41,9 +41,7 @@ def outlyingness(
     device, k, m = space.device, len(directions), len(numbers.queries)
     stage = partial(working_rows, space, frame=frame)
     data = Cloud.of(device, stage(numbers.data), merge=frame.has_ties)
-    standards = _Standards(
-        device.upload(directions), device.empty(k), device.empty(k), device.upload(rule.noise)
-    )
+    standards = _Standards(device.upload(directions), device.empty(k), device.empty(k), device.upload(rule.noise))
     fitting_share = 3 * len(numbers.data) / (3 * len(numbers.data) + m)
     data_panels = None
     if (rule.location, rule.scale) == ("median", "mad") and len(data) >= _LEAST_ROWS_TO_BRACKET:
@@ -57,9 +55,7 @@ def outlyingness(
     found = Found(device.empty(m), device.empty(m, np.int32), device.empty(m))
     for span, queries in query_tiles(space, numbers, data, stage):
         panels = data_panels if data_panels and queries is data else Panels.of(device, queries)
-        best, sides = _greatest_ratios(
-            space, panels, standards, part_of(report, (1 - fitting_share) * size(span) / m)
-        )
+        best, sides = _greatest_ratios(space, panels, standards, part_of(report, (1 - fitting_share) * size(span) / m))
         device.launch(
             "unpack_outlyingness", device.blocks(size(span)), best, sides, queries.groups, size(span),
             found.outlyingness[span], found.depth[span], found.sides[span],
@@ -118,9 +114,7 @@ def _bracket_medians(space: Workspace, plan: KeyPlan, standards: _Standards, rep
     device.spread(work, spans(plan.count, wave), lanes)
 
 
-def _summarise(
-    space: Workspace, data: Cloud, rule: Standardisation, standards: _Standards, report: Report
-) -> None:
+def _summarise(space: Workspace, data: Cloud, rule: Standardisation, standards: _Standards, report: Report) -> None:
     """See kernels/location_scale.cu."""
     device, n, d, k = space.device, len(data), data.width, standards.scales.size
     lanes = space.lanes(_list_bytes(data))
@@ -143,9 +137,7 @@ def _summarise(
     device.spread(work, spans(k, wave), lanes)
 
 
-def _greatest_ratios(
-    space: Workspace, panels: Panels, standards: _Standards, report: Report
-) -> tuple[Array, Array]:
+def _greatest_ratios(space: Workspace, panels: Panels, standards: _Standards, report: Report) -> tuple[Array, Array]:
     """See kernels/outlyingness.cu."""
     device, queries = space.device, panels.cloud
     m, d, k = len(queries), queries.width, standards.scales.size

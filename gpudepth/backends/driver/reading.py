@@ -56,9 +56,7 @@ def working_rows(space: Workspace, table: Table, frame: Frame) -> Array:
 
     def convert(span: slice, values: Array) -> None:
         cells = size(span) * d
-        device.launch(
-            "centre_rows", device.blocks(cells), values, cells, d, digits, centre, scale, rows[span]
-        )
+        device.launch("centre_rows", device.blocks(cells), values, cells, d, digits, centre, scale, rows[span])
 
     _for_each_tile(space, table, convert)
     return rows
@@ -70,14 +68,10 @@ def plane_points(space: Workspace, table: Table, places: Integers, exponents: In
     if table.unusual or places.max() > MOST_PLACES or np.abs(exponents).max() > 1000:
         return device.upload(twin.plane_points(table, places, exponents))
     points = device.empty((len(table), POINT_WIDTH))
-    options = [
-        device.upload(array) for array in (table.digits, places.astype(np.int32), np.ldexp(1.0, exponents))
-    ]
+    options = [device.upload(array) for array in (table.digits, places.astype(np.int32), np.ldexp(1.0, exponents))]
 
     def convert(span: slice, values: Array) -> None:
-        device.launch(
-            "scale_plane_points", device.blocks(size(span)), values, size(span), *options, points[span]
-        )
+        device.launch("scale_plane_points", device.blocks(size(span)), values, size(span), *options, points[span])
 
     _for_each_tile(space, table, convert)
     return points

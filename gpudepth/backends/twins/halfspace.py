@@ -22,9 +22,7 @@ def halfspace_directions(
     return _least_sides(*working_columns(numbers, frame), directions, weights, report)
 
 
-def _least_sides(
-    data: Floats, queries: Floats, directions: Floats, weights: Integers | None, report: Report
-) -> Found:
+def _least_sides(data: Floats, queries: Floats, directions: Floats, weights: Integers | None, report: Report) -> Found:
     weights = np.ones(data.shape[1], np.int64) if weights is None else weights
     total = int(weights.sum())
     best, sides = np.full(queries.shape[1], total + 1), np.zeros(queries.shape[1], np.int32)

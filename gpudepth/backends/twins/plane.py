@@ -26,9 +26,7 @@ class _Axis:
     def __init__(self, numbers: Numbers, column: int) -> None:
         self.data, self.queries = whole_columns([numbers.data, numbers.queries], column)
         self.bits = max(int(value).bit_length() for value in (*self.data, *self.queries))
-        self._pairs = (
-            np.array([self._pair(value) for value in self.data]).T if self.bits <= _FLOAT_BITS else None
-        )
+        self._pairs = np.array([self._pair(value) for value in self.data]).T if self.bits <= _FLOAT_BITS else None
 
     @staticmethod
     def _pair(value: int) -> tuple[float, float]:
@@ -37,7 +35,7 @@ class _Axis:
     def offsets(self, query: int) -> Floats:
         """Data less query, right in sign. For all but the widest columns, also right to 1e-15."""
         if self._pairs is None:
-            return np.sign(self.data - self.queries[query]).astype(np.float64)
+            return np.array(np.sign(self.data - self.queries[query]), np.float64)
         high, low = self._pair(self.queries[query])
         offsets: Floats = (self._pairs[0] - high) + (self._pairs[1] - low)
         return offsets

@@ -10,9 +10,7 @@ from gpudepth.inputs.sample import Numbers
 from gpudepth.progress import Report
 
 
-def outlyingness(
-    numbers: Numbers, frame: Frame, directions: Floats, rule: Standardisation, report: Report
-) -> Found:
+def outlyingness(numbers: Numbers, frame: Frame, directions: Floats, rule: Standardisation, report: Report) -> Found:
     data, queries = working_columns(numbers, frame)
     best, sides = np.full(queries.shape[1], -1.0), np.zeros(queries.shape[1], np.int32)
     for j, (direction, noise) in enumerate(zip(directions, rule.noise, strict=True)):

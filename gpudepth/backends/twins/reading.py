@@ -29,9 +29,7 @@ def survey(table: Table, are_queries: bool) -> Survey:
     for span in table.spans(_TILE_CELLS):
         values = table.rows(span).host_floats()
         finite = np.isfinite(values)
-        first_bad = np.where(
-            finite.all(axis=0), first_bad, np.minimum(first_bad, span.start + finite.argmin(axis=0))
-        )
+        first_bad = np.where(finite.all(axis=0), first_bad, np.minimum(first_bad, span.start + finite.argmin(axis=0)))
         values = np.where(finite, values, 0.0)
         largest = np.maximum(largest, np.abs(values).max(axis=0))
         for column in np.flatnonzero(places >= 0):
