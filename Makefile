@@ -12,6 +12,8 @@ demo: .venv/package
 	$(BIN)/gpudepth depth examples/seattle-weather.csv -o build/seattle-depth.csv
 	@echo "The most typical days of 2012 to 2015 in Seattle:"
 	@tail -n +2 build/seattle-depth.csv | LC_ALL=C sort -t, -k3,3gr | sed -n 1,5p
+	@echo "The days whose heat and wind together are unusual, drawn in build/seattle-bagplot.png:"
+	$(BIN)/gpudepth bagplot examples/seattle-weather.csv --columns temp_max,wind -o build/seattle-bagplot.png
 
 test: .venv/package .venv/group-test
 	$(BIN)/pytest -q -rs --numprocesses auto --maxprocesses 8 --dist loadgroup
@@ -38,7 +40,7 @@ clean:
 	touch $@
 
 .venv/package: .venv/pip pyproject.toml kernels/host/build.py $(KERNELS)
-	$(PIP) --editable .
+	$(PIP) --editable '.[all]'
 	touch $@
 
 .venv/group-%: .venv/pip pyproject.toml

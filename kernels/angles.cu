@@ -37,7 +37,7 @@ KERNEL void image_points(const double* points, int n, const double* view, float*
     const PlanePoint point = point_at(points, i);
     const Image image = image_of(view, difference(point.x, {view[0], 0}), difference(point.y, {view[1], 0}));
     const bool usable = image.size < 0x1p120 && point.state != kLost;
-    const double x = usable ? image.x : from_bits(0x7ff8ull << 48), y = usable ? image.y : x;
+    const double x = usable ? image.x : not_a_number(), y = usable ? image.y : x;
     images[i] = float(x);
     images[Index(n) + i] = float(x - float(x));
     images[2 * Index(n) + i] = float(y);

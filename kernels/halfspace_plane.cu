@@ -164,3 +164,19 @@ KERNEL void sweep_open(const double* points, NULLABLE const Weight* weights, int
   }
   if (compass.gave_up) concurrent::raise(&undecided[q], 1);
 }
+
+// For depths that are kept current: the least weight that a half-turn can have while it starts in each of `arcs`
+// equal arcs. One block takes one query.
+KERNEL void floor_arcs(const int* counts, NULLABLE const Weight* masses, int cells, const Weight* cut_weights,
+                       const Weight* best, int arcs, int* floors) {
+  const Index q = block::index();
+  const Histogram histogram = histogram_at(counts, masses, q, cells + 1);
+  const int width = cells / arcs;
+  for (int arc = block::rank(); arc < arcs; arc += block::size()) {
+    Weight least = cut_weights[q * cells + arc * width];
+    for (int c = arc * width; c < (arc + 1) * width; ++c) {
+      least = lesser(least, cut_weights[q * cells + c] - histogram.mass(c));
+    }
+    floors[q * arcs + arc] = int(greater(least, best[q]));
+  }
+}

@@ -25,6 +25,8 @@ def is_offered(case):
     if not hasattr(gpudepth, case["function"]):
         return False
     d = np.shape(argument(case["args"][0]))[-1]
+    if case["function"] in ("median", "depth_regions"):
+        return d <= 2 and case["kwargs"].get("depth", "halfspace") == "halfspace"
     return case["kwargs"].get("method") != "exact" or d <= EXACT_UP_TO.get(case["function"], d)
 
 

@@ -3,7 +3,11 @@
 from dataclasses import dataclass
 from typing import Protocol
 
+import numpy as np
+from numpy.typing import NDArray
+
 from gpudepth.arrays import Array, Floats, Integers
+from gpudepth.backends.sectors import Leaf
 from gpudepth.inputs.frame import Frame
 from gpudepth.inputs.sample import Numbers, Survey
 from gpudepth.inputs.table import Table
@@ -37,6 +41,24 @@ class Found:
     sides: Array = None
     """2j if the upper side of direction j gave the depth, 2j + 1 if the lower; the first such."""
     outlyingness: Array = None
+    floors: Array = None
+    """(m, ARCS) on the host: no halfplane whose half-turn starts in that arc holds fewer rows."""
+
+
+GRID_BUCKETS = 8191
+
+
+@dataclass(frozen=True)
+class GridPlan:
+    """The directions of a pixel grid, fixed on the host. kernels/grid.cu says how each part is used."""
+
+    shape: tuple[int, int]
+    view: Floats
+    radius: float
+    forms: NDArray[np.float32]
+    """(k, 7), as in GridDirection."""
+    exact_forms: Floats
+    """(k, 6), as in count_far_rows."""
 
 
 @dataclass(frozen=True)
@@ -69,3 +91,20 @@ class Backend(Protocol):
     def outlyingness(
         self, numbers: Numbers, frame: Frame, directions: Floats, rule: Standardisation, report: Report
     ) -> Found: ...
+
+    def standards(self, numbers: Numbers, frame: Frame, directions: Floats, rule: Standardisation, report: Report) -> Floats:
+        """(2, k): each direction's location and scale."""
+
+    def plane_floors(self, numbers: Numbers, frame: Frame, report: Report) -> Found:
+        """`halfspace_plane` with the floors too."""
+
+    def halfspace_grid(self, numbers: Numbers, frame: Frame, plan: GridPlan, report: Report) -> Found:
+        """Pixels row by row."""
+
+    def directional_quantiles(
+        self, numbers: Numbers, frame: Frame, directions: Floats, levels: Integers, report: Report
+    ) -> Floats:
+        """(2, levels, k): a lower bound on the level-th lowest projection, and an upper one on the level-th highest."""
+
+    def level_leaves(self, rows: Floats, weights: Integers | None, faces: Integers, ranks: Integers) -> list[list[Leaf]]:
+        """See backends/sectors.py. Each coordinate of `rows` must be right to a relative 2^-51."""

@@ -7,9 +7,9 @@ from contextlib import AbstractContextManager
 from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import DTypeLike
+from numpy.typing import DTypeLike, NDArray
 
-from gpudepth.arrays import Array
+from gpudepth.arrays import Array, to_host
 from gpudepth.backends.launch import BLOCK_THREADS, Launch
 
 Task = TypeVar("Task")
@@ -77,6 +77,10 @@ class Device(ABC):
             return self.xp.sort(values), None
         order = self.xp.argsort(values)
         return self.xp.take(values, order), self.xp.cumsum(self.xp.take(weights, order))
+
+    def gather(self, array: Array, places: Array) -> NDArray[Any]:
+        """Some items of an array, on the host."""
+        return to_host(self.xp.take(array, self.upload(places)))
 
     def launch(self, kernel: str, blocks: int, *arguments: Any, threads: int = BLOCK_THREADS) -> None:
         self.chain([Launch(kernel, blocks, *arguments, threads=threads)])(range(1))

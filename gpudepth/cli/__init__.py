@@ -10,11 +10,12 @@ import click
 
 from gpudepth import __version__
 from gpudepth.cli.depth import depth
+from gpudepth.cli.plane import bagplot, contours, median, view
 from gpudepth.cli.selftest import selftest
-from gpudepth.errors import BackendError, InputError
+from gpudepth.errors import BackendError, GraphicsError, InputError, MissingExtraError
 
 
-@click.group(commands=[depth, selftest], context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(commands=[depth, contours, bagplot, median, view, selftest], context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="gpudepth")
 def command() -> None:
     """Statistical depth: how central each row of a table is among the others."""
@@ -31,7 +32,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 2
     except click.ClickException as error:
         return _fail(error.format_message(), 2)
-    except (InputError, BackendError, MemoryError) as error:
+    except (InputError, BackendError, GraphicsError, MissingExtraError, MemoryError) as error:
         return _fail(str(error) or "out of memory", 1)
     except click.Abort:
         return _fail("interrupted", 130)

@@ -79,6 +79,13 @@ class Frame:
         return directions / self.spread
 
     @cached_property
+    def plane_view(self) -> Floats:
+        """For d = 2: a matrix that makes the data round, with no entry above 1 and a determinant above 2^-16."""
+        matrix = self.whiten(np.eye(2))
+        matrix /= np.abs(matrix).max()
+        return matrix if matrix[0, 0] * matrix[1, 1] - matrix[0, 1] * matrix[1, 0] > 2.0**-16 else np.eye(2)
+
+    @cached_property
     def _whitening(self) -> list[tuple[Floats, Floats]]:
         """Symmetric stretches that, one after another, make the standardised subsample round.
 

@@ -37,8 +37,11 @@ class Sample:
         table = as_table(data, "data")
         if len(table) == 0:
             raise InputError("data is empty: it has no rows")
-        if points is None:
-            return cls(table, None, wrapper_for(data, table))
+        sample = cls(table, None, wrapper_for(data, table))
+        return sample if points is None else sample.with_points(points)
+
+    def with_points(self, points: Any) -> "Sample":
+        table = self.data
         points = _aligned(points, table.columns)
         array = points if is_instance(points, "pandas", "DataFrame") else as_array(points, "points")
         if array.ndim == 0 or (array.ndim == 1 and table.width > 1):
@@ -47,9 +50,8 @@ class Sample:
         queries = as_table(array, "points")
         if queries.width != table.width:
             raise InputError(f"points has {queries.width} coordinates a point, but data has {table.width} columns")
-        if isinstance(points, list | tuple) and table.device is not None:
-            return cls(table, queries, wrapper_for(getattr(data, "variable", data), table))
-        return cls(table, queries, wrapper_for(points, queries))
+        follows_data = isinstance(points, list | tuple) and table.device is not None
+        return Sample(table, queries, wrapper_for(table.values, table) if follows_data else wrapper_for(points, queries))
 
     @property
     def device(self) -> int | None:
@@ -82,6 +84,15 @@ class Numbers:
     @property
     def queries(self) -> Table:
         return self.data if self.points is None else self.points
+
+    def among_data(self, rows: Integers) -> "Numbers":
+        """The same data, with some of its rows as the queries."""
+        return replace(self, points=self.data.rows(rows))
+
+    def at(self, points: Floats) -> "Numbers":
+        """The same data, with computed points as the queries. Those mean the binary numbers that they are."""
+        table = Table("points", points, np.zeros(self.data.width, np.int32))
+        return replace(self, points=table, largest=np.maximum(self.largest, np.abs(points).max(axis=0)))
 
 
 def _surveyed(table: Table, found: Survey) -> Table:

@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Hashable, Iterator
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -61,6 +62,12 @@ class Table:
 
     def host_floats(self) -> Floats:
         return to_host(self.floats())
+
+    def bounds(self) -> Floats:
+        """(d, 2): each column's least and greatest value."""
+        with nullcontext() if self.device is None else self.values.device:
+            columns = [self.values[:, k] for k in range(self.width)]
+            return np.array([[float(column.min()), float(column.max())] for column in columns])
 
     def spans(self, cells: int) -> Iterator[slice]:
         """Runs of rows with about that many values each."""

@@ -127,7 +127,7 @@ def _search(
     numbers = sample.read(engine.survey)
     frame = Frame.fit(numbers)
     search = Directions.of(directions, seed, frame)
-    rule = Standardisation(location, scale, _noise(search.working, frame, location))
+    rule = standardisation(search.working, frame, location, scale)
 
     with progress_bar(progress, "projection depth") as report:
         found = engine.outlyingness(numbers, frame, search.working, rule, report)
@@ -142,9 +142,9 @@ def _search(
     )
 
 
-def _noise(directions: Floats, frame: Frame, location: str) -> Floats:
-    """How far rounding can move each direction's location. The median of a line is one of its values."""
+def standardisation(directions: Floats, frame: Frame, location: str = "median", scale: str = "mad") -> Standardisation:
+    """The rule, with how far rounding can move each direction's location. The median of a line has no rounding."""
     d = directions.shape[1]
     tolerance = relative_tolerance(d if location == "median" else max(d, 2))
     noise: Floats = 4 * tolerance * (np.abs(directions) * frame.typical_size).sum(axis=1)
-    return noise
+    return Standardisation(location, scale, noise)

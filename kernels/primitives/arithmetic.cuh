@@ -13,6 +13,7 @@ inline constexpr double kUnit = 0x1p-53;  // the largest relative error of one f
 inline constexpr double kSingleUnit = 0x1p-24;
 inline constexpr double kLargest = 0x1.fffffffffffffp1023;
 
+// Returns `a` if `b` is NaN.
 template <class T>
 DEVICE T lesser(T a, T b) {
   return b < a ? b : a;
@@ -52,6 +53,7 @@ DEVICE double from_bits(Word bits) {
 #endif
 
 DEVICE double infinity() { return from_bits(0x7ffull << 52); }
+DEVICE double not_a_number() { return from_bits(0x7ff8ull << 48); }
 DEVICE float magnitude(float value) { return fabsf(value); }
 DEVICE double magnitude(double value) { return fabs(value); }
 

@@ -93,6 +93,9 @@ class ndarray:
     def __int__(self):
         return int(self._host)
 
+    def __float__(self):
+        return float(self._host)
+
     def reshape(self, *shape):
         return ndarray(self._host.reshape(*shape), self._allocation)
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Concatenate, ParamSpec, TypeVar
 
 from gpudepth.backends.device import Device
-from gpudepth.backends.driver import halfspace, plane, projection, reading
+from gpudepth.backends.driver import grid, halfspace, plane, projection, reading, sectors
 from gpudepth.backends.driver.workspace import Workspace
 
 _Arguments = ParamSpec("_Arguments")
@@ -23,6 +23,11 @@ class KernelBackend:
         self.halfspace_directions = self._operation(halfspace.halfspace_directions)
         self.halfspace_plane = self._operation(plane.halfspace_plane)
         self.outlyingness = self._operation(projection.outlyingness)
+        self.standards = self._operation(projection.standards)
+        self.plane_floors = self._operation(plane.plane_floors)
+        self.halfspace_grid = self._operation(grid.halfspace_grid)
+        self.directional_quantiles = self._operation(grid.directional_quantiles)
+        self.level_leaves = self._operation(sectors.level_leaves)
 
     def _operation(self, plan: Callable[Concatenate[Workspace, _Arguments], _Result]) -> Callable[_Arguments, _Result]:
         """Runs a plan on the device, and again with smaller tiles each time that memory runs out."""

@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 
 from gpudepth.arrays import Array, Floats, Integers, to_host
+from gpudepth.backends.arcs import ARC_CELLS, ARCS
 from gpudepth.backends.base import Found
 from gpudepth.backends.driver.cloud import Cloud, query_tiles
 from gpudepth.backends.driver.keys import Histograms
@@ -28,25 +29,31 @@ _SWEEP_THREADS = 32  # an open cell has few points
 
 
 def halfspace_plane(
-    space: Workspace, numbers: Numbers, frame: Frame, weights: Integers | None, report: Report
+    space: Workspace, numbers: Numbers, frame: Frame, weights: Integers | None, report: Report, *, arcs: int = 0
 ) -> Found:
     device, m = space.device, len(numbers.queries)
     exponents, view = _plane_coordinates(frame, numbers.places)
     stage = partial(plane_points, space, places=numbers.places, exponents=exponents)
     data = Cloud.of(device, stage(numbers.data), weights, merge=frame.has_ties)
-    found, undecided = empty_result(device, m), np.zeros(m, bool)
+    found, undecided, floors = empty_result(device, m), np.zeros(m, bool), np.empty((m, arcs), np.int32)
     for span, queries in query_tiles(space, numbers, data, stage):
-        best, flags = _least_weights(space, data, queries, device.upload(view), part_of(report, size(span) / m))
+        own = part_of(report, size(span) / m)
+        best, flags, own_floors = _least_weights(space, data, queries, device.upload(view), arcs, own)
         unpack_scores(device, best, queries, 0, data.total, found, span)
-        if (flags := to_host(flags)).any():
-            undecided[span] = flags if queries.groups is None else flags[to_host(queries.groups)]
-    if not undecided.any():
-        return Found(found.depth)
-    depth, rows = to_host(found.depth), np.flatnonzero(undecided)
-    depth[rows] = twin.halfspace_plane(
-        replace(numbers, points=numbers.queries.rows(rows)), frame, weights, silent
-    ).depth
-    return Found(device.upload(depth))
+        if (flags := to_host(flags)).any() or arcs:
+            rows = slice(None) if queries.groups is None else to_host(queries.groups)
+            undecided[span], floors[span] = flags[rows], to_host(own_floors)[rows]
+    depth = found.depth
+    if undecided.any():
+        depth, left = to_host(depth), replace(numbers, points=numbers.queries.rows(np.flatnonzero(undecided)))
+        depth[undecided] = twin.halfspace_plane(left, frame, weights, silent).depth
+        floors[undecided] = np.rint(depth[undecided, None] * data.total) if arcs else 0
+        depth = device.upload(depth)
+    return Found(depth, floors=floors if arcs else None)
+
+
+def plane_floors(space: Workspace, numbers: Numbers, frame: Frame, report: Report) -> Found:
+    return halfspace_plane(space, numbers, frame, None, report, arcs=ARCS)
 
 
 def _plane_coordinates(frame: Frame, places: Integers) -> tuple[Integers, Floats]:
@@ -58,16 +65,12 @@ def _plane_coordinates(frame: Frame, places: Integers) -> tuple[Integers, Floats
         float(10**p * Fraction(2) ** e / Fraction(s))
         for s, p, e in zip(frame.scale.tolist(), places.tolist(), exponents.tolist(), strict=True)
     ])  # fmt: skip
-    matrix = frame.whiten(np.eye(2)) / ratios
-    matrix /= np.abs(matrix).max()
-    if not matrix[0, 0] * matrix[1, 1] - matrix[0, 1] * matrix[1, 0] > 2.0**-18:
-        matrix = np.eye(2)
-    return exponents, np.concatenate([frame.centre * frame.scale * ratios, matrix.ravel()])
+    return exponents, np.concatenate([frame.centre * frame.scale * ratios, (frame.plane_view / ratios).ravel()])
 
 
-def _least_weights(space: Workspace, data: Cloud, queries: Cloud, view: Array, report: Report) -> tuple[Array, Array]:
+def _least_weights(space: Workspace, data: Cloud, queries: Cloud, view: Array, arcs: int, report: Report) -> tuple[Array, Array, Array]:
     device, n, m = space.device, len(data), len(queries)
-    cell_bits = min(max(n.bit_length() - 3, 3), _MOST_CELL_BITS)
+    cell_bits = ARC_CELLS.bit_length() - 1 if arcs else min(max(n.bit_length() - 3, 3), _MOST_CELL_BITS)
     cells = 1 << cell_bits
 
     def images_of(cloud: Cloud) -> Array:
@@ -78,6 +81,7 @@ def _least_weights(space: Workspace, data: Cloud, queries: Cloud, view: Array, r
     images = images_of(data)
     query_images = images if queries is data else images_of(queries)
     best, undecided = device.empty(m, np.int64), device.full(m, 0, np.int64)
+    floors = device.empty((m, arcs), np.int32)
     query_bytes = 14 * n + 26 * cells
     lanes = space.lanes(query_bytes)
     tile = space.tile(n + 4 * cells)
@@ -112,6 +116,10 @@ def _least_weights(space: Workspace, data: Cloud, queries: Cloud, view: Array, r
                     From(queries.rows), count, cells, histograms.counts, cut_weights, plans, open_cells, cursors,
                     members, tallies, From(best), From(undecided), threads=_SWEEP_THREADS,
                 ),
+                Launch(
+                    "floor_arcs", count if arcs else 0, histograms.counts, histograms.masses, cells, cut_weights,
+                    From(best), arcs, From(floors), threads=ARCS,
+                ),
             ]  # fmt: skip
 
         batches = Batches(device, batch, launches)
@@ -120,4 +128,4 @@ def _least_weights(space: Workspace, data: Cloud, queries: Cloud, view: Array, r
             report(size(span) / m)
 
     device.spread(work, spans(m, tile), lanes)
-    return best, undecided
+    return best, undecided, floors

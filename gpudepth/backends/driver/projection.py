@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from gpudepth.arrays import Array, Floats
+from gpudepth.arrays import Array, Floats, to_host
 from gpudepth.backends.base import LOCATIONS, SCALES, Found, Standardisation
 from gpudepth.backends.driver.cloud import Cloud, query_tiles
 from gpudepth.backends.driver.keys import GROUP, PANEL, Histograms, KeyPlan, KeyWave, Panels
@@ -38,20 +38,11 @@ def outlyingness(
     rule: Standardisation,
     report: Report,
 ) -> Found:
-    device, k, m = space.device, len(directions), len(numbers.queries)
+    device, m = space.device, len(numbers.queries)
     stage = partial(working_rows, space, frame=frame)
     data = Cloud.of(device, stage(numbers.data), merge=frame.has_ties)
-    standards = _Standards(device.upload(directions), device.empty(k), device.empty(k), device.upload(rule.noise))
     fitting_share = 3 * len(numbers.data) / (3 * len(numbers.data) + m)
-    data_panels = None
-    if (rule.location, rule.scale) == ("median", "mad") and len(data) >= _LEAST_ROWS_TO_BRACKET:
-        plan = KeyPlan(device, data, frame.radius, directions)
-        _bracket_medians(space, plan, standards, part_of(report, fitting_share))
-        data_panels = None if plan.fitted else plan.data.panels
-        del plan
-    else:
-        _summarise(space, data, rule, standards, part_of(report, fitting_share))
-
+    standards, data_panels = _fit(space, data, frame, directions, rule, part_of(report, fitting_share))
     found = Found(device.empty(m), device.empty(m, np.int32), device.empty(m))
     for span, queries in query_tiles(space, numbers, data, stage):
         panels = data_panels if data_panels and queries is data else Panels.of(device, queries)
@@ -61,6 +52,28 @@ def outlyingness(
             found.outlyingness[span], found.depth[span], found.sides[span],
         )  # fmt: skip
     return found
+
+
+def standards(
+    space: Workspace, numbers: Numbers, frame: Frame, directions: Floats, rule: Standardisation, report: Report
+) -> Floats:
+    data = Cloud.of(space.device, working_rows(space, numbers.data, frame), merge=frame.has_ties)
+    found, _ = _fit(space, data, frame, directions, rule, report)
+    return np.array([to_host(found.locations), to_host(found.scales)])
+
+
+def _fit(
+    space: Workspace, data: Cloud, frame: Frame, directions: Floats, rule: Standardisation, report: Report
+) -> tuple[_Standards, Panels | None]:
+    """Also gives the data's float32 panels, if it has made them."""
+    device, k = space.device, len(directions)
+    standards = _Standards(device.upload(directions), device.empty(k), device.empty(k), device.upload(rule.noise))
+    if (rule.location, rule.scale) != ("median", "mad") or len(data) < _LEAST_ROWS_TO_BRACKET:
+        _summarise(space, data, rule, standards, report)
+        return standards, None
+    plan = KeyPlan(device, data, frame.radius, directions)
+    _bracket_medians(space, plan, standards, report)
+    return standards, None if plan.fitted else plan.data.panels
 
 
 def _lists(space: Workspace, data: Cloud, count: int) -> tuple[Array, Array | None]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpudepth.backends.twins import halfspace, plane, projection, reading
+from gpudepth.backends.twins import grid, halfspace, plane, projection, reading, sectors
 
 
 class NumpyBackend:
@@ -14,3 +14,8 @@ class NumpyBackend:
     halfspace_directions = staticmethod(halfspace.halfspace_directions)
     halfspace_plane = staticmethod(plane.halfspace_plane)
     outlyingness = staticmethod(projection.outlyingness)
+    standards = staticmethod(projection.standards)
+    plane_floors = staticmethod(plane.plane_floors)
+    halfspace_grid = staticmethod(grid.halfspace_grid)
+    directional_quantiles = staticmethod(grid.directional_quantiles)
+    level_leaves = staticmethod(sectors.level_leaves)

@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpudepth.arrays import Floats, Integers
+from gpudepth.backends.arcs import ARC_CELLS, ARCS, arc_of
 from gpudepth.backends.base import Found
-from gpudepth.inputs.decimals import as_pair, whole_columns
+from gpudepth.inputs.decimals import as_pair, meanings, whole_columns
 from gpudepth.inputs.frame import Frame
 from gpudepth.inputs.sample import Numbers
 from gpudepth.progress import Report
@@ -49,6 +50,19 @@ def halfspace_plane(numbers: Numbers, frame: Frame, weights: Integers | None, re
         least[query] = _least_weight(x, y, query, weights)
         report(1 / len(least))
     return Found(least / float(weights.sum()))
+
+
+def plane_floors(numbers: Numbers, frame: Frame, report: Report) -> Found:
+    depth = halfspace_plane(numbers, frame, None, report).depth
+    data, floors = frame.rows(numbers.data), np.zeros((len(depth), ARCS), np.int32)
+    values, query_values = meanings(numbers.data)[0], meanings(numbers.queries)[0]
+    for i, query in enumerate(frame.rows(numbers.queries)):
+        cells = arc_of(data[(values != query_values[i]).any(axis=1)], query, frame, ARC_CELLS)
+        if (cells >= 0).all():
+            running = np.cumsum(np.tile(np.bincount(cells, minlength=ARC_CELLS), 2))
+            staying = running[ARC_CELLS // 2 - 1 :][:ARC_CELLS] - running[:ARC_CELLS]  # the cells after each, to half
+            floors[i] = staying.reshape(ARCS, -1).min(axis=1) + len(data) - len(cells)
+    return Found(depth, floors=np.maximum(floors, np.rint(depth[:, None] * len(data)).astype(np.int32)))
 
 
 def _least_weight(x: _Axis, y: _Axis, query: int, weights: Integers) -> int:

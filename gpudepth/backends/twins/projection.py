@@ -15,8 +15,7 @@ def outlyingness(numbers: Numbers, frame: Frame, directions: Floats, rule: Stand
     best, sides = np.full(queries.shape[1], -1.0), np.zeros(queries.shape[1], np.int32)
     for j, (direction, noise) in enumerate(zip(directions, rule.noise, strict=True)):
         values, tolerances = project(data, direction)
-        location = np.median(values) if rule.location == "median" else _mean(values)
-        scale = _scale(values, rule.scale)
+        location, scale = _standard(values, rule)
         if queries is not data:
             values, tolerances = project(queries, direction)
         distances = np.maximum(0, np.abs(values - location) - tolerances - noise)
@@ -27,6 +26,15 @@ def outlyingness(numbers: Numbers, frame: Frame, directions: Floats, rule: Stand
         best = np.maximum(best, ratios)
         report(1 / len(directions))
     return Found(1 / (1 + best), sides, best)
+
+
+def standards(numbers: Numbers, frame: Frame, directions: Floats, rule: Standardisation, report: Report) -> Floats:
+    data, _ = working_columns(numbers, frame)
+    return np.array([_standard(project(data, direction)[0], rule) for direction in directions]).T
+
+
+def _standard(values: Floats, rule: Standardisation) -> tuple[float, float]:
+    return float(np.median(values)) if rule.location == "median" else _mean(values), _scale(values, rule.scale)
 
 
 def _mean(values: Floats) -> float:

@@ -1,0 +1,117 @@
+"""Finds the few rows that can shape a depth region. The back ends share this plan, and differ in one step.
+
+The region of level k is where u . x is at most q(u), the k-th highest projection, for every direction u. The
+directions are cut into four faces, (1, t) for t in [-1, 1] and its quarter turns. On a face, only the corners of
+the lower convex hull of q(t) matter. So sectors of t are split again and again. Each keeps only the rows that can
+be k-th highest in it, and is dropped once q provably stays above the hull. What is left is for exact arithmetic.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from typing import Protocol
+
+import numpy as np
+
+from gpudepth.arrays import Floats, Integers
+
+FAN = 4
+MOST_SEARCHES = 512  # at once: a search's number and its t then fit one float
+_LEAF_ROWS = 4
+_NARROWEST = 2.0**-38
+
+
+@dataclass(frozen=True)
+class Leaf:
+    start: float
+    stop: float
+    rank: int
+    """Of the level among `rows`, from the top."""
+    rows: list[int]
+
+
+class Lists(Protocol):
+    """The rows that each sector of the latest round has kept. At first there is one list, of every row."""
+
+    def narrow(self, parents: Integers, faces: Integers, ranks: Integers, spans: Floats) -> tuple[Floats, Integers]:
+        """Starts a new round. Gives the `bounds` and the `results` of kernels/sectors.cu."""
+
+    def reader(self, sectors: Integers) -> Callable[[int], list[int]]:
+        """Keeps those lists past this round, for a function that takes a place in `sectors`."""
+
+
+@dataclass(frozen=True)
+class _Sectors:
+    searches: Integers
+    spans: Floats
+    floors: Floats
+    """At both ends, of a line that stays under q."""
+    ranks: Integers
+    places: Integers
+    """Of their lists."""
+
+    def __getitem__(self, which: object) -> "_Sectors":
+        return _Sectors(*(getattr(self, field.name)[which] for field in fields(self)))
+
+
+def find_leaves(lists: Lists, faces: Integers, ranks: Integers) -> list[list[Leaf]]:
+    """For each search, a face and a level: sectors that between them hold every corner of the hull."""
+    count = len(faces)
+    whole = np.tile([-1.0, 1.0], (count, 1))
+    live = _Sectors(np.arange(count), whole, whole, ranks, np.zeros(count, np.int64))
+    hull, finished = _Hull(), []
+    while len(live.searches):
+        live = live[np.repeat(np.arange(len(live.searches)), FAN)]
+        steps = np.arange(len(live.searches))[:, None] % FAN + [0, 1]
+        spans = live.spans[:, :1] + np.diff(live.spans) * steps / FAN
+        bounds, results = lists.narrow(live.places, faces[live.searches], live.ranks, spans)
+        floors = bounds[:, :2] + bounds[:, 2:]
+        live = _Sectors(live.searches, spans, floors, results[:, 1], np.arange(len(spans)))
+        hull.add(live.searches, spans, bounds[:, :2])
+        # Where one row is k-th throughout, q is straight and has no corner, unless the face ends there.
+        matters = hull.may_touch(live) & ((results[:, 0] > 1) | (np.abs(spans) == 1).any(axis=1))
+        is_done = (results[:, 0] <= _LEAF_ROWS) | (spans[:, 1] - spans[:, 0] <= _NARROWEST)
+        done, live = live[matters & is_done], live[matters & ~is_done]
+        finished.append((done, lists.reader(done.places)))
+
+    leaves: list[list[Leaf]] = [[] for _ in range(count)]
+    for done, rows_of in finished:
+        for i in np.flatnonzero(hull.may_touch(done)).tolist():
+            start, stop = done.spans[i].tolist()
+            leaves[done.searches[i]].append(Leaf(start, stop, int(done.ranks[i]), rows_of(i)))
+    return [sorted(own, key=lambda leaf: leaf.start) for own in leaves]
+
+
+class _Hull:
+    """For every search at once, a chain of upper bounds on q. Any chord between two is above the true hull, so
+    rounding in the choice of the chain costs only work."""
+
+    def __init__(self) -> None:
+        self._keys, self._heights = np.empty(0), np.empty(0)
+
+    @staticmethod
+    def _key(searches: Integers, spans: Floats) -> Floats:
+        return 4.0 * searches[:, None] + spans
+
+    def add(self, searches: Integers, spans: Floats, heights: Floats) -> None:
+        keys, first = np.unique(np.append(self._keys, self._key(searches, spans)), return_index=True)
+        heights = np.append(self._heights, heights)[first]
+        while True:
+            gaps = np.diff(keys)
+            slopes = np.diff(heights) / gaps
+            ends_face = keys[1:-1] % 2 == 1
+            is_corner = np.concatenate([[True], (slopes[:-1] < slopes[1:]) | ends_face, [True]])
+            if is_corner.all():
+                break
+            keys, heights = keys[is_corner], heights[is_corner]
+        self._keys, self._heights = keys, heights
+
+    def may_touch(self, sectors: _Sectors) -> Integers:
+        """Whether a sector's floor comes down to the chain. The chain is convex, so the ends tell."""
+        keys = self._key(sectors.searches, sectors.spans)
+        chain = np.interp(keys, self._keys, self._heights)
+        # Interpolation errs by the size of a chord's ends. One more sector's error covers a chain that rounding
+        # has left not quite convex.
+        after = np.searchsorted(self._keys, keys)
+        before = after - (self._keys[after] > keys)
+        error = 2.0**-44 * (np.abs(self._heights[before]) + np.abs(self._heights[after]) + np.abs(sectors.floors))
+        return np.asarray((sectors.floors <= chain + error).any(axis=1))

@@ -1,0 +1,140 @@
+"""The commands for two columns: `contours`, `bagplot`, `median` and `view`."""
+
+import json
+from collections.abc import Callable
+from dataclasses import replace
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import click
+import numpy as np
+
+import gpudepth
+from gpudepth.cli.options import backend_option, describe, quiet_option, reads_a_table
+from gpudepth.errors import InputError
+from gpudepth.io import Dataset, ReadOptions, atomic_path, check_writable, read_dataset
+from gpudepth.io.dataset import listing
+from gpudepth.io.writing import write_csv
+from gpudepth.regions.bands import DEFAULT_BANDS, MOST_BANDS, depth_bands
+from gpudepth.regions.grid import DEPTHS
+from gpudepth.regions.problem import METHODS
+
+_FORMATS = ("png", "svg", "pdf", "geojson")
+
+_depth_option = click.option("--depth", type=click.Choice(DEPTHS), default="halfspace", show_default=True)
+_method_option = click.option("--method", type=click.Choice(METHODS), default="auto", show_default=True)
+_levels_option = click.option(
+    "--levels", type=click.IntRange(1, MOST_BANDS), default=DEFAULT_BANDS, metavar="N", help=f"How many contours. [default: {DEFAULT_BANDS}]"
+)
+_OUTPUT_HELP = "A .png, .svg, .pdf or .geojson file."
+
+
+def _shares(context: click.Context, parameter: click.Parameter, text: str | None) -> list[float] | None:
+    return None if text is None else [click.FLOAT(part, parameter, context) for part in text.split(",")]
+
+
+@click.command()
+@click.option("-o", "--output", metavar="OUT", required=True, help=_OUTPUT_HELP)
+@_depth_option
+@_levels_option
+@click.option("--at", metavar="A,B", callback=_shares, help="The contours' own levels: depths below 1, or counts.")
+@_method_option
+@backend_option
+@quiet_option
+@reads_a_table
+def contours(
+    file: str, reading: ReadOptions, output: str, depth: str, levels: int, at: list[float] | None, method: str, backend: str, quiet: bool
+) -> None:
+    """Draw the depth contours of two columns, or write their geometry."""
+    write = _shape_writer(output, file)
+    data = _read_pair(file, reading)
+    bands = depth_bands(data.values, at or levels, depth=depth, method=method, backend=backend)
+    write(replace(bands, columns=_axis_names(data)), "contours")
+    describe(data, quiet)
+    if not quiet:
+        click.echo(f"{len(bands.depths)} {'exact' if bands.exact else 'approximate'} contours of {depth} depth", err=True)
+
+
+@click.command()
+@click.option("-o", "--output", metavar="OUT", help=_OUTPUT_HELP)
+@click.option("--factor", type=float, default=3, show_default=True, help="The fence, in bags.")
+@backend_option
+@quiet_option
+@reads_a_table
+def bagplot(file: str, reading: ReadOptions, output: str | None, factor: float, backend: str, quiet: bool) -> None:
+    """Draw the bagplot of two columns, and print the outlying rows as CSV. Rows are numbered from 1."""
+    write = _shape_writer(output, file) if output else None
+    data = _read_pair(file, reading)
+    found = replace(gpudepth.bagplot(data.values, factor=factor, backend=backend), columns=_axis_names(data))
+    rows = np.flatnonzero(data.kept)
+    if write:
+        write(found, "bagplot", labels=[data.labels[0][1][row] for row in rows] if data.labels else rows + 1)
+    describe(data, quiet)
+    lines = [[rows[i] + 1, *(texts[rows[i]] for _, texts in data.labels), *found.data[i].tolist()] for i in found.outliers]
+    write_csv(None, ["row", *(name for name, _ in data.labels), *data.columns], lines)
+
+
+@click.command()
+@_method_option
+@backend_option
+@quiet_option
+@reads_a_table
+def median(file: str, reading: ReadOptions, method: str, backend: str, quiet: bool) -> None:
+    """Print the Tukey median and its depth as CSV. It is exact for one or two columns."""
+    data = read_dataset(file, reading)
+    if reading.columns is None and len(data.columns) > 2:
+        raise _choose_two(data)
+    found = gpudepth.median(data.values, method=method, backend=backend)
+    describe(data, quiet)
+    write_csv(None, [*data.columns, "depth", "exact"], [[*found.point.tolist(), found.depth, str(found.exact).lower()]])
+
+
+@click.command()
+@_depth_option
+@_levels_option
+@backend_option
+@quiet_option
+@reads_a_table
+def view(file: str, reading: ReadOptions, depth: str, levels: int, backend: str, quiet: bool) -> None:
+    """Explore depth contours in a window. It starts on the first two columns; the keys x and y step through all."""
+    render = import_module("gpudepth.render")
+    data = read_dataset(file, reading)
+    if len(data.columns) < 2:
+        raise _choose_two(data)
+    describe(data, quiet)
+    render.view(data.values, names=_axis_names(data), depth=depth, levels=levels, title=f"gpudepth: {data.name}", backend=backend)
+
+
+def _read_pair(file: str, reading: ReadOptions) -> Dataset:
+    data = read_dataset(file, reading)
+    if len(data.columns) != 2:
+        raise _choose_two(data)
+    return data
+
+
+def _choose_two(data: Dataset) -> InputError:
+    advice = "choose two with --columns" if len(data.columns) > 2 else "two are needed"
+    return InputError(f"{data.name}: the numeric columns are {listing(data.columns, 40)}; {advice}")
+
+
+def _axis_names(data: Dataset) -> tuple[str, ...]:
+    return tuple(name if data.is_named else f"column {name}" for name in data.columns)
+
+
+def _shape_writer(output: str, file: str) -> Callable[..., None]:
+    """Checks all that it can before the work starts."""
+    kind = Path(output).suffix.lower().removeprefix(".")
+    if kind not in _FORMATS:
+        raise InputError(f"{output}: the name must end in {', '.join('.' + known for known in _FORMATS)}")
+    check_writable(output, [file])
+    figures = None if kind == "geojson" else import_module("gpudepth.plot.axes")
+
+    def write(shapes: Any, figure: str, **options: Any) -> None:
+        with atomic_path(output) as path:
+            if figures is None:
+                path.write_text(json.dumps(gpudepth.geojson(shapes)), encoding="utf-8")
+            else:
+                figures.save(getattr(gpudepth.plot, figure)(shapes, ax=figures.new_axes(), **options), path, kind)
+
+    return write

@@ -1,0 +1,12 @@
+"""Matplotlib figures. Each function draws on `ax`, or on the current axes, and returns the axes."""
+
+from gpudepth.errors import MissingExtraError
+
+try:
+    import matplotlib  # noqa: F401
+except ModuleNotFoundError as error:
+    raise MissingExtraError("plot", error.name) from error
+
+from gpudepth.plot.plane import bagplot, contours, heatmap
+
+__all__ = ["bagplot", "contours", "heatmap"]

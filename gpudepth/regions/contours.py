@@ -1,0 +1,125 @@
+"""The depth regions of one planar sample, and the searches over their levels."""
+
+from collections.abc import Callable, Iterable
+from functools import cache, cached_property
+
+import numpy as np
+
+from gpudepth.arrays import Floats, Integers
+from gpudepth.progress import Report, silent
+from gpudepth.regions.ascent import deep_point
+from gpudepth.regions.edges import face_lines
+from gpudepth.regions.lattice import Lattice, Mask, Placed
+from gpudepth.regions.polygon import Polygon
+from gpudepth.regions.problem import Problem, even_directions
+
+ENVELOPE_DIRECTIONS = 128
+_ROWS_A_BATCH = 2**18  # times the levels
+_MOST_ROWS_TO_RANK = 10_000
+
+
+class Contours:
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.lattice, self._place_of = Lattice.of(problem.numbers, problem.frame)
+        self._polygons: dict[int, Polygon] = {}
+        self._members: dict[int, Mask] = {}
+
+    @cached_property
+    def placed(self) -> Placed:
+        return Placed.of(self.lattice, self.problem.numbers.data)
+
+    def exact(self, levels: Iterable[int], report: Report = silent) -> list[Polygon]:
+        """The regions of rising levels. Past the first that is empty, none is computed."""
+        levels = list(levels)
+        missing = [level for level in levels if level not in self._polygons and level <= self.problem.n]
+        step = max(2, min(64, _ROWS_A_BATCH // self.problem.n))
+        for start in range(0, len(missing), step):
+            batch = missing[start : start + step]
+            self._polygons.update(zip(batch, self.of_rows(*self._distinct, batch), strict=True))
+            report(len(batch) / len(missing))
+            if not self._polygons[batch[-1]].corners:
+                break
+        return [self._polygons.get(level, Polygon()) for level in levels]
+
+    def of_rows(self, rows: Integers, weights: Integers | None, levels: list[int]) -> list[Polygon]:
+        """The exact regions of some of the rows."""
+        engine = self.problem.engine
+        faces, ranks = np.tile(np.arange(4), len(levels)), np.repeat(levels, 4)
+        working = self.placed.rows if len(rows) == self.problem.n else self.placed.rows[rows]
+        leaves = engine.level_leaves(working, weights, faces, ranks)
+        row_of = cache(lambda i: (*self._place_of(int(rows[i])), 1 if weights is None else int(weights[i])))
+        runs = [face_lines(engine, own, i % 4, row_of) for i, own in enumerate(leaves)]
+        return [Polygon.within(runs[i : i + 4]) for i in range(0, len(runs), 4)]
+
+    @cached_property
+    def _distinct(self) -> tuple[Integers, Integers | None]:
+        """One of each set of equal rows, and how many it stands for."""
+        data = self.problem.numbers.data
+        if self.problem.frame.has_ties and data.residuals is None:
+            _, rows, weights = np.unique(data.host_floats().view(complex), return_index=True, return_counts=True)
+            if len(rows) < len(data):
+                return rows, weights
+        return np.arange(len(data)), None
+
+    def envelopes(self, levels: list[int], report: Report = silent) -> list[Polygon]:
+        """Polygons of directional quantiles, each of which holds the exact region."""
+        problem = self.problem
+        directions = even_directions(problem.frame, ENVELOPE_DIRECTIONS)
+        counts = np.minimum(levels, problem.n).astype(np.int64)
+        lows, highs = problem.engine.directional_quantiles(problem.numbers, problem.frame, directions, counts, report)
+        slabs = zip(levels, lows, highs, strict=True)
+        return [self.between(directions, low, high) if level <= problem.n else Polygon() for level, low, high in slabs]
+
+    def between(self, directions: Floats, lows: Floats, highs: Floats) -> Polygon:
+        """The intersection of slabs, for directions that rise over a half-turn."""
+        normals, limits = np.vstack([directions, -directions]).tolist(), np.concatenate([highs, -lows]).tolist()
+        lines = [self.lattice.line(normal, limit) for normal, limit in zip(normals, limits, strict=True)]
+        half, quarter = len(directions), len(directions) // 2
+        return Polygon.within([lines[:quarter], lines[quarter:half], lines[half : half + quarter], lines[half + quarter :]])
+
+    @cached_property
+    def deepest_level(self) -> int:
+        _, count = deep_point(self.problem)
+        known = max(count, -(-self.problem.n // 3))  # there is always a centerpoint
+        return self._last_level(known, known + 1, lambda level: bool(self.exact([level])[0].corners))
+
+    def members(self, level: int) -> Mask:
+        """Which of the data lie in a region."""
+        if self.problem.n <= _MOST_ROWS_TO_RANK:
+            return self._counts >= level
+        if level not in self._members:
+            self._members[level] = self.placed.inside(self.exact([level])[0])
+        return self._members[level]
+
+    def level_holding(self, count: int) -> int:
+        """The level of the smallest region that holds at least `count` of the data."""
+        guess = int(np.partition(self._counts, -count)[-count])
+        if self.problem.n <= _MOST_ROWS_TO_RANK:
+            return guess
+        # The counts are upper bounds. So the rows that the guess loses are among the first above it, and their
+        # exact counts bring it down to the answer, or close.
+        order = np.argsort(-self._counts, kind="stable")
+        near = order[max(0, count - 512) : count + 512]
+        exact = self.problem.counts(self.problem.numbers.among_data(near))
+        guess = int(np.sort(exact)[::-1][min(count, 512) - 1])
+        return self._last_level(1, guess, lambda level: np.count_nonzero(self.members(level)) >= count)
+
+    @cached_property
+    def _counts(self) -> Integers:
+        """Exact for a small sample, and upper bounds for a large one."""
+        problem = self.problem
+        directions = None if problem.n <= _MOST_ROWS_TO_RANK else even_directions(problem.frame, 64)
+        return problem.counts(problem.numbers, directions)
+
+    def _last_level(self, known: int, guess: int, holds: Callable[[int], bool]) -> int:
+        """The last level that `holds`, given one that does. It gallops away from the guess, then bisects."""
+        yes, no, step = known, self.problem.n + 1, 1
+        while no - yes > 1:
+            level = guess if yes < guess < no else (yes + no) // 2
+            if holds(level):
+                yes, guess = level, level + step
+            else:
+                no, guess = level, level - step
+            step *= 2
+        return yes

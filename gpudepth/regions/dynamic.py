@@ -1,0 +1,177 @@
+"""Exact planar depths that stay current while points come and go."""
+
+from dataclasses import replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from gpudepth.arrays import Floats, Integers, to_host
+from gpudepth.backends.arcs import ARCS, arc_of
+from gpudepth.errors import InputError
+from gpudepth.inputs.decimals import meanings
+from gpudepth.inputs.sample import Numbers, Sample
+from gpudepth.inputs.table import Table
+from gpudepth.progress import silent
+from gpudepth.regions.problem import Problem
+from gpudepth.regions.region import Region, depth_regions, level_counts
+
+# For a point in arc p, row p says whether the half-turns that start in each arc hold it: all of them, or any.
+_TURNS = (np.arange(ARCS)[:, None] - np.arange(ARCS)) % ARCS
+_ALL_HOLD = np.vstack([(_TURNS > 0) & (_TURNS < ARCS // 2), np.ones(ARCS, bool)])
+_ANY_HOLDS = np.vstack([_TURNS <= ARCS // 2, np.ones(ARCS, bool)])
+_MOST_SINGLE_STEPS = 8  # beyond it, starting afresh is quicker
+
+
+class DynamicDepth:
+    """The exact halfspace depths and regions of a planar sample that changes.
+
+    Each point keeps a floor under its count in 64 arcs of directions. A change moves the floors, and they settle the
+    new depth unless it falls near the line of the point's lightest halfplane. Only those points are computed again.
+
+    Examples
+    --------
+    >>> sample = DynamicDepth([[0, 0], [2, 0], [2, 2], [0, 2]])
+    >>> sample.add([1, 1])
+    >>> sample.depths
+    array([0.2, 0.2, 0.2, 0.2, 0.6])
+    >>> sample.remove(0)
+    >>> sample.depths
+    array([0.25, 0.25, 0.25, 0.5 ])
+    """
+
+    def __init__(self, data: Any, *, backend: str = "auto") -> None:
+        problem = Problem.planar(data, backend, "DynamicDepth")
+        self._backend, self._model = backend, problem.sample
+        self._start(_as_floats(problem.numbers.data))
+
+    def __len__(self) -> int:
+        return len(self._data)
+
+    @property
+    def data(self) -> Floats:
+        """(n, 2): the points as they stand, the added ones last."""
+        return self._data.copy()
+
+    @property
+    def depths(self) -> Floats:
+        """(n,): the depth of each row of `data`."""
+        return self._counts / len(self)
+
+    def regions(self, levels: Any = None) -> list[Region]:
+        """As `depth_regions`, exactly. A region is computed when it is asked for, and kept until a change moves it."""
+        if levels is None and not self._has_every_level:
+            self._regions_of(list(range(1, int(self._counts.max()) + 1)))
+            while all(len(region.vertices) for region in self._regions.values()):
+                self._regions_of(list(range(1, max(self._regions) + 9)))
+            self._has_every_level = True
+        if levels is None:
+            return [region for _, region in sorted(self._regions.items()) if len(region.vertices)]
+        return self._regions_of(level_counts(levels, len(self)))
+
+    def add(self, points: Any) -> None:
+        """Adds one point (2,), or several (m, 2), as the last rows."""
+        points = self._read(points)
+        if len(points) > _MOST_SINGLE_STEPS:
+            return self._start(np.vstack([self._data, points]))
+        for point in points:
+            self._change(np.vstack([self._data, point]), point, removed=None)
+        return None
+
+    def remove(self, which: Any) -> None:
+        """Removes the row of that number, or one copy of a point (2,) or of each of several (m, 2).
+
+        Later rows move up. If anything asked for is absent, nothing is removed.
+        """
+        rows = self._rows_to_remove(which)
+        if len(rows) == len(self):
+            raise InputError("at least one point must stay")
+        if len(rows) > _MOST_SINGLE_STEPS:
+            return self._start(np.delete(self._data, rows, axis=0))
+        for row in sorted(rows, reverse=True):
+            self._change(np.delete(self._data, row, axis=0), self._data[row], removed=row)
+        return None
+
+    def _read(self, points: Any) -> Floats:
+        return _as_floats(self._model.with_points(points).read(self._problem.engine.survey).queries)
+
+    def _rows_to_remove(self, which: Any) -> list[int]:
+        if isinstance(which, Integral):
+            if not -len(self) <= int(which) < len(self):
+                raise InputError(f"there is no row {which} among {len(self)}")
+            return [int(which) % len(self)]
+        rows: list[int] = []
+        for point in self._read(which):
+            equal = set(np.flatnonzero((self._data == point).all(axis=1)).tolist()).difference(rows)
+            if not equal:
+                raise InputError(f"the point {tuple(point.tolist())} is not in the data")
+            rows.append(max(equal))
+        return rows
+
+    def _regions_of(self, levels: list[int]) -> list[Region]:
+        if missing := [level for level in levels if level not in self._regions]:
+            found = depth_regions(self._data, missing, method="exact", backend=self._backend)
+            self._regions.update(zip(missing, found, strict=True))
+        return [self._regions[level] for level in levels]
+
+    def _start(self, data: Floats) -> None:
+        problem = Problem.of(data, self._backend)
+        counts, floors = _measure(problem, problem.numbers)
+        self._problem, self._data, self._counts, self._floors = problem, data, counts, floors
+        self._working = problem.frame.rows(problem.numbers.data)
+        self._regions: dict[int, Region] = {}
+        self._has_every_level = False
+
+    def _change(self, data: Floats, point: Floats, removed: int | None) -> None:
+        """Moves to `data`, which has `point` more or less. An interrupt leaves everything as it was."""
+        old, frame = self._problem, self._problem.frame
+        numbers = Sample.checked(data).read(old.engine.survey)
+        is_read_alike = (numbers.data.digits == old.numbers.data.digits).all()
+        if not is_read_alike or not 0.5 < len(data) / old.n < 2 or (numbers.largest / 1e250 * frame.scale > 1).any():
+            return self._start(data)
+
+        if removed is None:
+            working = np.vstack([self._working, frame.rows(numbers.data.rows(slice(-1, None)))])
+            at, counts = working[-1], np.append(self._counts, 0)
+            floors = np.vstack([self._floors, np.zeros(ARCS, np.int32)])
+        else:
+            at = self._working[removed]
+            working, counts, floors = (np.delete(a, removed, axis=0) for a in (self._working, self._counts, self._floors))
+        is_equal = (data == point).all(axis=1)
+        arcs = np.where(is_equal, ARCS, arc_of(at, working, frame, ARCS))
+        is_unsure = _move_floors(counts, floors, arcs, adding=removed is None) | (arcs < 0)
+        is_unsure[-1] |= removed is None
+        rows = np.flatnonzero(is_unsure)
+        counts[rows], floors[rows] = _measure(replace(old, numbers=numbers), numbers.among_data(rows))
+
+        # A region that holds the point without counting it is the same with it and without it.
+        own_count = counts[-1] if removed is None else self._counts[removed]
+        regions = {level: region for level, region in self._regions.items() if level < own_count}
+        self._data, self._working, self._counts, self._floors = data, working, counts, floors
+        self._regions, self._has_every_level = regions, False
+        return None
+
+
+def _move_floors(counts: Integers, floors: Any, arcs: Integers, *, adding: bool) -> Any:
+    """Updates both in place. Returns the rows whose new count the floors cannot tell.
+
+    The lightest halfplane is in one of the arcs whose floor equals the count.
+    """
+    all_hold, any_holds = _ALL_HOLD[arcs], _ANY_HOLDS[arcs]
+    may_be_lightest = floors == counts[:, None].astype(np.int32)
+    moves = ~(may_be_lightest & ~all_hold).any(axis=1)
+    stays = ~(may_be_lightest & any_holds).any(axis=1)
+    counts += moves if adding else -1 * moves
+    floors += all_hold if adding else -any_holds.astype(np.int32)
+    return ~(moves | stays)
+
+
+def _measure(problem: Problem, numbers: Numbers) -> tuple[Integers, Any]:
+    found = problem.engine.plane_floors(numbers, problem.frame, silent)
+    return np.rint(to_host(found.depth) * problem.n).astype(np.int64), found.floors
+
+
+def _as_floats(table: Table) -> Floats:
+    if table.residuals is not None and table.residuals.any():
+        raise InputError(f"DynamicDepth holds float64, which cannot hold {table.name} exactly; subtract an offset first")
+    return meanings(table)[0]

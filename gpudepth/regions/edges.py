@@ -1,0 +1,84 @@
+"""The exact halfplanes that bound a depth region, from the few rows that the sectors' search leaves."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from fractions import Fraction
+
+import numpy as np
+
+from gpudepth.backends.base import Backend
+from gpudepth.backends.sectors import Leaf
+from gpudepth.regions.polygon import Line
+
+Graph = tuple[int, int]
+"""(a, b) is a row's projection a + t b on a face's direction t."""
+Ratio = tuple[int, int]
+
+_MOST_ROWS_TO_WALK = 100
+
+
+def face_lines(
+    engine: Backend, leaves: list[Leaf], face: int, row_of: Callable[[int], tuple[int, int, int]]
+) -> list[Line]:
+    """The halfplane at the face's start, then those at the level's corners. `row_of` gives x, y and weight."""
+    lines = []
+    for leaf in leaves:
+        graphs: dict[Graph, int] = Counter()
+        for x, y, weight in map(row_of, leaf.rows):
+            graphs[((x, y), (y, -x), (-x, -y), (-y, x))[face]] += weight
+        start, stop = leaf.start.as_integer_ratio(), leaf.stop.as_integer_ratio()
+        if leaf.start == -1:
+            a, b = _kth_highest(graphs, leaf.rank, start)
+            lines.append(_halfplane(face, start, a - b))
+        parts = [(graphs, leaf.rank, start, stop)]
+        if len(graphs) > _MOST_ROWS_TO_WALK:
+            parts = list(_magnified(engine, *parts[0]))
+        lines += [_halfplane(face, t, height) for part in parts for t, height in _corners(*part)]
+    return lines
+
+
+def _halfplane(face: int, t: Ratio, height: int) -> Line:
+    p, q = t
+    return (*((q, p), (-p, q), (-q, -p), (p, -q))[face], height)
+
+
+def _kth_highest(graphs: dict[Graph, int], rank: int, t: Ratio) -> Graph:
+    """Just after t."""
+    p, q = t
+    for graph in sorted(graphs, key=lambda graph: (q * graph[0] + p * graph[1], graph[1]), reverse=True):
+        rank -= graphs[graph]
+        if rank <= 0:
+            break
+    return graph
+
+
+def _corners(graphs: dict[Graph, int], rank: int, t: Ratio, stop: Ratio) -> Iterator[tuple[Ratio, int]]:
+    """Walks along the k-th highest graph. Gives each t = p / q in (t, stop] where it meets another, with q times
+    the height there."""
+    while True:
+        (a, b), nearest, is_found = _kth_highest(graphs, rank, t), stop, False
+        for c, d in graphs:
+            p, q = (c - a, b - d) if b > d else (a - c, d - b)
+            if q and p * t[1] > t[0] * q and p * nearest[1] <= nearest[0] * q:
+                nearest, is_found = (p, q), True
+        if not is_found:
+            return
+        t = nearest
+        yield t, t[1] * a + t[0] * b
+
+
+def _magnified(
+    engine: Backend, graphs: dict[Graph, int], rank: int, start: Ratio, stop: Ratio
+) -> Iterator[tuple[dict[Graph, int], int, Ratio, Ratio]]:
+    """Rows that are collinear but for rounding look alike to floats. Taken relative to one of them, they do not,
+    so the search runs again with the sector as a whole face."""
+    middle, reach = (Fraction(*start) + Fraction(*stop)) / 2, (Fraction(*stop) - Fraction(*start)) / 2
+    listed, (a, b) = list(graphs), _kth_highest(graphs, rank, start)
+    common = middle.denominator * reach.denominator
+    shift, stretch = int(middle * common), int(reach * common)
+    exact = [((c - a) * common + (d - b) * shift, (d - b) * stretch) for c, d in listed]
+    size = max(abs(value) for pair in exact for value in pair)
+    rows, weights = np.array([(x / size, y / size) for x, y in exact]), np.array(list(graphs.values()))
+    for leaf in engine.level_leaves(rows, weights, np.array([0]), np.array([rank]))[0]:
+        first, last = ((middle + reach * Fraction(t)).as_integer_ratio() for t in (leaf.start, leaf.stop))
+        yield {listed[row]: graphs[listed[row]] for row in leaf.rows}, leaf.rank, first, last

@@ -1,0 +1,161 @@
+"""The lattice of integers on which a planar sample lies, and the way between it and floats."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpudepth.arrays import Floats, Integers
+from gpudepth.backends.twins.reading import survey
+from gpudepth.inputs.decimals import as_decimals, exact_column
+from gpudepth.inputs.frame import Frame
+from gpudepth.inputs.sample import Numbers, Sample
+from gpudepth.inputs.table import Table
+from gpudepth.regions.polygon import Line, Point, Polygon, left_of
+
+Mask = NDArray[np.bool_]
+
+_COARSE_SIDES = 16
+
+
+@dataclass(frozen=True)
+class Lattice:
+    """A point's lattice coordinates are its working coordinates times `density`."""
+
+    frame: Frame
+    density: int
+    model: Table
+    """A row of the data, for how its columns are named and read."""
+
+    @classmethod
+    def of(cls, numbers: Numbers, frame: Frame) -> tuple["Lattice", Callable[[int], tuple[int, int]]]:
+        """The lattice, and a function that gives a row's place on it."""
+        columns = [_whole_column(numbers, k) for k in range(2)]
+        scales = [Fraction(scale) for scale in frame.scale.tolist()]
+        steps = [unit * scale for (_, unit), scale in zip(columns, scales, strict=True)]
+        shifts = [Fraction(centre) * scale for centre, scale in zip(frame.centre.tolist(), scales, strict=True)]
+        density = math.lcm(*(value.denominator for value in steps + shifts))
+        (x_step, y_step), (x_shift, y_shift) = ([int(value * density) for value in pair] for pair in (steps, shifts))
+        (x_of, _), (y_of, _) = columns
+        first = numbers.data.rows(slice(0, 1))
+        lattice = cls(frame, density, replace(first, values=first.host_floats().copy(), residuals=None))
+        return lattice, lambda row: (x_of(row) * x_step - x_shift, y_of(row) * y_step - y_shift)
+
+    def line(self, direction: Sequence[float], limit: float) -> Line:
+        """direction . x <= limit, in working coordinates."""
+        (a, p), (b, q), (c, r) = (value.as_integer_ratio() for value in (*direction, limit))
+        common = max(p, q, r)
+        return a * (common // p), b * (common // q), c * (common // r) * self.density
+
+    def floats(self, points: Iterable[Point]) -> Floats:
+        """(k, 2) in the caller's coordinates, correctly rounded."""
+        points, result = list(points), []
+        for k in range(2):
+            centre, over = self.frame.centre[k].as_integer_ratio()
+            scale, under = self.frame.scale[k].as_integer_ratio()
+            step, shift, common = under * over, centre * scale * self.density, scale * over * self.density
+            result.append([divide(point[k] * step + point[2] * shift, point[2] * common) for point in points])
+        return np.array(result, np.float64).T.copy()
+
+    def area(self, polygon: Polygon) -> float:
+        unit = 1 / (2 * self.density**2 * math.prod(map(Fraction, self.frame.scale.tolist())))
+        return sum((divide(top * unit.numerator, under * unit.denominator) for top, under in polygon.twice_triangles()), 0.0)
+
+    def read(self, points: Any) -> tuple["Placed", Callable[[Any, str], Any]]:
+        """A caller's points, and the way to hand back a result for each."""
+        sample = Sample(self.model, None, lambda array, name: array).with_points(points)
+        return Placed.of(self, sample.read(survey).queries), sample.like_input
+
+
+@dataclass(frozen=True)
+class Placed:
+    """Points that are tested against polygons: by floats where those can tell, and exactly where not."""
+
+    lattice: Lattice
+    table: Table
+    rows: Floats
+    """In working coordinates."""
+
+    @classmethod
+    def of(cls, lattice: Lattice, table: Table) -> "Placed":
+        with np.errstate(over="ignore", invalid="ignore"):
+            return cls(lattice, table, lattice.frame.rows(table))
+
+    def inside(self, polygon: Polygon) -> Mask:
+        if not polygon.corners:
+            return np.zeros(len(self.rows), bool)
+        result, left = np.zeros(len(self.rows), bool), np.arange(len(self.rows))
+        if len(polygon.corners) > 2 * _COARSE_SIDES:  # few points fall between a coarse polygon outside and one inside
+            left = left[self._signs(polygon.lines[:: len(polygon.lines) // _COARSE_SIDES], left) <= 0]
+            corners = polygon.corners[:: len(polygon.corners) // _COARSE_SIDES]
+            is_deep = self._signs([left_of(corners[i - 1], corner) for i, corner in enumerate(corners)], left) < 0
+            result[left[is_deep]], left = True, left[~is_deep]
+        result[left] = self.within(polygon.lines, left)
+        return result
+
+    def within(self, lines: Sequence[Line], which: Integers) -> Mask:
+        signs = self._signs(lines, which)
+        if len(doubtful := np.flatnonzero(signs == 0)):
+            points, inverse = self._exact(which[doubtful])
+            holds = np.array([Polygon(lines, [point]).holds(point) for point in points])
+            signs[doubtful] = np.where(holds[inverse], -1, 1)
+        return signs < 0
+
+    def _signs(self, lines: Sequence[Line], which: Integers) -> Integers:
+        """1 for points surely outside a line, -1 for those surely inside all, 0 for the rest."""
+        forms = np.array([self._form(line) for line in lines]).reshape(-1, 3).T[:, :, None]
+        signs = np.empty(len(which), np.int64)
+        step = 2**15 // max(1, len(lines)) + 64
+        with np.errstate(over="ignore", invalid="ignore"):
+            for start in range(0, len(which), step):
+                x, y = self.rows[which[start : start + step]].T
+                along, up = forms[0] * x, forms[1] * y
+                excess = along + up - forms[2]
+                error = 2.0**-48 * (np.abs(along) + np.abs(up)) + 2.0**-1000 * (1 + np.abs(x) + np.abs(y))
+                signs[start : start + step] = (excess > error).any(axis=0) * 1 - (excess < -error).all(axis=0)
+        return signs
+
+    def _form(self, line: Line) -> tuple[float, float, float]:
+        size = max(abs(line[0]), abs(line[1]))
+        return line[0] / size, line[1] / size, divide(line[2], size * self.lattice.density)
+
+    def _exact(self, which: Integers) -> tuple[list[Point], Integers]:
+        """The distinct points among these, and which of them each is."""
+        frame, table, columns, indices = self.lattice.frame, self.table.rows(which), [], []
+        for k in range(2):
+            values, index = exact_column(table, k)
+            centre, scale = Fraction(frame.centre[k]), Fraction(frame.scale[k]) * self.lattice.density
+            columns.append([((value - centre) * scale).as_integer_ratio() for value in values])
+            indices.append(index)
+        pairs, inverse = np.unique(np.column_stack(indices), axis=0, return_inverse=True)
+        ratios = [(*columns[0][i], *columns[1][j]) for i, j in pairs.tolist()]
+        return [(x * q, y * p, p * q) for x, p, y, q in ratios], inverse.ravel()
+
+
+def divide(top: int, bottom: int) -> float:
+    """For a positive `bottom`. Infinite if the quotient is too large for a float."""
+    try:
+        return top / bottom
+    except OverflowError:
+        return math.inf if top > 0 else -math.inf
+
+
+def _whole_column(numbers: Numbers, k: int) -> tuple[Callable[[int], int], Fraction]:
+    """A function from a row to an integer, and the unit in which that is the row's value."""
+    table = numbers.data
+    if table.unusual:
+        exact, index = exact_column(table, k)
+        common = math.lcm(*{value.denominator for value in exact})
+        return lambda row: int(exact[index[row]] * common), Fraction(1, common)
+    values = table.host_floats()[:, k]
+    if table.digits[k]:
+        mantissas, places = as_decimals(values, int(table.digits[k]))
+        most = int(places.max())
+        return lambda row: int(mantissas[row]) * 10 ** (most - int(places[row])), Fraction(1, 10**most)
+    mantissas, exponents = np.frexp(values)
+    least = int(exponents.min())
+    return lambda row: int(mantissas[row] * 2**53) << int(exponents[row]) - least, Fraction(2) ** (least - 53)

@@ -1,0 +1,87 @@
+"""A checked sample, with what every function of this package does first."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gpudepth.arrays import Floats, Integers, to_host
+from gpudepth.backends import select_backend
+from gpudepth.backends.base import Backend
+from gpudepth.errors import InputError
+from gpudepth.inputs.frame import Frame
+from gpudepth.inputs.options import one_of
+from gpudepth.inputs.sample import Numbers, Sample
+from gpudepth.progress import silent
+
+METHODS = ("auto", "exact", "approximate")
+
+
+@dataclass(frozen=True)
+class Problem:
+    sample: Sample
+    engine: Backend
+    numbers: Numbers
+    frame: Frame
+
+    @classmethod
+    def of(cls, data: Any, backend: str, points: Any = None) -> "Problem":
+        sample = Sample.checked(data, points)
+        engine = select_backend(backend, sample.device)
+        numbers = sample.read(engine.survey)
+        return cls(sample, engine, numbers, Frame.fit(numbers))
+
+    @classmethod
+    def planar(cls, data: Any, backend: str, what: str) -> "Problem":
+        problem = cls.of(data, backend)
+        if problem.d != 2:
+            raise InputError(f"{what} takes data with 2 columns, not {problem.d}")
+        return problem
+
+    @property
+    def n(self) -> int:
+        return len(self.numbers.data)
+
+    @property
+    def d(self) -> int:
+        return self.numbers.data.width
+
+    @property
+    def columns(self) -> tuple[str, ...] | None:
+        names = self.numbers.data.columns
+        return None if names is None else tuple(map(str, names))
+
+    def from_working(self, rows: Floats) -> Floats:
+        return rows / self.frame.scale + self.frame.centre
+
+    def counts(self, numbers: Numbers, directions: Floats | None = None) -> Integers:
+        """The queries' halfspace depths as counts: over the directions, or exact in the plane."""
+        if directions is None:
+            found = self.engine.halfspace_plane(numbers, self.frame, None, silent)
+        else:
+            found = self.engine.halfspace_directions(numbers, self.frame, directions, None, silent)
+        return np.array(np.rint(to_host(found.depth) * self.n), np.int64)
+
+
+def is_exact(method: str, auto_is_exact: bool) -> bool:
+    """ "random", the depths' word for an approximation, is taken too."""
+    method = one_of("method", "approximate" if method == "random" else method, METHODS)
+    return auto_is_exact if method == "auto" else method == "exact"
+
+
+def even_directions(frame: Frame, count: int) -> Floats:
+    """(count, 2) in working coordinates, rising over a half-turn, and evenly spaced once the data are made round.
+
+    Three of them are the axes and the normal of the data's main axis, along which flat and tied data have edges.
+    """
+    angles = (np.arange(count - 3) + 0.5) * np.pi / (count - 3)
+    spaced = np.column_stack([np.cos(angles), np.sin(angles)]) @ frame.plane_view
+    rows = np.clip(frame.subsample, -1e100, 1e100)
+    rows = rows - rows[len(rows) // 2]
+    rows /= np.maximum(np.abs(rows).max(axis=1, keepdims=True), 1e-300)
+    thinnest = np.linalg.eigh(rows.T @ rows)[1][:, 0]
+    directions = np.vstack([spaced, np.eye(2), thinnest])
+    directions /= np.abs(directions).max(axis=1, keepdims=True)
+    directions *= np.where((directions[:, 1] < 0) | (directions[:, 1] == 0) & (directions[:, 0] < 0), -1, 1)[:, None]
+    with np.errstate(divide="ignore"):
+        return directions[np.unique(-directions[:, 0] / np.abs(directions[:, 1]), return_index=True)[1]]

@@ -1,0 +1,103 @@
+"""OpenGL contexts, and the two features that moderngl does not wrap: the stencil test and debug output."""
+
+import ctypes
+import os
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import moderngl
+import numpy as np
+from numpy.typing import NDArray
+
+from gpudepth.errors import GraphicsError, InputError
+
+DRIVER_HELP = "install a graphics driver, or Mesa's software one (Debian, Ubuntu: libegl1 libgl1 libgl1-mesa-dri)"
+
+
+def raw_gl() -> Any:
+    if sys.platform == "linux":  # EGL's look-up serves contexts of either kind, and needs no display
+        os.environ.setdefault("PYOPENGL_PLATFORM", "egl")
+    from OpenGL import GL
+
+    return GL
+
+
+@contextmanager
+def headless_context() -> Iterator[moderngl.Context]:
+    options: dict[str, Any] = {"backend": "egl"} if sys.platform == "linux" else {}
+    try:
+        context = moderngl.create_context(330, standalone=True, **options)
+    except Exception as error:  # moderngl raises no narrower kind
+        raise GraphicsError(f"OpenGL 3.3 is not available ({error}); {DRIVER_HELP}") from error
+    try:
+        with debug_output(context):
+            yield context
+    finally:
+        context.release()
+
+
+@contextmanager
+def debug_output(context: moderngl.Context) -> Iterator[None]:
+    """With GPUDEPTH_GL_DEBUG set, turns the errors that the driver reports into warnings."""
+    if not os.environ.get("GPUDEPTH_GL_DEBUG") or "GL_KHR_debug" not in context.extensions:
+        yield
+        return
+    gl, messages = raw_gl(), []
+
+    def listen(source: int, kind: int, number: int, severity: int, length: int, text: Any, user: Any) -> None:
+        if kind == gl.GL_DEBUG_TYPE_ERROR:
+            messages.append(ctypes.string_at(text, length).decode())
+
+    callback = gl.GLDEBUGPROC(listen)
+    gl.glEnable(gl.GL_DEBUG_OUTPUT)
+    gl.glEnable(gl.GL_DEBUG_OUTPUT_SYNCHRONOUS)
+    gl.glDebugMessageCallback(callback, None)
+    try:
+        yield
+    finally:
+        gl.glDisable(gl.GL_DEBUG_OUTPUT)
+    for message in messages:
+        warnings.warn(f"OpenGL: {message}", RuntimeWarning, stacklevel=2)
+
+
+@contextmanager
+def each_pixel_once() -> Iterator[None]:
+    """Within this, the first shape to cover a pixel keeps it."""
+    gl = raw_gl()
+    gl.glClear(gl.GL_STENCIL_BUFFER_BIT)
+    gl.glEnable(gl.GL_STENCIL_TEST)
+    gl.glStencilFunc(gl.GL_NOTEQUAL, 1, 1)
+    gl.glStencilOp(gl.GL_KEEP, gl.GL_KEEP, gl.GL_REPLACE)
+    try:
+        yield
+    finally:
+        gl.glDisable(gl.GL_STENCIL_TEST)
+
+
+@contextmanager
+def canvas(context: moderngl.Context, width: int, height: int) -> Iterator[moderngl.Framebuffer]:
+    """A framebuffer with a stencil, in use."""
+    if max(width, height) > (most := context.info["GL_MAX_RENDERBUFFER_SIZE"]):
+        raise InputError(f"this OpenGL draws at most {most} pixels a side, not {max(width, height)}")
+    gl, colour = raw_gl(), context.renderbuffer((width, height))
+    target = context.framebuffer(colour)
+    target.use()
+    stencil = gl.glGenRenderbuffers(1)
+    gl.glBindRenderbuffer(gl.GL_RENDERBUFFER, stencil)
+    gl.glRenderbufferStorage(gl.GL_RENDERBUFFER, gl.GL_DEPTH24_STENCIL8, width, height)
+    gl.glFramebufferRenderbuffer(gl.GL_FRAMEBUFFER, gl.GL_DEPTH_STENCIL_ATTACHMENT, gl.GL_RENDERBUFFER, stencil)
+    try:
+        yield target
+    finally:
+        gl.glDeleteRenderbuffers(1, [stencil])
+        target.release()
+        colour.release()
+
+
+def pixels_of(target: moderngl.Framebuffer) -> NDArray[np.uint8]:
+    """(rows, columns, 4), the top row first."""
+    width, height = target.size
+    return np.frombuffer(target.read(components=4), np.uint8).reshape(height, width, 4)[::-1].copy()

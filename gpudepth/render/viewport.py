@@ -1,0 +1,80 @@
+"""Which part of the data's plane a rectangle of pixels shows. Pixels count from the top left."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gpudepth.arrays import Floats
+from gpudepth.regions.grid import Extent
+
+Box = tuple[float, float, float, float]
+"""Left, top, right, bottom, in pixels."""
+
+_FARTHEST_PIXEL = 2.0**14  # float32 still places a vertex this far out to a small part of a pixel
+
+
+@dataclass(frozen=True)
+class Viewport:
+    extent: Extent
+    box: Box
+
+    @property
+    def _corner(self) -> Floats:
+        return np.array([self.extent[0], self.extent[3]])
+
+    @property
+    def _step(self) -> Floats:
+        (left, right, bottom, top), box = self.extent, self.box
+        return np.array([(right - left) / (box[2] - box[0]), (bottom - top) / (box[3] - box[1])])
+
+    def to_pixels(self, points: Floats) -> Floats:
+        with np.errstate(over="ignore"):
+            return np.clip((points - self._corner) / self._step + self.box[:2], -1e150, 1e150)
+
+    def to_data(self, pixels: Floats) -> Floats:
+        return self._corner + (pixels - self.box[:2]) * self._step
+
+    def shows(self, pixels: Floats) -> Floats:
+        x, y = pixels.T
+        return np.asarray((x >= self.box[0]) & (x < self.box[2]) & (y >= self.box[1]) & (y < self.box[3]))
+
+    def panned(self, pixels: Floats) -> "Viewport":
+        return self._showing(np.array(self.box).reshape(2, 2) - pixels)
+
+    def zoomed(self, factor: float, about: Floats) -> "Viewport":
+        return self._showing(about + (np.array(self.box).reshape(2, 2) - about) / factor)
+
+    def _showing(self, corners: Floats) -> "Viewport":
+        with np.errstate(over="ignore", invalid="ignore"):
+            (left, top), (right, bottom) = self.to_data(corners).tolist()
+        if not all(1e300 > b - a > 1e-11 * (abs(a) + abs(b)) + 1e-290 for a, b in ((left, right), (bottom, top))):
+            return self  # floats could not tell the pixels apart
+        return replace(self, extent=(left, right, bottom, top))
+
+    def outline(self, vertices: Floats) -> Floats:
+        """A convex outline in pixels, cut off far outside the window."""
+        pixels = self.to_pixels(vertices)
+        for axis, sign in ((0, 1), (0, -1), (1, 1), (1, -1)):
+            excess = sign * pixels[:, axis] - _FARTHEST_PIXEL
+            if not (excess > 0).any():
+                continue
+            kept = []
+            for i in range(len(pixels)):
+                inner, outer = sorted((i - 1, i), key=excess.__getitem__)
+                if excess[inner] <= 0 < excess[outer]:
+                    share = excess[inner] / (excess[inner] - excess[outer])
+                    kept.append(pixels[inner] + share * (pixels[outer] - pixels[inner]))
+                if excess[i] <= 0:
+                    kept.append(pixels[i])
+            pixels = np.array(kept).reshape(-1, 2)
+        return pixels
+
+
+def ticks(low: float, high: float, most: int) -> list[tuple[float, str]]:
+    """Round numbers in a range, with their labels."""
+    rough = (high - low) / max(most, 1)
+    power = math.floor(math.log10(rough))
+    step = next(multiple * 10.0**power for multiple in (1, 2, 5, 10) if multiple * 10.0**power >= rough)
+    digits = max(6, math.floor(math.log10(max(abs(low), abs(high)))) - power + 1)
+    return [(k * step, f"{k * step:.{digits}g}") for k in range(math.ceil(low / step), math.floor(high / step) + 1)]

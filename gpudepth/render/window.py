@@ -1,0 +1,168 @@
+"""The viewer's window: turns the mouse and the keys into the explorer's actions."""
+
+import threading
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import moderngl
+import numpy as np
+from PIL import Image
+
+from gpudepth.arrays import Floats
+from gpudepth.errors import GraphicsError, InputError
+from gpudepth.inputs.decimals import meanings
+from gpudepth.io import atomic_path
+from gpudepth.regions.bands import DEFAULT_BANDS
+from gpudepth.regions.problem import Problem
+from gpudepth.render.context import DRIVER_HELP, canvas, debug_output, pixels_of, raw_gl
+from gpudepth.render.explorer import Explorer
+from gpudepth.render.screen import Screen, plot_box, readout, status
+
+_SIZE = (1000, 760)
+_ZOOM_STEP = 1.25
+_PAN_PIXELS = 50.0
+
+
+def view(
+    data: Any, *, names: Sequence[str] | None = None, depth: str = "halfspace", levels: int = DEFAULT_BANDS,
+    title: str = "gpudepth", backend: str = "auto",
+) -> None:  # fmt: skip
+    """Opens a window on the depth contours of (n, d) data, two columns at a time, and returns when it is closed.
+
+    The keys are shown in the window. Points that are added or moved there leave `data` as it is.
+    """
+    problem = Problem.of(data, backend)
+    names = list(names or problem.columns or [f"column {k + 1}" for k in range(problem.d)])
+    if problem.d < 2 or len(names) != problem.d:
+        raise InputError(f"the viewer takes 2 or more columns and a name for each, not {problem.d} and {len(names)}")
+    with _opened(title) as (glfw, handle, wake):
+        context = moderngl.create_context(330)
+        table = meanings(problem.numbers.data)[0]
+        explorer = Explorer(table, names, plot_box(*_SIZE), wake, backend=backend, depth=depth, levels=levels)
+        with debug_output(context):
+            _Window(glfw, handle, context, explorer, title).run()
+
+
+@contextmanager
+def _opened(title: str) -> Iterator[tuple[Any, Any, Callable[[], None]]]:
+    try:
+        import glfw
+    except ImportError as error:
+        raise GraphicsError(f"GLFW does not load ({error}); install it (Debian, Ubuntu: libglfw3)") from error
+    with warnings.catch_warnings(record=True) as caught:  # GLFW reports through warnings
+        warnings.simplefilter("always")
+        if not glfw.init():
+            reason = caught[-1].message if caught else "GLFW did not start"
+            raise GraphicsError(f"there is no display ({reason}); `gpudepth contours` writes a picture without one")
+        hints = {"CONTEXT_VERSION_MAJOR": 3, "CONTEXT_VERSION_MINOR": 3, "OPENGL_FORWARD_COMPAT": True, "STENCIL_BITS": 8}
+        for name, value in {**hints, "OPENGL_PROFILE": glfw.OPENGL_CORE_PROFILE}.items():
+            glfw.window_hint(getattr(glfw, name), value)
+        handle = glfw.create_window(*_SIZE, title, None, None)
+    lock, is_open = threading.Lock(), True
+
+    def wake() -> None:
+        with lock:
+            if is_open:
+                glfw.post_empty_event()
+
+    try:
+        if not handle:
+            raise GraphicsError(f"OpenGL 3.3 is not available ({caught[-1].message if caught else ''}); {DRIVER_HELP}")
+        glfw.make_context_current(handle)
+        glfw.swap_interval(1)
+        yield glfw, handle, wake
+    finally:
+        with lock:
+            is_open = False
+        glfw.terminate()
+
+
+class _Window:
+    def __init__(self, glfw: Any, handle: Any, context: moderngl.Context, explorer: Explorer, title: str) -> None:
+        self._glfw, self._handle, self._context, self._explorer, self._title = glfw, handle, context, explorer, title
+        self._screen, self._cursor, self._is_panning, self._scale = Screen(context), np.zeros(2), False, 1.0
+        self._actions: dict[str, Callable[[], None]] = {
+            "+": lambda: explorer.add_levels(1),
+            "=": lambda: explorer.add_levels(1),
+            "-": lambda: explorer.add_levels(-1),
+            "i": lambda: explorer.zoom(_ZOOM_STEP, self._middle()),
+            "o": lambda: explorer.zoom(1 / _ZOOM_STEP, self._middle()),
+            "x": lambda: explorer.next_column(0),
+            "y": lambda: explorer.next_column(1),
+            "r": explorer.go_home,
+            "d": explorer.switch_depth,
+            "b": explorer.switch_bag,
+            "s": self._save,
+            "q": lambda: glfw.set_window_should_close(handle, True),
+        }
+        glfw.set_char_callback(handle, lambda _, code: self._actions.get(chr(code).lower(), lambda: None)())
+        glfw.set_key_callback(handle, self._on_key)
+        glfw.set_cursor_pos_callback(handle, self._on_move)
+        glfw.set_mouse_button_callback(handle, self._on_button)
+        glfw.set_scroll_callback(handle, lambda _, across, up: explorer.zoom(_ZOOM_STEP**up, self._cursor))
+
+    def run(self) -> None:
+        glfw, handle, explorer = self._glfw, self._handle, self._explorer
+        while not glfw.window_should_close(handle):
+            (width, height), size = glfw.get_window_size(handle), glfw.get_framebuffer_size(handle)
+            if width and height and all(size):  # not while it is minimised
+                self._scale = size[0] / width
+                explorer.resize(plot_box(width, height))
+                caption = [self._title, status(explorer), readout(explorer), *["working"] * explorer.is_busy]
+                with canvas(self._context, *size) as target:
+                    self._screen.draw(target, explorer, self._scale)
+                    self._show(target)
+                glfw.set_window_title(handle, " | ".join(filter(None, caption)))
+            glfw.wait_events_timeout(1.0)  # the time limit lets Ctrl-C through
+
+    def _show(self, target: moderngl.Framebuffer) -> None:
+        """moderngl does not see the window change its size, so the frame is copied there by hand."""
+        gl = raw_gl()
+        gl.glBindFramebuffer(gl.GL_READ_FRAMEBUFFER, target.glo)
+        gl.glBindFramebuffer(gl.GL_DRAW_FRAMEBUFFER, 0)
+        gl.glBlitFramebuffer(0, 0, *target.size, 0, 0, *target.size, gl.GL_COLOR_BUFFER_BIT, gl.GL_NEAREST)
+        self._glfw.swap_buffers(self._handle)
+
+    def _middle(self) -> Floats:
+        return np.asarray(np.array(self._explorer.viewport.box).reshape(2, 2).mean(axis=0))
+
+    def _on_key(self, _: Any, key: int, code: int, action: int, modifiers: int) -> None:
+        glfw = self._glfw
+        arrows = {glfw.KEY_LEFT: (1, 0), glfw.KEY_RIGHT: (-1, 0), glfw.KEY_UP: (0, 1), glfw.KEY_DOWN: (0, -1)}
+        if action != glfw.RELEASE and key in arrows:
+            self._explorer.pan(_PAN_PIXELS * np.array(arrows[key]))
+        elif key == glfw.KEY_ESCAPE:
+            self._actions["q"]()
+
+    def _on_move(self, _: Any, x: float, y: float) -> None:
+        before, self._cursor = self._cursor, np.array([x, y])
+        if self._is_panning:
+            self._explorer.pan(self._cursor - before)
+        self._explorer.point_at(self._cursor)
+
+    def _on_button(self, _: Any, button: int, action: int, modifiers: int) -> None:
+        is_down = action == self._glfw.PRESS
+        if button == self._glfw.MOUSE_BUTTON_LEFT:
+            self._is_panning = is_down
+        elif button == self._glfw.MOUSE_BUTTON_RIGHT and is_down:
+            self._explorer.grab(self._cursor)
+        elif button == self._glfw.MOUSE_BUTTON_RIGHT:
+            self._explorer.let_go()
+
+    def _save(self) -> None:
+        """Writes the plot, less the keys, under the first free name in the working folder."""
+        width, height = self._glfw.get_framebuffer_size(self._handle)
+        with canvas(self._context, width, height) as target:
+            self._screen.draw(target, self._explorer, self._scale, interactive=False)
+            image = Image.fromarray(pixels_of(target)[: round((self._explorer.viewport.box[3] + 56) * self._scale)])
+        path = next(path for number in count(1) if not (path := Path(f"gpudepth-{number}.png")).exists())
+        try:
+            with atomic_path(str(path)) as draft:
+                image.save(draft, "PNG")
+            self._explorer.message = f"saved {path}"
+        except InputError as error:
+            self._explorer.message = str(error)

@@ -1,0 +1,131 @@
+// Halfspace depth at every pixel of a grid, after Krishnan, Mustafa and Venkatasubramanian (2002).
+//
+// Each direction gets a histogram of the rows' projections. Its running sums then bound the count on either
+// side of any pixel in one look-up. A bucket depends on a float32 result, so here float32 is computed with no
+// fused step, and is the same on every back end. The kernels run in this file's order.
+#include "key_map.cuh"
+#include "primitives/atomic.cuh"
+#include "primitives/reduce.cuh"
+#include "primitives/scan.cuh"
+#include "projection.cuh"
+
+constexpr int kGridBuckets = 8191;  // the one after them takes the far rows
+constexpr int kTileSide = 16;
+constexpr int kMostGridWave = 256;
+
+// A direction, as two linear forms that give its standardised projection. See GridPlan in backends/base.py.
+struct GridDirection {
+  float per_x, per_y, at_origin;       // of a row's image
+  float per_column, per_row, at_corner;  // of a pixel
+  float margin;                        // both forms' errors together, in buckets
+};
+
+DEVICE GridDirection grid_direction(const float* forms, Index j) {
+  const float* f = forms + 7 * j;
+  return {f[0], f[1], f[2], f[3], f[4], f[5], f[6]};
+}
+
+template <class Real>
+DEVICE Real grid_place(Real x) {
+  return squash(x) * Real(4095) + Real(4095.5);
+}
+
+DEVICE int grid_bucket(float place) { return int(clamp(place, 0.0f, kGridBuckets - 1.0f)); }
+
+// A row's image is view[2..5] * (row - view[0..1]). Rows beyond `radius` are listed as far, with NaN for an image.
+KERNEL void image_rows(const double* rows, int n, const double* view, double radius, float* xs, float* ys,
+                       int* far_rows, int* far_count) {
+  const auto [_, begin, end] = block::share(n);
+  for (int i = begin + block::rank(); i < end; i += block::size()) {
+    const double dx = rows[2 * Index(i)] - view[0], dy = rows[2 * Index(i) + 1] - view[1];
+    const double x = view[2] * dx + view[3] * dy, y = view[4] * dx + view[5] * dy;
+    const bool is_near = magnitude(x) + magnitude(y) <= radius;
+    xs[i] = float(is_near ? x : not_a_number()), ys[i] = float(is_near ? y : 0);
+    if (!is_near) far_rows[atomic::add(far_count, 1)] = i;
+  }
+}
+
+KERNEL void bucket_images(const float* xs, const float* ys, int n, const float* forms, int wave, Key* keys) {
+  const auto [j, begin, end] = block::share(n, wave);
+  const GridDirection u = grid_direction(forms, j);
+  Key* own = keys + j * n;
+  for (int i = begin + block::rank(); i < end; i += block::size()) {
+    own[i] = Key(int(lesser(float(kGridBuckets), grid_place((xs[i] * u.per_x + ys[i] * u.per_y) + u.at_origin))));
+  }
+}
+
+// A far row is counted by float64: in `sides`, once as low as it can lie and once as high. A direction's
+// exact form is a linear form of the row, then one of its magnitudes that bounds the error.
+KERNEL void count_far_rows(const double* rows, const int* far_rows, int far_count, const double* exact_forms,
+                           int wave, int* sides) {
+  const auto [j, begin, end] = block::share(far_count, wave);
+  const double* form = exact_forms + 6 * j;
+  int* own = sides + j * 2 * kGridBuckets;
+  for (int i = begin + block::rank(); i < end; i += block::size()) {
+    const double* row = rows + 2 * Index(far_rows[i]);
+    const double x = (row[0] * form[0] + row[1] * form[1]) + form[2];
+    const double error = (magnitude(row[0]) * form[3] + magnitude(row[1]) * form[4]) + form[5];
+    atomic::add(&own[int(grid_place(clamp(x - error, -0x1p80, 0x1p80)))], 1);
+    atomic::add(&own[kGridBuckets + int(grid_place(clamp(x + error, -0x1p80, 0x1p80)))], 1);
+  }
+}
+
+// One block takes one direction. Its `sides` become the rows in each bucket or below, and in it or above.
+KERNEL void cumulate_sides(const int* counts, int n, int* sides) {
+  const int* near = counts + block::index() * (kGridBuckets + 1);
+  int *under = sides + block::index() * 2 * kGridBuckets, *over = under + kGridBuckets;
+  block::scan(
+      kGridBuckets, [=](int b) { return near[b] + under[b]; },
+      [=](int b, Weight before) { under[b] += int(before) + near[b]; });
+  block::scan(
+      kGridBuckets, [=](int b) { return near[b] + over[b]; }, [=](int b, Weight before) { over[b] = n - int(before); });
+}
+
+DEVICE float pixel_place(GridDirection u, int row, int column) {
+  return grid_place(float(column) * u.per_column + (float(row) * u.per_row + u.at_corner));
+}
+
+// One block takes one square of pixels, from the band of rows that starts at `first_row`, and lowers their
+// counts. The corners bound each direction over the square, and only directions that can win are looked up.
+KERNEL void lower_pixels(const float* forms, int wave, const int* sides, int first_row, int rows, int columns,
+                         Weight* best) {
+  constexpr int kPixels = kTileSide * kTileSide;
+  SHARED int floors[kMostGridWave];
+  SHARED int counts[kPixels], lows[kPixels], highs[kPixels];
+  const int across = (columns + kTileSide - 1) / kTileSide;
+  const int top = first_row + int(block::index() / across) * kTileSide, left = int(block::index() % across) * kTileSide;
+
+  int cap = 0x7fffffff;
+  for (int j = block::rank(); j < wave; j += block::size()) {
+    const GridDirection u = grid_direction(forms, j);
+    const int *under = sides + Index(j) * 2 * kGridBuckets, *over = under + kGridBuckets;
+    const int down = u.per_row < 0 ? kTileSide - 1 : 0, right = u.per_column < 0 ? kTileSide - 1 : 0;
+    // The squash can fall by its own rounding, which half a bucket covers.
+    const float least = pixel_place(u, top + down, left + right) - 0.5f;
+    const float most = pixel_place(u, top + kTileSide - 1 - down, left + kTileSide - 1 - right) + 0.5f;
+    floors[j] = lesser(under[grid_bucket(least + u.margin)], over[grid_bucket(most - u.margin)]);
+    cap = lesser(cap, lesser(under[grid_bucket(most + u.margin)], over[grid_bucket(least - u.margin)]));
+  }
+  cap = block::least(cap);
+  block::sync();  // the floors are written
+
+  for (int p = block::rank(); p < kPixels; p += block::size()) counts[p] = cap;
+  for (int j = 0; j < wave; ++j) {
+    if (floors[j] >= cap) continue;
+    const GridDirection u = grid_direction(forms, j);
+    const int *under = sides + Index(j) * 2 * kGridBuckets, *over = under + kGridBuckets;
+    for (int p = block::rank(); p < kPixels; p += block::size()) {
+      const float place = pixel_place(u, top + p / kTileSide, left + p % kTileSide);
+      lows[p] = grid_bucket(place - u.margin), highs[p] = grid_bucket(place + u.margin);
+    }
+    for (int p = block::rank(); p < kPixels; p += block::size()) {
+      counts[p] = lesser(counts[p], lesser(under[highs[p]], over[lows[p]]));
+    }
+  }
+  for (int p = block::rank(); p < kPixels; p += block::size()) {
+    const int row = top + p / kTileSide, column = left + p % kTileSide;
+    if (row >= rows || column >= columns) continue;
+    Weight* pixel = &best[Index(row) * columns + column];
+    *pixel = lesser(*pixel, Weight(counts[p]));
+  }
+}
