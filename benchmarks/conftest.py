@@ -49,6 +49,9 @@ class Race:
     def faster(self, job, ours, peer, theirs, at_least):
         self.note(job, f"{ours:.3f} s; {peer} {theirs:.3f} s", theirs / ours, at_least=at_least)
 
+    def remark(self, job, detail):
+        LINES.append(f"{job:54}{self.backend:5}{detail}")
+
     def note(self, job, detail, ratio, at_least=None, at_most=None):
         goal = f"at least {at_least}" if at_least else f"at most {at_most}" if at_most else ""
         is_missed = (at_least and ratio < at_least) or (at_most and ratio > at_most)

@@ -38,6 +38,18 @@ def numpy_projection(data, directions):
     return 1 / (1 + worst)
 
 
+def numpy_grid(data, x, y, directions=256):
+    """float32, `sort` and `searchsorted` for each direction. It ignores ties."""
+    n, columns = len(data), np.ascontiguousarray(data.T, np.float32)
+    x, y = x.astype(np.float32), y.astype(np.float32)[:, None]
+    best = np.full((len(y), len(x)), n)
+    for angle in np.arange(directions, dtype=np.float32) * np.float32(np.pi / directions):
+        cos, sin = np.cos(angle), np.sin(angle)
+        below = np.searchsorted(np.sort(cos * columns[0] + sin * columns[1]), cos * x + sin * y)
+        np.minimum(best, np.minimum(below, n - below), out=best)
+    return best / n
+
+
 def in_r(package, expression, x, rounds=2):
     """The value of an expression of the matrix x, and its least time. R's start and the files are not timed."""
     if (

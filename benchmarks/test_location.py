@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from benchmarks import peers
+from benchmarks.samples import sample
 from gpudepth import halfspace_depth, projection_depth
 
 JOBS = {
@@ -14,15 +15,6 @@ JOBS = {
     "Projection": (projection_depth, 100_000, 10),
     "Exact 2-D halfspace": (halfspace_depth, 5000, 2),
 }
-
-
-def sample(kind, n, d):
-    random = np.random.default_rng(0)
-    normal = random.normal(size=(n, d))
-    if kind.endswith("clusters"):
-        k = int(kind.split()[0])
-        return random.normal(size=(k, d))[random.integers(0, k, n)] + 1e-6 * normal
-    return {"normal": normal, "Cauchy": random.standard_cauchy((n, d)), "tied": np.round(normal / 1.5)}[kind]
 
 
 @pytest.mark.parametrize(

@@ -7,10 +7,10 @@ from gpudepth.errors import BackendError, BackendWarning, GraphicsError, InputEr
 from gpudepth.location.halfspace import halfspace_depth
 from gpudepth.location.projection import outlyingness, projection_depth
 from gpudepth.location.results import DepthDetails, OutlyingnessDetails
-from gpudepth.regions.medians import Median, centerpoint, median
 from gpudepth.regions.bag import Bagplot, bagdistance, bagplot
 from gpudepth.regions.dynamic import DynamicDepth
 from gpudepth.regions.grid import DepthGrid, depth_grid
+from gpudepth.regions.medians import Median, centerpoint, median
 from gpudepth.regions.region import Region, central_region, depth_regions, geojson
 from gpudepth.settings import configure
 
@@ -19,11 +19,25 @@ __version__ = "0.1.0"
 __all__ = [
     "BackendError",
     "BackendWarning",
+    "Bagplot",
     "DepthDetails",
-    "InputError", "GraphicsError",
+    "DepthGrid",
+    "DynamicDepth",
+    "GraphicsError",
+    "InputError",
+    "Median",
     "OutlyingnessDetails",
-    "configure", "Median", "centerpoint", "median", "Bagplot", "bagdistance", "bagplot", "DynamicDepth", "DepthGrid", "depth_grid", "Region", "central_region", "depth_regions", "geojson",
+    "Region",
+    "bagdistance",
+    "bagplot",
+    "centerpoint",
+    "central_region",
+    "configure",
+    "depth_grid",
+    "depth_regions",
+    "geojson",
     "halfspace_depth",
+    "median",
     "outlyingness",
     "projection_depth",
 ]

@@ -10,14 +10,14 @@
 #include "projection.cuh"
 
 constexpr int kGridBuckets = 8191;  // the one after them takes the far rows
-constexpr int kTileSide = 16;
+constexpr int kTileBits = 4, kTileSide = 1 << kTileBits;
 constexpr int kMostGridWave = 256;
 
-// A direction, as two linear forms that give its standardised projection. See GridPlan in backends/base.py.
+// A direction, as two linear forms that give its standardised projection. See backends/grid_plan.py.
 struct GridDirection {
-  float per_x, per_y, at_origin;       // of a row's image
+  float per_x, per_y, at_origin;         // of a row's image
   float per_column, per_row, at_corner;  // of a pixel
-  float margin;                        // both forms' errors together, in buckets
+  float margin;                          // both forms' errors together, in buckets
 };
 
 DEVICE GridDirection grid_direction(const float* forms, Index j) {
@@ -56,8 +56,8 @@ KERNEL void bucket_images(const float* xs, const float* ys, int n, const float* 
 
 // A far row is counted by float64: in `sides`, once as low as it can lie and once as high. A direction's
 // exact form is a linear form of the row, then one of its magnitudes that bounds the error.
-KERNEL void count_far_rows(const double* rows, const int* far_rows, int far_count, const double* exact_forms,
-                           int wave, int* sides) {
+KERNEL void count_far_rows(const double* rows, const int* far_rows, int far_count, const double* exact_forms, int wave,
+                           int* sides) {
   const auto [j, begin, end] = block::share(far_count, wave);
   const double* form = exact_forms + 6 * j;
   int* own = sides + j * 2 * kGridBuckets;
@@ -90,8 +90,8 @@ DEVICE float pixel_place(GridDirection u, int row, int column) {
 KERNEL void lower_pixels(const float* forms, int wave, const int* sides, int first_row, int rows, int columns,
                          Weight* best) {
   constexpr int kPixels = kTileSide * kTileSide;
-  SHARED int floors[kMostGridWave];
-  SHARED int counts[kPixels], lows[kPixels], highs[kPixels];
+  SHARED int floors[kMostGridWave][2];  // of the lower side and the upper
+  SHARED int counts[kPixels], buckets[kPixels];
   const int across = (columns + kTileSide - 1) / kTileSide;
   const int top = first_row + int(block::index() / across) * kTileSide, left = int(block::index() % across) * kTileSide;
 
@@ -103,24 +103,22 @@ KERNEL void lower_pixels(const float* forms, int wave, const int* sides, int fir
     // The squash can fall by its own rounding, which half a bucket covers.
     const float least = pixel_place(u, top + down, left + right) - 0.5f;
     const float most = pixel_place(u, top + kTileSide - 1 - down, left + kTileSide - 1 - right) + 0.5f;
-    floors[j] = lesser(under[grid_bucket(least + u.margin)], over[grid_bucket(most - u.margin)]);
+    floors[j][0] = under[grid_bucket(least + u.margin)], floors[j][1] = over[grid_bucket(most - u.margin)];
     cap = lesser(cap, lesser(under[grid_bucket(most + u.margin)], over[grid_bucket(least - u.margin)]));
   }
   cap = block::least(cap);
   block::sync();  // the floors are written
 
   for (int p = block::rank(); p < kPixels; p += block::size()) counts[p] = cap;
-  for (int j = 0; j < wave; ++j) {
-    if (floors[j] >= cap) continue;
-    const GridDirection u = grid_direction(forms, j);
-    const int *under = sides + Index(j) * 2 * kGridBuckets, *over = under + kGridBuckets;
+  for (int side = 0; side < 2 * wave; ++side) {
+    if (floors[side / 2][side % 2] >= cap) continue;
+    const GridDirection u = grid_direction(forms, side / 2);
+    const int* table = sides + Index(side) * kGridBuckets;
+    const float margin = side % 2 ? -u.margin : u.margin;
     for (int p = block::rank(); p < kPixels; p += block::size()) {
-      const float place = pixel_place(u, top + p / kTileSide, left + p % kTileSide);
-      lows[p] = grid_bucket(place - u.margin), highs[p] = grid_bucket(place + u.margin);
+      buckets[p] = grid_bucket(pixel_place(u, top + (p >> kTileBits), left + (p & (kTileSide - 1))) + margin);
     }
-    for (int p = block::rank(); p < kPixels; p += block::size()) {
-      counts[p] = lesser(counts[p], lesser(under[highs[p]], over[lows[p]]));
-    }
+    for (int p = block::rank(); p < kPixels; p += block::size()) counts[p] = lesser(counts[p], table[buckets[p]]);
   }
   for (int p = block::rank(); p < kPixels; p += block::size()) {
     const int row = top + p / kTileSide, column = left + p % kTileSide;

@@ -46,6 +46,7 @@ def _backend(request):
     if request.param != "emulated":
         return request.param
     request.getfixturevalue("emulated")
+    request.getfixturevalue("monkeypatch").setenv("GPUDEPTH_BACKEND", "cpu")  # for calls that name none
     return "cuda"
 
 

@@ -2,6 +2,8 @@
 
 from decimal import Decimal
 from fractions import Fraction
+from itertools import combinations, pairwise
+from math import lcm
 
 import numpy as np
 
@@ -103,3 +105,43 @@ def outlyingness(data, points, directions, location="median", scale="mad"):
             distance = abs(dot(query, direction) - (median if location == "median" else mean))
             result[i] = max(result[i], float(distance / spread) if spread else float("inf") if distance else 0.0)
     return result
+
+
+def convex_hull(points):
+    """Corners only, anticlockwise."""
+
+    def chain(ordered):
+        kept = []
+        for point in ordered:
+            while len(kept) > 1 and cross(minus(kept[-1], kept[-2]), minus(point, kept[-2])) <= 0:
+                kept.pop()
+            kept.append(point)
+        return kept[:-1]
+
+    ordered = sorted(set(points))
+    return chain(ordered) + chain(ordered[::-1]) or ordered
+
+
+def regions(data):
+    """Every level's corners: the hull of the points and crossings of lines that are that deep."""
+    rows, _ = read(data)
+    lines = [(a, minus(b, a)) for a, b in combinations(set(rows), 2)]
+    candidates = set(rows) | {
+        (a[0] + t * u[0], a[1] + t * u[1])
+        for (a, u), (b, v) in combinations(lines, 2)
+        if cross(u, v)
+        for t in [cross(minus(b, a), v) / cross(u, v)]
+    }
+    common = {point: lcm(*(value.denominator for row in [point, *rows] for value in row)) for point in candidates}
+    depths = {
+        point: least_weight([(int(x * c), int(y * c)) for x, y in rows], (int(point[0] * c), int(point[1] * c)))
+        for point, c in common.items()
+    }
+    return [convex_hull([p for p, depth in depths.items() if depth >= k]) for k in range(1, max(depths.values()) + 1)]
+
+
+def area_and_centroid(corners):
+    fan = [(cross(minus(a, corners[0]), minus(b, corners[0])) / 2, a, b) for a, b in pairwise(corners[1:])]
+    if not (area := sum(part for part, _, _ in fan)):
+        return 0, [sum(values) / len(corners) for values in zip(*corners, strict=True)]
+    return area, [sum(part * (corners[0][k] + a[k] + b[k]) for part, a, b in fan) / (3 * area) for k in range(2)]

@@ -3,10 +3,8 @@
 from dataclasses import dataclass
 from typing import Protocol
 
-import numpy as np
-from numpy.typing import NDArray
-
 from gpudepth.arrays import Array, Floats, Integers
+from gpudepth.backends.grid_plan import GridPlan
 from gpudepth.backends.sectors import Leaf
 from gpudepth.inputs.frame import Frame
 from gpudepth.inputs.sample import Numbers, Survey
@@ -45,22 +43,6 @@ class Found:
     """(m, ARCS) on the host: no halfplane whose half-turn starts in that arc holds fewer rows."""
 
 
-GRID_BUCKETS = 8191
-
-
-@dataclass(frozen=True)
-class GridPlan:
-    """The directions of a pixel grid, fixed on the host. kernels/grid.cu says how each part is used."""
-
-    shape: tuple[int, int]
-    view: Floats
-    radius: float
-    forms: NDArray[np.float32]
-    """(k, 7), as in GridDirection."""
-    exact_forms: Floats
-    """(k, 6), as in count_far_rows."""
-
-
 @dataclass(frozen=True)
 class Standardisation:
     location: str
@@ -92,7 +74,9 @@ class Backend(Protocol):
         self, numbers: Numbers, frame: Frame, directions: Floats, rule: Standardisation, report: Report
     ) -> Found: ...
 
-    def standards(self, numbers: Numbers, frame: Frame, directions: Floats, rule: Standardisation, report: Report) -> Floats:
+    def standards(
+        self, numbers: Numbers, frame: Frame, directions: Floats, rule: Standardisation, report: Report
+    ) -> Floats:
         """(2, k): each direction's location and scale."""
 
     def plane_floors(self, numbers: Numbers, frame: Frame, report: Report) -> Found:
@@ -106,5 +90,7 @@ class Backend(Protocol):
     ) -> Floats:
         """(2, levels, k): a lower bound on the level-th lowest projection, and an upper one on the level-th highest."""
 
-    def level_leaves(self, rows: Floats, weights: Integers | None, faces: Integers, ranks: Integers) -> list[list[Leaf]]:
+    def level_leaves(
+        self, rows: Floats, weights: Integers | None, faces: Integers, ranks: Integers
+    ) -> list[list[Leaf]]:
         """See backends/sectors.py. Each coordinate of `rows` must be right to a relative 2^-51."""

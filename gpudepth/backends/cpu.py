@@ -14,6 +14,7 @@ from gpudepth import settings
 from gpudepth.arrays import Array, to_host
 from gpudepth.backends.device import Device
 from gpudepth.backends.launch import BLOCK_THREADS, POSITION, From, Launch
+from gpudepth.backends.sources import source_checksum
 from gpudepth.errors import BackendError
 
 COMPILED = Path(__file__).with_name("compiled")
@@ -36,9 +37,12 @@ def _load(instruction_set: str) -> ctypes.CDLL:
             "install a C++17 compiler, then gpudepth again"
         )
     try:
-        return ctypes.CDLL(str(path))
+        library = ctypes.CDLL(str(path))
     except OSError as error:
         raise BackendError(f"the CPU kernels do not load: {error}") from error
+    if library.source_checksum() != source_checksum():
+        raise BackendError("the kernels have changed since they were compiled; install gpudepth again")
+    return library
 
 
 def usable_instruction_sets() -> list[str]:

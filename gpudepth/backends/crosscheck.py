@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, fields
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from gpudepth.arrays import Floats, to_host
-from gpudepth.backends.base import Backend, Standardisation
+from gpudepth.arrays import Floats, Integers, to_host
+from gpudepth.backends.base import Backend, Found, Standardisation
+from gpudepth.backends.grid_plan import GridPlan
 from gpudepth.inputs.frame import Frame
 from gpudepth.inputs.sample import Numbers, Sample
 from gpudepth.progress import silent
@@ -34,7 +36,8 @@ def jobs(n: int, m: int, k: int) -> Iterator[Job]:
         def run(backend: Backend) -> Any:
             numbers: Numbers = Sample.checked(data, points).read(backend.survey)
             frame = () if operation == "halfspace_line" else (Frame.fit(numbers),)
-            return getattr(backend, operation)(numbers, *frame, *options, silent)
+            found = getattr(backend, operation)(numbers, *frame, *options, silent)
+            return Found(found) if isinstance(found, np.ndarray) else found
 
         return Job(name, run, tol)
 
@@ -50,6 +53,21 @@ def jobs(n: int, m: int, k: int) -> Iterator[Job]:
     yield job("halfspace, exact, plane", heavy[:, :2], heavy[:m, :2], "halfspace_plane", None)
     yield job("projection, clusters", clustered, None, "outlyingness", directions, robust, tol=1e-9)
     yield job("projection, mean and std, ties", tied, heavy[:m], "outlyingness", directions, classical, tol=1e-9)
+    yield job("floors of arcs", tied[:, :2], heavy[:m, :2], "plane_floors")
+    yield job("directional quantiles", heavy, None, "directional_quantiles", directions, np.array([1, (n + 1) // 2]))
+    yield Job("pixel grid", partial(_grid, heavy[:, :2] ** 3, np.linspace(-2, 3, 5 * m), 4 + k))
+    yield Job("sectors of regions", partial(_sectors, heavy[:, :2].copy(), weights + 1))
+
+
+def _grid(data: Floats, edge: Floats, k: int, backend: Backend) -> Found:
+    numbers = Sample.checked(data).read(backend.survey)
+    frame = Frame.fit(numbers)
+    return backend.halfspace_grid(numbers, frame, GridPlan.of(frame, frame.even_directions(k), edge, edge[::2]), silent)
+
+
+def _sectors(rows: Floats, weights: Integers, backend: Backend) -> Found:
+    searches = backend.level_leaves(rows, weights, np.array([1, 2]), np.array([1, 1 + len(rows) // 9]))
+    return Found(np.array([value for leaves in searches for leaf in leaves for value in (*leaf[:3], *leaf.rows)]))
 
 
 def disagreement(result: Any, expected: Any, tolerance: float) -> str | None:

@@ -8,20 +8,21 @@ be k-th highest in it, and is dropped once q provably stays above the hull. What
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gpudepth.arrays import Floats, Integers
 
 FAN = 4
 MOST_SEARCHES = 512  # at once: a search's number and its t then fit one float
-_LEAF_ROWS = 4
+_FEW_ROWS = 8
+_MOST_STALLS = 3
 _NARROWEST = 2.0**-38
 
 
-@dataclass(frozen=True)
-class Leaf:
+class Leaf(NamedTuple):
     start: float
     stop: float
     rank: int
@@ -46,6 +47,10 @@ class _Sectors:
     floors: Floats
     """At both ends, of a line that stays under q."""
     ranks: Integers
+    counts: Integers
+    """Of the rows that they kept."""
+    stalls: Integers
+    """How often splitting has failed on the way to them."""
     places: Integers
     """Of their lists."""
 
@@ -57,7 +62,8 @@ def find_leaves(lists: Lists, faces: Integers, ranks: Integers) -> list[list[Lea
     """For each search, a face and a level: sectors that between them hold every corner of the hull."""
     count = len(faces)
     whole = np.tile([-1.0, 1.0], (count, 1))
-    live = _Sectors(np.arange(count), whole, whole, ranks, np.zeros(count, np.int64))
+    zeros = np.zeros(count, np.int64)
+    live = _Sectors(np.arange(count), whole, whole, ranks, np.full(count, 2**62), zeros, zeros)
     hull, finished = _Hull(), []
     while len(live.searches):
         live = live[np.repeat(np.arange(len(live.searches)), FAN)]
@@ -65,20 +71,31 @@ def find_leaves(lists: Lists, faces: Integers, ranks: Integers) -> list[list[Lea
         spans = live.spans[:, :1] + np.diff(live.spans) * steps / FAN
         bounds, results = lists.narrow(live.places, faces[live.searches], live.ranks, spans)
         floors = bounds[:, :2] + bounds[:, 2:]
-        live = _Sectors(live.searches, spans, floors, results[:, 1], np.arange(len(spans)))
+        parent_counts, counts = live.counts, results[:, 0]
+        live = _Sectors(live.searches, spans, floors, results[:, 1], counts, live.stalls, np.arange(len(spans)))
         hull.add(live.searches, spans, bounds[:, :2])
         # Where one row is k-th throughout, q is straight and has no corner, unless the face ends there.
-        matters = hull.may_touch(live) & ((results[:, 0] > 1) | (np.abs(spans) == 1).any(axis=1))
-        is_done = (results[:, 0] <= _LEAF_ROWS) | (spans[:, 1] - spans[:, 0] <= _NARROWEST)
+        matters = hull.may_touch(live) & ((counts > 1) | (np.abs(spans) == 1).any(axis=1))
+        live.stalls[:] += _stalls(matters & (counts >= 0.9 * parent_counts), counts)
+        is_done = (counts <= 2) | (live.stalls >= _MOST_STALLS) | (spans[:, 1] - spans[:, 0] <= _NARROWEST)
         done, live = live[matters & is_done], live[matters & ~is_done]
-        finished.append((done, lists.reader(done.places)))
+        if len(done.places):
+            finished.append((done, lists.reader(done.places)))
 
     leaves: list[list[Leaf]] = [[] for _ in range(count)]
     for done, rows_of in finished:
-        for i in np.flatnonzero(hull.may_touch(done)).tolist():
-            start, stop = done.spans[i].tolist()
-            leaves[done.searches[i]].append(Leaf(start, stop, int(done.ranks[i]), rows_of(i)))
-    return [sorted(own, key=lambda leaf: leaf.start) for own in leaves]
+        kept = np.flatnonzero(hull.may_touch(done))
+        parts = (kept, done.searches[kept], done.spans[kept], done.ranks[kept])
+        for i, search, (start, stop), rank in zip(*(part.tolist() for part in parts), strict=True):
+            leaves[search].append(Leaf(start, stop, rank, rows_of(i)))
+    return [sorted(own) for own in leaves]
+
+
+def _stalls(is_no_smaller: NDArray[np.bool_], counts: Integers) -> Integers:
+    """A few rows that stay together are on one line. Rows that stay together in several sibling sectors differ by
+    less than floats can tell, and further splits would only multiply the sectors."""
+    siblings = is_no_smaller.reshape(-1, FAN).sum(axis=1).repeat(FAN)
+    return np.asarray(is_no_smaller * (siblings - 1 + (counts <= _FEW_ROWS)))
 
 
 class _Hull:
@@ -105,12 +122,11 @@ class _Hull:
             keys, heights = keys[is_corner], heights[is_corner]
         self._keys, self._heights = keys, heights
 
-    def may_touch(self, sectors: _Sectors) -> Integers:
+    def may_touch(self, sectors: _Sectors) -> NDArray[np.bool_]:
         """Whether a sector's floor comes down to the chain. The chain is convex, so the ends tell."""
         keys = self._key(sectors.searches, sectors.spans)
         chain = np.interp(keys, self._keys, self._heights)
-        # Interpolation errs by the size of a chord's ends. One more sector's error covers a chain that rounding
-        # has left not quite convex.
+        # Interpolation errs by the size of a chord's ends, as does a chain that rounding left not quite convex.
         after = np.searchsorted(self._keys, keys)
         before = after - (self._keys[after] > keys)
         error = 2.0**-44 * (np.abs(self._heights[before]) + np.abs(self._heights[after]) + np.abs(sectors.floors))

@@ -1,6 +1,7 @@
 """The kernels' source files, and the signatures that they declare."""
 
 import re
+import zlib
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -59,6 +60,12 @@ def signatures() -> dict[str, Signature]:
     for path in sorted(KERNELS.glob("*.cu")):
         found |= parse_signatures(path.read_text(encoding="utf-8"), path.name)
     return found
+
+
+@cache
+def source_checksum() -> int:
+    """A library that was built from other sources would misread the arguments that these declare."""
+    return sum(zlib.crc32(path.read_bytes()) for path in KERNELS.rglob("*.cu*")) % 2**31
 
 
 def expanded_source(file: str) -> str:

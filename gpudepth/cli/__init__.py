@@ -15,7 +15,10 @@ from gpudepth.cli.selftest import selftest
 from gpudepth.errors import BackendError, GraphicsError, InputError, MissingExtraError
 
 
-@click.group(commands=[depth, contours, bagplot, median, view, selftest], context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(
+    commands=[depth, contours, bagplot, median, view, selftest],
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
 @click.version_option(__version__, prog_name="gpudepth")
 def command() -> None:
     """Statistical depth: how central each row of a table is among the others."""

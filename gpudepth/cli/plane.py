@@ -25,7 +25,11 @@ _FORMATS = ("png", "svg", "pdf", "geojson")
 _depth_option = click.option("--depth", type=click.Choice(DEPTHS), default="halfspace", show_default=True)
 _method_option = click.option("--method", type=click.Choice(METHODS), default="auto", show_default=True)
 _levels_option = click.option(
-    "--levels", type=click.IntRange(1, MOST_BANDS), default=DEFAULT_BANDS, metavar="N", help=f"How many contours. [default: {DEFAULT_BANDS}]"
+    "--levels",
+    type=click.IntRange(1, MOST_BANDS),
+    default=DEFAULT_BANDS,
+    metavar="N",
+    help=f"How many contours. [default: {DEFAULT_BANDS}]",
 )
 _OUTPUT_HELP = "A .png, .svg, .pdf or .geojson file."
 
@@ -44,7 +48,15 @@ def _shares(context: click.Context, parameter: click.Parameter, text: str | None
 @quiet_option
 @reads_a_table
 def contours(
-    file: str, reading: ReadOptions, output: str, depth: str, levels: int, at: list[float] | None, method: str, backend: str, quiet: bool
+    file: str,
+    reading: ReadOptions,
+    output: str,
+    depth: str,
+    levels: int,
+    at: list[float] | None,
+    method: str,
+    backend: str,
+    quiet: bool,
 ) -> None:
     """Draw the depth contours of two columns, or write their geometry."""
     write = _shape_writer(output, file)
@@ -53,7 +65,9 @@ def contours(
     write(replace(bands, columns=_axis_names(data)), "contours")
     describe(data, quiet)
     if not quiet:
-        click.echo(f"{len(bands.depths)} {'exact' if bands.exact else 'approximate'} contours of {depth} depth", err=True)
+        click.echo(
+            f"{len(bands.depths)} {'exact' if bands.exact else 'approximate'} contours of {depth} depth", err=True
+        )
 
 
 @click.command()
@@ -71,7 +85,9 @@ def bagplot(file: str, reading: ReadOptions, output: str | None, factor: float, 
     if write:
         write(found, "bagplot", labels=[data.labels[0][1][row] for row in rows] if data.labels else rows + 1)
     describe(data, quiet)
-    lines = [[rows[i] + 1, *(texts[rows[i]] for _, texts in data.labels), *found.data[i].tolist()] for i in found.outliers]
+    lines = [
+        [rows[i] + 1, *(texts[rows[i]] for _, texts in data.labels), *found.data[i].tolist()] for i in found.outliers
+    ]
     write_csv(None, ["row", *(name for name, _ in data.labels), *data.columns], lines)
 
 
@@ -103,7 +119,14 @@ def view(file: str, reading: ReadOptions, depth: str, levels: int, backend: str,
     if len(data.columns) < 2:
         raise _choose_two(data)
     describe(data, quiet)
-    render.view(data.values, names=_axis_names(data), depth=depth, levels=levels, title=f"gpudepth: {data.name}", backend=backend)
+    render.view(
+        data.values,
+        names=_axis_names(data),
+        depth=depth,
+        levels=levels,
+        title=f"gpudepth: {data.name}",
+        backend=backend,
+    )
 
 
 def _read_pair(file: str, reading: ReadOptions) -> Dataset:

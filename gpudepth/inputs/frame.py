@@ -85,6 +85,25 @@ class Frame:
         matrix /= np.abs(matrix).max()
         return matrix if matrix[0, 0] * matrix[1, 1] - matrix[0, 1] * matrix[1, 0] > 2.0**-16 else np.eye(2)
 
+    def even_directions(self, count: int) -> Floats:
+        """For d = 2: directions that rise over a half-turn, and are evenly spaced once the data are made round.
+
+        Three of them are the axes and the normal of the data's main axis, along which flat and tied data have edges.
+        """
+        angles = (np.arange(count - 3) + 0.5) * np.pi / (count - 3)
+        spaced = self.whiten(np.column_stack([np.cos(angles), np.sin(angles)]))
+        rows = np.clip(self.subsample, -1e100, 1e100)
+        rows = rows - rows[len(rows) // 2]
+        rows /= np.maximum(np.abs(rows).max(axis=1, keepdims=True), 1e-300)
+        thinnest = np.linalg.eigh(rows.T @ rows)[1][:, 0]
+        directions = np.vstack([spaced, np.eye(2), thinnest])
+        directions /= np.abs(directions).max(axis=1, keepdims=True)
+        directions *= np.where((directions[:, 1] < 0) | (directions[:, 1] == 0) & (directions[:, 0] < 0), -1, 1)[
+            :, None
+        ]
+        with np.errstate(divide="ignore"):
+            return directions[np.unique(-directions[:, 0] / np.abs(directions[:, 1]), return_index=True)[1]]
+
     @cached_property
     def _whitening(self) -> list[tuple[Floats, Floats]]:
         """Symmetric stretches that, one after another, make the standardised subsample round.
@@ -138,7 +157,7 @@ def _principal_axes(rows: Floats) -> tuple[Floats, Floats]:
     """The axes (d, k) along which the rows vary, and their variances, by the smaller of two Gram matrices."""
     is_wide = rows.shape[1] > len(rows)
     variances, vectors = np.linalg.eigh(rows @ rows.T if is_wide else rows.T @ rows)
-    kept = variances > 1e-12 * variances[-1]
+    kept = variances > 1e-13 * variances[-1]
     variances, vectors = variances[kept], vectors[:, kept]
     return (rows.T @ vectors / np.sqrt(variances) if is_wide else vectors), variances
 

@@ -51,7 +51,9 @@ class Sample:
         if queries.width != table.width:
             raise InputError(f"points has {queries.width} coordinates a point, but data has {table.width} columns")
         follows_data = isinstance(points, list | tuple) and table.device is not None
-        return Sample(table, queries, wrapper_for(table.values, table) if follows_data else wrapper_for(points, queries))
+        return Sample(
+            table, queries, wrapper_for(table.values, table) if follows_data else wrapper_for(points, queries)
+        )
 
     @property
     def device(self) -> int | None:
@@ -78,7 +80,7 @@ class Numbers:
     data: Table
     points: Table | None
     places: Integers
-    """For each column, the power of ten that makes all its decimals whole."""
+    """For each column, the power of ten that makes its decimals whole, minute queries aside."""
     largest: Floats
 
     @property

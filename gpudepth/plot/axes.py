@@ -41,12 +41,11 @@ def label_axes(ax: Axes, names: Sequence[str] | None) -> None:
         ax.set_ylabel(names[1], parse_math=False)
 
 
-def draw_points(ax: Axes, points: Floats, **style: Any) -> None:
+def draw_points(ax: Axes, points: Floats) -> None:
     """Smaller and fainter the more there are, so that what lies under them still shows."""
     n = max(len(points), 1)
     size, alpha = float(np.clip(9 * n**-0.22, 0.6, 4)), float(np.clip(25 * n**-0.55, 0.02, 0.8))
-    defaults = {"color": palette.INK, "markersize": size, "alpha": alpha, "markeredgewidth": 0}
-    ax.plot(*points.T, "o", **defaults | style, rasterized=n > MOST_VECTOR_MARKS)
+    ax.plot(*points.T, "o", color=palette.INK, ms=size, alpha=alpha, mew=0, rasterized=n > MOST_VECTOR_MARKS)
 
 
 def draw_convex(ax: Axes, vertices: Floats, fill: Any, edge: Any, width: float, *, flat_width: float) -> None:
@@ -54,5 +53,10 @@ def draw_convex(ax: Axes, vertices: Floats, fill: Any, edge: Any, width: float, 
     if len(vertices) > 2:
         ax.fill(*vertices.T, facecolor=fill, edgecolor=edge, linewidth=width, joinstyle="round")
     elif len(vertices):
-        ends = {"marker": "o", "markersize": flat_width, "markeredgewidth": 0, "solid_capstyle": "round"}
+        ends: dict[str, Any] = {
+            "marker": "o",
+            "markersize": flat_width,
+            "markeredgewidth": 0,
+            "solid_capstyle": "round",
+        }
         ax.plot(*vertices.T, color=fill, linewidth=flat_width, zorder=1, **ends)

@@ -20,7 +20,13 @@ _MOST_POINTS_ON_TOP = 20_000
 
 
 def contours(
-    data: Any, levels: Any = DEFAULT_BANDS, *, ax: Axes | None = None, points: bool | None = None, colorbar: bool = True, **options: Any
+    data: Any,
+    levels: Any = DEFAULT_BANDS,
+    *,
+    ax: Axes | None = None,
+    points: bool | None = None,
+    colorbar: bool = True,
+    **options: Any,
 ) -> Axes:
     """Filled depth contours of (n, 2) data.
 
@@ -59,7 +65,13 @@ def heatmap(data: Any, *, ax: Axes | None = None, colorbar: bool = True, **optio
 
 
 def bagplot(
-    data: Any, *, ax: Axes | None = None, fence: bool = False, labels: Sequence[str] | None = None, legend: bool = True, **options: Any
+    data: Any,
+    *,
+    ax: Axes | None = None,
+    fence: bool = False,
+    labels: Sequence[str] | None = None,
+    legend: bool = True,
+    **options: Any,
 ) -> Axes:
     """A bagplot. `data` is a `Bagplot`, or (n, 2) data for `gpudepth.bagplot` with the options.
 
@@ -84,7 +96,9 @@ def bagplot(
     if labels is not None and count <= _MOST_NAMED_OUTLIERS:
         names = list(labels)
         for row, point in zip(found.outliers, outliers, strict=True):
-            ax.annotate(str(names[row]), point, (5, 3), textcoords="offset points", fontsize="x-small", parse_math=False)
+            ax.annotate(
+                str(names[row]), point, (5, 3), textcoords="offset points", fontsize="x-small", parse_math=False
+            )
     label_axes(ax, found.columns)
     if legend:
         ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=5, frameon=False, fontsize="small")

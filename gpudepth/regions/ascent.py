@@ -5,9 +5,9 @@ import numpy as np
 from gpudepth.arrays import Floats
 from gpudepth.regions.problem import Problem
 
-_TRIALS = 24
+_TRIALS = 16
 _KEPT = 4
-_SHRINKING = 0.4
+_SHRINKING = 0.45
 
 
 def deep_point(problem: Problem, directions: Floats | None = None) -> tuple[Floats, int]:
@@ -22,7 +22,7 @@ def deep_point(problem: Problem, directions: Floats | None = None) -> tuple[Floa
     offsets = offsets[lengths <= np.median(lengths)]
     trials = _TRIALS * max(1, problem.d // 2)
     best, best_count = problem.from_working(centre), -1
-    for number in range(2 + problem.n.bit_length() // 3):
+    for number in range(1 + problem.n.bit_length() // 2):
         picks = offsets[(np.arange(trials) * 0.6180339887 * len(offsets) + number).astype(int) % len(offsets)]
         cloud = centre + 0.5 * _SHRINKING**number * np.vstack([0 * centre, picks, -picks])
         points = problem.from_working(cloud)

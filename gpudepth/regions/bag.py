@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from importlib import import_module
+from itertools import compress
 from numbers import Real
 from typing import Any
 
@@ -19,7 +20,7 @@ from gpudepth.progress import silent
 from gpudepth.regions.ascent import deep_point
 from gpudepth.regions.contours import Contours
 from gpudepth.regions.lattice import Placed, divide
-from gpudepth.regions.polygon import Point, Polygon, excess, is_same
+from gpudepth.regions.polygon import Line, Point, Polygon, excess, is_same, lowest_terms, towards
 from gpudepth.regions.problem import Problem
 from gpudepth.regions.region import feature
 
@@ -67,7 +68,7 @@ def bagplot(data: Any, *, factor: float = 3, backend: str = "auto") -> Bagplot:
     problem = Problem.planar(data, backend, "bagplot")
     contours = Contours(problem)
     centre, bag = _bag(contours)
-    fence = Polygon.hull(_stretched(centre, corner, Fraction(str(factor))) for corner in bag.corners)
+    fence = bag.stretched(centre, Fraction(str(factor)))
     is_inside = contours.placed.inside(fence)
     loop = contours.of_rows(np.flatnonzero(is_inside), None, [1])[0] if is_inside.any() else Polygon()
     shapes = (contours.lattice.floats(polygon.corners) for polygon in (bag, fence, loop))
@@ -105,6 +106,7 @@ def bagdistance(data: Any, points: Any = None, *, directions: Any = None, backen
 def _bag(contours: Contours) -> tuple[Point, Polygon]:
     half = contours.problem.n // 2
     level = contours.level_holding(half + 1)
+    contours.exact(sorted({level, level + 1, contours.deep_level, contours.deep_level + 1}))  # in one search
     (outer, inner), deepest = contours.exact([level, level + 1]), contours.exact([contours.deepest_level])[0]
     centre = deepest.centroid()
     if not inner.corners:
@@ -112,32 +114,35 @@ def _bag(contours: Contours) -> tuple[Point, Polygon]:
     within, without = (int(np.count_nonzero(contours.members(k))) for k in (level + 1, level))
     share = Fraction(half - within, without - within)
     inward, outward = (_reaches(centre, source, target) for source, target in ((outer, inner), (inner, outer)))
-    points = [_stretched(centre, corner, (1 - share) * reach + share) for corner, reach in inward]
-    points += [_stretched(centre, corner, 1 - share + share * reach) for corner, reach in outward]
+    points = [towards(centre, corner, (1 - share) * reach + share) for corner, reach in inward]
+    points += [towards(centre, corner, 1 - share + share * reach) for corner, reach in outward]
     on_edge = not all(excess(line, centre) < 0 for line in inner.lines)
-    return centre, Polygon.hull(points + [centre] * on_edge)
+    return centre, Polygon.hull(map(lowest_terms, points + [centre] * on_edge))
 
 
 def _reaches(centre: Point, source: Polygon, target: Polygon) -> list[tuple[Point, Fraction]]:
     """Each corner of `source`, and the multiple of the ray to it at which that ray leaves `target`."""
-    slacks, reaches = [-excess(line, centre) for line in target.lines], []
-    for corner in source.corners:
-        if is_same(corner, centre):
-            continue
-        dx, dy = (corner[k] * centre[2] - centre[k] * corner[2] for k in range(2))
+    walls = [(a, b, -excess((a, b, c), centre)) for a, b, c in target.lines]
+    corners = [corner for corner in source.corners if not is_same(corner, centre)]
+    rays = [(x * centre[2] - centre[0] * w, y * centre[2] - centre[1] * w) for x, y, w in corners]
+    reaches = []
+    for corner, (dx, dy), nearest in zip(corners, rays, _maybe_nearest(walls, rays), strict=True):
         slack, speed = 1, 0
-        for (a, b, _), own_slack in zip(target.lines, slacks, strict=True):
+        for a, b, own_slack in compress(walls, nearest):
             if (own_speed := a * dx + b * dy) * slack > speed * own_slack:
                 slack, speed = own_slack, own_speed
         reaches.append((corner, Fraction(slack * corner[2], speed)))
     return reaches
 
 
-def _stretched(centre: Point, point: Point, factor: Fraction) -> Point:
-    of_point, of_centre = factor.numerator * centre[2], (factor.denominator - factor.numerator) * point[2]
-    x, y, w = (of_point * p + of_centre * c for p, c in zip(point, centre, strict=True))
-    divisor = math.gcd(x, y, w)
-    return x // divisor, y // divisor, w // divisor
+def _maybe_nearest(walls: list[Line], rays: list[tuple[int, int]]) -> list[list[bool]]:
+    """For each ray, which walls floats cannot rule out as the first that it meets."""
+    forms = np.array([(divide(a, slack), divide(b, slack)) if slack else (np.nan, np.nan) for a, b, slack in walls])
+    units = np.array([(dx / (abs(dx) + abs(dy)), dy / (abs(dx) + abs(dy))) for dx, dy in rays]).reshape(-1, 1, 2)
+    with np.errstate(over="ignore", invalid="ignore"):
+        speeds = (units * forms).sum(axis=2)
+        errors = 2.0**-48 * np.abs(forms).sum(axis=1) + 2.0**-1000
+        return list((~(speeds + errors < np.fmax.reduce(speeds - errors, axis=1, keepdims=True))).tolist())
 
 
 def _gauge(placed: Placed, centre: Point, bag: Polygon) -> Floats:
@@ -160,12 +165,16 @@ def _in_the_plane(problem: Problem) -> Problem:
         return problem
 
     def widened(table: Table) -> Table:
-        values, residuals = (None if a is None else np.pad(a, ((0, 0), (0, 1))) for a in (table.host_floats(), table.residuals))
+        values, residuals = (
+            None if a is None else np.pad(a, ((0, 0), (0, 1))) for a in (table.host_floats(), table.residuals)
+        )
         return replace(table, values=values, digits=np.append(table.digits, np.int32(0)), residuals=residuals)
 
     old = problem.numbers
     points = None if old.points is None else widened(old.points)
-    numbers = replace(old, data=widened(old.data), points=points, places=np.append(old.places, 0), largest=np.append(old.largest, 0))
+    numbers = replace(
+        old, data=widened(old.data), points=points, places=np.append(old.places, 0), largest=np.append(old.largest, 0)
+    )
     return replace(problem, numbers=numbers, frame=Frame.fit(numbers))
 
 
@@ -177,7 +186,7 @@ def _distances_along_rays(problem: Problem, directions: Floats) -> Floats:
     within, without = np.count_nonzero(counts > level), np.count_nonzero(counts >= level)
     point, count = deep_point(problem, directions)
     if count < counts.max():
-        point, count = meanings(numbers.data.rows(counts.argmax(keepdims=True)))[0][0], counts.max()
+        point, count = meanings(numbers.data.rows(np.array([counts.argmax()])))[0][0], counts.max()
     share = (half - within) / (without - within) if count > level else 1.0
     levels = np.minimum([level + 1, level], count)
     centre = frame.rows(numbers.at(point[None]).queries)[0]
@@ -190,6 +199,9 @@ def _distances_along_rays(problem: Problem, directions: Floats) -> Floats:
         speeds = (frame.rows(queries.rows(span)) - centre) @ directions.T
         is_up, speeds = speeds > 0, np.abs(speeds)
         with np.errstate(divide="ignore", invalid="ignore"):
-            inner, outer = (np.where(speeds > noise, np.where(is_up, up, down) / speeds, np.inf).min(axis=1) for up, down in zip(*walls, strict=True))
+            inner, outer = (
+                np.where(speeds > noise, np.where(is_up, up, down) / speeds, np.inf).min(axis=1)
+                for up, down in zip(*walls, strict=True)
+            )
             distances.append(np.where(np.isinf(outer), 0, 1 / ((1 - share) * inner + share * outer)))
     return np.concatenate([np.empty(0), *distances])

@@ -16,11 +16,12 @@ from gpudepth.progress import silent
 from gpudepth.regions.ascent import deep_point
 from gpudepth.regions.contours import Contours
 from gpudepth.regions.grid import DEPTHS, GRID_DIRECTIONS, Extent, checked_extent
-from gpudepth.regions.problem import Problem, even_directions, is_exact
+from gpudepth.regions.problem import Problem, is_exact
 from gpudepth.regions.region import AUTO_EXACT_WORK, feature, level_counts
 
 DEFAULT_BANDS = 16
 MOST_BANDS = 200
+_MOST_ROWS_TO_CLIMB = 5000
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +48,13 @@ class Bands:
 
 
 def depth_bands(
-    data: Any, levels: Any = DEFAULT_BANDS, *, depth: str = "halfspace", method: str = "auto", extent: Any = None, backend: str = "auto"
+    data: Any,
+    levels: Any = DEFAULT_BANDS,
+    *,
+    depth: str = "halfspace",
+    method: str = "auto",
+    extent: Any = None,
+    backend: str = "auto",
 ) -> Bands:
     """`levels` is how many to draw, or a list as for `depth_regions`. Projection contours are always approximate."""
     one_of("depth", depth, DEPTHS)
@@ -68,7 +75,7 @@ def depth_bands(
         depths, exact = np.unique(finite_floats("levels", levels)), is_exact(method, False)
         if exact or not ((depths > 0) & (depths <= 1)).all():
             raise InputError("projection contours are approximate, and their levels are depths above 0 and at most 1")
-        directions = even_directions(problem.frame, GRID_DIRECTIONS)
+        directions = problem.frame.even_directions(GRID_DIRECTIONS)
         rule = standardisation(directions, problem.frame)
         locations, scales = problem.engine.standards(problem.numbers, problem.frame, directions, rule, silent)
         reaches = [(1 / level - 1) * (scales + 2 * rule.noise) + rule.noise for level in depths]
@@ -80,12 +87,15 @@ def depth_bands(
 
     kept = [i for i, polygon in enumerate(polygons) if polygon.corners]
     outlines = [contours.lattice.floats(polygons[i].corners) for i in kept]
-    return Bands(depth, depths[kept], outlines, exact, meanings(problem.numbers.data)[0], extent, problem.columns, depth_at)
+    return Bands(
+        depth, depths[kept], outlines, exact, meanings(problem.numbers.data)[0], extent, problem.columns, depth_at
+    )
 
 
 def _halfspace_levels(problem: Problem, steps: Floats) -> list[int]:
     """From the hull to near the median. They grow as squares, which spaces the contours about evenly."""
-    deepest, levels = max(deep_point(problem)[1], -(-problem.n // 3)), [0]
+    few = Problem.of(problem.frame.subsample, problem.engine.name) if problem.n > _MOST_ROWS_TO_CLIMB else problem
+    deepest, levels = max(deep_point(few)[1] * problem.n // few.n, -(-problem.n // 3)), [0]
     for step in steps.tolist():
         levels.append(min(deepest, max(levels[-1] + 1, round(deepest * step**2))))
     return levels[1:]

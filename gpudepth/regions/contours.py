@@ -11,7 +11,7 @@ from gpudepth.regions.ascent import deep_point
 from gpudepth.regions.edges import face_lines
 from gpudepth.regions.lattice import Lattice, Mask, Placed
 from gpudepth.regions.polygon import Polygon
-from gpudepth.regions.problem import Problem, even_directions
+from gpudepth.regions.problem import Problem
 
 ENVELOPE_DIRECTIONS = 128
 _ROWS_A_BATCH = 2**18  # times the levels
@@ -65,7 +65,7 @@ class Contours:
     def envelopes(self, levels: list[int], report: Report = silent) -> list[Polygon]:
         """Polygons of directional quantiles, each of which holds the exact region."""
         problem = self.problem
-        directions = even_directions(problem.frame, ENVELOPE_DIRECTIONS)
+        directions = problem.frame.even_directions(ENVELOPE_DIRECTIONS)
         counts = np.minimum(levels, problem.n).astype(np.int64)
         lows, highs = problem.engine.directional_quantiles(problem.numbers, problem.frame, directions, counts, report)
         slabs = zip(levels, lows, highs, strict=True)
@@ -76,12 +76,19 @@ class Contours:
         normals, limits = np.vstack([directions, -directions]).tolist(), np.concatenate([highs, -lows]).tolist()
         lines = [self.lattice.line(normal, limit) for normal, limit in zip(normals, limits, strict=True)]
         half, quarter = len(directions), len(directions) // 2
-        return Polygon.within([lines[:quarter], lines[quarter:half], lines[half : half + quarter], lines[half + quarter :]])
+        return Polygon.within(
+            [lines[:quarter], lines[quarter:half], lines[half : half + quarter], lines[half + quarter :]]
+        )
+
+    @cached_property
+    def deep_level(self) -> int:
+        """A level whose region is not empty: the deepest, or close. There is always a centerpoint."""
+        return max(deep_point(self.problem)[1], -(-self.problem.n // 3))
 
     @cached_property
     def deepest_level(self) -> int:
-        _, count = deep_point(self.problem)
-        known = max(count, -(-self.problem.n // 3))  # there is always a centerpoint
+        known = self.deep_level
+        self.exact([known, known + 1])  # together, as they are most often all that is needed
         return self._last_level(known, known + 1, lambda level: bool(self.exact([level])[0].corners))
 
     def members(self, level: int) -> Mask:
@@ -103,13 +110,13 @@ class Contours:
         near = order[max(0, count - 512) : count + 512]
         exact = self.problem.counts(self.problem.numbers.among_data(near))
         guess = int(np.sort(exact)[::-1][min(count, 512) - 1])
-        return self._last_level(1, guess, lambda level: np.count_nonzero(self.members(level)) >= count)
+        return self._last_level(1, guess, lambda level: int(self.members(level).sum()) >= count)
 
     @cached_property
     def _counts(self) -> Integers:
         """Exact for a small sample, and upper bounds for a large one."""
         problem = self.problem
-        directions = None if problem.n <= _MOST_ROWS_TO_RANK else even_directions(problem.frame, 64)
+        directions = None if problem.n <= _MOST_ROWS_TO_RANK else problem.frame.even_directions(64)
         return problem.counts(problem.numbers, directions)
 
     def _last_level(self, known: int, guess: int, holds: Callable[[int], bool]) -> int:

@@ -43,6 +43,7 @@ class DynamicDepth:
     def __init__(self, data: Any, *, backend: str = "auto") -> None:
         problem = Problem.planar(data, backend, "DynamicDepth")
         self._backend, self._model = backend, problem.sample
+        self._has_every_level = False
         self._start(_as_floats(problem.numbers.data))
 
     def __len__(self) -> int:
@@ -136,7 +137,8 @@ class DynamicDepth:
             floors = np.vstack([self._floors, np.zeros(ARCS, np.int32)])
         else:
             at = self._working[removed]
-            working, counts, floors = (np.delete(a, removed, axis=0) for a in (self._working, self._counts, self._floors))
+            kept = np.arange(len(self)) != removed
+            working, counts, floors = self._working[kept], self._counts[kept], self._floors[kept]
         is_equal = (data == point).all(axis=1)
         arcs = np.where(is_equal, ARCS, arc_of(at, working, frame, ARCS))
         is_unsure = _move_floors(counts, floors, arcs, adding=removed is None) | (arcs < 0)
@@ -173,5 +175,7 @@ def _measure(problem: Problem, numbers: Numbers) -> tuple[Integers, Any]:
 
 def _as_floats(table: Table) -> Floats:
     if table.residuals is not None and table.residuals.any():
-        raise InputError(f"DynamicDepth holds float64, which cannot hold {table.name} exactly; subtract an offset first")
+        raise InputError(
+            f"DynamicDepth holds float64, which cannot hold {table.name} exactly; subtract an offset first"
+        )
     return meanings(table)[0]

@@ -1,6 +1,5 @@
 """The exact halfplanes that bound a depth region, from the few rows that the sectors' search leaves."""
 
-from collections import Counter
 from collections.abc import Callable, Iterator
 from fractions import Fraction
 
@@ -15,6 +14,7 @@ Graph = tuple[int, int]
 Ratio = tuple[int, int]
 
 _MOST_ROWS_TO_WALK = 100
+_MOST_MAGNIFICATIONS = 4
 
 
 def face_lines(
@@ -23,16 +23,15 @@ def face_lines(
     """The halfplane at the face's start, then those at the level's corners. `row_of` gives x, y and weight."""
     lines = []
     for leaf in leaves:
-        graphs: dict[Graph, int] = Counter()
+        graphs: dict[Graph, int] = {}
         for x, y, weight in map(row_of, leaf.rows):
-            graphs[((x, y), (y, -x), (-x, -y), (-y, x))[face]] += weight
+            graph = ((x, y), (y, -x), (-x, -y), (-y, x))[face]
+            graphs[graph] = graphs.get(graph, 0) + weight
         start, stop = leaf.start.as_integer_ratio(), leaf.stop.as_integer_ratio()
         if leaf.start == -1:
             a, b = _kth_highest(graphs, leaf.rank, start)
             lines.append(_halfplane(face, start, a - b))
-        parts = [(graphs, leaf.rank, start, stop)]
-        if len(graphs) > _MOST_ROWS_TO_WALK:
-            parts = list(_magnified(engine, *parts[0]))
+        parts = _magnified(engine, graphs, leaf.rank, start, stop, _MOST_MAGNIFICATIONS)
         lines += [_halfplane(face, t, height) for part in parts for t, height in _corners(*part)]
     return lines
 
@@ -55,8 +54,9 @@ def _kth_highest(graphs: dict[Graph, int], rank: int, t: Ratio) -> Graph:
 def _corners(graphs: dict[Graph, int], rank: int, t: Ratio, stop: Ratio) -> Iterator[tuple[Ratio, int]]:
     """Walks along the k-th highest graph. Gives each t = p / q in (t, stop] where it meets another, with q times
     the height there."""
+    is_pair = len(graphs) == 2  # then either will do, and there is one step at most
     while True:
-        (a, b), nearest, is_found = _kth_highest(graphs, rank, t), stop, False
+        (a, b), nearest, is_found = next(iter(graphs)) if is_pair else _kth_highest(graphs, rank, t), stop, False
         for c, d in graphs:
             p, q = (c - a, b - d) if b > d else (a - c, d - b)
             if q and p * t[1] > t[0] * q and p * nearest[1] <= nearest[0] * q:
@@ -65,13 +65,18 @@ def _corners(graphs: dict[Graph, int], rank: int, t: Ratio, stop: Ratio) -> Iter
             return
         t = nearest
         yield t, t[1] * a + t[0] * b
+        if is_pair:
+            return
 
 
 def _magnified(
-    engine: Backend, graphs: dict[Graph, int], rank: int, start: Ratio, stop: Ratio
+    engine: Backend, graphs: dict[Graph, int], rank: int, start: Ratio, stop: Ratio, times: int
 ) -> Iterator[tuple[dict[Graph, int], int, Ratio, Ratio]]:
-    """Rows that are collinear but for rounding look alike to floats. Taken relative to one of them, they do not,
+    """Rows that are equal or collinear but for rounding look alike to floats. Taken relative to one of them, they do not,
     so the search runs again with the sector as a whole face."""
+    if len(graphs) <= _MOST_ROWS_TO_WALK or not times or _are_collinear(list(graphs)):
+        yield graphs, rank, start, stop
+        return
     middle, reach = (Fraction(*start) + Fraction(*stop)) / 2, (Fraction(*stop) - Fraction(*start)) / 2
     listed, (a, b) = list(graphs), _kth_highest(graphs, rank, start)
     common = middle.denominator * reach.denominator
@@ -81,4 +86,10 @@ def _magnified(
     rows, weights = np.array([(x / size, y / size) for x, y in exact]), np.array(list(graphs.values()))
     for leaf in engine.level_leaves(rows, weights, np.array([0]), np.array([rank]))[0]:
         first, last = ((middle + reach * Fraction(t)).as_integer_ratio() for t in (leaf.start, leaf.stop))
-        yield {listed[row]: graphs[listed[row]] for row in leaf.rows}, leaf.rank, first, last
+        kept = {listed[row]: graphs[listed[row]] for row in leaf.rows}
+        yield from _magnified(engine, kept, leaf.rank, first, last, times - 1)
+
+
+def _are_collinear(graphs: list[Graph]) -> bool:
+    (a, b), (c, d) = graphs[:2]
+    return all((c - a) * (f - b) == (d - b) * (e - a) for e, f in graphs)

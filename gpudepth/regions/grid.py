@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from gpudepth.arrays import Floats, to_device
-from gpudepth.backends.base import GridPlan
+from gpudepth.backends.grid_plan import GridPlan
 from gpudepth.errors import InputError
 from gpudepth.inputs.frame import Frame
 from gpudepth.inputs.options import finite_floats, one_of, whole_number
 from gpudepth.location.projection import standardisation
 from gpudepth.progress import progress_bar
-from gpudepth.regions.problem import Problem, even_directions
+from gpudepth.regions.problem import Problem
 
 Extent = tuple[float, float, float, float]
 
@@ -21,7 +21,6 @@ DEPTHS = ("halfspace", "projection")
 GRID_DIRECTIONS = 256
 MOST_SIDE = 2**14
 _MOST_SPREADS = 50
-_BUCKETS_A_UNIT = 4095  # at the steepest
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,20 +73,26 @@ def depth_grid(
     shape = checked_shape("shape", shape)
     problem = Problem.planar(data, backend, "depth_grid")
     left, right, bottom, top = extent = checked_extent(extent, problem)
-    x, y = (a + (np.arange(n) + 0.5) * (b / n - a / n) for a, b, n in ((left, right, shape[1]), (bottom, top, shape[0])))
+    x, y = (
+        a + (np.arange(n) + 0.5) * (b / n - a / n) for a, b, n in ((left, right, shape[1]), (bottom, top, shape[0]))
+    )
     numbers = problem.numbers.at(np.array([[left, bottom], [right, top]]))
     frame, engine = Frame.fit(numbers), problem.engine
-    axes = even_directions(frame, whole_number("directions", directions, 4, 2**16))
+    axes = frame.even_directions(whole_number("directions", directions, 4, 2**16))
 
     with progress_bar(progress, "depth grid") as report:
         if depth == "halfspace":
-            values = engine.halfspace_grid(replace(numbers, points=None), frame, grid_plan(frame, axes, x, y), report).depth
+            values = engine.halfspace_grid(
+                replace(numbers, points=None), frame, GridPlan.of(frame, axes, x, y), report
+            ).depth
         else:
             pixels = np.column_stack([np.tile(x, len(y)), np.repeat(y, len(x))])
             if callable(depth):
                 values = depth(data, pixels)
             else:
-                values = engine.outlyingness(numbers.at(pixels), frame, axes, standardisation(axes, frame), report).depth
+                values = engine.outlyingness(
+                    numbers.at(pixels), frame, axes, standardisation(axes, frame), report
+                ).depth
     values = values if hasattr(values, "reshape") else np.asarray(values)
     return DepthGrid(to_device(values.reshape(shape), problem.sample.device), x, y, extent, name, problem.columns)
 
@@ -95,7 +100,9 @@ def depth_grid(
 def checked_shape(name: str, shape: Any) -> tuple[int, int]:
     if np.shape(shape) != (2,):
         raise InputError(f"{name} must be (rows, columns), not {shape!r}")
-    return whole_number(f"the rows of {name}", shape[0], 1, MOST_SIDE), whole_number(f"the columns of {name}", shape[1], 1, MOST_SIDE)
+    return whole_number(f"the rows of {name}", shape[0], 1, MOST_SIDE), whole_number(
+        f"the columns of {name}", shape[1], 1, MOST_SIDE
+    )
 
 
 def checked_extent(extent: Any, problem: Problem) -> Extent:
@@ -113,37 +120,4 @@ def _default_extent(problem: Problem) -> Floats:
         reach = _MOST_SPREADS * frame.spread / frame.scale
         least, most = np.maximum(least, frame.centre - reach), np.minimum(most, frame.centre + reach)
         margin = np.where(most > least, most / 20 - least / 20, np.where(most == 0, 0.5, np.abs(most) / 2))
-        return np.nan_to_num(np.column_stack([least - margin, most + margin]))
-
-
-def grid_plan(frame: Frame, directions: Floats, x: Floats, y: Floats) -> GridPlan:
-    """Gives each direction a centre and a gain that spend its buckets where both the data and the pixels are."""
-    first, last = (np.array([x[end], y[end]]) * frame.scale - frame.centre * frame.scale for end in (0, -1))
-    pixels = np.array([len(x), len(y)])
-    step = (last - first) / np.maximum(pixels - 1, 1)
-    origin, view = np.clip(0, first, last), frame.plane_view
-    turned = directions @ np.linalg.inv(view)  # the same directions, for the rows' images
-    exact = turned @ view
-    sizes = np.abs(turned) @ np.abs(view)  # no less than any term that was added up to an entry of `exact`
-
-    projections = np.sort(np.einsum("kd,nd->kn", exact, frame.subsample[:: len(frame.subsample) // 256 + 1] - origin))
-    centre = projections[:, projections.shape[1] // 2]
-    spread = 1.5 * np.quantile(np.abs(projections - centre[:, None]), 0.75, axis=1)
-    middle, reach = exact @ ((first + last) / 2 - origin), np.abs(exact) @ (last - first) / 2
-    reach = np.maximum(reach, 1e-12 * sizes @ (np.abs(first) + frame.spread))
-    centre = np.where(spread < reach, np.clip(centre, middle - reach, middle + reach), middle)
-    gain = 1 / np.clip(spread, reach / 64, reach)
-    length = np.abs(turned).max(axis=1) * gain
-    radius = float(np.clip(128 / np.median(length), 1e-30, 1e30))
-
-    at_corner = (exact @ (first - origin) - centre) * gain
-    per_pixel = exact * step * gain[:, None]
-    single_error = 2.0**-22 * (length * radius + np.abs(centre) * gain + np.abs(per_pixel) @ pixels + np.abs(at_corner))
-    # In float64: the pixels' own coordinates, the images of the near rows, and this plan's sums.
-    coordinates = np.abs([x[[0, -1]], y[[0, -1]]]).max(axis=1) * frame.scale + np.abs(first) + np.abs(last)
-    double_error = 2.0**-49 * gain * (sizes @ (coordinates + np.abs(np.linalg.inv(view)).sum(axis=1) * radius))
-    margin = np.minimum(_BUCKETS_A_UNIT * (single_error + double_error) + 0.01, 1e4)
-    forms = np.column_stack([turned * gain[:, None], -centre * gain, per_pixel, at_corner, margin])
-    far = np.column_stack([exact, -centre - exact @ origin, 2.0**-48 * sizes, 2.0**-48 * (np.abs(centre) + sizes @ np.abs(origin))])
-    forms[np.abs(forms) < 1e-37] = 0  # as a GPU would read them
-    return GridPlan((len(y), len(x)), np.append(origin, view), radius, forms.astype(np.float32), far * gain[:, None])
+        return np.array(np.nan_to_num(np.column_stack([least - margin, most + margin])))

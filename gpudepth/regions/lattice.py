@@ -1,7 +1,7 @@
 """The lattice of integers on which a planar sample lies, and the way between it and floats."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
@@ -15,7 +15,7 @@ from gpudepth.inputs.decimals import as_decimals, exact_column
 from gpudepth.inputs.frame import Frame
 from gpudepth.inputs.sample import Numbers, Sample
 from gpudepth.inputs.table import Table
-from gpudepth.regions.polygon import Line, Point, Polygon, left_of
+from gpudepth.regions.polygon import Line, Point, Polygon, excess, left_of
 
 Mask = NDArray[np.bool_]
 
@@ -62,8 +62,10 @@ class Lattice:
         return np.array(result, np.float64).T.copy()
 
     def area(self, polygon: Polygon) -> float:
-        unit = 1 / (2 * self.density**2 * math.prod(map(Fraction, self.frame.scale.tolist())))
-        return sum((divide(top * unit.numerator, under * unit.denominator) for top, under in polygon.twice_triangles()), 0.0)
+        unit = 1 / (2 * self.density**2 * Fraction(self.frame.scale[0]) * Fraction(self.frame.scale[1]))
+        return sum(
+            (divide(top * unit.numerator, under * unit.denominator) for top, under in polygon.twice_triangles()), 0.0
+        )
 
     def read(self, points: Any) -> tuple["Placed", Callable[[Any, str], Any]]:
         """A caller's points, and the way to hand back a result for each."""
@@ -100,40 +102,47 @@ class Placed:
     def within(self, lines: Sequence[Line], which: Integers) -> Mask:
         signs = self._signs(lines, which)
         if len(doubtful := np.flatnonzero(signs == 0)):
-            points, inverse = self._exact(which[doubtful])
-            holds = np.array([Polygon(lines, [point]).holds(point) for point in points])
-            signs[doubtful] = np.where(holds[inverse], -1, 1)
+            points, first, inverse = self._exact(which[doubtful])
+            unsure = (row for is_in, _ in self._sides(lines, which[doubtful[first]]) for row in ~is_in.T)
+            holds = [
+                all(excess(lines[i], point) <= 0 for i in np.flatnonzero(row))
+                for point, row in zip(points, unsure, strict=True)
+            ]
+            signs[doubtful] = np.where(np.array(holds)[inverse], -1, 1)
         return signs < 0
 
     def _signs(self, lines: Sequence[Line], which: Integers) -> Integers:
         """1 for points surely outside a line, -1 for those surely inside all, 0 for the rest."""
+        parts = [1 * is_out.any(axis=0) - is_in.all(axis=0) for is_in, is_out in self._sides(lines, which)]
+        return np.concatenate([np.empty(0, np.int64), *parts])
+
+    def _sides(self, lines: Sequence[Line], which: Integers) -> Iterator[tuple[Mask, Mask]]:
+        """For runs of points, (lines, points): which are surely inside, and which surely outside."""
         forms = np.array([self._form(line) for line in lines]).reshape(-1, 3).T[:, :, None]
-        signs = np.empty(len(which), np.int64)
         step = 2**15 // max(1, len(lines)) + 64
-        with np.errstate(over="ignore", invalid="ignore"):
-            for start in range(0, len(which), step):
-                x, y = self.rows[which[start : start + step]].T
+        for start in range(0, len(which), step):
+            x, y = self.rows[which[start : start + step]].T
+            with np.errstate(over="ignore", invalid="ignore"):
                 along, up = forms[0] * x, forms[1] * y
-                excess = along + up - forms[2]
+                beyond = along + up - forms[2]
                 error = 2.0**-48 * (np.abs(along) + np.abs(up)) + 2.0**-1000 * (1 + np.abs(x) + np.abs(y))
-                signs[start : start + step] = (excess > error).any(axis=0) * 1 - (excess < -error).all(axis=0)
-        return signs
+            yield beyond < -error, beyond > error
 
     def _form(self, line: Line) -> tuple[float, float, float]:
         size = max(abs(line[0]), abs(line[1]))
         return line[0] / size, line[1] / size, divide(line[2], size * self.lattice.density)
 
-    def _exact(self, which: Integers) -> tuple[list[Point], Integers]:
-        """The distinct points among these, and which of them each is."""
+    def _exact(self, which: Integers) -> tuple[list[Point], Integers, Integers]:
+        """The distinct points among these, where each first stands, and which of them each is."""
         frame, table, columns, indices = self.lattice.frame, self.table.rows(which), [], []
         for k in range(2):
             values, index = exact_column(table, k)
             centre, scale = Fraction(frame.centre[k]), Fraction(frame.scale[k]) * self.lattice.density
             columns.append([((value - centre) * scale).as_integer_ratio() for value in values])
             indices.append(index)
-        pairs, inverse = np.unique(np.column_stack(indices), axis=0, return_inverse=True)
+        pairs, first, inverse = np.unique(np.column_stack(indices), axis=0, return_index=True, return_inverse=True)
         ratios = [(*columns[0][i], *columns[1][j]) for i, j in pairs.tolist()]
-        return [(x * q, y * p, p * q) for x, p, y, q in ratios], inverse.ravel()
+        return [(x * q, y * p, p * q) for x, p, y, q in ratios], first, inverse.ravel()
 
 
 def divide(top: int, bottom: int) -> float:

@@ -27,7 +27,9 @@ class Median:
     exact: bool
 
 
-def median(data: Any, *, depth: str = "halfspace", method: str = "auto", backend: str = "auto", seed: int = 0) -> Median:
+def median(
+    data: Any, *, depth: str = "halfspace", method: str = "auto", backend: str = "auto", seed: int = 0
+) -> Median:
     """The Tukey median: the centroid of the deepest halfspace region.
 
     Parameters
@@ -54,7 +56,9 @@ def median(data: Any, *, depth: str = "halfspace", method: str = "auto", backend
         point, count = deep_point(problem, None if problem.d == 2 else Directions.of(None, seed, problem.frame).working)
         return Median(point, count / problem.n, exact=False)
     if problem.d > 2:
-        raise InputError(f"the exact median takes at most 2 columns, and data has {problem.d}; use method='approximate'")
+        raise InputError(
+            f"the exact median takes at most 2 columns, and data has {problem.d}; use method='approximate'"
+        )
     return _plane_median(problem)
 
 

@@ -32,6 +32,16 @@ def left_of(start: Point, end: Point) -> Line:
     return v * w - y * t, x * t - u * w, x * v - y * u
 
 
+def towards(start: Point, end: Point, share: Fraction) -> Point:
+    """start + share (end - start)."""
+    of_end, of_start = share.numerator * start[2], (share.denominator - share.numerator) * end[2]
+    return (
+        of_end * end[0] + of_start * start[0],
+        of_end * end[1] + of_start * start[1],
+        of_end * end[2] + of_start * start[2],
+    )
+
+
 def is_same(first: Point, second: Point) -> bool:
     return first[0] * second[2] == second[0] * first[2] and first[1] * second[2] == second[1] * first[2]
 
@@ -68,7 +78,10 @@ class Polygon:
 
     @classmethod
     def hull(cls, points: Iterable[Point]) -> "Polygon":
-        ordered = [point for _, point in sorted({(Fraction(x, w), Fraction(y, w)): (x, y, w) for x, y, w in points}.items())]
+        listed = list(points)
+        bits = 2 * max(w for _, _, w in listed).bit_length()  # enough to tell any two apart
+        by_place = {((x << bits) // w, (y << bits) // w): (x, y, w) for x, y, w in listed}
+        ordered = [by_place[place] for place in sorted(by_place)]
         corners = _turning_left(ordered)[:-1] + _turning_left(ordered[::-1])[:-1] or ordered
         if len(corners) > 2:
             return cls([left_of(*pair) for pair in pairwise([*corners, corners[0]])], corners)
@@ -76,6 +89,12 @@ class Polygon:
         a, b, _ = left_of(start, end) if len(corners) == 2 else (1, 0, 0)
         sides = [((a, b), start), ((-b, a), end), ((-a, -b), end), ((b, -a), start)]
         return cls([(u * w, v * w, u * x + v * y) for (u, v), (x, y, w) in sides], corners)
+
+    def stretched(self, centre: Point, factor: Fraction) -> "Polygon":
+        """Moved away from `centre` by a positive factor."""
+        (x, y, w), p, q = centre, factor.numerator, factor.denominator
+        lines = [(a * q * w, b * q * w, p * c * w + (q - p) * (a * x + b * y)) for a, b, c in self.lines]
+        return Polygon(lines, [towards(centre, corner, factor) for corner in self.corners])
 
     def holds(self, point: Point) -> bool:
         return bool(self.corners) and all(excess(line, point) <= 0 for line in self.lines)
@@ -87,7 +106,7 @@ class Polygon:
 
     def centroid(self) -> Point:
         """Exact while that takes a few hundred bits, and otherwise right to far more than a float holds."""
-        corners = [_lowest_terms(corner) for corner in self.corners]
+        corners = [lowest_terms(corner) for corner in self.corners]
         scale = min(math.lcm(*(w for _, _, w in corners[:_CENTROID_BITS])), 1 << _CENTROID_BITS)
         if len(corners) <= 3:
             scale = math.lcm(*(w for _, _, w in corners))
@@ -95,8 +114,8 @@ class Polygon:
         fan = [(-excess(left_of(a, b), whole[0]), (whole[0], a, b)) for a, b in pairwise(whole[1:])]
         parts = fan if sum(area for area, _ in fan) > 0 else [(1, tuple(whole))]
         x, y, w = (sum(area * point[k] for area, points in parts for point in points) for k in range(3))
-        exact = _lowest_terms((x, y, w * scale))
-        short = ((x << 128) // (w * scale), (y << 128) // (w * scale), 1 << 128)
+        exact = lowest_terms((x, y, w * scale))
+        short = ((x << 64) // (w * scale), (y << 64) // (w * scale), 1 << 64)
         return short if exact[2] > short[2] and self.holds(short) else exact
 
 
@@ -123,6 +142,6 @@ def _turning_left(ordered: list[Point]) -> list[Point]:
     return chain
 
 
-def _lowest_terms(point: Point) -> Point:
+def lowest_terms(point: Point) -> Point:
     divisor = math.gcd(*point)
     return point[0] // divisor, point[1] // divisor, point[2] // divisor

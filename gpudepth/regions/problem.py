@@ -67,21 +67,3 @@ def is_exact(method: str, auto_is_exact: bool) -> bool:
     """ "random", the depths' word for an approximation, is taken too."""
     method = one_of("method", "approximate" if method == "random" else method, METHODS)
     return auto_is_exact if method == "auto" else method == "exact"
-
-
-def even_directions(frame: Frame, count: int) -> Floats:
-    """(count, 2) in working coordinates, rising over a half-turn, and evenly spaced once the data are made round.
-
-    Three of them are the axes and the normal of the data's main axis, along which flat and tied data have edges.
-    """
-    angles = (np.arange(count - 3) + 0.5) * np.pi / (count - 3)
-    spaced = np.column_stack([np.cos(angles), np.sin(angles)]) @ frame.plane_view
-    rows = np.clip(frame.subsample, -1e100, 1e100)
-    rows = rows - rows[len(rows) // 2]
-    rows /= np.maximum(np.abs(rows).max(axis=1, keepdims=True), 1e-300)
-    thinnest = np.linalg.eigh(rows.T @ rows)[1][:, 0]
-    directions = np.vstack([spaced, np.eye(2), thinnest])
-    directions /= np.abs(directions).max(axis=1, keepdims=True)
-    directions *= np.where((directions[:, 1] < 0) | (directions[:, 1] == 0) & (directions[:, 0] < 0), -1, 1)[:, None]
-    with np.errstate(divide="ignore"):
-        return directions[np.unique(-directions[:, 0] / np.abs(directions[:, 1]), return_index=True)[1]]

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from fractions import Fraction
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from gpudepth.regions.lattice import Lattice
 from gpudepth.regions.polygon import Polygon
 from gpudepth.regions.problem import Problem, is_exact
 
-AUTO_EXACT_WORK = 5_000_000  # rows times levels
+AUTO_EXACT_WORK = 2_000_000  # rows times levels
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +64,7 @@ def depth_regions(
         from 1 to the deepest.
     method
         "exact", or "approximate" for the envelope of quantiles in 256 directions. "auto" is exact while n times the
-        number of levels is at most 5,000,000, all levels counting as n / 2.
+        number of levels is at most 2,000,000, all levels counting as n / 2.
     backend, progress
         As for `halfspace_depth`.
 
@@ -109,8 +109,8 @@ def level_counts(levels: Any, n: int) -> list[int]:
         if isinstance(level, Real) and not isinstance(level, bool):
             if 0 < float(level) < 1:
                 return _share_of(level, n)
-            if float(level) >= 1 and (isinstance(level, Integral) or float(level).is_integer()):
-                return math.floor(level)
+            if float(level) >= 1 and float(level).is_integer():
+                return int(float(level))
         raise InputError(f"a level must be a count of 1 or more, or a share between 0 and 1, not {level!r}")
 
     is_one = isinstance(levels, str) or not isinstance(levels, Iterable) or getattr(levels, "ndim", 1) == 0

@@ -82,7 +82,7 @@ def canvas(context: moderngl.Context, width: int, height: int) -> Iterator[moder
     """A framebuffer with a stencil, in use."""
     if max(width, height) > (most := context.info["GL_MAX_RENDERBUFFER_SIZE"]):
         raise InputError(f"this OpenGL draws at most {most} pixels a side, not {max(width, height)}")
-    gl, colour = raw_gl(), context.renderbuffer((width, height))
+    gl, colour, previous = raw_gl(), context.renderbuffer((width, height)), context.fbo
     target = context.framebuffer(colour)
     target.use()
     stencil = gl.glGenRenderbuffers(1)
@@ -92,6 +92,8 @@ def canvas(context: moderngl.Context, width: int, height: int) -> Iterator[moder
     try:
         yield target
     finally:
+        if previous is not None:  # or moderngl would go back to the released one
+            previous.use()
         gl.glDeleteRenderbuffers(1, [stencil])
         target.release()
         colour.release()

@@ -4,6 +4,7 @@ Every change gets a coarse picture from a subsample, and then the sharp one, bot
 """
 
 import threading
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import count
@@ -22,6 +23,7 @@ from gpudepth.render.viewport import Box, Viewport
 COARSE_ROWS = 2000
 _MOST_LEVELS = 64
 _GRAB_PIXELS = 7
+_REST_SECONDS = 0.08
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,6 +142,11 @@ class Explorer:
 
     def _look_again(self) -> None:
         def job() -> None:
+            while len(self.request.data) > MOST_DOTS:  # a large cloud waits for the view to come to rest
+                seen = self.viewport
+                time.sleep(_REST_SECONDS)
+                if seen is self.viewport:
+                    break
             request = self.request
             cloud = Cloud.of(request.data, self.viewport)
             if request.pair == self.request.pair:
@@ -175,7 +182,9 @@ class Explorer:
         data = request.data if sharp else _thinned(request.data, COARSE_ROWS, self.grabbed)
         method = "auto" if sharp else "approximate"
         bands = depth_bands(data, request.levels, depth=request.depth, method=method, backend=self._backend)
-        return Picture(request, bands, bagplot(data, backend=self._backend) if request.shows_bag else None, (number, sharp))
+        return Picture(
+            request, bands, bagplot(data, backend=self._backend) if request.shows_bag else None, (number, sharp)
+        )
 
     def _show(self, picture: Picture) -> None:
         with self._lock:

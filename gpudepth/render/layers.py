@@ -31,8 +31,8 @@ def draw_bands(painter: Painter, viewport: Viewport, bands: Bands, *, outlined: 
 def draw_bagplot(painter: Painter, viewport: Viewport, bagplot: Bagplot) -> None:
     bag, loop = viewport.outline(bagplot.bag), viewport.outline(bagplot.loop)
     with each_pixel_once():  # the two tints do not add up
-        painter.fill(bag, (*palette.MEDIAN, 0.45))
-        painter.fill(loop, (*palette.MEDIAN, 0.12))
+        painter.fill(bag, (*palette.PAPER, 0.3))
+        painter.fill(loop, (*palette.OUTLIER, 0.06))
     painter.stroke(loop, palette.OUTLIER, 1.2)
     painter.stroke(bag, palette.OUTLIER, 2.2)
     outliers = bagplot.data[bagplot.outliers[:: len(bagplot.outliers) // MOST_DOTS + 1]]
@@ -83,8 +83,13 @@ class CloudLayer:
 
     def draw(self, viewport: Viewport, cloud: Cloud) -> None:
         if cloud.density is None:
-            size, alpha = np.clip(14 * (len(cloud.dots) + 1) ** -0.22, 1.8, 5), np.clip(20 * (len(cloud.dots) + 1) ** -0.45, 0.3, 0.9)
-            self._painter.dots(viewport.to_pixels(cloud.dots).clip(-1e6, 1e6), (*palette.INK, float(alpha)), float(size))
+            size, alpha = (
+                np.clip(14 * (len(cloud.dots) + 1) ** -0.22, 1.8, 5),
+                np.clip(20 * (len(cloud.dots) + 1) ** -0.45, 0.3, 0.9),
+            )
+            self._painter.dots(
+                viewport.to_pixels(cloud.dots).clip(-1e6, 1e6), (*palette.INK, float(alpha)), float(size)
+            )
             return
         if cloud is not self._cloud:
             self._texture.release()

@@ -37,6 +37,7 @@ in vec2 place;
 out vec4 result;
 void main() { result = vec4(colour.rgb, colour.a * %s); }"""
 
+_KEEPING_OPAQUE: Any = (moderngl.SRC_ALPHA, moderngl.ONE_MINUS_SRC_ALPHA, moderngl.ZERO, moderngl.ONE)
 _FONT_PIXELS = 14
 _MOST_TEXTS = 400
 
@@ -45,7 +46,7 @@ class Painter:
     def __init__(self, context: moderngl.Context) -> None:
         self.context, self.scale = context, 1.0
         self._buffer = context.buffer(reserve=8, dynamic=True)
-        self._arrays = {}
+        self._arrays: dict[str, Any] = {}
         for name, coverage in _COVERAGE.items():
             program = context.program(vertex_shader=_VERTEX_SHADER, fragment_shader=_FRAGMENT_SHADER % coverage)
             self._arrays[name] = context.vertex_array(program, [(self._buffer, "2f", "pixel")])
@@ -57,7 +58,7 @@ class Painter:
         self._target, self.scale, self.size = target, scale, (target.width / scale, target.height / scale)
         target.use()
         target.viewport = target.scissor = (0, 0, *target.size)
-        target.clear(*background[:3], 1.0)
+        target.clear(background[0], background[1], background[2], 1.0)
         self.context.enable_only(moderngl.PROGRAM_POINT_SIZE)
 
     @contextmanager
@@ -91,7 +92,16 @@ class Painter:
         mask.use()
         self._draw("mask", moderngl.TRIANGLE_FAN, corners_of(box), colour, box=box)
 
-    def text(self, text: str, x: float, y: float, colour: Colour, anchor: tuple[float, float] = (0, 0.5), *, upright: bool = False) -> None:
+    def text(
+        self,
+        text: str,
+        x: float,
+        y: float,
+        colour: Colour,
+        anchor: tuple[float, float] = (0, 0.5),
+        *,
+        upright: bool = False,
+    ) -> None:
         """`anchor` is the point of the text's box, as shares from its top left, that goes at (x, y)."""
         if not text:
             return
@@ -118,7 +128,7 @@ class Painter:
         for name, value in {"size": self.size, "colour": rgba, **uniforms}.items():
             array.program[name].value = value
         (self.context.disable if kind == "flat" and rgba[3] == 1 else self.context.enable)(moderngl.BLEND)
-        self.context.blend_func = (moderngl.SRC_ALPHA, moderngl.ONE_MINUS_SRC_ALPHA, moderngl.ZERO, moderngl.ONE)
+        self.context.blend_func = _KEEPING_OPAQUE
         self._buffer.orphan(8 * len(pixels))
         self._buffer.write(np.ascontiguousarray(pixels, np.float32))
         array.render(mode, len(pixels))

@@ -39,7 +39,9 @@ class Screen:
         self._painter = Painter(context)
         self._cloud = CloudLayer(self._painter)
 
-    def draw(self, target: moderngl.Framebuffer, explorer: Explorer, scale: float = 1, *, interactive: bool = True) -> None:
+    def draw(
+        self, target: moderngl.Framebuffer, explorer: Explorer, scale: float = 1, *, interactive: bool = True
+    ) -> None:
         painter, viewport, picture = self._painter, explorer.viewport, explorer.picture
         painter.begin(target, palette.PAPER, scale)
         is_current = picture.request.pair == explorer.request.pair
@@ -54,7 +56,9 @@ class Screen:
         self._axes(viewport, *(explorer.names[k] for k in explorer.request.pair))
         self._legend(viewport.box, picture.bands)
         left, top, right, bottom = viewport.box
-        painter.text(explorer.message if interactive and explorer.message else status(explorer), left, top - 17, palette.INK)
+        painter.text(
+            explorer.message if interactive and explorer.message else status(explorer), left, top - 17, palette.INK
+        )
         if interactive:
             painter.text(readout(explorer), right + 100, bottom + 38, palette.EDGE, (1, 0.5))
             for line, text in enumerate(KEY_HELP):

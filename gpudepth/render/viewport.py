@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gpudepth.arrays import Floats
 from gpudepth.regions.grid import Extent
@@ -35,7 +36,7 @@ class Viewport:
     def to_data(self, pixels: Floats) -> Floats:
         return self._corner + (pixels - self.box[:2]) * self._step
 
-    def shows(self, pixels: Floats) -> Floats:
+    def shows(self, pixels: Floats) -> NDArray[np.bool_]:
         x, y = pixels.T
         return np.asarray((x >= self.box[0]) & (x < self.box[2]) & (y >= self.box[1]) & (y < self.box[3]))
 
@@ -65,6 +66,7 @@ class Viewport:
                 if excess[inner] <= 0 < excess[outer]:
                     share = excess[inner] / (excess[inner] - excess[outer])
                     kept.append(pixels[inner] + share * (pixels[outer] - pixels[inner]))
+                    kept[-1][axis] = sign * _FARTHEST_PIXEL  # which rounding can miss by far
                 if excess[i] <= 0:
                     kept.append(pixels[i])
             pixels = np.array(kept).reshape(-1, 2)

@@ -58,7 +58,12 @@ def _opened(title: str) -> Iterator[tuple[Any, Any, Callable[[], None]]]:
         if not glfw.init():
             reason = caught[-1].message if caught else "GLFW did not start"
             raise GraphicsError(f"there is no display ({reason}); `gpudepth contours` writes a picture without one")
-        hints = {"CONTEXT_VERSION_MAJOR": 3, "CONTEXT_VERSION_MINOR": 3, "OPENGL_FORWARD_COMPAT": True, "STENCIL_BITS": 8}
+        hints = {
+            "CONTEXT_VERSION_MAJOR": 3,
+            "CONTEXT_VERSION_MINOR": 3,
+            "OPENGL_FORWARD_COMPAT": True,
+            "STENCIL_BITS": 8,
+        }
         for name, value in {**hints, "OPENGL_PROFILE": glfw.OPENGL_CORE_PROFILE}.items():
             glfw.window_hint(getattr(glfw, name), value)
         handle = glfw.create_window(*_SIZE, title, None, None)

@@ -12,6 +12,7 @@ import subprocess
 import sys
 import sysconfig
 import tempfile
+import zlib
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -41,7 +42,13 @@ def entry_source() -> str:
         lines.append(f'#include "{path.as_posix()}"')
         names = re.findall(r"^KERNEL void (\w+)", path.read_text(encoding="utf-8"), re.MULTILINE)
         lines += [f"EXPORT_KERNEL({name})" for name in names]
+    lines.append(f"EXPORTED unsigned source_checksum() {{ return {source_checksum()}u; }}")
     return "\n".join(lines) + "\n"
+
+
+def source_checksum() -> int:
+    """As in gpudepth/backends/sources.py, which cannot be imported here."""
+    return sum(zlib.crc32(path.read_bytes()) for path in KERNELS.rglob("*.cu*")) % 2**31
 
 
 def compile_library(name: str, output: Path) -> None:

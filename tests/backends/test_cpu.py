@@ -6,7 +6,7 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from gpudepth import configure, halfspace_depth, projection_depth
+from gpudepth import BackendError, configure, halfspace_depth, projection_depth
 from gpudepth.backends import select_backend
 from gpudepth.backends.base import Found
 from gpudepth.backends.cpu import CpuDevice, usable_instruction_sets
@@ -25,6 +25,12 @@ def test_each_instruction_set_agrees_with_numpy(instruction_set):
 @pytest.mark.parametrize("wrong", [[0.5, np.nan], [0.5, 0.2500001], [0.5]])
 def test_the_cross_check_lets_nothing_wrong_pass(wrong):
     assert disagreement(Found(np.array(wrong)), Found(np.array([0.5, 0.25])), 1e-9)
+
+
+def test_a_library_built_from_other_sources_is_refused(monkeypatch):
+    monkeypatch.setattr("gpudepth.backends.cpu.source_checksum", lambda: -1)
+    with pytest.raises(BackendError, match="install gpudepth again"):
+        CpuDevice()
 
 
 def test_the_environment_sets_the_default_back_end(monkeypatch):

@@ -10,6 +10,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.tools import tool
+
 ROOT = Path(__file__).parents[2]
 pytestmark = pytest.mark.xdist_group("install")
 
@@ -18,12 +20,6 @@ def call(*command, **options):
     done = subprocess.run(command, capture_output=True, text=True, **options)
     assert done.returncode == 0, done.stdout + done.stderr
     return done
-
-
-def tool(name):
-    if not shutil.which(name) and not os.environ.get("CI"):
-        pytest.skip(f"{name} is not installed")
-    return name
 
 
 @pytest.fixture(scope="module")

@@ -5,11 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from gpudepth.arrays import Array, Floats, Integers, to_host
-from gpudepth.backends.base import GRID_BUCKETS, Found, GridPlan
+from gpudepth.backends.base import Found
 from gpudepth.backends.driver.cloud import Cloud
 from gpudepth.backends.driver.reading import working_rows
 from gpudepth.backends.driver.scores import NO_SCORE, empty_result, unpack_scores
 from gpudepth.backends.driver.workspace import Batches, Workspace, size, spans
+from gpudepth.backends.grid_plan import GRID_BUCKETS, GridPlan
 from gpudepth.backends.launch import From, Launch
 from gpudepth.inputs.frame import Frame
 from gpudepth.inputs.sample import Numbers
@@ -83,7 +84,9 @@ class _Images:
         return sides
 
 
-def _lower_pixels(space: Workspace, forms: Array, sides: Array, shape: tuple[int, int], best: Array, report: Report) -> None:
+def _lower_pixels(
+    space: Workspace, forms: Array, sides: Array, shape: tuple[int, int], best: Array, report: Report
+) -> None:
     rows, columns = shape
 
     def work(bands: Iterator[slice]) -> None:

@@ -68,7 +68,9 @@ def _plane_coordinates(frame: Frame, places: Integers) -> tuple[Integers, Floats
     return exponents, np.concatenate([frame.centre * frame.scale * ratios, (frame.plane_view / ratios).ravel()])
 
 
-def _least_weights(space: Workspace, data: Cloud, queries: Cloud, view: Array, arcs: int, report: Report) -> tuple[Array, Array, Array]:
+def _least_weights(
+    space: Workspace, data: Cloud, queries: Cloud, view: Array, arcs: int, report: Report
+) -> tuple[Array, Array, Array]:
     device, n, m = space.device, len(data), len(queries)
     cell_bits = ARC_CELLS.bit_length() - 1 if arcs else min(max(n.bit_length() - 3, 3), _MOST_CELL_BITS)
     cells = 1 << cell_bits

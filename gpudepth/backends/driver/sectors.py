@@ -40,7 +40,11 @@ class _Lists:
         lengths = self._lengths[parents]
         offsets, room = np.cumsum(lengths) - lengths, int(lengths.sum())
         sectors = np.column_stack([faces, ranks, self._offsets[parents], lengths, offsets]).astype(np.int64)
-        members, bounds, results = device.empty(room, np.int32), device.empty((count, 3)), device.empty((count, 2), np.int64)
+        members, bounds, results = (
+            device.empty(room, np.int32),
+            device.empty((count, 3)),
+            device.empty((count, 2), np.int64),
+        )
         device.launch(
             "narrow_sectors", count, data.rows, data.weights, self._members, device.upload(sectors),
             device.upload(spans), device.empty(room), None if data.weights is None else device.empty(room, np.int64),
@@ -54,5 +58,5 @@ class _Lists:
         lengths = self._lengths[sectors]
         starts = np.cumsum(lengths) - lengths
         places = np.repeat(self._offsets[sectors] - starts, lengths) + np.arange(lengths.sum())
-        rows = self._device.gather(self._members, places)
-        return lambda place: rows[starts[place] : starts[place] + lengths[place]].tolist()
+        rows, edges = self._device.gather(self._members, places).tolist(), [*starts.tolist(), len(places)]
+        return lambda place: rows[edges[place] : edges[place + 1]]

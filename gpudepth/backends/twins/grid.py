@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpudepth.arrays import Floats, Integers
-from gpudepth.backends.base import GRID_BUCKETS, Found, GridPlan
+from gpudepth.backends.base import Found
+from gpudepth.backends.grid_plan import GRID_BUCKETS, GridPlan
 from gpudepth.backends.twins.projecting import project, working_columns
 from gpudepth.inputs.frame import Frame
 from gpudepth.inputs.sample import Numbers
@@ -26,7 +27,9 @@ def halfspace_grid(numbers: Numbers, frame: Frame, plan: GridPlan, report: Repor
         near = _histogram(_place((x * per_x + y * per_y) + at_origin))
         values = (far[0] * exact[0] + far[1] * exact[1]) + exact[2]
         errors = (np.abs(far[0]) * exact[3] + np.abs(far[1]) * exact[4]) + exact[5]
-        lows, highs = (_histogram(_place(np.clip(end, -(2.0**80), 2.0**80))) for end in (values - errors, values + errors))
+        lows, highs = (
+            _histogram(_place(np.clip(end, -(2.0**80), 2.0**80))) for end in (values - errors, values + errors)
+        )
         under, over = np.cumsum(near + lows), np.cumsum((near + highs)[::-1])[::-1]
         places = _place(columns * per_column + (rows * per_row + at_corner)[:, None])
         best = np.minimum(best, np.minimum(under[_bucket(places + margin)], over[_bucket(places - margin)]))
@@ -46,7 +49,9 @@ def _histogram(places: NDArray[Any]) -> Integers:
     return np.bincount(_bucket(places), minlength=GRID_BUCKETS)
 
 
-def directional_quantiles(numbers: Numbers, frame: Frame, directions: Floats, levels: Integers, report: Report) -> Floats:
+def directional_quantiles(
+    numbers: Numbers, frame: Frame, directions: Floats, levels: Integers, report: Report
+) -> Floats:
     data, _ = working_columns(numbers, frame)
     found = np.empty((2, len(levels), len(directions)))
     for j, direction in enumerate(directions):

@@ -18,6 +18,7 @@ from gpudepth.inputs.sample import Numbers, Survey
 from gpudepth.inputs.table import Table
 
 _TILE_CELLS = 2**18
+_MOST_QUERY_PLACES = 40
 _EXACT, _ROUNDED, _LOST = 0.0, 1.0, 2.0  # as in kernels/plane_point.cuh
 
 
@@ -46,7 +47,9 @@ def _most_places(values: Floats, digits: int, are_queries: bool) -> tuple[int, b
     most = int(places.max(initial=0, where=places < UNUSUAL))
     for value in np.unique(values[places == UNUSUAL]):
         if (printed := printed_decimal(value, digits)) is not None:
-            most = max(most, -int(printed.as_tuple().exponent))
+            own = -int(printed.as_tuple().exponent)
+            # Scaling everything for the sake of one minute query would leave the data inexact.
+            most = most if are_queries and own > _MOST_QUERY_PLACES else max(most, own)
         elif not are_queries:
             return -1, False
     return most, bool((places == UNUSUAL).any())

@@ -1,0 +1,94 @@
+import os
+import subprocess
+import sys
+
+import moderngl
+import numpy as np
+import pytest
+
+from gpudepth import GraphicsError, depth_grid, halfspace_depth, palette, render
+from gpudepth.regions.bands import depth_bands
+from gpudepth.render.context import headless_context
+from gpudepth.render.viewport import ticks
+from tests.samples import shaped
+
+
+@pytest.fixture(autouse=True)
+def _opengl(monkeypatch):
+    monkeypatch.setenv("GPUDEPTH_GL_DEBUG", "1")
+    monkeypatch.delenv("DISPLAY", raising=False)
+    try:
+        with headless_context():
+            pass
+    except GraphicsError as error:
+        if os.environ.get("CI"):
+            raise
+        pytest.skip(str(error))
+
+
+@pytest.mark.parametrize(
+    ("kind", "options"),
+    [
+        ("normal", {}),
+        ("sorted", {}),
+        ("rounded", {}),
+        ("cauchy", {"depth": "projection", "extent": (-9, 9, -9, 9)}),
+        ("wild", {"extent": (-2, 2, -2, 3)}),
+        ("normal", {"extent": (1, 1.4, 0, 0.3)}),
+    ],
+)
+def test_rendered_levels_are_those_of_the_grid_away_from_edges(kind, options):
+    data, size = shaped(kind, 800, 2), (400, 520)
+    image, depths = render.contours(data, size=size, **options), depth_bands(data, **options).depths
+    grid = depth_grid(data, size, directions=1024, **options)
+    levels = np.searchsorted(depths, grid.values[::-1], side="right")
+    colours = np.rint(255 * np.vstack([palette.PAPER, palette.band_shades(len(depths))]))
+    windows = np.lib.stride_tricks.sliding_window_view(levels, (5, 5))
+    is_calm = np.pad(windows.min(axis=(2, 3)) == windows.max(axis=(2, 3)), 2)
+    assert (image.shape, image.dtype, image[..., 3].min()) == ((*size, 4), np.uint8, 255)
+    assert is_calm.mean() > 0.7
+    assert len(np.unique(levels[is_calm])) > 1
+
+    # The grid is an upper bound. In the few slivers where it is a level too high, exact depth sides with the picture.
+    rows, columns = np.nonzero(is_calm & (np.abs(image[..., :3] - colours[levels]).max(axis=2) > 1))
+    assert len(rows) <= (0.002 * is_calm.size if grid.depth == "halfspace" else 0)
+    exact = halfspace_depth(data, np.column_stack([grid.x[columns], grid.y[::-1][rows]]))
+    assert (np.abs(image[rows, columns, :3] - colours[np.searchsorted(depths, exact, side="right")]) <= 1).all()
+
+
+@pytest.mark.parametrize("data", [shaped("flat", 50, 2), [[1, 1]], shaped("normal", 20_000, 2)])
+def test_flat_data_and_points_are_drawn(data):
+    plain, dotted = (render.contours(data, size=(99, 99), levels=3, points=points) for points in (False, True))
+    assert plain.min() < 255
+    assert dotted.sum() < plain.sum()
+
+
+def test_a_driver_error_becomes_a_warning():
+    with pytest.warns(RuntimeWarning, match="GL_INVALID"), headless_context() as context:
+        context.enable_direct(0xDEAD)
+
+
+def test_with_no_opengl_the_error_says_what_to_install(monkeypatch):
+    def fail(*arguments, **options):
+        raise Exception("libEGL.so.1 not loaded")
+
+    monkeypatch.setattr(moderngl, "create_context", fail)
+    with pytest.raises(GraphicsError, match="libegl1"):
+        render.contours([[0, 0]])
+
+
+def test_with_no_display_the_viewer_says_so_in_one_line(tmp_path):
+    (tmp_path / "a.csv").write_text("x,y\n1,2\n")
+    done = subprocess.run(
+        [sys.executable, "-m", "gpudepth", "view", "a.csv", "-q"],
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
+        timeout=60,
+    )
+    assert (done.returncode, done.stderr.count("\n"), "no display" in done.stderr) == (1, 1, True)
+
+
+def test_ticks_are_round_and_distinct_at_any_zoom():
+    assert [label for _, label in ticks(-0.05, 0.65, 4)] == ["0", "0.2", "0.4", "0.6"]
+    assert [label for _, label in ticks(1e9, 1e9 + 0.25, 3)] == ["1000000000", "1000000000.1", "1000000000.2"]

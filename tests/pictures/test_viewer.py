@@ -1,0 +1,133 @@
+"""A real window under Xvfb, worked by xdotool. The window's title tells what it shows."""
+
+import os
+import re
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+from PIL import Image, ImageGrab
+
+from gpudepth import halfspace_depth, palette
+from gpudepth.render.explorer import COARSE_ROWS, Explorer
+from tests.samples import shaped
+from tests.tools import tool
+
+DATA = np.round(shaped("normal", 300, 3) + np.array([0, 10, 100]), 2)
+
+
+def until(look, what):
+    deadline = time.monotonic() + 120  # only so that a failure ends
+    while not (found := look()):
+        assert time.monotonic() < deadline, what()
+        time.sleep(0.05)
+    return found
+
+
+class Viewer:
+    def __init__(self, display, process):
+        self.display, self.process = display, process
+        self.window = until(
+            lambda: self.process.poll() or self.send("search --name points").strip(), lambda: "no window"
+        )
+        self.send(f"windowfocus {self.window}")
+
+    def send(self, line):
+        variables = os.environ | {"DISPLAY": self.display}
+        return subprocess.run([tool("xdotool"), *line.split()], env=variables, capture_output=True, text=True).stdout
+
+    def move(self, x, y):
+        self.send(f"mousemove --window {self.window} {x} {y}")
+
+    def title(self):
+        assert self.process.poll() is None, self.process.stderr.read()
+        return self.send(f"getwindowname {self.window}")
+
+    def shows(self, pattern):
+        return until(lambda: "working" not in (title := self.title()) and re.search(pattern, title), self.title)
+
+    def reading(self, other_than=None):
+        """The depth under the cursor, and where that is."""
+
+        def look():
+            found = [float(value) for value in self.shows(r"depth (\S+) at \((\S+), (\S+)\)").groups()]
+            return found if other_than is None or not np.allclose(found[1:], other_than[1:], atol=1e-3) else None
+
+        return until(look, self.title)
+
+    def pixels(self):
+        return np.asarray(ImageGrab.grab(xdisplay=self.display).convert("RGB"), int)
+
+
+@pytest.fixture
+def viewer(tmp_path):
+    np.savetxt(tmp_path / "a.csv", DATA, "%.2f", ",", header="a,b,c", comments="")
+    screen = [tool("Xvfb"), "-displayfd", "1", "-nolisten", "tcp", "-noreset", "-screen", "0", "1200x900x24"]
+    with subprocess.Popen(screen, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as server:
+        display = ":" + server.stdout.readline().strip()
+        variables = os.environ | {"DISPLAY": display, "GPUDEPTH_GL_DEBUG": "1"}
+        command = [sys.executable, "-m", "gpudepth", "view", "a.csv", "-q"]
+        with subprocess.Popen(command, cwd=tmp_path, env=variables, stderr=subprocess.PIPE, text=True) as process:
+            try:
+                yield Viewer(display, process)
+            finally:
+                process.kill()
+                server.terminate()
+
+
+def has_colour(pixels, colour):
+    return (np.abs(pixels - np.rint(255 * np.array(colour))).max(axis=-1) <= 1).any()
+
+
+def test_a_tour_of_the_viewer(viewer, tmp_path):
+    viewer.move(450, 300)
+    viewer.shows("b against a, 300 points, halfspace, 16 levels, exact")
+    start = viewer.reading()
+    assert start[0] == pytest.approx(halfspace_depth(DATA[:, :2], start[1:])[0], abs=0.004)
+    assert has_colour(viewer.pixels()[50:650, 100:880], palette.shades(1))
+
+    viewer.move(550, 300)
+    beside = viewer.reading(other_than=start)
+    viewer.send(f"mousedown 1 mousemove --window {viewer.window} 450 300 mouseup 1 key minus")  # pans by 100 pixels
+    viewer.shows("15 levels")
+    assert viewer.reading() == pytest.approx(beside, abs=1e-3)
+    viewer.send("click 4")  # zooms about the cursor
+    viewer.move(550, 300)
+    assert viewer.reading(other_than=beside)[1] - beside[1] == pytest.approx((beside[1] - start[1]) / 1.25, abs=1e-3)
+
+    viewer.send("key r plus plus d")
+    viewer.shows("projection, 17 levels, approximate")
+    viewer.send("key d b y")
+    viewer.shows("c against a, 300 points, halfspace, 17 levels, bagplot, exact")
+    assert viewer.reading()[2] == pytest.approx(100, abs=3)
+    assert has_colour(viewer.pixels(), palette.MEDIAN)
+
+    corner = np.s_[70:75, 840:845]
+    assert viewer.pixels()[corner].min() == 255
+    viewer.move(110, 640)
+    viewer.send(f"mousedown 3 mousemove --window {viewer.window} 870 45")
+    until(lambda: viewer.pixels()[corner].min() < 255, lambda: "the contours do not follow the point")
+    viewer.send("mouseup 3")
+    viewer.shows("301 points.*exact")
+
+    viewer.send(f"windowsize {viewer.window} 1150 850")
+    until(lambda: has_colour(viewer.pixels()[40:70, 1052:1068], palette.shades(1)), lambda: "the legend did not move")
+    viewer.send("key s")
+    until((tmp_path / "gpudepth-1.png").exists, viewer.title)
+    assert has_colour(np.asarray(Image.open(tmp_path / "gpudepth-1.png"), int)[..., :3], palette.MEDIAN)
+    viewer.send("key q")
+    assert (viewer.process.wait(60), viewer.process.stderr.read()) == (0, "")
+
+
+def test_a_coarse_picture_comes_first_and_the_last_request_wins():
+    explorer = Explorer(shaped("normal", 30_000, 2), ["a", "b"], (0, 0, 200, 200), lambda: None, levels=2)
+    first = explorer.picture
+    explorer.add_levels(1)
+    explorer.switch_depth()
+    until(lambda: explorer.is_sharp and not explorer.is_busy, lambda: explorer.message)
+    assert len(first.bands.data) == COARSE_ROWS
+    bands = explorer.picture.bands
+    assert (len(bands.data), bands.depth, len(bands.depths)) == (30_000, "projection", 3)
+    assert explorer.cloud.density.shape == (200, 200)

@@ -1,0 +1,79 @@
+import numpy as np
+import pytest
+from hypothesis import given
+
+from gpudepth import InputError, bagdistance, bagplot, depth_regions, halfspace_depth, median
+from gpudepth.regions import contours
+from tests.samples import SHAPES, lattice, shaped, typed
+
+
+def radii(centre, corners, rays):
+    """How far each ray goes inside a polygon, in multiples of itself."""
+    normals = (np.roll(corners, -1, axis=0) - corners) @ [[0, -1], [1, 0]]
+    return 1 / (rays @ normals.T / ((corners - centre) * normals).sum(axis=1)).max(axis=1)
+
+
+def test_the_bag_lies_between_two_regions_by_the_share_of_missing_points():
+    data = shaped("normal", 201, 2) ** 3
+    counts, centre = np.rint(halfspace_depth(data) * 201), median(data).point
+    k = next(k for k in range(1, 201) if (counts >= k).sum() <= 100)
+    share = (100 - (counts >= k).sum()) / (counts == k - 1).sum()
+    inner, outer = (region.vertices for region in depth_regions(data, [k, k - 1]))
+    found = bagplot(data)
+    rays = found.bag - centre
+    np.testing.assert_allclose(
+        (1 - share) * radii(centre, inner, rays) + share * radii(centre, outer, rays), 1, rtol=1e-9
+    )
+    np.testing.assert_allclose(found.fence, centre + 3 * rays, atol=1e-12)
+    np.testing.assert_allclose(bagdistance(data), 1 / radii(centre, found.bag, data - centre), rtol=1e-9)
+    inliers = np.delete(data, found.outliers, axis=0)
+    assert sorted(found.loop.tolist()) == sorted(depth_regions(inliers, 1)[0].vertices.tolist())
+
+
+@given(lattice(2, most=14))
+def test_outliers_are_those_beyond_the_factor_in_any_units_and_order(whole):
+    found, distances = bagplot(whole), bagdistance(whole)
+    assert found.outliers.tolist() == np.flatnonzero(distances > 3 + 1e-9).tolist()
+    moved = typed(whole[::-1] @ [[2, 1], [1, 1]] + 10**10, -3)
+    assert sorted(len(whole) - 1 - bagplot(moved).outliers) == found.outliers.tolist()
+    np.testing.assert_allclose(bagdistance(moved)[::-1], distances, rtol=1e-9, atol=1e-9)
+
+
+@pytest.mark.parametrize("kind", SHAPES)
+def test_the_search_for_large_samples_finds_the_same_bag(kind, monkeypatch):
+    data = shaped(kind, 600, 2)
+    ranked = bagplot(data)
+    monkeypatch.setattr(contours, "_MOST_ROWS_TO_RANK", 10)
+    searched = bagplot(data)
+    assert (searched.bag.tolist(), searched.outliers.tolist()) == (ranked.bag.tolist(), ranked.outliers.tolist())
+
+
+def test_flat_data_have_a_flat_bag(backend):
+    line = np.array([1, 2, 3, 4, 5, 6, 7, 8, 50])
+    data = np.column_stack([line / 10, 3 * line / 10])
+    found = bagplot(data, backend=backend)
+    assert (found.bag.tolist(), found.outliers.tolist()) == ([[0.35, 1.05], [0.65, 1.95]], [8])
+    assert bagdistance(data, [[0.8, 2.4], [0.5, 1.6]]).tolist() == pytest.approx([2, np.inf])
+    assert bagdistance(line, [8, 5]).tolist() == pytest.approx([2, 0])
+
+
+def test_a_point_that_holds_over_half_is_the_bag():
+    data = [[1, 1]] * 5 + [[0, 3], [4, 1]]
+    assert (bagplot(data).bag.tolist(), bagplot(data).outliers.tolist()) == ([[1, 1]], [5, 6])
+    assert bagdistance(data).tolist() == [0] * 5 + [np.inf] * 2
+    assert bagdistance([[1, 1, 2]] * 5 + [[0, 3, 1], [4, 1, 7]]).tolist() == [0] * 5 + [np.inf] * 2
+
+
+@pytest.mark.parametrize("d", [3, 6])
+def test_bagdistance_in_more_dimensions_follows_the_mahalanobis_distance(d):
+    normal = shaped("normal", 3000, d)
+    found = bagdistance(normal @ np.triu(np.ones((d, d))) * 10.0 ** np.arange(d) + 1e6)
+    lengths = np.linalg.norm(normal, axis=1)
+    assert (found <= 1).mean() == pytest.approx(0.5, abs=0.01)
+    assert np.abs(found - lengths / np.median(lengths)).mean() < 0.06
+
+
+@pytest.mark.parametrize("factor", [0.5, np.nan, np.inf, "3"])
+def test_a_bad_factor_is_refused(factor):
+    with pytest.raises(InputError, match="factor must be"):
+        bagplot([[0, 0]], factor=factor)
