@@ -12,8 +12,7 @@ struct Ends {
 
 // On face 0 the directions are (1, t). Each later face is a quarter turn further.
 DEVICE Ends ends_of(const double* row, int face, const double* span) {
-  const double sign = face < 2 ? 1 : -1;
-  const double a = sign * row[face % 2], b = face % 2 ? -sign * row[0] : sign * row[1];
+  const double a = (face < 2 ? 1.0 : -1.0) * row[face & 1], b = (face == 0 || face == 3 ? 1.0 : -1.0) * row[~face & 1];
   const double reach = greater(magnitude(span[0]), magnitude(span[1]));
   return {a + span[0] * b, a + span[1] * b, 0x1p-48 * (magnitude(a) + reach * magnitude(b)) + 0x1p-1000};
 }

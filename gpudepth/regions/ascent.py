@@ -2,33 +2,41 @@
 
 import numpy as np
 
-from gpudepth.arrays import Floats
+from gpudepth.arrays import Floats, Integers
 from gpudepth.regions.problem import Problem
 
-_TRIALS = 16
 _KEPT = 4
-_SHRINKING = 0.45
+_MOST_ROUNDS = 16
 
 
-def deep_point(problem: Problem, directions: Floats | None = None) -> tuple[Floats, int]:
-    """A point, and its count over the directions, or exactly in the plane.
+def deep_point(
+    problem: Problem, directions: Floats | None = None, counts: Integers | None = None
+) -> tuple[Floats, int]:
+    """A point, and its count over the directions, or exactly in the plane. The data's own `counts` give it a start.
 
-    Each round tries a cloud of points that is shaped like the data, and moves a smaller one to its deepest few.
+    Each round tries a cloud of points that is shaped like the data, and moves a smaller one to its deepest few, until
+    the cloud is too small to span many rows.
     """
-    rows = problem.frame.subsample
-    centre = np.median(rows, axis=0)
+    n, d, rows = problem.n, problem.d, problem.frame.subsample
+    centre, radius = np.median(rows, axis=0), 0.5
     offsets = rows - centre
     lengths = np.abs(offsets).max(axis=1)
     offsets = offsets[lengths <= np.median(lengths)]
-    trials = _TRIALS * max(1, problem.d // 2)
+    if counts is not None:
+        centre = problem.frame.rows(problem.numbers.data.rows(np.argsort(-counts, kind="stable")[:_KEPT])).mean(axis=0)
+        radius = min(radius, 2 * n ** (-1 / d))
+    pairs = int(np.clip(2**15 // n, 16, 32)) * max(1, d // 2)
+    shrinking = (3 / pairs) ** 0.5 if d == 2 else 0.5
     best, best_count = problem.from_working(centre), -1
-    for number in range(1 + problem.n.bit_length() // 2):
-        picks = offsets[(np.arange(trials) * 0.6180339887 * len(offsets) + number).astype(int) % len(offsets)]
-        cloud = centre + 0.5 * _SHRINKING**number * np.vstack([0 * centre, picks, -picks])
+    for number in range(_MOST_ROUNDS):
+        picks = offsets[(np.arange(pairs) * 0.6180339887 * len(offsets) + number).astype(int) % len(offsets)]
+        cloud = centre + radius * np.vstack([0 * centre, picks, -picks])
         points = problem.from_working(cloud)
-        counts = problem.counts(problem.numbers.at(points), directions)
-        order = np.argsort(-counts, kind="stable")
-        if counts[order[0]] > best_count:
-            best, best_count = points[order[0]], int(counts[order[0]])
-        centre = cloud[order[:_KEPT]].mean(axis=0)
+        found = problem.counts(problem.numbers.at(points), directions)
+        order = np.argsort(-found, kind="stable")
+        if found[order[0]] > best_count:
+            best, best_count = points[order[0]], int(found[order[0]])
+        centre, radius = cloud[order[:_KEPT]].mean(axis=0), radius * shrinking
+        if radius * n < (10 if d == 2 else n**0.5 / 4):
+            break
     return best, best_count

@@ -70,7 +70,7 @@ def bagplot(data: Any, *, factor: float = 3, backend: str = "auto") -> Bagplot:
     centre, bag = _bag(contours)
     fence = bag.stretched(centre, Fraction(str(factor)))
     is_inside = contours.placed.inside(fence)
-    loop = contours.of_rows(np.flatnonzero(is_inside), None, [1])[0] if is_inside.any() else Polygon()
+    loop = contours.hull_of(is_inside)
     shapes = (contours.lattice.floats(polygon.corners) for polygon in (bag, fence, loop))
     values = meanings(problem.numbers.data)[0]
     return Bagplot(contours.lattice.floats([centre])[0], *shapes, np.flatnonzero(~is_inside), values, problem.columns)
@@ -106,7 +106,7 @@ def bagdistance(data: Any, points: Any = None, *, directions: Any = None, backen
 def _bag(contours: Contours) -> tuple[Point, Polygon]:
     half = contours.problem.n // 2
     level = contours.level_holding(half + 1)
-    contours.exact(sorted({level, level + 1, contours.deep_level, contours.deep_level + 1}))  # in one search
+    contours.exact(sorted({level, level + 1, *contours.likely_deepest}))  # in one search
     (outer, inner), deepest = contours.exact([level, level + 1]), contours.exact([contours.deepest_level])[0]
     centre = deepest.centroid()
     if not inner.corners:
@@ -184,7 +184,7 @@ def _distances_along_rays(problem: Problem, directions: Floats) -> Floats:
     counts = problem.counts(numbers, directions)
     level = int(np.partition(counts, -half - 1)[-half - 1])
     within, without = np.count_nonzero(counts > level), np.count_nonzero(counts >= level)
-    point, count = deep_point(problem, directions)
+    point, count = deep_point(problem, directions, counts)
     if count < counts.max():
         point, count = meanings(numbers.data.rows(np.array([counts.argmax()])))[0][0], counts.max()
     share = (half - within) / (without - within) if count > level else 1.0

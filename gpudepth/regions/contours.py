@@ -36,21 +36,34 @@ class Contours:
         step = max(2, min(64, _ROWS_A_BATCH // self.problem.n))
         for start in range(0, len(missing), step):
             batch = missing[start : start + step]
-            self._polygons.update(zip(batch, self.of_rows(*self._distinct, batch), strict=True))
+            self._polygons.update(zip(batch, self._search(batch), strict=True))
             report(len(batch) / len(missing))
             if not self._polygons[batch[-1]].corners:
                 break
         return [self._polygons.get(level, Polygon()) for level in levels]
 
-    def of_rows(self, rows: Integers, weights: Integers | None, levels: list[int]) -> list[Polygon]:
-        """The exact regions of some of the rows."""
-        engine = self.problem.engine
+    def _search(self, levels: list[int]) -> list[Polygon]:
+        engine, (rows, weights) = self.problem.engine, self._distinct
         faces, ranks = np.tile(np.arange(4), len(levels)), np.repeat(levels, 4)
-        working = self.placed.rows if len(rows) == self.problem.n else self.placed.rows[rows]
-        leaves = engine.level_leaves(working, weights, faces, ranks)
+        leaves = engine.level_leaves(
+            self.placed.rows if weights is None else self.placed.rows[rows], weights, faces, ranks
+        )
         row_of = cache(lambda i: (*self._place_of(int(rows[i])), 1 if weights is None else int(weights[i])))
         runs = [face_lines(engine, own, i % 4, row_of) for i, own in enumerate(leaves)]
         return [Polygon.within(runs[i : i + 4]) for i in range(0, len(runs), 4)]
+
+    def hull_of(self, chosen: Mask) -> Polygon:
+        """Of some of the data. The rows that are extreme in a few directions rule out most of the others."""
+        rows = self._distinct[0][chosen[self._distinct[0]]]
+        if not len(rows):
+            return Polygon()
+        x, y = self.placed.rows[rows].T
+        ends = (a * x + b * y for a, b in self.problem.frame.even_directions(8))
+        extremes = {row for end in ends for row in rows[[end.argmin(), end.argmax()]].tolist()}
+        inner = Polygon.hull((*self._place_of(row), 1) for row in extremes)
+        return Polygon.hull(
+            (*self._place_of(row), 1) for row in rows[self.placed.signs(inner.lines, rows) >= 0].tolist()
+        )
 
     @cached_property
     def _distinct(self) -> tuple[Integers, Integers | None]:
@@ -83,12 +96,18 @@ class Contours:
     @cached_property
     def deep_level(self) -> int:
         """A level whose region is not empty: the deepest, or close. There is always a centerpoint."""
-        return max(deep_point(self.problem)[1], -(-self.problem.n // 3))
+        counts = self.__dict__.get("_counts")  # if they have been needed already
+        return max(deep_point(self.problem, counts=counts)[1], -(-self.problem.n // 3))
+
+    @property
+    def likely_deepest(self) -> range:
+        """The levels that most often settle which is the deepest. Together they cost less than one by one."""
+        return range(self.deep_level, self.deep_level + (3 if self.problem.n <= _MOST_ROWS_TO_RANK else 2))
 
     @cached_property
     def deepest_level(self) -> int:
         known = self.deep_level
-        self.exact([known, known + 1])  # together, as they are most often all that is needed
+        self.exact(self.likely_deepest)
         return self._last_level(known, known + 1, lambda level: bool(self.exact([level])[0].corners))
 
     def members(self, level: int) -> Mask:

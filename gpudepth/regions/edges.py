@@ -72,8 +72,8 @@ def _corners(graphs: dict[Graph, int], rank: int, t: Ratio, stop: Ratio) -> Iter
 def _magnified(
     engine: Backend, graphs: dict[Graph, int], rank: int, start: Ratio, stop: Ratio, times: int
 ) -> Iterator[tuple[dict[Graph, int], int, Ratio, Ratio]]:
-    """Rows that are equal or collinear but for rounding look alike to floats. Taken relative to one of them, they do not,
-    so the search runs again with the sector as a whole face."""
+    """Rows that are equal or collinear but for rounding look alike to floats. Taken relative to one of them they
+    do not, so the search runs again with the sector as a whole face."""
     if len(graphs) <= _MOST_ROWS_TO_WALK or not times or _are_collinear(list(graphs)):
         yield graphs, rank, start, stop
         return

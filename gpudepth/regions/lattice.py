@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -92,26 +93,26 @@ class Placed:
             return np.zeros(len(self.rows), bool)
         result, left = np.zeros(len(self.rows), bool), np.arange(len(self.rows))
         if len(polygon.corners) > 2 * _COARSE_SIDES:  # few points fall between a coarse polygon outside and one inside
-            left = left[self._signs(polygon.lines[:: len(polygon.lines) // _COARSE_SIDES], left) <= 0]
+            left = left[self.signs(polygon.lines[:: len(polygon.lines) // _COARSE_SIDES], left) <= 0]
             corners = polygon.corners[:: len(polygon.corners) // _COARSE_SIDES]
-            is_deep = self._signs([left_of(corners[i - 1], corner) for i, corner in enumerate(corners)], left) < 0
+            is_deep = self.signs([left_of(corners[i - 1], corner) for i, corner in enumerate(corners)], left) < 0
             result[left[is_deep]], left = True, left[~is_deep]
         result[left] = self.within(polygon.lines, left)
         return result
 
     def within(self, lines: Sequence[Line], which: Integers) -> Mask:
-        signs = self._signs(lines, which)
+        signs = self.signs(lines, which)
         if len(doubtful := np.flatnonzero(signs == 0)):
             points, first, inverse = self._exact(which[doubtful])
             unsure = (row for is_in, _ in self._sides(lines, which[doubtful[first]]) for row in ~is_in.T)
             holds = [
-                all(excess(lines[i], point) <= 0 for i in np.flatnonzero(row))
+                all(excess(line, point) <= 0 for line in compress(lines, row.tolist()))
                 for point, row in zip(points, unsure, strict=True)
             ]
             signs[doubtful] = np.where(np.array(holds)[inverse], -1, 1)
         return signs < 0
 
-    def _signs(self, lines: Sequence[Line], which: Integers) -> Integers:
+    def signs(self, lines: Sequence[Line], which: Integers) -> Integers:
         """1 for points surely outside a line, -1 for those surely inside all, 0 for the rest."""
         parts = [1 * is_out.any(axis=0) - is_in.all(axis=0) for is_in, is_out in self._sides(lines, which)]
         return np.concatenate([np.empty(0, np.int64), *parts])

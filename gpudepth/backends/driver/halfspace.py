@@ -80,10 +80,13 @@ def _best_scores(space: Workspace, plan: KeyPlan, queries: Keyed, report: Report
     def work(own: Iterator[tuple[slice, bool]]) -> None:
         keys = KeyWave(plan, wave, unkeyed, queries)
         counter = _Counter(plan, queries, keys, batch, best, unkeyed)
-        keying = Batches(device, wave, lambda count: keys.launches(count) + counter.grading())
+        keying = Batches(device, wave, keys.launches)
+        grade = device.chain(counter.grading())
         screening = Batches(device, batch, counter.screening)
         counting = Batches(device, batch, lambda count: counter.screening(count) + counter.counting(count))
-        for span, is_counted in own:
+        for done, (span, is_counted) in enumerate(own):
+            if done % (1 + done // 12) == 0:  # scores settle, and stale grades cost ever less
+                grade(range(1))
             keying.run(span)
             (counting if is_counted else screening).run(span)
             report(1 / len(tasks))
