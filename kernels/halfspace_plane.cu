@@ -85,6 +85,8 @@ KERNEL void collect_open(const Key* keys, int n, int tile, int cells, const int*
       });
 }
 
+constexpr int kFewPivots = 16;
+
 struct Cell {
   int* members;
   int count;
@@ -109,19 +111,26 @@ struct Compass {
 // entries a pivot: the weight of the others that come just before it, and of those on its line.
 DEVICE void sweep(Compass& compass, Cell pivots, Cell others, const Weight* weights, Weight* tallies, Weight& least,
                   Weight& most) {
-  block::sort(pivots.members, pivots.count, [&](int a, int b) { return compass.turn(a, b) == 1; });
+  int off_line = pivots.count <= kFewPivots;  // collinear data need no sort, and one pass tells
+  for (int i = block::rank(); i < pivots.count && !off_line; i += block::size()) {
+    off_line = compass.turn(pivots.members[0], pivots.members[i]) != 0;
+  }
+  const bool on_one_line = pivots.count > kFewPivots && !block::most(off_line);
+  block::sync();  // the list has been read
+  if (!on_one_line) block::sort(pivots.members, pivots.count, [&](int a, int b) { return compass.turn(a, b) == 1; });
   for (int i = block::rank(); i < 2 * pivots.count; i += block::size()) tallies[i] = 0;
   block::sync();  // the tallies are clear
 
+  const int searched = on_one_line ? 1 : pivots.count;
   for (int i = block::rank(); i < others.count; i += block::size()) {
     const int other = others.members[i];
     bool on_line = false;
-    const int place = leading_count(pivots.count, [&](int p) {
+    const int place = leading_count(searched, [&](int p) {
       const int turn = compass.turn(pivots.members[p], other);  // reversed, as `other` is in the opposite cell
       if (turn != -1) on_line = turn == 0;
       return turn == -1;
     });
-    if (place < pivots.count) atomic::add(&tallies[2 * place + on_line], weights ? weights[other] : 1);
+    if (place < searched) atomic::add(&tallies[2 * place + on_line], weights ? weights[other] : 1);
   }
   block::sync();  // every other point is tallied
 
@@ -129,7 +138,7 @@ DEVICE void sweep(Compass& compass, Cell pivots, Cell others, const Weight* weig
     return tallies[2 * p] + tallies[2 * p + 1] - (weights ? weights[pivots.members[p]] : 1);
   };
   const auto starts_line = [&](int p) {
-    return p == 0 || p == pivots.count || compass.turn(pivots.members[p - 1], pivots.members[p]) != 0;
+    return p == 0 || p == pivots.count || (!on_one_line && compass.turn(pivots.members[p - 1], pivots.members[p]) != 0);
   };
   least = most = 0;
   block::scan(pivots.count, step, [&](int p, Weight before) {

@@ -15,21 +15,21 @@ MOST_PLACES = 22
 UNUSUAL = 100
 LONG = 101
 SINGLE_DIGITS = 6
-_POWERS = np.array([float(10**power) for power in range(MOST_PLACES + 1)])
+POWERS_OF_TEN = np.array([float(10**power) for power in range(MOST_PLACES + 1)])
 
 
 def as_decimals(values: Floats, digits: int) -> tuple[Floats, Integers]:
     """Each finite value as mantissa / 10^places with its fewest places, or with places LONG or UNUSUAL."""
     if digits == 0:
         return values, np.full(values.shape, LONG)
-    is_huge = np.abs(values) >= _POWERS[digits]
+    is_huge = np.abs(values) >= POWERS_OF_TEN[digits]
     usual = np.where(is_huge, 0.0, values)
     places = digits - 1 - (((np.frexp(usual)[1].astype(np.int64) - 1) * 78913) >> 18)
     is_tiny = places > MOST_PLACES
     places = np.minimum(places, MOST_PLACES)
-    places -= ~is_tiny & (np.abs(usual) * _POWERS[places] >= _POWERS[digits])
-    mantissas = np.rint(usual * _POWERS[places])
-    back = mantissas / _POWERS[places]
+    places -= ~is_tiny & (np.abs(usual) * POWERS_OF_TEN[places] >= POWERS_OF_TEN[digits])
+    mantissas = np.rint(usual * POWERS_OF_TEN[places])
+    back = mantissas / POWERS_OF_TEN[places]
     is_short = (back.astype(np.float32) if digits == SINGLE_DIGITS else back) == values
 
     whole = mantissas.astype(np.int64)
@@ -66,7 +66,7 @@ def meanings(table: Table) -> tuple[Floats, Floats]:
 def _decimal_meanings(values: Floats, digits: int) -> tuple[Floats, Floats]:
     mantissas, places = as_decimals(values, digits)
     is_short = places <= MOST_PLACES
-    power = _POWERS[places * is_short]
+    power = POWERS_OF_TEN[places * is_short]
     mantissas = np.where(is_short, mantissas, 0.0)
     nearest = mantissas / power
     high, low = exact_product(nearest, power)

@@ -80,10 +80,13 @@ class Frame:
 
     @cached_property
     def plane_view(self) -> Floats:
-        """For d = 2: a matrix that makes the data round, with no entry above 1 and a determinant above 2^-16."""
-        matrix = self.whiten(np.eye(2))
-        matrix /= np.abs(matrix).max()
-        return matrix if matrix[0, 0] * matrix[1, 1] - matrix[0, 1] * matrix[1, 0] > 2.0**-16 else np.eye(2)
+        """For d = 2: a matrix that makes the data as round as a condition number of 2^14 allows.
+
+        Its determinant is positive, and no entry is above 1.
+        """
+        left, gains, right = np.linalg.svd(self.whiten(np.eye(2)))
+        view: Floats = left * np.maximum(gains / gains[0], 2.0**-14) @ right
+        return view if np.linalg.det(view) > 0 else np.eye(2)
 
     def even_directions(self, count: int) -> Floats:
         """For d = 2: directions that rise over a half-turn, and are evenly spaced once the data are made round.

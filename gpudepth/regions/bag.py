@@ -1,10 +1,10 @@
 """The bagplot (Rousseeuw, Ruts and Tukey, 1999) and the bagdistance (Hubert, Rousseeuw and Segaert, 2015)."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from importlib import import_module
-from itertools import compress
 from numbers import Real
 from typing import Any
 
@@ -128,21 +128,23 @@ def _reaches(centre: Point, source: Polygon, target: Polygon) -> list[tuple[Poin
     reaches = []
     for corner, (dx, dy), nearest in zip(corners, rays, _maybe_nearest(walls, rays), strict=True):
         slack, speed = 1, 0
-        for a, b, own_slack in compress(walls, nearest):
+        for a, b, own_slack in (walls[i] for i in nearest):
             if (own_speed := a * dx + b * dy) * slack > speed * own_slack:
                 slack, speed = own_slack, own_speed
         reaches.append((corner, Fraction(slack * corner[2], speed)))
     return reaches
 
 
-def _maybe_nearest(walls: list[Line], rays: list[tuple[int, int]]) -> list[list[bool]]:
-    """For each ray, which walls floats cannot rule out as the first that it meets."""
+def _maybe_nearest(walls: list[Line], rays: list[tuple[int, int]]) -> Iterator[list[int]]:
+    """For each ray, the walls that floats cannot rule out as the first that it meets."""
     forms = np.array([(divide(a, slack), divide(b, slack)) if slack else (np.nan, np.nan) for a, b, slack in walls])
-    units = np.array([(dx / (abs(dx) + abs(dy)), dy / (abs(dx) + abs(dy))) for dx, dy in rays]).reshape(-1, 1, 2)
-    with np.errstate(over="ignore", invalid="ignore"):
-        speeds = (units * forms).sum(axis=2)
-        errors = 2.0**-48 * np.abs(forms).sum(axis=1) + 2.0**-1000
-        return list((~(speeds + errors < np.fmax.reduce(speeds - errors, axis=1, keepdims=True))).tolist())
+    errors = 2.0**-48 * np.abs(forms).sum(axis=1) + 2.0**-1000
+    for dx, dy in rays:
+        length = abs(dx) + abs(dy)
+        with np.errstate(over="ignore", invalid="ignore"):
+            speeds = forms[:, 0] * (dx / length) + forms[:, 1] * (dy / length)
+            is_slower = speeds + errors < np.fmax.reduce(speeds - errors)
+        yield np.flatnonzero(~is_slower).tolist()
 
 
 def _gauge(placed: Placed, centre: Point, bag: Polygon) -> Floats:

@@ -124,3 +124,11 @@ def test_auto_follows_its_table():
     ]:
         assert halfspace_depth(shaped("normal", n, d), np.zeros(d), details=True).method == method
     assert halfspace_depth(shaped("normal", 9, 2), directions=5, details=True).method == "random"
+
+
+@pytest.mark.parametrize("extra", [[], [[3, 7], [-50, -99]]])
+def test_many_points_on_one_line(backend, extra):
+    data = np.array([[t, 2 * t] for t in range(-45, 50)] + extra)
+    points, weights = [[0, 0], [-9, -18], [1, 3], [20.5, 41]], np.arange(len(data)) % 3
+    found = halfspace_depth(data, points, weights=weights, backend=backend)
+    assert found.tolist() == oracle.halfspace_depth(data, points, weights)

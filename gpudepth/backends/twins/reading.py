@@ -7,10 +7,13 @@ import numpy as np
 from gpudepth.arrays import Floats, Integers
 from gpudepth.inputs.decimals import (
     LONG,
+    MOST_PLACES,
+    POWERS_OF_TEN,
     UNUSUAL,
     as_decimals,
     as_pair,
     exact_column,
+    exact_product,
     meanings,
     printed_decimal,
 )
@@ -65,10 +68,19 @@ def line_ranks(numbers: Numbers) -> tuple[Floats, Floats]:
 def plane_points(table: Table, places: Integers, exponents: Integers) -> Floats:
     """meaning * 10^places * 2^exponents, laid out as in kernels/plane_point.cuh."""
     points = np.zeros((len(table), 5))
-    for column in range(2):
-        factor = 10 ** int(places[column]) * Fraction(2) ** int(exponents[column])
-        values, inverse = exact_column(table, column)
-        parts = np.array([_coordinate(value * factor) for value in values])[inverse]
+    values = table.host_floats()
+    for column, (most, exponent) in enumerate(zip(places.tolist(), exponents.tolist(), strict=True)):
+        mantissas, own = as_decimals(values[:, column], int(table.digits[column]))
+        shifts, scaled = np.where(own == LONG, most, most - own), np.ldexp(mantissas, exponent)
+        rests = np.zeros(len(table)) if table.residuals is None else np.ldexp(table.residuals[:, column], exponent)
+        high, low = exact_product(scaled, POWERS_OF_TEN[np.clip(shifts, 0, MOST_PLACES)])
+        parts = np.column_stack([high, low + rests, np.full(len(table), _EXACT)])
+        is_minute = (mantissas != 0) & (np.abs(scaled) < 2.0**-800)
+        is_odd = (own == UNUSUAL) | (shifts < 0) | (shifts > MOST_PLACES) | is_minute | (rests != 0) & (shifts > 0)
+        if is_odd.any():
+            exact, inverse = exact_column(table.rows(np.flatnonzero(is_odd)), column)
+            factor = 10**most * Fraction(2) ** exponent
+            parts[is_odd] = np.array([_coordinate(value * factor) for value in exact])[inverse]
         points[:, 2 * column : 2 * column + 2] = parts[:, :2]
         points[:, 4] = np.maximum(points[:, 4], parts[:, 2])
     return points
