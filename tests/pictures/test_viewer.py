@@ -82,7 +82,11 @@ def has_colour(pixels, colour):
 
 
 def test_a_tour_of_the_viewer(viewer, tmp_path):
+    viewer.shows("16 levels")
     viewer.move(450, 300)
+    viewer.send("key plus")  # once a key has had its effect, so has the move before it
+    viewer.shows("17 levels")
+    viewer.send("key minus")
     viewer.shows("b against a, 300 points, halfspace, 16 levels, exact")
     start = viewer.reading()
     assert start[0] == pytest.approx(halfspace_depth(DATA[:, :2], start[1:])[0], abs=0.004)
