@@ -4,8 +4,17 @@ from importlib import import_module
 from types import ModuleType
 
 from gpudepth.errors import BackendError, BackendWarning, GraphicsError, InputError
+from gpudepth.functional.depth import FunctionalDetails, functional_depth
+from gpudepth.functional.outliers import FunctionalOutliers, functional_outliers
+from gpudepth.functional.summaries import (
+    FunctionalBoxplot,
+    central_band,
+    deepest_curve,
+    functional_boxplot,
+    trimmed_mean,
+)
 from gpudepth.location.halfspace import halfspace_depth
-from gpudepth.location.projection import outlyingness, projection_depth
+from gpudepth.location.projection import medcouple, outlyingness, projection_depth
 from gpudepth.location.results import DepthDetails, OutlyingnessDetails
 from gpudepth.regions.bag import Bagplot, bagdistance, bagplot
 from gpudepth.regions.dynamic import DynamicDepth
@@ -23,6 +32,9 @@ __all__ = [
     "DepthDetails",
     "DepthGrid",
     "DynamicDepth",
+    "FunctionalBoxplot",
+    "FunctionalDetails",
+    "FunctionalOutliers",
     "GraphicsError",
     "InputError",
     "Median",
@@ -31,15 +43,22 @@ __all__ = [
     "bagdistance",
     "bagplot",
     "centerpoint",
+    "central_band",
     "central_region",
     "configure",
+    "deepest_curve",
     "depth_grid",
     "depth_regions",
+    "functional_boxplot",
+    "functional_depth",
+    "functional_outliers",
     "geojson",
     "halfspace_depth",
+    "medcouple",
     "median",
     "outlyingness",
     "projection_depth",
+    "trimmed_mean",
 ]
 
 

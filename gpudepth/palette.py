@@ -15,12 +15,22 @@ MEDIAN = (1.0, 0.72, 0.13)
 
 # Each channel falls all the way, so that the ramp also reads in grey.
 _RAMP = np.array([(245, 249, 226), (197, 228, 199), (126, 196, 190), (66, 146, 181), (38, 82, 150)]) / 255
+_WARM_RAMP = np.array([(255, 255, 255), (253, 226, 170), (244, 150, 82), (204, 51, 33), (103, 12, 20)]) / 255
 
 
 def shades(shares: ArrayLike) -> Floats:
     """(..., 3): light for 0, which is shallow, and dark for 1."""
-    stops = np.linspace(0, 1, len(_RAMP))
-    return np.stack([np.interp(np.asarray(shares, float), stops, channel) for channel in _RAMP.T], axis=-1)
+    return _along(_RAMP, shares)
+
+
+def warmth(shares: ArrayLike) -> Floats:
+    """(..., 3): white for 0, and dark red for the most outlying."""
+    return _along(_WARM_RAMP, shares)
+
+
+def _along(ramp: Floats, shares: ArrayLike) -> Floats:
+    stops = np.linspace(0, 1, len(ramp))
+    return np.stack([np.interp(np.asarray(shares, float), stops, channel) for channel in ramp.T], axis=-1)
 
 
 def band_shades(count: int) -> Floats:

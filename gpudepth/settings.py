@@ -77,6 +77,10 @@ def memory_budget() -> int | None:
     return _current.memory
 
 
+def host_budget() -> int:
+    return memory_budget() or HOST_MEMORY
+
+
 def _parse_threads(value: object, name: str) -> int:
     text = str(value).strip()
     if not text.isdecimal() or int(text) < 1:

@@ -4,6 +4,8 @@
 // data out. Opposite directions are exactly cells / 2 apart. A point's cell is exact: float32 finds it
 // unless the point is near a cut or near the query, and then float64 does. The cuts are set at irrational
 // offsets, so that tied data do not fall on them. A point equal to the query gets cell `cells`.
+//
+// There may be several samples of n points, each with its own view and its own m queries, numbered sample by sample.
 #include "key_map.cuh"
 #include "orientation.cuh"
 #include "primitives/atomic.cuh"
@@ -20,6 +22,8 @@ DEVICE double pseudo_angle(double dx, double dy) { return 2 - copysign(1 + dx / 
 
 // The image of an offset under `view`: a centre, then a 2 x 2 matrix by rows, of positive determinant and
 // a condition number under 2^20. The two coordinates' errors add up to less than 8 * kUnit * size.
+constexpr int kViewWidth = 6;
+
 struct Image {
   double x, y, size;
 };
@@ -29,14 +33,16 @@ DEVICE Image image_of(const double* view, Difference x, Difference y) {
           (magnitude(view[2]) + magnitude(view[4])) * x.size + (magnitude(view[3]) + magnitude(view[5])) * y.size};
 }
 
-// images is (5, n): x as the sum of two floats, y likewise, and the distance from this point within which
+// images is (samples, 5, n): x as the sum of two floats, y likewise, and the distance from this point within which
 // float32 cannot be trusted with an angle. A point too large for float32 is NaN, which is always in doubt.
-KERNEL void image_points(const double* points, int n, const double* view, float* images) {
-  const auto [_, begin, end] = block::share(n);
+KERNEL void image_points(const double* points, int n, int samples, const double* views, float* images) {
+  const auto [s, begin, end] = block::share(n, samples);
+  const double* view = views + s * kViewWidth;
+  images += s * 5 * n;
   for (int i = begin + block::rank(); i < end; i += block::size()) {
-    const PlanePoint point = point_at(points, i);
+    const PlanePoint point = point_at(points, s * n + i);
     const Image image = image_of(view, difference(point.x, {view[0], 0}), difference(point.y, {view[1], 0}));
-    const bool usable = image.size < 0x1p120 && point.state != kLost;
+    const bool usable = image.size < 0x1p120 && point.state < kLost;
     const double x = usable ? image.x : not_a_number(), y = usable ? image.y : x;
     images[i] = float(x);
     images[Index(n) + i] = float(x - float(x));
@@ -49,6 +55,7 @@ KERNEL void image_points(const double* points, int n, const double* view, float*
 
 // The cell by float64, or kInDoubt.
 DEVICE Key careful_cell(PlanePoint point, PlanePoint query, const double* view, int shift) {
+  if (point.state == kMissing || query.state == kMissing) return Key(1 << (kTurnBits - shift));
   if (point.state == kLost || query.state == kLost) return kInDoubt;
   const Difference x = difference(point.x, query.x), y = difference(point.y, query.y);
   if (x.size == 0 && y.size == 0) return Key(1 << (kTurnBits - shift));
@@ -62,14 +69,14 @@ DEVICE Key careful_cell(PlanePoint point, PlanePoint query, const double* view, 
 // One block takes a run of points and one query of the tile that starts at query `first`. A cell is 2^shift
 // steps of the turn. A query with a cell that float64 cannot find is marked as `undecided`.
 KERNEL void find_cells(const float* images, const double* points, int n, const float* query_images,
-                       const double* queries, int m, int first, int tile, const double* view, int shift, Key* keys,
+                       const double* queries, int m, int first, int tile, const double* views, int shift, Key* keys,
                        Weight* undecided) {
   const auto share = block::share(n, tile);
-  const Index q = first + share.list;
-  const float x = query_images[q], x_rest = query_images[m + q];
-  const float y = query_images[2 * Index(m) + q], y_rest = query_images[3 * Index(m) + q];
-  const float near = query_images[4 * Index(m) + q];
-  const float *xs = images, *x_rests = xs + n, *ys = x_rests + n, *y_rests = ys + n;
+  const Index q = first + share.list, s = int(q) / m;
+  const float* image = query_images + 4 * s * m + q;
+  const float x = image[0], x_rest = image[m], y = image[2 * Index(m)], y_rest = image[3 * Index(m)],
+              near = image[4 * Index(m)];
+  const float *xs = images + 5 * s * n, *x_rests = xs + n, *ys = x_rests + n, *y_rests = ys + n;
   Key* own = keys + share.list * n;
 
   // In steps of the turn: 2 from the offsets, 1 from the pseudo-angle, and under 3 from making it whole.
@@ -85,7 +92,7 @@ KERNEL void find_cells(const float* images, const double* points, int n, const f
   block::for_each_where(
       share.begin, share.end, [=](Index i) { return flag(own[i] == kInDoubt); },
       [=](int i) {
-        const Key cell = careful_cell(point_at(points, i), point_at(queries, q), view, shift);
+        const Key cell = careful_cell(point_at(points, s * n + i), point_at(queries, q), views + s * kViewWidth, shift);
         if (cell == kInDoubt) concurrent::raise(&undecided[q], 1);
         own[i] = cell == kInDoubt ? 0 : cell;
       });

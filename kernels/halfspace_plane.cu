@@ -150,17 +150,20 @@ DEVICE void sweep(Compass& compass, Cell pivots, Cell others, const Weight* weig
 }
 
 // The blocks of one query take its open cells in turn.
-KERNEL void sweep_open(const double* points, NULLABLE const Weight* weights, int n, const double* queries, int tile,
-                       int cells, const int* counts, const Weight* cut_weights, const int* plans, const int* open,
-                       const int* cursors, int* members, Weight* tallies, Weight* best, Weight* undecided) {
-  const Index parts = block::count() / tile, q = block::index() / parts;
+KERNEL void sweep_open(const double* points, NULLABLE const Weight* weights, int n, const double* queries, int m,
+                       int first, int tile, int cells, const int* counts, const Weight* cut_weights, const int* plans,
+                       const int* open, const int* cursors, int* members, Weight* tallies, Weight* best,
+                       Weight* undecided) {
+  const int parts = int(block::count()) / tile;
+  const Index q = int(block::index()) / parts;
   const int half = cells / 2;
-  Compass compass{queries + q * kPointWidth, points, false};
+  if (plans[q * kPlanWidth] == 0) return;
+  Compass compass{queries + (first + q) * kPointWidth, points + Index(int(first + q) / m) * n * kPointWidth, false};
   const auto cell_at = [=](int c) {
     const int count = counts[q * (cells + 1) + c];
     return Cell{members + q * n + cursors[q * (cells + 1) + c] - count, count};
   };
-  for (Index k = block::index() % parts; k < plans[q * kPlanWidth]; k += parts) {
+  for (Index k = block::index() - q * parts; k < plans[q * kPlanWidth]; k += parts) {
     const int c = open[q * half + k], sparse = cell_at(c).count <= cell_at(c + half).count ? c : c + half;
     Weight least, most;
     // The sparser cell has at most half of the pair's members, so its tallies fit in the pair's place.

@@ -2,16 +2,7 @@
 //
 // Float32 finds, with an error bound, the groups of directions that can hold the maximum. Float64 evaluates
 // those, so the result is that of evaluating them all.
-#include "projection.cuh"
-
-// A direction's `noise` is how far rounding can have moved its location. Taking it off the deviation and
-// adding it to the scale keeps the ratio a lower bound. A scale within the noise is zero, and a query that
-// is clearly off the location is then infinitely outlying.
-DEVICE double standardised_distance(Projection query, double location, double scale, double noise) {
-  const double distance = greater(0.0, magnitude(query.value - location) - query.tolerance - noise);
-  if (scale <= noise) return distance > 0x1p20 * noise ? infinity() : 0;
-  return distance / (scale + 2 * noise);
-}
+#include "standard.cuh"
 
 // One thread takes one group. Its coefficients give the signed ratios in float32, and each is within
 // errors[2 * group] * (the row's length) + errors[2 * group + 1] of standardised_distance.

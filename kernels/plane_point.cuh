@@ -9,6 +9,7 @@ inline constexpr double kSmallestCoordinate = 0x1p-900;
 inline constexpr double kExact = 0;
 inline constexpr double kRounded = 1;  // good for filters, not for exact arithmetic
 inline constexpr double kLost = 2;     // underflowed: good for nothing
+inline constexpr double kMissing = 3;  // taken to equal every query, and so counted in every halfplane
 
 struct PlanePoint {
   Pair x, y;

@@ -28,6 +28,22 @@ DEVICE Projection project(const double* rows, Index i, const double* direction, 
   return {value, (size + 0x1p-960) * relative_tolerance(d)};  // the floor pays for underflow
 }
 
+template <int kWidth>
+struct Width {
+  DEVICE operator int() const { return kWidth; }
+};
+
+// Calls act(d). On the host a small d is passed as a constant, so that a loop over rows can vectorise.
+template <class Action>
+DEVICE void with_width(int d, Action act) {
+  if constexpr (!kOnGpu) {
+    if (d == 2) return act(Width<2>());
+    if (d == 3) return act(Width<3>());
+    if (d == 4) return act(Width<4>());
+  }
+  act(d);
+}
+
 DEVICE void prefetch_row(const double* rows, Index i, int d) {
   prefetch(rows + i * d);
   prefetch(rows + i * d + d - 1);

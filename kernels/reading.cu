@@ -47,16 +47,18 @@ KERNEL void centre_rows(const double* table, int cells, int d, const int* digits
 }
 
 // points = meaning * 10^places * scale, with no error unless it underflows. The scales are powers of two.
-KERNEL void scale_plane_points(const double* table, int n, const int* digits, const int* places, const double* scale,
-                               double* points) {
+// Point i belongs to sample i % samples, whose two columns have their own options.
+KERNEL void scale_plane_points(const double* table, int n, int samples, const int* digits, const int* places,
+                               const double* scale, double* points) {
   const auto [_, begin, end] = block::share(n);
   for (int i = begin + block::rank(); i < end; i += block::size()) {
     double* point = points + Index(i) * kPointWidth;
     bool lost = false;
     for (int k = 0; k < 2; ++k) {
-      const Decimal value = as_decimal(table[Index(i) * 2 + k], digits[k]);
-      const int shift = value.is_short() ? places[k] - value.places : places[k];
-      const double scaled = value.mantissa * scale[k];
+      const int column = i % samples * 2 + k;
+      const Decimal value = as_decimal(table[Index(i) * 2 + k], digits[column]);
+      const int shift = value.is_short() ? places[column] - value.places : places[column];
+      const double scaled = value.mantissa * scale[column];
       const Pair product = exact_product(scaled, kPowersOfTen[shift]);
       point[2 * k] = product.high;
       point[2 * k + 1] = product.low;

@@ -6,14 +6,23 @@ from typing import Protocol
 from gpudepth.arrays import Array, Floats, Integers
 from gpudepth.backends.grid_plan import GridPlan
 from gpudepth.backends.sectors import Leaf
+from gpudepth.backends.totals import Scores, Totals
+from gpudepth.inputs.curves import CurveSample
 from gpudepth.inputs.frame import Frame
 from gpudepth.inputs.sample import Numbers, Survey
+from gpudepth.inputs.stack import Stack
 from gpudepth.inputs.table import Table
 from gpudepth.progress import Report
 
 # In the order of the enumerations in kernels/location_scale.cu.
 LOCATIONS = ("median", "mean")
 SCALES = ("mad", "std", "iqr", "aad")
+# In the order of the enumeration in kernels/list_scales.cu.
+KINDS = ("stahel-donoho", "adjusted", "directional", "bagdistance")
+
+
+def kind_of(score: str) -> str:
+    return KINDS[0] if score == "projection" else score
 
 
 def relative_tolerance(d: int) -> float:
@@ -49,6 +58,17 @@ class Standardisation:
     scale: str
     noise: Floats
     """For each direction, how far rounding can have moved its location."""
+
+
+@dataclass(frozen=True)
+class Outlying:
+    """Of a stack's queries, on the host."""
+
+    values: Floats
+    """(g, m)."""
+    sides: Array
+    standards: Floats
+    """(g, k, 4): each direction's median, lower scale, upper scale, and medcouple if that was needed."""
 
 
 class Backend(Protocol):
@@ -94,3 +114,21 @@ class Backend(Protocol):
         self, rows: Floats, weights: Integers | None, faces: Integers, ranks: Integers
     ) -> list[list[Leaf]]:
         """See backends/sectors.py. Each coordinate of `rows` must be right to a relative 2^-51."""
+
+    def curve_scores(self, sample: CurveSample, span: slice, score: str) -> Scores:
+        """Of univariate curves: one of RANK_SCORES, "projection" depth, or one of KINDS with a sign."""
+
+    def integrate_curves(self, sample: CurveSample, score: str, report: Report) -> Totals:
+        """The totals of `curve_scores` over the whole grid."""
+
+    def band_counts(self, sample: CurveSample, report: Report) -> Integers: ...
+
+    def stack_plane(self, stack: Stack, report: Report) -> Floats:
+        """(g, m) exact halfspace depths. Every result for a stack is on the host, with NaN where it is missing."""
+
+    def stack_halfspace(self, stack: Stack, directions: Floats, report: Report) -> Floats:
+        """Directions are (g, k, d), in the stack's frames."""
+
+    def stack_outlyingness(
+        self, stack: Stack, directions: Floats, noises: Floats, kind: str, report: Report
+    ) -> Outlying: ...

@@ -7,8 +7,10 @@ import sys
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gpudepth import settings
 from gpudepth.arrays import Array, to_host
@@ -72,7 +74,7 @@ class CpuDevice(Device):
         return nullcontext()
 
     def memory_budget(self) -> int:
-        return settings.memory_budget() or settings.HOST_MEMORY
+        return settings.host_budget()
 
     def lane_count(self) -> int:
         return settings.thread_count()
@@ -80,11 +82,20 @@ class CpuDevice(Device):
     def blocks(self, length: int, lists: int = 1, *, least: int = BLOCK_THREADS) -> int:
         return lists if length else 0
 
+    def parts(self, most: int) -> int:
+        return 1
+
+    def upload_floats(self, array: Array) -> Array:
+        return np.require(to_host(array), np.float64, ["C", "A", "E"])
+
     def run_rows(self, row_bytes: int) -> int:
         return 32 * max(1, _FIRST_LEVEL_BYTES // (32 * row_bytes))
 
     def upload(self, array: Array) -> Array:
         return np.ascontiguousarray(to_host(array))
+
+    def assign(self, target: Array, values: NDArray[Any]) -> None:
+        target[...] = values
 
     def wait(self) -> None:
         """A launch returns when it has finished."""

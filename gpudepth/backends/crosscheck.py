@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 
 from gpudepth.arrays import Floats, Integers, to_host
-from gpudepth.backends.base import Backend, Found, Standardisation
+from gpudepth.backends.base import KINDS, Backend, Found, Standardisation
 from gpudepth.backends.grid_plan import GridPlan
+from gpudepth.inputs.curves import Curves, CurveSample
 from gpudepth.inputs.frame import Frame
 from gpudepth.inputs.sample import Numbers, Sample
+from gpudepth.inputs.stack import Stack
 from gpudepth.progress import silent
 
 
@@ -57,6 +59,44 @@ def jobs(n: int, m: int, k: int) -> Iterator[Job]:
     yield job("directional quantiles", heavy, None, "directional_quantiles", directions, np.array([1, (n + 1) // 2]))
     yield Job("pixel grid", partial(_grid, heavy[:, :2] ** 3, np.linspace(-2, 3, 5 * m), 4 + k))
     yield Job("sectors of regions", partial(_sectors, heavy[:, :2].copy(), weights + 1))
+
+    curves = np.column_stack(
+        [heavy, clustered, tied, tied[:, 0] + heavy[:, 0] / 99, np.where(weights, heavy[:, 0], np.nan)]
+    )
+    yield Job("curves, modified band", partial(_curves, curves, None, "modified-band"))
+    yield Job("curves, halfspace", partial(_curves, curves, curves[:m] / 2, "halfspace"))
+    yield Job("few curves, halfspace", partial(_curves, curves[:100], None, "halfspace"))
+    for kind in KINDS:
+        yield Job(f"curves, {kind}", partial(_curves, curves[:, 5:], None, kind), 1e-7)
+    yield Job("curves, band", partial(_bands, curves[:2000, [0, 1, 9, 10]], curves[:m, [0, 1, 9, 10]]))
+    pairs = curves[:1000, 5:].reshape(-1, 3, 2)
+    for operation in ("stack_plane", "stack_halfspace", "stack_outlyingness"):
+        own = np.tile(directions[:8, :2], (3, 1, 1))
+        yield Job(operation.replace("_", " of samples, "), partial(_stack, pairs, pairs[:m], own, operation), 1e-9)
+
+
+def _curve_sample(data: Floats, others: Floats | None) -> CurveSample:
+    queries = None if others is None else Curves("others", np.atleast_3d(others))
+    return CurveSample(Curves("curves", np.atleast_3d(data)), queries, 1 / np.arange(1, data.shape[1] + 1), omit=True)
+
+
+def _curves(data: Floats, others: Floats | None, score: str, backend: Backend) -> Found:
+    sample = _curve_sample(data, others)
+    if score in KINDS:
+        return Found(np.nan_to_num(backend.curve_scores(sample, slice(0, data.shape[1]), score).values, nan=-1))
+    return Found(backend.integrate_curves(sample, score, silent).table.view(np.int32))
+
+
+def _bands(data: Floats, others: Floats, backend: Backend) -> Found:
+    return Found(backend.band_counts(_curve_sample(data, others), silent))
+
+
+def _stack(data: Floats, others: Floats, directions: Floats, operation: str, backend: Backend) -> Found:
+    stack = Stack.read(_curve_sample(data, others), slice(0, data.shape[1]), backend.survey)
+    noises = np.full(directions.shape[:2], 1e-14)
+    options = {"stack_plane": (), "stack_halfspace": (directions,)}.get(operation, (directions, noises, "adjusted"))
+    found = getattr(backend, operation)(stack, *options, silent)
+    return Found(np.nan_to_num(getattr(found, "values", found), nan=-1))
 
 
 def _grid(data: Floats, edge: Floats, k: int, backend: Backend) -> Found:

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gpudepth import settings
 from gpudepth.arrays import Array, load_cupy, to_device
@@ -73,11 +74,23 @@ class CudaDevice(Device):
     def blocks(self, length: int, lists: int = 1, *, least: int = BLOCK_THREADS) -> int:
         return lists * min(-(-length // least), -(-self._full_grid // max(lists, 1)))
 
+    def parts(self, most: int) -> int:
+        return max(1, min(most, self._full_grid))
+
+    def upload_floats(self, array: Array) -> Array:
+        """It crosses the bus in its own type, which may be narrower."""
+        if isinstance(array, np.ndarray) and not array.dtype.isnative:
+            array = array.astype(array.dtype.newbyteorder("="))
+        return self.xp.ascontiguousarray(to_device(array, self.number), dtype=np.float64)
+
     def run_rows(self, row_bytes: int) -> int:
         return 4 * BLOCK_THREADS
 
     def upload(self, array: Array) -> Array:
         return self.xp.ascontiguousarray(to_device(array, self.number))
+
+    def assign(self, target: Array, values: NDArray[Any]) -> None:
+        target.set(np.ascontiguousarray(values))
 
     def wait(self) -> None:
         self.xp.cuda.get_current_stream().synchronize()

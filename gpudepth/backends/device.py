@@ -46,12 +46,24 @@ class Device(ABC):
         """A grid, a multiple of `lists`, for that many lists of `length` items, `least` or more to a block."""
 
     @abstractmethod
+    def parts(self, most: int) -> int:
+        """Into how many parts, from 1 to `most`, to cut work that the host does best in one go."""
+
+    @abstractmethod
+    def upload_floats(self, array: Array) -> Array:
+        """`upload`, as float64."""
+
+    @abstractmethod
     def run_rows(self, row_bytes: int) -> int:
         """The rows of that size, a multiple of 32, for a block whose neighbours read them again."""
 
     @abstractmethod
     def upload(self, array: Array) -> Array:
         """A contiguous array on this device, which may be `array` itself."""
+
+    @abstractmethod
+    def assign(self, target: Array, values: NDArray[Any]) -> None:
+        """Fills a contiguous array on this device from the host."""
 
     @abstractmethod
     def wait(self) -> None:
@@ -62,6 +74,11 @@ class Device(ABC):
 
     @abstractmethod
     def _chained(self, launches: Sequence[Launch]) -> Callable[[range], None]: ...
+
+    def reads_in_place(self, array: Array) -> bool:
+        """Whether a kernel can take the array for doubles just as it is."""
+        is_plain = self._holds(array) and not hasattr(array, "mask") and getattr(array.flags, "aligned", True)
+        return bool(is_plain and array.dtype == np.float64 and array.flags.c_contiguous)
 
     def empty(self, shape: Shape, dtype: DTypeLike = np.float64) -> Array:
         return self.xp.empty(shape, dtype)

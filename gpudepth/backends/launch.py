@@ -13,6 +13,11 @@ BLOCK_THREADS = 256  # the bound that KERNEL declares
 _MOST_BLOCKS = 2**31 - 1  # grids have one axis, the long one
 
 
+def threads_for(length: int) -> int:
+    """For a block that works on a list of that length: a short one would leave most of a full block idle."""
+    return min(BLOCK_THREADS, 32 * max(1, -(-length // 64)))
+
+
 @dataclass(frozen=True)
 class From:
     """An argument that moves with a chain: `array` from the chain's position on, modulo its length."""

@@ -9,6 +9,7 @@ from typing import Any
 import click
 
 from gpudepth import __version__
+from gpudepth.cli.curves import curves
 from gpudepth.cli.depth import depth
 from gpudepth.cli.plane import bagplot, contours, median, view
 from gpudepth.cli.selftest import selftest
@@ -16,7 +17,7 @@ from gpudepth.errors import BackendError, GraphicsError, InputError, MissingExtr
 
 
 @click.group(
-    commands=[depth, contours, bagplot, median, view, selftest],
+    commands=[depth, curves, contours, bagplot, median, view, selftest],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="gpudepth")

@@ -7,10 +7,10 @@ from typing import Any
 import click
 
 from gpudepth.backends import select_backend
-from gpudepth.cli.options import backend_option, describe, quiet_option, reads_a_table
+from gpudepth.cli.options import backend_option, describe, output_option, quiet_option, reads_a_table, search_options
 from gpudepth.errors import InputError
 from gpudepth.io import Dataset, ReadOptions, check_writable, read_dataset, write_table
-from gpudepth.location.directions import DEFAULT_DIRECTIONS, METHODS, MOST_DIRECTIONS
+from gpudepth.location.directions import DEFAULT_DIRECTIONS
 from gpudepth.location.halfspace import halfspace_depth, halfspace_method
 from gpudepth.location.projection import projection_depth, projection_method
 
@@ -22,16 +22,9 @@ DEPTHS: dict[str, tuple[Callable[..., Any], Callable[..., str]]] = {
 
 @click.command()
 @click.option("--depth", "kind", type=click.Choice(list(DEPTHS)), default="halfspace", show_default=True)
-@click.option("--method", type=click.Choice(METHODS), default="auto", show_default=True)
-@click.option(
-    "--directions",
-    type=click.IntRange(1, MOST_DIRECTIONS),
-    metavar="K",
-    help=f"Random directions. [default: {DEFAULT_DIRECTIONS}]",
-)
-@click.option("--seed", type=click.IntRange(0), metavar="N", default=0, help="Of the random directions. [default: 0]")
+@search_options
 @click.option("--points", metavar="FILE", help="Rank these rows against FILE's, not FILE's own.")
-@click.option("-o", "--output", metavar="OUT", help="Write here, not to standard output.")
+@output_option
 @backend_option
 @quiet_option
 @reads_a_table

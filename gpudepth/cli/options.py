@@ -10,11 +10,12 @@ import click
 
 from gpudepth.io import Dataset, ReadOptions
 from gpudepth.io.dataset import listing
+from gpudepth.location.directions import DEFAULT_DIRECTIONS, METHODS, MOST_DIRECTIONS
 
 Command = Callable[..., None]
 
 
-def _names(context: click.Context, parameter: click.Parameter, text: str | None) -> list[str] | None:
+def names_list(context: click.Context, parameter: click.Parameter, text: str | None) -> list[str] | None:
     if text is None:
         return None
     names = [name.strip() for name in next(csv.reader([" ".join(text.splitlines())], skipinitialspace=True))]
@@ -34,10 +35,12 @@ _READING = [
     click.option(
         "--columns",
         metavar="A,B",
-        callback=_names,
+        callback=names_list,
         help="The variables, by name or by number from 1. [default: every numeric column]",
     ),
-    click.option("--labels", metavar="A,B", callback=_names, help="Numeric columns to treat as labels, such as an id."),
+    click.option(
+        "--labels", metavar="A,B", callback=names_list, help="Numeric columns to treat as labels, such as an id."
+    ),
     click.option("--drop-missing", is_flag=True, help="Leave out rows that have an empty cell or NA."),
     click.option(
         "--header/--no-header",
@@ -58,6 +61,22 @@ backend_option = click.option(
     "--backend", default="auto", metavar="NAME", show_default=True, help="auto, cuda, cuda:N, cpu or numpy."
 )
 quiet_option = click.option("-q", "--quiet", is_flag=True, help="Print no summary and no progress bar.")
+output_option = click.option("-o", "--output", metavar="OUT", help="Write here, not to standard output.")
+
+
+def search_options(function: Command) -> Command:
+    """--method, --directions and --seed."""
+    method = click.option("--method", type=click.Choice(METHODS), default="auto", show_default=True)
+    directions = click.option(
+        "--directions",
+        type=click.IntRange(1, MOST_DIRECTIONS),
+        metavar="K",
+        help=f"Random directions. [default: {DEFAULT_DIRECTIONS}]",
+    )
+    seed = click.option(
+        "--seed", type=click.IntRange(0), metavar="N", default=0, help="Of the random directions. [default: 0]"
+    )
+    return method(directions(seed(function)))
 
 
 def reads_a_table(function: Command) -> Command:
@@ -75,10 +94,10 @@ def reads_a_table(function: Command) -> Command:
     return decorated
 
 
-def describe(dataset: Dataset, quiet: bool) -> None:
+def describe(dataset: Dataset, quiet: bool, contents: str | None = None) -> None:
     if not quiet:
         labels = f"; labels: {listing([name for name, _ in dataset.labels])}" if dataset.labels else ""
-        columns = listing(dataset.columns, 40)
-        click.echo(f"{dataset.name}: {len(dataset.values):,} rows; columns: {columns}{labels}", err=True)
+        contents = contents or f"rows; columns: {listing(dataset.columns, 40)}"
+        click.echo(f"{dataset.name}: {len(dataset.values):,} {contents}{labels}", err=True)
     for note in dataset.notes:
         click.echo(f"gpudepth: note: {dataset.name}: {note}", err=True)

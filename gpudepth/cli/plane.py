@@ -1,26 +1,23 @@
 """The commands for two columns: `contours`, `bagplot`, `median` and `view`."""
 
-import json
-from collections.abc import Callable
 from dataclasses import replace
 from importlib import import_module
-from pathlib import Path
-from typing import Any
 
 import click
 import numpy as np
 
 import gpudepth
 from gpudepth.cli.options import backend_option, describe, quiet_option, reads_a_table
+from gpudepth.cli.pictures import PICTURE_FORMATS, picture_writer
 from gpudepth.errors import InputError
-from gpudepth.io import Dataset, ReadOptions, atomic_path, check_writable, read_dataset
+from gpudepth.io import Dataset, ReadOptions, read_dataset
 from gpudepth.io.dataset import listing
 from gpudepth.io.writing import write_csv
 from gpudepth.regions.bands import DEFAULT_BANDS, MOST_BANDS, depth_bands
 from gpudepth.regions.grid import DEPTHS
 from gpudepth.regions.problem import METHODS
 
-_FORMATS = ("png", "svg", "pdf", "geojson")
+_FORMATS = (*PICTURE_FORMATS, "geojson")
 
 _depth_option = click.option("--depth", type=click.Choice(DEPTHS), default="halfspace", show_default=True)
 _method_option = click.option("--method", type=click.Choice(METHODS), default="auto", show_default=True)
@@ -59,7 +56,7 @@ def contours(
     quiet: bool,
 ) -> None:
     """Draw the depth contours of two columns, or write their geometry."""
-    write = _shape_writer(output, file)
+    write = picture_writer(output, file, _FORMATS)
     data = _read_pair(file, reading)
     bands = depth_bands(data.values, at or levels, depth=depth, method=method, backend=backend)
     write(replace(bands, columns=_axis_names(data)), "contours")
@@ -78,7 +75,7 @@ def contours(
 @reads_a_table
 def bagplot(file: str, reading: ReadOptions, output: str | None, factor: float, backend: str, quiet: bool) -> None:
     """Draw the bagplot of two columns, and print the outlying rows as CSV. Rows are numbered from 1."""
-    write = _shape_writer(output, file) if output else None
+    write = picture_writer(output, file, _FORMATS) if output else None
     data = _read_pair(file, reading)
     found = replace(gpudepth.bagplot(data.values, factor=factor, backend=backend), columns=_axis_names(data))
     rows = np.flatnonzero(data.kept)
@@ -143,21 +140,3 @@ def _choose_two(data: Dataset) -> InputError:
 
 def _axis_names(data: Dataset) -> tuple[str, ...]:
     return tuple(name if data.is_named else f"column {name}" for name in data.columns)
-
-
-def _shape_writer(output: str, file: str) -> Callable[..., None]:
-    """Checks all that it can before the work starts."""
-    kind = Path(output).suffix.lower().removeprefix(".")
-    if kind not in _FORMATS:
-        raise InputError(f"{output}: the name must end in {', '.join('.' + known for known in _FORMATS)}")
-    check_writable(output, [file])
-    figures = None if kind == "geojson" else import_module("gpudepth.plot.axes")
-
-    def write(shapes: Any, figure: str, **options: Any) -> None:
-        with atomic_path(output) as path:
-            if figures is None:
-                path.write_text(json.dumps(gpudepth.geojson(shapes)), encoding="utf-8")
-            else:
-                figures.save(getattr(gpudepth.plot, figure)(shapes, ax=figures.new_axes(), **options), path, kind)
-
-    return write

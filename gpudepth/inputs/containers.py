@@ -19,7 +19,11 @@ def wrapper_for(original: Any, table: Table) -> Wrap:
         return lambda array, name: _as_xarray(to_device(array, table.device), name, original)
     if table.device is None:
         return lambda array, name: to_host(array)
-    return lambda array, name: _as_device_array(to_device(array, table.device), original)
+    return device_wrapper(original, table.device)
+
+
+def device_wrapper(original: Any, device: int) -> Wrap:
+    return lambda array, name: _as_device_array(to_device(array, device), original)
 
 
 def _as_pandas(array: Array, name: str, original: Any) -> Any:

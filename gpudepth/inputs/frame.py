@@ -22,7 +22,10 @@ _WHITENING_ROUNDS = 3
 
 @dataclass(frozen=True)
 class Frame:
-    """A row's working coordinates are (row - centre) * scale. The scales are powers of two."""
+    """A row's working coordinates are (row - centre) * scale. The scales are powers of two.
+
+    The frames of a stack of samples are one Frame, whose arrays have one more axis in front.
+    """
 
     centre: Floats
     scale: Floats
@@ -30,14 +33,20 @@ class Frame:
     """In working coordinates, sorted."""
 
     @classmethod
-    def fit(cls, numbers: Numbers) -> "Frame":
-        nearest, rest = meanings(_subsample(numbers.data))
+    def fit(cls, numbers: Numbers, *, samples: int | None = None, most_rows: int = _SUBSAMPLE_ROWS) -> "Frame":
+        d = numbers.data.width // (samples or 1)
+        nearest, rest = meanings(_subsample(numbers.data, min(most_rows, max(64, _SUBSAMPLE_CELLS // d))))
         centre = _low_median(nearest)
         half_spread = _spread(np.abs(nearest / 2 - centre / 2), np.abs(centre) / 2)
         exponent = np.minimum(-np.frexp(half_spread)[1], _LARGEST_EXPONENT - np.frexp(numbers.largest)[1])
         scale = np.ldexp(1.0, np.clip(exponent - 1, -1000, 1000))
-        rows = _centred(nearest, rest, centre, scale)
-        return cls(centre, scale, rows[np.lexsort(rows.T[:8])])
+        rows = _centred(nearest, rest, centre, scale).reshape(len(nearest), -1, d).swapaxes(0, 1)
+        rows = np.take_along_axis(rows, np.lexsort(np.moveaxis(rows, 2, 0)[:8])[:, :, None], axis=1)
+        stack = cls(centre.reshape(-1, d), scale.reshape(-1, d), rows)
+        return stack if samples else stack[0]
+
+    def __getitem__(self, s: int) -> "Frame":
+        return Frame(self.centre[s], self.scale[s], self.subsample[s])
 
     @classmethod
     def identity(cls, d: int) -> "Frame":
@@ -45,11 +54,11 @@ class Frame:
 
     def rows(self, table: Table) -> Floats:
         """A table in working coordinates. The twin of the kernel centre_rows."""
-        return _centred(*meanings(table), self.centre, self.scale)
+        return _centred(*meanings(table), self.centre.ravel(), self.scale.ravel())
 
     @cached_property
     def _offsets(self) -> Floats:
-        return self.subsample - _low_median(self.subsample)
+        return self.subsample - _low_median(self.subsample)[..., None, :]
 
     @cached_property
     def spread(self) -> Floats:
@@ -59,7 +68,7 @@ class Frame:
     @cached_property
     def typical_size(self) -> Floats:
         """Of each column's working coordinates: its spread, unless it is constant."""
-        largest: Floats = np.abs(self.subsample).max(axis=0)
+        largest: Floats = np.abs(self.subsample).max(axis=-2)
         return np.minimum(self.spread, largest)
 
     @cached_property
@@ -76,7 +85,7 @@ class Frame:
         """Takes directions (k, d) from coordinates in which the data are round to working coordinates."""
         for axes, gains in reversed(self._whitening):
             directions = _stretched(directions, axes, gains)
-        return directions / self.spread
+        return directions / self.spread[..., None, :]
 
     @cached_property
     def plane_view(self) -> Floats:
@@ -85,8 +94,8 @@ class Frame:
         Its determinant is positive, and no entry is above 1.
         """
         left, gains, right = np.linalg.svd(self.whiten(np.eye(2)))
-        view: Floats = left * np.maximum(gains / gains[0], 2.0**-14) @ right
-        return view if np.linalg.det(view) > 0 else np.eye(2)
+        view: Floats = left * np.maximum(gains / gains[..., :1], 2.0**-14)[..., None, :] @ right
+        return np.where(np.linalg.det(view)[..., None, None] > 0, view, np.eye(2))
 
     def even_directions(self, count: int) -> Floats:
         """For d = 2: directions that rise over a half-turn, and are evenly spaced once the data are made round.
@@ -114,22 +123,19 @@ class Frame:
         Each round pulls the outer half of the rows in to the median length, so that no outlier has a say, and
         undoes the scatter of the result. An axis with no scatter (flat data, or d > n) is left as it is.
         """
-        rows = np.clip(self._offsets, -1e100 * self.spread, 1e100 * self.spread) / self.spread
-        stretches = []
+        spread = self.spread[..., None, :]
+        rows, stretches = np.clip(self._offsets, -1e100 * spread, 1e100 * spread) / spread, []
         for _ in range(_WHITENING_ROUNDS):
-            lengths = np.linalg.norm(rows, axis=1)
-            if not lengths.any():
-                break
-            typical = _low_median(lengths[lengths > 0])
-            axes, variances = _principal_axes(rows / np.maximum(lengths, typical)[:, None])
-            gains = np.sqrt(variances.mean() / variances)
+            lengths = np.sqrt(np.einsum("...ij,...ij->...i", rows, rows))[..., None]
+            middle = (np.count_nonzero(lengths == 0, axis=-2, keepdims=True) + rows.shape[-2] - 1) // 2
+            typical = np.take_along_axis(np.sort(lengths, axis=-2), middle, axis=-2)  # of those that are not 0
+            axes, gains = _evening(rows / np.maximum(lengths, np.where(typical > 0, typical, 1)))
             stretches.append((axes, gains))
             rows = _stretched(rows, axes, gains)
         return stretches
 
 
-def _subsample(table: Table) -> Table:
-    size = min(_SUBSAMPLE_ROWS, max(64, _SUBSAMPLE_CELLS // table.width))
+def _subsample(table: Table, size: int) -> Table:
     if len(table) <= size:
         return table
     # One row from each of `size` equal runs, at an offset that no period in the data can follow.
@@ -143,30 +149,33 @@ def _centred(nearest: Floats, rest: Floats, centre: Floats, scale: Floats) -> Fl
 
 
 def _low_median(values: Floats) -> Floats:
-    middle: Floats = np.sort(values, axis=0)[(len(values) - 1) // 2]
+    middle: Floats = np.sort(values, axis=-2)[..., (values.shape[-2] - 1) // 2, :]
     return middle
 
 
 def _spread(deviations: Floats, size: Floats) -> Floats:
     """The median deviation; where that is zero, the median of those that are not; then `size`; then 1."""
-    ordered = np.sort(deviations, axis=0)
-    n, zeros = len(ordered), (ordered == 0).sum(axis=0)
-    place = np.where(zeros <= n // 2, n // 2, (zeros + n - 1) // 2)
-    spread = ordered[place, np.arange(ordered.shape[1])]
+    ordered = np.sort(deviations, axis=-2)
+    n, zeros = ordered.shape[-2], (ordered == 0).sum(axis=-2, keepdims=True)
+    spread = np.take_along_axis(ordered, np.where(zeros <= n // 2, n // 2, (zeros + n - 1) // 2), axis=-2)[..., 0, :]
     return np.where(spread > 0, spread, np.where(size > 0, size, 1.0))
 
 
-def _principal_axes(rows: Floats) -> tuple[Floats, Floats]:
-    """The axes (d, k) along which the rows vary, and their variances, by the smaller of two Gram matrices."""
-    is_wide = rows.shape[1] > len(rows)
-    variances, vectors = np.linalg.eigh(rows @ rows.T if is_wide else rows.T @ rows)
-    kept = variances > 1e-13 * variances[-1]
-    variances, vectors = variances[kept], vectors[:, kept]
-    return (rows.T @ vectors / np.sqrt(variances) if is_wide else vectors), variances
+def _evening(rows: Floats) -> tuple[Floats, Floats]:
+    """The rows' principal axes (d, k), by the smaller of two Gram matrices, and the gains (1, k) that even them out."""
+    is_wide = rows.shape[-1] > rows.shape[-2]
+    variances, vectors = np.linalg.eigh(rows @ rows.mT if is_wide else rows.mT @ rows)
+    variances = variances[..., None, :]
+    kept = variances > 1e-13 * variances[..., -1:]
+    mean = (variances * kept).sum(axis=-1, keepdims=True) / kept.sum(axis=-1, keepdims=True).clip(1)
+    variances = np.where(kept, variances, np.inf)
+    return (rows.mT @ vectors / np.sqrt(variances) if is_wide else vectors), np.where(
+        kept, np.sqrt(mean / variances), 1
+    )
 
 
 def _stretched(rows: Floats, axes: Floats, gains: Floats) -> Floats:
-    # einsum, unlike a matrix product, wakes no BLAS threads, which would go on spinning beside ours.
-    if rows.shape[1] <= 32:
-        return rows + np.einsum("ij,jk->ik", rows, (axes * (gains - 1)) @ axes.T)  # type: ignore[no-any-return]
-    return rows + (rows @ axes * (gains - 1)) @ axes.T
+    # einsum, unlike a large matrix product, wakes no BLAS threads, which would go on spinning beside ours.
+    if rows.shape[-1] <= 32:
+        return rows + np.einsum("...ij,...jk->...ik", rows, (axes * (gains - 1)) @ axes.mT)  # type: ignore[no-any-return]
+    return rows + (rows @ axes * (gains - 1)) @ axes.mT

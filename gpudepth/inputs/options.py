@@ -1,7 +1,9 @@
 """Checks of the options that several functions share."""
 
-from collections.abc import Sequence
-from numbers import Integral
+import math
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from numbers import Integral, Real
 
 import numpy as np
 
@@ -22,6 +24,18 @@ def whole_number(name: str, value: object, least: int, most: int | None = None) 
     if most is not None and int(value) > most:
         raise InputError(f"{name} is {int(value):,}; the limit is {most:,}")
     return int(value)
+
+
+def real_number(name: str, value: object, wanted: str, is_allowed: Callable[[float], bool]) -> Fraction:
+    """The decimal that was typed."""
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Real)
+        or not math.isfinite(value)
+        or not is_allowed(float(value))
+    ):
+        raise InputError(f"{name} must be {wanted}, not {value!r}")
+    return Fraction(str(value))
 
 
 def finite_floats(name: str, value: object) -> Floats:

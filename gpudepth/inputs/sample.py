@@ -42,7 +42,7 @@ class Sample:
 
     def with_points(self, points: Any) -> "Sample":
         table = self.data
-        points = _aligned(points, table.columns)
+        points = aligned(points, table.columns, ("points", "data"))
         array = points if is_instance(points, "pandas", "DataFrame") else as_array(points, "points")
         if array.ndim == 0 or (array.ndim == 1 and table.width > 1):
             array = array.reshape(1, array.size) if array.size else array.reshape(0, table.width)
@@ -106,7 +106,7 @@ def _surveyed(table: Table, found: Survey) -> Table:
     return replace(table, digits=table.digits * (found.places >= 0), unusual=unusual)
 
 
-def _aligned(points: Any, columns: tuple[Hashable, ...] | None) -> Any:
+def aligned(points: Any, columns: tuple[Hashable, ...] | None, names: tuple[str, str]) -> Any:
     """Takes the data's columns from labelled points by name."""
     if columns is None:
         return points
@@ -122,5 +122,7 @@ def _aligned(points: Any, columns: tuple[Hashable, ...] | None) -> Any:
     if not missing:
         return points[list(columns)]
     if all(isinstance(label, str) for label in labels + columns):
-        raise InputError(f"points lacks the column {missing[0]!r} of data; pass an array to match by position")
+        raise InputError(
+            f"{names[0]} lacks the column {missing[0]!r} of {names[1]}; pass an array to match by position"
+        )
     return points

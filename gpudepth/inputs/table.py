@@ -182,9 +182,8 @@ def _check_size(shape: tuple[int, ...], name: str) -> None:
 
 def _array_table(array: Array, name: str) -> Table:
     _check_size(array.shape, name)
-    is_single = array.dtype.kind == "f" and array.dtype.itemsize <= 4
-    digits = np.full(array.shape[1], 6 if is_single else 15, np.int32)
-    if not _exceeds_float64(array):
+    digits = np.full(array.shape[1], decimal_digits(array.dtype), np.int32)
+    if not exceeds_float64(array):
         return Table(name, array, digits)
     array = to_host(array)
     with np.errstate(over="ignore", invalid="ignore"):  # the survey names what is not finite
@@ -199,7 +198,11 @@ def _array_table(array: Array, name: str) -> Table:
     return Table(name, values, digits, residuals)
 
 
-def _exceeds_float64(array: Array) -> bool:
+def decimal_digits(dtype: np.dtype[Any]) -> int:
+    return 6 if dtype.kind == "f" and dtype.itemsize <= 4 else 15
+
+
+def exceeds_float64(array: Array) -> bool:
     if array.dtype.kind == "f" or array.dtype.itemsize < 8 or array.size == 0:
         return bool(array.dtype.itemsize > 8)
     if device_of(array) is None:

@@ -23,6 +23,14 @@ class ReadOptions:
     header: bool | None = None
     like: "Dataset | None" = None
     """The data that this file's rows are to be ranked against."""
+    keep_missing: bool = False
+    """Whether a missing value stays, as NaN."""
+    are_curves: bool = False
+    """Whether a row is a curve: a header may then be a grid of numbers, and an array may have any shape."""
+
+    @property
+    def missing_advice(self) -> str:
+        return "--drop-missing leaves such rows out" + "; --omit-missing uses what was observed" * self.are_curves
 
     def choose(
         self, names: Sequence[str], is_named: bool, numeric: list[int], file: str
@@ -57,6 +65,8 @@ class Dataset:
     """Each label column's name, and its text for each row of the file."""
     notes: list[str] = field(default_factory=list)
     """What the reader assumed or left out, for the user."""
+    asked_labels: Sequence[int] = ()
+    """Where in `labels` the columns that were asked for as labels are, in the order asked."""
 
 
 def find_columns(wanted: Sequence[str], names: Sequence[str], file: str) -> list[int]:
@@ -83,7 +93,7 @@ def listing(names: Sequence[str], most: int = 12) -> str:
 
 def complete_rows(values: NDArray[Any], file: str, notes: list[str]) -> tuple[NDArray[Any], NDArray[np.bool_]]:
     """Leaves out the rows that have a NaN."""
-    kept = np.asarray(~np.isnan(values).any(axis=1))
+    kept = np.asarray(~np.isnan(values).any(axis=tuple(range(1, values.ndim))))
     if not kept.any():
         raise InputError(f"{file}: every row has a missing value")
     if kept.all():

@@ -90,12 +90,16 @@ def read_delimited(content: bytes, name: str, options: ReadOptions) -> Dataset:
         raise InputError(f"{name}: no column holds numbers; the columns are {listing(layout.names)}")
     if empty := [layout.names[k] for j, k in enumerate(used) if j not in present and layout.names[k]]:
         notes.append(f"left out, as they hold no value: {listing(empty)}")
-    if (gaps := [first_missing[j] for j in present if j in first_missing]) and not options.drop_missing:
-        raise InputError(f"{min(gaps)[1]}: the value is missing; --drop-missing leaves such rows out")
-    values, kept = complete_rows(values[:, present] if len(present) < len(used) else values, name, notes)
+    if (gaps := [first_missing[j] for j in present if j in first_missing]) and not (
+        options.drop_missing or options.keep_missing
+    ):
+        raise InputError(f"{min(gaps)[1]}: the value is missing; {options.missing_advice}")
+    values = values[:, present] if len(present) < len(used) else values
+    values, kept = (values, np.ones(len(values), bool)) if options.keep_missing else complete_rows(values, name, notes)
     named = [(layout.names[k], texts) for k, texts in zip(labelling, labels, strict=True)]
     notes += _doubts([pair for k, pair in zip(labelling, named, strict=True) if k not in forced])
-    return Dataset(name, values, [layout.names[used[j]] for j in present], layout.is_named, kept, named, notes)
+    asked = [labelling.index(k) for k in forced]
+    return Dataset(name, values, [layout.names[used[j]] for j in present], layout.is_named, kept, named, notes, asked)
 
 
 def _doubts(labels: list[tuple[str, list[str]]]) -> Iterator[str]:

@@ -5,9 +5,11 @@ from collections import Counter
 from dataclasses import dataclass
 from itertools import pairwise
 
+import numpy as np
+
 from gpudepth.errors import InputError
 from gpudepth.io.dataset import ReadOptions
-from gpudepth.io.numbers import decimal_marks, is_missing, is_number
+from gpudepth.io.numbers import decimal_marks, is_missing, is_number, parse_number
 from gpudepth.io.text import Row
 
 _JUDGED_CELLS = 20_000
@@ -39,7 +41,9 @@ def find_layout(rows: list[Row], name: str, delimiter: str, options: ReadOptions
     is_numeric = [_holds_numbers(column, _JUDGED_CELLS // width + 20) for column in columns]
     is_short = len(top) == width - 1 and not any(map(is_number, top))  # R names all but the row names
     top = [""] * is_short + top
-    is_named = _is_header(top, columns, is_numeric) if options.header is None else options.header
+    is_named = options.header
+    if is_named is None:
+        is_named = _is_header(top, columns, is_numeric) or (options.are_curves and _is_grid(top, columns, is_numeric))
     if first:
         notes.append(f"the table starts on line {line}; what is above is skipped")
     if not is_named:
@@ -114,3 +118,26 @@ def _is_header(top: list[str], columns: list[list[str]], is_numeric: list[bool])
     steps = {int(b) - int(a) for (a, _), (b, _) in pairwise(over_numbers)}
     below = [cell for _, column in over_numbers for cell in column[:50]]
     return steps == {1} and len(below) > 8 and not any(cell.strip().lstrip("-").isdecimal() for cell in below)
+
+
+def _is_grid(top: list[str], columns: list[list[str]], is_numeric: list[bool]) -> bool:
+    """Whether a first row of numbers rises or falls all the way, and is unlike the curves under it."""
+    chosen = [k for k, numeric in enumerate(is_numeric[: len(top)]) if numeric and is_number(top[k])]
+    if len(chosen) < 3 or not columns[0]:
+        return False
+    chosen = chosen[:: len(chosen) // 400 + 1]
+    cells = [[top[k], *columns[k][:: len(columns[k]) // 50 + 1]] for k in chosen]
+    points, commas, _ = decimal_marks(cell for column in cells for cell in column)
+    table = np.array([[parse_number(cell, ".,"[commas > points]) for cell in column] for column in cells], float).T
+    with np.errstate(over="ignore", invalid="ignore"):
+        steps = np.diff(table) * np.sign(table[0, -1] - table[0, 0])
+        is_onward = (steps > 0).all(axis=1)
+        is_even = is_onward & (np.ptp(steps, axis=1) < 0.02 * steps[:, 0])
+        low, high = np.fmin.reduce(table[1:]), np.fmax.reduce(table[1:])
+        is_apart = np.abs(table[0] - (low + high) / 2) > 1.5 * (high - low)
+        zigzags = ((steps[1:] < 0).mean(axis=1) > 0.2).mean()
+    if not is_onward[0]:
+        return False
+    if is_even[0] and is_even[1:].mean() < 0.5:
+        return True
+    return bool((len(chosen) > 5 and zigzags > 0.8) or (len(table) > 4 and is_apart.mean() > 0.8))

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from gpudepth.errors import InputError
 from gpudepth.io.dataset import Dataset, ReadOptions, complete_rows
 
-_ROWS_A_CHECK = 2**16
+_CELLS_A_CHECK = 2**22
 
 
 def read_npy(source: Path | BinaryIO, name: str, options: ReadOptions) -> Dataset:
@@ -21,6 +21,8 @@ def read_npy(source: Path | BinaryIO, name: str, options: ReadOptions) -> Datase
         raise InputError(f"{name}: not a usable .npy file of numbers: {reason}") from error
     if array.dtype.kind not in "biuf":
         raise InputError(f"{name}: the array holds {array.dtype}, not real numbers")
+    if options.are_curves and array.ndim > 1 and array.size and not (options.columns or options.labels):
+        return _dataset(array, name, [], [], options)
     if array.ndim not in (1, 2) or not array.size:
         raise InputError(f"{name}: the array has shape {array.shape}; it must be (n, d) or (n,), and not empty")
     array = array.reshape(len(array), -1)
@@ -29,18 +31,24 @@ def read_npy(source: Path | BinaryIO, name: str, options: ReadOptions) -> Datase
     labels = [(names[k], [str(value) for value in array[:, k]]) for k in forced]
     if used != list(range(len(names))):
         array, names = array[:, used], [names[k] for k in used]
+    return _dataset(array, name, names, labels, options)
 
-    _check_finite(array, name, names, options.drop_missing)
+
+def _dataset(
+    array: NDArray[Any], name: str, columns: list[str], labels: list[tuple[str, list[str]]], options: ReadOptions
+) -> Dataset:
+    _check_finite(array, name, columns, options)
     notes: list[str] = []
     values, kept = complete_rows(array, name, notes) if options.drop_missing else (array, np.ones(len(array), bool))
-    return Dataset(name, values, names, False, kept, labels, notes)
+    return Dataset(name, values, columns, False, kept, labels, notes, range(len(labels)))
 
 
-def _check_finite(array: NDArray[Any], name: str, columns: list[str], allow_nan: bool) -> None:
-    for start in range(0, len(array), _ROWS_A_CHECK):
-        part = array[start : start + _ROWS_A_CHECK]
-        if (bad := np.isinf(part) if allow_nan else ~np.isfinite(part)).any():
-            row, column = np.argwhere(bad)[0]
-            is_nan = np.isnan(part[row, column])
-            fault = "the value is NaN; --drop-missing leaves such rows out" if is_nan else "the value is infinite"
-            raise InputError(f"{name}: row {start + row + 1}, column {columns[column]}: {fault}")
+def _check_finite(array: NDArray[Any], name: str, columns: list[str], options: ReadOptions) -> None:
+    step = max(1, _CELLS_A_CHECK // array[0].size)
+    for start in range(0, len(array) if array.dtype.kind == "f" else 0, step):
+        part = array[start : start + step]
+        if (bad := np.isinf(part) if options.drop_missing or options.keep_missing else ~np.isfinite(part)).any():
+            row, *index = np.unravel_index(bad.argmax(), bad.shape)
+            column = columns[index[0]] if columns else ", ".join(str(k + 1) for k in index)
+            fault = f"NaN; {options.missing_advice}" if np.isnan(part[row, *index]) else "infinite"
+            raise InputError(f"{name}: row {start + row + 1}, column {column}: the value is {fault}")

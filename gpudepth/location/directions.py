@@ -31,14 +31,14 @@ def choose_method(method: str, directions: object, *, d: int, exact_up_to: int, 
 @dataclass(frozen=True)
 class Directions:
     working: Floats
-    """(k, d) in working coordinates, no component above 1."""
+    """(k, d) in working coordinates, no component above 1. For the frames of a stack, (g, k, d)."""
     reported: Floats
     """The same directions in the caller's coordinates."""
 
     @classmethod
     def of(cls, directions: object, seed: object, frame: Frame) -> "Directions":
         """As many random ones as asked for, or those given."""
-        seed, d = whole_number("seed", seed, 0), len(frame.scale)
+        seed, d = whole_number("seed", seed, 0), frame.scale.shape[-1]
         if directions is not None and not isinstance(directions, Number):
             given = _checked(directions, d)
             return cls(_rescaled(given, 1 / frame.scale), given)
@@ -48,7 +48,7 @@ class Directions:
             return cls.of([[1.0]], seed, frame)
         working = _rescaled(frame.whiten(np.random.default_rng(seed).standard_normal((count, d))), np.ones(d))
         reported = _rescaled(working, frame.scale)
-        return cls(working, reported / np.linalg.norm(reported, axis=1, keepdims=True))
+        return cls(working, reported / np.linalg.norm(reported, axis=-1, keepdims=True))
 
     def facing(self, sides: Array) -> Floats:
         """Direction j for side 2j, and its opposite for 2j + 1."""
@@ -72,5 +72,5 @@ def _checked(directions: object, d: int) -> Floats:
 def _rescaled(directions: Floats, powers_of_two: Floats) -> Floats:
     """directions * powers_of_two, then each row by the power of two that brings it just under 1."""
     mantissas, exponents = np.frexp(directions)
-    exponents = np.where(directions == 0, -10_000, exponents + np.frexp(powers_of_two)[1])
-    return np.ascontiguousarray(np.ldexp(mantissas, exponents - exponents.max(axis=1, keepdims=True)))
+    exponents = np.where(directions == 0, -10_000, exponents + np.frexp(powers_of_two)[1][..., None, :])
+    return np.ascontiguousarray(np.ldexp(mantissas, exponents - exponents.max(axis=-1, keepdims=True)))

@@ -1,4 +1,4 @@
-"""Stahel-Donoho outlyingness, and the projection depth that it gives."""
+"""Outlyingness, and the projection depth that it gives."""
 
 from typing import Any
 
@@ -6,15 +6,17 @@ import numpy as np
 
 from gpudepth.arrays import Floats
 from gpudepth.backends import select_backend
-from gpudepth.backends.base import LOCATIONS, SCALES, Standardisation, relative_tolerance
+from gpudepth.backends.base import LOCATIONS, SCALES, Backend, Found, Standardisation, relative_tolerance
+from gpudepth.errors import InputError
 from gpudepth.inputs.frame import Frame
 from gpudepth.inputs.options import one_of
-from gpudepth.inputs.sample import Sample
+from gpudepth.inputs.sample import Numbers, Sample
+from gpudepth.inputs.stack import Stack
 from gpudepth.location.directions import Directions, choose_method
 from gpudepth.location.results import OutlyingnessDetails
-from gpudepth.progress import progress_bar
+from gpudepth.progress import Report, progress_bar, silent
 
-KINDS = ("stahel-donoho",)
+KINDS = ("stahel-donoho", "adjusted", "directional")
 
 
 def outlyingness(
@@ -33,8 +35,15 @@ def outlyingness(
 ) -> Any:
     """The greatest |projection - location| / scale of each point, over directions.
 
-    Where a direction's scale is 0, the ratio is 0 at the location and infinite off it. The parameters are
-    those of `projection_depth`.
+    Where a direction's scale is 0, the ratio is 0 at the location and infinite off it.
+
+    Parameters
+    ----------
+    kind
+        "stahel-donoho" has one scale. For skewed data, the other two have a scale on each side of the median:
+        "adjusted" the whisker of the adjusted boxplot, and "directional" an M-scale of that half of the data.
+    data, points, method, directions, location, scale, backend, seed, progress, details
+        As for `projection_depth`.
 
     Returns
     -------
@@ -48,10 +57,12 @@ def outlyingness(
     References
     ----------
     Donoho and Gasko (1992), Breakdown properties of location estimates based on halfspace depth and
-    projected outlyingness.
+    projected outlyingness. Brys, Hubert and Rousseeuw (2005), A robustification of independent component analysis.
+    Rousseeuw, Raymaekers and Hubert (2018), A measure of directional outlyingness.
     """
-    one_of("kind", kind, KINDS)
-    found = _search(data, points, method, directions, location, scale, backend, seed, progress, details)
+    if one_of("kind", kind, KINDS) != KINDS[0] and (location, scale) != ("median", "mad"):
+        raise InputError(f"location and scale have no use with kind={kind!r}, which has its own")
+    found = _search(data, points, kind, method, directions, location, scale, backend, seed, progress, details)
     return found if details else found.outlyingness
 
 
@@ -98,7 +109,7 @@ def projection_depth(
     ----------
     Zuo (2003), Projection-based depth functions and associated medians.
     """
-    found = _search(data, points, method, directions, location, scale, backend, seed, progress, details)
+    found = _search(data, points, KINDS[0], method, directions, location, scale, backend, seed, progress, details)
     return found if details else found.depth
 
 
@@ -110,6 +121,7 @@ def projection_method(n: int, d: int, method: str, directions: object) -> str:
 def _search(
     data: Any,
     points: Any,
+    kind: str,
     method: str,
     directions: Any,
     location: str,
@@ -130,7 +142,10 @@ def _search(
     rule = standardisation(search.working, frame, location, scale)
 
     with progress_bar(progress, "projection depth") as report:
-        found = engine.outlyingness(numbers, frame, search.working, rule, report)
+        if kind == KINDS[0]:
+            found = engine.outlyingness(numbers, frame, search.working, rule, report)
+        else:
+            found = _two_sided(engine, numbers, frame, search.working, kind, report)
 
     has_direction = details and method == "random"
     return OutlyingnessDetails(
@@ -143,8 +158,42 @@ def _search(
 
 
 def standardisation(directions: Floats, frame: Frame, location: str = "median", scale: str = "mad") -> Standardisation:
-    """The rule, with how far rounding can move each direction's location. The median of a line has no rounding."""
-    d = directions.shape[1]
+    return Standardisation(location, scale, rounding_noise(directions, frame, location))
+
+
+def rounding_noise(directions: Floats, frame: Frame, location: str = "median") -> Floats:
+    """How far rounding can move each direction's location. The median of a line has no rounding."""
+    d = directions.shape[-1]
     tolerance = relative_tolerance(d if location == "median" else max(d, 2))
-    noise: Floats = 4 * tolerance * (np.abs(directions) * frame.typical_size).sum(axis=1)
-    return Standardisation(location, scale, noise)
+    return np.asarray(4 * tolerance * (np.abs(directions) * frame.typical_size[..., None, :]).sum(axis=-1))
+
+
+def _two_sided(engine: Backend, numbers: Numbers, frame: Frame, directions: Floats, kind: str, report: Report) -> Found:
+    """With a scale on each side of the median."""
+    found = engine.stack_outlyingness(
+        Stack.of(numbers), directions[None], rounding_noise(directions, frame)[None], kind, report
+    )
+    return Found(1 / (1 + found.values[0]), found.sides[0], found.values[0])
+
+
+def medcouple(values: Any, *, backend: str = "auto") -> float:
+    """A robust skewness in [-1, 1], in O(n log n): the median of (a - b) / (a + b) over all pairs of a distance a above
+    the median and a distance b below it.
+
+    Examples
+    --------
+    >>> round(medcouple([1, 5, 5, 5, 7, 11]), 12)
+    0.1
+
+    References
+    ----------
+    Brys, Hubert and Struyf (2004), A robust measure of skewness.
+    """
+    sample = Sample.checked(values)
+    if sample.data.width != 1:
+        raise InputError(f"medcouple takes one column of values, not {sample.data.width}")
+    engine = select_backend(backend, sample.device)
+    stack = Stack.of(sample.read(engine.survey).among_data(np.array([0])))
+    return float(
+        engine.stack_outlyingness(stack, np.ones((1, 1, 1)), np.zeros((1, 1)), "adjusted", silent).standards[0, 0, 3]
+    )

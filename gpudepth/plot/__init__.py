@@ -7,6 +7,8 @@ try:
 except ModuleNotFoundError as error:
     raise MissingExtraError("plot", error.name) from error
 
+from gpudepth.plot.curves import curves, functional_boxplot
+from gpudepth.plot.outliers import local_outlyingness, outlier_map
 from gpudepth.plot.plane import bagplot, contours, heatmap
 
-__all__ = ["bagplot", "contours", "heatmap"]
+__all__ = ["bagplot", "contours", "curves", "functional_boxplot", "heatmap", "local_outlyingness", "outlier_map"]

@@ -10,10 +10,11 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
 from gpudepth import palette
-from gpudepth.arrays import Floats
+from gpudepth.arrays import Floats, Integers
 
 DEPTH_COLOURS = ListedColormap(palette.shades(np.linspace(0, 1, 256)), "depth")
 MOST_VECTOR_MARKS = 5000
+MOST_NAMED_OUTLIERS = 20
 
 
 def axes_or_current(ax: Axes | None) -> Axes:
@@ -46,6 +47,40 @@ def draw_points(ax: Axes, points: Floats) -> None:
     n = max(len(points), 1)
     size, alpha = float(np.clip(9 * n**-0.22, 0.6, 4)), float(np.clip(25 * n**-0.55, 0.02, 0.8))
     ax.plot(*points.T, "o", color=palette.INK, ms=size, alpha=alpha, mew=0, rasterized=n > MOST_VECTOR_MARKS)
+
+
+def outlier_count(count: int) -> str:
+    return f"{count:,} outlier{'s' * (count != 1)}"
+
+
+def draw_outliers(ax: Axes, points: Floats, rows: Integers, labels: Sequence[object] | None) -> None:
+    """`labels` has a name for every row of the data."""
+    if count := len(points):
+        ax.plot(
+            *points.T, "*" if count <= 200 else ".", color=palette.OUTLIER, markersize=8 if count <= 200 else 2.5,
+            markeredgewidth=0, label=outlier_count(count), rasterized=count > MOST_VECTOR_MARKS,
+        )  # fmt: skip
+    name_points(ax, points, rows, labels)
+
+
+def name_points(ax: Axes, points: Floats, rows: Integers, labels: Sequence[object] | None) -> None:
+    """A name that would lie on an earlier one moves up."""
+    if labels is None or len(rows) > MOST_NAMED_OUTLIERS:
+        return
+    ax.autoscale_view()
+    names, taken = list(labels), list[tuple[float, float, float]]()
+    spots = ax.transData.transform(points) * 72 / ax.figure.dpi
+    for i in np.argsort(spots[:, 1]):
+        name, (x, y) = str(names[rows[i]]), spots[i]
+        width, lift = 4.5 * len(name) + 2, 3.0
+        while any(x < left + span and left < x + width and abs(y + lift - level) < 7 for left, span, level in taken):
+            lift += 2
+        taken.append((x, width, y + lift))
+        ax.annotate(name, points[i], (5, lift), textcoords="offset points", fontsize="x-small", parse_math=False)
+
+
+def legend_above(ax: Axes) -> None:
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=5, frameon=False, fontsize="small")
 
 
 def draw_convex(ax: Axes, vertices: Floats, fill: Any, edge: Any, width: float, *, flat_width: float) -> None:

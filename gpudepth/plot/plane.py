@@ -10,12 +10,19 @@ from matplotlib.colors import ListedColormap, Normalize, PowerNorm
 
 from gpudepth import palette
 from gpudepth.arrays import to_host
-from gpudepth.plot.axes import DEPTH_COLOURS, MOST_VECTOR_MARKS, axes_or_current, draw_convex, draw_points, label_axes
+from gpudepth.plot.axes import (
+    DEPTH_COLOURS,
+    axes_or_current,
+    draw_convex,
+    draw_outliers,
+    draw_points,
+    label_axes,
+    legend_above,
+)
 from gpudepth.regions import bag
 from gpudepth.regions.bands import DEFAULT_BANDS, Bands, depth_bands
 from gpudepth.regions.grid import DepthGrid, depth_grid
 
-_MOST_NAMED_OUTLIERS = 20
 _MOST_POINTS_ON_TOP = 20_000
 
 
@@ -88,18 +95,8 @@ def bagplot(
     if len(found.data) <= _MOST_POINTS_ON_TOP:
         draw_points(ax, np.delete(found.data, found.outliers, axis=0))
     ax.plot(*found.median, "D", color=palette.MEDIAN, markeredgecolor=palette.INK, markersize=7, label="Tukey median")
-    if count := len(outliers):
-        ax.plot(
-            *outliers.T, "*" if count <= 200 else ".", color=palette.OUTLIER, markersize=8 if count <= 200 else 2.5,
-            markeredgewidth=0, label=f"{count:,} outlier{'s' * (count > 1)}", rasterized=count > MOST_VECTOR_MARKS,
-        )  # fmt: skip
-    if labels is not None and count <= _MOST_NAMED_OUTLIERS:
-        names = list(labels)
-        for row, point in zip(found.outliers, outliers, strict=True):
-            ax.annotate(
-                str(names[row]), point, (5, 3), textcoords="offset points", fontsize="x-small", parse_math=False
-            )
+    draw_outliers(ax, outliers, found.outliers, labels)
     label_axes(ax, found.columns)
     if legend:
-        ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=5, frameon=False, fontsize="small")
+        legend_above(ax)
     return ax

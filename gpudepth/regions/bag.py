@@ -1,11 +1,9 @@
 """The bagplot (Rousseeuw, Ruts and Tukey, 1999) and the bagdistance (Hubert, Rousseeuw and Segaert, 2015)."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from importlib import import_module
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -14,6 +12,7 @@ from gpudepth.arrays import Floats, Integers
 from gpudepth.errors import InputError
 from gpudepth.inputs.decimals import meanings
 from gpudepth.inputs.frame import Frame
+from gpudepth.inputs.options import real_number
 from gpudepth.inputs.table import Table
 from gpudepth.location.directions import Directions
 from gpudepth.progress import silent
@@ -63,17 +62,17 @@ def bagplot(data: Any, *, factor: float = 3, backend: str = "auto") -> Bagplot:
     >>> bagplot([[2, 2], [2, -2], [-2, 2], [-2, -2], [1, 0], [-1, 0], [0, 1], [0, -1]]).outliers
     array([0, 1, 2, 3])
     """
-    if isinstance(factor, bool) or not isinstance(factor, Real) or not 1 <= float(factor) < math.inf:
-        raise InputError(f"factor must be a finite number of at least 1, not {factor!r}")
+    stretch = real_number("factor", factor, "a finite number of at least 1", lambda value: value >= 1)
     problem = Problem.planar(data, backend, "bagplot")
     contours = Contours(problem)
     centre, bag = _bag(contours)
-    fence = bag.stretched(centre, Fraction(str(factor)))
+    fence = bag.stretched(centre, stretch)
     is_inside = contours.placed.inside(fence)
     loop = contours.hull_of(is_inside)
-    shapes = (contours.lattice.floats(polygon.corners) for polygon in (bag, fence, loop))
+    floats = contours.lattice.floats
+    shapes = floats(bag.corners), floats(fence.corners), floats(loop.corners)
     values = meanings(problem.numbers.data)[0]
-    return Bagplot(contours.lattice.floats([centre])[0], *shapes, np.flatnonzero(~is_inside), values, problem.columns)
+    return Bagplot(floats([centre])[0], *shapes, np.flatnonzero(~is_inside), values, problem.columns)
 
 
 def bagdistance(data: Any, points: Any = None, *, directions: Any = None, backend: str = "auto", seed: int = 0) -> Any:
@@ -92,15 +91,18 @@ def bagdistance(data: Any, points: Any = None, *, directions: Any = None, backen
     array([0., 3.])
     """
     problem = Problem.of(data, backend, points)
+    return problem.sample.like_input(bag_distances(problem, directions, seed), "bagdistance")
+
+
+def bag_distances(problem: Problem, directions: object, seed: int) -> Floats:
     if problem.d > 2:
-        distances = _distances_along_rays(problem, Directions.of(directions, seed, problem.frame).working)
-        return problem.sample.like_input(distances, "bagdistance")
+        return _distances_along_rays(problem, Directions.of(directions, seed, problem.frame).working)
     if directions is not None:
         raise InputError("directions has no use in one or two dimensions, where the bag is exact")
     planar = _in_the_plane(problem)
     contours = Contours(replace(planar, numbers=replace(planar.numbers, points=None)))
-    placed = contours.placed if points is None else Placed.of(contours.lattice, planar.numbers.queries)
-    return problem.sample.like_input(_gauge(placed, *_bag(contours)), "bagdistance")
+    placed = contours.placed if planar.numbers.points is None else Placed.of(contours.lattice, planar.numbers.queries)
+    return _gauge(placed, *_bag(contours))
 
 
 def _bag(contours: Contours) -> tuple[Point, Polygon]:

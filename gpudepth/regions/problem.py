@@ -32,6 +32,11 @@ class Problem:
         return cls(sample, engine, numbers, Frame.fit(numbers))
 
     @classmethod
+    def within(cls, numbers: Numbers, engine: Backend, frame: Frame) -> "Problem":
+        """For a sample that is part of a larger input, and has been read already."""
+        return cls(Sample(numbers.data, numbers.points, lambda array, name: array), engine, numbers, frame)
+
+    @classmethod
     def planar(cls, data: Any, backend: str, what: str) -> "Problem":
         problem = cls.of(data, backend)
         if problem.d != 2:

@@ -11,6 +11,7 @@ import numpy as np
 
 from gpudepth.arrays import Floats
 from gpudepth.errors import InputError
+from gpudepth.inputs.options import real_number
 from gpudepth.progress import progress_bar
 from gpudepth.regions.contours import Contours
 from gpudepth.regions.lattice import Lattice
@@ -97,8 +98,7 @@ def central_region(data: Any, share: float = 0.5, *, backend: str = "auto") -> R
     >>> central_region([[0, 0], [2, 0], [2, 2], [0, 2], [1, 1]], 0.2).vertices
     array([[1., 1.]])
     """
-    if isinstance(share, bool) or not isinstance(share, Real) or not 0 < float(share) <= 1:
-        raise InputError(f"share must be above 0 and at most 1, not {share!r}")
+    real_number("share", share, "above 0 and at most 1", lambda value: 0 < value <= 1)
     contours = Contours(Problem.planar(data, backend, "central_region"))
     level = contours.level_holding(_share_of(share, contours.problem.n))
     return Region.of(contours.exact([level])[0], contours.lattice, level)

@@ -20,6 +20,7 @@ using Word = unsigned long long;
 #define TABLE __device__ const
 #define UNROLL _Pragma("unroll")
 #define EACH_LANE
+#define EACH_LANE_SUM(total)
 
 inline constexpr bool kOnGpu = true;
 inline constexpr int kWarp = 32;
@@ -46,11 +47,14 @@ DEVICE void sync() { __syncthreads(); }
 #define RARE inline __declspec(noinline)
 #define UNROLL
 #define EACH_LANE
+#define EACH_LANE_SUM(total)
 #else
 #define DEVICE inline __attribute__((always_inline))
 #define RARE inline __attribute__((noinline))
 #define UNROLL _Pragma("GCC unroll 8")
 #define EACH_LANE _Pragma("omp simd")  // a loop whose turns are the lanes of a vector
+#define PRAGMA(text) _Pragma(#text)
+#define EACH_LANE_SUM(total) PRAGMA(omp simd reduction(+ : total))
 #endif
 
 inline constexpr bool kOnGpu = false;
@@ -79,6 +83,7 @@ struct Share {
 };
 
 DEVICE Share share(int length, Index lists = 1) {
+  if (count() == lists) return {index(), 0, length};  // a short list would spend its time on the divisions
   const Index parts = count() / lists, part = index() % parts;
   const Index step = ((length + parts - 1) / parts + 31) / 32 * 32;  // warps read aligned runs
   const Index begin = part * step, end = begin + step;

@@ -2,6 +2,10 @@
 #pragma once
 #include "block.cuh"
 
+#if !defined(__CUDACC__) && defined(__AVX2__)
+#include <immintrin.h>
+#endif
+
 namespace block {
 
 // Calls emit(i, value(0) + ... + value(i - 1)) for each i below `length`, and gives every thread the
@@ -38,6 +42,28 @@ DEVICE Weight scan(int length, Value value, Emit emit) {
   }
 #endif
   return total;
+}
+
+// Replaces each count by the sum of those up to it and itself.
+DEVICE void running_sums(int* counts, int length) {
+  int first = 0, total = 0;
+#if !defined(__CUDACC__) && defined(__AVX2__)
+  __m256i carry = _mm256_setzero_si256();
+  for (; first + 8 <= length; first += 8) {
+    __m256i* at = reinterpret_cast<__m256i*>(counts + first);
+    __m256i sums = _mm256_loadu_si256(at);
+    sums = _mm256_add_epi32(sums, _mm256_slli_si256(sums, 4));
+    sums = _mm256_add_epi32(sums, _mm256_slli_si256(sums, 8));
+    sums = _mm256_add_epi32(sums, _mm256_shuffle_epi32(_mm256_permute2x128_si256(sums, sums, 8), 0xff));
+    _mm256_storeu_si256(at, _mm256_add_epi32(sums, carry));
+    carry = _mm256_add_epi32(carry, _mm256_permutevar8x32_epi32(sums, _mm256_set1_epi32(7)));
+  }
+  total = _mm_cvtsi128_si32(_mm256_castsi256_si128(carry));
+#endif
+  counts += first;
+  scan(
+      length - first, [=](int i) { return counts[i]; },
+      [=](int i, Weight before) { counts[i] += total + int(before); });
 }
 
 }  // namespace block

@@ -108,6 +108,11 @@ class ndarray:
     def min(self):
         return ndarray(np.asarray(self._here().min()))
 
+    def set(self, arr):
+        if not isinstance(arr, np.ndarray) or (arr.dtype, arr.shape) != (self.dtype, self.shape):
+            raise TypeError("set takes a NumPy array of the same type and shape")
+        self._here()[...] = arr
+
     def get(self):
         machine.downloaded += self.nbytes
         return self._host.copy()

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Concatenate, ParamSpec, TypeVar
 
 from gpudepth.backends.device import Device
-from gpudepth.backends.driver import grid, halfspace, plane, projection, reading, sectors
+from gpudepth.backends.driver import band, curves, grid, halfspace, plane, projection, reading, sectors, stack
 from gpudepth.backends.driver.workspace import Workspace
 
 _Arguments = ParamSpec("_Arguments")
@@ -28,6 +28,12 @@ class KernelBackend:
         self.halfspace_grid = self._operation(grid.halfspace_grid)
         self.directional_quantiles = self._operation(grid.directional_quantiles)
         self.level_leaves = self._operation(sectors.level_leaves)
+        self.curve_scores = self._operation(curves.curve_scores)
+        self.integrate_curves = self._operation(curves.integrate_curves)
+        self.band_counts = self._operation(band.band_counts)
+        self.stack_plane = self._operation(plane.stack_plane)
+        self.stack_halfspace = self._operation(stack.stack_halfspace)
+        self.stack_outlyingness = self._operation(stack.stack_outlyingness)
 
     def _operation(self, plan: Callable[Concatenate[Workspace, _Arguments], _Result]) -> Callable[_Arguments, _Result]:
         """Runs a plan on the device, and again with smaller tiles each time that memory runs out."""

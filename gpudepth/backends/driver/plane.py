@@ -1,9 +1,7 @@
 """Exact halfspace depth in the plane. See kernels/angles.cu and kernels/halfspace_plane.cu."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import replace
-from fractions import Fraction
 from functools import partial
 
 import numpy as np
@@ -13,19 +11,23 @@ from gpudepth.backends.arcs import ARC_CELLS, ARCS
 from gpudepth.backends.base import Found
 from gpudepth.backends.driver.cloud import Cloud, query_tiles
 from gpudepth.backends.driver.keys import Histograms
-from gpudepth.backends.driver.reading import plane_points
+from gpudepth.backends.driver.reading import POINT_WIDTH, kernels_can_scale, plane_points, stacked
 from gpudepth.backends.driver.scores import empty_result, unpack_scores
 from gpudepth.backends.driver.workspace import Batches, Workspace, size, spans
 from gpudepth.backends.launch import POSITION, From, Launch
 from gpudepth.backends.twins import plane as twin
 from gpudepth.inputs.frame import Frame
 from gpudepth.inputs.sample import Numbers
+from gpudepth.inputs.stack import Stack
 from gpudepth.progress import Report, part_of, silent
 
 _TURN_BITS = 24
 _MOST_CELL_BITS = 12
 _PLAN_WIDTH = 3
 _SWEEP_THREADS = 32  # an open cell has few points
+_MISSING = 3.0  # as in kernels/plane_point.cuh
+_VIEW_ROWS = 32  # a view only sets the speed
+_LEAST_ROWS_ALONE = 4000  # from here a sample fills the processor, and merging its ties pays for a plan of its own
 
 
 def halfspace_plane(
@@ -56,41 +58,67 @@ def plane_floors(space: Workspace, numbers: Numbers, frame: Frame, report: Repor
     return halfspace_plane(space, numbers, frame, None, report, arcs=ARCS)
 
 
+def stack_plane(space: Workspace, stack: Stack, report: Report) -> Floats:
+    device, (g, n, m, _), numbers = space.device, stack.shape, stack.numbers
+
+    def alone(s: int, own: Numbers) -> Floats:
+        return to_host(halfspace_plane(space, own, Frame.fit(own), None, part_of(report, 1 / g)).depth)
+
+    if n >= _LEAST_ROWS_ALONE:
+        return stack.each(alone)
+    exponents, views = _plane_coordinates(Frame.fit(numbers, samples=g, most_rows=_VIEW_ROWS), numbers.places)
+    if not all(kernels_can_scale(table, numbers.places, exponents) for table in (numbers.data, numbers.queries)):
+        return stack.each(alone)
+    stage = partial(plane_points, space, places=numbers.places, exponents=exponents)
+    data, queries = (Cloud.of(device, rows.reshape(-1, POINT_WIDTH)) for rows in stacked(space, stack, stage, _MISSING))
+    best, flags, _ = _least_weights(space, data, queries, device.upload(views), 0, report)
+    counts = stack.counts[:, None]
+    depths = stack.where_known((to_host(best).reshape(g, m) - (n - counts)) / counts.clip(1))
+    undecided = np.flatnonzero(to_host(flags).reshape(g, m).any(axis=1))
+    depths[undecided] = stack.each(alone, undecided)[undecided]
+    return depths
+
+
 def _plane_coordinates(frame: Frame, places: Integers) -> tuple[Integers, Floats]:
-    """The powers of two that, with 10^places, come close to the frame's scales; and the view in those units."""
-    exponents = np.array(
-        [math.frexp(s)[1] - (10**p).bit_length() - 1 for s, p in zip(frame.scale, places.tolist(), strict=True)]
+    """The powers of two that, with 10^places, come close to the frame's scales; and the views in those units."""
+    distinct, which = np.unique(places, return_inverse=True)
+    bits = np.array([(10**p).bit_length() for p in distinct.tolist()])
+    ratios = np.array([10**p / 2**b for p, b in zip(distinct.tolist(), bits.tolist(), strict=True)])[which].reshape(
+        -1, 2
     )
-    ratios = np.array([
-        float(10**p * Fraction(2) ** e / Fraction(s))
-        for s, p, e in zip(frame.scale.tolist(), places.tolist(), exponents.tolist(), strict=True)
-    ])  # fmt: skip
-    return exponents, np.concatenate([frame.centre * frame.scale * ratios, (frame.plane_view / ratios).ravel()])
+    views = (frame.plane_view / ratios[:, None, :]).reshape(-1, 4)
+    return np.frexp(frame.scale.ravel())[1] - bits[which] - 1, np.hstack([frame.centre * frame.scale * ratios, views])
 
 
 def _least_weights(
-    space: Workspace, data: Cloud, queries: Cloud, view: Array, arcs: int, report: Report
+    space: Workspace, data: Cloud, queries: Cloud, views: Array, arcs: int, report: Report
 ) -> tuple[Array, Array, Array]:
-    device, n, m = space.device, len(data), len(queries)
-    cell_bits = ARC_CELLS.bit_length() - 1 if arcs else min(max(n.bit_length() - 3, 3), _MOST_CELL_BITS)
+    """The clouds hold a run of rows for each view."""
+    device, samples = space.device, views.shape[0]
+    n, m, total = len(data) // samples, len(queries) // samples, len(queries)
+    cell_bits = min(max(n.bit_length() - (2 if n < 2048 else 3), 3), _MOST_CELL_BITS)
+    cell_bits = ARC_CELLS.bit_length() - 1 if arcs else cell_bits
     cells = 1 << cell_bits
 
     def images_of(cloud: Cloud) -> Array:
-        images = device.empty((5, len(cloud)), np.float32)
-        device.launch("image_points", device.blocks(len(cloud)), cloud.rows, len(cloud), view, images)
+        images, rows = device.empty(5 * len(cloud), np.float32), len(cloud) // samples
+        device.launch("image_points", device.blocks(rows, samples), cloud.rows, rows, samples, views, images)
         return images
 
     images = images_of(data)
     query_images = images if queries is data else images_of(queries)
-    best, undecided = device.empty(m, np.int64), device.full(m, 0, np.int64)
-    floors = device.empty((m, arcs), np.int32)
+    best, undecided = device.empty(total, np.int64), device.full(total, 0, np.int64)
+    floors = device.empty((total, arcs), np.int32)
     query_bytes = 14 * n + 26 * cells
     lanes = space.lanes(query_bytes)
     tile = space.tile(n + 4 * cells)
-    batch = min(m, space.batch(n + 4 * cells), space.fitting(query_bytes, lanes))
+    batch = min(total, space.batch(n + 4 * cells), space.fitting(query_bytes, lanes))
 
     def work(tiles: Iterator[slice]) -> None:
-        keys, histograms = device.empty((batch, n), np.uint16), Histograms(device, data, batch, cells + 1, 0)
+        keys, histograms = (
+            device.empty((batch, n), np.uint16),
+            Histograms(device, Cloud(data.rows[:n], data.weights, data.total), batch, cells + 1, 0),
+        )
         cut_weights, cursors = (
             device.empty((batch, cells), np.int64),
             device.empty((batch, cells + 1), np.int32),
@@ -105,7 +133,7 @@ def _least_weights(
             return [
                 Launch(
                     "find_cells", device.blocks(n, count), images, data.rows, n, query_images, queries.rows, m,
-                    POSITION, count, view, _TURN_BITS - cell_bits, keys, undecided,
+                    POSITION, count, views, _TURN_BITS - cell_bits, keys, undecided,
                 ),
                 *histograms.launches(keys, n, count),
                 Launch(
@@ -115,8 +143,8 @@ def _least_weights(
                 Launch("collect_open", device.blocks(n, count), keys, n, count, cells, plans, cursors, members),
                 Launch(
                     "sweep_open", device.blocks(cells, count, least=64), data.rows, data.weights, n,
-                    From(queries.rows), count, cells, histograms.counts, cut_weights, plans, open_cells, cursors,
-                    members, tallies, From(best), From(undecided), threads=_SWEEP_THREADS,
+                    queries.rows, m, POSITION, count, cells, histograms.counts, cut_weights, plans, open_cells,
+                    cursors, members, tallies, From(best), From(undecided), threads=_SWEEP_THREADS,
                 ),
                 Launch(
                     "floor_arcs", count if arcs else 0, histograms.counts, histograms.masses, cells, cut_weights,
@@ -127,7 +155,7 @@ def _least_weights(
         batches = Batches(device, batch, launches)
         for span in tiles:
             batches.run(span)
-            report(size(span) / m)
+            report(size(span) / total)
 
-    device.spread(work, spans(m, tile), lanes)
+    device.spread(work, spans(total, tile), lanes)
     return best, undecided, floors

@@ -10,6 +10,7 @@ from gpudepth.backends.twins import reading as twin
 from gpudepth.inputs.decimals import LONG, MOST_PLACES, UNUSUAL
 from gpudepth.inputs.frame import Frame
 from gpudepth.inputs.sample import Survey
+from gpudepth.inputs.stack import Stack
 from gpudepth.inputs.table import Table
 
 POINT_WIDTH = 5
@@ -52,7 +53,7 @@ def working_rows(space: Workspace, table: Table, frame: Frame) -> Array:
     if table.unusual:
         return device.upload(np.concatenate([frame.rows(table.rows(span)) for span in table.spans(2**18)]))
     rows = device.empty((len(table), d))
-    digits, centre, scale = map(device.upload, (table.digits, frame.centre, frame.scale))
+    digits, centre, scale = map(device.upload, (table.digits, frame.centre.ravel(), frame.scale.ravel()))
 
     def convert(span: slice, values: Array) -> None:
         cells = size(span) * d
@@ -62,16 +63,45 @@ def working_rows(space: Workspace, table: Table, frame: Frame) -> Array:
     return rows
 
 
+def kernels_can_scale(table: Table, places: Integers, exponents: Integers) -> bool:
+    return not (table.unusual or places.max() > MOST_PLACES or np.abs(exponents).max() > 1000)
+
+
 def plane_points(space: Workspace, table: Table, places: Integers, exponents: Integers) -> Array:
-    """meaning * 10^places * 2^exponents, laid out as in kernels/plane_point.cuh."""
-    device = space.device
-    if table.unusual or places.max() > MOST_PLACES or np.abs(exponents).max() > 1000:
+    """meaning * 10^places * 2^exponents, laid out as in kernels/plane_point.cuh, a point for each two columns."""
+    device, samples = space.device, table.width // 2
+    if not kernels_can_scale(table, places, exponents):
         return device.upload(twin.plane_points(table, places, exponents))
-    points = device.empty((len(table), POINT_WIDTH))
+    points = device.empty((len(table), samples * POINT_WIDTH))
     options = [device.upload(array) for array in (table.digits, places.astype(np.int32), np.ldexp(1.0, exponents))]
 
     def convert(span: slice, values: Array) -> None:
-        device.launch("scale_plane_points", device.blocks(size(span)), values, size(span), *options, points[span])
+        count = size(span) * samples
+        device.launch("scale_plane_points", device.blocks(count), values, count, samples, *options, points[span])
 
     _for_each_tile(space, table, convert)
     return points
+
+
+def stacked(space: Workspace, stack: Stack, stage: Callable[[Table], Array], filler: float) -> tuple[Array, Array]:
+    """The data and the queries, staged and then laid out as (samples, rows, width). A missing row holds `filler`."""
+    device, g = space.device, len(stack)
+
+    def laid_out(table: Table, missing: Array) -> Array:
+        rows, n = stage(table), len(table)
+        if g == 1 and not missing.any():
+            return rows.reshape(1, *rows.shape)
+        result, flags = (
+            device.empty((g, n, rows.shape[1] // g)),
+            device.upload(missing.astype(np.uint8)) if missing.any() else None,
+        )
+        device.launch("stack_rows", device.blocks(n, g), rows, flags, n, g, result.shape[2], filler, result)
+        return result
+
+    data = laid_out(stack.numbers.data, stack.missing)
+    return data, data if stack.numbers.points is None else laid_out(stack.numbers.points, stack.queries_missing)
+
+
+def stacked_rows(space: Workspace, stack: Stack) -> tuple[Array, Array]:
+    """In working coordinates."""
+    return stacked(space, stack, lambda table: working_rows(space, table, stack.frame), np.nan)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpudepth.backends.twins import grid, halfspace, plane, projection, reading, sectors
+from gpudepth.backends.twins import curves, grid, halfspace, plane, projection, reading, sectors, stack
 
 
 class NumpyBackend:
@@ -19,3 +19,9 @@ class NumpyBackend:
     halfspace_grid = staticmethod(grid.halfspace_grid)
     directional_quantiles = staticmethod(grid.directional_quantiles)
     level_leaves = staticmethod(sectors.level_leaves)
+    curve_scores = staticmethod(curves.curve_scores)
+    integrate_curves = staticmethod(curves.integrate_curves)
+    band_counts = staticmethod(curves.band_counts)
+    stack_plane = staticmethod(stack.stack_plane)
+    stack_halfspace = staticmethod(stack.stack_halfspace)
+    stack_outlyingness = staticmethod(stack.stack_outlyingness)

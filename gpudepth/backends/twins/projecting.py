@@ -25,8 +25,8 @@ def working_columns(numbers: Numbers, frame: Frame) -> tuple[Floats, Floats]:
 
 
 def project(columns: Floats, direction: Floats) -> tuple[Floats, Floats]:
-    """Each row's projection, and its tolerance."""
-    values, sizes = np.zeros((2, columns.shape[1]))
+    """Each row's projection, and its tolerance. Several directions are given as (d, k, 1)."""
+    values, sizes = np.zeros((2, *direction.shape[1:-1], columns.shape[1]))
     for column, factor in zip(columns, direction, strict=True):
         terms = column * factor
         values += terms

@@ -4,6 +4,7 @@ import numpy as np
 
 from gpudepth.arrays import Floats
 from gpudepth.backends.base import Found, Standardisation
+from gpudepth.backends.twins.lists import distances
 from gpudepth.backends.twins.projecting import project, working_columns
 from gpudepth.inputs.frame import Frame
 from gpudepth.inputs.sample import Numbers
@@ -13,15 +14,12 @@ from gpudepth.progress import Report
 def outlyingness(numbers: Numbers, frame: Frame, directions: Floats, rule: Standardisation, report: Report) -> Found:
     data, queries = working_columns(numbers, frame)
     best, sides = np.full(queries.shape[1], -1.0), np.zeros(queries.shape[1], np.int32)
-    for j, (direction, noise) in enumerate(zip(directions, rule.noise, strict=True)):
+    for j, direction in enumerate(directions):
         values, tolerances = project(data, direction)
         location, scale = _standard(values, rule)
         if queries is not data:
             values, tolerances = project(queries, direction)
-        distances = np.maximum(0, np.abs(values - location) - tolerances - noise)
-        with np.errstate(over="ignore"):
-            is_off = distances > 2.0**20 * noise
-            ratios = np.where(is_off, np.inf, 0.0) if scale <= noise else distances / (scale + 2 * noise)
+        ratios = distances(values[None], tolerances, np.array([[location, scale, scale]]), rule.noise[j : j + 1])[0]
         sides = np.where(ratios > best, 2 * j + (values < location), sides).astype(np.int32)
         best = np.maximum(best, ratios)
         report(1 / len(directions))

@@ -3,6 +3,7 @@
 from fractions import Fraction
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gpudepth.arrays import Floats, Integers
 from gpudepth.inputs.decimals import (
@@ -36,26 +37,30 @@ def survey(table: Table, are_queries: bool) -> Survey:
         first_bad = np.where(finite.all(axis=0), first_bad, np.minimum(first_bad, span.start + finite.argmin(axis=0)))
         values = np.where(finite, values, 0.0)
         largest = np.maximum(largest, np.abs(values).max(axis=0))
-        for column in np.flatnonzero(places >= 0):
-            most, odd = _most_places(values[:, column], int(table.digits[column]), are_queries)
-            places[column] = max(most, places[column]) if most >= 0 else -1
-            unusual[column] |= odd
+        for digits in set(table.digits[places >= 0].tolist()):
+            columns = np.flatnonzero((places >= 0) & (table.digits == digits))
+            most, odd = _most_places(values[:, columns], digits, are_queries)
+            places[columns] = np.where(most >= 0, np.maximum(most, places[columns]), -1)
+            unusual[columns] |= odd
     return Survey(first_bad, places, largest, bool((unusual & (places >= 0)).any()))
 
 
-def _most_places(values: Floats, digits: int, are_queries: bool) -> tuple[int, bool]:
+def _most_places(values: Floats, digits: int, are_queries: bool) -> tuple[Integers, NDArray[np.bool_]]:
+    """Of each column, or -1 if it is binary; and whether it has an unusual number."""
     _, places = as_decimals(values, digits)
-    if not are_queries and (places == LONG).any():
-        return -1, False
-    most = int(places.max(initial=0, where=places < UNUSUAL))
-    for value in np.unique(values[places == UNUSUAL]):
-        if (printed := printed_decimal(value, digits)) is not None:
-            own = -int(printed.as_tuple().exponent)
-            # Scaling everything for the sake of one minute query would leave the data inexact.
-            most = most if are_queries and own > _MOST_QUERY_PLACES else max(most, own)
-        elif not are_queries:
-            return -1, False
-    return most, bool((places == UNUSUAL).any())
+    most = places.max(axis=0, initial=0, where=places < UNUSUAL)
+    most[(places == LONG).any(axis=0) & (not are_queries)] = -1
+    odd = np.asarray((places == UNUSUAL).any(axis=0))
+    for column in np.flatnonzero(odd & (most >= 0)):
+        for value in np.unique(values[places[:, column] == UNUSUAL, column]):
+            if (printed := printed_decimal(value, digits)) is not None:
+                own = -int(printed.as_tuple().exponent)
+                # Scaling everything for the sake of one minute query would leave the data inexact.
+                most[column] = max(most[column], 0 if are_queries and own > _MOST_QUERY_PLACES else own)
+            elif not are_queries:
+                most[column] = -1
+                break
+    return most, odd
 
 
 def line_ranks(numbers: Numbers) -> tuple[Floats, Floats]:

@@ -1,0 +1,79 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from gpudepth import functional_depth
+
+pytestmark = pytest.mark.filterwarnings("ignore")
+
+
+def walks(*shape):
+    return np.random.default_rng(0).normal(size=shape).cumsum(axis=1)
+
+
+@pytest.mark.parametrize(("n", "points", "goal"), [(20_000, 500, 10), (100, 200_000, 8)])
+def test_modified_band_depth_beside_the_fastest_peer(race, backend, n, points, goal):
+    fdars, skfda = pytest.importorskip("fdars"), pytest.importorskip("skfda")
+    banddepth = pytest.importorskip("statsmodels.graphics.functional").banddepth
+    curves = walks(n, points)
+    found, ours = race.ours(lambda: functional_depth(curves, depth="modified-band", backend=backend), rounds=15)
+    times = {}
+    for peer, job, rounds, tolerance in [
+        ("statsmodels", lambda: banddepth(curves, "MBD"), 3, 1e-12),
+        ("fdars", lambda: fdars.depth.modified_band_1d(curves, curves), 1, 1 / points),  # by the trapezoid rule
+        ("scikit-fda", lambda: skfda.exploratory.depth.ModifiedBandDepth()(skfda.FDataGrid(curves)), 1, 1 / points),
+    ]:
+        expected, times[peer] = race.other(job, rounds)
+        np.testing.assert_allclose(found, expected, rtol=0, atol=tolerance)
+    fastest = min(times, key=times.get)
+    race.faster(f"Modified band depth, {n:,} x {points:,}", ours, fastest, times[fastest], goal)
+
+
+def test_band_depth_beside_fdars(race, backend):
+    fdars, curves = pytest.importorskip("fdars"), walks(1500, 100)
+    found, ours = race.ours(lambda: functional_depth(curves, depth="band", backend=backend))
+    expected, theirs = race.other(lambda: fdars.depth.band_1d(curves, curves), rounds=1)
+    np.testing.assert_allclose(found, expected, rtol=0, atol=1e-12)
+    race.faster("Band depth", ours, "fdars", theirs, 50)
+
+
+def test_bivariate_curves_beside_data_depth(race, backend):
+    halfspace, curves = pytest.importorskip("depth.model.multivariate").halfspace, walks(1000, 20, 2)
+    slices = np.ascontiguousarray(curves.swapaxes(0, 1))
+    found, ours = race.ours(lambda: functional_depth(curves, backend=backend), rounds=15)
+    expected, theirs = race.other(lambda: np.mean([halfspace(rows, rows, exact=True) for rows in slices], axis=0))
+    np.testing.assert_allclose(found, expected, rtol=0, atol=2e-4)  # their tolerance merges a few lines
+    race.faster("Bivariate functional halfspace", ours, "data-depth", theirs, 40)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+def test_memory_of_a_mapped_ensemble(race, backend, tmp_path):
+    """The file's own pages are the system's cache, so what counts is the anonymous memory of the whole process."""
+    fields = np.lib.format.open_memmap(tmp_path / "a.npy", "w+", np.float32, (100, 2500, 4000))
+    random = np.random.default_rng(0)
+    for k, field in enumerate(fields):
+        field[:] = random.standard_normal(field.shape, np.float32) * (1 + k / 10)
+    fields.flush()
+    script = f"""if True:
+        import re, threading, time, numpy, gpudepth
+        fields = numpy.load({str(tmp_path / "a.npy")!r}, mmap_mode="r")
+        found, peak = [], 0
+        rank = lambda: found.append(gpudepth.functional_depth(fields, domain_ndim=2, backend={backend!r}))
+        (job := threading.Thread(target=rank)).start()
+        while job.is_alive():
+            peak = max(peak, 1024 * int(re.search(r"RssAnon:\\s*(\\d+)", open("/proc/self/status").read())[1]))
+            time.sleep(0.005)
+        assert (numpy.diff(found[0]) < 0).all()
+        print(peak)"""
+    try:
+        run = race.benchmark.pedantic(
+            lambda: subprocess.run([sys.executable, "-c", script], capture_output=True, check=True)
+        )
+    finally:
+        (tmp_path / "a.npy").unlink()
+    peak, seconds = int(run.stdout), race.benchmark.stats.stats.min
+    race.note(
+        "A 4 GB memory map: our memory over 500 MB", f"{peak / 1e6:.0f} MB; {seconds:.1f} s", peak / 5e8, at_most=1
+    )

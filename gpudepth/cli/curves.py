@@ -1,0 +1,112 @@
+"""`gpudepth curves`."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import click
+import numpy as np
+
+from gpudepth.cli.options import (
+    backend_option,
+    describe,
+    names_list,
+    output_option,
+    quiet_option,
+    reads_a_table,
+    search_options,
+)
+from gpudepth.cli.pictures import picture_writer
+from gpudepth.errors import InputError
+from gpudepth.functional.depth import DEPTHS, functional_depth
+from gpudepth.functional.outliers import METHODS, functional_outliers
+from gpudepth.functional.summaries import functional_boxplot
+from gpudepth.io import ReadOptions, check_writable, write_table
+from gpudepth.io.curves import CurveFile, read_long, read_wide
+from gpudepth.io.dataset import listing
+
+
+@click.command()
+@click.option("--id", "curve", metavar="COLUMN", help="In a long table, the column that names the curve.")
+@click.option("--time", metavar="COLUMN", help="In a long table, the grid point: a number or a date.")
+@click.option("--value", metavar="A,B", callback=names_list, help="In a long table, the value, or several channels.")
+@click.option("--domain-ndim", type=click.IntRange(1), default=1, metavar="N", help="2 if a .npy file holds images.")
+@click.option("--omit-missing", is_flag=True, help="At each grid point, use the curves that were observed.")
+@click.option("--depth", type=click.Choice(DEPTHS), default="halfspace", show_default=True)
+@click.option(
+    "--outliers",
+    type=click.Choice(["boxplot", *METHODS]),
+    help="The rule for the flag. [default: boxplot; for images or several channels, directional]",
+)
+@search_options
+@click.option("--plot", metavar="OUT", help="Draw the functional boxplot in a .png, .svg or .pdf file.")
+@output_option
+@backend_option
+@quiet_option
+@reads_a_table
+def curves(
+    file: str, reading: ReadOptions, curve: str | None, time: str | None, value: list[str] | None, domain_ndim: int,
+    omit_missing: bool, depth: str, outliers: str | None, method: str, directions: int | None, seed: int,
+    plot: str | None, output: str | None, backend: str, quiet: bool,
+) -> None:  # fmt: skip
+    """Write each curve's depth and outlier flag as CSV, in input order, after the curve's labels.
+
+    FILE is a wide table, with a curve a row and perhaps the grid as its header; a long table, with --id, --time and
+    --value; or .npy.
+    """
+    check_writable(output, [file])
+    draw = picture_writer(plot, file) if plot else None
+    if omit_missing and reading.drop_missing:
+        raise click.UsageError("give --omit-missing or --drop-missing, not both")
+    found = _read(file, replace(reading, keep_missing=omit_missing), curve, time, value)
+    rows = found.rows
+    if draw and domain_ndim > 1:
+        raise click.UsageError("--plot draws curves, not images")
+    rule = outliers or ("boxplot" if rows.values.ndim == 2 else "directional")
+    options: dict[str, Any] = {
+        "grid": found.grid, "domain_ndim": domain_ndim, "nan_policy": "omit" if omit_missing else "raise",
+        "backend": backend, "seed": seed, "directions": directions, "progress": not quiet,
+    }  # fmt: skip
+    describe(rows, quiet, _contents(found))
+    try:
+        depths = functional_depth(rows.values, depth=depth, method=method, details=True, **options)
+        box = functional_boxplot(rows.values, **options) if draw or rule == "boxplot" else None
+        flagged = _flagged(rows.values, rule, options) if box is None or rule != "boxplot" else box.outliers
+    except InputError as error:
+        raise InputError(f"{rows.name}: {error}") from error
+    if not quiet:
+        summary = f"{depth} depth; method: {depths.method}; back end: {depths.backend}"
+        click.echo(f"{summary}; outliers by the {rule} rule: {len(flagged):,}", err=True)
+    if draw:
+        _draw(draw, box, found)
+    is_outlier = np.where(np.isin(np.arange(len(rows.values)), flagged), "true", "false")
+    write_table(output, rows, {"depth": depths.depth, "outlier": is_outlier})
+
+
+def _read(file: str, reading: ReadOptions, curve: str | None, time: str | None, value: list[str] | None) -> CurveFile:
+    if curve is None and time is None and value is None:
+        return read_wide(file, reading)
+    if curve is None or time is None or value is None or reading.columns:
+        raise click.UsageError("a long table needs --id, --time and --value together, and no --columns")
+    return read_long(file, reading, curve, time, value)
+
+
+def _contents(found: CurveFile) -> str:
+    shape, columns = " x ".join(f"{length:,}" for length in found.rows.values.shape[1:]), found.rows.columns
+    if found.grid is not None:
+        return f"curves of {shape} values; grid: {columns[0]} to {columns[-1]}"
+    return f"curves of {shape} values" + f"; columns, equally weighted: {listing(columns)}" * found.rows.is_named
+
+
+def _flagged(values: Any, rule: str, options: dict[str, Any]) -> Any:
+    found = functional_outliers(values, method=rule, **options)
+    if flat := np.count_nonzero(found.flat):
+        click.echo(f"gpudepth: note: {flat:,} grid points have a scale of 0, and no say in the flags", err=True)
+    return found.outliers
+
+
+def _draw(draw: Callable[..., None], box: Any, found: CurveFile) -> None:
+    rows, kept = found.rows, np.flatnonzero(found.rows.kept)
+    labels = [rows.labels[0][1][row] for row in kept] if rows.labels else kept + 1
+    x = rows.columns if rows.is_named and found.grid is None else None
+    draw(box, "functional_boxplot", labels=labels, x=x, names=found.axis_names)

@@ -1,0 +1,1 @@
+"""Curves and surfaces: their depths, summaries and outliers."""

@@ -1,0 +1,108 @@
+"""Extremal depth (Narisetty and Nair, 2016).
+
+A curve's profile lists its pointwise depths from the lowest, each with the share of the grid that has it. Of two
+curves, the more extreme is the one that first has a lower depth, or more of the same depth. The first few entries
+settle nearly every pair, so each pass over the grid fetches only the next few, and only for curves that are still tied.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpudepth import settings
+from gpudepth.arrays import Floats, Integers
+from gpudepth.errors import InputError
+from gpudepth.functional.pointwise import Measure
+from gpudepth.functional.study import Study
+from gpudepth.progress import Report, part_of
+
+_FIRST_ENTRIES = 4
+_BYTES_AN_ENTRY = 160
+_MOST_CURVES_WITH_GAPS = 2**20
+
+
+def extremal_depths(study: Study, measure: Measure, report: Report) -> Floats:
+    """The share of the data that is at least as extreme as each query."""
+    total = study.sample.rows
+    if study.sample.omit and total > _MOST_CURVES_WITH_GAPS:
+        raise InputError(f"extremal depth with nan_policy='omit' takes at most {_MOST_CURVES_WITH_GAPS:,} curves")
+    profiles = _Profiles(study, measure)
+    places, tied = np.zeros(total, np.int64), np.arange(total)  # tied curves share the first of their places
+    entries, share = _FIRST_ENTRIES, 0.5
+    while len(tied):
+        keys = profiles.advance(tied, entries, part_of(report, share))
+        order = np.lexsort((*keys[::-1], places[tied]))
+        tied, keys, numbers = tied[order], keys[:, order], np.arange(len(tied))
+        starts_old = np.append(True, np.diff(places[tied]) != 0)
+        starts_new = starts_old | np.append(True, (keys[:, 1:] != keys[:, :-1]).any(axis=0))
+        places[tied] += np.maximum.accumulate(numbers * starts_new) - np.maximum.accumulate(numbers * starts_old)
+        is_alone = starts_new & np.append(starts_new[1:], True)
+        tied = np.sort(tied[~is_alone & np.isfinite(keys[-2])])
+        most = settings.host_budget() // (_BYTES_AN_ENTRY * max(1, len(tied)))
+        entries, share = max(_FIRST_ENTRIES, min(most, study.sample.data.size + 1)), share / 2
+    return np.searchsorted(np.sort(places[: study.n]), places[-study.m :] if study.m else [], "right") / study.n
+
+
+class _Profiles:
+    """Of the data, followed by the others."""
+
+    def __init__(self, study: Study, measure: Measure) -> None:
+        self._measure, sample = measure, study.sample
+        self._studies = [replace(study, sample=replace(sample, others=None)), study][: len(sample.parts)]
+        self._resolution = study.n if sample.omit else 1  # tells apart the shares of any two numbers of curves
+        self._levels = study.n * self._resolution + 1
+        self._gain = 2.0 ** (51 - np.frexp(sample.weights.sum())[1])  # float64 adds such whole numbers exactly
+        self._fetched = np.full(sample.rows, -1)
+
+    def advance(self, rows: Integers, count: int, report: Report) -> Floats:
+        """(2 count or fewer, rows): the next entries, as depth and minus share. The end of a profile is infinite."""
+        first, parts = 0, []
+        for study in self._studies:
+            own = rows[(rows >= first) & (rows < first + study.m)]
+            parts.append(self._entries(study, own - first, own, count, part_of(report, 1 / len(self._studies))))
+            first += study.m
+        curves, levels, shares = np.hstack(parts)
+        curves = np.searchsorted(rows, curves)
+        numbers = _places_in_runs(curves)
+        keys = np.full((min(count, int(numbers.max(initial=0)) + 2), 2, len(rows)), np.inf)
+        keys[numbers, 0, curves], keys[numbers, 1, curves] = levels, -shares
+        np.maximum.at(self._fetched, rows[curves], levels.astype(np.int64))
+        return keys.reshape(-1, len(rows))
+
+    def _entries(self, study: Study, columns: Integers, rows: Integers, count: int, report: Report) -> Floats:
+        keys, weights = np.empty(0, np.int64), np.empty(0)
+        floors, ceilings = self._fetched[rows], np.full(len(rows), self._levels)
+        observed = np.zeros(len(rows))
+        for span, scores in self._measure.tiles(study, report) if len(rows) else ():
+            levels = scores.values if len(rows) == study.m else scores.values[:, columns]
+            levels = np.rint(levels * self._resolution) if self._resolution > 1 else levels
+            own_weights = np.ceil(study.sample.weights[span] * self._gain)
+            observed += np.einsum("t,tc->c", own_weights, ~np.isnan(levels))
+            points, curves = np.nonzero((levels > floors) & (levels <= ceilings))
+            keys, weights = _tally(
+                np.append(keys, curves * self._levels + levels[points, curves].astype(np.int64)),
+                np.append(weights, own_weights[points]),
+            )
+            numbers = _places_in_runs(keys // self._levels)
+            curves, last = np.divmod(keys[numbers == count - 1], self._levels)
+            ceilings[curves], keys, weights = last, keys[numbers < count], weights[numbers < count]
+        if len(rows) == study.m:
+            study.require_observed(observed > 0)
+        curves, levels = np.divmod(keys, self._levels)
+        return np.array([rows[curves], levels, weights / observed[curves]])
+
+
+def _tally(keys: Integers, weights: Floats) -> tuple[Integers, NDArray[np.float64]]:
+    """The distinct keys, rising, and the weight of each."""
+    if keys.max(initial=0) < 4 * len(keys):
+        sums = np.bincount(keys, weights)
+        return np.flatnonzero(sums), sums[sums > 0].astype(np.float64)
+    distinct, which = np.unique(keys, return_inverse=True)
+    return distinct, np.bincount(which, weights, len(distinct)).astype(np.float64)
+
+
+def _places_in_runs(values: Integers) -> Integers:
+    """Each item's place in its run of equal values."""
+    numbers = np.arange(len(values))
+    return numbers - np.maximum.accumulate(numbers * (np.diff(values, prepend=-1) != 0))

@@ -1,0 +1,195 @@
+"""Outlying curves, and where they are outlying."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import cache
+from importlib import import_module
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpudepth import settings
+from gpudepth.arrays import Floats, Integers
+from gpudepth.backends.base import KINDS
+from gpudepth.functional.pointwise import Measure
+from gpudepth.functional.study import Study
+from gpudepth.inputs.options import one_of
+from gpudepth.location.projection import outlyingness
+from gpudepth.progress import Report, progress_bar, silent
+
+METHODS = (*KINDS, "magnitude-shape")
+_REACH = 1.4826 * NormalDist().inv_cdf(0.995)  # in MADs
+_ROUNDING = 1e-9
+_MOST_OUTLYINGNESS = 1e100  # its square is finite
+
+
+@dataclass(frozen=True, eq=False)
+class FunctionalOutliers:
+    outliers: Integers
+    """The rows whose score is above the cutoff, in rising order."""
+    scores: Any
+    """(n,), higher for the more outlying."""
+    cutoff: float
+    magnitude: Any
+    """(n,): the mean over the grid of the local outlyingness. For "magnitude-shape" it has a sign, or with several
+    channels it is the length of a mean vector."""
+    shape: Any
+    """(n,): how much the local outlyingness varies over the grid."""
+    flat: Any
+    """True at each grid point that got no weight because a scale was 0 there."""
+    method: str
+    study: Study = field(repr=False)
+    local_rows: Callable[[Integers | None], Floats] = field(repr=False)
+    """`local` for some rows, as (rows, T), without computing it for all."""
+
+    @property
+    def local(self) -> Any:
+        """(n, *grid): the outlyingness at each grid point; 0 at a flat one, NaN where it is missing or left out.
+
+        If it is too large for the memory budget, it is computed from the curves only when it is asked for.
+        """
+        return self.study.data.per_member(self.local_rows(None), "local")
+
+    def plot(self, ax: Any = None, **options: Any) -> Any:
+        """Draws it with `gpudepth.plot.outlier_map`, and returns the axes."""
+        return import_module("gpudepth.plot").outlier_map(self, ax=ax, **options)
+
+
+def functional_outliers(
+    curves: Any, *, method: str = "directional", directions: Any = None, seed: int = 0, progress: bool = False,
+    **options: Any,
+) -> FunctionalOutliers:  # fmt: skip
+    """The curves that are far from the others all along, or somewhere, or in shape.
+
+    Parameters
+    ----------
+    method
+        The functional outlier map of "directional", "adjusted" or "stahel-donoho" outlyingness, or of "bagdistance";
+        or "magnitude-shape".
+    directions, seed
+        Of the search at each grid point, for curves with several channels.
+    options
+        `grid`, `domain_ndim`, `dim`, `grid_weights`, `mask`, `nan_policy` and `backend`, as for `functional_depth`.
+
+    Examples
+    --------
+    >>> curves = np.sin(np.arange(30)) + np.linspace(0, 1, 20)[:, None]
+    >>> curves[7, 12] += 9
+    >>> found = functional_outliers(curves)
+    >>> found.outliers, int(found.local[7].argmax())
+    (array([7]), 12)
+
+    References
+    ----------
+    Rousseeuw, Raymaekers and Hubert (2018), A measure of directional outlyingness with applications to image data and
+    video. Dai and Genton (2018), Multivariate functional data visualization and outlier detection.
+    """
+    study, is_map = Study.of(curves, None, **options), one_of("method", method, METHODS) in KINDS
+    measure = Measure.of(study, method if is_map else KINDS[0], "auto", directions, seed)
+    size = study.sample.data.size
+    kept = np.full((study.n, size), np.nan) if 16 * study.n * size <= settings.host_budget() else None
+    moments, flat, is_seen = _Moments(study.n, 1 if is_map else study.d), np.zeros(size, bool), np.zeros(study.n, bool)
+    with progress_bar(progress, "functional outliers") as report:
+        for span, local, is_flat in _local_tiles(study, measure, report):
+            flat[span] = is_flat & (study.sample.weights[span] > 0)
+            is_seen |= ~np.isnan(local).all(axis=0)
+            if kept is not None:
+                kept[:, span] = np.abs(local.T)
+            values = np.abs(local)[:, :, None] if is_map else _pointing(study, span, local)
+            moments.add(values, study.sample.weights[span] * ~is_flat)
+    study.require_observed(is_seen)
+    magnitude, shape, scores = _outlier_map(moments) if is_map else _magnitude_shape(moments, study, seed)
+    cutoff = _cutoff(scores)
+
+    def computed(rows: Integers | slice) -> Floats:
+        table = np.full((len(is_seen[rows]), size), np.nan)
+        for span, local, _ in _local_tiles(study, measure, silent):
+            table[:, span] = np.abs(local[:, rows].T)
+        return table
+
+    whole = cache(lambda: computed(slice(None)) if kept is None else kept)
+    label = study.data.per_member
+    return FunctionalOutliers(
+        np.flatnonzero(scores > cutoff), label(scores, "score"), cutoff, label(magnitude, "magnitude"),
+        label(shape, "shape"), study.data.per_point(flat, "flat"), method, study,
+        lambda rows: whole() if rows is None else computed(rows) if kept is None else kept[rows],
+    )  # fmt: skip
+
+
+def _local_tiles(study: Study, measure: Measure, report: Report) -> Iterator[tuple[slice, Floats, NDArray[np.bool_]]]:
+    for span, scores in measure.tiles(study, report):
+        local, is_flat = scores.values, scores.is_flat
+        assert is_flat is not None
+        local[is_flat] = np.where(np.isnan(local[is_flat]), np.nan, 0)
+        yield span, local, is_flat
+
+
+def _pointing(study: Study, span: slice, local: Floats) -> Floats:
+    """(g, n, d): the outlyingness times the unit vector from the least outlying curve, each channel over its spread."""
+    if study.d == 1:
+        return local[:, :, None]
+    is_known = ~np.isnan(local)[:, :, None]
+    tile = np.where(is_known, study.sample.data.host_tile(span).swapaxes(0, 1), 0).astype(np.float64)
+    centres = tile[np.arange(len(tile)), np.where(np.isnan(local), np.inf, local).argmin(axis=1)]
+    offsets = (tile / 2 - centres[:, None] / 2) * is_known
+    middle = (study.n - 1 + np.count_nonzero(offsets == 0, axis=1, keepdims=True)) // 2
+    spreads = np.take_along_axis(np.sort(np.abs(offsets), axis=1), middle, axis=1)
+    offsets = np.clip(offsets / np.where(spreads > 0, spreads, 1), -_MOST_OUTLYINGNESS, _MOST_OUTLYINGNESS)
+    lengths = np.linalg.norm(offsets, axis=2)
+    return np.asarray(offsets * (local / np.where(lengths > 0, lengths, 1))[:, :, None])
+
+
+class _Moments:
+    """Each curve's weighted mean and variance over the grid, merged tile by tile (Chan, Golub and LeVeque, 1979)."""
+
+    def __init__(self, n: int, width: int) -> None:
+        self._weight, self.mean, self._squares = np.zeros(n), np.zeros((n, width)), np.zeros(n)
+
+    def add(self, values: Floats, weights: Floats) -> None:
+        """Takes (g, n, width), NaN where missing, and (g,)."""
+        np.clip(values, -_MOST_OUTLYINGNESS, _MOST_OUTLYINGNESS, out=values)
+        is_missing = np.isnan(values[:, :, 0])
+        values[is_missing] = 0
+        weight = (
+            np.einsum("t,tn->n", weights, ~is_missing) if is_missing.any() else np.full(len(self.mean), weights.sum())
+        )
+        mean = np.einsum("t,tnk->nk", weights, values) / np.where(weight > 0, weight, 1)[:, None]
+        values -= mean
+        values[is_missing] = 0
+        share, step = weight / np.where(weight > 0, self._weight + weight, 1), mean - self.mean
+        self._squares += np.einsum("t,tnk,tnk->n", weights, values, values) + self._weight * share * (step**2).sum(
+            axis=1
+        )
+        self.mean += share[:, None] * step
+        self._weight += weight
+
+    @property
+    def variance(self) -> Floats:
+        """0 where it is no more than rounding."""
+        variance = self._squares / np.where(self._weight > 0, self._weight, 1)
+        return np.where(variance > _ROUNDING**2 * (1 + (self.mean**2).sum(axis=1)), variance, 0)
+
+
+def _outlier_map(moments: _Moments) -> tuple[Floats, Floats, Floats]:
+    mean = moments.mean[:, 0]
+    variability, scores = np.sqrt(moments.variance) / (1 + mean), np.zeros(len(mean))
+    for term in (mean, variability):
+        if (typical := np.median(term)) > 0:
+            scores = np.hypot(scores, term / typical)
+    return mean, variability, scores
+
+
+def _magnitude_shape(moments: _Moments, study: Study, seed: int) -> tuple[Floats, Floats, Floats]:
+    mean, variance = moments.mean, moments.variance
+    points = np.column_stack([mean, np.sqrt(variance)])
+    points = points[:, np.median(np.abs(points - np.median(points, axis=0)), axis=0) > _ROUNDING]
+    scores = outlyingness(points, backend=study.engine.name, seed=seed) if points.size else np.zeros(study.n)
+    return mean[:, 0] if study.d == 1 else np.linalg.norm(mean, axis=1), variance, scores
+
+
+def _cutoff(scores: Floats) -> float:
+    logs = np.log(0.1 + scores)
+    middle = np.median(logs)
+    return float(np.exp(middle + _REACH * np.median(np.abs(logs - middle)) + _ROUNDING) - 0.1)

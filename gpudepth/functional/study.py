@@ -1,0 +1,76 @@
+"""Checked curves, with what every function of this package does first."""
+
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpudepth import settings
+from gpudepth.backends import select_backend
+from gpudepth.backends.base import Backend
+from gpudepth.errors import InputError
+from gpudepth.inputs.curve_containers import Container
+from gpudepth.inputs.curves import CurveSample
+from gpudepth.inputs.grids import Axis, checked_axes, picture_axes, point_weights
+from gpudepth.inputs.options import one_of
+from gpudepth.progress import Report, part_of
+
+NAN_POLICIES = ("raise", "omit")
+_MOST_TILE_CELLS = 2**21
+_BYTES_A_CELL = 96  # a tile, its scores, and NumPy's temporaries
+
+
+@dataclass(frozen=True)
+class Study:
+    sample: CurveSample
+    engine: Backend
+    data: Container
+    queries: Container
+    grid: list[NDArray[Any]] | None
+
+    @classmethod
+    def of(
+        cls, curves: Any, others: Any = None, *, grid: Any = None, domain_ndim: int | None = None,
+        dim: Hashable | None = None, grid_weights: Any = None, mask: Any = None, nan_policy: str = "raise",
+        backend: str = "auto",
+    ) -> "Study":  # fmt: skip
+        omit = one_of("nan_policy", nan_policy, NAN_POLICIES) == "omit"
+        data = Container.of(curves, domain_ndim, dim)
+        queries, axes = data if others is None else data.matching(others), checked_axes(grid, data)
+        weights = point_weights(axes, grid_weights, mask, data)
+        sample = CurveSample(data.curves, None if others is None else queries.curves, weights, omit)
+        return cls(sample, select_backend(backend, sample.device), data, queries, axes)
+
+    @property
+    def n(self) -> int:
+        return len(self.sample.data)
+
+    @property
+    def m(self) -> int:
+        return len(self.sample.queries)
+
+    @property
+    def d(self) -> int:
+        return self.sample.data.width
+
+    @property
+    def axes(self) -> list[Axis]:
+        return picture_axes(self.grid, self.data)
+
+    def weighted(self, weights: Any) -> "Study":
+        return replace(self, sample=replace(self.sample, weights=weights))
+
+    def tiles(self, report: Report, extra_cells: int = 0) -> Iterator[tuple[slice, Report]]:
+        """Runs of the grid for the host to work on, each with its share of the report."""
+        cells = min(_MOST_TILE_CELLS, settings.host_budget() // _BYTES_A_CELL)
+        spans = list(self.sample.spans(max(1, cells // (self.sample.rows * self.d + extra_cells))))
+        return ((span, part_of(report, 1 / len(spans))) for span in spans)
+
+    def require_observed(self, is_observed: NDArray[np.bool_]) -> None:
+        if not is_observed.all():
+            raise InputError(
+                f"curve {int(is_observed.argmin())} of {self.sample.queries.name} cannot be ranked: it has no value at "
+                "any grid point that has weight and enough observed curves"
+            )

@@ -1,0 +1,142 @@
+"""A caller's curves or surfaces, left where they are until a tile of their grid is asked for."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpudepth.arrays import Array, Floats, Integers, device_of, to_host
+from gpudepth.errors import InputError
+from gpudepth.inputs.table import decimal_digits, exceeds_float64
+
+_CELLS_A_CHECK = 2**22
+
+
+@dataclass(frozen=True)
+class Curves:
+    """The grid is flattened, last axis first, into T points."""
+
+    name: str
+    values: Array
+    """(n, *domain, d), in the caller's own type. It may be a masked array."""
+
+    def __len__(self) -> int:
+        return int(self.values.shape[0])
+
+    @property
+    def domain(self) -> tuple[int, ...]:
+        return tuple(self.values.shape[1:-1])
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.domain)
+
+    @property
+    def width(self) -> int:
+        return int(self.values.shape[-1])
+
+    @property
+    def device(self) -> int | None:
+        return device_of(self.values)
+
+    @property
+    def digits(self) -> int:
+        return decimal_digits(self.values.dtype)
+
+    @cached_property
+    def exceeds_float64(self) -> bool:
+        return exceeds_float64(self.values)
+
+    @cached_property
+    def _flat(self) -> Array | None:
+        """(n, T, d), unless that would copy a host array."""
+        shape = (len(self), self.size, self.width)
+        if self.device is not None:
+            with self.values.device:
+                return self.values.reshape(shape)
+        axes = [axis for axis in zip(self.domain, self.values.strides[1:], strict=False) if axis[0] > 1]
+        is_even = all(outer == length * step for (_, outer), (length, step) in pairwise(axes))
+        return self.values.reshape(shape) if is_even else None
+
+    def tile(self, span: slice, rows: slice = slice(None)) -> Array:
+        """(n, g, d): a run of grid points, where the curves are. Masked values become NaN."""
+        if self._flat is not None:
+            tile = self._flat[rows, span]
+        else:
+            tile = self.values[rows, *np.unravel_index(np.arange(*span.indices(self.size)), self.domain)]
+        if self.device is None and np.ma.isMaskedArray(tile):
+            return np.ma.filled(tile if tile.dtype.kind == "f" else tile.astype(np.float64), np.nan)
+        return tile
+
+    def host_tile(self, span: slice, rows: slice = slice(None)) -> NDArray[Any]:
+        return to_host(self.tile(span, rows))
+
+    def whole(self, rows: Integers | list[int]) -> Floats:
+        """(len(rows), T, d): a few curves, on the host."""
+        curves = [self.host_tile(slice(None), slice(row, row + 1))[0] for row in rows]
+        return np.array(curves, np.float64).reshape(len(rows), self.size, self.width)
+
+    def place(self, row: int, point: int, channel: int | None = None) -> str:
+        index = tuple(map(int, np.unravel_index(point, self.domain)))
+        where = f"curve {row}, grid point {index if len(index) > 1 else index[0]}"
+        return where if channel is None or self.width == 1 else f"{where}, channel {channel}"
+
+
+@dataclass(frozen=True)
+class CurveSample:
+    data: Curves
+    others: Curves | None
+    """None if the data are the queries."""
+    weights: Floats
+    """(T,), none above 1. Nothing is read from a grid point that weighs 0."""
+    omit: bool = False
+    """Whether NaN is a missing value, not an error."""
+
+    @property
+    def queries(self) -> Curves:
+        return self.data if self.others is None else self.others
+
+    @property
+    def parts(self) -> list[Curves]:
+        return [self.data] if self.others is None else [self.data, self.others]
+
+    @property
+    def device(self) -> int | None:
+        return next((part.device for part in self.parts if part.device is not None), None)
+
+    @property
+    def rows(self) -> int:
+        """Of the data and the others together."""
+        return sum(map(len, self.parts))
+
+    def spans(self, step: int) -> Iterator[slice]:
+        """Runs of the grid that weigh something."""
+        for start in range(0, self.data.size, step):
+            if self.weights[start : start + step].any():
+                yield slice(start, min(start + step, self.data.size))
+
+    def is_bad(self, values: NDArray[Any]) -> NDArray[np.bool_]:
+        return np.asarray(np.isinf(values) if self.omit else ~np.isfinite(values))
+
+    def refusal(self) -> InputError:
+        """The error for the first value that cannot be used, once one is known to exist."""
+        for curves in self.parts:
+            step = max(1, _CELLS_A_CHECK // (curves.size * curves.width))
+            for first in range(0, len(curves), step):
+                for span in self.spans(max(1, _CELLS_A_CHECK // curves.width)):
+                    tile = curves.host_tile(span, slice(first, first + step))
+                    if (bad := self.is_bad(tile) & (self.weights[span, None] > 0)).any():
+                        row, point, channel = map(int, np.unravel_index(bad.argmax(), bad.shape))
+                        place = curves.place(first + row, span.start + point, channel)
+                        if np.isinf(tile[row, point, channel]):
+                            return InputError(f"{curves.name} has infinity at {place}")
+                        fault = "a masked value or NaN" if np.ma.isMaskedArray(curves.values) else "NaN"
+                        return InputError(
+                            f"{curves.name} has {fault} at {place}; nan_policy='omit' uses what was observed"
+                        )
+        return InputError("the curves changed while they were being read")

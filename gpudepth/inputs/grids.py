@@ -1,0 +1,113 @@
+"""The grid of curves, and what each of its points weighs."""
+
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpudepth.arrays import Floats, to_host
+from gpudepth.errors import InputError
+from gpudepth.inputs.curve_containers import Container, is_xarray
+from gpudepth.inputs.options import finite_floats
+from gpudepth.inputs.table import as_array, is_instance
+
+
+@dataclass(frozen=True)
+class Axis:
+    """For pictures."""
+
+    name: str
+    points: NDArray[Any]
+    """Numbers, dates or names."""
+
+
+def checked_axes(grid: Any, container: Container) -> list[NDArray[Any]] | None:
+    """The points along each axis of the domain, as numbers or dates."""
+    grid, domain = container.own_grid if grid is None else grid, container.curves.domain
+    if grid is None:
+        return None
+    is_several = isinstance(grid, list | tuple) and all(isinstance(axis, str) or np.ndim(axis) for axis in grid)
+    given = list(grid) if is_several or (len(domain) > 1 and np.ndim(grid) == 2) else [grid]
+    if len(given) != len(domain):
+        raise InputError(f"grid must hold the points of {len(domain)} axes, one array each, not of {len(given)}")
+    names = ["grid"] if len(domain) == 1 else [f"grid[{k}]" for k in range(len(domain))]
+    return [_checked_axis(*row, container) for row in zip(names, given, domain, strict=True)]
+
+
+def _checked_axis(name: str, axis: Any, length: int, container: Container) -> NDArray[Any]:
+    if isinstance(axis, str):
+        if not is_xarray(container.original) or axis not in container.original.coords:
+            raise InputError(f"{name} is {axis!r}, but curves has no coordinate of that name")
+        axis = container.original[axis]
+    if (kind := getattr(getattr(axis, "dtype", None), "kind", "")) in ("M", "m"):
+        points = np.asarray(axis, f"{kind}8[ns]" if is_instance(axis, "pandas", "Index") else None)
+    else:
+        points = finite_floats(name, axis)
+    if points.shape != (length,):
+        raise InputError(f"{name} must have one value for each of the {length} grid points, not shape {points.shape}")
+    is_onward = points[1:] > points[:-1] if points[-1] > points[0] else points[1:] < points[:-1]
+    if not is_onward.all():
+        place = int(is_onward.argmin()) + 1
+        raise InputError(
+            f"{name} must rise or fall all the way, but has {points[place]} after {points[place - 1]}, at index {place}"
+        )
+    return points
+
+
+def point_weights(axes: list[NDArray[Any]] | None, given: Any, mask: Any, container: Container) -> Floats:
+    """(T,), the greatest being 1: the trapezoid rule or equal weights, times those given, less the mask."""
+    weights = np.ones(()) if axes is None else reduce(np.multiply.outer, map(_trapezoids, axes))
+    if given is not None:
+        given = finite_floats("grid_weights", _over_domain("grid_weights", given, container))
+        if (given < 0).any():
+            place = tuple(np.argwhere(given < 0)[0].tolist())
+            raise InputError(f"grid_weights has the negative value {given[place]} at index {place}")
+        weights = weights * (given / (given.max() or 1))
+    if mask is not None:
+        mask = _over_domain("mask", mask, container)
+        if mask.dtype.kind != "b" and not np.isin(mask, (0, 1)).all():
+            raise InputError("mask must be True or False at each grid point; grid_weights takes other numbers")
+        weights = np.where(mask, 0.0, weights)
+    if not weights.any():
+        raise InputError("no grid point has any weight; mask is True at the points to leave out")
+    return np.broadcast_to(weights / weights.max(), container.curves.domain).reshape(-1)
+
+
+def _trapezoids(points: NDArray[Any]) -> Floats:
+    if len(points) == 1:
+        return np.ones(1)
+    gaps = np.abs(np.diff(points / 2) if points.dtype.kind == "f" else np.diff(points).astype(np.float64))
+    gaps /= gaps.max()
+    if gaps.min() > 1 - 1e-9:  # even but for rounding, which would split curves of equal depth
+        gaps[:] = 1
+    return np.asarray(np.append(gaps, 0) + np.append(0, gaps))
+
+
+def _over_domain(name: str, value: Any, container: Container) -> NDArray[Any]:
+    """An array that broadcasts to the domain. A DataArray is matched by the names of its dimensions."""
+    domain = container.curves.domain
+    if is_xarray(value) and is_xarray(container.original):
+        dims = container.original.dims[1 : 1 + len(domain)]
+        if strangers := [dim for dim in value.dims if dim not in dims]:
+            raise InputError(f"{name} has the dimension {strangers[0]!r}, which is not among the grid's {dims}")
+        container.check_coordinates(value, name)
+        value = value.expand_dims([dim for dim in dims if dim not in value.dims]).transpose(*dims)
+    array = to_host(as_array(value, name))
+    if array.ndim != len(domain) or any(own not in (1, full) for own, full in zip(array.shape, domain, strict=True)):
+        raise InputError(f"{name} must have the grid's shape {domain}, or 1 in place of a length, not {array.shape}")
+    return array
+
+
+def picture_axes(axes: list[NDArray[Any]] | None, container: Container) -> list[Axis]:
+    """The grid if there is one; otherwise the container's own labels, or the points' numbers."""
+    original, found = container.original, []
+    for k, length in enumerate(container.curves.domain):
+        name, points = "", np.arange(length)
+        if is_xarray(original):
+            name, points = str(original.dims[1 + k]), original[original.dims[1 + k]].values
+        elif is_instance(original, "pandas", "DataFrame"):
+            name, points = str(original.columns.name or ""), original.columns.to_numpy()
+        found.append(Axis(name, points if axes is None else axes[k]))
+    return found

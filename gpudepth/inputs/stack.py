@@ -1,0 +1,99 @@
+"""Samples of one shape, side by side: the grid points of a tile of curves."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpudepth.arrays import Integers
+from gpudepth.inputs.curves import CurveSample
+from gpudepth.inputs.frame import Frame
+from gpudepth.inputs.sample import Numbers, Sample, Survey
+from gpudepth.inputs.table import Table, as_table
+
+Mask = NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class Stack:
+    numbers: Numbers
+    """Sample s has columns [s d, s d + d). A missing row of data holds a copy of one that is not."""
+    missing: Mask
+    """(g, n)."""
+    queries_missing: Mask
+    """(g, m)."""
+
+    @classmethod
+    def of(cls, numbers: Numbers) -> "Stack":
+        """One sample."""
+        return cls(numbers, np.zeros((1, len(numbers.data)), bool), np.zeros((1, len(numbers.queries)), bool))
+
+    @classmethod
+    def read(cls, sample: CurveSample, span: slice, survey: Callable[[Table, bool], Survey]) -> "Stack":
+        """The grid points of a span that weigh something. A row is missing if any of its channels is."""
+        tables, masks = [], []
+        for curves in sample.parts:
+            tile = curves.host_tile(span)
+            tile = tile if sample.weights[span].all() else tile[:, sample.weights[span] > 0]
+            if sample.is_bad(tile).any():
+                raise sample.refusal()
+            masks.append(np.isnan(tile).any(axis=2).T if sample.omit else np.zeros(tile.shape[1::-1], bool))
+            tile = _filled(tile, masks[-1]) if masks[-1].any() else tile
+            tables.append(as_table(tile.reshape(len(tile), tile.shape[1] * tile.shape[2]), curves.name))
+        numbers = Sample(tables[0], tables[1] if len(tables) > 1 else None, lambda array, name: array).read(survey)
+        return cls(numbers, masks[0], masks[-1])
+
+    def __len__(self) -> int:
+        return len(self.missing)
+
+    @property
+    def shape(self) -> tuple[int, int, int, int]:
+        """Samples, rows, queries, columns."""
+        return len(self), len(self.numbers.data), len(self.numbers.queries), self.numbers.data.width // len(self)
+
+    @cached_property
+    def counts(self) -> Integers:
+        """(g,): the rows that are present."""
+        return np.asarray(np.count_nonzero(~self.missing, axis=1), np.int64)
+
+    @cached_property
+    def frame(self) -> Frame:
+        return Frame.fit(self.numbers, samples=len(self))
+
+    def sample(self, s: int) -> Numbers:
+        """One of them, without its missing rows and queries."""
+        numbers, d = self.numbers, self.shape[3]
+        columns = slice(s * d, (s + 1) * d)
+
+        def part(table: Table, missing: Mask) -> Table:
+            residuals = None if table.residuals is None else table.residuals[:, columns]
+            table = replace(table, values=table.values[:, columns], digits=table.digits[columns], residuals=residuals)
+            return table.rows(np.flatnonzero(~missing)) if missing.any() else table
+
+        points = None if numbers.points is None else part(numbers.points, self.queries_missing[s])
+        return Numbers(part(numbers.data, self.missing[s]), points, numbers.places[columns], numbers.largest[columns])
+
+    def each(self, values: Callable[[int, Numbers], Any], which: Integers | None = None) -> NDArray[np.float64]:
+        """(g, m) from a function of one sample at a time. NaN for a missing query, and for a sample left out."""
+        result = np.full(self.queries_missing.shape, np.nan)
+        for s in range(len(self)) if which is None else which.tolist():
+            if self.counts[s] and not self.queries_missing[s].all():
+                result[s, ~self.queries_missing[s]] = values(s, self.sample(s))
+        return result
+
+    def where_known(self, values: NDArray[Any]) -> NDArray[np.float64]:
+        """(g, m) values, with NaN for a missing query and for an empty sample."""
+        return np.where(self.queries_missing | (self.counts == 0)[:, None], np.nan, values)
+
+
+def _filled(tile: NDArray[Any], missing: Mask) -> NDArray[Any]:
+    """Each grid point's observed rows stand in, by turns, for its missing ones. Zeros do where it has none."""
+    counts = np.count_nonzero(~missing, axis=1, keepdims=True)
+    stand_ins = np.take_along_axis(
+        np.argsort(missing, axis=1, kind="stable"), missing.cumsum(axis=1) % counts.clip(1), 1
+    )
+    sources = np.where(missing, stand_ins, np.arange(len(tile)))
+    return np.where(counts > 0, np.take_along_axis(tile, sources.T[:, :, None], axis=0), 0)

@@ -1,0 +1,122 @@
+"""Figures of curves."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
+from matplotlib.colors import ListedColormap, Normalize
+
+from gpudepth import palette
+from gpudepth.arrays import Floats, Integers, to_host
+from gpudepth.errors import InputError
+from gpudepth.functional import summaries
+from gpudepth.functional.summaries import FunctionalBoxplot, Ranking
+from gpudepth.inputs.grids import Axis
+from gpudepth.inputs.options import whole_number
+from gpudepth.inputs.table import as_array
+from gpudepth.plot.axes import axes_or_current, legend_above, name_points, outlier_count
+from gpudepth.plot.grid_axis import GridAxis
+
+_MOST_POINTS = 1000
+_MOST_LINES = 300
+_MOST_VERTICES = 150_000
+_LINE_COLOURS = ListedColormap(palette.shades(np.linspace(0.22, 1, 256)), "depth")  # the palest would vanish
+
+
+def functional_boxplot(
+    curves: Any, *, ax: Axes | None = None, channel: int = 0, fence: bool = False, legend: bool = True,
+    labels: Sequence[object] | None = None, x: Any = None, names: Sequence[str] | None = None, **options: Any,
+) -> Axes:  # fmt: skip
+    """`curves` is a `FunctionalBoxplot`, or curves for `gpudepth.functional_boxplot` with the options.
+
+    Of more than 300 outliers, an even choice by depth is drawn. `labels`, one a curve, name the outliers if there are
+    at most 20. `x` takes the place of the grid, and `names` are those of the two axes.
+    """
+    found = curves if isinstance(curves, FunctionalBoxplot) else summaries.functional_boxplot(curves, **options)
+    ranking = found.ranking
+    ax, grid = _prepared(ax, ranking, channel, x, names)
+
+    def edges(band: Any) -> Floats:
+        return to_host(as_array(band, "band")).reshape(2, -1, ranking.study.d)[:, :, channel]
+
+    ax.fill_between(
+        *grid.band(edges(found.whiskers)), facecolor=palette.LOOP, edgecolor=palette.BAG, lw=0.8, label="whiskers"
+    )
+    ax.fill_between(
+        *grid.band(edges(found.central)), facecolor=palette.BAG, edgecolor=palette.EDGE, lw=0.9, label="central half"
+    )
+    if fence:
+        centres, *sides = grid.band(edges(found.fence))
+        ax.plot(centres, np.transpose(sides), "--", color=palette.EDGE, linewidth=0.8, label=["fence", "_"])
+    if count := len(found.outliers):
+        rows = _some(ranking.order[np.isin(ranking.order, found.outliers)][::-1], grid)
+        lines = _lines(ranking, rows, grid, channel)
+        label = outlier_count(count) + f" ({len(rows)} drawn)" * (len(rows) < count)
+        style = {"lw": 1 if count < 30 else 0.5, "alpha": float(np.clip(5 * len(rows) ** -0.5, 0.25, 1))}
+        ax.add_collection(LineCollection(list(lines), colors=[palette.OUTLIER], label=label, **style))
+        low, high = grid.lines(edges(found.whiskers))[:, :, 1]
+        peaks = np.nan_to_num(np.maximum(lines[:, :, 1] - high, low - lines[:, :, 1])).argmax(axis=1)
+        labels = ranking.study.data.member_names if labels is None else labels
+        name_points(ax, lines[np.arange(len(rows)), peaks], rows, labels)
+    ax.plot(*_lines(ranking, ranking.order[:1], grid, channel)[0].T, color=palette.INK, linewidth=1.6, label="median")
+    if legend:
+        legend_above(ax)
+    return ax
+
+
+def curves(
+    curves: Any, *, ax: Axes | None = None, channel: int = 0, colorbar: bool = True, x: Any = None,
+    names: Sequence[str] | None = None, **options: Any,
+) -> Axes:  # fmt: skip
+    """The curves coloured by depth, the deepest on top. The options are those of `gpudepth.deepest_curve`.
+
+    Of more than 300 curves, an even choice by depth is drawn, over the band of them all.
+    """
+    ranking = Ranking.of(curves, **options)
+    ax, grid = _prepared(ax, ranking, channel, x, names)
+    rows = _some(ranking.order[::-1], grid)
+    colours = ScalarMappable(Normalize(ranking.depths.min(), ranking.depths.max()), _LINE_COLOURS)
+    if len(rows) < ranking.study.n:
+        bounds = ranking.envelopes([ranking.deepest(Fraction(1))])[0, :, :, channel]
+        ax.fill_between(
+            *grid.band(bounds), color=palette.shades(0), label=f"all {ranking.study.n:,} curves ({len(rows)} drawn)"
+        )
+        legend_above(ax)
+    lines, width = list(_lines(ranking, rows, grid, channel)), 1.2 if len(rows) <= 100 else 0.7
+    ax.add_collection(LineCollection(lines, colors=colours.to_rgba(ranking.depths[rows]), linewidths=width))
+    ax.autoscale_view()
+    if colorbar:
+        ax.figure.colorbar(colours, ax=ax, label=f"{ranking.depth_name} depth")
+    return ax
+
+
+def _prepared(
+    ax: Axes | None, ranking: Ranking, channel: int, x: Any, names: Sequence[str] | None
+) -> tuple[Axes, GridAxis]:
+    (axis, *more), study = ranking.study.axes, ranking.study
+    if more:
+        raise InputError("this figure draws curves, not surfaces; gpudepth.plot.local_outlyingness draws images")
+    whole_number("channel", channel, 0, study.d - 1)
+    if x is not None and np.shape(x) != axis.points.shape:
+        raise InputError(f"x must have one value for each of the {len(axis.points)} grid points")
+    ax = axes_or_current(ax)
+    grid = GridAxis.of(
+        Axis(names[0] if names else axis.name, axis.points if x is None else np.asarray(x)), _MOST_POINTS
+    )
+    grid.label(ax)
+    ax.set_ylabel(names[1] if names else study.data.value_name, parse_math=False)
+    ax.margins(x=0)
+    return ax, grid
+
+
+def _some(rows: Integers, grid: GridAxis) -> Integers:
+    most = min(_MOST_LINES, _MOST_VERTICES // (len(grid.starts) * (1 if grid.step == 1 else 8)))
+    return np.take(rows, np.linspace(0, len(rows) - 1, min(len(rows), max(most, 20))).round().astype(np.int64))
+
+
+def _lines(ranking: Ranking, rows: Integers, grid: GridAxis, channel: int) -> Floats:
+    return np.concatenate([grid.lines(ranking.curves(rows[i : i + 1])[:, :, channel]) for i in range(len(rows))])

@@ -1,0 +1,119 @@
+"""Figures of outlying curves and images."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap, Normalize
+
+from gpudepth import palette
+from gpudepth.arrays import Floats, Integers, to_host
+from gpudepth.errors import InputError
+from gpudepth.functional.outliers import FunctionalOutliers, functional_outliers
+from gpudepth.inputs.grids import Axis
+from gpudepth.inputs.options import whole_number
+from gpudepth.inputs.table import as_array
+from gpudepth.plot.axes import axes_or_current, draw_outliers, draw_points, legend_above
+from gpudepth.plot.grid_axis import GridAxis
+
+_MOST_ROWS = 150
+_MOST_COLUMNS = 700
+_MOST_SPREAD = 30  # beyond it, an axis turns logarithmic
+_WARMTH = ListedColormap(palette.warmth(np.linspace(0, 1, 256)), "outlyingness").with_extremes(bad="0.85")
+
+
+def outlier_map(
+    curves: Any, *, ax: Axes | None = None, labels: Sequence[object] | None = None, legend: bool = True, **options: Any
+) -> Axes:
+    """The functional outlier map, or for `method="magnitude-shape"` the magnitude-shape plot.
+
+    `curves` is a `FunctionalOutliers`, or curves for `gpudepth.functional_outliers` with the options. Up to 20 outliers
+    are named, by `labels` or by their rows.
+    """
+    found, ax = _found(curves, options), axes_or_current(ax)
+    points = np.column_stack([_plain(found.magnitude), _plain(found.shape)])
+    others = np.delete(points, found.outliers, axis=0)
+    draw_points(ax, others)
+    if found.method == "magnitude-shape":
+        ax.set(xlabel="magnitude: mean outlyingness", ylabel="shape: variance of the outlyingness")
+    else:
+        ax.set(xlabel=f"mean {found.method}" + " outlyingness" * (found.method != "bagdistance"), ylabel="variability")
+        _draw_cutoff(ax, found.cutoff * np.median(points, axis=0))
+    for values, usual, set_scale in zip(
+        points.T, np.abs(others).max(axis=0), (ax.set_xscale, ax.set_yscale), strict=True
+    ):
+        if np.abs(values).max() > _MOST_SPREAD * usual > 0:
+            set_scale("symlog", linthresh=10 ** np.ceil(np.log10(usual)), linscale=2)
+    draw_outliers(ax, points[found.outliers], found.outliers, _names(found, labels))
+    if legend and ax.get_legend_handles_labels()[0]:
+        legend_above(ax)
+    return ax
+
+
+def _draw_cutoff(ax: Axes, reach: Floats) -> None:
+    style: dict[str, Any] = {"color": palette.EDGE, "linestyle": "--", "linewidth": 0.9, "label": "cutoff"}
+    if reach.all():
+        angles = np.linspace(0, np.pi / 2, 200)
+        ax.plot(reach[0] * np.cos(angles), reach[1] * np.sin(angles), **style)
+    elif reach.any():
+        (ax.axvline if reach[0] else ax.axhline)(reach.max(), **style)
+
+
+def local_outlyingness(
+    curves: Any, row: int | None = None, *, ax: Axes | None = None, labels: Sequence[object] | None = None,
+    colorbar: bool = True, **options: Any,
+) -> Axes:  # fmt: skip
+    """A heat map of where each curve is outlying, the most outlying at the top; of more than 150, only those.
+
+    Of surfaces or images it shows one: `row`, or the most outlying. Grey marks what is missing or left out. `curves` is
+    as for `outlier_map`.
+    """
+    found = _found(curves, options)
+    axes, names = found.study.axes, _names(found, labels)
+    if len(axes) > 2:
+        raise InputError(f"this figure takes a grid with 1 or 2 axes, not {len(axes)}")
+    rows: Integers = np.argsort(-_plain(found.scores), kind="stable")[: _MOST_ROWS if len(axes) == 1 else 1]
+    rows = rows if row is None else np.array([whole_number("row", row, 0, found.study.n - 1)])
+    ax, values = axes_or_current(ax), found.local_rows(rows)
+    if len(axes) == 1:
+        shown = f"the {len(rows)} most outlying of {found.study.n:,} curves" if len(rows) < found.study.n else "curve"
+        axes = [Axis(shown if row is None else "", np.array([str(names[i]) for i in rows])), *axes]
+    else:
+        values = values.reshape(found.study.sample.data.domain)
+        ax.set_title(str(names[rows[0]]), parse_math=False)
+    down, across = (GridAxis.of(axis, _MOST_COLUMNS) for axis in axes)
+    values = down.thinned(across.thinned(values, np.fmax), np.fmax, axis=0)
+    finite = values[np.isfinite(values)]
+    top = max(4.0, float(np.quantile(finite, 0.999)) if finite.size else 0)
+    mesh = ax.pcolormesh(_edges(across), _edges(down), values, cmap=_WARMTH, norm=Normalize(0, top), rasterized=True)
+    across.label(ax)
+    down.label(ax, "y")
+    if len(found.study.axes) == 1 and len(rows) <= 40:
+        ax.set_yticks(down.positions, down.axis.points, fontsize="x-small", parse_math=False)
+    if np.array_equal(down.positions, np.arange(len(down.positions))):  # rows, which are read from the top
+        ax.invert_yaxis()
+    if colorbar:
+        ax.figure.colorbar(mesh, ax=ax, label="local outlyingness", extend="max" if (finite > top).any() else "neither")
+    return ax
+
+
+def _edges(grid: GridAxis) -> Floats:
+    centres = grid.centres
+    if len(centres) == 1:
+        return np.asarray(centres + np.array([-0.5, 0.5]))
+    middles = (centres[1:] + centres[:-1]) / 2
+    return np.concatenate([[2 * centres[0] - middles[0]], middles, [2 * centres[-1] - middles[-1]]])
+
+
+def _found(curves: Any, options: dict[str, Any]) -> FunctionalOutliers:
+    return curves if isinstance(curves, FunctionalOutliers) else functional_outliers(curves, **options)
+
+
+def _plain(values: Any) -> Floats:
+    return to_host(as_array(values, "values"))
+
+
+def _names(found: FunctionalOutliers, labels: Sequence[object] | None) -> Sequence[object]:
+    names = found.study.data.member_names if labels is None else labels
+    return range(found.study.n) if names is None else list(names)

@@ -1,0 +1,118 @@
+import io
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from gpudepth import functional_depth
+
+EXAMPLE = Path(__file__).parents[2] / "examples" / "el-nino.csv"
+CURVES = (np.random.default_rng(0).normal(size=(12, 8)) + 20).round(2)
+CURVES[4] += 30
+GRID = [0, 0.5, 1, 2, 3, 5, 8, 13]
+NAMES = [f"c{k}" for k in range(12)]
+
+
+def table(result):
+    status, output, _ = result
+    assert status == 0
+    return pd.read_csv(io.StringIO(output), converters={"depth": lambda text: float(text or "nan")})
+
+
+def long_table():
+    frame = pd.DataFrame(CURVES, pd.Index(NAMES, name="unit"), pd.Index(GRID, name="t"))
+    return frame.stack().rename("y").reset_index()
+
+
+def test_the_strongest_el_nino_is_flagged_and_drawn(run):
+    found = table(run(f"curves {EXAMPLE} --plot a.png"))
+    assert list(found) == ["YEAR", "depth", "outlier"]
+    assert found.YEAR[found.outlier].tolist() == [1997]
+    assert found.depth.tolist() == functional_depth(pd.read_csv(EXAMPLE, index_col=0)).tolist()
+    assert Path("a.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("header", "options", "grid"),
+    [
+        (GRID, {"index": False}, GRID),
+        (GRID, {"index": False, "sep": ";", "decimal": ","}, GRID),
+        (GRID, {}, GRID),
+        (GRID, {"index_label": "unit"}, GRID),
+        (GRID[::-1], {"index": False}, GRID[::-1]),
+        (pd.to_datetime("2020-01-01") + pd.to_timedelta(2 * np.array(GRID), "D"), {"index": False}, GRID),
+        (list("abcdefgh"), {"index": False}, None),
+        (GRID, {"index": False, "header": False}, None),
+    ],
+)
+def test_a_numeric_header_is_the_grid(run, header, options, grid):
+    pd.DataFrame(CURVES, columns=header).to_csv("a.csv", **options)
+    found = table(run("curves a.csv --depth modified-band"))
+    assert found.depth.tolist() == pytest.approx(functional_depth(CURVES, depth="modified-band", grid=grid), abs=1e-14)
+    assert np.flatnonzero(found.outlier).tolist() == [4]
+
+
+def test_rising_curves_are_not_taken_for_a_grid(run):
+    heights = (70 + CURVES.cumsum(axis=1)).round(1)
+    np.savetxt("bare.csv", heights, "%g", ",")
+    np.savetxt("ages.csv", np.vstack([GRID, heights]), "%g", ",")
+    assert table(run("curves bare.csv")).depth.tolist() == functional_depth(heights).tolist()
+    assert table(run("curves ages.csv")).depth.tolist() == functional_depth(heights, grid=GRID).tolist()
+
+
+def test_a_long_table_in_any_order_is_the_wide_one(run):
+    long_table().sample(frac=1, random_state=0).assign(z=lambda rows: rows.y**2 % 3)[["y", "t", "z", "unit"]].to_csv(
+        "a.csv"
+    )
+    found = table(run("curves a.csv --id unit --time t --value y --outliers directional")).set_index("unit").loc[NAMES]
+    assert found.depth.tolist() == functional_depth(CURVES, grid=GRID).tolist()
+    assert found.outlier["c4"]
+    both = table(run("curves a.csv --id unit --time t --value y,z")).set_index("unit").loc[NAMES]
+    assert both.depth.tolist() == functional_depth(np.dstack([CURVES, CURVES**2 % 3]), grid=GRID).tolist()
+
+
+def test_missing_values_are_named_omitted_or_dropped(run):
+    gappy = CURVES.copy()
+    gappy[2, 3] = np.nan
+    pd.DataFrame(gappy, NAMES, GRID).to_csv("wide.csv")
+    long_table().drop(index=19).to_csv("long.csv", index=False)
+    for source, place in [
+        ("wide.csv", "row 3 (line 4), column '2.0'"),
+        ("long.csv --id unit --time t --value y", "curve 'c2' has no value at t 2.0"),
+    ]:
+        status, output, errors = run(f"curves {source}")
+        assert (status, output) == (1, "")
+        assert place in errors
+        assert "--omit-missing" in errors
+        omitted, dropped = (table(run(f"curves {source} --{how}-missing")).depth for how in ("omit", "drop"))
+        assert omitted.tolist() == functional_depth(gappy, grid=GRID, nan_policy="omit").tolist()
+        assert np.flatnonzero(dropped.isna()).tolist() == [2]
+
+
+def test_an_array_may_hold_curves_or_images(run):
+    np.save("a.npy", CURVES.reshape(12, 2, 4))
+    assert table(run("curves a.npy --domain-ndim 2")).depth.tolist() == functional_depth(CURVES).tolist()
+    assert table(run("curves a.npy")).depth.tolist() == functional_depth(CURVES.reshape(12, 2, 4)).tolist()
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "message"),
+    [
+        ("u,t,y\na,1,2\na,1.0,3\n", "--id u --time t --value y", "row 2: curve 'a' has a second value at t 1.0"),
+        ("u,t,y\na,1,2\na,noon,3\n", "--id u --time t --value y", "row 2, column 't': 'noon' is not a number"),
+        ("u,t,y\na,2020-01-01,2\na,2020-13-01,3\n", "--id u --time t --value y", "row 2, column 't'"),
+        ("u,t,y\na,1,2\n,2,3\n", "--id u --time t --value y", "row 2, column 'u'"),
+        ("u,t,y\na,1,2\n", "--id u --time t", "--id, --time and --value together"),
+        ("u,t,y\na,1,2\n", "--id u --time x --value y", "no column 'x'"),
+        ("u,1,2,2\na,1,2,3\nb,2,3,4\n", "--header", "grid point 2 twice"),
+        ("a,b\n1,2\n", "--depth band", "a.csv: band depth needs at least 2 curves"),
+        ("a,b\n1,2\n", "--plot a.gif", "must end in"),
+    ],
+)
+def test_bad_input_gets_one_line(run, text, options, message):
+    Path("a.csv").write_text(text)
+    status, output, errors = run(f"curves a.csv -q -o out.csv {options}")
+    assert (status > 0, output, Path("out.csv").exists()) == (True, "", False)
+    assert message in errors
+    assert errors.count("\n") == 1
