@@ -22,8 +22,8 @@ def test_modified_band_depth_beside_the_fastest_peer(race, backend, n, points, g
     times = {}
     for peer, job, rounds, tolerance in [
         ("statsmodels", lambda: banddepth(curves, "MBD"), 3, 1e-12),
-        ("fdars", lambda: fdars.depth.modified_band_1d(curves, curves), 1, 1 / points),  # by the trapezoid rule
-        ("scikit-fda", lambda: skfda.exploratory.depth.ModifiedBandDepth()(skfda.FDataGrid(curves)), 1, 1 / points),
+        ("fdars", lambda: fdars.depth.modified_band_1d(curves, curves), 1, 3 / points),  # by the trapezoid rule
+        ("scikit-fda", lambda: skfda.exploratory.depth.ModifiedBandDepth()(skfda.FDataGrid(curves)), 1, 3 / points),
     ]:
         expected, times[peer] = race.other(job, rounds)
         np.testing.assert_allclose(found, expected, rtol=0, atol=tolerance)

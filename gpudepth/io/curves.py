@@ -10,11 +10,10 @@ from numpy.typing import NDArray
 
 from gpudepth.errors import InputError
 from gpudepth.io.dataset import Dataset, ReadOptions, complete_rows
-from gpudepth.io.numbers import decimal_marks, is_missing, parse_number
 from gpudepth.io.reading import read_dataset
+from gpudepth.io.times import PointError, is_point, parse_points
 
 _ID_NAME = re.compile(r"(.*[ _.])?(id|year|index|no|number|row|subject|sample|member)|#", re.IGNORECASE)
-_ISO_DATE = re.compile(r"\d{4}-\d\d(-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?)?)?")
 _MOST_CELLS_A_ROW = 1000  # of the table that a long file is spread over
 
 
@@ -31,11 +30,15 @@ def read_wide(path: str, options: ReadOptions) -> CurveFile:
     rows = read_dataset(path, options)
     if not rows.is_named:
         return CurveFile(rows)
+    are_points = np.array([is_point(name) for name in rows.columns])
     if options.columns is None:
-        rows = _without_ids(rows)
-    grid = _points(rows.columns, options.decimal)
-    if isinstance(grid, int):
+        rows = _without_ids(rows, are_points)
+    if are_points.mean() <= 0.5:
         return CurveFile(rows)
+    try:
+        grid = parse_points(rows.columns, options.decimal)
+    except PointError as error:
+        raise InputError(f"{rows.name}: in the header, which holds the grid, {error}") from error
     if not ((grid[1:] > grid[:-1]).all() or (grid[1:] < grid[:-1]).all()):
         order = np.argsort(grid, kind="stable")
         if (repeats := grid[order][1:] == grid[order][:-1]).any():
@@ -46,11 +49,13 @@ def read_wide(path: str, options: ReadOptions) -> CurveFile:
     return CurveFile(rows, grid)
 
 
-def _without_ids(rows: Dataset) -> Dataset:
-    """A numeric column is a label if its name is a word among grid points, or if it is named like an id."""
-    is_point = np.array([not isinstance(_points([name], None), int) for name in rows.columns])
-    is_id = ~is_point if is_point.mean() > 0.5 else np.array([bool(_ID_NAME.fullmatch(name)) for name in rows.columns])
-    if is_id.all() or not is_id.any() or (is_point.mean() <= 0.5 and is_id.sum() > 2):
+def _without_ids(rows: Dataset, are_points: NDArray[np.bool_]) -> Dataset:
+    """A numeric column is a label if a word names it beside the grid's points, or if it is named like an id."""
+    if are_points.mean() > 0.5:
+        is_id = (are_points.cumsum() == 0) | (are_points[::-1].cumsum()[::-1] == 0)
+    else:
+        is_id = np.array([bool(_ID_NAME.fullmatch(name)) for name in rows.columns])
+    if not 0 < is_id.sum() < len(is_id) / 2:
         return rows
     labels, notes = list(rows.labels), list(rows.notes)
     for k in np.flatnonzero(is_id):
@@ -73,12 +78,12 @@ def read_long(path: str, options: ReadOptions, curve: str, time: str, channels: 
     if "" in ids:
         raise InputError(f"{table.name}: row {ids.index('') + 1}, column {id_name!r}: the curve has no name")
     texts, of_text = _first_seen(times)
-    points = _points(texts, options.decimal)
-    if isinstance(points, int):
+    try:
+        points = parse_points(texts, options.decimal)
+    except PointError as error:
         raise InputError(
-            f"{table.name}: row {times.index(texts[points]) + 1}, column {time_name!r}: {texts[points][:40]!r} is not "
-            "a number or a date such as 2020-01-31"
-        )
+            f"{table.name}: row {times.index(texts[error.place]) + 1}, column {time_name!r}: {error}"
+        ) from error
     (names, rows), (grid, first_text, of_point) = _first_seen(ids), np.unique(points, True, True)
     if len(names) * len(grid) > _MOST_CELLS_A_ROW * len(ids) + 2**20:
         raise InputError(f"{table.name}: the curves share hardly any values of {time_name!r}; put them on one grid")
@@ -112,21 +117,3 @@ def _first_seen(texts: list[str]) -> tuple[list[str], NDArray[np.int64]]:
     numbers: dict[str, int] = {}
     which = np.array([numbers.setdefault(text, len(numbers)) for text in texts])
     return list(numbers), which
-
-
-def _points(texts: Sequence[str], mark: str | None) -> NDArray[Any] | int:
-    """Numbers or dates; failing that, the place of the first text that is not like the first."""
-    if _ISO_DATE.fullmatch(texts[0].replace("/", "-")):
-        dates = []
-        for place, text in enumerate(texts):
-            try:
-                dates.append(
-                    np.datetime64(text.replace("/", "-") if _ISO_DATE.fullmatch(text.replace("/", "-")) else "?")
-                )
-            except ValueError:
-                return place
-        return np.array(dates)
-    points, commas, doubtful = decimal_marks(texts)
-    mark = mark or ".,"[commas > points or (not points and doubtful is not None)]
-    numbers = np.array([None if is_missing(text) else parse_number(text, mark) for text in texts], float)
-    return numbers if np.isfinite(numbers).all() else int(np.isfinite(numbers).argmin())

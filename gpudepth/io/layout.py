@@ -30,7 +30,7 @@ def find_layout(rows: list[Row], name: str, delimiter: str, options: ReadOptions
     width = Counter(len(cells) for _, cells in reversed(rows)).most_common(1)[0][0]
     if len(rows) <= 3:
         width = max(width, len(rows[0][1]) * all(map(str.strip, rows[0][1])))
-    first = _past_titles(rows, width)
+    first = _past_titles(rows, width, options.are_curves)
     line, top = rows[first]
     top = [cell.strip() for cell in top]
     body = [cells for _, cells in rows[first + 1 :] if len(cells) >= width]
@@ -43,7 +43,9 @@ def find_layout(rows: list[Row], name: str, delimiter: str, options: ReadOptions
     top = [""] * is_short + top
     is_named = options.header
     if is_named is None:
-        is_named = _is_header(top, columns, is_numeric) or (options.are_curves and _is_grid(top, columns, is_numeric))
+        is_named = _is_header(top, columns, is_numeric)
+        if not is_named and options.are_curves and (is_named := _is_grid(top, columns, is_numeric)):
+            notes.append(f"line {line} is read as the grid; --no-header reads it as a curve")
     if first:
         notes.append(f"the table starts on line {line}; what is above is skipped")
     if not is_named:
@@ -71,14 +73,14 @@ def find_decimal_mark(cells: list[str], name: str, delimiter: str) -> str:
     )
 
 
-def _past_titles(rows: list[Row], width: int) -> int:
+def _past_titles(rows: list[Row], width: int, are_curves: bool) -> int:
     """Comments, and lines of text with too few cells to be the header, are titles."""
     for place, (_, cells) in enumerate(rows[:-1]):
         filled = [cell for cell in cells if cell.strip()]
         following = rows[place + 1][1]
         header_follows = not any(map(is_number, following)) and not all(map(is_missing, following))
         is_comment = cells[0].startswith("#") and (len(cells) != width or header_follows)
-        is_sparse = len(filled) == 1 < width - 1 and (len(cells) < width or is_number(following[0]))
+        is_sparse = len(filled) == 1 < width - 1 and (len(cells) < width or is_number(following[-are_curves]))
         is_text = not is_number(cells[0]) and bool(cells[0].strip())
         is_above_header = header_follows and (len(cells) != width or len(filled) == 1)
         if not (is_comment or (is_text and (is_sparse or is_above_header))):
@@ -133,11 +135,20 @@ def _is_grid(top: list[str], columns: list[list[str]], is_numeric: list[bool]) -
         steps = np.diff(table) * np.sign(table[0, -1] - table[0, 0])
         is_onward = (steps > 0).all(axis=1)
         is_even = is_onward & (np.ptp(steps, axis=1) < 0.02 * steps[:, 0])
-        low, high = np.fmin.reduce(table[1:]), np.fmax.reduce(table[1:])
-        is_apart = np.abs(table[0] - (low + high) / 2) > 1.5 * (high - low)
+        middle = np.sort(table[1:], axis=0)[(len(table) - 2) // 2]
+        distances = np.abs(table - middle)
+        is_apart = distances[0] > 8 * np.sort(distances[1:], axis=0)[(len(table) - 1) // 2]
         zigzags = ((steps[1:] < 0).mean(axis=1) > 0.2).mean()
     if not is_onward[0]:
         return False
     if is_even[0] and is_even[1:].mean() < 0.5:
         return True
-    return bool((len(chosen) > 5 and zigzags > 0.8) or (len(table) > 4 and is_apart.mean() > 0.8))
+    return bool(
+        (len(chosen) > 5 and zigzags > 0.8) or (len(table) > 4 and is_apart.mean() > 0.8 and _is_roundest(cells))
+    )
+
+
+def _is_roundest(columns: list[list[str]]) -> bool:
+    """A grid is typed in fewer digits than any measured curve, even an outlying one."""
+    digits = np.array([[len(re.sub(r"\D", "", cell).strip("0")) for cell in column] for column in columns]).sum(axis=0)
+    return bool(digits[0] < 0.85 * digits[1:].min())

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from gpudepth import functional_depth
+from gpudepth import functional_boxplot, functional_depth
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "el-nino.csv"
 CURVES = (np.random.default_rng(0).normal(size=(12, 8)) + 20).round(2)
@@ -50,7 +50,7 @@ def test_a_numeric_header_is_the_grid(run, header, options, grid):
     pd.DataFrame(CURVES, columns=header).to_csv("a.csv", **options)
     found = table(run("curves a.csv --depth modified-band"))
     assert found.depth.tolist() == pytest.approx(functional_depth(CURVES, depth="modified-band", grid=grid), abs=1e-14)
-    assert np.flatnonzero(found.outlier).tolist() == [4]
+    assert np.flatnonzero(found.outlier).tolist() == functional_boxplot(CURVES, grid=grid).outliers.tolist()
 
 
 def test_rising_curves_are_not_taken_for_a_grid(run):
@@ -70,6 +70,14 @@ def test_a_long_table_in_any_order_is_the_wide_one(run):
     assert found.outlier["c4"]
     both = table(run("curves a.csv --id unit --time t --value y,z")).set_index("unit").loc[NAMES]
     assert both.depth.tolist() == functional_depth(np.dstack([CURVES, CURVES**2 % 3]), grid=GRID).tolist()
+
+
+@pytest.mark.parametrize("form", ["%Y-%m-%d", "%d.%m.%Y", "%m/%d/%Y", "%d %b %Y", "%Y/%m/%d %H:%M", "%Y-%m-%dT%H:%MZ"])
+def test_times_may_be_dates(run, form):
+    days = pd.to_datetime("2020-01-01") + pd.to_timedelta(2 * long_table().t, "D")
+    long_table().assign(t=days.dt.strftime(form)).to_csv("a.csv", index=False)
+    found = table(run("curves a.csv --id UNIT --time t --value y"))
+    assert found.depth.tolist() == functional_depth(CURVES, grid=GRID).tolist()
 
 
 def test_missing_values_are_named_omitted_or_dropped(run):
@@ -102,6 +110,8 @@ def test_an_array_may_hold_curves_or_images(run):
         ("u,t,y\na,1,2\na,1.0,3\n", "--id u --time t --value y", "row 2: curve 'a' has a second value at t 1.0"),
         ("u,t,y\na,1,2\na,noon,3\n", "--id u --time t --value y", "row 2, column 't': 'noon' is not a number"),
         ("u,t,y\na,2020-01-01,2\na,2020-13-01,3\n", "--id u --time t --value y", "row 2, column 't'"),
+        ("u,t,y\na,1/2/2020,2\na,1/3/2020,3\n", "--id u --time t --value y", "day or the month first"),
+        ("u,1,two,3,4\na,1,2,3,4\nb,2,3,4,5\n", "", "header, which holds the grid, 'two' is not a number"),
         ("u,t,y\na,1,2\n,2,3\n", "--id u --time t --value y", "row 2, column 'u'"),
         ("u,t,y\na,1,2\n", "--id u --time t", "--id, --time and --value together"),
         ("u,t,y\na,1,2\n", "--id u --time x --value y", "no column 'x'"),
