@@ -14,14 +14,19 @@ from gpudepth.functional.summaries import (
     trimmed_mean,
 )
 from gpudepth.location.halfspace import halfspace_depth
+from gpudepth.location.oja import oja_depth
 from gpudepth.location.projection import medcouple, outlyingness, projection_depth
 from gpudepth.location.results import DepthDetails, OutlyingnessDetails
+from gpudepth.location.simplicial import simplicial_depth
+from gpudepth.location.spatial import spatial_depth
 from gpudepth.regions.bag import Bagplot, bagdistance, bagplot
 from gpudepth.regions.dynamic import DynamicDepth
 from gpudepth.regions.grid import DepthGrid, depth_grid
 from gpudepth.regions.medians import Median, centerpoint, median
 from gpudepth.regions.region import Region, central_region, depth_regions, geojson
+from gpudepth.regions.scale_curve import ScaleCurve, scale_curve
 from gpudepth.settings import configure
+from gpudepth.symmetry import SymmetryTest, symmetry_test
 
 __version__ = "0.1.0"
 
@@ -40,6 +45,8 @@ __all__ = [
     "Median",
     "OutlyingnessDetails",
     "Region",
+    "ScaleCurve",
+    "SymmetryTest",
     "bagdistance",
     "bagplot",
     "centerpoint",
@@ -56,8 +63,13 @@ __all__ = [
     "halfspace_depth",
     "medcouple",
     "median",
+    "oja_depth",
     "outlyingness",
     "projection_depth",
+    "scale_curve",
+    "simplicial_depth",
+    "spatial_depth",
+    "symmetry_test",
     "trimmed_mean",
 ]
 

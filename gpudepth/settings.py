@@ -1,4 +1,4 @@
-"""The number of threads and the memory budget."""
+"""The number of threads, the memory budget and the time limit."""
 
 import os
 import re
@@ -16,6 +16,7 @@ _LEAST_MEMORY = 2**16
 class _Settings:
     threads: int | None = None
     memory: int | None = None
+    time_limit: float | None = None
 
 
 _current = _Settings()
@@ -33,10 +34,12 @@ class _Restorer:
         _current = self._previous
 
 
-def configure(*, threads: int | None = None, memory: int | str | None = None) -> _Restorer:
-    """Set the CPU threads and the memory budget for the whole process. What is left out stays as it is.
+def configure(
+    *, threads: int | None = None, memory: int | str | None = None, time_limit: float | str | None = None
+) -> _Restorer:
+    """Set the threads, the memory budget or the time limit for the whole process. What is left out stays as it is.
 
-    Used in a `with` statement, the change lasts until its end. No result depends on either setting.
+    Used in a `with` statement, the change lasts until its end. No result depends on a setting.
 
     Parameters
     ----------
@@ -45,6 +48,9 @@ def configure(*, threads: int | None = None, memory: int | str | None = None) ->
     memory
         Scratch memory for tiles, in bytes or as text such as "2GB". It comes on top of one working copy of
         the data. By default `GPUDEPTH_MEMORY`, or 256 MiB on the host and most of what is free on a GPU.
+    time_limit
+        An exact job is refused if it is estimated to take more seconds than this on two CPU cores; "inf" refuses none.
+        By default `GPUDEPTH_TIME_LIMIT`, or an hour.
 
     Examples
     --------
@@ -58,6 +64,8 @@ def configure(*, threads: int | None = None, memory: int | str | None = None) ->
         changed = replace(changed, threads=_parse_threads(threads, "threads"))
     if memory is not None:
         changed = replace(changed, memory=parse_bytes(memory, "memory"))
+    if time_limit is not None:
+        changed = replace(changed, time_limit=_parse_seconds(time_limit, "time_limit"))
     _current = changed
     return _Restorer(previous)
 
@@ -79,6 +87,18 @@ def memory_budget() -> int | None:
 
 def host_budget() -> int:
     return memory_budget() or HOST_MEMORY
+
+
+def time_limit() -> float:
+    if _current.time_limit is not None:
+        return _current.time_limit
+    return _parse_seconds(os.environ.get("GPUDEPTH_TIME_LIMIT") or 3600, "GPUDEPTH_TIME_LIMIT")
+
+
+def _parse_seconds(value: object, name: str) -> float:
+    if not re.fullmatch(r"inf|\d+\.?\d*(e[-+]?\d+)?", text := str(value).strip().lower()):
+        raise InputError(f"{name} must be a number of seconds, or 'inf', not {value!r}")
+    return float(text)
 
 
 def _parse_threads(value: object, name: str) -> int:

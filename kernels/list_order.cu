@@ -1,11 +1,32 @@
-// Orders many lists at once, in linear time as a rule and O(n log n) at worst. See list_buckets.cuh.
+// Orders many lists at once, in linear time as a rule and O(n log n) at worst. See list_steps.cuh.
 // The kernels run in this file's order, and the last two are alternatives.
-#include "list_buckets.cuh"
-#include "primitives/atomic.cuh"
-#include "primitives/compact.cuh"
-#include "primitives/reduce.cuh"
-#include "primitives/scan.cuh"
-#include "primitives/sort.cuh"
+#include "key_map.cuh"
+#include "list_steps.cuh"
+
+// A list's map from values to buckets only sets how much work is left, never a result.
+struct BucketMap {
+  double centre, gain;
+  int buckets;
+
+  // Each step rounds without changing the order, which `squash` would not quite do.
+  DEVICE int bucket(double value) const {
+    const float x = float(clamp((value - centre) * gain, -0x1p60, 0x1p60));
+    const float squashed = copysignf(1 - 1 / (1 + fabsf(x)), x), half = 0.5f * float(buckets - 1);
+    const int place = int(squashed * half + half);
+    return value == value ? place : buckets;
+  }
+};
+
+// A step that has no use for some of the tables leaves them null.
+DEVICE ListTables tables_at(Index list, int n, int buckets, int* edges, double* bucketed, int* keys = nullptr,
+                            int* slots = nullptr) {
+  return {keys ? keys + list * n : keys,
+          slots ? slots + list * n : slots,
+          edges + list * (buckets + 2),
+          bucketed ? bucketed + list * (n + 2 * kWindow) + kWindow : bucketed,
+          n,
+          buckets};
+}
 
 constexpr int kMapSample = 32;
 
@@ -14,11 +35,7 @@ KERNEL void map_lists(const double* lists, int n, int buckets, double* maps, int
   SHARED double sample[kMapSample], sorted[kMapSample];
   const Index list = block::index();
   const int size = n < 256 ? kMapSample / 4 : kMapSample;
-  int* own_edges = edges_at(edges, list, buckets);
-  for (int b = block::rank(); b < buckets + 2; b += block::size()) own_edges[b] = 0;
-  for (int i = block::rank(); i < kWindow; i += block::size()) {
-    bucketed_at(bucketed, list, n)[-1 - i] = bucketed_at(bucketed, list, n)[n + i] = not_a_number();
-  }
+  tables_at(list, n, buckets, edges, bucketed).clear();
   int present = 0;
   for (int i = block::rank(); i < size; i += block::size()) {
     const double value = lists[list * n + (2 * i + 1) * Index(n) / (2 * size)];
@@ -44,71 +61,39 @@ KERNEL void map_lists(const double* lists, int n, int buckets, double* maps, int
 // keys[i] becomes the bucket of lists[i].
 KERNEL void key_lists(const double* lists, int n, int count, int buckets, const double* maps, int* keys) {
   const auto [list, begin, end] = block::share(n, count);
-  const BucketMap map = bucket_map_at(maps, list, buckets);
+  const BucketMap map{maps[list * kMapWidth], maps[list * kMapWidth + 1], buckets};
   for (int i = begin + block::rank(); i < end; i += block::size()) keys[list * n + i] = map.bucket(lists[list * n + i]);
 }
 
-// The size of bucket b is added to edges[b + 1]. slots[i] becomes item i's place within its bucket.
-KERNEL void count_lists(const int* keys, int n, int count, int buckets, int* edges, int* slots) {
+KERNEL void count_lists(int* keys, int n, int count, int buckets, int* edges, int* slots) {
   const auto [list, begin, end] = block::share(n, count);
-  int* sizes = edges_at(edges, list, buckets) + 1;
-  UNROLL
-  for (int i = begin + block::rank(); i < end; i += block::size()) {
-    slots[list * n + i] = atomic::add(&sizes[keys[list * n + i]], 1);
-  }
+  tables_at(list, n, buckets, edges, nullptr, keys, slots).count(begin, end);
 }
 
-// One block takes one list, and turns its sizes into edges.
-KERNEL void edge_lists(int buckets, int* edges) {
-  block::running_sums(edges_at(edges, block::index(), buckets) + 1, buckets + 1);
-}
+// One block takes one list.
+KERNEL void edge_lists(int buckets, int* edges) { tables_at(block::index(), 0, buckets, edges, nullptr).make_edges(); }
 
-KERNEL void bucket_lists(const double* lists, const int* keys, const int* slots, int n, int count, int buckets,
-                         const int* edges, double* bucketed) {
+KERNEL void bucket_lists(const double* lists, int* keys, int* slots, int n, int count, int buckets, int* edges,
+                         double* bucketed) {
   const auto [list, begin, end] = block::share(n, count);
-  const int* own_edges = edges_at(edges, list, buckets);
-  double* own = bucketed_at(bucketed, list, n);
-  UNROLL
-  for (Index i = list * n + begin + block::rank(); i < list * n + end; i += block::size()) {
-    own[own_edges[keys[i]] + slots[i]] = lists[i];
-  }
+  tables_at(list, n, buckets, edges, bucketed, keys, slots).scatter(lists + list * n, begin, end);
 }
-
-constexpr int kThreadSorts = 48;  // the most values that one thread sorts by itself
 
 // One block takes a run of one list's buckets.
-KERNEL void sort_crowded(int n, int count, int buckets, const int* edges, double* bucketed) {
-  const auto share = block::share(buckets, count);
-  const int* own_edges = edges_at(edges, share.list, buckets);
-  double* own = bucketed_at(bucketed, share.list, n);
-  const auto size_of = [=](Index b) { return own_edges[b + 1] - own_edges[b]; };
-  int first_large = share.end;
-  block::for_each_where(
-      share.begin, share.end, [=](Index b) { return flag(size_of(b) > kWindow); },
-      [&](int b) {
-        if (size_of(b) > kThreadSorts) first_large = lesser(first_large, b);
-        if (size_of(b) <= kThreadSorts)
-          insertion_sort(own + own_edges[b], size_of(b), [](double x, double y) { return x < y; });
-      });
-  for (int b = block::least(first_large); b < share.end; ++b) {
-    if (size_of(b) <= kThreadSorts) continue;
-    double* values = own + own_edges[b];
-    int differs = 0;  // ties need no sort
-    for (int i = block::rank(); i < size_of(b); i += block::size()) differs |= values[i] != values[0];
-    if (!block::most(differs)) continue;
-    block::sync();  // the values have been read
-    block::sort_values(values, size_of(b));
-  }
+KERNEL void sort_crowded(int n, int count, int buckets, int* edges, double* bucketed) {
+  const auto [list, begin, end] = block::share(buckets, count);
+  tables_at(list, n, buckets, edges, bucketed).sort_crowded(begin, end);
 }
 
 constexpr int kRankAhead = 16;
 
 // Each query's rank in its list. A missing query gets nothing of use.
-KERNEL void rank_lists(const double* queries, const int* keys, int m, int count, int n, int buckets, const int* edges,
-                       const double* bucketed, int* below, int* through) {
+KERNEL void rank_lists(const double* queries, const int* keys, int m, int count, int n, int buckets, int* edges,
+                       double* bucketed, int* below, int* through) {
   const auto [list, begin, end] = block::share(m, count);
-  const int* own_edges = edges_at(edges, list, buckets);
-  const double* own = bucketed_at(bucketed, list, n);
+  const ListTables tables = tables_at(list, n, buckets, edges, bucketed);
+  const int* own_edges = tables.edges;
+  const double* own = tables.bucketed;
   for (Index q = list * m + begin + block::rank(); q < list * m + end; q += block::size()) {
     if (!kOnGpu && q + 2 * kRankAhead < list * m + end) {
       prefetch(own_edges + keys[q + 2 * kRankAhead]);
@@ -130,20 +115,8 @@ KERNEL void rank_lists(const double* queries, const int* keys, int m, int count,
   }
 }
 
-// Finishes the sort, into `lists`: only neighbours within a window can still be out of order. Missing values go last.
-KERNEL void sort_lists(const double* bucketed, int n, int count, double* lists) {
+// Finishes the sort, into `lists`. Missing values go last.
+KERNEL void sort_lists(int n, int count, int buckets, int* edges, double* bucketed, double* lists) {
   const auto [list, begin, end] = block::share(n, count);
-  const double* own = bucketed_at(bucketed, list, n);
-  constexpr int kRun = kOnGpu ? 1 : 64;
-  for (int first = begin + block::rank() * kRun; first < end; first += block::size() * kRun) {
-    const int length = lesser(kRun, end - first);
-    Index moves[kRun];
-    for (int i = 0; i < length; ++i) {
-      const double* at = own + first + i;
-      moves[i] = 0;
-      UNROLL
-      for (int step = 1; step < kWindow; ++step) moves[i] += Index(at[step] < at[0]) - Index(at[-step] > at[0]);
-    }
-    for (int i = 0; i < length; ++i) lists[list * n + first + i + moves[i]] = own[first + i];
-  }
+  tables_at(list, n, buckets, edges, bucketed).finish(lists + list * n, begin, end);
 }

@@ -47,16 +47,17 @@ KERNEL void centre_rows(const double* table, int cells, int d, const int* digits
 }
 
 // points = meaning * 10^places * scale, with no error unless it underflows. The scales are powers of two.
-// Point i belongs to sample i % samples, whose two columns have their own options.
-KERNEL void scale_plane_points(const double* table, int n, int samples, const int* digits, const int* places,
-                               const double* scale, double* points) {
+// Point i belongs to sample i % samples, whose d columns have their own options. It becomes a pair for each, then a
+// state.
+KERNEL void scale_points(const double* table, int n, int samples, int d, const int* digits, const int* places,
+                         const double* scale, double* points) {
   const auto [_, begin, end] = block::share(n);
   for (int i = begin + block::rank(); i < end; i += block::size()) {
-    double* point = points + Index(i) * kPointWidth;
+    double* point = points + Index(i) * (2 * d + 1);
     bool lost = false;
-    for (int k = 0; k < 2; ++k) {
-      const int column = i % samples * 2 + k;
-      const Decimal value = as_decimal(table[Index(i) * 2 + k], digits[column]);
+    for (int k = 0; k < d; ++k) {
+      const int column = i % samples * d + k;
+      const Decimal value = as_decimal(table[Index(i) * d + k], digits[column]);
       const int shift = value.is_short() ? places[column] - value.places : places[column];
       const double scaled = value.mantissa * scale[column];
       const Pair product = exact_product(scaled, kPowersOfTen[shift]);
@@ -64,6 +65,6 @@ KERNEL void scale_plane_points(const double* table, int n, int samples, const in
       point[2 * k + 1] = product.low;
       lost |= value.mantissa != 0 && magnitude(scaled) < kSmallestCoordinate;
     }
-    point[4] = lost ? kLost : kExact;
+    point[2 * d] = lost ? kLost : kExact;
   }
 }

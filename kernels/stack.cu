@@ -5,14 +5,17 @@
 #include "primitives/atomic.cuh"
 #include "standard.cuh"
 
-// stack[s][i] = table[i][s], for items of `width` doubles; `filler` throughout where is_missing[s][i].
+// Takes items of `width` doubles from a table (n, samples) to a stack (samples, n), or `by_column` to one that is
+// (samples, width, n). An item holds `filler` throughout where is_missing[s][i].
 KERNEL void stack_rows(const double* table, NULLABLE const unsigned char* is_missing, int n, int samples, int width,
-                       double filler, double* stack) {
+                       double filler, int by_column, double* stack) {
   const auto [s, begin, end] = block::share(n, samples);
   for (Index i = begin + block::rank(); i < end; i += block::size()) {
     const bool missing = is_missing && is_missing[s * n + i];
-    for (int k = 0; k < width; ++k)
-      stack[(s * n + i) * width + k] = missing ? filler : table[(i * samples + s) * width + k];
+    for (Index k = 0; k < width; ++k) {
+      stack[s * n * width + (by_column ? k * n + i : i * width + k)] =
+          missing ? filler : table[(i * samples + s) * width + k];
+    }
   }
 }
 

@@ -9,7 +9,6 @@ import pytest
 import gpudepth
 
 FOLDER = Path(__file__).parents[2] / "shared" / "reference"
-EXACT_UP_TO = {"halfspace_depth": 2, "projection_depth": 1}
 
 
 def argument(given):
@@ -21,16 +20,8 @@ def argument(given):
     return array[:, given.get("column", given.get("columns", slice(None)))]
 
 
-def is_offered(case):
-    if not hasattr(gpudepth, case["function"]):
-        return False
-    d = np.shape(argument(case["args"][0]))[-1]
-    if case["function"] in ("median", "depth_regions"):
-        return d <= 2 and case["kwargs"].get("depth", "halfspace") == "halfspace"
-    return case["kwargs"].get("method") != "exact" or d <= EXACT_UP_TO.get(case["function"], d)
-
-
-CASES = list(filter(is_offered, json.loads((FOLDER / "cases.json").read_text()))) if FOLDER.exists() else []
+KNOWN = json.loads((FOLDER / "cases.json").read_text()) if FOLDER.exists() else []
+CASES = [case for case in KNOWN if hasattr(gpudepth, case["function"])]
 
 
 @pytest.mark.parametrize("case", CASES, ids=[case["name"] for case in CASES])

@@ -3,6 +3,9 @@
 from dataclasses import dataclass
 from typing import Protocol
 
+import numpy as np
+from numpy.typing import NDArray
+
 from gpudepth.arrays import Array, Floats, Integers
 from gpudepth.backends.grid_plan import GridPlan
 from gpudepth.backends.sectors import Leaf
@@ -71,6 +74,17 @@ class Outlying:
     """(g, k, 4): each direction's median, lower scale, upper scale, and medcouple if that was needed."""
 
 
+@dataclass(frozen=True)
+class Descent:
+    whitening: Floats
+    """(d, d): the directions, in working coordinates, of the axes in which the search runs."""
+    bandwidths: Floats
+    """One a step."""
+    stride: float
+    """A step's length, in bandwidths."""
+    is_projection: bool
+
+
 class Backend(Protocol):
     @property
     def name(self) -> str: ...
@@ -132,3 +146,28 @@ class Backend(Protocol):
     def stack_outlyingness(
         self, stack: Stack, directions: Floats, noises: Floats, kind: str, report: Report
     ) -> Outlying: ...
+
+    def stack_space(self, stack: Stack, weights: Integers | None, report: Report) -> Floats:
+        """Exact halfspace depths for d > 2."""
+
+    def stack_simplices(self, stack: Stack, report: Report) -> Floats:
+        """Exact simplicial depths for d > 1."""
+
+    def stack_determinants(self, stack: Stack, report: Report) -> Floats:
+        """For d > 1, in working coordinates: the sum of |det| over all sets of d offsets from each query."""
+
+    def stack_unit_vectors(self, stack: Stack, frame: Frame, maps: Floats | None, report: Report) -> Floats:
+        """The length of the sum of the unit vectors to the data, once each sample is taken along its map's rows."""
+
+    def count_holding(self, forms: Floats, ends: NDArray[np.bool_], queries: Floats, report: Report) -> Integers:
+        """See kernels/forms.cu. The queries are (m, width), on the host."""
+
+    def sum_magnitudes(self, forms: Floats, queries: Floats, report: Report) -> Floats: ...
+
+    def descend(
+        self, numbers: Numbers, frame: Frame, plan: Descent, weights: Integers | None, report: Report
+    ) -> Floats:
+        """(m, d): a direction for each query, in the plan's axes. It may differ between back ends."""
+
+    def weights_above(self, numbers: Numbers, frame: Frame, directions: Floats, weights: Integers | None) -> Integers:
+        """In the closed halfspace of each query and its own direction."""

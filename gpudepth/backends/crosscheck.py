@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gpudepth.arrays import Floats, Integers, to_host
-from gpudepth.backends.base import KINDS, Backend, Found, Standardisation
+from gpudepth.backends.base import KINDS, Backend, Descent, Found, Standardisation
 from gpudepth.backends.grid_plan import GridPlan
 from gpudepth.inputs.curves import Curves, CurveSample
 from gpudepth.inputs.frame import Frame
@@ -73,6 +73,40 @@ def jobs(n: int, m: int, k: int) -> Iterator[Job]:
     for operation in ("stack_plane", "stack_halfspace", "stack_outlyingness"):
         own = np.tile(directions[:8, :2], (3, 1, 1))
         yield Job(operation.replace("_", " of samples, "), partial(_stack, pairs, pairs[:m], own, operation), 1e-9)
+
+    few = np.vstack([heavy[:12], tied[:12], tied[:3]])
+    for name, data in [("3-D", few), ("4-D, ties", np.column_stack([tied, weights])[:14]), ("plane", heavy[:300, :2])]:
+        for operation in ("stack_space", "stack_simplices", "stack_determinants")[name == "plane" :]:
+            yield Job(f"{operation[6:]}, exact, {name}", partial(_walk, data, data[-min(m, 3) :], operation), 1e-9)
+    yield Job("spatial", partial(_unit_vectors, heavy, heavy[:m], directions[[0, -1, 1]]), 1e-9)
+    yield Job("sampled simplices", partial(_forms, random.normal(size=(40, 4, 3)), heavy[:m]), 1e-9)
+    for is_projection in (False, True) if n > 9 else ():  # among fewer rows a search soon has nothing to gain
+        plan = Descent(np.eye(3), np.array([0.5, 0.3, 0.2]), 0.5, is_projection)
+        name = f"refined {'projection' if is_projection else 'halfspace'}"
+        yield Job(name, partial(_descent, np.arctan(heavy[:101]), np.arctan(heavy[:2]) / 3, plan), 1e-3)
+
+
+def _walk(data: Floats, points: Floats, operation: str, backend: Backend) -> Found:
+    stack = Stack.of(Sample.checked(data, points).read(backend.survey))
+    return Found(getattr(backend, operation)(stack, *[None] * (operation == "stack_space"), silent))
+
+
+def _unit_vectors(data: Floats, points: Floats, axes: Floats, backend: Backend) -> Found:
+    stack = Stack.of(Sample.checked(data, points).read(backend.survey))
+    return Found(*(backend.stack_unit_vectors(stack, stack.frame, maps, silent) for maps in (None, axes[None])))
+
+
+def _forms(forms: Floats, queries: Floats, backend: Backend) -> Found:
+    counts = backend.count_holding(forms, np.arange(len(forms)) % 3 == 0, queries, silent)
+    return Found(counts, backend.sum_magnitudes(forms[:, 0].copy(), queries, silent))
+
+
+def _descent(data: Floats, points: Floats, plan: Descent, backend: Backend) -> Found:
+    numbers = Sample.checked(data, points).read(backend.survey)
+    frame = Frame.fit(numbers)
+    return Found(
+        backend.descend(numbers, frame, plan, None, silent), backend.weights_above(numbers, frame, points, None)
+    )
 
 
 def _curve_sample(data: Floats, others: Floats | None) -> CurveSample:

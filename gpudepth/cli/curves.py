@@ -47,7 +47,7 @@ from gpudepth.io.dataset import listing
 def curves(
     file: str, reading: ReadOptions, curve: str | None, time: str | None, value: list[str] | None, domain_ndim: int,
     omit_missing: bool, depth: str, outliers: str | None, method: str, directions: int | None, seed: int,
-    plot: str | None, output: str | None, backend: str, quiet: bool,
+    samples: int | None, whiten: bool, plot: str | None, output: str | None, backend: str, quiet: bool,
 ) -> None:  # fmt: skip
     """Write each curve's depth and outlier flag as CSV, in input order, after the curve's labels.
 
@@ -69,7 +69,9 @@ def curves(
     }  # fmt: skip
     describe(rows, quiet, _contents(found))
     try:
-        depths = functional_depth(rows.values, depth=depth, method=method, details=True, **options)
+        depths = functional_depth(
+            rows.values, depth=depth, method=method, samples=samples, whiten=whiten, details=True, **options
+        )
         box = functional_boxplot(rows.values, **options) if draw or rule == "boxplot" else None
         flagged = _flagged(rows.values, rule, options) if box is None or rule != "boxplot" else box.outliers
     except InputError as error:

@@ -1,8 +1,6 @@
 """`gpudepth depth`."""
 
-from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import click
 
@@ -10,18 +8,14 @@ from gpudepth.backends import select_backend
 from gpudepth.cli.options import backend_option, describe, output_option, quiet_option, reads_a_table, search_options
 from gpudepth.errors import InputError
 from gpudepth.io import Dataset, ReadOptions, check_writable, read_dataset, write_table
+from gpudepth.location.depths import DEPTHS, named_depth
 from gpudepth.location.directions import DEFAULT_DIRECTIONS
-from gpudepth.location.halfspace import halfspace_depth, halfspace_method
-from gpudepth.location.projection import projection_depth, projection_method
-
-DEPTHS: dict[str, tuple[Callable[..., Any], Callable[..., str]]] = {
-    "halfspace": (halfspace_depth, halfspace_method),
-    "projection": (projection_depth, projection_method),
-}
+from gpudepth.location.methods import choose_method
+from gpudepth.location.sampling import DEFAULT_SAMPLES
 
 
 @click.command()
-@click.option("--depth", "kind", type=click.Choice(list(DEPTHS)), default="halfspace", show_default=True)
+@click.option("--depth", "kind", type=click.Choice(DEPTHS), default="halfspace", show_default=True)
 @search_options
 @click.option("--points", metavar="FILE", help="Rank these rows against FILE's, not FILE's own.")
 @output_option
@@ -34,6 +28,8 @@ def depth(
     kind: str,
     method: str,
     directions: int | None,
+    samples: int | None,
+    whiten: bool,
     seed: int,
     points: str | None,
     output: str | None,
@@ -48,22 +44,22 @@ def depth(
     engine = select_backend(backend)
     data = read_dataset(file, reading)
     queries = data if points is None else _read_points(points, data, reading)
-    function, choose_method = DEPTHS[kind]
-    try:
-        method = choose_method(*data.values.shape, method, directions)
-    except InputError as error:
-        raise InputError(f"{data.name}: {error}") from error
-
     describe(data, quiet)
     if queries is not data:
         describe(queries, quiet)
-    if not quiet:
-        search = f" ({directions or DEFAULT_DIRECTIONS:,} directions, seed {seed})" * (method == "random")
-        click.echo(f"{kind} depth; method: {method}{search}; back end: {engine.name}", err=True)
-    depths = function(
-        data.values, None if queries is data else queries.values, method=method, directions=directions,
-        backend=backend, seed=seed, progress=not quiet,
-    )  # fmt: skip
+    try:
+        method = choose_method(kind, len(data.values), len(data.columns), method, directions or samples)
+        if not quiet:
+            drawn = f"{directions or DEFAULT_DIRECTIONS:,} directions"
+            drawn = f"{samples or DEFAULT_SAMPLES:,} simplices" if kind in ("simplicial", "oja") else drawn
+            search = f" ({drawn}, seed {seed})" * (method != "exact")
+            click.echo(f"{kind} depth; method: {method}{search}; back end: {engine.name}", err=True)
+        depths = named_depth(
+            kind, data.values, None if queries is data else queries.values, method=method, directions=directions,
+            samples=samples, whiten=whiten, backend=backend, seed=seed, progress=not quiet,
+        )  # fmt: skip
+    except InputError as error:
+        raise InputError(f"{data.name}: {error}") from error
     write_table(output, queries, {"depth": depths})
 
 

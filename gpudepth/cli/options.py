@@ -10,7 +10,9 @@ import click
 
 from gpudepth.io import Dataset, ReadOptions
 from gpudepth.io.dataset import listing
-from gpudepth.location.directions import DEFAULT_DIRECTIONS, METHODS, MOST_DIRECTIONS
+from gpudepth.location.directions import DEFAULT_DIRECTIONS, MOST_DIRECTIONS
+from gpudepth.location.methods import METHODS
+from gpudepth.location.sampling import DEFAULT_SAMPLES, MOST_SAMPLES
 
 Command = Callable[..., None]
 
@@ -65,7 +67,7 @@ output_option = click.option("-o", "--output", metavar="OUT", help="Write here, 
 
 
 def search_options(function: Command) -> Command:
-    """--method, --directions and --seed."""
+    """--method, --directions, --samples, --whiten and --seed."""
     method = click.option("--method", type=click.Choice(METHODS), default="auto", show_default=True)
     directions = click.option(
         "--directions",
@@ -74,9 +76,16 @@ def search_options(function: Command) -> Command:
         help=f"Random directions. [default: {DEFAULT_DIRECTIONS}]",
     )
     seed = click.option(
-        "--seed", type=click.IntRange(0), metavar="N", default=0, help="Of the random directions. [default: 0]"
+        "--seed", type=click.IntRange(0), metavar="N", default=0, help="Of what is random. [default: 0]"
     )
-    return method(directions(seed(function)))
+    samples = click.option(
+        "--samples",
+        type=click.IntRange(2, MOST_SAMPLES),
+        metavar="K",
+        help=f"Random simplices, for simplicial and Oja depth. [default: {DEFAULT_SAMPLES}]",
+    )
+    whiten = click.option("--whiten", is_flag=True, help="For spatial depth: by the sample covariance.")
+    return method(directions(samples(whiten(seed(function)))))
 
 
 def reads_a_table(function: Command) -> Command:

@@ -13,9 +13,10 @@ from gpudepth.errors import InputError
 from gpudepth.io import Dataset, ReadOptions, read_dataset
 from gpudepth.io.dataset import listing
 from gpudepth.io.writing import write_csv
+from gpudepth.location import depths
+from gpudepth.location.problem import METHODS
 from gpudepth.regions.bands import DEFAULT_BANDS, MOST_BANDS, depth_bands
 from gpudepth.regions.grid import DEPTHS
-from gpudepth.regions.problem import METHODS
 
 _FORMATS = (*PICTURE_FORMATS, "geojson")
 
@@ -89,16 +90,17 @@ def bagplot(file: str, reading: ReadOptions, output: str | None, factor: float, 
 
 
 @click.command()
+@click.option("--depth", type=click.Choice(depths.DEPTHS), default="halfspace", show_default=True)
 @_method_option
 @backend_option
 @quiet_option
 @reads_a_table
-def median(file: str, reading: ReadOptions, method: str, backend: str, quiet: bool) -> None:
-    """Print the Tukey median and its depth as CSV. It is exact for one or two columns."""
+def median(file: str, reading: ReadOptions, depth: str, method: str, backend: str, quiet: bool) -> None:
+    """Print the deepest point, its depth and whether it is exact, as CSV. Name more than two columns in --columns."""
     data = read_dataset(file, reading)
     if reading.columns is None and len(data.columns) > 2:
         raise _choose_two(data)
-    found = gpudepth.median(data.values, method=method, backend=backend)
+    found = gpudepth.median(data.values, depth=depth, method=method, backend=backend)
     describe(data, quiet)
     write_csv(None, [*data.columns, "depth", "exact"], [[*found.point.tolist(), found.depth, str(found.exact).lower()]])
 

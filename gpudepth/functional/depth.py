@@ -15,10 +15,11 @@ from gpudepth.functional.pointwise import Measure
 from gpudepth.functional.study import Study
 from gpudepth.functional.volumes import volume_weights
 from gpudepth.inputs.options import one_of
+from gpudepth.location.depths import DEPTHS as LOCATION_DEPTHS
 from gpudepth.location.results import DepthDetails
 from gpudepth.progress import Report, part_of, progress_bar
 
-DEPTHS = ("halfspace", "projection", "fraiman-muniz", "modified-band", "band", "extremal")
+DEPTHS = (*LOCATION_DEPTHS, "fraiman-muniz", "modified-band", "band", "extremal")
 AGGREGATES = ("mean", "infimum")
 
 
@@ -43,6 +44,8 @@ def functional_depth(
     alpha: float = 0,
     method: str = "auto",
     directions: Any = None,
+    samples: int | None = None,
+    whiten: bool = False,
     backend: str = "auto",
     seed: int = 0,
     progress: bool = False,
@@ -59,8 +62,8 @@ def functional_depth(
     others
         Curves on the same grid, or one, to rank against `curves`. Left out, the curves are ranked.
     depth
-        "halfspace" or "projection", taken at each grid point. For one channel also "fraiman-muniz", "modified-band",
-        "band" and "extremal".
+        "halfspace", "projection", "simplicial", "oja" or "spatial", taken at each grid point. For one channel also
+        "fraiman-muniz", "modified-band", "band" and "extremal".
     grid
         The T points, or one array for each axis; of a DataArray, also a coordinate's name. Points are then weighted by
         the trapezoid rule, not equally.
@@ -78,9 +81,8 @@ def functional_depth(
         "mean" of the depths over the grid, or their "infimum".
     alpha
         Above 0, each weight is multiplied by the volume of the region of that halfspace depth at its grid point.
-    method, directions
-        At each grid point, as for `halfspace_depth`. "auto" is exact for one channel, and for halfspace depth with
-        two channels and up to 10,000 curves.
+    method, directions, samples, whiten
+        At each grid point, as for that depth of points. "auto" is exact for one channel; the guide has its table.
     backend, seed, progress
         As for `halfspace_depth`.
     details, pointwise
@@ -104,7 +106,9 @@ def functional_depth(
         curves, others, grid=grid, domain_ndim=domain_ndim, dim=dim, grid_weights=grid_weights, mask=mask,
         nan_policy=nan_policy, backend=backend,
     )  # fmt: skip
-    measure = depth_measure(study, depth, method, directions, seed)
+    measure = depth_measure(
+        study, depth, method=method, directions=directions, samples=samples, whiten=whiten, seed=seed
+    )
     if pointwise and depth == "band":
         raise InputError("band depth has no pointwise depths; those of 'modified-band' are the nearest")
     table = np.full((study.m, study.sample.data.size), np.nan) if pointwise else None
@@ -116,8 +120,8 @@ def functional_depth(
     return FunctionalDetails(found, measure.method, study.engine.name, pointwise=labelled)
 
 
-def depth_measure(study: Study, depth: str, method: str = "auto", directions: Any = None, seed: int = 0) -> Measure:
-    return Measure.of(study, one_of("depth", depth, DEPTHS), method, directions, seed)
+def depth_measure(study: Study, depth: str, **options: Any) -> Measure:
+    return Measure.of(study, one_of("depth", depth, DEPTHS), **options)
 
 
 def curve_depths(
@@ -144,8 +148,8 @@ def curve_depths(
 
 
 def _totals(study: Study, measure: Measure, report: Report, table: Floats | None = None) -> Totals:
-    if study.d == 1 and table is None:
-        return study.engine.integrate_curves(study.sample, measure.name, report)
+    if table is None and (score := measure.line_score(study)):
+        return study.engine.integrate_curves(study.sample, score, report)
     totals = Totals.empty(study.m, study.sample.weights, measure.full(study))
     for span, scores in measure.tiles(study, report):
         totals.add(scores.values, study.sample.weights[span])

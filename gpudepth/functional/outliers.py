@@ -87,7 +87,7 @@ def functional_outliers(
     video. Dai and Genton (2018), Multivariate functional data visualization and outlier detection.
     """
     study, is_map = Study.of(curves, None, **options), one_of("method", method, METHODS) in KINDS
-    measure = Measure.of(study, method if is_map else KINDS[0], "auto", directions, seed)
+    measure = Measure.of(study, method if is_map else KINDS[0], directions=directions, seed=seed)
     size = study.sample.data.size
     kept = np.full((study.n, size), np.nan) if 16 * study.n * size <= settings.host_budget() else None
     moments, flat, is_seen = _Moments(study.n, 1 if is_map else study.d), np.zeros(size, bool), np.zeros(study.n, bool)
@@ -185,7 +185,11 @@ def _magnitude_shape(moments: _Moments, study: Study, seed: int) -> tuple[Floats
     mean, variance = moments.mean, moments.variance
     points = np.column_stack([mean, np.sqrt(variance)])
     points = points[:, np.median(np.abs(points - np.median(points, axis=0)), axis=0) > _ROUNDING]
-    scores = outlyingness(points, backend=study.engine.name, seed=seed) if points.size else np.zeros(study.n)
+    scores = (
+        outlyingness(points, method="random", backend=study.engine.name, seed=seed)
+        if points.size
+        else np.zeros(study.n)
+    )
     return mean[:, 0] if study.d == 1 else np.linalg.norm(mean, axis=1), variance, scores
 
 

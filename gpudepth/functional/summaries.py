@@ -33,14 +33,16 @@ class Ranking:
     @classmethod
     def of(
         cls, curves: Any, *, depth: str | None = None, aggregate: str = "mean", alpha: float = 0, method: str = "auto",
-        directions: Any = None, seed: int = 0, progress: bool = False, **options: Any,
+        directions: Any = None, samples: int | None = None, whiten: bool = False, seed: int = 0, progress: bool = False,
+        **options: Any,
     ) -> "Ranking":  # fmt: skip
         study = Study.of(curves, None, **options)
         depth = depth or ("modified-band" if study.d == 1 and study.n > 1 else "halfspace")
+        measure = depth_measure(
+            study, depth, method=method, directions=directions, samples=samples, whiten=whiten, seed=seed
+        )
         with progress_bar(progress, f"{depth} depth") as report:
-            depths = curve_depths(
-                study, depth_measure(study, depth, method, directions, seed), aggregate, alpha, report
-            )
+            depths = curve_depths(study, measure, aggregate, alpha, report)
         return cls(study, depth, depths, np.argsort(-depths, kind="stable"))
 
     def deepest(self, share: Fraction) -> Integers:

@@ -11,9 +11,9 @@ from gpudepth.errors import InputError
 from gpudepth.functional.study import Study
 from gpudepth.inputs.options import real_number
 from gpudepth.inputs.stack import Stack
+from gpudepth.location.problem import Problem
 from gpudepth.progress import Report
 from gpudepth.regions.contours import Contours
-from gpudepth.regions.problem import Problem
 
 
 def volume_weights(study: Study, alpha: object, report: Report) -> Floats:

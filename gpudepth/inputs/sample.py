@@ -91,6 +91,9 @@ class Numbers:
         """The same data, with some of its rows as the queries."""
         return replace(self, points=self.data.rows(rows))
 
+    def among_queries(self, rows: Integers) -> "Numbers":
+        return replace(self, points=self.queries.rows(rows))
+
     def at(self, points: Floats) -> "Numbers":
         """The same data, with computed points as the queries. Those mean the binary numbers that they are."""
         table = Table("points", points, np.zeros(self.data.width, np.int32))

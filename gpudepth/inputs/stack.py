@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpudepth.arrays import Integers
+from gpudepth.arrays import Floats, Integers
 from gpudepth.inputs.curves import CurveSample
 from gpudepth.inputs.frame import Frame
 from gpudepth.inputs.sample import Numbers, Sample, Survey
@@ -25,11 +25,23 @@ class Stack:
     """(g, n)."""
     queries_missing: Mask
     """(g, m)."""
+    fitted: Frame | None = None
 
     @classmethod
-    def of(cls, numbers: Numbers) -> "Stack":
+    def of(cls, numbers: Numbers, frame: Frame | None = None) -> "Stack":
         """One sample."""
-        return cls(numbers, np.zeros((1, len(numbers.data)), bool), np.zeros((1, len(numbers.queries)), bool))
+        frames = frame and Frame(frame.centre[None], frame.scale[None], frame.subsample[None])
+        return cls(numbers, np.zeros((1, len(numbers.data)), bool), np.zeros((1, len(numbers.queries)), bool), frames)
+
+    @classmethod
+    def round_origin(cls, offsets: Floats, missing: Mask) -> "Stack":
+        """Computed samples (n, g, d) in working coordinates, each with the origin as its one query."""
+        n, g, d = offsets.shape
+        binary, rows = np.zeros(g * d, np.int32), offsets.reshape(n, g * d)
+        tables = Table("data", rows, binary), Table("points", np.zeros((1, g * d)), binary)
+        numbers = Numbers(*tables, binary.astype(np.int64), np.abs(rows).max(axis=0))
+        frames = Frame(np.zeros((g, d)), np.ones((g, d)), np.zeros((g, 1, d)))
+        return cls(numbers, missing, np.zeros((g, 1), bool), frames)
 
     @classmethod
     def read(cls, sample: CurveSample, span: slice, survey: Callable[[Table, bool], Survey]) -> "Stack":
@@ -61,7 +73,7 @@ class Stack:
 
     @cached_property
     def frame(self) -> Frame:
-        return Frame.fit(self.numbers, samples=len(self))
+        return self.fitted or Frame.fit(self.numbers, samples=len(self))
 
     def sample(self, s: int) -> Numbers:
         """One of them, without its missing rows and queries."""

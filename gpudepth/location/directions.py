@@ -1,4 +1,4 @@
-"""The directions of a search, and the choice between a search and an exact method."""
+"""The directions of a search."""
 
 from dataclasses import dataclass
 from numbers import Number
@@ -8,24 +8,10 @@ import numpy as np
 from gpudepth.arrays import Array, Floats, to_host
 from gpudepth.errors import InputError
 from gpudepth.inputs.frame import Frame
-from gpudepth.inputs.options import finite_floats, one_of, whole_number
+from gpudepth.inputs.options import finite_floats, whole_number
 
 DEFAULT_DIRECTIONS = 1000
 MOST_DIRECTIONS = 2**24
-METHODS = ("auto", "exact", "random")
-
-
-def choose_method(method: str, directions: object, *, d: int, exact_up_to: int, auto_is_exact: bool) -> str:
-    if one_of("method", method, METHODS) == "auto":
-        return "exact" if directions is None and auto_is_exact else "random"
-    if method == "exact" and directions is not None:
-        raise InputError("directions has no use with method='exact'; leave out one of the two")
-    if method == "exact" and d > exact_up_to:
-        raise InputError(
-            f"method='exact' takes at most {exact_up_to} column{'s' * (exact_up_to > 1)} for this depth, and data "
-            f"has {d}; method='random' gives an upper bound"
-        )
-    return method
 
 
 @dataclass(frozen=True)
@@ -46,7 +32,11 @@ class Directions:
         count = whole_number("directions", count, 1, MOST_DIRECTIONS)
         if d == 1:
             return cls.of([[1.0]], seed, frame)
-        working = _rescaled(frame.whiten(np.random.default_rng(seed).standard_normal((count, d))), np.ones(d))
+        return cls.in_frame(frame.whiten(np.random.default_rng(seed).standard_normal((count, d))), frame)
+
+    @classmethod
+    def in_frame(cls, working: Floats, frame: Frame) -> "Directions":
+        working = _rescaled(working, np.ones(working.shape[-1]))
         reported = _rescaled(working, frame.scale)
         return cls(working, reported / np.linalg.norm(reported, axis=-1, keepdims=True))
 

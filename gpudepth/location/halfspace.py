@@ -2,16 +2,18 @@
 
 from typing import Any
 
-from gpudepth.backends import select_backend
-from gpudepth.backends.base import weight_bits
-from gpudepth.inputs.frame import Frame
-from gpudepth.inputs.sample import Sample
-from gpudepth.inputs.weights import whole_weights
-from gpudepth.location.directions import Directions, choose_method
-from gpudepth.location.results import DepthDetails
-from gpudepth.progress import progress_bar
+import numpy as np
 
-AUTO_EXACT_PLANE_ROWS = 50_000
+from gpudepth.arrays import Array, Floats, to_host
+from gpudepth.backends.base import weight_bits
+from gpudepth.inputs.options import whole_number
+from gpudepth.inputs.weights import whole_weights
+from gpudepth.location.directions import Directions
+from gpudepth.location.methods import check_exact, choose_method
+from gpudepth.location.problem import Problem
+from gpudepth.location.refined import own_directions
+from gpudepth.location.results import DepthDetails
+from gpudepth.progress import Report, part_of, progress_bar
 
 
 def halfspace_depth(
@@ -35,8 +37,8 @@ def halfspace_depth(
     points
         (m, d), or one point (d,). Left out, the data are the queries.
     method
-        "exact" for d = 1 and 2. "random" takes the least over `directions`, which is never below the exact
-        depth. "auto" is exact for d = 1, and for d = 2 up to 50,000 rows.
+        "exact", in O(n^(d-1) log n) a point. "random" takes the least over `directions`, and "refined" adds a search
+        for each point's own direction; neither is ever below the exact depth. The guide has the table for "auto".
     directions
         How many random directions to draw (1,000), or a (k, d) array to use as given.
     weights
@@ -64,33 +66,42 @@ def halfspace_depth(
     ----------
     Tukey (1975), Mathematics and the picturing of data.
     """
-    sample = Sample.checked(data, points)
-    n, d = sample.data.values.shape
-    method = halfspace_method(n, d, method, directions)
-    engine = select_backend(backend, sample.device)
-    numbers = sample.read(engine.survey)
-    frame = Frame.fit(numbers)
-    search = Directions.of(directions, seed, frame) if method == "random" else None
-    whole = whole_weights(weights, n, weight_bits(len(search.working) if search else 1))
-
+    problem = Problem.of(data, backend, points)
+    method, label = choose_method("halfspace", problem.n, problem.d, method, directions), problem.sample.like_input
     with progress_bar(progress, "halfspace depth") as report:
-        if d == 1:
-            found = engine.halfspace_line(numbers, whole, report)
-        elif search:
-            found = engine.halfspace_directions(numbers, frame, search.working, whole, report)
-        else:
-            found = engine.halfspace_plane(numbers, frame, whole, report)
-
-    depth = sample.like_input(found.depth, "depth")
+        depths, facing = halfspace_depths(problem, method, directions, seed, report, weights=weights, details=details)
     if not details:
-        return depth
-    if search and d == 1:
-        search = Directions.of([[1.0]], seed, frame)  # a line has one direction, whichever were given
-    direction = sample.like_input(search.facing(found.sides), "direction") if search else None
-    return DepthDetails(depth, method, engine.name, direction)
+        return label(depths, "depth")
+    direction = None if facing is None else label(facing, "direction")
+    return DepthDetails(label(depths, "depth"), method, problem.engine.name, direction)
 
 
-def halfspace_method(n: int, d: int, method: str, directions: object) -> str:
-    """The method that `halfspace_depth` runs."""
-    auto_is_exact = d == 1 or (d == 2 and n <= AUTO_EXACT_PLANE_ROWS)
-    return choose_method(method, directions, d=d, exact_up_to=2, auto_is_exact=auto_is_exact)
+def halfspace_depths(
+    problem: Problem, method: str, directions: object, seed: int, report: Report, *, weights: Any = None,
+    details: bool = False,
+) -> tuple[Array, Floats | None]:  # fmt: skip
+    """With `details`, a search also gives each query's direction."""
+    engine, numbers, frame = problem.engine, problem.numbers, problem.frame
+    seed = whole_number("seed", seed, 0)
+    search = None if method == "exact" else Directions.of(directions, seed, frame)
+    whole = whole_weights(weights, problem.n, weight_bits(len(search.working) if search else 1))
+    if problem.d == 1:  # a line has one direction, whichever were given
+        found = engine.halfspace_line(numbers, whole, report)
+        return found.depth, Directions.of([[1.0]], seed, frame).facing(found.sides) if search and details else None
+    if search is None:
+        check_exact("halfspace", problem.n, problem.d, problem.m)
+        if problem.d == 2:
+            return engine.halfspace_plane(numbers, frame, whole, report).depth, None
+        return engine.stack_space(problem.stack, whole, report)[0] if problem.m else np.empty(0), None
+
+    is_refined = method == "refined" and problem.m > 0
+    found = engine.halfspace_directions(numbers, frame, search.working, whole, part_of(report, 1 - 0.9 * is_refined))
+    facing = search.facing(found.sides) if details else None
+    if not is_refined:
+        return found.depth, facing
+    own, first = own_directions(problem, "halfspace", whole, part_of(report, 0.9)), to_host(found.depth)
+    total = float(problem.n if whole is None else whole.sum())
+    second = engine.weights_above(numbers, frame, own.working, whole) / total
+    if facing is not None:
+        facing = np.where((second < first)[:, None], own.reported, facing)
+    return np.minimum(first, second), facing

@@ -4,19 +4,26 @@ from typing import Any
 
 import numpy as np
 
-from gpudepth.arrays import Floats
+from gpudepth.arrays import Floats, to_host
 from gpudepth.backends import select_backend
-from gpudepth.backends.base import LOCATIONS, SCALES, Backend, Found, Standardisation, relative_tolerance
+from gpudepth.backends.base import LOCATIONS, SCALES, Found, Standardisation, relative_tolerance
+from gpudepth.backends.twins.lists import distances
+from gpudepth.backends.twins.projecting import project
 from gpudepth.errors import InputError
 from gpudepth.inputs.frame import Frame
-from gpudepth.inputs.options import one_of
-from gpudepth.inputs.sample import Numbers, Sample
+from gpudepth.inputs.options import one_of, whole_number
+from gpudepth.inputs.sample import Sample
 from gpudepth.inputs.stack import Stack
-from gpudepth.location.directions import Directions, choose_method
+from gpudepth.location.cones import critical_directions
+from gpudepth.location.directions import Directions
+from gpudepth.location.methods import check_exact, choose_method
+from gpudepth.location.problem import Problem
+from gpudepth.location.refined import own_directions
 from gpudepth.location.results import OutlyingnessDetails
-from gpudepth.progress import Report, progress_bar, silent
+from gpudepth.progress import Report, part_of, progress_bar, silent
 
 KINDS = ("stahel-donoho", "adjusted", "directional")
+_ROBUST = (KINDS[0], "median", "mad")
 
 
 def outlyingness(
@@ -86,8 +93,8 @@ def projection_depth(
     data, points, directions, backend, seed, progress
         As for `halfspace_depth`.
     method
-        "exact" for d = 1. "random" takes the least over `directions`, which is never below the exact depth.
-        "auto" is exact where that is possible.
+        As for `halfspace_depth`. Above one dimension, "exact" and "refined" are for the median and the MAD, and "exact"
+        is for small samples.
     location
         "median" or "mean".
     scale
@@ -113,11 +120,6 @@ def projection_depth(
     return found if details else found.depth
 
 
-def projection_method(n: int, d: int, method: str, directions: object) -> str:
-    """The method that `projection_depth` and `outlyingness` run."""
-    return choose_method(method, directions, d=d, exact_up_to=1, auto_is_exact=d == 1)
-
-
 def _search(
     data: Any,
     points: Any,
@@ -133,28 +135,59 @@ def _search(
 ) -> OutlyingnessDetails:
     one_of("location", location, LOCATIONS)
     one_of("scale", scale, SCALES)
-    sample = Sample.checked(data, points)
-    method = projection_method(len(sample.data), sample.data.width, method, directions)
-    engine = select_backend(backend, sample.device)
-    numbers = sample.read(engine.survey)
-    frame = Frame.fit(numbers)
-    search = Directions.of(directions, seed, frame)
-    rule = standardisation(search.working, frame, location, scale)
-
+    seed = whole_number("seed", seed, 0)
+    problem, rule = Problem.of(data, backend, points), (kind, location, scale)
+    if problem.d > 1 and rule != _ROBUST:
+        if method in ("exact", "refined"):
+            raise InputError(
+                f"with several columns, method={method!r} is for the median and the MAD; use method='random'"
+            )
+        method = "random" if method == "auto" else method
+    method, label = choose_method("projection", problem.n, problem.d, method, directions), problem.sample.like_input
     with progress_bar(progress, "projection depth") as report:
-        if kind == KINDS[0]:
-            found = engine.outlyingness(numbers, frame, search.working, rule, report)
-        else:
-            found = _two_sided(engine, numbers, frame, search.working, kind, report)
-
-    has_direction = details and method == "random"
+        found, facing = greatest_ratios(problem, method, directions, seed, report, rule=rule, details=details)
     return OutlyingnessDetails(
-        depth=sample.like_input(found.depth, "depth"),
-        outlyingness=sample.like_input(found.outlyingness, "outlyingness"),
+        depth=label(found.depth, "depth"),
+        outlyingness=label(found.outlyingness, "outlyingness"),
         method=method,
-        backend=engine.name,
-        direction=sample.like_input(search.facing(found.sides), "direction") if has_direction else None,
+        backend=problem.engine.name,
+        direction=None if facing is None else label(facing, "direction"),
     )
+
+
+def greatest_ratios(
+    problem: Problem, method: str, directions: object, seed: int, report: Report, *,
+    rule: tuple[str, str, str] = _ROBUST, details: bool = False,
+) -> tuple[Found, Floats | None]:  # fmt: skip
+    """`rule` is the kind, the location and the scale. With `details`, a search also gives each query's direction."""
+    engine, numbers, frame = problem.engine, problem.numbers, problem.frame
+    search, is_refined = search_directions(problem, method, directions, seed), method == "refined" and problem.d > 1
+    if rule[0] == KINDS[0]:
+        standards, own_report = standardisation(search.working, frame, *rule[1:]), part_of(report, 1 - 0.9 * is_refined)
+        found = engine.outlyingness(numbers, frame, search.working, standards, own_report)
+    else:
+        noises = rounding_noise(search.working, frame)
+        both = engine.stack_outlyingness(problem.stack, search.working[None], noises[None], rule[0], report)
+        found = Found(1 / (1 + both.values[0]), both.sides[0], both.values[0])
+    facing = search.facing(found.sides) if details and method != "exact" else None
+    if not is_refined or not problem.m:
+        return found, facing
+    own, first = own_directions(problem, "projection", None, part_of(report, 0.9)), to_host(found.outlyingness)
+    own_rule = standardisation(own.working, frame)
+    medians, mads = engine.standards(numbers, frame, own.working, own_rule, silent)
+    values, tolerances = project(frame.rows(numbers.queries).T, own.working.T)
+    scales = np.column_stack([medians, mads, mads])
+    second = distances(values[:, None], tolerances[:, None], scales, own_rule.noise)[:, 0]
+    if facing is not None:
+        facing = np.where((second > first)[:, None], own.reported * np.where(values < medians, -1, 1)[:, None], facing)
+    return Found(1 / (1 + np.maximum(first, second)), outlyingness=np.maximum(first, second)), facing
+
+
+def search_directions(problem: Problem, method: str, directions: object, seed: int) -> Directions:
+    if method != "exact" or problem.d == 1:
+        return Directions.of(directions, seed, problem.frame)
+    check_exact("projection", problem.n, problem.d, problem.m)
+    return Directions.in_frame(critical_directions(problem), problem.frame)
 
 
 def standardisation(directions: Floats, frame: Frame, location: str = "median", scale: str = "mad") -> Standardisation:
@@ -166,14 +199,6 @@ def rounding_noise(directions: Floats, frame: Frame, location: str = "median") -
     d = directions.shape[-1]
     tolerance = relative_tolerance(d if location == "median" else max(d, 2))
     return np.asarray(4 * tolerance * (np.abs(directions) * frame.typical_size[..., None, :]).sum(axis=-1))
-
-
-def _two_sided(engine: Backend, numbers: Numbers, frame: Frame, directions: Floats, kind: str, report: Report) -> Found:
-    """With a scale on each side of the median."""
-    found = engine.stack_outlyingness(
-        Stack.of(numbers), directions[None], rounding_noise(directions, frame)[None], kind, report
-    )
-    return Found(1 / (1 + found.values[0]), found.sides[0], found.values[0])
 
 
 def medcouple(values: Any, *, backend: str = "auto") -> float:

@@ -14,6 +14,8 @@ class DepthDetails:
     """The back end that ran: "cpu", "numpy", or "cuda:" and the GPU's number."""
     direction: Any = None
     """(m, d): for a search over directions, the one that gave each query its depth. Otherwise None."""
+    standard_error: Any = None
+    """(m,), where simplices were sampled. Otherwise None."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -10,5 +10,17 @@ except ModuleNotFoundError as error:
 from gpudepth.plot.curves import curves, functional_boxplot
 from gpudepth.plot.outliers import local_outlyingness, outlier_map
 from gpudepth.plot.plane import bagplot, contours, heatmap
+from gpudepth.plot.space import dd_plot, regions_3d, scale_curve
 
-__all__ = ["bagplot", "contours", "curves", "functional_boxplot", "heatmap", "local_outlyingness", "outlier_map"]
+__all__ = [
+    "bagplot",
+    "contours",
+    "curves",
+    "dd_plot",
+    "functional_boxplot",
+    "heatmap",
+    "local_outlyingness",
+    "outlier_map",
+    "regions_3d",
+    "scale_curve",
+]

@@ -15,12 +15,12 @@ from gpudepth.inputs.frame import Frame
 from gpudepth.inputs.options import real_number
 from gpudepth.inputs.table import Table
 from gpudepth.location.directions import Directions
+from gpudepth.location.problem import Problem
 from gpudepth.progress import silent
 from gpudepth.regions.ascent import deep_point
 from gpudepth.regions.contours import Contours
 from gpudepth.regions.lattice import Placed, divide
 from gpudepth.regions.polygon import Line, Point, Polygon, excess, is_same, lowest_terms, towards
-from gpudepth.regions.problem import Problem
 from gpudepth.regions.region import feature
 
 _TILE_CELLS = 2**20

@@ -11,12 +11,12 @@ from gpudepth.arrays import Floats
 from gpudepth.errors import InputError
 from gpudepth.inputs.decimals import meanings
 from gpudepth.inputs.options import finite_floats, one_of, whole_number
+from gpudepth.location.problem import Problem, is_exact
 from gpudepth.location.projection import standardisation
 from gpudepth.progress import silent
 from gpudepth.regions.ascent import deep_point
 from gpudepth.regions.contours import Contours
 from gpudepth.regions.grid import DEPTHS, GRID_DIRECTIONS, Extent, checked_extent
-from gpudepth.regions.problem import Problem, is_exact
 from gpudepth.regions.region import AUTO_EXACT_WORK, feature, level_counts
 
 DEFAULT_BANDS = 16

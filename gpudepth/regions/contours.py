@@ -6,12 +6,12 @@ from functools import cache, cached_property
 import numpy as np
 
 from gpudepth.arrays import Floats, Integers
+from gpudepth.location.problem import Problem
 from gpudepth.progress import Report, silent
 from gpudepth.regions.ascent import deep_point
 from gpudepth.regions.edges import face_lines
 from gpudepth.regions.lattice import Lattice, Mask, Placed
 from gpudepth.regions.polygon import Polygon
-from gpudepth.regions.problem import Problem
 
 ENVELOPE_DIRECTIONS = 128
 _ROWS_A_BATCH = 2**18  # times the levels

@@ -12,8 +12,8 @@ from gpudepth.errors import InputError
 from gpudepth.inputs.decimals import meanings
 from gpudepth.inputs.sample import Numbers, Sample
 from gpudepth.inputs.table import Table
+from gpudepth.location.problem import Problem
 from gpudepth.progress import silent
-from gpudepth.regions.problem import Problem
 from gpudepth.regions.region import Region, depth_regions, level_counts
 
 # For a point in arc p, row p says whether the half-turns that start in each arc hold it: all of them, or any.

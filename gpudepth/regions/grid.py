@@ -11,13 +11,15 @@ from gpudepth.backends.grid_plan import GridPlan
 from gpudepth.errors import InputError
 from gpudepth.inputs.frame import Frame
 from gpudepth.inputs.options import finite_floats, one_of, whole_number
+from gpudepth.location import depths
+from gpudepth.location.methods import choose_method
+from gpudepth.location.problem import Problem
 from gpudepth.location.projection import standardisation
 from gpudepth.progress import progress_bar
-from gpudepth.regions.problem import Problem
 
 Extent = tuple[float, float, float, float]
 
-DEPTHS = ("halfspace", "projection")
+DEPTHS = ("halfspace", "projection")  # whose regions are convex, and whose pixels cost the same for any n
 GRID_DIRECTIONS = 256
 MOST_SIDE = 2**14
 _MOST_SPREADS = 50
@@ -56,8 +58,8 @@ def depth_grid(
         Left, right, bottom, top. By default the data's range with a margin, but no farther from the median than
         50 MADs.
     depth
-        "halfspace" or "projection", whose values are never below the exact ones; or any function of
-        (data, points), which is called on the pixels.
+        "halfspace" or "projection", whose values are never below the exact ones. Or "simplicial", "oja", "spatial" or
+        any function of (data, points), which are evaluated at each pixel and so do take longer for a larger n.
     directions
         How many, evenly spaced over a half-turn once the data are made round. More lower the error.
     backend, progress
@@ -69,7 +71,7 @@ def depth_grid(
     array([[0.33, 0.  ],
            [0.  , 0.  ]])
     """
-    name = getattr(depth, "__name__", "depth") if callable(depth) else one_of("depth", depth, DEPTHS)
+    name = getattr(depth, "__name__", "depth") if callable(depth) else one_of("depth", depth, depths.DEPTHS)
     shape = checked_shape("shape", shape)
     problem = Problem.planar(data, backend, "depth_grid")
     left, right, bottom, top = extent = checked_extent(extent, problem)
@@ -89,6 +91,10 @@ def depth_grid(
             pixels = np.column_stack([np.tile(x, len(y)), np.repeat(y, len(x))])
             if callable(depth):
                 values = depth(data, pixels)
+            elif depth not in DEPTHS:
+                method = choose_method(depth, problem.n, 2, "auto", for_grid=True)
+                values = depths.named_depth(depth, data, pixels, method=method, backend=backend)
+                report(1)
             else:
                 values = engine.outlyingness(
                     numbers.at(pixels), frame, axes, standardisation(axes, frame), report

@@ -52,6 +52,11 @@ class Lattice:
         common = max(p, q, r)
         return a * (common // p), b * (common // q), c * (common // r) * self.density
 
+    def form(self, line: Line) -> tuple[float, float, float]:
+        """The other way, rounded."""
+        size = max(abs(line[0]), abs(line[1]))
+        return line[0] / size, line[1] / size, divide(line[2], size * self.density)
+
     def floats(self, points: Iterable[Point]) -> Floats:
         """(k, 2) in the caller's coordinates, correctly rounded."""
         points, result = list(points), []
@@ -119,7 +124,7 @@ class Placed:
 
     def _sides(self, lines: Sequence[Line], which: Integers) -> Iterator[tuple[Mask, Mask]]:
         """For runs of points, (lines, points): which are surely inside, and which surely outside."""
-        forms = np.array([self._form(line) for line in lines]).reshape(-1, 3).T[:, :, None]
+        forms = np.array([self.lattice.form(line) for line in lines]).reshape(-1, 3).T[:, :, None]
         step = 2**15 // max(1, len(lines)) + 64
         for start in range(0, len(which), step):
             x, y = self.rows[which[start : start + step]].T
@@ -128,10 +133,6 @@ class Placed:
                 beyond = along + up - forms[2]
                 error = 2.0**-48 * (np.abs(along) + np.abs(up)) + 2.0**-1000 * (1 + np.abs(x) + np.abs(y))
             yield beyond < -error, beyond > error
-
-    def _form(self, line: Line) -> tuple[float, float, float]:
-        size = max(abs(line[0]), abs(line[1]))
-        return line[0] / size, line[1] / size, divide(line[2], size * self.lattice.density)
 
     def _exact(self, which: Integers) -> tuple[list[Point], Integers, Integers]:
         """The distinct points among these, where each first stands, and which of them each is."""

@@ -1,5 +1,6 @@
 """Deepest points."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,13 +10,23 @@ from gpudepth.arrays import Floats, to_host
 from gpudepth.errors import InputError
 from gpudepth.inputs.decimals import exact_value, meanings
 from gpudepth.inputs.options import one_of
+from gpudepth.location import methods
+from gpudepth.location.chart import Chart
+from gpudepth.location.depths import DEPTHS, named_depth
 from gpudepth.location.directions import Directions
+from gpudepth.location.halfspace import halfspace_depths
+from gpudepth.location.oja import depth_of, mean_determinants, oja_unit
+from gpudepth.location.problem import Problem, is_exact
+from gpudepth.location.projection import greatest_ratios, search_directions
+from gpudepth.location.simplicial import simplicial_depths
 from gpudepth.progress import silent
-from gpudepth.regions.ascent import deep_point
+from gpudepth.regions import centres, crossings, solids
+from gpudepth.regions.ascent import deep_point, searched_point, steepest_ascent
 from gpudepth.regions.contours import Contours
-from gpudepth.regions.problem import Problem, is_exact
 
 AUTO_EXACT_ROWS = 1_000_000
+_SECONDS_TO_JUDGE = 10  # the most that the exact depth of a few points may take
+_CENTRAL_ROWS = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,22 +34,24 @@ class Median:
     point: Floats
     """(d,)."""
     depth: float
-    """Of the point before it was rounded to floats. Above two dimensions, an upper bound from random directions."""
+    """Of the point before it was rounded to floats. If it is too costly to be exact, it is a bound or an estimate."""
     exact: bool
+    """Whether the point is known to be what was asked for, not the end of a search."""
 
 
 def median(
     data: Any, *, depth: str = "halfspace", method: str = "auto", backend: str = "auto", seed: int = 0
 ) -> Median:
-    """The Tukey median: the centroid of the deepest halfspace region.
+    """A point of greatest depth. For halfspace depth it is the Tukey median: the centroid of the deepest region.
 
     Parameters
     ----------
     data
         (n, d), or (n,) for d = 1.
+    depth
+        "halfspace", "projection", "simplicial", "oja" or "spatial".
     method
-        "exact" for d = 1 and 2. "approximate" is a search for a deep point. "auto" is exact for d = 1, and for
-        d = 2 up to 1,000,000 rows.
+        "exact", or "approximate" for a search. The guide has the table for "auto".
     backend, seed
         As for `halfspace_depth`.
 
@@ -47,23 +60,17 @@ def median(
     >>> median([[0, 0], [4, 0], [3, 3], [0, 4]])
     Median(point=array([2., 2.]), depth=0.5, exact=True)
     """
-    one_of("depth", depth, ["halfspace"])
+    finders = dict(zip(DEPTHS, (_tukey, _projection, _simplicial, _oja, _spatial), strict=True))
+    find = finders[one_of("depth", depth, DEPTHS)]
     problem = Problem.of(data, backend)
-    exact = is_exact(method, problem.d == 2 and problem.n <= AUTO_EXACT_ROWS)
-    if problem.d == 1:
-        return _line_median(problem)
-    if not exact:
-        point, count = deep_point(problem, None if problem.d == 2 else Directions.of(None, seed, problem.frame).working)
-        return Median(point, count / problem.n, exact=False)
-    if problem.d > 2:
-        raise InputError(
-            f"the exact median takes at most 2 columns, and data has {problem.d}; use method='approximate'"
-        )
-    return _plane_median(problem)
+    is_exact(method, True)
+    return _on_a_line(problem, depth) if problem.d == 1 else find(problem, method, seed)
 
 
-def centerpoint(data: Any, *, backend: str = "auto") -> Median:
-    """A point of halfspace depth at least 1 / (d + 1), for d = 1 or 2. It is far cheaper than the median.
+def centerpoint(data: Any, *, backend: str = "auto", seed: int = 0) -> Median:
+    """A point of halfspace depth at least 1 / (d + 1). It is far cheaper than the median.
+
+    Its depth is checked exactly; where that would take over ten seconds, by `method="refined"`, and `.exact` is False.
 
     Examples
     --------
@@ -71,25 +78,120 @@ def centerpoint(data: Any, *, backend: str = "auto") -> Median:
     True
     """
     problem = Problem.of(data, backend)
-    if problem.d > 2:
-        raise InputError(f"centerpoint takes data with 1 or 2 columns, not {problem.d}")
     if problem.d == 1:
-        return _line_median(problem)
-    point, _ = deep_point(problem)
-    # Its depth is taken as a caller's query would be read.
-    count = int(problem.counts(problem.sample.with_points(point).read(problem.engine.survey))[0])
-    return Median(point, count / problem.n, exact=True) if 3 * count >= problem.n else _plane_median(problem)
+        return _on_a_line(problem, "halfspace")
+    point = _deep_point(problem, seed)
+    # A point of flat data leaves their flat when it is rounded, so a row is tried too.
+    for candidate in (point, _rows_near(problem, point, 1)[0]):
+        depth, is_sure = _halfspace_depth(problem, candidate, seed)
+        if round(depth * problem.n) * (problem.d + 1) >= problem.n:
+            return Median(candidate, depth, is_sure)
+    return _tukey(problem, "exact", seed)
 
 
-def _plane_median(problem: Problem) -> Median:
-    contours = Contours(problem)
-    level = contours.deepest_level
-    return Median(contours.lattice.floats([contours.exact([level])[0].centroid()])[0], level / problem.n, exact=True)
-
-
-def _line_median(problem: Problem) -> Median:
+def _on_a_line(problem: Problem, depth: str) -> Median:
     data, n = problem.numbers.data, problem.n
-    middle = np.partition(meanings(data)[0][:, 0], [(n - 1) // 2, n // 2])[[(n - 1) // 2, n // 2]]
-    point = float(sum(exact_value(value, 15 if data.digits[0] else 0) for value in middle.tolist()) / 2)
-    depths = to_host(problem.engine.halfspace_line(problem.numbers.at(np.array([[point]])), None, silent).depth)
-    return Median(np.array([point]), float(depths[0]), exact=True)
+    values = meanings(data)[0]
+    middle = np.partition(values[:, 0], [(n - 1) // 2, n // 2])[[(n - 1) // 2, n // 2]]
+    points = np.array([[float(sum(exact_value(value, 15 if data.digits[0] else 0) for value in middle.tolist()) / 2)]])
+    if depth == "simplicial":  # a row, above all a tied one, can be deeper
+        points = np.vstack([points, values])
+    depths = named_depth(depth, values, points, backend=problem.engine.name)
+    return Median(points[depths.argmax()], float(depths.max()), exact=True)
+
+
+def _deep_point(problem: Problem, seed: int) -> Floats:
+    if problem.d == 2:
+        return deep_point(problem)[0]
+    directions = Directions.of(None, seed, problem.frame).working
+    return steepest_ascent(problem, directions, *deep_point(problem, directions))
+
+
+def _halfspace_depth(problem: Problem, point: Floats, seed: int) -> tuple[float, bool]:
+    """As a caller's query would be read, and whether that is exact."""
+    own = problem.asking(point)
+    is_cheap = methods.exact_seconds("halfspace", problem.n, problem.d, 1) <= _SECONDS_TO_JUDGE
+    return float(to_host(halfspace_depths(own, "exact" if is_cheap else "refined", None, seed, silent)[0])[0]), is_cheap
+
+
+def _rows_near(problem: Problem, point: Floats, count: int) -> Floats:
+    frame, data = problem.frame, problem.numbers.data
+    offsets = np.clip(frame.rows(data) - (point - frame.centre) * frame.scale, -1e100, 1e100)
+    distances = np.linalg.norm(offsets @ frame.whiten(np.eye(problem.d)).T, axis=1)
+    return meanings(data.rows(np.sort(np.argsort(distances)[:count])))[0]
+
+
+def _tukey(problem: Problem, method: str, seed: int) -> Median:
+    n, d = problem.n, problem.d
+    is_cheap = n <= AUTO_EXACT_ROWS if d == 2 else solids.exact_seconds(n, d) <= solids.AUTO_EXACT_SECONDS
+    if not is_exact(method, is_cheap):
+        point = _deep_point(problem, seed)
+        depth = _halfspace_depth(problem, point, seed)[0]
+        depth = depth or float(to_host(halfspace_depths(problem.at(point[None]), "refined", None, seed, silent)[0])[0])
+        return Median(point, depth, exact=False)
+    if d == 2:
+        contours = Contours(problem)
+        level = contours.deepest_level
+        return Median(contours.lattice.floats([contours.exact([level])[0].centroid()])[0], level / n, exact=True)
+    chart = Chart.of(problem)
+    walls = solids.exact_walls(chart, range(-(-n // (d + 1)), n + 1), silent)
+    level = solids.deepest_level(chart, walls)
+    centroid = solids.Solid(problem, chart, level, True, *walls(level)).polytope.centroid
+    return Median(problem.from_working(chart.working(centroid)), level / n, exact=True)
+
+
+def _projection(problem: Problem, method: str, seed: int) -> Median:
+    exact = is_exact(method, methods.choose_method("projection", problem.n, problem.d, "auto") == "exact")
+    search = search_directions(problem, "exact" if exact else "random", None, seed)
+    point = centres.projection_median(problem, search.working)
+    found, _ = greatest_ratios(problem.at(point[None]), "random" if exact else "refined", search.reported, seed, silent)
+    return Median(point, float(to_host(found.depth)[0]), exact)
+
+
+def _simplicial(problem: Problem, method: str, seed: int) -> Median:
+    n, d = problem.n, problem.d
+    if is_exact(method, d == 2 and n <= crossings.AUTO_EXACT_ROWS):
+        if d > 2:
+            raise InputError(f"the exact simplicial median takes at most 2 columns, not {d}; use method='approximate'")
+        methods.check_time(
+            crossings.exact_seconds(n), f"the exact simplicial median of {n:,} rows", "method='approximate' is a search"
+        )
+        depths = simplicial_depths(problem, "exact", None, seed, silent)
+        point, count = crossings.deepest_crossing(problem)
+        if count / math.comb(n, 3) > depths.max():
+            return Median(point, count / math.comb(n, 3), exact=True)
+        return Median(meanings(problem.numbers.data)[0][depths.argmax()], float(depths.max()), exact=True)
+    own_method = _method_for("simplicial", problem, 1000)
+
+    def judge(points: Floats) -> Floats:
+        return simplicial_depths(problem.at(points), own_method, None, seed, silent)
+
+    point, best = searched_point(problem, judge)
+    rows = _rows_near(problem, point, _CENTRAL_ROWS)  # each is a corner of many simplices, which gives it a lead
+    own = problem.asking(rows)
+    depths = simplicial_depths(own, own_method, None, seed, silent)
+    if depths.max() > best:
+        point, best = rows[depths.argmax()], float(depths.max())
+    return Median(point, best, exact=False)
+
+
+def _oja(problem: Problem, method: str, seed: int) -> Median:
+    sets, log_unit = math.comb(problem.n, problem.d), oja_unit(problem)
+    exact = is_exact(method, sets <= centres.MOST_OJA_SETS) or problem.d == 2
+    if exact and problem.d > 2 and sets > 100 * centres.MOST_OJA_SETS:
+        raise InputError(f"the exact Oja median would hold {sets:,} simplices in memory; use method='approximate'")
+    point = centres.oja_median(problem, exact, seed)
+    means, _ = mean_determinants(
+        problem.at(point[None]), "exact" if exact else _method_for("oja", problem, 1), None, seed, silent
+    )
+    return Median(point, float(depth_of(means, log_unit)[0]), exact)
+
+
+def _spatial(problem: Problem, method: str, seed: int) -> Median:
+    point, has_converged = centres.spatial_median(problem)
+    depths = named_depth("spatial", meanings(problem.numbers.data)[0], point, backend=problem.engine.name)
+    return Median(point, float(depths[0]), has_converged)
+
+
+def _method_for(depth: str, problem: Problem, m: int) -> str:
+    return "exact" if methods.exact_seconds(depth, problem.n, problem.d, m) <= _SECONDS_TO_JUDGE else "random"

@@ -1,4 +1,4 @@
-"""Halfspace depth regions in the plane."""
+"""Halfspace depth regions."""
 
 import math
 from collections.abc import Iterable
@@ -9,16 +9,39 @@ from typing import Any
 
 import numpy as np
 
-from gpudepth.arrays import Floats
+from gpudepth.arrays import Floats, Integers
 from gpudepth.errors import InputError
+from gpudepth.inputs.frame import Frame
 from gpudepth.inputs.options import real_number
-from gpudepth.progress import progress_bar
+from gpudepth.location.chart import Chart
+from gpudepth.location.problem import Problem, is_exact
+from gpudepth.progress import Report, part_of, progress_bar
+from gpudepth.regions import solids
 from gpudepth.regions.contours import Contours
 from gpudepth.regions.lattice import Lattice
 from gpudepth.regions.polygon import Polygon
-from gpudepth.regions.problem import Problem, is_exact
+from gpudepth.regions.solids import Solid
 
 AUTO_EXACT_WORK = 2_000_000  # rows times levels
+
+
+@dataclass(frozen=True, eq=False)
+class _PlaneShape:
+    polygon: Polygon
+    lattice: Lattice
+
+    @property
+    def facets(self) -> list[Integers]:
+        k = len(self.polygon.corners)
+        return [np.array([i, (i + 1) % k]) for i in range(k if k > 2 else k // 2)]
+
+    def working_walls(self) -> tuple[Floats, Floats]:
+        forms = np.array([self.lattice.form(line) for line in self.polygon.lines] or [(0.0, 0.0, -1.0)])
+        return forms[:, :2], forms[:, 2]
+
+    def contains(self, points: Any) -> Any:
+        placed, like_input = self.lattice.read(points)
+        return like_input(placed.inside(self.polygon), "contains")
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,45 +50,63 @@ class Region:
 
     level: int
     vertices: Floats
-    """(k, 2), anticlockwise. There are two for a segment, one for a point and none if the region is empty."""
+    """(k, d); in the plane, anticlockwise. There are two for a segment, one for a point and none if it is empty."""
     volume: float
     exact: bool
     """If not, it holds the exact region."""
-    _polygon: Polygon = field(repr=False)
-    _lattice: Lattice = field(repr=False)
+    _shape: _PlaneShape | Solid = field(repr=False)
+    _frame: Frame = field(repr=False)
 
     @classmethod
     def of(cls, polygon: Polygon, lattice: Lattice, level: int, exact: bool = True) -> "Region":
-        return cls(level, lattice.floats(polygon.corners), lattice.area(polygon), exact, polygon, lattice)
+        shape = _PlaneShape(polygon, lattice)
+        return cls(level, lattice.floats(polygon.corners), lattice.area(polygon), exact, shape, lattice.frame)
+
+    @property
+    def halfspaces(self) -> Floats:
+        """(k, d + 1). The region is where a . x <= b for each row (a, b)."""
+        normals, limits = self._shape.working_walls()
+        normals = normals * self._frame.scale
+        table = np.column_stack([normals, limits + normals @ self._frame.centre])
+        sizes = np.abs(normals).max(axis=1, keepdims=True)
+        return np.asarray(table / np.where(sizes > 0, sizes, 1))
+
+    @property
+    def facets(self) -> list[Integers]:
+        """For each face of dimension d - 1, its vertices' numbers; up to three dimensions, in order round it."""
+        return self._shape.facets
 
     def contains(self, points: Any) -> Any:
-        """Whether each of the (m, 2) points lies in the region, boundary included.
+        """Whether each of the (m, d) points lies in the region, boundary included.
 
         The test is exact, so a vertex that had to be rounded may fall just outside.
         """
-        placed, like_input = self._lattice.read(points)
-        return like_input(placed.inside(self._polygon), "contains")
+        return self._shape.contains(points)
 
     @property
     def __geo_interface__(self) -> dict[str, Any]:
+        if self.vertices.shape[1] != 2:
+            raise InputError(
+                f"GeoJSON is for regions in the plane, and this one has {self.vertices.shape[1]} coordinates"
+            )
         return feature(self.vertices, level=self.level, exact=self.exact)
 
 
 def depth_regions(
     data: Any, levels: Any = None, *, method: str = "auto", backend: str = "auto", progress: bool = False
 ) -> list[Region]:
-    """The halfspace depth regions of planar data.
+    """The halfspace depth regions of a sample.
 
     Parameters
     ----------
     data
-        (n, 2).
+        (n, d), or (n,) for d = 1.
     levels
         One or several. An integer is a count k; a float below 1 means k = ceil(level x n). Left out, every level
         from 1 to the deepest.
     method
-        "exact", or "approximate" for the envelope of quantiles in 256 directions. "auto" is exact while n times the
-        number of levels is at most 2,000,000, all levels counting as n / 2.
+        "exact", or "approximate" for the envelope of quantiles in 256 directions, or 2,000 above the plane.
+        The guide has the table for "auto".
     backend, progress
         As for `halfspace_depth`.
 
@@ -78,8 +119,11 @@ def depth_regions(
     >>> [(region.level, region.volume) for region in depth_regions([[0, 0], [2, 0], [2, 2], [0, 2]])]
     [(1, 4.0), (2, 0.0)]
     """
-    problem = Problem.planar(data, backend, "depth_regions")
+    problem = Problem.of(data, backend)
     counts = None if levels is None else level_counts(levels, problem.n)
+    if problem.d != 2:
+        with progress_bar(progress, "depth regions") as report:
+            return _solid_regions(problem, counts, method, report) if counts != [] else []
     work = problem.n * (problem.n // 2 if counts is None else len(set(counts)))
     exact = is_exact(method, work <= AUTO_EXACT_WORK)
     contours = Contours(problem)
@@ -88,6 +132,22 @@ def depth_regions(
         polygons = (contours.exact if exact else contours.envelopes)(rising, report) if rising else []
     regions = {k: Region.of(polygon, contours.lattice, k, exact) for k, polygon in zip(rising, polygons, strict=True)}
     return [regions[level] for level in counts or rising]
+
+
+def _solid_regions(problem: Problem, counts: list[int] | None, method: str, report: Report) -> list[Region]:
+    exact = is_exact(method, solids.exact_seconds(problem.n, problem.d) <= solids.AUTO_EXACT_SECONDS)
+    chart = Chart.of(problem)
+    levels = list(range(1, problem.n + 1)) if counts is None else sorted(set(counts))
+    if exact:
+        walls = solids.exact_walls(chart, range(levels[0], levels[-1] + 1), part_of(report, 0.5))
+    else:
+        walls = solids.envelope_walls(problem, chart, levels, part_of(report, 0.5))
+    levels, regions = levels if counts else levels[: solids.deepest_level(chart, walls)], {}
+    for level in levels:
+        solid = Solid(problem, chart, level, exact, *walls(level))
+        regions[level] = Region(level, solid.vertices, solid.volume, exact, solid, problem.frame)
+        report(0.5 / len(levels))
+    return [regions[level] for level in counts or levels]
 
 
 def central_region(data: Any, share: float = 0.5, *, backend: str = "auto") -> Region:

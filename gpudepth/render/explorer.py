@@ -12,10 +12,10 @@ from itertools import count
 import numpy as np
 
 from gpudepth.arrays import Floats
+from gpudepth.location.problem import Problem
 from gpudepth.regions.bag import Bagplot, bagplot
 from gpudepth.regions.bands import DEFAULT_BANDS, Bands, depth_bands
 from gpudepth.regions.grid import DEPTHS, checked_extent
-from gpudepth.regions.problem import Problem
 from gpudepth.render.background import Latest
 from gpudepth.render.layers import MOST_DOTS, Cloud
 from gpudepth.render.viewport import Box, Viewport

@@ -16,8 +16,8 @@ from gpudepth.arrays import Floats
 from gpudepth.errors import GraphicsError, InputError
 from gpudepth.inputs.decimals import meanings
 from gpudepth.io import atomic_path
+from gpudepth.location.problem import Problem
 from gpudepth.regions.bands import DEFAULT_BANDS
-from gpudepth.regions.problem import Problem
 from gpudepth.render.context import DRIVER_HELP, canvas, debug_output, pixels_of, raw_gl
 from gpudepth.render.explorer import Explorer
 from gpudepth.render.screen import Screen, plot_box, readout, status

@@ -16,6 +16,7 @@ using Word = unsigned long long;
 #define KERNEL extern "C" __global__ __launch_bounds__(256, 1)
 #define DEVICE __device__ __forceinline__
 #define RARE __device__ __noinline__
+#define HOT DEVICE
 #define SHARED __shared__
 #define TABLE __device__ const
 #define UNROLL _Pragma("unroll")
@@ -56,6 +57,8 @@ DEVICE void sync() { __syncthreads(); }
 #define PRAGMA(text) _Pragma(#text)
 #define EACH_LANE_SUM(total) PRAGMA(omp simd reduction(+ : total))
 #endif
+
+#define HOT RARE  // a loop that the host vectorises only when it stands alone
 
 inline constexpr bool kOnGpu = false;
 

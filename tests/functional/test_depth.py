@@ -5,6 +5,8 @@ from hypothesis import strategies as st
 
 from gpudepth import InputError, configure, depth_regions, functional_depth, halfspace_depth, projection_depth
 from gpudepth.functional.depth import DEPTHS
+from gpudepth.location.depths import DEPTHS as LOCATION_DEPTHS
+from gpudepth.location.depths import named_depth
 from tests import curve_oracle as oracle
 
 LINE_DEPTHS = ("halfspace", "projection", "fraiman-muniz", "modified-band", "band", "extremal")
@@ -236,3 +238,36 @@ def damaged(value, *places, shape=(4, 300)):
 def test_bad_input_is_named(quick_backend, curves, options, message):
     with pytest.raises(InputError, match=message):
         functional_depth(curves, **options, backend=quick_backend)
+
+
+@pytest.mark.parametrize("d", [1, 2, 3])
+@pytest.mark.parametrize(
+    ("depth", "options"),
+    [
+        ("halfspace", {"method": "exact"}),
+        ("projection", {"method": "exact"}),
+        ("simplicial", {}),
+        ("simplicial", {"samples": 200}),
+        ("oja", {}),
+        ("oja", {"samples": 200}),
+        ("spatial", {}),
+        ("spatial", {"whiten": True}),
+    ],
+)
+def test_each_depth_of_points_is_taken_at_every_grid_point(quick_backend, depth, options, d):
+    curves = np.random.default_rng(d).normal(size=(10, 3, d)).round(1)
+    curves[2, 1] = curves[7, 2, 0] = np.nan
+    found = functional_depth(curves, depth=depth, nan_policy="omit", pointwise=True, backend=quick_backend, **options)
+    expected = np.full((10, 3), np.nan)
+    for t in range(3):
+        seen = ~np.isnan(curves[:, t]).any(axis=1)
+        expected[seen, t] = named_depth(depth, curves[seen, t], **({} if d == 1 and "samples" in options else options))
+    np.testing.assert_allclose(found.pointwise, expected, atol=1e-7)
+    np.testing.assert_allclose(found.depth, np.nanmean(expected, axis=1), atol=1e-7)
+
+
+@pytest.mark.parametrize("depth", LOCATION_DEPTHS)
+def test_a_grid_point_where_all_curves_meet_has_depth_one(depth):
+    curves = np.random.default_rng(0).normal(size=(9, 2, 2))
+    curves[:, 0] = 0.3
+    np.testing.assert_allclose(functional_depth(curves, depth=depth, pointwise=True).pointwise[:, 0], 1)

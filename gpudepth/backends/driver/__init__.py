@@ -4,7 +4,20 @@ from collections.abc import Callable
 from typing import Concatenate, ParamSpec, TypeVar
 
 from gpudepth.backends.device import Device
-from gpudepth.backends.driver import band, curves, grid, halfspace, plane, projection, reading, sectors, stack
+from gpudepth.backends.driver import (
+    band,
+    curves,
+    descent,
+    flags,
+    grid,
+    halfspace,
+    plane,
+    projection,
+    reading,
+    sectors,
+    stack,
+    sums,
+)
 from gpudepth.backends.driver.workspace import Workspace
 
 _Arguments = ParamSpec("_Arguments")
@@ -34,6 +47,14 @@ class KernelBackend:
         self.stack_plane = self._operation(plane.stack_plane)
         self.stack_halfspace = self._operation(stack.stack_halfspace)
         self.stack_outlyingness = self._operation(stack.stack_outlyingness)
+        self.stack_space = self._operation(flags.stack_space)
+        self.stack_simplices = self._operation(flags.stack_simplices)
+        self.stack_determinants = self._operation(flags.stack_determinants)
+        self.stack_unit_vectors = self._operation(sums.stack_unit_vectors)
+        self.count_holding = self._operation(sums.count_holding)
+        self.sum_magnitudes = self._operation(sums.sum_magnitudes)
+        self.descend = self._operation(descent.descend)
+        self.weights_above = self._operation(descent.weights_above)
 
     def _operation(self, plan: Callable[Concatenate[Workspace, _Arguments], _Result]) -> Callable[_Arguments, _Result]:
         """Runs a plan on the device, and again with smaller tiles each time that memory runs out."""

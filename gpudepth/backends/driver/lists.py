@@ -70,6 +70,6 @@ class ListOrder:
         self._sorted = self._device.empty((self._batch, n)) if self._sorted is None else self._sorted
         return [
             *self._bucketing(lists, count),
-            self._launch("sort_lists", n, count, self._bucketed, n, count, self._sorted),
+            self._launch("sort_lists", n, count, n, count, self._buckets, self._edges, self._bucketed, self._sorted),
             self._launch("scale_lists", 0, count, self._sorted, n, KINDS.index(kind), noises, standards),
         ]

@@ -11,7 +11,7 @@ from gpudepth.backends.arcs import ARC_CELLS, ARCS
 from gpudepth.backends.base import Found
 from gpudepth.backends.driver.cloud import Cloud, query_tiles
 from gpudepth.backends.driver.keys import Histograms
-from gpudepth.backends.driver.reading import POINT_WIDTH, kernels_can_scale, plane_points, stacked
+from gpudepth.backends.driver.reading import MISSING, POINT_WIDTH, exact_points, point_exponents, stacked
 from gpudepth.backends.driver.scores import empty_result, unpack_scores
 from gpudepth.backends.driver.workspace import Batches, Workspace, size, spans
 from gpudepth.backends.launch import POSITION, From, Launch
@@ -25,7 +25,6 @@ _TURN_BITS = 24
 _MOST_CELL_BITS = 12
 _PLAN_WIDTH = 3
 _SWEEP_THREADS = 32  # an open cell has few points
-_MISSING = 3.0  # as in kernels/plane_point.cuh
 _VIEW_ROWS = 32  # a view only sets the speed
 _LEAST_ROWS_ALONE = 4000  # from here a sample fills the processor, and merging its ties pays for a plan of its own
 
@@ -35,7 +34,7 @@ def halfspace_plane(
 ) -> Found:
     device, m = space.device, len(numbers.queries)
     exponents, view = _plane_coordinates(frame, numbers.places)
-    stage = partial(plane_points, space, places=numbers.places, exponents=exponents)
+    stage = partial(exact_points, space, d=2, places=numbers.places, exponents=exponents)
     data = Cloud.of(device, stage(numbers.data), weights, merge=frame.has_ties)
     found, undecided, floors = empty_result(device, m), np.zeros(m, bool), np.empty((m, arcs), np.int32)
     for span, queries in query_tiles(space, numbers, data, stage):
@@ -67,10 +66,8 @@ def stack_plane(space: Workspace, stack: Stack, report: Report) -> Floats:
     if n >= _LEAST_ROWS_ALONE:
         return stack.each(alone)
     exponents, views = _plane_coordinates(Frame.fit(numbers, samples=g, most_rows=_VIEW_ROWS), numbers.places)
-    if not all(kernels_can_scale(table, numbers.places, exponents) for table in (numbers.data, numbers.queries)):
-        return stack.each(alone)
-    stage = partial(plane_points, space, places=numbers.places, exponents=exponents)
-    data, queries = (Cloud.of(device, rows.reshape(-1, POINT_WIDTH)) for rows in stacked(space, stack, stage, _MISSING))
+    stage = partial(exact_points, space, d=2, places=numbers.places, exponents=exponents)
+    data, queries = (Cloud.of(device, rows.reshape(-1, POINT_WIDTH)) for rows in stacked(space, stack, stage, MISSING))
     best, flags, _ = _least_weights(space, data, queries, device.upload(views), 0, report)
     counts = stack.counts[:, None]
     depths = stack.where_known((to_host(best).reshape(g, m) - (n - counts)) / counts.clip(1))
@@ -80,14 +77,11 @@ def stack_plane(space: Workspace, stack: Stack, report: Report) -> Floats:
 
 
 def _plane_coordinates(frame: Frame, places: Integers) -> tuple[Integers, Floats]:
-    """The powers of two that, with 10^places, come close to the frame's scales; and the views in those units."""
-    distinct, which = np.unique(places, return_inverse=True)
-    bits = np.array([(10**p).bit_length() for p in distinct.tolist()])
-    ratios = np.array([10**p / 2**b for p, b in zip(distinct.tolist(), bits.tolist(), strict=True)])[which].reshape(
-        -1, 2
-    )
+    """The points' exponents, and each sample's view in their units."""
+    exponents, ratios = point_exponents(frame, places)
+    ratios = ratios.reshape(-1, 2)
     views = (frame.plane_view / ratios[:, None, :]).reshape(-1, 4)
-    return np.frexp(frame.scale.ravel())[1] - bits[which] - 1, np.hstack([frame.centre * frame.scale * ratios, views])
+    return exponents, np.hstack([frame.centre * frame.scale * ratios, views])
 
 
 def _least_weights(

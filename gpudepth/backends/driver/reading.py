@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from gpudepth.arrays import Array, Integers, to_host
+from gpudepth.arrays import Array, Floats, Integers, to_host
 from gpudepth.backends.driver.workspace import Workspace, size
 from gpudepth.backends.twins import reading as twin
 from gpudepth.inputs.decimals import LONG, MOST_PLACES, UNUSUAL
@@ -14,6 +14,7 @@ from gpudepth.inputs.stack import Stack
 from gpudepth.inputs.table import Table
 
 POINT_WIDTH = 5
+MISSING = 3.0  # a state in kernels/plane_point.cuh
 
 
 def _tile_cells(space: Workspace) -> int:
@@ -63,45 +64,63 @@ def working_rows(space: Workspace, table: Table, frame: Frame) -> Array:
     return rows
 
 
-def kernels_can_scale(table: Table, places: Integers, exponents: Integers) -> bool:
-    return not (table.unusual or places.max() > MOST_PLACES or np.abs(exponents).max() > 1000)
+def point_exponents(frame: Frame, places: Integers) -> tuple[Integers, Floats]:
+    """The powers of two that, with 10^places, come close to the frame's scales; and the ratios of the two."""
+    distinct, which = np.unique(places, return_inverse=True)
+    bits = np.array([(10**p).bit_length() for p in distinct.tolist()])
+    ratios = np.array([10**p / 2**b for p, b in zip(distinct.tolist(), bits.tolist(), strict=True)])
+    return np.frexp(frame.scale.ravel())[1] - bits[which] - 1, ratios[which]
 
 
-def plane_points(space: Workspace, table: Table, places: Integers, exponents: Integers) -> Array:
-    """meaning * 10^places * 2^exponents, laid out as in kernels/plane_point.cuh, a point for each two columns."""
-    device, samples = space.device, table.width // 2
-    if not kernels_can_scale(table, places, exponents):
-        return device.upload(twin.plane_points(table, places, exponents))
-    points = device.empty((len(table), samples * POINT_WIDTH))
+def exact_points(space: Workspace, table: Table, d: int, places: Integers, exponents: Integers) -> Array:
+    """meaning * 10^places * 2^exponents. Each d columns become d pairs and a state, as in kernels/plane_point.cuh."""
+    device, samples = space.device, table.width // d
+    if table.unusual or places.max() > MOST_PLACES or np.abs(exponents).max() > 1000:
+        return device.upload(twin.exact_points(table, d, places, exponents))
+    points = device.empty((len(table), samples * (2 * d + 1)))
     options = [device.upload(array) for array in (table.digits, places.astype(np.int32), np.ldexp(1.0, exponents))]
 
     def convert(span: slice, values: Array) -> None:
         count = size(span) * samples
-        device.launch("scale_plane_points", device.blocks(count), values, count, samples, *options, points[span])
+        device.launch("scale_points", device.blocks(count), values, count, samples, d, *options, points[span])
 
     _for_each_tile(space, table, convert)
     return points
 
 
-def stacked(space: Workspace, stack: Stack, stage: Callable[[Table], Array], filler: float) -> tuple[Array, Array]:
-    """The data and the queries, staged and then laid out as (samples, rows, width). A missing row holds `filler`."""
+def stacked(
+    space: Workspace, stack: Stack, stage: Callable[[Table], Array], filler: float, *, by_column: bool = False
+) -> tuple[Array, Array]:
+    """The data and the queries, staged, as (samples, rows, width) or its transpose. A missing row holds `filler`."""
     device, g = space.device, len(stack)
 
     def laid_out(table: Table, missing: Array) -> Array:
         rows, n = stage(table), len(table)
-        if g == 1 and not missing.any():
-            return rows.reshape(1, *rows.shape)
-        result, flags = (
-            device.empty((g, n, rows.shape[1] // g)),
-            device.upload(missing.astype(np.uint8)) if missing.any() else None,
-        )
-        device.launch("stack_rows", device.blocks(n, g), rows, flags, n, g, result.shape[2], filler, result)
+        if g == 1 and not by_column and not missing.any():
+            return rows[None]
+        width, flags = rows.shape[1] // g, device.upload(missing.astype(np.uint8)) if missing.any() else None
+        result = device.empty((g, width, n) if by_column else (g, n, width))
+        device.launch("stack_rows", device.blocks(n, g), rows, flags, n, g, width, filler, int(by_column), result)
         return result
 
     data = laid_out(stack.numbers.data, stack.missing)
     return data, data if stack.numbers.points is None else laid_out(stack.numbers.points, stack.queries_missing)
 
 
-def stacked_rows(space: Workspace, stack: Stack) -> tuple[Array, Array]:
+def stacked_rows(space: Workspace, stack: Stack, frame: Frame, *, by_column: bool = False) -> tuple[Array, Array]:
     """In working coordinates."""
-    return stacked(space, stack, lambda table: working_rows(space, table, stack.frame), np.nan)
+    return stacked(space, stack, lambda table: working_rows(space, table, frame), np.nan, by_column=by_column)
+
+
+def mapped_rows(space: Workspace, data: Array, queries: Array, maps: Floats) -> tuple[Array, Array]:
+    """From (samples, rows, d) to (samples, d, rows), along each sample's d directions."""
+    device, (g, d, _), directions = space.device, maps.shape, space.device.upload(maps)
+
+    def mapped(rows: Array) -> Array:
+        n = rows.shape[1]
+        columns = device.empty((g, d, n))
+        device.launch("project_stack", device.blocks(n, g * d), rows, n, d, directions, d, 0, g * d, 1, 0, columns)
+        return columns
+
+    columns = mapped(data)
+    return columns, columns if queries is data else mapped(queries)

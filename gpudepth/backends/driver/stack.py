@@ -36,7 +36,9 @@ class _Waves:
         own_bytes = list_bytes(n, m) + 8 * (n + m)
         lanes = space.lanes(own_bytes)
         batch = min(directions.size // directions.shape[2], space.batch(4 * (n + m)), space.fitting(own_bytes, lanes))
-        return cls(space, stack, *stacked_rows(space, stack), space.device.upload(directions), lanes, batch)
+        return cls(
+            space, stack, *stacked_rows(space, stack, stack.frame), space.device.upload(directions), lanes, batch
+        )
 
     def tiles(self) -> list[slice]:
         g, n, m, d = self.stack.shape

@@ -2,7 +2,19 @@
 
 import numpy as np
 
-from gpudepth.backends.twins import curves, grid, halfspace, plane, projection, reading, sectors, stack
+from gpudepth.backends.twins import (
+    curves,
+    descent,
+    flags,
+    grid,
+    halfspace,
+    plane,
+    projection,
+    reading,
+    sectors,
+    stack,
+    sums,
+)
 
 
 class NumpyBackend:
@@ -25,3 +37,11 @@ class NumpyBackend:
     stack_plane = staticmethod(stack.stack_plane)
     stack_halfspace = staticmethod(stack.stack_halfspace)
     stack_outlyingness = staticmethod(stack.stack_outlyingness)
+    stack_space = staticmethod(flags.stack_space)
+    stack_simplices = staticmethod(flags.stack_simplices)
+    stack_determinants = staticmethod(flags.stack_determinants)
+    stack_unit_vectors = staticmethod(sums.stack_unit_vectors)
+    count_holding = staticmethod(sums.count_holding)
+    sum_magnitudes = staticmethod(sums.sum_magnitudes)
+    descend = staticmethod(descent.descend)
+    weights_above = staticmethod(descent.weights_above)

@@ -25,7 +25,7 @@ def working_columns(numbers: Numbers, frame: Frame) -> tuple[Floats, Floats]:
 
 
 def project(columns: Floats, direction: Floats) -> tuple[Floats, Floats]:
-    """Each row's projection, and its tolerance. Several directions are given as (d, k, 1)."""
+    """Each row's projection, and its tolerance. Several directions are (d, k, 1), and one for each row is (d, n)."""
     values, sizes = np.zeros((2, *direction.shape[1:-1], columns.shape[1]))
     for column, factor in zip(columns, direction, strict=True):
         terms = column * factor

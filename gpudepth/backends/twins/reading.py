@@ -70,9 +70,9 @@ def line_ranks(numbers: Numbers) -> tuple[Floats, Floats]:
     return ranks[: len(numbers.data)], ranks[len(numbers.data) :]
 
 
-def plane_points(table: Table, places: Integers, exponents: Integers) -> Floats:
-    """meaning * 10^places * 2^exponents, laid out as in kernels/plane_point.cuh."""
-    points = np.zeros((len(table), 5))
+def exact_points(table: Table, d: int, places: Integers, exponents: Integers) -> Floats:
+    """meaning * 10^places * 2^exponents. Each d columns become d pairs and a state, as in kernels/plane_point.cuh."""
+    points = np.zeros((len(table), table.width // d, 2 * d + 1))
     values = table.host_floats()
     for column, (most, exponent) in enumerate(zip(places.tolist(), exponents.tolist(), strict=True)):
         mantissas, own = as_decimals(values[:, column], int(table.digits[column]))
@@ -86,9 +86,9 @@ def plane_points(table: Table, places: Integers, exponents: Integers) -> Floats:
             exact, inverse = exact_column(table.rows(np.flatnonzero(is_odd)), column)
             factor = 10**most * Fraction(2) ** exponent
             parts[is_odd] = np.array([_coordinate(value * factor) for value in exact])[inverse]
-        points[:, 2 * column : 2 * column + 2] = parts[:, :2]
-        points[:, 4] = np.maximum(points[:, 4], parts[:, 2])
-    return points
+        own_points, k = points[:, column // d], column % d
+        own_points[:, 2 * k : 2 * k + 2], own_points[:, -1] = parts[:, :2], np.maximum(own_points[:, -1], parts[:, 2])
+    return points.reshape(len(table), points.shape[1] * points.shape[2])
 
 
 def _coordinate(value: Fraction) -> tuple[float, float, float]:

@@ -1,6 +1,6 @@
-"""A checked sample, with what every function of this package does first."""
+"""A checked sample, with what every function of points does first."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from gpudepth.errors import InputError
 from gpudepth.inputs.frame import Frame
 from gpudepth.inputs.options import one_of
 from gpudepth.inputs.sample import Numbers, Sample
+from gpudepth.inputs.stack import Stack
 from gpudepth.progress import silent
 
 METHODS = ("auto", "exact", "approximate")
@@ -48,6 +49,23 @@ class Problem:
         return len(self.numbers.data)
 
     @property
+    def m(self) -> int:
+        return len(self.numbers.queries)
+
+    @property
+    def stack(self) -> Stack:
+        return Stack.of(self.numbers, self.frame)
+
+    def asking(self, points: Any) -> "Problem":
+        """With a caller's points as the queries."""
+        sample = self.sample.with_points(points)
+        return replace(self, sample=sample, numbers=sample.read(self.engine.survey))
+
+    def at(self, points: Floats) -> "Problem":
+        """With computed points, in the caller's coordinates, as the queries."""
+        return replace(self, numbers=self.numbers.at(points))
+
+    @property
     def d(self) -> int:
         return self.numbers.data.width
 
@@ -60,8 +78,12 @@ class Problem:
         return rows / self.frame.scale + self.frame.centre
 
     def counts(self, numbers: Numbers, directions: Floats | None = None) -> Integers:
-        """The queries' halfspace depths as counts: over the directions, or exact in the plane."""
-        if directions is None:
+        """The queries' halfspace depths as counts: over the directions, or exact."""
+        if directions is None and self.d > 2:
+            return np.array(np.rint(self.engine.stack_space(Stack.of(numbers), None, silent)[0] * self.n), np.int64)
+        if self.d == 1:
+            found = self.engine.halfspace_line(numbers, None, silent)
+        elif directions is None:
             found = self.engine.halfspace_plane(numbers, self.frame, None, silent)
         else:
             found = self.engine.halfspace_directions(numbers, self.frame, directions, None, silent)

@@ -1,0 +1,90 @@
+"""Simplices drawn at random from the data, as linear forms of a query's homogeneous coordinates."""
+
+import math
+from collections.abc import Iterator
+from itertools import chain, combinations, islice
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpudepth.arrays import Floats, Integers
+from gpudepth.backends.twins.sums import unit_vectors
+from gpudepth.errors import InputError
+from gpudepth.inputs.options import whole_number
+
+DEFAULT_SAMPLES = 10_000
+MOST_SAMPLES = 2**30
+_FLATNESS = 1e-12
+_MOST_PIECES = 1000  # of one flat simplex
+_CELLS_A_BATCH = 2**19
+
+
+def sample_count(samples: object) -> int:
+    return whole_number("samples", DEFAULT_SAMPLES if samples is None else samples, 2, MOST_SAMPLES)
+
+
+def drawn_sets(n: int, size: int, samples: int, seed: object) -> Iterator[Integers]:
+    """Batches of sets of `size` distinct rows (Floyd's method)."""
+    random, step = np.random.default_rng(whole_number("seed", seed, 0)), max(1, _CELLS_A_BATCH // size**2)
+    for first in range(0, samples, step):
+        sets = random.integers(0, np.arange(n - size + 1, n + 1), (min(step, samples - first), size))
+        for k in range(1, size):
+            sets[(sets[:, :k] == sets[:, k, None]).any(axis=1), k] = n - size + k
+        yield sets
+
+
+def all_sets(n: int, size: int, step: int) -> Iterator[Integers]:
+    """Every set, in batches."""
+    sets = combinations(range(n), size)
+    while len(batch := np.fromiter(chain.from_iterable(islice(sets, step)), np.int64)):
+        yield batch.reshape(-1, size)
+
+
+def homogeneous(rows: Floats) -> Floats:
+    return np.column_stack([rows, np.ones(len(rows))])
+
+
+def rays(rows: Floats) -> Floats:
+    """Homogeneous coordinates of length 1. A point is in a simplex if its ray is in the cone of the corners' rays."""
+    return unit_vectors(homogeneous(rows).T).T
+
+
+def holding_forms(corners: Floats) -> tuple[Floats, NDArray[np.bool_]]:
+    """From the rays of simplices (k, d + 1, d + 1), the pieces that `count_holding` takes.
+
+    A flat simplex is the union of the simplices of its own dimension among its corners.
+    """
+    width = corners.shape[1]
+    gains = np.linalg.svd(corners, compute_uv=False)
+    ranks, owners, forms = (gains > _FLATNESS * gains[:, :1]).sum(axis=1), [], []
+    for rank in np.unique(ranks).tolist():
+        if math.comb(width, rank) > _MOST_PIECES:
+            raise InputError(f"the data are too flat to sample simplices in {width - 1} dimensions; leave out columns")
+        subsets, chosen = np.array(list(combinations(range(width), rank))), np.flatnonzero(ranks == rank)
+        left, gains, right = np.linalg.svd(corners[chosen][:, subsets].reshape(-1, rank, width))
+        is_whole = gains[:, -1] >= np.minimum(_FLATNESS, gains[:, -1].reshape(len(chosen), -1).max(axis=1)).repeat(
+            len(subsets)
+        )
+        left, gains, right = left[is_whole], gains[is_whole], right[is_whole]
+        shares, normals = left / gains[:, None] @ right[:, :rank], right[:, rank:]
+        sides = np.concatenate([shares, normals, -normals.sum(axis=1, keepdims=True)], axis=1)
+        lengths = np.linalg.norm(sides, axis=2, keepdims=True)
+        forms.append(sides / (_FLATNESS * np.where(lengths > 0, lengths, 1)))
+        owners.append(chosen.repeat(len(subsets))[is_whole])
+    return np.concatenate(forms), np.diff(np.concatenate(owners), append=-1) != 0
+
+
+def planes_through(corners: Floats) -> tuple[Floats, Floats, Floats]:
+    """For (k, d, d) sets of points: a plane's unit normal, its limit, and the volume that their edges span."""
+    corners = np.take_along_axis(corners, np.argsort(np.abs(corners).max(axis=2))[:, :, None], axis=1)  # a far one last
+    if corners.shape[2] == 1:
+        return np.ones((len(corners), 1)), corners[:, 0, 0], np.ones(len(corners))
+    axes, triangle = np.linalg.qr((corners[:, 1:] - corners[:, :1]).mT, mode="complete")
+    normals = axes[:, :, -1]
+    return normals, (normals * corners[:, 0]).sum(axis=1), np.diagonal(triangle, axis1=1, axis2=2).prod(axis=1)
+
+
+def determinant_forms(corners: Floats) -> Floats:
+    """The forms that give, up to its sign, the determinant of each set's offsets from a query."""
+    normals, limits, sizes = planes_through(corners)
+    return np.asarray(np.column_stack([normals, -limits]) * sizes[:, None])

@@ -1,0 +1,89 @@
+"""Figures of data in any dimension."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from mpl_toolkits.mplot3d.art3d import Poly3DCollection
+
+from gpudepth import palette
+from gpudepth.arrays import to_host
+from gpudepth.errors import InputError
+from gpudepth.inputs.table import as_array, as_table
+from gpudepth.location.depths import named_depth
+from gpudepth.plot.axes import MOST_VECTOR_MARKS, axes_or_current, legend_above
+from gpudepth.regions import scale_curve as scale
+from gpudepth.regions.region import depth_regions
+
+
+def regions_3d(
+    data: Any, levels: Any = (0.02, 0.1, 0.25), *, ax: Any = None, points: bool = True, **options: Any
+) -> Any:
+    """Nested depth regions of (n, 3) data, on axes with `projection="3d"`. The options are those of `depth_regions`."""
+    table = as_table(data, "data")
+    if table.width != 3:
+        raise InputError(f"regions_3d takes data with 3 columns, not {table.width}")
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.gcf().add_subplot(projection="3d")
+    if ax.name != "3d":
+        raise InputError("regions_3d needs axes that were made with projection='3d'")
+    regions = sorted(depth_regions(data, levels, **options), key=lambda region: region.level)
+    regions, rows = [region for region in regions if len(region.vertices)], table.host_floats()
+    ax.computed_zorder = False  # the deeper is drawn over the shallower
+    for k, (region, colour) in enumerate(
+        zip(regions, palette.shades(np.linspace(1, 0.4, len(regions))[::-1]), strict=True)
+    ):
+        style = {"label": f"depth {region.level / len(rows):.3g}", "zorder": k}
+        if faces := [region.vertices[facet] for facet in region.facets]:
+            alpha = 0.2 + 0.5 * (k + 1) / len(regions)
+            edges = (*0.6 * colour, 0.35)
+            ax.add_collection3d(
+                Poly3DCollection(faces, facecolors=[(*colour, alpha / 1.5)], edgecolors=[edges], lw=0.3, **style)
+            )
+        else:
+            ax.plot(*region.vertices.T, "o-", color=colour, linewidth=4, **style)
+    shown = rows[:: len(rows) // MOST_VECTOR_MARKS + 1]
+    ax.plot(*shown.T, "o", color=palette.INK, ms=2, alpha=0.5 * points, mew=0, zorder=len(regions))
+    for axis, name in zip((ax.xaxis, ax.yaxis, ax.zaxis), table.columns or (), strict=False):
+        axis.set_label_text(str(name), parse_math=False)
+    if regions:
+        legend_above(ax)
+    return ax
+
+
+def dd_plot(
+    first: Any, second: Any, *, ax: Axes | None = None, depth: str = "halfspace",
+    names: Sequence[str] = ("first", "second"), **options: Any,
+) -> Axes:  # fmt: skip
+    """Each point's depth in one sample against its depth in the other. Like samples lie along the diagonal.
+
+    The options go to the depth's function.
+    """
+    ax, top = axes_or_current(ax), 0.0
+    for points, name, colour, marker in zip((first, second), names, (palette.EDGE, palette.OUTLIER), "o^", strict=True):
+        x, y = (
+            to_host(as_array(named_depth(depth, sample, points, **options), "depths")) for sample in (first, second)
+        )
+        size, alpha = float(np.clip(12 * len(x) ** -0.22, 1, 5)), float(np.clip(15 * len(x) ** -0.5, 0.05, 0.8))
+        ax.plot(x, y, marker, color=colour, ms=size, alpha=alpha, mew=0, rasterized=len(x) > MOST_VECTOR_MARKS)
+        ax.plot([], [], marker, color=colour, ms=5, label=name.replace("$", r"\$"))
+        top = max(top, x.max(), y.max())
+    ax.plot([0, top], [0, top], color="0.6", linewidth=0.8, zorder=0)
+    ax.set_xlabel(f"{depth} depth in {names[0]}", parse_math=False)
+    ax.set_ylabel(f"{depth} depth in {names[1]}", parse_math=False)
+    ax.set_aspect("equal")
+    legend_above(ax)
+    return ax
+
+
+def scale_curve(data: Any, *, ax: Axes | None = None, label: str | None = None, **options: Any) -> Axes:
+    """`data` is a `ScaleCurve`, or (n, d) data for `gpudepth.scale_curve` with the options. Call it once a sample."""
+    found, ax = data if isinstance(data, scale.ScaleCurve) else scale.scale_curve(data, **options), axes_or_current(ax)
+    ax.plot(found.shares, found.volumes, marker=".", label=label)
+    ax.set(xlabel="share of the data, deepest first", ylabel="volume of their hull")
+    if label:
+        legend_above(ax)
+    return ax

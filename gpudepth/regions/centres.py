@@ -1,0 +1,124 @@
+"""The points of greatest spatial, Oja and projection depth. Each minimises a convex function."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from gpudepth.arrays import Floats
+from gpudepth.backends.twins.sums import unit_vectors
+from gpudepth.inputs.decimals import meanings
+from gpudepth.location.chart import Chart
+from gpudepth.location.problem import Problem
+from gpudepth.location.projection import standardisation
+from gpudepth.location.sampling import all_sets, determinant_forms, drawn_sets
+from gpudepth.location.spatial import one_unit
+from gpudepth.progress import silent
+from gpudepth.regions.polytope import largest_ball
+
+MOST_OJA_SETS = 300_000
+_OJA_SAMPLES = 20_000
+_MOST_ROUNDS = 1000
+_MOST_NEWTON_COLUMNS = 500
+
+
+def spatial_median(problem: Problem) -> tuple[Floats, bool]:
+    """The point, and whether it met the condition for a minimum.
+
+    Each round takes the better of Newton's step and Weiszfeld's, the latter as mended by Vardi and Zhang (2000). Both
+    only creep up on a median that is a data point, so the nearest of those is tried as well.
+    """
+    frame, n = one_unit(problem.frame), problem.n
+    columns = np.ascontiguousarray(frame.rows(problem.numbers.data).T)
+
+    def look(point: Floats) -> tuple[Floats, Floats, Floats, float]:
+        """The unit vectors and distances to the data, their pull, and how far it outdoes the rows at the point."""
+        offsets = columns - point[:, None]
+        units = unit_vectors(offsets)
+        distances, pull = np.einsum("kn,kn->n", units, offsets), units.sum(axis=1)
+        return units, distances, pull, float(np.linalg.norm(pull)) - np.count_nonzero(distances == 0)
+
+    point = np.median(columns, axis=1)
+    for _ in range(_MOST_ROUNDS):
+        units, distances, pull, left = look(point)
+        nearest = int(distances.argmin())
+        is_met = left <= 1e-13 * n
+        if (not is_met or distances[nearest] == 0) and look(columns[:, nearest])[3] <= 1e-13 * n:
+            return meanings(problem.numbers.data.rows(np.array([nearest])))[0][0], True
+        if is_met:
+            break
+        weights = np.divide(1, distances, out=np.zeros(n), where=distances > 0)
+        step = pull * left / (np.linalg.norm(pull) * weights.sum())
+        if len(columns) <= _MOST_NEWTON_COLUMNS and distances[nearest] > 0:
+            newton = np.linalg.lstsq(weights.sum() * np.eye(len(columns)) - (units * weights) @ units.T, pull)[0]
+            for _ in range(20):  # a step that does not pass the lowest point on its line goes downhill
+                if (
+                    np.linalg.norm(newton) < np.linalg.norm(step)
+                    or look(point + newton)[2] @ newton >= -0.1 * pull @ newton
+                ):
+                    break
+                newton /= 2
+            step = newton if np.linalg.norm(newton) > np.linalg.norm(step) else step
+        if (point + step == point).all():
+            is_met = True  # as nearly as floats allow
+            break
+        point = point + step
+    return point / frame.scale + frame.centre, is_met
+
+
+def oja_median(problem: Problem, exact: bool, seed: int) -> Floats:
+    """Above the plane and not `exact`, it minimises over sampled simplices."""
+    rows, (n, d) = problem.frame.rows(problem.numbers.data), (problem.n, problem.d)
+
+    def in_the_plane(point: Floats) -> tuple[float, Floats]:
+        offsets = rows - point
+        signs = np.where(offsets[:, 0] < 0, -1.0, 1.0)
+        order = np.argsort(np.arctan2(signs * offsets[:, 1], np.abs(offsets[:, 0])))
+        folded = offsets[order] * signs[order, None]
+        before = folded.cumsum(axis=0) - folded
+        x, y = signs[order] @ (folded.sum(axis=0) - folded - 2 * before)
+        return float(before[:, 0] @ folded[:, 1] - before[:, 1] @ folded[:, 0]), np.array([-y, x])
+
+    def by_forms(point: Floats) -> tuple[float, Floats]:
+        values = forms[:, :-1] @ point + forms[:, -1]
+        return float(np.abs(values).sum()), np.sign(values) @ forms[:, :-1]
+
+    if d > 2:
+        batches = all_sets(n, d, 2**14) if exact else drawn_sets(n, d, _OJA_SAMPLES, seed)
+        forms = np.concatenate([determinant_forms(rows[sets]) for sets in batches])
+    start = rows.mean(axis=0)
+    axes = 2 * math.sqrt(d) * np.transpose(np.linalg.qr(rows - start, mode="r"))  # an ellipsoid that holds all the data
+    return problem.from_working(_lowest(by_forms if d > 2 else in_the_plane, start, axes))
+
+
+def _lowest(convex: Callable[[Floats], tuple[float, Floats]], point: Floats, axes: Floats) -> Floats:
+    """The ellipsoid method, given values and slopes. It follows any affine map of the problem."""
+    d, best, least = len(point), point, math.inf
+    for _ in range(400 * d * (d + 1)):
+        value, slope = convex(point)
+        if value <= least:
+            best, least = point, value
+        slope = axes.T @ slope
+        if (reach := math.hypot(*slope)) <= 1e-14 * least:  # the most that is left to gain
+            break
+        step = axes @ (slope / reach)
+        point = point - step / (d + 1)
+        axes = d / math.sqrt(d * d - 1) * (axes - (1 - math.sqrt((d - 1) / (d + 1))) * np.outer(step, slope / reach))
+    return best
+
+
+def projection_median(problem: Problem, directions: Floats) -> Floats:
+    """The point of least outlyingness over the directions, by a linear program."""
+    chart, frame = Chart.of(problem), problem.frame
+    if chart.rank == 0:
+        return problem.from_working(chart.origin)
+    rule = standardisation(directions, frame)
+    medians, mads = problem.engine.standards(problem.numbers, frame, directions, rule, silent)
+    normals = directions @ chart.back.T
+    lengths = np.linalg.norm(normals, axis=1)
+    kept = lengths > 1e-9 * lengths.max()
+    table = np.column_stack([normals, medians - directions @ chart.origin, mads])[kept] / lengths[kept, None]
+    table = np.vstack([table, table * np.append(-np.ones(chart.rank + 1), 1)])
+    return problem.from_working(
+        chart.working(largest_ball(table[:, :-2], table[:, -2], np.maximum(table[:, -1], 1e-8))[0])
+    )

@@ -1,0 +1,155 @@
+// A search for each query's own direction, down a smoothed depth whose bandwidth shrinks.
+//
+// It works in float32, on whitened rows laid out as (d, n), and only proposes: the direction that it ends with is then
+// judged in float64, like any other.
+#include "primitives/select.cuh"
+#include "projection.cuh"
+
+constexpr float kDescentMomentum = 0.5f;
+
+// The cast keeps far rows finite when they are squared.
+KERNEL void narrow_rows(const double* rows, int count, float* narrow) {
+  const auto [_, begin, end] = block::share(count);
+  for (int i = begin + block::rank(); i < end; i += block::size()) narrow[i] = float(clamp(rows[i], -0x1p50, 0x1p50));
+}
+
+DEVICE float bell(float x) {
+  const float height = 1 / (1 + x * x);
+  return height * height;
+}
+
+template <class Term>
+DEVICE float sum_over(int length, Term term) {
+  float sum = 0;
+  EACH_LANE_SUM(sum)
+  for (int i = block::rank(); i < length; i += block::size()) sum += term(i);
+  return block::sum(sum);
+}
+
+// Row i of `heights` and `gains` belongs to thread i % size(), and so does entry i of the vectors.
+struct Descent {
+  const float *rows, *shares;  // a share is a row's weight
+  int n, d;
+  float *heights, *gains, *query, *direction, *gradient, *velocity;
+
+  // heights[i] = the sum over columns k of term(k, row i's offset from the query).
+  template <class Term>
+  DEVICE void sum_columns(Term term) const {
+    constexpr int kRun = kOnGpu ? 1 : 64;
+    for (int first = block::rank() * kRun; first < n; first += block::size() * kRun) {
+      const auto run = [&](int length) {
+        float sums[kRun] = {};
+        for (Index k = 0; k < d; ++k) {
+          const float *column = rows + k * n + first, origin = query[k], factor = direction[k];
+          EACH_LANE
+          for (int i = 0; i < length; ++i) sums[i] = term(factor, column[i] - origin, sums[i]);
+        }
+        for (int i = 0; i < length; ++i) heights[first + i] = sums[i];
+      };
+      n - first >= kRun ? run(kRun) : run(n - first);  // a fixed length unrolls
+    }
+  }
+
+  // Halfspace depth. Returns the count, and turns the heights into each offset's pull on the smoothed count.
+  DEVICE float smooth_count(float bandwidth) const {
+    float *own = heights, *inverse_lengths = gains;
+    const float sharpness = 1 / bandwidth, *weights = shares;
+    return sum_over(n, [=](int i) {
+      const float cosine = own[i] * inverse_lengths[i];
+      own[i] = bell(cosine * sharpness) * inverse_lengths[i] * weights[i];
+      return cosine > -1e-5f && inverse_lengths[i] > 0 ? weights[i] : 0.0f;
+    });
+  }
+
+  // Projection depth, likewise. The median and the MAD move as the rows near them do.
+  DEVICE float smooth_ratio(float bandwidth, double* scratch) const {
+    const WeightedList list{scratch, nullptr, n};
+    float* own = heights;
+    for (int i = block::rank(); i < n; i += block::size()) scratch[i] = own[i];
+    const float median = float(block::median(list, n));
+    block::make_deviations(list, median);
+    const float mad = greater(float(block::median(list, n)), 1e-20f), ratio = -median / mad,
+                sharpness = 2 / (bandwidth * mad);
+    const auto at_median = [=](int i) { return bell((own[i] - median) * sharpness); };
+    const auto at_mad = [=](int i) {
+      return copysignf(bell((magnitude(own[i] - median) - mad) * sharpness), own[i] - median);
+    };
+    const float mad_share = ratio / (sum_over(n, [=](int i) { return magnitude(at_mad(i)); }) + 1e-20f);
+    const float median_share = (1 - mad_share * sum_over(n, at_mad)) / (sum_over(n, at_median) + 1e-20f);
+    EACH_LANE
+    for (int i = block::rank(); i < n; i += block::size()) own[i] = median_share * at_median(i) + mad_share * at_mad(i);
+    return -ratio;
+  }
+
+  DEVICE void normalise(float* vector) const {
+    float most = 0;
+    for (int k = block::rank(); k < d; k += block::size()) most = greater(most, magnitude(vector[k]));
+    most = block::most(most);
+    const float length = most * sqrtf(sum_over(d, [=](int k) { return vector[k] / most * (vector[k] / most); }));
+    for (int k = block::rank(); k < d; k += block::size()) vector[k] = length > 0 ? vector[k] / length : k == 0;
+  }
+
+  // Against the sum of the offsets times their pulls, across the direction.
+  DEVICE void step(float length) const {
+    for (int k = 0; k < d; ++k) {
+      const float *column = rows + Index(k) * n, *pulls = heights, origin = query[k];
+      const float sum = sum_over(n, [=](int i) { return pulls[i] * (column[i] - origin); });
+      if (k % block::size() == block::rank()) gradient[k] = sum;
+    }
+    const float along = sum_over(d, [&](int k) { return gradient[k] * direction[k]; });
+    for (int k = block::rank(); k < d; k += block::size()) gradient[k] -= along * direction[k];
+    normalise(gradient);
+    block::sync();  // the direction has been read
+    for (int k = block::rank(); k < d; k += block::size()) {
+      velocity[k] = kDescentMomentum * velocity[k] - gradient[k];
+      direction[k] += length * velocity[k];
+    }
+    normalise(direction);
+    block::sync();  // and is written
+  }
+};
+
+// One block takes one query, from `first`, through a step for each bandwidth. Its scratch is 2 n + 4 d floats, and for
+// projection depth a list of n doubles. It ends with the best direction that it met.
+KERNEL void descend(const float* rows, const float* shares, int n, int d, const float* queries, int m, int first,
+                    const float* bandwidths, int steps, float stride, float* scratch, NULLABLE double* lists,
+                    float* directions) {
+  const Index q = first + block::index();
+  float *own = scratch + block::index() * (2 * Index(n) + 4 * d), *vectors = own + 2 * Index(n);
+  const Descent search{rows, shares, n, d, own, own + n, vectors, vectors + d, vectors + 2 * d, vectors + 3 * d};
+  for (int k = block::rank(); k < d; k += block::size()) {
+    search.direction[k] = search.query[k] = queries[Index(k) * m + q], search.velocity[k] = 0;
+  }
+  search.normalise(search.direction);
+  block::sync();  // the query and its first direction are written
+  search.sum_columns([](float, float offset, float sum) { return multiply_add(offset, offset, sum); });
+  for (int i = block::rank(); i < n; i += block::size()) search.gains[i] = own[i] > 0 ? 1 / sqrtf(own[i]) : 0;
+
+  float best = 0;
+  for (int step = 0; step < steps; ++step) {
+    search.sum_columns([](float factor, float offset, float sum) { return multiply_add(factor, offset, sum); });
+    const float bandwidth = bandwidths[step];
+    const float value =
+        lists ? search.smooth_ratio(bandwidth, lists + block::index() * n) : search.smooth_count(bandwidth);
+    if (step == 0 || value < best) {
+      best = value;
+      for (int k = block::rank(); k < d; k += block::size()) directions[q * d + k] = search.direction[k];
+    }
+    if (!lists && best == 0) return;
+    search.step(stride * bandwidth);
+  }
+}
+
+// One block takes one query, from `first`, and its own direction: the weight on its upper side, or within rounding of
+// it.
+KERNEL void weigh_above(const double* rows, NULLABLE const Weight* weights, int n, int d, const double* queries,
+                        const double* directions, int first, Weight* counts) {
+  const Index q = first + block::index();
+  const double *direction = directions + q * d, limit = project(queries, q, direction, d).low();
+  Weight count = 0;
+  for (int i = block::rank(); i < n; i += block::size()) {
+    count += Weight(project(rows, i, direction, d).high() >= limit) * (weights ? weights[i] : 1);
+  }
+  count = block::sum(count);
+  if (block::rank() == 0) counts[q] = count;
+}
