@@ -21,7 +21,7 @@ HOT void find_rays(Level level, Rounding<3> view, float* rays) {
   for (int i = block::rank(); i < n; i += block::size()) {
     const double x = xs[i], y = view.second(xs[i], ys[i]), z = view.third(xs[i], ys[i], zs[i]);
     const double length = sqrt(x * x + y * y + z * z), error = view.size(x_sizes[i], y_sizes[i], z_sizes[i]) * blur;
-    const double gain = (length > error) & (length < kLargest) ? 1 / length : not_a_number();
+    const double gain = ((length > error) & (length < kLargest)) ? 1 / length : not_a_number();
     rays[i] = float(x * gain), rays[n + i] = float(y * gain), rays[2 * n + i] = float(z * gain);
   }
 }

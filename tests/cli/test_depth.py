@@ -27,7 +27,7 @@ def test_a_real_file_gets_the_depths_of_the_function(run, name, depth):
     assert found.equals(frame[["date", "weather"]].assign(depth=depth(frame.select_dtypes("number"))))
     for told in (
         "columns: precipitation, temp_max, temp_min, wind",
-        "method: random",
+        "method: refined",
         "back end: cpu",
         "100%",
     ):
@@ -66,7 +66,7 @@ def test_dropped_rows_keep_their_place(run):
         (".", "Is a directory"),
         ("a.csv --columns x,z", "no column 'z'; the columns are name, x, y"),
         ("a.csv --columns name", "column 'name': 'a, b' is not a number"),
-        ("a.csv --depth projection --method exact", "a.csv: method='exact' takes at most 1 column"),
+        ("a.csv --depth spatial --method random", "a.csv: method must be"),
         ("a.csv --backend gpu", "backend must be"),
         ("a.csv --backend cuda:99", "not available"),
         ("a.csv --method best", "--method"),

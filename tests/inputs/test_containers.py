@@ -53,7 +53,7 @@ def test_a_memory_map_is_read_and_left_as_it_was(tmp_path):
 
 def test_a_data_frame_gives_a_series_with_the_index_of_the_queries():
     frame = pd.DataFrame(TENTHS, columns=["a", "b"], index=np.arange(40) * 7)
-    found = projection_depth(frame, frame.iloc[5:8], details=True)
+    found = projection_depth(frame, frame.iloc[5:8], method="random", details=True)
     assert found.depth.name == "depth"
     assert found.depth.index.tolist() == found.direction.index.tolist() == [35, 42, 49]
     assert found.direction.columns.tolist() == ["a", "b"]

@@ -47,7 +47,6 @@ def test_the_first_value_that_is_not_finite_is_named(backend, depth, value, word
         ),
         ([GOOD, [1, 2]], {}, "2 coordinates a point, but data has 3"),
         ([GOOD], {"method": "best"}, "method must be one of"),
-        ([GOOD], {"method": "exact"}, "at most 2 columns"),
         ([GOOD[:, :2]], {"method": "exact", "directions": 5}, "directions has no use"),
         ([GOOD], {"directions": 0}, "at least 1, not 0"),
         ([GOOD], {"directions": 2.5}, "whole number"),

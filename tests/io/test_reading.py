@@ -28,7 +28,7 @@ def read(tmp_path):
         CLEAN,
         *(CLEAN.encode(encoding) for encoding in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")),
         CLEAN.encode().replace("ë".encode(), b"\xeb"),
-        gzip.compress(CLEAN.encode()),
+        gzip.compress(CLEAN.encode(), mtime=0),
         *(CLEAN.replace("\n", end) for end in ("\r\n", "\r", "\n\n", "\n,,\n", ",\n")),
         *(CLEAN.replace(",", delimiter) for delimiter in ("\t", ";", "|", " , ")),
         CLEAN.replace("Jo Ann", '"Jo Ann"').replace(",", "   "),
@@ -86,7 +86,7 @@ def test_small_and_bare_tables(read, content, values):
         ("x,y\nЖизнь,1\n".encode("cp1251"), "line 2 is not UTF-8 text; name the encoding with --encoding"),
         (b"\x01\x02\x00\x00\x03\x04\x05\x06\x07\x08", "zero byte"),
         (b"PK\x03\x04", "save the table as CSV"),
-        (gzip.compress(CLEAN.encode())[:30], "ended before"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:30], "ended before"),
     ],
 )
 def test_a_bad_table_is_refused_with_its_place(read, content, message):

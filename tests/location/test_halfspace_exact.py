@@ -100,7 +100,7 @@ def test_decimals_and_long_queries_are_settled_in_the_kernel(kernel_backend, mon
 
 
 def test_a_query_on_a_cut_between_cells_goes_to_the_host(kernel_backend, monkeypatch):
-    monkeypatch.setattr(plane, "_plane_coordinates", lambda *_: (np.zeros(2, int), np.array([0.0, 0, 1, 0, 0, 1])))
+    monkeypatch.setattr(plane, "_plane_coordinates", lambda *_: (np.zeros(2, int), np.array([[0.0, 0, 1, 0, 0, 1]])))
     angle = (2**21 - 317.3819660112501) / 2**22
     data = np.array([[1 - angle, angle], [angle - 1, -angle], [1 / 3, -1], [-1 / 3, 1], [1, 1 / 3]])
     settled = []
@@ -120,7 +120,9 @@ def test_auto_follows_its_table():
         (200_000, 1, "exact"),
         (50_000, 2, "exact"),
         (50_001, 2, "random"),
-        (9, 3, "random"),
+        (1000, 3, "exact"),
+        (1001, 3, "refined"),
+        (10_000, 3, "random"),
     ]:
         assert halfspace_depth(shaped("normal", n, d), np.zeros(d), details=True).method == method
     assert halfspace_depth(shaped("normal", 9, 2), directions=5, details=True).method == "random"

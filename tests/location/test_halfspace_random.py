@@ -74,12 +74,15 @@ def test_depth_is_unchanged_by_column_units(kind):
 
 def test_depth_is_unchanged_by_an_offset_of_typed_decimals():
     whole = np.random.default_rng(0).integers(0, 3000, (2000, 3))
-    assert halfspace_depth(typed(whole + 10**12, -3)).tolist() == halfspace_depth(whole).tolist()
+    moved, plain = (halfspace_depth(data, method="random") for data in (typed(whole + 10**12, -3), whole))
+    assert moved.tolist() == plain.tolist()
 
 
 def test_depth_of_a_small_sample_is_unchanged_by_row_order():
     data = shaped("rounded", 500, 4)
-    assert halfspace_depth(data[::-1])[::-1].tolist() == halfspace_depth(data).tolist()
+    assert (
+        halfspace_depth(data[::-1], method="random")[::-1].tolist() == halfspace_depth(data, method="random").tolist()
+    )
 
 
 @pytest.mark.parametrize("extreme", [1e30, np.finfo(float).max])

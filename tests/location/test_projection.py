@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -71,15 +73,16 @@ def test_mean_and_std_approach_the_mahalanobis_distance_from_below():
 
 def test_depth_is_unchanged_by_units_offsets_and_grouping(fast_backend):
     whole = np.random.default_rng(0).integers(0, 3000, (2000, 3))
-    plain = projection_depth(whole, backend=fast_backend)
-    np.testing.assert_allclose(projection_depth(typed(whole + 10**12, -3) * [1, 1, 1]), plain, rtol=1e-9)
-    np.testing.assert_allclose(projection_depth(whole * [1e-9, 1, 1e200]), plain, rtol=1e-9)
+    depth = partial(projection_depth, method="random", backend=fast_backend)
+    plain = depth(whole)
+    np.testing.assert_allclose(depth(typed(whole + 10**12, -3)), plain, rtol=1e-9)
+    np.testing.assert_allclose(depth(whole * [1e-9, 1, 1e200]), plain, rtol=1e-9)
     with configure(threads=3, memory="64KiB"):
-        assert projection_depth(whole, np.vstack([whole] * 2), backend=fast_backend).tolist() == 2 * plain.tolist()
+        assert depth(whole, np.vstack([whole] * 2)).tolist() == 2 * plain.tolist()
 
 
 def test_one_huge_value_is_the_only_outlier():
-    data = shaped("normal", 2000, 3)
+    data = shaped("normal", 600, 3)
     data[7, 1] = 1e30
     found = outlyingness(data)
     assert found[7] > 1e29

@@ -52,7 +52,7 @@ def test_each_median_withstands_its_share_of_contamination(depth, withstood, fat
         data = np.random.default_rng(0).normal(size=(24, 2))
         data[:count] = [1e6, 0]
         if depth == "oja":  # a far pair spans triangles that outweigh all the others
-            data[:count] = [[1e6, 1e12], [1e6, -1e12]][:count]
+            data[:count] = [[1e12, 1e4], [1e12, -1e4]][:count]
         return np.abs(median(data, depth=depth).point).max() > 1e3
 
     assert not is_carried_away(withstood)
@@ -152,6 +152,7 @@ def test_the_symmetry_tests_formula_is_the_share_of_all_reflections(d):
 
 def test_the_symmetry_test_tells_symmetric_data_from_others():
     normal = np.random.default_rng(0).normal(size=(60, 3))
-    assert symmetry_test(normal, [0, 0, 0], flips=99).p_value > 0.05
+    samples = np.random.default_rng(1).normal(size=(30, 20, 3))
+    assert np.mean([symmetry_test(sample, [0, 0, 0], flips=19).p_value <= 0.1 for sample in samples]) <= 0.2
     assert symmetry_test(normal, flips=99).p_value > 0.2
     assert symmetry_test(normal, [1, 0, 0], flips=99).p_value == 0.01

@@ -70,7 +70,7 @@ def test_an_approximate_region_holds_the_exact_one(kind):
         depth_regions(data, levels), depth_regions(data, levels, method="approximate"), strict=True
     ):
         assert (exact.exact, outer.exact) == (True, False)
-        assert all(outer._polygon.holds(corner) for corner in exact._polygon.corners)
+        assert all(outer._shape.polygon.holds(corner) for corner in exact._shape.polygon.corners)
         assert kind not in ("normal", "correlated", "rounded") or outer.volume < 1.03 * exact.volume
 
 
@@ -140,7 +140,7 @@ def test_contains_keeps_labels():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: depth_regions(np.eye(3)), "2 columns, not 3"),
+        (lambda: central_region(np.eye(3)), "2 columns, not 3"),
         (lambda: depth_regions([[0, np.nan]]), "NaN at row 0, column 1"),
         *[
             (lambda level=level: depth_regions(SQUARE, level), "a level must be")
@@ -148,7 +148,7 @@ def test_contains_keeps_labels():
         ],
         (lambda: depth_regions(SQUARE, 1)[0].contains([[0, np.inf]]), "infinity at row 0"),
         (lambda: central_region(SQUARE, 0), "share must be"),
-        (lambda: median(np.eye(3), method="exact"), "at most 2 columns"),
+        (lambda: median(np.eye(3), depth="simplicial", method="exact"), "at most 2 columns"),
     ],
 )
 def test_bad_input_names_its_cause(call, message):
