@@ -18,11 +18,19 @@ DEVICE float bell(float x) {
   return height * height;
 }
 
+constexpr int kDescentRun = kOnGpu ? 1 : 64;  // rows that a thread takes at once
+
 template <class Term>
 DEVICE float sum_over(int length, Term term) {
-  float sum = 0;
+  float sums[kDescentRun] = {}, sum = 0;
+  int first = block::rank() * kDescentRun;
+  for (; first + kDescentRun <= length; first += block::size() * kDescentRun) {
+    EACH_LANE
+    for (int i = 0; i < kDescentRun; ++i) sums[i] += term(Index(first) + i);
+  }
+  for (int i = first; i < length; ++i) sum += term(i);
   EACH_LANE_SUM(sum)
-  for (int i = block::rank(); i < length; i += block::size()) sum += term(i);
+  for (int i = 0; i < kDescentRun; ++i) sum += sums[i];
   return block::sum(sum);
 }
 
@@ -35,29 +43,38 @@ struct Descent {
   // heights[i] = the sum over columns k of term(k, row i's offset from the query).
   template <class Term>
   DEVICE void sum_columns(Term term) const {
-    constexpr int kRun = kOnGpu ? 1 : 64;
-    for (int first = block::rank() * kRun; first < n; first += block::size() * kRun) {
-      const auto run = [&](int length) {
-        float sums[kRun] = {};
-        for (Index k = 0; k < d; ++k) {
-          const float *column = rows + k * n + first, origin = query[k], factor = direction[k];
+    const auto sum_run = [&](int first, auto width) {
+      constexpr int kWidth = decltype(width)::kValue, kParts = (kWidth + 15) / 16,
+                    kEach = kWidth / kParts;  // so that the host keeps them in registers
+      float sums[kParts][kEach] = {};
+      for (Index k = 0; k < d; ++k) {
+        const float *column = rows + k * n + first, origin = query[k], factor = direction[k];
+        UNROLL
+        for (int part = 0; part < kParts; ++part) {
           EACH_LANE
-          for (int i = 0; i < length; ++i) sums[i] = term(factor, column[i] - origin, sums[i]);
+          for (int i = 0; i < kEach; ++i)
+            sums[part][i] = term(factor, column[part * kEach + i] - origin, sums[part][i]);
         }
-        for (int i = 0; i < length; ++i) heights[first + i] = sums[i];
-      };
-      n - first >= kRun ? run(kRun) : run(n - first);  // a fixed length unrolls
-    }
+      }
+      UNROLL
+      for (int part = 0; part < kParts; ++part) {
+        for (int i = 0; i < kEach; ++i) heights[first + part * kEach + i] = sums[part][i];
+      }
+    };
+    int first = block::rank() * kDescentRun;
+    for (; first + kDescentRun <= n; first += block::size() * kDescentRun) sum_run(first, Width<kDescentRun>());
+    for (; first < n; ++first) sum_run(first, Width<1>());
   }
 
   // Halfspace depth. Returns the count, and turns the heights into each offset's pull on the smoothed count.
   DEVICE float smooth_count(float bandwidth) const {
     float *own = heights, *inverse_lengths = gains;
     const float sharpness = 1 / bandwidth, *weights = shares;
-    return sum_over(n, [=](int i) {
+    return sum_over(n, [=](Index i) {
       const float cosine = own[i] * inverse_lengths[i];
-      own[i] = bell(cosine * sharpness) * inverse_lengths[i] * weights[i];
-      return cosine > -1e-5f && inverse_lengths[i] > 0 ? weights[i] : 0.0f;
+      const float weight = weights[i], gain = inverse_lengths[i];
+      own[i] = bell(cosine * sharpness) * gain * weight;
+      return ((cosine > -1e-5f) & (gain > 0)) ? weight : 0.0f;
     });
   }
 
@@ -70,11 +87,11 @@ struct Descent {
     block::make_deviations(list, median);
     const float mad = greater(float(block::median(list, n)), 1e-20f), ratio = -median / mad,
                 sharpness = 2 / (bandwidth * mad);
-    const auto at_median = [=](int i) { return bell((own[i] - median) * sharpness); };
-    const auto at_mad = [=](int i) {
+    const auto at_median = [=](Index i) { return bell((own[i] - median) * sharpness); };
+    const auto at_mad = [=](Index i) {
       return copysignf(bell((magnitude(own[i] - median) - mad) * sharpness), own[i] - median);
     };
-    const float mad_share = ratio / (sum_over(n, [=](int i) { return magnitude(at_mad(i)); }) + 1e-20f);
+    const float mad_share = ratio / (sum_over(n, [=](Index i) { return magnitude(at_mad(i)); }) + 1e-20f);
     const float median_share = (1 - mad_share * sum_over(n, at_mad)) / (sum_over(n, at_median) + 1e-20f);
     EACH_LANE
     for (int i = block::rank(); i < n; i += block::size()) own[i] = median_share * at_median(i) + mad_share * at_mad(i);
@@ -93,7 +110,7 @@ struct Descent {
   DEVICE void step(float length) const {
     for (int k = 0; k < d; ++k) {
       const float *column = rows + Index(k) * n, *pulls = heights, origin = query[k];
-      const float sum = sum_over(n, [=](int i) { return pulls[i] * (column[i] - origin); });
+      const float sum = sum_over(n, [=](Index i) { return pulls[i] * (column[i] - origin); });
       if (k % block::size() == block::rank()) gradient[k] = sum;
     }
     const float along = sum_over(d, [&](int k) { return gradient[k] * direction[k]; });

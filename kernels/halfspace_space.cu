@@ -38,12 +38,11 @@ HOT void find_keys(const float* rays, Index n, int p, int cells, int* keys) {
     const float u = multiply_add(ux, rays[i], multiply_add(uy, rays[n + i], uz * rays[2 * n + i]));
     const float v = multiply_add(b, rays[i], multiply_add(vy, rays[n + i], -y * rays[2 * n + i]));
     const float length = fabsf(u) + fabsf(v);
-    const float turn =
-        greater(0.0f, (2 - copysignf(1 + u / length, v)) * quarter + 0.381966f);  // off any tie; 0 for NaN
-    const int cell = int(turn);
-    const float room = (0.5f - fabsf(turn - float(cell) - 0.5f)) * length;
+    const float turn = (2 - copysignf(1 + u / length, v)) * quarter - 0.118034f;  // off any tie
+    const float rounded = turn + 0x1.8p23f;                                       // its low bits are the cell
+    const float room = (0.5f - fabsf(turn - (rounded - 0x1.8p23f))) * length;
     const int is_sure = -int(room > margin);
-    keys[i] = (is_sure & cell & (cells - 1)) | (~is_sure & cells);
+    keys[i] = (is_sure & bits_of(rounded) & (cells - 1)) | (~is_sure & cells);
   }
 }
 

@@ -1,6 +1,7 @@
 """The kernels as a C library, called through ctypes, which releases the interpreter's lock."""
 
 import ctypes
+import math
 import os
 import struct
 import sys
@@ -10,11 +11,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from gpudepth import settings
 from gpudepth.arrays import Array, to_host
-from gpudepth.backends.device import Device
+from gpudepth.backends.device import Device, Shape
 from gpudepth.backends.launch import BLOCK_THREADS, POSITION, From, Launch
 from gpudepth.backends.sources import source_checksum
 from gpudepth.errors import BackendError
@@ -22,6 +23,8 @@ from gpudepth.errors import BackendError
 COMPILED = Path(__file__).with_name("compiled")
 INSTRUCTION_SETS = ("baseline", "avx2", "avx512")
 _FIRST_LEVEL_BYTES = 2**14  # half of the smallest common cache
+_LINE_BYTES = 64
+_LEAST_ALIGNED = 1024
 _SLOTS = {"float64": "d", "float32": "f4x", "int32": "i4x", "int64": "q", "uint64": "Q"}
 
 
@@ -90,6 +93,14 @@ class CpuDevice(Device):
 
     def run_rows(self, row_bytes: int) -> int:
         return 32 * max(1, _FIRST_LEVEL_BYTES // (32 * row_bytes))
+
+    def empty(self, shape: Shape, dtype: DTypeLike = np.float64) -> Array:
+        """A long array starts on a cache line, so that no vector straddles two."""
+        count = shape if isinstance(shape, int) else math.prod(shape)
+        if count < _LEAST_ALIGNED:
+            return np.empty(shape, dtype)
+        memory = np.empty(count * np.dtype(dtype).itemsize + _LINE_BYTES, np.uint8)
+        return np.ndarray(shape, dtype, memory, -_address(memory) % _LINE_BYTES)
 
     def upload(self, array: Array) -> Array:
         return np.ascontiguousarray(to_host(array))

@@ -80,7 +80,9 @@ def name_points(ax: Axes, points: Floats, rows: Integers, labels: Sequence[objec
 
 
 def legend_above(ax: Axes) -> None:
-    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=5, frameon=False, fontsize="small")
+    legend = ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=5, frameon=False, fontsize="small")
+    for text in legend.get_texts():
+        text.set_parse_math(False)
 
 
 def draw_convex(ax: Axes, vertices: Floats, fill: Any, edge: Any, width: float, *, flat_width: float) -> None:

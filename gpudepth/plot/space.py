@@ -33,16 +33,14 @@ def regions_3d(
     regions = sorted(depth_regions(data, levels, **options), key=lambda region: region.level)
     regions, rows = [region for region in regions if len(region.vertices)], table.host_floats()
     ax.computed_zorder = False  # the deeper is drawn over the shallower
-    for k, (region, colour) in enumerate(
-        zip(regions, palette.shades(np.linspace(1, 0.4, len(regions))[::-1]), strict=True)
-    ):
+    colours = palette.shades(np.linspace(1, 0.4, len(regions))[::-1])
+    for k, (region, colour) in enumerate(zip(regions, colours, strict=True)):
         style = {"label": f"depth {region.level / len(rows):.3g}", "zorder": k}
         if faces := [region.vertices[facet] for facet in region.facets]:
-            alpha = 0.2 + 0.5 * (k + 1) / len(regions)
-            edges = (*0.6 * colour, 0.35)
-            ax.add_collection3d(
-                Poly3DCollection(faces, facecolors=[(*colour, alpha / 1.5)], edgecolors=[edges], lw=0.3, **style)
-            )
+            fill, edges = (*colour, 0.13 + 0.33 * (k + 1) / len(regions)), (*0.6 * colour, 0.35)
+            solid = Poly3DCollection(faces, facecolors=[fill], edgecolors=[edges], lw=0.3, **style)
+            ax.add_collection3d(solid, autolim=False)  # Matplotlib would take limits from the padding of ragged faces
+            ax.auto_scale_xyz(*region.vertices.T, had_data=k > 0)
         else:
             ax.plot(*region.vertices.T, "o-", color=colour, linewidth=4, **style)
     shown = rows[:: len(rows) // MOST_VECTOR_MARKS + 1]
@@ -69,7 +67,7 @@ def dd_plot(
         )
         size, alpha = float(np.clip(12 * len(x) ** -0.22, 1, 5)), float(np.clip(15 * len(x) ** -0.5, 0.05, 0.8))
         ax.plot(x, y, marker, color=colour, ms=size, alpha=alpha, mew=0, rasterized=len(x) > MOST_VECTOR_MARKS)
-        ax.plot([], [], marker, color=colour, ms=5, label=name.replace("$", r"\$"))
+        ax.plot([], [], marker, color=colour, ms=5, label=name)
         top = max(top, x.max(), y.max())
     ax.plot([0, top], [0, top], color="0.6", linewidth=0.8, zorder=0)
     ax.set_xlabel(f"{depth} depth in {names[0]}", parse_math=False)

@@ -190,7 +190,7 @@ def _oja(problem: Problem, method: str, seed: int) -> Median:
 def _spatial(problem: Problem, method: str, seed: int) -> Median:
     point, has_converged = centres.spatial_median(problem)
     depths = named_depth("spatial", meanings(problem.numbers.data)[0], point, backend=problem.engine.name)
-    return Median(point, float(depths[0]), has_converged)
+    return Median(point, float(depths[0]), bool(has_converged))
 
 
 def _method_for(depth: str, problem: Problem, m: int) -> str:

@@ -99,3 +99,9 @@ def test_regions_are_drawn_in_three_dimensions():
     ax = plot.regions_3d(CUBE, [1, 2, 3, 7], ax=Figure().add_subplot(projection="3d"))
     ax.figure.savefig(io.BytesIO(), format="png")
     assert [text.get_text() for text in ax.get_legend().get_texts()] == ["depth 0.125", "depth 0.25", "depth 0.375"]
+
+
+def test_the_axes_of_a_3d_plot_fit_the_data():
+    data = np.random.default_rng(0).normal(size=(30, 3)) + 50
+    ax = plot.regions_3d(data, [2, 5], ax=Figure().add_subplot(projection="3d"))
+    assert np.abs(np.array(ax.get_w_lims()) - 50).max() < 4

@@ -39,24 +39,10 @@ def descend(
     batch = min(m, space.batch(cells // 8), space.fitting(query_bytes, lanes))
 
     def work(tiles: Iterator[slice]) -> None:
-        scratch = (
-            device.empty((batch, 2 * n + 4 * d), np.float32),
-            device.empty((batch, n)) if plan.is_projection else None,
-        )
-        arguments = (
-            data,
-            shares,
-            n,
-            d,
-            queries,
-            m,
-            POSITION,
-            bandwidths,
-            len(plan.bandwidths),
-            plan.stride,
-            *scratch,
-            directions,
-        )
+        scratch = device.empty((batch, 2 * n + 4 * d), np.float32)
+        lists = device.empty((batch, n)) if plan.is_projection else None
+        steps = (bandwidths, len(plan.bandwidths), plan.stride)
+        arguments = (data, shares, n, d, queries, m, POSITION, *steps, scratch, lists, directions)
         batches = Batches(device, batch, lambda count: [Launch("descend", count, *arguments, threads=threads_for(n))])
         for span in tiles:
             batches.run(span)

@@ -58,7 +58,8 @@ def halfspace_directions(
     device, m = space.device, len(numbers.queries)
     stage = partial(working_rows, space, frame=frame)
     data = Cloud.of(device, stage(numbers.data), weights, merge=frame.has_ties)
-    plan = KeyPlan(device, data, frame.radius, directions)
+    patience = min(max(len(data) / max(m, 1), 1), 16)  # a crowded bucket costs only if a query falls in it
+    plan = KeyPlan(device, data, frame.radius, directions, patience)
     found = empty_result(device, m)
     for span, queries in query_tiles(space, numbers, data, stage):
         keyed = plan.data if queries is data else plan.keyed(queries)

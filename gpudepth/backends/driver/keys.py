@@ -58,14 +58,15 @@ class Keyed:
 class KeyPlan:
     """How one cloud is keyed on one set of directions: by the even map, or by fitted ones if that crowds."""
 
-    def __init__(self, device: Device, cloud: Cloud, radius: float, directions: Floats) -> None:
+    def __init__(self, device: Device, cloud: Cloud, radius: float, directions: Floats, patience: float = 1) -> None:
+        """`patience` multiplies the crowding that is put up with."""
         self.device, self.radius, self.count = device, radius, len(directions)
         self.directions = device.upload(padded_to_groups(directions))
         self.shift = _KEY_BITS - min(max(len(cloud).bit_length() - 4, 4), _MOST_BUCKET_BITS)
         self.buckets = 1 << _KEY_BITS - self.shift
         self.fitted = False
         self.data = self.keyed(cloud)
-        if len(cloud) >= _LEAST_ROWS_TO_FIT and self._even_map_crowds():
+        if len(cloud) >= _LEAST_ROWS_TO_FIT and self._crowding() > patience:
             self.fitted = True
             del self.data  # before its replacement is made
             self.data = self.keyed(cloud)
@@ -95,14 +96,14 @@ class KeyPlan:
         wave = round_up(wave, GROUP) if wave < wanted else wave // GROUP * GROUP
         return lanes, wave, min(wave, space.batch(rows), space.fitting(batch_bytes, lanes, wave * key_bytes))
 
-    def _even_map_crowds(self) -> bool:
-        """Whether, on the first few directions, a row's bucket holds a large share of the rows."""
+    def _crowding(self) -> float:
+        """Above 1 if, on the first few directions, a row's bucket holds a large share of the rows."""
         n = len(self.data.cloud)
         wave = KeyWave(self, GROUP, self.flags())
         histograms = Histograms(self.device, self.data.cloud, GROUP, self.buckets, self.shift)
         self.device.chain(wave.launches(GROUP) + histograms.launches(wave.keys, wave.keys.shape[1], GROUP))(range(1))
         counts = to_host(histograms.counts).astype(np.float64)
-        return bool((counts**2).sum() / (GROUP * n) > max(n / 256, 64))
+        return float((counts**2).sum() / (GROUP * n) / max(n / 256, 64))
 
 
 class KeyWave:
