@@ -3,6 +3,7 @@
 from importlib import import_module
 from types import ModuleType
 
+from gpudepth.dispatch import taking_dask
 from gpudepth.errors import BackendError, BackendWarning, GraphicsError, InputError
 from gpudepth.functional.depth import FunctionalDetails, functional_depth
 from gpudepth.functional.outliers import FunctionalOutliers, functional_outliers
@@ -29,6 +30,14 @@ from gpudepth.settings import configure
 from gpudepth.symmetry import SymmetryTest, symmetry_test
 
 __version__ = "0.1.0"
+
+halfspace_depth = taking_dask(halfspace_depth, "halfspace")
+projection_depth = taking_dask(projection_depth, "projection")
+outlyingness = taking_dask(outlyingness, "projection", "outlyingness")
+simplicial_depth = taking_dask(simplicial_depth, "simplicial")
+oja_depth = taking_dask(oja_depth, "oja")
+spatial_depth = taking_dask(spatial_depth, "spatial")
+functional_depth = taking_dask(functional_depth)
 
 __all__ = [
     "BackendError",

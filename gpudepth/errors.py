@@ -1,5 +1,8 @@
 """What the package raises and warns with."""
 
+from importlib import import_module
+from typing import Any
+
 
 class InputError(ValueError):
     """The data or an option cannot be used. The message names the cause and the place."""
@@ -18,6 +21,26 @@ class MissingExtraError(ImportError):
 
     def __init__(self, extra: str, package: str | None) -> None:
         super().__init__(f'this needs {package}; in a clone of gpudepth, run: pip install ".[{extra}]"')
+
+
+def from_extra(extra: str, module: str) -> Any:
+    """Imports a module that an extra brings."""
+    try:
+        return import_module(module)
+    except ModuleNotFoundError as error:
+        raise MissingExtraError(extra, error.name) from error
+
+
+class ChangedJobError(InputError):
+    """A batch job's output belongs to another input, or to other options."""
+
+
+class ServiceError(RuntimeError):
+    """A cluster or an object store failed, or a batch job could not write. Another try may succeed."""
+
+
+class Terminated(KeyboardInterrupt):
+    """SIGTERM, which ends a batch job as Ctrl-C does."""
 
 
 class GraphicsError(RuntimeError):

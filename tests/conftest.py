@@ -6,8 +6,10 @@ from hypothesis import HealthCheck, settings
 
 from gpudepth.backends.cuda import gpu_count
 from gpudepth.backends.selection import forget_backends
+from gpudepth.cli import main
 from gpudepth.errors import BackendError
 from tests.emulator import cupy as stand_in
+from tests.s3 import s3, s3_endpoint  # noqa: F401
 
 settings.register_profile(
     "seeded",
@@ -69,3 +71,10 @@ def quick_backend(request):
 @pytest.fixture(params=["cpu", *REAL_GPU])
 def fast_backend(request):
     return request.param
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    """Runs a command line in an empty folder, and gives its status, output and standard error."""
+    monkeypatch.chdir(tmp_path)
+    return lambda line: (main(line.split()), *capsys.readouterr())

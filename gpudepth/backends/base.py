@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from gpudepth.arrays import Array, Floats, Integers
 from gpudepth.backends.grid_plan import GridPlan
+from gpudepth.backends.ladders import Ladders, Scoring
 from gpudepth.backends.sectors import Leaf
 from gpudepth.backends.totals import Scores, Totals
 from gpudepth.inputs.curves import CurveSample
@@ -61,6 +62,8 @@ class Standardisation:
     scale: str
     noise: Floats
     """For each direction, how far rounding can have moved its location."""
+    fitted: Floats | None = None
+    """(2, k): the locations and the scales, if they are known."""
 
 
 @dataclass(frozen=True)
@@ -101,8 +104,10 @@ class Backend(Protocol):
     def halfspace_plane(self, numbers: Numbers, frame: Frame, weights: Integers | None, report: Report) -> Found: ...
 
     def halfspace_directions(
-        self, numbers: Numbers, frame: Frame, directions: Floats, weights: Integers | None, report: Report
-    ) -> Found: ...
+        self, numbers: Numbers, frame: Frame, directions: Floats, weights: Integers | None, report: Report,
+        known: Integers | None = None,
+    ) -> Found:  # fmt: skip
+        """`known` has a weight for each query that other directions gave. A result above it may be too high."""
 
     def outlyingness(
         self, numbers: Numbers, frame: Frame, directions: Floats, rule: Standardisation, report: Report
@@ -171,3 +176,12 @@ class Backend(Protocol):
 
     def weights_above(self, numbers: Numbers, frame: Frame, directions: Floats, weights: Integers | None) -> Integers:
         """In the closed halfspace of each query and its own direction."""
+
+    def tally_rungs(self, table: Table, frame: Frame, ladders: Ladders) -> Integers:
+        """For each rung, the rows that are above the one before and not above it."""
+
+    def bound_by_rungs(
+        self, table: Table, frame: Frame, ladders: Ladders, scoring: Scoring, best: Integers, with_open: bool
+    ) -> tuple[Integers, NDArray[np.bool_] | None]:
+        """The queries' scores, lowered to what the ladders prove; and (2 k, m) flags that cover every side that may be
+        lighter still."""

@@ -10,6 +10,7 @@ import numpy as np
 from gpudepth.arrays import Floats, Integers, to_host
 from gpudepth.backends.base import KINDS, Backend, Descent, Found, Standardisation
 from gpudepth.backends.grid_plan import GridPlan
+from gpudepth.backends.ladders import Ladders, Scoring
 from gpudepth.inputs.curves import Curves, CurveSample
 from gpudepth.inputs.frame import Frame
 from gpudepth.inputs.sample import Numbers, Sample
@@ -80,6 +81,7 @@ def jobs(n: int, m: int, k: int) -> Iterator[Job]:
             yield Job(f"{operation[6:]}, exact, {name}", partial(_walk, data, data[-min(m, 3) :], operation), 1e-9)
     yield Job("spatial", partial(_unit_vectors, heavy, heavy[:m], directions[[0, -1, 1]]), 1e-9)
     yield Job("sampled simplices", partial(_forms, random.normal(size=(40, 4, 3)), heavy[:m]), 1e-9)
+    yield Job("ladders", partial(_ladders, np.vstack([heavy, tied]), directions[:8]))
     for is_projection in (False, True) if n > 9 else ():  # among fewer rows a search soon has nothing to gain
         plan = Descent(np.eye(3), np.array([0.5, 0.3, 0.2]), 0.5, is_projection)
         name = f"refined {'projection' if is_projection else 'halfspace'}"
@@ -107,6 +109,19 @@ def _descent(data: Floats, points: Floats, plan: Descent, backend: Backend) -> F
     return Found(
         backend.descend(numbers, frame, plan, None, silent), backend.weights_above(numbers, frame, points, None)
     )
+
+
+def _ladders(data: Floats, directions: Floats, backend: Backend) -> Found:
+    numbers, rungs = (
+        Sample.checked(data).read(backend.survey),
+        [np.linspace(-3, 1, 9 + k) for k in range(2 * len(directions))],
+    )
+    frame, sides = Frame.fit(numbers), Ladders.of(directions, rungs)
+    distances = Ladders.of(directions, rungs, "distance", directions[:, 0].copy())
+    tallies = [backend.tally_rungs(numbers.data, frame, ladders) for ladders in (sides, distances)]
+    scoring = Scoring(sides.counts(tallies[0]), len(data), 2, 6)
+    best, _ = backend.bound_by_rungs(numbers.data, frame, sides, scoring, np.full(len(data), 2**62), False)
+    return Found(best, np.array(tallies), backend.bound_by_rungs(numbers.data, frame, sides, scoring, best, True)[1])
 
 
 def _curve_sample(data: Floats, others: Floats | None) -> CurveSample:

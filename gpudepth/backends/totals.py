@@ -42,11 +42,11 @@ class Totals:
     missed_gain: float
 
     @classmethod
-    def empty(cls, m: int, weights: Floats, full: float) -> "Totals":
+    def empty(cls, m: int, total_weight: float, full: float) -> "Totals":
         """The gains are powers of two, so that whole scores with equal weights add up exactly."""
         table = np.zeros((3, m), np.int64)
         table[2].view(np.float64).fill(np.inf)
-        total = float(weights.sum()) + 1
+        total = total_weight + 1
         return cls(table, full, *(2.0 ** (_SUM_BITS - math.frexp(total * most)[1]) for most in (full, 1)))
 
     def add(self, scores: Floats, weights: Floats) -> None:

@@ -9,15 +9,16 @@ from typing import Any
 import click
 
 from gpudepth import __version__
+from gpudepth.cli.batch import batch
 from gpudepth.cli.curves import curves
 from gpudepth.cli.depth import depth
 from gpudepth.cli.plane import bagplot, contours, median, view
 from gpudepth.cli.selftest import selftest
-from gpudepth.errors import BackendError, GraphicsError, InputError, MissingExtraError
+from gpudepth.cli.status import FAILURES, explained
 
 
 @click.group(
-    commands=[depth, curves, contours, bagplot, median, view, selftest],
+    commands=[depth, curves, batch, contours, bagplot, median, view, selftest],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="gpudepth")
@@ -36,8 +37,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 2
     except click.ClickException as error:
         return _fail(error.format_message(), 2)
-    except (InputError, BackendError, GraphicsError, MissingExtraError, MemoryError) as error:
-        return _fail(str(error) or "out of memory", 1)
+    except FAILURES as error:
+        return _fail(*explained(error))
     except click.Abort:
         return _fail("interrupted", 130)
     except OSError as error:

@@ -8,6 +8,7 @@ import click
 import numpy as np
 
 from gpudepth.cli.options import (
+    Command,
     backend_option,
     describe,
     names_list,
@@ -18,21 +19,39 @@ from gpudepth.cli.options import (
 )
 from gpudepth.cli.pictures import picture_writer
 from gpudepth.errors import InputError
-from gpudepth.functional.depth import DEPTHS, functional_depth
+from gpudepth.functional.depth import AGGREGATES, DEPTHS, functional_depth
 from gpudepth.functional.outliers import METHODS, functional_outliers
 from gpudepth.functional.summaries import functional_boxplot
-from gpudepth.io import ReadOptions, check_writable, write_table
+from gpudepth.io import ReadOptions, check_table_output, write_table
 from gpudepth.io.curves import CurveFile, read_long, read_wide
 from gpudepth.io.dataset import listing
 
+_CURVE_OPTIONS = [
+    click.option("--id", "curve", metavar="COLUMN", help="In a long table, the column that names the curve."),
+    click.option("--time", metavar="COLUMN", help="In a long table, the grid point: a number or a date."),
+    click.option(
+        "--value", metavar="A,B", callback=names_list, help="In a long table, the value, or several channels."
+    ),
+    click.option(
+        "--domain-ndim", type=click.IntRange(1), metavar="N", help="The grid's axes: 2 for images. [default: 1]"
+    ),
+    click.option("--omit-missing", is_flag=True, help="At each grid point, use the curves that were observed."),
+    click.option("--depth", type=click.Choice(DEPTHS), default="halfspace", show_default=True),
+    click.option("--aggregate", type=click.Choice(AGGREGATES), default="mean", show_default=True),
+    click.option(
+        "--alpha", type=float, default=0.0, help="Weigh grid points by the volume of the region of this depth."
+    ),
+]
+
+
+def curve_options(function: Command) -> Command:
+    for option in reversed(_CURVE_OPTIONS):
+        function = option(function)
+    return function
+
 
 @click.command()
-@click.option("--id", "curve", metavar="COLUMN", help="In a long table, the column that names the curve.")
-@click.option("--time", metavar="COLUMN", help="In a long table, the grid point: a number or a date.")
-@click.option("--value", metavar="A,B", callback=names_list, help="In a long table, the value, or several channels.")
-@click.option("--domain-ndim", type=click.IntRange(1), default=1, metavar="N", help="2 if a .npy file holds images.")
-@click.option("--omit-missing", is_flag=True, help="At each grid point, use the curves that were observed.")
-@click.option("--depth", type=click.Choice(DEPTHS), default="halfspace", show_default=True)
+@curve_options
 @click.option(
     "--outliers",
     type=click.Choice(["boxplot", *METHODS]),
@@ -45,21 +64,20 @@ from gpudepth.io.dataset import listing
 @quiet_option
 @reads_a_table
 def curves(
-    file: str, reading: ReadOptions, curve: str | None, time: str | None, value: list[str] | None, domain_ndim: int,
-    omit_missing: bool, depth: str, outliers: str | None, method: str, directions: int | None, seed: int,
+    file: str, reading: ReadOptions, curve: str | None, time: str | None, value: list[str] | None,
+    domain_ndim: int | None, omit_missing: bool, depth: str, aggregate: str, alpha: float, outliers: str | None,
+    method: str, directions: int | None, seed: int,
     samples: int | None, whiten: bool, plot: str | None, output: str | None, backend: str, quiet: bool,
 ) -> None:  # fmt: skip
     """Write each curve's depth and outlier flag as CSV, in input order, after the curve's labels.
 
     FILE is a wide table, with a curve a row and perhaps the grid as its header; a long table, with --id, --time and
-    --value; or .npy.
+    --value; or an array.
     """
-    check_writable(output, [file])
+    check_table_output(output, [file])
     draw = picture_writer(plot, file) if plot else None
-    if omit_missing and reading.drop_missing:
-        raise click.UsageError("give --omit-missing or --drop-missing, not both")
-    found = _read(file, replace(reading, keep_missing=omit_missing), curve, time, value)
-    rows = found.rows
+    found = read_curves(file, reading, curve, time, value, omit_missing)
+    rows, domain_ndim = found.rows, domain_ndim or found.rows.domain_ndim
     if draw and domain_ndim > 1:
         raise click.UsageError("--plot draws curves, not images")
     rule = outliers or ("boxplot" if rows.values.ndim == 2 else "directional")
@@ -67,11 +85,12 @@ def curves(
         "grid": found.grid, "domain_ndim": domain_ndim, "nan_policy": "omit" if omit_missing else "raise",
         "backend": backend, "seed": seed, "directions": directions, "progress": not quiet,
     }  # fmt: skip
-    describe(rows, quiet, _contents(found))
+    describe(rows, quiet, curve_contents(found, domain_ndim))
     try:
         depths = functional_depth(
-            rows.values, depth=depth, method=method, samples=samples, whiten=whiten, details=True, **options
-        )
+            rows.values, depth=depth, method=method, samples=samples, whiten=whiten, aggregate=aggregate,
+            alpha=alpha, details=True, **options,
+        )  # fmt: skip
         box = functional_boxplot(rows.values, **options) if draw or rule == "boxplot" else None
         flagged = _flagged(rows.values, rule, options) if box is None or rule != "boxplot" else box.outliers
     except InputError as error:
@@ -81,11 +100,16 @@ def curves(
         click.echo(f"{summary}; outliers by the {rule} rule: {len(flagged):,}", err=True)
     if draw:
         _draw(draw, box, found)
-    is_outlier = np.where(np.isin(np.arange(len(rows.values)), flagged), "true", "false")
+    is_outlier = np.isin(np.arange(len(rows.values)), flagged)
     write_table(output, rows, {"depth": depths.depth, "outlier": is_outlier})
 
 
-def _read(file: str, reading: ReadOptions, curve: str | None, time: str | None, value: list[str] | None) -> CurveFile:
+def read_curves(
+    file: str, reading: ReadOptions, curve: str | None, time: str | None, value: list[str] | None, omit_missing: bool
+) -> CurveFile:
+    if omit_missing and reading.drop_missing:
+        raise click.UsageError("give --omit-missing or --drop-missing, not both")
+    reading = replace(reading, keep_missing=omit_missing)
     if curve is None and time is None and value is None:
         return read_wide(file, reading)
     if curve is None or time is None or value is None or reading.columns:
@@ -93,8 +117,10 @@ def _read(file: str, reading: ReadOptions, curve: str | None, time: str | None, 
     return read_long(file, reading, curve, time, value)
 
 
-def _contents(found: CurveFile) -> str:
+def curve_contents(found: CurveFile, domain_ndim: int) -> str:
     shape, columns = " x ".join(f"{length:,}" for length in found.rows.values.shape[1:]), found.rows.columns
+    if found.rows.values.ndim == domain_ndim + 2:
+        shape = shape.rpartition(" x ")[0] + f" grid points with {found.rows.values.shape[-1]:,}"
     if found.grid is not None:
         return f"curves of {shape} values; grid: {columns[0]} to {columns[-1]}"
     return f"curves of {shape} values" + f"; columns, equally weighted: {listing(columns)}" * found.rows.is_named

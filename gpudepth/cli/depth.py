@@ -5,19 +5,31 @@ from dataclasses import replace
 import click
 
 from gpudepth.backends import select_backend
-from gpudepth.cli.options import backend_option, describe, output_option, quiet_option, reads_a_table, search_options
+from gpudepth.cli.options import (
+    Command,
+    backend_option,
+    describe,
+    output_option,
+    quiet_option,
+    reads_a_table,
+    search_options,
+)
 from gpudepth.errors import InputError
-from gpudepth.io import Dataset, ReadOptions, check_writable, read_dataset, write_table
+from gpudepth.io import Dataset, ReadOptions, check_table_output, read_dataset, write_table
 from gpudepth.location.depths import DEPTHS, named_depth
 from gpudepth.location.directions import DEFAULT_DIRECTIONS
 from gpudepth.location.methods import choose_method
 from gpudepth.location.sampling import DEFAULT_SAMPLES
 
 
+def point_options(function: Command) -> Command:
+    kind = click.option("--depth", "kind", type=click.Choice(DEPTHS), default="halfspace", show_default=True)
+    points = click.option("--points", metavar="FILE", help="Rank these rows against the input's, not its own.")
+    return kind(search_options(points(function)))
+
+
 @click.command()
-@click.option("--depth", "kind", type=click.Choice(DEPTHS), default="halfspace", show_default=True)
-@search_options
-@click.option("--points", metavar="FILE", help="Rank these rows against FILE's, not FILE's own.")
+@point_options
 @output_option
 @backend_option
 @quiet_option
@@ -38,12 +50,12 @@ def depth(
 ) -> None:
     """Write each row's depth as CSV, in input order, after the row's labels.
 
-    FILE is CSV or .npy; - is standard input. Numeric columns are the variables, and text columns are labels.
+    FILE is a path, a URL, or - for standard input. Numeric columns are the variables, and text columns are labels.
     """
-    check_writable(output, [file, points])
+    check_table_output(output, [file, points])
     engine = select_backend(backend)
     data = read_dataset(file, reading)
-    queries = data if points is None else _read_points(points, data, reading)
+    queries = data if points is None else read_points(points, data, reading)
     describe(data, quiet)
     if queries is not data:
         describe(queries, quiet)
@@ -63,7 +75,7 @@ def depth(
     write_table(output, queries, {"depth": depths})
 
 
-def _read_points(path: str, data: Dataset, reading: ReadOptions) -> Dataset:
+def read_points(path: str, data: Dataset, reading: ReadOptions) -> Dataset:
     """Matches columns by name if both files have names, and by position if not."""
     points = read_dataset(path, replace(reading, like=data))
     if len(points.columns) != len(data.columns):

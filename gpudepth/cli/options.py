@@ -57,13 +57,21 @@ _READING = [
     ),
     click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark. [default: detected]"),
     click.option("--encoding", metavar="NAME", help="Such as cp1250. [default: detected]"),
-]
+    click.option("--sheet", metavar="NAME", help="Of a workbook. [default: the first with numbers]"),
+    click.option(
+        "--variable", "variables", metavar="A,B", callback=names_list,
+        help="Of NetCDF, HDF5, Zarr or .npz. Several are columns, or channels.",
+    ),
+    click.option("--dim", metavar="NAME", help="The dimension along which the rows or the members lie."),
+]  # fmt: skip
 
 backend_option = click.option(
     "--backend", default="auto", metavar="NAME", show_default=True, help="auto, cuda, cuda:N, cpu or numpy."
 )
 quiet_option = click.option("-q", "--quiet", is_flag=True, help="Print no summary and no progress bar.")
-output_option = click.option("-o", "--output", metavar="OUT", help="Write here, not to standard output.")
+output_option = click.option(
+    "-o", "--output", metavar="OUT", help="A .csv, .tsv, .json, .parquet or .zarr, in place of standard output."
+)
 
 
 def search_options(function: Command) -> Command:

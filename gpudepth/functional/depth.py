@@ -3,6 +3,7 @@
 import math
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from gpudepth.backends.totals import Totals
 from gpudepth.errors import InputError
 from gpudepth.functional.extremal import extremal_depths
 from gpudepth.functional.pointwise import Measure
-from gpudepth.functional.study import Study
+from gpudepth.functional.study import Arrays, Study
 from gpudepth.functional.volumes import volume_weights
 from gpudepth.inputs.options import one_of
 from gpudepth.location.depths import DEPTHS as LOCATION_DEPTHS
@@ -106,9 +107,17 @@ def functional_depth(
         curves, others, grid=grid, domain_ndim=domain_ndim, dim=dim, grid_weights=grid_weights, mask=mask,
         nan_policy=nan_policy, backend=backend,
     )  # fmt: skip
-    measure = depth_measure(
-        study, depth, method=method, directions=directions, samples=samples, whiten=whiten, seed=seed
-    )
+    return study_depths(
+        study, depth=depth, aggregate=aggregate, alpha=alpha, method=method, directions=directions, samples=samples,
+        whiten=whiten, seed=seed, progress=progress, details=details, pointwise=pointwise,
+    )  # fmt: skip
+
+
+def study_depths(
+    study: Study, *, depth: str = "halfspace", aggregate: str = "mean", alpha: float = 0, progress: bool = False,
+    details: bool = False, pointwise: bool = False, **options: Any,
+) -> Any:  # fmt: skip
+    measure = depth_measure(study, depth, **options)
     if pointwise and depth == "band":
         raise InputError("band depth has no pointwise depths; those of 'modified-band' are the nearest")
     table = np.full((study.m, study.sample.data.size), np.nan) if pointwise else None
@@ -137,7 +146,10 @@ def curve_depths(
     if measure.name == "band":
         if study.sample.omit:  # a curve with no value would lie in every band
             study.require_observed(np.isfinite(_totals(study, replace(measure, name="halfspace"), report).least))
-        return study.engine.band_counts(study.sample, report) / math.comb(study.n, 2)
+        counts = np.empty(study.m)
+        for rows, found in study.by_queries("bands", _band_counts, report):
+            counts[rows] = found["counts"]
+        return counts / math.comb(study.n, 2)
     if measure.name == "extremal":
         if table is not None:
             _totals(study, measure, report, table)
@@ -147,12 +159,26 @@ def curve_depths(
     return totals.mean(study.sample.weights) if aggregate == "mean" else totals.least
 
 
+def _band_counts(study: Study, report: Report) -> Arrays:
+    return {"counts": study.engine.band_counts(study.sample, report)}
+
+
 def _totals(study: Study, measure: Measure, report: Report, table: Floats | None = None) -> Totals:
-    if table is None and (score := measure.line_score(study)):
-        return study.engine.integrate_curves(study.sample, score, report)
-    totals = Totals.empty(study.m, study.sample.weights, measure.full(study))
+    totals = Totals.empty(study.m, study.sample.total_weight, measure.full(study))
+    for points, found in study.by_grid("totals", partial(_part_totals, measure, table is not None), report):
+        totals.merge(found["totals"])
+        if table is not None:
+            table[:, points] = found["table"]
+    return totals
+
+
+def _part_totals(measure: Measure, with_table: bool, study: Study, report: Report) -> Arrays:
+    if not with_table and (score := measure.line_score(study)):
+        return {"totals": study.engine.integrate_curves(study.sample, score, report).table}
+    totals = Totals.empty(study.m, study.sample.total_weight, measure.full(study))
+    table = np.full((study.m, study.sample.data.size * with_table), np.nan)
     for span, scores in measure.tiles(study, report):
         totals.add(scores.values, study.sample.weights[span])
-        if table is not None:
+        if with_table:
             table[:, span] = scores.values.T / totals.full
-    return totals
+    return {"totals": totals.table, "table": table}

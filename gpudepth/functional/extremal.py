@@ -5,7 +5,7 @@ curves, the more extreme is the one that first has a lower depth, or more of the
 settle nearly every pair, so each pass over the grid fetches only the next few, and only for curves that are still tied.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +14,7 @@ from gpudepth import settings
 from gpudepth.arrays import Floats, Integers
 from gpudepth.errors import InputError
 from gpudepth.functional.pointwise import Measure
-from gpudepth.functional.study import Study
+from gpudepth.functional.study import Arrays, Study
 from gpudepth.progress import Report, part_of
 
 _FIRST_ENTRIES = 4
@@ -50,10 +50,7 @@ class _Profiles:
     def __init__(self, study: Study, measure: Measure) -> None:
         self._measure, sample = measure, study.sample
         self._studies = [replace(study, sample=replace(sample, others=None)), study][: len(sample.parts)]
-        self._resolution = study.n if sample.omit else 1  # tells apart the shares of any two numbers of curves
-        self._levels = study.n * self._resolution + 1
-        self._gain = 2.0 ** (51 - np.frexp(sample.weights.sum())[1])  # float64 adds such whole numbers exactly
-        self._fetched = np.full(sample.rows, -1)
+        self._fetched, self._passes = np.full(sample.rows, -1), 0
 
     def advance(self, rows: Integers, count: int, report: Report) -> Floats:
         """(2 count or fewer, rows): the next entries, as depth and minus share. The end of a profile is infinite."""
@@ -71,26 +68,54 @@ class _Profiles:
         return keys.reshape(-1, len(rows))
 
     def _entries(self, study: Study, columns: Integers, rows: Integers, count: int, report: Report) -> Floats:
-        keys, weights = np.empty(0, np.int64), np.empty(0)
-        floors, ceilings = self._fetched[rows], np.full(len(rows), self._levels)
-        observed = np.zeros(len(rows))
-        for span, scores in self._measure.tiles(study, report) if len(rows) else ():
-            levels = scores.values if len(rows) == study.m else scores.values[:, columns]
-            levels = np.rint(levels * self._resolution) if self._resolution > 1 else levels
-            own_weights = np.ceil(study.sample.weights[span] * self._gain)
-            observed += np.einsum("t,tc->c", own_weights, ~np.isnan(levels))
-            points, curves = np.nonzero((levels > floors) & (levels <= ceilings))
-            keys, weights = _tally(
-                np.append(keys, curves * self._levels + levels[points, curves].astype(np.int64)),
-                np.append(weights, own_weights[points]),
-            )
-            numbers = _places_in_runs(keys // self._levels)
-            curves, last = np.divmod(keys[numbers == count - 1], self._levels)
-            ceilings[curves], keys, weights = last, keys[numbers < count], weights[numbers < count]
+        fetch, self._passes = _Fetch(self._measure, columns, self._fetched[rows], count), self._passes + 1
+        keys, weights, observed = np.empty(0, np.int64), np.empty(0), np.zeros(len(rows))
+        levels = _levels(study)
+        for _, found in study.by_grid(f"profiles-{self._passes}-{count}", fetch, report) if len(rows) else ():
+            keys, weights = _first(np.append(keys, found["keys"]), np.append(weights, found["weights"]), levels, count)
+            observed += found["observed"]
         if len(rows) == study.m:
             study.require_observed(observed > 0)
-        curves, levels = np.divmod(keys, self._levels)
-        return np.array([rows[curves], levels, weights / observed[curves]])
+        curves, own_levels = np.divmod(keys, levels)
+        return np.array([rows[curves], own_levels, weights / observed[curves]])
+
+
+@dataclass(frozen=True)
+class _Fetch:
+    """Of some queries, the `count` lowest depths above their floors, each keyed by its query and with its weight."""
+
+    measure: Measure
+    columns: Integers
+    floors: Integers
+    count: int
+
+    def __call__(self, study: Study, report: Report) -> Arrays:
+        keys, weights, most = np.empty(0, np.int64), np.empty(0), _levels(study)
+        ceilings, observed = np.full(len(self.columns), most), np.zeros(len(self.columns))
+        gain = 2.0 ** (51 - np.frexp(study.sample.total_weight)[1])  # float64 adds such whole numbers exactly
+        for span, scores in self.measure.tiles(study, report):
+            levels = scores.values if len(self.columns) == study.m else scores.values[:, self.columns]
+            levels = np.rint(levels * study.n) if study.sample.omit else levels
+            own_weights = np.ceil(study.sample.weights[span] * gain)
+            observed += np.einsum("t,tc->c", own_weights, ~np.isnan(levels))
+            points, curves = np.nonzero((levels > self.floors) & (levels <= ceilings))
+            keys = np.append(keys, curves * most + levels[points, curves].astype(np.int64))
+            keys, weights = _first(keys, np.append(weights, own_weights[points]), most, self.count)
+            curves, last = np.divmod(keys[_places_in_runs(keys // most) == self.count - 1], most)
+            ceilings[curves] = last
+        return {"keys": keys, "weights": weights, "observed": observed}
+
+
+def _levels(study: Study) -> int:
+    """With gaps, enough to tell apart the shares of any two numbers of curves."""
+    return study.n * (study.n if study.sample.omit else 1) + 1
+
+
+def _first(keys: Integers, weights: Floats, levels: int, count: int) -> tuple[Integers, Floats]:
+    """Each query's `count` lowest keys."""
+    keys, weights = _tally(keys, weights)
+    is_early = _places_in_runs(keys // levels) < count
+    return keys[is_early], weights[is_early]
 
 
 def _tally(keys: Integers, weights: Floats) -> tuple[Integers, NDArray[np.float64]]:

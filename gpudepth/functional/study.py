@@ -1,6 +1,6 @@
 """Checked curves, with what every function of this package does first."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -20,6 +20,10 @@ from gpudepth.progress import Report, part_of
 NAN_POLICIES = ("raise", "omit")
 _MOST_TILE_CELLS = 2**21
 _BYTES_A_CELL = 96  # a tile, its scores, and NumPy's temporaries
+
+Arrays = dict[str, NDArray[Any]]
+Work = Callable[["Study", Report], Arrays]
+"""What is done to a part of a study. It is pickled if the part is another process's."""
 
 
 @dataclass(frozen=True)
@@ -67,6 +71,18 @@ class Study:
         cells = min(_MOST_TILE_CELLS, settings.host_budget() // _BYTES_A_CELL)
         spans = list(self.sample.spans(max(1, cells // (self.sample.rows * self.d + extra_cells))))
         return ((span, part_of(report, 1 / len(spans))) for span in spans)
+
+    def by_grid(self, name: str, work: Work, report: Report, *, is_shared: bool = True) -> Iterator[tuple[Any, Arrays]]:
+        """The work's result for each part of the grid, after an index of that part in the flattened grid.
+
+        Curves in memory are one part. A batch job has many, of which it keeps the results under `name`; if it is split
+        among machines, the work that `is_shared` is.
+        """
+        yield slice(None), work(self, report)
+
+    def by_queries(self, name: str, work: Work, report: Report) -> Iterator[tuple[slice, Arrays]]:
+        """Likewise, for runs of the queries on the whole grid."""
+        yield slice(None), work(self, report)
 
     def require_observed(self, is_observed: NDArray[np.bool_]) -> None:
         if not is_observed.all():

@@ -3,12 +3,13 @@
 import math
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 
 from gpudepth.arrays import Floats
 from gpudepth.errors import InputError
-from gpudepth.functional.study import Study
+from gpudepth.functional.study import Arrays, Study
 from gpudepth.inputs.options import real_number
 from gpudepth.inputs.stack import Stack
 from gpudepth.location.problem import Problem
@@ -23,12 +24,19 @@ def volume_weights(study: Study, alpha: object, report: Report) -> Floats:
         raise InputError(f"alpha takes curves with 1 or 2 channels, and these have {study.d}")
     study = replace(study, sample=replace(study.sample, others=None))
     volumes = np.zeros(study.sample.data.size)
-    for span, own in study.tiles(report):
-        volumes[span] = (_lengths if study.d == 1 else _areas)(study, span, level, own)
+    for points, found in study.by_grid("volumes", partial(_volumes, level), report, is_shared=False):
+        volumes[points] = found["volumes"]
     weights: Floats = study.sample.weights * volumes
     if not weights.any():
         raise InputError(f"the region of depth {alpha} has no volume at any grid point; use a smaller alpha")
     return weights / float(weights.max())
+
+
+def _volumes(alpha: Fraction, study: Study, report: Report) -> Arrays:
+    volumes = np.zeros(study.sample.data.size)
+    for span, own in study.tiles(report):
+        volumes[span] = (_lengths if study.d == 1 else _areas)(study, span, alpha, own)
+    return {"volumes": volumes}
 
 
 def _lengths(study: Study, span: slice, alpha: Fraction, report: Report) -> Floats:

@@ -12,9 +12,10 @@ from gpudepth.arrays import Array, Floats, device_of, to_device
 from gpudepth.errors import InputError
 from gpudepth.inputs.containers import device_wrapper
 from gpudepth.inputs.curves import Curves
+from gpudepth.inputs.limits import check_size
 from gpudepth.inputs.options import whole_number
 from gpudepth.inputs.sample import aligned
-from gpudepth.inputs.table import MOST_ROWS, as_array, as_table, is_instance
+from gpudepth.inputs.table import as_array, as_table, is_instance
 
 
 def is_xarray(value: object) -> bool:
@@ -61,8 +62,7 @@ class Container:
 
     @classmethod
     def _holding(cls, name: str, array: Array, original: Any, has_channels: bool) -> "Container":
-        if array.shape[0] > MOST_ROWS:
-            raise InputError(f"{name} has {array.shape[0]:,} members; the limit is {MOST_ROWS:,}")
+        check_size(array.shape, name, are_curves=True)
         values = array if has_channels else array[(slice(None),) * array.ndim + (None,)]
         return cls(Curves(name, values), original, has_channels)
 

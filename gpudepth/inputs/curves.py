@@ -24,6 +24,8 @@ class Curves:
     name: str
     values: Array
     """(n, *domain, d), in the caller's own type. It may be a masked array."""
+    corner: tuple[int, ...] | None = None
+    """If this is a box of a larger grid, where it starts."""
 
     def __len__(self) -> int:
         return int(self.values.shape[0])
@@ -82,7 +84,7 @@ class Curves:
         return np.array(curves, np.float64).reshape(len(rows), self.size, self.width)
 
     def place(self, row: int, point: int, channel: int | None = None) -> str:
-        index = tuple(map(int, np.unravel_index(point, self.domain)))
+        index = tuple(map(int, np.add(np.unravel_index(point, self.domain), self.corner or 0)))
         where = f"curve {row}, grid point {index if len(index) > 1 else index[0]}"
         return where if channel is None or self.width == 1 else f"{where}, channel {channel}"
 
@@ -96,6 +98,12 @@ class CurveSample:
     """(T,), none above 1. Nothing is read from a grid point that weighs 0."""
     omit: bool = False
     """Whether NaN is a missing value, not an error."""
+    whole_weight: float | None = None
+    """If this is a box of a larger grid, the weight of all of that."""
+
+    @cached_property
+    def total_weight(self) -> float:
+        return self.whole_weight or float(self.weights.sum())
 
     @property
     def queries(self) -> Curves:

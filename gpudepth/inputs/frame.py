@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gpudepth.arrays import Floats
+from gpudepth.arrays import Floats, Integers
 from gpudepth.inputs.decimals import meanings
 from gpudepth.inputs.sample import Numbers
 from gpudepth.inputs.table import Table
@@ -35,7 +35,8 @@ class Frame:
     @classmethod
     def fit(cls, numbers: Numbers, *, samples: int | None = None, most_rows: int = _SUBSAMPLE_ROWS) -> "Frame":
         d = numbers.data.width // (samples or 1)
-        nearest, rest = meanings(_subsample(numbers.data, min(most_rows, max(64, _SUBSAMPLE_CELLS // d))))
+        picks = fitted_rows(len(numbers.data), d, most_rows)
+        nearest, rest = meanings(numbers.data if len(picks) == len(numbers.data) else numbers.data.rows(picks))
         centre = _low_median(nearest)
         half_spread = _spread(np.abs(nearest / 2 - centre / 2), np.abs(centre) / 2)
         exponent = np.minimum(-np.frexp(half_spread)[1], _LARGEST_EXPONENT - np.frexp(numbers.largest)[1])
@@ -135,13 +136,14 @@ class Frame:
         return stretches
 
 
-def _subsample(table: Table, size: int) -> Table:
-    if len(table) <= size:
-        return table
-    # One row from each of `size` equal runs, at an offset that no period in the data can follow.
+def fitted_rows(n: int, d: int, most: int = _SUBSAMPLE_ROWS) -> Integers:
+    """The rows that a frame is fitted to: one from each of some equal runs, at an offset that no period can follow."""
+    size = min(most, max(64, _SUBSAMPLE_CELLS // d))
+    if n <= size:
+        return np.arange(n)
     offsets = (np.arange(size) ** 2 * 0.6180339887498949) % 1
-    starts = np.arange(size + 1) * len(table) // size
-    return table.rows(starts[:-1] + (offsets * np.diff(starts)).astype(np.int64))
+    starts = np.arange(size + 1) * n // size
+    return np.asarray(starts[:-1] + (offsets * np.diff(starts)).astype(np.int64))
 
 
 def _centred(nearest: Floats, rest: Floats, centre: Floats, scale: Floats) -> Floats:

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from gpudepth.arrays import Array, Floats, Integers, device_of, load_cupy, to_host
 from gpudepth.errors import InputError
+from gpudepth.inputs.limits import check_size
 
-MOST_ROWS = 2**30
 _DLPACK_CUDA = (2, 13)  # device memory, and managed memory
 _DLPACK_HOST = (1, 3)  # pageable, and pinned
 _EXACT_INTEGERS = 2**53
@@ -176,8 +176,7 @@ def _frame_table(frame: Any, name: str) -> Table:
 def _check_size(shape: tuple[int, ...], name: str) -> None:
     if shape[1] == 0:
         raise InputError(f"{name} is empty: it has no columns")
-    if shape[0] > MOST_ROWS:
-        raise InputError(f"{name} has {shape[0]:,} rows; the limit is {MOST_ROWS:,}")
+    check_size(shape, name)
 
 
 def _array_table(array: Array, name: str) -> Table:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from gpudepth.errors import InputError
 from gpudepth.io.dataset import Dataset, ReadOptions, complete_rows
+from gpudepth.io.lazy import LazyArray
 from gpudepth.io.reading import read_dataset
 from gpudepth.io.times import PointError, is_point, parse_points
 
@@ -30,6 +31,8 @@ def read_wide(path: str, options: ReadOptions) -> CurveFile:
     rows = read_dataset(path, options)
     if not rows.is_named:
         return CurveFile(rows)
+    if isinstance(rows.values, LazyArray):  # the header may have its columns moved about
+        rows = read_dataset(path, replace(options, is_lazy=False))
     are_points = np.array([is_point(name) for name in rows.columns])
     if options.columns is None:
         rows = _without_ids(rows, are_points)
@@ -72,7 +75,8 @@ def read_long(path: str, options: ReadOptions, curve: str, time: str, channels: 
     if len({curve, time, *channels}) < 2 + len(channels):
         raise InputError("--id, --time and --value must name different columns")
     table = read_dataset(
-        path, replace(options, columns=channels, labels=[curve, time], drop_missing=False, keep_missing=True)
+        path,
+        replace(options, columns=channels, labels=[curve, time], drop_missing=False, keep_missing=True, is_lazy=False),
     )
     (id_name, ids), (time_name, times) = (table.labels[k] for k in table.asked_labels)
     if "" in ids:
@@ -101,7 +105,7 @@ def read_long(path: str, options: ReadOptions, curve: str, time: str, channels: 
         np.ones(len(names), bool),
     )
     if options.drop_missing:
-        values, kept = complete_rows(values, table.name, table.notes)
+        values, kept = complete_rows([values], table.name, table.notes)
     elif not options.keep_missing and np.isnan(values).any():
         row, point = np.argwhere(np.isnan(values))[0][:2]
         raise InputError(

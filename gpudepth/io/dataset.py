@@ -1,6 +1,6 @@
 """A table as read from a file, and the options of reading one."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpudepth.errors import InputError
+from gpudepth.io.spool import spooled
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,12 @@ class ReadOptions:
     decimal: str | None = None
     encoding: str | None = None
     header: bool | None = None
+    sheet: str | None = None
+    variables: Sequence[str] | None = None
+    dim: str | None = None
+    """The dimension along which the rows or the members lie."""
+    is_lazy: bool = False
+    """Whether values may stay in their file, as a LazyArray, unchecked."""
     like: "Dataset | None" = None
     """The data that this file's rows are to be ranked against."""
     keep_missing: bool = False
@@ -54,8 +61,8 @@ class ReadOptions:
 @dataclass(frozen=True)
 class Dataset:
     name: str
-    values: NDArray[Any]
-    """The complete rows."""
+    values: Any
+    """The complete rows: an array, or a LazyArray if that was allowed."""
     columns: list[str]
     is_named: bool
     """Whether the file names its columns. If not, they are numbered from 1."""
@@ -67,6 +74,8 @@ class Dataset:
     """What the reader assumed or left out, for the user."""
     asked_labels: Sequence[int] = ()
     """Where in `labels` the columns that were asked for as labels are, in the order asked."""
+    domain_ndim: int = 1
+    """Of curves: how many axes the file suggests that the grid has."""
 
 
 def find_columns(wanted: Sequence[str], names: Sequence[str], file: str) -> list[int]:
@@ -93,12 +102,20 @@ def listing(names: Sequence[str], most: int = 12) -> str:
     return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
 
 
-def complete_rows(values: NDArray[Any], file: str, notes: list[str]) -> tuple[NDArray[Any], NDArray[np.bool_]]:
+def complete_rows(
+    blocks: Iterable[NDArray[Any]], file: str, notes: list[str]
+) -> tuple[NDArray[Any], NDArray[np.bool_]]:
     """Leaves out the rows that have a NaN."""
-    kept = np.asarray(~np.isnan(values).any(axis=tuple(range(1, values.ndim))))
+    flags = []
+
+    def complete(block: NDArray[Any]) -> NDArray[Any]:
+        flags.append(~np.isnan(block).reshape(len(block), -1).any(axis=1))
+        return block.compress(flags[-1], axis=0)
+
+    values = spooled(map(complete, blocks))
+    kept = np.concatenate(flags)
     if not kept.any():
         raise InputError(f"{file}: every row has a missing value")
-    if kept.all():
-        return values, kept
-    notes.append(f"{np.count_nonzero(~kept):,} of {len(kept):,} rows have a missing value and are left out")
-    return values[kept], kept
+    if not kept.all():
+        notes.append(f"{np.count_nonzero(~kept):,} of {len(kept):,} rows have a missing value and are left out")
+    return values, kept

@@ -4,18 +4,22 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from typing import IO
 
 import numpy as np
 
 from gpudepth.arrays import Floats
 from gpudepth.errors import InputError
+from gpudepth.inputs.limits import check_size
 from gpudepth.io.dataset import Dataset, ReadOptions, complete_rows, listing
 from gpudepth.io.layout import Layout, find_decimal_mark, find_layout
+from gpudepth.io.lazy import row_spans
 from gpudepth.io.numbers import is_missing, parse_number, parse_plain
-from gpudepth.io.text import Row, decode, split_rows
+from gpudepth.io.spool import spooled
+from gpudepth.io.text import Row, decoded_lines, split_rows
 
 _CHUNK_ROWS = 4096
+_CHUNK_CELLS = 2**20
 
 
 @dataclass(frozen=True)
@@ -56,10 +60,25 @@ class _Chunk:
         return values
 
 
-def read_delimited(content: bytes, name: str, options: ReadOptions) -> Dataset:
+def read_delimited(file: IO[bytes], name: str, options: ReadOptions) -> Dataset:
     notes: list[str] = []
-    delimiter, rows = split_rows(decode(content, name, options.encoding, notes), name, options.delimiter)
-    head = list(islice(rows, _CHUNK_ROWS))
+    delimiter, rows = split_rows(decoded_lines(file, name, options.encoding, notes), name, options.delimiter)
+    return read_cells(rows, name, delimiter, options, notes)
+
+
+def _next_rows(rows: Iterator[Row]) -> list[Row]:
+    taken, cells = list[Row](), 0
+    while len(taken) < _CHUNK_ROWS and (cells < _CHUNK_CELLS or len(taken) < 8) and (row := next(rows, None)):
+        taken.append(row)
+        cells += len(row[1])
+    return taken
+
+
+def read_cells(rows: Iterator[Row], name: str, delimiter: str, options: ReadOptions, notes: list[str]) -> Dataset:
+    if options.variables or options.dim:
+        raise InputError(f"{name}: this is a table, so it has no variables or dimensions; use --columns")
+    head = _next_rows(rows)
+    check_size((len(head), max((len(cells) for _, cells in head), default=0)), name, are_curves=options.are_curves)
     layout = find_layout(head, name, delimiter, options, notes)
     numeric = [k for k, is_numeric in enumerate(layout.is_numeric) if is_numeric]
     used, forced = options.choose(layout.names, layout.is_named, numeric, name)
@@ -69,23 +88,26 @@ def read_delimited(content: bytes, name: str, options: ReadOptions) -> Dataset:
     ]
     mark = options.decimal or find_decimal_mark(sampled, name, delimiter)
 
-    blocks, labels = [], [list[str]() for _ in labelling]
+    labels, is_empty = [list[str]() for _ in labelling], np.ones(len(used), bool)
     first_missing: dict[int, tuple[int, str]] = {}
-    chunk = _Chunk(name, layout, 0, head[layout.start :])
-    while chunk.rows:
-        columns = chunk.columns()
-        blocks.append(np.column_stack([chunk.numbers(columns[k], k, mark) for k in used]))
-        for texts, k in zip(labels, labelling, strict=True):
-            texts += map(str.strip, columns[k])
-        for j in np.flatnonzero(np.isnan(blocks[-1]).any(axis=0)).tolist():
-            row = int(np.isnan(blocks[-1][:, j]).argmax())
-            first_missing.setdefault(j, (chunk.first_row + row, chunk.place(row, used[j])))
-        chunk = _Chunk(name, layout, chunk.first_row + len(chunk.rows), list(islice(rows, _CHUNK_ROWS)))
 
-    values = np.concatenate(blocks)
-    present = [
-        j for j in range(len(used)) if options.columns or j not in first_missing or not np.isnan(values[:, j]).all()
-    ]
+    def blocks(chunk: _Chunk) -> Iterator[Floats]:
+        while chunk.rows:
+            columns = chunk.columns()
+            block = np.column_stack([chunk.numbers(columns[k], k, mark) for k in used])
+            for texts, k in zip(labels, labelling, strict=True):
+                texts += map(str.strip, columns[k])
+            gaps = np.isnan(block)
+            is_empty[~gaps.all(axis=0)] = False
+            for j in np.flatnonzero(gaps.any(axis=0)).tolist():
+                row = int(gaps[:, j].argmax())
+                first_missing.setdefault(j, (chunk.first_row + row, chunk.place(row, used[j])))
+            yield block
+            chunk = _Chunk(name, layout, chunk.first_row + len(chunk.rows), _next_rows(rows))
+            check_size((chunk.first_row,), name)
+
+    values = spooled(blocks(_Chunk(name, layout, 0, head[layout.start :] or _next_rows(rows))))
+    present = [j for j in range(len(used)) if options.columns or not is_empty[j]]
     if not present:
         raise InputError(f"{name}: no column holds numbers; the columns are {listing(layout.names)}")
     if empty := [layout.names[k] for j, k in enumerate(used) if j not in present and layout.names[k]]:
@@ -95,7 +117,9 @@ def read_delimited(content: bytes, name: str, options: ReadOptions) -> Dataset:
     ):
         raise InputError(f"{min(gaps)[1]}: the value is missing; {options.missing_advice}")
     values = values[:, present] if len(present) < len(used) else values
-    values, kept = (values, np.ones(len(values), bool)) if options.keep_missing else complete_rows(values, name, notes)
+    kept = np.ones(len(values), bool)
+    if gaps and options.drop_missing:
+        values, kept = complete_rows((values[span] for span in row_spans(values, _CHUNK_CELLS)), name, notes)
     named = [(layout.names[k], texts) for k, texts in zip(labelling, labels, strict=True)]
     notes += _doubts([pair for k, pair in zip(labelling, named, strict=True) if k not in forced])
     asked = [labelling.index(k) for k in forced]

@@ -89,7 +89,7 @@ def _past_titles(rows: list[Row], width: int, are_curves: bool) -> int:
 
 
 def _refuse_split_decimals(body: list[list[str]], name: str) -> None:
-    if all(re.fullmatch(r"\s*-?\d+,\d+\s*", ",".join(cells)) for cells in body):
+    if all(re.fullmatch(r"\s*[-+]?\d+,\d+([eE][-+]?\d+)?\s*", ",".join(cells)) for cells in body):
         raise InputError(
             f"{name}: {','.join(body[0])!r} may be one number or two; give --delimiter ';' for one, or --delimiter ','"
         )

@@ -1,44 +1,117 @@
 """The one reader of every command. A file's first bytes tell its kind, whatever its name."""
 
+import bz2
 import gzip
-import io
+import lzma
+import shutil
 import sys
-import zlib
+import tempfile
+import zipfile
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
+from typing import IO, Any
 
 from gpudepth.errors import InputError
+from gpudepth.io.chunked import read_chunked
 from gpudepth.io.dataset import Dataset, ReadOptions
 from gpudepth.io.delimited import read_delimited
-from gpudepth.io.npy import read_npy
+from gpudepth.io.excel import read_workbook
+from gpudepth.io.npy import read_npy, read_npz
+from gpudepth.io.parquet import read_parquet
+from gpudepth.io.places import file_system, is_folder, is_url, open_file, plain, reading
+from gpudepth.io.spool import MOST_BYTES_IN_MEMORY
 
-_NPY, _GZIP = b"\x93NUMPY", b"\x1f\x8b"
-_OTHER_FORMATS = {
-    b"PK\x03\x04": "a zip archive, such as .xlsx or .npz",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook",
-    b"PAR1\x15": "a Parquet file",
-    b"\x89HDF": "an HDF5 file",
+_COMPRESSIONS: dict[tuple[bytes, ...], Callable[..., Any]] = {
+    (b"\x1f\x8b",): gzip.open,
+    tuple(b"BZh%d1AY" % level for level in range(1, 10)): bz2.open,
+    (b"\xfd7zXZ",): lzma.open,
+}
+_KINDS = {
+    b"\x93NUMPY": "npy",
+    b"PK\x03\x04": "zip",
+    b"PAR1\x15": "parquet",
+    b"\x89HDF": "h5netcdf",
+    b"CDF\x01": "scipy",
+    b"CDF\x02": "scipy",
+}
+_REFUSED = {
+    (b"\xd0\xcf\x11\xe0",): "an old or a locked Excel workbook; save it as .xlsx or CSV",
+    (b"CDF\x05",): "NetCDF's CDF-5 format; convert it to NetCDF-4",
+    (b"RDX2\n", b"RDX3\n", b"X\n\0\0"): "R's own format; save the table with write.csv",
+    (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"): "a pickle, which is never loaded; save it as .npy",
 }
 
 
 def read_dataset(path: str, options: ReadOptions) -> Dataset:
-    """Reads a file, or standard input for "-"."""
-    name = "standard input" if path == "-" else path
-    try:
-        if path == "-":
-            content = sys.stdin.buffer.read()
-        else:
-            with Path(path).open("rb") as file:
-                content = file.read(len(_NPY))
-                if content == _NPY and file.seekable():
-                    return read_npy(Path(path), name, options)
-                content += file.read()
-        if content.startswith(_GZIP):
-            content = gzip.decompress(content)
-    except (OSError, EOFError, zlib.error) as error:
-        raise InputError(f"{name}: {getattr(error, 'strerror', None) or error}") from error
-    if content.startswith(_NPY):
-        return read_npy(io.BytesIO(content), name, options)
-    for magic, kind in _OTHER_FORMATS.items():
-        if content.startswith(magic):
-            raise InputError(f"{name}: this is {kind}; save the table as CSV or .npy")
-    return read_delimited(content, name, options)
+    """Reads a file, a folder of Zarr or Parquet, a URL of either, or standard input for "-"."""
+    name = "standard input" if path == "-" else (path := plain(path))
+    with reading(name), ExitStack() as stack:
+        if path != "-" and is_folder(path):
+            return _read_folder(path, options)
+        file: IO[bytes] = sys.stdin.buffer if path == "-" else stack.enter_context(open_file(path))
+        if path != "-" and file.seekable():
+            return _read_file(file, path, name, options, stack)
+        copy = stack.enter_context(tempfile.SpooledTemporaryFile(MOST_BYTES_IN_MEMORY))
+        shutil.copyfileobj(file, copy)
+        return _read_file(copy, None, name, options, stack)
+
+
+def _read_folder(path: str, options: ReadOptions) -> Dataset:
+    if is_url(path):
+        system, folder = file_system(path)
+        names = [entry.rstrip("/").rpartition("/")[2] for entry in system.ls(folder, detail=False)]
+    else:
+        names = [entry.name for entry in Path(path).iterdir()]
+    if {"zarr.json", ".zgroup", ".zarray"} & set(names):
+        return read_chunked("zarr", path, path, options)
+    parts = [name for name in names if name.endswith((".parquet", ".parq"))]
+    if not parts:
+        raise InputError(f"{path}: Is a directory, with neither a finished Zarr store nor Parquet files in it")
+    parts.sort(key=lambda name: (len(name), name))  # part.10 comes after part.9
+    return read_parquet([f"{path.rstrip('/')}/{name}" for name in parts], path, options)
+
+
+def _read_file(file: IO[bytes], path: str | None, name: str, options: ReadOptions, stack: ExitStack) -> Dataset:
+    """`path` is None if the content cannot be opened again by it."""
+    if unpack := next((unpack for magic, unpack in _COMPRESSIONS.items() if _head(file).startswith(magic)), None):
+        file, path = stack.enter_context(unpack(file)), None
+    head = _head(file)
+    if fault := next((fault for magic, fault in _REFUSED.items() if head.startswith(magic)), None):
+        raise InputError(f"{name}: this is {fault}")
+    kind = next((kind for magic, kind in _KINDS.items() if head.startswith(magic)), "text")
+    if kind == "zip":
+        return _read_zip(file, name, options, stack)
+    if kind == "text":
+        return read_delimited(file, name, options)
+    if kind == "npy":
+        return read_npy(file, path, name, options)
+    if path is None:  # these readers jump about
+        path, options = f"{stack.enter_context(tempfile.TemporaryDirectory())}/copy", replace(options, is_lazy=False)
+        with Path(path).open("wb") as copy:
+            shutil.copyfileobj(file, copy)
+    with reading(name, f"not a usable {'Parquet' if kind == 'parquet' else 'NetCDF or HDF5'} file: "):
+        return read_parquet([path], name, options) if kind == "parquet" else read_chunked(kind, path, name, options)
+
+
+def _read_zip(file: IO[bytes], name: str, options: ReadOptions, stack: ExitStack) -> Dataset:
+    with reading(name, "not a usable .xlsx, .npz or zip file: "):
+        archive = stack.enter_context(zipfile.ZipFile(file))
+        members = [member for member in archive.namelist() if not member.endswith("/") and "__MACOSX" not in member]
+        if "xl/workbook.xml" in members:
+            return read_workbook(file, name, options)
+        if any(member.endswith(".npy") for member in members):
+            return read_npz(archive, name, options)
+        if len(members) != 1:
+            raise InputError(
+                f"{name}: this zip archive is not .xlsx or .npz, nor of one table; unpack it or save as CSV"
+            )
+        return read_delimited(stack.enter_context(archive.open(members[0])), name, options)
+
+
+def _head(file: IO[bytes]) -> bytes:
+    file.seek(0)
+    head = file.read(8)
+    file.seek(0)
+    return head

@@ -6,7 +6,8 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from itertools import islice
+from itertools import chain
+from typing import IO
 
 from gpudepth.errors import InputError
 
@@ -14,12 +15,7 @@ Row = tuple[int, list[str]]
 """The number of the line on which a row ends, and its cells."""
 
 WHITESPACE = " "
-_DELIMITERS = (
-    "\t",
-    ";",
-    ",",
-    "|",
-)  # the first wins a tie: decimal commas split a line as evenly as its delimiter
+_DELIMITERS = ("\t", ";", ",", "|")  # the first wins a tie: decimal commas split a line as evenly as its delimiter
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -27,34 +23,49 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _SNIFFED_LINES = 200
+_BYTES_A_BLOCK = 2**22
+_LONGEST_LINE = 2**25
+_ENCODING_ADVICE = "name the encoding with --encoding"
 
 
-def decode(content: bytes, name: str, encoding: str | None, notes: list[str]) -> str:
-    chosen = encoding or _evident_encoding(content)
+def decoded_lines(file: IO[bytes], name: str, encoding: str | None, notes: list[str]) -> Iterator[str]:
+    """Each with its line end. The file is read a block at a time."""
+    block = file.read(_BYTES_A_BLOCK)
+    chosen, count, rest = encoding or _evident_encoding(block), 0, ""
     try:
-        text = content.decode(chosen or "utf-8")
+        io.TextIOWrapper(io.BytesIO(), chosen or "utf-8")
     except LookupError as error:
         raise InputError(f"there is no text encoding named {encoding!r}") from error
-    except UnicodeDecodeError as error:
-        line = content.count(b"\n", 0, error.start) + 1
-        text = "" if chosen else _legacy_text(content)
-        if not text:
-            raise InputError(
-                f"{name}: line {line} is not {chosen or 'UTF-8'} text; name the encoding with --encoding"
-            ) from error
-        notes.append(f"line {line} is not UTF-8, so such bytes are read as Windows-1252; --encoding names another")
-    text = text.lstrip("\ufeff").rstrip("\0\x1a")
-    if "\0" in text:
-        line = text.count("\n", 0, text.index("\0")) + 1
-        raise InputError(f"{name}: line {line} has a zero byte, so this is neither a text table nor a .npy file")
-    return text
+    decoder = codecs.getincrementaldecoder(chosen or "utf-8")("strict" if chosen else "surrogateescape")
+    while block or rest:
+        following = file.read(_BYTES_A_BLOCK)
+        try:
+            text = rest + decoder.decode(block, final=not following)
+        except UnicodeError as error:
+            line = count + 1 + block.count(b"\n", 0, getattr(error, "start", 0))
+            raise InputError(f"{name}: line {line} is not {chosen} text; {_ENCODING_ADVICE}") from error
+        text = text if count else text.lstrip("\ufeff")
+        if "\0" in text.rstrip("\0\x1a"):
+            line = count + 1 + text.count("\n", 0, text.index("\0"))
+            raise InputError(f"{name}: line {line} has a zero byte, so this is not a text table or any known format")
+        text = text if text.isascii() else _with_legacy_accents(text, name, count, notes)
+        lines = io.StringIO(text if following else text.rstrip("\0\x1a"), newline="").readlines()
+        block, rest = following, lines.pop() if following and lines else ""
+        if len(rest) > _LONGEST_LINE:
+            raise InputError(f"{name}: line {count + 1} is longer than the limit of {_LONGEST_LINE:,} characters")
+        count += len(lines)
+        yield from lines
 
 
-def _legacy_text(content: bytes) -> str:
+def _with_legacy_accents(text: str, name: str, lines_before: int, notes: list[str]) -> str:
     """Western text has its accents one or two at a time. Anything else is a code page that we cannot guess."""
-    text = content.decode("utf-8", errors="surrogateescape")
+    if not (stray := re.search("[\udc80-\udcff]", text)):
+        return text
+    line = lines_before + 1 + text.count("\n", 0, stray.start())
     if re.search("[\udc80-\udcff]{3}", text):
-        return ""
+        raise InputError(f"{name}: line {line} is not UTF-8 text; {_ENCODING_ADVICE}")
+    if not any("Windows-1252" in note for note in notes):
+        notes.append(f"line {line} is not UTF-8, so such bytes are read as Windows-1252; --encoding names another")
     return re.sub("[\udc80-\udcff]", lambda byte: bytes([ord(byte[0]) - 0xDC00]).decode("cp1252", "replace"), text)
 
 
@@ -69,26 +80,28 @@ def _evident_encoding(content: bytes) -> str | None:
     return "utf-16-be" if even.count(0) > len(even) / 2 > odd.count(0) else None
 
 
-def split_rows(text: str, name: str, delimiter: str | None) -> tuple[str, Iterator[Row]]:
+def split_rows(lines: Iterator[str], name: str, delimiter: str | None) -> tuple[str, Iterator[Row]]:
     """The delimiter, and the rows that have something in them."""
-    first_line = 0
-    if declared := re.match(r'"?sep=(.)"?(\r\n|\n|\r)', text):  # Excel's own hint
-        delimiter, text, first_line = delimiter or declared[1], text[declared.end() :], 1
-    if delimiter is None:
-        delimiter = _sniff(list(islice(filter(str.strip, io.StringIO(text[: 2**22], newline="")), _SNIFFED_LINES)))
-    return delimiter, _rows(io.StringIO(text, newline=""), name, delimiter, first_line)
+    head, filled, length = list[str](), 0, 0
+    while filled < _SNIFFED_LINES and (length < _BYTES_A_BLOCK or filled < 4) and (line := next(lines, "")):
+        head.append(line)
+        filled, length = filled + bool(line.strip()), length + len(line)
+    if declared := head and re.match(r'"?sep=(.)"?[\r\n]', head[0]):  # Excel's own hint
+        delimiter, head[0] = delimiter or declared[1], "\n"
+    delimiter = delimiter or _sniff([line for line in head if line.strip()])
+    return delimiter, _rows(chain(head, lines), name, delimiter)
 
 
-def _rows(lines: Iterable[str], name: str, delimiter: str, first_line: int = 0) -> Iterator[Row]:
+def _rows(lines: Iterable[str], name: str, delimiter: str) -> Iterator[Row]:
     if delimiter == WHITESPACE:
         lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     try:
         for cells in reader:
             if any(map(str.strip, cells)):
-                yield first_line + reader.line_num, cells
+                yield reader.line_num, cells
     except csv.Error as error:
-        raise InputError(f"{name}: line {first_line + reader.line_num}: {error}; is a quote left open?") from error
+        raise InputError(f"{name}: line {reader.line_num}: {error}; is a quote left open?") from error
 
 
 def _sniff(lines: list[str]) -> str:

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 from gpudepth import halfspace_depth, projection_depth
-from gpudepth.io import writing
+from gpudepth.io import atomic
 from tests.samples import shaped
 
 WEATHER = Path(__file__).parents[2] / "examples" / "seattle-weather.csv"
@@ -63,10 +63,10 @@ def test_dropped_rows_keep_their_place(run):
         ("bad.csv", "bad.csv: row 3 (line 4), column 'y': 'two' is not a number"),
         ("a.csv --points bad.csv", "bad.csv: row 3"),
         ("none.csv", "none.csv: No such file"),
-        (".", "Is a directory"),
+        (". -o -", "Is a directory"),
         ("a.csv --columns x,z", "no column 'z'; the columns are name, x, y"),
         ("a.csv --columns name", "column 'name': 'a, b' is not a number"),
-        ("a.csv --depth spatial --method random", "a.csv: method must be"),
+        ("a.csv --depth spatial --method random -q", "a.csv: method must be"),
         ("a.csv --backend gpu", "backend must be"),
         ("a.csv --backend cuda:99", "not available"),
         ("a.csv --method best", "--method"),
@@ -89,7 +89,7 @@ def test_a_failed_write_leaves_nothing_behind(run, monkeypatch):
         raise OSError(28, "No space left on device")
 
     Path("a.csv").write_text(SQUARE)
-    monkeypatch.setattr(writing.os, "fsync", fail)
+    monkeypatch.setattr(atomic.os, "fsync", fail)
     assert run("depth a.csv -o out.csv -q") == (
         1,
         "",

@@ -85,7 +85,7 @@ def test_small_and_bare_tables(read, content, values):
         ("\n", "empty"),
         ("x,y\nЖизнь,1\n".encode("cp1251"), "line 2 is not UTF-8 text; name the encoding with --encoding"),
         (b"\x01\x02\x00\x00\x03\x04\x05\x06\x07\x08", "zero byte"),
-        (b"PK\x03\x04", "save the table as CSV"),
+        (b"PK\x03\x04", "not a usable .xlsx, .npz or zip file"),
         (gzip.compress(CLEAN.encode(), mtime=0)[:30], "ended before"),
     ],
 )

@@ -11,6 +11,7 @@ from gpudepth.backends.driver import (
     flags,
     grid,
     halfspace,
+    ladders,
     plane,
     projection,
     reading,
@@ -55,6 +56,8 @@ class KernelBackend:
         self.sum_magnitudes = self._operation(sums.sum_magnitudes)
         self.descend = self._operation(descent.descend)
         self.weights_above = self._operation(descent.weights_above)
+        self.tally_rungs = self._operation(ladders.tally_rungs)
+        self.bound_by_rungs = self._operation(ladders.bound_by_rungs)
 
     def _operation(self, plan: Callable[Concatenate[Workspace, _Arguments], _Result]) -> Callable[_Arguments, _Result]:
         """Runs a plan on the device, and again with smaller tiles each time that memory runs out."""

@@ -121,7 +121,7 @@ def _scoring(space: Workspace, sample: CurveSample, score: str, shape: _Shape) -
 
 def integrate_curves(space: Workspace, sample: CurveSample, score: str, report: Report) -> Totals:
     device, m, shape = space.device, len(sample.queries), _Shape.of(space, sample, sample.data.size)
-    totals = Totals.empty(m, sample.weights, full_score(score, len(sample.data)))
+    totals = Totals.empty(m, sample.total_weight, full_score(score, len(sample.data)))
     start, tiles, lock = totals.table.copy(), list(sample.spans(shape.tile)), threading.Lock()
 
     def work(own_tiles: Iterator[slice]) -> None:

@@ -48,13 +48,9 @@ def halfspace_line(space: Workspace, numbers: Numbers, weights: Integers | None,
 
 
 def halfspace_directions(
-    space: Workspace,
-    numbers: Numbers,
-    frame: Frame,
-    directions: Floats,
-    weights: Integers | None,
-    report: Report,
-) -> Found:
+    space: Workspace, numbers: Numbers, frame: Frame, directions: Floats, weights: Integers | None, report: Report,
+    known: Integers | None = None,
+) -> Found:  # fmt: skip
     device, m = space.device, len(numbers.queries)
     stage = partial(working_rows, space, frame=frame)
     data = Cloud.of(device, stage(numbers.data), weights, merge=frame.has_ties)
@@ -63,19 +59,20 @@ def halfspace_directions(
     found = empty_result(device, m)
     for span, queries in query_tiles(space, numbers, data, stage):
         keyed = plan.data if queries is data else plan.keyed(queries)
-        best = _best_scores(space, plan, keyed, part_of(report, size(span) / m))
+        start = None if known is None or queries.groups is not None else (known[span] + 1) << side_bits(plan.count)
+        best = _best_scores(space, plan, keyed, start, part_of(report, size(span) / m))
         unpack_scores(device, best, queries, side_bits(plan.count), data.total, found, span)
     return found
 
 
-def _best_scores(space: Workspace, plan: KeyPlan, queries: Keyed, report: Report) -> Array:
+def _best_scores(space: Workspace, plan: KeyPlan, queries: Keyed, start: Integers | None, report: Report) -> Array:
     device, data = space.device, plan.data.cloud
     n, m = len(data), len(queries.cloud)
-    best, unkeyed = device.full(m, NO_SCORE, np.int64), plan.flags()
+    best, unkeyed = device.full(m, NO_SCORE, np.int64) if start is None else device.upload(start), plan.flags()
     rows = n if queries is plan.data else n + m
     lanes, wave, batch = plan.wave_shape(space, rows, _Counter.bytes_a_direction(plan, m))
     waves = spans(plan.count, wave)
-    warm = round(len(waves) * max(share for least, share in _WARM_UP_SHARES.items() if n >= least))
+    warm = round(len(waves) * max(share for least, share in _WARM_UP_SHARES.items() if n >= least)) * (start is None)
     tasks = [(span, False) for span in waves[:warm]] + [(span, True) for span in waves[warm:] + waves[:warm]]
 
     def work(own: Iterator[tuple[slice, bool]]) -> None:

@@ -40,8 +40,8 @@ def outlyingness(
 ) -> Found:
     device, m = space.device, len(numbers.queries)
     stage = partial(working_rows, space, frame=frame)
-    data = Cloud.of(device, stage(numbers.data), merge=frame.has_ties)
-    fitting_share = 3 * len(numbers.data) / (3 * len(numbers.data) + m)
+    data = Cloud.of(device, stage(numbers.data), merge=frame.has_ties and rule.fitted is None)
+    fitting_share = 3 * len(numbers.data) / (3 * len(numbers.data) + m) * (rule.fitted is None)
     standards, data_panels = _fit(space, data, frame, directions, rule, part_of(report, fitting_share))
     found = Found(device.empty(m), device.empty(m, np.int32), device.empty(m))
     for span, queries in query_tiles(space, numbers, data, stage):
@@ -67,6 +67,8 @@ def _fit(
 ) -> tuple[_Standards, Panels | None]:
     """Also gives the data's float32 panels, if it has made them."""
     device, k = space.device, len(directions)
+    if rule.fitted is not None:
+        return _Standards(*map(device.upload, (directions, *rule.fitted, rule.noise))), None
     standards = _Standards(device.upload(directions), device.empty(k), device.empty(k), device.upload(rule.noise))
     if (rule.location, rule.scale) != ("median", "mad") or len(data) < _LEAST_ROWS_TO_BRACKET:
         _summarise(space, data, rule, standards, report)

@@ -112,6 +112,14 @@ def stacked_rows(space: Workspace, stack: Stack, frame: Frame, *, by_column: boo
     return stacked(space, stack, lambda table: working_rows(space, table, frame), np.nan, by_column=by_column)
 
 
+def stacked_columns(space: Workspace, table: Table, frame: Frame) -> Array:
+    """(d, n) in working coordinates."""
+    device, n, d = space.device, len(table), table.width
+    columns = device.empty((d, n))
+    device.launch("stack_rows", device.blocks(n), working_rows(space, table, frame), None, n, 1, d, 0.0, 1, columns)
+    return columns
+
+
 def mapped_rows(space: Workspace, data: Array, queries: Array, maps: Floats) -> tuple[Array, Array]:
     """From (samples, rows, d) to (samples, d, rows), along each sample's d directions."""
     device, (g, d, _), directions = space.device, maps.shape, space.device.upload(maps)

@@ -8,6 +8,7 @@ from gpudepth.backends.twins import (
     flags,
     grid,
     halfspace,
+    ladders,
     plane,
     projection,
     reading,
@@ -45,3 +46,5 @@ class NumpyBackend:
     sum_magnitudes = staticmethod(sums.sum_magnitudes)
     descend = staticmethod(descent.descend)
     weights_above = staticmethod(descent.weights_above)
+    tally_rungs = staticmethod(ladders.tally_rungs)
+    bound_by_rungs = staticmethod(ladders.bound_by_rungs)

@@ -70,7 +70,7 @@ def curve_scores(sample: CurveSample, span: slice, score: str) -> Scores:
 
 
 def integrate_curves(sample: CurveSample, score: str, report: Report) -> Totals:
-    totals = Totals.empty(len(sample.queries), sample.weights, full_score(score, len(sample.data)))
+    totals = Totals.empty(len(sample.queries), sample.total_weight, full_score(score, len(sample.data)))
     step = max(1, _TILE_CELLS // sample.rows)
     for start in range(0, sample.data.size, step):
         span = slice(start, start + step)

@@ -17,8 +17,9 @@ def halfspace_line(numbers: Numbers, weights: Integers | None, report: Report) -
 
 
 def halfspace_directions(
-    numbers: Numbers, frame: Frame, directions: Floats, weights: Integers | None, report: Report
-) -> Found:
+    numbers: Numbers, frame: Frame, directions: Floats, weights: Integers | None, report: Report,
+    known: Integers | None = None,
+) -> Found:  # fmt: skip
     return _least_sides(*working_columns(numbers, frame), directions, weights, report)
 
 

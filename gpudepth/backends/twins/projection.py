@@ -16,7 +16,7 @@ def outlyingness(numbers: Numbers, frame: Frame, directions: Floats, rule: Stand
     best, sides = np.full(queries.shape[1], -1.0), np.zeros(queries.shape[1], np.int32)
     for j, direction in enumerate(directions):
         values, tolerances = project(data, direction)
-        location, scale = _standard(values, rule)
+        location, scale = _standard(values, rule) if rule.fitted is None else rule.fitted[:, j]
         if queries is not data:
             values, tolerances = project(queries, direction)
         ratios = distances(values[None], tolerances, np.array([[location, scale, scale]]), rule.noise[j : j + 1])[0]

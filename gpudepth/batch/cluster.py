@@ -1,0 +1,115 @@
+"""Tiles on a Dask cluster."""
+
+import logging
+import sys
+import tempfile
+import zlib
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, suppress
+from dataclasses import replace
+from functools import cached_property
+from itertools import islice
+from typing import Any
+
+from gpudepth import settings
+from gpudepth.backends.cuda import gpu_count
+from gpudepth.batch.log import Log
+from gpudepth.batch.runner import Machine, Tile
+from gpudepth.batch.sources import forget_held, new_token
+from gpudepth.errors import BackendError, ServiceError, from_extra
+from gpudepth.functional.study import Arrays
+
+_TILES_A_WORKER = 2  # in flight, so that none waits for the client
+_SECONDS_TO_CONNECT = 20
+_SETTINGS = {"distributed.worker.profile.enabled": False, "distributed.admin.tick.limit": "1h"}
+
+
+def usable_gpus(backend: str) -> int:
+    with suppress(BackendError):
+        return gpu_count() if backend in ("auto", "cuda") else 0
+    return 0
+
+
+def default_workers(backend: str) -> int:
+    """One a GPU; or one for four cores, and two at least, so that one reads while another computes."""
+    cores = settings.thread_count()
+    return usable_gpus(backend) or min(cores, max(2, cores // 4))
+
+
+class Cluster(ExitStack):
+    """A scheduler's address, a client, or a number of workers to start on loopback once there is work for them."""
+
+    is_elsewhere = True
+
+    def __init__(self, target: Any, log: Log) -> None:
+        super().__init__()
+        self._target, self._log, self._distributed = target, log, from_extra("batch", "distributed")
+
+    @cached_property
+    def client(self) -> Any:
+        client, distributed = self._target, self._distributed
+        if isinstance(client, int):
+            self.enter_context(from_extra("batch", "dask").config.set(_SETTINGS))
+            client = self.enter_context(
+                distributed.LocalCluster(
+                    n_workers=client, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0",
+                    scheduler_kwargs={"dashboard": False}, memory_limit=0, silence_logs=logging.CRITICAL,
+                    local_directory=self.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True)),
+                )
+            )  # fmt: skip
+        if not isinstance(client, distributed.Client):
+            try:
+                client = self.enter_context(
+                    distributed.Client(client, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
+                )
+            except (OSError, ValueError) as error:
+                raise ServiceError(f"no Dask scheduler answers at {self._target}: {error}") from error
+        if not isinstance(self._target, int):
+            self.callback(client.run, forget_held, wait=False, on_error="ignore")
+        workers = len(client.scheduler_info(n_workers=-1)["workers"])
+        self._log.say("cluster", f"{workers} workers at {client.scheduler.address}", scheduler=client.scheduler.address)
+        return client
+
+    def run(self, tiles: Iterable[tuple[int, Tile]], machine: Machine) -> Iterator[tuple[int, Arrays]]:
+        client, waiting, numbers = self.client, iter(tiles), dict[Any, int]()
+        if isinstance(self._target, int) and machine.threads is None:
+            machine = replace(machine, threads=max(1, settings.thread_count() // self._target))
+        finished = self._distributed.as_completed(loop=client.loop)
+        try:
+            while True:
+                ranks = _ranks(client.scheduler_info(n_workers=-1)["workers"])
+                for number, tile in islice(waiting, max(0, _TILES_A_WORKER * max(1, len(ranks)) - len(numbers))):
+                    future = client.submit(_Task(tile, machine, ranks), key=f"gpudepth-{new_token()}", retries=1)
+                    numbers[future] = number
+                    finished.add(future)
+                if not numbers:
+                    return
+                future = next(finished)
+                yield numbers.pop(future), future.result()
+        except (self._distributed.KilledWorker, self._distributed.client.FutureCancelledError, OSError) as error:
+            raise ServiceError(f"the cluster failed: {error}") from error
+        finally:
+            for future in numbers:
+                future.release()
+
+
+def _ranks(workers: dict[str, Any]) -> dict[str, int]:
+    """Each worker's number among those of its host, by its name, which outlasts a restart."""
+    seen, ranks = Counter[str](), {}
+    for worker in sorted(workers.values(), key=lambda worker: str(worker["name"])):
+        ranks[str(worker["name"])] = seen[worker["host"]]
+        seen[worker["host"]] += 1
+    return ranks
+
+
+class _Task:
+    def __init__(self, tile: Tile, machine: Machine, ranks: dict[str, int]) -> None:
+        self._tile, self._machine, self._ranks = tile, machine, ranks
+
+    def __call__(self) -> Arrays:
+        worker, gpu = from_extra("batch", "distributed").get_worker(), None
+        if gpus := usable_gpus(self._machine.backend):
+            rank = self._ranks.get(name := str(worker.name), zlib.crc32(name.encode()))
+            gpu = 0 if "dask_cuda" in sys.modules else rank % gpus  # dask-cuda puts each worker's own GPU first
+        return self._machine.run(self._tile, gpu, worker.state.nthreads)

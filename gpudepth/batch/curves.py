@@ -1,0 +1,133 @@
+"""Curves, a box of their grid to a tile."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from gpudepth.arrays import Floats, Integers
+from gpudepth.backends.base import Backend
+from gpudepth.batch.runner import Runner, Tile, Tiles
+from gpudepth.batch.sources import held, in_boxes, new_token, reachable
+from gpudepth.functional.study import Arrays, Study, Work
+from gpudepth.inputs.curve_containers import Container
+from gpudepth.inputs.curves import Curves, CurveSample
+from gpudepth.io.arrays import Values
+from gpudepth.io.lazy import Box, box_shape, boxes
+from gpudepth.progress import Report, silent
+
+_MOST_CELLS = 2**25  # of a tile, unless a chunk is larger
+_LEAST_TILES = 16
+_COPIES = 4  # of a tile, while it is unpacked
+
+
+def stand_in(values: Any) -> Any:
+    """An array of the same shape and type that takes no memory, for the checks that need no values."""
+    return np.broadcast_to(np.zeros((), values.dtype), values.shape)
+
+
+@dataclass(frozen=True)
+class TiledStudy(Study):
+    """Its own curves are stand-ins."""
+
+    sources: tuple[Values, ...]
+    runner: Runner
+
+    @classmethod
+    def over(cls, study: Study, sources: Sequence[Values], runner: Runner) -> "TiledStudy":
+        found = tuple(
+            reachable(values, part.name, runner) for values, part in zip(sources, study.sample.parts, strict=True)
+        )
+        return cls(*(getattr(study, field.name) for field in fields(Study)), found, runner)  # type: ignore[call-arg]
+
+    def by_grid(self, name: str, work: Work, report: Report, *, is_shared: bool = True) -> Iterator[tuple[Any, Arrays]]:
+        sample, steps = self.sample, self._steps()
+        sources = [
+            in_boxes(values, (len(values), *steps, self.d)[: values.ndim], part.name, self.runner)
+            for values, part in zip(self.sources, sample.parts, strict=False)
+        ]
+        weights = sample.weights.reshape(sample.data.domain)
+        is_even = not any(weights.strides)
+        parts = [box for box in boxes(weights.shape, steps) if is_even or weights[box].any()]
+
+        def tile(box: Box) -> Tile:
+            return partial(_on_box, self._reader(sources, box, None if is_even else weights[box]), work)
+
+        for number, found in (self.runner.shared if is_shared else self.runner.every)(name, Tiles(parts, tile)):
+            yield _Points(parts[number], weights.shape), found
+
+    def by_queries(self, name: str, work: Work, report: Report) -> Iterator[tuple[slice, Arrays]]:
+        sample, token = self.sample, new_token()
+        reader = self._reader(self.sources, tuple(slice(0, length) for length in sample.data.domain), sample.weights)
+        step = max(1, min(-(-self.m // _LEAST_TILES), max(64, 2**38 // (self.n * sample.data.size))))
+        parts = [rows for (rows,) in boxes([self.m], [step])]
+        for number, found in self.runner.shared(
+            name, Tiles(parts, lambda rows: partial(_on_rows, reader, token, rows, work))
+        ):
+            yield parts[number], found
+
+    def _reader(self, sources: Sequence[Values], box: Box, weights: Floats | None) -> "_Reader":
+        sample = self.sample
+        own = [(part.name, values) for values, part in zip(sources, sample.parts, strict=False)]
+        return _Reader(own, box, weights, sample.omit, sample.total_weight)
+
+    def _steps(self) -> list[int]:
+        """A box of whole chunks if one fits in memory, which is longest along the axis that is stored together."""
+        source, domain, per_point = self.sources[0], self.sample.data.domain, self.sample.rows * self.d
+        fitting = max(1, self.runner.memory // (_COPIES * per_point * max(4, source.dtype.itemsize)))
+        wanted = max(
+            1, min(fitting, _MOST_CELLS // (per_point * (1 if self.d == 1 else 64)), math.prod(domain) // _LEAST_TILES)
+        )
+        chunks = getattr(source, "chunks", [1] * source.ndim)[1:]
+        steps = [min(chunk, length) for chunk, length in zip(chunks, domain, strict=False)]
+        if math.prod(steps) > min(fitting, max(wanted, math.prod(domain) // 4)):
+            for axis in range(len(steps)):
+                steps[axis] = -(-steps[axis] // min(steps[axis], -(-math.prod(steps) // wanted)))
+        for axis in reversed(range(len(steps))):
+            steps[axis] = min(domain[axis], steps[axis] * max(1, wanted // math.prod(steps)))
+        return steps
+
+
+@dataclass(frozen=True)
+class _Points:
+    """A box, as an index of the flattened grid. It is worked out only if it is used."""
+
+    box: Box
+    domain: tuple[int, ...]
+
+    def __array__(self, dtype: object = None, copy: object = None) -> Integers:
+        return np.asarray(
+            np.ravel_multi_index(np.ix_(*(np.arange(s.start, s.stop) for s in self.box)), self.domain)
+        ).ravel()
+
+
+@dataclass(frozen=True)
+class _Reader:
+    sources: list[tuple[str, Values]]
+    box: Box
+    weights: Floats | None
+    omit: bool
+    total_weight: float
+
+    def study(self, engine: Backend) -> Study:
+        shape, corner = box_shape(self.box), tuple(span.start for span in self.box)
+        parts = [
+            Curves(name, values[slice(None), *self.box].reshape(len(values), *shape, -1), corner)
+            for name, values in self.sources
+        ]
+        weights = np.ones(math.prod(shape)) if self.weights is None else self.weights.ravel()
+        sample = CurveSample(parts[0], parts[1] if parts[1:] else None, weights, self.omit, self.total_weight)
+        return Study(sample, engine, Container(parts[0], None, True), Container(parts[-1], None, True), None)
+
+
+def _on_box(reader: _Reader, work: Work, engine: Backend) -> Arrays:
+    return work(reader.study(engine), silent)
+
+
+def _on_rows(reader: _Reader, token: str, rows: slice, work: Work, engine: Backend) -> Arrays:
+    study = held(token, lambda: reader.study(engine))
+    queries = replace(study.sample.queries, values=study.sample.queries.values[rows])
+    return work(replace(study, engine=engine, sample=replace(study.sample, others=queries)), silent)

@@ -1,0 +1,122 @@
+"""The depth functions on Dask arrays, by the plans of batch jobs."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import fields, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpudepth import settings
+from gpudepth.arrays import to_host
+from gpudepth.backends.base import KINDS
+from gpudepth.batch.cluster import Cluster
+from gpudepth.batch.curves import TiledStudy, stand_in
+from gpudepth.batch.log import Log
+from gpudepth.batch.points import Request, point_depths
+from gpudepth.batch.runner import DEFAULT_MEMORY, Machine, OwnProcess, Pool, Runner
+from gpudepth.batch.sources import forget_held
+from gpudepth.errors import InputError
+from gpudepth.functional.depth import study_depths
+from gpudepth.functional.study import Study
+from gpudepth.inputs.curve_containers import is_xarray
+from gpudepth.inputs.sample import Sample
+from gpudepth.inputs.table import is_instance
+from gpudepth.io.arrays import Values
+from gpudepth.io.lazy import Box, LazyArray
+from gpudepth.location.methods import choose_method
+from gpudepth.location.results import DepthDetails, OutlyingnessDetails
+
+_STUDY_OPTIONS = ("grid", "domain_ndim", "dim", "grid_weights", "mask", "nan_policy", "backend")
+
+
+class _DaskArray(LazyArray):
+    def __init__(self, array: Any, name: str) -> None:
+        self._array, self.name = array, name
+        self.shape, self.dtype, self.chunks = array.shape, array.dtype, array.chunksize
+
+    def read(self, box: Box) -> NDArray[Any]:
+        """A worker runs the part of the graph that it needs. Persisted chunks are fetched by their client."""
+        return to_host(self._array[box].compute(scheduler=None if _is_persisted(self._array) else "synchronous"))
+
+
+def _is_persisted(array: Any) -> bool:
+    return "distributed" in sys.modules and bool(sys.modules["distributed"].futures_of(array))
+
+
+def _dask_of(value: Any) -> Any:
+    array = value.data if is_xarray(value) else value
+    return array if is_instance(array, "dask.array", "Array") else None
+
+
+def _without_values(value: Any, name: str) -> Any:
+    if (array := _dask_of(value)) is None:
+        return value
+    if np.isnan(array.shape).any():
+        raise InputError(f"{name} has chunks of unknown size; call its compute_chunk_sizes() first")
+    return value.copy(data=stand_in(array)) if is_xarray(value) else stand_in(array)
+
+
+def _source(value: Any, checked: Any, name: str) -> Values:
+    """In the shape of the checked array."""
+    array = _dask_of(value)
+    return to_host(checked) if array is None else _DaskArray(array.reshape(checked.shape), name)
+
+
+@contextmanager
+def _runner(inputs: list[Any], backend: str, progress: bool) -> Iterator[Runner]:
+    """On the current client's cluster, if there is one and the inputs can go there."""
+    log, memory = Log(not progress, as_bar=True), settings.memory_budget() or DEFAULT_MEMORY
+    with ExitStack() as stack:
+        pool: Pool = OwnProcess()
+        if "distributed" in sys.modules and not any(_is_persisted(_dask_of(value)) for value in inputs):
+            with suppress(ValueError):
+                pool = stack.enter_context(Cluster(sys.modules["distributed"].default_client(), log))
+        stack.callback(forget_held)
+        stack.callback(log.close)
+        yield Runner(pool, Machine(backend, memory), memory, log.tile)
+
+
+def curve_depths(curves: Any, others: Any = None, *, progress: bool = False, **options: Any) -> Any:
+    own = {name: options.pop(name) for name in _STUDY_OPTIONS if name in options}
+    study = Study.of(_without_values(curves, "curves"), _without_values(others, "others"), **own)
+    sources = []
+    for value, container in [(curves, study.data), (others, study.queries)][: len(study.sample.parts)]:
+        if is_xarray(value) and is_xarray(container.original):
+            value = value.transpose(*container.original.dims)
+        elif is_xarray(value) and is_xarray(curves) and set(dims := study.data.original.dims[1:]) == set(value.dims):
+            value = value.transpose(*dims)
+        sources.append(_source(value, container.curves.values, container.curves.name))
+    with _runner([curves, others], own.get("backend", "auto"), progress) as runner:
+        found = study_depths(TiledStudy.over(study, sources, runner), **options)
+    return replace(found, backend=", ".join(sorted(runner.backends))) if isinstance(found, DepthDetails) else found
+
+
+def location_depths(
+    depth: str, data: Any, points: Any = None, *, method: str = "auto",
+    backend: str = "auto", progress: bool = False, details: bool = False, **options: Any,
+) -> DepthDetails | None:  # fmt: skip
+    """None if there is no plan for these options."""
+    sample = Sample.checked(_without_values(data, "data"), _without_values(points, "points"))
+    queries = None if sample.points is None else _source(points, sample.points.values, "points")
+    n, d = sample.data.values.shape
+    rule = (options.pop("kind", KINDS[0]), options.get("location", "median"), options.get("scale", "mad"))
+    if rule != (KINDS[0], "median", "mad") or (queries is not None and not len(queries)):
+        return None
+    method = choose_method(
+        depth, n, d, method, options.get("samples" if depth in ("simplicial", "oja") else "directions")
+    )
+    with _runner([data, points], backend, progress) as runner:
+        request = Request(depth, method, options, details)
+        found = point_depths(_source(data, sample.data.values, "data"), queries, request, runner, _refusal)
+    kind = OutlyingnessDetails if depth == "projection" else DepthDetails
+    results = {
+        field.name: sample.like_input(found[field.name], field.name) for field in fields(kind) if field.name in found
+    }
+    return kind(**results, method=method, backend=", ".join(sorted(runner.backends)))
+
+
+def _refusal(name: str, row: int, column: int, value: float) -> InputError:
+    return InputError(f"{name} has {'NaN' if np.isnan(value) else 'infinity'} at row {row}, column {column}")

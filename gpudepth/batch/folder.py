@@ -1,0 +1,92 @@
+"""The folder, inside a job's output, in which its finished tiles are kept until it ends."""
+
+import io
+import secrets
+import tempfile
+import time
+import zipfile
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+
+from gpudepth.errors import ServiceError
+from gpudepth.functional.study import Arrays
+from gpudepth.io.places import file_system, is_url, reading
+
+_PAUSES = (0.2, 1.0, None)  # before each new try at a write
+
+
+@dataclass(frozen=True)
+class Folder:
+    path: str
+
+    def inside(self, name: str) -> "Folder":
+        return Folder(f"{self.path}/{name}")
+
+    def names(self) -> list[str]:
+        system, folder = file_system(self.path)
+        with reading(self.path), suppress(FileNotFoundError):
+            return [path.rstrip("/").rpartition("/")[2] for path in system.ls(folder, detail=False)]
+        return []
+
+    def read(self, name: str) -> bytes | None:
+        system, folder = file_system(self.path)
+        with reading(f"{self.path}/{name}"), suppress(FileNotFoundError):
+            return bytes(system.cat_file(f"{folder}/{name}"))
+        return None
+
+    def write(self, name: str, fill: Callable[[IO[bytes]], object]) -> None:
+        """Whole or not at all."""
+        for pause in _PAUSES:
+            try:
+                return self._write(name, fill)
+            except Exception as error:  # object stores have errors of their own
+                if pause is None:
+                    reason = getattr(error, "strerror", None) or error
+                    raise ServiceError(f"{self.path}/{name}: cannot be written: {reason}") from error
+                time.sleep(pause)
+        return None
+
+    def _write(self, name: str, fill: Callable[[IO[bytes]], object]) -> None:
+        if is_url(self.path):
+            system, folder = file_system(self.path)
+            with tempfile.TemporaryDirectory() as scratch:
+                Folder(scratch)._write(name, fill)
+                system.put_file(f"{scratch}/{name}", f"{folder}/{name}")
+            return
+        draft = Path(self.path, f".{secrets.token_hex(8)}")
+        draft.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with draft.open("wb") as file:
+                fill(file)
+            draft.replace(draft.with_name(name))
+        finally:
+            draft.unlink(missing_ok=True)
+
+    def remove(self) -> None:
+        system, folder = file_system(self.path)
+        with reading(self.path, "cannot be removed: "), suppress(FileNotFoundError):
+            system.rm(folder, recursive=True)
+
+    def tile_numbers(self, stage: str) -> set[int]:
+        return {int(name[:-4]) for name in self.inside(stage).names() if name.endswith(".npz")}
+
+    def save(self, stage: str, number: int, arrays: Arrays) -> None:
+        content = io.BytesIO()
+        np.savez(content, allow_pickle=False, **arrays)
+        self.inside(stage).write(f"{number}.npz", lambda file: file.write(content.getbuffer()))
+
+    def load(self, stage: str, number: int) -> Arrays | None:
+        """None if the tile is absent, cut short or damaged, as its checksums show."""
+        if not (content := self.inside(stage).read(f"{number}.npz")):
+            return None
+        try:
+            with zipfile.ZipFile(io.BytesIO(content)) as archive:
+                members = {name[:-4]: io.BytesIO(archive.read(name)) for name in archive.namelist()}
+            return {name: np.load(member, allow_pickle=False) for name, member in members.items()}
+        except (zipfile.BadZipFile, ValueError, EOFError, NotImplementedError, RuntimeError):
+            return None

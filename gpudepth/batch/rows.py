@@ -1,0 +1,128 @@
+"""Tables that are read a run of rows at a time, after one survey of them all."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpudepth.arrays import Floats, Integers
+from gpudepth.backends.base import Backend
+from gpudepth.batch.runner import Runner, Tiles
+from gpudepth.functional.study import Arrays
+from gpudepth.inputs.frame import Frame, fitted_rows
+from gpudepth.inputs.sample import Numbers
+from gpudepth.inputs.table import Table, as_table, decimal_digits
+from gpudepth.io.arrays import Values
+from gpudepth.io.lazy import row_spans
+
+Refusal = Callable[[str, int, int, float], Exception]
+"""From a table's name, and the row, the column and the value that is not finite."""
+
+_GUIDE_ROWS = 4096
+_MOST_CELLS = 2**23
+_BYTES_A_CELL = 32  # as stored, as float64, and two working copies
+
+
+@dataclass(frozen=True)
+class Rows:
+    name: str
+    values: Values
+    """(n, d)."""
+    digits: NDArray[np.int32]
+    unusual: bool = False
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def table(self, span: slice = slice(None)) -> Table:
+        return self.holding(self.values[span])
+
+    def holding(self, values: NDArray[np.generic]) -> Table:
+        table = as_table(values, self.name)
+        return replace(table, digits=self.digits, unusual=self.unusual or table.residuals is not None)
+
+    def tiles(self, memory: int, within: slice = slice(None), row_bytes: int = 0) -> Iterator[tuple[slice, Table]]:
+        """Each with its place among those `within`. The caller needs `row_bytes` more for each row."""
+        first, stop, _ = within.indices(len(self))
+        d = self.values.shape[1]
+        for span in row_spans(self.values, min(_MOST_CELLS, d * (memory // 3) // (_BYTES_A_CELL * d + row_bytes))):
+            if (low := max(first, span.start)) < (high := min(stop, span.stop)):
+                yield slice(low - first, high - first), self.table(slice(low, high))
+
+
+@dataclass(frozen=True)
+class Surveyed:
+    """What `Sample.read` and `Frame.fit` would find of the whole."""
+
+    data: Rows
+    points: Rows | None
+    places: Integers
+    largest: Floats
+    frame: Frame
+    guide: Table
+    """A few thousand rows of the data."""
+
+    @classmethod
+    def of(cls, data: Values, points: Values | None, runner: Runner, refusal: Refusal) -> "Surveyed":
+        n, d = data.shape
+        picks = [fitted_rows(n, d), fitted_rows(n, d, _GUIDE_ROWS)]
+        rows, places, largest, (fitted, guide) = _survey("data", data, np.ones(d, bool), picks, runner, refusal)
+        queries = None
+        if points is not None:
+            queries, own_places, own_largest, _ = _survey("points", points, rows.digits > 0, [], runner, refusal)
+            places, largest = np.maximum(places, own_places), np.maximum(largest, own_largest)
+        frame = Frame.fit(Numbers(rows.holding(fitted), None, places, largest))
+        return cls(rows, queries, places, largest, frame, rows.holding(guide))
+
+    @property
+    def queries(self) -> Rows:
+        return self.data if self.points is None else self.points
+
+    def numbers(self, data: Table, points: Table | None) -> Numbers:
+        return Numbers(data, points, self.places, self.largest)
+
+
+def _survey(
+    name: str,
+    values: Values,
+    may_be_decimal: NDArray[np.bool_],
+    picks: list[Integers],
+    runner: Runner,
+    refusal: Refusal,
+) -> tuple[Rows, Integers, Floats, list[NDArray[np.generic]]]:
+    rows = Rows(name, values, (decimal_digits(values.dtype) * may_be_decimal).astype(np.int32))
+    spans = row_spans(values, min(_MOST_CELLS, runner.memory // _BYTES_A_CELL))
+    wanted = np.unique(np.concatenate([np.empty(0, np.int64), *picks]))
+    tiles = Tiles(
+        spans,
+        lambda span: partial(_survey_tile, rows, span, wanted[slice(*wanted.searchsorted([span.start, span.stop]))]),
+    )
+    found = {}
+    for number, tile in runner.every(f"survey-{name}", tiles):
+        found[number] = tile
+        if len(tile["bad"]):
+            row, column, value = tile["bad"].tolist()
+            raise refusal(name, int(row), int(column), value)
+    places, largest, unusual, picked = (
+        [found[k][key] for k in sorted(found)] for key in ("places", "largest", "unusual", "rows")
+    )
+    rows = replace(rows, digits=rows.digits * (np.min(places, axis=0) >= 0), unusual=bool(np.any(unusual)))
+    samples = [np.concatenate(picked)[wanted.searchsorted(pick)] for pick in picks]
+    return rows, np.max(places, axis=0, initial=0) * (rows.digits > 0), np.max(largest, axis=0), samples
+
+
+def _survey_tile(rows: Rows, span: slice, picks: Integers, engine: Backend) -> Arrays:
+    values = rows.values[span]
+    table = as_table(values, rows.name)
+    found = engine.survey(replace(table, digits=table.digits * (rows.digits > 0)), rows.name == "points")
+    column = int(found.first_bad.argmin())
+    row = int(found.first_bad[column])
+    return {
+        "bad": np.array([span.start + row, column, values[row, column]] if row < len(values) else [], np.float64),
+        "places": found.places,
+        "largest": found.largest,
+        "unusual": np.array(found.unusual or table.residuals is not None),
+        "rows": values[picks - span.start],
+    }

@@ -1,0 +1,180 @@
+"""`gpudepth batch depth` and `gpudepth batch curves`."""
+
+from dataclasses import asdict, replace
+from functools import partial
+from typing import Any
+
+import click
+import numpy as np
+
+from gpudepth.batch.curves import TiledStudy, stand_in
+from gpudepth.batch.job import Outcome, Placement, run_job
+from gpudepth.batch.log import Log
+from gpudepth.batch.points import Request, point_depths, row_bytes
+from gpudepth.batch.runner import Runner
+from gpudepth.cli.curves import curve_contents, curve_options, read_curves
+from gpudepth.cli.depth import point_options, read_points
+from gpudepth.cli.options import Command, backend_option, quiet_option, reads_a_table, search_options
+from gpudepth.cli.status import FAILURES, explained
+from gpudepth.errors import InputError
+from gpudepth.functional.depth import study_depths
+from gpudepth.functional.study import Study
+from gpudepth.io import Dataset, ReadOptions, read_dataset
+from gpudepth.io.arrays import bad_value
+from gpudepth.io.dataset import listing
+from gpudepth.location.depths import own_options
+from gpudepth.location.directions import DEFAULT_DIRECTIONS
+from gpudepth.location.methods import choose_method
+from gpudepth.settings import parse_bytes
+
+
+def _shard(context: click.Context, parameter: click.Parameter, text: str | None) -> tuple[int, int] | None:
+    if text is None:
+        return None
+    index, _, count = text.partition("/")
+    if not (index.isdecimal() and count.isdecimal() and int(count) and int(index) <= int(count)):
+        raise click.BadParameter("give I/N, with I from 0 to N - 1 or from 1 to N")
+    return int(index) % int(count), int(count)
+
+
+def _memory(context: click.Context, parameter: click.Parameter, text: str | None) -> int | None:
+    return None if text is None else parse_bytes(text, "--memory")
+
+
+_PLACEMENT = [
+    click.option(
+        "--workers", type=click.IntRange(1), metavar="N", help="Of a cluster on this machine. [default: one a GPU]"
+    ),
+    click.option("--scheduler", metavar="ADDRESS", help="Use this Dask cluster."),
+    click.option(
+        "--shard", metavar="I/N", callback=_shard, help="Do this share, with no cluster. A run without it merges."
+    ),
+    click.option("--memory", metavar="SIZE", callback=_memory, help="For each worker's tiles. [default: 2GB]"),
+    click.option("--threads", type=click.IntRange(1), metavar="N", help="Of each worker. [default: its share]"),
+    click.option("--overwrite", is_flag=True, help="Discard what an earlier job left in OUT."),
+    backend_option,
+    quiet_option,
+]
+
+
+def _job_options(function: Command) -> Command:
+    function = click.argument("output", metavar="OUT.zarr")(function)
+    for option in reversed(_PLACEMENT):
+        function = option(function)
+    return function
+
+
+@click.group()
+def batch() -> None:
+    """Jobs that are larger than memory, run on a cluster, and go on where they were stopped."""
+
+
+def _run(plan: Any, files: dict[str, str | None], reading: ReadOptions, given: dict[str, Any]) -> None:
+    """`plan` takes the options that are left once those of the placement are taken out."""
+    log, output = Log(given.pop("quiet")), given.pop("output")
+    placement = Placement(**{name: given.pop(name) for name in Placement.__dataclass_fields__})
+    if sum(choice is not None for choice in (placement.workers, placement.scheduler, placement.shard)) > 1:
+        raise click.UsageError("give at most one of --workers, --scheduler and --shard")
+    if placement.overwrite and placement.shard:
+        raise click.UsageError("--overwrite would discard the work of the other shards")
+    read_options = {
+        name: value for name, value in asdict(reading).items() if value not in (None, (), False) or name == "header"
+    }
+    try:
+        inputs = {name: path for name, path in files.items() if path is not None}
+        work = partial(plan, *files.values(), replace(reading, is_lazy=True), log, **given)
+        run_job(
+            inputs,
+            output,
+            {"command": plan.__name__.strip("_"), **given, "reading": read_options},
+            work,
+            placement,
+            log,
+        )
+    except (KeyboardInterrupt, *FAILURES) as error:
+        message, status = explained(error)
+        log.say("error", message, status=status)
+        raise click.exceptions.Exit(status) from error
+
+
+def _describe(dataset: Dataset, contents: str, log: Log) -> None:
+    log.say("input", f"{dataset.name}: {len(dataset.values):,} {contents}", shape=dataset.values.shape)
+    for note in dataset.notes:
+        log.say("note", f"{dataset.name}: {note}")
+
+
+@batch.command()
+@point_options
+@reads_a_table
+@_job_options
+def depth(file: str, reading: ReadOptions, points: str | None, kind: str, **given: Any) -> None:
+    """Write each row's depth to the array `depth` of a Zarr group. Run it again to resume."""
+    _run(_depth, {"data": file, "points": points}, reading, {"depth": kind, **given})
+
+
+def _depth(
+    file: str,
+    points: str | None,
+    reading: ReadOptions,
+    log: Log,
+    runner: Runner,
+    *,
+    depth: str,
+    method: str,
+    **options: Any,
+) -> Outcome:
+    data = read_dataset(file, reading)
+    tables = {"data": data} | ({} if points is None else {"points": read_points(points, data, reading)})
+    for table in tables.values():
+        _describe(table, f"rows; columns: {listing(table.columns, 40)}", log)
+    chosen = choose_method(
+        depth, len(data.values), len(data.columns), method, options["directions"] or options["samples"]
+    )
+    request = Request(
+        depth, "random" if (method, chosen) == ("auto", "refined") else chosen, own_options(depth, **options)
+    )
+    if not request.is_by_direction(len(data.columns)) and len(data.values) * row_bytes(data.values) > runner.memory:
+        log.say("note", f"{request.method} {depth} depth holds all the rows in each worker, which is over --memory")
+
+    def refusal(name: str, row: int, column: int, value: float) -> InputError:
+        return bad_value(tables[name].name, row, tables[name].columns[column], value, reading)
+
+    queries = tables.get("points")
+    found = point_depths(data.values, None if queries is None else queries.values, request, runner, refusal)
+    return Outcome(
+        queries or data, found["depth"], found.get("directions"), {"method": request.method, "columns": data.columns}
+    )
+
+
+@batch.command()
+@curve_options
+@search_options
+@reads_a_table
+@_job_options
+def curves(file: str, reading: ReadOptions, **given: Any) -> None:
+    """Write each curve's depth to the array `depth` of a Zarr group. Run it again to resume."""
+    _run(_curves, {"curves": file}, reading, given)
+
+
+def _curves(
+    file: str, reading: ReadOptions, log: Log, runner: Runner, *, curve: str | None, time: str | None,
+    value: list[str] | None, domain_ndim: int | None, omit_missing: bool, **options: Any,
+) -> Outcome:  # fmt: skip
+    source = read_curves(file, reading, curve, time, value, omit_missing)
+    rows, domain_ndim = source.rows, domain_ndim or source.rows.domain_ndim
+    _describe(rows, curve_contents(source, domain_ndim), log)
+    if options["depth"] == "band" and rows.values.nbytes > runner.memory:
+        log.say("note", "band depth holds all the curves in each worker, which is over --memory")
+    try:
+        policy = "omit" if omit_missing else "raise"
+        study = Study.of(
+            stand_in(rows.values), grid=source.grid, domain_ndim=domain_ndim, nan_policy=policy, backend="numpy"
+        )
+        found = study_depths(TiledStudy.over(study, [rows.values], runner), details=True, **options)
+    except InputError as error:
+        message = str(error).removeprefix(f"{rows.name}: ").replace("nan_policy='omit'", "--omit-missing")
+        raise InputError(f"{rows.name}: {message}") from error
+    shape = (options["directions"] or DEFAULT_DIRECTIONS, study.d)
+    searches = found.method != "exact" and options["depth"] in ("halfspace", "projection")
+    draws = np.random.default_rng(options["seed"]).standard_normal(shape) if searches else None
+    return Outcome(rows, found.depth, draws, {"method": found.method, "domain_ndim": domain_ndim})

@@ -1,0 +1,112 @@
+"""Arrays that are read a box at a time. They pickle without their open files, so a worker can read its own boxes."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from itertools import product
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpudepth.inputs.decimals import meanings
+from gpudepth.inputs.table import as_table
+from gpudepth.io.places import reading
+
+Box = tuple[slice, ...]
+
+
+class LazyArray(ABC):
+    name: str
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    chunks: tuple[int, ...]
+    """The least box that can be read; to read part of one costs as much as all of it."""
+
+    @abstractmethod
+    def read(self, box: Box) -> NDArray[Any]:
+        """The box has a start and a stop for every axis."""
+
+    def __getitem__(self, box: slice | Box) -> NDArray[Any]:
+        given = (*(box if isinstance(box, tuple) else [box]), *[slice(None)] * self.ndim)
+        box = tuple(slice(*span.indices(length)[:2]) for span, length in zip(given, self.shape, strict=False))
+        with reading(self.name, f"the values at [{', '.join(f'{s.start}:{s.stop}' for s in box)}] cannot be read: "):
+            values = np.asarray(self.read(box), self.dtype)
+            if values.shape != box_shape(box):
+                raise ValueError("it holds less than its header says")
+        return values
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
+
+    @property
+    def nbytes(self) -> int:
+        return math.prod(self.shape) * self.dtype.itemsize
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "handle"}
+
+
+class Transposed(LazyArray):
+    def __init__(self, source: LazyArray, order: Sequence[int]) -> None:
+        self._source, self._order, self.name, self.dtype = source, order, source.name, source.dtype
+        self.shape, self.chunks = (tuple(sizes[k] for k in order) for sizes in (source.shape, source.chunks))
+
+    def read(self, box: Box) -> NDArray[Any]:
+        return self._source[tuple(box[k] for k in np.argsort(self._order))].transpose(self._order)
+
+
+class Stacked(LazyArray):
+    """Arrays of one shape, along a new last axis."""
+
+    def __init__(self, sources: Sequence[LazyArray]) -> None:
+        self._sources, self.name, self.dtype = sources, sources[0].name, common_type([s.dtype for s in sources])
+        self.shape, self.chunks = (*sources[0].shape, len(sources)), (*sources[0].chunks, 1)
+
+    def read(self, box: Box) -> NDArray[Any]:
+        return np.stack([widened(source[box[:-1]], self.dtype) for source in self._sources[box[-1]]], axis=-1)
+
+
+class Columns(LazyArray):
+    """Some of a table's."""
+
+    def __init__(self, source: LazyArray, columns: Sequence[int]) -> None:
+        self._source, self._columns, self.name, self.dtype = source, list(columns), source.name, source.dtype
+        self.shape, self.chunks = (len(source), len(columns)), (source.chunks[0], len(columns))
+
+    def read(self, box: Box) -> NDArray[Any]:
+        columns = np.array(self._columns[box[1]])
+        return self._source[box[0], slice(columns.min(), columns.max() + 1)][:, columns - columns.min()]
+
+
+def common_type(types: Sequence[np.dtype[Any]]) -> np.dtype[Any]:
+    return types[0] if len(set(types)) == 1 else np.dtype(np.float64)
+
+
+def widened(values: NDArray[Any], dtype: np.dtype[Any]) -> NDArray[Any]:
+    """A short float32 becomes the float64 of the same decimal, as that is what it means."""
+    if values.dtype != np.float32 or dtype == np.float32 or not values.size:
+        return values.astype(dtype, copy=False)
+    is_finite = np.isfinite(values)
+    nearest = meanings(as_table(np.where(is_finite, values, 0).ravel(), "values"))[0]
+    return np.where(is_finite, nearest.reshape(values.shape), values)
+
+
+def box_shape(box: Box) -> tuple[int, ...]:
+    return tuple(span.stop - span.start for span in box)
+
+
+def boxes(shape: Sequence[int], steps: Sequence[int]) -> Iterator[Box]:
+    """Those that cut up an array, last axis first."""
+    axes = ([slice(at, min(at + step, n)) for at in range(0, n, step)] for n, step in zip(shape, steps, strict=True))
+    return product(*axes)
+
+
+def row_spans(array: "LazyArray | NDArray[Any]", cells: int) -> list[slice]:
+    """Runs of rows with about that many values; whole chunks, if they fit."""
+    step, chunk = max(1, cells // max(1, math.prod(array.shape[1:]))), getattr(array, "chunks", (1,))[0]
+    return [span for (span,) in boxes(array.shape[:1], [step // chunk * chunk or step])]

@@ -1,0 +1,74 @@
+"""Paths, and fsspec's URLs. A path needs no fsspec."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, BinaryIO
+from urllib.request import url2pathname
+
+from gpudepth.errors import InputError, MissingExtraError, ServiceError, from_extra
+
+
+def is_url(path: str) -> bool:
+    return bool(re.match(r"[a-zA-Z][\w+.-]+(://|::.*://)", path))
+
+
+def plain(path: str) -> str:
+    """A file: URL becomes its path."""
+    return url2pathname(path.removeprefix("file://")) if path.startswith("file://") else path
+
+
+def absolute(path: str) -> str:
+    """The same place, for a process in another folder."""
+    return path.rstrip("/") if is_url(path := plain(path)) else str(Path(path).resolve())
+
+
+def file_system(path: str) -> tuple[Any, str]:
+    """It keeps no listings, as other processes write too."""
+    fsspec = from_extra("files", "fsspec")
+    if not is_url(path):
+        return fsspec.filesystem("file"), Path(path).resolve().as_posix()
+    if path.startswith("s3://"):
+        from_extra("s3", "s3fs")
+    try:
+        system, inner = fsspec.core.url_to_fs(path, use_listings_cache=False)
+    except (ImportError, ValueError) as error:
+        raise InputError(f"{path}: {error}") from error
+    return system, inner.rstrip("/")
+
+
+def open_file(path: str) -> BinaryIO:
+    if not is_url(path):
+        return Path(path).open("rb")
+    system, inner = file_system(path)
+    file: BinaryIO = system.open(inner, "rb")
+    return file
+
+
+def is_folder(path: str) -> bool:
+    if not is_url(path):
+        return Path(path).is_dir()
+    system, inner = file_system(path)
+    return bool(system.exists(f"{inner}/zarr.json") if path.startswith("http") else system.isdir(inner))
+
+
+@contextmanager
+def reading(name: str, what: str = "") -> Iterator[None]:
+    """Turns whatever a reader raises, as they have no common base, into an error that names the file."""
+    try:
+        yield
+    except (InputError, MissingExtraError, ServiceError):
+        raise
+    except FileNotFoundError as error:
+        raise InputError(f"{name}: No such file or directory") from error
+    except Exception as error:
+        reason = getattr(error, "strerror", None) or str(error) or type(error).__name__
+        raise (ServiceError if _is_outage(error) else InputError)(f"{name}: {what}{reason}") from error
+
+
+def _is_outage(error: BaseException | None) -> bool:
+    if error is None or isinstance(error, PermissionError):
+        return False
+    is_remote = type(error).__module__.partition(".")[0] in ("botocore", "aiobotocore", "aiohttp")
+    return is_remote or isinstance(error, ConnectionError | TimeoutError) or _is_outage(error.__cause__)

@@ -1,0 +1,215 @@
+"""Batch jobs on real clusters, which lose workers, clients, files and writes."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import dask.array as da
+import distributed
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+import zarr
+
+from gpudepth import functional_depth, halfspace_depth, projection_depth
+from gpudepth.batch import folder
+from gpudepth.batch.log import Log
+from tests.samples import shaped
+
+POINTS = shaped("normal", 30_000, 3)
+CURVES = np.random.default_rng(0).normal(size=(30, 64, 50)).cumsum(axis=2).astype(np.float32)
+LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    scratch = tmp_path_factory.mktemp("dask")
+    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, local_directory=scratch, **LOOPBACK) as started:
+        yield started
+
+
+@pytest.fixture
+def job(run, cluster):
+    """Runs a batch command on the cluster, and gives its status and its log."""
+
+    def job(line):
+        status, _, err = run(f"batch {line}" + f" --scheduler {cluster.scheduler_address}" * ("--shard" not in line))
+        return status, [json.loads(line) for line in err.splitlines()]
+
+    return job
+
+
+def depths(path="out.zarr"):
+    return zarr.open_group(path, mode="r")["depth"][:].tolist()
+
+
+def resumed(log, stage):
+    return [line["resumed"] for line in log if line.get("stage") == stage]
+
+
+def ensemble(chunks, path="in.zarr"):
+    fields = xr.Dataset({"heat": (("member", "lat", "lon"), CURVES)}, {"member": np.arange(30) + 1})
+    fields.to_zarr(path, encoding={"heat": {"chunks": chunks}}, consolidated=False)
+    return functional_depth(CURVES, domain_ndim=2).tolist()
+
+
+@pytest.mark.parametrize("memory", ["1GB", "1MB"])
+@pytest.mark.parametrize("name", ["in.csv", "in.parquet", "in.npy"])
+def test_points_get_their_depths_and_the_output_records_how(job, name, memory):
+    frame = pd.DataFrame(POINTS, columns=list("abc"))
+    frame.to_csv("in.csv"), frame.to_parquet("in.parquet", row_group_size=4000), np.save("in.npy", POINTS)
+    assert job(f"depth {name} out.zarr --directions 40 --seed 3 --memory {memory} --backend cpu")[0] == 0
+    found = xr.open_zarr("out.zarr")
+    assert found.depth.values.tolist() == halfspace_depth(POINTS, directions=40, seed=3).tolist()
+    assert found.depth.values.tolist() == halfspace_depth(POINTS, directions=found.directions).tolist()
+    facts = [found.attrs[key] for key in ("format_version", "method", "backends")]
+    assert (*facts, found.attrs["options"]["seed"]) == (1, "random", ["cpu"], 3)
+    assert not Path("out.zarr/unfinished").exists()
+
+
+def test_dropped_rows_and_other_points_keep_their_place_and_labels(job):
+    np.save("in.npy", POINTS[:500])
+    Path("new.csv").write_text("name,a,b,c\nu,0,0,0\nv,,0,0\nw,1,0,1\n")
+    assert job("depth in.npy out.zarr --points new.csv --drop-missing --depth projection")[0] == 0
+    first, last = projection_depth(POINTS[:500], [[0, 0, 0], [1, 0, 1]], method="random")
+    np.testing.assert_equal(depths(), [first, np.nan, last])
+    assert zarr.open_group("out.zarr")["name"][:].tolist() == ["u", "v", "w"]
+
+
+@pytest.mark.parametrize("chunks", [(30, 8, 25), (1, 64, 50)])
+def test_curves_get_their_depths_however_they_are_chunked(job, chunks):
+    expected = ensemble(chunks)
+    status, log = job("curves in.zarr out.zarr")
+    assert (status, depths(), bool(resumed(log, "cutting-curves"))) == (0, expected, chunks[0] == 1)
+
+
+@pytest.mark.parametrize(
+    ("line", "stage"),
+    [
+        ("depth in.npy out.zarr --directions 40", "search"),
+        ("depth in.npy out.zarr --directions 40 --memory 1MB", "counts"),
+        ("depth in.npy out.zarr --columns 1,2 --points few.npy", "queries"),
+        ("curves in.zarr out.zarr", "totals"),
+    ],
+)
+def test_shards_are_merged_and_a_file_that_was_cut_short_is_made_again(job, line, stage):
+    np.save("in.npy", POINTS), np.save("few.npy", POINTS[:20, :2])
+    expected = ensemble((1, 64, 50)) if stage == "totals" else None
+    expected = (
+        expected
+        or (
+            halfspace_depth(POINTS[:, :2], POINTS[:20, :2])
+            if stage == "queries"
+            else halfspace_depth(POINTS, directions=40)
+        ).tolist()
+    )
+    for shard in (1, 2, 3):
+        assert job(f"{line} --shard {shard}/3")[0] == 0
+        assert not list(Path("out.zarr").rglob("zarr.json"))
+    for tile in (next(Path().rglob(f"{stage}/1.npz")), *Path().rglob("curves-pieces/4-0/0.npz")):
+        tile.write_bytes(tile.read_bytes()[:-30])
+    status, log = job(line)
+    assert (status, depths(), resumed(log, stage).count(False)) == (0, expected, 1)
+
+
+def test_a_changed_input_or_option_is_refused_and_nothing_is_lost(job):
+    np.save("in.npy", POINTS)
+    line = "depth in.npy out.zarr --directions 40"
+    for ending in (" --shard 0/2", ""):  # against an unfinished job, and a finished one
+        assert job(line + ending)[0] == 0
+        files = sorted(Path("out.zarr").rglob("*"))
+        status, log = job(line + " --seed 1")
+        assert (status, "seed was 0, not 1" in log[-1]["message"]) == (3, True)
+        np.save("in.npy", POINTS[::-1])
+        assert job(line)[0] == 3
+        np.save("in.npy", POINTS)
+        assert sorted(Path("out.zarr").rglob("*")) == files
+    assert [entry["event"] for entry in job(line)[1]] == ["finished"]
+    Path("out.zarr/depth/c/0").write_bytes(b"cut")
+    assert (job(line)[0], depths()) == (0, halfspace_depth(POINTS, directions=40).tolist())
+    assert (job(line + " --seed 1 --overwrite")[0], depths()) == (
+        0,
+        halfspace_depth(POINTS, directions=40, seed=1).tolist(),
+    )
+
+
+def test_bad_input_leaves_nothing_and_other_folders_are_left_alone(job):
+    np.save("in.npy", np.where(POINTS[29_000, 1] == POINTS, np.nan, POINTS))
+    status, log = job("depth in.npy out.zarr --memory 1MB")
+    assert (status, Path("out.zarr").exists()) == (1, False)
+    assert "in.npy: row 29001, column 2: the value is NaN" in log[-1]["message"]
+    Path("mine").mkdir(), Path("mine/notes").touch()
+    assert (job("depth in.npy mine --overwrite")[0], Path("mine/notes").exists()) == (1, True)
+
+
+@pytest.mark.parametrize(("failures", "status"), [(1, 0), (99, 4)])
+def test_a_failed_write_is_tried_again_or_ends_the_job_with_its_tiles_kept(job, monkeypatch, failures, status):
+    expected, write, left = ensemble((30, 4, 50)), folder.Folder._write, [failures]
+
+    def failing(self, name, fill):
+        if name == "9.npz" and left[0]:
+            left[0] -= 1
+            raise OSError(28, "No space left on device")
+        write(self, name, fill)
+
+    monkeypatch.setattr(folder.Folder, "_write", failing)
+    monkeypatch.setattr(folder, "_PAUSES", (0, None))
+    assert job("curves in.zarr out.zarr")[0] == status
+    left[0] = 0
+    _, log = job("curves in.zarr out.zarr")
+    assert (depths(), any(resumed(log, "totals"))) == (expected, bool(status))
+
+
+def test_a_job_outlives_a_killed_worker(job, cluster, monkeypatch):
+    expected, tile, victim = ensemble((30, 4, 50)), Log.tile, cluster.workers[0].pid
+
+    def killing(self, stage, done, *rest):
+        if done == 2:
+            os.kill(victim, signal.SIGKILL)
+        tile(self, stage, done, *rest)
+
+    monkeypatch.setattr(Log, "tile", killing)
+    assert (job("curves in.zarr out.zarr")[0], depths()) == (0, expected)
+    cluster.wait_for_workers(2)
+    assert cluster.workers[0].pid != victim
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
+def test_the_same_command_resumes_on_s3_after_sigkill_and_sigterm(run, s3):
+    data = shaped("normal", 40_000, 2)
+    zarr.create_array("s3://bucket/in.zarr", data=data, chunks=(9000, 2))
+    command = [sys.executable, "-m", "gpudepth", "batch", "depth", "s3://bucket/in.zarr", "s3://bucket/out.zarr"]
+    for ending, status in [(signal.SIGKILL, -9), (signal.SIGTERM, 143)]:
+        with subprocess.Popen([*command, "--workers", "2"], stderr=subprocess.PIPE, text=True) as process:
+            for line in map(json.loads, process.stderr):
+                if line.get("stage") == "queries" and not line["resumed"]:
+                    process.send_signal(ending)
+                    break
+            process.stderr.read()  # it ends once the workers have gone too
+        assert (process.returncode, s3.exists("bucket/out.zarr/zarr.json")) == (status, False)
+    log = subprocess.run([*command, "--workers", "1"], capture_output=True, text=True, check=True).stderr
+    assert resumed(map(json.loads, log.splitlines()), "queries").count(True) >= 2
+    assert depths("s3://bucket/out.zarr")[::100] == halfspace_depth(data, data[::100]).tolist()
+    assert not s3.exists("bucket/out.zarr/unfinished")
+
+
+def test_the_functions_use_the_current_cluster(cluster):
+    with distributed.Client(cluster) as client, distributed.get_task_stream(client) as stream:
+        curves = da.random.default_rng(0).normal(size=(20, 640), chunks=(20, 40))
+        found, persisted = functional_depth(curves), functional_depth(curves.persist())
+        assert found.tolist() == persisted.tolist() == functional_depth(curves.compute()).tolist()
+    assert sum("gpudepth" in str(task["key"]) for task in stream.data) == 16
+
+
+def test_each_worker_takes_a_gpu_of_its_own(run, emulated):
+    np.save("in.npy", CURVES[:5, :32, 0])
+    with distributed.LocalCluster(
+        n_workers=2, threads_per_worker=1, processes=False, protocol="tcp", local_directory=".", **LOOPBACK
+    ) as gpus:
+        assert run(f"batch curves in.npy out.zarr --backend cuda --scheduler {gpus.scheduler_address}")[0] == 0
+    assert zarr.open_group("out.zarr").attrs["backends"] == ["cuda:0", "cuda:1"]
+    assert depths() == functional_depth(CURVES[:5, :32, 0], backend="cpu").tolist()
