@@ -60,7 +60,9 @@ class Race:
 
 @pytest.fixture
 def race(benchmark, backend):
-    return Race(benchmark, backend)
+    yield Race(benchmark, backend)
+    if benchmark.stats is None:  # a job in other processes keeps its own time
+        benchmark.pedantic(time.perf_counter, rounds=1)
 
 
 def pytest_terminal_summary(terminalreporter):

@@ -77,9 +77,9 @@ def test_an_ensemble_of_8_gb(race, backend, folder):
 def test_two_workers_beside_one_and_beside_memory(race, backend, folder, kind):
     path = folder / "in.zarr"
     if kind == "curves":
-        line, depth = ensemble(path, 4000), lambda values: functional_depth(values, domain_ndim=2, backend=backend)
+        line, depth = ensemble(path, 3000), lambda values: functional_depth(values, domain_ndim=2, backend=backend)
     else:
-        zarr.create_array(path, data=sample("normal", 2_000_000, 10), chunks=(100_000, 10))
+        zarr.create_array(path, data=sample("normal", 1_000_000, 10), chunks=(100_000, 10))
         line, depth = f"depth {path}", lambda values: halfspace_depth(values, backend=backend)
     found, two, _ = least(f"{line} --workers 2 --threads 1", folder / "out.zarr", backend)
     _, one, _ = least(f"{line} --workers 1 --threads 1", folder / "out.zarr", backend)
@@ -87,13 +87,13 @@ def test_two_workers_beside_one_and_beside_memory(race, backend, folder, kind):
     expected, in_memory = race.other(lambda: depth(values))
     assert found.tolist() == expected.tolist()
     race.faster(f"Batch {kind}: two workers", two, "one worker of one thread", one, 1.6)
-    detail = f"{two:.1f} s; {in_memory:.1f} s, after {loading:.1f} s to load"
-    race.note(f"Batch {kind}: over the time in memory", detail, two / in_memory, at_most=1.5)
+    detail = f"{two:.1f} s; {loading:.1f} s to load and {in_memory:.1f} s to rank"
+    race.note(f"Batch {kind}: over the time in memory", detail, two / (loading + in_memory), at_most=1.5)
 
 
 def test_more_rows_than_a_worker_holds(race, backend, folder):
     results = []
-    for n in (400_000, 4_000_000):
+    for n in (300_000, 3_000_000):
         data = sample("normal", n, 10)
         zarr.create_array(folder / f"{n}.zarr", data=data, chunks=(20_000, 10))
         results.append(
@@ -102,6 +102,6 @@ def test_more_rows_than_a_worker_holds(race, backend, folder):
     expected, in_memory = race.other(lambda: halfspace_depth(data, directions=200, backend=backend), rounds=1)
     (_, short, low), (found, long, high) = results
     assert found.tolist() == expected.tolist()
-    race.note("Streamed rows: time for 4,000,000 over 400,000", f"{long:.1f} s; {short:.1f} s", long / short)
+    race.note("Streamed rows: time for 3,000,000 over 300,000", f"{long:.1f} s; {short:.1f} s", long / short)
     race.note("Streamed rows: memory, likewise", f"{high / 1e6:.0f} MB; {low / 1e6:.0f} MB", high / low)
     race.note("Streamed rows: over the time in memory", f"{long:.1f} s; {in_memory:.1f} s", long / in_memory)

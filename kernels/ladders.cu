@@ -4,7 +4,6 @@
 // rungs[starts[l]] up to rungs[starts[l + 1]]. Rows are (d, n), and a launch takes `length` of them from `first`.
 #include "primitives/atomic.cuh"
 #include "primitives/reduce.cuh"
-#include "primitives/sort.cuh"
 #include "projection.cuh"
 
 // What a row's height is: on ladder 2j the least that minus its projection can be, and on 2j + 1 the least that its
@@ -25,7 +24,16 @@ HOT void project_run(const double* columns, Index n, int d, const double* direct
   for (int i = 0; i < length; ++i) tolerances[i] = (tolerances[i] + 0x1p-960) * relative_tolerance(d);
 }
 
-// Adds each row to the first rung that is not below it. The searches of a run go in step, so none waits for memory.
+// For each of `count` heights, the first rung that is not below it, or the last. The searches go in step and have no
+// branch, so none waits for another.
+HOT void find_rungs(const double* rungs, int size, const double* heights, int count, int* places) {
+  for (int i = 0; i < count; ++i) places[i] = 0;
+  for (int left = size; left > 1 && count; left -= left / 2) {
+    for (int i = 0; i < count; ++i) places[i] += -int(rungs[places[i] + left / 2 - 1] < heights[i]) & (left / 2);
+  }
+}
+
+// Adds each row to the first rung that is not below it.
 KERNEL void tally_rungs(const double* rows, int n, int d, int first, int length, const double* directions, int count,
                         int height, const double* centres, const double* rungs, const Index* starts, Weight* tallies) {
   const auto [j, begin, end] = block::share(length, count);
@@ -45,12 +53,10 @@ KERNEL void tally_rungs(const double* rows, int n, int d, int first, int length,
       int kept = 0, under = 0, places[kLadderRun];
       for (int i = 0; i < run; ++i) {
         const double value = sign * values[i] - lean * tolerances[i];
-        heights[kept] = value, places[i] = 0;
+        heights[kept] = value;
         under += value <= bottom, kept += int(value > bottom) & int(value <= top);
       }
-      for (int left = size; left > 1 && kept; left -= left / 2) {
-        for (int i = 0; i < kept; ++i) places[i] += -int(own[places[i] + left / 2 - 1] < heights[i]) & (left / 2);
-      }
+      find_rungs(own, size, heights, kept, places);
       for (int i = 0; i < kept; ++i) atomic::add(&tallies[start + places[i]], 1);
       lowest[side] += under;
     }
@@ -63,32 +69,37 @@ KERNEL void tally_rungs(const double* rows, int n, int d, int first, int length,
 }
 
 // The rungs on either side of a query bound its count on that side of a direction; `counts` has the rows up to each
-// rung. Lowers each best score (see score.cuh) to the upper bound, and sets is_open[ladder][query] if the lower bound
-// beats it. The launch's first ladder is halfspace number `first_side`.
+// rung, and no two rungs are equal. Lowers each best score (see score.cuh) to the upper bound, and sets
+// is_open[ladder][query] if the lower bound beats it. The launch's first ladder is halfspace number `first_side`.
 KERNEL void bound_by_rungs(const double* queries, int m, int d, int first, int length, const double* directions,
                            int count, const double* rungs, const Index* starts, const Weight* counts, Weight total,
                            Index first_side, int bits, Weight* best, NULLABLE unsigned char* is_open) {
   const auto [j, begin, end] = block::share(length, count);
   for (int at = begin + block::rank() * kLadderRun; at < end; at += block::size() * kLadderRun) {
     const int run = lesser(kLadderRun, end - at);
-    double values[kLadderRun], tolerances[kLadderRun];
+    double values[kLadderRun], tolerances[kLadderRun], heights[kLadderRun];
+    Weight least_so_far[kLadderRun];
+    for (int i = 0; i < run; ++i) least_so_far[i] = concurrent::peek(&best[first + at + i]) >> bits;
     project_run(queries + first + at, m, d, directions + j * d, run, values, tolerances);
     for (Index ladder = 2 * j; ladder < 2 * j + 2; ++ladder) {
       const double *own = rungs + starts[ladder], sign = ladder % 2 ? 1 : -1;
       const Weight *own_counts = counts + starts[ladder], number = first_side + ladder;
       const int size = int(starts[ladder + 1] - starts[ladder]);
       const float rungs_a_row = 1.1f * float(size) / float(own_counts[size - 1] + 1);
+      int kept = 0, chosen[kLadderRun], places[kLadderRun];
       for (int i = 0; i < run; ++i) {
-        const Index q = first + at + i;
-        const Weight score = concurrent::peek(&best[q]);
-        const double value = sign * values[i] + tolerances[i];
         // Rungs are about evenly filled, so one look rules out most queries.
-        const int guess = int(lesser(float(size - 1), float(score >> bits) * rungs_a_row + 4));
-        if (own[guess] <= value && own_counts[guess] > score >> bits) continue;
-        const int passed = leading_count(size, [=](int rung) { return own[rung] <= value; });
+        const int guess = int(lesser(float(size - 1), float(least_so_far[i]) * rungs_a_row + 4));
+        heights[kept] = sign * values[i] + tolerances[i], chosen[kept] = i;
+        kept += int(own[guess] > heights[kept]) | int(own_counts[guess] <= least_so_far[i]);
+      }
+      find_rungs(own, size, heights, kept, places);
+      for (int c = 0; c < kept; ++c) {
+        const Index q = first + at + chosen[c];
+        const int place = places[c], passed = place + (own[place] <= heights[c]);
         const Weight least = passed ? own_counts[passed - 1] : 0;
-        const Weight most = passed && own[passed - 1] == value ? least : passed < size ? own_counts[passed] : total;
-        concurrent::lower(&best[q], most << bits | number);
+        const Weight most = own[place] < heights[c] ? total : own_counts[place], score = concurrent::peek(&best[q]);
+        if ((most << bits | number) < score) concurrent::lower(&best[q], most << bits | number);
         if (is_open && least < most && (least << bits | number) < score) is_open[ladder * m + q] = 1;
       }
     }

@@ -3,6 +3,8 @@
 import logging
 import sys
 import tempfile
+import time
+import warnings
 import zlib
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -20,7 +22,7 @@ from gpudepth.batch.sources import forget_held, new_token
 from gpudepth.errors import BackendError, ServiceError, from_extra
 from gpudepth.functional.study import Arrays
 
-_TILES_A_WORKER = 2  # in flight, so that none waits for the client
+_BRIEF_SECONDS = 0.5  # for such tiles a worker has a second one waiting; longer ones start from the latest results
 _SECONDS_TO_CONNECT = 20
 _SETTINGS = {"distributed.worker.profile.enabled": False, "distributed.admin.tick.limit": "1h"}
 
@@ -49,12 +51,15 @@ class Cluster(ExitStack):
     @cached_property
     def client(self) -> Any:
         client, distributed = self._target, self._distributed
+        self.enter_context(warnings.catch_warnings())
+        warnings.filterwarnings("ignore", "Sending large graph")  # a tile may bring its queries' bounds along
         if isinstance(client, int):
             self.enter_context(from_extra("batch", "dask").config.set(_SETTINGS))
             client = self.enter_context(
                 distributed.LocalCluster(
                     n_workers=client, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0",
-                    scheduler_kwargs={"dashboard": False}, memory_limit=0, silence_logs=logging.CRITICAL,
+                    scheduler_kwargs={"dashboard": False}, memory_limit=0,
+                    preload=[__name__, "zarr"], silence_logs=logging.CRITICAL,
                     local_directory=self.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True)),
                 )
             )  # fmt: skip
@@ -75,17 +80,19 @@ class Cluster(ExitStack):
         client, waiting, numbers = self.client, iter(tiles), dict[Any, int]()
         if isinstance(self._target, int) and machine.threads is None:
             machine = replace(machine, threads=max(1, settings.thread_count() // self._target))
+        ahead, started = 1, dict[int, float]()
         finished = self._distributed.as_completed(loop=client.loop)
         try:
             while True:
                 ranks = _ranks(client.scheduler_info(n_workers=-1)["workers"])
-                for number, tile in islice(waiting, max(0, _TILES_A_WORKER * max(1, len(ranks)) - len(numbers))):
+                for number, tile in islice(waiting, max(0, ahead * max(1, len(ranks)) - len(numbers))):
                     future = client.submit(_Task(tile, machine, ranks), key=f"gpudepth-{new_token()}", retries=1)
-                    numbers[future] = number
+                    numbers[future], started[number] = number, time.monotonic()
                     finished.add(future)
                 if not numbers:
                     return
                 future = next(finished)
+                ahead = 2 if time.monotonic() - started.pop(numbers[future]) < ahead * _BRIEF_SECONDS else 1
                 yield numbers.pop(future), future.result()
         except (self._distributed.KilledWorker, self._distributed.client.FutureCancelledError, OSError) as error:
             raise ServiceError(f"the cluster failed: {error}") from error

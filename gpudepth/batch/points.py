@@ -12,7 +12,7 @@ from gpudepth import settings
 from gpudepth.arrays import Floats, Integers, to_host
 from gpudepth.backends.base import Backend, side_bits
 from gpudepth.batch.rows import Refusal, Surveyed
-from gpudepth.batch.runner import Runner, Tiles
+from gpudepth.batch.runner import Runner, Tile, Tiles
 from gpudepth.batch.sources import held, new_token, reachable
 from gpudepth.batch.streaming import Stream
 from gpudepth.functional.study import Arrays
@@ -27,8 +27,8 @@ from gpudepth.location.projection import standardisation
 from gpudepth.progress import silent
 
 _LEAST_TILES = 8
-_LEAST_DIRECTIONS = 64  # of a large job's tile, which first brings all the rows to the device
-_WORK_A_TILE = 2**33  # rows times directions times (d + 20)
+_LEAST_DIRECTIONS = 128  # of a large job's tile, which first brings all the rows to the device
+_WORK_A_TILE = 2**35  # rows times directions times (d + 20)
 _SECONDS_A_TILE = 20
 _RESULTS = ("depth", "outlyingness", "direction", "standard_error")
 
@@ -125,7 +125,8 @@ def _in_memory(token: str, is_halfspace: bool, with_sides: bool, stream: Stream,
         found = engine.outlyingness(numbers, stream.frame, stream.directions, rule, silent)
         values = to_host(found.outlyingness)
     else:
-        known = own.known.get(span.start)
+        bounds = [counts for counts in (own.known.get(span.start), stream.known) if counts is not None]
+        known = np.minimum(bounds[0], bounds[-1], dtype=np.int64) if bounds else None
         if own.data.width == 1:
             found = engine.halfspace_line(numbers, None, silent)
         else:
@@ -160,7 +161,7 @@ class _ByDirection:
             Frame.identity(1) if (self.request.depth, d) == ("halfspace", 1) else tables.frame,
         )
         step = min(-(-k // _LEAST_TILES), max(_LEAST_DIRECTIONS, _WORK_A_TILE // ((n + m) * (d + 20))))
-        step = -(-step // 4) * 4 if self.fits else min(max(step, 16), 256, max(4, memory // 2**20))
+        step = -(-step // 4) * 4 if self.fits else min(max(step, 64), 256, max(4, memory // 2**20))
         block = max(n, memory // (2 * row_bytes(tables.queries.values))) if self.fits else max(2**12, memory // 64)
         own = replace(tables, guide=tables.guide.rows(slice(1))) if self.fits else tables
         return [
@@ -186,7 +187,12 @@ class _ByDirection:
         """The least of sign * value, and the first side that gives it."""
         m = len(self.tables.queries)
         best, sides = np.full(m, np.inf), np.full(m * self.request.details, 2**62)
-        for number, found in self.runner.shared("search", Tiles(streams, lambda stream: partial(work, stream))):
+
+        def tile(stream: Stream) -> Tile:
+            is_known = sign > 0 and np.isfinite(best[stream.queries.start])
+            return partial(work, replace(stream, known=best[stream.queries].astype(np.int32)) if is_known else stream)
+
+        for number, found in self.runner.shared("search", Tiles(streams, tile)):
             span, values = streams[number].queries, sign * found["values"]
             if self.request.details:
                 own = found["sides"] + np.int64(streams[number].first_side)

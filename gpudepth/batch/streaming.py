@@ -8,6 +8,7 @@ histograms close in on the median, and then on the MAD.
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gpudepth.arrays import Floats, Integers, to_host
 from gpudepth.backends.base import Backend, Standardisation
@@ -36,6 +37,8 @@ class Stream:
     bits: int
     queries: slice
     memory: int
+    known: NDArray[np.int32] | None = None
+    """The least counts that other tiles have given, which spare this one work."""
 
     def bounds(self, engine: Backend) -> Arrays:
         ladders = self._side_ladders()

@@ -10,6 +10,7 @@ from itertools import chain
 from typing import IO
 
 from gpudepth.errors import InputError
+from gpudepth.io.numbers import is_number
 
 Row = tuple[int, list[str]]
 """The number of the line on which a row ends, and its cells."""
@@ -104,14 +105,26 @@ def _rows(lines: Iterable[str], name: str, delimiter: str) -> Iterator[Row]:
         raise InputError(f"{name}: line {reader.line_num}: {error}; is a quote left open?") from error
 
 
+def _has_number(rows: Iterable[list[str]]) -> bool:
+    return any(is_number(cell) for cells in rows for cell in cells)
+
+
 def _sniff(lines: list[str]) -> str:
     """The delimiter that splits the most lines into the same number of cells."""
 
     def agreement(delimiter: str) -> float:
         try:
-            widths = [len(cells) for _, cells in _rows(lines, "", delimiter) if not cells[0].startswith("#")]
+            rows = [cells for _, cells in _rows(lines, "", delimiter) if not cells[0].startswith("#")]
         except InputError:
             return 0
+        if (
+            delimiter != ","
+            and rows
+            and not _has_number(rows[-9:])
+            and _has_number(line.split(",") for line in lines[-9:])
+        ):
+            return 0  # it is within the labels
+        widths = [len(cells) for cells in rows]
         width, count = max(Counter(widths).items(), key=lambda pair: pair[::-1], default=(1, 0))
         return count / len(widths) if width > 1 else 0
 
