@@ -26,6 +26,13 @@ from gpudepth.regions.grid import DepthGrid, depth_grid
 from gpudepth.regions.medians import Median, centerpoint, median
 from gpudepth.regions.region import Region, central_region, depth_regions, geojson
 from gpudepth.regions.scale_curve import ScaleCurve, scale_curve
+from gpudepth.regression.deepest import LinearityTest, deepest_regression, linearity_test
+from gpudepth.regression.depth import arrangement_depth, regression_depth
+from gpudepth.regression.fit import Fit
+from gpudepth.regression.l1 import l1_regression
+from gpudepth.regression.levels import arrangement_levels
+from gpudepth.regression.lms import lms_regression
+from gpudepth.regression.slopes import repeated_median, theil_sen
 from gpudepth.settings import configure
 from gpudepth.symmetry import SymmetryTest, symmetry_test
 
@@ -46,16 +53,20 @@ __all__ = [
     "DepthDetails",
     "DepthGrid",
     "DynamicDepth",
+    "Fit",
     "FunctionalBoxplot",
     "FunctionalDetails",
     "FunctionalOutliers",
     "GraphicsError",
     "InputError",
+    "LinearityTest",
     "Median",
     "OutlyingnessDetails",
     "Region",
     "ScaleCurve",
     "SymmetryTest",
+    "arrangement_depth",
+    "arrangement_levels",
     "bagdistance",
     "bagplot",
     "centerpoint",
@@ -63,6 +74,7 @@ __all__ = [
     "central_region",
     "configure",
     "deepest_curve",
+    "deepest_regression",
     "depth_grid",
     "depth_regions",
     "functional_boxplot",
@@ -70,21 +82,27 @@ __all__ = [
     "functional_outliers",
     "geojson",
     "halfspace_depth",
+    "l1_regression",
+    "linearity_test",
+    "lms_regression",
     "medcouple",
     "median",
     "oja_depth",
     "outlyingness",
     "projection_depth",
+    "regression_depth",
+    "repeated_median",
     "scale_curve",
     "simplicial_depth",
     "spatial_depth",
     "symmetry_test",
+    "theil_sen",
     "trimmed_mean",
 ]
 
 
 def __getattr__(name: str) -> ModuleType:
-    """`gpudepth.plot` and `gpudepth.render` load on first use, as they need extras."""
-    if name not in ("plot", "render"):
+    """`plot`, `render` and `learn` load on first use, as they need extras."""
+    if name not in ("plot", "render", "learn"):
         raise AttributeError(f"module 'gpudepth' has no attribute {name!r}")
     return import_module(f"gpudepth.{name}")

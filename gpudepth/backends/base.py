@@ -1,5 +1,6 @@
 """The operations that every back end has. All give equal counts, and real values that agree to 1e-6."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -23,6 +24,11 @@ LOCATIONS = ("median", "mean")
 SCALES = ("mad", "std", "iqr", "aad")
 # In the order of the enumeration in kernels/list_scales.cu.
 KINDS = ("stahel-donoho", "adjusted", "directional", "bagdistance")
+
+Sweeps = Callable[[], Iterable[NDArray[np.uint32]]]
+"""Gives batches (k, n) of steps, as in kernels/crossings.cu."""
+Settle = Callable[[Integers, Integers], Integers]
+"""Gives the exact signs for some pairs of a form and a row."""
 
 
 def kind_of(score: str) -> str:
@@ -185,3 +191,6 @@ class Backend(Protocol):
     ) -> tuple[Integers, NDArray[np.bool_] | None]:
         """The queries' scores, lowered to what the ladders prove; and (2 k, m) flags that cover every side that may be
         lighter still."""
+
+    def least_crossings(self, rows: Floats, forms: Floats, settle: Settle, sweeps: Sweeps) -> Integers:
+        """For rows (width, n) and forms (m, width), on the host: each form's least count over the sweeps."""

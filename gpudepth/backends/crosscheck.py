@@ -82,6 +82,7 @@ def jobs(n: int, m: int, k: int) -> Iterator[Job]:
     yield Job("spatial", partial(_unit_vectors, heavy, heavy[:m], directions[[0, -1, 1]]), 1e-9)
     yield Job("sampled simplices", partial(_forms, random.normal(size=(40, 4, 3)), heavy[:m]), 1e-9)
     yield Job("ladders", partial(_ladders, np.vstack([heavy, tied]), directions[:8]))
+    yield Job("regression", partial(_crossings, np.rint(10 * tied.T) - 4, np.rint(3 * directions[:8]), weights))
     for is_projection in (False, True) if n > 9 else ():  # among fewer rows a search soon has nothing to gain
         plan = Descent(np.eye(3), np.array([0.5, 0.3, 0.2]), 0.5, is_projection)
         name = f"refined {'projection' if is_projection else 'halfspace'}"
@@ -122,6 +123,11 @@ def _ladders(data: Floats, directions: Floats, backend: Backend) -> Found:
     scoring = Scoring(sides.counts(tallies[0]), len(data), 2, 6)
     best, _ = backend.bound_by_rungs(numbers.data, frame, sides, scoring, np.full(len(data), 2**62), False)
     return Found(best, np.array(tallies), backend.bound_by_rungs(numbers.data, frame, sides, scoring, best, True)[1])
+
+
+def _crossings(rows: Floats, forms: Floats, flags: Integers, backend: Backend) -> Found:
+    steps = (4 * np.argsort(rows, axis=1) + flags % 4 | (np.arange(len(flags)) == 0)).astype(np.uint32)
+    return Found(backend.least_crossings(rows, forms, lambda q, i: np.zeros(len(q), np.int64), lambda: [steps]))
 
 
 def _curve_sample(data: Floats, others: Floats | None) -> CurveSample:

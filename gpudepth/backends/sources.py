@@ -16,6 +16,7 @@ _TYPES = {
     "double": np.float64,
     "float": np.float32,
     "int": np.int32,
+    "unsigned": np.uint32,
     "short": np.int16,
     "unsigned char": np.uint8,
     "Index": np.int64,

@@ -12,13 +12,14 @@ from gpudepth import __version__
 from gpudepth.cli.batch import batch
 from gpudepth.cli.curves import curves
 from gpudepth.cli.depth import depth
+from gpudepth.cli.fit import fit
 from gpudepth.cli.plane import bagplot, contours, median, view
 from gpudepth.cli.selftest import selftest
 from gpudepth.cli.status import FAILURES, explained
 
 
 @click.group(
-    commands=[depth, curves, batch, contours, bagplot, median, view, selftest],
+    commands=[depth, curves, batch, fit, contours, bagplot, median, view, selftest],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="gpudepth")

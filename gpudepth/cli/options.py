@@ -17,7 +17,7 @@ from gpudepth.location.sampling import DEFAULT_SAMPLES, MOST_SAMPLES
 Command = Callable[..., None]
 
 
-def names_list(context: click.Context, parameter: click.Parameter, text: str | None) -> list[str] | None:
+def names_list(context: click.Context | None, parameter: click.Parameter | None, text: str | None) -> list[str] | None:
     if text is None:
         return None
     names = [name.strip() for name in next(csv.reader([" ".join(text.splitlines())], skipinitialspace=True))]

@@ -101,7 +101,7 @@ def functional_outliers(
             moments.add(values, study.sample.weights[span] * ~is_flat)
     study.require_observed(is_seen)
     magnitude, shape, scores = _outlier_map(moments) if is_map else _magnitude_shape(moments, study, seed)
-    cutoff = _cutoff(scores)
+    cutoff = outlier_cutoff(scores)
 
     def computed(rows: Integers | slice) -> Floats:
         table = np.full((len(is_seen[rows]), size), np.nan)
@@ -116,6 +116,14 @@ def functional_outliers(
         label(shape, "shape"), study.data.per_point(flat, "flat"), method, study,
         lambda rows: whole() if rows is None else computed(rows) if kept is None else kept[rows],
     )  # fmt: skip
+
+
+def mean_outlyingness(study: Study, kind: str, directions: object, seed: int) -> Floats:
+    """Of each query, over the grid points at which no scale is 0."""
+    moments = _Moments(study.m, 1)
+    for span, local, is_flat in _local_tiles(study, Measure.of(study, kind, directions=directions, seed=seed), silent):
+        moments.add(np.abs(local)[:, :, None], study.sample.weights[span] * ~is_flat)
+    return moments.mean[:, 0]
 
 
 def _local_tiles(study: Study, measure: Measure, report: Report) -> Iterator[tuple[slice, Floats, NDArray[np.bool_]]]:
@@ -193,7 +201,7 @@ def _magnitude_shape(moments: _Moments, study: Study, seed: int) -> tuple[Floats
     return mean[:, 0] if study.d == 1 else np.linalg.norm(mean, axis=1), variance, scores
 
 
-def _cutoff(scores: Floats) -> float:
+def outlier_cutoff(scores: Floats) -> float:
     logs = np.log(0.1 + scores)
     middle = np.median(logs)
     return float(np.exp(middle + _REACH * np.median(np.abs(logs - middle)) + _ROUNDING) - 0.1)

@@ -46,7 +46,12 @@ def result_columns(rows: Dataset, results: dict[str, NDArray[Any]]) -> list[tupl
 
 
 def write_table(output: str | None, rows: Dataset, results: dict[str, NDArray[Any]]) -> None:
-    columns, suffix = result_columns(rows, results), _suffix(output)
+    write_columns(output, result_columns(rows, results))
+
+
+def write_columns(output: str | None, columns: list[tuple[str, Any]]) -> None:
+    """Each is a list of texts, or an array that may be masked."""
+    suffix = _suffix(output)
     if output and suffix == ".zarr":
         replace_group(output, named_once(columns))
     elif output and suffix == ".parquet":

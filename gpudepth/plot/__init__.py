@@ -10,6 +10,7 @@ except ModuleNotFoundError as error:
 from gpudepth.plot.curves import curves, functional_boxplot
 from gpudepth.plot.outliers import local_outlyingness, outlier_map
 from gpudepth.plot.plane import bagplot, contours, heatmap
+from gpudepth.plot.regression import fits, regression_depth
 from gpudepth.plot.space import dd_plot, regions_3d, scale_curve
 
 __all__ = [
@@ -17,10 +18,12 @@ __all__ = [
     "contours",
     "curves",
     "dd_plot",
+    "fits",
     "functional_boxplot",
     "heatmap",
     "local_outlyingness",
     "outlier_map",
     "regions_3d",
+    "regression_depth",
     "scale_curve",
 ]

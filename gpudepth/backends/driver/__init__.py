@@ -6,6 +6,7 @@ from typing import Concatenate, ParamSpec, TypeVar
 from gpudepth.backends.device import Device
 from gpudepth.backends.driver import (
     band,
+    crossings,
     curves,
     descent,
     flags,
@@ -58,6 +59,7 @@ class KernelBackend:
         self.weights_above = self._operation(descent.weights_above)
         self.tally_rungs = self._operation(ladders.tally_rungs)
         self.bound_by_rungs = self._operation(ladders.bound_by_rungs)
+        self.least_crossings = self._operation(crossings.least_crossings)
 
     def _operation(self, plan: Callable[Concatenate[Workspace, _Arguments], _Result]) -> Callable[_Arguments, _Result]:
         """Runs a plan on the device, and again with smaller tiles each time that memory runs out."""

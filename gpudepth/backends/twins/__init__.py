@@ -3,6 +3,7 @@
 import numpy as np
 
 from gpudepth.backends.twins import (
+    crossings,
     curves,
     descent,
     flags,
@@ -48,3 +49,4 @@ class NumpyBackend:
     weights_above = staticmethod(descent.weights_above)
     tally_rungs = staticmethod(ladders.tally_rungs)
     bound_by_rungs = staticmethod(ladders.bound_by_rungs)
+    least_crossings = staticmethod(crossings.least_crossings)

@@ -1,0 +1,159 @@
+"""Classification by depth."""
+
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import expit
+from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.neighbors import KNeighborsClassifier
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import RobustScaler
+
+from gpudepth.arrays import Floats
+from gpudepth.backends.base import KINDS
+from gpudepth.inputs.options import one_of, whole_number
+from gpudepth.learn.references import checked, class_depths, fit_classes
+
+_FOLDS = 5
+_CANDIDATES = 400  # of each degree
+_MOST_POINTS = 4000  # that a boundary is fitted to
+_SHARPNESS = 100
+_FARTHEST = 1e12
+
+
+@dataclass(frozen=True)
+class _Boundary:
+    """In the DD-plot of two classes: a polynomial through the origin, of the depth in one of them."""
+
+    coefficients: Floats
+    axis: int
+
+    def margins(self, depths: Floats) -> Floats:
+        """Positive for the second class. The coefficients may be those of many boundaries, (degree, k)."""
+        powers = depths[:, self.axis, None] ** np.arange(1, len(self.coefficients) + 1)
+        return np.asarray((1 - 2 * self.axis) * (depths[:, 1 - self.axis] - (powers @ self.coefficients).T))
+
+    @classmethod
+    def fit(
+        cls, depths: Floats, is_second: NDArray[np.bool_], most_degree: int, random: np.random.Generator
+    ) -> "_Boundary":
+        """Tries polynomials through points of the plot, by a smoothed count of errors. Cross-validation picks the
+        degree, and must find a higher one better by a standard error."""
+        rows = random.permutation(np.flatnonzero(depths.any(axis=1)))[:_MOST_POINTS]
+        depths, signs, folds = depths[rows], np.where(is_second[rows], 1, -1), np.arange(len(rows)) % _FOLDS
+        best, least = cls(np.ones(1), 0), np.inf
+        for degree in range(1, most_degree + 1 if len(rows) else 0):
+            for axis in range(1 + (degree > 1)):
+                through = random.integers(0, len(rows), (_CANDIDATES, degree))
+                powers = depths[through, axis, None] ** np.arange(1, degree + 1)
+                tried = (np.linalg.pinv(powers) @ depths[through, 1 - axis, None])[:, :, 0]
+                tried = np.vstack([np.eye(degree)[0], tried])  # the diagonal is always among them
+                losses = expit(-_SHARPNESS * signs * cls(tried.T, axis).margins(depths) / depths.max())
+                by_fold, total = losses @ (folds[:, None] == np.arange(_FOLDS)), losses.sum(axis=1)
+                uses = np.vstack(
+                    [np.zeros(_FOLDS, bool), (folds[through][:, :, None] == np.arange(_FOLDS)).any(axis=1)]
+                )
+                loss = by_fold[np.where(uses, np.inf, total[:, None] - by_fold).argmin(axis=0), np.arange(_FOLDS)].sum()
+                if loss + np.sqrt(loss + 1) * (degree > len(best.coefficients)) < least:
+                    best, least = cls(tried[total.argmin()], axis), loss
+        return best
+
+
+class DDClassifier(ClassifierMixin, BaseEstimator):
+    """Separates each pair of classes in their DD-plot, and lets the pairs vote (Li, Cuesta-Albertos and Liu, 2012).
+
+    A tied vote goes to the class in which the item is deepest. An item of depth 0 in every class gets the class of its
+    nearest training item, once each feature is divided by its interquartile range.
+
+    Parameters
+    ----------
+    degree
+        The highest degree of a boundary.
+    depth, curves, directions, backend, seed
+        As for `DepthOutlierDetector`.
+
+    Examples
+    --------
+    >>> DDClassifier().fit([[1], [2], [3], [7], [8], [9]], list("aaabbb")).predict([[0], [6]]).tolist()
+    ['a', 'b']
+    """
+
+    classes_: Any
+
+    def __init__(
+        self, depth: str = "projection", *, degree: int = 3, curves: bool = False, directions: Any = None,
+        backend: str = "auto", seed: int = 0,
+    ) -> None:  # fmt: skip
+        self.depth, self.degree, self.curves = depth, degree, curves
+        self.directions, self.backend, self.seed = directions, backend, seed
+
+    def fit(self, X: Any, y: Any) -> "DDClassifier":
+        X, numbers = fit_classes(self, X, y, self.depth)
+        depths, degree = class_depths(self, X), whole_number("degree", self.degree, 1, 10)
+        random, self.boundaries_ = np.random.default_rng(self.seed), {}
+        for pair in combinations(range(len(self.classes_)), 2):
+            rows = np.isin(numbers, pair)
+            self.boundaries_[pair] = _Boundary.fit(depths[rows][:, pair], numbers[rows] == pair[1], degree, random)
+        self.nearest_ = make_pipeline(RobustScaler(), KNeighborsClassifier(1)).fit(X.reshape(len(X), -1), numbers)
+        return self
+
+    def predict(self, X: Any) -> Any:
+        X = checked(self, X, reset=False)
+        depths = class_depths(self, X)
+        votes = depths / 2
+        for pair, boundary in self.boundaries_.items():
+            votes[:, pair] += boundary.margins(depths[:, pair])[:, None] * [-1, 1] > 0
+        numbers = votes.argmax(axis=1)
+        if (is_outside := ~depths.any(axis=1)).any():
+            numbers[is_outside] = self.nearest_.predict(X[is_outside].reshape(is_outside.sum(), -1))
+        return self.classes_[numbers]
+
+
+class DistanceSpaceClassifier(ClassifierMixin, BaseEstimator):
+    """Nearest neighbours among the items' distances to every class (Hubert, Rousseeuw and Segaert, 2017).
+
+    Parameters
+    ----------
+    distance
+        "stahel-donoho", "adjusted", "directional" or "bagdistance". For curves it is averaged over the grid.
+    n_neighbors
+        How many vote.
+    curves, directions, backend, seed
+        As for `DepthOutlierDetector`.
+
+    Examples
+    --------
+    >>> DistanceSpaceClassifier().fit([[1], [2], [3], [7], [8], [9]], list("aaabbb")).predict([[0]]).tolist()
+    ['a']
+    """
+
+    classes_: Any
+    references_: Any
+
+    def __init__(
+        self, distance: str = "stahel-donoho", *, n_neighbors: int = 5, curves: bool = False, directions: Any = None,
+        backend: str = "auto", seed: int = 0,
+    ) -> None:  # fmt: skip
+        self.distance, self.n_neighbors, self.curves = distance, n_neighbors, curves
+        self.directions, self.backend, self.seed = directions, backend, seed
+
+    def fit(self, X: Any, y: Any) -> "DistanceSpaceClassifier":
+        X, numbers = fit_classes(self, X, y, one_of("distance", self.distance, KINDS))
+        count = min(whole_number("n_neighbors", self.n_neighbors, 1), len(X))
+        self.neighbours_ = KNeighborsClassifier(count, algorithm="kd_tree").fit(self._distances(X), numbers)
+        return self
+
+    def _distances(self, X: Floats) -> Floats:
+        distances = np.column_stack([reference.distances(X, self.backend) for reference in self.references_])
+        return np.asarray(np.minimum(distances, _FARTHEST))
+
+    def predict_proba(self, X: Any) -> Floats:
+        distances = self._distances(checked(self, X, reset=False))
+        return np.asarray(self.neighbours_.predict_proba(distances))
+
+    def predict(self, X: Any) -> Any:
+        numbers = self.predict_proba(X).argmax(axis=1)
+        return self.classes_[numbers]

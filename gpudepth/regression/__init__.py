@@ -1,0 +1,1 @@
+"""The depth of a fit, and robust fits."""

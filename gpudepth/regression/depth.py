@@ -1,0 +1,243 @@
+"""Regression and arrangement depth, which are each other's duals.
+
+A fit is a point, and an observation is the hyperplane of the fits that pass through it. Turn each hyperplane's normal
+away from the point. The depth is then the number of hyperplanes through the point, plus the origin's halfspace depth
+among the other normals.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cache, cached_property, partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpudepth import settings
+from gpudepth.arrays import Floats, Integers
+from gpudepth.backends.base import Backend
+from gpudepth.backends.twins.crossings import form_signs
+from gpudepth.errors import InputError
+from gpudepth.inputs.decimals import exact_value, meanings
+from gpudepth.inputs.frame import Frame
+from gpudepth.inputs.options import one_of, whole_number
+from gpudepth.inputs.sample import Numbers, Sample
+from gpudepth.inputs.stack import Stack
+from gpudepth.inputs.table import Table, as_array, is_instance
+from gpudepth.location.methods import check_time, choose_method, exact_seconds
+from gpudepth.location.problem import Problem
+from gpudepth.location.results import DepthDetails
+from gpudepth.progress import Report, part_of, progress_bar
+from gpudepth.regression.fit import Fit, Observations
+from gpudepth.regression.sweeps import exact_sweep, random_sweeps
+from gpudepth.regression.whole import Column, signs_of
+
+METHODS = ("auto", "exact", "random")
+_CELLS_A_STACK = 2**20
+
+
+def regression_depth(
+    x: Any, y: Any, fits: Any, *, method: str = "auto", directions: int | None = None, backend: str = "auto",
+    seed: int = 0, progress: bool = False, details: bool = False,
+) -> Any:  # fmt: skip
+    """The least share of the data that each fit must pass as it is turned upright. A point on the fit always counts.
+
+    Parameters
+    ----------
+    x, y
+        (n,) or (n, p), and (n,).
+    fits
+        (m, p + 1) or one fit, the intercept first; or a `Fit`, or a list of them.
+    method
+        "exact", in O(n) a fit for one regressor and O(n^p log n) for more; or "random", an upper bound from
+        `directions` (1,000) in the space of x. "auto" is exact where halfspace depth in p + 1 dimensions is.
+    backend, seed, progress, details
+        As for `halfspace_depth`.
+
+    Examples
+    --------
+    >>> regression_depth([1, 2, 3, 4, 5], [0.3, 0.5, 0.7, 0.9, 1.1], [[0.1, 0.2], [0.7, 0], [0.2, 0.2]])
+    array([1. , 0.2, 0. ])
+
+    References
+    ----------
+    Rousseeuw and Hubert (1999), Regression depth.
+    """
+    arrangement = Arrangement.of_fits(Observations.of(x, y, backend))
+    return arrangement.ranked(fits, "fits", method, directions, seed, progress, details)
+
+
+def arrangement_depth(
+    hyperplanes: Any, points: Any, *, method: str = "auto", directions: int | None = None, backend: str = "auto",
+    seed: int = 0, progress: bool = False, details: bool = False,
+) -> Any:  # fmt: skip
+    """The least share of the hyperplanes that a ray from each point meets. One that is parallel to the ray counts.
+
+    Parameters
+    ----------
+    hyperplanes
+        (n, d + 1). A row (a, b) is the hyperplane a . x = b.
+    points
+        (m, d), or one point.
+    method, directions, backend, seed, progress, details
+        As for `regression_depth`. "random" takes the rays in that many random planes.
+
+    Examples
+    --------
+    >>> arrangement_depth([[1, 0, 0], [0, 1, 0], [1, 1, 3]], [[1, 1], [0, 0], [-1, -1]]).round(2)
+    array([0.33, 0.67, 0.  ])
+
+    References
+    ----------
+    Rousseeuw and Hubert (1999), Depth in an arrangement of hyperplanes.
+    """
+    return Arrangement.of(hyperplanes, backend).ranked(points, "points", method, directions, seed, progress, details)
+
+
+@dataclass(frozen=True)
+class Arrangement:
+    numbers: Numbers
+    """Rows (a, b), on the host."""
+    engine: Backend
+    is_regression: bool = False
+
+    @classmethod
+    def of(cls, hyperplanes: Any, backend: str) -> "Arrangement":
+        problem = Problem.of(hyperplanes, backend)
+        table = replace(problem.numbers.data, values=problem.numbers.data.host_floats())
+        if not (has_normal := table.values[:, :-1].any(axis=1)).all():
+            raise InputError(f"row {int(has_normal.argmin())} of hyperplanes is none: in a . x = b, a is 0 or absent")
+        return cls(replace(problem.numbers, data=table), problem.engine)
+
+    @classmethod
+    def of_fits(cls, data: Observations) -> "Arrangement":
+        numbers, table = data.numbers, data.numbers.data
+        residuals = None if table.residuals is None else np.pad(table.residuals, ((0, 0), (1, 0)))
+        values, digits = (
+            np.pad(table.values, ((0, 0), (1, 0)), constant_values=1),
+            np.append(np.int32(15), table.digits),
+        )
+        table = replace(table, values=values, digits=digits, residuals=residuals)
+        return cls(
+            Numbers(table, None, np.append(0, numbers.places), np.append(1.0, numbers.largest)), data.engine, True
+        )
+
+    @property
+    def n(self) -> int:
+        return len(self.numbers.data)
+
+    @property
+    def d(self) -> int:
+        return self.numbers.data.width - 1
+
+    @cached_property
+    def columns(self) -> list[Column]:
+        return [Column.of(self.numbers.data, k) for k in range(self.d + 1)]
+
+    @cached_property
+    def rows(self) -> Floats:
+        """(d + 1, n)."""
+        return np.ascontiguousarray(meanings(self.numbers.data)[0].T)
+
+    def method(self, method: str, directions: int | None) -> str:
+        chosen = choose_method("halfspace", self.n, self.d, one_of("method", method, METHODS), directions)
+        return "exact" if self.d <= 2 or chosen == "exact" else "random"
+
+    def ranked(
+        self, points: Any, name: str, method: str, directions: int | None, seed: int, progress: bool, details: bool
+    ) -> Any:
+        given: Any = [points] if isinstance(points, Fit) else points
+        fits = given if isinstance(given, list | tuple) and given and all(isinstance(fit, Fit) for fit in given) else []
+        given = [fit.coefficients for fit in fits] or given
+        width = (given if is_instance(given, "pandas", "DataFrame") else as_array(given, name)).shape[-1:]
+        if width != (self.d,) and (self.d, len(width)) != (1, 1) and width != (0,):
+            meaning = "an intercept and then the slopes" if self.is_regression else "as the hyperplanes have"
+            raise InputError(f"each of the {name} must have {self.d} values, {meaning}; not {sum(width)}")
+        sample = Sample.checked(np.zeros((1, self.d)), given)
+        assert sample.points is not None
+        table = replace(sample, points=replace(sample.points, name=name)).read(self.engine.survey).queries
+        method, exact = (
+            self.method(method, directions),
+            {k: fit.fractions for k, fit in enumerate(fits) if fit.fractions},
+        )
+        with progress_bar(progress, "regression depth") as report:
+            depths = sample.like_input(self.counts(table, exact, method, directions, seed, report) / self.n, "depth")
+        return DepthDetails(depths, method, self.engine.name) if details else depths
+
+    def counts(
+        self, points: Table, exact: dict[int, Sequence[Fraction]], method: str, directions: int | None, seed: int,
+        report: Report,
+    ) -> Integers:  # fmt: skip
+        """`exact` has the true coordinates of any points that were rounded."""
+        n, m, d, values = self.n, len(points), self.d, points.host_floats()
+        forms, counts = np.column_stack([-meanings(points)[0], np.ones(m)]), np.empty(m, np.int64)
+        is_swept, seed = d <= 2 or method == "random", whole_number("seed", seed, 0)
+        if d <= 2:
+            sweeps = cache(lambda: [exact_sweep(self.rows[:-1], self.columns[:-1])[None]])
+        elif is_swept:
+            sweeps = random_sweeps(self._normals, self.is_regression, directions, seed)  # type: ignore[assignment]
+        else:
+            job = f"the exact depth of {m:,} points or fits among {n:,} rows in {d} dimensions"
+            check_time(exact_seconds("halfspace", n, d, m), job, "method='random' gives an upper bound")
+
+        def point(q: int) -> Sequence[Fraction]:
+            return exact.get(q) or [
+                exact_value(*pair) for pair in zip(values[q].tolist(), points.digits.tolist(), strict=True)
+            ]
+
+        step = max(1, settings.host_budget() // (16 * n) if is_swept else _CELLS_A_STACK // (n * d))
+        for first in range(0, m, step):
+            own, share = forms[first : first + step], min(step, m - first) / m
+            settle = partial(self._exact_signs, lambda q, first=first: point(first + q))
+            if is_swept:
+                counts[first : first + step] = self.engine.least_crossings(self.rows, own, settle, sweeps)
+                report(share)
+            else:
+                counts[first : first + step] = self._by_halfspaces(
+                    form_signs(self.rows, own, settle), part_of(report, share)
+                )
+        return counts
+
+    @cached_property
+    def _normals(self) -> Numbers:
+        table, numbers = self.numbers.data, self.numbers
+        residuals = None if table.residuals is None else table.residuals[:, :-1]
+        normals = replace(
+            table, values=table.values[:, :-1], digits=table.digits[:-1], residuals=residuals, columns=None
+        )
+        return Numbers(normals, None, numbers.places[:-1], numbers.largest[:-1])
+
+    def _exact_signs(self, point: Any, queries: Integers, rows: Integers) -> Integers:
+        distinct, which = np.unique(queries, return_inverse=True)
+        factors = np.empty((len(distinct), self.d + 1), object)
+        for own, q in zip(factors, distinct.tolist(), strict=True):
+            terms = [-value * column.unit for value, column in zip([*point(q), -1], self.columns, strict=True)]
+            common = math.lcm(*(term.denominator for term in terms))
+            own[:] = [int(term * common) for term in terms]
+        return signs_of(
+            np.asarray(sum(factors[which, k] * column.whole(rows) for k, column in enumerate(self.columns)))
+        )
+
+    def _by_halfspaces(self, signs: NDArray[np.int32], report: Report) -> Integers:
+        normals, g, d = self._normals, len(signs), self.d
+
+        def turned(values: Floats) -> Floats:
+            return np.asarray((np.where(signs.T < 0, -1.0, 1.0)[:, :, None] * values[:, None]).reshape(self.n, g * d))
+
+        table, digits = normals.data, np.tile(normals.data.digits, g)
+        data = replace(
+            table,
+            values=turned(table.values),
+            digits=digits,
+            residuals=None if table.residuals is None else turned(table.residuals),
+        )
+        numbers = Numbers(
+            data, Table("points", np.zeros((1, g * d)), digits), np.tile(normals.places, g), np.tile(normals.largest, g)
+        )
+        scale = np.ldexp(1.0, -np.frexp(normals.largest)[1].clip(-1000, 1000))
+        frames = Frame(np.zeros((g, d)), np.tile(scale, (g, 1)), np.zeros((g, 1, d)))
+        stack = Stack(numbers, signs == 0, np.zeros((g, 1), bool), frames)
+        depths = np.nan_to_num(self.engine.stack_space(stack, None, report)[:, 0])
+        return np.asarray(np.rint(depths * stack.counts).astype(np.int64) + self.n - stack.counts)

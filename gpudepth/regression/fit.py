@@ -1,0 +1,139 @@
+"""The input and the result of every regression."""
+
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from functools import cached_property
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from gpudepth.arrays import Floats, to_host
+from gpudepth.backends import select_backend
+from gpudepth.backends.base import Backend
+from gpudepth.errors import InputError
+from gpudepth.inputs.decimals import meanings
+from gpudepth.inputs.frame import Frame
+from gpudepth.inputs.sample import Numbers, Sample
+from gpudepth.inputs.table import Table, as_table, is_instance
+
+
+def _as_it_is(array: Any, name: str) -> Any:
+    return array
+
+
+@dataclass(frozen=True)
+class Observations:
+    sample: Sample
+    """Of the regressors, as the caller gave them."""
+    numbers: Numbers
+    """The regressors and then the response, on the host."""
+    backend: str
+    response: str
+
+    @classmethod
+    def of(cls, x: Any, y: Any, backend: str, line: str | None = None) -> "Observations":
+        """`line` names a caller that takes only one regressor."""
+        tables = as_table(x, "x"), as_table(y, "y")
+        if tables[1].width != 1 or len(tables[1]) != len(tables[0]) or not len(tables[0]):
+            shapes = [(len(table), table.width) for table in tables]
+            raise InputError(f"x and y must have rows, and one value of y a row; they are {shapes[0]} and {shapes[1]}")
+        if line and tables[0].width != 1:
+            raise InputError(f"{line} takes one regressor, and x has {tables[0].width}")
+        engine = select_backend(backend, tables[0].device)
+        samples = [Sample(table, None, _as_it_is) for table in tables]
+        parts = [sample.read(engine.survey) for sample in samples]
+        data = [part.data for part in parts]
+        residuals = [np.zeros((len(t), t.width)) if t.residuals is None else t.residuals for t in data]
+        table = Table(
+            "x and y", np.hstack([t.host_floats() for t in data]), np.concatenate([t.digits for t in data]),
+            None if all(t.residuals is None for t in data) else np.hstack(residuals), unusual=any(t.unusual for t in data),
+        )  # fmt: skip
+        numbers = Numbers(
+            table, None, *(np.concatenate([getattr(p, name) for p in parts]) for name in ("places", "largest"))
+        )
+        columns = tables[0].columns or (
+            (x.name,) if is_instance(x, "pandas", "Series") and x.name is not None else None
+        )
+        sample = replace(samples[0], data=replace(tables[0], columns=columns))
+        return cls(sample, numbers, engine.name, str(getattr(y, "name", None) or "y"))
+
+    @property
+    def engine(self) -> Backend:
+        return select_backend(self.backend)
+
+    @property
+    def n(self) -> int:
+        return len(self.numbers.data)
+
+    @property
+    def p(self) -> int:
+        return self.numbers.data.width - 1
+
+    @cached_property
+    def values(self) -> Floats:
+        """(n, p + 1): the floats that are nearest to what was meant."""
+        return meanings(self.numbers.data)[0]
+
+    @cached_property
+    def frame(self) -> Frame:
+        return Frame.fit(self.numbers)
+
+    @cached_property
+    def working(self) -> tuple[Floats, Floats]:
+        """The design, whose first column is ones, and the response, in working coordinates."""
+        rows = self.frame.rows(self.numbers.data)
+        return np.column_stack([np.ones(self.n), rows[:, :-1]]), rows[:, -1]
+
+    def from_working(self, coefficients: Floats) -> Floats:
+        centre, scale = self.frame.centre, self.frame.scale
+        slopes = coefficients[1:] * scale[:-1] / scale[-1]
+        return np.array([coefficients[0] / scale[-1] + centre[-1] - slopes @ centre[:-1], *slopes])
+
+    def require_spread(self) -> None:
+        if (is_constant := (self.working[0][:, 1:] == self.working[0][0, 1:]).all(axis=0)).any():
+            column = f" in column {int(is_constant.argmax())}" * (self.p > 1)
+            raise InputError(f"x has the same value{column} in all {self.n} rows, so it has no slope")
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """y = intercept + slope . x."""
+
+    method: str
+    coefficients: Floats
+    """(p + 1,), the intercept first."""
+    exact: bool
+    """Whether it is known to be the best by its method's measure, not the end of a search."""
+    _data: Observations = field(repr=False)
+    objective: float | None = None
+    """What L1 or LMS regression minimised."""
+    depth: float | None = None
+    """Of a deepest regression, before its coefficients were rounded. `regression_depth` takes a Fit unrounded too."""
+    fractions: tuple[Fraction, ...] | None = field(default=None, repr=False)
+
+    @property
+    def intercept(self) -> float:
+        return float(self.coefficients[0])
+
+    @property
+    def slope(self) -> Any:
+        """A float for one regressor, and otherwise (p,)."""
+        return float(self.coefficients[1]) if len(self.coefficients) == 2 else self.coefficients[1:]
+
+    @property
+    def residuals(self) -> Floats:
+        values = self._data.values
+        return np.asarray(values[:, -1] - values[:, :-1] @ self.coefficients[1:] - self.coefficients[0])
+
+    def predict(self, x: Any) -> Any:
+        """(m,), in the kind of container that x came in. Labelled columns are matched by name."""
+        sample = self._data.sample.with_points(x)
+        assert sample.points is not None
+        values = to_host(sample.points.floats())
+        if not np.isfinite(values).all():
+            raise InputError(f"x has NaN or infinity at {sample.points.place(*np.argwhere(~np.isfinite(values))[0])}")
+        return sample.like_input(values @ self.coefficients[1:] + self.coefficients[0], self._data.response)
+
+    def plot(self, ax: Any = None) -> Any:
+        return import_module("gpudepth.plot").fits(self, ax=ax)

@@ -1,0 +1,57 @@
+"""The pairs that two orders have the other way round, counted and picked in O(n log n) with no table of them.
+
+A radix sort takes one order to the other, highest bit first. At each bit, an item changes places with a run of the
+items in its group, and those end up side by side.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpudepth.arrays import Integers
+
+Places = NDArray[np.int32]
+
+
+def _levels(ranks: Places) -> Iterator[tuple[Places, Places, Places, Places]]:
+    """The ranks, how far back each moves, where the ranks that it passes start, and the next level's ranks."""
+    places = np.arange(len(ranks), dtype=np.int32)
+    for bit in reversed(range((len(ranks) - 1).bit_length())):
+        is_high, starts = ranks >> bit & 1, places >> bit + 1 << bit + 1
+        highs_before = is_high.cumsum(dtype=np.int32) - is_high - (starts >> 1)  # earlier groups are half high
+        moved, passed, middles = np.empty_like(ranks), highs_before * (1 - is_high), starts + (1 << bit)
+        moved[(places - passed + is_high * (middles + highs_before - places)).astype(np.intp)] = ranks
+        yield ranks, passed, middles, moved
+        ranks = moved
+
+
+def _ranks(first: Integers, second: Integers) -> Places:
+    places = np.empty(len(first), np.int32)
+    places[second] = np.arange(len(first), dtype=np.int32)
+    return places[first]
+
+
+def count_inversions(first: Integers, second: Integers) -> int:
+    return sum(int(passed.sum(dtype=np.int64)) for _, passed, _, _ in _levels(_ranks(first, second)))
+
+
+def inversions_of_each(second: Integers) -> Integers:
+    """For each row, against the order 0, 1, 2 and so on."""
+    rows = np.arange(len(second))
+    overtaken, ranks = np.zeros(len(second), np.int64), _ranks(rows, second)
+    for own, passed, _, _ in _levels(ranks):
+        overtaken[own.astype(np.intp)] += passed
+    return np.asarray(2 * overtaken[ranks] + ranks - rows)
+
+
+def pick_inversions(first: Integers, second: Integers, numbers: Integers) -> tuple[Integers, Integers]:
+    """The pairs of rows with those rising numbers."""
+    pairs, done = [], 0
+    for ranks, passed, starts, moved in _levels(_ranks(first, second)):
+        ends = passed.cumsum(dtype=np.int64)
+        own = numbers[slice(*numbers.searchsorted([done, done + ends[-1]]))] - done
+        items = ends.searchsorted(own, "right")
+        pairs.append((ranks[items], moved[starts[items] + ends[items] - 1 - own]))
+        done += int(ends[-1])
+    return second[np.concatenate([pair[0] for pair in pairs])], second[np.concatenate([pair[1] for pair in pairs])]

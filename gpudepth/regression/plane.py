@@ -1,0 +1,90 @@
+"""Points (x, y) in order of x, and the order of their residuals at any slope, exactly."""
+
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gpudepth.arrays import Floats, Integers
+from gpudepth.regression.fit import Observations
+from gpudepth.regression.whole import Axis, Column, to_float
+
+
+@dataclass(frozen=True)
+class Plane:
+    """A slope is a Fraction of the whole numbers, or a float of the floats."""
+
+    x: Axis
+    y: Axis
+
+    @classmethod
+    def of(cls, data: Observations) -> "Plane":
+        axes = [Axis.of(Column.of(data.numbers.data, column)) for column in range(2)]
+        order = np.argsort(axes[0].ranks * data.n + axes[1].ranks)
+
+        def ordered(axis: Axis) -> Axis:
+            column = Column(axis.column.stored[order], axis.column.unit)
+            return replace(axis, column=column, floats=axis.floats[order], ranks=axis.ranks[order])
+
+        return cls(*map(ordered, axes))
+
+    @property
+    def n(self) -> int:
+        return len(self.x.floats)
+
+    def slopes(self, first: Any, second: Any) -> Floats:
+        """NaN or infinite between equal x."""
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            return self.y.differences(first, second) / self.x.differences(first, second)
+
+    def slope(self, first: int, second: int) -> Fraction:
+        (x0, x1), (y0, y1) = (axis.whole([first, second]) for axis in (self.x, self.y))
+        return Fraction(y1 - y0, x1 - x0)
+
+    def rounded(self, slope: Fraction) -> float:
+        return to_float(slope * Fraction(2) ** (self.x.shift - self.y.shift))
+
+    def line(self, slope: float) -> Floats:
+        """In the caller's units, through the median residual."""
+        gain = self.y.column.unit / self.x.column.unit * Fraction(2) ** (self.y.shift - self.x.shift)
+        height = Fraction(float(np.median(self.y.floats - slope * self.x.floats))) * (1 << self.y.shift)
+        own = Fraction(slope) * gain
+        return np.array([to_float(self.y.value(height) - own * self.x.value(Fraction(0))), to_float(own)])
+
+    @cached_property
+    def last_order(self) -> Integers:
+        """Beyond every slope. Before every slope, the order is that of the rows."""
+        return np.argsort(-self.x.ranks, kind="stable")
+
+    def orders(self, slope: Fraction) -> tuple[Integers, Integers]:
+        """Of y - slope x, just before the slope and just after it. Equal points keep their order."""
+        order, doubtful, keys = self._nearly_sorted(slope)
+        rows, (before, after) = order[doubtful], (order, order.copy())
+        levels = np.unique(keys, return_inverse=True)[1]
+        before[doubtful] = rows[np.lexsort((rows, levels))]
+        after[doubtful] = rows[np.lexsort((rows, -self.x.ranks[rows], levels))]
+        return before, after
+
+    def _nearly_sorted(self, slope: Fraction) -> tuple[Integers, Integers, Any]:
+        """An order, the places in it that may be wrong or tied, and exact keys for those."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            terms = self.rounded(slope) * self.x.floats
+            order = np.argsort(heights := self.y.floats - terms)
+            heights, errors = heights[order], (2.0**-50 * (np.abs(self.y.floats) + np.abs(terms)) + 2.0**-900)[order]
+            is_joined = ~are_apart(heights, errors)
+        doubtful = np.flatnonzero(np.append(is_joined, False) | np.append(False, is_joined))
+        rows, columns = order[doubtful], (self.x.column.stored, self.y.column.stored)
+        if all(column.dtype == np.int64 for column in columns):
+            x, y = columns[0][rows] - self.x.origin, columns[1][rows] - self.y.origin
+            reach = [int(np.abs(values).max(initial=1)) for values in (x, y)]
+            if slope.denominator * reach[1] + abs(slope.numerator) * reach[0] < 2**63:
+                return order, doubtful, slope.denominator * y - slope.numerator * x
+        return order, doubtful, slope.denominator * self.y.whole(rows) - slope.numerator * self.x.whole(rows)
+
+
+def are_apart(values: Floats, errors: Floats) -> Any:
+    """For each gap of sorted values: whether all before it are surely below all after it."""
+    highest = np.maximum.accumulate(values + errors, axis=-1)[..., :-1]
+    return highest < np.minimum.accumulate((values - errors)[..., ::-1], axis=-1)[..., -2::-1]

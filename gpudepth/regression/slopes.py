@@ -1,0 +1,161 @@
+"""The Theil-Sen line and the repeated median.
+
+The slope of two points lies between two slopes just if their residuals are in one order at the first and in the other
+at the second. So slopes are counted and sampled as inversions, exactly; only the result is rounded.
+"""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from gpudepth.arrays import Integers
+from gpudepth.inputs.options import whole_number
+from gpudepth.regression.fit import Fit, Observations
+from gpudepth.regression.inversions import count_inversions, inversions_of_each, pick_inversions
+from gpudepth.regression.plane import Plane
+
+_ROUNDING = 2.0**-50
+
+
+def theil_sen(x: Any, y: Any, *, backend: str = "auto", seed: int = 0) -> Fit:
+    """The line whose slope is the median of those of all pairs with unequal x, through the median residual.
+
+    It is exact, in O(n log n) time and O(n) memory. `seed` steers the selection, not its result.
+
+    Examples
+    --------
+    >>> theil_sen([1, 2, 3, 4, 5], [2, 4, 6, 8, 100]).coefficients
+    array([0., 2.])
+
+    References
+    ----------
+    Sen (1968), Estimates of the regression coefficient based on Kendall's tau. Matousek (1991), Randomized optimal
+    algorithm for slope selection.
+    """
+    data, plane, random = _prepared(x, y, backend, seed, "theil_sen")
+    sizes = np.bincount(plane.x.ranks)
+    total = (plane.n**2 - int(sizes @ sizes)) // 2
+    low, high = _Bound(-math.inf, np.arange(plane.n), 0), _Bound(math.inf, plane.last_order, total)
+    middle = _select(plane, sorted({(total - 1) // 2, total // 2}), low, high, random)
+    return Fit("theil-sen", plane.line(middle[0] / 2 + middle[-1] / 2), True, data)
+
+
+def _prepared(x: Any, y: Any, backend: str, seed: int, name: str) -> tuple[Observations, Plane, np.random.Generator]:
+    data = Observations.of(x, y, backend, name)
+    plane = Plane.of(data)
+    if not plane.x.ranks[-1]:
+        data.require_spread()
+    return data, plane, np.random.default_rng(whole_number("seed", seed, 0))
+
+
+def _are_close(low: float, high: float) -> bool:
+    return high - low <= _ROUNDING * min(abs(low), abs(high)) < math.inf
+
+
+@dataclass(frozen=True)
+class _Bound:
+    slope: float
+    order: Integers
+    count: int
+    """Of the slopes that this order has passed."""
+
+
+def _select(plane: Plane, ranks: list[int], low: _Bound, high: _Bound, random: np.random.Generator) -> list[float]:
+    """The slopes of those ranks, from 0, which lie between the bounds."""
+    between, size = high.count - low.count, max(plane.n, 1000)
+    if not ranks or _are_close(low.slope, high.slope):
+        return [low.slope] * len(ranks)
+    is_listed = between <= 3 * size
+    numbers = np.arange(between) if is_listed else np.sort(random.integers(0, between, size))
+    pairs = pick_inversions(low.order, high.order, numbers)
+    slopes, places = plane.slopes(*pairs), np.array(ranks) - low.count
+    if is_listed:
+        return list(np.partition(slopes, places)[places])
+    reach = 1.25 * math.sqrt(size)  # two and a half standard deviations
+    spots = np.clip(places[[0, -1]] * (size / between) + [-reach, reach], 0, size - 1).astype(int)
+    bounds = [low]
+    for pivot in sorted({plane.slope(pairs[0][k], pairs[1][k]) for k in np.argpartition(slopes, spots)[spots]}):
+        before, after = plane.orders(pivot)
+        count, rounded = bounds[-1].count + count_inversions(bounds[-1].order, before), plane.rounded(pivot)
+        moved = np.flatnonzero(before != after)
+        ties = 1 if moved[-1] - moved[0] == 1 else count_inversions(before, after)
+        bounds += [_Bound(rounded, before, count), _Bound(rounded, after, count + ties)]
+    del pairs, slopes, numbers
+    return [
+        slope
+        for start, stop in zip(bounds, [*bounds[1:], high], strict=True)
+        for slope in _select(plane, [rank for rank in ranks if start.count <= rank < stop.count], start, stop, random)
+    ]
+
+
+def repeated_median(x: Any, y: Any, *, backend: str = "auto", seed: int = 0) -> Fit:
+    """The line whose slope is the median, over the points, of each one's median slope to those with another x.
+
+    It passes through the median residual, and withstands nearly half of the data being wrong. It is exact, as a rule in
+    O(n log^2 n) time, and in O(n) memory. `seed` steers the selection, not its result.
+
+    Examples
+    --------
+    >>> repeated_median([1, 2, 3, 4, 5], [2, 4, 6, 8, 100]).coefficients
+    array([0., 2.])
+
+    References
+    ----------
+    Siegel (1982), Robust regression using repeated medians.
+    """
+    data, plane, random = _prepared(x, y, backend, seed, "repeated_median")
+    medians, n = _Medians(plane), plane.n
+    low, high = ((n - 1) // 2, n // 2)
+    while len(active := medians.unsettled(low, high)):
+        if len(active) <= 12:
+            medians.compute(active)
+            continue
+        tried = random.choice(active, 7, replace=False)
+        pivots = sorted(medians.compute(tried))
+        share = (low - np.count_nonzero(medians.highs <= medians.lows[active].max())) / len(active)
+        medians.compare(pivots[int(np.clip(7 * share + (1 if share < 0.5 else -1) * 0.5, 0, 6))])
+    return Fit("repeated-median", plane.line(float(np.median(medians.lows))), True, data)
+
+
+class _Medians:
+    """Bounds on each point's median slope."""
+
+    def __init__(self, plane: Plane) -> None:
+        self._plane, self.lows, self.highs = plane, np.full(plane.n, -np.inf), np.full(plane.n, np.inf)
+        self._partners = plane.n - np.bincount(plane.x.ranks)[plane.x.ranks]
+        self._places = plane.x.ranks * plane.n + plane.y.ranks  # equal points are side by side
+
+    def unsettled(self, low: int, high: int) -> Integers:
+        """The points that may still have the medians of those ranks."""
+        least, most = np.partition(self.lows, low)[low], np.partition(self.highs, high)[high]
+        if _are_close(least, most):
+            return np.empty(0, np.int64)
+        return np.flatnonzero((self.lows < self.highs) & (self.highs > least) & (self.lows < most))
+
+    def compute(self, rows: Integers) -> list[Fraction]:
+        """Each in O(n)."""
+        plane, found = self._plane, []
+        for row in rows.tolist():
+            slopes = plane.slopes(slice(None), row)
+            slopes[slice(*plane.x.ranks.searchsorted([plane.x.ranks[row], plane.x.ranks[row] + 1]))] = np.inf
+            count = self._partners[row]
+            middle = np.partition(slopes, count // 2)[: count // 2 + 1]
+            ends = middle[: (count + 1) // 2].max(), middle[-1]
+            found.append(sum(plane.slope(row, int((slopes == end).argmax())) for end in ends) / Fraction(2))
+            equal = slice(*self._places.searchsorted([self._places[row], self._places[row] + 1]))
+            self.lows[equal] = self.highs[equal] = plane.rounded(found[-1])
+        return found
+
+    def compare(self, pivot: Fraction) -> None:
+        """A point whose two middle slopes lie on either side of the pivot learns nothing."""
+        before, after = self._plane.orders(pivot)
+        below = inversions_of_each(before)
+        tied = np.flatnonzero(before != after)
+        is_one_swap = len(tied) == 0 or tied[-1] - tied[0] == 1
+        through = below + np.bincount(before[tied], minlength=len(below)) if is_one_swap else inversions_of_each(after)
+        rounded, is_open = self._plane.rounded(pivot), self.lows < self.highs
+        np.maximum(self.lows, rounded, out=self.lows, where=is_open & (2 * below < self._partners))
+        np.minimum(self.highs, rounded, out=self.highs, where=is_open & (2 * through > self._partners))
