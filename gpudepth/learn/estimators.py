@@ -37,8 +37,8 @@ class DepthOutlierDetector(OutlierMixin, BaseEstimator):
     """
 
     def __init__(
-        self, depth: str = "projection", *, contamination: float | str = 0.1, curves: bool = False, directions: Any = None,
-        backend: str = "auto", seed: int = 0,
+        self, depth: str = "projection", *, contamination: float | str = 0.1, curves: bool = False,
+        directions: Any = None, backend: str = "auto", seed: int = 0,
     ) -> None:  # fmt: skip
         self.depth, self.contamination, self.curves = depth, contamination, curves
         self.directions, self.backend, self.seed = directions, backend, seed

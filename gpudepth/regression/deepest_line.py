@@ -26,6 +26,7 @@ Signs = NDArray[np.int8]
 
 _NO_CUT = 2**30
 _SAMPLE = 15
+_MOST_CORNERS = 5
 
 
 @dataclass(frozen=True)
@@ -117,6 +118,10 @@ class _Search:
         return int(between[np.argsort(np.arctan2(near, far))[len(between) // 2]])
 
     def parts(self, cell: _Cell) -> Iterator[_Cell]:
+        if (k := len(cell.corners)) > _MOST_CORNERS:  # points in convex position would wear it down one at a time
+            for own in (range(k // 2 + 1), [*range(k // 2, k), 0], [0, k // 2]):
+                yield cell.part([cell.corners[i] for i in own], cell.signs[list(own)])
+            return
         place = self._splitter(cell)
         [x], [y] = (axis.whole(cell.rows[place : place + 1]) for axis in (self._plane.x, self._plane.y))
         corners, ring = cell.corners, []

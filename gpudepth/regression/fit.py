@@ -37,7 +37,7 @@ class Observations:
         tables = as_table(x, "x"), as_table(y, "y")
         if tables[1].width != 1 or len(tables[1]) != len(tables[0]) or not len(tables[0]):
             shapes = [(len(table), table.width) for table in tables]
-            raise InputError(f"x and y must have rows, and one value of y a row; they are {shapes[0]} and {shapes[1]}")
+            raise InputError(f"x and y need rows, and one value of y a row; they are {shapes[0]} and {shapes[1]}")
         if line and tables[0].width != 1:
             raise InputError(f"{line} takes one regressor, and x has {tables[0].width}")
         engine = select_backend(backend, tables[0].device)

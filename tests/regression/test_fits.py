@@ -54,6 +54,7 @@ def test_each_fit_is_as_defined_on_awkward_data(kind):
 def test_points_within_rounding_of_a_line_are_told_apart():
     x = shaped("normal", 24, 1)[:, 0]
     assert_as_defined(x, 2.5 * x + 1)
+    assert_as_defined(x, x * x)
     assert_as_defined(np.arange(12) + 2**60, np.arange(12) ** 2 % 7)
 
 
