@@ -5,7 +5,7 @@ PIP := $(BIN)/python -m pip install --quiet
 KERNELS := $(shell find kernels -name '*.cu' -o -name '*.cuh' -o -name '*.h' -o -name '*.cpp')
 NATIVE := $(KERNELS) $(wildcard tests/emulator/*.h tests/emulator/*.cpp)
 
-.PHONY: demo test lint format bench clean
+.PHONY: demo test lint format bench barriers clean
 
 demo: .venv/package
 	mkdir -p build
@@ -22,6 +22,7 @@ lint: .venv/package .venv/group-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 	$(BIN)/clang-format --dry-run --Werror $(NATIVE)
 
 format: .venv/group-lint
@@ -30,6 +31,9 @@ format: .venv/group-lint
 
 bench: .venv/package .venv/peers
 	$(BIN)/pytest benchmarks -q -rs --benchmark-columns=min,median,max --benchmark-sort=name $(if $(ONLY),-k '$(ONLY)')
+
+barriers: .venv/package .venv/group-test
+	$(BIN)/python -m tests.emulator.barriers $(ONLY)
 
 clean:
 	rm -rf .venv build gpudepth/backends/compiled

@@ -13,7 +13,7 @@ def walks(*shape):
     return np.random.default_rng(0).normal(size=shape).cumsum(axis=1)
 
 
-@pytest.mark.parametrize(("n", "points", "goal"), [(20_000, 500, 10), (100, 200_000, 8)])
+@pytest.mark.parametrize(("n", "points", "goal"), [(20_000, 500, 20), (100, 200_000, 8)])
 def test_modified_band_depth_beside_the_fastest_peer(race, backend, n, points, goal):
     fdars, skfda = pytest.importorskip("fdars"), pytest.importorskip("skfda")
     banddepth = pytest.importorskip("statsmodels.graphics.functional").banddepth

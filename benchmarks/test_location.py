@@ -20,8 +20,8 @@ JOBS = {
 @pytest.mark.parametrize(
     ("job", "peer", "name", "tolerance", "goal"),
     [
-        ("Random halfspace", peers.numpy_halfspace, "NumPy argsort", 3e-5, 15),
-        ("Projection", peers.numpy_projection, "NumPy median", 1e-5, 8),
+        ("Random halfspace", peers.numpy_halfspace, "NumPy argsort", 3e-5, 30),
+        ("Projection", peers.numpy_projection, "NumPy median", 1e-5, 15),
     ],
 )
 def test_random_directions_beside_numpy(race, backend, job, peer, name, tolerance, goal):
@@ -46,7 +46,7 @@ def test_exact_plane_beside_peers(race, backend, peer):
     # Their fixed tolerance merges a few nearly parallel lines.
     np.testing.assert_allclose(found, expected, rtol=0, atol=1.01 / 5000)
     assert np.isclose(found, expected).mean() > 0.99
-    race.faster("Exact 2-D halfspace", ours, peer, theirs, 50)
+    race.faster("Exact 2-D halfspace", ours, peer, theirs, 100)
 
 
 @pytest.mark.parametrize("kind", ["Cauchy", "3 clusters", "10 clusters", "100 clusters", "tied"])

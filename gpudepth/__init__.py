@@ -1,108 +1,28 @@
-"""Statistical depth: how central a point is among the data."""
+"""Statistical depth: how central a point, a curve or a fit is among the data."""
 
 from importlib import import_module
-from types import ModuleType
-
-from gpudepth.dispatch import taking_dask
-from gpudepth.errors import BackendError, BackendWarning, GraphicsError, InputError
-from gpudepth.functional.depth import FunctionalDetails, functional_depth
-from gpudepth.functional.outliers import FunctionalOutliers, functional_outliers
-from gpudepth.functional.summaries import (
-    FunctionalBoxplot,
-    central_band,
-    deepest_curve,
-    functional_boxplot,
-    trimmed_mean,
-)
-from gpudepth.location.halfspace import halfspace_depth
-from gpudepth.location.oja import oja_depth
-from gpudepth.location.projection import medcouple, outlyingness, projection_depth
-from gpudepth.location.results import DepthDetails, OutlyingnessDetails
-from gpudepth.location.simplicial import simplicial_depth
-from gpudepth.location.spatial import spatial_depth
-from gpudepth.regions.bag import Bagplot, bagdistance, bagplot
-from gpudepth.regions.dynamic import DynamicDepth
-from gpudepth.regions.grid import DepthGrid, depth_grid
-from gpudepth.regions.medians import Median, centerpoint, median
-from gpudepth.regions.region import Region, central_region, depth_regions, geojson
-from gpudepth.regions.scale_curve import ScaleCurve, scale_curve
-from gpudepth.regression.deepest import LinearityTest, deepest_regression, linearity_test
-from gpudepth.regression.depth import arrangement_depth, regression_depth
-from gpudepth.regression.fit import Fit
-from gpudepth.regression.l1 import l1_regression
-from gpudepth.regression.levels import arrangement_levels
-from gpudepth.regression.lms import lms_regression
-from gpudepth.regression.slopes import repeated_median, theil_sen
-from gpudepth.settings import configure
-from gpudepth.symmetry import SymmetryTest, symmetry_test
+from importlib.util import find_spec
+from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
 
-halfspace_depth = taking_dask(halfspace_depth, "halfspace")
-projection_depth = taking_dask(projection_depth, "projection")
-outlyingness = taking_dask(outlyingness, "projection", "outlyingness")
-simplicial_depth = taking_dask(simplicial_depth, "simplicial")
-oja_depth = taking_dask(oja_depth, "oja")
-spatial_depth = taking_dask(spatial_depth, "spatial")
-functional_depth = taking_dask(functional_depth)
+if TYPE_CHECKING:
+    from gpudepth import learn as learn
+    from gpudepth import plot as plot
+    from gpudepth import render as render
+    from gpudepth.api import *  # noqa: F403
+else:
 
-__all__ = [
-    "BackendError",
-    "BackendWarning",
-    "Bagplot",
-    "DepthDetails",
-    "DepthGrid",
-    "DynamicDepth",
-    "Fit",
-    "FunctionalBoxplot",
-    "FunctionalDetails",
-    "FunctionalOutliers",
-    "GraphicsError",
-    "InputError",
-    "LinearityTest",
-    "Median",
-    "OutlyingnessDetails",
-    "Region",
-    "ScaleCurve",
-    "SymmetryTest",
-    "arrangement_depth",
-    "arrangement_levels",
-    "bagdistance",
-    "bagplot",
-    "centerpoint",
-    "central_band",
-    "central_region",
-    "configure",
-    "deepest_curve",
-    "deepest_regression",
-    "depth_grid",
-    "depth_regions",
-    "functional_boxplot",
-    "functional_depth",
-    "functional_outliers",
-    "geojson",
-    "halfspace_depth",
-    "l1_regression",
-    "linearity_test",
-    "lms_regression",
-    "medcouple",
-    "median",
-    "oja_depth",
-    "outlyingness",
-    "projection_depth",
-    "regression_depth",
-    "repeated_median",
-    "scale_curve",
-    "simplicial_depth",
-    "spatial_depth",
-    "symmetry_test",
-    "theil_sen",
-    "trimmed_mean",
-]
+    def __getattr__(name: str) -> Any:
+        """Everything loads on first use: the command then starts at once, and no extra is needed until it is used."""
+        if name.isidentifier() and not name.startswith("_") and find_spec(f"gpudepth.{name}"):
+            return import_module(f"gpudepth.{name}")
+        if not name.startswith("_") or name == "__all__":
+            api = import_module("gpudepth.api")
+            globals().update({public: getattr(api, public) for public in api.__all__}, __all__=api.__all__)
+        if name not in globals():
+            raise AttributeError(f"module 'gpudepth' has no attribute {name!r}")
+        return globals()[name]
 
-
-def __getattr__(name: str) -> ModuleType:
-    """`plot`, `render` and `learn` load on first use, as they need extras."""
-    if name not in ("plot", "render", "learn"):
-        raise AttributeError(f"module 'gpudepth' has no attribute {name!r}")
-    return import_module(f"gpudepth.{name}")
+    def __dir__() -> list[str]:
+        return sorted([*__getattr__("__all__"), "__version__"])

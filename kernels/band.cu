@@ -80,7 +80,6 @@ KERNEL void count_bands(const Word* masks, int n, int words, int slots, int* scr
     if (block::rank() == 0) counts[q] = Weight(n) * (n - 1) / 2;
     return;
   }
-  block::sync();  // the table is empty, and the marks are final
 
   for (int i = block::rank(); i < n; i += block::size()) {
     if (is_loose[i]) continue;

@@ -13,6 +13,7 @@ KERNEL void find_signs(const double* rows, int n, int width, const double* forms
   for (int at = begin + block::rank() * kSignRun; at < end; at += block::size() * kSignRun) {
     const int run = lesser(kSignRun, end - at);
     double sums[kSignRun] = {}, sizes[kSignRun] = {};
+    EACH_COLUMN
     for (Index k = 0; k < width; ++k) {
       const double factor = forms[q * width + k], *column = rows + k * n + at;
       EACH_LANE

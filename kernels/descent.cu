@@ -47,6 +47,7 @@ struct Descent {
       constexpr int kWidth = decltype(width)::kValue, kParts = (kWidth + 15) / 16,
                     kEach = kWidth / kParts;  // so that the host keeps them in registers
       float sums[kParts][kEach] = {};
+      EACH_COLUMN
       for (Index k = 0; k < d; ++k) {
         const float *column = rows + k * n + first, origin = query[k], factor = direction[k];
         UNROLL
@@ -116,7 +117,6 @@ struct Descent {
     const float along = sum_over(d, [&](int k) { return gradient[k] * direction[k]; });
     for (int k = block::rank(); k < d; k += block::size()) gradient[k] -= along * direction[k];
     normalise(gradient);
-    block::sync();  // the direction has been read
     for (int k = block::rank(); k < d; k += block::size()) {
       velocity[k] = kDescentMomentum * velocity[k] - gradient[k];
       direction[k] += length * velocity[k];

@@ -178,7 +178,6 @@ struct Offsets {
   DEVICE Deaths bury(Level to, const Weight* before, const double* along) {
     const Deaths own = bury_offsets(to.values(d), along ? along : to.values(d), before, n, to.weights, gave_up);
     const Deaths all{block::sum(own.ahead), block::sum(own.behind), block::sum(own.left), 0};
-    block::sync();  // the level is complete
     return all;
   }
 

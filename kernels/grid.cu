@@ -107,7 +107,6 @@ KERNEL void lower_pixels(const float* forms, int wave, const int* sides, int fir
     cap = lesser(cap, lesser(under[grid_bucket(most + u.margin)], over[grid_bucket(least - u.margin)]));
   }
   cap = block::least(cap);
-  block::sync();  // the floors are written
 
   for (int p = block::rank(); p < kPixels; p += block::size()) counts[p] = cap;
   for (int side = 0; side < 2 * wave; ++side) {

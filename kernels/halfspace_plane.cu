@@ -40,7 +40,6 @@ KERNEL void open_cells(const int* counts, NULLABLE const Weight* masses, int cel
       });
   least = block::least(least);
   if (block::rank() == 0) best[q] = least, open_count = 0;
-  block::sync();  // the list of open cells is empty
 
   // The arc is taken modulo a half-turn, and may wrap: measure it from two starts, and keep the shorter.
   int first = half, last = -1, turned_first = half, turned_last = -1;
@@ -60,7 +59,6 @@ KERNEL void open_cells(const int* counts, NULLABLE const Weight* masses, int cel
       });
   first = block::least(first), last = block::most(last);
   turned_first = block::least(turned_first), turned_last = block::most(turned_last);
-  block::sync();  // every open cell is listed
   if (block::rank() == 0) {
     const bool turn = turned_last - turned_first < last - first;
     own_cursors[cells] = -1;
@@ -116,7 +114,6 @@ DEVICE void sweep(Compass& compass, Cell pivots, Cell others, const Weight* weig
     off_line = compass.turn(pivots.members[0], pivots.members[i]) != 0;
   }
   const bool on_one_line = pivots.count > kFewPivots && !block::most(off_line);
-  block::sync();  // the list has been read
   if (!on_one_line) block::sort(pivots.members, pivots.count, [&](int a, int b) { return compass.turn(a, b) == 1; });
   for (int i = block::rank(); i < 2 * pivots.count; i += block::size()) tallies[i] = 0;
   block::sync();  // the tallies are clear

@@ -103,7 +103,6 @@ struct LightestHalfspace {
     if (!deaths.left) found(spent[k]);
     if (k != offsets.d - 3 || spent[k] >= known) return;
     find_rays(offsets.level(k), Rounding<3>(offsets.level(k), p + 1), rays);
-    block::sync();  // the rays are written
   }
 
   // A line through cell c has on its two sides at least the cells between that and its opposite.
@@ -132,7 +131,6 @@ struct LightestHalfspace {
     const Weight unsure = masses[2 * half];
     found(before + block::least(lightest) + unsure);
     least_floor = block::least(least_floor);
-    block::sync();  // the floors are complete, and the histogram has been read
     return before + least_floor < known;
   }
 

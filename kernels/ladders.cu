@@ -16,6 +16,7 @@ constexpr int kLadderRun = kOnGpu ? 1 : 256;  // rows that a thread takes at onc
 HOT void project_run(const double* columns, Index n, int d, const double* direction, int length, double* values,
                      double* tolerances) {
   for (int i = 0; i < length; ++i) values[i] = tolerances[i] = 0;
+  EACH_COLUMN
   for (int k = 0; k < d; ++k, columns += n) {
     const double factor = direction[k];
     EACH_LANE

@@ -43,7 +43,6 @@ KERNEL void map_lists(const double* lists, int n, int buckets, double* maps, int
     present += value == value;
   }
   present = block::sum(present);
-  block::sync();  // the sample is written
   for (int i = block::rank(); i < size; i += block::size()) {
     int place = 0;
     for (int j = 0; j < size; ++j) place += (sample[j] < sample[i]) | ((sample[j] == sample[i]) & (j < i));

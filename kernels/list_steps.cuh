@@ -39,7 +39,7 @@ struct ListTables {
     for (int i = begin + block::rank(); i < end; i += block::size()) bucketed[edges[keys[i]] + slots[i]] = values[i];
   }
 
-  // Of a run of buckets.
+  // Of a run of buckets. They are visible to the block on return.
   DEVICE void sort_crowded(int begin, int end) const {
     const ListTables list = *this;
     int first_large = end;
@@ -59,7 +59,6 @@ struct ListTables {
       int differs = 0;  // ties need no sort
       for (int i = block::rank(); i < size; i += block::size()) differs |= values[i] != values[0];
       if (!block::most(differs)) continue;
-      block::sync();  // the values have been read
       block::sort_values(values, size);
     }
   }

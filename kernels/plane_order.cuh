@@ -55,7 +55,6 @@ struct SlopeOrder {
     list.clear();
     const Packing packing = pack_slopes(plane, Rounding<2>(plane, last + 1), step, items, list.keys);
     reach = lesser(0x1p60, block::most(packing.blur) * (plane.tolerance + 8 * kUnit)) * 0x1p52 + 2 * step;
-    block::sync();  // the tables are clear
     list.count(0, n);
     block::sync();  // the buckets' sizes are known
     list.make_edges();
@@ -63,7 +62,6 @@ struct SlopeOrder {
     list.scatter(items, 0, n);
     block::sync();  // every item is in its bucket
     list.sort_crowded(0, list.buckets);
-    block::sync();  // the crowded ones are in order
     list.finish(items, 0, n);
     count = list.edges[list.buckets];
     block::sync();  // the items are in order

@@ -20,6 +20,7 @@ DEVICE double relative_tolerance(int d) { return d == 1 ? 0 : 2 * kUnit * (d + 8
 DEVICE Projection project(const double* rows, Index i, const double* direction, int d) {
   const double* row = rows + i * d;
   double value = 0, size = 0;
+  EACH_COLUMN
   for (int k = 0; k < d; ++k) {
     const double term = row[k] * direction[k];
     value += term;
@@ -52,6 +53,7 @@ DEVICE void prefetch_row(const double* rows, Index i, int d) {
 
 DEVICE double length_of(const double* vector, int d) {
   double squares = 0;
+  EACH_COLUMN
   for (int k = 0; k < d; ++k) squares += vector[k] * vector[k];
   return sqrt(squares) + 0x1p-500;  // no less than the truth where the squares underflow
 }

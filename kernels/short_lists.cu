@@ -47,7 +47,6 @@ KERNEL void rank_short_lists(const double* lists, int n, NULLABLE const double* 
     is_rounded |= magnitude(double(keys[i]) - own[i]) > 0;
   }
   is_rounded = block::most(is_rounded);
-  block::sync();  // the keys are written
 
   count_preceding(keys, n, queries, m, below, [](float key, float query) { return key < query; });
   int ordered_pairs = 0;

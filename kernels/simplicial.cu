@@ -67,7 +67,6 @@ struct MissingSimplices {
   DEVICE bool takes(int k, int p, int) {
     const Level level = offsets.level(k);
     if (!faces_back(level, p)) return false;
-    block::sync();  // the level has been read
     int gained = 0;
     for (int i = turned[k] + block::rank(); i < p; i += block::size()) {
       if (!level.weights[i] || !faces_back(level, i)) continue;
@@ -75,7 +74,6 @@ struct MissingSimplices {
       gained += int(level.weights[i]), level.weights[i] = -level.weights[i];
     }
     powers[k] += block::sum(gained), turned[k] = p;
-    block::sync();  // the earlier offsets are turned
     return true;
   }
 
@@ -131,7 +129,6 @@ struct MissingSimplices {
             is_tied[i] = sign == 0, found = greater(found, sign < 0 ? 2 : int(sign == 0));
           });
       found = block::most(found);
-      block::sync();  // the marks are set, and the items have been read
       if (found < 2 || is_sorted) return found;
       block::sort(order.items, order.count, [&](double a, double b) { return turn(level, a, b) > 0; });
     }

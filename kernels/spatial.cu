@@ -13,6 +13,7 @@ DEVICE double inverse_root(double value) {
 template <int kLength>
 DEVICE void add_row(const double* row, Index n, const double* queries, Index m, int d, double* sums) {
   double squares[kLength] = {}, gains[kLength];
+  EACH_COLUMN
   for (Index k = 0; k < d; ++k) {
     const double value = row[k * n], *own = queries + k * m;
     EACH_LANE
@@ -30,10 +31,12 @@ DEVICE void add_row(const double* row, Index n, const double* queries, Index m, 
                         : squares[j] < 0x1p-900 ? 0x1p600
                                                 : 1;  // in which squares are safe
     double sum = 0;
+    EACH_COLUMN
     for (Index k = 0; k < d; ++k)
       sum += (row[k * n] - queries[k * m + j]) * unit * ((row[k * n] - queries[k * m + j]) * unit);
     gains[j] = sum > 0 ? lesser(unit / sqrt(sum), kLargest) : 0;
   }
+  EACH_COLUMN
   for (Index k = 0; k < d; ++k) {
     const double value = row[k * n], *own = queries + k * m;
     double* totals = sums + k * m;
@@ -43,16 +46,20 @@ DEVICE void add_row(const double* row, Index n, const double* queries, Index m, 
 }
 
 // Adds rows [first_row, last_row) to the `sums` of `count` queries from `first`, numbered sample by sample. The sums
-// are laid out as the queries are. Each query takes the rows in order, so no tiling shows in the result.
+// are laid out as the queries are. So that few queries fill a GPU, the rows are cut into `parts`, whose sums are
+// `stride` apart.
 KERNEL void add_unit_vectors(const double* rows, int n, const double* queries, int m, int d, int first_row,
-                             int last_row, Index first, int count, double* sums) {
-  const auto share = block::share(count);
+                             int last_row, Index first, int count, int parts, Index stride, double* sums) {
+  const auto share = block::share(count, parts);
+  const Index span = last_row - first_row, top = first_row + span * share.list / parts,
+              bottom = first_row + span * (share.list + 1) / parts;
+  sums += share.list * stride;
   for (Index s = (first + share.begin) / m; s * m < first + share.end; ++s) {
     const Index begin = greater(first + share.begin - s * m, Index(0)),
                 end = lesser(first + share.end - s * m, Index(m));
     for (Index q = begin + block::rank(); q < end;) {
       const Index at = s * d * m + q, length = end - q >= kSpatialRun ? kSpatialRun : end - q >= 4 ? 4 : 1;
-      for (const double* row = rows + s * d * n + first_row; row < rows + s * d * n + last_row; ++row) {
+      for (const double* row = rows + s * d * n + top; row < rows + s * d * n + bottom; ++row) {
         if (*row != *row) continue;
         if (length == kSpatialRun) {
           add_row<kSpatialRun>(row, n, queries + at, m, d, sums + at);

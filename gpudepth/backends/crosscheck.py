@@ -32,6 +32,7 @@ def jobs(n: int, m: int, k: int) -> Iterator[Job]:
     directions = random.uniform(-1, 1, (k, 3))
     heavy = random.standard_cauchy((n, 3))
     clustered = random.normal(size=(2, 3))[random.integers(0, 2, n)] + 1e-7 * random.normal(size=(n, 3))
+    clustered[::50] = 99 * heavy[::50]
     tied = random.integers(0, 9, (n, 3)) / 10
     weights = random.integers(0, 9, n)
 

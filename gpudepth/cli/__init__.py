@@ -4,24 +4,45 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from importlib import import_module
 from typing import Any
 
 import click
 
 from gpudepth import __version__
-from gpudepth.cli.batch import batch
-from gpudepth.cli.curves import curves
-from gpudepth.cli.depth import depth
-from gpudepth.cli.fit import fit
-from gpudepth.cli.plane import bagplot, contours, median, view
-from gpudepth.cli.selftest import selftest
 from gpudepth.cli.status import FAILURES, explained
 
+# Each command's module and summary. A module loads only when its command runs.
+_COMMANDS = {
+    "depth": ("depth", "The depth of each row."),
+    "curves": ("curves", "The depth of each curve, and which are outliers."),
+    "batch": ("batch", "Either of those on a cluster, resumably, at any size."),
+    "median": ("plane", "The deepest point."),
+    "contours": ("plane", "Draw the depth contours of two columns."),
+    "bagplot": ("plane", "Draw their bagplot, and list the outliers."),
+    "view": ("plane", "Explore the contours in a window."),
+    "fit": ("fit", "Robust regression."),
+    "selftest": ("selftest", "Check every back end against NumPy."),
+}
 
-@click.group(
-    commands=[depth, curves, batch, fit, contours, bagplot, median, view, selftest],
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> Any:
+        return (
+            getattr(import_module(f"gpudepth.cli.{_COMMANDS[cmd_name][0]}"), cmd_name)
+            if cmd_name in _COMMANDS
+            else None
+        )
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl([(name, summary) for name, (_, summary) in _COMMANDS.items()])
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="gpudepth")
 def command() -> None:
     """Statistical depth: how central each row of a table is among the others."""

@@ -18,6 +18,7 @@ _SUBSAMPLE_ROWS = 1024
 _SUBSAMPLE_CELLS = 2**20
 _LARGEST_EXPONENT = 900  # of a working coordinate, so that no sum overflows
 _WHITENING_ROUNDS = 3
+_LEAST_ROWS_TO_VIEW = 128  # with fewer, finding a view costs more than it can save
 
 
 @dataclass(frozen=True)
@@ -94,6 +95,8 @@ class Frame:
 
         Its determinant is positive, and no entry is above 1.
         """
+        if self.subsample.shape[-2] < _LEAST_ROWS_TO_VIEW and self.subsample.ndim == 2:
+            return np.eye(2)
         left, gains, right = np.linalg.svd(self.whiten(np.eye(2)))
         view: Floats = left * np.maximum(gains / gains[..., :1], 2.0**-14)[..., None, :] @ right
         return np.where(np.linalg.det(view)[..., None, None] > 0, view, np.eye(2))

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
-from urllib.request import url2pathname
 
 from gpudepth.errors import InputError, MissingExtraError, ServiceError, from_extra
 
@@ -16,7 +15,11 @@ def is_url(path: str) -> bool:
 
 def plain(path: str) -> str:
     """A file: URL becomes its path."""
-    return url2pathname(path.removeprefix("file://")) if path.startswith("file://") else path
+    if not path.startswith("file://"):
+        return path
+    from urllib.request import url2pathname  # which is slow to load
+
+    return url2pathname(path.removeprefix("file://"))
 
 
 def absolute(path: str) -> str:

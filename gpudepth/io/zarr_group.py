@@ -82,6 +82,7 @@ def write_group(output: str, columns: Mapping[str, Any], record: Mapping[str, An
             group.create_array(
                 re.sub(r"[/\\]|^\.+$|^__|^zarr\.json$", "_", name), data=values,
                 chunks=(min(len(values), _ROWS_A_CHUNK), *values.shape[1:]), config={"write_empty_chunks": True},
+                fill_value=np.nan if values.dtype.kind == "f" else None,  # a lost chunk must not read as depth 0
                 dimension_names=("row",) if values.ndim == 1 else ("direction", "column"),
             )  # fmt: skip
         zarr.consolidate_metadata(scratch)

@@ -119,8 +119,8 @@ class _Search:
 
     def parts(self, cell: _Cell) -> Iterator[_Cell]:
         if (k := len(cell.corners)) > _MOST_CORNERS:  # points in convex position would wear it down one at a time
-            for own in (range(k // 2 + 1), [*range(k // 2, k), 0], [0, k // 2]):
-                yield cell.part([cell.corners[i] for i in own], cell.signs[list(own)])
+            for kept in ([*range(k // 2 + 1)], [*range(k // 2, k), 0], [0, k // 2]):
+                yield cell.part([cell.corners[i] for i in kept], cell.signs[kept])
             return
         place = self._splitter(cell)
         [x], [y] = (axis.whole(cell.rows[place : place + 1]) for axis in (self._plane.x, self._plane.y))

@@ -37,7 +37,7 @@ class Observations:
         tables = as_table(x, "x"), as_table(y, "y")
         if tables[1].width != 1 or len(tables[1]) != len(tables[0]) or not len(tables[0]):
             shapes = [(len(table), table.width) for table in tables]
-            raise InputError(f"x and y need rows, and one value of y a row; they are {shapes[0]} and {shapes[1]}")
+            raise InputError(f"x and y need rows, and one value of y a row, not the shapes {shapes}")
         if line and tables[0].width != 1:
             raise InputError(f"{line} takes one regressor, and x has {tables[0].width}")
         engine = select_backend(backend, tables[0].device)
@@ -47,7 +47,8 @@ class Observations:
         residuals = [np.zeros((len(t), t.width)) if t.residuals is None else t.residuals for t in data]
         table = Table(
             "x and y", np.hstack([t.host_floats() for t in data]), np.concatenate([t.digits for t in data]),
-            None if all(t.residuals is None for t in data) else np.hstack(residuals), unusual=any(t.unusual for t in data),
+            None if all(t.residuals is None for t in data) else np.hstack(residuals),
+            unusual=any(t.unusual for t in data),
         )  # fmt: skip
         numbers = Numbers(
             table, None, *(np.concatenate([getattr(p, name) for p in parts]) for name in ("places", "largest"))

@@ -20,6 +20,7 @@ using Word = unsigned long long;
 #define SHARED __shared__
 #define TABLE __device__ const
 #define UNROLL _Pragma("unroll")
+#define EACH_COLUMN _Pragma("unroll 2")  // NVRTC would go far further, and halve the occupancy
 #define EACH_LANE
 #define EACH_LANE_SUM(total)
 
@@ -58,6 +59,7 @@ DEVICE void sync() { __syncthreads(); }
 #define EACH_LANE_SUM(total) PRAGMA(omp simd reduction(+ : total))
 #endif
 
+#define EACH_COLUMN
 #define HOT RARE  // a loop that the host vectorises only when it stands alone
 
 inline constexpr bool kOnGpu = false;

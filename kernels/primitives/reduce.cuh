@@ -1,5 +1,5 @@
 // One value from each thread, combined. Every thread must call; every thread gets the result.
-// A reduction is not promised to be a barrier for the caller's own memory.
+// A reduction is also a barrier, and kernels rely on that.
 #pragma once
 #include "arithmetic.cuh"
 

@@ -9,7 +9,7 @@
 namespace block {
 
 // Calls emit(i, value(0) + ... + value(i - 1)) for each i below `length`, and gives every thread the
-// total. Item i belongs to thread i % size(), which calls value(i) before emit(i, ...).
+// total. Item i belongs to thread i % size(), which calls value(i), passes a barrier, and calls emit(i, ...).
 template <class Value, class Emit>
 DEVICE Weight scan(int length, Value value, Emit emit) {
   Weight total = 0;

@@ -111,6 +111,8 @@ class ndarray:
     def set(self, arr):
         if not isinstance(arr, np.ndarray) or (arr.dtype, arr.shape) != (self.dtype, self.shape):
             raise TypeError("set takes a NumPy array of the same type and shape")
+        if not self._host.flags.c_contiguous and not self._host.flags.f_contiguous:
+            raise RuntimeError("Cannot set to non-contiguous array")
         self._here()[...] = arr
 
     def get(self):
@@ -141,6 +143,8 @@ def empty(shape, dtype=float):
 
 
 def asarray(a):
+    if isinstance(a, np.ndarray) and (a.dtype.kind not in "biufc" or a.dtype == np.longdouble):
+        raise ValueError(f"Unsupported dtype {a.dtype}")
     return a if isinstance(a, ndarray) else ndarray(np.array(a, order="K"))
 
 

@@ -136,7 +136,7 @@ def _least_weights(
                 ),
                 Launch("collect_open", device.blocks(n, count), keys, n, count, cells, plans, cursors, members),
                 Launch(
-                    "sweep_open", device.blocks(cells, count, least=64), data.rows, data.weights, n,
+                    "sweep_open", device.blocks(cells, count, least=4), data.rows, data.weights, n,
                     queries.rows, m, POSITION, count, cells, histograms.counts, cut_weights, plans, open_cells,
                     cursors, members, tallies, From(best), From(undecided), threads=_SWEEP_THREADS,
                 ),

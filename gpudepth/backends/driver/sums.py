@@ -13,7 +13,9 @@ from gpudepth.inputs.stack import Stack
 from gpudepth.progress import Report
 
 _RUN = 32
-_MOST_ROWS_A_LAUNCH = 2**14
+_MOST_ROWS_A_LAUNCH = 2**14  # for one thread
+_LEAST_ROWS_A_PART = 64
+_THREADS_TO_FILL = 2**18
 
 
 def _for_query_tiles(space: Workspace, m: int, cells: int, launch: Callable[[slice], None], report: Report) -> None:
@@ -33,15 +35,19 @@ def stack_unit_vectors(space: Workspace, stack: Stack, frame: Frame, maps: Float
     data, queries = stacked_rows(space, stack, frame, by_column=maps is None)
     if maps is not None:
         data, queries = mapped_rows(space, data, queries, maps)
-    sums = device.full((g, d, m), 0.0)
+    parts = device.parts(min(n // _LEAST_ROWS_A_PART, _THREADS_TO_FILL // (g * m)))
+    sums, step = device.full((parts, g, d, m), 0.0), parts * _MOST_ROWS_A_LAUNCH
 
     def launch(span: slice) -> None:
-        for rows in spans(n, _MOST_ROWS_A_LAUNCH):
-            blocks, ranges = device.blocks(size(span), least=_RUN), (rows.start, rows.stop, span.start, size(span))
-            device.launch("add_unit_vectors", blocks, data, n, queries, m, d, *ranges, sums)
+        for rows in spans(n, step):
+            blocks, ranges = (
+                device.blocks(size(span), parts, least=_RUN),
+                (rows.start, rows.stop, span.start, size(span)),
+            )
+            device.launch("add_unit_vectors", blocks, data, n, queries, m, d, *ranges, parts, g * d * m, sums)
 
-    _for_query_tiles(space, g * m, min(n, _MOST_ROWS_A_LAUNCH) * d, launch, report)
-    return stack.where_known(np.linalg.norm(to_host(sums), axis=1))
+    _for_query_tiles(space, g * m, min(n, step) * d // parts, launch, report)
+    return stack.where_known(np.linalg.norm(to_host(sums).sum(axis=0), axis=1))
 
 
 def _padded(space: Workspace, queries: Floats) -> Array:

@@ -1,0 +1,59 @@
+"""Removes each barrier in turn, and fails unless the emulator notices. `make barriers` runs it."""
+
+import re
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from functools import cache
+
+from gpudepth.backends import cuda, select_backend
+from gpudepth.backends.crosscheck import disagreement, jobs
+from gpudepth.backends.selection import forget_backends
+from gpudepth.backends.sources import KERNELS, expanded_source, signatures
+from tests.emulator import cupy, module
+
+JOBS = [*jobs(n=257, m=3, k=3), *jobs(n=1601, m=7, k=5)]
+
+
+def barriers():
+    """Each is its file, its line's number, and the text from there on by which it is found once files are joined."""
+    for path in sorted(KERNELS.rglob("*.cu*")):
+        lines = path.read_text().splitlines(keepends=True)
+        for number, line in enumerate(lines):
+            if re.match(r"\s*(block::)?sync\(\);", line):
+                yield path.name, number + 1, "".join(lines[number:])
+
+
+@cache
+def files_of(job):
+    sys.modules["cupy"], cuda.expanded_source = cupy, expanded_source
+    forget_backends()
+    module.LAUNCHED.clear()
+    job.run(select_backend("cuda"))
+    return {signatures()[name].file for name in module.LAUNCHED}
+
+
+def is_noticed(barrier):
+    text = barrier[2]
+    for job in JOBS:
+        if any(text in expanded_source(file) for file in files_of(job)):
+            without = re.sub(r"(block::)?sync\(\);", "", text, count=1)
+            cuda.expanded_source = lambda name, without=without: expanded_source(name).replace(text, without)
+            forget_backends()
+            try:
+                if disagreement(job.run(select_backend("cuda")), job.run(select_backend("cpu")), job.tolerance):
+                    return True
+            except module.KernelFaultError:
+                return True
+    return False
+
+
+if __name__ == "__main__":
+    every = [barrier for barrier in barriers() if not sys.argv[1:] or barrier[0] in sys.argv[1:]]
+    with ProcessPoolExecutor() as pool:
+        unnoticed = [
+            f"{file}:{line}"
+            for (file, line, _), noticed in zip(every, pool.map(is_noticed, every), strict=True)
+            if not noticed
+        ]
+    print(f"{len(every) - len(unnoticed)} of {len(every)} removals were noticed.", *unnoticed, sep="\n")
+    sys.exit(bool(unnoticed))
