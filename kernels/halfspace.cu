@@ -5,7 +5,7 @@
 // float64, and each candidate is counted against the members beside it. The kernels run in this file's order.
 #include "buckets.cuh"
 #include "primitives/atomic.cuh"
-#include "primitives/compact.cuh"
+#include "primitives/lookup.cuh"
 #include "primitives/reduce.cuh"
 #include "projection.cuh"
 #include "score.cuh"
@@ -29,8 +29,8 @@ struct Neighbourhood {
 // all queries compares these, because they stay in the first-level cache.
 DEVICE short grade(int count) { return short((bits_of(float(count + 1)) >> 13) - (127 << 10)); }
 
-// Queries are screened by bands of keys: whole buckets, and few enough for the cache.
-DEVICE int band_shift(int shift) { return greater(shift, 3); }
+// Queries are screened by bands of keys: whole buckets, and few enough for a quick look-up.
+DEVICE int band_shift(int shift) { return greater(shift, block::kLeastLookupShift); }
 
 // One block takes one direction, and clears its tallies. floors[band] is the grade of the least weight that a
 // query in that band can have, less its `coarse` lowest bits.
@@ -70,9 +70,8 @@ KERNEL void screen_queries(const Key* keys, int m, int padded, int wave, int shi
   const Weight* own_below = below + j * (buckets + 1);
   const short* own_floors = floors + j * buckets;
   const Scorer scorer{bits, first_direction + j};
-  block::for_each_fetched(
-      share.begin, share.end, [=](Index q) { return own_floors[Word(own_keys[q]) >> band_shift(shift)]; },
-      [=](Index q, short floor) { return flag(floor <= grades[q]); }, [=](int q) { prefetch(&best[q]); },
+  block::for_each_within(
+      share.begin, share.end, own_keys, band_shift(shift), own_floors, grades, [=](int q) { prefetch(&best[q]); },
       [=](int q) {
         const Neighbourhood near(own_keys[q], shift);
         if (near.least_score(own_below, buckets, scorer) >= concurrent::peek(&best[q])) return;

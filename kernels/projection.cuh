@@ -91,6 +91,8 @@ DEVICE void project_tile(const Real* panels, int first_row, const Real* coeffici
     for (int lane = 0; lane < kLanes<Real>; ++lane) sums[g][lane] = coefficients[d * kGroup + g];
   }
   for (int k = 0; k < d; ++k, column += kPanel, coefficients += kGroup) {
+    for (int line = 0; line < int(sizeof sums[0]); line += 64)
+      prefetch(reinterpret_cast<const char*>(column) + 4096 + line);
     UNROLL
     for (int g = 0; g < kGroup; ++g) {
       EACH_LANE

@@ -4,7 +4,7 @@
 
 #ifndef __CUDACC__
 #if defined(__SSE2__) || defined(_M_X64)
-#include <emmintrin.h>
+#include <immintrin.h>
 #endif
 #ifdef _MSC_VER
 #include <intrin.h>
@@ -72,33 +72,37 @@ DEVICE int lowest_bit(Word mask) {
 #endif
 }
 
-// A loop for each step, so that none has a branch that depends on each item.
-template <class Fetch, class Test, class Prepare, class Action>
-DEVICE void for_each_fetched(int begin, int end, Fetch fetch, Test passes, Prepare prepare, Action act) {
-  constexpr int kRun = 1024, kAhead = 16;
-  decltype(fetch(0)) fetched[kRun];
-  Flag flags[kRun + 64];
-  int found[kAhead + kRun + 1], waiting = 0;
-  for (Index first = begin; first < end; first += kRun) {
-    const Index length = end - first < kRun ? end - first : kRun;
-    Index i = 0;
-    for (; i + 8 <= length; i += 8) {
-      UNROLL
-      for (Index turn = 0; turn < 8; ++turn) fetched[i + turn] = fetch(first + i + turn);
-    }
-    for (; i < length; ++i) fetched[i] = fetch(first + i);
-    for (i = 0; i < length; ++i) flags[i] = passes(first + i, fetched[i]);
-    memset(flags + length, 0, 64);
+// Calls act(i) for each set bit of the masks that fill(first, length, masks) gives for runs of up to kMaskRun items.
+inline constexpr int kMaskRun = 1024;
 
+template <class Fill, class Prepare, class Action>
+DEVICE void for_each_masked(int begin, int end, Fill fill, Prepare prepare, Action act) {
+  constexpr int kAhead = 16;
+  Word masks[kMaskRun / 64];
+  int found[kAhead + kMaskRun + 16], waiting = 0;
+  for (Index first = begin; first < end; first += kMaskRun) {
+    const Index length = end - first < kMaskRun ? end - first : kMaskRun;
+    fill(first, length, masks);
     int hits = waiting;
-    for (i = 0; i < length; i += 64) {
-      for (Word mask = mask_of(flags + i); mask;) {
+    for (Index i = 0; i < length; i += 64) {
+#ifdef __AVX512F__
+      UNROLL
+      for (int part = 0; part < 64; part += 16) {
+        const __mmask16 mask = __mmask16(masks[i / 64] >> part);
+        const __m512i lanes = _mm512_set_epi32(15, 14, 13, 12, 11, 10, 9, 8, 7, 6, 5, 4, 3, 2, 1, 0);
+        const __m512i items = _mm512_add_epi32(lanes, _mm512_set1_epi32(int(first + i) + part));
+        _mm512_storeu_si512(found + hits, _mm512_maskz_compress_epi32(mask, items));
+        hits += _mm_popcnt_u32(mask);
+      }
+#else
+      for (Word mask = masks[i / 64]; mask;) {
         for (int turn = 0; turn < 2; ++turn) {
           found[hits] = int(first + i) + lowest_bit(mask);
           hits += mask != 0;
           mask &= mask - 1;
         }
       }
+#endif
     }
     // The last hits wait for the next run, so that every action comes long after its prefetch.
     for (int hit = waiting; hit < hits; ++hit) {
@@ -109,6 +113,25 @@ DEVICE void for_each_fetched(int begin, int end, Fetch fetch, Test passes, Prepa
     memmove(found, found + hits - waiting, waiting * sizeof(int));
   }
   for (int hit = 0; hit < waiting; ++hit) act(found[hit]);
+}
+
+// A loop for each step, so that none has a branch that depends on each item.
+template <class Fetch, class Test, class Prepare, class Action>
+DEVICE void for_each_fetched(int begin, int end, Fetch fetch, Test passes, Prepare prepare, Action act) {
+  const auto fill = [&](Index first, Index length, Word* masks) {
+    decltype(fetch(0)) fetched[kMaskRun];
+    Flag flags[kMaskRun + 64];
+    Index i = 0;
+    for (; i + 8 <= length; i += 8) {
+      UNROLL
+      for (Index turn = 0; turn < 8; ++turn) fetched[i + turn] = fetch(first + i + turn);
+    }
+    for (; i < length; ++i) fetched[i] = fetch(first + i);
+    for (i = 0; i < length; ++i) flags[i] = passes(first + i, fetched[i]);
+    memset(flags + length, 0, 64);
+    for (i = 0; i < length; i += 64) masks[i / 64] = mask_of(flags + i);
+  };
+  for_each_masked(begin, end, fill, prepare, act);
 }
 
 #endif

@@ -21,7 +21,7 @@ from gpudepth.progress import Report, part_of
 
 # The first directions would have nearly every query as a candidate. So this share of them is first run for
 # its upper bounds alone, and is counted last. The more rows, the dearer a candidate.
-_WARM_UP_SHARES = {0: 0.0, 2000: 1 / 20, 300_000: 1 / 8}
+_WARM_UP_SHARES = {0: 0.0, 2000: 1 / 20, 50_000: 1 / 10, 300_000: 1 / 6}
 _PAIRS_AS_DEAR_AS_SORTING_A_ROW = 60
 
 
