@@ -2,7 +2,9 @@
 
 import doctest
 import importlib
+import inspect
 import pkgutil
+import re
 from pathlib import Path
 
 import pytest
@@ -28,3 +30,23 @@ def test_manual_examples(page, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
     examples = doctest.DocTestParser().get_doctest(page.read_text().replace("```", ""), {}, page.name, str(page), 0)
     assert doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(examples).failed == 0
+
+
+def test_the_reference_has_every_public_name_and_no_option_that_is_gone():
+    text = (ROOT / "docs" / "api.md").read_text()
+    names = [*gpudepth.__all__, *gpudepth.plot.__all__, *gpudepth.render.__all__, *gpudepth.learn.__all__]
+    assert [name for name in names if not re.search(f"`{name}[`(]", text)] == []
+    for name, arguments, options in re.findall(r"^\| `(\w+)\((.*?)\)` \|(.*?)\|", text, re.MULTILINE):
+        parameters = inspect.signature(getattr(gpudepth, name)).parameters
+        assert "options" in parameters or set(re.findall(r"\w+", f"{arguments} {options}")) <= set(parameters), name
+
+
+@pytest.mark.parametrize(
+    "page", [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))], ids=lambda page: page.name
+)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / path if path else page
+        assert target.exists()
+        headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE) if anchor else [""]
+        assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
