@@ -81,6 +81,11 @@ def read_cells(rows: Iterator[Row], name: str, delimiter: str, options: ReadOpti
     check_size((len(head), max((len(cells) for _, cells in head), default=0)), name, are_curves=options.are_curves)
     layout = find_layout(head, name, delimiter, options, notes)
     numeric = [k for k, is_numeric in enumerate(layout.is_numeric) if is_numeric]
+    if not (numeric or options.columns or options.like or options.delimiter or delimiter == "\t"):
+        raise InputError(
+            f"{name}: no column holds numbers; the columns are {listing(layout.names)}; "
+            "if they are split wrongly, give --delimiter"
+        )
     used, forced = options.choose(layout.names, layout.is_named, numeric, name)
     labelling = sorted(set(range(len(layout.names))) - {*numeric, *used} | set(forced))
     sampled = [

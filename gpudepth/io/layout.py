@@ -35,8 +35,8 @@ def find_layout(rows: list[Row], name: str, delimiter: str, options: ReadOptions
     top = [cell.strip() for cell in top]
     body = [cells for _, cells in rows[first + 1 :] if len(cells) >= width]
     columns = [[cells[k] for cells in body] for k in range(width)]
-    if delimiter == "," and options.delimiter is None and len(top) == 1 and width == 2 and not is_number(top[0]):
-        _refuse_split_decimals(body, name)
+    if delimiter == "," and options.delimiter is None and any(len(cells) == 2 for _, cells in rows[first:]):
+        _check_split_decimals(rows[first:], name, notes)
 
     is_numeric = [_holds_numbers(column, _JUDGED_CELLS // width + 20) for column in columns]
     is_short = len(top) == width - 1 and not any(map(is_number, top))  # R names all but the row names
@@ -88,11 +88,20 @@ def _past_titles(rows: list[Row], width: int, are_curves: bool) -> int:
     return len(rows) - 1
 
 
-def _refuse_split_decimals(body: list[list[str]], name: str) -> None:
-    if all(re.fullmatch(r"\s*[-+]?\d+,\d+([eE][-+]?\d+)?\s*", ",".join(cells)) for cells in body):
+def _check_split_decimals(rows: list[Row], name: str, notes: list[str]) -> None:
+    """One column with decimal commas has the same bytes as two columns of whole numbers."""
+    has_one_name = len(rows[0][1]) == 1 and not is_number(rows[0][1][0])
+    texts = {line: ",".join(cells).strip() for line, cells in rows[has_one_name:]}
+    if not all(is_missing(text) or re.fullmatch(r"[-+]?\d+(,\d+)?([eE][-+]?\d+)?", text) for text in texts.values()):
+        return
+    line, text = next(((line, text) for line, text in texts.items() if "," in text), (0, ""))
+    unlike_pairs = any("," not in text or re.search(r",0\d|^-0,|[eE]", text) for text in texts.values())
+    if text and (has_one_name or unlike_pairs):
         raise InputError(
-            f"{name}: {','.join(body[0])!r} may be one number or two; give --delimiter ';' for one, or --delimiter ','"
+            f"{name}: line {line}: {text!r} may be one number or two; give --delimiter ';' for one, or --delimiter ','"
         )
+    if text:
+        notes.append(f"{text!r} is read as two numbers; --delimiter ';' reads it as one")
 
 
 def _holds_numbers(column: list[str], most: int) -> bool:

@@ -121,7 +121,7 @@ def _sniff(lines: list[str]) -> str:
             delimiter != ","
             and rows
             and not _has_number(rows[-9:])
-            and _has_number(line.split(",") for line in lines[-9:])
+            and _has_number(line.split(other) for line in lines[-9:] for other in (*_DELIMITERS, None))
         ):
             return 0  # it is within the labels
         widths = [len(cells) for cells in rows]

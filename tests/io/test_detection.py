@@ -52,8 +52,25 @@ def test_a_table_reads_as_the_clean_one_or_names_the_option_that_settles_it(read
             found = str(error)
     if isinstance(found, str):
         assert any(option in found for option in ("--decimal", "--delimiter", "--encoding"))
+    elif any("is read as two numbers; --delimiter" in note for note in found.notes):
+        assert (d, mark, has_header, labels) == (1, ",", False, None)
     else:
         assert (found.values.tolist(), [texts for _, texts in found.labels]) == (values, [labels] * bool(labels))
+
+
+def test_a_bare_column_with_decimal_commas_is_not_split_silently(read):
+    for content in (b"1,5\n2,05\n3,5\n", b"1,5\n-0,5\n3,5\n", b"1,5\n2\n3,5\n4,5\n", b"1,5\n2,5e3\n"):
+        with pytest.raises(InputError, match="may be one number or two; give --delimiter"):
+            read(content)
+    found = read(b"1,5\n2,0\n3,5\n")
+    assert found.values.tolist() == [[1, 5], [2, 0], [3, 5]]
+    assert "'1,5' is read as two numbers; --delimiter ';' reads it as one" in found.notes
+
+
+def test_delimiters_within_labels_do_not_hide_the_numbers(read):
+    assert read(b"name x\na;;b 1.5\nc;;d 2\ne;;f 3\n").values.tolist() == [[1.5], [2], [3]]
+    with pytest.raises(InputError, match="split wrongly, give --delimiter"):
+        read(b"name x\na,b 1.5\nc,d 2\ne,f 3\ng,h 4\n")
 
 
 @settings(max_examples=300)
@@ -65,6 +82,8 @@ def test_any_bytes_give_finite_numbers_or_an_error_that_is_no_bug(read, magic, r
     try:
         is_sound = np.isfinite(read(magic + rest).values).all()
     except InputError as error:  # the reader wraps whatever a library raises, and so would hide its own slips
-        is_text = magic in (b"", b"\xff\xfe")
+        is_text = magic in (b"", b"\xff\xfe") and not rest.startswith(
+            (b"CDF", b"PK", b"PAR1", b"\x89HDF", b"\x93NUMPY")
+        )
         is_sound = not is_text or isinstance(error.__cause__, UnicodeError | csv.Error | OSError | EOFError | None)
     assert is_sound
