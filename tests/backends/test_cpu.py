@@ -69,9 +69,11 @@ def test_scratch_does_not_grow_with_the_directions(depth):
 
 
 def test_importing_the_package_loads_numpy_and_nothing_heavier():
-    code = (
-        "import sys; old = set(sys.modules); import gpudepth; print(*{n.split('.')[0] for n in set(sys.modules) - old})"
-    )
+    code = """if True:
+        import sys
+        old = set(sys.modules)
+        from gpudepth import halfspace_depth
+        print(*{name.split(".")[0] for name in set(sys.modules) - old})"""
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert {name for name in loaded if name not in sys.stdlib_module_names and name[0] != "_"} == {
         "gpudepth",
