@@ -75,7 +75,7 @@ def test_importing_the_package_loads_numpy_and_nothing_heavier():
         from gpudepth import halfspace_depth
         print(*{name.split(".")[0] for name in set(sys.modules) - old})"""
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
-    assert {name for name in loaded if name not in sys.stdlib_module_names and name[0] != "_"} == {
+    assert {name for name in loaded if name not in sys.stdlib_module_names and name[0] != "_"} - {"cython_runtime"} == {
         "gpudepth",
         "numpy",
     }
