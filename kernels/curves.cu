@@ -117,7 +117,7 @@ KERNEL void total_scores(const double* scores, int m, int count, int parts, cons
       const double factor = weights[list] * gain, *own = scores + list * m + first;
       const Weight weight = Weight(ceil(weights[list] * missed_gain));
       for (int q = 0; q < length; ++q) {
-        sums[q] += Weight(greater(0.0, own[q] * factor));
+        sums[q] += whole_part(greater(0.0, own[q] * factor));
         missed[q] += own[q] == own[q] ? 0 : weight;
         least[q] = lesser(least[q], own[q]);
       }

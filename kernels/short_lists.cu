@@ -16,7 +16,7 @@ DEVICE void count_preceding(const float* keys, int n, const double* queries, int
   for (int q = 0; q < length; ++q) run[q] = float(queries[first + q]);
   for (int i = 0; i < n; ++i) {
     EACH_LANE
-    for (int q = 0; q < kLength; ++q) own[q] = precede(keys[i], run[q]) ? own[q] + 1 : own[q];
+    for (int q = 0; q < kLength; ++q) own[q] = counted(own[q], precede(keys[i], run[q]));
   }
   for (int q = 0; q < length; ++q) counts[first + q] = own[q];
 }

@@ -117,7 +117,7 @@ class CpuDevice(Device):
     def _chained(self, launches: Sequence[Launch]) -> Callable[[range], None]:
         """See kernels/host/chain.cpp."""
         packed = b"".join(map(self._packed, launches))
-        words = ctypes.create_string_buffer(packed)
+        words = ctypes.create_string_buffer(packed)  # the library writes the moving slots
 
         def run(positions: range, keep_alive: object = launches) -> None:
             self._library.run_chain(words, len(packed) // 8, positions.start, positions.stop, positions.step)
@@ -131,17 +131,21 @@ class CpuDevice(Device):
             slots = "".join("Q" if p.is_array else _SLOTS[p.dtype.name] for p in parameters)
             self._entries[name] = entry, struct.Struct("=4Q" + slots)
         entry, layout = self._entries[name]
-        values, moving = [], list[int]()
-        for slot, value in enumerate(launch.arguments):
+        values = list(launch.arguments)
+        moving: list[int] = []
+        for slot, value in enumerate(values):
+            if type(value) is int:
+                continue
             if isinstance(value, np.ndarray):
-                value = _address(value)
+                values[slot] = _address(value)
             elif isinstance(value, From):
                 moving += [slot, _address(value.array), value.array[0].nbytes, len(value.array)]
-                value = 0
+                values[slot] = 0
             elif value is POSITION:
                 moving += [slot, 0, 1, 2**62]
-                value = 0
-            values.append(value or 0)
+                values[slot] = 0
+            elif value is None:
+                values[slot] = 0
         header = layout.pack(entry, launch.blocks, len(values), len(moving) // 4, *values)
         return header + struct.pack(f"={len(moving)}Q", *moving)
 

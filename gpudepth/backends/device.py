@@ -121,6 +121,10 @@ class Device(ABC):
 
         An error or a Ctrl-C in one lane stops them all after their current task.
         """
+        if len(tasks) == 1:
+            work(iter(tasks))
+            self.wait()
+            return
         pending = iter(tasks)
         lock, errors = threading.Lock(), list[BaseException]()
 

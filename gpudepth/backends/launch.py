@@ -45,6 +45,8 @@ class Launch:
         if not 0 <= self.blocks <= _MOST_BLOCKS or self.threads % 32 or not 0 < self.threads <= BLOCK_THREADS:
             raise ValueError(f"{kernel} cannot run as {self.blocks} blocks of {self.threads} threads")
         for parameter, argument in zip(parameters, self.arguments, strict=True):
+            if type(argument) is int and argument in parameter.integers:
+                continue
             if not parameter.is_array:
                 fault = _number_fault(parameter, 0 if argument is POSITION else argument)
             elif argument is None and parameter.is_nullable:
@@ -75,6 +77,4 @@ def _number_fault(parameter: Parameter, value: Any) -> str | None:
         return None
     if not isinstance(value, int):
         return f"must be {dtype}, not {type(value).__name__}"
-    span = 1 << 8 * dtype.itemsize
-    least = 0 if dtype.kind == "u" else -span // 2
-    return None if least <= value < least + span else f"must fit in {dtype}, and {value} does not"
+    return None if int(value) in parameter.integers else f"must fit in {dtype}, and {value} does not"

@@ -7,7 +7,7 @@ be k-th highest in it, and is dropped once q provably stays above the hull. What
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -54,8 +54,8 @@ class _Sectors:
     places: Integers
     """Of their lists."""
 
-    def __getitem__(self, which: object) -> "_Sectors":
-        return _Sectors(*(getattr(self, field.name)[which] for field in fields(self)))
+    def __getitem__(self, which: Integers) -> "_Sectors":
+        return _Sectors(*(values.take(which, axis=0) for values in vars(self).values()))
 
 
 def find_leaves(lists: Lists, faces: Integers, ranks: Integers) -> list[list[Leaf]]:
@@ -78,7 +78,7 @@ def find_leaves(lists: Lists, faces: Integers, ranks: Integers) -> list[list[Lea
         matters = hull.may_touch(live) & ((counts > 1) | (np.abs(spans) == 1).any(axis=1))
         live.stalls[:] += _stalls(matters & (counts >= 0.9 * parent_counts), counts)
         is_done = (counts <= 2) | (live.stalls >= _MOST_STALLS) | (spans[:, 1] - spans[:, 0] <= _NARROWEST)
-        done, live = live[matters & is_done], live[matters & ~is_done]
+        done, live = live[np.flatnonzero(matters & is_done)], live[np.flatnonzero(matters & ~is_done)]
         if len(done.places):
             finished.append((done, lists.reader(done.places)))
 
@@ -130,4 +130,5 @@ class _Hull:
         after = np.searchsorted(self._keys, keys)
         before = after - (self._keys[after] > keys)
         error = 2.0**-44 * (np.abs(self._heights[before]) + np.abs(self._heights[after]) + np.abs(sectors.floors))
-        return np.asarray((sectors.floors <= chain + error).any(axis=1))
+        touches = sectors.floors <= chain + error
+        return np.asarray(touches[:, 0] | touches[:, 1])

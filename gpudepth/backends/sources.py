@@ -3,7 +3,7 @@
 import re
 import zlib
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 
 import numpy as np
@@ -33,6 +33,14 @@ class Parameter:
     is_array: bool
     is_written: bool
     is_nullable: bool
+
+    @cached_property
+    def integers(self) -> range:
+        """Those that fit, if it takes a whole number."""
+        if self.is_array or self.dtype.kind == "f":
+            return range(0)
+        limits = np.iinfo(self.dtype.name)
+        return range(limits.min, limits.max + 1)
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ from gpudepth.io.arrays import Values
 from gpudepth.io.lazy import Box, box_shape, boxes
 from gpudepth.progress import Report, silent
 
-_MOST_CELLS = 2**25  # of a tile, unless a chunk is larger
+_MOST_CELLS = 2**24  # of a tile, unless a chunk is larger
 _LEAST_TILES = 16
 _COPIES = 4  # of a tile, while it is unpacked
 

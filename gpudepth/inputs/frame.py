@@ -41,9 +41,9 @@ class Frame:
         centre = _low_median(nearest)
         half_spread = _spread(np.abs(nearest / 2 - centre / 2), np.abs(centre) / 2)
         exponent = np.minimum(-np.frexp(half_spread)[1], _LARGEST_EXPONENT - np.frexp(numbers.largest)[1])
-        scale = np.ldexp(1.0, np.clip(exponent - 1, -1000, 1000))
+        scale = np.ldexp(1.0, np.minimum(np.maximum(exponent - 1, -1000), 1000))
         rows = _centred(nearest, rest, centre, scale).reshape(len(nearest), -1, d).swapaxes(0, 1)
-        rows = np.take_along_axis(rows, np.lexsort(np.moveaxis(rows, 2, 0)[:8])[:, :, None], axis=1)
+        rows = rows[np.arange(len(rows))[:, None], np.lexsort(rows.transpose(2, 0, 1)[:8])]
         stack = cls(centre.reshape(-1, d), scale.reshape(-1, d), rows)
         return stack if samples else stack[0]
 
@@ -161,6 +161,8 @@ def _low_median(values: Floats) -> Floats:
 def _spread(deviations: Floats, size: Floats) -> Floats:
     """The median deviation; where that is zero, the median of those that are not; then `size`; then 1."""
     ordered = np.sort(deviations, axis=-2)
+    if (middle := ordered[..., ordered.shape[-2] // 2, :]).min() > 0:
+        return middle
     n, zeros = ordered.shape[-2], (ordered == 0).sum(axis=-2, keepdims=True)
     spread = np.take_along_axis(ordered, np.where(zeros <= n // 2, n // 2, (zeros + n - 1) // 2), axis=-2)[..., 0, :]
     return np.where(spread > 0, spread, np.where(size > 0, size, 1.0))

@@ -141,12 +141,12 @@ def _maybe_nearest(walls: list[Line], rays: list[tuple[int, int]]) -> Iterator[l
     """For each ray, the walls that floats cannot rule out as the first that it meets."""
     forms = np.array([(divide(a, slack), divide(b, slack)) if slack else (np.nan, np.nan) for a, b, slack in walls])
     errors = 2.0**-48 * np.abs(forms).sum(axis=1) + 2.0**-1000
-    for dx, dy in rays:
-        length = abs(dx) + abs(dy)
+    units = np.array([(dx / (abs(dx) + abs(dy)), dy / (abs(dx) + abs(dy))) for dx, dy in rays]).reshape(-1, 2)
+    for tile in np.array_split(units, 1 + len(rays) * len(walls) // _TILE_CELLS):
         with np.errstate(over="ignore", invalid="ignore"):
-            speeds = forms[:, 0] * (dx / length) + forms[:, 1] * (dy / length)
-            is_slower = speeds + errors < np.fmax.reduce(speeds - errors)
-        yield np.flatnonzero(~is_slower).tolist()
+            speeds = forms[:, 0] * tile[:, :1] + forms[:, 1] * tile[:, 1:]
+            may_be_first = ~(speeds + errors < np.fmax.reduce(speeds - errors, axis=1, keepdims=True))
+        yield from (own.nonzero()[0].tolist() for own in may_be_first)
 
 
 def _gauge(placed: Placed, centre: Point, bag: Polygon) -> Floats:

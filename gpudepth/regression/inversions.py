@@ -18,7 +18,7 @@ def _levels(ranks: Places) -> Iterator[tuple[Places, Places, Places, Places]]:
     """The ranks, how far back each moves, where the ranks that it passes start, and the next level's ranks."""
     places = np.arange(len(ranks), dtype=np.int32)
     for bit in reversed(range((len(ranks) - 1).bit_length())):
-        is_high, starts = ranks >> bit & 1, places >> bit + 1 << bit + 1
+        is_high, starts = ranks >> bit & 1, places & -(2 << bit)
         highs_before = is_high.cumsum(dtype=np.int32) - is_high - (starts >> 1)  # earlier groups are half high
         moved, passed, middles = np.empty_like(ranks), highs_before * (1 - is_high), starts + (1 << bit)
         moved[(places - passed + is_high * (middles + highs_before - places)).astype(np.intp)] = ranks

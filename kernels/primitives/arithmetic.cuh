@@ -57,6 +57,28 @@ DEVICE double not_a_number() { return from_bits(0x7ff8ull << 48); }
 DEVICE float magnitude(float value) { return fabsf(value); }
 DEVICE double magnitude(double value) { return fabs(value); }
 
+// count + passes, in the form that each kind of vector does in one step.
+DEVICE int counted(int count, bool passes) {
+#ifdef __AVX512F__
+  return passes ? count + 1 : count;
+#else
+  return count + int(passes);
+#endif
+}
+
+// The whole part of a value in [0, 2^63).
+DEVICE Weight whole_part(double value) {
+#if !defined(__CUDACC__) && defined(__AVX2__) && !defined(__AVX512DQ__)
+  // AVX2 has no such conversion. Adding 1.5 * 2^52 leaves a small whole number in the low bits, so each half is read
+  // so.
+  constexpr double kShifter = 0x1.8p52;
+  const double high = value * 0x1p-32 + kShifter, low = (floor(value) - (high - kShifter) * 0x1p32) + kShifter;
+  return Weight((bits_of(high) << 32) + (bits_of(low) - bits_of(kShifter)));
+#else
+  return Weight(value);
+#endif
+}
+
 // Words that sort as their doubles do, and back.
 inline constexpr Word kTopBit = 1ull << 63;
 DEVICE Word ordered(double value) { return bits_of(value) & kTopBit ? ~bits_of(value) : bits_of(value) | kTopBit; }

@@ -21,7 +21,7 @@ DEVICE Rank rank_in_window(const double* run, double value) {
 #elif !defined(__CUDACC__) && defined(__AVX2__)
   const __m256d low = _mm256_loadu_pd(run), high = _mm256_loadu_pd(run + 4), copies = _mm256_set1_pd(value);
   const auto count = [](__m256d a, __m256d b) {
-    return _mm_popcnt_u32(_mm256_movemask_pd(a) << 4 | _mm256_movemask_pd(b));
+    return _mm_popcnt_u32(_mm256_movemask_ps(_mm256_blend_ps(_mm256_castpd_ps(a), _mm256_castpd_ps(b), 0xaa)));
   };
   return {count(_mm256_cmp_pd(low, copies, _CMP_LT_OQ), _mm256_cmp_pd(high, copies, _CMP_LT_OQ)),
           count(_mm256_cmp_pd(low, copies, _CMP_LE_OQ), _mm256_cmp_pd(high, copies, _CMP_LE_OQ))};

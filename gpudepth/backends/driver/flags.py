@@ -24,6 +24,7 @@ _MOST_CELLS = 2048  # as in kernels/halfspace_space.cu
 _MOST_LIMBS = 8  # as in kernels/simplicial.cu
 _WINDOW = 8
 _TASK_WORK = 2**18  # points times planes
+_LEAST_TILE_WORK = 2**13  # less is done before another thread has started
 _NO_WEIGHT = 2**62
 
 
@@ -71,7 +72,8 @@ class _Walk:
         tasks, task_bytes = g * m * self.parts, n * (8 * (d - 1) * (2 * d + 2) + 40) + 200
         lanes, lock = space.lanes(task_bytes), threading.Lock()
         batch = min(tasks, space.batch(self.work * d * 4), space.fitting(task_bytes, lanes))
-        tile = batch * max(1, min(space.tile(self.work), -(-tasks // (4 * lanes))) // batch)
+        share = max(-(-tasks // (4 * lanes)), min(tasks + batch, _LEAST_TILE_WORK // max(1, self.work)))
+        tile = batch * max(1, min(space.tile(self.work), share) // batch)
         sums = np.zeros((g * m, results[0]), results[1]) if results else np.empty(0)
 
         def work(starts: Iterator[int]) -> None:

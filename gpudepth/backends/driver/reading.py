@@ -66,10 +66,11 @@ def working_rows(space: Workspace, table: Table, frame: Frame) -> Array:
 
 def point_exponents(frame: Frame, places: Integers) -> tuple[Integers, Floats]:
     """The powers of two that, with 10^places, come close to the frame's scales; and the ratios of the two."""
-    distinct, which = np.unique(places, return_inverse=True)
-    bits = np.array([(10**p).bit_length() for p in distinct.tolist()])
-    ratios = np.array([10**p / 2**b for p, b in zip(distinct.tolist(), bits.tolist(), strict=True)])
-    return np.frexp(frame.scale.ravel())[1] - bits[which] - 1, ratios[which]
+    bits, ratios = np.empty(len(places), np.int64), np.empty(len(places))
+    for own in set(places.tolist()):
+        columns, length = places == own, (10**own).bit_length()
+        bits[columns], ratios[columns] = length, 10**own / 2**length
+    return np.frexp(frame.scale.ravel())[1] - bits - 1, ratios
 
 
 def exact_points(space: Workspace, table: Table, d: int, places: Integers, exponents: Integers) -> Array:
