@@ -69,6 +69,7 @@ KERNEL void fit_ramps(const double* rows, int n, int d, double radius, const dou
   block::sync();  // the cells are clear
   const int size = lesser(n, kFittedSample);
   for (int i = block::rank(); i < size; i += block::size()) {
+    prefetch_row(rows, Index(lesser(i + 16, size - 1)) * n / size, d);
     const double position = cell_position(map.standardise(project(rows, Index(i) * n / size, direction, d).value));
     atomic::add(&counts[int(position)], 1);
     atomic::lower(&least[int(position)], ordered(position));

@@ -6,6 +6,7 @@ grouping of the queries gets the same ones.
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -173,12 +174,24 @@ def _evening(rows: Floats) -> tuple[Floats, Floats]:
     is_wide = rows.shape[-1] > rows.shape[-2]
     variances, vectors = np.linalg.eigh(rows @ rows.mT if is_wide else rows.mT @ rows)
     variances = variances[..., None, :]
-    kept = variances > 1e-13 * variances[..., -1:]
+    kept = _worth_stretching(variances)
     mean = (variances * kept).sum(axis=-1, keepdims=True) / kept.sum(axis=-1, keepdims=True).clip(1)
     variances = np.where(kept, variances, np.inf)
     return (rows.mT @ vectors / np.sqrt(variances) if is_wide else vectors), np.where(
         kept, np.sqrt(mean / variances), 1
     )
+
+
+def _worth_stretching(variances: Floats) -> Any:
+    """Of rising variances, those that stand clear of rounding.
+
+    Thin axes with no wide gap between them share one fate. If only the widest were stretched, a tight cluster would
+    become a needle, and every direction would put its rows in the same order.
+    """
+    largest, lower = variances[..., -1:], np.concatenate([0 * variances[..., :1], variances[..., :-1]], axis=-1)
+    is_clear = variances > 1e-13 * largest
+    past_gap = np.logical_or.accumulate(is_clear & (variances > 300 * lower) & (lower < 1e-7 * largest), axis=-1)
+    return np.where(past_gap[..., -1:], past_gap, is_clear)
 
 
 def _stretched(rows: Floats, axes: Floats, gains: Floats) -> Floats:

@@ -100,6 +100,15 @@ def test_whitening_keeps_the_bound_tight_on_thin_data():
     assert (halfspace_depth(data, method="random") - halfspace_depth(data)).mean() < 0.001
 
 
+@pytest.mark.parametrize("width", [3e-6, 1e-6, 3e-7, 1e-7])
+def test_whitening_does_not_turn_tight_clusters_into_needles(width):
+    """Rows along a needle would have a mean depth of a quarter of their cluster's share, 0.083."""
+    for seed in range(8):
+        random = np.random.default_rng(seed)
+        data = width * random.normal(size=(3000, 10)) + random.normal(size=(3, 10))[random.integers(0, 3, 3000)]
+        assert halfspace_depth(data, method="random").mean() < 0.035
+
+
 def test_more_columns_than_rows_leaves_every_row_a_vertex(quick_backend):
     assert halfspace_depth(shaped("normal", 10, 300), backend=quick_backend).tolist() == [0.1] * 10
 
