@@ -116,7 +116,8 @@ def test_spatial_depth_is_its_definition(backend, d):
         lengths = np.linalg.norm(offsets, axis=2, keepdims=True)
         expected = 1 - np.linalg.norm((offsets / np.where(lengths > 0, lengths, 1)).mean(axis=1), axis=1)
         assert spatial_depth(data * scale, backend=backend) == pytest.approx(expected, abs=1e-9)
-    white = data @ np.linalg.inv(np.linalg.cholesky(np.atleast_2d(np.cov(data.T)))).T
+    whitening = np.linalg.inv(np.linalg.cholesky(np.atleast_2d(np.cov(data.T))))
+    white = (data[:, None] * whitening).sum(axis=2)  # BLAS may round equal rows differently
     assert spatial_depth(data, whiten=True, backend=backend) == pytest.approx(spatial_depth(white), abs=1e-9)
 
 
