@@ -1,12 +1,12 @@
-import importlib
 import os
-import pkgutil
 import sys
 
 import pytest
 from hypothesis import HealthCheck, settings
 
-import gpudepth
+# Hypothesis also draws constants from whichever of our modules are loaded. With all of them loaded, a test's examples
+# do not depend on the tests that ran before it.
+import tests.modules  # noqa: F401
 from gpudepth.backends.cuda import gpu_count
 from gpudepth.backends.selection import forget_backends
 from gpudepth.cli import main
@@ -23,11 +23,6 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
-# Hypothesis also draws constants from whichever of our modules are loaded. With all of them loaded, a test's examples
-# do not depend on the tests that ran before it.
-for module in pkgutil.walk_packages(gpudepth.__path__, "gpudepth."):
-    if not module.name.endswith("__main__") and ".compiled." not in module.name:
-        importlib.import_module(module.name)
 for variable in [name for name in os.environ if name.startswith("GPUDEPTH_")]:
     del os.environ[variable]
 

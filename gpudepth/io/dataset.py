@@ -40,7 +40,7 @@ class ReadOptions:
         return "--drop-missing leaves such rows out" + "; --omit-missing uses what was observed" * self.are_curves
 
     def choose(
-        self, names: Sequence[str], is_named: bool, numeric: list[int], file: str
+        self, names: Sequence[str], is_named: bool, numeric: list[int], file: str, advice: str = ""
     ) -> tuple[list[int], list[int]]:
         """Which of a file's columns are the variables, and which are labels by request."""
         wanted, labels = self.columns, self.labels
@@ -54,7 +54,7 @@ class ReadOptions:
         forced = find_columns(labels, names, file)
         used = find_columns(wanted, names, file) if wanted else [k for k in numeric if k not in forced]
         if not used:
-            raise InputError(f"{file}: no column holds numbers; the columns are {listing(names)}")
+            raise no_numbers(file, names, advice)
         return used, forced
 
 
@@ -95,6 +95,10 @@ def find_columns(wanted: Sequence[str], names: Sequence[str], file: str) -> list
     if len(set(places)) < len(places):
         raise InputError(f"{file}: a column is asked for twice in {', '.join(wanted)}")
     return places
+
+
+def no_numbers(file: str, names: Sequence[str], advice: str = "") -> InputError:
+    return InputError(f"{file}: no column holds numbers; the columns are {listing(names)}{advice}")
 
 
 def listing(names: Sequence[str], most: int = 12) -> str:

@@ -11,7 +11,7 @@ import numpy as np
 from gpudepth.arrays import Floats
 from gpudepth.errors import InputError
 from gpudepth.inputs.limits import check_size
-from gpudepth.io.dataset import Dataset, ReadOptions, complete_rows, listing
+from gpudepth.io.dataset import Dataset, ReadOptions, complete_rows, listing, no_numbers
 from gpudepth.io.layout import Layout, find_decimal_mark, find_layout
 from gpudepth.io.lazy import row_spans
 from gpudepth.io.numbers import is_missing, parse_number, parse_plain
@@ -81,12 +81,9 @@ def read_cells(rows: Iterator[Row], name: str, delimiter: str, options: ReadOpti
     check_size((len(head), max((len(cells) for _, cells in head), default=0)), name, are_curves=options.are_curves)
     layout = find_layout(head, name, delimiter, options, notes)
     numeric = [k for k, is_numeric in enumerate(layout.is_numeric) if is_numeric]
-    if not (numeric or options.columns or options.like or options.delimiter or delimiter == "\t"):
-        raise InputError(
-            f"{name}: no column holds numbers; the columns are {listing(layout.names)}; "
-            "if they are split wrongly, give --delimiter"
-        )
-    used, forced = options.choose(layout.names, layout.is_named, numeric, name)
+    is_split_sure = numeric or options.like or options.delimiter or delimiter == "\t"
+    advice = "" if is_split_sure else "; if they are split wrongly, give --delimiter"
+    used, forced = options.choose(layout.names, layout.is_named, numeric, name, advice)
     labelling = sorted(set(range(len(layout.names))) - {*numeric, *used} | set(forced))
     sampled = [
         cells[k] for _, cells in head[layout.start :][: 20_000 // len(used) + 20] for k in used if k < len(cells)
@@ -114,7 +111,7 @@ def read_cells(rows: Iterator[Row], name: str, delimiter: str, options: ReadOpti
     values = spooled(blocks(_Chunk(name, layout, 0, head[layout.start :] or _next_rows(rows))))
     present = [j for j in range(len(used)) if options.columns or not is_empty[j]]
     if not present:
-        raise InputError(f"{name}: no column holds numbers; the columns are {listing(layout.names)}")
+        raise no_numbers(name, layout.names)
     if empty := [layout.names[k] for j, k in enumerate(used) if j not in present and layout.names[k]]:
         notes.append(f"left out, as they hold no value: {listing(empty)}")
     if (gaps := [first_missing[j] for j in present if j in first_missing]) and not (

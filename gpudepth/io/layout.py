@@ -89,19 +89,18 @@ def _past_titles(rows: list[Row], width: int, are_curves: bool) -> int:
 
 
 def _check_split_decimals(rows: list[Row], name: str, notes: list[str]) -> None:
-    """One column with decimal commas has the same bytes as two columns of whole numbers."""
+    """One column with decimal commas has the same bytes as two columns of whole numbers. Some row has two cells."""
     has_one_name = len(rows[0][1]) == 1 and not is_number(rows[0][1][0])
     texts = {line: ",".join(cells).strip() for line, cells in rows[has_one_name:]}
     if not all(is_missing(text) or re.fullmatch(r"[-+]?\d+(,\d+)?([eE][-+]?\d+)?", text) for text in texts.values()):
         return
-    line, text = next(((line, text) for line, text in texts.items() if "," in text), (0, ""))
+    line, text = next((line, text) for line, text in texts.items() if "," in text)
     unlike_pairs = any("," not in text or re.search(r",0\d|^-0,|[eE]", text) for text in texts.values())
-    if text and (has_one_name or unlike_pairs):
+    if has_one_name or unlike_pairs:
         raise InputError(
             f"{name}: line {line}: {text!r} may be one number or two; give --delimiter ';' for one, or --delimiter ','"
         )
-    if text:
-        notes.append(f"{text!r} is read as two numbers; --delimiter ';' reads it as one")
+    notes.append(f"{text!r} is read as two numbers; --delimiter ';' reads it as one")
 
 
 def _holds_numbers(column: list[str], most: int) -> bool:

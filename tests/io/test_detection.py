@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gpudepth import InputError
-from gpudepth.io import ReadOptions, read_dataset, text
+from gpudepth.io import ReadOptions, read_dataset, reading, text
 
 NUMBERS = st.integers(-(10**6), 10**6).map(lambda k: k / 100) | st.floats(-1e300, 1e300)
 WORDS = st.text("abcdfgé ,;\"'", min_size=2, max_size=8).map(lambda word: f"k{word}z")
@@ -82,8 +82,6 @@ def test_any_bytes_give_finite_numbers_or_an_error_that_is_no_bug(read, magic, r
     try:
         is_sound = np.isfinite(read(magic + rest).values).all()
     except InputError as error:  # the reader wraps whatever a library raises, and so would hide its own slips
-        is_text = magic in (b"", b"\xff\xfe") and not rest.startswith(
-            (b"CDF", b"PK", b"PAR1", b"\x89HDF", b"\x93NUMPY")
-        )
+        is_text = magic in (b"", b"\xff\xfe") and not rest.startswith(tuple(reading._KINDS))
         is_sound = not is_text or isinstance(error.__cause__, UnicodeError | csv.Error | OSError | EOFError | None)
     assert is_sound
