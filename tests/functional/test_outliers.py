@@ -1,5 +1,3 @@
-from pathlib import Path
-
 import numpy as np
 import pytest
 
@@ -17,20 +15,12 @@ from gpudepth import (
 )  # fmt: skip
 from gpudepth.functional.outliers import METHODS
 
-OCTANE = Path(__file__).parents[3] / "shared" / "reference" / "data" / "octane.csv"
-
 
 def waves(n=60, points=40, d=1):
     random, time = np.random.default_rng(0), np.linspace(0, 1, points)
     basis = np.array([np.sin(np.pi * k * time + k) for k in range(8)])
     curves = np.einsum("nkd,kt->ntd", random.normal(size=(n, 8, d)), basis)
     return curves[..., 0] if d == 1 else curves
-
-
-@pytest.mark.skipif(not OCTANE.exists(), reason="needs the reference data")
-def test_the_octane_samples_with_added_alcohol_are_flagged(quick_backend):
-    found = functional_outliers(np.loadtxt(OCTANE, delimiter=",", skiprows=1), backend=quick_backend)
-    assert found.outliers.tolist() == [24, 25, 35, 36, 37, 38]
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -1,0 +1,116 @@
+"""Records what a release promises. Run it once, on that release: python -m tests.releases.freeze
+
+It writes a folder named after the version, beside this file. A folder that exists is never written again.
+"""
+
+import contextlib
+import json
+import pickle
+import shutil
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import gpudepth
+from gpudepth import learn
+from gpudepth.cli import main
+from tests.releases import interface
+
+FORMATS = ("csv", "tsv", "csv.gz", "json", "parquet", "zarr")
+TABLES = {
+    "depth": "depth points.csv",
+    "curves": "curves curves.csv --header",
+    "fit": "fit points.csv --y c --method deepest,l1",
+}
+JOBS = {
+    "search": "depth points.csv {} --directions 32",
+    "projection": "depth points.csv {} --depth projection --directions 32 --seed 2",
+    "exact": "depth points.csv {} --columns a,b",
+    "curves": "curves curves.csv {} --header --depth modified-band",
+    "gaps": "curves gaps.csv {} --header --omit-missing",
+}
+ANSWERS = ("predict", "predict_proba", "decision_function", "score_samples", "transform")
+
+
+def write_inputs(random):
+    names = pd.Index([f"r{k}" for k in range(24)], name="name")
+    pd.DataFrame(random.normal(size=(24, 3)).round(2), names, list("abc")).to_csv("points.csv")
+    curves = pd.DataFrame(random.normal(size=(9, 4)).cumsum(axis=1).round(2), names[:9], [0.5, 1.5, 3.5, 4.5])
+    curves.to_csv("curves.csv")
+    curves.iloc[1:, 3] = np.nan
+    curves.to_csv("gaps.csv")
+
+
+def write_outputs():
+    lines = [f"{line} -o {name}-result.{ending}" for name, line in TABLES.items() for ending in FORMATS]
+    for name, line in JOBS.items():
+        lines += ["batch " + line.format(f"{name}-finished.zarr") + " --shard 0/1"]
+        lines += ["batch " + line.format(f"{name}-unfinished.zarr") + " --shard 0/2"]
+    for line in lines:
+        assert main([*line.split(), "-q"]) == 0, line
+
+
+def fitted(random):
+    """Each object's name, the object, and new items to ask it about."""
+    labels = np.arange(24) % 2
+    points = random.normal(size=(24, 2)).round(2) + 2 * labels[:, None]
+    curves = random.normal(size=(24, 5)).round(2) + 2 * labels[:, None]
+    samples = {"points": points, "rain": np.maximum(points - 1.5, 0), "curves": curves}
+    samples |= {"showers": np.maximum(curves - 1.5, 0), "channels": np.dstack([curves, curves[:, ::-1] ** 2])}
+    kinds = ("stahel-donoho", "adjusted", "directional", "bagdistance")
+    for sample, items in samples.items():
+        is_curves, new = items.shape[1] > 2, items[:6] * 1.25 - 0.5
+        depths = ("projection", "halfspace", "simplicial", "oja", "spatial")[: 3 if sample == "rain" else 5]
+        for depth in (*depths, *kinds, *["modified-band"] * (is_curves and items.ndim == 2)):
+            searches = depth in ("projection", *kinds[:3])
+            options = {"curves": is_curves, "directions": 16 if searches else None}
+            estimators = [learn.DepthOutlierDetector(depth, **options)]
+            if depth in ("projection", "spatial"):
+                estimators += [learn.DDClassifier(depth, **options), learn.DepthTransformer(depth, **options)]
+            if depth in (kinds[0], kinds[3]):
+                estimators += [learn.DistanceSpaceClassifier(depth, **options)]
+            for estimator in estimators:
+                yield f"{type(estimator).__name__}-{depth}-{sample}", estimator.fit(items, labels), new
+    yield "DepthOutlierDetector-auto", learn.DepthOutlierDetector(contamination="auto").fit(points), 3 * points[:6]
+    yield "DeepestRegressor", learn.DeepestRegressor().fit(points, curves[:, 0]), points[:6] / 3
+    x, y = pd.Series(points[:, 0], name="x"), pd.Series(points[:, 1], name="y")
+    for name in ("deepest_regression", "theil_sen", "repeated_median", "l1_regression", "lms_regression"):
+        yield f"Fit-{name}", getattr(gpudepth, name)(x, y), points[:6, 0] / 3
+    yield "Fit-plane", gpudepth.deepest_regression(pd.DataFrame(points, columns=["a", "b"]), curves[:, 0]), points[:6]
+
+
+def answers(model, new):
+    found = {name: getattr(model, name)(new) for name in ANSWERS if hasattr(model, name)}
+    if isinstance(model, gpudepth.Fit):
+        found |= {"coefficients": model.coefficients, "residuals": model.residuals, "exact": model.exact}
+    return {name: np.asarray(values).tolist() for name, values in found.items()}
+
+
+def write_pickles(random):
+    Path("pickles").mkdir()
+    expected = {}
+    for name, model, new in fitted(random):
+        expected[name] = {"new": new.tolist(), "answers": answers(model, new)}
+        Path("pickles", name).write_bytes(pickle.dumps(model))
+    Path("answers.json").write_text(json.dumps(expected))
+
+
+def freeze():
+    folder = Path(__file__).resolve().with_name(gpudepth.__version__)
+    folder.mkdir()
+    for name, entries in (("names", interface.names()), ("commands", interface.commands())):
+        lines = (f"{json.dumps(key)}: {json.dumps(value)}" for key, value in entries.items())
+        (folder / f"{name}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
+        random = np.random.default_rng(1)
+        write_inputs(random)
+        write_outputs()
+        write_pickles(random)
+        Path("commands.json").write_text(json.dumps({"tables": TABLES, "jobs": JOBS}))
+        shutil.make_archive(str(folder / "stored"), "xztar", owner="root", group="root")
+
+
+if __name__ == "__main__":
+    freeze()
