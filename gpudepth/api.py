@@ -1,7 +1,7 @@
 """The public names, which `gpudepth` hands out."""
 
 from gpudepth.dispatch import taking_dask
-from gpudepth.errors import BackendError, BackendWarning, GraphicsError, InputError, ServiceError
+from gpudepth.errors import BackendError, BackendWarning, DataWarning, GraphicsError, InputError, ServiceError
 from gpudepth.functional.depth import FunctionalDetails, functional_depth
 from gpudepth.functional.outliers import FunctionalOutliers, functional_outliers
 from gpudepth.functional.summaries import (
@@ -45,6 +45,7 @@ __all__ = [
     "BackendError",
     "BackendWarning",
     "Bagplot",
+    "DataWarning",
     "DepthDetails",
     "DepthGrid",
     "DynamicDepth",

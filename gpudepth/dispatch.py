@@ -6,7 +6,7 @@ from functools import wraps
 from importlib import import_module
 from typing import Any, ParamSpec
 
-from gpudepth.inputs.table import is_instance
+from gpudepth.inputs.labels import is_instance
 
 Arguments = ParamSpec("Arguments")
 

@@ -8,6 +8,14 @@ class InputError(ValueError):
     """The data or an option cannot be used. The message names the cause and the place."""
 
 
+class UnreadableError(InputError):
+    """A file could not be opened or read. Unlike a bad value in it, that may pass."""
+
+
+class DataWarning(UserWarning):
+    """The answer follows the definition, but tells little about these data. The message says why, and what to use."""
+
+
 class BackendError(RuntimeError):
     """A back end that was asked for by name cannot run, or has failed."""
 

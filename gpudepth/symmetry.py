@@ -50,7 +50,9 @@ def symmetry_test(
     """
     problem = Problem.of(data, backend)
     n, d, found = problem.n, problem.d, median(data, backend=backend, seed=seed) if centre is None else None
-    centre = np.atleast_1d(found.point if found else finite_floats("centre", centre))
+    centre = np.atleast_1d(
+        found.point if found else finite_floats("centre", problem.sample.by_columns(centre, "centre"))
+    )
     if centre.shape != (d,):
         raise InputError(f"centre must have shape ({d},), not {centre.shape}")
     own = problem.asking(centre)

@@ -6,13 +6,30 @@ import threading
 import pytest
 
 
+class Faults:
+    """Stands before the server. `choose` takes a request's method and path, and gives an S3 error code or None."""
+
+    choose = None
+
+    def __init__(self, server):
+        self._server = server
+
+    def __call__(self, environment, respond):
+        method, path = environment["REQUEST_METHOD"], environment["PATH_INFO"]
+        if not (code := Faults.choose and Faults.choose(method, path)):
+            return self._server(environment, respond)
+        environment["wsgi.input"].read(int(environment.get("CONTENT_LENGTH") or 0))
+        respond("403 Forbidden" if code == "AccessDenied" else "400 Bad Request", [("Content-Type", "application/xml")])
+        return [f"<Error><Code>{code}</Code><Message>The request failed.</Message></Error>".encode()]
+
+
 @pytest.fixture(scope="session")
 def s3_endpoint():
     from moto.server import DomainDispatcherApplication, create_backend_app
     from werkzeug.serving import make_server
 
     logging.getLogger("werkzeug").setLevel(logging.ERROR)
-    server = make_server("127.0.0.1", 0, DomainDispatcherApplication(create_backend_app), threaded=True)
+    server = make_server("127.0.0.1", 0, Faults(DomainDispatcherApplication(create_backend_app)), threaded=True)
     thread = threading.Thread(target=server.serve_forever, args=[0.02])
     thread.start()
     yield f"http://127.0.0.1:{server.server_port}"

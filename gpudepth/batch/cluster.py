@@ -8,7 +8,7 @@ import warnings
 import zlib
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from functools import cached_property
 from itertools import islice
@@ -24,6 +24,7 @@ from gpudepth.functional.study import Arrays
 
 _BRIEF_SECONDS = 0.5  # for such tiles a worker has a second one waiting; longer ones start from the latest results
 _SECONDS_TO_CONNECT = 20
+_LOGGERS = ("distributed", "distributed.client", "tornado", "tornado.application", "asyncio")
 _SETTINGS = {"distributed.worker.profile.enabled": False, "distributed.admin.tick.limit": "1h"}
 
 
@@ -53,6 +54,8 @@ class Cluster(ExitStack):
         client, distributed = self._target, self._distributed
         self.enter_context(warnings.catch_warnings())
         warnings.filterwarnings("ignore", "Sending large graph")  # a tile may bring its queries' bounds along
+        if not isinstance(client, distributed.Client):
+            self.enter_context(self._log.capturing(*_LOGGERS))
         if isinstance(client, int):
             self.enter_context(from_extra("batch", "dask").config.set(_SETTINGS))
             client = self.enter_context(
@@ -71,12 +74,28 @@ class Cluster(ExitStack):
             except (OSError, ValueError) as error:
                 raise ServiceError(f"no Dask scheduler answers at {self._target}: {error}") from error
         if not isinstance(self._target, int):
-            self.callback(client.run, forget_held, wait=False, on_error="ignore")
+            self.callback(_free_workers, client)
         workers = len(client.scheduler_info(n_workers=-1)["workers"])
         self._log.say("cluster", f"{workers} workers at {client.scheduler.address}", scheduler=client.scheduler.address)
         return client
 
     def run(self, tiles: Iterable[tuple[int, Tile]], machine: Machine) -> Iterator[tuple[int, Arrays]]:
+        with self._failing_as_a_service():
+            yield from self._run(tiles, machine)
+
+    @contextmanager
+    def _failing_as_a_service(self) -> Iterator[None]:
+        """Dask has no common base for its errors, and a client that has lost its scheduler raises all sorts."""
+        try:
+            yield
+        except Exception as error:
+            is_dasks = type(error).__module__.partition(".")[0] in ("distributed", "tornado", "concurrent")
+            is_lost = "client" in vars(self) and self.client.status != "running"
+            if is_dasks or is_lost or isinstance(error, OSError):
+                raise ServiceError(f"the cluster failed: {error}") from error
+            raise
+
+    def _run(self, tiles: Iterable[tuple[int, Tile]], machine: Machine) -> Iterator[tuple[int, Arrays]]:
         client, waiting, numbers = self.client, iter(tiles), dict[Any, int]()
         if isinstance(self._target, int) and machine.threads is None:
             machine = replace(machine, threads=max(1, settings.thread_count() // self._target))
@@ -94,8 +113,6 @@ class Cluster(ExitStack):
                 future = next(finished)
                 ahead = 2 if time.monotonic() - started.pop(numbers[future]) < ahead * _BRIEF_SECONDS else 1
                 yield numbers.pop(future), future.result()
-        except (self._distributed.KilledWorker, self._distributed.client.FutureCancelledError, OSError) as error:
-            raise ServiceError(f"the cluster failed: {error}") from error
         finally:
             for future in numbers:
                 future.release()
@@ -120,3 +137,9 @@ class _Task:
             rank = self._ranks.get(name := str(worker.name), zlib.crc32(name.encode()))
             gpu = 0 if "dask_cuda" in sys.modules else rank % gpus  # dask-cuda puts each worker's own GPU first
         return self._machine.run(self._tile, gpu, worker.state.nthreads)
+
+
+def _free_workers(client: Any) -> None:
+    with suppress(Exception):  # the scheduler may be gone, and its workers with it
+        if client.status == "running":
+            client.run(forget_held, wait=False, on_error="ignore")

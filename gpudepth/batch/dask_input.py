@@ -21,9 +21,8 @@ from gpudepth.batch.sources import forget_held
 from gpudepth.errors import InputError
 from gpudepth.functional.depth import study_depths
 from gpudepth.functional.study import Study
-from gpudepth.inputs.curve_containers import is_xarray
+from gpudepth.inputs.labels import column_names, is_instance, is_xarray, match_columns
 from gpudepth.inputs.sample import Sample
-from gpudepth.inputs.table import is_instance
 from gpudepth.io.arrays import Values
 from gpudepth.io.lazy import Box, LazyArray
 from gpudepth.location.methods import choose_method
@@ -34,12 +33,14 @@ _STUDY_OPTIONS = ("grid", "domain_ndim", "dim", "grid_weights", "mask", "nan_pol
 
 class _DaskArray(LazyArray):
     def __init__(self, array: Any, name: str) -> None:
-        self._array, self.name = array, name
-        self.shape, self.dtype, self.chunks = array.shape, array.dtype, array.chunksize
+        self._array, self.name, self.shape, self.chunks = array, name, array.shape, array.chunksize
+        is_masked = np.ma.isMaskedArray(array._meta)
+        self.dtype = np.promote_types(array.dtype, np.float32) if is_masked else array.dtype
 
     def read(self, box: Box) -> NDArray[Any]:
         """A worker runs the part of the graph that it needs. Persisted chunks are fetched by their client."""
-        return to_host(self._array[box].compute(scheduler=None if _is_persisted(self._array) else "synchronous"))
+        values = self._array[box].compute(scheduler=None if _is_persisted(self._array) else "synchronous")
+        return values.astype(self.dtype).filled(np.nan) if np.ma.is_masked(values) else to_host(values)
 
 
 def _is_persisted(array: Any) -> bool:
@@ -99,9 +100,14 @@ def location_depths(
     backend: str = "auto", progress: bool = False, details: bool = False, **options: Any,
 ) -> DepthDetails | None:  # fmt: skip
     """None if there is no plan for these options."""
+    if is_xarray(data) and is_xarray(points) and points.dims == data.dims[::-1]:
+        points = points.transpose(*data.dims)
+    points = match_columns(points, column_names(data), ("points", "data"))
     sample = Sample.checked(_without_values(data, "data"), _without_values(points, "points"))
     queries = None if sample.points is None else _source(points, sample.points.values, "points")
     n, d = sample.data.values.shape
+    for name, match in (("weights", sample.by_rows), ("directions", sample.by_columns)):
+        options |= {name: match(options[name], name)} if name in options else {}
     rule = (options.pop("kind", KINDS[0]), options.get("location", "median"), options.get("scale", "mad"))
     if rule != (KINDS[0], "median", "mad") or (queries is not None and not len(queries)):
         return None

@@ -1,24 +1,61 @@
 """What tells one version of an input from another."""
 
 import hashlib
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from gpudepth.io.places import file_system, is_url, plain, reading
+from gpudepth.io.hdf5 import linked_files
+from gpudepth.io.places import file_system, is_folder, is_url, plain, reading
 
 _MOST_BYTES_TO_HASH = 2**27
 _MARKS = ("ETag", "etag", "md5Hash", "mtime", "last_modified", "LastModified", "Last-Modified", "updated", "created")
 
 
-def fingerprint(path: str) -> str:
-    """Of the content, if it is small and on a disk. Otherwise of each file's size, and its ETag or its time."""
-    (system, root), digest = file_system(path := plain(path)), hashlib.sha256()
-    with reading(path):
-        is_file = (not is_url(path) and Path(path).is_file()) or path.startswith("http")
-        files: dict[str, Any] = {root: system.info(root)} if is_file else system.find(root, detail=True)
-        is_read = not is_url(path) and sum(info["size"] for info in files.values()) <= _MOST_BYTES_TO_HASH
-        for name, info in sorted(files.items()):
-            digest.update(f"{name.removeprefix(root)}\0{info['size']}\0".encode())
-            mark = next((info[key] for key in _MARKS if info.get(key)), "")
-            digest.update(Path(name).read_bytes() if is_read else str(mark).encode())
-    return digest.hexdigest()
+@dataclass(frozen=True)
+class Fingerprint:
+    """Of the content, if it is small and not in an object store. Otherwise of each file's size, and ETag or time."""
+
+    digest: str
+    linked_digest: str | None
+    """Of the files that the input leads to: the sources of a virtual data set, or what a web server holds for it."""
+    files: dict[str, str]
+    """A digest for each file of either kind, by which a change is named."""
+
+    @classmethod
+    def of(cls, path: str) -> "Fingerprint":
+        system, root = file_system(path := plain(path))
+        is_on_web = path.startswith("http")
+        with reading(path):
+            is_file = is_on_web or (not is_url(path) and Path(path).is_file())
+            infos = {root: system.info(root)} if is_file else system.find(root, detail=True)
+            digest, files = _digests(system, root, infos, may_read=not is_url(path))
+            if is_on_web:
+                linked = system.find(f"{root}/") if is_folder(path) else [root]
+            else:
+                linked = linked_files(path) if is_file else []
+            if not linked:
+                return cls(digest, None, files)
+            linked_digest, more = _digests(system, root, {name: system.info(name) for name in linked}, may_read=True)
+        return cls(digest, linked_digest, files | more)
+
+    def changed_files(self, now: "Fingerprint") -> list[str]:
+        return sorted(name for name in self.files | now.files if self.files.get(name) != now.files.get(name))
+
+    def has_same_values(self, now: "Fingerprint") -> bool:
+        """Whether files were only added, and none is a chunk of Zarr. Nothing that was read has changed then."""
+        return all(name not in self.files and not name[-1].isdecimal() for name in self.changed_files(now))
+
+
+def _digests(system: Any, root: str, infos: dict[str, Any], may_read: bool) -> tuple[str, dict[str, str]]:
+    """The digest of all the files together, and that of each."""
+    is_read = may_read and sum(info["size"] or 0 for info in infos.values()) <= _MOST_BYTES_TO_HASH
+    whole, each = hashlib.sha256(), {}
+    for name, info in sorted(infos.items()):
+        mark = next((info[key] for key in _MARKS if info.get(key)), "")
+        content = f"\0{info['size']}\0".encode() + (system.cat_file(name) if is_read else str(mark).encode())
+        # A file outside the input goes by its last name, so that moving both together changes nothing.
+        own_name = name.removeprefix(root) if name.startswith(root) else name.rpartition("/")[2]
+        whole.update(own_name.encode() + content)
+        each[name] = hashlib.sha256(content).hexdigest()
+    return whole.hexdigest(), each

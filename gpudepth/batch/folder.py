@@ -1,13 +1,12 @@
 """The folder, inside a job's output, in which its finished tiles are kept until it ends."""
 
 import io
+import re
 import secrets
 import tempfile
 import time
 import zipfile
 from collections.abc import Callable
-from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
 
@@ -15,30 +14,13 @@ import numpy as np
 
 from gpudepth.errors import ServiceError
 from gpudepth.functional.study import Arrays
-from gpudepth.io.places import file_system, is_url, reading
+from gpudepth.io.directory import Directory
+from gpudepth.io.places import file_system, is_url
 
 _PAUSES = (0.2, 1.0, None)  # before each new try at a write
 
 
-@dataclass(frozen=True)
-class Folder:
-    path: str
-
-    def inside(self, name: str) -> "Folder":
-        return Folder(f"{self.path}/{name}")
-
-    def names(self) -> list[str]:
-        system, folder = file_system(self.path)
-        with reading(self.path), suppress(FileNotFoundError):
-            return [path.rstrip("/").rpartition("/")[2] for path in system.ls(folder, detail=False)]
-        return []
-
-    def read(self, name: str) -> bytes | None:
-        system, folder = file_system(self.path)
-        with reading(f"{self.path}/{name}"), suppress(FileNotFoundError):
-            return bytes(system.cat_file(f"{folder}/{name}"))
-        return None
-
+class Folder(Directory):
     def write(self, name: str, fill: Callable[[IO[bytes]], object]) -> None:
         """Whole or not at all."""
         for pause in _PAUSES:
@@ -67,13 +49,8 @@ class Folder:
         finally:
             draft.unlink(missing_ok=True)
 
-    def remove(self) -> None:
-        system, folder = file_system(self.path)
-        with reading(self.path, "cannot be removed: "), suppress(FileNotFoundError):
-            system.rm(folder, recursive=True)
-
     def tile_numbers(self, stage: str) -> set[int]:
-        return {int(name[:-4]) for name in self.inside(stage).names() if name.endswith(".npz")}
+        return {int(name[:-4]) for name in self.inside(stage).names() if re.fullmatch(r"\d+\.npz", name)}
 
     def save(self, stage: str, number: int, arrays: Arrays) -> None:
         content = io.BytesIO()

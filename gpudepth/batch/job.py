@@ -11,12 +11,12 @@ from typing import Any
 from gpudepth.arrays import Floats
 from gpudepth.backends import select_backend
 from gpudepth.batch.cluster import Cluster, default_workers
-from gpudepth.batch.fingerprint import fingerprint
+from gpudepth.batch.fingerprint import Fingerprint
 from gpudepth.batch.log import Log
-from gpudepth.batch.output import Output
+from gpudepth.batch.output import FinishedElsewhere, Identity, Output
 from gpudepth.batch.runner import DEFAULT_MEMORY, Machine, OwnProcess, Pool, Runner, ShardDone
 from gpudepth.batch.sources import forget_held
-from gpudepth.errors import ChangedJobError, InputError, Terminated, from_extra
+from gpudepth.errors import ChangedJobError, InputError, ServiceError, Terminated, UnreadableError, from_extra
 from gpudepth.io import Dataset, check_writable
 from gpudepth.io.writing import named_once, result_columns
 
@@ -42,57 +42,111 @@ class Outcome:
     record: dict[str, Any]
 
 
-def run_job(
-    inputs: dict[str, str], name: str, options: dict[str, Any], work: Callable[[Runner], Outcome], placement: Placement,
-    log: Log,
-) -> None:  # fmt: skip
+@dataclass(frozen=True)
+class Plan:
+    """What a job will do, once its input has been opened."""
+
+    method: dict[str, Any]
+    """Whatever decides the tiles' contents, beyond the input and the options. Its "revision" must rise with every
+    change to the code that alters those contents, as tiles are kept from one version to the next."""
+    work: Callable[[Runner], Outcome]
+
+
+@dataclass(frozen=True)
+class Job:
+    inputs: dict[str, str]
+    """Each input's role and path."""
+    output: str
+    options: dict[str, Any]
+    defaults: dict[str, Any]
+    plan: Callable[[], Plan]
+
+
+def run_job(job: Job, placement: Placement, log: Log) -> None:
     started = time.monotonic()
     from_extra("batch", "zarr")
-    if "-" in (name, *inputs.values()):
+    if "-" in (job.output, *job.inputs.values()):
         raise InputError("a batch job must be able to read and write again, so it takes no standard input or output")
-    check_writable(name, inputs.values(), is_folder=True)
+    check_writable(job.output, job.inputs.values(), is_folder=True)
     if placement.scheduler is None:
         select_backend(placement.backend)
-    output = Output(name, _fingerprints(inputs), options)
-    if output.is_finished(placement.overwrite):
-        log.say("finished", f"{name} is finished already")
+    fingerprints = {path: Fingerprint.of(path) for path in job.inputs.values()}
+    output = Output(job.output, _identity(job, fingerprints), placement.overwrite)
+    if output.is_finished():
+        log.say("finished", f"{job.output} is finished already")
         return
-    with ExitStack() as stack:
-        stack.enter_context(_ending_on_sigterm())
-        stack.callback(forget_held)
-        pool: Pool = OwnProcess()
-        if placement.shard is None:
-            pool = stack.enter_context(
-                Cluster(placement.scheduler or placement.workers or default_workers(placement.backend), log)
+    try:
+        with _ending_on_sigterm(), ExitStack() as stack:
+            plan = job.plan()
+            runner = _begin(plan, output, placement, log, stack)
+            outcome = _work(plan, runner, output, fingerprints)
+            if outcome is None:
+                log.say("finished", "this shard is done; once all are, run the command without --shard to merge them")
+                return
+            output.finish(_columns(outcome), {**outcome.record, "backends": sorted(runner.backends)})
+    except FinishedElsewhere:
+        log.say("finished", f"{job.output} was finished by another copy of this job")
+        return
+    summary = f"method: {outcome.record['method']}; back ends: {', '.join(sorted(runner.backends))}"
+    log.say("finished", f"{job.output} is finished; {summary}", seconds=round(time.monotonic() - started, 3))
+
+
+def _identity(job: Job, fingerprints: dict[str, Fingerprint]) -> Identity:
+    by_role = {role: fingerprints[path] for role, path in job.inputs.items()}
+    digests = {role: fingerprint.digest for role, fingerprint in by_role.items()}
+    linked = {role: fingerprint.linked_digest for role, fingerprint in by_role.items() if fingerprint.linked_digest}
+    return Identity(digests, linked, job.options, job.defaults)
+
+
+def _begin(plan: Plan, output: Output, placement: Placement, log: Log, stack: ExitStack) -> Runner:
+    stack.callback(forget_held)
+    pool: Pool = OwnProcess()
+    if placement.shard is None:
+        target = placement.scheduler or placement.workers or default_workers(placement.backend)
+        pool = stack.enter_context(Cluster(target, log))
+    memory = output.begin(plan.method, placement.memory, DEFAULT_MEMORY, lambda note: log.say("note", note))
+    machine = Machine(placement.backend, placement.memory or memory, placement.threads)
+    return Runner(pool, machine, memory, log.tile, output.tiles, placement.shard or (0, 1), output.check_claim)
+
+
+def _work(plan: Plan, runner: Runner, output: Output, fingerprints: dict[str, Fingerprint]) -> Outcome | None:
+    """None if this was a shard, whose tiles are now kept."""
+    try:
+        outcome = plan.work(runner)
+    except ShardDone:
+        outcome = None
+    except ChangedJobError:
+        raise
+    except (InputError, ServiceError) as error:
+        output.check_claim()  # another job may have removed the files that this one was using
+        if isinstance(error, InputError):
+            _check_unchanged(fingerprints, runner)
+            if output.tiles.path in str(error):
+                raise ServiceError(f"{error}; run the command again") from error
+            if not isinstance(error, UnreadableError):
+                output.abandon()
+        raise
+    output.check_claim()
+    _check_unchanged(fingerprints, runner)
+    return outcome
+
+
+def _check_unchanged(fingerprints: dict[str, Fingerprint], runner: Runner) -> None:
+    """The tiles stay, as the input may be put back. Only those that this run made from changed values are removed."""
+    for path, before in fingerprints.items():
+        if (now := Fingerprint.of(path)) != before:
+            if not before.has_same_values(now):
+                runner.discard_new_tiles()
+            raise ChangedJobError(
+                f"the input changed while it was being read: {before.changed_files(now)[0]}; "
+                "undo that to go on, or give --overwrite to start again"
             )
-        folder, memory = output.begin(placement.memory, DEFAULT_MEMORY)
-        machine = Machine(placement.backend, placement.memory or memory, placement.threads)
-        runner, outcome = Runner(pool, machine, memory, log.tile, folder, placement.shard or (0, 1)), None
-        try:
-            outcome = work(runner)
-        except ShardDone:
-            pass
-        except InputError:
-            output.abandon(folder)
-            raise
-        if _fingerprints(inputs) != output.inputs:
-            folder.remove()
-            raise ChangedJobError("the input changed while it was being read; give --overwrite to start again")
-        if outcome is None:
-            log.say("finished", "this shard is done; once all are, run the command without --shard to merge them")
-            return
-        columns = result_columns(outcome.rows, {"depth": outcome.depths})
-        columns = [(label + "_label" * (label == "directions"), values) for label, values in columns]
-        columns += [] if outcome.directions is None else [("directions", outcome.directions)]
-        output.finish(named_once(columns), {**outcome.record, "backends": sorted(runner.backends)})
-        summary = (
-            f"{name} is finished; method: {outcome.record['method']}; back ends: {', '.join(sorted(runner.backends))}"
-        )
-        log.say("finished", summary, seconds=round(time.monotonic() - started, 3))
 
 
-def _fingerprints(inputs: dict[str, str]) -> dict[str, str]:
-    return {name: fingerprint(path) for name, path in inputs.items()}
+def _columns(outcome: Outcome) -> dict[str, Any]:
+    columns = result_columns(outcome.rows, {"depth": outcome.depths})
+    columns = [(label + "_label" * (label == "directions"), values) for label, values in columns]
+    return named_once(columns + ([] if outcome.directions is None else [("directions", outcome.directions)]))
 
 
 @contextmanager

@@ -1,9 +1,14 @@
 """What a job says on standard error: a bar on a terminal, and otherwise a JSON object a line."""
 
 import json
+import logging
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import UTC, datetime
 from typing import Any
+
+_ALWAYS_SHOWN = ("note", "warning", "error")
 
 
 class Log:
@@ -12,14 +17,27 @@ class Log:
         self._bar: Any = None
 
     def say(self, event: str, message: str, **facts: Any) -> None:
-        if self._is_quiet and event not in ("note", "error"):
+        if self._is_quiet and event not in _ALWAYS_SHOWN:
             return
         if self.is_for_people:
             self.close()
-            print(message if event not in ("note", "error") else f"gpudepth: {event}: {message}", file=sys.stderr)
+            print(message if event not in _ALWAYS_SHOWN else f"gpudepth: {event}: {message}", file=sys.stderr)
         else:
             time = datetime.now(UTC).isoformat(timespec="milliseconds")
             print(json.dumps({"time": time, "event": event, "message": message, **facts}), file=sys.stderr, flush=True)
+
+    @contextmanager
+    def capturing(self, *libraries: str) -> Iterator[None]:
+        """What these libraries log becomes events, so that no line of another form is mixed in."""
+        loggers, handler = [logging.getLogger(name) for name in libraries], _Forwarder(self)
+        before = [(logger.handlers, logger.propagate) for logger in loggers]
+        for logger in loggers:
+            logger.handlers, logger.propagate = [handler], False
+        try:
+            yield
+        finally:
+            for logger, (handlers, propagate) in zip(loggers, before, strict=True):
+                logger.handlers, logger.propagate = handlers, propagate
 
     def tile(self, stage: str, done: int, total: int, was_kept: bool) -> None:
         if not self.is_for_people:
@@ -36,3 +54,12 @@ class Log:
         if self._bar is not None:
             self._bar.close()
         self._bar = None
+
+
+class _Forwarder(logging.Handler):
+    def __init__(self, log: Log) -> None:
+        super().__init__(logging.WARNING)
+        self._log = log
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self._log.say("cluster", record.getMessage())

@@ -1,8 +1,14 @@
-"""A batch job's output: a folder of tiles while it runs, and a Zarr group once it has finished."""
+"""A batch job's output: a folder of tiles while it runs, and a Zarr group once it has finished.
+
+The file `unfinished/job.json` says which job the output belongs to. A running job reads it again before it keeps a tile
+or publishes a file, and stops if another job has taken its place.
+"""
 
 import hashlib
 import json
+import re
 import zlib
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,96 +16,185 @@ from typing import Any
 
 import numpy as np
 
-from gpudepth import __version__
 from gpudepth.batch.folder import Folder
 from gpudepth.errors import ChangedJobError, InputError, ServiceError, from_extra
-from gpudepth.io.places import absolute, file_system
+from gpudepth.io.manifest import Manifest, parsed
+from gpudepth.io.places import absolute
 from gpudepth.io.zarr_group import FORMAT_VERSION, read_record, remove_group, write_group
 
 _UNFINISHED = "unfinished"
-_JOB = "job.json"
+_JOB = f"{_UNFINISHED}/job.json"
+_DRAFT = r"\.[0-9a-f]{16}"
+# A tile, a piece of the input, a copy of a table, or a draft of one of these or of job.json.
+_WORKING_FILE = re.compile(
+    rf"{_UNFINISHED}/({_DRAFT}|[0-9a-f]{{16}}/"
+    rf"(([\w-]+-pieces/)?[\w-]+/(\d+\.npz|{_DRAFT})|(data|points|curves|others)\.npy|{_DRAFT}))"
+)
+_CHEAP_FILE = re.compile(r".*/(survey-\w+/[^/]+|directions/[^/]+|[^/]+\.npy|job\.json)")
+_ADVICE = "name another output, or give --overwrite to start again"
+
+
+class FinishedElsewhere(Exception):
+    """Another copy of this job has published the result."""
 
 
 @dataclass(frozen=True)
-class Output:
-    name: str
+class Identity:
+    """What makes two runs the same job. Where they run, and the version that runs them, do not."""
+
     inputs: dict[str, str]
-    """Each one's fingerprint."""
+    """Each input's fingerprint."""
+    linked_inputs: dict[str, str]
+    """The fingerprint of the files that an input's own fingerprint does not cover, where there are any."""
     options: dict[str, Any]
+    defaults: dict[str, Any]
+    """A job that was started before an option existed has that option's default."""
 
-    @property
-    def _work(self) -> Folder:
-        return Folder(absolute(self.name)).inside(_UNFINISHED)
+    def record(self) -> dict[str, Any]:
+        linked = {"linked_inputs": self.linked_inputs} if self.linked_inputs else {}
+        return {"format_version": FORMAT_VERSION, "inputs": self.inputs, "options": self.options, **linked}
 
-    def _job(self) -> dict[str, Any] | None:
-        with suppress(ValueError):
-            return dict(json.loads(self._work.read(_JOB) or ""))
+    def difference(self, earlier: dict[str, Any]) -> str | None:
+        """How the job of that record differs from this one, if it does."""
+        if earlier.get("format_version") != FORMAT_VERSION:
+            return f"has the format version {earlier.get('format_version')}"
+        linked = earlier.get("linked_inputs", self.linked_inputs)
+        if (earlier.get("inputs"), linked) != (self.inputs, self.linked_inputs):
+            return "was made from another input, or the input has changed"
+        before, now = json.loads(json.dumps([self.defaults | earlier["options"], self.options]))
+        for name in now | before:
+            if before.get(name) != now.get(name) and (name in now or before[name]):
+                return f"was made with another option: {name} was {before.get(name)}, not {now.get(name)}"
         return None
 
-    def is_finished(self, overwrite: bool) -> bool:
-        """Refuses an output that is another job's, or clears it if asked to. What is not ours is never touched."""
-        system, path = file_system(absolute(self.name))
-        names, record = (
-            [] if system.isfile(path) else Folder(absolute(self.name)).names(),
-            read_record(absolute(self.name)),
-        )
-        if system.isfile(path) or (names and record is None and _UNFINISHED not in names):
-            raise InputError(f"{self.name}: this exists and is no result of gpudepth, so it is left alone")
-        if overwrite:
-            remove_group(absolute(self.name))
-            return False
-        if earlier := record or self._job():
-            self._check_is_same(earlier)
-        if record is None or not self._is_whole(record):
-            return False
-        self._work.remove()
-        return True
 
-    def _check_is_same(self, earlier: dict[str, Any]) -> None:
-        advice = "name another output, or give --overwrite to start again"
-        if earlier.get("format_version") != FORMAT_VERSION:
-            raise ChangedJobError(f"{self.name} has the format version {earlier.get('format_version')}; {advice}")
-        if earlier.get("inputs") != self.inputs:
-            raise ChangedJobError(f"{self.name} was made from another input, or the input has changed; {advice}")
-        for name, value in json.loads(json.dumps(self.options)).items():
-            if (before := earlier["options"].get(name)) != value:
-                raise ChangedJobError(
-                    f"{self.name} was made with another option: {name} was {before}, not {value}; {advice}"
-                )
+class Output:
+    def __init__(self, name: str, identity: Identity, overwrite: bool) -> None:
+        self.name, self._identity, self._overwrite = name, identity, overwrite
+        self._directory = Folder(absolute(name))
+        self._job: dict[str, Any] = {}
+        """What this run wrote to job.json, or found there. It is empty until the run has begun."""
 
-    def _is_whole(self, record: dict[str, Any]) -> bool:
-        with suppress(Exception):  # whatever Zarr raises for a damaged array
-            depths = from_extra("files", "zarr").open_array(absolute(self.name), path="depth", mode="r")[:]
-            return bool(zlib.crc32(depths) == record["depth_crc32"])
+    def is_finished(self) -> bool:
+        """Refuses an output that holds another job, or anything that is not ours."""
+        job, record = self._read_job(), read_record(self._directory)
+        if not self._overwrite and record and not self._identity.difference(record) and self._is_whole(record):
+            self._remove_working_files(keep_job=bool(job and self._identity.difference(job)))
+            return True
+        is_resumed = job and not self._overwrite and not self._identity.difference(job)
+        if not is_resumed:
+            own = set(self._working_files())
+            Manifest.read(self._directory).check_nothing_in_the_way(self.name, own.__contains__)
+        if not self._overwrite:
+            for earlier in (record, None if job.get("failed") else job):
+                if earlier and (difference := self._identity.difference(earlier)):
+                    raise ChangedJobError(f"{self.name} {difference}; {_ADVICE}")
         return False
 
-    def begin(self, memory: int | None, default: int) -> tuple[Folder, int]:
-        """The folder of tiles, and the memory that they are cut for: as before, unless there is now less."""
-        before = (self._job() or {}).get("memory")
-        memory = min(before, memory or before) if before else memory or default
-        job = {"format_version": FORMAT_VERSION, "inputs": self.inputs, "options": self.options, "memory": memory}
-        text = json.dumps(job, indent=1).encode()
-        if memory != before:
-            self._work.write(_JOB, lambda file: file.write(text))
-        # Tiles of other jobs, cuts or releases cannot meet these, even if two are started at once.
-        return self._work.inside(hashlib.sha256(text + __version__.encode()).hexdigest()[:16]), memory
+    def begin(self, method: dict[str, Any], memory: int | None, default: int, note: Callable[[str], None]) -> int:
+        """Claims the output, and gives the memory that the tiles are cut for: as before, unless there is now less.
 
-    def abandon(self, tiles: Folder) -> None:
-        """After bad input. Unless that would lose work, nothing stays to refuse the mended input."""
-        is_alone = len(self._work.names()) <= 1 + bool(tiles.names())
-        if is_alone and all(name.startswith("survey") or name.endswith(".npy") for name in tiles.names()):
-            self._work.remove()
-            with suppress(OSError):
-                Path(self.name).rmdir()
+        `method` says how the tiles are computed. Those that were computed in another way are not used.
+        """
+        if self.is_finished():  # reading the input may have taken long
+            raise FinishedElsewhere
+        found = self._read_job()
+        earlier = {} if self._overwrite or self._identity.difference(found) else found
+        before = earlier.get("memory")
+        memory = min(before, memory or before) if before else memory or default
+        is_same_method = all(method.get(key) == value for key, value in earlier.get("method", {}).items())
+        self._job = {**self._identity.record(), "memory": memory, "method": method}
+        self._job["tiles"] = earlier["tiles"] if memory == before and is_same_method else _digest(self._job)
+        if self._job != found:
+            self._write_job(self._job)
+        if self._overwrite:
+            remove_group(self._directory)
+        if self._overwrite or (found and not earlier):
+            self._remove_working_files(keep_job=True)
+        elif not is_same_method:
+            note("this version computes the job's tiles by another method, so those that were kept are made again")
+        return memory
+
+    @property
+    def tiles(self) -> Folder:
+        return self._directory.inside(f"{_UNFINISHED}/{self._job['tiles']}")
+
+    def check_claim(self) -> None:
+        """Raises unless the output still belongs to this job, and still needs it."""
+        if not self._job:
+            return
+        job = self._read_job()
+        owner = job or read_record(self._directory)
+        if not owner:
+            raise ServiceError(f"{self.name} was removed while this job ran; run the command again")
+        if self._identity.difference(owner):
+            if job.get("tiles") != self._job["tiles"]:
+                self._directory.remove(file for file in self._working_files() if f"/{self._job['tiles']}/" in file)
+            raise ChangedJobError(f"another job has taken over {self.name}, so this one stops and publishes nothing")
+        if not job:
+            self._remove_working_files()
+            raise FinishedElsewhere
+
+    def abandon(self) -> None:
+        """After bad input, on which this job can never finish. The mended input or options may then take its place."""
+        if not self._job:
+            return
+        if not all(map(_CHEAP_FILE.fullmatch, self._working_files())):
+            self._write_job({**self._job, "failed": True})
+            return
+        self._remove_working_files()
+        with suppress(OSError):
+            Path(self.name).rmdir()
 
     def finish(self, columns: dict[str, Any], record: dict[str, Any]) -> None:
         checksum = zlib.crc32(np.ascontiguousarray(np.ma.filled(columns["depth"], np.nan)).data)
+        record = {**self._identity.record(), "depth_crc32": checksum, **record}
         try:
-            write_group(
-                absolute(self.name),
-                columns,
-                {"inputs": self.inputs, "options": self.options, "depth_crc32": checksum, **record},
-            )
+            write_group(self._directory, columns, record, before_each_file=self.check_claim)
+        except ChangedJobError:
+            raise
         except (InputError, OSError) as error:
+            self.check_claim()
             raise ServiceError(str(error)) from error
-        self._work.remove()
+        self.check_claim()
+        self._remove_working_files()
+
+    def _read_job(self) -> dict[str, Any]:
+        content = self._directory.read(_JOB) or b""
+        job = parsed(content)
+        if not {"format_version", "inputs", "options"} <= job.keys():
+            return {}
+        if "tiles" not in job:  # 0.1.0 derived the name of the tiles' folder, and did not record their method
+            job |= {"tiles": hashlib.sha256(content + b"0.1.0").hexdigest()[:16], "method": {"revision": 1}}
+        return job
+
+    def _write_job(self, job: dict[str, Any]) -> None:
+        content = json.dumps(job, indent=1).encode()
+        self._directory.inside(_UNFINISHED).write("job.json", lambda file: file.write(content))
+
+    def _working_files(self) -> list[str]:
+        """Ours, in `unfinished/`, with job.json last. Beside our tiles it is ours even if it is damaged."""
+        files = self._directory.files([_UNFINISHED])
+        own = [file for file in files if _WORKING_FILE.fullmatch(file)]
+        return own + [_JOB] * (_JOB in files and bool(own or self._read_job()))
+
+    def _remove_working_files(self, *, keep_job: bool = False) -> None:
+        self._directory.remove(file for file in self._working_files() if not (keep_job and file == _JOB))
+
+    def _is_whole(self, record: dict[str, Any]) -> bool:
+        manifest = Manifest.read(self._directory)
+        if not manifest.is_whole():
+            return False
+        if all(manifest.checksums.values()):
+            return True
+        try:  # with no checksums of the files, every array is read
+            group = from_extra("files", "zarr").open_group(self._directory.path, mode="r")
+            arrays = {name: array[:] for name, array in group.arrays()}
+            return bool(zlib.crc32(arrays["depth"]) == record["depth_crc32"])
+        except Exception:  # whatever Zarr raises for a damaged array
+            return False
+
+
+def _digest(job: dict[str, Any]) -> str:
+    """Tiles of other jobs, cuts or methods cannot meet these, even if two jobs are started at once."""
+    return hashlib.sha256(json.dumps(job, sort_keys=True).encode()).hexdigest()[:16]

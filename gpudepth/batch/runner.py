@@ -67,7 +67,10 @@ class Runner:
     listener: Listener
     folder: Folder | None = None
     shard: tuple[int, int] = (0, 1)
+    check_claim: Callable[[], None] = lambda: None
+    """Raises if the folder is no longer this job's to write to."""
     backends: set[str] = field(default_factory=set)
+    _new_tiles: list[str] = field(default_factory=list)
 
     def every(self, stage: str, tiles: Sequence[Tile]) -> Iterator[tuple[int, Arrays]]:
         """A shard starts at its own part of the list, and so finds most of the rest done by the others."""
@@ -98,13 +101,16 @@ class Runner:
             else:
                 missing.append(number)
 
+        made_elsewhere = set[int]()
+
         def with_news(number: int) -> Tile:
             found = folder.load(stage, number) if folder and self.shard[1] > 1 else None
+            made_elsewhere.update([number] if found else [])
             return (lambda engine: found) if found else tiles[number]
 
         for number, found in self.pool.run(((k, with_news(k)) for k in missing), self.machine) if missing else ():
-            if folder:
-                folder.save(stage, number, found)
+            if number not in made_elsewhere:
+                self._keep(stage, number, found)
             yield number, found, False
 
     def once(self, stage: str, make: Callable[[], Arrays]) -> Arrays:
@@ -112,9 +118,21 @@ class Runner:
         if self.folder and (found := self.folder.load(stage, 0)):
             return found
         found = make()
-        if self.folder:
-            self.folder.save(stage, 0, found)
+        self._keep(stage, 0, found)
         return found
+
+    def _keep(self, stage: str, number: int, arrays: Arrays) -> None:
+        if self.folder:
+            self.check_claim()
+            self.folder.save(stage, number, arrays)
+            self._new_tiles.append(f"{stage}/{number}.npz")
+
+    def discard_new_tiles(self) -> None:
+        """Removes those that this run made, and the pieces of the input, as any of those may be this run's."""
+        if self.folder:
+            cut = [name for name in self.folder.names() if name.endswith("-pieces") or name.startswith("cutting-")]
+            pieces = [file for file in self.folder.files(cut) if file.endswith(".npz")]
+            self.folder.remove([*self._new_tiles, *pieces])
 
 
 class Tiles(Sequence[Tile]):

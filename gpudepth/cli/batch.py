@@ -1,5 +1,7 @@
 """`gpudepth batch depth` and `gpudepth batch curves`."""
 
+import warnings
+from collections.abc import Callable
 from dataclasses import asdict, replace
 from functools import partial
 from typing import Any
@@ -8,15 +10,15 @@ import click
 import numpy as np
 
 from gpudepth.batch.curves import TiledStudy, stand_in
-from gpudepth.batch.job import Outcome, Placement, run_job
+from gpudepth.batch.job import Job, Outcome, Placement, Plan, run_job
 from gpudepth.batch.log import Log
 from gpudepth.batch.points import Request, point_depths, row_bytes
 from gpudepth.batch.runner import Runner
 from gpudepth.cli.curves import curve_contents, curve_options, read_curves
 from gpudepth.cli.depth import point_options, read_points
 from gpudepth.cli.options import Command, backend_option, quiet_option, reads_a_table, search_options
-from gpudepth.cli.status import FAILURES, explained
-from gpudepth.errors import InputError
+from gpudepth.cli.status import FAILURES, about_file, explained
+from gpudepth.errors import InputError, ServiceError
 from gpudepth.functional.depth import study_depths
 from gpudepth.functional.study import Study
 from gpudepth.io import Dataset, ReadOptions, read_dataset
@@ -69,7 +71,7 @@ def batch() -> None:
     """Jobs that are larger than memory, run on a cluster, and go on where they were stopped."""
 
 
-def _run(plan: Any, files: dict[str, str | None], reading: ReadOptions, given: dict[str, Any]) -> None:
+def _run(plan: Callable[..., Plan], files: dict[str, str | None], reading: ReadOptions, given: dict[str, Any]) -> None:
     """`plan` takes the options that are left once those of the placement are taken out."""
     log, output = Log(given.pop("quiet")), given.pop("output")
     placement = Placement(**{name: given.pop(name) for name in Placement.__dataclass_fields__})
@@ -80,19 +82,21 @@ def _run(plan: Any, files: dict[str, str | None], reading: ReadOptions, given: d
     read_options = {
         name: value for name, value in asdict(reading).items() if value not in (None, (), False) or name == "header"
     }
+    command = click.get_current_context().command
+    defaults = command.make_context(command.name, ["FILE", "OUT"]).params
+    job = Job(
+        inputs={name: path for name, path in files.items() if path is not None},
+        output=output,
+        options={"command": command.name, **given, "reading": read_options},
+        defaults={name: value for name, value in defaults.items() if name in given},
+        plan=partial(plan, *files.values(), replace(reading, is_lazy=True), log, **given),
+    )
     try:
-        inputs = {name: path for name, path in files.items() if path is not None}
-        work = partial(plan, *files.values(), replace(reading, is_lazy=True), log, **given)
-        run_job(
-            inputs,
-            output,
-            {"command": plan.__name__.strip("_"), **given, "reading": read_options},
-            work,
-            placement,
-            log,
-        )
-    except (KeyboardInterrupt, *FAILURES) as error:
-        message, status = explained(error)
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *where, **more: log.say("warning", str(message))
+            run_job(job, placement, log)
+    except (KeyboardInterrupt, OSError, *FAILURES) as error:
+        message, status = explained(ServiceError(error) if isinstance(error, OSError) else error)
         log.say("error", message, status=status)
         raise click.exceptions.Exit(status) from error
 
@@ -113,16 +117,8 @@ def depth(file: str, reading: ReadOptions, points: str | None, kind: str, **give
 
 
 def _depth(
-    file: str,
-    points: str | None,
-    reading: ReadOptions,
-    log: Log,
-    runner: Runner,
-    *,
-    depth: str,
-    method: str,
-    **options: Any,
-) -> Outcome:
+    file: str, points: str | None, reading: ReadOptions, log: Log, *, depth: str, method: str, **options: Any
+) -> Plan:
     data = read_dataset(file, reading)
     tables = {"data": data} | ({} if points is None else {"points": read_points(points, data, reading)})
     for table in tables.values():
@@ -133,17 +129,19 @@ def _depth(
     request = Request(
         depth, "random" if (method, chosen) == ("auto", "refined") else chosen, own_options(depth, **options)
     )
-    if not request.is_by_direction(len(data.columns)) and len(data.values) * row_bytes(data.values) > runner.memory:
-        log.say("note", f"{request.method} {depth} depth holds all the rows in each worker, which is over --memory")
 
     def refusal(name: str, row: int, column: int, value: float) -> InputError:
         return bad_value(tables[name].name, row, tables[name].columns[column], value, reading)
 
-    queries = tables.get("points")
-    found = point_depths(data.values, None if queries is None else queries.values, request, runner, refusal)
-    return Outcome(
-        queries or data, found["depth"], found.get("directions"), {"method": request.method, "columns": data.columns}
-    )
+    def work(runner: Runner) -> Outcome:
+        if not request.is_by_direction(len(data.columns)) and len(data.values) * row_bytes(data.values) > runner.memory:
+            log.say("note", f"{request.method} {depth} depth holds all the rows in each worker, which is over --memory")
+        queries = tables.get("points")
+        found = point_depths(data.values, None if queries is None else queries.values, request, runner, refusal)
+        record = {"method": request.method, "columns": data.columns}
+        return Outcome(queries or data, found["depth"], found.get("directions"), record)
+
+    return Plan({"name": request.method, "revision": max(table.revision for table in tables.values())}, work)
 
 
 @batch.command()
@@ -157,24 +155,34 @@ def curves(file: str, reading: ReadOptions, **given: Any) -> None:
 
 
 def _curves(
-    file: str, reading: ReadOptions, log: Log, runner: Runner, *, curve: str | None, time: str | None,
-    value: list[str] | None, domain_ndim: int | None, omit_missing: bool, **options: Any,
-) -> Outcome:  # fmt: skip
+    file: str,
+    reading: ReadOptions,
+    log: Log,
+    *,
+    curve: str | None,
+    time: str | None,
+    value: list[str] | None,
+    domain_ndim: int | None,
+    omit_missing: bool,
+    **options: Any,
+) -> Plan:
     source = read_curves(file, reading, curve, time, value, omit_missing)
-    rows, domain_ndim = source.rows, domain_ndim or source.rows.domain_ndim
-    _describe(rows, curve_contents(source, domain_ndim), log)
-    if options["depth"] == "band" and rows.values.nbytes > runner.memory:
-        log.say("note", "band depth holds all the curves in each worker, which is over --memory")
-    try:
-        policy = "omit" if omit_missing else "raise"
-        study = Study.of(
-            stand_in(rows.values), grid=source.grid, domain_ndim=domain_ndim, nan_policy=policy, backend="numpy"
-        )
-        found = study_depths(TiledStudy.over(study, [rows.values], runner), details=True, **options)
-    except InputError as error:
-        message = str(error).removeprefix(f"{rows.name}: ").replace("nan_policy='omit'", "--omit-missing")
-        raise InputError(f"{rows.name}: {message}") from error
-    shape = (options["directions"] or DEFAULT_DIRECTIONS, study.d)
-    searches = found.method != "exact" and options["depth"] in ("halfspace", "projection")
-    draws = np.random.default_rng(options["seed"]).standard_normal(shape) if searches else None
-    return Outcome(rows, found.depth, draws, {"method": found.method, "domain_ndim": domain_ndim})
+    rows, grid_axes = source.rows, domain_ndim or source.rows.domain_ndim
+    _describe(rows, curve_contents(source, grid_axes), log)
+
+    def work(runner: Runner) -> Outcome:
+        if options["depth"] == "band" and rows.values.nbytes > runner.memory:
+            log.say("note", "band depth holds all the curves in each worker, which is over --memory")
+        with about_file(rows.name):
+            policy = "omit" if omit_missing else "raise"
+            study = Study.of(
+                stand_in(rows.values), grid=source.grid, domain_ndim=grid_axes, nan_policy=policy, backend="numpy"
+            )
+            found = study_depths(TiledStudy.over(study, [rows.values], runner), details=True, **options)
+        shape = (options["directions"] or DEFAULT_DIRECTIONS, study.d)
+        searches = found.method != "exact" and options["depth"] in ("halfspace", "projection")
+        draws = np.random.default_rng(options["seed"]).standard_normal(shape) if searches else None
+        return Outcome(rows, found.depth, draws, {"method": found.method, "domain_ndim": grid_axes})
+
+    # Revision 2 leaves out the grid points at which only one curve was observed.
+    return Plan({"revision": max(rows.revision, 2 if omit_missing else 1)}, work)

@@ -74,7 +74,7 @@ def curves(
     FILE is a wide table, with a curve a row and perhaps the grid as its header; a long table, with --id, --time and
     --value; or an array.
     """
-    check_table_output(output, [file])
+    check_table_output(output, [file], "; --plot draws a picture")
     draw = picture_writer(plot, file) if plot else None
     found = read_curves(file, reading, curve, time, value, omit_missing)
     rows, domain_ndim = found.rows, domain_ndim or found.rows.domain_ndim

@@ -11,7 +11,6 @@ from gpudepth.cli.options import backend_option, describe, names_list, output_op
 from gpudepth.cli.pictures import picture_writer
 from gpudepth.errors import InputError
 from gpudepth.io import ReadOptions, check_table_output, read_dataset
-from gpudepth.io.dataset import find_columns
 from gpudepth.io.writing import write_columns
 from gpudepth.regression.fit import Fit
 
@@ -30,7 +29,7 @@ def _methods(context: click.Context, parameter: click.Parameter, texts: tuple[st
 
 
 @click.command()
-@click.option("--y", "response", metavar="COLUMN", required=True, help="The response.")
+@click.option("--y", "y_column", metavar="COLUMN", required=True, help="The response.")
 @click.option("--x", "regressors", metavar="A,B", multiple=True, help="[default: every other numeric column]")
 @click.option(
     "--method",
@@ -47,19 +46,18 @@ def _methods(context: click.Context, parameter: click.Parameter, texts: tuple[st
 @quiet_option
 @reads_a_table
 def fit(
-    file: str, reading: ReadOptions, response: str, regressors: tuple[str, ...], methods: list[str],
+    file: str, reading: ReadOptions, y_column: str, regressors: tuple[str, ...], methods: list[str],
     plot: str | None, output: str | None, backend: str, quiet: bool,
 ) -> None:  # fmt: skip
     """Write robust fits as CSV, one a row: the intercept, a slope for each regressor, and the regression depth."""
-    check_table_output(output, [file])
+    check_table_output(output, [file], "; --plot draws a picture")
     draw = picture_writer(plot, file) if plot else None
     chosen = [name for text in regressors for name in names_list(None, None, text) or ()]
-    data = read_dataset(file, replace(reading, columns=[*chosen, response]) if chosen else reading)
-    [last] = [len(chosen)] if chosen else find_columns([response], data.columns, data.name)
+    columns = [*chosen, y_column] if chosen else reading.columns
+    data = read_dataset(file, replace(reading, columns=columns, response=y_column))
     if len(data.columns) < 2:
-        raise InputError(f"{data.name}: there is no numeric column beside {response!r}")
-    others = [k for k in range(len(data.columns)) if k != last]
-    x, y, names = data.values[:, others], data.values[:, last], [data.columns[k] for k in others]
+        raise InputError(f"{data.name}: there is no numeric column beside {y_column!r}")
+    x, y, names = data.values[:, :-1], data.values[:, -1], data.columns[:-1]
     describe(data, quiet)
     try:
         fits = [_METHODS[method](x, y, backend=backend) for method in methods]
@@ -67,7 +65,7 @@ def fit(
     except InputError as error:
         raise InputError(f"{data.name}: {error}" + "; choose with --x" * ("one regressor" in str(error))) from error
     if draw:
-        draw(fits, "fits", names=(names[0], data.columns[last]))
+        draw(fits, "fits", names=(names[0], data.columns[-1]))
     coefficients = zip(["intercept", *names], np.transpose([fit.coefficients for fit in fits]), strict=True)
     objectives = np.ma.masked_invalid(np.array([fit.objective for fit in fits], float))
     exact = np.array([fit.exact for fit in fits])

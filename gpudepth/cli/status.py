@@ -1,5 +1,8 @@
 """What each failure is told as, and the exit status that goes with it."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 from gpudepth.errors import (
     BackendError,
     ChangedJobError,
@@ -18,3 +21,15 @@ def explained(error: BaseException) -> tuple[str, int]:
         return ("terminated", 143) if isinstance(error, Terminated) else ("interrupted", 130)
     status = 3 if isinstance(error, ChangedJobError) else 4 if isinstance(error, ServiceError) else 1
     return " ".join(str(error).splitlines()) or "out of memory", status
+
+
+@contextmanager
+def about_file(name: str) -> Iterator[None]:
+    """Puts a file's name before an error about its values, and the command's flag in place of Python's option."""
+    try:
+        yield
+    except ChangedJobError:
+        raise
+    except InputError as error:
+        message = str(error).removeprefix(f"{name}: ").replace("nan_policy='omit'", "--omit-missing")
+        raise type(error)(f"{name}: {message}") from error

@@ -1,46 +1,53 @@
 """Hands results back in the kind of container that the queries came in."""
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
+from functools import partial
 from typing import Any, TypeAlias
 
 from gpudepth.arrays import Array, load_cupy, to_device, to_host
-from gpudepth.inputs.table import Table, is_instance
+from gpudepth.inputs.labels import is_pandas_frame, is_pandas_series, is_xarray
+from gpudepth.inputs.table import Table
 
 Wrap: TypeAlias = Callable[[Array, str], Any]
 """Takes one value, or one row of d values, a query, and a name for them."""
 
 
 def wrapper_for(original: Any, table: Table) -> Wrap:
-    """The way to wrap results that belong to the rows of `original`, which was read as `table`."""
-    if is_instance(original, "pandas", "DataFrame") or is_instance(original, "pandas", "Series"):
-        return lambda array, name: _as_pandas(to_host(array), name, original)
-    if is_instance(original, "xarray", "DataArray") and original.ndim:
-        return lambda array, name: _as_xarray(to_device(array, table.device), name, original)
-    if table.device is None:
-        return lambda array, name: to_host(array)
-    return device_wrapper(original, table.device)
+    """The way to wrap results that belong to the rows of `original`, which was read as `table`. It pickles."""
+    if is_pandas_frame(original) or is_pandas_series(original):
+        return partial(_as_pandas, original.index, getattr(original, "columns", None))
+    if is_xarray(original) and original.ndim:
+        return partial(_as_xarray, original.dims, dict(original.coords), table.device)
+    return as_numpy if table.device is None else device_wrapper(original, table.device)
 
 
 def device_wrapper(original: Any, device: int) -> Wrap:
-    return lambda array, name: _as_device_array(to_device(array, device), original)
+    return partial(_as_device_array, original, device)
 
 
-def _as_pandas(array: Array, name: str, original: Any) -> Any:
-    pandas = sys.modules["pandas"]
+def as_numpy(array: Array, name: str) -> Any:
+    return to_host(array)
+
+
+def _as_pandas(index: Any, columns: Any, array: Array, name: str) -> Any:
+    pandas, array = sys.modules["pandas"], to_host(array)
     if array.ndim == 1:
-        return pandas.Series(array, index=original.index, name=name)
-    return pandas.DataFrame(array, index=original.index, columns=getattr(original, "columns", None))
+        return pandas.Series(array, index=index, name=name)
+    return pandas.DataFrame(array, index=index, columns=columns)
 
 
-def _as_xarray(array: Array, name: str, original: Any) -> Any:
-    dims = (*original.dims, "component")[: array.ndim]
-    coords = {key: value for key, value in original.coords.items() if set(value.dims) <= set(dims)}
-    return sys.modules["xarray"].DataArray(array, dims=dims, coords=coords, name=name)
+def _as_xarray(
+    dims: tuple[Hashable, ...], coords: dict[Hashable, Any], device: int | None, array: Array, name: str
+) -> Any:
+    dims = (*dims, "component")[: array.ndim]
+    coords = {key: value for key, value in coords.items() if set(value.dims) <= set(dims)}
+    return sys.modules["xarray"].DataArray(to_device(array, device), dims=dims, coords=coords, name=name)
 
 
-def _as_device_array(array: Array, original: Any) -> Any:
+def _as_device_array(original: Any, device: int, array: Array, name: str) -> Any:
     """An array of the caller's own library if that can take one through DLPack, and CuPy's if not."""
+    array = to_device(array, device)
     if isinstance(original, load_cupy().ndarray):
         return array
     if hasattr(original, "__array_namespace__"):

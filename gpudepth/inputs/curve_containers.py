@@ -1,6 +1,7 @@
 """Takes curves out of the containers that they come in, and labels the results alike."""
 
 import math
+import re
 import sys
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -11,15 +12,24 @@ import numpy as np
 from gpudepth.arrays import Array, Floats, device_of, to_device
 from gpudepth.errors import InputError
 from gpudepth.inputs.containers import device_wrapper
+from gpudepth.inputs.conversion import as_array
 from gpudepth.inputs.curves import Curves
+from gpudepth.inputs.labels import (
+    Labels,
+    column_names,
+    is_pandas_frame,
+    is_xarray,
+    match_columns,
+    match_rows,
+    row_labels,
+)
 from gpudepth.inputs.limits import check_size
 from gpudepth.inputs.options import whole_number
-from gpudepth.inputs.sample import aligned
-from gpudepth.inputs.table import as_array, as_table, is_instance
 
 
-def is_xarray(value: object) -> bool:
-    return is_instance(value, "xarray", "DataArray")
+def names_channels(dim: Hashable) -> bool:
+    """Whether a last dimension of this name holds the channels of curves, and is no axis of their grid."""
+    return bool(re.fullmatch(r"(channel|component|variable|feature|band|coord(inate)?)s?|xyz?|d", str(dim).lower()))
 
 
 def _is_fdata(value: object) -> bool:
@@ -50,7 +60,7 @@ class Container:
             domain_ndim = array.ndim - 2
             array = array[..., 0] if array.shape[-1] == 1 else array
         elif domain_ndim is None:
-            domain_ndim = 1 if dim is None else max(1, array.ndim - 1)
+            domain_ndim = 1 if dim is None else max(1, array.ndim - 1 - names_channels(value.dims[-1]))
         extra = array.ndim - 1 - whole_number("domain_ndim", domain_ndim, 1)
         if extra not in (0, 1):
             grid = {1: "T", 2: "U, V"}.get(domain_ndim, f"{domain_ndim} axes of the grid")
@@ -72,8 +82,8 @@ class Container:
             self.check_coordinates(others, "others")
             if set(dims := self.original.dims[1:]) <= set(others.dims):
                 others = others.transpose(..., *dims)
-        elif is_instance(self.original, "pandas", "DataFrame"):
-            others = aligned(others, tuple(self.original.columns), ("others", "curves"))
+        else:
+            others = match_columns(others, column_names(self.original), ("others", "curves"))
         array, shape = _array_of(others, "others"), self.shape
         if _is_fdata(others):
             array = array[..., 0] if array.shape[-1] == 1 and not self.has_channels else array
@@ -105,10 +115,12 @@ class Container:
         return tuple(self.original.grid_points) if _is_fdata(self.original) else None
 
     @property
-    def member_names(self) -> Any:
-        if is_xarray(self.original):
-            return self.original.indexes.get(self.original.dims[0])
-        return self.original.index if is_instance(self.original, "pandas", "DataFrame") else None
+    def member_names(self) -> Labels | None:
+        return row_labels(self.original)
+
+    def along_grid(self, value: Any, name: str) -> Any:
+        """An argument with a value for each grid point, in the order of the curves' labelled columns."""
+        return match_rows(value, column_names(self.original), (name, "the grid of curves"))
 
     @property
     def value_name(self) -> str:
@@ -117,7 +129,7 @@ class Container:
     def per_member(self, array: Array, name: str) -> Any:
         """Labels (m,) values, or (m, T) values at each grid point."""
         array = array if array.ndim == 1 else array.reshape(len(self.curves), *self.curves.domain)
-        if is_instance(self.original, "pandas", "DataFrame"):
+        if is_pandas_frame(self.original):
             pandas, frame = sys.modules["pandas"], self.original
             if array.ndim == 1:
                 return pandas.Series(array, frame.index, name=name)
@@ -128,7 +140,7 @@ class Container:
         """Labels one curve (T, d), a lower and an upper one (2, T, d), or a flag for each grid point (T,)."""
         array = array.reshape(self.curves.domain if array.ndim == 1 else array.shape[:-2] + self.shape)
         is_pair = array.ndim > len(self.shape)
-        if is_instance(self.original, "pandas", "DataFrame") and not is_pair:
+        if is_pandas_frame(self.original) and not is_pair:
             return sys.modules["pandas"].Series(array, self.original.columns, name=name)
         return self._labelled(array, name, slice(1, 1 + array.ndim - is_pair), ["lower", "upper"] if is_pair else None)
 
@@ -144,15 +156,4 @@ class Container:
 
 
 def _array_of(value: Any, name: str) -> Array:
-    if _is_fdata(value):
-        value = value.data_matrix
-    if is_instance(value, "pandas", "DataFrame"):
-        is_plain = value.dtypes.nunique() == 1 and isinstance(value.dtypes.iloc[0], np.dtype)
-        return (
-            as_array(value.to_numpy(), name)
-            if is_plain and value.dtypes.iloc[0].kind in "biuf"
-            else as_table(value, name).values
-        )
-    if is_instance(value, "numpy.ma", "MaskedArray") and value.dtype.kind in "biuf" and np.ma.is_masked(value):
-        return value
-    return as_array(value, name)
+    return as_array(value.data_matrix if _is_fdata(value) else value, name, keep_mask=True)

@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 
 from gpudepth.arrays import Array, Floats, Integers, device_of, to_host
 from gpudepth.errors import InputError
-from gpudepth.inputs.table import decimal_digits, exceeds_float64
+from gpudepth.inputs.conversion import exceeds_float64
+from gpudepth.inputs.table import decimal_digits
 
 _CELLS_A_CHECK = 2**22
 

@@ -9,9 +9,11 @@ from numpy.typing import NDArray
 
 from gpudepth.arrays import Floats, to_host
 from gpudepth.errors import InputError
-from gpudepth.inputs.curve_containers import Container, is_xarray
+from gpudepth.inputs.conversion import as_array, exceeds_float64
+from gpudepth.inputs.curve_containers import Container
+from gpudepth.inputs.dates import as_times
+from gpudepth.inputs.labels import column_names, is_data_frame, is_pandas_frame, is_xarray
 from gpudepth.inputs.options import finite_floats
-from gpudepth.inputs.table import as_array, is_instance
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,8 @@ def checked_axes(grid: Any, container: Container) -> list[NDArray[Any]] | None:
     if grid is None:
         return None
     is_several = isinstance(grid, list | tuple) and all(isinstance(axis, str) or np.ndim(axis) for axis in grid)
+    if is_several and all(isinstance(axis, str) for axis in grid):
+        is_several = as_times(grid, "grid") is None  # the names of coordinates, or else dates
     given = list(grid) if is_several or (len(domain) > 1 and np.ndim(grid) == 2) else [grid]
     if len(given) != len(domain):
         raise InputError(f"grid must hold the points of {len(domain)} axes, one array each, not of {len(given)}")
@@ -41,10 +45,10 @@ def _checked_axis(name: str, axis: Any, length: int, container: Container) -> ND
         if not is_xarray(container.original) or axis not in container.original.coords:
             raise InputError(f"{name} is {axis!r}, but curves has no coordinate of that name")
         axis = container.original[axis]
-    if (kind := getattr(getattr(axis, "dtype", None), "kind", "")) in ("M", "m"):
-        points = np.asarray(axis, f"{kind}8[ns]" if is_instance(axis, "pandas", "Index") else None)
-    else:
-        points = finite_floats(name, axis)
+    axis = container.along_grid(axis, name)
+    if (points := as_times(axis, name)) is None:
+        points = to_host(as_array(axis, name))
+        points = points if points.dtype.kind in "iu" and exceeds_float64(points) else finite_floats(name, points)
     if points.shape != (length,):
         raise InputError(f"{name} must have one value for each of the {length} grid points, not shape {points.shape}")
     is_onward = points[1:] > points[:-1] if points[-1] > points[0] else points[1:] < points[:-1]
@@ -78,7 +82,11 @@ def point_weights(axes: list[NDArray[Any]] | None, given: Any, mask: Any, contai
 def _trapezoids(points: NDArray[Any]) -> Floats:
     if len(points) == 1:
         return np.ones(1)
-    gaps = np.abs(np.diff(points / 2) if points.dtype.kind == "f" else np.diff(points).astype(np.float64))
+    if points.dtype.kind == "f":
+        gaps = np.abs(np.diff(points / 2))
+    else:  # a gap may be too long for a signed integer, but not for an unsigned one
+        whole = points.astype(np.int64).view(np.uint64)
+        gaps = (np.diff(whole) if points[-1] > points[0] else whole[:-1] - whole[1:]).astype(np.float64)
     gaps /= gaps.max()
     if gaps.min() > 1 - 1e-9:  # even but for rounding, which would split curves of equal depth
         gaps[:] = 1
@@ -94,7 +102,7 @@ def _over_domain(name: str, value: Any, container: Container) -> NDArray[Any]:
             raise InputError(f"{name} has the dimension {strangers[0]!r}, which is not among the grid's {dims}")
         container.check_coordinates(value, name)
         value = value.expand_dims([dim for dim in dims if dim not in value.dims]).transpose(*dims)
-    array = to_host(as_array(value, name))
+    array = to_host(as_array(container.along_grid(value, name), name))
     if array.ndim != len(domain) or any(own not in (1, full) for own, full in zip(array.shape, domain, strict=True)):
         raise InputError(f"{name} must have the grid's shape {domain}, or 1 in place of a length, not {array.shape}")
     return array
@@ -107,7 +115,9 @@ def picture_axes(axes: list[NDArray[Any]] | None, container: Container) -> list[
         name, points = "", np.arange(length)
         if is_xarray(original):
             name, points = str(original.dims[1 + k]), original[original.dims[1 + k]].values
-        elif is_instance(original, "pandas", "DataFrame"):
+        elif is_pandas_frame(original):
             name, points = str(original.columns.name or ""), original.columns.to_numpy()
+        elif is_data_frame(original) and (names := column_names(original)):
+            points = np.array(names)
         found.append(Axis(name, points if axes is None else axes[k]))
     return found

@@ -9,7 +9,7 @@ import numpy as np
 
 from gpudepth.arrays import Floats, to_host
 from gpudepth.errors import InputError
-from gpudepth.inputs.table import as_array
+from gpudepth.inputs.conversion import as_array
 
 
 def one_of(name: str, value: object, allowed: Sequence[str]) -> str:

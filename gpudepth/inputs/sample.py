@@ -1,6 +1,6 @@
 """The data and the queries of one call."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,8 +8,10 @@ import numpy as np
 
 from gpudepth.arrays import Floats, Integers
 from gpudepth.errors import InputError
-from gpudepth.inputs.containers import Wrap, wrapper_for
-from gpudepth.inputs.table import Table, as_array, as_table, is_instance
+from gpudepth.inputs.containers import Wrap, as_numpy, wrapper_for
+from gpudepth.inputs.conversion import as_array
+from gpudepth.inputs.labels import Labels, is_data_frame, is_xarray, match_columns, match_rows, row_labels
+from gpudepth.inputs.table import Table, as_table
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,9 @@ class Sample:
     data: Table
     points: Table | None
     """None if the data are the queries."""
-    like_input: Wrap
+    like_input: Wrap = as_numpy
+    row_labels: Labels | None = None
+    """Those of the data."""
 
     @classmethod
     def checked(cls, data: Any, points: Any = None) -> "Sample":
@@ -37,23 +41,33 @@ class Sample:
         table = as_table(data, "data")
         if len(table) == 0:
             raise InputError("data is empty: it has no rows")
-        sample = cls(table, None, wrapper_for(data, table))
+        sample = cls(table, None, wrapper_for(data, table), row_labels(data))
+        if is_xarray(data) and is_xarray(points) and points.dims == data.dims[::-1]:
+            points = points.transpose(*data.dims)
         return sample if points is None else sample.with_points(points)
 
-    def with_points(self, points: Any) -> "Sample":
+    def with_points(self, points: Any, name: str = "points") -> "Sample":
         table = self.data
-        points = aligned(points, table.columns, ("points", "data"))
-        array = points if is_instance(points, "pandas", "DataFrame") else as_array(points, "points")
-        if array.ndim == 0 or (array.ndim == 1 and table.width > 1):
+        points = self.by_columns(points, name)
+        is_frame = is_data_frame(points)
+        array = points if is_frame else as_array(points, name)
+        if not is_frame and (array.ndim == 0 or (array.ndim == 1 and table.width > 1)):
             array = array.reshape(1, array.size) if array.size else array.reshape(0, table.width)
             points = array if isinstance(array, np.ndarray) else points  # its labels are not those of rows
-        queries = as_table(array, "points")
+        queries = as_table(array, name)
         if queries.width != table.width:
-            raise InputError(f"points has {queries.width} coordinates a point, but data has {table.width} columns")
+            raise InputError(f"{name} has {queries.width} coordinates a point, but data has {table.width} columns")
         follows_data = isinstance(points, list | tuple) and table.device is not None
-        return Sample(
-            table, queries, wrapper_for(table.values, table) if follows_data else wrapper_for(points, queries)
-        )
+        like_input = wrapper_for(table.values, table) if follows_data else wrapper_for(points, queries)
+        return replace(self, points=queries, like_input=like_input)
+
+    def by_columns(self, value: Any, name: str) -> Any:
+        """An argument with a value for each column, in the order of the data's columns."""
+        return match_columns(value, self.data.columns, (name, "data"))
+
+    def by_rows(self, value: Any, name: str) -> Any:
+        """An argument with a value for each row, in the order of the data's rows."""
+        return match_rows(value, self.row_labels, (name, "data"))
 
     @property
     def device(self) -> int | None:
@@ -107,25 +121,3 @@ def _surveyed(table: Table, found: Survey) -> Table:
         raise InputError(f"{table.name} has {'NaN' if np.isnan(value) else 'infinity'} at {table.place(row, column)}")
     unusual = found.unusual or table.residuals is not None
     return replace(table, digits=table.digits * (found.places >= 0), unusual=unusual)
-
-
-def aligned(points: Any, columns: tuple[Hashable, ...] | None, names: tuple[str, str]) -> Any:
-    """Takes the data's columns from labelled points by name."""
-    if columns is None:
-        return points
-    if is_instance(points, "pandas", "DataFrame"):
-        labels = tuple(points.columns)
-    elif is_instance(points, "pandas", "Series") and len(columns) > 1:
-        labels = tuple(points.index)
-    else:
-        return points
-    if labels == columns:
-        return points
-    missing = [label for label in columns if label not in labels]
-    if not missing:
-        return points[list(columns)]
-    if all(isinstance(label, str) for label in labels + columns):
-        raise InputError(
-            f"{names[0]} lacks the column {missing[0]!r} of {names[1]}; pass an array to match by position"
-        )
-    return points

@@ -55,7 +55,7 @@ class Stack:
             masks.append(np.isnan(tile).any(axis=2).T if sample.omit else np.zeros(tile.shape[1::-1], bool))
             tile = _filled(tile, masks[-1]) if masks[-1].any() else tile
             tables.append(as_table(tile.reshape(len(tile), tile.shape[1] * tile.shape[2]), curves.name))
-        numbers = Sample(tables[0], tables[1] if len(tables) > 1 else None, lambda array, name: array).read(survey)
+        numbers = Sample(tables[0], tables[1] if len(tables) > 1 else None).read(survey)
         return cls(numbers, masks[0], masks[-1])
 
     def __len__(self) -> int:

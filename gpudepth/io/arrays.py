@@ -10,17 +10,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpudepth.errors import InputError
+from gpudepth.inputs.curve_containers import names_channels
 from gpudepth.inputs.limits import check_size
 from gpudepth.io.dataset import Dataset, ReadOptions, complete_rows, listing
-from gpudepth.io.lazy import Columns, LazyArray, Stacked, Transposed, common_type, row_spans, widened
+from gpudepth.io.lazy import Columns, LazyArray, Stacked, Transposed, row_spans, stacked_type, widened
 
 _CELLS_A_CHECK = 2**22
 _MEMBERS = re.compile(
     r"(ens(emble)?_?)?(members?(_id)?)?|reali[sz]ations?|number|runs?|samples?|curves?", re.IGNORECASE
 )
-_CHANNELS = re.compile(
-    r"(channel|component|variable|feature|band|coord(inate)?)s?|xyz?|d|(phony_)?dim_\d+", re.IGNORECASE
-)
+_UNNAMED = re.compile(r"(phony_)?dim_\d+")
 
 Values = LazyArray | NDArray[Any]
 
@@ -71,10 +70,12 @@ def array_dataset(variables: Sequence[Variable], file: str, options: ReadOptions
                 [names[k] for k in used],
             )
     values, kept = checked_values(values, file, names, options, notes)
-    has_channels = len(variables) > 1 or not first.dims or bool(_CHANNELS.fullmatch(first.dims[-1]))
-    is_all_grid = len(variables) == 1 and (options.dim is not None or not has_channels)
-    domain_ndim = values.ndim - 1 if is_all_grid else values.ndim - 2 if first.dims else 1
-    return Dataset(file, values, names, is_named, kept, labels, notes, asked, max(1, domain_ndim))
+    has_channels = len(variables) > 1 or not first.dims or names_channels(first.dims[-1])
+    has_channels = has_channels or bool(_UNNAMED.fullmatch(first.dims[-1]))
+    domain_ndim = values.ndim - 1 - has_channels if first.dims else 1
+    # Revision 1 took channels for grid if the dimension was given, and rounded long integers beside other columns.
+    is_revised = (options.dim and has_channels and len(variables) == 1 and not is_table) or values.dtype.itemsize > 8
+    return Dataset(file, values, names, is_named, kept, labels, notes, asked, max(1, domain_ndim), 1 + is_revised)
 
 
 def _rows_first(variable: Variable, file: str, options: ReadOptions, notes: list[str]) -> Variable:
@@ -106,7 +107,7 @@ def _joined(variables: Sequence[Variable], file: str) -> Variable:
     if lazy := [part for part in parts if isinstance(part, LazyArray)]:
         values: Values = Stacked(lazy)
     else:
-        dtype = common_type([part.dtype for part in parts])
+        dtype = stacked_type(parts)
         values = np.stack([widened(part[:], dtype) for part in parts], -1) if parts[1:] else parts[0][:][..., None]
     if not first.name:
         return replace(first, values=values)

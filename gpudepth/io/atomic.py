@@ -1,6 +1,7 @@
 """Output that is either whole or absent."""
 
 import os
+import re
 import secrets
 import shutil
 import tempfile
@@ -45,7 +46,7 @@ def atomic_path(output: str) -> Iterator[Path]:
         yield target
         return
     target = target.resolve()
-    draft = target.with_name(f".{target.stem[:40]}.{secrets.token_hex(4)}{target.suffix}")
+    draft = target.with_name(f".{target.stem[:40]}.{secrets.token_hex(4)}{target.suffix}")  # see `draft_target`
     try:
         yield draft
         if target.exists():
@@ -57,3 +58,8 @@ def atomic_path(output: str) -> Iterator[Path]:
         raise InputError(f"{output}: cannot be written: {error.strerror or error}") from error
     finally:
         draft.unlink(missing_ok=True)
+
+
+def draft_target(path: str) -> str:
+    """The file of which `path` is a draft that a killed process left. Any other path is given back."""
+    return re.sub(r"(^|/)\.([^/]+)\.[0-9a-f]{8}(\.\w+)?$", r"\1\2\3", path)

@@ -1,156 +1,166 @@
-"""Zarr, NetCDF and HDF5. A variable whose dimensions have names is opened by xarray, which unpacks and masks it."""
+"""Zarr, NetCDF and HDF5. Every array is read as it is stored, and then goes through the one decoder."""
 
 import math
 import re
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpudepth.errors import InputError, from_extra
-from gpudepth.inputs.limits import check_size
+from gpudepth.inputs.conversion import exceeds_float64
+from gpudepth.inputs.limits import check_expansion, check_size
 from gpudepth.io.arrays import Variable, array_dataset, choose_variables
 from gpudepth.io.dataset import Dataset, ReadOptions
-from gpudepth.io.lazy import Box, LazyArray
-from gpudepth.io.places import absolute, file_system, is_url, open_file
+from gpudepth.io.decoding import Decoding, decoded_labels
+from gpudepth.io.hdf5 import open_hdf5
+from gpudepth.io.lazy import Box, LazyArray, row_spans
+from gpudepth.io.places import absolute, is_url, open_file
+from gpudepth.io.store import Store, StoredArray
+from gpudepth.io.zarr_store import ZarrStore
+
+Format = Literal["zarr", "hdf5", "classic netcdf"]
 
 _LEAST_SHARE_STORED = 0.01
 _MOST_BYTES_UNCHECKED = 2**26
 _MOST_LABELS = 2**24
-_OPEN_OPTIONS: dict[str, dict[str, Any]] = {"zarr": {"consolidated": False}, "h5netcdf": {"phony_dims": "sort"}}
+_CELLS_A_SCAN = 2**22
 
 
-@dataclass(frozen=True)
-class _Entry:
-    """An array as its own library shows it."""
+class _ClassicStore:
+    def __init__(self, dataset: Any) -> None:
+        self._variables = dataset.variables
 
-    array: Any
-    dims: tuple[str, ...]
-    chunks: tuple[int, ...] | None
+    def names(self) -> list[str]:
+        return list(self._variables)
+
+    def array(self, name: str) -> StoredArray | None:
+        variable = self._variables.get(name)
+        return None if variable is None else StoredArray(variable, variable.dims, variable.attrs, is_netcdf=True)
 
 
 @contextmanager
-def _entries(kind: str, path: str) -> Iterator[dict[str, _Entry]]:
+def _open(kind: Format, path: str) -> Iterator[Store]:
     if kind == "zarr":
-        zarr = from_extra("files", "zarr")
-        with warnings.catch_warnings(action="ignore"):  # of files in the store that are not Zarr's
-            root = zarr.open(path, mode="r")
-            nodes = {"": root} if isinstance(root, zarr.Array) else dict(root.members(max_depth=None))
-        yield {name: _zarr_entry(node, name) for name, node in sorted(nodes.items()) if isinstance(node, zarr.Array)}
-    elif kind == "h5netcdf":
-        h5py, names = from_extra("files", "h5py"), list[str]()
-        with open_file(path) as file, h5py.File(file, "r") as root:
-            root.visit(names.append)
-            yield {name: _hdf5_entry(root[name]) for name in names if isinstance(root[name], h5py.Dataset)}
+        yield ZarrStore(path)
+    elif kind == "hdf5":
+        with open_hdf5(path) as store:
+            yield store
     else:
-        with _dataset(kind, path, "") as root:
-            yield {name: _Entry(array, array.dims, None) for name, array in root.variables.items()}
+        source = open_file(path) if is_url(path) else path
+        options = {"engine": "scipy", "cache": False, "decode_cf": False, "create_default_indexes": False}
+        with from_extra("files", "xarray").open_dataset(source, **options) as dataset:
+            yield _ClassicStore(dataset)
 
 
-def _zarr_entry(array: Any, name: str) -> _Entry:
-    dims = getattr(array.metadata, "dimension_names", None) or array.attrs.get("_ARRAY_DIMENSIONS") or ()
-    return _Entry(array, tuple(dims) if name and all(dims) else (), array.chunks)
+class _Decoded(LazyArray):
+    def __init__(self, kind: Format, path: str, name: str, key: str, array: StoredArray) -> None:
+        self._kind, self._path, self.name, self._key = kind, absolute(path), name, key
+        self.shape, self.chunks = tuple(array.raw.shape), tuple(array.chunks or [1] * len(array.raw.shape))
+        self.dtype = stored_type = np.dtype(array.raw.dtype).newbyteorder("=")
+        self.decoding = Decoding({}, (), (None, None))
+        if stored_type.kind not in "iuf":
+            return
+        self.decoding = Decoding.of(stored_type, array.attributes, array.own_fill, array.is_netcdf)
+        self.dtype = self.decoding.decoded(np.zeros(1, stored_type)).dtype.newbyteorder("=")
+        if stored_type.kind != "f" and stored_type.itemsize == 8 and self.dtype.kind == "f" and self.shape:
+            self.dtype = self.dtype if self.decoding.is_packed else self._type_for_long_integers(array.raw)
 
-
-def _hdf5_entry(array: Any) -> _Entry:
-    scales = [array] if array.is_scale else [axis[0] for axis in array.dims if len(axis)]
-    dims = tuple(scale.name.rpartition("/")[2] for scale in scales)
-    return _Entry(array, dims if len(dims) == array.ndim else (), array.chunks)
-
-
-def _dataset(kind: str, path: str, group: str) -> Any:
-    options = _OPEN_OPTIONS.get(kind, {})
-    source = open_file(path) if is_url(path) and kind != "zarr" else path
-    return from_extra("files", "xarray").open_dataset(
-        source, engine=kind, cache=False, decode_times=False, decode_timedelta=False, create_default_indexes=False,
-        **options, **({"group": group} if group else {}),
-    )  # fmt: skip
-
-
-class _Stored(LazyArray):
-    def __init__(self, kind: str, path: str, name: str, key: str, entry: _Entry) -> None:
-        self._kind, self._path, self.name, self._key, self._is_named = kind, absolute(path), name, key, bool(entry.dims)
-        self.shape, self.chunks = tuple(entry.array.shape), tuple(entry.chunks or [1] * entry.array.ndim)
-        with self._opened() as array:
-            self.dtype = np.dtype(array.dtype).newbyteorder("=")
-
-    @contextmanager
-    def _opened(self) -> Iterator[Any]:
-        group, _, leaf = self._key.rpartition("/")
-        if self._kind == "zarr":
-            yield self.handle
-        elif self._is_named:
-            with _dataset(self._kind, self._path, group) as dataset:
-                yield dataset[leaf]
-        else:
-            with open_file(self._path) as file, from_extra("files", "h5py").File(file, "r") as root:
-                yield root[self._key]
+    def _type_for_long_integers(self, raw: Any) -> np.dtype[Any]:
+        """A type that holds NaN, and every value too. Only a pass over the values can tell."""
+        blocks = (np.asarray(raw[span]) for span in row_spans(self, _CELLS_A_SCAN))
+        is_long = any(exceeds_float64(block[~np.isnan(self.decoding.decoded(block))]) for block in blocks)
+        return np.dtype(np.longdouble if is_long else np.float64)
 
     @cached_property
     def handle(self) -> Any:
         """A Zarr array holds no file open, so it is kept."""
-        group, _, leaf = self._key.rpartition("/")
-        if self._is_named:
-            return _dataset("zarr", self._path, group)[leaf]
-        return from_extra("files", "zarr").open_array(self._path, path=self._key, mode="r")
+        return self._raw(ZarrStore(self._path))
+
+    def _raw(self, store: Store) -> Any:
+        if (array := store.array(self._key)) is None:
+            raise FileNotFoundError
+        return array.raw
 
     def read(self, box: Box) -> NDArray[Any]:
-        with self._opened() as array:
-            return np.asarray((array.variable if self._is_named else array)[box])
-
-    def coordinates(self, dims: tuple[str, ...]) -> dict[str, NDArray[Any]]:
-        with self._opened() as array:
-            present = [dim for dim in dims if dim in array.coords and array.sizes[dim] <= _MOST_LABELS]
-            return {dim: _with_dates(array.coords[dim]) for dim in present}
-
-
-def _with_dates(coordinate: Any) -> NDArray[Any]:
-    try:
-        return np.asarray(from_extra("files", "xarray").coders.CFDatetimeCoder(False).decode(coordinate.variable))
-    except (ValueError, OverflowError, ImportError):  # a model's own calendar
-        return np.asarray(coordinate)
+        if self._kind == "zarr":
+            stored = np.asarray(self.handle[box])
+        else:
+            with _open(self._kind, self._path) as store:
+                stored = np.array(self._raw(store)[box], copy=self._kind != "hdf5" or None)
+        values = self.decoding.decoded(stored)
+        is_long = self.dtype.itemsize > values.dtype.itemsize
+        return np.where(np.isnan(values), np.nan, stored.astype(self.dtype)) if is_long else values
 
 
-def read_chunked(kind: str, path: str, name: str, options: ReadOptions) -> Dataset:
-    """`kind` is xarray's name for the format: "zarr", "h5netcdf" or "scipy"."""
-    with _entries(kind, path) as entries:
-        shapes = {key: tuple(entry.array.shape) if _is_data(key, entry) else () for key, entry in entries.items()}
-        variables = []
+def read_chunked(kind: Format, path: str, name: str, options: ReadOptions) -> Dataset:
+    with _open(kind, path) as store:
+        keys = [*store.names(), *(options.variables or ())]  # a link is followed only if it is named
+        arrays = {key: array for key in keys if (array := store.array(key))}
+        shapes = {key: tuple(array.raw.shape) if _is_data(key, array, arrays) else () for key, array in arrays.items()}
+        variables, revision = [], 1
         for key in choose_variables(shapes, name, options):
-            entry = entries[key]
-            check_size(entry.array.shape[:1] or [1], name)
-            _check_is_stored(kind, entry, f"{path}/{key}", f"{name}: {key or 'the array'}")
-            stored = _Stored(kind, path, name, key, entry)
-            variables.append(Variable(key, stored, entry.dims, stored.coordinates(entry.dims) if entry.dims else {}))
-    return array_dataset(variables, name, options)
+            array = arrays[key]
+            check_size(array.raw.shape[:1] or [1], name)
+            _check_is_stored(array, f"{name}: {key}", options)
+            values = _Decoded(kind, path, name, key, array)
+            _check_sources(array, values.decoding, f"{name}: {key}")
+            variables.append(Variable(key, values, array.dims, _coordinates(store, key, array, name)))
+            is_named_directly = kind == "zarr" and absolute(path).endswith(f"/{key}")
+            revision = max(revision, _revision(array, values.decoding, is_named_directly))
+    dataset = array_dataset(variables, name, options)
+    return replace(dataset, revision=max(revision, dataset.revision))
 
 
-def _is_data(key: str, entry: _Entry) -> bool:
-    is_coordinate = entry.dims == (key.rpartition("/")[2],) or re.search(r"_(bnds|bounds)$", key)
-    return np.dtype(entry.array.dtype).kind in "biuf" and not is_coordinate
+def _revision(array: StoredArray, decoding: Decoding, is_named_directly: bool) -> int:
+    """Revision 1 decoded only what xarray does, and only for an array with named dimensions inside a group."""
+    is_implied_fill = "_FillValue" not in decoding.attributes and (array.is_netcdf or len(decoding.fills) > 1)
+    is_implied_fill |= bool(decoding.fills) and np.dtype(array.raw.dtype).kind != "f"
+    was_raw = bool(array.dims or decoding.attributes) and (is_named_directly or not array.dims)
+    return 2 if is_implied_fill or was_raw or decoding.has_valid_range or array.lost_sources else 1
 
 
-def _check_is_stored(kind: str, entry: _Entry, path: str, name: str) -> None:
+def _is_data(key: str, array: StoredArray, arrays: dict[str, StoredArray]) -> bool:
+    is_coordinate = array.dims == (key.rpartition("/")[2],) or re.search(r"_(bnds|bounds)$", key)
+    return np.dtype(array.raw.dtype).kind in "biuf" and (len(arrays) == 1 or not is_coordinate)
+
+
+def _coordinates(store: Store, key: str, array: StoredArray, name: str) -> dict[str, NDArray[Any]]:
+    """The labels along each dimension: the array of its name in the same group, or in the nearest one above."""
+    groups, found = key.split("/")[:-1], {}
+    for dim, length in zip(array.dims, array.raw.shape, strict=False):
+        candidates = (store.array("/".join([*groups[:depth], dim])) for depth in range(len(groups), -1, -1))
+        coordinate = next(filter(None, candidates), None)
+        if coordinate is None or length > _MOST_LABELS or math.prod(coordinate.raw.shape) > 16 * _MOST_LABELS:
+            continue
+        labels = decoded_labels(np.array(coordinate.raw[...]), coordinate.attributes)
+        # Along an unlimited dimension of NetCDF, a variable may have been written less far than its coordinate.
+        if labels.ndim == 1 and (len(labels) == length or (array.is_netcdf and len(labels) > length)):
+            found[dim] = labels[:length]
+        elif labels.ndim == 1 and not array.is_netcdf:
+            raise InputError(f"{name}: {key!r} has {length:,} values along {dim!r}, which has {len(labels):,} labels")
+    return found
+
+
+def _check_is_stored(array: StoredArray, name: str, options: ReadOptions) -> None:
     """A chunk that was never written reads as a fill value, so a tiny file can claim any size."""
-    array = entry.array
-    if kind == "scipy" or math.prod(array.shape) * np.dtype(array.dtype).itemsize <= _MOST_BYTES_UNCHECKED:
+    size = math.prod(array.raw.shape) * np.dtype(array.raw.dtype).itemsize
+    if array.extent is None or size <= _MOST_BYTES_UNCHECKED:
         return
-    if entry.chunks is None:
-        share = array.is_virtual or bool(array.external) or array.id.get_storage_size() / array.nbytes
-    else:
-        unit = getattr(array, "shards", None) or entry.chunks
-        claimed = math.prod(-(-length // step) for length, step in zip(array.shape, unit, strict=True))
-        share = (_stored_chunks(path) if kind == "zarr" else array.id.get_num_chunks()) / claimed
+    share, stored_bytes = array.extent()
     if share < _LEAST_SHARE_STORED:
-        raise InputError(f"{name} claims the shape {tuple(array.shape)}, but holds less than 1% of it")
+        raise InputError(f"{name} claims the shape {tuple(array.raw.shape)}, but holds less than 1% of it")
+    if not options.is_lazy:
+        check_expansion(size, stored_bytes, name, "use gpudepth batch")
 
 
-def _stored_chunks(path: str) -> int:
-    """From a listing. Zarr's own count goes through every chunk that is claimed."""
-    system, folder = file_system(path)
-    return sum(file[-1].isdecimal() for file in system.find(folder))
+def _check_sources(array: StoredArray, decoding: Decoding, name: str) -> None:
+    """What a virtual data set lacks reads as its fill value, which must not pass for data."""
+    if array.lost_sources and (lost := array.lost_sources()):
+        fill = np.full(1, array.own_fill or 0, array.raw.dtype)
+        if not np.isnan(decoding.decoded(fill)).any():
+            raise InputError(f"{name} is a virtual data set, and its source {lost[0]} is not found on a local disk")

@@ -26,6 +26,8 @@ class ReadOptions:
     variables: Sequence[str] | None = None
     dim: str | None = None
     """The dimension along which the rows or the members lie."""
+    response: str | None = None
+    """A column that is to be the last of the variables."""
     is_lazy: bool = False
     """Whether values may stay in their file, as a LazyArray, unchecked."""
     like: "Dataset | None" = None
@@ -53,6 +55,9 @@ class ReadOptions:
                 wanted = None
         forced = find_columns(labels, names, file)
         used = find_columns(wanted, names, file) if wanted else [k for k in numeric if k not in forced]
+        if self.response is not None:
+            last = find_columns([self.response], names, file)
+            used = [k for k in used if k not in last] + last
         if not used:
             raise no_numbers(file, names, advice)
         return used, forced
@@ -76,6 +81,8 @@ class Dataset:
     """Where in `labels` the columns that were asked for as labels are, in the order asked."""
     domain_ndim: int = 1
     """Of curves: how many axes the file suggests that the grid has."""
+    revision: int = 1
+    """Rises when a reader comes to give other values for such a file, so that a batch job does not mix the two."""
 
 
 def find_columns(wanted: Sequence[str], names: Sequence[str], file: str) -> list[int]:

@@ -8,7 +8,7 @@ from typing import IO
 
 import numpy as np
 
-from gpudepth.arrays import Floats
+from gpudepth.arrays import Floats, Integers
 from gpudepth.errors import InputError
 from gpudepth.inputs.limits import check_size
 from gpudepth.io.dataset import Dataset, ReadOptions, complete_rows, listing, no_numbers
@@ -92,6 +92,7 @@ def read_cells(rows: Iterator[Row], name: str, delimiter: str, options: ReadOpti
 
     labels, is_empty = [list[str]() for _ in labelling], np.ones(len(used), bool)
     first_missing: dict[int, tuple[int, str]] = {}
+    dropped: dict[tuple[int, int], tuple[Integers, Floats]] = {}
 
     def blocks(chunk: _Chunk) -> Iterator[Floats]:
         while chunk.rows:
@@ -99,6 +100,9 @@ def read_cells(rows: Iterator[Row], name: str, delimiter: str, options: ReadOpti
             block = np.column_stack([chunk.numbers(columns[k], k, mark) for k in used])
             for texts, k in zip(labels, labelling, strict=True):
                 texts += map(str.strip, columns[k])
+            for j in np.flatnonzero((np.abs(block) >= 2**53).any(axis=0)).tolist():
+                if (rests := _dropped_from_integers(columns[used[j]], block[:, j])).any():
+                    dropped[chunk.first_row, j] = (np.flatnonzero(rests), rests[rests != 0])
             gaps = np.isnan(block)
             is_empty[~gaps.all(axis=0)] = False
             for j in np.flatnonzero(gaps.any(axis=0)).tolist():
@@ -109,6 +113,11 @@ def read_cells(rows: Iterator[Row], name: str, delimiter: str, options: ReadOpti
             check_size((chunk.first_row,), name)
 
     values = spooled(blocks(_Chunk(name, layout, 0, head[layout.start :] or _next_rows(rows))))
+    if dropped:
+        values = values.astype(np.longdouble)
+        for (first_row, j), (places, rests) in dropped.items():
+            values[first_row + places, j] += rests
+    is_empty[-1] &= options.response is None
     present = [j for j in range(len(used)) if options.columns or not is_empty[j]]
     if not present:
         raise no_numbers(name, layout.names)
@@ -125,7 +134,15 @@ def read_cells(rows: Iterator[Row], name: str, delimiter: str, options: ReadOpti
     named = [(layout.names[k], texts) for k, texts in zip(labelling, labels, strict=True)]
     notes += _doubts([pair for k, pair in zip(labelling, named, strict=True) if k not in forced])
     asked = [labelling.index(k) for k in forced]
-    return Dataset(name, values, [layout.names[used[j]] for j in present], layout.is_named, kept, named, notes, asked)
+    variables = [layout.names[used[j]] for j in present]
+    return Dataset(name, values, variables, layout.is_named, kept, named, notes, asked, revision=2 if dropped else 1)
+
+
+def _dropped_from_integers(cells: Sequence[str], values: Floats) -> Floats:
+    """What float64 drops from each cell that holds a 64-bit integer, such as a time in nanoseconds."""
+    is_integer = [bool(re.fullmatch(r"\s*[-+]?\d{16,19}\s*", cell)) for cell in cells]
+    pairs = zip(cells, values.tolist(), is_integer, strict=True)
+    return np.array([int(cell) - int(value) if is_whole else 0 for cell, value, is_whole in pairs], np.float64)
 
 
 def _doubts(labels: list[tuple[str, list[str]]]) -> Iterator[str]:

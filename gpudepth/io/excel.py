@@ -15,6 +15,9 @@ from gpudepth.io.layout import find_decimal_mark
 from gpudepth.io.text import Row
 
 _JUDGED_ROWS = 500
+_MOST_ROWS = 2**20  # Excel's own limit
+_MOST_CELLS_UNCHECKED = 2**24
+_LEAST_SHARE_FILLED = 0.01
 
 
 def read_workbook(file: IO[bytes], name: str, options: ReadOptions) -> Dataset:
@@ -45,7 +48,13 @@ def _promise(sheet: Any) -> tuple[bool, bool, int]:
 
 def _filled_rows(sheet: Any) -> Iterator[tuple[int, list[Any]]]:
     sheet.reset_dimensions()  # what a file claims can be far too large, or too small
+    spanned = filled = 0
     for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
+        spanned, filled = spanned + len(row), filled + len(row) - row.count(None)
+        if number > _MOST_ROWS:
+            raise ValueError(f"the sheet {sheet.title!r} has a row past the limit of {_MOST_ROWS:,}")
+        if spanned > _MOST_CELLS_UNCHECKED and filled < _LEAST_SHARE_FILLED * spanned:
+            raise ValueError(f"the sheet {sheet.title!r} spans over {spanned:,} cells, and fills less than 1% of them")
         cells = list(row)
         while cells and (cells[-1] is None or not str(cells[-1]).strip()):
             cells.pop()

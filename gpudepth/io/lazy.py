@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from gpudepth.inputs.conversion import exceeds_float64
 from gpudepth.inputs.decimals import meanings
 from gpudepth.inputs.table import as_table
 from gpudepth.io.places import reading
@@ -64,7 +65,7 @@ class Stacked(LazyArray):
     """Arrays of one shape, along a new last axis."""
 
     def __init__(self, sources: Sequence[LazyArray]) -> None:
-        self._sources, self.name, self.dtype = sources, sources[0].name, common_type([s.dtype for s in sources])
+        self._sources, self.name, self.dtype = sources, sources[0].name, stacked_type(sources)
         self.shape, self.chunks = (*sources[0].shape, len(sources)), (*sources[0].chunks, 1)
 
     def read(self, box: Box) -> NDArray[Any]:
@@ -83,8 +84,19 @@ class Columns(LazyArray):
         return self._source[box[0], slice(columns.min(), columns.max() + 1)][:, columns - columns.min()]
 
 
-def common_type(types: Sequence[np.dtype[Any]]) -> np.dtype[Any]:
+def common_type(types: Sequence[np.dtype[Any]], has_long_integers: bool = False) -> np.dtype[Any]:
+    """Integers past 2^53 need a long double, which holds them on Linux and on Intel Macs."""
+    if has_long_integers:
+        return np.dtype(np.longdouble)
     return types[0] if len(set(types)) == 1 else np.dtype(np.float64)
+
+
+def stacked_type(arrays: "Sequence[LazyArray | NDArray[Any]]") -> np.dtype[Any]:
+    """The type that holds the values of all these arrays."""
+    types = [array.dtype for array in arrays]
+    wide = (array for array in arrays if array.dtype.itemsize > (8 if array.dtype.kind == "f" else 4))
+    blocks = (array[span] for array in wide for span in row_spans(array, 2**22))
+    return common_type(types, len(set(types)) > 1 and any(map(exceeds_float64, blocks)))
 
 
 def widened(values: NDArray[Any], dtype: np.dtype[Any]) -> NDArray[Any]:

@@ -6,7 +6,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from gpudepth.errors import InputError, MissingExtraError, ServiceError, from_extra
+from gpudepth.errors import InputError, MissingExtraError, ServiceError, UnreadableError, from_extra
+
+ZARR_ROOTS = ("zarr.json", ".zgroup", ".zarray")
 
 
 def is_url(path: str) -> bool:
@@ -53,7 +55,9 @@ def is_folder(path: str) -> bool:
     if not is_url(path):
         return Path(path).is_dir()
     system, inner = file_system(path)
-    return bool(system.exists(f"{inner}/zarr.json") if path.startswith("http") else system.isdir(inner))
+    if path.startswith("http"):
+        return any(system.exists(f"{inner}/{name}") for name in ZARR_ROOTS)
+    return bool(system.info(inner)["type"] == "directory")  # `isdir` would take an outage for a "no"
 
 
 @contextmanager
@@ -64,14 +68,19 @@ def reading(name: str, what: str = "") -> Iterator[None]:
     except (InputError, MissingExtraError, ServiceError):
         raise
     except FileNotFoundError as error:
-        raise InputError(f"{name}: No such file or directory") from error
+        raise UnreadableError(f"{name}: No such file or directory") from error
     except Exception as error:
         reason = getattr(error, "strerror", None) or str(error) or type(error).__name__
-        raise (ServiceError if _is_outage(error) else InputError)(f"{name}: {what}{reason}") from error
+        raise (ServiceError if _is_outage(error) else UnreadableError)(f"{name}: {what}{reason}") from error
 
 
 def _is_outage(error: BaseException | None) -> bool:
-    if error is None or isinstance(error, PermissionError):
+    """Whether another try may succeed. Credentials that have expired are renewed when a job starts again."""
+    if error is None:
         return False
+    if isinstance(error, PermissionError):
+        return bool(
+            re.search(r"expired|TokenRefreshRequired|TimeTooSkewed", f"{error} {error.__cause__}", re.IGNORECASE)
+        )
     is_remote = type(error).__module__.partition(".")[0] in ("botocore", "aiobotocore", "aiohttp")
     return is_remote or isinstance(error, ConnectionError | TimeoutError) or _is_outage(error.__cause__)

@@ -26,6 +26,7 @@ _MARKS = (
 _SNIFFED_LINES = 200
 _BYTES_A_BLOCK = 2**22
 _LONGEST_LINE = 2**25
+_MOST_BLANK_LINES = 2**21  # in a row; a spreadsheet may export all of its 2^20 rows
 _ENCODING_ADVICE = "name the encoding with --encoding"
 
 
@@ -33,6 +34,7 @@ def decoded_lines(file: IO[bytes], name: str, encoding: str | None, notes: list[
     """Each with its line end. The file is read a block at a time."""
     block = file.read(_BYTES_A_BLOCK)
     chosen, count, rest = encoding or _evident_encoding(block), 0, ""
+    last_filled = 0  # the lines up to the end of the last block that held anything
     try:
         io.TextIOWrapper(io.BytesIO(), chosen or "utf-8")
     except LookupError as error:
@@ -55,6 +57,9 @@ def decoded_lines(file: IO[bytes], name: str, encoding: str | None, notes: list[
         if len(rest) > _LONGEST_LINE:
             raise InputError(f"{name}: line {count + 1} is longer than the limit of {_LONGEST_LINE:,} characters")
         count += len(lines)
+        last_filled = count if text.strip(' \t\r\n,;|"') else last_filled
+        if count - last_filled > _MOST_BLANK_LINES:
+            raise InputError(f"{name}: there are more blank lines in a row than the limit of {_MOST_BLANK_LINES:,}")
         yield from lines
 
 

@@ -4,8 +4,11 @@ import csv
 import gzip
 import io
 import json
+import re
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from types import SimpleNamespace
 from typing import IO, Any
 
 import numpy as np
@@ -17,20 +20,34 @@ from gpudepth.io.dataset import Dataset
 from gpudepth.io.numbers import is_number
 from gpudepth.io.zarr_group import check_replaceable, replace_group
 
-_NOT_WRITTEN = (".xlsx", ".xls", ".npy", ".npz", ".nc", ".h5")
+# Endings that promise something other than text. Any other unknown ending gets CSV.
+_NOT_WRITTEN = (
+    ".xlsx .xlsm .xls .ods .npy .npz .nc .nc4 .h5 .hdf5 .hdf .mat .feather .arrow .orc .avro .pkl .pickle .rds "
+    ".sav .dta .db .sqlite .jsonl .ndjson .geojson .xml .html .htm .docx .zip .tar .7z .bz2 .xz .zst "
+    ".png .jpg .jpeg .gif .tif .tiff .bmp .webp .svg .pdf .eps .ps"
+)
+
+_FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@].", re.DOTALL)
 
 
 def _suffix(output: str | None) -> str:
-    return "." + (output or "").rstrip("/").rpartition(".")[2].lower()
+    """The ending that names the format, before any ".gz"."""
+    return "." + (output or "").lower().rstrip("/").removesuffix(".gz").rpartition(".")[2]
 
 
-def check_table_output(output: str | None, inputs: Iterable[str | None]) -> None:
-    check_writable(output, inputs, is_folder=_suffix(output) == ".zarr")
-    if _suffix(output) in _NOT_WRITTEN:
-        raise InputError(f"{output}: results are written as .csv, .tsv, .json, .parquet or .zarr")
-    if _suffix(output) == ".parquet":
+def _is_gzipped(output: str | None) -> bool:
+    return (output or "").lower().endswith(".gz")
+
+
+def check_table_output(output: str | None, inputs: Iterable[str | None], picture_advice: str = "") -> None:
+    suffix = _suffix(output)
+    check_writable(output, inputs, is_folder=suffix == ".zarr")
+    if suffix in _NOT_WRITTEN.split() or (suffix in (".parquet", ".zarr") and _is_gzipped(output)):
+        advice = picture_advice * (suffix in (".png", ".svg", ".pdf", ".jpg", ".jpeg"))
+        raise InputError(f"{output}: results are written as .csv, .tsv, .json, .parquet or .zarr{advice}")
+    if suffix == ".parquet":
         from_extra("files", "pyarrow.parquet")
-    if output and _suffix(output) == ".zarr":
+    if output and suffix == ".zarr":
         check_replaceable(output)
 
 
@@ -78,8 +95,15 @@ def named_once(columns: list[tuple[str, Any]]) -> dict[str, Any]:
     return named
 
 
+@contextmanager
+def _text_file(output: str) -> Iterator[IO[str]]:
+    open_text: Any = gzip.open if _is_gzipped(output) else open
+    with atomic_path(output) as path, open_text(path, "wt", encoding="utf-8", newline="") as file:
+        yield file
+
+
 def _write_json(output: str, names: list[str], lines: Iterable[Sequence[object]]) -> None:
-    with atomic_path(output) as path, path.open("w", encoding="utf-8") as file:
+    with _text_file(output) as file:
         file.write("[")
         for number, line in enumerate(lines):
             file.write(",\n"[not number :] + json.dumps(dict(zip(names, line, strict=True)), ensure_ascii=False))
@@ -88,7 +112,9 @@ def _write_json(output: str, names: list[str], lines: Iterable[Sequence[object]]
 
 def write_csv(output: str | None, names: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     def write(file: IO[str]) -> None:
-        writer = csv.writer(file, delimiter="\t" if _suffix(output) == ".tsv" else ",", lineterminator="\n")
+        # The writer quotes a cell for a line break only if the break is part of its own line ending.
+        lines = SimpleNamespace(write=lambda line: file.write(line[:-2] + "\n"))
+        writer = csv.writer(lines, delimiter="\t" if _suffix(output) == ".tsv" else ",", lineterminator="\r\n")
         writer.writerow(map(_cell, names))
         writer.writerows(map(_cell, row) for row in rows)
         file.flush()
@@ -98,13 +124,12 @@ def write_csv(output: str | None, names: Sequence[str], rows: Iterable[Sequence[
             sys.stdout.reconfigure(encoding="utf-8", newline="")
         write(sys.stdout)
         return
-    open_text: Any = gzip.open if _suffix(output) == ".gz" else open
-    with atomic_path(output) as path, open_text(path, "wt", encoding="utf-8", newline="") as file:
+    with _text_file(output) as file:
         write(file)
 
 
 def _cell(value: object) -> object:
     """An apostrophe keeps a spreadsheet from taking text for a formula."""
     if isinstance(value, str):
-        return "'" + value if value[1:] and value[0] in "=+-@" and not is_number(value) else value
+        return "'" + value if _FORMULA.match(value) and not is_number(value) else value
     return str(value).lower() if isinstance(value, bool) else value

@@ -1,94 +1,126 @@
 """Results as a Zarr group. Its root file is written last, so a group that opens is whole."""
 
-import json
 import re
-import secrets
 import shutil
 import tempfile
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from gpudepth import __version__
+import gpudepth
 from gpudepth.errors import InputError, from_extra
 from gpudepth.io.atomic import atomic_path
-from gpudepth.io.places import file_system, is_url, plain, reading
+from gpudepth.io.directory import Directory
+from gpudepth.io.manifest import MANIFEST, METADATA, Manifest, checksum, parsed
+from gpudepth.io.places import absolute, is_url, reading
 
 FORMAT_VERSION = 1
-_ROOT = "zarr.json"
 _ROWS_A_CHUNK = 2**20
 
 
-def read_record(output: str) -> dict[str, Any] | None:
+def read_record(directory: Directory) -> dict[str, Any] | None:
     """What a finished group of ours says of itself."""
-    system, folder = file_system(plain(output))
-    with reading(output):
-        try:
-            record = json.loads(system.cat_file(f"{folder}/{_ROOT}"))["attributes"]
-        except (FileNotFoundError, NotADirectoryError, ValueError, KeyError):
-            return None
+    record = parsed(directory.read(METADATA)).get("attributes", {})
     return dict(record) if "gpudepth_version" in record else None
 
 
 def check_replaceable(output: str) -> None:
     from_extra("files", "zarr")
-    system, folder = file_system(plain(output))
-    with reading(output):
-        is_taken = system.isfile(folder) or (system.exists(folder) and system.ls(folder))
-    if is_taken and read_record(output) is None:
-        raise InputError(f"{output}: this exists and is no result of gpudepth, so it is left alone")
+    Manifest.read(Directory(absolute(output))).check_nothing_in_the_way(output)
 
 
 def replace_group(output: str, columns: Mapping[str, Any]) -> None:
-    """On a disk, the old result stays until the new one is whole."""
-    if is_url(output := plain(output)):
-        remove_group(output)
-        write_group(output, columns, {})
-        return
-    target = Path(output).resolve()
-    draft, old = (target.with_name(f".{target.stem[:40]}.{secrets.token_hex(4)}") for _ in range(2))
-    with reading(output, "cannot be written: "):
-        try:
-            write_group(str(draft), columns, {})
-            if target.exists():
-                target.rename(old)
-            draft.rename(target)
-            shutil.rmtree(old, ignore_errors=True)
-        finally:
-            shutil.rmtree(draft, ignore_errors=True)
+    """The old result stays until every file of the new one is ready. After a failure, the same call can be repeated."""
+    check_replaceable(output)
+    directory = Directory(absolute(output))
+    write_group(directory, columns, {}, when_ready=lambda: directory.remove([METADATA]))
 
 
-def remove_group(output: str) -> None:
-    system, folder = file_system(output)
-    with reading(output, "cannot be removed: "):
-        for path in (f"{folder}/{_ROOT}", f"{folder}/depth/{_ROOT}", folder):
-            if system.exists(path):
-                system.rm(path, recursive=True)
+def remove_group(directory: Directory) -> None:
+    manifest = Manifest.read(directory)
+    if manifest.checksums:
+        _write(directory, MANIFEST, manifest.content())  # it may only have been implied by the root, which goes first
+        directory.remove([METADATA])
+        directory.remove(file for file in manifest.own_files() if file != MANIFEST)
+        directory.remove([MANIFEST])
 
 
-def write_group(output: str, columns: Mapping[str, Any], record: Mapping[str, Any]) -> None:
-    """Every chunk goes before any metadata. A masked value is NaN, or False."""
+def write_group(
+    directory: Directory,
+    columns: Mapping[str, Any],
+    record: Mapping[str, Any],
+    *,
+    when_ready: Callable[[], None] = lambda: None,
+    before_each_file: Callable[[], None] = lambda: None,
+) -> None:
+    """Writes over the result that is there, if any. Either callback may raise, to stop the writing."""
+    with tempfile.TemporaryDirectory() as scratch, ExitStack() as stack:
+        files = _build(Path(scratch), columns, record)
+        old = Manifest.read(directory)
+        new = Manifest(directory, {file: [checksum(file, Path(scratch, file).read_bytes())] for file in files})
+        _check_names_are_free(old, new)
+        before_each_file()
+        _write(directory, MANIFEST, old.joined(new).content())
+
+        # Closing a file's stack puts its draft in place.
+        drafts = {file: stack.enter_context(ExitStack()) for file in files}
+        for file, draft in drafts.items():
+            shutil.copyfile(Path(scratch, file), draft.enter_context(atomic_path(_prepared(directory, file))))
+        when_ready()
+        for file in files[:-1]:
+            before_each_file()
+            drafts[file].close()
+        before_each_file()
+        directory.remove(old.checksums.keys() - new.checksums.keys())
+        drafts[METADATA].close()
+        _write(directory, MANIFEST, new.content())
+
+
+def _check_names_are_free(old: Manifest, new: Manifest) -> None:
+    """A file may have appeared since the work began, unless another copy of the job has just listed it."""
+    present = set(new.own_files()) & new.checksums.keys()
+    if taken := sorted(present - old.checksums.keys() - Manifest.read(old.directory).checksums.keys()):
+        raise InputError(f"{old.directory.path}: it holds {taken[0]}, which gpudepth did not write; move that away")
+
+
+def _prepared(directory: Directory, file: str) -> str:
+    if not is_url(directory.path):
+        with reading(directory.path, "cannot be written: "):
+            Path(directory.path, file).parent.mkdir(parents=True, exist_ok=True)
+    return f"{directory.path}/{file}"
+
+
+def _write(directory: Directory, file: str, content: bytes) -> None:
+    with atomic_path(_prepared(directory, file)) as draft:
+        draft.write_bytes(content)
+
+
+def _build(folder: Path, columns: Mapping[str, Any], record: Mapping[str, Any]) -> list[str]:
+    """Makes the group in an empty local folder, and gives its files: the chunks, then the metadata, and the root last.
+
+    A masked value becomes NaN, or False.
+    """
     zarr = from_extra("files", "zarr")
     # It warns that consolidated metadata, which xarray looks for, is not yet in its standard.
-    with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings(action="ignore"):
-        attributes = {"format_version": FORMAT_VERSION, "gpudepth_version": __version__, **record}
-        group = zarr.open_group(scratch, mode="w", zarr_format=3, attributes=attributes)
+    with warnings.catch_warnings(action="ignore"):
+        attributes = {"format_version": FORMAT_VERSION, "gpudepth_version": gpudepth.__version__, **record}
+        group = zarr.open_group(folder, mode="w", zarr_format=3, attributes=attributes)
         for name, values in columns.items():
             values = np.array(values, np.dtypes.StringDType()) if isinstance(values, list) else values
             values = np.ma.filled(values, np.nan if values.dtype.kind == "f" else False)
             group.create_array(
-                re.sub(r"[/\\]|^\.+$|^__|^zarr\.json$", "_", name), data=values,
-                chunks=(min(len(values), _ROWS_A_CHUNK), *values.shape[1:]), config={"write_empty_chunks": True},
+                re.sub(r"[/\\]|^\.+$|^__|^zarr\.json$", "_", name),
+                data=values,
+                chunks=(min(len(values), _ROWS_A_CHUNK), *values.shape[1:]),
+                config={"write_empty_chunks": True},
                 fill_value=np.nan if values.dtype.kind == "f" else None,  # a lost chunk must not read as depth 0
                 dimension_names=("row",) if values.ndim == 1 else ("direction", "column"),
-            )  # fmt: skip
-        zarr.consolidate_metadata(scratch)
-        files = [path.relative_to(scratch) for path in Path(scratch).rglob("*") if path.is_file()]
-        for file in sorted(files, key=lambda file: (file.name == _ROOT, -len(file.parts), file.parts[0] == "depth")):
-            if not is_url(output):
-                Path(output, file).parent.mkdir(parents=True, exist_ok=True)
-            with atomic_path(f"{output}/{file.as_posix()}") as path:
-                shutil.copyfile(Path(scratch, file), path)
+            )
+        zarr.consolidate_metadata(folder)
+    files = [path.relative_to(folder) for path in folder.rglob("*") if path.is_file()]
+    files.sort(key=lambda file: (file.name == METADATA, -len(file.parts), file.parts[0] == "depth"))
+    return [file.as_posix() for file in files]

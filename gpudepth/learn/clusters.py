@@ -10,8 +10,8 @@ from scipy.spatial.distance import cdist, pdist
 from gpudepth.arrays import Floats, Integers, to_host
 from gpudepth.errors import InputError
 from gpudepth.functional.depth import functional_depth
+from gpudepth.inputs.conversion import as_array
 from gpudepth.inputs.options import one_of, whole_number
-from gpudepth.inputs.table import as_array
 from gpudepth.location.depths import named_depth
 from gpudepth.location.problem import Problem
 

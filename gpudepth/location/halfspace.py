@@ -68,6 +68,10 @@ def halfspace_depth(
     """
     problem = Problem.of(data, backend, points)
     method, label = choose_method("halfspace", problem.n, problem.d, method, directions), problem.sample.like_input
+    directions, weights = (
+        problem.sample.by_columns(directions, "directions"),
+        problem.sample.by_rows(weights, "weights"),
+    )
     with progress_bar(progress, "halfspace depth") as report:
         depths, facing = halfspace_depths(problem, method, directions, seed, report, weights=weights, details=details)
     if not details:

@@ -35,7 +35,7 @@ class Problem:
     @classmethod
     def within(cls, numbers: Numbers, engine: Backend, frame: Frame) -> "Problem":
         """For a sample that is part of a larger input, and has been read already."""
-        return cls(Sample(numbers.data, numbers.points, lambda array, name: array), engine, numbers, frame)
+        return cls(Sample(numbers.data, numbers.points), engine, numbers, frame)
 
     @classmethod
     def planar(cls, data: Any, backend: str, what: str) -> "Problem":

@@ -144,6 +144,7 @@ def _search(
             )
         method = "random" if method == "auto" else method
     method, label = choose_method("projection", problem.n, problem.d, method, directions), problem.sample.like_input
+    directions = problem.sample.by_columns(directions, "directions")
     with progress_bar(progress, "projection depth") as report:
         found, facing = greatest_ratios(problem, method, directions, seed, report, rule=rule, details=details)
     return OutlyingnessDetails(

@@ -47,7 +47,7 @@ class Standards:
 
     def outlyingness(self, points: Floats, backend: str) -> Floats:
         engine, rule = select_backend(backend), standardisation(self.directions, self.frame)
-        numbers = Sample(self.row, None, lambda array, name: array).with_points(points).read(engine.survey)
+        numbers = Sample(self.row, None).with_points(points).read(engine.survey)
         if self.table.shape[1] == 2:
             rule = replace(rule, fitted=self.table.T)
             return to_host(engine.outlyingness(numbers, self.frame, self.directions, rule, silent).outlyingness)

@@ -15,9 +15,10 @@ from gpudepth.arrays import Floats, Integers, to_host
 from gpudepth.errors import InputError
 from gpudepth.functional import summaries
 from gpudepth.functional.summaries import FunctionalBoxplot, Ranking
+from gpudepth.inputs.conversion import as_array
 from gpudepth.inputs.grids import Axis
+from gpudepth.inputs.labels import match_rows
 from gpudepth.inputs.options import whole_number
-from gpudepth.inputs.table import as_array
 from gpudepth.plot.axes import axes_or_current, legend_above, name_points, outlier_count
 from gpudepth.plot.grid_axis import GridAxis
 
@@ -60,7 +61,8 @@ def functional_boxplot(
         ax.add_collection(LineCollection(list(lines), colors=[palette.OUTLIER], label=label, **style))
         low, high = grid.lines(edges(found.whiskers))[:, :, 1]
         peaks = np.nan_to_num(np.maximum(lines[:, :, 1] - high, low - lines[:, :, 1])).argmax(axis=1)
-        labels = ranking.study.data.member_names if labels is None else labels
+        members = ranking.study.data.member_names
+        labels = members if labels is None else match_rows(labels, members, ("labels", "curves"))
         name_points(ax, lines[np.arange(len(rows)), peaks], rows, labels)
     ax.plot(*_lines(ranking, ranking.order[:1], grid, channel)[0].T, color=palette.INK, linewidth=1.6, label="median")
     if legend:

@@ -11,9 +11,10 @@ from gpudepth import palette
 from gpudepth.arrays import Floats, Integers, to_host
 from gpudepth.errors import InputError
 from gpudepth.functional.outliers import FunctionalOutliers, functional_outliers
+from gpudepth.inputs.conversion import as_array
 from gpudepth.inputs.grids import Axis
+from gpudepth.inputs.labels import match_rows
 from gpudepth.inputs.options import whole_number
-from gpudepth.inputs.table import as_array
 from gpudepth.plot.axes import axes_or_current, draw_outliers, draw_points, legend_above
 from gpudepth.plot.grid_axis import GridAxis
 
@@ -115,5 +116,6 @@ def _plain(values: Any) -> Floats:
 
 
 def _names(found: FunctionalOutliers, labels: Sequence[object] | None) -> Sequence[object]:
-    names = found.study.data.member_names if labels is None else labels
+    members = found.study.data.member_names
+    names = members if labels is None else match_rows(labels, members, ("labels", "curves"))
     return range(found.study.n) if names is None else list(names)

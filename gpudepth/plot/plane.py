@@ -10,6 +10,7 @@ from matplotlib.colors import ListedColormap, Normalize, PowerNorm
 
 from gpudepth import palette
 from gpudepth.arrays import to_host
+from gpudepth.inputs.labels import match_rows, row_labels
 from gpudepth.plot.axes import (
     DEPTH_COLOURS,
     axes_or_current,
@@ -95,7 +96,7 @@ def bagplot(
     if len(found.data) <= _MOST_POINTS_ON_TOP:
         draw_points(ax, np.delete(found.data, found.outliers, axis=0))
     ax.plot(*found.median, "D", color=palette.MEDIAN, markeredgecolor=palette.INK, markersize=7, label="Tukey median")
-    draw_outliers(ax, outliers, found.outliers, labels)
+    draw_outliers(ax, outliers, found.outliers, match_rows(labels, row_labels(data), ("labels", "data")))
     label_axes(ax, found.columns)
     if legend:
         legend_above(ax)

@@ -10,7 +10,8 @@ from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 from gpudepth import palette
 from gpudepth.arrays import to_host
 from gpudepth.errors import InputError
-from gpudepth.inputs.table import as_array, as_table
+from gpudepth.inputs.conversion import as_array
+from gpudepth.inputs.table import as_table
 from gpudepth.location.depths import named_depth
 from gpudepth.plot.axes import MOST_VECTOR_MARKS, axes_or_current, legend_above
 from gpudepth.regions import scale_curve as scale

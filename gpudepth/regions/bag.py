@@ -91,7 +91,8 @@ def bagdistance(data: Any, points: Any = None, *, directions: Any = None, backen
     array([0., 3.])
     """
     problem = Problem.of(data, backend, points)
-    return problem.sample.like_input(bag_distances(problem, directions, seed), "bagdistance")
+    distances = bag_distances(problem, problem.sample.by_columns(directions, "directions"), seed)
+    return problem.sample.like_input(distances, "bagdistance")
 
 
 def bag_distances(problem: Problem, directions: object, seed: int) -> Floats:

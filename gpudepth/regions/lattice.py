@@ -75,7 +75,7 @@ class Lattice:
 
     def read(self, points: Any) -> tuple["Placed", Callable[[Any, str], Any]]:
         """A caller's points, and the way to hand back a result for each."""
-        sample = Sample(self.model, None, lambda array, name: array).with_points(points)
+        sample = Sample(self.model, None).with_points(points)
         return Placed.of(self, sample.read(survey).queries), sample.like_input
 
 

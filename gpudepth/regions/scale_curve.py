@@ -9,8 +9,8 @@ import numpy as np
 
 from gpudepth.arrays import Floats, to_host
 from gpudepth.errors import InputError
+from gpudepth.inputs.conversion import as_array
 from gpudepth.inputs.options import finite_floats
-from gpudepth.inputs.table import as_array
 from gpudepth.location.depths import named_depth
 from gpudepth.location.problem import Problem
 from gpudepth.regions.polytope import Polytope

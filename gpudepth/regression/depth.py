@@ -6,7 +6,8 @@ among the other normals.
 """
 
 import math
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cache, cached_property, partial
@@ -20,12 +21,14 @@ from gpudepth.arrays import Floats, Integers
 from gpudepth.backends.base import Backend
 from gpudepth.backends.twins.crossings import form_signs
 from gpudepth.errors import InputError
+from gpudepth.inputs.conversion import as_array
 from gpudepth.inputs.decimals import exact_value, meanings
 from gpudepth.inputs.frame import Frame
+from gpudepth.inputs.labels import column_names, match_columns, row_labels
 from gpudepth.inputs.options import one_of, whole_number
 from gpudepth.inputs.sample import Numbers, Sample
 from gpudepth.inputs.stack import Stack
-from gpudepth.inputs.table import Table, as_array, is_instance
+from gpudepth.inputs.table import Table
 from gpudepth.location.methods import check_time, choose_method, exact_seconds
 from gpudepth.location.problem import Problem
 from gpudepth.location.results import DepthDetails
@@ -65,8 +68,27 @@ def regression_depth(
     ----------
     Rousseeuw and Hubert (1999), Regression depth.
     """
-    arrangement = Arrangement.of_fits(Observations.of(x, y, backend))
-    return arrangement.ranked(fits, "fits", method, directions, seed, progress, details)
+    data = Observations.of(x, y, backend)
+    fits = _in_order_of(fits, data.sample.data.columns)
+    return Arrangement.of_fits(data).ranked(fits, "fits", method, directions, seed, progress, details)
+
+
+def _in_order_of(fits: Any, regressors: tuple[Hashable, ...] | None) -> Any:
+    """Fits whose slopes are labelled with the regressors' names, with the slopes in that order after the intercept."""
+    if isinstance(fits, list | tuple) and fits and isinstance(fits[0], Fit):
+        return [_in_order_of(fit, regressors) for fit in fits]
+    if isinstance(fits, Fit):
+        own = fits._data.sample.data.columns
+        if not (own and regressors and own != regressors and Counter(own) == Counter(set(regressors))):
+            return fits
+        order = [0, *(1 + own.index(name) for name in regressors)]
+        fractions = fits.fractions and tuple(fits.fractions[k] for k in order)
+        return replace(fits, coefficients=fits.coefficients[order], fractions=fractions)
+    labels = row_labels(fits) if getattr(fits, "ndim", 0) == 1 else column_names(fits)
+    others = [name for name in (() if labels is None else labels) if name not in (regressors or ())]
+    if labels is None or not regressors or len(others) != 1 or not all(isinstance(name, str) for name in regressors):
+        return fits
+    return match_columns(fits, (*others, *regressors), ("fits", "x"))
 
 
 def arrangement_depth(
@@ -93,7 +115,10 @@ def arrangement_depth(
     ----------
     Rousseeuw and Hubert (1999), Depth in an arrangement of hyperplanes.
     """
-    return Arrangement.of(hyperplanes, backend).ranked(points, "points", method, directions, seed, progress, details)
+    arrangement = Arrangement.of(hyperplanes, backend)
+    axes, own = (arrangement.numbers.data.columns or ())[:-1], column_names(points) or ()
+    points = match_columns(points, axes, ("points", "hyperplanes")) if axes and set(axes) <= set(own) else points
+    return arrangement.ranked(points, "points", method, directions, seed, progress, details)
 
 
 @dataclass(frozen=True)
@@ -151,7 +176,7 @@ class Arrangement:
         given: Any = [points] if isinstance(points, Fit) else points
         fits = given if isinstance(given, list | tuple) and given and all(isinstance(fit, Fit) for fit in given) else []
         given = [fit.coefficients for fit in fits] or given
-        width = (given if is_instance(given, "pandas", "DataFrame") else as_array(given, name)).shape[-1:]
+        width = as_array(given, name).shape[-1:]
         if width != (self.d,) and (self.d, len(width)) != (1, 1) and width != (0,):
             meaning = "an intercept and then the slopes" if self.is_regression else "as the hyperplanes have"
             raise InputError(f"each of the {name} must have {self.d} values, {meaning}; not {sum(width)}")

@@ -12,14 +12,14 @@ from gpudepth.arrays import Floats, to_host
 from gpudepth.backends import select_backend
 from gpudepth.backends.base import Backend
 from gpudepth.errors import InputError
+from gpudepth.inputs.containers import as_numpy
 from gpudepth.inputs.decimals import meanings
 from gpudepth.inputs.frame import Frame
+from gpudepth.inputs.labels import match_rows, row_labels, series_name
 from gpudepth.inputs.sample import Numbers, Sample
-from gpudepth.inputs.table import Table, as_table, is_instance
+from gpudepth.inputs.table import Table, as_table
 
-
-def _as_it_is(array: Any, name: str) -> Any:
-    return array
+_as_it_is = as_numpy  # the name under which 0.1.0 pickled it
 
 
 @dataclass(frozen=True)
@@ -34,14 +34,14 @@ class Observations:
     @classmethod
     def of(cls, x: Any, y: Any, backend: str, line: str | None = None) -> "Observations":
         """`line` names a caller that takes only one regressor."""
-        tables = as_table(x, "x"), as_table(y, "y")
+        tables = as_table(x, "x"), as_table(match_rows(y, row_labels(x), ("y", "x")), "y")
         if tables[1].width != 1 or len(tables[1]) != len(tables[0]) or not len(tables[0]):
             shapes = [(len(table), table.width) for table in tables]
             raise InputError(f"x and y need rows, and one value of y a row, not the shapes {shapes}")
         if line and tables[0].width != 1:
             raise InputError(f"{line} takes one regressor, and x has {tables[0].width}")
         engine = select_backend(backend, tables[0].device)
-        samples = [Sample(table, None, _as_it_is) for table in tables]
+        samples = [Sample(table, None) for table in tables]
         parts = [sample.read(engine.survey) for sample in samples]
         data = [part.data for part in parts]
         residuals = [np.zeros((len(t), t.width)) if t.residuals is None else t.residuals for t in data]
@@ -53,11 +53,9 @@ class Observations:
         numbers = Numbers(
             table, None, *(np.concatenate([getattr(p, name) for p in parts]) for name in ("places", "largest"))
         )
-        columns = tables[0].columns or (
-            (x.name,) if is_instance(x, "pandas", "Series") and x.name is not None else None
-        )
+        columns = tables[0].columns or (None if series_name(x) is None else (series_name(x),))
         sample = replace(samples[0], data=replace(tables[0], columns=columns))
-        return cls(sample, numbers, engine.name, str(getattr(y, "name", None) or "y"))
+        return cls(sample, numbers, engine.name, str(series_name(y) or "y"))
 
     @property
     def engine(self) -> Backend:

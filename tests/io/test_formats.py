@@ -46,7 +46,7 @@ def hdf5(path):
 def parts(path):
     Path(path).mkdir()
     for k in range(20):
-        FRAME[2 * k : 2 * k + 2].to_parquet(f"{path}/part.{k}.parquet", index=False)
+        FRAME[2 * k : 2 * k + 2].to_parquet(f"{path}/part.{k:02}.parquet", index=False)
 
 
 def zipped(path):

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+import zarr
 
 import gpudepth
 from tests.releases import freeze, interface
@@ -136,3 +137,29 @@ def test_an_unfinished_job_goes_on_from_its_tiles(stored, run, name):
     assert last_stage.count(True) == last_stage.count(False) > 0
     pd.testing.assert_frame_equal(table(f"{name}-unfinished.zarr"), table(f"{name}-finished.zarr"))
     assert not Path(f"{name}-unfinished.zarr/unfinished").exists()
+
+
+def test_tiles_of_a_method_that_has_changed_are_made_again_with_a_word(stored, run):
+    log = batch(run, stored["jobs"]["gaps"], "gaps-unfinished.zarr")
+    assert "another method" in "".join(entry["message"] for entry in log if entry["event"] == "note")
+    assert not any(entry.get("resumed") for entry in log)
+    assert not Path("gaps-unfinished.zarr/unfinished").exists()
+
+
+def test_an_old_output_is_overwritten_unless_the_user_has_added_to_it(stored, run):
+    line = f"batch {stored['jobs']['search']} --seed 5 --overwrite --workers 1 -q"
+    assert run(line.format("search-finished.zarr"))[0] == 0
+    assert xr.open_zarr("search-finished.zarr").attrs["options"]["seed"] == 5
+    result = xr.open_zarr("exact-finished.zarr").load()
+    result.assign(rank=result.depth.argsort()).to_zarr("derived.zarr", consolidated=False)
+    zarr.create_array("projection-finished.zarr/mine", data=np.arange(3))
+    for name in ("derived.zarr", "projection-finished.zarr"):
+        files = sorted(Path(name).rglob("*"))
+        assert (run(line.format(name))[0], sorted(Path(name).rglob("*"))) == (1, files)
+
+
+def test_a_lost_label_of_an_old_output_is_made_again(stored, run):
+    before = table("exact-finished.zarr")
+    Path("exact-finished.zarr/name/c/0").unlink()
+    batch(run, stored["jobs"]["exact"], "exact-finished.zarr")
+    pd.testing.assert_frame_equal(table("exact-finished.zarr"), before)
