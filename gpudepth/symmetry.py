@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from gpudepth.arrays import Floats, to_host
+from gpudepth.data_warnings import no_data_warnings
 from gpudepth.errors import InputError
 from gpudepth.functional.depth import functional_depth
 from gpudepth.inputs.options import finite_floats, whole_number
@@ -66,7 +67,8 @@ def symmetry_test(
     method, depths = "exact" if exact_seconds("halfspace", n, d, flips) <= _MOST_SECONDS else "random", []
     for part in np.array_split(np.vstack([np.ones(n, np.int8), signs]), 1 + signs.size * d // 2**22):
         copies = part.T[:, :, None] * offsets[:, None]
-        ranked = functional_depth(copies, 0 * copies[0], method=method, backend=backend, seed=seed, pointwise=True)
+        with no_data_warnings():
+            ranked = functional_depth(copies, 0 * copies[0], method=method, backend=backend, seed=seed, pointwise=True)
         depths += ranked.pointwise[0].tolist()
     depth = max(depths[0], found.depth) if found and found.exact else depths[0]
     return SymmetryTest(centre, depth, (1 + sum(other <= depth + 0.1 / n for other in depths[1:])) / len(depths))

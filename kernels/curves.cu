@@ -13,7 +13,7 @@ KERNEL void gather_lists(const double* tile, Index stride, int n, int count, int
 }
 
 // One block takes one list, and counts its values that are `present`. It blanks one that weighs nothing. In any other,
-// a NaN raises faults[0] and an infinity faults[1].
+// a NaN raises faults[0] and an infinity faults[1]. A value with no other beside it cannot be ranked, and counts as 0.
 KERNEL void screen_lists(double* lists, int n, const double* weights, int* present, Weight* faults) {
   const Index list = block::index();
   double* own = lists + list * n;
@@ -27,7 +27,8 @@ KERNEL void screen_lists(double* lists, int n, const double* weights, int* prese
   if (missing) concurrent::raise(&faults[0], 1);
   if (infinite) concurrent::raise(&faults[1], 1);
   missing = block::sum(missing);
-  if (block::rank() == 0) present[list] = weights[list] > 0 ? int(n - missing) : 0;
+  const bool is_alone = n > 1 && n - missing == 1;
+  if (block::rank() == 0) present[list] = weights[list] > 0 && !is_alone ? int(n - missing) : 0;
 }
 
 // One block takes one list. If it holds decimals, they and its queries become whole numbers in a common unit, whose

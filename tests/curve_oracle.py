@@ -67,7 +67,7 @@ def pointwise(curves, others, depth):
     table = [[None] * curves.shape[1] for _ in others]
     for t in range(curves.shape[1]):
         present, asked = (np.flatnonzero(~np.isnan(part[:, t]).any(axis=1)) for part in (curves, others))
-        if len(present):
+        if len(present) >= min(2, len(curves)):
             rows, queries = read(curves[present, t], others[asked, t])
             for q, query in zip(asked, queries, strict=True):
                 table[q][t] = _at_point(rows, query, depth)

@@ -30,6 +30,14 @@ def select_backend(name: str, device: int | None = None) -> Backend:
         raise BackendError(f"the {name} back end is not available: {error}") from error
 
 
+def restored_backend(name: str) -> Backend:
+    """For a pickle, which may be opened on another machine. Every back end gives the same answers."""
+    try:
+        return select_backend(name)
+    except BackendError:
+        return select_backend("auto")
+
+
 def forget_backends() -> None:
     """Makes the next call look at the machine afresh."""
     for function in (_named, _host, _trusted_gpu, _gpu_is_present):

@@ -21,6 +21,7 @@ from gpudepth.progress import Report, silent
 
 _MOST_CELLS = 2**24  # of a tile, unless a chunk is larger
 _LEAST_TILES = 16
+_MOST_SAMPLED = 32
 _COPIES = 4  # of a tile, while it is unpacked
 
 
@@ -42,6 +43,13 @@ class TiledStudy(Study):
             reachable(values, part.name, runner) for values, part in zip(sources, study.sample.parts, strict=True)
         )
         return cls(*(getattr(study, field.name) for field in fields(Study)), found, runner)  # type: ignore[call-arg]
+
+    def sampled_values(self) -> Floats:
+        """Of the first curves at some neighbouring grid points, which lie in few chunks."""
+        *outer, last = self.sample.data.domain
+        box = (*(slice(length // 2, length // 2 + 1) for length in outer), slice(last // 2, last // 2 + _MOST_SAMPLED))
+        values = np.ma.filled(self.sources[0][slice(_MOST_SAMPLED), *box].astype(np.float64), np.nan)
+        return np.where(np.isfinite(values), values, np.nan).reshape(len(values), -1, self.d)
 
     def by_grid(self, name: str, work: Work, report: Report, *, is_shared: bool = True) -> Iterator[tuple[Any, Arrays]]:
         sample, steps = self.sample, self._steps()

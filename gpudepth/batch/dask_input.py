@@ -20,15 +20,13 @@ from gpudepth.batch.runner import DEFAULT_MEMORY, Machine, OwnProcess, Pool, Run
 from gpudepth.batch.sources import forget_held
 from gpudepth.errors import InputError
 from gpudepth.functional.depth import study_depths
-from gpudepth.functional.study import Study
+from gpudepth.functional.study import STUDY_OPTIONS, Study
 from gpudepth.inputs.labels import column_names, is_instance, is_xarray, match_columns
 from gpudepth.inputs.sample import Sample
 from gpudepth.io.arrays import Values
 from gpudepth.io.lazy import Box, LazyArray
 from gpudepth.location.methods import choose_method
 from gpudepth.location.results import DepthDetails, OutlyingnessDetails
-
-_STUDY_OPTIONS = ("grid", "domain_ndim", "dim", "grid_weights", "mask", "nan_policy", "backend")
 
 
 class _DaskArray(LazyArray):
@@ -81,7 +79,7 @@ def _runner(inputs: list[Any], backend: str, progress: bool) -> Iterator[Runner]
 
 
 def curve_depths(curves: Any, others: Any = None, *, progress: bool = False, **options: Any) -> Any:
-    own = {name: options.pop(name) for name in _STUDY_OPTIONS if name in options}
+    own = {name: options.pop(name) for name in STUDY_OPTIONS if name in options}
     study = Study.of(_without_values(curves, "curves"), _without_values(others, "others"), **own)
     sources = []
     for value, container in [(curves, study.data), (others, study.queries)][: len(study.sample.parts)]:
@@ -115,7 +113,7 @@ def location_depths(
         depth, n, d, method, options.get("samples" if depth in ("simplicial", "oja") else "directions")
     )
     with _runner([data, points], backend, progress) as runner:
-        request = Request(depth, method, options, details)
+        request = Request(depth, method, options, details, sample.data.columns)
         found = point_depths(_source(data, sample.data.values, "data"), queries, request, runner, _refusal)
     kind = OutlyingnessDetails if depth == "projection" else DepthDetails
     results = {

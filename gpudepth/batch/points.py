@@ -1,6 +1,6 @@
 """Depths of points: a search over directions by tiles of directions, and every other method by tiles of queries."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import product
@@ -10,17 +10,19 @@ import numpy as np
 
 from gpudepth import settings
 from gpudepth.arrays import Floats, Integers, to_host
-from gpudepth.backends.base import Backend, side_bits
+from gpudepth.backends.base import KINDS, Backend, side_bits
 from gpudepth.batch.rows import Refusal, Surveyed
 from gpudepth.batch.runner import Runner, Tile, Tiles
 from gpudepth.batch.sources import held, new_token, reachable
 from gpudepth.batch.streaming import Stream
+from gpudepth.data_warnings import no_data_warnings
 from gpudepth.functional.study import Arrays
 from gpudepth.inputs.frame import Frame
 from gpudepth.inputs.table import Table
 from gpudepth.io.arrays import Values
 from gpudepth.io.lazy import boxes
 from gpudepth.location.depths import named_depth
+from gpudepth.location.diagnostics import warn_if_on_the_hull, warn_if_scale_is_zero
 from gpudepth.location.directions import Directions
 from gpudepth.location.methods import check_exact, exact_seconds
 from gpudepth.location.projection import standardisation
@@ -41,6 +43,8 @@ class Request:
     options: dict[str, Any]
     """The others of that depth's function."""
     details: bool = False
+    columns: tuple[Hashable, ...] | None = None
+    """Their names, for warnings."""
 
     @property
     def searches(self) -> bool:
@@ -70,9 +74,18 @@ def point_depths(data: Values, points: Values | None, request: Request, runner: 
             "directions", lambda: vars(Directions.of(given, request.options.get("seed", 0), tables.frame))
         )
         search, found["directions"] = Directions(drawn["working"], drawn["reported"]), drawn["reported"]
-        if request.is_by_direction(d):
-            return found | _ByDirection(tables, search, request, runner).results()
-    return found | _by_queries(tables, request, runner)
+    if request.is_by_direction(d):
+        found |= _ByDirection(tables, search, request, runner).results()
+    else:
+        found |= _by_queries(tables, request, runner)
+    if request.depth == "projection":
+        numbers = tables.numbers(
+            replace(tables.guide, columns=request.columns), None if points is None else tables.guide
+        )
+        warn_if_scale_is_zero(numbers, tables.frame, n, KINDS[0], found["outlyingness"])
+    elif request.depth in ("halfspace", "simplicial"):
+        warn_if_on_the_hull(request.depth, found["depth"], d, points is None)
+    return found
 
 
 def _spans(length: int, step: int) -> list[slice]:
@@ -100,7 +113,7 @@ def _by_queries(tables: Surveyed, request: Request, runner: Runner) -> Arrays:
 def _on_queries(tables: Surveyed, request: Request, token: str, span: slice, engine: Backend) -> Arrays:
     data = held(token, lambda: tables.data.values[:])
     points = data[span] if tables.points is None else tables.points.values[span]
-    with settings.configure(time_limit="inf"):  # the whole job has been judged
+    with settings.configure(time_limit="inf"), no_data_warnings():  # the whole job is judged, not each tile
         found = named_depth(
             request.depth, data, points, method=request.method, backend=engine.name, details=True, **request.options
         )

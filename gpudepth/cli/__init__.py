@@ -10,7 +10,8 @@ from typing import Any
 import click
 
 from gpudepth import __version__
-from gpudepth.cli.status import FAILURES, explained
+from gpudepth.cli.status import FAILURES, explained, in_command_terms
+from gpudepth.errors import DataWarning
 
 # Each command's module and summary. A module loads only when its command runs.
 _COMMANDS = {
@@ -53,6 +54,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
+            warnings.simplefilter("default", DataWarning)
             return int(command.main(arguments, "gpudepth", standalone_mode=False) or 0)
     except click.exceptions.NoArgsIsHelpError as error:
         error.show()
@@ -75,4 +77,4 @@ def _fail(message: str, status: int) -> int:
 
 
 def _show_warning(message: Warning | str, *where: Any, **more: Any) -> None:
-    click.echo(f"gpudepth: warning: {message}", err=True)
+    click.echo(f"gpudepth: warning: {in_command_terms(message)}", err=True)

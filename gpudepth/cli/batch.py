@@ -17,7 +17,7 @@ from gpudepth.batch.runner import Runner
 from gpudepth.cli.curves import curve_contents, curve_options, read_curves
 from gpudepth.cli.depth import point_options, read_points
 from gpudepth.cli.options import Command, backend_option, quiet_option, reads_a_table, search_options
-from gpudepth.cli.status import FAILURES, about_file, explained
+from gpudepth.cli.status import FAILURES, about_file, explained, in_command_terms
 from gpudepth.errors import InputError, ServiceError
 from gpudepth.functional.depth import study_depths
 from gpudepth.functional.study import Study
@@ -93,7 +93,7 @@ def _run(plan: Callable[..., Plan], files: dict[str, str | None], reading: ReadO
     )
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *where, **more: log.say("warning", str(message))
+            warnings.showwarning = lambda message, *where, **more: log.say("warning", in_command_terms(message))
             run_job(job, placement, log)
     except (KeyboardInterrupt, OSError, *FAILURES) as error:
         message, status = explained(ServiceError(error) if isinstance(error, OSError) else error)
@@ -127,7 +127,10 @@ def _depth(
         depth, len(data.values), len(data.columns), method, options["directions"] or options["samples"]
     )
     request = Request(
-        depth, "random" if (method, chosen) == ("auto", "refined") else chosen, own_options(depth, **options)
+        depth,
+        "random" if (method, chosen) == ("auto", "refined") else chosen,
+        own_options(depth, **options),
+        columns=tuple(data.columns),
     )
 
     def refusal(name: str, row: int, column: int, value: float) -> InputError:

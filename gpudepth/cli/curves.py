@@ -18,7 +18,8 @@ from gpudepth.cli.options import (
     search_options,
 )
 from gpudepth.cli.pictures import picture_writer
-from gpudepth.errors import InputError
+from gpudepth.cli.status import about_file
+from gpudepth.data_warnings import no_data_warnings
 from gpudepth.functional.depth import AGGREGATES, DEPTHS, functional_depth
 from gpudepth.functional.outliers import METHODS, functional_outliers
 from gpudepth.functional.summaries import functional_boxplot
@@ -86,15 +87,19 @@ def curves(
         "backend": backend, "seed": seed, "directions": directions, "progress": not quiet,
     }  # fmt: skip
     describe(rows, quiet, curve_contents(found, domain_ndim))
-    try:
+    box: Any
+    with about_file(rows.name):
         depths = functional_depth(
             rows.values, depth=depth, method=method, samples=samples, whiten=whiten, aggregate=aggregate,
             alpha=alpha, details=True, **options,
         )  # fmt: skip
-        box = functional_boxplot(rows.values, **options) if draw or rule == "boxplot" else None
-        flagged = _flagged(rows.values, rule, options) if box is None or rule != "boxplot" else box.outliers
-    except InputError as error:
-        raise InputError(f"{rows.name}: {error}") from error
+        if rule == "boxplot":
+            box = functional_boxplot(rows.values, **options)
+            flagged = box.outliers
+        else:
+            flagged = _flagged(rows.values, rule, options)
+            with no_data_warnings():
+                box = functional_boxplot(rows.values, **options).with_outliers(flagged) if draw else None
     if not quiet:
         summary = f"{depth} depth; method: {depths.method}; back end: {depths.backend}"
         click.echo(f"{summary}; outliers by the {rule} rule: {len(flagged):,}", err=True)
@@ -129,7 +134,9 @@ def curve_contents(found: CurveFile, domain_ndim: int) -> str:
 def _flagged(values: Any, rule: str, options: dict[str, Any]) -> Any:
     found = functional_outliers(values, method=rule, **options)
     if flat := np.count_nonzero(found.flat):
-        click.echo(f"gpudepth: note: {flat:,} grid points have a scale of 0, and no say in the flags", err=True)
+        click.echo(
+            f"gpudepth: note: {flat:,} grid points have no say in the flags, as the curves agree there", err=True
+        )
     return found.outliers
 
 

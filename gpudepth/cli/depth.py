@@ -14,7 +14,9 @@ from gpudepth.cli.options import (
     reads_a_table,
     search_options,
 )
+from gpudepth.cli.status import about_file
 from gpudepth.errors import InputError
+from gpudepth.inputs.table import named_columns
 from gpudepth.io import Dataset, ReadOptions, check_table_output, read_dataset, write_table
 from gpudepth.location.depths import DEPTHS, named_depth
 from gpudepth.location.directions import DEFAULT_DIRECTIONS
@@ -59,7 +61,7 @@ def depth(
     describe(data, quiet)
     if queries is not data:
         describe(queries, quiet)
-    try:
+    with about_file(data.name):
         method = choose_method(kind, len(data.values), len(data.columns), method, directions or samples)
         if not quiet:
             drawn = f"{directions or DEFAULT_DIRECTIONS:,} directions"
@@ -67,11 +69,9 @@ def depth(
             search = f" ({drawn}, seed {seed})" * (method != "exact")
             click.echo(f"{kind} depth; method: {method}{search}; back end: {engine.name}", err=True)
         depths = named_depth(
-            kind, data.values, None if queries is data else queries.values, method=method, directions=directions,
-            samples=samples, whiten=whiten, backend=backend, seed=seed, progress=not quiet,
+            kind, named_columns(data.values, data.columns), None if queries is data else queries.values, method=method,
+            directions=directions, samples=samples, whiten=whiten, backend=backend, seed=seed, progress=not quiet,
         )  # fmt: skip
-    except InputError as error:
-        raise InputError(f"{data.name}: {error}") from error
     write_table(output, queries, {"depth": depths})
 
 

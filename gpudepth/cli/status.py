@@ -13,7 +13,16 @@ from gpudepth.errors import (
     Terminated,
 )
 
+_FLAGS = {"nan_policy='omit'": "--omit-missing", "functional_outliers": "--outliers directional"}
 FAILURES = (InputError, BackendError, GraphicsError, MissingExtraError, MemoryError, ServiceError)
+
+
+def in_command_terms(message: object) -> str:
+    """With the command's flags in place of Python's options and functions."""
+    text = str(message)
+    for python, flag in _FLAGS.items():
+        text = text.replace(python, flag)
+    return text
 
 
 def explained(error: BaseException) -> tuple[str, int]:
@@ -31,5 +40,5 @@ def about_file(name: str) -> Iterator[None]:
     except ChangedJobError:
         raise
     except InputError as error:
-        message = str(error).removeprefix(f"{name}: ").replace("nan_policy='omit'", "--omit-missing")
+        message = in_command_terms(error).removeprefix(f"{name}: ")
         raise type(error)(f"{name}: {message}") from error

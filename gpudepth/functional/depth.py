@@ -11,6 +11,7 @@ import numpy as np
 from gpudepth.arrays import Floats
 from gpudepth.backends.totals import Totals
 from gpudepth.errors import InputError
+from gpudepth.functional.diagnostics import warn_about_depths
 from gpudepth.functional.extremal import extremal_depths
 from gpudepth.functional.pointwise import Measure
 from gpudepth.functional.study import Arrays, Study
@@ -69,7 +70,7 @@ def functional_depth(
         The T points, or one array for each axis; of a DataArray, also a coordinate's name. Points are then weighted by
         the trapezoid rule, not equally.
     domain_ndim
-        How many axes the grid has: 1, or with `dim`, all the others.
+        How many axes the grid has: 1; or with `dim` all the others, but a last one with a name like "channel".
     dim
         The dimension of an xarray DataArray along which the members lie.
     grid_weights
@@ -137,6 +138,14 @@ def curve_depths(
     study: Study, measure: Measure, aggregate: str, alpha: object, report: Report, table: Floats | None = None
 ) -> Floats:
     """Also fills `table`, if there is one, with the pointwise depths."""
+    depths = _depths(study, measure, aggregate, alpha, report, table)
+    warn_about_depths(study, measure.name, depths)
+    return depths
+
+
+def _depths(
+    study: Study, measure: Measure, aggregate: str, alpha: object, report: Report, table: Floats | None
+) -> Floats:
     if one_of("aggregate", aggregate, AGGREGATES) != "mean" and measure.name in ("band", "extremal"):
         raise InputError(f"aggregate has no use with {measure.name} depth, which is not a mean over the grid")
     if alpha is not None and alpha != 0:

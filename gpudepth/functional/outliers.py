@@ -1,26 +1,24 @@
 """Outlying curves, and where they are outlying."""
 
-from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from functools import cache
 from importlib import import_module
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gpudepth import settings
 from gpudepth.arrays import Floats, Integers
-from gpudepth.backends.base import KINDS
+from gpudepth.backends.base import KINDS, kind_of
+from gpudepth.functional.local import LocalOutlyingness, typical_scales
 from gpudepth.functional.pointwise import Measure
-from gpudepth.functional.study import Study
+from gpudepth.functional.study import Study, known_options
 from gpudepth.inputs.options import one_of
-from gpudepth.location.projection import outlyingness
-from gpudepth.progress import Report, progress_bar, silent
+from gpudepth.location.problem import Problem
+from gpudepth.location.standards import Standards
+from gpudepth.location.zero_scale import deviations, fallback_scales, outlier_cutoff
+from gpudepth.progress import progress_bar, silent
 
 METHODS = (*KINDS, "magnitude-shape")
-_REACH = 1.4826 * NormalDist().inv_cdf(0.995)  # in MADs
 _ROUNDING = 1e-9
 _MOST_OUTLYINGNESS = 1e100  # its square is finite
 
@@ -38,11 +36,26 @@ class FunctionalOutliers:
     shape: Any
     """(n,): how much the local outlyingness varies over the grid."""
     flat: Any
-    """True at each grid point that got no weight because a scale was 0 there."""
+    """True at each grid point that got no weight, because all the curves, or all but one or two, are equal there."""
     method: str
-    study: Study = field(repr=False)
-    local_rows: Callable[[Integers | None], Floats] = field(repr=False)
-    """`local` for some rows, as (rows, T), without computing it for all."""
+    _local: LocalOutlyingness = field(repr=False)
+    _kept: list[Floats] = field(repr=False)
+    """Holds the whole (n, T) table of local outlyingness, once there is one."""
+
+    @property
+    def study(self) -> Study:
+        return self._local.study
+
+    def local_rows(self, rows: Integers | None) -> Floats:
+        """`local` for some rows, as (rows, T), without computing it for all. None gives all."""
+        chosen = slice(None) if rows is None else rows
+        if self._kept:
+            return self._kept[0][chosen]
+        table = np.full((self.study.n if rows is None else len(rows), self.study.sample.data.size), np.nan)
+        for span, local, _ in self._local.tiles(silent):
+            table[:, span] = np.abs(local[:, chosen].T)
+        self._kept.extend([table] if rows is None else [])
+        return table
 
     @property
     def local(self) -> Any:
@@ -86,13 +99,13 @@ def functional_outliers(
     Rousseeuw, Raymaekers and Hubert (2018), A measure of directional outlyingness with applications to image data and
     video. Dai and Genton (2018), Multivariate functional data visualization and outlier detection.
     """
-    study, is_map = Study.of(curves, None, **options), one_of("method", method, METHODS) in KINDS
+    study, is_map = Study.of(curves, None, **known_options(options)), one_of("method", method, METHODS) in KINDS
     measure = Measure.of(study, method if is_map else KINDS[0], directions=directions, seed=seed)
-    size = study.sample.data.size
+    size, pointwise = study.sample.data.size, LocalOutlyingness(study, measure, typical_scales(study))
     kept = np.full((study.n, size), np.nan) if 16 * study.n * size <= settings.host_budget() else None
     moments, flat, is_seen = _Moments(study.n, 1 if is_map else study.d), np.zeros(size, bool), np.zeros(study.n, bool)
     with progress_bar(progress, "functional outliers") as report:
-        for span, local, is_flat in _local_tiles(study, measure, report):
+        for span, local, is_flat in pointwise.tiles(report):
             flat[span] = is_flat & (study.sample.weights[span] > 0)
             is_seen |= ~np.isnan(local).all(axis=0)
             if kept is not None:
@@ -102,36 +115,28 @@ def functional_outliers(
     study.require_observed(is_seen)
     magnitude, shape, scores = _outlier_map(moments) if is_map else _magnitude_shape(moments, study, seed)
     cutoff = outlier_cutoff(scores)
-
-    def computed(rows: Integers | slice) -> Floats:
-        table = np.full((len(is_seen[rows]), size), np.nan)
-        for span, local, _ in _local_tiles(study, measure, silent):
-            table[:, span] = np.abs(local[:, rows].T)
-        return table
-
-    whole = cache(lambda: computed(slice(None)) if kept is None else kept)
     label = study.data.per_member
     return FunctionalOutliers(
-        np.flatnonzero(scores > cutoff), label(scores, "score"), cutoff, label(magnitude, "magnitude"),
-        label(shape, "shape"), study.data.per_point(flat, "flat"), method, study,
-        lambda rows: whole() if rows is None else computed(rows) if kept is None else kept[rows],
-    )  # fmt: skip
+        outliers=np.flatnonzero(scores > cutoff),
+        scores=label(scores, "score"),
+        cutoff=cutoff,
+        magnitude=label(magnitude, "magnitude"),
+        shape=label(shape, "shape"),
+        flat=study.data.per_point(flat, "flat"),
+        method=method,
+        _local=pointwise,
+        _kept=[] if kept is None else [kept],
+    )
 
 
-def mean_outlyingness(study: Study, kind: str, directions: object, seed: int) -> Floats:
-    """Of each query, over the grid points at which no scale is 0."""
+def mean_outlyingness(study: Study, name: str, directions: object, seed: int, typical: Floats | None) -> Floats:
+    """Each query's mean over the grid of a kind of outlyingness, or of the "projection" depth that it gives."""
+    measure = Measure.of(study, kind_of(name), directions=directions, seed=seed)
     moments = _Moments(study.m, 1)
-    for span, local, is_flat in _local_tiles(study, Measure.of(study, kind, directions=directions, seed=seed), silent):
-        moments.add(np.abs(local)[:, :, None], study.sample.weights[span] * ~is_flat)
+    for span, local, is_flat in LocalOutlyingness(study, measure, typical, weighs_all=True).tiles(silent):
+        values = 1 / (1 + np.abs(local)) if name == "projection" else np.abs(local)
+        moments.add(values[:, :, None], study.sample.weights[span] * ~is_flat)
     return moments.mean[:, 0]
-
-
-def _local_tiles(study: Study, measure: Measure, report: Report) -> Iterator[tuple[slice, Floats, NDArray[np.bool_]]]:
-    for span, scores in measure.tiles(study, report):
-        local, is_flat = scores.values, scores.is_flat
-        assert is_flat is not None
-        local[is_flat] = np.where(np.isnan(local[is_flat]), np.nan, 0)
-        yield span, local, is_flat
 
 
 def _pointing(study: Study, span: slice, local: Floats) -> Floats:
@@ -184,7 +189,7 @@ def _outlier_map(moments: _Moments) -> tuple[Floats, Floats, Floats]:
     mean = moments.mean[:, 0]
     variability, scores = np.sqrt(moments.variance) / (1 + mean), np.zeros(len(mean))
     for term in (mean, variability):
-        if (typical := np.median(term)) > 0:
+        if (typical := fallback_scales(term[None])[0]) > 0:  # its median, unless that is 0
             scores = np.hypot(scores, term / typical)
     return mean, variability, scores
 
@@ -192,16 +197,10 @@ def _outlier_map(moments: _Moments) -> tuple[Floats, Floats, Floats]:
 def _magnitude_shape(moments: _Moments, study: Study, seed: int) -> tuple[Floats, Floats, Floats]:
     mean, variance = moments.mean, moments.variance
     points = np.column_stack([mean, np.sqrt(variance)])
-    points = points[:, np.median(np.abs(points - np.median(points, axis=0)), axis=0) > _ROUNDING]
-    scores = (
-        outlyingness(points, method="random", backend=study.engine.name, seed=seed)
-        if points.size
-        else np.zeros(study.n)
-    )
+    offsets = deviations(points.T).T
+    points = np.where(np.abs(offsets) > _ROUNDING, offsets, 0)
+    points, scores = points[:, points.any(axis=0)], np.zeros(study.n)
+    if points.size:
+        backend = study.engine.name
+        scores = Standards.of(Problem.of(points, backend), KINDS[0], None, seed).outlyingness(points, backend)
     return mean[:, 0] if study.d == 1 else np.linalg.norm(mean, axis=1), variance, scores
-
-
-def outlier_cutoff(scores: Floats) -> float:
-    logs = np.log(0.1 + scores)
-    middle = np.median(logs)
-    return float(np.exp(middle + _REACH * np.median(np.abs(logs - middle)) + _ROUNDING) - 0.1)

@@ -85,10 +85,12 @@ class Measure:
                 yield span, study.engine.curve_scores(study.sample, span, score)
                 own(1)
                 continue
-            found = self._in_stack(study, Stack.read(study.sample, span, study.engine.survey), own)
+            stack = Stack.read(study.sample, span, study.engine.survey)
+            found = self._in_stack(study, stack, own)
             counts = study.sample.weights[span] > 0
             values, is_flat = np.full((len(counts), study.m), np.nan), np.ones(len(counts), bool)
             values[counts], is_flat[counts] = found.values, found.is_flat is not None and found.is_flat
+            values[np.flatnonzero(counts)[(stack.counts == 1) & (study.n > 1)]] = np.nan  # a curve alone is not ranked
             yield span, Scores(values, is_flat)
 
     def _in_stack(self, study: Study, stack: Stack, report: Report) -> Scores:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpudepth import settings
+from gpudepth.arrays import Floats
 from gpudepth.backends import select_backend
 from gpudepth.backends.base import Backend
 from gpudepth.errors import InputError
@@ -17,8 +18,11 @@ from gpudepth.inputs.grids import Axis, checked_axes, picture_axes, point_weight
 from gpudepth.inputs.options import one_of
 from gpudepth.progress import Report, part_of
 
+STUDY_OPTIONS = ("grid", "domain_ndim", "dim", "grid_weights", "mask", "nan_policy", "backend")
 NAN_POLICIES = ("raise", "omit")
 _MOST_TILE_CELLS = 2**21
+_MOST_SAMPLED_POINTS = 64
+_MOST_SAMPLED_CELLS = 2**16
 _BYTES_A_CELL = 96  # a tile, its scores, and NumPy's temporaries
 
 Arrays = dict[str, NDArray[Any]]
@@ -63,6 +67,14 @@ class Study:
     def axes(self) -> list[Axis]:
         return picture_axes(self.grid, self.data)
 
+    def sampled_values(self) -> Floats:
+        """(n, g, d): the curves at a few grid points that have weight, spread evenly over those."""
+        data, points = self.sample.data, np.flatnonzero(self.sample.weights)
+        count = int(np.clip(_MOST_SAMPLED_CELLS // (self.n * self.d), 4, _MOST_SAMPLED_POINTS))
+        points = np.unique(points[np.linspace(0, len(points) - 1, count).astype(np.int64)])
+        values = np.concatenate([data.host_tile(slice(point, point + 1)) for point in points.tolist()], axis=1)
+        return np.where(np.isfinite(values), values, np.nan).astype(np.float64)
+
     def weighted(self, weights: Any) -> "Study":
         return replace(self, sample=replace(self.sample, weights=weights))
 
@@ -88,5 +100,13 @@ class Study:
         if not is_observed.all():
             raise InputError(
                 f"curve {int(is_observed.argmin())} of {self.sample.queries.name} cannot be ranked: it has no value at "
-                "any grid point that has weight and enough observed curves"
+                "any grid point that has weight, and at which enough other curves were observed"
             )
+
+
+def known_options(options: dict[str, Any]) -> dict[str, Any]:
+    """Those that a function hands on to `Study.of`, once it has taken its own."""
+    for name in options.keys() - STUDY_OPTIONS:
+        hint = "; functional_depth takes it" if name in ("details", "pointwise", "others") else ""
+        raise InputError(f"this function has no option {name!r}{hint}")
+    return options

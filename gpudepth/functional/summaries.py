@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from importlib import import_module
 from typing import Any
@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpudepth.arrays import Floats, Integers
+from gpudepth.data_warnings import warn_about_data
 from gpudepth.functional.depth import curve_depths, depth_measure
-from gpudepth.functional.study import Study
+from gpudepth.functional.study import Study, known_options
 from gpudepth.inputs.decimals import exact_value
 from gpudepth.inputs.options import real_number
 from gpudepth.progress import progress_bar, silent
@@ -36,7 +37,7 @@ class Ranking:
         directions: Any = None, samples: int | None = None, whiten: bool = False, seed: int = 0, progress: bool = False,
         **options: Any,
     ) -> "Ranking":  # fmt: skip
-        study = Study.of(curves, None, **options)
+        study = Study.of(curves, None, **known_options(options))
         depth = depth or ("modified-band" if study.d == 1 and study.n > 1 else "halfspace")
         measure = depth_measure(
             study, depth, method=method, directions=directions, samples=samples, whiten=whiten, seed=seed
@@ -137,6 +138,12 @@ class FunctionalBoxplot:
     depth: Any
     ranking: Ranking = field(repr=False)
 
+    def with_outliers(self, rows: Integers) -> "FunctionalBoxplot":
+        """The same plot with the outliers of another rule. The whiskers are then the band of all the other curves."""
+        others = np.delete(np.arange(self.ranking.study.n), rows)
+        whiskers = self.ranking.study.data.per_point(self.ranking.envelopes([others])[0], "whiskers")
+        return replace(self, outliers=np.unique(rows), whiskers=whiskers)
+
     def plot(self, ax: Any = None, **options: Any) -> Any:
         """Draws it with `gpudepth.plot.functional_boxplot`, and returns the axes."""
         return import_module("gpudepth.plot").functional_boxplot(self, ax=ax, **options)
@@ -161,6 +168,7 @@ def functional_boxplot(curves: Any, *, factor: float = 1.5, **options: Any) -> F
     is_outside = np.zeros(ranking.study.n, bool)
     for span, tile in ranking.tiles():
         _mark_outside(is_outside, tile, central[:, span], fence[:, span], exact, ranking.study.sample.data.digits)
+    _warn_if_band_is_flat(ranking, central, is_outside)
     return FunctionalBoxplot(
         label(ranking.curves(ranking.order[:1])[0], "median"),
         label(central, "central"),
@@ -171,6 +179,17 @@ def functional_boxplot(curves: Any, *, factor: float = 1.5, **options: Any) -> F
         ranking.study.data.per_member(ranking.depths, "depth"),
         ranking,
     )
+
+
+def _warn_if_band_is_flat(ranking: Ranking, central: Floats, is_outside: NDArray[np.bool_]) -> None:
+    is_flat = central[0] == central[1]
+    if is_flat.any() and np.count_nonzero(is_outside) > max(2, len(is_outside) / 10):
+        everything = ranking.envelopes([np.arange(len(is_outside))])[0]
+        if count := np.count_nonzero((is_flat & (everything[0] < everything[1])).any(axis=1)):
+            warn_about_data(
+                f"at {count:,} grid points the deepest half of the curves have one value, so the band has no width and "
+                "any other value makes an outlier; functional_outliers falls back on another scale"
+            )
 
 
 def _mark_outside(

@@ -16,11 +16,11 @@ def as_times(values: Any, name: str) -> NDArray[Any] | None:
     A period stands for its start. Dates of a model's calendar, which may have a 30 February, become the durations since
     the first.
     """
-    is_zoned = getattr(getattr(values, "dtype", None), "tz", None) is not None
+    dtype: Any = getattr(values, "dtype", None)
     if hasattr(values, "__cuda_array_interface__") or (not hasattr(values, "__len__")):
         return None
     try:
-        array = np.asarray(values.values if is_zoned else values)
+        array = np.asarray(values, f"M8[{dtype.unit}]" if getattr(dtype, "tz", None) else None)
     except (TypeError, ValueError):
         return None
     if array.dtype.kind in "Mm":

@@ -1,6 +1,6 @@
 """A caller's array of points, with what is needed to read its numbers as they were meant."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from typing import Any
@@ -78,6 +78,8 @@ class Table:
 
 def as_table(value: object, name: str) -> Table:
     """A table from anything with one or two axes. One axis is a single column."""
+    if isinstance(value, Table):
+        return replace(value, name=name)
     if plain_frame_values(value) is None and (columns := column_arrays(value, name)):
         table = _joined([_array_table(column[:, None], name) for column in columns])
     else:
@@ -86,6 +88,11 @@ def as_table(value: object, name: str) -> Table:
             raise InputError(f"{name} must have shape (n, d) or (n,), not {tuple(array.shape)}")
         table = _array_table(array[:, None] if array.ndim == 1 else array, name)
     return replace(table, columns=names) if (names := column_names(value)) else table
+
+
+def named_columns(values: Array, names: Sequence[Hashable]) -> Table:
+    """An array whose columns are to be called by those names in errors and warnings."""
+    return replace(as_table(values, "data"), columns=tuple(names))
 
 
 def _joined(parts: list[Table]) -> Table:

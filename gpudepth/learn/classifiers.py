@@ -15,7 +15,8 @@ from sklearn.preprocessing import RobustScaler
 from gpudepth.arrays import Floats
 from gpudepth.backends.base import KINDS
 from gpudepth.inputs.options import one_of, whole_number
-from gpudepth.learn.references import checked, class_depths, fit_classes
+from gpudepth.learn.references import class_depths, fit_classes
+from gpudepth.learn.validation import new_items
 
 _FOLDS = 5
 _CANDIDATES = 400  # of each degree
@@ -101,7 +102,7 @@ class DDClassifier(ClassifierMixin, BaseEstimator):
         return self
 
     def predict(self, X: Any) -> Any:
-        X = checked(self, X, reset=False)
+        X = new_items(self, X)
         depths = class_depths(self, X)
         votes = depths / 2
         for pair, boundary in self.boundaries_.items():
@@ -151,7 +152,7 @@ class DistanceSpaceClassifier(ClassifierMixin, BaseEstimator):
         return np.asarray(np.minimum(distances, _FARTHEST))
 
     def predict_proba(self, X: Any) -> Floats:
-        distances = self._distances(checked(self, X, reset=False))
+        distances = self._distances(new_items(self, X))
         return np.asarray(self.neighbours_.predict_proba(distances))
 
     def predict(self, X: Any) -> Any:

@@ -1,5 +1,6 @@
 """Clusters of points or curves by Euclidean distance, described by depth."""
 
+from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,16 +9,23 @@ from scipy.cluster import hierarchy
 from scipy.spatial.distance import cdist, pdist
 
 from gpudepth.arrays import Floats, Integers, to_host
+from gpudepth.data_warnings import no_data_warnings
 from gpudepth.errors import InputError
+from gpudepth.functional.depth import DEPTHS as CURVE_DEPTHS
 from gpudepth.functional.depth import functional_depth
 from gpudepth.inputs.conversion import as_array
+from gpudepth.inputs.decimals import meanings
 from gpudepth.inputs.options import one_of, whole_number
-from gpudepth.location.depths import named_depth
+from gpudepth.location.depths import DEPTHS, named_depth
 from gpudepth.location.problem import Problem
 
 LINKAGES = ("ward", "average", "complete", "single", "weighted")
 _MOST_ROWS_TO_SWAP = 2000
 _MOST_ROWS_OF_A_TREE = 30_000
+_MOST_RESAMPLES = 3
+_FAR = 10  # times the mean distance to a medoid
+_LARGEST = 1e100  # its square, summed over rows and columns, is finite
+_FEWEST_TO_WARN_OF = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +33,7 @@ class Clusters:
     labels: Integers
     """(n,), from 0, numbered in the order of their first rows."""
     depths: Floats
-    """Of each item in its own cluster."""
+    """Of each item in its own cluster. A cluster that is too small or too flat for the depth has spatial depth."""
     deepest: Integers
     """The row of each cluster's deepest member."""
     medoids: Integers | None = None
@@ -38,7 +46,8 @@ def k_medoids(
 ) -> Clusters:
     """k rows that no single swap brings nearer to the data, in sum (Kaufman and Rousseeuw, 1990).
 
-    Of more than 2,000 rows, the medoids are found among 2,000 random ones. `depth` and `curves` are as for
+    Of more than 2,000 rows, the medoids are found among 2,000 random ones, and again
+    among a sample that favours far rows if there are any. `depth` and `curves` are as for
     `DepthOutlierDetector`, without the kinds of outlyingness.
 
     Examples
@@ -47,29 +56,56 @@ def k_medoids(
     >>> found.labels, found.deepest
     (array([0, 0, 0, 1, 1, 1]), array([1, 4]))
     """
-    items, rows = _read(data, curves, backend)
+    items, rows, _ = _read(data, curves, backend)
     k = whole_number("k", k, 1, min(len(rows), _MOST_ROWS_TO_SWAP))
-    chosen = np.sort(np.random.default_rng(whole_number("seed", seed, 0)).permutation(len(rows))[:_MOST_ROWS_TO_SWAP])
-    medoids = chosen[_swapped(cdist(rows[chosen], rows[chosen]), k)]
+    medoids = _medoids(rows, k, np.random.default_rng(whole_number("seed", seed, 0)))
     nearest = cdist(rows, rows[medoids]).argmin(axis=1)
     nearest[medoids] = np.arange(k)
     labels = _by_first_row(nearest)
     return Clusters(labels, *_depths(items, labels, depth, backend, seed), medoids=medoids[np.argsort(labels[medoids])])
 
 
+def _medoids(rows: Floats, k: int, random: np.random.Generator) -> Integers:
+    """A uniform sample can miss a small, far group. If some rows are far from its medoids, another sample is drawn that
+    favours them, and is weighted to make up for that."""
+
+    def among(chosen: Integers, weights: Floats) -> tuple[Integers, Floats]:
+        medoids = chosen[_swapped(cdist(rows[chosen], rows[chosen]) * weights, k)]
+        return medoids, cdist(rows, rows[medoids]).min(axis=1)
+
+    n, chosen = len(rows), np.sort(random.permutation(len(rows))[:_MOST_ROWS_TO_SWAP])
+    medoids, costs = among(chosen, np.ones(len(chosen)))
+    for _ in range(_MOST_RESAMPLES if n > _MOST_ROWS_TO_SWAP else 0):
+        if costs.max() <= _FAR * costs.mean():
+            break
+        chances = np.minimum(1, _MOST_ROWS_TO_SWAP / 2 * (costs / costs.sum() + 1 / n))
+        chances[medoids] = 1
+        chosen = np.flatnonzero(random.random(n) < chances)
+        other_medoids, other_costs = among(chosen, 1 / chances[chosen])
+        if (other_costs - costs).sum() >= 0:
+            break
+        medoids, costs = other_medoids, other_costs
+    return medoids
+
+
 def _swapped(distances: Floats, k: int) -> Integers:
-    n, medoids = len(distances), list[int]()
-    for _ in range(k):
-        costs = np.minimum(distances, distances[medoids].min(axis=0, initial=np.inf)).sum(axis=1)
-        costs[medoids] = np.inf
-        medoids.append(int(costs.argmin()))
+    """distances[i, j] is what row j costs with row i as its medoid.
+
+    Each step is judged by the sum of the changes, as one huge distance would swamp a difference of two totals.
+    """
+    n, medoids = len(distances), [int(distances.sum(axis=1).argmin())]
+    while len(medoids) < k:
+        changes = np.minimum(distances - distances[medoids].min(axis=0), 0).sum(axis=1)
+        changes[medoids] = np.inf
+        medoids.append(int(changes.argmin()))
     while k > 1:
         first, second = np.sort(distances[medoids], axis=0)[:2]
         kept, owners = np.minimum(distances, first), np.eye(k)[distances[medoids].argmin(axis=0)]
-        costs = kept.sum(axis=1)[:, None] + (np.minimum(distances, second) - kept) @ owners
-        if costs.min() >= first.sum() * (1 - n * 2.0**-50):
+        gains, losses = (first - kept).sum(axis=1)[:, None], (np.minimum(distances, second) - kept) @ owners
+        changes = losses - gains * (1 - n * 2.0**-48)
+        if changes.min() >= 0:
             break
-        row, place = divmod(int(costs.argmin()), k)
+        row, place = divmod(int(changes.argmin()), k)
         medoids[place] = row
     return np.array(medoids)
 
@@ -87,19 +123,30 @@ def hierarchical_clusters(
     >>> hierarchical_clusters([1, 2, 3, 20, 21, 25], 2).deepest
     array([1, 4])
     """
-    items, rows = _read(data, curves, backend, _MOST_ROWS_OF_A_TREE)
+    items, rows, unit = _read(data, curves, backend, _MOST_ROWS_OF_A_TREE)
     tree = hierarchy.linkage(pdist(rows), one_of("linkage", linkage, LINKAGES))
     labels = _by_first_row(hierarchy.fcluster(tree, whole_number("k", k, 1, len(rows)), "maxclust"))
+    with np.errstate(over="ignore"):
+        tree[:, 2] *= unit
     return Clusters(labels, *_depths(items, labels, depth, backend, seed), tree=tree)
 
 
-def _read(data: Any, curves: bool, backend: str, most: float = np.inf) -> tuple[Floats, Floats]:
-    """The items, with an axis of channels if they are curves, and each as one row."""
+def _read(data: Any, curves: bool, backend: str, most: float = np.inf) -> tuple[Floats, Floats, float]:
+    """The items, with an axis of channels if they are curves; each as one row, in units in which no square overflows or
+    vanishes; and that unit."""
     items = to_host(as_array(getattr(data, "data_matrix", data), "data"))
     if not items.ndim or not 2 <= len(items) <= most:
         raise InputError(f"clustering takes from 2 to {most:,} items, and data has the shape {items.shape}")
-    rows = Problem.of(items.reshape(len(items), -1), backend).numbers.data.host_floats()
-    return items[:, :, None] if curves and items.ndim == 2 else items, rows
+    nearest, rest = meanings(Problem.of(items.reshape(len(items), -1), backend).numbers.data)
+    halves = (nearest / 2 - np.sort(nearest, axis=0)[len(nearest) // 2] / 2) + rest / 2
+    sizes = np.sort(np.abs(halves - halves[np.abs(halves).max(axis=1).argmin()]).max(axis=1))
+    unit = np.ldexp(0.5, np.frexp(sizes[-1 - np.count_nonzero(sizes) // 2])[1])
+    with np.errstate(over="ignore"):
+        rows = halves / unit
+    is_huge = np.abs(rows) > _LARGEST  # such values keep their order, and stay far from each other
+    excess = np.log(np.abs(halves[is_huge])) - np.log(unit) - np.log(_LARGEST)
+    rows[is_huge] = np.sign(halves[is_huge]) * _LARGEST * (1 + excess)
+    return items[:, :, None] if curves and items.ndim == 2 else items, rows, 2 * float(unit)
 
 
 def _by_first_row(labels: Integers) -> Integers:
@@ -108,14 +155,21 @@ def _by_first_row(labels: Integers) -> Integers:
 
 
 def _depths(items: Floats, labels: Integers, depth: str, backend: str, seed: int) -> tuple[Floats, Integers]:
+    has_channels = items.ndim > 2 and items.shape[-1] > 1
+    one_of("depth", depth, CURVE_DEPTHS if items.ndim > 2 and not has_channels else DEPTHS)
+
+    def ranked(members: Floats, depth: str) -> Any:
+        if items.ndim > 2:
+            return functional_depth(members, depth=depth, domain_ndim=items.ndim - 2, backend=backend, seed=seed)
+        return named_depth(depth, members, backend=backend, seed=seed)
+
     depths, deepest = np.empty(len(labels)), []
     for label in range(labels.max() + 1):
         rows = np.flatnonzero(labels == label)
-        if items.ndim > 2:
-            depths[rows] = functional_depth(
-                items[rows], depth=depth, domain_ndim=items.ndim - 2, backend=backend, seed=seed
-            )
-        else:
-            depths[rows] = named_depth(depth, items[rows], backend=backend, seed=seed)
+        with no_data_warnings() if len(rows) < _FEWEST_TO_WARN_OF else nullcontext():
+            try:
+                depths[rows] = ranked(items[rows], depth)
+            except InputError:
+                depths[rows] = ranked(items[rows], "spatial")
         deepest.append(rows[depths[rows].argmax()])
     return depths, np.array(deepest)

@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, OutlierMixin, RegressorMixin, TransformerMixin
-from sklearn.utils.validation import check_is_fitted, validate_data
 
 from gpudepth.arrays import Floats
-from gpudepth.functional.outliers import outlier_cutoff
 from gpudepth.inputs.options import real_number
-from gpudepth.learn.references import Reference, checked, class_depths, fit_classes
+from gpudepth.inputs.table import as_table
+from gpudepth.learn.references import Recipe, class_depths, fit_classes
+from gpudepth.learn.scoring import Detection, TieBreak, scores
+from gpudepth.learn.validation import new_items, training_items, training_pairs
 from gpudepth.regression.deepest import deepest_regression
-
-_LEAST_DEPTH = 1e-100
+from gpudepth.regression.fit import CentredLine
 
 
 class DepthOutlierDetector(OutlierMixin, BaseEstimator):
@@ -23,8 +23,8 @@ class DepthOutlierDetector(OutlierMixin, BaseEstimator):
     depth
         Any depth of points, or of curves; or a kind of outlyingness O, or "bagdistance", taken as 1 / (1 + O).
     contamination
-        The share of the training data to flag. "auto" takes the cutoff for outlyingness, with O = 1 / depth - 1; for
-        bagdistance, the one that flags 1% of normal data.
+        The share of items like the training data to flag. "auto" takes the cutoff for outlyingness, with
+        O = 1 / depth - 1; for bagdistance, the one that flags 1% of normal data.
     curves
         Whether the rows of a 2-D X are curves. With more axes they always are, and the last axis is of channels.
     directions, backend, seed
@@ -36,6 +36,8 @@ class DepthOutlierDetector(OutlierMixin, BaseEstimator):
     array([ 1,  1,  1,  1, -1])
     """
 
+    _tie_break: TieBreak | None = None
+
     def __init__(
         self, depth: str = "projection", *, contamination: float | str = 0.1, curves: bool = False,
         directions: Any = None, backend: str = "auto", seed: int = 0,
@@ -44,25 +46,28 @@ class DepthOutlierDetector(OutlierMixin, BaseEstimator):
         self.directions, self.backend, self.seed = directions, backend, seed
 
     def fit(self, X: Any, y: Any = None) -> "DepthOutlierDetector":
-        if self.contamination != "auto":
-            real_number("contamination", self.contamination, "'auto', or in (0, 0.5]", lambda share: 0 < share <= 0.5)
-        X = checked(self, X)
-        self.reference_ = Reference.of(X, self.depth, self)
-        depths = self.reference_.depths(X, self.backend)
-        if self.contamination != "auto":
-            self.offset_ = float(np.quantile(depths, float(self.contamination)))
-        elif self.depth == "bagdistance" and X.ndim == 2:
-            from scipy.stats import chi2
-
-            self.offset_ = float(1 / (1 + np.sqrt(chi2.ppf(0.99, X.shape[1]) / chi2.ppf(0.5, X.shape[1]))))
-        else:
-            self.offset_ = 1 / (1 + outlier_cutoff(1 / np.maximum(depths, _LEAST_DEPTH) - 1))
+        self.fit_predict(X)
         return self
 
+    def fit_predict(self, X: Any, y: Any = None) -> Any:
+        """Flags the training items themselves.
+
+        Where they are few for their columns, each lies deeper than a new item would, as it had a say in the fit. They
+        then get a threshold of their own here, and `predict`, whose threshold is for new items, flags fewer of them.
+        """
+        share = None
+        if self.contamination != "auto":
+            allowed = "'auto', or in (0, 0.5]"
+            share = float(real_number("contamination", self.contamination, allowed, lambda share: 0 < share <= 0.5))
+        X = training_items(self, X)
+        found = Detection.fit(X, Recipe.of([X], self.depth, self), share)
+        self.reference_, self._tie_break, self.offset_ = found.reference, found.tie_break, found.threshold
+        return np.where(found.is_outlier, -1, 1)
+
     def score_samples(self, X: Any) -> Floats:
-        """The depths."""
-        X = checked(self, X, reset=False)
-        return self.reference_.depths(X, self.backend)
+        """The depths. If too many training items shared the least one, such depths are scaled by projection depth."""
+        X = new_items(self, X)
+        return scores(self.reference_, self._tie_break, X, self.backend)
 
     def decision_function(self, X: Any) -> Floats:
         """Negative for an outlier."""
@@ -97,14 +102,15 @@ class DepthTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEs
 
     def fit(self, X: Any, y: Any = None) -> "DepthTransformer":
         if y is None:
-            self.references_ = [Reference.of(checked(self, X), self.depth, self)]
+            X = training_items(self, X)
+            self.references_ = [Recipe.of([X], self.depth, self).reference(X)]
         else:
             fit_classes(self, X, y, self.depth)
         self._n_features_out = len(self.references_)
         return self
 
     def transform(self, X: Any) -> Floats:
-        return class_depths(self, checked(self, X, reset=False))
+        return class_depths(self, new_items(self, X))
 
 
 class DeepestRegressor(RegressorMixin, BaseEstimator):
@@ -116,11 +122,13 @@ class DeepestRegressor(RegressorMixin, BaseEstimator):
     array([20.])
     """
 
+    _line: tuple[Any, CentredLine] | None = None
+
     def __init__(self, *, method: str = "auto", backend: str = "auto", seed: int = 0) -> None:
         self.method, self.backend, self.seed = method, backend, seed
 
     def fit(self, X: Any, y: Any) -> "DeepestRegressor":
-        X, y = validate_data(self, X, y, y_numeric=True, ensure_min_samples=2)
+        X, y = training_pairs(self, X, y, is_numeric=True)
         self.coef_, varies = np.zeros(X.shape[1]), (X[0] != X).any(axis=0)
         found = deepest_regression(
             X[:, varies] if varies.any() else X, y, method=self.method, backend=self.backend, seed=self.seed
@@ -130,8 +138,12 @@ class DeepestRegressor(RegressorMixin, BaseEstimator):
             found.intercept,
             found.depth,
         )
+        self._line = (varies, found.centred()) if varies.any() else None
         return self
 
     def predict(self, X: Any) -> Floats:
-        check_is_fitted(self)
-        return np.asarray(validate_data(self, X, reset=False) @ self.coef_ + self.intercept_)
+        X = new_items(self, X)
+        if self._line is None:
+            return np.asarray(X @ self.coef_ + self.intercept_)
+        varies, line = self._line
+        return line.heights(as_table(X[:, varies], "X"))

@@ -33,4 +33,7 @@ def own_options(depth: str, **options: Any) -> dict[str, Any]:
 
 
 def named_depth(depth: str, data: Any, points: Any = None, **options: Any) -> Any:
-    return _FUNCTIONS[one_of("depth", depth, DEPTHS)][0](data, points, **own_options(depth, **options))
+    function, options = _FUNCTIONS[one_of("depth", depth, DEPTHS)][0], own_options(depth, **options)
+    for name in options.keys() - (function.__kwdefaults__ or {}).keys():
+        raise InputError(f"{depth} depth has no option {name!r}")
+    return function(data, points, **options)

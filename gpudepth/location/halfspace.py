@@ -8,6 +8,7 @@ from gpudepth.arrays import Array, Floats, to_host
 from gpudepth.backends.base import weight_bits
 from gpudepth.inputs.options import whole_number
 from gpudepth.inputs.weights import whole_weights
+from gpudepth.location.diagnostics import warn_if_on_the_hull
 from gpudepth.location.directions import Directions
 from gpudepth.location.methods import check_exact, choose_method
 from gpudepth.location.problem import Problem
@@ -74,6 +75,7 @@ def halfspace_depth(
     )
     with progress_bar(progress, "halfspace depth") as report:
         depths, facing = halfspace_depths(problem, method, directions, seed, report, weights=weights, details=details)
+    warn_if_on_the_hull("halfspace", depths, problem.d, points is None)
     if not details:
         return label(depths, "depth")
     direction = None if facing is None else label(facing, "direction")

@@ -15,6 +15,7 @@ from gpudepth.inputs.options import one_of, whole_number
 from gpudepth.inputs.sample import Sample
 from gpudepth.inputs.stack import Stack
 from gpudepth.location.cones import critical_directions
+from gpudepth.location.diagnostics import warn_if_scale_is_zero
 from gpudepth.location.directions import Directions
 from gpudepth.location.methods import check_exact, choose_method
 from gpudepth.location.problem import Problem
@@ -147,6 +148,8 @@ def _search(
     directions = problem.sample.by_columns(directions, "directions")
     with progress_bar(progress, "projection depth") as report:
         found, facing = greatest_ratios(problem, method, directions, seed, report, rule=rule, details=details)
+    if scale in ("mad", "iqr"):
+        warn_if_scale_is_zero(problem.numbers, problem.frame, problem.n, kind, found.outlyingness)
     return OutlyingnessDetails(
         depth=label(found.depth, "depth"),
         outlyingness=label(found.outlyingness, "outlyingness"),

@@ -28,8 +28,11 @@ class Scatter:
         """By a QR decomposition of the rows, as their squares would lose half of the digits."""
         (g, _, _, d), table = stack.shape, stack.numbers.data
         triangle: Any = np.zeros((g, d + 1, d + 1))
+        # In working coordinates a constant decimal is not quite 0, and its rounding must not pass for spread.
+        subsample = stack.frame.subsample
+        middle = np.sort(subsample, axis=1)[:, None, subsample.shape[1] // 2]
         for span in table.spans(_CELLS_A_TILE):
-            rows = stack.frame.rows(table.rows(span)).reshape(-1, g, d).swapaxes(0, 1)
+            rows = stack.frame.rows(table.rows(span)).reshape(-1, g, d).swapaxes(0, 1) - middle
             rows = np.dstack([np.ones(rows.shape[:2]), rows]) * ~stack.missing[:, span, None]
             triangle = np.linalg.qr(np.concatenate([triangle, rows], axis=1), mode="r")
         root = triangle[:, 1:, 1:] / np.sqrt(np.maximum(stack.counts - 1, 1))[:, None, None]  # the ones took the mean

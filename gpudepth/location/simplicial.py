@@ -1,5 +1,6 @@
 """Simplicial depth."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from gpudepth.backends.twins.lists import ranks
 from gpudepth.backends.twins.reading import line_ranks
 from gpudepth.errors import InputError
 from gpudepth.inputs.options import whole_number
+from gpudepth.location.diagnostics import warn_if_on_the_hull
 from gpudepth.location.methods import check_exact, choose_method
 from gpudepth.location.problem import Problem
 from gpudepth.location.results import DepthDetails
@@ -55,6 +57,10 @@ def simplicial_depth(
     seed = whole_number("seed", seed, 0)
     with progress_bar(progress, "simplicial depth") as report:
         depths = simplicial_depths(problem, method, samples, seed, report)
+    scatter, floor = 0.0, (problem.d + 1) / problem.n
+    if method == "random" and points is None:  # a corner's share of the sampled simplices varies by chance
+        scatter = min(floor / 2, 6 * math.sqrt(floor / sample_count(samples)))
+    warn_if_on_the_hull("simplicial", depths, problem.d, points is None, scatter)
     if method == "random":
         errors = problem.sample.like_input(
             np.sqrt(depths * (1 - depths) / (sample_count(samples) - 1)), "standard_error"

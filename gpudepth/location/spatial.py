@@ -50,12 +50,16 @@ def spatial_depth(
     check_exact("spatial", problem.n, problem.d, problem.m)
     with progress_bar(progress, "spatial depth") as report:
         if problem.d == 1:
-            below, through = ranks(*(column.T for column in line_ranks(problem.numbers)))
-            depths = 1 - np.abs(below + through - problem.n)[0] / problem.n
+            depths = spatial_depths_on_a_line(problem)
         else:
             depths = spatial_depths(problem.stack, problem.engine, whiten, report)[0]
     found = problem.sample.like_input(depths, "depth")
     return DepthDetails(found, "exact", problem.engine.name) if details else found
+
+
+def spatial_depths_on_a_line(problem: Problem) -> Floats:
+    below, through = ranks(*(column.T for column in line_ranks(problem.numbers)))
+    return np.asarray(1 - np.abs(below + through - problem.n)[0] / problem.n)
 
 
 def spatial_depths(stack: Stack, engine: Backend, whiten: bool, report: Report) -> Floats:

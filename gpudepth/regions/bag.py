@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from gpudepth.arrays import Floats, Integers
+from gpudepth.data_warnings import warn_about_data
 from gpudepth.errors import InputError
 from gpudepth.inputs.decimals import meanings
 from gpudepth.inputs.frame import Frame
@@ -24,6 +25,8 @@ from gpudepth.regions.polygon import Line, Point, Polygon, excess, is_same, lowe
 from gpudepth.regions.region import feature
 
 _TILE_CELLS = 2**20
+_FLAT_BAG = "so many rows share a value or a line that the bag is flat, or has the median on its edge, and "
+_ADVICE = "learn.DepthOutlierDetector falls back on another scale"
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +75,8 @@ def bagplot(data: Any, *, factor: float = 3, backend: str = "auto") -> Bagplot:
     floats = contours.lattice.floats
     shapes = floats(bag.corners), floats(fence.corners), floats(loop.corners)
     values = meanings(problem.numbers.data)[0]
+    if not all(excess(line, centre) for line in bag.lines) and np.isinf(_gauge(contours.placed, centre, bag)).any():
+        warn_about_data(_FLAT_BAG + "every row beyond it is an outlier; " + _ADVICE)
     return Bagplot(floats([centre])[0], *shapes, np.flatnonzero(~is_inside), values, problem.columns)
 
 
@@ -92,6 +97,8 @@ def bagdistance(data: Any, points: Any = None, *, directions: Any = None, backen
     """
     problem = Problem.of(data, backend, points)
     distances = bag_distances(problem, problem.sample.by_columns(directions, "directions"), seed)
+    if points is None and np.isinf(distances).any():
+        warn_about_data(_FLAT_BAG + "the rows beyond it are infinitely far; " + _ADVICE)
     return problem.sample.like_input(distances, "bagdistance")
 
 

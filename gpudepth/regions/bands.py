@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from gpudepth.arrays import Floats
+from gpudepth.backends.base import KINDS
 from gpudepth.errors import InputError
 from gpudepth.inputs.decimals import meanings
 from gpudepth.inputs.options import finite_floats, one_of, whole_number
+from gpudepth.location.diagnostics import warn_if_scale_is_zero
 from gpudepth.location.problem import Problem, is_exact
 from gpudepth.location.projection import standardisation
 from gpudepth.progress import silent
@@ -75,6 +77,7 @@ def depth_bands(
         depths, exact = np.unique(finite_floats("levels", levels)), is_exact(method, False)
         if exact or not ((depths > 0) & (depths <= 1)).all():
             raise InputError("projection contours are approximate, and their levels are depths above 0 and at most 1")
+        warn_if_scale_is_zero(problem.numbers, problem.frame, problem.n, KINDS[0], np.empty(0))
         directions = problem.frame.even_directions(GRID_DIRECTIONS)
         rule = standardisation(directions, problem.frame)
         locations, scales = problem.engine.standards(problem.numbers, problem.frame, directions, rule, silent)

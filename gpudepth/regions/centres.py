@@ -99,7 +99,7 @@ def _lowest(convex: Callable[[Floats], tuple[float, Floats]], point: Floats, axe
         if value <= least:
             best, least = point, value
         slope = axes.T @ slope
-        if (reach := math.hypot(*slope)) <= 1e-14 * least:  # the most that is left to gain
+        if (reach := math.hypot(*slope)) <= 1e-14 * abs(least):  # the most that is left to gain
             break
         step = axes @ (slope / reach)
         point = point - step / (d + 1)
@@ -118,7 +118,16 @@ def projection_median(problem: Problem, directions: Floats) -> Floats:
     lengths = np.linalg.norm(normals, axis=1)
     kept = lengths > 1e-9 * lengths.max()
     table = np.column_stack([normals, medians - directions @ chart.origin, mads])[kept] / lengths[kept, None]
-    table = np.vstack([table, table * np.append(-np.ones(chart.rank + 1), 1)])
-    return problem.from_working(
-        chart.working(largest_ball(table[:, :-2], table[:, -2], np.maximum(table[:, -1], 1e-8))[0])
-    )
+    is_fixed = (mads <= rule.noise)[kept]
+    # Along a direction whose scale is 0, any point off the median is infinitely outlying.
+    start, free = np.zeros(chart.rank), np.eye(chart.rank)
+    if is_fixed.any():
+        left, gains, axes = np.linalg.svd(table[is_fixed, :-2], full_matrices=int(is_fixed.sum()) < chart.rank)
+        rank = np.count_nonzero(gains > 1e-9 * gains[0])
+        start, free = table[is_fixed, -2] @ left[:, :rank] / gains[:rank] @ axes[:rank], axes[rank:]
+    normals, (offsets, scales) = table[~is_fixed, :-2], table[~is_fixed, -2:].T
+    if len(free) and len(normals):
+        normals, offsets = normals @ free.T, offsets - normals @ start
+        paces = np.tile(np.maximum(scales, 1e-8), 2)
+        start = start + largest_ball(np.vstack([normals, -normals]), np.append(offsets, -offsets), paces)[0] @ free
+    return problem.from_working(chart.working(start))

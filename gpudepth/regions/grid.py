@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 
 from gpudepth.arrays import Floats, to_device
+from gpudepth.backends.base import KINDS
 from gpudepth.backends.grid_plan import GridPlan
 from gpudepth.errors import InputError
 from gpudepth.inputs.frame import Frame
 from gpudepth.inputs.options import finite_floats, one_of, whole_number
 from gpudepth.location import depths
+from gpudepth.location.diagnostics import warn_if_scale_is_zero
 from gpudepth.location.methods import choose_method
 from gpudepth.location.problem import Problem
 from gpudepth.location.projection import standardisation
@@ -99,6 +101,8 @@ def depth_grid(
                 values = engine.outlyingness(
                     numbers.at(pixels), frame, axes, standardisation(axes, frame), report
                 ).depth
+    if depth == "projection":
+        warn_if_scale_is_zero(numbers, frame, problem.n, KINDS[0], np.empty(0))
     values = values if hasattr(values, "reshape") else np.asarray(values)
     return DepthGrid(to_device(values.reshape(shape), problem.sample.device), x, y, extent, name, problem.columns)
 

@@ -2,13 +2,18 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from gpudepth.arrays import Floats, Integers
+from gpudepth.interruption import interruptible
+from gpudepth.regions.simple_polytope import volume_and_centroid
 
 TOLERANCE = 1e-9  # a set that is thinner is flat
+_MOST_VERTICES_FOR_A_HULL = 200
+_SHIFTS = (0, 1e-8, 1e-7, 1e-6)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,12 +39,29 @@ class Polytope:
         if radius < -TOLERANCE:
             return cls(np.empty((0, r)), -1, 0.0, np.full(r, np.nan))
         if radius > TOLERANCE:
-            return cls.hull(_corners(normals, limits - normals @ centre) + centre)
+            solid = cls._round_origin(normals, limits - normals @ centre)
+            return cls(solid.vertices + centre, r, solid.volume, solid.centroid + centre)
         # The walls that hem the ball in hold with equality all over the set.
         _, gains, axes = np.linalg.svd(normals[pressing])
         axes = axes[np.count_nonzero(gains > 100 * TOLERANCE) :]
         flat = cls.within(normals @ axes.T, limits - normals @ centre - min(radius, 0))
         return cls(centre + flat.vertices @ axes, flat.dimension, flat.volume, centre + flat.centroid @ axes)
+
+    @classmethod
+    def _round_origin(cls, normals: Floats, gaps: Floats) -> "Polytope":
+        """Of a set with the origin well inside."""
+        r = normals.shape[1]
+        if r == 1:
+            return cls.hull(np.array([[-gaps[normals[:, 0] < 0].min()], [gaps[normals[:, 0] > 0].min()]]))
+        corners, facets = _corners(normals, gaps)
+        vertices = _distinct(corners[np.isfinite(corners).all(axis=1)])
+        if r > 3 and len(vertices) > _MOST_VERTICES_FOR_A_HULL:
+            for shift in _SHIFTS:  # moving each wall a little leaves exactly r of them at each vertex
+                moved = gaps * (1 + shift * np.random.default_rng(0).uniform(-1, 1, len(gaps)))
+                corners, facets = _corners(normals, moved) if shift else (corners, facets)
+                if _is_simple(normals, facets):
+                    return cls(vertices, r, *volume_and_centroid(normals, moved, corners, np.array(facets)))
+        return cls.hull(vertices)
 
     @classmethod
     def hull(cls, points: Floats) -> "Polytope":
@@ -48,10 +70,9 @@ class Polytope:
         if r == 1:
             ends = np.array([points.min(axis=0), points.max(axis=0)])
             return cls(ends, 1, float(np.ptp(ends)), ends.mean(axis=0))
-        from scipy.spatial import ConvexHull, KDTree
+        from scipy.spatial import ConvexHull
 
-        pairs = KDTree(points).query_pairs(TOLERANCE / 10, output_type="ndarray")
-        points = np.delete(points, pairs[:, 1], axis=0)
+        points = _distinct(points)
         middle = points.mean(axis=0)
         hull = _by_qhull(ConvexHull, points - middle)
         cones = hull.points[hull.simplices]
@@ -90,27 +111,40 @@ def largest_ball(normals: Floats, limits: Floats, paces: Floats | None = None) -
     matrix = np.column_stack([normals, np.ones(len(normals)) if paces is None else paces])
     options = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10, "presolve": False}
     goal = -np.eye(matrix.shape[1])[-1]
-    found = linprog(goal, matrix, np.clip(limits, -1e15, 1e15), bounds=(None, None), method="highs-ds", options=options)
+    limits = np.clip(limits, -1e15, 1e15)
+    solve = partial(linprog, goal, matrix, limits, bounds=(None, None), method="highs-ds", options=options)
+    found = interruptible(solve, is_long=matrix.size > 10_000)
     if found.x is None:
         raise ArithmeticError(f"a linear program failed: {found.message}")
     return found.x[:-1], float(found.x[-1]), np.flatnonzero(found.ineqlin.marginals < -TOLERANCE)
 
 
-def _corners(normals: Floats, gaps: Floats) -> Floats:
-    """Of a set with the origin well inside."""
-    if normals.shape[1] == 1:
-        return np.array([[-gaps[normals[:, 0] < 0].min()], [gaps[normals[:, 0] > 0].min()]])
+def _corners(normals: Floats, gaps: Floats) -> tuple[Floats, list[list[int]]]:
+    """Of a set with the origin well inside, and the walls that meet in each."""
     from scipy.spatial import HalfspaceIntersection
 
-    walls = np.column_stack([normals, -gaps])
-    corners: Floats = _by_qhull(HalfspaceIntersection, walls, np.zeros(normals.shape[1])).intersections
-    return corners[np.isfinite(corners).all(axis=1)]
+    found = _by_qhull(HalfspaceIntersection, np.column_stack([normals, -gaps]), np.zeros(normals.shape[1]))
+    return found.intersections, found.dual_facets
 
 
-def _by_qhull(kind: Any, *arguments: Any) -> Any:
+def _is_simple(normals: Floats, facets: list[list[int]]) -> bool:
+    """Whether each corner is where as many walls meet as there are dimensions, and those are clearly independent."""
+    if set(map(len, facets)) != {normals.shape[1]}:
+        return False
+    return bool(np.abs(np.linalg.det(normals[np.array(facets)])).min() > 1e-14)
+
+
+def _distinct(points: Floats) -> Floats:
+    from scipy.spatial import KDTree
+
+    return np.delete(points, KDTree(points).query_pairs(TOLERANCE / 10, output_type="ndarray")[:, 1], axis=0)
+
+
+def _by_qhull(kind: Any, rows: Floats, *more: Floats) -> Any:
     from scipy.spatial import QhullError
 
+    is_long = rows.shape[1] > 4 or len(rows) > 10_000
     try:
-        return kind(*arguments)
+        return interruptible(partial(kind, rows, *more), is_long=is_long)
     except QhullError:  # too many nearly equal facets to merge: shake the input by about 1e-11
-        return kind(*arguments, qhull_options="QJ")
+        return interruptible(partial(kind, rows, *more, qhull_options="QJ"), is_long=is_long)

@@ -14,6 +14,7 @@ from gpudepth.errors import InputError
 from gpudepth.inputs.frame import Frame
 from gpudepth.inputs.options import real_number
 from gpudepth.location.chart import Chart
+from gpudepth.location.diagnostics import warn_if_wild
 from gpudepth.location.problem import Problem, is_exact
 from gpudepth.progress import Report, part_of, progress_bar
 from gpudepth.regions import solids
@@ -137,11 +138,14 @@ def depth_regions(
 def _solid_regions(problem: Problem, counts: list[int] | None, method: str, report: Report) -> list[Region]:
     exact = is_exact(method, solids.exact_seconds(problem.n, problem.d) <= solids.AUTO_EXACT_SECONDS)
     chart = Chart.of(problem)
+    solids.check_vertex_count(chart)
     levels = list(range(1, problem.n + 1)) if counts is None else sorted(set(counts))
     if exact:
         walls = solids.exact_walls(chart, range(levels[0], levels[-1] + 1), part_of(report, 0.5))
     else:
         walls = solids.envelope_walls(problem, chart, levels, part_of(report, 0.5))
+    if problem.d > 1 and warn_if_wild(problem, "a region"):
+        exact = False
     levels, regions = levels if counts else levels[: solids.deepest_level(chart, walls)], {}
     for level in levels:
         solid = Solid(problem, chart, level, exact, *walls(level))

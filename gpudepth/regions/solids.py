@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from gpudepth.arrays import Floats, Integers
+from gpudepth.errors import InputError
 from gpudepth.location.chart import Chart
 from gpudepth.location.directions import DEFAULT_DIRECTIONS
 from gpudepth.location.methods import check_time
@@ -20,8 +21,11 @@ from gpudepth.location.problem import Problem
 from gpudepth.location.sampling import all_sets, planes_through
 from gpudepth.progress import Report
 from gpudepth.regions.polytope import TOLERANCE, Polytope, largest_ball
+from gpudepth.settings import time_limit
 
 AUTO_EXACT_SECONDS = 5
+_MOST_DIMENSIONS = 6
+_FEW_ROWS = 2  # beyond the dimension; their regions are small in any dimension
 
 Walls = Callable[[int], tuple[Floats, Floats]]
 """From a level to the normals and the limits of its halfspaces, in the chart."""
@@ -29,6 +33,17 @@ Walls = Callable[[int], tuple[Floats, Floats]]
 
 def exact_seconds(n: int, d: int) -> float:
     return float(min(math.comb(n, min(d, n // 2)), 1e200)) * (4e-9 * n + 1e-6 * d)
+
+
+def check_vertex_count(chart: Chart) -> None:
+    """A region has some 200,000 vertices in six dimensions, and each further one multiplies that by about seven."""
+    n, r = chart.rows.shape
+    if r > _MOST_DIMENSIONS and n > r + _FEW_ROWS and time_limit() < math.inf:
+        raise InputError(
+            f"a depth region in {r} dimensions has millions of vertices, and the limit is {_MOST_DIMENSIONS} "
+            "dimensions; choose fewer columns, or test points with halfspace_depth. To insist, call "
+            "gpudepth.configure(time_limit='inf')"
+        )
 
 
 def exact_walls(chart: Chart, levels: range, report: Report) -> Walls:

@@ -1,5 +1,6 @@
 """The input and the result of every regression."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
@@ -13,11 +14,12 @@ from gpudepth.backends import select_backend
 from gpudepth.backends.base import Backend
 from gpudepth.errors import InputError
 from gpudepth.inputs.containers import as_numpy
-from gpudepth.inputs.decimals import meanings
+from gpudepth.inputs.decimals import as_pair, meanings
 from gpudepth.inputs.frame import Frame
 from gpudepth.inputs.labels import match_rows, row_labels, series_name
 from gpudepth.inputs.sample import Numbers, Sample
 from gpudepth.inputs.table import Table, as_table
+from gpudepth.regression.whole import to_float
 
 _as_it_is = as_numpy  # the name under which 0.1.0 pickled it
 
@@ -84,15 +86,34 @@ class Observations:
         rows = self.frame.rows(self.numbers.data)
         return np.column_stack([np.ones(self.n), rows[:, :-1]]), rows[:, -1]
 
-    def from_working(self, coefficients: Floats) -> Floats:
-        centre, scale = self.frame.centre, self.frame.scale
-        slopes = coefficients[1:] * scale[:-1] / scale[-1]
-        return np.array([coefficients[0] / scale[-1] + centre[-1] - slopes @ centre[:-1], *slopes])
+    def from_working(self, coefficients: Floats) -> list[Fraction]:
+        """In the caller's units, with no rounding."""
+        own, centre, scale = ([*map(Fraction, a.tolist())] for a in (coefficients, self.frame.centre, self.frame.scale))
+        slopes = [slope * unit / scale[-1] for slope, unit in zip(own[1:], scale, strict=False)]
+        return [own[0] / scale[-1] + centre[-1] - sum(a * b for a, b in zip(slopes, centre, strict=False)), *slopes]
 
     def require_spread(self) -> None:
         if (is_constant := (self.working[0][:, 1:] == self.working[0][0, 1:]).all(axis=0)).any():
             column = f" in column {int(is_constant.argmax())}" * (self.p > 1)
             raise InputError(f"x has the same value{column} in all {self.n} rows, so it has no slope")
+
+
+@dataclass(frozen=True, eq=False)
+class CentredLine:
+    """y = height + rest + slopes . (x - centre)."""
+
+    centre: Floats
+    height: float
+    rest: float
+    """What float64 drops from the height."""
+    slopes: Floats
+
+    def rises(self, nearest: Floats, rest: Floats) -> Floats:
+        """Above `height`, at rows that are given as their nearest floats and what those drop."""
+        return np.asarray(((nearest - self.centre) + rest) @ self.slopes + self.rest)
+
+    def heights(self, rows: Table) -> Floats:
+        return self.height + self.rises(*meanings(rows))
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,6 +131,14 @@ class Fit:
     depth: float | None = None
     """Of a deepest regression, before its coefficients were rounded. `regression_depth` takes a Fit unrounded too."""
     fractions: tuple[Fraction, ...] | None = field(default=None, repr=False)
+    _exact: tuple[Fraction, ...] | None = field(default=None, repr=False)
+    """The coefficients as they were found, before the intercept was rounded, where there are no `fractions`."""
+
+    @classmethod
+    def of(
+        cls, method: str, terms: Sequence[Fraction], exact: bool, data: Observations, objective: float | None = None
+    ) -> "Fit":
+        return cls(method, np.array([*map(to_float, terms)]), exact, data, objective, _exact=tuple(terms))
 
     @property
     def intercept(self) -> float:
@@ -122,17 +151,27 @@ class Fit:
 
     @property
     def residuals(self) -> Floats:
-        values = self._data.values
-        return np.asarray(values[:, -1] - values[:, :-1] @ self.coefficients[1:] - self.coefficients[0])
+        nearest, rest = meanings(self._data.numbers.data)
+        line = self.centred()
+        return np.asarray((nearest[:, -1] - line.height) + (rest[:, -1] - line.rises(nearest[:, :-1], rest[:, :-1])))
 
     def predict(self, x: Any) -> Any:
         """(m,), in the kind of container that x came in. Labelled columns are matched by name."""
-        sample = self._data.sample.with_points(x)
+        sample = self._data.sample.with_points(x, "x")
         assert sample.points is not None
         values = to_host(sample.points.floats())
         if not np.isfinite(values).all():
             raise InputError(f"x has NaN or infinity at {sample.points.place(*np.argwhere(~np.isfinite(values))[0])}")
-        return sample.like_input(values @ self.coefficients[1:] + self.coefficients[0], self._data.response)
+        return sample.like_input(self.centred().heights(sample.points), self._data.response)
+
+    def centred(self) -> "CentredLine":
+        """The same fit, in a form that stays accurate where x is far from 0, as times are."""
+        centre = self._data.frame.centre[:-1]
+        terms = self.fractions or self._exact or self.coefficients.tolist()
+        if not np.isfinite(self.coefficients).all():
+            return CentredLine(np.zeros(len(centre)), self.intercept, 0.0, self.coefficients[1:])
+        exact = sum(Fraction(term) * Fraction(at) for term, at in zip(terms, [1.0, *centre.tolist()], strict=True))
+        return CentredLine(centre, *as_pair(Fraction(exact)), self.coefficients[1:])
 
     def plot(self, ax: Any = None) -> Any:
         return import_module("gpudepth.plot").fits(self, ax=ax)

@@ -74,7 +74,7 @@ def through_points(data: Observations) -> list[tuple[Fraction, ...]]:
     return [
         _solved(
             [[Fraction(1), *(column.whole([row])[0] * column.unit for column in columns)] for row in met],
-            [*map(Fraction, data.from_working(fit).tolist())],
+            data.from_working(fit),
         )
         for met, fit in fits.items()
     ]

@@ -46,12 +46,12 @@ class Plane:
     def rounded(self, slope: Fraction) -> float:
         return to_float(slope * Fraction(2) ** (self.x.shift - self.y.shift))
 
-    def line(self, slope: float) -> Floats:
+    def line(self, slope: float) -> tuple[Fraction, Fraction]:
         """In the caller's units, through the median residual."""
         gain = self.y.column.unit / self.x.column.unit * Fraction(2) ** (self.y.shift - self.x.shift)
         height = Fraction(float(np.median(self.y.floats - slope * self.x.floats))) * (1 << self.y.shift)
         own = Fraction(slope) * gain
-        return np.array([to_float(self.y.value(height) - own * self.x.value(Fraction(0))), to_float(own)])
+        return self.y.value(height) - own * self.x.value(Fraction(0)), own
 
     @cached_property
     def last_order(self) -> Integers:

@@ -40,7 +40,7 @@ def theil_sen(x: Any, y: Any, *, backend: str = "auto", seed: int = 0) -> Fit:
     total = (plane.n**2 - int(sizes @ sizes)) // 2
     low, high = _Bound(-math.inf, np.arange(plane.n), 0), _Bound(math.inf, plane.last_order, total)
     middle = _select(plane, sorted({(total - 1) // 2, total // 2}), low, high, random)
-    return Fit("theil-sen", plane.line(middle[0] / 2 + middle[-1] / 2), True, data)
+    return Fit.of("theil-sen", plane.line(middle[0] / 2 + middle[-1] / 2), True, data)
 
 
 def _prepared(x: Any, y: Any, backend: str, seed: int, name: str) -> tuple[Observations, Plane, np.random.Generator]:
@@ -117,7 +117,7 @@ def repeated_median(x: Any, y: Any, *, backend: str = "auto", seed: int = 0) -> 
         pivots = sorted(medians.compute(tried))
         share = (low - np.count_nonzero(medians.highs <= medians.lows[active].max())) / len(active)
         medians.compare(pivots[int(np.clip(7 * share + (1 if share < 0.5 else -1) * 0.5, 0, 6))])
-    return Fit("repeated-median", plane.line(float(np.median(medians.lows))), True, data)
+    return Fit.of("repeated-median", plane.line(float(np.median(medians.lows))), True, data)
 
 
 class _Medians:

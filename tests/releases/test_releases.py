@@ -65,7 +65,8 @@ def test_every_name_is_there_with_its_arguments_and_defaults(release):
         assert broken_arguments(before.get("arguments", {}), now.get("arguments", {})) == [], name
         assert set(before.get("bases", [])) <= set(now.get("bases", [])), name
         for member, arguments in before.get("members", {}).items():
-            assert broken_arguments(arguments or {}, now["members"][member] or {}) == [], (name, member)
+            assert member in now["members"], (name, member)
+            assert arguments is None or broken_arguments(arguments, now["members"][member]) == [], (name, member)
 
 
 def test_forwarded_options_are_still_taken():

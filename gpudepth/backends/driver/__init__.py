@@ -1,6 +1,7 @@
 """The one driver that plans and launches the kernels, on a GPU or on the CPU."""
 
 from collections.abc import Callable
+from importlib import import_module
 from typing import Concatenate, ParamSpec, TypeVar
 
 from gpudepth.backends.device import Device
@@ -60,6 +61,10 @@ class KernelBackend:
         self.tally_rungs = self._operation(ladders.tally_rungs)
         self.bound_by_rungs = self._operation(ladders.bound_by_rungs)
         self.least_crossings = self._operation(crossings.least_crossings)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        """Results hold their back end. A copy takes that of the same name, or the best where there is no such."""
+        return import_module("gpudepth.backends.selection").restored_backend, (self.name,)
 
     def _operation(self, plan: Callable[Concatenate[Workspace, _Arguments], _Result]) -> Callable[_Arguments, _Result]:
         """Runs a plan on the device, and again with smaller tiles each time that memory runs out."""

@@ -51,7 +51,7 @@ def curve_scores(sample: CurveSample, span: slice, score: str) -> Scores:
     found = host_lists(sample, span, for_ranks=score in RANK_SCORES)
     data, queries = found[0], found[-1]
     present = np.count_nonzero(~np.isnan(data), axis=1, keepdims=True)
-    is_void = np.isnan(queries) | (present < 1 + (score == "modified-band"))
+    is_void = np.isnan(queries) | (present < (2 if score == "modified-band" else min(2, data.shape[1])))
     if score not in RANK_SCORES:
         standards = lists.standards(data, kind_of(score), np.zeros(len(data)))
         distances = lists.distances(queries, 0, standards, np.zeros(len(data)))

@@ -1,0 +1,85 @@
+"""Checks an estimator's arguments as scikit-learn expects, while keeping their masks and labels."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import issparse
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_array, check_is_fitted, check_X_y
+
+from gpudepth.arrays import to_host
+from gpudepth.errors import InputError
+from gpudepth.inputs.conversion import as_array
+from gpudepth.inputs.labels import column_names, match_columns, match_rows, row_labels
+
+_TYPES = [np.float64, np.float32, np.int64]
+
+
+def training_items(estimator: Any, X: Any) -> NDArray[Any]:
+    """Notes the shape and the column names of X. Curves come out with a last axis of channels."""
+    with _as_input_errors():
+        values = check_array(_numbers(X), dtype=_TYPES, allow_nd=True, estimator=estimator, input_name="X")
+    return _noted(estimator, X, values)
+
+
+def training_pairs(estimator: Any, X: Any, y: Any, *, is_numeric: bool = False) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Likewise, with a class or a number for each item."""
+    y = match_rows(y, row_labels(X), ("y", "X"))
+    if np.ma.is_masked(y):
+        raise InputError(f"y has a masked value at row {int(np.ma.getmaskarray(y).argmax())}")
+    options = {"dtype": _TYPES, "allow_nd": not is_numeric, "ensure_min_samples": 1 + is_numeric}
+    with _as_input_errors():
+        values, y = check_X_y(_numbers(X), y, y_numeric=is_numeric, estimator=estimator, **options)
+        if not is_numeric:
+            check_classification_targets(y)
+    return _noted(estimator, X, values), y
+
+
+def new_items(estimator: Any, X: Any) -> NDArray[Any]:
+    """Items like those of the fit. Labelled columns are matched by name."""
+    check_is_fitted(estimator)
+    names = getattr(estimator, "columns_in_", None) or tuple(getattr(estimator, "feature_names_in_", ()))
+    X = match_columns(X, names or None, ("X", "the training data"))
+    with _as_input_errors():
+        values = check_array(_numbers(X), dtype=_TYPES, allow_nd=True, estimator=estimator, input_name="X")
+    if values.shape[1] != estimator.n_features_in_:
+        expected = f"{type(estimator).__name__} is expecting {estimator.n_features_in_} features as input"
+        raise InputError(f"X has {values.shape[1]} features, but {expected}")
+    values = _with_channels(estimator, values)
+    if values.shape[1:] != (shape := getattr(estimator, "shape_in_", values.shape[1:2])):
+        raise InputError(f"each item of X has the shape {values.shape[1:]}, and those of the fit had {shape}")
+    return values
+
+
+def _numbers(X: Any) -> Any:
+    """scikit-learn has its own errors for a plain or a sparse array, and its checks expect those."""
+    X = getattr(X, "data_matrix", X)
+    is_plain = type(X) is np.ndarray and X.dtype.isbuiltin != 2 and X.dtype.names is None
+    return X if is_plain or issparse(X) else to_host(as_array(X, "X"))
+
+
+def _noted(estimator: Any, X: Any, values: NDArray[Any]) -> NDArray[Any]:
+    estimator.n_features_in_, estimator.columns_in_ = values.shape[1], column_names(X)
+    vars(estimator).pop("feature_names_in_", None)
+    if estimator.columns_in_ and all(isinstance(name, str) for name in estimator.columns_in_):
+        estimator.feature_names_in_ = np.array(estimator.columns_in_, object)
+    values = _with_channels(estimator, values)
+    estimator.shape_in_ = values.shape[1:]
+    return values
+
+
+def _with_channels(estimator: Any, values: NDArray[Any]) -> NDArray[Any]:
+    return values[:, :, None] if getattr(estimator, "curves", False) and values.ndim == 2 else values
+
+
+@contextmanager
+def _as_input_errors() -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except ValueError as error:
+        raise InputError(str(error)) from error

@@ -1,0 +1,86 @@
+"""Warnings for depths of points that follow their definitions, and still tell little. Each looks at a small sample."""
+
+import numpy as np
+
+from gpudepth.arrays import Array, Floats, to_host
+from gpudepth.data_warnings import warn_about_data
+from gpudepth.inputs.frame import Frame
+from gpudepth.inputs.sample import Numbers
+from gpudepth.location.problem import Problem
+from gpudepth.location.zero_scale import deviations, has_zero_scale
+
+_FEWEST_RANKED = 10
+_MOST_LOOKED_AT = 1024
+_SHARE_TIED = 0.8
+_WILD = 1e7  # in working coordinates
+_COLUMNS_WITH_A_THIN_HULL = 5  # from here on, most new points of the same law are outside the hull of a usual sample
+
+
+def some_of(values: Array) -> Floats:
+    return to_host(values[:: 1 + values.shape[0] // _MOST_LOOKED_AT])
+
+
+def are_mostly_tied(depths: Floats, tolerance: float = 0) -> bool:
+    """Whether most of enough items share the least depth, without being all one point."""
+    if len(depths) < _FEWEST_RANKED or (least := depths.min()) >= 1:
+        return False
+    return bool(np.count_nonzero(depths <= least + tolerance) >= _SHARE_TIED * len(depths))
+
+
+def warn_if_on_the_hull(depth: str, depths: Array, d: int, are_own_rows: bool, tolerance: float = 0) -> None:
+    """For a depth that is least at every corner of the data's hull, and 0 outside it."""
+    some = some_of(depths)
+    if d == 1 or not are_mostly_tied(some, tolerance):
+        return
+    share = np.count_nonzero(some <= some.min() + tolerance) / len(some)
+    if are_own_rows:
+        cause = f"{share:.0%} of the rows are corners of the data's convex hull, and share the least {depth} depth"
+    elif d >= _COLUMNS_WITH_A_THIN_HULL and some.min() == 0:
+        cause = f"{share:.0%} of the points are outside the data's convex hull, and have a {depth} depth of 0"
+    else:
+        return
+    warn_about_data(f"{cause}; projection depth or spatial depth can rank them")
+
+
+def warn_if_scale_is_zero(numbers: Numbers, frame: Frame, n: int, kind: str, outlyingness: Array) -> None:
+    """For outlyingness by a robust scale. `n` is the number of rows."""
+    advice = "use halfspace or spatial depth, or learn.DepthOutlierDetector, which falls back on another scale"
+    d, rows = numbers.data.width, frame.subsample
+    if 4 * np.count_nonzero(rows == np.sort(rows, axis=0)[len(rows) // 2], axis=0).max() >= len(rows):
+        offsets = deviations(rows.T)
+        if (is_tied := has_zero_scale(offsets, kind) & offsets.any(axis=1)).any():
+            column, names = int(is_tied.argmax()), numbers.data.columns
+            share = np.count_nonzero(offsets[column] == 0) / len(rows)
+            warn_about_data(
+                f"{'over half' if share > 0.5 else 'much'} of column {names[column] if names else column!r} is one "
+                f"value ({share:.0%}), so its scale is 0 and every other value is infinitely outlying; {advice}"
+            )
+            return
+    if 1 < n < 2 * d and d > 1:
+        warn_about_data(
+            f"a hyperplane holds over half of any {n} rows in {d} dimensions, so the scale across it is 0 and the "
+            "outlyingness is infinite or arbitrary; use spatial depth, or fewer columns"
+        )
+    elif numbers.points is None and np.isinf(some_of(outlyingness)).any():
+        warn_about_data(
+            "over half of the rows lie in one hyperplane, so the scale across it is 0 and the other rows are "
+            f"infinitely outlying; {advice}"
+        )
+
+
+def wild_value(problem: Problem) -> tuple[int, float] | None:
+    """A column and a value in it that is so far out, as a fill value is, that geometry in floats loses the others."""
+    frame, bounds = problem.frame, problem.numbers.data.bounds()
+    reaches = np.abs(bounds / 2 - frame.centre[:, None] / 2) * frame.scale[:, None]
+    column, end = divmod(int(reaches.argmax()), 2)
+    return (column, float(bounds[column, end])) if reaches[column, end] > _WILD else None
+
+
+def warn_if_wild(problem: Problem, what: str) -> bool:
+    if wild := wild_value(problem):
+        column = problem.columns[wild[0]] if problem.columns else wild[0]
+        warn_about_data(
+            f"column {column!r} has the value {wild[1]:g}, which is so far from the others that {what} may be wrong; "
+            "if it is a fill value, leave that row out"
+        )
+    return wild is not None
