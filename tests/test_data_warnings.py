@@ -19,6 +19,7 @@ EXAMPLES = Path(__file__).parents[1] / "examples"
 WEATHER = pd.read_csv(EXAMPLES / "seattle-weather.csv")
 RAIN, WINE = WEATHER[["precipitation", "wind"]], load_wine().data
 NOISE = np.random.default_rng(0).normal(size=(40, 30))
+MOSTLY_LEVEL = NOISE[:, :2] * np.column_stack([np.ones(40), np.arange(40) % 8 == 0])
 SHOWERS = np.maximum(0, NOISE - 0.6)
 
 
@@ -36,8 +37,8 @@ SHOWERS = np.maximum(0, NOISE - 0.6)
         (lambda: g.halfspace_depth(WINE), r"9\d% of the rows .* projection depth"),
         (lambda: g.simplicial_depth(WINE), "least simplicial depth"),
         (lambda: g.halfspace_depth(WINE[::2], WINE[1::2]), "outside the data's convex hull"),
-        (lambda: g.bagplot(RAIN), "median on its edge"),
-        (lambda: g.bagdistance(RAIN), "infinitely far"),
+        (lambda: g.bagplot(MOSTLY_LEVEL), "median on its edge"),
+        (lambda: g.bagdistance(MOSTLY_LEVEL), "infinitely far"),
         (lambda: g.median([0] * 6 + [1, 2, 2, 3, 8], depth="spatial"), "another row is deeper"),
         (lambda: g.depth_regions(awkward("fill 1e37", 9, 3), 1), "has the value 9.96921e.36.*fill value"),
         (lambda: g.functional_depth(NOISE, depth="band"), "modified band depth can rank them"),
@@ -60,6 +61,17 @@ def test_clean_points_get_no_warning(law, n, d):
     for function in (g.halfspace_depth, g.projection_depth, g.simplicial_depth, g.spatial_depth, g.bagdistance):
         assert function(data.round(3)).shape == (n,)
     assert g.median(data, depth="spatial").exact
+
+
+def test_projection_depth_beside_a_fill_value_is_not_called_exact():
+    data = NOISE[:15, :2].copy()
+    data[3, 0] = 1e5
+    near = g.projection_depth(data, details=True)
+    data[3, 0] = 9.96921e36
+    with pytest.warns(g.DataWarning, match="method='refined' is used"):
+        far = g.projection_depth(data, details=True)
+    assert (near.method, far.method) == ("exact", "refined")
+    assert (far.depth >= near.depth - 1e-4).all()
 
 
 def test_real_tables_and_curves_get_no_warning():

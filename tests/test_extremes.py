@@ -52,7 +52,8 @@ def test_a_median_beside_a_fill_value_claims_no_more_than_is_known(depth):
     data = awkward("fill 1e37", 14, 3)
     found = g.median(data, depth=depth)
     assert not found.exact
-    assert found.depth == pytest.approx(getattr(g, f"{depth}_depth")(data, found.point)[0], abs=1e-6)
+    again = getattr(g, f"{depth}_depth")(data, found.point)[0]
+    assert found.depth == pytest.approx(again, abs=0.01 if depth == "projection" else 1e-6)  # that is two bounds
 
 
 @pytest.mark.parametrize("depth", ["halfspace", "projection", "spatial"])

@@ -68,16 +68,16 @@ def warn_if_scale_is_zero(numbers: Numbers, frame: Frame, n: int, kind: str, out
         )
 
 
-def wild_value(problem: Problem) -> tuple[int, float] | None:
+def wild_value(problem: Problem, reach: float = _WILD) -> tuple[int, float] | None:
     """A column and a value in it that is so far out, as a fill value is, that geometry in floats loses the others."""
     frame, bounds = problem.frame, problem.numbers.data.bounds()
     reaches = np.abs(bounds / 2 - frame.centre[:, None] / 2) * frame.scale[:, None]
     column, end = divmod(int(reaches.argmax()), 2)
-    return (column, float(bounds[column, end])) if reaches[column, end] > _WILD else None
+    return (column, float(bounds[column, end])) if reaches[column, end] > reach else None
 
 
-def warn_if_wild(problem: Problem, what: str) -> bool:
-    if wild := wild_value(problem):
+def warn_if_wild(problem: Problem, what: str, reach: float = _WILD) -> bool:
+    if wild := wild_value(problem, reach):
         column = problem.columns[wild[0]] if problem.columns else wild[0]
         warn_about_data(
             f"column {column!r} has the value {wild[1]:g}, which is so far from the others that {what} may be wrong; "

@@ -15,7 +15,7 @@ from gpudepth.inputs.options import one_of, whole_number
 from gpudepth.inputs.sample import Sample
 from gpudepth.inputs.stack import Stack
 from gpudepth.location.cones import critical_directions
-from gpudepth.location.diagnostics import warn_if_scale_is_zero
+from gpudepth.location.diagnostics import warn_if_scale_is_zero, warn_if_wild
 from gpudepth.location.directions import Directions
 from gpudepth.location.methods import check_exact, choose_method
 from gpudepth.location.problem import Problem
@@ -25,6 +25,8 @@ from gpudepth.progress import Report, part_of, progress_bar, silent
 
 KINDS = ("stahel-donoho", "adjusted", "directional")
 _ROBUST = (KINDS[0], "median", "mad")
+_FARTHEST_FOR_EXACT = 1e10  # in working coordinates; a farther row makes cones that are thinner than floats can tell
+_TOO_FAR = "method='refined' is used, as exact projection depth"
 
 
 def outlyingness(
@@ -145,6 +147,8 @@ def _search(
             )
         method = "random" if method == "auto" else method
     method, label = choose_method("projection", problem.n, problem.d, method, directions), problem.sample.like_input
+    if method == "exact" and problem.d > 1 and warn_if_wild(problem, _TOO_FAR, _FARTHEST_FOR_EXACT):
+        method = "refined"
     directions = problem.sample.by_columns(directions, "directions")
     with progress_bar(progress, "projection depth") as report:
         found, facing = greatest_ratios(problem, method, directions, seed, report, rule=rule, details=details)
