@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import pytest
 
-from gpudepth.backends import select_backend
+from gpudepth.algorithms.selection import select_backend
 from gpudepth.errors import BackendError
 from gpudepth.settings import thread_count
 

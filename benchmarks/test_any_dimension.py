@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks import peers
 from benchmarks.samples import sample
-from gpudepth.location.depths import named_depth
+from gpudepth.location.depths import depth_named
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
@@ -28,16 +28,16 @@ def test_exact_depths_beside_peers(race, backend, job):
     depth, options, (n, m, d), (function, their_options, call), goal = JOBS[job]
     theirs = getattr(pytest.importorskip("depth.model.multivariate"), function)
     data = sample("normal", n, d)
-    found, ours = race.ours(lambda: named_depth(depth, data, data[:m], backend=backend, **options))
+    found, ours = race.ours(lambda: depth_named(depth).run(data, data[:m], backend=backend, **options))
     results = {
         "data-depth": race.other(lambda: theirs(data[:m], data, **their_options), rounds=1),
         "ddalpha": peers.in_r("ddalpha", f"{{q <- x[1:{m}, ]; depth.{call}}}", data, rounds=1),
     }
     if job == "Simplicial, 2-D":  # their counts overflow at this size, so a smaller sample is compared
-        found = named_depth(depth, data[:300], backend=backend)
+        found = depth_named(depth).run(data[:300], backend=backend)
         np.testing.assert_allclose(found, theirs(data[:300], data[:300], exact=True), atol=1e-6)
     elif job == "Simplicial, 3-D":  # they can lose a simplex that has the query as a corner
-        found = named_depth(depth, data, data[:20] / 2, backend=backend)
+        found = depth_named(depth).run(data, data[:20] / 2, backend=backend)
         np.testing.assert_allclose(found, theirs(data[:20] / 2, data, exact=True), atol=1e-6)
     else:
         np.testing.assert_allclose(found, results["ddalpha"][0], atol=1.01 / n if depth == "halfspace" else 1e-3)
@@ -51,7 +51,7 @@ def test_refined_beside_data_depth(race, backend, kind, d):
     theirs = pytest.importorskip("depth.model.multivariate").halfspace
     data = sample(kind, 5000, d) @ np.random.default_rng(1).normal(size=(d, d))
     white = (data - data.mean(axis=0)) @ np.linalg.inv(np.linalg.cholesky(np.cov(data.T))).T
-    found, ours = race.ours(lambda: named_depth("halfspace", data, data[:100], method="refined", backend=backend))
+    found, ours = race.ours(lambda: depth_named("halfspace").run(data, data[:100], method="refined", backend=backend))
     expected, seconds = race.other(lambda: theirs(white[:100], white, exact=False), rounds=1)
     share = found.mean() / np.mean(expected)
     race.faster(
@@ -71,10 +71,10 @@ def test_refined_beside_data_depth(race, backend, kind, d):
 def test_error_beside_exact_depth(race, backend, depth, n, d):
     data = sample("normal", n, d)
     points = data[:50] / 2
-    exact = named_depth(depth, data, points, method="exact", backend=backend)
+    exact = depth_named(depth).run(data, points, method="exact", backend=backend)
     is_bound, errors = depth in ("halfspace", "projection"), []
     for method in ("random", "refined") if is_bound else ("random",):
-        excess = named_depth(depth, data, points, method=method, backend=backend) - exact
+        excess = depth_named(depth).run(data, points, method=method, backend=backend) - exact
         assert excess.min() >= -1e-9 or not is_bound
         errors.append(f"{method} {np.abs(excess).mean():.4f}, at most {np.abs(excess).max():.4f}")
     race.remark(f"Error: {depth}, n = {n}, d = {d}", f"  mean depth {exact.mean():.3f}; " + "; ".join(errors))

@@ -12,7 +12,7 @@ from benchmarks.samples import sample
 from gpudepth.backends import selection
 from gpudepth.backends.cpu import CpuDevice
 from gpudepth.backends.cuda import CudaDevice
-from gpudepth.backends.driver import KernelBackend
+from gpudepth.backends.operation import Backend
 from gpudepth.backends.sources import expanded_source
 from tests.backends.test_nvrtc import FILES, compile_log
 
@@ -45,11 +45,11 @@ class PlannedAsH100(CpuDevice):
     """Runs a GPU's plan on the CPU, a launch at a time, and notes how long it spends in grids that leave a GPU idle."""
 
     tile_cells, batch_cells, _full_grid = CudaDevice.tile_cells, CudaDevice.batch_cells, 16 * MULTIPROCESSORS
-    blocks, parts, run_rows, lane_count = (
+    blocks, parts, run_rows, worker_count = (
         CudaDevice.blocks,
         CudaDevice.parts,
         CudaDevice.run_rows,
-        CudaDevice.lane_count,
+        CudaDevice.worker_count,
     )
 
     def __init__(self):
@@ -95,7 +95,7 @@ def test_grids(race, monkeypatch, job):
     data, device = sample("normal", *shape), PlannedAsH100()
     arguments = (data,) if m is None else (data, data[:m] / 2)
     expected = function(*arguments, backend="cpu", **options)
-    monkeypatch.setattr(selection, "_named", lambda name: KernelBackend(device))
+    monkeypatch.setattr(selection, "_named", lambda name: Backend.on(device))
     found = function(*arguments, backend="cpu", **options)
     np.testing.assert_allclose(getattr(found, "values", found), getattr(expected, "values", expected), rtol=1e-9)
     total = device.seconds.total()

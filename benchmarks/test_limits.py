@@ -8,7 +8,7 @@ import pytest
 
 from benchmarks.samples import sample
 from gpudepth import functional_depth, halfspace_depth, projection_depth
-from gpudepth.location.depths import named_depth
+from gpudepth.location.depths import depth_named
 
 
 @pytest.mark.parametrize("depth", [halfspace_depth, projection_depth])
@@ -45,7 +45,7 @@ def test_curves_over_one_pass(race, backend, depth):
 )
 def test_fifty_points(race, backend, depth, d, options, function, their_options):
     data, peer = sample("normal", 50, d), getattr(pytest.importorskip("depth.model.multivariate"), function)
-    found, ours = race.ours(lambda: named_depth(depth, data, backend=backend, **options), rounds=100)
+    found, ours = race.ours(lambda: depth_named(depth).run(data, backend=backend, **options), rounds=100)
     expected, theirs = race.other(lambda: peer(data, data, **their_options), rounds=20)
     assert np.corrcoef(found, expected)[0, 1] > 0.7
     race.note(

@@ -18,8 +18,8 @@ else:
         if name.isidentifier() and not name.startswith("_") and find_spec(f"gpudepth.{name}"):
             return import_module(f"gpudepth.{name}")
         if not name.startswith("_") or name == "__all__":
-            api = import_module("gpudepth.api")
-            globals().update({public: getattr(api, public) for public in api.__all__}, __all__=api.__all__)
+            public = {key: value for key, value in vars(import_module("gpudepth.api")).items() if key[0] != "_"}
+            globals().update(public, __all__=sorted(public))
         if name not in globals():
             raise AttributeError(f"module 'gpudepth' has no attribute {name!r}")
         return globals()[name]

@@ -1,98 +1,55 @@
-"""The public names, which `gpudepth` hands out."""
+"""The public names, one a line, which `gpudepth` hands out."""
 
-from gpudepth.dispatch import taking_dask
-from gpudepth.errors import BackendError, BackendWarning, DataWarning, GraphicsError, InputError, ServiceError
-from gpudepth.functional.depth import FunctionalDetails, functional_depth
-from gpudepth.functional.outliers import FunctionalOutliers, functional_outliers
-from gpudepth.functional.summaries import (
-    FunctionalBoxplot,
-    central_band,
-    deepest_curve,
-    functional_boxplot,
-    trimmed_mean,
-)
-from gpudepth.location.halfspace import halfspace_depth
-from gpudepth.location.oja import oja_depth
-from gpudepth.location.projection import medcouple, outlyingness, projection_depth
-from gpudepth.location.results import DepthDetails, OutlyingnessDetails
-from gpudepth.location.simplicial import simplicial_depth
-from gpudepth.location.spatial import spatial_depth
-from gpudepth.regions.bag import Bagplot, bagdistance, bagplot
-from gpudepth.regions.dynamic import DynamicDepth
-from gpudepth.regions.grid import DepthGrid, depth_grid
-from gpudepth.regions.medians import Median, centerpoint, median
-from gpudepth.regions.region import Region, central_region, depth_regions, geojson
-from gpudepth.regions.scale_curve import ScaleCurve, scale_curve
-from gpudepth.regression.deepest import LinearityTest, deepest_regression, linearity_test
-from gpudepth.regression.depth import arrangement_depth, regression_depth
-from gpudepth.regression.fit import Fit
-from gpudepth.regression.l1 import l1_regression
-from gpudepth.regression.levels import arrangement_levels
-from gpudepth.regression.lms import lms_regression
-from gpudepth.regression.slopes import repeated_median, theil_sen
-from gpudepth.settings import configure
-from gpudepth.symmetry import SymmetryTest, symmetry_test
-
-halfspace_depth = taking_dask(halfspace_depth, "halfspace")
-projection_depth = taking_dask(projection_depth, "projection")
-outlyingness = taking_dask(outlyingness, "projection", "outlyingness")
-simplicial_depth = taking_dask(simplicial_depth, "simplicial")
-oja_depth = taking_dask(oja_depth, "oja")
-spatial_depth = taking_dask(spatial_depth, "spatial")
-functional_depth = taking_dask(functional_depth)
-
-__all__ = [
-    "BackendError",
-    "BackendWarning",
-    "Bagplot",
-    "DataWarning",
-    "DepthDetails",
-    "DepthGrid",
-    "DynamicDepth",
-    "Fit",
-    "FunctionalBoxplot",
-    "FunctionalDetails",
-    "FunctionalOutliers",
-    "GraphicsError",
-    "InputError",
-    "LinearityTest",
-    "Median",
-    "OutlyingnessDetails",
-    "Region",
-    "ScaleCurve",
-    "ServiceError",
-    "SymmetryTest",
-    "arrangement_depth",
-    "arrangement_levels",
-    "bagdistance",
-    "bagplot",
-    "centerpoint",
-    "central_band",
-    "central_region",
-    "configure",
-    "deepest_curve",
-    "deepest_regression",
-    "depth_grid",
-    "depth_regions",
-    "functional_boxplot",
-    "functional_depth",
-    "functional_outliers",
-    "geojson",
-    "halfspace_depth",
-    "l1_regression",
-    "linearity_test",
-    "lms_regression",
-    "medcouple",
-    "median",
-    "oja_depth",
-    "outlyingness",
-    "projection_depth",
-    "regression_depth",
-    "repeated_median",
-    "scale_curve",
-    "simplicial_depth",
-    "spatial_depth",
-    "symmetry_test",
-    "theil_sen",
-    "trimmed_mean",
-]
+from gpudepth.errors import BackendError as BackendError
+from gpudepth.errors import BackendWarning as BackendWarning
+from gpudepth.errors import DataWarning as DataWarning
+from gpudepth.errors import GraphicsError as GraphicsError
+from gpudepth.errors import InputError as InputError
+from gpudepth.errors import ServiceError as ServiceError
+from gpudepth.functional.depth import FunctionalDetails as FunctionalDetails
+from gpudepth.functional.depth import functional_depth as functional_depth
+from gpudepth.functional.outliers import FunctionalOutliers as FunctionalOutliers
+from gpudepth.functional.outliers import functional_outliers as functional_outliers
+from gpudepth.functional.summaries import FunctionalBoxplot as FunctionalBoxplot
+from gpudepth.functional.summaries import central_band as central_band
+from gpudepth.functional.summaries import deepest_curve as deepest_curve
+from gpudepth.functional.summaries import functional_boxplot as functional_boxplot
+from gpudepth.functional.summaries import trimmed_mean as trimmed_mean
+from gpudepth.location.halfspace import halfspace_depth as halfspace_depth
+from gpudepth.location.medcouple import medcouple as medcouple
+from gpudepth.location.oja import oja_depth as oja_depth
+from gpudepth.location.outlyingness import outlyingness as outlyingness
+from gpudepth.location.projection import projection_depth as projection_depth
+from gpudepth.location.results import DepthDetails as DepthDetails
+from gpudepth.location.results import OutlyingnessDetails as OutlyingnessDetails
+from gpudepth.location.simplicial import simplicial_depth as simplicial_depth
+from gpudepth.location.spatial import spatial_depth as spatial_depth
+from gpudepth.regions.bag import Bagplot as Bagplot
+from gpudepth.regions.bag import bagplot as bagplot
+from gpudepth.regions.bagdistance import bagdistance as bagdistance
+from gpudepth.regions.dynamic import DynamicDepth as DynamicDepth
+from gpudepth.regions.grid import DepthGrid as DepthGrid
+from gpudepth.regions.grid import depth_grid as depth_grid
+from gpudepth.regions.medians import Median as Median
+from gpudepth.regions.medians import centerpoint as centerpoint
+from gpudepth.regions.medians import median as median
+from gpudepth.regions.region import Region as Region
+from gpudepth.regions.region import central_region as central_region
+from gpudepth.regions.region import depth_regions as depth_regions
+from gpudepth.regions.region import geojson as geojson
+from gpudepth.regions.scale_curve import ScaleCurve as ScaleCurve
+from gpudepth.regions.scale_curve import scale_curve as scale_curve
+from gpudepth.regression.deepest import LinearityTest as LinearityTest
+from gpudepth.regression.deepest import deepest_regression as deepest_regression
+from gpudepth.regression.deepest import linearity_test as linearity_test
+from gpudepth.regression.depth import arrangement_depth as arrangement_depth
+from gpudepth.regression.depth import regression_depth as regression_depth
+from gpudepth.regression.fit import Fit as Fit
+from gpudepth.regression.l1 import l1_regression as l1_regression
+from gpudepth.regression.levels import arrangement_levels as arrangement_levels
+from gpudepth.regression.lms import lms_regression as lms_regression
+from gpudepth.regression.slopes import repeated_median as repeated_median
+from gpudepth.regression.slopes import theil_sen as theil_sen
+from gpudepth.settings import configure as configure
+from gpudepth.symmetry import SymmetryTest as SymmetryTest
+from gpudepth.symmetry import symmetry_test as symmetry_test

@@ -9,8 +9,11 @@ from gpudepth.errors import BackendError
 
 Floats: TypeAlias = NDArray[np.float64]
 Integers: TypeAlias = NDArray[np.int64]
+Mask: TypeAlias = NDArray[np.bool_]
 Array: TypeAlias = Any
 """A NumPy array or a CuPy array."""
+Arrays: TypeAlias = dict[str, NDArray[Any]]
+"""The results of one part of a job, by name."""
 
 
 def load_cupy() -> Any:

@@ -1,5 +1,7 @@
 """The colours of every picture, as red, green and blue in [0, 1]."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 

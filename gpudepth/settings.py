@@ -52,6 +52,10 @@ def configure(
         An exact job is refused if it is estimated to take more seconds than this on two CPU cores; "inf" refuses none.
         By default `GPUDEPTH_TIME_LIMIT`, or an hour.
 
+    Returns
+    -------
+    A context manager, which need not be used.
+
     Examples
     --------
     >>> with configure(threads=1, memory="64MB"):

@@ -1,41 +1,53 @@
 """The test of angular symmetry (Rousseeuw and Struyf, 2002)."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from gpudepth.arrays import Floats, to_host
+from gpudepth.arrays import Floats
 from gpudepth.data_warnings import no_data_warnings
 from gpudepth.errors import InputError
 from gpudepth.functional.depth import functional_depth
-from gpudepth.inputs.options import finite_floats, whole_number
-from gpudepth.location.halfspace import halfspace_depths
-from gpudepth.location.methods import exact_seconds
+from gpudepth.inputs.options import checked_seed, finite_floats, whole_number
+from gpudepth.location.halfspace import HALFSPACE, exact_halfspace_seconds
 from gpudepth.location.problem import Problem
-from gpudepth.progress import silent
 from gpudepth.regions.medians import median
+from gpudepth.typing import ArrayLike, Method, Seed
 
 _MOST_SECONDS = 10
 
 
 @dataclass(frozen=True, eq=False)
 class SymmetryTest:
+    """The outcome of `symmetry_test`.
+
+    Attributes
+    ----------
+    centre
+        (d,): the point that was tested.
+    depth
+        Of the centre. Symmetry makes it nearly 1/2.
+    p_value
+        The chance of a depth as low under symmetry.
+    """
+
     centre: Floats
     depth: float
-    """Of the centre. Symmetry makes it nearly 1/2."""
     p_value: float
-    """The chance of a depth as low under symmetry."""
 
 
 def symmetry_test(
-    data: Any, centre: Any = None, *, flips: int = 999, backend: str = "auto", seed: int = 0
+    data: ArrayLike, centre: ArrayLike | None = None, *, flips: int = 999, backend: str = "auto", seed: Seed = 0
 ) -> SymmetryTest:
     """Whether the directions from a centre to the data are as likely as their opposites.
 
     Parameters
     ----------
+    data, backend, seed
+        As for `halfspace_depth`.
     centre
         Left out, it is the Tukey median, and the test is of symmetry about any point. It is then conservative, as no
         true centre is deeper.
@@ -43,34 +55,43 @@ def symmetry_test(
         In one and two dimensions the p-value has a formula. Above, this many copies of the data are ranked, each with
         its points reflected through the centre at random.
 
+    Returns
+    -------
+    A `SymmetryTest`.
+
     Examples
     --------
     >>> skewed = np.random.default_rng(0).exponential(size=(2000, 2))
     >>> symmetry_test(skewed).p_value < 0.05
     True
+
+    References
+    ----------
+    Rousseeuw and Struyf (2002), A depth test for symmetry.
     """
-    problem = Problem.of(data, backend)
-    n, d, found = problem.n, problem.d, median(data, backend=backend, seed=seed) if centre is None else None
+    problem, seed = Problem.of(data, backend), checked_seed(seed)
+    n, d, deepest = problem.n, problem.d, median(data, backend=backend, seed=seed) if centre is None else None
     centre = np.atleast_1d(
-        found.point if found else finite_floats("centre", problem.sample.by_columns(centre, "centre"))
+        deepest.point if deepest else finite_floats("centre", problem.sample.by_columns(centre, "centre"))
     )
     if centre.shape != (d,):
         raise InputError(f"centre must have shape ({d},), not {centre.shape}")
-    own = problem.asking(centre)
-    offsets = problem.frame.rows(problem.numbers.data) - problem.frame.rows(own.numbers.queries)
+    asked = problem.asking(centre)
+    offsets = problem.coordinates.rows(problem.checked.data) - problem.coordinates.rows(asked.checked.queries)
     at_centre = int(np.count_nonzero(~offsets.any(axis=1)))
     if d <= 2:
-        depth = found.depth if found else float(to_host(halfspace_depths(own, "exact", None, seed, silent)[0])[0])
+        depth = deepest.depth if deepest else float(HALFSPACE.depths(asked, "exact")[0])
         return SymmetryTest(centre, depth, _chance(n - at_centre, round(depth * n) - at_centre, d))
-    random, flips = np.random.default_rng(whole_number("seed", seed, 0)), whole_number("flips", flips, 1)
+    random, flips = np.random.default_rng(seed), whole_number("flips", flips, 1)
     signs = random.choice(np.array([-1, 1], np.int8), (flips, n))
-    method, depths = "exact" if exact_seconds("halfspace", n, d, flips) <= _MOST_SECONDS else "random", []
+    method: Method = "exact" if exact_halfspace_seconds(n, d, flips) <= _MOST_SECONDS else "random"
+    depths = []
     for part in np.array_split(np.vstack([np.ones(n, np.int8), signs]), 1 + signs.size * d // 2**22):
         copies = part.T[:, :, None] * offsets[:, None]
         with no_data_warnings():
             ranked = functional_depth(copies, 0 * copies[0], method=method, backend=backend, seed=seed, pointwise=True)
         depths += ranked.pointwise[0].tolist()
-    depth = max(depths[0], found.depth) if found and found.exact else depths[0]
+    depth = max(depths[0], deepest.depth) if deepest and deepest.exact else depths[0]
     return SymmetryTest(centre, depth, (1 + sum(other <= depth + 0.1 / n for other in depths[1:])) / len(depths))
 
 

@@ -1,5 +1,6 @@
 """The examples in docstrings and in the manual run, and give what they show."""
 
+import dataclasses
 import doctest
 import inspect
 import re
@@ -44,3 +45,27 @@ def test_links_lead_somewhere(page):
         assert target.exists()
         headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE) if anchor else [""]
         assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+
+
+PUBLIC = [
+    getattr(module, name)
+    for module in (gpudepth, gpudepth.plot, gpudepth.render, gpudepth.learn)
+    for name in module.__all__
+]
+
+
+def documented(value, section):
+    """The names that head the entries of one section of a NumPy docstring."""
+    text = re.search(rf"^{section}\n-+\n(.*?)(?=^\w+\n---|\Z)", inspect.getdoc(value), re.MULTILINE | re.DOTALL)
+    return set(re.findall(r"\w+", " ".join(re.findall(r"^\w.*", text[1] if text else "", re.MULTILINE))))
+
+
+@pytest.mark.parametrize("value", PUBLIC, ids=lambda value: f"{value.__module__}.{value.__name__}")
+def test_a_docstring_names_every_argument_and_field(value):
+    if dataclasses.is_dataclass(value):
+        assert {name for name in value.__annotations__ if name[0] != "_"} <= documented(value, "Attributes")
+    elif inspect.isfunction(value) or not issubclass(value, Exception):
+        assert set(inspect.signature(value).parameters) == documented(value, "Parameters")
+        is_window = value is gpudepth.render.view
+        assert is_window or ("Returns" if inspect.isfunction(value) else "Attributes") in value.__doc__
+        assert "render" in value.__module__ or ">>>" in value.__doc__

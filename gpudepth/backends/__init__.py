@@ -1,5 +1,1 @@
-"""Where the work runs: on a GPU, on the CPU kernels, or in plain NumPy."""
-
-from gpudepth.backends.selection import select_backend
-
-__all__ = ["select_backend"]
+"""The machine: a GPU, the CPU kernels or plain NumPy, and the one way to launch a kernel on the first two."""

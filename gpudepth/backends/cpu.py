@@ -79,11 +79,11 @@ class CpuDevice(Device):
     def memory_budget(self) -> int:
         return settings.host_budget()
 
-    def lane_count(self) -> int:
+    def worker_count(self) -> int:
         return settings.thread_count()
 
-    def blocks(self, length: int, lists: int = 1, *, least: int = BLOCK_THREADS) -> int:
-        return lists if length else 0
+    def blocks(self, length: int, segments: int = 1, *, least: int = BLOCK_THREADS) -> int:
+        return segments if length else 0
 
     def parts(self, most: int) -> int:
         return 1

@@ -68,11 +68,11 @@ class CudaDevice(Device):
         budget = int(_FREE_SHARE * free)
         return min(budget, settings.memory_budget() or budget)
 
-    def lane_count(self) -> int:
+    def worker_count(self) -> int:
         return 1
 
-    def blocks(self, length: int, lists: int = 1, *, least: int = BLOCK_THREADS) -> int:
-        return lists * min(-(-length // least), -(-self._full_grid // max(lists, 1)))
+    def blocks(self, length: int, segments: int = 1, *, least: int = BLOCK_THREADS) -> int:
+        return segments * min(-(-length // least), -(-self._full_grid // max(segments, 1)))
 
     def parts(self, most: int) -> int:
         return max(1, min(most, self._full_grid))

@@ -1,4 +1,4 @@
-"""What the driver needs from a processor, and the one way in to a kernel."""
+"""What a launch plan needs from a processor, and the one way in to a kernel."""
 
 import threading
 from abc import ABC, abstractmethod
@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from gpudepth.arrays import Array, to_host
-from gpudepth.backends.launch import BLOCK_THREADS, Launch
+from gpudepth.backends.launch import BLOCK_THREADS, Argument, Launch
 
 Task = TypeVar("Task")
 Shape = int | tuple[int, ...]
@@ -25,7 +25,7 @@ class Device(ABC):
     xp: Any
     """NumPy or CuPy."""
     tile_cells: int
-    """The (row, direction) or (row, query) pairs that a lane should take on at once."""
+    """The (row, direction) or (row, query) pairs that a worker should take on at once."""
     batch_cells: int
     """Those that one pass through a chain should cover."""
 
@@ -38,12 +38,12 @@ class Device(ABC):
         """Bytes of scratch that a job may take now."""
 
     @abstractmethod
-    def lane_count(self) -> int:
-        """How many sequences of launches can run side by side."""
+    def worker_count(self) -> int:
+        """How many threads of the host can run launches side by side."""
 
     @abstractmethod
-    def blocks(self, length: int, lists: int = 1, *, least: int = BLOCK_THREADS) -> int:
-        """A grid, a multiple of `lists`, for that many lists of `length` items, `least` or more to a block."""
+    def blocks(self, length: int, segments: int = 1, *, least: int = BLOCK_THREADS) -> int:
+        """A grid, a multiple of `segments`, for that many runs of `length` items, `least` or more to a block."""
 
     @abstractmethod
     def parts(self, most: int) -> int:
@@ -99,8 +99,8 @@ class Device(ABC):
         """Some items of an array, on the host."""
         return to_host(self.xp.take(array, self.upload(places)))
 
-    def launch(self, kernel: str, blocks: int, *arguments: Any, threads: int = BLOCK_THREADS) -> None:
-        self.chain([Launch(kernel, blocks, *arguments, threads=threads)])(range(1))
+    def launch(self, kernel: str, blocks: int, threads: int = BLOCK_THREADS, /, **arguments: Argument) -> None:
+        self.chain([Launch(kernel, blocks, threads, **arguments)])(range(1))
 
     def chain(self, launches: Sequence[Launch]) -> Callable[[range], None]:
         """Checks launches once, and gives a function that runs them, in order, at each position of a range.
@@ -114,12 +114,12 @@ class Device(ABC):
 
     def clearing(self, table: Array) -> Launch:
         kernel = "clear_counts" if table.dtype == np.int32 else "clear_weights"
-        return Launch(kernel, self.blocks(table.size), table, table.size)
+        return Launch(kernel, self.blocks(table.size), table=table, length=table.size)
 
-    def spread(self, work: Callable[[Iterator[Task]], None], tasks: Sequence[Task], lanes: int | None = None) -> None:
-        """Calls `work` once in each lane. The lanes draw from the same tasks, in order, until none is left.
+    def spread(self, work: Callable[[Iterator[Task]], None], tasks: Sequence[Task], workers: int | None = None) -> None:
+        """Calls `work` once in each worker thread. They draw from the same tasks, in order, until none is left.
 
-        An error or a Ctrl-C in one lane stops them all after their current task.
+        An error or a Ctrl-C in one worker stops them all after their current task.
         """
         if len(tasks) == 1:
             work(iter(tasks))
@@ -138,20 +138,20 @@ class Device(ABC):
                 yield task
                 self.wait()
 
-        def lane() -> None:
+        def worker() -> None:
             try:
                 work(draw())
             except BaseException as error:
                 errors.append(error)
 
-        count = min(len(tasks), self.lane_count() if lanes is None else lanes)
-        others = [threading.Thread(target=lane) for _ in range(count - 1)]
+        count = min(len(tasks), self.worker_count() if workers is None else workers)
+        others = [threading.Thread(target=worker) for _ in range(count - 1)]
         for thread in others:
             thread.start()
         if count:
-            lane()
+            worker()
         for thread in others:
             thread.join()
         del errors[1:]
         if errors:
-            raise errors.pop()  # left in the list, it would keep the failed lane's arrays alive in a cycle
+            raise errors.pop()  # left in the list, it would keep the failed worker's arrays alive in a cycle

@@ -2,20 +2,21 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from gpudepth.arrays import Array
-from gpudepth.backends.sources import Parameter, signatures
+from gpudepth.backends.sources import Parameter, constant, signatures
 
-BLOCK_THREADS = 256  # the bound that KERNEL declares
+BLOCK_THREADS = constant("kBlockThreads")
+WARP = constant("kWarp")
 _MOST_BLOCKS = 2**31 - 1  # grids have one axis, the long one
 
 
 def threads_for(length: int) -> int:
-    """For a block that works on a list of that length: a short one would leave most of a full block idle."""
-    return min(BLOCK_THREADS, 32 * max(1, -(-length // 64)))
+    """For a block that works on that many items. Few would leave most of a full block idle."""
+    return min(BLOCK_THREADS, WARP * max(1, -(-length // (2 * WARP))))
 
 
 @dataclass(frozen=True)
@@ -31,18 +32,26 @@ class _Position:
 
 POSITION = _Position()
 
+Argument: TypeAlias = Array | From | _Position | float | None
+
 
 class Launch:
-    def __init__(self, kernel: str, blocks: int, *arguments: Any, threads: int = BLOCK_THREADS) -> None:
+    """A kernel, its grid, and its arguments under the names that its declaration gives them."""
+
+    def __init__(self, kernel: str, blocks: int, threads: int = BLOCK_THREADS, /, **arguments: Argument) -> None:
         self.signature = signatures()[kernel]
-        self.blocks, self.threads, self.arguments = blocks, threads, arguments
+        self.blocks, self.threads, names = blocks, threads, self.signature.names
+        try:
+            self.arguments = [arguments[name] for name in names]
+        except KeyError as error:
+            raise TypeError(f"{kernel} lacks the argument {error}") from None
+        if len(arguments) > len(names):
+            raise TypeError(f"{kernel} has no argument {min(arguments.keys() - names)!r}")
 
     def check(self, holds: Callable[[object], bool], device: str) -> None:
         """`holds` tells whether something is an array on the device that is about to run this."""
         kernel, parameters = self.signature.name, self.signature.parameters
-        if len(self.arguments) != len(parameters):
-            raise TypeError(f"{kernel} takes {len(parameters)} arguments, not {len(self.arguments)}")
-        if not 0 <= self.blocks <= _MOST_BLOCKS or self.threads % 32 or not 0 < self.threads <= BLOCK_THREADS:
+        if not 0 <= self.blocks <= _MOST_BLOCKS or self.threads % WARP or not 0 < self.threads <= BLOCK_THREADS:
             raise ValueError(f"{kernel} cannot run as {self.blocks} blocks of {self.threads} threads")
         for parameter, argument in zip(parameters, self.arguments, strict=True):
             if type(argument) is int and argument in parameter.integers:

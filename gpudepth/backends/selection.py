@@ -3,19 +3,22 @@
 import os
 import re
 import warnings
+from collections.abc import Callable
 from functools import cache
 
+import numpy as np
+
 from gpudepth.arrays import load_cupy
-from gpudepth.backends.base import Backend
 from gpudepth.backends.cpu import CpuDevice
-from gpudepth.backends.crosscheck import first_disagreement
 from gpudepth.backends.cuda import CudaDevice, NoGpuError, gpu_count
-from gpudepth.backends.driver import KernelBackend
-from gpudepth.backends.twins import NumpyBackend
+from gpudepth.backends.operation import Backend
 from gpudepth.errors import BackendError, BackendWarning, InputError
 
+FirstUseCheck = Callable[[Backend, Backend], str | None]
+"""Compares a GPU with the host on a tiny job, and says where they differ."""
 
-def select_backend(name: str, device: int | None = None) -> Backend:
+
+def find_backend(name: str, device: int | None, check: FirstUseCheck) -> Backend:
     """The back end of that name. `device` is the GPU that holds the input, if one does."""
     source = "backend"
     if name == "auto" and os.environ.get("GPUDEPTH_BACKEND"):
@@ -23,7 +26,7 @@ def select_backend(name: str, device: int | None = None) -> Backend:
     if not isinstance(name, str) or not re.fullmatch(r"auto|cpu|numpy|cuda(:\d+)?", name):
         raise InputError(f"{source} must be 'auto', 'cuda', 'cuda:N', 'cpu' or 'numpy', not {name!r}")
     if name == "auto":
-        return _automatic(device)
+        return _automatic(device, check)
     try:
         return _named(f"cuda:{_default_gpu(device)}" if name == "cuda" else name)
     except BackendError as error:
@@ -33,9 +36,9 @@ def select_backend(name: str, device: int | None = None) -> Backend:
 def restored_backend(name: str) -> Backend:
     """For a pickle, which may be opened on another machine. Every back end gives the same answers."""
     try:
-        return select_backend(name)
+        return _named(name)
     except BackendError:
-        return select_backend("auto")
+        return _host()
 
 
 def forget_backends() -> None:
@@ -52,12 +55,12 @@ def _default_gpu(device: int | None) -> int:
 @cache
 def _named(name: str) -> Backend:
     if name == "numpy":
-        return NumpyBackend()
-    return KernelBackend(CpuDevice() if name == "cpu" else CudaDevice(int(name.removeprefix("cuda:"))))
+        return Backend("numpy", f"NumPy {np.__version__}")
+    return Backend.on(CpuDevice() if name == "cpu" else CudaDevice(int(name.removeprefix("cuda:"))))
 
 
-def _automatic(device: int | None) -> Backend:
-    gpu = _trusted_gpu(_default_gpu(device)) if _gpu_is_present() else None
+def _automatic(device: int | None, check: FirstUseCheck) -> Backend:
+    gpu = _trusted_gpu(_default_gpu(device), check) if _gpu_is_present() else None
     return gpu or _host()
 
 
@@ -75,10 +78,10 @@ def _gpu_is_present() -> bool:
 
 
 @cache
-def _trusted_gpu(number: int) -> Backend | None:
+def _trusted_gpu(number: int, check: FirstUseCheck) -> Backend | None:
     try:
         gpu = _named(f"cuda:{number}")
-        failure = first_disagreement(gpu, _host())
+        failure = check(gpu, _host())
     except Exception as error:  # CuPy's errors have no common base
         failure = f"{type(error).__name__}: {error}"
     if failure is None:

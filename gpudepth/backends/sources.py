@@ -1,4 +1,4 @@
-"""The kernels' source files, and the signatures that they declare."""
+"""The kernels' source files, and the signatures, constants and enumerations that they declare."""
 
 import re
 import zlib
@@ -49,10 +49,14 @@ class Signature:
     file: str
     parameters: tuple[Parameter, ...]
 
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return tuple(parameter.name for parameter in self.parameters)
+
 
 def parse_signatures(source: str, file: str) -> dict[str, Signature]:
-    found = re.findall(r"^KERNEL void (\w+)\(([^)]*)\)", source, re.MULTILINE)
-    return {name: Signature(name, file, tuple(map(_parameter, text.split(",")))) for name, text in found}
+    kernels = re.findall(r"^KERNEL void (\w+)\(([^)]*)\)", source, re.MULTILINE)
+    return {name: Signature(name, file, tuple(map(_parameter, text.split(",")))) for name, text in kernels}
 
 
 def _parameter(text: str) -> Parameter:
@@ -63,12 +67,39 @@ def _parameter(text: str) -> Parameter:
 
 
 @cache
+def _sources() -> dict[str, str]:
+    """The text of every kernel file and header, by its path under kernels/."""
+    paths = sorted(KERNELS.rglob("*.cu*"))
+    return {path.relative_to(KERNELS).as_posix(): path.read_text(encoding="utf-8") for path in paths}
+
+
+@cache
 def signatures() -> dict[str, Signature]:
     """Every kernel, by name."""
-    found: dict[str, Signature] = {}
-    for path in sorted(KERNELS.glob("*.cu")):
-        found |= parse_signatures(path.read_text(encoding="utf-8"), path.name)
-    return found
+    by_file = (parse_signatures(text, file) for file, text in _sources().items())
+    return {name: signature for declared in by_file for name, signature in declared.items()}
+
+
+@cache
+def _constants() -> dict[str, str]:
+    declarations = re.findall(r"\n(?:inline )?constexpr \w+ (k[^;]*);", "".join(_sources().values()))
+    return dict(re.findall(r"(k\w+) = ([^,;]+)", ";".join(declarations)))
+
+
+def constant(name: str) -> int:
+    """A whole number that the kernels declare as a literal, such as "kPanel"."""
+    return int(_constants()[name], 0)
+
+
+def real_constant(name: str) -> float:
+    return float(_constants()[name].removesuffix("f"))
+
+
+@cache
+def enumeration(name: str) -> tuple[str, ...]:
+    """The members of one of the kernels' enumerations, in order. kModifiedBand becomes "modified-band"."""
+    [members] = re.findall(rf"\nenum {name} {{(.*?)}}", "".join(_sources().values()), re.DOTALL)
+    return tuple("-".join(re.findall(r"[A-Z][a-z]*", member)).lower() for member in members.split(","))
 
 
 @cache

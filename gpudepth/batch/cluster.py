@@ -15,12 +15,12 @@ from itertools import islice
 from typing import Any
 
 from gpudepth import settings
+from gpudepth.arrays import Arrays
 from gpudepth.backends.cuda import gpu_count
 from gpudepth.batch.log import Log
 from gpudepth.batch.runner import Machine, Tile
 from gpudepth.batch.sources import forget_held, new_token
 from gpudepth.errors import BackendError, ServiceError, from_extra
-from gpudepth.functional.study import Arrays
 
 _BRIEF_SECONDS = 0.5  # for such tiles a worker has a second one waiting; longer ones start from the latest results
 _SECONDS_TO_CONNECT = 20
@@ -60,12 +60,17 @@ class Cluster(ExitStack):
             self.enter_context(from_extra("batch", "dask").config.set(_SETTINGS))
             client = self.enter_context(
                 distributed.LocalCluster(
-                    n_workers=client, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0",
-                    scheduler_kwargs={"dashboard": False}, memory_limit=0,
-                    preload=[__name__, "zarr"], silence_logs=logging.CRITICAL,
+                    n_workers=client,
+                    threads_per_worker=1,
+                    host="127.0.0.1",
+                    dashboard_address="127.0.0.1:0",
+                    scheduler_kwargs={"dashboard": False},
+                    memory_limit=0,
+                    preload=[__name__, "zarr"],
+                    silence_logs=logging.CRITICAL,
                     local_directory=self.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True)),
                 )
-            )  # fmt: skip
+            )
         if not isinstance(client, distributed.Client):
             try:
                 client = self.enter_context(
@@ -96,7 +101,7 @@ class Cluster(ExitStack):
             raise
 
     def _run(self, tiles: Iterable[tuple[int, Tile]], machine: Machine) -> Iterator[tuple[int, Arrays]]:
-        client, waiting, numbers = self.client, iter(tiles), dict[Any, int]()
+        client, waiting, checked = self.client, iter(tiles), dict[Any, int]()
         if isinstance(self._target, int) and machine.threads is None:
             machine = replace(machine, threads=max(1, settings.thread_count() // self._target))
         ahead, started = 1, dict[int, float]()
@@ -104,17 +109,17 @@ class Cluster(ExitStack):
         try:
             while True:
                 ranks = _ranks(client.scheduler_info(n_workers=-1)["workers"])
-                for number, tile in islice(waiting, max(0, ahead * max(1, len(ranks)) - len(numbers))):
+                for number, tile in islice(waiting, max(0, ahead * max(1, len(ranks)) - len(checked))):
                     future = client.submit(_Task(tile, machine, ranks), key=f"gpudepth-{new_token()}", retries=1)
-                    numbers[future], started[number] = number, time.monotonic()
+                    checked[future], started[number] = number, time.monotonic()
                     finished.add(future)
-                if not numbers:
+                if not checked:
                     return
                 future = next(finished)
-                ahead = 2 if time.monotonic() - started.pop(numbers[future]) < ahead * _BRIEF_SECONDS else 1
-                yield numbers.pop(future), future.result()
+                ahead = 2 if time.monotonic() - started.pop(checked[future]) < ahead * _BRIEF_SECONDS else 1
+                yield checked.pop(future), future.result()
         finally:
-            for future in numbers:
+            for future in checked:
                 future.release()
 
 

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from gpudepth.arrays import Floats, Integers
-from gpudepth.backends.base import Backend
+from gpudepth.arrays import Arrays, Floats, Integers
+from gpudepth.backends.operation import Backend
 from gpudepth.batch.runner import Runner, Tile, Tiles
 from gpudepth.batch.sources import held, in_boxes, new_token, reachable
-from gpudepth.functional.study import Arrays, Study, Work
+from gpudepth.functional.problem import CurveProblem, Work
 from gpudepth.inputs.curve_containers import Container
 from gpudepth.inputs.curves import Curves, CurveSample
 from gpudepth.io.arrays import Values
@@ -31,18 +31,18 @@ def stand_in(values: Any) -> Any:
 
 
 @dataclass(frozen=True)
-class TiledStudy(Study):
+class TiledCurves(CurveProblem):
     """Its own curves are stand-ins."""
 
     sources: tuple[Values, ...]
     runner: Runner
 
     @classmethod
-    def over(cls, study: Study, sources: Sequence[Values], runner: Runner) -> "TiledStudy":
-        found = tuple(
-            reachable(values, part.name, runner) for values, part in zip(sources, study.sample.parts, strict=True)
+    def over(cls, problem: CurveProblem, sources: Sequence[Values], runner: Runner) -> "TiledCurves":
+        reached = tuple(
+            reachable(values, part.name, runner) for values, part in zip(sources, problem.sample.parts, strict=True)
         )
-        return cls(*(getattr(study, field.name) for field in fields(Study)), found, runner)  # type: ignore[call-arg]
+        return cls(*(getattr(problem, field.name) for field in fields(CurveProblem)), reached, runner)  # type: ignore[call-arg]
 
     def sampled_values(self) -> Floats:
         """Of the first curves at some neighbouring grid points, which lie in few chunks."""
@@ -64,23 +64,23 @@ class TiledStudy(Study):
         def tile(box: Box) -> Tile:
             return partial(_on_box, self._reader(sources, box, None if is_even else weights[box]), work)
 
-        for number, found in (self.runner.shared if is_shared else self.runner.every)(name, Tiles(parts, tile)):
-            yield _Points(parts[number], weights.shape), found
+        for number, result in (self.runner.shared if is_shared else self.runner.every)(name, Tiles(parts, tile)):
+            yield _Points(parts[number], weights.shape), result
 
     def by_queries(self, name: str, work: Work, report: Report) -> Iterator[tuple[slice, Arrays]]:
         sample, token = self.sample, new_token()
         reader = self._reader(self.sources, tuple(slice(0, length) for length in sample.data.domain), sample.weights)
         step = max(1, min(-(-self.m // _LEAST_TILES), max(64, 2**38 // (self.n * sample.data.size))))
         parts = [rows for (rows,) in boxes([self.m], [step])]
-        for number, found in self.runner.shared(
+        for number, result in self.runner.shared(
             name, Tiles(parts, lambda rows: partial(_on_rows, reader, token, rows, work))
         ):
-            yield parts[number], found
+            yield parts[number], result
 
     def _reader(self, sources: Sequence[Values], box: Box, weights: Floats | None) -> "_Reader":
         sample = self.sample
-        own = [(part.name, values) for values, part in zip(sources, sample.parts, strict=False)]
-        return _Reader(own, box, weights, sample.omit, sample.total_weight)
+        named = [(part.name, values) for values, part in zip(sources, sample.parts, strict=False)]
+        return _Reader(named, box, weights, sample.omit, sample.total_weight)
 
     def _steps(self) -> list[int]:
         """A box of whole chunks if one fits in memory, which is longest along the axis that is stored together."""
@@ -120,7 +120,7 @@ class _Reader:
     omit: bool
     total_weight: float
 
-    def study(self, engine: Backend) -> Study:
+    def problem(self, backend: Backend) -> CurveProblem:
         shape, corner = box_shape(self.box), tuple(span.start for span in self.box)
         parts = [
             Curves(name, values[slice(None), *self.box].reshape(len(values), *shape, -1), corner)
@@ -128,14 +128,14 @@ class _Reader:
         ]
         weights = np.ones(math.prod(shape)) if self.weights is None else self.weights.ravel()
         sample = CurveSample(parts[0], parts[1] if parts[1:] else None, weights, self.omit, self.total_weight)
-        return Study(sample, engine, Container(parts[0], None, True), Container(parts[-1], None, True), None)
+        return CurveProblem(sample, backend, Container(parts[0], None, True), Container(parts[-1], None, True), None)
 
 
-def _on_box(reader: _Reader, work: Work, engine: Backend) -> Arrays:
-    return work(reader.study(engine), silent)
+def _on_box(reader: _Reader, work: Work, backend: Backend) -> Arrays:
+    return work(reader.problem(backend), silent)
 
 
-def _on_rows(reader: _Reader, token: str, rows: slice, work: Work, engine: Backend) -> Arrays:
-    study = held(token, lambda: reader.study(engine))
-    queries = replace(study.sample.queries, values=study.sample.queries.values[rows])
-    return work(replace(study, engine=engine, sample=replace(study.sample, others=queries)), silent)
+def _on_rows(reader: _Reader, token: str, rows: slice, work: Work, backend: Backend) -> Arrays:
+    problem = held(token, lambda: reader.problem(backend))
+    queries = replace(problem.sample.queries, values=problem.sample.queries.values[rows])
+    return work(replace(problem, backend=backend, sample=replace(problem.sample, others=queries)), silent)

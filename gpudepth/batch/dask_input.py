@@ -1,9 +1,9 @@
 """The depth functions on Dask arrays, by the plans of batch jobs."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,22 +11,24 @@ from numpy.typing import NDArray
 
 from gpudepth import settings
 from gpudepth.arrays import to_host
-from gpudepth.backends.base import KINDS
 from gpudepth.batch.cluster import Cluster
-from gpudepth.batch.curves import TiledStudy, stand_in
+from gpudepth.batch.curves import TiledCurves, stand_in
 from gpudepth.batch.log import Log
-from gpudepth.batch.points import Request, point_depths
+from gpudepth.batch.points import point_depths
 from gpudepth.batch.runner import DEFAULT_MEMORY, Machine, OwnProcess, Pool, Runner
 from gpudepth.batch.sources import forget_held
+from gpudepth.dispatch import is_dask
 from gpudepth.errors import InputError
-from gpudepth.functional.depth import study_depths
-from gpudepth.functional.study import STUDY_OPTIONS, Study
-from gpudepth.inputs.labels import column_names, is_instance, is_xarray, match_columns
+from gpudepth.functional.problem import CurveProblem
+from gpudepth.inputs.labels import column_names, is_xarray, match_columns
 from gpudepth.inputs.sample import Sample
 from gpudepth.io.arrays import Values
 from gpudepth.io.lazy import Box, LazyArray
-from gpudepth.location.methods import choose_method
-from gpudepth.location.results import DepthDetails, OutlyingnessDetails
+from gpudepth.location.depth import Depth, labelled
+from gpudepth.location.methods import Options
+from gpudepth.location.problem import Problem
+from gpudepth.location.results import DepthDetails
+from gpudepth.typing import GridOptions, Result, Seed
 
 
 class _DaskArray(LazyArray):
@@ -46,8 +48,7 @@ def _is_persisted(array: Any) -> bool:
 
 
 def _dask_of(value: Any) -> Any:
-    array = value.data if is_xarray(value) else value
-    return array if is_instance(array, "dask.array", "Array") else None
+    return (value.data if is_xarray(value) else value) if is_dask(value) else None
 
 
 def _without_values(value: Any, name: str) -> Any:
@@ -78,48 +79,47 @@ def _runner(inputs: list[Any], backend: str, progress: bool) -> Iterator[Runner]
         yield Runner(pool, Machine(backend, memory), memory, log.tile)
 
 
-def curve_depths(curves: Any, others: Any = None, *, progress: bool = False, **options: Any) -> Any:
-    own = {name: options.pop(name) for name in STUDY_OPTIONS if name in options}
-    study = Study.of(_without_values(curves, "curves"), _without_values(others, "others"), **own)
+def curve_depths_of(
+    curves: Any, others: Any, reading: GridOptions, rank: Callable[[CurveProblem], Result], progress: bool
+) -> Result:
+    problem = CurveProblem.of(_without_values(curves, "curves"), _without_values(others, "others"), **reading)
     sources = []
-    for value, container in [(curves, study.data), (others, study.queries)][: len(study.sample.parts)]:
+    for value, container in [(curves, problem.data), (others, problem.queries)][: len(problem.sample.parts)]:
         if is_xarray(value) and is_xarray(container.original):
             value = value.transpose(*container.original.dims)
-        elif is_xarray(value) and is_xarray(curves) and set(dims := study.data.original.dims[1:]) == set(value.dims):
+        elif is_xarray(value) and is_xarray(curves) and set(dims := problem.data.original.dims[1:]) == set(value.dims):
             value = value.transpose(*dims)
         sources.append(_source(value, container.curves.values, container.curves.name))
-    with _runner([curves, others], own.get("backend", "auto"), progress) as runner:
-        found = study_depths(TiledStudy.over(study, sources, runner), **options)
-    return replace(found, backend=", ".join(sorted(runner.backends))) if isinstance(found, DepthDetails) else found
+    with _runner([curves, others], reading["backend"], progress) as runner:
+        result = rank(TiledCurves.over(problem, sources, runner))
+    return replace(result, backend=", ".join(sorted(runner.backends))) if isinstance(result, DepthDetails) else result
 
 
-def location_depths(
-    depth: str, data: Any, points: Any = None, *, method: str = "auto",
-    backend: str = "auto", progress: bool = False, details: bool = False, **options: Any,
-) -> DepthDetails | None:  # fmt: skip
-    """None if there is no plan for these options."""
+def point_depths_of(
+    depth: Depth,
+    data: Any,
+    points: Any,
+    method: str,
+    backend: str,
+    seed: Seed,
+    progress: bool,
+    details: bool,
+    options: Options,
+) -> Result:
     if is_xarray(data) and is_xarray(points) and points.dims == data.dims[::-1]:
         points = points.transpose(*data.dims)
     points = match_columns(points, column_names(data), ("points", "data"))
-    sample = Sample.checked(_without_values(data, "data"), _without_values(points, "points"))
+    sample = Sample.of(_without_values(data, "data"), _without_values(points, "points"))
     queries = None if sample.points is None else _source(points, sample.points.values, "points")
     n, d = sample.data.values.shape
-    for name, match in (("weights", sample.by_rows), ("directions", sample.by_columns)):
-        options |= {name: match(options[name], name)} if name in options else {}
-    rule = (options.pop("kind", KINDS[0]), options.get("location", "median"), options.get("scale", "mad"))
-    if rule != (KINDS[0], "median", "mad") or (queries is not None and not len(queries)):
-        return None
-    method = choose_method(
-        depth, n, d, method, options.get("samples" if depth in ("simplicial", "oja") else "directions")
-    )
+    request = depth.request(n, d, method, seed, details=details, on_grid=False, **sample.matched(options))
+    if queries is not None and not len(queries):
+        problem = Problem.of(data, backend, points)
+        return labelled(request.evaluate(problem), request, sample, problem.backend.name)
     with _runner([data, points], backend, progress) as runner:
-        request = Request(depth, method, options, details, sample.data.columns)
-        found = point_depths(_source(data, sample.data.values, "data"), queries, request, runner, _refusal)
-    kind = OutlyingnessDetails if depth == "projection" else DepthDetails
-    results = {
-        field.name: sample.like_input(found[field.name], field.name) for field in fields(kind) if field.name in found
-    }
-    return kind(**results, method=method, backend=", ".join(sorted(runner.backends)))
+        rows = _source(data, sample.data.values, "data")
+        evaluation, _ = point_depths(rows, queries, request, runner, _refusal, sample.data.columns)
+    return labelled(evaluation, request, sample, ", ".join(sorted(runner.backends)))
 
 
 def _refusal(name: str, row: int, column: int, value: float) -> InputError:

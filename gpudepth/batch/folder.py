@@ -12,8 +12,8 @@ from typing import IO
 
 import numpy as np
 
+from gpudepth.arrays import Arrays
 from gpudepth.errors import ServiceError
-from gpudepth.functional.study import Arrays
 from gpudepth.io.directory import Directory
 from gpudepth.io.places import file_system, is_url
 

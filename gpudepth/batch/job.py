@@ -8,8 +8,8 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import Any
 
+from gpudepth.algorithms.selection import select_backend
 from gpudepth.arrays import Floats
-from gpudepth.backends import select_backend
 from gpudepth.batch.cluster import Cluster, default_workers
 from gpudepth.batch.fingerprint import Fingerprint
 from gpudepth.batch.log import Log

@@ -83,8 +83,8 @@ class Output:
             return True
         is_resumed = job and not self._overwrite and not self._identity.difference(job)
         if not is_resumed:
-            own = set(self._working_files())
-            Manifest.read(self._directory).check_nothing_in_the_way(self.name, own.__contains__)
+            working = set(self._working_files())
+            Manifest.read(self._directory).check_nothing_in_the_way(self.name, working.__contains__)
         if not self._overwrite:
             for earlier in (record, None if job.get("failed") else job):
                 if earlier and (difference := self._identity.difference(earlier)):
@@ -98,18 +98,18 @@ class Output:
         """
         if self.is_finished():  # reading the input may have taken long
             raise FinishedElsewhere
-        found = self._read_job()
-        earlier = {} if self._overwrite or self._identity.difference(found) else found
+        stored = self._read_job()
+        earlier = {} if self._overwrite or self._identity.difference(stored) else stored
         before = earlier.get("memory")
         memory = min(before, memory or before) if before else memory or default
         is_same_method = all(method.get(key) == value for key, value in earlier.get("method", {}).items())
         self._job = {**self._identity.record(), "memory": memory, "method": method}
         self._job["tiles"] = earlier["tiles"] if memory == before and is_same_method else _digest(self._job)
-        if self._job != found:
+        if self._job != stored:
             self._write_job(self._job)
         if self._overwrite:
             remove_group(self._directory)
-        if self._overwrite or (found and not earlier):
+        if self._overwrite or (stored and not earlier):
             self._remove_working_files(keep_job=True)
         elif not is_same_method:
             note("this version computes the job's tiles by another method, so those that were kept are made again")
@@ -175,8 +175,8 @@ class Output:
     def _working_files(self) -> list[str]:
         """Ours, in `unfinished/`, with job.json last. Beside our tiles it is ours even if it is damaged."""
         files = self._directory.files([_UNFINISHED])
-        own = [file for file in files if _WORKING_FILE.fullmatch(file)]
-        return own + [_JOB] * (_JOB in files and bool(own or self._read_job()))
+        working = [file for file in files if _WORKING_FILE.fullmatch(file)]
+        return working + [_JOB] * (_JOB in files and bool(working or self._read_job()))
 
     def _remove_working_files(self, *, keep_job: bool = False) -> None:
         self._directory.remove(file for file in self._working_files() if not (keep_job and file == _JOB))

@@ -9,51 +9,41 @@ from typing import Any
 import numpy as np
 
 from gpudepth import settings
-from gpudepth.arrays import Floats, Integers, to_host
-from gpudepth.backends.base import KINDS, Backend, side_bits
-from gpudepth.batch.rows import Refusal, Surveyed
+from gpudepth.algorithms.halfspace.counts import side_bits
+from gpudepth.algorithms.halfspace.directions import count_over_directions
+from gpudepth.algorithms.halfspace.sorted import halfspace_1d
+from gpudepth.algorithms.outlyingness.directions import max_over_directions
+from gpudepth.algorithms.outlyingness.estimators import Estimators
+from gpudepth.algorithms.selection import select_backend
+from gpudepth.arrays import Arrays, Floats, Integers, to_host
+from gpudepth.backends.operation import Backend
+from gpudepth.batch.rows import Refusal, SummarizedTables
 from gpudepth.batch.runner import Runner, Tile, Tiles
 from gpudepth.batch.sources import held, new_token, reachable
 from gpudepth.batch.streaming import Stream
-from gpudepth.data_warnings import no_data_warnings
-from gpudepth.functional.study import Arrays
-from gpudepth.inputs.frame import Frame
+from gpudepth.inputs.coordinates import Coordinates
 from gpudepth.inputs.table import Table
 from gpudepth.io.arrays import Values
 from gpudepth.io.lazy import boxes
-from gpudepth.location.depths import named_depth
-from gpudepth.location.diagnostics import warn_if_on_the_hull, warn_if_scale_is_zero
+from gpudepth.location.depth import Evaluation, Reduction, Request
 from gpudepth.location.directions import Directions
-from gpudepth.location.methods import check_exact, exact_seconds
-from gpudepth.location.projection import standardisation
+from gpudepth.location.problem import Problem
 from gpudepth.progress import silent
 
 _LEAST_TILES = 8
 _LEAST_DIRECTIONS = 128  # of a large job's tile, which first brings all the rows to the device
 _WORK_A_TILE = 2**35  # rows times directions times (d + 20)
 _SECONDS_A_TILE = 20
-_RESULTS = ("depth", "outlyingness", "direction", "standard_error")
 
 
-@dataclass(frozen=True)
-class Request:
-    depth: str
-    method: str
-    """Never "auto"."""
-    options: dict[str, Any]
-    """The others of that depth's function."""
-    details: bool = False
-    columns: tuple[Hashable, ...] | None = None
-    """Their names, for warnings."""
-
-    @property
-    def searches(self) -> bool:
-        return self.depth in ("halfspace", "projection") and self.method != "exact"
-
-    def is_by_direction(self, d: int) -> bool:
-        rule = (self.options.get("location", "median"), self.options.get("scale", "mad"))
-        is_plain = self.options.get("weights") is None and rule == ("median", "mad")
-        return is_plain and self.depth in ("halfspace", "projection") and (self.method == "random" or d == 1)
+def is_by_direction(request: Request, d: int) -> bool:
+    """Whether the job can be cut into tiles of directions."""
+    defaults = request.depth.options
+    is_plain = all(
+        name == "directions" or value is defaults[name] or (isinstance(value, str) and value == defaults[name])
+        for name, value in request.options.items()
+    )
+    return is_plain and request.depth.by_direction is not None and (request.method == "random" or d == 1)
 
 
 def row_bytes(values: Values) -> int:
@@ -61,64 +51,59 @@ def row_bytes(values: Values) -> int:
     return int(values.shape[1] * (values.dtype.itemsize + 20) + 120)
 
 
-def point_depths(data: Values, points: Values | None, request: Request, runner: Runner, refusal: Refusal) -> Arrays:
-    """The depths, the fields of their details if those are asked for, and the `directions` of a search."""
+def point_depths(
+    data: Values,
+    points: Values | None,
+    request: Request,
+    runner: Runner,
+    refusal: Refusal,
+    columns: tuple[Hashable, ...] | None,
+) -> tuple[Evaluation, Floats | None]:
+    """Also gives the directions of a search. The names of the `columns` are for warnings."""
     n, d = data.shape
-    if request.method == "exact":
-        check_exact(request.depth, n, d, n if points is None else len(points))
+    request.check_time(n, d, n if points is None else len(points))
     data, points = reachable(data, "data", runner), None if points is None else reachable(points, "points", runner)
-    tables, found = Surveyed.of(data, points, runner, refusal), {}
-    if request.searches or request.is_by_direction(d):
-        given = None if d == 1 else request.options.get("directions")
-        drawn = runner.once(
-            "directions", lambda: vars(Directions.of(given, request.options.get("seed", 0), tables.frame))
-        )
-        search, found["directions"] = Directions(drawn["working"], drawn["reported"]), drawn["reported"]
-    if request.is_by_direction(d):
-        found |= _ByDirection(tables, search, request, runner).results()
+    tables, search = SummarizedTables.of(data, points, runner, refusal), None
+    if request.searches_directions or is_by_direction(request, d):
+        given = None if d == 1 else request.options["directions"]
+        drawn = runner.once("directions", lambda: vars(Directions.of(given, request.seed, tables.coordinates)))
+        search = Directions(drawn["working"], drawn["reported"])
+    if search and is_by_direction(request, d):
+        evaluation = _ByDirection(tables, search, request, runner).evaluation()
     else:
-        found |= _by_queries(tables, request, runner)
-    if request.depth == "projection":
-        numbers = tables.numbers(
-            replace(tables.guide, columns=request.columns), None if points is None else tables.guide
-        )
-        warn_if_scale_is_zero(numbers, tables.frame, n, KINDS[0], found["outlyingness"])
-    elif request.depth in ("halfspace", "simplicial"):
-        warn_if_on_the_hull(request.depth, found["depth"], d, points is None)
-    return found
+        evaluation = _by_queries(tables, request, runner)
+    some = tables.checked(replace(tables.subsample, columns=columns), None if points is None else tables.subsample)
+    request.depth.diagnose(Problem.within(some, select_backend("numpy"), tables.coordinates), n, request, evaluation)
+    return evaluation, search.reported if search else None
 
 
 def _spans(length: int, step: int) -> list[slice]:
     return [span for (span,) in boxes([length], [max(1, step)])]
 
 
-def _by_queries(tables: Surveyed, request: Request, runner: Runner) -> Arrays:
+def _by_queries(tables: SummarizedTables, request: Request, runner: Runner) -> Evaluation:
     (n, d), m, token = tables.data.values.shape, len(tables.queries), new_token()
-    seconds = exact_seconds(request.depth, n, d, m) if request.method == "exact" else 1e-8 * n * m * d
-    count = max(_LEAST_TILES, round(min(seconds / _SECONDS_A_TILE, 4096)))
-    if (request.depth, request.method) == ("projection", "exact") or (
-        request.depth in ("simplicial", "oja") and request.method == "random"
-    ):
-        count = max(1, m // 50_000)  # each tile would find the same directions or simplices again
+    rule = request.depth.methods[request.method]
+    count = max(_LEAST_TILES, round(min(rule.seconds(n, d, m) / _SECONDS_A_TILE, 4096)))
+    if rule.has_costly_setup:
+        count = max(1, m // 50_000)
     spans = _spans(m, min(-(-m // count), max(1000, runner.memory // (2 * row_bytes(tables.queries.values)))))
-    results: Arrays = {}
-    for number, found in runner.shared(
+    results: dict[str, Any] = {}
+    for number, tile in runner.shared(
         "queries", Tiles(spans, lambda span: partial(_on_queries, tables, request, token, span))
     ):
-        for name in found.keys() & _RESULTS:
-            results.setdefault(name, np.empty((m, *found[name].shape[1:])))[spans[number]] = found[name]
-    return results
+        for name in tile.keys() & Evaluation.__annotations__.keys():
+            results.setdefault(name, np.empty((m, *tile[name].shape[1:])))[spans[number]] = tile[name]
+    return Evaluation(**results)
 
 
-def _on_queries(tables: Surveyed, request: Request, token: str, span: slice, engine: Backend) -> Arrays:
+def _on_queries(tables: SummarizedTables, request: Request, token: str, span: slice, backend: Backend) -> Arrays:
     data = held(token, lambda: tables.data.values[:])
     points = data[span] if tables.points is None else tables.points.values[span]
-    with settings.configure(time_limit="inf"), no_data_warnings():  # the whole job is judged, not each tile
-        found = named_depth(
-            request.depth, data, points, method=request.method, backend=engine.name, details=True, **request.options
-        )
-    names = _RESULTS if request.details else _RESULTS[:2]
-    return {name: values for name in names if (values := getattr(found, name, None)) is not None}
+    with settings.configure(time_limit="inf"):  # the whole job is judged, not each tile
+        evaluation = request.evaluate(Problem.of(data, backend.name, points))
+    names = ("depth", "outlyingness", "direction", "standard_error")[: 4 if request.details else 2]
+    return {name: to_host(values) for name in names if (values := getattr(evaluation, name)) is not None}
 
 
 @dataclass
@@ -129,37 +114,46 @@ class _Held:
     known: dict[int, Integers] = field(default_factory=dict)
 
 
-def _in_memory(token: str, is_halfspace: bool, with_sides: bool, stream: Stream, engine: Backend) -> Arrays:
+def _in_memory(token: str, counts_rows: bool, with_sides: bool, stream: Stream, backend: Backend) -> Arrays:
     tables, span = stream.tables, stream.queries
-    own = held(token, lambda: _Held(tables.data.table()))
-    numbers = tables.numbers(own.data, None if tables.points is None else tables.points.table(span))
-    if not is_halfspace:
-        rule = standardisation(stream.directions, stream.frame)
-        found = engine.outlyingness(numbers, stream.frame, stream.directions, rule, silent)
-        values = to_host(found.outlyingness)
+    in_worker = held(token, lambda: _Held(tables.data.table()))
+    checked = tables.checked(in_worker.data, None if tables.points is None else tables.points.table(span))
+    if not counts_rows:
+        estimators = Estimators.of(stream.directions, stream.coordinates)
+        ratios = max_over_directions(backend, checked, stream.coordinates, stream.directions, estimators, silent)
+        values, sides = to_host(ratios.outlyingness), ratios.sides
     else:
-        bounds = [counts for counts in (own.known.get(span.start), stream.known) if counts is not None]
+        bounds = [counts for counts in (in_worker.known.get(span.start), stream.known) if counts is not None]
         known = np.minimum(bounds[0], bounds[-1], dtype=np.int64) if bounds else None
-        if own.data.width == 1:
-            found = engine.halfspace_line(numbers, None, silent)
+        if in_worker.data.width == 1:
+            lightest = halfspace_1d(backend, checked, None, silent)
         else:
-            found = engine.halfspace_directions(numbers, stream.frame, stream.directions, None, silent, known)
-        values = np.rint(to_host(found.depth) * len(own.data)).astype(np.int32)
-        own.known = {span.start: values.astype(np.int64) if known is None else np.minimum(known, values)}
-    return {"values": values, **({"sides": to_host(found.sides)} if with_sides else {})}
+            lightest = count_over_directions(
+                backend, checked, stream.coordinates, stream.directions, None, silent, known
+            )
+        values = np.rint(to_host(lightest.depth) * len(in_worker.data)).astype(np.int32)
+        sides = lightest.sides
+        in_worker.known = {span.start: values.astype(np.int64) if known is None else np.minimum(known, values)}
+    return {"values": values, **({"sides": to_host(sides)} if with_sides else {})}
 
 
 @dataclass(frozen=True)
 class _ByDirection:
-    tables: Surveyed
+    tables: SummarizedTables
     search: Directions
     request: Request
     runner: Runner
 
     @property
+    def counts_rows(self) -> bool:
+        return self.request.depth.by_direction is Reduction.LEAST_COUNT
+
+    @property
     def fits(self) -> bool:
         data = self.tables.data
-        is_odd_line = data.values.shape[1] == 1 and (data.unusual or self.tables.queries.unusual)  # ranked on the host
+        is_odd_line = data.values.shape[1] == 1 and (
+            data.needs_host or self.tables.queries.needs_host
+        )  # ranked on the host
         return is_odd_line or len(data) * row_bytes(data.values) <= self.runner.memory
 
     def streams(self) -> list[Stream]:
@@ -169,32 +163,30 @@ class _ByDirection:
             self.tables.data.values.shape,
             len(self.search.working),
         )
-        m, frame = (
+        m, coordinates = (
             len(tables.queries),
-            Frame.identity(1) if (self.request.depth, d) == ("halfspace", 1) else tables.frame,
+            Coordinates.identity(1) if self.counts_rows and d == 1 else tables.coordinates,
         )
         step = min(-(-k // _LEAST_TILES), max(_LEAST_DIRECTIONS, _WORK_A_TILE // ((n + m) * (d + 20))))
         step = -(-step // 4) * 4 if self.fits else min(max(step, 64), 256, max(4, memory // 2**20))
         block = max(n, memory // (2 * row_bytes(tables.queries.values))) if self.fits else max(2**12, memory // 64)
-        own = replace(tables, guide=tables.guide.rows(slice(1))) if self.fits else tables
+        sent = replace(tables, subsample=tables.subsample.rows(slice(1))) if self.fits else tables
         return [
-            Stream(own, frame, self.search.working[wave], 2 * wave.start, side_bits(k), queries, memory)
-            for queries, wave in product(_spans(m, block), _spans(k, step))
+            Stream(sent, coordinates, self.search.working[chunk], 2 * chunk.start, side_bits(k), queries, memory)
+            for queries, chunk in product(_spans(m, block), _spans(k, step))
         ]
 
-    def results(self) -> Arrays:
-        streams, is_halfspace, details = self.streams(), self.request.depth == "halfspace", self.request.details
-        if is_halfspace and not self.fits:
-            values, sides = np.divmod(self._streamed_scores(streams), 1 << streams[0].bits)
+    def evaluation(self) -> Evaluation:
+        streams, counts_rows, details = self.streams(), self.counts_rows, self.request.details
+        if counts_rows and not self.fits:
+            values, sides = np.divmod(self._streamed_counts(streams), 1 << streams[0].bits)
         else:
-            work = partial(_in_memory, new_token(), is_halfspace, details)
-            values, sides = self._merged(streams, work if self.fits else Stream.outlyingness, 1 if is_halfspace else -1)
-        found = (
-            {"depth": values / len(self.tables.data)}
-            if is_halfspace
-            else {"depth": 1 / (1 + values), "outlyingness": values}
-        )
-        return found | ({"direction": self.search.facing(sides)} if details and self.request.searches else {})
+            work = partial(_in_memory, new_token(), counts_rows, details)
+            values, sides = self._merged(streams, work if self.fits else Stream.outlyingness, 1 if counts_rows else -1)
+        direction = self.search.facing(sides) if details and self.request.searches_directions else None
+        if counts_rows:
+            return Evaluation(values / len(self.tables.data), direction=direction)
+        return Evaluation(1 / (1 + values), values, direction)
 
     def _merged(self, streams: list[Stream], work: Callable[..., Arrays], sign: int) -> tuple[Floats, Integers]:
         """The least of sign * value, and the first side that gives it."""
@@ -205,25 +197,26 @@ class _ByDirection:
             is_known = sign > 0 and np.isfinite(best[stream.queries.start])
             return partial(work, replace(stream, known=best[stream.queries].astype(np.int32)) if is_known else stream)
 
-        for number, found in self.runner.shared("search", Tiles(streams, tile)):
-            span, values = streams[number].queries, sign * found["values"]
+        for number, result in self.runner.shared("search", Tiles(streams, tile)):
+            span, values = streams[number].queries, sign * result["values"]
             if self.request.details:
-                own = found["sides"] + np.int64(streams[number].first_side)
+                tile_sides = result["sides"] + np.int64(streams[number].first_side)
                 sides[span] = np.where(
-                    (values < best[span]) | (values == best[span]) & (own < sides[span]), own, sides[span]
+                    (values < best[span]) | (values == best[span]) & (tile_sides < sides[span]), tile_sides, sides[span]
                 )
             np.minimum(best[span], values, out=best[span])
         return sign * best, sides
 
-    def _streamed_scores(self, streams: list[Stream]) -> Integers:
+    def _streamed_counts(self, streams: list[Stream]) -> Integers:
         """A shard makes do with the bounds from its own directions."""
         runner, bounds, counts = self.runner, np.full(len(self.tables.queries), 2**62), {}
-        for number, found in runner.some("bounds", [stream.bounds for stream in streams], runner.own(len(streams))):
-            span, counts[number] = streams[number].queries, found["counts"]
-            np.minimum(bounds[span], found["scores"], out=bounds[span])
+        for number, result in runner.some("bounds", [stream.bounds for stream in streams], runner.own(len(streams))):
+            span, counts[number] = streams[number].queries, result["counts"]
+            np.minimum(bounds[span], result["scores"], out=bounds[span])
         tiles = Tiles(
-            range(len(streams)), lambda k: partial(streams[k].scores, bounds[streams[k].queries].copy(), counts[k])
+            range(len(streams)),
+            lambda k: partial(streams[k].packed_counts, bounds[streams[k].queries].copy(), counts[k]),
         )
-        for number, found in runner.shared("counts", tiles):
-            np.minimum.at(bounds, streams[number].queries.start + found["rows"], found["scores"])
+        for number, result in runner.shared("counts", tiles):
+            np.minimum.at(bounds, streams[number].queries.start + result["rows"], result["scores"])
         return bounds

@@ -1,4 +1,4 @@
-"""Tables that are read a run of rows at a time, after one survey of them all."""
+"""Tables that are read a run of rows at a time, after one pass that summarizes their columns."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -7,12 +7,12 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from gpudepth.arrays import Floats, Integers
-from gpudepth.backends.base import Backend
+from gpudepth.algorithms.input.convert import summarize_columns
+from gpudepth.arrays import Arrays, Floats, Integers
+from gpudepth.backends.operation import Backend
 from gpudepth.batch.runner import Runner, Tiles
-from gpudepth.functional.study import Arrays
-from gpudepth.inputs.frame import Frame, fitted_rows
-from gpudepth.inputs.sample import Numbers
+from gpudepth.inputs.coordinates import Coordinates, fitted_rows
+from gpudepth.inputs.sample import CheckedSample
 from gpudepth.inputs.table import Table, as_table, decimal_digits
 from gpudepth.io.arrays import Values
 from gpudepth.io.lazy import row_spans
@@ -20,7 +20,7 @@ from gpudepth.io.lazy import row_spans
 Refusal = Callable[[str, int, int, float], Exception]
 """From a table's name, and the row, the column and the value that is not finite."""
 
-_GUIDE_ROWS = 4096
+_SUBSAMPLE_ROWS = 4096
 _MOST_CELLS = 2**23
 _BYTES_A_CELL = 32  # as stored, as float64, and two working copies
 
@@ -31,7 +31,7 @@ class Rows:
     values: Values
     """(n, d)."""
     digits: NDArray[np.int32]
-    unusual: bool = False
+    needs_host: bool = False
 
     def __len__(self) -> int:
         return len(self.values)
@@ -41,7 +41,7 @@ class Rows:
 
     def holding(self, values: NDArray[np.generic]) -> Table:
         table = as_table(values, self.name)
-        return replace(table, digits=self.digits, unusual=self.unusual or table.residuals is not None)
+        return replace(table, digits=self.digits, needs_host=self.needs_host or table.residuals is not None)
 
     def tiles(self, memory: int, within: slice = slice(None), row_bytes: int = 0) -> Iterator[tuple[slice, Table]]:
         """Each with its place among those `within`. The caller needs `row_bytes` more for each row."""
@@ -53,38 +53,38 @@ class Rows:
 
 
 @dataclass(frozen=True)
-class Surveyed:
-    """What `Sample.read` and `Frame.fit` would find of the whole."""
+class SummarizedTables:
+    """What `Sample.read` and `Coordinates.fit` would find of the whole."""
 
     data: Rows
     points: Rows | None
     places: Integers
     largest: Floats
-    frame: Frame
-    guide: Table
+    coordinates: Coordinates
+    subsample: Table
     """A few thousand rows of the data."""
 
     @classmethod
-    def of(cls, data: Values, points: Values | None, runner: Runner, refusal: Refusal) -> "Surveyed":
+    def of(cls, data: Values, points: Values | None, runner: Runner, refusal: Refusal) -> "SummarizedTables":
         n, d = data.shape
-        picks = [fitted_rows(n, d), fitted_rows(n, d, _GUIDE_ROWS)]
-        rows, places, largest, (fitted, guide) = _survey("data", data, np.ones(d, bool), picks, runner, refusal)
+        picks = [fitted_rows(n, d), fitted_rows(n, d, _SUBSAMPLE_ROWS)]
+        rows, places, largest, (fitted, subsample) = _summarize("data", data, np.ones(d, bool), picks, runner, refusal)
         queries = None
         if points is not None:
-            queries, own_places, own_largest, _ = _survey("points", points, rows.digits > 0, [], runner, refusal)
-            places, largest = np.maximum(places, own_places), np.maximum(largest, own_largest)
-        frame = Frame.fit(Numbers(rows.holding(fitted), None, places, largest))
-        return cls(rows, queries, places, largest, frame, rows.holding(guide))
+            queries, query_places, query_largest, _ = _summarize("points", points, rows.digits > 0, [], runner, refusal)
+            places, largest = np.maximum(places, query_places), np.maximum(largest, query_largest)
+        coordinates = Coordinates.fit(CheckedSample(rows.holding(fitted), None, places, largest))
+        return cls(rows, queries, places, largest, coordinates, rows.holding(subsample))
 
     @property
     def queries(self) -> Rows:
         return self.data if self.points is None else self.points
 
-    def numbers(self, data: Table, points: Table | None) -> Numbers:
-        return Numbers(data, points, self.places, self.largest)
+    def checked(self, data: Table, points: Table | None) -> CheckedSample:
+        return CheckedSample(data, points, self.places, self.largest)
 
 
-def _survey(
+def _summarize(
     name: str,
     values: Values,
     may_be_decimal: NDArray[np.bool_],
@@ -97,32 +97,32 @@ def _survey(
     wanted = np.unique(np.concatenate([np.empty(0, np.int64), *picks]))
     tiles = Tiles(
         spans,
-        lambda span: partial(_survey_tile, rows, span, wanted[slice(*wanted.searchsorted([span.start, span.stop]))]),
+        lambda span: partial(_summarize_tile, rows, span, wanted[slice(*wanted.searchsorted([span.start, span.stop]))]),
     )
-    found = {}
+    summaries = {}
     for number, tile in runner.every(f"survey-{name}", tiles):
-        found[number] = tile
+        summaries[number] = tile
         if len(tile["bad"]):
             row, column, value = tile["bad"].tolist()
             raise refusal(name, int(row), int(column), value)
-    places, largest, unusual, picked = (
-        [found[k][key] for k in sorted(found)] for key in ("places", "largest", "unusual", "rows")
+    places, largest, needs_host, picked = (
+        [summaries[k][key] for k in sorted(summaries)] for key in ("places", "largest", "unusual", "rows")
     )
-    rows = replace(rows, digits=rows.digits * (np.min(places, axis=0) >= 0), unusual=bool(np.any(unusual)))
+    rows = replace(rows, digits=rows.digits * (np.min(places, axis=0) >= 0), needs_host=bool(np.any(needs_host)))
     samples = [np.concatenate(picked)[wanted.searchsorted(pick)] for pick in picks]
     return rows, np.max(places, axis=0, initial=0) * (rows.digits > 0), np.max(largest, axis=0), samples
 
 
-def _survey_tile(rows: Rows, span: slice, picks: Integers, engine: Backend) -> Arrays:
+def _summarize_tile(rows: Rows, span: slice, picks: Integers, backend: Backend) -> Arrays:
     values = rows.values[span]
     table = as_table(values, rows.name)
-    found = engine.survey(replace(table, digits=table.digits * (rows.digits > 0)), rows.name == "points")
-    column = int(found.first_bad.argmin())
-    row = int(found.first_bad[column])
+    summary = summarize_columns(backend, replace(table, digits=table.digits * (rows.digits > 0)), rows.name == "points")
+    column = int(summary.first_bad.argmin())
+    row = int(summary.first_bad[column])
     return {
         "bad": np.array([span.start + row, column, values[row, column]] if row < len(values) else [], np.float64),
-        "places": found.places,
-        "largest": found.largest,
-        "unusual": np.array(found.unusual or table.residuals is not None),
+        "places": summary.places,
+        "largest": summary.largest,
+        "unusual": np.array(summary.needs_host or table.residuals is not None),
         "rows": values[picks - span.start],
     }

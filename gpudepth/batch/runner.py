@@ -8,10 +8,10 @@ from typing import Any, Protocol
 import numpy as np
 
 from gpudepth import settings
-from gpudepth.backends import select_backend
-from gpudepth.backends.base import Backend
+from gpudepth.algorithms.selection import select_backend
+from gpudepth.arrays import Arrays
+from gpudepth.backends.operation import Backend
 from gpudepth.batch.folder import Folder
-from gpudepth.functional.study import Arrays
 
 DEFAULT_MEMORY = 2 * 10**9
 
@@ -36,10 +36,10 @@ class Machine:
 
     def run(self, tile: Tile, gpu: int | None = None, threads: int | None = None) -> Arrays:
         """A tile has the process's memory and threads to itself."""
-        engine = select_backend(self.backend, gpu)
-        scratch = self.memory if engine.name.startswith("cuda") else min(self.memory // 4, settings.HOST_MEMORY)
+        backend = select_backend(self.backend, gpu)
+        scratch = self.memory if backend.name.startswith("cuda") else min(self.memory // 4, settings.HOST_MEMORY)
         with _one_at_a_time, settings.configure(threads=self.threads or threads, memory=max(scratch, 2**16)):
-            return {**tile(engine), "backend": np.array(engine.name)}
+            return {**tile(backend), "backend": np.array(backend.name)}
 
 
 class Pool(Protocol):
@@ -86,40 +86,40 @@ class Runner:
     def own(self, count: int) -> range:
         return range(self.shard[0], count, self.shard[1])
 
-    def some(self, stage: str, tiles: Sequence[Tile], numbers: Sequence[int]) -> Iterator[tuple[int, Arrays]]:
-        for done, (number, found, was_kept) in enumerate(self._results(stage, tiles, numbers), 1):
-            self.backends.add(str(found["backend"]))
-            self.listener(stage, done, len(numbers), was_kept)
-            yield number, found
+    def some(self, stage: str, tiles: Sequence[Tile], checked: Sequence[int]) -> Iterator[tuple[int, Arrays]]:
+        for done, (number, result, was_kept) in enumerate(self._results(stage, tiles, checked), 1):
+            self.backends.add(str(result["backend"]))
+            self.listener(stage, done, len(checked), was_kept)
+            yield number, result
 
-    def _results(self, stage: str, tiles: Sequence[Tile], numbers: Sequence[int]) -> Iterator[tuple[int, Arrays, bool]]:
+    def _results(self, stage: str, tiles: Sequence[Tile], checked: Sequence[int]) -> Iterator[tuple[int, Arrays, bool]]:
         folder, missing = self.folder, []
         present = folder.tile_numbers(stage) if folder else set()
-        for number in numbers:
-            if folder and number in present and (found := folder.load(stage, number)):
-                yield number, found, True
+        for number in checked:
+            if folder and number in present and (kept := folder.load(stage, number)):
+                yield number, kept, True
             else:
                 missing.append(number)
 
         made_elsewhere = set[int]()
 
         def with_news(number: int) -> Tile:
-            found = folder.load(stage, number) if folder and self.shard[1] > 1 else None
-            made_elsewhere.update([number] if found else [])
-            return (lambda engine: found) if found else tiles[number]
+            kept = folder.load(stage, number) if folder and self.shard[1] > 1 else None
+            made_elsewhere.update([number] if kept else [])
+            return (lambda backend: kept) if kept else tiles[number]
 
-        for number, found in self.pool.run(((k, with_news(k)) for k in missing), self.machine) if missing else ():
+        for number, kept in self.pool.run(((k, with_news(k)) for k in missing), self.machine) if missing else ():
             if number not in made_elsewhere:
-                self._keep(stage, number, found)
-            yield number, found, False
+                self._keep(stage, number, kept)
+            yield number, kept, False
 
     def once(self, stage: str, make: Callable[[], Arrays]) -> Arrays:
         """What is made here, and must be the same when the job goes on elsewhere."""
-        if self.folder and (found := self.folder.load(stage, 0)):
-            return found
-        found = make()
-        self._keep(stage, 0, found)
-        return found
+        if self.folder and (result := self.folder.load(stage, 0)):
+            return result
+        result = make()
+        self._keep(stage, 0, result)
+        return result
 
     def _keep(self, stage: str, number: int, arrays: Arrays) -> None:
         if self.folder:

@@ -10,10 +10,10 @@ from typing import IO, Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from gpudepth.backends.base import Backend
+from gpudepth.arrays import Arrays
+from gpudepth.backends.operation import Backend
 from gpudepth.batch.folder import Folder
 from gpudepth.batch.runner import Runner, Tiles
-from gpudepth.functional.study import Arrays
 from gpudepth.io.arrays import Values
 from gpudepth.io.dataset import ReadOptions
 from gpudepth.io.lazy import Box, LazyArray, box_shape, boxes, row_spans
@@ -88,17 +88,17 @@ class _Pieces(LazyArray):
 
     def _within(self, box: Box) -> list[tuple[str, int, Box, Box]]:
         """The pieces of a box that is made of whole ones: each one's file, and its place in the source and the box."""
-        found = []
+        overlaps = []
         for starts in product(
             *(range(span.start, span.stop, step) for span, step in zip(box, self.chunks, strict=True))
         ):
             axes = list(zip(starts, self.chunks, box, strict=True))
             piece = tuple(slice(start, min(start + step, span.stop)) for start, step, span in axes)
             inner = tuple(slice(start - span.start, start - span.start + step) for start, step, span in axes)
-            found.append(("-".join(map(str, starts[1:])), starts[0], piece, inner))
-        return found
+            overlaps.append(("-".join(map(str, starts[1:])), starts[0], piece, inner))
+        return overlaps
 
-    def cut(self, block: Box, engine: Backend) -> Arrays:
+    def cut(self, block: Box, backend: Backend) -> Arrays:
         values = self._source[block]
         for group, number, _, inner in self._within(block):
             self._folder.save(group, number, {"values": values[inner]})
@@ -107,6 +107,6 @@ class _Pieces(LazyArray):
     def read(self, box: Box) -> NDArray[Any]:
         values = np.empty(box_shape(box), self.dtype)
         for group, number, piece, inner in self._within(box):
-            found = self._folder.load(group, number)
-            values[inner] = found["values"] if found else self._source[piece]
+            stored = self._folder.load(group, number)
+            values[inner] = stored["values"] if stored else self._source[piece]
         return values

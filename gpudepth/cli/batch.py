@@ -9,24 +9,24 @@ from typing import Any
 import click
 import numpy as np
 
-from gpudepth.batch.curves import TiledStudy, stand_in
+from gpudepth.batch.curves import TiledCurves, stand_in
 from gpudepth.batch.job import Job, Outcome, Placement, Plan, run_job
 from gpudepth.batch.log import Log
-from gpudepth.batch.points import Request, point_depths, row_bytes
+from gpudepth.batch.points import is_by_direction, point_depths, row_bytes
 from gpudepth.batch.runner import Runner
 from gpudepth.cli.curves import curve_contents, curve_options, read_curves
 from gpudepth.cli.depth import point_options, read_points
 from gpudepth.cli.options import Command, backend_option, quiet_option, reads_a_table, search_options
 from gpudepth.cli.status import FAILURES, about_file, explained, in_command_terms
 from gpudepth.errors import InputError, ServiceError
-from gpudepth.functional.depth import study_depths
-from gpudepth.functional.study import Study
+from gpudepth.functional.depth import problem_depths
+from gpudepth.functional.depths import CURVE_DEPTHS
+from gpudepth.functional.problem import CurveProblem
 from gpudepth.io import Dataset, ReadOptions, read_dataset
 from gpudepth.io.arrays import bad_value
 from gpudepth.io.dataset import listing
-from gpudepth.location.depths import own_options
+from gpudepth.location.depths import DEPTHS
 from gpudepth.location.directions import DEFAULT_DIRECTIONS
-from gpudepth.location.methods import choose_method
 from gpudepth.settings import parse_bytes
 
 
@@ -123,26 +123,24 @@ def _depth(
     tables = {"data": data} | ({} if points is None else {"points": read_points(points, data, reading)})
     for table in tables.values():
         _describe(table, f"rows; columns: {listing(table.columns, 40)}", log)
-    chosen = choose_method(
-        depth, len(data.values), len(data.columns), method, options["directions"] or options["samples"]
-    )
-    request = Request(
-        depth,
-        "random" if (method, chosen) == ("auto", "refined") else chosen,
-        own_options(depth, **options),
-        columns=tuple(data.columns),
-    )
+    request = DEPTHS[depth].request(len(data.values), len(data.columns), method, **options)
+    if method != request.method == "refined":
+        request = replace(request, method="random")
 
     def refusal(name: str, row: int, column: int, value: float) -> InputError:
         return bad_value(tables[name].name, row, tables[name].columns[column], value, reading)
 
     def work(runner: Runner) -> Outcome:
-        if not request.is_by_direction(len(data.columns)) and len(data.values) * row_bytes(data.values) > runner.memory:
+        if (
+            not is_by_direction(request, len(data.columns))
+            and len(data.values) * row_bytes(data.values) > runner.memory
+        ):
             log.say("note", f"{request.method} {depth} depth holds all the rows in each worker, which is over --memory")
         queries = tables.get("points")
-        found = point_depths(data.values, None if queries is None else queries.values, request, runner, refusal)
+        asked = None if queries is None else queries.values
+        evaluation, directions = point_depths(data.values, asked, request, runner, refusal, tuple(data.columns))
         record = {"method": request.method, "columns": data.columns}
-        return Outcome(queries or data, found["depth"], found.get("directions"), record)
+        return Outcome(queries or data, evaluation.depth, directions, record)
 
     return Plan({"name": request.method, "revision": max(table.revision for table in tables.values())}, work)
 
@@ -173,19 +171,21 @@ def _curves(
     rows, grid_axes = source.rows, domain_ndim or source.rows.domain_ndim
     _describe(rows, curve_contents(source, grid_axes), log)
 
+    named = CURVE_DEPTHS[options["depth"]]
+
     def work(runner: Runner) -> Outcome:
-        if options["depth"] == "band" and rows.values.nbytes > runner.memory:
-            log.say("note", "band depth holds all the curves in each worker, which is over --memory")
+        if named.rank_curves and not named.univariate_formula and rows.values.nbytes > runner.memory:
+            log.say("note", f"{named.title} holds all the curves in each worker, which is over --memory")
         with about_file(rows.name):
             policy = "omit" if omit_missing else "raise"
-            study = Study.of(
+            problem = CurveProblem.of(
                 stand_in(rows.values), grid=source.grid, domain_ndim=grid_axes, nan_policy=policy, backend="numpy"
             )
-            found = study_depths(TiledStudy.over(study, [rows.values], runner), details=True, **options)
-        shape = (options["directions"] or DEFAULT_DIRECTIONS, study.d)
-        searches = found.method != "exact" and options["depth"] in ("halfspace", "projection")
+            ranked = problem_depths(TiledCurves.over(problem, [rows.values], runner), details=True, **options)
+        shape = (options["directions"] or DEFAULT_DIRECTIONS, problem.d)
+        searches = ranked.method != "exact" and "directions" in named.options
         draws = np.random.default_rng(options["seed"]).standard_normal(shape) if searches else None
-        return Outcome(rows, found.depth, draws, {"method": found.method, "domain_ndim": grid_axes})
+        return Outcome(rows, ranked.depth, draws, {"method": ranked.method, "domain_ndim": grid_axes})
 
     # Revision 2 leaves out the grid points at which only one curve was observed.
     return Plan({"revision": max(rows.revision, 2 if omit_missing else 1)}, work)

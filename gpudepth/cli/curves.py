@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal, get_args
 
 import click
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from gpudepth.cli.options import (
     Command,
     backend_option,
+    depth_option,
     describe,
     names_list,
     output_option,
@@ -20,12 +21,14 @@ from gpudepth.cli.options import (
 from gpudepth.cli.pictures import picture_writer
 from gpudepth.cli.status import about_file
 from gpudepth.data_warnings import no_data_warnings
-from gpudepth.functional.depth import AGGREGATES, DEPTHS, functional_depth
-from gpudepth.functional.outliers import METHODS, functional_outliers
+from gpudepth.functional.depth import functional_depth
+from gpudepth.functional.depths import CURVE_DEPTHS
+from gpudepth.functional.outliers import functional_outliers
 from gpudepth.functional.summaries import functional_boxplot
 from gpudepth.io import ReadOptions, check_table_output, write_table
 from gpudepth.io.curves import CurveFile, read_long, read_wide
 from gpudepth.io.dataset import listing
+from gpudepth.typing import Aggregate, CurveDepth, Method, OutlierMethod
 
 _CURVE_OPTIONS = [
     click.option("--id", "curve", metavar="COLUMN", help="In a long table, the column that names the curve."),
@@ -37,8 +40,8 @@ _CURVE_OPTIONS = [
         "--domain-ndim", type=click.IntRange(1), metavar="N", help="The grid's axes: 2 for images. [default: 1]"
     ),
     click.option("--omit-missing", is_flag=True, help="At each grid point, use the curves that were observed."),
-    click.option("--depth", type=click.Choice(DEPTHS), default="halfspace", show_default=True),
-    click.option("--aggregate", type=click.Choice(AGGREGATES), default="mean", show_default=True),
+    depth_option(CURVE_DEPTHS),
+    click.option("--aggregate", type=click.Choice(get_args(Aggregate)), default="mean", show_default=True),
     click.option(
         "--alpha", type=float, default=0.0, help="Weigh grid points by the volume of the region of this depth."
     ),
@@ -55,7 +58,7 @@ def curve_options(function: Command) -> Command:
 @curve_options
 @click.option(
     "--outliers",
-    type=click.Choice(["boxplot", *METHODS]),
+    type=click.Choice(["boxplot", *get_args(OutlierMethod)]),
     help="The rule for the flag. [default: boxplot; for images or several channels, directional]",
 )
 @search_options
@@ -65,11 +68,27 @@ def curve_options(function: Command) -> Command:
 @quiet_option
 @reads_a_table
 def curves(
-    file: str, reading: ReadOptions, curve: str | None, time: str | None, value: list[str] | None,
-    domain_ndim: int | None, omit_missing: bool, depth: str, aggregate: str, alpha: float, outliers: str | None,
-    method: str, directions: int | None, seed: int,
-    samples: int | None, whiten: bool, plot: str | None, output: str | None, backend: str, quiet: bool,
-) -> None:  # fmt: skip
+    file: str,
+    reading: ReadOptions,
+    curve: str | None,
+    time: str | None,
+    value: list[str] | None,
+    domain_ndim: int | None,
+    omit_missing: bool,
+    depth: CurveDepth,
+    aggregate: Aggregate,
+    alpha: float,
+    outliers: OutlierMethod | Literal["boxplot"] | None,
+    method: Method,
+    directions: int | None,
+    seed: int,
+    samples: int | None,
+    whiten: bool,
+    plot: str | None,
+    output: str | None,
+    backend: str,
+    quiet: bool,
+) -> None:
     """Write each curve's depth and outlier flag as CSV, in input order, after the curve's labels.
 
     FILE is a wide table, with a curve a row and perhaps the grid as its header; a long table, with --id, --time and
@@ -77,22 +96,34 @@ def curves(
     """
     check_table_output(output, [file], "; --plot draws a picture")
     draw = picture_writer(plot, file) if plot else None
-    found = read_curves(file, reading, curve, time, value, omit_missing)
-    rows, domain_ndim = found.rows, domain_ndim or found.rows.domain_ndim
+    source = read_curves(file, reading, curve, time, value, omit_missing)
+    rows, domain_ndim = source.rows, domain_ndim or source.rows.domain_ndim
     if draw and domain_ndim > 1:
         raise click.UsageError("--plot draws curves, not images")
     rule = outliers or ("boxplot" if rows.values.ndim == 2 else "directional")
     options: dict[str, Any] = {
-        "grid": found.grid, "domain_ndim": domain_ndim, "nan_policy": "omit" if omit_missing else "raise",
-        "backend": backend, "seed": seed, "directions": directions, "progress": not quiet,
-    }  # fmt: skip
-    describe(rows, quiet, curve_contents(found, domain_ndim))
+        "grid": source.grid,
+        "domain_ndim": domain_ndim,
+        "nan_policy": "omit" if omit_missing else "raise",
+        "backend": backend,
+        "seed": seed,
+        "directions": directions,
+        "progress": not quiet,
+    }
+    describe(rows, quiet, curve_contents(source, domain_ndim))
     box: Any
     with about_file(rows.name):
         depths = functional_depth(
-            rows.values, depth=depth, method=method, samples=samples, whiten=whiten, aggregate=aggregate,
-            alpha=alpha, details=True, **options,
-        )  # fmt: skip
+            rows.values,
+            depth=depth,
+            method=method,
+            samples=samples,
+            whiten=whiten,
+            aggregate=aggregate,
+            alpha=alpha,
+            details=True,
+            **options,
+        )
         if rule == "boxplot":
             box = functional_boxplot(rows.values, **options)
             flagged = box.outliers
@@ -104,7 +135,7 @@ def curves(
         summary = f"{depth} depth; method: {depths.method}; back end: {depths.backend}"
         click.echo(f"{summary}; outliers by the {rule} rule: {len(flagged):,}", err=True)
     if draw:
-        _draw(draw, box, found)
+        _draw(draw, box, source)
     is_outlier = np.isin(np.arange(len(rows.values)), flagged)
     write_table(output, rows, {"depth": depths.depth, "outlier": is_outlier})
 
@@ -122,26 +153,26 @@ def read_curves(
     return read_long(file, reading, curve, time, value)
 
 
-def curve_contents(found: CurveFile, domain_ndim: int) -> str:
-    shape, columns = " x ".join(f"{length:,}" for length in found.rows.values.shape[1:]), found.rows.columns
-    if found.rows.values.ndim == domain_ndim + 2:
-        shape = shape.rpartition(" x ")[0] + f" grid points with {found.rows.values.shape[-1]:,}"
-    if found.grid is not None:
+def curve_contents(source: CurveFile, domain_ndim: int) -> str:
+    shape, columns = " x ".join(f"{length:,}" for length in source.rows.values.shape[1:]), source.rows.columns
+    if source.rows.values.ndim == domain_ndim + 2:
+        shape = shape.rpartition(" x ")[0] + f" grid points with {source.rows.values.shape[-1]:,}"
+    if source.grid is not None:
         return f"curves of {shape} values; grid: {columns[0]} to {columns[-1]}"
-    return f"curves of {shape} values" + f"; columns, equally weighted: {listing(columns)}" * found.rows.is_named
+    return f"curves of {shape} values" + f"; columns, equally weighted: {listing(columns)}" * source.rows.is_named
 
 
-def _flagged(values: Any, rule: str, options: dict[str, Any]) -> Any:
-    found = functional_outliers(values, method=rule, **options)
-    if flat := np.count_nonzero(found.flat):
+def _flagged(values: Any, rule: OutlierMethod, options: dict[str, Any]) -> Any:
+    outliers = functional_outliers(values, method=rule, **options)
+    if flat := np.count_nonzero(outliers.flat):
         click.echo(
             f"gpudepth: note: {flat:,} grid points have no say in the flags, as the curves agree there", err=True
         )
-    return found.outliers
+    return outliers.outliers
 
 
-def _draw(draw: Callable[..., None], box: Any, found: CurveFile) -> None:
-    rows, kept = found.rows, np.flatnonzero(found.rows.kept)
+def _draw(draw: Callable[..., None], box: Any, source: CurveFile) -> None:
+    rows, kept = source.rows, np.flatnonzero(source.rows.kept)
     labels = [rows.labels[0][1][row] for row in kept] if rows.labels else kept + 1
-    x = rows.columns if rows.is_named and found.grid is None else None
-    draw(box, "functional_boxplot", labels=labels, x=x, names=found.axis_names)
+    x = rows.columns if rows.is_named and source.grid is None else None
+    draw(box, "functional_boxplot", labels=labels, x=x, names=source.axis_names)

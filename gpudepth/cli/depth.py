@@ -4,10 +4,11 @@ from dataclasses import replace
 
 import click
 
-from gpudepth.backends import select_backend
+from gpudepth.algorithms.selection import select_backend
 from gpudepth.cli.options import (
     Command,
     backend_option,
+    depth_option,
     describe,
     output_option,
     quiet_option,
@@ -18,14 +19,14 @@ from gpudepth.cli.status import about_file
 from gpudepth.errors import InputError
 from gpudepth.inputs.table import named_columns
 from gpudepth.io import Dataset, ReadOptions, check_table_output, read_dataset, write_table
-from gpudepth.location.depths import DEPTHS, named_depth
+from gpudepth.location.depth import Request
+from gpudepth.location.depths import DEPTHS
 from gpudepth.location.directions import DEFAULT_DIRECTIONS
-from gpudepth.location.methods import choose_method
 from gpudepth.location.sampling import DEFAULT_SAMPLES
 
 
 def point_options(function: Command) -> Command:
-    kind = click.option("--depth", "kind", type=click.Choice(DEPTHS), default="halfspace", show_default=True)
+    kind = depth_option(DEPTHS, "kind")
     points = click.option("--points", metavar="FILE", help="Rank these rows against the input's, not its own.")
     return kind(search_options(points(function)))
 
@@ -55,24 +56,38 @@ def depth(
     FILE is a path, a URL, or - for standard input. Numeric columns are the variables, and text columns are labels.
     """
     check_table_output(output, [file, points])
-    engine = select_backend(backend)
+    selected = select_backend(backend)
     data = read_dataset(file, reading)
     queries = data if points is None else read_points(points, data, reading)
     describe(data, quiet)
     if queries is not data:
         describe(queries, quiet)
     with about_file(data.name):
-        method = choose_method(kind, len(data.values), len(data.columns), method, directions or samples)
+        options = {"directions": directions, "samples": samples, "whiten": whiten}
+        request = DEPTHS[kind].request(
+            len(data.values), len(data.columns), method, seed, details=False, on_grid=False, **options
+        )
         if not quiet:
-            drawn = f"{directions or DEFAULT_DIRECTIONS:,} directions"
-            drawn = f"{samples or DEFAULT_SAMPLES:,} simplices" if kind in ("simplicial", "oja") else drawn
-            search = f" ({drawn}, seed {seed})" * (method != "exact")
-            click.echo(f"{kind} depth; method: {method}{search}; back end: {engine.name}", err=True)
-        depths = named_depth(
-            kind, named_columns(data.values, data.columns), None if queries is data else queries.values, method=method,
-            directions=directions, samples=samples, whiten=whiten, backend=backend, seed=seed, progress=not quiet,
-        )  # fmt: skip
+            click.echo(f"{kind} depth; method: {request.method}{_drawn(request)}; back end: {selected.name}", err=True)
+        depths = request.depth.run(
+            named_columns(data.values, data.columns),
+            None if queries is data else queries.values,
+            method=request.method,
+            backend=backend,
+            seed=seed,
+            progress=not quiet,
+            details=False,
+            **options,
+        )
     write_table(output, queries, {"depth": depths})
+
+
+def _drawn(request: Request) -> str:
+    if request.searches_directions:
+        return f" ({request.options['directions'] or DEFAULT_DIRECTIONS:,} directions, seed {request.seed})"
+    if request.method != "exact" and "samples" in request.options:
+        return f" ({request.options['samples'] or DEFAULT_SAMPLES:,} simplices, seed {request.seed})"
+    return ""
 
 
 def read_points(path: str, data: Dataset, reading: ReadOptions) -> Dataset:

@@ -46,9 +46,16 @@ def _methods(context: click.Context, parameter: click.Parameter, texts: tuple[st
 @quiet_option
 @reads_a_table
 def fit(
-    file: str, reading: ReadOptions, y_column: str, regressors: tuple[str, ...], methods: list[str],
-    plot: str | None, output: str | None, backend: str, quiet: bool,
-) -> None:  # fmt: skip
+    file: str,
+    reading: ReadOptions,
+    y_column: str,
+    regressors: tuple[str, ...],
+    methods: list[str],
+    plot: str | None,
+    output: str | None,
+    backend: str,
+    quiet: bool,
+) -> None:
     """Write robust fits as CSV, one a row: the intercept, a slope for each regressor, and the regression depth."""
     check_table_output(output, [file], "; --plot draws a picture")
     draw = picture_writer(plot, file) if plot else None

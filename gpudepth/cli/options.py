@@ -1,18 +1,20 @@
 """Options that several commands share."""
 
 import csv
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import fields
 from functools import wraps
-from typing import Any
+from typing import Any, get_args
 
 import click
 
 from gpudepth.io import Dataset, ReadOptions
 from gpudepth.io.dataset import listing
+from gpudepth.location.depth import Depth
+from gpudepth.location.depths import OTHER_NAMES, depth_named
 from gpudepth.location.directions import DEFAULT_DIRECTIONS, MOST_DIRECTIONS
-from gpudepth.location.methods import METHODS
 from gpudepth.location.sampling import DEFAULT_SAMPLES, MOST_SAMPLES
+from gpudepth.typing import Method
 
 Command = Callable[..., None]
 
@@ -59,11 +61,14 @@ _READING = [
     click.option("--encoding", metavar="NAME", help="Such as cp1250. [default: detected]"),
     click.option("--sheet", metavar="NAME", help="Of a workbook. [default: the first with numbers]"),
     click.option(
-        "--variable", "variables", metavar="A,B", callback=names_list,
+        "--variable",
+        "variables",
+        metavar="A,B",
+        callback=names_list,
         help="Of NetCDF, HDF5, Zarr or .npz. Several are columns, or channels.",
     ),
     click.option("--dim", metavar="NAME", help="The dimension along which the rows or the members lie."),
-]  # fmt: skip
+]
 
 backend_option = click.option(
     "--backend", default="auto", metavar="NAME", show_default=True, help="auto, cuda, cuda:N, cpu or numpy."
@@ -74,9 +79,22 @@ output_option = click.option(
 )
 
 
+def depth_option(depths: Mapping[str, Depth], name: str = "depth") -> Callable[[Command], Command]:
+    """--depth. The command gets the depth's own name, whichever spelling was typed."""
+    choices = click.Choice([*depths, *OTHER_NAMES])
+    return click.option(
+        "--depth",
+        name,
+        type=choices,
+        default="halfspace",
+        show_default=True,
+        callback=lambda context, parameter, text: depth_named(text, depths).name,
+    )
+
+
 def search_options(function: Command) -> Command:
     """--method, --directions, --samples, --whiten and --seed."""
-    method = click.option("--method", type=click.Choice(METHODS), default="auto", show_default=True)
+    method = click.option("--method", type=click.Choice(get_args(Method)), default="auto", show_default=True)
     directions = click.option(
         "--directions",
         type=click.IntRange(1, MOST_DIRECTIONS),

@@ -2,32 +2,33 @@
 
 from dataclasses import replace
 from importlib import import_module
+from typing import get_args
 
 import click
 import numpy as np
 
 import gpudepth
-from gpudepth.cli.options import backend_option, describe, quiet_option, reads_a_table
+from gpudepth.cli.options import backend_option, depth_option, describe, quiet_option, reads_a_table
 from gpudepth.cli.pictures import PICTURE_FORMATS, picture_writer
 from gpudepth.errors import InputError
 from gpudepth.io import Dataset, ReadOptions, read_dataset
 from gpudepth.io.dataset import listing
 from gpudepth.io.writing import write_csv
-from gpudepth.location import depths
-from gpudepth.location.problem import METHODS
-from gpudepth.regions.bands import DEFAULT_BANDS, MOST_BANDS, depth_bands
-from gpudepth.regions.grid import DEPTHS
+from gpudepth.location.depths import DEPTHS
+from gpudepth.regions.contour_set import DEFAULT_LEVELS, MOST_LEVELS, contour_set
+from gpudepth.regions.grid import CONTOUR_DEPTHS
+from gpudepth.typing import DepthName, Method
 
 _FORMATS = (*PICTURE_FORMATS, "geojson")
 
-_depth_option = click.option("--depth", type=click.Choice(DEPTHS), default="halfspace", show_default=True)
-_method_option = click.option("--method", type=click.Choice(METHODS), default="auto", show_default=True)
+_depth_option = depth_option(CONTOUR_DEPTHS)
+_method_option = click.option("--method", type=click.Choice(get_args(Method)), default="auto", show_default=True)
 _levels_option = click.option(
     "--levels",
-    type=click.IntRange(1, MOST_BANDS),
-    default=DEFAULT_BANDS,
+    type=click.IntRange(1, MOST_LEVELS),
+    default=DEFAULT_LEVELS,
     metavar="N",
-    help=f"How many contours. [default: {DEFAULT_BANDS}]",
+    help=f"How many contours. [default: {DEFAULT_LEVELS}]",
 )
 _OUTPUT_HELP = "A .png, .svg, .pdf or .geojson file."
 
@@ -52,14 +53,14 @@ def contours(
     depth: str,
     levels: int,
     at: list[float] | None,
-    method: str,
+    method: Method,
     backend: str,
     quiet: bool,
 ) -> None:
     """Draw the depth contours of two columns, or write their geometry."""
     write = picture_writer(output, file, _FORMATS)
     data = _read_pair(file, reading)
-    bands = depth_bands(data.values, at or levels, depth=depth, method=method, backend=backend)
+    bands = contour_set(data.values, at or levels, depth=depth, method=method, backend=backend)
     write(replace(bands, columns=_axis_names(data)), "contours")
     describe(data, quiet)
     if not quiet:
@@ -78,31 +79,33 @@ def bagplot(file: str, reading: ReadOptions, output: str | None, factor: float, 
     """Draw the bagplot of two columns, and print the outlying rows as CSV. Rows are numbered from 1."""
     write = picture_writer(output, file, _FORMATS) if output else None
     data = _read_pair(file, reading)
-    found = replace(gpudepth.bagplot(data.values, factor=factor, backend=backend), columns=_axis_names(data))
+    shapes = replace(gpudepth.bagplot(data.values, factor=factor, backend=backend), columns=_axis_names(data))
     rows = np.flatnonzero(data.kept)
     if write:
-        write(found, "bagplot", labels=[data.labels[0][1][row] for row in rows] if data.labels else rows + 1)
+        write(shapes, "bagplot", labels=[data.labels[0][1][row] for row in rows] if data.labels else rows + 1)
     describe(data, quiet)
     lines = [
-        [rows[i] + 1, *(texts[rows[i]] for _, texts in data.labels), *found.data[i].tolist()] for i in found.outliers
+        [rows[i] + 1, *(texts[rows[i]] for _, texts in data.labels), *shapes.data[i].tolist()] for i in shapes.outliers
     ]
     write_csv(None, ["row", *(name for name, _ in data.labels), *data.columns], lines)
 
 
 @click.command()
-@click.option("--depth", type=click.Choice(depths.DEPTHS), default="halfspace", show_default=True)
+@depth_option(DEPTHS)
 @_method_option
 @backend_option
 @quiet_option
 @reads_a_table
-def median(file: str, reading: ReadOptions, depth: str, method: str, backend: str, quiet: bool) -> None:
+def median(file: str, reading: ReadOptions, depth: DepthName, method: Method, backend: str, quiet: bool) -> None:
     """Print the deepest point, its depth and whether it is exact, as CSV. Name more than two columns in --columns."""
     data = read_dataset(file, reading)
     if reading.columns is None and len(data.columns) > 2:
         raise _choose_two(data)
-    found = gpudepth.median(data.values, depth=depth, method=method, backend=backend)
+    deepest = gpudepth.median(data.values, depth=depth, method=method, backend=backend)
     describe(data, quiet)
-    write_csv(None, [*data.columns, "depth", "exact"], [[*found.point.tolist(), found.depth, str(found.exact).lower()]])
+    write_csv(
+        None, [*data.columns, "depth", "exact"], [[*deepest.point.tolist(), deepest.depth, str(deepest.exact).lower()]]
+    )
 
 
 @click.command()

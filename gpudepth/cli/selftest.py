@@ -8,10 +8,11 @@ from typing import Any
 import click
 
 from gpudepth import __version__
-from gpudepth.backends import select_backend
-from gpudepth.backends.base import Backend
-from gpudepth.backends.crosscheck import Job, disagreement, jobs
+from gpudepth.algorithms.crosscheck import disagreement, jobs
+from gpudepth.algorithms.jobs import Job
+from gpudepth.algorithms.selection import select_backend
 from gpudepth.backends.cuda import gpu_count
+from gpudepth.backends.operation import Backend
 from gpudepth.errors import BackendError
 from gpudepth.settings import thread_count
 

@@ -1,59 +1,115 @@
 """Functional depth."""
 
-import math
+from __future__ import annotations
+
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Literal, Unpack, get_args, overload
 
 import numpy as np
 
 from gpudepth.arrays import Floats
-from gpudepth.backends.totals import Totals
+from gpudepth.dispatch import dask_plans, is_dask
 from gpudepth.errors import InputError
+from gpudepth.functional.depths import CURVE_DEPTHS
 from gpudepth.functional.diagnostics import warn_about_depths
-from gpudepth.functional.extremal import extremal_depths
-from gpudepth.functional.pointwise import Measure
-from gpudepth.functional.study import Arrays, Study
+from gpudepth.functional.pointwise import grid_totals, pointwise_request
+from gpudepth.functional.problem import CurveProblem
 from gpudepth.functional.volumes import volume_weights
 from gpudepth.inputs.options import one_of
-from gpudepth.location.depths import DEPTHS as LOCATION_DEPTHS
+from gpudepth.location.depth import Request
+from gpudepth.location.depths import depth_named
 from gpudepth.location.results import DepthDetails
 from gpudepth.progress import Report, part_of, progress_bar
-
-DEPTHS = (*LOCATION_DEPTHS, "fraiman-muniz", "modified-band", "band", "extremal")
-AGGREGATES = ("mean", "infimum")
+from gpudepth.typing import (
+    Aggregate,
+    ArrayLike,
+    Axis,
+    CurveDepth,
+    DataArray,
+    GridOptions,
+    Method,
+    NanPolicy,
+    PandasData,
+    RankingOptions,
+    Result,
+    Seed,
+    Series,
+    XarrayData,
+)
 
 
 @dataclass(frozen=True, kw_only=True)
 class FunctionalDetails(DepthDetails):
-    pointwise: Any = None
-    """(m, *grid), if asked for. NaN where a value is missing or a grid point has no weight."""
+    """A `DepthDetails` for curves.
+
+    Attributes
+    ----------
+    pointwise
+        (m, *grid), if it was asked for. NaN where a value is missing or a grid point has no weight.
+    """
+
+    pointwise: Result = None
 
 
+@overload
 def functional_depth(
-    curves: Any,
-    others: Any = None,
+    curves: ArrayLike,
+    others: ArrayLike | None = None,
     *,
-    depth: str = "halfspace",
-    grid: Any = None,
+    details: Literal[True],
+    pointwise: bool = False,
+    **options: Unpack[RankingOptions],
+) -> FunctionalDetails: ...
+@overload
+def functional_depth(curves: XarrayData, others: None = None, **options: Unpack[RankingOptions]) -> DataArray: ...
+@overload
+def functional_depth(curves: ArrayLike, others: XarrayData, **options: Unpack[RankingOptions]) -> DataArray: ...
+@overload
+def functional_depth(curves: PandasData, others: None = None, **options: Unpack[RankingOptions]) -> Series: ...
+@overload
+def functional_depth(curves: ArrayLike, others: PandasData, **options: Unpack[RankingOptions]) -> Series: ...
+@overload
+def functional_depth(
+    curves: ArrayLike, others: ArrayLike | None = None, **options: Unpack[RankingOptions]
+) -> Floats: ...
+@overload
+def functional_depth(
+    curves: ArrayLike,
+    others: ArrayLike | None = None,
+    *,
+    details: bool,
+    pointwise: bool = False,
+    **options: Unpack[RankingOptions],
+) -> Result: ...
+@overload
+def functional_depth(
+    curves: ArrayLike, others: ArrayLike | None = None, *, pointwise: bool, **options: Unpack[RankingOptions]
+) -> Result: ...
+def functional_depth(
+    curves: ArrayLike,
+    others: ArrayLike | None = None,
+    *,
+    depth: CurveDepth = "halfspace",
+    grid: Axis | None = None,
     domain_ndim: int | None = None,
     dim: Hashable | None = None,
-    grid_weights: Any = None,
-    mask: Any = None,
-    nan_policy: str = "raise",
-    aggregate: str = "mean",
+    grid_weights: ArrayLike | None = None,
+    mask: ArrayLike | None = None,
+    nan_policy: NanPolicy = "raise",
+    aggregate: Aggregate = "mean",
     alpha: float = 0,
-    method: str = "auto",
-    directions: Any = None,
+    method: Method = "auto",
+    directions: int | ArrayLike | None = None,
     samples: int | None = None,
     whiten: bool = False,
     backend: str = "auto",
-    seed: int = 0,
+    seed: Seed = 0,
     progress: bool = False,
     details: bool = False,
     pointwise: bool = False,
-) -> Any:
+) -> Result:
     """How central each curve, surface or image is among the curves.
 
     Parameters
@@ -104,90 +160,81 @@ def functional_depth(
     Claeskens, Hubert, Slaets and Vakili (2014), Multivariate functional halfspace depth. Lopez-Pintado and Romo
     (2009), On the concept of depth for functional data.
     """
-    study = Study.of(
-        curves, others, grid=grid, domain_ndim=domain_ndim, dim=dim, grid_weights=grid_weights, mask=mask,
-        nan_policy=nan_policy, backend=backend,
-    )  # fmt: skip
-    return study_depths(
-        study, depth=depth, aggregate=aggregate, alpha=alpha, method=method, directions=directions, samples=samples,
-        whiten=whiten, seed=seed, progress=progress, details=details, pointwise=pointwise,
-    )  # fmt: skip
+    reading: GridOptions = {
+        "grid": grid,
+        "domain_ndim": domain_ndim,
+        "dim": dim,
+        "grid_weights": grid_weights,
+        "mask": mask,
+        "nan_policy": nan_policy,
+        "backend": backend,
+    }
+    rank = partial(
+        problem_depths,
+        depth=depth,
+        aggregate=aggregate,
+        alpha=alpha,
+        method=method,
+        directions=directions,
+        samples=samples,
+        whiten=whiten,
+        seed=seed,
+        details=details,
+        pointwise=pointwise,
+    )
+    if is_dask(curves) or is_dask(others):
+        return dask_plans().curve_depths_of(curves, others, reading, rank, progress)
+    return rank(CurveProblem.of(curves, others, **reading), progress=progress)
 
 
-def study_depths(
-    study: Study, *, depth: str = "halfspace", aggregate: str = "mean", alpha: float = 0, progress: bool = False,
-    details: bool = False, pointwise: bool = False, **options: Any,
-) -> Any:  # fmt: skip
-    measure = depth_measure(study, depth, **options)
-    if pointwise and depth == "band":
-        raise InputError("band depth has no pointwise depths; those of 'modified-band' are the nearest")
-    table = np.full((study.m, study.sample.data.size), np.nan) if pointwise else None
+def problem_depths(
+    problem: CurveProblem,
+    *,
+    depth: str = "halfspace",
+    aggregate: str = "mean",
+    alpha: float = 0,
+    method: str = "auto",
+    seed: Seed = 0,
+    progress: bool = False,
+    details: bool = False,
+    pointwise: bool = False,
+    **options: object,
+) -> Result:
+    request = pointwise_request(problem, depth_named(depth, CURVE_DEPTHS), method, seed, **options)
+    if pointwise and request.depth.rank_curves and not request.depth.univariate_formula:
+        raise InputError(f"{request.depth.title} has no pointwise depths; those of 'modified-band' are the nearest")
+    table = np.full((problem.m, problem.sample.data.size), np.nan) if pointwise else None
     with progress_bar(progress, "functional depth") as report:
-        found = study.queries.per_member(curve_depths(study, measure, aggregate, alpha, report, table), "depth")
+        depths = problem.queries.per_member(curve_depths(problem, request, aggregate, alpha, report, table), "depth")
     if not details and table is None:
-        return found
-    labelled = None if table is None else study.queries.per_member(table, "pointwise")
-    return FunctionalDetails(found, measure.method, study.engine.name, pointwise=labelled)
-
-
-def depth_measure(study: Study, depth: str, **options: Any) -> Measure:
-    return Measure.of(study, one_of("depth", depth, DEPTHS), **options)
+        return depths
+    labelled = None if table is None else problem.queries.per_member(table, "pointwise")
+    return FunctionalDetails(depths, request.method, problem.backend.name, pointwise=labelled)
 
 
 def curve_depths(
-    study: Study, measure: Measure, aggregate: str, alpha: object, report: Report, table: Floats | None = None
+    problem: CurveProblem, request: Request, aggregate: str, alpha: object, report: Report, table: Floats | None = None
 ) -> Floats:
     """Also fills `table`, if there is one, with the pointwise depths."""
-    depths = _depths(study, measure, aggregate, alpha, report, table)
-    warn_about_depths(study, measure.name, depths)
+    depths = _depths(problem, request, aggregate, alpha, report, table)
+    warn_about_depths(problem, request.depth, depths)
     return depths
 
 
 def _depths(
-    study: Study, measure: Measure, aggregate: str, alpha: object, report: Report, table: Floats | None
+    problem: CurveProblem, request: Request, aggregate: str, alpha: object, report: Report, table: Floats | None
 ) -> Floats:
-    if one_of("aggregate", aggregate, AGGREGATES) != "mean" and measure.name in ("band", "extremal"):
-        raise InputError(f"aggregate has no use with {measure.name} depth, which is not a mean over the grid")
+    rank_curves = request.depth.rank_curves
+    if one_of("aggregate", aggregate, get_args(Aggregate)) != "mean" and rank_curves:
+        raise InputError(f"aggregate has no use with {request.depth.title}, which is not a mean over the grid")
     if alpha is not None and alpha != 0:
-        study, report = study.weighted(volume_weights(study, alpha, part_of(report, 0.5))), part_of(report, 0.5)
-    if not study.m:
+        problem, report = problem.weighted(volume_weights(problem, alpha, part_of(report, 0.5))), part_of(report, 0.5)
+    if not problem.m:
         return np.empty(0)
-    if measure.name == "band":
-        if study.sample.omit:  # a curve with no value would lie in every band
-            study.require_observed(np.isfinite(_totals(study, replace(measure, name="halfspace"), report).least))
-        counts = np.empty(study.m)
-        for rows, found in study.by_queries("bands", _band_counts, report):
-            counts[rows] = found["counts"]
-        return counts / math.comb(study.n, 2)
-    if measure.name == "extremal":
+    if rank_curves:
         if table is not None:
-            _totals(study, measure, report, table)
-        return extremal_depths(study, measure, report)
-    totals = _totals(study, measure, report, table)
-    study.require_observed(np.isfinite(totals.least))
-    return totals.mean(study.sample.weights) if aggregate == "mean" else totals.least
-
-
-def _band_counts(study: Study, report: Report) -> Arrays:
-    return {"counts": study.engine.band_counts(study.sample, report)}
-
-
-def _totals(study: Study, measure: Measure, report: Report, table: Floats | None = None) -> Totals:
-    totals = Totals.empty(study.m, study.sample.total_weight, measure.full(study))
-    for points, found in study.by_grid("totals", partial(_part_totals, measure, table is not None), report):
-        totals.merge(found["totals"])
-        if table is not None:
-            table[:, points] = found["table"]
-    return totals
-
-
-def _part_totals(measure: Measure, with_table: bool, study: Study, report: Report) -> Arrays:
-    if not with_table and (score := measure.line_score(study)):
-        return {"totals": study.engine.integrate_curves(study.sample, score, report).table}
-    totals = Totals.empty(study.m, study.sample.total_weight, measure.full(study))
-    table = np.full((study.m, study.sample.data.size * with_table), np.nan)
-    for span, scores in measure.tiles(study, report):
-        totals.add(scores.values, study.sample.weights[span])
-        if with_table:
-            table[:, span] = scores.values.T / totals.full
-    return {"totals": totals.table, "table": table}
+            grid_totals(problem, request, report, table)
+        return rank_curves(problem, request, report)
+    totals = grid_totals(problem, request, report, table)
+    problem.require_observed(np.isfinite(totals.least))
+    return totals.mean(problem.sample.weights) if aggregate == "mean" else totals.least

@@ -11,10 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpudepth import settings
-from gpudepth.arrays import Floats, Integers
+from gpudepth.arrays import Arrays, Floats, Integers
 from gpudepth.errors import InputError
-from gpudepth.functional.pointwise import Measure
-from gpudepth.functional.study import Arrays, Study
+from gpudepth.functional.pointwise import pointwise_tiles
+from gpudepth.functional.problem import CurveProblem
+from gpudepth.location.depth import Request
 from gpudepth.progress import Report, part_of
 
 _FIRST_ENTRIES = 4
@@ -22,12 +23,12 @@ _BYTES_AN_ENTRY = 160
 _MOST_CURVES_WITH_GAPS = 2**20
 
 
-def extremal_depths(study: Study, measure: Measure, report: Report) -> Floats:
+def extremal_depths(problem: CurveProblem, request: Request, report: Report) -> Floats:
     """The share of the data that is at least as extreme as each query."""
-    total = study.sample.rows
-    if study.sample.omit and total > _MOST_CURVES_WITH_GAPS:
+    total = problem.sample.rows
+    if problem.sample.omit and total > _MOST_CURVES_WITH_GAPS:
         raise InputError(f"extremal depth with nan_policy='omit' takes at most {_MOST_CURVES_WITH_GAPS:,} curves")
-    profiles = _Profiles(study, measure)
+    profiles = _Profiles(problem, request)
     places, tied = np.zeros(total, np.int64), np.arange(total)  # tied curves share the first of their places
     entries, share = _FIRST_ENTRIES, 0.5
     while len(tied):
@@ -40,25 +41,27 @@ def extremal_depths(study: Study, measure: Measure, report: Report) -> Floats:
         is_alone = starts_new & np.append(starts_new[1:], True)
         tied = np.sort(tied[~is_alone & np.isfinite(keys[-2])])
         most = settings.host_budget() // (_BYTES_AN_ENTRY * max(1, len(tied)))
-        entries, share = max(_FIRST_ENTRIES, min(most, study.sample.data.size + 1)), share / 2
-    return np.searchsorted(np.sort(places[: study.n]), places[-study.m :] if study.m else [], "right") / study.n
+        entries, share = max(_FIRST_ENTRIES, min(most, problem.sample.data.size + 1)), share / 2
+    return np.searchsorted(np.sort(places[: problem.n]), places[-problem.m :] if problem.m else [], "right") / problem.n
 
 
 class _Profiles:
     """Of the data, followed by the others."""
 
-    def __init__(self, study: Study, measure: Measure) -> None:
-        self._measure, sample = measure, study.sample
-        self._studies = [replace(study, sample=replace(sample, others=None)), study][: len(sample.parts)]
+    def __init__(self, problem: CurveProblem, request: Request) -> None:
+        self._request, sample = request, problem.sample
+        self._problems = [replace(problem, sample=replace(sample, others=None)), problem][: len(sample.parts)]
         self._fetched, self._passes = np.full(sample.rows, -1), 0
 
     def advance(self, rows: Integers, count: int, report: Report) -> Floats:
         """(2 count or fewer, rows): the next entries, as depth and minus share. The end of a profile is infinite."""
         first, parts = 0, []
-        for study in self._studies:
-            own = rows[(rows >= first) & (rows < first + study.m)]
-            parts.append(self._entries(study, own - first, own, count, part_of(report, 1 / len(self._studies))))
-            first += study.m
+        for problem in self._problems:
+            its_rows = rows[(rows >= first) & (rows < first + problem.m)]
+            parts.append(
+                self._entries(problem, its_rows - first, its_rows, count, part_of(report, 1 / len(self._problems)))
+            )
+            first += problem.m
         curves, levels, shares = np.hstack(parts)
         curves = np.searchsorted(rows, curves)
         numbers = _places_in_runs(curves)
@@ -67,38 +70,38 @@ class _Profiles:
         np.maximum.at(self._fetched, rows[curves], levels.astype(np.int64))
         return keys.reshape(-1, len(rows))
 
-    def _entries(self, study: Study, columns: Integers, rows: Integers, count: int, report: Report) -> Floats:
-        fetch, self._passes = _Fetch(self._measure, columns, self._fetched[rows], count), self._passes + 1
+    def _entries(self, problem: CurveProblem, columns: Integers, rows: Integers, count: int, report: Report) -> Floats:
+        fetch, self._passes = _Fetch(self._request, columns, self._fetched[rows], count), self._passes + 1
         keys, weights, observed = np.empty(0, np.int64), np.empty(0), np.zeros(len(rows))
-        levels = _levels(study)
-        for _, found in study.by_grid(f"profiles-{self._passes}-{count}", fetch, report) if len(rows) else ():
-            keys, weights = _first(np.append(keys, found["keys"]), np.append(weights, found["weights"]), levels, count)
-            observed += found["observed"]
-        if len(rows) == study.m:
-            study.require_observed(observed > 0)
+        levels = _levels(problem)
+        for _, part in problem.by_grid(f"profiles-{self._passes}-{count}", fetch, report) if len(rows) else ():
+            keys, weights = _first(np.append(keys, part["keys"]), np.append(weights, part["weights"]), levels, count)
+            observed += part["observed"]
+        if len(rows) == problem.m:
+            problem.require_observed(observed > 0)
         curves, own_levels = np.divmod(keys, levels)
         return np.array([rows[curves], own_levels, weights / observed[curves]])
 
 
 @dataclass(frozen=True)
 class _Fetch:
-    """Of some queries, the `count` lowest depths above their floors, each keyed by its query and with its weight."""
+    """Of some queries, the next `count` lowest depths, each keyed by its query and with its weight."""
 
-    measure: Measure
+    request: Request
     columns: Integers
-    floors: Integers
+    last_fetched: Integers
     count: int
 
-    def __call__(self, study: Study, report: Report) -> Arrays:
-        keys, weights, most = np.empty(0, np.int64), np.empty(0), _levels(study)
+    def __call__(self, problem: CurveProblem, report: Report) -> Arrays:
+        keys, weights, most = np.empty(0, np.int64), np.empty(0), _levels(problem)
         ceilings, observed = np.full(len(self.columns), most), np.zeros(len(self.columns))
-        gain = 2.0 ** (51 - np.frexp(study.sample.total_weight)[1])  # float64 adds such whole numbers exactly
-        for span, scores in self.measure.tiles(study, report):
-            levels = scores.values if len(self.columns) == study.m else scores.values[:, self.columns]
-            levels = np.rint(levels * study.n) if study.sample.omit else levels
-            own_weights = np.ceil(study.sample.weights[span] * gain)
+        gain = 2.0 ** (51 - np.frexp(problem.sample.total_weight)[1])  # float64 adds such whole numbers exactly
+        for span, pointwise in pointwise_tiles(problem, self.request, report):
+            levels = pointwise.values if len(self.columns) == problem.m else pointwise.values[:, self.columns]
+            levels = np.rint(levels * problem.n) if problem.sample.omit else levels
+            own_weights = np.ceil(problem.sample.weights[span] * gain)
             observed += np.einsum("t,tc->c", own_weights, ~np.isnan(levels))
-            points, curves = np.nonzero((levels > self.floors) & (levels <= ceilings))
+            points, curves = np.nonzero((levels > self.last_fetched) & (levels <= ceilings))
             keys = np.append(keys, curves * most + levels[points, curves].astype(np.int64))
             keys, weights = _first(keys, np.append(weights, own_weights[points]), most, self.count)
             curves, last = np.divmod(keys[_places_in_runs(keys // most) == self.count - 1], most)
@@ -106,9 +109,9 @@ class _Fetch:
         return {"keys": keys, "weights": weights, "observed": observed}
 
 
-def _levels(study: Study) -> int:
+def _levels(problem: CurveProblem) -> int:
     """With gaps, enough to tell apart the shares of any two numbers of curves."""
-    return study.n * (study.n if study.sample.omit else 1) + 1
+    return problem.n * (problem.n if problem.sample.omit else 1) + 1
 
 
 def _first(keys: Integers, weights: Floats, levels: int, count: int) -> tuple[Integers, Floats]:

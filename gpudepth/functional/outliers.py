@@ -1,50 +1,70 @@
 """Outlying curves, and where they are outlying."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 from importlib import import_module
-from typing import Any
+from typing import Any, Unpack, get_args
 
 import numpy as np
 
 from gpudepth import settings
 from gpudepth.arrays import Floats, Integers
-from gpudepth.backends.base import KINDS, kind_of
+from gpudepth.functional.depths import DISTANCES
 from gpudepth.functional.local import LocalOutlyingness, typical_scales
-from gpudepth.functional.pointwise import Measure
-from gpudepth.functional.study import Study, known_options
+from gpudepth.functional.pointwise import pointwise_request
+from gpudepth.functional.problem import CurveProblem, known_options
 from gpudepth.inputs.options import one_of
+from gpudepth.location.depth import Depth
+from gpudepth.location.fitted import FittedOutlyingness
+from gpudepth.location.outlyingness import STAHEL_DONOHO
 from gpudepth.location.problem import Problem
-from gpudepth.location.standards import Standards
 from gpudepth.location.zero_scale import deviations, fallback_scales, outlier_cutoff
 from gpudepth.progress import progress_bar, silent
+from gpudepth.typing import ArrayLike, Axes, GridOptions, OutlierMethod, OutlierStyle, Result, Seed
 
-METHODS = (*KINDS, "magnitude-shape")
 _ROUNDING = 1e-9
 _MOST_OUTLYINGNESS = 1e100  # its square is finite
 
 
 @dataclass(frozen=True, eq=False)
 class FunctionalOutliers:
+    """The outcome of `functional_outliers`.
+
+    Attributes
+    ----------
+    outliers
+        The rows whose score is above the cutoff, in rising order.
+    scores
+        (n,), higher for the more outlying.
+    cutoff
+        The score above which a curve is flagged.
+    magnitude
+        (n,): the mean over the grid of the local outlyingness. For "magnitude-shape" it has a sign, or with several
+        channels it is the length of a mean vector.
+    shape
+        (n,): how much the local outlyingness varies over the grid.
+    flat
+        True at each grid point that got no weight, because all the curves, or all but one or two, are equal there.
+    method
+        As it was given.
+    """
+
     outliers: Integers
-    """The rows whose score is above the cutoff, in rising order."""
-    scores: Any
-    """(n,), higher for the more outlying."""
+    scores: Result
     cutoff: float
-    magnitude: Any
-    """(n,): the mean over the grid of the local outlyingness. For "magnitude-shape" it has a sign, or with several
-    channels it is the length of a mean vector."""
-    shape: Any
-    """(n,): how much the local outlyingness varies over the grid."""
-    flat: Any
-    """True at each grid point that got no weight, because all the curves, or all but one or two, are equal there."""
+    magnitude: Result
+    shape: Result
+    flat: Result
     method: str
     _local: LocalOutlyingness = field(repr=False)
     _kept: list[Floats] = field(repr=False)
     """Holds the whole (n, T) table of local outlyingness, once there is one."""
 
     @property
-    def study(self) -> Study:
-        return self._local.study
+    def study(self) -> CurveProblem:
+        """The checked curves."""
+        return self._local.problem
 
     def local_rows(self, rows: Integers | None) -> Floats:
         """`local` for some rows, as (rows, T), without computing it for all. None gives all."""
@@ -65,19 +85,27 @@ class FunctionalOutliers:
         """
         return self.study.data.per_member(self.local_rows(None), "local")
 
-    def plot(self, ax: Any = None, **options: Any) -> Any:
+    def plot(self, ax: Axes | None = None, **options: Unpack[OutlierStyle]) -> Axes:
         """Draws it with `gpudepth.plot.outlier_map`, and returns the axes."""
-        return import_module("gpudepth.plot").outlier_map(self, ax=ax, **options)
+        drawn: Axes = import_module("gpudepth.plot").outlier_map(self, ax=ax, **options)
+        return drawn
 
 
 def functional_outliers(
-    curves: Any, *, method: str = "directional", directions: Any = None, seed: int = 0, progress: bool = False,
-    **options: Any,
-) -> FunctionalOutliers:  # fmt: skip
+    curves: ArrayLike,
+    *,
+    method: OutlierMethod = "directional",
+    directions: int | ArrayLike | None = None,
+    seed: Seed = 0,
+    progress: bool = False,
+    **options: Unpack[GridOptions],
+) -> FunctionalOutliers:
     """The curves that are far from the others all along, or somewhere, or in shape.
 
     Parameters
     ----------
+    curves, progress
+        As for `functional_depth`.
     method
         The functional outlier map of "directional", "adjusted" or "stahel-donoho" outlyingness, or of "bagdistance";
         or "magnitude-shape".
@@ -85,6 +113,10 @@ def functional_outliers(
         Of the search at each grid point, for curves with several channels.
     options
         `grid`, `domain_ndim`, `dim`, `grid_weights`, `mask`, `nan_policy` and `backend`, as for `functional_depth`.
+
+    Returns
+    -------
+    A `FunctionalOutliers`.
 
     Examples
     --------
@@ -99,55 +131,62 @@ def functional_outliers(
     Rousseeuw, Raymaekers and Hubert (2018), A measure of directional outlyingness with applications to image data and
     video. Dai and Genton (2018), Multivariate functional data visualization and outlier detection.
     """
-    study, is_map = Study.of(curves, None, **known_options(options)), one_of("method", method, METHODS) in KINDS
-    measure = Measure.of(study, method if is_map else KINDS[0], directions=directions, seed=seed)
-    size, pointwise = study.sample.data.size, LocalOutlyingness(study, measure, typical_scales(study))
-    kept = np.full((study.n, size), np.nan) if 16 * study.n * size <= settings.host_budget() else None
-    moments, flat, is_seen = _Moments(study.n, 1 if is_map else study.d), np.zeros(size, bool), np.zeros(study.n, bool)
+    problem = CurveProblem.of(curves, None, **known_options(options))
+    is_map = one_of("method", method, get_args(OutlierMethod)) in DISTANCES
+    request = pointwise_request(problem, DISTANCES.get(method, STAHEL_DONOHO), seed=seed, directions=directions)
+    size, pointwise = problem.sample.data.size, LocalOutlyingness(problem, request, typical_scales(problem))
+    kept = np.full((problem.n, size), np.nan) if 16 * problem.n * size <= settings.host_budget() else None
+    moments, flat, is_seen = (
+        _Moments(problem.n, 1 if is_map else problem.d),
+        np.zeros(size, bool),
+        np.zeros(problem.n, bool),
+    )
     with progress_bar(progress, "functional outliers") as report:
         for span, local, is_flat in pointwise.tiles(report):
-            flat[span] = is_flat & (study.sample.weights[span] > 0)
+            flat[span] = is_flat & (problem.sample.weights[span] > 0)
             is_seen |= ~np.isnan(local).all(axis=0)
             if kept is not None:
                 kept[:, span] = np.abs(local.T)
-            values = np.abs(local)[:, :, None] if is_map else _pointing(study, span, local)
-            moments.add(values, study.sample.weights[span] * ~is_flat)
-    study.require_observed(is_seen)
-    magnitude, shape, scores = _outlier_map(moments) if is_map else _magnitude_shape(moments, study, seed)
+            values = np.abs(local)[:, :, None] if is_map else _pointing(problem, span, local)
+            moments.add(values, problem.sample.weights[span] * ~is_flat)
+    problem.require_observed(is_seen)
+    magnitude, shape, scores = _outlier_map(moments) if is_map else _magnitude_shape(moments, problem, request.seed)
     cutoff = outlier_cutoff(scores)
-    label = study.data.per_member
+    label = problem.data.per_member
     return FunctionalOutliers(
         outliers=np.flatnonzero(scores > cutoff),
         scores=label(scores, "score"),
         cutoff=cutoff,
         magnitude=label(magnitude, "magnitude"),
         shape=label(shape, "shape"),
-        flat=study.data.per_point(flat, "flat"),
+        flat=problem.data.per_point(flat, "flat"),
         method=method,
         _local=pointwise,
         _kept=[] if kept is None else [kept],
     )
 
 
-def mean_outlyingness(study: Study, name: str, directions: object, seed: int, typical: Floats | None) -> Floats:
-    """Each query's mean over the grid of a kind of outlyingness, or of the "projection" depth that it gives."""
-    measure = Measure.of(study, kind_of(name), directions=directions, seed=seed)
-    moments = _Moments(study.m, 1)
-    for span, local, is_flat in LocalOutlyingness(study, measure, typical, weighs_all=True).tiles(silent):
-        values = 1 / (1 + np.abs(local)) if name == "projection" else np.abs(local)
-        moments.add(values[:, :, None], study.sample.weights[span] * ~is_flat)
+def mean_outlyingness(
+    problem: CurveProblem, depth: Depth, directions: object, seed: int, typical: Floats | None
+) -> Floats:
+    """Each query's mean over the grid of a kind of outlyingness, or of the depth that one gives."""
+    request = pointwise_request(problem, depth.outlyingness or depth, seed=seed, directions=directions)
+    moments = _Moments(problem.m, 1)
+    for span, local, is_flat in LocalOutlyingness(problem, request, typical, weighs_all=True).tiles(silent):
+        values = 1 / (1 + np.abs(local)) if depth.outlyingness else np.abs(local)
+        moments.add(values[:, :, None], problem.sample.weights[span] * ~is_flat)
     return moments.mean[:, 0]
 
 
-def _pointing(study: Study, span: slice, local: Floats) -> Floats:
+def _pointing(problem: CurveProblem, span: slice, local: Floats) -> Floats:
     """(g, n, d): the outlyingness times the unit vector from the least outlying curve, each channel over its spread."""
-    if study.d == 1:
+    if problem.d == 1:
         return local[:, :, None]
     is_known = ~np.isnan(local)[:, :, None]
-    tile = np.where(is_known, study.sample.data.host_tile(span).swapaxes(0, 1), 0).astype(np.float64)
+    tile = np.where(is_known, problem.sample.data.host_tile(span).swapaxes(0, 1), 0).astype(np.float64)
     centres = tile[np.arange(len(tile)), np.where(np.isnan(local), np.inf, local).argmin(axis=1)]
     offsets = (tile / 2 - centres[:, None] / 2) * is_known
-    middle = (study.n - 1 + np.count_nonzero(offsets == 0, axis=1, keepdims=True)) // 2
+    middle = (problem.n - 1 + np.count_nonzero(offsets == 0, axis=1, keepdims=True)) // 2
     spreads = np.take_along_axis(np.sort(np.abs(offsets), axis=1), middle, axis=1)
     offsets = np.clip(offsets / np.where(spreads > 0, spreads, 1), -_MOST_OUTLYINGNESS, _MOST_OUTLYINGNESS)
     lengths = np.linalg.norm(offsets, axis=2)
@@ -194,13 +233,15 @@ def _outlier_map(moments: _Moments) -> tuple[Floats, Floats, Floats]:
     return mean, variability, scores
 
 
-def _magnitude_shape(moments: _Moments, study: Study, seed: int) -> tuple[Floats, Floats, Floats]:
+def _magnitude_shape(moments: _Moments, problem: CurveProblem, seed: int) -> tuple[Floats, Floats, Floats]:
     mean, variance = moments.mean, moments.variance
     points = np.column_stack([mean, np.sqrt(variance)])
     offsets = deviations(points.T).T
     points = np.where(np.abs(offsets) > _ROUNDING, offsets, 0)
-    points, scores = points[:, points.any(axis=0)], np.zeros(study.n)
+    points, scores = points[:, points.any(axis=0)], np.zeros(problem.n)
     if points.size:
-        backend = study.engine.name
-        scores = Standards.of(Problem.of(points, backend), KINDS[0], None, seed).outlyingness(points, backend)
-    return mean[:, 0] if study.d == 1 else np.linalg.norm(mean, axis=1), variance, scores
+        backend = problem.backend.name
+        scores = FittedOutlyingness.of(Problem.of(points, backend), STAHEL_DONOHO.name, None, seed).outlyingness(
+            points, backend
+        )
+    return mean[:, 0] if problem.d == 1 else np.linalg.norm(mean, axis=1), variance, scores

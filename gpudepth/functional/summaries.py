@@ -1,22 +1,28 @@
 """The typical curve, central bands, the trimmed mean and the functional boxplot."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from importlib import import_module
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpudepth.arrays import Floats, Integers
 from gpudepth.data_warnings import warn_about_data
-from gpudepth.functional.depth import curve_depths, depth_measure
-from gpudepth.functional.study import Study, known_options
+from gpudepth.functional.depth import curve_depths
+from gpudepth.functional.depths import CURVE_DEPTHS
+from gpudepth.functional.pointwise import pointwise_request
+from gpudepth.functional.problem import CurveProblem, known_options
 from gpudepth.inputs.decimals import exact_value
 from gpudepth.inputs.options import real_number
+from gpudepth.location.depths import depth_named
 from gpudepth.progress import progress_bar, silent
+from gpudepth.typing import ArrayLike, Axes, BoxplotStyle, RankingOptions, Result, Seed
 
 _BOUNDS = (np.fmin, np.fmax)
 
@@ -25,7 +31,7 @@ _BOUNDS = (np.fmin, np.fmax)
 class Ranking:
     """Curves in order of depth. Those of equal depth are in the order of their rows."""
 
-    study: Study
+    problem: CurveProblem
     depth_name: str
     depths: Floats
     order: Integers
@@ -33,141 +39,228 @@ class Ranking:
 
     @classmethod
     def of(
-        cls, curves: Any, *, depth: str | None = None, aggregate: str = "mean", alpha: float = 0, method: str = "auto",
-        directions: Any = None, samples: int | None = None, whiten: bool = False, seed: int = 0, progress: bool = False,
-        **options: Any,
-    ) -> "Ranking":  # fmt: skip
-        study = Study.of(curves, None, **known_options(options))
-        depth = depth or ("modified-band" if study.d == 1 and study.n > 1 else "halfspace")
-        measure = depth_measure(
-            study, depth, method=method, directions=directions, samples=samples, whiten=whiten, seed=seed
+        cls,
+        curves: Any,
+        *,
+        depth: str | None = None,
+        aggregate: str = "mean",
+        alpha: float = 0,
+        method: str = "auto",
+        directions: Any = None,
+        samples: int | None = None,
+        whiten: bool = False,
+        seed: Seed = 0,
+        progress: bool = False,
+        **options: object,
+    ) -> Ranking:
+        problem = CurveProblem.of(curves, None, **known_options(options))
+        named = depth_named(
+            depth or ("modified-band" if problem.d == 1 and problem.n > 1 else "halfspace"), CURVE_DEPTHS
         )
-        with progress_bar(progress, f"{depth} depth") as report:
-            depths = curve_depths(study, measure, aggregate, alpha, report)
-        return cls(study, depth, depths, np.argsort(-depths, kind="stable"))
+        request = pointwise_request(problem, named, method, seed, directions=directions, samples=samples, whiten=whiten)
+        with progress_bar(progress, named.title) as report:
+            depths = curve_depths(problem, request, aggregate, alpha, report)
+        return cls(problem, named.name, depths, np.argsort(-depths, kind="stable"))
 
     def deepest(self, share: Fraction) -> Integers:
-        return np.sort(self.order[: math.ceil(share * self.study.n)])
+        return np.sort(self.order[: math.ceil(share * self.problem.n)])
 
     def curves(self, rows: Integers) -> Floats:
         """(len(rows), T, d), with NaN at the grid points that are left out."""
-        sample = self.study.sample
+        sample = self.problem.sample
         return np.where(sample.weights[:, None] > 0, sample.data.whole(rows), np.nan)
 
     def tiles(self) -> Iterator[tuple[slice, NDArray[Any]]]:
         """Each (n, g, d) tile of the curves, with NaN at the grid points that are left out."""
-        sample = self.study.sample
-        for span, _ in self.study.tiles(silent):
+        sample = self.problem.sample
+        for span, _ in self.problem.tiles(silent):
             tile, counts = sample.data.host_tile(span), sample.weights[span, None] > 0
             yield span, tile if counts.all() else np.where(counts, tile, np.nan)
 
     def envelopes(self, groups: list[Integers]) -> Floats:
         """(len(groups), 2, T, d): the least and the greatest value of each group of rows."""
-        bounds = np.full((len(groups), 2, self.study.sample.data.size, self.study.d), np.nan)
+        bounds = np.full((len(groups), 2, self.problem.sample.data.size, self.problem.d), np.nan)
         for span, tile in self.tiles():
-            for own, rows in zip(bounds, groups, strict=True):
+            for envelope, rows in zip(bounds, groups, strict=True):
                 if len(chosen := tile[rows]):
-                    own[:, span] = [bound.reduce(chosen, axis=0) for bound in _BOUNDS]
+                    envelope[:, span] = [bound.reduce(chosen, axis=0) for bound in _BOUNDS]
         return bounds
 
 
-def deepest_curve(curves: Any, **options: Any) -> Any:
+def deepest_curve(curves: ArrayLike, **options: Unpack[RankingOptions]) -> Result:
     """The curve of greatest depth; of several, the first.
 
-    The options are those of `functional_depth`, but `depth` is "modified-band" for one channel unless it is given.
+    Parameters
+    ----------
+    curves
+        As for `functional_depth`.
+    options
+        Those of `functional_depth`, except that `depth` is "modified-band" for one channel unless it is given.
+
+    Returns
+    -------
+    One curve, labelled as the input is.
 
     Examples
     --------
     >>> deepest_curve([[0, 0], [1, 2], [5, 4]])
     array([1., 2.])
+
+    References
+    ----------
+    Lopez-Pintado and Romo (2009), On the concept of depth for functional data.
     """
     ranking = Ranking.of(curves, **options)
-    return ranking.study.data.per_point(ranking.curves(ranking.order[:1])[0], "deepest")
+    return ranking.problem.data.per_point(ranking.curves(ranking.order[:1])[0], "deepest")
 
 
-def central_band(curves: Any, share: float = 0.5, **options: Any) -> Any:
-    """The lower and the upper edge, as (2, *grid), of the deepest ceil(share x n) curves.
+def central_band(curves: ArrayLike, share: float = 0.5, **options: Unpack[RankingOptions]) -> Result:
+    """The band that the deepest curves span.
 
-    The options are those of `deepest_curve`.
+    Parameters
+    ----------
+    curves
+        As for `functional_depth`.
+    share
+        The deepest ceil(share x n) curves are taken.
+    options
+        Those of `functional_depth`, except that `depth` is "modified-band" for one channel unless it is given.
+
+    Returns
+    -------
+    (2, *grid): the lower and the upper edge.
 
     Examples
     --------
     >>> central_band([[0, 0], [1, 2], [2, 1], [3, 3]])
     array([[1., 1.],
            [2., 2.]])
+
+    References
+    ----------
+    Lopez-Pintado and Romo (2009), On the concept of depth for functional data.
     """
     exact = real_number("share", share, "above 0 and at most 1", lambda value: 0 < value <= 1)
     ranking = Ranking.of(curves, **options)
-    return ranking.study.data.per_point(ranking.envelopes([ranking.deepest(exact)])[0], "central")
+    return ranking.problem.data.per_point(ranking.envelopes([ranking.deepest(exact)])[0], "central")
 
 
-def trimmed_mean(curves: Any, trim: float = 0.2, **options: Any) -> Any:
-    """The mean of the curves, less the floor(trim x n) least deep (Fraiman and Muniz, 2001).
+def trimmed_mean(curves: ArrayLike, trim: float = 0.2, **options: Unpack[RankingOptions]) -> Result:
+    """The mean of the curves, without the least deep.
 
-    The options are those of `deepest_curve`.
+    Parameters
+    ----------
+    curves
+        As for `functional_depth`.
+    trim
+        The floor(trim x n) least deep are left out.
+    options
+        Those of `functional_depth`, except that `depth` is "modified-band" for one channel unless it is given.
+
+    Returns
+    -------
+    One curve, labelled as the input is.
 
     Examples
     --------
     >>> trimmed_mean([[0, 3], [1, 2], [2, 1], [3, 0], [90, 90]])
     array([1.5, 1.5])
+
+    References
+    ----------
+    Fraiman and Muniz (2001), Trimmed means for functional data.
     """
     exact = real_number("trim", trim, "at least 0 and below 1", lambda value: 0 <= value < 1)
     ranking = Ranking.of(curves, **options)
-    rows, mean = ranking.deepest(1 - exact), np.full((ranking.study.sample.data.size, ranking.study.d), np.nan)
+    rows, mean = ranking.deepest(1 - exact), np.full((ranking.problem.sample.data.size, ranking.problem.d), np.nan)
     for span, tile in ranking.tiles():
         chosen = tile[rows].astype(np.float64, copy=False)
         counts = np.count_nonzero(~np.isnan(chosen), axis=0)
         mean[span] = np.where(counts, np.nansum(chosen, axis=0) / counts.clip(1), np.nan)
-    return ranking.study.data.per_point(mean, "trimmed_mean")
+    return ranking.problem.data.per_point(mean, "trimmed_mean")
 
 
 @dataclass(frozen=True, eq=False)
 class FunctionalBoxplot:
-    """A band is (2, *grid): its lower edge, then its upper."""
+    """The parts of a functional boxplot. A band is (2, *grid): its lower edge, and then its upper.
 
-    median: Any
-    """The deepest curve."""
-    central: Any
-    """The band of the deepest half."""
-    fence: Any
-    whiskers: Any
-    """The band of all the curves but the outliers."""
+    Attributes
+    ----------
+    median
+        The deepest curve.
+    central
+        The band of the deepest half.
+    fence
+        The central band, widened on both sides.
+    whiskers
+        The band of all the curves but the outliers.
+    outliers
+        The rows that are strictly outside the fence somewhere, in rising order.
+    median_row
+        The row of the deepest curve.
+    depth
+        (n,): the depth of each curve.
+    ranking
+        What the plot is drawn from.
+    """
+
+    median: Result
+    central: Result
+    fence: Result
+    whiskers: Result
     outliers: Integers
-    """The rows that are strictly outside the fence somewhere, in rising order."""
     median_row: int
-    depth: Any
+    depth: Result
     ranking: Ranking = field(repr=False)
 
-    def with_outliers(self, rows: Integers) -> "FunctionalBoxplot":
+    def with_outliers(self, rows: Integers) -> FunctionalBoxplot:
         """The same plot with the outliers of another rule. The whiskers are then the band of all the other curves."""
-        others = np.delete(np.arange(self.ranking.study.n), rows)
-        whiskers = self.ranking.study.data.per_point(self.ranking.envelopes([others])[0], "whiskers")
+        others = np.delete(np.arange(self.ranking.problem.n), rows)
+        whiskers = self.ranking.problem.data.per_point(self.ranking.envelopes([others])[0], "whiskers")
         return replace(self, outliers=np.unique(rows), whiskers=whiskers)
 
-    def plot(self, ax: Any = None, **options: Any) -> Any:
+    def plot(self, ax: Axes | None = None, **options: Unpack[BoxplotStyle]) -> Axes:
         """Draws it with `gpudepth.plot.functional_boxplot`, and returns the axes."""
-        return import_module("gpudepth.plot").functional_boxplot(self, ax=ax, **options)
+        drawn: Axes = import_module("gpudepth.plot").functional_boxplot(self, ax=ax, **options)
+        return drawn
 
 
-def functional_boxplot(curves: Any, *, factor: float = 1.5, **options: Any) -> FunctionalBoxplot:
-    """The boxplot of curves (Sun and Genton, 2011). The fence lies `factor` times the central band's width beyond it.
+def functional_boxplot(
+    curves: ArrayLike, *, factor: float = 1.5, **options: Unpack[RankingOptions]
+) -> FunctionalBoxplot:
+    """The boxplot of curves.
 
-    The options are those of `deepest_curve`.
+    Parameters
+    ----------
+    curves
+        As for `functional_depth`.
+    factor
+        The fence lies this many times the central band's width beyond that band.
+    options
+        Those of `functional_depth`, except that `depth` is "modified-band" for one channel unless it is given.
+
+    Returns
+    -------
+    A `FunctionalBoxplot`.
 
     Examples
     --------
     >>> functional_boxplot([[1, 1], [2, 2], [3, 3], [4, 4], [5, 50]]).outliers
     array([4])
+
+    References
+    ----------
+    Sun and Genton (2011), Functional boxplots.
     """
     exact = real_number("factor", factor, "a finite number of at least 0", lambda value: value >= 0)
     ranking = Ranking.of(curves, **options)
-    label = ranking.study.data.per_point
+    label = ranking.problem.data.per_point
     central = ranking.envelopes([ranking.deepest(Fraction(1, 2))])[0]
     with np.errstate(over="ignore", invalid="ignore"):
         fence = central + float(exact) * (central - central[::-1])
-    is_outside = np.zeros(ranking.study.n, bool)
+    is_outside = np.zeros(ranking.problem.n, bool)
     for span, tile in ranking.tiles():
-        _mark_outside(is_outside, tile, central[:, span], fence[:, span], exact, ranking.study.sample.data.digits)
+        _mark_outside(is_outside, tile, central[:, span], fence[:, span], exact, ranking.problem.sample.data.digits)
     _warn_if_band_is_flat(ranking, central, is_outside)
     return FunctionalBoxplot(
         label(ranking.curves(ranking.order[:1])[0], "median"),
@@ -176,7 +269,7 @@ def functional_boxplot(curves: Any, *, factor: float = 1.5, **options: Any) -> F
         label(ranking.envelopes([np.flatnonzero(~is_outside)])[0], "whiskers"),
         np.flatnonzero(is_outside),
         int(ranking.order[0]),
-        ranking.study.data.per_member(ranking.depths, "depth"),
+        ranking.problem.data.per_member(ranking.depths, "depth"),
         ranking,
     )
 

@@ -7,9 +7,10 @@ from functools import partial
 
 import numpy as np
 
-from gpudepth.arrays import Floats
+from gpudepth.algorithms.input.convert import summarizer
+from gpudepth.arrays import Arrays, Floats
 from gpudepth.errors import InputError
-from gpudepth.functional.study import Arrays, Study
+from gpudepth.functional.problem import CurveProblem
 from gpudepth.inputs.options import real_number
 from gpudepth.inputs.stack import Stack
 from gpudepth.location.problem import Problem
@@ -17,30 +18,30 @@ from gpudepth.progress import Report
 from gpudepth.regions.contours import Contours
 
 
-def volume_weights(study: Study, alpha: object, report: Report) -> Floats:
+def volume_weights(problem: CurveProblem, alpha: object, report: Report) -> Floats:
     """The grid's weights, times the volume of the region of depth `alpha` or more."""
     level = real_number("alpha", alpha, "a depth between 0 and 1, or 0 for no volume weights", lambda a: 0 < a < 1)
-    if study.d > 2:
-        raise InputError(f"alpha takes curves with 1 or 2 channels, and these have {study.d}")
-    study = replace(study, sample=replace(study.sample, others=None))
-    volumes = np.zeros(study.sample.data.size)
-    for points, found in study.by_grid("volumes", partial(_volumes, level), report, is_shared=False):
-        volumes[points] = found["volumes"]
-    weights: Floats = study.sample.weights * volumes
+    if problem.d > 2:
+        raise InputError(f"alpha takes curves with 1 or 2 channels, and these have {problem.d}")
+    problem = replace(problem, sample=replace(problem.sample, others=None))
+    volumes = np.zeros(problem.sample.data.size)
+    for points, part in problem.by_grid("volumes", partial(_volumes, level), report, is_shared=False):
+        volumes[points] = part["volumes"]
+    weights: Floats = problem.sample.weights * volumes
     if not weights.any():
         raise InputError(f"the region of depth {alpha} has no volume at any grid point; use a smaller alpha")
     return weights / float(weights.max())
 
 
-def _volumes(alpha: Fraction, study: Study, report: Report) -> Arrays:
-    volumes = np.zeros(study.sample.data.size)
-    for span, own in study.tiles(report):
-        volumes[span] = (_lengths if study.d == 1 else _areas)(study, span, alpha, own)
+def _volumes(alpha: Fraction, problem: CurveProblem, report: Report) -> Arrays:
+    volumes = np.zeros(problem.sample.data.size)
+    for span, tile_report in problem.tiles(report):
+        volumes[span] = (_lengths if problem.d == 1 else _areas)(problem, span, alpha, tile_report)
     return {"volumes": volumes}
 
 
-def _lengths(study: Study, span: slice, alpha: Fraction, report: Report) -> Floats:
-    sample, counts = study.sample, study.sample.weights[span] > 0
+def _lengths(problem: CurveProblem, span: slice, alpha: Fraction, report: Report) -> Floats:
+    sample, counts = problem.sample, problem.sample.weights[span] > 0
     tile = sample.data.host_tile(span)[:, counts, 0]
     if sample.is_bad(tile).any():
         raise sample.refusal()
@@ -55,12 +56,12 @@ def _lengths(study: Study, span: slice, alpha: Fraction, report: Report) -> Floa
     return lengths
 
 
-def _areas(study: Study, span: slice, alpha: Fraction, report: Report) -> Floats:
+def _areas(problem: CurveProblem, span: slice, alpha: Fraction, report: Report) -> Floats:
     """A region is finished in Python, so this takes the grid points one by one."""
-    stack, areas = Stack.read(study.sample, span, study.engine.survey), np.zeros(span.stop - span.start)
-    for s, point in enumerate(np.flatnonzero(study.sample.weights[span]).tolist()):
+    stack, areas = Stack.read(problem.sample, span, summarizer(problem.backend)), np.zeros(span.stop - span.start)
+    for s, point in enumerate(np.flatnonzero(problem.sample.weights[span]).tolist()):
         if count := int(stack.counts[s]):
-            contours = Contours(Problem.within(stack.sample(s), study.engine, stack.frame[s]))
+            contours = Contours(Problem.within(stack.sample(s), problem.backend, stack.coordinates[s]))
             areas[point] = contours.lattice.area(contours.exact([math.ceil(alpha * count)])[0])
         report(1 / len(stack))
     return areas

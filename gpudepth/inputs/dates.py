@@ -33,8 +33,8 @@ def as_times(values: Any, name: str) -> NDArray[Any] | None:
     times = [_as_time(item) for item in items]
     if times[0] is None:
         return None
-    for place, own in enumerate(times):
-        if own is None or own.dtype.kind != times[0].dtype.kind:
+    for place, moment in enumerate(times):
+        if moment is None or moment.dtype.kind != times[0].dtype.kind:
             raise InputError(f"{name} has {items[place]!r} at index {place}, among dates or durations")
     return np.array(times)
 

@@ -1,4 +1,4 @@
-"""Reads floats as the decimals that were typed. The twin of kernels/decimals.cuh, for any magnitude."""
+"""Reads floats as the decimals that were typed, as kernels/input/decimals.cuh does, but at any magnitude."""
 
 import math
 from decimal import Decimal
@@ -9,19 +9,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpudepth.arrays import Floats, Integers
+from gpudepth.backends.sources import constant
 from gpudepth.inputs.table import Table
 
-MOST_PLACES = 22
-UNUSUAL = 100
-LONG = 101
-SINGLE_DIGITS = 6
+MOST_PLACES = constant("kMostPlaces")
+NEEDS_HOST = constant("kNeedsHost")
+NOT_DECIMAL = constant("kNotDecimal")
+SINGLE_DIGITS = constant("kSingleDigits")
 POWERS_OF_TEN = np.array([float(10**power) for power in range(MOST_PLACES + 1)])
 
 
 def as_decimals(values: Floats, digits: int) -> tuple[Floats, Integers]:
-    """Each finite value as mantissa / 10^places with its fewest places, or with places LONG or UNUSUAL."""
+    """Each finite value as mantissa / 10^places with its fewest places, or with places NOT_DECIMAL or NEEDS_HOST."""
     if digits == 0:
-        return values, np.full(values.shape, LONG)
+        return values, np.full(values.shape, NOT_DECIMAL)
     is_huge = np.abs(values) >= POWERS_OF_TEN[digits]
     usual = np.where(is_huge, 0.0, values)
     places = digits - 1 - (((np.frexp(usual)[1].astype(np.int64) - 1) * 78913) >> 18)
@@ -37,7 +38,7 @@ def as_decimals(values: Floats, digits: int) -> tuple[Floats, Integers]:
         strip = (places >= step) & (whole % 10**step == 0)
         whole = np.where(strip, whole // 10**step, whole)
         places -= step * strip
-    failure = np.where(is_huge | is_tiny, UNUSUAL, LONG)
+    failure = np.where(is_huge | is_tiny, NEEDS_HOST, NOT_DECIMAL)
     return np.where(is_short, whole, values), np.where(is_short, places, failure)
 
 
@@ -52,18 +53,18 @@ def exact_value(value: float, digits: int) -> Fraction:
     return Fraction(printed_decimal(value, digits) or value)
 
 
-def meanings(table: Table) -> tuple[Floats, Floats]:
+def decimal_values(table: Table) -> tuple[Floats, Floats]:
     """What each value of a table means, as the nearest float64 and the rest."""
     values = table.host_floats()
     nearest = values.copy()
     rest = np.zeros_like(values) if table.residuals is None else table.residuals.copy()
     for digits in set(table.digits.tolist()) - {0}:
         columns = table.digits == digits
-        nearest[:, columns], rest[:, columns] = _decimal_meanings(values[:, columns], digits)
+        nearest[:, columns], rest[:, columns] = _values_of_decimals(values[:, columns], digits)
     return nearest, rest
 
 
-def _decimal_meanings(values: Floats, digits: int) -> tuple[Floats, Floats]:
+def _values_of_decimals(values: Floats, digits: int) -> tuple[Floats, Floats]:
     mantissas, places = as_decimals(values, digits)
     is_short = places <= MOST_PLACES
     power = POWERS_OF_TEN[places * is_short]
@@ -72,10 +73,10 @@ def _decimal_meanings(values: Floats, digits: int) -> tuple[Floats, Floats]:
     high, low = exact_product(nearest, power)
     nearest, rest = np.where(is_short, nearest, values), ((mantissas - high) - low) / power
 
-    if (unusual := places == UNUSUAL).any():
-        distinct, inverse = np.unique(values[unusual], return_inverse=True)
+    if (needs_host := places == NEEDS_HOST).any():
+        distinct, inverse = np.unique(values[needs_host], return_inverse=True)
         pairs = np.array([as_pair(exact_value(value, digits)) for value in distinct.tolist()])
-        nearest[unusual], rest[unusual] = pairs[inverse].T
+        nearest[needs_host], rest[needs_host] = pairs[inverse].T
     return nearest, rest
 
 

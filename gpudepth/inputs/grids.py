@@ -103,14 +103,16 @@ def _over_domain(name: str, value: Any, container: Container) -> NDArray[Any]:
         container.check_coordinates(value, name)
         value = value.expand_dims([dim for dim in dims if dim not in value.dims]).transpose(*dims)
     array = to_host(as_array(container.along_grid(value, name), name))
-    if array.ndim != len(domain) or any(own not in (1, full) for own, full in zip(array.shape, domain, strict=True)):
+    if array.ndim != len(domain) or any(
+        length not in (1, full) for length, full in zip(array.shape, domain, strict=True)
+    ):
         raise InputError(f"{name} must have the grid's shape {domain}, or 1 in place of a length, not {array.shape}")
     return array
 
 
 def picture_axes(axes: list[NDArray[Any]] | None, container: Container) -> list[Axis]:
     """The grid if there is one; otherwise the container's own labels, or the points' numbers."""
-    original, found = container.original, []
+    original, labelled = container.original, []
     for k, length in enumerate(container.curves.domain):
         name, points = "", np.arange(length)
         if is_xarray(original):
@@ -119,5 +121,5 @@ def picture_axes(axes: list[NDArray[Any]] | None, container: Container) -> list[
             name, points = str(original.columns.name or ""), original.columns.to_numpy()
         elif is_data_frame(original) and (names := column_names(original)):
             points = np.array(names)
-        found.append(Axis(name, points if axes is None else axes[k]))
-    return found
+        labelled.append(Axis(name, points if axes is None else axes[k]))
+    return labelled

@@ -108,15 +108,15 @@ def match_rows(value: Any, labels: Labels | None, names: tuple[str, str]) -> Any
 
     `names` are those of the argument, and of the argument that it is matched to.
     """
-    own = row_labels(value)
-    if own is None or labels is None or len(own) != len(labels):
+    given = row_labels(value)
+    if given is None or labels is None or len(given) != len(labels):
         return value
     wanted: Any = sys.modules["pandas"].Index(labels, tupleize_cols=False) if isinstance(labels, tuple) else labels
-    if wanted.equals(own):
+    if wanted.equals(given):
         return value
-    is_numbered = _is_numbered(own) or _is_numbered(labels)
-    places = {label: place for place, label in enumerate(own)}
-    if len(places) == len(own) and places.keys() == set(labels):
+    is_numbered = _is_numbered(given) or _is_numbered(labels)
+    places = {label: place for place, label in enumerate(given)}
+    if len(places) == len(given) and places.keys() == set(labels):
         if is_numbered:  # either may have been numbered afresh, after the other was shuffled
             warn_about_data(
                 f"{names[0]} has the labels of {names[1]} in another order, and is matched by label; "
@@ -139,15 +139,15 @@ def match_columns(value: Any, columns: tuple[Hashable, ...] | None, names: tuple
     if isinstance(value, list | tuple) and column_names(value):
         return [match_columns(row, columns, names) for row in value]
     labels = row_labels(value) if getattr(value, "ndim", 0) == 1 and len(columns) > 1 else None
-    own = column_names(value) if labels is None else tuple(labels)
-    if own is None or own == columns:
+    given = column_names(value) if labels is None else tuple(labels)
+    if given is None or given == columns:
         return value
-    present = set(own)
+    present = set(given)
     if missing := [name for name in columns if name not in present]:
         lack = f"{names[0]} lacks the column {missing[0]!r} of {names[1]}"
-        if all(isinstance(name, str) for name in own + columns):
+        if all(isinstance(name, str) for name in given + columns):
             raise InputError(f"{lack}; pass an array to match by position")
-        if not (_is_numbered(own) or _is_numbered(columns)):
+        if not (_is_numbered(given) or _is_numbered(columns)):
             warn_about_data(f"{lack}, so they are matched by position")
         return value
     if is_xarray(value):

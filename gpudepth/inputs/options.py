@@ -1,7 +1,7 @@
 """Checks of the options that several functions share."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection
 from fractions import Fraction
 from numbers import Integral, Real
 
@@ -12,7 +12,7 @@ from gpudepth.errors import InputError
 from gpudepth.inputs.conversion import as_array
 
 
-def one_of(name: str, value: object, allowed: Sequence[str]) -> str:
+def one_of(name: str, value: object, allowed: Collection[str]) -> str:
     if not isinstance(value, str) or value not in allowed:
         raise InputError(f"{name} must be one of {', '.join(map(repr, allowed))}, not {value!r}")
     return value
@@ -24,6 +24,13 @@ def whole_number(name: str, value: object, least: int, most: int | None = None) 
     if most is not None and int(value) > most:
         raise InputError(f"{name} is {int(value):,}; the limit is {most:,}")
     return int(value)
+
+
+def checked_seed(seed: object) -> int:
+    """A whole number to stand for the caller's seed. None gives a fresh one, and a generator gives its next."""
+    if seed is None or isinstance(seed, np.random.Generator | np.random.RandomState):
+        return int.from_bytes((np.random.default_rng() if seed is None else seed).bytes(8)) >> 1
+    return whole_number("seed", seed, 0)
 
 
 def real_number(name: str, value: object, wanted: str, is_allowed: Callable[[float], bool]) -> Fraction:

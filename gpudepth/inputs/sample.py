@@ -1,6 +1,6 @@
 """The data and the queries of one call."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,10 +12,11 @@ from gpudepth.inputs.containers import Wrap, as_numpy, wrapper_for
 from gpudepth.inputs.conversion import as_array
 from gpudepth.inputs.labels import Labels, is_data_frame, is_xarray, match_columns, match_rows, row_labels
 from gpudepth.inputs.table import Table, as_table
+from gpudepth.pickles import Stored
 
 
 @dataclass(frozen=True)
-class Survey:
+class ColumnSummary:
     """What one pass over a table finds, by column."""
 
     first_bad: Integers
@@ -23,11 +24,15 @@ class Survey:
     places: Integers
     """The most decimal places of a value that is read as a decimal; -1 for a column that is binary."""
     largest: Floats
-    unusual: bool
+    needs_host: bool
+
+
+Summarizer = Callable[[Table, bool], ColumnSummary]
+"""Takes a table, and whether it holds queries."""
 
 
 @dataclass(frozen=True)
-class Sample:
+class Sample(Stored):
     data: Table
     points: Table | None
     """None if the data are the queries."""
@@ -36,7 +41,7 @@ class Sample:
     """Those of the data."""
 
     @classmethod
-    def checked(cls, data: Any, points: Any = None) -> "Sample":
+    def of(cls, data: Any, points: Any = None) -> "Sample":
         """Checks types and shapes. The values are checked by `read`."""
         table = as_table(data, "data")
         if len(table) == 0:
@@ -69,26 +74,31 @@ class Sample:
         """An argument with a value for each row, in the order of the data's rows."""
         return match_rows(value, self.row_labels, (name, "data"))
 
+    def matched(self, options: Mapping[str, object]) -> dict[str, object]:
+        """A depth's options, with its directions and weights in the order of the data's columns and rows."""
+        matches = {"directions": self.by_columns, "weights": self.by_rows}
+        return {name: matches[name](value, name) if name in matches else value for name, value in options.items()}
+
     @property
     def device(self) -> int | None:
         """The GPU that the input is on, if any."""
         return self.data.device if self.data.device is not None or self.points is None else self.points.device
 
-    def read(self, survey: Callable[[Table, bool], Survey]) -> "Numbers":
+    def read(self, summarize: Summarizer) -> "CheckedSample":
         """Refuses values that are not finite, and settles which columns are decimal."""
-        found = survey(self.data, False)
-        data = _surveyed(self.data, found)
-        places, largest, points = np.maximum(found.places, 0), found.largest, self.points
+        summary = summarize(self.data, False)
+        data = _summarized(self.data, summary)
+        places, largest, points = np.maximum(summary.places, 0), summary.largest, self.points
         if points is not None:
             points = replace(points, digits=points.digits * (data.digits > 0))
-            found = survey(points, True)
-            points = _surveyed(points, found)
-            places, largest = np.maximum(places, found.places), np.maximum(largest, found.largest)
-        return Numbers(data, points, places, largest)
+            summary = summarize(points, True)
+            points = _summarized(points, summary)
+            places, largest = np.maximum(places, summary.places), np.maximum(largest, summary.largest)
+        return CheckedSample(data, points, places, largest)
 
 
 @dataclass(frozen=True)
-class Numbers:
+class CheckedSample(Stored):
     """A sample whose values are known to be finite, and whose tables' `digits` are final."""
 
     data: Table
@@ -101,23 +111,26 @@ class Numbers:
     def queries(self) -> Table:
         return self.data if self.points is None else self.points
 
-    def among_data(self, rows: Integers) -> "Numbers":
+    def among_data(self, rows: Integers) -> "CheckedSample":
         """The same data, with some of its rows as the queries."""
         return replace(self, points=self.data.rows(rows))
 
-    def among_queries(self, rows: Integers) -> "Numbers":
+    def among_queries(self, rows: Integers) -> "CheckedSample":
         return replace(self, points=self.queries.rows(rows))
 
-    def at(self, points: Floats) -> "Numbers":
+    def at(self, points: Floats) -> "CheckedSample":
         """The same data, with computed points as the queries. Those mean the binary numbers that they are."""
         table = Table("points", points, np.zeros(self.data.width, np.int32))
         return replace(self, points=table, largest=np.maximum(self.largest, np.abs(points).max(axis=0)))
 
 
-def _surveyed(table: Table, found: Survey) -> Table:
-    column = int(found.first_bad.argmin())
-    if (row := int(found.first_bad[column])) < len(table):
+Numbers = CheckedSample  # the name under which 0.1.0 pickled it
+
+
+def _summarized(table: Table, summary: ColumnSummary) -> Table:
+    column = int(summary.first_bad.argmin())
+    if (row := int(summary.first_bad[column])) < len(table):
         value = table.rows(slice(row, row + 1)).host_floats()[0, column]
         raise InputError(f"{table.name} has {'NaN' if np.isnan(value) else 'infinity'} at {table.place(row, column)}")
-    unusual = found.unusual or table.residuals is not None
-    return replace(table, digits=table.digits * (found.places >= 0), unusual=unusual)
+    needs_host = summary.needs_host or table.residuals is not None
+    return replace(table, digits=table.digits * (summary.places >= 0), needs_host=needs_host)

@@ -8,30 +8,35 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpudepth.arrays import Floats, Integers
+from gpudepth.arrays import Floats, Integers, Mask
+from gpudepth.inputs.coordinates import Coordinates
 from gpudepth.inputs.curves import CurveSample
-from gpudepth.inputs.frame import Frame
-from gpudepth.inputs.sample import Numbers, Sample, Survey
+from gpudepth.inputs.sample import CheckedSample, Sample, Summarizer
 from gpudepth.inputs.table import Table, as_table
-
-Mask = NDArray[np.bool_]
 
 
 @dataclass(frozen=True)
 class Stack:
-    numbers: Numbers
+    checked: CheckedSample
     """Sample s has columns [s d, s d + d). A missing row of data holds a copy of one that is not."""
     missing: Mask
     """(g, n)."""
     queries_missing: Mask
     """(g, m)."""
-    fitted: Frame | None = None
+    fitted: Coordinates | None = None
 
     @classmethod
-    def of(cls, numbers: Numbers, frame: Frame | None = None) -> "Stack":
+    def of(cls, checked: CheckedSample, coordinates: Coordinates | None = None) -> "Stack":
         """One sample."""
-        frames = frame and Frame(frame.centre[None], frame.scale[None], frame.subsample[None])
-        return cls(numbers, np.zeros((1, len(numbers.data)), bool), np.zeros((1, len(numbers.queries)), bool), frames)
+        stack_coordinates = coordinates and Coordinates(
+            coordinates.centre[None], coordinates.scale[None], coordinates.subsample[None]
+        )
+        return cls(
+            checked,
+            np.zeros((1, len(checked.data)), bool),
+            np.zeros((1, len(checked.queries)), bool),
+            stack_coordinates,
+        )
 
     @classmethod
     def round_origin(cls, offsets: Floats, missing: Mask) -> "Stack":
@@ -39,12 +44,12 @@ class Stack:
         n, g, d = offsets.shape
         binary, rows = np.zeros(g * d, np.int32), offsets.reshape(n, g * d)
         tables = Table("data", rows, binary), Table("points", np.zeros((1, g * d)), binary)
-        numbers = Numbers(*tables, binary.astype(np.int64), np.abs(rows).max(axis=0))
-        frames = Frame(np.zeros((g, d)), np.ones((g, d)), np.zeros((g, 1, d)))
-        return cls(numbers, missing, np.zeros((g, 1), bool), frames)
+        checked = CheckedSample(*tables, binary.astype(np.int64), np.abs(rows).max(axis=0))
+        stack_coordinates = Coordinates(np.zeros((g, d)), np.ones((g, d)), np.zeros((g, 1, d)))
+        return cls(checked, missing, np.zeros((g, 1), bool), stack_coordinates)
 
     @classmethod
-    def read(cls, sample: CurveSample, span: slice, survey: Callable[[Table, bool], Survey]) -> "Stack":
+    def read(cls, sample: CurveSample, span: slice, summarize: Summarizer) -> "Stack":
         """The grid points of a span that weigh something. A row is missing if any of its channels is."""
         tables, masks = [], []
         for curves in sample.parts:
@@ -55,8 +60,8 @@ class Stack:
             masks.append(np.isnan(tile).any(axis=2).T if sample.omit else np.zeros(tile.shape[1::-1], bool))
             tile = _filled(tile, masks[-1]) if masks[-1].any() else tile
             tables.append(as_table(tile.reshape(len(tile), tile.shape[1] * tile.shape[2]), curves.name))
-        numbers = Sample(tables[0], tables[1] if len(tables) > 1 else None).read(survey)
-        return cls(numbers, masks[0], masks[-1])
+        checked = Sample(tables[0], tables[1] if len(tables) > 1 else None).read(summarize)
+        return cls(checked, masks[0], masks[-1])
 
     def __len__(self) -> int:
         return len(self.missing)
@@ -64,7 +69,7 @@ class Stack:
     @property
     def shape(self) -> tuple[int, int, int, int]:
         """Samples, rows, queries, columns."""
-        return len(self), len(self.numbers.data), len(self.numbers.queries), self.numbers.data.width // len(self)
+        return len(self), len(self.checked.data), len(self.checked.queries), self.checked.data.width // len(self)
 
     @cached_property
     def counts(self) -> Integers:
@@ -72,12 +77,12 @@ class Stack:
         return np.asarray(np.count_nonzero(~self.missing, axis=1), np.int64)
 
     @cached_property
-    def frame(self) -> Frame:
-        return self.fitted or Frame.fit(self.numbers, samples=len(self))
+    def coordinates(self) -> Coordinates:
+        return self.fitted or Coordinates.fit(self.checked, samples=len(self))
 
-    def sample(self, s: int) -> Numbers:
+    def sample(self, s: int) -> CheckedSample:
         """One of them, without its missing rows and queries."""
-        numbers, d = self.numbers, self.shape[3]
+        checked, d = self.checked, self.shape[3]
         columns = slice(s * d, (s + 1) * d)
 
         def part(table: Table, missing: Mask) -> Table:
@@ -85,10 +90,12 @@ class Stack:
             table = replace(table, values=table.values[:, columns], digits=table.digits[columns], residuals=residuals)
             return table.rows(np.flatnonzero(~missing)) if missing.any() else table
 
-        points = None if numbers.points is None else part(numbers.points, self.queries_missing[s])
-        return Numbers(part(numbers.data, self.missing[s]), points, numbers.places[columns], numbers.largest[columns])
+        points = None if checked.points is None else part(checked.points, self.queries_missing[s])
+        return CheckedSample(
+            part(checked.data, self.missing[s]), points, checked.places[columns], checked.largest[columns]
+        )
 
-    def each(self, values: Callable[[int, Numbers], Any], which: Integers | None = None) -> NDArray[np.float64]:
+    def each(self, values: Callable[[int, CheckedSample], Any], which: Integers | None = None) -> NDArray[np.float64]:
         """(g, m) from a function of one sample at a time. NaN for a missing query, and for a sample left out."""
         result = np.full(self.queries_missing.shape, np.nan)
         for s in range(len(self)) if which is None else which.tolist():

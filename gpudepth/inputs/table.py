@@ -13,10 +13,11 @@ from gpudepth.errors import InputError
 from gpudepth.inputs.conversion import EXACT_INTEGERS, as_array, column_arrays, exceeds_float64, plain_frame_values
 from gpudepth.inputs.labels import column_names
 from gpudepth.inputs.limits import check_size
+from gpudepth.pickles import Stored
 
 
 @dataclass(frozen=True)
-class Table:
+class Table(Stored):
     """Rows of real numbers, left where they are and in their own type until a tile is asked for."""
 
     name: str
@@ -27,8 +28,8 @@ class Table:
     residuals: Floats | None = None
     """What float64 drops from integers past 2^53 and from long doubles."""
     columns: tuple[Hashable, ...] | None = None
-    unusual: bool = False
-    """Whether a survey found a number that only the host can read."""
+    needs_host: bool = False
+    """Whether it has a number that only the host can read."""
 
     def __len__(self) -> int:
         return int(self.values.shape[0])
@@ -117,7 +118,7 @@ def _array_table(array: Array, name: str) -> Table:
     if not exceeds_float64(array):
         return Table(name, array, digits)
     array = to_host(array)
-    with np.errstate(over="ignore", invalid="ignore"):  # the survey names what is not finite
+    with np.errstate(over="ignore", invalid="ignore"):  # the summary of the columns names what is not finite
         values = array.astype(np.float64)
         if array.dtype.kind == "f":
             residuals = (array - values).astype(np.float64)

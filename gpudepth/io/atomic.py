@@ -17,8 +17,10 @@ def check_writable(output: str | None, inputs: Iterable[str | None], *, is_folde
     """Refuses, before any work, an output that cannot be written or that would replace an input."""
     if output in (None, "-"):
         return
-    own, names = absolute(output) + "/", [name for name in inputs if name and name != "-"]
-    if any(own.startswith(absolute(name) + "/") or (absolute(name).startswith(own) and is_folder) for name in names):
+    prefix, names = absolute(output) + "/", [name for name in inputs if name and name != "-"]
+    if any(
+        prefix.startswith(absolute(name) + "/") or (absolute(name).startswith(prefix) and is_folder) for name in names
+    ):
         raise InputError(f"{output}: the output would replace the input, or lie inside it")
     if is_url(output := plain(output)):
         file_system(output)

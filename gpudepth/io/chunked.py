@@ -131,7 +131,7 @@ def _is_data(key: str, array: StoredArray, arrays: dict[str, StoredArray]) -> bo
 
 def _coordinates(store: Store, key: str, array: StoredArray, name: str) -> dict[str, NDArray[Any]]:
     """The labels along each dimension: the array of its name in the same group, or in the nearest one above."""
-    groups, found = key.split("/")[:-1], {}
+    groups, by_dimension = key.split("/")[:-1], {}
     for dim, length in zip(array.dims, array.raw.shape, strict=False):
         candidates = (store.array("/".join([*groups[:depth], dim])) for depth in range(len(groups), -1, -1))
         coordinate = next(filter(None, candidates), None)
@@ -140,10 +140,10 @@ def _coordinates(store: Store, key: str, array: StoredArray, name: str) -> dict[
         labels = decoded_labels(np.array(coordinate.raw[...]), coordinate.attributes)
         # Along an unlimited dimension of NetCDF, a variable may have been written less far than its coordinate.
         if labels.ndim == 1 and (len(labels) == length or (array.is_netcdf and len(labels) > length)):
-            found[dim] = labels[:length]
+            by_dimension[dim] = labels[:length]
         elif labels.ndim == 1 and not array.is_netcdf:
             raise InputError(f"{name}: {key!r} has {length:,} values along {dim!r}, which has {len(labels):,} labels")
-    return found
+    return by_dimension
 
 
 def _check_is_stored(array: StoredArray, name: str, options: ReadOptions) -> None:

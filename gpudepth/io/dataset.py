@@ -93,7 +93,7 @@ def find_columns(wanted: Sequence[str], names: Sequence[str], file: str) -> list
             raise InputError(f"{file}: several columns are named {name!r}; give the one you mean by its number")
         if name in names:
             places.append(names.index(name))
-        elif len(alike := [k for k, own in enumerate(names) if own.casefold() == name.casefold()]) == 1:
+        elif len(alike := [k for k, candidate in enumerate(names) if candidate.casefold() == name.casefold()]) == 1:
             places += alike
         elif name.isdecimal() and 1 <= int(name) <= len(names):
             places.append(int(name) - 1)

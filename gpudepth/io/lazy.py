@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpudepth.inputs.conversion import exceeds_float64
-from gpudepth.inputs.decimals import meanings
+from gpudepth.inputs.decimals import decimal_values
 from gpudepth.inputs.table import as_table
 from gpudepth.io.places import reading
 
@@ -104,7 +104,7 @@ def widened(values: NDArray[Any], dtype: np.dtype[Any]) -> NDArray[Any]:
     if values.dtype != np.float32 or dtype == np.float32 or not values.size:
         return values.astype(dtype, copy=False)
     is_finite = np.isfinite(values)
-    nearest = meanings(as_table(np.where(is_finite, values, 0).ravel(), "values"))[0]
+    nearest = decimal_values(as_table(np.where(is_finite, values, 0).ravel(), "values"))[0]
     return np.where(is_finite, nearest.reshape(values.shape), values)
 
 

@@ -158,7 +158,7 @@ def _read(parts: _Parts, name: str, options: ReadOptions, notes: list[str], revi
     index = (parts.schema.pandas_metadata or {}).get("index_columns", [])
     are_numbers = [bool(re.match(r"u?int\d|(half)?float|double|decimal", str(kind))) for kind in parts.schema.types]
     never_variables = (*index, *parts.key_names, "", "Unnamed: 0")
-    numeric = [k for k, own in enumerate(names) if are_numbers[k] and own not in never_variables]
+    numeric = [k for k, column_name in enumerate(names) if are_numbers[k] and column_name not in never_variables]
     used, forced = options.choose(names, True, numeric, name)
     if words := [k for k in used if not are_numbers[k]]:
         raise InputError(f"{name}: column {names[words[0]]!r} holds {parts.schema.types[words[0]]}, not numbers")

@@ -1,5 +1,7 @@
 """Classification by depth."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
@@ -13,10 +15,12 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import RobustScaler
 
 from gpudepth.arrays import Floats
-from gpudepth.backends.base import KINDS
+from gpudepth.functional.depths import DISTANCES
 from gpudepth.inputs.options import one_of, whole_number
-from gpudepth.learn.references import class_depths, fit_classes
+from gpudepth.learn.references import Reference, class_depths, fit_classes
 from gpudepth.learn.validation import new_items
+from gpudepth.pickles import Stored
+from gpudepth.typing import ArrayLike, Classes, CurveDepth, Distance, Seed
 
 _FOLDS = 5
 _CANDIDATES = 400  # of each degree
@@ -26,7 +30,7 @@ _FARTHEST = 1e12
 
 
 @dataclass(frozen=True)
-class _Boundary:
+class _Boundary(Stored):
     """In the DD-plot of two classes: a polynomial through the origin, of the depth in one of them."""
 
     coefficients: Floats
@@ -40,7 +44,7 @@ class _Boundary:
     @classmethod
     def fit(
         cls, depths: Floats, is_second: NDArray[np.bool_], most_degree: int, random: np.random.Generator
-    ) -> "_Boundary":
+    ) -> _Boundary:
         """Tries polynomials through points of the plot, by a smoothed count of errors. Cross-validation picks the
         degree, and must find a higher one better by a standard error."""
         rows = random.permutation(np.flatnonzero(depths.any(axis=1)))[:_MOST_POINTS]
@@ -64,7 +68,7 @@ class _Boundary:
 
 
 class DDClassifier(ClassifierMixin, BaseEstimator):
-    """Separates each pair of classes in their DD-plot, and lets the pairs vote (Li, Cuesta-Albertos and Liu, 2012).
+    """Separates each pair of classes in their DD-plot, and lets the pairs vote.
 
     A tied vote goes to the class in which the item is deepest. An item of depth 0 in every class gets the class of its
     nearest training item, once each feature is divided by its interquartile range.
@@ -73,48 +77,81 @@ class DDClassifier(ClassifierMixin, BaseEstimator):
     ----------
     degree
         The highest degree of a boundary.
-    depth, curves, directions, backend, seed
+    depth, curves, directions, samples, whiten, backend, seed
         As for `DepthOutlierDetector`.
+
+    Attributes
+    ----------
+    classes_
+        The classes, sorted.
+    references_
+        For each, what is kept of it to rank new items.
+    boundaries_
+        The polynomial for each pair of classes, by their numbers.
+    nearest_
+        The classifier for items of depth 0.
+    n_features_in_, feature_names_in_
+        As in scikit-learn. The names are there if the columns had string names.
 
     Examples
     --------
     >>> DDClassifier().fit([[1], [2], [3], [7], [8], [9]], list("aaabbb")).predict([[0], [6]]).tolist()
     ['a', 'b']
+
+    References
+    ----------
+    Li, Cuesta-Albertos and Liu (2012), DD-classifier: nonparametric classification procedure based on DD-plot.
     """
 
-    classes_: Any
+    classes_: NDArray[Any]
+    references_: list[Reference]
+
+    # For estimators that were pickled before these options existed.
+    samples: int | None = None
+    whiten = False
 
     def __init__(
-        self, depth: str = "projection", *, degree: int = 3, curves: bool = False, directions: Any = None,
-        backend: str = "auto", seed: int = 0,
-    ) -> None:  # fmt: skip
+        self,
+        depth: CurveDepth | Distance = "projection",
+        *,
+        degree: int = 3,
+        curves: bool = False,
+        directions: int | ArrayLike | None = None,
+        samples: int | None = None,
+        whiten: bool = False,
+        backend: str = "auto",
+        seed: Seed = 0,
+    ) -> None:
         self.depth, self.degree, self.curves = depth, degree, curves
+        self.samples, self.whiten = samples, whiten
         self.directions, self.backend, self.seed = directions, backend, seed
 
-    def fit(self, X: Any, y: Any) -> "DDClassifier":
-        X, numbers = fit_classes(self, X, y, self.depth)
-        depths, degree = class_depths(self, X), whole_number("degree", self.degree, 1, 10)
-        random, self.boundaries_ = np.random.default_rng(self.seed), {}
+    def fit(self, X: ArrayLike, y: Classes) -> DDClassifier:
+        items, numbers = fit_classes(self, X, y, self.depth)
+        depths, degree = class_depths(self, items), whole_number("degree", self.degree, 1, 10)
+        random, self.boundaries_ = np.random.default_rng(self.references_[0].seed), {}
         for pair in combinations(range(len(self.classes_)), 2):
             rows = np.isin(numbers, pair)
             self.boundaries_[pair] = _Boundary.fit(depths[rows][:, pair], numbers[rows] == pair[1], degree, random)
-        self.nearest_ = make_pipeline(RobustScaler(), KNeighborsClassifier(1)).fit(X.reshape(len(X), -1), numbers)
+        self.nearest_ = make_pipeline(RobustScaler(), KNeighborsClassifier(1)).fit(
+            items.reshape(len(items), -1), numbers
+        )
         return self
 
-    def predict(self, X: Any) -> Any:
-        X = new_items(self, X)
-        depths = class_depths(self, X)
+    def predict(self, X: ArrayLike) -> NDArray[Any]:
+        items = new_items(self, X)
+        depths = class_depths(self, items)
         votes = depths / 2
         for pair, boundary in self.boundaries_.items():
             votes[:, pair] += boundary.margins(depths[:, pair])[:, None] * [-1, 1] > 0
         numbers = votes.argmax(axis=1)
         if (is_outside := ~depths.any(axis=1)).any():
-            numbers[is_outside] = self.nearest_.predict(X[is_outside].reshape(is_outside.sum(), -1))
-        return self.classes_[numbers]
+            numbers[is_outside] = self.nearest_.predict(items[is_outside].reshape(is_outside.sum(), -1))
+        return np.asarray(self.classes_[numbers])
 
 
 class DistanceSpaceClassifier(ClassifierMixin, BaseEstimator):
-    """Nearest neighbours among the items' distances to every class (Hubert, Rousseeuw and Segaert, 2017).
+    """Nearest neighbours among the items' distances to every class.
 
     Parameters
     ----------
@@ -125,36 +162,57 @@ class DistanceSpaceClassifier(ClassifierMixin, BaseEstimator):
     curves, directions, backend, seed
         As for `DepthOutlierDetector`.
 
+    Attributes
+    ----------
+    classes_
+        The classes, sorted.
+    references_
+        For each, what is kept of it to rank new items.
+    neighbours_
+        The classifier on the distances.
+    n_features_in_, feature_names_in_
+        As in scikit-learn. The names are there if the columns had string names.
+
     Examples
     --------
     >>> DistanceSpaceClassifier().fit([[1], [2], [3], [7], [8], [9]], list("aaabbb")).predict([[0]]).tolist()
     ['a']
+
+    References
+    ----------
+    Hubert, Rousseeuw and Segaert (2017), Multivariate and functional classification using depth and distance.
     """
 
-    classes_: Any
-    references_: Any
+    classes_: NDArray[Any]
+    references_: list[Reference]
 
     def __init__(
-        self, distance: str = "stahel-donoho", *, n_neighbors: int = 5, curves: bool = False, directions: Any = None,
-        backend: str = "auto", seed: int = 0,
-    ) -> None:  # fmt: skip
+        self,
+        distance: Distance = "stahel-donoho",
+        *,
+        n_neighbors: int = 5,
+        curves: bool = False,
+        directions: int | ArrayLike | None = None,
+        backend: str = "auto",
+        seed: Seed = 0,
+    ) -> None:
         self.distance, self.n_neighbors, self.curves = distance, n_neighbors, curves
         self.directions, self.backend, self.seed = directions, backend, seed
 
-    def fit(self, X: Any, y: Any) -> "DistanceSpaceClassifier":
-        X, numbers = fit_classes(self, X, y, one_of("distance", self.distance, KINDS))
-        count = min(whole_number("n_neighbors", self.n_neighbors, 1), len(X))
-        self.neighbours_ = KNeighborsClassifier(count, algorithm="kd_tree").fit(self._distances(X), numbers)
+    def fit(self, X: ArrayLike, y: Classes) -> DistanceSpaceClassifier:
+        items, numbers = fit_classes(self, X, y, one_of("distance", self.distance, DISTANCES))
+        count = min(whole_number("n_neighbors", self.n_neighbors, 1), len(items))
+        self.neighbours_ = KNeighborsClassifier(count, algorithm="kd_tree").fit(self._distances(items), numbers)
         return self
 
     def _distances(self, X: Floats) -> Floats:
         distances = np.column_stack([reference.distances(X, self.backend) for reference in self.references_])
         return np.asarray(np.minimum(distances, _FARTHEST))
 
-    def predict_proba(self, X: Any) -> Floats:
+    def predict_proba(self, X: ArrayLike) -> Floats:
         distances = self._distances(new_items(self, X))
         return np.asarray(self.neighbours_.predict_proba(distances))
 
-    def predict(self, X: Any) -> Any:
+    def predict(self, X: ArrayLike) -> NDArray[Any]:
         numbers = self.predict_proba(X).argmax(axis=1)
-        return self.classes_[numbers]
+        return np.asarray(self.classes_[numbers])

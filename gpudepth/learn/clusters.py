@@ -1,8 +1,10 @@
 """Clusters of points or curves by Euclidean distance, described by depth."""
 
+from __future__ import annotations
+
 from contextlib import nullcontext
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 from scipy.cluster import hierarchy
@@ -11,15 +13,18 @@ from scipy.spatial.distance import cdist, pdist
 from gpudepth.arrays import Floats, Integers, to_host
 from gpudepth.data_warnings import no_data_warnings
 from gpudepth.errors import InputError
-from gpudepth.functional.depth import DEPTHS as CURVE_DEPTHS
-from gpudepth.functional.depth import functional_depth
+from gpudepth.functional.depth import problem_depths
+from gpudepth.functional.depths import CURVE_DEPTHS
+from gpudepth.functional.problem import CurveProblem
 from gpudepth.inputs.conversion import as_array
-from gpudepth.inputs.decimals import meanings
-from gpudepth.inputs.options import one_of, whole_number
-from gpudepth.location.depths import DEPTHS, named_depth
+from gpudepth.inputs.decimals import decimal_values
+from gpudepth.inputs.options import checked_seed, one_of, whole_number
+from gpudepth.location.depth import Depth
+from gpudepth.location.depths import DEPTHS, depth_named
 from gpudepth.location.problem import Problem
+from gpudepth.location.spatial import SPATIAL
+from gpudepth.typing import ArrayLike, CurveDepth, Linkage, Result, Seed
 
-LINKAGES = ("ward", "average", "complete", "single", "weighted")
 _MOST_ROWS_TO_SWAP = 2000
 _MOST_ROWS_OF_A_TREE = 30_000
 _MOST_RESAMPLES = 3
@@ -30,35 +35,69 @@ _FEWEST_TO_WARN_OF = 10
 
 @dataclass(frozen=True, eq=False)
 class Clusters:
+    """Groups of points or curves, with each item's depth in its own.
+
+    Attributes
+    ----------
+    labels
+        (n,), from 0, numbered in the order of their first rows.
+    depths
+        Of each item in its own cluster. A cluster that is too small or too flat for the depth has spatial depth.
+    deepest
+        The row of each cluster's deepest member.
+    medoids
+        The row of each cluster's medoid, from `k_medoids`.
+    tree
+        SciPy's linkage matrix, for `scipy.cluster.hierarchy.dendrogram`.
+    """
+
     labels: Integers
-    """(n,), from 0, numbered in the order of their first rows."""
     depths: Floats
-    """Of each item in its own cluster. A cluster that is too small or too flat for the depth has spatial depth."""
     deepest: Integers
-    """The row of each cluster's deepest member."""
     medoids: Integers | None = None
     tree: Floats | None = None
-    """SciPy's linkage matrix, for `scipy.cluster.hierarchy.dendrogram`."""
 
 
 def k_medoids(
-    data: Any, k: int, *, depth: str = "projection", curves: bool = False, backend: str = "auto", seed: int = 0
+    data: ArrayLike,
+    k: int,
+    *,
+    depth: CurveDepth = "projection",
+    curves: bool = False,
+    backend: str = "auto",
+    seed: Seed = 0,
 ) -> Clusters:
-    """k rows that no single swap brings nearer to the data, in sum (Kaufman and Rousseeuw, 1990).
+    """Clusters round k rows that no single swap brings nearer to the data, in sum.
 
-    Of more than 2,000 rows, the medoids are found among 2,000 random ones, and again
-    among a sample that favours far rows if there are any. `depth` and `curves` are as for
-    `DepthOutlierDetector`, without the kinds of outlyingness.
+    Of more than 2,000 rows, the medoids are found among 2,000 random ones, and again among a sample that favours far
+    rows if there are any.
+
+    Parameters
+    ----------
+    data
+        Points (n, d), or curves.
+    k
+        How many clusters.
+    depth, curves, backend, seed
+        As for `DepthOutlierDetector`, without the kinds of outlyingness.
+
+    Returns
+    -------
+    `Clusters`, with `medoids`.
 
     Examples
     --------
     >>> found = k_medoids([1, 2, 3, 20, 21, 25], 2)
     >>> found.labels, found.deepest
     (array([0, 0, 0, 1, 1, 1]), array([1, 4]))
+
+    References
+    ----------
+    Kaufman and Rousseeuw (1990), Finding groups in data.
     """
     items, rows, _ = _read(data, curves, backend)
     k = whole_number("k", k, 1, min(len(rows), _MOST_ROWS_TO_SWAP))
-    medoids = _medoids(rows, k, np.random.default_rng(whole_number("seed", seed, 0)))
+    medoids = _medoids(rows, k, np.random.default_rng(checked_seed(seed)))
     nearest = cdist(rows, rows[medoids]).argmin(axis=1)
     nearest[medoids] = np.arange(k)
     labels = _by_first_row(nearest)
@@ -111,20 +150,43 @@ def _swapped(distances: Floats, k: int) -> Integers:
 
 
 def hierarchical_clusters(
-    data: Any, k: int, *, linkage: str = "ward", depth: str = "projection", curves: bool = False, backend: str = "auto",
-    seed: int = 0,
-) -> Clusters:  # fmt: skip
+    data: ArrayLike,
+    k: int,
+    *,
+    linkage: Linkage = "ward",
+    depth: CurveDepth = "projection",
+    curves: bool = False,
+    backend: str = "auto",
+    seed: Seed = 0,
+) -> Clusters:
     """SciPy's tree, cut into at most k clusters. It holds all the distances, and so takes at most 30,000 rows.
 
-    `linkage` is "ward", "average", "complete", "single" or "weighted". The others are as for `k_medoids`.
+    Parameters
+    ----------
+    data
+        Points (n, d), or curves.
+    k
+        How many clusters.
+    linkage
+        "ward", "average", "complete", "single" or "weighted".
+    depth, curves, backend, seed
+        As for `DepthOutlierDetector`, without the kinds of outlyingness.
+
+    Returns
+    -------
+    `Clusters`, with `tree`.
 
     Examples
     --------
     >>> hierarchical_clusters([1, 2, 3, 20, 21, 25], 2).deepest
     array([1, 4])
+
+    References
+    ----------
+    Kaufman and Rousseeuw (1990), Finding groups in data.
     """
     items, rows, unit = _read(data, curves, backend, _MOST_ROWS_OF_A_TREE)
-    tree = hierarchy.linkage(pdist(rows), one_of("linkage", linkage, LINKAGES))
+    tree = hierarchy.linkage(pdist(rows), one_of("linkage", linkage, get_args(Linkage)))
     labels = _by_first_row(hierarchy.fcluster(tree, whole_number("k", k, 1, len(rows)), "maxclust"))
     with np.errstate(over="ignore"):
         tree[:, 2] *= unit
@@ -137,7 +199,7 @@ def _read(data: Any, curves: bool, backend: str, most: float = np.inf) -> tuple[
     items = to_host(as_array(getattr(data, "data_matrix", data), "data"))
     if not items.ndim or not 2 <= len(items) <= most:
         raise InputError(f"clustering takes from 2 to {most:,} items, and data has the shape {items.shape}")
-    nearest, rest = meanings(Problem.of(items.reshape(len(items), -1), backend).numbers.data)
+    nearest, rest = decimal_values(Problem.of(items.reshape(len(items), -1), backend).checked.data)
     halves = (nearest / 2 - np.sort(nearest, axis=0)[len(nearest) // 2] / 2) + rest / 2
     sizes = np.sort(np.abs(halves - halves[np.abs(halves).max(axis=1).argmin()]).max(axis=1))
     unit = np.ldexp(0.5, np.frexp(sizes[-1 - np.count_nonzero(sizes) // 2])[1])
@@ -154,22 +216,23 @@ def _by_first_row(labels: Integers) -> Integers:
     return np.argsort(np.argsort(firsts))[which]
 
 
-def _depths(items: Floats, labels: Integers, depth: str, backend: str, seed: int) -> tuple[Floats, Integers]:
+def _depths(items: Floats, labels: Integers, depth: str, backend: str, seed: Seed) -> tuple[Floats, Integers]:
     has_channels = items.ndim > 2 and items.shape[-1] > 1
-    one_of("depth", depth, CURVE_DEPTHS if items.ndim > 2 and not has_channels else DEPTHS)
+    named = depth_named(depth, CURVE_DEPTHS if items.ndim > 2 and not has_channels else DEPTHS)
 
-    def ranked(members: Floats, depth: str) -> Any:
+    def ranked(members: Floats, depth: Depth) -> Result:
         if items.ndim > 2:
-            return functional_depth(members, depth=depth, domain_ndim=items.ndim - 2, backend=backend, seed=seed)
-        return named_depth(depth, members, backend=backend, seed=seed)
+            curves = CurveProblem.of(members, domain_ndim=items.ndim - 2, backend=backend)
+            return problem_depths(curves, depth=depth.name, seed=seed)
+        return depth.run(members, backend=backend, seed=seed)
 
     depths, deepest = np.empty(len(labels)), []
     for label in range(labels.max() + 1):
         rows = np.flatnonzero(labels == label)
         with no_data_warnings() if len(rows) < _FEWEST_TO_WARN_OF else nullcontext():
             try:
-                depths[rows] = ranked(items[rows], depth)
+                depths[rows] = ranked(items[rows], named)
             except InputError:
-                depths[rows] = ranked(items[rows], "spatial")
+                depths[rows] = ranked(items[rows], SPATIAL)
         deepest.append(rows[depths[rows].argmax()])
     return depths, np.array(deepest)

@@ -1,8 +1,11 @@
 """Outliers, depths as features, and the deepest regression."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, OutlierMixin, RegressorMixin, TransformerMixin
 
 from gpudepth.arrays import Floats
@@ -13,6 +16,7 @@ from gpudepth.learn.scoring import Detection, TieBreak, scores
 from gpudepth.learn.validation import new_items, training_items, training_pairs
 from gpudepth.regression.deepest import deepest_regression
 from gpudepth.regression.fit import CentredLine
+from gpudepth.typing import ArrayLike, Classes, CurveDepth, Distance, Method, Seed
 
 
 class DepthOutlierDetector(OutlierMixin, BaseEstimator):
@@ -27,29 +31,57 @@ class DepthOutlierDetector(OutlierMixin, BaseEstimator):
         O = 1 / depth - 1; for bagdistance, the one that flags 1% of normal data.
     curves
         Whether the rows of a 2-D X are curves. With more axes they always are, and the last axis is of channels.
-    directions, backend, seed
+    directions, samples, whiten
+        For the depths whose functions take them.
+    backend, seed
         As for `halfspace_depth`.
+
+    Attributes
+    ----------
+    offset_
+        The depth below which a new item is flagged.
+    reference_
+        What is kept of the training data to rank new items.
+    n_features_in_, feature_names_in_
+        As in scikit-learn. The names are there if the columns had string names.
 
     Examples
     --------
     >>> DepthOutlierDetector(contamination="auto").fit_predict([[1], [2], [3], [4], [100]])
     array([ 1,  1,  1,  1, -1])
+
+    References
+    ----------
+    Rousseeuw, Raymaekers and Hubert (2018), A measure of directional outlyingness.
     """
 
     _tie_break: TieBreak | None = None
 
+    # For estimators that were pickled before these options existed.
+    samples: int | None = None
+    whiten = False
+
     def __init__(
-        self, depth: str = "projection", *, contamination: float | str = 0.1, curves: bool = False,
-        directions: Any = None, backend: str = "auto", seed: int = 0,
-    ) -> None:  # fmt: skip
+        self,
+        depth: CurveDepth | Distance = "projection",
+        *,
+        contamination: float | Literal["auto"] = 0.1,
+        curves: bool = False,
+        directions: int | ArrayLike | None = None,
+        samples: int | None = None,
+        whiten: bool = False,
+        backend: str = "auto",
+        seed: Seed = 0,
+    ) -> None:
         self.depth, self.contamination, self.curves = depth, contamination, curves
+        self.samples, self.whiten = samples, whiten
         self.directions, self.backend, self.seed = directions, backend, seed
 
-    def fit(self, X: Any, y: Any = None) -> "DepthOutlierDetector":
+    def fit(self, X: ArrayLike, y: Classes | None = None) -> DepthOutlierDetector:
         self.fit_predict(X)
         return self
 
-    def fit_predict(self, X: Any, y: Any = None) -> Any:
+    def fit_predict(self, X: ArrayLike, y: Classes | None = None) -> NDArray[Any]:
         """Flags the training items themselves.
 
         Where they are few for their columns, each lies deeper than a new item would, as it had a say in the fit. They
@@ -59,91 +91,138 @@ class DepthOutlierDetector(OutlierMixin, BaseEstimator):
         if self.contamination != "auto":
             allowed = "'auto', or in (0, 0.5]"
             share = float(real_number("contamination", self.contamination, allowed, lambda share: 0 < share <= 0.5))
-        X = training_items(self, X)
-        found = Detection.fit(X, Recipe.of([X], self.depth, self), share)
-        self.reference_, self._tie_break, self.offset_ = found.reference, found.tie_break, found.threshold
-        return np.where(found.is_outlier, -1, 1)
+        items = training_items(self, X)
+        detection = Detection.fit(items, Recipe.of([items], self.depth, self), share)
+        self.reference_, self._tie_break, self.offset_ = detection.reference, detection.tie_break, detection.threshold
+        return np.where(detection.is_outlier, -1, 1)
 
-    def score_samples(self, X: Any) -> Floats:
+    def score_samples(self, X: ArrayLike) -> Floats:
         """The depths. If too many training items shared the least one, such depths are scaled by projection depth."""
-        X = new_items(self, X)
-        return scores(self.reference_, self._tie_break, X, self.backend)
+        items = new_items(self, X)
+        return scores(self.reference_, self._tie_break, items, self.backend)
 
-    def decision_function(self, X: Any) -> Floats:
+    def decision_function(self, X: ArrayLike) -> Floats:
         """Negative for an outlier."""
         return self.score_samples(X) - self.offset_
 
-    def predict(self, X: Any) -> Any:
+    def predict(self, X: ArrayLike) -> NDArray[Any]:
         return np.where(self.decision_function(X) < 0, -1, 1)
 
 
 class DepthTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
     """Turns each point or curve into its depth in every class; with no y, into its one depth among all.
 
-    The parameters are as for `DepthOutlierDetector`.
+    Parameters
+    ----------
+    depth, curves, directions, samples, whiten, backend, seed
+        As for `DepthOutlierDetector`.
+
+    Attributes
+    ----------
+    classes_
+        The classes, sorted, if y was given.
+    references_
+        For each, what is kept of it to rank new items.
+    n_features_in_, feature_names_in_
+        As in scikit-learn. The names are there if the columns had string names.
 
     Examples
     --------
     >>> DepthTransformer("halfspace").fit([[1], [2], [3], [7], [9]], list("aaabb")).transform([[2], [8]]).round(2)
     array([[0.67, 0.  ],
            [0.  , 0.5 ]])
+
+    References
+    ----------
+    Li, Cuesta-Albertos and Liu (2012), DD-classifier.
     """
+
+    # For estimators that were pickled before these options existed.
+    samples: int | None = None
+    whiten = False
 
     def __init__(
         self,
-        depth: str = "projection",
+        depth: CurveDepth | Distance = "projection",
         *,
         curves: bool = False,
-        directions: Any = None,
+        directions: int | ArrayLike | None = None,
+        samples: int | None = None,
+        whiten: bool = False,
         backend: str = "auto",
-        seed: int = 0,
+        seed: Seed = 0,
     ) -> None:
         self.depth, self.curves, self.directions, self.backend, self.seed = depth, curves, directions, backend, seed
+        self.samples, self.whiten = samples, whiten
 
-    def fit(self, X: Any, y: Any = None) -> "DepthTransformer":
+    def fit(self, X: ArrayLike, y: Classes | None = None) -> DepthTransformer:
         if y is None:
-            X = training_items(self, X)
-            self.references_ = [Recipe.of([X], self.depth, self).reference(X)]
+            items = training_items(self, X)
+            self.references_ = [Recipe.of([items], self.depth, self).reference(items)]
         else:
             fit_classes(self, X, y, self.depth)
         self._n_features_out = len(self.references_)
         return self
 
-    def transform(self, X: Any) -> Floats:
+    def transform(self, X: ArrayLike) -> Floats:
         return class_depths(self, new_items(self, X))
 
 
 class DeepestRegressor(RegressorMixin, BaseEstimator):
-    """`deepest_regression`, with `coef_`, `intercept_` and `depth_`. A constant feature gets a slope of 0.
+    """`deepest_regression` as an estimator. A constant feature gets a slope of 0.
+
+    Parameters
+    ----------
+    method, backend, seed
+        As for `deepest_regression`.
+
+    Attributes
+    ----------
+    coef_
+        (p,): the slopes.
+    intercept_
+        A float.
+    depth_
+        The regression depth of the fit.
+    n_features_in_, feature_names_in_
+        As in scikit-learn. The names are there if the columns had string names.
 
     Examples
     --------
     >>> DeepestRegressor().fit([[1], [2], [3], [4], [5]], [2, 4, 6, 8, 100]).predict([[10]])
     array([20.])
+
+    References
+    ----------
+    Van Aelst, Rousseeuw, Hubert and Struyf (2002), The deepest regression method.
     """
 
     _line: tuple[Any, CentredLine] | None = None
 
-    def __init__(self, *, method: str = "auto", backend: str = "auto", seed: int = 0) -> None:
+    def __init__(self, *, method: Method = "auto", backend: str = "auto", seed: Seed = 0) -> None:
         self.method, self.backend, self.seed = method, backend, seed
 
-    def fit(self, X: Any, y: Any) -> "DeepestRegressor":
-        X, y = training_pairs(self, X, y, is_numeric=True)
-        self.coef_, varies = np.zeros(X.shape[1]), (X[0] != X).any(axis=0)
-        found = deepest_regression(
-            X[:, varies] if varies.any() else X, y, method=self.method, backend=self.backend, seed=self.seed
+    def fit(self, X: ArrayLike, y: Classes) -> DeepestRegressor:
+        items, response = training_pairs(self, X, y, is_numeric=True)
+        self.coef_, varies = np.zeros(items.shape[1]), (items[0] != items).any(axis=0)
+        fit = deepest_regression(
+            items[:, varies] if varies.any() else items,
+            response,
+            method=self.method,
+            backend=self.backend,
+            seed=self.seed,
         )
         self.coef_[varies], self.intercept_, self.depth_ = (
-            found.coefficients[1 : 1 + varies.sum()],
-            found.intercept,
-            found.depth,
+            fit.coefficients[1 : 1 + varies.sum()],
+            fit.intercept,
+            fit.depth,
         )
-        self._line = (varies, found.centred()) if varies.any() else None
+        self._line = (varies, fit.centred()) if varies.any() else None
         return self
 
-    def predict(self, X: Any) -> Floats:
-        X = new_items(self, X)
+    def predict(self, X: ArrayLike) -> Floats:
+        items = new_items(self, X)
         if self._line is None:
-            return np.asarray(X @ self.coef_ + self.intercept_)
+            return np.asarray(items @ self.coef_ + self.intercept_)
         varies, line = self._line
-        return line.heights(as_table(X[:, varies], "X"))
+        return line.heights(as_table(items[:, varies], "X"))

@@ -1,5 +1,7 @@
 """What an estimator keeps of a sample, to rank new points or curves against it."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,120 +9,141 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpudepth.arrays import Floats
-from gpudepth.backends.base import KINDS
 from gpudepth.data_warnings import no_data_warnings
-from gpudepth.functional.depth import DEPTHS as CURVE_DEPTHS
-from gpudepth.functional.depth import functional_depth
+from gpudepth.functional.depth import problem_depths
+from gpudepth.functional.depths import CURVE_DEPTHS, DISTANCES, declared
 from gpudepth.functional.local import share_with_zero_mad, typical_scales
 from gpudepth.functional.outliers import mean_outlyingness
-from gpudepth.functional.study import Study
+from gpudepth.functional.problem import CurveProblem
 from gpudepth.inputs.labels import match_columns
-from gpudepth.inputs.options import one_of, whole_number
+from gpudepth.inputs.options import checked_seed
 from gpudepth.learn.validation import training_pairs
-from gpudepth.location.depths import DEPTHS, named_depth
+from gpudepth.location.depth import Depth, Request
+from gpudepth.location.depths import DEPTHS, depth_named
+from gpudepth.location.fitted import FittedOutlyingness
+from gpudepth.location.methods import Options
+from gpudepth.location.outlyingness import STAHEL_DONOHO
 from gpudepth.location.problem import Problem
-from gpudepth.location.standards import Standards
 from gpudepth.location.zero_scale import deviations, fallback_scales, has_zero_scale
-from gpudepth.regions.bag import bagdistance
+from gpudepth.pickles import Stored
+from gpudepth.typing import ArrayLike
 
 _MOST_ROWS_FOR_A_SCALE = 4096
 
 
 @dataclass(frozen=True)
-class Reference:
-    """`measure` is a depth, or a kind of outlyingness O, whose depth is 1 / (1 + O)."""
-
+class Reference(Stored):
     measure: str
-    kept: Floats | Standards
-    directions: Any
+    """The name of a depth, or of a kind of outlyingness O, whose depth is 1 / (1 + O)."""
+    kept: Floats | FittedOutlyingness
+    directions: int | ArrayLike | None
     seed: int
     scales: Floats | None = None
-    """For each column or channel: what spatial depth divides it by, or what curves use where they have no scale."""
+    """For each column or channel: what it is divided by, or what curves use where they have no scale."""
+    samples: int | None = None
+    whiten: bool = False
 
     def depths(self, points: Floats, backend: str) -> Floats:
-        if isinstance(self.kept, Standards) or self.measure in KINDS:
+        depth = declared(self.measure)
+        if isinstance(self.kept, FittedOutlyingness) or depth.is_outlyingness:
             return 1 / (1 + self.distances(points, backend))
-        data, options = self.kept, {"directions": self.directions, "seed": self.seed, "backend": backend}
-        if self.scales is not None and self.measure == "projection":
-            return mean_outlyingness(
-                _study(data, points, backend), self.measure, self.directions, self.seed, self.scales
-            )
+        data = self.kept
+        if self.scales is not None and depth.outlyingness:
+            return mean_outlyingness(_curves(data, points, backend), depth, self.directions, self.seed, self.scales)
         if self.scales is not None:
             data, points = data / self.scales, points / self.scales
+        options: Options = {"directions": self.directions, "samples": self.samples, "whiten": self.whiten}
         with no_data_warnings():
             if points.ndim == 2:
-                return np.asarray(named_depth(self.measure, data, points, **options))
-            return np.asarray(functional_depth(data, points, depth=self.measure, domain_ndim=data.ndim - 2, **options))
+                return np.asarray(depth.run(data, points, seed=self.seed, backend=backend, **options))
+            return np.asarray(
+                problem_depths(_curves(data, points, backend), depth=depth.name, seed=self.seed, **options)
+            )
 
     def distances(self, points: Floats, backend: str) -> Floats:
-        if isinstance(self.kept, Standards):
+        if isinstance(self.kept, FittedOutlyingness):
             return self.kept.outlyingness(points, backend)
+        depth = declared(self.measure)
         if points.ndim > 2:
-            study = _study(self.kept, points, backend)
-            return mean_outlyingness(study, self.measure, self.directions, self.seed, self.scales)
-        with no_data_warnings():
-            return np.asarray(
-                bagdistance(self.kept, points, directions=self.directions, seed=self.seed, backend=backend)
+            return mean_outlyingness(
+                _curves(self.kept, points, backend), depth, self.directions, self.seed, self.scales
             )
+        return np.asarray(depth.run(self.kept, points, directions=self.directions, seed=self.seed, backend=backend))
 
 
 @dataclass(frozen=True)
 class Recipe:
     """How references are made. It is settled on all the training data, so that those of its parts are comparable."""
 
-    measure: str
-    directions: Any
+    depth: Depth
+    options: Options
     seed: int
     backend: str
     scales: Floats | None
 
     @classmethod
-    def of(cls, groups: list[Floats], measure: str, estimator: Any) -> "Recipe":
+    def of(cls, groups: list[Floats], name: str, estimator: Any) -> Recipe:
         """`groups` are the classes, or all the training items as one."""
         are_curves = groups[0].ndim > 2
-        one_of("the depth or distance", measure, (*(CURVE_DEPTHS if are_curves else DEPTHS), *KINDS))
+        depth = depth_named(name, (CURVE_DEPTHS if are_curves else DEPTHS) | DISTANCES, "the depth or distance")
         directions = estimator.directions
         if not are_curves:
             directions = match_columns(directions, estimator.columns_in_, ("directions", "X"))
-        if measure == "bagdistance" and not are_curves and any(map(_has_flat_bag, groups)):
-            measure = KINDS[0]
-        needs_scales = measure in (*KINDS, "projection") or (measure == "spatial" and groups[0].shape[-1] > 1)
-        if are_curves and measure == "projection":
-            needs_scales = any(share_with_zero_mad(_study(group)) for group in groups)
+        if (
+            depth.is_outlyingness
+            and not depth.fit
+            and not are_curves
+            and any(_has_zero_scale(group, depth) for group in groups)
+        ):
+            depth = STAHEL_DONOHO  # which has a scale to fall back on
+        shared = {name: getattr(estimator, name) for name in ("samples", "whiten") if hasattr(estimator, name)}
+        options = depth.checked_options({"directions": directions, **shared})
+        is_scaled = depth.needs_scaling and groups[0].shape[-1] > 1 and not options.get("whiten")
+        needs_scales = is_scaled or depth.is_outlyingness or depth.outlyingness is not None
+        if are_curves and depth.outlyingness:
+            needs_scales = any(share_with_zero_mad(_curves(group)) for group in groups)
         scales = _pooled_scales(groups) if needs_scales else None
-        if scales is not None and measure == "spatial":
+        if scales is not None and is_scaled:
             scales = np.where(scales > 0, scales, 1)
-        return cls(measure, directions, whole_number("seed", estimator.seed, 0), estimator.backend, scales)
+        return cls(depth, options, checked_seed(estimator.seed), estimator.backend, scales)
 
-    def for_outlyingness(self, data: Floats) -> "Recipe":
-        return Recipe(KINDS[0], None, self.seed, self.backend, _pooled_scales([data]))
+    def for_outlyingness(self, data: Floats) -> Recipe:
+        return Recipe(STAHEL_DONOHO, STAHEL_DONOHO.options, self.seed, self.backend, _pooled_scales([data]))
 
     def reference(self, data: Floats) -> Reference:
-        kind = KINDS[0] if self.measure == "projection" else self.measure
-        if data.ndim > 2 or kind not in KINDS[:3]:
-            return Reference(self.measure, data.copy(), self.directions, self.seed, self.scales)
-        standards = Standards.of(Problem.of(data, self.backend), kind, self.directions, self.seed, self.scales)
-        return Reference(self.measure, standards, None, self.seed)
+        depth, options = self.depth, self.options
+        if data.ndim > 2 or not depth.fit:
+            return Reference(
+                depth.name,
+                data.copy(),
+                options.get("directions"),
+                self.seed,
+                self.scales,
+                options.get("samples"),
+                options.get("whiten", False),
+            )
+        fitted = depth.fit(Problem.of(data, self.backend), Request(depth, "random", options, self.seed), self.scales)
+        return Reference(depth.name, fitted, None, self.seed)
 
 
-def _study(curves: Floats, others: Floats | None = None, backend: str = "numpy") -> Study:
-    return Study.of(curves, others, domain_ndim=curves.ndim - 2, backend=backend)
+def _curves(curves: Floats, others: Floats | None = None, backend: str = "numpy") -> CurveProblem:
+    return CurveProblem.of(curves, others, domain_ndim=curves.ndim - 2, backend=backend)
 
 
 def _column_deviations(rows: NDArray[Any]) -> Floats:
     return deviations(rows[:: 1 + len(rows) // _MOST_ROWS_FOR_A_SCALE].T.astype(np.float64))
 
 
-def _has_flat_bag(rows: Floats) -> bool:
+def _has_zero_scale(rows: Floats, depth: Depth) -> bool:
     offsets = _column_deviations(rows)
-    return bool((has_zero_scale(offsets, "bagdistance") & offsets.any(axis=1)).any())
+    return bool((has_zero_scale(offsets, depth.name) & offsets.any(axis=1)).any())
 
 
 def _pooled_scales(groups: list[Floats]) -> Floats:
     """Each column's median scale among the groups that vary in it; or else its scale over all the groups together."""
 
     def scales_of(items: Floats) -> Floats:
-        return typical_scales(_study(items)) if items.ndim > 2 else fallback_scales(_column_deviations(items))
+        return typical_scales(_curves(items)) if items.ndim > 2 else fallback_scales(_column_deviations(items))
 
     within = np.sort([scales_of(group) for group in groups], axis=0)
     pooled: Floats = within[-1 - np.count_nonzero(within, axis=0) // 2, np.arange(within.shape[1])]

@@ -10,20 +10,20 @@ from collections.abc import Iterator
 import numpy as np
 
 from gpudepth.arrays import Floats
-from gpudepth.location.chart import Chart
+from gpudepth.location.affine_hull import AffineHull
 from gpudepth.location.problem import Problem
 
-_STEP = 1e-11  # across a wall
+_STEP = 1e-11  # across a facet
 _SEEDS = 32
 
 
 def critical_directions(problem: Problem) -> Floats:
     """(k, d) in working coordinates."""
-    chart = Chart.of(problem)
-    edges = np.eye(chart.rank) if chart.rank < 2 else np.vstack(list(_edges(chart.rows)))
-    edges *= np.where(edges @ np.cos(np.arange(chart.rank)) < 0, -1, 1)[:, None]
+    hull = AffineHull.of(problem)
+    edges = np.eye(hull.rank) if hull.rank < 2 else np.vstack(list(_edges(hull.rows)))
+    edges *= np.where(edges @ np.cos(np.arange(hull.rank)) < 0, -1, 1)[:, None]
     edges = edges[np.sort(np.unique(edges.round(12) + 0.0, axis=0, return_index=True)[1])]
-    directions = np.vstack([edges @ chart.forward.T, chart.normals])
+    directions = np.vstack([edges @ hull.forward.T, hull.normals])
     return np.ascontiguousarray(directions / np.abs(directions).max(axis=1, keepdims=True))
 
 
@@ -36,14 +36,14 @@ def _edges(rows: Floats) -> Iterator[Floats]:
         if name in seen:
             continue
         seen.add(name)
-        walls = _walls(rows, sizes, sides, middles, spreads, is_inner)
-        slack, closing = np.maximum(walls @ direction, 1e-17), -(walls @ onward)
+        halfspaces = _walls(rows, sizes, sides, middles, spreads, is_inner)
+        slack, closing = np.maximum(halfspaces @ direction, 1e-17), -(halfspaces @ onward)
         inside = direction + onward * min(0.5, (slack[closing > 0] / closing[closing > 0]).min(initial=1) / 2)
-        edges, touching = _cone_edges(walls, inside)
+        edges, touching = _cone_edges(halfspaces, inside)
         yield edges
-        for wall in np.unique(touching):
-            middle = edges[(touching == wall).any(axis=1)].mean(axis=0)
-            pending.append((middle - _STEP * walls[wall], -walls[wall]))
+        for facet in np.unique(touching):
+            middle = edges[(touching == facet).any(axis=1)].mean(axis=0)
+            pending.append((middle - _STEP * halfspaces[facet], -halfspaces[facet]))
 
 
 def _cone_at(rows: Floats, direction: Floats) -> tuple[int, Floats, list[int], list[int], np.ndarray]:
@@ -67,24 +67,28 @@ def _walls(
     low, high = rows[middles]
     away = sides[:, None] * (rows - (low + high) / 2)
     inner, outer = away[spreads]
-    walls = np.vstack([
-        np.where(sides[:, None] < 0, low - rows, rows - high), high - low,
-        np.where(is_inner[:, None], inner - away, away - outer), outer - inner,
-    ])  # fmt: skip
-    largest = np.abs(walls).max(axis=1)
+    halfspaces = np.vstack(
+        [
+            np.where(sides[:, None] < 0, low - rows, rows - high),
+            high - low,
+            np.where(is_inner[:, None], inner - away, away - outer),
+            outer - inner,
+        ]
+    )
+    largest = np.abs(halfspaces).max(axis=1)
     is_wall = largest > 1e-13 * (
         np.tile(np.append(sizes, 0), 2) + sizes[middles + spreads].sum()
     )  # not two equal forms
-    walls = walls[is_wall] / largest[is_wall, None]
-    return np.asarray(walls / np.linalg.norm(walls, axis=1, keepdims=True))
+    halfspaces = halfspaces[is_wall] / largest[is_wall, None]
+    return np.asarray(halfspaces / np.linalg.norm(halfspaces, axis=1, keepdims=True))
 
 
-def _cone_edges(walls: Floats, inside: Floats) -> tuple[Floats, np.ndarray]:
-    """Its edges, and the walls that meet at each. A cut across the cone is a polytope, whose dual is a convex hull."""
+def _cone_edges(halfspaces: Floats, inside: Floats) -> tuple[Floats, np.ndarray]:
+    """Its edges, and the facets that meet at each. A cut across the cone is a polytope, whose dual is a convex hull."""
     from scipy.spatial import ConvexHull, QhullError
 
-    across = np.linalg.svd(walls.sum(axis=0)[None])[2][1:]
-    duals = walls @ across.T / np.maximum(walls @ inside, 1e-17)[:, None]
+    across = np.linalg.svd(halfspaces.sum(axis=0)[None])[2][1:]
+    duals = halfspaces @ across.T / np.maximum(halfspaces @ inside, 1e-17)[:, None]
     if duals.shape[1] == 1:
         touching = np.array([[duals.argmin()], [duals.argmax()]])
     else:
@@ -92,6 +96,6 @@ def _cone_edges(walls: Floats, inside: Floats) -> tuple[Floats, np.ndarray]:
             touching = ConvexHull(duals).simplices
         except QhullError:  # a sliver
             touching = ConvexHull(duals, qhull_options="QJ").simplices
-    # Taken from its walls, an edge is accurate however thin the cone is.
-    edges = np.linalg.svd(walls[touching])[2][:, -1]
-    return edges * np.sign(edges @ walls.sum(axis=0))[:, None], touching
+    # Taken from its facets, an edge is accurate however thin the cone is.
+    edges = np.linalg.svd(halfspaces[touching])[2][:, -1]
+    return edges * np.sign(edges @ halfspaces.sum(axis=0))[:, None], touching

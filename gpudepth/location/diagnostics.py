@@ -4,8 +4,6 @@ import numpy as np
 
 from gpudepth.arrays import Array, Floats, to_host
 from gpudepth.data_warnings import warn_about_data
-from gpudepth.inputs.frame import Frame
-from gpudepth.inputs.sample import Numbers
 from gpudepth.location.problem import Problem
 from gpudepth.location.zero_scale import deviations, has_zero_scale
 
@@ -27,13 +25,13 @@ def are_mostly_tied(depths: Floats, tolerance: float = 0) -> bool:
     return bool(np.count_nonzero(depths <= least + tolerance) >= _SHARE_TIED * len(depths))
 
 
-def warn_if_on_the_hull(depth: str, depths: Array, d: int, are_own_rows: bool, tolerance: float = 0) -> None:
+def warn_if_on_the_hull(problem: Problem, depth: str, depths: Array, tolerance: float = 0) -> None:
     """For a depth that is least at every corner of the data's hull, and 0 outside it."""
-    some = some_of(depths)
+    some, d = some_of(depths), problem.d
     if d == 1 or not are_mostly_tied(some, tolerance):
         return
     share = np.count_nonzero(some <= some.min() + tolerance) / len(some)
-    if are_own_rows:
+    if problem.checked.points is None:
         cause = f"{share:.0%} of the rows are corners of the data's convex hull, and share the least {depth} depth"
     elif d >= _COLUMNS_WITH_A_THIN_HULL and some.min() == 0:
         cause = f"{share:.0%} of the points are outside the data's convex hull, and have a {depth} depth of 0"
@@ -42,14 +40,14 @@ def warn_if_on_the_hull(depth: str, depths: Array, d: int, are_own_rows: bool, t
     warn_about_data(f"{cause}; projection depth or spatial depth can rank them")
 
 
-def warn_if_scale_is_zero(numbers: Numbers, frame: Frame, n: int, kind: str, outlyingness: Array) -> None:
+def warn_if_scale_is_zero(problem: Problem, n: int, kind: str = "stahel-donoho", outlyingness: Array = None) -> None:
     """For outlyingness by a robust scale. `n` is the number of rows."""
     advice = "use halfspace or spatial depth, or learn.DepthOutlierDetector, which falls back on another scale"
-    d, rows = numbers.data.width, frame.subsample
+    checked, d, rows = problem.checked, problem.d, problem.coordinates.subsample
     if 4 * np.count_nonzero(rows == np.sort(rows, axis=0)[len(rows) // 2], axis=0).max() >= len(rows):
         offsets = deviations(rows.T)
         if (is_tied := has_zero_scale(offsets, kind) & offsets.any(axis=1)).any():
-            column, names = int(is_tied.argmax()), numbers.data.columns
+            column, names = int(is_tied.argmax()), checked.data.columns
             share = np.count_nonzero(offsets[column] == 0) / len(rows)
             warn_about_data(
                 f"{'over half' if share > 0.5 else 'much'} of column {names[column] if names else column!r} is one "
@@ -61,7 +59,7 @@ def warn_if_scale_is_zero(numbers: Numbers, frame: Frame, n: int, kind: str, out
             f"a hyperplane holds over half of any {n} rows in {d} dimensions, so the scale across it is 0 and the "
             "outlyingness is infinite or arbitrary; use spatial depth, or fewer columns"
         )
-    elif numbers.points is None and np.isinf(some_of(outlyingness)).any():
+    elif checked.points is None and outlyingness is not None and np.isinf(some_of(outlyingness)).any():
         warn_about_data(
             "over half of the rows lie in one hyperplane, so the scale across it is 0 and the other rows are "
             f"infinitely outlying; {advice}"
@@ -70,8 +68,8 @@ def warn_if_scale_is_zero(numbers: Numbers, frame: Frame, n: int, kind: str, out
 
 def wild_value(problem: Problem, reach: float = _WILD) -> tuple[int, float] | None:
     """A column and a value in it that is so far out, as a fill value is, that geometry in floats loses the others."""
-    frame, bounds = problem.frame, problem.numbers.data.bounds()
-    reaches = np.abs(bounds / 2 - frame.centre[:, None] / 2) * frame.scale[:, None]
+    coordinates, bounds = problem.coordinates, problem.checked.data.bounds()
+    reaches = np.abs(bounds / 2 - coordinates.centre[:, None] / 2) * coordinates.scale[:, None]
     column, end = divmod(int(reaches.argmax()), 2)
     return (column, float(bounds[column, end])) if reaches[column, end] > reach else None
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from gpudepth.arrays import Array, Floats, to_host
 from gpudepth.errors import InputError
-from gpudepth.inputs.frame import Frame
-from gpudepth.inputs.options import finite_floats, whole_number
+from gpudepth.inputs.coordinates import Coordinates
+from gpudepth.inputs.options import checked_seed, finite_floats, whole_number
 
 DEFAULT_DIRECTIONS = 1000
 MOST_DIRECTIONS = 2**24
@@ -17,27 +17,29 @@ MOST_DIRECTIONS = 2**24
 @dataclass(frozen=True)
 class Directions:
     working: Floats
-    """(k, d) in working coordinates, no component above 1. For the frames of a stack, (g, k, d)."""
+    """(k, d) in working coordinates, no component above 1. For a stack, (g, k, d)."""
     reported: Floats
     """The same directions in the caller's coordinates."""
 
     @classmethod
-    def of(cls, directions: object, seed: object, frame: Frame) -> "Directions":
+    def of(cls, directions: object, seed: object, coordinates: Coordinates) -> "Directions":
         """As many random ones as asked for, or those given."""
-        seed, d = whole_number("seed", seed, 0), frame.scale.shape[-1]
+        seed, d = checked_seed(seed), coordinates.scale.shape[-1]
         if directions is not None and not isinstance(directions, Number):
             given = _checked(directions, d)
-            return cls(_rescaled(given, 1 / frame.scale), given)
+            return cls(_rescaled(given, 1 / coordinates.scale), given)
         count = DEFAULT_DIRECTIONS if directions is None else directions
         count = whole_number("directions", count, 1, MOST_DIRECTIONS)
         if d == 1:
-            return cls.of([[1.0]], seed, frame)
-        return cls.in_frame(frame.whiten(np.random.default_rng(seed).standard_normal((count, d))), frame)
+            return cls.of([[1.0]], seed, coordinates)
+        return cls.from_working(
+            coordinates.whiten(np.random.default_rng(seed).standard_normal((count, d))), coordinates
+        )
 
     @classmethod
-    def in_frame(cls, working: Floats, frame: Frame) -> "Directions":
+    def from_working(cls, working: Floats, coordinates: Coordinates) -> "Directions":
         working = _rescaled(working, np.ones(working.shape[-1]))
-        reported = _rescaled(working, frame.scale)
+        reported = _rescaled(working, coordinates.scale)
         return cls(working, reported / np.linalg.norm(reported, axis=-1, keepdims=True))
 
     def facing(self, sides: Array) -> Floats:

@@ -1,34 +1,73 @@
 """Halfspace (Tukey) depth."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import Literal, Unpack, overload
 
 import numpy as np
 
-from gpudepth.arrays import Array, Floats, to_host
-from gpudepth.backends.base import weight_bits
-from gpudepth.inputs.options import whole_number
+from gpudepth.algorithms.curves.multivariate import stack_count_over_directions
+from gpudepth.algorithms.curves.totals import PointwiseValues
+from gpudepth.algorithms.exact.halfspace_nd import stack_halfspace_nd
+from gpudepth.algorithms.halfspace.counts import weight_bits
+from gpudepth.algorithms.halfspace.directions import count_over_directions
+from gpudepth.algorithms.halfspace.exact_2d import halfspace_2d, stack_halfspace_2d
+from gpudepth.algorithms.halfspace.sorted import halfspace_1d
+from gpudepth.algorithms.refinement.descent import weights_above
+from gpudepth.arrays import Floats, to_host
+from gpudepth.backends.operation import Backend
+from gpudepth.inputs.stack import Stack
 from gpudepth.inputs.weights import whole_weights
+from gpudepth.location.depth import Depth, Evaluation, Reduction, Request
 from gpudepth.location.diagnostics import warn_if_on_the_hull
 from gpudepth.location.directions import Directions
-from gpudepth.location.methods import check_exact, choose_method
+from gpudepth.location.methods import (
+    MethodRule,
+    never,
+    planes_of_rising_pivots,
+    recursive_projection_seconds,
+    up_to_pair_work,
+    up_to_rows,
+)
 from gpudepth.location.problem import Problem
-from gpudepth.location.refined import own_directions
+from gpudepth.location.refined import refined_directions
 from gpudepth.location.results import DepthDetails
-from gpudepth.progress import Report, part_of, progress_bar
+from gpudepth.progress import Report, part_of
+from gpudepth.typing import ArrayLike, DataArray, HalfspaceOptions, Method, PandasData, Result, Seed, Series, XarrayData
 
 
+@overload
 def halfspace_depth(
-    data: Any,
-    points: Any = None,
+    data: ArrayLike, points: ArrayLike | None = None, *, details: Literal[True], **options: Unpack[HalfspaceOptions]
+) -> DepthDetails: ...
+@overload
+def halfspace_depth(data: XarrayData, points: None = None, **options: Unpack[HalfspaceOptions]) -> DataArray: ...
+@overload
+def halfspace_depth(data: ArrayLike, points: XarrayData, **options: Unpack[HalfspaceOptions]) -> DataArray: ...
+@overload
+def halfspace_depth(data: PandasData, points: None = None, **options: Unpack[HalfspaceOptions]) -> Series: ...
+@overload
+def halfspace_depth(data: ArrayLike, points: PandasData, **options: Unpack[HalfspaceOptions]) -> Series: ...
+@overload
+def halfspace_depth(
+    data: ArrayLike, points: ArrayLike | None = None, **options: Unpack[HalfspaceOptions]
+) -> Floats: ...
+@overload
+def halfspace_depth(
+    data: ArrayLike, points: ArrayLike | None = None, *, details: bool, **options: Unpack[HalfspaceOptions]
+) -> Result: ...
+def halfspace_depth(
+    data: ArrayLike,
+    points: ArrayLike | None = None,
     *,
-    method: str = "auto",
-    directions: Any = None,
-    weights: Any = None,
+    method: Method = "auto",
+    directions: int | ArrayLike | None = None,
+    weights: ArrayLike | None = None,
     backend: str = "auto",
-    seed: int = 0,
+    seed: Seed = 0,
     progress: bool = False,
     details: bool = False,
-) -> Any:
+) -> Result:
     """The least share of the data in a closed halfspace that holds each point.
 
     Parameters
@@ -39,7 +78,8 @@ def halfspace_depth(
         (m, d), or one point (d,). Left out, the data are the queries.
     method
         "exact", in O(n^(d-1) log n) a point. "random" takes the least over `directions`, and "refined" adds a search
-        for each point's own direction; neither is ever below the exact depth. The guide has the table for "auto".
+        for each point's own direction; neither is ever below the exact depth. The guide has the table for "auto",
+        and "approximate" is its choice among the methods that are not exact.
     directions
         How many random directions to draw (1,000), or a (k, d) array to use as given.
     weights
@@ -47,7 +87,7 @@ def halfspace_depth(
     backend
         "auto", "cuda", "cuda:1", "cpu" or "numpy".
     seed
-        Of the random directions.
+        Of the random directions: a whole number, a NumPy generator, or None for a fresh one.
     progress
         Whether to show a progress bar on standard error.
     details
@@ -67,47 +107,85 @@ def halfspace_depth(
     ----------
     Tukey (1975), Mathematics and the picturing of data.
     """
-    problem = Problem.of(data, backend, points)
-    method, label = choose_method("halfspace", problem.n, problem.d, method, directions), problem.sample.like_input
-    directions, weights = (
-        problem.sample.by_columns(directions, "directions"),
-        problem.sample.by_rows(weights, "weights"),
+    return HALFSPACE.run(
+        data,
+        points,
+        method=method,
+        directions=directions,
+        weights=weights,
+        backend=backend,
+        seed=seed,
+        progress=progress,
+        details=details,
     )
-    with progress_bar(progress, "halfspace depth") as report:
-        depths, facing = halfspace_depths(problem, method, directions, seed, report, weights=weights, details=details)
-    warn_if_on_the_hull("halfspace", depths, problem.d, points is None)
-    if not details:
-        return label(depths, "depth")
-    direction = None if facing is None else label(facing, "direction")
-    return DepthDetails(label(depths, "depth"), method, problem.engine.name, direction)
 
 
-def halfspace_depths(
-    problem: Problem, method: str, directions: object, seed: int, report: Report, *, weights: Any = None,
-    details: bool = False,
-) -> tuple[Array, Floats | None]:  # fmt: skip
-    """With `details`, a search also gives each query's direction."""
-    engine, numbers, frame = problem.engine, problem.numbers, problem.frame
-    seed = whole_number("seed", seed, 0)
-    search = None if method == "exact" else Directions.of(directions, seed, frame)
-    whole = whole_weights(weights, problem.n, weight_bits(len(search.working) if search else 1))
+def _evaluate(problem: Problem, request: Request, report: Report) -> Evaluation:
+    backend, checked, coordinates = problem.backend, problem.checked, problem.coordinates
+    search = (
+        None if request.method == "exact" else Directions.of(request.options["directions"], request.seed, coordinates)
+    )
+    weights = whole_weights(request.options["weights"], problem.n, weight_bits(len(search.working) if search else 1))
     if problem.d == 1:  # a line has one direction, whichever were given
-        found = engine.halfspace_line(numbers, whole, report)
-        return found.depth, Directions.of([[1.0]], seed, frame).facing(found.sides) if search and details else None
+        counts, line = halfspace_1d(backend, checked, weights, report), Directions(np.ones((1, 1)), np.ones((1, 1)))
+        return Evaluation(counts.depth, direction=line.facing(counts.sides) if search and request.details else None)
+    if search is None and problem.d == 2:
+        return Evaluation(halfspace_2d(backend, checked, coordinates, weights, report).depth)
     if search is None:
-        check_exact("halfspace", problem.n, problem.d, problem.m)
-        if problem.d == 2:
-            return engine.halfspace_plane(numbers, frame, whole, report).depth, None
-        return engine.stack_space(problem.stack, whole, report)[0] if problem.m else np.empty(0), None
+        return Evaluation(stack_halfspace_nd(backend, problem.stack, weights, report)[0] if problem.m else np.empty(0))
 
-    is_refined = method == "refined" and problem.m > 0
-    found = engine.halfspace_directions(numbers, frame, search.working, whole, part_of(report, 1 - 0.9 * is_refined))
-    facing = search.facing(found.sides) if details else None
+    is_refined = request.method == "refined" and problem.m > 0
+    counts = count_over_directions(
+        backend, checked, coordinates, search.working, weights, part_of(report, 1 - 0.9 * is_refined)
+    )
+    facing = search.facing(counts.sides) if request.details else None
     if not is_refined:
-        return found.depth, facing
-    own, first = own_directions(problem, "halfspace", whole, part_of(report, 0.9)), to_host(found.depth)
-    total = float(problem.n if whole is None else whole.sum())
-    second = engine.weights_above(numbers, frame, own.working, whole) / total
+        return Evaluation(counts.depth, direction=facing)
+    refined = refined_directions(problem, weights, part_of(report, 0.9), is_projection=False)
+    total = float(problem.n if weights is None else weights.sum())
+    first, second = (
+        to_host(counts.depth),
+        weights_above(backend, checked, coordinates, refined.working, weights) / total,
+    )
     if facing is not None:
-        facing = np.where((second < first)[:, None], own.reported, facing)
-    return np.minimum(first, second), facing
+        facing = np.where((second < first)[:, None], refined.reported, facing)
+    return Evaluation(np.minimum(first, second), direction=facing)
+
+
+def _evaluate_stack(stack: Stack, backend: Backend, request: Request, report: Report) -> PointwiseValues | None:
+    if request.method == "random":
+        directions = Directions.of(request.options["directions"], request.seed, stack.coordinates).working
+        return PointwiseValues(stack_count_over_directions(backend, stack, directions, report))
+    if request.method != "exact":
+        return None
+    is_planar = stack.shape[3] == 2
+    return PointwiseValues(
+        stack_halfspace_2d(backend, stack, report) if is_planar else stack_halfspace_nd(backend, stack, None, report)
+    )
+
+
+def exact_halfspace_seconds(n: int, d: int, m: int) -> float:
+    return recursive_projection_seconds(planes_of_rising_pivots(n, d), n, d, m, 1.5e-9 if d == 2 else 6e-9)
+
+
+DEPTH = HALFSPACE = Depth(
+    name="halfspace",
+    evaluate=_evaluate,
+    options={"directions": None, "weights": None},
+    methods={
+        "exact": MethodRule(
+            is_automatic=up_to_rows(50_000, 1000, 200, 80, 40, 28, 22, 16),
+            is_automatic_on_grid=up_to_rows(10_000, 100, 30, 18, 12),
+            seconds=exact_halfspace_seconds,
+        ),
+        "refined": MethodRule(is_automatic=up_to_pair_work(1e9), is_automatic_on_grid=never),
+        "random": MethodRule(),
+    },
+    instead_of_exact="method='refined' or 'random' gives an upper bound",
+    is_count=True,
+    depth_on_hull=lambda n, d: 1 / n,
+    diagnose=lambda problem, n, request, evaluation: warn_if_on_the_hull(problem, request.depth.name, evaluation.depth),
+    evaluate_stack=_evaluate_stack,
+    univariate_formula="halfspace",
+    by_direction=Reduction.LEAST_COUNT,
+)

@@ -1,69 +1,68 @@
-"""Which method `auto` takes, and which exact jobs are refused."""
+"""The ways in which a depth can be computed: when `auto` takes each, and what it costs."""
 
 import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, TypeAlias, get_args
 
 from gpudepth import settings
 from gpudepth.errors import InputError
 from gpudepth.inputs.options import one_of
+from gpudepth.typing import Method
 
-METHODS = ("auto", "exact", "refined", "random")
-_OFFERED = {
-    "halfspace": METHODS,
-    "projection": METHODS,
-    "simplicial": ("auto", "exact", "random"),
-    "oja": ("auto", "exact", "random"),
-    "spatial": ("auto", "exact"),
-}
-
-# The most rows for which `auto` is exact, for d = 2, 3, and so on; the last holds for every higher d. First for one
-# sample, then for each of the many points of a grid. On a line it always is.
-_EXACT_ROWS = {
-    "halfspace": ((50_000, 1000, 200, 80, 40, 28, 22, 16), (10_000, 100, 30, 18, 12)),
-    "projection": ((500, 18, 0), (0,)),
-    "simplicial": ((25_000, 1000, 200, 70, 35, 24, 0), (2000, 60, 24, 0)),
-    "oja": ((25_000, 1000, 200, 70, 40, 28, 0), (2000, 100, 30, 0)),
-}
-_REFINED_WORK = {"halfspace": 1e9, "projection": 1e8}  # n^2 (d + 10)
-
-_SECONDS_A_STEP = {"halfspace": 6e-9, "simplicial": 1e-8, "oja": 1e-8}  # for a point in a plane, on two cores
+Options: TypeAlias = Mapping[str, Any]
+"""A depth's own options, by name. Each depth knows the types of its own."""
+SizeRule: TypeAlias = Callable[[int, int], bool]
+"""Of n and d."""
 
 
-def choose_method(depth: str, n: int, d: int, method: str, search: object = None, *, for_grid: bool = False) -> str:
-    """`search` is the caller's `directions` or `samples`."""
-    if one_of("method", method, _OFFERED[depth]) == "exact" and search is not None:
-        option = "directions" if "refined" in _OFFERED[depth] else "samples"
-        raise InputError(f"{option} has no use with method='exact'; leave out one of the two")
-    if method != "auto":
-        return method
-    if depth == "spatial":
-        return "exact"
-    if search is not None:
-        return "random"
-    most_rows = _EXACT_ROWS[depth][for_grid]
-    if d == 1 or n <= most_rows[min(d - 2, len(most_rows) - 1)]:
-        return "exact"
-    return "refined" if not for_grid and n * n * (d + 10) <= _REFINED_WORK.get(depth, 0) else "random"
+def always(n: int, d: int) -> bool:
+    return True
 
 
-def exact_seconds(depth: str, n: int, d: int, m: int) -> float:
-    """A rough estimate, for two CPU cores and data in general position."""
-    if d == 1:
-        return 0.0
-    if depth == "spatial":
-        return 1e-10 * n * m * (d + 10)
-    if depth == "projection":
-        rank = max(1, min(d, n - 1, 40))
-        return _bounded(n ** (rank - 1) * 4**rank) * (4e-4 + 1e-6 * n + 1e-9 * m)
-    if depth == "simplicial":
-        planes = sum(math.perm(n, k) >> k for k in range(min(d - 1, 40)))
-    else:
-        planes = sum(math.comb(n, k) for k in range(min(d - 1, 40)))
-    step = _SECONDS_A_STEP[depth] / (4 if (depth, d) == ("halfspace", 2) else 1)
-    return _bounded(planes) * m * (n + 30) * step * max(1, d / 4)
+def never(n: int, d: int) -> bool:
+    return False
 
 
-def _bounded(count: float) -> float:
+def up_to_rows(*most: int) -> SizeRule:
+    """The most rows for d = 2, 3, and so on. The last holds for every higher d, and on a line there is no limit."""
+    return lambda n, d: d == 1 or n <= most[min(d - 2, len(most) - 1)]
+
+
+def up_to_pair_work(most: float) -> SizeRule:
+    return lambda n, d: n * n * (d + 10) <= most
+
+
+@dataclass(frozen=True, kw_only=True)
+class MethodRule:
+    is_automatic: SizeRule = always
+    """Whether `auto` takes it for one sample, if it has not taken an earlier method."""
+    is_automatic_on_grid: SizeRule = always
+    """Likewise, for the many pixels of a picture or the many grid points of curves."""
+    seconds: Callable[[int, int, int], float] = lambda n, d, m: 1e-8 * n * m * d
+    """A rough estimate from n, d and m, for two CPU cores and data in general position."""
+    refusal: Callable[[Options, int], str | None] = lambda options, d: None
+    """Why it cannot serve those options in d dimensions, if it cannot."""
+    has_costly_setup: bool = False
+    """Whether much of its work does not depend on the queries, so that a batch job should not cut them finely."""
+
+
+def recursive_projection_seconds(planes: int, n: int, d: int, m: int, step: float) -> float:
+    """For an exact depth that visits that many planes a query, and takes `step` seconds for a point in each."""
+    return 0.0 if d == 1 else bounded(planes) * m * (n + 30) * step * max(1, d / 4)
+
+
+def planes_of_rising_pivots(n: int, d: int) -> int:
+    return sum(math.comb(n, k) for k in range(min(d - 1, 40)))
+
+
+def bounded(count: float) -> float:
     return float(min(count, 1e200))
+
+
+def is_exact(method: str, auto_is_exact: bool) -> bool:
+    """For a function that has one exact method and one other. Any name of an approximation selects the latter."""
+    return auto_is_exact if one_of("method", method, get_args(Method)) == "auto" else method == "exact"
 
 
 def check_time(seconds: float, job: str, instead: str) -> None:
@@ -77,13 +76,3 @@ def check_time(seconds: float, job: str, instead: str) -> None:
         f"{job} would take about {amount:,g} {unit} on two CPU cores; {instead}. To insist, call "
         "gpudepth.configure(time_limit='inf') or set GPUDEPTH_TIME_LIMIT=inf"
     )
-
-
-def check_exact(depth: str, n: int, d: int, m: int, samples: int = 1) -> None:
-    instead = {
-        "spatial": "rank fewer points, or against a subsample",
-        "simplicial": "method='random' samples the simplices",
-        "oja": "method='random' samples the simplices",
-    }.get(depth, "method='refined' or 'random' gives an upper bound")
-    job = f"exact {depth} depth of {m * samples:,} points among {n:,} rows in {d} dimensions"
-    check_time(samples * exact_seconds(depth, n, d, m), job, instead)

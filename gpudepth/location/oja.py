@@ -1,40 +1,64 @@
 """Oja (simplicial volume) depth."""
 
+from __future__ import annotations
+
 import math
-from typing import Any
+from typing import Literal, Unpack, overload
 
 import numpy as np
 
+from gpudepth.algorithms.curves.totals import PointwiseValues
+from gpudepth.algorithms.exact.oja import stack_determinants
+from gpudepth.algorithms.segments.reference import ranks
+from gpudepth.algorithms.sums.sampled_simplices import sum_magnitudes
 from gpudepth.arrays import Floats
-from gpudepth.backends.base import Backend
-from gpudepth.backends.twins.lists import ranks
+from gpudepth.backends.operation import Backend
 from gpudepth.errors import InputError
-from gpudepth.inputs.options import whole_number
 from gpudepth.inputs.stack import Stack
-from gpudepth.location.methods import check_exact, choose_method
+from gpudepth.location.depth import Depth, Evaluation, Request, each_sample
+from gpudepth.location.methods import MethodRule, planes_of_rising_pivots, recursive_projection_seconds, up_to_rows
 from gpudepth.location.problem import Problem
 from gpudepth.location.results import DepthDetails
 from gpudepth.location.sampling import determinant_forms, drawn_sets, homogeneous, sample_count
 from gpudepth.location.scatter import Scatter
-from gpudepth.progress import Report, part_of, progress_bar, silent
+from gpudepth.progress import Report, part_of, silent
+from gpudepth.typing import ArrayLike, DataArray, Method, OjaOptions, PandasData, Result, Seed, Series, XarrayData
 
 _NO_VOLUME = 1e-10  # in working coordinates
 _FAR = 2.0**16
 _CELLS_A_BATCH = 2**20
 
 
+@overload
 def oja_depth(
-    data: Any,
-    points: Any = None,
+    data: ArrayLike, points: ArrayLike | None = None, *, details: Literal[True], **options: Unpack[OjaOptions]
+) -> DepthDetails: ...
+@overload
+def oja_depth(data: XarrayData, points: None = None, **options: Unpack[OjaOptions]) -> DataArray: ...
+@overload
+def oja_depth(data: ArrayLike, points: XarrayData, **options: Unpack[OjaOptions]) -> DataArray: ...
+@overload
+def oja_depth(data: PandasData, points: None = None, **options: Unpack[OjaOptions]) -> Series: ...
+@overload
+def oja_depth(data: ArrayLike, points: PandasData, **options: Unpack[OjaOptions]) -> Series: ...
+@overload
+def oja_depth(data: ArrayLike, points: ArrayLike | None = None, **options: Unpack[OjaOptions]) -> Floats: ...
+@overload
+def oja_depth(
+    data: ArrayLike, points: ArrayLike | None = None, *, details: bool, **options: Unpack[OjaOptions]
+) -> Result: ...
+def oja_depth(
+    data: ArrayLike,
+    points: ArrayLike | None = None,
     *,
-    method: str = "auto",
+    method: Method = "auto",
     samples: int | None = None,
     standardize: bool = True,
     backend: str = "auto",
-    seed: int = 0,
+    seed: Seed = 0,
     progress: bool = False,
     details: bool = False,
-) -> Any:
+) -> Result:
     """1 / (1 + V / sqrt(det S)), V being the mean volume of the simplices of each point with d data points.
 
     Parameters
@@ -45,6 +69,10 @@ def oja_depth(
         S is the sample covariance, which makes the depth affine invariant. False gives 1 / (1 + the sum of the
         volumes), which flat data have too.
 
+    Returns
+    -------
+    (m,) float64 in [0, 1], in the kind of container that the queries came in.
+
     Examples
     --------
     >>> oja_depth([[0, 0], [2, 0], [2, 2], [0, 2]], [[1, 1]]).round(4)
@@ -54,20 +82,26 @@ def oja_depth(
     ----------
     Oja (1983), Descriptive statistics for multivariate distributions.
     """
-    problem = Problem.of(data, backend, points)
-    method, log_unit = choose_method("oja", problem.n, problem.d, method, samples), oja_unit(problem, standardize)
-    seed = whole_number("seed", seed, 0)
-    with progress_bar(progress, "Oja depth") as report:
-        means, errors = mean_determinants(problem, method, samples, seed, report)
-    depths = depth_of(means, log_unit)
-    found = problem.sample.like_input(depths, "depth")
-    if not details:
-        return found
+    return OJA.run(
+        data,
+        points,
+        method=method,
+        samples=samples,
+        standardize=standardize,
+        backend=backend,
+        seed=seed,
+        progress=progress,
+        details=details,
+    )
+
+
+def _evaluate(problem: Problem, request: Request, report: Report) -> Evaluation:
+    log_unit = oja_unit(problem, request.options["standardize"])
+    means, errors = _mean_determinants(problem, request, report)
+    depths = _depth_of(means, log_unit)
     if errors is not None:
-        errors = problem.sample.like_input(
-            depths * (1 - depths) * errors / np.where(means > 0, means, 1), "standard_error"
-        )
-    return DepthDetails(found, method, problem.engine.name, standard_error=errors)
+        errors = depths * (1 - depths) * errors / np.where(means > 0, means, 1)
+    return Evaluation(depths, standard_error=errors)
 
 
 def oja_unit(problem: Problem, standardize: bool = True) -> float:
@@ -76,7 +110,7 @@ def oja_unit(problem: Problem, standardize: bool = True) -> float:
     if not standardize:
         if n < d:
             raise InputError(f"Oja depth in {d} dimensions needs at least {d} rows, and data has {n}")
-        return math.lgamma(d + 1) + float(np.log(problem.frame.scale).sum()) - math.log(math.comb(n, d))
+        return math.lgamma(d + 1) + float(np.log(problem.coordinates.scale).sum()) - math.log(math.comb(n, d))
     scatter = Scatter.of(problem.stack)
     if scatter.is_singular[0]:
         raise InputError(
@@ -85,39 +119,36 @@ def oja_unit(problem: Problem, standardize: bool = True) -> float:
     return math.lgamma(d + 1) + float(scatter.log_volume[0])
 
 
-def depth_of(means: Floats, log_unit: Any) -> Floats:
+def _depth_of(means: Floats, log_unit: Floats | float) -> Floats:
     with np.errstate(divide="ignore", over="ignore"):
         return np.asarray(1 / (1 + np.exp(np.log(np.maximum(means, 0)) - log_unit)))
 
 
-def mean_determinants(
-    problem: Problem, method: str, samples: object, seed: int, report: Report
-) -> tuple[Floats, Floats | None]:
+def _mean_determinants(problem: Problem, request: Request, report: Report) -> tuple[Floats, Floats | None]:
     """With their standard errors, if they are sampled."""
     if not problem.m:
         return np.empty(0), None
-    if method == "exact":
-        check_exact("oja", problem.n, problem.d, problem.m)
-        return exact_means(problem.stack, problem.engine, report)[0], None
-    count, sums = sample_count(samples), np.zeros((2, problem.m))
-    queries = homogeneous(problem.frame.rows(problem.numbers.queries))
-    for sets in drawn_sets(problem.n, problem.d, count, seed):
-        corners = problem.frame.rows(problem.numbers.data.rows(sets.ravel())).reshape(*sets.shape, -1)
-        sums += problem.engine.sum_magnitudes(determinant_forms(corners), queries, part_of(report, len(sets) / count))
+    if request.method == "exact":
+        return _exact_means(problem.stack, problem.backend, report)[0], None
+    count, sums = sample_count(request.options["samples"]), np.zeros((2, problem.m))
+    queries = homogeneous(problem.coordinates.rows(problem.checked.queries))
+    for sets in drawn_sets(problem.n, problem.d, count, request.seed):
+        corners = problem.coordinates.rows(problem.checked.data.rows(sets.ravel())).reshape(*sets.shape, -1)
+        sums += sum_magnitudes(problem.backend, determinant_forms(corners), queries, part_of(report, len(sets) / count))
     means, squares = sums / count
     return means, np.sqrt(np.maximum(0, squares - means**2) / (count - 1))
 
 
-def exact_means(stack: Stack, engine: Backend, report: Report) -> Floats:
+def _exact_means(stack: Stack, backend: Backend, report: Report) -> Floats:
     """(g, m)."""
     d, counts = stack.shape[3], stack.counts
     sizes, which = np.unique(counts, return_inverse=True)
     sets = np.array([max(1, math.comb(size, d)) for size in sizes.tolist()], np.float64)[which, None]
     if d > 1:
-        sums = engine.stack_determinants(stack, report)
-        _redo_far_queries(sums, stack, engine)
+        sums = stack_determinants(backend, stack, report)
+        _redo_far_queries(sums, stack, backend)
         return np.asarray(sums / sets)
-    data, queries = (stack.frame.rows(table).T for table in (stack.numbers.data, stack.numbers.queries))
+    data, queries = (stack.coordinates.rows(table).T for table in (stack.checked.data, stack.checked.queries))
     data = np.where(stack.missing, np.nan, data)
     below, _ = ranks(data, queries)
     running = np.nancumsum(np.pad(np.sort(data, axis=1), ((0, 0), (1, 0))), axis=1)
@@ -126,14 +157,14 @@ def exact_means(stack: Stack, engine: Backend, report: Report) -> Floats:
     return stack.where_known(sums / sets)
 
 
-def _redo_far_queries(sums: Floats, stack: Stack, engine: Backend) -> None:
+def _redo_far_queries(sums: Floats, stack: Stack, backend: Backend) -> None:
     """The offsets from a far query round to one vector. A shear onto its longest axis first keeps their differences."""
     g, n, m, d = stack.shape
-    queries = stack.frame.rows(stack.numbers.queries).reshape(m, g, d).swapaxes(0, 1)
+    queries = stack.coordinates.rows(stack.checked.queries).reshape(m, g, d).swapaxes(0, 1)
     far = np.argwhere((np.abs(queries).max(axis=2) > _FAR) & ~np.isnan(sums))
     if not len(far):
         return
-    data = stack.frame.rows(stack.numbers.data).reshape(n, g, d)
+    data = stack.coordinates.rows(stack.checked.data).reshape(n, g, d)
     for part in np.array_split(far, min(len(far), 1 + len(far) * n * d // _CELLS_A_BATCH)):
         (samples, which), each = part.T, np.arange(len(part))
         rows, origins = data[:, samples], queries[samples, which]
@@ -142,11 +173,32 @@ def _redo_far_queries(sums: Floats, stack: Stack, engine: Backend) -> None:
         rows -= shares[:, :, None] * origins
         rows[:, each, axes] = shares - 1
         sheared = Stack.round_origin(rows, stack.missing[samples])
-        sums[samples, which] = engine.stack_determinants(sheared, silent)[:, 0] * np.abs(origins[each, axes])
+        sums[samples, which] = stack_determinants(backend, sheared, silent)[:, 0] * np.abs(origins[each, axes])
 
 
-def depths_in_stack(means: Floats, stack: Stack) -> Floats:
+def _evaluate_stack(stack: Stack, backend: Backend, request: Request, report: Report) -> PointwiseValues:
     """In a flat sample the depth is its limit: 1 where the simplices have no volume, and 0 elsewhere."""
     scatter, d = Scatter.of(stack), stack.shape[3]
-    depths = depth_of(means, math.lgamma(d + 1) + scatter.log_volume[:, None])
-    return np.where(scatter.is_singular[:, None] & ~np.isnan(means), means < _NO_VOLUME, depths)
+    if request.method == "exact":
+        means = _exact_means(stack, backend, report)
+    else:
+        means = each_sample(stack, backend, lambda one, share: _mean_determinants(one, request, share)[0], d, report)
+    depths = _depth_of(means, math.lgamma(d + 1) + scatter.log_volume[:, None])
+    return PointwiseValues(np.where(scatter.is_singular[:, None] & ~np.isnan(means), means < _NO_VOLUME, depths))
+
+
+DEPTH = OJA = Depth(
+    name="oja",
+    evaluate=_evaluate,
+    options={"samples": None, "standardize": True},
+    methods={
+        "exact": MethodRule(
+            is_automatic=up_to_rows(25_000, 1000, 200, 70, 40, 28, 0),
+            is_automatic_on_grid=up_to_rows(2000, 100, 30, 0),
+            seconds=lambda n, d, m: recursive_projection_seconds(planes_of_rising_pivots(n, d), n, d, m, 1e-8),
+        ),
+        "random": MethodRule(has_costly_setup=True),
+    },
+    instead_of_exact="method='random' samples the simplices",
+    evaluate_stack=_evaluate_stack,
+)

@@ -1,24 +1,43 @@
 """What a depth function returns with `details=True`."""
 
 from dataclasses import dataclass
-from typing import Any
+
+from gpudepth.typing import Result
 
 
 @dataclass(frozen=True)
 class DepthDetails:
-    depth: Any
-    """(m,), as without `details`."""
+    """Depths, with how they were found.
+
+    Attributes
+    ----------
+    depth
+        (m,), as without `details`.
+    method
+        The method that ran; never "auto" or "approximate".
+    backend
+        The back end that ran: "cpu", "numpy", or "cuda:" and the GPU's number.
+    direction
+        (m, d): for a search over directions, the one that gave each query its depth. Otherwise None.
+    standard_error
+        (m,), where simplices were sampled. Otherwise None.
+    """
+
+    depth: Result
     method: str
-    """The method that ran; never "auto"."""
     backend: str
-    """The back end that ran: "cpu", "numpy", or "cuda:" and the GPU's number."""
-    direction: Any = None
-    """(m, d): for a search over directions, the one that gave each query its depth. Otherwise None."""
-    standard_error: Any = None
-    """(m,), where simplices were sampled. Otherwise None."""
+    direction: Result = None
+    standard_error: Result = None
 
 
 @dataclass(frozen=True, kw_only=True)
 class OutlyingnessDetails(DepthDetails):
-    outlyingness: Any
-    """(m,), as without `details`. The depth is 1 / (1 + outlyingness)."""
+    """A `DepthDetails` whose depth is 1 / (1 + outlyingness).
+
+    Attributes
+    ----------
+    outlyingness
+        (m,), 0 or more.
+    """
+
+    outlyingness: Result

@@ -7,10 +7,10 @@ from itertools import chain, combinations, islice
 import numpy as np
 from numpy.typing import NDArray
 
+from gpudepth.algorithms.sums.reference import unit_vectors
 from gpudepth.arrays import Floats, Integers
-from gpudepth.backends.twins.sums import unit_vectors
 from gpudepth.errors import InputError
-from gpudepth.inputs.options import whole_number
+from gpudepth.inputs.options import checked_seed, whole_number
 
 DEFAULT_SAMPLES = 10_000
 MOST_SAMPLES = 2**30
@@ -25,7 +25,7 @@ def sample_count(samples: object) -> int:
 
 def drawn_sets(n: int, size: int, samples: int, seed: object) -> Iterator[Integers]:
     """Batches of sets of `size` distinct rows (Floyd's method)."""
-    random, step = np.random.default_rng(whole_number("seed", seed, 0)), max(1, _CELLS_A_BATCH // size**2)
+    random, step = np.random.default_rng(checked_seed(seed)), max(1, _CELLS_A_BATCH // size**2)
     for first in range(0, samples, step):
         sets = random.integers(0, np.arange(n - size + 1, n + 1), (min(step, samples - first), size))
         for k in range(1, size):
@@ -55,18 +55,18 @@ def holding_forms(corners: Floats) -> tuple[Floats, NDArray[np.bool_]]:
     A flat simplex is the union of the simplices of its own dimension among its corners.
     """
     width = corners.shape[1]
-    gains = np.linalg.svd(corners, compute_uv=False)
-    ranks, owners, forms = (gains > _FLATNESS * gains[:, :1]).sum(axis=1), [], []
+    singular_values = np.linalg.svd(corners, compute_uv=False)
+    ranks, owners, forms = (singular_values > _FLATNESS * singular_values[:, :1]).sum(axis=1), [], []
     for rank in np.unique(ranks).tolist():
         if math.comb(width, rank) > _MOST_PIECES:
             raise InputError(f"the data are too flat to sample simplices in {width - 1} dimensions; leave out columns")
         subsets, chosen = np.array(list(combinations(range(width), rank))), np.flatnonzero(ranks == rank)
-        left, gains, right = np.linalg.svd(corners[chosen][:, subsets].reshape(-1, rank, width))
-        is_whole = gains[:, -1] >= np.minimum(_FLATNESS, gains[:, -1].reshape(len(chosen), -1).max(axis=1)).repeat(
-            len(subsets)
-        )
-        left, gains, right = left[is_whole], gains[is_whole], right[is_whole]
-        shares, normals = left / gains[:, None] @ right[:, :rank], right[:, rank:]
+        left, singular_values, right = np.linalg.svd(corners[chosen][:, subsets].reshape(-1, rank, width))
+        is_whole = singular_values[:, -1] >= np.minimum(
+            _FLATNESS, singular_values[:, -1].reshape(len(chosen), -1).max(axis=1)
+        ).repeat(len(subsets))
+        left, singular_values, right = left[is_whole], singular_values[is_whole], right[is_whole]
+        shares, normals = left / singular_values[:, None] @ right[:, :rank], right[:, rank:]
         sides = np.concatenate([shares, normals, -normals.sum(axis=1, keepdims=True)], axis=1)
         lengths = np.linalg.norm(sides, axis=2, keepdims=True)
         forms.append(sides / (_FLATNESS * np.where(lengths > 0, lengths, 1)))

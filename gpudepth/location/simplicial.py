@@ -1,34 +1,71 @@
 """Simplicial depth."""
 
+from __future__ import annotations
+
 import math
-from typing import Any
+from typing import Literal, Unpack, overload
 
 import numpy as np
 
+from gpudepth.algorithms.curves.totals import PointwiseValues
+from gpudepth.algorithms.exact.simplicial import stack_simplicial
+from gpudepth.algorithms.input.reference import line_ranks
+from gpudepth.algorithms.segments.reference import ranks
+from gpudepth.algorithms.sums.sampled_simplices import count_holding
 from gpudepth.arrays import Floats
-from gpudepth.backends.twins.lists import ranks
-from gpudepth.backends.twins.reading import line_ranks
-from gpudepth.errors import InputError
-from gpudepth.inputs.options import whole_number
+from gpudepth.backends.operation import Backend
+from gpudepth.inputs.stack import Stack
+from gpudepth.location.depth import Depth, Evaluation, Request
 from gpudepth.location.diagnostics import warn_if_on_the_hull
-from gpudepth.location.methods import check_exact, choose_method
+from gpudepth.location.methods import MethodRule, recursive_projection_seconds, up_to_rows
 from gpudepth.location.problem import Problem
 from gpudepth.location.results import DepthDetails
 from gpudepth.location.sampling import drawn_sets, holding_forms, rays, sample_count
-from gpudepth.progress import Report, part_of, progress_bar
+from gpudepth.progress import Report, part_of
+from gpudepth.typing import (
+    ArrayLike,
+    DataArray,
+    Method,
+    PandasData,
+    Result,
+    Seed,
+    Series,
+    SimplicialOptions,
+    XarrayData,
+)
 
 
+@overload
 def simplicial_depth(
-    data: Any,
-    points: Any = None,
+    data: ArrayLike, points: ArrayLike | None = None, *, details: Literal[True], **options: Unpack[SimplicialOptions]
+) -> DepthDetails: ...
+@overload
+def simplicial_depth(data: XarrayData, points: None = None, **options: Unpack[SimplicialOptions]) -> DataArray: ...
+@overload
+def simplicial_depth(data: ArrayLike, points: XarrayData, **options: Unpack[SimplicialOptions]) -> DataArray: ...
+@overload
+def simplicial_depth(data: PandasData, points: None = None, **options: Unpack[SimplicialOptions]) -> Series: ...
+@overload
+def simplicial_depth(data: ArrayLike, points: PandasData, **options: Unpack[SimplicialOptions]) -> Series: ...
+@overload
+def simplicial_depth(
+    data: ArrayLike, points: ArrayLike | None = None, **options: Unpack[SimplicialOptions]
+) -> Floats: ...
+@overload
+def simplicial_depth(
+    data: ArrayLike, points: ArrayLike | None = None, *, details: bool, **options: Unpack[SimplicialOptions]
+) -> Result: ...
+def simplicial_depth(
+    data: ArrayLike,
+    points: ArrayLike | None = None,
     *,
-    method: str = "auto",
+    method: Method = "auto",
     samples: int | None = None,
     backend: str = "auto",
-    seed: int = 0,
+    seed: Seed = 0,
     progress: bool = False,
     details: bool = False,
-) -> Any:
+) -> Result:
     """The share of the closed simplices of d + 1 data points that hold each point. Flat ones count too.
 
     Parameters
@@ -43,6 +80,10 @@ def simplicial_depth(
     details
         Whether to return a `DepthDetails`, which for "random" has the standard errors.
 
+    Returns
+    -------
+    (m,) float64 in [0, 1], in the kind of container that the queries came in.
+
     Examples
     --------
     >>> simplicial_depth([[0, 0], [2, 0], [2, 2], [0, 2]], [[1, 1], [0, 0], [1, 0]])
@@ -52,38 +93,70 @@ def simplicial_depth(
     ----------
     Liu (1990), On a notion of data depth based on random simplices.
     """
-    problem = Problem.of(data, backend, points)
-    method, errors = choose_method("simplicial", problem.n, problem.d, method, samples), None
-    seed = whole_number("seed", seed, 0)
-    with progress_bar(progress, "simplicial depth") as report:
-        depths = simplicial_depths(problem, method, samples, seed, report)
-    scatter, floor = 0.0, (problem.d + 1) / problem.n
-    if method == "random" and points is None:  # a corner's share of the sampled simplices varies by chance
-        scatter = min(floor / 2, 6 * math.sqrt(floor / sample_count(samples)))
-    warn_if_on_the_hull("simplicial", depths, problem.d, points is None, scatter)
-    if method == "random":
-        errors = problem.sample.like_input(
-            np.sqrt(depths * (1 - depths) / (sample_count(samples) - 1)), "standard_error"
-        )
-    found = problem.sample.like_input(depths, "depth")
-    return DepthDetails(found, method, problem.engine.name, standard_error=errors) if details else found
+    return SIMPLICIAL.run(
+        data, points, method=method, samples=samples, backend=backend, seed=seed, progress=progress, details=details
+    )
 
 
-def simplicial_depths(problem: Problem, method: str, samples: object, seed: int, report: Report) -> Floats:
-    n, d, numbers = problem.n, problem.d, problem.numbers
-    if n <= d:
-        raise InputError(f"simplicial depth in {d} dimensions needs at least {d + 1} rows, and data has {n}")
+def _evaluate(problem: Problem, request: Request, report: Report) -> Evaluation:
+    n, checked = problem.n, problem.checked
+    if request.method == "random":
+        count = sample_count(request.options["samples"])
+        depths = _sampled(problem, count, request.seed, report) if problem.m else np.empty(0)
+        return Evaluation(depths, standard_error=np.sqrt(depths * (1 - depths) / (count - 1)))
     if not problem.m:
-        return np.empty(0)
-    if method == "random":
-        count, queries = sample_count(samples), rays(problem.frame.rows(numbers.queries))
-        held = np.zeros(problem.m, np.int64)
-        for sets in drawn_sets(n, d + 1, count, seed):
-            forms = holding_forms(rays(problem.frame.rows(numbers.data.rows(sets.ravel()))).reshape(*sets.shape, -1))
-            held += problem.engine.count_holding(*forms, queries, part_of(report, len(sets) / count))
-        return held / count
-    if d == 1:
-        below, through = ranks(*(column.T for column in line_ranks(numbers)))
-        return np.asarray((n * (n - 1) - below * (below - 1) - (n - through) * (n - through - 1))[0] / (n * (n - 1)))
-    check_exact("simplicial", n, d, problem.m)
-    return np.asarray(problem.engine.stack_simplices(problem.stack, report)[0])
+        return Evaluation(np.empty(0))
+    if problem.d > 1:
+        return Evaluation(stack_simplicial(problem.backend, problem.stack, report)[0])
+    below, through = ranks(*(column.T for column in line_ranks(checked)))
+    above = n - through
+    return Evaluation((n * (n - 1) - below * (below - 1) - above * (above - 1))[0] / (n * (n - 1)))
+
+
+def _sampled(problem: Problem, count: int, seed: int, report: Report) -> Floats:
+    coordinates, checked = problem.coordinates, problem.checked
+    queries, held = rays(coordinates.rows(checked.queries)), np.zeros(problem.m, np.int64)
+    for sets in drawn_sets(problem.n, problem.d + 1, count, seed):
+        corners = rays(coordinates.rows(checked.data.rows(sets.ravel()))).reshape(*sets.shape, -1)
+        held += count_holding(problem.backend, *holding_forms(corners), queries, part_of(report, len(sets) / count))
+    return held / count
+
+
+def _evaluate_stack(stack: Stack, backend: Backend, request: Request, report: Report) -> PointwiseValues | None:
+    if request.method != "exact":
+        return None
+    has_simplex = stack.counts[:, None] > stack.shape[3]
+    return PointwiseValues(np.where(has_simplex, stack_simplicial(backend, stack, report), np.nan))
+
+
+def _diagnose(problem: Problem, n: int, request: Request, evaluation: Evaluation) -> None:
+    scatter, on_hull = 0.0, (problem.d + 1) / n
+    if request.method == "random" and problem.checked.points is None:  # a corner's share of the samples varies
+        scatter = min(on_hull / 2, 6 * math.sqrt(on_hull / sample_count(request.options["samples"])))
+    warn_if_on_the_hull(problem, request.depth.name, evaluation.depth, scatter)
+
+
+def _exact_seconds(n: int, d: int, m: int) -> float:
+    planes = sum(math.perm(n, k) >> k for k in range(min(d - 1, 40)))
+    return recursive_projection_seconds(planes, n, d, m, 1e-8)
+
+
+DEPTH = SIMPLICIAL = Depth(
+    name="simplicial",
+    evaluate=_evaluate,
+    options={"samples": None},
+    methods={
+        "exact": MethodRule(
+            is_automatic=up_to_rows(25_000, 1000, 200, 70, 35, 24, 0),
+            is_automatic_on_grid=up_to_rows(2000, 60, 24, 0),
+            seconds=_exact_seconds,
+        ),
+        "random": MethodRule(has_costly_setup=True),
+    },
+    instead_of_exact="method='random' samples the simplices",
+    least_rows=lambda d: d + 1,
+    depth_on_hull=lambda n, d: 1.25 * (d + 1) / n,  # sampled simplices scatter the corners' depths about (d + 1) / n
+    diagnose=_diagnose,
+    evaluate_stack=_evaluate_stack,
+    univariate_formula="modified-band",
+)

@@ -1,41 +1,72 @@
 """Spatial depth."""
 
+from __future__ import annotations
+
 from dataclasses import replace
-from typing import Any
+from typing import Literal, Unpack, overload
 
 import numpy as np
 
+from gpudepth.algorithms.curves.totals import PointwiseValues
+from gpudepth.algorithms.input.reference import line_ranks
+from gpudepth.algorithms.segments.reference import ranks
+from gpudepth.algorithms.sums.spatial import stack_unit_vectors
 from gpudepth.arrays import Floats
-from gpudepth.backends.base import Backend
-from gpudepth.backends.twins.lists import ranks
-from gpudepth.backends.twins.reading import line_ranks
-from gpudepth.inputs.frame import Frame
+from gpudepth.backends.operation import Backend
+from gpudepth.inputs.coordinates import Coordinates
 from gpudepth.inputs.stack import Stack
-from gpudepth.location.methods import check_exact
+from gpudepth.location.depth import Depth, Evaluation, Request
+from gpudepth.location.methods import MethodRule
 from gpudepth.location.problem import Problem
 from gpudepth.location.results import DepthDetails
 from gpudepth.location.scatter import Scatter
-from gpudepth.progress import Report, progress_bar
+from gpudepth.progress import Report
+from gpudepth.typing import ArrayLike, DataArray, Method, PandasData, Result, Seed, Series, SpatialOptions, XarrayData
 
 
+@overload
 def spatial_depth(
-    data: Any,
-    points: Any = None,
+    data: ArrayLike, points: ArrayLike | None = None, *, details: Literal[True], **options: Unpack[SpatialOptions]
+) -> DepthDetails: ...
+@overload
+def spatial_depth(data: XarrayData, points: None = None, **options: Unpack[SpatialOptions]) -> DataArray: ...
+@overload
+def spatial_depth(data: ArrayLike, points: XarrayData, **options: Unpack[SpatialOptions]) -> DataArray: ...
+@overload
+def spatial_depth(data: PandasData, points: None = None, **options: Unpack[SpatialOptions]) -> Series: ...
+@overload
+def spatial_depth(data: ArrayLike, points: PandasData, **options: Unpack[SpatialOptions]) -> Series: ...
+@overload
+def spatial_depth(data: ArrayLike, points: ArrayLike | None = None, **options: Unpack[SpatialOptions]) -> Floats: ...
+@overload
+def spatial_depth(
+    data: ArrayLike, points: ArrayLike | None = None, *, details: bool, **options: Unpack[SpatialOptions]
+) -> Result: ...
+def spatial_depth(
+    data: ArrayLike,
+    points: ArrayLike | None = None,
     *,
+    method: Method = "auto",
     whiten: bool = False,
     backend: str = "auto",
-    seed: int = 0,
+    seed: Seed = 0,
     progress: bool = False,
     details: bool = False,
-) -> Any:
+) -> Result:
     """One minus the length of the mean unit vector from each point to the data. A row equal to the point adds nothing.
 
     Parameters
     ----------
     data, points, backend, progress, details
-        As for `halfspace_depth`. Nothing is random, so `seed` has no effect.
+        As for `halfspace_depth`.
+    method, seed
+        The depth is always exact, in O(n d) a point, so these have no effect.
     whiten
         Whether to make the sample covariance the identity first. The depth is then affine invariant.
+
+    Returns
+    -------
+    (m,) float64 in [0, 1], in the kind of container that the queries came in.
 
     Examples
     --------
@@ -46,32 +77,42 @@ def spatial_depth(
     ----------
     Serfling (2002), A depth function and a scale curve based on spatial quantiles.
     """
-    problem = Problem.of(data, backend, points)
-    check_exact("spatial", problem.n, problem.d, problem.m)
-    with progress_bar(progress, "spatial depth") as report:
-        if problem.d == 1:
-            depths = spatial_depths_on_a_line(problem)
-        else:
-            depths = spatial_depths(problem.stack, problem.engine, whiten, report)[0]
-    found = problem.sample.like_input(depths, "depth")
-    return DepthDetails(found, "exact", problem.engine.name) if details else found
+    return SPATIAL.run(
+        data, points, method=method, whiten=whiten, backend=backend, seed=seed, progress=progress, details=details
+    )
 
 
-def spatial_depths_on_a_line(problem: Problem) -> Floats:
-    below, through = ranks(*(column.T for column in line_ranks(problem.numbers)))
-    return np.asarray(1 - np.abs(below + through - problem.n)[0] / problem.n)
+def _evaluate(problem: Problem, request: Request, report: Report) -> Evaluation:
+    if problem.d > 1:
+        return Evaluation(_evaluate_stack(problem.stack, problem.backend, request, report).values[0])
+    below, through = ranks(*(column.T for column in line_ranks(problem.checked)))
+    return Evaluation(1 - np.abs(below + through - problem.n)[0] / problem.n)
 
 
-def spatial_depths(stack: Stack, engine: Backend, whiten: bool, report: Report) -> Floats:
-    """(g, m)."""
+def _evaluate_stack(stack: Stack, backend: Backend, request: Request, report: Report) -> PointwiseValues:
     if not stack.shape[2]:
-        return np.empty((len(stack), 0))
-    frame, maps = (stack.frame, Scatter.of(stack).whitening) if whiten else (one_unit(stack.frame), None)
-    lengths = engine.stack_unit_vectors(stack, frame, maps, report)
-    return np.asarray(np.maximum(0, 1 - lengths / stack.counts.clip(1)[:, None]))
+        return PointwiseValues(np.empty((len(stack), 0)))
+    if request.options["whiten"]:
+        lengths = stack_unit_vectors(backend, stack, stack.coordinates, Scatter.of(stack).whitening, report)
+    else:
+        lengths = stack_unit_vectors(backend, stack, one_unit(stack.coordinates), None, report)
+    return PointwiseValues(np.maximum(0, 1 - lengths / stack.counts.clip(1)[:, None]))
 
 
-def one_unit(frame: Frame) -> Frame:
+def one_unit(coordinates: Coordinates) -> Coordinates:
     """With the same scale for every column, so that angles are kept."""
-    scale = np.broadcast_to(frame.scale.min(axis=-1, keepdims=True), frame.scale.shape)
-    return replace(frame, scale=scale.copy(), subsample=frame.subsample * (scale / frame.scale)[..., None, :])
+    scale = np.broadcast_to(coordinates.scale.min(axis=-1, keepdims=True), coordinates.scale.shape)
+    return replace(
+        coordinates, scale=scale.copy(), subsample=coordinates.subsample * (scale / coordinates.scale)[..., None, :]
+    )
+
+
+DEPTH = SPATIAL = Depth(
+    name="spatial",
+    evaluate=_evaluate,
+    options={"whiten": False},
+    methods={"exact": MethodRule(seconds=lambda n, d, m: 0.0 if d == 1 else 1e-10 * n * m * (d + 10))},
+    needs_scaling=True,
+    evaluate_stack=_evaluate_stack,
+    univariate_formula="extremal",
+)

@@ -9,8 +9,8 @@ from statistics import NormalDist
 import numpy as np
 from numpy.typing import NDArray
 
+from gpudepth.algorithms.segments.reference import segment_scales
 from gpudepth.arrays import Floats
-from gpudepth.backends.twins import lists
 
 FEWEST_FOR_A_SCALE = 3
 """Fewer values off the median say nothing of how far such values usually lie, as they may be the outliers."""
@@ -50,7 +50,7 @@ def has_zero_scale(offsets: Floats, kind: str) -> NDArray[np.bool_]:
     if kind == "stahel-donoho":
         return np.asarray(2 * ties > counts)
     is_zero = 4 * ties >= counts  # with fewer ties no kind's scale is 0
-    is_zero[is_zero] = (lists.standards(offsets[is_zero], kind, np.zeros(is_zero.sum()))[:, 1:3] <= 0).any(axis=1)
+    is_zero[is_zero] = (segment_scales(offsets[is_zero], kind, np.zeros(is_zero.sum()))[:, 1:3] <= 0).any(axis=1)
     return np.asarray(is_zero)
 
 

@@ -57,9 +57,14 @@ def draw_outliers(ax: Axes, points: Floats, rows: Integers, labels: Sequence[obj
     """`labels` has a name for every row of the data."""
     if count := len(points):
         ax.plot(
-            *points.T, "*" if count <= 200 else ".", color=palette.OUTLIER, markersize=8 if count <= 200 else 2.5,
-            markeredgewidth=0, label=outlier_count(count), rasterized=count > MOST_VECTOR_MARKS,
-        )  # fmt: skip
+            *points.T,
+            "*" if count <= 200 else ".",
+            color=palette.OUTLIER,
+            markersize=8 if count <= 200 else 2.5,
+            markeredgewidth=0,
+            label=outlier_count(count),
+            rasterized=count > MOST_VECTOR_MARKS,
+        )
     name_points(ax, points, rows, labels)
 
 

@@ -1,8 +1,10 @@
 """Figures of curves."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -21,6 +23,7 @@ from gpudepth.inputs.labels import match_rows
 from gpudepth.inputs.options import whole_number
 from gpudepth.plot.axes import axes_or_current, legend_above, name_points, outlier_count
 from gpudepth.plot.grid_axis import GridAxis
+from gpudepth.typing import ArrayLike, BoxplotOptions, RankingOptions
 
 _MOST_POINTS = 1000
 _MOST_LINES = 300
@@ -29,39 +32,73 @@ _LINE_COLOURS = ListedColormap(palette.shades(np.linspace(0.22, 1, 256)), "depth
 
 
 def functional_boxplot(
-    curves: Any, *, ax: Axes | None = None, channel: int = 0, fence: bool = False, legend: bool = True,
-    labels: Sequence[object] | None = None, x: Any = None, names: Sequence[str] | None = None, **options: Any,
-) -> Axes:  # fmt: skip
-    """`curves` is a `FunctionalBoxplot`, or curves for `gpudepth.functional_boxplot` with the options.
+    curves: ArrayLike | FunctionalBoxplot,
+    *,
+    ax: Axes | None = None,
+    channel: int = 0,
+    fence: bool = False,
+    legend: bool = True,
+    labels: Sequence[object] | None = None,
+    x: ArrayLike | Sequence[object] | None = None,
+    names: Sequence[str] | None = None,
+    **options: Unpack[BoxplotOptions],
+) -> Axes:
+    """A functional boxplot. Of more than 300 outliers, an even choice by depth is drawn.
 
-    Of more than 300 outliers, an even choice by depth is drawn. `labels`, one a curve, name the outliers if there are
-    at most 20. `x` takes the place of the grid, and `names` are those of the two axes.
+    Parameters
+    ----------
+    curves
+        A `FunctionalBoxplot`, or curves.
+    ax
+        The axes to draw on; by default the current ones.
+    channel
+        Which one to draw.
+    x
+        It takes the place of the grid.
+    names
+        Of the two axes.
+    fence, legend
+        Whether to draw them.
+    labels
+        One a curve. They name the outliers if there are at most 20.
+    options
+        Those of `gpudepth.functional_boxplot`.
+
+    Returns
+    -------
+    The axes.
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> walks = np.random.default_rng(0).normal(size=(20, 30)).cumsum(axis=1)
+    >>> ax = functional_boxplot(walks, ax=Figure().subplots())
     """
-    found = curves if isinstance(curves, FunctionalBoxplot) else summaries.functional_boxplot(curves, **options)
-    ranking = found.ranking
+    box = curves if isinstance(curves, FunctionalBoxplot) else summaries.functional_boxplot(curves, **options)
+    ranking = box.ranking
     ax, grid = _prepared(ax, ranking, channel, x, names)
 
     def edges(band: Any) -> Floats:
-        return to_host(as_array(band, "band")).reshape(2, -1, ranking.study.d)[:, :, channel]
+        return to_host(as_array(band, "band")).reshape(2, -1, ranking.problem.d)[:, :, channel]
 
     ax.fill_between(
-        *grid.band(edges(found.whiskers)), facecolor=palette.LOOP, edgecolor=palette.BAG, lw=0.8, label="whiskers"
+        *grid.band(edges(box.whiskers)), facecolor=palette.LOOP, edgecolor=palette.BAG, lw=0.8, label="whiskers"
     )
     ax.fill_between(
-        *grid.band(edges(found.central)), facecolor=palette.BAG, edgecolor=palette.EDGE, lw=0.9, label="central half"
+        *grid.band(edges(box.central)), facecolor=palette.BAG, edgecolor=palette.EDGE, lw=0.9, label="central half"
     )
     if fence:
-        centres, *sides = grid.band(edges(found.fence))
+        centres, *sides = grid.band(edges(box.fence))
         ax.plot(centres, np.transpose(sides), "--", color=palette.EDGE, linewidth=0.8, label=["fence", "_"])
-    if count := len(found.outliers):
-        rows = _some(ranking.order[np.isin(ranking.order, found.outliers)][::-1], grid)
+    if count := len(box.outliers):
+        rows = _some(ranking.order[np.isin(ranking.order, box.outliers)][::-1], grid)
         lines = _lines(ranking, rows, grid, channel)
         label = outlier_count(count) + f" ({len(rows)} drawn)" * (len(rows) < count)
         style = {"lw": 1 if count < 30 else 0.5, "alpha": float(np.clip(5 * len(rows) ** -0.5, 0.25, 1))}
         ax.add_collection(LineCollection(list(lines), colors=[palette.OUTLIER], label=label, **style))
-        low, high = grid.lines(edges(found.whiskers))[:, :, 1]
+        low, high = grid.lines(edges(box.whiskers))[:, :, 1]
         peaks = np.nan_to_num(np.maximum(lines[:, :, 1] - high, low - lines[:, :, 1])).argmax(axis=1)
-        members = ranking.study.data.member_names
+        members = ranking.problem.data.member_names
         labels = members if labels is None else match_rows(labels, members, ("labels", "curves"))
         name_points(ax, lines[np.arange(len(rows)), peaks], rows, labels)
     ax.plot(*_lines(ranking, ranking.order[:1], grid, channel)[0].T, color=palette.INK, linewidth=1.6, label="median")
@@ -71,21 +108,53 @@ def functional_boxplot(
 
 
 def curves(
-    curves: Any, *, ax: Axes | None = None, channel: int = 0, colorbar: bool = True, x: Any = None,
-    names: Sequence[str] | None = None, **options: Any,
-) -> Axes:  # fmt: skip
-    """The curves coloured by depth, the deepest on top. The options are those of `gpudepth.deepest_curve`.
+    curves: ArrayLike,
+    *,
+    ax: Axes | None = None,
+    channel: int = 0,
+    colorbar: bool = True,
+    x: ArrayLike | Sequence[object] | None = None,
+    names: Sequence[str] | None = None,
+    **options: Unpack[RankingOptions],
+) -> Axes:
+    """The curves coloured by depth, the deepest on top. Of more than 300, an even choice by depth is drawn, over the
+    band of them all.
 
-    Of more than 300 curves, an even choice by depth is drawn, over the band of them all.
+    Parameters
+    ----------
+    curves
+        As for `functional_depth`.
+    ax
+        The axes to draw on; by default the current ones.
+    channel
+        Which one to draw.
+    x
+        It takes the place of the grid.
+    names
+        Of the two axes.
+    colorbar
+        Whether to add one.
+    options
+        Those of `gpudepth.deepest_curve`.
+
+    Returns
+    -------
+    The axes.
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> walks = np.random.default_rng(0).normal(size=(20, 30)).cumsum(axis=1)
+    >>> ax = curves(walks, ax=Figure().subplots())
     """
     ranking = Ranking.of(curves, **options)
     ax, grid = _prepared(ax, ranking, channel, x, names)
     rows = _some(ranking.order[::-1], grid)
     colours = ScalarMappable(Normalize(ranking.depths.min(), ranking.depths.max()), _LINE_COLOURS)
-    if len(rows) < ranking.study.n:
+    if len(rows) < ranking.problem.n:
         bounds = ranking.envelopes([ranking.deepest(Fraction(1))])[0, :, :, channel]
         ax.fill_between(
-            *grid.band(bounds), color=palette.shades(0), label=f"all {ranking.study.n:,} curves ({len(rows)} drawn)"
+            *grid.band(bounds), color=palette.shades(0), label=f"all {ranking.problem.n:,} curves ({len(rows)} drawn)"
         )
         legend_above(ax)
     lines, width = list(_lines(ranking, rows, grid, channel)), 1.2 if len(rows) <= 100 else 0.7
@@ -99,10 +168,10 @@ def curves(
 def _prepared(
     ax: Axes | None, ranking: Ranking, channel: int, x: Any, names: Sequence[str] | None
 ) -> tuple[Axes, GridAxis]:
-    (axis, *more), study = ranking.study.axes, ranking.study
+    (axis, *more), problem = ranking.problem.axes, ranking.problem
     if more:
         raise InputError("this figure draws curves, not surfaces; gpudepth.plot.local_outlyingness draws images")
-    whole_number("channel", channel, 0, study.d - 1)
+    whole_number("channel", channel, 0, problem.d - 1)
     if x is not None and np.shape(x) != axis.points.shape:
         raise InputError(f"x must have one value for each of the {len(axis.points)} grid points")
     ax = axes_or_current(ax)
@@ -110,7 +179,7 @@ def _prepared(
         Axis(names[0] if names else axis.name, axis.points if x is None else np.asarray(x)), _MOST_POINTS
     )
     grid.label(ax)
-    ax.set_ylabel(names[1] if names else study.data.value_name, parse_math=False)
+    ax.set_ylabel(names[1] if names else problem.data.value_name, parse_math=False)
     ax.margins(x=0)
     return ax, grid
 

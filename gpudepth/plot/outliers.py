@@ -1,7 +1,9 @@
 """Figures of outlying curves and images."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,6 +12,7 @@ from matplotlib.colors import ListedColormap, Normalize
 from gpudepth import palette
 from gpudepth.arrays import Floats, Integers, to_host
 from gpudepth.errors import InputError
+from gpudepth.functional.depths import DISTANCES
 from gpudepth.functional.outliers import FunctionalOutliers, functional_outliers
 from gpudepth.inputs.conversion import as_array
 from gpudepth.inputs.grids import Axis
@@ -17,6 +20,7 @@ from gpudepth.inputs.labels import match_rows
 from gpudepth.inputs.options import whole_number
 from gpudepth.plot.axes import axes_or_current, draw_outliers, draw_points, legend_above
 from gpudepth.plot.grid_axis import GridAxis
+from gpudepth.typing import ArrayLike, OutlierOptions
 
 _MOST_ROWS = 150
 _MOST_COLUMNS = 700
@@ -25,28 +29,53 @@ _WARMTH = ListedColormap(palette.warmth(np.linspace(0, 1, 256)), "outlyingness")
 
 
 def outlier_map(
-    curves: Any, *, ax: Axes | None = None, labels: Sequence[object] | None = None, legend: bool = True, **options: Any
+    curves: ArrayLike | FunctionalOutliers,
+    *,
+    ax: Axes | None = None,
+    labels: Sequence[object] | None = None,
+    legend: bool = True,
+    **options: Unpack[OutlierOptions],
 ) -> Axes:
     """The functional outlier map, or for `method="magnitude-shape"` the magnitude-shape plot.
 
-    `curves` is a `FunctionalOutliers`, or curves for `gpudepth.functional_outliers` with the options. Up to 20 outliers
-    are named, by `labels` or by their rows.
+    Parameters
+    ----------
+    curves
+        A `FunctionalOutliers`, or curves.
+    ax
+        The axes to draw on; by default the current ones.
+    labels
+        One a curve. They, or the rows' numbers, name up to 20 outliers.
+    legend
+        Whether to draw one.
+    options
+        Those of `gpudepth.functional_outliers`.
+
+    Returns
+    -------
+    The axes.
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> walks = np.random.default_rng(0).normal(size=(20, 30)).cumsum(axis=1)
+    >>> ax = outlier_map(walks, ax=Figure().subplots())
     """
-    found, ax = _found(curves, options), axes_or_current(ax)
-    points = np.column_stack([_plain(found.magnitude), _plain(found.shape)])
-    others = np.delete(points, found.outliers, axis=0)
+    result, ax = _outliers_of(curves, options), axes_or_current(ax)
+    points = np.column_stack([_plain(result.magnitude), _plain(result.shape)])
+    others = np.delete(points, result.outliers, axis=0)
     draw_points(ax, others)
-    if found.method == "magnitude-shape":
+    if result.method == "magnitude-shape":
         ax.set(xlabel="magnitude: mean outlyingness", ylabel="shape: variance of the outlyingness")
     else:
-        ax.set(xlabel=f"mean {found.method}" + " outlyingness" * (found.method != "bagdistance"), ylabel="variability")
-        _draw_cutoff(ax, found.cutoff * np.median(points, axis=0))
+        ax.set(xlabel=f"mean {DISTANCES[result.method].title}", ylabel="variability")
+        _draw_cutoff(ax, result.cutoff * np.median(points, axis=0))
     for values, usual, set_scale in zip(
         points.T, np.abs(others).max(axis=0), (ax.set_xscale, ax.set_yscale), strict=True
     ):
         if np.abs(values).max() > _MOST_SPREAD * usual > 0:
             set_scale("symlog", linthresh=10 ** np.ceil(np.log10(usual)), linscale=2)
-    draw_outliers(ax, points[found.outliers], found.outliers, _names(found, labels))
+    draw_outliers(ax, points[result.outliers], result.outliers, _names(result, labels))
     if legend and ax.get_legend_handles_labels()[0]:
         legend_above(ax)
     return ax
@@ -62,26 +91,54 @@ def _draw_cutoff(ax: Axes, reach: Floats) -> None:
 
 
 def local_outlyingness(
-    curves: Any, row: int | None = None, *, ax: Axes | None = None, labels: Sequence[object] | None = None,
-    colorbar: bool = True, **options: Any,
-) -> Axes:  # fmt: skip
-    """A heat map of where each curve is outlying, the most outlying at the top; of more than 150, only those.
+    curves: ArrayLike | FunctionalOutliers,
+    row: int | None = None,
+    *,
+    ax: Axes | None = None,
+    labels: Sequence[object] | None = None,
+    colorbar: bool = True,
+    **options: Unpack[OutlierOptions],
+) -> Axes:
+    """A heat map of where each curve is outlying, the most outlying at the top; of more than 150, only those. Grey
+    marks what is missing or left out.
 
-    Of surfaces or images it shows one: `row`, or the most outlying. Grey marks what is missing or left out. `curves` is
-    as for `outlier_map`.
+    Parameters
+    ----------
+    curves
+        A `FunctionalOutliers`, or curves.
+    row
+        The one curve to show. Of surfaces or images, the most outlying is shown by default.
+    ax
+        The axes to draw on; by default the current ones.
+    labels
+        One a curve.
+    colorbar
+        Whether to add one.
+    options
+        Those of `gpudepth.functional_outliers`.
+
+    Returns
+    -------
+    The axes.
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> walks = np.random.default_rng(0).normal(size=(20, 30)).cumsum(axis=1)
+    >>> ax = local_outlyingness(walks, ax=Figure().subplots())
     """
-    found = _found(curves, options)
-    axes, names = found.study.axes, _names(found, labels)
+    result = _outliers_of(curves, options)
+    axes, names = result.study.axes, _names(result, labels)
     if len(axes) > 2:
         raise InputError(f"this figure takes a grid with 1 or 2 axes, not {len(axes)}")
-    rows: Integers = np.argsort(-_plain(found.scores), kind="stable")[: _MOST_ROWS if len(axes) == 1 else 1]
-    rows = rows if row is None else np.array([whole_number("row", row, 0, found.study.n - 1)])
-    ax, values = axes_or_current(ax), found.local_rows(rows)
+    rows: Integers = np.argsort(-_plain(result.scores), kind="stable")[: _MOST_ROWS if len(axes) == 1 else 1]
+    rows = rows if row is None else np.array([whole_number("row", row, 0, result.study.n - 1)])
+    ax, values = axes_or_current(ax), result.local_rows(rows)
     if len(axes) == 1:
-        shown = f"the {len(rows)} most outlying of {found.study.n:,} curves" if len(rows) < found.study.n else "curve"
+        shown = f"the {len(rows)} most outlying of {result.study.n:,} curves" if len(rows) < result.study.n else "curve"
         axes = [Axis(shown if row is None else "", np.array([str(names[i]) for i in rows])), *axes]
     else:
-        values = values.reshape(found.study.sample.data.domain)
+        values = values.reshape(result.study.sample.data.domain)
         ax.set_title(str(names[rows[0]]), parse_math=False)
     down, across = (GridAxis.of(axis, _MOST_COLUMNS) for axis in axes)
     values = down.thinned(across.thinned(values, np.fmax), np.fmax, axis=0)
@@ -90,7 +147,7 @@ def local_outlyingness(
     mesh = ax.pcolormesh(_edges(across), _edges(down), values, cmap=_WARMTH, norm=Normalize(0, top), rasterized=True)
     across.label(ax)
     down.label(ax, "y")
-    if len(found.study.axes) == 1 and len(rows) <= 40:
+    if len(result.study.axes) == 1 and len(rows) <= 40:
         ax.set_yticks(down.positions, down.axis.points, fontsize="x-small", parse_math=False)
     if np.array_equal(down.positions, np.arange(len(down.positions))):  # rows, which are read from the top
         ax.invert_yaxis()
@@ -107,7 +164,7 @@ def _edges(grid: GridAxis) -> Floats:
     return np.concatenate([[2 * centres[0] - middles[0]], middles, [2 * centres[-1] - middles[-1]]])
 
 
-def _found(curves: Any, options: dict[str, Any]) -> FunctionalOutliers:
+def _outliers_of(curves: Any, options: OutlierOptions) -> FunctionalOutliers:
     return curves if isinstance(curves, FunctionalOutliers) else functional_outliers(curves, **options)
 
 
@@ -115,7 +172,7 @@ def _plain(values: Any) -> Floats:
     return to_host(as_array(values, "values"))
 
 
-def _names(found: FunctionalOutliers, labels: Sequence[object] | None) -> Sequence[object]:
-    members = found.study.data.member_names
+def _names(result: FunctionalOutliers, labels: Sequence[object] | None) -> Sequence[object]:
+    members = result.study.data.member_names
     names = members if labels is None else match_rows(labels, members, ("labels", "curves"))
-    return range(found.study.n) if names is None else list(names)
+    return range(result.study.n) if names is None else list(names)

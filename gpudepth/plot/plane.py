@@ -1,7 +1,9 @@
 """Figures of planar data."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -21,27 +23,50 @@ from gpudepth.plot.axes import (
     legend_above,
 )
 from gpudepth.regions import bag
-from gpudepth.regions.bands import DEFAULT_BANDS, Bands, depth_bands
+from gpudepth.regions.contour_set import DEFAULT_LEVELS, ContourSet, contour_set
 from gpudepth.regions.grid import DepthGrid, depth_grid
+from gpudepth.typing import ArrayLike, BagplotOptions, ContourOptions, PixelOptions
 
 _MOST_POINTS_ON_TOP = 20_000
 
 
 def contours(
-    data: Any,
-    levels: Any = DEFAULT_BANDS,
+    data: ArrayLike | ContourSet,
+    levels: ArrayLike = DEFAULT_LEVELS,
     *,
     ax: Axes | None = None,
     points: bool | None = None,
     colorbar: bool = True,
-    **options: Any,
+    **options: Unpack[ContourOptions],
 ) -> Axes:
-    """Filled depth contours of (n, 2) data.
+    """Filled depth contours.
 
-    `levels` is how many, or a list as for `depth_regions`. The options are `depth` ("halfspace" or "projection"),
-    `method`, `extent` and `backend`. By default the points are drawn up to 20,000: more would hide the contours.
+    Parameters
+    ----------
+    data
+        (n, 2).
+    levels
+        How many, or a list as for `depth_regions`.
+    ax
+        The axes to draw on; by default the current ones.
+    points
+        Whether to draw the data. By default they are drawn up to 20,000, as more would hide the contours.
+    colorbar
+        Whether to add one.
+    options
+        `depth` ("halfspace" or "projection"), `method`, `extent` and `backend`.
+
+    Returns
+    -------
+    The axes.
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> data = np.random.default_rng(0).normal(size=(50, 2))
+    >>> ax = contours(data, 5, ax=Figure().subplots())
     """
-    bands = data if isinstance(data, Bands) else depth_bands(data, levels, **options)
+    bands = data if isinstance(data, ContourSet) else contour_set(data, levels, **options)
     ax, count = axes_or_current(ax), len(bands.depths)
     colours = palette.band_shades(count)
     for outline, colour in zip(bands.outlines, colours, strict=True):
@@ -58,8 +83,32 @@ def contours(
     return ax
 
 
-def heatmap(data: Any, *, ax: Axes | None = None, colorbar: bool = True, **options: Any) -> Axes:
-    """The depth at every pixel. `data` is a `DepthGrid`, or (n, 2) data for `depth_grid` with the options."""
+def heatmap(
+    data: ArrayLike | DepthGrid, *, ax: Axes | None = None, colorbar: bool = True, **options: Unpack[PixelOptions]
+) -> Axes:
+    """The depth at every pixel.
+
+    Parameters
+    ----------
+    data
+        A `DepthGrid`, or (n, 2) data.
+    ax
+        The axes to draw on; by default the current ones.
+    colorbar
+        Whether to add one.
+    options
+        Those of `depth_grid`.
+
+    Returns
+    -------
+    The axes.
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> data = np.random.default_rng(0).normal(size=(50, 2))
+    >>> ax = heatmap(data, shape=(40, 40), ax=Figure().subplots())
+    """
     grid = data if isinstance(data, DepthGrid) else depth_grid(data, **options)
     ax, values = axes_or_current(ax), to_host(grid.values)
     colours = DEPTH_COLOURS.with_extremes(bad=palette.PAPER)
@@ -73,31 +122,52 @@ def heatmap(data: Any, *, ax: Axes | None = None, colorbar: bool = True, **optio
 
 
 def bagplot(
-    data: Any,
+    data: ArrayLike | bag.Bagplot,
     *,
     ax: Axes | None = None,
     fence: bool = False,
-    labels: Sequence[str] | None = None,
+    labels: Sequence[object] | None = None,
     legend: bool = True,
-    **options: Any,
+    **options: Unpack[BagplotOptions],
 ) -> Axes:
-    """A bagplot. `data` is a `Bagplot`, or (n, 2) data for `gpudepth.bagplot` with the options.
+    """A bagplot.
 
-    `labels`, one a row, name the outliers if there are at most 20.
+    Parameters
+    ----------
+    data
+        A `Bagplot`, or (n, 2) data.
+    ax
+        The axes to draw on; by default the current ones.
+    fence, legend
+        Whether to draw them.
+    labels
+        One a row. They name the outliers if there are at most 20.
+    options
+        Those of `gpudepth.bagplot`.
+
+    Returns
+    -------
+    The axes.
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> data = np.random.default_rng(0).normal(size=(50, 2))
+    >>> ax = bagplot(data, fence=True, ax=Figure().subplots())
     """
-    found = data if isinstance(data, bag.Bagplot) else bag.bagplot(data, **options)
-    ax, outliers = axes_or_current(ax), found.data[found.outliers]
-    draw_convex(ax, found.loop, palette.LOOP, palette.BAG, 0.8, flat_width=9)
-    draw_convex(ax, found.bag, palette.BAG, palette.EDGE, 1.1, flat_width=14)
+    shapes = data if isinstance(data, bag.Bagplot) else bag.bagplot(data, **options)
+    ax, outliers = axes_or_current(ax), shapes.data[shapes.outliers]
+    draw_convex(ax, shapes.loop, palette.LOOP, palette.BAG, 0.8, flat_width=9)
+    draw_convex(ax, shapes.bag, palette.BAG, palette.EDGE, 1.1, flat_width=14)
     ax.fill([], [], facecolor=palette.BAG, edgecolor=palette.EDGE, label="bag")
     ax.fill([], [], facecolor=palette.LOOP, edgecolor=palette.BAG, label="loop")
     if fence:
-        ax.plot(*np.vstack([found.fence, found.fence[:1]]).T, "--", color=palette.EDGE, linewidth=0.8, label="fence")
-    if len(found.data) <= _MOST_POINTS_ON_TOP:
-        draw_points(ax, np.delete(found.data, found.outliers, axis=0))
-    ax.plot(*found.median, "D", color=palette.MEDIAN, markeredgecolor=palette.INK, markersize=7, label="Tukey median")
-    draw_outliers(ax, outliers, found.outliers, match_rows(labels, row_labels(data), ("labels", "data")))
-    label_axes(ax, found.columns)
+        ax.plot(*np.vstack([shapes.fence, shapes.fence[:1]]).T, "--", color=palette.EDGE, linewidth=0.8, label="fence")
+    if len(shapes.data) <= _MOST_POINTS_ON_TOP:
+        draw_points(ax, np.delete(shapes.data, shapes.outliers, axis=0))
+    ax.plot(*shapes.median, "D", color=palette.MEDIAN, markeredgecolor=palette.INK, markersize=7, label="Tukey median")
+    draw_outliers(ax, outliers, shapes.outliers, match_rows(labels, row_labels(data), ("labels", "data")))
+    label_axes(ax, shapes.columns)
     if legend:
         legend_above(ax)
     return ax

@@ -1,7 +1,8 @@
 """Fits over their data, and the depth of every line."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -14,13 +15,33 @@ from gpudepth.regression.deepest import deepest_regression
 from gpudepth.regression.depth import regression_depth as depth_of_fits
 from gpudepth.regression.fit import Fit, Observations
 from gpudepth.regression.slopes import theil_sen
+from gpudepth.typing import ArrayLike
 
 _COLOURS = (palette.OUTLIER, palette.EDGE, palette.MEDIAN, (0.15, 0.55, 0.35), palette.BAG)
 _DASHES = ("-", "--", "-.", ":", (0, (7, 2)))
 
 
 def fits(fits: Fit | Sequence[Fit], *, ax: Axes | None = None, names: Sequence[str] | None = None) -> Axes:
-    """Lines over the data of the first. A fit to several regressors shows the response against the fitted value."""
+    """Lines over the data of the first. A fit to several regressors shows the response against the fitted value.
+
+    Parameters
+    ----------
+    fits
+        A `Fit`, or several.
+    ax
+        The axes to draw on; by default the current ones.
+    names
+        Of x and of y.
+
+    Returns
+    -------
+    The axes.
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> ax = fits(theil_sen([1, 2, 3], [2, 4, 7]), ax=Figure().subplots())
+    """
     fits, ax = [fits] if isinstance(fits, Fit) else list(fits), axes_or_current(ax)
     data = fits[0]._data
     if data.p > 1 and len(fits) > 1:
@@ -39,10 +60,41 @@ def fits(fits: Fit | Sequence[Fit], *, ax: Axes | None = None, names: Sequence[s
 
 
 def regression_depth(
-    x: Any, y: Any, *, ax: Axes | None = None, shape: tuple[int, int] = (300, 300), extent: Any = None,
-    colorbar: bool = True, backend: str = "auto",
-) -> Axes:  # fmt: skip
-    """The depth of each line, over the plane of slopes and intercepts. `extent` is (left, right, bottom, top)."""
+    x: ArrayLike,
+    y: ArrayLike,
+    *,
+    ax: Axes | None = None,
+    shape: tuple[int, int] = (300, 300),
+    extent: ArrayLike | None = None,
+    colorbar: bool = True,
+    backend: str = "auto",
+) -> Axes:
+    """The depth of each line, over the plane of slopes and intercepts.
+
+    Parameters
+    ----------
+    x, y
+        Both (n,).
+    ax
+        The axes to draw on; by default the current ones.
+    shape
+        The rows and the columns of pixels.
+    extent
+        Left, right, bottom, top.
+    colorbar
+        Whether to add one.
+    backend
+        As for `halfspace_depth`.
+
+    Returns
+    -------
+    The axes.
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> ax = regression_depth([1, 2, 3, 4], [2, 4, 7, 7], shape=(20, 20), ax=Figure().subplots())
+    """
     data, ax = Observations.of(x, y, backend, "plot.regression_depth"), axes_or_current(ax)
     deepest = deepest_regression(x, y, backend=backend)
     if extent is None:

@@ -1,7 +1,9 @@
 """Figures of data in any dimension."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,16 +14,46 @@ from gpudepth.arrays import to_host
 from gpudepth.errors import InputError
 from gpudepth.inputs.conversion import as_array
 from gpudepth.inputs.table import as_table
-from gpudepth.location.depths import named_depth
+from gpudepth.location.depths import depth_named
 from gpudepth.plot.axes import MOST_VECTOR_MARKS, axes_or_current, legend_above
 from gpudepth.regions import scale_curve as scale
 from gpudepth.regions.region import depth_regions
+from gpudepth.typing import ArrayLike, DepthName, DepthOptions, RegionOptions, ScaleCurveOptions
 
 
 def regions_3d(
-    data: Any, levels: Any = (0.02, 0.1, 0.25), *, ax: Any = None, points: bool = True, **options: Any
+    data: ArrayLike,
+    levels: ArrayLike = (0.02, 0.1, 0.25),
+    *,
+    ax: Any = None,
+    points: bool = True,
+    **options: Unpack[RegionOptions],
 ) -> Any:
-    """Nested depth regions of (n, 3) data, on axes with `projection="3d"`. The options are those of `depth_regions`."""
+    """Nested depth regions in space.
+
+    Parameters
+    ----------
+    data
+        (n, 3).
+    levels
+        As for `depth_regions`.
+    ax
+        Axes that were made with `projection="3d"`; by default new ones.
+    points
+        Whether to draw the data.
+    options
+        Those of `depth_regions`.
+
+    Returns
+    -------
+    The axes.
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> data = np.random.default_rng(0).normal(size=(20, 3))
+    >>> ax = regions_3d(data, [1, 3], ax=Figure().add_subplot(projection="3d"))
+    """
     table = as_table(data, "data")
     if table.width != 3:
         raise InputError(f"regions_3d takes data with 3 columns, not {table.width}")
@@ -54,17 +86,47 @@ def regions_3d(
 
 
 def dd_plot(
-    first: Any, second: Any, *, ax: Axes | None = None, depth: str = "halfspace",
-    names: Sequence[str] = ("first", "second"), **options: Any,
-) -> Axes:  # fmt: skip
+    first: ArrayLike,
+    second: ArrayLike,
+    *,
+    ax: Axes | None = None,
+    depth: DepthName = "halfspace",
+    names: Sequence[str] = ("first", "second"),
+    **options: Unpack[DepthOptions],
+) -> Axes:
     """Each point's depth in one sample against its depth in the other. Like samples lie along the diagonal.
 
-    The options go to the depth's function.
+    Parameters
+    ----------
+    first, second
+        (n, d) and (m, d).
+    ax
+        The axes to draw on; by default the current ones.
+    depth
+        Any depth of points.
+    names
+        Of the two samples.
+    options
+        They go to that depth's function.
+
+    Returns
+    -------
+    The axes.
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> data = np.random.default_rng(0).normal(size=(50, 2))
+    >>> ax = dd_plot(data, data + 1, ax=Figure().subplots())
+
+    References
+    ----------
+    Liu, Parelius and Singh (1999), Multivariate analysis by data depth.
     """
     ax, top = axes_or_current(ax), 0.0
     for points, name, colour, marker in zip((first, second), names, (palette.EDGE, palette.OUTLIER), "o^", strict=True):
         x, y = (
-            to_host(as_array(named_depth(depth, sample, points, **options), "depths")) for sample in (first, second)
+            to_host(as_array(depth_named(depth).run(sample, points, **options), "depths")) for sample in (first, second)
         )
         size, alpha = float(np.clip(12 * len(x) ** -0.22, 1, 5)), float(np.clip(15 * len(x) ** -0.5, 0.05, 0.8))
         ax.plot(x, y, marker, color=colour, ms=size, alpha=alpha, mew=0, rasterized=len(x) > MOST_VECTOR_MARKS)
@@ -78,10 +140,38 @@ def dd_plot(
     return ax
 
 
-def scale_curve(data: Any, *, ax: Axes | None = None, label: str | None = None, **options: Any) -> Axes:
-    """`data` is a `ScaleCurve`, or (n, d) data for `gpudepth.scale_curve` with the options. Call it once a sample."""
-    found, ax = data if isinstance(data, scale.ScaleCurve) else scale.scale_curve(data, **options), axes_or_current(ax)
-    ax.plot(found.shares, found.volumes, marker=".", label=label)
+def scale_curve(
+    data: ArrayLike | scale.ScaleCurve,
+    *,
+    ax: Axes | None = None,
+    label: str | None = None,
+    **options: Unpack[ScaleCurveOptions],
+) -> Axes:
+    """A scale curve. Call it once for each sample.
+
+    Parameters
+    ----------
+    data
+        A `ScaleCurve`, or (n, d) data.
+    ax
+        The axes to draw on; by default the current ones.
+    label
+        For the legend.
+    options
+        Those of `gpudepth.scale_curve`.
+
+    Returns
+    -------
+    The axes.
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> data = np.random.default_rng(0).normal(size=(50, 2))
+    >>> ax = scale_curve(data, ax=Figure().subplots())
+    """
+    curve, ax = data if isinstance(data, scale.ScaleCurve) else scale.scale_curve(data, **options), axes_or_current(ax)
+    ax.plot(curve.shares, curve.volumes, marker=".", label=label)
     ax.set(xlabel="share of the data, deepest first", ylabel="volume of their hull")
     if label:
         legend_above(ax)

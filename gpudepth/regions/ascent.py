@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from gpudepth.algorithms.regions.quantiles import directional_quantiles
 from gpudepth.arrays import Floats, Integers
 from gpudepth.location.problem import Problem
 from gpudepth.progress import silent
@@ -19,7 +20,7 @@ def deep_point(
 ) -> tuple[Floats, int]:
     """A point, and its count over the directions, or exactly in the plane. The data's own `counts` give it a start."""
     point, count = searched_point(
-        problem, lambda points: problem.counts(problem.numbers.at(points), directions), counts
+        problem, lambda points: problem.counts(problem.checked.at(points), directions), counts
     )
     return point, int(count)
 
@@ -30,13 +31,15 @@ def searched_point(
     """Each round judges a cloud of points that is shaped like the data, and moves a smaller one to its deepest few,
     until the cloud is too small to span many rows.
     """
-    n, d, rows = problem.n, problem.d, problem.frame.subsample
+    n, d, rows = problem.n, problem.d, problem.coordinates.subsample
     centre, radius = np.median(rows, axis=0), 0.5
     offsets = rows - centre
     lengths = np.abs(offsets).max(axis=1)
     offsets = offsets[lengths <= np.median(lengths)]
     if counts is not None:
-        centre = problem.frame.rows(problem.numbers.data.rows(np.argsort(-counts, kind="stable")[:_KEPT])).mean(axis=0)
+        centre = problem.coordinates.rows(problem.checked.data.rows(np.argsort(-counts, kind="stable")[:_KEPT])).mean(
+            axis=0
+        )
         radius = min(radius, 2 * n ** (-1 / d))
     pairs = int(np.clip(2**15 // n, 16, 32)) * max(1, d // 2)
     shrinking = (3 / pairs) ** 0.5 if d == 2 else 0.5
@@ -45,10 +48,10 @@ def searched_point(
         picks = offsets[(np.arange(pairs) * 0.6180339887 * len(offsets) + number).astype(int) % len(offsets)]
         cloud = centre + radius * np.vstack([0 * centre, picks, -picks])
         points = problem.from_working(cloud)
-        found = judge(points)
-        order = np.argsort(-found, kind="stable")
-        if found[order[0]] > best_count:
-            best, best_count = points[order[0]], float(found[order[0]])
+        depths = judge(points)
+        order = np.argsort(-depths, kind="stable")
+        if depths[order[0]] > best_count:
+            best, best_count = points[order[0]], float(depths[order[0]])
         centre, radius = cloud[order[:_KEPT]].mean(axis=0), radius * shrinking
         if radius * n < (10 if d == 2 else n**0.5 / 4):
             break
@@ -60,17 +63,17 @@ def steepest_ascent(problem: Problem, directions: Floats, point: Floats, count: 
 
     A halfspace's count is interpolated in a table of quantiles, so a step does not read the data.
     """
-    frame, n = problem.frame, problem.n
+    coordinates, n = problem.coordinates, problem.n
     levels = np.unique(np.linspace(max(1, 0.8 * count), min(n, max(n / 2, count) + 2), _LEVELS).astype(np.int64))
     if len(levels) < 2:
         return point
-    lows, highs = problem.engine.directional_quantiles(problem.numbers, frame, directions, levels, silent)
+    lows, highs = directional_quantiles(problem.backend, problem.checked, coordinates, directions, levels, silent)
     normals, limits, columns = (
         np.vstack([directions, -directions]),
         np.hstack([highs, -lows]),
         np.arange(2 * len(directions)),
     )
-    back = np.linalg.inv(frame.whiten(np.eye(problem.d)))
+    back = np.linalg.inv(coordinates.whiten(np.eye(problem.d)))
     pulls = normals @ back
     pulls /= np.linalg.norm(pulls, axis=1, keepdims=True)
 
@@ -82,7 +85,7 @@ def steepest_ascent(problem: Problem, directions: Floats, point: Floats, count: 
             levels[k] + (levels[k + 1] - levels[k]) * (outer - heights) / np.maximum(outer - inner, 1e-12)
         )
 
-    place, band, length = (point - frame.centre) * frame.scale, n / 50, 0.05
+    place, band, length = (point - coordinates.centre) * coordinates.scale, n / 50, 0.05
     counts = counts_at(place)
     for _ in range(_MOST_STEPS):
         step = back @ pulls[counts <= counts.min() + band].mean(axis=0)
@@ -93,5 +96,5 @@ def steepest_ascent(problem: Problem, directions: Floats, point: Floats, count: 
             length /= 3
         else:
             band, length = band / 2, band / n * 4
-    found = problem.from_working(place)
-    return found if problem.counts(problem.numbers.at(found[None]), directions)[0] >= count else point
+    end = problem.from_working(place)
+    return end if problem.counts(problem.checked.at(end[None]), directions)[0] >= count else point

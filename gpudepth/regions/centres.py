@@ -5,12 +5,13 @@ from collections.abc import Callable
 
 import numpy as np
 
+from gpudepth.algorithms.outlyingness.estimators import Estimators
+from gpudepth.algorithms.outlyingness.location_scale import fit_location_scale
+from gpudepth.algorithms.sums.reference import unit_vectors
 from gpudepth.arrays import Floats
-from gpudepth.backends.twins.sums import unit_vectors
-from gpudepth.inputs.decimals import meanings
-from gpudepth.location.chart import Chart
+from gpudepth.inputs.decimals import decimal_values
+from gpudepth.location.affine_hull import AffineHull
 from gpudepth.location.problem import Problem
-from gpudepth.location.projection import standardisation
 from gpudepth.location.sampling import all_sets, determinant_forms, drawn_sets
 from gpudepth.location.spatial import one_unit
 from gpudepth.progress import silent
@@ -28,8 +29,8 @@ def spatial_median(problem: Problem) -> tuple[Floats, bool]:
     Each round takes the better of Newton's step and Weiszfeld's, the latter as mended by Vardi and Zhang (2000). Both
     only creep up on a median that is a data point, so the nearest of those is tried as well.
     """
-    frame, n = one_unit(problem.frame), problem.n
-    columns = np.ascontiguousarray(frame.rows(problem.numbers.data).T)
+    coordinates, n = one_unit(problem.coordinates), problem.n
+    columns = np.ascontiguousarray(coordinates.rows(problem.checked.data).T)
 
     def look(point: Floats) -> tuple[Floats, Floats, Floats, float]:
         """The unit vectors and distances to the data, their pull, and how far it outdoes the rows at the point."""
@@ -44,7 +45,7 @@ def spatial_median(problem: Problem) -> tuple[Floats, bool]:
         nearest = int(distances.argmin())
         is_met = left <= 1e-13 * n
         if (not is_met or distances[nearest] == 0) and look(columns[:, nearest])[3] <= 1e-13 * n:
-            return meanings(problem.numbers.data.rows(np.array([nearest])))[0][0], True
+            return decimal_values(problem.checked.data.rows(np.array([nearest])))[0][0], True
         if is_met:
             break
         weights = np.divide(1, distances, out=np.zeros(n), where=distances > 0)
@@ -63,12 +64,12 @@ def spatial_median(problem: Problem) -> tuple[Floats, bool]:
             is_met = True  # as nearly as floats allow
             break
         point = point + step
-    return point / frame.scale + frame.centre, is_met
+    return point / coordinates.scale + coordinates.centre, is_met
 
 
 def oja_median(problem: Problem, exact: bool, seed: int) -> Floats:
-    """Above the plane and not `exact`, it minimises over sampled simplices."""
-    rows, (n, d) = problem.frame.rows(problem.numbers.data), (problem.n, problem.d)
+    """In three dimensions or more and not `exact`, it minimises over sampled simplices."""
+    rows, (n, d) = problem.coordinates.rows(problem.checked.data), (problem.n, problem.d)
 
     def in_the_plane(point: Floats) -> tuple[float, Floats]:
         offsets = rows - point
@@ -109,25 +110,25 @@ def _lowest(convex: Callable[[Floats], tuple[float, Floats]], point: Floats, axe
 
 def projection_median(problem: Problem, directions: Floats) -> Floats:
     """The point of least outlyingness over the directions, by a linear program."""
-    chart, frame = Chart.of(problem), problem.frame
-    if chart.rank == 0:
-        return problem.from_working(chart.origin)
-    rule = standardisation(directions, frame)
-    medians, mads = problem.engine.standards(problem.numbers, frame, directions, rule, silent)
-    normals = directions @ chart.back.T
+    hull, coordinates = AffineHull.of(problem), problem.coordinates
+    if hull.rank == 0:
+        return problem.from_working(hull.origin)
+    estimators = Estimators.of(directions, coordinates)
+    medians, mads = fit_location_scale(problem.backend, problem.checked, coordinates, directions, estimators, silent)
+    normals = directions @ hull.back.T
     lengths = np.linalg.norm(normals, axis=1)
     kept = lengths > 1e-9 * lengths.max()
-    table = np.column_stack([normals, medians - directions @ chart.origin, mads])[kept] / lengths[kept, None]
-    is_fixed = (mads <= rule.noise)[kept]
+    table = np.column_stack([normals, medians - directions @ hull.origin, mads])[kept] / lengths[kept, None]
+    is_fixed = (mads <= estimators.tolerances)[kept]
     # Along a direction whose scale is 0, any point off the median is infinitely outlying.
-    start, free = np.zeros(chart.rank), np.eye(chart.rank)
+    start, free = np.zeros(hull.rank), np.eye(hull.rank)
     if is_fixed.any():
-        left, gains, axes = np.linalg.svd(table[is_fixed, :-2], full_matrices=int(is_fixed.sum()) < chart.rank)
-        rank = np.count_nonzero(gains > 1e-9 * gains[0])
-        start, free = table[is_fixed, -2] @ left[:, :rank] / gains[:rank] @ axes[:rank], axes[rank:]
+        left, singular_values, axes = np.linalg.svd(table[is_fixed, :-2], full_matrices=int(is_fixed.sum()) < hull.rank)
+        rank = np.count_nonzero(singular_values > 1e-9 * singular_values[0])
+        start, free = table[is_fixed, -2] @ left[:, :rank] / singular_values[:rank] @ axes[:rank], axes[rank:]
     normals, (offsets, scales) = table[~is_fixed, :-2], table[~is_fixed, -2:].T
     if len(free) and len(normals):
         normals, offsets = normals @ free.T, offsets - normals @ start
         paces = np.tile(np.maximum(scales, 1e-8), 2)
         start = start + largest_ball(np.vstack([normals, -normals]), np.append(offsets, -offsets), paces)[0] @ free
-    return problem.from_working(chart.working(start))
+    return problem.from_working(hull.working(start))

@@ -5,12 +5,14 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from gpudepth.arrays import Floats, Integers
+from gpudepth.algorithms.regions.quantiles import directional_quantiles
+from gpudepth.algorithms.regions.sectors import level_leaves
+from gpudepth.arrays import Floats, Integers, Mask
 from gpudepth.location.problem import Problem
 from gpudepth.progress import Report, silent
 from gpudepth.regions.ascent import deep_point
 from gpudepth.regions.edges import face_lines
-from gpudepth.regions.lattice import Lattice, Mask, Placed
+from gpudepth.regions.lattice import Lattice, Placed
 from gpudepth.regions.polygon import Polygon
 
 ENVELOPE_DIRECTIONS = 128
@@ -21,13 +23,13 @@ _MOST_ROWS_TO_RANK = 10_000
 class Contours:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        self.lattice, self._place_of = Lattice.of(problem.numbers, problem.frame)
+        self.lattice, self._place_of = Lattice.of(problem.checked, problem.coordinates)
         self._polygons: dict[int, Polygon] = {}
         self._members: dict[int, Mask] = {}
 
     @cached_property
     def placed(self) -> Placed:
-        return Placed.of(self.lattice, self.problem.numbers.data)
+        return Placed.of(self.lattice, self.problem.checked.data)
 
     def exact(self, levels: Iterable[int], report: Report = silent) -> list[Polygon]:
         """The regions of rising levels. Past the first that is empty, none is computed."""
@@ -43,13 +45,13 @@ class Contours:
         return [self._polygons.get(level, Polygon()) for level in levels]
 
     def _search(self, levels: list[int]) -> list[Polygon]:
-        engine, (rows, weights) = self.problem.engine, self._distinct
+        backend, (rows, weights) = self.problem.backend, self._distinct
         faces, ranks = np.tile(np.arange(4), len(levels)), np.repeat(levels, 4)
-        leaves = engine.level_leaves(
-            self.placed.rows if weights is None else self.placed.rows[rows], weights, faces, ranks
+        leaves = level_leaves(
+            backend, self.placed.rows if weights is None else self.placed.rows[rows], weights, faces, ranks
         )
         row_of = cache(lambda i: (*self._place_of(int(rows[i])), 1 if weights is None else int(weights[i])))
-        runs = [face_lines(engine, own, i % 4, row_of) for i, own in enumerate(leaves)]
+        runs = [face_lines(backend, face_leaves, i % 4, row_of) for i, face_leaves in enumerate(leaves)]
         return [Polygon.within(runs[i : i + 4]) for i in range(0, len(runs), 4)]
 
     def hull_of(self, chosen: Mask) -> Polygon:
@@ -58,7 +60,7 @@ class Contours:
         if not len(rows):
             return Polygon()
         x, y = self.placed.rows[rows].T
-        ends = (a * x + b * y for a, b in self.problem.frame.even_directions(8))
+        ends = (a * x + b * y for a, b in self.problem.coordinates.even_directions(8))
         extremes = {row for end in ends for row in rows[[end.argmin(), end.argmax()]].tolist()}
         inner = Polygon.hull((*self._place_of(row), 1) for row in extremes)
         return Polygon.hull(
@@ -68,8 +70,8 @@ class Contours:
     @cached_property
     def _distinct(self) -> tuple[Integers, Integers | None]:
         """One of each set of equal rows, and how many it stands for."""
-        data = self.problem.numbers.data
-        if self.problem.frame.has_ties and data.residuals is None:
+        data = self.problem.checked.data
+        if self.problem.coordinates.has_ties and data.residuals is None:
             _, rows, weights = np.unique(data.host_floats().view(complex), return_index=True, return_counts=True)
             if len(rows) < len(data):
                 return rows, weights
@@ -78,9 +80,11 @@ class Contours:
     def envelopes(self, levels: list[int], report: Report = silent) -> list[Polygon]:
         """Polygons of directional quantiles, each of which holds the exact region."""
         problem = self.problem
-        directions = problem.frame.even_directions(ENVELOPE_DIRECTIONS)
+        directions = problem.coordinates.even_directions(ENVELOPE_DIRECTIONS)
         counts = np.minimum(levels, problem.n).astype(np.int64)
-        lows, highs = problem.engine.directional_quantiles(problem.numbers, problem.frame, directions, counts, report)
+        lows, highs = directional_quantiles(
+            problem.backend, problem.checked, problem.coordinates, directions, counts, report
+        )
         slabs = zip(levels, lows, highs, strict=True)
         return [self.between(directions, low, high) if level <= problem.n else Polygon() for level, low, high in slabs]
 
@@ -127,7 +131,7 @@ class Contours:
         # exact counts bring it down to the answer, or close.
         order = np.argsort(-self._counts, kind="stable")
         near = order[max(0, count - 512) : count + 512]
-        exact = self.problem.counts(self.problem.numbers.among_data(near))
+        exact = self.problem.counts(self.problem.checked.among_data(near))
         guess = int(np.sort(exact)[::-1][min(count, 512) - 1])
         return self._last_level(1, guess, lambda level: int(self.members(level).sum()) >= count)
 
@@ -135,8 +139,8 @@ class Contours:
     def _counts(self) -> Integers:
         """Exact for a small sample, and upper bounds for a large one."""
         problem = self.problem
-        directions = None if problem.n <= _MOST_ROWS_TO_RANK else problem.frame.even_directions(64)
-        return problem.counts(problem.numbers, directions)
+        directions = None if problem.n <= _MOST_ROWS_TO_RANK else problem.coordinates.even_directions(64)
+        return problem.counts(problem.checked, directions)
 
     def _last_level(self, known: int, guess: int, holds: Callable[[int], bool]) -> int:
         """The last level that `holds`, given one that does. It gallops away from the guess, then bisects."""

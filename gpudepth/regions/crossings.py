@@ -23,13 +23,13 @@ def exact_seconds(n: int) -> float:
 
 def deepest_crossing(problem: Problem) -> tuple[Floats, int]:
     """The point and its count of triangles; a count of 0 if no segments cross."""
-    lattice, place_of = Lattice.of(problem.numbers, problem.frame)
+    lattice, place_of = Lattice.of(problem.checked, problem.coordinates)
     x, y = np.array([place_of(row) for row in range(problem.n)], object).T
     # areas[i, a, b] is twice the signed area of those points' triangle.
     crosses = np.outer(x, y) - np.outer(y, x)
     areas = crosses[:, :, None] + crosses[None] - crosses[:, None]
     signs, rounded = np.sign(areas).astype(np.int8), (areas / max(1, np.abs(areas).max())).astype(np.float64)
-    rows, best, best_count = problem.frame.rows(problem.numbers.data), (0, 0, 1), 0
+    rows, best, best_count = problem.coordinates.rows(problem.checked.data), (0, 0, 1), 0
     for i, j in combinations(range(problem.n), 2):
         a, b = np.nonzero((signs[i, j, :, None] > 0) & (signs[i, j] < 0) & (signs[i] * signs[j] < 0))
         a, b = a[np.minimum(a, b) > i], b[np.minimum(a, b) > i]

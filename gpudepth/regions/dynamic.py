@@ -1,20 +1,25 @@
 """Exact planar depths that stay current while points come and go."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 
+from gpudepth.algorithms.halfspace.arcs import ARCS, arc_of
+from gpudepth.algorithms.halfspace.exact_2d import halfspace_2d_with_arcs
+from gpudepth.algorithms.input.convert import summarizer
 from gpudepth.arrays import Floats, Integers, to_host
-from gpudepth.backends.arcs import ARCS, arc_of
 from gpudepth.errors import InputError
-from gpudepth.inputs.decimals import meanings
-from gpudepth.inputs.sample import Numbers, Sample
+from gpudepth.inputs.decimals import decimal_values
+from gpudepth.inputs.sample import CheckedSample, Sample
 from gpudepth.inputs.table import Table
 from gpudepth.location.problem import Problem
 from gpudepth.progress import silent
 from gpudepth.regions.region import Region, depth_regions, level_counts
+from gpudepth.typing import ArrayLike
 
 # For a point in arc p, row p says whether the half-turns that start in each arc hold it: all of them, or any.
 _TURNS = (np.arange(ARCS)[:, None] - np.arange(ARCS)) % ARCS
@@ -26,8 +31,22 @@ _MOST_SINGLE_STEPS = 8  # beyond it, starting afresh is quicker
 class DynamicDepth:
     """The exact halfspace depths and regions of a planar sample that changes.
 
-    Each point keeps a floor under its count in 64 arcs of directions. A change moves the floors, and they settle the
+    Each point keeps a lower bound on its count in 64 arcs of directions. A change moves the bounds, and they settle the
     new depth unless it falls near the line of the point's lightest halfplane. Only those points are computed again.
+
+    Parameters
+    ----------
+    data
+        (n, 2).
+    backend
+        As for `halfspace_depth`.
+
+    Attributes
+    ----------
+    data
+        (n, 2): the points as they stand.
+    depths
+        (n,): their depths.
 
     Examples
     --------
@@ -40,11 +59,11 @@ class DynamicDepth:
     array([0.25, 0.25, 0.25, 0.5 ])
     """
 
-    def __init__(self, data: Any, *, backend: str = "auto") -> None:
+    def __init__(self, data: ArrayLike, *, backend: str = "auto") -> None:
         problem = Problem.planar(data, backend, "DynamicDepth")
         self._backend, self._model = backend, problem.sample
         self._has_every_level = False
-        self._start(_as_floats(problem.numbers.data))
+        self._start(_as_floats(problem.checked.data))
 
     def __len__(self) -> int:
         return len(self._data)
@@ -59,7 +78,7 @@ class DynamicDepth:
         """(n,): the depth of each row of `data`."""
         return self._counts / len(self)
 
-    def regions(self, levels: Any = None) -> list[Region]:
+    def regions(self, levels: ArrayLike | None = None) -> list[Region]:
         """As `depth_regions`, exactly. A region is computed when it is asked for, and kept until a change moves it."""
         if levels is None and not self._has_every_level:
             self._regions_of(list(range(1, int(self._counts.max()) + 1)))
@@ -70,7 +89,7 @@ class DynamicDepth:
             return [region for _, region in sorted(self._regions.items()) if len(region.vertices)]
         return self._regions_of(level_counts(levels, len(self)))
 
-    def add(self, points: Any) -> None:
+    def add(self, points: ArrayLike) -> None:
         """Adds one point (2,), or several (m, 2), as the last rows."""
         points = self._read(points)
         if len(points) > _MOST_SINGLE_STEPS:
@@ -79,7 +98,7 @@ class DynamicDepth:
             self._change(np.vstack([self._data, point]), point, removed=None)
         return None
 
-    def remove(self, which: Any) -> None:
+    def remove(self, which: int | ArrayLike) -> None:
         """Removes the row of that number, or one copy of a point (2,) or of each of several (m, 2).
 
         Later rows move up. If anything asked for is absent, nothing is removed.
@@ -94,7 +113,7 @@ class DynamicDepth:
         return None
 
     def _read(self, points: Any) -> Floats:
-        return _as_floats(self._model.with_points(points).read(self._problem.engine.survey).queries)
+        return _as_floats(self._model.with_points(points).read(summarizer(self._problem.backend)).queries)
 
     def _rows_to_remove(self, which: Any) -> list[int]:
         if isinstance(which, Integral):
@@ -111,66 +130,70 @@ class DynamicDepth:
 
     def _regions_of(self, levels: list[int]) -> list[Region]:
         if missing := [level for level in levels if level not in self._regions]:
-            found = depth_regions(self._data, missing, method="exact", backend=self._backend)
-            self._regions.update(zip(missing, found, strict=True))
+            regions = depth_regions(self._data, missing, method="exact", backend=self._backend)
+            self._regions.update(zip(missing, regions, strict=True))
         return [self._regions[level] for level in levels]
 
     def _start(self, data: Floats) -> None:
         problem = Problem.of(data, self._backend)
-        counts, floors = _measure(problem, problem.numbers)
-        self._problem, self._data, self._counts, self._floors = problem, data, counts, floors
-        self._working = problem.frame.rows(problem.numbers.data)
+        counts, bounds = _measure(problem, problem.checked)
+        self._problem, self._data, self._counts, self._arc_bounds = problem, data, counts, bounds
+        self._working = problem.coordinates.rows(problem.checked.data)
         self._regions: dict[int, Region] = {}
         self._has_every_level = False
 
     def _change(self, data: Floats, point: Floats, removed: int | None) -> None:
         """Moves to `data`, which has `point` more or less. An interrupt leaves everything as it was."""
-        old, frame = self._problem, self._problem.frame
-        numbers = Sample.checked(data).read(old.engine.survey)
-        is_read_alike = (numbers.data.digits == old.numbers.data.digits).all()
-        if not is_read_alike or not 0.5 < len(data) / old.n < 2 or (numbers.largest / 1e250 * frame.scale > 1).any():
+        old, coordinates = self._problem, self._problem.coordinates
+        checked = Sample.of(data).read(summarizer(old.backend))
+        is_read_alike = (checked.data.digits == old.checked.data.digits).all()
+        if (
+            not is_read_alike
+            or not 0.5 < len(data) / old.n < 2
+            or (checked.largest / 1e250 * coordinates.scale > 1).any()
+        ):
             return self._start(data)
 
         if removed is None:
-            working = np.vstack([self._working, frame.rows(numbers.data.rows(slice(-1, None)))])
+            working = np.vstack([self._working, coordinates.rows(checked.data.rows(slice(-1, None)))])
             at, counts = working[-1], np.append(self._counts, 0)
-            floors = np.vstack([self._floors, np.zeros(ARCS, np.int32)])
+            bounds = np.vstack([self._arc_bounds, np.zeros(ARCS, np.int32)])
         else:
             at = self._working[removed]
             kept = np.arange(len(self)) != removed
-            working, counts, floors = self._working[kept], self._counts[kept], self._floors[kept]
+            working, counts, bounds = self._working[kept], self._counts[kept], self._arc_bounds[kept]
         is_equal = (data == point).all(axis=1)
-        arcs = np.where(is_equal, ARCS, arc_of(at, working, frame, ARCS))
-        is_unsure = _move_floors(counts, floors, arcs, adding=removed is None) | (arcs < 0)
+        arcs = np.where(is_equal, ARCS, arc_of(at, working, coordinates, ARCS))
+        is_unsure = _move_bounds(counts, bounds, arcs, adding=removed is None) | (arcs < 0)
         is_unsure[-1] |= removed is None
         rows = np.flatnonzero(is_unsure)
-        counts[rows], floors[rows] = _measure(replace(old, numbers=numbers), numbers.among_data(rows))
+        counts[rows], bounds[rows] = _measure(replace(old, checked=checked), checked.among_data(rows))
 
         # A region that holds the point without counting it is the same with it and without it.
         own_count = counts[-1] if removed is None else self._counts[removed]
         regions = {level: region for level, region in self._regions.items() if level < own_count}
-        self._data, self._working, self._counts, self._floors = data, working, counts, floors
+        self._data, self._working, self._counts, self._arc_bounds = data, working, counts, bounds
         self._regions, self._has_every_level = regions, False
         return None
 
 
-def _move_floors(counts: Integers, floors: Any, arcs: Integers, *, adding: bool) -> Any:
-    """Updates both in place. Returns the rows whose new count the floors cannot tell.
+def _move_bounds(counts: Integers, bounds: Any, arcs: Integers, *, adding: bool) -> Any:
+    """Updates both in place. Returns the rows whose new count the bounds cannot tell.
 
-    The lightest halfplane is in one of the arcs whose floor equals the count.
+    The lightest halfplane is in one of the arcs whose bound equals the count.
     """
     all_hold, any_holds = _ALL_HOLD[arcs], _ANY_HOLDS[arcs]
-    may_be_lightest = floors == counts[:, None].astype(np.int32)
+    may_be_lightest = bounds == counts[:, None].astype(np.int32)
     moves = ~(may_be_lightest & ~all_hold).any(axis=1)
     stays = ~(may_be_lightest & any_holds).any(axis=1)
     counts += moves if adding else -1 * moves
-    floors += all_hold if adding else -any_holds.astype(np.int32)
+    bounds += all_hold if adding else -any_holds.astype(np.int32)
     return ~(moves | stays)
 
 
-def _measure(problem: Problem, numbers: Numbers) -> tuple[Integers, Any]:
-    found = problem.engine.plane_floors(numbers, problem.frame, silent)
-    return np.rint(to_host(found.depth) * problem.n).astype(np.int64), found.floors
+def _measure(problem: Problem, checked: CheckedSample) -> tuple[Integers, Any]:
+    counts = halfspace_2d_with_arcs(problem.backend, checked, problem.coordinates, silent)
+    return np.rint(to_host(counts.depth) * problem.n).astype(np.int64), counts.arc_bounds
 
 
 def _as_floats(table: Table) -> Floats:
@@ -178,4 +201,4 @@ def _as_floats(table: Table) -> Floats:
         raise InputError(
             f"DynamicDepth holds float64, which cannot hold {table.name} exactly; subtract an offset first"
         )
-    return meanings(table)[0]
+    return decimal_values(table)[0]

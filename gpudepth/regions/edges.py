@@ -5,8 +5,9 @@ from fractions import Fraction
 
 import numpy as np
 
-from gpudepth.backends.base import Backend
-from gpudepth.backends.sectors import Leaf
+from gpudepth.algorithms.regions.search import Leaf
+from gpudepth.algorithms.regions.sectors import level_leaves
+from gpudepth.backends.operation import Backend
 from gpudepth.regions.polygon import Line
 
 Graph = tuple[int, int]
@@ -18,7 +19,7 @@ _MOST_MAGNIFICATIONS = 4
 
 
 def face_lines(
-    engine: Backend, leaves: list[Leaf], face: int, row_of: Callable[[int], tuple[int, int, int]]
+    backend: Backend, leaves: list[Leaf], face: int, row_of: Callable[[int], tuple[int, int, int]]
 ) -> list[Line]:
     """The halfplane at the face's start, then those at the level's corners. `row_of` gives x, y and weight."""
     lines = []
@@ -31,7 +32,7 @@ def face_lines(
         if leaf.start == -1:
             a, b = _kth_highest(graphs, leaf.rank, start)
             lines.append(_halfplane(face, start, a - b))
-        parts = _magnified(engine, graphs, leaf.rank, start, stop, _MOST_MAGNIFICATIONS)
+        parts = _magnified(backend, graphs, leaf.rank, start, stop, _MOST_MAGNIFICATIONS)
         lines += [_halfplane(face, t, height) for part in parts for t, height in _corners(*part)]
     return lines
 
@@ -70,7 +71,7 @@ def _corners(graphs: dict[Graph, int], rank: int, t: Ratio, stop: Ratio) -> Iter
 
 
 def _magnified(
-    engine: Backend, graphs: dict[Graph, int], rank: int, start: Ratio, stop: Ratio, times: int
+    backend: Backend, graphs: dict[Graph, int], rank: int, start: Ratio, stop: Ratio, times: int
 ) -> Iterator[tuple[dict[Graph, int], int, Ratio, Ratio]]:
     """Rows that are equal or collinear but for rounding look alike to floats. Taken relative to one of them they
     do not, so the search runs again with the sector as a whole face."""
@@ -84,10 +85,10 @@ def _magnified(
     exact = [((c - a) * common + (d - b) * shift, (d - b) * stretch) for c, d in listed]
     size = max(abs(value) for pair in exact for value in pair)
     rows, weights = np.array([(x / size, y / size) for x, y in exact]), np.array(list(graphs.values()))
-    for leaf in engine.level_leaves(rows, weights, np.array([0]), np.array([rank]))[0]:
+    for leaf in level_leaves(backend, rows, weights, np.array([0]), np.array([rank]))[0]:
         first, last = ((middle + reach * Fraction(t)).as_integer_ratio() for t in (leaf.start, leaf.stop))
         kept = {listed[row]: graphs[listed[row]] for row in leaf.rows}
-        yield from _magnified(engine, kept, leaf.rank, first, last, times - 1)
+        yield from _magnified(backend, kept, leaf.rank, first, last, times - 1)
 
 
 def _are_collinear(graphs: list[Graph]) -> bool:

@@ -1,27 +1,32 @@
 """Depth at every pixel of a grid."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from gpudepth.arrays import Floats, to_device
-from gpudepth.backends.base import KINDS
-from gpudepth.backends.grid_plan import GridPlan
+from gpudepth.algorithms.halfspace.pixel_plan import GridPlan
+from gpudepth.algorithms.halfspace.pixels import halfspace_pixels
+from gpudepth.algorithms.outlyingness.directions import max_over_directions
+from gpudepth.algorithms.outlyingness.estimators import Estimators
+from gpudepth.arrays import Array, Floats, to_device
 from gpudepth.errors import InputError
-from gpudepth.inputs.frame import Frame
-from gpudepth.inputs.options import finite_floats, one_of, whole_number
-from gpudepth.location import depths
+from gpudepth.inputs.coordinates import Coordinates
+from gpudepth.inputs.options import finite_floats, whole_number
+from gpudepth.location.depth import Depth, Reduction
+from gpudepth.location.depths import DEPTHS, depth_named
 from gpudepth.location.diagnostics import warn_if_scale_is_zero
-from gpudepth.location.methods import choose_method
 from gpudepth.location.problem import Problem
-from gpudepth.location.projection import standardisation
-from gpudepth.progress import progress_bar
+from gpudepth.progress import Report, progress_bar
+from gpudepth.typing import ArrayLike, DepthName, Result
 
 Extent = tuple[float, float, float, float]
 
-DEPTHS = ("halfspace", "projection")  # whose regions are convex, and whose pixels cost the same for any n
+CONTOUR_DEPTHS = {name: depth for name, depth in DEPTHS.items() if depth.by_direction}
+"""Those whose regions are intersections of halfspaces, and whose pixels cost the same for any n."""
 GRID_DIRECTIONS = 256
 MOST_SIDE = 2**14
 _MOST_SPREADS = 50
@@ -29,23 +34,38 @@ _MOST_SPREADS = 50
 
 @dataclass(frozen=True, eq=False)
 class DepthGrid:
-    values: Any
-    """values[row, column] is the depth at (x[column], y[row]). It is on the GPU if the data were."""
+    """The depth at the centre of every pixel.
+
+    Attributes
+    ----------
+    values
+        values[row, column] is the depth at (x[column], y[row]). It is on the GPU if the data were.
+    x
+        The centres of the columns of pixels, rising.
+    y
+        Those of the rows, rising.
+    extent
+        The grid's outer edges: left, right, bottom, top.
+    depth
+        The name of the depth.
+    columns
+        The names of the data's two columns, if they have any.
+    """
+
+    values: Result
     x: Floats
     y: Floats
-    """The pixels' centres, rising."""
     extent: Extent
-    """The grid's outer edges: left, right, bottom, top."""
     depth: str
     columns: tuple[str, ...] | None
 
 
 def depth_grid(
-    data: Any,
+    data: ArrayLike,
     shape: tuple[int, int] = (512, 512),
     *,
-    extent: Any = None,
-    depth: str | Callable[[Any, Floats], Any] = "halfspace",
+    extent: ArrayLike | None = None,
+    depth: DepthName | Callable[[Any, Floats], ArrayLike] = "halfspace",
     directions: int = GRID_DIRECTIONS,
     backend: str = "auto",
     progress: bool = False,
@@ -54,6 +74,8 @@ def depth_grid(
 
     Parameters
     ----------
+    data
+        (n, 2).
     shape
         Rows and columns.
     extent
@@ -67,44 +89,60 @@ def depth_grid(
     backend, progress
         As for `halfspace_depth`.
 
+    Returns
+    -------
+    A `DepthGrid`.
+
     Examples
     --------
     >>> depth_grid([[0, 0], [3, 0], [0, 3]], (2, 2), extent=(0, 4, 0, 4)).values.round(2)
     array([[0.33, 0.  ],
            [0.  , 0.  ]])
+
+    References
+    ----------
+    Krishnan, Mustafa and Venkatasubramanian (2002), Hardware-assisted computation of depth contours.
     """
-    name = getattr(depth, "__name__", "depth") if callable(depth) else one_of("depth", depth, depths.DEPTHS)
+    name = getattr(depth, "__name__", "depth") if callable(depth) else depth_named(depth).name
     shape = checked_shape("shape", shape)
     problem = Problem.planar(data, backend, "depth_grid")
     left, right, bottom, top = extent = checked_extent(extent, problem)
     x, y = (
         a + (np.arange(n) + 0.5) * (b / n - a / n) for a, b, n in ((left, right, shape[1]), (bottom, top, shape[0]))
     )
-    numbers = problem.numbers.at(np.array([[left, bottom], [right, top]]))
-    frame, engine = Frame.fit(numbers), problem.engine
-    axes = frame.even_directions(whole_number("directions", directions, 4, 2**16))
-
+    checked = problem.checked.at(np.array([[left, bottom], [right, top]]))
+    for_pixels = replace(problem, checked=checked, coordinates=Coordinates.fit(checked))
+    axes = for_pixels.coordinates.even_directions(whole_number("directions", directions, 4, 2**16))
+    values: Array
     with progress_bar(progress, "depth grid") as report:
-        if depth == "halfspace":
-            values = engine.halfspace_grid(
-                replace(numbers, points=None), frame, GridPlan.of(frame, axes, x, y), report
-            ).depth
-        else:
-            pixels = np.column_stack([np.tile(x, len(y)), np.repeat(y, len(x))])
-            if callable(depth):
-                values = depth(data, pixels)
-            elif depth not in DEPTHS:
-                method = choose_method(depth, problem.n, 2, "auto", for_grid=True)
-                values = depths.named_depth(depth, data, pixels, method=method, backend=backend)
-                report(1)
-            else:
-                values = engine.outlyingness(
-                    numbers.at(pixels), frame, axes, standardisation(axes, frame), report
-                ).depth
-    if depth == "projection":
-        warn_if_scale_is_zero(numbers, frame, problem.n, KINDS[0], np.empty(0))
+        values = (
+            depth(data, _pixels(x, y))
+            if callable(depth)
+            else _pixel_depths(DEPTHS[name], problem, for_pixels, axes, x, y, report)
+        )
     values = values if hasattr(values, "reshape") else np.asarray(values)
     return DepthGrid(to_device(values.reshape(shape), problem.sample.device), x, y, extent, name, problem.columns)
+
+
+def _pixels(x: Floats, y: Floats) -> Floats:
+    return np.column_stack([np.tile(x, len(y)), np.repeat(y, len(x))])
+
+
+def _pixel_depths(
+    depth: Depth, problem: Problem, for_pixels: Problem, axes: Floats, x: Floats, y: Floats, report: Report
+) -> Array:
+    """The coordinates of `for_pixels` hold the whole grid."""
+    backend, checked, coordinates = for_pixels.backend, for_pixels.checked, for_pixels.coordinates
+    if depth.by_direction is Reduction.LEAST_COUNT:
+        plan = GridPlan.of(coordinates, axes, x, y)
+        return halfspace_pixels(backend, replace(checked, points=None), coordinates, plan, report).depth
+    if depth.by_direction is Reduction.GREATEST_RATIO:
+        warn_if_scale_is_zero(for_pixels, problem.n)
+        estimators = Estimators.of(axes, coordinates)
+        return max_over_directions(backend, checked.at(_pixels(x, y)), coordinates, axes, estimators, report).depth
+    asked = problem.asking(_pixels(x, y))
+    asked = replace(asked, coordinates=Coordinates.fit(asked.checked))
+    return depth.request(problem.n, 2, on_grid=True).evaluate(asked, report).depth
 
 
 def checked_shape(name: str, shape: Any) -> tuple[int, int]:
@@ -125,9 +163,9 @@ def checked_extent(extent: Any, problem: Problem) -> Extent:
 
 
 def _default_extent(problem: Problem) -> Floats:
-    frame, (least, most) = problem.frame, problem.numbers.data.bounds().T
+    coordinates, (least, most) = problem.coordinates, problem.checked.data.bounds().T
     with np.errstate(over="ignore"):
-        reach = _MOST_SPREADS * frame.spread / frame.scale
-        least, most = np.maximum(least, frame.centre - reach), np.minimum(most, frame.centre + reach)
+        reach = _MOST_SPREADS * coordinates.spread / coordinates.scale
+        least, most = np.maximum(least, coordinates.centre - reach), np.minimum(most, coordinates.centre + reach)
         margin = np.where(most > least, most / 20 - least / 20, np.where(most == 0, 0.5, np.abs(most) / 2))
         return np.array(np.nan_to_num(np.column_stack([least - margin, most + margin])))

@@ -8,17 +8,14 @@ from itertools import compress
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from gpudepth.arrays import Floats, Integers
-from gpudepth.backends.twins.reading import survey
+from gpudepth.algorithms.input.reference import summarize_columns
+from gpudepth.arrays import Floats, Integers, Mask
+from gpudepth.inputs.coordinates import Coordinates
 from gpudepth.inputs.decimals import as_decimals, exact_column
-from gpudepth.inputs.frame import Frame
-from gpudepth.inputs.sample import Numbers, Sample
+from gpudepth.inputs.sample import CheckedSample, Sample
 from gpudepth.inputs.table import Table
 from gpudepth.regions.polygon import Line, Point, Polygon, excess, left_of
-
-Mask = NDArray[np.bool_]
 
 _COARSE_SIDES = 16
 
@@ -27,23 +24,23 @@ _COARSE_SIDES = 16
 class Lattice:
     """A point's lattice coordinates are its working coordinates times `density`."""
 
-    frame: Frame
+    coordinates: Coordinates
     density: int
     model: Table
     """A row of the data, for how its columns are named and read."""
 
     @classmethod
-    def of(cls, numbers: Numbers, frame: Frame) -> tuple["Lattice", Callable[[int], tuple[int, int]]]:
+    def of(cls, checked: CheckedSample, coordinates: Coordinates) -> tuple["Lattice", Callable[[int], tuple[int, int]]]:
         """The lattice, and a function that gives a row's place on it."""
-        columns = [_whole_column(numbers, k) for k in range(2)]
-        scales = [Fraction(scale) for scale in frame.scale.tolist()]
+        columns = [_whole_column(checked, k) for k in range(2)]
+        scales = [Fraction(scale) for scale in coordinates.scale.tolist()]
         steps = [unit * scale for (_, unit), scale in zip(columns, scales, strict=True)]
-        shifts = [Fraction(centre) * scale for centre, scale in zip(frame.centre.tolist(), scales, strict=True)]
+        shifts = [Fraction(centre) * scale for centre, scale in zip(coordinates.centre.tolist(), scales, strict=True)]
         density = math.lcm(*(value.denominator for value in steps + shifts))
         (x_step, y_step), (x_shift, y_shift) = ([int(value * density) for value in pair] for pair in (steps, shifts))
         (x_of, _), (y_of, _) = columns
-        first = numbers.data.rows(slice(0, 1))
-        lattice = cls(frame, density, replace(first, values=first.host_floats().copy(), residuals=None))
+        first = checked.data.rows(slice(0, 1))
+        lattice = cls(coordinates, density, replace(first, values=first.host_floats().copy(), residuals=None))
         return lattice, lambda row: (x_of(row) * x_step - x_shift, y_of(row) * y_step - y_shift)
 
     def line(self, direction: Sequence[float], limit: float) -> Line:
@@ -61,14 +58,14 @@ class Lattice:
         """(k, 2) in the caller's coordinates, correctly rounded."""
         points, result = list(points), []
         for k in range(2):
-            centre, over = self.frame.centre[k].as_integer_ratio()
-            scale, under = self.frame.scale[k].as_integer_ratio()
+            centre, over = self.coordinates.centre[k].as_integer_ratio()
+            scale, under = self.coordinates.scale[k].as_integer_ratio()
             step, shift, common = under * over, centre * scale * self.density, scale * over * self.density
             result.append([divide(point[k] * step + point[2] * shift, point[2] * common) for point in points])
         return np.array(result, np.float64).T.copy()
 
     def area(self, polygon: Polygon) -> float:
-        unit = 1 / (2 * self.density**2 * Fraction(self.frame.scale[0]) * Fraction(self.frame.scale[1]))
+        unit = 1 / (2 * self.density**2 * Fraction(self.coordinates.scale[0]) * Fraction(self.coordinates.scale[1]))
         return sum(
             (divide(top * unit.numerator, under * unit.denominator) for top, under in polygon.twice_triangles()), 0.0
         )
@@ -76,7 +73,7 @@ class Lattice:
     def read(self, points: Any) -> tuple["Placed", Callable[[Any, str], Any]]:
         """A caller's points, and the way to hand back a result for each."""
         sample = Sample(self.model, None).with_points(points)
-        return Placed.of(self, sample.read(survey).queries), sample.like_input
+        return Placed.of(self, sample.read(summarize_columns).queries), sample.like_input
 
 
 @dataclass(frozen=True)
@@ -91,7 +88,7 @@ class Placed:
     @classmethod
     def of(cls, lattice: Lattice, table: Table) -> "Placed":
         with np.errstate(over="ignore", invalid="ignore"):
-            return cls(lattice, table, lattice.frame.rows(table))
+            return cls(lattice, table, lattice.coordinates.rows(table))
 
     def inside(self, polygon: Polygon) -> Mask:
         if not polygon.corners:
@@ -136,10 +133,10 @@ class Placed:
 
     def _exact(self, which: Integers) -> tuple[list[Point], Integers, Integers]:
         """The distinct points among these, where each first stands, and which of them each is."""
-        frame, table, columns, indices = self.lattice.frame, self.table.rows(which), [], []
+        coordinates, table, columns, indices = self.lattice.coordinates, self.table.rows(which), [], []
         for k in range(2):
             values, index = exact_column(table, k)
-            centre, scale = Fraction(frame.centre[k]), Fraction(frame.scale[k]) * self.lattice.density
+            centre, scale = Fraction(coordinates.centre[k]), Fraction(coordinates.scale[k]) * self.lattice.density
             columns.append([((value - centre) * scale).as_integer_ratio() for value in values])
             indices.append(index)
         pairs, first, inverse = np.unique(np.column_stack(indices), axis=0, return_index=True, return_inverse=True)
@@ -155,10 +152,10 @@ def divide(top: int, bottom: int) -> float:
         return math.inf if top > 0 else -math.inf
 
 
-def _whole_column(numbers: Numbers, k: int) -> tuple[Callable[[int], int], Fraction]:
+def _whole_column(checked: CheckedSample, k: int) -> tuple[Callable[[int], int], Fraction]:
     """A function from a row to an integer, and the unit in which that is the row's value."""
-    table = numbers.data
-    if table.unusual:
+    table = checked.data
+    if table.needs_host:
         exact, index = exact_column(table, k)
         common = math.lcm(*{value.denominator for value in exact})
         return lambda row: int(exact[index[row]] * common), Fraction(1, common)

@@ -1,35 +1,38 @@
 """Deepest points."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from gpudepth.arrays import Floats, to_host
-from gpudepth.backends.base import KINDS
+from gpudepth.arrays import Floats
 from gpudepth.data_warnings import no_data_warnings, warn_about_data
 from gpudepth.errors import InputError
-from gpudepth.inputs.decimals import exact_column, meanings
-from gpudepth.inputs.options import one_of
-from gpudepth.location import methods
-from gpudepth.location.chart import Chart
-from gpudepth.location.depths import DEPTHS, named_depth
+from gpudepth.inputs.decimals import decimal_values, exact_column
+from gpudepth.inputs.options import checked_seed
+from gpudepth.location.affine_hull import AffineHull
+from gpudepth.location.depth import Depth
+from gpudepth.location.depths import depth_named
 from gpudepth.location.diagnostics import warn_if_scale_is_zero, warn_if_wild, wild_value
 from gpudepth.location.directions import Directions
-from gpudepth.location.halfspace import halfspace_depths
-from gpudepth.location.oja import depth_of, mean_determinants, oja_unit
-from gpudepth.location.problem import Problem, is_exact
-from gpudepth.location.projection import greatest_ratios, search_directions
-from gpudepth.location.simplicial import simplicial_depths
-from gpudepth.location.spatial import spatial_depths, spatial_depths_on_a_line
+from gpudepth.location.halfspace import HALFSPACE, exact_halfspace_seconds
+from gpudepth.location.methods import check_time, is_exact
+from gpudepth.location.oja import OJA, oja_unit
+from gpudepth.location.outlyingness import search_directions
+from gpudepth.location.problem import Problem
+from gpudepth.location.projection import PROJECTION
+from gpudepth.location.simplicial import SIMPLICIAL
+from gpudepth.location.spatial import SPATIAL
 from gpudepth.progress import silent
-from gpudepth.regions import centres, crossings, solids
+from gpudepth.regions import centres, crossings, polytope_regions
 from gpudepth.regions.ascent import deep_point, searched_point, steepest_ascent
 from gpudepth.regions.contours import Contours
+from gpudepth.typing import ArrayLike, DepthName, Method, Seed
 
 AUTO_EXACT_ROWS = 1_000_000
 _SECONDS_TO_JUDGE = 10  # the most that the exact depth of a few points may take
@@ -40,16 +43,25 @@ _ROUNDING = 1e-7
 
 @dataclass(frozen=True, eq=False)
 class Median:
+    """A deepest point.
+
+    Attributes
+    ----------
+    point
+        (d,).
+    depth
+        Of the point before it was rounded to floats. If it is too costly to be exact, it is a bound or an estimate.
+    exact
+        Whether the point is known to be what was asked for, not the end of a search.
+    """
+
     point: Floats
-    """(d,)."""
     depth: float
-    """Of the point before it was rounded to floats. If it is too costly to be exact, it is a bound or an estimate."""
     exact: bool
-    """Whether the point is known to be what was asked for, not the end of a search."""
 
 
 def median(
-    data: Any, *, depth: str = "halfspace", method: str = "auto", backend: str = "auto", seed: int = 0
+    data: ArrayLike, *, depth: DepthName = "halfspace", method: Method = "auto", backend: str = "auto", seed: Seed = 0
 ) -> Median:
     """A point of greatest depth. For halfspace depth it is the Tukey median: the centroid of the deepest region.
 
@@ -64,39 +76,58 @@ def median(
     backend, seed
         As for `halfspace_depth`.
 
+    Returns
+    -------
+    A `Median`.
+
     Examples
     --------
     >>> median([[0, 0], [4, 0], [3, 3], [0, 4]])
     Median(point=array([2., 2.]), depth=0.5, exact=True)
+
+    References
+    ----------
+    Donoho and Gasko (1992), Breakdown properties of location estimates based on halfspace depth and projected
+    outlyingness. Rousseeuw and Ruts (1998), Constructing the bivariate Tukey median.
     """
-    finders = dict(zip(DEPTHS, (_tukey, _projection, _simplicial, _oja, _spatial), strict=True))
-    find = finders[one_of("depth", depth, DEPTHS)]
-    problem = Problem.of(data, backend)
+    named, problem = depth_named(depth), Problem.of(data, backend)
     is_exact(method, True)
+    finder = _FINDERS.get(named) or _Finder(partial(_searched, named))
     with no_data_warnings():
-        found = _on_a_line(problem, depth) if problem.d == 1 else find(problem, method, seed)
-    if depth == "projection":
-        warn_if_scale_is_zero(problem.numbers, problem.frame, problem.n, KINDS[0], np.empty(0))
-    elif depth == "spatial":
-        _warn_if_a_row_is_deeper(problem, found)
-    elif depth == "oja" and problem.d > 1:
-        warn_if_wild(problem, "the Oja median, which one row can carry off,")
-    return found
+        if problem.d == 1 and named in _FINDERS:
+            deepest = _on_a_line(problem, named, tries_rows=finder.tries_rows_on_a_line)
+        else:
+            deepest = finder.find(problem, method, checked_seed(seed))
+    finder.diagnose(problem, deepest)
+    return deepest
 
 
-def centerpoint(data: Any, *, backend: str = "auto", seed: int = 0) -> Median:
+def centerpoint(data: ArrayLike, *, backend: str = "auto", seed: Seed = 0) -> Median:
     """A point of halfspace depth at least 1 / (d + 1). It is far cheaper than the median.
 
     Its depth is checked exactly; where that would take over ten seconds, by `method="refined"`, and `.exact` is False.
+
+    Parameters
+    ----------
+    data, backend, seed
+        As for `halfspace_depth`.
+
+    Returns
+    -------
+    A `Median`.
 
     Examples
     --------
     >>> centerpoint([[0, 0], [4, 0], [3, 3], [0, 4], [1, 1]]).depth >= 1 / 3
     True
+
+    References
+    ----------
+    Rado (1946), A theorem on general measure.
     """
-    problem = Problem.of(data, backend)
+    problem, seed = Problem.of(data, backend), checked_seed(seed)
     if problem.d == 1:
-        return _on_a_line(problem, "halfspace")
+        return _on_a_line(problem, HALFSPACE, tries_rows=False)
     point = _deep_point(problem, seed)
     # A point of flat data leaves their flat when it is rounded, so a row is tried too.
     for candidate in (point, _rows_near(problem, point, 1)[0]):
@@ -106,9 +137,9 @@ def centerpoint(data: Any, *, backend: str = "auto", seed: int = 0) -> Median:
     return _tukey(problem, "exact", seed)
 
 
-def _on_a_line(problem: Problem, depth: str) -> Median:
-    data, n = problem.numbers.data, problem.n
-    nearest, rest = meanings(data)
+def _on_a_line(problem: Problem, depth: Depth, *, tries_rows: bool) -> Median:
+    data, n = problem.checked.data, problem.n
+    nearest, rest = decimal_values(data)
     order = np.argsort(nearest[:, 0]) if data.residuals is None else np.lexsort((rest[:, 0], nearest[:, 0]))
     values, which = exact_column(data.rows(order[[(n - 1) // 2, n // 2]]), 0)
     middle = (values[which[0]] + values[which[1]]) / 2
@@ -116,63 +147,65 @@ def _on_a_line(problem: Problem, depth: str) -> Median:
     offset = Fraction(0) if data.residuals is None else Fraction(float(middle))
     rows = nearest if data.residuals is None else (nearest - float(offset)) + rest
     points = np.array([[float(middle - offset)]])
-    if depth == "simplicial":  # a row, above all a tied one, can be deeper
+    if tries_rows:
         points = np.vstack([points, rows])
-    depths = named_depth(depth, rows, points, backend=problem.engine.name)
+    depths = depth.run(rows, points, backend=problem.backend.name)
     return Median(points[depths.argmax()] + float(offset), float(depths.max()), exact=True)
 
 
 def _deep_point(problem: Problem, seed: int) -> Floats:
     if problem.d == 2:
         return deep_point(problem)[0]
-    directions = Directions.of(None, seed, problem.frame).working
+    directions = Directions.of(None, seed, problem.coordinates).working
     return steepest_ascent(problem, directions, *deep_point(problem, directions))
 
 
 def _halfspace_depth(problem: Problem, point: Floats, seed: int) -> tuple[float, bool]:
     """As a caller's query would be read, and whether that is exact."""
-    own = problem.asking(point)
-    is_cheap = methods.exact_seconds("halfspace", problem.n, problem.d, 1) <= _SECONDS_TO_JUDGE
-    return float(to_host(halfspace_depths(own, "exact" if is_cheap else "refined", None, seed, silent)[0])[0]), is_cheap
+    asked = problem.asking(point)
+    is_cheap = exact_halfspace_seconds(problem.n, problem.d, 1) <= _SECONDS_TO_JUDGE
+    return float(HALFSPACE.depths(asked, "exact" if is_cheap else "refined", seed)[0]), is_cheap
 
 
 def _rows_near(problem: Problem, point: Floats, count: int) -> Floats:
-    frame, data = problem.frame, problem.numbers.data
-    offsets = np.clip(frame.rows(data) - (point - frame.centre) * frame.scale, -1e100, 1e100)
-    distances = np.linalg.norm(offsets @ frame.whiten(np.eye(problem.d)).T, axis=1)
+    coordinates, data = problem.coordinates, problem.checked.data
+    offsets = np.clip(coordinates.rows(data) - (point - coordinates.centre) * coordinates.scale, -1e100, 1e100)
+    distances = np.linalg.norm(offsets @ coordinates.whiten(np.eye(problem.d)).T, axis=1)
     firsts = np.unique(distances, return_index=True)[1] if problem.n > count else np.arange(problem.n)  # not copies
-    return meanings(data.rows(np.sort(firsts[:count])))[0]
+    return decimal_values(data.rows(np.sort(firsts[:count])))[0]
 
 
-def _or_deeper_row(problem: Problem, found: Median, depths: Callable[[Problem, float], Floats]) -> Median:
+def _or_deeper_row(problem: Problem, deepest: Median, depths: Callable[[Problem, float], Floats]) -> Median:
     """A row near the point may be deeper: a tied one, which a search seldom hits, or any if rounding spoilt the point.
 
     `depths` takes a problem whose queries are those rows, and a depth below which the result may be a mere bound.
     """
-    rows = _rows_near(problem, found.point, problem.n if problem.n <= _CENTRAL_ROWS else _RIVAL_ROWS)
-    own = depths(problem.asking(rows), found.depth)
-    if own.max() <= found.depth:
-        return found
-    return Median(rows[own.argmax()], float(own.max()), found.exact and own.max() <= found.depth + _ROUNDING)
+    rows = _rows_near(problem, deepest.point, problem.n if problem.n <= _CENTRAL_ROWS else _RIVAL_ROWS)
+    row_depths = depths(problem.asking(rows), deepest.depth)
+    if row_depths.max() <= deepest.depth:
+        return deepest
+    return Median(
+        rows[row_depths.argmax()],
+        float(row_depths.max()),
+        deepest.exact and row_depths.max() <= deepest.depth + _ROUNDING,
+    )
 
 
 def _halfspace_depths_of_rows(problem: Problem, least: float, seed: int) -> Floats:
     """A quick bound rules most of them out."""
-    depths = to_host(halfspace_depths(problem, "random", None, seed, silent)[0]).copy()
+    depths = HALFSPACE.depths(problem, "random", seed).copy()
     for row in np.argsort(-depths).tolist():
         if depths[row] > least:
-            depths[row] = _halfspace_depth(problem, meanings(problem.numbers.queries)[0][row], seed)[0]
+            depths[row] = _halfspace_depth(problem, decimal_values(problem.checked.queries)[0][row], seed)[0]
             least = max(least, depths[row])
     return depths
 
 
-def _warn_if_a_row_is_deeper(problem: Problem, found: Median) -> None:
+def _warn_if_a_row_is_deeper(problem: Problem, deepest: Median) -> None:
     """The spatial median has the least sum of distances. Only on a row can that fail to be the greatest depth."""
-    if found.depth < 1 - _ROUNDING:
-        rows = _rows_near(problem, found.point, _CENTRAL_ROWS)
-        own = problem.asking(rows)
-        depths = spatial_depths(own.stack, own.engine, False, silent) if own.d > 1 else spatial_depths_on_a_line(own)
-        if depths.max() > found.depth + _ROUNDING:
+    if deepest.depth < 1 - _ROUNDING:
+        rows = _rows_near(problem, deepest.point, _CENTRAL_ROWS)
+        if SPATIAL.depths(problem.asking(rows), "exact").max() > deepest.depth + _ROUNDING:
             warn_about_data(
                 "the spatial median is a row, and as a row adds nothing to its own spatial depth, another row is "
                 "deeper; the point still has the least sum of distances"
@@ -181,37 +214,41 @@ def _warn_if_a_row_is_deeper(problem: Problem, found: Median) -> None:
 
 def _tukey(problem: Problem, method: str, seed: int) -> Median:
     n, d = problem.n, problem.d
-    is_cheap = n <= AUTO_EXACT_ROWS if d == 2 else solids.exact_seconds(n, d) <= solids.AUTO_EXACT_SECONDS
+    is_cheap = (
+        n <= AUTO_EXACT_ROWS if d == 2 else polytope_regions.exact_seconds(n, d) <= polytope_regions.AUTO_EXACT_SECONDS
+    )
     if not is_exact(method, is_cheap):
         point = _deep_point(problem, seed)
         depth = _halfspace_depth(problem, point, seed)[0]
-        depth = depth or float(to_host(halfspace_depths(problem.at(point[None]), "refined", None, seed, silent)[0])[0])
+        depth = depth or float(HALFSPACE.depths(problem.at(point[None]), "refined", seed)[0])
         return _or_deeper_row(problem, Median(point, depth, exact=False), partial(_halfspace_depths_of_rows, seed=seed))
     if d == 2:
         contours = Contours(problem)
         level = contours.deepest_level
         return Median(contours.lattice.floats([contours.exact([level])[0].centroid()])[0], level / n, exact=True)
-    chart = Chart.of(problem)
-    walls = solids.exact_walls(chart, range(-(-n // (d + 1)), n + 1), silent)
-    level = solids.deepest_level(chart, walls)
-    centroid = solids.Solid(problem, chart, level, True, *walls(level)).polytope.centroid
-    found = Median(problem.from_working(chart.working(centroid)), level / n, exact=True)
+    hull = AffineHull.of(problem)
+    halfspaces = polytope_regions.exact_halfspaces(hull, range(-(-n // (d + 1)), n + 1), silent)
+    level = polytope_regions.deepest_level(hull, halfspaces)
+    centroid = polytope_regions.PolytopeRegion(problem, hull, level, True, *halfspaces(level)).polytope.centroid
+    deepest = Median(problem.from_working(hull.working(centroid)), level / n, exact=True)
     if wild_value(problem):  # floats cannot be trusted with the planes through such rows
-        found = Median(found.point, _halfspace_depth(problem, found.point, seed)[0], exact=False)
-        found = max(found, _tukey(problem, "approximate", seed), key=lambda median: median.depth)
-    return found
+        deepest = Median(deepest.point, _halfspace_depth(problem, deepest.point, seed)[0], exact=False)
+        deepest = max(deepest, _tukey(problem, "approximate", seed), key=lambda median: median.depth)
+    return deepest
 
 
 def _projection(problem: Problem, method: str, seed: int) -> Median:
-    exact = is_exact(method, methods.choose_method("projection", problem.n, problem.d, "auto") == "exact")
+    exact = is_exact(method, PROJECTION.request(problem.n, problem.d).method == "exact")
+    if exact:
+        PROJECTION.request(problem.n, problem.d, "exact").check_time(problem.n, problem.d, problem.m)
     search = search_directions(problem, "exact" if exact else "random", None, seed)
     point = centres.projection_median(problem, search.working)
 
-    def depths(own: Problem, least: float = 0) -> Floats:
-        return to_host(greatest_ratios(own, "random" if exact else "refined", search.reported, seed, silent)[0].depth)
+    def depths(asked: Problem, least: float = 0) -> Floats:
+        return PROJECTION.depths(asked, "random" if exact else "refined", seed, directions=search.reported)
 
-    found = Median(point, float(depths(problem.at(point[None]))[0]), exact and wild_value(problem) is None)
-    return _or_deeper_row(problem, found, depths)
+    deepest = Median(point, float(depths(problem.at(point[None]))[0]), exact and wild_value(problem) is None)
+    return _or_deeper_row(problem, deepest, depths)
 
 
 def _simplicial(problem: Problem, method: str, seed: int) -> Median:
@@ -219,48 +256,76 @@ def _simplicial(problem: Problem, method: str, seed: int) -> Median:
     if is_exact(method, d == 2 and n <= crossings.AUTO_EXACT_ROWS):
         if d > 2:
             raise InputError(f"the exact simplicial median takes at most 2 columns, not {d}; use method='approximate'")
-        methods.check_time(
+        check_time(
             crossings.exact_seconds(n), f"the exact simplicial median of {n:,} rows", "method='approximate' is a search"
         )
-        depths = simplicial_depths(problem, "exact", None, seed, silent)
+        depths = SIMPLICIAL.depths(problem, "exact")
         point, count = crossings.deepest_crossing(problem)
         if count / math.comb(n, 3) > depths.max():
             return Median(point, count / math.comb(n, 3), exact=True)
-        return Median(meanings(problem.numbers.data)[0][depths.argmax()], float(depths.max()), exact=True)
-    own_method = _method_for("simplicial", problem, 1000)
+        return Median(decimal_values(problem.checked.data)[0][depths.argmax()], float(depths.max()), exact=True)
+    return _searched(SIMPLICIAL, problem, "approximate", seed)
 
-    def judge(points: Floats) -> Floats:
-        return simplicial_depths(problem.at(points), own_method, None, seed, silent)
 
-    point, best = searched_point(problem, judge)
-    rows = _rows_near(problem, point, _CENTRAL_ROWS)  # each is a corner of many simplices, which gives it a lead
-    own = problem.asking(rows)
-    depths = simplicial_depths(own, own_method, None, seed, silent)
+def _searched(depth: Depth, problem: Problem, method: str, seed: int) -> Median:
+    """It needs nothing of the depth but its values."""
+    if is_exact(method, False):
+        raise InputError(f"there is no exact median for {depth.title}; use method='approximate'")
+    judging = _method_for(depth, problem, 1000)
+    point, best = searched_point(problem, lambda points: depth.depths(problem.at(points), judging, seed))
+    rows = _rows_near(problem, point, _CENTRAL_ROWS)  # a depth may count a row for itself, which gives it a lead
+    depths = depth.depths(problem.asking(rows), judging, seed)
     if depths.max() > best:
         point, best = rows[depths.argmax()], float(depths.max())
     return Median(point, best, exact=False)
 
 
 def _oja(problem: Problem, method: str, seed: int) -> Median:
-    sets, log_unit = math.comb(problem.n, problem.d), oja_unit(problem)
+    oja_unit(problem)  # refuses flat data
+    sets = math.comb(problem.n, problem.d)
     exact = is_exact(method, sets <= centres.MOST_OJA_SETS) or problem.d == 2
     if exact and problem.d > 2 and sets > 100 * centres.MOST_OJA_SETS:
         raise InputError(f"the exact Oja median would hold {sets:,} simplices in memory; use method='approximate'")
     point = centres.oja_median(problem, exact, seed)
-    own_method = "exact" if exact else _method_for("oja", problem, 1 + _RIVAL_ROWS)
+    judging = "exact" if exact else _method_for(OJA, problem, 1 + _RIVAL_ROWS)
 
-    def depths(own: Problem, least: float = 0) -> Floats:
-        return depth_of(mean_determinants(own, own_method, None, seed, silent)[0], log_unit)
+    def depths(asked: Problem, least: float = 0) -> Floats:
+        return OJA.depths(asked, judging, seed)
 
-    found = Median(point, float(depths(problem.at(point[None]))[0]), exact and wild_value(problem) is None)
-    return _or_deeper_row(problem, found, depths)
+    deepest = Median(point, float(depths(problem.at(point[None]))[0]), exact and wild_value(problem) is None)
+    return _or_deeper_row(problem, deepest, depths)
 
 
 def _spatial(problem: Problem, method: str, seed: int) -> Median:
     point, has_converged = centres.spatial_median(problem)
-    depths = named_depth("spatial", meanings(problem.numbers.data)[0], point, backend=problem.engine.name)
+    depths = SPATIAL.run(decimal_values(problem.checked.data)[0], point, backend=problem.backend.name)
     return Median(point, float(depths[0]), bool(has_converged))
 
 
-def _method_for(depth: str, problem: Problem, m: int) -> str:
-    return "exact" if methods.exact_seconds(depth, problem.n, problem.d, m) <= _SECONDS_TO_JUDGE else "random"
+def _method_for(depth: Depth, problem: Problem, m: int) -> str:
+    """Exact if that is quick for m points, and otherwise the depth's quickest method."""
+    is_quick = "exact" in depth.methods and depth.methods["exact"].seconds(problem.n, problem.d, m) <= _SECONDS_TO_JUDGE
+    return "exact" if is_quick else list(depth.methods)[-1]
+
+
+def _warn_of_oja_median(problem: Problem, deepest: Median) -> None:
+    if problem.d > 1:
+        warn_if_wild(problem, "the Oja median, which one row can carry off,")
+
+
+@dataclass(frozen=True)
+class _Finder:
+    find: Callable[[Problem, str, int], Median]
+    """It takes the method and the seed."""
+    diagnose: Callable[[Problem, Median], None] = lambda problem, deepest: None
+    tries_rows_on_a_line: bool = False
+    """Whether a row, above all a tied one, can be deeper there than the usual median."""
+
+
+_FINDERS = {
+    HALFSPACE: _Finder(_tukey),
+    PROJECTION: _Finder(_projection, lambda problem, deepest: warn_if_scale_is_zero(problem, problem.n)),
+    SIMPLICIAL: _Finder(_simplicial, tries_rows_on_a_line=True),
+    OJA: _Finder(_oja, _warn_of_oja_median),
+    SPATIAL: _Finder(_spatial, _warn_if_a_row_is_deeper),
+}

@@ -39,9 +39,9 @@ class Polytope:
         if radius < -TOLERANCE:
             return cls(np.empty((0, r)), -1, 0.0, np.full(r, np.nan))
         if radius > TOLERANCE:
-            solid = cls._round_origin(normals, limits - normals @ centre)
-            return cls(solid.vertices + centre, r, solid.volume, solid.centroid + centre)
-        # The walls that hem the ball in hold with equality all over the set.
+            polytope_region = cls._round_origin(normals, limits - normals @ centre)
+            return cls(polytope_region.vertices + centre, r, polytope_region.volume, polytope_region.centroid + centre)
+        # The halfspaces that hem the ball in hold with equality all over the set.
         _, gains, axes = np.linalg.svd(normals[pressing])
         axes = axes[np.count_nonzero(gains > 100 * TOLERANCE) :]
         flat = cls.within(normals @ axes.T, limits - normals @ centre - min(radius, 0))
@@ -56,7 +56,7 @@ class Polytope:
         corners, facets = _corners(normals, gaps)
         vertices = _distinct(corners[np.isfinite(corners).all(axis=1)])
         if r > 3 and len(vertices) > _MOST_VERTICES_FOR_A_HULL:
-            for shift in _SHIFTS:  # moving each wall a little leaves exactly r of them at each vertex
+            for shift in _SHIFTS:  # moving each halfspace a little leaves exactly r of them at each vertex
                 moved = gaps * (1 + shift * np.random.default_rng(0).uniform(-1, 1, len(gaps)))
                 corners, facets = _corners(normals, moved) if shift else (corners, facets)
                 if _is_simple(normals, facets):
@@ -86,8 +86,8 @@ class Polytope:
         )
 
     def faces(self, normals: Floats, limits: Floats) -> tuple[Integers, list[Integers]]:
-        """Which of the halfspaces it came from are needed; and if it is solid, the vertices on each of those."""
-        found: dict[bytes, tuple[int, Integers]] = {}
+        """Which of the halfspaces it came from are needed; and, unless it is flat, the vertices on each of those."""
+        by_vertices: dict[bytes, tuple[int, Integers]] = {}
         is_solid, sizes = (
             self.dimension == normals.shape[1],
             10 * TOLERANCE * (1 + np.abs(self.vertices).max(axis=1, initial=0)),
@@ -98,14 +98,16 @@ class Polytope:
                 on = np.flatnonzero(is_on[k])
                 spread = np.linalg.matrix_rank(self.vertices[on] - self.vertices[on[0]], TOLERANCE) if is_solid else 0
                 if not is_solid or spread >= self.dimension - 1:
-                    found.setdefault(
+                    by_vertices.setdefault(
                         on.tobytes() if is_solid else normals[first + k].round(9).tobytes(), (first + k, on)
                     )
-        return np.array([k for k, _ in found.values()], np.int64), [on for _, on in found.values() if is_solid]
+        return np.array([k for k, _ in by_vertices.values()], np.int64), [
+            on for _, on in by_vertices.values() if is_solid
+        ]
 
 
 def largest_ball(normals: Floats, limits: Floats, paces: Floats | None = None) -> tuple[Floats, float, Integers]:
-    """The x with the greatest t for which normals . x + paces t <= limits; that t; and the walls that press on it."""
+    """The x with the greatest t for which normals . x + paces t <= limits; that t; and the rows that hold it back."""
     from scipy.optimize import linprog
 
     matrix = np.column_stack([normals, np.ones(len(normals)) if paces is None else paces])
@@ -113,22 +115,22 @@ def largest_ball(normals: Floats, limits: Floats, paces: Floats | None = None) -
     goal = -np.eye(matrix.shape[1])[-1]
     limits = np.clip(limits, -1e15, 1e15)
     solve = partial(linprog, goal, matrix, limits, bounds=(None, None), method="highs-ds", options=options)
-    found = interruptible(solve, is_long=matrix.size > 10_000)
-    if found.x is None:
-        raise ArithmeticError(f"a linear program failed: {found.message}")
-    return found.x[:-1], float(found.x[-1]), np.flatnonzero(found.ineqlin.marginals < -TOLERANCE)
+    solution = interruptible(solve, is_long=matrix.size > 10_000)
+    if solution.x is None:
+        raise ArithmeticError(f"a linear program failed: {solution.message}")
+    return solution.x[:-1], float(solution.x[-1]), np.flatnonzero(solution.ineqlin.marginals < -TOLERANCE)
 
 
 def _corners(normals: Floats, gaps: Floats) -> tuple[Floats, list[list[int]]]:
-    """Of a set with the origin well inside, and the walls that meet in each."""
+    """Of a set with the origin well inside, and the halfspaces that meet in each."""
     from scipy.spatial import HalfspaceIntersection
 
-    found = _by_qhull(HalfspaceIntersection, np.column_stack([normals, -gaps]), np.zeros(normals.shape[1]))
-    return found.intersections, found.dual_facets
+    intersection = _by_qhull(HalfspaceIntersection, np.column_stack([normals, -gaps]), np.zeros(normals.shape[1]))
+    return intersection.intersections, intersection.dual_facets
 
 
 def _is_simple(normals: Floats, facets: list[list[int]]) -> bool:
-    """Whether each corner is where as many walls meet as there are dimensions, and those are clearly independent."""
+    """Whether each corner is where as many facets meet as there are dimensions, and those are clearly independent."""
     if set(map(len, facets)) != {normals.shape[1]}:
         return False
     return bool(np.abs(np.linalg.det(normals[np.array(facets)])).min() > 1e-14)

@@ -1,27 +1,31 @@
 """Halfspace depth regions."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from fractions import Fraction
 from numbers import Real
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from gpudepth.arrays import Floats, Integers
 from gpudepth.errors import InputError
-from gpudepth.inputs.frame import Frame
+from gpudepth.inputs.coordinates import Coordinates
 from gpudepth.inputs.options import real_number
-from gpudepth.location.chart import Chart
+from gpudepth.location.affine_hull import AffineHull
 from gpudepth.location.diagnostics import warn_if_wild
-from gpudepth.location.problem import Problem, is_exact
+from gpudepth.location.methods import is_exact
+from gpudepth.location.problem import Problem
 from gpudepth.progress import Report, part_of, progress_bar
-from gpudepth.regions import solids
+from gpudepth.regions import polytope_regions
 from gpudepth.regions.contours import Contours
 from gpudepth.regions.lattice import Lattice
 from gpudepth.regions.polygon import Polygon
-from gpudepth.regions.solids import Solid
+from gpudepth.regions.polytope_regions import PolytopeRegion
+from gpudepth.typing import ArrayLike, Method, Result
 
 AUTO_EXACT_WORK = 2_000_000  # rows times levels
 
@@ -36,7 +40,7 @@ class _PlaneShape:
         k = len(self.polygon.corners)
         return [np.array([i, (i + 1) % k]) for i in range(k if k > 2 else k // 2)]
 
-    def working_walls(self) -> tuple[Floats, Floats]:
+    def working_halfspaces(self) -> tuple[Floats, Floats]:
         forms = np.array([self.lattice.form(line) for line in self.polygon.lines] or [(0.0, 0.0, -1.0)])
         return forms[:, :2], forms[:, 2]
 
@@ -47,28 +51,38 @@ class _PlaneShape:
 
 @dataclass(frozen=True, eq=False)
 class Region:
-    """The points whose halfspace depth is at least level / n."""
+    """The points whose halfspace depth is at least level / n.
+
+    Attributes
+    ----------
+    level
+        A count of rows.
+    vertices
+        (k, d); in the plane, anticlockwise. There are two for a segment, one for a point and none if it is empty.
+    volume
+        In the plane, its area.
+    exact
+        Whether it is the exact region. If not, it holds the exact region.
+    """
 
     level: int
     vertices: Floats
-    """(k, d); in the plane, anticlockwise. There are two for a segment, one for a point and none if it is empty."""
     volume: float
     exact: bool
-    """If not, it holds the exact region."""
-    _shape: _PlaneShape | Solid = field(repr=False)
-    _frame: Frame = field(repr=False)
+    _shape: _PlaneShape | PolytopeRegion = field(repr=False)
+    _coordinates: Coordinates = field(repr=False)
 
     @classmethod
-    def of(cls, polygon: Polygon, lattice: Lattice, level: int, exact: bool = True) -> "Region":
+    def of(cls, polygon: Polygon, lattice: Lattice, level: int, exact: bool = True) -> Region:
         shape = _PlaneShape(polygon, lattice)
-        return cls(level, lattice.floats(polygon.corners), lattice.area(polygon), exact, shape, lattice.frame)
+        return cls(level, lattice.floats(polygon.corners), lattice.area(polygon), exact, shape, lattice.coordinates)
 
     @property
     def halfspaces(self) -> Floats:
         """(k, d + 1). The region is where a . x <= b for each row (a, b)."""
-        normals, limits = self._shape.working_walls()
-        normals = normals * self._frame.scale
-        table = np.column_stack([normals, limits + normals @ self._frame.centre])
+        normals, limits = self._shape.working_halfspaces()
+        normals = normals * self._coordinates.scale
+        table = np.column_stack([normals, limits + normals @ self._coordinates.centre])
         sizes = np.abs(normals).max(axis=1, keepdims=True)
         return np.asarray(table / np.where(sizes > 0, sizes, 1))
 
@@ -77,7 +91,7 @@ class Region:
         """For each face of dimension d - 1, its vertices' numbers; up to three dimensions, in order round it."""
         return self._shape.facets
 
-    def contains(self, points: Any) -> Any:
+    def contains(self, points: ArrayLike) -> Result:
         """Whether each of the (m, d) points lies in the region, boundary included.
 
         The test is exact, so a vertex that had to be rounded may fall just outside.
@@ -94,7 +108,12 @@ class Region:
 
 
 def depth_regions(
-    data: Any, levels: Any = None, *, method: str = "auto", backend: str = "auto", progress: bool = False
+    data: ArrayLike,
+    levels: ArrayLike | None = None,
+    *,
+    method: Method = "auto",
+    backend: str = "auto",
+    progress: bool = False,
 ) -> list[Region]:
     """The halfspace depth regions of a sample.
 
@@ -106,7 +125,7 @@ def depth_regions(
         One or several. An integer is a count k; a float below 1 means k = ceil(level x n). Left out, every level
         from 1 to the deepest.
     method
-        "exact", or "approximate" for the envelope of quantiles in 256 directions, or 2,000 above the plane.
+        "exact", or "approximate" for the envelope of quantiles in 256 directions, or 2,000 in three dimensions or more.
         The guide has the table for "auto".
     backend, progress
         As for `halfspace_depth`.
@@ -119,12 +138,17 @@ def depth_regions(
     --------
     >>> [(region.level, region.volume) for region in depth_regions([[0, 0], [2, 0], [2, 2], [0, 2]])]
     [(1, 4.0), (2, 0.0)]
+
+    References
+    ----------
+    Ruts and Rousseeuw (1996), Computing depth contours of bivariate point clouds. Liu, Mosler and Mozharovskyi (2019),
+    Fast computation of Tukey trimmed regions and median in dimension p > 2.
     """
     problem = Problem.of(data, backend)
     counts = None if levels is None else level_counts(levels, problem.n)
     if problem.d != 2:
         with progress_bar(progress, "depth regions") as report:
-            return _solid_regions(problem, counts, method, report) if counts != [] else []
+            return _polytope_regions(problem, counts, method, report) if counts != [] else []
     work = problem.n * (problem.n // 2 if counts is None else len(set(counts)))
     exact = is_exact(method, work <= AUTO_EXACT_WORK)
     contours = Contours(problem)
@@ -135,32 +159,53 @@ def depth_regions(
     return [regions[level] for level in counts or rising]
 
 
-def _solid_regions(problem: Problem, counts: list[int] | None, method: str, report: Report) -> list[Region]:
-    exact = is_exact(method, solids.exact_seconds(problem.n, problem.d) <= solids.AUTO_EXACT_SECONDS)
-    chart = Chart.of(problem)
-    solids.check_vertex_count(chart)
+def _polytope_regions(problem: Problem, counts: list[int] | None, method: str, report: Report) -> list[Region]:
+    exact = is_exact(
+        method, polytope_regions.exact_seconds(problem.n, problem.d) <= polytope_regions.AUTO_EXACT_SECONDS
+    )
+    hull = AffineHull.of(problem)
+    polytope_regions.check_vertex_count(hull)
     levels = list(range(1, problem.n + 1)) if counts is None else sorted(set(counts))
     if exact:
-        walls = solids.exact_walls(chart, range(levels[0], levels[-1] + 1), part_of(report, 0.5))
+        halfspaces = polytope_regions.exact_halfspaces(hull, range(levels[0], levels[-1] + 1), part_of(report, 0.5))
     else:
-        walls = solids.envelope_walls(problem, chart, levels, part_of(report, 0.5))
+        halfspaces = polytope_regions.envelope_halfspaces(problem, hull, levels, part_of(report, 0.5))
     if problem.d > 1 and warn_if_wild(problem, "a region"):
         exact = False
-    levels, regions = levels if counts else levels[: solids.deepest_level(chart, walls)], {}
+    levels, regions = levels if counts else levels[: polytope_regions.deepest_level(hull, halfspaces)], {}
     for level in levels:
-        solid = Solid(problem, chart, level, exact, *walls(level))
-        regions[level] = Region(level, solid.vertices, solid.volume, exact, solid, problem.frame)
+        polytope_region = PolytopeRegion(problem, hull, level, exact, *halfspaces(level))
+        regions[level] = Region(
+            level, polytope_region.vertices, polytope_region.volume, exact, polytope_region, problem.coordinates
+        )
         report(0.5 / len(levels))
     return [regions[level] for level in counts or levels]
 
 
-def central_region(data: Any, share: float = 0.5, *, backend: str = "auto") -> Region:
+def central_region(data: ArrayLike, share: float = 0.5, *, backend: str = "auto") -> Region:
     """The smallest exact depth region that holds at least `share` of the (n, 2) data.
+
+    Parameters
+    ----------
+    data
+        (n, 2).
+    share
+        Above 0 and at most 1.
+    backend
+        As for `halfspace_depth`.
+
+    Returns
+    -------
+    A `Region`.
 
     Examples
     --------
     >>> central_region([[0, 0], [2, 0], [2, 2], [0, 2], [1, 1]], 0.2).vertices
     array([[1., 1.]])
+
+    References
+    ----------
+    Liu, Parelius and Singh (1999), Multivariate analysis by data depth.
     """
     real_number("share", share, "above 0 and at most 1", lambda value: 0 < value <= 1)
     contours = Contours(Problem.planar(data, backend, "central_region"))
@@ -194,7 +239,32 @@ def feature(vertices: Floats, **properties: Any) -> dict[str, Any]:
     return {"type": "Feature", "geometry": geometry, "properties": properties}
 
 
-def geojson(shapes: Any) -> dict[str, Any]:
-    """Regions, or a bagplot, as a GeoJSON feature collection for `json.dump`. Coordinates are the data's own."""
+class Shape(Protocol):
+    @property
+    def __geo_interface__(self) -> dict[str, Any]: ...
+
+
+def geojson(shapes: Shape | Iterable[Shape]) -> dict[str, Any]:
+    """Regions, or a bagplot, as a GeoJSON feature collection for `json.dump`. Coordinates are the data's own.
+
+    Parameters
+    ----------
+    shapes
+        A planar `Region` or a `Bagplot`, or several.
+
+    Returns
+    -------
+    A dictionary, with one feature for each shape or part.
+
+    Examples
+    --------
+    >>> [region] = depth_regions([[0, 0], [2, 0], [0, 2]], 1)
+    >>> geojson(region)["features"][0]["geometry"]["type"]
+    'Polygon'
+
+    References
+    ----------
+    Butler and others (2016), The GeoJSON format, RFC 7946.
+    """
     parts = [shape.__geo_interface__ for shape in (shapes if isinstance(shapes, Iterable) else [shapes])]
     return {"type": "FeatureCollection", "features": [f for part in parts for f in part.get("features", [part])]}

@@ -1,15 +1,16 @@
 """The deepest regression, and the test of linearity that its depth gives."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
 from gpudepth.errors import InputError
-from gpudepth.inputs.options import whole_number
+from gpudepth.inputs.options import checked_seed, whole_number
 from gpudepth.inputs.table import as_table
-from gpudepth.location.problem import is_exact
+from gpudepth.location.methods import is_exact
 from gpudepth.progress import silent
 from gpudepth.regression.deepest_line import deepest_line
 from gpudepth.regression.depth import Arrangement
@@ -17,11 +18,14 @@ from gpudepth.regression.fit import Fit, Observations
 from gpudepth.regression.medsweep import through_points
 from gpudepth.regression.plane import Plane
 from gpudepth.regression.whole import to_float
+from gpudepth.typing import ArrayLike, Method, Seed
 
 _ENOUGH_AS_LOW = 20
 
 
-def deepest_regression(x: Any, y: Any, *, method: str = "auto", backend: str = "auto", seed: int = 0) -> Fit:
+def deepest_regression(
+    x: ArrayLike, y: ArrayLike, *, method: Method = "auto", backend: str = "auto", seed: Seed = 0
+) -> Fit:
     """A fit of greatest regression depth. It withstands a third of the data being wrong, in x or in y.
 
     Parameters
@@ -33,6 +37,10 @@ def deepest_regression(x: Any, y: Any, *, method: str = "auto", backend: str = "
         and then turns the fit through p + 1 points; its `.depth` is that of `regression_depth`, and so may be a bound.
     backend, seed
         As for `halfspace_depth`.
+
+    Returns
+    -------
+    A `Fit`, with its `depth`.
 
     Examples
     --------
@@ -50,13 +58,13 @@ def deepest_regression(x: Any, y: Any, *, method: str = "auto", backend: str = "
     exact = is_exact(method, data.p == 1)
     if exact and data.p > 1:
         raise InputError(f"the exact deepest regression takes one regressor, not {data.p}; use method='approximate'")
-    count, fractions = _deepest(data, exact, seed)
+    count, fractions = _deepest(data, exact, checked_seed(seed))
     return Fit("deepest", np.array([*map(to_float, fractions)]), exact, data, depth=count / data.n, fractions=fractions)
 
 
 def _deepest(data: Observations, exact: bool, seed: int) -> tuple[int, tuple[Fraction, ...]]:
-    if exact and (found := deepest_line(Plane.of(data))):
-        return found
+    if exact and (line := deepest_line(Plane.of(data))):
+        return line
     arrangement, fits = Arrangement.of_fits(data), through_points(data)
     points = as_table([[*map(to_float, fit)] for fit in fits], "fits")
     points = replace(points, digits=0 * points.digits)
@@ -66,22 +74,51 @@ def _deepest(data: Observations, exact: bool, seed: int) -> tuple[int, tuple[Fra
 
 @dataclass(frozen=True, eq=False)
 class LinearityTest:
+    """The outcome of `linearity_test`.
+
+    Attributes
+    ----------
+    depth
+        The greatest of any fit. It is near 1/2 if the median of y is linear in x.
+    p_value
+        The chance of a depth as low if it is.
+    """
+
     depth: float
-    """The greatest of any fit. It is near 1/2 if the median of y is linear in x."""
     p_value: float
 
 
-def linearity_test(x: Any, y: Any, *, simulations: int = 199, backend: str = "auto", seed: int = 0) -> LinearityTest:
+def linearity_test(
+    x: ArrayLike, y: ArrayLike, *, simulations: int = 199, backend: str = "auto", seed: Seed = 0
+) -> LinearityTest:
     """Whether the median of y is linear in x, from how low the greatest regression depth is.
 
     The p-value is the share of simulations, with the same x and independent errors, whose depth is as low. They stop
     once 20 are (Besag and Clifford, 1991).
 
+    Parameters
+    ----------
+    x, y
+        (n,) or (n, p), and (n,).
+    simulations
+        The most that are run.
+    backend, seed
+        As for `halfspace_depth`.
+
+    Returns
+    -------
+    A `LinearityTest`.
+
     Examples
     --------
     >>> linearity_test(np.arange(40), (np.arange(40) - 20) ** 2).p_value < 0.05
     True
+
+    References
+    ----------
+    Van Aelst, Rousseeuw, Hubert and Struyf (2002), The deepest regression method.
     """
+    seed = checked_seed(seed)
     fit, as_low = deepest_regression(x, y, backend=backend, seed=seed), 0
     assert fit.depth is not None
     random, count = np.random.default_rng(seed), round(fit.depth * fit._data.n)

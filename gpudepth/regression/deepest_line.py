@@ -59,12 +59,12 @@ class _Cell:
         return _Cell(corners, self.rows[kept], signs.take(kept, axis=1), lows, highs, int(above), int(below))
 
 
-def deepest_line(plane: Plane, floor: int = 0) -> tuple[int, tuple[Fraction, Fraction]] | None:
-    """Its count, and its intercept and slope in the caller's units; None if no line has a count above `floor`."""
+def deepest_line(plane: Plane, to_beat: int = 0) -> tuple[int, tuple[Fraction, Fraction]] | None:
+    """Its count, and its intercept and slope in the caller's units; None if no line has a count above `to_beat`."""
     search, ticket = _Search(plane), count()
     queue = [(-cell.bound, len(cell.rows), next(ticket), cell) for cell in search.first_cells()]
     heapq.heapify(queue)
-    while queue and -queue[0][0] > floor:
+    while queue and -queue[0][0] > to_beat:
         bound, _, _, cell = heapq.heappop(queue)
         if not len(cell.rows):
             a, b, c = map(sum, zip(*cell.corners, strict=True))
@@ -131,11 +131,12 @@ class _Search:
             other, following = corners[(k + 1) % len(corners)], values[(k + 1) % len(corners)]
             if value * following < 0 and (k, len(corners)) != (1, 2):
                 a, b, c = (
-                    abs(following) * own + abs(value) * next_own for own, next_own in zip(corner, other, strict=True)
+                    abs(following) * term + abs(value) * next_term
+                    for term, next_term in zip(corner, other, strict=True)
                 )
                 common = math.gcd(a, b, c)
                 crossing = (a // common, b // common, c // common)
                 ring.append((crossing, 0, self._signs(crossing, cell.rows)))
         for side in (1, -1, 0):
-            own = [(corner, signs) for corner, value, signs in ring if value == 0 or value * side > 0]
-            yield cell.part([corner for corner, _ in own], np.array([signs for _, signs in own]))
+            term = [(corner, signs) for corner, value, signs in ring if value == 0 or value * side > 0]
+            yield cell.part([corner for corner, _ in term], np.array([signs for _, signs in term]))

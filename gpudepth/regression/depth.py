@@ -5,6 +5,8 @@ away from the point. The depth is then the number of hyperplanes through the poi
 among the other normals.
 """
 
+from __future__ import annotations
+
 import math
 from collections import Counter
 from collections.abc import Hashable, Sequence
@@ -17,35 +19,49 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpudepth import settings
+from gpudepth.algorithms.exact.halfspace_nd import stack_halfspace_nd
+from gpudepth.algorithms.input.convert import summarizer
+from gpudepth.algorithms.regression.crossings import least_crossings
+from gpudepth.algorithms.regression.reference import form_signs
 from gpudepth.arrays import Floats, Integers
-from gpudepth.backends.base import Backend
-from gpudepth.backends.twins.crossings import form_signs
+from gpudepth.backends.operation import Backend
 from gpudepth.errors import InputError
 from gpudepth.inputs.conversion import as_array
-from gpudepth.inputs.decimals import exact_value, meanings
-from gpudepth.inputs.frame import Frame
+from gpudepth.inputs.coordinates import Coordinates
+from gpudepth.inputs.decimals import decimal_values, exact_value
 from gpudepth.inputs.labels import column_names, match_columns, row_labels
-from gpudepth.inputs.options import one_of, whole_number
-from gpudepth.inputs.sample import Numbers, Sample
+from gpudepth.inputs.options import checked_seed
+from gpudepth.inputs.sample import CheckedSample, Sample
 from gpudepth.inputs.stack import Stack
 from gpudepth.inputs.table import Table
-from gpudepth.location.methods import check_time, choose_method, exact_seconds
+from gpudepth.location.halfspace import HALFSPACE, exact_halfspace_seconds
+from gpudepth.location.methods import check_time
 from gpudepth.location.problem import Problem
 from gpudepth.location.results import DepthDetails
 from gpudepth.progress import Report, part_of, progress_bar
 from gpudepth.regression.fit import Fit, Observations
 from gpudepth.regression.sweeps import exact_sweep, random_sweeps
 from gpudepth.regression.whole import Column, signs_of
+from gpudepth.typing import ArrayLike, Method, Result, Seed
 
-METHODS = ("auto", "exact", "random")
 _CELLS_A_STACK = 2**20
 
 
 def regression_depth(
-    x: Any, y: Any, fits: Any, *, method: str = "auto", directions: int | None = None, backend: str = "auto",
-    seed: int = 0, progress: bool = False, details: bool = False,
-) -> Any:  # fmt: skip
-    """The least share of the data that each fit must pass as it is turned upright. A point on the fit always counts.
+    x: ArrayLike,
+    y: ArrayLike,
+    fits: ArrayLike | Fit | Sequence[Fit],
+    *,
+    method: Method = "auto",
+    directions: int | None = None,
+    backend: str = "auto",
+    seed: Seed = 0,
+    progress: bool = False,
+    details: bool = False,
+) -> Result:
+    """The least share of the data that each fit must cross as it is rotated to vertical.
+
+    A point on the fit always counts.
 
     Parameters
     ----------
@@ -56,8 +72,14 @@ def regression_depth(
     method
         "exact", in O(n) a fit for one regressor and O(n^p log n) for more; or "random", an upper bound from
         `directions` (1,000) in the space of x. "auto" is exact where halfspace depth in p + 1 dimensions is.
+    directions
+        How many. Giving it turns "auto" into "random".
     backend, seed, progress, details
         As for `halfspace_depth`.
+
+    Returns
+    -------
+    (m,) float64 in [0, 1].
 
     Examples
     --------
@@ -78,10 +100,12 @@ def _in_order_of(fits: Any, regressors: tuple[Hashable, ...] | None) -> Any:
     if isinstance(fits, list | tuple) and fits and isinstance(fits[0], Fit):
         return [_in_order_of(fit, regressors) for fit in fits]
     if isinstance(fits, Fit):
-        own = fits._data.sample.data.columns
-        if not (own and regressors and own != regressors and Counter(own) == Counter(set(regressors))):
+        fitted_to = fits._data.sample.data.columns
+        if not (
+            fitted_to and regressors and fitted_to != regressors and Counter(fitted_to) == Counter(set(regressors))
+        ):
             return fits
-        order = [0, *(1 + own.index(name) for name in regressors)]
+        order = [0, *(1 + fitted_to.index(name) for name in regressors)]
         fractions = fits.fractions and tuple(fits.fractions[k] for k in order)
         return replace(fits, coefficients=fits.coefficients[order], fractions=fractions)
     labels = row_labels(fits) if getattr(fits, "ndim", 0) == 1 else column_names(fits)
@@ -92,9 +116,16 @@ def _in_order_of(fits: Any, regressors: tuple[Hashable, ...] | None) -> Any:
 
 
 def arrangement_depth(
-    hyperplanes: Any, points: Any, *, method: str = "auto", directions: int | None = None, backend: str = "auto",
-    seed: int = 0, progress: bool = False, details: bool = False,
-) -> Any:  # fmt: skip
+    hyperplanes: ArrayLike,
+    points: ArrayLike,
+    *,
+    method: Method = "auto",
+    directions: int | None = None,
+    backend: str = "auto",
+    seed: Seed = 0,
+    progress: bool = False,
+    details: bool = False,
+) -> Result:
     """The least share of the hyperplanes that a ray from each point meets. One that is parallel to the ray counts.
 
     Parameters
@@ -106,6 +137,10 @@ def arrangement_depth(
     method, directions, backend, seed, progress, details
         As for `regression_depth`. "random" takes the rays in that many random planes.
 
+    Returns
+    -------
+    (m,) float64 in [0, 1].
+
     Examples
     --------
     >>> arrangement_depth([[1, 0, 0], [0, 1, 0], [1, 1, 3]], [[1, 1], [0, 0], [-1, -1]]).round(2)
@@ -116,29 +151,29 @@ def arrangement_depth(
     Rousseeuw and Hubert (1999), Depth in an arrangement of hyperplanes.
     """
     arrangement = Arrangement.of(hyperplanes, backend)
-    axes, own = (arrangement.numbers.data.columns or ())[:-1], column_names(points) or ()
-    points = match_columns(points, axes, ("points", "hyperplanes")) if axes and set(axes) <= set(own) else points
+    axes, given = (arrangement.checked.data.columns or ())[:-1], column_names(points) or ()
+    points = match_columns(points, axes, ("points", "hyperplanes")) if axes and set(axes) <= set(given) else points
     return arrangement.ranked(points, "points", method, directions, seed, progress, details)
 
 
 @dataclass(frozen=True)
 class Arrangement:
-    numbers: Numbers
+    checked: CheckedSample
     """Rows (a, b), on the host."""
-    engine: Backend
+    backend: Backend
     is_regression: bool = False
 
     @classmethod
-    def of(cls, hyperplanes: Any, backend: str) -> "Arrangement":
+    def of(cls, hyperplanes: Any, backend: str) -> Arrangement:
         problem = Problem.of(hyperplanes, backend)
-        table = replace(problem.numbers.data, values=problem.numbers.data.host_floats())
+        table = replace(problem.checked.data, values=problem.checked.data.host_floats())
         if not (has_normal := table.values[:, :-1].any(axis=1)).all():
             raise InputError(f"row {int(has_normal.argmin())} of hyperplanes is none: in a . x = b, a is 0 or absent")
-        return cls(replace(problem.numbers, data=table), problem.engine)
+        return cls(replace(problem.checked, data=table), problem.backend)
 
     @classmethod
-    def of_fits(cls, data: Observations) -> "Arrangement":
-        numbers, table = data.numbers, data.numbers.data
+    def of_fits(cls, data: Observations) -> Arrangement:
+        checked, table = data.checked, data.checked.data
         residuals = None if table.residuals is None else np.pad(table.residuals, ((0, 0), (1, 0)))
         values, digits = (
             np.pad(table.values, ((0, 0), (1, 0)), constant_values=1),
@@ -146,32 +181,34 @@ class Arrangement:
         )
         table = replace(table, values=values, digits=digits, residuals=residuals)
         return cls(
-            Numbers(table, None, np.append(0, numbers.places), np.append(1.0, numbers.largest)), data.engine, True
+            CheckedSample(table, None, np.append(0, checked.places), np.append(1.0, checked.largest)),
+            data.backend,
+            True,
         )
 
     @property
     def n(self) -> int:
-        return len(self.numbers.data)
+        return len(self.checked.data)
 
     @property
     def d(self) -> int:
-        return self.numbers.data.width - 1
+        return self.checked.data.width - 1
 
     @cached_property
     def columns(self) -> list[Column]:
-        return [Column.of(self.numbers.data, k) for k in range(self.d + 1)]
+        return [Column.of(self.checked.data, k) for k in range(self.d + 1)]
 
     @cached_property
     def rows(self) -> Floats:
         """(d + 1, n)."""
-        return np.ascontiguousarray(meanings(self.numbers.data)[0].T)
+        return np.ascontiguousarray(decimal_values(self.checked.data)[0].T)
 
     def method(self, method: str, directions: int | None) -> str:
-        chosen = choose_method("halfspace", self.n, self.d, one_of("method", method, METHODS), directions)
+        chosen = HALFSPACE.request(self.n, self.d, method, directions=directions).method
         return "exact" if self.d <= 2 or chosen == "exact" else "random"
 
     def ranked(
-        self, points: Any, name: str, method: str, directions: int | None, seed: int, progress: bool, details: bool
+        self, points: Any, name: str, method: str, directions: int | None, seed: Seed, progress: bool, details: bool
     ) -> Any:
         given: Any = [points] if isinstance(points, Fit) else points
         fits = given if isinstance(given, list | tuple) and given and all(isinstance(fit, Fit) for fit in given) else []
@@ -180,32 +217,37 @@ class Arrangement:
         if width != (self.d,) and (self.d, len(width)) != (1, 1) and width != (0,):
             meaning = "an intercept and then the slopes" if self.is_regression else "as the hyperplanes have"
             raise InputError(f"each of the {name} must have {self.d} values, {meaning}; not {sum(width)}")
-        sample = Sample.checked(np.zeros((1, self.d)), given)
+        sample = Sample.of(np.zeros((1, self.d)), given)
         assert sample.points is not None
-        table = replace(sample, points=replace(sample.points, name=name)).read(self.engine.survey).queries
+        table = replace(sample, points=replace(sample.points, name=name)).read(summarizer(self.backend)).queries
         method, exact = (
             self.method(method, directions),
             {k: fit.fractions for k, fit in enumerate(fits) if fit.fractions},
         )
         with progress_bar(progress, "regression depth") as report:
             depths = sample.like_input(self.counts(table, exact, method, directions, seed, report) / self.n, "depth")
-        return DepthDetails(depths, method, self.engine.name) if details else depths
+        return DepthDetails(depths, method, self.backend.name) if details else depths
 
     def counts(
-        self, points: Table, exact: dict[int, Sequence[Fraction]], method: str, directions: int | None, seed: int,
+        self,
+        points: Table,
+        exact: dict[int, Sequence[Fraction]],
+        method: str,
+        directions: int | None,
+        seed: Seed,
         report: Report,
-    ) -> Integers:  # fmt: skip
+    ) -> Integers:
         """`exact` has the true coordinates of any points that were rounded."""
         n, m, d, values = self.n, len(points), self.d, points.host_floats()
-        forms, counts = np.column_stack([-meanings(points)[0], np.ones(m)]), np.empty(m, np.int64)
-        is_swept, seed = d <= 2 or method == "random", whole_number("seed", seed, 0)
+        forms, counts = np.column_stack([-decimal_values(points)[0], np.ones(m)]), np.empty(m, np.int64)
+        is_swept, seed = d <= 2 or method == "random", checked_seed(seed)
         if d <= 2:
             sweeps = cache(lambda: [exact_sweep(self.rows[:-1], self.columns[:-1])[None]])
         elif is_swept:
             sweeps = random_sweeps(self._normals, self.is_regression, directions, seed)  # type: ignore[assignment]
         else:
             job = f"the exact depth of {m:,} points or fits among {n:,} rows in {d} dimensions"
-            check_time(exact_seconds("halfspace", n, d, m), job, "method='random' gives an upper bound")
+            check_time(exact_halfspace_seconds(n, d, m), job, "method='random' gives an upper bound")
 
         def point(q: int) -> Sequence[Fraction]:
             return exact.get(q) or [
@@ -214,33 +256,33 @@ class Arrangement:
 
         step = max(1, settings.host_budget() // (16 * n) if is_swept else _CELLS_A_STACK // (n * d))
         for first in range(0, m, step):
-            own, share = forms[first : first + step], min(step, m - first) / m
+            tile, share = forms[first : first + step], min(step, m - first) / m
             settle = partial(self._exact_signs, lambda q, first=first: point(first + q))
             if is_swept:
-                counts[first : first + step] = self.engine.least_crossings(self.rows, own, settle, sweeps)
+                counts[first : first + step] = least_crossings(self.backend, self.rows, tile, settle, sweeps)
                 report(share)
             else:
                 counts[first : first + step] = self._by_halfspaces(
-                    form_signs(self.rows, own, settle), part_of(report, share)
+                    form_signs(self.rows, tile, settle), part_of(report, share)
                 )
         return counts
 
     @cached_property
-    def _normals(self) -> Numbers:
-        table, numbers = self.numbers.data, self.numbers
+    def _normals(self) -> CheckedSample:
+        table, checked = self.checked.data, self.checked
         residuals = None if table.residuals is None else table.residuals[:, :-1]
         normals = replace(
             table, values=table.values[:, :-1], digits=table.digits[:-1], residuals=residuals, columns=None
         )
-        return Numbers(normals, None, numbers.places[:-1], numbers.largest[:-1])
+        return CheckedSample(normals, None, checked.places[:-1], checked.largest[:-1])
 
     def _exact_signs(self, point: Any, queries: Integers, rows: Integers) -> Integers:
         distinct, which = np.unique(queries, return_inverse=True)
         factors = np.empty((len(distinct), self.d + 1), object)
-        for own, q in zip(factors, distinct.tolist(), strict=True):
+        for row, q in zip(factors, distinct.tolist(), strict=True):
             terms = [-value * column.unit for value, column in zip([*point(q), -1], self.columns, strict=True)]
             common = math.lcm(*(term.denominator for term in terms))
-            own[:] = [int(term * common) for term in terms]
+            row[:] = [int(term * common) for term in terms]
         return signs_of(
             np.asarray(sum(factors[which, k] * column.whole(rows) for k, column in enumerate(self.columns)))
         )
@@ -258,11 +300,11 @@ class Arrangement:
             digits=digits,
             residuals=None if table.residuals is None else turned(table.residuals),
         )
-        numbers = Numbers(
+        checked = CheckedSample(
             data, Table("points", np.zeros((1, g * d)), digits), np.tile(normals.places, g), np.tile(normals.largest, g)
         )
         scale = np.ldexp(1.0, -np.frexp(normals.largest)[1].clip(-1000, 1000))
-        frames = Frame(np.zeros((g, d)), np.tile(scale, (g, 1)), np.zeros((g, 1, d)))
-        stack = Stack(numbers, signs == 0, np.zeros((g, 1), bool), frames)
-        depths = np.nan_to_num(self.engine.stack_space(stack, None, report)[:, 0])
+        stack_coordinates = Coordinates(np.zeros((g, d)), np.tile(scale, (g, 1)), np.zeros((g, 1, d)))
+        stack = Stack(checked, signs == 0, np.zeros((g, 1), bool), stack_coordinates)
+        depths = np.nan_to_num(stack_halfspace_nd(self.backend, stack, None, report)[:, 0])
         return np.asarray(np.rint(depths * stack.counts).astype(np.int64) + self.n - stack.counts)

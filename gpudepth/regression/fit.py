@@ -1,5 +1,7 @@
 """The input and the result of every regression."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
@@ -9,32 +11,35 @@ from typing import Any
 
 import numpy as np
 
+from gpudepth.algorithms.input.convert import summarizer
+from gpudepth.algorithms.selection import select_backend
 from gpudepth.arrays import Floats, to_host
-from gpudepth.backends import select_backend
-from gpudepth.backends.base import Backend
+from gpudepth.backends.operation import Backend
 from gpudepth.errors import InputError
 from gpudepth.inputs.containers import as_numpy
-from gpudepth.inputs.decimals import as_pair, meanings
-from gpudepth.inputs.frame import Frame
+from gpudepth.inputs.coordinates import Coordinates
+from gpudepth.inputs.decimals import as_pair, decimal_values
 from gpudepth.inputs.labels import match_rows, row_labels, series_name
-from gpudepth.inputs.sample import Numbers, Sample
+from gpudepth.inputs.sample import CheckedSample, Sample
 from gpudepth.inputs.table import Table, as_table
+from gpudepth.pickles import Stored
 from gpudepth.regression.whole import to_float
+from gpudepth.typing import ArrayLike, Axes, Result
 
 _as_it_is = as_numpy  # the name under which 0.1.0 pickled it
 
 
 @dataclass(frozen=True)
-class Observations:
+class Observations(Stored):
     sample: Sample
     """Of the regressors, as the caller gave them."""
-    numbers: Numbers
+    checked: CheckedSample
     """The regressors and then the response, on the host."""
-    backend: str
+    backend_name: str
     response: str
 
     @classmethod
-    def of(cls, x: Any, y: Any, backend: str, line: str | None = None) -> "Observations":
+    def of(cls, x: Any, y: Any, backend: str, line: str | None = None) -> Observations:
         """`line` names a caller that takes only one regressor."""
         tables = as_table(x, "x"), as_table(match_rows(y, row_labels(x), ("y", "x")), "y")
         if tables[1].width != 1 or len(tables[1]) != len(tables[0]) or not len(tables[0]):
@@ -42,55 +47,59 @@ class Observations:
             raise InputError(f"x and y need rows, and one value of y a row, not the shapes {shapes}")
         if line and tables[0].width != 1:
             raise InputError(f"{line} takes one regressor, and x has {tables[0].width}")
-        engine = select_backend(backend, tables[0].device)
+        selected = select_backend(backend, tables[0].device)
         samples = [Sample(table, None) for table in tables]
-        parts = [sample.read(engine.survey) for sample in samples]
+        parts = [sample.read(summarizer(selected)) for sample in samples]
         data = [part.data for part in parts]
         residuals = [np.zeros((len(t), t.width)) if t.residuals is None else t.residuals for t in data]
         table = Table(
-            "x and y", np.hstack([t.host_floats() for t in data]), np.concatenate([t.digits for t in data]),
+            "x and y",
+            np.hstack([t.host_floats() for t in data]),
+            np.concatenate([t.digits for t in data]),
             None if all(t.residuals is None for t in data) else np.hstack(residuals),
-            unusual=any(t.unusual for t in data),
-        )  # fmt: skip
-        numbers = Numbers(
+            needs_host=any(t.needs_host for t in data),
+        )
+        checked = CheckedSample(
             table, None, *(np.concatenate([getattr(p, name) for p in parts]) for name in ("places", "largest"))
         )
         columns = tables[0].columns or (None if series_name(x) is None else (series_name(x),))
         sample = replace(samples[0], data=replace(tables[0], columns=columns))
-        return cls(sample, numbers, engine.name, str(series_name(y) or "y"))
+        return cls(sample, checked, selected.name, str(series_name(y) or "y"))
 
     @property
-    def engine(self) -> Backend:
-        return select_backend(self.backend)
+    def backend(self) -> Backend:
+        return select_backend(self.backend_name)
 
     @property
     def n(self) -> int:
-        return len(self.numbers.data)
+        return len(self.checked.data)
 
     @property
     def p(self) -> int:
-        return self.numbers.data.width - 1
+        return self.checked.data.width - 1
 
     @cached_property
     def values(self) -> Floats:
         """(n, p + 1): the floats that are nearest to what was meant."""
-        return meanings(self.numbers.data)[0]
+        return decimal_values(self.checked.data)[0]
 
     @cached_property
-    def frame(self) -> Frame:
-        return Frame.fit(self.numbers)
+    def coordinates(self) -> Coordinates:
+        return Coordinates.fit(self.checked)
 
     @cached_property
     def working(self) -> tuple[Floats, Floats]:
         """The design, whose first column is ones, and the response, in working coordinates."""
-        rows = self.frame.rows(self.numbers.data)
+        rows = self.coordinates.rows(self.checked.data)
         return np.column_stack([np.ones(self.n), rows[:, :-1]]), rows[:, -1]
 
     def from_working(self, coefficients: Floats) -> list[Fraction]:
         """In the caller's units, with no rounding."""
-        own, centre, scale = ([*map(Fraction, a.tolist())] for a in (coefficients, self.frame.centre, self.frame.scale))
-        slopes = [slope * unit / scale[-1] for slope, unit in zip(own[1:], scale, strict=False)]
-        return [own[0] / scale[-1] + centre[-1] - sum(a * b for a, b in zip(slopes, centre, strict=False)), *slopes]
+        terms, centre, scale = (
+            [*map(Fraction, a.tolist())] for a in (coefficients, self.coordinates.centre, self.coordinates.scale)
+        )
+        slopes = [slope * unit / scale[-1] for slope, unit in zip(terms[1:], scale, strict=False)]
+        return [terms[0] / scale[-1] + centre[-1] - sum(a * b for a, b in zip(slopes, centre, strict=False)), *slopes]
 
     def require_spread(self) -> None:
         if (is_constant := (self.working[0][:, 1:] == self.working[0][0, 1:]).all(axis=0)).any():
@@ -99,7 +108,7 @@ class Observations:
 
 
 @dataclass(frozen=True, eq=False)
-class CentredLine:
+class CentredLine(Stored):
     """y = height + rest + slopes . (x - centre)."""
 
     centre: Floats
@@ -113,23 +122,35 @@ class CentredLine:
         return np.asarray(((nearest - self.centre) + rest) @ self.slopes + self.rest)
 
     def heights(self, rows: Table) -> Floats:
-        return self.height + self.rises(*meanings(rows))
+        return self.height + self.rises(*decimal_values(rows))
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
-    """y = intercept + slope . x."""
+class Fit(Stored):
+    """A fitted line or hyperplane: y = intercept + slope . x.
+
+    Attributes
+    ----------
+    method
+        The name of the method that found it.
+    coefficients
+        (p + 1,), the intercept first.
+    exact
+        Whether it is known to be the best by its method's measure, not the end of a search.
+    objective
+        What L1 or LMS regression minimised.
+    depth
+        Of a deepest regression, before its coefficients were rounded. `regression_depth` takes a Fit unrounded too.
+    fractions
+        The coefficients of a deepest regression, unrounded.
+    """
 
     method: str
     coefficients: Floats
-    """(p + 1,), the intercept first."""
     exact: bool
-    """Whether it is known to be the best by its method's measure, not the end of a search."""
     _data: Observations = field(repr=False)
     objective: float | None = None
-    """What L1 or LMS regression minimised."""
     depth: float | None = None
-    """Of a deepest regression, before its coefficients were rounded. `regression_depth` takes a Fit unrounded too."""
     fractions: tuple[Fraction, ...] | None = field(default=None, repr=False)
     _exact: tuple[Fraction, ...] | None = field(default=None, repr=False)
     """The coefficients as they were found, before the intercept was rounded, where there are no `fractions`."""
@@ -137,7 +158,7 @@ class Fit:
     @classmethod
     def of(
         cls, method: str, terms: Sequence[Fraction], exact: bool, data: Observations, objective: float | None = None
-    ) -> "Fit":
+    ) -> Fit:
         return cls(method, np.array([*map(to_float, terms)]), exact, data, objective, _exact=tuple(terms))
 
     @property
@@ -151,11 +172,11 @@ class Fit:
 
     @property
     def residuals(self) -> Floats:
-        nearest, rest = meanings(self._data.numbers.data)
+        nearest, rest = decimal_values(self._data.checked.data)
         line = self.centred()
         return np.asarray((nearest[:, -1] - line.height) + (rest[:, -1] - line.rises(nearest[:, :-1], rest[:, :-1])))
 
-    def predict(self, x: Any) -> Any:
+    def predict(self, x: ArrayLike) -> Result:
         """(m,), in the kind of container that x came in. Labelled columns are matched by name."""
         sample = self._data.sample.with_points(x, "x")
         assert sample.points is not None
@@ -164,14 +185,15 @@ class Fit:
             raise InputError(f"x has NaN or infinity at {sample.points.place(*np.argwhere(~np.isfinite(values))[0])}")
         return sample.like_input(self.centred().heights(sample.points), self._data.response)
 
-    def centred(self) -> "CentredLine":
+    def centred(self) -> CentredLine:
         """The same fit, in a form that stays accurate where x is far from 0, as times are."""
-        centre = self._data.frame.centre[:-1]
+        centre = self._data.coordinates.centre[:-1]
         terms = self.fractions or self._exact or self.coefficients.tolist()
         if not np.isfinite(self.coefficients).all():
             return CentredLine(np.zeros(len(centre)), self.intercept, 0.0, self.coefficients[1:])
         exact = sum(Fraction(term) * Fraction(at) for term, at in zip(terms, [1.0, *centre.tolist()], strict=True))
         return CentredLine(centre, *as_pair(Fraction(exact)), self.coefficients[1:])
 
-    def plot(self, ax: Any = None) -> Any:
-        return import_module("gpudepth.plot").fits(self, ax=ax)
+    def plot(self, ax: Axes | None = None) -> Axes:
+        drawn: Axes = import_module("gpudepth.plot").fits(self, ax=ax)
+        return drawn

@@ -40,8 +40,8 @@ def inversions_of_each(second: Integers) -> Integers:
     """For each row, against the order 0, 1, 2 and so on."""
     rows = np.arange(len(second))
     overtaken, ranks = np.zeros(len(second), np.int64), _ranks(rows, second)
-    for own, passed, _, _ in _levels(ranks):
-        overtaken[own.astype(np.intp)] += passed
+    for items, passed, _, _ in _levels(ranks):
+        overtaken[items.astype(np.intp)] += passed
     return np.asarray(2 * overtaken[ranks] + ranks - rows)
 
 
@@ -50,8 +50,8 @@ def pick_inversions(first: Integers, second: Integers, numbers: Integers) -> tup
     pairs, done = [], 0
     for ranks, passed, starts, moved in _levels(_ranks(first, second)):
         ends = passed.cumsum(dtype=np.int64)
-        own = numbers[slice(*numbers.searchsorted([done, done + ends[-1]]))] - done
-        items = ends.searchsorted(own, "right")
-        pairs.append((ranks[items], moved[starts[items] + ends[items] - 1 - own]))
+        wanted = numbers[slice(*numbers.searchsorted([done, done + ends[-1]]))] - done
+        items = ends.searchsorted(wanted, "right")
+        pairs.append((ranks[items], moved[starts[items] + ends[items] - 1 - wanted]))
         done += int(ends[-1])
     return second[np.concatenate([pair[0] for pair in pairs])], second[np.concatenate([pair[1] for pair in pairs])]

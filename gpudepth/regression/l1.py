@@ -4,8 +4,9 @@ The dual linear programme maximises y . a over the a in [-1, 1]^n for which X' a
 a[i] is the sign of residual i, wherever that is not 0.
 """
 
+from __future__ import annotations
+
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from gpudepth.arrays import Floats
 from gpudepth.errors import InputError
 from gpudepth.interruption import interruptible
 from gpudepth.regression.fit import Fit, Observations
+from gpudepth.typing import ArrayLike
 
 _REACHES = (1e3, 1e7, np.inf)  # in working coordinates
 _MOST_ROWS_FOR_HIGHS = 2000
@@ -20,9 +22,19 @@ _MOST_STEPS = 200
 _RELATIVE_GAP = 1e-11
 
 
-def l1_regression(x: Any, y: Any, *, backend: str = "auto") -> Fit:
-    """The fit with the least sum of absolute residuals, which is its `.objective`. It withstands outliers in y, not in
-    x.
+def l1_regression(x: ArrayLike, y: ArrayLike, *, backend: str = "auto") -> Fit:
+    """The fit with the least sum of absolute residuals. It withstands outliers in y, but not in x.
+
+    Parameters
+    ----------
+    x, y
+        (n,) or (n, p), and (n,).
+    backend
+        As for `halfspace_depth`.
+
+    Returns
+    -------
+    A `Fit`, whose `objective` is that sum.
 
     Examples
     --------
@@ -46,7 +58,7 @@ def l1_regression(x: Any, y: Any, *, backend: str = "auto") -> Fit:
         coefficients = scaled / sizes
         if ((pulled_in == response) | (np.abs(design @ coefficients) < reach / 2)).all():
             with np.errstate(over="ignore"):
-                objective = np.abs(response - design @ coefficients).sum() / data.frame.scale[-1]
+                objective = np.abs(response - design @ coefficients).sum() / data.coordinates.scale[-1]
             return Fit.of("l1", data.from_working(coefficients), True, data, objective=float(objective))
     raise InputError("the L1 fit was not found, as x or y spans too many magnitudes")
 
@@ -74,8 +86,8 @@ def _by_highs(design: Floats, y: Floats, balance: Floats) -> Floats | None:
     from scipy.optimize import linprog
 
     solve = partial(linprog, -y, A_eq=design.T, b_eq=balance, bounds=(-1, 1), method="highs-ipm")
-    found = interruptible(solve, is_long=design.size > 10_000)
-    return -found.eqlin.marginals if found.success else None
+    solution = interruptible(solve, is_long=design.size > 10_000)
+    return -solution.eqlin.marginals if solution.success else None
 
 
 def _interior_point(design: Floats, y: Floats) -> tuple[Floats, Floats]:

@@ -1,5 +1,7 @@
 """The levels of an arrangement of lines."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -9,11 +11,14 @@ from gpudepth.errors import InputError
 from gpudepth.inputs.options import finite_floats
 from gpudepth.regions.region import level_counts
 from gpudepth.regression.depth import Arrangement
+from gpudepth.typing import ArrayLike
 
 _ROUNDING = 2.0**-44
 
 
-def arrangement_levels(lines: Any, levels: Any = None, *, extent: Any = None, backend: str = "auto") -> list[Floats]:
+def arrangement_levels(
+    lines: ArrayLike, levels: ArrayLike | None = None, *, extent: ArrayLike | None = None, backend: str = "auto"
+) -> list[Floats]:
     """The k-th level follows the k-th lowest line at each x. All of them together take O(n^2 log n).
 
     Parameters
@@ -24,6 +29,8 @@ def arrangement_levels(lines: Any, levels: Any = None, *, extent: Any = None, ba
         Counts from 1, or shares, as for `depth_regions`. Left out, all n.
     extent
         The x at which the levels start and end. By default a little outside the first and the last crossing.
+    backend
+        As for `halfspace_depth`.
 
     Returns
     -------
@@ -33,6 +40,10 @@ def arrangement_levels(lines: Any, levels: Any = None, *, extent: Any = None, ba
     --------
     >>> arrangement_levels([[1, 1, 0], [1, -1, 0]], 1, extent=(-1, 1))[0].tolist()
     [[-1.0, -1.0], [0.0, 0.0], [1.0, -1.0]]
+
+    References
+    ----------
+    Rousseeuw and Hubert (1999), Depth in an arrangement of hyperplanes.
     """
     rows = Arrangement.of(lines, backend).rows
     if len(rows) != 3 or not rows[1].all():
@@ -64,13 +75,13 @@ def arrangement_levels(lines: Any, levels: Any = None, *, extent: Any = None, ba
     own_levels, starts, owners = np.hstack(pieces)
     left, right = _extent(extent, starts[np.isfinite(starts)])
     order = np.lexsort((starts, own_levels))
-    found = []
+    paths = []
     for level in wanted:
-        own = order[slice(*own_levels[order].searchsorted([level, level + 1]))]
-        x = np.unique(np.clip(np.append(starts[own], right), left, right))
-        line = owners[own][starts[own].searchsorted(x, "right") - 1].astype(int)
-        found.append(np.column_stack([x, heights[line] + slopes[line] * x]) + 0.0)
-    return found
+        at_level = order[slice(*own_levels[order].searchsorted([level, level + 1]))]
+        x = np.unique(np.clip(np.append(starts[at_level], right), left, right))
+        line = owners[at_level][starts[at_level].searchsorted(x, "right") - 1].astype(int)
+        paths.append(np.column_stack([x, heights[line] + slopes[line] * x]) + 0.0)
+    return paths
 
 
 def _extent(extent: Any, crossings: Floats) -> tuple[float, float]:

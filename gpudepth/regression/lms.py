@@ -1,5 +1,7 @@
 """Least median of squares."""
 
+from __future__ import annotations
+
 from fractions import Fraction
 from typing import Any
 
@@ -7,14 +9,14 @@ import numpy as np
 
 from gpudepth.arrays import Floats
 from gpudepth.errors import InputError
-from gpudepth.inputs.options import whole_number
-from gpudepth.location.methods import check_time
-from gpudepth.location.problem import is_exact
+from gpudepth.inputs.options import checked_seed, whole_number
+from gpudepth.location.methods import check_time, is_exact
 from gpudepth.location.sampling import drawn_sets
 from gpudepth.regression.fit import Fit, Observations
 from gpudepth.regression.plane import Plane
 from gpudepth.regression.strips import majority_widths, narrowest_strip
 from gpudepth.regression.whole import to_float
+from gpudepth.typing import ArrayLike, Method, Seed
 
 AUTO_EXACT_ROWS = 100_000
 DEFAULT_SUBSETS = 3000
@@ -24,7 +26,13 @@ _CELLS_A_TILE = 2**20
 
 
 def lms_regression(
-    x: Any, y: Any, *, method: str = "auto", samples: int | None = None, backend: str = "auto", seed: int = 0
+    x: ArrayLike,
+    y: ArrayLike,
+    *,
+    method: Method = "auto",
+    samples: int | None = None,
+    backend: str = "auto",
+    seed: Seed = 0,
 ) -> Fit:
     """The fit with the least (n // 2 + 1)-th smallest squared residual, which is its `.objective`.
 
@@ -35,6 +43,14 @@ def lms_regression(
     method
         "exact" is for one regressor: O(n^2 log n) at worst, and as a rule far less. "approximate" tries the slopes
         through `samples` (3,000) sets of p + 1 points. "auto" is exact for one regressor and up to 100,000 rows.
+    samples
+        Giving it turns "auto" into "approximate".
+    backend, seed
+        As for `halfspace_depth`.
+
+    Returns
+    -------
+    A `Fit`.
 
     Examples
     --------
@@ -55,12 +71,15 @@ def lms_regression(
         return _exact_line(data)
     design, response = data.working
     slopes = _sampled(
-        design, response, whole_number("samples", DEFAULT_SUBSETS if samples is None else samples, 1), seed
+        design,
+        response,
+        whole_number("samples", DEFAULT_SUBSETS if samples is None else samples, 1),
+        checked_seed(seed),
     )
     heights = np.sort(response - design[:, 1:] @ slopes)
     first = int((widths := majority_widths(heights, heights)).argmin())
     coefficients = data.from_working(np.array([heights[first] + widths[first] / 2, *slopes]))
-    objective = to_float((Fraction(widths[first]) / Fraction(2 * data.frame.scale[-1])) ** 2)
+    objective = to_float((Fraction(widths[first]) / Fraction(2 * data.coordinates.scale[-1])) ** 2)
     return Fit.of("lms", coefficients, False, data, objective=objective)
 
 
@@ -82,7 +101,7 @@ def _sampled(design: Floats, y: Floats, samples: int, seed: int) -> Floats:
         tiles = np.array_split(slopes, min(len(slopes), 1 + len(slopes) * len(y[rows]) // _CELLS_A_TILE))
         ordered = (np.sort(y[rows] - tile @ design[rows, 1:].T) for tile in tiles)
         return slopes[
-            np.argsort(np.concatenate([majority_widths(own, own).min(axis=1) for own in ordered]))[:_FINALISTS]
+            np.argsort(np.concatenate([majority_widths(part, part).min(axis=1) for part in ordered]))[:_FINALISTS]
         ]
 
     best = np.empty((0, width - 1))

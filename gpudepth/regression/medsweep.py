@@ -22,18 +22,18 @@ def _median_slope(x: Floats, y: Floats) -> float:
 def _swept(design: Floats, y: Floats) -> list[Floats]:
     """The fits of the last few rounds. Each regressor is first freed of those before it."""
     p, columns = design.shape[1], design.T.copy()
-    mixing, own, residuals, fits = np.eye(p), np.zeros(p), y.copy(), []
+    mixing, swept_slopes, residuals, fits = np.eye(p), np.zeros(p), y.copy(), []
     for k in range(2, p):
         for earlier in range(1, k):
             slope = _median_slope(columns[earlier], columns[k])
             columns[k], mixing[k] = columns[k] - slope * columns[earlier], mixing[k] - slope * mixing[earlier]
     for _ in range(_ROUNDS):
-        before = own.copy()
+        before = swept_slopes.copy()
         for k in range(1, p):
             slope = _median_slope(columns[k], residuals)
-            residuals, own[k] = residuals - slope * columns[k], own[k] + slope
-        fits.append(own @ mixing + np.eye(p)[0] * np.median(residuals))
-        if np.abs(own - before).max() < _FLATNESS:
+            residuals, swept_slopes[k] = residuals - slope * columns[k], swept_slopes[k] + slope
+        fits.append(swept_slopes @ mixing + np.eye(p)[0] * np.median(residuals))
+        if np.abs(swept_slopes - before).max() < _FLATNESS:
             break
     return fits[::-1][:12:3]
 
@@ -59,7 +59,7 @@ def _solved(rows: list[list[Fraction]], guess: list[Fraction]) -> tuple[Fraction
     pivots: dict[int, list[Fraction]] = {}
     for row in rows:
         for k, pivot in pivots.items():
-            row = [own - row[k] * other for own, other in zip(row, pivot, strict=True)]
+            row = [entry - row[k] * other for entry, other in zip(row, pivot, strict=True)]
         if (lead := next((k for k, value in enumerate(row[:-1]) if value), None)) is not None:
             pivots[lead] = [value / row[lead] for value in row]
     for k, pivot in reversed(pivots.items()):
@@ -69,7 +69,7 @@ def _solved(rows: list[list[Fraction]], guess: list[Fraction]) -> tuple[Fraction
 
 def through_points(data: Observations) -> list[tuple[Fraction, ...]]:
     """A few candidates, each of which passes exactly through as many points as it can."""
-    (design, y), columns = data.working, [Column.of(data.numbers.data, k) for k in range(data.p + 1)]
+    (design, y), columns = data.working, [Column.of(data.checked.data, k) for k in range(data.p + 1)]
     fits = {tuple(sorted(_turned(design, y, fit))): fit for fit in _swept(design, y)}
     return [
         _solved(

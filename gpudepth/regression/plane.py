@@ -21,7 +21,7 @@ class Plane:
 
     @classmethod
     def of(cls, data: Observations) -> "Plane":
-        axes = [Axis.of(Column.of(data.numbers.data, column)) for column in range(2)]
+        axes = [Axis.of(Column.of(data.checked.data, column)) for column in range(2)]
         order = np.argsort(axes[0].ranks * data.n + axes[1].ranks)
 
         def ordered(axis: Axis) -> Axis:
@@ -50,8 +50,8 @@ class Plane:
         """In the caller's units, through the median residual."""
         gain = self.y.column.unit / self.x.column.unit * Fraction(2) ** (self.y.shift - self.x.shift)
         height = Fraction(float(np.median(self.y.floats - slope * self.x.floats))) * (1 << self.y.shift)
-        own = Fraction(slope) * gain
-        return self.y.value(height) - own * self.x.value(Fraction(0)), own
+        scaled_slope = Fraction(slope) * gain
+        return self.y.value(height) - scaled_slope * self.x.value(Fraction(0)), scaled_slope
 
     @cached_property
     def last_order(self) -> Integers:

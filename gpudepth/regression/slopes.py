@@ -4,6 +4,8 @@ The slope of two points lies between two slopes just if their residuals are in o
 at the second. So slopes are counted and sampled as inversions, exactly; only the result is rounded.
 """
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from fractions import Fraction
@@ -12,18 +14,30 @@ from typing import Any
 import numpy as np
 
 from gpudepth.arrays import Integers
-from gpudepth.inputs.options import whole_number
+from gpudepth.inputs.options import checked_seed
 from gpudepth.regression.fit import Fit, Observations
 from gpudepth.regression.inversions import count_inversions, inversions_of_each, pick_inversions
 from gpudepth.regression.plane import Plane
+from gpudepth.typing import ArrayLike, Seed
 
 _ROUNDING = 2.0**-50
 
 
-def theil_sen(x: Any, y: Any, *, backend: str = "auto", seed: int = 0) -> Fit:
+def theil_sen(x: ArrayLike, y: ArrayLike, *, backend: str = "auto", seed: Seed = 0) -> Fit:
     """The line whose slope is the median of those of all pairs with unequal x, through the median residual.
 
     It is exact, in O(n log n) time and O(n) memory. `seed` steers the selection, not its result.
+
+    Parameters
+    ----------
+    x, y
+        Both (n,).
+    backend, seed
+        As for `halfspace_depth`.
+
+    Returns
+    -------
+    A `Fit`.
 
     Examples
     --------
@@ -43,12 +57,12 @@ def theil_sen(x: Any, y: Any, *, backend: str = "auto", seed: int = 0) -> Fit:
     return Fit.of("theil-sen", plane.line(middle[0] / 2 + middle[-1] / 2), True, data)
 
 
-def _prepared(x: Any, y: Any, backend: str, seed: int, name: str) -> tuple[Observations, Plane, np.random.Generator]:
+def _prepared(x: Any, y: Any, backend: str, seed: Seed, name: str) -> tuple[Observations, Plane, np.random.Generator]:
     data = Observations.of(x, y, backend, name)
     plane = Plane.of(data)
     if not plane.x.ranks[-1]:
         data.require_spread()
-    return data, plane, np.random.default_rng(whole_number("seed", seed, 0))
+    return data, plane, np.random.default_rng(checked_seed(seed))
 
 
 def _are_close(low: float, high: float) -> bool:
@@ -91,11 +105,22 @@ def _select(plane: Plane, ranks: list[int], low: _Bound, high: _Bound, random: n
     ]
 
 
-def repeated_median(x: Any, y: Any, *, backend: str = "auto", seed: int = 0) -> Fit:
+def repeated_median(x: ArrayLike, y: ArrayLike, *, backend: str = "auto", seed: Seed = 0) -> Fit:
     """The line whose slope is the median, over the points, of each one's median slope to those with another x.
 
     It passes through the median residual, and withstands nearly half of the data being wrong. It is exact, as a rule in
     O(n log^2 n) time, and in O(n) memory. `seed` steers the selection, not its result.
+
+    Parameters
+    ----------
+    x, y
+        Both (n,).
+    backend, seed
+        As for `halfspace_depth`.
+
+    Returns
+    -------
+    A `Fit`.
 
     Examples
     --------
@@ -137,17 +162,17 @@ class _Medians:
 
     def compute(self, rows: Integers) -> list[Fraction]:
         """Each in O(n)."""
-        plane, found = self._plane, []
+        plane, medians = self._plane, []
         for row in rows.tolist():
             slopes = plane.slopes(slice(None), row)
             slopes[slice(*plane.x.ranks.searchsorted([plane.x.ranks[row], plane.x.ranks[row] + 1]))] = np.inf
             count = self._partners[row]
             middle = np.partition(slopes, count // 2)[: count // 2 + 1]
             ends = middle[: (count + 1) // 2].max(), middle[-1]
-            found.append(sum(plane.slope(row, int((slopes == end).argmax())) for end in ends) / Fraction(2))
+            medians.append(sum(plane.slope(row, int((slopes == end).argmax())) for end in ends) / Fraction(2))
             equal = slice(*self._places.searchsorted([self._places[row], self._places[row] + 1]))
-            self.lows[equal] = self.highs[equal] = plane.rounded(found[-1])
-        return found
+            self.lows[equal] = self.highs[equal] = plane.rounded(medians[-1])
+        return medians
 
     def compare(self, pivot: Fraction) -> None:
         """A point whose two middle slopes lie on either side of the pivot learns nothing."""

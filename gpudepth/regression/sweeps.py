@@ -6,12 +6,12 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import NDArray
 
+from gpudepth.algorithms.projection.reference import project
+from gpudepth.algorithms.regression.reference import Sweeps
 from gpudepth.arrays import Floats
-from gpudepth.backends.base import Sweeps
-from gpudepth.backends.twins.projecting import project
-from gpudepth.inputs.frame import Frame
+from gpudepth.inputs.coordinates import Coordinates
 from gpudepth.inputs.options import whole_number
-from gpudepth.inputs.sample import Numbers
+from gpudepth.inputs.sample import CheckedSample
 from gpudepth.location.directions import DEFAULT_DIRECTIONS, MOST_DIRECTIONS
 from gpudepth.regression.plane import are_apart
 from gpudepth.regression.whole import Column
@@ -46,20 +46,22 @@ def exact_sweep(normals: Floats, columns: list[Column]) -> NDArray[np.uint32]:
     return _steps(order, is_reversed, is_cut)
 
 
-def random_sweeps(normals: Numbers, is_regression: bool, count: int | None, seed: int) -> Sweeps:
+def random_sweeps(normals: CheckedSample, is_regression: bool, count: int | None, seed: int) -> Sweeps:
     """Hyperplanes that rounding could have put in the wrong order are not split, so each cut is a real ray."""
     count = whole_number("directions", DEFAULT_DIRECTIONS if count is None else count, 1, MOST_DIRECTIONS)
-    frame, (n, d) = Frame.fit(normals), normals.data.values.shape
+    coordinates, (n, d) = Coordinates.fit(normals), normals.data.values.shape
     if not is_regression:  # normals cannot be moved
-        frame = Frame(np.zeros(d), np.ldexp(1.0, -np.frexp(normals.largest)[1].clip(-1000, 1000)), frame.subsample)
-    columns = frame.rows(normals.data).T
+        coordinates = Coordinates(
+            np.zeros(d), np.ldexp(1.0, -np.frexp(normals.largest)[1].clip(-1000, 1000)), coordinates.subsample
+        )
+    columns = coordinates.rows(normals.data).T
 
     def batches() -> Iterator[NDArray[np.uint32]]:
         random = np.random.default_rng(seed)
         for first in range(0, count, step := max(1, _CELLS_A_BATCH // n)):
             draws = random.standard_normal((min(step, count - first), 2, d))
             heights, errors = project(
-                columns, (frame.whiten(draws[:, 0]) if is_regression else draws[:, 0]).T[..., None]
+                columns, (coordinates.whiten(draws[:, 0]) if is_regression else draws[:, 0]).T[..., None]
             )
             is_reversed = np.zeros(heights.shape, bool)
             if not is_regression:

@@ -26,9 +26,9 @@ class Column:
     @classmethod
     def of(cls, table: Table, column: int) -> "Column":
         values, digits = table.host_floats()[:, column], int(table.digits[column])
-        if not table.unusual and not digits:
+        if not table.needs_host and not digits:
             return cls(values, Fraction(2) ** (int(np.frexp(values[values != 0])[1].min(initial=53)) - 53))
-        if not table.unusual:
+        if not table.needs_host:
             mantissas, places = as_decimals(values, digits)
             most = int(places.max())
             if most <= 18 and (np.abs(mantissas) * 10.0 ** (most - places)).max() < 2.0**_MOST_BITS:

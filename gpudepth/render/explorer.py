@@ -14,10 +14,10 @@ import numpy as np
 from gpudepth.arrays import Floats
 from gpudepth.location.problem import Problem
 from gpudepth.regions.bag import Bagplot, bagplot
-from gpudepth.regions.bands import DEFAULT_BANDS, Bands, depth_bands
-from gpudepth.regions.grid import DEPTHS, checked_extent
+from gpudepth.regions.contour_set import DEFAULT_LEVELS, ContourSet, contour_set
+from gpudepth.regions.grid import CONTOUR_DEPTHS, checked_extent
 from gpudepth.render.background import Latest
-from gpudepth.render.layers import MOST_DOTS, Cloud
+from gpudepth.render.layers import MOST_DOTS, PointCloud
 from gpudepth.render.viewport import Box, Viewport
 
 COARSE_ROWS = 2000
@@ -31,14 +31,14 @@ class Request:
     data: Floats
     pair: tuple[int, int] = (0, 1)
     depth: str = "halfspace"
-    levels: int = DEFAULT_BANDS
+    levels: int = DEFAULT_LEVELS
     shows_bag: bool = False
 
 
 @dataclass(frozen=True, eq=False)
 class Picture:
     request: Request
-    bands: Bands
+    bands: ContourSet
     bagplot: Bagplot | None
     order: tuple[int, bool]
     """The request's number, and whether this is the sharp picture."""
@@ -48,9 +48,16 @@ class Explorer:
     """`wake` is called, from any thread, when there is something new to draw."""
 
     def __init__(
-        self, table: Floats, names: Sequence[str], box: Box, wake: Callable[[], None], *, backend: str = "auto",
-        depth: str = "halfspace", levels: int = DEFAULT_BANDS,
-    ) -> None:  # fmt: skip
+        self,
+        table: Floats,
+        names: Sequence[str],
+        box: Box,
+        wake: Callable[[], None],
+        *,
+        backend: str = "auto",
+        depth: str = "halfspace",
+        levels: int = DEFAULT_LEVELS,
+    ) -> None:
         self._table, self.names, self._wake, self._backend = table.copy(), list(names), wake, backend
         self._numbers, self._lock = count(1), threading.Lock()
         self._coarse, self._sharp, self._clouds, self._probes = (Latest(self._done) for _ in range(4))
@@ -62,7 +69,7 @@ class Explorer:
         self._cursor_pixel = np.array([-1.0, -1.0])
         self.request = Request(self._table[:, :2].copy(), depth=depth, levels=levels)
         self.viewport = self._home(box)
-        self.cloud = Cloud.of(_thinned(self.request.data, MOST_DOTS), self.viewport)
+        self.cloud = PointCloud.of(_thinned(self.request.data, MOST_DOTS), self.viewport)
         self.picture = self._paint(self.request, 0, sharp=False)
         self._sharpen(self.request, 0)
         self._look_again()
@@ -73,7 +80,7 @@ class Explorer:
 
     @property
     def is_busy(self) -> bool:
-        return any(lane.is_busy for lane in (self._coarse, self._sharp, self._clouds, self._probes))
+        return any(worker.is_busy for worker in (self._coarse, self._sharp, self._clouds, self._probes))
 
     def resize(self, box: Box) -> None:
         if box != self.viewport.box:
@@ -92,7 +99,8 @@ class Explorer:
         self._ask(replace(self.request, levels=min(max(self.request.levels + more, 1), _MOST_LEVELS)))
 
     def switch_depth(self) -> None:
-        self._ask(replace(self.request, depth=DEPTHS[(DEPTHS.index(self.request.depth) + 1) % len(DEPTHS)]))
+        names = list(CONTOUR_DEPTHS)
+        self._ask(replace(self.request, depth=names[(names.index(self.request.depth) + 1) % len(names)]))
 
     def switch_bag(self) -> None:
         self._ask(replace(self.request, shows_bag=not self.request.shows_bag))
@@ -103,7 +111,7 @@ class Explorer:
         pair[axis] = (pair[axis] + 1) % width
         if pair[0] == pair[1]:
             pair[axis if width > 2 else 1 - axis] = (pair[axis] + 1) % width
-        self.grabbed, self.cloud = None, Cloud.of(self._table[:0, :2], self.viewport)
+        self.grabbed, self.cloud = None, PointCloud.of(self._table[:0, :2], self.viewport)
         self._ask(replace(self.request, data=self._table[:, pair].copy(), pair=(pair[0], pair[1])))
         self.go_home()
 
@@ -148,7 +156,7 @@ class Explorer:
                 if seen is self.viewport:
                     break
             request = self.request
-            cloud = Cloud.of(request.data, self.viewport)
+            cloud = PointCloud.of(request.data, self.viewport)
             if request.pair == self.request.pair:
                 self.cloud = cloud
 
@@ -181,7 +189,7 @@ class Explorer:
     def _paint(self, request: Request, number: int, *, sharp: bool) -> Picture:
         data = request.data if sharp else _thinned(request.data, COARSE_ROWS, self.grabbed)
         method = "auto" if sharp else "approximate"
-        bands = depth_bands(data, request.levels, depth=request.depth, method=method, backend=self._backend)
+        bands = contour_set(data, request.levels, depth=request.depth, method=method, backend=self._backend)
         return Picture(
             request, bands, bagplot(data, backend=self._backend) if request.shows_bag else None, (number, sharp)
         )

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from gpudepth import palette
 from gpudepth.arrays import Floats
 from gpudepth.regions.bag import Bagplot
-from gpudepth.regions.bands import Bands
+from gpudepth.regions.contour_set import ContourSet
 from gpudepth.render.context import each_pixel_once
 from gpudepth.render.painter import Colour, Painter
 from gpudepth.render.viewport import Viewport
@@ -16,7 +16,7 @@ from gpudepth.render.viewport import Viewport
 MOST_DOTS = 10_000
 
 
-def draw_bands(painter: Painter, viewport: Viewport, bands: Bands, *, outlined: bool) -> None:
+def draw_bands(painter: Painter, viewport: Viewport, bands: ContourSet, *, outlined: bool) -> None:
     layers = [*zip(map(viewport.outline, bands.outlines), palette.band_shades(len(bands.depths)), strict=True)]
     with each_pixel_once():  # deepest first, so that a pixel is shaded once however many bands there are
         for outline, colour in reversed(layers):
@@ -42,7 +42,7 @@ def draw_bagplot(painter: Painter, viewport: Viewport, bagplot: Bagplot) -> None
 
 
 @dataclass(frozen=True, eq=False)
-class Cloud:
+class PointCloud:
     """The data as one viewport shows them: dots if few are in sight, and otherwise an image of their density."""
 
     viewport: Viewport
@@ -50,7 +50,7 @@ class Cloud:
     density: NDArray[np.uint8] | None
 
     @classmethod
-    def of(cls, data: Floats, viewport: Viewport) -> "Cloud":
+    def of(cls, data: Floats, viewport: Viewport) -> "PointCloud":
         if len(data) <= MOST_DOTS:
             return cls(viewport, data, None)
         pixels = viewport.to_pixels(data)
@@ -78,10 +78,10 @@ class CloudLayer:
 
     def __init__(self, painter: Painter) -> None:
         self._painter = painter
-        self._cloud: Cloud | None = None
+        self._cloud: PointCloud | None = None
         self._texture = painter.mask(np.zeros((1, 1), np.uint8))
 
-    def draw(self, viewport: Viewport, cloud: Cloud) -> None:
+    def draw(self, viewport: Viewport, cloud: PointCloud) -> None:
         if cloud.density is None:
             size, alpha = (
                 np.clip(14 * (len(cloud.dots) + 1) ** -0.22, 1.8, 5),

@@ -1,27 +1,28 @@
 """Contours as an array of pixels, with no display."""
 
-from typing import Any
+from __future__ import annotations
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpudepth import palette
-from gpudepth.regions.bands import DEFAULT_BANDS, depth_bands
+from gpudepth.regions.contour_set import DEFAULT_LEVELS, contour_set
 from gpudepth.regions.grid import checked_shape
 from gpudepth.render.context import canvas, headless_context, pixels_of
-from gpudepth.render.layers import Cloud, CloudLayer, draw_bands
+from gpudepth.render.layers import CloudLayer, PointCloud, draw_bands
 from gpudepth.render.painter import Painter
 from gpudepth.render.viewport import Viewport
+from gpudepth.typing import ArrayLike, ContourDepth, Method
 
 
 def contours(
-    data: Any,
+    data: ArrayLike,
     *,
     size: tuple[int, int] = (1024, 1024),
-    levels: Any = DEFAULT_BANDS,
-    depth: str = "halfspace",
-    method: str = "auto",
-    extent: Any = None,
+    levels: ArrayLike = DEFAULT_LEVELS,
+    depth: ContourDepth = "halfspace",
+    method: Method = "auto",
+    extent: ArrayLike | None = None,
     points: bool = False,
     backend: str = "auto",
 ) -> NDArray[np.uint8]:
@@ -29,12 +30,16 @@ def contours(
 
     Parameters
     ----------
+    data
+        (n, 2).
     size
         Rows and columns.
     levels
         How many, or a list as for `depth_regions`.
     depth, extent
         As for `depth_grid`, whose pixels these are.
+    method, backend
+        As for `depth_regions`.
     points
         Whether to draw the data too.
 
@@ -44,10 +49,10 @@ def contours(
     """
     height, width = checked_shape("size", size)
     with headless_context() as context, canvas(context, width, height) as target:
-        bands = depth_bands(data, levels, depth=depth, method=method, extent=extent, backend=backend)
+        bands = contour_set(data, levels, depth=depth, method=method, extent=extent, backend=backend)
         painter, viewport = Painter(context), Viewport(bands.extent, (0, 0, width, height))
         painter.begin(target, palette.PAPER)
         draw_bands(painter, viewport, bands, outlined=False)
         if points:
-            CloudLayer(painter).draw(viewport, Cloud.of(bands.data, viewport))
+            CloudLayer(painter).draw(viewport, PointCloud.of(bands.data, viewport))
         return pixels_of(target)

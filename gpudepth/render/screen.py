@@ -4,7 +4,7 @@ import moderngl
 import numpy as np
 
 from gpudepth import palette
-from gpudepth.regions.bands import Bands
+from gpudepth.regions.contour_set import ContourSet
 from gpudepth.render.explorer import Explorer
 from gpudepth.render.layers import CloudLayer, draw_bagplot, draw_bands
 from gpudepth.render.painter import Painter, corners_of
@@ -78,7 +78,7 @@ class Screen:
         painter.text(x_name, (left + right) / 2, bottom + 38, palette.INK, (0.5, 0.5))
         painter.text(y_name, 16, (top + bottom) / 2, palette.INK, (0.5, 0.5), upright=True)
 
-    def _legend(self, box: Box, bands: Bands) -> None:
+    def _legend(self, box: Box, bands: ContourSet) -> None:
         painter, (_, top, right, bottom), count = self._painter, box, len(bands.depths)
         edges = np.rint(np.linspace(bottom, top, count + 1))
         every = 1 + int(18 * count / (bottom - top))

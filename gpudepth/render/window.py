@@ -1,5 +1,7 @@
 """The viewer's window: turns the mouse and the keys into the explorer's actions."""
 
+from __future__ import annotations
+
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -14,13 +16,16 @@ from PIL import Image
 
 from gpudepth.arrays import Floats
 from gpudepth.errors import GraphicsError, InputError
-from gpudepth.inputs.decimals import meanings
+from gpudepth.inputs.decimals import decimal_values
 from gpudepth.io import atomic_path
+from gpudepth.location.depths import depth_named
 from gpudepth.location.problem import Problem
-from gpudepth.regions.bands import DEFAULT_BANDS
+from gpudepth.regions.contour_set import DEFAULT_LEVELS
+from gpudepth.regions.grid import CONTOUR_DEPTHS
 from gpudepth.render.context import DRIVER_HELP, canvas, debug_output, pixels_of, raw_gl
 from gpudepth.render.explorer import Explorer
 from gpudepth.render.screen import Screen, plot_box, readout, status
+from gpudepth.typing import ArrayLike, ContourDepth
 
 _SIZE = (1000, 760)
 _ZOOM_STEP = 1.25
@@ -28,21 +33,41 @@ _PAN_PIXELS = 50.0
 
 
 def view(
-    data: Any, *, names: Sequence[str] | None = None, depth: str = "halfspace", levels: int = DEFAULT_BANDS,
-    title: str = "gpudepth", backend: str = "auto",
-) -> None:  # fmt: skip
+    data: ArrayLike,
+    *,
+    names: Sequence[str] | None = None,
+    depth: ContourDepth = "halfspace",
+    levels: int = DEFAULT_LEVELS,
+    title: str = "gpudepth",
+    backend: str = "auto",
+) -> None:
     """Opens a window on the depth contours of (n, d) data, two columns at a time, and returns when it is closed.
 
     The keys are shown in the window. Points that are added or moved there leave `data` as it is.
+
+    Parameters
+    ----------
+    data
+        (n, d), with d at least 2.
+    names
+        Of the columns.
+    depth
+        "halfspace" or "projection".
+    levels
+        How many contours to start with.
+    title
+        Of the window.
+    backend
+        As for `halfspace_depth`.
     """
-    problem = Problem.of(data, backend)
+    problem, name = Problem.of(data, backend), depth_named(depth, CONTOUR_DEPTHS).name
     names = list(names or problem.columns or [f"column {k + 1}" for k in range(problem.d)])
     if problem.d < 2 or len(names) != problem.d:
         raise InputError(f"the viewer takes 2 or more columns and a name for each, not {problem.d} and {len(names)}")
     with _opened(title) as (glfw, handle, wake):
         context = moderngl.create_context(330)
-        table = meanings(problem.numbers.data)[0]
-        explorer = Explorer(table, names, plot_box(*_SIZE), wake, backend=backend, depth=depth, levels=levels)
+        table = decimal_values(problem.checked.data)[0]
+        explorer = Explorer(table, names, plot_box(*_SIZE), wake, backend=backend, depth=name, levels=levels)
         with debug_output(context):
             _Window(glfw, handle, context, explorer, title).run()
 

@@ -38,7 +38,7 @@ MSVC_SETS = {"baseline": [], "avx2": ["/arch:AVX2"], "avx512": ["/arch:AVX512"]}
 def entry_source() -> str:
     """A translation unit that holds every kernel, and exports a launcher for each."""
     lines = [f'#include "{path.as_posix()}"' for path in sorted(KERNELS.glob("host/*.cpp"))]
-    for path in sorted(KERNELS.glob("*.cu")):
+    for path in sorted(KERNELS.rglob("*.cu")):
         lines.append(f'#include "{path.as_posix()}"')
         names = re.findall(r"^KERNEL void (\w+)", path.read_text(encoding="utf-8"), re.MULTILINE)
         lines += [f"EXPORT_KERNEL({name})" for name in names]

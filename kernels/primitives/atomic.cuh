@@ -10,15 +10,15 @@
 namespace atomic {
 DEVICE int add(int* to, int value) { return atomicAdd(to, value); }
 DEVICE Weight add(Weight* to, Weight value) { return Weight(atomicAdd((Word*)to, Word(value))); }
-DEVICE Word lower(Word* to, Word value) { return atomicMin(to, value); }
-DEVICE Word raise(Word* to, Word value) { return atomicMax(to, value); }
+DEVICE Word minimum(Word* to, Word value) { return atomicMin(to, value); }
+DEVICE Word maximum(Word* to, Word value) { return atomicMax(to, value); }
 DEVICE int replace(int* to, int expected, int value) { return atomicCAS(to, expected, value); }
 }  // namespace atomic
 
 namespace concurrent {
 DEVICE Weight peek(const Weight* at) { return __ldcg(at); }
-DEVICE void lower(Weight* to, Weight value) { atomicMin(to, value); }
-DEVICE void raise(Weight* to, Weight value) { atomicMax(to, value); }
+DEVICE void minimum(Weight* to, Weight value) { atomicMin(to, value); }
+DEVICE void maximum(Weight* to, Weight value) { atomicMax(to, value); }
 }  // namespace concurrent
 
 #else
@@ -34,8 +34,8 @@ DEVICE T exchange(T* to, T value) {
 }
 DEVICE int add(int* to, int value) { return exchange(to, *to + value); }
 DEVICE Weight add(Weight* to, Weight value) { return exchange(to, *to + value); }
-DEVICE Word lower(Word* to, Word value) { return exchange(to, value < *to ? value : *to); }
-DEVICE Word raise(Word* to, Word value) { return exchange(to, value > *to ? value : *to); }
+DEVICE Word minimum(Word* to, Word value) { return exchange(to, value < *to ? value : *to); }
+DEVICE Word maximum(Word* to, Word value) { return exchange(to, value > *to ? value : *to); }
 DEVICE int replace(int* to, int expected, int value) { return exchange(to, *to == expected ? value : *to); }
 }  // namespace atomic
 
@@ -45,13 +45,13 @@ static_assert(sizeof(Cell) == sizeof(Weight) && Cell::is_always_lock_free);
 
 DEVICE Weight peek(const Weight* at) { return reinterpret_cast<const Cell*>(at)->load(std::memory_order_relaxed); }
 
-DEVICE void lower(Weight* to, Weight value) {
+DEVICE void minimum(Weight* to, Weight value) {
   Weight old = peek(to);
   while (value < old && !reinterpret_cast<Cell*>(to)->compare_exchange_weak(old, value)) {
   }
 }
 
-DEVICE void raise(Weight* to, Weight value) {
+DEVICE void maximum(Weight* to, Weight value) {
   Weight old = peek(to);
   while (value > old && !reinterpret_cast<Cell*>(to)->compare_exchange_weak(old, value)) {
   }

@@ -11,9 +11,11 @@ using Index = long long;   // any offset into global memory
 using Weight = long long;  // a count of rows, or a sum of their whole-number weights
 using Word = unsigned long long;
 
+inline constexpr int kBlockThreads = 256;  // the most that a block may have
+
 #ifdef __CUDACC__
 
-#define KERNEL extern "C" __global__ __launch_bounds__(256, 1)
+#define KERNEL extern "C" __global__ __launch_bounds__(kBlockThreads, 1)
 #define DEVICE __device__ __forceinline__
 #define RARE __device__ __noinline__
 #define HOT DEVICE
@@ -81,15 +83,16 @@ DEVICE void sync() {}
 
 namespace block {
 
-// A block's part of `lists` lists of `length` items. The grid must be a multiple of `lists`.
+// A block's part of some equal runs of `length` items, which are called segments. The grid must be a multiple of
+// `segments`.
 struct Share {
-  Index list;
+  Index segment;
   int begin, end;
 };
 
-DEVICE Share share(int length, Index lists = 1) {
-  if (count() == lists) return {index(), 0, length};  // a short list would spend its time on the divisions
-  const Index parts = count() / lists, part = index() % parts;
+DEVICE Share share(int length, Index segments = 1) {
+  if (count() == segments) return {index(), 0, length};  // a short segment would spend its time on the divisions
+  const Index parts = count() / segments, part = index() % parts;
   const Index step = ((length + parts - 1) / parts + 31) / 32 * 32;  // warps read aligned runs
   const Index begin = part * step, end = begin + step;
   return {index() / parts, int(begin < length ? begin : length), int(end < length ? end : length)};

@@ -15,16 +15,16 @@ DEVICE Weight scan(int length, Value value, Emit emit) {
   Weight total = 0;
 #ifdef __CUDACC__
   SHARED Weight of_warp[kWarp];
-  const int lane = rank() % kWarp;
+  const int in_warp = rank() % kWarp;
   for (int first = 0; first < length; first += size()) {
     const int i = first + rank();
     const Weight own = i < length ? value(i) : 0;
     Weight through = own;
     for (int step = 1; step < kWarp; step *= 2) {
       const Weight earlier = __shfl_up_sync(kWholeWarp, through, step);
-      if (lane >= step) through += earlier;
+      if (in_warp >= step) through += earlier;
     }
-    if (lane == kWarp - 1) of_warp[rank() / kWarp] = through;
+    if (in_warp == kWarp - 1) of_warp[rank() / kWarp] = through;
     sync();  // every warp's total is written
     Weight before = total + through - own;
     for (int warp = 0; warp < size() / kWarp; ++warp) {

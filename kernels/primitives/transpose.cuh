@@ -16,15 +16,16 @@ namespace block {
 DEVICE void transpose(const double* from, Index from_stride, int begin, int end, int columns, int strip, int strips,
                       double* to, Index to_stride) {
   SHARED double square[kWarp][kWarp + 1];  // the odd width spreads a column over the banks
-  const int lane = rank() % kWarp, warps = size() / kWarp;
+  const int in_warp = rank() % kWarp, warps = size() / kWarp;
   for (int top = begin; top < end; top += kWarp) {
     for (int left = strip * kWarp; left < columns; left += strips * kWarp) {
-      for (int row = rank() / kWarp; row < lesser(kWarp, end - top) && left + lane < columns; row += warps) {
-        square[row][lane] = from[(top + row) * from_stride + left + lane];
+      for (int row = rank() / kWarp; row < lesser(kWarp, end - top) && left + in_warp < columns; row += warps) {
+        square[row][in_warp] = from[(top + row) * from_stride + left + in_warp];
       }
       sync();  // the square is written
-      for (int column = rank() / kWarp; column < lesser(kWarp, columns - left) && top + lane < end; column += warps) {
-        to[(left + column) * to_stride + top + lane] = square[lane][column];
+      for (int column = rank() / kWarp; column < lesser(kWarp, columns - left) && top + in_warp < end;
+           column += warps) {
+        to[(left + column) * to_stride + top + in_warp] = square[in_warp][column];
       }
       sync();  // the square has been read
     }

@@ -7,24 +7,23 @@ import numpy as np
 import pytest
 
 from gpudepth import BackendError, configure, halfspace_depth, projection_depth
-from gpudepth.backends import select_backend
-from gpudepth.backends.base import Found
+from gpudepth.algorithms.crosscheck import disagreement, jobs
+from gpudepth.algorithms.selection import select_backend
 from gpudepth.backends.cpu import CpuDevice, usable_instruction_sets
-from gpudepth.backends.crosscheck import disagreement, jobs
-from gpudepth.backends.driver import KernelBackend
+from gpudepth.backends.operation import Backend
 from tests.samples import shaped
 
 
 @pytest.mark.parametrize("instruction_set", usable_instruction_sets())
 def test_each_instruction_set_agrees_with_numpy(instruction_set):
-    backend = KernelBackend(CpuDevice(instruction_set))
+    backend = Backend.on(CpuDevice(instruction_set))
     for job in jobs(n=5001, m=20, k=21):
         assert disagreement(job.run(backend), job.run(select_backend("numpy")), job.tolerance) is None, job.name
 
 
 @pytest.mark.parametrize("wrong", [[0.5, np.nan], [0.5, 0.2500001], [0.5]])
 def test_the_cross_check_lets_nothing_wrong_pass(wrong):
-    assert disagreement(Found(np.array(wrong)), Found(np.array([0.5, 0.25])), 1e-9)
+    assert disagreement([np.array(wrong)], [np.array([0.5, 0.25])], 1e-9)
 
 
 def test_a_library_built_from_other_sources_is_refused(monkeypatch):
@@ -39,7 +38,7 @@ def test_the_environment_sets_the_default_back_end(monkeypatch):
     assert halfspace_depth([1, 2], details=True, backend="cpu").backend == "cpu"
 
 
-def test_an_interrupt_stops_every_lane_and_leaves_no_thread():
+def test_an_interrupt_stops_every_worker_and_leaves_no_thread():
     interrupted, done = threading.Event(), []
 
     def work(tasks):
@@ -52,7 +51,7 @@ def test_an_interrupt_stops_every_lane_and_leaves_no_thread():
 
     before = threading.active_count()
     with pytest.raises(KeyboardInterrupt):
-        CpuDevice().spread(work, range(10**8), lanes=3)
+        CpuDevice().spread(work, range(10**8), workers=3)
     assert len(done) < 10**7
     assert threading.active_count() == before
 

@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
-from gpudepth.backends import cuda, select_backend
-from gpudepth.backends.crosscheck import disagreement, jobs
+from gpudepth.algorithms.crosscheck import disagreement, jobs
+from gpudepth.algorithms.selection import select_backend
+from gpudepth.backends import cuda
 from gpudepth.backends.sources import expanded_source, signatures
 from tests.emulator import module
 from tests.emulator.module import KernelFaultError
@@ -57,8 +58,8 @@ def test_awkward_sizes_agree_with_numpy(kernel_backend, n):
             id="divergent barrier",
         ),
         pytest.param(
-            "int n, int padded, int lists, int shift, int buckets, int* counts",
-            "Index n, int padded, int lists, int shift, int buckets, int* counts",
+            "int n, int padded, int segments, int shift, int buckets, int* counts",
+            "Index n, int padded, int segments, int shift, int buckets, int* counts",
             "widths",
             id="argument of the wrong width",
         ),
@@ -69,10 +70,10 @@ def test_a_planted_bug_is_caught(emulated, monkeypatch, right, wrong, fault):
         monkeypatch.setattr(cuda, "expanded_source", lambda file: source)
         device = cuda.CudaDevice(0)
         keys, counts = device.upload(np.arange(1000, dtype=np.uint16) % 4), device.full(4, 0, np.int32)
-        device.launch("count_keys", 2, keys, 1000, 1000, 1, 0, 4, counts)
+        device.launch("count_keys", 2, keys=keys, n=1000, padded=1000, segments=1, shift=0, buckets=4, counts=counts)
         return counts.get().tolist()
 
-    source = expanded_source("histogram.cu")
+    source = expanded_source("projection/histogram.cu")
     assert count(source) == [250] * 4
     assert right in source
     with pytest.raises(KernelFaultError, match=fault):

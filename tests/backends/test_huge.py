@@ -6,11 +6,14 @@ import numpy as np
 import pytest
 from numpy.lib.stride_tricks import as_strided
 
-from gpudepth.backends import select_backend
-from gpudepth.backends.base import Standardisation
+from gpudepth.algorithms.curves.univariate import integrate_curves
+from gpudepth.algorithms.halfspace.directions import count_over_directions
+from gpudepth.algorithms.outlyingness.directions import max_over_directions
+from gpudepth.algorithms.outlyingness.estimators import Estimators
+from gpudepth.algorithms.selection import select_backend
+from gpudepth.inputs.coordinates import Coordinates
 from gpudepth.inputs.curves import Curves, CurveSample
-from gpudepth.inputs.frame import Frame
-from gpudepth.inputs.sample import Numbers
+from gpudepth.inputs.sample import CheckedSample
 from gpudepth.inputs.table import Table
 from gpudepth.progress import silent
 
@@ -44,16 +47,19 @@ def assert_huge_and_of_one_axis(launches, least_blocks):
     assert least_blocks < max(blocks for (blocks,), _ in launches) < 2**31
 
 
-@pytest.mark.parametrize("operation", ["halfspace_directions", "outlyingness"])
+@pytest.mark.parametrize("operation", [count_over_directions, max_over_directions], ids=["halfspace", "outlyingness"])
 def test_a_table_of_three_billion_values_is_planned(emulated, launches, operation):
     table = Table("data", emulated.empty((3 * 10**8, 10)), np.zeros(10, np.int32))
-    numbers, frame = Numbers(table, None, np.zeros(10, int), np.ones(10)), Frame(np.zeros(10), np.ones(10), np.eye(10))
-    option = None if operation == "halfspace_directions" else Standardisation("median", "mad", np.zeros(8))
-    getattr(select_backend("cuda"), operation)(numbers, frame, np.eye(10)[:8], option, silent)
+    numbers, frame = (
+        CheckedSample(table, None, np.zeros(10, int), np.ones(10)),
+        Coordinates(np.zeros(10), np.ones(10), np.eye(10)),
+    )
+    option = None if operation is count_over_directions else Estimators("median", "mad", np.zeros(8))
+    operation(select_backend("cuda"), numbers, frame, np.eye(10)[:8], option, silent)
     assert_huge_and_of_one_axis(launches, 65_535)
 
 
 def test_curves_of_three_billion_values_are_planned(emulated, launches):
     sample = CurveSample(Curves("curves", emulated.empty((100, 3 * 10**7, 1))), None, np.broadcast_to(1.0, 3 * 10**7))
-    select_backend("cuda").integrate_curves(sample, "modified-band", silent)
+    integrate_curves(select_backend("cuda"), sample, "modified-band", silent)
     assert_huge_and_of_one_axis(launches, 65_535)

@@ -1,17 +1,21 @@
 """The launcher's guard."""
 
+from typing import get_args
+
 import numpy as np
 import pytest
 
-from gpudepth.backends import select_backend
+from gpudepth.algorithms.selection import select_backend
 from gpudepth.backends.launch import From
-from gpudepth.backends.sources import parse_signatures
+from gpudepth.backends.sources import constant, enumeration, parse_signatures, real_constant
+from gpudepth.typing import Distance, Location, Scale
 
 
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (lambda table: (table,), "takes 2 arguments, not 1"),
+        (lambda table: (table,), "lacks the argument 'length'"),
+        (lambda table: (table, 8, 1), "has no argument 'size'"),
         (lambda table: (table, np.int64(8)), "'length' must be int32, not int64"),
         (lambda table: (table, 2**31), "must fit in int32"),
         (lambda table: (table, 8.0), "must be int32, not float"),
@@ -25,34 +29,40 @@ def test_a_wrong_argument_is_refused_before_the_kernel_runs(kernel_backend, argu
     device = select_backend(kernel_backend).device
     table = device.full(8, 7, np.int32)
     with pytest.raises(TypeError, match=message):
-        device.launch("clear_counts", 1, *arguments(table))
+        device.launch("clear_counts", 1, **dict(zip(("table", "length", "size"), arguments(table), strict=False)))
     assert int(table.min()) == 7
 
 
 def test_an_array_of_the_wrong_width_is_refused(kernel_backend):
     device = select_backend(kernel_backend).device
     with pytest.raises(TypeError, match="must hold int32, not int64"):
-        device.launch("clear_counts", 1, device.empty(8, np.int64), 8)
+        device.launch("clear_counts", 1, table=device.empty(8, np.int64), length=8)
 
 
 def test_an_array_on_another_device_is_refused(emulated):
     for table in (np.ones(8, np.int32), emulated.empty(8, np.int32)):
         with pytest.raises(TypeError, match="must be an array on cuda:1"):
-            select_backend("cuda:1").device.launch("clear_counts", 1, table, 8)
+            select_backend("cuda:1").device.launch("clear_counts", 1, table=table, length=8)
 
 
 def test_a_read_only_array_is_not_written():
     with pytest.raises(TypeError, match="must be writable"):
-        select_backend("cpu").device.launch("clear_counts", 1, np.frombuffer(bytes(32), np.int32), 8)
+        select_backend("cpu").device.launch("clear_counts", 1, table=np.frombuffer(bytes(32), np.int32), length=8)
 
 
 def test_an_empty_grid_runs_nothing(kernel_backend):
     device = select_backend(kernel_backend).device
     table = device.full(8, 7, np.int32)
-    device.launch("clear_counts", 0, table, 8)
+    device.launch("clear_counts", 0, table=table, length=8)
     assert int(table.min()) == 7
 
 
 def test_a_parameter_whose_width_varies_is_refused():
     with pytest.raises(TypeError, match="long n"):
         parse_signatures("KERNEL void bad(long n) {}", "bad.cu")
+
+
+def test_constants_and_enumerations_are_read_from_the_kernels():
+    assert (constant("kPanel"), constant("kLeftOutNear"), real_constant("kDescentMomentum")) == (32, 7, 0.5)
+    assert enumeration("Kind") == get_args(Distance)
+    assert (enumeration("Location"), enumeration("Scale")) == (get_args(Location), get_args(Scale))

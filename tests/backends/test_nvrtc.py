@@ -11,7 +11,7 @@ from gpudepth.backends.sources import KERNELS, expanded_source, signatures
 pytestmark = pytest.mark.skipif(sys.platform == "darwin", reason="there is no CUDA for macOS")
 
 T4_SHARED_BYTES = 48 * 1024
-FILES = sorted(path.name for path in KERNELS.glob("*.cu"))
+FILES = sorted(path.relative_to(KERNELS).as_posix() for path in KERNELS.rglob("*.cu"))
 
 
 def compile_log(source, architecture):

@@ -5,8 +5,9 @@ import sys
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache
 
-from gpudepth.backends import cuda, select_backend
-from gpudepth.backends.crosscheck import disagreement, jobs
+from gpudepth.algorithms.crosscheck import disagreement, jobs
+from gpudepth.algorithms.selection import select_backend
+from gpudepth.backends import cuda
 from gpudepth.backends.selection import forget_backends
 from gpudepth.backends.sources import KERNELS, expanded_source, signatures
 from tests.emulator import cupy, module

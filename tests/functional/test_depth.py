@@ -4,9 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gpudepth import InputError, configure, depth_regions, functional_depth, halfspace_depth, projection_depth
-from gpudepth.functional.depth import DEPTHS
-from gpudepth.location.depths import DEPTHS as LOCATION_DEPTHS
-from gpudepth.location.depths import named_depth
+from gpudepth.functional.depths import CURVE_DEPTHS
+from gpudepth.location.depths import DEPTHS, depth_named
 from tests import curve_oracle as oracle
 
 LINE_DEPTHS = ("halfspace", "projection", "fraiman-muniz", "modified-band", "band", "extremal")
@@ -189,7 +188,7 @@ def test_numbers_mean_the_decimals_that_were_typed(backend):
             assert functional_depth(curves, others, depth=depth, backend=backend) == pytest.approx(expected, abs=1e-12)
 
 
-@pytest.mark.parametrize("depth", DEPTHS)
+@pytest.mark.parametrize("depth", CURVE_DEPTHS)
 def test_equal_curves_have_depth_one_or_the_definitions_half(quick_backend, depth):
     found = functional_depth(np.ones((5, 4)), depth=depth, backend=quick_backend)
     assert found.tolist() == [0.5 if depth == "fraiman-muniz" else 1] * 5
@@ -261,12 +260,14 @@ def test_each_depth_of_points_is_taken_at_every_grid_point(quick_backend, depth,
     expected = np.full((10, 3), np.nan)
     for t in range(3):
         seen = ~np.isnan(curves[:, t]).any(axis=1)
-        expected[seen, t] = named_depth(depth, curves[seen, t], **({} if d == 1 and "samples" in options else options))
+        expected[seen, t] = depth_named(depth).run(
+            curves[seen, t], **({} if d == 1 and "samples" in options else options)
+        )
     np.testing.assert_allclose(found.pointwise, expected, atol=1e-7)
     np.testing.assert_allclose(found.depth, np.nanmean(expected, axis=1), atol=1e-7)
 
 
-@pytest.mark.parametrize("depth", LOCATION_DEPTHS)
+@pytest.mark.parametrize("depth", DEPTHS)
 def test_a_grid_point_where_all_curves_meet_has_depth_one(depth):
     curves = np.random.default_rng(0).normal(size=(9, 2, 2))
     curves[:, 0] = 0.3

@@ -1,3 +1,5 @@
+from typing import get_args
+
 import numpy as np
 import pytest
 
@@ -13,7 +15,8 @@ from gpudepth import (
     outlyingness,
     trimmed_mean,
 )  # fmt: skip
-from gpudepth.functional.outliers import METHODS
+from gpudepth.functional.depths import DISTANCES
+from gpudepth.typing import OutlierMethod
 
 
 def waves(n=60, points=40, d=1):
@@ -23,7 +26,7 @@ def waves(n=60, points=40, d=1):
     return curves[..., 0] if d == 1 else curves
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", get_args(OutlierMethod))
 @pytest.mark.parametrize("d", [1, 2, 3])
 def test_a_shift_and_a_spike_are_found_and_placed(method, d):
     curves = waves(60, 40 if d == 1 else 12, d)
@@ -37,7 +40,7 @@ def test_a_shift_and_a_spike_are_found_and_placed(method, d):
     assert found.shape[9] > 2 * np.median(found.shape)
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", get_args(OutlierMethod))
 @pytest.mark.parametrize("shape", [(5, 8), (5, 3, 2), (1, 4)])
 def test_identical_flat_curves_give_no_flag_and_no_nan(quick_backend, method, shape):
     found = functional_outliers(np.full(shape, 0.1), method=method, backend=quick_backend)
@@ -47,7 +50,7 @@ def test_identical_flat_curves_give_no_flag_and_no_nan(quick_backend, method, sh
     assert found.flat.all()
 
 
-@pytest.mark.parametrize("method", METHODS[:4])
+@pytest.mark.parametrize("method", list(DISTANCES))
 def test_the_map_follows_its_definition(backend, method):
     curves, weights = waves(21, 9).round(1), np.array([0, 2, 2, 2, 2, 2, 2, 2, 1])
     curves[1:, 0] = 0

@@ -3,12 +3,12 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
+from gpudepth.algorithms.input.convert import summarize_columns, working_rows
+from gpudepth.algorithms.selection import select_backend
 from gpudepth.arrays import to_host
-from gpudepth.backends import select_backend
-from gpudepth.backends.driver.reading import working_rows
-from gpudepth.backends.driver.workspace import Workspace
-from gpudepth.inputs.decimals import meanings
-from gpudepth.inputs.frame import Frame
+from gpudepth.backends.workspace import Workspace
+from gpudepth.inputs.coordinates import Coordinates
+from gpudepth.inputs.decimals import decimal_values
 from gpudepth.inputs.table import as_table
 from tests import oracle
 
@@ -25,7 +25,7 @@ def awkward_values(dtype, least, most):
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 def test_each_value_means_what_it_prints_as(dtype):
     values = awkward_values(dtype, -30, 30)
-    nearest, rest = meanings(as_table(values, "data"))
+    nearest, rest = decimal_values(as_table(values, "data"))
     for meant, high, low in zip(oracle.read(values)[0][0], nearest[0], rest[0], strict=True):
         assert high == float(meant)
         assert abs(Fraction(high) + Fraction(low) - meant) <= abs(meant) / 2**104
@@ -35,8 +35,10 @@ def test_each_value_means_what_it_prints_as(dtype):
 def test_the_kernels_read_as_numpy_does(kernel_backend, dtype, most):
     values = awkward_values(dtype, -5, most)
     table, backend = as_table(values, "data"), select_backend(kernel_backend)
-    frame = Frame(table.host_floats()[0], np.ones(table.width), values)  # leaves what the float lacks
+    frame = Coordinates(table.host_floats()[0], np.ones(table.width), values)  # leaves what the float lacks
     with backend.device.active():
         assert (to_host(working_rows(Workspace(backend.device, 1), table, frame)) == frame.rows(table)).all()
     part = as_table(values[:, ::9], "data")
-    assert (backend.survey(part, False).places == select_backend("numpy").survey(part, False).places).all()
+    assert (
+        summarize_columns(backend, part, False).places == summarize_columns(select_backend("numpy"), part, False).places
+    ).all()

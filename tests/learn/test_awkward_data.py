@@ -1,6 +1,7 @@
 """The detectors, classifiers and clusters on data with ties, few rows or extreme values."""
 
 from pathlib import Path
+from typing import get_args
 
 import numpy as np
 import pandas as pd
@@ -10,8 +11,8 @@ from sklearn.model_selection import cross_val_score
 from sklearn.preprocessing import scale
 
 from gpudepth import functional_outliers
-from gpudepth.functional.outliers import METHODS
 from gpudepth.learn import DDClassifier, DepthOutlierDetector, DistanceSpaceClassifier, hierarchical_clusters, k_medoids
+from gpudepth.typing import OutlierMethod
 
 KINDS = ["projection", "adjusted", "directional", "bagdistance"]
 RAIN = pd.read_csv(Path(__file__).parents[2] / "examples/seattle-weather.csv")[["precipitation"]].to_numpy()
@@ -93,7 +94,7 @@ def showers(seed, shape=(80, 50)):
     return random.gamma(2, 2, shape) * (random.random(shape) < 0.3)
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", get_args(OutlierMethod))
 @pytest.mark.parametrize("shape", [(80, 50), (80, 12, 2)])
 def test_a_shifted_curve_is_found_among_curves_that_are_mostly_zero(method, shape):
     curves = showers(0, shape)

@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gpudepth import InputError, configure, depth_grid, halfspace_depth, oja_depth, simplicial_depth, spatial_depth
-from gpudepth.backends.twins import flags
-from gpudepth.location.methods import choose_method
+from gpudepth.algorithms.exact import reference
+from gpudepth.location.depths import DEPTHS
 from tests import space_oracle as oracle
 
 KINDS = ["lattice", "normal", "flat", "repeated", "indicator", "rounded flat", "far"]
@@ -74,7 +74,7 @@ def test_the_cuda_form_agrees_on_awkward_data(emulated, kind, n, d):
 @pytest.mark.parametrize("kind", ["lattice", "normal", "flat", "repeated", "indicator"])
 @pytest.mark.parametrize("d", [2, 3, 4])
 def test_ordinary_data_never_leave_the_kernel(fast_backend, monkeypatch, kind, d):
-    monkeypatch.setattr(flags, "_offsets", None)
+    monkeypatch.setattr(reference, "_offsets", None)
     data = awkward(kind, 30, d)
     assert halfspace_depth(data, method="exact", backend=fast_backend).min() >= 1 / 30
     assert simplicial_depth(data, method="exact", backend=fast_backend).min() >= (d + 1) / 30 - 1e-15
@@ -185,4 +185,4 @@ def test_a_job_of_hours_is_refused_with_the_way_to_insist():
     ],
 )
 def test_auto_follows_its_table(depth, n, d, alone, on_a_grid):
-    assert (choose_method(depth, n, d, "auto"), choose_method(depth, n, d, "auto", for_grid=True)) == (alone, on_a_grid)
+    assert [DEPTHS[depth].request(n, d, on_grid=on_grid).method for on_grid in (False, True)] == [alone, on_a_grid]

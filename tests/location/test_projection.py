@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gpudepth import configure, outlyingness, projection_depth
-from gpudepth.backends.base import LOCATIONS, SCALES
+from gpudepth.algorithms.outlyingness.estimators import LOCATIONS, SCALES
 from tests import oracle
 from tests.samples import SHAPES, lattice, shaped, typed
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from gpudepth import GraphicsError, depth_grid, halfspace_depth, palette, render
-from gpudepth.regions.bands import depth_bands
+from gpudepth.regions.contour_set import contour_set
 from gpudepth.render.context import headless_context
 from gpudepth.render.viewport import ticks
 from tests.samples import shaped
@@ -39,7 +39,7 @@ def _opengl(monkeypatch):
 )
 def test_rendered_levels_are_those_of_the_grid_away_from_edges(kind, options):
     data, size = shaped(kind, 800, 2), (400, 520)
-    image, depths = render.contours(data, size=size, **options), depth_bands(data, **options).depths
+    image, depths = render.contours(data, size=size, **options), contour_set(data, **options).depths
     grid = depth_grid(data, size, directions=1024, **options)
     levels = np.searchsorted(depths, grid.values[::-1], side="right")
     colours = np.rint(255 * np.vstack([palette.PAPER, palette.band_shades(len(depths))]))

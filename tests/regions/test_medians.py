@@ -7,7 +7,7 @@ import pytest
 from scipy.optimize import linprog
 
 from gpudepth import InputError, centerpoint, halfspace_depth, median, oja_depth, symmetry_test
-from gpudepth.location.depths import DEPTHS, named_depth
+from gpudepth.location.depths import DEPTHS, depth_named
 from tests import oracle
 
 
@@ -22,10 +22,12 @@ def test_no_point_is_deeper_than_an_exact_median(depth, n, d):
     found = median(data, depth=depth)
     assert found.exact == ((depth, d) != ("simplicial", 3))
     if depth not in ("spatial", "simplicial", "halfspace"):
-        assert named_depth(depth, data, found.point) == pytest.approx([found.depth], abs=1e-9)
+        assert depth_named(depth).run(data, found.point) == pytest.approx([found.depth], abs=1e-9)
     random = np.random.default_rng(1)
     tried = np.vstack([data, found.point + random.normal(size=(300, d)) * np.geomspace(1e-6, 1, 300)[:, None]])
-    assert named_depth(depth, data, tried).max() <= found.depth + (1e-8 if found.exact else 0.1) or depth == "spatial"
+    assert (
+        depth_named(depth).run(data, tried).max() <= found.depth + (1e-8 if found.exact else 0.1) or depth == "spatial"
+    )
 
 
 @pytest.mark.parametrize("depth", DEPTHS)
@@ -105,7 +107,7 @@ def test_the_simplicial_median_is_the_deepest_crossing(seed):
     assert median(whole / 10, depth="simplicial").depth == best / 35
 
 
-@pytest.mark.parametrize("depth", DEPTHS[:4])
+@pytest.mark.parametrize("depth", list(DEPTHS)[:4])
 def test_a_search_comes_close_and_says_that_it_is_one(depth):
     data = skewed(*((40, 2) if depth in ("projection", "simplicial") else (40, 3)))
     found, exact = (median(data, depth=depth, method=method) for method in ("approximate", "exact"))

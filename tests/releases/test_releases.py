@@ -1,5 +1,6 @@
 """Programs that were written for a release keep working, and what it stored keeps opening."""
 
+import io
 import json
 import pickle
 import tarfile
@@ -12,6 +13,7 @@ import xarray as xr
 import zarr
 
 import gpudepth
+from gpudepth.pickles import FORMAT, restore
 from tests.releases import freeze, interface
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/names.json"))
@@ -164,3 +166,19 @@ def test_a_lost_label_of_an_old_output_is_made_again(stored, run):
     Path("exact-finished.zarr/name/c/0").unlink()
     batch(run, stored["jobs"]["exact"], "exact-finished.zarr")
     pd.testing.assert_frame_equal(table("exact-finished.zarr"), before)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+def test_a_pickle_names_no_inner_class(stored):
+    named = set()
+
+    class Noting(pickle.Unpickler):
+        def find_class(self, module, name):
+            named.update([name] * module.startswith("gpudepth"))
+            return super().find_class(module, name)
+
+    for path in Path("pickles").iterdir():
+        Noting(io.BytesIO(pickle.dumps(pickle.loads(path.read_bytes())))).load()
+    assert named - set(gpudepth.learn.__all__) == {"restore"}
+    with pytest.raises(gpudepth.InputError, match="needs a later version"):
+        restore("fit", FORMAT + 1, {})

@@ -1,0 +1,64 @@
+"""Jobs that launch the kernels of this family, and those of segments."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+
+from gpudepth.algorithms.curves.band import band_counts
+from gpudepth.algorithms.curves.multivariate import stack_count_over_directions, stack_max_over_directions
+from gpudepth.algorithms.curves.univariate import integrate_curves, univariate_values
+from gpudepth.algorithms.halfspace.exact_2d import stack_halfspace_2d
+from gpudepth.algorithms.input.convert import summarizer
+from gpudepth.algorithms.jobs import Job, JobData
+from gpudepth.arrays import Array, Floats
+from gpudepth.backends.operation import Backend
+from gpudepth.backends.sources import enumeration
+from gpudepth.inputs.curves import Curves, CurveSample
+from gpudepth.inputs.stack import Stack
+from gpudepth.progress import silent
+
+
+def jobs(data: JobData) -> Iterator[Job]:
+    nearly_tied, with_gaps = data.tied[:, 0] + data.heavy[:, 0] / 99, np.where(data.weights, data.heavy[:, 0], np.nan)
+    curves, m = np.column_stack([data.heavy, data.clustered, data.tied, nearly_tied, with_gaps]), data.m
+    yield Job("curves, modified band", partial(_totals, _sample(curves), "modified-band"))
+    yield Job("curves, halfspace", partial(_totals, _sample(curves, curves[:m] / 2), "halfspace"))
+    yield Job("few curves, halfspace", partial(_totals, _sample(curves[:100]), "halfspace"))
+    for kind in enumeration("Kind"):
+        yield Job(f"curves, {kind}", partial(_pointwise, _sample(curves[:, 5:]), kind), 1e-7)
+    bands = _sample(curves[:2000, [0, 1, 9, 10]], curves[:m, [0, 1, 9, 10]])
+    yield Job("curves, band", lambda backend: [band_counts(backend, bands, silent)])
+
+    pairs = curves[:1000, 5:].reshape(-1, 3, 2)
+    directions = np.tile(data.directions[:8, :2], (3, 1, 1))
+    tolerances = np.full(directions.shape[:2], 1e-14)
+
+    def on_stack(name: str, values: Callable[[Backend, Stack], Floats]) -> Job:
+        def run(backend: Backend) -> list[Array]:
+            stack = Stack.read(_sample(pairs, pairs[:m]), slice(0, 3), summarizer(backend))
+            return [np.nan_to_num(values(backend, stack), nan=-1)]
+
+        return Job(f"two channels, {name}", run, 1e-9)
+
+    yield on_stack("exact", lambda backend, stack: stack_halfspace_2d(backend, stack, silent))
+    yield on_stack("random", lambda backend, stack: stack_count_over_directions(backend, stack, directions, silent))
+    yield on_stack(
+        "adjusted",
+        lambda backend, stack: (
+            stack_max_over_directions(backend, stack, directions, tolerances, "adjusted", silent).outlyingness
+        ),
+    )
+
+
+def _sample(data: Floats, others: Floats | None = None) -> CurveSample:
+    queries = None if others is None else Curves("others", np.atleast_3d(others))
+    return CurveSample(Curves("curves", np.atleast_3d(data)), queries, 1 / np.arange(1, data.shape[1] + 1), omit=True)
+
+
+def _totals(sample: CurveSample, formula: str, backend: Backend) -> list[Array]:
+    return [integrate_curves(backend, sample, formula, silent).table.view(np.int32)]
+
+
+def _pointwise(sample: CurveSample, kind: str, backend: Backend) -> list[Array]:
+    return [np.nan_to_num(univariate_values(backend, sample, slice(0, sample.data.size), kind).values, nan=-1)]

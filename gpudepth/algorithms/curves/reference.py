@@ -1,0 +1,152 @@
+"""The NumPy forms of the kernels in kernels/curves/."""
+
+import numpy as np
+
+from gpudepth.algorithms.curves.totals import (
+    RANK_DEPTHS,
+    PointwiseValues,
+    StackRatios,
+    Totals,
+    denominator_of,
+    scale_kind,
+)
+from gpudepth.algorithms.halfspace.reference import count_over_directions
+from gpudepth.algorithms.input.reference import summarize_columns
+from gpudepth.algorithms.outlyingness.reference import standardized_distances
+from gpudepth.algorithms.projection.reference import project, working_columns
+from gpudepth.algorithms.segments.reference import ranks, segment_scales
+from gpudepth.arrays import Floats, Integers
+from gpudepth.inputs.curves import CurveSample
+from gpudepth.inputs.decimals import decimal_values
+from gpudepth.inputs.sample import CheckedSample
+from gpudepth.inputs.stack import Stack
+from gpudepth.progress import Report, part_of
+
+_TILE_CELLS = 2**18
+
+
+def floats_keep_order(sample: CurveSample) -> bool:
+    """Whether the values, once cast to float64, are in the order of the numbers that they mean."""
+    return sample.data.digits == sample.queries.digits and not any(part.exceeds_float64 for part in sample.parts)
+
+
+def host_segments(sample: CurveSample, span: slice, *, for_ranks: bool) -> list[Floats]:
+    """(g, n) for the data, then (g, m) if there are others, with NaN where nothing counts.
+
+    For ranks they are in the order of the numbers meant; otherwise they are those numbers less a central one.
+    """
+    counts = sample.weights[span] > 0
+    if for_ranks and floats_keep_order(sample):
+        parts = [
+            np.where(counts[:, None], part.host_tile(span)[:, :, 0].T, 0).astype(np.float64) for part in sample.parts
+        ]
+        if any(sample.is_bad(values).any() for values in parts):
+            raise sample.refusal()
+        return [np.where(counts[:, None], values, np.nan) for values in parts]
+    values = np.full((len(counts), sample.rows), np.nan)
+    if counts.any():
+        stack = Stack.read(sample, span, summarize_columns)
+        tables = [stack.checked.data, stack.checked.queries][: len(sample.parts)]
+        nearest, rest = np.concatenate([decimal_values(table) for table in tables], axis=1)
+        if for_ranks:
+            meant = np.unique(nearest + 1j * rest, return_inverse=True)[1].reshape(nearest.shape)
+        else:
+            meant = (nearest / 2 - np.median(nearest[: len(sample.data)] / 2, axis=0)) + rest / 2
+        missing = np.hstack([stack.missing, stack.queries_missing][: len(tables)])
+        values[counts] = np.where(missing, np.nan, meant.T)
+    return np.split(values, [len(sample.data)], axis=1)[: len(sample.parts)]
+
+
+def univariate_values(sample: CurveSample, span: slice, formula: str) -> PointwiseValues:
+    parts = host_segments(sample, span, for_ranks=formula in RANK_DEPTHS)
+    data, queries = parts[0], parts[-1]
+    present = np.count_nonzero(~np.isnan(data), axis=1, keepdims=True)
+    is_void = np.isnan(queries) | (present < (2 if formula == "modified-band" else min(2, data.shape[1])))
+    if formula not in RANK_DEPTHS:
+        location_scales = segment_scales(data, scale_kind(formula), np.zeros(len(data)))
+        distances = standardized_distances(queries, 0, location_scales, np.zeros(len(data)))
+        values = (
+            1 / (1 + distances) if formula == "projection" else np.copysign(distances, queries - location_scales[:, :1])
+        )
+        return PointwiseValues(
+            np.where(is_void, np.nan, values), np.asarray((location_scales[:, 1:3] <= 0).any(axis=1))
+        )
+    below, through = ranks(data, None if len(parts) == 1 else queries)
+    above, n = present - through, data.shape[1]
+    numerators = {
+        "halfspace": present - np.maximum(below, above),
+        "modified-band": present * (present - 1) - below * (below - 1) - above * (above - 1),
+        "fraiman-muniz": 2 * present - np.abs(present - 2 * above),
+        "extremal": present - np.abs(below - above),
+    }[formula]
+    values = np.where(
+        present == n,
+        numerators,
+        numerators * denominator_of(formula, n) / np.maximum(1, denominator_of(formula, present)),
+    )
+    return PointwiseValues(np.where(is_void, np.nan, values))
+
+
+def integrate_curves(sample: CurveSample, formula: str, report: Report) -> Totals:
+    totals = Totals.empty(len(sample.queries), sample.total_weight, denominator_of(formula, len(sample.data)))
+    step = max(1, _TILE_CELLS // sample.rows)
+    for start in range(0, sample.data.size, step):
+        span = slice(start, start + step)
+        totals.add(univariate_values(sample, span, formula).values, sample.weights[span])
+        report(step / sample.data.size)
+    return totals
+
+
+def band_counts(sample: CurveSample, report: Report) -> Integers:
+    """A pair's band lets a query out where both curves are above it, or both below."""
+    n, m = len(sample.data), len(sample.queries)
+    counts, step = np.zeros(m, np.int64), max(1, 16 * _TILE_CELLS // n)
+    batch = max(1, 64 * _TILE_CELLS // (n * min(n, step)))
+    for first in range(0, m, batch):
+        for top in range(0, n, step):
+            rows = slice(top, min(top + step, n))
+            clashes = np.zeros((min(batch, m - first), rows.stop - top, n), bool)
+            for span in sample.spans(max(1, 4 * _TILE_CELLS // sample.rows)):
+                parts = host_segments(sample, span, for_ranks=True)
+                for clash, query in zip(clashes, parts[-1].T[first:, :, None], strict=False):
+                    sides = np.vstack([parts[0] > query, parts[0] < query]).astype(np.float32)
+                    clash |= sides[:, rows].T @ sides > 0
+            counts[first : first + batch] += np.triu(~clashes, top + 1).sum(axis=(1, 2))
+        report(batch / m)
+    return counts
+
+
+def stack_count_over_directions(stack: Stack, directions: Floats, report: Report) -> Floats:
+    sample_report = part_of(report, 1 / len(stack))
+    return stack.each(
+        lambda s, checked: (
+            count_over_directions(checked, stack.coordinates[s], directions[s], None, sample_report).depth
+        )
+    )
+
+
+def stack_max_over_directions(
+    stack: Stack, directions: Floats, tolerances: Floats, kind: str, report: Report
+) -> StackRatios:
+    g, n, m, _ = stack.shape
+    k, step = directions.shape[1], max(1, _TILE_CELLS // (n + m))
+    sides, location_scales = np.zeros((g, m), np.int32), np.zeros((g, k, 4))
+
+    def greatest(s: int, checked: CheckedSample) -> Floats:
+        data, queries = working_columns(checked, stack.coordinates[s])
+        best, rows = np.full(queries.shape[1], -1.0), np.flatnonzero(~stack.queries_missing[s])
+        for first in range(0, k, step):
+            chunk = slice(first, first + step)
+            location_scales[s, chunk] = segment_scales(
+                project(data, directions[s, chunk].T[..., None])[0], kind, tolerances[s, chunk]
+            )
+            values, errors = project(queries, directions[s, chunk].T[..., None])
+            ratios = standardized_distances(values, errors, location_scales[s, chunk], tolerances[s, chunk])
+            j = ratios.argmax(axis=0)
+            is_below = values[j, np.arange(len(j))] < location_scales[s, first + j, 0]
+            sides[s, rows] = np.where(ratios.max(axis=0) > best, 2 * (first + j) + is_below, sides[s, rows])
+            best = np.maximum(best, ratios.max(axis=0))
+            report(len(ratios) / (g * k))
+        return best
+
+    return StackRatios(stack.each(greatest), sides, location_scales)

@@ -1,0 +1,90 @@
+"""Depths at grid points, and their sums over the grid. The sums are whole numbers, so no order of adding shows."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpudepth.arrays import Floats, Integers
+from gpudepth.backends.sources import enumeration
+
+RANK_DEPTHS = enumeration("RankDepth")
+"""The formulas for one channel whose pointwise value is the whole-number numerator of a depth."""
+_SUM_BITS = 62
+
+
+def denominator_of(formula: str, n: Any) -> Any:
+    """What a formula's value among n curves is divided by to give a depth. `n` may be an array."""
+    return {"halfspace": 1.0 * n, "extremal": 1.0 * n, "modified-band": n * (n - 1.0), "fraiman-muniz": 2.0 * n}.get(
+        formula, 1.0
+    )
+
+
+def scale_kind(formula: str) -> str:
+    """The kind of outlyingness whose scales a formula needs."""
+    return "stahel-donoho" if formula == "projection" else formula
+
+
+@dataclass(frozen=True)
+class PointwiseValues:
+    """Of the queries at a run of grid points, on the host."""
+
+    values: Floats
+    """(g, m). NaN where a query is missing, and at a grid point that has no weight or too few curves."""
+    has_zero_scale: NDArray[np.bool_] | None = None
+    """(g,), for outlyingness: where a scale is 0."""
+
+
+@dataclass(frozen=True)
+class Totals:
+    """The sums that total_over_grid in kernels/curves/univariate.cu makes."""
+
+    table: Integers
+    """(3, m): the weighted sum of values, the weight of the grid points with none, and the least value's bits."""
+    denominator: float
+    gain: float
+    missed_gain: float
+
+    @classmethod
+    def empty(cls, m: int, total_weight: float, denominator: float) -> "Totals":
+        """The gains are powers of two, so that whole values with equal weights add up exactly."""
+        table = np.zeros((3, m), np.int64)
+        table[2].view(np.float64).fill(np.inf)
+        total = total_weight + 1
+        return cls(table, denominator, *(2.0 ** (_SUM_BITS - math.frexp(total * most)[1]) for most in (denominator, 1)))
+
+    def add(self, values: Floats, weights: Floats) -> None:
+        terms = np.fmax(0, values * (weights * self.gain)[:, None]).astype(np.int64)
+        least = np.fmin.reduce(values, axis=0, initial=np.inf)
+        self.merge(np.array([terms.sum(axis=0), self._whole(weights) @ np.isnan(values), least.view(np.int64)]))
+
+    def merge(self, table: Integers) -> None:
+        self.table[:2] += table[:2]
+        np.minimum(self.table[2], table[2], out=self.table[2])
+
+    def _whole(self, weights: Floats) -> Integers:
+        return np.ceil(weights * self.missed_gain).astype(np.int64)
+
+    @property
+    def least(self) -> Floats:
+        """Infinite for a query that has no value."""
+        return np.asarray(self.table[2].view(np.float64) / self.denominator)
+
+    def mean(self, weights: Floats) -> Floats:
+        """Over the grid points at which each query has a value."""
+        total = sum(int(self._whole(weights[start : start + 2**20]).sum()) for start in range(0, len(weights), 2**20))
+        observed = (total - self.table[1]) * (self.gain / self.missed_gain)
+        return np.asarray(np.minimum(1, self.table[0] / (observed * self.denominator)))
+
+
+@dataclass(frozen=True)
+class StackRatios:
+    """The outlyingness of a stack's queries, on the host."""
+
+    outlyingness: Floats
+    """(g, m)."""
+    sides: NDArray[np.int32]
+    location_scales: Floats
+    """(g, k, 4): each direction's median, lower scale, upper scale, and medcouple if that was needed."""

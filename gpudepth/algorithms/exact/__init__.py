@@ -1,0 +1,1 @@
+"""Exact halfspace, simplicial and Oja depth in any dimension, by recursive projection."""

@@ -1,0 +1,46 @@
+"""Exact halfspace depth in three dimensions or more. See kernels/exact/halfspace_nd.cu."""
+
+from functools import partial
+
+import numpy as np
+
+from gpudepth.algorithms.exact import reference
+from gpudepth.algorithms.exact.recursive_projection import MOST_COLUMNS, PivotTree, rising_pivots, settled
+from gpudepth.arrays import Floats, Integers, to_host
+from gpudepth.backends.launch import Argument
+from gpudepth.backends.operation import operation
+from gpudepth.backends.sources import constant
+from gpudepth.backends.workspace import Workspace
+from gpudepth.inputs.stack import Stack
+from gpudepth.progress import Report, silent
+
+_MOST_CELLS = constant("kMostAngleCells")
+_NO_WEIGHT = 2**62
+
+
+@operation(reference.stack_halfspace_nd)
+def stack_halfspace_nd(workspace: Workspace, stack: Stack, weights: Integers | None, report: Report) -> Floats:
+    device = workspace.device
+    g, n, m, d = stack.shape
+    if d > MOST_COLUMNS:
+        return reference.stack_halfspace_nd(stack, weights, report)
+    tree = PivotTree.of(workspace, stack, rising_pivots(n))
+    best, lower_bounds = (device.full((g, m), _NO_WEIGHT, np.int64) for _ in range(2))
+    row_weights = None if weights is None else device.upload(weights)
+
+    def more_arguments(batch: int) -> dict[str, Argument]:
+        return {
+            "units": tree.units,
+            "weights": row_weights,
+            "cells": min(max(16, 1 << (n * 3 // 4).bit_length()), _MOST_CELLS),
+            "keys": device.empty((batch, n), np.int32),
+            "rays": device.empty((batch, 3, n), np.float32),
+            "best": best,
+            "lower_bounds": lower_bounds,
+        }
+
+    tree.run("min_halfspace_count", more_arguments, report)
+    counts = to_host(best)
+    totals = stack.counts.clip(1)[:, None] if weights is None else float(weights.sum())
+    in_integers = partial(reference.halfspace_nd, weights=weights, report=silent)
+    return settled(stack, counts / totals, to_host(lower_bounds) < counts, in_integers)

@@ -1,0 +1,56 @@
+"""Jobs that launch the kernels of this family."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from gpudepth.algorithms.halfspace.directions import count_over_directions
+from gpudepth.algorithms.halfspace.exact_2d import halfspace_2d, halfspace_2d_with_arcs
+from gpudepth.algorithms.halfspace.pixel_plan import GridPlan
+from gpudepth.algorithms.halfspace.pixels import halfspace_pixels
+from gpudepth.algorithms.halfspace.sorted import halfspace_1d
+from gpudepth.algorithms.jobs import Job, JobData, read
+from gpudepth.arrays import Array, Floats, Integers
+from gpudepth.backends.operation import Backend
+from gpudepth.progress import silent
+
+
+def jobs(data: JobData) -> Iterator[Job]:
+    heavy, clustered, tied, weights, m = data.heavy, data.clustered, data.tied, data.weights, data.m
+    yield Job("halfspace, random, heavy tails", partial(_over_directions, heavy, None, data.directions, None))
+    yield Job("halfspace, exact, plane, ties", partial(_plane, tied[:, :2], tied[:m, 1:], weights))
+    yield Job(
+        "halfspace, random, clusters", partial(_over_directions, clustered, clustered[:m], data.directions, weights)
+    )
+    yield Job("halfspace, exact, line", partial(_line, tied[:, 0], weights))
+    yield Job("halfspace, exact, plane", partial(_plane, heavy[:, :2], heavy[:m, :2], None))
+    yield Job("lower bounds in arcs", partial(_arcs, tied[:, :2], heavy[:m, :2]))
+    yield Job("pixel grid", partial(_pixels, heavy[:, :2] ** 3, np.linspace(-2, 3, 5 * m), 4 + len(data.directions)))
+
+
+def _over_directions(
+    data: Floats, points: Floats | None, directions: Floats, weights: Integers | None, backend: Backend
+) -> list[Array]:
+    counts = count_over_directions(backend, *read(backend, data, points), directions, weights, silent)
+    return [counts.depth, counts.sides]
+
+
+def _line(data: Floats, weights: Integers, backend: Backend) -> list[Array]:
+    counts = halfspace_1d(backend, read(backend, data)[0], weights, silent)
+    return [counts.depth, counts.sides]
+
+
+def _plane(data: Floats, points: Floats, weights: Integers | None, backend: Backend) -> list[Array]:
+    return [halfspace_2d(backend, *read(backend, data, points), weights, silent).depth]
+
+
+def _arcs(data: Floats, points: Floats, backend: Backend) -> list[Array]:
+    counts = halfspace_2d_with_arcs(backend, *read(backend, data, points), silent)
+    return [counts.depth, counts.arc_bounds]
+
+
+def _pixels(data: Floats, edge: Floats, k: int, backend: Backend) -> list[Array]:
+    checked, coordinates = read(backend, data)
+    plan = GridPlan.of(coordinates, coordinates.even_directions(k), edge, edge[::2])
+    return [halfspace_pixels(backend, checked, coordinates, plan, silent).depth]

@@ -1,0 +1,218 @@
+"""Halfspace counts over given directions, from histograms of keys. See kernels/halfspace/directions.cu."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from gpudepth.algorithms.halfspace import reference
+from gpudepth.algorithms.halfspace.counts import NO_COUNT, Counts, side_bits
+from gpudepth.algorithms.halfspace.sorted import sorted_counter
+from gpudepth.algorithms.input.convert import working_rows
+from gpudepth.algorithms.input.weighted_rows import WeightedRows, query_tiles
+from gpudepth.algorithms.projection.keys import Histograms, KeyChunk, KeyedRows, KeyPlan
+from gpudepth.arrays import Array, Floats, Integers, to_host
+from gpudepth.backends.launch import POSITION, Argument, From, Launch
+from gpudepth.backends.operation import operation
+from gpudepth.backends.workspace import Batches, Workspace, size, spans
+from gpudepth.inputs.coordinates import Coordinates
+from gpudepth.inputs.sample import CheckedSample
+from gpudepth.progress import Report, part_of
+
+# The first directions would have nearly every query as a candidate. So this share of them is first run for
+# its upper bounds alone, and is counted last. The more rows, the dearer a candidate.
+_WARM_UP_SHARES = {0: 0.0, 2000: 1 / 20, 50_000: 1 / 10, 300_000: 1 / 6}
+_PAIRS_AS_DEAR_AS_SORTING_A_ROW = 60
+
+
+@operation(reference.count_over_directions)
+def count_over_directions(
+    workspace: Workspace,
+    checked: CheckedSample,
+    coordinates: Coordinates,
+    directions: Floats,
+    weights: Integers | None,
+    report: Report,
+    known: Integers | None = None,
+) -> Counts:
+    """`known` has a weight for each query that other directions gave. A result above it may be too high."""
+    device, m = workspace.device, len(checked.queries)
+    convert = partial(working_rows, workspace, coordinates=coordinates)
+    data = WeightedRows.of(device, convert(checked.data), weights, merge=coordinates.has_ties)
+    patience = min(max(len(data) / max(m, 1), 1), 16)  # a crowded bucket costs only if a query falls in it
+    plan = KeyPlan(device, data, coordinates.radius, directions, patience)
+    counts, bits = Counts.empty(device, m), side_bits(plan.count)
+    for span, queries in query_tiles(workspace, checked, data, convert):
+        keyed = plan.data if queries is data else plan.keyed(queries)
+        start = None if known is None or queries.groups is not None else (known[span] + 1) << bits
+        best = _least_packed_counts(workspace, plan, keyed, start, part_of(report, size(span) / m))
+        counts.unpack(device, span, best, queries, bits, data.total)
+    return counts
+
+
+def _least_packed_counts(
+    workspace: Workspace, plan: KeyPlan, queries: KeyedRows, start: Integers | None, report: Report
+) -> Array:
+    device, data = workspace.device, plan.data.source
+    n, m = len(data), len(queries.source)
+    best = device.full(m, NO_COUNT, np.int64) if start is None else device.upload(start)
+    unkeyed = plan.unkeyed_marks()
+    keyed_rows = n if queries is plan.data else n + m
+    workers, chunk_size, batch = plan.chunk_shape(workspace, keyed_rows, _Counter.bytes_a_direction(plan, m))
+    chunks = spans(plan.count, chunk_size)
+    warm_share = max(share for least, share in _WARM_UP_SHARES.items() if n >= least) if start is None else 0
+    warm = round(len(chunks) * warm_share)
+    tasks = [(span, False) for span in chunks[:warm]] + [(span, True) for span in chunks[warm:] + chunks[:warm]]
+
+    def work(drawn: Iterator[tuple[slice, bool]]) -> None:
+        keys = KeyChunk(plan, chunk_size, unkeyed, queries)
+        counter = _Counter(plan, queries, keys, batch, best, unkeyed)
+        keying = Batches(device, chunk_size, keys.launches)
+        quantize = device.chain(counter.quantizing())
+        screening = Batches(device, batch, counter.screening)
+        counting = Batches(device, batch, lambda count: counter.screening(count) + counter.counting(count))
+        for done, (span, is_counted) in enumerate(drawn):
+            if done % (1 + done // 12) == 0:  # the counts settle, so stale copies of them cost ever less
+                quantize(range(1))
+            keying.run(span)
+            (counting if is_counted else screening).run(span)
+            report(1 / len(tasks))
+
+    device.spread(work, tasks, workers)
+
+    def sort(numbers: Iterator[int]) -> None:
+        for j in numbers:
+            count = sorted_counter(device, data, queries.source, plan.directions[j], j, side_bits(plan.count), best)
+            count(slice(0, m))
+
+    device.spread(sort, np.flatnonzero(to_host(unkeyed)[: plan.count]).tolist(), workspace.workers(64 * n))
+    return best
+
+
+class _Counter:
+    """One worker's scratch for a batch of directions, and the launches that use it."""
+
+    def __init__(
+        self, plan: KeyPlan, queries: KeyedRows, keys: KeyChunk, batch: int, best: Array, unkeyed: Array
+    ) -> None:
+        device, data = plan.device, plan.data.source
+        self._plan, self._queries, self._best, self._unkeyed = plan, queries, best, unkeyed
+        self._keys, self._bits = keys, side_bits(plan.count)
+        self._coarse = max(0, data.total.bit_length() - 30)  # the bits that a weight drops to fit an int
+        n, m, tables = len(data), len(queries.source), (batch, plan.buckets)
+        self._histograms = Histograms(device, data, batch, plan.buckets, plan.shift)
+        self._below = device.empty((batch, plan.buckets + 1), np.int64)
+        self._quantized_bounds = device.empty(tables, np.int16)
+        self._quantized_best = device.empty(m, np.int16)
+        self._candidates = device.empty((batch, m), np.int32)
+        self._candidate_counts = device.empty(batch, np.int32)
+        self._wanted, self._is_wanted = device.empty(tables, np.int32), device.empty(tables, np.uint8)
+        self._neighbours = {
+            "cursors": device.empty(tables, np.int32),
+            "intervals": device.empty((batch, n, 2)),
+            "neighbour_weights": None if data.weights is None else device.empty((batch, n), np.int64),
+        }
+
+    @staticmethod
+    def bytes_a_direction(plan: KeyPlan, m: int) -> int:
+        data = plan.data.source
+        return len(data) * (16 if data.weights is None else 24) + 4 * m + 31 * plan.buckets
+
+    def quantizing(self) -> list[Launch]:
+        m, dropped_bits = len(self._queries.source), self._bits + self._coarse
+        blocks = self._plan.device.blocks(m)
+        return [
+            Launch(
+                "quantize_best_counts",
+                blocks,
+                best=self._best,
+                m=m,
+                dropped_bits=dropped_bits,
+                quantized_best=self._quantized_best,
+            )
+        ]
+
+    def screening(self, count: int) -> list[Launch]:
+        plan, device, histograms = self._plan, self._plan.device, self._histograms
+        return [
+            *histograms.launches(From(self._keys.keys), plan.data.panels.padded, count),
+            Launch(
+                "bound_buckets",
+                count,
+                counts=histograms.counts,
+                masses=histograms.masses,
+                shift=plan.shift,
+                coarse=self._coarse,
+                below=self._below,
+                quantized_bounds=self._quantized_bounds,
+                wanted=self._wanted,
+                candidate_counts=self._candidate_counts,
+            ),
+            Launch(
+                "screen_queries",
+                device.blocks(len(self._queries.source), count),
+                **self._query_arguments(count),
+                quantized_bounds=self._quantized_bounds,
+                quantized_best=self._quantized_best,
+                unkeyed=From(self._unkeyed),
+            ),
+        ]
+
+    def counting(self, count: int) -> list[Launch]:
+        plan, device = self._plan, self._plan.device
+        data, queries = plan.data.source, self._queries.source
+        n, m = len(data), len(queries)
+        of_queries = self._query_arguments(count)
+        of_rows = {"n": n, "d": data.width, "directions": From(plan.directions), **self._neighbours}
+        few_blocks = device.blocks(-(-m // 16), count)
+        return [
+            Launch("mark_buckets", few_blocks, **of_queries, wanted=self._wanted),
+            Launch(
+                "place_neighbours",
+                count,
+                counts=self._histograms.counts,
+                wanted=self._wanted,
+                buckets=plan.buckets,
+                most_pairs=_PAIRS_AS_DEAR_AS_SORTING_A_ROW * (n + m + 1000),
+                cursors=self._neighbours["cursors"],
+                is_wanted=self._is_wanted,
+                candidate_counts=self._candidate_counts,
+                unkeyed=From(self._unkeyed),
+            ),
+            Launch(
+                "collect_neighbours",
+                device.blocks(n, count),
+                **of_rows,
+                keys=From(self._keys.keys),
+                padded=plan.data.panels.padded,
+                chunk_size=count,
+                shift=plan.shift,
+                candidate_counts=self._candidate_counts,
+                is_wanted=self._is_wanted,
+                rows=data.rows,
+                weights=data.weights,
+            ),
+            Launch(
+                "count_candidates",
+                few_blocks,
+                **of_queries,
+                **of_rows,
+                queries=queries.rows,
+                counts=self._histograms.counts,
+            ),
+        ]
+
+    def _query_arguments(self, count: int) -> dict[str, Argument]:
+        return {
+            "keys": From(self._keys.query_keys),
+            "m": len(self._queries.source),
+            "padded": self._queries.panels.padded,
+            "chunk_size": count,
+            "shift": self._plan.shift,
+            "below": self._below,
+            "first_direction": POSITION,
+            "bits": self._bits,
+            "best": self._best,
+            "candidates": self._candidates,
+            "candidate_counts": self._candidate_counts,
+        }

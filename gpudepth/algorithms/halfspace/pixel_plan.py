@@ -1,0 +1,67 @@
+"""What every back end is told about a pixel grid, so that all put each row and each pixel in the same bucket."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpudepth.arrays import Floats
+from gpudepth.backends.sources import constant
+from gpudepth.inputs.coordinates import Coordinates
+
+GRID_BUCKETS = constant("kGridBuckets")
+_BUCKETS_A_UNIT = GRID_BUCKETS // 2  # at the steepest
+
+
+@dataclass(frozen=True)
+class GridPlan:
+    """The directions of a pixel grid, fixed on the host. The kernels say how each part is used."""
+
+    shape: tuple[int, int]
+    view: Floats
+    radius: float
+    forms: NDArray[np.float32]
+    """(k, 7), as in GridDirection."""
+    exact_forms: Floats
+    """(k, 6), as in count_far_rows."""
+
+    @classmethod
+    def of(cls, coordinates: Coordinates, directions: Floats, x: Floats, y: Floats) -> "GridPlan":
+        """Gives each direction a centre and a gain that spend its buckets where both the data and the pixels are."""
+        first, last = (
+            np.array([x[end], y[end]]) * coordinates.scale - coordinates.centre * coordinates.scale for end in (0, -1)
+        )
+        pixels = np.array([len(x), len(y)])
+        step = (last - first) / np.maximum(pixels - 1, 1)
+        origin, view = np.clip(0, first, last), coordinates.plane_view
+        turned = directions @ np.linalg.inv(view)  # the same directions, for the rows' images
+        exact = turned @ view
+        sizes = np.abs(turned) @ np.abs(view)  # no less than any term that was added up to an entry of `exact`
+
+        projections = np.sort(
+            np.einsum("kd,nd->kn", exact, coordinates.subsample[:: len(coordinates.subsample) // 256 + 1] - origin)
+        )
+        centre = projections[:, projections.shape[1] // 2]
+        spread = 1.5 * np.quantile(np.abs(projections - centre[:, None]), 0.75, axis=1)
+        middle, reach = exact @ ((first + last) / 2 - origin), np.abs(exact) @ (last - first) / 2
+        reach = np.maximum(reach, 1e-12 * sizes @ (np.abs(first) + coordinates.spread))
+        centre = np.where(spread < reach, np.clip(centre, middle - reach, middle + reach), middle)
+        gain = 1 / np.clip(spread, reach / 1024, reach)  # any steeper, and the margin would outgrow a bucket
+        length = np.abs(turned).max(axis=1) * gain
+        radius = float(np.clip(128 / np.median(length), 1e-30, 1e30))
+
+        at_corner = (exact @ (first - origin) - centre) * gain
+        per_pixel = exact * step * gain[:, None]
+        single_error = 2.0**-22 * (
+            length * radius + np.abs(centre) * gain + np.abs(per_pixel) @ pixels + np.abs(at_corner)
+        )
+        # In float64: the pixels' own coordinates, the images of the near rows, and this plan's sums.
+        magnitudes = np.abs([x[[0, -1]], y[[0, -1]]]).max(axis=1) * coordinates.scale + np.abs(first) + np.abs(last)
+        double_error = 2.0**-49 * gain * (sizes @ (magnitudes + np.abs(np.linalg.inv(view)).sum(axis=1) * radius))
+        margin = np.minimum(_BUCKETS_A_UNIT * (single_error + double_error) + 0.01, 1e4)
+        forms = np.column_stack([turned * gain[:, None], -centre * gain, per_pixel, at_corner, margin])
+        far = np.column_stack(
+            [exact, -centre - exact @ origin, 2.0**-48 * sizes, 2.0**-48 * (np.abs(centre) + sizes @ np.abs(origin))]
+        )
+        forms[np.abs(forms) < 1e-37] = 0  # as a GPU would read them
+        return cls((len(y), len(x)), np.append(origin, view), radius, forms.astype(np.float32), far * gain[:, None])

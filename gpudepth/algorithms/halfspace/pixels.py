@@ -1,0 +1,150 @@
+"""Halfspace depth on a grid of pixels. See kernels/halfspace/pixels.cu."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gpudepth.algorithms.halfspace import reference
+from gpudepth.algorithms.halfspace.counts import NO_COUNT, Counts
+from gpudepth.algorithms.halfspace.pixel_plan import GRID_BUCKETS, GridPlan
+from gpudepth.algorithms.input.convert import working_rows
+from gpudepth.algorithms.input.weighted_rows import WeightedRows
+from gpudepth.arrays import Array, to_host
+from gpudepth.backends.launch import From, Launch
+from gpudepth.backends.operation import operation
+from gpudepth.backends.sources import constant
+from gpudepth.backends.workspace import Batches, Workspace, size, spans
+from gpudepth.inputs.coordinates import Coordinates
+from gpudepth.inputs.sample import CheckedSample
+from gpudepth.progress import Report, part_of
+
+_TILE_SIDE = 1 << constant("kTileBits")
+_MOST_DIRECTIONS = constant("kMostGridDirections")
+_DIRECTIONS_A_PASS = 8  # over the rows, on the CPU
+
+
+@operation(reference.halfspace_pixels)
+def halfspace_pixels(
+    workspace: Workspace, checked: CheckedSample, coordinates: Coordinates, plan: GridPlan, report: Report
+) -> Counts:
+    """The pixels come row by row."""
+    device, k = workspace.device, len(plan.forms)
+    data = WeightedRows.of(device, working_rows(workspace, checked.data, coordinates))
+    images = _Images(workspace, data, plan)
+    pixels = plan.shape[0] * plan.shape[1]
+    best = device.full(pixels, NO_COUNT, np.int64)
+    counting_share = len(data) / (len(data) + pixels / 4)
+    for chunk in spans(k, min(_MOST_DIRECTIONS, workspace.fitting(2 * 8 * GRID_BUCKETS, 1))):
+        forms, share = device.upload(plan.forms[chunk]), size(chunk) / k
+        sides = images.sides(forms, device.upload(plan.exact_forms[chunk]), part_of(report, share * counting_share))
+        _min_pixel_counts(workspace, forms, sides, plan.shape, best, part_of(report, share * (1 - counting_share)))
+    counts = Counts.empty(device, pixels)
+    counts.unpack(device, slice(0, pixels), best, data, 0, data.total)
+    return Counts(counts.depth)
+
+
+class _Images:
+    """The rows in float32, under the linear map that makes them round."""
+
+    def __init__(self, workspace: Workspace, data: WeightedRows, plan: GridPlan) -> None:
+        device, n = workspace.device, len(data)
+        self._workspace, self._data = workspace, data
+        self._xs, self._ys = device.empty(n, np.float32), device.empty(n, np.float32)
+        self._far_rows, count = device.empty(n, np.int32), device.full(1, 0, np.int32)
+        device.launch(
+            "image_rows",
+            device.blocks(n),
+            rows=data.rows,
+            n=n,
+            view=device.upload(plan.view),
+            radius=plan.radius,
+            xs=self._xs,
+            ys=self._ys,
+            far_rows=self._far_rows,
+            far_count=count,
+        )
+        self._far_count = int(to_host(count)[0])
+
+    def sides(self, forms: Array, exact_forms: Array, report: Report) -> Array:
+        """For each direction, the rows at or below each bucket, and those at or above it."""
+        workspace, device = self._workspace, self._workspace.device
+        n, k, buckets = len(self._data), forms.shape[0], GRID_BUCKETS + 1
+        sides = device.full((k, 2, GRID_BUCKETS), 0, np.int32)
+        workers = workspace.workers(2**20)
+        chunk_size = min(k, max(_DIRECTIONS_A_PASS, workspace.batch(buckets)))
+        run = min(n, max(workspace.batch(chunk_size), 4 * buckets), workspace.fitting(4 * chunk_size, workers))
+
+        def count(chunk: slice, keys: Array) -> None:
+            segments = size(chunk)
+            counts = device.full((segments, buckets), 0, np.int32)
+
+            def launches(rows: int) -> list[Launch]:
+                return [
+                    Launch(
+                        "bucket_images",
+                        device.blocks(rows, segments),
+                        xs=From(self._xs),
+                        ys=From(self._ys),
+                        n=rows,
+                        forms=forms[chunk],
+                        chunk_size=segments,
+                        keys=keys,
+                    ),
+                    Launch(
+                        "count_keys",
+                        device.blocks(rows, segments, least=2 * buckets),
+                        keys=keys,
+                        n=rows,
+                        padded=rows,
+                        segments=segments,
+                        shift=0,
+                        buckets=buckets,
+                        counts=counts,
+                    ),
+                ]
+
+            Batches(device, run, launches).run(slice(0, n))
+            device.launch(
+                "count_far_rows",
+                device.blocks(self._far_count, segments),
+                rows=self._data.rows,
+                far_rows=self._far_rows,
+                far_count=self._far_count,
+                exact_forms=exact_forms[chunk],
+                chunk_size=segments,
+                sides=sides[chunk],
+            )
+            device.launch("cumulate_sides", segments, counts=counts, n=n, sides=sides[chunk])
+
+        def work(chunks: Iterator[slice]) -> None:
+            keys = device.empty((chunk_size, run), np.uint16)
+            for chunk in chunks:
+                count(chunk, keys)
+                report(size(chunk) / k)
+
+        device.spread(work, spans(k, chunk_size), workers)
+        return sides
+
+
+def _min_pixel_counts(
+    workspace: Workspace, forms: Array, sides: Array, shape: tuple[int, int], best: Array, report: Report
+) -> None:
+    device, (rows, columns) = workspace.device, shape
+
+    def work(strips: Iterator[slice]) -> None:
+        for strip in strips:
+            squares = -(-size(strip) // _TILE_SIDE) * -(-columns // _TILE_SIDE)
+            device.launch(
+                "min_pixel_counts",
+                squares,
+                forms=forms,
+                chunk_size=forms.shape[0],
+                sides=sides,
+                first_row=strip.start,
+                rows=rows,
+                columns=columns,
+                best=best,
+            )
+            report(size(strip) / rows)
+
+    device.spread(work, spans(rows, _TILE_SIDE * workspace.tile(32 * _TILE_SIDE * columns)))

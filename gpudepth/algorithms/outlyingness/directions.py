@@ -1,0 +1,98 @@
+"""Outlyingness over given directions. See kernels/outlyingness/directions.cu."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from gpudepth.algorithms.input.convert import working_rows
+from gpudepth.algorithms.input.weighted_rows import WeightedRows, query_tiles
+from gpudepth.algorithms.outlyingness import reference
+from gpudepth.algorithms.outlyingness.estimators import Estimators, Ratios
+from gpudepth.algorithms.outlyingness.location_scale import LocationScale, fit_on_device
+from gpudepth.algorithms.projection.keys import GROUP, PANEL, Panels
+from gpudepth.arrays import Array, Floats
+from gpudepth.backends.operation import operation
+from gpudepth.backends.workspace import Workspace, round_up, size, spans
+from gpudepth.inputs.coordinates import Coordinates
+from gpudepth.inputs.sample import CheckedSample
+from gpudepth.progress import Report, part_of
+
+_DIRECTIONS_A_LAUNCH = 1024
+
+
+@operation(reference.max_over_directions)
+def max_over_directions(
+    workspace: Workspace,
+    checked: CheckedSample,
+    coordinates: Coordinates,
+    directions: Floats,
+    estimators: Estimators,
+    report: Report,
+) -> Ratios:
+    device, n, m = workspace.device, len(checked.data), len(checked.queries)
+    convert = partial(working_rows, workspace, coordinates=coordinates)
+    needs_fit = estimators.fitted is None
+    data = WeightedRows.of(device, convert(checked.data), merge=coordinates.has_ties and needs_fit)
+    fitting_share = 3 * n / (3 * n + m) if needs_fit else 0
+    fitted, data_panels = fit_on_device(
+        workspace, data, coordinates, directions, estimators, part_of(report, fitting_share)
+    )
+    ratios = Ratios(device.empty(m), device.empty(m), device.empty(m, np.int32))
+    for span, queries in query_tiles(workspace, checked, data, convert):
+        panels = data_panels if data_panels and queries is data else Panels.of(device, queries)
+        tile_report = part_of(report, (1 - fitting_share) * size(span) / m)
+        best, sides = _greatest_ratios(workspace, panels, fitted, tile_report)
+        device.launch(
+            "unpack_outlyingness",
+            device.blocks(size(span)),
+            best=best,
+            best_sides=sides,
+            groups=queries.groups,
+            m=size(span),
+            outlyingness=ratios.outlyingness[span],
+            depths=ratios.depth[span],
+            sides=ratios.sides[span],
+        )
+    return ratios
+
+
+def _greatest_ratios(
+    workspace: Workspace, panels: Panels, fitted: LocationScale, report: Report
+) -> tuple[Array, Array]:
+    device, queries = workspace.device, panels.source
+    m, d, k = len(queries), queries.width, fitted.scales.size
+    groups = round_up(k, GROUP) // GROUP
+    of_directions = {
+        "d": d,
+        "directions": fitted.directions,
+        "locations": fitted.locations,
+        "scales": fitted.scales,
+        "location_tolerances": fitted.tolerances,
+        "coefficients": device.empty((groups, d + 1, GROUP), np.float32),
+        "errors": device.empty((groups, 2), np.float32),
+    }
+    device.launch("standardize_directions", device.blocks(groups), **of_directions, count=k)
+    best, sides = device.full(m, -1.0), device.empty(m, np.int32)
+
+    def work(tiles: Iterator[slice]) -> None:
+        for span in tiles:
+            for chunk in spans(k, _DIRECTIONS_A_LAUNCH):
+                device.launch(
+                    "max_outlyingness",
+                    device.blocks(size(span)),
+                    **of_directions,
+                    panels=panels.values[span.start // PANEL :],
+                    lengths=panels.lengths[span.start :],
+                    queries=queries.rows[span],
+                    m=size(span),
+                    first=chunk.start,
+                    stop=chunk.stop,
+                    best=best[span],
+                    sides=sides[span],
+                )
+            report(size(span) / m)
+
+    query_cells = min(k, _DIRECTIONS_A_LAUNCH) * (d + 8) // 64
+    device.spread(work, spans(m, round_up(workspace.tile(query_cells), PANEL)))
+    return best, sides

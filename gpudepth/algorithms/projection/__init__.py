@@ -1,0 +1,1 @@
+"""Projects rows on directions, and turns the projections into keys and histograms."""

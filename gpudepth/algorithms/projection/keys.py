@@ -1,0 +1,213 @@
+"""Keys and their histograms, for chunks of directions. See kernels/projection/key_map.cuh."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpudepth.algorithms.input.weighted_rows import WeightedRows
+from gpudepth.arrays import Array, Floats, to_host
+from gpudepth.backends.device import Device
+from gpudepth.backends.launch import From, Launch
+from gpudepth.backends.sources import constant
+from gpudepth.backends.workspace import Workspace, round_up
+
+PANEL = constant("kPanel")
+GROUP = constant("kGroup")
+_KEY_BITS = constant("kKeys").bit_length() - 1
+_MAP_WIDTH = constant("kMapWidth")
+_RAMP_VALUES = constant("kCells") * constant("kRampWidth")
+
+_MOST_BUCKET_BITS = 15
+_LEAST_ROWS_TO_FIT = 512
+
+
+@dataclass(frozen=True)
+class Panels:
+    """Rows in the layout that is projected fast. See kernels/projection/panels.cu."""
+
+    source: WeightedRows
+    values: Array
+    lengths: Array
+
+    @classmethod
+    def of(cls, device: Device, source: WeightedRows, *, double: bool = False) -> "Panels":
+        n, d, padded = len(source), source.width, round_up(len(source), PANEL)
+        values = device.empty((padded // PANEL, d, PANEL), np.float64 if double else np.float32)
+        lengths = device.empty(padded, np.float32)
+        kernel = "fill_double_panels" if double else "fill_single_panels"
+        device.launch(
+            kernel, device.blocks(padded), rows=source.rows, n=n, padded=padded, d=d, panels=values, lengths=lengths
+        )
+        return cls(source, values, lengths)
+
+    @property
+    def padded(self) -> int:
+        return int(self.lengths.size)
+
+
+class KeyedRows:
+    """Panels, and the rows that are too far out to be keyed from them."""
+
+    def __init__(self, device: Device, source: WeightedRows, radius: float, *, fitted: bool) -> None:
+        self.source = source
+        self.panels = Panels.of(device, source, double=fitted)
+        n = len(source)
+        self.far_rows, count = device.empty(n, np.int32), device.full(1, 0, np.int32)
+        device.launch(
+            "list_far_rows",
+            device.blocks(n),
+            lengths=self.panels.lengths,
+            n=n,
+            radius=radius,
+            far_rows=self.far_rows,
+            far_count=count,
+        )
+        self.far_count = int(to_host(count)[0])
+
+
+class KeyPlan:
+    """How the data are keyed on a set of directions: by the even map, or by fitted maps if that crowds the buckets."""
+
+    def __init__(
+        self, device: Device, data: WeightedRows, radius: float, directions: Floats, patience: float = 1
+    ) -> None:
+        """`patience` multiplies the crowding that is put up with."""
+        self.device, self.radius, self.count = device, radius, len(directions)
+        self.directions = device.upload(_padded_to_groups(directions))
+        self.shift = _KEY_BITS - min(max(len(data).bit_length() - 4, 4), _MOST_BUCKET_BITS)
+        self.buckets = 1 << _KEY_BITS - self.shift
+        self.fitted = False
+        self.data = self.keyed(data)
+        if len(data) >= _LEAST_ROWS_TO_FIT and self._crowding() > patience:
+            self.fitted = True
+            del self.data  # before its replacement is made
+            self.data = self.keyed(data)
+
+    def keyed(self, rows: WeightedRows) -> KeyedRows:
+        return KeyedRows(self.device, rows, self.radius, fitted=self.fitted)
+
+    def unkeyed_marks(self) -> Array:
+        """Zeros, one a direction, for the kernels to mark those on which keys cannot order the rows."""
+        return self.device.full(self.directions.shape[0], 0, np.int64)
+
+    def chunk_shape(self, workspace: Workspace, rows: int, batch_bytes: int) -> tuple[int, int, int]:
+        """The workers, the directions that each keys at once, and those that it then works on at once.
+
+        `rows` are keyed for each direction, and the work on one direction takes `batch_bytes`.
+        """
+        d = self.data.source.width
+        key_bytes = 2 * rows + 8 * (d + _RAMP_VALUES * self.fitted)
+        workers = workspace.workers(GROUP * key_bytes + batch_bytes)
+        least = (3 if self.fitted else 2) * GROUP
+        wanted = max(least, workspace.tile(rows * -(-d // 32) + 8 * self.buckets))
+        even_share = -(-self.count // workers) if rows > 1000 else self.count
+        chunk = min(wanted, workspace.fitting(2 * key_bytes, workers), even_share)
+        chunk = round_up(chunk, GROUP) if chunk < wanted else chunk // GROUP * GROUP
+        batch = min(chunk, workspace.batch(rows), workspace.fitting(batch_bytes, workers, chunk * key_bytes))
+        return workers, chunk, batch
+
+    def _crowding(self) -> float:
+        """Above 1 if, on the first few directions, a row's bucket holds a large share of the rows."""
+        n = len(self.data.source)
+        chunk = KeyChunk(self, GROUP, self.unkeyed_marks())
+        histograms = Histograms(self.device, self.data.source, GROUP, self.buckets, self.shift)
+        self.device.chain(chunk.launches(GROUP) + histograms.launches(chunk.keys, chunk.keys.shape[1], GROUP))(range(1))
+        counts = to_host(histograms.counts).astype(np.float64)
+        return float((counts**2).sum() / (GROUP * n) / max(n / 256, 64))
+
+
+class KeyChunk:
+    """One worker's keys for a chunk of directions: of the data, and of the queries if those are other points."""
+
+    def __init__(self, plan: KeyPlan, capacity: int, unkeyed: Array, queries: KeyedRows | None = None) -> None:
+        device, d = plan.device, plan.data.source.width
+        self._plan, self._unkeyed = plan, unkeyed
+        self.maps = device.empty((capacity, _MAP_WIDTH))
+        self.ramps = device.empty((capacity, _RAMP_VALUES)) if plan.fitted else None
+        self._coefficients = device.empty(capacity * (d + 1), np.float64 if plan.fitted else np.float32)
+        self.keys = self.query_keys = device.empty((capacity, plan.data.panels.padded), np.uint16)
+        self._targets = [(plan.data, self.keys)]
+        if queries is not None and queries is not plan.data:
+            self.query_keys = device.empty((capacity, queries.panels.padded), np.uint16)
+            self._targets.append((queries, self.query_keys))
+
+    def launches(self, count: int) -> list[Launch]:
+        """Keys `count` directions from the chain's position, which is a multiple of the capacity."""
+        plan, device, data = self._plan, self._plan.device, self._plan.data.source
+        count, directions = round_up(count, GROUP), From(plan.directions)
+        groups = count // GROUP
+        fitting, keying = ("fit_ramps", "fitted_keys") if plan.fitted else ("fit_even_maps", "even_keys")
+        shared = {"d": data.width, "coefficients": self._coefficients} | ({"ramps": self.ramps} if plan.fitted else {})
+        chain = [
+            Launch(
+                fitting,
+                count,
+                **shared,
+                rows=data.rows,
+                n=len(data),
+                radius=plan.radius,
+                directions=directions,
+                maps=self.maps,
+            )
+        ]
+        for keyed, keys in self._targets:
+            panels = keyed.panels
+            runs = -(-panels.padded // device.run_rows(panels.values.nbytes // panels.padded))
+            chain += [
+                Launch(
+                    keying,
+                    groups * runs,
+                    **shared,
+                    panels=panels.values,
+                    padded=panels.padded,
+                    groups=groups,
+                    keys=keys,
+                ),
+                Launch(
+                    "far_keys",
+                    device.blocks(keyed.far_count, count),
+                    rows=keyed.source.rows,
+                    d=data.width,
+                    far_rows=keyed.far_rows,
+                    far_count=keyed.far_count,
+                    directions=directions,
+                    chunk_size=count,
+                    maps=self.maps,
+                    ramps=self.ramps,
+                    padded=panels.padded,
+                    keys=keys,
+                    unkeyed=From(self._unkeyed),
+                ),
+            ]
+        return chain
+
+
+class Histograms:
+    """One worker's histograms of segments of keys. See kernels/projection/histogram.cu."""
+
+    def __init__(self, device: Device, data: WeightedRows, capacity: int, buckets: int, shift: int) -> None:
+        self._device, self._data, self._buckets, self._shift = device, data, buckets, shift
+        self.counts = device.empty((capacity, buckets), np.int32)
+        self.masses = None if data.weights is None else device.empty((capacity, buckets), np.int64)
+
+    def launches(self, keys: Array | From, padded: int, segments: int) -> list[Launch]:
+        device, n = self._device, len(self._data)
+        layout = {"keys": keys, "n": n, "padded": padded, "segments": segments, "shift": self._shift}
+        # A block that saw fewer keys than it has buckets would spend its time on the table.
+        blocks = device.blocks(n, segments, least=2 * self._buckets)
+        chain = [
+            device.clearing(self.counts),
+            Launch("count_keys", blocks, **layout, buckets=self._buckets, counts=self.counts),
+        ]
+        if self.masses is not None:
+            blocks = device.blocks(n, segments)
+            weighing = Launch(
+                "weigh_keys", blocks, **layout, buckets=self._buckets, weights=self._data.weights, masses=self.masses
+            )
+            chain += [device.clearing(self.masses), weighing]
+        return chain
+
+
+def _padded_to_groups(directions: Floats) -> Floats:
+    """The last direction is repeated to fill its group."""
+    return directions[np.minimum(np.arange(round_up(len(directions), GROUP)), len(directions) - 1)]

@@ -1,0 +1,1 @@
+"""The search for each query's own direction."""

@@ -1,0 +1,1 @@
+"""The rows and the quantiles that shape a depth region."""

@@ -1,0 +1,134 @@
+"""Finds the few rows that can shape a depth region. The back ends share this plan, and differ in one step.
+
+The region of level k is where u . x is at most q(u), the k-th highest projection, for every direction u. The
+directions are cut into four faces, (1, t) for t in [-1, 1] and its quarter turns. On a face, only the corners of
+the lower convex hull of q(t) matter. So sectors of t are split again and again. Each keeps only the rows that can
+be k-th highest in it, and is dropped once q provably stays above the hull. What is left is for exact arithmetic.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpudepth.arrays import Floats, Integers
+
+FAN = 4
+MOST_SEARCHES = 512  # at once: a search's number and its t then fit one float
+_FEW_ROWS = 8
+_MOST_STALLS = 3
+_NARROWEST = 2.0**-38
+
+
+class Leaf(NamedTuple):
+    start: float
+    stop: float
+    rank: int
+    """Of the level among `rows`, from the top."""
+    rows: list[int]
+
+
+class KeptRows(Protocol):
+    """The rows that each sector of the latest round has kept. At first there is one list, of every row."""
+
+    def narrow(self, parents: Integers, faces: Integers, ranks: Integers, spans: Floats) -> tuple[Floats, Integers]:
+        """Starts a new round. Gives the `bounds` and the `results` of kernels/regions/sectors.cu."""
+
+    def reader(self, sectors: Integers) -> Callable[[int], list[int]]:
+        """Keeps those lists past this round, for a function that takes a place in `sectors`."""
+
+
+@dataclass(frozen=True)
+class _Sectors:
+    searches: Integers
+    spans: Floats
+    lower_bounds: Floats
+    """At both ends, of a line that stays under q."""
+    ranks: Integers
+    counts: Integers
+    """Of the rows that they kept."""
+    stalls: Integers
+    """How often splitting has failed on the way to them."""
+    places: Integers
+    """Of their lists."""
+
+    def __getitem__(self, which: Integers) -> "_Sectors":
+        return _Sectors(*(values.take(which, axis=0) for values in vars(self).values()))
+
+
+def find_leaves(kept_rows: KeptRows, faces: Integers, ranks: Integers) -> list[list[Leaf]]:
+    """For each search, a face and a level: sectors that between them hold every corner of the hull."""
+    count = len(faces)
+    whole = np.tile([-1.0, 1.0], (count, 1))
+    zeros = np.zeros(count, np.int64)
+    live = _Sectors(np.arange(count), whole, whole, ranks, np.full(count, 2**62), zeros, zeros)
+    hull, finished = _Hull(), []
+    while len(live.searches):
+        live = live[np.repeat(np.arange(len(live.searches)), FAN)]
+        steps = np.arange(len(live.searches))[:, None] % FAN + [0, 1]
+        spans = live.spans[:, :1] + np.diff(live.spans) * steps / FAN
+        bounds, results = kept_rows.narrow(live.places, faces[live.searches], live.ranks, spans)
+        lower_bounds = bounds[:, :2] + bounds[:, 2:]
+        parent_counts, counts = live.counts, results[:, 0]
+        live = _Sectors(live.searches, spans, lower_bounds, results[:, 1], counts, live.stalls, np.arange(len(spans)))
+        hull.add(live.searches, spans, bounds[:, :2])
+        # Where one row is k-th throughout, q is straight and has no corner, unless the face ends there.
+        matters = hull.may_touch(live) & ((counts > 1) | (np.abs(spans) == 1).any(axis=1))
+        live.stalls[:] += _stalls(matters & (counts >= 0.9 * parent_counts), counts)
+        is_done = (counts <= 2) | (live.stalls >= _MOST_STALLS) | (spans[:, 1] - spans[:, 0] <= _NARROWEST)
+        done, live = live[np.flatnonzero(matters & is_done)], live[np.flatnonzero(matters & ~is_done)]
+        if len(done.places):
+            finished.append((done, kept_rows.reader(done.places)))
+
+    leaves: list[list[Leaf]] = [[] for _ in range(count)]
+    for done, rows_of in finished:
+        kept = np.flatnonzero(hull.may_touch(done))
+        parts = (kept, done.searches[kept], done.spans[kept], done.ranks[kept])
+        for i, search, (start, stop), rank in zip(*(part.tolist() for part in parts), strict=True):
+            leaves[search].append(Leaf(start, stop, rank, rows_of(i)))
+    return [sorted(sectors) for sectors in leaves]
+
+
+def _stalls(is_no_smaller: NDArray[np.bool_], counts: Integers) -> Integers:
+    """A few rows that stay together are on one line. Rows that stay together in several sibling sectors differ by
+    less than floats can tell, and further splits would only multiply the sectors."""
+    siblings = is_no_smaller.reshape(-1, FAN).sum(axis=1).repeat(FAN)
+    return np.asarray(is_no_smaller * (siblings - 1 + (counts <= _FEW_ROWS)))
+
+
+class _Hull:
+    """For every search at once, a chain of upper bounds on q. Any chord between two is above the true hull, so
+    rounding in the choice of the chain costs only work."""
+
+    def __init__(self) -> None:
+        self._keys, self._heights = np.empty(0), np.empty(0)
+
+    @staticmethod
+    def _key(searches: Integers, spans: Floats) -> Floats:
+        return 4.0 * searches[:, None] + spans
+
+    def add(self, searches: Integers, spans: Floats, heights: Floats) -> None:
+        keys, first = np.unique(np.append(self._keys, self._key(searches, spans)), return_index=True)
+        heights = np.append(self._heights, heights)[first]
+        while True:
+            gaps = np.diff(keys)
+            slopes = np.diff(heights) / gaps
+            ends_face = keys[1:-1] % 2 == 1
+            is_corner = np.concatenate([[True], (slopes[:-1] < slopes[1:]) | ends_face, [True]])
+            if is_corner.all():
+                break
+            keys, heights = keys[is_corner], heights[is_corner]
+        self._keys, self._heights = keys, heights
+
+    def may_touch(self, sectors: _Sectors) -> NDArray[np.bool_]:
+        """Whether a sector's lower bound comes down to the chain. The chain is convex, so the ends tell."""
+        keys = self._key(sectors.searches, sectors.spans)
+        chain = np.interp(keys, self._keys, self._heights)
+        # Interpolation errs by the size of a chord's ends, as does a chain that rounding left not quite convex.
+        after = np.searchsorted(self._keys, keys)
+        before = after - (self._keys[after] > keys)
+        error = 2.0**-44 * (np.abs(self._heights[before]) + np.abs(self._heights[after]) + np.abs(sectors.lower_bounds))
+        touches = sectors.lower_bounds <= chain + error
+        return np.asarray(touches[:, 0] | touches[:, 1])

@@ -1,0 +1,74 @@
+"""The rows that can shape depth regions. See search.py and kernels/regions/sectors.cu."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from gpudepth.algorithms.input.weighted_rows import WeightedRows
+from gpudepth.algorithms.regions import reference
+from gpudepth.algorithms.regions.search import FAN, MOST_SEARCHES, Leaf, find_leaves
+from gpudepth.arrays import Array, Floats, Integers, to_host
+from gpudepth.backends.device import Device
+from gpudepth.backends.launch import BLOCK_THREADS, WARP
+from gpudepth.backends.operation import operation
+from gpudepth.backends.workspace import Workspace, spans
+
+
+@operation(reference.level_leaves)
+def level_leaves(
+    workspace: Workspace, rows: Floats, weights: Integers | None, faces: Integers, ranks: Integers
+) -> list[list[Leaf]]:
+    """For each face and rank, the sectors that matter. Each coordinate must be right to a relative 2^-51."""
+    device = workspace.device
+    data = WeightedRows.of(device, device.upload(rows), weights)
+    search_bytes = 2 * FAN * len(data) * (16 if weights is None else 24)
+    workers = workspace.workers(search_bytes)
+    batch = min(MOST_SEARCHES, workspace.tile(2 * FAN * len(data)), workspace.fitting(search_bytes, workers))
+    leaves: list[list[Leaf]] = [[] for _ in faces]
+
+    def work(batches: Iterator[slice]) -> None:
+        for span in batches:
+            leaves[span] = find_leaves(_KeptRows(device, data), faces[span], ranks[span])
+
+    device.spread(work, spans(len(faces), batch), workers)
+    return leaves
+
+
+class _KeptRows:
+    def __init__(self, device: Device, data: WeightedRows) -> None:
+        self._device, self._data = device, data
+        self._kept_rows: Array | None = None
+        self._offsets, self._lengths = np.zeros(1, np.int64), np.full(1, len(data))
+
+    def narrow(self, parents: Integers, faces: Integers, ranks: Integers, spans: Floats) -> tuple[Floats, Integers]:
+        device, data, count = self._device, self._data, len(parents)
+        lengths = self._lengths[parents]
+        offsets, room = np.cumsum(lengths) - lengths, int(lengths.sum())
+        sectors = np.column_stack([faces, ranks, self._offsets[parents], lengths, offsets]).astype(np.int64)
+        kept_rows = device.empty(room, np.int32)
+        bounds, results = device.empty((count, 3)), device.empty((count, 2), np.int64)
+        device.launch(
+            "narrow_sectors",
+            count,
+            BLOCK_THREADS if room > BLOCK_THREADS * count else WARP,
+            rows=data.rows,
+            weights=data.weights,
+            parents=self._kept_rows,
+            sectors=device.upload(sectors),
+            spans=device.upload(spans),
+            values=device.empty(room),
+            value_weights=None if data.weights is None else device.empty(room, np.int64),
+            kept_rows=kept_rows,
+            bounds=bounds,
+            results=results,
+        )
+        results = to_host(results)
+        self._kept_rows, self._offsets, self._lengths = kept_rows, offsets, results[:, 0]
+        return to_host(bounds), results
+
+    def reader(self, sectors: Integers) -> Callable[[int], list[int]]:
+        lengths = self._lengths[sectors]
+        starts = np.cumsum(lengths) - lengths
+        places = np.repeat(self._offsets[sectors] - starts, lengths) + np.arange(lengths.sum())
+        rows, edges = self._device.gather(self._kept_rows, places).tolist(), [*starts.tolist(), len(places)]
+        return lambda place: rows[edges[place] : edges[place + 1]]

@@ -1,0 +1,1 @@
+"""The crossings that give regression and arrangement depth."""

@@ -1,0 +1,21 @@
+"""Jobs that launch the kernels of this family."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gpudepth.algorithms.jobs import Job, JobData
+from gpudepth.algorithms.regression.crossings import least_crossings
+from gpudepth.arrays import Array
+from gpudepth.backends.operation import Backend
+
+
+def jobs(data: JobData) -> Iterator[Job]:
+    rows, forms = np.rint(10 * data.tied.T) - 4, np.rint(3 * data.directions[:8])
+    is_first = np.arange(len(data.weights)) == 0
+    steps = (4 * np.argsort(rows, axis=1) + data.weights % 4 | is_first).astype(np.uint32)
+
+    def crossings(backend: Backend) -> list[Array]:
+        return [least_crossings(backend, rows, forms, lambda q, i: np.zeros(len(q), np.int64), lambda: [steps])]
+
+    yield Job("regression", crossings)

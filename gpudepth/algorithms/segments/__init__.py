@@ -1,0 +1,1 @@
+"""Ranks, medians and scales within many equal runs of values at once."""

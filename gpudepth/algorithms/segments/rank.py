@@ -1,0 +1,106 @@
+"""One worker's tables for ranking within a batch of segments. See kernels/segments/rank.cu."""
+
+import numpy as np
+
+from gpudepth.arrays import Array
+from gpudepth.backends.device import Device
+from gpudepth.backends.launch import Argument, From, Launch, threads_for
+from gpudepth.backends.sources import constant, enumeration
+
+LOCATION_SCALE_WIDTH = constant("kLocationScaleWidth")
+_WINDOW = constant("kWindow")
+_SHORT_SEGMENT = constant("kShortSegment")
+_MOST_BUCKETS = 2**22  # float32 tells them apart
+
+
+def segment_bytes(n: int, m: int) -> int:
+    """Of the tables for one segment of n values, with m queries."""
+    return 32 * n + 12 * m + 200
+
+
+class SegmentOrder:
+    def __init__(self, device: Device, n: int, m: int, batch: int) -> None:
+        self._device, self._n, self._m, self._batch = device, n, m, batch
+        self._buckets = min(n + 8, _MOST_BUCKETS)
+        self._edges = {"buckets": self._buckets, "edges": device.empty((batch, self._buckets + 2), np.int32)}
+        self._tables = {**self._edges, "n": n, "bucketed": device.empty((batch, n + 2 * _WINDOW))}
+        self._maps = device.empty((batch, constant("kMapWidth")))
+        # `below` first holds each value's slot within its bucket, and then the ranks.
+        self._keys, self.below, self.through = (device.empty((batch, max(n, m)), np.int32) for _ in range(3))
+        self._sorted: Array | None = None
+
+    def _over_values(self, kernel: str, length: int, count: int, /, **arguments: Argument) -> Launch:
+        """With one block or several for each of `count` segments of that length."""
+        return Launch(kernel, self._device.blocks(length, count), threads_for(length), count=count, **arguments)
+
+    def _keying(self, segments: Array | From, length: int, count: int) -> Launch:
+        return self._over_values(
+            "find_buckets",
+            length,
+            count,
+            segments=segments,
+            n=length,
+            buckets=self._buckets,
+            maps=self._maps,
+            keys=self._keys,
+        )
+
+    def _bucketing(self, segments: Array | From, count: int) -> list[Launch]:
+        n, threads, places = self._n, threads_for(self._n), {"keys": self._keys, "slots": self.below}
+        return [
+            Launch("fit_bucket_maps", count, threads, **self._tables, segments=segments, maps=self._maps),
+            self._keying(segments, n, count),
+            self._over_values("count_buckets", n, count, **self._edges, **places, n=n),
+            Launch("find_bucket_edges", count, threads, **self._edges),
+            self._over_values("scatter_to_buckets", n, count, **self._tables, **places, segments=segments),
+            self._over_values("sort_crowded", self._buckets, count, **self._tables),
+        ]
+
+    def ranking(self, segments: Array | From, queries: Array | From | None, count: int) -> list[Launch]:
+        """Fills `below` and `through`. Without queries, each segment's own values are ranked."""
+        m = self._m
+        ranks = {"m": m, "below": self.below, "through": self.through}
+        if self._n <= _SHORT_SEGMENT:
+            return [
+                Launch(
+                    "rank_in_short_segments",
+                    count,
+                    threads_for(2 * m),
+                    **ranks,
+                    segments=segments,
+                    n=self._n,
+                    others=queries,
+                )
+            ]
+        ranked = segments if queries is None else queries
+        return [
+            *self._bucketing(segments, count),
+            *([] if queries is None else [self._keying(queries, m, count)]),
+            self._over_values("rank_in_segments", m, count, **self._tables, **ranks, queries=ranked, keys=self._keys),
+        ]
+
+    def scaling(
+        self,
+        segments: Array | From,
+        count: int,
+        kind: str,
+        tolerances: Array | From | None,
+        location_scales: Array | From,
+    ) -> list[Launch]:
+        """Finds each segment's median, and its scales for a kind of outlyingness. See kernels/segments/scales.cu."""
+        n = self._n
+        self._sorted = self._device.empty((self._batch, n)) if self._sorted is None else self._sorted
+        return [
+            *self._bucketing(segments, count),
+            self._over_values("finish_sorting", n, count, **self._tables, segments=self._sorted),
+            Launch(
+                "fit_segment_scales",
+                count,
+                threads_for(n),
+                segments=self._sorted,
+                n=n,
+                kind=enumeration("Kind").index(kind),
+                location_tolerances=tolerances,
+                location_scales=location_scales,
+            ),
+        ]

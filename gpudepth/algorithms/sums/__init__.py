@@ -1,0 +1,1 @@
+"""Sums over the rows, or over sampled simplices, for each query."""

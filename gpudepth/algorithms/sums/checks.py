@@ -1,0 +1,29 @@
+"""Jobs that launch the kernels of this family."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gpudepth.algorithms.jobs import Job, JobData, read
+from gpudepth.algorithms.sums.sampled_simplices import count_holding, sum_magnitudes
+from gpudepth.algorithms.sums.spatial import stack_unit_vectors
+from gpudepth.arrays import Array
+from gpudepth.backends.operation import Backend
+from gpudepth.inputs.stack import Stack
+from gpudepth.progress import silent
+
+
+def jobs(data: JobData) -> Iterator[Job]:
+    queries, axes = data.heavy[: data.m], data.directions[None, [0, -1, 1]]
+    forms = np.random.default_rng(0).normal(size=(40, 4, 3))
+
+    def spatial(backend: Backend) -> list[Array]:
+        stack = Stack.of(*read(backend, data.heavy, queries))
+        return [stack_unit_vectors(backend, stack, stack.coordinates, maps, silent) for maps in (None, axes)]
+
+    def simplices(backend: Backend) -> list[Array]:
+        counts = count_holding(backend, forms, np.arange(len(forms)) % 3 == 0, queries, silent)
+        return [counts, sum_magnitudes(backend, forms[:, 0].copy(), queries, silent)]
+
+    yield Job("spatial", spatial, 1e-9)
+    yield Job("sampled simplices", simplices, 1e-9)

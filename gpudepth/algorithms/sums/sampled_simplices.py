@@ -1,0 +1,71 @@
+"""Linear forms of sampled simplices, at every query. See kernels/sums/sampled_simplices.cu."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpudepth.algorithms.sums import reference
+from gpudepth.algorithms.sums.tiles import QUERY_RUN, for_query_tiles
+from gpudepth.arrays import Array, Floats, Integers, to_host
+from gpudepth.backends.device import Device
+from gpudepth.backends.operation import operation
+from gpudepth.backends.workspace import Workspace, size
+from gpudepth.progress import Report
+
+
+def _padded_columns(device: Device, queries: Floats) -> Array:
+    return device.upload(np.pad(queries, ((0, -len(queries) % QUERY_RUN), (0, 0))).T)
+
+
+@operation(reference.count_holding)
+def count_holding(
+    workspace: Workspace, forms: Floats, ends: NDArray[np.bool_], queries: Floats, report: Report
+) -> Integers:
+    """How many simplices hold each of the (m, width) queries, which are on the host."""
+    device, (pieces, sides, width) = workspace.device, forms.shape
+    columns = _padded_columns(device, queries)
+    m, tables = columns.shape[1], {"forms": device.upload(forms), "ends": device.upload(ends.astype(np.uint8))}
+    counts = device.empty(m, np.int64)
+
+    def launch(span: slice) -> None:
+        device.launch(
+            "count_holding",
+            device.blocks(size(span), least=QUERY_RUN),
+            **tables,
+            pieces=pieces,
+            sides=sides,
+            width=width,
+            queries=columns,
+            m=m,
+            first=span.start,
+            count=size(span),
+            counts=counts,
+        )
+
+    for_query_tiles(workspace, m, forms.size, launch, report)
+    return to_host(counts)[: len(queries)]
+
+
+@operation(reference.sum_magnitudes)
+def sum_magnitudes(workspace: Workspace, forms: Floats, queries: Floats, report: Report) -> Floats:
+    """(2, m): the sums of the forms' magnitudes at each query, and of their squares."""
+    device, (form_count, width) = workspace.device, forms.shape
+    columns, table = _padded_columns(device, queries), device.upload(forms)
+    m = columns.shape[1]
+    sums = device.empty((2, m))
+
+    def launch(span: slice) -> None:
+        device.launch(
+            "sum_magnitudes",
+            device.blocks(size(span), least=QUERY_RUN),
+            forms=table,
+            form_count=form_count,
+            width=width,
+            queries=columns,
+            m=m,
+            first=span.start,
+            count=size(span),
+            sums=sums,
+        )
+
+    for_query_tiles(workspace, m, forms.size, launch, report)
+    return to_host(sums)[:, : len(queries)]

@@ -1,0 +1,67 @@
+"""A back end, and an operation that runs on any of them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib import import_module
+from typing import Concatenate, Generic, ParamSpec, TypeVar
+
+from gpudepth.backends.device import Device
+from gpudepth.backends.workspace import Workspace
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+_LEAST_BUDGET = 2**16
+_LEAST_SHARE = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Backend:
+    name: str
+    description: str
+    """What it runs on, for a person."""
+    device: Device | None = None
+    """None for plain NumPy."""
+
+    @classmethod
+    def on(cls, device: Device) -> "Backend":
+        return cls(device.name, device.description, device)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        """Some results hold their back end. A copy takes the one of the same name, or else the host's."""
+        return import_module("gpudepth.backends.selection").restored_backend, (self.name,)
+
+
+@dataclass(frozen=True)
+class Operation(Generic[Arguments, Result]):
+    """A launch plan and its NumPy form. They give equal counts, and real values that agree to 1e-6."""
+
+    plan: Callable[Concatenate[Workspace, Arguments], Result]
+    """One plan calls another through this, within its own workspace."""
+    reference: Callable[Arguments, Result]
+
+    def __call__(self, backend: Backend, /, *arguments: Arguments.args, **options: Arguments.kwargs) -> Result:
+        """On a device, the plan is run again with smaller tiles each time that memory runs out."""
+        if (device := backend.device) is None:
+            return self.reference(*arguments, **options)
+        with device.active():
+            share = 1.0
+            while True:
+                try:
+                    return self.plan(Workspace(device, share), *arguments, **options)
+                except device.out_of_memory as error:
+                    # Only the text is kept: the error holds the frames, and so the arrays, of the failed try.
+                    reason = str(error)
+                if share * device.memory_budget() <= _LEAST_BUDGET or share < _LEAST_SHARE:
+                    raise MemoryError(
+                        f"{backend.name} cannot hold the data and the smallest tile ({reason}); "
+                        "use fewer rows or another back end"
+                    )
+                share /= 4
+
+
+def operation(
+    reference: Callable[Arguments, Result],
+) -> Callable[[Callable[Concatenate[Workspace, Arguments], Result]], Operation[Arguments, Result]]:
+    """Makes the plan below it an operation. The plan takes a workspace first, and callers pass a back end there."""
+    return lambda plan: Operation(plan, reference)

@@ -1,0 +1,64 @@
+"""Sizes tiles from the memory budget."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+
+from gpudepth.backends.device import Device
+from gpudepth.backends.launch import Launch
+
+
+@dataclass(frozen=True)
+class Workspace:
+    device: Device
+    share: float
+    """Of the budget and of the usual tile: 1, or less after memory has run out."""
+
+    def budget(self) -> int:
+        return int(self.share * self.device.memory_budget())
+
+    def workers(self, least_bytes: int) -> int:
+        """How many workers to run if each needs that much scratch at the least. Always one."""
+        return max(1, min(self.device.worker_count(), self.budget() // max(1, least_bytes)))
+
+    def fitting(self, item_bytes: int, workers: int, reserved: int = 0) -> int:
+        """How many items of that size each worker may hold beside `reserved` bytes. Always one."""
+        return max(1, (self.budget() // workers - reserved) // item_bytes)
+
+    def tile(self, item_cells: int) -> int:
+        """How many items, of that many pairs each, a worker should take on at once."""
+        return max(1, int(self.share * self.device.tile_cells) // max(1, item_cells))
+
+    def batch(self, item_cells: int) -> int:
+        """How many of them one pass through a chain should cover."""
+        return max(1, int(self.share * self.device.batch_cells) // max(1, item_cells))
+
+
+class Batches:
+    """Takes spans of items through a chain of launches, `batch` items at a time.
+
+    `launches(count)` gives the chain for `count` items. Its position is the first of them.
+    """
+
+    def __init__(self, device: Device, batch: int, launches: Callable[[int], list[Launch]]) -> None:
+        self._batch = batch
+        self._chain = cache(lambda count: device.chain(launches(count)))
+
+    def run(self, span: slice) -> None:
+        whole, rest = divmod(size(span), self._batch)
+        if whole:
+            self._chain(self._batch)(range(span.start, span.stop - rest, self._batch))
+        if rest:
+            self._chain(rest)(range(span.stop - rest, span.stop, rest))
+
+
+def spans(length: int, step: int) -> list[slice]:
+    return [slice(start, min(start + step, length)) for start in range(0, length, step)]
+
+
+def size(span: slice) -> int:
+    return int(span.stop - span.start)
+
+
+def round_up(value: int, multiple: int) -> int:
+    return -(-value // multiple) * multiple

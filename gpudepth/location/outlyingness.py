@@ -1,0 +1,244 @@
+"""The kinds of outlyingness over directions."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Literal, Unpack, overload
+
+import numpy as np
+
+from gpudepth.algorithms.curves.multivariate import stack_max_over_directions
+from gpudepth.algorithms.curves.totals import PointwiseValues
+from gpudepth.algorithms.outlyingness.directions import max_over_directions
+from gpudepth.algorithms.outlyingness.estimators import LOCATIONS, SCALES, Estimators, location_tolerances
+from gpudepth.algorithms.outlyingness.location_scale import fit_location_scale
+from gpudepth.algorithms.outlyingness.reference import standardized_distances
+from gpudepth.algorithms.projection.reference import project
+from gpudepth.arrays import Floats, to_host
+from gpudepth.backends.operation import Backend
+from gpudepth.errors import InputError
+from gpudepth.inputs.options import one_of
+from gpudepth.inputs.stack import Stack
+from gpudepth.location.cones import critical_directions
+from gpudepth.location.depth import Depth, Evaluation, Reduction, Request
+from gpudepth.location.diagnostics import warn_if_scale_is_zero, warn_if_wild, wild_value
+from gpudepth.location.directions import Directions
+from gpudepth.location.fitted import FittedOutlyingness
+from gpudepth.location.methods import MethodRule, Options, bounded, never, up_to_pair_work, up_to_rows
+from gpudepth.location.problem import Problem
+from gpudepth.location.refined import refined_directions
+from gpudepth.location.results import OutlyingnessDetails
+from gpudepth.progress import Report, part_of, silent
+from gpudepth.typing import (
+    ArrayLike,
+    DataArray,
+    Kind,
+    Location,
+    Method,
+    OutlyingnessOptions,
+    PandasData,
+    Result,
+    Scale,
+    Seed,
+    Series,
+    XarrayData,
+)
+
+_FARTHEST_FOR_EXACT = 1e10  # in working coordinates; a farther row makes cones that are thinner than floats can tell
+_ROBUST = {"location": "median", "scale": "mad"}
+
+
+@overload
+def outlyingness(
+    data: ArrayLike, points: ArrayLike | None = None, *, details: Literal[True], **options: Unpack[OutlyingnessOptions]
+) -> OutlyingnessDetails: ...
+@overload
+def outlyingness(data: XarrayData, points: None = None, **options: Unpack[OutlyingnessOptions]) -> DataArray: ...
+@overload
+def outlyingness(data: ArrayLike, points: XarrayData, **options: Unpack[OutlyingnessOptions]) -> DataArray: ...
+@overload
+def outlyingness(data: PandasData, points: None = None, **options: Unpack[OutlyingnessOptions]) -> Series: ...
+@overload
+def outlyingness(data: ArrayLike, points: PandasData, **options: Unpack[OutlyingnessOptions]) -> Series: ...
+@overload
+def outlyingness(
+    data: ArrayLike, points: ArrayLike | None = None, **options: Unpack[OutlyingnessOptions]
+) -> Floats: ...
+@overload
+def outlyingness(
+    data: ArrayLike, points: ArrayLike | None = None, *, details: bool, **options: Unpack[OutlyingnessOptions]
+) -> Result: ...
+def outlyingness(
+    data: ArrayLike,
+    points: ArrayLike | None = None,
+    *,
+    kind: Kind = "stahel-donoho",
+    method: Method = "auto",
+    directions: int | ArrayLike | None = None,
+    location: Location = "median",
+    scale: Scale = "mad",
+    backend: str = "auto",
+    seed: Seed = 0,
+    progress: bool = False,
+    details: bool = False,
+) -> Result:
+    """The greatest |projection - location| / scale of each point, over directions.
+
+    Where a direction's scale is 0, the ratio is 0 at the location and infinite off it.
+
+    Parameters
+    ----------
+    kind
+        "stahel-donoho" has one scale. For skewed data, the other two have a scale on each side of the median:
+        "adjusted" the whisker of the adjusted boxplot, and "directional" an M-scale of that half of the data.
+    data, points, method, directions, location, scale, backend, seed, progress, details
+        As for `projection_depth`.
+
+    Returns
+    -------
+    (m,) float64, 0 or more. Over random directions it is never above the exact value.
+
+    Examples
+    --------
+    >>> outlyingness([1, 2, 3, 4, 100])
+    array([ 2.,  1.,  0.,  1., 97.])
+
+    References
+    ----------
+    Donoho and Gasko (1992), Breakdown properties of location estimates based on halfspace depth and
+    projected outlyingness. Brys, Hubert and Rousseeuw (2005), A robustification of independent component analysis.
+    Rousseeuw, Raymaekers and Hubert (2018), A measure of directional outlyingness.
+    """
+    depth = KINDS[one_of("kind", kind, KINDS)]
+    estimators = {"location": location, "scale": scale} if (location, scale) != ("median", "mad") else {}
+    if estimators.keys() - depth.options.keys():
+        raise InputError(f"location and scale have no use with kind={kind!r}, which has its own")
+    return depth.run(
+        data,
+        points,
+        method=method,
+        directions=directions,
+        backend=backend,
+        seed=seed,
+        progress=progress,
+        details=details,
+        **estimators,
+    )
+
+
+def search_directions(problem: Problem, method: str, directions: object, seed: int) -> Directions:
+    if method != "exact" or problem.d == 1:
+        return Directions.of(directions, seed, problem.coordinates)
+    return Directions.from_working(critical_directions(problem), problem.coordinates)
+
+
+def _is_beyond_exact(problem: Problem, request: Request) -> bool:
+    return request.method == "exact" and problem.d > 1 and wild_value(problem, _FARTHEST_FOR_EXACT) is not None
+
+
+def _with_one_scale(problem: Problem, request: Request, report: Report) -> Evaluation:
+    backend, checked, coordinates = problem.backend, problem.checked, problem.coordinates
+    location = one_of("location", request.options["location"], LOCATIONS)
+    scale = one_of("scale", request.options["scale"], SCALES)
+    method = "refined" if _is_beyond_exact(problem, request) else request.method
+    search = search_directions(problem, method, request.options["directions"], request.seed)
+    is_refined = method == "refined" and problem.d > 1 and problem.m > 0
+    estimators = Estimators.of(search.working, coordinates, location, scale)
+    ratios = max_over_directions(
+        backend, checked, coordinates, search.working, estimators, part_of(report, 1 - 0.9 * is_refined)
+    )
+    facing = search.facing(ratios.sides) if request.details and method != "exact" else None
+    if not is_refined:
+        return Evaluation(ratios.depth, ratios.outlyingness, facing, method=method)
+
+    refined = refined_directions(problem, None, part_of(report, 0.9), is_projection=True)
+    estimators = Estimators.of(refined.working, coordinates)
+    medians, mads = fit_location_scale(backend, checked, coordinates, refined.working, estimators, silent)
+    values, tolerances = project(coordinates.rows(checked.queries).T, refined.working.T)
+    first, scales = to_host(ratios.outlyingness), np.column_stack([medians, mads, mads])
+    second = standardized_distances(values[:, None], tolerances[:, None], scales, estimators.tolerances)[:, 0]
+    if facing is not None:
+        outwards = refined.reported * np.where(values < medians, -1, 1)[:, None]
+        facing = np.where((second > first)[:, None], outwards, facing)
+    greatest = np.maximum(first, second)
+    return Evaluation(1 / (1 + greatest), greatest, facing, method=method)
+
+
+def _with_two_scales(kind: str, problem: Problem, request: Request, report: Report) -> Evaluation:
+    search = Directions.of(request.options["directions"], request.seed, problem.coordinates)
+    tolerances = location_tolerances(search.working, problem.coordinates)
+    ratios = stack_max_over_directions(
+        problem.backend, problem.stack, search.working[None], tolerances[None], kind, report
+    )
+    facing = search.facing(ratios.sides[0]) if request.details and request.method != "exact" else None
+    return Evaluation(1 / (1 + ratios.outlyingness[0]), ratios.outlyingness[0], facing)
+
+
+def _evaluate_stack(
+    kind: str, stack: Stack, backend: Backend, request: Request, report: Report
+) -> PointwiseValues | None:
+    if request.method != "random":
+        return None
+    directions = Directions.of(request.options["directions"], request.seed, stack.coordinates).working
+    tolerances = location_tolerances(directions, stack.coordinates)
+    ratios = stack_max_over_directions(backend, stack, directions, tolerances, kind, report)
+    has_zero_scale = np.asarray((ratios.location_scales[:, :, 1:3] <= tolerances[:, :, None]).any(axis=(1, 2)))
+    values = ratios.outlyingness if request.depth.is_outlyingness else 1 / (1 + ratios.outlyingness)
+    return PointwiseValues(values, has_zero_scale)
+
+
+def _diagnose(kind: str, problem: Problem, n: int, request: Request, evaluation: Evaluation) -> None:
+    if _is_beyond_exact(problem, request):
+        warn_if_wild(problem, "method='refined' is used, as exact projection depth")
+    if request.options.get("scale", "mad") in ("mad", "iqr"):
+        warn_if_scale_is_zero(problem, n, kind, evaluation.outlyingness)
+
+
+def _fit(kind: str, problem: Problem, request: Request, spare_scales: Floats | None) -> FittedOutlyingness:
+    return FittedOutlyingness.of(problem, kind, request.options["directions"], request.seed, spare_scales)
+
+
+def _exact_seconds(n: int, d: int, m: int) -> float:
+    rank = max(1, min(d, n - 1, 40))
+    return 0.0 if d == 1 else bounded(n ** (rank - 1) * 4**rank) * (4e-4 + 1e-6 * n + 1e-9 * m)
+
+
+def _needs_median_and_mad(options: Options, d: int) -> str | None:
+    if d == 1 or all(options.get(name) == choice for name, choice in _ROBUST.items()):
+        return None
+    return "with several columns, method={method} is for the median and the MAD; use method='random'"
+
+
+def _kind(name: str, evaluate: Callable[[Problem, Request, Report], Evaluation], options: Options) -> Depth:
+    return Depth(
+        name=name,
+        evaluate=evaluate,
+        value_name="outlyingness",
+        options={"directions": None, **options},
+        methods={
+            "exact": MethodRule(
+                is_automatic=up_to_rows(500, 18, 0),
+                is_automatic_on_grid=up_to_rows(0),
+                seconds=_exact_seconds,
+                refusal=_needs_median_and_mad,
+                has_costly_setup=True,
+            ),
+            "refined": MethodRule(
+                is_automatic=up_to_pair_work(1e8), is_automatic_on_grid=never, refusal=_needs_median_and_mad
+            ),
+            "random": MethodRule(has_costly_setup=True),
+        },
+        instead_of_exact="method='refined' or 'random' gives an upper bound",
+        diagnose=partial(_diagnose, name),
+        evaluate_stack=partial(_evaluate_stack, name),
+        univariate_formula=name,
+        fit=partial(_fit, name),
+    )
+
+
+STAHEL_DONOHO = replace(_kind("stahel-donoho", _with_one_scale, _ROBUST), by_direction=Reduction.GREATEST_RATIO)
+ADJUSTED = _kind("adjusted", partial(_with_two_scales, "adjusted"), {})
+DIRECTIONAL = _kind("directional", partial(_with_two_scales, "directional"), {})
+KINDS = {kind.name: kind for kind in (STAHEL_DONOHO, ADJUSTED, DIRECTIONAL)}

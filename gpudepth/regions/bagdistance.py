@@ -1,0 +1,212 @@
+"""The bagdistance."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Literal, Unpack, overload
+
+import numpy as np
+
+from gpudepth.algorithms.curves.totals import PointwiseValues
+from gpudepth.algorithms.regions.quantiles import directional_quantiles
+from gpudepth.arrays import Floats
+from gpudepth.backends.operation import Backend
+from gpudepth.errors import InputError
+from gpudepth.inputs.coordinates import Coordinates
+from gpudepth.inputs.decimals import decimal_values
+from gpudepth.inputs.stack import Stack
+from gpudepth.inputs.table import Table
+from gpudepth.location.depth import Depth, Evaluation, Request, each_sample
+from gpudepth.location.directions import Directions
+from gpudepth.location.methods import MethodRule
+from gpudepth.location.problem import Problem
+from gpudepth.location.results import OutlyingnessDetails
+from gpudepth.progress import Report, silent
+from gpudepth.regions.ascent import deep_point
+from gpudepth.regions.bag import median_and_bag, stretch_factors, warn_of_flat_bag
+from gpudepth.regions.contours import Contours
+from gpudepth.regions.lattice import Placed
+from gpudepth.typing import ArrayLike, DataArray, DirectionOptions, Method, PandasData, Result, Seed, Series, XarrayData
+
+_TILE_CELLS = 2**20
+
+
+@overload
+def bagdistance(
+    data: ArrayLike, points: ArrayLike | None = None, *, details: Literal[True], **options: Unpack[DirectionOptions]
+) -> OutlyingnessDetails: ...
+@overload
+def bagdistance(data: XarrayData, points: None = None, **options: Unpack[DirectionOptions]) -> DataArray: ...
+@overload
+def bagdistance(data: ArrayLike, points: XarrayData, **options: Unpack[DirectionOptions]) -> DataArray: ...
+@overload
+def bagdistance(data: PandasData, points: None = None, **options: Unpack[DirectionOptions]) -> Series: ...
+@overload
+def bagdistance(data: ArrayLike, points: PandasData, **options: Unpack[DirectionOptions]) -> Series: ...
+@overload
+def bagdistance(data: ArrayLike, points: ArrayLike | None = None, **options: Unpack[DirectionOptions]) -> Floats: ...
+@overload
+def bagdistance(
+    data: ArrayLike, points: ArrayLike | None = None, *, details: bool, **options: Unpack[DirectionOptions]
+) -> Result: ...
+def bagdistance(
+    data: ArrayLike,
+    points: ArrayLike | None = None,
+    *,
+    method: Method = "auto",
+    directions: int | ArrayLike | None = None,
+    backend: str = "auto",
+    seed: Seed = 0,
+    progress: bool = False,
+    details: bool = False,
+) -> Result:
+    """How many times as far from the Tukey median as the bag's edge each point lies, along the ray through it.
+
+    It is infinite where the ray leaves a flat bag at once. In one and two dimensions the bag is that of `bagplot`.
+    Above, the median and the regions are approximated over `directions`, as in `halfspace_depth`.
+
+    Parameters
+    ----------
+    data, points, directions, backend, seed, progress
+        As for `halfspace_depth`.
+    method
+        It follows from the dimension: "exact" in one or two, and "random" above.
+    details
+        Whether to return an `OutlyingnessDetails`.
+
+    Returns
+    -------
+    (m,) float64, in the kind of container that the queries came in.
+
+    Examples
+    --------
+    >>> bagdistance([[1, 0], [-1, 0], [0, 1], [0, -1], [2, 2], [2, -2], [-2, 2], [-2, -2]], [[0, 0], [3, 0]])
+    array([0., 3.])
+
+    References
+    ----------
+    Hubert, Rousseeuw and Segaert (2015), Multivariate functional outlier detection.
+    """
+    return BAGDISTANCE.run(
+        data,
+        points,
+        method=method,
+        directions=directions,
+        backend=backend,
+        seed=seed,
+        progress=progress,
+        details=details,
+    )
+
+
+def _evaluate(problem: Problem, request: Request, report: Report) -> Evaluation:
+    if problem.d <= 2 and request.options["directions"] is not None:
+        raise InputError("directions has no use in one or two dimensions, where the bag is exact")
+    distances = _distances(problem, request, report)
+    return Evaluation(1 / (1 + distances), distances)
+
+
+def _evaluate_stack(stack: Stack, backend: Backend, request: Request, report: Report) -> PointwiseValues:
+    values = each_sample(stack, backend, lambda problem, share: _distances(problem, request, share), 1, report)
+    return PointwiseValues(values, np.asarray(np.isinf(values).any(axis=1) | ~(values > 0).any(axis=1)))
+
+
+def _distances(problem: Problem, request: Request, report: Report) -> Floats:
+    if problem.d > 2:
+        directions = Directions.of(request.options["directions"], request.seed, problem.coordinates).working
+        distances = _distances_along_rays(problem, directions)
+    else:
+        planar = _in_the_plane(problem)
+        contours = Contours(replace(planar, checked=replace(planar.checked, points=None)))
+        placed = (
+            contours.placed if planar.checked.points is None else Placed.of(contours.lattice, planar.checked.queries)
+        )
+        distances = stretch_factors(placed, *median_and_bag(contours))
+    report(1)
+    return distances
+
+
+def _diagnose(problem: Problem, n: int, request: Request, evaluation: Evaluation) -> None:
+    if problem.checked.points is None and np.isinf(evaluation.outlyingness).any():
+        warn_of_flat_bag("the rows beyond it are infinitely far")
+
+
+def _normal_cutoff(d: int) -> float:
+    from scipy.stats import chi2
+
+    return float(np.sqrt(chi2.ppf(0.99, d) / chi2.ppf(0.5, d)))
+
+
+def _in_the_plane(problem: Problem) -> Problem:
+    """A line's sample, laid along the plane's first axis."""
+    if problem.d == 2:
+        return problem
+
+    def widened(table: Table) -> Table:
+        values, residuals = (
+            None if a is None else np.pad(a, ((0, 0), (0, 1))) for a in (table.host_floats(), table.residuals)
+        )
+        return replace(table, values=values, digits=np.append(table.digits, np.int32(0)), residuals=residuals)
+
+    old = problem.checked
+    points = None if old.points is None else widened(old.points)
+    checked = replace(
+        old, data=widened(old.data), points=points, places=np.append(old.places, 0), largest=np.append(old.largest, 0)
+    )
+    return replace(problem, checked=checked, coordinates=Coordinates.fit(checked))
+
+
+def _distances_along_rays(problem: Problem, directions: Floats) -> Floats:
+    """Each region is an intersection of slabs, so where a ray leaves it is the nearest of their boundaries."""
+    checked, coordinates, half = replace(problem.checked, points=None), problem.coordinates, problem.n // 2
+    counts = problem.counts(checked, directions)
+    level = int(np.partition(counts, -half - 1)[-half - 1])
+    within, without = np.count_nonzero(counts > level), np.count_nonzero(counts >= level)
+    point, count = deep_point(problem, directions, counts)
+    if count < counts.max():
+        point, count = decimal_values(checked.data.rows(np.array([counts.argmax()])))[0][0], counts.max()
+    share = (half - within) / (without - within) if count > level else 1.0
+    levels = np.minimum([level + 1, level], count)
+    centre = coordinates.rows(checked.at(point[None]).queries)[0]
+    lows, highs = (
+        directional_quantiles(problem.backend, checked, coordinates, directions, levels, silent) - directions @ centre
+    )
+    tolerance = 2.0**-40 * np.abs(directions) @ (coordinates.typical_size + np.abs(centre))
+    halfspaces = [np.where(gap > tolerance, gap, 0) for gap in (highs, -lows)]
+
+    queries, distances = problem.checked.queries, []
+    for span in queries.spans(max(1, _TILE_CELLS * queries.width // len(directions))):
+        speeds = (coordinates.rows(queries.rows(span)) - centre) @ directions.T
+        is_up, speeds = speeds > 0, np.abs(speeds)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            inner, outer = (
+                np.where(speeds > tolerance, np.where(is_up, up, down) / speeds, np.inf).min(axis=1)
+                for up, down in zip(*halfspaces, strict=True)
+            )
+            distances.append(np.where(np.isinf(outer), 0, 1 / ((1 - share) * inner + share * outer)))
+    return np.concatenate([np.empty(0), *distances])
+
+
+BAGDISTANCE = Depth(
+    name="bagdistance",
+    evaluate=_evaluate,
+    value_name="bagdistance",
+    options={"directions": None},
+    methods={
+        "exact": MethodRule(
+            seconds=lambda n, d, m: 1e-5 * (n + m),
+            refusal=lambda options, d: (
+                "the exact bagdistance takes at most 2 columns; use method='random'" if d > 2 else None
+            ),
+            has_costly_setup=True,
+        ),
+        "random": MethodRule(
+            refusal=lambda options, d: "in one or two dimensions the bag is always exact" if d <= 2 else None,
+            has_costly_setup=True,
+        ),
+    },
+    cutoff=_normal_cutoff,
+    diagnose=_diagnose,
+    evaluate_stack=_evaluate_stack,
+    univariate_formula="bagdistance",
+)

@@ -1,0 +1,175 @@
+"""Halfspace depth regions in three dimensions or more.
+
+A region is where every projection lies below its level-th highest value. The planes through d of the data that mark
+such a value are enough, so the exact method tries them all (Liu, Mosler and Mozharovskyi, 2019).
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gpudepth.algorithms.regions.quantiles import directional_quantiles
+from gpudepth.arrays import Floats, Integers
+from gpudepth.errors import InputError
+from gpudepth.location.affine_hull import AffineHull
+from gpudepth.location.directions import DEFAULT_DIRECTIONS
+from gpudepth.location.methods import check_time
+from gpudepth.location.problem import Problem
+from gpudepth.location.sampling import all_sets, planes_through
+from gpudepth.progress import Report
+from gpudepth.regions.polytope import TOLERANCE, Polytope, largest_ball
+from gpudepth.settings import time_limit
+
+AUTO_EXACT_SECONDS = 5
+_MOST_DIMENSIONS = 6
+_FEW_ROWS = 2  # beyond the dimension; their regions are small in any dimension
+
+Halfspaces = Callable[[int], tuple[Floats, Floats]]
+"""From a level to the normals and the limits of its halfspaces, in the affine hull's coordinates."""
+
+
+def exact_seconds(n: int, d: int) -> float:
+    return float(min(math.comb(n, min(d, n // 2)), 1e200)) * (4e-9 * n + 1e-6 * d)
+
+
+def check_vertex_count(hull: AffineHull) -> None:
+    """A region has some 200,000 vertices in six dimensions, and each further one multiplies that by about seven."""
+    n, r = hull.rows.shape
+    if r > _MOST_DIMENSIONS and n > r + _FEW_ROWS and time_limit() < math.inf:
+        raise InputError(
+            f"a depth region in {r} dimensions has millions of vertices, and the limit is {_MOST_DIMENSIONS} "
+            "dimensions; choose fewer columns, or test points with halfspace_depth. To insist, call "
+            "gpudepth.configure(time_limit='inf')"
+        )
+
+
+def exact_halfspaces(hull: AffineHull, levels: range, report: Report) -> Halfspaces:
+    (n, r), rows = hull.rows.shape, hull.rows
+    check_time(
+        exact_seconds(n, r), f"exact regions of {n:,} rows in {r} dimensions", "method='approximate' is an envelope"
+    )
+    if r == 0:
+        return lambda level: (np.empty((1, 0)), np.array([0.0 if level <= n else -1]))
+    sizes, parts = 1e-11 * (1 + np.abs(rows).max(axis=1)), []
+    for sets in all_sets(n, r, max(1, 2**19 // n)):
+        normals, limits, _ = planes_through(rows[sets])
+        heights = normals @ rows.T - limits[:, None]
+        above, below = np.count_nonzero(heights > sizes, axis=1), np.count_nonzero(heights < -sizes, axis=1)
+        for sign, outside, inside in ((1, above, below), (-1, below, above)):
+            is_wanted = (outside < levels[-1]) & (n - inside >= levels[0])
+            parts.append(np.column_stack([sign * normals, sign * limits, outside, n - inside])[is_wanted])
+        report(len(sets) / math.comb(n, r))
+    table = np.concatenate(parts)
+
+    def halfspaces(level: int) -> tuple[Floats, Floats]:
+        at_level = table[(table[:, -2] < level) & (level <= table[:, -1])]
+        at_level = at_level[
+            np.unique(at_level[:, :-2].round(11), axis=0, return_index=True)[1]
+        ]  # tied data give a plane many times
+        return (at_level[:, :r], at_level[:, r]) if level <= n else (np.zeros((1, r)), -np.ones(1))
+
+    return halfspaces
+
+
+def envelope_halfspaces(problem: Problem, hull: AffineHull, levels: list[int], report: Report) -> Halfspaces:
+    """Quantiles in random directions, and along the data's own axes."""
+    n, r = hull.rows.shape
+    if r == 0:
+        return exact_halfspaces(hull, range(1, 2), report)
+    normals = np.vstack(
+        [np.random.default_rng(0).normal(size=(DEFAULT_DIRECTIONS, r)), hull.back.T[hull.back.any(axis=0)]]
+    )
+    normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+    directions = normals @ hull.forward.T
+    gains = np.abs(directions).max(axis=1)
+    counts = np.minimum(levels, n).astype(np.int64)
+    quantiles = directional_quantiles(
+        problem.backend, problem.checked, problem.coordinates, directions / gains[:, None], counts, report
+    )
+    lows, highs = quantiles * gains - directions @ hull.origin
+    limits = dict(zip(levels, np.hstack([highs, -lows]), strict=True))
+    return lambda level: (
+        (np.vstack([normals, -normals]), limits[level]) if level <= n else (np.zeros((1, r)), -np.ones(1))
+    )
+
+
+def deepest_level(hull: AffineHull, halfspaces: Halfspaces) -> int:
+    """There is always a centerpoint."""
+    n, r = len(hull.rows), hull.rank
+    low, high = -(-n // (r + 1)), n + 1
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if largest_ball(*halfspaces(middle))[1] >= -TOLERANCE else (low, middle)
+    return low
+
+
+@dataclass(frozen=True, eq=False)
+class PolytopeRegion:
+    """One region."""
+
+    problem: Problem
+    hull: AffineHull
+    level: int
+    exact: bool
+    normals: Floats
+    limits: Floats
+
+    @cached_property
+    def polytope(self) -> Polytope:
+        return Polytope.within(self.normals, self.limits)
+
+    @cached_property
+    def vertices(self) -> Floats:
+        return self.problem.from_working(self.hull.working(self.polytope.vertices))
+
+    @property
+    def volume(self) -> float:
+        if self.polytope.dimension < self.problem.d:
+            return 0.0
+        log_unit = np.linalg.slogdet(self.hull.back)[1] - np.log(self.problem.coordinates.scale).sum()
+        with np.errstate(over="ignore"):
+            return float(self.polytope.volume * np.exp(log_unit))
+
+    @cached_property
+    def _faces(self) -> tuple[Integers, list[Integers]]:
+        return self.polytope.faces(self.normals, self.limits)
+
+    @property
+    def facets(self) -> list[Integers]:
+        d, corners = self.problem.d, self.polytope.vertices
+        facets = (
+            self._faces[1]
+            if self.polytope.dimension == d
+            else [np.arange(len(corners))] * (self.polytope.dimension == d - 1)
+        )
+        return [facet[_round_about(corners[facet])] for facet in facets] if d == 3 else facets
+
+    def working_halfspaces(self) -> tuple[Floats, Floats]:
+        hull, needed = self.hull, self._faces[0] if len(self.vertices) else slice(None)
+        normals = np.vstack([self.normals[needed] @ hull.forward.T, hull.normals, -hull.normals])
+        return normals, np.append(self.limits[needed], np.zeros(2 * len(hull.normals))) + normals @ hull.origin
+
+    def contains(self, points: Any) -> Any:
+        """Floats decide, but near the boundary of an exact region the depth does."""
+        asked, (normals, limits) = self.problem.asking(points), self.working_halfspaces()
+        sample, checked = asked.sample, asked.checked
+        margins = [np.empty(0)]
+        for span in checked.queries.spans(2**20 // len(normals) + 1):
+            rows = self.problem.coordinates.rows(checked.queries.rows(span))
+            sizes = 100 * TOLERANCE * (1 + np.abs(rows) @ np.abs(normals).T)
+            margins.append(((limits - rows @ normals.T) / sizes).min(axis=1))
+        margin = np.concatenate(margins)
+        is_inside = (margin >= -1) & bool(len(self.vertices))
+        if self.exact and len(doubtful := np.flatnonzero(np.abs(margin) <= 1)):
+            is_inside[doubtful] = self.problem.counts(checked.among_queries(doubtful)) >= self.level
+        return sample.like_input(is_inside, "contains")
+
+
+def _round_about(points: Floats) -> Integers:
+    """The order of the corners of a flat convex polygon."""
+    x, y = np.linalg.svd(points - points.mean(axis=0), full_matrices=False)[0].T[:2]
+    return np.argsort(np.arctan2(y, x))

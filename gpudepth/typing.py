@@ -1,0 +1,187 @@
+"""The types of the public functions' arguments and results. Each list of names here is the only one of its kind."""
+
+from collections.abc import Callable, Hashable, Sequence
+from typing import TYPE_CHECKING, Any, Literal, Protocol, TypeAlias, TypedDict
+
+import numpy as np
+from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    import pandas
+    import xarray
+    from matplotlib import axes
+
+PointDepth: TypeAlias = Literal["halfspace", "projection", "simplicial", "oja", "spatial"]
+"""Each is declared as DEPTH, in the module of its name in gpudepth.location."""
+DepthName: TypeAlias = Literal[PointDepth, "tukey"]
+ContourDepth: TypeAlias = Literal["halfspace", "tukey", "projection"]
+CurveDepth: TypeAlias = Literal[DepthName, "fraiman-muniz", "modified-band", "band", "extremal"]
+Kind: TypeAlias = Literal["stahel-donoho", "adjusted", "directional"]
+Distance: TypeAlias = Literal[Kind, "bagdistance"]
+OutlierMethod: TypeAlias = Literal[Distance, "magnitude-shape"]
+Method: TypeAlias = Literal["auto", "exact", "approximate", "refined", "random"]
+Location: TypeAlias = Literal["median", "mean"]
+Scale: TypeAlias = Literal["mad", "std", "iqr", "aad"]
+NanPolicy: TypeAlias = Literal["raise", "omit"]
+Aggregate: TypeAlias = Literal["mean", "infimum"]
+Linkage: TypeAlias = Literal["ward", "average", "complete", "single", "weighted"]
+Seed: TypeAlias = "int | np.random.Generator | np.random.RandomState | None"
+
+
+class SupportsArray(Protocol):
+    def __array__(self) -> Any: ...
+
+
+class SupportsDLPack(Protocol):
+    def __dlpack_device__(self) -> Any: ...
+
+
+class PandasData(SupportsArray, Protocol):
+    """A DataFrame or a Series. It is known by its shape, so that pandas need not be installed."""
+
+    @property
+    def iloc(self) -> Any: ...
+
+
+class XarrayData(SupportsArray, Protocol):
+    """A DataArray, likewise."""
+
+    @property
+    def dims(self) -> tuple[Hashable, ...]: ...
+
+
+# The levels are spelt out, because a recursive type would let a string through.
+_Item: TypeAlias = float | SupportsArray
+_Nested: TypeAlias = Sequence[_Item | Sequence[_Item | Sequence[_Item | Sequence[_Item]]]]
+ArrayLike: TypeAlias = _Item | _Nested | SupportsDLPack
+"""Numbers in lists, or in an array or a table of any library."""
+Axis: TypeAlias = ArrayLike | Sequence[object] | str
+"""The numbers or the dates along one axis of a grid, or the name of a coordinate."""
+
+Classes: TypeAlias = ArrayLike | Sequence[Hashable]
+
+Series: TypeAlias = "pandas.Series[float]"
+DataArray: TypeAlias = "xarray.DataArray"
+Axes: TypeAlias = "axes.Axes"
+Result: TypeAlias = Any
+"""Values in the kind of container that the input came in, where a signature cannot tell which that is."""
+
+
+class RunOptions(TypedDict, total=False):
+    method: Method
+    backend: str
+    seed: Seed
+    progress: bool
+
+
+class DirectionOptions(RunOptions, total=False):
+    directions: int | ArrayLike | None
+
+
+class HalfspaceOptions(DirectionOptions, total=False):
+    weights: ArrayLike | None
+
+
+class ProjectionOptions(DirectionOptions, total=False):
+    location: Location
+    scale: Scale
+
+
+class OutlyingnessOptions(ProjectionOptions, total=False):
+    kind: Kind
+
+
+class SimplicialOptions(RunOptions, total=False):
+    samples: int | None
+
+
+class OjaOptions(SimplicialOptions, total=False):
+    standardize: bool
+
+
+class SpatialOptions(RunOptions, total=False):
+    whiten: bool
+
+
+class DepthOptions(HalfspaceOptions, ProjectionOptions, OjaOptions, SpatialOptions, total=False):
+    """For a function that hands its options on to the depth that is named."""
+
+
+class GridOptions(TypedDict, total=False):
+    """How curves are read."""
+
+    grid: Axis | None
+    domain_ndim: int | None
+    dim: Hashable | None
+    grid_weights: ArrayLike | None
+    mask: ArrayLike | None
+    nan_policy: NanPolicy
+    backend: str
+
+
+class RankingOptions(GridOptions, DirectionOptions, SimplicialOptions, SpatialOptions, total=False):
+    """How curves are read and ranked."""
+
+    depth: CurveDepth
+    aggregate: Aggregate
+    alpha: float
+
+
+class BoxplotOptions(RankingOptions, total=False):
+    factor: float
+
+
+class OutlierOptions(GridOptions, total=False):
+    method: OutlierMethod
+    directions: int | ArrayLike | None
+    seed: Seed
+    progress: bool
+
+
+class BagplotOptions(TypedDict, total=False):
+    factor: float
+    backend: str
+
+
+class RegionOptions(TypedDict, total=False):
+    method: Method
+    backend: str
+    progress: bool
+
+
+class ContourOptions(TypedDict, total=False):
+    depth: ContourDepth
+    method: Method
+    extent: ArrayLike | None
+    backend: str
+
+
+class PixelOptions(TypedDict, total=False):
+    shape: tuple[int, int]
+    extent: ArrayLike | None
+    depth: DepthName | Callable[[Any, NDArray[np.float64]], ArrayLike]
+    directions: int
+    backend: str
+    progress: bool
+
+
+class ScaleCurveOptions(DepthOptions, total=False):
+    shares: ArrayLike | None
+    depth: DepthName
+
+
+class OutlierStyle(TypedDict, total=False):
+    """For the `plot` method of a result that has outliers."""
+
+    labels: Sequence[object] | None
+    legend: bool
+
+
+class BagplotStyle(OutlierStyle, total=False):
+    fence: bool
+
+
+class BoxplotStyle(BagplotStyle, total=False):
+    channel: int
+    x: Axis | None
+    names: Sequence[str] | None

@@ -1,0 +1,44 @@
+// Halfspace depth and outlyingness over given directions, for a stack of small samples at once. These are the grid
+// points of curves with several channels.
+//
+// projection/stack.cu fills a segment for each direction of each sample, and the kernels in segments/ rank the queries
+// in it, or find its median and scales. The kernels here take each query's least count, or its greatest ratio, over the
+// directions of its sample. A block owns a run of queries.
+//
+// Queries are (samples, m, d) and directions are (samples, k, d). A missing row is NaN.
+#include "../outlyingness/standardize.cuh"
+#include "../primitives/atomic.cuh"
+
+// Lowers each query's count to the least of its sample's segments.
+KERNEL void min_stack_counts(const int* through, int m, int k, int first, int count, Weight* best) {
+  const auto [segment, begin, end] = block::share(m, count);
+  Weight* own = best + (first + segment) / k * m;
+  for (int q = begin + block::rank(); q < end; q += block::size()) {
+    if (through[segment * m + q] < concurrent::peek(&own[q])) concurrent::minimum(&own[q], through[segment * m + q]);
+  }
+}
+
+// Raises the outlyingness of `count` queries from `first`, numbered sample by sample, to the greatest over their
+// sample's directions. sides[q] becomes 2j if it lies above the location of its best direction j, or 2j + 1.
+KERNEL void max_stack_outlyingness(const double* queries, int m, int d, const double* directions,
+                                   const double* location_tolerances, const double* location_scales, int k, Index first,
+                                   int count, double* best, int* sides) {
+  const auto share = block::share(count);
+  with_width(d, [=](auto width) {
+    for (Index s = (first + share.begin) / m; s * m < first + share.end; ++s) {
+      const Index begin = greater(first + share.begin, s * m), end = lesser(first + share.end, (s + 1) * m);
+      for (int j = 0; j < k; ++j) {
+        const double *direction = directions + (s * k + j) * d,
+                     *at = location_scales + (s * k + j) * kLocationScaleWidth;
+        const double location_scale[] = {at[0], at[1], at[2]}, location_tolerance = location_tolerances[s * k + j];
+        EACH_LANE
+        for (Index q = begin + block::rank(); q < end; q += block::size()) {
+          const Projection query = project(queries, q, direction, width);
+          const double distance = standardized_distance(query, location_scale, location_tolerance);
+          sides[q] = distance > best[q] ? 2 * j + (query.value < location_scale[0]) : sides[q];
+          best[q] = greater(best[q], distance);
+        }
+      }
+    }
+  });
+}

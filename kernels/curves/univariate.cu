@@ -1,0 +1,143 @@
+// Depths of curves with one channel. A curve's depth is a weighted mean, over the grid, of its depth among the values
+// at each grid point (Fraiman and Muniz, 2001; Lopez-Pintado and Romo, 2009).
+//
+// A tile of the grid is transposed, so that each grid point has one segment of values. The kernels in segments/ rank
+// the queries there, or find the median and the scales. A formula turns those into a pointwise value, which for ranks
+// is the whole-number numerator of the depth. The last kernel sums the values over the grid. A missing value is NaN,
+// and so is its result.
+//
+// A block owns one segment, or a run of its queries; in the last kernel, a run of queries and a share of the segments.
+#include "../input/decimals.cuh"
+#include "../outlyingness/standardize.cuh"
+#include "../primitives/atomic.cuh"
+#include "../primitives/reduce.cuh"
+#include "../primitives/transpose.cuh"
+
+// segments[t][i] = tile[i * stride + t]. One block takes a run of the curves, and one strip of the grid in every
+// `strips`.
+KERNEL void gather_segments(const double* tile, Index stride, int n, int count, int strips, double* segments) {
+  const auto [strip, begin, end] = block::share(n, strips);
+  block::transpose(tile, stride, begin, end, count, int(strip), strips, segments, n);
+}
+
+// One block takes one segment, and counts its values that are `present`. It blanks one that weighs nothing. In any
+// other, a NaN raises faults[0] and an infinity faults[1]. A value with no other beside it cannot be ranked, and counts
+// as 0.
+KERNEL void screen_segments(double* segments, int n, const double* weights, int* present, Weight* faults) {
+  const Index segment = block::index();
+  double* own = segments + segment * n;
+  Index missing = 0, infinite = 0;
+  if (weights[segment] > 0) {
+    for (int i = block::rank(); i < n; i += block::size())
+      missing += own[i] != own[i], infinite += magnitude(own[i]) > kLargest;
+  } else {
+    for (int i = block::rank(); i < n; i += block::size()) own[i] = not_a_number();
+  }
+  if (missing) concurrent::maximum(&faults[0], 1);
+  if (infinite) concurrent::maximum(&faults[1], 1);
+  missing = block::sum(missing);
+  const bool is_alone = n > 1 && n - missing == 1;
+  if (block::rank() == 0) present[segment] = weights[segment] > 0 && !is_alone ? int(n - missing) : 0;
+}
+
+// One block takes one segment. If it holds decimals, they and its queries become whole numbers in a common unit, whose
+// differences are exact. Where those would be too large, they become the nearest doubles.
+KERNEL void scale_decimals(double* segments, int n, int digits, NULLABLE double* queries, int m, int query_digits) {
+  double* own = segments + block::index() * n;
+  int places = 0;
+  double most = 0;
+  for (int i = block::rank(); i < n && places != kNotDecimal; i += block::size()) {
+    if (own[i] != own[i]) continue;
+    const Decimal decimal = as_decimal(own[i], digits);
+    if (decimal.places != kNeedsHost) places = greater(places, decimal.places), most = greater(most, magnitude(own[i]));
+  }
+  places = block::most(places), most = block::most(most);
+  if (places == kNotDecimal) return;
+  if (most * kPowersOfTen[places] >= 0x1p52) places = 0;
+  const auto scaled = [=](double value, int own_digits) {
+    const Decimal decimal = as_decimal(value, own_digits);
+    if (!decimal.is_short()) return value == value ? clamp(value * kPowersOfTen[places], -kLargest, kLargest) : value;
+    const int shift = places - decimal.places;
+    return shift >= 0 ? decimal.mantissa * kPowersOfTen[shift] : decimal.mantissa / kPowersOfTen[-shift];
+  };
+  for (int i = block::rank(); i < n; i += block::size()) own[i] = scaled(own[i], digits);
+  if (!queries) return;
+  own = queries + block::index() * m;
+  for (int q = block::rank(); q < m; q += block::size()) own[q] = scaled(own[q], query_digits);
+}
+
+// The depths that follow from a rank. Python reads this enumeration, and knows kModifiedBand as "modified-band".
+enum RankDepth { kHalfspace, kModifiedBand, kFraimanMuniz, kExtremal };
+
+// What a numerator among n values is divided by to give a depth.
+DEVICE double denominator_of(int formula, double n) {
+  return formula == kModifiedBand ? n * (n - 1) : formula == kFraimanMuniz ? 2 * n : n;
+}
+
+DEVICE double numerator_of(int formula, double below, double above, double n) {
+  return formula == kHalfspace      ? n - greater(below, above)
+         : formula == kModifiedBand ? n * (n - 1) - below * (below - 1) - above * (above - 1)
+         : formula == kFraimanMuniz ? 2 * n - magnitude(n - 2 * above)
+                                    : n - magnitude(below - above);
+}
+
+// Replaces each query's value by the numerator of its depth. That is a whole number, unless some values are missing and
+// it is scaled up to n.
+KERNEL void ranks_to_numerators(const int* below, const int* through, int m, int count, int n,
+                                const int* present_counts, int formula, double* queries) {
+  const auto [segment, begin, end] = block::share(m, count);
+  const int present = present_counts[segment];
+  const Index first = segment * m + begin + block::rank(), last = segment * m + end;
+  for (Index q = first; q < last; q += block::size()) {
+    const double own = numerator_of(formula, below[q], present - through[q], present);
+    queries[q] = queries[q] == queries[q] ? own : queries[q];
+  }
+  const double denominator = denominator_of(formula, n), own_denominator = denominator_of(formula, present);
+  if (present == n && denominator > 0) return;
+  for (Index q = first; q < last; q += block::size())
+    queries[q] = own_denominator > 0 ? queries[q] * denominator / own_denominator : not_a_number();
+}
+
+// Replaces each query's value by its outlyingness, which is negative below the median, or else by its projection depth.
+KERNEL void values_to_outlyingness(const double* location_scales, int m, int count, const int* present_counts,
+                                   int as_depth, double* queries) {
+  const auto [segment, begin, end] = block::share(m, count);
+  const double location_scale[] = {location_scales[segment * kLocationScaleWidth],
+                                   location_scales[segment * kLocationScaleWidth + 1],
+                                   location_scales[segment * kLocationScaleWidth + 2]};
+  const bool is_empty = present_counts[segment] == 0;
+  for (Index q = segment * m + begin + block::rank(); q < segment * m + end; q += block::size()) {
+    const double value = queries[q], distance = standardized_distance({value, 0}, location_scale, 0);
+    const double formula = as_depth ? 1 / (1 + distance) : value < location_scale[0] ? -distance : distance;
+    queries[q] = is_empty || value != value ? not_a_number() : formula;
+  }
+}
+
+// Adds a tile's pointwise values to each query's totals, which are (3, m): the sum of value * weight * gain; the sum of
+// weight * missed_gain over the grid points at which it has no value; and the bits of its least value. Each term is
+// rounded to a whole number, so the order of adding does not matter.
+KERNEL void total_over_grid(const double* values, int m, int count, int parts, const double* weights, double gain,
+                            double missed_gain, Weight* totals) {
+  const auto [part, begin, end] = block::share(m, parts);
+  constexpr int kRun = kOnGpu ? 1 : 256;
+  for (int first = begin + block::rank() * kRun; first < end; first += block::size() * kRun) {
+    const int length = lesser(kRun, end - first);
+    Weight sums[kRun], missed[kRun];
+    double least[kRun];
+    for (int q = 0; q < length; ++q) sums[q] = missed[q] = 0, least[q] = infinity();
+    for (Index segment = part; segment < count; segment += parts) {
+      const double factor = weights[segment] * gain, *own = values + segment * m + first;
+      const Weight weight = Weight(ceil(weights[segment] * missed_gain));
+      for (int q = 0; q < length; ++q) {
+        sums[q] += whole_part(greater(0.0, own[q] * factor));
+        missed[q] += own[q] == own[q] ? 0 : weight;
+        least[q] = lesser(least[q], own[q]);
+      }
+    }
+    for (int q = 0; q < length; ++q) {
+      atomic::add(&totals[first + q], sums[q]);
+      atomic::add(&totals[Index(m) + first + q], missed[q]);
+      atomic::minimum((Word*)&totals[2 * Index(m) + first + q], bits_of(least[q]));
+    }
+  }
+}

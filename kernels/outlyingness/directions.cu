@@ -1,0 +1,98 @@
+// Outlyingness over given directions (Stahel, 1981; Donoho, 1982): each query's greatest |projection - location| /
+// scale. The locations and the scales come from median_mad.cu or location_scale.cu.
+//
+// Each direction is divided by its scale beforehand, so that a tiled float32 product gives the ratios, with a bound on
+// their error. That rules out nearly every group of directions. Float64 evaluates the others, so the result is that of
+// evaluating them all in float64. A block owns a run of queries, and takes it through every direction.
+#include "standardize.cuh"
+
+// One thread takes one group. Its coefficients give the signed ratios in float32, and each is within
+// errors[2 * group] * (the row's length) + errors[2 * group + 1] of standardized_distance.
+// The last group is filled up with copies of the last direction.
+KERNEL void standardize_directions(const double* directions, int count, int d, const double* locations,
+                                   const double* scales, const double* location_tolerances, float* coefficients,
+                                   float* errors) {
+  const auto [_, begin, end] = block::share((count + kGroup - 1) / kGroup);
+  for (int group = begin + block::rank(); group < end; group += block::size()) {
+    double per_length = 0, constant = 0;
+    for (int g = 0; g < kGroup; ++g) {
+      const int j = lesser(group * kGroup + g, count - 1);
+      const double* direction = directions + Index(j) * d;
+      const bool usable = scales[j] > location_tolerances[j] && scales[j] > 0x1p-60 && magnitude(locations[j]) < 0x1p40;
+      const double gain = usable ? 1 / (scales[j] + 2 * location_tolerances[j]) : 0,
+                   error = (d + 8) * kSingleUnit * gain;
+      for (int k = 0; k <= d; ++k) {
+        coefficients[coefficient_offset(group * kGroup + g, k, d)] =
+            float((k < d ? direction[k] : -locations[j]) * gain);
+      }
+      per_length = greater(per_length, error * length_of(direction, d));
+      constant =
+          greater(constant, usable ? error * magnitude(locations[j]) + 2 * location_tolerances[j] * gain : infinity());
+    }
+    // The small constants pay for coefficients that float32 flushes to zero.
+    errors[2 * group] = float(per_length + 0x1p-100);
+    errors[2 * group + 1] = float(constant + 0x1p-100);
+  }
+}
+
+constexpr int kGroupsAtOnce = kOnGpu ? 32 : 256;
+
+// One thread takes kLanes queries through directions [first, stop), and raises their `best` values, which
+// start below zero. sides[q] becomes 2j if the query lies above the location of its best direction j, or
+// 2j + 1. `first` is a multiple of kGroup.
+KERNEL void max_outlyingness(const float* panels, const float* lengths, const double* queries, int m, int d,
+                             const double* directions, int first, int stop, const float* coefficients,
+                             const float* errors, const double* locations, const double* scales,
+                             const double* location_tolerances, double* best, int* sides) {
+  constexpr int lanes = kLanes<float>;
+  const auto [_, begin, end] = block::share(m);
+  const int last_group = (stop + kGroup - 1) / kGroup;
+  for (int row = begin + block::rank() * lanes; row < end; row += block::size() * lanes) {
+    for (int from = first / kGroup; from < last_group; from += kGroupsAtOnce) {
+      const int groups = lesser(kGroupsAtOnce, last_group - from);
+      float at_most[kGroupsAtOnce][lanes];  // of each group
+      float at_least[lanes];                // of all the groups together
+      for (int lane = 0; lane < lanes; ++lane) at_least[lane] = row + lane < m ? float(best[row + lane] * 0.999999) : 0;
+
+      for (int c = 0; c < groups; ++c) {
+        float sums[kGroup][lanes];
+        project_tile(panels, row, coefficients + coefficient_offset((from + c) * kGroup, 0, d), d, sums);
+        const float per_length = errors[2 * (from + c)], constant = errors[2 * (from + c) + 1];
+        EACH_LANE
+        for (int lane = 0; lane < lanes; ++lane) {
+          static_assert(kGroup == 4);
+          const float most = greater(greater(magnitude(sums[0][lane]), magnitude(sums[1][lane])),
+                                     greater(magnitude(sums[2][lane]), magnitude(sums[3][lane])));
+          const float error = multiply_add(per_length, lengths[row + lane], constant);
+          at_most[c][lane] = most + error;
+          at_least[lane] = greater(at_least[lane], most - error);
+        }
+      }
+
+      for (int c = 0; c < groups; ++c) {
+        int open = 0;
+        for (int lane = 0; lane < lanes; ++lane) open |= at_most[c][lane] >= at_least[lane];
+        for (int q = row; open && q < lesser(row + lanes, m); ++q) {
+          if (at_most[c][q - row] < at_least[q - row]) continue;
+          for (int j = (from + c) * kGroup; j < lesser((from + c + 1) * kGroup, stop); ++j) {
+            const Projection query = project(queries, q, directions + Index(j) * d, d);
+            const double distance = standardized_distance(query, locations[j], scales[j], location_tolerances[j]);
+            if (distance > best[q]) best[q] = distance, sides[q] = 2 * j + (query.value < locations[j]);
+          }
+        }
+      }
+    }
+  }
+}
+
+// Writes each caller's row its results. With merged rows, `groups` has the query that stands for each row.
+KERNEL void unpack_outlyingness(const double* best, const int* best_sides, NULLABLE const int* groups, int m,
+                                double* outlyingness, double* depths, int* sides) {
+  const auto [_, begin, end] = block::share(m);
+  for (int i = begin + block::rank(); i < end; i += block::size()) {
+    const int q = groups ? groups[i] : i;
+    outlyingness[i] = best[q];
+    depths[i] = 1 / (1 + best[q]);
+    sides[i] = best_sides[q];
+  }
+}

@@ -1,0 +1,128 @@
+// Ranks queries within many segments of values at once, or sorts the segments. A segment holds the values of all the
+// curves at one grid point, or of all the rows on one direction.
+//
+// It is a bucket sort with about one bucket for each value (see bucket_sort.cuh), so it takes linear time as a rule,
+// and O(n log n) at worst. The kernels run in this file's order, and the last two are alternatives. A block owns one
+// segment, or a run of its values or of its buckets.
+#include "../projection/key_map.cuh"
+#include "bucket_sort.cuh"
+
+// A segment's map from values to buckets only sets how much work is left, never a result.
+struct BucketMap {
+  double centre, gain;
+  int buckets;
+
+  // Each step rounds without changing the order, which `squash` would not quite do.
+  DEVICE int bucket(double value) const {
+    const float x = float(clamp((value - centre) * gain, -0x1p60, 0x1p60));
+    const float squashed = copysignf(1 - 1 / (1 + fabsf(x)), x), half = 0.5f * float(buckets - 1);
+    const int place = int(squashed * half + half);
+    return value == value ? place : buckets;
+  }
+};
+
+// A step that has no use for some of the tables leaves them null.
+DEVICE SegmentTables tables_at(Index segment, int n, int buckets, int* edges, double* bucketed, int* keys = nullptr,
+                               int* slots = nullptr) {
+  return {keys ? keys + segment * n : keys,
+          slots ? slots + segment * n : slots,
+          edges + segment * (buckets + 2),
+          bucketed ? bucketed + segment * (n + 2 * kWindow) + kWindow : bucketed,
+          n,
+          buckets};
+}
+
+constexpr int kMapSample = 32;
+
+// One block takes one segment: clears its tables, and fits its map to the quartiles of a few of its values.
+KERNEL void fit_bucket_maps(const double* segments, int n, int buckets, double* maps, int* edges, double* bucketed) {
+  SHARED double sample[kMapSample], sorted[kMapSample];
+  const Index segment = block::index();
+  const int size = n < 256 ? kMapSample / 4 : kMapSample;
+  tables_at(segment, n, buckets, edges, bucketed).clear();
+  int present = 0;
+  for (int i = block::rank(); i < size; i += block::size()) {
+    const double value = segments[segment * n + (2 * i + 1) * Index(n) / (2 * size)];
+    sample[i] = lesser(infinity(), value);  // missing values go last
+    present += value == value;
+  }
+  present = block::sum(present);
+  for (int i = block::rank(); i < size; i += block::size()) {
+    int place = 0;
+    for (int j = 0; j < size; ++j) place += (sample[j] < sample[i]) | ((sample[j] == sample[i]) & (j < i));
+    sorted[place] = sample[i];
+  }
+  block::sync();  // the sample is sorted
+  if (block::rank() != 0) return;
+  const int last = greater(present - 1, 0);
+  const double low = sorted[last / 4], high = sorted[last - last / 4];
+  const double spread = high > low ? high - low : sorted[last] - sorted[0];
+  maps[segment * kMapWidth] = clamp(low / 2 + high / 2, -kLargest, kLargest);
+  maps[segment * kMapWidth + 1] = spread > 0 ? clamp(1 / spread, 0x1p-1022, kLargest) : 1;
+}
+
+// keys[i] becomes the bucket of segments[i].
+KERNEL void find_buckets(const double* segments, int n, int count, int buckets, const double* maps, int* keys) {
+  const auto [segment, begin, end] = block::share(n, count);
+  const BucketMap map{maps[segment * kMapWidth], maps[segment * kMapWidth + 1], buckets};
+  for (int i = begin + block::rank(); i < end; i += block::size())
+    keys[segment * n + i] = map.bucket(segments[segment * n + i]);
+}
+
+KERNEL void count_buckets(int* keys, int n, int count, int buckets, int* edges, int* slots) {
+  const auto [segment, begin, end] = block::share(n, count);
+  tables_at(segment, n, buckets, edges, nullptr, keys, slots).count(begin, end);
+}
+
+// One block takes one segment.
+KERNEL void find_bucket_edges(int buckets, int* edges) {
+  tables_at(block::index(), 0, buckets, edges, nullptr).make_edges();
+}
+
+KERNEL void scatter_to_buckets(const double* segments, int* keys, int* slots, int n, int count, int buckets, int* edges,
+                               double* bucketed) {
+  const auto [segment, begin, end] = block::share(n, count);
+  tables_at(segment, n, buckets, edges, bucketed, keys, slots).scatter(segments + segment * n, begin, end);
+}
+
+// One block takes a run of one segment's buckets.
+KERNEL void sort_crowded(int n, int count, int buckets, int* edges, double* bucketed) {
+  const auto [segment, begin, end] = block::share(buckets, count);
+  tables_at(segment, n, buckets, edges, bucketed).sort_crowded(begin, end);
+}
+
+constexpr int kRankAhead = 16;
+
+// Each query's rank in its segment. A missing query gets nothing of use.
+KERNEL void rank_in_segments(const double* queries, const int* keys, int m, int count, int n, int buckets, int* edges,
+                             double* bucketed, int* below, int* through) {
+  const auto [segment, begin, end] = block::share(m, count);
+  const SegmentTables tables = tables_at(segment, n, buckets, edges, bucketed);
+  const int* own_edges = tables.edges;
+  const double* own = tables.bucketed;
+  for (Index q = segment * m + begin + block::rank(); q < segment * m + end; q += block::size()) {
+    if (!kOnGpu && q + 2 * kRankAhead < segment * m + end) {
+      prefetch(own_edges + keys[q + 2 * kRankAhead]);
+      const double* ahead = own + own_edges[keys[q + kRankAhead]];
+      prefetch(ahead), prefetch(ahead + kWindow - 1);
+    }
+    const int first = own_edges[keys[q]], size = own_edges[keys[q] + 1] - first;
+    const double value = queries[q], *run = own + first;
+    Rank rank = rank_in_window(run, value);  // what it takes in of later buckets is greater
+    if (size > kWindow && run[0] == run[size - 1]) {
+      rank = {run[0] < value ? size : 0, run[0] <= value ? size : 0};
+    } else if (size > kWindow) {
+      rank.below = leading_count(size, [=](int i) { return run[i] < value; });
+      const int rest = size - rank.below, ties = rank_in_window(run + rank.below, value).through;
+      run += rank.below;
+      rank.through = rank.below + (ties < kWindow ? ties : leading_count(rest, [=](int i) { return run[i] <= value; }));
+    }
+    below[q] = first + rank.below, through[q] = first + rank.through;
+  }
+}
+
+// Finishes the sort, into `segments`. Missing values go last.
+KERNEL void finish_sorting(int n, int count, int buckets, int* edges, double* bucketed, double* segments) {
+  const auto [segment, begin, end] = block::share(n, count);
+  tables_at(segment, n, buckets, edges, bucketed).finish(segments + segment * n, begin, end);
+}

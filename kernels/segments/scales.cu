@@ -1,0 +1,106 @@
+// The median of each sorted segment, and a scale on each side of it, for the four kinds of outlyingness. Each scale is
+// found by bisections in the sorted values, or by one pass over them. A block owns one segment.
+#include "../outlyingness/standardize.cuh"
+#include "medcouple.cuh"
+
+// Python reads this enumeration, and knows kStahelDonoho as "stahel-donoho".
+enum Kind { kStahelDonoho, kAdjusted, kDirectional, kBagdistance };
+
+struct Sorted {
+  const double* values;
+  int n;
+
+  DEVICE double at(int place, double fraction) const {
+    return fraction == 0 || values[place] == values[place + 1]
+               ? values[place]
+               : (1 - fraction) * values[place] + fraction * values[place + 1];
+  }
+  DEVICE double median() const { return at((n - 1) / 2, n % 2 ? 0 : 0.5); }
+  DEVICE double quartile(int which) const { return at(int(Index(n - 1) * which / 4), Index(n - 1) * which % 4 / 4.0); }
+  DEVICE int below(double limit) const {
+    return leading_count(n, [&](int i) { return values[i] < limit; });
+  }
+  DEVICE int through(double limit) const {
+    return leading_count(n, [&](int i) { return values[i] <= limit; });
+  }
+};
+
+struct Scales {
+  double lower, upper;
+};
+
+// The k-th least distance from the centre: the k nearest values are a run, which a search slides into place.
+DEVICE double nearest_distance(Sorted segment, double centre, int k) {
+  const double* v = segment.values;
+  const int first = leading_count(segment.n - k, [=](int i) { return centre - v[i] > v[i + k] - centre; });
+  return greater(centre - v[first], v[first + k - 1] - centre);
+}
+
+DEVICE Scales mad_scales(Sorted segment, double median) {
+  const double mad = nearest_distance(segment, median, (segment.n + 1) / 2) / 2 +
+                     nearest_distance(segment, median, segment.n / 2 + 1) / 2;
+  return {mad, mad};
+}
+
+// The whiskers of the adjusted boxplot (Hubert and Vandervieren, 2008). A value within rounding of a fence is inside.
+DEVICE Scales whisker_scales(Sorted segment, double median, double location_tolerance, double skew) {
+  const double first = segment.quartile(1), third = segment.quartile(3), reach = 1.5 * (third - first);
+  const double slack = 8 * location_tolerance + 0x1p-40 * reach;
+  const double low = first - reach * exp((skew >= 0 ? -4 : -3) * skew) - slack;
+  const double high = third + reach * exp((skew >= 0 ? 3 : 4) * skew) + slack;
+  return {median - segment.values[segment.below(low)], segment.values[segment.through(high) - 1] - median};
+}
+
+// The one-step M-scale of a half-sample's distances from the median (Rousseeuw, Raymaekers and Hubert, 2018).
+DEVICE double half_scale(Sorted half, double median) {
+  const double first = 1.4826 * magnitude(half.median() - median), gain = 1 / (2.1 * first);
+  double sum = 0;
+  EACH_LANE_SUM(sum)
+  for (int i = block::rank(); i < half.n; i += block::size()) {
+    const double u = (half.values[i] - median) * gain;
+    sum += lesser(1.0, u * u);
+  }
+  return first * 1.54 * sqrt(2 * block::sum(sum) / half.n);
+}
+
+// The bag of a line: between the deepest interval that holds over half of the values, and the next.
+DEVICE Scales bag_scales(Sorted segment, double median) {
+  const double* v = segment.values;
+  const int n = segment.n, half = n / 2;
+  const auto held = [=](int i) {
+    return segment.through(v[n - 1 - i]) - segment.below(v[i]);
+  };  // by [v[i], v[n - 1 - i]]
+  const int outer = leading_count((n + 1) / 2, [=](int i) { return held(i) > half; }) - 1, inner = outer + 1;
+  if (inner == (n + 1) / 2) return {median - v[outer], v[n - 1 - outer] - median};
+  const double share = double(half - held(inner)) / (held(outer) - held(inner));
+  return {median - ((1 - share) * v[inner] + share * v[outer]),
+          (1 - share) * v[n - 1 - inner] + share * v[n - 1 - outer] - median};
+}
+
+// One block takes one segment, whose missing values are at its end. A row of `location_scales` becomes the median, the
+// lower and the upper scale, and the medcouple if it was needed. `location_tolerances` is how far rounding can have
+// moved a value.
+KERNEL void fit_segment_scales(const double* segments, int n, int kind, NULLABLE const double* location_tolerances,
+                               double* location_scales) {
+  const Index j = block::index();
+  const double* values = segments + j * n;
+  const Sorted segment{values, leading_count(n, [=](int i) { return values[i] == values[i]; })};
+  const double median = segment.n ? segment.median() : 0,
+               location_tolerance = location_tolerances ? location_tolerances[j] : 0;
+  const int half = (segment.n + 1) / 2;
+  Scales scales{0, 0};
+  double skew = 0;
+  if (segment.n > 0 && kind == kStahelDonoho) {
+    scales = mad_scales(segment, median);
+  } else if (segment.n > 0 && kind == kAdjusted) {
+    skew = medcouple(values, segment.n, median, location_tolerance);
+    scales = whisker_scales(segment, median, location_tolerance, skew);
+  } else if (segment.n > 0 && kind == kDirectional) {
+    scales.lower = half_scale({values, half}, median);
+    scales.upper = half_scale({values + segment.n - half, half}, median);
+  } else if (segment.n > 0) {
+    scales = bag_scales(segment, median);
+  }
+  double* own = location_scales + j * kLocationScaleWidth;
+  if (block::rank() == 0) own[0] = median, own[1] = scales.lower, own[2] = scales.upper, own[3] = skew;
+}
