@@ -61,13 +61,13 @@ def test_auto_takes_a_gpu_that_passes_its_check(emulated):
 
 @pytest.mark.parametrize(
     ("wrong", "reason"),
-    [("double(score >> bits) / double(total + 1)", r"depth\[\d+\] is"), ("depths[-1]", "out of bounds")],
+    [("double(packed >> bits) / double(total + 1)", r"value \d+ of result \d+ is"), ("depths[-1]", "out of bounds")],
 )
 def test_auto_warns_once_of_a_gpu_that_fails_and_takes_the_cpu(emulated, monkeypatch, wrong, reason):
     monkeypatch.setattr(
         cuda,
         "expanded_source",
-        lambda file: expanded_source(file).replace("double(score >> bits) / double(total)", wrong),
+        lambda file: expanded_source(file).replace("double(packed >> bits) / double(total)", wrong),
     )
     with pytest.warns(BackendWarning, match=f"GPU 0 failed its first-use check.*{reason}"):
         assert halfspace_depth([1, 2], details=True).backend == "cpu"
