@@ -94,6 +94,12 @@ class CpuDevice(Device):
     def run_rows(self, row_bytes: int) -> int:
         return 32 * max(1, _FIRST_LEVEL_BYTES // (32 * row_bytes))
 
+    def tile_blocks(self, rows: int, row_bytes: int, groups: int) -> int:
+        return groups * -(-rows // self.run_rows(row_bytes))
+
+    def block_threads(self, threads: int) -> int:
+        return 1
+
     def empty(self, shape: Shape, dtype: DTypeLike = np.float64) -> Array:
         """A long array starts on a cache line, so that no vector straddles two."""
         count = shape if isinstance(shape, int) else math.prod(shape)

@@ -86,6 +86,12 @@ class CudaDevice(Device):
     def run_rows(self, row_bytes: int) -> int:
         return 4 * BLOCK_THREADS
 
+    def tile_blocks(self, rows: int, row_bytes: int, groups: int) -> int:
+        return self.blocks(rows, groups, least=self.run_rows(row_bytes))
+
+    def block_threads(self, threads: int) -> int:
+        return threads
+
     def upload(self, array: Array) -> Array:
         return self.xp.ascontiguousarray(to_device(array, self.number))
 

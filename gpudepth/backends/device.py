@@ -58,6 +58,14 @@ class Device(ABC):
         """The rows of that size, a multiple of 32, for a block whose neighbours read them again."""
 
     @abstractmethod
+    def tile_blocks(self, rows: int, row_bytes: int, groups: int) -> int:
+        """A grid, a multiple of `groups`, for a tiled product whose blocks each end with a reduction."""
+
+    @abstractmethod
+    def block_threads(self, threads: int) -> int:
+        """How many threads really run in a block that is launched with that many."""
+
+    @abstractmethod
     def upload(self, array: Array) -> Array:
         """A contiguous array on this device, which may be `array` itself."""
 

@@ -22,12 +22,14 @@ from gpudepth.batch.runner import Runner, Tile, Tiles
 from gpudepth.batch.sources import held, new_token, reachable
 from gpudepth.batch.streaming import Stream
 from gpudepth.inputs.coordinates import Coordinates
+from gpudepth.inputs.sample import CheckedSample
 from gpudepth.inputs.table import Table
 from gpudepth.io.arrays import Values
 from gpudepth.io.lazy import boxes
 from gpudepth.location.depth import Evaluation, Reduction, Request
 from gpudepth.location.directions import Directions
 from gpudepth.location.problem import Problem
+from gpudepth.location.refined import shared_directions
 from gpudepth.progress import silent
 
 _LEAST_TILES = 8
@@ -43,7 +45,7 @@ def is_by_direction(request: Request, d: int) -> bool:
         name == "directions" or value is defaults[name] or (isinstance(value, str) and value == defaults[name])
         for name, value in request.options.items()
     )
-    return is_plain and request.depth.by_direction is not None and (request.method == "random" or d == 1)
+    return is_plain and request.depth.by_direction is not None and (request.method in ("adaptive", "random") or d == 1)
 
 
 def row_bytes(values: Values) -> int:
@@ -62,11 +64,16 @@ def point_depths(
     """Also gives the directions of a search. The names of the `columns` are for warnings."""
     n, d = data.shape
     request.check_time(n, d, n if points is None else len(points))
+    is_adaptive = request.method == "adaptive" and d > 1 and is_by_direction(request, d)
     data, points = reachable(data, "data", runner), None if points is None else reachable(points, "points", runner)
-    tables, search = SummarizedTables.of(data, points, runner, refusal), None
+    tables, search = SummarizedTables.of(data, points, runner, refusal, is_adaptive), None
     if request.searches_directions or is_by_direction(request, d):
         given = None if d == 1 else request.options["directions"]
-        drawn = runner.once("directions", lambda: vars(Directions.of(given, request.seed, tables.coordinates)))
+        if is_adaptive:
+            drawn = runner.once("directions", partial(_adaptive_directions, tables, request, runner))
+            tables = replace(tables, searched=None)
+        else:
+            drawn = runner.once("directions", lambda: vars(Directions.of(given, request.seed, tables.coordinates)))
         search = Directions(drawn["working"], drawn["reported"])
     if search and is_by_direction(request, d):
         evaluation = _ByDirection(tables, search, request, runner).evaluation()
@@ -74,7 +81,31 @@ def point_depths(
         evaluation = _by_queries(tables, request, runner)
     some = tables.checked(replace(tables.subsample, columns=columns), None if points is None else tables.subsample)
     request.depth.diagnose(Problem.within(some, select_backend("numpy"), tables.coordinates), n, request, evaluation)
-    return evaluation, search.reported if search else None
+    return evaluation, search.reported if search and evaluation.method != "exact" else None
+
+
+def _adaptive_directions(tables: SummarizedTables, request: Request, runner: Runner) -> Arrays:
+    """A worker searches for them, as the process that leads the job may have no GPU."""
+    assert tables.searched is not None
+    tile = partial(_searched_directions, tables.checked(tables.searched, None), tables.coordinates, request)
+    [(_, found)] = runner.every("direction-search", [tile])
+    return {name: found[name] for name in ("working", "reported")}
+
+
+def _searched_directions(
+    checked: CheckedSample, coordinates: Coordinates, request: Request, backend: Backend
+) -> Arrays:
+    problem, is_projection = (
+        Problem.within(checked, backend, coordinates),
+        request.depth.by_direction is Reduction.GREATEST_RATIO,
+    )
+    return dict(
+        vars(
+            shared_directions(
+                problem, "adaptive", request.options["directions"], request.seed, is_projection=is_projection
+            )
+        )
+    )
 
 
 def _spans(length: int, step: int) -> list[slice]:
@@ -89,12 +120,14 @@ def _by_queries(tables: SummarizedTables, request: Request, runner: Runner) -> E
         count = max(1, m // 50_000)
     spans = _spans(m, min(-(-m // count), max(1000, runner.memory // (2 * row_bytes(tables.queries.values)))))
     results: dict[str, Any] = {}
+    method = request.method
     for number, tile in runner.shared(
         "queries", Tiles(spans, lambda span: partial(_on_queries, tables, request, token, span))
     ):
         for name in tile.keys() & Evaluation.__annotations__.keys():
             results.setdefault(name, np.empty((m, *tile[name].shape[1:])))[spans[number]] = tile[name]
-    return Evaluation(**results)
+        method = str(tile.get("method_that_ran", request.method))
+    return Evaluation(**results, method=method)
 
 
 def _on_queries(tables: SummarizedTables, request: Request, token: str, span: slice, backend: Backend) -> Arrays:
@@ -103,7 +136,8 @@ def _on_queries(tables: SummarizedTables, request: Request, token: str, span: sl
     with settings.configure(time_limit="inf"):  # the whole job is judged, not each tile
         evaluation = request.evaluate(Problem.of(data, backend.name, points))
     names = ("depth", "outlyingness", "direction", "standard_error")[: 4 if request.details else 2]
-    return {name: to_host(values) for name in names if (values := getattr(evaluation, name)) is not None}
+    arrays = {name: to_host(values) for name in names if (values := getattr(evaluation, name)) is not None}
+    return arrays | {"method_that_ran": np.array(evaluation.method or request.method)}
 
 
 @dataclass

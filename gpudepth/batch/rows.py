@@ -16,6 +16,7 @@ from gpudepth.inputs.sample import CheckedSample
 from gpudepth.inputs.table import Table, as_table, decimal_digits
 from gpudepth.io.arrays import Values
 from gpudepth.io.lazy import row_spans
+from gpudepth.location.refined import rows_for_shared
 
 Refusal = Callable[[str, int, int, float], Exception]
 """From a table's name, and the row, the column and the value that is not finite."""
@@ -63,18 +64,24 @@ class SummarizedTables:
     coordinates: Coordinates
     subsample: Table
     """A few thousand rows of the data."""
+    searched: Table | None = None
+    """The rows from which adaptive directions are found, if those are wanted."""
 
     @classmethod
-    def of(cls, data: Values, points: Values | None, runner: Runner, refusal: Refusal) -> "SummarizedTables":
+    def of(
+        cls, data: Values, points: Values | None, runner: Runner, refusal: Refusal, is_adaptive: bool = False
+    ) -> "SummarizedTables":
         n, d = data.shape
-        picks = [fitted_rows(n, d), fitted_rows(n, d, _SUBSAMPLE_ROWS)]
-        rows, places, largest, (fitted, subsample) = _summarize("data", data, np.ones(d, bool), picks, runner, refusal)
+        picks = [fitted_rows(n, d), fitted_rows(n, d, _SUBSAMPLE_ROWS)] + [rows_for_shared(n, d)] * is_adaptive
+        rows, places, largest, (fitted, subsample, *searched) = _summarize(
+            "data", data, np.ones(d, bool), picks, runner, refusal
+        )
         queries = None
         if points is not None:
             queries, query_places, query_largest, _ = _summarize("points", points, rows.digits > 0, [], runner, refusal)
             places, largest = np.maximum(places, query_places), np.maximum(largest, query_largest)
         coordinates = Coordinates.fit(CheckedSample(rows.holding(fitted), None, places, largest))
-        return cls(rows, queries, places, largest, coordinates, rows.holding(subsample))
+        return cls(rows, queries, places, largest, coordinates, rows.holding(subsample), *map(rows.holding, searched))
 
     @property
     def queries(self) -> Rows:

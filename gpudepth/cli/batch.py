@@ -7,7 +7,6 @@ from functools import partial
 from typing import Any
 
 import click
-import numpy as np
 
 from gpudepth.batch.curves import TiledCurves, stand_in
 from gpudepth.batch.job import Job, Outcome, Placement, Plan, run_job
@@ -26,7 +25,7 @@ from gpudepth.io import Dataset, ReadOptions, read_dataset
 from gpudepth.io.arrays import bad_value
 from gpudepth.io.dataset import listing
 from gpudepth.location.depths import DEPTHS
-from gpudepth.location.directions import DEFAULT_DIRECTIONS
+from gpudepth.location.directions import DEFAULT_DIRECTIONS, normal_draws
 from gpudepth.settings import parse_bytes
 
 
@@ -124,8 +123,6 @@ def _depth(
     for table in tables.values():
         _describe(table, f"rows; columns: {listing(table.columns, 40)}", log)
     request = DEPTHS[depth].request(len(data.values), len(data.columns), method, **options)
-    if method != request.method == "refined":
-        request = replace(request, method="random")
 
     def refusal(name: str, row: int, column: int, value: float) -> InputError:
         return bad_value(tables[name].name, row, tables[name].columns[column], value, reading)
@@ -139,10 +136,13 @@ def _depth(
         queries = tables.get("points")
         asked = None if queries is None else queries.values
         evaluation, directions = point_depths(data.values, asked, request, runner, refusal, tuple(data.columns))
-        record = {"method": request.method, "columns": data.columns}
+        record = {"method": evaluation.method or request.method, "columns": data.columns}
         return Outcome(queries or data, evaluation.depth, directions, record)
 
-    return Plan({"name": request.method, "revision": max(table.revision for table in tables.values())}, work)
+    revisions = [table.revision for table in tables.values()]
+    # Revision 2 has another search, and fits the coordinates of wide tables to more rows.
+    is_revised = request.method == "refined" or len(data.columns) > 32
+    return Plan({"name": request.method, "revision": max(*revisions, 2 if is_revised else 1)}, work)
 
 
 @batch.command()
@@ -184,8 +184,10 @@ def _curves(
             ranked = problem_depths(TiledCurves.over(problem, [rows.values], runner), details=True, **options)
         shape = (options["directions"] or DEFAULT_DIRECTIONS, problem.d)
         searches = ranked.method != "exact" and "directions" in named.options
-        draws = np.random.default_rng(options["seed"]).standard_normal(shape) if searches else None
+        draws = normal_draws(options["seed"], *shape) if searches else None
         return Outcome(rows, ranked.depth, draws, {"method": ranked.method, "domain_ndim": grid_axes})
 
     # Revision 2 leaves out the grid points at which only one curve was observed.
-    return Plan({"revision": max(rows.revision, 2 if omit_missing else 1)}, work)
+    # Revision 3 draws other directions for several channels.
+    has_channels = len(rows.values.shape) > 1 + grid_axes
+    return Plan({"revision": max(rows.revision, 3 if has_channels else 2 if omit_missing else 1)}, work)

@@ -22,6 +22,7 @@ from gpudepth.io import Dataset, ReadOptions, check_table_output, read_dataset, 
 from gpudepth.location.depth import Request
 from gpudepth.location.depths import DEPTHS
 from gpudepth.location.directions import DEFAULT_DIRECTIONS
+from gpudepth.location.problem import Problem
 from gpudepth.location.sampling import DEFAULT_SAMPLES
 
 
@@ -68,11 +69,13 @@ def depth(
             len(data.values), len(data.columns), method, seed, details=False, on_grid=False, **options
         )
         if not quiet:
+            if request.method == "refined":  # without redundant columns, it may be exact
+                request = request.in_flat(Problem.of(data.values, backend)) or request
             click.echo(f"{kind} depth; method: {request.method}{_drawn(request)}; back end: {selected.name}", err=True)
         depths = request.depth.run(
             named_columns(data.values, data.columns),
             None if queries is data else queries.values,
-            method=request.method,
+            method=method,
             backend=backend,
             seed=seed,
             progress=not quiet,

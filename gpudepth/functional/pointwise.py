@@ -1,6 +1,6 @@
 """The depth or the outlyingness of every query at each grid point, a tile of the grid at a time."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from numbers import Number
 from typing import get_args
@@ -14,12 +14,14 @@ from gpudepth.arrays import Array, Arrays, Floats
 from gpudepth.backends.operation import Backend
 from gpudepth.errors import InputError
 from gpudepth.functional.problem import CurveProblem
+from gpudepth.inputs.flat import is_thin
 from gpudepth.inputs.options import checked_seed, one_of, whole_number
 from gpudepth.inputs.stack import Stack
 from gpudepth.location.depth import Depth, Request, each_sample
 from gpudepth.location.directions import DEFAULT_DIRECTIONS
 from gpudepth.location.problem import Problem
-from gpudepth.progress import Report
+from gpudepth.location.shear import THIN
+from gpudepth.progress import Report, silent
 from gpudepth.typing import Method, Seed
 
 
@@ -88,7 +90,7 @@ def _in_stack(stack: Stack, backend: Backend, request: Request, report: Report) 
         evaluation = request.evaluate(problem, share)
         return evaluation.outlyingness if depth.is_outlyingness else evaluation.depth
 
-    pointwise = depth.evaluate_stack(stack, backend, request, report)
+    pointwise = _at_once(stack, backend, request, report, values_of)
     if pointwise is None:
         pointwise = PointwiseValues(each_sample(stack, backend, values_of, depth.least_rows(stack.shape[3]), report))
     if not depth.is_count:
@@ -96,6 +98,26 @@ def _in_stack(stack: Stack, backend: Backend, request: Request, report: Report) 
     # As counts, scaled up to n where curves are missing, equal sums give equal depths.
     present = stack.counts.clip(1)[:, None]
     return PointwiseValues(np.rint(pointwise.values * present) * stack.shape[1] / present)
+
+
+def _at_once(
+    stack: Stack, backend: Backend, request: Request, report: Report, values_of: Callable[[Problem, Report], Array]
+) -> PointwiseValues | None:
+    """An exact count takes the flat and nearly flat samples one at a time, as each needs coordinates of its own."""
+    depth, (_, n, _, d) = request.depth, stack.shape
+    if request.method != "exact" or depth.on_flat is None or depth.depth_on_hull is None or not 1 < d < n:
+        return depth.evaluate_stack(stack, backend, request, report)
+    is_apart = is_thin(stack.coordinates, THIN)[:, None] & (stack.counts > d)[:, None]
+    if d == 2:  # where typed decimals are never slow
+        is_apart &= (stack.checked.data.relative_rounding.reshape(-1, d) > 0).any(axis=1, keepdims=True)
+    if not is_apart.any():
+        return depth.evaluate_stack(stack, backend, request, report)
+    others = None if is_apart.all() else depth.evaluate_stack(stack.without(is_apart[:, 0]), backend, request, report)
+    if others is None:
+        return None
+    return PointwiseValues(
+        np.where(is_apart, each_sample(stack.without(~is_apart[:, 0]), backend, values_of, 1, silent), others.values)
+    )
 
 
 def grid_totals(problem: CurveProblem, request: Request, report: Report, table: Floats | None = None) -> Totals:

@@ -6,7 +6,6 @@ grouping of the queries gets the same ones.
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -14,12 +13,14 @@ from gpudepth.arrays import Floats, Integers
 from gpudepth.inputs.decimals import decimal_values
 from gpudepth.inputs.sample import CheckedSample
 from gpudepth.inputs.table import Table
+from gpudepth.inputs.whitening import Whitening
 from gpudepth.pickles import Stored
 
 _SUBSAMPLE_ROWS = 1024
-_SUBSAMPLE_CELLS = 2**20
+_SUBSAMPLE_ROWS_A_COLUMN = 32
+_SUBSAMPLE_CELLS = 2**21
+_MOST_ELONGATION = 30
 _LARGEST_EXPONENT = 900  # of a working coordinate, so that no sum overflows
-_WHITENING_ROUNDS = 3
 _LEAST_ROWS_TO_VIEW = 128  # with fewer, finding a view costs more than it can save
 
 
@@ -34,11 +35,11 @@ class Coordinates(Stored):
     scale: Floats
     subsample: Floats
     """In working coordinates, sorted."""
+    rounding: Floats | None = None
+    """In working coordinates, the size of one rounding of each column's typical value. Typed decimals have none."""
 
     @classmethod
-    def fit(
-        cls, checked: CheckedSample, *, samples: int | None = None, most_rows: int = _SUBSAMPLE_ROWS
-    ) -> "Coordinates":
+    def fit(cls, checked: CheckedSample, *, samples: int | None = None, most_rows: int | None = None) -> "Coordinates":
         d = checked.data.width // (samples or 1)
         picks = fitted_rows(len(checked.data), d, most_rows)
         nearest, rest = decimal_values(checked.data if len(picks) == len(checked.data) else checked.data.rows(picks))
@@ -48,11 +49,14 @@ class Coordinates(Stored):
         scale = np.ldexp(1.0, np.minimum(np.maximum(exponent - 1, -1000), 1000))
         rows = _centred(nearest, rest, centre, scale).reshape(len(nearest), -1, d).swapaxes(0, 1)
         rows = rows[np.arange(len(rows))[:, None], np.lexsort(rows.transpose(2, 0, 1)[:8])]
-        stack = cls(centre.reshape(-1, d), scale.reshape(-1, d), rows)
+        rounding = checked.data.relative_rounding * (np.abs(centre * scale) + 1)
+        stack = cls(centre.reshape(-1, d), scale.reshape(-1, d), rows, rounding.reshape(-1, d))
         return stack if samples else stack[0]
 
     def __getitem__(self, s: int) -> "Coordinates":
-        return Coordinates(self.centre[s], self.scale[s], self.subsample[s])
+        return Coordinates(
+            self.centre[s], self.scale[s], self.subsample[s], None if self.rounding is None else self.rounding[s]
+        )
 
     @classmethod
     def identity(cls, d: int) -> "Coordinates":
@@ -87,11 +91,21 @@ class Coordinates(Stored):
     def has_ties(self) -> bool:
         return bool((self.subsample[1:] == self.subsample[:-1]).all(axis=1).any())
 
+    @cached_property
+    def whitening(self) -> Whitening:
+        middle = _low_median(self.subsample)
+        return Whitening.fit(
+            self.subsample, middle, self.spread, 0 * middle if self.rounding is None else self.rounding
+        )
+
     def whiten(self, directions: Floats) -> Floats:
         """Takes directions (k, d) from coordinates in which the data are round to working coordinates."""
-        for axes, gains in reversed(self._whitening):
-            directions = _stretched(directions, axes, gains)
-        return directions / self.spread[..., None, :]
+        return self.whitening.directions(directions)
+
+    @cached_property
+    def needed_whitening(self) -> Floats | None:
+        """The whitening's matrix, if the data are too far from round for float32 without it."""
+        return self.whitening.matrix if self.whitening.elongation > _MOST_ELONGATION else None
 
     @cached_property
     def plane_view(self) -> Floats:
@@ -124,28 +138,10 @@ class Coordinates(Stored):
         with np.errstate(divide="ignore"):
             return directions[np.unique(-directions[:, 0] / np.abs(directions[:, 1]), return_index=True)[1]]
 
-    @cached_property
-    def _whitening(self) -> list[tuple[Floats, Floats]]:
-        """Symmetric stretches that, one after another, make the standardised subsample round.
 
-        Each round pulls the outer half of the rows in to the median length, so that no outlier has a say, and
-        undoes the scatter of the result. An axis with no scatter (flat data, or d > n) is left as it is.
-        """
-        spread = self.spread[..., None, :]
-        rows, stretches = np.clip(self._offsets, -1e100 * spread, 1e100 * spread) / spread, []
-        for _ in range(_WHITENING_ROUNDS):
-            lengths = np.sqrt(np.einsum("...ij,...ij->...i", rows, rows))[..., None]
-            middle = (np.count_nonzero(lengths == 0, axis=-2, keepdims=True) + rows.shape[-2] - 1) // 2
-            typical = np.take_along_axis(np.sort(lengths, axis=-2), middle, axis=-2)  # of those that are not 0
-            axes, gains = _evening(rows / np.maximum(lengths, np.where(typical > 0, typical, 1)))
-            stretches.append((axes, gains))
-            rows = _stretched(rows, axes, gains)
-        return stretches
-
-
-def fitted_rows(n: int, d: int, most: int = _SUBSAMPLE_ROWS) -> Integers:
+def fitted_rows(n: int, d: int, most: int | None = None) -> Integers:
     """The rows to fit to: one from each of some equal runs, at an offset that no period can follow."""
-    size = min(most, max(64, _SUBSAMPLE_CELLS // d))
+    size = min(most or max(_SUBSAMPLE_ROWS, _SUBSAMPLE_ROWS_A_COLUMN * d), max(64, _SUBSAMPLE_CELLS // d))
     if n <= size:
         return np.arange(n)
     offsets = (np.arange(size) ** 2 * 0.6180339887498949) % 1
@@ -170,35 +166,3 @@ def _spread(deviations: Floats, size: Floats) -> Floats:
     n, zeros = ordered.shape[-2], (ordered == 0).sum(axis=-2, keepdims=True)
     spread = np.take_along_axis(ordered, np.where(zeros <= n // 2, n // 2, (zeros + n - 1) // 2), axis=-2)[..., 0, :]
     return np.where(spread > 0, spread, np.where(size > 0, size, 1.0))
-
-
-def _evening(rows: Floats) -> tuple[Floats, Floats]:
-    """The rows' principal axes (d, k), by the smaller of two Gram matrices, and the gains (1, k) that even them out."""
-    is_wide = rows.shape[-1] > rows.shape[-2]
-    variances, vectors = np.linalg.eigh(rows @ rows.mT if is_wide else rows.mT @ rows)
-    variances = variances[..., None, :]
-    kept = _worth_stretching(variances)
-    mean = (variances * kept).sum(axis=-1, keepdims=True) / kept.sum(axis=-1, keepdims=True).clip(1)
-    variances = np.where(kept, variances, np.inf)
-    return (rows.mT @ vectors / np.sqrt(variances) if is_wide else vectors), np.where(
-        kept, np.sqrt(mean / variances), 1
-    )
-
-
-def _worth_stretching(variances: Floats) -> Any:
-    """Of rising variances, those that stand clear of rounding.
-
-    Thin axes with no wide gap between them share one fate. If only the widest were stretched, a tight cluster would
-    become a needle, and every direction would put its rows in the same order.
-    """
-    largest, lower = variances[..., -1:], np.concatenate([0 * variances[..., :1], variances[..., :-1]], axis=-1)
-    is_clear = variances > 1e-13 * largest
-    past_gap = np.logical_or.accumulate(is_clear & (variances > 300 * lower) & (lower < 1e-7 * largest), axis=-1)
-    return np.where(past_gap[..., -1:], past_gap, is_clear)
-
-
-def _stretched(rows: Floats, axes: Floats, gains: Floats) -> Floats:
-    # einsum, unlike a large matrix product, wakes no BLAS threads, which would go on spinning beside ours.
-    if rows.shape[-1] <= 32:
-        return rows + np.einsum("...ij,...jk->...ik", rows, (axes * (gains - 1)) @ axes.mT)  # type: ignore[no-any-return]
-    return rows + (rows @ axes * (gains - 1)) @ axes.mT

@@ -29,7 +29,10 @@ class Stack:
     def of(cls, checked: CheckedSample, coordinates: Coordinates | None = None) -> "Stack":
         """One sample."""
         stack_coordinates = coordinates and Coordinates(
-            coordinates.centre[None], coordinates.scale[None], coordinates.subsample[None]
+            coordinates.centre[None],
+            coordinates.scale[None],
+            coordinates.subsample[None],
+            None if coordinates.rounding is None else coordinates.rounding[None],
         )
         return cls(
             checked,
@@ -79,6 +82,11 @@ class Stack:
     @cached_property
     def coordinates(self) -> Coordinates:
         return self.fitted or Coordinates.fit(self.checked, samples=len(self))
+
+    def without(self, samples: Mask) -> "Stack":
+        """With every row of those samples missing."""
+        missing, queries_missing = (mask | samples[:, None] for mask in (self.missing, self.queries_missing))
+        return Stack(self.checked, missing, queries_missing, self.coordinates)
 
     def sample(self, s: int) -> CheckedSample:
         """One of them, without its missing rows and queries."""

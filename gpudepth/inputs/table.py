@@ -42,14 +42,33 @@ class Table(Stored):
     def device(self) -> int | None:
         return device_of(self.values)
 
+    @property
+    def is_single(self) -> bool:
+        return decimal_digits(self.values.dtype) < 15
+
+    @property
+    def relative_rounding(self) -> Floats:
+        """For each column, the relative size of one rounding; 0 for decimals and integers, which have none."""
+        unit = 2.0**-24 if self.is_single else 2.0**-53
+        return np.where(self.digits == 0, unit * (self.residuals is None and self.values.dtype.kind == "f"), 0.0)
+
     def rows(self, which: slice | Integers) -> "Table":
-        if self.device is None or isinstance(which, slice):
-            values = self.values[which]
-        else:
-            cupy = load_cupy()
-            with self.values.device:
-                values = cupy.take(self.values, cupy.asarray(which), axis=0)
+        values = self.values[which] if isinstance(which, slice) else self._taken(which, axis=0)
         return replace(self, values=values, residuals=None if self.residuals is None else self.residuals[which])
+
+    def with_columns(self, which: Integers) -> "Table":
+        residuals = None if self.residuals is None else self.residuals[:, which]
+        names = self.columns and tuple(self.columns[k] for k in which.tolist())
+        return replace(
+            self, values=self._taken(which, axis=1), digits=self.digits[which], residuals=residuals, columns=names
+        )
+
+    def _taken(self, which: Integers, axis: int) -> Array:
+        if self.device is None:
+            return self.values[:, which] if axis else self.values[which]
+        cupy = load_cupy()
+        with self.values.device:
+            return cupy.take(self.values, cupy.asarray(which), axis=axis)
 
     def floats(self) -> Array:
         """The values as contiguous float64, where they are now."""

@@ -20,7 +20,7 @@ from gpudepth.inputs.options import one_of, whole_number
 from gpudepth.learn.references import Reference, class_depths, fit_classes
 from gpudepth.learn.validation import new_items
 from gpudepth.pickles import Stored
-from gpudepth.typing import ArrayLike, Classes, CurveDepth, Distance, Seed
+from gpudepth.typing import ArrayLike, Classes, CurveDepth, Distance, Method, Seed
 
 _FOLDS = 5
 _CANDIDATES = 400  # of each degree
@@ -77,7 +77,7 @@ class DDClassifier(ClassifierMixin, BaseEstimator):
     ----------
     degree
         The highest degree of a boundary.
-    depth, curves, directions, samples, whiten, backend, seed
+    depth, curves, method, directions, samples, whiten, backend, seed
         As for `DepthOutlierDetector`.
 
     Attributes
@@ -107,6 +107,7 @@ class DDClassifier(ClassifierMixin, BaseEstimator):
     references_: list[Reference]
 
     # For estimators that were pickled before these options existed.
+    method: Method = "auto"
     samples: int | None = None
     whiten = False
 
@@ -116,6 +117,7 @@ class DDClassifier(ClassifierMixin, BaseEstimator):
         *,
         degree: int = 3,
         curves: bool = False,
+        method: Method = "auto",
         directions: int | ArrayLike | None = None,
         samples: int | None = None,
         whiten: bool = False,
@@ -123,7 +125,7 @@ class DDClassifier(ClassifierMixin, BaseEstimator):
         seed: Seed = 0,
     ) -> None:
         self.depth, self.degree, self.curves = depth, degree, curves
-        self.samples, self.whiten = samples, whiten
+        self.method, self.samples, self.whiten = method, samples, whiten
         self.directions, self.backend, self.seed = directions, backend, seed
 
     def fit(self, X: ArrayLike, y: Classes) -> DDClassifier:
@@ -159,7 +161,7 @@ class DistanceSpaceClassifier(ClassifierMixin, BaseEstimator):
         "stahel-donoho", "adjusted", "directional" or "bagdistance". For curves it is averaged over the grid.
     n_neighbors
         How many vote.
-    curves, directions, backend, seed
+    curves, method, directions, backend, seed
         As for `DepthOutlierDetector`.
 
     Attributes
@@ -185,6 +187,7 @@ class DistanceSpaceClassifier(ClassifierMixin, BaseEstimator):
 
     classes_: NDArray[Any]
     references_: list[Reference]
+    method: Method = "auto"  # for estimators that were pickled before it existed
 
     def __init__(
         self,
@@ -192,11 +195,12 @@ class DistanceSpaceClassifier(ClassifierMixin, BaseEstimator):
         *,
         n_neighbors: int = 5,
         curves: bool = False,
+        method: Method = "auto",
         directions: int | ArrayLike | None = None,
         backend: str = "auto",
         seed: Seed = 0,
     ) -> None:
-        self.distance, self.n_neighbors, self.curves = distance, n_neighbors, curves
+        self.distance, self.n_neighbors, self.curves, self.method = distance, n_neighbors, curves, method
         self.directions, self.backend, self.seed = directions, backend, seed
 
     def fit(self, X: ArrayLike, y: Classes) -> DistanceSpaceClassifier:

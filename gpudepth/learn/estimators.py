@@ -31,6 +31,9 @@ class DepthOutlierDetector(OutlierMixin, BaseEstimator):
         O = 1 / depth - 1; for bagdistance, the one that flags 1% of normal data.
     curves
         Whether the rows of a 2-D X are curves. With more axes they always are, and the last axis is of channels.
+    method
+        For points, as for the depth's function. Projection depth and outlyingness are kept as a table over shared
+        directions, so they take "adaptive", which is what "auto" comes to unless there are `directions`, or "random".
     directions, samples, whiten
         For the depths whose functions take them.
     backend, seed
@@ -58,6 +61,7 @@ class DepthOutlierDetector(OutlierMixin, BaseEstimator):
     _tie_break: TieBreak | None = None
 
     # For estimators that were pickled before these options existed.
+    method: Method = "auto"
     samples: int | None = None
     whiten = False
 
@@ -67,6 +71,7 @@ class DepthOutlierDetector(OutlierMixin, BaseEstimator):
         *,
         contamination: float | Literal["auto"] = 0.1,
         curves: bool = False,
+        method: Method = "auto",
         directions: int | ArrayLike | None = None,
         samples: int | None = None,
         whiten: bool = False,
@@ -74,7 +79,7 @@ class DepthOutlierDetector(OutlierMixin, BaseEstimator):
         seed: Seed = 0,
     ) -> None:
         self.depth, self.contamination, self.curves = depth, contamination, curves
-        self.samples, self.whiten = samples, whiten
+        self.method, self.samples, self.whiten = method, samples, whiten
         self.directions, self.backend, self.seed = directions, backend, seed
 
     def fit(self, X: ArrayLike, y: Classes | None = None) -> DepthOutlierDetector:
@@ -114,7 +119,7 @@ class DepthTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEs
 
     Parameters
     ----------
-    depth, curves, directions, samples, whiten, backend, seed
+    depth, curves, method, directions, samples, whiten, backend, seed
         As for `DepthOutlierDetector`.
 
     Attributes
@@ -138,6 +143,7 @@ class DepthTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEs
     """
 
     # For estimators that were pickled before these options existed.
+    method: Method = "auto"
     samples: int | None = None
     whiten = False
 
@@ -146,6 +152,7 @@ class DepthTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEs
         depth: CurveDepth | Distance = "projection",
         *,
         curves: bool = False,
+        method: Method = "auto",
         directions: int | ArrayLike | None = None,
         samples: int | None = None,
         whiten: bool = False,
@@ -153,7 +160,7 @@ class DepthTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEs
         seed: Seed = 0,
     ) -> None:
         self.depth, self.curves, self.directions, self.backend, self.seed = depth, curves, directions, backend, seed
-        self.samples, self.whiten = samples, whiten
+        self.method, self.samples, self.whiten = method, samples, whiten
 
     def fit(self, X: ArrayLike, y: Classes | None = None) -> DepthTransformer:
         if y is None:

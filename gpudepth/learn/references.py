@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpudepth.arrays import Floats
 from gpudepth.data_warnings import no_data_warnings
+from gpudepth.errors import InputError
 from gpudepth.functional.depth import problem_depths
 from gpudepth.functional.depths import CURVE_DEPTHS, DISTANCES, declared
 from gpudepth.functional.local import share_with_zero_mad, typical_scales
 from gpudepth.functional.outliers import mean_outlyingness
 from gpudepth.functional.problem import CurveProblem
 from gpudepth.inputs.labels import match_columns
-from gpudepth.inputs.options import checked_seed
+from gpudepth.inputs.options import FirstReleaseSeed, checked_seed, one_of
 from gpudepth.learn.validation import training_pairs
 from gpudepth.location.depth import Depth, Request
 from gpudepth.location.depths import DEPTHS, depth_named
@@ -26,7 +27,7 @@ from gpudepth.location.outlyingness import STAHEL_DONOHO
 from gpudepth.location.problem import Problem
 from gpudepth.location.zero_scale import deviations, fallback_scales, has_zero_scale
 from gpudepth.pickles import Stored
-from gpudepth.typing import ArrayLike
+from gpudepth.typing import ArrayLike, Method
 
 _MOST_ROWS_FOR_A_SCALE = 4096
 
@@ -42,6 +43,16 @@ class Reference(Stored):
     """For each column or channel: what it is divided by, or what curves use where they have no scale."""
     samples: int | None = None
     whiten: bool = False
+    method: str = "auto"
+    is_of_first_release: bool = False
+    """Whether 0.1.0 pickled it. It then draws the directions that it drew then."""
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        super().__setstate__(state | {"is_of_first_release": True})
+
+    @property
+    def _seed(self) -> int:
+        return FirstReleaseSeed(self.seed) if self.is_of_first_release else self.seed
 
     def depths(self, points: Floats, backend: str) -> Floats:
         depth = declared(self.measure)
@@ -49,15 +60,17 @@ class Reference(Stored):
             return 1 / (1 + self.distances(points, backend))
         data = self.kept
         if self.scales is not None and depth.outlyingness:
-            return mean_outlyingness(_curves(data, points, backend), depth, self.directions, self.seed, self.scales)
+            return mean_outlyingness(_curves(data, points, backend), depth, self.directions, self._seed, self.scales)
         if self.scales is not None:
             data, points = data / self.scales, points / self.scales
         options: Options = {"directions": self.directions, "samples": self.samples, "whiten": self.whiten}
         with no_data_warnings():
             if points.ndim == 2:
-                return np.asarray(depth.run(data, points, seed=self.seed, backend=backend, **options))
+                return np.asarray(
+                    depth.run(data, points, method=self.method, seed=self._seed, backend=backend, **options)
+                )
             return np.asarray(
-                problem_depths(_curves(data, points, backend), depth=depth.name, seed=self.seed, **options)
+                problem_depths(_curves(data, points, backend), depth=depth.name, seed=self._seed, **options)
             )
 
     def distances(self, points: Floats, backend: str) -> Floats:
@@ -66,9 +79,13 @@ class Reference(Stored):
         depth = declared(self.measure)
         if points.ndim > 2:
             return mean_outlyingness(
-                _curves(self.kept, points, backend), depth, self.directions, self.seed, self.scales
+                _curves(self.kept, points, backend), depth, self.directions, self._seed, self.scales
             )
-        return np.asarray(depth.run(self.kept, points, directions=self.directions, seed=self.seed, backend=backend))
+        return np.asarray(
+            depth.run(
+                self.kept, points, method=self.method, directions=self.directions, seed=self._seed, backend=backend
+            )
+        )
 
 
 @dataclass(frozen=True)
@@ -80,6 +97,7 @@ class Recipe:
     seed: int
     backend: str
     scales: Floats | None
+    method: str = "auto"
 
     @classmethod
     def of(cls, groups: list[Floats], name: str, estimator: Any) -> Recipe:
@@ -96,6 +114,14 @@ class Recipe:
             and any(_has_zero_scale(group, depth) for group in groups)
         ):
             depth = STAHEL_DONOHO  # which has a scale to fall back on
+        method = one_of("method", estimator.method, get_args(Method))
+        if are_curves and method != "auto":
+            raise InputError("method is for points; with curves, leave it at 'auto'")
+        if depth.fit and method in ("exact", "refined"):
+            raise InputError(
+                f"an estimator keeps {depth.title} as a table over shared directions, "
+                f"so method is 'adaptive' or 'random', not {method!r}"
+            )
         shared = {name: getattr(estimator, name) for name in ("samples", "whiten") if hasattr(estimator, name)}
         options = depth.checked_options({"directions": directions, **shared})
         is_scaled = depth.needs_scaling and groups[0].shape[-1] > 1 and not options.get("whiten")
@@ -105,7 +131,7 @@ class Recipe:
         scales = _pooled_scales(groups) if needs_scales else None
         if scales is not None and is_scaled:
             scales = np.where(scales > 0, scales, 1)
-        return cls(depth, options, checked_seed(estimator.seed), estimator.backend, scales)
+        return cls(depth, options, checked_seed(estimator.seed), estimator.backend, scales, method)
 
     def for_outlyingness(self, data: Floats) -> Recipe:
         return Recipe(STAHEL_DONOHO, STAHEL_DONOHO.options, self.seed, self.backend, _pooled_scales([data]))
@@ -121,8 +147,12 @@ class Recipe:
                 self.scales,
                 options.get("samples"),
                 options.get("whiten", False),
+                self.method,
             )
-        fitted = depth.fit(Problem.of(data, self.backend), Request(depth, "random", options, self.seed), self.scales)
+        method = self.method
+        if method in ("auto", "approximate"):
+            method = "adaptive" if options["directions"] is None else "random"
+        fitted = depth.fit(Problem.of(data, self.backend), Request(depth, method, options, self.seed), self.scales)
         return Reference(depth.name, fitted, None, self.seed)
 
 

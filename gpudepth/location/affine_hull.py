@@ -32,6 +32,7 @@ class AffineHull:
         pulled_in = offsets / np.maximum(lengths, np.median(lengths[lengths > 0]) if lengths.any() else 1)
         _, singular_values, axes = np.linalg.svd(np.linalg.qr(pulled_in, mode="r"))
         rank = int(np.count_nonzero(singular_values > _FLATNESS * singular_values[0]))
+        rank = min(rank, len(problem.flat.kept)) if problem.flat else rank
         singular_values = singular_values[:rank] / np.sqrt(len(rows))
         forward = axes[:rank].T / singular_values
         return cls(offsets @ forward, origin, forward, singular_values[:, None] * axes[:rank], axes[rank:])

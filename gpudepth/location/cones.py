@@ -6,15 +6,21 @@ neighbours.
 """
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
-from gpudepth.arrays import Floats
+from gpudepth.arrays import Floats, Integers, Mask
 from gpudepth.location.affine_hull import AffineHull
 from gpudepth.location.problem import Problem
 
 _STEP = 1e-11  # across a facet
-_SEEDS = 32
+_SEEDS = 128
+_CELLS_A_BATCH = 2**16
+_MOST_SIDES = 24
+_SAME = 1e-10  # the relative distance within which two points are one
+_STRAIGHT = 1e-12  # an angle
 
 
 def critical_directions(problem: Problem) -> Floats:
@@ -28,74 +34,135 @@ def critical_directions(problem: Problem) -> Floats:
 
 
 def _edges(rows: Floats) -> Iterator[Floats]:
-    random, seen, sizes = np.random.default_rng(0), set(), np.abs(rows).max(axis=1)
-    pending = list(random.normal(size=(_SEEDS, 2, rows.shape[1])))  # a direction, and a way further into its cone
-    while pending:
-        direction, onward = pending.pop()
-        name, sides, middles, spreads, is_inner = _cone_at(rows, direction)
-        if name in seen:
+    """Breadth first, and many cones at a time. Each is entered at a direction, with a way further into it."""
+    seen, sizes = set[bytes](), np.abs(rows).max(axis=1)
+    pending = np.random.default_rng(0).normal(size=(_SEEDS, 2, rows.shape[1]))
+    while len(pending):
+        batch, pending = np.split(pending, [max(1, _CELLS_A_BATCH // len(rows))])
+        cones = _Cones.at(rows, batch[:, 0])
+        firsts = {name: k for k, name in reversed(list(enumerate(cones.names()))) if name not in seen}
+        if not firsts:
             continue
-        seen.add(name)
-        halfspaces = _walls(rows, sizes, sides, middles, spreads, is_inner)
-        slack, closing = np.maximum(halfspaces @ direction, 1e-17), -(halfspaces @ onward)
-        inside = direction + onward * min(0.5, (slack[closing > 0] / closing[closing > 0]).min(initial=1) / 2)
-        edges, touching = _cone_edges(halfspaces, inside)
+        seen.update(firsts)
+        new = np.sort(list(firsts.values()))
+        walls, (directions, onward) = cones[new].walls(rows, sizes), batch[new].swapaxes(0, 1)
+        slack, closing = np.maximum(_heights(walls, directions), 1e-17), -_heights(walls, onward)
+        room = np.divide(slack, closing, out=np.ones_like(slack), where=closing > 0).min(axis=1, keepdims=True)
+        cone, touching = _meeting_walls(walls, directions + onward * np.minimum(0.5, room / 2))
+        edges = _null_vectors(walls[cone[:, None], touching])
+        edges *= np.sign((edges * walls.sum(axis=1)[cone]).sum(axis=1, keepdims=True))
         yield edges
-        for facet in np.unique(touching):
-            middle = edges[(touching == facet).any(axis=1)].mean(axis=0)
-            pending.append((middle - _STEP * halfspaces[facet], -halfspaces[facet]))
+        facets, which, counts = np.unique(
+            cone[:, None] * walls.shape[1] + touching, return_inverse=True, return_counts=True
+        )
+        middles, normals = np.zeros((len(facets), rows.shape[1])), walls.reshape(-1, rows.shape[1])[facets]
+        np.add.at(middles, which.reshape(touching.shape), edges[:, None])
+        pending = np.vstack([pending, np.stack([middles / counts[:, None] - _STEP * normals, -normals], axis=1)])
 
 
-def _cone_at(rows: Floats, direction: Floats) -> tuple[int, Floats, list[int], list[int], np.ndarray]:
-    """A name that the opposite cone shares; each row's side; the middle rows; those of the MAD; those within it."""
-    n, heights = len(rows), rows @ direction
-    middle, order = [(n - 1) // 2, n // 2], np.argsort(heights, kind="stable")
-    sides = np.empty(n)
-    sides[order] = np.sign(np.arange(n) - (n - 1) / 2)
-    nearest = np.argsort(np.abs(heights - heights[order[middle]].mean()), kind="stable")
-    is_inner = np.zeros(n, bool)
-    is_inner[nearest[: middle[0] + 1]] = True
-    middles, spreads = order[middle].tolist(), nearest[middle].tolist()
-    facing = sides * (sides[0] or sides[-1]) > 0
-    return hash((facing.tobytes(), is_inner.tobytes(), *sorted(middles), *spreads)), sides, middles, spreads, is_inner
+def _heights(walls: Floats, directions: Floats) -> Floats:
+    return (walls @ directions[:, :, None])[:, :, 0]
 
 
-def _walls(
-    rows: Floats, sizes: Floats, sides: Floats, middles: list[int], spreads: list[int], is_inner: np.ndarray
-) -> Floats:
-    """The cone's inward normals, of length 1."""
-    low, high = rows[middles]
-    away = sides[:, None] * (rows - (low + high) / 2)
-    inner, outer = away[spreads]
-    halfspaces = np.vstack(
-        [
-            np.where(sides[:, None] < 0, low - rows, rows - high),
-            high - low,
-            np.where(is_inner[:, None], inner - away, away - outer),
-            outer - inner,
-        ]
-    )
-    largest = np.abs(halfspaces).max(axis=1)
-    is_wall = largest > 1e-13 * (
-        np.tile(np.append(sizes, 0), 2) + sizes[middles + spreads].sum()
-    )  # not two equal forms
-    halfspaces = halfspaces[is_wall] / largest[is_wall, None]
-    return np.asarray(halfspaces / np.linalg.norm(halfspaces, axis=1, keepdims=True))
+@dataclass(frozen=True)
+class _Cones:
+    """Each array has a row for each cone."""
+
+    sides: NDArray[np.int8]
+    """Of the median, for each row."""
+    is_inner: Mask
+    """Whether a row is within the MAD."""
+    middles: Integers
+    """The two rows that give the median."""
+    spreads: Integers
+    """The two that give the MAD."""
+
+    @classmethod
+    def at(cls, rows: Floats, directions: Floats) -> "_Cones":
+        n, heights, each = len(rows), directions @ rows.T, np.arange(len(directions))[:, None]
+        middle, order = [(n - 1) // 2, n // 2], np.argsort(heights, axis=1, kind="stable")
+        sides, is_inner = np.empty(heights.shape, np.int8), np.zeros(heights.shape, bool)
+        sides[each, order] = np.sign(2 * np.arange(n) - (n - 1))
+        medians = heights[each, order[:, middle]].mean(axis=1, keepdims=True)
+        nearest = np.argsort(np.abs(heights - medians), axis=1, kind="stable")
+        is_inner[each, nearest[:, : middle[0] + 1]] = True
+        return cls(sides, is_inner, order[:, middle], nearest[:, middle])
+
+    def __getitem__(self, which: Integers) -> "_Cones":
+        return _Cones(self.sides[which], self.is_inner[which], self.middles[which], self.spreads[which])
+
+    def names(self) -> list[bytes]:
+        """Opposite cones share theirs."""
+        facing = self.sides * np.where(self.sides[:, :1], self.sides[:, :1], self.sides[:, -1:]) > 0
+        numbers = np.ascontiguousarray(np.hstack([np.sort(self.middles, axis=1), self.spreads]), np.int32)
+        names = np.hstack([np.packbits(np.hstack([facing, self.is_inner]), axis=1), numbers.view(np.uint8)])
+        return list(map(bytes, names))
+
+    def walls(self, rows: Floats, sizes: Floats) -> Floats:
+        """(cones, 2 n + 2, d): inward normals of length 1, or zeros where two forms are equal."""
+        sides, each = self.sides[:, :, None], np.arange(len(self.sides))[:, None]
+        low, high = rows[self.middles[:, :1]], rows[self.middles[:, 1:]]
+        away = sides * (rows - (low + high) / 2)
+        inner, outer = away[each, self.spreads[:, :1]], away[each, self.spreads[:, 1:]]
+        of_median = np.where(sides < 0, low - rows, rows - high)
+        of_mad = np.where(self.is_inner[:, :, None], inner - away, away - outer)
+        walls = np.hstack([of_median, high - low, of_mad, outer - inner])
+        lengths = np.sqrt(np.einsum("cwd,cwd->cw", walls, walls))
+        own_sizes = sizes[np.hstack([self.middles, self.spreads])].sum(axis=1, keepdims=True)
+        is_wall = lengths > 1e-13 * (np.tile(np.append(sizes, 0), 2) + own_sizes)
+        return np.asarray(walls / np.where(is_wall, lengths, np.inf)[:, :, None])
 
 
-def _cone_edges(halfspaces: Floats, inside: Floats) -> tuple[Floats, np.ndarray]:
-    """Its edges, and the facets that meet at each. A cut across the cone is a polytope, whose dual is a convex hull."""
+def _meeting_walls(walls: Floats, inside: Floats) -> tuple[Integers, Integers]:
+    """For each edge: its cone, and the d - 1 walls that meet there.
+
+    A cut across a cone is a polytope, whose dual is the convex hull of one point for each wall.
+    """
+    count, _, d = walls.shape
+    across = np.linalg.qr(walls.sum(axis=1)[:, :, None], mode="complete")[0][:, :, 1:]
+    duals = walls @ across / np.maximum(_heights(walls, inside), 1e-17)[:, :, None]
+    if d == 2:
+        return np.repeat(np.arange(count), 2), np.hstack([duals.argmin(axis=1), duals.argmax(axis=1)]).reshape(-1, 1)
+    cones, touching, left = _polygon_sides(duals) if d == 3 else ([], [], np.arange(count))
+    for cone in left.tolist():
+        touching.append(_hull_facets(duals[cone]))
+        cones.append(np.full(len(touching[-1]), cone))
+    return np.concatenate(cones), np.concatenate(touching)
+
+
+def _polygon_sides(duals: Floats) -> tuple[list[Integers], list[Integers], Integers]:
+    """Wraps each set of points in the plane (Jarvis, 1973). Also gives those whose wrapping did not close."""
+    points = duals[:, :, 0] + 1j * duals[:, :, 1]
+    active, corners = np.arange(len(points)), np.abs(points).argmax(axis=1)
+    starts = points[active, corners]
+    headings, cones, sides = 1j * starts, [], []
+    for _ in range(_MOST_SIDES):
+        own, each = points[active], np.arange(len(active))
+        offsets = own - own[each, corners, None]
+        lengths = np.abs(offsets)
+        turns = np.abs(np.angle(offsets * headings[:, None].conj()))
+        turns[(lengths <= _SAME * np.abs(own)) | (own == 0)] = np.inf
+        following = (lengths * (turns <= turns.min(axis=1, keepdims=True) + _STRAIGHT)).argmax(axis=1)
+        cones.append(active)
+        sides.append(np.column_stack([corners, following]))
+        is_open = np.abs(own[each, following] - starts[active]) > _SAME * np.abs(starts[active])
+        active, corners, headings = active[is_open], following[is_open], offsets[each, following][is_open]
+        if not len(active):
+            break
+    is_closed = ~np.isin(np.concatenate(cones), active)
+    return [np.concatenate(cones)[is_closed]], [np.concatenate(sides)[is_closed]], active
+
+
+def _hull_facets(points: Floats) -> Integers:
     from scipy.spatial import ConvexHull, QhullError
 
-    across = np.linalg.svd(halfspaces.sum(axis=0)[None])[2][1:]
-    duals = halfspaces @ across.T / np.maximum(halfspaces @ inside, 1e-17)[:, None]
-    if duals.shape[1] == 1:
-        touching = np.array([[duals.argmin()], [duals.argmax()]])
-    else:
-        try:
-            touching = ConvexHull(duals).simplices
-        except QhullError:  # a sliver
-            touching = ConvexHull(duals, qhull_options="QJ").simplices
-    # Taken from its facets, an edge is accurate however thin the cone is.
-    edges = np.linalg.svd(halfspaces[touching])[2][:, -1]
-    return edges * np.sign(edges @ halfspaces.sum(axis=0))[:, None], touching
+    walls = np.flatnonzero(points.any(axis=1))
+    try:
+        return np.asarray(walls[ConvexHull(points[walls]).simplices])
+    except QhullError:  # a sliver
+        return np.asarray(walls[ConvexHull(points[walls], qhull_options="QJ").simplices])
+
+
+def _null_vectors(walls: Floats) -> Floats:
+    """Taken from the walls that meet there, an edge is accurate however thin its cone is."""
+    return np.asarray(np.linalg.qr(walls.mT, mode="complete")[0][:, :, -1])

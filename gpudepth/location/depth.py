@@ -16,6 +16,7 @@ from gpudepth.arrays import Array, Floats, to_host
 from gpudepth.backends.operation import Backend
 from gpudepth.dispatch import dask_plans, is_dask
 from gpudepth.errors import InputError
+from gpudepth.inputs.flat import Flat
 from gpudepth.inputs.options import checked_seed, one_of
 from gpudepth.inputs.sample import CheckedSample, Sample
 from gpudepth.inputs.stack import Stack
@@ -47,6 +48,8 @@ class Request:
     seed: int
     details: bool = False
     """Whether the directions are wanted too."""
+    asked: tuple[str, bool] | None = None
+    """The method as the caller named it, and whether it was for a grid."""
 
     @property
     def searches_directions(self) -> bool:
@@ -56,8 +59,40 @@ class Request:
         n, d = problem.n, problem.d
         if n < (least := self.depth.least_rows(d)):
             raise InputError(f"{self.depth.title} in {d} dimensions needs at least {least} rows, and data has {n}")
+        if (request := self.in_flat(problem)) and problem.flat:
+            return request._evaluate_in(problem.flat, problem, report)
         self.check_time(n, d, problem.m)
         return self.depth.evaluate(problem, self, report)
+
+    def in_flat(self, problem: Problem) -> Request | None:
+        """What stands for this request if the data have redundant columns, and if it heeds them.
+
+        Directions that all the queries share are used as they are, so that a batch job can take them a few at a time.
+        """
+        depth, rule = self.depth, self.depth.on_flat
+        shares_directions = depth.by_direction is not None and self.method in ("adaptive", "random")
+        if rule is None or shares_directions or self.options.get("directions") is not None or not problem.flat:
+            return None
+        if rule is OnFlat.SAME_COLUMNS:
+            return self
+        (method, on_grid), rank = self.asked or (self.method, False), len(problem.flat.kept)
+        if method in depth.methods and depth.methods[method].refusal(self.options, rank):
+            return None
+        return depth.request(problem.n, rank, method, self.seed, details=self.details, on_grid=on_grid, **self.options)
+
+    def _evaluate_in(self, flat: Flat, problem: Problem, report: Report) -> Evaluation:
+        if self.depth.on_flat is OnFlat.SAME_COLUMNS:
+            return self.evaluate(problem.instead(flat.snapped(problem.checked)), report)
+        inner, is_off = (
+            self.evaluate(problem.instead(flat.reduced(problem.checked)), report),
+            flat.is_off(problem.checked),
+        )
+        return Evaluation(
+            np.where(is_off, 0, to_host(inner.depth)),
+            None if inner.outlyingness is None else np.where(is_off, np.inf, to_host(inner.outlyingness)),
+            None if inner.direction is None else flat.lifted_directions(inner.direction, problem.checked.queries),
+            method=inner.method or self.method,
+        )
 
     def check_time(self, n: int, d: int, m: int, samples: int = 1) -> None:
         """Refuses an exact job that would take too long."""
@@ -85,6 +120,15 @@ class Reduction(Enum):
     GREATEST_RATIO = auto()
 
 
+class OnFlat(Enum):
+    """What a depth comes to on data with redundant columns. See inputs/flat.py."""
+
+    FEWER_COLUMNS = auto()
+    """Its value without them, and 0 off the flat."""
+    SAME_COLUMNS = auto()
+    """Its value on data that are exactly flat. It must not change under a linear map."""
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Depth:
     """Only `name` and `evaluate` are needed. Every other field has a default that is right for any depth."""
@@ -107,6 +151,7 @@ class Depth:
     """Whether it is a number of rows over n. Means over a grid are then summed in whole numbers."""
     depth_on_hull: Callable[[int, int], float] | None = None
     """If it cannot order the corners of the data's hull: the most that it gives them, from n and d."""
+    on_flat: OnFlat | None = None
     needs_scaling: bool = False
     """Whether it depends on the columns' units, so that an estimator should scale them first."""
     outlyingness: Depth | None = None
@@ -152,7 +197,9 @@ class Depth:
         **options: object,
     ) -> Request:
         chosen = self.checked_options(options)
-        return Request(self, self._method(n, d, method, chosen, on_grid), chosen, checked_seed(seed), details)
+        return Request(
+            self, self._method(n, d, method, chosen, on_grid), chosen, checked_seed(seed), details, (method, on_grid)
+        )
 
     def checked_options(self, given: Options) -> Options:
         """All of its own. Another depth's option is an error, unless it has its default."""

@@ -8,10 +8,18 @@ import numpy as np
 from gpudepth.arrays import Array, Floats, to_host
 from gpudepth.errors import InputError
 from gpudepth.inputs.coordinates import Coordinates
-from gpudepth.inputs.options import checked_seed, finite_floats, whole_number
+from gpudepth.inputs.options import FirstReleaseSeed, checked_seed, finite_floats, whole_number
+from gpudepth.inputs.whitening import Whitening
 
 DEFAULT_DIRECTIONS = 1000
 MOST_DIRECTIONS = 2**24
+_STREAM = int.from_bytes(b"dirs")
+
+
+def normal_draws(seed: int, count: int, d: int) -> Floats:
+    """They come from a stream of their own. A user's data may well be the numbers of `default_rng(seed)`, and would
+    then each lie along a direction."""
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=[_STREAM])).standard_normal((count, d))
 
 
 @dataclass(frozen=True)
@@ -32,15 +40,22 @@ class Directions:
         count = whole_number("directions", count, 1, MOST_DIRECTIONS)
         if d == 1:
             return cls.of([[1.0]], seed, coordinates)
-        return cls.from_working(
-            coordinates.whiten(np.random.default_rng(seed).standard_normal((count, d))), coordinates
-        )
+        if isinstance(seed, FirstReleaseSeed):
+            middle = np.sort(coordinates.subsample, axis=-2)[..., (coordinates.subsample.shape[-2] - 1) // 2, :]
+            whitening = Whitening.as_first_released(coordinates.subsample, middle, coordinates.spread)
+            return cls.from_working(
+                whitening.directions(np.random.default_rng(seed).standard_normal((count, d))), coordinates
+            )
+        return cls.from_working(coordinates.whiten(normal_draws(seed, count, d)), coordinates)
 
     @classmethod
     def from_working(cls, working: Floats, coordinates: Coordinates) -> "Directions":
         working = _rescaled(working, np.ones(working.shape[-1]))
         reported = _rescaled(working, coordinates.scale)
         return cls(working, reported / np.linalg.norm(reported, axis=-1, keepdims=True))
+
+    def joined(self, other: "Directions") -> "Directions":
+        return Directions(np.vstack([self.working, other.working]), np.vstack([self.reported, other.reported]))
 
     def facing(self, sides: Array) -> Floats:
         """Direction j for side 2j, and its opposite for 2j + 1."""

@@ -19,8 +19,8 @@ from gpudepth.inputs.coordinates import Coordinates
 from gpudepth.inputs.sample import Sample
 from gpudepth.inputs.stack import Stack
 from gpudepth.inputs.table import Table
-from gpudepth.location.directions import Directions
 from gpudepth.location.problem import Problem
+from gpudepth.location.refined import shared_directions
 from gpudepth.location.zero_scale import (
     FEWEST_FOR_A_SCALE,
     MADS_IN_A_SCALE,
@@ -48,12 +48,18 @@ class FittedOutlyingness(Stored):
 
     @classmethod
     def of(
-        cls, problem: Problem, kind: str, directions: object, seed: int, spare_scales: Floats | None = None
+        cls,
+        problem: Problem,
+        kind: str,
+        directions: object,
+        seed: int,
+        spare_scales: Floats | None = None,
+        method: str = "random",
     ) -> "FittedOutlyingness":
         """A column whose scale is 0 gets the fallback scale, or failing that its spare one. Every direction's scale is
         widened by what those add along it."""
         backend, coordinates, first = problem.backend, problem.coordinates, np.array([0])
-        working = Directions.of(directions, seed, coordinates).working
+        working = shared_directions(problem, method, directions, seed, is_projection=True).working
         is_tied, added = _added_scales(problem, kind, spare_scales)
         if problem.d > 1 and (directions is None or isinstance(directions, Number)):
             working = np.vstack([working, np.arange(problem.d) == np.flatnonzero(is_tied)[:, None]])

@@ -12,27 +12,30 @@ from gpudepth.algorithms.exact.halfspace_nd import stack_halfspace_nd
 from gpudepth.algorithms.halfspace.counts import weight_bits
 from gpudepth.algorithms.halfspace.directions import count_over_directions
 from gpudepth.algorithms.halfspace.exact_2d import halfspace_2d, stack_halfspace_2d
+from gpudepth.algorithms.halfspace.pairs import weights_above
 from gpudepth.algorithms.halfspace.sorted import halfspace_1d
-from gpudepth.algorithms.refinement.descent import weights_above
 from gpudepth.arrays import Floats, to_host
 from gpudepth.backends.operation import Backend
 from gpudepth.inputs.stack import Stack
 from gpudepth.inputs.weights import whole_weights
-from gpudepth.location.depth import Depth, Evaluation, Reduction, Request
+from gpudepth.location.depth import Depth, Evaluation, OnFlat, Reduction, Request
 from gpudepth.location.diagnostics import warn_if_on_the_hull
 from gpudepth.location.directions import Directions
 from gpudepth.location.methods import (
     MethodRule,
+    is_quick_to_refine,
+    is_searchable,
     never,
     planes_of_rising_pivots,
     recursive_projection_seconds,
-    up_to_pair_work,
+    search_seconds,
     up_to_rows,
 )
 from gpudepth.location.problem import Problem
-from gpudepth.location.refined import refined_directions
+from gpudepth.location.refined import refined_directions, shared_directions
 from gpudepth.location.results import DepthDetails
-from gpudepth.progress import Report, part_of
+from gpudepth.location.shear import sheared
+from gpudepth.progress import Report, part_of, silent
 from gpudepth.typing import ArrayLike, DataArray, HalfspaceOptions, Method, PandasData, Result, Seed, Series, XarrayData
 
 
@@ -122,17 +125,22 @@ def halfspace_depth(
 
 def _evaluate(problem: Problem, request: Request, report: Report) -> Evaluation:
     backend, checked, coordinates = problem.backend, problem.checked, problem.coordinates
-    search = (
-        None if request.method == "exact" else Directions.of(request.options["directions"], request.seed, coordinates)
-    )
-    weights = whole_weights(request.options["weights"], problem.n, weight_bits(len(search.working) if search else 1))
+    directions, is_exact = request.options["directions"], request.method == "exact"
+    search, weights = None, whole_weights(request.options["weights"], problem.n, weight_bits(1))
+    if not is_exact:
+        search = shared_directions(
+            problem, request.method, directions, request.seed, is_projection=False, weights=weights
+        )
+        weights = whole_weights(request.options["weights"], problem.n, weight_bits(len(search.working)))
     if problem.d == 1:  # a line has one direction, whichever were given
         counts, line = halfspace_1d(backend, checked, weights, report), Directions(np.ones((1, 1)), np.ones((1, 1)))
         return Evaluation(counts.depth, direction=line.facing(counts.sides) if search and request.details else None)
     if search is None and problem.d == 2:
         return Evaluation(halfspace_2d(backend, checked, coordinates, weights, report).depth)
     if search is None:
-        return Evaluation(stack_halfspace_nd(backend, problem.stack, weights, report)[0] if problem.m else np.empty(0))
+        return Evaluation(
+            stack_halfspace_nd(backend, sheared(checked, coordinates), weights, report)[0] if problem.m else np.empty(0)
+        )
 
     is_refined = request.method == "refined" and problem.m > 0
     counts = count_over_directions(
@@ -145,7 +153,7 @@ def _evaluate(problem: Problem, request: Request, report: Report) -> Evaluation:
     total = float(problem.n if weights is None else weights.sum())
     first, second = (
         to_host(counts.depth),
-        weights_above(backend, checked, coordinates, refined.working, weights) / total,
+        weights_above(backend, checked, coordinates, refined.working, weights, silent) / total,
     )
     if facing is not None:
         facing = np.where((second < first)[:, None], refined.reported, facing)
@@ -178,11 +186,13 @@ DEPTH = HALFSPACE = Depth(
             is_automatic_on_grid=up_to_rows(10_000, 100, 30, 18, 12),
             seconds=exact_halfspace_seconds,
         ),
-        "refined": MethodRule(is_automatic=up_to_pair_work(1e9), is_automatic_on_grid=never),
+        "refined": MethodRule(is_automatic=is_quick_to_refine, is_automatic_on_grid=never, seconds=search_seconds),
+        "adaptive": MethodRule(is_automatic=is_searchable, is_automatic_on_grid=never),
         "random": MethodRule(),
     },
     instead_of_exact="method='refined' or 'random' gives an upper bound",
     is_count=True,
+    on_flat=OnFlat.FEWER_COLUMNS,
     depth_on_hull=lambda n, d: 1 / n,
     diagnose=lambda problem, n, request, evaluation: warn_if_on_the_hull(problem, request.depth.name, evaluation.depth),
     evaluate_stack=_evaluate_stack,

@@ -15,6 +15,8 @@ Options: TypeAlias = Mapping[str, Any]
 SizeRule: TypeAlias = Callable[[int, int], bool]
 """Of n and d."""
 
+_SEARCH_ROWS = 60_000  # the steps of one search cost at most as much as its passes over this many rows
+
 
 def always(n: int, d: int) -> bool:
     return True
@@ -29,8 +31,22 @@ def up_to_rows(*most: int) -> SizeRule:
     return lambda n, d: d == 1 or n <= most[min(d - 2, len(most) - 1)]
 
 
-def up_to_pair_work(most: float) -> SizeRule:
-    return lambda n, d: n * n * (d + 10) <= most
+def is_quick_to_refine(n: int, d: int) -> bool:
+    """Up to 40,000 x 10."""
+    return is_searchable(n, d) and _search_work(n, d, n) <= _search_work(40_000, 10, 40_000)
+
+
+def _search_work(n: int, d: int, m: int) -> int:
+    return m * (n + min(_SEARCH_ROWS, 60 * n)) * (d + 5)
+
+
+def is_searchable(n: int, d: int) -> bool:
+    """A search needs the whitening as a matrix."""
+    return d <= 1000
+
+
+def search_seconds(n: int, d: int, m: int) -> float:
+    return 2e-10 * _search_work(n, d, m)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -112,7 +112,7 @@ def oja_unit(problem: Problem, standardize: bool = True) -> float:
             raise InputError(f"Oja depth in {d} dimensions needs at least {d} rows, and data has {n}")
         return math.lgamma(d + 1) + float(np.log(problem.coordinates.scale).sum()) - math.log(math.comb(n, d))
     scatter = Scatter.of(problem.stack)
-    if scatter.is_singular[0]:
+    if scatter.is_singular[0] or problem.flat:
         raise InputError(
             "the covariance of data is singular, as its rows lie in a flat; standardize=False does without it"
         )
@@ -193,7 +193,7 @@ DEPTH = OJA = Depth(
     options={"samples": None, "standardize": True},
     methods={
         "exact": MethodRule(
-            is_automatic=up_to_rows(25_000, 1000, 200, 70, 40, 28, 0),
+            is_automatic=up_to_rows(25_000, 1000, 200, 62, 40, 28, 0),
             is_automatic_on_grid=up_to_rows(2000, 100, 30, 0),
             seconds=lambda n, d, m: recursive_projection_seconds(planes_of_rising_pivots(n, d), n, d, m, 1e-8),
         ),

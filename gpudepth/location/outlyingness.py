@@ -22,13 +22,22 @@ from gpudepth.errors import InputError
 from gpudepth.inputs.options import one_of
 from gpudepth.inputs.stack import Stack
 from gpudepth.location.cones import critical_directions
-from gpudepth.location.depth import Depth, Evaluation, Reduction, Request
+from gpudepth.location.depth import Depth, Evaluation, OnFlat, Reduction, Request
 from gpudepth.location.diagnostics import warn_if_scale_is_zero, warn_if_wild, wild_value
 from gpudepth.location.directions import Directions
 from gpudepth.location.fitted import FittedOutlyingness
-from gpudepth.location.methods import MethodRule, Options, bounded, never, up_to_pair_work, up_to_rows
+from gpudepth.location.methods import (
+    MethodRule,
+    Options,
+    bounded,
+    is_quick_to_refine,
+    is_searchable,
+    never,
+    search_seconds,
+    up_to_rows,
+)
 from gpudepth.location.problem import Problem
-from gpudepth.location.refined import refined_directions
+from gpudepth.location.refined import refined_directions, shared_directions
 from gpudepth.location.results import OutlyingnessDetails
 from gpudepth.progress import Report, part_of, silent
 from gpudepth.typing import (
@@ -130,7 +139,7 @@ def outlyingness(
 
 def search_directions(problem: Problem, method: str, directions: object, seed: int) -> Directions:
     if method != "exact" or problem.d == 1:
-        return Directions.of(directions, seed, problem.coordinates)
+        return shared_directions(problem, method, directions, seed, is_projection=True)
     return Directions.from_working(critical_directions(problem), problem.coordinates)
 
 
@@ -167,7 +176,7 @@ def _with_one_scale(problem: Problem, request: Request, report: Report) -> Evalu
 
 
 def _with_two_scales(kind: str, problem: Problem, request: Request, report: Report) -> Evaluation:
-    search = Directions.of(request.options["directions"], request.seed, problem.coordinates)
+    search = search_directions(problem, request.method, request.options["directions"], request.seed)
     tolerances = location_tolerances(search.working, problem.coordinates)
     ratios = stack_max_over_directions(
         problem.backend, problem.stack, search.working[None], tolerances[None], kind, report
@@ -197,7 +206,9 @@ def _diagnose(kind: str, problem: Problem, n: int, request: Request, evaluation:
 
 
 def _fit(kind: str, problem: Problem, request: Request, spare_scales: Floats | None) -> FittedOutlyingness:
-    return FittedOutlyingness.of(problem, kind, request.options["directions"], request.seed, spare_scales)
+    return FittedOutlyingness.of(
+        problem, kind, request.options["directions"], request.seed, spare_scales, request.method
+    )
 
 
 def _exact_seconds(n: int, d: int, m: int) -> float:
@@ -208,7 +219,7 @@ def _exact_seconds(n: int, d: int, m: int) -> float:
 def _needs_median_and_mad(options: Options, d: int) -> str | None:
     if d == 1 or all(options.get(name) == choice for name, choice in _ROBUST.items()):
         return None
-    return "with several columns, method={method} is for the median and the MAD; use method='random'"
+    return "with several columns, method={method} is for the median and the MAD; use method='adaptive' or 'random'"
 
 
 def _kind(name: str, evaluate: Callable[[Problem, Request, Report], Evaluation], options: Options) -> Depth:
@@ -226,11 +237,16 @@ def _kind(name: str, evaluate: Callable[[Problem, Request, Report], Evaluation],
                 has_costly_setup=True,
             ),
             "refined": MethodRule(
-                is_automatic=up_to_pair_work(1e8), is_automatic_on_grid=never, refusal=_needs_median_and_mad
+                is_automatic=is_quick_to_refine,
+                seconds=search_seconds,
+                is_automatic_on_grid=never,
+                refusal=_needs_median_and_mad,
             ),
+            "adaptive": MethodRule(is_automatic=is_searchable, is_automatic_on_grid=never, has_costly_setup=True),
             "random": MethodRule(has_costly_setup=True),
         },
         instead_of_exact="method='refined' or 'random' gives an upper bound",
+        on_flat=OnFlat.FEWER_COLUMNS,
         diagnose=partial(_diagnose, name),
         evaluate_stack=partial(_evaluate_stack, name),
         univariate_formula=name,

@@ -1,6 +1,8 @@
 """A checked sample, with what every function of points does first."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -15,8 +17,10 @@ from gpudepth.backends.operation import Backend
 from gpudepth.errors import InputError
 from gpudepth.inputs.coordinates import Coordinates
 from gpudepth.inputs.decimals import decimal_values
+from gpudepth.inputs.flat import Flat
 from gpudepth.inputs.sample import CheckedSample, Sample
 from gpudepth.inputs.stack import Stack
+from gpudepth.location.shear import sheared
 from gpudepth.progress import silent
 
 
@@ -26,6 +30,8 @@ class Problem:
     backend: Backend
     checked: CheckedSample
     coordinates: Coordinates
+    known_flat: Callable[[], Flat | None] | None = None
+    """Spares a second search, when only the queries have changed."""
 
     @classmethod
     def of(cls, data: object, backend: str, points: object = None) -> "Problem":
@@ -58,14 +64,25 @@ class Problem:
     def stack(self) -> Stack:
         return Stack.of(self.checked, self.coordinates)
 
+    @cached_property
+    def flat(self) -> Flat | None:
+        """Where the data have redundant columns."""
+        return self.known_flat() if self.known_flat else Flat.of(self.checked, self.coordinates)
+
+    def instead(self, checked: CheckedSample) -> "Problem":
+        """The same question about a sample that `flat` has reduced or snapped."""
+        return Problem(
+            Sample(checked.data, checked.points), self.backend, checked, Coordinates.fit(checked), lambda: None
+        )
+
     def asking(self, points: object) -> "Problem":
         """With a caller's points as the queries."""
         sample = self.sample.with_points(points)
-        return replace(self, sample=sample, checked=sample.read(summarizer(self.backend)))
+        return replace(self, sample=sample, checked=sample.read(summarizer(self.backend)), known_flat=lambda: self.flat)
 
     def at(self, points: Floats) -> "Problem":
         """With computed points, in the caller's coordinates, as the queries."""
-        return replace(self, checked=self.checked.at(points))
+        return replace(self, checked=self.checked.at(points), known_flat=lambda: self.flat)
 
     @property
     def d(self) -> int:
@@ -85,10 +102,12 @@ class Problem:
 
     def counts(self, checked: CheckedSample, directions: Floats | None = None) -> Integers:
         """The queries' halfspace depths as counts: over the directions, or exact."""
+        if directions is None and (flat := self.flat):
+            reduced = self.instead(flat.reduced(checked))
+            return reduced.counts(reduced.checked) * ~flat.is_off(checked)
         if directions is None and self.d > 2:
-            return np.array(
-                np.rint(stack_halfspace_nd(self.backend, Stack.of(checked), None, silent)[0] * self.n), np.int64
-            )
+            depths = stack_halfspace_nd(self.backend, sheared(checked, Coordinates.fit(checked)), None, silent)[0]
+            return np.array(np.rint(depths * self.n), np.int64)
         if self.d == 1:
             counts = halfspace_1d(self.backend, checked, None, silent)
         elif directions is None:

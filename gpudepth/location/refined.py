@@ -1,28 +1,99 @@
-"""A search for each query's own direction."""
+"""Directions that come from the data: each query's own, and those that all the queries share."""
+
+import math
+from dataclasses import replace
 
 import numpy as np
 
-from gpudepth.algorithms.refinement.descent import descend
-from gpudepth.algorithms.refinement.schedule import Descent
-from gpudepth.arrays import Integers
+from gpudepth.algorithms.refinement.descent import descend_on_count, descend_on_ratio
+from gpudepth.algorithms.refinement.schedule import CountSchedule, RatioSchedule
+from gpudepth.arrays import Floats, Integers
+from gpudepth.inputs.coordinates import fitted_rows
+from gpudepth.inputs.options import FirstReleaseSeed
 from gpudepth.location.directions import Directions
+from gpudepth.location.methods import is_searchable
 from gpudepth.location.problem import Problem
-from gpudepth.progress import Report
+from gpudepth.location.pursuit import telling_axes
+from gpudepth.progress import Report, silent
 
-_STEPS = 60
+_ROWS_FOR_SHARED = 2**15
+_SEARCHED_DIRECTIONS = 3000
+_SHARE_OUTLYING = 0.02
+_OUTLYING_MADS = 5
 
 
 def refined_directions(
     problem: Problem, weights: Integers | None, report: Report, *, is_projection: bool
 ) -> Directions:
     """One for each query, pointing away from the bulk of the data."""
-    whitening = problem.coordinates.whiten(np.eye(problem.d))
+    sample = problem.backend, problem.checked, problem.coordinates
     if is_projection:
-        plan = Descent(whitening, np.geomspace(1, 0.02, _STEPS), 0.3, is_projection=True)
+        ends = descend_on_ratio(*sample, RatioSchedule.of(problem.n), report)
     else:
-        plan = Descent(
-            whitening, np.geomspace(0.4, np.clip(8 / problem.n, 0.002, 0.02), _STEPS), 0.6, is_projection=False
-        )
-    ends = descend(problem.backend, problem.checked, problem.coordinates, plan, weights, report)
+        ends = descend_on_count(*sample, CountSchedule.of(problem.n), weights, report)
     ends = np.where(np.isfinite(ends).all(axis=1, keepdims=True), ends, 1)  # any direction gives a bound
-    return Directions.from_working(np.einsum("qk,kd->qd", ends, whitening), problem.coordinates)
+    return Directions.from_working(problem.coordinates.whiten(ends), problem.coordinates)
+
+
+def rows_for_shared(n: int, d: int) -> Integers:
+    """The rows from which shared directions are found. Their number is bounded, so that the cost is linear in n."""
+    return fitted_rows(n, d, _ROWS_FOR_SHARED)
+
+
+def shared_directions(
+    problem: Problem,
+    method: str,
+    directions: object,
+    seed: int,
+    *,
+    is_projection: bool,
+    weights: Integers | None = None,
+) -> Directions:
+    """Those of a method that is not exact. They never depend on the queries."""
+    search = Directions.of(directions, seed, problem.coordinates)
+    takes_more = method == "adaptive" or (method == "refined" and is_projection)
+    if (
+        not takes_more
+        or problem.d == 1
+        or not is_searchable(problem.n, problem.d)
+        or isinstance(seed, FirstReleaseSeed)
+    ):
+        return search
+    rows = rows_for_shared(problem.n, problem.d)
+    some = Problem.within(
+        replace(problem.checked, data=problem.checked.data.rows(rows), points=None),
+        problem.backend,
+        problem.coordinates,
+    )
+    if not is_projection:
+        sources = np.arange(min(some.n, _SEARCHED_DIRECTIONS)) * some.n // min(some.n, _SEARCHED_DIRECTIONS)
+        weights = None if weights is None or not weights[rows].any() else weights[rows]
+        return search.joined(
+            refined_directions(
+                replace(some, checked=some.checked.among_data(sources)), weights, silent, is_projection=False
+            )
+        )
+    whitening = some.coordinates.whitening
+    whitened = np.clip(some.coordinates.rows(some.checked.data) - whitening.centre, -1e50, 1e50) @ whitening.matrix.T
+    search = search.joined(
+        Directions.from_working(telling_axes(whitened, whitening.matrix, some.coordinates.spread), some.coordinates)
+    )
+    if method == "adaptive" and len(sources := _outlying_rows(whitened)):
+        search = search.joined(
+            refined_directions(
+                replace(some, checked=some.checked.among_data(sources)), None, silent, is_projection=True
+            )
+        )
+    return search
+
+
+def _outlying_rows(whitened: Floats) -> Integers:
+    """Those that are clearly farther out than the others.
+
+    In many dimensions a row is far more outlying on its own direction than on any shared one. A search from an ordinary
+    row would therefore single it out.
+    """
+    logs = np.log(np.linalg.norm(whitened, axis=1) + 1e-300)
+    middle = np.median(logs)
+    farthest = np.argsort(-logs, kind="stable")[: math.ceil(_SHARE_OUTLYING * len(logs))]
+    return np.asarray(farthest[logs[farthest] > middle + _OUTLYING_MADS * np.median(np.abs(logs - middle))])

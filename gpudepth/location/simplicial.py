@@ -15,12 +15,13 @@ from gpudepth.algorithms.sums.sampled_simplices import count_holding
 from gpudepth.arrays import Floats
 from gpudepth.backends.operation import Backend
 from gpudepth.inputs.stack import Stack
-from gpudepth.location.depth import Depth, Evaluation, Request
+from gpudepth.location.depth import Depth, Evaluation, OnFlat, Request
 from gpudepth.location.diagnostics import warn_if_on_the_hull
 from gpudepth.location.methods import MethodRule, recursive_projection_seconds, up_to_rows
 from gpudepth.location.problem import Problem
 from gpudepth.location.results import DepthDetails
 from gpudepth.location.sampling import drawn_sets, holding_forms, rays, sample_count
+from gpudepth.location.shear import sheared
 from gpudepth.progress import Report, part_of
 from gpudepth.typing import (
     ArrayLike,
@@ -107,7 +108,7 @@ def _evaluate(problem: Problem, request: Request, report: Report) -> Evaluation:
     if not problem.m:
         return Evaluation(np.empty(0))
     if problem.d > 1:
-        return Evaluation(stack_simplicial(problem.backend, problem.stack, report)[0])
+        return Evaluation(stack_simplicial(problem.backend, sheared(checked, problem.coordinates), report)[0])
     below, through = ranks(*(column.T for column in line_ranks(checked)))
     above = n - through
     return Evaluation((n * (n - 1) - below * (below - 1) - above * (above - 1))[0] / (n * (n - 1)))
@@ -147,7 +148,7 @@ DEPTH = SIMPLICIAL = Depth(
     options={"samples": None},
     methods={
         "exact": MethodRule(
-            is_automatic=up_to_rows(25_000, 1000, 200, 70, 35, 24, 0),
+            is_automatic=up_to_rows(25_000, 1000, 200, 64, 35, 19, 0),
             is_automatic_on_grid=up_to_rows(2000, 60, 24, 0),
             seconds=_exact_seconds,
         ),
@@ -156,6 +157,7 @@ DEPTH = SIMPLICIAL = Depth(
     instead_of_exact="method='random' samples the simplices",
     least_rows=lambda d: d + 1,
     depth_on_hull=lambda n, d: 1.25 * (d + 1) / n,  # sampled simplices scatter the corners' depths about (d + 1) / n
+    on_flat=OnFlat.SAME_COLUMNS,
     diagnose=_diagnose,
     evaluate_stack=_evaluate_stack,
     univariate_formula="modified-band",

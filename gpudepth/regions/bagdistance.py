@@ -16,10 +16,10 @@ from gpudepth.inputs.coordinates import Coordinates
 from gpudepth.inputs.decimals import decimal_values
 from gpudepth.inputs.stack import Stack
 from gpudepth.inputs.table import Table
-from gpudepth.location.depth import Depth, Evaluation, Request, each_sample
-from gpudepth.location.directions import Directions
-from gpudepth.location.methods import MethodRule
+from gpudepth.location.depth import Depth, Evaluation, OnFlat, Request, each_sample
+from gpudepth.location.methods import MethodRule, Options, is_searchable, never
 from gpudepth.location.problem import Problem
+from gpudepth.location.refined import shared_directions
 from gpudepth.location.results import OutlyingnessDetails
 from gpudepth.progress import Report, silent
 from gpudepth.regions.ascent import deep_point
@@ -29,6 +29,7 @@ from gpudepth.regions.lattice import Placed
 from gpudepth.typing import ArrayLike, DataArray, DirectionOptions, Method, PandasData, Result, Seed, Series, XarrayData
 
 _TILE_CELLS = 2**20
+_MOST_ROWS_FOR_ADAPTIVE = 50_000
 
 
 @overload
@@ -70,7 +71,7 @@ def bagdistance(
     data, points, directions, backend, seed, progress
         As for `halfspace_depth`.
     method
-        It follows from the dimension: "exact" in one or two, and "random" above.
+        "exact" in one or two dimensions. Above, "adaptive" up to 50,000 rows, and "random" beyond or with `directions`.
     details
         Whether to return an `OutlyingnessDetails`.
 
@@ -107,17 +108,26 @@ def _evaluate(problem: Problem, request: Request, report: Report) -> Evaluation:
 
 
 def _evaluate_stack(stack: Stack, backend: Backend, request: Request, report: Report) -> PointwiseValues:
-    values = each_sample(stack, backend, lambda problem, share: _distances(problem, request, share), 1, report)
+    def distances(problem: Problem, share: Report) -> Floats:
+        return (
+            request.evaluate(problem, share).outlyingness
+            if request.in_flat(problem)
+            else _distances(problem, request, share)
+        )
+
+    values = each_sample(stack, backend, distances, 1, report)
     return PointwiseValues(values, np.asarray(np.isinf(values).any(axis=1) | ~(values > 0).any(axis=1)))
 
 
 def _distances(problem: Problem, request: Request, report: Report) -> Floats:
     if problem.d > 2:
-        directions = Directions.of(request.options["directions"], request.seed, problem.coordinates).working
+        directions = shared_directions(
+            problem, request.method, request.options["directions"], request.seed, is_projection=False
+        ).working
         distances = _distances_along_rays(problem, directions)
     else:
         planar = _in_the_plane(problem)
-        contours = Contours(replace(planar, checked=replace(planar.checked, points=None)))
+        contours = Contours(replace(planar, checked=replace(planar.checked, points=None), known_flat=lambda: None))
         placed = (
             contours.placed if planar.checked.points is None else Placed.of(contours.lattice, planar.checked.queries)
         )
@@ -187,6 +197,10 @@ def _distances_along_rays(problem: Problem, directions: Floats) -> Floats:
     return np.concatenate([np.empty(0), *distances])
 
 
+def _is_planar(options: Options, d: int) -> str | None:
+    return "in one or two dimensions the bag is always exact" if d <= 2 else None
+
+
 BAGDISTANCE = Depth(
     name="bagdistance",
     evaluate=_evaluate,
@@ -196,15 +210,19 @@ BAGDISTANCE = Depth(
         "exact": MethodRule(
             seconds=lambda n, d, m: 1e-5 * (n + m),
             refusal=lambda options, d: (
-                "the exact bagdistance takes at most 2 columns; use method='random'" if d > 2 else None
+                "the exact bagdistance takes at most 2 columns; use method='adaptive' or 'random'" if d > 2 else None
             ),
             has_costly_setup=True,
         ),
-        "random": MethodRule(
-            refusal=lambda options, d: "in one or two dimensions the bag is always exact" if d <= 2 else None,
+        "adaptive": MethodRule(
+            is_automatic=lambda n, d: is_searchable(n, d) and n <= _MOST_ROWS_FOR_ADAPTIVE,
+            is_automatic_on_grid=never,
+            refusal=_is_planar,
             has_costly_setup=True,
         ),
+        "random": MethodRule(refusal=_is_planar, has_costly_setup=True),
     },
+    on_flat=OnFlat.FEWER_COLUMNS,
     cutoff=_normal_cutoff,
     diagnose=_diagnose,
     evaluate_stack=_evaluate_stack,

@@ -80,17 +80,19 @@ def contour_set(
         if exact or not ((depths > 0) & (depths <= 1)).all():
             raise InputError("projection contours are approximate, and their levels are depths above 0 and at most 1")
         warn_if_scale_is_zero(problem, problem.n)
-        directions = problem.coordinates.even_directions(GRID_DIRECTIONS)
-        estimators = Estimators.of(directions, problem.coordinates)
+        drawn, flat = contours.problem, contours.lattice.flat
+        directions = drawn.coordinates.even_directions(GRID_DIRECTIONS)
+        estimators = Estimators.of(directions, drawn.coordinates)
         locations, scales = fit_location_scale(
-            problem.backend, problem.checked, problem.coordinates, directions, estimators, silent
+            drawn.backend, drawn.checked, drawn.coordinates, directions, estimators, silent
         )
         reaches = [(1 / level - 1) * (scales + 2 * estimators.tolerances) + estimators.tolerances for level in depths]
         polygons = [contours.between(directions, locations - reach, locations + reach) for reach in reaches]
 
         def depth_at(point: Floats) -> float:
+            checked = problem.checked.at(point[None])
             offsets = np.abs(
-                directions @ ((point - problem.coordinates.centre) * problem.coordinates.scale) - locations
+                directions @ drawn.coordinates.rows((flat.snapped(checked) if flat else checked).queries)[0] - locations
             )
             return float(1 / (1 + (offsets / np.maximum(scales + 2 * estimators.tolerances, 1e-150)).max()))
 

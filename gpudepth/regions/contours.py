@@ -1,6 +1,7 @@
 """The depth regions of one planar sample, and the searches over their levels."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import cache, cached_property
 
 import numpy as np
@@ -22,8 +23,11 @@ _MOST_ROWS_TO_RANK = 10_000
 
 class Contours:
     def __init__(self, problem: Problem) -> None:
-        self.problem = problem
-        self.lattice, self._place_of = Lattice.of(problem.checked, problem.coordinates)
+        flat = problem.flat if problem.flat and not problem.flat.is_typed.all() else None
+        self.problem = problem.instead(flat.snapped(problem.checked)) if flat else problem
+        self.lattice, self._place_of = Lattice.of(self.problem.checked, self.problem.coordinates)
+        if flat:
+            self.lattice = replace(self.lattice, flat=flat, model=flat.origin)
         self._polygons: dict[int, Polygon] = {}
         self._members: dict[int, Mask] = {}
 

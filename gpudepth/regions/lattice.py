@@ -13,6 +13,7 @@ from gpudepth.algorithms.input.reference import summarize_columns
 from gpudepth.arrays import Floats, Integers, Mask
 from gpudepth.inputs.coordinates import Coordinates
 from gpudepth.inputs.decimals import as_decimals, exact_column
+from gpudepth.inputs.flat import Flat
 from gpudepth.inputs.sample import CheckedSample, Sample
 from gpudepth.inputs.table import Table
 from gpudepth.regions.polygon import Line, Point, Polygon, excess, left_of
@@ -28,6 +29,8 @@ class Lattice:
     density: int
     model: Table
     """A row of the data, for how its columns are named and read."""
+    flat: Flat | None = None
+    """The line that the data are on but for rounding. The lattice is then that of the snapped sample."""
 
     @classmethod
     def of(cls, checked: CheckedSample, coordinates: Coordinates) -> tuple["Lattice", Callable[[int], tuple[int, int]]]:
@@ -62,7 +65,8 @@ class Lattice:
             scale, under = self.coordinates.scale[k].as_integer_ratio()
             step, shift, common = under * over, centre * scale * self.density, scale * over * self.density
             result.append([divide(point[k] * step + point[2] * shift, point[2] * common) for point in points])
-        return np.array(result, np.float64).T.copy()
+        floats = np.array(result, np.float64).T.copy()
+        return self.flat.lifted(floats[:, self.flat.kept]) if self.flat else floats
 
     def area(self, polygon: Polygon) -> float:
         unit = 1 / (2 * self.density**2 * Fraction(self.coordinates.scale[0]) * Fraction(self.coordinates.scale[1]))
@@ -73,7 +77,8 @@ class Lattice:
     def read(self, points: Any) -> tuple["Placed", Callable[[Any, str], Any]]:
         """A caller's points, and the way to hand back a result for each."""
         sample = Sample(self.model, None).with_points(points)
-        return Placed.of(self, sample.read(summarize_columns).queries), sample.like_input
+        checked = sample.read(summarize_columns)
+        return Placed.of(self, (self.flat.snapped(checked) if self.flat else checked).queries), sample.like_input
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import partial
 
@@ -16,7 +16,7 @@ from gpudepth.errors import InputError
 from gpudepth.inputs.decimals import decimal_values, exact_column
 from gpudepth.inputs.options import checked_seed
 from gpudepth.location.affine_hull import AffineHull
-from gpudepth.location.depth import Depth
+from gpudepth.location.depth import Depth, OnFlat
 from gpudepth.location.depths import depth_named
 from gpudepth.location.diagnostics import warn_if_scale_is_zero, warn_if_wild, wild_value
 from gpudepth.location.directions import Directions
@@ -32,6 +32,7 @@ from gpudepth.progress import silent
 from gpudepth.regions import centres, crossings, polytope_regions
 from gpudepth.regions.ascent import deep_point, searched_point, steepest_ascent
 from gpudepth.regions.contours import Contours
+from gpudepth.regions.polytope import largest_ball
 from gpudepth.typing import ArrayLike, DepthName, Method, Seed
 
 AUTO_EXACT_ROWS = 1_000_000
@@ -94,12 +95,21 @@ def median(
     is_exact(method, True)
     finder = _FINDERS.get(named) or _Finder(partial(_searched, named))
     with no_data_warnings():
-        if problem.d == 1 and named in _FINDERS:
-            deepest = _on_a_line(problem, named, tries_rows=finder.tries_rows_on_a_line)
-        else:
-            deepest = finder.find(problem, method, checked_seed(seed))
+        deepest = _deepest(named, finder, problem, method, checked_seed(seed))
     finder.diagnose(problem, deepest)
     return deepest
+
+
+def _deepest(depth: Depth, finder: _Finder, problem: Problem, method: str, seed: int) -> Median:
+    if depth.on_flat is OnFlat.FEWER_COLUMNS and (flat := problem.flat):
+        inner = _deepest(depth, finder, problem.instead(flat.reduced(problem.checked)), method, seed)
+        return replace(inner, point=flat.lifted(inner.point[None])[0])
+    if depth.on_flat is OnFlat.SAME_COLUMNS and (flat := problem.flat) and not flat.is_typed.all():
+        inner = _deepest(depth, finder, problem.instead(flat.snapped(problem.checked)), method, seed)
+        return replace(inner, point=flat.lifted(inner.point[None, flat.kept])[0])
+    if problem.d == 1 and depth in _FINDERS:
+        return _on_a_line(problem, depth, tries_rows=finder.tries_rows_on_a_line)
+    return finder.find(problem, method, seed)
 
 
 def centerpoint(data: ArrayLike, *, backend: str = "auto", seed: Seed = 0) -> Median:
@@ -125,7 +135,13 @@ def centerpoint(data: ArrayLike, *, backend: str = "auto", seed: Seed = 0) -> Me
     ----------
     Rado (1946), A theorem on general measure.
     """
-    problem, seed = Problem.of(data, backend), checked_seed(seed)
+    return _centerpoint(Problem.of(data, backend), checked_seed(seed))
+
+
+def _centerpoint(problem: Problem, seed: int) -> Median:
+    if (flat := problem.flat) and not flat.is_typed.all():
+        inner = _centerpoint(problem.instead(flat.reduced(problem.checked)), seed)
+        return replace(inner, point=flat.lifted(inner.point[None])[0])
     if problem.d == 1:
         return _on_a_line(problem, HALFSPACE, tries_rows=False)
     point = _deep_point(problem, seed)
@@ -134,7 +150,7 @@ def centerpoint(data: ArrayLike, *, backend: str = "auto", seed: Seed = 0) -> Me
         depth, is_sure = _halfspace_depth(problem, candidate, seed)
         if round(depth * problem.n) * (problem.d + 1) >= problem.n:
             return Median(candidate, depth, is_sure)
-    return _tukey(problem, "exact", seed)
+    return _tukey(problem, "exact", seed, any_point=True)
 
 
 def _on_a_line(problem: Problem, depth: Depth, *, tries_rows: bool) -> Median:
@@ -212,11 +228,10 @@ def _warn_if_a_row_is_deeper(problem: Problem, deepest: Median) -> None:
             )
 
 
-def _tukey(problem: Problem, method: str, seed: int) -> Median:
+def _tukey(problem: Problem, method: str, seed: int, *, any_point: bool = False) -> Median:
+    """With `any_point`, it need not be the centroid of the deepest region."""
     n, d = problem.n, problem.d
-    is_cheap = (
-        n <= AUTO_EXACT_ROWS if d == 2 else polytope_regions.exact_seconds(n, d) <= polytope_regions.AUTO_EXACT_SECONDS
-    )
+    is_cheap = n <= AUTO_EXACT_ROWS if d == 2 else polytope_regions.is_quick(n, d)
     if not is_exact(method, is_cheap):
         point = _deep_point(problem, seed)
         depth = _halfspace_depth(problem, point, seed)[0]
@@ -229,6 +244,9 @@ def _tukey(problem: Problem, method: str, seed: int) -> Median:
     hull = AffineHull.of(problem)
     halfspaces = polytope_regions.exact_halfspaces(hull, range(-(-n // (d + 1)), n + 1), silent)
     level = polytope_regions.deepest_level(hull, halfspaces)
+    if polytope_regions.has_too_many_vertices(hull) and (method != "exact" or any_point):
+        centre = largest_ball(*halfspaces(level))[0]  # it is as deep as the centroid
+        return Median(problem.from_working(hull.working(centre)), level / n, exact=any_point)
     centroid = polytope_regions.PolytopeRegion(problem, hull, level, True, *halfspaces(level)).polytope.centroid
     deepest = Median(problem.from_working(hull.working(centroid)), level / n, exact=True)
     if wild_value(problem):  # floats cannot be trusted with the planes through such rows

@@ -24,7 +24,9 @@ from gpudepth.progress import Report
 from gpudepth.regions.polytope import TOLERANCE, Polytope, largest_ball
 from gpudepth.settings import time_limit
 
-AUTO_EXACT_SECONDS = 5
+_AUTO_EXACT_SECONDS = 5
+_AUTO_EXACT_SECONDS_IF_SMALL = 0.6
+_SMALL_ROWS = 100
 _MOST_DIMENSIONS = 6
 _FEW_ROWS = 2  # beyond the dimension; their regions are small in any dimension
 
@@ -36,12 +38,21 @@ def exact_seconds(n: int, d: int) -> float:
     return float(min(math.comb(n, min(d, n // 2)), 1e200)) * (4e-9 * n + 1e-6 * d)
 
 
-def check_vertex_count(hull: AffineHull) -> None:
+def is_quick(n: int, d: int) -> bool:
+    """Whether `auto` is exact. Nobody expects to wait for a small sample."""
+    return exact_seconds(n, d) <= (_AUTO_EXACT_SECONDS_IF_SMALL if n < _SMALL_ROWS else _AUTO_EXACT_SECONDS)
+
+
+def has_too_many_vertices(hull: AffineHull) -> bool:
     """A region has some 200,000 vertices in six dimensions, and each further one multiplies that by about seven."""
     n, r = hull.rows.shape
-    if r > _MOST_DIMENSIONS and n > r + _FEW_ROWS and time_limit() < math.inf:
+    return bool(r > _MOST_DIMENSIONS and n > r + _FEW_ROWS)
+
+
+def check_vertex_count(hull: AffineHull) -> None:
+    if has_too_many_vertices(hull) and time_limit() < math.inf:
         raise InputError(
-            f"a depth region in {r} dimensions has millions of vertices, and the limit is {_MOST_DIMENSIONS} "
+            f"a depth region in {hull.rank} dimensions has millions of vertices, and the limit is {_MOST_DIMENSIONS} "
             "dimensions; choose fewer columns, or test points with halfspace_depth. To insist, call "
             "gpudepth.configure(time_limit='inf')"
         )
@@ -157,7 +168,11 @@ class PolytopeRegion:
         """Floats decide, but near the boundary of an exact region the depth does."""
         asked, (normals, limits) = self.problem.asking(points), self.working_halfspaces()
         sample, checked = asked.sample, asked.checked
-        margins = [np.empty(0)]
+        margins, flat = [np.empty(0)], self.problem.flat
+        if (
+            flat and not flat.is_typed.all() and self.hull.rank == len(flat.kept)
+        ):  # it knows better which points are on it
+            normals, limits = normals[: -2 * len(flat.dropped)], limits[: -2 * len(flat.dropped)]
         for span in checked.queries.spans(2**20 // len(normals) + 1):
             rows = self.problem.coordinates.rows(checked.queries.rows(span))
             sizes = 100 * TOLERANCE * (1 + np.abs(rows) @ np.abs(normals).T)
@@ -166,6 +181,8 @@ class PolytopeRegion:
         is_inside = (margin >= -1) & bool(len(self.vertices))
         if self.exact and len(doubtful := np.flatnonzero(np.abs(margin) <= 1)):
             is_inside[doubtful] = self.problem.counts(checked.among_queries(doubtful)) >= self.level
+        if flat and not flat.is_typed.all():
+            is_inside &= ~flat.is_off(checked)
         return sample.like_input(is_inside, "contains")
 
 

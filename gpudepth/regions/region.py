@@ -42,7 +42,11 @@ class _PlaneShape:
 
     def working_halfspaces(self) -> tuple[Floats, Floats]:
         forms = np.array([self.lattice.form(line) for line in self.polygon.lines] or [(0.0, 0.0, -1.0)])
-        return forms[:, :2], forms[:, 2]
+        normals, limits = forms[:, :2], forms[:, 2]
+        if flat := self.lattice.flat:  # the lattice's own coordinate there is the height above the flat
+            across = normals[:, flat.dropped]
+            return normals + across @ (flat.normals - np.eye(2)[flat.dropped]), limits + across @ flat.limits
+        return normals, limits
 
     def contains(self, points: Any) -> Any:
         placed, like_input = self.lattice.read(points)
@@ -75,7 +79,14 @@ class Region:
     @classmethod
     def of(cls, polygon: Polygon, lattice: Lattice, level: int, exact: bool = True) -> Region:
         shape = _PlaneShape(polygon, lattice)
-        return cls(level, lattice.floats(polygon.corners), lattice.area(polygon), exact, shape, lattice.coordinates)
+        return cls(
+            level,
+            lattice.floats(polygon.corners),
+            lattice.area(polygon),
+            exact,
+            shape,
+            (lattice.flat or lattice).coordinates,
+        )
 
     @property
     def halfspaces(self) -> Floats:
@@ -160,10 +171,8 @@ def depth_regions(
 
 
 def _polytope_regions(problem: Problem, counts: list[int] | None, method: str, report: Report) -> list[Region]:
-    exact = is_exact(
-        method, polytope_regions.exact_seconds(problem.n, problem.d) <= polytope_regions.AUTO_EXACT_SECONDS
-    )
     hull = AffineHull.of(problem)
+    exact = is_exact(method, polytope_regions.is_quick(problem.n, hull.rank))
     polytope_regions.check_vertex_count(hull)
     levels = list(range(1, problem.n + 1)) if counts is None else sorted(set(counts))
     if exact:

@@ -6,7 +6,7 @@
 // block sorts one plane.
 #pragma once
 #include "../segments/bucket_sort.cuh"
-#include "recursive_projection.cuh"
+#include "offset_whitening.cuh"
 
 struct Packing {
   double blur;  // the greatest size of an offset, over its length

@@ -10,9 +10,11 @@
 // That rules out most planes, and nearly every line in the others. Each line that is left takes one exact pass. A block
 // owns one query and a range of its first pivots.
 #include "../primitives/scan.cuh"
-#include "recursive_projection.cuh"
+#include "offset_whitening.cuh"
 
 constexpr int kMostAngleCells = 2048;
+constexpr int kLineIsDone = -1;  // in place of the key of an offset whose line has been tried
+constexpr int kCrowdedLine = 4;  // a line with this many offsets is worth a pass, to spare trying it for each
 
 // rays (3, n): the offsets of a level of width 3, made round and of length 1. Each is within 2^-22 of the truth, or
 // NaN.
@@ -141,6 +143,7 @@ struct LeastHalfspace {
     const Level level = offsets.level(offsets.d - 2);
     const Weight before = spent[offsets.d - 2];
     for (int p = last + 1; p < level.n; ++p) {
+      if (keys[p] == kLineIsDone) continue;
       const Weight least = keys[p] == cells ? 0 : lower_bounds[keys[p] & (cells / 2 - 1)];
       if (before + least < known && level.weights[p]) try_line(level, p, before);
     }
@@ -149,18 +152,24 @@ struct LeastHalfspace {
   DEVICE void try_line(Level level, int p, Weight before) {
     const PlaneLine line(level, p);
     const LineSides sides = weigh_sides(line, level.weights, level.n);
-    const Weight off_line = before + lesser(sides.left, sides.right);
-    if (off_line >= known) return;
-    if (sides.all - sides.left - sides.right == level.weights[p]) return found(off_line);
+    const Weight off_line = before + lesser(sides.left, sides.right), on_line = sides.all - sides.left - sides.right;
+    if (on_line == level.weights[p]) return found(off_line);
+    const bool may_win = off_line < known;
+    if (!may_win && on_line / kCrowdedLine < level.weights[p]) return;
 
-    Weight ahead = 0, behind = 0, doubtful = 0;
+    Weight left = 0, right = 0, ahead = 0, behind = 0, doubtful = 0;
     for (int i = block::rank(); i < level.n; i += block::size()) {
-      const int sign =
+      const Weight weight = level.weights[i];
+      if (!weight) continue;
+      int sign =
           offsets.first_duplicates[i] == offsets.first_duplicates[p] ? 0 : sign_within(line.cross(i), line.error(i));
-      if (sign == 0) (line.a * line.as[i] + line.b * line.bs[i] > 0 ? ahead : behind) += level.weights[i];
-      if (sign == kUndecided) doubtful += level.weights[i];
+      if (sign == kUndecided && may_win) sign = offsets.exact_turn(p, i);
+      if (sign == 0) keys[i] = kLineIsDone;
+      const bool is_ahead = line.a * line.as[i] + line.b * line.bs[i] > 0;
+      (sign == kUndecided ? doubtful : sign > 0 ? left : sign < 0 ? right : is_ahead ? ahead : behind) += weight;
     }
-    const Weight at_least = off_line + lesser(block::sum(ahead), block::sum(behind));
+    const Weight beside = lesser(block::sum(left), block::sum(right));
+    const Weight at_least = before + beside + lesser(block::sum(ahead), block::sum(behind));
     doubtful = block::sum(doubtful);
     if (doubtful) concurrent::minimum(doubtful_bound, at_least);
     found(at_least + doubtful);
@@ -171,10 +180,13 @@ struct LeastHalfspace {
 KERNEL void min_halfspace_count(const double* points, const int* first_duplicates, int n, const double* queries, int m,
                                 int d, const double* units, Index first, Index parts, Index span, int digits,
                                 double* tables, Weight* level_weights, NULLABLE const Weight* weights, int cells,
-                                int* keys, float* rays, Weight* best, Weight* lower_bounds) {
+                                int* keys, float* rays, unsigned* exact_scratch, int exact_words, Weight* best,
+                                Weight* lower_bounds) {
   SHARED Weight cell_bounds[kMostAngleCells / 2];
   const Task task = task_at(first, parts, span, digits);
-  Offsets offsets(points, first_duplicates, n, queries, m, d, task.query, tables, level_weights);
+  Path path;
+  Offsets offsets(points, first_duplicates, n, queries, m, d, task.query, tables, level_weights,
+                  {exact_scratch, exact_words, false}, path);
   if (offsets.is_missing()) return;
   LeastHalfspace search{offsets,
                         cells,

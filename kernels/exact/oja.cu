@@ -44,7 +44,9 @@ KERNEL void sum_determinants(const double* points, NULLABLE const int* first_dup
                              int m, int d, Index first, Index parts, Index span, int digits, double* tables,
                              Weight* level_weights, double* items, int* scratch, double* results) {
   const Task task = task_at(first, parts, span, digits);
-  Offsets offsets(points, first_duplicates, n, queries, m, d, task.query, tables, level_weights);
+  Path path;
+  Offsets offsets(points, first_duplicates, n, queries, m, d, task.query, tables, level_weights, {nullptr, 0, false},
+                  path);
   Determinants total{offsets, SlopeOrder(items, scratch, n), 0, {}};
   if (!offsets.is_missing()) {
     total.arrive(0, -1, offsets.start(nullptr, nullptr), true);

@@ -8,7 +8,8 @@
 //
 // Offsets that are small whole numbers stay whole (Bareiss, 1968), and then every sign is exact. Any other offset
 // carries a size, which is its formula evaluated with the magnitude of every term. Its value is within tolerance * size
-// of the truth. A sign that this cannot settle marks the query as undecided.
+// of the truth. Where that cannot settle a sign, exact_offsets.cuh does. If even that cannot, the query is marked as
+// undecided.
 //
 // A block owns a task, which is one query and a range of its first pivots, and its threads share the offsets. Points
 // are (samples, 2 d + 1, n): a row for each coordinate's high part and one for its low part, and then the states.
@@ -16,6 +17,8 @@
 #include "../primitives/atomic.cuh"
 #include "../primitives/orientation.cuh"
 #include "../primitives/reduce.cuh"
+#include "double_double.cuh"
+#include "exact_offsets.cuh"
 
 inline constexpr int kMostColumns = 32;
 inline constexpr double kLeastSize = 0x1p-400;  // a size is 0, or so large that it pays for any underflow
@@ -33,7 +36,10 @@ DEVICE int sign_within(double value, double error) {
 
 // Whether an offset is zero. These are doubles so that the loops that set them vectorise, and the greatest over an
 // offset's coordinates is the offset's own.
-inline constexpr double kSurelyZero = 0, kMaybeZero = 1, kSurelyNotZero = 2;
+inline constexpr double kSurelyZero = 0, kMaybeZero = 1, kSurelyNotZero = 2, kHasDoubtfulSign = 3;
+
+// An offset that is smaller than this many times its error is computed again, exactly, so that no pivot is inaccurate.
+inline constexpr double kLeastAccuracy = 0x1p16;
 
 // The offsets at one level. One that weighs 0 has been eliminated, and every other is surely not zero.
 struct Level {
@@ -55,17 +61,17 @@ struct Eliminated {
 
 // Keeps the weight of the offsets that are surely not zero. Returns this thread's part of the weight of the others.
 HOT Eliminated eliminate_offsets(const double* nonzero_states, const double* sides, const Weight* before, Index n,
-                                 Weight* after, bool& gave_up) {
+                                 Weight* after, bool& has_doubts) {
   Weight ahead = 0, removed = 0, left = 0, doubts = 0;
   for (Index i = block::rank(); i < n; i += block::size()) {
-    const Weight weight = before[i], kept = weight & -Weight(nonzero_states[i] > kMaybeZero), lost = weight - kept;
+    const Weight weight = before[i], kept = weight & -Weight(nonzero_states[i] == kSurelyNotZero), lost = weight - kept;
     after[i] = kept;
     removed += lost;
     ahead += lost & -Weight(sides[i] > 0);
     left |= kept;
     doubts |= lost & -Weight(nonzero_states[i] > kSurelyZero);
   }
-  gave_up |= doubts != 0;
+  has_doubts = doubts != 0;
   return {ahead, removed - ahead, left != 0, 0};
 }
 
@@ -81,6 +87,58 @@ DEVICE Task task_at(Index first, Index parts, Index span, int digits) {
   return {task / parts, part * span, (part + 1) * span, digits};
 }
 
+// The scratch for exact arithmetic, or null if there is to be none; and whether the visitor needs the sign of every
+// coordinate.
+struct Exactness {
+  unsigned* scratch;
+  int words;
+  bool needs_every_sign;
+};
+
+// The pivots that lead to a level. Row ~i is offset i, turned round.
+struct Path {
+  int rows[kMostColumns], columns[kMostColumns];
+};
+
+// Brings `extra` more rows, which follow the pivots in `path`, down to level k.
+DEVICE bool reduce_exactly(ExactOffsets& exact, const Path& path, int k, int extra) {
+  if (!exact.scratch || !exact.load(path.rows, k + extra)) return false;
+  for (int j = 0; j < k; ++j) exact.eliminate(path.columns[j]);
+  return true;
+}
+
+// Gives offset i of level k accurate values, up to a positive factor. Returns its new state.
+RARE double repair_offset(ExactOffsets exact, Path& path, int k, Level level, int i, bool is_turned) {
+  path.rows[k] = is_turned ? ~i : i;
+  if (!reduce_exactly(exact, path, k, 1)) return kMaybeZero;
+  int top = -100000;
+  for (int pass = 0; pass < 2; ++pass) {
+    for (int c = 0; c < level.width; ++c) {
+      int exponent;
+      const double value = exact.entry(k, c, k).rounded(exponent);
+      exponent += exact.lowest_exponents()[c];
+      if (value != 0) top = greater(top, exponent + exponent_of(value));
+      if (pass == 0) continue;
+      const double scaled = value == 0 ? 0 : value * from_bits(Word(1023 + greater(exponent - top, -900)) << 52);
+      level.values(c)[i] = scaled;
+      level.sizes(c)[i] = value == 0 ? 0 : greater(kLeastSize, magnitude(scaled));
+    }
+  }
+  return top == -100000 ? kSurelyZero : kSurelyNotZero;
+}
+
+// The sign of the cross product of two offsets in the plane at the end of the path, or kUndecided.
+RARE int exact_cross(ExactOffsets exact, Path& path, int first, int second) {
+  const int k = exact.d - 2;
+  path.rows[k] = first, path.rows[k + 1] = second;
+  const int sign = turn_in_pairs(exact.points, exact.n, exact.query, exact.m, exact.d, path.rows, path.columns);
+  if (sign != kUndecided) return sign;
+  if (!reduce_exactly(exact, path, k, 2)) return kUndecided;
+  const int column = exact.entry(k, 0, k).sign() == 0;
+  exact.eliminate(column);
+  return exact.entry(k + 1, 0, k + 1).sign() * (column ? -1 : 1);
+}
+
 struct Offsets {
   const double *points, *query;
   const int* first_duplicates;  // each point's first equal; null in the plane
@@ -88,11 +146,14 @@ struct Offsets {
   double* tables;
   Weight* weights;
   bool is_whole, gave_up;
+  Exactness exactness;
+  Path& path;
 
   // The block's scratch is (d - 1, 2 d + 1, n) doubles and (d - 1, n) weights.
   DEVICE Offsets(const double* all_points, const int* all_first_duplicates, int rows, const double* queries, int count,
-                 int columns, Index q, double* all_tables, Weight* all_weights)
-      : n(rows), m(count), d(columns), is_whole(false), gave_up(false) {
+                 int columns, Index q, double* all_tables, Weight* all_weights, Exactness exact_scratch,
+                 Path& pivot_path)
+      : n(rows), m(count), d(columns), is_whole(false), gave_up(false), exactness(exact_scratch), path(pivot_path) {
     const Index s = q / m;
     points = all_points + s * (2 * d + 1) * n, query = queries + s * (2 * d + 1) * m + q % m;
     first_duplicates = all_first_duplicates ? all_first_duplicates + s * n : nullptr;
@@ -108,6 +169,12 @@ struct Offsets {
   DEVICE double query_at(int row) const { return query[Index(row) * m]; }
   DEVICE bool is_missing() const { return query_at(2 * d) == kMissing; }
 
+  // The sign of the cross product of offsets i and j in the plane, with no rounding.
+  DEVICE int exact_turn(int i, int j) {
+    const Weight* plane_weights = level(d - 2).weights;
+    return exact_cross(exact_offsets(), path, plane_weights[i] < 0 ? ~i : i, plane_weights[j] < 0 ? ~j : j);
+  }
+
   // Fills the top level. `units` make decimals whole; without them nothing is taken for whole.
   DEVICE Eliminated start(const Weight* point_weights, const double* units) {
     const double* states = points + Index(2 * d) * n;
@@ -120,18 +187,19 @@ struct Offsets {
     gave_up |= is_lost;
     is_whole = units && are_small_and_whole(units);
     double* nonzero_states = top.values(d);
+    const Judge judge = judge_at(0);
     for (int c = 0; c < d; ++c) {
       const double *highs = points + Index(2 * c) * n, *lows = highs + n, unit = is_whole ? units[c] : 1;
       const Pair origin{query_at(2 * c), query_at(2 * c + 1)};
       double *values = top.values(c), *sizes = top.sizes(c);
-      const double tolerance = level(0).tolerance;
       EACH_LANE
       for (int i = block::rank(); i < n; i += block::size()) {
         const Difference offset = difference({highs[i], lows[i]}, origin);
-        store(offset.value * unit, offset.size * unit, tolerance, c, values[i], sizes[i], nonzero_states[i]);
+        store(offset.value * unit, offset.size * unit, judge, c, values[i], sizes[i], nonzero_states[i]);
       }
     }
-    return eliminate(level(0), top.weights, nullptr);
+    repair(0, top.weights);
+    return eliminate(0, top.weights, nullptr);
   }
 
   // Fills level k + 1, by projecting along offset p of level k.
@@ -146,7 +214,9 @@ struct Offsets {
                  pivot_size = along_sizes[p];
     const double gain = 1 / magnitude(!is_whole ? pivot : k ? pivots[k - 1] : 1);
     pivots[k] = pivot;
+    path.rows[k] = from.weights[p] < 0 ? ~p : p, path.columns[k] = column;
     double* nonzero_states = to.values(d);
+    const Judge judge = judge_at(k + 1);
     for (int c = 0; c < to.width; ++c) {
       const double *values = from.values(c + (c >= column)), *sizes = from.sizes(c + (c >= column));
       const double value = values[p], size = sizes[p];
@@ -155,7 +225,7 @@ struct Offsets {
         EACH_LANE
         for (int i = block::rank(); i < n; i += block::size()) {
           const double minor = rint(cross_of(pivot, values[i], value, along[i]) * gain);
-          store(minor, magnitude(minor), 0, c, new_values[i], new_sizes[i], nonzero_states[i]);
+          store(minor, magnitude(minor), Judge{0, kMaybeZero}, c, new_values[i], new_sizes[i], nonzero_states[i]);
         }
         continue;
       }
@@ -163,14 +233,14 @@ struct Offsets {
       const double taken_size = size > 0 ? greater(kLeastSize, size * gain) : 0;
       EACH_LANE
       for (int i = block::rank(); i < n; i += block::size()) {
-        store(kept * values[i] - taken * along[i], kept_size * sizes[i] + taken_size * along_sizes[i], to.tolerance, c,
+        store(kept * values[i] - taken * along[i], kept_size * sizes[i] + taken_size * along_sizes[i], judge, c,
               new_values[i], new_sizes[i], nonzero_states[i]);
       }
     }
     const int *own_first_duplicates = first_duplicates, pivot_duplicate = first_duplicates[p];
     for (int i = block::rank(); i < to.n; i += block::size())
       nonzero_states[i] = own_first_duplicates[i] == pivot_duplicate ? kSurelyZero : nonzero_states[i];
-    Eliminated eliminated = eliminate(to, from.weights, along);
+    Eliminated eliminated = eliminate(k + 1, from.weights, along);
     eliminated.pivot = pivot;
     return eliminated;
   }
@@ -178,18 +248,52 @@ struct Offsets {
  private:
   double pivots[kMostColumns];
 
-  // Stores one coordinate of an offset, and takes it into the offset's `nonzero_state`.
-  static DEVICE void store(double value, double size, double tolerance, int column, double& to_value, double& to_size,
-                           double& nonzero_state) {
-    size = size > 0 ? greater(kLeastSize, size) : size;
-    const double own = magnitude(value) > tolerance * size ? kSurelyNotZero : size == 0 ? kSurelyZero : kMaybeZero;
-    to_value = value, to_size = size, nonzero_state = column ? greater(nonzero_state, own) : own;
+  // A coordinate is clear of zero beyond `tolerance` times its size, and one that is not has the state `doubt`.
+  struct Judge {
+    double tolerance, doubt;
+  };
+
+  DEVICE Judge judge_at(int k) const {
+    return {level(k).tolerance * (exactness.scratch ? kLeastAccuracy : 1),
+            exactness.needs_every_sign ? kHasDoubtfulSign : kMaybeZero};
   }
 
-  DEVICE Eliminated eliminate(Level to, const Weight* before, const double* along) {
-    const Eliminated own =
-        eliminate_offsets(to.values(d), along ? along : to.values(d), before, n, to.weights, gave_up);
-    const Eliminated all{block::sum(own.ahead), block::sum(own.behind), block::sum(own.left), 0};
+  // Stores one coordinate of an offset, and takes it into the offset's `nonzero_state`.
+  static DEVICE void store(double value, double size, Judge judge, int column, double& to_value, double& to_size,
+                           double& nonzero_state) {
+    size = size > 0 ? greater(kLeastSize, size) : size;
+    const double state = magnitude(value) > judge.tolerance * size ? kSurelyNotZero
+                         : size == 0                               ? kSurelyZero
+                                                                   : judge.doubt;
+    to_value = value, to_size = size, nonzero_state = column ? greater(nonzero_state, state) : state;
+  }
+
+  DEVICE ExactOffsets exact_offsets() const {
+    const Index thread = block::index() * block::size() + block::rank();
+    const Index stride = Index(d * d + kSpareIntegers) * exactness.words + d;
+    return {points, query, n, m, d, exactness.words, exactness.scratch ? exactness.scratch + thread * stride : nullptr,
+            0,      0,     0, 0};
+  }
+
+  // Repairs this thread's doubtful offsets of level k.
+  DEVICE void repair(int k, const Weight* before) {
+    double* states = level(k).values(d);
+    for (int i = block::rank(); i < n && exactness.scratch; i += block::size()) {
+      const bool is_doubtful = states[i] == kMaybeZero || states[i] == kHasDoubtfulSign;
+      if (is_doubtful && before[i]) states[i] = repair_offset(exact_offsets(), path, k, level(k), i, before[i] < 0);
+    }
+  }
+
+  DEVICE Eliminated eliminate(int k, const Weight* before, const double* along) {
+    const Level to = level(k);
+    bool has_doubts;
+    Eliminated part = eliminate_offsets(to.values(d), along ? along : to.values(d), before, n, to.weights, has_doubts);
+    if (has_doubts && k > 0) {
+      repair(k, before);
+      part = eliminate_offsets(to.values(d), along, before, n, to.weights, has_doubts);
+    }
+    gave_up |= has_doubts;
+    const Eliminated all{block::sum(part.ahead), block::sum(part.behind), block::sum(part.left), 0};
     return all;
   }
 
@@ -243,36 +347,3 @@ DEVICE void project_recursively(Offsets& offsets, Task task, Visitor& visitor) {
     }
   }
 }
-
-// A triangular map that makes the offsets of a level of width 2 or 3 roughly round. It only sets the speed.
-template <int kWidth>
-struct Whitening {
-  double yx, yy, zx, zy, zz;
-
-  // By Cholesky's method on a few offsets, from `start` on.
-  DEVICE Whitening(Level level, int start) {
-    double xx_sum = 0, xy_sum = 0, yy_sum = 0, xz_sum = 0, yz_sum = 0, zz_sum = 0;
-    const int step = level.n / 24 + 1;
-    for (int i = start % step; i < level.n; i += step) {
-      if (!level.weights[i]) continue;
-      const double x = level.values(0)[i], y = level.values(1)[i], z = level.values(kWidth - 1)[i];
-      xx_sum += x * x, xy_sum += x * y, yy_sum += y * y, xz_sum += x * z, yz_sum += y * z, zz_sum += z * z;
-    }
-    const double y_on_x = xy_sum / xx_sum, y_rest = greater(yy_sum - xy_sum * y_on_x, 0x1p-24 * yy_sum);
-    const double z_on_x = xz_sum / xx_sum, z_on_y = (yz_sum - xz_sum * y_on_x) / y_rest;
-    const double z_rest = greater(zz_sum - xz_sum * z_on_x - z_on_y * z_on_y * y_rest, 0x1p-24 * zz_sum);
-    yy = sqrt(xx_sum / y_rest), yx = -y_on_x * yy;
-    zz = sqrt(xx_sum / z_rest), zy = -z_on_y * zz, zx = (z_on_y * y_on_x - z_on_x) * zz;
-    if (!(yy > 0x1p-100 && yy < 0x1p100 && zz > 0x1p-100 && zz < 0x1p100)) yx = zx = zy = 0, yy = zz = 1;
-  }
-
-  // The first coordinate stays as it is.
-  DEVICE double second(double x, double y) const { return yx * x + yy * y; }
-  DEVICE double third(double x, double y, double z) const { return zx * x + zy * y + zz * z; }
-
-  // A size for all the coordinates together.
-  DEVICE double size(double x, double y) const { return (1 + magnitude(yx)) * x + yy * y; }
-  DEVICE double size(double x, double y, double z) const {
-    return size(x, y) + magnitude(zx) * x + magnitude(zy) * y + zz * z;
-  }
-};

@@ -29,6 +29,7 @@
 #include "angular_sort.cuh"
 
 constexpr int kMostLimbs = 8;
+constexpr int kKnownPairs = kOnGpu ? 8 : 256;
 
 // An item's weight, if it was turned and if it was not.
 DEVICE int turned_weight(double item) { return (1 - 2 * (int(bits_of(item)) & 1)) * (int(bits_of(item)) >> 1 & 1); }
@@ -72,6 +73,9 @@ struct MissingSimplices {
   Weight sums[kMostLimbs];
   // A level stands for sign * x^k * (1 + x)^power * Z. Its offsets before `turned` face forwards.
   int signs[kMostColumns], powers[kMostColumns], turned[kMostColumns];
+  // A sort asks about a pair several times. Each thread keeps the exact turns that it has found in this plane.
+  Word planes, known_pairs[kKnownPairs];
+  signed char known_turns[kKnownPairs];
 
   DEVICE const Weight* row(int limb, int pivots) const {
     return binomials + Index(limb * (offsets.d - 1) + pivots) * (offsets.n + 1);
@@ -113,6 +117,20 @@ struct MissingSimplices {
       sums[limb] += signs[k] * row(limb, k)[powers[k] + forwards];
   }
 
+  DEVICE int remembered_turn(Level level, int i, int j) {
+    const int first = offsets.first_duplicates[i], second = offsets.first_duplicates[j];
+    if (first == second) return 0;
+    const Word pair = (planes * level.n + lesser(first, second)) * level.n + greater(first, second);
+    const int slot = int((pair * 0x9e3779b97f4a7c15ull >> 40) % kKnownPairs);
+    const int flip = (first < second) == ((level.weights[i] < 0) == (level.weights[j] < 0)) ? 1 : -1;
+    if (known_pairs[slot] != pair) {
+      const int sign = offsets.exact_turn(i, j);
+      if (sign == kUndecided) return sign;
+      known_pairs[slot] = pair, known_turns[slot] = (signed char)(sign * flip);
+    }
+    return known_turns[slot] * flip;
+  }
+
   // Positive if item b has the greater slope.
   DEVICE int turn(Level level, double a, double b) {
     if (magnitude(b - a) > order.reach) return b > a ? 1 : -1;
@@ -127,8 +145,8 @@ struct MissingSimplices {
         corners[0][c] = offsets.query_at(c), corners[1][c] = column[i], corners[2][c] = column[j];
       }
       sign = exact_orientation(corners[0], corners[1], corners[2]);
-    } else if (sign == kUndecided && offsets.first_duplicates[i] == offsets.first_duplicates[j]) {
-      sign = 0;
+    } else if (sign == kUndecided) {
+      sign = remembered_turn(level, i, j);
     }
     offsets.gave_up |= sign == kUndecided;
     return sign == kUndecided ? 0 : order.is_turned(a) == order.is_turned(b) ? sign : -sign;
@@ -181,6 +199,7 @@ struct MissingSimplices {
   // A half-turn holds the later items of its own side, and the earlier ones of the other.
   DEVICE void plane(int last) {
     const int k = offsets.d - 2;
+    ++planes;
     offsets.gave_up |= order.sort(offsets.level(k), last);
     const bool has_ties = find_ties(offsets.level(k), lines);
     int* leads = order.scratch;
@@ -201,11 +220,18 @@ KERNEL void count_missing_simplices(const double* points, NULLABLE const int* fi
                                     const double* queries, int m, int d, const double* units, Index first, Index parts,
                                     Index span, int digits, double* tables, Weight* level_weights, double* items,
                                     int* scratch, const Weight* binomials, int limbs, int bits, int* lines,
-                                    Weight* results) {
+                                    NULLABLE unsigned* exact_scratch, int exact_words, Weight* results) {
   const Task task = task_at(first, parts, span, digits);
-  Offsets offsets(points, first_duplicates, n, queries, m, d, task.query, tables, level_weights);
-  MissingSimplices count{
-      offsets, SlopeOrder(items, scratch, n), binomials, limbs, bits, lines + block::index() * 2 * n, {}, {}, {}, {}};
+  Path path;
+  Offsets offsets(points, first_duplicates, n, queries, m, d, task.query, tables, level_weights,
+                  {exact_scratch, exact_words, d > 2}, path);
+  MissingSimplices count{offsets,   SlopeOrder(items, scratch, n),
+                         binomials, limbs,
+                         bits,      lines + block::index() * 2 * n,
+                         {},        {},
+                         {},        {},
+                         0,         {},
+                         {}};
   if (!offsets.is_missing()) {
     count.arrive(0, -1, offsets.start(nullptr, units + task.query / m * d), task.begin == 0);
     project_recursively(offsets, task, count);

@@ -56,11 +56,16 @@ KERNEL void bound_buckets(const int* counts, NULLABLE const Weight* masses, int 
   if (block::rank() == 0) own_bounds[0] = own_bounds[bands - 1] = 0, candidate_counts[j] = 0;
 }
 
-// Quantizes the best counts. One that is out of date only lets more queries through.
-KERNEL void quantize_best_counts(const Weight* best, int m, int dropped_bits, short* quantized_best) {
+// Each worker keeps best counts of its own, so that no two processor cores write to one line of the cache. This lets
+// them and the shared ones learn from each other, and quantizes them. One that is out of date only lets more queries
+// through.
+KERNEL void share_best_counts(Weight* shared, Weight* best, int m, int dropped_bits, short* quantized_best) {
   const auto [_, begin, end] = block::share(m);
   for (int q = begin + block::rank(); q < end; q += block::size()) {
-    quantized_best[q] = quantize(int(lesser(concurrent::peek(&best[q]) >> dropped_bits, 1ll << 30)));
+    const Weight own = best[q], least = lesser(own, concurrent::peek(&shared[q]));
+    if (own == least) concurrent::minimum(&shared[q], own);
+    best[q] = least;
+    quantized_best[q] = quantize(int(lesser(least >> dropped_bits, 1ll << 30)));
   }
 }
 
@@ -82,7 +87,7 @@ KERNEL void screen_queries(const Key* keys, int m, int padded, int chunk_size, i
       [=](int q) {
         const Neighbourhood near(own_keys[q], shift);
         if (near.least_count(own_below, buckets, packer) >= concurrent::peek(&best[q])) return;
-        concurrent::minimum(&best[q], near.most_count(own_below, buckets, packer));
+        atomic::minimum(&best[q], near.most_count(own_below, buckets, packer));
         candidates[j * m + atomic::add(&candidate_counts[j], 1)] = q;
       });
 }
@@ -138,8 +143,8 @@ KERNEL void collect_neighbours(const Key* keys, int n, int padded, int chunk_siz
   const Key* own_keys = keys + j * padded;
   const unsigned char* own_wanted = is_wanted + first;
   block::for_each_fetched(
-      share.begin, share.end, [=](Index i) { return own_wanted[Word(own_keys[i]) >> shift]; },
-      [](Index, Flag wanted) { return wanted; }, [=](int i) { prefetch_row(rows, i, d); },
+      share.begin, share.end, [=](Index i) { return int(own_wanted[Word(own_keys[i]) >> shift]); },
+      [](Index, int wanted) { return Flag(wanted); }, [=](int i) { prefetch_row(rows, i, d); },
       [=](int i) {
         const Index place = j * n + atomic::add(&cursors[first + (own_keys[i] >> shift)], 1);
         const Projection projection = project(rows, i, directions + j * d, d);
@@ -176,6 +181,6 @@ KERNEL void count_candidates(const Key* keys, int m, int padded, int chunk_size,
       under += intervals[2 * i] <= high ? weight : 0;
       over += intervals[2 * i + 1] >= low ? weight : 0;
     }
-    concurrent::minimum(&best[q], CountPacker{bits, first_direction + j}.lighter(over, under));
+    atomic::minimum(&best[q], CountPacker{bits, first_direction + j}.lighter(over, under));
   }
 }

@@ -11,6 +11,7 @@ namespace atomic {
 DEVICE int add(int* to, int value) { return atomicAdd(to, value); }
 DEVICE Weight add(Weight* to, Weight value) { return Weight(atomicAdd((Word*)to, Word(value))); }
 DEVICE Word minimum(Word* to, Word value) { return atomicMin(to, value); }
+DEVICE Weight minimum(Weight* to, Weight value) { return atomicMin(to, value); }
 DEVICE Word maximum(Word* to, Word value) { return atomicMax(to, value); }
 DEVICE int replace(int* to, int expected, int value) { return atomicCAS(to, expected, value); }
 }  // namespace atomic
@@ -35,6 +36,7 @@ DEVICE T exchange(T* to, T value) {
 DEVICE int add(int* to, int value) { return exchange(to, *to + value); }
 DEVICE Weight add(Weight* to, Weight value) { return exchange(to, *to + value); }
 DEVICE Word minimum(Word* to, Word value) { return exchange(to, value < *to ? value : *to); }
+DEVICE Weight minimum(Weight* to, Weight value) { return exchange(to, value < *to ? value : *to); }
 DEVICE Word maximum(Word* to, Word value) { return exchange(to, value > *to ? value : *to); }
 DEVICE int replace(int* to, int expected, int value) { return exchange(to, *to == expected ? value : *to); }
 }  // namespace atomic

@@ -8,15 +8,11 @@
 #include "key_map.cuh"
 #include "projection.cuh"
 
-// One block takes a run of rows and one group of directions. Neighbouring blocks take the same rows, which
-// are then still in the cache. The grid must be a multiple of `groups`.
 template <class Real, class KeyOf>
 DEVICE void key_rows(const Real* panels, int padded, int d, const Real* coefficients, int groups, Key* keys,
                      KeyOf key_of) {
   constexpr int lanes = kLanes<Real>;
-  const Index group = block::index() % groups, part = block::index() / groups, parts = block::count() / groups;
-  const Index panel_count = padded / kPanel;
-  const int begin = int(panel_count * part / parts) * kPanel, end = int(panel_count * (part + 1) / parts) * kPanel;
+  const auto [group, begin, end] = tile_share(padded, groups);
   const Real* own = coefficients + coefficient_offset(group * kGroup, 0, d);
   for (int row = begin + block::rank() * lanes; row < end; row += block::size() * lanes) {
     Real sums[kGroup][lanes];

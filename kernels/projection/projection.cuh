@@ -106,3 +106,16 @@ DEVICE void project_tile(const Real* panels, int first_row, const Real* coeffici
     }
   }
 }
+
+// A block's part of a tiled product: a run of rows, and one group of directions. Neighbouring blocks take the same
+// rows, which are then still in the cache. The grid must be a multiple of `groups`.
+struct TileShare {
+  Index group;
+  int begin, end;
+};
+
+DEVICE TileShare tile_share(int padded, int groups) {
+  const Index part = block::index() / groups, parts = block::count() / groups, panel_count = padded / kPanel;
+  return {block::index() % groups, int(panel_count * part / parts) * kPanel,
+          int(panel_count * (part + 1) / parts) * kPanel};
+}

@@ -37,6 +37,7 @@ inline long long __double_as_longlong(double value) { return __builtin_bit_cast(
 inline double __longlong_as_double(long long value) { return __builtin_bit_cast(double, value); }
 inline int __float_as_int(float value) { return __builtin_bit_cast(int, value); }
 inline float __int_as_float(int value) { return __builtin_bit_cast(float, value); }
+inline int __popc(unsigned value) { return __builtin_popcount(value); }
 inline int __popcll(unsigned long long value) { return __builtin_popcountll(value); }
 
 template <class T>
@@ -52,6 +53,12 @@ UNTRACKED T shuffle(unsigned mask, T value, int lane) {
 template <class T>
 T __shfl_xor_sync(unsigned mask, T value, int flip) {
   return shuffle(mask, value, threadIdx.x % 32 ^ flip);
+}
+
+inline unsigned __ballot_sync(unsigned mask, int passes) {
+  unsigned bits = unsigned(passes != 0) << threadIdx.x % 32;
+  for (int flip = 16; flip > 0; flip /= 2) bits |= __shfl_xor_sync(mask, bits, flip);
+  return bits;
 }
 
 template <class T>

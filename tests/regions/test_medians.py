@@ -158,3 +158,10 @@ def test_the_symmetry_test_tells_symmetric_data_from_others():
     assert np.mean([symmetry_test(sample, [0, 0, 0], flips=19).p_value <= 0.1 for sample in samples]) <= 0.2
     assert symmetry_test(normal, flips=99).p_value > 0.2
     assert symmetry_test(normal, [1, 0, 0], flips=99).p_value == 0.01
+
+
+def test_a_small_sample_in_many_dimensions_gets_a_point_of_the_deepest_region():
+    data = np.random.default_rng(1).normal(size=(12, 8))
+    found = median(data)
+    assert not found.exact
+    assert found.depth >= centerpoint(data).depth >= 2 / 12

@@ -30,6 +30,7 @@ def stack_halfspace_nd(workspace: Workspace, stack: Stack, weights: Integers | N
 
     def more_arguments(batch: int) -> dict[str, Argument]:
         return {
+            **tree.exact_scratch(batch),
             "units": tree.units,
             "weights": row_weights,
             "cells": min(max(16, 1 << (n * 3 // 4).bit_length()), _MOST_CELLS),

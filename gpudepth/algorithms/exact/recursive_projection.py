@@ -21,6 +21,7 @@ from gpudepth.progress import Report
 
 MOST_COLUMNS = constant("kMostColumns")
 _WINDOW = constant("kWindow")
+_EXACT_WORDS_AN_ENTRY = 8  # enough for a fill value of 1e37 beside ordinary floats
 _TASK_WORK = 2**18  # points times planes
 _LEAST_TILE_WORK = 2**13  # less is done before another thread has started
 
@@ -84,7 +85,7 @@ class PivotTree:
         workspace, device = self.workspace, self.workspace.device
         g, n, m, d = self.stack.shape
         parts = -(-(n**self.digits) // self.span)
-        tasks, task_bytes = g * m * parts, n * (8 * (d - 1) * (2 * d + 2) + 40) + 200
+        tasks, task_bytes = g * m * parts, n * (8 * (d - 1) * (2 * d + 2) + 40) + 4 * self._exact_words()[1] + 200
         workers, lock = workspace.workers(task_bytes), threading.Lock()
         batch = min(tasks, workspace.batch(self.task_work * d * 4), workspace.fitting(task_bytes, workers))
         share = max(-(-tasks // (4 * workers)), min(tasks + batch, _LEAST_TILE_WORK // max(1, self.task_work)))
@@ -112,6 +113,18 @@ class PivotTree:
 
         device.spread(work, range(0, tasks, tile), workers)
         return sums
+
+    def _exact_words(self) -> tuple[int, int]:
+        """Of one integer of kernels/exact/exact_offsets.cuh, and of a block's whole scratch."""
+        _, n, _, d = self.stack.shape
+        words = d * (_EXACT_WORDS_AN_ENTRY if d <= 8 else _EXACT_WORDS_AN_ENTRY // 2 + 1) + 2
+        threads = self.workspace.device.block_threads(threads_for(n // 2))
+        return words, threads * ((d * d + constant("kSpareIntegers")) * words + d) * (d > 2)
+
+    def exact_scratch(self, batch: int) -> dict[str, Argument]:
+        words, block_words = self._exact_words()
+        scratch = self.workspace.device.empty((batch, block_words), np.uint32) if block_words else None
+        return {"exact_scratch": scratch, "exact_words": words}
 
     def sorting_scratch(self, batch: int) -> dict[str, Argument]:
         """For kernels/exact/angular_sort.cuh."""

@@ -36,7 +36,11 @@ def stack_simplicial(workspace: Workspace, stack: Stack, report: Report) -> Floa
 
     def more_arguments(batch: int) -> dict[str, Argument]:
         scratch = tree.sorting_scratch(batch) | {"lines": device.empty((batch, 2 * n), np.int32)}
-        return scratch | {"units": tree.units, "binomials": table, "limbs": len(shifts), "bits": bits}
+        return (
+            scratch
+            | tree.exact_scratch(batch)
+            | {"units": tree.units, "binomials": table, "limbs": len(shifts), "bits": bits}
+        )
 
     sums = tree.run("count_missing_simplices", more_arguments, report, (len(shifts) + 1, np.int64))
     missing = sum(limb.astype(object) << shift for limb, shift in zip(sums.T, shifts, strict=False))

@@ -7,6 +7,7 @@ import numpy as np
 
 from gpudepth.algorithms.halfspace.directions import count_over_directions
 from gpudepth.algorithms.halfspace.exact_2d import halfspace_2d, halfspace_2d_with_arcs
+from gpudepth.algorithms.halfspace.pairs import weights_above
 from gpudepth.algorithms.halfspace.pixel_plan import GridPlan
 from gpudepth.algorithms.halfspace.pixels import halfspace_pixels
 from gpudepth.algorithms.halfspace.sorted import halfspace_1d
@@ -23,6 +24,8 @@ def jobs(data: JobData) -> Iterator[Job]:
     yield Job(
         "halfspace, random, clusters", partial(_over_directions, clustered, clustered[:m], data.directions, weights)
     )
+    yield Job("halfspace, random, one query", partial(_over_directions, heavy, heavy[:1], data.directions, weights))
+    yield Job("halfspace, own directions", partial(_own_directions, heavy, heavy[:m]))
     yield Job("halfspace, exact, line", partial(_line, tied[:, 0], weights))
     yield Job("halfspace, exact, plane", partial(_plane, heavy[:, :2], heavy[:m, :2], None))
     yield Job("lower bounds in arcs", partial(_arcs, tied[:, :2], heavy[:m, :2]))
@@ -54,3 +57,8 @@ def _pixels(data: Floats, edge: Floats, k: int, backend: Backend) -> list[Array]
     checked, coordinates = read(backend, data)
     plan = GridPlan.of(coordinates, coordinates.even_directions(k), edge, edge[::2])
     return [halfspace_pixels(backend, checked, coordinates, plan, silent).depth]
+
+
+def _own_directions(data: Floats, points: Floats, backend: Backend) -> list[Array]:
+    mixing = np.array([[1, 1, 1], [0, 1e-4, 0], [0, 0, 1e-2]])
+    return [weights_above(backend, *read(backend, data @ mixing, points @ mixing), np.sin(points + 1), None, silent)]

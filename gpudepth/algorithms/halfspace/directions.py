@@ -7,6 +7,7 @@ import numpy as np
 
 from gpudepth.algorithms.halfspace import reference
 from gpudepth.algorithms.halfspace.counts import NO_COUNT, Counts, side_bits
+from gpudepth.algorithms.halfspace.pairs import side_weights
 from gpudepth.algorithms.halfspace.sorted import sorted_counter
 from gpudepth.algorithms.input.convert import working_rows
 from gpudepth.algorithms.input.weighted_rows import WeightedRows, query_tiles
@@ -21,8 +22,9 @@ from gpudepth.progress import Report, part_of
 
 # The first directions would have nearly every query as a candidate. So this share of them is first run for
 # its upper bounds alone, and is counted last. The more rows, the dearer a candidate.
-_WARM_UP_SHARES = {0: 0.0, 2000: 1 / 20, 50_000: 1 / 10, 300_000: 1 / 6}
+_WARM_UP_SHARES = {0: 0.0, 2000: 1 / 20, 300_000: 1 / 6}
 _PAIRS_AS_DEAR_AS_SORTING_A_ROW = 60
+_MOST_QUERIES_TO_COUNT_DIRECTLY = 4
 
 
 @operation(reference.count_over_directions)
@@ -37,6 +39,14 @@ def count_over_directions(
 ) -> Counts:
     """`known` has a weight for each query that other directions gave. A result above it may be too high."""
     device, m = workspace.device, len(checked.queries)
+    if 0 < m <= _MOST_QUERIES_TO_COUNT_DIRECTLY and not coordinates.has_ties:
+        sides = side_weights(workspace, checked, coordinates, directions, weights, report, are_shared=True).reshape(
+            m, -1
+        )
+        total = len(checked.data) if weights is None else int(weights.sum())
+        return Counts(
+            device.upload(sides.min(axis=1) / float(total)), device.upload(sides.argmin(axis=1).astype(np.int32))
+        )
     convert = partial(working_rows, workspace, coordinates=coordinates)
     data = WeightedRows.of(device, convert(checked.data), weights, merge=coordinates.has_ties)
     patience = min(max(len(data) / max(m, 1), 1), 16)  # a crowded bucket costs only if a query falls in it
@@ -68,15 +78,16 @@ def _least_packed_counts(
         keys = KeyChunk(plan, chunk_size, unkeyed, queries)
         counter = _Counter(plan, queries, keys, batch, best, unkeyed)
         keying = Batches(device, chunk_size, keys.launches)
-        quantize = device.chain(counter.quantizing())
+        share = device.chain(counter.sharing())
         screening = Batches(device, batch, counter.screening)
         counting = Batches(device, batch, lambda count: counter.screening(count) + counter.counting(count))
         for done, (span, is_counted) in enumerate(drawn):
             if done % (1 + done // 12) == 0:  # the counts settle, so stale copies of them cost ever less
-                quantize(range(1))
+                share(range(1))
             keying.run(span)
             (counting if is_counted else screening).run(span)
             report(1 / len(tasks))
+        share(range(1))
 
     device.spread(work, tasks, workers)
 
@@ -96,13 +107,14 @@ class _Counter:
         self, plan: KeyPlan, queries: KeyedRows, keys: KeyChunk, batch: int, best: Array, unkeyed: Array
     ) -> None:
         device, data = plan.device, plan.data.source
-        self._plan, self._queries, self._best, self._unkeyed = plan, queries, best, unkeyed
+        self._plan, self._queries, self._shared_best, self._unkeyed = plan, queries, best, unkeyed
         self._keys, self._bits = keys, side_bits(plan.count)
         self._coarse = max(0, data.total.bit_length() - 30)  # the bits that a weight drops to fit an int
         n, m, tables = len(data), len(queries.source), (batch, plan.buckets)
         self._histograms = Histograms(device, data, batch, plan.buckets, plan.shift)
         self._below = device.empty((batch, plan.buckets + 1), np.int64)
         self._quantized_bounds = device.empty(tables, np.int16)
+        self._best = device.full(m, NO_COUNT, np.int64)
         self._quantized_best = device.empty(m, np.int16)
         self._candidates = device.empty((batch, m), np.int32)
         self._candidate_counts = device.empty(batch, np.int32)
@@ -116,15 +128,16 @@ class _Counter:
     @staticmethod
     def bytes_a_direction(plan: KeyPlan, m: int) -> int:
         data = plan.data.source
-        return len(data) * (16 if data.weights is None else 24) + 4 * m + 31 * plan.buckets
+        return len(data) * (16 if data.weights is None else 24) + 14 * m + 31 * plan.buckets
 
-    def quantizing(self) -> list[Launch]:
+    def sharing(self) -> list[Launch]:
         m, dropped_bits = len(self._queries.source), self._bits + self._coarse
         blocks = self._plan.device.blocks(m)
         return [
             Launch(
-                "quantize_best_counts",
+                "share_best_counts",
                 blocks,
+                shared=self._shared_best,
                 best=self._best,
                 m=m,
                 dropped_bits=dropped_bits,

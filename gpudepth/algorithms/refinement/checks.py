@@ -1,28 +1,37 @@
-"""Jobs that launch the kernels of this family."""
+"""Jobs that launch the kernels of this family. Their searches are short, as rounding sends long ones different ways."""
 
 from collections.abc import Iterator
-from functools import partial
 
 import numpy as np
 
 from gpudepth.algorithms.jobs import Job, JobData, read
-from gpudepth.algorithms.refinement.descent import descend, weights_above
-from gpudepth.algorithms.refinement.schedule import Descent
-from gpudepth.arrays import Array, Floats
+from gpudepth.algorithms.refinement.descent import descend_on_count, descend_on_ratio
+from gpudepth.algorithms.refinement.schedule import ROW_MULTIPLE, CountSchedule, RatioSchedule
+from gpudepth.arrays import Array
 from gpudepth.backends.operation import Backend
+from gpudepth.backends.workspace import round_up
 from gpudepth.progress import silent
 
 
 def jobs(data: JobData) -> Iterator[Job]:
     if len(data.heavy) < 10:  # among fewer rows a search soon has nothing to gain
         return
-    for name, is_projection in (("halfspace", False), ("projection", True)):
-        plan = Descent(np.eye(3), np.array([0.5, 0.3, 0.2]), 0.5, is_projection)
-        yield Job(
-            f"refined {name}", partial(_descent, np.arctan(data.heavy[:101]), np.arctan(data.heavy[:2]) / 3, plan), 1e-3
-        )
+    rows, points = np.arctan(data.heavy[:1100]), np.arctan(data.heavy[:2]) / 3
+    bandwidths, weights = np.array([0.5, 0.3, 0.2]), data.weights[:1100] + 1
+    counting = CountSchedule([bandwidths, bandwidths[1:] / 4], 128)
+    sizes = np.minimum([1024, 1152, 1152], round_up(len(rows), ROW_MULTIPLE))
 
+    def on_count(backend: Backend) -> list[Array]:
+        return [
+            descend_on_count(backend, *read(backend, rows, points), counting, each, silent) for each in (None, weights)
+        ]
 
-def _descent(data: Floats, points: Floats, plan: Descent, backend: Backend) -> list[Array]:
-    sample = read(backend, data, points)
-    return [descend(backend, *sample, plan, None, silent), weights_above(backend, *sample, points, None)]
+    def on_ratio(backend: Backend) -> list[Array]:
+        return [
+            descend_on_ratio(
+                backend, *read(backend, rows, points), RatioSchedule(sizes, bandwidths, bandwidths / 2), silent
+            )
+        ]
+
+    yield Job("refined halfspace", on_count, 1e-3)
+    yield Job("refined projection", on_ratio, 1e-3)
