@@ -67,3 +67,12 @@ def in_r(package, expression, x, rounds=2):
         subprocess.run(["Rscript", "-e", script], cwd=folder, check=True, capture_output=True)
         seconds, *value = np.fromfile(Path(folder, "value"))
     return np.array(value), seconds
+
+
+def numpy_one_pass_count(data, queries):
+    """float32: the rows beyond each query, on its own direction alone. No search can take less than one such pass."""
+    rows, points = data.astype(np.float32), queries.astype(np.float32)
+    tiles = np.array_split(points, 1 + len(points) // 32)
+    return np.concatenate(
+        [np.count_nonzero(tile @ rows.T >= (tile * tile).sum(axis=1)[:, None], axis=1) for tile in tiles]
+    )

@@ -6,6 +6,7 @@ import subprocess
 import sys
 from contextlib import suppress
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 from threading import Event, Thread
 
@@ -80,7 +81,7 @@ def test_two_workers_beside_one_and_beside_memory(race, backend, folder, kind):
         line, depth = ensemble(path, 3000), lambda values: functional_depth(values, domain_ndim=2, backend=backend)
     else:
         zarr.create_array(path, data=sample("normal", 1_000_000, 10), chunks=(100_000, 10))
-        line, depth = f"depth {path}", lambda values: halfspace_depth(values, backend=backend)
+        line, depth = f"depth {path} --method random", partial(halfspace_depth, method="random", backend=backend)
     found, two, _ = least(f"{line} --workers 2 --threads 1", folder / "out.zarr", backend)
     _, one, _ = least(f"{line} --workers 1 --threads 1", folder / "out.zarr", backend)
     values, loading = race.other(lambda: zarr.open_array(path)[:], rounds=1)

@@ -52,6 +52,8 @@ class PlannedAsH100(CpuDevice):
         CudaDevice.worker_count,
     )
 
+    tile_blocks = CudaDevice.tile_blocks
+
     def __init__(self):
         super().__init__()
         self.seconds, self.launches = Counter(), 0
@@ -75,8 +77,8 @@ class PlannedAsH100(CpuDevice):
 
 
 JOBS = {
-    "Random halfspace": (gpudepth.halfspace_depth, (100_000, 10), None, {}),
-    "Projection": (gpudepth.projection_depth, (100_000, 10), None, {}),
+    "Random halfspace": (gpudepth.halfspace_depth, (100_000, 10), None, {"method": "random"}),
+    "Projection": (gpudepth.projection_depth, (100_000, 10), None, {"method": "random"}),
     "Exact 2-D halfspace": (gpudepth.halfspace_depth, (5000, 2), None, {}),
     "Exact 3-D halfspace": (gpudepth.halfspace_depth, (300, 3), None, {}),
     "Modified band depth": (gpudepth.functional_depth, (20_000, 500), None, {"depth": "modified-band"}),

@@ -14,7 +14,7 @@ from gpudepth.location.depths import depth_named
 @pytest.mark.parametrize("depth", [halfspace_depth, projection_depth])
 def test_random_directions_over_the_matrix_product(race, backend, depth):
     data, directions = sample("normal", 100_000, 10), sample("normal", 1000, 10).astype(np.float32)
-    found, ours = race.ours(lambda: depth(data, backend=backend))
+    found, ours = race.ours(lambda: depth(data, method="random", backend=backend))
     rows, product = data.astype(np.float32).reshape(-1, 200, 10), np.empty((200, 1000), np.float32)
     _, floor = race.other(lambda: [np.matmul(tile, directions.T, out=product) for tile in rows], rounds=7)
     assert np.corrcoef(found, np.linalg.norm(data, axis=1))[0, 1] < -0.6

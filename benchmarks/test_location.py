@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from functools import partial
 
 import numpy as np
 import pytest
@@ -11,8 +12,8 @@ from benchmarks.samples import sample
 from gpudepth import halfspace_depth, projection_depth
 
 JOBS = {
-    "Random halfspace": (halfspace_depth, 100_000, 10),
-    "Projection": (projection_depth, 100_000, 10),
+    "Random halfspace": (partial(halfspace_depth, method="random"), 100_000, 10),
+    "Projection": (partial(projection_depth, method="random"), 100_000, 10),
     "Exact 2-D halfspace": (halfspace_depth, 5000, 2),
 }
 
@@ -20,7 +21,7 @@ JOBS = {
 @pytest.mark.parametrize(
     ("job", "peer", "name", "tolerance", "goal"),
     [
-        ("Random halfspace", peers.numpy_halfspace, "NumPy argsort", 3e-5, 30),
+        ("Random halfspace", peers.numpy_halfspace, "NumPy argsort", 3e-5, 35),
         ("Projection", peers.numpy_projection, "NumPy median", 1e-5, 15),
     ],
 )
@@ -79,10 +80,10 @@ def test_ten_times_the_rows(race, backend, job):
         script = f"""if True:
             import re, numpy, gpudepth
             peak = lambda: 1024 * int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
-            gpudepth.{depth.__name__}(numpy.eye(3), backend={backend!r})
+            gpudepth.{depth.func.__name__}(numpy.eye(3), backend={backend!r})
             before = peak()
             data = numpy.random.default_rng(0).normal(size={data.shape})
-            gpudepth.{depth.__name__}(data, backend={backend!r})
+            gpudepth.{depth.func.__name__}(data, method="random", backend={backend!r})
             print(peak() - before)"""
         peak = int(subprocess.run([sys.executable, "-c", script], capture_output=True, check=True).stdout)
         race.note(

@@ -144,7 +144,12 @@ class _Task:
         return self._machine.run(self._tile, gpu, worker.state.nthreads)
 
 
+async def _forget_held() -> None:
+    """Dask runs only a coroutine without waiting for it."""
+    forget_held()
+
+
 def _free_workers(client: Any) -> None:
     with suppress(Exception):  # the scheduler may be gone, and its workers with it
         if client.status == "running":
-            client.run(forget_held, wait=False, on_error="ignore")
+            client.run(_forget_held, wait=False, on_error="ignore")

@@ -104,7 +104,9 @@ class Flat:
             if is_constant:
                 form = 1.0 * (np.arange(d + 1) == column) - np.median(rows[:, column]) * (np.arange(d + 1) == d)
             if is_constant or (
-                column < d and (np.abs(residuals) <= tolerances).all() and np.median(tolerances) < _MOST_TOLERANCE
+                column < d
+                and (np.abs(residuals) <= tolerances).all()
+                and np.median(tolerances) < _MOST_TOLERANCE * coordinates.spread[column]
             ):
                 dropped.append(column)
                 relations.append(form[None])
@@ -213,7 +215,7 @@ class Flat:
 
 def _typical_sizes(coordinates: Coordinates) -> Floats:
     """What a value's rounding is relative to, beside its own offset from the centre."""
-    return np.asarray(np.abs(coordinates.centre * coordinates.scale) + 1)
+    return np.asarray(np.abs(coordinates.centre * coordinates.scale) + coordinates.spread)
 
 
 def _is_printed_in_full(table: Table) -> Mask:

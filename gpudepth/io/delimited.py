@@ -42,7 +42,8 @@ class _Chunk:
             if len(cells) < width and any(self.layout.names[len(cells) :]):
                 raise InputError(f"{self.place(row, len(cells))}: the row ends after {len(cells)} of {width} cells")
             if any(map(str.strip, cells[width:])):
-                raise InputError(f"{self.place(row, width - 1)}: the row has {len(cells)} cells, not {width}")
+                advice = "; if they are split wrongly, give --delimiter" * (width == 1)
+                raise InputError(f"{self.place(row, width - 1)}: the row has {len(cells)} cells, not {width}{advice}")
             cells[:] = (cells + [""] * width)[:width]
         return list(zip(*(cells for _, cells in self.rows), strict=True))
 

@@ -33,7 +33,8 @@ class DepthOutlierDetector(OutlierMixin, BaseEstimator):
         Whether the rows of a 2-D X are curves. With more axes they always are, and the last axis is of channels.
     method
         For points, as for the depth's function. Projection depth and outlyingness are kept as a table over shared
-        directions, so they take "adaptive", which is what "auto" comes to unless there are `directions`, or "random".
+        directions, so they take "adaptive" or "random". "auto" is the former, from 20 rows a column and without
+        `directions`.
     directions, samples, whiten
         For the depths whose functions take them.
     backend, seed

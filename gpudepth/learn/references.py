@@ -30,6 +30,7 @@ from gpudepth.pickles import Stored
 from gpudepth.typing import ArrayLike, Method
 
 _MOST_ROWS_FOR_A_SCALE = 4096
+_ROWS_A_COLUMN_FOR_ADAPTIVE = 20  # among fewer, a search finds directions that fit those rows and no new ones
 
 
 @dataclass(frozen=True)
@@ -122,6 +123,9 @@ class Recipe:
                 f"an estimator keeps {depth.title} as a table over shared directions, "
                 f"so method is 'adaptive' or 'random', not {method!r}"
             )
+        if depth.fit and not are_curves and method in ("auto", "approximate"):
+            has_many = min(map(len, groups)) >= _ROWS_A_COLUMN_FOR_ADAPTIVE * groups[0].shape[1]
+            method = "adaptive" if directions is None and has_many else "random"
         shared = {name: getattr(estimator, name) for name in ("samples", "whiten") if hasattr(estimator, name)}
         options = depth.checked_options({"directions": directions, **shared})
         is_scaled = depth.needs_scaling and groups[0].shape[-1] > 1 and not options.get("whiten")
@@ -149,9 +153,7 @@ class Recipe:
                 options.get("whiten", False),
                 self.method,
             )
-        method = self.method
-        if method in ("auto", "approximate"):
-            method = "adaptive" if options["directions"] is None else "random"
+        method = "random" if self.method == "auto" else self.method
         fitted = depth.fit(Problem.of(data, self.backend), Request(depth, method, options, self.seed), self.scales)
         return Reference(depth.name, fitted, None, self.seed)
 

@@ -28,7 +28,7 @@ def refined_directions(
     """One for each query, pointing away from the bulk of the data."""
     sample = problem.backend, problem.checked, problem.coordinates
     if is_projection:
-        ends = descend_on_ratio(*sample, RatioSchedule.of(problem.n), report)
+        ends = descend_on_ratio(*sample, RatioSchedule.of(problem.n, problem.d), report)
     else:
         ends = descend_on_count(*sample, CountSchedule.of(problem.n), weights, report)
     ends = np.where(np.isfinite(ends).all(axis=1, keepdims=True), ends, 1)  # any direction gives a bound

@@ -9,12 +9,13 @@ import numpy as np
 from gpudepth.algorithms.regions.quantiles import directional_quantiles
 from gpudepth.algorithms.regions.sectors import level_leaves
 from gpudepth.arrays import Floats, Integers, Mask
+from gpudepth.inputs.flat import Flat
 from gpudepth.location.problem import Problem
 from gpudepth.progress import Report, silent
 from gpudepth.regions.ascent import deep_point
 from gpudepth.regions.edges import face_lines
 from gpudepth.regions.lattice import Lattice, Placed
-from gpudepth.regions.polygon import Polygon
+from gpudepth.regions.polygon import Polygon, excess, left_of
 
 ENVELOPE_DIRECTIONS = 128
 _ROWS_A_BATCH = 2**18  # times the levels
@@ -23,13 +24,19 @@ _MOST_ROWS_TO_RANK = 10_000
 
 class Contours:
     def __init__(self, problem: Problem) -> None:
-        flat = problem.flat if problem.flat and not problem.flat.is_typed.all() else None
-        self.problem = problem.instead(flat.snapped(problem.checked)) if flat else problem
-        self.lattice, self._place_of = Lattice.of(self.problem.checked, self.problem.coordinates)
-        if flat:
-            self.lattice = replace(self.lattice, flat=flat, model=flat.origin)
+        self.problem = problem
+        self.lattice, self._place_of = Lattice.of(problem.checked, problem.coordinates)
+        if (flat := problem.flat) and not self._is_exactly_flat(flat):
+            self.problem = problem.instead(flat.snapped(problem.checked))
+            lattice, self._place_of = Lattice.of(self.problem.checked, self.problem.coordinates)
+            self.lattice = replace(lattice, flat=flat, model=flat.origin)
         self._polygons: dict[int, Polygon] = {}
         self._members: dict[int, Mask] = {}
+
+    def _is_exactly_flat(self, flat: Flat) -> bool:
+        along = self.problem.checked.data.host_floats()[:, flat.kept[0]]
+        line = left_of(*((*self._place_of(int(row)), 1) for row in (along.argmin(), along.argmax())))
+        return not any(excess(line, (*self._place_of(row), 1)) for row in range(self.problem.n))
 
     @cached_property
     def placed(self) -> Placed:

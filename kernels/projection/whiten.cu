@@ -17,6 +17,7 @@ KERNEL void whiten_rows(const double* rows, NULLABLE const int* order, int n, in
     for (Index j = 0; j < d; ++j) {
       double value = whitening ? 0 : row[j] - centre[j];
       if (whitening) {
+        EACH_COLUMN
         EACH_LANE_SUM(value)
         for (int k = 0; k < d; ++k) value += whitening[j * d + k] * (row[k] - centre[k]);
       }

@@ -75,7 +75,7 @@ def test_dropped_rows_and_other_points_keep_their_place_and_labels(job):
     np.save("in.npy", POINTS[:500])
     Path("new.csv").write_text("name,a,b,c\nu,0,0,0\nv,,0,0\nw,1,0,1\n")
     assert job("depth in.npy out.zarr --points new.csv --drop-missing --depth projection")[0] == 0
-    first, last = projection_depth(POINTS[:500], [[0, 0, 0], [1, 0, 1]], method="random")
+    first, last = projection_depth(POINTS[:500], [[0, 0, 0], [1, 0, 1]])
     np.testing.assert_equal(depths(), [first, np.nan, last])
     assert zarr.open_group("out.zarr")["name"][:].tolist() == ["u", "v", "w"]
 

@@ -95,7 +95,7 @@ def test_extremal_depth_looks_as_far_into_the_profiles_as_it_must(quick_backend)
 @pytest.mark.parametrize("places", [0, 1, 20])
 def test_two_channels_are_exact(backend, places):
     curves, others = with_gaps(walks(13, 5, 2).round(places), 0.1), with_gaps(walks(3, 5, 2, seed=1).round(places), 0.1)
-    curves[:, 1, 1] = (3 * curves[:, 1, 0]).round(places)
+    curves[:, 1, 1] = ((3 if places < 20 else 4) * curves[:, 1, 0]).round(places)  # on a line, with no rounding
     for queries in (None, others):
         found = functional_depth(curves, queries, nan_policy="omit", backend=backend, details=True)
         assert found.method == "exact"

@@ -10,7 +10,7 @@ from gpudepth.algorithms.exact import reference
 from gpudepth.location.depths import DEPTHS
 from tests import space_oracle as oracle
 
-KINDS = ["lattice", "normal", "flat", "repeated", "indicator", "rounded flat", "far"]
+KINDS = ["lattice", "normal", "flat", "repeated", "indicator", "nearly flat", "far"]
 
 
 def awkward(kind, n, d, seed=0):
@@ -28,8 +28,8 @@ def awkward(kind, n, d, seed=0):
         return normal[random.integers(0, n, n)]
     if kind == "indicator":
         normal[:, 0] = normal[:, 0] > 0
-    if kind == "rounded flat":
-        normal[:, -1] = normal[:, 0] / 3 + normal[:, 1] * (d > 2)
+    if kind == "nearly flat":
+        normal[:, -1] = normal[:, 0] / 3 + normal[:, 1] * (d > 2) + 1e-12 * normal[:, -1]
     if kind == "far":
         normal = normal * 10.0 ** (9 * (np.arange(d) % 3 - 1))
         normal[0, 0] = 1e30
@@ -178,7 +178,7 @@ def test_a_job_of_hours_is_refused_with_the_way_to_insist():
         ("halfspace", 1000, 3, "exact", "random"),
         ("halfspace", 1001, 3, "refined", "random"),
         ("halfspace", 100, 3, "exact", "exact"),
-        ("halfspace", 100_000, 10, "random", "random"),
+        ("halfspace", 100_000, 10, "adaptive", "random"),
         ("projection", 500, 2, "exact", "random"),
         ("projection", 10**7, 1, "exact", "exact"),
         ("simplicial", 100, 9, "random", "random"),

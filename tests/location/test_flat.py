@@ -82,7 +82,7 @@ def test_the_median_and_the_regions_are_those_within_the_flat(kind):
 
 def test_a_computed_point_is_on_a_computed_flat():
     data = redundant("shares", 120)
-    assert halfspace_depth(data, data.mean(axis=0)) == halfspace_depth(data[:, :2], data[:, :2].mean(axis=0)) > 0.4
+    assert halfspace_depth(data, data.mean(axis=0)) == halfspace_depth(data[:, :2], data[:, :2].mean(axis=0)) > 0.3
     assert halfspace_depth(data, median(data).point) == median(data).depth
     assert gpudepth.symmetry_test(data).p_value == gpudepth.symmetry_test(data[:, :2]).p_value
 

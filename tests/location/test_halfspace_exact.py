@@ -121,10 +121,11 @@ def test_auto_follows_its_table():
     for n, d, method in [
         (200_000, 1, "exact"),
         (50_000, 2, "exact"),
-        (50_001, 2, "random"),
+        (50_001, 2, "refined"),
+        (100_000, 2, "adaptive"),
         (1000, 3, "exact"),
         (1001, 3, "refined"),
-        (10_000, 3, "random"),
+        (10_000, 3, "refined"),
     ]:
         assert halfspace_depth(shaped("normal", n, d), np.zeros(d), details=True).method == method
     assert halfspace_depth(shaped("normal", 9, 2), directions=5, details=True).method == "random"

@@ -88,7 +88,7 @@ def test_exact_projection_depth_on_flat_data_is_that_within_the_flat():
     assert projection_depth(np.ones((4, 2)), [[1, 1], [1, 2]]).tolist() == [1, 0]
 
 
-def test_other_scales_have_only_random_directions():
-    assert projection_depth(skewed(9, 2), scale="std", details=True).method == "random"
+def test_other_scales_have_only_shared_directions():
+    assert projection_depth(skewed(9, 2), scale="std", details=True).method == "adaptive"
     with pytest.raises(InputError, match="median and the MAD"):
         projection_depth(skewed(9, 2), scale="std", method="exact")

@@ -40,7 +40,7 @@ def _opengl(monkeypatch):
 def test_rendered_levels_are_those_of_the_grid_away_from_edges(kind, options):
     data, size = shaped(kind, 800, 2), (400, 520)
     image, depths = render.contours(data, size=size, **options), contour_set(data, **options).depths
-    grid = depth_grid(data, size, directions=1024, **options)
+    grid = depth_grid(data, size, directions=2048, **options)
     levels = np.searchsorted(depths, grid.values[::-1], side="right")
     colours = np.rint(255 * np.vstack([palette.PAPER, palette.band_shades(len(depths))]))
     windows = np.lib.stride_tricks.sliding_window_view(levels, (5, 5))

@@ -112,7 +112,7 @@ def test_a_centerpoint_is_deep_enough_and_no_deeper_than_the_median(kind):
     data = shaped(kind, 300, 2)
     centre, near, deepest = centerpoint(data), median(data, method="approximate"), median(data)
     assert 1 / 3 <= centre.depth <= deepest.depth >= near.depth
-    assert not near.exact
+    assert near.exact == (kind == "flat")  # a line has one method
     assert not len(depth_regions(data, round(deepest.depth * 300) + 1)[0].vertices)
 
 

@@ -12,6 +12,9 @@ ROW_MULTIPLE = 64
 """The kernels take rows in runs of this many."""
 _MOST_ROWS_IN_ONE_STAGE = 1024
 _ROWS_IN_A_STAGE = 768
+# On a long and narrow table, the longer schedule would take twice the time and gain one percent.
+_MOST_ROWS_FOR_MANY_STEPS = 8192
+_MOST_COLUMNS_FOR_FEW_STEPS = 12
 
 
 def shuffled(n: int) -> Integers:
@@ -48,10 +51,13 @@ class RatioSchedule:
     strides: Floats
 
     @classmethod
-    def of(cls, n: int) -> "RatioSchedule":
+    def of(cls, n: int, d: int) -> "RatioSchedule":
         padded = round_up(n, ROW_MULTIPLE)
         if n <= constant("kMostRowsToSelect"):
             bandwidths = np.geomspace(1, 0.02, 60)
             return cls(np.full(60, padded), bandwidths, 0.3 * bandwidths)
-        sizes = np.minimum(np.repeat([2048, 4096, 16384], [24, 8, 6]), padded)
-        return cls(sizes, np.geomspace(1, 0.2, len(sizes)), np.geomspace(0.3, 0.012, len(sizes)))
+        if n <= _MOST_ROWS_FOR_MANY_STEPS or d > _MOST_COLUMNS_FOR_FEW_STEPS:
+            sizes = np.minimum(np.repeat([2048, 4096, 16384], [24, 8, 6]), padded)
+        else:
+            sizes = np.minimum(np.repeat([1024, 3072, 12288], [24, 4, 2]), padded)
+        return cls(sizes, np.geomspace(1, 0.2, len(sizes)), np.geomspace(0.4, 0.015, len(sizes)))
