@@ -41,7 +41,9 @@ class Stored:
 
     def __reduce__(self: Any) -> tuple[object, ...]:
         values = {
-            field.name: value for field in fields(self) if (value := getattr(self, field.name)) is not field.default
+            field.name: value
+            for field in fields(self)
+            if field.compare and (value := getattr(self, field.name)) is not field.default
         }
         return restore, (_NAMES[f"{type(self).__module__}.{type(self).__name__}"], FORMAT, values)
 

@@ -41,6 +41,7 @@ REAL_GPU = ["cuda"] if _has_gpu() else []
 def emulated(monkeypatch):
     """Puts the stand-in in CuPy's place, so that the `cuda` back end runs on the emulator."""
     monkeypatch.setitem(sys.modules, "cupy", stand_in)
+    monkeypatch.setattr("gpudepth.backends.selection.LEAST_VALUES_FOR_A_GPU", 0)
     monkeypatch.setattr(stand_in, "machine", stand_in.Machine())
     forget_backends()
     yield stand_in

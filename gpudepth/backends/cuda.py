@@ -1,14 +1,20 @@
 """The kernels on an NVIDIA GPU, compiled by NVRTC through CuPy when each file is first used."""
 
+import ctypes
+import logging
+import os
+import sys
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpudepth import settings
-from gpudepth.arrays import Array, load_cupy, to_device
+from gpudepth.arrays import Array, device_of, load_cupy, to_device
 from gpudepth.backends.device import Device
 from gpudepth.backends.launch import BLOCK_THREADS, POSITION, From, Launch
 from gpudepth.backends.sources import Parameter, Signature, expanded_source
@@ -19,10 +25,23 @@ OPTIONS = ("--std=c++17", "--fmad=false")
 
 _BLOCKS_A_MULTIPROCESSOR = 16  # two full loads, so that uneven blocks even out
 _FREE_SHARE = 0.8
+_MOST_VALUES_A_LAUNCH = 2**30
+_SECONDS_BEFORE_A_WORD = 1
 
 
 class NoGpuError(BackendError):
     """There is no GPU to use, as opposed to one that fails."""
+
+
+def may_have_driver() -> bool:
+    """False if there is surely no GPU. It saves importing CuPy, which takes most of a second."""
+    if "cupy" in sys.modules:
+        return True
+    try:
+        ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1")
+    except OSError:
+        return os.access("/dev/nvidiactl", os.F_OK)
+    return True
 
 
 def gpu_count() -> int:
@@ -42,6 +61,7 @@ def gpu_count() -> int:
 
 
 class CudaDevice(Device):
+    out_of_memory = MemoryError  # CuPy's pool raises a subclass, and Thrust's sort the class itself
     tile_cells = batch_cells = 2**28  # milliseconds on any GPU, far from the 2 s at which Windows ends a launch
 
     def __init__(self, number: int) -> None:
@@ -50,10 +70,9 @@ class CudaDevice(Device):
         self.xp = load_cupy()
         self.number = number
         self.name = f"cuda:{number}"
-        self.out_of_memory = self.xp.cuda.memory.OutOfMemoryError
-        properties = self.xp.cuda.runtime.getDeviceProperties(number)
-        self.description = f"{properties['name'].decode()}, sm_{properties['major']}{properties['minor']}"
-        self._full_grid = _BLOCKS_A_MULTIPROCESSOR * int(properties["multiProcessorCount"])
+        gpu, name = self.xp.cuda.Device(number), self.xp.cuda.runtime.getDeviceProperties(number)["name"].decode()
+        self.description = f"{name}, sm_{gpu.compute_capability}"
+        self._full_grid = _BLOCKS_A_MULTIPROCESSOR * int(gpu.attributes["MultiProcessorCount"])
         self._modules: dict[str, Any] = {}
         self._kernels: dict[str, Any] = {}
 
@@ -81,7 +100,19 @@ class CudaDevice(Device):
         """It crosses the bus in its own type, which may be narrower."""
         if isinstance(array, np.ndarray) and not array.dtype.isnative:
             array = array.astype(array.dtype.newbyteorder("="))
-        return self.xp.ascontiguousarray(to_device(array, self.number), dtype=np.float64)
+        if array.dtype != np.float32:
+            return self.xp.ascontiguousarray(to_device(array, self.number), dtype=np.float64)
+        bits, values = self.upload(array).view(np.uint32).reshape(-1), self.empty(array.shape)
+        for first in range(0, bits.size, _MOST_VALUES_A_LAUNCH):
+            part = bits[first : first + _MOST_VALUES_A_LAUNCH]
+            self.launch(
+                "widen_singles", self.blocks(part.size), bits=part, count=part.size, values=values.reshape(-1)[first:]
+            )
+        return values
+
+    def held_copy(self, array: Array) -> Array:
+        is_worth_holding = device_of(array) is None and array.dtype.isnative and array.dtype.itemsize <= 8
+        return self.upload(array) if is_worth_holding and array.nbytes <= self.memory_budget() // 8 else array
 
     def run_rows(self, row_bytes: int) -> int:
         return 4 * BLOCK_THREADS
@@ -118,8 +149,18 @@ class CudaDevice(Device):
         if signature.file not in self._modules:
             self._modules[signature.file] = self.xp.RawModule(code=expanded_source(signature.file), options=OPTIONS)
         if signature.name not in self._kernels:
-            self._kernels[signature.name] = self._modules[signature.file].get_function(signature.name)
+            timer = threading.Timer(_SECONDS_BEFORE_A_WORD, _say_that_it_compiles)
+            timer.start()
+            try:
+                self._kernels[signature.name] = self._modules[signature.file].get_function(signature.name)
+            finally:
+                timer.cancel()
         return self._kernels[signature.name]
+
+
+@cache
+def _say_that_it_compiles() -> None:
+    logging.getLogger("gpudepth").warning("gpudepth is compiling kernels for this GPU. CuPy keeps them for next time.")
 
 
 def _argument(parameter: Parameter, value: Any, position: int) -> Any:

@@ -83,6 +83,10 @@ class Device(ABC):
     @abstractmethod
     def _chained(self, launches: Sequence[Launch]) -> Callable[[range], None]: ...
 
+    def held_copy(self, array: Array) -> Array:
+        """The caller's array where several passes can read it cheaply: on a GPU, in its own type, if there is room."""
+        return array
+
     def reads_in_place(self, array: Array) -> bool:
         """Whether a kernel can take the array for doubles just as it is."""
         is_plain = self._holds(array) and not hasattr(array, "mask") and getattr(array.flags, "aligned", True)

@@ -1,5 +1,6 @@
 """A back end, and an operation that runs on any of them."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import import_module
@@ -7,6 +8,7 @@ from typing import Concatenate, Generic, ParamSpec, TypeVar
 
 from gpudepth.backends.device import Device
 from gpudepth.backends.workspace import Workspace
+from gpudepth.errors import BackendWarning
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -22,6 +24,8 @@ class Backend:
     """What it runs on, for a person."""
     device: Device | None = None
     """None for plain NumPy."""
+    fallback: "Backend | None" = None
+    """What takes over if memory runs out. Only a GPU that `auto` chose has one."""
 
     @classmethod
     def on(cls, device: Device) -> "Backend":
@@ -53,11 +57,13 @@ class Operation(Generic[Arguments, Result]):
                     # Only the text is kept: the error holds the frames, and so the arrays, of the failed try.
                     reason = str(error)
                 if share * device.memory_budget() <= _LEAST_BUDGET or share < _LEAST_SHARE:
-                    raise MemoryError(
-                        f"{backend.name} cannot hold the data and the smallest tile ({reason}); "
-                        "use fewer rows or another back end"
-                    )
+                    break
                 share /= 4
+        problem = f"{backend.name} cannot hold the data and the smallest tile ({reason})"
+        if backend.fallback is None:
+            raise MemoryError(f"{problem}; use fewer rows or another back end")
+        warnings.warn(f"{problem}, so this step runs on {backend.fallback.name}", BackendWarning, stacklevel=2)
+        return self(backend.fallback, *arguments, **options)
 
 
 def operation(

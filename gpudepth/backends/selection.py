@@ -1,32 +1,37 @@
 """Turns the `backend` option into a back end."""
 
+import math
 import os
 import re
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
 from gpudepth.arrays import load_cupy
 from gpudepth.backends.cpu import CpuDevice
-from gpudepth.backends.cuda import CudaDevice, NoGpuError, gpu_count
+from gpudepth.backends.cuda import CudaDevice, NoGpuError, gpu_count, may_have_driver
 from gpudepth.backends.operation import Backend
 from gpudepth.errors import BackendError, BackendWarning, InputError
+
+LEAST_VALUES_FOR_A_GPU = 2**15
+"""The CPU ranks a smaller input in less time than the kernels take to compile."""
 
 FirstUseCheck = Callable[[Backend, Backend], str | None]
 """Compares a GPU with the host on a tiny job, and says where they differ."""
 
 
-def find_backend(name: str, device: int | None, check: FirstUseCheck) -> Backend:
-    """The back end of that name. `device` is the GPU that holds the input, if one does."""
+def find_backend(name: str, device: int | None, check: FirstUseCheck, values: float = math.inf) -> Backend:
+    """The back end of that name. `device` is the GPU that holds the input, if one does, and `values` its size."""
     source = "backend"
     if name == "auto" and os.environ.get("GPUDEPTH_BACKEND"):
         source, name = "GPUDEPTH_BACKEND", os.environ["GPUDEPTH_BACKEND"]
     if not isinstance(name, str) or not re.fullmatch(r"auto|cpu|numpy|cuda(:\d+)?", name):
         raise InputError(f"{source} must be 'auto', 'cuda', 'cuda:N', 'cpu' or 'numpy', not {name!r}")
     if name == "auto":
-        return _automatic(device, check)
+        return _host() if device is None and values < LEAST_VALUES_FOR_A_GPU else _automatic(device, check)
     try:
         return _named(f"cuda:{_default_gpu(device)}" if name == "cuda" else name)
     except BackendError as error:
@@ -66,6 +71,8 @@ def _automatic(device: int | None, check: FirstUseCheck) -> Backend:
 
 @cache
 def _gpu_is_present() -> bool:
+    if not may_have_driver():
+        return False
     try:
         gpu_count()
     except BackendError as error:
@@ -85,7 +92,7 @@ def _trusted_gpu(number: int, check: FirstUseCheck) -> Backend | None:
     except Exception as error:  # CuPy's errors have no common base
         failure = f"{type(error).__name__}: {error}"
     if failure is None:
-        return gpu
+        return replace(gpu, fallback=_host())
     _warn(f"GPU {number} failed its first-use check ({failure}), so the CPU is used; run `gpudepth selftest`")
     return None
 

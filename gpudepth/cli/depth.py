@@ -57,9 +57,10 @@ def depth(
     FILE is a path, a URL, or - for standard input. Numeric columns are the variables, and text columns are labels.
     """
     check_table_output(output, [file, points])
-    selected = select_backend(backend)
+    select_backend(backend, None, 0)  # a wrong name is refused before anything is read
     data = read_dataset(file, reading)
     queries = data if points is None else read_points(points, data, reading)
+    selected = select_backend(backend, None, data.values.size + (queries is not data) * queries.values.size)
     describe(data, quiet)
     if queries is not data:
         describe(queries, quiet)

@@ -24,6 +24,8 @@ from gpudepth.location.shear import THIN
 from gpudepth.progress import Report, silent
 from gpudepth.typing import Method, Seed
 
+_MOST_SECONDS_FOR_AUTO = 3600  # by the estimate for two cores, whatever the back end
+
 
 def pointwise_request(
     problem: CurveProblem, depth: Depth, method: str = "auto", seed: Seed = 0, **options: object
@@ -41,7 +43,14 @@ def pointwise_request(
         one_of("method", method, get_args(Method))
         return Request(depth, "exact", depth.checked_options(options), checked_seed(seed))
     request = depth.request(n, d, method, seed, details=False, on_grid=True, **options)
-    request.check_time(n, d, problem.m, int(np.count_nonzero(problem.sample.weights)))
+    points = int(np.count_nonzero(problem.sample.weights))
+    if (
+        method == "auto"
+        and request.method == "exact"
+        and points * depth.methods["exact"].seconds(n, d, n) > _MOST_SECONDS_FOR_AUTO
+    ):
+        request = depth.request(n, d, "approximate", request.seed, details=False, on_grid=True, **options)
+    request.check_time(n, d, problem.m, points, problem.backend)
     return request
 
 

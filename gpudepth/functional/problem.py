@@ -55,7 +55,13 @@ class CurveProblem:
         queries, axes = data if others is None else data.matching(others), checked_axes(grid, data)
         weights = point_weights(axes, grid_weights, mask, data)
         sample = CurveSample(data.curves, None if others is None else queries.curves, weights, omit)
-        return cls(sample, select_backend(backend, sample.device), data, queries, axes)
+        return cls(
+            sample,
+            select_backend(backend, sample.device, sample.rows * sample.data.size * sample.data.width),
+            data,
+            queries,
+            axes,
+        )
 
     @property
     def n(self) -> int:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpudepth.arrays import Array, Floats, device_of, load_cupy
+from gpudepth.arrays import Array, Floats, device_of, load_cupy, to_host
 from gpudepth.errors import InputError
 from gpudepth.inputs.labels import (
     frame_columns,
@@ -22,6 +22,7 @@ from gpudepth.inputs.limits import check_expansion
 EXACT_INTEGERS = 2**53
 _DLPACK_CUDA = (2, 13)  # device memory, and managed memory
 _DLPACK_HOST = (1, 3)  # pageable, and pinned
+_ARRAY_PROTOCOLS = ("__array__", "__cuda_array_interface__", "__dlpack_device__")
 _PLAIN_ITEMS = {float, int, bool, list, tuple, np.ndarray, np.float64, np.float32, np.int64}
 
 
@@ -90,6 +91,8 @@ def _converted(value: Any, name: str) -> Array:
         return np.array(series.to_list(), np.float64) if is_nullable_flag else series.to_numpy()
     if hasattr(value, "__dlpack_device__"):
         return _from_dlpack(value, name)
+    if hasattr(value, "__cuda_array_interface__"):  # Numba's arrays, for one
+        return load_cupy().asarray(value)
     return _through_numpy(value, name)
 
 
@@ -107,7 +110,7 @@ def _from_sequence(items: list[Any] | tuple[Any, ...], name: str) -> NDArray[Any
     if not _holds_masks_or_labels(items):
         return _through_numpy(items, name)
     matched = (match_axes(item, items[0], (f"item {k} of {name}", "item 0")) for k, item in enumerate(items))
-    parts = [_converted(item, name) for item in matched]
+    parts = [to_host(_converted(item, name)) for item in matched]
     if len({part.shape for part in parts}) > 1:
         raise InputError(_ragged_message(parts, name))
     return np.ma.stack(parts) if any(map(np.ma.is_masked, parts)) else _through_numpy(parts, name)
@@ -119,7 +122,7 @@ def _holds_masks_or_labels(items: list[Any] | tuple[Any, ...]) -> bool:
         kinds = set(map(type, items))
         for kind in kinds - _PLAIN_ITEMS:
             is_plain = issubclass(kind, np.generic | str | bytes | np.memmap)
-            if not is_plain and hasattr(kind, "__array__") and not hasattr(kind, "__cuda_array_interface__"):
+            if not is_plain and any(hasattr(kind, name) for name in _ARRAY_PROTOCOLS):
                 return True
         if not kinds & {list, tuple}:
             break

@@ -86,11 +86,12 @@ class Sample(Stored):
 
     def read(self, summarize: Summarizer) -> "CheckedSample":
         """Refuses values that are not finite, and settles which columns are decimal."""
-        summary = summarize(self.data, False)
-        data = _summarized(self.data, summary)
+        data = replace(self.data, held=[])
+        summary = summarize(data, False)
+        data = _summarized(data, summary)
         places, largest, points = np.maximum(summary.places, 0), summary.largest, self.points
         if points is not None:
-            points = replace(points, digits=points.digits * (data.digits > 0))
+            points = replace(points, digits=points.digits * (data.digits > 0), held=[])
             summary = summarize(points, True)
             points = _summarized(points, summary)
             places, largest = np.maximum(places, summary.places), np.maximum(largest, summary.largest)

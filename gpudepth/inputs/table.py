@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,8 @@ class Table(Stored):
     columns: tuple[Hashable, ...] | None = None
     needs_host: bool = False
     """Whether it has a number that only the host can read."""
+    held: list[tuple[Array, Array]] | None = field(default=None, compare=False, repr=False)
+    """Room for `values` and their copy on a GPU, so that the passes of one call upload them only once."""
 
     def __len__(self) -> int:
         return int(self.values.shape[0])
@@ -54,7 +56,9 @@ class Table(Stored):
 
     def rows(self, which: slice | Integers) -> "Table":
         values = self.values[which] if isinstance(which, slice) else self._taken(which, axis=0)
-        return replace(self, values=values, residuals=None if self.residuals is None else self.residuals[which])
+        return replace(
+            self, values=values, residuals=None if self.residuals is None else self.residuals[which], held=None
+        )
 
     def with_columns(self, which: Integers) -> "Table":
         residuals = None if self.residuals is None else self.residuals[:, which]
@@ -70,15 +74,9 @@ class Table(Stored):
         with self.values.device:
             return cupy.take(self.values, cupy.asarray(which), axis=axis)
 
-    def floats(self) -> Array:
-        """The values as contiguous float64, where they are now."""
-        if self.device is None:
-            return np.require(self.values, np.float64, ["C", "A", "E"])
-        with self.values.device:
-            return load_cupy().ascontiguousarray(self.values, dtype=np.float64)
-
     def host_floats(self) -> Floats:
-        return to_host(self.floats())
+        """The values as contiguous float64."""
+        return np.require(to_host(self.values), np.float64, ["C", "A", "E"])
 
     def bounds(self) -> Floats:
         """(d, 2): each column's least and greatest value."""

@@ -65,6 +65,14 @@ class Whitening:
         """(d, d). A whitened row is this times the row's offset from the centre."""
         return self.directions(np.eye(self.spread.shape[-1]))
 
+    @cached_property
+    def inverse(self) -> Floats:
+        """Of `matrix`."""
+        rows = np.eye(self.spread.shape[-1]) * self.spread[..., None, :]
+        for axes, factors in self.stretches:
+            rows = _stretched(rows, axes, 1 / factors)
+        return rows
+
     @property
     def elongation(self) -> float:
         """A bound on the ratio of the sample's longest axis to its shortest, once the columns have one spread."""
@@ -162,6 +170,6 @@ def _evening_factors(variances: Floats, least: float) -> Floats:
 
 def _stretched(rows: Floats, axes: Floats, factors: Floats) -> Floats:
     # einsum, unlike a large matrix product, wakes no BLAS threads, which would go on spinning beside ours.
-    if rows.shape[-1] <= 32:
+    if rows.shape[-1] <= 32 and rows.ndim == 2:
         return np.asarray(rows + np.einsum("...ij,...jk->...ik", rows, (axes * (factors - 1)) @ axes.mT))
     return np.asarray(rows + (rows @ axes * (factors - 1)) @ axes.mT)

@@ -61,7 +61,7 @@ class Request:
             raise InputError(f"{self.depth.title} in {d} dimensions needs at least {least} rows, and data has {n}")
         if (request := self.in_flat(problem)) and problem.flat:
             return request._evaluate_in(problem.flat, problem, report)
-        self.check_time(n, d, problem.m)
+        self.check_time(n, d, problem.m, backend=problem.backend)
         return self.depth.evaluate(problem, self, report)
 
     def in_flat(self, problem: Problem) -> Request | None:
@@ -94,11 +94,13 @@ class Request:
             method=inner.method or self.method,
         )
 
-    def check_time(self, n: int, d: int, m: int, samples: int = 1) -> None:
+    def check_time(self, n: int, d: int, m: int, samples: int = 1, backend: Backend | None = None) -> None:
         """Refuses an exact job that would take too long."""
         if self.method == "exact":
             job = f"exact {self.depth.title} of {m * samples:,} points among {n:,} rows in {d} dimensions"
-            check_time(samples * self.depth.methods["exact"].seconds(n, d, m), job, self.depth.instead_of_exact)
+            check_time(
+                samples * self.depth.methods["exact"].seconds(n, d, m), job, self.depth.instead_of_exact, backend
+            )
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from numbers import Number
 
 import numpy as np
 
+from gpudepth.algorithms.curves.stack_directions import MOST_COLUMNS_FOR_MAPS, StackDirections
 from gpudepth.arrays import Array, Floats, to_host
 from gpudepth.errors import InputError
 from gpudepth.inputs.coordinates import Coordinates
@@ -81,3 +82,13 @@ def _rescaled(directions: Floats, powers_of_two: Floats) -> Floats:
     mantissas, exponents = np.frexp(directions)
     exponents = np.where(directions == 0, -10_000, exponents + np.frexp(powers_of_two)[1][..., None, :])
     return np.ascontiguousarray(np.ldexp(mantissas, exponents - exponents.max(axis=-1, keepdims=True)))
+
+
+def stack_directions(directions: object, seed: int, coordinates: Coordinates) -> StackDirections:
+    """Those of `Directions.of`, for a stack. Random ones are left as shared draws and each sample's whitening."""
+    d = coordinates.scale.shape[-1]
+    is_drawn = (directions is None or isinstance(directions, Number)) and not isinstance(seed, FirstReleaseSeed)
+    if not is_drawn or not 1 < d <= MOST_COLUMNS_FOR_MAPS:
+        return StackDirections(Directions.of(directions, seed, coordinates).working)
+    count = whole_number("directions", DEFAULT_DIRECTIONS if directions is None else directions, 1, MOST_DIRECTIONS)
+    return StackDirections(normal_draws(seed, count, d), coordinates.whitening.matrix)

@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpudepth.algorithms.curves.multivariate import stack_max_over_directions
+from gpudepth.algorithms.curves.stack_directions import StackDirections
 from gpudepth.algorithms.input.convert import summarizer
 from gpudepth.algorithms.outlyingness.directions import max_over_directions
-from gpudepth.algorithms.outlyingness.estimators import Estimators, location_tolerances
+from gpudepth.algorithms.outlyingness.estimators import Estimators
 from gpudepth.algorithms.outlyingness.location_scale import fit_location_scale
 from gpudepth.algorithms.outlyingness.reference import standardized_distances
 from gpudepth.algorithms.projection.reference import project
@@ -67,19 +68,18 @@ class FittedOutlyingness(Stored):
             estimators = Estimators.of(working, coordinates)
             table = fit_location_scale(backend, problem.checked, coordinates, working, estimators, silent).T
         else:
-            stack, tolerances = (
-                Stack.of(problem.checked.among_data(first), coordinates),
-                location_tolerances(working, coordinates),
-            )
-            table = stack_max_over_directions(
-                backend, stack, working[None], tolerances[None], kind, silent
-            ).location_scales[0, :, :3]
+            stack = Stack.of(problem.checked.among_data(first), coordinates)
+            ratios = stack_max_over_directions(backend, stack, StackDirections(working[None]), kind, silent)
+            table = to_host(ratios.location_scales)[0, :, :3]
         if added.any():
             table[:, 1:] = np.hypot(table[:, 1:], np.hypot.reduce(working * added, axis=1, initial=0)[:, None])
         return cls(problem.checked.data.rows(first), coordinates, working, table)
 
     def outlyingness(self, points: Floats, backend: str) -> Floats:
-        selected, estimators = select_backend(backend), Estimators.of(self.directions, self.coordinates)
+        selected, estimators = (
+            select_backend(backend, None, points.size),
+            Estimators.of(self.directions, self.coordinates),
+        )
         checked = Sample(self.row, None).with_points(points).read(summarizer(selected))
         if self.table.shape[1] == 2:
             estimators = replace(estimators, fitted=self.table.T)

@@ -20,7 +20,7 @@ from gpudepth.inputs.stack import Stack
 from gpudepth.inputs.weights import whole_weights
 from gpudepth.location.depth import Depth, Evaluation, OnFlat, Reduction, Request
 from gpudepth.location.diagnostics import warn_if_on_the_hull
-from gpudepth.location.directions import Directions
+from gpudepth.location.directions import Directions, stack_directions
 from gpudepth.location.methods import (
     MethodRule,
     is_quick_to_refine,
@@ -162,7 +162,7 @@ def _evaluate(problem: Problem, request: Request, report: Report) -> Evaluation:
 
 def _evaluate_stack(stack: Stack, backend: Backend, request: Request, report: Report) -> PointwiseValues | None:
     if request.method == "random":
-        directions = Directions.of(request.options["directions"], request.seed, stack.coordinates).working
+        directions = stack_directions(request.options["directions"], request.seed, stack.coordinates)
         return PointwiseValues(stack_count_over_directions(backend, stack, directions, report))
     if request.method != "exact":
         return None

@@ -5,8 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from gpudepth.algorithms.curves.multivariate import stack_max_over_directions
+from gpudepth.algorithms.curves.stack_directions import StackDirections
 from gpudepth.algorithms.input.convert import summarizer
 from gpudepth.algorithms.selection import select_backend
+from gpudepth.arrays import to_host
 from gpudepth.errors import InputError
 from gpudepth.inputs.sample import Sample
 from gpudepth.inputs.stack import Stack
@@ -43,5 +45,7 @@ def medcouple(values: ArrayLike, *, backend: str = "auto") -> float:
         raise InputError(f"medcouple takes one column of values, not {sample.data.width}")
     selected = select_backend(backend, sample.device)
     stack = Stack.of(sample.read(summarizer(selected)).among_data(np.array([0])))
-    ratios = stack_max_over_directions(selected, stack, np.ones((1, 1, 1)), np.zeros((1, 1)), "adjusted", silent)
-    return float(ratios.location_scales[0, 0, 3])
+    ratios = stack_max_over_directions(
+        selected, stack, StackDirections(np.ones((1, 1, 1)), tolerances=np.zeros((1, 1))), "adjusted", silent
+    )
+    return float(to_host(ratios.location_scales)[0, 0, 3])

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias, get_args
 
 from gpudepth import settings
+from gpudepth.backends.operation import Backend
 from gpudepth.errors import InputError
 from gpudepth.inputs.options import one_of
 from gpudepth.typing import Method
@@ -15,6 +16,7 @@ Options: TypeAlias = Mapping[str, Any]
 SizeRule: TypeAlias = Callable[[int, int], bool]
 """Of n and d."""
 
+_GPU_ALLOWANCE = 50  # times the limit. It is a guess from the rates of float64 arithmetic, not a measurement.
 _SEARCH_ROWS = 60_000  # the steps of one search cost at most as much as its passes over this many rows
 
 
@@ -81,9 +83,10 @@ def is_exact(method: str, auto_is_exact: bool) -> bool:
     return auto_is_exact if one_of("method", method, get_args(Method)) == "auto" else method == "exact"
 
 
-def check_time(seconds: float, job: str, instead: str) -> None:
+def check_time(seconds: float, job: str, instead: str, backend: Backend | None = None) -> None:
     """Refuses an exact job that would take longer than the time limit."""
-    if seconds <= settings.time_limit():
+    is_on_gpu = backend is not None and backend.name.startswith("cuda")
+    if seconds <= settings.time_limit() * (_GPU_ALLOWANCE if is_on_gpu else 1):
         return
     units = [("years", 3.156e7), ("days", 86400), ("hours", 3600), ("minutes", 60), ("seconds", 1)]
     unit, length = next((pair for pair in units if seconds >= 2 * pair[1]), units[-1])

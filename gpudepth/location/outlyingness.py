@@ -10,9 +10,10 @@ from typing import Literal, Unpack, overload
 import numpy as np
 
 from gpudepth.algorithms.curves.multivariate import stack_max_over_directions
+from gpudepth.algorithms.curves.stack_directions import StackDirections
 from gpudepth.algorithms.curves.totals import PointwiseValues
 from gpudepth.algorithms.outlyingness.directions import max_over_directions
-from gpudepth.algorithms.outlyingness.estimators import LOCATIONS, SCALES, Estimators, location_tolerances
+from gpudepth.algorithms.outlyingness.estimators import LOCATIONS, SCALES, Estimators
 from gpudepth.algorithms.outlyingness.location_scale import fit_location_scale
 from gpudepth.algorithms.outlyingness.reference import standardized_distances
 from gpudepth.algorithms.projection.reference import project
@@ -24,7 +25,7 @@ from gpudepth.inputs.stack import Stack
 from gpudepth.location.cones import critical_directions
 from gpudepth.location.depth import Depth, Evaluation, OnFlat, Reduction, Request
 from gpudepth.location.diagnostics import warn_if_scale_is_zero, warn_if_wild, wild_value
-from gpudepth.location.directions import Directions
+from gpudepth.location.directions import Directions, stack_directions
 from gpudepth.location.fitted import FittedOutlyingness
 from gpudepth.location.methods import (
     MethodRule,
@@ -177,9 +178,8 @@ def _with_one_scale(problem: Problem, request: Request, report: Report) -> Evalu
 
 def _with_two_scales(kind: str, problem: Problem, request: Request, report: Report) -> Evaluation:
     search = search_directions(problem, request.method, request.options["directions"], request.seed)
-    tolerances = location_tolerances(search.working, problem.coordinates)
     ratios = stack_max_over_directions(
-        problem.backend, problem.stack, search.working[None], tolerances[None], kind, report
+        problem.backend, problem.stack, StackDirections(search.working[None]), kind, report
     )
     facing = search.facing(ratios.sides[0]) if request.details and request.method != "exact" else None
     return Evaluation(1 / (1 + ratios.outlyingness[0]), ratios.outlyingness[0], facing)
@@ -190,12 +190,10 @@ def _evaluate_stack(
 ) -> PointwiseValues | None:
     if request.method != "random":
         return None
-    directions = Directions.of(request.options["directions"], request.seed, stack.coordinates).working
-    tolerances = location_tolerances(directions, stack.coordinates)
-    ratios = stack_max_over_directions(backend, stack, directions, tolerances, kind, report)
-    has_zero_scale = np.asarray((ratios.location_scales[:, :, 1:3] <= tolerances[:, :, None]).any(axis=(1, 2)))
+    directions = stack_directions(request.options["directions"], request.seed, stack.coordinates)
+    ratios = stack_max_over_directions(backend, stack, directions, kind, report)
     values = ratios.outlyingness if request.depth.is_outlyingness else 1 / (1 + ratios.outlyingness)
-    return PointwiseValues(values, has_zero_scale)
+    return PointwiseValues(values, ratios.has_zero_scale)
 
 
 def _diagnose(kind: str, problem: Problem, n: int, request: Request, evaluation: Evaluation) -> None:

@@ -36,7 +36,11 @@ class Problem:
     @classmethod
     def of(cls, data: object, backend: str, points: object = None) -> "Problem":
         sample = Sample.of(data, points)
-        selected = select_backend(backend, sample.device)
+        selected = select_backend(
+            backend,
+            sample.device,
+            sum(table.values.size for table in (sample.data, sample.points) if table is not None),
+        )
         checked = sample.read(summarizer(selected))
         return cls(sample, selected, checked, Coordinates.fit(checked))
 

@@ -12,7 +12,7 @@ from gpudepth.algorithms.halfspace.pixel_plan import GridPlan
 from gpudepth.algorithms.halfspace.pixels import halfspace_pixels
 from gpudepth.algorithms.outlyingness.directions import max_over_directions
 from gpudepth.algorithms.outlyingness.estimators import Estimators
-from gpudepth.arrays import Array, Floats, to_device
+from gpudepth.arrays import Array, Floats, to_host
 from gpudepth.errors import InputError
 from gpudepth.inputs.coordinates import Coordinates
 from gpudepth.inputs.options import finite_floats, whole_number
@@ -120,8 +120,15 @@ def depth_grid(
             if callable(depth)
             else _pixel_depths(DEPTHS[name], problem, for_pixels, axes, x, y, report)
         )
-    values = values if hasattr(values, "reshape") else np.asarray(values)
-    return DepthGrid(to_device(values.reshape(shape), problem.sample.device), x, y, extent, name, problem.columns)
+    values = (values if hasattr(values, "reshape") else np.asarray(values)).reshape(shape)
+    return DepthGrid(
+        to_host(values) if problem.sample.device is None else problem.sample.like_input(values, name),
+        x,
+        y,
+        extent,
+        name,
+        problem.columns,
+    )
 
 
 def _pixels(x: Floats, y: Floats) -> Floats:

@@ -13,7 +13,7 @@ import numpy as np
 
 from gpudepth.algorithms.input.convert import summarizer
 from gpudepth.algorithms.selection import select_backend
-from gpudepth.arrays import Floats, to_host
+from gpudepth.arrays import Floats
 from gpudepth.backends.operation import Backend
 from gpudepth.errors import InputError
 from gpudepth.inputs.containers import as_numpy
@@ -180,7 +180,7 @@ class Fit(Stored):
         """(m,), in the kind of container that x came in. Labelled columns are matched by name."""
         sample = self._data.sample.with_points(x, "x")
         assert sample.points is not None
-        values = to_host(sample.points.floats())
+        values = sample.points.host_floats()
         if not np.isfinite(values).all():
             raise InputError(f"x has NaN or infinity at {sample.points.place(*np.argwhere(~np.isfinite(values))[0])}")
         return sample.like_input(self.centred().heights(sample.points), self._data.response)

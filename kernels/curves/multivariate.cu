@@ -8,6 +8,7 @@
 // Queries are (samples, m, d) and directions are (samples, k, d). A missing row is NaN.
 #include "../outlyingness/standardize.cuh"
 #include "../primitives/atomic.cuh"
+#include "../primitives/reduce.cuh"
 
 // Lowers each query's count to the least of its sample's segments.
 KERNEL void min_stack_counts(const int* through, int m, int k, int first, int count, Weight* best) {
@@ -41,4 +42,16 @@ KERNEL void max_stack_outlyingness(const double* queries, int m, int d, const do
       }
     }
   });
+}
+
+// One block takes one sample, and tells whether any of its directions has a scale within rounding of 0.
+KERNEL void find_zero_scales(const double* location_scales, const double* location_tolerances, int k,
+                             int* has_zero_scale) {
+  int found = 0;
+  for (Index j = block::index() * k + block::rank(); j < (block::index() + 1) * k; j += block::size()) {
+    const double* own = location_scales + j * kLocationScaleWidth;
+    found |= lesser(own[1], own[2]) <= location_tolerances[j];
+  }
+  found = block::most(found);
+  if (block::rank() == 0) has_zero_scale[block::index()] = found;
 }

@@ -89,3 +89,9 @@ KERNEL void stack_rows(const double* table, NULLABLE const unsigned char* is_mis
     }
   }
 }
+
+// Widens float32 values from their bits. CuPy's own cast, like any under its options, flushes subnormals to zero.
+KERNEL void widen_singles(const unsigned* bits, int count, double* values) {
+  const auto [_, begin, end] = block::share(count);
+  for (int i = begin + block::rank(); i < end; i += block::size()) values[i] = double_of_single(bits[i]);
+}

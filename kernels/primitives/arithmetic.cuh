@@ -57,6 +57,11 @@ DEVICE double not_a_number() { return from_bits(0x7ff8ull << 48); }
 DEVICE float magnitude(float value) { return fabsf(value); }
 DEVICE double magnitude(double value) { return fabs(value); }
 
+DEVICE double double_of_single(unsigned bits) {
+  const Word sign = Word(bits >> 31) << 63, rest = Word(bits & 0x7fffffffu) << 29;
+  return rest >> 52 == 255 ? from_bits(sign | rest | 0x7ffull << 52) : from_bits(sign | rest) * 0x1p896;
+}
+
 // count + passes, in the form that each kind of vector does in one step.
 DEVICE int counted(int count, bool passes) {
 #ifdef __AVX512F__

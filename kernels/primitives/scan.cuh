@@ -66,4 +66,15 @@ DEVICE void running_sums(int* counts, int length) {
       [=](int i, Weight before) { counts[i] += total + int(before); });
 }
 
+// The same, for a short table in shared memory, which must be visible to the block. Each thread takes one run of it.
+DEVICE void running_sums_in_runs(int* counts, int length) {
+  if constexpr (!kOnGpu) return running_sums(counts, length);
+  const int run = (length + size() - 1) / size() | 1;  // an odd run spreads a warp over the banks
+  const int begin = rank() * run, end = begin + run < length ? begin + run : length;
+  int sum = 0;
+  for (int i = begin; i < end; ++i) sum += counts[i];
+  scan(size(), [&](int) { return sum; }, [&](int, Weight before) { sum = int(before); });
+  for (int i = begin; i < end; ++i) counts[i] = sum += counts[i];
+}
+
 }  // namespace block

@@ -36,6 +36,9 @@ class Device:
         self.id = machine.current if device is None else device
         self._outer = []
 
+    compute_capability = "90"
+    attributes = property(lambda self: {"MultiProcessorCount": machine.multiprocessors})
+
     def __enter__(self):
         if self.id >= machine.gpus:
             raise CUDARuntimeError("cudaErrorInvalidDevice")
@@ -98,6 +101,9 @@ class ndarray:
 
     def reshape(self, *shape):
         return ndarray(self._host.reshape(*shape), self._allocation)
+
+    def view(self, dtype):
+        return ndarray(self._host.view(dtype), self._allocation)
 
     def fill(self, value):
         self._here().fill(value)
@@ -186,14 +192,11 @@ def _device_count():
 cuda = SimpleNamespace(
     Device=Device,
     get_current_stream=lambda: SimpleNamespace(synchronize=lambda: None),
-    memory=SimpleNamespace(OutOfMemoryError=OutOfMemoryError),
     runtime=SimpleNamespace(
         CUDARuntimeError=CUDARuntimeError,
         getDevice=lambda: machine.current,
         getDeviceCount=_device_count,
-        getDeviceProperties=lambda device: {
-            "name": b"Emulated GPU", "major": 9, "minor": 0, "multiProcessorCount": machine.multiprocessors,
-        },
+        getDeviceProperties=lambda device: {"name": b"Emulated GPU"},
         memGetInfo=lambda: (machine.reported_free or machine.capacity - machine.used, machine.capacity),
     ),
-)  # fmt: skip
+)

@@ -1,12 +1,14 @@
 """Jobs that launch the kernels of this family, and those of segments."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from gpudepth.algorithms.curves.band import band_counts
 from gpudepth.algorithms.curves.multivariate import stack_count_over_directions, stack_max_over_directions
+from gpudepth.algorithms.curves.stack_directions import StackDirections
 from gpudepth.algorithms.curves.univariate import integrate_curves, univariate_values
 from gpudepth.algorithms.halfspace.exact_2d import stack_halfspace_2d
 from gpudepth.algorithms.input.convert import summarizer
@@ -31,23 +33,37 @@ def jobs(data: JobData) -> Iterator[Job]:
     yield Job("curves, band", lambda backend: [band_counts(backend, bands, silent)])
 
     pairs = curves[:1000, 5:].reshape(-1, 3, 2)
-    directions = np.tile(data.directions[:8, :2], (3, 1, 1))
-    tolerances = np.full(directions.shape[:2], 1e-14)
+    given = StackDirections(np.tile(data.directions[:8, :2], (3, 1, 1)))
+    mapped = StackDirections(data.directions[:8, :2], np.tile([[2.0, 1], [0, 3]], (3, 1, 1)))
 
-    def on_stack(name: str, values: Callable[[Backend, Stack], Floats]) -> Job:
+    def on_stack(name: str, values: Callable[[Backend, Stack], Floats], rows: Floats = pairs) -> Job:
         def run(backend: Backend) -> list[Array]:
-            stack = Stack.read(_sample(pairs, pairs[:m]), slice(0, 3), summarizer(backend))
+            stack = Stack.read(_sample(rows, rows[:m] if rows is pairs else None), slice(0, 3), summarizer(backend))
             return [np.nan_to_num(values(backend, stack), nan=-1)]
 
         return Job(f"two channels, {name}", run, 1e-9)
 
+    def counts(directions: StackDirections, backend: Backend, stack: Stack) -> Floats:
+        return stack_count_over_directions(backend, stack, directions, silent)
+
+    def ratios(kind: str, backend: Backend, stack: Stack) -> Floats:
+        return stack_max_over_directions(backend, stack, mapped, kind, silent).outlyingness
+
+    few = pairs[:200].copy()
+    few[0, 0] = 1e30  # float32 is then of no use at that grid point
     yield on_stack("exact", lambda backend, stack: stack_halfspace_2d(backend, stack, silent))
-    yield on_stack("random", lambda backend, stack: stack_count_over_directions(backend, stack, directions, silent))
+    yield on_stack("random", partial(counts, given))
+    yield on_stack("random, few", partial(counts, mapped), few)
+    yield on_stack("projection", partial(ratios, "stahel-donoho"))
+    yield on_stack("projection, few", partial(ratios, "stahel-donoho"), few)
+    yield on_stack("adjusted", partial(ratios, "adjusted"))
+    with_tolerances = replace(given, tolerances=np.full((3, 8), 1e-14))
     yield on_stack(
-        "adjusted",
+        "in float64 alone",
         lambda backend, stack: (
-            stack_max_over_directions(backend, stack, directions, tolerances, "adjusted", silent).outlyingness
+            stack_max_over_directions(backend, stack, with_tolerances, "stahel-donoho", silent).outlyingness
         ),
+        few,
     )
 
 

@@ -6,6 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpudepth.algorithms.curves import reference
+from gpudepth.algorithms.curves.small_samples import (
+    MOST_SMALL_ROWS,
+    counts_in_small_samples,
+    fit_small_samples,
+    max_in_small_samples,
+)
+from gpudepth.algorithms.curves.stack_directions import DeviceDirections, StackDirections
 from gpudepth.algorithms.curves.totals import StackRatios
 from gpudepth.algorithms.halfspace.directions import count_over_directions
 from gpudepth.algorithms.input.convert import stacked_rows
@@ -17,7 +24,7 @@ from gpudepth.backends.operation import operation
 from gpudepth.backends.workspace import Batches, Workspace, size, spans
 from gpudepth.inputs.sample import CheckedSample
 from gpudepth.inputs.stack import Stack
-from gpudepth.progress import Report, part_of
+from gpudepth.progress import Report, part_of, silent
 
 _LEAST_ROWS_ALONE = 2000  # from here a sample fills the processor, and pruning pays for a plan of its own
 
@@ -28,37 +35,50 @@ class _Segments:
 
     rows: Array
     queries: Array
-    directions: Array
+    directions: DeviceDirections
     workers: int
     batch: int
     tiles: list[slice]
 
     @classmethod
-    def of(cls, workspace: Workspace, stack: Stack, directions: Floats) -> "_Segments":
+    def of(cls, workspace: Workspace, stack: Stack, directions: StackDirections) -> "_Segments":
         g, n, m, d = stack.shape
-        count, bytes_each = g * directions.shape[1], segment_bytes(n, m) + 8 * (n + m)
+        count, bytes_each = g * directions.count, segment_bytes(n, m) + 8 * (n + m)
         workers = workspace.workers(bytes_each)
         batch = min(count, workspace.batch(4 * (n + m)), workspace.fitting(bytes_each, workers))
         tile = max(batch, min(workspace.tile((n + m) * (1 + d // 8)), -(-count // workers)))
         rows, queries = stacked_rows(workspace, stack, stack.coordinates)
-        return cls(rows, queries, workspace.device.upload(directions), workers, batch, spans(count, tile))
+        on_device = DeviceDirections.of(workspace.device, directions, stack.coordinates)
+        return cls(rows, queries, on_device, workers, batch, spans(count, tile))
 
 
 @operation(reference.stack_count_over_directions)
-def stack_count_over_directions(workspace: Workspace, stack: Stack, directions: Floats, report: Report) -> Floats:
-    """(g, m) halfspace depths. The directions are (g, k, d), in each sample's working coordinates."""
-    device, k = workspace.device, directions.shape[1]
+def stack_count_over_directions(
+    workspace: Workspace, stack: Stack, directions: StackDirections, report: Report
+) -> Floats:
+    """(g, m) halfspace depths."""
+    device, k = workspace.device, directions.count
     g, n, m, _ = stack.shape
 
     def alone(s: int, sample: CheckedSample) -> Floats:
         share = part_of(report, 1 / g)
         return to_host(
-            count_over_directions.plan(workspace, sample, stack.coordinates[s], directions[s], None, share).depth
+            count_over_directions.plan(
+                workspace, sample, stack.coordinates[s], directions.working[s], None, share
+            ).depth
         )
 
     if n >= _LEAST_ROWS_ALONE:
         return stack.each(alone)
     segments, best = _Segments.of(workspace, stack, directions), device.full((g, m), n, np.int64)
+    tiles, sorting_report = segments.tiles, report
+    if segments.directions.maps is not None and m:
+        left = counts_in_small_samples(workspace, segments.rows, segments.queries, segments.directions, best, report)
+        runs = spans(k, size(tiles[0]))
+        tiles, sorting_report = (
+            [slice(s * k + run.start, s * k + run.stop) for s in left.tolist() for run in runs],
+            silent,
+        )
 
     def work(tiles: Iterator[slice]) -> None:
         order = SegmentOrder(device, n, m, segments.batch)
@@ -67,8 +87,12 @@ def stack_count_over_directions(workspace: Workspace, stack: Stack, directions: 
         def side(count: int, sign: float) -> list[Launch]:
             """A row within rounding of the boundary is inside."""
             return [
-                projecting(device, segments.rows, segments.directions, count, values, sign=sign, rounding_sign=-1),
-                projecting(device, segments.queries, segments.directions, count, limits, sign=sign, rounding_sign=1),
+                projecting(
+                    device, segments.rows, segments.directions.directions, count, values, sign=sign, rounding_sign=-1
+                ),
+                projecting(
+                    device, segments.queries, segments.directions.directions, count, limits, sign=sign, rounding_sign=1
+                ),
                 *order.ranking(values, limits, count),
                 Launch(
                     "min_stack_counts",
@@ -86,22 +110,22 @@ def stack_count_over_directions(workspace: Workspace, stack: Stack, directions: 
         batches = Batches(device, segments.batch, lambda count: side(count, 1) + side(count, -1))
         for span in tiles:
             batches.run(span)
-            report(size(span) / (g * k))
+            sorting_report(size(span) / (g * k))
 
-    device.spread(work, segments.tiles, segments.workers)
+    device.spread(work, tiles, segments.workers)
     return stack.where_known(to_host(best) / stack.counts.clip(1)[:, None])
 
 
 @operation(reference.stack_max_over_directions)
 def stack_max_over_directions(
-    workspace: Workspace, stack: Stack, directions: Floats, tolerances: Floats, kind: str, report: Report
+    workspace: Workspace, stack: Stack, given: StackDirections, kind: str, report: Report
 ) -> StackRatios:
-    """That kind of outlyingness. `tolerances` is how far rounding can have moved each direction's median."""
-    device, k = workspace.device, directions.shape[1]
+    """That kind of outlyingness."""
+    device, k = workspace.device, given.count
     g, n, m, d = stack.shape
-    segments = _Segments.of(workspace, stack, directions)
+    segments = _Segments.of(workspace, stack, given)
     location_scales = device.empty((g * k, LOCATION_SCALE_WIDTH))
-    location_tolerances = device.upload(tolerances.ravel())
+    location_tolerances = segments.directions.tolerances
     fitting_share = 4 * n / (4 * n + m)
 
     def fit(tiles: Iterator[slice]) -> None:
@@ -109,7 +133,7 @@ def stack_max_over_directions(
 
         def launches(count: int) -> list[Launch]:
             return [
-                projecting(device, segments.rows, segments.directions, count, values),
+                projecting(device, segments.rows, segments.directions.directions, count, values),
                 *order.scaling(values, count, kind, From(location_tolerances), From(location_scales)),
             ]
 
@@ -118,7 +142,12 @@ def stack_max_over_directions(
             batches.run(span)
             report(fitting_share * size(span) / (g * k))
 
-    device.spread(fit, segments.tiles, segments.workers)
+    if kind == "stahel-donoho" and segments.directions.maps is not None and n <= MOST_SMALL_ROWS:
+        fit_small_samples(
+            workspace, segments.rows, segments.directions, location_scales, part_of(report, fitting_share)
+        )
+    else:
+        device.spread(fit, segments.tiles, segments.workers)
     best, sides = device.full((g, m), -1.0), device.full((g, m), 0, np.int32)
 
     def rank(tiles: Iterator[slice]) -> None:
@@ -129,7 +158,7 @@ def stack_max_over_directions(
                 queries=segments.queries,
                 m=m,
                 d=d,
-                directions=segments.directions,
+                directions=segments.directions.directions,
                 location_tolerances=location_tolerances,
                 location_scales=location_scales,
                 k=k,
@@ -140,5 +169,23 @@ def stack_max_over_directions(
             )
             report((1 - fitting_share) * size(span) / (g * m))
 
-    device.spread(rank, spans(g * m, max(256, workspace.tile(k * (1 + d // 8)))))
-    return StackRatios(stack.where_known(to_host(best)), to_host(sides), to_host(location_scales).reshape(g, k, -1))
+    if segments.directions.maps is not None:
+        results = {"location_scales": location_scales, "best": best, "sides": sides}
+        max_in_small_samples(
+            workspace, segments.queries, segments.directions, results, part_of(report, 1 - fitting_share)
+        )
+    else:
+        device.spread(rank, spans(g * m, max(256, workspace.tile(k * (1 + d // 8)))))
+    has_zero_scale = device.empty(g, np.int32)
+    device.launch(
+        "find_zero_scales",
+        g,
+        threads_for(k),
+        location_scales=location_scales,
+        location_tolerances=location_tolerances,
+        k=k,
+        has_zero_scale=has_zero_scale,
+    )
+    return StackRatios(
+        stack.where_known(to_host(best)), sides, location_scales.reshape(g, k, -1), to_host(has_zero_scale) > 0
+    )

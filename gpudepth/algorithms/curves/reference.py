@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gpudepth.algorithms.curves.stack_directions import StackDirections
 from gpudepth.algorithms.curves.totals import (
     RANK_DEPTHS,
     PointwiseValues,
@@ -116,18 +117,17 @@ def band_counts(sample: CurveSample, report: Report) -> Integers:
     return counts
 
 
-def stack_count_over_directions(stack: Stack, directions: Floats, report: Report) -> Floats:
+def stack_count_over_directions(stack: Stack, directions: StackDirections, report: Report) -> Floats:
     sample_report = part_of(report, 1 / len(stack))
     return stack.each(
         lambda s, checked: (
-            count_over_directions(checked, stack.coordinates[s], directions[s], None, sample_report).depth
+            count_over_directions(checked, stack.coordinates[s], directions.working[s], None, sample_report).depth
         )
     )
 
 
-def stack_max_over_directions(
-    stack: Stack, directions: Floats, tolerances: Floats, kind: str, report: Report
-) -> StackRatios:
+def stack_max_over_directions(stack: Stack, given: StackDirections, kind: str, report: Report) -> StackRatios:
+    directions, tolerances = given.working, given.location_tolerances(stack.coordinates)
     g, n, m, _ = stack.shape
     k, step = directions.shape[1], max(1, _TILE_CELLS // (n + m))
     sides, location_scales = np.zeros((g, m), np.int32), np.zeros((g, k, 4))
@@ -149,4 +149,6 @@ def stack_max_over_directions(
             report(len(ratios) / (g * k))
         return best
 
-    return StackRatios(stack.each(greatest), sides, location_scales)
+    outlyingness = stack.each(greatest)
+    has_zero_scale = (location_scales[:, :, 1:3] <= tolerances[:, :, None]).any(axis=(1, 2))
+    return StackRatios(outlyingness, sides, location_scales, np.asarray(has_zero_scale))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpudepth.arrays import Floats, Integers
+from gpudepth.arrays import Array, Floats, Integers, Mask
 from gpudepth.backends.sources import enumeration
 
 RANK_DEPTHS = enumeration("RankDepth")
@@ -81,10 +81,11 @@ class Totals:
 
 @dataclass(frozen=True)
 class StackRatios:
-    """The outlyingness of a stack's queries, on the host."""
-
     outlyingness: Floats
-    """(g, m)."""
-    sides: NDArray[np.int32]
-    location_scales: Floats
-    """(g, k, 4): each direction's median, lower scale, upper scale, and medcouple if that was needed."""
+    """(g, m). NaN for a missing query."""
+    sides: Array
+    """(g, m), in an array of the back end's own kind: as in `Ratios`."""
+    location_scales: Array
+    """(g, k, 4), likewise: each direction's median, lower scale, upper scale and medcouple."""
+    has_zero_scale: Mask
+    """(g,): whether any of those scales is within rounding of 0."""

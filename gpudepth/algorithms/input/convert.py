@@ -22,11 +22,17 @@ MISSING = real_constant("kMissing")
 
 
 def _for_each_tile(workspace: Workspace, table: Table, act: Callable[[slice, Array], None]) -> None:
-    device = workspace.device
+    device, values = workspace.device, table.values
+    if table.held is not None and workspace.share < 1:  # memory has run out
+        table.held.clear()
+    elif table.held is not None:
+        if not table.held or table.held[0][0] is not values:
+            table.held[:] = [(values, device.held_copy(values))]
+        values = table.held[0][1]
 
     def work(tiles: Iterator[slice]) -> None:
         for span in tiles:
-            act(span, device.upload(table.rows(span).floats()))
+            act(span, device.upload_floats(values[span]))
 
     cells = min(workspace.tile(8), workspace.fitting(16, device.worker_count()))
     device.spread(work, list(table.spans(cells)))

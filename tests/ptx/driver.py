@@ -1,0 +1,299 @@
+"""A stand-in for CUDA's driver and runtime, with the few calls that CuPy makes. Device memory is host memory.
+
+CuPy opens the driver by name, so a library of that name is loaded first. Its runtime is linked into one of CuPy's own
+modules, so the first bytes of each function there are overwritten with a jump to ours.
+"""
+
+import ctypes
+import hashlib
+import importlib.util
+import itertools
+import math
+import os
+import subprocess
+import threading
+import traceback
+from ctypes import c_char_p, c_int, c_size_t, c_uint, c_ulonglong, c_void_p
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from tests.ptx.translate import translate
+
+HERE = Path(__file__).parent
+BUILT = HERE.parents[1] / "build" / "ptx"
+COUNTS = ("instructions", "warp_instructions", "float64", "global_atomics", "shared_atomics", "bytes", "sectors")
+
+_FLAGS = [
+    "-std=c++17",
+    "-O1",
+    "-w",
+    "-march=native",
+    "-ffp-contract=off",
+    "-fno-math-errno",
+    "-fno-strict-aliasing",
+    "-fwrapv",
+    "-Wno-narrowing",
+]
+_INVALID_VALUE, _OUT_OF_MEMORY, _NO_DEVICE, _INVALID_DEVICE, _LAUNCH_FAILED, _NOT_SUPPORTED = 1, 2, 100, 101, 719, 801
+_UPLOAD, _DOWNLOAD = 1, 2
+
+
+class Grid(ctypes.Structure):
+    _fields_ = [(name, c_ulonglong) for name in ("blocks", "threads", "block", "arguments", *COUNTS)]
+
+
+@dataclass
+class Machine:
+    """Two GPUs like a T4, and a record of what they were asked to do."""
+
+    gpus: int = 2
+    multiprocessors: int = 2
+    capacity: int = 2**32
+    allocations: dict = field(default_factory=dict)
+    launches: list = field(default_factory=list)
+    """Each is a kernel's name and its `Grid`."""
+    uploaded: int = 0
+    downloaded: int = 0
+
+    def forget(self):
+        self.launches, self.uploaded, self.downloaded = [], 0, 0
+
+
+machine = Machine()
+_calls, _objects, _handles = {}, {}, itertools.count(64, 8)
+_thread, _running = threading.local(), threading.Lock()
+
+
+def _call(*types, names=None):
+    """Offers a function to C under its own name. It returns an error's number, or nothing if all is well."""
+
+    def offer(function):
+        def guarded(*arguments):
+            try:
+                return function(*arguments) or 0
+            except Exception:  # it cannot pass through C
+                traceback.print_exc()
+                return _LAUNCH_FAILED
+
+        _calls.update(dict.fromkeys(names or [function.__name__], ctypes.CFUNCTYPE(c_int, *types)(guarded)))
+        return function
+
+    return offer
+
+
+def _put(address, value, kind=c_int):
+    kind.from_address(address).value = value
+
+
+def _new_handle(address, thing=None):
+    _put(address, handle := next(_handles), c_void_p)
+    _objects[handle] = thing
+
+
+def _device():
+    return getattr(_thread, "device", 0)
+
+
+def _library(key, source, *flags):
+    path = BUILT / f"{hashlib.sha256(key.encode()).hexdigest()[:24]}.so"
+    if not path.exists():
+        BUILT.mkdir(parents=True, exist_ok=True)
+        draft = path.with_suffix(f".{os.getpid()}")
+        command = ["g++", *_FLAGS, *flags, f"-I{HERE}", "-shared", "-fPIC", "-x", "c++", "-", "-o", draft]
+        subprocess.run(command, input=source(), text=True, check=True)
+        draft.replace(path)
+    return ctypes.CDLL(str(path))
+
+
+# ---- The driver
+
+_call(names=["cuInit"])(lambda: _NO_DEVICE)  # only NVRTC asks, and would go on to want private tables
+_call(names=["cuGetExportTable"])(lambda: _NOT_SUPPORTED)
+_call(names=["cuLinkDestroy", "cuModuleUnload"])(lambda: None)
+_call(c_void_p, names=["cuCtxGetCurrent"])(lambda out: _put(out, 8 + _device(), c_void_p))
+_call(c_void_p, names=["cuCtxGetDevice", "cudaGetDevice"])(lambda out: _put(out, _device()))
+_call(c_uint, c_void_p, c_void_p, c_void_p, names=["cuLinkCreate_v2"])(lambda *arguments: _new_handle(arguments[3]))
+_call(c_void_p, c_int, names=["cuFuncGetAttribute"])(lambda out, which: _put(out, 1024 * (which == 0)))
+_call(c_int, c_void_p, names=["cuGetErrorName", "cuGetErrorString"])(lambda _, out: _put(out, b"simulated", c_char_p))
+
+
+@_call(c_void_p, c_int, c_void_p, c_size_t)
+def cuLinkAddData_v2(link, kind, data, size):
+    """Linking leaves the PTX as it is."""
+    _objects[link] = ctypes.create_string_buffer(ctypes.string_at(data, size))
+
+
+@_call(c_void_p, c_void_p, c_void_p)
+def cuLinkComplete(link, data, size):
+    _put(data, ctypes.addressof(_objects[link]), c_void_p)
+    _put(size, len(_objects[link]), c_size_t)
+
+
+@_call(c_void_p, c_char_p)
+def cuModuleLoadData(module, ptx):
+    tools = "".join((HERE / name).read_text() for name in ("parse.py", "instructions.py", "translate.py", "warp.h"))
+    _new_handle(module, _library(tools + ptx.decode(), lambda: translate(ptx.decode())))
+
+
+@_call(c_void_p, c_void_p, c_char_p)
+def cuModuleGetFunction(function, module, name):
+    run = getattr(_objects[module], f"launch_{name.decode()}")
+    run.restype = c_char_p
+    _new_handle(function, (name.decode(), run))
+
+
+@_call(c_void_p, *[c_uint] * 7, c_void_p, c_void_p)
+def cuLaunchKernel(function, blocks, grid_y, grid_z, threads, block_y, block_z, shared, stream, arguments):
+    if not (0 < blocks < 2**31 and 0 < threads <= 1024 and grid_y == grid_z == block_y == block_z == 1):
+        return _INVALID_VALUE
+    (name, run), grid = _objects[function], Grid(blocks, threads, 0, arguments or 0)
+    with _running:
+        if fault := run(ctypes.byref(grid)):
+            raise RuntimeError(f"{name}: {fault.decode()}")
+    machine.launches.append((name, grid))
+    return None
+
+
+# ---- The runtime. Every call has finished when it returns, so streams and events have nothing to do.
+
+_MAKING = ["cudaEventCreate", "cudaEventCreateWithFlags", "cudaStreamCreate", "cudaStreamCreateWithFlags"]
+_WAITING = ["cudaEventRecord", "cudaEventQuery", "cudaEventSynchronize", "cudaStreamWaitEvent", "cudaStreamSynchronize"]
+_ENDING = ["cudaEventDestroy", "cudaStreamDestroy", "cudaDeviceSynchronize", "cudaGetLastError"]
+_call(c_void_p, names=_MAKING)(_new_handle)
+_call(names=_WAITING + _ENDING)(lambda: None)
+_call(c_void_p, names=["cudaGetDeviceCount"])(lambda out: _put(out, machine.gpus))
+_call(c_void_p, names=["cudaDriverGetVersion", "cudaRuntimeGetVersion"])(lambda out: _put(out, 13_000))
+_call(c_void_p, names=["cudaDeviceCanAccessPeer"])(lambda out: _put(out, 0))
+_call(c_void_p, c_void_p, names=["cudaStreamIsCapturing"])(lambda stream, out: _put(out, 0))
+
+
+@_call(c_int)
+def cudaSetDevice(device):
+    if not 0 <= device < machine.gpus:
+        return _INVALID_DEVICE
+    _thread.device = device
+    return None
+
+
+@_call(c_void_p, c_int)
+def cudaDeviceGetAttribute(out, attribute):
+    """By their numbers: threads a block, lanes, multiprocessors, threads a multiprocessor, and the two parts of
+    sm_75."""
+    _put(out, {1: 1024, 10: 32, 16: machine.multiprocessors, 39: 1024, 75: 7, 76: 5}.get(attribute, 0))
+
+
+@_call(c_void_p)
+def cudaGetDeviceProperties(out):
+    """Only the name, which comes first."""
+    ctypes.memmove(out, b"Simulated GPU\0", 14)
+
+
+@_call(c_void_p, c_void_p)
+def cudaPointerGetAttributes(out, address):
+    """Its type and its device."""
+    owner = next(
+        (
+            gpu
+            for start, (memory, gpu) in list(machine.allocations.items())
+            if 0 <= (address or 0) - start < len(memory)
+        ),
+        None,
+    )
+    _put(out, 0 if owner is None else 2)
+    _put(out + 4, owner or 0)
+
+
+def _allocate(out, size, gpu):
+    memory = np.full(size + 256, 0xA5, np.uint8)
+    start = memory.ctypes.data + -memory.ctypes.data % 256
+    machine.allocations[start] = memory[start - memory.ctypes.data :][:size], gpu
+    _put(out, start, c_void_p)
+
+
+def _free_bytes():
+    return max(
+        0, machine.capacity - sum(len(memory) for memory, gpu in list(machine.allocations.values()) if gpu == _device())
+    )
+
+
+@_call(c_void_p, c_size_t)
+def cudaMalloc(out, size):
+    return _OUT_OF_MEMORY if size > _free_bytes() else _allocate(out, size, _device())
+
+
+@_call(c_void_p, c_size_t)
+def cudaHostAlloc(out, size):
+    _allocate(out, size, None)
+
+
+@_call(c_void_p, names=["cudaFree", "cudaFreeHost"])
+def _free(address):
+    machine.allocations.pop(address, None)
+
+
+@_call(c_void_p, c_void_p)
+def cudaMemGetInfo(free, total):
+    _put(free, _free_bytes(), c_size_t)
+    _put(total, machine.capacity, c_size_t)
+
+
+@_call(c_void_p, c_void_p, c_size_t, c_int, names=["cudaMemcpy", "cudaMemcpyAsync"])
+def _copy(target, source, size, kind):
+    ctypes.memmove(target, source, size)
+    machine.uploaded += size * (kind == _UPLOAD)
+    machine.downloaded += size * (kind == _DOWNLOAD)
+
+
+@_call(c_void_p, c_int, c_size_t, names=["cudaMemset", "cudaMemsetAsync"])
+def _fill(target, byte, size):
+    ctypes.memset(target, byte, size)
+
+
+# ---- Putting it in place
+
+
+def _redirect(address, function):
+    """`mov rax, function; jmp rax`."""
+    page, everything = os.sysconf("SC_PAGE_SIZE"), 7
+    if ctypes.CDLL(None).mprotect(c_void_p(address - address % page), c_size_t(2 * page), everything):
+        raise OSError("the code of a library cannot be made writable")
+    jump = b"\x48\xb8" + ctypes.cast(function, c_void_p).value.to_bytes(8, "little") + b"\xff\xe0"
+    ctypes.memmove(address, jump, len(jump))
+
+
+def _redirect_all(library, known_symbol):
+    listing = subprocess.run(["nm", "--defined-only", library._name], capture_output=True, text=True, check=True).stdout
+    offsets = {name: int(offset, 16) for offset, _, name in map(str.split, listing.splitlines())}
+    start = ctypes.cast(library[known_symbol], c_void_p).value - offsets[known_symbol]
+    for name in offsets.keys() & _calls.keys():
+        _redirect(start + offsets[name], _calls[name])
+
+
+def _sort_with_numpy(thrust):
+    """Thrust comes as machine code alone."""
+
+    def view(address, dtype, shape):
+        memory = (ctypes.c_char * (math.prod(shape) * np.dtype(dtype).itemsize)).from_address(address)
+        return np.frombuffer(memory, dtype).reshape(shape)
+
+    def argsort(dtype, order, values, keys, shape, *_, **__):
+        view(order, np.int64, shape)[...] = np.argsort(view(values, dtype, shape), kind="stable")
+
+    thrust.sort, thrust.argsort = (
+        lambda dtype, values, keys, shape, *_, **__: view(values, dtype, shape).sort(),
+        argsort,
+    )
+
+
+def install():
+    """It must come before CuPy is imported."""
+    os.environ.update(CUPY_COMPILE_WITH_PTX="1", CUPY_ACCELERATORS="", CUPY_CACHE_DIR=str(BUILT / "cupy"))
+    room = "".join(
+        f'extern "C" void {name}() {{ asm(".skip 16"); }}\n' for name in _calls if not name.startswith("cuda")
+    )
+    _redirect_all(_library(room, lambda: room, "-Wl,-soname,libcuda.so.1"), "cuInit")
+    [runtime] = Path(importlib.util.find_spec("cupy_backends").origin).parent.glob("cuda/api/runtime.*.so")
+    _redirect_all(ctypes.CDLL(str(runtime)), "PyInit_runtime")
+    _sort_with_numpy(importlib.import_module("cupy.cuda.thrust"))
