@@ -76,3 +76,19 @@ def numpy_one_pass_count(data, queries):
     return np.concatenate(
         [np.count_nonzero(tile @ rows.T >= (tile * tile).sum(axis=1)[:, None], axis=1) for tile in tiles]
     )
+
+
+def numpy_channels(curves, directions, depth):
+    """float32: at each grid point, one product and then `argsort` or `median`. It ignores ties."""
+    n, directions, total = len(curves), directions.astype(np.float32), 0
+    places = np.arange(1, n + 1, dtype=np.int32)
+    lighter, counts = np.minimum(places, places[::-1])[None], np.empty((len(directions), n), np.int32)
+    for rows in curves.astype(np.float32).swapaxes(0, 1):
+        values = directions @ rows.T
+        if depth == "halfspace":
+            np.put_along_axis(counts, np.argsort(values, axis=1), lighter, axis=1)
+            total += counts.min(axis=0) / n
+        else:
+            values = np.abs(values - np.median(values, axis=1, keepdims=True))
+            total += 1 / (1 + (values / np.median(values, axis=1, keepdims=True)).max(axis=0))
+    return total / curves.shape[1]

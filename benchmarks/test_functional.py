@@ -4,6 +4,7 @@ import sys
 import numpy as np
 import pytest
 
+from benchmarks import peers
 from gpudepth import functional_depth
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -77,3 +78,17 @@ def test_memory_of_a_mapped_ensemble(race, backend, tmp_path):
     race.note(
         "A 4 GB memory map: our memory over 500 MB", f"{peak / 1e6:.0f} MB; {seconds:.1f} s", peak / 5e8, at_most=1
     )
+
+
+@pytest.mark.parametrize(
+    ("depth", "n", "goal"),
+    [("halfspace", 50, 8), ("halfspace", 200, 8), ("halfspace", 1000, 10), ("projection", 200, 8)],
+)
+def test_three_channels_beside_numpy(race, backend, depth, n, goal):
+    curves, directions = walks(n, 60_000 // n, 3), np.random.default_rng(1).normal(size=(1000, 3))
+    _, ours = race.ours(lambda: functional_depth(curves, depth=depth, directions=1000, backend=backend), rounds=5)
+    expected, theirs = race.other(lambda: peers.numpy_channels(curves, directions, depth), rounds=1)
+    np.testing.assert_allclose(
+        functional_depth(curves, depth=depth, directions=directions, backend=backend), expected, atol=1e-4
+    )
+    race.faster(f"Three channels, {depth}, n = {n}", ours, "a NumPy loop", theirs, goal)

@@ -28,6 +28,7 @@ def training_items(estimator: Any, X: Any) -> NDArray[Any]:
 def training_pairs(estimator: Any, X: Any, y: Any, *, is_numeric: bool = False) -> tuple[NDArray[Any], NDArray[Any]]:
     """Likewise, with a class or a number for each item."""
     y = match_rows(y, row_labels(X), ("y", "X"))
+    y = to_host(as_array(y, "y")) if hasattr(y, "__cuda_array_interface__") else y
     if np.ma.is_masked(y):
         raise InputError(f"y has a masked value at row {int(np.ma.getmaskarray(y).argmax())}")
     options = {"dtype": _TYPES, "allow_nd": not is_numeric, "ensure_min_samples": 1 + is_numeric}

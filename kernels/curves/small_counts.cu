@@ -22,7 +22,8 @@ DEVICE void count_in_small_samples(const double* rows, const float* columns, int
   int *least = scratch + block::index() * 2 * m, *equal = least + m;
   for (int q = block::rank(); q < m; q += block::size())
     least[q] = queries[Index(q) * d] == queries[Index(q) * d] ? n : -1, equal[q] = are_rows;
-  const int buckets = 2 * n, first_direction = int(part * k / parts), end_direction = int((part + 1) * k / parts);
+  const int buckets = Ranking<kRows>::kBucketsARow * n, first_direction = int(part * k / parts),
+            end_direction = int((part + 1) * k / parts);
   Index patience = Index(kDoubtsARow) * (n + m) * 16;
   for (int j = first_direction; j < end_direction && patience >= 0; ++j) {
     patience += Index(kDoubtsARow) * (n + m);

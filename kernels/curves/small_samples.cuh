@@ -58,8 +58,9 @@ struct Line {
 // The places of the rows, and how many lie below each bucket. A missing row has no bucket.
 template <int kRows>
 struct Ranking {
+  static constexpr int kBucketsARow = kOnGpu && kRows == kFewRows ? 3 : 2;  // a candidate costs a GPU more
   float places[kRows];
-  int buckets_of[kOnGpu ? 1 : kRows], below[2 * kRows + 2];
+  int buckets_of[kOnGpu ? 1 : kRows], below[kBucketsARow * kRows + 2];
 
   // It rises from 0 to `buckets`, and is at most half of `buckets` steep.
   static DEVICE float place_of(float value, int buckets) {

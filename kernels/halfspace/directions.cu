@@ -117,7 +117,7 @@ KERNEL void place_neighbours(const int* counts, const int* wanted, int buckets, 
                              unsigned char* is_wanted, int* candidate_counts, Weight* unkeyed) {
   const Index j = block::index(), first = j * buckets;
   Weight pairs = 0;
-  block::scan(
+  block::scan_in_runs(
       buckets,
       [&](int b) {
         pairs += Weight(wanted[first + b]) * counts[first + b];
@@ -142,7 +142,7 @@ KERNEL void collect_neighbours(const Key* keys, int n, int padded, int chunk_siz
   if (candidate_counts[j] == 0) return;
   const Key* own_keys = keys + j * padded;
   const unsigned char* own_wanted = is_wanted + first;
-  block::for_each_fetched(
+  block::for_each_queued(
       share.begin, share.end, [=](Index i) { return int(own_wanted[Word(own_keys[i]) >> shift]); },
       [](Index, int wanted) { return Flag(wanted); }, [=](int i) { prefetch_row(rows, i, d); },
       [=](int i) {

@@ -37,14 +37,14 @@ KERNEL void standardize_directions(const double* directions, int count, int d, c
 
 constexpr int kGroupsAtOnce = kOnGpu ? 32 : 256;
 
-// One thread takes kLanes queries through directions [first, stop), and raises their `best` values, which
+// One thread takes kWideLanes queries through directions [first, stop), and raises their `best` values, which
 // start below zero. sides[q] becomes 2j if the query lies above the location of its best direction j, or
 // 2j + 1. `first` is a multiple of kGroup.
 KERNEL void max_outlyingness(const float* panels, const float* lengths, const double* queries, int m, int d,
                              const double* directions, int first, int stop, const float* coefficients,
                              const float* errors, const double* locations, const double* scales,
                              const double* location_tolerances, double* best, int* sides) {
-  constexpr int lanes = kLanes<float>;
+  constexpr int lanes = kWideLanes<float>;
   const auto [_, begin, end] = block::share(m);
   const int last_group = (stop + kGroup - 1) / kGroup;
   for (int row = begin + block::rank() * lanes; row < end; row += block::size() * lanes) {

@@ -106,9 +106,9 @@ KERNEL void collect_bracketed(const Key* keys, int n, int padded, int chunk_size
     length[w] = Key(lesser<Weight>(unkeyed[j] ? kKeys : (window[1] - window[0]) << shift, kKeys - 1));
   }
   const Key* own_keys = keys + j * padded;
-  block::for_each_where(
-      share.begin, share.end,
-      [=](Index i) {
+  block::for_each_queued(
+      share.begin, share.end, [](Index) { return 0; },
+      [=](Index i, int) {
         const Key key = own_keys[i];
         return in_window(key, first[0], length[0]) | in_window(key, first[1], length[1]) |
                in_window(key, first[2], length[2]);

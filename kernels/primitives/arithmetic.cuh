@@ -89,6 +89,12 @@ inline constexpr Word kTopBit = 1ull << 63;
 DEVICE Word ordered(double value) { return bits_of(value) & kTopBit ? ~bits_of(value) : bits_of(value) | kTopBit; }
 DEVICE double from_ordered(Word word) { return from_bits(word & kTopBit ? word ^ kTopBit : ~word); }
 
+// Neighbouring values that a GPU moves with one instruction.
+template <class T, int kCount>
+struct alignas(kOnGpu ? (kCount * sizeof(T) < 16 ? kCount * sizeof(T) : 16) : sizeof(T)) Packet {
+  T items[kCount];
+};
+
 // The unevaluated sum high + low.
 struct Pair {
   double high, low;

@@ -1,6 +1,6 @@
 // Work on the few items of a list that pass a cheap test.
 #pragma once
-#include "block.cuh"
+#include "atomic.cuh"
 
 #ifndef __CUDACC__
 #if defined(__SSE2__) || defined(_M_X64)
@@ -136,7 +136,29 @@ DEVICE void for_each_fetched(int begin, int end, Fetch fetch, Test passes, Prepa
 
 #endif
 
-// The same, for a test that needs no look-up.
+// As for_each_fetched, for an action that is dear, and that any thread may take. The whole block must call it. A GPU
+// first queues the items that pass, so that no warp acts for the sake of one or two lanes.
+template <class Fetch, class Test, class Prepare, class Action>
+DEVICE void for_each_queued(int begin, int end, Fetch fetch, Test passes, Prepare prepare, Action act) {
+  if constexpr (!kOnGpu) return for_each_fetched(begin, end, fetch, passes, prepare, act);
+  constexpr int kTurns = 16;
+  SHARED int queue[kTurns * kBlockThreads], queued;
+  for (int first = begin; first < end; first += kTurns * size()) {
+    if (rank() == 0) queued = 0;
+    sync();  // the queue is empty
+    UNROLL
+    for (int turn = 0; turn < kTurns; ++turn) {
+      const int i = first + turn * size() + rank();
+      if (i < end && passes(i, fetch(i))) queue[atomic::add(&queued, 1)] = i;
+    }
+    sync();  // the queue is complete
+    const int length = queued;
+    for (int place = rank(); place < length; place += size()) act(queue[place]);
+    sync();  // the queue has been read
+  }
+}
+
+// As for_each_fetched, for a test that needs no look-up.
 template <class Test, class Prepare, class Action>
 DEVICE void for_each_where(int begin, int end, Test passes, Prepare prepare, Action act) {
   struct Nothing {};

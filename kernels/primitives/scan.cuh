@@ -66,10 +66,32 @@ DEVICE void running_sums(int* counts, int length) {
       [=](int i, Weight before) { counts[i] += total + int(before); });
 }
 
-// The same, for a short table in shared memory, which must be visible to the block. Each thread takes one run of it.
+// As `scan`, at a fraction of its cost on a GPU, where a thread takes a run of items. So what value(i) reads must be
+// visible to the whole block.
+template <class Value, class Emit>
+DEVICE Weight scan_in_runs(int length, Value value, Emit emit) {
+  if constexpr (!kOnGpu) return scan(length, value, emit);
+  constexpr int kRun = 15;  // an odd run spreads a warp over the banks of shared memory
+  Weight total = 0;
+  for (int first = 0; first < length; first += kRun * size()) {
+    const int begin = first + kRun * rank();
+    decltype(value(0)) values[kRun], sum = 0;
+    Weight before = 0;
+    UNROLL
+    for (int i = 0; i < kRun; ++i) sum += values[i] = begin + i < length ? value(begin + i) : 0;
+    total += scan(size(), [&](int) { return sum; }, [&](int, Weight earlier) { before = total + earlier; });
+    UNROLL
+    for (int i = 0; i < kRun; before += values[i++]) {
+      if (begin + i < length) emit(begin + i, before);
+    }
+  }
+  return total;
+}
+
+// Likewise, for `running_sums` of a short table. Each thread takes just one run.
 DEVICE void running_sums_in_runs(int* counts, int length) {
   if constexpr (!kOnGpu) return running_sums(counts, length);
-  const int run = (length + size() - 1) / size() | 1;  // an odd run spreads a warp over the banks
+  const int run = (length + size() - 1) / size() | 1;
   const int begin = rank() * run, end = begin + run < length ? begin + run : length;
   int sum = 0;
   for (int i = begin; i < end; ++i) sum += counts[i];

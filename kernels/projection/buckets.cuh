@@ -19,8 +19,8 @@ DEVICE Histogram histogram_at(const int* counts, const Weight* masses, Index seg
 // below[b] = the weight in buckets before b, for b up to and including `buckets`. The whole block may
 // read it on return.
 DEVICE void cumulate(Histogram histogram, int buckets, Weight* below) {
-  const Weight total =
-      block::scan(buckets, [=](int b) { return histogram.mass(b); }, [=](int b, Weight before) { below[b] = before; });
+  const Weight total = block::scan_in_runs(
+      buckets, [=](int b) { return histogram.mass(b); }, [=](int b, Weight before) { below[b] = before; });
   if (block::rank() == 0) below[buckets] = total;
   block::sync();  // the table is complete
 }

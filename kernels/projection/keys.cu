@@ -11,7 +11,7 @@
 template <class Real, class KeyOf>
 DEVICE void key_rows(const Real* panels, int padded, int d, const Real* coefficients, int groups, Key* keys,
                      KeyOf key_of) {
-  constexpr int lanes = kLanes<Real>;
+  constexpr int lanes = kWideLanes<Real>;
   const auto [group, begin, end] = tile_share(padded, groups);
   const Real* own = coefficients + coefficient_offset(group * kGroup, 0, d);
   for (int row = begin + block::rank() * lanes; row < end; row += block::size() * lanes) {
@@ -25,14 +25,14 @@ DEVICE void key_rows(const Real* panels, int padded, int d, const Real* coeffici
 KERNEL void even_keys(const float* panels, int padded, int d, const float* coefficients, int groups, Key* keys) {
   key_rows(panels, padded, d, coefficients, groups, keys, [](Index, const float* x, Key* out) {
     EACH_LANE
-    for (int lane = 0; lane < kLanes<float>; ++lane) out[lane] = Key(int(even_place(x[lane])));
+    for (int lane = 0; lane < kWideLanes<float>; ++lane) out[lane] = Key(int(even_place(x[lane])));
   });
 }
 
 KERNEL void fitted_keys(const double* panels, int padded, int d, const double* coefficients, const double* ramps,
                         int groups, Key* keys) {
   key_rows(panels, padded, d, coefficients, groups, keys, [=](Index direction, const double* x, Key* out) {
-    constexpr int lanes = kLanes<double>;
+    constexpr int lanes = kWideLanes<double>;
     double positions[lanes];
     int offsets[lanes];
     EACH_LANE

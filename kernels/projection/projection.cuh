@@ -77,6 +77,10 @@ inline constexpr int kVectorBytes = 16;
 template <class Real>
 inline constexpr int kLanes = kOnGpu ? 1 : 2 * kVectorBytes / int(sizeof(Real));
 
+// For the products that take most of the time. On a GPU, four rows and kGroup directions make 16 sums from two loads.
+template <class Real>
+inline constexpr int kWideLanes = kOnGpu ? 4 : kLanes<Real>;
+
 DEVICE Index panel_offset(int row, int d) { return Index(row / kPanel) * kPanel * d + row % kPanel; }
 
 // A group's coefficients are (d + 1, kGroup): a term for each column, then a constant.
@@ -85,14 +89,27 @@ DEVICE Index coefficient_offset(Index direction, int k, int d) {
 }
 
 // sums[g][lane] = constant[g] + row(first_row + lane) . direction[g]
-template <class Real>
+template <class Real, int kCount>
 DEVICE void project_tile(const Real* panels, int first_row, const Real* coefficients, int d,
-                         Real (&sums)[kGroup][kLanes<Real>]) {
+                         Real (&sums)[kGroup][kCount]) {
   const Real* column = panels + panel_offset(first_row, d);
   UNROLL
   for (int g = 0; g < kGroup; ++g) {
     EACH_LANE
-    for (int lane = 0; lane < kLanes<Real>; ++lane) sums[g][lane] = coefficients[d * kGroup + g];
+    for (int lane = 0; lane < kCount; ++lane) sums[g][lane] = coefficients[d * kGroup + g];
+  }
+  if constexpr (kOnGpu) {
+    EACH_COLUMN
+    for (int k = 0; k < d; ++k) {
+      const auto values = *reinterpret_cast<const Packet<Real, kCount>*>(column + k * kPanel);
+      const auto factors = *reinterpret_cast<const Packet<Real, kGroup>*>(coefficients + k * kGroup);
+      UNROLL
+      for (int cell = 0; cell < kGroup * kCount; ++cell) {
+        Real& sum = sums[cell / kCount][cell % kCount];
+        sum = multiply_add(values.items[cell % kCount], factors.items[cell / kCount], sum);
+      }
+    }
+    return;
   }
   for (int k = 0; k < d; ++k, column += kPanel, coefficients += kGroup) {
     for (int line = 0; line < int(sizeof sums[0]); line += 64)
@@ -100,7 +117,7 @@ DEVICE void project_tile(const Real* panels, int first_row, const Real* coeffici
     UNROLL
     for (int g = 0; g < kGroup; ++g) {
       EACH_LANE
-      for (int lane = 0; lane < kLanes<Real>; ++lane) {
+      for (int lane = 0; lane < kCount; ++lane) {
         sums[g][lane] = multiply_add(column[lane], coefficients[g], sums[g][lane]);
       }
     }

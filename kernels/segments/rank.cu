@@ -76,7 +76,11 @@ KERNEL void count_buckets(int* keys, int n, int count, int buckets, int* edges, 
 
 // One block takes one segment.
 KERNEL void find_bucket_edges(int buckets, int* edges) {
-  tables_at(block::index(), 0, buckets, edges, nullptr).make_edges();
+  const SegmentTables tables = tables_at(block::index(), 0, buckets, edges, nullptr);
+  if constexpr (!kOnGpu) return tables.make_edges();
+  int* counts = tables.edges + 1;
+  block::scan_in_runs(
+      buckets + 1, [=](int b) { return counts[b]; }, [=](int b, Weight before) { counts[b] += int(before); });
 }
 
 KERNEL void scatter_to_buckets(const double* segments, int* keys, int* slots, int n, int count, int buckets, int* edges,

@@ -15,7 +15,14 @@ DEVICE void count_preceding(const float* keys, int n, const double* queries, int
   float run[kLength] = {};
   int own[kLength] = {};
   for (int q = 0; q < length; ++q) run[q] = float(queries[first + q]);
-  for (int i = 0; i < n; ++i) {
+  if constexpr (kOnGpu) {
+    for (int i = 0; i < n; i += 4) {
+      const auto four = *reinterpret_cast<const Packet<float, 4>*>(keys + i);
+      UNROLL
+      for (int turn = 0; turn < 4; ++turn) own[0] += precede(four.items[turn], run[0]);
+    }
+  }
+  for (int i = 0; !kOnGpu && i < n; ++i) {
     EACH_LANE
     for (int q = 0; q < kLength; ++q) own[q] = counted(own[q], precede(keys[i], run[q]));
   }
@@ -34,11 +41,11 @@ DEVICE void count_preceding(const float* keys, int n, const double* queries, int
 
 // One block takes one segment, and its queries: the segment itself if there are none. A missing value is NaN.
 //
-// Whitening to float32 keeps the order, but may make ties. Float64 counts again for a query that is tied in float32,
+// Rounding to float32 keeps the order, but may make ties. Float64 counts again for a query that is tied in float32,
 // unless the rounding changed nothing.
 KERNEL void rank_in_short_segments(const double* segments, int n, NULLABLE const double* others, int m, int* below,
                                    int* through) {
-  SHARED float keys[kShortSegment];
+  alignas(16) SHARED float keys[kShortSegment];
   const Index segment = block::index();
   const double *own = segments + segment * n, *queries = others ? others + segment * m : own;
   below += segment * m, through += segment * m;
@@ -47,6 +54,7 @@ KERNEL void rank_in_short_segments(const double* segments, int n, NULLABLE const
     keys[i] = float(own[i]);
     is_rounded |= magnitude(double(keys[i]) - own[i]) > 0;
   }
+  if (kOnGpu && block::rank() < (-n & 3)) keys[n + block::rank()] = float(not_a_number());  // a whole packet
   is_rounded = block::most(is_rounded);
 
   count_preceding(keys, n, queries, m, below, [](float key, float query) { return key < query; });

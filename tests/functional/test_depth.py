@@ -5,8 +5,12 @@ from hypothesis import strategies as st
 
 from gpudepth import InputError, configure, depth_regions, functional_depth, halfspace_depth, projection_depth
 from gpudepth.functional.depths import CURVE_DEPTHS
+from gpudepth.functional.pointwise import pointwise_request
+from gpudepth.functional.problem import CurveProblem
 from gpudepth.location.depths import DEPTHS, depth_named
+from gpudepth.location.halfspace import HALFSPACE
 from tests import curve_oracle as oracle
+from tests.samples import SHAPES, shaped
 
 LINE_DEPTHS = ("halfspace", "projection", "fraiman-muniz", "modified-band", "band", "extremal")
 
@@ -272,3 +276,24 @@ def test_a_grid_point_where_all_curves_meet_has_depth_one(depth):
     curves = np.random.default_rng(0).normal(size=(9, 2, 2))
     curves[:, 0] = 0.3
     np.testing.assert_allclose(functional_depth(curves, depth=depth, pointwise=True).pointwise[:, 0], 1)
+
+
+@pytest.mark.parametrize("kind", SHAPES)
+@pytest.mark.parametrize("depth", ["halfspace", "projection"])
+@pytest.mark.filterwarnings("ignore::gpudepth.DataWarning")
+def test_several_channels_get_the_values_of_numpy(fast_backend, depth, kind):
+    for n, d in [(1, 3), (7, 2), (256, 3), (257, 5)]:
+        curves = np.stack([shaped(kind, n, d, seed) for seed in range(3)], axis=1)
+        curves[2::9, 1] = np.nan
+        for others in (None, np.tile(curves, (2, 1, 1)) * np.resize([1, 0.7], (2 * n, 1, 1))):
+            options = {"depth": depth, "directions": 40, "nan_policy": "omit"}
+            expected = functional_depth(curves, others, backend="numpy", **options)
+            assert functional_depth(curves, others, backend=fast_backend, **options) == pytest.approx(
+                expected, abs=1e-7
+            )
+
+
+def test_auto_is_not_exact_where_that_would_be_refused():
+    curves = np.broadcast_to(np.float32(0), (100, 10**7, 3))
+    assert pointwise_request(CurveProblem.of(curves), HALFSPACE).method == "random"
+    assert pointwise_request(CurveProblem.of(curves[:, :100]), HALFSPACE).method == "exact"

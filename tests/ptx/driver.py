@@ -186,8 +186,9 @@ def cudaDeviceGetAttribute(out, attribute):
 
 @_call(c_void_p)
 def cudaGetDeviceProperties(out):
-    """Only the name, which comes first."""
+    """Only the name, which comes first, and the size of a warp."""
     ctypes.memmove(out, b"Simulated GPU\0", 14)
+    _put(out + 308, 32)
 
 
 @_call(c_void_p, c_void_p)

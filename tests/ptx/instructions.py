@@ -115,14 +115,12 @@ class Statement:
         return self.result(self.word(self.operands[1]) + base * bool(self.instruction.which("shared")))
 
     def _mov(self):
+        """It may pack several registers into one, or the reverse."""
         targets, sources = (operands_of(operand.strip("{}")) for operand in self.operands)
-        width = bits_in(self.kind) // max(len(targets), len(sources))
-        whole = " | ".join(f"Word(u{width}({self.word(source)})) << {width * k}" for k, source in enumerate(sources))
+        given, taken = (bits_in(self.kind) // len(side) for side in (sources, targets))
+        whole = " | ".join(f"Word(u{given}({self.word(source)})) << {given * k}" for k, source in enumerate(sources))
         whole += " & 1" * (self.kind == "pred")
-        parts = " ".join(
-            f"{self.word(target)} = u{bits_in(self.kind) // len(targets)}(whole >> {width * k});"
-            for k, target in enumerate(targets)
-        )
+        parts = " ".join(f"{self.word(target)} = u{taken}(whole >> {taken * k});" for k, target in enumerate(targets))
         return f"{{ Word whole = {whole}; {parts} }}"
 
     def _selp(self):

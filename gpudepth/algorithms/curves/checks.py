@@ -26,6 +26,8 @@ def jobs(data: JobData) -> Iterator[Job]:
     curves, m = np.column_stack([data.heavy, data.clustered, data.tied, nearly_tied, with_gaps]), data.m
     yield Job("curves, modified band", partial(_totals, _sample(curves), "modified-band"))
     yield Job("curves, halfspace", partial(_totals, _sample(curves, curves[:m] / 2), "halfspace"))
+    singles = np.arctan(curves[:50, :9]).astype(np.float32) * np.float32(1e-38)  # most are subnormal
+    yield Job("curves, float32", partial(_totals, _sample(singles), "halfspace"))
     yield Job("few curves, halfspace", partial(_totals, _sample(curves[:100]), "halfspace"))
     for kind in enumeration("Kind"):
         yield Job(f"curves, {kind}", partial(_pointwise, _sample(curves[:, 5:]), kind), 1e-7)
@@ -57,7 +59,7 @@ def jobs(data: JobData) -> Iterator[Job]:
     yield on_stack("projection", partial(ratios, "stahel-donoho"))
     yield on_stack("projection, few", partial(ratios, "stahel-donoho"), few)
     yield on_stack("adjusted", partial(ratios, "adjusted"))
-    with_tolerances = replace(given, tolerances=np.full((3, 8), 1e-14))
+    with_tolerances = replace(given, tolerances=np.full(given.vectors.shape[:2], 1e-14))
     yield on_stack(
         "in float64 alone",
         lambda backend, stack: (
@@ -67,7 +69,7 @@ def jobs(data: JobData) -> Iterator[Job]:
     )
 
 
-def _sample(data: Floats, others: Floats | None = None) -> CurveSample:
+def _sample(data: Array, others: Floats | None = None) -> CurveSample:
     queries = None if others is None else Curves("others", np.atleast_3d(others))
     return CurveSample(Curves("curves", np.atleast_3d(data)), queries, 1 / np.arange(1, data.shape[1] + 1), omit=True)
 

@@ -54,7 +54,7 @@ class TileReader:
             Launch(
                 "screen_segments",
                 count,
-                threads_for(segments.shape[1]),
+                threads_for(segments.shape[1] // 2),
                 segments=From(segments),
                 n=segments.shape[1],
                 weights=From(self.weights),

@@ -62,7 +62,7 @@ def _pipeline(
             Launch(
                 "ranks_to_numerators",
                 device.blocks(m, count),
-                threads_for(m),
+                threads_for(m // 2),
                 **queries,
                 below=order.below,
                 through=order.through,

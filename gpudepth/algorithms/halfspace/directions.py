@@ -1,5 +1,6 @@
 """Halfspace counts over given directions, from histograms of keys. See kernels/halfspace/directions.cu."""
 
+import math
 from collections.abc import Iterator
 from functools import partial
 
@@ -73,6 +74,8 @@ def _least_packed_counts(
     warm_share = max(share for least, share in _WARM_UP_SHARES.items() if n >= least) if start is None else 0
     warm = round(len(chunks) * warm_share)
     tasks = [(span, False) for span in chunks[:warm]] + [(span, True) for span in chunks[warm:] + chunks[:warm]]
+    if warm_share and not warm:  # a GPU's chunks are few and large
+        tasks.insert(0, (slice(0, min(chunk_size, math.ceil(plan.count * warm_share))), False))
 
     def work(drawn: Iterator[tuple[slice, bool]]) -> None:
         keys = KeyChunk(plan, chunk_size, unkeyed, queries)

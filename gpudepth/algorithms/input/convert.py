@@ -8,6 +8,7 @@ import numpy as np
 from gpudepth.algorithms.input import reference
 from gpudepth.arrays import Array, Floats, Integers, Mask, to_host
 from gpudepth.backends.device import Device
+from gpudepth.backends.launch import threads_for
 from gpudepth.backends.operation import Backend, operation
 from gpudepth.backends.sources import constant, real_constant
 from gpudepth.backends.workspace import Workspace, size
@@ -50,6 +51,7 @@ def summarize_columns(workspace: Workspace, table: Table, are_queries: bool) -> 
         device.launch(
             "summarize_columns",
             device.blocks(size(span), d),
+            threads_for(size(span) // 4),
             table=values,
             n=size(span),
             d=d,

@@ -19,6 +19,8 @@ _RAMP_VALUES = constant("kCells") * constant("kRampWidth")
 
 _MOST_BUCKET_BITS = 15
 _LEAST_ROWS_TO_FIT = 512
+_MANY_COLUMNS = 48
+_FINER_BITS = 3
 
 
 @dataclass(frozen=True)
@@ -78,10 +80,21 @@ class KeyPlan:
         self.buckets = 1 << _KEY_BITS - self.shift
         self.fitted = False
         self.data = self.keyed(data)
-        if len(data) >= _LEAST_ROWS_TO_FIT and self._crowding() > patience:
+        if len(data) >= _LEAST_ROWS_TO_FIT and self._crowding() > patience and not self._finer_buckets_do(patience):
             self.fitted = True
             del self.data  # before its replacement is made
             self.data = self.keyed(data)
+
+    def _finer_buckets_do(self, patience: float) -> bool:
+        """Takes them if so. With many columns the error of float32 makes the even map gentle, so it fills few
+        buckets."""
+        shift, buckets = self.shift, self.buckets
+        if self.data.source.width >= _MANY_COLUMNS and shift > _FINER_BITS:
+            self.shift, self.buckets = shift - _FINER_BITS, buckets << _FINER_BITS
+            if self._crowding() <= patience:
+                return True
+        self.shift, self.buckets = shift, buckets
+        return False
 
     def keyed(self, rows: WeightedRows) -> KeyedRows:
         return KeyedRows(self.device, rows, self.radius, fitted=self.fitted)
@@ -194,7 +207,7 @@ class Histograms:
         device, n = self._device, len(self._data)
         layout = {"keys": keys, "n": n, "padded": padded, "segments": segments, "shift": self._shift}
         # A block that saw fewer keys than it has buckets would spend its time on the table.
-        blocks = device.blocks(n, segments, least=2 * self._buckets)
+        blocks = device.blocks(n, segments, least=4 * self._buckets)
         chain = [
             device.clearing(self.counts),
             Launch("count_keys", blocks, **layout, buckets=self._buckets, counts=self.counts),

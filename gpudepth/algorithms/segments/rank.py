@@ -65,7 +65,7 @@ class SegmentOrder:
                 Launch(
                     "rank_in_short_segments",
                     count,
-                    threads_for(2 * m),
+                    threads_for(m // 2),
                     **ranks,
                     segments=segments,
                     n=self._n,

@@ -1,0 +1,21 @@
+"""The real CuPy runs NVRTC's own PTX on the simulator in tests/ptx, which needs a process of its own."""
+
+import platform
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+pytestmark = pytest.mark.skipif(
+    (sys.platform, platform.machine()) != ("linux", "x86_64"), reason="the simulator is for x86-64 Linux"
+)
+
+
+@pytest.mark.parametrize("chosen", ["work_of_a_job", "not work_of_a_job"])
+def test_on_the_simulator(chosen):
+    command = [sys.executable, "-m", "tests.ptx", "pytest", "-q", "--tb=short", "-p", "no:cacheprovider", "-k", chosen]
+    run = subprocess.run(
+        [*command, "tests/ptx/with_real_cupy.py"], cwd=Path(__file__).parents[2], capture_output=True, text=True
+    )
+    assert run.returncode == 0, run.stdout + run.stderr
