@@ -67,6 +67,8 @@ class Flat:
         data, rows = checked.data, coordinates.subsample
         if not 1 < data.width < len(rows) or not (is_thin(coordinates, 1e-6) or (rows == rows[0]).all(axis=0).any()):
             return None
+        if len(np.unique(rows, axis=0)) <= data.width:  # so few points lie in a flat whatever their columns mean
+            return None
         is_computed = (data.relative_rounding > 0) | _is_printed_in_full(data)
         if data.width == 2 and not is_computed.any():
             return None

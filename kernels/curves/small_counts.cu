@@ -51,6 +51,7 @@ DEVICE void count_in_small_samples(const double* rows, const float* columns, int
       const auto bound = [=](Index q) {
         return lesser(below[low_bucket(q)], total - below[high_bucket(q) + 1]) + own_equal[q];
       };
+      bounds[0] = 0;
       if constexpr (!kOnGpu) {
         int* lows = ranking.buckets_of;
         EACH_LANE

@@ -107,8 +107,8 @@ KERNEL void max_narrow_outlyingness(const double* queries, const float* columns,
         0, count,
         [&](Index q) {
           const float offset = values[q] - middle;
-          return flag((magnitude(offset) + slack >= greatest[q] * (offset < 0 ? lower : upper)) |
-                      (magnitude(offset) <= slack));
+          return Flag(flag(magnitude(offset) + slack >= greatest[q] * (offset < 0 ? lower : upper)) |
+                      flag(magnitude(offset) <= slack));
         },
         [&](int q) {
           const Index query = s * m + begin + q;

@@ -109,9 +109,8 @@ DEVICE void project_tile(const Real* panels, int first_row, const Real* coeffici
         sum = multiply_add(values.items[cell % kCount], factors.items[cell / kCount], sum);
       }
     }
-    return;
   }
-  for (int k = 0; k < d; ++k, column += kPanel, coefficients += kGroup) {
+  for (int k = 0; !kOnGpu && k < d; ++k, column += kPanel, coefficients += kGroup) {
     for (int line = 0; line < int(sizeof sums[0]); line += 64)
       prefetch(reinterpret_cast<const char*>(column) + 4096 + line);
     UNROLL

@@ -123,7 +123,8 @@ struct Neighbours {
     for (int halving = 0; halving < kBandHalvings; ++halving, factor = sqrtf(factor)) {
       const float tried = widest * factor;
       const float inside = sum_over(padded, [=](Index i) {
-        return (magnitude(cosines[i]) * row_lengths[i] < tried) & (row_weights[i] > 0) ? 1.0f : 0.0f;
+        const float is_taken = row_weights[i] > 0 ? 1.0f : 0.0f;
+        return magnitude(cosines[i]) * row_lengths[i] < tried ? is_taken : 0.0f;
       });
       if (inside >= wanted) widest = tried;
     }
