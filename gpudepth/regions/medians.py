@@ -14,6 +14,7 @@ from gpudepth.arrays import Floats
 from gpudepth.data_warnings import no_data_warnings, warn_about_data
 from gpudepth.errors import InputError
 from gpudepth.inputs.decimals import decimal_values, exact_column
+from gpudepth.inputs.flat import Flat
 from gpudepth.inputs.options import checked_seed
 from gpudepth.location.affine_hull import AffineHull
 from gpudepth.location.depth import Depth, OnFlat
@@ -140,8 +141,7 @@ def centerpoint(data: ArrayLike, *, backend: str = "auto", seed: Seed = 0) -> Me
 
 def _centerpoint(problem: Problem, seed: int) -> Median:
     if (flat := problem.flat) and not flat.is_typed.all():
-        inner = _centerpoint(problem.instead(flat.reduced(problem.checked)), seed)
-        return replace(inner, point=flat.lifted(inner.point[None])[0])
+        return _centerpoint_in(flat, problem, seed)
     if problem.d == 1:
         return _on_a_line(problem, HALFSPACE, tries_rows=False)
     point = _deep_point(problem, seed)
@@ -150,7 +150,12 @@ def _centerpoint(problem: Problem, seed: int) -> Median:
         depth, is_sure = _halfspace_depth(problem, candidate, seed)
         if round(depth * problem.n) * (problem.d + 1) >= problem.n:
             return Median(candidate, depth, is_sure)
-    return _tukey(problem, "exact", seed, any_point=True)
+    return _centerpoint_in(flat, problem, seed) if flat else _tukey(problem, "exact", seed, any_point=True)
+
+
+def _centerpoint_in(flat: Flat, problem: Problem, seed: int) -> Median:
+    inner = _centerpoint(problem.instead(flat.reduced(problem.checked)), seed)
+    return replace(inner, point=flat.lifted(inner.point[None])[0])
 
 
 def _on_a_line(problem: Problem, depth: Depth, *, tries_rows: bool) -> Median:
