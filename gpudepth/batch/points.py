@@ -95,17 +95,9 @@ def _adaptive_directions(tables: SummarizedTables, request: Request, runner: Run
 def _searched_directions(
     checked: CheckedSample, coordinates: Coordinates, request: Request, backend: Backend
 ) -> Arrays:
-    problem, is_projection = (
-        Problem.within(checked, backend, coordinates),
-        request.depth.by_direction is Reduction.GREATEST_RATIO,
-    )
-    return dict(
-        vars(
-            shared_directions(
-                problem, "adaptive", request.options["directions"], request.seed, is_projection=is_projection
-            )
-        )
-    )
+    problem, count = Problem.within(checked, backend, coordinates), request.options["directions"]
+    is_projection = request.depth.by_direction is Reduction.GREATEST_RATIO
+    return dict(vars(shared_directions(problem, "adaptive", count, request.seed, is_projection=is_projection)))
 
 
 def _spans(length: int, step: int) -> list[slice]:

@@ -67,8 +67,13 @@ class Coordinates(Stored):
         return _centred(*decimal_values(table), self.centre.ravel(), self.scale.ravel())
 
     @cached_property
+    def middle(self) -> Floats:
+        """Each column's lower median in the subsample."""
+        return _low_median(self.subsample)
+
+    @cached_property
     def _offsets(self) -> Floats:
-        return self.subsample - _low_median(self.subsample)[..., None, :]
+        return self.subsample - self.middle[..., None, :]
 
     @cached_property
     def spread(self) -> Floats:
@@ -93,10 +98,8 @@ class Coordinates(Stored):
 
     @cached_property
     def whitening(self) -> Whitening:
-        middle = _low_median(self.subsample)
-        return Whitening.fit(
-            self.subsample, middle, self.spread, 0 * middle if self.rounding is None else self.rounding
-        )
+        rounding = 0 * self.middle if self.rounding is None else self.rounding
+        return Whitening.fit(self.subsample, self.middle, self.spread, rounding)
 
     def whiten(self, directions: Floats) -> Floats:
         """Takes directions (k, d) from coordinates in which the data are round to working coordinates."""

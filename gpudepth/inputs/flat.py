@@ -130,6 +130,11 @@ class Flat:
     def kept(self) -> Integers:
         return np.setdiff1d(np.arange(self.normals.shape[1]), self.dropped)
 
+    @property
+    def is_computed(self) -> bool:
+        """Whether some relation involves computed values, and so need hold only to within rounding."""
+        return not self.is_typed.all()
+
     def heights(self, rows: Floats) -> Floats:
         """(m, k): how far rows in working coordinates are off each relation."""
         return rows @ self.normals.T - self.limits

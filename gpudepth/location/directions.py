@@ -37,13 +37,11 @@ class Directions:
         if directions is not None and not isinstance(directions, Number):
             given = _checked(directions, d)
             return cls(_rescaled(given, 1 / coordinates.scale), given)
-        count = DEFAULT_DIRECTIONS if directions is None else directions
-        count = whole_number("directions", count, 1, MOST_DIRECTIONS)
+        count = _count(directions)
         if d == 1:
             return cls.of([[1.0]], seed, coordinates)
         if isinstance(seed, FirstReleaseSeed):
-            middle = np.sort(coordinates.subsample, axis=-2)[..., (coordinates.subsample.shape[-2] - 1) // 2, :]
-            whitening = Whitening.as_first_released(coordinates.subsample, middle, coordinates.spread)
+            whitening = Whitening.as_first_released(coordinates.subsample, coordinates.middle, coordinates.spread)
             return cls.from_working(
                 whitening.directions(np.random.default_rng(seed).standard_normal((count, d))), coordinates
             )
@@ -63,6 +61,10 @@ class Directions:
         sides = to_host(sides)
         facing: Floats = self.reported[sides >> 1] * (1 - 2 * (sides & 1))[:, None] + 0.0
         return facing
+
+
+def _count(directions: object) -> int:
+    return whole_number("directions", DEFAULT_DIRECTIONS if directions is None else directions, 1, MOST_DIRECTIONS)
 
 
 def _checked(directions: object, d: int) -> Floats:
@@ -90,5 +92,4 @@ def stack_directions(directions: object, seed: int, coordinates: Coordinates) ->
     is_drawn = (directions is None or isinstance(directions, Number)) and not isinstance(seed, FirstReleaseSeed)
     if not is_drawn or not 1 < d <= MOST_COLUMNS_FOR_MAPS:
         return StackDirections(Directions.of(directions, seed, coordinates).working)
-    count = whole_number("directions", DEFAULT_DIRECTIONS if directions is None else directions, 1, MOST_DIRECTIONS)
-    return StackDirections(normal_draws(seed, count, d), coordinates.whitening.matrix)
+    return StackDirections(normal_draws(seed, _count(directions), d), coordinates.whitening.matrix)

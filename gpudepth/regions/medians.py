@@ -105,7 +105,7 @@ def _deepest(depth: Depth, finder: _Finder, problem: Problem, method: str, seed:
     if depth.on_flat is OnFlat.FEWER_COLUMNS and (flat := problem.flat):
         inner = _deepest(depth, finder, problem.instead(flat.reduced(problem.checked)), method, seed)
         return replace(inner, point=flat.lifted(inner.point[None])[0])
-    if depth.on_flat is OnFlat.SAME_COLUMNS and (flat := problem.flat) and not flat.is_typed.all():
+    if depth.on_flat is OnFlat.SAME_COLUMNS and (flat := problem.flat) and flat.is_computed:
         inner = _deepest(depth, finder, problem.instead(flat.snapped(problem.checked)), method, seed)
         return replace(inner, point=flat.lifted(inner.point[None, flat.kept])[0])
     if problem.d == 1 and depth in _FINDERS:
@@ -140,7 +140,7 @@ def centerpoint(data: ArrayLike, *, backend: str = "auto", seed: Seed = 0) -> Me
 
 
 def _centerpoint(problem: Problem, seed: int) -> Median:
-    if (flat := problem.flat) and not flat.is_typed.all():
+    if (flat := problem.flat) and flat.is_computed:
         return _centerpoint_in(flat, problem, seed)
     if problem.d == 1:
         return _on_a_line(problem, HALFSPACE, tries_rows=False)

@@ -169,9 +169,8 @@ class PolytopeRegion:
         asked, (normals, limits) = self.problem.asking(points), self.working_halfspaces()
         sample, checked = asked.sample, asked.checked
         margins, flat = [np.empty(0)], self.problem.flat
-        if (
-            flat and not flat.is_typed.all() and self.hull.rank == len(flat.kept)
-        ):  # it knows better which points are on it
+        # The flat's own test, below, then stands in for the halfspaces across it.
+        if flat and flat.is_computed and self.hull.rank == len(flat.kept):
             normals, limits = normals[: -2 * len(flat.dropped)], limits[: -2 * len(flat.dropped)]
         for span in checked.queries.spans(2**20 // len(normals) + 1):
             rows = self.problem.coordinates.rows(checked.queries.rows(span))
@@ -181,7 +180,7 @@ class PolytopeRegion:
         is_inside = (margin >= -1) & bool(len(self.vertices))
         if self.exact and len(doubtful := np.flatnonzero(np.abs(margin) <= 1)):
             is_inside[doubtful] = self.problem.counts(checked.among_queries(doubtful)) >= self.level
-        if flat and not flat.is_typed.all():
+        if flat and flat.is_computed:
             is_inside &= ~flat.is_off(checked)
         return sample.like_input(is_inside, "contains")
 
