@@ -14,6 +14,7 @@ from gpudepth.algorithms.outlyingness.directions import max_over_directions
 from gpudepth.algorithms.outlyingness.estimators import Estimators
 from gpudepth.arrays import Array, Floats, to_host
 from gpudepth.errors import InputError
+from gpudepth.inputs.containers import device_wrapper
 from gpudepth.inputs.coordinates import Coordinates
 from gpudepth.inputs.options import finite_floats, whole_number
 from gpudepth.location.depth import Depth, Reduction
@@ -121,14 +122,9 @@ def depth_grid(
             else _pixel_depths(DEPTHS[name], problem, for_pixels, axes, x, y, report)
         )
     values = (values if hasattr(values, "reshape") else np.asarray(values)).reshape(shape)
-    return DepthGrid(
-        to_host(values) if problem.sample.device is None else problem.sample.like_input(values, name),
-        x,
-        y,
-        extent,
-        name,
-        problem.columns,
-    )
+    device = problem.sample.device
+    values = to_host(values) if device is None else device_wrapper(data, device)(values, name)
+    return DepthGrid(values, x, y, extent, name, problem.columns)
 
 
 def _pixels(x: Floats, y: Floats) -> Floats:

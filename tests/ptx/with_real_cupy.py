@@ -5,6 +5,7 @@ import dataclasses
 import cupy
 import numpy as np
 import pytest
+import xarray as xr
 
 import gpudepth
 from gpudepth import BackendWarning, functional_depth, halfspace_depth
@@ -96,6 +97,13 @@ def test_other_device_containers():
     assert halfspace_depth(OnlyAnInterface(on_gpu)).tolist() == halfspace_depth(list(on_gpu)).tolist() == expected
     extent = (on_gpu[:, 0].min(), on_gpu[:, 0].max(), -1, 1)
     assert gpudepth.depth_grid(PLANE, (4, 4), extent=extent).extent == (PLANE[:, 0].min(), PLANE[:, 0].max(), -1, 1)
+
+
+def test_a_grid_of_labelled_device_data_is_a_plain_device_array():
+    labelled = xr.DataArray(cupy.asarray(PLANE), {"row": np.arange(40)}, ("row", "column"))
+    found, expected = (gpudepth.depth_grid(data, (8, 8), directions=8).values for data in (labelled, PLANE))
+    assert isinstance(found, cupy.ndarray)
+    assert found.tolist() == expected.tolist()
 
 
 def test_auto_leaves_a_small_job_to_the_cpu_unless_it_is_on_the_gpu():
