@@ -1,5 +1,6 @@
 """Array types, and the moves between the host and a GPU."""
 
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -28,6 +29,26 @@ def load_cupy() -> Any:
 def device_of(array: Array) -> int | None:
     """The number of the GPU that holds `array`, or None for the host."""
     return None if isinstance(array, np.ndarray) else int(array.device.id)
+
+
+def is_single(array: Array) -> bool:
+    """Whether it holds float32, in either byte order."""
+    return bool(array.dtype.kind == "f" and array.dtype.itemsize == 4)
+
+
+def library_of(array: Array) -> Any:
+    """NumPy or CuPy."""
+    return np if isinstance(array, np.ndarray) else load_cupy()
+
+
+def beside(array: Array, values: Array) -> Array:
+    """`values`, moved to where `array` is."""
+    return to_device(values, device_of(array))
+
+
+def where_it_is(array: Array) -> AbstractContextManager[object]:
+    """Makes an array's GPU the current one, as CuPy's arithmetic needs."""
+    return nullcontext() if isinstance(array, np.ndarray) else array.device
 
 
 def to_host(array: Array) -> NDArray[Any]:

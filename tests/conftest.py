@@ -1,5 +1,4 @@
 import os
-import sys
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -11,7 +10,7 @@ from gpudepth.backends.cuda import gpu_count
 from gpudepth.backends.selection import forget_backends
 from gpudepth.cli import main
 from gpudepth.errors import BackendError
-from tests.emulator import cupy as stand_in
+from tests.emulator import gpu
 from tests.s3 import s3, s3_endpoint  # noqa: F401
 
 settings.register_profile(
@@ -39,12 +38,8 @@ REAL_GPU = ["cuda"] if _has_gpu() else []
 
 @pytest.fixture
 def emulated(monkeypatch):
-    """Puts the stand-in in CuPy's place, so that the `cuda` back end runs on the emulator."""
-    monkeypatch.setitem(sys.modules, "cupy", stand_in)
-    monkeypatch.setattr("gpudepth.backends.selection.LEAST_VALUES_FOR_A_GPU", 0)
-    monkeypatch.setattr(stand_in, "machine", stand_in.Machine())
-    forget_backends()
-    yield stand_in
+    """Makes the `cuda` back end run on the emulator."""
+    yield gpu.install(monkeypatch)
     forget_backends()
 
 

@@ -23,6 +23,7 @@ def jobs(n: int, m: int, k: int) -> Iterator[Job]:
     data = JobData.of(n, m, k)
     for family in FAMILIES:
         yield from _family_jobs(family, data)
+    yield from import_module("gpudepth.regions.checks").jobs(data)
 
 
 def disagreement(results: Sequence[Array], expected: Sequence[Array], tolerance: float) -> str | None:

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from gpudepth import settings
-from gpudepth.arrays import Array, to_host
+from gpudepth.arrays import Array, is_single, to_host
 from gpudepth.backends.device import Device, Shape
 from gpudepth.backends.launch import BLOCK_THREADS, POSITION, From, Launch
 from gpudepth.backends.sources import source_checksum
@@ -62,6 +62,7 @@ class CpuDevice(Device):
     xp = np
     tile_cells = 2**20  # their keys stay in the last-level cache
     batch_cells = 2**14
+    grid_cells = 2**21
 
     def __init__(self, instruction_set: str | None = None) -> None:
         usable = usable_instruction_sets()
@@ -89,7 +90,7 @@ class CpuDevice(Device):
         return 1
 
     def upload_floats(self, array: Array) -> Array:
-        return np.require(to_host(array), np.float64, ["C", "A", "E"])
+        return np.require(to_host(array), np.float32 if is_single(array) else np.float64, ["C", "A", "E"])
 
     def run_rows(self, row_bytes: int) -> int:
         return 32 * max(1, _FIRST_LEVEL_BYTES // (32 * row_bytes))

@@ -14,10 +14,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpudepth import settings
-from gpudepth.arrays import Array, device_of, load_cupy, to_device
-from gpudepth.backends.device import Device
+from gpudepth.arrays import Array, device_of, is_single, load_cupy, to_device, to_host
+from gpudepth.backends.device import Device, Task
 from gpudepth.backends.launch import BLOCK_THREADS, POSITION, From, Launch
 from gpudepth.backends.sources import Parameter, Signature, expanded_source
+from gpudepth.backends.uploads import LEAST_PINNED_BYTES, PIECE_BYTES, Uploader
 from gpudepth.errors import BackendError
 
 # Exact predicates, and equality between back ends, need every product rounded before it is added.
@@ -25,7 +26,6 @@ OPTIONS = ("--std=c++17", "--fmad=false")
 
 _BLOCKS_A_MULTIPROCESSOR = 16  # two full loads, so that uneven blocks even out
 _FREE_SHARE = 0.8
-_MOST_VALUES_A_LAUNCH = 2**30
 _SECONDS_BEFORE_A_WORD = 1
 
 
@@ -63,6 +63,7 @@ def gpu_count() -> int:
 class CudaDevice(Device):
     out_of_memory = MemoryError  # CuPy's pool raises a subclass, and Thrust's sort the class itself
     tile_cells = batch_cells = 2**28  # milliseconds on any GPU, far from the 2 s at which Windows ends a launch
+    grid_cells = 2**26
 
     def __init__(self, number: int) -> None:
         if number >= (count := gpu_count()):
@@ -75,6 +76,7 @@ class CudaDevice(Device):
         self._full_grid = _BLOCKS_A_MULTIPROCESSOR * int(gpu.attributes["MultiProcessorCount"])
         self._modules: dict[str, Any] = {}
         self._kernels: dict[str, Any] = {}
+        self._pace = threading.local()
 
     @contextmanager
     def active(self) -> Iterator[None]:
@@ -97,18 +99,20 @@ class CudaDevice(Device):
         return max(1, min(most, self._full_grid))
 
     def upload_floats(self, array: Array) -> Array:
-        """It crosses the bus in its own type, which may be narrower."""
-        if isinstance(array, np.ndarray) and not array.dtype.isnative:
-            array = array.astype(array.dtype.newbyteorder("="))
-        if array.dtype != np.float32:
-            return self.xp.ascontiguousarray(to_device(array, self.number), dtype=np.float64)
-        bits, values = self.upload(array).view(np.uint32).reshape(-1), self.empty(array.shape)
-        for first in range(0, bits.size, _MOST_VALUES_A_LAUNCH):
-            part = bits[first : first + _MOST_VALUES_A_LAUNCH]
-            self.launch(
-                "widen_singles", self.blocks(part.size), bits=part, count=part.size, values=values.reshape(-1)[first:]
-            )
-        return values
+        """It crosses the bus in its own type. The kernels widen float32, as CuPy would flush subnormals to zero."""
+        if array.dtype.itemsize > 8:
+            array = array.astype(np.float64)
+        return self.upload(array) if is_single(array) else self.upload(array).astype(np.float64, copy=False)
+
+    def streamed(
+        self, tasks: Iterator[Task], fetch: Callable[[Task], Sequence[Array]]
+    ) -> Iterator[tuple[Task, list[Array]]]:
+        with Uploader(self.xp) as uploader:
+            for task in tasks:
+                arrays = fetch(task)
+                if sum(array.nbytes for array in arrays if device_of(array) is None) >= LEAST_PINNED_BYTES:
+                    arrays = uploader.alongside([to_host(array) for array in arrays])
+                yield task, [self.upload_floats(array) for array in arrays]
 
     def held_copy(self, array: Array) -> Array:
         is_worth_holding = device_of(array) is None and array.dtype.isnative and array.dtype.itemsize <= 8
@@ -124,6 +128,9 @@ class CudaDevice(Device):
         return threads
 
     def upload(self, array: Array) -> Array:
+        if device_of(array) is None and (array.nbytes > PIECE_BYTES or not array.dtype.isnative):
+            with Uploader(self.xp) as uploader:
+                return uploader.whole(array)
         return self.xp.ascontiguousarray(to_device(array, self.number))
 
     def assign(self, target: Array, values: NDArray[Any]) -> None:
@@ -131,6 +138,12 @@ class CudaDevice(Device):
 
     def wait(self) -> None:
         self.xp.cuda.get_current_stream().synchronize()
+
+    def keep_pace(self) -> None:
+        """It waits for the task before the last, so that the GPU is never without work."""
+        earlier, self._pace.event = getattr(self._pace, "event", None), self.xp.cuda.get_current_stream().record()
+        if earlier is not None:
+            earlier.synchronize()
 
     def _holds(self, array: Any) -> bool:
         return isinstance(array, self.xp.ndarray) and array.device.id == self.number

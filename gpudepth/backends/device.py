@@ -29,6 +29,9 @@ class Device(ABC):
     batch_cells: int
     """Those that one pass through a chain should cover."""
 
+    grid_cells: int
+    """The values of curves, and of their directions, that one call of a plan should cover."""
+
     @abstractmethod
     def active(self) -> AbstractContextManager[object]:
         """Every other method must be called within this."""
@@ -51,7 +54,7 @@ class Device(ABC):
 
     @abstractmethod
     def upload_floats(self, array: Array) -> Array:
-        """`upload`, as float64."""
+        """`upload`, as float32 if it is that already, and otherwise as float64."""
 
     @abstractmethod
     def run_rows(self, row_bytes: int) -> int:
@@ -87,10 +90,23 @@ class Device(ABC):
         """The caller's array where several passes can read it cheaply: on a GPU, in its own type, if there is room."""
         return array
 
+    def streamed(
+        self, tasks: Iterator[Task], fetch: Callable[[Task], Sequence[Array]]
+    ) -> Iterator[tuple[Task, list[Array]]]:
+        """Each task with its arrays, as `upload_floats` gives them. They are valid until the next task is drawn.
+
+        A GPU copies them while it runs the launches of the task before, unless the caller has waited for those.
+        """
+        return ((task, [self.upload_floats(array) for array in fetch(task)]) for task in tasks)
+
+    def keep_pace(self) -> None:
+        """Between tasks: stays near enough to the launches for Ctrl-C and a progress bar."""
+        self.wait()
+
     def reads_in_place(self, array: Array) -> bool:
-        """Whether a kernel can take the array for doubles just as it is."""
+        """Whether a kernel can take the array just as it is, as doubles or as the bits of floats."""
         is_plain = self._holds(array) and not hasattr(array, "mask") and getattr(array.flags, "aligned", True)
-        return bool(is_plain and array.dtype == np.float64 and array.flags.c_contiguous)
+        return bool(is_plain and array.dtype in (np.float64, np.float32) and array.flags.c_contiguous)
 
     def empty(self, shape: Shape, dtype: DTypeLike = np.float64) -> Array:
         return self.xp.empty(shape, dtype)
@@ -148,7 +164,7 @@ class Device(ABC):
                     except StopIteration:
                         return
                 yield task
-                self.wait()
+                self.keep_pace()
 
         def worker() -> None:
             try:
@@ -167,3 +183,4 @@ class Device(ABC):
         del errors[1:]
         if errors:
             raise errors.pop()  # left in the list, it would keep the failed worker's arrays alive in a cycle
+        self.wait()

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from importlib import import_module
 from typing import Concatenate, Generic, ParamSpec, TypeVar
@@ -30,6 +31,10 @@ class Backend:
     @classmethod
     def on(cls, device: Device) -> "Backend":
         return cls(device.name, device.description, device)
+
+    def active(self) -> AbstractContextManager[object]:
+        """Arithmetic on the arrays that operations give must be done within this."""
+        return nullcontext() if self.device is None else self.device.active()
 
     def __reduce__(self) -> tuple[object, ...]:
         """Some results hold their back end. A copy takes the one of the same name, or else the host's."""

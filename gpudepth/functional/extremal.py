@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpudepth import settings
-from gpudepth.arrays import Arrays, Floats, Integers
+from gpudepth.arrays import Arrays, Floats, Integers, to_host
 from gpudepth.errors import InputError
 from gpudepth.functional.pointwise import pointwise_tiles
 from gpudepth.functional.problem import CurveProblem
@@ -97,7 +97,8 @@ class _Fetch:
         ceilings, observed = np.full(len(self.columns), most), np.zeros(len(self.columns))
         gain = 2.0 ** (51 - np.frexp(problem.sample.total_weight)[1])  # float64 adds such whole numbers exactly
         for span, pointwise in pointwise_tiles(problem, self.request, report):
-            levels = pointwise.values if len(self.columns) == problem.m else pointwise.values[:, self.columns]
+            levels = to_host(pointwise.values)
+            levels = levels if len(self.columns) == problem.m else levels[:, self.columns]
             levels = np.rint(levels * problem.n) if problem.sample.omit else levels
             own_weights = np.ceil(problem.sample.weights[span] * gain)
             observed += np.einsum("t,tc->c", own_weights, ~np.isnan(levels))

@@ -1,18 +1,21 @@
 """The outlyingness of curves at each grid point, also where most of the curves have the same value."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from numbers import Number
 
 import numpy as np
-from numpy.typing import NDArray
 
-from gpudepth.arrays import Floats
+from gpudepth.algorithms.curves.ratios import stack_max_over_directions
+from gpudepth.algorithms.curves.stack_directions import StackDirections
+from gpudepth.algorithms.input.fit_stack import fitted_stack
+from gpudepth.arrays import Array, Floats, Integers, Mask, beside, to_host
 from gpudepth.functional.pointwise import pointwise_tiles
 from gpudepth.functional.problem import CurveProblem
+from gpudepth.inputs.curves import CurveSample
 from gpudepth.location.depth import Request
-from gpudepth.location.fitted import FittedOutlyingness
+from gpudepth.location.directions import DEFAULT_DIRECTIONS, stack_directions
 from gpudepth.location.outlyingness import STAHEL_DONOHO
-from gpudepth.location.problem import Problem
 from gpudepth.location.zero_scale import (
     FEWEST_FOR_A_SCALE,
     MADS_IN_A_SCALE,
@@ -20,7 +23,7 @@ from gpudepth.location.zero_scale import (
     fallback_scales,
     has_zero_scale,
 )
-from gpudepth.progress import Report
+from gpudepth.progress import Report, silent
 
 _FAR = 10  # in typical scales
 
@@ -59,21 +62,28 @@ class LocalOutlyingness:
     weighs_all: bool = False
     """If not, a grid point that would borrow has no weight, unless a curve is far out there."""
 
-    def tiles(self, report: Report) -> Iterator[tuple[slice, Floats, NDArray[np.bool_]]]:
-        """Each run of the grid, its (g, m) outlyingness, and which of its points have no weight."""
+    def tiles(self, report: Report) -> Iterator[tuple[slice, Array, Mask]]:
+        """Each run of the grid, its (g, m) outlyingness, and which of its points have no weight.
+
+        The back end must be active. Only the grid points that may have a scale of 0 come to the host.
+        """
         for span, pointwise in pointwise_tiles(self.problem, self.request, report):
             local, is_flat = pointwise.values, pointwise.has_zero_scale
             assert is_flat is not None
-            if self.typical is not None and (self.problem.d > 1 or is_flat.any()):
-                self._fall_back(self.typical, span, local, is_flat)
-            local[is_flat] = np.where(np.isnan(local[is_flat]), np.nan, 0)
+            is_suspect = is_flat if pointwise.may_be_tied is None else is_flat | pointwise.may_be_tied
+            if len(points := np.flatnonzero(is_suspect & (self.problem.sample.weights[span] > 0))):
+                own, own_is_flat = to_host(local[beside(local, points)]), is_flat[points]
+                if self.typical is not None:
+                    self._fall_back(self.typical, span.start + points, own, own_is_flat)
+                own[own_is_flat] = np.where(np.isnan(own[own_is_flat]), np.nan, 0)
+                local[beside(local, points)], is_flat[points] = beside(local, own), own_is_flat
             yield span, local, is_flat
 
-    def _fall_back(self, typical: Floats, span: slice, local: Floats, is_flat: NDArray[np.bool_]) -> None:
-        """Changes `local` and `is_flat`. Among several channels, a tied one spoils the directions near it."""
-        sample, d = self.problem.sample, self.problem.d
-        points = np.flatnonzero((is_flat | (d > 1)) & ~np.isnan(local).all(axis=1))
-        data, queries = (part.host_tile(span)[:, points].astype(np.float64) for part in (sample.data, sample.queries))
+    def _fall_back(self, typical: Floats, points: Integers, local: Floats, is_flat: Mask) -> None:
+        """Changes `local` and `is_flat`, which are those of the points. Among several channels, a tied one spoils the
+        directions near it."""
+        sample, d = self.problem.sample.at_points(points), self.problem.d
+        data = sample.data.values.astype(np.float64)
         data[np.isnan(data).any(axis=2)] = np.nan
         offsets = _by_point_and_channel(data)
         off = np.count_nonzero(np.abs(offsets) > 0, axis=1).reshape(-1, d)
@@ -81,20 +91,32 @@ class LocalOutlyingness:
         borrows = is_tied & (off < FEWEST_FOR_A_SCALE) & (typical > 0)
         scales = np.where(borrows, typical, fallback_scales(offsets).reshape(-1, d))
         is_far = np.fmax.reduce(np.abs(offsets), axis=1).reshape(-1, d) > _FAR * typical
-        has_say = ((scales > 0) & (~borrows | is_far | self.weighs_all)).any(axis=1)
-        is_redone = has_say & (is_flat[points] | (is_tied & (off > 0)).any(axis=1))
-        is_flat[points[is_redone]] = False
+        has_say = ((scales > 0) & (~borrows | is_far | self.weighs_all)).any(axis=1) & ~np.isnan(local).all(axis=1)
+        is_redone = has_say & (is_flat | (is_tied & (off > 0)).any(axis=1))
+        is_flat[is_redone] = False
         if d == 1:
-            chosen = np.flatnonzero(is_redone)
             with np.errstate(over="ignore"):
-                ratios = (queries[:, chosen, 0] - np.nanmedian(data[:, chosen, 0], axis=0)).T / scales[chosen]
-            local[points[chosen]] = ratios / MADS_IN_A_SCALE[self.request.depth.name]
-            return
-        kind = (self.request.depth if self.request.depth.fit else STAHEL_DONOHO).name
-        for k in np.flatnonzero(is_redone).tolist():
-            rows, is_asked = data[~np.isnan(data[:, k, 0]), k], ~np.isnan(local[points[k]])
-            backend = self.problem.backend.name
-            fitted = FittedOutlyingness.of(
-                Problem.of(rows, backend), kind, self.request.options["directions"], self.request.seed, scales[k]
+                offsets = sample.queries.values[:, is_redone, 0] - np.nanmedian(data[:, is_redone, 0], axis=0)
+                local[is_redone] = offsets.T / scales[is_redone] / MADS_IN_A_SCALE[self.request.depth.name]
+        elif is_redone.any():
+            kind = (self.request.depth if self.request.depth.fit else STAHEL_DONOHO).name
+            is_zero = has_zero_scale(offsets[is_redone.repeat(d)], kind).reshape(-1, d)
+            added = scales[is_redone] * is_zero * MADS_IN_A_SCALE[kind]
+            redone = self._with_added_scales(sample.at_points(np.flatnonzero(is_redone)), kind, is_zero, added)
+            local[is_redone] = np.where(np.isnan(local[is_redone]), np.nan, redone)
+
+    def _with_added_scales(self, sample: CurveSample, kind: str, is_tied: Mask, added: Floats) -> Floats:
+        """What `FittedOutlyingness` does for one sample, at all the grid points of this one."""
+        backend, given, d = self.problem.backend, self.request.options["directions"], self.problem.d
+        outlyingness = np.empty((sample.data.size, self.problem.m))
+        for span, _ in replace(self.problem, sample=sample).tiles(silent, 4 * DEFAULT_DIRECTIONS * d):
+            stack = fitted_stack(backend, sample, span)
+            working = stack_directions(given, self.request.seed, stack.working).working
+            if given is None or isinstance(given, Number):  # also the axes of the tied channels
+                working = np.hstack([working, np.where(is_tied[span, :, None], np.eye(d), working[:, :1])])
+            widths = np.hypot.reduce(working * (added[span] * stack.working.scale)[:, None], axis=2, initial=0)
+            directions = StackDirections(working, added_scales=widths)
+            outlyingness[span] = to_host(
+                stack_max_over_directions(backend, stack, directions, kind, silent).outlyingness
             )
-            local[points[k], is_asked] = fitted.outlyingness(queries[is_asked, k], backend)
+        return outlyingness

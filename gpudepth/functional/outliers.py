@@ -9,7 +9,9 @@ from typing import Any, Unpack, get_args
 import numpy as np
 
 from gpudepth import settings
-from gpudepth.arrays import Floats, Integers
+from gpudepth.algorithms.curves.moments import MOST_OUTLYINGNESS, Moments
+from gpudepth.algorithms.curves.over_grid import moments_over_grid
+from gpudepth.arrays import Array, Floats, Integers, beside, library_of, to_host
 from gpudepth.functional.depths import DISTANCES
 from gpudepth.functional.local import LocalOutlyingness, typical_scales
 from gpudepth.functional.pointwise import pointwise_request
@@ -24,7 +26,6 @@ from gpudepth.progress import progress_bar, silent
 from gpudepth.typing import ArrayLike, Axes, GridOptions, OutlierMethod, OutlierStyle, Result, Seed
 
 _ROUNDING = 1e-9
-_MOST_OUTLYINGNESS = 1e100  # its square is finite
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,8 +73,9 @@ class FunctionalOutliers:
         if self._kept:
             return self._kept[0][chosen]
         table = np.full((self.study.n if rows is None else len(rows), self.study.sample.data.size), np.nan)
-        for span, local, _ in self._local.tiles(silent):
-            table[:, span] = np.abs(local[:, chosen].T)
+        with self.study.backend.active():
+            for span, local, _ in self._local.tiles(silent):
+                table[:, span] = np.abs(to_host(local if rows is None else local[:, beside(local, rows)]).T)
         self._kept.extend([table] if rows is None else [])
         return table
 
@@ -135,22 +137,22 @@ def functional_outliers(
     is_map = one_of("method", method, get_args(OutlierMethod)) in DISTANCES
     request = pointwise_request(problem, DISTANCES.get(method, STAHEL_DONOHO), seed=seed, directions=directions)
     size, pointwise = problem.sample.data.size, LocalOutlyingness(problem, request, typical_scales(problem))
-    kept = np.full((problem.n, size), np.nan) if 16 * problem.n * size <= settings.host_budget() else None
-    moments, flat, is_seen = (
-        _Moments(problem.n, 1 if is_map else problem.d),
-        np.zeros(size, bool),
-        np.zeros(problem.n, bool),
-    )
-    with progress_bar(progress, "functional outliers") as report:
+    is_kept = problem.sample.device is None and 16 * problem.n * size <= settings.host_budget()
+    kept = np.full((problem.n, size), np.nan) if is_kept else None
+    moments, flat = Moments.empty(problem.n * (1 if is_map else problem.d)), np.zeros(size, bool)
+    with progress_bar(progress, "functional outliers") as report, problem.backend.active():
         for span, local, is_flat in pointwise.tiles(report):
             flat[span] = is_flat & (problem.sample.weights[span] > 0)
-            is_seen |= ~np.isnan(local).all(axis=0)
             if kept is not None:
-                kept[:, span] = np.abs(local.T)
-            values = np.abs(local)[:, :, None] if is_map else _pointing(problem, span, local)
-            moments.add(values, problem.sample.weights[span] * ~is_flat)
-    problem.require_observed(is_seen)
-    magnitude, shape, scores = _outlier_map(moments) if is_map else _magnitude_shape(moments, problem, request.seed)
+                kept[:, span] = np.abs(to_host(local).T)
+            values = local if is_map else _pointing(problem, span, local)
+            moments += moments_over_grid(problem.backend, values, problem.sample.weights[span] * ~is_flat, is_map)
+    problem.require_observed(moments.table[0].reshape(problem.n, -1)[:, 0] > 0)
+    mean, variance = moments.mean.reshape(problem.n, -1), moments.variance.reshape(problem.n, -1).sum(axis=1)
+    variance[variance <= _ROUNDING**2 * (1 + (mean**2).sum(axis=1))] = 0
+    magnitude, shape, scores = (
+        _outlier_map(mean[:, 0], variance) if is_map else _magnitude_shape(mean, variance, problem, request.seed)
+    )
     cutoff = outlier_cutoff(scores)
     label = problem.data.per_member
     return FunctionalOutliers(
@@ -171,70 +173,39 @@ def mean_outlyingness(
 ) -> Floats:
     """Each query's mean over the grid of a kind of outlyingness, or of the depth that one gives."""
     request = pointwise_request(problem, depth.outlyingness or depth, seed=seed, directions=directions)
-    moments = _Moments(problem.m, 1)
-    for span, local, is_flat in LocalOutlyingness(problem, request, typical, weighs_all=True).tiles(silent):
-        values = 1 / (1 + np.abs(local)) if depth.outlyingness else np.abs(local)
-        moments.add(values[:, :, None], problem.sample.weights[span] * ~is_flat)
-    return moments.mean[:, 0]
+    moments = Moments.empty(problem.m)
+    with problem.backend.active():
+        for span, local, is_flat in LocalOutlyingness(problem, request, typical, weighs_all=True).tiles(silent):
+            values = 1 / (1 + np.abs(local)) if depth.outlyingness else local
+            moments += moments_over_grid(problem.backend, values, problem.sample.weights[span] * ~is_flat, True)
+    return moments.mean
 
 
-def _pointing(problem: CurveProblem, span: slice, local: Floats) -> Floats:
-    """(g, n, d): the outlyingness times the unit vector from the least outlying curve, each channel over its spread."""
+def _pointing(problem: CurveProblem, span: slice, local: Array) -> Array:
+    """(g, n d): the outlyingness times the unit vector from the least outlying curve, each channel over its spread."""
     if problem.d == 1:
-        return local[:, :, None]
-    is_known = ~np.isnan(local)[:, :, None]
-    tile = np.where(is_known, problem.sample.data.host_tile(span).swapaxes(0, 1), 0).astype(np.float64)
-    centres = tile[np.arange(len(tile)), np.where(np.isnan(local), np.inf, local).argmin(axis=1)]
+        return local
+    xp, is_known = library_of(local), ~np.isnan(local)[:, :, None]
+    tile = xp.where(is_known, beside(local, problem.sample.data.tile(span)).swapaxes(0, 1), 0).astype(np.float64)
+    centres = tile[xp.arange(len(tile)), xp.where(np.isnan(local), np.inf, local).argmin(axis=1)]
     offsets = (tile / 2 - centres[:, None] / 2) * is_known
-    middle = (problem.n - 1 + np.count_nonzero(offsets == 0, axis=1, keepdims=True)) // 2
-    spreads = np.take_along_axis(np.sort(np.abs(offsets), axis=1), middle, axis=1)
-    offsets = np.clip(offsets / np.where(spreads > 0, spreads, 1), -_MOST_OUTLYINGNESS, _MOST_OUTLYINGNESS)
-    lengths = np.linalg.norm(offsets, axis=2)
-    return np.asarray(offsets * (local / np.where(lengths > 0, lengths, 1))[:, :, None])
+    middle = (problem.n - 1 + (offsets == 0).sum(axis=1, keepdims=True)) // 2
+    spreads = xp.take_along_axis(xp.sort(np.abs(offsets), axis=1), middle, axis=1)
+    offsets = (offsets / xp.where(spreads > 0, spreads, 1)).clip(-MOST_OUTLYINGNESS, MOST_OUTLYINGNESS)
+    lengths = np.sqrt((offsets * offsets).sum(axis=2))
+    factors = xp.minimum(local, MOST_OUTLYINGNESS) / xp.where(lengths > 0, lengths, 1)
+    return (offsets * factors[:, :, None]).reshape(len(tile), -1)
 
 
-class _Moments:
-    """Each curve's weighted mean and variance over the grid, merged tile by tile (Chan, Golub and LeVeque, 1979)."""
-
-    def __init__(self, n: int, width: int) -> None:
-        self._weight, self.mean, self._squares = np.zeros(n), np.zeros((n, width)), np.zeros(n)
-
-    def add(self, values: Floats, weights: Floats) -> None:
-        """Takes (g, n, width), NaN where missing, and (g,)."""
-        np.clip(values, -_MOST_OUTLYINGNESS, _MOST_OUTLYINGNESS, out=values)
-        is_missing = np.isnan(values[:, :, 0])
-        values[is_missing] = 0
-        weight = (
-            np.einsum("t,tn->n", weights, ~is_missing) if is_missing.any() else np.full(len(self.mean), weights.sum())
-        )
-        mean = np.einsum("t,tnk->nk", weights, values) / np.where(weight > 0, weight, 1)[:, None]
-        values -= mean
-        values[is_missing] = 0
-        share, step = weight / np.where(weight > 0, self._weight + weight, 1), mean - self.mean
-        self._squares += np.einsum("t,tnk,tnk->n", weights, values, values) + self._weight * share * (step**2).sum(
-            axis=1
-        )
-        self.mean += share[:, None] * step
-        self._weight += weight
-
-    @property
-    def variance(self) -> Floats:
-        """0 where it is no more than rounding."""
-        variance = self._squares / np.where(self._weight > 0, self._weight, 1)
-        return np.where(variance > _ROUNDING**2 * (1 + (self.mean**2).sum(axis=1)), variance, 0)
-
-
-def _outlier_map(moments: _Moments) -> tuple[Floats, Floats, Floats]:
-    mean = moments.mean[:, 0]
-    variability, scores = np.sqrt(moments.variance) / (1 + mean), np.zeros(len(mean))
+def _outlier_map(mean: Floats, variance: Floats) -> tuple[Floats, Floats, Floats]:
+    variability, scores = np.sqrt(variance) / (1 + mean), np.zeros(len(mean))
     for term in (mean, variability):
         if (typical := fallback_scales(term[None])[0]) > 0:  # its median, unless that is 0
             scores = np.hypot(scores, term / typical)
     return mean, variability, scores
 
 
-def _magnitude_shape(moments: _Moments, problem: CurveProblem, seed: int) -> tuple[Floats, Floats, Floats]:
-    mean, variance = moments.mean, moments.variance
+def _magnitude_shape(mean: Floats, variance: Floats, problem: CurveProblem, seed: int) -> tuple[Floats, Floats, Floats]:
     points = np.column_stack([mean, np.sqrt(variance)])
     offsets = deviations(points.T).T
     points = np.where(np.abs(offsets) > _ROUNDING, offsets, 0)

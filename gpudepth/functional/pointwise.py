@@ -7,14 +7,15 @@ from typing import get_args
 
 import numpy as np
 
+from gpudepth.algorithms.curves.over_grid import add_to_totals
 from gpudepth.algorithms.curves.totals import PointwiseValues, Totals, denominator_of
 from gpudepth.algorithms.curves.univariate import integrate_curves, univariate_values
-from gpudepth.algorithms.input.convert import summarizer
-from gpudepth.arrays import Array, Arrays, Floats
+from gpudepth.algorithms.input.fit_stack import fitted_stack
+from gpudepth.arrays import Array, Arrays, Floats, beside, library_of, to_host
 from gpudepth.backends.operation import Backend
+from gpudepth.backends.workspace import size
 from gpudepth.errors import InputError
 from gpudepth.functional.problem import CurveProblem
-from gpudepth.inputs.flat import is_thin
 from gpudepth.inputs.options import checked_seed, one_of, whole_number
 from gpudepth.inputs.stack import Stack
 from gpudepth.location.depth import Depth, Request, each_sample
@@ -66,25 +67,31 @@ def _denominator(problem: CurveProblem, request: Request) -> float:
 
 
 def pointwise_tiles(problem: CurveProblem, request: Request, report: Report) -> Iterator[tuple[slice, PointwiseValues]]:
-    """The outlyingness of curves with one channel is negative below the median."""
+    """The outlyingness of curves with one channel is negative below the median. The back end must be active."""
     for span, tile_report in problem.tiles(report, _direction_cells(request, problem.d)):
         if formula := _formula(problem, request):
             yield span, univariate_values(problem.backend, problem.sample, span, formula)
             tile_report(1)
             continue
-        stack = Stack.read(problem.sample, span, summarizer(problem.backend))
-        in_stack = _in_stack(stack, problem.backend, request, tile_report)
-        has_weight = problem.sample.weights[span] > 0
-        values, has_zero_scale = np.full((len(has_weight), problem.m), np.nan), np.ones(len(has_weight), bool)
-        values[has_weight] = in_stack.values
-        has_zero_scale[has_weight] = in_stack.has_zero_scale is not None and in_stack.has_zero_scale
-        values[np.flatnonzero(has_weight)[(stack.counts == 1) & (problem.n > 1)]] = np.nan  # alone, it is not ranked
-        yield span, PointwiseValues(values, has_zero_scale)
+        stack = fitted_stack(problem.backend, problem.sample, span)
+        in_stack, points = (
+            _in_stack(stack, problem.backend, request, tile_report),
+            np.flatnonzero(problem.sample.weights[span]),
+        )
+        values, has_zero_scale, may_be_tied = in_stack.values, np.ones(size(span), bool), np.zeros(size(span), bool)
+        if len(points) < size(span):
+            values = library_of(values).full((size(span), problem.m), np.nan)
+            values[beside(values, points)] = in_stack.values
+        if len(alone := points[(stack.counts == 1) & (problem.n > 1)]):  # such a curve is not ranked
+            values[beside(values, alone)] = np.nan
+        has_zero_scale[points] = in_stack.has_zero_scale is not None and in_stack.has_zero_scale
+        may_be_tied[points] = stack.has_gaps or stack.from_kernel is None or stack.from_kernel.is_irregular
+        yield span, PointwiseValues(values, has_zero_scale, may_be_tied)
 
 
 def _direction_cells(request: Request, d: int) -> int:
     """How many values a grid point's directions take."""
-    if request.method != "random":
+    if request.method != "random" or d == 1:
         return 0
     directions = request.options.get("directions")
     if directions is None or isinstance(directions, Number):
@@ -105,7 +112,7 @@ def _in_stack(stack: Stack, backend: Backend, request: Request, report: Report) 
     if not depth.is_count:
         return pointwise
     # As counts, scaled up to n where curves are missing, equal sums give equal depths.
-    present = stack.counts.clip(1)[:, None]
+    present = beside(pointwise.values, stack.counts.clip(1)[:, None])
     return PointwiseValues(np.rint(pointwise.values * present) * stack.shape[1] / present)
 
 
@@ -116,7 +123,7 @@ def _at_once(
     depth, (_, n, _, d) = request.depth, stack.shape
     if request.method != "exact" or depth.on_flat is None or depth.depth_on_hull is None or not 1 < d < n:
         return depth.evaluate_stack(stack, backend, request, report)
-    is_apart = is_thin(stack.coordinates, THIN)[:, None] & (stack.counts > d)[:, None]
+    is_apart = stack.is_thin(THIN)[:, None] & (stack.counts > d)[:, None]
     if d == 2:  # where typed decimals are never slow
         is_apart &= (stack.checked.data.relative_rounding.reshape(-1, d) > 0).any(axis=1, keepdims=True)
     if not is_apart.any():
@@ -125,7 +132,9 @@ def _at_once(
     if others is None:
         return None
     return PointwiseValues(
-        np.where(is_apart, each_sample(stack.without(~is_apart[:, 0]), backend, values_of, 1, silent), others.values)
+        np.where(
+            is_apart, each_sample(stack.without(~is_apart[:, 0]), backend, values_of, 1, silent), to_host(others.values)
+        )
     )
 
 
@@ -144,8 +153,9 @@ def _part_totals(request: Request, with_table: bool, problem: CurveProblem, repo
         return {"totals": integrate_curves(problem.backend, problem.sample, formula, report).table}
     totals = Totals.empty(problem.m, problem.sample.total_weight, _denominator(problem, request))
     table = np.full((problem.m, problem.sample.data.size * with_table), np.nan)
-    for span, pointwise in pointwise_tiles(problem, request, report):
-        totals.add(pointwise.values, problem.sample.weights[span])
-        if with_table:
-            table[:, span] = pointwise.values.T / totals.denominator
+    with problem.backend.active():
+        for span, pointwise in pointwise_tiles(problem, request, report):
+            add_to_totals(problem.backend, totals, pointwise.values, problem.sample.weights[span])
+            if with_table:
+                table[:, span] = to_host(pointwise.values).T / totals.denominator
     return {"totals": totals.table, "table": table}

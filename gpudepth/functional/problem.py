@@ -91,9 +91,15 @@ class CurveProblem:
         return replace(self, sample=replace(self.sample, weights=weights))
 
     def tiles(self, report: Report, extra_cells: int = 0) -> Iterator[tuple[slice, Report]]:
-        """Runs of the grid for the host to work on, each with its share of the report."""
-        cells = min(_MOST_TILE_CELLS, settings.host_budget() // _BYTES_A_CELL)
-        spans = list(self.sample.spans(max(1, cells // (self.sample.rows * self.d + extra_cells))))
+        """Runs of the grid, each with its share of the report. The back end needs `extra_cells` for each grid point."""
+        cells, on_host, device = self.sample.rows * self.d, settings.host_budget() // _BYTES_A_CELL, self.backend.device
+        with self.backend.active():
+            most = (
+                min(_MOST_TILE_CELLS, on_host)
+                if device is None
+                else min(device.grid_cells, device.memory_budget() // _BYTES_A_CELL)
+            )
+        spans = list(self.sample.spans(max(1, min(on_host // cells, most // (cells + extra_cells)))))
         return ((span, part_of(report, 1 / len(spans))) for span in spans)
 
     def by_grid(self, name: str, work: Work, report: Report, *, is_shared: bool = True) -> Iterator[tuple[Any, Arrays]]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from importlib import import_module
@@ -14,17 +13,15 @@ from numpy.typing import NDArray
 
 from gpudepth.arrays import Floats, Integers
 from gpudepth.data_warnings import warn_about_data
+from gpudepth.functional.bands import band_and_outliers, band_of, fence_of, mean_of
 from gpudepth.functional.depth import curve_depths
 from gpudepth.functional.depths import CURVE_DEPTHS
 from gpudepth.functional.pointwise import pointwise_request
 from gpudepth.functional.problem import CurveProblem, known_options
-from gpudepth.inputs.decimals import exact_value
 from gpudepth.inputs.options import real_number
 from gpudepth.location.depths import depth_named
-from gpudepth.progress import progress_bar, silent
+from gpudepth.progress import progress_bar
 from gpudepth.typing import ArrayLike, Axes, BoxplotStyle, RankingOptions, Result, Seed
-
-_BOUNDS = (np.fmin, np.fmax)
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,21 +67,9 @@ class Ranking:
         sample = self.problem.sample
         return np.where(sample.weights[:, None] > 0, sample.data.whole(rows), np.nan)
 
-    def tiles(self) -> Iterator[tuple[slice, NDArray[Any]]]:
-        """Each (n, g, d) tile of the curves, with NaN at the grid points that are left out."""
-        sample = self.problem.sample
-        for span, _ in self.problem.tiles(silent):
-            tile, counts = sample.data.host_tile(span), sample.weights[span, None] > 0
-            yield span, tile if counts.all() else np.where(counts, tile, np.nan)
-
     def envelopes(self, groups: list[Integers]) -> Floats:
         """(len(groups), 2, T, d): the least and the greatest value of each group of rows."""
-        bounds = np.full((len(groups), 2, self.problem.sample.data.size, self.problem.d), np.nan)
-        for span, tile in self.tiles():
-            for envelope, rows in zip(bounds, groups, strict=True):
-                if len(chosen := tile[rows]):
-                    envelope[:, span] = [bound.reduce(chosen, axis=0) for bound in _BOUNDS]
-        return bounds
+        return np.array([band_of(self.problem, rows) for rows in groups])
 
 
 def deepest_curve(curves: ArrayLike, **options: Unpack[RankingOptions]) -> Result:
@@ -172,12 +157,7 @@ def trimmed_mean(curves: ArrayLike, trim: float = 0.2, **options: Unpack[Ranking
     """
     exact = real_number("trim", trim, "at least 0 and below 1", lambda value: 0 <= value < 1)
     ranking = Ranking.of(curves, **options)
-    rows, mean = ranking.deepest(1 - exact), np.full((ranking.problem.sample.data.size, ranking.problem.d), np.nan)
-    for span, tile in ranking.tiles():
-        chosen = tile[rows].astype(np.float64, copy=False)
-        counts = np.count_nonzero(~np.isnan(chosen), axis=0)
-        mean[span] = np.where(counts, np.nansum(chosen, axis=0) / counts.clip(1), np.nan)
-    return ranking.problem.data.per_point(mean, "trimmed_mean")
+    return ranking.problem.data.per_point(mean_of(ranking.problem, ranking.deepest(1 - exact)), "trimmed_mean")
 
 
 @dataclass(frozen=True, eq=False)
@@ -255,17 +235,12 @@ def functional_boxplot(
     exact = real_number("factor", factor, "a finite number of at least 0", lambda value: value >= 0)
     ranking = Ranking.of(curves, **options)
     label = ranking.problem.data.per_point
-    central = ranking.envelopes([ranking.deepest(Fraction(1, 2))])[0]
-    with np.errstate(over="ignore", invalid="ignore"):
-        fence = central + float(exact) * (central - central[::-1])
-    is_outside = np.zeros(ranking.problem.n, bool)
-    for span, tile in ranking.tiles():
-        _mark_outside(is_outside, tile, central[:, span], fence[:, span], exact, ranking.problem.sample.data.digits)
+    central, is_outside = band_and_outliers(ranking.problem, ranking.deepest(Fraction(1, 2)), exact)
     _warn_if_band_is_flat(ranking, central, is_outside)
     return FunctionalBoxplot(
         label(ranking.curves(ranking.order[:1])[0], "median"),
         label(central, "central"),
-        label(fence, "fence"),
+        label(fence_of(central, exact), "fence"),
         label(ranking.envelopes([np.flatnonzero(~is_outside)])[0], "whiskers"),
         np.flatnonzero(is_outside),
         int(ranking.order[0]),
@@ -283,26 +258,3 @@ def _warn_if_band_is_flat(ranking: Ranking, central: Floats, is_outside: NDArray
                 f"at {count:,} grid points the deepest half of the curves have one value, so the band has no width and "
                 "any other value makes an outlier; functional_outliers falls back on another scale"
             )
-
-
-def _mark_outside(
-    is_outside: NDArray[np.bool_], tile: NDArray[Any], central: Floats, fence: Floats, factor: Fraction, digits: int
-) -> None:
-    """Floats decide, but for a value within rounding of the fence. That is settled in the decimals that were typed."""
-    with np.errstate(over="ignore", invalid="ignore"):
-        error = (2.0**-22 if digits < 15 else 2.0**-50) * (1 + float(factor)) * np.abs(central).sum(axis=0)
-        error = np.where(central[0] == central[1], 0, error)
-        for side, sign in enumerate((-1, 1)):
-            beyond = np.greater if side else np.less
-            is_maybe = beyond(tile, fence[side] - sign * error)
-            rows = np.flatnonzero(is_maybe.any(axis=(1, 2)) & ~is_outside)
-            is_outside[rows] = beyond(tile[rows], fence[side] + sign * error).any(axis=(1, 2))
-            rows = rows[~is_outside[rows]]
-            near, *place = np.nonzero(is_maybe[rows])
-            cases = np.column_stack([tile[rows[near], *place], central[side, *place], central[1 - side, *place]])
-            cases, which = np.unique(cases, axis=0, return_inverse=True)
-            exact = [[exact_value(value, digits) for value in case] for case in cases.tolist()]
-            verdicts = np.array(
-                [sign * (value - edge - factor * (edge - other)) > 0 for value, edge, other in exact], bool
-            )
-            is_outside[rows[near[verdicts[which.ravel()]]]] = True

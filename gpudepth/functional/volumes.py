@@ -7,15 +7,13 @@ from functools import partial
 
 import numpy as np
 
-from gpudepth.algorithms.input.convert import summarizer
-from gpudepth.arrays import Arrays, Floats
+from gpudepth.algorithms.input.fit_stack import fitted_stack
+from gpudepth.arrays import Arrays, Floats, Integers, beside, library_of, to_host, where_it_is
 from gpudepth.errors import InputError
 from gpudepth.functional.problem import CurveProblem
 from gpudepth.inputs.options import real_number
-from gpudepth.inputs.stack import Stack
-from gpudepth.location.problem import Problem
 from gpudepth.progress import Report
-from gpudepth.regions.contours import Contours
+from gpudepth.regions.stack_regions import stack_areas
 
 
 def volume_weights(problem: CurveProblem, alpha: object, report: Report) -> Floats:
@@ -36,32 +34,30 @@ def volume_weights(problem: CurveProblem, alpha: object, report: Report) -> Floa
 def _volumes(alpha: Fraction, problem: CurveProblem, report: Report) -> Arrays:
     volumes = np.zeros(problem.sample.data.size)
     for span, tile_report in problem.tiles(report):
-        volumes[span] = (_lengths if problem.d == 1 else _areas)(problem, span, alpha, tile_report)
+        volumes[span][problem.sample.weights[span] > 0] = (_lengths if problem.d == 1 else _areas)(problem, span, alpha)
+        tile_report(1)
     return {"volumes": volumes}
 
 
-def _lengths(problem: CurveProblem, span: slice, alpha: Fraction, report: Report) -> Floats:
-    sample, counts = problem.sample, problem.sample.weights[span] > 0
-    tile = sample.data.host_tile(span)[:, counts, 0]
-    if sample.is_bad(tile).any():
-        raise sample.refusal()
-    ordered, columns = np.sort(tile.T, axis=1), np.arange(tile.shape[1])
-    present = np.count_nonzero(~np.isnan(ordered), axis=1)
+def _levels(alpha: Fraction, present: Integers) -> Integers:
     sizes, which = np.unique(present, return_inverse=True)
-    levels = np.array([math.ceil(alpha * size) for size in sizes.tolist()])[which]
-    ends = ordered[[columns, columns], [levels - 1, (present - levels) % len(tile)]].astype(np.longdouble)
-    lengths = np.zeros(len(counts))
-    lengths[counts] = np.fmax(0, ends[1] / 2 - ends[0] / 2)
-    report(1)
-    return lengths
+    return np.array([math.ceil(alpha * size) for size in sizes.tolist()], np.int64)[which]
 
 
-def _areas(problem: CurveProblem, span: slice, alpha: Fraction, report: Report) -> Floats:
-    """A region is finished in Python, so this takes the grid points one by one."""
-    stack, areas = Stack.read(problem.sample, span, summarizer(problem.backend)), np.zeros(span.stop - span.start)
-    for s, point in enumerate(np.flatnonzero(problem.sample.weights[span]).tolist()):
-        if count := int(stack.counts[s]):
-            contours = Contours(Problem.within(stack.sample(s), problem.backend, stack.coordinates[s]))
-            areas[point] = contours.lattice.area(contours.exact([math.ceil(alpha * count)])[0])
-        report(1 / len(stack))
-    return areas
+def _lengths(problem: CurveProblem, span: slice, alpha: Fraction) -> Floats:
+    sample = problem.sample
+    tile = sample.data.at_points(span.start + np.flatnonzero(sample.weights[span]))[:, :, 0]
+    with where_it_is(tile):
+        if sample.is_bad(tile).any():
+            raise sample.refusal()
+        ordered = library_of(tile).sort(tile.T, axis=1)
+        present = to_host((~np.isnan(ordered)).sum(axis=1))
+        levels = _levels(alpha, present)
+        places = beside(tile, np.column_stack([levels - 1, present - levels]) % len(tile))
+        ends = to_host(library_of(tile).take_along_axis(ordered, places, axis=1)).astype(np.longdouble)
+    return np.asarray(np.fmax(0, ends[:, 1] / 2 - ends[:, 0] / 2), np.float64)
+
+
+def _areas(problem: CurveProblem, span: slice, alpha: Fraction) -> Floats:
+    stack = fitted_stack(problem.backend, problem.sample, span)
+    return stack_areas(problem.backend, stack, _levels(alpha, stack.counts))

@@ -9,7 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
-from gpudepth.arrays import Floats, Integers
+from gpudepth.arrays import Floats, Integers, Mask
+from gpudepth.backends.sources import constant
 from gpudepth.inputs.decimals import decimal_values
 from gpudepth.inputs.sample import CheckedSample
 from gpudepth.inputs.table import Table
@@ -20,7 +21,7 @@ _SUBSAMPLE_ROWS = 1024
 _SUBSAMPLE_ROWS_A_COLUMN = 32
 _SUBSAMPLE_CELLS = 2**21
 _MOST_ELONGATION = 30
-_LARGEST_EXPONENT = 900  # of a working coordinate, so that no sum overflows
+_LARGEST_EXPONENT = constant("kLargestExponent")
 _LEAST_ROWS_TO_VIEW = 128  # with fewer, finding a view costs more than it can save
 
 
@@ -140,6 +141,33 @@ class Coordinates(Stored):
         ]
         with np.errstate(divide="ignore"):
             return directions[np.unique(-directions[:, 0] / np.abs(directions[:, 1]), return_index=True)[1]]
+
+
+@dataclass(frozen=True, kw_only=True)
+class StackCoordinates(Coordinates):
+    """Those of a stack, as a kernel has fitted them. The host has not seen the rows, so the subsample is empty."""
+
+    sizes: Floats
+    known_whitening: Whitening
+    is_irregular: Mask
+    """(g,): the samples that the kernel left to the host. The others are not thin, and no column has a MAD of 0."""
+    irregular: Coordinates | None
+    """Of those samples alone."""
+
+    @cached_property
+    def typical_size(self) -> Floats:
+        return self.sizes
+
+    @cached_property
+    def whitening(self) -> Whitening:
+        return self.known_whitening
+
+    @cached_property
+    def plane_view(self) -> Floats:
+        views: Floats = self.whitening.matrix / np.abs(self.whitening.matrix).max(axis=(1, 2), keepdims=True)
+        if self.irregular is not None:
+            views[self.is_irregular] = self.irregular.plane_view
+        return views
 
 
 def fitted_rows(n: int, d: int, most: int | None = None) -> Integers:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpudepth.arrays import Array, Floats, Integers, device_of, to_host
+from gpudepth.arrays import Array, Floats, Integers, beside, device_of, to_host, where_it_is
 from gpudepth.errors import InputError
 from gpudepth.inputs.conversion import exceeds_float64
 from gpudepth.inputs.table import decimal_digits
@@ -76,8 +76,20 @@ class Curves:
             return np.ma.filled(tile if tile.dtype.kind == "f" else tile.astype(np.float64), np.nan)
         return tile
 
+    def at_points(self, points: Integers) -> Array:
+        """(n, len(points), d): likewise for some rising grid points, which should lie close together."""
+        tile = self.tile(slice(int(points[0]), int(points[-1]) + 1))
+        with where_it_is(tile):
+            return tile if tile.shape[1] == len(points) else tile.take(beside(tile, points - points[0]), axis=1)
+
     def host_tile(self, span: slice, rows: slice = slice(None)) -> NDArray[Any]:
         return to_host(self.tile(span, rows))
+
+    def some_rows(self, rows: Integers, span: slice) -> NDArray[Any]:
+        """(len(rows), g, d), on the host."""
+        tile = self.tile(span)
+        with where_it_is(tile):
+            return to_host(tile[beside(tile, rows)])
 
     def whole(self, rows: Integers | list[int]) -> Floats:
         """(len(rows), T, d): a few curves, on the host."""
@@ -129,8 +141,13 @@ class CurveSample:
             if self.weights[start : start + step].any():
                 yield slice(start, min(start + step, self.data.size))
 
-    def is_bad(self, values: NDArray[Any]) -> NDArray[np.bool_]:
-        return np.asarray(np.isinf(values) if self.omit else ~np.isfinite(values))
+    def at_points(self, points: Integers) -> "CurveSample":
+        """The curves at some rising grid points alone, on the host."""
+        data, *others = (Curves(part.name, to_host(part.at_points(points))) for part in self.parts)
+        return CurveSample(data, others[0] if others else None, self.weights[points], self.omit)
+
+    def is_bad(self, values: Array) -> Array:
+        return np.isinf(values) if self.omit else ~np.isfinite(values)
 
     def refusal(self) -> InputError:
         """The error for the first value that cannot be used, once one is known to exist."""

@@ -13,10 +13,11 @@ from typing import TypeAlias
 import numpy as np
 
 from gpudepth.arrays import Floats
+from gpudepth.backends.sources import constant, real_constant
 
-_MOST_ROUNDS = 25
+_MOST_ROUNDS = constant("kMostRounds")
 _ROUNDS_IF_UNSETTLED = 2
-_SETTLED = 0.05  # the logarithm of a stretch that is too small to matter
+_SETTLED = math.log(real_constant("kMostSettledFactor"))  # the logarithm of a stretch that is too small to matter
 _LEAST_VARIANCE = 1e-20  # beside the greatest
 _LEAST_VARIANCE_BY_GRAM = 1e-13
 _NOISE_ROUNDINGS = 16
@@ -77,6 +78,24 @@ class Whitening:
     def elongation(self) -> float:
         """A bound on the ratio of the sample's longest axis to its shortest, once the columns have one spread."""
         return math.prod(float(factors.max() / factors.min()) for _, factors in self.stretches)
+
+
+@dataclass(frozen=True, eq=False)
+class KnownWhitening(Whitening):
+    """One of which only the centre and the two matrices are known."""
+
+    matrices: tuple[Floats, Floats]
+
+    def directions(self, whitened: Floats) -> Floats:
+        return whitened @ self.matrix
+
+    @cached_property
+    def matrix(self) -> Floats:
+        return self.matrices[0]
+
+    @cached_property
+    def inverse(self) -> Floats:
+        return self.matrices[1]
 
 
 def _standardized(rows: Floats, middle: Floats, spread: Floats) -> Floats:

@@ -6,7 +6,7 @@ from numbers import Number
 import numpy as np
 from numpy.typing import NDArray
 
-from gpudepth.algorithms.curves.multivariate import stack_max_over_directions
+from gpudepth.algorithms.curves.ratios import stack_max_over_directions
 from gpudepth.algorithms.curves.stack_directions import StackDirections
 from gpudepth.algorithms.input.convert import summarizer
 from gpudepth.algorithms.outlyingness.directions import max_over_directions

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from gpudepth.algorithms.curves.multivariate import stack_max_over_directions
+from gpudepth.algorithms.curves.ratios import stack_max_over_directions
 from gpudepth.algorithms.curves.stack_directions import StackDirections
 from gpudepth.algorithms.input.convert import summarizer
 from gpudepth.algorithms.selection import select_backend

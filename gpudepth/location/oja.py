@@ -10,7 +10,7 @@ import numpy as np
 from gpudepth.algorithms.curves.totals import PointwiseValues
 from gpudepth.algorithms.exact.oja import stack_determinants
 from gpudepth.algorithms.segments.reference import ranks
-from gpudepth.algorithms.sums.sampled_simplices import sum_magnitudes
+from gpudepth.algorithms.sums.sampled_simplices import homogeneous_queries, sum_magnitudes
 from gpudepth.arrays import Floats
 from gpudepth.backends.operation import Backend
 from gpudepth.errors import InputError
@@ -19,7 +19,7 @@ from gpudepth.location.depth import Depth, Evaluation, Request, each_sample
 from gpudepth.location.methods import MethodRule, planes_of_rising_pivots, recursive_projection_seconds, up_to_rows
 from gpudepth.location.problem import Problem
 from gpudepth.location.results import DepthDetails
-from gpudepth.location.sampling import determinant_forms, drawn_sets, homogeneous, sample_count
+from gpudepth.location.sampling import determinant_forms, drawn_sets, sample_count
 from gpudepth.location.scatter import Scatter
 from gpudepth.progress import Report, part_of, silent
 from gpudepth.typing import ArrayLike, DataArray, Method, OjaOptions, PandasData, Result, Seed, Series, XarrayData
@@ -111,7 +111,7 @@ def oja_unit(problem: Problem, standardize: bool = True) -> float:
         if n < d:
             raise InputError(f"Oja depth in {d} dimensions needs at least {d} rows, and data has {n}")
         return math.lgamma(d + 1) + float(np.log(problem.coordinates.scale).sum()) - math.log(math.comb(n, d))
-    scatter = Scatter.of(problem.stack)
+    scatter = Scatter.of(problem.stack, problem.backend)
     if scatter.is_singular[0] or problem.flat:
         raise InputError(
             "the covariance of data is singular, as its rows lie in a flat; standardize=False does without it"
@@ -131,7 +131,7 @@ def _mean_determinants(problem: Problem, request: Request, report: Report) -> tu
     if request.method == "exact":
         return _exact_means(problem.stack, problem.backend, report)[0], None
     count, sums = sample_count(request.options["samples"]), np.zeros((2, problem.m))
-    queries = homogeneous(problem.coordinates.rows(problem.checked.queries))
+    queries = homogeneous_queries(problem.backend, problem.checked, problem.coordinates, False)
     for sets in drawn_sets(problem.n, problem.d, count, request.seed):
         corners = problem.coordinates.rows(problem.checked.data.rows(sets.ravel())).reshape(*sets.shape, -1)
         sums += sum_magnitudes(problem.backend, determinant_forms(corners), queries, part_of(report, len(sets) / count))
@@ -178,7 +178,7 @@ def _redo_far_queries(sums: Floats, stack: Stack, backend: Backend) -> None:
 
 def _evaluate_stack(stack: Stack, backend: Backend, request: Request, report: Report) -> PointwiseValues:
     """In a flat sample the depth is its limit: 1 where the simplices have no volume, and 0 elsewhere."""
-    scatter, d = Scatter.of(stack), stack.shape[3]
+    scatter, d = Scatter.of(stack, backend), stack.shape[3]
     if request.method == "exact":
         means = _exact_means(stack, backend, report)
     else:

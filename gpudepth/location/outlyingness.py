@@ -9,7 +9,7 @@ from typing import Literal, Unpack, overload
 
 import numpy as np
 
-from gpudepth.algorithms.curves.multivariate import stack_max_over_directions
+from gpudepth.algorithms.curves.ratios import stack_max_over_directions
 from gpudepth.algorithms.curves.stack_directions import StackDirections
 from gpudepth.algorithms.curves.totals import PointwiseValues
 from gpudepth.algorithms.outlyingness.directions import max_over_directions
@@ -182,7 +182,8 @@ def _with_two_scales(kind: str, problem: Problem, request: Request, report: Repo
         problem.backend, problem.stack, StackDirections(search.working[None]), kind, report
     )
     facing = search.facing(ratios.sides[0]) if request.details and request.method != "exact" else None
-    return Evaluation(1 / (1 + ratios.outlyingness[0]), ratios.outlyingness[0], facing)
+    greatest = to_host(ratios.outlyingness)[0]
+    return Evaluation(1 / (1 + greatest), greatest, facing)
 
 
 def _evaluate_stack(
@@ -190,7 +191,7 @@ def _evaluate_stack(
 ) -> PointwiseValues | None:
     if request.method != "random":
         return None
-    directions = stack_directions(request.options["directions"], request.seed, stack.coordinates)
+    directions = stack_directions(request.options["directions"], request.seed, stack.working)
     ratios = stack_max_over_directions(backend, stack, directions, kind, report)
     values = ratios.outlyingness if request.depth.is_outlyingness else 1 / (1 + ratios.outlyingness)
     return PointwiseValues(values, ratios.has_zero_scale)

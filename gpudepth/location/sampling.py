@@ -7,7 +7,6 @@ from itertools import chain, combinations, islice
 import numpy as np
 from numpy.typing import NDArray
 
-from gpudepth.algorithms.sums.reference import unit_vectors
 from gpudepth.arrays import Floats, Integers
 from gpudepth.errors import InputError
 from gpudepth.inputs.options import checked_seed, whole_number
@@ -38,15 +37,6 @@ def all_sets(n: int, size: int, step: int) -> Iterator[Integers]:
     sets = combinations(range(n), size)
     while len(batch := np.fromiter(chain.from_iterable(islice(sets, step)), np.int64)):
         yield batch.reshape(-1, size)
-
-
-def homogeneous(rows: Floats) -> Floats:
-    return np.column_stack([rows, np.ones(len(rows))])
-
-
-def rays(rows: Floats) -> Floats:
-    """Homogeneous coordinates of length 1. A point is in a simplex if its ray is in the cone of the corners' rays."""
-    return unit_vectors(homogeneous(rows).T).T
 
 
 def holding_forms(corners: Floats) -> tuple[Floats, NDArray[np.bool_]]:

@@ -1,4 +1,4 @@
-"""The sample covariance of each sample in a stack, on the host."""
+"""The sample covariance of each sample in a stack."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -6,7 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpudepth.arrays import Floats
+from gpudepth.algorithms.input.convert import stacked_rows
+from gpudepth.arrays import Floats, to_host
+from gpudepth.backends.operation import Backend, operation
+from gpudepth.backends.workspace import Workspace
 from gpudepth.inputs.stack import Stack
 
 _FLATNESS = 1e-13
@@ -24,17 +27,10 @@ class Scatter:
     is_singular: NDArray[np.bool_]
 
     @classmethod
-    def of(cls, stack: Stack) -> "Scatter":
+    def of(cls, stack: Stack, backend: Backend) -> "Scatter":
         """By a QR decomposition of the rows, as their squares would lose half of the digits."""
-        (g, _, _, d), table = stack.shape, stack.checked.data
-        triangle: Any = np.zeros((g, d + 1, d + 1))
-        # In working coordinates a constant decimal is not quite 0, and its rounding must not pass for spread.
-        subsample = stack.coordinates.subsample
-        middle = np.sort(subsample, axis=1)[:, None, subsample.shape[1] // 2]
-        for span in table.spans(_CELLS_A_TILE):
-            rows = stack.coordinates.rows(table.rows(span)).reshape(-1, g, d).swapaxes(0, 1) - middle
-            rows = np.dstack([np.ones(rows.shape[:2]), rows]) * ~stack.missing[:, span, None]
-            triangle = np.linalg.qr(np.concatenate([triangle, rows], axis=1), mode="r")
+        on_gpu = stack.checked.data.device is not None
+        triangle = _triangles_on_device(backend, stack) if on_gpu else _triangles(stack)
         root = triangle[:, 1:, 1:] / np.sqrt(np.maximum(stack.counts - 1, 1))[:, None, None]  # the ones took the mean
         sizes = np.abs(root).max(axis=1, keepdims=True)
         sizes = np.where(sizes > 0, sizes, 1)
@@ -46,3 +42,35 @@ class Scatter:
         return cls(
             axes / singular_values[:, :, None] / sizes, np.log(singular_values * sizes[:, 0]).sum(axis=1), is_singular
         )
+
+
+def _triangles(stack: Stack) -> Floats:
+    """(g, d + 1, d + 1): the R of each sample's rows, with a column of ones in front."""
+    (g, _, _, d), table = stack.shape, stack.checked.data
+    triangle: Any = np.zeros((g, d + 1, d + 1))
+    # In working coordinates a constant decimal is not quite 0, and its rounding must not pass for spread.
+    subsample = stack.coordinates.subsample
+    middle = np.sort(subsample, axis=1)[:, None, subsample.shape[1] // 2]
+    for span in table.spans(_CELLS_A_TILE):
+        rows = stack.coordinates.rows(table.rows(span)).reshape(-1, g, d).swapaxes(0, 1) - middle
+        rows = np.dstack([np.ones(rows.shape[:2]), rows]) * ~stack.missing[:, span, None]
+        triangle = np.linalg.qr(np.concatenate([triangle, rows], axis=1), mode="r")
+    return np.asarray(triangle)
+
+
+@operation(_triangles)
+def _triangles_on_device(workspace: Workspace, stack: Stack) -> Floats:
+    """By modified Gram-Schmidt, whose R is as accurate as Householder's."""
+    device, (g, _, _, d) = workspace.device, stack.shape
+    xp, triangle = device.xp, np.zeros((g, d + 1, d + 1))
+    columns = stacked_rows(workspace, stack.at(None), stack.working, by_column=True)[0]
+    is_present = ~xp.isnan(columns[:, :1])
+    middle = xp.sort(columns, axis=2)[xp.arange(g), :, device.upload(stack.counts // 2)]
+    columns = xp.concatenate([is_present * 1.0, xp.where(is_present, columns - middle[:, :, None], 0)], axis=1)
+    for k in range(d + 1):
+        unit = columns[:, k : k + 1] / xp.maximum(xp.abs(columns[:, k : k + 1]).max(axis=2, keepdims=True), 1e-300)
+        unit /= xp.maximum(xp.sqrt((unit * unit).sum(axis=2, keepdims=True)), 1e-300)
+        shares = (columns[:, k:] * unit).sum(axis=2, keepdims=True)
+        columns[:, k:] -= shares * unit
+        triangle[:, k, k:] = to_host(shares)[:, :, 0]
+    return triangle

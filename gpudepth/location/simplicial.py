@@ -8,10 +8,10 @@ from typing import Literal, Unpack, overload
 import numpy as np
 
 from gpudepth.algorithms.curves.totals import PointwiseValues
+from gpudepth.algorithms.curves.univariate import depths_on_a_line
 from gpudepth.algorithms.exact.simplicial import stack_simplicial
-from gpudepth.algorithms.input.reference import line_ranks
-from gpudepth.algorithms.segments.reference import ranks
-from gpudepth.algorithms.sums.sampled_simplices import count_holding
+from gpudepth.algorithms.sums.reference import homogeneous
+from gpudepth.algorithms.sums.sampled_simplices import count_holding, homogeneous_queries
 from gpudepth.arrays import Floats
 from gpudepth.backends.operation import Backend
 from gpudepth.inputs.stack import Stack
@@ -20,7 +20,7 @@ from gpudepth.location.diagnostics import warn_if_on_the_hull
 from gpudepth.location.methods import MethodRule, recursive_projection_seconds, up_to_rows
 from gpudepth.location.problem import Problem
 from gpudepth.location.results import DepthDetails
-from gpudepth.location.sampling import drawn_sets, holding_forms, rays, sample_count
+from gpudepth.location.sampling import drawn_sets, holding_forms, sample_count
 from gpudepth.location.shear import sheared
 from gpudepth.progress import Report, part_of
 from gpudepth.typing import (
@@ -100,7 +100,7 @@ def simplicial_depth(
 
 
 def _evaluate(problem: Problem, request: Request, report: Report) -> Evaluation:
-    n, checked = problem.n, problem.checked
+    checked = problem.checked
     if request.method == "random":
         count = sample_count(request.options["samples"])
         depths = _sampled(problem, count, request.seed, report) if problem.m else np.empty(0)
@@ -109,16 +109,14 @@ def _evaluate(problem: Problem, request: Request, report: Report) -> Evaluation:
         return Evaluation(np.empty(0))
     if problem.d > 1:
         return Evaluation(stack_simplicial(problem.backend, sheared(checked, problem.coordinates), report)[0])
-    below, through = ranks(*(column.T for column in line_ranks(checked)))
-    above = n - through
-    return Evaluation((n * (n - 1) - below * (below - 1) - above * (above - 1))[0] / (n * (n - 1)))
+    return Evaluation(depths_on_a_line(problem.backend, checked, "modified-band"))
 
 
 def _sampled(problem: Problem, count: int, seed: int, report: Report) -> Floats:
     coordinates, checked = problem.coordinates, problem.checked
-    queries, held = rays(coordinates.rows(checked.queries)), np.zeros(problem.m, np.int64)
+    queries, held = homogeneous_queries(problem.backend, checked, coordinates, True), np.zeros(problem.m, np.int64)
     for sets in drawn_sets(problem.n, problem.d + 1, count, seed):
-        corners = rays(coordinates.rows(checked.data.rows(sets.ravel()))).reshape(*sets.shape, -1)
+        corners = homogeneous(coordinates.rows(checked.data.rows(sets.ravel())), as_rays=True).reshape(*sets.shape, -1)
         held += count_holding(problem.backend, *holding_forms(corners), queries, part_of(report, len(sets) / count))
     return held / count
 

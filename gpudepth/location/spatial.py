@@ -8,8 +8,7 @@ from typing import Literal, Unpack, overload
 import numpy as np
 
 from gpudepth.algorithms.curves.totals import PointwiseValues
-from gpudepth.algorithms.input.reference import line_ranks
-from gpudepth.algorithms.segments.reference import ranks
+from gpudepth.algorithms.curves.univariate import depths_on_a_line
 from gpudepth.algorithms.sums.spatial import stack_unit_vectors
 from gpudepth.arrays import Floats
 from gpudepth.backends.operation import Backend
@@ -85,17 +84,16 @@ def spatial_depth(
 def _evaluate(problem: Problem, request: Request, report: Report) -> Evaluation:
     if problem.d > 1:
         return Evaluation(_evaluate_stack(problem.stack, problem.backend, request, report).values[0])
-    below, through = ranks(*(column.T for column in line_ranks(problem.checked)))
-    return Evaluation(1 - np.abs(below + through - problem.n)[0] / problem.n)
+    return Evaluation(depths_on_a_line(problem.backend, problem.checked, "extremal"))
 
 
 def _evaluate_stack(stack: Stack, backend: Backend, request: Request, report: Report) -> PointwiseValues:
     if not stack.shape[2]:
         return PointwiseValues(np.empty((len(stack), 0)))
     if request.options["whiten"]:
-        lengths = stack_unit_vectors(backend, stack, stack.coordinates, Scatter.of(stack).whitening, report)
+        lengths = stack_unit_vectors(backend, stack, stack.working, Scatter.of(stack, backend).whitening, report)
     else:
-        lengths = stack_unit_vectors(backend, stack, one_unit(stack.coordinates), None, report)
+        lengths = stack_unit_vectors(backend, stack, one_unit(stack.working), None, report)
     return PointwiseValues(np.maximum(0, 1 - lengths / stack.counts.clip(1)[:, None]))
 
 

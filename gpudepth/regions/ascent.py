@@ -6,10 +6,12 @@ import numpy as np
 
 from gpudepth.algorithms.regions.quantiles import directional_quantiles
 from gpudepth.arrays import Floats, Integers
+from gpudepth.inputs.coordinates import Coordinates
 from gpudepth.location.problem import Problem
 from gpudepth.progress import silent
 
-_KEPT = 4
+KEPT = 4
+"""How many of the deepest points so far set the centre of the next cloud."""
 _MOST_ROUNDS = 16
 _LEVELS = 48
 _MOST_STEPS = 150
@@ -28,34 +30,49 @@ def deep_point(
 def searched_point(
     problem: Problem, judge: Callable[[Floats], Floats | Integers], counts: Integers | None = None
 ) -> tuple[Floats, float]:
-    """Each round judges a cloud of points that is shaped like the data, and moves a smaller one to its deepest few,
+    """`searched_points` for one sample."""
+    starts = None
+    if counts is not None:
+        deepest = problem.checked.data.rows(np.argsort(-counts, kind="stable")[:KEPT])
+        starts = problem.coordinates.rows(deepest).mean(axis=0)[None]
+    points, depths = searched_points(
+        problem.stack.coordinates, problem.n, lambda points: judge(points[0])[None], starts
+    )
+    return points[0], float(depths[0])
+
+
+def searched_points(
+    coordinates: Coordinates, n: int, judge: Callable[[Floats], Floats | Integers], starts: Floats | None
+) -> tuple[Floats, Floats]:
+    """A deep point in each sample of a stack, and its depth. `judge` takes (g, m, d) points, and `starts` are in
+    working coordinates.
+
+    Each round judges a cloud of points that is shaped like the data, and moves a smaller one to its deepest few,
     until the cloud is too small to span many rows.
     """
-    n, d, rows = problem.n, problem.d, problem.coordinates.subsample
-    centre, radius = np.median(rows, axis=0), 0.5
-    offsets = rows - centre
-    lengths = np.abs(offsets).max(axis=1)
-    offsets = offsets[lengths <= np.median(lengths)]
-    if counts is not None:
-        centre = problem.coordinates.rows(problem.checked.data.rows(np.argsort(-counts, kind="stable")[:_KEPT])).mean(
-            axis=0
-        )
-        radius = min(radius, 2 * n ** (-1 / d))
+    rows = coordinates.subsample
+    (g, _, d), centres, radius = rows.shape, np.median(rows, axis=1, keepdims=True), 0.5
+    offsets, each = rows - centres, np.arange(g)[:, None]
+    lengths = np.abs(offsets).max(axis=2)
+    is_inner = lengths <= np.median(lengths, axis=1, keepdims=True)
+    offsets, inner = offsets[each, np.argsort(~is_inner, axis=1, kind="stable")], is_inner.sum(axis=1, keepdims=True)
+    if starts is not None:
+        centres, radius = starts[:, None], min(radius, 2 * n ** (-1 / d))
     pairs = int(np.clip(2**15 // n, 16, 32)) * max(1, d // 2)
     shrinking = (3 / pairs) ** 0.5 if d == 2 else 0.5
-    best, best_count = problem.from_working(centre), -1.0
+    best, best_depths = np.zeros((g, d)), np.full(g, -1.0)
     for number in range(_MOST_ROUNDS):
-        picks = offsets[(np.arange(pairs) * 0.6180339887 * len(offsets) + number).astype(int) % len(offsets)]
-        cloud = centre + radius * np.vstack([0 * centre, picks, -picks])
-        points = problem.from_working(cloud)
+        picks = offsets[each, (np.arange(pairs) * 0.6180339887 * inner + number).astype(int) % inner]
+        cloud = centres + radius * np.hstack([0 * centres, picks, -picks])
+        points = cloud / coordinates.scale[:, None] + coordinates.centre[:, None]
         depths = judge(points)
-        order = np.argsort(-depths, kind="stable")
-        if depths[order[0]] > best_count:
-            best, best_count = points[order[0]], float(depths[order[0]])
-        centre, radius = cloud[order[:_KEPT]].mean(axis=0), radius * shrinking
+        order = np.argsort(-depths, axis=1, kind="stable")[:, :KEPT]
+        is_better = depths[each, order][:, 0] > best_depths
+        best[is_better], best_depths[is_better] = points[each, order][is_better, 0], depths[each, order][is_better, 0]
+        centres, radius = cloud[each, order].mean(axis=1, keepdims=True), radius * shrinking
         if radius * n < (10 if d == 2 else n**0.5 / 4):
             break
-    return best, best_count
+    return best, best_depths
 
 
 def steepest_ascent(problem: Problem, directions: Floats, point: Floats, count: int) -> Floats:

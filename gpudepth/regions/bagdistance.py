@@ -8,27 +8,25 @@ from typing import Literal, Unpack, overload
 import numpy as np
 
 from gpudepth.algorithms.curves.totals import PointwiseValues
-from gpudepth.algorithms.regions.quantiles import directional_quantiles
-from gpudepth.arrays import Floats
+from gpudepth.arrays import Array, Floats, to_host
 from gpudepth.backends.operation import Backend
 from gpudepth.errors import InputError
 from gpudepth.inputs.coordinates import Coordinates
-from gpudepth.inputs.decimals import decimal_values
 from gpudepth.inputs.stack import Stack
 from gpudepth.inputs.table import Table
 from gpudepth.location.depth import Depth, Evaluation, OnFlat, Request, each_sample
+from gpudepth.location.directions import stack_directions
 from gpudepth.location.methods import MethodRule, Options, is_searchable, never
 from gpudepth.location.problem import Problem
 from gpudepth.location.refined import shared_directions
 from gpudepth.location.results import OutlyingnessDetails
+from gpudepth.location.shear import THIN
 from gpudepth.progress import Report, silent
-from gpudepth.regions.ascent import deep_point
-from gpudepth.regions.bag import median_and_bag, stretch_factors, warn_of_flat_bag
-from gpudepth.regions.contours import Contours
-from gpudepth.regions.lattice import Placed
+from gpudepth.regions.bag import warn_of_flat_bag
+from gpudepth.regions.rays import distances_along_rays, stack_distances_along_rays
+from gpudepth.regions.stack_regions import planar_bag_distances, stack_bag_distances
 from gpudepth.typing import ArrayLike, DataArray, DirectionOptions, Method, PandasData, Result, Seed, Series, XarrayData
 
-_TILE_CELLS = 2**20
 _MOST_ROWS_FOR_ADAPTIVE = 50_000
 
 
@@ -108,6 +106,8 @@ def _evaluate(problem: Problem, request: Request, report: Report) -> Evaluation:
 
 
 def _evaluate_stack(stack: Stack, backend: Backend, request: Request, report: Report) -> PointwiseValues:
+    """A flat or nearly flat sample is taken by itself, as it needs coordinates of its own."""
+
     def distances(problem: Problem, share: Report) -> Floats:
         return (
             request.evaluate(problem, share).outlyingness
@@ -115,8 +115,20 @@ def _evaluate_stack(stack: Stack, backend: Backend, request: Request, report: Re
             else _distances(problem, request, share)
         )
 
-    values = each_sample(stack, backend, distances, 1, report)
-    return PointwiseValues(values, np.asarray(np.isinf(values).any(axis=1) | ~(values > 0).any(axis=1)))
+    is_apart = stack.is_thin(THIN) | (request.method not in ("exact", "random")) | (stack.counts <= stack.shape[3])
+    values: Array = np.full(stack.queries_missing.shape, np.nan)
+    if not is_apart.all():
+        others = stack.without(is_apart) if is_apart.any() else stack
+        if stack.shape[3] == 2:
+            values = stack_bag_distances(backend, others)
+        else:
+            directions = stack_directions(request.options["directions"], request.seed, stack.working)
+            values = stack_distances_along_rays(backend, others, directions)
+    if is_apart.any():
+        apart = each_sample(stack.without(~is_apart), backend, distances, 1, silent)
+        values = np.where(is_apart[:, None], apart, to_host(values))
+    report(1)
+    return PointwiseValues(values, to_host(np.isinf(values).any(axis=1) | ~(values > 0).any(axis=1)))
 
 
 def _distances(problem: Problem, request: Request, report: Report) -> Floats:
@@ -124,14 +136,9 @@ def _distances(problem: Problem, request: Request, report: Report) -> Floats:
         directions = shared_directions(
             problem, request.method, request.options["directions"], request.seed, is_projection=False
         ).working
-        distances = _distances_along_rays(problem, directions)
+        distances = distances_along_rays(problem, directions)
     else:
-        planar = _in_the_plane(problem)
-        contours = Contours(replace(planar, checked=replace(planar.checked, points=None), known_flat=lambda: None))
-        placed = (
-            contours.placed if planar.checked.points is None else Placed.of(contours.lattice, planar.checked.queries)
-        )
-        distances = stretch_factors(placed, *median_and_bag(contours))
+        distances = planar_bag_distances(_in_the_plane(problem))
     report(1)
     return distances
 
@@ -164,37 +171,6 @@ def _in_the_plane(problem: Problem) -> Problem:
         old, data=widened(old.data), points=points, places=np.append(old.places, 0), largest=np.append(old.largest, 0)
     )
     return replace(problem, checked=checked, coordinates=Coordinates.fit(checked))
-
-
-def _distances_along_rays(problem: Problem, directions: Floats) -> Floats:
-    """Each region is an intersection of slabs, so where a ray leaves it is the nearest of their boundaries."""
-    checked, coordinates, half = replace(problem.checked, points=None), problem.coordinates, problem.n // 2
-    counts = problem.counts(checked, directions)
-    level = int(np.partition(counts, -half - 1)[-half - 1])
-    within, without = np.count_nonzero(counts > level), np.count_nonzero(counts >= level)
-    point, count = deep_point(problem, directions, counts)
-    if count < counts.max():
-        point, count = decimal_values(checked.data.rows(np.array([counts.argmax()])))[0][0], counts.max()
-    share = (half - within) / (without - within) if count > level else 1.0
-    levels = np.minimum([level + 1, level], count)
-    centre = coordinates.rows(checked.at(point[None]).queries)[0]
-    lows, highs = (
-        directional_quantiles(problem.backend, checked, coordinates, directions, levels, silent) - directions @ centre
-    )
-    tolerance = 2.0**-40 * np.abs(directions) @ (coordinates.typical_size + np.abs(centre))
-    halfspaces = [np.where(gap > tolerance, gap, 0) for gap in (highs, -lows)]
-
-    queries, distances = problem.checked.queries, []
-    for span in queries.spans(max(1, _TILE_CELLS * queries.width // len(directions))):
-        speeds = (coordinates.rows(queries.rows(span)) - centre) @ directions.T
-        is_up, speeds = speeds > 0, np.abs(speeds)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            inner, outer = (
-                np.where(speeds > tolerance, np.where(is_up, up, down) / speeds, np.inf).min(axis=1)
-                for up, down in zip(*halfspaces, strict=True)
-            )
-            distances.append(np.where(np.isinf(outer), 0, 1 / ((1 - share) * inner + share * outer)))
-    return np.concatenate([np.empty(0), *distances])
 
 
 def _is_planar(options: Options, d: int) -> str | None:

@@ -9,6 +9,7 @@
 #include "../outlyingness/standardize.cuh"
 #include "../primitives/atomic.cuh"
 #include "../primitives/reduce.cuh"
+#include "../primitives/sort.cuh"
 
 // Lowers each query's count to the least of its sample's segments.
 KERNEL void min_stack_counts(const int* through, int m, int k, int first, int count, Weight* best) {
@@ -54,4 +55,19 @@ KERNEL void find_zero_scales(const double* location_scales, const double* locati
   }
   found = block::most(found);
   if (block::rank() == 0) has_zero_scale[block::index()] = found;
+}
+
+// One thread takes one sorted segment, of those from `first` on. Its location becomes the projection of the sample's
+// centre, and its scales the distances from there to the level-th lowest and the level-th highest value.
+KERNEL void fit_slabs(const double* segments, int n, const double* directions, int k, int d, int first, int count,
+                      const double* centres, const int* levels, double* location_scales) {
+  const auto [_, begin, end] = block::share(count);
+  for (Index j = begin + block::rank(); j < end; j += block::size()) {
+    const Index s = (first + j) / k;
+    const double *values = segments + j * n, middle = project(centres, s, directions + (first + j) * d, d).value;
+    const int present = leading_count(n, [=](int i) { return !is_nan(values[i]); });
+    double* own = location_scales + j * kLocationScaleWidth;
+    own[0] = middle, own[1] = own[2] = own[3] = 0;
+    if (levels[s] <= present) own[1] = middle - values[levels[s] - 1], own[2] = values[present - levels[s]] - middle;
+  }
 }

@@ -76,7 +76,7 @@ struct Ranking {
     EACH_LANE
     for (int i = block::rank(); i < n; i += block::size()) {
       const float place = places[i] = to_place(places[i]);
-      const int bucket = int(lesser(float(buckets), place));
+      const int bucket = int(minimum(float(buckets), place));
       if (kOnGpu) atomic::add(&below[bucket + 1], 1);
       if (!kOnGpu) buckets_of[i] = bucket;
     }

@@ -13,9 +13,24 @@
 #include "../primitives/reduce.cuh"
 #include "../primitives/transpose.cuh"
 
+// The types in which each processor is quickest. The host's vectors have 64-bit lanes, but no product of such integers.
+#ifdef __CUDACC__
+using Count = int;
+using Whole = Weight;
+#else
+using Count = Index;
+using Whole = double;
+#endif
+
 // segments[t][i] = tile[i * stride + t]. One block takes a run of the curves, and one strip of the grid in every
 // `strips`.
 KERNEL void gather_segments(const double* tile, Index stride, int n, int count, int strips, double* segments) {
+  const auto [strip, begin, end] = block::share(n, strips);
+  block::transpose(tile, stride, begin, end, count, int(strip), strips, segments, n);
+}
+
+// Likewise, from the bits of float32 values.
+KERNEL void gather_single_segments(const unsigned* tile, Index stride, int n, int count, int strips, double* segments) {
   const auto [strip, begin, end] = block::share(n, strips);
   block::transpose(tile, stride, begin, end, count, int(strip), strips, segments, n);
 }
@@ -26,10 +41,13 @@ KERNEL void gather_segments(const double* tile, Index stride, int n, int count, 
 KERNEL void screen_segments(double* segments, int n, const double* weights, int* present, Weight* faults) {
   const Index segment = block::index();
   double* own = segments + segment * n;
-  Index missing = 0, infinite = 0;
-  if (weights[segment] > 0) {
-    for (int i = block::rank(); i < n; i += block::size())
-      missing += own[i] != own[i], infinite += magnitude(own[i]) > kLargest;
+  const bool has_weight = bits_of(weights[segment]) << 1;
+  Count missing = 0, infinite = 0;
+  if (has_weight) {
+    block::for_each(0, n, [&](Index i) {
+      if (!kOnGpu || magnitude_bits(own[i]) >= kInfiniteBits)
+        missing += is_nan(own[i]), infinite += is_infinite(own[i]);
+    });
   } else {
     for (int i = block::rank(); i < n; i += block::size()) own[i] = not_a_number();
   }
@@ -37,7 +55,7 @@ KERNEL void screen_segments(double* segments, int n, const double* weights, int*
   if (infinite) concurrent::maximum(&faults[1], 1);
   missing = block::sum(missing);
   const bool is_alone = n > 1 && n - missing == 1;
-  if (block::rank() == 0) present[segment] = weights[segment] > 0 && !is_alone ? int(n - missing) : 0;
+  if (block::rank() == 0) present[segment] = has_weight && !is_alone ? int(n - missing) : 0;
 }
 
 // One block takes one segment. If it holds decimals, they and its queries become whole numbers in a common unit, whose
@@ -70,15 +88,17 @@ KERNEL void scale_decimals(double* segments, int n, int digits, NULLABLE double*
 enum RankDepth { kHalfspace, kModifiedBand, kFraimanMuniz, kExtremal };
 
 // What a numerator among n values is divided by to give a depth.
-DEVICE double denominator_of(int formula, double n) {
+DEVICE Whole denominator_of(int formula, Whole n) {
   return formula == kModifiedBand ? n * (n - 1) : formula == kFraimanMuniz ? 2 * n : n;
 }
 
-DEVICE double numerator_of(int formula, double below, double above, double n) {
-  return formula == kHalfspace      ? n - greater(below, above)
-         : formula == kModifiedBand ? n * (n - 1) - below * (below - 1) - above * (above - 1)
-         : formula == kFraimanMuniz ? 2 * n - magnitude(n - 2 * above)
-                                    : n - magnitude(below - above);
+DEVICE Whole numerator_of(int formula, int below, int above, int n) {
+  const auto pairs = [](int count) { return Whole(count) * Whole(count - 1); };
+  const auto distance = [](int a, int b) { return Whole(a < b ? b - a : a - b); };
+  return formula == kHalfspace      ? Whole(n - greater(below, above))
+         : formula == kModifiedBand ? pairs(n) - pairs(below) - pairs(above)
+         : formula == kFraimanMuniz ? 2 * Whole(n) - distance(n - above, above)
+                                    : Whole(n) - distance(below, above);
 }
 
 // Replaces each query's value by the numerator of its depth. That is a whole number, unless some values are missing and
@@ -87,14 +107,19 @@ KERNEL void ranks_to_numerators(const int* below, const int* through, int m, int
                                 const int* present_counts, int formula, double* queries) {
   const auto [segment, begin, end] = block::share(m, count);
   const int present = present_counts[segment];
-  const Index first = segment * m + begin + block::rank(), last = segment * m + end;
-  for (Index q = first; q < last; q += block::size()) {
-    const double own = numerator_of(formula, below[q], present - through[q], present);
-    queries[q] = queries[q] == queries[q] ? own : queries[q];
+  below += segment * m, through += segment * m, queries += segment * m;
+  UNROLL
+  for (int known = kHalfspace; known <= kExtremal; ++known) {  // a loop for each formula, with no branch in it
+    if (known != formula) continue;
+    block::for_each(begin, end, [=](Index q) {
+      const double own = double(numerator_of(known, below[q], present - through[q], present));
+      queries[q] = is_nan(queries[q]) ? queries[q] : own;
+    });
   }
-  const double denominator = denominator_of(formula, n), own_denominator = denominator_of(formula, present);
-  if (present == n && denominator > 0) return;
-  for (Index q = first; q < last; q += block::size())
+  if (present == n && (n > 1 || formula != kModifiedBand)) return;
+  const double denominator = double(denominator_of(formula, n)),
+               own_denominator = double(denominator_of(formula, present));
+  for (int q = begin + block::rank(); q < end; q += block::size())
     queries[q] = own_denominator > 0 ? queries[q] * denominator / own_denominator : not_a_number();
 }
 
@@ -127,16 +152,25 @@ KERNEL void total_over_grid(const double* values, int m, int count, int parts, c
     for (int q = 0; q < length; ++q) sums[q] = missed[q] = 0, least[q] = infinity();
     for (Index segment = part; segment < count; segment += parts) {
       const double factor = weights[segment] * gain, *own = values + segment * m + first;
-      const Weight weight = Weight(ceil(weights[segment] * missed_gain));
-      for (int q = 0; q < length; ++q) {
-        sums[q] += whole_part(greater(0.0, own[q] * factor));
-        missed[q] += own[q] == own[q] ? 0 : weight;
-        least[q] = lesser(least[q], own[q]);
+      const auto weight = [&] { return Weight(ceil(weights[segment] * missed_gain)); };
+      if constexpr (kOnGpu) {  // no value is negative, so the bits are in the values' order, and those of NaN are last
+        const Word bits = bits_of(*own);
+        if (bits > kInfiniteBits)
+          missed[0] += weight();
+        else
+          sums[0] += whole_part(*own * factor), least[0] = from_bits(lesser(bits_of(least[0]), bits));
+      } else {
+        const Weight own_weight = weight();
+        for (int q = 0; q < length; ++q) {
+          sums[q] += whole_part(greater(0.0, own[q] * factor));
+          missed[q] += is_nan(own[q]) ? own_weight : 0;
+          least[q] = lesser(least[q], own[q]);
+        }
       }
     }
     for (int q = 0; q < length; ++q) {
       atomic::add(&totals[first + q], sums[q]);
-      atomic::add(&totals[Index(m) + first + q], missed[q]);
+      if (missed[q]) atomic::add(&totals[Index(m) + first + q], missed[q]);
       atomic::minimum((Word*)&totals[2 * Index(m) + first + q], bits_of(least[q]));
     }
   }

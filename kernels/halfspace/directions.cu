@@ -57,24 +57,26 @@ KERNEL void bound_buckets(const int* counts, NULLABLE const Weight* masses, int 
 }
 
 // Each worker keeps best counts of its own, so that no two processor cores write to one line of the cache. This lets
-// them and the shared ones learn from each other, and quantizes them. One that is out of date only lets more queries
-// through.
-KERNEL void share_best_counts(Weight* shared, Weight* best, int m, int dropped_bits, short* quantized_best) {
+// them and the `shared` ones, if given, learn from each other, and quantizes them. One that is out of date only lets
+// more queries through.
+KERNEL void share_best_counts(NULLABLE Weight* shared, Weight* best, int m, int dropped_bits, short* quantized_best) {
   const auto [_, begin, end] = block::share(m);
   for (int q = begin + block::rank(); q < end; q += block::size()) {
-    const Weight own = best[q], least = lesser(own, concurrent::peek(&shared[q]));
-    if (own == least) concurrent::minimum(&shared[q], own);
+    const Weight own = best[q], known = shared ? concurrent::peek(&shared[q]) : own, least = lesser(own, known);
+    if (own < known) concurrent::minimum(&shared[q], own);
     best[q] = least;
     quantized_best[q] = quantize(int(lesser(least >> dropped_bits, 1ll << 30)));
   }
 }
 
-// Lists each direction's candidates, and lowers their best counts to what the histogram already proves.
+// Lists each direction's candidates, and lowers their best counts to what the histogram already proves. It takes
+// `chunk_size` directions of the chunk, after the first `skipped`.
 KERNEL void screen_queries(const Key* keys, int m, int padded, int chunk_size, int shift, const Weight* below,
                            const short* quantized_bounds, const short* quantized_best, const Weight* unkeyed,
-                           Index first_direction, int bits, Weight* best, int* candidates, int* candidate_counts) {
+                           Index first_direction, int bits, Weight* best, int* candidates, int* candidate_counts,
+                           int skipped) {
   const auto share = block::share(m, chunk_size);
-  const Index j = share.segment;
+  const Index j = skipped + share.segment;
   if (unkeyed[j]) return;
   const int buckets = kKeys >> shift;
   const Key* own_keys = keys + j * padded;
@@ -86,8 +88,10 @@ KERNEL void screen_queries(const Key* keys, int m, int padded, int chunk_size, i
       [=](int q) { prefetch(&best[q]); },
       [=](int q) {
         const Neighbourhood near(own_keys[q], shift);
-        if (near.least_count(own_below, buckets, packer) >= concurrent::peek(&best[q])) return;
-        atomic::minimum(&best[q], near.most_count(own_below, buckets, packer));
+        const Weight known = concurrent::peek(&best[q]);
+        if (near.least_count(own_below, buckets, packer) >= known) return;
+        const Weight most = near.most_count(own_below, buckets, packer);
+        if (!kOnGpu || most < known) atomic::minimum(&best[q], most);
         candidates[j * m + atomic::add(&candidate_counts[j], 1)] = q;
       });
 }
@@ -119,11 +123,11 @@ KERNEL void place_neighbours(const int* counts, const int* wanted, int buckets, 
   Weight pairs = 0;
   block::scan_in_runs(
       buckets,
-      [&](int b) {
+      [&](Index b) {
         pairs += Weight(wanted[first + b]) * counts[first + b];
         return wanted[first + b] ? counts[first + b] : 0;
       },
-      [=](int b, Weight before) {
+      [=](Index b, Weight before) {
         cursors[first + b] = int(before);
         is_wanted[first + b] = flag(wanted[first + b]);
       });
@@ -142,9 +146,9 @@ KERNEL void collect_neighbours(const Key* keys, int n, int padded, int chunk_siz
   if (candidate_counts[j] == 0) return;
   const Key* own_keys = keys + j * padded;
   const unsigned char* own_wanted = is_wanted + first;
-  block::for_each_queued(
-      share.begin, share.end, [=](Index i) { return int(own_wanted[Word(own_keys[i]) >> shift]); },
-      [](Index, int wanted) { return Flag(wanted); }, [=](int i) { prefetch_row(rows, i, d); },
+  block::for_each_key(
+      share.begin, share.end, own_keys, [=](auto key) { return int(own_wanted[key >> shift]); },
+      [](auto, int wanted) { return Flag(wanted); }, [=](int i) { prefetch_row(rows, i, d); },
       [=](int i) {
         const Index place = j * n + atomic::add(&cursors[first + (own_keys[i] >> shift)], 1);
         const Projection projection = project(rows, i, directions + j * d, d);

@@ -9,26 +9,32 @@
 #include "../primitives/atomic.cuh"
 #include "../primitives/plane_point.cuh"
 #include "../primitives/reduce.cuh"
-#include "decimals.cuh"
+#include "numbers.cuh"
 
 // One block looks at a run of one column. Per column it lowers `first_bad` to the first row that is
-// not finite, and raises `places` and the bits of the `largest` magnitude. A long value
-// counts as `places_if_not_decimal`: kNotDecimal in the data, where it settles the column, and 0 among the queries.
-KERNEL void summarize_columns(const double* table, int n, int d, const int* digits, int places_if_not_decimal,
-                              Index first_row, Weight* first_bad, Weight* places, Weight* largest) {
-  const auto [column, begin, end] = block::share(n, d);
+// not finite, and raises `places` and the bits of the `largest` magnitude, which are of no use if there is one. A long
+// value counts as `places_if_not_decimal`: kNotDecimal in the data, where it settles the column, and 0 among the
+// queries.
+KERNEL void summarize_columns(NULLABLE const double* doubles, NULLABLE const unsigned* singles, int n, int d,
+                              const int* digits, int places_if_not_decimal, Index first_row, Weight* first_bad,
+                              Weight* places, Weight* largest) {
+  const Numbers table{doubles, singles};
+  const auto [segment, begin, end] = block::share(n, d);
+  const Index column = segment;
   int bad = n, most_places = digits[column] ? int(concurrent::peek(&places[column])) : kNotDecimal;
-  double most = 0;
-  for (int i = begin + block::rank(); i < end; i += block::size()) {
+  Word most = 0;
+  int i = begin + block::rank();
+  for (; i < end && most_places != kNotDecimal; i += block::size()) {
     const double value = table[Index(i) * d + column];
-    if (!(magnitude(value) <= kLargest)) {
-      bad = lesser(bad, i);
-      continue;
-    }
-    most = greater(most, magnitude(value));
-    if (most_places == kNotDecimal) continue;
+    most = greater(most, magnitude_bits(value));
+    if (magnitude_bits(value) >= kInfiniteBits) continue;
     const int own = as_decimal(value, digits[column]).places;
     most_places = greater(most_places, own == kNotDecimal ? places_if_not_decimal : own);
+  }
+  block::for_each(i - block::rank(), end,
+                  [&](Index row) { most = greater(most, magnitude_bits(table[row * d + column])); });
+  for (i = begin + block::rank(); most >= kInfiniteBits && bad == n; i += block::size()) {
+    if (magnitude_bits(table[Index(i) * d + column]) >= kInfiniteBits) bad = i;
   }
   bad = block::least(bad);
   most_places = block::most(most_places);
@@ -36,28 +42,35 @@ KERNEL void summarize_columns(const double* table, int n, int d, const int* digi
   if (block::rank() == 0) {
     if (bad < n) concurrent::minimum(&first_bad[column], first_row + bad);
     concurrent::maximum(&places[column], most_places);
-    concurrent::maximum(&largest[column], Weight(bits_of(most)));
+    concurrent::maximum(&largest[column], Weight(most));
   }
 }
 
 // rows = (decimal_value - centre) * scale, each right to a relative 2^-51. The scales are powers of two.
-KERNEL void centre_rows(const double* table, int cells, int d, const int* digits, const double* centre,
-                        const double* scale, double* rows) {
+KERNEL void centre_rows(NULLABLE const double* doubles, NULLABLE const unsigned* singles, int cells, int d,
+                        const int* digits, const double* centre, const double* scale, double* rows) {
+  const Numbers table{doubles, singles};
   const auto [_, begin, end] = block::share(cells);
   int k = (begin + block::rank()) % d;
   const int step = block::size() % d;
-  for (int i = begin + block::rank(); i < end; i += block::size()) {
-    const Pair value = decimal_value(table[i], digits[k]);
-    rows[i] = (value.high * scale[k] - centre[k] * scale[k]) + value.low * scale[k];
+  block::for_each(begin, end, [&](Index i) {
+    const double own_scale = scale[k], shift = centre[k] * own_scale;
+    if (digits[k] == 0) {
+      rows[i] = (table[i] * own_scale - shift) + 0.0;  // the sum makes both zeros one
+    } else {
+      const Pair value = decimal_value(table[i], digits[k]);
+      rows[i] = (value.high * own_scale - shift) + value.low * own_scale;
+    }
     k += k + step < d ? step : step - d;
-  }
+  });
 }
 
 // points = decimal_value * 10^places * scale, with no error unless it underflows. The scales are powers of two.
 // Point i belongs to sample i % samples, whose d columns have their own options. It becomes a pair for each, then a
 // state.
-KERNEL void scale_points(const double* table, int n, int samples, int d, const int* digits, const int* places,
-                         const double* scale, double* points) {
+KERNEL void scale_points(NULLABLE const double* doubles, NULLABLE const unsigned* singles, int n, int samples, int d,
+                         const int* digits, const int* places, const double* scale, double* points) {
+  const Numbers table{doubles, singles};
   const auto [_, begin, end] = block::share(n);
   for (int i = begin + block::rank(); i < end; i += block::size()) {
     double* point = points + Index(i) * (2 * d + 1);
@@ -88,10 +101,4 @@ KERNEL void stack_rows(const double* table, NULLABLE const unsigned char* is_mis
           missing ? filler : table[(i * samples + s) * width + k];
     }
   }
-}
-
-// Widens float32 values from their bits. CuPy's own cast, like any under its options, flushes subnormals to zero.
-KERNEL void widen_singles(const unsigned* bits, int count, double* values) {
-  const auto [_, begin, end] = block::share(count);
-  for (int i = begin + block::rank(); i < end; i += block::size()) values[i] = double_of_single(bits[i]);
 }

@@ -37,6 +37,17 @@ KERNEL void standardize_directions(const double* directions, int count, int d, c
 
 constexpr int kGroupsAtOnce = kOnGpu ? 32 : 256;
 
+// A bit for each direction of a group on which one row's ratio may reach `least`.
+DEVICE unsigned directions_reaching(const float* panels, int row, const float* coefficients, int group, int d,
+                                    float error, float least) {
+  float sums[kGroup][1];
+  project_tile(panels, row, coefficients + coefficient_offset(group * kGroup, 0, d), d, sums);
+  unsigned bits = 0;
+  UNROLL
+  for (int g = 0; g < kGroup; ++g) bits |= magnitude(sums[g][0]) + error >= least ? 1u << g : 0;
+  return bits;
+}
+
 // One thread takes kWideLanes queries through directions [first, stop), and raises their `best` values, which
 // start below zero. sides[q] becomes 2j if the query lies above the location of its best direction j, or
 // 2j + 1. `first` is a multiple of kGroup.
@@ -48,6 +59,7 @@ KERNEL void max_outlyingness(const float* panels, const float* lengths, const do
   const auto [_, begin, end] = block::share(m);
   const int last_group = (stop + kGroup - 1) / kGroup;
   for (int row = begin + block::rank() * lanes; row < end; row += block::size() * lanes) {
+    const auto own_lengths = packet_at<lanes>(lengths + row);
     for (int from = first / kGroup; from < last_group; from += kGroupsAtOnce) {
       const int groups = lesser(kGroupsAtOnce, last_group - from);
       float at_most[kGroupsAtOnce][lanes];  // of each group
@@ -61,23 +73,41 @@ KERNEL void max_outlyingness(const float* panels, const float* lengths, const do
         EACH_LANE
         for (int lane = 0; lane < lanes; ++lane) {
           static_assert(kGroup == 4);
-          const float most = greater(greater(magnitude(sums[0][lane]), magnitude(sums[1][lane])),
-                                     greater(magnitude(sums[2][lane]), magnitude(sums[3][lane])));
-          const float error = multiply_add(per_length, lengths[row + lane], constant);
+          const float most = maximum(maximum(magnitude(sums[0][lane]), magnitude(sums[1][lane])),
+                                     maximum(magnitude(sums[2][lane]), magnitude(sums[3][lane])));
+          const float error = multiply_add(per_length, own_lengths.items[lane], constant);
           at_most[c][lane] = most + error;
-          at_least[lane] = greater(at_least[lane], most - error);
+          at_least[lane] = maximum(at_least[lane], most - error);
         }
       }
 
-      for (int c = 0; c < groups; ++c) {
-        int open = 0;
-        for (int lane = 0; lane < lanes; ++lane) open |= at_most[c][lane] >= at_least[lane];
-        for (int q = row; open && q < lesser(row + lanes, m); ++q) {
-          if (at_most[c][q - row] < at_least[q - row]) continue;
-          for (int j = (from + c) * kGroup; j < lesser((from + c + 1) * kGroup, stop); ++j) {
-            const Projection query = project(queries, q, directions + Index(j) * d, d);
-            const double distance = standardized_distance(query, locations[j], scales[j], location_tolerances[j]);
-            if (distance > best[q]) best[q] = distance, sides[q] = 2 * j + (query.value < locations[j]);
+      // Bit g of `chosen` is set for each direction g of the group that is to be evaluated.
+      const auto evaluate = [&](int q, int group, unsigned chosen) {
+        for_each_bit(chosen & ((1u << lesser(kGroup, stop - group * kGroup)) - 1), [&](int g) {
+          const int j = group * kGroup + g;
+          const Projection query = project(queries, q, directions + Index(j) * d, d);
+          const double distance = standardized_distance(query, locations[j], scales[j], location_tolerances[j]);
+          if (distance > best[q]) best[q] = distance, sides[q] = 2 * j + (query.value < locations[j]);
+        });
+      };
+      if constexpr (kOnGpu) {  // each thread lists its open groups first, so that a warp works on them in step
+        UNROLL
+        for (int lane = 0; lane < lanes; ++lane) {
+          unsigned open = 0;
+          for (int c = 0; c < groups; ++c) open |= at_most[c][lane] >= at_least[lane] ? 1u << c : 0;
+          for_each_bit(row + lane < m ? open : 0, [&](int c) {
+            const int group = from + c;
+            const float error = multiply_add(errors[2 * group], own_lengths.items[lane], errors[2 * group + 1]);
+            evaluate(row + lane, group,
+                     directions_reaching(panels, row + lane, coefficients, group, d, error, at_least[lane]));
+          });
+        }
+      } else {
+        for (int c = 0; c < groups; ++c) {
+          int open = 0;
+          for (int lane = 0; lane < lanes; ++lane) open |= at_most[c][lane] >= at_least[lane];
+          for (int q = row; open && q < lesser(row + lanes, m); ++q) {
+            if (at_most[c][q - row] >= at_least[q - row]) evaluate(q, from + c, ~0u);
           }
         }
       }

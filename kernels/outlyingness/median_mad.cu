@@ -1,18 +1,20 @@
-// The median of each direction's projections, and their median absolute deviation from it (MAD), without a sort.
+// The median of each direction's projections, and their median absolute deviation from it (MAD) or their interquartile
+// range, without a sort.
 //
-// A histogram of keys brackets the median, and the two places at one MAD from it. Only the rows in those three windows
-// are projected in float64, and a selection among them gives both results exactly.
+// A histogram of keys brackets the median, and the two places at one MAD from it or the quartiles. Only the rows in
+// those three windows are projected in float64, and a selection among them gives both results exactly.
 //
 // The kernels run in this file's order. A block owns one direction, and in collect_bracketed one run of its rows.
 #include "../primitives/compact.cuh"
-#include "../primitives/select.cuh"
 #include "../primitives/sort.cuh"
 #include "../projection/buckets.cuh"
 #include "../projection/projection.cuh"
+#include "estimators.cuh"
 
 // A direction's bracket: the buckets at which the three windows start and stop, in rising order. Then the
-// weight that is left out below the median, and that left out nearer to it than the MAD.
-constexpr int kBracketWidth = 8, kLeftOutBelow = 6, kLeftOutNear = 7;
+// weight that is left out below the median; that left out between the outer windows, which for the MAD is nearer to the
+// median; and that left out below them all.
+constexpr int kBracketWidth = 9, kLeftOutBelow = 6, kLeftOutBetween = 7, kLeftOutFirst = 8;
 
 constexpr double kFarthest = 0x1p1000;
 
@@ -51,7 +53,7 @@ struct HistogramBounds {
   }
 };
 
-DEVICE void find_bracket(HistogramBounds bounds, Weight total, Weight* bracket) {
+DEVICE void bracket_mad(HistogramBounds bounds, Weight total, Weight* bracket) {
   const Weight lower_place = (total - 1) / 2, upper_place = total / 2;
   const int lower = bounds.bucket_at(lower_place), upper = bounds.bucket_at(upper_place);
   const auto [lower_from, lower_to] = bounds.span(lower);
@@ -75,20 +77,34 @@ DEVICE void find_bracket(HistogramBounds bounds, Weight total, Weight* bracket) 
   bracket[0] = start, bracket[1] = left_gap.first;
   bracket[2] = middle.first, bracket[3] = middle.stop;
   bracket[4] = right_gap.stop, bracket[5] = stop;
-  bracket[kLeftOutBelow] = bounds.below[start] + bounds.weight(left_gap);
-  bracket[kLeftOutNear] = bounds.weight(left_gap) + bounds.weight(right_gap);
+}
+
+DEVICE void bracket_quartiles(HistogramBounds bounds, Weight total, Weight* bracket) {
+  int stop = 0;
+  for (int w = 0; w < 3; ++w) {
+    const Weight place = quartile_place(total, w + 1);
+    bracket[2 * w] = greater(stop, bounds.bucket_at(place) - 1);
+    bracket[2 * w + 1] = stop = lesser(bounds.bucket_at(lesser(place + 1, total - 1)) + 2, kKeys >> bounds.shift);
+  }
 }
 
 // One block takes one direction.
 KERNEL void bracket_medians(const int* counts, NULLABLE const Weight* masses, int shift, const double* maps,
-                            NULLABLE const double* ramps, Weight* below, Weight* brackets, int* value_counts) {
+                            NULLABLE const double* ramps, int scale, Weight* below, Weight* brackets,
+                            int* value_counts) {
   const Index j = block::index();
   const int buckets = kKeys >> shift;
   Weight* own = below + j * (buckets + 1);
   cumulate(histogram_at(counts, masses, j, buckets), buckets, own);
   if (block::rank() != 0) return;
   value_counts[j] = 0;
-  find_bracket({key_map_at(maps, ramps, j), own, shift}, own[buckets], brackets + j * kBracketWidth);
+  Weight* bracket = brackets + j * kBracketWidth;
+  const HistogramBounds bounds{key_map_at(maps, ramps, j), own, shift};
+  scale == kMad ? bracket_mad(bounds, own[buckets], bracket) : bracket_quartiles(bounds, own[buckets], bracket);
+  const auto gap_before = [=](int w) { return own[bracket[2 * w]] - own[bracket[2 * w - 1]]; };
+  bracket[kLeftOutFirst] = own[bracket[0]];
+  bracket[kLeftOutBelow] = own[bracket[0]] + gap_before(1);
+  bracket[kLeftOutBetween] = gap_before(1) + gap_before(2);
 }
 
 // Lists the projections of the rows in a direction's windows. An unkeyed direction lists every row.
@@ -106,10 +122,9 @@ KERNEL void collect_bracketed(const Key* keys, int n, int padded, int chunk_size
     length[w] = Key(lesser<Weight>(unkeyed[j] ? kKeys : (window[1] - window[0]) << shift, kKeys - 1));
   }
   const Key* own_keys = keys + j * padded;
-  block::for_each_queued(
-      share.begin, share.end, [](Index) { return 0; },
-      [=](Index i, int) {
-        const Key key = own_keys[i];
+  block::for_each_key(
+      share.begin, share.end, own_keys, [](auto) { return 0; },
+      [=](Key key, int) {
         return in_window(key, first[0], length[0]) | in_window(key, first[1], length[1]) |
                in_window(key, first[2], length[2]);
       },
@@ -123,13 +138,20 @@ KERNEL void collect_bracketed(const Key* keys, int n, int padded, int chunk_size
 
 // One block takes one direction, and uses up its list.
 KERNEL void select_bracketed(double* values, NULLABLE Weight* value_weights, const int* value_counts, int n,
-                             Weight total, const Weight* brackets, const Weight* unkeyed, double* locations,
+                             Weight total, const Weight* brackets, const Weight* unkeyed, int scale, double* locations,
                              double* scales) {
   const Index j = block::index();
   const WeightedList list{values + j * n, value_weights ? value_weights + j * n : nullptr, value_counts[j]};
   const Weight* bracket = brackets + j * kBracketWidth;
-  const double median = block::median(list, total, unkeyed[j] ? 0 : bracket[kLeftOutBelow]);
-  block::make_deviations(list, median);
-  const double mad = block::median(list, total, unkeyed[j] ? 0 : bracket[kLeftOutNear]);
-  if (block::rank() == 0) locations[j] = median, scales[j] = mad;
+  const auto left_out = [=](int which) { return unkeyed[j] ? 0 : bracket[which]; };
+  const double median = block::median(list, total, left_out(kLeftOutBelow));
+  double spread;
+  if (scale == kMad) {
+    block::make_deviations(list, median);
+    spread = block::median(list, total, left_out(kLeftOutBetween));
+  } else {
+    spread = quartile(list, total, 3, left_out(kLeftOutFirst) + left_out(kLeftOutBetween));
+    spread -= quartile(list, total, 1, left_out(kLeftOutFirst));
+  }
+  if (block::rank() == 0) locations[j] = median, scales[j] = spread;
 }

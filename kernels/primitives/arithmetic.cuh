@@ -30,9 +30,15 @@ DEVICE T clamp(T value, T low, T high) {
   return lesser(greater(low, value), high);
 }
 
+// `greater` and `lesser` for floats of which `a` is not NaN, in the form that each processor does in one step.
+DEVICE float maximum(float a, float b) { return kOnGpu ? fmaxf(a, b) : greater(a, b); }
+DEVICE float minimum(float a, float b) { return kOnGpu ? fminf(a, b) : lesser(a, b); }
+DEVICE float clamp(float value, float low, float high) { return minimum(maximum(low, value), high); }
+
 #ifdef __CUDACC__
 DEVICE Word bits_of(double value) { return Word(__double_as_longlong(value)); }
 DEVICE int bits_of(float value) { return __float_as_int(value); }
+DEVICE float single_from_bits(unsigned bits) { return __int_as_float(int(bits)); }
 DEVICE double from_bits(Word bits) { return __longlong_as_double((long long)bits); }
 #else
 DEVICE Word bits_of(double value) {
@@ -44,6 +50,11 @@ DEVICE int bits_of(float value) {
   int bits;
   memcpy(&bits, &value, sizeof bits);
   return bits;
+}
+DEVICE float single_from_bits(unsigned bits) {
+  float value;
+  memcpy(&value, &bits, sizeof value);
+  return value;
 }
 DEVICE double from_bits(Word bits) {
   double value;
@@ -57,10 +68,20 @@ DEVICE double not_a_number() { return from_bits(0x7ff8ull << 48); }
 DEVICE float magnitude(float value) { return fabsf(value); }
 DEVICE double magnitude(double value) { return fabs(value); }
 
+// A GPU's own conversion flushes a subnormal float to zero.
 DEVICE double double_of_single(unsigned bits) {
-  const Word sign = Word(bits >> 31) << 63, rest = Word(bits & 0x7fffffffu) << 29;
-  return rest >> 52 == 255 ? from_bits(sign | rest | 0x7ffull << 52) : from_bits(sign | rest) * 0x1p896;
+  if (bits & 0x7f800000u) return single_from_bits(bits);
+  return from_bits(Word(bits >> 31) << 63 | Word(bits & 0x7fffffu) << 29) * 0x1p896;
 }
+
+// Tests that a GPU makes on the bits, because on most GPUs float64 is 32 or 64 times as slow as integers.
+inline constexpr Word kInfiniteBits = 0x7ffull << 52;
+DEVICE Word magnitude_bits(double value) { return bits_of(value) << 1 >> 1; }
+DEVICE bool is_nan(double value) { return kOnGpu ? magnitude_bits(value) > kInfiniteBits : value != value; }
+DEVICE bool is_infinite(double value) {
+  return kOnGpu ? magnitude_bits(value) == kInfiniteBits : magnitude(value) > kLargest;
+}
+DEVICE double without_negative_zero(double value) { return bits_of(value) == 1ull << 63 ? 0 : value; }
 
 // count + passes, in the form that each kind of vector does in one step.
 DEVICE int counted(int count, bool passes) {
@@ -94,6 +115,11 @@ template <class T, int kCount>
 struct alignas(kOnGpu ? (kCount * sizeof(T) < 16 ? kCount * sizeof(T) : 16) : sizeof(T)) Packet {
   T items[kCount];
 };
+
+template <int kCount, class T>
+DEVICE Packet<T, kCount> packet_at(const T* first) {
+  return *reinterpret_cast<const Packet<T, kCount>*>(first);
+}
 
 // The unevaluated sum high + low.
 struct Pair {

@@ -22,7 +22,8 @@ inline constexpr int kBlockThreads = 256;  // the most that a block may have
 #define SHARED __shared__
 #define TABLE __device__ const
 #define UNROLL _Pragma("unroll")
-#define EACH_COLUMN _Pragma("unroll 2")  // NVRTC would go far further, and halve the occupancy
+#define EACH_COLUMN _Pragma("unroll 4")    // NVRTC would go far further, and halve the occupancy
+#define ONE_AT_A_TIME _Pragma("unroll 1")  // a loop of few turns
 #define EACH_LANE
 #define EACH_LANE_SUM(total)
 
@@ -62,6 +63,7 @@ DEVICE void sync() { __syncthreads(); }
 #endif
 
 #define EACH_COLUMN
+#define ONE_AT_A_TIME
 #define HOT RARE  // a loop that the host vectorises only when it stands alone
 
 inline constexpr bool kOnGpu = false;
@@ -96,6 +98,15 @@ DEVICE Share share(int length, Index segments = 1) {
   const Index step = ((length + parts - 1) / parts + 31) / 32 * 32;  // warps read aligned runs
   const Index begin = part * step, end = begin + step;
   return {index() / parts, int(begin < length ? begin : length), int(end < length ? end : length)};
+}
+
+// A block-stride loop over [begin, end), for a body so short that a GPU would spend its time on the loop itself.
+template <class Action>
+DEVICE void for_each(int begin, int end, Action act) {
+  Index i = begin + rank();
+  const Index step = size();
+  for (; kOnGpu && i + 3 * step < end; i += 4 * step) act(i), act(i + step), act(i + 2 * step), act(i + 3 * step);
+  for (; i < end; i += step) act(i);
 }
 
 }  // namespace block

@@ -1,6 +1,7 @@
 // Work on the few items of a list that pass a cheap test.
 #pragma once
 #include "atomic.cuh"
+#include "lanes.cuh"
 
 #ifndef __CUDACC__
 #if defined(__SSE2__) || defined(_M_X64)
@@ -136,25 +137,63 @@ DEVICE void for_each_fetched(int begin, int end, Fetch fetch, Test passes, Prepa
 
 #endif
 
-// As for_each_fetched, for an action that is dear, and that any thread may take. The whole block must call it. A GPU
-// first queues the items that pass, so that no warp acts for the sake of one or two lanes.
-template <class Fetch, class Test, class Prepare, class Action>
-DEVICE void for_each_queued(int begin, int end, Fetch fetch, Test passes, Prepare prepare, Action act) {
-  if constexpr (!kOnGpu) return for_each_fetched(begin, end, fetch, passes, prepare, act);
-  constexpr int kTurns = 16;
-  SHARED int queue[kTurns * kBlockThreads], queued;
-  for (int first = begin; first < end; first += kTurns * size()) {
+// A GPU's thread reads this many 16-bit keys with one load. Such a list must start at a multiple of that, and have room
+// up to the next.
+inline constexpr int kKeysAtOnce = 8;
+
+struct KeyPacket {
+  Packet<unsigned, kKeysAtOnce / 2> pairs;
+
+  DEVICE explicit KeyPacket(const void* first)
+      : pairs(packet_at<kKeysAtOnce / 2>(static_cast<const unsigned*>(first))) {}
+  DEVICE unsigned operator[](int i) const { return i % 2 ? pairs.items[i / 2] >> 16 : pairs.items[i / 2] & 0xffff; }
+};
+
+// For a GPU. Calls act(first + i) for each set bit i of passing(first), which tests kKeysAtOnce items. Those that pass
+// are queued first, so that no warp acts for the sake of one or two lanes. The whole block must call it.
+template <class Test, class Action>
+DEVICE void for_each_queued(int begin, int end, Test passing, Action act) {
+  constexpr int kTurns = 4;
+  SHARED unsigned short queue[kTurns * kKeysAtOnce * kBlockThreads];
+  SHARED int queued;
+  for (int first = begin; first < end; first += kTurns * kKeysAtOnce * size()) {
     if (rank() == 0) queued = 0;
     sync();  // the queue is empty
+    unsigned bits = 0;
     UNROLL
     for (int turn = 0; turn < kTurns; ++turn) {
-      const int i = first + turn * size() + rank();
-      if (i < end && passes(i, fetch(i))) queue[atomic::add(&queued, 1)] = i;
+      const int i = first + (turn * size() + rank()) * kKeysAtOnce;
+      if (i < end) bits |= (passing(i) & ((1u << lesser(end - i, kKeysAtOnce)) - 1)) << turn * kKeysAtOnce;
     }
+    int place = bits ? atomic::add(&queued, bit_count(bits)) : 0;
+    for_each_bit(bits, [&](unsigned bit) {
+      queue[place++] = (unsigned short)((bit / kKeysAtOnce * size() + rank()) * kKeysAtOnce + bit % kKeysAtOnce);
+    });
     sync();  // the queue is complete
     const int length = queued;
-    for (int place = rank(); place < length; place += size()) act(queue[place]);
+    for (place = rank(); place < length; place += size()) act(first + queue[place]);
     sync();  // the queue has been read
+  }
+}
+
+// As for_each_fetched, for the items with passes(keys[i], fetch(keys[i])). Any thread may take any item, and the whole
+// block must call it.
+template <class Fetch, class Test, class Prepare, class Action>
+DEVICE void for_each_key(int begin, int end, const unsigned short* keys, Fetch fetch, Test passes,
+                         [[maybe_unused]] Prepare prepare, Action act) {
+  if constexpr (kOnGpu) {
+    const auto passing = [=](int first) {
+      const KeyPacket packet(keys + first);
+      unsigned bits = 0;
+      UNROLL
+      for (int i = 0; i < kKeysAtOnce; ++i) bits |= passes(packet[i], fetch(packet[i])) & 1u << i;
+      return bits;
+    };
+    for_each_queued(begin, end, passing, act);
+  } else {
+    for_each_fetched(
+        begin, end, [=](Index i) { return fetch(Word(keys[i])); },
+        [=](Index i, auto fetched) { return passes(keys[i], fetched); }, prepare, act);
   }
 }
 

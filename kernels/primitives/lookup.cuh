@@ -1,7 +1,7 @@
 // Work on the few items whose 16-bit keys pass a test against a table.
 //
 // AVX-512 holds a table of 256 words in registers, and looks up 32 keys at once. AVX2 does likewise with the
-// words' high bytes, 16 entries at a time. Elsewhere each key is a load.
+// words' high bytes, 16 entries at a time. Elsewhere each key is a load, which on a GPU is from shared memory.
 #pragma once
 #include "compact.cuh"
 
@@ -71,15 +71,15 @@ struct ByteTable {
 
 #else
 
-inline constexpr int kLeastLookupShift = 3;  // the table stays in the first-level cache
+inline constexpr int kLeastLookupShift = kOnGpu ? 5 : 3;  // the table fits shared memory, or the first-level cache
 
 #endif
 
-// As for_each_fetched, for the items with table[keys[i] >> shift] <= limits[i]. A few others may be taken
+// As for_each_key, for the items with table[keys[i] >> shift] <= limits[i]. A few others may be taken
 // too. No entry or limit is negative, and shift is kLeastLookupShift or more.
 template <class Prepare, class Action>
 DEVICE void for_each_within(int begin, int end, const unsigned short* keys, int shift, const short* table,
-                            const short* limits, Prepare prepare, Action act) {
+                            const short* limits, [[maybe_unused]] Prepare prepare, Action act) {
 #ifdef HAS_REGISTER_TABLES
   short words[256];
   for (int i = 0; i < 256; ++i) words[i] = table[i >> (shift - 8)];
@@ -112,6 +112,19 @@ DEVICE void for_each_within(int begin, int end, const unsigned short* keys, int 
     for (; i < length; ++i) masks[i / 64] |= Word(words[keys[first + i] >> 8] <= limits[first + i]) << i % 64;
   };
   for_each_masked(begin, end, fill, prepare, act);
+#elif defined(__CUDACC__)
+  SHARED unsigned short entries[65536 >> kLeastLookupShift];
+  for (int i = rank(); i < 65536 >> kLeastLookupShift; i += size())
+    entries[i] = table[i >> (shift - kLeastLookupShift)];
+  const auto passing = [&](int first) {  // the queue's first barrier comes before it
+    const KeyPacket own_keys(keys + first), own_limits(limits + first);
+    unsigned bits = 0;
+    UNROLL
+    for (int i = 0; i < kKeysAtOnce; ++i)
+      bits |= entries[own_keys[i] >> kLeastLookupShift] <= own_limits[i] ? 1u << i : 0;
+    return bits;
+  };
+  for_each_queued(begin, end, passing, act);
 #else
   for_each_fetched(
       begin, end, [=](Index i) { return table[Word(keys[i]) >> shift]; },

@@ -77,11 +77,16 @@ DEVICE Weight scan_in_runs(int length, Value value, Emit emit) {
     const int begin = first + kRun * rank();
     decltype(value(0)) values[kRun], sum = 0;
     Weight before = 0;
+    const bool is_whole = begin + kRun <= length;
     UNROLL
-    for (int i = 0; i < kRun; ++i) sum += values[i] = begin + i < length ? value(begin + i) : 0;
+    for (int i = 0; is_whole && i < kRun; ++i) sum += values[i] = value(Index(begin) + i);
+    UNROLL
+    for (int i = 0; !is_whole && i < kRun; ++i) sum += values[i] = begin + i < length ? value(begin + i) : 0;
     total += scan(size(), [&](int) { return sum; }, [&](int, Weight earlier) { before = total + earlier; });
     UNROLL
-    for (int i = 0; i < kRun; before += values[i++]) {
+    for (int i = 0; is_whole && i < kRun; before += values[i++]) emit(Index(begin) + i, before);
+    UNROLL
+    for (int i = 0; !is_whole && i < kRun; before += values[i++]) {
       if (begin + i < length) emit(begin + i, before);
     }
   }

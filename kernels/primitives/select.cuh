@@ -1,4 +1,4 @@
-// Order statistics of a weighted list, in linear time, by the whole block.
+// Order statistics of a weighted list, in linear time, by one thread or by the whole block.
 #pragma once
 #include "atomic.cuh"
 #include "reduce.cuh"
@@ -13,39 +13,12 @@ struct WeightedList {
   DEVICE Weight weight(int i) const { return weights ? weights[i] : 1; }
 };
 
-namespace block {
-
-#ifdef __CUDACC__
-
-// The value at 0-based `place` in sorted order, for every thread. It may permute the list. Each thread
-// reads only the items that a block-stride loop gives it.
-//
-// A radix selection: each round fixes eight more bits of the answer.
-DEVICE double select(WeightedList list, Weight place) {
-  SHARED Weight counts[256];
-  SHARED Weight chosen[2];  // the digit, and the weight below it
-  Word prefix = 0;
-  for (int shift = 56; shift >= 0; shift -= 8) {
-    for (int digit = rank(); digit < 256; digit += size()) counts[digit] = 0;
-    sync();  // the counts are clear, and the last choice has been read
-    for (int i = rank(); i < list.length; i += size()) {
-      const Word head = ordered(list.values[i]) >> shift;
-      if (head >> 8 == prefix) atomic::add(&counts[head & 255], list.weight(i));
-    }
-    sync();  // every item is counted
-    scan(
-        256, [&](int digit) { return counts[digit]; },
-        [&](int digit, Weight below) {
-          if (below <= place && place < below + counts[digit]) chosen[0] = digit, chosen[1] = below;
-        });
-    sync();  // the choice is written
-    prefix = prefix << 8 | Word(chosen[0]);
-    place -= chosen[1];
-  }
-  return from_ordered(prefix);
+template <class T>
+DEVICE T exchanged(T* at, T value) {
+  const T old = *at;
+  *at = value;
+  return old;
 }
-
-#else
 
 // Moves the items that pass to the front of [begin, end), with no branch on the data. Returns where
 // they end, and their weight.
@@ -56,10 +29,10 @@ DEVICE int partition(WeightedList list, int begin, int end, Weight& weight, Test
   for (int i = begin; i < end; ++i) {
     const double value = list.values[i];
     const bool front = passes(value);
-    list.values[i] = atomic::exchange(&list.values[split], value);
+    list.values[i] = exchanged(&list.values[split], value);
     if (list.weights) {
       weight += front * list.weights[i];
-      list.weights[i] = atomic::exchange(&list.weights[split], list.weights[i]);
+      list.weights[i] = exchanged(&list.weights[split], list.weights[i]);
     }
     split += front;
   }
@@ -67,8 +40,9 @@ DEVICE int partition(WeightedList list, int begin, int end, Weight& weight, Test
   return split;
 }
 
-// Quickselect on the median of three scattered items.
-inline double select(WeightedList list, Weight place) {
+// The value at 0-based `place` in sorted order, by one thread, which permutes the list. It is a quickselect on the
+// median of three scattered items.
+HOT double select_alone(WeightedList list, Weight place) {
   int begin = 0, end = list.length;
   Word state = 1;
   const auto draw = [&] {
@@ -92,6 +66,57 @@ inline double select(WeightedList list, Weight place) {
   }
   return list.values[begin];
 }
+
+namespace block {
+
+#ifdef __CUDACC__
+
+// The value at 0-based `place` in sorted order, for every thread. It may permute the list. Each thread
+// reads only the items that a block-stride loop gives it.
+//
+// A radix selection: each round cuts the range that holds the answer into kDigits parts, and keeps the values in one.
+DEVICE double select(WeightedList list, Weight place) {
+  constexpr int kDigits = 256;
+  SHARED int counts[kDigits], carries[kDigits];  // 32 bits each, as a wider atomic sum would be a loop
+  SHARED Weight chosen[2];                       // the digit, and the weight below it
+  const auto weight_of = [&](int digit) { return Weight(carries[digit]) << 32 | unsigned(counts[digit]); };
+  for (Word low = 0, width = ~0ull;;) {
+    Word first = ~0ull, last = 0;
+    for (int i = rank(); i < list.length; i += size()) {
+      const Word word = ordered(list.values[i]);
+      if (word - low <= width) first = lesser(first, word), last = greater(last, word);
+    }
+    for (int digit = rank(); digit < kDigits; digit += size()) counts[digit] = carries[digit] = 0;
+    low = least(first), last = most(last);
+    if (low >= last) return from_ordered(low);
+    const int shift = greater(0, 56 - __clzll(last - low));
+    for (int i = rank(); i < list.length; i += size()) {
+      const Word offset = ordered(list.values[i]) - low;
+      if (offset > last - low) continue;
+      const Word weight = list.weight(i), before = unsigned(atomic::add(&counts[offset >> shift], int(weight)));
+      if (const int carry = int((before + weight) >> 32)) atomic::add(&carries[offset >> shift], carry);
+    }
+    sync();  // every item is counted
+    const int run = (kDigits + size() - 1) / size(), begin = rank() * run, end = lesser(begin + run, kDigits);
+    Weight own = 0;
+    for (int digit = begin; digit < end; ++digit) own += weight_of(digit);
+    scan(
+        size(), [&](int) { return own; },
+        [&](int, Weight below) {
+          if (place < below || place >= below + own) return;
+          int digit = begin;
+          for (; below + weight_of(digit) <= place; ++digit) below += weight_of(digit);
+          chosen[0] = digit, chosen[1] = below;
+        });
+    sync();  // the choice is written
+    low += Word(chosen[0]) << shift, width = lesser(last - low, (1ull << shift) - 1);
+    place -= chosen[1];
+  }
+}
+
+#else
+
+DEVICE double select(WeightedList list, Weight place) { return select_alone(list, place); }
 
 #endif
 

@@ -1,6 +1,6 @@
 // Counts over a short run of doubles, by one thread. On the host a run is a vector or two.
 #pragma once
-#include "block.cuh"
+#include "arithmetic.cuh"
 
 #if !defined(__CUDACC__) && defined(__AVX2__)
 #include <immintrin.h>
@@ -30,4 +30,17 @@ DEVICE Rank rank_in_window(const double* run, double value) {
   for (int i = 0; i < kWindow; ++i) rank.below += run[i] < value, rank.through += run[i] <= value;
   return rank;
 #endif
+}
+
+// Of `value` among run[0 .. length), for a GPU, which compares the bits. Those of a negative value fall as it rises. No
+// zero in the run may be negative, and nothing of use comes of NaN.
+DEVICE Rank rank_in_run(const double* run, int length, double value) {
+  const Word bits = bits_of(without_negative_zero(value)), flip = bits & kTopBit ? ~0ull : kTopBit, own = bits ^ flip;
+  Rank rank{0, 0};
+  ONE_AT_A_TIME
+  for (const double* end = run + length; run < end; ++run) {
+    const Word other = bits_of(*run) ^ flip;
+    rank.below += other < own, rank.through += other <= own;
+  }
+  return rank;
 }

@@ -9,7 +9,7 @@ struct Histogram {
   const int* counts;
   const Weight* masses;  // null if every row weighs 1
 
-  DEVICE Weight mass(int bucket) const { return masses ? masses[bucket] : counts[bucket]; }
+  DEVICE Weight mass(Index bucket) const { return masses ? masses[bucket] : counts[bucket]; }
 };
 
 DEVICE Histogram histogram_at(const int* counts, const Weight* masses, Index segment, int buckets) {
@@ -20,7 +20,7 @@ DEVICE Histogram histogram_at(const int* counts, const Weight* masses, Index seg
 // read it on return.
 DEVICE void cumulate(Histogram histogram, int buckets, Weight* below) {
   const Weight total = block::scan_in_runs(
-      buckets, [=](int b) { return histogram.mass(b); }, [=](int b, Weight before) { below[b] = before; });
+      buckets, [=](Index b) { return histogram.mass(b); }, [=](Index b, Weight before) { below[b] = before; });
   if (block::rank() == 0) below[buckets] = total;
   block::sync();  // the table is complete
 }

@@ -7,7 +7,9 @@
 #include "key_map.cuh"
 #include "projection.cuh"
 
-constexpr int kEvenSample = 192;
+// The sample sets only the speed. A GPU takes fewer rows, as each costs it a scattered read in float64.
+constexpr int kGpuEvenSample = 32;
+constexpr int kEvenSample = kOnGpu ? kGpuEvenSample : 192;
 constexpr int kFittedSample = 2048;
 
 // Projects an evenly spaced sample. Returns its median, and the distance from it that holds `share` of it.

@@ -8,45 +8,65 @@
 
 constexpr int kSharedBuckets = 16384;
 
-// Calls add(bucket) for each key.
+// Calls add(key) for each key.
 template <class Add>
-DEVICE void tally(const Key* keys, int begin, int end, int shift, Add add) {
-  Index i = begin + block::rank();
-  for (; i + 7 * block::size() < end; i += 8 * block::size()) {
-    UNROLL
-    for (Index turn = 0; turn < 8; ++turn) add(Word(keys[i + turn * block::size()]) >> shift);
+DEVICE void tally(const Key* keys, int begin, int end, Add add) {
+  constexpr int kRun = block::kKeysAtOnce;
+  const int whole_end = end - (end - begin) % kRun;
+  for (Index i = begin + block::rank() * kRun; i < whole_end; i += block::size() * kRun) {
+    if constexpr (kOnGpu) {
+      const block::KeyPacket packet(keys + i);
+      UNROLL
+      for (int turn = 0; turn < kRun; ++turn) add(packet[turn]);
+    } else {
+      UNROLL
+      for (int turn = 0; turn < kRun; ++turn) add(Word(keys[i + turn]));
+    }
   }
-  for (; i < end; i += block::size()) add(Word(keys[i]) >> shift);
+  for (int i = whole_end + block::rank(); i < end; i += block::size()) add(unsigned(keys[i]));
 }
 
 KERNEL void count_keys(const Key* keys, int n, int padded, int segments, int shift, int buckets, int* counts) {
   const auto [segment, begin, end] = block::share(n, segments);
   int* totals = counts + segment * buckets;
   const Key* own = keys + segment * padded;
-  if (!kOnGpu)
-    return tally(own, begin, end, shift, [=](Word bucket) { ++totals[bucket]; });  // it needs no table of its own
+  if (!kOnGpu) return tally(own, begin, end, [=](Word key) { ++totals[key >> shift]; });
 
   // A word holds two counts of 16 bits, so a round takes fewer than 2^16 keys.
   constexpr int kRound = 31 * 2048;
-  SHARED int local[kSharedBuckets / 2];
+  alignas(8) SHARED int local[kSharedBuckets / 2];
+  const auto count = [&](unsigned key) { atomic::add(&local[key >> (shift + 1)], key & 1u << shift ? 0x10000 : 1); };
+  const bool is_alone = block::count() == segments;
   for (int first = 0; first < buckets; first += kSharedBuckets) {
-    const int words = (lesser(kSharedBuckets, buckets - first) + 1) / 2;
+    const int length = lesser(kSharedBuckets, buckets - first), words = (length + 1) / 2;
     for (int from = begin; from < end; from += kRound) {
-      for (int w = block::rank(); w < words; w += block::size()) local[w] = 0;
+      block::for_each(0, words, [&](int w) { local[w] = 0; });
       block::sync();  // the counts are clear
-      tally(own, from, lesser(from + kRound, end), shift, [&](unsigned bucket) {
-        if (bucket - first < kSharedBuckets) atomic::add(&local[(bucket - first) / 2], 1 << bucket % 2 * 16);
-      });
-      block::sync();  // every increment lands before a count is read
-      for (int w = block::rank(); w < words; w += block::size()) {
-        const int pair[] = {local[w] & 0xffff, int(unsigned(local[w]) >> 16)};
-        UNROLL
-        for (int half = 0; half < 2; ++half) {
-          int* total = totals + first + 2 * w + half;
-          if (pair[half] && block::count() == segments) *total += pair[half];
-          if (pair[half] && block::count() != segments) atomic::add(total, pair[half]);
-        }
+      const int to = lesser(from + kRound, end);
+      const unsigned first_key = unsigned(first) << shift, key_count = unsigned(length) << shift;
+      if (length == buckets) {
+        tally(own, from, to, count);
+      } else {
+        tally(own, from, to, [&](unsigned key) {
+          if (key - first_key < key_count) count(key - first_key);
+        });
       }
+      block::sync();  // every increment lands before a count is read
+      // A block that has the segment to itself adds four counts at a time.
+      const int fours = is_alone && buckets % 4 == 0 ? words / 2 : 0;
+      block::for_each(0, fours, [&](Index four) {
+        const auto pairs = packet_at<2>(reinterpret_cast<const unsigned*>(local) + 2 * four);
+        auto sums = packet_at<4>(totals + first + 4 * four);
+        UNROLL
+        for (int i = 0; i < 4; ++i) sums.items[i] += i % 2 ? pairs.items[i / 2] >> 16 : pairs.items[i / 2] & 0xffff;
+        *reinterpret_cast<Packet<int, 4>*>(totals + first + 4 * four) = sums;
+      });
+      for (int w = 2 * fours + block::rank(); w < words; w += block::size()) {
+        const unsigned pair = local[w];
+        if (pair & 0xffff) atomic::add(totals + first + 2 * w, pair & 0xffff);
+        if (pair >> 16) atomic::add(totals + first + 2 * w + 1, pair >> 16);
+      }
+      block::sync();  // the counts have been read
     }
   }
 }

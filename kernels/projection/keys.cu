@@ -24,8 +24,13 @@ DEVICE void key_rows(const Real* panels, int padded, int d, const Real* coeffici
 
 KERNEL void even_keys(const float* panels, int padded, int d, const float* coefficients, int groups, Key* keys) {
   key_rows(panels, padded, d, coefficients, groups, keys, [](Index, const float* x, Key* out) {
-    EACH_LANE
-    for (int lane = 0; lane < kWideLanes<float>; ++lane) out[lane] = Key(int(even_place(x[lane])));
+    const auto key = [=](int lane) { return unsigned(int(even_place(x[lane]))); };
+    if constexpr (kOnGpu) {
+      *reinterpret_cast<Packet<unsigned, 2>*>(out) = {{key(0) + key(1) * kKeys, key(2) + key(3) * kKeys}};
+    } else {
+      EACH_LANE
+      for (int lane = 0; lane < kWideLanes<float>; ++lane) out[lane] = Key(key(lane));
+    }
   });
 }
 

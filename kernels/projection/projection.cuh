@@ -39,10 +39,11 @@ struct Width {
   DEVICE operator int() const { return kWidth; }
 };
 
-// Calls act(d). On the host a small d is passed as a constant, so that a loop over rows can vectorise.
-template <class Action>
+// Calls act(d). On the host a small d is passed as a constant, so that a loop over rows can vectorise. With
+// kOnAGpuToo it is so there, which keeps a thread's small arrays in registers.
+template <bool kOnAGpuToo = false, class Action>
 DEVICE void with_width(int d, Action act) {
-  if constexpr (!kOnGpu) {
+  if constexpr (!kOnGpu || kOnAGpuToo) {
     if (d == 2) return act(Width<2>());
     if (d == 3) return act(Width<3>());
     if (d == 4) return act(Width<4>());
@@ -81,7 +82,7 @@ inline constexpr int kLanes = kOnGpu ? 1 : 2 * kVectorBytes / int(sizeof(Real));
 template <class Real>
 inline constexpr int kWideLanes = kOnGpu ? 4 : kLanes<Real>;
 
-DEVICE Index panel_offset(int row, int d) { return Index(row / kPanel) * kPanel * d + row % kPanel; }
+DEVICE Index panel_offset(unsigned row, int d) { return Index(row / kPanel * kPanel) * d + row % kPanel; }
 
 // A group's coefficients are (d + 1, kGroup): a term for each column, then a constant.
 DEVICE Index coefficient_offset(Index direction, int k, int d) {
@@ -93,22 +94,32 @@ template <class Real, int kCount>
 DEVICE void project_tile(const Real* panels, int first_row, const Real* coefficients, int d,
                          Real (&sums)[kGroup][kCount]) {
   const Real* column = panels + panel_offset(first_row, d);
-  UNROLL
-  for (int g = 0; g < kGroup; ++g) {
-    EACH_LANE
-    for (int lane = 0; lane < kCount; ++lane) sums[g][lane] = coefficients[d * kGroup + g];
-  }
   if constexpr (kOnGpu) {
-    EACH_COLUMN
-    for (int k = 0; k < d; ++k) {
-      const auto values = *reinterpret_cast<const Packet<Real, kCount>*>(column + k * kPanel);
-      const auto factors = *reinterpret_cast<const Packet<Real, kGroup>*>(coefficients + k * kGroup);
+    const auto constants = packet_at<kGroup>(coefficients + d * kGroup);
+    const auto add_column = [&](int k, bool is_first) {
+      const auto values = packet_at<kCount>(column + k * kPanel);
+      const auto factors = packet_at<kGroup>(coefficients + k * kGroup);
       UNROLL
       for (int cell = 0; cell < kGroup * kCount; ++cell) {
-        Real& sum = sums[cell / kCount][cell % kCount];
-        sum = multiply_add(values.items[cell % kCount], factors.items[cell / kCount], sum);
+        const int g = cell / kCount, lane = cell % kCount;
+        sums[g][lane] =
+            multiply_add(values.items[lane], factors.items[g], is_first ? constants.items[g] : sums[g][lane]);
       }
+    };
+    add_column(0, true);
+    int left = d - 1;
+    ONE_AT_A_TIME
+    for (; left >= 4; left -= 4, column += 4 * kPanel, coefficients += 4 * kGroup) {
+      add_column(1, false), add_column(2, false), add_column(3, false), add_column(4, false);
     }
+    if (left > 0) add_column(1, false);
+    if (left > 1) add_column(2, false);
+    if (left > 2) add_column(3, false);
+  }
+  UNROLL
+  for (int g = 0; !kOnGpu && g < kGroup; ++g) {
+    EACH_LANE
+    for (int lane = 0; lane < kCount; ++lane) sums[g][lane] = coefficients[d * kGroup + g];
   }
   for (int k = 0; !kOnGpu && k < d; ++k, column += kPanel, coefficients += kGroup) {
     for (int line = 0; line < int(sizeof sums[0]); line += 64)

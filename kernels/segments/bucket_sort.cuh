@@ -36,7 +36,8 @@ struct SegmentTables {
 
   DEVICE void scatter(const double* values, int begin, int end) const {
     UNROLL
-    for (int i = begin + block::rank(); i < end; i += block::size()) bucketed[edges[keys[i]] + slots[i]] = values[i];
+    for (int i = begin + block::rank(); i < end; i += block::size())
+      bucketed[edges[keys[i]] + slots[i]] = kOnGpu ? without_negative_zero(values[i]) : values[i];
   }
 
   // Of a run of buckets. They are visible to the block on return.

@@ -14,10 +14,11 @@ struct BucketMap {
 
   // Each step rounds without changing the order, which `squash` would not quite do.
   DEVICE int bucket(double value) const {
-    const float x = float(clamp((value - centre) * gain, -0x1p60, 0x1p60));
+    const double scaled = (value - centre) * gain;
+    const float x = kOnGpu ? clamp(float(scaled), -0x1p60f, 0x1p60f) : float(clamp(scaled, -0x1p60, 0x1p60));
     const float squashed = copysignf(1 - 1 / (1 + fabsf(x)), x), half = 0.5f * float(buckets - 1);
     const int place = int(squashed * half + half);
-    return value == value ? place : buckets;
+    return is_nan(value) ? buckets : place;
   }
 };
 
@@ -65,8 +66,8 @@ KERNEL void fit_bucket_maps(const double* segments, int n, int buckets, double* 
 KERNEL void find_buckets(const double* segments, int n, int count, int buckets, const double* maps, int* keys) {
   const auto [segment, begin, end] = block::share(n, count);
   const BucketMap map{maps[segment * kMapWidth], maps[segment * kMapWidth + 1], buckets};
-  for (int i = begin + block::rank(); i < end; i += block::size())
-    keys[segment * n + i] = map.bucket(segments[segment * n + i]);
+  keys += segment * n, segments += segment * n;
+  block::for_each(begin, end, [=](Index i) { keys[i] = map.bucket(segments[i]); });
 }
 
 KERNEL void count_buckets(int* keys, int n, int count, int buckets, int* edges, int* slots) {
@@ -80,7 +81,7 @@ KERNEL void find_bucket_edges(int buckets, int* edges) {
   if constexpr (!kOnGpu) return tables.make_edges();
   int* counts = tables.edges + 1;
   block::scan_in_runs(
-      buckets + 1, [=](int b) { return counts[b]; }, [=](int b, Weight before) { counts[b] += int(before); });
+      buckets + 1, [=](Index b) { return counts[b]; }, [=](Index b, Weight before) { counts[b] += int(before); });
 }
 
 KERNEL void scatter_to_buckets(const double* segments, int* keys, int* slots, int n, int count, int buckets, int* edges,
@@ -101,18 +102,19 @@ constexpr int kRankAhead = 16;
 KERNEL void rank_in_segments(const double* queries, const int* keys, int m, int count, int n, int buckets, int* edges,
                              double* bucketed, int* below, int* through) {
   const auto [segment, begin, end] = block::share(m, count);
-  const SegmentTables tables = tables_at(segment, n, buckets, edges, bucketed);
-  const int* own_edges = tables.edges;
-  const double* own = tables.bucketed;
-  for (Index q = segment * m + begin + block::rank(); q < segment * m + end; q += block::size()) {
-    if (!kOnGpu && q + 2 * kRankAhead < segment * m + end) {
+  const int* own_edges = edges + segment * (buckets + 2);
+  const double* own = bucketed + segment * (n + 2 * kWindow) + kWindow;
+  queries += segment * m, keys += segment * m, below += segment * m, through += segment * m;
+  block::for_each(begin, end, [=, end = end](Index q) {
+    if (!kOnGpu && q + 2 * kRankAhead < end) {
       prefetch(own_edges + keys[q + 2 * kRankAhead]);
       const double* ahead = own + own_edges[keys[q + kRankAhead]];
       prefetch(ahead), prefetch(ahead + kWindow - 1);
     }
     const int first = own_edges[keys[q]], size = own_edges[keys[q] + 1] - first;
     const double value = queries[q], *run = own + first;
-    Rank rank = rank_in_window(run, value);  // what it takes in of later buckets is greater
+    // What the host's window takes in of later buckets is greater.
+    Rank rank = kOnGpu ? rank_in_run(run, lesser(size, kWindow), value) : rank_in_window(run, value);
     if (size > kWindow && run[0] == run[size - 1]) {
       rank = {run[0] < value ? size : 0, run[0] <= value ? size : 0};
     } else if (size > kWindow) {
@@ -122,7 +124,7 @@ KERNEL void rank_in_segments(const double* queries, const int* keys, int m, int 
       rank.through = rank.below + (ties < kWindow ? ties : leading_count(rest, [=](int i) { return run[i] <= value; }));
     }
     below[q] = first + rank.below, through[q] = first + rank.through;
-  }
+  });
 }
 
 // Finishes the sort, into `segments`. Missing values go last.

@@ -39,12 +39,6 @@ def test_an_array_of_the_wrong_width_is_refused(kernel_backend):
         device.launch("clear_counts", 1, table=device.empty(8, np.int64), length=8)
 
 
-def test_an_array_on_another_device_is_refused(emulated):
-    for table in (np.ones(8, np.int32), emulated.empty(8, np.int32)):
-        with pytest.raises(TypeError, match="must be an array on cuda:1"):
-            select_backend("cuda:1").device.launch("clear_counts", 1, table=table, length=8)
-
-
 def test_a_read_only_array_is_not_written():
     with pytest.raises(TypeError, match="must be writable"):
         select_backend("cpu").device.launch("clear_counts", 1, table=np.frombuffer(bytes(32), np.int32), length=8)

@@ -3,7 +3,7 @@ from gpudepth.backends.sources import expanded_source
 
 
 def test_selftest_says_why_a_back_end_is_absent(run, emulated):
-    emulated.machine.gpus = 0
+    emulated.gpus = 0
     status, out, _ = run("selftest --rows 300")
     assert status == 0
     assert "cuda    not available: CUDA finds no usable GPU" in out
@@ -11,7 +11,7 @@ def test_selftest_says_why_a_back_end_is_absent(run, emulated):
 
 
 def test_selftest_fails_on_a_gpu_that_is_wrong(run, emulated, monkeypatch):
-    emulated.machine.gpus = 1
+    emulated.gpus = 1
     monkeypatch.setattr(cuda, "expanded_source", lambda file: expanded_source(file).replace("1 / (1 + best[q])", "0"))
     status, out, _ = run("selftest --rows 40 --directions 4")
     assert status == 1

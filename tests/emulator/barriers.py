@@ -5,12 +5,14 @@ import sys
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache
 
+import pytest
+
 from gpudepth.algorithms.crosscheck import disagreement, jobs
 from gpudepth.algorithms.selection import select_backend
 from gpudepth.backends import cuda
 from gpudepth.backends.selection import forget_backends
 from gpudepth.backends.sources import KERNELS, expanded_source, signatures
-from tests.emulator import cupy, module
+from tests.emulator import gpu, module
 
 JOBS = [*jobs(n=257, m=3, k=3), *jobs(n=1601, m=7, k=5)]
 
@@ -26,8 +28,8 @@ def barriers():
 
 @cache
 def files_of(job):
-    sys.modules["cupy"], cuda.expanded_source = cupy, expanded_source
-    forget_backends()
+    cuda.expanded_source = expanded_source
+    gpu.install(pytest.MonkeyPatch())
     module.LAUNCHED.clear()
     job.run(select_backend("cuda"))
     return {signatures()[name].file for name in module.LAUNCHED}

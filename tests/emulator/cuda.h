@@ -24,6 +24,7 @@ void emulated_atomic(const void* address, unsigned long size, bool writes);
 double fma(double, double, double), fabs(double), sqrt(double), rint(double), copysign(double, double);
 double floor(double), ceil(double), exp(double), log(double);
 float fmaf(float, float, float), fabsf(float), copysignf(float, float), sqrtf(float);
+float fmaxf(float, float), fminf(float, float);
 }
 
 #define threadIdx emulated_thread()
@@ -38,6 +39,7 @@ inline double __longlong_as_double(long long value) { return __builtin_bit_cast(
 inline int __float_as_int(float value) { return __builtin_bit_cast(int, value); }
 inline float __int_as_float(int value) { return __builtin_bit_cast(float, value); }
 inline int __popc(unsigned value) { return __builtin_popcount(value); }
+inline int __clzll(unsigned long long value) { return value ? __builtin_clzll(value) : 64; }
 inline int __popcll(unsigned long long value) { return __builtin_popcountll(value); }
 
 template <class T>

@@ -67,7 +67,7 @@ class RawModule:
             slots = [_as_cupy_passes(argument) for argument in args]
             if (passed := "".join(str(len(slot)) for slot in slots)) != widths().decode():
                 raise KernelFaultError(f"{name} takes arguments of widths {widths().decode()}, not {passed}")
-            buffers = [word for a in args if hasattr(a, "extent") for word in a.extent()]
+            buffers = [word for a in args if isinstance(a, np.ndarray) for word in (a.ctypes.data, a.nbytes)]
             self._library.allocate_shared()
             fault = _runtime().emulate(
                 getattr(self._library, f"call_{name}"), b"".join(slot.ljust(8) for slot in slots), max(blocks, 1),
@@ -81,8 +81,8 @@ class RawModule:
 
 
 def _as_cupy_passes(argument):
-    if hasattr(argument, "extent"):
-        return np.uint64(argument.extent()[0]).tobytes()
+    if isinstance(argument, np.ndarray):
+        return np.uint64(argument.ctypes.data).tobytes()
     if isinstance(argument, int | float | np.generic):
         return np.asarray(argument).tobytes()
     raise TypeError(f"Unsupported type {type(argument)}")

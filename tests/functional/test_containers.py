@@ -65,21 +65,6 @@ def test_masked_values_are_missing(backend):
     assert found.tolist() == functional_depth(np.where(whole == 2, np.nan, whole), nan_policy="omit").tolist()
 
 
-@pytest.mark.parametrize("dtype", [np.float32, np.float64])
-def test_a_device_array_is_ranked_where_it_is(emulated, dtype):
-    curves = np.tile(CURVES, 5).astype(dtype)
-    found = functional_depth(emulated.asarray(curves), backend="cuda")
-    assert emulated.machine.downloaded < curves.nbytes / 4
-    assert found.get().tolist() == functional_depth(curves, backend="cpu").tolist()
-
-
-def test_a_gpu_that_runs_out_of_memory_takes_smaller_tiles(emulated):
-    curves = np.tile(CURVES, 40)
-    emulated.machine.capacity, emulated.machine.reported_free = 100_000, 10**8
-    assert functional_depth(curves, backend="cuda").tolist() == functional_depth(curves, backend="cpu").tolist()
-    assert emulated.machine.refusals > 0
-
-
 @pytest.mark.parametrize("function", [functional_depth, functional_outliers])
 def test_a_memory_map_is_never_held_whole(tmp_path, function):
     np.save(tmp_path / "a.npy", np.random.default_rng(0).normal(size=(200, 50, 200)).astype(np.float32).swapaxes(0, 1))

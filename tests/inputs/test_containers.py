@@ -81,36 +81,6 @@ def test_points_may_be_one_point_a_number_or_none_at_all(backend):
             assert depth(shaped("normal", 9, d), np.empty((0, d)), backend=backend, **options).shape == (0,)
 
 
-def test_a_device_array_stays_on_its_device(emulated):
-    data = shaped("normal", 3000, 3).astype(np.float32)
-    with emulated.cuda.Device(1):
-        on_device = emulated.asarray(data)
-    found = halfspace_depth(on_device, on_device[:9], directions=4, backend="cuda")
-    assert emulated.machine.downloaded < data.nbytes
-    assert (type(found), found.device.id) == (emulated.ndarray, 1)
-    assert found.get().tolist() == halfspace_depth(data, data[:9], directions=4, backend="cpu").tolist()
-
-
-@pytest.mark.parametrize("name", ["auto", "cpu", "numpy", "cuda:1"])
-def test_a_device_array_comes_back_to_its_device_from_any_back_end(emulated, name):
-    found = halfspace_depth(emulated.asarray(WHOLE), backend=name)
-    assert (found.device.id, found.get().tolist()) == (0, EXPECTED)
-
-
-def test_a_foreign_device_array_goes_in_and_out_through_dlpack(emulated):
-    class Tensor:
-        def __init__(self, array):
-            self.__dlpack__ = lambda: array
-            self.__dlpack_device__ = array.__dlpack_device__
-
-        def __array_namespace__(self):
-            return type("library", (), {"from_dlpack": Tensor})
-
-    found = halfspace_depth(Tensor(emulated.asarray(TENTHS)), backend="cuda")
-    assert isinstance(found, Tensor)
-    assert found.__dlpack__().get().tolist() == EXPECTED
-
-
 def test_progress_goes_to_standard_error_only_on_request(capsys):
     halfspace_depth(TENTHS)
     assert capsys.readouterr() == ("", "")

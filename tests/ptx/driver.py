@@ -51,18 +51,27 @@ class Machine:
     gpus: int = 2
     multiprocessors: int = 2
     capacity: int = 2**32
+    reported_free: int | None = None
+    """Set it to have memory run out unforeseen."""
     allocations: dict = field(default_factory=dict)
     launches: list = field(default_factory=list)
     """Each is a kernel's name and its `Grid`."""
     uploaded: int = 0
     downloaded: int = 0
+    overlapped: int = 0
+    """The bytes that went up from pinned memory, on a stream of their own, while launches had not been waited for."""
+    is_busy: bool = False
+    peak: int = 0
+    refusals: int = 0
 
     def forget(self):
-        self.launches, self.uploaded, self.downloaded = [], 0, 0
+        self.launches = []
+        self.uploaded = self.downloaded = self.overlapped = self.peak = self.refusals = 0
 
 
 machine = Machine()
 _calls, _objects, _handles = {}, {}, itertools.count(64, 8)
+_launches_before, _waits_for_launches = {}, {}
 _thread, _running = threading.local(), threading.Lock()
 
 
@@ -153,16 +162,57 @@ def cuLaunchKernel(function, blocks, grid_y, grid_z, threads, block_y, block_z, 
         if fault := run(ctypes.byref(grid)):
             raise RuntimeError(f"{name}: {fault.decode()}")
     machine.launches.append((name, grid))
+    machine.is_busy = True
     return None
 
 
-# ---- The runtime. Every call has finished when it returns, so streams and events have nothing to do.
+# ---- The runtime. A launch has finished when it returns. A copy on a stream other than the default one is made as late
+# as may be, so a wait that is missing gives a wrong answer.
 
-_MAKING = ["cudaEventCreate", "cudaEventCreateWithFlags", "cudaStreamCreate", "cudaStreamCreateWithFlags"]
-_WAITING = ["cudaEventRecord", "cudaEventQuery", "cudaEventSynchronize", "cudaStreamWaitEvent", "cudaStreamSynchronize"]
-_ENDING = ["cudaEventDestroy", "cudaStreamDestroy", "cudaDeviceSynchronize", "cudaGetLastError"]
-_call(c_void_p, names=_MAKING)(_new_handle)
-_call(names=_WAITING + _ENDING)(lambda: None)
+_MAKING = [
+    "cudaEventCreate",
+    "cudaEventCreateWithFlags",
+    "cudaStreamCreate",
+    "cudaStreamCreateWithFlags",
+    "cudaStreamCreateWithPriority",
+]
+_ENDING = ["cudaEventDestroy", "cudaStreamDestroy", "cudaGetLastError"]
+_call(c_void_p, names=_MAKING)(lambda out: _new_handle(out, []))  # the copies that it has not yet seen made
+_call(names=_ENDING)(lambda: None)
+
+
+def _finish(handle):
+    for copy in _objects.get(handle) or []:
+        while copy:
+            ctypes.memmove(*copy.pop())
+
+
+_call(c_void_p, names=["cudaEventQuery"])(_finish)
+
+
+@_call(c_void_p, c_void_p)
+def cudaEventRecord(event, stream):
+    _objects[event] = list(_objects.get(stream) or [])
+    _launches_before[event] = len(machine.launches) if stream not in _objects else -1
+
+
+@_call(c_void_p, c_void_p)
+def cudaStreamWaitEvent(stream, event):
+    _finish(event)
+    _waits_for_launches[stream] = _launches_before[event] == len(machine.launches)
+
+
+@_call(c_void_p, names=["cudaEventSynchronize", "cudaStreamSynchronize"])
+def _wait(handle):
+    _finish(handle)
+    machine.is_busy &= handle in _objects and _launches_before.get(handle) != len(machine.launches)
+
+
+@_call()
+def cudaDeviceSynchronize():
+    machine.is_busy = False
+
+
 _call(c_void_p, names=["cudaGetDeviceCount"])(lambda out: _put(out, machine.gpus))
 _call(c_void_p, names=["cudaDriverGetVersion", "cudaRuntimeGetVersion"])(lambda out: _put(out, 13_000))
 _call(c_void_p, names=["cudaDeviceCanAccessPeer"])(lambda out: _put(out, 0))
@@ -221,7 +271,12 @@ def _free_bytes():
 
 @_call(c_void_p, c_size_t)
 def cudaMalloc(out, size):
-    return _OUT_OF_MEMORY if size > _free_bytes() else _allocate(out, size, _device())
+    if size > _free_bytes():
+        machine.refusals += 1
+        return _OUT_OF_MEMORY
+    _allocate(out, size, _device())
+    machine.peak = max(machine.peak, machine.capacity - _free_bytes())
+    return None
 
 
 @_call(c_void_p, c_size_t)
@@ -236,15 +291,29 @@ def _free(address):
 
 @_call(c_void_p, c_void_p)
 def cudaMemGetInfo(free, total):
-    _put(free, _free_bytes(), c_size_t)
+    _put(free, machine.reported_free or _free_bytes(), c_size_t)
     _put(total, machine.capacity, c_size_t)
 
 
-@_call(c_void_p, c_void_p, c_size_t, c_int, names=["cudaMemcpy", "cudaMemcpyAsync"])
+@_call(c_void_p, c_void_p, c_size_t, c_int, names=["cudaMemcpy"])
 def _copy(target, source, size, kind):
     ctypes.memmove(target, source, size)
     machine.uploaded += size * (kind == _UPLOAD)
     machine.downloaded += size * (kind == _DOWNLOAD)
+    machine.is_busy &= kind != _DOWNLOAD
+
+
+@_call(c_void_p, c_void_p, c_size_t, c_int, c_void_p)
+def cudaMemcpyAsync(target, source, size, kind, stream):
+    is_pinned = any(
+        gpu is None and 0 <= source - start < len(memory) for start, (memory, gpu) in list(machine.allocations.items())
+    )
+    if stream not in _objects or not is_pinned:
+        return _copy(target, source, size, kind)
+    _objects[stream].append([(target, source, size)])
+    machine.uploaded += size
+    machine.overlapped += size * (machine.is_busy and not _waits_for_launches.get(stream))
+    return None
 
 
 @_call(c_void_p, c_int, c_size_t, names=["cudaMemset", "cudaMemsetAsync"])

@@ -1,6 +1,7 @@
 """Tests that need the real CuPy. tests/backends/test_real_cupy.py runs them, in a process that has the simulator."""
 
 import dataclasses
+import gc
 
 import cupy
 import numpy as np
@@ -40,6 +41,7 @@ CALLS = {
     "medcouple": (PLANE[:, 0], {}),
     "depth_grid": (PLANE, {"shape": (8, 8), "directions": 8}),
     "depth_regions": (PLANE, {"levels": [3]}),
+    **{name: (CURVES, {}) for name in ("deepest_curve", "central_band", "trimmed_mean")},
     "functional_depth": (CHANNELS, {"directions": 8}),
 }
 
@@ -106,6 +108,139 @@ def test_a_grid_of_labelled_device_data_is_a_plain_device_array():
     assert found.tolist() == expected.tolist()
 
 
+def test_a_device_array_stays_on_its_device():
+    data = RANDOM.normal(size=(3000, 3)).astype(np.float32)
+    with cupy.cuda.Device(1):
+        on_device = cupy.asarray(data)
+    found = halfspace_depth(on_device, on_device[:9], directions=4, backend="cuda")
+    assert (type(found), found.device.id) == (cupy.ndarray, 1)
+    assert found.tolist() == halfspace_depth(data, data[:9], directions=4, backend="cpu").tolist()
+
+
+@pytest.mark.parametrize("name", ["auto", "cpu", "numpy", "cuda:1"])
+@pytest.mark.parametrize(("call", "data"), [(halfspace_depth, PLANE), (functional_depth, CHANNELS[:, :, :2])])
+def test_a_device_array_comes_back_to_its_device_from_any_back_end(name, call, data):
+    found = call(cupy.asarray(data), backend=name)
+    assert (found.device.id, found.tolist()) == (0, call(data).tolist())
+
+
+def test_an_array_on_another_device_is_refused():
+    for table in (np.ones(8, np.int32), cupy.empty(8, np.int32)):
+        with pytest.raises(TypeError, match="must be an array on cuda:1"):
+            select_backend("cuda:1").device.launch("clear_counts", 1, table=table, length=8)
+
+
+class Tensor:
+    """Of a library that speaks only DLPack."""
+
+    def __init__(self, array):
+        self.array, self.__dlpack__, self.__dlpack_device__ = array, array.__dlpack__, array.__dlpack_device__
+
+    def __array_namespace__(self):
+        return type("library", (), {"from_dlpack": Tensor})
+
+
+def test_a_foreign_device_array_goes_in_and_out_through_dlpack():
+    tensor = Tensor(cupy.asarray(PLANE))
+    assert halfspace_depth(tensor).array.tolist() == halfspace_depth(PLANE).tolist()
+    found, expected = (gpudepth.depth_grid(data, (3, 20), directions=8).values for data in (tensor, PLANE))
+    assert found.array.tolist() == expected.tolist()
+
+
+def test_a_device_tensor_of_bfloat16_is_widened_by_its_own_library():
+    narrow = Tensor(cupy.zeros(PLANE.shape, np.uint16))
+    narrow.dtype, narrow.float = "torch.bfloat16", lambda: Tensor(cupy.asarray(PLANE, np.float32))
+    assert halfspace_depth(narrow).array.tolist() == halfspace_depth(PLANE.astype(np.float32)).tolist()
+
+
+MANY_ROWS, TRIPLES = RANDOM.normal(size=(12_000, 4)), RANDOM.normal(size=(200, 24, 3))
+LONG = RANDOM.normal(size=(100, 3000))
+STAYING = {
+    "halfspace": (lambda x, **o: halfspace_depth(x, x[:9], directions=4, **o), MANY_ROWS),
+    "whitened spatial": (lambda x, **o: gpudepth.spatial_depth(x, x[:9], whiten=True, **o), MANY_ROWS),
+    "sampled Oja": (lambda x, **o: gpudepth.oja_depth(x, x[:9], samples=50, **o), MANY_ROWS),
+    "spatial on a line": (gpudepth.spatial_depth, MANY_ROWS.ravel()),
+    "simplicial on a line": (lambda x, **o: gpudepth.simplicial_depth(x, x[:9], **o), MANY_ROWS.ravel()),
+    "curves": (functional_depth, LONG),
+    "boxplot": (gpudepth.functional_boxplot, LONG),
+    "trimmed mean": (gpudepth.trimmed_mean, LONG),
+    "outlier map": (gpudepth.functional_outliers, LONG[:, :2500]),
+    "alpha": (lambda x, **o: functional_depth(x, alpha=0.25, **o), LONG),
+    "two channels": (functional_depth, TRIPLES[:, :, :2].copy()),
+    "three channels": (lambda x, **o: functional_depth(x, directions=8, **o), TRIPLES),
+    "their outlier map": (lambda x, **o: gpudepth.functional_outliers(x, directions=8, **o), TRIPLES),
+    "their shapes": (
+        lambda x, **o: gpudepth.functional_outliers(x, method="magnitude-shape", directions=8, **o),
+        TRIPLES,
+    ),
+}
+
+
+@pytest.mark.parametrize("job", STAYING)
+def test_data_on_the_device_stay_there(job, monkeypatch):
+    """What comes down is a subsample, and a few numbers for each curve or grid point."""
+    monkeypatch.setattr("gpudepth.functional.problem._MOST_SAMPLED_POINTS", 4)
+    call, data = STAYING[job]
+    on_device, expected = cupy.asarray(data), numbers_in(call(data, backend="cpu"))
+    machine.forget()
+    found = call(on_device, backend="cuda")
+    assert machine.downloaded < 0.45 * data.nbytes
+    assert numbers_in(found) == pytest.approx(expected, abs=1e-6)
+
+
+@pytest.mark.parametrize("dtype", ["<f4", ">f8", "<i2"])
+def test_large_host_curves_go_up_while_the_kernels_run(monkeypatch, dtype):
+    monkeypatch.setattr("gpudepth.algorithms.curves.univariate._MOST_TILE_CELLS", 100 * 300)
+    monkeypatch.setattr("gpudepth.backends.cuda.LEAST_PINNED_BYTES", 1)
+    monkeypatch.setattr("gpudepth.backends.uploads.PIECE_BYTES", 50_000)
+    curves = (100 * LONG).astype(dtype)
+    machine.forget()
+    assert functional_depth(curves, backend="cuda").tolist() == functional_depth(curves, backend="cpu").tolist()
+    assert machine.overlapped == 0.9 * curves.nbytes  # all but the first of ten tiles
+
+
+def test_a_large_table_goes_up_in_pieces(monkeypatch):
+    for module in ("cuda", "uploads"):
+        monkeypatch.setattr(f"gpudepth.backends.{module}.PIECE_BYTES", 1000)
+    for table in (LONG[:3], LONG.T[::7], LONG[0].astype(">f4")):
+        assert select_backend("cuda").device.upload(table).tolist() == table.tolist()
+
+
+SMALL_JOBS = [
+    lambda **options: halfspace_depth(MANY_ROWS[:300, :3], directions=40, **options),
+    lambda **options: halfspace_depth(MANY_ROWS[:300, :2], MANY_ROWS[:100, 2:], **options),
+    lambda **options: gpudepth.projection_depth(MANY_ROWS[:1600, :3], directions=20, **options),
+    lambda **options: functional_depth(LONG[:30, :900], **options),
+]
+
+
+@pytest.fixture
+def small_gpu(monkeypatch):
+    """With no pool, whose blocks would blur the counts of bytes."""
+    gc.collect()
+    cupy.get_default_memory_pool().free_all_blocks()
+    held = sum(len(memory) for memory, gpu in machine.allocations.values() if gpu == 0)
+    monkeypatch.setattr(machine, "capacity", held + 250_000)
+    machine.forget()
+    with cupy.cuda.using_allocator(None):
+        yield held
+
+
+@pytest.mark.parametrize("job", SMALL_JOBS)
+@pytest.mark.parametrize("reported_free", [None, 10**7])
+def test_tiles_fit_the_free_memory_or_shrink_until_they_do(small_gpu, monkeypatch, job, reported_free):
+    monkeypatch.setattr(machine, "reported_free", reported_free)
+    assert job(backend="cuda").tolist() == job(backend="cpu").tolist()
+    assert (machine.refusals > 0) == bool(reported_free)
+    assert sum(len(memory) for memory, gpu in machine.allocations.values() if gpu == 0) == small_gpu
+
+
+def test_the_budget_holds_on_a_gpu(small_gpu):
+    with gpudepth.configure(memory="100kB"):
+        SMALL_JOBS[0](backend="cuda")
+    assert 0 < machine.peak - small_gpu < 100_000 + 4 * 300 * 3 * 8
+
+
 def test_auto_leaves_a_small_job_to_the_cpu_unless_it_is_on_the_gpu():
     assert halfspace_depth(PLANE, details=True).backend == "cpu"
     assert halfspace_depth(cupy.asarray(PLANE), details=True).backend == "cuda:0"
@@ -120,7 +255,7 @@ def test_auto_takes_the_cpu_when_the_gpu_is_full(monkeypatch):
         assert (
             halfspace_depth(data, directions=4).tolist() == halfspace_depth(data, directions=4, backend="cpu").tolist()
         )
-    with pytest.raises(MemoryError, match="another back end"):
+    with pytest.raises(MemoryError, match=r"cuda:0 cannot hold the data.*another back end"):
         halfspace_depth(data, directions=4, backend="cuda")
 
 
@@ -142,12 +277,12 @@ def test_the_counts_see_idle_lanes_and_scattered_loads():
 @pytest.mark.parametrize(
     ("job", "most"),
     [
-        ("halfspace", (150, 5, 0.25, 1.2)),
-        ("projection", (135, 5, 0.02, 1.2)),
-        ("wide projection", (1900, 150, 0.12, 1.2)),
-        ("many curves", (340, 42, 1.25, 1.25)),
-        ("long curves", (690, 30, 0.03, 1.2)),
-        ("three channels", (250, 5, 0.02, 1.5)),
+        ("halfspace", (90, 5, 0.2, 1.2)),
+        ("projection", (80, 2, 0.02, 1.2)),
+        ("wide projection", (900, 60, 0.12, 1.2)),
+        ("many curves", (250, 10, 1.25, 1.25)),
+        ("long curves", (400, 10, 0.03, 1.2)),
+        ("three channels", (250, 10, 0.02, 1.5)),
     ],
 )
 def test_the_work_of_a_job_does_not_grow(job, most):

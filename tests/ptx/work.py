@@ -45,5 +45,5 @@ if __name__ == "__main__":
     for job in sys.argv[1:] or JOBS:
         total, kernels = counted(job)
         print(f"{job}:", ", ".join(f"{name} {value:.3g}" for name, value in total.items()))
-        for name in sorted(kernels, key=lambda name: -kernels[name]["instructions"])[:8]:
+        for name in sorted(kernels, key=lambda name: -kernels[name]["instructions"])[:16]:
             print(f"    {name}:", ", ".join(f"{count} {kernels[name][count]:.3g}" for count in COUNTS[:4]), flush=True)

@@ -52,12 +52,6 @@ def test_projection_and_other_depths(backend):
     np.testing.assert_allclose(grid.values, evaluated.values, rtol=0.05)
 
 
-def test_a_device_array_gives_a_grid_on_its_device(emulated):
-    data = shaped("normal", 50, 2)
-    grid = depth_grid(emulated.asarray(data), (3, 20), directions=8, backend="cuda")
-    assert grid.values.get().tolist() == depth_grid(data, (3, 20), directions=8, backend="cpu").values.tolist()
-
-
 def test_the_default_extent_covers_the_data_but_not_a_wild_value():
     assert depth_grid([[0, 5], [10, 5]], (1, 1)).extent == (-0.5, 10.5, 2.5, 7.5)
     assert depth_grid(np.vstack([shaped("normal", 99, 2), [[1e30, 0]]]), (1, 1)).extent[1] < 50

@@ -45,9 +45,8 @@ def band_counts(workspace: Workspace, sample: CurveSample, report: Report) -> In
         masks = {"masks": device.empty((batch, words, 2, n), np.uint64), "n": n, "words": words}
         scratch = device.empty((batch, slots + 3 * n), np.int32)
         for turn, queries in enumerate(batches):
-            for span in spans(points, tile):
-                if turn == 0 or not is_read_once:
-                    reader.read(span, screening)
+            tiles = iter(spans(points, tile))
+            for span in tiles if turn and is_read_once else reader.read(tiles, screening):
                 mask_words = size(queries) * -(-size(span) // _WORD_BITS)
                 device.launch(
                     "mark_sides",

@@ -7,13 +7,16 @@ from functools import partial
 import numpy as np
 
 from gpudepth.algorithms.curves.band import band_counts
-from gpudepth.algorithms.curves.multivariate import stack_count_over_directions, stack_max_over_directions
+from gpudepth.algorithms.curves.bands import mark_outside, reduce_rows
+from gpudepth.algorithms.curves.multivariate import stack_count_over_directions
+from gpudepth.algorithms.curves.over_grid import moments_over_grid
+from gpudepth.algorithms.curves.ratios import stack_max_over_directions, stack_slab_ratios
 from gpudepth.algorithms.curves.stack_directions import StackDirections
 from gpudepth.algorithms.curves.univariate import integrate_curves, univariate_values
 from gpudepth.algorithms.halfspace.exact_2d import stack_halfspace_2d
-from gpudepth.algorithms.input.convert import summarizer
+from gpudepth.algorithms.input.fit_stack import fitted_stack
 from gpudepth.algorithms.jobs import Job, JobData
-from gpudepth.arrays import Array, Floats
+from gpudepth.arrays import Array, Floats, to_host
 from gpudepth.backends.operation import Backend
 from gpudepth.backends.sources import enumeration
 from gpudepth.inputs.curves import Curves, CurveSample
@@ -34,21 +37,23 @@ def jobs(data: JobData) -> Iterator[Job]:
     bands = _sample(curves[:2000, [0, 1, 9, 10]], curves[:m, [0, 1, 9, 10]])
     yield Job("curves, band", lambda backend: [band_counts(backend, bands, silent)])
 
+    yield Job("curves, summaries", partial(_summaries, _sample(curves)), 1e-9)
+
     pairs = curves[:1000, 5:].reshape(-1, 3, 2)
     given = StackDirections(np.tile(data.directions[:8, :2], (3, 1, 1)))
     mapped = StackDirections(data.directions[:8, :2], np.tile([[2.0, 1], [0, 3]], (3, 1, 1)))
 
     def on_stack(name: str, values: Callable[[Backend, Stack], Floats], rows: Floats = pairs) -> Job:
         def run(backend: Backend) -> list[Array]:
-            stack = Stack.read(_sample(rows, rows[:m] if rows is pairs else None), slice(0, 3), summarizer(backend))
-            return [np.nan_to_num(values(backend, stack), nan=-1)]
+            stack = fitted_stack(backend, _sample(rows, rows[:m] if rows is pairs else None), slice(0, 3))
+            return [np.nan_to_num(to_host(values(backend, stack)), nan=-1)]
 
         return Job(f"two channels, {name}", run, 1e-9)
 
-    def counts(directions: StackDirections, backend: Backend, stack: Stack) -> Floats:
+    def counts(directions: StackDirections, backend: Backend, stack: Stack) -> Array:
         return stack_count_over_directions(backend, stack, directions, silent)
 
-    def ratios(kind: str, backend: Backend, stack: Stack) -> Floats:
+    def ratios(kind: str, backend: Backend, stack: Stack) -> Array:
         return stack_max_over_directions(backend, stack, mapped, kind, silent).outlyingness
 
     few = pairs[:200].copy()
@@ -59,6 +64,14 @@ def jobs(data: JobData) -> Iterator[Job]:
     yield on_stack("projection", partial(ratios, "stahel-donoho"))
     yield on_stack("projection, few", partial(ratios, "stahel-donoho"), few)
     yield on_stack("adjusted", partial(ratios, "adjusted"))
+    yield on_stack(
+        "whitening", lambda backend, stack: stack.working.whitening.matrix, np.stack([data.heavy[:99]] * 3, axis=1)
+    )
+    yield on_stack(
+        "slabs",
+        lambda backend, stack: stack_slab_ratios(backend, stack, mapped, np.zeros((3, 2)), np.ones((3, 1), int)),
+        pairs[:99, [2, 2, 2]],
+    )
     with_tolerances = replace(given, tolerances=np.full(given.vectors.shape[:2], 1e-14))
     yield on_stack(
         "in float64 alone",
@@ -79,4 +92,12 @@ def _totals(sample: CurveSample, formula: str, backend: Backend) -> list[Array]:
 
 
 def _pointwise(sample: CurveSample, kind: str, backend: Backend) -> list[Array]:
-    return [np.nan_to_num(univariate_values(backend, sample, slice(0, sample.data.size), kind).values, nan=-1)]
+    return [np.nan_to_num(to_host(univariate_values(backend, sample, slice(0, sample.data.size), kind).values), nan=-1)]
+
+
+def _summaries(sample: CurveSample, backend: Backend) -> list[Array]:
+    rows = np.arange(0, len(sample.data), 2)
+    low, high = band = reduce_rows(backend, sample, rows, False)
+    states = mark_outside(backend, sample, np.array([low - 1, low, high, high + 1]))
+    moments = moments_over_grid(backend, sample.data.values[:, :, 0], 1 / np.arange(1, len(sample.data) + 1), True)
+    return [band, reduce_rows(backend, sample, rows, True), states, moments.table]

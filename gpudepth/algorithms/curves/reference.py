@@ -1,7 +1,10 @@
 """The NumPy forms of the kernels in kernels/curves/."""
 
+from functools import partial
+
 import numpy as np
 
+from gpudepth.algorithms.curves.moments import MOST_OUTLYINGNESS, Moments
 from gpudepth.algorithms.curves.stack_directions import StackDirections
 from gpudepth.algorithms.curves.totals import (
     RANK_DEPTHS,
@@ -16,7 +19,7 @@ from gpudepth.algorithms.input.reference import summarize_columns
 from gpudepth.algorithms.outlyingness.reference import standardized_distances
 from gpudepth.algorithms.projection.reference import project, working_columns
 from gpudepth.algorithms.segments.reference import ranks, segment_scales
-from gpudepth.arrays import Floats, Integers
+from gpudepth.arrays import Array, Floats, Integers, to_host
 from gpudepth.inputs.curves import CurveSample
 from gpudepth.inputs.decimals import decimal_values
 from gpudepth.inputs.sample import CheckedSample
@@ -98,6 +101,36 @@ def integrate_curves(sample: CurveSample, formula: str, report: Report) -> Total
     return totals
 
 
+def moments_over_grid(values: Array, weights: Floats, of_magnitudes: bool) -> Moments:
+    values = to_host(values)
+    is_seen = ~np.isnan(values)
+    terms = np.where(is_seen, np.abs(values) if of_magnitudes else values, 0).clip(
+        -MOST_OUTLYINGNESS, MOST_OUTLYINGNESS
+    )
+    return Moments.merged(np.stack([is_seen, is_seen * weights[:, None], terms, 0 * terms], axis=1))
+
+
+def reduce_rows(sample: CurveSample, rows: Integers, for_mean: bool) -> Floats:
+    result = np.zeros((2, sample.data.size, sample.data.width))
+    for span in sample.spans(max(1, _TILE_CELLS // sample.rows)):
+        tile = sample.data.host_tile(span)[rows].astype(np.float64)
+        with np.errstate(over="ignore", invalid="ignore"):
+            if for_mean:
+                result[:, span] = np.nansum(tile, axis=0), np.count_nonzero(~np.isnan(tile), axis=0)
+            else:
+                result[:, span] = np.fmin.reduce(tile, initial=np.inf), np.fmax.reduce(tile, initial=-np.inf)
+    return result
+
+
+def mark_outside(sample: CurveSample, limits: Floats) -> Integers:
+    states = np.zeros(len(sample.data), np.int64)
+    for span in sample.spans(max(1, _TILE_CELLS // sample.rows)):
+        tile = sample.data.host_tile(span)
+        for state, (low, high) in ((1, limits[1:3, span]), (2, limits[::3, span])):
+            states = np.maximum(states, state * ((tile < low) | (tile > high)).any(axis=(1, 2)))
+    return states
+
+
 def band_counts(sample: CurveSample, report: Report) -> Integers:
     """A pair's band lets a query out where both curves are above it, or both below."""
     n, m = len(sample.data), len(sample.queries)
@@ -140,6 +173,7 @@ def stack_max_over_directions(stack: Stack, given: StackDirections, kind: str, r
             location_scales[s, chunk] = segment_scales(
                 project(data, directions[s, chunk].T[..., None])[0], kind, tolerances[s, chunk]
             )
+            location_scales[s, chunk, 1:3] = given.widened(location_scales[s, chunk, 1:3], (s, chunk))
             values, errors = project(queries, directions[s, chunk].T[..., None])
             ratios = standardized_distances(values, errors, location_scales[s, chunk], tolerances[s, chunk])
             j = ratios.argmax(axis=0)
@@ -152,3 +186,18 @@ def stack_max_over_directions(stack: Stack, given: StackDirections, kind: str, r
     outlyingness = stack.each(greatest)
     has_zero_scale = (location_scales[:, :, 1:3] <= tolerances[:, :, None]).any(axis=(1, 2))
     return StackRatios(outlyingness, sides, location_scales, np.asarray(has_zero_scale))
+
+
+def stack_slab_ratios(stack: Stack, given: StackDirections, centres: Floats, levels: Integers) -> Floats:
+    directions, tolerances = given.working, given.location_tolerances(stack.coordinates)
+
+    def greatest(which: int, s: int, checked: CheckedSample) -> Floats:
+        data, queries = working_columns(checked, stack.coordinates[s])
+        ordered = np.sort(project(data, directions[s].T[..., None])[0], axis=1)
+        middle, level = project(centres[s, :, None], directions[s].T[..., None])[0][:, 0], levels[s, which]
+        slabs = np.column_stack([middle, middle - ordered[:, level - 1], ordered[:, -level] - middle])
+        return np.asarray(
+            standardized_distances(*project(queries, directions[s].T[..., None]), slabs, tolerances[s]).max(axis=0)
+        )
+
+    return np.array([stack.each(partial(greatest, which)) for which in range(levels.shape[1])])

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from gpudepth.algorithms.outlyingness.estimators import location_tolerances
-from gpudepth.arrays import Array, Floats
+from gpudepth.arrays import Array, Floats, beside
 from gpudepth.backends.device import Device
 from gpudepth.backends.launch import threads_for
 from gpudepth.backends.sources import constant
@@ -25,6 +25,14 @@ class StackDirections:
     """(g, d, d). A direction is then a vector times its sample's map, scaled by a power of two."""
     tolerances: Floats | None = None
     """(g, k): how far rounding can have moved each direction's median, if not as `location_tolerances` says."""
+    added_scales: Floats | None = None
+    """(g, k): what widens each direction's scales, as the other side of a right angle."""
+
+    def widened(self, scales: Array, which: tuple[int, slice] | slice = slice(None)) -> Array:
+        """Takes (..., 2) lower and upper scales, of those directions."""
+        if self.added_scales is None:
+            return scales
+        return np.hypot(scales, beside(scales, self.added_scales[which][..., None]))
 
     @property
     def count(self) -> int:

@@ -1,12 +1,33 @@
 """Brings a tile of grid points to the device, as one segment of values for each. See kernels/curves/univariate.cu."""
 
+from collections.abc import Iterator
+from typing import TypeAlias
+
 import numpy as np
 
 from gpudepth.algorithms.curves import reference
-from gpudepth.arrays import Array, to_host
+from gpudepth.arrays import Array, is_single, to_host
+from gpudepth.backends.device import Device
 from gpudepth.backends.launch import WARP, From, Launch, threads_for
 from gpudepth.backends.workspace import Batches, Workspace, size
 from gpudepth.inputs.curves import Curves, CurveSample
+
+Source: TypeAlias = tuple[Array, int]
+"""Floats on the device, from a tile's first value on; and the step from one curve to the next."""
+
+
+def device_tiles(device: Device, parts: list[Curves], spans: Iterator[slice]) -> Iterator[tuple[slice, list[Source]]]:
+    """A plain array of floats is read where it lies. Any other is copied a tile at a time."""
+    copied = [part for part in parts if not device.reads_in_place(part.values)]
+    for span, tiles in device.streamed(spans, lambda span: [part.tile(span) for part in copied]):
+        copies = {id(part): (tile, size(span) * part.width) for part, tile in zip(copied, tiles, strict=True)}
+        yield (
+            span,
+            [
+                copies.get(id(part)) or (part.values.reshape(-1)[span.start * part.width :], part.size * part.width)
+                for part in parts
+            ],
+        )
 
 
 class TileReader:
@@ -22,31 +43,46 @@ class TileReader:
         exceeds = any(part.exceeds_float64 for part in sample.parts)
         self.needs_host = not reference.floats_keep_order(sample) if for_ranks else exceeds
 
-    def read(self, span: slice, chain: Batches) -> None:
-        """Fills the segments, and takes them through a chain that starts with `screening`."""
-        device, sample, count = self._device, self._sample, size(span)
-        if self.needs_host:
-            converted = reference.host_segments(sample, span, for_ranks=self._for_ranks)
-            sources = [(device.upload(values.T), count) for values in converted]
-        else:
-            sources = [self._source(part, span) for part in sample.parts]
-        for (tile, stride), segments in zip(sources, self._segments, strict=True):
-            n, strips = segments.shape[1], device.parts(-(-count // WARP))
-            device.launch(
-                "gather_segments",
-                device.blocks(n, strips, least=WARP),
-                tile=tile,
-                stride=stride,
-                n=n,
-                count=count,
-                strips=strips,
-                segments=segments,
-            )
-        device.assign(self.weights[:count], sample.weights[span])
-        chain.run(slice(0, count))
+    def read(self, spans: Iterator[slice], chain: Batches) -> Iterator[slice]:
+        """For each span, fills the segments and takes them through a chain that starts with `screening`.
+
+        A value that cannot be used is refused one span late, so that the next upload need not wait for the chain.
+        """
+        device, sample = self._device, self._sample
+        tiles = self._from_host(spans) if self.needs_host else device_tiles(device, sample.parts, spans)
+        for number, (span, sources) in enumerate(tiles):
+            if number:
+                self._refuse_faults()
+            for source, segments in zip(sources, self._segments, strict=True):
+                self._gather(*source, size(span), segments)
+            device.assign(self.weights[: size(span)], sample.weights[span])
+            chain.run(slice(0, size(span)))
+            yield span
+        self._refuse_faults()
+
+    def _from_host(self, spans: Iterator[slice]) -> Iterator[tuple[slice, list[Source]]]:
+        for span in spans:
+            converted = reference.host_segments(self._sample, span, for_ranks=self._for_ranks)
+            yield span, [(self._device.upload(values.T), size(span)) for values in converted]
+
+    def _gather(self, tile: Array, stride: int, count: int, segments: Array) -> None:
+        device, n = self._device, segments.shape[1]
+        strips = device.parts(-(-count // WARP))
+        device.launch(
+            "gather_single_segments" if is_single(tile) else "gather_segments",
+            device.blocks(n, strips, least=WARP),
+            tile=tile.view(np.uint32) if is_single(tile) else tile,
+            stride=stride,
+            n=n,
+            count=count,
+            strips=strips,
+            segments=segments,
+        )
+
+    def _refuse_faults(self) -> None:
         has_nan, has_infinity = to_host(self._faults)
-        if has_infinity or (has_nan and not sample.omit):
-            raise sample.refusal()
+        if has_infinity or (has_nan and not self._sample.omit):
+            raise self._sample.refusal()
 
     def screening(self, count: int) -> list[Launch]:
         """The data come last, so that theirs are the counts that stay."""
@@ -63,9 +99,3 @@ class TileReader:
             )
             for segments in reversed(self._segments)
         ]
-
-    def _source(self, curves: Curves, span: slice) -> tuple[Array, int]:
-        """The values from the tile's first on, and the step between curves. Plain float64 is read where it lies."""
-        if self._device.reads_in_place(curves.values):
-            return curves.values.reshape(-1)[span.start :], curves.size
-        return self._device.upload_floats(curves.tile(span)), size(span)

@@ -29,12 +29,15 @@ def scale_kind(formula: str) -> str:
 
 @dataclass(frozen=True)
 class PointwiseValues:
-    """Of the queries at a run of grid points, on the host."""
+    """Of the queries at a run of grid points."""
 
-    values: Floats
-    """(g, m). NaN where a query is missing, and at a grid point that has no weight or too few curves."""
+    values: Array
+    """(g, m), on the host or on the back end's device. NaN where a query is missing, and at a grid point that has no
+    weight or too few curves."""
     has_zero_scale: NDArray[np.bool_] | None = None
     """(g,), for outlyingness: where a scale is 0."""
+    may_be_tied: Mask | None = None
+    """(g,), for several channels: where one of them may have a MAD of 0."""
 
 
 @dataclass(frozen=True)
@@ -81,10 +84,10 @@ class Totals:
 
 @dataclass(frozen=True)
 class StackRatios:
-    outlyingness: Floats
-    """(g, m). NaN for a missing query."""
+    outlyingness: Array
+    """(g, m), in an array of the back end's own kind. NaN for a missing query."""
     sides: Array
-    """(g, m), in an array of the back end's own kind: as in `Ratios`."""
+    """(g, m), likewise: as in `Ratios`."""
     location_scales: Array
     """(g, k, 4), likewise: each direction's median, lower scale, upper scale and medcouple."""
     has_zero_scale: Mask

@@ -10,14 +10,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpudepth.algorithms.curves import reference
+from gpudepth.algorithms.curves.over_grid import launch_totals
 from gpudepth.algorithms.curves.tiles import TileReader
 from gpudepth.algorithms.curves.totals import RANK_DEPTHS, PointwiseValues, Totals, denominator_of, scale_kind
+from gpudepth.algorithms.input.reference import line_ranks
 from gpudepth.algorithms.segments.rank import LOCATION_SCALE_WIDTH, SegmentOrder, segment_bytes
 from gpudepth.arrays import Array, to_host
 from gpudepth.backends.launch import From, Launch, threads_for
-from gpudepth.backends.operation import operation
-from gpudepth.backends.workspace import Batches, Workspace, size, spans
-from gpudepth.inputs.curves import CurveSample
+from gpudepth.backends.operation import Backend, operation
+from gpudepth.backends.workspace import Batches, Workspace, size
+from gpudepth.inputs.curves import Curves, CurveSample
+from gpudepth.inputs.sample import CheckedSample
 from gpudepth.progress import Report
 
 _LEAST_TILE = 16  # two cache lines of each curve
@@ -111,22 +114,8 @@ def integrate_curves(workspace: Workspace, sample: CurveSample, formula: str, re
     def work(drawn: Iterator[slice]) -> None:
         reader, chain, _ = _pipeline(workspace, sample, formula, shape)
         table = device.upload(start.copy())
-        for span in drawn:
-            reader.read(span, chain)
-            parts = device.parts(-(-size(span) // 16))
-            device.launch(
-                "total_over_grid",
-                device.blocks(m, parts),
-                threads_for(m),
-                values=reader.queries,
-                m=m,
-                count=size(span),
-                parts=parts,
-                weights=reader.weights,
-                gain=totals.gain,
-                missed_gain=totals.missed_gain,
-                totals=table,
-            )
+        for span in reader.read(drawn, chain):
+            launch_totals(device, totals, table, reader.queries[: size(span)], reader.weights)
             report(1 / len(tiles))
         with lock:
             totals.merge(to_host(table))
@@ -138,15 +127,37 @@ def integrate_curves(workspace: Workspace, sample: CurveSample, formula: str, re
 @operation(reference.univariate_values)
 def univariate_values(workspace: Workspace, sample: CurveSample, span: slice, formula: str) -> PointwiseValues:
     shape = _Shape.of(workspace, sample, size(span))
-    values, has_zero_scale = np.empty((size(span), len(sample.queries))), np.empty(size(span), bool)
+    device = workspace.device
+    values, has_zero_scale = device.empty((size(span), len(sample.queries))), np.empty(size(span), bool)
 
     def work(tiles: Iterator[slice]) -> None:
         reader, chain, location_scales = _pipeline(workspace, sample, formula, shape)
-        for tile in tiles:
-            reader.read(slice(span.start + tile.start, span.start + tile.stop), chain)
-            values[tile] = to_host(reader.queries[: size(tile)])
+        for tile in reader.read(tiles, chain):
+            own = slice(tile.start - span.start, tile.stop - span.start)
+            values[own] = reader.queries[: size(tile)]
             if formula not in RANK_DEPTHS:
-                has_zero_scale[tile] = (to_host(location_scales[: size(tile)])[:, 1:3] <= 0).any(axis=1)
+                has_zero_scale[own] = to_host(location_scales[: size(tile), 1:3].min(axis=1)) <= 0
 
-    workspace.device.spread(work, spans(size(span), shape.tile), shape.workers)
+    starts = range(span.start, span.stop, shape.tile)
+    device.spread(work, [slice(start, min(start + shape.tile, span.stop)) for start in starts], shape.workers)
     return PointwiseValues(values, None if formula in RANK_DEPTHS else has_zero_scale)
+
+
+def depths_on_a_line(backend: Backend, checked: CheckedSample, formula: str) -> Array:
+    """A depth that follows from ranks, for a sample with one column. It is that of curves with one grid point."""
+    tables = [checked.data] if checked.points is None else [checked.data, checked.points]
+    if not len(checked.queries):
+        return np.empty(0)
+    if (
+        any(table.needs_host or table.values.dtype != checked.data.values.dtype for table in tables)
+        or checked.data.digits != checked.queries.digits
+    ):
+        columns = list(line_ranks(checked))[: len(tables)]
+    else:
+        columns = [table.values for table in tables]
+    data, *others = (Curves("data", column[:, :, None]) for column in columns)
+    with backend.active():
+        found = univariate_values(
+            backend, CurveSample(data, others[0] if others else None, np.ones(1)), slice(0, 1), formula
+        )
+        return found.values[0] / denominator_of(formula, len(data))

@@ -1,8 +1,8 @@
 """Halfspace counts over given directions, from histograms of keys. See kernels/halfspace/directions.cu."""
 
-import math
 from collections.abc import Iterator
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -24,6 +24,8 @@ from gpudepth.progress import Report, part_of
 # The first directions would have nearly every query as a candidate. So this share of them is first run for
 # its upper bounds alone, and is counted last. The more rows, the dearer a candidate.
 _WARM_UP_SHARES = {0: 0.0, 2000: 1 / 20, 300_000: 1 / 6}
+_STEP_GROWTH = 3
+_LEAST_QUERIES_A_BLOCK = 8192  # each block first copies a table
 _PAIRS_AS_DEAR_AS_SORTING_A_ROW = 60
 _MOST_QUERIES_TO_COUNT_DIRECTLY = 4
 
@@ -74,8 +76,7 @@ def _least_packed_counts(
     warm_share = max(share for least, share in _WARM_UP_SHARES.items() if n >= least) if start is None else 0
     warm = round(len(chunks) * warm_share)
     tasks = [(span, False) for span in chunks[:warm]] + [(span, True) for span in chunks[warm:] + chunks[:warm]]
-    if warm_share and not warm:  # a GPU's chunks are few and large
-        tasks.insert(0, (slice(0, min(chunk_size, math.ceil(plan.count * warm_share))), False))
+    is_in_steps = warm_share > 0 and not warm  # a GPU's chunks are too few and too large to be set aside
 
     def work(drawn: Iterator[tuple[slice, bool]]) -> None:
         keys = KeyChunk(plan, chunk_size, unkeyed, queries)
@@ -84,11 +85,12 @@ def _least_packed_counts(
         share = device.chain(counter.sharing())
         screening = Batches(device, batch, counter.screening)
         counting = Batches(device, batch, lambda count: counter.screening(count) + counter.counting(count))
+        first = Batches(device, batch, lambda count: counter.screening(count, in_steps=True) + counter.counting(count))
         for done, (span, is_counted) in enumerate(drawn):
             if done % (1 + done // 12) == 0:  # the counts settle, so stale copies of them cost ever less
                 share(range(1))
             keying.run(span)
-            (counting if is_counted else screening).run(span)
+            (first if is_in_steps and not done else counting if is_counted else screening).run(span)
             report(1 / len(tasks))
         share(range(1))
 
@@ -118,7 +120,7 @@ class _Counter:
         self._below = device.empty((batch, plan.buckets + 1), np.int64)
         self._quantized_bounds = device.empty(tables, np.int16)
         self._best = device.full(m, NO_COUNT, np.int64)
-        self._quantized_best = device.empty(m, np.int16)
+        self._quantized_best = device.empty(queries.panels.padded, np.int16)
         self._candidates = device.empty((batch, m), np.int32)
         self._candidate_counts = device.empty(batch, np.int32)
         self._wanted, self._is_wanted = device.empty(tables, np.int32), device.empty(tables, np.uint8)
@@ -133,14 +135,14 @@ class _Counter:
         data = plan.data.source
         return len(data) * (16 if data.weights is None else 24) + 14 * m + 31 * plan.buckets
 
-    def sharing(self) -> list[Launch]:
+    def sharing(self, *, is_alone: bool = False) -> list[Launch]:
         m, dropped_bits = len(self._queries.source), self._bits + self._coarse
         blocks = self._plan.device.blocks(m)
         return [
             Launch(
                 "share_best_counts",
                 blocks,
-                shared=self._shared_best,
+                shared=None if is_alone else self._shared_best,
                 best=self._best,
                 m=m,
                 dropped_bits=dropped_bits,
@@ -148,9 +150,10 @@ class _Counter:
             )
         ]
 
-    def screening(self, count: int) -> list[Launch]:
+    def screening(self, count: int, *, in_steps: bool = False) -> list[Launch]:
+        """`in_steps` takes ever more directions at a time, and each step screens by what the earlier ones found."""
         plan, device, histograms = self._plan, self._plan.device, self._histograms
-        return [
+        chain = [
             *histograms.launches(From(self._keys.keys), plan.data.panels.padded, count),
             Launch(
                 "bound_buckets",
@@ -164,15 +167,20 @@ class _Counter:
                 wanted=self._wanted,
                 candidate_counts=self._candidate_counts,
             ),
-            Launch(
+        ]
+        starts = [0, *(_STEP_GROWTH**power for power in range(count.bit_length()) if in_steps), count]
+        for start, stop in pairwise(sorted({min(start, count) for start in starts})):
+            screen = Launch(
                 "screen_queries",
-                device.blocks(len(self._queries.source), count),
-                **self._query_arguments(count),
+                device.blocks(len(self._queries.source), stop - start, least=_LEAST_QUERIES_A_BLOCK),
+                **self._query_arguments(stop - start),
                 quantized_bounds=self._quantized_bounds,
                 quantized_best=self._quantized_best,
                 unkeyed=From(self._unkeyed),
-            ),
-        ]
+                skipped=start,
+            )
+            chain += [*self.sharing(is_alone=True), screen] if start else [screen]
+        return chain
 
     def counting(self, count: int) -> list[Launch]:
         plan, device = self._plan, self._plan.device

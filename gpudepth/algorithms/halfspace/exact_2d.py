@@ -44,8 +44,8 @@ def halfspace_2d_with_arcs(
 
 
 @operation(reference_2d.stack_halfspace_2d)
-def stack_halfspace_2d(workspace: Workspace, stack: Stack, report: Report) -> Floats:
-    """(g, m) depths. Every result for a stack is on the host, with NaN where it is missing."""
+def stack_halfspace_2d(workspace: Workspace, stack: Stack, report: Report) -> Array:
+    """(g, m) depths, on the host or on the device, with NaN where a query is missing."""
     device, checked = workspace.device, stack.checked
     g, n, m, _ = stack.shape
 
@@ -54,16 +54,18 @@ def stack_halfspace_2d(workspace: Workspace, stack: Stack, report: Report) -> Fl
 
     if n >= _LEAST_ROWS_ALONE:
         return stack.each(alone)
-    exponents, views = _exponents_and_views(Coordinates.fit(checked, samples=g, most_rows=_VIEW_ROWS), checked.places)
+    coordinates = stack.from_kernel or Coordinates.fit(checked, samples=g, most_rows=_VIEW_ROWS)
+    exponents, views = _exponents_and_views(coordinates, checked.places)
     convert = partial(exact_points, workspace, d=2, places=checked.places, exponents=exponents)
     data, queries = (
         WeightedRows.of(device, rows.reshape(-1, POINT_WIDTH)) for rows in stacked(workspace, stack, convert, MISSING)
     )
     best, is_undecided, _ = _least_weights(workspace, data, queries, device.upload(views), 0, report)
-    present = stack.counts[:, None]
-    depths = stack.where_known((to_host(best).reshape(g, m) - (n - present)) / present.clip(1))
-    undecided = np.flatnonzero(to_host(is_undecided).reshape(g, m).any(axis=1))
-    depths[undecided] = stack.each(alone, undecided)[undecided]
+    present = device.upload(stack.counts[:, None])
+    depths = stack.where_known((best.reshape(g, m) - (n - present)) / np.maximum(present, 1))
+    if len(undecided := np.flatnonzero(to_host(is_undecided.reshape(g, m).any(axis=1)))):
+        depths = to_host(depths)
+        depths[undecided] = stack.each(alone, undecided)[undecided]
     return depths
 
 

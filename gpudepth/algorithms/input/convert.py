@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 
 from gpudepth.algorithms.input import reference
-from gpudepth.arrays import Array, Floats, Integers, Mask, to_host
+from gpudepth.arrays import Array, Floats, Integers, Mask, is_single, to_host
 from gpudepth.backends.device import Device
-from gpudepth.backends.launch import threads_for
+from gpudepth.backends.launch import Argument, threads_for
 from gpudepth.backends.operation import Backend, operation
 from gpudepth.backends.sources import constant, real_constant
 from gpudepth.backends.workspace import Workspace, size
@@ -22,18 +22,33 @@ POINT_WIDTH = constant("kPointWidth")
 MISSING = real_constant("kMissing")
 
 
-def _for_each_tile(workspace: Workspace, table: Table, act: Callable[[slice, Array], None]) -> None:
-    device, values = workspace.device, table.values
-    if table.held is not None and workspace.share < 1:  # memory has run out
+def as_numbers(floats: Array) -> dict[str, Argument]:
+    """The two arguments of a kernel that make up `Numbers` in kernels/input/numbers.cuh."""
+    return (
+        {"doubles": None, "singles": floats.view(np.uint32)}
+        if is_single(floats)
+        else {"doubles": floats, "singles": None}
+    )
+
+
+def held_values(workspace: Workspace, table: Table) -> Array:
+    """The table's values, from the GPU if there is room to keep them there."""
+    if table.held is None:
+        return table.values
+    if workspace.share < 1:  # memory has run out
         table.held.clear()
-    elif table.held is not None:
-        if not table.held or table.held[0][0] is not values:
-            table.held[:] = [(values, device.held_copy(values))]
-        values = table.held[0][1]
+        return table.values
+    if not table.held or table.held[0][0] is not table.values:
+        table.held[:] = [(table.values, workspace.device.held_copy(table.values))]
+    return table.held[0][1]
+
+
+def _for_each_tile(workspace: Workspace, table: Table, act: Callable[[slice, dict[str, Argument]], None]) -> None:
+    device, values = workspace.device, held_values(workspace, table)
 
     def work(tiles: Iterator[slice]) -> None:
-        for span in tiles:
-            act(span, device.upload_floats(values[span]))
+        for span, (tile,) in device.streamed(tiles, lambda span: [values[span]]):
+            act(span, as_numbers(tile))
 
     cells = min(workspace.tile(8), workspace.fitting(16, device.worker_count()))
     device.spread(work, list(table.spans(cells)))
@@ -47,12 +62,12 @@ def summarize_columns(workspace: Workspace, table: Table, are_queries: bool) -> 
     digits = device.upload(table.digits)
     summary = device.upload(np.array([[len(table)] * d, [0] * d, [0] * d], np.int64))
 
-    def summarize(span: slice, values: Array) -> None:
+    def summarize(span: slice, values: dict[str, Argument]) -> None:
         device.launch(
             "summarize_columns",
             device.blocks(size(span), d),
-            threads_for(size(span) // 4),
-            table=values,
+            threads_for(size(span) // 32),
+            **values,
             n=size(span),
             d=d,
             digits=digits,
@@ -83,12 +98,12 @@ def working_rows(workspace: Workspace, table: Table, coordinates: Coordinates) -
     rows = device.empty((len(table), d))
     digits, centre, scale = map(device.upload, (table.digits, coordinates.centre.ravel(), coordinates.scale.ravel()))
 
-    def convert(span: slice, values: Array) -> None:
+    def convert(span: slice, values: dict[str, Argument]) -> None:
         cells = size(span) * d
         device.launch(
             "centre_rows",
             device.blocks(cells),
-            table=values,
+            **values,
             cells=cells,
             d=d,
             digits=digits,
@@ -121,12 +136,12 @@ def exact_points(workspace: Workspace, table: Table, d: int, places: Integers, e
     points = device.empty((len(table), samples * (2 * d + 1)))
     digits, places, scale = map(device.upload, (table.digits, places.astype(np.int32), np.ldexp(1.0, exponents)))
 
-    def convert(span: slice, values: Array) -> None:
+    def convert(span: slice, values: dict[str, Argument]) -> None:
         count = size(span) * samples
         device.launch(
             "scale_points",
             device.blocks(count),
-            table=values,
+            **values,
             n=count,
             samples=samples,
             d=d,
@@ -167,7 +182,7 @@ def stacked(
     """The data and the queries, converted, as (samples, rows, width) or its transpose. A missing row holds `filler`."""
 
     def laid_out(table: Table, missing: Mask) -> Array:
-        rows, has_gaps = convert(table), missing.any()
+        rows, has_gaps = convert(table), stack.has_gaps and missing.any()
         if len(stack) == 1 and not by_column and not has_gaps:
             return rows[None]
         return _regrouped(workspace.device, rows, len(stack), missing if has_gaps else None, filler, by_column)

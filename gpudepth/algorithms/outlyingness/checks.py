@@ -25,3 +25,5 @@ def jobs(data: JobData) -> Iterator[Job]:
     yield job("projection, heavy tails", data.heavy, None, "median", "mad")
     yield job("projection, clusters", data.clustered, None, "median", "mad")
     yield job("projection, mean and std, ties", data.tied, data.heavy[: data.m], "mean", "std")
+    yield job("projection, interquartile range", data.heavy, data.heavy[: data.m], "median", "iqr")
+    yield job("projection, mean distance", data.heavy[:700], data.heavy[: data.m], "mean", "aad")

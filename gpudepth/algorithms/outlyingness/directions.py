@@ -80,7 +80,7 @@ def _greatest_ratios(
             for chunk in spans(k, _DIRECTIONS_A_LAUNCH):
                 device.launch(
                     "max_outlyingness",
-                    device.blocks(size(span)),
+                    device.blocks(size(span), least=device.run_rows(4 * d)),
                     **of_directions,
                     panels=panels.values[span.start // PANEL :],
                     lengths=panels.lengths[span.start :],

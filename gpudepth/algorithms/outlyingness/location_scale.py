@@ -12,15 +12,16 @@ from gpudepth.algorithms.outlyingness.estimators import LOCATIONS, SCALES, Estim
 from gpudepth.algorithms.projection.keys import Histograms, KeyChunk, KeyPlan, Panels
 from gpudepth.arrays import Array, Floats, to_host
 from gpudepth.backends.device import Device
-from gpudepth.backends.launch import Argument, From, Launch
+from gpudepth.backends.launch import Argument, From, Launch, threads_for
 from gpudepth.backends.operation import operation
 from gpudepth.backends.sources import constant
 from gpudepth.backends.workspace import Batches, Workspace, size, spans
 from gpudepth.inputs.coordinates import Coordinates
 from gpudepth.inputs.sample import CheckedSample
-from gpudepth.progress import Report
+from gpudepth.progress import Report, part_of
 
 _LEAST_ROWS_TO_BRACKET = 1500
+_LEAST_ROWS_A_RUN = 512
 _BRACKET_WIDTH = constant("kBracketWidth")
 
 
@@ -65,11 +66,15 @@ def fit_on_device(
     fitted = LocationScale(
         device.upload(directions), device.empty(k), device.empty(k), device.upload(estimators.tolerances)
     )
-    if (estimators.location, estimators.scale) != ("median", "mad") or len(data) < _LEAST_ROWS_TO_BRACKET:
-        _select_from_all(workspace, data, estimators, fitted, report)
+    has_quantiles = estimators.location == "median" or estimators.scale != "std"
+    has_moments = estimators.location == "mean" or estimators.scale in ("std", "aad")
+    if not has_quantiles or len(data) < _LEAST_ROWS_TO_BRACKET:
+        _fit_to_all(workspace, data, estimators, fitted, report, has_quantiles=has_quantiles, has_moments=has_moments)
         return fitted, None
-    plan = KeyPlan(device, data, coordinates.radius, directions)
-    _select_from_brackets(workspace, plan, fitted, report)
+    plan, report = KeyPlan(device, data, coordinates.radius, directions), part_of(report, 1 / (1 + has_moments))
+    _select_from_brackets(workspace, plan, SCALES.index(estimators.scale), fitted, report)
+    if has_moments:
+        _fit_to_all(workspace, data, estimators, fitted, report, has_quantiles=False, has_moments=True)
     return fitted, None if plan.fitted else plan.data.panels
 
 
@@ -86,7 +91,9 @@ def _bytes_a_direction(data: WeightedRows) -> int:
     return len(data) * (8 if data.weights is None else 16)
 
 
-def _select_from_brackets(workspace: Workspace, plan: KeyPlan, fitted: LocationScale, report: Report) -> None:
+def _select_from_brackets(
+    workspace: Workspace, plan: KeyPlan, scale: int, fitted: LocationScale, report: Report
+) -> None:
     device, data = workspace.device, plan.data.source
     n, padded, unkeyed = len(data), plan.data.panels.padded, plan.unkeyed_marks()
     workers, chunk_size, batch = plan.chunk_shape(workspace, n, _bytes_a_direction(data) + 20 * plan.buckets)
@@ -107,12 +114,14 @@ def _select_from_brackets(workspace: Workspace, plan: KeyPlan, fitted: LocationS
                 Launch(
                     "bracket_medians",
                     count,
+                    threads_for(plan.buckets // 8),
                     **brackets,
                     counts=histograms.counts,
                     masses=histograms.masses,
                     shift=plan.shift,
                     maps=From(keys.maps),
                     ramps=None if keys.ramps is None else From(keys.ramps),
+                    scale=scale,
                     below=below,
                 ),
                 Launch(
@@ -131,8 +140,10 @@ def _select_from_brackets(workspace: Workspace, plan: KeyPlan, fitted: LocationS
                 Launch(
                     "select_bracketed",
                     count,
+                    threads_for(8 * n // plan.buckets),  # the windows hold a few dozen buckets
                     **values,
                     total=data.total,
+                    scale=scale,
                     locations=From(fitted.locations),
                     scales=From(fitted.scales),
                 ),
@@ -147,8 +158,15 @@ def _select_from_brackets(workspace: Workspace, plan: KeyPlan, fitted: LocationS
     device.spread(work, spans(plan.count, chunk_size), workers)
 
 
-def _select_from_all(
-    workspace: Workspace, data: WeightedRows, estimators: Estimators, fitted: LocationScale, report: Report
+def _fit_to_all(
+    workspace: Workspace,
+    data: WeightedRows,
+    estimators: Estimators,
+    fitted: LocationScale,
+    report: Report,
+    *,
+    has_quantiles: bool,
+    has_moments: bool,
 ) -> None:
     device, n, d, k = workspace.device, len(data), data.width, fitted.scales.size
     workers = workspace.workers(_bytes_a_direction(data))
@@ -157,8 +175,14 @@ def _select_from_all(
     def work(chunks: Iterator[slice]) -> None:
         values = _room_for_values(device, data, chunk_size)
         for chunk in chunks:
-            count = size(chunk)
-            device.launch(
+            count, scale = size(chunk), SCALES.index(estimators.scale)
+            results = {
+                "total": data.total,
+                "scale": scale,
+                "locations": fitted.locations[chunk],
+                "scales": fitted.scales[chunk],
+            }
+            projecting = Launch(
                 "project_all",
                 device.blocks(n, count),
                 **values,
@@ -169,17 +193,40 @@ def _select_from_all(
                 directions=fitted.directions[chunk],
                 chunk_size=count,
             )
-            device.launch(
-                "fit_location_scale",
-                count,
-                **values,
-                n=n,
-                total=data.total,
-                location=LOCATIONS.index(estimators.location),
-                scale=SCALES.index(estimators.scale),
-                locations=fitted.locations[chunk],
-                scales=fitted.scales[chunk],
-            )
+            chain = [
+                projecting,
+                Launch("select_quantiles", count, threads_for(n // 2), **values, **results, n=n),
+            ] * has_quantiles
+            if has_moments:
+                blocks = device.blocks(n, count, least=_LEAST_ROWS_A_RUN)
+                runs = {
+                    "run_weights": device.empty(blocks, np.int64),
+                    "means": device.empty(blocks),
+                    "spreads": device.empty(blocks),
+                }
+                chain += [
+                    projecting,
+                    Launch(
+                        "summarize_runs",
+                        blocks,
+                        **values,
+                        **runs,
+                        n=n,
+                        chunk_size=count,
+                        scale=scale,
+                        medians=fitted.locations[chunk],
+                    ),
+                    Launch(
+                        "merge_runs",
+                        count,
+                        threads_for(blocks // count),
+                        **runs,
+                        **results,
+                        runs=blocks // count,
+                        location=LOCATIONS.index(estimators.location),
+                    ),
+                ]
+            device.chain(chain)(range(1))
             report(count / k)
 
     device.spread(work, spans(k, chunk_size), workers)

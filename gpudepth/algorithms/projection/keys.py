@@ -7,7 +7,7 @@ import numpy as np
 from gpudepth.algorithms.input.weighted_rows import WeightedRows
 from gpudepth.arrays import Array, Floats, to_host
 from gpudepth.backends.device import Device
-from gpudepth.backends.launch import From, Launch
+from gpudepth.backends.launch import BLOCK_THREADS, From, Launch
 from gpudepth.backends.sources import constant
 from gpudepth.backends.workspace import Workspace, round_up
 
@@ -89,8 +89,9 @@ class KeyPlan:
         """Takes them if so. With many columns the error of float32 makes the even map gentle, so it fills few
         buckets."""
         shift, buckets = self.shift, self.buckets
-        if self.data.source.width >= _MANY_COLUMNS and shift > _FINER_BITS:
-            self.shift, self.buckets = shift - _FINER_BITS, buckets << _FINER_BITS
+        bits = _FINER_BITS + (self.data.source.width >= 4 * _MANY_COLUMNS)
+        if self.data.source.width >= _MANY_COLUMNS and shift > bits:
+            self.shift, self.buckets = shift - bits, buckets << bits
             if self._crowding() <= patience:
                 return True
         self.shift, self.buckets = shift, buckets
@@ -155,6 +156,7 @@ class KeyChunk:
             Launch(
                 fitting,
                 count,
+                BLOCK_THREADS if plan.fitted else constant("kGpuEvenSample"),
                 **shared,
                 rows=data.rows,
                 n=len(data),
@@ -165,11 +167,10 @@ class KeyChunk:
         ]
         for keyed, keys in self._targets:
             panels = keyed.panels
-            runs = -(-panels.padded // device.run_rows(panels.values.nbytes // panels.padded))
             chain += [
                 Launch(
                     keying,
-                    groups * runs,
+                    device.tile_blocks(panels.padded, panels.values.nbytes // panels.padded, groups),
                     **shared,
                     panels=panels.values,
                     padded=panels.padded,

@@ -65,7 +65,7 @@ class SegmentOrder:
                 Launch(
                     "rank_in_short_segments",
                     count,
-                    threads_for(m // 2),
+                    threads_for(m // 4),
                     **ranks,
                     segments=segments,
                     n=self._n,
@@ -79,6 +79,13 @@ class SegmentOrder:
             self._over_values("rank_in_segments", m, count, **self._tables, **ranks, queries=ranked, keys=self._keys),
         ]
 
+    def sorting(self, segments: Array | From, count: int) -> tuple[list[Launch], Array]:
+        """Also gives the table that the launches fill. Missing values go last."""
+        n = self._n
+        self._sorted = self._device.empty((self._batch, n)) if self._sorted is None else self._sorted
+        finish = self._over_values("finish_sorting", n, count, **self._tables, segments=self._sorted)
+        return [*self._bucketing(segments, count), finish], self._sorted
+
     def scaling(
         self,
         segments: Array | From,
@@ -88,16 +95,14 @@ class SegmentOrder:
         location_scales: Array | From,
     ) -> list[Launch]:
         """Finds each segment's median, and its scales for a kind of outlyingness. See kernels/segments/scales.cu."""
-        n = self._n
-        self._sorted = self._device.empty((self._batch, n)) if self._sorted is None else self._sorted
+        n, (chain, ordered) = self._n, self.sorting(segments, count)
         return [
-            *self._bucketing(segments, count),
-            self._over_values("finish_sorting", n, count, **self._tables, segments=self._sorted),
+            *chain,
             Launch(
                 "fit_segment_scales",
                 count,
                 threads_for(n),
-                segments=self._sorted,
+                segments=ordered,
                 n=n,
                 kind=enumeration("Kind").index(kind),
                 location_tolerances=tolerances,

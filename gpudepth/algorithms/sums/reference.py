@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpudepth.algorithms.projection.reference import project, working_columns
-from gpudepth.arrays import Floats, Integers
+from gpudepth.arrays import Array, Floats, Integers, library_of
 from gpudepth.inputs.coordinates import Coordinates
 from gpudepth.inputs.sample import CheckedSample
 from gpudepth.inputs.stack import Stack
@@ -18,6 +18,17 @@ def unit_vectors(offsets: Floats) -> Floats:
     largest = np.abs(offsets).max(axis=0)
     offsets = offsets / np.where(largest > 0, largest, 1)
     return np.asarray(offsets / np.maximum(1, np.linalg.norm(offsets, axis=0)))
+
+
+def homogeneous(rows: Array, as_rays: bool = False) -> Array:
+    """With a column of ones, where the rows are. Rays have a length of 1. A point is in a simplex if its ray is in the
+    cone of the corners' rays."""
+    xp = library_of(rows)
+    rows = xp.concatenate([rows, xp.ones((len(rows), 1))], axis=1)
+    if not as_rays:
+        return rows
+    rows /= xp.abs(rows).max(axis=1, keepdims=True)
+    return rows / xp.sqrt(sum(column * column for column in rows.T))[:, None]  # in one order everywhere
 
 
 def stack_unit_vectors(stack: Stack, coordinates: Coordinates, maps: Floats | None, report: Report) -> Floats:

@@ -3,24 +3,35 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from gpudepth.algorithms.input.convert import working_rows
 from gpudepth.algorithms.sums import reference
 from gpudepth.algorithms.sums.tiles import QUERY_RUN, for_query_tiles
 from gpudepth.arrays import Array, Floats, Integers, to_host
 from gpudepth.backends.device import Device
 from gpudepth.backends.operation import operation
-from gpudepth.backends.workspace import Workspace, size
+from gpudepth.backends.workspace import Workspace, round_up, size
+from gpudepth.inputs.coordinates import Coordinates
+from gpudepth.inputs.sample import CheckedSample
 from gpudepth.progress import Report
 
 
-def _padded_columns(device: Device, queries: Floats) -> Array:
-    return device.upload(np.pad(queries, ((0, -len(queries) % QUERY_RUN), (0, 0))).T)
+def _padded_columns(device: Device, queries: Array) -> Array:
+    columns = device.full((queries.shape[1], round_up(len(queries), QUERY_RUN)), 0.0)
+    columns[:, : len(queries)] = device.upload(queries).T
+    return columns
+
+
+@operation(lambda checked, coordinates, as_rays: reference.homogeneous(coordinates.rows(checked.queries), as_rays))
+def homogeneous_queries(workspace: Workspace, checked: CheckedSample, coordinates: Coordinates, as_rays: bool) -> Array:
+    """(m, d + 1), on the device."""
+    return reference.homogeneous(working_rows(workspace, checked.queries, coordinates), as_rays)
 
 
 @operation(reference.count_holding)
 def count_holding(
-    workspace: Workspace, forms: Floats, ends: NDArray[np.bool_], queries: Floats, report: Report
+    workspace: Workspace, forms: Floats, ends: NDArray[np.bool_], queries: Array, report: Report
 ) -> Integers:
-    """How many simplices hold each of the (m, width) queries, which are on the host."""
+    """How many simplices hold each of the (m, width) queries."""
     device, (pieces, sides, width) = workspace.device, forms.shape
     columns = _padded_columns(device, queries)
     m, tables = columns.shape[1], {"forms": device.upload(forms), "ends": device.upload(ends.astype(np.uint8))}
@@ -46,7 +57,7 @@ def count_holding(
 
 
 @operation(reference.sum_magnitudes)
-def sum_magnitudes(workspace: Workspace, forms: Floats, queries: Floats, report: Report) -> Floats:
+def sum_magnitudes(workspace: Workspace, forms: Floats, queries: Array, report: Report) -> Floats:
     """(2, m): the sums of the forms' magnitudes at each query, and of their squares."""
     device, (form_count, width) = workspace.device, forms.shape
     columns, table = _padded_columns(device, queries), device.upload(forms)

@@ -1,0 +1,81 @@
+"""Bands and means of some of the curves, and the curves that leave a fence. See kernels/curves/summaries.cu."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from gpudepth.algorithms.curves import reference
+from gpudepth.algorithms.curves.over_grid import parts_for
+from gpudepth.algorithms.curves.tiles import device_tiles
+from gpudepth.algorithms.input.convert import as_numbers
+from gpudepth.arrays import Floats, Integers, to_host
+from gpudepth.backends.launch import Argument, threads_for
+from gpudepth.backends.operation import operation
+from gpudepth.backends.workspace import Workspace, size
+from gpudepth.inputs.curves import CurveSample
+
+_LEAST_ROWS_A_PART = 256
+_LEAST_TILE = 256
+
+
+def _for_each_tile(
+    workspace: Workspace, sample: CurveSample, act: Callable[[slice, int, dict[str, Argument]], None]
+) -> None:
+    """`act` gets the span, its number of columns, and the arguments by which a kernel reads it."""
+    device, curves = workspace.device, sample.data
+    cells = len(curves) * curves.width
+    workers = workspace.workers(16 * cells)
+    tile = min(max(_LEAST_TILE, workspace.tile(8 * cells)), workspace.fitting(24 * cells + 64 * curves.width, workers))
+
+    def work(spans: Iterator[slice]) -> None:
+        for span, [(values, stride)] in device_tiles(device, [curves], spans):
+            columns = size(span) * curves.width
+            act(span, columns, {**as_numbers(values), "stride": stride, "columns": columns})
+
+    device.spread(work, list(sample.spans(tile)), workers)
+
+
+@operation(reference.reduce_rows)
+def reduce_rows(workspace: Workspace, sample: CurveSample, rows: Integers, for_mean: bool) -> Floats:
+    """(2, T, d): the least and the greatest value of those curves, or their sum and their number.
+
+    At a grid point that has no weight it may be anything.
+    """
+    device, d = workspace.device, sample.data.width
+    listed, result = device.upload(rows.astype(np.int32)), np.zeros((2, sample.data.size, d))
+
+    def reduce(span: slice, columns: int, tile: dict[str, Argument]) -> None:
+        parts = parts_for(device, len(rows), columns, _LEAST_ROWS_A_PART)
+        results = device.empty((parts, 2, size(span), d))
+        blocks = device.blocks(columns, parts)
+        device.launch(
+            "reduce_rows",
+            blocks,
+            **tile,
+            rows=listed,
+            count=len(rows),
+            parts=parts,
+            for_mean=int(for_mean),
+            results=results,
+        )
+        first, second = to_host(results).swapaxes(0, 1)
+        result[:, span] = (
+            (first.sum(axis=0), second.sum(axis=0)) if for_mean else (first.min(axis=0), second.max(axis=0))
+        )
+
+    _for_each_tile(workspace, sample, reduce)
+    return result
+
+
+@operation(reference.mark_outside)
+def mark_outside(workspace: Workspace, sample: CurveSample, limits: Floats) -> Integers:
+    """(n,) states from (4, T, d) limits, as the kernel describes them. No value is beyond NaN."""
+    device, n = workspace.device, len(sample.data)
+    states = device.full(n, 0, np.int64)
+
+    def mark(span: slice, columns: int, tile: dict[str, Argument]) -> None:
+        own_limits, blocks = device.upload(limits[:, span]), device.blocks(columns, n, least=2048)
+        device.launch("mark_outside", blocks, threads_for(columns // 4), **tile, n=n, limits=own_limits, states=states)
+
+    _for_each_tile(workspace, sample, mark)
+    return to_host(states)

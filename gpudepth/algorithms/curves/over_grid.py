@@ -1,0 +1,66 @@
+"""Sums of pointwise values over a tile of the grid, made where the values are."""
+
+from gpudepth.algorithms.curves import reference
+from gpudepth.algorithms.curves.moments import Moments
+from gpudepth.algorithms.curves.totals import Totals
+from gpudepth.arrays import Array, Floats, to_host
+from gpudepth.backends.device import Device
+from gpudepth.backends.launch import threads_for
+from gpudepth.backends.operation import operation
+from gpudepth.backends.workspace import Workspace
+
+_LEAST_POINTS_A_PART = 16
+_THREADS_TO_FILL = 2**18
+
+
+def parts_for(device: Device, rows: int, columns: int, least: int) -> int:
+    """Into how many parts of `least` rows or more to cut a table, if its columns alone are too few for the device."""
+    return device.parts(min(rows // least, -(-_THREADS_TO_FILL // max(columns, 1))))
+
+
+def launch_totals(device: Device, totals: Totals, table: Array, values: Array, weights: Array) -> None:
+    """Adds (g, m) values to a table like that of `totals`. See kernels/curves/univariate.cu."""
+    count, m = values.shape
+    parts = parts_for(device, count, m, _LEAST_POINTS_A_PART)
+    device.launch(
+        "total_over_grid",
+        device.blocks(m, parts),
+        threads_for(m),
+        values=values,
+        m=m,
+        count=count,
+        parts=parts,
+        weights=weights,
+        gain=totals.gain,
+        missed_gain=totals.missed_gain,
+        totals=table,
+    )
+
+
+@operation(lambda totals, values, weights: totals.add(to_host(values), weights))
+def add_to_totals(workspace: Workspace, totals: Totals, values: Array, weights: Floats) -> None:
+    device = workspace.device
+    table = device.upload(totals.table)
+    launch_totals(device, totals, table, device.upload(values), device.upload(weights))
+    totals.table[...] = to_host(table)
+
+
+@operation(reference.moments_over_grid)
+def moments_over_grid(workspace: Workspace, values: Array, weights: Floats, of_magnitudes: bool) -> Moments:
+    """Of (g, columns) values. See kernels/curves/summaries.cu."""
+    device, (count, columns) = workspace.device, values.shape
+    parts = parts_for(device, count, columns, 16 * _LEAST_POINTS_A_PART)
+    results = device.empty((parts, 4, columns))
+    device.launch(
+        "moments_over_grid",
+        device.blocks(columns, parts),
+        threads_for(2 * columns),
+        values=device.upload(values),
+        columns=columns,
+        count=count,
+        parts=parts,
+        weights=device.upload(weights),
+        of_magnitudes=int(of_magnitudes),
+        results=results,
+    )
+    return Moments.merged(to_host(results))

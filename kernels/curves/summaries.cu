@@ -1,0 +1,97 @@
+// Reductions of a tile of curves that need no ranks: over some of the curves at each grid point, for bands and means;
+// and over the grid for each curve, for fences and for the moments of local outlyingness. A missing value is NaN.
+//
+// A tile is (rows, columns), with `stride` between rows. Where rows are reduced, a block owns a run of the columns and
+// every `parts`-th row, and the host puts the parts together.
+#include "../input/numbers.cuh"
+#include "../primitives/atomic.cuh"
+
+constexpr int kColumnRun = kOnGpu ? 1 : 256;  // columns that a thread takes at once
+
+// Calls act(values), with the table in a type that the host's vectors can read.
+template <class Action>
+DEVICE void with_values(const double* doubles, const unsigned* singles, Action act) {
+  if constexpr (kOnGpu) {
+    act(Numbers{doubles, singles});
+  } else {
+    doubles ? act(doubles) : act(reinterpret_cast<const float*>(singles));
+  }
+}
+
+// results is (parts, 2, columns). Of the listed rows, it gets each column's least and greatest value, which are
+// infinite if there is none; or `for_mean`, the sum and the number of the values.
+KERNEL void reduce_rows(NULLABLE const double* doubles, NULLABLE const unsigned* singles, Index stride, int columns,
+                        const int* rows, int count, int parts, int for_mean, double* results) {
+  const auto share = block::share(columns, parts);
+  with_values(doubles, singles, [=](auto table) {
+    for (int first = share.begin + block::rank() * kColumnRun; first < share.end; first += block::size() * kColumnRun) {
+      const int length = lesser(kColumnRun, share.end - first);
+      double a[kColumnRun], b[kColumnRun];
+      for (int c = 0; c < length; ++c) a[c] = for_mean ? 0 : infinity(), b[c] = for_mean ? 0 : -infinity();
+      for (Index i = share.segment; i < count; i += parts) {
+        const Index start = rows[i] * stride + first;
+        for (int c = 0; for_mean && c < length; ++c) {
+          const double value = table[start + c];
+          a[c] += is_nan(value) ? 0 : value, b[c] += is_nan(value) ? 0 : 1;
+        }
+        for (int c = 0; !for_mean && c < length; ++c) {
+          a[c] = lesser<double>(a[c], table[start + c]), b[c] = greater<double>(b[c], table[start + c]);
+        }
+      }
+      double* own = results + 2 * share.segment * columns + first;
+      for (int c = 0; c < length; ++c) own[c] = a[c], own[columns + c] = b[c];
+    }
+  });
+}
+
+// `limits` is (4, columns): an outer and an inner lower limit, then an inner and an outer upper one. Each row's state
+// is raised to 1 if a value is beyond an inner limit, and to 2 if it is beyond an outer one. A block owns a run of one
+// row.
+KERNEL void mark_outside(NULLABLE const double* doubles, NULLABLE const unsigned* singles, Index stride, int columns,
+                         int n, const double* limits, Weight* states) {
+  const auto share = block::share(columns, n);
+  Index beyond_inner = 0, beyond_outer = 0;
+  with_values(doubles, singles, [&](auto table) {
+    for (Index c = share.begin + block::rank(); c < share.end; c += block::size()) {
+      const double value = table[share.segment * stride + c];
+      beyond_outer += (value < limits[c]) | (value > limits[3 * Index(columns) + c]);
+      beyond_inner += (value < limits[columns + c]) | (value > limits[2 * Index(columns) + c]);
+    }
+  });
+  if (beyond_inner) concurrent::maximum(&states[share.segment], beyond_outer ? 2 : 1);
+}
+
+constexpr double kMostOutlyingness = 1e100;  // its square is finite
+
+// `values` is (count, columns), with a row for each grid point. results is (parts, 4, columns): how many values each
+// column has; their weight; and the weighted mean and sum of squared deviations of the values, or of their magnitudes.
+KERNEL void moments_over_grid(const double* values, int columns, int count, int parts, const double* weights,
+                              int of_magnitudes, double* results) {
+  const auto [part, begin, end] = block::share(columns, parts);
+  const auto term = [=](double value) {
+    return clamp(of_magnitudes ? magnitude(value) : value, -kMostOutlyingness, kMostOutlyingness);
+  };
+  for (int first = begin + block::rank() * kColumnRun; first < end; first += block::size() * kColumnRun) {
+    const int length = lesser(kColumnRun, end - first);
+    double seen[kColumnRun] = {}, total[kColumnRun] = {}, mean[kColumnRun] = {}, squares[kColumnRun] = {};
+    for (Index t = part; t < count; t += parts) {
+      const double *own = values + t * columns + first, point_weight = weights[t];
+      for (int c = 0; c < length; ++c) {
+        const double weight = is_nan(own[c]) ? 0 : point_weight;
+        seen[c] += is_nan(own[c]) ? 0 : 1, total[c] += weight, mean[c] += weight * term(own[c]);
+      }
+    }
+    for (int c = 0; c < length; ++c) mean[c] /= total[c] > 0 ? total[c] : 1;
+    for (Index t = part; t < count; t += parts) {
+      const double *own = values + t * columns + first, point_weight = weights[t];
+      for (int c = 0; c < length; ++c) {
+        const double deviation = term(own[c]) - mean[c];
+        squares[c] += (is_nan(own[c]) ? 0 : point_weight) * deviation * deviation;
+      }
+    }
+    double* own = results + 4 * part * columns + first;
+    for (Index c = 0, step = columns; c < length; ++c) {
+      own[c] = seen[c], own[step + c] = total[c], own[2 * step + c] = mean[c], own[3 * step + c] = squares[c];
+    }
+  }
+}
