@@ -1,5 +1,6 @@
 """Models of a GPU, not measurements: what the compiler reports, and the grids that the driver would launch."""
 
+import math
 import re
 import time
 from collections import Counter
@@ -52,7 +53,7 @@ class PlannedAsH100(CpuDevice):
         CudaDevice.worker_count,
     )
 
-    tile_blocks = CudaDevice.tile_blocks
+    tile_blocks, grid_cells = CudaDevice.tile_blocks, CudaDevice.grid_cells
 
     def __init__(self):
         super().__init__()
@@ -83,6 +84,9 @@ JOBS = {
     "Exact 3-D halfspace": (gpudepth.halfspace_depth, (300, 3), None, {}),
     "Modified band depth": (gpudepth.functional_depth, (20_000, 500), None, {"depth": "modified-band"}),
     "Pixel grid": (gpudepth.depth_grid, (1_000_000, 2), None, {}),
+    "Three channels": (gpudepth.functional_depth, (100, 3000, 3), None, {"directions": 100}),
+    "Projection by the IQR": (gpudepth.projection_depth, (10**7, 3), 1, {"directions": 20, "scale": "iqr"}),
+    "One query, refined": (gpudepth.halfspace_depth, (10**6, 5), 1, {"method": "refined"}),
     "One query, random": (gpudepth.halfspace_depth, (10**7, 3), 1, {"directions": 200}),
     "One query, projection": (gpudepth.projection_depth, (10**7, 3), 1, {"directions": 200}),
     "One query, exact 2-D": (gpudepth.halfspace_depth, (10**7, 2), 1, {"method": "exact"}),
@@ -94,7 +98,7 @@ JOBS = {
 @pytest.mark.parametrize("job", JOBS)
 def test_grids(race, monkeypatch, job):
     function, shape, m, options = JOBS[job]
-    data, device = sample("normal", *shape), PlannedAsH100()
+    data, device = sample("normal", shape[0], math.prod(shape[1:])).reshape(shape), PlannedAsH100()
     arguments = (data,) if m is None else (data, data[:m] / 2)
     expected = function(*arguments, backend="cpu", **options)
     monkeypatch.setattr(selection, "_named", lambda name: Backend.on(device))

@@ -111,7 +111,7 @@ class LocalOutlyingness:
         outlyingness = np.empty((sample.data.size, self.problem.m))
         for span, _ in replace(self.problem, sample=sample).tiles(silent, 4 * DEFAULT_DIRECTIONS * d):
             stack = fitted_stack(backend, sample, span)
-            working = stack_directions(given, self.request.seed, stack.working).working
+            working = stack_directions(given, self.request.seed, stack).working
             if given is None or isinstance(given, Number):  # also the axes of the tied channels
                 working = np.hstack([working, np.where(is_tied[span, :, None], np.eye(d), working[:, :1])])
             widths = np.hypot.reduce(working * (added[span] * stack.working.scale)[:, None], axis=2, initial=0)

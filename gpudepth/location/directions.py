@@ -10,6 +10,7 @@ from gpudepth.arrays import Array, Floats, to_host
 from gpudepth.errors import InputError
 from gpudepth.inputs.coordinates import Coordinates
 from gpudepth.inputs.options import FirstReleaseSeed, checked_seed, finite_floats, whole_number
+from gpudepth.inputs.stack import Stack
 from gpudepth.inputs.whitening import Whitening
 
 DEFAULT_DIRECTIONS = 1000
@@ -86,8 +87,9 @@ def _rescaled(directions: Floats, powers_of_two: Floats) -> Floats:
     return np.ascontiguousarray(np.ldexp(mantissas, exponents - exponents.max(axis=-1, keepdims=True)))
 
 
-def stack_directions(directions: object, seed: int, coordinates: Coordinates) -> StackDirections:
+def stack_directions(directions: object, seed: int, stack: Stack) -> StackDirections:
     """Those of `Directions.of`, for a stack. Random ones are left as shared draws and each sample's whitening."""
+    coordinates = stack.coordinates if isinstance(seed, FirstReleaseSeed) else stack.working
     d = coordinates.scale.shape[-1]
     is_drawn = (directions is None or isinstance(directions, Number)) and not isinstance(seed, FirstReleaseSeed)
     if not is_drawn or not 1 < d <= MOST_COLUMNS_FOR_MAPS:

@@ -162,7 +162,7 @@ def _evaluate(problem: Problem, request: Request, report: Report) -> Evaluation:
 
 def _evaluate_stack(stack: Stack, backend: Backend, request: Request, report: Report) -> PointwiseValues | None:
     if request.method == "random":
-        directions = stack_directions(request.options["directions"], request.seed, stack.working)
+        directions = stack_directions(request.options["directions"], request.seed, stack)
         return PointwiseValues(stack_count_over_directions(backend, stack, directions, report))
     if request.method != "exact":
         return None

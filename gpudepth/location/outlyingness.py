@@ -191,7 +191,7 @@ def _evaluate_stack(
 ) -> PointwiseValues | None:
     if request.method != "random":
         return None
-    directions = stack_directions(request.options["directions"], request.seed, stack.working)
+    directions = stack_directions(request.options["directions"], request.seed, stack)
     ratios = stack_max_over_directions(backend, stack, directions, kind, report)
     values = ratios.outlyingness if request.depth.is_outlyingness else 1 / (1 + ratios.outlyingness)
     return PointwiseValues(values, ratios.has_zero_scale)

@@ -122,7 +122,7 @@ def _evaluate_stack(stack: Stack, backend: Backend, request: Request, report: Re
         if stack.shape[3] == 2:
             values = stack_bag_distances(backend, others)
         else:
-            directions = stack_directions(request.options["directions"], request.seed, stack.working)
+            directions = stack_directions(request.options["directions"], request.seed, stack)
             values = stack_distances_along_rays(backend, others, directions)
     if is_apart.any():
         apart = each_sample(stack.without(~is_apart), backend, distances, 1, silent)

@@ -26,7 +26,7 @@ from gpudepth.regions.lattice import Placed
 
 # A kernel takes O(n^2) a region, and the exact search about O(n log n).
 _MOST_ROWS_FOR_AREAS = 700
-_MOST_ROWS_FOR_BAGS = 600
+_MOST_ROWS_FOR_BAGS = 400
 
 
 def planar_bag_distances(problem: Problem) -> Floats:

@@ -52,17 +52,27 @@ KERNEL void centre_rows(NULLABLE const double* doubles, NULLABLE const unsigned*
   const Numbers table{doubles, singles};
   const auto [_, begin, end] = block::share(cells);
   int k = (begin + block::rank()) % d;
-  const int step = block::size() % d;
-  block::for_each(begin, end, [&](Index i) {
+  const auto centred = [=](Index i, int own_digits, double own_scale, double shift) {
+    if (own_digits == 0) return (table[i] * own_scale - shift) + 0.0;  // the sum makes both zeros one
+    const Pair value = decimal_value(table[i], own_digits);
+    return (value.high * own_scale - shift) + value.low * own_scale;
+  };
+  if (kOnGpu && d <= block::size()) {  // a thread keeps to one column, whose options stay in registers
+    const int threads = block::size() / d * d, own_digits = digits[k];
     const double own_scale = scale[k], shift = centre[k] * own_scale;
-    if (digits[k] == 0) {
-      rows[i] = (table[i] * own_scale - shift) + 0.0;  // the sum makes both zeros one
+    if (block::rank() >= threads) return;
+    if (own_digits == 0) {
+      for (Index i = begin + block::rank(); i < end; i += threads) rows[i] = centred(i, 0, own_scale, shift);
     } else {
-      const Pair value = decimal_value(table[i], digits[k]);
-      rows[i] = (value.high * own_scale - shift) + value.low * own_scale;
+      for (Index i = begin + block::rank(); i < end; i += threads) rows[i] = centred(i, own_digits, own_scale, shift);
     }
+    return;
+  }
+  const int step = block::size() % d;
+  for (Index i = begin + block::rank(); i < end; i += block::size()) {
+    rows[i] = centred(i, digits[k], scale[k], centre[k] * scale[k]);
     k += k + step < d ? step : step - d;
-  });
+  }
 }
 
 // points = decimal_value * 10^places * scale, with no error unless it underflows. The scales are powers of two.

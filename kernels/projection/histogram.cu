@@ -12,6 +12,11 @@ constexpr int kSharedBuckets = 16384;
 template <class Add>
 DEVICE void tally(const Key* keys, int begin, int end, Add add) {
   constexpr int kRun = block::kKeysAtOnce;
+  // A GPU loads whole runs only from addresses that are multiples of their size.
+  const int ahead =
+      kOnGpu ? lesser(end - begin, int((0 - reinterpret_cast<Word>(keys + begin)) / sizeof(Key) % kRun)) : 0;
+  if (block::rank() < ahead) add(unsigned(keys[begin + block::rank()]));
+  begin += ahead;
   const int whole_end = end - (end - begin) % kRun;
   for (Index i = begin + block::rank() * kRun; i < whole_end; i += block::size() * kRun) {
     if constexpr (kOnGpu) {

@@ -15,7 +15,9 @@ DEVICE void fill_panels(const double* rows, int n, int padded, int d, Real* pane
     const double length = i < n ? length_of(rows + Index(i) * d, d) : 0;
     const bool stored = i < n && length <= kLongestRow;
     Real* first = panels + panel_offset(i, d);
-    for (int k = 0; k < d; ++k) first[Index(k) * kPanel] = stored ? Real(rows[Index(i) * d + k]) : 0;
+    const double* row = rows + Index(i) * d;
+    for (Index k = 0; stored && k < d; ++k) first[k * kPanel] = Real(row[k]);
+    for (Index k = 0; !stored && k < d; ++k) first[k * kPanel] = 0;
     // The least length pays for coordinates that float32 flushes to zero.
     lengths[i] = float(length <= kLongestRow ? greater(length * 1.000001, 0x1p-80) : infinity());
   }

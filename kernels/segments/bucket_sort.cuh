@@ -28,16 +28,15 @@ struct SegmentTables {
   }
 
   DEVICE void count(int begin, int end) const {
-    UNROLL
-    for (int i = begin + block::rank(); i < end; i += block::size()) slots[i] = atomic::add(&edges[keys[i] + 1], 1);
+    block::for_each(begin, end, [&](Index i) { slots[i] = atomic::add(edges + 1 + keys[i], 1); });
   }
 
   DEVICE void make_edges() const { block::running_sums(edges + 1, buckets + 1); }
 
   DEVICE void scatter(const double* values, int begin, int end) const {
-    UNROLL
-    for (int i = begin + block::rank(); i < end; i += block::size())
+    block::for_each(begin, end, [&](Index i) {
       bucketed[edges[keys[i]] + slots[i]] = kOnGpu ? without_negative_zero(values[i]) : values[i];
+    });
   }
 
   // Of a run of buckets. They are visible to the block on return.

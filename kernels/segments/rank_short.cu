@@ -137,7 +137,7 @@ KERNEL void rank_in_short_segments(const double* segments, int n, NULLABLE const
   below += segment * m, through += segment * m;
   int is_rounded = 0;
   copies.fill(n, [&](Index i) {
-    is_rounded |= (bits_of(double(float(own[i]))) != bits_of(own[i])) & !is_nan(own[i]);
+    is_rounded |= int(bits_of(double(float(own[i]))) != bits_of(own[i])) & int(!is_nan(own[i]));
     return float(own[i]);
   });
   is_rounded = block::most(is_rounded);

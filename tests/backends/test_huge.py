@@ -59,7 +59,7 @@ def test_a_table_of_three_billion_values_is_planned(launches, operation):
     )
     option = None if operation is count_over_directions else Estimators("median", "mad", np.zeros(8))
     operation(select_backend("cuda"), numbers, frame, np.eye(10)[:8], option, silent)
-    assert_huge_and_of_one_axis(launches, 65_535)
+    assert_huge_and_of_one_axis(launches, 8 * 132)
 
 
 def test_curves_of_three_billion_values_are_planned(launches):

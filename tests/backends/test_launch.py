@@ -57,6 +57,6 @@ def test_a_parameter_whose_width_varies_is_refused():
 
 
 def test_constants_and_enumerations_are_read_from_the_kernels():
-    assert (constant("kPanel"), constant("kLeftOutNear"), real_constant("kDescentMomentum")) == (32, 7, 0.5)
+    assert (constant("kPanel"), constant("kLeftOutBetween"), real_constant("kDescentMomentum")) == (32, 7, 0.5)
     assert enumeration("Kind") == get_args(Distance)
     assert (enumeration("Location"), enumeration("Scale")) == (get_args(Location), get_args(Scale))

@@ -153,7 +153,7 @@ def test_a_device_tensor_of_bfloat16_is_widened_by_its_own_library():
     assert halfspace_depth(narrow).array.tolist() == halfspace_depth(PLANE.astype(np.float32)).tolist()
 
 
-MANY_ROWS, TRIPLES = RANDOM.normal(size=(12_000, 4)), RANDOM.normal(size=(200, 24, 3))
+MANY_ROWS, TRIPLES = RANDOM.normal(size=(12_000, 4)), RANDOM.normal(size=(200, 40, 3))
 LONG = RANDOM.normal(size=(100, 3000))
 STAYING = {
     "halfspace": (lambda x, **o: halfspace_depth(x, x[:9], directions=4, **o), MANY_ROWS),
@@ -196,7 +196,7 @@ def test_large_host_curves_go_up_while_the_kernels_run(monkeypatch, dtype):
     curves = (100 * LONG).astype(dtype)
     machine.forget()
     assert functional_depth(curves, backend="cuda").tolist() == functional_depth(curves, backend="cpu").tolist()
-    assert machine.overlapped == 0.9 * curves.nbytes  # all but the first of ten tiles
+    assert machine.overlapped == 0.8 * curves.nbytes  # of ten tiles, the first two wait for their room
 
 
 def test_a_large_table_goes_up_in_pieces(monkeypatch):
@@ -222,7 +222,14 @@ def small_gpu(monkeypatch):
     held = sum(len(memory) for memory, gpu in machine.allocations.values() if gpu == 0)
     monkeypatch.setattr(machine, "capacity", held + 250_000)
     machine.forget()
-    with cupy.cuda.using_allocator(None):
+
+    def allocate(size):
+        try:
+            return cupy.cuda.MemoryPointer(cupy.cuda.Memory(size), 0)
+        except cupy.cuda.runtime.CUDARuntimeError:
+            raise cupy.cuda.memory.OutOfMemoryError(size, 0) from None  # as the pool does
+
+    with cupy.cuda.using_allocator(allocate):
         yield held
 
 

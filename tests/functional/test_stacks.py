@@ -1,0 +1,49 @@
+"""What is computed for all the grid points of a tile at once is what each gives alone."""
+
+import numpy as np
+import pytest
+
+from gpudepth import bagdistance, depth_regions, functional_outliers
+from gpudepth.algorithms.input.fit_stack import fitted_stack
+from gpudepth.algorithms.selection import select_backend
+from gpudepth.inputs.curves import Curves, CurveSample
+from gpudepth.regions.stack_regions import stack_areas
+from tests.samples import SHAPES, shaped
+
+
+def of_every_shape(n, d):
+    return np.stack([shaped(kind, n, d, seed) for seed, kind in enumerate(SHAPES)], axis=1)
+
+
+def stack_of(curves, backend):
+    points = curves.shape[1]
+    return fitted_stack(backend, CurveSample(Curves("curves", curves), None, np.ones(points)), slice(0, points))
+
+
+@pytest.mark.parametrize(("n", "d"), [(9, 2), (60, 3), (700, 5)])
+def test_the_kernel_fits_the_coordinates_that_numpy_does(n, d):
+    stack = stack_of(of_every_shape(n, d), select_backend("cpu"))
+    found, expected = stack.from_kernel, stack.coordinates
+    assert 2 < found.is_irregular.sum() < len(SHAPES) - 2
+    assert (found.centre.tolist(), found.scale.tolist()) == (expected.centre.tolist(), expected.scale.tolist())
+    for own, other in zip(found.whitening.matrix, expected.whitening.matrix, strict=True):
+        np.testing.assert_allclose(own, other, rtol=0, atol=1e-6 * np.abs(other).max())
+
+
+@pytest.mark.parametrize("n", [5, 40, 150])
+def test_areas_are_those_of_the_exact_regions_to_within_the_rounding_of_the_spreads(fast_backend, n):
+    curves, backend = of_every_shape(n, 2), select_backend(fast_backend)
+    roundings = 1e-13 * np.median(np.abs(curves - np.median(curves, axis=0)), axis=0).prod(axis=1)
+    for level in (1, n // 4 + 1, n // 2):
+        found = stack_areas(backend, stack_of(curves, backend), np.full(len(SHAPES), level))
+        expected = [depth_regions(points, [level])[0].volume for points in curves.swapaxes(0, 1)]
+        assert (np.abs(found - expected) <= 1e-6 * found + roundings).all()
+
+
+@pytest.mark.parametrize(("n", "d"), [(7, 2), (40, 2), (151, 2), (40, 3)])
+def test_local_bagdistances_are_those_of_each_grid_point(fast_backend, n, d):
+    curves = np.stack([shaped(kind, n, d, 3) for kind in ("normal", "cauchy", "rounded", "sorted", "correlated")], 1)
+    options = {"directions": 50} if d > 2 else {}
+    found = functional_outliers(curves, method="bagdistance", backend=fast_backend, **options).local
+    expected = [bagdistance(points, **options) for points in curves.swapaxes(0, 1)]
+    np.testing.assert_allclose(found.T, expected, rtol=1e-6, atol=1e-6)
