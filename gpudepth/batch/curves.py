@@ -15,8 +15,7 @@ from gpudepth.batch.sources import held, in_boxes, new_token, reachable
 from gpudepth.functional.problem import CurveProblem, Work
 from gpudepth.inputs.curve_containers import Container
 from gpudepth.inputs.curves import Curves, CurveSample
-from gpudepth.io.arrays import Values
-from gpudepth.io.lazy import Box, box_shape, boxes
+from gpudepth.io.lazy import Box, Values, box_shape, boxes
 from gpudepth.progress import Report, silent
 
 _MOST_CELLS = 2**24  # of a tile, unless a chunk is larger

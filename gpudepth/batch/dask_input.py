@@ -22,8 +22,7 @@ from gpudepth.errors import InputError
 from gpudepth.functional.problem import CurveProblem
 from gpudepth.inputs.labels import column_names, is_xarray, match_columns
 from gpudepth.inputs.sample import Sample
-from gpudepth.io.arrays import Values
-from gpudepth.io.lazy import Box, LazyArray
+from gpudepth.io.lazy import Box, LazyArray, Values
 from gpudepth.location.depth import Depth, labelled
 from gpudepth.location.methods import Options
 from gpudepth.location.problem import Problem

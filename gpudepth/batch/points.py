@@ -24,8 +24,7 @@ from gpudepth.batch.streaming import Stream
 from gpudepth.inputs.coordinates import Coordinates
 from gpudepth.inputs.sample import CheckedSample
 from gpudepth.inputs.table import Table
-from gpudepth.io.arrays import Values
-from gpudepth.io.lazy import boxes
+from gpudepth.io.lazy import Values, boxes
 from gpudepth.location.depth import Evaluation, Reduction, Request
 from gpudepth.location.directions import Directions
 from gpudepth.location.problem import Problem

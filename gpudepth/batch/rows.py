@@ -14,8 +14,7 @@ from gpudepth.batch.runner import Runner, Tiles
 from gpudepth.inputs.coordinates import Coordinates, fitted_rows
 from gpudepth.inputs.sample import CheckedSample
 from gpudepth.inputs.table import Table, as_table, decimal_digits
-from gpudepth.io.arrays import Values
-from gpudepth.io.lazy import row_spans
+from gpudepth.io.lazy import Values, row_spans
 from gpudepth.location.refined import rows_for_shared
 
 Refusal = Callable[[str, int, int, float], Exception]

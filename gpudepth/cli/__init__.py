@@ -10,6 +10,7 @@ from typing import Any
 import click
 
 from gpudepth import __version__
+from gpudepth.cli.help import HelpfulGroup
 from gpudepth.cli.status import FAILURES, explained, in_command_terms
 from gpudepth.errors import DataWarning
 
@@ -27,7 +28,7 @@ _COMMANDS = {
 }
 
 
-class _Commands(click.Group):
+class _Commands(HelpfulGroup):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(_COMMANDS)
 

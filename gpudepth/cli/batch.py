@@ -15,15 +15,17 @@ from gpudepth.batch.points import is_by_direction, point_depths, row_bytes
 from gpudepth.batch.runner import Runner
 from gpudepth.cli.curves import curve_contents, curve_options, read_curves
 from gpudepth.cli.depth import point_options, read_points
-from gpudepth.cli.options import Command, backend_option, quiet_option, reads_a_table, search_options
+from gpudepth.cli.help import HelpfulGroup
+from gpudepth.cli.options import Command, backend_option, quiet_option, reads_a_table, reads_curves, search_options
 from gpudepth.cli.status import FAILURES, about_file, explained, in_command_terms
 from gpudepth.errors import InputError, ServiceError
 from gpudepth.functional.depth import problem_depths
 from gpudepth.functional.depths import CURVE_DEPTHS
 from gpudepth.functional.problem import CurveProblem
 from gpudepth.io import Dataset, ReadOptions, read_dataset
-from gpudepth.io.arrays import bad_value
 from gpudepth.io.dataset import listing
+from gpudepth.io.members import is_pattern, member_paths
+from gpudepth.io.missing import bad_value
 from gpudepth.location.depths import DEPTHS
 from gpudepth.location.directions import DEFAULT_DIRECTIONS, normal_draws
 from gpudepth.settings import parse_bytes
@@ -65,7 +67,7 @@ def _job_options(function: Command) -> Command:
     return function
 
 
-@click.group()
+@click.group(cls=HelpfulGroup)
 def batch() -> None:
     """Jobs that are larger than memory, run on a cluster, and go on where they were stopped."""
 
@@ -78,9 +80,8 @@ def _run(plan: Callable[..., Plan], files: dict[str, str | None], reading: ReadO
         raise click.UsageError("give at most one of --workers, --scheduler and --shard")
     if placement.overwrite and placement.shard:
         raise click.UsageError("--overwrite would discard the work of the other shards")
-    read_options = {
-        name: value for name, value in asdict(reading).items() if value not in (None, (), False) or name == "header"
-    }
+    unset = asdict(ReadOptions())
+    read_options = {name: value for name, value in asdict(reading).items() if value != unset[name] or name == "header"}
     command = click.get_current_context().command
     defaults = command.make_context(command.name, ["FILE", "OUT"]).params
     job = Job(
@@ -88,7 +89,7 @@ def _run(plan: Callable[..., Plan], files: dict[str, str | None], reading: ReadO
         output=output,
         options={"command": command.name, **given, "reading": read_options},
         defaults={name: value for name, value in defaults.items() if name in given},
-        plan=partial(plan, *files.values(), replace(reading, is_lazy=True), log, **given),
+        plan=partial(plan, replace(reading, is_lazy=True), log, **given),
     )
     try:
         with warnings.catch_warnings():
@@ -104,15 +105,17 @@ def _describe(dataset: Dataset, contents: str, log: Log) -> None:
     log.say("input", f"{dataset.name}: {len(dataset.values):,} {contents}", shape=dataset.values.shape)
     for note in dataset.notes:
         log.say("note", f"{dataset.name}: {note}")
+    for doubt in dataset.doubts:
+        log.say("warning", f"{dataset.name}: {doubt}")
 
 
-@batch.command()
+@batch.command(epilog="gpudepth batch depth s3://bucket/rows.parquet depths.zarr --workers 4")
 @point_options
 @reads_a_table
 @_job_options
 def depth(file: str, reading: ReadOptions, points: str | None, kind: str, **given: Any) -> None:
     """Write each row's depth to the array `depth` of a Zarr group. Run it again to resume."""
-    _run(_depth, {"data": file, "points": points}, reading, {"depth": kind, **given})
+    _run(partial(_depth, file, points), {"data": file, "points": points}, reading, {"depth": kind, **given})
 
 
 def _depth(
@@ -145,18 +148,23 @@ def _depth(
     return Plan({"name": request.method, "revision": max(*revisions, 2 if is_revised else 1)}, work)
 
 
-@batch.command()
+@batch.command(
+    epilog="gpudepth batch curves ensemble.zarr depths.zarr --variable temperature --dim member\n"
+    "gpudepth batch curves members/ depths.zarr"
+)
 @curve_options
 @search_options
-@reads_a_table
+@reads_curves
 @_job_options
-def curves(file: str, reading: ReadOptions, **given: Any) -> None:
+def curves(file: tuple[str, ...], reading: ReadOptions, **given: Any) -> None:
     """Write each curve's depth to the array `depth` of a Zarr group. Run it again to resume."""
-    _run(_curves, {"curves": file}, reading, given)
+    paths = file if len(file) == 1 and not is_pattern(file[0]) else member_paths(file, []) or file
+    inputs: dict[str, str | None] = {"curves" + f" {k + 1}" * (k > 0): path for k, path in enumerate(paths)}
+    _run(partial(_curves, file), inputs, reading, given)
 
 
 def _curves(
-    file: str,
+    file: tuple[str, ...],
     reading: ReadOptions,
     log: Log,
     *,
@@ -167,7 +175,7 @@ def _curves(
     omit_missing: bool,
     **options: Any,
 ) -> Plan:
-    source = read_curves(file, reading, curve, time, value, omit_missing)
+    source = read_curves(file, reading, curve, time, value, omit_missing, domain_ndim)
     rows, grid_axes = source.rows, domain_ndim or source.rows.domain_ndim
     _describe(rows, curve_contents(source, grid_axes), log)
 

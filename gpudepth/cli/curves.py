@@ -1,12 +1,13 @@
 """`gpudepth curves`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, Literal, get_args
 
 import click
 import numpy as np
 
+from gpudepth.cli.help import HelpfulCommand
 from gpudepth.cli.options import (
     Command,
     backend_option,
@@ -15,8 +16,9 @@ from gpudepth.cli.options import (
     names_list,
     output_option,
     quiet_option,
-    reads_a_table,
+    reads_curves,
     search_options,
+    shows_progress,
 )
 from gpudepth.cli.pictures import picture_writer
 from gpudepth.cli.status import about_file
@@ -26,22 +28,35 @@ from gpudepth.functional.depths import CURVE_DEPTHS
 from gpudepth.functional.outliers import functional_outliers
 from gpudepth.functional.summaries import functional_boxplot
 from gpudepth.io import ReadOptions, check_table_output, write_table
-from gpudepth.io.curves import CurveFile, read_long, read_wide
+from gpudepth.io.curves import CurveFile, on_coordinates, read_wide
 from gpudepth.io.dataset import listing
+from gpudepth.io.long import LongColumns, read_long
+from gpudepth.io.members import member_paths, read_members
 from gpudepth.typing import Aggregate, CurveDepth, Method, OutlierMethod
 
 _CURVE_OPTIONS = [
-    click.option("--id", "curve", metavar="COLUMN", help="In a long table, the column that names the curve."),
+    click.option("--id", "curve", metavar="A,B", help="In a long table, the column or columns that name the curve."),
     click.option("--time", metavar="COLUMN", help="In a long table, the grid point: a number or a date."),
     click.option(
         "--value", metavar="A,B", callback=names_list, help="In a long table, the value, or several channels."
     ),
     click.option(
+        "--transpose/--no-transpose", default=None, help="Whether each column is a curve. [default: detected]"
+    ),
+    click.option("--day-first/--month-first", default=None, help="For dates such as 1/2/2020. [default: detected]"),
+    click.option("--use-coordinates", is_flag=True, help="Weigh an array's grid by the spacing of its coordinates."),
+    click.option(
         "--domain-ndim", type=click.IntRange(1), metavar="N", help="The grid's axes: 2 for images. [default: 1]"
     ),
     click.option("--omit-missing", is_flag=True, help="At each grid point, use the curves that were observed."),
     depth_option(CURVE_DEPTHS),
-    click.option("--aggregate", type=click.Choice(get_args(Aggregate)), default="mean", show_default=True),
+    click.option(
+        "--aggregate",
+        type=click.Choice(get_args(Aggregate)),
+        default="mean",
+        show_default=True,
+        help="Over the grid: the mean of the pointwise depths, or the least.",
+    ),
     click.option(
         "--alpha", type=float, default=0.0, help="Weigh grid points by the volume of the region of this depth."
     ),
@@ -54,21 +69,30 @@ def curve_options(function: Command) -> Command:
     return function
 
 
-@click.command()
+@click.command(
+    cls=HelpfulCommand,
+    epilog="gpudepth curves el-nino.csv --plot boxplot.png\n"
+    "gpudepth curves spectra.csv --transpose\n"
+    "gpudepth curves readings.csv --id sensor --time day --value level --omit-missing\n"
+    "gpudepth curves members/*.nc --variable temperature",
+)
 @curve_options
 @click.option(
     "--outliers",
     type=click.Choice(["boxplot", *get_args(OutlierMethod)]),
-    help="The rule for the flag. [default: boxplot; for images or several channels, directional]",
+    metavar="RULE",
+    help="For the flag. boxplot: beyond the fences anywhere; directional, adjusted, stahel-donoho or bagdistance: the "
+    "outlier map of that distance; magnitude-shape: unusual in level or in shape. "
+    "[default: boxplot; for images or several channels, directional]",
 )
 @search_options
 @click.option("--plot", metavar="OUT", help="Draw the functional boxplot in a .png, .svg or .pdf file.")
 @output_option
 @backend_option
 @quiet_option
-@reads_a_table
+@reads_curves
 def curves(
-    file: str,
+    file: tuple[str, ...],
     reading: ReadOptions,
     curve: str | None,
     time: str | None,
@@ -92,11 +116,11 @@ def curves(
     """Write each curve's depth and outlier flag as CSV, in input order, after the curve's labels.
 
     FILE is a wide table, with a curve a row and perhaps the grid as its header; a long table, with --id, --time and
-    --value; or an array.
+    --value; or an array. Several files, a pattern or a folder hold a curve each.
     """
-    check_table_output(output, [file], "; --plot draws a picture")
-    draw = picture_writer(plot, file) if plot else None
-    source = read_curves(file, reading, curve, time, value, omit_missing)
+    check_table_output(output, file, "; --plot draws a picture")
+    draw = picture_writer(plot, file[0]) if plot else None
+    source = read_curves(file, reading, curve, time, value, omit_missing, domain_ndim)
     rows, domain_ndim = source.rows, domain_ndim or source.rows.domain_ndim
     if draw and domain_ndim > 1:
         raise click.UsageError("--plot draws curves, not images")
@@ -108,7 +132,7 @@ def curves(
         "backend": backend,
         "seed": seed,
         "directions": directions,
-        "progress": not quiet,
+        "progress": shows_progress(quiet),
     }
     describe(rows, quiet, curve_contents(source, domain_ndim))
     box: Any
@@ -141,23 +165,34 @@ def curves(
 
 
 def read_curves(
-    file: str, reading: ReadOptions, curve: str | None, time: str | None, value: list[str] | None, omit_missing: bool
+    files: Sequence[str],
+    reading: ReadOptions,
+    curve: str | None,
+    time: str | None,
+    value: list[str] | None,
+    omit_missing: bool,
+    domain_ndim: int | None,
 ) -> CurveFile:
     if omit_missing and reading.drop_missing:
         raise click.UsageError("give --omit-missing or --drop-missing, not both")
-    reading = replace(reading, keep_missing=omit_missing)
+    reading, notes = replace(reading, keep_missing=omit_missing), list[str]()
+    paths = member_paths(files, notes)
     if curve is None and time is None and value is None:
-        return read_wide(file, reading)
-    if curve is None or time is None or value is None or reading.columns:
-        raise click.UsageError("a long table needs --id, --time and --value together, and no --columns")
-    return read_long(file, reading, curve, time, value)
+        name = files[0] + f" and {len(files) - 1:,} more" * (len(files) > 1)
+        source = read_members(paths, name, reading, notes) if paths else read_wide(files[0], reading)
+        return on_coordinates(source, domain_ndim or source.rows.domain_ndim, reading)
+    if curve is None or time is None or value is None or reading.columns or reading.transpose or paths:
+        raise click.UsageError(
+            "a long table is one file, and needs --id, --time and --value together, and no --columns or --transpose"
+        )
+    return read_long(files[0], reading, LongColumns(curve, time, value))
 
 
 def curve_contents(source: CurveFile, domain_ndim: int) -> str:
     shape, columns = " x ".join(f"{length:,}" for length in source.rows.values.shape[1:]), source.rows.columns
     if source.rows.values.ndim == domain_ndim + 2:
         shape = shape.rpartition(" x ")[0] + f" grid points with {source.rows.values.shape[-1]:,}"
-    if source.grid is not None:
+    if source.grid is not None and columns:
         return f"curves of {shape} values; grid: {columns[0]} to {columns[-1]}"
     return f"curves of {shape} values" + f"; columns, equally weighted: {listing(columns)}" * source.rows.is_named
 
@@ -173,6 +208,6 @@ def _flagged(values: Any, rule: OutlierMethod, options: dict[str, Any]) -> Any:
 
 def _draw(draw: Callable[..., None], box: Any, source: CurveFile) -> None:
     rows, kept = source.rows, np.flatnonzero(source.rows.kept)
-    labels = [rows.labels[0][1][row] for row in kept] if rows.labels else kept + 1
+    labels = [rows.labels[0][1][row] for row in kept.tolist()] if rows.labels else kept + 1
     x = rows.columns if rows.is_named and source.grid is None else None
     draw(box, "functional_boxplot", labels=labels, x=x, names=source.axis_names)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import click
 
 from gpudepth.algorithms.selection import select_backend
+from gpudepth.cli.help import HelpfulCommand
 from gpudepth.cli.options import (
     Command,
     backend_option,
@@ -14,6 +15,7 @@ from gpudepth.cli.options import (
     quiet_option,
     reads_a_table,
     search_options,
+    shows_progress,
 )
 from gpudepth.cli.status import about_file
 from gpudepth.errors import InputError
@@ -32,7 +34,11 @@ def point_options(function: Command) -> Command:
     return kind(search_options(points(function)))
 
 
-@click.command()
+@click.command(
+    cls=HelpfulCommand,
+    epilog="gpudepth depth weather.csv --columns temp_min,temp_max -o depths.csv\n"
+    "gpudepth depth old.csv --points new.csv --depth projection",
+)
 @point_options
 @output_option
 @backend_option
@@ -79,7 +85,7 @@ def depth(
             method=method,
             backend=backend,
             seed=seed,
-            progress=not quiet,
+            progress=shows_progress(quiet),
             details=False,
             **options,
         )

@@ -1,6 +1,6 @@
 """Options that several commands share."""
 
-import csv
+import sys
 from collections.abc import Callable, Mapping
 from dataclasses import fields
 from functools import wraps
@@ -9,7 +9,7 @@ from typing import Any, get_args
 import click
 
 from gpudepth.io import Dataset, ReadOptions
-from gpudepth.io.dataset import listing
+from gpudepth.io.dataset import listing, split_names
 from gpudepth.location.depth import Depth
 from gpudepth.location.depths import OTHER_NAMES, depth_named
 from gpudepth.location.directions import DEFAULT_DIRECTIONS, MOST_DIRECTIONS
@@ -22,7 +22,7 @@ Command = Callable[..., None]
 def names_list(context: click.Context | None, parameter: click.Parameter | None, text: str | None) -> list[str] | None:
     if text is None:
         return None
-    names = [name.strip() for name in next(csv.reader([" ".join(text.splitlines())], skipinitialspace=True))]
+    names = split_names(text)
     if not names or not all(names):
         raise click.BadParameter("give names or numbers with commas between them")
     return names
@@ -52,6 +52,16 @@ _READING = [
         help="Whether the first row names the columns. [default: detected]",
     ),
     click.option(
+        "--missing",
+        metavar="CODE,...",
+        callback=names_list,
+        help="Further numbers or words that stand for a missing value, such as -99.99 or M.",
+    ),
+    click.option("--skip", type=click.IntRange(0), metavar="N", help="The lines above the table. [default: detected]"),
+    click.option(
+        "--skip-footer", type=click.IntRange(0), metavar="N", help="The lines below the table. [default: detected]"
+    ),
+    click.option(
         "--delimiter",
         metavar="CHAR",
         callback=_delimiter,
@@ -65,18 +75,56 @@ _READING = [
         "variables",
         metavar="A,B",
         callback=names_list,
-        help="Of NetCDF, HDF5, Zarr or .npz. Several are columns, or channels.",
+        help="Of NetCDF, HDF5, Zarr, MATLAB, JSON or .npz. Several are columns, or channels.",
     ),
     click.option("--dim", metavar="NAME", help="The dimension along which the rows or the members lie."),
 ]
 
 backend_option = click.option(
-    "--backend", default="auto", metavar="NAME", show_default=True, help="auto, cuda, cuda:N, cpu or numpy."
+    "--backend",
+    default="auto",
+    metavar="NAME",
+    show_default=True,
+    help="cuda or cuda:N for a GPU, cpu for compiled kernels, or numpy. auto takes the fastest.",
 )
-quiet_option = click.option("-q", "--quiet", is_flag=True, help="Print no summary and no progress bar.")
+quiet_option = click.option(
+    "-q", "--quiet", is_flag=True, help="Print no summary and no progress bar. Warnings are still printed."
+)
 output_option = click.option(
     "-o", "--output", metavar="OUT", help="A .csv, .tsv, .json, .parquet or .zarr, in place of standard output."
 )
+
+
+_DEPTH_HELP = {
+    "halfspace": "the least share of the data on one side",
+    "projection": "from the worst robust z-score over directions",
+    "skew-projection": "the same, for skewed data",
+    "simplicial": "the share of simplices that hold the point",
+    "oja": "from the mean volume of simplices",
+    "spatial": "from the mean direction to the data",
+    "modified-band": "the share of time within the band of two curves",
+    "band": "the share of pairs of curves that enclose it throughout",
+    "fraiman-muniz": "from the mean distance to the middle rank",
+    "extremal": "ranks by the most extreme points first",
+}
+method_option = click.option(
+    "--method",
+    type=click.Choice(get_args(Method)),
+    default="auto",
+    show_default=True,
+    metavar="NAME",
+    help="exact; refined, a search for each row; adaptive, directions found from the data; or random directions or "
+    "simplices. auto takes the most accurate one that is quick at this size.",
+)
+
+
+def _explained(depths: Mapping[str, Depth]) -> str:
+    return "; ".join(f"{name}: {_DEPTH_HELP.get(name, depth.title)}" for name, depth in depths.items()) + "."
+
+
+def shows_progress(quiet: bool) -> bool:
+    """A log would keep every frame of the bar."""
+    return not quiet and sys.stderr.isatty()
 
 
 def depth_option(depths: Mapping[str, Depth], name: str = "depth") -> Callable[[Command], Command]:
@@ -88,13 +136,14 @@ def depth_option(depths: Mapping[str, Depth], name: str = "depth") -> Callable[[
         type=choices,
         default="halfspace",
         show_default=True,
+        metavar="NAME",
+        help=_explained(depths),
         callback=lambda context, parameter, text: depth_named(text, depths).name,
     )
 
 
 def search_options(function: Command) -> Command:
     """--method, --directions, --samples, --whiten and --seed."""
-    method = click.option("--method", type=click.Choice(get_args(Method)), default="auto", show_default=True)
     directions = click.option(
         "--directions",
         type=click.IntRange(1, MOST_DIRECTIONS),
@@ -111,22 +160,27 @@ def search_options(function: Command) -> Command:
         help=f"Random simplices, for simplicial and Oja depth. [default: {DEFAULT_SAMPLES}]",
     )
     whiten = click.option("--whiten", is_flag=True, help="For spatial depth: by the sample covariance.")
-    return method(directions(samples(whiten(seed(function)))))
+    return method_option(directions(samples(whiten(seed(function)))))
 
 
-def reads_a_table(function: Command) -> Command:
+def reads_a_table(function: Command, *, takes_several: bool = False) -> Command:
     """Adds FILE and the options of reading it, which the command gets as one argument, `reading`."""
 
     @wraps(function)
     def command(**given: Any) -> None:
         chosen = {field.name: given.pop(field.name) for field in fields(ReadOptions) if field.name in given}
-        chosen["labels"] = chosen["labels"] or ()
+        chosen |= {name: chosen[name] or () for name in ("labels", "missing")}
         function(reading=ReadOptions(**chosen), **given)
 
     decorated: Command = command
-    for option in reversed([click.argument("file"), *_READING]):
+    for option in reversed([click.argument("file", nargs=-1 if takes_several else 1, required=True), *_READING]):
         decorated = option(decorated)
     return decorated
+
+
+def reads_curves(function: Command) -> Command:
+    """As `reads_a_table`, but `file` is a tuple of paths."""
+    return reads_a_table(function, takes_several=True)
 
 
 def describe(dataset: Dataset, quiet: bool, contents: str | None = None) -> None:
@@ -136,3 +190,5 @@ def describe(dataset: Dataset, quiet: bool, contents: str | None = None) -> None
         click.echo(f"{dataset.name}: {len(dataset.values):,} {contents}{labels}", err=True)
     for note in dataset.notes:
         click.echo(f"gpudepth: note: {dataset.name}: {note}", err=True)
+    for doubt in dataset.doubts:
+        click.echo(f"gpudepth: warning: {dataset.name}: {doubt}", err=True)

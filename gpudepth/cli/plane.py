@@ -2,18 +2,18 @@
 
 from dataclasses import replace
 from importlib import import_module
-from typing import get_args
 
 import click
 import numpy as np
 
 import gpudepth
-from gpudepth.cli.options import backend_option, depth_option, describe, quiet_option, reads_a_table
+from gpudepth.cli.help import HelpfulCommand
+from gpudepth.cli.options import backend_option, depth_option, describe, method_option, quiet_option, reads_a_table
 from gpudepth.cli.pictures import PICTURE_FORMATS, picture_writer
 from gpudepth.errors import InputError
-from gpudepth.io import Dataset, ReadOptions, read_dataset
+from gpudepth.io import Dataset, ReadOptions, check_table_output, read_dataset
 from gpudepth.io.dataset import listing
-from gpudepth.io.writing import write_csv
+from gpudepth.io.writing import write_columns, write_csv
 from gpudepth.location.depths import DEPTHS
 from gpudepth.regions.contour_set import DEFAULT_LEVELS, MOST_LEVELS, contour_set
 from gpudepth.regions.grid import CONTOUR_DEPTHS
@@ -22,7 +22,6 @@ from gpudepth.typing import DepthName, Method
 _FORMATS = (*PICTURE_FORMATS, "geojson")
 
 _depth_option = depth_option(CONTOUR_DEPTHS)
-_method_option = click.option("--method", type=click.Choice(get_args(Method)), default="auto", show_default=True)
 _levels_option = click.option(
     "--levels",
     type=click.IntRange(1, MOST_LEVELS),
@@ -37,12 +36,16 @@ def _shares(context: click.Context, parameter: click.Parameter, text: str | None
     return None if text is None else [click.FLOAT(part, parameter, context) for part in text.split(",")]
 
 
-@click.command()
+@click.command(
+    cls=HelpfulCommand,
+    epilog="gpudepth contours weather.csv --columns temp_max,wind -o contours.svg\n"
+    "gpudepth contours points.csv --at 0.05,0.25 -o contours.geojson",
+)
 @click.option("-o", "--output", metavar="OUT", required=True, help=_OUTPUT_HELP)
 @_depth_option
 @_levels_option
 @click.option("--at", metavar="A,B", callback=_shares, help="The contours' own levels: depths below 1, or counts.")
-@_method_option
+@method_option
 @backend_option
 @quiet_option
 @reads_a_table
@@ -69,30 +72,50 @@ def contours(
         )
 
 
-@click.command()
+@click.command(
+    cls=HelpfulCommand,
+    epilog="gpudepth bagplot weather.csv --columns temp_max,wind -o bagplot.png --outliers outliers.csv",
+)
 @click.option("-o", "--output", metavar="OUT", help=_OUTPUT_HELP)
 @click.option("--factor", type=float, default=3, show_default=True, help="The fence, in bags.")
+@click.option(
+    "--outliers",
+    "outlier_table",
+    metavar="OUT",
+    help="A .csv, .tsv, .json, .parquet or .zarr for the outlying rows, in place of standard output.",
+)
 @backend_option
 @quiet_option
 @reads_a_table
-def bagplot(file: str, reading: ReadOptions, output: str | None, factor: float, backend: str, quiet: bool) -> None:
+def bagplot(
+    file: str,
+    reading: ReadOptions,
+    output: str | None,
+    factor: float,
+    outlier_table: str | None,
+    backend: str,
+    quiet: bool,
+) -> None:
     """Draw the bagplot of two columns, and print the outlying rows as CSV. Rows are numbered from 1."""
+    check_table_output(outlier_table, [file, output], "; -o draws a picture")
+    if output and output.lower().endswith((".csv", ".tsv", ".json", ".parquet")):
+        raise InputError(f"{output}: -o draws the picture; --outliers writes the table")
     write = picture_writer(output, file, _FORMATS) if output else None
     data = _read_pair(file, reading)
     shapes = replace(gpudepth.bagplot(data.values, factor=factor, backend=backend), columns=_axis_names(data))
     rows = np.flatnonzero(data.kept)
     if write:
-        write(shapes, "bagplot", labels=[data.labels[0][1][row] for row in rows] if data.labels else rows + 1)
+        write(shapes, "bagplot", labels=[data.labels[0][1][row] for row in rows.tolist()] if data.labels else rows + 1)
     describe(data, quiet)
-    lines = [
-        [rows[i] + 1, *(texts[rows[i]] for _, texts in data.labels), *shapes.data[i].tolist()] for i in shapes.outliers
-    ]
-    write_csv(None, ["row", *(name for name, _ in data.labels), *data.columns], lines)
+    outlying = rows[shapes.outliers]
+    labels = [(name, [texts[row] for row in outlying]) for name, texts in data.labels]
+    values = zip(data.columns, shapes.data[shapes.outliers].T, strict=True)
+    write_columns(outlier_table, [("row", outlying + 1), *labels, *values])
 
 
-@click.command()
+@click.command(cls=HelpfulCommand, epilog="gpudepth median weather.csv --columns temp_min,temp_max,wind")
 @depth_option(DEPTHS)
-@_method_option
+@method_option
 @backend_option
 @quiet_option
 @reads_a_table
@@ -108,7 +131,7 @@ def median(file: str, reading: ReadOptions, depth: DepthName, method: Method, ba
     )
 
 
-@click.command()
+@click.command(cls=HelpfulCommand, epilog="gpudepth view weather.csv")
 @_depth_option
 @_levels_option
 @backend_option

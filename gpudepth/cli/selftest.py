@@ -13,13 +13,14 @@ from gpudepth.algorithms.jobs import Job
 from gpudepth.algorithms.selection import select_backend
 from gpudepth.backends.cuda import gpu_count
 from gpudepth.backends.operation import Backend
+from gpudepth.cli.help import HelpfulCommand
 from gpudepth.errors import BackendError
 from gpudepth.settings import thread_count
 
 _QUERIES = 200
 
 
-@click.command()
+@click.command(cls=HelpfulCommand, epilog="gpudepth selftest")
 @click.option("--rows", type=click.IntRange(1), default=20_000, show_default=True, help="The size of each job.")
 @click.option("--directions", type=click.IntRange(1), default=32, show_default=True)
 @click.pass_context

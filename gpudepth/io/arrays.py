@@ -1,8 +1,7 @@
 """From the arrays of a file to a dataset: which of them to take, and which axis holds the rows."""
 
-import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -12,16 +11,13 @@ from numpy.typing import NDArray
 from gpudepth.errors import InputError
 from gpudepth.inputs.curve_containers import names_channels
 from gpudepth.inputs.limits import check_size
-from gpudepth.io.dataset import Dataset, ReadOptions, complete_rows, listing
-from gpudepth.io.lazy import Columns, LazyArray, Stacked, Transposed, row_spans, stacked_type, widened
+from gpudepth.io.dataset import Dataset, ReadOptions, listing
+from gpudepth.io.lazy import LazyArray, OneRow, Stacked, Transposed, Values, some_columns, stacked_type, widened
 
-_CELLS_A_CHECK = 2**22
 _MEMBERS = re.compile(
     r"(ens(emble)?_?)?(members?(_id)?)?|reali[sz]ations?|number|runs?|samples?|curves?", re.IGNORECASE
 )
 _UNNAMED = re.compile(r"(phony_)?dim_\d+")
-
-Values = LazyArray | NDArray[Any]
 
 
 @dataclass(frozen=True)
@@ -30,6 +26,8 @@ class Variable:
     values: Values
     dims: tuple[str, ...] = ()
     coordinates: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+    auxiliary: Mapping[str, tuple[str, NDArray[Any]]] = field(default_factory=dict)
+    """Further labels, such as the names of stations, each with the dimension that it lies along."""
 
 
 def choose_variables(shapes: Mapping[str, tuple[int, ...]], file: str, options: ReadOptions) -> list[str]:
@@ -56,26 +54,29 @@ def array_dataset(variables: Sequence[Variable], file: str, options: ReadOptions
     if not is_table and not options.are_curves:
         raise InputError(f"{file}: the array has shape {values.shape}; it must be (n, d) or (n,)")
     check_size(values.shape, file, are_curves=options.are_curves)
-    labels = [(dim, _texts(first.coordinates[dim])) for dim in first.dims[:1] if dim in first.coordinates]
+    labels: list[tuple[str, Sequence[str]]] = [
+        (dim, as_texts(first.coordinates[dim])) for dim in first.dims[:1] if dim in first.coordinates
+    ]
+    labels += [(name, as_texts(texts)) for name, (dim, texts) in first.auxiliary.items() if (dim,) == first.dims[:1]]
     names, asked, is_named = [], [], False
     if is_table and (not options.are_curves or options.columns or options.labels):
         is_named = len(first.dims) == 2 and first.dims[1] in first.coordinates
-        names = _texts(first.coordinates[first.dims[1]] if is_named else np.arange(1, values.shape[1] + 1))
+        names = as_texts(first.coordinates[first.dims[1]] if is_named else np.arange(1, values.shape[1] + 1))
         used, forced = options.choose(names, is_named, list(range(len(names))), file)
         asked = list(range(len(labels), len(labels) + len(forced)))
-        labels += [(names[k], _texts(values[:, k : k + 1][:, 0])) for k in forced]
+        labels += [(names[k], as_texts(values[:, k : k + 1][:, 0])) for k in forced]
         if used != list(range(len(names))):
-            values, names = (
-                Columns(values, used) if isinstance(values, LazyArray) else values[:, used],
-                [names[k] for k in used],
-            )
-    values, kept = checked_values(values, file, names, options, notes)
+            values, names = some_columns(values, used), [names[k] for k in used]
     has_channels = len(variables) > 1 or not first.dims or names_channels(first.dims[-1])
     has_channels = has_channels or bool(_UNNAMED.fullmatch(first.dims[-1]))
     domain_ndim = values.ndim - 1 - has_channels if first.dims else 1
     # Revision 1 took channels for grid if the dimension was given, and rounded long integers beside other columns.
     is_revised = (options.dim and has_channels and len(variables) == 1 and not is_table) or values.dtype.itemsize > 8
-    return Dataset(file, values, names, is_named, kept, labels, notes, asked, max(1, domain_ndim), 1 + is_revised)
+    axes = [] if names else [(dim, first.coordinates.get(dim)) for dim in first.dims[1:]]
+    everyone = np.broadcast_to(True, len(values))
+    return Dataset(
+        file, values, names, is_named, everyone, labels, notes, asked, max(1, domain_ndim), 1 + is_revised, axes=axes
+    )
 
 
 def _rows_first(variable: Variable, file: str, options: ReadOptions, notes: list[str]) -> Variable:
@@ -85,7 +86,16 @@ def _rows_first(variable: Variable, file: str, options: ReadOptions, notes: list
     if options.dim is not None and options.dim not in dims:
         known = f"its dimensions are {listing(dims)}" if dims else "its dimensions have no names"
         raise InputError(f"{file}: there is no dimension {options.dim!r}; {known}")
-    dim = options.dim or next((dim for dim in dims if _MEMBERS.fullmatch(dim)), dims[0] if dims else None)
+    dim = options.dim or next((dim for dim in dims if _MEMBERS.fullmatch(dim)), None)
+    if options.is_member and dim is None:
+        one_row = OneRow(values) if isinstance(values, LazyArray) else values[None]
+        return replace(variable, values=one_row, dims=("file", *dims) if dims else ())
+    if options.transpose and values.ndim != 2:
+        raise InputError(f"{file}: --transpose turns a table, and this array has shape {values.shape}; see --dim")
+    if options.transpose:
+        turned = Transposed(values, (1, 0)) if isinstance(values, LazyArray) else values.T
+        return replace(variable, values=turned, dims=dims[::-1])
+    dim = dim or (dims[0] if dims else None)
     if options.dim is None and len(dims) > 1 and not notes and not _MEMBERS.fullmatch(str(dim)):
         notes.append(
             f"the members of {variable.name!r} are taken along {dim!r}; --dim names another of {listing(dims)}"
@@ -112,49 +122,15 @@ def _joined(variables: Sequence[Variable], file: str) -> Variable:
     if not first.name:
         return replace(first, values=values)
     names = {"variable": np.array([variable.name for variable in variables])}
-    return Variable(
-        first.name, values, (*(first.dims or [""] * first.values.ndim), "variable"), {**first.coordinates, **names}
-    )
+    dims = (*(first.dims or [""] * first.values.ndim), "variable")
+    return replace(first, values=values, dims=dims, coordinates={**first.coordinates, **names})
 
 
-def _texts(values: NDArray[Any]) -> list[str]:
+def as_texts(values: NDArray[Any]) -> list[str]:
+    """Labels for the output."""
     if values.dtype.kind == "M":
         return [str(text) for text in np.datetime_as_string(values, "auto")]
-    return [value.decode(errors="replace") if isinstance(value, bytes) else str(value) for value in values]
-
-
-def checked_values(
-    values: Values, file: str, columns: list[str], options: ReadOptions, notes: list[str]
-) -> tuple[Values, NDArray[np.bool_]]:
-    """The rows that are kept, and which those are. Values that stay in their file are checked when they are read."""
-    everyone = np.broadcast_to(True, len(values))
-    if isinstance(values, LazyArray) and options.is_lazy and not options.drop_missing:
-        return values, everyone
-    if isinstance(values, LazyArray) and not options.is_lazy:
-        if values.nbytes > _machine_bytes() / 2:
-            raise InputError(f"{file}: {values.nbytes / 1e9:,.0f} GB is too much to load here; use gpudepth batch")
-        values = values[:]
-
-    def blocks() -> Iterator[NDArray[Any]]:
-        for span in row_spans(values, _CELLS_A_CHECK):
-            block = values[span]
-            if (bad := np.isinf(block) if options.drop_missing or options.keep_missing else ~np.isfinite(block)).any():
-                row, *index = np.unravel_index(bad.argmax(), bad.shape)
-                column = columns[index[0]] if columns else ", ".join(str(k + 1) for k in index)
-                raise bad_value(file, span.start + int(row), column, block[row, *index], options)
-            yield block
-
-    if options.drop_missing:
-        return complete_rows(blocks(), file, notes)
-    for _ in blocks():
-        pass
-    return values, everyone
-
-
-def bad_value(file: str, row: int, column: str, value: float, options: ReadOptions) -> InputError:
-    fault = f"NaN or missing; {options.missing_advice}" if np.isnan(value) else "infinite"
-    return InputError(f"{file}: row {row + 1}, column {column}: the value is {fault}")
-
-
-def _machine_bytes() -> float:
-    return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") if hasattr(os, "sysconf") else np.inf
+    if values.dtype.kind == "O" and hasattr(values[0], "calendar"):  # cftime's dates
+        texts = [value.isoformat() for value in values]
+        return [text[:-9] for text in texts] if all(text.endswith("T00:00:00") for text in texts) else texts
+    return [value.decode(errors="replace").strip() if isinstance(value, bytes) else str(value) for value in values]

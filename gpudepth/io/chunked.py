@@ -18,12 +18,12 @@ from gpudepth.io.arrays import Variable, array_dataset, choose_variables
 from gpudepth.io.dataset import Dataset, ReadOptions
 from gpudepth.io.decoding import Decoding, decoded_labels
 from gpudepth.io.hdf5 import open_hdf5
-from gpudepth.io.lazy import Box, LazyArray, row_spans
+from gpudepth.io.lazy import Box, LazyArray, Transposed, Values, row_spans
 from gpudepth.io.places import absolute, is_url, open_file
 from gpudepth.io.store import Store, StoredArray
 from gpudepth.io.zarr_store import ZarrStore
 
-Format = Literal["zarr", "hdf5", "classic netcdf"]
+Format = Literal["zarr", "hdf5", "classic netcdf", "matlab"]
 
 _LEAST_SHARE_STORED = 0.01
 _MOST_BYTES_UNCHECKED = 2**26
@@ -47,7 +47,7 @@ class _ClassicStore:
 def _open(kind: Format, path: str) -> Iterator[Store]:
     if kind == "zarr":
         yield ZarrStore(path)
-    elif kind == "hdf5":
+    elif kind in ("hdf5", "matlab"):
         with open_hdf5(path) as store:
             yield store
     else:
@@ -102,6 +102,8 @@ def read_chunked(kind: Format, path: str, name: str, options: ReadOptions) -> Da
         keys = [*store.names(), *(options.variables or ())]  # a link is followed only if it is named
         arrays = {key: array for key in keys if (array := store.array(key))}
         shapes = {key: tuple(array.raw.shape) if _is_data(key, array, arrays) else () for key, array in arrays.items()}
+        if kind == "matlab":
+            shapes = {key: tuple(n for n in shape if n > 1) * (key[0] != "#") for key, shape in shapes.items()}
         variables, revision = [], 1
         for key in choose_variables(shapes, name, options):
             array = arrays[key]
@@ -109,7 +111,11 @@ def read_chunked(kind: Format, path: str, name: str, options: ReadOptions) -> Da
             _check_is_stored(array, f"{name}: {key}", options)
             values = _Decoded(kind, path, name, key, array)
             _check_sources(array, values.decoding, f"{name}: {key}")
-            variables.append(Variable(key, values, array.dims, _coordinates(store, key, array, name)))
+            if kind == "matlab":  # which stores the axes in reverse
+                variables.append(Variable(key, _as_matlab_shows(values)))
+            else:
+                labels = _coordinates(store, key, array, name), _auxiliary(key, array, arrays)
+                variables.append(Variable(key, values, array.dims, *labels))
             is_named_directly = kind == "zarr" and absolute(path).endswith(f"/{key}")
             revision = max(revision, _revision(array, values.decoding, is_named_directly))
     dataset = array_dataset(variables, name, options)
@@ -126,7 +132,13 @@ def _revision(array: StoredArray, decoding: Decoding, is_named_directly: bool) -
 
 def _is_data(key: str, array: StoredArray, arrays: dict[str, StoredArray]) -> bool:
     is_coordinate = array.dims == (key.rpartition("/")[2],) or re.search(r"_(bnds|bounds)$", key)
-    return np.dtype(array.raw.dtype).kind in "biuf" and (len(arrays) == 1 or not is_coordinate)
+    is_auxiliary = len(array.dims) > 1 and any(key.rpartition("/")[2] in _named_by(other) for other in arrays.values())
+    is_text = _text_of(array.attributes.get("MATLAB_class", "")) == "char"
+    return (
+        np.dtype(array.raw.dtype).kind in "biuf"
+        and not (is_auxiliary or is_text)
+        and (len(arrays) == 1 or not is_coordinate)
+    )
 
 
 def _coordinates(store: Store, key: str, array: StoredArray, name: str) -> dict[str, NDArray[Any]]:
@@ -144,6 +156,35 @@ def _coordinates(store: Store, key: str, array: StoredArray, name: str) -> dict[
         elif labels.ndim == 1 and not array.is_netcdf:
             raise InputError(f"{name}: {key!r} has {length:,} values along {dim!r}, which has {len(labels):,} labels")
     return by_dimension
+
+
+def _text_of(attribute: object) -> str:
+    return attribute.decode(errors="replace") if isinstance(attribute, bytes) else str(attribute)
+
+
+def _named_by(array: StoredArray) -> list[str]:
+    """Its auxiliary coordinates."""
+    return _text_of(array.attributes.get("coordinates", "")).split()
+
+
+def _auxiliary(key: str, array: StoredArray, arrays: dict[str, StoredArray]) -> dict[str, tuple[str, NDArray[Any]]]:
+    """Those of its auxiliary coordinates that name or date things, as opposed to placing them."""
+    group, lengths = key[: key.rfind("/") + 1], dict(zip(array.dims, array.raw.shape, strict=False))
+    found: dict[str, tuple[str, NDArray[Any]]] = {}
+    for other_key, other in arrays.items():
+        name, dim, is_id = other_key.removeprefix(group), (*other.dims, "")[0], "cf_role" in other.attributes
+        is_small = dim in lengths and other.raw.shape[0] == lengths[dim] <= _MOST_LABELS
+        is_list = len(other.dims) == 1 or (len(other.dims) == 2 and other.raw.dtype == "S1")
+        if (name in _named_by(array) or is_id) and name != dim and is_small and is_list:
+            labels = decoded_labels(np.array(other.raw[...]), other.attributes)
+            found |= {name: (dim, labels)} if is_id or labels.dtype.kind not in "biuf" else {}
+    return found
+
+
+def _as_matlab_shows(values: LazyArray) -> Values:
+    """A vector is a matrix there."""
+    is_vector = values.ndim == 2 and 1 in values.shape
+    return values[:].ravel() if is_vector else Transposed(values, range(values.ndim)[::-1])
 
 
 def _check_is_stored(array: StoredArray, name: str, options: ReadOptions) -> None:

@@ -1,6 +1,5 @@
-"""Curves from a wide table, which has a curve a row, or from a long one, which has a value a row."""
+"""Curves from an array, or from a wide table, which has a curve a row or a curve a column."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,39 +8,114 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpudepth.errors import InputError
-from gpudepth.io.dataset import Dataset, ReadOptions, complete_rows
-from gpudepth.io.lazy import LazyArray
-from gpudepth.io.reading import read_dataset
-from gpudepth.io.times import PointError, is_point, parse_points
+from gpudepth.io.dataset import LAYOUT_REVISION, Dataset, ReadOptions
+from gpudepth.io.lazy import loaded
+from gpudepth.io.long_hint import long_table_hint
+from gpudepth.io.missing import checked
+from gpudepth.io.reading import finished, read_unchecked
+from gpudepth.io.roles import AXIS_NAME, as_labels, is_in_order, is_steady, with_ids_as_labels
+from gpudepth.io.times import PointError, is_point, month_of, parse_points
 
-_ID_NAME = re.compile(r"(.*[ _.])?(id|year|index|no|number|row|subject|sample|member)|#", re.IGNORECASE)
-_MOST_CELLS_A_ROW = 1000  # of the table that a long file is spread over
+_MOST_UNEVEN = 1.15  # the longest step over the shortest. Months are within it.
 
 
 @dataclass(frozen=True)
 class CurveFile:
     rows: Dataset
     """A curve a row. Its values may have more than two axes."""
-    grid: NDArray[Any] | None = None
+    grid: NDArray[Any] | list[NDArray[Any]] | None = None
     axis_names: tuple[str, str] = ("", "")
 
 
 def read_wide(path: str, options: ReadOptions) -> CurveFile:
     options = replace(options, are_curves=True)
-    rows = read_dataset(path, options)
-    if not rows.is_named:
-        return CurveFile(rows)
-    if isinstance(rows.values, LazyArray):  # the header may have its columns moved about
-        rows = read_dataset(path, replace(options, is_lazy=False))
-    are_points = np.array([is_point(name) for name in rows.columns])
-    if options.columns is None:
-        rows = _without_ids(rows, are_points)
-    if are_points.mean() <= 0.5:
+    curves = unchecked_curves(read_unchecked(path, options), options)
+    return replace(curves, rows=finished(curves.rows, options))
+
+
+def unchecked_curves(data: Dataset, options: ReadOptions) -> CurveFile:
+    if not (data.is_table or data.is_named):
+        return CurveFile(data)
+    data, axis_name = replace(data, values=loaded(data.values)), ""
+    if data.is_table and options.transpose is None and (hint := long_table_hint(data)):
+        data, options = replace(data, doubts=[*data.doubts, hint]), replace(options, transpose=False)
+    if data.is_table and options.transpose:
+        data, axis_name = _turned(data, options)
+    elif data.is_table:
+        data, axis_name = _turned_if_evident(data, options)
+    return replace(_on_header(data, options), axis_names=(axis_name, ""))
+
+
+def _has_grid_header(data: Dataset) -> bool:
+    return data.is_named and 2 * sum(is_point(name) or bool(month_of(name)) for name in data.columns) > len(
+        data.columns
+    )
+
+
+def _turned_if_evident(data: Dataset, options: ReadOptions) -> tuple[Dataset, str]:
+    """A first column in order may be the grid. Only its name can show that it is."""
+    first, labelled = data.columns[0], with_ids_as_labels(data, options)
+    is_numeric_axis = first in labelled.ids and is_in_order(data.values[:, 0])
+    if options.transpose is False or options.columns or data.asked_labels:
+        return labelled, ""
+    is_named_axis = is_numeric_axis and data.is_named and bool(AXIS_NAME.fullmatch(first))
+    if is_named_axis and not _has_grid_header(data) and len(data.columns) > 2:
+        doubt = (
+            f"each column is read as a curve, as {first!r} is an axis; "
+            "--transpose confirms that, and --no-transpose reads a curve a row"
+        )
+        return _turned(replace(data, doubts=[*data.doubts, doubt]), options)
+    axis = first if is_numeric_axis else next((name for name, texts in data.labels if _are_dates(texts)), None)
+    if axis is not None and (is_named_axis or not _has_grid_header(data)):
+        doubt = (
+            f"each row is read as a curve; if column {axis!r} is the grid and each column a curve, "
+            "give --transpose, and if not, --no-transpose"
+        )
+        return replace(labelled, doubts=[*labelled.doubts, doubt]), ""
+    return labelled, ""
+
+
+def _are_dates(texts: Sequence[str]) -> bool:
+    head = texts[:20]
+    return len(set(head)) == len(head) and all(is_point(text) and not text.isdecimal() for text in head)
+
+
+def _turned(data: Dataset, options: ReadOptions) -> tuple[Dataset, str]:
+    """The table with a curve a row, and the name of the column that has become its header."""
+    checked(data, replace(options, drop_missing=False, keep_missing=options.keep_missing or options.drop_missing))
+    has_axis = any(name and _are_dates(texts) for name, texts in data.labels) or data.asked_labels
+    others = [is_in_order(data.values[:, k]) for k in range(1, min(6, len(data.columns)))]
+    column = data.values[:, 0]
+    is_axis = is_in_order(column) and (AXIS_NAME.fullmatch(data.columns[0]) or is_steady(column) or not all(others))
+    if others and is_axis and not has_axis and not options.columns:
+        data = replace(as_labels(data, {0: ""}), doubts=data.doubts)
+    candidates = [(name, list(texts)) for name, texts in data.labels if is_point(texts[0]) or month_of(texts[0])]
+    suitable = [(name, texts) for name, texts in candidates if len(set(texts)) == len(texts)]
+    name, points = min(suitable, key=lambda label: not label[0], default=("", []))
+    notes = [] if points else ["no column is the grid, so the rows weigh the same; --labels names one that is"]
+    turned = Dataset(
+        data.name,
+        data.values.T,
+        points or [str(row + 1) for row in range(len(data.values))],
+        bool(points),
+        np.broadcast_to(True, len(data.columns)),
+        [("column", data.columns)],
+        [*data.notes, *notes],
+        doubts=data.doubts,
+        revision=LAYOUT_REVISION,
+    )
+    return turned, name
+
+
+def _on_header(rows: Dataset, options: ReadOptions) -> CurveFile:
+    """A header of numbers or dates is the grid."""
+    if not rows.is_named or 2 * sum(map(is_point, rows.columns)) <= len(rows.columns):
         return CurveFile(rows)
     try:
-        grid = parse_points(rows.columns, options.decimal)
+        grid = parse_points(rows.columns, options.decimal if rows.is_table else None, options.day_first)
     except PointError as error:
-        raise InputError(f"{rows.name}: in the header, which holds the grid, {error}") from error
+        place = "the header" if rows.is_table else "the column"
+        raise InputError(f"{rows.name}: in {place}, which holds the grid, {error}") from error
     if not ((grid[1:] > grid[:-1]).all() or (grid[1:] < grid[:-1]).all()):
         order = np.argsort(grid, kind="stable")
         if (repeats := grid[order][1:] == grid[order][:-1]).any():
@@ -52,72 +126,26 @@ def read_wide(path: str, options: ReadOptions) -> CurveFile:
     return CurveFile(rows, grid)
 
 
-def _without_ids(rows: Dataset, are_points: NDArray[np.bool_]) -> Dataset:
-    """A numeric column is a label if a word names it beside the grid's points, or if it is named like an id."""
-    if are_points.mean() > 0.5:
-        is_id = (are_points.cumsum() == 0) | (are_points[::-1].cumsum()[::-1] == 0)
-    else:
-        is_id = np.array([bool(_ID_NAME.fullmatch(name)) for name in rows.columns])
-    if not 0 < is_id.sum() < len(is_id) / 2:
-        return rows
-    labels, notes = list(rows.labels), list(rows.notes)
-    for k in np.flatnonzero(is_id):
-        texts = np.full(len(rows.kept), "", object)
-        texts[rows.kept] = ["" if np.isnan(value) else f"{value:.16g}" for value in rows.values[:, k]]
-        labels.append((rows.columns[k], texts.tolist()))
-        notes.append(f"column {rows.columns[k]!r} is read as a label; --columns names the grid's columns")
-    columns = [name for name, drop in zip(rows.columns, is_id, strict=True) if not drop]
-    return replace(rows, values=rows.values[:, ~is_id], columns=columns, labels=labels, notes=notes)
+def on_coordinates(curves: CurveFile, domain_ndim: int, options: ReadOptions) -> CurveFile:
+    """An array's coordinates are its grid only by request, as its points weigh the same by default."""
+    rows, axes = curves.rows, curves.rows.axes[:domain_ndim]
+    if options.use_coordinates and curves.grid is None:
+        grid = [points for _, points in axes if points is not None]
+        if not axes or len(grid) < len(axes):
+            lacking = next((f"the dimension {dim!r} has" for dim, points in axes if points is None), "it has")
+            raise InputError(f"{rows.name}: {lacking} no coordinate for --use-coordinates")
+        return replace(curves, grid=grid if len(grid) > 1 else grid[0], axis_names=(axes[0][0], ""))
+    doubts = [
+        f"the steps of {dim!r} are uneven, but its points weigh the same; "
+        "--use-coordinates weighs them by their spacing"
+        for dim, points in axes
+        if points is not None and curves.grid is None and _is_uneven(points)
+    ]
+    return replace(curves, rows=replace(rows, doubts=[*rows.doubts, *doubts]))
 
 
-def read_long(path: str, options: ReadOptions, curve: str, time: str, channels: Sequence[str]) -> CurveFile:
-    """The curves are in the order in which they first appear."""
-    if len({curve, time, *channels}) < 2 + len(channels):
-        raise InputError("--id, --time and --value must name different columns")
-    table = read_dataset(
-        path,
-        replace(options, columns=channels, labels=[curve, time], drop_missing=False, keep_missing=True, is_lazy=False),
-    )
-    (id_name, ids), (time_name, times) = (table.labels[k] for k in table.asked_labels)
-    if "" in ids:
-        raise InputError(f"{table.name}: row {ids.index('') + 1}, column {id_name!r}: the curve has no name")
-    texts, of_text = _first_seen(times)
-    try:
-        points = parse_points(texts, options.decimal)
-    except PointError as error:
-        raise InputError(
-            f"{table.name}: row {times.index(texts[error.place]) + 1}, column {time_name!r}: {error}"
-        ) from error
-    (names, rows), (grid, first_text, of_point) = _first_seen(ids), np.unique(points, True, True)
-    if len(names) * len(grid) > _MOST_CELLS_A_ROW * len(ids) + 2**20:
-        raise InputError(f"{table.name}: the curves share hardly any values of {time_name!r}; put them on one grid")
-    cells = rows * len(grid) + of_point[of_text]
-    order = np.argsort(cells, kind="stable")
-    if (repeats := np.diff(cells[order]) == 0).any():
-        row = int(order[1:][repeats].min())
-        raise InputError(
-            f"{table.name}: row {row + 1}: curve {ids[row]!r} has a second value at {time_name} {times[row]}"
-        )
-    values = np.full((len(names) * len(grid), len(channels)), np.nan)
-    values[cells] = table.values
-    values, kept = (
-        values.reshape(len(names), len(grid), *[len(channels)] * (len(channels) > 1)),
-        np.ones(len(names), bool),
-    )
-    if options.drop_missing:
-        values, kept = complete_rows([values], table.name, table.notes)
-    elif not options.keep_missing and np.isnan(values).any():
-        row, point = np.argwhere(np.isnan(values))[0][:2]
-        raise InputError(
-            f"{table.name}: curve {names[row]!r} has no value at {time_name} {texts[first_text[point]]}; "
-            + replace(options, are_curves=True).missing_advice
-        )
-    columns = [texts[k] for k in first_text]
-    curves = Dataset(table.name, values, columns, True, kept, [(id_name, names)], table.notes)
-    return CurveFile(curves, grid, (time_name, table.columns[0]))
-
-
-def _first_seen(texts: list[str]) -> tuple[list[str], NDArray[np.int64]]:
-    numbers: dict[str, int] = {}
-    which = np.array([numbers.setdefault(text, len(numbers)) for text in texts])
-    return list(numbers), which
+def _is_uneven(points: NDArray[Any]) -> bool:
+    if len(points) < 3 or not (points.dtype.kind in "iufMm" or hasattr(points[0], "calendar")):
+        return False
+    steps = np.abs(np.diff(points.astype(np.float64) if points.dtype.kind in "iu" else points))
+    return bool(steps.max() > _MOST_UNEVEN * steps.min())

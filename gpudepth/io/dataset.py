@@ -1,14 +1,18 @@
 """A table as read from a file, and the options of reading one."""
 
-from collections.abc import Iterable, Sequence
+import csv
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from gpudepth.arrays import Integers
 from gpudepth.errors import InputError
-from gpudepth.io.spool import spooled
+
+LAYOUT_REVISION = 4
+"""The `Dataset.revision` of a table whose rows or columns are not simply all that the file has."""
 
 
 @dataclass(frozen=True)
@@ -22,6 +26,16 @@ class ReadOptions:
     decimal: str | None = None
     encoding: str | None = None
     header: bool | None = None
+    skip: int | None = None
+    """The lines above the table."""
+    skip_footer: int | None = None
+    missing: Sequence[str] = ()
+    """Further codes for a missing value: numbers, or words."""
+    transpose: bool | None = None
+    """Whether a curve is a column."""
+    day_first: bool | None = None
+    use_coordinates: bool = False
+    """Whether an array's coordinates are the grid."""
     sheet: str | None = None
     variables: Sequence[str] | None = None
     dim: str | None = None
@@ -36,6 +50,8 @@ class ReadOptions:
     """Whether a missing value stays, as NaN."""
     are_curves: bool = False
     """Whether a row is a curve: a header may then be a grid of numbers, and an array may have any shape."""
+    is_member: bool = False
+    """Whether the file is one of several, each of which holds one curve."""
 
     @property
     def missing_advice(self) -> str:
@@ -49,15 +65,20 @@ class ReadOptions:
         if self.like is not None:
             is_bare = not is_named and len(numeric) == len(self.like.columns)  # it holds just the variables
             labels = [] if is_bare else [label for label in labels if label in names or label.isdecimal()]
+            labels += [name for name in self.like.ids if name in names and name not in labels]
             if is_named and self.like.is_named and len(set(self.like.columns) - {""}) == len(self.like.columns):
                 wanted = self.like.columns
             elif is_bare or is_named != self.like.is_named:
                 wanted = None
+        # A label with commas stands for several, unless one column has that very name.
+        labels = [part for label in labels for part in ([label] if label in names else split_names(label))]
         forced = find_columns(labels, names, file)
         used = find_columns(wanted, names, file) if wanted else [k for k in numeric if k not in forced]
         if self.response is not None:
             last = find_columns([self.response], names, file)
             used = [k for k in used if k not in last] + last
+        if self.transpose and 0 not in (*used, *forced):  # it may be the grid
+            forced.append(0)
         if not used:
             raise no_numbers(file, names, advice)
         return used, forced
@@ -73,7 +94,7 @@ class Dataset:
     """Whether the file names its columns. If not, they are numbered from 1."""
     kept: NDArray[np.bool_]
     """For each row of the file, whether it is in `values`."""
-    labels: list[tuple[str, list[str]]] = field(default_factory=list)
+    labels: list[tuple[str, Sequence[str]]] = field(default_factory=list)
     """Each label column's name, and its text for each row of the file."""
     notes: list[str] = field(default_factory=list)
     """What the reader assumed or left out, for the user."""
@@ -83,6 +104,31 @@ class Dataset:
     """Of curves: how many axes the file suggests that the grid has."""
     revision: int = 1
     """Rises when a reader comes to give other values for such a file, so that a batch job does not mix the two."""
+    doubts: list[str] = field(default_factory=list)
+    """Where the result may well not be what the user meant, with the option that settles it."""
+    is_table: bool = False
+    """Whether it comes from a format of columns, any of which may be an id, as opposed to an array."""
+    ids: Sequence[str] = ()
+    """The numeric columns that were found to be labels."""
+    lines: Sequence[Sequence[int] | Integers] = ()
+    """Of a text file: the line of each row, in runs."""
+    axes: Sequence[tuple[str, NDArray[Any] | None]] = ()
+    """Of an array: the name of each axis after the first, and its coordinate."""
+
+    def line_of(self, row: int) -> int | None:
+        for run in self.lines:
+            if row < len(run):
+                return int(run[row])
+            row -= len(run)
+        return None
+
+    def title_of(self, column: int) -> str:
+        """For a message."""
+        return f"column {self.columns[column]!r}" if self.is_named else f"column {self.columns[column]}"
+
+
+def split_names(text: str) -> list[str]:
+    return [name.strip() for name in next(csv.reader([" ".join(text.splitlines())], skipinitialspace=True))]
 
 
 def find_columns(wanted: Sequence[str], names: Sequence[str], file: str) -> list[int]:
@@ -93,7 +139,7 @@ def find_columns(wanted: Sequence[str], names: Sequence[str], file: str) -> list
             raise InputError(f"{file}: several columns are named {name!r}; give the one you mean by its number")
         if name in names:
             places.append(names.index(name))
-        elif len(alike := [k for k, candidate in enumerate(names) if candidate.casefold() == name.casefold()]) == 1:
+        elif len(alike := [k for k, candidate in enumerate(names) if _plain(candidate) == _plain(name)]) == 1:
             places += alike
         elif name.isdecimal() and 1 <= int(name) <= len(names):
             places.append(int(name) - 1)
@@ -104,6 +150,11 @@ def find_columns(wanted: Sequence[str], names: Sequence[str], file: str) -> list
     return places
 
 
+def _plain(name: str) -> str:
+    """A header may be written as a comment."""
+    return name.lstrip("#% ").casefold() or name
+
+
 def no_numbers(file: str, names: Sequence[str], advice: str = "") -> InputError:
     return InputError(f"{file}: no column holds numbers; the columns are {listing(names)}{advice}")
 
@@ -111,22 +162,3 @@ def no_numbers(file: str, names: Sequence[str], advice: str = "") -> InputError:
 def listing(names: Sequence[str], most: int = 12) -> str:
     shown = ", ".join(" ".join(name.split()) or "(unnamed)" for name in names[:most])
     return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
-
-
-def complete_rows(
-    blocks: Iterable[NDArray[Any]], file: str, notes: list[str]
-) -> tuple[NDArray[Any], NDArray[np.bool_]]:
-    """Leaves out the rows that have a NaN."""
-    flags = []
-
-    def complete(block: NDArray[Any]) -> NDArray[Any]:
-        flags.append(~np.isnan(block).reshape(len(block), -1).any(axis=1))
-        return block.compress(flags[-1], axis=0)
-
-    values = spooled(map(complete, blocks))
-    kept = np.concatenate(flags)
-    if not kept.any():
-        raise InputError(f"{file}: every row has a missing value")
-    if not kept.all():
-        notes.append(f"{np.count_nonzero(~kept):,} of {len(kept):,} rows have a missing value and are left out")
-    return values, kept

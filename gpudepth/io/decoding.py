@@ -93,14 +93,14 @@ def _through_xarray(stored: NDArray[Any], attributes: Mapping[str, Any], *, time
     with warnings.catch_warnings(action="ignore"):  # of two fill values, which it masks both
         decoded = xarray.decode_cf(
             xarray.Dataset({"values": variable}),
-            decode_times=times and xarray.coders.CFDatetimeCoder(use_cftime=False),
+            decode_times=times and xarray.coders.CFDatetimeCoder(),
             decode_timedelta=False,
         )
         return np.asarray(decoded["values"])
 
 
 def decoded_labels(stored: NDArray[Any], attributes: Mapping[str, Any]) -> NDArray[Any]:
-    """A coordinate's values: text, numbers, or dates where its units and calendar allow that."""
+    """A coordinate's values: text, numbers, or dates, which are cftime's in a model's own calendar."""
     if stored.dtype == "S1" and stored.ndim == 2:  # how classic NetCDF stores text
         return np.array([b"".join(letters) for letters in stored])
     if stored.dtype.kind not in "iuf":
@@ -108,7 +108,7 @@ def decoded_labels(stored: NDArray[Any], attributes: Mapping[str, Any]) -> NDArr
     given = {name: _plain(attributes[name]) for name in (*_FOR_XARRAY, "units", "calendar") if name in attributes}
     try:
         return _through_xarray(stored, given, times=True)
-    except (ValueError, OverflowError, ImportError):  # a model's own calendar
+    except (ValueError, OverflowError, ImportError):  # such as "months since", which is no length of time
         return _through_xarray(stored, given)
 
 

@@ -1,158 +1,177 @@
-"""CSV and its kin, converted a few thousand rows at a time."""
+"""CSV and its kin, read a block of lines at a time."""
 
-import math
-import re
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import IO
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from itertools import chain, islice
 
 import numpy as np
 
-from gpudepth.arrays import Floats, Integers
+from gpudepth.arrays import Floats
 from gpudepth.errors import InputError
 from gpudepth.inputs.limits import check_size
-from gpudepth.io.dataset import Dataset, ReadOptions, complete_rows, listing, no_numbers
-from gpudepth.io.layout import Layout, find_decimal_mark, find_layout
+from gpudepth.io.cells import Block, Body, read_cells
+from gpudepth.io.dataset import LAYOUT_REVISION, Dataset, ReadOptions, listing, no_numbers
+from gpudepth.io.label_doubts import doubts_about_labels
+from gpudepth.io.layout import Layout, find_layout
+from gpudepth.io.layout.columns import Columns
+from gpudepth.io.layout.delimiter import declared_delimiter, find_delimiter
+from gpudepth.io.layout.footer import without_footer
 from gpudepth.io.lazy import row_spans
-from gpudepth.io.numbers import is_missing, parse_number, parse_plain
+from gpudepth.io.numbers import find_decimal_mark, without_flag
+from gpudepth.io.parsers import parse_block
 from gpudepth.io.spool import spooled
-from gpudepth.io.text import Row, decoded_lines, split_rows
+from gpudepth.io.text import Lines, Row, tabbed_blocks
+from gpudepth.io.texts import Texts
 
-_CHUNK_ROWS = 4096
-_CHUNK_CELLS = 2**20
-
-
-@dataclass(frozen=True)
-class _Chunk:
-    file: str
-    layout: Layout
-    first_row: int
-    rows: list[Row]
-
-    def place(self, row: int, column: int) -> str:
-        name = self.layout.names[column] if self.layout.is_named else ""
-        label = repr(name) if name else column + 1
-        return f"{self.file}: row {self.first_row + row + 1} (line {self.rows[row][0]}), column {label}"
-
-    def columns(self) -> list[Sequence[str]]:
-        width = len(self.layout.names)
-        for row, (_, cells) in enumerate(self.rows):
-            if len(cells) == width:
-                continue
-            if len(cells) < width and any(self.layout.names[len(cells) :]):
-                raise InputError(f"{self.place(row, len(cells))}: the row ends after {len(cells)} of {width} cells")
-            if any(map(str.strip, cells[width:])):
-                advice = "; if they are split wrongly, give --delimiter" * (width == 1)
-                raise InputError(f"{self.place(row, width - 1)}: the row has {len(cells)} cells, not {width}{advice}")
-            cells[:] = (cells + [""] * width)[:width]
-        return list(zip(*(cells for _, cells in self.rows), strict=True))
-
-    def numbers(self, cells: Sequence[str], column: int, mark: str) -> Floats:
-        """NaN where a value is missing."""
-        if (plain := parse_plain(cells, mark)) is not None:
-            return plain
-        values = np.empty(len(cells))
-        for row, cell in enumerate(cells):
-            value = math.nan if is_missing(cell) else parse_number(cell, mark)
-            if value is None or math.isinf(value):
-                fault = "is not a number; mend it, or name the column in --labels" if value is None else "is not finite"
-                raise InputError(f"{self.place(row, column)}: {cell.strip()[:40]!r} {fault}")
-            values[row] = value
-        return values
+_HEAD_ROWS = 4096
+_HEAD_CELLS = 2**17
+_LEAST_HEAD_ROWS = 8
+_LEAST_TAIL_CHARACTERS = 2**16
+_SLOW_CELLS = 2**14
+_JUDGED_CELLS = 5000
 
 
-def read_delimited(file: IO[bytes], name: str, options: ReadOptions) -> Dataset:
-    notes: list[str] = []
-    delimiter, rows = split_rows(decoded_lines(file, name, options.encoding, notes), name, options.delimiter)
-    return read_cells(rows, name, delimiter, options, notes)
-
-
-def _next_rows(rows: Iterator[Row]) -> list[Row]:
-    taken, cells = list[Row](), 0
-    while len(taken) < _CHUNK_ROWS and (cells < _CHUNK_CELLS or len(taken) < 8) and (row := next(rows, None)):
-        taken.append(row)
-        cells += len(row[1])
-    return taken
-
-
-def read_cells(rows: Iterator[Row], name: str, delimiter: str, options: ReadOptions, notes: list[str]) -> Dataset:
+def read_lines(blocks: Iterator[Lines], name: str, options: ReadOptions, notes: list[str]) -> Dataset:
     if options.variables or options.dim:
         raise InputError(f"{name}: this is a table, so it has no variables or dimensions; use --columns")
-    head = _next_rows(rows)
-    check_size((len(head), max((len(cells) for _, cells in head), default=0)), name, are_curves=options.are_curves)
-    layout = find_layout(head, name, delimiter, options, notes)
-    numeric = [k for k, is_numeric in enumerate(layout.is_numeric) if is_numeric]
-    is_split_sure = numeric or options.like or options.delimiter or delimiter == "\t"
+    blocks = _with_long_last((block.split((options.skip or 0) + 1)[1] for block in blocks), options.skip_footer)
+    head = _first_lines(blocks)
+    delimiter = options.delimiter or find_delimiter(head)
+    head = head.split(head.first + 1)[1] if declared_delimiter(head) else head
+    layout = find_layout(head, _first_rows(head, delimiter, name, options), delimiter, name, options, notes)
+
+    def body() -> Iterator[Lines]:
+        last = head.split(layout.rows[0].line)[1]
+        for block in blocks:
+            yield last
+            last = block
+        is_settled = options.skip_footer is not None
+        yield last if is_settled else without_footer(last, delimiter, layout.columns, name, notes)
+
+    return _read_body(body(), layout, name, options, notes, has_lines=True)
+
+
+def read_records(
+    names: list[str], records: Iterable[Sequence[str]], name: str, options: ReadOptions, labels: Sequence[int] = ()
+) -> Dataset:
+    """The table of a format that names its columns and has nothing round them. `labels` are known to be such."""
+    blocks = tabbed_blocks(enumerate((cells if any(cells) else ["NA"] * len(cells) for cells in records), 1))
+    head = _first_lines(blocks)
+    if not (rows := _first_rows(head, "\t", name, options)):
+        raise InputError(f"{name}: there are no rows")
+    columns = Columns.of(rows, options.missing)
+    columns = replace(columns, is_numeric=[own and k not in labels for k, own in enumerate(columns.is_numeric)])
+    layout, options = Layout("\t", columns, names, names, rows), replace(options, decimal=options.decimal or ".")
+    return _read_body(chain([head], blocks), layout, name, options, [], has_lines=False, known_labels=labels)
+
+
+def _with_long_last(blocks: Iterator[Lines], skipped: int | None) -> Iterator[Lines]:
+    """The last block is long enough to hold a footer, and lacks the `skipped` lines that end the file."""
+    held = next(blocks, Lines(1, ""))
+    waiting = None
+    for block in blocks:
+        waiting = waiting + block if waiting else block
+        if len(waiting.text.strip()) >= _LEAST_TAIL_CHARACTERS and waiting.count > (skipped or 0):
+            yield held
+            held, waiting = waiting, None
+    held = (held + waiting if held.text else waiting) if waiting else held
+    yield held.split(held.first + held.text.rstrip().count("\n") + 1 - skipped)[0] if skipped else held
+
+
+def _first_lines(blocks: Iterator[Lines]) -> Lines:
+    head = Lines(1, "")
+    for block in blocks:
+        head = head + block if head.text else block
+        if sum(1 for _ in islice(filter(str.strip, head), _LEAST_HEAD_ROWS)) == _LEAST_HEAD_ROWS:
+            break
+    return head
+
+
+def _first_rows(head: Lines, delimiter: str, name: str, options: ReadOptions) -> list[Row]:
+    rows, cells, wide = list[Row](), 0, 0
+    for row in islice(head.rows(delimiter, name), _HEAD_ROWS):
+        rows.append(row)
+        cells, wide = cells + len(row.cells), wide + (len(row.cells) > _HEAD_ROWS)
+        if cells > _HEAD_CELLS and not 0 < wide < _LEAST_HEAD_ROWS:
+            break
+    check_size((len(rows), max((len(row.cells) for row in rows), default=0)), name, are_curves=options.are_curves)
+    return rows
+
+
+def _read_body(
+    blocks: Iterator[Lines],
+    layout: Layout,
+    name: str,
+    options: ReadOptions,
+    notes: list[str],
+    *,
+    has_lines: bool,
+    known_labels: Sequence[int] = (),
+) -> Dataset:
+    numeric, is_named = layout.numeric, layout.header is not None
+    is_split_sure = numeric or options.like or options.delimiter or layout.delimiter == "\t"
     advice = "" if is_split_sure else "; if they are split wrongly, give --delimiter"
-    used, forced = options.choose(layout.names, layout.is_named, numeric, name, advice)
+    used, forced = options.choose(layout.names, is_named, numeric, name, advice)
     labelling = sorted(set(range(len(layout.names))) - {*numeric, *used} | set(forced))
-    sampled = [
-        cells[k] for _, cells in head[layout.start :][: 20_000 // len(used) + 20] for k in used if k < len(cells)
-    ]
-    mark = options.decimal or find_decimal_mark(sampled, name, delimiter)
+    sampled = [cells[k] for _, cells in layout.rows[: _JUDGED_CELLS // len(used) + 8] for k in used if k < len(cells)]
+    mark = options.decimal or find_decimal_mark(map(without_flag, sampled), name, layout.delimiter)
+    body, parts = Body(name, layout, used, labelling, mark, has_lines), list[Block]()
 
-    labels, is_empty = [list[str]() for _ in labelling], np.ones(len(used), bool)
-    first_missing: dict[int, tuple[int, str]] = {}
-    dropped: dict[tuple[int, int], tuple[Integers, Floats]] = {}
+    def numbers() -> Iterator[Floats]:
+        count = 0
+        for lines in blocks:
+            for block in _parsed(lines, body, count):
+                check_size((count := count + len(block.values),), name)
+                parts.append(replace(block, values=np.empty(0)))
+                yield block.values
+        if not count:
+            raise InputError(f"{name}: there are no rows under the header")
 
-    def blocks(chunk: _Chunk) -> Iterator[Floats]:
-        while chunk.rows:
-            columns = chunk.columns()
-            block = np.column_stack([chunk.numbers(columns[k], k, mark) for k in used])
-            for texts, k in zip(labels, labelling, strict=True):
-                texts += map(str.strip, columns[k])
-            for j in np.flatnonzero((np.abs(block) >= 2**53).any(axis=0)).tolist():
-                if (rests := _dropped_from_integers(columns[used[j]], block[:, j])).any():
-                    dropped[chunk.first_row, j] = (np.flatnonzero(rests), rests[rests != 0])
-            gaps = np.isnan(block)
-            is_empty[~gaps.all(axis=0)] = False
-            for j in np.flatnonzero(gaps.any(axis=0)).tolist():
-                row = int(gaps[:, j].argmax())
-                first_missing.setdefault(j, (chunk.first_row + row, chunk.place(row, used[j])))
-            yield block
-            chunk = _Chunk(name, layout, chunk.first_row + len(chunk.rows), _next_rows(rows))
-            check_size((chunk.first_row,), name)
-
-    values = spooled(blocks(_Chunk(name, layout, 0, head[layout.start :] or _next_rows(rows))))
-    if dropped:
-        values = values.astype(np.longdouble)
-        for (first_row, j), (places, rests) in dropped.items():
-            values[first_row + places, j] += rests
-    is_empty[-1] &= options.response is None
-    present = [j for j in range(len(used)) if options.columns or not is_empty[j]]
+    values = spooled(numbers())
+    if has_rests := any(part.rests is not None for part in parts):
+        rests = [np.zeros((len(part.lines), len(used))) if part.rests is None else part.rests for part in parts]
+        values = values.astype(np.longdouble) + np.concatenate(rests)
+    present = list(range(len(used))) if options.columns else _filled_columns(values, options)
     if not present:
         raise no_numbers(name, layout.names)
-    if empty := [layout.names[k] for j, k in enumerate(used) if j not in present and layout.names[k]]:
+    if empty := [layout.names[used[j]] for j in sorted(set(range(len(used))) - set(present)) if layout.names[used[j]]]:
         notes.append(f"left out, as they hold no value: {listing(empty)}")
-    if (gaps := [first_missing[j] for j in present if j in first_missing]) and not (
-        options.drop_missing or options.keep_missing
-    ):
-        raise InputError(f"{min(gaps)[1]}: the value is missing; {options.missing_advice}")
-    values = values[:, present] if len(present) < len(used) else values
-    kept = np.ones(len(values), bool)
-    if gaps and options.drop_missing:
-        values, kept = complete_rows((values[span] for span in row_spans(values, _CHUNK_CELLS)), name, notes)
-    named = [(layout.names[k], texts) for k, texts in zip(labelling, labels, strict=True)]
-    notes += _doubts([pair for k, pair in zip(labelling, named, strict=True) if k not in forced])
-    asked = [labelling.index(k) for k in forced]
-    variables = [layout.names[used[j]] for j in present]
-    return Dataset(name, values, variables, layout.is_named, kept, named, notes, asked, revision=2 if dropped else 1)
+    labels = [(layout.names[k], Texts.joined([part.labels[j] for part in parts])) for j, k in enumerate(labelling)]
+    unasked = [label for k, label in zip(labelling, labels, strict=True) if k not in (*forced, *known_labels)]
+    return Dataset(
+        name,
+        values[:, present] if len(present) < len(used) else values,
+        [layout.names[used[j]] for j in present],
+        is_named,
+        np.broadcast_to(True, len(values)),
+        list(labels),
+        [*notes, *body.notes.values()],
+        [labelling.index(k) for k in forced],
+        revision=LAYOUT_REVISION if layout.is_judged or body.notes or not has_lines else 2 if has_rests else 1,
+        doubts=doubts_about_labels(unasked, options),
+        is_table=True,
+        lines=[part.lines for part in parts] if has_lines else (),
+    )
 
 
-def _dropped_from_integers(cells: Sequence[str], values: Floats) -> Floats:
-    """What float64 drops from each cell that holds a 64-bit integer, such as a time in nanoseconds."""
-    is_integer = [bool(re.fullmatch(r"\s*[-+]?\d{16,19}\s*", cell)) for cell in cells]
-    pairs = zip(cells, values.tolist(), is_integer, strict=True)
-    return np.array([int(cell) - int(value) if is_whole else 0 for cell, value, is_whole in pairs], np.float64)
+def _parsed(lines: Lines, body: Body, first_row: int) -> Iterator[Block]:
+    """Where the parser fails, a few rows are read slowly. That may teach it how a missing value is written."""
+    while not (block := parse_block(lines, body)):
+        known, rows = len(body.missing), lines.rows(body.layout.delimiter, body.name)
+        while len(body.missing) == known:
+            if not (taken := list(islice(rows, _SLOW_CELLS // len(body.layout.names) + 1))):
+                return
+            yield (block := read_cells(taken, body, first_row))
+            first_row += len(block.values)
+        if (following := next(rows, None)) is None:
+            return
+        lines = lines.split(following.line)[1]
+    yield block
 
 
-def _doubts(labels: list[tuple[str, list[str]]]) -> Iterator[str]:
-    """What the labels suggest that the user did not mean."""
-    for name, texts in labels:
-        if re.fullmatch(r"(grand )?totals?:?|sum|average|mean", texts[-1].lower()):
-            yield f"the last row is labelled {texts[-1]!r}, and is used like any other"
-        matches = [
-            re.fullmatch(r"[-+]?[\d.,]+ ?([^\d\s.,]{1,6})", text) for text in texts[:100] if not is_missing(text)
-        ]
-        if len(units := {match and match[1] for match in matches}) == 1 and None not in units:
-            yield f"column {name!r} has the unit {units.pop()!r} in its cells, so it is a label, not a variable"
+def _filled_columns(values: Floats, options: ReadOptions) -> list[int]:
+    empty = np.flatnonzero(np.isnan(values[0]))
+    for span in row_spans(values, 2**20):
+        empty = empty[np.isnan(values[span, empty]).all(axis=0)]
+    kept = set(range(values.shape[1])) - set(empty.tolist())
+    return sorted(kept | {values.shape[1] - 1} if options.response else kept)

@@ -10,9 +10,9 @@ from typing import IO, Any
 
 from gpudepth.errors import InputError, from_extra
 from gpudepth.io.dataset import Dataset, ReadOptions, listing
-from gpudepth.io.delimited import read_cells
-from gpudepth.io.layout import find_decimal_mark
-from gpudepth.io.text import Row
+from gpudepth.io.delimited import read_lines
+from gpudepth.io.numbers import find_decimal_mark
+from gpudepth.io.text import tabbed_blocks
 
 _JUDGED_ROWS = 500
 _MOST_ROWS = 2**20  # Excel's own limit
@@ -33,10 +33,11 @@ def read_workbook(file: IO[bytes], name: str, options: ReadOptions) -> Dataset:
         head = list(islice(rows, _JUDGED_ROWS))
         texts = [cell for _, cells in head for cell in cells if isinstance(cell, str)]
         mark = options.decimal or find_decimal_mark(texts, name, "\t")
-        cells = _as_text(chain(head, rows), head, mark)
-        return read_cells(
-            cells, name, "\t", replace(options, decimal=mark), notes * (len(sheets) > 1 and not options.sheet)
+        lines, options = (
+            tabbed_blocks(_as_text(chain(head, rows), head, mark)),
+            replace(options, decimal=mark, delimiter="\t"),
         )
+        return read_lines(lines, name, options, notes * (len(sheets) > 1 and not options.sheet))
 
 
 def _promise(sheet: Any) -> tuple[bool, bool, int]:
@@ -62,7 +63,9 @@ def _filled_rows(sheet: Any) -> Iterator[tuple[int, list[Any]]]:
             yield number, cells
 
 
-def _as_text(rows: Iterator[tuple[int, list[Any]]], head: list[tuple[int, list[Any]]], mark: str) -> Iterator[Row]:
+def _as_text(
+    rows: Iterator[tuple[int, list[Any]]], head: list[tuple[int, list[Any]]], mark: str
+) -> Iterator[tuple[int, list[str]]]:
     """Of one width, without the empty columns to the left of the table."""
     width = max((len(cells) for _, cells in head), default=0)
     margin = min((next(k for k, cell in enumerate(cells) if cell is not None) for _, cells in head), default=0)

@@ -1,14 +1,16 @@
 """Arrays that are read a box at a time. They pickle without their open files, so a worker can read its own boxes."""
 
 import math
+import os
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from itertools import product
+from itertools import accumulate, product
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from gpudepth.errors import InputError
 from gpudepth.inputs.conversion import exceeds_float64
 from gpudepth.inputs.decimals import decimal_values
 from gpudepth.inputs.table import as_table
@@ -52,6 +54,9 @@ class LazyArray(ABC):
         return {name: value for name, value in vars(self).items() if name != "handle"}
 
 
+Values = LazyArray | NDArray[Any]
+
+
 class Transposed(LazyArray):
     def __init__(self, source: LazyArray, order: Sequence[int]) -> None:
         self._source, self._order, self.name, self.dtype = source, order, source.name, source.dtype
@@ -72,6 +77,35 @@ class Stacked(LazyArray):
         return np.stack([widened(source[box[:-1]], self.dtype) for source in self._sources[box[-1]]], axis=-1)
 
 
+class OneRow(LazyArray):
+    """An array with a new first axis, of length 1."""
+
+    def __init__(self, source: LazyArray) -> None:
+        self._source, self.name, self.dtype = source, source.name, source.dtype
+        self.shape, self.chunks = (1, *source.shape), (1, *source.chunks)
+
+    def read(self, box: Box) -> NDArray[Any]:
+        return self._source[box[1:]][None][box[0]]
+
+
+class Concatenated(LazyArray):
+    """The rows of several arrays."""
+
+    def __init__(self, sources: Sequence[Values], name: str) -> None:
+        self._sources, self.name, self.dtype = sources, name, stacked_type(sources)
+        self._starts = [0, *accumulate(map(len, sources))]
+        self.shape = (self._starts[-1], *sources[0].shape[1:])
+        self.chunks = getattr(sources[0], "chunks", (1,) * len(self.shape))
+
+    def read(self, box: Box) -> NDArray[Any]:
+        values, rows = np.empty(box_shape(box), self.dtype), box[0]
+        for source, start in zip(self._sources, self._starts, strict=False):
+            if (low := max(rows.start, start)) < (high := min(rows.stop, start + len(source))):
+                part = source[low - start : high - start, *box[1:]]
+                values[low - rows.start : high - rows.start] = widened(part, self.dtype)
+        return values
+
+
 class Columns(LazyArray):
     """Some of a table's."""
 
@@ -84,6 +118,22 @@ class Columns(LazyArray):
         return self._source[box[0], slice(columns.min(), columns.max() + 1)][:, columns - columns.min()]
 
 
+def some_columns(table: Values, columns: Sequence[int]) -> Values:
+    if isinstance(table, LazyArray):
+        return Columns(table, columns)
+    is_one_run = list(columns) == list(range(columns[0], columns[-1] + 1))
+    return table[:, columns[0] : columns[-1] + 1] if is_one_run else table[:, columns]
+
+
+def loaded(values: Values) -> NDArray[Any]:
+    if not isinstance(values, LazyArray):
+        return values
+    machine_bytes = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") if hasattr(os, "sysconf") else np.inf
+    if values.nbytes > machine_bytes / 2:
+        raise InputError(f"{values.name}: {values.nbytes / 1e9:,.0f} GB is too much to load here; use gpudepth batch")
+    return values[:]
+
+
 def common_type(types: Sequence[np.dtype[Any]], has_long_integers: bool = False) -> np.dtype[Any]:
     """Integers past 2^53 need a long double, which holds them on Linux and on Intel Macs."""
     if has_long_integers:
@@ -91,7 +141,7 @@ def common_type(types: Sequence[np.dtype[Any]], has_long_integers: bool = False)
     return types[0] if len(set(types)) == 1 else np.dtype(np.float64)
 
 
-def stacked_type(arrays: "Sequence[LazyArray | NDArray[Any]]") -> np.dtype[Any]:
+def stacked_type(arrays: Sequence[Values]) -> np.dtype[Any]:
     """The type that holds the values of all these arrays."""
     types = [array.dtype for array in arrays]
     wide = (array for array in arrays if array.dtype.itemsize > (8 if array.dtype.kind == "f" else 4))
@@ -118,7 +168,7 @@ def boxes(shape: Sequence[int], steps: Sequence[int]) -> Iterator[Box]:
     return product(*axes)
 
 
-def row_spans(array: "LazyArray | NDArray[Any]", cells: int) -> list[slice]:
+def row_spans(array: Values, cells: int) -> list[slice]:
     """Runs of rows with about that many values; whole chunks, if they fit."""
     step, chunk = max(1, cells // max(1, math.prod(array.shape[1:]))), getattr(array, "chunks", (1,))[0]
     return [span for (span,) in boxes(array.shape[:1], [step // chunk * chunk or step])]

@@ -1,25 +1,35 @@
 """Numbers as people write them. Each is rounded once, correctly, by Python's `float`."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
 
 from gpudepth.arrays import Floats
+from gpudepth.errors import InputError
 
-_MISSING = {"", "na", "n/a", "#n/a", "<na>", "nan", "-nan", "null", "none", "missing", ".", "-", "?"}
+# Statistical offices put letters after a number: p for provisional, e for estimated, b for a break, and so on.
+_FLAG = r"(?: +[bcdefnprsuz]{1,3}| *[(\[][a-z]{1,3}[)\]]| *[*\u2020\u2021]+)"
+_FLAGGED = re.compile(rf"(.*\d){_FLAG}")
+_MISSING = re.compile(rf"|#?n/a|<na>|n\.?a\.?|-?nan|null|none|missing|\?|\.+|[-\u2013\u2014\u2026]+|\*+|:{_FLAG}?")
+_PLAIN = re.compile(r"-?\d+(\.\d+)?")
 _UNITS = "$€£¥% \u00a0\u202f"
 _SPACERS = " \u00a0\u202f'\u2019"
 _PATTERNS = {
     mark: re.compile(
-        rf"[-+]?((\d+|[1-9]\d{{0,2}}([{other}{_SPACERS}]\d{{3}})+)([{mark}]\d*)?|[{mark}]\d+)([eE][-+]?\d+)?|[-+]?(?i:inf(inity)?)"
+        rf"[-+]?((\d+|[1-9]\d{{0,2}}([{other}{_SPACERS}]\d{{3}})+)([{mark}]\d*)?|[{mark}]\d+)([eE][-+]?\d+|[dD][-+]\d+)?|[-+]?(?i:inf(inity)?)"
     )
     for mark, other in (".,", ",.")
 }
 
 
-def is_missing(cell: str) -> bool:
-    return cell.strip().lower() in _MISSING
+def is_missing(cell: str, codes: Collection[str] = ()) -> bool:
+    return cell.strip() in codes or bool(_MISSING.fullmatch(cell.strip().lower()))
+
+
+def without_flag(cell: str) -> str:
+    """The number in a cell such as `11.0 p`. A cell with no flag stays as it is."""
+    return flagged[1] if (flagged := _FLAGGED.fullmatch(cell.strip())) else cell
 
 
 def parse_number(cell: str, mark: str) -> float | None:
@@ -29,11 +39,12 @@ def parse_number(cell: str, mark: str) -> float | None:
         text = "-" + text[1:].lstrip(_UNITS)
     if not _PATTERNS[mark].fullmatch(text):
         return None
-    return float(re.sub(f"[{_SPACERS}{',' if mark == '.' else '.'}]", "", text).replace(",", "."))
+    digits = re.sub(f"[{_SPACERS}{',' if mark == '.' else '.'}]", "", text).replace(",", ".")
+    return float(digits.lower().replace("d", "e"))  # Fortran writes D for the exponent
 
 
 def is_number(cell: str) -> bool:
-    return any(parse_number(cell, mark) is not None for mark in ".,")
+    return bool(_PLAIN.fullmatch(cell)) or any(parse_number(cell, mark) is not None for mark in ".,")
 
 
 def decimal_marks(cells: Iterable[str]) -> tuple[int, int, str | None]:
@@ -47,6 +58,17 @@ def decimal_marks(cells: Iterable[str]) -> tuple[int, int, str | None]:
             if with_point and with_comma and "," in cell:
                 doubtful = doubtful or cell
     return points, commas, doubtful
+
+
+def find_decimal_mark(cells: Iterable[str], name: str, delimiter: str) -> str:
+    points, commas, doubtful = decimal_marks(cells)
+    if points or commas or doubtful is None:
+        return "," if commas > points else "."
+    if delimiter == ";":  # what a spreadsheet writes when the comma is taken
+        return ","
+    raise InputError(
+        f"{name}: the comma in {doubtful.strip()!r} may mark decimals or thousands; settle it with --decimal"
+    )
 
 
 def parse_plain(cells: Sequence[str], mark: str) -> Floats | None:

@@ -60,6 +60,13 @@ def is_folder(path: str) -> bool:
     return bool(system.info(inner)["type"] == "directory")  # `isdir` would take an outage for a "no"
 
 
+def names_in(folder: str) -> list[str]:
+    if not is_url(folder):
+        return [entry.name for entry in Path(folder).iterdir()]
+    system, inner = file_system(folder)
+    return [entry.rstrip("/").rpartition("/")[2] for entry in system.ls(inner, detail=False)]
+
+
 @contextmanager
 def reading(name: str, what: str = "") -> Iterator[None]:
     """Turns whatever a reader raises, as they have no common base, into an error that names the file."""

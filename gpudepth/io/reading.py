@@ -1,4 +1,4 @@
-"""The one reader of every command. A file's first bytes tell its kind, whatever its name."""
+"""The one reader of every command."""
 
 import shutil
 import sys
@@ -6,39 +6,52 @@ import tempfile
 import zipfile
 from contextlib import ExitStack
 from dataclasses import replace
+from itertools import chain, islice
 from pathlib import Path
-from typing import IO, Literal
+from typing import IO
 
 from gpudepth.errors import InputError
 from gpudepth.inputs.limits import check_expansion
+from gpudepth.io.archives import read_arff, read_ts
+from gpudepth.io.arrow import read_arrow
 from gpudepth.io.chunked import read_chunked
 from gpudepth.io.compression import ADVICE, MOST_UNCHECKED_BYTES, unpacked
 from gpudepth.io.dataset import Dataset, ReadOptions
-from gpudepth.io.delimited import read_delimited
+from gpudepth.io.delimited import read_lines
 from gpudepth.io.excel import read_workbook
+from gpudepth.io.formats import HEAD_BYTES, binary_format, text_format
+from gpudepth.io.json_files import read_json
+from gpudepth.io.lazy import loaded
+from gpudepth.io.matlab import read_matlab
+from gpudepth.io.missing import checked, doubts_about_codes, with_codes_missing
 from gpudepth.io.npy import read_npy, read_npz
 from gpudepth.io.parquet import read_parquet, read_parquet_folder
-from gpudepth.io.places import ZARR_ROOTS, file_system, is_folder, is_url, open_file, plain, reading
+from gpudepth.io.places import ZARR_ROOTS, is_folder, names_in, open_file, plain, reading
+from gpudepth.io.roles import with_ids_as_labels
 from gpudepth.io.spool import MOST_BYTES_IN_MEMORY
+from gpudepth.io.text import decoded_blocks
 
-_KINDS: dict[bytes, Literal["npy", "zip", "parquet", "hdf5", "classic netcdf"]] = {
-    b"\x93NUMPY": "npy",
-    b"PK\x03\x04": "zip",
-    b"PAR1\x15": "parquet",
-    b"\x89HDF": "hdf5",
-    b"CDF\x01": "classic netcdf",
-    b"CDF\x02": "classic netcdf",
-}
-_REFUSED = {
-    (b"\xd0\xcf\x11\xe0",): "an old or a locked Excel workbook; save it as .xlsx or CSV",
-    (b"CDF\x05",): "NetCDF's CDF-5 format; convert it to NetCDF-4",
-    (b"RDX2\n", b"RDX3\n", b"X\n\0\0"): "R's own format; save the table with write.csv",
-    (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"): "a pickle, which is never loaded; save it as .npy",
-}
+_TITLES = {"parquet": "Parquet", "arrow": "Arrow or Feather", "matlab": "MATLAB", "old matlab": "MATLAB"}
 
 
 def read_dataset(path: str, options: ReadOptions) -> Dataset:
     """Reads a file, a folder of Zarr or Parquet, a URL of either, or standard input for "-"."""
+    return finished(with_ids_as_labels(read_unchecked(path, options), options), options)
+
+
+def finished(data: Dataset, options: ReadOptions) -> Dataset:
+    """With its values checked, and its labels as lists."""
+    data = replace(data, doubts=[*data.doubts, *doubts_about_codes(data, options)])
+    return replace(checked(data, options), labels=[(name, list(texts)) for name, texts in data.labels])
+
+
+def read_unchecked(path: str, options: ReadOptions) -> Dataset:
+    """Every row, with NaN where a value is missing."""
+    data = _read(path, options)
+    return with_codes_missing(data if options.is_lazy else replace(data, values=loaded(data.values)), options)
+
+
+def _read(path: str, options: ReadOptions) -> Dataset:
     name = "standard input" if path == "-" else (path := plain(path))
     with reading(name), ExitStack() as stack:
         if path != "-" and is_folder(path):
@@ -52,12 +65,7 @@ def read_dataset(path: str, options: ReadOptions) -> Dataset:
 
 
 def _read_folder(path: str, options: ReadOptions) -> Dataset:
-    if is_url(path):
-        system, folder = file_system(path)
-        names = [entry.rstrip("/").rpartition("/")[2] for entry in system.ls(folder, detail=False)]
-    else:
-        names = [entry.name for entry in Path(path).iterdir()]
-    if set(ZARR_ROOTS) & set(names):
+    if set(ZARR_ROOTS) & set(names_in(path)):
         return read_chunked("zarr", path, path, options)
     return read_parquet_folder(path, options)
 
@@ -66,22 +74,38 @@ def _read_file(file: IO[bytes], path: str | None, name: str, options: ReadOption
     """`path` is None if the content cannot be opened again by it."""
     if content := unpacked(file, _head(file), name):
         file, path = stack.enter_context(content), None
-    head = _head(file)
-    if fault := next((fault for magic, fault in _REFUSED.items() if head.startswith(magic)), None):
-        raise InputError(f"{name}: this is {fault}")
-    kind = next((kind for magic, kind in _KINDS.items() if head.startswith(magic)), None)
+    kind = binary_format(_head(file), name)
     if kind == "zip":
         return _read_zip(file, name, options, stack)
     if kind is None:
-        return read_delimited(file, name, options)
+        return _read_text(file, name, options)
     if kind == "npy":
         return read_npy(file, path, name, options)
+    is_copy = path is None
     if path is None:  # these readers jump about
         path, options = f"{stack.enter_context(tempfile.TemporaryDirectory())}/copy", replace(options, is_lazy=False)
         with Path(path).open("wb") as copy:
             shutil.copyfileobj(file, copy)
-    with reading(name, f"not a usable {'Parquet' if kind == 'parquet' else 'NetCDF or HDF5'} file: "):
-        return read_parquet(path, name, options) if kind == "parquet" else read_chunked(kind, path, name, options)
+    with reading(name, f"not a usable {_TITLES.get(kind, 'NetCDF or HDF5')} file: "):
+        if kind == "old matlab":
+            return read_matlab(stack.enter_context(open_file(path)), name, options)
+        if kind in ("parquet", "arrow"):
+            data = (read_parquet if kind == "parquet" else read_arrow)(path, name, options)
+        else:
+            data = read_chunked(kind, path, name, options)
+    return replace(data, values=loaded(data.values)) if is_copy else data
+
+
+def _read_text(file: IO[bytes], name: str, options: ReadOptions) -> Dataset:
+    notes: list[str] = []
+    blocks = decoded_blocks(file, name, options.encoding, notes)
+    first = list(islice(blocks, 1))
+    kind, blocks = text_format(first[0].text[:HEAD_BYTES] if first else ""), chain(first, blocks)
+    if kind == "delimited" or options.delimiter:
+        return read_lines(blocks, name, options, notes)
+    if kind == "json":
+        return read_json(blocks, name, options, notes)
+    return (read_arff if kind == "arff" else read_ts)(blocks, name, options)
 
 
 def _read_zip(file: IO[bytes], name: str, options: ReadOptions, stack: ExitStack) -> Dataset:
@@ -100,11 +124,14 @@ def _read_zip(file: IO[bytes], name: str, options: ReadOptions, stack: ExitStack
             raise InputError(
                 f"{name}: this zip archive is not .xlsx or .npz, nor of one table; unpack it or save as CSV"
             )
-        return read_delimited(stack.enter_context(archive.open(members[0])), name, options)
+        member = stack.enter_context(archive.open(members[0]))
+        if binary_format(_head(member), name):
+            raise InputError(f"{name}: the file in this zip archive is not text; unpack it first")
+        return _read_text(member, name, options)
 
 
 def _head(file: IO[bytes]) -> bytes:
     file.seek(0)
-    head = file.read(8)
+    head = file.read(512)
     file.seek(0)
     return head

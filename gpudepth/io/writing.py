@@ -53,7 +53,7 @@ def check_table_output(output: str | None, inputs: Iterable[str | None], picture
 
 def result_columns(rows: Dataset, results: dict[str, NDArray[Any]]) -> list[tuple[str, Any]]:
     """The labels of `rows`, then the results, which are masked for a row that was left out."""
-    columns: list[tuple[str, Any]] = [(name + "_label" * (name in results), texts) for name, texts in rows.labels]
+    columns: list[tuple[str, Any]] = [(name + "_label" * (name in results), list(texts)) for name, texts in rows.labels]
     for name, values in results.items():
         if not rows.kept.all():
             values, known = np.ma.MaskedArray(np.zeros(len(rows.kept), values.dtype), True), values

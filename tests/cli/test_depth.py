@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import sys
+import termios
 from pathlib import Path
 
 import numpy as np
@@ -29,9 +30,9 @@ def test_a_real_file_gets_the_depths_of_the_function(run, name, depth):
         "columns: precipitation, temp_max, temp_min, wind",
         "method: refined",
         "back end: cpu",
-        "100%",
     ):
         assert told in err
+    assert "\r" not in err  # standard error is no terminal, so it gets no frames of the progress bar
 
 
 @pytest.mark.parametrize("points", ["y,x,z\n1,1,7\n0,2,7\n", "1,1\n2,0\n"])
@@ -110,14 +111,14 @@ def test_standard_input_and_a_closed_pipe():
 def test_ctrl_c_ends_a_long_job_with_no_output(tmp_path):
     np.save(tmp_path / "a.npy", shaped("normal", 1_000_000, 2))
     command = [sys.executable, "-m", "gpudepth", "depth", "a.npy", "--method", "exact", "-o", "out.csv"]
+    screen, terminal = os.openpty()
+    termios.tcsetwinsize(terminal, (24, 80))
     with subprocess.Popen(
-        command,
-        cwd=tmp_path,
-        stderr=subprocess.PIPE,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        command, cwd=tmp_path, stderr=terminal, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
     ) as job:
-        while job.stderr.read(1) not in (b"%", b""):
+        while os.read(screen, 1) != b"%":  # the progress bar, which a terminal gets
             pass
         job.send_signal(signal.SIGINT)
-        assert b"Traceback" not in job.stderr.read()
+    assert b"Traceback" not in os.read(screen, 2**16)
+    os.close(screen), os.close(terminal)
     assert (job.returncode, (tmp_path / "out.csv").exists()) == (130, False)

@@ -21,6 +21,7 @@ import zarr
 
 from gpudepth import InputError, functional_depth
 from gpudepth.io import ReadOptions, read_dataset
+from gpudepth.io.reading import read_unchecked
 
 with warnings.catch_warnings(action="ignore"):  # of the NumPy that it was built with
     import netCDF4
@@ -30,7 +31,7 @@ DIMS = ("member", "time")
 
 
 def read(path, **options):
-    return read_dataset(path, ReadOptions(keep_missing=True, are_curves=True, **options))
+    return read_unchecked(path, ReadOptions(are_curves=True, **options))
 
 
 def in_netcdf(form):

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gpudepth import InputError
-from gpudepth.io import ReadOptions, read_dataset, reading, text
+from gpudepth.io import ReadOptions, formats, read_dataset, text
 
 NUMBERS = st.integers(-(10**6), 10**6).map(lambda k: k / 100) | st.floats(-1e300, 1e300)
 WORDS = st.text("abcdfgé ,;\"'", min_size=2, max_size=8).map(lambda word: f"k{word}z")
@@ -69,8 +69,9 @@ def test_a_bare_column_with_decimal_commas_is_not_split_silently(read):
 
 def test_delimiters_within_labels_do_not_hide_the_numbers(read):
     assert read(b"name x\na;;b 1.5\nc;;d 2\ne;;f 3\n").values.tolist() == [[1.5], [2], [3]]
+    assert read(b"name x\na,b 1.5\nc,d 2\ne,f 3\ng,h 4\n").values.tolist() == [[1.5], [2], [3], [4]]
     with pytest.raises(InputError, match="split wrongly, give --delimiter"):
-        read(b"name x\na,b 1.5\nc,d 2\ne,f 3\ng,h 4\n")
+        read(b"name:x\na:1.5\nc:2\ne:3\n")
 
 
 @settings(max_examples=300)
@@ -82,6 +83,6 @@ def test_any_bytes_give_finite_numbers_or_an_error_that_is_no_bug(read, magic, r
     try:
         is_sound = np.isfinite(read(magic + rest).values).all()
     except InputError as error:  # the reader wraps whatever a library raises, and so would hide its own slips
-        is_text = magic in (b"", b"\xff\xfe") and not rest.startswith(tuple(reading._KINDS))
+        is_text = magic in (b"", b"\xff\xfe") and not any(map(rest.startswith, formats._BINARY))
         is_sound = not is_text or isinstance(error.__cause__, UnicodeError | csv.Error | OSError | EOFError | None)
     assert is_sound

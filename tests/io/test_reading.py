@@ -104,9 +104,9 @@ def test_options_settle_what_is_ambiguous(read):
 
 
 def test_what_was_assumed_is_noted(read):
-    assert "unit 'cm'" in read("x,y\n1 cm,2\n3 cm,4\n").notes[0]
-    assert "labelled 'Total'" in read(CLEAN + "Total,9,9\n").notes[0]
-    assert read(CLEAN).notes == []
+    assert "unit 'cm'" in read("x,y\n1 cm,2\n3 cm,4\n").doubts[0]
+    assert "labelled 'Total'" in read(CLEAN + "Total,9,9\n").doubts[0]
+    assert read(CLEAN).notes == read(CLEAN).doubts == []
 
 
 def test_a_npy_file_keeps_its_type_and_is_checked(read, tmp_path):

@@ -1,0 +1,52 @@
+"""The help of a command: its options in groups, and its examples."""
+
+from difflib import get_close_matches
+
+import click
+
+_GROUPS = {
+    "Choosing the data": "columns labels points y_column regressors sheet variables dim",
+    "Curves": "curve time value transpose domain_ndim use_coordinates day_first",
+    "Missing values": "missing drop_missing omit_missing",
+    "The layout of a text file": "header skip skip_footer delimiter decimal encoding",
+    "Output": "output plot outlier_table quiet",
+    "Where it runs": "backend workers scheduler shard memory threads overwrite",
+}
+_FIRST_GROUP, _LAST_GROUP = "What to compute", "Help"
+
+
+class HelpfulCommand(click.Command):
+    """Its epilog has an example a line."""
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        group_of = {name: title for title, names in _GROUPS.items() for name in names.split()}
+        groups: dict[str, list[tuple[str, str]]] = {title: [] for title in (_FIRST_GROUP, *_GROUPS, _LAST_GROUP)}
+        for parameter in self.get_params(ctx):
+            if isinstance(parameter, click.Option) and (record := parameter.get_help_record(ctx)):
+                title = _LAST_GROUP if "--help" in parameter.opts else group_of.get(parameter.name or "", _FIRST_GROUP)
+                groups[title].append(record)
+        for title, records in groups.items():
+            if records:
+                with formatter.section(title):
+                    formatter.write_dl(records)
+
+    def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Examples"):
+            for example in (self.epilog or "").splitlines():
+                formatter.write(f"  {example}\n")
+
+
+class HelpfulGroup(click.Group):
+    """It suggests the command that a typo is nearest to."""
+
+    command_class = HelpfulCommand
+
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        names, given = self.list_commands(ctx), args[0]
+        if given not in names and not given.startswith("-") and not ctx.resilient_parsing:
+            alike = get_close_matches(given.lower(), names, 1) or [name for name in names if name.startswith(given)]
+            advice = f"Did you mean {alike[0]!r}?" if alike else f"The commands are {', '.join(names)}."
+            raise click.UsageError(f"No such command {given!r}. {advice}")
+        return super().resolve_command(ctx, args)
