@@ -18,17 +18,17 @@ from gpudepth.io.layout.delimiter import declared_delimiter, find_delimiter
 from gpudepth.io.layout.footer import without_footer
 from gpudepth.io.lazy import row_spans
 from gpudepth.io.numbers import find_decimal_mark, without_flag
-from gpudepth.io.parsers import parse_block
+from gpudepth.io.parsers import parse_block, parsed_ahead
 from gpudepth.io.spool import spooled
 from gpudepth.io.text import Lines, Row, tabbed_blocks
 from gpudepth.io.texts import Texts
 
-_HEAD_ROWS = 4096
-_HEAD_CELLS = 2**17
+_HEAD_ROWS = 2048
+_HEAD_CELLS = 2**16
 _LEAST_HEAD_ROWS = 8
 _LEAST_TAIL_CHARACTERS = 2**16
 _SLOW_CELLS = 2**14
-_JUDGED_CELLS = 5000
+_JUDGED_CELLS = 2000
 
 
 def read_lines(blocks: Iterator[Lines], name: str, options: ReadOptions, notes: list[str]) -> Dataset:
@@ -119,8 +119,8 @@ def _read_body(
 
     def numbers() -> Iterator[Floats]:
         count = 0
-        for lines in blocks:
-            for block in _parsed(lines, body, count):
+        for lines, whole in parsed_ahead(blocks, body):
+            for block in [whole] if whole else _parsed(lines, body, count):
                 check_size((count := count + len(block.values),), name)
                 parts.append(replace(block, values=np.empty(0)))
                 yield block.values

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 
 from gpudepth.io.dataset import ReadOptions
+from gpudepth.io.layout.footer import SUMMARY
 from gpudepth.io.numbers import is_missing, is_number
 
 _JUDGED_CELLS = 200
@@ -15,7 +16,7 @@ _DECORATED = re.compile(rf"([<>≤≥~≈(]=? ?{_NUMBER}\)?|{_NUMBER} ?(±|\+/-|
 def doubts_about_labels(labels: Sequence[tuple[str, Sequence[str]]], options: ReadOptions) -> list[str]:
     doubts = []
     for name, texts in labels:
-        if re.fullmatch(r"(grand )?totals?:?|sum|average|mean", texts[-1].lower()):
+        if SUMMARY.fullmatch(texts[-1]):
             doubts.append(
                 f"the last row is labelled {texts[-1]!r}, and is used like any other; --skip-footer 1 leaves it out"
             )

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
+from unicodedata import normalize
 
 import numpy as np
 from numpy.typing import NDArray
@@ -55,7 +56,7 @@ class _LongTable:
         )
         data = checked(read_unchecked(path, options), options)
         data = replace(data, doubts=[*data.doubts, *doubts_about_codes(data, options)])
-        *ids, (time_name, times) = ((data.labels[k][0], Texts.of(data.labels[k][1])) for k in data.asked_labels)
+        *ids, (time_name, times) = ((data.labels[k][0], _distinct(data.labels[k][1])) for k in data.asked_labels)
         if len(ids) == 1 and "" in ids[0][1].words:
             row = _first_row(ids[0][1], ids[0][1].words.index(""))
             raise InputError(f"{data.name}: row {row + 1}, column {ids[0][0]!r}: the curve has no name")
@@ -102,6 +103,13 @@ class _LongTable:
                 f"{self.data.name}: row {row + 1}: curve {self.name_of(self.curves[row])} has a second value at "
                 f"{self.time_name} {self.times[row]}; if further columns name the curve, add them to --id"
             )
+
+
+def _distinct(cells: Sequence[str]) -> Texts:
+    """An accented letter is the same whether it is stored as one character or as two."""
+    texts = Texts.of(cells)
+    composed = [normalize("NFC", word) for word in texts.words]
+    return texts if composed == texts.words else Texts.of(Texts(composed, texts.codes))
 
 
 def _first_row(texts: Texts, word: int) -> int:

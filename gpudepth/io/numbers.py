@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterable, Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -13,6 +14,7 @@ _FLAG = r"(?: +[bcdefnprsuz]{1,3}| *[(\[][a-z]{1,3}[)\]]| *[*\u2020\u2021]+)"
 _FLAGGED = re.compile(rf"(.*\d){_FLAG}")
 _MISSING = re.compile(rf"|#?n/a|<na>|n\.?a\.?|-?nan|null|none|missing|\?|\.+|[-\u2013\u2014\u2026]+|\*+|:{_FLAG}?")
 _PLAIN = re.compile(r"-?\d+(\.\d+)?")
+_SURE_POINT = re.compile(r"-?\d+\.(\d\d?|\d{4,})")  # before three digits it may mark thousands
 _UNITS = "$€£¥% \u00a0\u202f"
 _SPACERS = " \u00a0\u202f'\u2019"
 _PATTERNS = {
@@ -34,6 +36,8 @@ def without_flag(cell: str) -> str:
 
 def parse_number(cell: str, mark: str) -> float | None:
     """The number in a cell whose decimal mark is `mark`. Groups of thousands and a unit sign may go with it."""
+    if mark == "." and _PLAIN.fullmatch(cell):
+        return float(cell)
     text = cell.strip().replace("\u2212", "-").strip(_UNITS)
     if text[:1] == "-":
         text = "-" + text[1:].lstrip(_UNITS)
@@ -44,14 +48,21 @@ def parse_number(cell: str, mark: str) -> float | None:
 
 
 def is_number(cell: str) -> bool:
-    return bool(_PLAIN.fullmatch(cell)) or any(parse_number(cell, mark) is not None for mark in ".,")
+    return bool(_PLAIN.fullmatch(cell)) or _is_written_number(cell)
+
+
+@lru_cache(2**12)
+def _is_written_number(cell: str) -> bool:
+    return any(parse_number(cell, mark) is not None for mark in ".,")
 
 
 def decimal_marks(cells: Iterable[str]) -> tuple[int, int, str | None]:
     """How many cells need a decimal point, how many a decimal comma, and one with a comma that could be either."""
     points, commas, doubtful = 0, 0, None
     for cell in cells:
-        if "." in cell or "," in cell:
+        if _SURE_POINT.fullmatch(cell):
+            points += 1
+        elif "." in cell or "," in cell:
             with_point, with_comma = (parse_number(cell, mark) is not None for mark in ".,")
             points += with_point and not with_comma
             commas += with_comma and not with_point

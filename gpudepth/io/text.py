@@ -9,6 +9,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import IO, NamedTuple
 
+import numpy as np
+
 from gpudepth.errors import InputError
 
 WHITESPACE = " "
@@ -20,7 +22,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_BYTES_A_BLOCK = 2**22
+_BYTES_A_BLOCK = 2**21
 _LONGEST_LINE = 2**25
 _LONGEST_QUOTE = 2**17
 _MOST_BLANK_LINES = 2**21  # in a row; a spreadsheet may export all of its 2^20 rows
@@ -42,7 +44,8 @@ class Lines:
 
     @cached_property
     def count(self) -> int:
-        return self.text.count("\n")
+        """NumPy counts bytes several times as fast as `str.count` does."""
+        return int(np.count_nonzero(np.frombuffer(self.text.encode(errors="replace"), np.uint8) == ord("\n")))
 
     def __add__(self, following: "Lines") -> "Lines":
         return Lines(self.first, self.text + following.text)
@@ -52,7 +55,8 @@ class Lines:
 
     def split(self, line: int) -> tuple["Lines", "Lines"]:
         """Those before a line, and the rest."""
-        ahead = min(max(0, line - self.first), self.count)
+        if (ahead := min(line - self.first, self.count)) <= 0:
+            return Lines(self.first, ""), self
         if ahead < self.count / 2:
             rest = self.text.split("\n", ahead)[-1]
         else:
@@ -110,7 +114,7 @@ def decoded_blocks(file: IO[bytes], name: str, encoding: str | None, notes: list
             line = count + 1 + block.count(b"\n", 0, getattr(error, "start", 0))
             raise InputError(f"{name}: line {line} is not {chosen} text; {_ENCODING_ADVICE}") from error
         text = text if count else text.lstrip("\ufeff")
-        if "\0" in text.rstrip("\0\x1a"):
+        if "\0" in text and "\0" in text.rstrip("\0\x1a"):
             line = count + 1 + text.count("\n", 0, text.index("\0"))
             raise InputError(f"{name}: line {line} has a zero byte, so this is not a text table or any known format")
         text = text if text.isascii() else _with_legacy_accents(text, name, count, notes)

@@ -12,7 +12,7 @@ from gpudepth.io.text import Row
 
 COMMENT = re.compile(r"(#|%|!|//)+\s*")
 _RULE = re.compile(r"[-=_+|]{3,}")
-_JUDGED_CELLS = 10_000
+_JUDGED_CELLS = 4000
 
 Kind = Literal["data", "gaps", "mixed", "words", "partial", "prose", "comment"]
 """What a row of the table's width has in the numeric columns: numbers, nothing, numbers and words, or words. A row of

@@ -6,6 +6,7 @@ from gpudepth.io.layout.columns import Columns
 from gpudepth.io.text import Lines, Row
 
 _JUDGED_LINES = 200
+SUMMARY = re.compile(r"((grand )?totals?|sum|average|mean):?", re.IGNORECASE)
 _NOTE = re.compile(r"\s*(sources?|notes?|copyright|©|\*|generated|exported|downloaded|end of)(\W|$)|.*:( |$)", re.I)
 
 
@@ -29,7 +30,9 @@ def _is_data(cells: list[str], columns: Columns) -> bool:
     """A row with one bad cell counts, and is refused later."""
     kind = columns.kind_of(cells)
     return kind == "data" or (
-        kind == "mixed" and 2 * sum(columns.is_value(cells[k]) for k in columns.measured) > len(columns.measured)
+        kind == "mixed"
+        and not SUMMARY.fullmatch(cells[0].strip())
+        and 2 * sum(columns.is_value(cells[k]) for k in columns.measured) > len(columns.measured)
     )
 
 
@@ -37,7 +40,7 @@ def _is_note(row: Row, above: list[Row], columns: Columns) -> bool:
     """What could be a row that is empty, cut short or mistyped needs evidence."""
     kind, filled = columns.kind_of(row.cells), sum(bool(cell.strip()) for cell in row.cells)
     follows_blank = len(above) == 2 and row.line - above[1].line > above[1].line - above[0].line
-    reads_as_note = bool(_NOTE.match(row.cells[0]))
+    reads_as_note = bool(_NOTE.match(row.cells[0]) or SUMMARY.fullmatch(row.cells[0].strip()))
     if kind == "gaps":
         return filled == 1 and (follows_blank or reads_as_note)
     if kind == "partial":

@@ -141,6 +141,8 @@ class _Head:
         return top or (Top(0, None, 0) if self.kind(0) in ("partial", "comment") else self._with_units(0, end))
 
     def _with_units(self, k: int, end: int) -> Top:
+        if end + 1 < len(self._rows) and {cell.strip() for cell in self._rows[end].cells} - {""} == {"-"}:
+            end += 1  # quantities that have no unit
         evidence = [f"line {row.line} is read as units, and skipped" for row in self._rows[k + 1 : end]]
         return Top(k, self._rows[k].cells, end, evidence)
 
