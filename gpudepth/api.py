@@ -6,10 +6,16 @@ from gpudepth.errors import DataWarning as DataWarning
 from gpudepth.errors import GraphicsError as GraphicsError
 from gpudepth.errors import InputError as InputError
 from gpudepth.errors import ServiceError as ServiceError
+from gpudepth.functional.contour_boxplot import ContourBoxplot as ContourBoxplot
+from gpudepth.functional.contour_boxplot import contour_boxplot as contour_boxplot
 from gpudepth.functional.depth import FunctionalDetails as FunctionalDetails
 from gpudepth.functional.depth import functional_depth as functional_depth
+from gpudepth.functional.envelope import GlobalEnvelope as GlobalEnvelope
+from gpudepth.functional.envelope import global_envelope as global_envelope
 from gpudepth.functional.outliers import FunctionalOutliers as FunctionalOutliers
 from gpudepth.functional.outliers import functional_outliers as functional_outliers
+from gpudepth.functional.resampling import ResampledCurves as ResampledCurves
+from gpudepth.functional.resampling import resample_curves as resample_curves
 from gpudepth.functional.summaries import FunctionalBoxplot as FunctionalBoxplot
 from gpudepth.functional.summaries import central_band as central_band
 from gpudepth.functional.summaries import deepest_curve as deepest_curve

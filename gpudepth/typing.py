@@ -15,10 +15,14 @@ PointDepth: TypeAlias = Literal["halfspace", "projection", "simplicial", "oja", 
 """Each is declared as DEPTH, in the module of its name in gpudepth.location."""
 DepthName: TypeAlias = Literal[PointDepth, "tukey"]
 ContourDepth: TypeAlias = Literal["halfspace", "tukey", "projection"]
-CurveDepth: TypeAlias = Literal[DepthName, "fraiman-muniz", "modified-band", "band", "extremal"]
+CurveDepth: TypeAlias = Literal[
+    DepthName, "fraiman-muniz", "modified-band", "band", "extremal", "total-variation", "modal", "inclusion"
+]
 Kind: TypeAlias = Literal["stahel-donoho", "adjusted", "directional"]
 Distance: TypeAlias = Literal[Kind, "bagdistance"]
-OutlierMethod: TypeAlias = Literal[Distance, "magnitude-shape"]
+OutlierMethod: TypeAlias = Literal[Distance, "magnitude-shape", "combined", "outliergram", "muod"]
+Align: TypeAlias = Literal["none", "start", "span"]
+Alternative: TypeAlias = Literal["two-sided", "less", "greater"]
 Method: TypeAlias = Literal["auto", "exact", "approximate", "refined", "adaptive", "random"]
 Location: TypeAlias = Literal["median", "mean"]
 Scale: TypeAlias = Literal["mad", "std", "iqr", "aad"]
@@ -125,10 +129,14 @@ class RankingOptions(GridOptions, DirectionOptions, SimplicialOptions, SpatialOp
     depth: CurveDepth
     aggregate: Aggregate
     alpha: float
+    weights: ArrayLike | None
+    bandwidth: float | None
+    level: float | None
 
 
 class BoxplotOptions(RankingOptions, total=False):
     factor: float
+    depths: ArrayLike | None
 
 
 class OutlierOptions(GridOptions, total=False):
@@ -181,7 +189,17 @@ class BagplotStyle(OutlierStyle, total=False):
     fence: bool
 
 
-class BoxplotStyle(BagplotStyle, total=False):
+class EnvelopeStyle(TypedDict, total=False):
     channel: int
     x: Axis | None
     names: Sequence[str] | None
+    legend: bool
+
+
+class BoxplotStyle(BagplotStyle, EnvelopeStyle, total=False):
+    pass
+
+
+class ContourBoxplotStyle(OutlierStyle, total=False):
+    layer: int | None
+    axes: Sequence[tuple[str, ArrayLike | None]] | None

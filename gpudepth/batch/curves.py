@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import partial
 from typing import Any
 
@@ -15,6 +15,7 @@ from gpudepth.batch.sources import held, in_boxes, new_token, reachable
 from gpudepth.functional.problem import CurveProblem, Work
 from gpudepth.inputs.curve_containers import Container
 from gpudepth.inputs.curves import Curves, CurveSample
+from gpudepth.inputs.weights import MemberWeights
 from gpudepth.io.lazy import Box, Values, box_shape, boxes
 from gpudepth.progress import Report, silent
 
@@ -24,24 +25,26 @@ _MOST_SAMPLED = 32
 _COPIES = 4  # of a tile, while it is unpacked
 
 
-def stand_in(values: Any) -> Any:
-    """An array of the same shape and type that takes no memory, for the checks that need no values."""
-    return np.broadcast_to(np.zeros((), values.dtype), values.shape)
-
-
 @dataclass(frozen=True)
 class TiledCurves(CurveProblem):
     """Its own curves are stand-ins."""
 
     sources: tuple[Values, ...]
     runner: Runner
+    prefix: str = ""
+    """Of the names of its stages, if the job has several such problems."""
+    given_steps: list[int] | None = None
+    _cut: dict[str, Values] = field(default_factory=dict)
+    """The sources, once they have been made fit for reading in boxes."""
 
     @classmethod
-    def over(cls, problem: CurveProblem, sources: Sequence[Values], runner: Runner) -> "TiledCurves":
+    def over(cls, problem: CurveProblem, sources: Sequence[Values], runner: Runner, prefix: str = "") -> "TiledCurves":
         reached = tuple(
-            reachable(values, part.name, runner) for values, part in zip(sources, problem.sample.parts, strict=True)
+            reachable(values, prefix + part.name, runner)
+            for values, part in zip(sources, problem.sample.parts, strict=True)
         )
-        return cls(*(getattr(problem, field.name) for field in fields(CurveProblem)), reached, runner)  # type: ignore[call-arg]
+        own = {each.name: getattr(problem, each.name) for each in fields(CurveProblem)}
+        return cls(**own, sources=reached, runner=runner, prefix=prefix)
 
     def sampled_values(self) -> Floats:
         """Of the first curves at some neighbouring grid points, which lie in few chunks."""
@@ -50,21 +53,43 @@ class TiledCurves(CurveProblem):
         values = np.ma.filled(self.sources[0][slice(_MOST_SAMPLED), *box].astype(np.float64), np.nan)
         return np.where(np.isfinite(values), values, np.nan).reshape(len(values), -1, self.d)
 
-    def by_grid(self, name: str, work: Work, report: Report, *, is_shared: bool = True) -> Iterator[tuple[Any, Arrays]]:
-        sample, steps = self.sample, self._steps()
-        sources = [
-            in_boxes(values, (len(values), *steps, self.d)[: values.ndim], part.name, self.runner)
-            for values, part in zip(self.sources, sample.parts, strict=False)
-        ]
-        weights = sample.weights.reshape(sample.data.domain)
+    def _whole(self, rows: Integers) -> Floats:
+        curves = [self.sources[0][row : row + 1] for row in rows.tolist()]
+        return np.ma.filled(np.ma.array(curves, np.float64), np.nan).reshape(len(rows), -1, self.d)
+
+    def by_grid(
+        self,
+        name: str,
+        work: Work,
+        report: Report,
+        *,
+        is_shared: bool = True,
+        is_ordered: bool = False,
+        margin: int = 0,
+    ) -> Iterator[tuple[Any, Arrays]]:
+        sample, steps = self.sample, self.given_steps or self.steps()
+        for values, part in zip(self.sources, sample.parts, strict=False):
+            if part.name not in self._cut:
+                shape = (len(values), *steps, self.d)[: values.ndim]
+                self._cut[part.name] = in_boxes(values, shape, self.prefix + part.name, self.runner)
+        sources, weights = [self._cut[part.name] for part in sample.parts], sample.weights.reshape(sample.data.domain)
         is_even = not any(weights.strides)
         parts = [box for box in boxes(weights.shape, steps) if is_even or weights[box].any()]
 
         def tile(box: Box) -> Tile:
-            return partial(_on_box, self._reader(sources, box, None if is_even else weights[box]), work)
+            wide = tuple(
+                slice(span.start, min(span.stop + margin, end)) for span, end in zip(box, weights.shape, strict=True)
+            )
+            return partial(
+                _on_box, self._reader(sources, wide, None if is_even else weights[wide]), box_shape(box), work
+            )
 
-        for number, result in (self.runner.shared if is_shared else self.runner.every)(name, Tiles(parts, tile)):
+        results = (self.runner.shared if is_shared else self.runner.every)(self._stage(name), Tiles(parts, tile))
+        for number, result in _in_order(results) if is_ordered else results:
             yield _Points(parts[number], weights.shape), result
+
+    def _stage(self, name: str) -> str:
+        return self.prefix + name + "-of-others" * (self.sample.others is not None)
 
     def by_queries(self, name: str, work: Work, report: Report) -> Iterator[tuple[slice, Arrays]]:
         sample, token = self.sample, new_token()
@@ -72,16 +97,16 @@ class TiledCurves(CurveProblem):
         step = max(1, min(-(-self.m // _LEAST_TILES), max(64, 2**38 // (self.n * sample.data.size))))
         parts = [rows for (rows,) in boxes([self.m], [step])]
         for number, result in self.runner.shared(
-            name, Tiles(parts, lambda rows: partial(_on_rows, reader, token, rows, work))
+            self._stage(name), Tiles(parts, lambda rows: partial(_on_rows, reader, token, rows, work))
         ):
             yield parts[number], result
 
     def _reader(self, sources: Sequence[Values], box: Box, weights: Floats | None) -> "_Reader":
         sample = self.sample
         named = [(part.name, values) for values, part in zip(sources, sample.parts, strict=False)]
-        return _Reader(named, box, weights, sample.omit, sample.total_weight)
+        return _Reader(named, box, weights, sample.omit, sample.total_weight, sample.member_weights)
 
-    def _steps(self) -> list[int]:
+    def steps(self) -> list[int]:
         """A box of whole chunks if one fits in memory, which is longest along the axis that is stored together."""
         source, domain, per_point = self.sources[0], self.sample.data.domain, self.sample.rows * self.d
         fitting = max(1, self.runner.memory // (_COPIES * per_point * max(4, source.dtype.itemsize)))
@@ -118,6 +143,7 @@ class _Reader:
     weights: Floats | None
     omit: bool
     total_weight: float
+    member_weights: MemberWeights | None
 
     def problem(self, backend: Backend) -> CurveProblem:
         shape, corner = box_shape(self.box), tuple(span.start for span in self.box)
@@ -126,12 +152,23 @@ class _Reader:
             for name, values in self.sources
         ]
         weights = np.ones(math.prod(shape)) if self.weights is None else self.weights.ravel()
-        sample = CurveSample(parts[0], parts[1] if parts[1:] else None, weights, self.omit, self.total_weight)
+        sample = CurveSample(
+            parts[0], parts[1] if parts[1:] else None, weights, self.omit, self.total_weight, self.member_weights
+        )
         return CurveProblem(sample, backend, Container(parts[0], None, True), Container(parts[-1], None, True), None)
 
 
-def _on_box(reader: _Reader, work: Work, backend: Backend) -> Arrays:
-    return work(reader.problem(backend), silent)
+def _in_order(results: Iterator[tuple[int, Arrays]]) -> Iterator[tuple[int, Arrays]]:
+    waiting, wanted = dict[int, Arrays](), 0
+    for number, result in results:
+        waiting[number] = result
+        while wanted in waiting:
+            yield wanted, waiting.pop(wanted)
+            wanted += 1
+
+
+def _on_box(reader: _Reader, own_shape: tuple[int, ...], work: Work, backend: Backend) -> Arrays:
+    return work(replace(reader.problem(backend), own_shape=own_shape), silent)
 
 
 def _on_rows(reader: _Reader, token: str, rows: slice, work: Work, backend: Backend) -> Arrays:

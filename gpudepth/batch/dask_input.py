@@ -1,7 +1,9 @@
 """The depth functions on Dask arrays, by the plans of batch jobs."""
 
+import math
 import sys
-from collections.abc import Callable, Iterator
+import tempfile
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from typing import Any
@@ -12,22 +14,23 @@ from numpy.typing import NDArray
 from gpudepth import settings
 from gpudepth.arrays import to_host
 from gpudepth.batch.cluster import Cluster
-from gpudepth.batch.curves import TiledCurves, stand_in
+from gpudepth.batch.curves import TiledCurves
 from gpudepth.batch.log import Log
 from gpudepth.batch.points import point_depths
 from gpudepth.batch.runner import DEFAULT_MEMORY, Machine, OwnProcess, Pool, Runner
-from gpudepth.batch.sources import forget_held
+from gpudepth.batch.sources import forget_held, rereading
 from gpudepth.dispatch import is_dask
 from gpudepth.errors import InputError
 from gpudepth.functional.problem import CurveProblem
 from gpudepth.inputs.labels import column_names, is_xarray, match_columns
 from gpudepth.inputs.sample import Sample
-from gpudepth.io.lazy import Box, LazyArray, Values
+from gpudepth.io.ensemble import stand_in
+from gpudepth.io.lazy import Box, LazyArray, Values, boxes
 from gpudepth.location.depth import Depth, labelled
 from gpudepth.location.methods import Options
 from gpudepth.location.problem import Problem
 from gpudepth.location.results import DepthDetails
-from gpudepth.typing import GridOptions, Result, Seed
+from gpudepth.typing import Result, Seed
 
 
 class _DaskArray(LazyArray):
@@ -38,7 +41,10 @@ class _DaskArray(LazyArray):
 
     def read(self, box: Box) -> NDArray[Any]:
         """A worker runs the part of the graph that it needs. Persisted chunks are fetched by their client."""
-        values = self._array[box].compute(scheduler=None if _is_persisted(self._array) else "synchronous")
+        return self.computed(box, None if _is_persisted(self._array) else "synchronous")
+
+    def computed(self, box: Box, scheduler: str | None = None) -> NDArray[Any]:
+        values = self._array[box].compute(scheduler=scheduler)
         return values.astype(self.dtype).filled(np.nan) if np.ma.is_masked(values) else to_host(values)
 
 
@@ -78,8 +84,8 @@ def _runner(inputs: list[Any], backend: str, progress: bool) -> Iterator[Runner]
         yield Runner(pool, Machine(backend, memory), memory, log.tile)
 
 
-def curve_depths_of(
-    curves: Any, others: Any, reading: GridOptions, rank: Callable[[CurveProblem], Result], progress: bool
+def curves_solved(
+    curves: Any, others: Any, reading: Mapping[str, Any], progress: bool, solve: Callable[[CurveProblem, bool], Result]
 ) -> Result:
     problem = CurveProblem.of(_without_values(curves, "curves"), _without_values(others, "others"), **reading)
     sources = []
@@ -89,9 +95,38 @@ def curve_depths_of(
         elif is_xarray(value) and is_xarray(curves) and set(dims := problem.data.original.dims[1:]) == set(value.dims):
             value = value.transpose(*dims)
         sources.append(_source(value, container.curves.values, container.curves.name))
-    with _runner([curves, others], reading["backend"], progress) as runner:
-        result = rank(TiledCurves.over(problem, sources, runner))
+    with _runner([curves, others], reading.get("backend", "auto"), progress) as runner:
+        tiled = TiledCurves.over(problem, sources, runner)
+        shapes = [(len(values), *tiled.steps(), problem.d) for values in sources]
+        if any(
+            isinstance(values, LazyArray) and rereading(values, shape) > 2
+            for values, shape in zip(sources, shapes, strict=True)
+        ):
+            data, *more = (
+                replace(part, values=_gathered(values))
+                for part, values in zip(problem.sample.parts, sources, strict=True)
+            )
+            return solve(
+                replace(problem, sample=replace(problem.sample, data=data, others=more[0] if more else None)), progress
+            )
+        result = solve(tiled, False)
+    runner.pool, runner.listener = OwnProcess(), lambda *event: None  # a result may read the curves again, for a plot
     return replace(result, backend=", ".join(sorted(runner.backends))) if isinstance(result, DepthDetails) else result
+
+
+def _gathered(values: Values) -> NDArray[Any]:
+    """An array whose chunks span the grid, read once: into memory, or if it is too large into a temporary file."""
+    if not isinstance(values, _DaskArray):
+        return values[:]
+    budget = settings.memory_budget() or DEFAULT_MEMORY
+    if values.nbytes <= budget:
+        return values.computed(())
+    with tempfile.TemporaryFile() as file:
+        gathered = np.memmap(file, values.dtype, "w+", shape=values.shape)
+    rows = values.chunks[0] * max(1, budget // (4 * values.dtype.itemsize * math.prod(values.chunks)))
+    for box in boxes(values.shape, (rows, *values.chunks[1:])):
+        gathered[box] = values.computed(box)
+    return gathered
 
 
 def point_depths_of(

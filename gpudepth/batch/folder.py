@@ -6,6 +6,7 @@ import secrets
 import tempfile
 import time
 import zipfile
+import zlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import IO
@@ -58,12 +59,14 @@ class Folder(Directory):
         self.inside(stage).write(f"{number}.npz", lambda file: file.write(content.getbuffer()))
 
     def load(self, stage: str, number: int) -> Arrays | None:
-        """None if the tile is absent, cut short or damaged, as its checksums show."""
+        """None if the tile is absent, cut short or damaged, as its checksums show; or if a chunk that it wrote is."""
         if not (content := self.inside(stage).read(f"{number}.npz")):
             return None
         try:
             with zipfile.ZipFile(io.BytesIO(content)) as archive:
                 members = {name[:-4]: io.BytesIO(archive.read(name)) for name in archive.namelist()}
-            return {name: np.load(member, allow_pickle=False) for name, member in members.items()}
+            arrays = {name: np.load(member, allow_pickle=False) for name, member in members.items()}
         except (zipfile.BadZipFile, ValueError, EOFError, NotImplementedError, RuntimeError):
             return None
+        chunks = zip(arrays.get("chunk_files", ()), arrays.get("chunk_checksums", ()), strict=True)
+        return arrays if all(zlib.crc32(self.read(str(file)) or b"?") == crc for file, crc in chunks) else None

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from typing import Any
 
 from gpudepth.algorithms.selection import select_backend
-from gpudepth.arrays import Floats
 from gpudepth.batch.cluster import Cluster, default_workers
 from gpudepth.batch.fingerprint import Fingerprint
 from gpudepth.batch.log import Log
@@ -17,8 +16,7 @@ from gpudepth.batch.output import FinishedElsewhere, Identity, Output
 from gpudepth.batch.runner import DEFAULT_MEMORY, Machine, OwnProcess, Pool, Runner, ShardDone
 from gpudepth.batch.sources import forget_held
 from gpudepth.errors import ChangedJobError, InputError, ServiceError, Terminated, UnreadableError, from_extra
-from gpudepth.io import Dataset, check_writable
-from gpudepth.io.writing import named_once, result_columns
+from gpudepth.io import check_writable
 
 
 @dataclass(frozen=True)
@@ -36,9 +34,8 @@ class Placement:
 
 @dataclass(frozen=True)
 class Outcome:
-    rows: Dataset
-    depths: Floats
-    directions: Floats | None
+    arrays: dict[str, Any]
+    """As `write_group` takes them."""
     record: dict[str, Any]
 
 
@@ -83,7 +80,7 @@ def run_job(job: Job, placement: Placement, log: Log) -> None:
             if outcome is None:
                 log.say("finished", "this shard is done; once all are, run the command without --shard to merge them")
                 return
-            output.finish(_columns(outcome), {**outcome.record, "backends": sorted(runner.backends)})
+            output.finish(outcome.arrays, {**outcome.record, "backends": sorted(runner.backends)})
     except FinishedElsewhere:
         log.say("finished", f"{job.output} was finished by another copy of this job")
         return
@@ -141,12 +138,6 @@ def _check_unchanged(fingerprints: dict[str, Fingerprint], runner: Runner) -> No
                 f"the input changed while it was being read: {before.changed_files(now)[0]}; "
                 "undo that to go on, or give --overwrite to start again"
             )
-
-
-def _columns(outcome: Outcome) -> dict[str, Any]:
-    columns = result_columns(outcome.rows, {"depth": outcome.depths})
-    columns = [(label + "_label" * (label == "directions"), values) for label, values in columns]
-    return named_once(columns + ([] if outcome.directions is None else [("directions", outcome.directions)]))
 
 
 @contextmanager

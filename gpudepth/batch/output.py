@@ -20,15 +20,16 @@ from gpudepth.batch.folder import Folder
 from gpudepth.errors import ChangedJobError, InputError, ServiceError, from_extra
 from gpudepth.io.manifest import Manifest, parsed
 from gpudepth.io.places import absolute
-from gpudepth.io.zarr_group import FORMAT_VERSION, read_record, remove_group, write_group
+from gpudepth.io.zarr_group import FORMAT_VERSION, FORMAT_WITH_DIMENSIONS, read_record, remove_group, write_group
 
 _UNFINISHED = "unfinished"
 _JOB = f"{_UNFINISHED}/job.json"
 _DRAFT = r"\.[0-9a-f]{16}"
-# A tile, a piece of the input, a copy of a table, or a draft of one of these or of job.json.
+# A tile, a piece of the input, a chunk of the result, a copy of a table, or a draft of one of these or of job.json.
 _WORKING_FILE = re.compile(
     rf"{_UNFINISHED}/({_DRAFT}|[0-9a-f]{{16}}/"
-    rf"(([\w-]+-pieces/)?[\w-]+/(\d+\.npz|{_DRAFT})|(data|points|curves|others)\.npy|{_DRAFT}))"
+    rf"(([\w-]+-pieces/)?[\w-]+/(\d+\.npz|{_DRAFT})|chunks/[\w-]+\.chunk|"
+    rf"(\d+-)?(data|points|curves|others)\.npy|{_DRAFT}))"
 )
 _CHEAP_FILE = re.compile(r".*/(survey-\w+/[^/]+|directions/[^/]+|[^/]+\.npy|job\.json)")
 _ADVICE = "name another output, or give --overwrite to start again"
@@ -56,7 +57,7 @@ class Identity:
 
     def difference(self, earlier: dict[str, Any]) -> str | None:
         """How the job of that record differs from this one, if it does."""
-        if earlier.get("format_version") != FORMAT_VERSION:
+        if earlier.get("format_version") not in (FORMAT_VERSION, FORMAT_WITH_DIMENSIONS):
             return f"has the format version {earlier.get('format_version')}"
         linked = earlier.get("linked_inputs", self.linked_inputs)
         if (earlier.get("inputs"), linked) != (self.inputs, self.linked_inputs):
@@ -147,7 +148,7 @@ class Output:
             Path(self.name).rmdir()
 
     def finish(self, columns: dict[str, Any], record: dict[str, Any]) -> None:
-        checksum = zlib.crc32(np.ascontiguousarray(np.ma.filled(columns["depth"], np.nan)).data)
+        checksum = zlib.crc32(np.ascontiguousarray(np.ma.filled(columns["depth"].values, np.nan)).data)
         record = {**self._identity.record(), "depth_crc32": checksum, **record}
         try:
             write_group(self._directory, columns, record, before_each_file=self.check_claim)

@@ -2,7 +2,7 @@
 
 import math
 import secrets
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import product
 from typing import IO, Any, TypeVar
@@ -61,13 +61,21 @@ def reachable(values: Values, name: str, runner: Runner) -> Values:
     return copy
 
 
+def rereading(values: LazyArray, steps: Sequence[int]) -> float:
+    """How many times each chunk is unpacked, if the array is read in boxes of that shape."""
+    return math.prod(
+        max(1, min(chunk, length) / step)
+        for chunk, length, step in zip(values.chunks, values.shape, steps, strict=True)
+    )
+
+
 def in_boxes(values: Values, steps: Sequence[int], name: str, runner: Runner) -> Values:
     """For reading in boxes of that shape. If those would unpack each chunk many times, it is cut up once, first."""
     if not isinstance(values, LazyArray) or runner.folder is None:
         return values
-    chunks = [min(chunk, length) for chunk, length in zip(values.chunks, values.shape, strict=True)]
-    if math.prod(max(1, chunk / step) for chunk, step in zip(chunks, steps, strict=True)) <= _MOST_REREADING:
+    if rereading(values, steps) <= _MOST_REREADING:
         return values
+    chunks = [min(chunk, length) for chunk, length in zip(values.chunks, values.shape, strict=True)]
     across = [-(-chunk // step) * step for chunk, step in zip(chunks[1:], steps[1:], strict=True)]
     fitting = runner.memory // (6 * values.dtype.itemsize * math.prod(across))
     rows = max(chunks[0], min(fitting, -(-len(values) // 8)) // chunks[0] * chunks[0])
@@ -85,27 +93,31 @@ class _Pieces(LazyArray):
         self._source, self._folder, self.chunks = source, folder, chunks
         self.name, self.shape, self.dtype = source.name, source.shape, source.dtype
 
-    def _within(self, box: Box) -> list[tuple[str, int, Box, Box]]:
-        """The pieces of a box that is made of whole ones: each one's file, and its place in the source and the box."""
-        overlaps = []
-        for starts in product(
-            *(range(span.start, span.stop, step) for span, step in zip(box, self.chunks, strict=True))
-        ):
-            axes = list(zip(starts, self.chunks, box, strict=True))
-            piece = tuple(slice(start, min(start + step, span.stop)) for start, step, span in axes)
-            inner = tuple(slice(start - span.start, start - span.start + step) for start, step, span in axes)
-            overlaps.append(("-".join(map(str, starts[1:])), starts[0], piece, inner))
-        return overlaps
+    def _within(self, box: Box) -> Iterator[tuple[str, int, Box, Box, Box]]:
+        """The pieces that a box meets: each one's file, and what they share, as a place in the source, in the piece and
+        in the box."""
+        firsts = (
+            range(span.start // step * step, span.stop, step) for span, step in zip(box, self.chunks, strict=True)
+        )
+        for starts in product(*firsts):
+            axes = zip(starts, self.chunks, box, strict=True)
+            shared = tuple(slice(max(start, span.start), min(start + step, span.stop)) for start, step, span in axes)
+            places = (_from(corner, shared) for corner in (starts, [span.start for span in box]))
+            yield "-".join(map(str, starts[1:])), starts[0], shared, next(places), next(places)
 
     def cut(self, block: Box, backend: Backend) -> Arrays:
         values = self._source[block]
-        for group, number, _, inner in self._within(block):
+        for group, number, _, _, inner in self._within(block):
             self._folder.save(group, number, {"values": values[inner]})
         return {}
 
     def read(self, box: Box) -> NDArray[Any]:
         values = np.empty(box_shape(box), self.dtype)
-        for group, number, piece, inner in self._within(box):
+        for group, number, shared, in_piece, inner in self._within(box):
             stored = self._folder.load(group, number)
-            values[inner] = stored["values"] if stored else self._source[piece]
+            values[inner] = stored["values"][in_piece] if stored else self._source[shared]
         return values
+
+
+def _from(corner: Sequence[int], box: Box) -> Box:
+    return tuple(slice(span.start - start, span.stop - start) for start, span in zip(corner, box, strict=True))

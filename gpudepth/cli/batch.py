@@ -1,31 +1,34 @@
 """`gpudepth batch depth` and `gpudepth batch curves`."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, replace
 from functools import partial
 from typing import Any
 
 import click
+import numpy as np
 
-from gpudepth.batch.curves import TiledCurves, stand_in
+from gpudepth.batch.ensembles import EnsembleJob
 from gpudepth.batch.job import Job, Outcome, Placement, Plan, run_job
 from gpudepth.batch.log import Log
 from gpudepth.batch.points import is_by_direction, point_depths, row_bytes
+from gpudepth.batch.results import Dimensions, along_rows
 from gpudepth.batch.runner import Runner
-from gpudepth.cli.curves import curve_contents, curve_options, read_curves
+from gpudepth.cli.curve_input import CurveReading, curve_options
 from gpudepth.cli.depth import point_options, read_points
 from gpudepth.cli.help import HelpfulGroup
 from gpudepth.cli.options import Command, backend_option, quiet_option, reads_a_table, reads_curves, search_options
 from gpudepth.cli.status import FAILURES, about_file, explained, in_command_terms
 from gpudepth.errors import InputError, ServiceError
-from gpudepth.functional.depth import problem_depths
+from gpudepth.functional.analysis import Analysis
 from gpudepth.functional.depths import CURVE_DEPTHS
-from gpudepth.functional.problem import CurveProblem
 from gpudepth.io import Dataset, ReadOptions, read_dataset
+from gpudepth.io.companions import file_of
 from gpudepth.io.dataset import listing
 from gpudepth.io.members import is_pattern, member_paths
 from gpudepth.io.missing import bad_value
+from gpudepth.io.zarr_group import FORMAT_WITH_DIMENSIONS
 from gpudepth.location.depths import DEPTHS
 from gpudepth.location.directions import DEFAULT_DIRECTIONS, normal_draws
 from gpudepth.settings import parse_bytes
@@ -140,7 +143,7 @@ def _depth(
         asked = None if queries is None else queries.values
         evaluation, directions = point_depths(data.values, asked, request, runner, refusal, tuple(data.columns))
         record = {"method": evaluation.method or request.method, "columns": data.columns}
-        return Outcome(queries or data, evaluation.depth, directions, record)
+        return Outcome(along_rows(queries or data, evaluation.depth, directions), record)
 
     revisions = [table.revision for table in tables.values()]
     # Revision 2 has another search, and fits the coordinates of wide tables to more rows.
@@ -149,18 +152,26 @@ def _depth(
 
 
 @batch.command(
-    epilog="gpudepth batch curves ensemble.zarr depths.zarr --variable temperature --dim member\n"
-    "gpudepth batch curves members/ depths.zarr"
+    epilog="gpudepth batch curves ensemble.zarr out.zarr --variable heat --weights cos-lat --summaries\n"
+    "gpudepth batch curves members/ out.zarr --by time --outliers combined"
 )
 @curve_options
+@click.option("--summaries", is_flag=True, help="Also write outlier, median, central and whiskers, by this depth.")
+@click.option("--local", is_flag=True, help="Also write each curve's outlyingness at each grid point.")
 @search_options
 @reads_curves
 @_job_options
 def curves(file: tuple[str, ...], reading: ReadOptions, **given: Any) -> None:
     """Write each curve's depth to the array `depth` of a Zarr group. Run it again to resume."""
-    paths = file if len(file) == 1 and not is_pattern(file[0]) else member_paths(file, []) or file
-    inputs: dict[str, str | None] = {"curves" + f" {k + 1}" * (k > 0): path for k, path in enumerate(paths)}
+    inputs = _inputs("curves", file) | _inputs("against", [given["against"]] if given["against"] else [])
+    inputs |= {name: file_of(given[name])[0] for name in ("weights", "mask")}
     _run(partial(_curves, file), inputs, reading, given)
+
+
+def _inputs(role: str, given: Sequence[str]) -> dict[str, str | None]:
+    is_one = len(given) == 1 and not is_pattern(given[0])
+    paths = given if is_one or not given else member_paths(given, []) or given
+    return {role + f" {k + 1}" * (k > 0): path for k, path in enumerate(paths)}
 
 
 def _curves(
@@ -168,34 +179,42 @@ def _curves(
     reading: ReadOptions,
     log: Log,
     *,
-    curve: str | None,
-    time: str | None,
-    value: list[str] | None,
-    domain_ndim: int | None,
-    omit_missing: bool,
+    outliers: str | None,
+    summaries: bool,
+    local: bool,
     **options: Any,
 ) -> Plan:
-    source = read_curves(file, reading, curve, time, value, omit_missing, domain_ndim)
-    rows, grid_axes = source.rows, domain_ndim or source.rows.domain_ndim
-    _describe(rows, curve_contents(source, grid_axes), log)
-
-    named = CURVE_DEPTHS[options["depth"]]
+    how = CurveReading.taken_from(options)
+    given, named = how.read(file, reading), CURVE_DEPTHS[options["depth"]]
+    ensemble, rows, by = given.ensemble, given.queries.rows, given.by
+    if local and by and by.axis is None:
+        raise click.UsageError("--local takes --by only with a dimension of the grid")
+    for source in reversed(given.sources):
+        _describe(source.rows, given.contents(source), log)
+    rule = given.rule(outliers, named.name) if outliers or summaries else None
+    names = ("median", "central", "whiskers") * summaries + ("local",) * local
+    job = EnsembleJob(ensemble, Analysis(options, rule, summaries), by, names, np.array(rows.kept))
+    is_format_1 = not (rule or local or by or how.weights or how.mask or how.against or how.align)
 
     def work(runner: Runner) -> Outcome:
-        if named.rank_curves and not named.univariate_formula and rows.values.nbytes > runner.memory:
+        if named.name in ("band", "modal") and ensemble.parts[0].nbytes > runner.memory:
             log.say("note", f"{named.title} holds all the curves in each worker, which is over --memory")
         with about_file(rows.name):
-            policy = "omit" if omit_missing else "raise"
-            problem = CurveProblem.of(
-                stand_in(rows.values), grid=source.grid, domain_ndim=grid_axes, nan_policy=policy, backend="numpy"
-            )
-            ranked = problem_depths(TiledCurves.over(problem, [rows.values], runner), details=True, **options)
-        shape = (options["directions"] or DEFAULT_DIRECTIONS, problem.d)
-        searches = ranked.method != "exact" and "directions" in named.options
+            solution = job.run(runner)
+        shape = (options["directions"] or DEFAULT_DIRECTIONS, rows.values.shape[-1])
+        searches = solution.method != "exact" and "directions" in named.options
         draws = normal_draws(options["seed"], *shape) if searches else None
-        return Outcome(rows, ranked.depth, draws, {"method": ranked.method, "domain_ndim": grid_axes})
+        record = {"method": solution.method, "domain_ndim": ensemble.domain_ndim}
+        if is_format_1:
+            return Outcome(along_rows(rows, solution.columns["depth"], draws), record)
+        dimensions = Dimensions.of(given.queries, ensemble, by)
+        fields = {name: solution.fields.staged(name, dimensions.of_field(name), solution.chunks) for name in names}
+        arrays = dimensions.arrays(rows, by, solution.columns, fields) | (
+            {} if draws is None else {"directions": draws}
+        )
+        return Outcome(arrays, record | {"format_version": FORMAT_WITH_DIMENSIONS, "outlier_rule": rule})
 
     # Revision 2 leaves out the grid points at which only one curve was observed.
     # Revision 3 draws other directions for several channels.
-    has_channels = len(rows.values.shape) > 1 + grid_axes
-    return Plan({"revision": max(rows.revision, 3 if has_channels else 2 if omit_missing else 1)}, work)
+    revision = 3 if ensemble.has_channels else 2 if ensemble.omit else 1
+    return Plan({"revision": max(revision, *(source.rows.revision for source in given.sources))}, work)

@@ -106,6 +106,9 @@ _DEPTH_HELP = {
     "band": "the share of pairs of curves that enclose it throughout",
     "fraiman-muniz": "from the mean distance to the middle rank",
     "extremal": "ranks by the most extreme points first",
+    "total-variation": "from the mean of p (1 - p), p being the share below",
+    "modal": "the density of curves near it",
+    "inclusion": "for masks, how far it lies in the others and holds them",
 }
 method_option = click.option(
     "--method",

@@ -1,7 +1,7 @@
 """Pictures and geometry as the output of a command."""
 
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -21,11 +21,14 @@ def picture_writer(output: str, file: str, formats: Sequence[str] = PICTURE_FORM
     check_writable(output, [file])
     figures = None if kind == "geojson" else import_module("gpudepth.plot.axes")
 
-    def write(shapes: Any, figure: str, **options: Any) -> None:
+    def write(shapes: Any, figure: str, panels: Sequence[Mapping[str, Any]] = ({},), **options: Any) -> None:
+        """Each panel has some options of its own."""
         with atomic_path(output) as path:
             if figures is None:
                 path.write_text(json.dumps(gpudepth.geojson(shapes)), encoding="utf-8")
             else:
-                figures.save(getattr(gpudepth.plot, figure)(shapes, ax=figures.new_axes(), **options), path, kind)
+                for ax, own in zip(figures.new_panels(len(panels)), panels, strict=True):
+                    drawn = getattr(gpudepth.plot, figure)(shapes, ax=ax, **options, **own)
+                figures.save(drawn, path, kind)
 
     return write

@@ -13,7 +13,11 @@ from gpudepth.errors import (
     Terminated,
 )
 
-_FLAGS = {"nan_policy='omit'": "--omit-missing", "functional_outliers": "--outliers directional"}
+_FLAGS = {
+    "nan_policy='omit'": "--omit-missing",
+    "functional_outliers": "--outliers directional",
+    "give a level": "give --level",
+}
 FAILURES = (InputError, BackendError, GraphicsError, MissingExtraError, MemoryError, ServiceError)
 
 

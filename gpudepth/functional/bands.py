@@ -4,8 +4,9 @@ A band is (2, T, d) and a mean (T, d). They are NaN at a grid point that has no 
 """
 
 import zlib
+from dataclasses import replace
 from fractions import Fraction
-from functools import partial
+from functools import partial, reduce
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from gpudepth.inputs.curves import CurveSample
 from gpudepth.inputs.decimals import exact_value
 from gpudepth.progress import Report, silent
 
+USUAL_FACTOR = Fraction(3, 2)
 _CELLS_A_CHECK = 2**20
 
 
@@ -46,8 +48,23 @@ def _name(job: str, rows: Integers) -> str:
 
 
 def _mean(rows: Integers, problem: CurveProblem, report: Report) -> Arrays:
-    sums, counts = reduce_rows(problem.backend, problem.sample, rows, True)
-    return {"mean": np.where((counts > 0) & (problem.sample.weights[:, None] > 0), sums / counts.clip(1), np.nan)}
+    weights = problem.sample.member_weights
+    own = weights.shares[rows] / weights.shares[rows].max() if weights else np.ones(len(rows))
+    sums, counts = reduce_rows(problem.backend, problem.sample, rows, own)
+    return {"mean": np.where((counts > 0) & (problem.sample.weights[:, None] > 0), sums / counts.clip(1e-300), np.nan)}
+
+
+def leave_fence(problem: CurveProblem, rows: Integers, factor: Fraction) -> Mask:
+    """Whether each query is strictly outside the fence of those curves somewhere. No band is held whole."""
+    parts = problem.by_grid(_name("outside", rows), partial(_leaving, rows, factor), silent, is_shared=False)
+    return reduce(np.logical_or, (part["outside"] for _, part in parts))
+
+
+def band_at_hand(problem: CurveProblem, rows: Integers) -> Floats:
+    """Of curves that are in memory, or of a part."""
+    band = reduce_rows(problem.backend, problem.sample, rows, None)
+    band[:, (band[0] > band[1]) | (problem.sample.weights[:, None] == 0)] = np.nan
+    return band
 
 
 def _assembled(problem: CurveProblem, rows: Integers, factor: Fraction | None) -> tuple[Floats, Mask]:
@@ -60,9 +77,13 @@ def _assembled(problem: CurveProblem, rows: Integers, factor: Fraction | None) -
 
 
 def _band(rows: Integers, factor: Fraction | None, problem: CurveProblem, report: Report) -> Arrays:
-    band = reduce_rows(problem.backend, problem.sample, rows, False)
-    band[:, (band[0] > band[1]) | (problem.sample.weights[:, None] == 0)] = np.nan
+    band = band_at_hand(problem, rows)
     return {"band": band, "outside": np.zeros(problem.n, bool) if factor is None else _outside(problem, band, factor)}
+
+
+def _leaving(rows: Integers, factor: Fraction, problem: CurveProblem, report: Report) -> Arrays:
+    queries = replace(problem, sample=replace(problem.sample, data=problem.sample.queries, others=None))
+    return {"outside": _outside(queries, band_at_hand(problem, rows), factor)}
 
 
 def _outside(problem: CurveProblem, band: Floats, factor: Fraction) -> Mask:

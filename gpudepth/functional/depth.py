@@ -10,12 +10,11 @@ from typing import Literal, Unpack, get_args, overload
 import numpy as np
 
 from gpudepth.arrays import Floats
-from gpudepth.dispatch import dask_plans, is_dask
 from gpudepth.errors import InputError
 from gpudepth.functional.depths import CURVE_DEPTHS
 from gpudepth.functional.diagnostics import warn_about_depths
 from gpudepth.functional.pointwise import grid_totals, pointwise_request
-from gpudepth.functional.problem import CurveProblem
+from gpudepth.functional.problem import CurveProblem, solved
 from gpudepth.functional.volumes import volume_weights
 from gpudepth.inputs.options import one_of
 from gpudepth.location.depth import Request
@@ -28,7 +27,6 @@ from gpudepth.typing import (
     Axis,
     CurveDepth,
     DataArray,
-    GridOptions,
     Method,
     NanPolicy,
     PandasData,
@@ -100,6 +98,9 @@ def functional_depth(
     nan_policy: NanPolicy = "raise",
     aggregate: Aggregate = "mean",
     alpha: float = 0,
+    weights: ArrayLike | None = None,
+    bandwidth: float | None = None,
+    level: float | None = None,
     method: Method = "auto",
     directions: int | ArrayLike | None = None,
     samples: int | None = None,
@@ -120,8 +121,9 @@ def functional_depth(
     others
         Curves on the same grid, or one, to rank against `curves`. Left out, the curves are ranked.
     depth
-        "halfspace", "projection", "simplicial", "oja" or "spatial", taken at each grid point. For one channel also
-        "fraiman-muniz", "modified-band", "band" and "extremal".
+        "halfspace", "projection", "simplicial", "oja" or "spatial", taken at each grid point; "modified-band" or
+        "total-variation", averaged over the channels; "modal"; or "inclusion", for masks. For one channel also
+        "fraiman-muniz", "band" and "extremal".
     grid
         The T points, or one array for each axis; of a DataArray, also a coordinate's name. Points are then weighted by
         the trapezoid rule, not equally.
@@ -139,6 +141,12 @@ def functional_depth(
         "mean" of the depths over the grid, or their "infimum".
     alpha
         Above 0, each weight is multiplied by the volume of the region of that halfspace depth at its grid point.
+    weights
+        One for each of `curves`. Whole numbers count as that many copies.
+    bandwidth
+        Of modal depth. By default the 15% quantile of the distances between the curves.
+    level
+        For inclusion depth of fields: a mask is where its field is at least this.
     method, directions, samples, whiten
         At each grid point, as for that depth of points. "auto" is exact for one channel; the guide has its table.
     backend, seed, progress
@@ -160,7 +168,7 @@ def functional_depth(
     Claeskens, Hubert, Slaets and Vakili (2014), Multivariate functional halfspace depth. Lopez-Pintado and Romo
     (2009), On the concept of depth for functional data.
     """
-    reading: GridOptions = {
+    reading = {
         "grid": grid,
         "domain_ndim": domain_ndim,
         "dim": dim,
@@ -168,6 +176,7 @@ def functional_depth(
         "mask": mask,
         "nan_policy": nan_policy,
         "backend": backend,
+        "weights": weights,
     }
     rank = partial(
         problem_depths,
@@ -178,13 +187,13 @@ def functional_depth(
         directions=directions,
         samples=samples,
         whiten=whiten,
+        bandwidth=bandwidth,
+        level=level,
         seed=seed,
         details=details,
         pointwise=pointwise,
     )
-    if is_dask(curves) or is_dask(others):
-        return dask_plans().curve_depths_of(curves, others, reading, rank, progress)
-    return rank(CurveProblem.of(curves, others, **reading), progress=progress)
+    return solved(curves, others, reading, progress, lambda problem, shown: rank(problem, progress=shown))
 
 
 def problem_depths(
@@ -217,7 +226,7 @@ def curve_depths(
 ) -> Floats:
     """Also fills `table`, if there is one, with the pointwise depths."""
     depths = _depths(problem, request, aggregate, alpha, report, table)
-    warn_about_depths(problem, request.depth, depths)
+    warn_about_depths(problem, request.depth, depths[~np.isnan(depths)])
     return depths
 
 
@@ -236,5 +245,6 @@ def _depths(
             grid_totals(problem, request, report, table)
         return rank_curves(problem, request, report)
     totals = grid_totals(problem, request, report, table)
-    problem.require_observed(np.isfinite(totals.least))
-    return totals.mean(problem.sample.weights) if aggregate == "mean" else totals.least
+    with np.errstate(invalid="ignore"):
+        depths = totals.mean(problem.sample.weights) if aggregate == "mean" else totals.least
+    return problem.where_observed(depths, np.isfinite(totals.least))

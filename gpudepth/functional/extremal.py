@@ -5,7 +5,7 @@ curves, the more extreme is the one that first has a lower depth, or more of the
 settle nearly every pair, so each pass over the grid fetches only the next few, and only for curves that are still tied.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -50,7 +50,7 @@ class _Profiles:
 
     def __init__(self, problem: CurveProblem, request: Request) -> None:
         self._request, sample = request, problem.sample
-        self._problems = [replace(problem, sample=replace(sample, others=None)), problem][: len(sample.parts)]
+        self._problems = [problem.without_others(), problem][: len(sample.parts)]
         self._fetched, self._passes = np.full(sample.rows, -1), 0
 
     def advance(self, rows: Integers, count: int, report: Report) -> Floats:
@@ -74,7 +74,7 @@ class _Profiles:
         fetch, self._passes = _Fetch(self._request, columns, self._fetched[rows], count), self._passes + 1
         keys, weights, observed = np.empty(0, np.int64), np.empty(0), np.zeros(len(rows))
         levels = _levels(problem)
-        for _, part in problem.by_grid(f"profiles-{self._passes}-{count}", fetch, report) if len(rows) else ():
+        for _, part in problem.by_grid(f"lowest-depths-{self._passes}-{count}", fetch, report) if len(rows) else ():
             keys, weights = _first(np.append(keys, part["keys"]), np.append(weights, part["weights"]), levels, count)
             observed += part["observed"]
         if len(rows) == problem.m:
@@ -111,8 +111,8 @@ class _Fetch:
 
 
 def _levels(problem: CurveProblem) -> int:
-    """With gaps, enough to tell apart the shares of any two numbers of curves."""
-    return problem.n * (problem.n if problem.sample.omit else 1) + 1
+    """Enough for mid-ranks. With gaps, enough to tell apart the shares of any two numbers of curves."""
+    return 2 * problem.n * (problem.n if problem.sample.omit else 1) + 1
 
 
 def _first(keys: Integers, weights: Floats, levels: int, count: int) -> tuple[Integers, Floats]:

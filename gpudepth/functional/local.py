@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from numbers import Number
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from gpudepth.algorithms.curves.ratios import stack_max_over_directions
 from gpudepth.algorithms.curves.stack_directions import StackDirections
 from gpudepth.algorithms.input.fit_stack import fitted_stack
-from gpudepth.arrays import Array, Floats, Integers, Mask, beside, to_host
+from gpudepth.arrays import Array, Arrays, Floats, Integers, Mask, beside, to_host
 from gpudepth.functional.pointwise import pointwise_tiles
 from gpudepth.functional.problem import CurveProblem
 from gpudepth.inputs.curves import CurveSample
@@ -79,6 +80,14 @@ class LocalOutlyingness:
                 local[beside(local, points)], is_flat[points] = beside(local, own), own_is_flat
             yield span, local, is_flat
 
+    def table(self, rows: Integers | None = None) -> Floats:
+        """(rows, T), with no signs, for some of the queries or for all."""
+        problem, work = self.problem, partial(local_table, self.request, self.typical, rows)
+        table = np.full((problem.m if rows is None else len(rows), problem.sample.data.size), np.nan)
+        for points, part in problem.by_grid("local", work, silent):
+            table[:, points] = part["local"]
+        return table
+
     def _fall_back(self, typical: Floats, points: Integers, local: Floats, is_flat: Mask) -> None:
         """Changes `local` and `is_flat`, which are those of the points. Among several channels, a tied one spoils the
         directions near it."""
@@ -120,3 +129,14 @@ class LocalOutlyingness:
                 stack_max_over_directions(backend, stack, directions, kind, silent).outlyingness
             )
         return outlyingness
+
+
+def local_table(
+    request: Request, typical: Floats | None, rows: Integers | None, problem: CurveProblem, report: Report
+) -> Arrays:
+    """`LocalOutlyingness.table` for a part."""
+    table = np.full((problem.m if rows is None else len(rows), problem.sample.data.size), np.nan)
+    with problem.backend.active():
+        for span, local, _ in LocalOutlyingness(problem, request, typical).tiles(report):
+            table[:, span] = np.abs(to_host(local if rows is None else local[:, beside(local, rows)]).T)
+    return {"local": table}

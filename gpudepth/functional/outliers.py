@@ -2,30 +2,29 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib import import_module
 from typing import Any, Unpack, get_args
 
 import numpy as np
 
 from gpudepth import settings
-from gpudepth.algorithms.curves.moments import MOST_OUTLYINGNESS, Moments
-from gpudepth.algorithms.curves.over_grid import moments_over_grid
-from gpudepth.arrays import Array, Floats, Integers, beside, library_of, to_host
+from gpudepth.arrays import Floats, Integers
+from gpudepth.functional.combined import Combined
 from gpudepth.functional.depths import DISTANCES
 from gpudepth.functional.local import LocalOutlyingness, typical_scales
+from gpudepth.functional.muod import Muod
+from gpudepth.functional.outlier_maps import MagnitudeShape, OutlierMap
+from gpudepth.functional.outlier_rule import OutlierRule
+from gpudepth.functional.outliergram import Outliergram
 from gpudepth.functional.pointwise import pointwise_request
-from gpudepth.functional.problem import CurveProblem, known_options
+from gpudepth.functional.problem import CurveProblem, known_options, solved
 from gpudepth.inputs.options import one_of
-from gpudepth.location.depth import Depth
-from gpudepth.location.fitted import FittedOutlyingness
 from gpudepth.location.outlyingness import STAHEL_DONOHO
-from gpudepth.location.problem import Problem
-from gpudepth.location.zero_scale import deviations, fallback_scales, outlier_cutoff
-from gpudepth.progress import progress_bar, silent
+from gpudepth.progress import progress_bar
 from gpudepth.typing import ArrayLike, Axes, GridOptions, OutlierMethod, OutlierStyle, Result, Seed
 
-_ROUNDING = 1e-9
+_OTHER_RULES: dict[str, type[OutlierRule]] = {"combined": Combined, "outliergram": Outliergram, "muod": Muod}
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,13 +41,20 @@ class FunctionalOutliers:
         The score above which a curve is flagged.
     magnitude
         (n,): the mean over the grid of the local outlyingness. For "magnitude-shape" it has a sign, or with several
-        channels it is the length of a mean vector.
+        channels it is the length of a mean vector. For "combined" it is the score of the level, for "outliergram" the
+        modified epigraph index, and for "muod" the index of magnitude.
     shape
-        (n,): how much the local outlyingness varies over the grid.
+        (n,): how much the local outlyingness varies over the grid. For "combined" it is the greatest of the other
+        scores, for "outliergram" the modified band depth, and for "muod" the index of shape.
     flat
         True at each grid point that got no weight, because all the curves, or all but one or two, are equal there.
     method
         As it was given.
+    kinds
+        (n,) texts: why each curve was flagged, such as "spike, roughness", the strongest reason first. Empty for a
+        curve that was not.
+    kind_scores
+        For each kind, the (n,) scores that are compared with the cutoff.
     """
 
     outliers: Integers
@@ -58,6 +64,8 @@ class FunctionalOutliers:
     shape: Result
     flat: Result
     method: str
+    kinds: Result = field(repr=False)
+    kind_scores: dict[str, Result] = field(repr=False)
     _local: LocalOutlyingness = field(repr=False)
     _kept: list[Floats] = field(repr=False)
     """Holds the whole (n, T) table of local outlyingness, once there is one."""
@@ -72,10 +80,7 @@ class FunctionalOutliers:
         chosen = slice(None) if rows is None else rows
         if self._kept:
             return self._kept[0][chosen]
-        table = np.full((self.study.n if rows is None else len(rows), self.study.sample.data.size), np.nan)
-        with self.study.backend.active():
-            for span, local, _ in self._local.tiles(silent):
-                table[:, span] = np.abs(to_host(local if rows is None else local[:, beside(local, rows)]).T)
+        table = self._local.table(rows)
         self._kept.extend([table] if rows is None else [])
         return table
 
@@ -109,8 +114,9 @@ def functional_outliers(
     curves, progress
         As for `functional_depth`.
     method
-        The functional outlier map of "directional", "adjusted" or "stahel-donoho" outlyingness, or of "bagdistance";
-        or "magnitude-shape".
+        "combined" looks at level, shape, spikes and roughness, and finds the most. The others are the functional
+        outlier map of "directional", "adjusted" or "stahel-donoho" outlyingness, or of "bagdistance";
+        "magnitude-shape"; "outliergram"; and "muod".
     directions, seed
         Of the search at each grid point, for curves with several channels.
     options
@@ -131,88 +137,44 @@ def functional_outliers(
     References
     ----------
     Rousseeuw, Raymaekers and Hubert (2018), A measure of directional outlyingness with applications to image data and
-    video. Dai and Genton (2018), Multivariate functional data visualization and outlier detection.
+    video. Dai and Genton (2018), Multivariate functional data visualization and outlier detection. Arribas-Gil and
+    Romo (2014), Shape outlier detection and visualization for functional data. Azcorra and others (2018), Unsupervised
+    scalable statistical method for identifying influential users in online social networks.
     """
-    problem = CurveProblem.of(curves, None, **known_options(options))
-    is_map = one_of("method", method, get_args(OutlierMethod)) in DISTANCES
-    request = pointwise_request(problem, DISTANCES.get(method, STAHEL_DONOHO), seed=seed, directions=directions)
-    size, pointwise = problem.sample.data.size, LocalOutlyingness(problem, request, typical_scales(problem))
-    is_kept = problem.sample.device is None and 16 * problem.n * size <= settings.host_budget()
-    kept = np.full((problem.n, size), np.nan) if is_kept else None
-    moments, flat = Moments.empty(problem.n * (1 if is_map else problem.d)), np.zeros(size, bool)
-    with progress_bar(progress, "functional outliers") as report, problem.backend.active():
-        for span, local, is_flat in pointwise.tiles(report):
-            flat[span] = is_flat & (problem.sample.weights[span] > 0)
-            if kept is not None:
-                kept[:, span] = np.abs(to_host(local).T)
-            values = local if is_map else _pointing(problem, span, local)
-            moments += moments_over_grid(problem.backend, values, problem.sample.weights[span] * ~is_flat, is_map)
-    problem.require_observed(moments.table[0].reshape(problem.n, -1)[:, 0] > 0)
-    mean, variance = moments.mean.reshape(problem.n, -1), moments.variance.reshape(problem.n, -1).sum(axis=1)
-    variance[variance <= _ROUNDING**2 * (1 + (mean**2).sum(axis=1))] = 0
-    magnitude, shape, scores = (
-        _outlier_map(mean[:, 0], variance) if is_map else _magnitude_shape(mean, variance, problem, request.seed)
-    )
-    cutoff = outlier_cutoff(scores)
-    label = problem.data.per_member
-    return FunctionalOutliers(
-        outliers=np.flatnonzero(scores > cutoff),
-        scores=label(scores, "score"),
-        cutoff=cutoff,
-        magnitude=label(magnitude, "magnitude"),
-        shape=label(shape, "shape"),
-        flat=problem.data.per_point(flat, "flat"),
-        method=method,
-        _local=pointwise,
-        _kept=[] if kept is None else [kept],
-    )
+    one_of("method", method, get_args(OutlierMethod))
 
-
-def mean_outlyingness(
-    problem: CurveProblem, depth: Depth, directions: object, seed: int, typical: Floats | None
-) -> Floats:
-    """Each query's mean over the grid of a kind of outlyingness, or of the depth that one gives."""
-    request = pointwise_request(problem, depth.outlyingness or depth, seed=seed, directions=directions)
-    moments = Moments.empty(problem.m)
-    with problem.backend.active():
-        for span, local, is_flat in LocalOutlyingness(problem, request, typical, weighs_all=True).tiles(silent):
-            values = 1 / (1 + np.abs(local)) if depth.outlyingness else local
-            moments += moments_over_grid(problem.backend, values, problem.sample.weights[span] * ~is_flat, True)
-    return moments.mean
-
-
-def _pointing(problem: CurveProblem, span: slice, local: Array) -> Array:
-    """(g, n d): the outlyingness times the unit vector from the least outlying curve, each channel over its spread."""
-    if problem.d == 1:
-        return local
-    xp, is_known = library_of(local), ~np.isnan(local)[:, :, None]
-    tile = xp.where(is_known, beside(local, problem.sample.data.tile(span)).swapaxes(0, 1), 0).astype(np.float64)
-    centres = tile[xp.arange(len(tile)), xp.where(np.isnan(local), np.inf, local).argmin(axis=1)]
-    offsets = (tile / 2 - centres[:, None] / 2) * is_known
-    middle = (problem.n - 1 + (offsets == 0).sum(axis=1, keepdims=True)) // 2
-    spreads = xp.take_along_axis(xp.sort(np.abs(offsets), axis=1), middle, axis=1)
-    offsets = (offsets / xp.where(spreads > 0, spreads, 1)).clip(-MOST_OUTLYINGNESS, MOST_OUTLYINGNESS)
-    lengths = np.sqrt((offsets * offsets).sum(axis=2))
-    factors = xp.minimum(local, MOST_OUTLYINGNESS) / xp.where(lengths > 0, lengths, 1)
-    return (offsets * factors[:, :, None]).reshape(len(tile), -1)
-
-
-def _outlier_map(mean: Floats, variance: Floats) -> tuple[Floats, Floats, Floats]:
-    variability, scores = np.sqrt(variance) / (1 + mean), np.zeros(len(mean))
-    for term in (mean, variability):
-        if (typical := fallback_scales(term[None])[0]) > 0:  # its median, unless that is 0
-            scores = np.hypot(scores, term / typical)
-    return mean, variability, scores
-
-
-def _magnitude_shape(mean: Floats, variance: Floats, problem: CurveProblem, seed: int) -> tuple[Floats, Floats, Floats]:
-    points = np.column_stack([mean, np.sqrt(variance)])
-    offsets = deviations(points.T).T
-    points = np.where(np.abs(offsets) > _ROUNDING, offsets, 0)
-    points, scores = points[:, points.any(axis=0)], np.zeros(problem.n)
-    if points.size:
-        backend = problem.backend.name
-        scores = FittedOutlyingness.of(Problem.of(points, backend), STAHEL_DONOHO.name, None, seed).outlyingness(
-            points, backend
+    def solve(problem: CurveProblem, shown: bool) -> FunctionalOutliers:
+        local, size = local_outlyingness(problem, method, directions, seed), problem.sample.data.size
+        is_small = type(problem) is CurveProblem and 16 * problem.n * size <= settings.host_budget()
+        rule = outlier_rule(method, local, keeps_local=is_small and problem.sample.device is None)
+        with progress_bar(shown, "functional outliers") as report:
+            found, _ = rule.run(problem, report)
+        label, kept = problem.data.per_member, rule.kept if isinstance(rule, OutlierMap) else None
+        return FunctionalOutliers(
+            outliers=np.flatnonzero(found.is_flagged),
+            scores=label(found.scores, "score"),
+            cutoff=found.cutoff,
+            magnitude=label(found.magnitude, "magnitude"),
+            shape=label(found.shape, "shape"),
+            flat=problem.data.per_point(np.zeros(size, bool) if rule.flat is None else rule.flat, "flat"),
+            method=method,
+            kinds=label(found.kinds(), "kinds"),
+            kind_scores={kind: label(scores, kind) for kind, scores in found.by_kind.items()},
+            _local=local,
+            _kept=[] if kept is None else [kept],
         )
-    return mean[:, 0] if problem.d == 1 else np.linalg.norm(mean, axis=1), variance, scores
+
+    return solved(curves, None, known_options(options), progress, solve)
+
+
+def local_outlyingness(problem: CurveProblem, method: str, directions: object, seed: Seed) -> LocalOutlyingness:
+    """That of an outlier map; for any other method, Stahel-Donoho outlyingness. The curves' weights play no part."""
+    problem = replace(problem, sample=replace(problem.sample, member_weights=None))
+    request = pointwise_request(problem, DISTANCES.get(method, STAHEL_DONOHO), seed=seed, directions=directions)
+    return LocalOutlyingness(problem, request, typical_scales(problem))
+
+
+def outlier_rule(method: str, local: LocalOutlyingness, keeps_local: bool = False) -> OutlierRule:
+    if method in _OTHER_RULES:
+        return _OTHER_RULES[method]()
+    return (OutlierMap if method in DISTANCES else MagnitudeShape)(local, keeps_local)

@@ -1,6 +1,7 @@
 """The depth or the outlyingness of every query at each grid point, a tile of the grid at a time."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from numbers import Number
 from typing import get_args
@@ -17,12 +18,13 @@ from gpudepth.backends.workspace import size
 from gpudepth.errors import InputError
 from gpudepth.functional.problem import CurveProblem
 from gpudepth.inputs.options import checked_seed, one_of, whole_number
+from gpudepth.inputs.sample import CheckedSample
 from gpudepth.inputs.stack import Stack
 from gpudepth.location.depth import Depth, Request, each_sample
 from gpudepth.location.directions import DEFAULT_DIRECTIONS
 from gpudepth.location.problem import Problem
 from gpudepth.location.shear import THIN
-from gpudepth.progress import Report, silent
+from gpudepth.progress import Report, part_of, silent
 from gpudepth.typing import Method, Seed
 
 _MOST_SECONDS_FOR_AUTO = 3600  # by the estimate for two cores, whatever the back end
@@ -38,6 +40,8 @@ def pointwise_request(
             f"{depth.title} takes curves with one channel, and these have {d}; use depth='halfspace', or "
             "domain_ndim if the last axis is part of the grid"
         )
+    if problem.sample.member_weights and not depth.takes_member_weights:
+        raise InputError(f"weights has no use with {depth.title}; halfspace and modified band depth take them")
     if n < depth.least_rows(d):
         raise InputError(f"{depth.title} needs at least {depth.least_rows(d)} curves")
     if d == 1 and "exact" in depth.methods:  # whichever was asked for, as no search can add to it
@@ -56,7 +60,7 @@ def pointwise_request(
 
 
 def _formula(problem: CurveProblem, request: Request) -> str | None:
-    return request.depth.univariate_formula if problem.d == 1 else None
+    return request.depth.univariate_formula if problem.d == 1 or request.depth.is_mean_of_channels else None
 
 
 def _denominator(problem: CurveProblem, request: Request) -> float:
@@ -70,8 +74,11 @@ def pointwise_tiles(problem: CurveProblem, request: Request, report: Report) -> 
     """The outlyingness of curves with one channel is negative below the median. The back end must be active."""
     for span, tile_report in problem.tiles(report, _direction_cells(request, problem.d)):
         if formula := _formula(problem, request):
-            yield span, univariate_values(problem.backend, problem.sample, span, formula)
+            yield span, _by_formula(problem, span, formula)
             tile_report(1)
+            continue
+        if weights := problem.sample.member_weights:
+            yield span, _with_weights(problem, span, request, weights.shares, tile_report)
             continue
         stack = fitted_stack(problem.backend, problem.sample, span)
         in_stack, points = (
@@ -87,6 +94,32 @@ def pointwise_tiles(problem: CurveProblem, request: Request, report: Report) -> 
         has_zero_scale[points] = in_stack.has_zero_scale is not None and in_stack.has_zero_scale
         may_be_tied[points] = stack.has_gaps or stack.from_kernel is None or stack.from_kernel.is_irregular
         yield span, PointwiseValues(values, has_zero_scale, may_be_tied)
+
+
+def _by_formula(problem: CurveProblem, span: slice, formula: str) -> PointwiseValues:
+    if (d := problem.d) == 1:
+        return univariate_values(problem.backend, problem.sample, span, formula)
+    sample, columns = problem.sample.with_channels_as_grid(), slice(d * span.start, d * span.stop)
+    values = univariate_values(problem.backend, sample, columns, formula).values
+    return PointwiseValues(values.reshape(size(span), d, -1).sum(axis=1) / d)
+
+
+def _with_weights(
+    problem: CurveProblem, span: slice, request: Request, shares: Floats, report: Report
+) -> PointwiseValues:
+    """Of several channels, a grid point at a time."""
+    stack, values = fitted_stack(problem.backend, problem.sample, span), np.full((size(span), problem.m), np.nan)
+
+    def depths(s: int, checked: CheckedSample) -> Floats:
+        own = replace(request, options={**request.options, "weights": shares[~stack.missing[s]]})
+        found = own.evaluate(
+            Problem.within(checked, problem.backend, stack.coordinates[s]), part_of(report, 1 / len(stack))
+        )
+        return np.asarray(to_host(found.depth) * _denominator(problem, request))
+
+    is_ranked = (stack.counts >= min(2, problem.n)) & (~stack.missing @ shares > 0)
+    values[problem.sample.weights[span] > 0] = stack.each(depths, np.flatnonzero(is_ranked))
+    return PointwiseValues(values)
 
 
 def _direction_cells(request: Request, d: int) -> int:
@@ -138,10 +171,14 @@ def _at_once(
     )
 
 
-def grid_totals(problem: CurveProblem, request: Request, report: Report, table: Floats | None = None) -> Totals:
-    """Also fills `table`, if there is one, with the pointwise depths."""
+def grid_totals(
+    problem: CurveProblem, request: Request, report: Report, table: Floats | None = None, name: str = "totals"
+) -> Totals:
+    """Also fills `table`, if there is one, with the pointwise depths. Shards split the usual `name`."""
     totals = Totals.empty(problem.m, problem.sample.total_weight, _denominator(problem, request))
-    for points, part in problem.by_grid("totals", partial(_part_totals, request, table is not None), report):
+    for points, part in problem.by_grid(
+        name, partial(_part_totals, request, table is not None), report, is_shared=name == "totals"
+    ):
         totals.merge(part["totals"])
         if table is not None:
             table[:, points] = part["table"]
@@ -149,7 +186,7 @@ def grid_totals(problem: CurveProblem, request: Request, report: Report, table: 
 
 
 def _part_totals(request: Request, with_table: bool, problem: CurveProblem, report: Report) -> Arrays:
-    if not with_table and (formula := _formula(problem, request)):
+    if not with_table and problem.d == 1 and (formula := _formula(problem, request)):
         return {"totals": integrate_curves(problem.backend, problem.sample, formula, report).table}
     totals = Totals.empty(problem.m, problem.sample.total_weight, _denominator(problem, request))
     table = np.full((problem.m, problem.sample.data.size * with_table), np.nan)

@@ -1,21 +1,23 @@
 """Checked curves, with what every function of this package does first."""
 
 from collections.abc import Callable, Hashable, Iterator, Mapping
-from dataclasses import dataclass, replace
-from typing import Any, cast, get_args
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any, TypeVar, cast, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpudepth import settings
 from gpudepth.algorithms.selection import select_backend
-from gpudepth.arrays import Arrays, Floats
+from gpudepth.arrays import Arrays, Floats, Integers
 from gpudepth.backends.operation import Backend
+from gpudepth.dispatch import dask_plans, is_dask
 from gpudepth.errors import InputError
 from gpudepth.inputs.curve_containers import Container
 from gpudepth.inputs.curves import CurveSample
 from gpudepth.inputs.grids import Axis, checked_axes, picture_axes, point_weights
 from gpudepth.inputs.options import one_of
+from gpudepth.inputs.weights import MemberWeights
 from gpudepth.progress import Report, part_of
 from gpudepth.typing import GridOptions, NanPolicy
 
@@ -24,6 +26,7 @@ _MOST_SAMPLED_POINTS = 64
 _MOST_SAMPLED_CELLS = 2**16
 _BYTES_A_CELL = 96  # a tile, its scores, and NumPy's temporaries
 
+Outcome = TypeVar("Outcome")
 Work = Callable[["CurveProblem", Report], Arrays]
 """What is done to a part of a problem. It is pickled if the part is another process's."""
 
@@ -35,6 +38,11 @@ class CurveProblem:
     data: Container
     queries: Container
     grid: list[NDArray[Any]] | None
+    _: KW_ONLY
+    is_lenient: bool = False
+    """Whether a curve that has no value gets NaN for its results, and is no error."""
+    own_shape: tuple[int, ...] | None = None
+    """Of a part that has a margin: the box at its start, which is its own."""
 
     @classmethod
     def of(
@@ -49,12 +57,18 @@ class CurveProblem:
         mask: Any = None,
         nan_policy: str = "raise",
         backend: str = "auto",
+        weights: Any = None,
     ) -> "CurveProblem":
         omit = one_of("nan_policy", nan_policy, get_args(NanPolicy)) == "omit"
         data = Container.of(curves, domain_ndim, dim)
         queries, axes = data if others is None else data.matching(others), checked_axes(grid, data)
-        weights = point_weights(axes, grid_weights, mask, data)
-        sample = CurveSample(data.curves, None if others is None else queries.curves, weights, omit)
+        sample = CurveSample(
+            data.curves,
+            None if others is None else queries.curves,
+            point_weights(axes, grid_weights, mask, data),
+            omit,
+            member_weights=MemberWeights.of(data.along_members(weights, "weights"), len(data.curves)),
+        )
         return cls(
             sample,
             select_backend(backend, sample.device, sample.rows * sample.data.size * sample.data.width),
@@ -87,6 +101,20 @@ class CurveProblem:
         values = np.concatenate([data.host_tile(slice(point, point + 1)) for point in points.tolist()], axis=1)
         return np.where(np.isfinite(values), values, np.nan).astype(np.float64)
 
+    def some_curves(self, rows: Integers) -> Floats:
+        """(len(rows), T, d), with NaN at the grid points that are left out."""
+        return np.where(self.sample.weights[:, None] > 0, self._whole(rows), np.nan)
+
+    def _whole(self, rows: Integers) -> Floats:
+        return self.sample.data.whole(rows)
+
+    def without_others(self) -> "CurveProblem":
+        return replace(self, sample=replace(self.sample, others=None), queries=self.data)
+
+    def with_channels_as_grid(self) -> "CurveProblem":
+        """Of curves that are at hand, or of a part."""
+        return replace(self, sample=self.sample.with_channels_as_grid())
+
     def weighted(self, weights: Any) -> "CurveProblem":
         return replace(self, sample=replace(self.sample, weights=weights))
 
@@ -102,11 +130,21 @@ class CurveProblem:
         spans = list(self.sample.spans(max(1, min(on_host // cells, most // (cells + extra_cells)))))
         return ((span, part_of(report, 1 / len(spans))) for span in spans)
 
-    def by_grid(self, name: str, work: Work, report: Report, *, is_shared: bool = True) -> Iterator[tuple[Any, Arrays]]:
+    def by_grid(
+        self,
+        name: str,
+        work: Work,
+        report: Report,
+        *,
+        is_shared: bool = True,
+        is_ordered: bool = False,
+        margin: int = 0,
+    ) -> Iterator[tuple[Any, Arrays]]:
         """The work's result for each part of the grid, after an index of that part in the flattened grid.
 
         Curves in memory are one part. A batch job has many, of which it keeps the results under `name`; if it is split
-        among machines, the work that `is_shared` is.
+        among machines, the work that `is_shared` is. Parts whose results are added in floating point must be
+        `is_ordered`, for the sum to be repeatable. A `margin` extends each part by that many points along every axis.
         """
         yield slice(None), work(self, report)
 
@@ -114,12 +152,27 @@ class CurveProblem:
         """Likewise, for runs of the queries on the whole grid."""
         yield slice(None), work(self, report)
 
+    def where_observed(self, results: Floats, is_observed: NDArray[np.bool_]) -> Floats:
+        """`results` has a column for each query."""
+        if not self.is_lenient or not is_observed.any():
+            self.require_observed(is_observed)
+        return np.where(is_observed, results, np.nan)
+
     def require_observed(self, is_observed: NDArray[np.bool_]) -> None:
         if not is_observed.all():
             raise InputError(
                 f"curve {int(is_observed.argmin())} of {self.sample.queries.name} cannot be ranked: it has no value at "
                 "any grid point that has weight, and at which enough other curves were observed"
             )
+
+
+def solved(
+    curves: Any, others: Any, reading: Mapping[str, Any], progress: bool, solve: Callable[[CurveProblem, bool], Outcome]
+) -> Outcome:
+    """`solve` gets the problem, and whether to show its progress. Dask arrays go by the plans of batch jobs."""
+    if is_dask(curves) or is_dask(others):
+        return cast(Outcome, dask_plans().curves_solved(curves, others, reading, progress, solve))
+    return solve(CurveProblem.of(curves, others, **reading), progress)
 
 
 def known_options(options: Mapping[str, object]) -> GridOptions:

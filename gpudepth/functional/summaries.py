@@ -2,74 +2,20 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from importlib import import_module
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpudepth.arrays import Floats, Integers
 from gpudepth.data_warnings import warn_about_data
-from gpudepth.functional.bands import band_and_outliers, band_of, fence_of, mean_of
-from gpudepth.functional.depth import curve_depths
-from gpudepth.functional.depths import CURVE_DEPTHS
-from gpudepth.functional.pointwise import pointwise_request
-from gpudepth.functional.problem import CurveProblem, known_options
+from gpudepth.functional.bands import USUAL_FACTOR, band_and_outliers, band_of, fence_of, mean_of
+from gpudepth.functional.ranking import Ranking, ranked
 from gpudepth.inputs.options import real_number
-from gpudepth.location.depths import depth_named
-from gpudepth.progress import progress_bar
-from gpudepth.typing import ArrayLike, Axes, BoxplotStyle, RankingOptions, Result, Seed
-
-
-@dataclass(frozen=True, eq=False)
-class Ranking:
-    """Curves in order of depth. Those of equal depth are in the order of their rows."""
-
-    problem: CurveProblem
-    depth_name: str
-    depths: Floats
-    order: Integers
-    """Deepest first."""
-
-    @classmethod
-    def of(
-        cls,
-        curves: Any,
-        *,
-        depth: str | None = None,
-        aggregate: str = "mean",
-        alpha: float = 0,
-        method: str = "auto",
-        directions: Any = None,
-        samples: int | None = None,
-        whiten: bool = False,
-        seed: Seed = 0,
-        progress: bool = False,
-        **options: object,
-    ) -> Ranking:
-        problem = CurveProblem.of(curves, None, **known_options(options))
-        named = depth_named(
-            depth or ("modified-band" if problem.d == 1 and problem.n > 1 else "halfspace"), CURVE_DEPTHS
-        )
-        request = pointwise_request(problem, named, method, seed, directions=directions, samples=samples, whiten=whiten)
-        with progress_bar(progress, named.title) as report:
-            depths = curve_depths(problem, request, aggregate, alpha, report)
-        return cls(problem, named.name, depths, np.argsort(-depths, kind="stable"))
-
-    def deepest(self, share: Fraction) -> Integers:
-        return np.sort(self.order[: math.ceil(share * self.problem.n)])
-
-    def curves(self, rows: Integers) -> Floats:
-        """(len(rows), T, d), with NaN at the grid points that are left out."""
-        sample = self.problem.sample
-        return np.where(sample.weights[:, None] > 0, sample.data.whole(rows), np.nan)
-
-    def envelopes(self, groups: list[Integers]) -> Floats:
-        """(len(groups), 2, T, d): the least and the greatest value of each group of rows."""
-        return np.array([band_of(self.problem, rows) for rows in groups])
+from gpudepth.typing import ArrayLike, Axes, BoxplotStyle, RankingOptions, Result
 
 
 def deepest_curve(curves: ArrayLike, **options: Unpack[RankingOptions]) -> Result:
@@ -95,8 +41,7 @@ def deepest_curve(curves: ArrayLike, **options: Unpack[RankingOptions]) -> Resul
     ----------
     Lopez-Pintado and Romo (2009), On the concept of depth for functional data.
     """
-    ranking = Ranking.of(curves, **options)
-    return ranking.problem.data.per_point(ranking.curves(ranking.order[:1])[0], "deepest")
+    return ranked(curves, options, lambda ranking: ranking.problem.data.per_point(ranking.median(), "deepest"))
 
 
 def central_band(curves: ArrayLike, share: float = 0.5, **options: Unpack[RankingOptions]) -> Result:
@@ -126,8 +71,11 @@ def central_band(curves: ArrayLike, share: float = 0.5, **options: Unpack[Rankin
     Lopez-Pintado and Romo (2009), On the concept of depth for functional data.
     """
     exact = real_number("share", share, "above 0 and at most 1", lambda value: 0 < value <= 1)
-    ranking = Ranking.of(curves, **options)
-    return ranking.problem.data.per_point(ranking.envelopes([ranking.deepest(exact)])[0], "central")
+
+    def band(ranking: Ranking) -> Result:
+        return ranking.problem.data.per_point(band_of(ranking.problem, ranking.deepest(exact)), "central")
+
+    return ranked(curves, options, band)
 
 
 def trimmed_mean(curves: ArrayLike, trim: float = 0.2, **options: Unpack[RankingOptions]) -> Result:
@@ -156,8 +104,11 @@ def trimmed_mean(curves: ArrayLike, trim: float = 0.2, **options: Unpack[Ranking
     Fraiman and Muniz (2001), Trimmed means for functional data.
     """
     exact = real_number("trim", trim, "at least 0 and below 1", lambda value: 0 <= value < 1)
-    ranking = Ranking.of(curves, **options)
-    return ranking.problem.data.per_point(mean_of(ranking.problem, ranking.deepest(1 - exact)), "trimmed_mean")
+
+    def mean(ranking: Ranking) -> Result:
+        return ranking.problem.data.per_point(mean_of(ranking.problem, ranking.deepest(1 - exact)), "trimmed_mean")
+
+    return ranked(curves, options, mean)
 
 
 @dataclass(frozen=True, eq=False)
@@ -195,7 +146,7 @@ class FunctionalBoxplot:
 
     def with_outliers(self, rows: Integers) -> FunctionalBoxplot:
         """The same plot with the outliers of another rule. The whiskers are then the band of all the other curves."""
-        others = np.delete(np.arange(self.ranking.problem.n), rows)
+        others = self.ranking.all_but(np.arange(self.ranking.problem.n)[rows])
         whiskers = self.ranking.problem.data.per_point(self.ranking.envelopes([others])[0], "whiskers")
         return replace(self, outliers=np.unique(rows), whiskers=whiskers)
 
@@ -206,7 +157,7 @@ class FunctionalBoxplot:
 
 
 def functional_boxplot(
-    curves: ArrayLike, *, factor: float = 1.5, **options: Unpack[RankingOptions]
+    curves: ArrayLike, *, factor: float = 1.5, depths: ArrayLike | None = None, **options: Unpack[RankingOptions]
 ) -> FunctionalBoxplot:
     """The boxplot of curves.
 
@@ -216,6 +167,8 @@ def functional_boxplot(
         As for `functional_depth`.
     factor
         The fence lies this many times the central band's width beyond that band.
+    depths
+        Your own, one for each curve and higher for the more central, in place of a `depth`.
     options
         Those of `functional_depth`, except that `depth` is "modified-band" for one channel unless it is given.
 
@@ -233,17 +186,20 @@ def functional_boxplot(
     Sun and Genton (2011), Functional boxplots.
     """
     exact = real_number("factor", factor, "a finite number of at least 0", lambda value: value >= 0)
-    ranking = Ranking.of(curves, **options)
+    return ranked(curves, options, lambda ranking: boxplot_of(ranking, exact), depths)
+
+
+def boxplot_of(ranking: Ranking, factor: Fraction = USUAL_FACTOR) -> FunctionalBoxplot:
     label = ranking.problem.data.per_point
-    central, is_outside = band_and_outliers(ranking.problem, ranking.deepest(Fraction(1, 2)), exact)
+    central, is_outside = band_and_outliers(ranking.problem, ranking.deepest(Fraction(1, 2)), factor)
     _warn_if_band_is_flat(ranking, central, is_outside)
     return FunctionalBoxplot(
-        label(ranking.curves(ranking.order[:1])[0], "median"),
+        label(ranking.median(), "median"),
         label(central, "central"),
-        label(fence_of(central, exact), "fence"),
-        label(ranking.envelopes([np.flatnonzero(~is_outside)])[0], "whiskers"),
+        label(fence_of(central, factor), "fence"),
+        label(ranking.envelopes([ranking.all_but(np.flatnonzero(is_outside))])[0], "whiskers"),
         np.flatnonzero(is_outside),
-        int(ranking.order[0]),
+        ranking.median_row,
         ranking.problem.data.per_member(ranking.depths, "depth"),
         ranking,
     )

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from gpudepth.arrays import Array, Floats, device_of, to_device
+from gpudepth.arrays import Array, Floats, Mask, device_of, to_device
 from gpudepth.errors import InputError
 from gpudepth.inputs.containers import device_wrapper
 from gpudepth.inputs.conversion import as_array
@@ -118,6 +118,10 @@ class Container:
     def member_names(self) -> Labels | None:
         return row_labels(self.original)
 
+    def along_members(self, value: Any, name: str) -> Any:
+        """An argument with a value for each curve, in the order of the curves' labels."""
+        return match_rows(value, self.member_names, (name, "curves"))
+
     def along_grid(self, value: Any, name: str) -> Any:
         """An argument with a value for each grid point, in the order of the curves' labelled columns."""
         return match_rows(value, column_names(self.original), (name, "the grid of curves"))
@@ -136,7 +140,7 @@ class Container:
             return pandas.DataFrame(array, frame.index, frame.columns)
         return self._labelled(array, name, slice(array.ndim))
 
-    def per_point(self, array: Floats, name: str) -> Any:
+    def per_point(self, array: Floats | Mask, name: str) -> Any:
         """Labels one curve (T, d), a lower and an upper one (2, T, d), or a flag for each grid point (T,)."""
         array = array.reshape(self.curves.domain if array.ndim == 1 else array.shape[:-2] + self.shape)
         is_pair = array.ndim > len(self.shape)
@@ -145,7 +149,7 @@ class Container:
         return self._labelled(array, name, slice(1, 1 + array.ndim - is_pair), ["lower", "upper"] if is_pair else None)
 
     def _labelled(self, array: Array, name: str, axes: slice, bounds: list[str] | None = None) -> Any:
-        device = self.curves.device
+        device = None if array.dtype.kind in "OU" else self.curves.device
         if not is_xarray(self.original):
             return array if device is None else device_wrapper(self.original, device)(array, name)
         dims = self.original.dims[axes]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
@@ -14,6 +14,7 @@ from gpudepth.arrays import Array, Floats, Integers, beside, device_of, to_host,
 from gpudepth.errors import InputError
 from gpudepth.inputs.conversion import exceeds_float64
 from gpudepth.inputs.table import decimal_digits
+from gpudepth.inputs.weights import MemberWeights
 
 _CELLS_A_CHECK = 2**22
 
@@ -113,6 +114,7 @@ class CurveSample:
     """Whether NaN is a missing value, not an error."""
     whole_weight: float | None = None
     """If this is a box of a larger grid, the weight of all of that."""
+    member_weights: MemberWeights | None = None
 
     @cached_property
     def total_weight(self) -> float:
@@ -145,6 +147,16 @@ class CurveSample:
         """The curves at some rising grid points alone, on the host."""
         data, *others = (Curves(part.name, to_host(part.at_points(points))) for part in self.parts)
         return CurveSample(data, others[0] if others else None, self.weights[points], self.omit)
+
+    def with_channels_as_grid(self) -> "CurveSample":
+        """Curves with one channel, whose grid has the channels as a further, last axis."""
+        if (width := self.data.width) == 1:
+            return self
+        data, *others = (
+            Curves(part.name, part.values[..., None], part.corner and (*part.corner, 0)) for part in self.parts
+        )
+        weights, whole = self.weights.repeat(width), width * self.total_weight
+        return replace(self, data=data, others=others[0] if others else None, weights=weights, whole_weight=whole)
 
     def is_bad(self, values: Array) -> Array:
         return np.isinf(values) if self.omit else ~np.isfinite(values)

@@ -74,9 +74,8 @@ def array_dataset(variables: Sequence[Variable], file: str, options: ReadOptions
     is_revised = (options.dim and has_channels and len(variables) == 1 and not is_table) or values.dtype.itemsize > 8
     axes = [] if names else [(dim, first.coordinates.get(dim)) for dim in first.dims[1:]]
     everyone = np.broadcast_to(True, len(values))
-    return Dataset(
-        file, values, names, is_named, everyone, labels, notes, asked, max(1, domain_ndim), 1 + is_revised, axes=axes
-    )
+    data = Dataset(file, values, names, is_named, everyone, labels, notes, asked, max(1, domain_ndim), 1 + is_revised)
+    return replace(data, axes=axes, first_axis=next(((dim, first.coordinates.get(dim)) for dim in first.dims), None))
 
 
 def _rows_first(variable: Variable, file: str, options: ReadOptions, notes: list[str]) -> Variable:

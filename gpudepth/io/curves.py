@@ -25,6 +25,8 @@ class CurveFile:
     """A curve a row. Its values may have more than two axes."""
     grid: NDArray[Any] | list[NDArray[Any]] | None = None
     axis_names: tuple[str, str] = ("", "")
+    channels: Sequence[str] = ()
+    """Their names, if a long table gave them."""
 
 
 def read_wide(path: str, options: ReadOptions) -> CurveFile:
@@ -126,7 +128,7 @@ def _on_header(rows: Dataset, options: ReadOptions) -> CurveFile:
     return CurveFile(rows, grid)
 
 
-def on_coordinates(curves: CurveFile, domain_ndim: int, options: ReadOptions) -> CurveFile:
+def on_coordinates(curves: CurveFile, domain_ndim: int, options: ReadOptions, by: str | None = None) -> CurveFile:
     """An array's coordinates are its grid only by request, as its points weigh the same by default."""
     rows, axes = curves.rows, curves.rows.axes[:domain_ndim]
     if options.use_coordinates and curves.grid is None:
@@ -139,7 +141,7 @@ def on_coordinates(curves: CurveFile, domain_ndim: int, options: ReadOptions) ->
         f"the steps of {dim!r} are uneven, but its points weigh the same; "
         "--use-coordinates weighs them by their spacing"
         for dim, points in axes
-        if points is not None and curves.grid is None and _is_uneven(points)
+        if points is not None and curves.grid is None and dim != by and _is_uneven(points)
     ]
     return replace(curves, rows=replace(rows, doubts=[*rows.doubts, *doubts]))
 

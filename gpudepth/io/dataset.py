@@ -52,6 +52,8 @@ class ReadOptions:
     """Whether a row is a curve: a header may then be a grid of numbers, and an array may have any shape."""
     is_member: bool = False
     """Whether the file is one of several, each of which holds one curve."""
+    optional_labels: Sequence[str] = ()
+    """Columns that are labels if the file has them."""
 
     @property
     def missing_advice(self) -> str:
@@ -72,6 +74,7 @@ class ReadOptions:
                 wanted = None
         # A label with commas stands for several, unless one column has that very name.
         labels = [part for label in labels for part in ([label] if label in names else split_names(label))]
+        labels += [name for name in self.optional_labels if name in names and name not in labels]
         forced = find_columns(labels, names, file)
         used = find_columns(wanted, names, file) if wanted else [k for k in numeric if k not in forced]
         if self.response is not None:
@@ -114,6 +117,8 @@ class Dataset:
     """Of a text file: the line of each row, in runs."""
     axes: Sequence[tuple[str, NDArray[Any] | None]] = ()
     """Of an array: the name of each axis after the first, and its coordinate."""
+    first_axis: tuple[str, NDArray[Any] | None] | None = None
+    """Likewise, if it has a name."""
 
     def line_of(self, row: int) -> int | None:
         for run in self.lines:

@@ -106,6 +106,35 @@ class Concatenated(LazyArray):
         return values
 
 
+class Sliced(LazyArray):
+    """A run along one axis."""
+
+    def __init__(self, source: LazyArray, axis: int, span: slice) -> None:
+        self._source, self._axis, self._start, self.name, self.dtype = (
+            source,
+            axis,
+            span.start,
+            source.name,
+            source.dtype,
+        )
+        self.shape, self.chunks = (
+            (*source.shape[:axis], span.stop - span.start, *source.shape[axis + 1 :]),
+            source.chunks,
+        )
+
+    def read(self, box: Box) -> NDArray[Any]:
+        axis, start = self._axis, self._start
+        return self._source[(*box[:axis], slice(start + box[axis].start, start + box[axis].stop), *box[axis + 1 :])]
+
+
+def some_rows(values: Values, rows: NDArray[np.int64]) -> Values:
+    """`rows` rise."""
+    if not isinstance(values, LazyArray):
+        return values[rows]
+    runs = np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1)
+    return Concatenated([Sliced(values, 0, slice(int(run[0]), int(run[-1]) + 1)) for run in runs], values.name)
+
+
 class Columns(LazyArray):
     """Some of a table's."""
 

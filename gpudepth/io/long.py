@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 
 from gpudepth.arrays import Integers
 from gpudepth.errors import InputError
+from gpudepth.io.alignment import ALIGN_ADVICE, aligned
 from gpudepth.io.curves import CurveFile
-from gpudepth.io.dataset import Dataset, ReadOptions
+from gpudepth.io.dataset import Dataset, ReadOptions, split_names
 from gpudepth.io.missing import checked, doubts_about_codes
 from gpudepth.io.reading import read_unchecked
 from gpudepth.io.texts import Texts
@@ -28,10 +29,12 @@ class LongColumns:
     values: Sequence[str]
 
 
-def read_long(path: str, options: ReadOptions, columns: LongColumns) -> CurveFile:
-    """The curves are in the order in which they first appear."""
-    table = _LongTable.read(path, options, columns)
-    return table.on_shared_grid(replace(options, are_curves=True))
+def read_long(
+    path: str, options: ReadOptions, columns: LongColumns, align: str | None = None, grid: NDArray[Any] | None = None
+) -> CurveFile:
+    """The curves are in the order in which they first appear. With `align` they are interpolated onto a grid."""
+    table, options = _LongTable.read(path, options, columns), replace(options, are_curves=True)
+    return table.on_shared_grid(options) if align is None else table.aligned(align, grid, options)
 
 
 @dataclass(frozen=True)
@@ -56,7 +59,13 @@ class _LongTable:
         )
         data = checked(read_unchecked(path, options), options)
         data = replace(data, doubts=[*data.doubts, *doubts_about_codes(data, options)])
-        *ids, (time_name, times) = ((data.labels[k][0], _distinct(data.labels[k][1])) for k in data.asked_labels)
+        asked = [(data.labels[k][0], _distinct(data.labels[k][1])) for k in data.asked_labels]
+        # A weight or a group is the same all along a curve, so it counts among the ids.
+        further = sum(
+            name in options.optional_labels and name not in split_names(",".join(labels)) for name, _ in asked
+        )
+        time_name, times = asked.pop(-1 - further)
+        ids = asked
         if len(ids) == 1 and "" in ids[0][1].words:
             row = _first_row(ids[0][1], ids[0][1].words.index(""))
             raise InputError(f"{data.name}: row {row + 1}, column {ids[0][0]!r}: the curve has no name")
@@ -74,8 +83,14 @@ class _LongTable:
     def on_shared_grid(self, options: ReadOptions) -> CurveFile:
         name, count, width = self.data.name, len(self.labels[0][1]), len(self.data.columns)
         grid, first_word, of_word = np.unique(self.points, True, True)
-        if count * len(grid) > _MOST_CELLS_A_ROW * len(self.curves) + 2**20:
-            raise InputError(f"{name}: the curves share hardly any values of {self.time_name!r}; put them on one grid")
+        company = (
+            np.bincount(of_word[self.times.codes], minlength=len(grid))
+            if len(grid) * count > 2 * len(self.curves)
+            else None
+        )
+        doubts = self.data.doubts + (
+            [] if company is None else self._own_times(company[of_word[self.times.codes]], len(grid))
+        )
         cells = self.curves * np.int64(len(grid))
         cells += of_word.astype(np.int32)[self.times.codes]
         self._refuse_repeats(cells, count * len(grid))
@@ -87,11 +102,30 @@ class _LongTable:
             curve, point = map(int, np.unravel_index(gaps.argmax(), gaps.shape)[:2])
             raise InputError(
                 f"{name}: curve {self.name_of(curve)} has no value at {self.time_name} {columns[point]}; "
-                + options.missing_advice
+                + f"{options.missing_advice}; --align interpolates"
             )
         everyone = np.broadcast_to(True, count)
-        rows = Dataset(name, values, columns, True, everyone, self.labels, self.data.notes, doubts=self.data.doubts)
-        return CurveFile(checked(rows, options), grid, (self.time_name, self.data.columns[0]))
+        rows = Dataset(name, values, columns, True, everyone, self.labels, self.data.notes, doubts=doubts)
+        return CurveFile(checked(rows, options), grid, (self.time_name, self.data.columns[0]), self.data.columns)
+
+    def _own_times(self, company: Integers, points: int) -> list[str]:
+        """Of a table that leaves most of its grid empty. `company` is how many curves have each row's time."""
+        count, start = len(self.labels[0][1]), f"the curves differ in their values of {self.time_name!r}"
+        is_alone = np.bincount(self.curves, company > 1, count) == 0
+        if is_alone.any() or count * points > _MOST_CELLS_A_ROW * len(self.curves) + 2**20:
+            own = f"curve {self.name_of(int(is_alone.argmax()))} shares none with another" * bool(is_alone.any())
+            raise InputError(f"{self.data.name}: {start}, and {own or 'they share hardly any'}; {ALIGN_ADVICE}")
+        usual = int(np.median(company))
+        return [f"{start}, so a value is ranked among about {usual} of {count}; {ALIGN_ADVICE}"] * (2 * usual < count)
+
+    def aligned(self, align: str, grid: NDArray[Any] | None, options: ReadOptions) -> CurveFile:
+        count, values = len(self.labels[0][1]), self.data.values
+        everyone, names = np.broadcast_to(True, count), (self.time_name, self.data.columns[0])
+        rows = Dataset(
+            self.data.name, values, [], True, everyone, self.labels, self.data.notes, doubts=self.data.doubts
+        )
+        readings = self.curves, self.points[self.times.codes], values if values.shape[1] > 1 else values[:, 0]
+        return aligned(CurveFile(rows, None, names, self.data.columns), *readings, align, grid, options)
 
     def _refuse_repeats(self, cells: Integers, size: int) -> None:
         is_filled = np.zeros(size, bool)

@@ -69,7 +69,7 @@ def read_members(paths: Sequence[str], name: str, options: ReadOptions, notes: l
     members = [_member(path, options) for path in paths]
     first, parts = members[0], [member.rows.values for member in members]
     for member in members[1:]:
-        _check_same_grid(member, first, notes)
+        check_same_grid(member, first, notes)
     values = Concatenated(parts, name)
     files = [path for path, part in zip(_short_names(paths), parts, strict=True) for _ in range(len(part))]
     shared = [k for k, (title, _) in enumerate(first.rows.labels) if all(title in dict(m.rows.labels) for m in members)]
@@ -87,6 +87,7 @@ def read_members(paths: Sequence[str], name: str, options: ReadOptions, notes: l
         doubts=list(dict.fromkeys(doubt for member in members for doubt in member.rows.doubts)),
         revision=max(member.rows.revision for member in members),
         lines=(),
+        first_axis=("file", np.array(files)) if len(files) == len(paths) else None,
     )
     return replace(first, rows=finished(rows, options))
 
@@ -110,7 +111,7 @@ def _member(path: str, options: ReadOptions) -> CurveFile:
     return replace(curves, rows=replace(curves.rows, values=values, labels=[]))
 
 
-def _check_same_grid(member: CurveFile, first: CurveFile, notes: list[str]) -> None:
+def check_same_grid(member: CurveFile, first: CurveFile, notes: list[str]) -> None:
     """Coordinates may differ, as those of one year after another do."""
     own, other = member.rows, first.rows
     if own.values.shape[1:] != other.values.shape[1:]:

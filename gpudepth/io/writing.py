@@ -56,7 +56,7 @@ def result_columns(rows: Dataset, results: dict[str, NDArray[Any]]) -> list[tupl
     columns: list[tuple[str, Any]] = [(name + "_label" * (name in results), list(texts)) for name, texts in rows.labels]
     for name, values in results.items():
         if not rows.kept.all():
-            values, known = np.ma.MaskedArray(np.zeros(len(rows.kept), values.dtype), True), values
+            values, known = np.ma.MaskedArray(np.zeros((len(rows.kept), *values.shape[1:]), values.dtype), True), values
             values[rows.kept] = known
         columns.append((name, values))
     return columns

@@ -14,7 +14,7 @@ from gpudepth.errors import InputError
 from gpudepth.functional.depth import problem_depths
 from gpudepth.functional.depths import CURVE_DEPTHS, DISTANCES, declared
 from gpudepth.functional.local import share_with_zero_mad, typical_scales
-from gpudepth.functional.outliers import mean_outlyingness
+from gpudepth.functional.outlier_maps import mean_outlyingness
 from gpudepth.functional.problem import CurveProblem
 from gpudepth.inputs.labels import match_columns
 from gpudepth.inputs.options import FirstReleaseSeed, checked_seed, one_of

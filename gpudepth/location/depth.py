@@ -33,7 +33,14 @@ if TYPE_CHECKING:
 
 _SEARCH_OPTIONS = ("directions", "samples")
 # A caller that serves several depths passes these on to any of them.
-_SHARED_DEFAULTS = {"directions": None, "samples": None, "standardize": True, "whiten": False}
+_SHARED_DEFAULTS = {
+    "directions": None,
+    "samples": None,
+    "standardize": True,
+    "whiten": False,
+    "bandwidth": None,
+    "level": None,
+}
 
 
 @dataclass(frozen=True)
@@ -153,6 +160,10 @@ class Depth:
     """Whether it is a number of rows over n. Means over a grid are then summed in whole numbers."""
     depth_on_hull: Callable[[int, int], float] | None = None
     """If it cannot order the corners of the data's hull: the most that it gives them, from n and d."""
+    takes_member_weights: bool = False
+    """Whether the curves that it ranks against may have weights."""
+    is_mean_of_channels: bool = False
+    """Whether, for several channels, it is the mean of its `univariate_formula` in each."""
     on_flat: OnFlat | None = None
     needs_scaling: bool = False
     """Whether it depends on the columns' units, so that an estimator should scale them first."""

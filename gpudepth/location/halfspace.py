@@ -192,6 +192,7 @@ DEPTH = HALFSPACE = Depth(
     },
     instead_of_exact="method='refined' or 'random' gives an upper bound",
     is_count=True,
+    takes_member_weights=True,
     on_flat=OnFlat.FEWER_COLUMNS,
     depth_on_hull=lambda n, d: 1 / n,
     diagnose=lambda problem, n, request, evaluation: warn_if_on_the_hull(problem, request.depth.name, evaluation.depth),

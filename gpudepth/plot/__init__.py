@@ -7,7 +7,8 @@ try:
 except ModuleNotFoundError as error:
     raise MissingExtraError("plot", error.name) from error
 
-from gpudepth.plot.curves import curves, functional_boxplot
+from gpudepth.plot.contour_boxplot import contour_boxplot
+from gpudepth.plot.curves import curves, functional_boxplot, global_envelope
 from gpudepth.plot.outliers import local_outlyingness, outlier_map
 from gpudepth.plot.plane import bagplot, contours, heatmap
 from gpudepth.plot.regression import fits, regression_depth
@@ -15,11 +16,13 @@ from gpudepth.plot.space import dd_plot, regions_3d, scale_curve
 
 __all__ = [
     "bagplot",
+    "contour_boxplot",
     "contours",
     "curves",
     "dd_plot",
     "fits",
     "functional_boxplot",
+    "global_envelope",
     "heatmap",
     "local_outlyingness",
     "outlier_map",

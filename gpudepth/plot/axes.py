@@ -26,8 +26,13 @@ def axes_or_current(ax: Axes | None) -> Axes:
 
 
 def new_axes() -> Axes:
-    """Axes in a figure of their own, which needs no display."""
-    return Figure(figsize=(7, 5.25), layout="constrained").add_subplot()
+    return new_panels(1)[0]
+
+
+def new_panels(count: int) -> list[Axes]:
+    """One above another, in a figure of their own, which needs no display."""
+    figure = Figure(figsize=(7, max(5.25, 2.8 * count)), layout="constrained")
+    return list(figure.subplots(count, squeeze=False)[:, 0])
 
 
 def save(ax: Axes, path: Path, kind: str) -> None:

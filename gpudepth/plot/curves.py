@@ -16,7 +16,10 @@ from gpudepth import palette
 from gpudepth.arrays import Floats, Integers, to_host
 from gpudepth.errors import InputError
 from gpudepth.functional import summaries
-from gpudepth.functional.summaries import FunctionalBoxplot, Ranking
+from gpudepth.functional.envelope import GlobalEnvelope
+from gpudepth.functional.problem import CurveProblem
+from gpudepth.functional.ranking import Ranking
+from gpudepth.functional.summaries import FunctionalBoxplot
 from gpudepth.inputs.conversion import as_array
 from gpudepth.inputs.grids import Axis
 from gpudepth.inputs.labels import match_rows
@@ -76,7 +79,7 @@ def functional_boxplot(
     """
     box = curves if isinstance(curves, FunctionalBoxplot) else summaries.functional_boxplot(curves, **options)
     ranking = box.ranking
-    ax, grid = _prepared(ax, ranking, channel, x, names)
+    ax, grid = _prepared(ax, ranking.problem, channel, x, names)
 
     def edges(band: Any) -> Floats:
         return to_host(as_array(band, "band")).reshape(2, -1, ranking.problem.d)[:, :, channel]
@@ -101,7 +104,12 @@ def functional_boxplot(
         members = ranking.problem.data.member_names
         labels = members if labels is None else match_rows(labels, members, ("labels", "curves"))
         name_points(ax, lines[np.arange(len(rows)), peaks], rows, labels)
-    ax.plot(*_lines(ranking, ranking.order[:1], grid, channel)[0].T, color=palette.INK, linewidth=1.6, label="median")
+    ax.plot(
+        *_lines(ranking, np.array([box.median_row]), grid, channel)[0].T,
+        color=palette.INK,
+        linewidth=1.6,
+        label="median",
+    )
     if legend:
         legend_above(ax)
     return ax
@@ -148,7 +156,7 @@ def curves(
     >>> ax = curves(walks, ax=Figure().subplots())
     """
     ranking = Ranking.of(curves, **options)
-    ax, grid = _prepared(ax, ranking, channel, x, names)
+    ax, grid = _prepared(ax, ranking.problem, channel, x, names)
     rows = _some(ranking.order[::-1], grid)
     colours = ScalarMappable(Normalize(ranking.depths.min(), ranking.depths.max()), _LINE_COLOURS)
     if len(rows) < ranking.problem.n:
@@ -165,10 +173,56 @@ def curves(
     return ax
 
 
+def global_envelope(
+    envelope: GlobalEnvelope,
+    *,
+    ax: Axes | None = None,
+    channel: int = 0,
+    legend: bool = True,
+    x: ArrayLike | Sequence[object] | None = None,
+    names: Sequence[str] | None = None,
+) -> Axes:
+    """A global envelope and the observed curve, which is marked where it is outside.
+
+    Parameters
+    ----------
+    envelope
+        What `gpudepth.global_envelope` gave.
+    ax, channel, legend, x, names
+        As for `functional_boxplot`.
+
+    Returns
+    -------
+    The axes.
+
+    Examples
+    --------
+    >>> import gpudepth
+    >>> from matplotlib.figure import Figure
+    >>> walks = np.random.default_rng(0).normal(size=(40, 30)).cumsum(axis=1)
+    >>> ax = global_envelope(gpudepth.global_envelope(walks), ax=Figure().subplots())
+    """
+    ax, grid = _prepared(ax, envelope._problem, channel, x, names)
+    low, high, observed = table = envelope._curves[:, :, channel]
+    least, most = table[np.isfinite(table)].min(), table[np.isfinite(table)].max()
+    limits = (least - (most - least) / 20, most + (most - least) / 20) if most > least else (least - 1, most + 1)
+    label = f"{100 * (1 - envelope.alpha):g}% envelope"
+    ax.fill_between(
+        *grid.band(table[:2].clip(*limits)), facecolor=palette.LOOP, edgecolor=palette.BAG, lw=0.8, label=label
+    )
+    ax.plot(*grid.lines(observed[None])[0].T, color=palette.INK, lw=1.4, label=f"observed, p = {envelope.p_value:.3g}")
+    if (outside := (observed < low) | (observed > high)).any():
+        ax.plot(grid.positions[outside], observed[outside], ".", color=palette.OUTLIER, label="outside")
+    ax.set_ylim(*limits)
+    if legend:
+        legend_above(ax)
+    return ax
+
+
 def _prepared(
-    ax: Axes | None, ranking: Ranking, channel: int, x: Any, names: Sequence[str] | None
+    ax: Axes | None, problem: CurveProblem, channel: int, x: Any, names: Sequence[str] | None
 ) -> tuple[Axes, GridAxis]:
-    (axis, *more), problem = ranking.problem.axes, ranking.problem
+    axis, *more = problem.axes
     if more:
         raise InputError("this figure draws curves, not surfaces; gpudepth.plot.local_outlyingness draws images")
     whole_number("channel", channel, 0, problem.d - 1)

@@ -11,6 +11,7 @@ from gpudepth.arrays import Floats
 from gpudepth.inputs.grids import Axis
 
 _MOST_TICKS = 12
+_SECONDS_IN = {"days": 86400, "hours": 3600, "minutes": 60, "seconds": 1}
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,12 @@ class GridAxis:
 
     @classmethod
     def of(cls, axis: Axis, most: int) -> "GridAxis":
+        if axis.points.dtype.kind == "m":
+            seconds = axis.points / np.timedelta64(1, "s")
+            unit = next(
+                (unit for unit, length in _SECONDS_IN.items() if np.abs(seconds).max() >= 3 * length), "seconds"
+            )
+            axis = Axis(f"{axis.name} ({unit})".strip(), seconds / _SECONDS_IN[unit])
         positions = axis.points if axis.points.dtype.kind in "iuf" else np.arange(len(axis.points))
         if axis.points.dtype.kind == "M":
             positions = date2num(axis.points)  # type: ignore[no-untyped-call]

@@ -13,6 +13,7 @@ from gpudepth import palette
 from gpudepth.arrays import Floats, Integers, to_host
 from gpudepth.errors import InputError
 from gpudepth.functional.depths import DISTANCES
+from gpudepth.functional.outliergram import parabola
 from gpudepth.functional.outliers import FunctionalOutliers, functional_outliers
 from gpudepth.inputs.conversion import as_array
 from gpudepth.inputs.grids import Axis
@@ -25,6 +26,13 @@ from gpudepth.typing import ArrayLike, OutlierOptions
 _MOST_ROWS = 150
 _MOST_COLUMNS = 700
 _MOST_SPREAD = 30  # beyond it, an axis turns logarithmic
+_CUTOFF: dict[str, Any] = {"color": palette.EDGE, "linestyle": "--", "linewidth": 0.9, "label": "cutoff"}
+_AXES = {
+    "magnitude-shape": ("magnitude: mean outlyingness", "shape: variance of the outlyingness"),
+    "combined": ("score of the level", "greatest score of shape, spikes and roughness"),
+    "outliergram": ("modified epigraph index", "modified band depth"),
+    "muod": ("index of magnitude", "index of shape"),
+}
 _WARMTH = ListedColormap(palette.warmth(np.linspace(0, 1, 256)), "outlyingness").with_extremes(bad="0.85")
 
 
@@ -36,7 +44,7 @@ def outlier_map(
     legend: bool = True,
     **options: Unpack[OutlierOptions],
 ) -> Axes:
-    """The functional outlier map, or for `method="magnitude-shape"` the magnitude-shape plot.
+    """The functional outlier map, or for another method its own plot: `shape` against `magnitude`.
 
     Parameters
     ----------
@@ -65,8 +73,14 @@ def outlier_map(
     points = np.column_stack([_plain(result.magnitude), _plain(result.shape)])
     others = np.delete(points, result.outliers, axis=0)
     draw_points(ax, others)
-    if result.method == "magnitude-shape":
-        ax.set(xlabel="magnitude: mean outlyingness", ylabel="shape: variance of the outlyingness")
+    if result.method in _AXES:
+        ax.set(xlabel=_AXES[result.method][0], ylabel=_AXES[result.method][1])
+        if result.method == "combined":
+            ax.plot(*result.cutoff * np.array([[0, 1, 1], [1, 1, 0]]), **_CUTOFF)
+        elif result.method == "outliergram":
+            index = np.linspace(1 / result.study.n, 1, 100)
+            ax.plot(index, parabola(index, result.study.n), color=palette.BAG, lw=0.9, label="crossing no other curve")
+            ax.plot(index, (parabola(index, result.study.n) - result.cutoff).clip(0), **_CUTOFF)
     else:
         ax.set(xlabel=f"mean {DISTANCES[result.method].title}", ylabel="variability")
         _draw_cutoff(ax, result.cutoff * np.median(points, axis=0))
@@ -82,12 +96,11 @@ def outlier_map(
 
 
 def _draw_cutoff(ax: Axes, reach: Floats) -> None:
-    style: dict[str, Any] = {"color": palette.EDGE, "linestyle": "--", "linewidth": 0.9, "label": "cutoff"}
     if reach.all():
         angles = np.linspace(0, np.pi / 2, 200)
-        ax.plot(reach[0] * np.cos(angles), reach[1] * np.sin(angles), **style)
+        ax.plot(reach[0] * np.cos(angles), reach[1] * np.sin(angles), **_CUTOFF)
     elif reach.any():
-        (ax.axvline if reach[0] else ax.axhline)(reach.max(), **style)
+        (ax.axvline if reach[0] else ax.axhline)(reach.max(), **_CUTOFF)
 
 
 def local_outlyingness(

@@ -19,9 +19,10 @@ DEVICE void with_values(const double* doubles, const unsigned* singles, Action a
 }
 
 // results is (parts, 2, columns). Of the listed rows, it gets each column's least and greatest value, which are
-// infinite if there is none; or `for_mean`, the sum and the number of the values.
+// infinite if there is none; or, given each listed row's weight, the weighted sum and the weight of the values.
 KERNEL void reduce_rows(NULLABLE const double* doubles, NULLABLE const unsigned* singles, Index stride, int columns,
-                        const int* rows, int count, int parts, int for_mean, double* results) {
+                        const int* rows, int count, int parts, NULLABLE const double* weights, double* results) {
+  const bool for_mean = weights;
   const auto share = block::share(columns, parts);
   with_values(doubles, singles, [=](auto table) {
     for (int first = share.begin + block::rank() * kColumnRun; first < share.end; first += block::size() * kColumnRun) {
@@ -32,7 +33,7 @@ KERNEL void reduce_rows(NULLABLE const double* doubles, NULLABLE const unsigned*
         const Index start = rows[i] * stride + first;
         for (int c = 0; for_mean && c < length; ++c) {
           const double value = table[start + c];
-          a[c] += is_nan(value) ? 0 : value, b[c] += is_nan(value) ? 0 : 1;
+          a[c] += is_nan(value) ? 0 : weights[i] * value, b[c] += is_nan(value) ? 0 : weights[i];
         }
         for (int c = 0; !for_mean && c < length; ++c) {
           a[c] = lesser<double>(a[c], table[start + c]), b[c] = greater<double>(b[c], table[start + c]);
@@ -63,8 +64,9 @@ KERNEL void mark_outside(NULLABLE const double* doubles, NULLABLE const unsigned
 
 constexpr double kMostOutlyingness = 1e100;  // its square is finite
 
-// `values` is (count, columns), with a row for each grid point. results is (parts, 4, columns): how many values each
-// column has; their weight; and the weighted mean and sum of squared deviations of the values, or of their magnitudes.
+// `values` is (count, columns), with a row for each grid point. results is (parts, 6, columns): how many values each
+// column has; their weight; the weighted mean and sum of squared deviations of the values, or of their magnitudes; and
+// the least and the greatest of those that have weight.
 KERNEL void moments_over_grid(const double* values, int columns, int count, int parts, const double* weights,
                               int of_magnitudes, double* results) {
   const auto [part, begin, end] = block::share(columns, parts);
@@ -74,6 +76,8 @@ KERNEL void moments_over_grid(const double* values, int columns, int count, int 
   for (int first = begin + block::rank() * kColumnRun; first < end; first += block::size() * kColumnRun) {
     const int length = lesser(kColumnRun, end - first);
     double seen[kColumnRun] = {}, total[kColumnRun] = {}, mean[kColumnRun] = {}, squares[kColumnRun] = {};
+    double least[kColumnRun], most[kColumnRun];
+    for (int c = 0; c < length; ++c) least[c] = infinity(), most[c] = -infinity();
     for (Index t = part; t < count; t += parts) {
       const double *own = values + t * columns + first, point_weight = weights[t];
       for (int c = 0; c < length; ++c) {
@@ -85,13 +89,16 @@ KERNEL void moments_over_grid(const double* values, int columns, int count, int 
     for (Index t = part; t < count; t += parts) {
       const double *own = values + t * columns + first, point_weight = weights[t];
       for (int c = 0; c < length; ++c) {
-        const double deviation = term(own[c]) - mean[c];
-        squares[c] += (is_nan(own[c]) ? 0 : point_weight) * deviation * deviation;
+        const double value = term(own[c]), weight = is_nan(own[c]) ? 0 : point_weight;
+        squares[c] += weight * (value - mean[c]) * (value - mean[c]);
+        least[c] = lesser(least[c], weight > 0 ? value : infinity());
+        most[c] = greater(most[c], weight > 0 ? value : -infinity());
       }
     }
-    double* own = results + 4 * part * columns + first;
+    double* own = results + 6 * part * columns + first;
     for (Index c = 0, step = columns; c < length; ++c) {
       own[c] = seen[c], own[step + c] = total[c], own[2 * step + c] = mean[c], own[3 * step + c] = squares[c];
+      own[4 * step + c] = least[c], own[5 * step + c] = most[c];
     }
   }
 }

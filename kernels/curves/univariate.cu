@@ -12,6 +12,7 @@
 #include "../primitives/atomic.cuh"
 #include "../primitives/reduce.cuh"
 #include "../primitives/transpose.cuh"
+#include "rank_depths.cuh"
 
 // The types in which each processor is quickest. The host's vectors have 64-bit lanes, but no product of such integers.
 #ifdef __CUDACC__
@@ -84,17 +85,25 @@ KERNEL void scale_decimals(double* segments, int n, int digits, NULLABLE double*
   for (int q = block::rank(); q < m; q += block::size()) own[q] = scaled(own[q], query_digits);
 }
 
-// The depths that follow from a rank. Python reads this enumeration, and knows kModifiedBand as "modified-band".
-enum RankDepth { kHalfspace, kModifiedBand, kFraimanMuniz, kExtremal };
+DEVICE Whole total_variation_numerator(int below, int above, int n) {
+  const Whole twice_the_rank = lesser(Whole(n) + Whole(below + 1 - above), 2 * Whole(n));
+  return twice_the_rank * (2 * Whole(n) - twice_the_rank);
+}
 
 // What a numerator among n values is divided by to give a depth.
 DEVICE Whole denominator_of(int formula, Whole n) {
-  return formula == kModifiedBand ? n * (n - 1) : formula == kFraimanMuniz ? 2 * n : n;
+  if (formula == kModifiedBand) return n * (n - 1);
+  if (formula == kTotalVariation) return 4 * n * n;
+  return formula == kFraimanMuniz || formula == kFromBelow || formula == kFromAbove ? 2 * n : n;
 }
 
 DEVICE Whole numerator_of(int formula, int below, int above, int n) {
   const auto pairs = [](int count) { return Whole(count) * Whole(count - 1); };
   const auto distance = [](int a, int b) { return Whole(a < b ? b - a : a - b); };
+  if (formula == kTotalVariation) return total_variation_numerator(below, above, n);
+  if (formula == kEpigraph) return Whole(n - below);
+  if (formula == kFromBelow) return Whole(n) + Whole(below - above);
+  if (formula == kFromAbove) return Whole(n) + Whole(above - below);
   return formula == kHalfspace      ? Whole(n - greater(below, above))
          : formula == kModifiedBand ? pairs(n) - pairs(below) - pairs(above)
          : formula == kFraimanMuniz ? 2 * Whole(n) - distance(n - above, above)
@@ -109,7 +118,7 @@ KERNEL void ranks_to_numerators(const int* below, const int* through, int m, int
   const int present = present_counts[segment];
   below += segment * m, through += segment * m, queries += segment * m;
   UNROLL
-  for (int known = kHalfspace; known <= kExtremal; ++known) {  // a loop for each formula, with no branch in it
+  for (int known = kHalfspace; known <= kFromAbove; ++known) {  // a loop for each formula, with no branch in it
     if (known != formula) continue;
     block::for_each(begin, end, [=](Index q) {
       const double own = double(numerator_of(known, below[q], present - through[q], present));

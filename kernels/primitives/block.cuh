@@ -25,7 +25,7 @@ inline constexpr int kBlockThreads = 256;  // the most that a block may have
 #define EACH_COLUMN _Pragma("unroll 4")    // NVRTC would go far further, and halve the occupancy
 #define ONE_AT_A_TIME _Pragma("unroll 1")  // a loop of few turns
 #define EACH_LANE
-#define EACH_LANE_SUM(total)
+#define EACH_LANE_SUM(...)
 
 inline constexpr bool kOnGpu = true;
 inline constexpr int kWarp = 32;
@@ -52,14 +52,14 @@ DEVICE void sync() { __syncthreads(); }
 #define RARE inline __declspec(noinline)
 #define UNROLL
 #define EACH_LANE
-#define EACH_LANE_SUM(total)
+#define EACH_LANE_SUM(...)
 #else
 #define DEVICE inline __attribute__((always_inline))
 #define RARE inline __attribute__((noinline))
 #define UNROLL _Pragma("GCC unroll 8")
 #define EACH_LANE _Pragma("omp simd")  // a loop whose turns are the lanes of a vector
-#define PRAGMA(text) _Pragma(#text)
-#define EACH_LANE_SUM(total) PRAGMA(omp simd reduction(+ : total))
+#define PRAGMA(...) _Pragma(#__VA_ARGS__)
+#define EACH_LANE_SUM(...) PRAGMA(omp simd reduction(+ : __VA_ARGS__))
 #endif
 
 #define EACH_COLUMN

@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import gpudepth
 from gpudepth import functional_boxplot, functional_depth
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "el-nino.csv"
@@ -126,3 +127,35 @@ def test_bad_input_gets_one_line(run, text, options, message):
     assert (status > 0, output, Path("out.csv").exists()) == (True, "", False)
     assert message in errors
     assert errors.count("\n") == 1
+
+
+def write_tracks():
+    """Each starts a month after the last, and is longer. The last lies far off."""
+    rng, parts = np.random.default_rng(0), []
+    for k in range(10):
+        times = pd.date_range(f"2020-{k + 1}-01", periods=8 + k // 2, freq="6h")
+        lon, lat = np.arange(len(times)) + rng.normal(0, 0.5, (2, len(times))) + 60 * (k == 9)
+        parts.append(pd.DataFrame({"storm": f"T{k}", "time": times, "lon": lon, "lat": lat}))
+    pd.concat(parts).to_csv("tracks.csv", index=False)
+    return parts
+
+
+@pytest.mark.parametrize("options", ["", "--omit-missing", "--align none"])
+def test_curves_that_share_no_time_are_refused_with_the_option_that_helps(run, options):
+    write_tracks()
+    status, _, err = run(f"curves tracks.csv --id storm --time time --value lon,lat {options}")
+    assert (status, "curve 'T0'" in err, "--align start" in err) == (1, True, True)
+
+
+@pytest.mark.parametrize("align", ["start", "span"])
+def test_tracks_are_aligned_and_drawn(run, align):
+    parts = write_tracks()
+    line = f"curves tracks.csv --id storm --time time --value lon,lat --align {align} --depth projection"
+    status, out, _ = run(f"{line} --outliers combined --plot tracks.png")
+    curves = gpudepth.resample_curves(
+        [part.time for part in parts], [part[["lon", "lat"]] for part in parts], align=align
+    )
+    found = pd.read_csv(io.StringIO(out))
+    expected = gpudepth.functional_depth(curves.values, grid=curves.grid, nan_policy="omit", depth="projection")
+    np.testing.assert_allclose(found.depth, expected)
+    assert (status, found.depth.argmin(), "level" in found.kinds[9], Path("tracks.png").exists()) == (0, 9, True, True)

@@ -36,8 +36,9 @@ def _for_each_tile(
 
 
 @operation(reference.reduce_rows)
-def reduce_rows(workspace: Workspace, sample: CurveSample, rows: Integers, for_mean: bool) -> Floats:
-    """(2, T, d): the least and the greatest value of those curves, or their sum and their number.
+def reduce_rows(workspace: Workspace, sample: CurveSample, rows: Integers, weights: Floats | None) -> Floats:
+    """(2, T, d): the least and the greatest value of those curves, or, given a weight for each of them, their
+    weighted sum and their weight.
 
     At a grid point that has no weight it may be anything.
     """
@@ -55,12 +56,12 @@ def reduce_rows(workspace: Workspace, sample: CurveSample, rows: Integers, for_m
             rows=listed,
             count=len(rows),
             parts=parts,
-            for_mean=int(for_mean),
+            weights=None if weights is None else device.upload(weights),
             results=results,
         )
         first, second = to_host(results).swapaxes(0, 1)
         result[:, span] = (
-            (first.sum(axis=0), second.sum(axis=0)) if for_mean else (first.min(axis=0), second.max(axis=0))
+            (first.min(axis=0), second.max(axis=0)) if weights is None else (first.sum(axis=0), second.sum(axis=0))
         )
 
     _for_each_tile(workspace, sample, reduce)

@@ -10,8 +10,10 @@ from gpudepth.algorithms.curves.band import band_counts
 from gpudepth.algorithms.curves.bands import mark_outside, reduce_rows
 from gpudepth.algorithms.curves.multivariate import stack_count_over_directions
 from gpudepth.algorithms.curves.over_grid import moments_over_grid
+from gpudepth.algorithms.curves.products import row_products, survey_rows
 from gpudepth.algorithms.curves.ratios import stack_max_over_directions, stack_slab_ratios
 from gpudepth.algorithms.curves.stack_directions import StackDirections
+from gpudepth.algorithms.curves.terms import Terms
 from gpudepth.algorithms.curves.univariate import integrate_curves, univariate_values
 from gpudepth.algorithms.halfspace.exact_2d import stack_halfspace_2d
 from gpudepth.algorithms.input.fit_stack import fitted_stack
@@ -21,6 +23,7 @@ from gpudepth.backends.operation import Backend
 from gpudepth.backends.sources import enumeration
 from gpudepth.inputs.curves import Curves, CurveSample
 from gpudepth.inputs.stack import Stack
+from gpudepth.inputs.weights import MemberWeights
 from gpudepth.progress import silent
 
 
@@ -38,6 +41,12 @@ def jobs(data: JobData) -> Iterator[Job]:
     yield Job("curves, band", lambda backend: [band_counts(backend, bands, silent)])
 
     yield Job("curves, summaries", partial(_summaries, _sample(curves)), 1e-9)
+    weights = MemberWeights.of(1 + np.arange(len(curves)) % 7 / 2, len(curves))
+    weighted = replace(_sample(curves[:, 5:], curves[:m, 5:] / 2), member_weights=weights)
+    yield Job("curves, with weights", partial(_pointwise, weighted, "modified-band"), 1e-9)
+    yield Job("curves, products", partial(_products, _sample(np.arctan(curves[:700])), Terms()), 1e-7)
+    yield Job("masks, products", partial(_products, _sample(curves[:700].T > 0), Terms()), 1e-7)
+    yield Job("fields, products", partial(_products, _sample(singles), Terms(level=0.0)), 1e-7)
 
     pairs = curves[:1000, 5:].reshape(-1, 3, 2)
     given = StackDirections(np.tile(data.directions[:8, :2], (3, 1, 1)))
@@ -97,7 +106,15 @@ def _pointwise(sample: CurveSample, kind: str, backend: Backend) -> list[Array]:
 
 def _summaries(sample: CurveSample, backend: Backend) -> list[Array]:
     rows = np.arange(0, len(sample.data), 2)
-    low, high = band = reduce_rows(backend, sample, rows, False)
+    low, high = band = reduce_rows(backend, sample, rows, None)
     states = mark_outside(backend, sample, np.array([low - 1, low, high, high + 1]))
     moments = moments_over_grid(backend, sample.data.values[:, :, 0], 1 / np.arange(1, len(sample.data) + 1), True)
-    return [band, reduce_rows(backend, sample, rows, True), states, moments.table]
+    return [band, reduce_rows(backend, sample, rows, 1 / (rows + 1)), states, moments.table]
+
+
+def _products(sample: CurveSample, terms: Terms, backend: Backend) -> list[Array]:
+    coefficients = 1 / np.arange(1, 3 * len(sample.data) + 1).reshape(3, -1)
+    return [
+        survey_rows(backend, sample, terms),
+        *(row_products(backend, sample, terms, c) for c in (None, coefficients)),
+    ]

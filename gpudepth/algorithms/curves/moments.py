@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpudepth.arrays import Floats
+from gpudepth.arrays import Floats, Mask
 from gpudepth.backends.sources import real_constant
 
 MOST_OUTLYINGNESS = real_constant("kMostOutlyingness")
@@ -15,19 +15,21 @@ class Moments:
     """Of the columns of a table that has a row for each grid point."""
 
     table: Floats
-    """(4, columns): how many values there are, their weight, their mean, and the sum of their squared deviations."""
+    """(6, columns): how many values there are, their weight, their mean, the sum of their squared deviations, and the
+    least and the greatest of them."""
 
     @classmethod
     def empty(cls, columns: int) -> "Moments":
-        return cls(np.zeros((4, columns)))
+        return cls(np.repeat([[0], [0], [0], [0], [np.inf], [-np.inf]], columns, axis=1))
 
     @classmethod
     def merged(cls, tables: Floats) -> "Moments":
-        """From (parts, 4, columns), as Chan, Golub and LeVeque (1979) do."""
-        seen, weights, means, squares = tables.swapaxes(0, 1)
+        """From (parts, 6, columns), as Chan, Golub and LeVeque (1979) do."""
+        seen, weights, means, squares, least, most = tables.swapaxes(0, 1)
         total = weights.sum(axis=0)
         mean = (weights / np.where(total > 0, total, 1) * means).sum(axis=0)
-        return cls(np.array([seen.sum(axis=0), total, mean, (squares + weights * (means - mean) ** 2).sum(axis=0)]))
+        spread = (squares + weights * (means - mean) ** 2).sum(axis=0)
+        return cls(np.array([seen.sum(axis=0), total, mean, spread, least.min(axis=0), most.max(axis=0)]))
 
     def __add__(self, other: "Moments") -> "Moments":
         return Moments.merged(np.array([self.table, other.table]))
@@ -39,3 +41,11 @@ class Moments:
     @property
     def variance(self) -> Floats:
         return np.asarray(self.table[3] / np.where(self.table[1] > 0, self.table[1], 1))
+
+    @property
+    def is_observed(self) -> Mask:
+        return np.asarray(self.table[0] > 0)
+
+    def reach_from(self, centres: Floats | float) -> Floats:
+        """How far the farthest value lies from each column's centre. 0 if no value has weight."""
+        return np.asarray(np.maximum(self.table[5] - centres, centres - self.table[4]).clip(0))

@@ -50,7 +50,7 @@ def moments_over_grid(workspace: Workspace, values: Array, weights: Floats, of_m
     """Of (g, columns) values. See kernels/curves/summaries.cu."""
     device, (count, columns) = workspace.device, values.shape
     parts = parts_for(device, count, columns, 16 * _LEAST_POINTS_A_PART)
-    results = device.empty((parts, 4, columns))
+    results = device.empty((parts, 6, columns))
     device.launch(
         "moments_over_grid",
         device.blocks(columns, parts),

@@ -6,6 +6,7 @@ import numpy as np
 
 from gpudepth.algorithms.curves.moments import MOST_OUTLYINGNESS, Moments
 from gpudepth.algorithms.curves.stack_directions import StackDirections
+from gpudepth.algorithms.curves.terms import Terms
 from gpudepth.algorithms.curves.totals import (
     RANK_DEPTHS,
     PointwiseValues,
@@ -20,10 +21,11 @@ from gpudepth.algorithms.outlyingness.reference import standardized_distances
 from gpudepth.algorithms.projection.reference import project, working_columns
 from gpudepth.algorithms.segments.reference import ranks, segment_scales
 from gpudepth.arrays import Array, Floats, Integers, to_host
-from gpudepth.inputs.curves import CurveSample
+from gpudepth.inputs.curves import Curves, CurveSample
 from gpudepth.inputs.decimals import decimal_values
 from gpudepth.inputs.sample import CheckedSample
 from gpudepth.inputs.stack import Stack
+from gpudepth.inputs.weights import MemberWeights
 from gpudepth.progress import Report, part_of
 
 _TILE_CELLS = 2**18
@@ -77,11 +79,19 @@ def univariate_values(sample: CurveSample, span: slice, formula: str) -> Pointwi
         )
     below, through = ranks(data, None if len(parts) == 1 else queries)
     above, n = present - through, data.shape[1]
+    if sample.member_weights:
+        depths = _weighted_depths(data, below, through, sample.member_weights, formula)
+        return PointwiseValues(np.where(is_void, np.nan, depths * denominator_of(formula, n)))
+    twice_the_rank = np.minimum(present + below + 1.0 - above, 2 * present)
     numerators = {
         "halfspace": present - np.maximum(below, above),
         "modified-band": present * (present - 1) - below * (below - 1) - above * (above - 1),
         "fraiman-muniz": 2 * present - np.abs(present - 2 * above),
         "extremal": present - np.abs(below - above),
+        "total-variation": twice_the_rank * (2 * present - twice_the_rank),
+        "epigraph": present - below,
+        "from-below": present + below - above,
+        "from-above": present + above - below,
     }[formula]
     values = np.where(
         present == n,
@@ -89,6 +99,29 @@ def univariate_values(sample: CurveSample, span: slice, formula: str) -> Pointwi
         numerators * denominator_of(formula, n) / np.maximum(1, denominator_of(formula, present)),
     )
     return PointwiseValues(np.where(is_void, np.nan, values))
+
+
+def _weighted_depths(data: Floats, below: Integers, through: Integers, weights: MemberWeights, formula: str) -> Floats:
+    order, whole = np.argsort(data, axis=1), float(weights.table[0].sum())
+    sums = np.pad((weights.table[:, order] * ~np.isnan(np.sort(data, axis=1))).cumsum(axis=2), [(0, 0), (0, 0), (1, 0)])
+    under, up_to = (
+        np.take_along_axis(sums, places[None].clip(0, data.shape[1]), axis=2) for places in (below, through)
+    )
+    total = sums[:, :, -1:]
+
+    def pairs(of: Integers) -> Floats:
+        return np.asarray(of[0].astype(np.float64) ** 2 - whole * of[1])
+
+    with np.errstate(divide="ignore", invalid="ignore"):
+        share = np.minimum(1, (under[0] + up_to[0] + whole * total[1] / total[0]) / (2.0 * total[0]))
+        all_pairs = np.where(pairs(total) > 1e-12 * total[0] * total[0], pairs(total), np.nan)
+        depths = {
+            "halfspace": np.minimum(up_to[0], total[0] - under[0]) / total[0],
+            "modified-band": 1 - (pairs(under) + pairs(total - up_to)) / all_pairs,
+            "fraiman-muniz": 1 - np.abs(0.5 - up_to[0] / total[0]),
+            "total-variation": share * (1 - share),
+        }[formula]
+    return np.asarray(depths.clip(0, 1))
 
 
 def integrate_curves(sample: CurveSample, formula: str, report: Report) -> Totals:
@@ -107,16 +140,19 @@ def moments_over_grid(values: Array, weights: Floats, of_magnitudes: bool) -> Mo
     terms = np.where(is_seen, np.abs(values) if of_magnitudes else values, 0).clip(
         -MOST_OUTLYINGNESS, MOST_OUTLYINGNESS
     )
-    return Moments.merged(np.stack([is_seen, is_seen * weights[:, None], terms, 0 * terms], axis=1))
+    own = is_seen * weights[:, None]
+    ends = [np.where(own > 0, terms, end) for end in (np.inf, -np.inf)]
+    return Moments.merged(np.stack([is_seen, own, terms, 0 * terms, *ends], axis=1))
 
 
-def reduce_rows(sample: CurveSample, rows: Integers, for_mean: bool) -> Floats:
+def reduce_rows(sample: CurveSample, rows: Integers, weights: Floats | None) -> Floats:
     result = np.zeros((2, sample.data.size, sample.data.width))
     for span in sample.spans(max(1, _TILE_CELLS // sample.rows)):
         tile = sample.data.host_tile(span)[rows].astype(np.float64)
         with np.errstate(over="ignore", invalid="ignore"):
-            if for_mean:
-                result[:, span] = np.nansum(tile, axis=0), np.count_nonzero(~np.isnan(tile), axis=0)
+            if weights is not None:
+                own = weights[:, None, None] * ~np.isnan(tile)
+                result[:, span] = np.nansum(own * tile, axis=0), own.sum(axis=0)
             else:
                 result[:, span] = np.fmin.reduce(tile, initial=np.inf), np.fmax.reduce(tile, initial=-np.inf)
     return result
@@ -129,6 +165,40 @@ def mark_outside(sample: CurveSample, limits: Floats) -> Integers:
         for state, (low, high) in ((1, limits[1:3, span]), (2, limits[::3, span])):
             states = np.maximum(states, state * ((tile < low) | (tile > high)).any(axis=(1, 2)))
     return states
+
+
+def _terms(sample: CurveSample, curves: Curves, span: slice, terms: Terms) -> tuple[Floats, Floats, Floats]:
+    """The tile's values and its terms, both (rows, columns), and the weight of each column."""
+    weights = sample.weights[span].repeat(curves.width)
+    values = np.where(weights > 0, curves.host_tile(span).reshape(len(curves), -1), 0).astype(np.float64)
+    own = (
+        values - terms.offsets_of(curves, sample)[:, None] if terms.level is None else values >= terms.level_of(curves)
+    )
+    return values, np.where(np.isfinite(values), own, 0.0), weights
+
+
+def survey_rows(sample: CurveSample, terms: Terms) -> Floats:
+    result = np.zeros((5, len(sample.queries)))
+    for span in sample.spans(max(1, _TILE_CELLS // sample.rows)):
+        values, own, weights = _terms(sample, sample.queries, span, terms)
+        counts = [np.count_nonzero(which, axis=1) for which in (np.isinf(values), (values < 0) | (values > 1))]
+        with np.errstate(over="ignore"):
+            result += [
+                np.isnan(values) @ weights,
+                *counts,
+                (own * weights).sum(axis=1),
+                (own * weights * own).sum(axis=1),
+            ]
+    return result
+
+
+def row_products(sample: CurveSample, terms: Terms, coefficients: Floats | None) -> Floats:
+    result = np.zeros((1 if coefficients is None else len(coefficients), len(sample.queries)))
+    for span in sample.spans(max(1, _TILE_CELLS // sample.rows)):
+        _, own, weights = _terms(sample, sample.queries, span, terms)
+        vectors = np.ones(1) if coefficients is None else coefficients @ _terms(sample, sample.data, span, terms)[1]
+        result += np.einsum("kt,mt->km", np.atleast_2d(vectors * weights), own)
+    return result
 
 
 def band_counts(sample: CurveSample, report: Report) -> Integers:

@@ -17,9 +17,10 @@ _SUM_BITS = 62
 
 def denominator_of(formula: str, n: Any) -> Any:
     """What a formula's value among n curves is divided by to give a depth. `n` may be an array."""
-    return {"halfspace": 1.0 * n, "extremal": 1.0 * n, "modified-band": n * (n - 1.0), "fraiman-muniz": 2.0 * n}.get(
-        formula, 1.0
-    )
+    if formula not in RANK_DEPTHS:
+        return 1.0
+    twice = dict.fromkeys(("fraiman-muniz", "from-below", "from-above"), 2.0 * n)
+    return (twice | {"modified-band": n * (n - 1.0), "total-variation": 4.0 * n * n}).get(formula, 1.0 * n)
 
 
 def scale_kind(formula: str) -> str:

@@ -4,7 +4,7 @@ A formula is one of RANK_DEPTHS, "projection" for that depth, or a kind of outly
 """
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,6 +21,7 @@ from gpudepth.backends.operation import Backend, operation
 from gpudepth.backends.workspace import Batches, Workspace, size
 from gpudepth.inputs.curves import Curves, CurveSample
 from gpudepth.inputs.sample import CheckedSample
+from gpudepth.inputs.weights import MemberWeights
 from gpudepth.progress import Report
 
 _LEAST_TILE = 16  # two cache lines of each curve
@@ -36,7 +37,7 @@ class _Shape:
     @classmethod
     def of(cls, workspace: Workspace, sample: CurveSample, length: int) -> "_Shape":
         m, rows = len(sample.queries), sample.rows
-        table_bytes, total_bytes = segment_bytes(len(sample.data), m), 24 * m
+        table_bytes, total_bytes = segment_bytes(len(sample.data), m) * (3 if sample.member_weights else 1), 24 * m
         workers = workspace.workers(table_bytes + 16 * rows + total_bytes)
         tile = min(max(_LEAST_TILE, workspace.tile(8 * rows)), max(1, _MOST_TILE_CELLS // rows), -(-length // workers))
         batch = min(tile, workspace.batch(4 * rows), workspace.fitting(2 * table_bytes, workers, total_bytes))
@@ -75,6 +76,29 @@ def _pipeline(
             ),
         ]
 
+    def weighing(weights: MemberWeights) -> Callable[[int], list[Launch]]:
+        own_order = order if others is None else SegmentOrder(device, n, n, batch)
+        table = {"n": n, "sums": device.empty((batch, 2, n + 1), np.int64)}
+        own = {"segments": data, "below": own_order.below, "weights": device.upload(weights.table)}
+        ranks = {"below": order.below, "through": order.through, "whole": float(weights.table[0].sum())}
+        depth = {"formula": RANK_DEPTHS.index(formula), "denominator": denominator_of(formula, n)}
+        return lambda count: [
+            *reader.screening(count),
+            *own_order.ranking(data, None, count),
+            Launch("sum_weights_by_rank", count, threads_for(n), **table, **own),
+            *([] if others is None else order.ranking(data, others, count)),
+            Launch(
+                "weigh_ranks",
+                device.blocks(m, count),
+                threads_for(m),
+                **table,
+                **queries,
+                **ranks,
+                **depth,
+                count=count,
+            ),
+        ]
+
     def measuring(count: int) -> list[Launch]:
         return [
             *reader.screening(count),
@@ -101,7 +125,10 @@ def _pipeline(
             ),
         ]
 
-    return reader, Batches(device, batch, ranking if formula in RANK_DEPTHS else measuring), location_scales
+    chain = (
+        weighing(sample.member_weights) if sample.member_weights else ranking if formula in RANK_DEPTHS else measuring
+    )
+    return reader, Batches(device, batch, chain), location_scales
 
 
 @operation(reference.integrate_curves)

@@ -1,0 +1,114 @@
+"""The results of a job that have the size of the grid. A worker writes each of its tiles as a chunk of the output."""
+
+import zlib
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import partial
+
+import numpy as np
+
+from gpudepth.arrays import Arrays, Integers, Mask
+from gpudepth.batch.folder import Folder
+from gpudepth.functional.analysis import Analysis, Findings
+from gpudepth.functional.bands import band_at_hand
+from gpudepth.functional.local import local_table
+from gpudepth.functional.problem import CurveProblem, Work
+from gpudepth.io.zarr_group import Staged
+from gpudepth.progress import Report, silent
+
+Chunks = dict[str, int]
+"""The CRC-32 of each file, by its path in the job's folder."""
+
+
+@dataclass(frozen=True)
+class Fields:
+    """How they are cut into chunks."""
+
+    folder: Folder
+    names: tuple[str, ...]
+    domain: tuple[int, ...]
+    steps: tuple[int, ...]
+    channels: tuple[int, ...]
+    """Their number, or nothing if the curves have no axis for them."""
+    kept: Mask
+    """For each row of the input, whether it is a query."""
+    is_single: bool
+    groups: int | None = None
+    """How many groups of rows there are, each with its own fields."""
+
+    def write(self, problem: CurveProblem, analysis: Analysis, found: Findings, group: int, axis: int | None) -> Chunks:
+        """Of one group, which may be a place along an axis."""
+        works: list[Work] = []
+        if found.ranking and found.data_outliers is not None and "median" in self.names:
+            ranking = found.ranking
+            rows = [
+                np.array([ranking.median_row]),
+                ranking.deepest(Fraction(1, 2)),
+                ranking.all_but(found.data_outliers),
+            ]
+            works.append(partial(_summaries, rows))
+        if "local" in self.names:
+            local = analysis.local(problem)
+            works.append(partial(_local, partial(local_table, local.request, local.typical, None)))
+        parts = (
+            problem.by_grid("fields", partial(self._write_part, works, group, axis), silent, is_shared=False)
+            if works
+            else ()
+        )
+        return {file: crc for _, part in parts for file, crc in chunks_in(part).items()}
+
+    def _write_part(
+        self, works: list[Work], group: int, axis: int | None, problem: CurveProblem, report: Report
+    ) -> Arrays:
+        data, written = problem.sample.data, Chunks()
+        place = [start // step for start, step in zip(data.corner or [0] * len(self.steps), self.steps, strict=True)]
+        place = [group if k == axis else number for k, number in enumerate(place)]
+        for work in works:
+            for name, values in work(problem, report).items():
+                before, after = self._around(name)
+                chunk = np.full((*before, *self.steps, *after), np.nan, self._dtype(name))
+                rows = (self.kept,) if name == "local" else (slice(None),) * len(before)
+                chunk[*rows, *map(slice, data.domain)] = values.reshape(*[-1] * len(before), *data.domain, *after)
+                index = [group] * (self.groups is not None) + [0] * len(before) + place + [0] * len(after)
+                file = f"{name}-{'-'.join(map(str, index))}.chunk"
+                self.folder.inside("chunks").write(file, lambda stream: stream.write(chunk.data))  # noqa: B023
+                written[f"chunks/{file}"] = zlib.crc32(chunk.data)
+        return as_arrays(written)
+
+    def _around(self, name: str) -> tuple[tuple[int, ...], tuple[int, ...]]:
+        """The lengths of a field's axes before the grid's, and after."""
+        return ((len(self.kept),), ()) if name == "local" else (() if name == "median" else (2,), self.channels)
+
+    def _dtype(self, name: str) -> str:
+        return "<f4" if self.is_single or name == "local" else "<f8"
+
+    def staged(self, name: str, dims: tuple[str, ...], chunks: Chunks) -> Staged:
+        (before, after), start = self._around(name), f"chunks/{name}-"
+        groups = () if self.groups is None else (self.groups,)
+        files = {
+            file.removeprefix(start).removesuffix(".chunk").replace("-", "/"): (f"{self.folder.path}/{file}", crc)
+            for file, crc in sorted(chunks.items())
+            if file.startswith(start)
+        }
+        shape, steps = (*groups, *before, *self.domain, *after), (*[1] * len(groups), *before, *self.steps, *after)
+        return Staged(shape, steps, self._dtype(name), dims, files)
+
+
+def as_arrays(chunks: Chunks) -> Arrays:
+    """For a tile's result. `Folder.load` checks the files that it lists."""
+    return {"chunk_files": np.array(list(chunks), str), "chunk_checksums": np.array(list(chunks.values()), np.int64)}
+
+
+def chunks_in(result: Arrays) -> Chunks:
+    return dict(zip(result["chunk_files"].tolist(), result["chunk_checksums"].tolist(), strict=True))
+
+
+def _summaries(rows: list[Integers], problem: CurveProblem, report: Report) -> Arrays:
+    median, central, whiskers = (band_at_hand(problem, own) for own in rows)
+    return {"median": median[0], "central": central, "whiskers": whiskers}
+
+
+def _local(table: Work, problem: CurveProblem, report: Report) -> Arrays:
+    """Within the range of float32. The curves' weights play no part."""
+    unweighted = replace(problem, sample=replace(problem.sample, member_weights=None))
+    return {"local": np.minimum(table(unweighted, report)["local"], np.finfo(np.float32).max)}

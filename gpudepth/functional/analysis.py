@@ -1,0 +1,97 @@
+"""What the commands find out about one set of curves: each one's depth, and which are outliers and why."""
+
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpudepth.arrays import Floats, Integers, Mask
+from gpudepth.functional.bands import USUAL_FACTOR, leave_fence
+from gpudepth.functional.contour_boxplot import outlying_masks
+from gpudepth.functional.depth import problem_depths
+from gpudepth.functional.local import LocalOutlyingness
+from gpudepth.functional.outliers import local_outlyingness, outlier_rule
+from gpudepth.functional.problem import CurveProblem
+from gpudepth.functional.ranking import Ranking
+from gpudepth.functional.summaries import boxplot_of
+from gpudepth.progress import progress_bar
+
+RULES_WITH_KINDS = ("combined", "muod")
+
+
+def usual_rule(depth: str, has_one_axis_and_channel: bool) -> str:
+    return "contour" if depth == "inclusion" else "boxplot" if has_one_axis_and_channel else "directional"
+
+
+@dataclass(frozen=True)
+class Findings:
+    """Of the queries, but for the last two."""
+
+    method: str
+    depth: Floats
+    outlier: Mask | None = None
+    kinds: NDArray[np.object_] | None = None
+    flat_points: int = 0
+    ranking: Ranking | None = None
+    """Of the data, if the rule or the summaries need it."""
+    data_outliers: Integers | None = None
+
+    @property
+    def columns(self) -> dict[str, NDArray[Any]]:
+        given = {"depth": self.depth, "outlier": self.outlier, "kinds": self.kinds}
+        return {name: values for name, values in given.items() if values is not None}
+
+
+@dataclass(frozen=True)
+class Analysis:
+    options: dict[str, Any]
+    """Of `problem_depths`."""
+    rule: str | None
+    """"boxplot", "contour" or a method of `functional_outliers`. None gives depths alone."""
+    has_summaries: bool = False
+    takes_usual_boxplot: bool = False
+    """Whether the boxplot is by its own usual depth, and not by the one in `options`."""
+
+    def run(self, problem: CurveProblem, progress: bool = False) -> Findings:
+        ranked = problem_depths(problem, details=True, progress=progress, **self.options)
+        found = Findings(ranked.method, ranked.depth)
+        if self.rule is None:
+            return found
+        if self.has_summaries or self.rule in ("boxplot", "contour"):
+            found = replace(found, ranking=self._ranking(problem, found.depth, progress))
+        if found.ranking and self.rule in ("boxplot", "contour"):
+            of_data, of_queries = self._by_depth(problem, found.ranking, found.depth)
+            return replace(found, outlier=of_queries, data_outliers=np.flatnonzero(of_data))
+        local = self.local(problem)
+        rule = outlier_rule(self.rule, local)
+        with progress_bar(progress, "functional outliers") as report:
+            data, queries = rule.run(local.problem, report)
+        return replace(
+            found,
+            outlier=queries.is_flagged,
+            kinds=queries.kinds() if self.rule in RULES_WITH_KINDS else None,
+            flat_points=0 if rule.flat is None else int(rule.flat.sum()),
+            data_outliers=np.flatnonzero(data.is_flagged),
+        )
+
+    def local(self, problem: CurveProblem) -> LocalOutlyingness:
+        return local_outlyingness(problem, self.rule or "directional", self.options["directions"], self.options["seed"])
+
+    def _ranking(self, problem: CurveProblem, depths: Floats, progress: bool) -> Ranking:
+        data = problem.without_others()
+        if self.takes_usual_boxplot and self.rule != "contour" and self.options["depth"] != "inclusion":
+            return Ranking.by_depth(data, progress, directions=self.options["directions"], seed=self.options["seed"])
+        own = depths if problem.sample.others is None else problem_depths(data, progress=progress, **self.options)
+        return Ranking.given(data, own, self.options["depth"])
+
+    def _by_depth(self, problem: CurveProblem, ranking: Ranking, depths: Floats) -> tuple[Mask, Mask]:
+        if self.rule == "contour":
+            return outlying_masks(ranking.depths, ranking), outlying_masks(depths, ranking)
+        central = ranking.deepest(Fraction(1, 2))
+        if self.takes_usual_boxplot:  # which warns of a band that has no width
+            own = np.isin(np.arange(problem.n), boxplot_of(ranking).outliers)
+        else:
+            own = leave_fence(ranking.problem, central, USUAL_FACTOR)
+        return own, own if problem.sample.others is None else leave_fence(problem, central, USUAL_FACTOR)

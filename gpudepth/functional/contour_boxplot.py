@@ -1,0 +1,138 @@
+"""The boxplot of an ensemble of contours."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from fractions import Fraction
+from importlib import import_module
+from typing import Unpack
+
+import numpy as np
+
+from gpudepth.algorithms.curves.terms import Terms
+from gpudepth.arrays import Array, Floats, Integers, Mask
+from gpudepth.errors import InputError
+from gpudepth.functional.inclusion import checked_level
+from gpudepth.functional.ranking import Ranking, ranked
+from gpudepth.inputs.conversion import as_array
+from gpudepth.location.zero_scale import fallback_scales, outlier_cutoff
+from gpudepth.typing import ArrayLike, Axes, ContourBoxplotStyle, GridOptions, Result
+
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class ContourBoxplot:
+    """The parts of a contour boxplot. Each mask has the shape of the grid.
+
+    Attributes
+    ----------
+    median
+        The deepest member's mask.
+    central
+        True where the contours of the deepest half run: inside some of their masks, and not inside all.
+    outer
+        Likewise for all the members but the outliers.
+    outliers
+        Their rows, in rising order.
+    median_row
+        The row of the deepest member.
+    depth
+        (n,): the inclusion depth of each.
+    level
+        At which the contours are drawn. For masks it is 0.5.
+    ranking, fields
+        What the plot is drawn from. The fields are the median, and the two edges of each band.
+    """
+
+    median: Result
+    central: Result
+    outer: Result
+    outliers: Integers
+    median_row: int
+    depth: Result
+    level: float
+    ranking: Ranking = field(repr=False)
+    fields: Floats = field(repr=False)
+
+    def plot(self, ax: Axes | None = None, **options: Unpack[ContourBoxplotStyle]) -> Axes:
+        """Draws it with `gpudepth.plot.contour_boxplot`, and returns the axes."""
+        drawn: Axes = import_module("gpudepth.plot").contour_boxplot(self, ax=ax, **options)
+        return drawn
+
+
+def contour_boxplot(
+    masks_or_fields: ArrayLike,
+    *,
+    level: float | None = None,
+    weights: ArrayLike | None = None,
+    progress: bool = False,
+    **options: Unpack[GridOptions],
+) -> ContourBoxplot:
+    """The median contour, the band of the central half, and the outliers, by inclusion depth.
+
+    Parameters
+    ----------
+    masks_or_fields
+        (n, U, V) or (n, U, V, W). A mask has values from 0 to 1.
+    level
+        For fields: a member's mask is where its field is at least this.
+    weights, progress, options
+        As for `functional_depth`. Every axis but the members' is part of the grid.
+
+    Returns
+    -------
+    A `ContourBoxplot`.
+
+    Examples
+    --------
+    >>> x, y = np.mgrid[-20:21, -20:21]
+    >>> discs = [np.hypot(x, y) <= radius for radius in (9, 9.5, 10, 10.5, 11, 11.5, 3)]
+    >>> box = contour_boxplot(discs)
+    >>> box.median_row, box.outliers
+    (2, array([6]))
+
+    References
+    ----------
+    Whitaker, Mirzargar and Kirby (2013), Contour boxplots. Chaves-de-Plaza and others (2024), Inclusion depth for
+    contour ensembles.
+    """
+    masks: Array = masks_or_fields if hasattr(masks_or_fields, "ndim") else as_array(masks_or_fields, "masks_or_fields")
+    if masks.ndim < 2:
+        raise InputError(f"masks_or_fields must have shape (n, U, V) or (n, U, V, W), not {tuple(masks.shape)}")
+    given = {"domain_ndim": masks.ndim - 1, **options, "weights": weights, "progress": progress}
+    return ranked(
+        masks, {**given, "depth": "inclusion", "level": level}, lambda ranking: boxplot_of_masks(ranking, level)
+    )
+
+
+def outlying_masks(depths: Floats, ranking: Ranking) -> Mask:
+    """By the cutoff for outlyingness, on what each depth lacks of the greatest that is possible."""
+    weights = ranking.problem.sample.member_weights
+    most = 1 - (weights.one_curve if weights else 1 / ranking.problem.n)
+    own, usual = (np.where(most - values > _ROUNDING, most - values, 0) for values in (depths, ranking.depths))
+    typical = fallback_scales(usual[None])[0] or 1
+    return np.asarray(own / typical > outlier_cutoff(usual / typical))
+
+
+def boxplot_of_masks(ranking: Ranking, level: float | None, outliers: Integers | None = None) -> ContourBoxplot:
+    """`outliers` are those of another rule."""
+    problem = ranking.problem
+    outliers = np.flatnonzero(outlying_masks(ranking.depths, ranking)) if outliers is None else outliers
+    if problem.d > 1:
+        raise InputError("a contour boxplot takes fields with one channel")
+    edge = Terms(0.5 if level is None else checked_level(level)).level_of(problem.sample.data)
+    groups = [ranking.deepest(Fraction(1, 2)), ranking.all_but(outliers)]
+    fields = np.concatenate([[ranking.median()], *ranking.envelopes(groups)])
+    median, in_all_central, in_central, in_all, in_any = fields >= edge
+    return ContourBoxplot(
+        problem.data.per_point(median, "median"),
+        problem.data.per_point(in_central & ~in_all_central, "central"),
+        problem.data.per_point(in_any & ~in_all, "outer"),
+        outliers,
+        ranking.median_row,
+        problem.data.per_member(ranking.depths, "depth"),
+        edge,
+        ranking,
+        fields.reshape(len(fields), *problem.sample.data.domain),
+    )

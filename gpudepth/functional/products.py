@@ -1,0 +1,53 @@
+"""Sums over the grid for each curve, from which inclusion depth and MUOD follow."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from gpudepth.algorithms.curves.products import row_products, survey_rows
+from gpudepth.algorithms.curves.terms import Terms
+from gpudepth.arrays import Arrays, Floats, Mask
+from gpudepth.functional.problem import CurveProblem, Work
+from gpudepth.progress import Report
+
+
+@dataclass(frozen=True)
+class Survey:
+    """Of each query's terms, weighted by the grid."""
+
+    weight: Floats
+    """Of the values that were observed."""
+    leaves_unit_interval: Mask
+    sums: Floats
+    squares: Floats
+
+
+def survey(problem: CurveProblem, name: str, terms: Terms, report: Report) -> Survey:
+    """Refuses a value that cannot be used."""
+    missing, _, outside, sums, squares = _summed(problem, name, partial(_survey, terms), report)
+    whole = problem.d * problem.sample.weights.sum()
+    return Survey(np.where(missing < whole * (1 - 1e-12), whole - missing, 0), outside > 0, sums, squares)
+
+
+def products(problem: CurveProblem, name: str, terms: Terms, coefficients: Floats | None, report: Report) -> Floats:
+    """As `row_products` gives them."""
+    return _summed(problem, name, partial(_products, terms, coefficients), report)
+
+
+def _summed(problem: CurveProblem, name: str, work: Work, report: Report) -> Floats:
+    return np.asarray(sum(part["sums"] for _, part in problem.by_grid(name, work, report, is_ordered=True)))
+
+
+def _survey(terms: Terms, problem: CurveProblem, report: Report) -> Arrays:
+    sums = survey_rows(problem.backend, problem.sample, terms)
+    if sums[1].any() or (sums[0].any() and not problem.sample.omit):
+        raise problem.sample.refusal()
+    report(1)
+    return {"sums": sums}
+
+
+def _products(terms: Terms, coefficients: Floats | None, problem: CurveProblem, report: Report) -> Arrays:
+    sums = row_products(problem.backend, problem.sample, terms, coefficients)
+    report(1)
+    return {"sums": sums}

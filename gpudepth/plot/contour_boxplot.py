@@ -1,0 +1,121 @@
+"""The figure of an ensemble of contours."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from gpudepth import palette
+from gpudepth.arrays import Floats
+from gpudepth.errors import InputError
+from gpudepth.functional.contour_boxplot import ContourBoxplot
+from gpudepth.inputs.grids import Axis
+from gpudepth.inputs.options import whole_number
+from gpudepth.plot.axes import axes_or_current, legend_above, name_points, outlier_count
+from gpudepth.plot.grid_axis import GridAxis
+from gpudepth.typing import ArrayLike
+
+_MOST_OUTLIERS = 30
+
+
+def contour_boxplot(
+    box: ContourBoxplot,
+    *,
+    ax: Axes | None = None,
+    layer: int | None = None,
+    labels: Sequence[object] | None = None,
+    axes: Sequence[tuple[str, ArrayLike | None]] | None = None,
+    legend: bool = True,
+) -> Axes:
+    """The median contour, the central band, the band of all but the outliers, and the 30 least deep outliers.
+
+    Parameters
+    ----------
+    box
+        What `gpudepth.contour_boxplot` gave. The grid's last axis runs across.
+    ax
+        The axes to draw on; by default the current ones.
+    layer
+        In three dimensions: the place along the first axis that is drawn. By default that with most of the median.
+    labels
+        One a member. They name the outliers if there are at most 20.
+    axes
+        A name and the points for each axis of the grid, in place of the fields' own.
+    legend
+        Whether to draw one.
+
+    Returns
+    -------
+    The axes.
+
+    Examples
+    --------
+    >>> import gpudepth
+    >>> from matplotlib.figure import Figure
+    >>> fields = np.hypot(*np.mgrid[-9:10, -9:10]) + np.arange(8)[:, None, None] / 4
+    >>> ax = contour_boxplot(gpudepth.contour_boxplot(fields, level=6), ax=Figure().subplots())
+    """
+    problem, plane = box.ranking.problem, _plane(box, layer)
+    named = [
+        Axis(name, own.points if points is None else np.asarray(points))
+        for (name, points), own in zip(axes or (), problem.axes, strict=False)
+    ]
+    down, across = (GridAxis.of(axis, len(axis.points)) for axis in (named or problem.axes)[-2:])
+    ax, places = axes_or_current(ax), (across.positions, down.positions)
+    median, *edges = (field[plane] - box.level for field in box.fields)
+    bands = [("all but outliers", palette.LOOP, edges[2], edges[3]), ("central half", palette.BAG, edges[0], edges[1])]
+    for label, colour, least, most in bands:
+        _fill_between(ax, places, least, most, colour)
+        ax.fill([], [], color=colour, label=label)
+    rows, tops = box.ranking.order[np.isin(box.ranking.order, box.outliers)][-_MOST_OUTLIERS:], {}
+    for row in rows:
+        field = box.ranking.curves(np.array([row])).reshape(problem.sample.data.domain)[plane] - box.level
+        if len(vertices := _outline(ax, places, field, colors=[palette.OUTLIER], linewidths=1, linestyles="dashed")):
+            tops[row] = vertices[vertices[:, 1].argmax()]
+    if count := len(box.outliers):
+        label = outlier_count(count) + f" ({len(rows)} drawn)" * (len(rows) < count)
+        ax.plot([], [], "--", color=palette.OUTLIER, lw=1, label=label)
+    _outline(ax, places, median, colors=[palette.INK], linewidths=1.6)
+    ax.plot([], [], color=palette.INK, lw=1.6, label="median")
+    across.label(ax)
+    down.label(ax, "y")
+    ax.set(xlim=(min(places[0]), max(places[0])), ylim=(min(places[1]), max(places[1])))
+    if all(np.array_equal(axis, np.arange(len(axis))) for axis in places):  # an image, which is read from the top
+        ax.set_aspect("equal")
+        ax.invert_yaxis()
+    names = problem.data.member_names if labels is None else problem.data.along_members(labels, "labels")
+    if tops:
+        name_points(ax, np.array(list(tops.values())), np.array(list(tops)), names)
+    if legend:
+        legend_above(ax)
+    return ax
+
+
+def _plane(box: ContourBoxplot, layer: int | None) -> tuple[int, ...]:
+    """The index of what is drawn."""
+    domain = box.fields.shape[1:]
+    if len(domain) not in (2, 3) or min(domain[-2:]) < 2:
+        raise InputError(f"this figure takes a grid with 2 or 3 axes, not the shape {domain}")
+    if len(domain) == 2:
+        if layer is not None:
+            raise InputError("layer has no use with a grid of 2 axes")
+        return ()
+    largest = int((box.fields[0] >= box.level).sum(axis=(1, 2)).argmax())
+    return (largest if layer is None else whole_number("layer", layer, 0, domain[0] - 1),)
+
+
+def _fill_between(ax: Axes, places: tuple[Floats, Floats], least: Floats, most: Floats, colour: Any) -> None:
+    """Where the greatest field is at least 0, and the least is not. Their product changes sign at both contours."""
+    inside = -least * most if len(np.unique(most)) > 3 else np.where((least < 0) & (most >= 0), 1.0, -1.0)
+    if (inside > 0).any():
+        ax.contourf(*places, inside, [0, np.nanmax(inside)], colors=[colour])
+
+
+def _outline(ax: Axes, places: tuple[Floats, Floats], field: Floats, **style: Any) -> Floats:
+    """Draws the contour at 0, and gives its vertices."""
+    if not ((field < 0).any() and (field >= 0).any()):
+        return np.empty((0, 2))
+    return np.asarray(ax.contour(*places, field, [-1e-300], **style).get_paths()[0].vertices)
