@@ -72,6 +72,11 @@ def test_an_ensemble_of_8_gb(race, backend, folder):
     race.note("Batch: a worker's memory for 8 GB, over 1 GB", f"{high / 1e6:.0f} MB", high / 1e9, at_most=1)
     race.note("Batch: time for 8 GB over 0.8 GB", f"{long:.1f} s; {short:.1f} s", long / short)
     race.note("Batch: memory for 8 GB over 0.8 GB", f"{high / 1e6:.0f} MB; {low / 1e6:.0f} MB", high / low)
+    with_summaries, longer, higher = run(f"{large} --summaries", folder / "out.zarr", backend)
+    assert with_summaries.tolist() == found.tolist()
+    race.note(
+        "Batch: --summaries over depths alone", f"{longer:.1f} s; {higher / 1e6:.0f} MB", longer / long, at_most=3
+    )
 
 
 @pytest.mark.parametrize("kind", ["curves", "points"])

@@ -103,10 +103,14 @@ class Device(ABC):
         """Between tasks: stays near enough to the launches for Ctrl-C and a progress bar."""
         self.wait()
 
+    def holds_whole(self, array: Array) -> bool:
+        """Whether it is a plain, contiguous array on this device."""
+        is_plain = self._holds(array) and not hasattr(array, "mask") and getattr(array.flags, "aligned", True)
+        return bool(is_plain and array.flags.c_contiguous)
+
     def reads_in_place(self, array: Array) -> bool:
         """Whether a kernel can take the array just as it is, as doubles or as the bits of floats."""
-        is_plain = self._holds(array) and not hasattr(array, "mask") and getattr(array.flags, "aligned", True)
-        return bool(is_plain and array.dtype in (np.float64, np.float32) and array.flags.c_contiguous)
+        return self.holds_whole(array) and array.dtype in (np.float64, np.float32)
 
     def empty(self, shape: Shape, dtype: DTypeLike = np.float64) -> Array:
         return self.xp.empty(shape, dtype)

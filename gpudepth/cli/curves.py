@@ -106,7 +106,8 @@ def _findings(given: CurveInput, analysis: Analysis, backend: str, quiet: bool) 
 def _report(found: list[Findings], columns: dict[str, NDArray[Any]], summary: str, rule: str, quiet: bool) -> None:
     if flat := sum(own.flat_points for own in found):
         click.echo(
-            f"gpudepth: note: {flat:,} grid points have no say in the flags, as the curves agree there", err=True
+            f"gpudepth: note: {flat:,} grid points have no say in the flags, as the curves agree there or are few",
+            err=True,
         )
     if unranked := np.count_nonzero(np.isnan(columns["depth"])):
         click.echo(

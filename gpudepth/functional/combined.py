@@ -15,7 +15,7 @@ import numpy as np
 
 from gpudepth.algorithms.curves.moments import Moments
 from gpudepth.algorithms.curves.over_grid import moments_over_grid
-from gpudepth.arrays import Array, Arrays, Floats, Mask, library_of, where_it_is
+from gpudepth.arrays import Array, Arrays, Floats, Mask, library_of, to_host, where_it_is
 from gpudepth.backends.workspace import spans
 from gpudepth.errors import InputError
 from gpudepth.functional.local import LocalOutlyingness, typical_scales
@@ -35,7 +35,11 @@ _LEAST = 0.01
 _MAD_IN_DEVIATIONS = 1.4826
 _TILT_WEIGHT = 0.9
 _SHIFT_ALLOWANCE = 0.3
-_CELLS_A_BOX = 2**22
+_FEWEST_OBSERVED = 10
+"""The MAD of fewer curves is so erratic that it would make spikes."""
+_QUANTUM = math.pi
+"""Any unit would do but a decimal one, in which the kernels would spend time on reading each value as typed."""
+_CELLS_A_BOX = 2**21
 _LEAST_SIDE = 8
 
 Box = tuple[slice, ...]
@@ -76,7 +80,7 @@ def _indices(sums: list[Moments]) -> Floats:
     rows = [values.mean, np.sqrt(values.variance), values.reach_from(values.mean)]
     for steps in increments:
         rows += [
-            np.where(steps.is_observed, index, np.nan)
+            np.where(steps.table[1] > 0, index, np.nan)
             for index in (steps.reach_from(0), np.hypot(steps.mean, np.sqrt(steps.variance)))
         ]
     return np.array(rows + [np.where(axis.table[1] > 0, axis.mean - values.mean, 0) for axis in tilted])
@@ -172,7 +176,7 @@ class _Sums:
                     _steps(_channel(part, far, channel), _channel(part, near, channel), quantum)
                     for part in sample.parts
                 ]
-                for _, local, weight in _standardised_tiles(problem, steps, pairs, typical / quantum):
+                for _, local, weight in _standardised_tiles(problem, steps, pairs, typical / quantum * _QUANTUM):
                     sums[k] += moments_over_grid(problem.backend, local, weight, False)
         return flat
 
@@ -193,13 +197,14 @@ def _channel(curves: Curves, box: Box, channel: int) -> Array:
 
 
 def _steps(far: Array, near: Array, quantum: float) -> Array:
-    """In whole quanta. One that is within a quantum of the first curve's is taken to equal it."""
+    """In whole quanta, each `_QUANTUM` long. One within a quantum of the first curve's is taken to equal it."""
     xp = library_of(far)
     with where_it_is(far), np.errstate(over="ignore", invalid="ignore"):
         steps = xp.subtract(far, near, dtype=np.float64)
-        steps = xp.rint(xp.multiply(steps, 1 / quantum, out=steps), out=steps).clip(-1e300, 1e300, out=steps)
-        first = steps[:1]
-        return xp.where(xp.abs(steps - first) <= 1, first, steps) if len(steps) > 1 else steps
+        xp.rint(xp.multiply(steps, 1 / quantum, out=steps), out=steps).clip(-1e300, 1e300, out=steps)
+        first = steps[:1].copy()
+        xp.copyto(steps, first, where=(steps <= first + 1) & (steps >= first - 1))
+        return xp.multiply(steps, _QUANTUM, out=steps)
 
 
 def _standardised_tiles(
@@ -212,7 +217,14 @@ def _standardised_tiles(
     )
     own = CurveProblem(sample, problem.backend, problem.data, problem.queries, None)
     local = LocalOutlyingness(own, pointwise_request(own, STAHEL_DONOHO), np.array([typical]))
-    return ((span, values, sample.weights[span] * ~is_flat) for span, values, is_flat in local.tiles(silent))
+    has_say = sample.weights > 0
+    if sample.omit:
+        with where_it_is(data.values):
+            has_say &= to_host((~np.isnan(data.values[:, :, 0])).sum(axis=0)) >= min(_FEWEST_OBSERVED, problem.n / 2)
+    return (
+        (span, values, sample.weights[span] * (has_say[span] & ~is_flat))
+        for span, values, is_flat in local.tiles(silent)
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -13,12 +13,12 @@ from gpudepth.algorithms.curves.terms import Terms
 from gpudepth.arrays import Array, Floats, Integers, Mask
 from gpudepth.errors import InputError
 from gpudepth.functional.inclusion import checked_level
+from gpudepth.functional.outlier_rule import boxplot_scores
 from gpudepth.functional.ranking import Ranking, ranked
 from gpudepth.inputs.conversion import as_array
-from gpudepth.location.zero_scale import fallback_scales, outlier_cutoff
 from gpudepth.typing import ArrayLike, Axes, ContourBoxplotStyle, GridOptions, Result
 
-_ROUNDING = 1e-9
+_LEAST_RANGE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,12 +107,8 @@ def contour_boxplot(
 
 
 def outlying_masks(depths: Floats, ranking: Ranking) -> Mask:
-    """By the cutoff for outlyingness, on what each depth lacks of the greatest that is possible."""
-    weights = ranking.problem.sample.member_weights
-    most = 1 - (weights.one_curve if weights else 1 / ranking.problem.n)
-    own, usual = (np.where(most - values > _ROUNDING, most - values, 0) for values in (depths, ranking.depths))
-    typical = fallback_scales(usual[None])[0] or 1
-    return np.asarray(own / typical > outlier_cutoff(usual / typical))
+    """Those over two interquartile ranges below the lower quartile, which is about 1% of ordinary contours."""
+    return boxplot_scores(-depths, -ranking.depths, _LEAST_RANGE) > 2
 
 
 def boxplot_of_masks(ranking: Ranking, level: float | None, outliers: Integers | None = None) -> ContourBoxplot:

@@ -35,11 +35,9 @@ def inclusion_depths(problem: CurveProblem, request: Request, report: Report) ->
 
 def _areas(problem: CurveProblem, terms: Terms, report: Report) -> Floats:
     masks = problem.sample.queries
-    if masks.values.dtype == np.bool_ and not hasattr(masks.values, "mask"):
-        return np.asarray(products(problem, "areas", terms, None, report)[0])
     found = survey(problem, "areas", terms, report)
     problem.require_observed(found.weight > 0)
-    if terms.level is None and found.leaves_unit_interval.any():
+    if found.leaves_unit_interval.any():
         raise InputError(
             f"inclusion depth takes masks with values from 0 to 1, and "
             f"curve {int(found.leaves_unit_interval.argmax())} of {masks.name} has others; for fields, give a level"

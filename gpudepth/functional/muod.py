@@ -28,9 +28,9 @@ class Muod(OutlierRule):
         varies = spreads > 0
         inverse = np.divide(1, spreads, out=np.zeros(problem.n), where=varies)
         coefficients = np.array([np.sqrt(inverse), inverse, inverse * centres]) / max(1, np.count_nonzero(varies))
-        correlation, slope, fitted = products(
-            problem, "regressions", Terms(offsets=(centres, means)), coefficients, part_of(report, 0.4)
-        )
+        terms = Terms(offsets=(centres, means))
+        correlation, slope = products(problem, "slopes", terms, coefficients[:2], part_of(report, 0.2))
+        _, fitted = products(problem, "intercepts", terms, coefficients[1:], part_of(report, 0.2))
         correlation = np.divide(correlation, np.sqrt(squares), out=np.zeros(problem.m), where=squares > 0)
         indices = np.abs([correlation - 1, slope - 1, means - fitted]) * [[varies.any()], [varies.any()], [1]]
         self._size = float(np.median(np.abs(centres)) + np.sqrt(np.median(spreads) / weight.max())) or 1.0

@@ -30,7 +30,7 @@ def survey(problem: CurveProblem, name: str, terms: Terms, report: Report) -> Su
     return Survey(np.where(missing < whole * (1 - 1e-12), whole - missing, 0), outside > 0, sums, squares)
 
 
-def products(problem: CurveProblem, name: str, terms: Terms, coefficients: Floats | None, report: Report) -> Floats:
+def products(problem: CurveProblem, name: str, terms: Terms, coefficients: Floats, report: Report) -> Floats:
     """As `row_products` gives them."""
     return _summed(problem, name, partial(_products, terms, coefficients), report)
 
@@ -47,7 +47,7 @@ def _survey(terms: Terms, problem: CurveProblem, report: Report) -> Arrays:
     return {"sums": sums}
 
 
-def _products(terms: Terms, coefficients: Floats | None, problem: CurveProblem, report: Report) -> Arrays:
+def _products(terms: Terms, coefficients: Floats, problem: CurveProblem, report: Report) -> Arrays:
     sums = row_products(problem.backend, problem.sample, terms, coefficients)
     report(1)
     return {"sums": sums}

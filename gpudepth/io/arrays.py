@@ -129,6 +129,8 @@ def as_texts(values: NDArray[Any]) -> list[str]:
     """Labels for the output."""
     if values.dtype.kind == "M":
         return [str(text) for text in np.datetime_as_string(values, "auto")]
+    if values.dtype.kind == "m" and np.datetime_data(values.dtype)[0] not in ("Y", "M"):
+        return list(map(str, values.astype("m8[us]").tolist()))
     if values.dtype.kind == "O" and hasattr(values[0], "calendar"):  # cftime's dates
         texts = [value.isoformat() for value in values]
         return [text[:-9] for text in texts] if all(text.endswith("T00:00:00") for text in texts) else texts

@@ -100,7 +100,7 @@ def functional_boxplot(
         style = {"lw": 1 if count < 30 else 0.5, "alpha": float(np.clip(5 * len(rows) ** -0.5, 0.25, 1))}
         ax.add_collection(LineCollection(list(lines), colors=[palette.OUTLIER], label=label, **style))
         low, high = grid.lines(edges(box.whiskers))[:, :, 1]
-        peaks = np.nan_to_num(np.maximum(lines[:, :, 1] - high, low - lines[:, :, 1])).argmax(axis=1)
+        peaks = np.nan_to_num(np.maximum(lines[:, :, 1] - high, low - lines[:, :, 1]), nan=-np.inf).argmax(axis=1)
         members = ranking.problem.data.member_names
         labels = members if labels is None else match_rows(labels, members, ("labels", "curves"))
         name_points(ax, lines[np.arange(len(rows)), peaks], rows, labels)

@@ -100,10 +100,13 @@ def test_a_contour_boxplot_is_the_same_for_masks_and_for_fields():
     fields[4], fields[9] = np.roll(fields[4], 9, axis=1), fields[9] - 6
     masks = fields >= 0
     order = np.argsort(-inclusion(masks), kind="stable")
+    low, high = np.quantile(inclusion(masks), [0.25, 0.75])
+    outliers = np.flatnonzero(inclusion(masks) < low - 2 * (high - low)).tolist()
+    assert {4, 9} <= set(outliers)
     for box in (gpudepth.contour_boxplot(masks), gpudepth.contour_boxplot(fields, level=0)):
-        assert (box.outliers.tolist(), box.median_row) == ([4, 9], order[0])
+        assert (box.outliers.tolist(), box.median_row) == (outliers, order[0])
         assert (box.median == masks[order[0]]).all()
-        for band, members in ((box.central, masks[order[:15]]), (box.outer, np.delete(masks, [4, 9], axis=0))):
+        for band, members in ((box.central, masks[order[:15]]), (box.outer, np.delete(masks, outliers, axis=0))):
             assert (band == members.any(axis=0) & ~members.all(axis=0)).all()
 
 

@@ -86,3 +86,11 @@ def test_muod_is_the_mean_of_all_the_regressions(backend):
         low, high = np.quantile(np.abs(index), [0.25, 0.75])
         assert found.kind_scores[kind].to_numpy() == pytest.approx((np.abs(index) - high).clip(0) / (high - low))
     assert found.kinds[:3].str.contains("shape").all()
+
+
+def test_the_longest_curves_are_not_flagged_for_having_little_company():
+    rng, longest = np.random.default_rng(0), []
+    for _ in range(30):
+        curves = np.where(np.arange(50) < np.r_[[50] * 4, [30] * 56][:, None], noise(rng, 60), np.nan)
+        longest.append(flagged(curves, nan_policy="omit")[:4])
+    assert np.mean(longest) < 0.05

@@ -45,7 +45,7 @@ def jobs(data: JobData) -> Iterator[Job]:
     weighted = replace(_sample(curves[:, 5:], curves[:m, 5:] / 2), member_weights=weights)
     yield Job("curves, with weights", partial(_pointwise, weighted, "modified-band"), 1e-9)
     yield Job("curves, products", partial(_products, _sample(np.arctan(curves[:700])), Terms()), 1e-7)
-    yield Job("masks, products", partial(_products, _sample(curves[:700].T > 0), Terms()), 1e-7)
+    yield Job("masks, products", partial(_products, _sample(np.sort(curves[:700].T > 0)), Terms()), 1e-7)
     yield Job("fields, products", partial(_products, _sample(singles), Terms(level=0.0)), 1e-7)
 
     pairs = curves[:1000, 5:].reshape(-1, 3, 2)
@@ -113,8 +113,5 @@ def _summaries(sample: CurveSample, backend: Backend) -> list[Array]:
 
 
 def _products(sample: CurveSample, terms: Terms, backend: Backend) -> list[Array]:
-    coefficients = 1 / np.arange(1, 3 * len(sample.data) + 1).reshape(3, -1)
-    return [
-        survey_rows(backend, sample, terms),
-        *(row_products(backend, sample, terms, c) for c in (None, coefficients)),
-    ]
+    coefficients = 1 / np.arange(1, 2 * len(sample.data) + 1).reshape(2, -1)
+    return [survey_rows(backend, sample, terms), row_products(backend, sample, terms, coefficients)]

@@ -9,13 +9,15 @@ from gpudepth.algorithms.curves.over_grid import parts_for
 from gpudepth.algorithms.curves.terms import Terms
 from gpudepth.algorithms.curves.tiles import Source, device_tiles
 from gpudepth.algorithms.input.convert import as_numbers
-from gpudepth.arrays import Array, Floats, to_host
+from gpudepth.arrays import Array, Floats, device_of, to_host
 from gpudepth.backends.device import Device
 from gpudepth.backends.launch import Argument, threads_for
 from gpudepth.backends.operation import operation
+from gpudepth.backends.sources import constant
 from gpudepth.backends.workspace import Workspace, size
 from gpudepth.inputs.curves import Curves, CurveSample
 
+_RUN = constant("kHostRun")
 _LEAST_TILE = 512
 _LEAST_ROWS_A_PART = 256
 _LEAST_COLUMNS_A_BLOCK = 4096
@@ -28,10 +30,13 @@ def _tiles(device: Device, parts: list[Curves], spans: Iterator[slice]) -> Itera
     """Masks of bytes stay bytes."""
     if not all(part.values.dtype in (np.bool_, np.uint8) and not hasattr(part.values, "mask") for part in parts):
         return device_tiles(device, parts, spans)
-    return (
-        (span, [(device.upload(part.tile(span)).view(np.uint8), size(span) * part.width) for part in parts])
-        for span in spans
-    )
+    return ((span, [_bytes(device, part, span) for part in parts]) for span in spans)
+
+
+def _bytes(device: Device, curves: Curves, span: slice) -> Source:
+    if device.holds_whole(curves.values):
+        return curves.values.reshape(-1)[span.start * curves.width :].view(np.uint8), curves.size * curves.width
+    return device.upload(curves.tile(span)).view(np.uint8), size(span) * curves.width
 
 
 def _summed(
@@ -46,7 +51,8 @@ def _summed(
     device, m, width = workspace.device, len(sample.queries), sample.data.width
     cells = sum(map(len, parts)) * width
     workers = workspace.workers(16 * cells)
-    tile = min(max(_LEAST_TILE, workspace.tile(cells)), workspace.fitting(24 * cells + 64 * width, workers))
+    tile = min(max(_LEAST_TILE, workspace.tile(cells // 4)), workspace.fitting(24 * cells + 64 * width, workers))
+    tile = tile // _RUN * _RUN or tile
     offsets, sums = [device.upload(terms.offsets_of(part, sample)) for part in parts], dict[int, Floats]()
 
     def work(spans: Iterator[slice]) -> None:
@@ -65,48 +71,49 @@ def _summed(
     return np.asarray(np.sum([sums[start] for start in sorted(sums)], axis=0).T)
 
 
+def _run_sums(vectors: Array) -> Array:
+    """Of each whole run of (k, columns). Only the host reads them."""
+    count, runs = len(vectors), vectors.shape[1] // _RUN
+    if device_of(vectors) is not None or not runs:
+        return vectors
+    return np.einsum("krc->kr", vectors[:, : runs * _RUN].reshape(count, runs, _RUN), order="C")
+
+
 @operation(reference.survey_rows)
 def survey_rows(workspace: Workspace, sample: CurveSample, terms: Terms) -> Floats:
-    """(5, m), for each query: the weight of its missing values, how many are infinite, how many lie outside [0, 1], and
-    the weighted sums of its terms and of their squares."""
+    """(5, m), for each query: the weight of its missing values; how many are infinite; 1 if there is no
+    level and any lie outside [0, 1]; and the weighted sums of its terms and of their squares."""
+    device = workspace.device
 
     def launch(tables: list[Table], weights: Array, blocks: int) -> Array:
-        results = workspace.device.empty((blocks, 5))
-        threads = threads_for(len(weights) // 4)
-        workspace.device.launch("survey_rows", blocks, threads, **tables[0], weights=weights, results=results)
+        results, own = device.empty((blocks, 5)), {"weights": weights, "run_weights": _run_sums(weights[None])}
+        device.launch("survey_rows", blocks, threads_for(len(weights) // 4), **tables[0], **own, results=results)
         return results
 
-    return _summed(workspace, sample, [sample.queries], terms, launch)
+    sums = _summed(workspace, sample, [sample.queries], terms, launch)
+    sums[2] = sums[2] > 0
+    return sums
 
 
 @operation(reference.row_products)
-def row_products(workspace: Workspace, sample: CurveSample, terms: Terms, coefficients: Floats | None) -> Floats:
-    """(k, m): the weighted sum over the grid of each query's terms, times each of k combinations of the data's terms.
+def row_products(workspace: Workspace, sample: CurveSample, terms: Terms, coefficients: Floats) -> Floats:
+    """(2, m): the weighted sum over the grid of each query's terms, times each of two combinations of the data's terms.
 
-    `coefficients` is (k, n). None gives the weighted sums of the terms alone.
+    `coefficients` is (2, n).
     """
-    device, count = workspace.device, 1 if coefficients is None else len(coefficients)
-    on_device = None if coefficients is None else device.upload(coefficients)
-
-    def combinations(table: Table, weights: Array) -> Array:
-        parts = parts_for(device, len(sample.data), len(weights), _LEAST_ROWS_A_PART)
-        results, blocks = device.empty((parts, count, len(weights))), device.blocks(len(weights), parts)
-        device.launch(
-            "combine_rows",
-            blocks,
-            **table,
-            weights=weights,
-            coefficients=on_device,
-            count=count,
-            parts=parts,
-            results=results,
-        )
-        return results.sum(axis=0) if parts > 1 else results[0]
+    device = workspace.device
+    on_device = device.upload(coefficients)
 
     def launch(tables: list[Table], weights: Array, blocks: int) -> Array:
-        vectors = weights if on_device is None else combinations(tables[0], weights)
-        results, threads = device.empty((blocks, count)), threads_for(len(weights) // 4)
-        device.launch("multiply_rows", blocks, threads, **tables[-1], vectors=vectors, count=count, results=results)
+        columns = len(weights)
+        parts = parts_for(device, len(sample.data), columns, _LEAST_ROWS_A_PART)
+        combined, given = device.empty((parts, 2, columns)), {"weights": weights, "coefficients": on_device}
+        device.launch(
+            "combine_rows", device.blocks(columns, parts), **tables[0], **given, parts=parts, results=combined
+        )
+        vectors, results = combined.sum(axis=0) if parts > 1 else combined[0], device.empty((blocks, 2))
+        own = {"vectors": vectors, "run_sums": _run_sums(vectors)}
+        device.launch("multiply_rows", blocks, threads_for(columns // 4), **tables[-1], **own, results=results)
         return results
 
-    return _summed(workspace, sample, [sample.queries] if coefficients is None else sample.parts, terms, launch)
+    return _summed(workspace, sample, sample.parts, terms, launch)

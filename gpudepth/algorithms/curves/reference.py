@@ -189,15 +189,15 @@ def survey_rows(sample: CurveSample, terms: Terms) -> Floats:
                 (own * weights).sum(axis=1),
                 (own * weights * own).sum(axis=1),
             ]
+    result[2] = (result[2] > 0) & (terms.level is None)
     return result
 
 
-def row_products(sample: CurveSample, terms: Terms, coefficients: Floats | None) -> Floats:
-    result = np.zeros((1 if coefficients is None else len(coefficients), len(sample.queries)))
+def row_products(sample: CurveSample, terms: Terms, coefficients: Floats) -> Floats:
+    result = np.zeros((2, len(sample.queries)))
     for span in sample.spans(max(1, _TILE_CELLS // sample.rows)):
         _, own, weights = _terms(sample, sample.queries, span, terms)
-        vectors = np.ones(1) if coefficients is None else coefficients @ _terms(sample, sample.data, span, terms)[1]
-        result += np.einsum("kt,mt->km", np.atleast_2d(vectors * weights), own)
+        result += np.einsum("kt,mt->km", coefficients @ _terms(sample, sample.data, span, terms)[1] * weights, own)
     return result
 
 
