@@ -20,7 +20,7 @@ from tests import curve_oracle, oracle
 from tests.awkward import CONTAINERS, KINDS, awkward
 
 DEPTHS = ("halfspace", "projection", "simplicial", "oja", "spatial")
-CURVE_DEPTHS = (*DEPTHS, "fraiman-muniz", "modified-band", "band", "extremal")
+CURVE_DEPTHS = (*DEPTHS, "fraiman-muniz", "modified-band", "band", "extremal", "total-variation", "modal")
 SHAPES = [(1, 1), (1, 2), (2, 1), (2, 2), (3, 2), (3, 5), (11, 1), (12, 2), (9, 3)]
 CASES = {}
 
@@ -171,14 +171,36 @@ def has_fill(rows):
     return np.abs(rows.reshape(len(rows), -1)).max(axis=1) > 1000
 
 
-@case("functional_outliers", method=("directional", "adjusted", "stahel-donoho", "bagdistance", "magnitude-shape"))
+@case(
+    "functional_outliers",
+    method=("directional", "adjusted", "stahel-donoho", "bagdistance", "magnitude-shape", "combined"),
+)
 def functional_outliers(table, method):
     found, rows = g.functional_outliers(table, method=method), values_of(table)
     finds_fill = len(rows) < 9 or set(np.flatnonzero(has_fill(rows))) <= set(found.outliers)
     return found, np.isfinite(found.scores).all() and not np.isnan(np.asarray(found.local)).any() and finds_fill
 
 
-@case(method=("directional", "bagdistance", "magnitude-shape"))
+@case("global_envelope")
+def global_envelope(table):
+    found = g.global_envelope(table, alpha=0.5)
+    return found, 0 < found.p_value <= 1 and np.all(found.lower <= found.upper)
+
+
+@case("contour_boxplot")
+def contour_boxplot(table):
+    found, rows = g.contour_boxplot(table, level=0.25), values_of(table)
+    return found, are_depths(found.depth, table) and np.array_equal(found.median, rows[found.median_row] >= 0.25)
+
+
+@case("resample_curves")
+def resample_curves(table):
+    rows = values_of(table)
+    found = g.resample_curves([range(rows.shape[1])] * len(rows), rows)
+    return found, np.array_equal(found.values, rows)
+
+
+@case(method=("directional", "bagdistance", "magnitude-shape", "combined", "outliergram", "muod"))
 def outliers_of_channels(table, method):
     rows = np.ascontiguousarray(values_of(table))
     found = g.functional_outliers(np.stack([rows, rows[:, ::-1]], axis=1), method=method)

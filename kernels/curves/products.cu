@@ -109,7 +109,7 @@ KERNEL void survey_rows(NULLABLE const double* doubles, NULLABLE const unsigned*
         for (Index t = first; t < first + length; ++t) {
           const double weight = weights[t], stored = table[start + t], value = weight > 0 ? stored : 0;
           a += is_nan(value) ? weight : 0, b += magnitude(value) == infinity() ? 1.0 : 0.0;
-          c += (value < 0) | (value > 1) ? 1.0 : 0.0;
+          c += ((value < 0) | (value > 1)) ? 1.0 : 0.0;
         }
         missing += a, infinite += b, outside += c, a = b = 0;
       }

@@ -18,6 +18,8 @@ from gpudepth import (
 from gpudepth.functional.depths import DISTANCES
 from gpudepth.typing import OutlierMethod
 
+BY_LOCAL_OUTLYINGNESS = [method for method in get_args(OutlierMethod) if method not in ("outliergram", "muod")]
+
 
 def waves(n=60, points=40, d=1):
     random, time = np.random.default_rng(0), np.linspace(0, 1, points)
@@ -26,7 +28,7 @@ def waves(n=60, points=40, d=1):
     return curves[..., 0] if d == 1 else curves
 
 
-@pytest.mark.parametrize("method", get_args(OutlierMethod))
+@pytest.mark.parametrize("method", BY_LOCAL_OUTLYINGNESS)
 @pytest.mark.parametrize("d", [1, 2, 3])
 def test_a_shift_and_a_spike_are_found_and_placed(method, d):
     curves = waves(60, 40 if d == 1 else 12, d)
@@ -40,7 +42,7 @@ def test_a_shift_and_a_spike_are_found_and_placed(method, d):
     assert found.shape[9] > 2 * np.median(found.shape)
 
 
-@pytest.mark.parametrize("method", get_args(OutlierMethod))
+@pytest.mark.parametrize("method", BY_LOCAL_OUTLYINGNESS)
 @pytest.mark.parametrize("shape", [(5, 8), (5, 3, 2), (1, 4)])
 def test_identical_flat_curves_give_no_flag_and_no_nan(quick_backend, method, shape):
     found = functional_outliers(np.full(shape, 0.1), method=method, backend=quick_backend)

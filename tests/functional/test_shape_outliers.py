@@ -63,6 +63,7 @@ def test_the_scores_do_not_depend_on_tiles_units_or_what_is_masked(monkeypatch):
 def test_rounding_flags_none_of_some_parallel_curves(method, kind):
     curves = (np.sin(np.arange(40)) + np.linspace(0, 1, 30)[:, None]).astype(kind)
     assert functional_outliers(curves, method=method).outliers.tolist() == []
+    assert functional_outliers(curves[[0] * 5], method=method).outliers.tolist() == []
 
 
 def test_the_outliergram_follows_its_definition(backend):
