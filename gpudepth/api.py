@@ -1,5 +1,8 @@
 """The public names, one a line, which `gpudepth` hands out."""
 
+from gpudepth.comparison import TwoSampleTest as TwoSampleTest
+from gpudepth.comparison import depth_rank as depth_rank
+from gpudepth.comparison import two_sample_test as two_sample_test
 from gpudepth.errors import BackendError as BackendError
 from gpudepth.errors import BackendWarning as BackendWarning
 from gpudepth.errors import DataWarning as DataWarning
@@ -22,14 +25,17 @@ from gpudepth.functional.summaries import deepest_curve as deepest_curve
 from gpudepth.functional.summaries import functional_boxplot as functional_boxplot
 from gpudepth.functional.summaries import trimmed_mean as trimmed_mean
 from gpudepth.location.halfspace import halfspace_depth as halfspace_depth
+from gpudepth.location.mahalanobis import mahalanobis_depth as mahalanobis_depth
 from gpudepth.location.medcouple import medcouple as medcouple
 from gpudepth.location.oja import oja_depth as oja_depth
 from gpudepth.location.outlyingness import outlyingness as outlyingness
+from gpudepth.location.peeling import peeling_depth as peeling_depth
 from gpudepth.location.projection import projection_depth as projection_depth
 from gpudepth.location.results import DepthDetails as DepthDetails
 from gpudepth.location.results import OutlyingnessDetails as OutlyingnessDetails
 from gpudepth.location.simplicial import simplicial_depth as simplicial_depth
 from gpudepth.location.spatial import spatial_depth as spatial_depth
+from gpudepth.location.zonoid import zonoid_depth as zonoid_depth
 from gpudepth.regions.bag import Bagplot as Bagplot
 from gpudepth.regions.bag import bagplot as bagplot
 from gpudepth.regions.bagdistance import bagdistance as bagdistance
@@ -45,6 +51,9 @@ from gpudepth.regions.region import depth_regions as depth_regions
 from gpudepth.regions.region import geojson as geojson
 from gpudepth.regions.scale_curve import ScaleCurve as ScaleCurve
 from gpudepth.regions.scale_curve import scale_curve as scale_curve
+from gpudepth.regions.spatial_quantiles import spatial_quantile as spatial_quantile
+from gpudepth.regression.arrangement_regions import ArrangementRegion as ArrangementRegion
+from gpudepth.regression.arrangement_regions import arrangement_regions as arrangement_regions
 from gpudepth.regression.deepest import LinearityTest as LinearityTest
 from gpudepth.regression.deepest import deepest_regression as deepest_regression
 from gpudepth.regression.deepest import linearity_test as linearity_test
@@ -54,8 +63,11 @@ from gpudepth.regression.fit import Fit as Fit
 from gpudepth.regression.l1 import l1_regression as l1_regression
 from gpudepth.regression.levels import arrangement_levels as arrangement_levels
 from gpudepth.regression.lms import lms_regression as lms_regression
+from gpudepth.regression.quantile_regions import QuantileRegions as QuantileRegions
+from gpudepth.regression.quantile_regions import quantile_regions as quantile_regions
 from gpudepth.regression.slopes import repeated_median as repeated_median
-from gpudepth.regression.slopes import theil_sen as theil_sen
+from gpudepth.regression.trends import Trends as Trends
+from gpudepth.regression.trends import theil_sen as theil_sen
 from gpudepth.settings import configure as configure
 from gpudepth.symmetry import SymmetryTest as SymmetryTest
 from gpudepth.symmetry import symmetry_test as symmetry_test

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpudepth.arrays import Floats
+from gpudepth.backends.workspace import size, spans
 from gpudepth.data_warnings import no_data_warnings
 from gpudepth.errors import InputError
 from gpudepth.functional.depth import functional_depth
@@ -15,9 +16,15 @@ from gpudepth.inputs.options import checked_seed, finite_floats, whole_number
 from gpudepth.location.halfspace import HALFSPACE, exact_halfspace_seconds
 from gpudepth.location.problem import Problem
 from gpudepth.regions.medians import median
+from gpudepth.simulation import p_value
 from gpudepth.typing import ArrayLike, Method, Seed
 
 _MOST_SECONDS = 10
+_CELLS_A_BATCH = 2**20
+_MOST_CELLS = 2**24
+_FEWEST_FLIPS = 99
+_STEPS = 25
+_FARTHEST = 1e50
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,11 +56,11 @@ def symmetry_test(
     data, backend, seed
         As for `halfspace_depth`.
     centre
-        Left out, it is the Tukey median, and the test is of symmetry about any point. It is then conservative, as no
-        true centre is deeper.
+        Left out, it is the Tukey median, and the test is of symmetry about any point. Its p-value then comes from
+        the depth of the spatial median, which is found afresh for each copy.
     flips
-        In one and two dimensions the p-value has a formula. Above, this many copies of the data are ranked, each with
-        its points reflected through the centre at random.
+        For a given centre in one or two dimensions the p-value has a formula. Otherwise up to this many copies of the
+        data are ranked, each with its points reflected through the centre at random.
 
     Returns
     -------
@@ -81,21 +88,63 @@ def symmetry_test(
         asked = problem = problem.instead(flat.reduced(asked.checked))
         d = problem.d
     offsets = problem.coordinates.rows(problem.checked.data) - problem.coordinates.rows(asked.checked.queries)
-    at_centre = int(np.count_nonzero(~offsets.any(axis=1)))
+    at_centre, flips = int(np.count_nonzero(~offsets.any(axis=1))), whole_number("flips", flips, 1)
+    copies = _Copies(n, d, flips, backend, seed)
+    if deepest and d > 1:
+        rounded = np.clip(offsets, -_FARTHEST, _FARTHEST) @ problem.coordinates.whiten(np.eye(d)).T
+        return SymmetryTest(centre, deepest.depth, copies.about_any_point(rounded))
     if d <= 2:
         depth = deepest.depth if deepest else float(HALFSPACE.depths(asked, "exact")[0])
         return SymmetryTest(centre, depth, _chance(n - at_centre, round(depth * n) - at_centre, d))
-    random, flips = np.random.default_rng(seed), whole_number("flips", flips, 1)
-    signs = random.choice(np.array([-1, 1], np.int8), (flips, n))
-    method: Method = "exact" if exact_halfspace_seconds(n, d, flips) <= _MOST_SECONDS else "random"
-    depths = []
-    for part in np.array_split(np.vstack([np.ones(n, np.int8), signs]), 1 + signs.size * d // 2**22):
-        copies = part.T[:, :, None] * offsets[:, None]
+    return SymmetryTest(centre, *copies.about_origin(offsets))
+
+
+class _Copies:
+    """Of a sample, each with its points reflected through the origin at random."""
+
+    def __init__(self, n: int, d: int, flips: int, backend: str, seed: int) -> None:
+        self._n, self._flips, self._backend, self._seed = n, flips, backend, seed
+        self._random, self._batch = np.random.default_rng(seed), max(1, _CELLS_A_BATCH // (n * d))
+        self._method: Method = "exact" if exact_halfspace_seconds(n, d, flips) <= _MOST_SECONDS else "random"
+
+    def _reflected(self, offsets: Floats, count: int) -> Floats:
+        return np.asarray(self._random.choice(np.array([-1, 1], np.int8), (count, self._n, 1)) * offsets)
+
+    def _depths(self, copies: Floats) -> Floats:
+        """Of the origin, in each of (count, n, d)."""
+        options = {"method": self._method, "backend": self._backend, "seed": self._seed}
         with no_data_warnings():
-            ranked = functional_depth(copies, 0 * copies[0], method=method, backend=backend, seed=seed, pointwise=True)
-        depths += ranked.pointwise[0].tolist()
-    depth = max(depths[0], deepest.depth) if deepest and deepest.exact else depths[0]
-    return SymmetryTest(centre, depth, (1 + sum(other <= depth + 0.1 / n for other in depths[1:])) / len(depths))
+            ranked = functional_depth(copies.swapaxes(0, 1), 0 * copies[:, 0], pointwise=True, **options)  # type: ignore[call-overload]
+        return np.asarray(ranked.pointwise[0])
+
+    def about_origin(self, offsets: Floats) -> tuple[float, float]:
+        """Its depth, and the p-value."""
+        depth = float(self._depths(offsets[None])[0])
+        parts = [self._depths(self._reflected(offsets, size(span))) for span in spans(self._flips, self._batch)]
+        return depth, (1 + np.count_nonzero(np.concatenate(parts) <= depth + 0.1 / self._n)) / (1 + self._flips)
+
+    def about_any_point(self, offsets: Floats) -> float:
+        """Any centre of angular symmetry is the spatial median. It is nearer the middle of a sample than the true
+        centre is, so it must be fitted to each copy too."""
+        centred = _less_spatial_medians(offsets[None])
+        limit = self._depths(centred)[0] + 0.1 / self._n
+        most = min(self._flips, max(_FEWEST_FLIPS, _MOST_CELLS // offsets.size))
+        return p_value(
+            lambda count: self._depths(_less_spatial_medians(self._reflected(centred[0], count))) <= limit,
+            most,
+            self._batch,
+        )
+
+
+def _less_spatial_medians(samples: Floats) -> Floats:
+    """Of (count, n, d), by Weiszfeld's steps from near the origin. A median that is nearly a row is taken to be it."""
+    offsets = samples - np.clip(samples, -1, 1).mean(axis=1, keepdims=True) / 8
+    for _ in range(_STEPS):
+        weights = 1 / np.sqrt(np.einsum("cnk,cnk->cn", offsets, offsets)).clip(1e-100)
+        offsets = offsets - weights[:, None] @ offsets / weights.sum(axis=1)[:, None, None]
+    nearest = np.take_along_axis(offsets, weights.argmax(axis=1)[:, None, None], axis=1)
+    is_a_row = weights.max(axis=1) > 1e3 * np.quantile(weights, 0.1, axis=1)
+    return np.asarray(offsets - nearest * is_a_row[:, None, None])
 
 
 def _chance(n: int, count: int, d: int) -> float:

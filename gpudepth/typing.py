@@ -11,7 +11,9 @@ if TYPE_CHECKING:
     import xarray
     from matplotlib import axes
 
-PointDepth: TypeAlias = Literal["halfspace", "projection", "simplicial", "oja", "spatial"]
+PointDepth: TypeAlias = Literal[
+    "halfspace", "projection", "simplicial", "oja", "spatial", "mahalanobis", "zonoid", "peeling"
+]
 """Each is declared as DEPTH, in the module of its name in gpudepth.location."""
 DepthName: TypeAlias = Literal[PointDepth, "tukey"]
 ContourDepth: TypeAlias = Literal["halfspace", "tukey", "projection"]
@@ -26,6 +28,8 @@ Alternative: TypeAlias = Literal["two-sided", "less", "greater"]
 Method: TypeAlias = Literal["auto", "exact", "approximate", "refined", "adaptive", "random"]
 Location: TypeAlias = Literal["median", "mean"]
 Scale: TypeAlias = Literal["mad", "std", "iqr", "aad"]
+Estimator: TypeAlias = Callable[[NDArray[np.float64]], Any]
+"""From the projections on one direction to a number."""
 NanPolicy: TypeAlias = Literal["raise", "omit"]
 Aggregate: TypeAlias = Literal["mean", "infimum"]
 Linkage: TypeAlias = Literal["ward", "average", "complete", "single", "weighted"]
@@ -73,6 +77,7 @@ Result: TypeAlias = Any
 
 class RunOptions(TypedDict, total=False):
     method: Method
+    nan_policy: NanPolicy
     backend: str
     seed: Seed
     progress: bool
@@ -87,8 +92,8 @@ class HalfspaceOptions(DirectionOptions, total=False):
 
 
 class ProjectionOptions(DirectionOptions, total=False):
-    location: Location
-    scale: Scale
+    location: Location | Estimator
+    scale: Scale | Estimator
 
 
 class OutlyingnessOptions(ProjectionOptions, total=False):
@@ -105,6 +110,11 @@ class OjaOptions(SimplicialOptions, total=False):
 
 class SpatialOptions(RunOptions, total=False):
     whiten: bool
+
+
+class MahalanobisOptions(RunOptions, total=False):
+    location: ArrayLike | None
+    scatter: ArrayLike | None
 
 
 class DepthOptions(HalfspaceOptions, ProjectionOptions, OjaOptions, SpatialOptions, total=False):

@@ -9,7 +9,7 @@ import inspect
 import pickle
 import warnings
 from fractions import Fraction
-from itertools import combinations
+from itertools import combinations, pairwise
 
 import numpy as np
 import pytest
@@ -19,7 +19,7 @@ from gpudepth import learn
 from tests import curve_oracle, oracle
 from tests.awkward import CONTAINERS, KINDS, awkward
 
-DEPTHS = ("halfspace", "projection", "simplicial", "oja", "spatial")
+DEPTHS = ("halfspace", "projection", "simplicial", "oja", "spatial", "mahalanobis", "zonoid", "peeling")
 CURVE_DEPTHS = (*DEPTHS, "fraiman-muniz", "modified-band", "band", "extremal", "total-variation", "modal")
 SHAPES = [(1, 1), (1, 2), (2, 1), (2, 2), (3, 2), (3, 5), (11, 1), (12, 2), (9, 3)]
 CASES = {}
@@ -97,6 +97,37 @@ def medcouple(table):
     return found, found == pytest.approx(curve_oracle.medcouple([Fraction(str(value)) for value in column]), abs=1e-9)
 
 
+@case("spatial_quantile")
+def spatial_quantile(table):
+    found = g.spatial_quantile(table, np.full(values_of(table).shape[1], 0.2))
+    return found, np.isfinite(found).all()
+
+
+@case("depth_rank", "two_sample_test")
+def comparisons(table):
+    found = g.two_sample_test(table, values_of(table)[::-1], permutations=5)
+    return found, 0 < found.p_value <= 1 and np.max(g.depth_rank(table, table)) == 1
+
+
+@case("quantile_regions")
+def quantile_regions(table):
+    rows = values_of(table)
+    found = g.quantile_regions(np.arange(len(rows)) % 2, table, 1)
+    return found, np.all(found.at(0).contains(rows[::2]))
+
+
+@case("arrangement_regions")
+def arrangement_regions(table):
+    found = g.arrangement_regions(np.column_stack([np.ones(len(values_of(table))), values_of(table)]))
+    return found, all(outer.volume >= inner.volume for outer, inner in pairwise(found))
+
+
+@case("two_centres")
+def two_centres(table):
+    found, rows = learn.two_centres(table), values_of(table)
+    return found, np.hypot(*(rows - found.centres[found.labels]).T).max() <= found.radius * (1 + 1e-5) + 1e-6
+
+
 @case("symmetry_test")
 def symmetry_test(table):
     found = g.symmetry_test(table, flips=9)
@@ -146,7 +177,7 @@ def dynamic_depth(table):
 @case("functional_depth", depth=CURVE_DEPTHS)
 def functional_depth(table, depth):
     found = g.functional_depth(table, depth=depth)
-    if depth in ("oja", "spatial", "simplicial"):
+    if depth in ("oja", "spatial", "simplicial", "mahalanobis", "zonoid", "peeling", "total-variation", "modal"):
         return found, are_depths(found, table)
     return found, np.allclose(found, curve_oracle.functional_depth(values_of(table), None, depth))
 

@@ -87,6 +87,7 @@ def depth(
             seed=seed,
             progress=shows_progress(quiet),
             details=False,
+            nan_policy="raise",
             **options,
         )
     write_table(output, queries, {"depth": depths})

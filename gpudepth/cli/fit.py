@@ -2,16 +2,22 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import compress
+from typing import Any
 
 import click
 import numpy as np
+from numpy.typing import NDArray
 
 import gpudepth
 from gpudepth.cli.help import HelpfulCommand
 from gpudepth.cli.options import backend_option, describe, names_list, output_option, quiet_option, reads_a_table
 from gpudepth.cli.pictures import picture_writer
 from gpudepth.errors import InputError
-from gpudepth.io import ReadOptions, check_table_output, read_dataset
+from gpudepth.inputs.days import in_days
+from gpudepth.io import Dataset, ReadOptions, check_table_output, read_dataset
+from gpudepth.io.texts import Texts
+from gpudepth.io.times import PointError, parse_points
 from gpudepth.io.writing import write_columns
 from gpudepth.regression.fit import Fit
 
@@ -35,7 +41,11 @@ def _methods(context: click.Context, parameter: click.Parameter, texts: tuple[st
 )
 @click.option("--y", "y_column", metavar="COLUMN", required=True, help="The response.")
 @click.option(
-    "--x", "regressors", metavar="A,B", multiple=True, help="The regressors. [default: every other numeric column]"
+    "--x",
+    "regressors",
+    metavar="A,B",
+    multiple=True,
+    help="The regressors: numbers or dates. [default: every other numeric column]",
 )
 @click.option(
     "--method",
@@ -48,6 +58,10 @@ def _methods(context: click.Context, parameter: click.Parameter, texts: tuple[st
     "median of each row's median slope; l1: the least absolute residuals; lms: the least median of squares. "
     "[default: deepest]",
 )
+@click.option(
+    "--quantile", type=float, metavar="SHARE", help="For l1: the share of the rows below the fit. [default: 0.5]"
+)
+@click.option("--day-first/--month-first", default=None, help="For dates such as 1/2/2020. [default: detected]")
 @click.option("--plot", metavar="OUT", help="Draw the fits over the data in a .png, .svg or .pdf file.")
 @output_option
 @backend_option
@@ -59,6 +73,7 @@ def fit(
     y_column: str,
     regressors: tuple[str, ...],
     methods: list[str],
+    quantile: float | None,
     plot: str | None,
     output: str | None,
     backend: str,
@@ -67,18 +82,22 @@ def fit(
     """Write robust fits as CSV, one a row: the intercept, a slope for each regressor, and the regression depth."""
     check_table_output(output, [file], "; --plot draws a picture")
     chosen = [name for text in regressors for name in names_list(None, None, text) or ()]
-    columns = [*chosen, y_column] if chosen else reading.columns
-    data = read_dataset(file, replace(reading, columns=columns, response=y_column))
-    if len(data.columns) < 2:
-        raise InputError(f"{data.name}: there is no numeric column beside {y_column!r}")
-    x, y, names = data.values[:, :-1], data.values[:, -1], data.columns[:-1]
+    data, x, names = _read(file, reading, chosen, y_column)
+    y, own = data.values[:, -1], {"l1": {"quantile": quantile}} if quantile is not None else {}
+    if own and "l1" not in methods:
+        raise click.UsageError("--quantile needs --method l1")
     describe(data, quiet)
     try:
-        fits = [_METHODS[method](x, y, backend=backend) for method in methods]
+        fits = [_METHODS[method](x, y, backend=backend, **own.get(method, {})) for method in methods]
         depths = gpudepth.regression_depth(x, y, fits, backend=backend)
     except InputError as error:
         raise InputError(f"{data.name}: {error}" + "; choose with --x" * ("one regressor" in str(error))) from error
-    coefficients = zip(["intercept", *names], np.transpose([fit.coefficients for fit in fits]), strict=True)
+    if dated := [name for name in names if name not in data.columns]:
+        click.echo(
+            f"gpudepth: note: the slope of {dated[0]!r} is per day, and the intercept is at 1970-01-01", err=True
+        )
+    titles = [name + " (per day)" * (name in dated) for name in names]
+    coefficients = zip(["intercept", *titles], np.transpose([fit.coefficients for fit in fits]), strict=True)
     objectives = np.ma.masked_invalid(np.array([fit.objective for fit in fits], float))
     exact = np.array([fit.exact for fit in fits])
     write_columns(
@@ -90,3 +109,32 @@ def fit(
                 f"{plot}: --plot draws fits of one regressor, and these have {len(names)}; choose with --x"
             )
         picture_writer(plot, file)(fits, "fits", names=(names[0], data.columns[-1]))
+
+
+def _read(file: str, reading: ReadOptions, chosen: list[str], response: str) -> tuple[Dataset, NDArray[Any], list[str]]:
+    """The table, whose last column is the response; the regressors; and their names. Those that were asked for and hold
+    text are dates."""
+    columns = [*chosen, response] if chosen else reading.columns
+    data = read_dataset(file, replace(reading, columns=columns, response=response, keeps_text=bool(chosen)))
+    asked = [data.labels[k] for k in data.asked_labels if data.labels[k][0] not in reading.labels]
+    wanted = {name.casefold() for name in chosen}
+    dated = {
+        name: list(compress(texts, data.kept))
+        for name, texts in asked
+        if name.casefold() in wanted or not reading.labels
+    }
+    if len(data.columns) + len(dated) < 2:
+        raise InputError(f"{data.name}: there is no numeric column beside {response!r}; --x may name one of dates")
+    dates = []
+    for name, texts in dated.items():
+        distinct = Texts.of(texts)
+        try:
+            dates.append(parse_points(distinct.words, reading.decimal, reading.day_first)[distinct.codes])
+        except PointError as error:
+            row = np.flatnonzero(data.kept)[texts.index(distinct.words[error.place])]
+            raise InputError(f"{data.name}: row {row + 1}, column {name!r}: {error}") from error
+    names = [*dated, *data.columns[:-1]]
+    if len(names) == 1 and dates:
+        return data, dates[0], names
+    days = [in_days(own, "x")[0] for own in dates]
+    return data, np.column_stack([*days, data.values[:, :-1]]) if days else data.values[:, :-1], names

@@ -11,11 +11,13 @@ import numpy as np
 
 from gpudepth.algorithms.curves.terms import Terms
 from gpudepth.arrays import Array, Floats, Integers, Mask
+from gpudepth.dispatch import is_dask
 from gpudepth.errors import InputError
 from gpudepth.functional.inclusion import checked_level
 from gpudepth.functional.outlier_rule import boxplot_scores
 from gpudepth.functional.ranking import Ranking, ranked
 from gpudepth.inputs.conversion import as_array
+from gpudepth.inputs.labels import is_pandas_frame, is_xarray
 from gpudepth.typing import ArrayLike, Axes, ContourBoxplotStyle, GridOptions, Result
 
 _LEAST_RANGE = 1e-3
@@ -90,14 +92,17 @@ def contour_boxplot(
     >>> discs = [np.hypot(x, y) <= radius for radius in (9, 9.5, 10, 10.5, 11, 11.5, 3)]
     >>> box = contour_boxplot(discs)
     >>> box.median_row, box.outliers
-    (2, array([6]))
+    (1, array([6]))
 
     References
     ----------
     Whitaker, Mirzargar and Kirby (2013), Contour boxplots. Chaves-de-Plaza and others (2024), Inclusion depth for
     contour ensembles.
     """
-    masks: Array = masks_or_fields if hasattr(masks_or_fields, "ndim") else as_array(masks_or_fields, "masks_or_fields")
+    is_labelled_or_lazy = is_xarray(masks_or_fields) or is_pandas_frame(masks_or_fields) or is_dask(masks_or_fields)
+    masks: Array = (
+        masks_or_fields if is_labelled_or_lazy else as_array(masks_or_fields, "masks_or_fields", keep_mask=True)
+    )
     if masks.ndim < 2:
         raise InputError(f"masks_or_fields must have shape (n, U, V) or (n, U, V, W), not {tuple(masks.shape)}")
     given = {"domain_ndim": masks.ndim - 1, **options, "weights": weights, "progress": progress}

@@ -121,7 +121,7 @@ def functional_depth(
     others
         Curves on the same grid, or one, to rank against `curves`. Left out, the curves are ranked.
     depth
-        "halfspace", "projection", "simplicial", "oja" or "spatial", taken at each grid point; "modified-band" or
+        "halfspace", "projection", or any other depth of points, taken at each grid point; "modified-band" or
         "total-variation", averaged over the channels; "modal"; or "inclusion", for masks. For one channel also
         "fraiman-muniz", "band" and "extremal".
     grid

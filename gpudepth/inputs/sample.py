@@ -2,15 +2,25 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from gpudepth.arrays import Floats, Integers
+from gpudepth.arrays import Array, Floats, Integers, Mask, to_host
 from gpudepth.errors import InputError
 from gpudepth.inputs.containers import Wrap, as_numpy, wrapper_for
 from gpudepth.inputs.conversion import as_array
-from gpudepth.inputs.labels import Labels, is_data_frame, is_xarray, match_columns, match_rows, row_labels
+from gpudepth.inputs.labels import (
+    Labels,
+    is_data_frame,
+    is_pandas_frame,
+    is_xarray,
+    match_columns,
+    match_rows,
+    row_labels,
+)
+from gpudepth.inputs.missing import complete_rows, in_places, omits, with_nan
 from gpudepth.inputs.table import Table, as_table
 from gpudepth.pickles import Stored
 
@@ -39,10 +49,14 @@ class Sample(Stored):
     like_input: Wrap = as_numpy
     row_labels: Labels | None = None
     """Those of the data."""
+    kept: Mask | None = None
+    """For each of the caller's rows, whether it is in `data`. None if all are."""
 
     @classmethod
-    def of(cls, data: Any, points: Any = None) -> "Sample":
+    def of(cls, data: Any, points: Any = None, nan_policy: str = "raise") -> "Sample":
         """Checks types and shapes. The values are checked by `read`."""
+        if omits(nan_policy):
+            return cls.of(with_nan(data), with_nan(points)).complete()
         table = as_table(data, "data")
         if len(table) == 0:
             raise InputError("data is empty: it has no rows")
@@ -50,6 +64,16 @@ class Sample(Stored):
         if is_xarray(data) and is_xarray(points) and points.dims == data.dims[::-1]:
             points = points.transpose(*data.dims)
         return sample if points is None else sample.with_points(points)
+
+    def complete(self) -> "Sample":
+        """Without the rows that have NaN. The results have NaN in their places."""
+        kept = complete_rows(self.data)
+        if not kept.any():
+            raise InputError("every row of data has a missing value")
+        asked = kept if self.points is None else complete_rows(self.points)
+        points = None if self.points is None else self.points.rows(np.flatnonzero(asked))
+        like_input = partial(_in_places, asked, self.like_input)
+        return Sample(self.data.rows(np.flatnonzero(kept)), points, like_input, self.row_labels, kept)
 
     def with_points(self, points: Any, name: str = "points") -> "Sample":
         table = self.data
@@ -72,11 +96,20 @@ class Sample(Stored):
 
     def by_rows(self, value: Any, name: str) -> Any:
         """An argument with a value for each row, in the order of the data's rows."""
-        return match_rows(value, self.row_labels, (name, "data"))
+        value = match_rows(value, self.row_labels, (name, "data"))
+        if value is None or self.kept is None:
+            return value
+        array = to_host(as_array(value, name))
+        return array[self.kept] if array.shape == self.kept.shape else array
+
+    def by_both_axes(self, value: Any, name: str) -> Any:
+        """A matrix with a row and a column for each column."""
+        return self.by_columns(self.by_columns(value, name).T, name).T if is_pandas_frame(value) else value
 
     def matched(self, options: Mapping[str, object]) -> dict[str, object]:
         """A depth's options, with its directions and weights in the order of the data's columns and rows."""
-        matches = {"directions": self.by_columns, "weights": self.by_rows}
+        matches = {"directions": self.by_columns, "weights": self.by_rows, "scatter": self.by_both_axes}
+        matches |= {"location": self.by_columns} if "scatter" in options else {}
         return {name: matches[name](value, name) if name in matches else value for name, value in options.items()}
 
     @property
@@ -126,6 +159,10 @@ class CheckedSample(Stored):
 
 
 Numbers = CheckedSample  # the name under which 0.1.0 pickled it
+
+
+def _in_places(kept: Mask, like_input: Wrap, array: Array, name: str) -> Any:
+    return like_input(in_places(to_host(array), kept), name)
 
 
 def _summarized(table: Table, summary: ColumnSummary) -> Table:

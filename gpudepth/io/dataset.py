@@ -54,6 +54,8 @@ class ReadOptions:
     """Whether the file is one of several, each of which holds one curve."""
     optional_labels: Sequence[str] = ()
     """Columns that are labels if the file has them."""
+    keeps_text: bool = False
+    """Whether a regressor that holds text is a label, and no error."""
 
     @property
     def missing_advice(self) -> str:
@@ -77,6 +79,8 @@ class ReadOptions:
         labels += [name for name in self.optional_labels if name in names and name not in labels]
         forced = find_columns(labels, names, file)
         used = find_columns(wanted, names, file) if wanted else [k for k in numeric if k not in forced]
+        if texts := [k for k in used[:-1] if self.keeps_text and names[k] and k not in numeric]:
+            forced, used = forced + [k for k in texts if k not in forced], [k for k in used if k not in texts]
         if self.response is not None:
             last = find_columns([self.response], names, file)
             used = [k for k in used if k not in last] + last

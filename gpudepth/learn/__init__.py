@@ -9,6 +9,7 @@ except ModuleNotFoundError as error:
 
 from gpudepth.learn.classifiers import DDClassifier, DistanceSpaceClassifier
 from gpudepth.learn.clusters import Clusters, hierarchical_clusters, k_medoids
+from gpudepth.learn.covering import TwoCentres, two_centres
 from gpudepth.learn.estimators import DeepestRegressor, DepthOutlierDetector, DepthTransformer
 
 __all__ = [
@@ -18,6 +19,8 @@ __all__ = [
     "DepthOutlierDetector",
     "DepthTransformer",
     "DistanceSpaceClassifier",
+    "TwoCentres",
     "hierarchical_clusters",
     "k_medoids",
+    "two_centres",
 ]

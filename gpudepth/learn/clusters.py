@@ -1,14 +1,14 @@
-"""Clusters of points or curves by Euclidean distance, described by depth."""
+"""Clusters of points or curves by their distances, described by depth."""
 
 from __future__ import annotations
 
 from contextlib import nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, get_args
 
 import numpy as np
 from scipy.cluster import hierarchy
-from scipy.spatial.distance import cdist, pdist
+from scipy.spatial.distance import pdist
 
 from gpudepth.arrays import Floats, Integers, to_host
 from gpudepth.data_warnings import no_data_warnings
@@ -18,7 +18,9 @@ from gpudepth.functional.depths import CURVE_DEPTHS
 from gpudepth.functional.problem import CurveProblem
 from gpudepth.inputs.conversion import as_array
 from gpudepth.inputs.decimals import decimal_values
+from gpudepth.inputs.labels import column_names
 from gpudepth.inputs.options import checked_seed, one_of, whole_number
+from gpudepth.learn.metrics import Between, Distances, Metric, NearestMedoid, given_distances
 from gpudepth.location.depth import Depth
 from gpudepth.location.depths import DEPTHS, depth_named
 from gpudepth.location.problem import Problem
@@ -56,12 +58,20 @@ class Clusters:
     deepest: Integers
     medoids: Integers | None = None
     tree: Floats | None = None
+    _nearest: NearestMedoid | None = field(default=None, repr=False)
+
+    def predict(self, data: ArrayLike) -> Integers:
+        """The cluster of each new item's nearest medoid. With given distances, `data` are those to all n items."""
+        if self._nearest is None:
+            raise InputError("a tree has no rule for new items; k_medoids has")
+        return self._nearest(data)
 
 
 def k_medoids(
     data: ArrayLike,
     k: int,
     *,
+    metric: Metric = "euclidean",
     depth: CurveDepth = "projection",
     curves: bool = False,
     backend: str = "auto",
@@ -78,6 +88,9 @@ def k_medoids(
         Points (n, d), or curves.
     k
         How many clusters.
+    metric
+        A name that `scipy.spatial.distance.cdist` knows, or a function of two rows. With "precomputed", `data` are
+        the (n, n) distances, and an item's depth is 1 / (1 + its mean distance to its own cluster).
     depth, curves, backend, seed
         As for `DepthOutlierDetector`, without the kinds of outlyingness.
 
@@ -95,24 +108,44 @@ def k_medoids(
     ----------
     Kaufman and Rousseeuw (1990), Finding groups in data.
     """
+    if metric == "precomputed":
+        return _of_distances(given_distances(data), k, seed)
     items, rows, _ = _read(data, curves, backend)
-    k = whole_number("k", k, 1, min(len(rows), _MOST_ROWS_TO_SWAP))
-    medoids = _medoids(rows, k, np.random.default_rng(checked_seed(seed)))
-    nearest = cdist(rows, rows[medoids]).argmin(axis=1)
+    plain = items.reshape(len(items), -1).astype(np.float64)
+    rows, distances = rows if metric == "euclidean" else plain, Distances.fitted(metric, plain)
+    labels, medoids = _grouped(lambda some, others: distances(rows[some], rows[others]), len(rows), k, seed)
+    shape = items.shape[1:]
+    nearest = NearestMedoid(plain[medoids], distances, shape, column_names(data))
+    return Clusters(labels, *_depths(items, labels, depth, backend, seed), medoids=medoids, _nearest=nearest)
+
+
+def _of_distances(table: Floats, k: int, seed: Seed) -> Clusters:
+    labels, medoids = _grouped(lambda some, others: table[:, others][some], len(table), k, seed)
+    members = labels == np.arange(len(medoids))[:, None]
+    depths = 1 / (1 + (table @ (members.T / members.sum(axis=1)))[np.arange(len(table)), labels])
+    nearest = NearestMedoid(medoids, None, (len(table),), None)
+    return Clusters(labels, depths, (members * depths).argmax(axis=1), medoids, _nearest=nearest)
+
+
+def _grouped(between: Between, n: int, k: int, seed: Seed) -> tuple[Integers, Integers]:
+    """The labels, and the medoids in their order."""
+    k = whole_number("k", k, 1, min(n, _MOST_ROWS_TO_SWAP))
+    medoids = _medoids(between, n, k, np.random.default_rng(checked_seed(seed)))
+    nearest = between(slice(None), medoids).argmin(axis=1)
     nearest[medoids] = np.arange(k)
     labels = _by_first_row(nearest)
-    return Clusters(labels, *_depths(items, labels, depth, backend, seed), medoids=medoids[np.argsort(labels[medoids])])
+    return labels, medoids[np.argsort(labels[medoids])]
 
 
-def _medoids(rows: Floats, k: int, random: np.random.Generator) -> Integers:
+def _medoids(between: Between, n: int, k: int, random: np.random.Generator) -> Integers:
     """A uniform sample can miss a small, far group. If some rows are far from its medoids, another sample is drawn that
     favours them, and is weighted to make up for that."""
 
     def among(chosen: Integers, weights: Floats) -> tuple[Integers, Floats]:
-        medoids = chosen[_swapped(cdist(rows[chosen], rows[chosen]) * weights, k)]
-        return medoids, cdist(rows, rows[medoids]).min(axis=1)
+        medoids = chosen[_swapped(between(chosen, chosen).T * weights, k)]
+        return medoids, between(slice(None), medoids).min(axis=1)
 
-    n, chosen = len(rows), np.sort(random.permutation(len(rows))[:_MOST_ROWS_TO_SWAP])
+    chosen = np.sort(random.permutation(n)[:_MOST_ROWS_TO_SWAP])
     medoids, costs = among(chosen, np.ones(len(chosen)))
     for _ in range(_MOST_RESAMPLES if n > _MOST_ROWS_TO_SWAP else 0):
         if costs.max() <= _FAR * costs.mean():

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpudepth.arrays import Floats
+from gpudepth.arrays import Floats, Mask
 from gpudepth.location.problem import Problem
 
 _FLATNESS = 1e-12  # a sample that is thinner than this is flat
@@ -40,6 +40,12 @@ class AffineHull:
     @property
     def rank(self) -> int:
         return int(self.rows.shape[1])
+
+    def placed(self, working: Floats) -> tuple[Floats, Mask]:
+        """Points in the hull's coordinates, and whether each lies in the flat, to within rounding."""
+        offsets = np.clip(working - self.origin, -1e100, 1e100)
+        heights = np.abs(offsets @ self.normals.T).max(axis=1, initial=0)
+        return offsets @ self.forward, heights <= 100 * _FLATNESS * np.abs(offsets).max(axis=1).clip(min(1, self.rank))
 
     def working(self, points: Floats) -> Floats:
         return self.origin + points @ self.back

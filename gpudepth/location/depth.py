@@ -260,12 +260,14 @@ class Depth:
         seed: Seed = 0,
         progress: bool = False,
         details: bool = False,
+        nan_policy: str = "raise",
         **options: object,
     ) -> Result:
         """The whole of a public function."""
-        if is_dask(data) or is_dask(points):
+        can_be_tiled = nan_policy == "raise" and not any(map(callable, options.values()))
+        if can_be_tiled and (is_dask(data) or is_dask(points)):
             return dask_plans().point_depths_of(self, data, points, method, backend, seed, progress, details, options)
-        problem = Problem.of(data, backend, points)
+        problem = Problem.of(data, backend, points, nan_policy)
         request = self.request(
             problem.n, problem.d, method, seed, details=details, on_grid=False, **problem.sample.matched(options)
         )

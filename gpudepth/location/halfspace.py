@@ -36,7 +36,18 @@ from gpudepth.location.refined import refined_directions, shared_directions
 from gpudepth.location.results import DepthDetails
 from gpudepth.location.shear import sheared
 from gpudepth.progress import Report, part_of, silent
-from gpudepth.typing import ArrayLike, DataArray, HalfspaceOptions, Method, PandasData, Result, Seed, Series, XarrayData
+from gpudepth.typing import (
+    ArrayLike,
+    DataArray,
+    HalfspaceOptions,
+    Method,
+    NanPolicy,
+    PandasData,
+    Result,
+    Seed,
+    Series,
+    XarrayData,
+)
 
 
 @overload
@@ -66,6 +77,7 @@ def halfspace_depth(
     method: Method = "auto",
     directions: int | ArrayLike | None = None,
     weights: ArrayLike | None = None,
+    nan_policy: NanPolicy = "raise",
     backend: str = "auto",
     seed: Seed = 0,
     progress: bool = False,
@@ -87,6 +99,8 @@ def halfspace_depth(
         How many random directions to draw (1,000), or a (k, d) array to use as given.
     weights
         (n,), none negative. The share is then one of the total weight.
+    nan_policy
+        "raise", or "omit" to leave out each row that has NaN or a masked value. Its result is then NaN.
     backend
         "auto", "cuda", "cuda:1", "cpu" or "numpy".
     seed
@@ -116,6 +130,7 @@ def halfspace_depth(
         method=method,
         directions=directions,
         weights=weights,
+        nan_policy=nan_policy,
         backend=backend,
         seed=seed,
         progress=progress,

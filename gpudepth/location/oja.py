@@ -22,7 +22,18 @@ from gpudepth.location.results import DepthDetails
 from gpudepth.location.sampling import determinant_forms, drawn_sets, sample_count
 from gpudepth.location.scatter import Scatter
 from gpudepth.progress import Report, part_of, silent
-from gpudepth.typing import ArrayLike, DataArray, Method, OjaOptions, PandasData, Result, Seed, Series, XarrayData
+from gpudepth.typing import (
+    ArrayLike,
+    DataArray,
+    Method,
+    NanPolicy,
+    OjaOptions,
+    PandasData,
+    Result,
+    Seed,
+    Series,
+    XarrayData,
+)
 
 _NO_VOLUME = 1e-10  # in working coordinates
 _FAR = 2.0**16
@@ -54,6 +65,7 @@ def oja_depth(
     method: Method = "auto",
     samples: int | None = None,
     standardize: bool = True,
+    nan_policy: NanPolicy = "raise",
     backend: str = "auto",
     seed: Seed = 0,
     progress: bool = False,
@@ -63,7 +75,7 @@ def oja_depth(
 
     Parameters
     ----------
-    data, points, method, samples, backend, seed, progress, details
+    data, points, method, samples, nan_policy, backend, seed, progress, details
         As for `simplicial_depth`.
     standardize
         S is the sample covariance, which makes the depth affine invariant. False gives 1 / (1 + the sum of the
@@ -88,6 +100,7 @@ def oja_depth(
         method=method,
         samples=samples,
         standardize=standardize,
+        nan_policy=nan_policy,
         backend=backend,
         seed=seed,
         progress=progress,

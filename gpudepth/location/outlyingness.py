@@ -37,6 +37,7 @@ from gpudepth.location.methods import (
     search_seconds,
     up_to_rows,
 )
+from gpudepth.location.own_estimators import by_own_estimators
 from gpudepth.location.problem import Problem
 from gpudepth.location.refined import refined_directions, shared_directions
 from gpudepth.location.results import OutlyingnessDetails
@@ -44,9 +45,11 @@ from gpudepth.progress import Report, part_of, silent
 from gpudepth.typing import (
     ArrayLike,
     DataArray,
+    Estimator,
     Kind,
     Location,
     Method,
+    NanPolicy,
     OutlyingnessOptions,
     PandasData,
     Result,
@@ -87,8 +90,9 @@ def outlyingness(
     kind: Kind = "stahel-donoho",
     method: Method = "auto",
     directions: int | ArrayLike | None = None,
-    location: Location = "median",
-    scale: Scale = "mad",
+    location: Location | Estimator = "median",
+    scale: Scale | Estimator = "mad",
+    nan_policy: NanPolicy = "raise",
     backend: str = "auto",
     seed: Seed = 0,
     progress: bool = False,
@@ -103,7 +107,7 @@ def outlyingness(
     kind
         "stahel-donoho" has one scale. For skewed data, the other two have a scale on each side of the median:
         "adjusted" the whisker of the adjusted boxplot, and "directional" an M-scale of that half of the data.
-    data, points, method, directions, location, scale, backend, seed, progress, details
+    data, points, method, directions, location, scale, nan_policy, backend, seed, progress, details
         As for `projection_depth`.
 
     Returns
@@ -130,6 +134,7 @@ def outlyingness(
         points,
         method=method,
         directions=directions,
+        nan_policy=nan_policy,
         backend=backend,
         seed=seed,
         progress=progress,
@@ -150,6 +155,9 @@ def _is_beyond_exact(problem: Problem, request: Request) -> bool:
 
 def _with_one_scale(problem: Problem, request: Request, report: Report) -> Evaluation:
     backend, checked, coordinates = problem.backend, problem.checked, problem.coordinates
+    if callable(request.options["location"]) or callable(request.options["scale"]):
+        search = search_directions(problem, request.method, request.options["directions"], request.seed)
+        return by_own_estimators(problem, request, search, report)
     location = one_of("location", request.options["location"], LOCATIONS)
     scale = one_of("scale", request.options["scale"], SCALES)
     method = "refined" if _is_beyond_exact(problem, request) else request.method

@@ -34,8 +34,8 @@ class Problem:
     """Spares a second search, when only the queries have changed."""
 
     @classmethod
-    def of(cls, data: object, backend: str, points: object = None) -> "Problem":
-        sample = Sample.of(data, points)
+    def of(cls, data: object, backend: str, points: object = None, nan_policy: str = "raise") -> "Problem":
+        sample = Sample.of(data, points, nan_policy)
         selected = select_backend(
             backend,
             sample.device,

@@ -11,8 +11,10 @@ from gpudepth.location.results import OutlyingnessDetails
 from gpudepth.typing import (
     ArrayLike,
     DataArray,
+    Estimator,
     Location,
     Method,
+    NanPolicy,
     PandasData,
     ProjectionOptions,
     Result,
@@ -49,8 +51,9 @@ def projection_depth(
     *,
     method: Method = "auto",
     directions: int | ArrayLike | None = None,
-    location: Location = "median",
-    scale: Scale = "mad",
+    location: Location | Estimator = "median",
+    scale: Scale | Estimator = "mad",
+    nan_policy: NanPolicy = "raise",
     backend: str = "auto",
     seed: Seed = 0,
     progress: bool = False,
@@ -60,16 +63,17 @@ def projection_depth(
 
     Parameters
     ----------
-    data, points, directions, backend, seed, progress
+    data, points, directions, nan_policy, backend, seed, progress
         As for `halfspace_depth`.
     method
         As for `halfspace_depth`. Above one dimension, "exact" and "refined" are for the median and the MAD, and "exact"
         is for small samples.
     location
-        "median" or "mean".
+        "median" or "mean"; or your own function of a direction's projections. It must follow a shift, a change of
+        units and a change of sign. If it has a parameter `axis`, it gets many directions at once.
     scale
         "mad", the median distance from the median, with no 1.4826 factor; "std", the standard deviation
-        with n - 1; "iqr", the interquartile range; or "aad", the mean distance from the median.
+        with n - 1; "iqr", the interquartile range; "aad", the mean distance from the median; or likewise your own.
     details
         Whether to return an `OutlyingnessDetails`. Its direction points from the location towards the query.
 
@@ -93,6 +97,7 @@ def projection_depth(
         directions=directions,
         location=location,
         scale=scale,
+        nan_policy=nan_policy,
         backend=backend,
         seed=seed,
         progress=progress,

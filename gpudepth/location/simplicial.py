@@ -27,6 +27,7 @@ from gpudepth.typing import (
     ArrayLike,
     DataArray,
     Method,
+    NanPolicy,
     PandasData,
     Result,
     Seed,
@@ -62,6 +63,7 @@ def simplicial_depth(
     *,
     method: Method = "auto",
     samples: int | None = None,
+    nan_policy: NanPolicy = "raise",
     backend: str = "auto",
     seed: Seed = 0,
     progress: bool = False,
@@ -71,7 +73,7 @@ def simplicial_depth(
 
     Parameters
     ----------
-    data, points, backend, seed, progress
+    data, points, nan_policy, backend, seed, progress
         As for `halfspace_depth`.
     method
         "exact", in O(n^(d-1) log n) a point; or "random", which samples the simplices. The guide has the table
@@ -95,7 +97,15 @@ def simplicial_depth(
     Liu (1990), On a notion of data depth based on random simplices.
     """
     return SIMPLICIAL.run(
-        data, points, method=method, samples=samples, backend=backend, seed=seed, progress=progress, details=details
+        data,
+        points,
+        method=method,
+        samples=samples,
+        nan_policy=nan_policy,
+        backend=backend,
+        seed=seed,
+        progress=progress,
+        details=details,
     )
 
 

@@ -20,7 +20,18 @@ from gpudepth.location.problem import Problem
 from gpudepth.location.results import DepthDetails
 from gpudepth.location.scatter import Scatter
 from gpudepth.progress import Report
-from gpudepth.typing import ArrayLike, DataArray, Method, PandasData, Result, Seed, Series, SpatialOptions, XarrayData
+from gpudepth.typing import (
+    ArrayLike,
+    DataArray,
+    Method,
+    NanPolicy,
+    PandasData,
+    Result,
+    Seed,
+    Series,
+    SpatialOptions,
+    XarrayData,
+)
 
 
 @overload
@@ -47,6 +58,7 @@ def spatial_depth(
     *,
     method: Method = "auto",
     whiten: bool = False,
+    nan_policy: NanPolicy = "raise",
     backend: str = "auto",
     seed: Seed = 0,
     progress: bool = False,
@@ -56,7 +68,7 @@ def spatial_depth(
 
     Parameters
     ----------
-    data, points, backend, progress, details
+    data, points, nan_policy, backend, progress, details
         As for `halfspace_depth`.
     method, seed
         The depth is always exact, in O(n d) a point, so these have no effect.
@@ -77,7 +89,15 @@ def spatial_depth(
     Serfling (2002), A depth function and a scale curve based on spatial quantiles.
     """
     return SPATIAL.run(
-        data, points, method=method, whiten=whiten, backend=backend, seed=seed, progress=progress, details=details
+        data,
+        points,
+        method=method,
+        whiten=whiten,
+        nan_policy=nan_policy,
+        backend=backend,
+        seed=seed,
+        progress=progress,
+        details=details,
     )
 
 

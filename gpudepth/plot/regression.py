@@ -9,12 +9,14 @@ from matplotlib.axes import Axes
 
 from gpudepth import palette
 from gpudepth.errors import InputError
+from gpudepth.inputs.grids import Axis
 from gpudepth.inputs.options import finite_floats
 from gpudepth.plot.axes import DEPTH_COLOURS, axes_or_current, draw_points, label_axes, legend_above
+from gpudepth.plot.grid_axis import GridAxis
 from gpudepth.regression.deepest import deepest_regression
 from gpudepth.regression.depth import regression_depth as depth_of_fits
 from gpudepth.regression.fit import Fit, Observations
-from gpudepth.regression.slopes import theil_sen
+from gpudepth.regression.trends import theil_sen
 from gpudepth.typing import ArrayLike
 
 _COLOURS = (palette.OUTLIER, palette.EDGE, palette.MEDIAN, (0.15, 0.55, 0.35), palette.BAG)
@@ -46,7 +48,12 @@ def fits(fits: Fit | Sequence[Fit], *, ax: Axes | None = None, names: Sequence[s
     data = fits[0]._data
     if data.p > 1 and len(fits) > 1:
         raise InputError(f"fits to {data.p} regressors are drawn one at a time")
-    x, y = data.values[:, 0] if data.p == 1 else data.values[:, -1] - fits[0].residuals, data.values[:, -1]
+    x, y = (
+        data.values[:, 0]
+        if data.p == 1
+        else data.values[:, -1] - fits[0].residuals[... if data.kept is None else data.kept],
+        data.values[:, -1],
+    )
     draw_points(ax, np.column_stack([x, y]))
     limits, ends = ax.get_ylim(), np.array([x.min(), x.max()])
     for k, fit in enumerate(fits):
@@ -54,6 +61,8 @@ def fits(fits: Fit | Sequence[Fit], *, ax: Axes | None = None, names: Sequence[s
         ax.plot(ends, line, color=_COLOURS[k % 5], linestyle=_DASHES[k % 5], linewidth=1.6, label=fit.method)
     ax.set_ylim(limits)
     names = names or (str((data.sample.data.columns or "x")[0]), data.response)
+    if data.time_kinds == ("M",):  # Matplotlib too counts the days since 1970
+        GridAxis.of(Axis("", np.array([0, 1], "M8[D]")), 2).label(ax)
     label_axes(ax, names if data.p == 1 else (f"fitted {names[-1]}", names[-1]))
     legend_above(ax)
     return ax

@@ -25,7 +25,18 @@ from gpudepth.progress import Report, silent
 from gpudepth.regions.bag import warn_of_flat_bag
 from gpudepth.regions.rays import distances_along_rays, stack_distances_along_rays
 from gpudepth.regions.stack_regions import planar_bag_distances, stack_bag_distances
-from gpudepth.typing import ArrayLike, DataArray, DirectionOptions, Method, PandasData, Result, Seed, Series, XarrayData
+from gpudepth.typing import (
+    ArrayLike,
+    DataArray,
+    DirectionOptions,
+    Method,
+    NanPolicy,
+    PandasData,
+    Result,
+    Seed,
+    Series,
+    XarrayData,
+)
 
 _MOST_ROWS_FOR_ADAPTIVE = 50_000
 
@@ -54,6 +65,7 @@ def bagdistance(
     *,
     method: Method = "auto",
     directions: int | ArrayLike | None = None,
+    nan_policy: NanPolicy = "raise",
     backend: str = "auto",
     seed: Seed = 0,
     progress: bool = False,
@@ -66,7 +78,7 @@ def bagdistance(
 
     Parameters
     ----------
-    data, points, directions, backend, seed, progress
+    data, points, directions, nan_policy, backend, seed, progress
         As for `halfspace_depth`.
     method
         "exact" in one or two dimensions. Above, "adaptive" up to 50,000 rows, and "random" beyond or with `directions`.
@@ -91,6 +103,7 @@ def bagdistance(
         points,
         method=method,
         directions=directions,
+        nan_policy=nan_policy,
         backend=backend,
         seed=seed,
         progress=progress,

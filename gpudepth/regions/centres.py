@@ -23,8 +23,8 @@ _MOST_ROUNDS = 1000
 _MOST_NEWTON_COLUMNS = 500
 
 
-def spatial_median(problem: Problem) -> tuple[Floats, bool]:
-    """The point, and whether it met the condition for a minimum.
+def spatial_median(problem: Problem, masses: Floats | None = None, lean: Floats | float = 0) -> tuple[Floats, bool]:
+    """The point, and whether it met the condition for a minimum. With a `lean` u, it is the spatial quantile of u.
 
     Each round takes the better of Newton's step and Weiszfeld's, the latter as mended by Vardi and Zhang (2000). Both
     only creep up on a median that is a data point, so the nearest of those is tried as well.
@@ -32,23 +32,25 @@ def spatial_median(problem: Problem) -> tuple[Floats, bool]:
     coordinates, n = one_unit(problem.coordinates), problem.n
     columns = np.ascontiguousarray(coordinates.rows(problem.checked.data).T)
 
+    masses = np.ones(n) if masses is None else masses / masses.mean()
+
     def look(point: Floats) -> tuple[Floats, Floats, Floats, float]:
         """The unit vectors and distances to the data, their pull, and how far it outdoes the rows at the point."""
         offsets = columns - point[:, None]
         units = unit_vectors(offsets)
-        distances, pull = np.einsum("kn,kn->n", units, offsets), units.sum(axis=1)
-        return units, distances, pull, float(np.linalg.norm(pull)) - np.count_nonzero(distances == 0)
+        distances, pull = np.einsum("kn,kn->n", units, offsets), units @ masses + n * lean
+        return units, distances, pull, float(np.linalg.norm(pull)) - float(masses @ (distances == 0))
 
     point = np.median(columns, axis=1)
     for _ in range(_MOST_ROUNDS):
         units, distances, pull, left = look(point)
-        nearest = int(distances.argmin())
+        nearest = int(np.where(masses > 0, distances, np.inf).argmin())
         is_met = left <= 1e-13 * n
         if (not is_met or distances[nearest] == 0) and look(columns[:, nearest])[3] <= 1e-13 * n:
             return decimal_values(problem.checked.data.rows(np.array([nearest])))[0][0], True
         if is_met:
             break
-        weights = np.divide(1, distances, out=np.zeros(n), where=distances > 0)
+        weights = np.divide(masses, distances, out=np.zeros(n), where=distances > 0)
         step = pull * left / (np.linalg.norm(pull) * weights.sum())
         if len(columns) <= _MOST_NEWTON_COLUMNS and distances[nearest] > 0:
             newton = np.linalg.lstsq(weights.sum() * np.eye(len(columns)) - (units * weights) @ units.T, pull)[0]

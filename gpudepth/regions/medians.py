@@ -22,19 +22,23 @@ from gpudepth.location.depths import depth_named
 from gpudepth.location.diagnostics import warn_if_scale_is_zero, warn_if_wild, wild_value
 from gpudepth.location.directions import Directions
 from gpudepth.location.halfspace import HALFSPACE, exact_halfspace_seconds
+from gpudepth.location.mahalanobis import MAHALANOBIS
 from gpudepth.location.methods import check_time, is_exact
 from gpudepth.location.oja import OJA, oja_unit
 from gpudepth.location.outlyingness import search_directions
+from gpudepth.location.peeling import PEELING
 from gpudepth.location.problem import Problem
 from gpudepth.location.projection import PROJECTION
 from gpudepth.location.simplicial import SIMPLICIAL
 from gpudepth.location.spatial import SPATIAL
+from gpudepth.location.zonoid import ZONOID
 from gpudepth.progress import silent
 from gpudepth.regions import centres, crossings, polytope_regions
 from gpudepth.regions.ascent import deep_point, searched_point, steepest_ascent
 from gpudepth.regions.contours import Contours
 from gpudepth.regions.polytope import largest_ball
-from gpudepth.typing import ArrayLike, DepthName, Method, Seed
+from gpudepth.regions.spatial_quantiles import weighted_median
+from gpudepth.typing import ArrayLike, DepthName, Method, NanPolicy, Seed
 
 AUTO_EXACT_ROWS = 1_000_000
 _SECONDS_TO_JUDGE = 10  # the most that the exact depth of a few points may take
@@ -63,7 +67,14 @@ class Median:
 
 
 def median(
-    data: ArrayLike, *, depth: DepthName = "halfspace", method: Method = "auto", backend: str = "auto", seed: Seed = 0
+    data: ArrayLike,
+    *,
+    depth: DepthName = "halfspace",
+    method: Method = "auto",
+    weights: ArrayLike | None = None,
+    nan_policy: NanPolicy = "raise",
+    backend: str = "auto",
+    seed: Seed = 0,
 ) -> Median:
     """A point of greatest depth. For halfspace depth it is the Tukey median: the centroid of the deepest region.
 
@@ -72,10 +83,12 @@ def median(
     data
         (n, d), or (n,) for d = 1.
     depth
-        "halfspace", "projection", "simplicial", "oja" or "spatial".
+        Any depth of points. For "mahalanobis" and "zonoid" it is the mean.
+    weights
+        One for each row, for the spatial median alone.
     method
         "exact", or "approximate" for a search. The guide has the table for "auto".
-    backend, seed
+    nan_policy, backend, seed
         As for `halfspace_depth`.
 
     Returns
@@ -92,9 +105,13 @@ def median(
     Donoho and Gasko (1992), Breakdown properties of location estimates based on halfspace depth and projected
     outlyingness. Rousseeuw and Ruts (1998), Constructing the bivariate Tukey median.
     """
-    named, problem = depth_named(depth), Problem.of(data, backend)
+    named, problem = depth_named(depth), Problem.of(data, backend, None, nan_policy)
     is_exact(method, True)
-    finder = _FINDERS.get(named) or _Finder(partial(_searched, named))
+    if weights is not None:
+        if named is not SPATIAL:
+            raise InputError(f"weights has no use with the median of {named.title}; the spatial median takes them")
+        return Median(*weighted_median(problem, weights))
+    finder = _FINDERS.get(named) or _Finder(partial(_searched, named), is_usual_on_a_line=False)
     with no_data_warnings():
         deepest = _deepest(named, finder, problem, method, checked_seed(seed))
     finder.diagnose(problem, deepest)
@@ -108,7 +125,7 @@ def _deepest(depth: Depth, finder: _Finder, problem: Problem, method: str, seed:
     if depth.on_flat is OnFlat.SAME_COLUMNS and (flat := problem.flat) and flat.is_computed:
         inner = _deepest(depth, finder, problem.instead(flat.snapped(problem.checked)), method, seed)
         return replace(inner, point=flat.lifted(inner.point[None, flat.kept])[0])
-    if problem.d == 1 and depth in _FINDERS:
+    if problem.d == 1 and finder.is_usual_on_a_line:
         return _on_a_line(problem, depth, tries_rows=finder.tries_rows_on_a_line)
     return finder.find(problem, method, seed)
 
@@ -325,6 +342,16 @@ def _spatial(problem: Problem, method: str, seed: int) -> Median:
     return Median(point, float(depths[0]), bool(has_converged))
 
 
+def _mean(problem: Problem, method: str, seed: int) -> Median:
+    return Median(problem.from_working(problem.coordinates.rows(problem.checked.data).mean(axis=0)), 1.0, True)
+
+
+def _last_layer(problem: Problem, method: str, seed: int) -> Median:
+    depths = PEELING.depths(problem, "exact")
+    last = problem.coordinates.rows(problem.checked.data)[depths == depths.max()]
+    return Median(problem.from_working(last.mean(axis=0)), float(depths.max()), True)
+
+
 def _method_for(depth: Depth, problem: Problem, m: int) -> str:
     """Exact if that is quick for m points, and otherwise the depth's quickest method."""
     is_quick = "exact" in depth.methods and depth.methods["exact"].seconds(problem.n, problem.d, m) <= _SECONDS_TO_JUDGE
@@ -343,6 +370,7 @@ class _Finder:
     diagnose: Callable[[Problem, Median], None] = lambda problem, deepest: None
     tries_rows_on_a_line: bool = False
     """Whether a row, above all a tied one, can be deeper there than the usual median."""
+    is_usual_on_a_line: bool = True
 
 
 _FINDERS = {
@@ -351,4 +379,7 @@ _FINDERS = {
     SIMPLICIAL: _Finder(_simplicial, tries_rows_on_a_line=True),
     OJA: _Finder(_oja, _warn_of_oja_median),
     SPATIAL: _Finder(_spatial, _warn_if_a_row_is_deeper),
+    MAHALANOBIS: _Finder(_mean, is_usual_on_a_line=False),
+    ZONOID: _Finder(_mean, is_usual_on_a_line=False),
+    PEELING: _Finder(_last_layer, is_usual_on_a_line=False),
 }

@@ -3,12 +3,12 @@
 import math
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from gpudepth.arrays import Floats, Integers
 from gpudepth.interruption import interruptible
+from gpudepth.location.qhull import by_qhull
 from gpudepth.regions.simple_polytope import volume_and_centroid
 
 TOLERANCE = 1e-9  # a set that is thinner is flat
@@ -74,7 +74,7 @@ class Polytope:
 
         points = _distinct(points)
         middle = points.mean(axis=0)
-        hull = _by_qhull(ConvexHull, points - middle)
+        hull = by_qhull(ConvexHull, points - middle)
         cones = hull.points[hull.simplices]
         volumes = np.abs(np.linalg.det(cones))
         centroid = middle + volumes @ cones.sum(axis=1) / ((r + 1) * volumes.sum())
@@ -125,7 +125,7 @@ def _corners(normals: Floats, gaps: Floats) -> tuple[Floats, list[list[int]]]:
     """Of a set with the origin well inside, and the halfspaces that meet in each."""
     from scipy.spatial import HalfspaceIntersection
 
-    intersection = _by_qhull(HalfspaceIntersection, np.column_stack([normals, -gaps]), np.zeros(normals.shape[1]))
+    intersection = by_qhull(HalfspaceIntersection, np.column_stack([normals, -gaps]), np.zeros(normals.shape[1]))
     return intersection.intersections, intersection.dual_facets
 
 
@@ -140,13 +140,3 @@ def _distinct(points: Floats) -> Floats:
     from scipy.spatial import KDTree
 
     return np.delete(points, KDTree(points).query_pairs(TOLERANCE / 10, output_type="ndarray")[:, 1], axis=0)
-
-
-def _by_qhull(kind: Any, rows: Floats, *more: Floats) -> Any:
-    from scipy.spatial import QhullError
-
-    is_long = rows.shape[1] > 4 or len(rows) > 10_000
-    try:
-        return interruptible(partial(kind, rows, *more), is_long=is_long)
-    except QhullError:  # too many nearly equal facets to merge: shake the input by about 1e-11
-        return interruptible(partial(kind, rows, *more, qhull_options="QJ"), is_long=is_long)

@@ -7,24 +7,33 @@ from fractions import Fraction
 
 import numpy as np
 
+from gpudepth.arrays import Mask
 from gpudepth.errors import InputError
 from gpudepth.inputs.options import checked_seed, whole_number
 from gpudepth.inputs.table import as_table
 from gpudepth.location.methods import is_exact
 from gpudepth.progress import silent
+from gpudepth.regression.deep_line import count_of_a_deep_line
 from gpudepth.regression.deepest_line import deepest_line
 from gpudepth.regression.depth import Arrangement
 from gpudepth.regression.fit import Fit, Observations
 from gpudepth.regression.medsweep import through_points
 from gpudepth.regression.plane import Plane
 from gpudepth.regression.whole import to_float
-from gpudepth.typing import ArrayLike, Method, Seed
+from gpudepth.simulation import p_value
+from gpudepth.typing import ArrayLike, Method, NanPolicy, Seed
 
 _ENOUGH_AS_LOW = 20
 
 
 def deepest_regression(
-    x: ArrayLike, y: ArrayLike, *, method: Method = "auto", backend: str = "auto", seed: Seed = 0
+    x: ArrayLike,
+    y: ArrayLike,
+    *,
+    method: Method = "auto",
+    nan_policy: NanPolicy = "raise",
+    backend: str = "auto",
+    seed: Seed = 0,
 ) -> Fit:
     """A fit of greatest regression depth. It withstands a third of the data being wrong, in x or in y.
 
@@ -35,7 +44,7 @@ def deepest_regression(
     method
         "exact" is for one regressor, and takes about n log n. "approximate", the only one for more, sweeps out medians
         and then turns the fit through p + 1 points; its `.depth` is that of `regression_depth`, and so may be a bound.
-    backend, seed
+    nan_policy, backend, seed
         As for `halfspace_depth`.
 
     Returns
@@ -52,7 +61,7 @@ def deepest_regression(
     ----------
     Van Aelst, Rousseeuw, Hubert and Struyf (2002), The deepest regression method.
     """
-    data = Observations.of(x, y, backend)
+    data = Observations.of(x, y, backend, None, nan_policy)
     if data.p == 1:
         data.require_spread()
     exact = is_exact(method, data.p == 1)
@@ -89,7 +98,13 @@ class LinearityTest:
 
 
 def linearity_test(
-    x: ArrayLike, y: ArrayLike, *, simulations: int = 199, backend: str = "auto", seed: Seed = 0
+    x: ArrayLike,
+    y: ArrayLike,
+    *,
+    simulations: int = 199,
+    nan_policy: NanPolicy = "raise",
+    backend: str = "auto",
+    seed: Seed = 0,
 ) -> LinearityTest:
     """Whether the median of y is linear in x, from how low the greatest regression depth is.
 
@@ -102,7 +117,7 @@ def linearity_test(
         (n,) or (n, p), and (n,).
     simulations
         The most that are run.
-    backend, seed
+    nan_policy, backend, seed
         As for `halfspace_depth`.
 
     Returns
@@ -119,12 +134,17 @@ def linearity_test(
     Van Aelst, Rousseeuw, Hubert and Struyf (2002), The deepest regression method.
     """
     seed = checked_seed(seed)
-    fit, as_low = deepest_regression(x, y, backend=backend, seed=seed), 0
+    fit = deepest_regression(x, y, nan_policy=nan_policy, backend=backend, seed=seed)
     assert fit.depth is not None
-    random, count = np.random.default_rng(seed), round(fit.depth * fit._data.n)
-    for done in range(1, whole_number("simulations", simulations, 1) + 1):
-        data = Observations.of(fit._data.values[:, :-1], random.standard_normal(fit._data.n), backend)
-        as_low += deepest_line(Plane.of(data), count) is None if fit.exact else _deepest(data, False, seed)[0] <= count
-        if as_low == _ENOUGH_AS_LOW:
-            return LinearityTest(fit.depth, as_low / done)
-    return LinearityTest(fit.depth, (as_low + 1) / (simulations + 1))
+    random, count, regressors = np.random.default_rng(seed), round(fit.depth * fit._data.n), fit._data.values[:, :-1]
+
+    def is_as_low(_: int) -> Mask:
+        errors = random.standard_normal(fit._data.n)
+        if fit.exact and count_of_a_deep_line(fit._data.working[0][:, 1], errors) > count:
+            return np.array([False])
+        data = Observations.of(regressors, errors, backend)
+        return np.array(
+            [deepest_line(Plane.of(data), count) is None if fit.exact else _deepest(data, False, seed)[0] <= count]
+        )
+
+    return LinearityTest(fit.depth, p_value(is_as_low, whole_number("simulations", simulations, 1), 1, _ENOUGH_AS_LOW))

@@ -42,7 +42,7 @@ from gpudepth.progress import Report, part_of, progress_bar
 from gpudepth.regression.fit import Fit, Observations
 from gpudepth.regression.sweeps import exact_sweep, random_sweeps
 from gpudepth.regression.whole import Column, signs_of
-from gpudepth.typing import ArrayLike, Method, Result, Seed
+from gpudepth.typing import ArrayLike, Method, NanPolicy, Result, Seed
 
 _CELLS_A_STACK = 2**20
 
@@ -54,6 +54,7 @@ def regression_depth(
     *,
     method: Method = "auto",
     directions: int | None = None,
+    nan_policy: NanPolicy = "raise",
     backend: str = "auto",
     seed: Seed = 0,
     progress: bool = False,
@@ -74,7 +75,7 @@ def regression_depth(
         `directions` (1,000) in the space of x. "auto" is exact where halfspace depth in p + 1 dimensions is.
     directions
         How many. Giving it turns "auto" into "random".
-    backend, seed, progress, details
+    nan_policy, backend, seed, progress, details
         As for `halfspace_depth`.
 
     Returns
@@ -90,7 +91,7 @@ def regression_depth(
     ----------
     Rousseeuw and Hubert (1999), Regression depth.
     """
-    data = Observations.of(x, y, backend)
+    data = Observations.of(x, y, backend, None, nan_policy)
     fits = _in_order_of(fits, data.sample.data.columns)
     return Arrangement.of_fits(data).ranked(fits, "fits", method, directions, seed, progress, details)
 

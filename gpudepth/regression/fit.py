@@ -13,13 +13,15 @@ import numpy as np
 
 from gpudepth.algorithms.input.convert import summarizer
 from gpudepth.algorithms.selection import select_backend
-from gpudepth.arrays import Floats
+from gpudepth.arrays import Floats, Mask
 from gpudepth.backends.operation import Backend
 from gpudepth.errors import InputError
 from gpudepth.inputs.containers import as_numpy
 from gpudepth.inputs.coordinates import Coordinates
+from gpudepth.inputs.days import in_days
 from gpudepth.inputs.decimals import as_pair, decimal_values
 from gpudepth.inputs.labels import match_rows, row_labels, series_name
+from gpudepth.inputs.missing import complete_rows, in_places, omits, with_nan
 from gpudepth.inputs.sample import CheckedSample, Sample
 from gpudepth.inputs.table import Table, as_table
 from gpudepth.pickles import Stored
@@ -37,16 +39,26 @@ class Observations(Stored):
     """The regressors and then the response, on the host."""
     backend_name: str
     response: str
+    kept: Mask | None = None
+    """For each of the caller's rows, whether it is here. None if missing values were refused."""
+    time_kinds: tuple[str, ...] = ()
+    """If any regressor is a time: for each, "M" for dates, "m" for durations or "" for numbers."""
 
     @classmethod
-    def of(cls, x: Any, y: Any, backend: str, line: str | None = None) -> Observations:
+    def of(cls, x: Any, y: Any, backend: str, line: str | None = None, nan_policy: str = "raise") -> Observations:
         """`line` names a caller that takes only one regressor."""
-        tables = as_table(x, "x"), as_table(match_rows(y, row_labels(x), ("y", "x")), "y")
+        (x, time_kinds), kept = in_days(x, "x"), None
+        x, y = (with_nan(x), with_nan(y)) if omits(nan_policy) else (x, y)
+        tables = [as_table(x, "x"), as_table(match_rows(y, row_labels(x), ("y", "x")), "y")]
         if tables[1].width != 1 or len(tables[1]) != len(tables[0]) or not len(tables[0]):
             shapes = [(len(table), table.width) for table in tables]
             raise InputError(f"x and y need rows, and one value of y a row, not the shapes {shapes}")
         if line and tables[0].width != 1:
             raise InputError(f"{line} takes one regressor, and x has {tables[0].width}")
+        if omits(nan_policy):
+            if not (kept := complete_rows(tables[0]) & complete_rows(tables[1])).any():
+                raise InputError("every row has a missing value in x or in y")
+            tables = [table.rows(np.flatnonzero(kept)) for table in tables]
         selected = select_backend(backend, tables[0].device)
         samples = [Sample(table, None) for table in tables]
         parts = [sample.read(summarizer(selected)) for sample in samples]
@@ -64,7 +76,7 @@ class Observations(Stored):
         )
         columns = tables[0].columns or (None if series_name(x) is None else (series_name(x),))
         sample = replace(samples[0], data=replace(tables[0], columns=columns))
-        return cls(sample, checked, selected.name, str(series_name(y) or "y"))
+        return cls(sample, checked, selected.name, str(series_name(y) or "y"), kept, time_kinds)
 
     @property
     def backend(self) -> Backend:
@@ -143,6 +155,8 @@ class Fit(Stored):
         Of a deepest regression, before its coefficients were rounded. `regression_depth` takes a Fit unrounded too.
     fractions
         The coefficients of a deepest regression, unrounded.
+    interval
+        Of a Theil-Sen line: the least and the greatest slope of its confidence interval.
     """
 
     method: str
@@ -154,6 +168,7 @@ class Fit(Stored):
     fractions: tuple[Fraction, ...] | None = field(default=None, repr=False)
     _exact: tuple[Fraction, ...] | None = field(default=None, repr=False)
     """The coefficients as they were found, before the intercept was rounded, where there are no `fractions`."""
+    interval: tuple[float, float] | None = None
 
     @classmethod
     def of(
@@ -171,19 +186,31 @@ class Fit(Stored):
         return float(self.coefficients[1]) if len(self.coefficients) == 2 else self.coefficients[1:]
 
     @property
+    def slope_unit(self) -> str | None:
+        """ "per day" if a regressor is a date or a duration. The intercept is then at 1970-01-01, or at no time."""
+        return "per day" if self._data.time_kinds else None
+
+    @property
     def residuals(self) -> Floats:
+        """NaN for a row that was left out."""
         nearest, rest = decimal_values(self._data.checked.data)
         line = self.centred()
-        return np.asarray((nearest[:, -1] - line.height) + (rest[:, -1] - line.rises(nearest[:, :-1], rest[:, :-1])))
+        residuals = (nearest[:, -1] - line.height) + (rest[:, -1] - line.rises(nearest[:, :-1], rest[:, :-1]))
+        return in_places(residuals, self._data.kept)
 
     def predict(self, x: ArrayLike) -> Result:
         """(m,), in the kind of container that x came in. Labelled columns are matched by name."""
+        x, time_kinds = in_days(x, "x")
+        if time_kinds and sorted(time_kinds) != sorted(self._data.time_kinds):
+            raise InputError("x has dates or durations, and the fit was made with something else")
         sample = self._data.sample.with_points(x, "x")
         assert sample.points is not None
         values = sample.points.host_floats()
-        if not np.isfinite(values).all():
-            raise InputError(f"x has NaN or infinity at {sample.points.place(*np.argwhere(~np.isfinite(values))[0])}")
-        return sample.like_input(self.centred().heights(sample.points), self._data.response)
+        if (is_bad := ~np.isfinite(values) if self._data.kept is None else np.isinf(values)).any():
+            raise InputError(f"x has NaN or infinity at {sample.points.place(*np.argwhere(is_bad)[0])}")
+        kept = complete_rows(sample.points)
+        heights = self.centred().heights(sample.points if kept.all() else sample.points.rows(np.flatnonzero(kept)))
+        return sample.like_input(in_places(heights, kept), self._data.response)
 
     def centred(self) -> CentredLine:
         """The same fit, in a form that stays accurate where x is far from 0, as times are."""

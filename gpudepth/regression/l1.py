@@ -1,7 +1,8 @@
-"""Least absolute deviations.
+"""Least absolute deviations, and regression quantiles.
 
-The dual linear programme maximises y . a over the a in [-1, 1]^n for which X' a = 0. Its multipliers are the fit, and
-a[i] is the sign of residual i, wherever that is not 0.
+The dual linear programme maximises y . a over the a in [-1, 1]^n for which X' a = t X' 1, where the tilt t is 1 less
+twice the quantile. Its multipliers are the fit, and a[i] is the sign of residual i, wherever that is not 0. A row with
+a weight is multiplied by it.
 """
 
 from __future__ import annotations
@@ -10,26 +11,44 @@ from functools import partial
 
 import numpy as np
 
-from gpudepth.arrays import Floats
+from gpudepth.arrays import Floats, to_host
 from gpudepth.errors import InputError
+from gpudepth.inputs.conversion import as_array
+from gpudepth.inputs.labels import match_rows, row_labels
+from gpudepth.inputs.options import real_number
+from gpudepth.inputs.weights import whole_weights
 from gpudepth.interruption import interruptible
 from gpudepth.regression.fit import Fit, Observations
-from gpudepth.typing import ArrayLike
+from gpudepth.typing import ArrayLike, NanPolicy
 
 _REACHES = (1e3, 1e7, np.inf)  # in working coordinates
 _MOST_ROWS_FOR_HIGHS = 2000
+_FEWEST_ROWS_FOR_INTERIOR = 200
 _MOST_STEPS = 200
 _RELATIVE_GAP = 1e-11
 
 
-def l1_regression(x: ArrayLike, y: ArrayLike, *, backend: str = "auto") -> Fit:
+def l1_regression(
+    x: ArrayLike,
+    y: ArrayLike,
+    *,
+    quantile: float = 0.5,
+    weights: ArrayLike | None = None,
+    nan_policy: NanPolicy = "raise",
+    backend: str = "auto",
+) -> Fit:
     """The fit with the least sum of absolute residuals. It withstands outliers in y, but not in x.
 
     Parameters
     ----------
     x, y
         (n,) or (n, p), and (n,).
-    backend
+    quantile
+        The share of the data that is to lie below the fit. Positive residuals then count 2 x quantile times, and
+        negative ones 2 x (1 - quantile) times.
+    weights
+        One for each row. Whole numbers count as that many copies.
+    nan_policy, backend
         As for `halfspace_depth`.
 
     Returns
@@ -46,34 +65,53 @@ def l1_regression(x: ArrayLike, y: ArrayLike, *, backend: str = "auto") -> Fit:
     ----------
     Portnoy and Koenker (1997), The Gaussian hare and the Laplacian tortoise.
     """
-    data = Observations.of(x, y, backend)
+    tilt = float(1 - 2 * real_number("quantile", quantile, "above 0 and below 1", lambda value: 0 < value < 1))
+    data = Observations.of(x, y, backend, None, nan_policy)
     data.require_spread()
-    design, response = data.working
-    sizes = np.maximum(1, np.abs(design).max(axis=0) / _REACHES[1])
+    masses = _masses(match_rows(weights, row_labels(x), ("weights", "x")), data)
+    design, response, masses = (values[masses > 0] for values in (*data.working, masses))
+    sizes, shares = np.maximum(1, np.abs(design).max(axis=0) / _REACHES[1]), masses / np.median(masses)
     # Pulling a far response in changes nothing, as long as the fit stays on the same side of it.
     for reach in np.multiply.outer(_REACHES, np.abs(design).max(axis=1)):
         pulled_in = np.clip(response, -reach, reach)
-        if (scaled := _solve(design / sizes, pulled_in)) is None:
+        if (scaled := _solve(design / sizes * shares[:, None], pulled_in * shares, tilt)) is None:
             continue
         coefficients = scaled / sizes
         if ((pulled_in == response) | (np.abs(design @ coefficients) < reach / 2)).all():
             with np.errstate(over="ignore"):
-                objective = np.abs(response - design @ coefficients).sum() / data.coordinates.scale[-1]
+                residuals = response - design @ coefficients
+                objective = (masses * (np.abs(residuals) - tilt * residuals)).sum() / data.coordinates.scale[-1]
             return Fit.of("l1", data.from_working(coefficients), True, data, objective=float(objective))
     raise InputError("the L1 fit was not found, as x or y spans too many magnitudes")
 
 
-def _solve(design: Floats, y: Floats) -> Floats | None:
-    """Many rows first get an interior-point method, which leaves only those nearest to its fit open for HiGHS."""
+def _masses(weights: object, data: Observations) -> Floats:
+    if weights is None:
+        return np.ones(data.n)
+    given = to_host(as_array(weights, "weights"))
+    given = given[data.kept] if data.kept is not None and given.shape == data.kept.shape else given
+    whole_weights(given, data.n, 60)  # refuses bad ones
+    return given.astype(np.float64)
+
+
+def _solve(design: Floats, y: Floats, tilt: float) -> Floats | None:
+    """Many rows first get an interior-point method. If that shows one best fit, the rows on it give it. Otherwise it
+    leaves only the rows nearest to its fit open for HiGHS."""
+    if len(y) <= max(_FEWEST_ROWS_FOR_INTERIOR, 10 * design.shape[1]):
+        return _by_highs(design, y, tilt * design.sum(axis=0))
+    near_fit, dual = _interior_point(design, y, tilt)
+    if np.count_nonzero(is_on := np.abs(dual) < 1 - 1e-5) == design.shape[1]:
+        corner, _, rank, _ = np.linalg.lstsq(design[is_on], y[is_on])
+        if rank == design.shape[1] and _is_closed(y - design @ corner, dual, 100 * _RELATIVE_GAP):
+            return np.asarray(corner)
     if len(y) > max(_MOST_ROWS_FOR_HIGHS, 50 * design.shape[1]):
-        near_fit, dual = _interior_point(design, y)
         closeness = np.abs(y - design @ near_fit) / np.abs(design).max(axis=1)
         rows = np.argsort(closeness)[: max(_MOST_ROWS_FOR_HIGHS // 2, 20 * design.shape[1])]
         for fit in (_by_highs(design[rows], y[rows], dual[rows] @ design[rows]), near_fit):
             # No fit's sum is below y . a, so one that comes this close is optimal.
             if fit is not None and _is_closed(y - design @ fit, dual, 100 * _RELATIVE_GAP):
                 return fit
-    return _by_highs(design, y, np.zeros(design.shape[1]))
+    return _by_highs(design, y, tilt * design.sum(axis=0))
 
 
 def _is_closed(residuals: Floats, dual: Floats, gap: float) -> bool:
@@ -90,13 +128,13 @@ def _by_highs(design: Floats, y: Floats, balance: Floats) -> Floats | None:
     return -solution.eqlin.marginals if solution.success else None
 
 
-def _interior_point(design: Floats, y: Floats) -> tuple[Floats, Floats]:
-    """A fit and a dual a that are nearly optimal, by Mehrotra's predictor and corrector. X' a = 0 holds throughout.
+def _interior_point(design: Floats, y: Floats, tilt: float) -> tuple[Floats, Floats]:
+    """A fit and a dual a that are nearly optimal, by Mehrotra's predictor and corrector. The a stays feasible.
 
     `room` is how far each a is from -1 and from 1, and `slack` the negative and the positive part of each residual.
     """
     n, signs = len(y), np.array([[1.0], [-1.0]])
-    fit, room = np.zeros(design.shape[1]), np.ones((2, n))
+    fit, room = np.zeros(design.shape[1]), np.ones((2, n)) + tilt * signs
     slack = np.maximum(-signs * y, 0) + 1
     for _ in range(_MOST_STEPS):
         residuals, mean_gap = y - design @ fit, np.vdot(room, slack) / (2 * n)

@@ -12,14 +12,16 @@ from gpudepth.errors import InputError
 from gpudepth.inputs.options import checked_seed, whole_number
 from gpudepth.location.methods import check_time, is_exact
 from gpudepth.location.sampling import drawn_sets
+from gpudepth.regression.exhaustive import best_of_all_sets, exhaustive_seconds
 from gpudepth.regression.fit import Fit, Observations
 from gpudepth.regression.plane import Plane
 from gpudepth.regression.strips import majority_widths, narrowest_strip
 from gpudepth.regression.whole import to_float
-from gpudepth.typing import ArrayLike, Method, Seed
+from gpudepth.typing import ArrayLike, Method, NanPolicy, Seed
 
 AUTO_EXACT_ROWS = 100_000
 DEFAULT_SUBSETS = 3000
+_SECONDS_FOR_AUTO = 10
 _JUDGED_ROWS = 2000
 _FINALISTS = 30
 _CELLS_A_TILE = 2**20
@@ -31,6 +33,7 @@ def lms_regression(
     *,
     method: Method = "auto",
     samples: int | None = None,
+    nan_policy: NanPolicy = "raise",
     backend: str = "auto",
     seed: Seed = 0,
 ) -> Fit:
@@ -41,11 +44,12 @@ def lms_regression(
     x, y
         (n,) or (n, p), and (n,).
     method
-        "exact" is for one regressor: O(n^2 log n) at worst, and as a rule far less. "approximate" tries the slopes
-        through `samples` (3,000) sets of p + 1 points. "auto" is exact for one regressor and up to 100,000 rows.
+        "exact" takes O(n^2 log n) at worst for one regressor, and as a rule far less; for more it tries every set of
+        p + 2 points. "approximate" tries the slopes through `samples` (3,000) sets of p + 1 points. "auto" is exact for
+        one regressor and up to 100,000 rows, for two and 80, for three and 50, and for five and 28.
     samples
         Giving it turns "auto" into "approximate".
-    backend, seed
+    nan_policy, backend, seed
         As for `halfspace_depth`.
 
     Returns
@@ -62,13 +66,17 @@ def lms_regression(
     Rousseeuw (1984), Least median of squares regression. Edelsbrunner and Souvaine (1990), Computing least median of
     squares regression lines and guided topological sweep.
     """
-    data = Observations.of(x, y, backend)
+    data = Observations.of(x, y, backend, None, nan_policy)
     data.require_spread()
-    if is_exact(method, data.p == 1 and data.n <= AUTO_EXACT_ROWS and samples is None):
-        if data.p > 1 or samples is not None:
-            raise InputError("the exact LMS fit takes one regressor and no samples; use method='approximate'")
-        check_time(1e-7 * data.n**1.6, f"the exact LMS line of {data.n:,} rows", "method='approximate' samples")
-        return _exact_line(data)
+    seconds = exhaustive_seconds(data.n, data.p)
+    is_quick = data.n <= AUTO_EXACT_ROWS if data.p == 1 else seconds <= _SECONDS_FOR_AUTO
+    if exact := is_exact(method, is_quick and samples is None):
+        if samples is not None:
+            raise InputError("the exact LMS fit takes no samples; use method='approximate'")
+        job = f"the exact LMS {'line' if data.p == 1 else 'fit'} of {data.n:,} rows"
+        check_time(1e-7 * data.n**1.6 if data.p == 1 else seconds, job, "method='approximate' samples")
+        if data.p == 1:
+            return _exact_line(data)
     design, response = data.working
     slopes = _sampled(
         design,
@@ -76,11 +84,13 @@ def lms_regression(
         whole_number("samples", DEFAULT_SUBSETS if samples is None else samples, 1),
         checked_seed(seed),
     )
+    if exact:
+        slopes, exact = best_of_all_sets(design, response, slopes)
     heights = np.sort(response - design[:, 1:] @ slopes)
     first = int((widths := majority_widths(heights, heights)).argmin())
     coefficients = data.from_working(np.array([heights[first] + widths[first] / 2, *slopes]))
     objective = to_float((Fraction(widths[first]) / Fraction(2 * data.coordinates.scale[-1])) ** 2)
-    return Fit.of("lms", coefficients, False, data, objective=objective)
+    return Fit.of("lms", coefficients, exact, data, objective=objective)
 
 
 def _exact_line(data: Observations) -> Fit:

@@ -46,11 +46,14 @@ class Plane:
     def rounded(self, slope: Fraction) -> float:
         return to_float(slope * Fraction(2) ** (self.x.shift - self.y.shift))
 
+    def in_units(self, slope: float) -> Fraction:
+        """The caller's."""
+        return Fraction(slope) * self.y.column.unit / self.x.column.unit * Fraction(2) ** (self.y.shift - self.x.shift)
+
     def line(self, slope: float) -> tuple[Fraction, Fraction]:
         """In the caller's units, through the median residual."""
-        gain = self.y.column.unit / self.x.column.unit * Fraction(2) ** (self.y.shift - self.x.shift)
         height = Fraction(float(np.median(self.y.floats - slope * self.x.floats))) * (1 << self.y.shift)
-        scaled_slope = Fraction(slope) * gain
+        scaled_slope = self.in_units(slope)
         return self.y.value(height) - scaled_slope * self.x.value(Fraction(0)), scaled_slope
 
     @cached_property

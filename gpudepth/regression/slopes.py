@@ -7,62 +7,45 @@ at the second. So slopes are counted and sampled as inversions, exactly; only th
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
+from gpudepth.algorithms.regression.reference import interval_ranks, tie_term
 from gpudepth.arrays import Integers
 from gpudepth.inputs.options import checked_seed
 from gpudepth.regression.fit import Fit, Observations
 from gpudepth.regression.inversions import count_inversions, inversions_of_each, pick_inversions
+from gpudepth.regression.nested_medians import nested_medians
 from gpudepth.regression.plane import Plane
-from gpudepth.typing import ArrayLike, Seed
+from gpudepth.regression.whole import to_float
+from gpudepth.typing import ArrayLike, NanPolicy, Seed
 
 _ROUNDING = 2.0**-50
 
 
-def theil_sen(x: ArrayLike, y: ArrayLike, *, backend: str = "auto", seed: Seed = 0) -> Fit:
-    """The line whose slope is the median of those of all pairs with unequal x, through the median residual.
-
-    It is exact, in O(n log n) time and O(n) memory. `seed` steers the selection, not its result.
-
-    Parameters
-    ----------
-    x, y
-        Both (n,).
-    backend, seed
-        As for `halfspace_depth`.
-
-    Returns
-    -------
-    A `Fit`.
-
-    Examples
-    --------
-    >>> theil_sen([1, 2, 3, 4, 5], [2, 4, 6, 8, 100]).coefficients
-    array([0., 2.])
-
-    References
-    ----------
-    Sen (1968), Estimates of the regression coefficient based on Kendall's tau. Matousek (1991), Randomized optimal
-    algorithm for slope selection.
-    """
-    data, plane, random = _prepared(x, y, backend, seed, "theil_sen")
-    sizes = np.bincount(plane.x.ranks)
-    total = (plane.n**2 - int(sizes @ sizes)) // 2
+def theil_sen_line(data: Observations, deviate: float, seed: int) -> Fit:
+    """With the interval that reaches that many standard deviations of Kendall's statistic to each side."""
+    plane = _plane(data)
+    sizes = [np.bincount(axis.ranks).astype(np.float64) for axis in (plane.x, plane.y)]
+    total = (plane.n**2 - int(np.bincount(plane.x.ranks) @ np.bincount(plane.x.ranks))) // 2
+    variance = (tie_term(plane.n) - sum(tie_term(own).sum() for own in sizes)) / 18
+    ends = [int(rank) for rank in interval_ranks(total, max(0, variance), deviate)]
+    ranks = [(total - 1) // 2, total // 2, *ends]
     low, high = _Bound(-math.inf, np.arange(plane.n), 0), _Bound(math.inf, plane.last_order, total)
-    middle = _select(plane, sorted({(total - 1) // 2, total // 2}), low, high, random)
-    return Fit.of("theil-sen", plane.line(middle[0] / 2 + middle[-1] / 2), True, data)
+    wanted = sorted(set(ranks))
+    slopes = dict(zip(wanted, _select(plane, wanted, low, high, np.random.default_rng(seed)), strict=True))
+    least, most = (to_float(plane.in_units(slopes[rank])) if variance >= 0 else math.nan for rank in ends)
+    fit = Fit.of("theil-sen", plane.line(slopes[ranks[0]] / 2 + slopes[ranks[1]] / 2), True, data)
+    return replace(fit, interval=(least, most))
 
 
-def _prepared(x: Any, y: Any, backend: str, seed: Seed, name: str) -> tuple[Observations, Plane, np.random.Generator]:
-    data = Observations.of(x, y, backend, name)
+def _plane(data: Observations) -> Plane:
     plane = Plane.of(data)
     if not plane.x.ranks[-1]:
         data.require_spread()
-    return data, plane, np.random.default_rng(checked_seed(seed))
+    return plane
 
 
 def _are_close(low: float, high: float) -> bool:
@@ -89,7 +72,9 @@ def _select(plane: Plane, ranks: list[int], low: _Bound, high: _Bound, random: n
     if is_listed:
         return list(np.partition(slopes, places)[places])
     reach = 1.25 * math.sqrt(size)  # two and a half standard deviations
-    spots = np.clip(places[[0, -1]] * (size / between) + [-reach, reach], 0, size - 1).astype(int)
+    spots = np.clip(places[:, None] * (size / between) + [-reach, reach], 0, size - 1).astype(int)
+    is_apart = spots[1:, 0] > spots[:-1, 1]  # ranks that lie close together share their pivots
+    spots = np.unique([spots[np.append(True, is_apart), 0], spots[np.append(is_apart, True), 1]])
     bounds = [low]
     for pivot in sorted({plane.slope(pairs[0][k], pairs[1][k]) for k in np.argpartition(slopes, spots)[spots]}):
         before, after = plane.orders(pivot)
@@ -105,17 +90,20 @@ def _select(plane: Plane, ranks: list[int], low: _Bound, high: _Bound, random: n
     ]
 
 
-def repeated_median(x: ArrayLike, y: ArrayLike, *, backend: str = "auto", seed: Seed = 0) -> Fit:
+def repeated_median(
+    x: ArrayLike, y: ArrayLike, *, nan_policy: NanPolicy = "raise", backend: str = "auto", seed: Seed = 0
+) -> Fit:
     """The line whose slope is the median, over the points, of each one's median slope to those with another x.
 
     It passes through the median residual, and withstands nearly half of the data being wrong. It is exact, as a rule in
-    O(n log^2 n) time, and in O(n) memory. `seed` steers the selection, not its result.
+    O(n log^2 n) time, and in O(n) memory. `seed` steers the selection, not its result. With p regressors, each slope is
+    p + 1 nested medians over the fits through p + 1 points, which takes O(n^(p + 1)) time.
 
     Parameters
     ----------
     x, y
-        Both (n,).
-    backend, seed
+        (n,) or (n, p), and (n,).
+    nan_policy, backend, seed
         As for `halfspace_depth`.
 
     Returns
@@ -131,7 +119,10 @@ def repeated_median(x: ArrayLike, y: ArrayLike, *, backend: str = "auto", seed: 
     ----------
     Siegel (1982), Robust regression using repeated medians.
     """
-    data, plane, random = _prepared(x, y, backend, seed, "repeated_median")
+    data, random = Observations.of(x, y, backend, None, nan_policy), np.random.default_rng(checked_seed(seed))
+    if data.p > 1:
+        return nested_medians(data)
+    plane = _plane(data)
     medians, n = _Medians(plane), plane.n
     low, high = ((n - 1) // 2, n // 2)
     while len(active := medians.unsettled(low, high)):

@@ -53,7 +53,14 @@ def test_the_types_list_the_declared_names():
 
 @pytest.mark.parametrize("name", DEPTHS)
 def test_a_function_takes_the_shared_options_and_those_that_its_depth_declares(name):
-    shared = {"method": "auto", "backend": "auto", "seed": 0, "progress": False, "details": False}
+    shared = {
+        "method": "auto",
+        "nan_policy": "raise",
+        "backend": "auto",
+        "seed": 0,
+        "progress": False,
+        "details": False,
+    }
     assert getattr(gpudepth, f"{name}_depth").__kwdefaults__ == shared | DEPTHS[name].options
 
 

@@ -43,6 +43,10 @@ CALLS = {
     "depth_regions": (PLANE, {"levels": [3]}),
     **{name: (CURVES, {}) for name in ("deepest_curve", "central_band", "trimmed_mean")},
     "functional_depth": (CHANNELS, {"directions": 8}),
+    **{name: (PLANE, {}) for name in ("mahalanobis_depth", "zonoid_depth", "peeling_depth")},
+    "spatial_quantile": (PLANE, {"u": [0.2, 0.1]}),
+    "global_envelope": (CURVES, {"alpha": 0.25, "alternative": "less"}),
+    "contour_boxplot": (CHANNELS, {"level": 0}),
 }
 
 
@@ -68,6 +72,22 @@ def test_a_function_takes_a_device_array(name, dtype):
 def test_a_fit_takes_device_arrays(name):
     fit = getattr(gpudepth, name)
     assert fit(*map(cupy.asarray, PLANE.T)).coefficients == pytest.approx(fit(*PLANE.T).coefficients)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda put: gpudepth.functional_outliers(put(CHANNELS), method="combined", nan_policy="omit").scores,
+        lambda put: gpudepth.functional_outliers(put(CURVES), method="muod").scores,
+        lambda put: gpudepth.functional_outliers(put(CHANNELS), method="outliergram").scores,
+        lambda put: functional_depth(put(CURVES), weights=np.arange(12)),
+        lambda put: functional_depth(put(CURVES > 0), depth="inclusion"),
+        lambda put: gpudepth.theil_sen(np.arange(12), put(CURVES)).interval,
+        lambda put: halfspace_depth(put(np.where(PLANE > 1.5, np.nan, PLANE)), nan_policy="omit"),
+    ],
+)
+def test_further_options_take_device_arrays(call):
+    np.testing.assert_allclose(call(cupy.asarray).get(), call(np.asarray), atol=1e-6)
 
 
 def test_an_estimator_takes_device_arrays():

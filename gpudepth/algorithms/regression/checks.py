@@ -6,6 +6,7 @@ import numpy as np
 
 from gpudepth.algorithms.jobs import Job, JobData
 from gpudepth.algorithms.regression.crossings import least_crossings
+from gpudepth.algorithms.regression.trends import theil_sen_lines
 from gpudepth.arrays import Array
 from gpudepth.backends.operation import Backend
 
@@ -19,3 +20,5 @@ def jobs(data: JobData) -> Iterator[Job]:
         return [least_crossings(backend, rows, forms, lambda q, i: np.zeros(len(q), np.int64), lambda: [steps])]
 
     yield Job("regression", crossings)
+    series = np.resize(np.where(data.weights, data.heavy[:, 0].round(1), np.nan), (6, 20))
+    yield Job("trends", lambda backend: [theil_sen_lines(backend, np.arange(20.0) // 2, series, 1.96)], 1e-9)

@@ -1,0 +1,39 @@
+"""Theil-Sen lines of many series. See kernels/regression/trends.cu."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gpudepth.algorithms.regression import reference
+from gpudepth.arrays import Array, Floats, to_host
+from gpudepth.backends.launch import threads_for
+from gpudepth.backends.operation import operation
+from gpudepth.backends.workspace import Workspace, size, spans
+
+
+@operation(reference.theil_sen_lines)
+def theil_sen_lines(workspace: Workspace, x: Floats, series: Array, deviate: float) -> Floats:
+    """(4, k) for series (k, n): the slope, the height at x = 0, and the two ends of the interval."""
+    device, (count, n) = workspace.device, series.shape
+    cells, results, on_device = n * (n + 1) // 2, device.empty((4, count)), device.upload(x)
+    workers = workspace.workers(8 * cells)
+    batch = min(count, workspace.tile(4 * cells), workspace.fitting(8 * (cells + 2 * n), workers))
+
+    def work(tiles: Iterator[slice]) -> None:
+        scratch = device.empty((batch, cells))
+        for span in tiles:
+            device.launch(
+                "theil_sen_lines",
+                size(span),
+                threads_for(cells // 16),
+                x=on_device,
+                series=device.upload(series[span]).astype(np.float64, copy=False),
+                n=n,
+                deviate=deviate,
+                scratch=scratch,
+                stride=count,
+                results=results.reshape(-1)[span.start :],
+            )
+
+    device.spread(work, spans(count, batch), workers)
+    return to_host(results)

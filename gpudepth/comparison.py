@@ -1,0 +1,218 @@
+"""Compares new points or curves with a reference sample, by their depths in it (Liu and Singh, 1993)."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, Unpack
+
+import numpy as np
+
+from gpudepth.algorithms.input.convert import summarizer
+from gpudepth.algorithms.selection import select_backend
+from gpudepth.arrays import Floats, Integers, Mask, to_host
+from gpudepth.data_warnings import no_data_warnings, warn_about_data
+from gpudepth.errors import InputError
+from gpudepth.functional.depth import functional_depth
+from gpudepth.functional.depths import CURVE_DEPTHS
+from gpudepth.functional.problem import CurveProblem
+from gpudepth.inputs.containers import wrapper_for
+from gpudepth.inputs.conversion import as_array
+from gpudepth.inputs.decimals import decimal_values
+from gpudepth.inputs.options import checked_seed, whole_number
+from gpudepth.inputs.sample import Sample
+from gpudepth.inputs.table import as_table
+from gpudepth.location.depth import Depth
+from gpudepth.location.depths import DEPTHS, depth_named
+from gpudepth.simulation import p_value
+from gpudepth.typing import ArrayLike, CurveDepth, RankingOptions, Result, Seed
+
+_ROUNDING = 1e-10
+_CELLS_A_BATCH = 2**20
+_MOST_ROWS_FOR_A_STACK = 4000
+_DIRECTIONS = 250
+
+
+def depth_rank(
+    data: ArrayLike, points: ArrayLike, *, curves: bool = False, **options: Unpack[RankingOptions]
+) -> Result:
+    """The share of the data's rows that are no deeper than each point. A control chart signals where it is low.
+
+    A row counts itself in its own depth, and a new point does not. So new points of the same law rank a little low,
+    the more so for few rows in many columns.
+
+    Parameters
+    ----------
+    data, points
+        As for `halfspace_depth`, or for `functional_depth`.
+    curves
+        Whether the rows of a table are curves. They are taken to be so for a depth of curves, or with three axes.
+    options
+        `depth`, which is "halfspace" by default, and that depth's own options.
+
+    Returns
+    -------
+    (m,) float64 in [0, 1], in the kind of container that the points came in.
+
+    Examples
+    --------
+    >>> depth_rank([1, 2, 3, 4, 5], [3, 4, 9])
+    array([1. , 0.8, 0. ])
+
+    References
+    ----------
+    Liu (1995), Control charts for multivariate processes.
+    """
+    given: dict[str, Any] = {**options, "seed": checked_seed(options.get("seed", 0))}
+    named = depth_named(given.pop("depth", "halfspace"), CURVE_DEPTHS)
+    rank: Callable[..., Result] = named.run
+    if _are_curves(data, named, curves):
+        rank, given = functional_depth, {**given, "depth": named.name}
+    own = to_host(as_array(rank(data, **given), "depths"))
+    with no_data_warnings():
+        found = rank(data, points, **given)
+    depths, own = to_host(as_array(found, "depths")), np.sort(own[~np.isnan(own)])
+    ranks = np.where(np.isnan(depths), np.nan, np.searchsorted(own, depths * (1 + _ROUNDING), "right") / len(own))
+    return wrapper_for(found, as_table(found, "depths"))(ranks, "rank")
+
+
+def _are_curves(data: Any, depth: Depth, curves: bool) -> bool:
+    return curves or depth.name not in DEPTHS or hasattr(data, "data_matrix") or _axes(data) > 2
+
+
+def _axes(data: Any) -> int:
+    return len(data.shape) if hasattr(data, "shape") else int(as_array(data, "data").ndim)
+
+
+@dataclass(frozen=True, eq=False)
+class TwoSampleTest:
+    """The outcome of `two_sample_test`.
+
+    Attributes
+    ----------
+    statistic
+        The lesser of two means: that of y's depth ranks among x, and that of x's among y. Ties count a half. It is a
+        little under 1/2 for samples of one law, and lower the more they differ.
+    p_value
+        The chance of a statistic as low if they have one law.
+    """
+
+    statistic: float
+    p_value: float
+
+
+def two_sample_test(
+    x: ArrayLike,
+    y: ArrayLike,
+    *,
+    depth: CurveDepth = "projection",
+    curves: bool = False,
+    permutations: int = 999,
+    backend: str = "auto",
+    seed: Seed = 0,
+) -> TwoSampleTest:
+    """Whether two samples of points or of curves have one law. It notices a shift, and a change of spread or of shape.
+
+    Parameters
+    ----------
+    x, y
+        Points with the same columns, or curves on the same grid.
+    depth
+        Of points, or of curves. Points are projected on 250 random directions, if the depth has such a method.
+    curves
+        As for `depth_rank`. Rows are also taken for curves if a sample has fewer than two rows a column.
+    permutations
+        The most times that the rows are dealt out afresh. They stop once 50 have given a statistic as low.
+    backend, seed
+        As for `halfspace_depth`.
+
+    Returns
+    -------
+    A `TwoSampleTest`.
+
+    Examples
+    --------
+    >>> x, y = np.random.default_rng(0).normal(size=(2, 50, 2))
+    >>> two_sample_test(x, 3 * y, permutations=99).p_value
+    0.01
+
+    References
+    ----------
+    Liu and Singh (1993), A quality index based on data depth and multivariate rank tests.
+    """
+    named, seed = depth_named(depth, CURVE_DEPTHS), checked_seed(seed)
+    are_curves = _are_curves(x, named, curves)
+    first, second = _curves(x, y) if are_curves else _points(x, y, backend)
+    if min(len(first), len(second)) < 2:
+        raise InputError(f"each sample needs at least 2 rows, and they have {len(first)} and {len(second)}")
+    are_curves |= min(len(first), len(second)) < 2 * first.shape[1]
+    pooled, n, random = np.concatenate([first, second]), len(first), np.random.default_rng(seed)
+    options: dict[str, Any] = {"depth": named.name, "backend": backend, "seed": seed}
+    if not are_curves and "random" in named.methods and pooled.shape[1] > 1:
+        options |= {"method": "random"} | ({"directions": _DIRECTIONS} if "directions" in named.options else {})
+
+    def statistics(orders: Integers) -> Floats:
+        sides = (slice(n), slice(n, None))
+        depths = (_depths(pooled, orders, side, are_curves, options) for side in sides)
+        return np.asarray(
+            np.min(
+                [
+                    _mean_ranks(table[:, own], table[:, other])
+                    for table, own, other in zip(depths, sides, sides[::-1], strict=True)
+                ],
+                axis=0,
+            )
+        )
+
+    def as_low(count: int) -> Mask:
+        return statistics(random.permuted(np.tile(np.arange(len(pooled)), (count, 1)), axis=1)) <= observed + _ROUNDING
+
+    with no_data_warnings():
+        observed = float(statistics(np.arange(len(pooled))[None])[0])
+        chance = p_value(
+            as_low, whole_number("permutations", permutations, 1), 1 if are_curves else _CELLS_A_BATCH // pooled.size
+        )
+    if observed < 0.1 and chance > 0.5:
+        warn_about_data(
+            f"by {named.title} the rows of either sample are outside the other, however they are dealt; "
+            "use projection or spatial depth"
+        )
+    return TwoSampleTest(observed, chance)
+
+
+def _points(x: Any, y: Any, backend: str) -> tuple[Floats, Floats]:
+    sample = Sample.of(x).with_points(y, "y")
+    sample = replace(sample, data=replace(sample.data, name="x"))
+    checked = sample.read(summarizer(select_backend(backend, sample.device)))
+    return decimal_values(checked.data)[0], decimal_values(checked.queries)[0]
+
+
+def _curves(x: Any, y: Any) -> tuple[Floats, Floats]:
+    """(n, T, d) each."""
+    sample = CurveProblem.of(x, y, backend="numpy").sample
+    first, second = (part.host_tile(slice(None)) for part in sample.parts)
+    if sample.is_bad(first).any() or sample.is_bad(second).any():
+        raise sample.refusal()
+    return first, second
+
+
+def _depths(pooled: Floats, orders: Integers, side: slice, are_curves: bool, options: dict[str, Any]) -> Floats:
+    """(orders, rows): the depth of every row, in each order, among those on that side. Many small samples of points
+    are ranked at once, as if each were a grid point of curves."""
+    if are_curves:
+        return np.array([functional_depth(pooled[order[side]], pooled[order], **options) for order in orders])
+    if len(pooled) > _MOST_ROWS_FOR_A_STACK:
+        named, own = DEPTHS[options["depth"]], {name: value for name, value in options.items() if name != "depth"}
+        return np.array([named.run(pooled[order[side]], pooled[order], **own) for order in orders])
+    dealt = pooled[orders.T]
+    return np.asarray(functional_depth(dealt[side], dealt, pointwise=True, **options).pointwise.T)
+
+
+def _mean_ranks(own: Floats, others: Floats) -> Floats:
+    """For each row of depths."""
+    counts = [
+        np.searchsorted(ordered, depths * (1 - _ROUNDING)).mean()
+        + np.searchsorted(ordered, depths * (1 + _ROUNDING), "right").mean()
+        for ordered, depths in zip(np.sort(own, axis=1), others, strict=True)
+    ]
+    return np.asarray(np.array(counts) / (2 * own.shape[1]))

@@ -1,0 +1,84 @@
+"""The distances by which items are clustered."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from gpudepth.arrays import Floats, Integers
+from gpudepth.errors import InputError
+from gpudepth.inputs.labels import match_columns
+from gpudepth.inputs.options import finite_floats
+
+Metric: TypeAlias = str | Callable[[Floats, Floats], float]
+Between: TypeAlias = Callable[[Integers | slice, Integers], Floats]
+"""Gives the distances from some of the items, a row for each, to some others."""
+
+
+@dataclass(frozen=True, eq=False)
+class Distances:
+    metric: Metric
+    options: dict[str, Floats] = field(default_factory=dict)
+    """What SciPy would otherwise estimate afresh from each call's rows."""
+
+    @classmethod
+    def fitted(cls, metric: Metric, rows: Floats) -> Distances:
+        if metric == "seuclidean":
+            return cls(metric, {"V": rows.var(axis=0, ddof=1)})
+        if metric == "mahalanobis":
+            return cls(metric, {"VI": np.linalg.pinv(np.atleast_2d(np.cov(rows.T)))})
+        return cls(metric)
+
+    def __call__(self, rows: Floats, others: Floats) -> Floats:
+        try:
+            distances: Floats = cdist(rows, others, self.metric, **self.options)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"metric={self.metric!r} cannot be used: {error}") from error
+        if (is_bad := ~(distances > -1e-9) | np.isinf(distances)).any():
+            raise InputError(f"metric={self.metric!r} gives {distances[is_bad][0]} for some rows")
+        return distances.clip(0)
+
+
+def given_distances(table: Any, n: int | None = None) -> Floats:
+    """The square table of n items, or SciPy's condensed form; or, given n, the distances of new items to those."""
+    from scipy.spatial.distance import is_valid_y, squareform
+
+    distances = finite_floats("data", table)
+    if n is None and distances.ndim == 1 and is_valid_y(distances):
+        distances = squareform(distances)
+    distances = np.atleast_2d(distances)
+    if distances.ndim != 2 or distances.shape[1] != (n or max(2, len(distances))) or (distances < 0).any():
+        shape = f"(m, {n})" if n else "(n, n)"
+        raise InputError(
+            f"with metric='precomputed', data must be {shape} distances of at least 0, not shape {distances.shape}"
+        )
+    return distances
+
+
+@dataclass(frozen=True, eq=False)
+class NearestMedoid:
+    medoids: Floats | Integers
+    """Their values, flattened; or for given distances, their rows."""
+    distances: Distances | None
+    """None if they are given."""
+    shape: tuple[int, ...]
+    """Of one item; for given distances, the number of items."""
+    columns: tuple[Hashable, ...] | None
+
+    def __call__(self, data: Any) -> Integers:
+        data = match_columns(getattr(data, "data_matrix", data), self.columns, ("data", "the clustered data"))
+        if self.distances is None:
+            return np.asarray(given_distances(data, self.shape[0])[:, self.medoids.astype(np.int64)].argmin(axis=1))
+        items = finite_floats("data", data)
+        own, given = ([length for length in shape if length != 1] for shape in (self.shape, items.shape))
+        if own not in (given, given[1:]):
+            raise InputError(f"data has shape {items.shape}, and each of the clustered items has {self.shape}")
+        rows, medoids = items.reshape(-1, self.medoids.shape[1]), self.medoids.astype(np.float64)
+        unit = (np.median(np.ptp(medoids / 2, axis=0)) or 1) if self.distances.metric == "euclidean" else 1
+        return np.asarray(
+            self.distances(*(np.clip(own / unit, -1e150, 1e150) for own in (rows, medoids))).argmin(axis=1)
+        )

@@ -1,0 +1,176 @@
+"""Mahalanobis depth."""
+
+from __future__ import annotations
+
+from typing import Literal, Unpack, overload
+
+import numpy as np
+
+from gpudepth.algorithms.curves.totals import PointwiseValues
+from gpudepth.arrays import Floats
+from gpudepth.backends.operation import Backend
+from gpudepth.errors import InputError
+from gpudepth.inputs.options import finite_floats
+from gpudepth.inputs.stack import Stack
+from gpudepth.location.depth import Depth, Evaluation, Request
+from gpudepth.location.diagnostics import warn_if_wild
+from gpudepth.location.methods import MethodRule
+from gpudepth.location.problem import Problem
+from gpudepth.location.results import DepthDetails
+from gpudepth.location.scatter import Scatter
+from gpudepth.progress import Report
+from gpudepth.typing import (
+    ArrayLike,
+    DataArray,
+    MahalanobisOptions,
+    Method,
+    NanPolicy,
+    PandasData,
+    Result,
+    Seed,
+    Series,
+    XarrayData,
+)
+
+
+@overload
+def mahalanobis_depth(
+    data: ArrayLike, points: ArrayLike | None = None, *, details: Literal[True], **options: Unpack[MahalanobisOptions]
+) -> DepthDetails: ...
+@overload
+def mahalanobis_depth(data: XarrayData, points: None = None, **options: Unpack[MahalanobisOptions]) -> DataArray: ...
+@overload
+def mahalanobis_depth(data: ArrayLike, points: XarrayData, **options: Unpack[MahalanobisOptions]) -> DataArray: ...
+@overload
+def mahalanobis_depth(data: PandasData, points: None = None, **options: Unpack[MahalanobisOptions]) -> Series: ...
+@overload
+def mahalanobis_depth(data: ArrayLike, points: PandasData, **options: Unpack[MahalanobisOptions]) -> Series: ...
+@overload
+def mahalanobis_depth(
+    data: ArrayLike, points: ArrayLike | None = None, **options: Unpack[MahalanobisOptions]
+) -> Floats: ...
+@overload
+def mahalanobis_depth(
+    data: ArrayLike, points: ArrayLike | None = None, *, details: bool, **options: Unpack[MahalanobisOptions]
+) -> Result: ...
+def mahalanobis_depth(
+    data: ArrayLike,
+    points: ArrayLike | None = None,
+    *,
+    location: ArrayLike | None = None,
+    scatter: ArrayLike | None = None,
+    method: Method = "auto",
+    nan_policy: NanPolicy = "raise",
+    backend: str = "auto",
+    seed: Seed = 0,
+    progress: bool = False,
+    details: bool = False,
+) -> Result:
+    """1 / (1 + the squared Mahalanobis distance). Its regions are ellipsoids, and one far row can spoil them all.
+
+    Data with redundant columns are taken within their flat, and a point off it has depth 0.
+
+    Parameters
+    ----------
+    data, points, nan_policy, backend, progress, details
+        As for `halfspace_depth`.
+    location, scatter
+        (d,) and (d, d), such as robust estimates. By default the mean, and the covariance with n - 1.
+    method, seed
+        There is one method, which runs on the host, so these have no effect.
+
+    Returns
+    -------
+    (m,) float64 in [0, 1], in the kind of container that the queries came in.
+
+    Examples
+    --------
+    >>> mahalanobis_depth([1, 2, 3], [2, 3, 4])
+    array([1. , 0.5, 0.2])
+
+    References
+    ----------
+    Liu and Singh (1993), A quality index based on data depth and multivariate rank tests.
+    """
+    return MAHALANOBIS.run(
+        data,
+        points,
+        location=location,
+        scatter=scatter,
+        method=method,
+        nan_policy=nan_policy,
+        backend=backend,
+        seed=seed,
+        progress=progress,
+        details=details,
+    )
+
+
+def _evaluate(problem: Problem, request: Request, report: Report) -> Evaluation:
+    location, scatter, coordinates = request.options["location"], request.options["scatter"], problem.coordinates
+    if location is None and scatter is None and (flat := problem.flat):
+        inner = _evaluate(problem.instead(flat.reduced(problem.checked)), request, report)
+        return Evaluation(np.where(flat.is_off(problem.checked), 0, inner.depth))
+    data, queries = (coordinates.rows(table) for table in (problem.checked.data, problem.checked.queries))
+    if location is None:
+        centre = data[0] + (data - data[0]).mean(axis=0)
+    else:
+        centre = (_checked("location", location, (problem.d,)) - coordinates.centre) * coordinates.scale
+    if scatter is not None:
+        whitening = _whitening(_checked("scatter", scatter, (problem.d,) * 2)) / coordinates.scale
+    elif location is None and (data == data[0]).all():
+        return Evaluation((queries == data[0]).all(axis=1) * 1.0)
+    elif (own := Scatter.of(problem.stack, problem.backend)).is_singular[0]:
+        raise InputError("the covariance of data is singular; leave out redundant columns or far rows, or give scatter")
+    else:
+        whitening = own.whitening[0]
+    return Evaluation(_depths((queries - centre) @ whitening.T))
+
+
+def _depths(whitened: Floats) -> Floats:
+    with np.errstate(over="ignore"):
+        return np.asarray(1 / (1 + np.einsum("...k,...k->...", whitened, whitened)))
+
+
+def _checked(name: str, value: object, shape: tuple[int, ...]) -> Floats:
+    array = finite_floats(name, value)
+    if array.shape != shape and (array.size, shape[0]) != (1, 1):
+        raise InputError(f"{name} must have shape {shape}, not {array.shape}")
+    return array.reshape(shape)
+
+
+def _whitening(scatter: Floats) -> Floats:
+    """By way of the correlations, as the columns' units may differ widely."""
+    sizes = np.sqrt(np.abs(np.diag(scatter))).clip(1e-300)
+    variances, axes = np.linalg.eigh(correlations := scatter / sizes / sizes[:, None])
+    if variances[0] <= 1e-15 or np.abs(correlations - correlations.T).max() > 1e-6:
+        raise InputError("scatter must be symmetric and positive definite")
+    return np.asarray(axes.T / np.sqrt(variances)[:, None] / sizes)
+
+
+def _evaluate_stack(stack: Stack, backend: Backend, request: Request, report: Report) -> PointwiseValues | None:
+    (g, _, _, d), scatter = stack.shape, Scatter.of(stack, backend)
+    if scatter.is_singular.any():
+        return None
+    data, queries = (
+        stack.coordinates.rows(table).reshape(-1, g, d).swapaxes(0, 1)
+        for table in (stack.checked.data, stack.checked.queries)
+    )
+    means = (data * ~stack.missing[:, :, None]).sum(axis=1, keepdims=True) / stack.counts[:, None, None]
+    report(1)
+    return PointwiseValues(np.where(stack.queries_missing, np.nan, _depths((queries - means) @ scatter.whitening.mT)))
+
+
+def _diagnose(problem: Problem, n: int, request: Request, evaluation: Evaluation) -> None:
+    if request.options["location"] is None or request.options["scatter"] is None:
+        warn_if_wild(problem, "Mahalanobis depth, which one row can spoil,")
+
+
+DEPTH = MAHALANOBIS = Depth(
+    name="mahalanobis",
+    evaluate=_evaluate,
+    options={"location": None, "scatter": None},
+    methods={"exact": MethodRule(seconds=lambda n, d, m: 2e-9 * (n + m) * d * d, has_costly_setup=True)},
+    diagnose=_diagnose,
+    evaluate_stack=_evaluate_stack,
+)

@@ -1,0 +1,67 @@
+"""Outlyingness by a caller's own location or scale. Those are Python functions, so it runs on the host."""
+
+import inspect
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from gpudepth.algorithms.outlyingness.estimators import LOCATIONS, SCALES
+from gpudepth.arrays import Floats
+from gpudepth.backends.workspace import size, spans
+from gpudepth.errors import InputError
+from gpudepth.inputs.options import one_of
+from gpudepth.location.depth import Evaluation, Request
+from gpudepth.location.directions import Directions
+from gpudepth.location.problem import Problem
+from gpudepth.progress import Report
+
+_CELLS_A_TILE = 2**20
+_ROUNDING = 1e-13
+
+
+def _distances(values: Floats) -> Floats:
+    return np.asarray(np.abs(values - np.median(values, axis=1, keepdims=True)))
+
+
+_NAMED: dict[str, Callable[[Floats], Any]] = {
+    "median": lambda values: np.median(values, axis=1),
+    "mean": lambda values: values.mean(axis=1),
+    "mad": lambda values: np.median(_distances(values), axis=1),
+    "aad": lambda values: _distances(values).mean(axis=1),
+    "std": lambda values: values.std(axis=1, ddof=min(1, values.shape[1] - 1)),
+    "iqr": lambda values: np.subtract(*np.quantile(values, [0.75, 0.25], axis=1)),
+}
+
+
+def by_own_estimators(problem: Problem, request: Request, search: Directions, report: Report) -> Evaluation:
+    data, queries = (problem.coordinates.rows(table) for table in (problem.checked.data, problem.checked.queries))
+    greatest, sides, columns = np.full(problem.m, -1.0), np.zeros(problem.m, np.int64), np.arange(problem.m)
+    for span in spans(len(search.working), max(1, _CELLS_A_TILE // (problem.n + problem.m))):
+        values = search.working[span] @ data.T
+        location, scale = (_estimates(name, request.options[name], values)[:, None] for name in ("location", "scale"))
+        offsets, rounding = search.working[span] @ queries.T - location, _ROUNDING * (1 + np.abs(location))
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            ratios = np.where(np.abs(offsets) > rounding, np.abs(offsets) / (scale * (scale > rounding)), 0)
+        best = ratios.argmax(axis=0)
+        is_greater = ratios[best, columns] > greatest
+        sides[is_greater] = (2 * (span.start + best) + (offsets[best, columns] < 0))[is_greater]
+        greatest = np.maximum(greatest, ratios[best, columns])
+        report(size(span) / len(search.working))
+    facing = search.facing(sides) if request.details and request.method != "exact" else None
+    return Evaluation(1 / (1 + greatest), greatest, facing)
+
+
+def _estimates(name: str, estimator: Any, values: Floats) -> Floats:
+    """One for each row of projections."""
+    if not callable(estimator):
+        return np.asarray(_NAMED[one_of(name, estimator, LOCATIONS if name == "location" else SCALES)](values))
+    takes_axis = False
+    with suppress(TypeError, ValueError):  # some compiled functions have no signature
+        takes_axis = "axis" in inspect.signature(estimator).parameters
+    own = values.copy()  # the function may sort it
+    found = np.asarray(estimator(own, axis=1) if takes_axis else list(map(estimator, own)), np.float64)
+    if found.shape != (len(values),) or not np.isfinite(found).all() or (name == "scale" and (found < 0).any()):
+        raise InputError(f"{name} must give one finite number{' of at least 0' * (name == 'scale')} for each direction")
+    return found

@@ -1,0 +1,207 @@
+"""Convex hull peeling depth."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Literal, Unpack, overload
+
+import numpy as np
+
+from gpudepth.arrays import Floats, Integers
+from gpudepth.backends.workspace import spans
+from gpudepth.location.affine_hull import AffineHull
+from gpudepth.location.depth import Depth, Evaluation, OnFlat, Request
+from gpudepth.location.diagnostics import warn_if_on_the_hull, warn_if_wild
+from gpudepth.location.methods import MethodRule, bounded
+from gpudepth.location.problem import Problem
+from gpudepth.location.qhull import by_qhull
+from gpudepth.location.results import DepthDetails
+from gpudepth.progress import Report
+from gpudepth.typing import (
+    ArrayLike,
+    DataArray,
+    Method,
+    NanPolicy,
+    PandasData,
+    Result,
+    RunOptions,
+    Seed,
+    Series,
+    XarrayData,
+)
+
+_ROUNDING = 1e-11
+_FEWEST_CANDIDATES = 256
+_CELLS_A_TILE = 2**20
+
+
+@overload
+def peeling_depth(
+    data: ArrayLike, points: ArrayLike | None = None, *, details: Literal[True], **options: Unpack[RunOptions]
+) -> DepthDetails: ...
+@overload
+def peeling_depth(data: XarrayData, points: None = None, **options: Unpack[RunOptions]) -> DataArray: ...
+@overload
+def peeling_depth(data: ArrayLike, points: XarrayData, **options: Unpack[RunOptions]) -> DataArray: ...
+@overload
+def peeling_depth(data: PandasData, points: None = None, **options: Unpack[RunOptions]) -> Series: ...
+@overload
+def peeling_depth(data: ArrayLike, points: PandasData, **options: Unpack[RunOptions]) -> Series: ...
+@overload
+def peeling_depth(data: ArrayLike, points: ArrayLike | None = None, **options: Unpack[RunOptions]) -> Floats: ...
+@overload
+def peeling_depth(
+    data: ArrayLike, points: ArrayLike | None = None, *, details: bool, **options: Unpack[RunOptions]
+) -> Result: ...
+def peeling_depth(
+    data: ArrayLike,
+    points: ArrayLike | None = None,
+    *,
+    method: Method = "auto",
+    nan_policy: NanPolicy = "raise",
+    backend: str = "auto",
+    seed: Seed = 0,
+    progress: bool = False,
+    details: bool = False,
+) -> Result:
+    """The number of the data's convex layers that hold the point, over n.
+
+    The first layer is the convex hull. Every row on its boundary is taken away, and the next is the hull of the rest.
+    A point within 1e-11 of the data's spread from a boundary is on it.
+
+    Parameters
+    ----------
+    data, points, nan_policy, backend, progress, details
+        As for `halfspace_depth`.
+    method, seed
+        There is one method, which runs on the host, so these have no effect.
+
+    Returns
+    -------
+    (m,) float64 in [0, 1], in the kind of container that the queries came in.
+
+    Examples
+    --------
+    >>> peeling_depth([[0, 0], [4, 0], [4, 4], [0, 4], [2, 1]], [[2, 1], [2, 2], [9, 9]])
+    array([0.4, 0.2, 0. ])
+
+    References
+    ----------
+    Barnett (1976), The ordering of multivariate data.
+    """
+    return PEELING.run(
+        data,
+        points,
+        method=method,
+        nan_policy=nan_policy,
+        backend=backend,
+        seed=seed,
+        progress=progress,
+        details=details,
+    )
+
+
+def _evaluate(problem: Problem, request: Request, report: Report) -> Evaluation:
+    hull = AffineHull.of(problem)
+    queries, is_on = hull.placed(problem.coordinates.rows(problem.checked.queries))
+    if hull.rank <= 1:
+        return Evaluation(is_on * _on_a_line(hull.rows.sum(axis=1), queries.sum(axis=1)) / problem.n)
+    centre = np.median(hull.rows, axis=0)
+    rest, (inside, points) = _Outwards.of(hull.rows - centre), (np.flatnonzero(is_on), queries - centre)
+    asked = None if problem.checked.points is None else _Outwards.of(points[inside])
+    layers, count, layer = np.zeros(problem.m), _FEWEST_CANDIDATES, 0
+    while len(rest.rows) and (asked is None or len(asked.rows)):
+        faces, count = _hull_of(rest, count)
+        layer, on_boundary = layer + 1, rest.take_beyond(faces, -_ROUNDING)
+        if asked is None:
+            layers[on_boundary] = layer
+        else:
+            layers[inside[asked.take_beyond(faces, _ROUNDING)]] = layer - 1
+        report(len(on_boundary) / problem.n)
+    if asked is not None:
+        layers[inside[asked.rows]] = layer
+    return Evaluation(layers / problem.n)
+
+
+def _on_a_line(data: Floats, queries: Floats) -> Floats:
+    values, slack = np.unique(data), _ROUNDING * np.abs(queries).clip(1)
+    up_to, below = np.searchsorted(values, queries + slack, "right"), np.searchsorted(values, queries - slack)
+    return np.asarray(np.minimum(up_to, len(values) - below).clip(0, (len(values) + 1) // 2), np.float64)
+
+
+@dataclass
+class _Outwards:
+    """Points in order of their distance from the origin. A layer only ever touches the last ones."""
+
+    points: Floats
+    lengths: Floats
+    rows: Integers
+
+    @classmethod
+    def of(cls, points: Floats) -> _Outwards:
+        order = np.argsort(lengths := np.linalg.norm(points, axis=1))
+        return cls(points[order], lengths[order], order)
+
+    def take_beyond(self, faces: Floats, margin: float) -> Integers:
+        """Removes those that are more than `margin` outside the faces, and gives their rows."""
+        first = int(np.searchsorted(self.lengths, -faces[:, -1].max() * (1 - 1e-9) - 1e-9))
+        points, is_beyond = self.points[first:], np.zeros(len(self.rows) - first, bool)
+        for span in spans(len(points), max(1, _CELLS_A_TILE // len(faces))):
+            heights = (points[span] @ faces[:, :-1].T + faces[:, -1]).max(axis=1)
+            is_beyond[span] = heights > margin * self.lengths[first:][span].clip(1)
+        if margin < 0 and not is_beyond.any():  # the farthest is a corner, whatever rounding says
+            is_beyond[-1] = True
+        taken, end = self.rows[first:][is_beyond], len(self.rows) - int(is_beyond.sum())
+        for values in (self.points, self.lengths, self.rows):
+            values[first:end] = values[first:][~is_beyond]
+        self.points, self.lengths, self.rows = self.points[:end], self.lengths[:end], self.rows[:end]
+        return taken
+
+
+def _hull_of(rest: _Outwards, count: int) -> tuple[Floats, int]:
+    """That of the `count` farthest points will do, if it holds the others' ball. Also gives the next count."""
+    while True:
+        faces = _faces(rest.points[-count:])
+        needed = len(rest.rows) - int(np.searchsorted(rest.lengths, -faces[:, -1].max()))
+        if needed <= count:
+            return faces, max(_FEWEST_CANDIDATES, needed + needed // 4)
+        count = min(needed, 4 * count)
+
+
+def _faces(points: Floats) -> Floats:
+    """Rows (a, b), with a . x + b <= 0 in the hull. A flat hull has two for each direction across it."""
+    from scipy.spatial import ConvexHull
+
+    origin = points[0]
+    offsets = (points - origin) / np.linalg.norm(points - origin, axis=1, keepdims=True).clip(1)
+    _, spreads, axes = np.linalg.svd(np.linalg.qr(offsets, mode="r"))
+    rank = int(np.count_nonzero(spreads > _ROUNDING))
+    along = (points - origin) @ axes[:rank].T
+    if rank > 1:
+        within = by_qhull(ConvexHull, along).equations
+    else:
+        within = np.array([[1, -along.max()], [-1, along.min()]]) if rank else np.empty((0, 1))
+    normals = np.vstack([within[:, :-1] @ axes[:rank], axes[rank:], -axes[rank:]])
+    return np.column_stack([normals, np.pad(within[:, -1], (0, len(normals) - len(within))) - normals @ origin])
+
+
+def _diagnose(problem: Problem, n: int, request: Request, evaluation: Evaluation) -> None:
+    if problem.d == 1 or not warn_if_wild(problem, "peeling depth"):
+        warn_if_on_the_hull(problem, "peeling", evaluation.depth)
+
+
+def _seconds(n: int, d: int, m: int) -> float:
+    rank = min(d, n - 1, 100)
+    return 0.0 if d == 1 else bounded(min(4.0**rank * n, math.comb(n, max(0, rank)))) * 1e-7 * (10 + (n + m) / 1000)
+
+
+DEPTH = PEELING = Depth(
+    name="peeling",
+    evaluate=_evaluate,
+    methods={"exact": MethodRule(seconds=_seconds, has_costly_setup=True)},
+    instead_of_exact="use fewer columns, or another depth",
+    on_flat=OnFlat.FEWER_COLUMNS,
+    depth_on_hull=lambda n, d: 1 / n,
+    diagnose=_diagnose,
+)

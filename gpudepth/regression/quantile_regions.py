@@ -1,0 +1,158 @@
+"""Regression quantiles of several responses (Hallin, Paindaveine and Siman, 2010).
+
+For a direction u, the quantile hyperplane c . y = a + b . x has the least check loss among those with c . u = 1.
+Divided by its least loss, c is the corner of a convex set that lies farthest along u. So the finitely many hyperplanes
+are found by growing that set's hull: each facet is pushed along its normal, until none moves.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from gpudepth.arrays import Floats
+from gpudepth.errors import InputError
+from gpudepth.inputs.days import in_days
+from gpudepth.inputs.labels import match_rows, row_labels
+from gpudepth.location.affine_hull import AffineHull
+from gpudepth.location.diagnostics import wild_value
+from gpudepth.location.hinges import least_hinges
+from gpudepth.location.methods import bounded, check_time
+from gpudepth.location.problem import Problem
+from gpudepth.location.qhull import by_qhull
+from gpudepth.regions.polytope_regions import PolytopeRegion
+from gpudepth.regions.region import Region, depth_regions, level_counts
+from gpudepth.typing import ArrayLike
+
+_ROUNDING = 1e-10
+
+
+@dataclass(frozen=True, eq=False)
+class QuantileRegions:
+    """The outcome of `quantile_regions`.
+
+    Attributes
+    ----------
+    level
+        As a count of rows.
+    """
+
+    level: int
+    _responses: Problem = field(repr=False)
+    _regressors: Problem | None = field(repr=False)
+    _planes: Floats = field(repr=False)
+    """Rows (a, b, c), with a + b . x + c . y >= 0 in the region, in the coordinates of the two affine hulls."""
+
+    def at(self, x: ArrayLike | None = None) -> Region:
+        """The region of the responses at one value of the regressors. Far from the data it may be empty."""
+        responses, regressors = self._responses, self._regressors
+        if regressors is None:
+            return depth_regions(responses.checked.data, self.level, backend=responses.backend.name)[0]  # type: ignore[arg-type]
+        if x is None or (asked := regressors.asking(in_days(x, "x")[0])).m != 1:
+            raise InputError(f"x must be one value of the {regressors.d} regressors")
+        place, is_on = AffineHull.of(regressors).placed(regressors.coordinates.rows(asked.checked.queries))
+        if not is_on[0]:
+            raise InputError("the regressors are redundant, and x does not keep to the same relation")
+        own, hull = self._planes[:, : 1 + place.shape[1]], AffineHull.of(responses)
+        lengths = np.linalg.norm(normals := -self._planes[:, own.shape[1] :], axis=1)
+        shape = PolytopeRegion(
+            responses, hull, self.level, False, normals / lengths[:, None], own @ np.append(1, place) / lengths
+        )
+        if responses.d == 2 and len(shape.vertices) > 2:
+            shape = _anticlockwise(shape)
+        return Region(self.level, shape.vertices, shape.volume, True, shape, responses.coordinates)
+
+
+def _anticlockwise(shape: PolytopeRegion) -> PolytopeRegion:
+    offsets = shape.hull.working(shape.polytope.vertices) - shape.hull.working(shape.polytope.centroid)
+    turned = replace(shape)
+    vars(turned)["polytope"] = replace(
+        shape.polytope, vertices=shape.polytope.vertices[np.argsort(np.arctan2(*offsets.T[::-1]))]
+    )
+    return turned
+
+
+def quantile_regions(x: ArrayLike | None, y: ArrayLike, level: float, *, backend: str = "auto") -> QuantileRegions:
+    """The central regions of several responses, as the regressors vary. With none, they are halfspace depth regions.
+
+    Each direction has a hyperplane, fitted as in `l1_regression`, with about that share of the rows on its outer side.
+    A region is what lies inside all of them. They are all found, in float64.
+
+    Parameters
+    ----------
+    x
+        (n,) or (n, p) numbers or dates; or None.
+    y
+        (n, d).
+    level
+        A share below 1, or a count of rows.
+    backend
+        As for `halfspace_depth`.
+
+    Returns
+    -------
+    `QuantileRegions`, whose `at(x)` is a `Region`.
+
+    Examples
+    --------
+    >>> x = np.linspace(0, 1, 300)
+    >>> y = np.random.default_rng(0).normal(size=(300, 2)) * (1 + 2 * x[:, None])
+    >>> regions = quantile_regions(x, y, 0.1)
+    >>> regions.at(0).volume < regions.at(1).volume / 3
+    True
+
+    References
+    ----------
+    Hallin, Paindaveine and Siman (2010), Multivariate quantiles and multiple-output regression quantiles.
+    """
+    responses = Problem.of(match_rows(y, None if x is None else row_labels(x), ("y", "x")), backend)
+    n, counts = responses.n, level_counts(level, responses.n)
+    if len(counts) != 1 or counts[0] > n:
+        raise InputError(f"level must be one share, or one count of at most {n}, not {level!r}")
+    if x is None or getattr(x, "shape", None) == (n, 0):
+        return QuantileRegions(counts[0], responses, None, np.empty((0, 0)))
+    regressors = Problem.of(in_days(x, "x")[0], backend)
+    if regressors.n != n:
+        raise InputError(f"x has {regressors.n} rows, and y has {n}")
+    for name, problem in (("x", regressors), ("y", responses)):
+        if wild := wild_value(problem):
+            raise InputError(f"{name} has the value {wild[1]:g}, which is too far from the others; leave that row out")
+    design, outputs = np.column_stack([np.ones(n), AffineHull.of(regressors).rows]), AffineHull.of(responses).rows
+    seconds = (
+        bounded(n ** outputs.shape[1]) * 3e-6 * design.shape[1] ** 2 / max(1, math.factorial(outputs.shape[1]) - 1)
+    )
+    check_time(seconds, f"quantile regions of {n:,} rows with {responses.d} responses", "use fewer")
+    # Where n times the share is whole, several hyperplanes tie. A share just below takes the outermost.
+    share = (counts[0] - 0.5) / n if level >= 1 else min(float(level), (counts[0] - 1e-3) / n)
+    return QuantileRegions(counts[0], responses, regressors, _planes(design, outputs, share))
+
+
+def _planes(design: Floats, outputs: Floats, share: float) -> Floats:
+    from scipy.spatial import ConvexHull
+
+    rows, d = np.hstack([design, outputs]), outputs.shape[1]
+    if not d or np.linalg.matrix_rank(rows / np.abs(rows).max(axis=1, keepdims=True), 1e-9) < rows.shape[1]:
+        raise InputError("some combination of the responses is a linear function of x, so their regions are flat")
+
+    def farthest(directions: Floats) -> Floats:
+        losses, planes = least_hinges(
+            -rows, share * rows.sum(axis=0), np.pad(directions, ((0, 0), (design.shape[1], 0)))
+        )
+        return np.asarray(planes * (len(rows) / losses)[:, None])
+
+    first = np.random.default_rng(0).normal(size=(4 * d, d))
+    planes, settled = farthest(np.vstack([first, -first])), set[bytes]()
+    while d > 1:
+        faces = by_qhull(ConvexHull, planes[:, -d:]).equations
+        fresh = {key: face for face in faces if (key := (face[:-1].round(11) + 0.0).tobytes()) not in settled}
+        if not fresh:
+            break
+        settled |= fresh.keys()
+        faces = np.array(list(fresh.values()))
+        found = farthest(faces[:, :-1])
+        is_beyond = (found[:, -d:] * faces[:, :-1]).sum(axis=1) > -faces[:, -1] * (1 + _ROUNDING)
+        planes = np.vstack([planes, found[is_beyond]])
+        planes = planes[np.unique(planes.round(9), axis=0, return_index=True)[1]]
+    return planes
