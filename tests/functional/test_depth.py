@@ -195,7 +195,10 @@ def test_numbers_mean_the_decimals_that_were_typed(backend):
 @pytest.mark.parametrize("depth", CURVE_DEPTHS)
 def test_equal_curves_have_depth_one_or_what_the_definition_gives(quick_backend, depth):
     found = functional_depth(np.ones((5, 4)), depth=depth, backend=quick_backend)
-    assert found.tolist() == [{"fraiman-muniz": 0.5, "total-variation": 0.24, "inclusion": 0.8}.get(depth, 1)] * 5
+    assert (
+        found.tolist()
+        == [{"fraiman-muniz": 0.5, "total-variation": 0.24, "inclusion": 0.8, "peeling": 0.2}.get(depth, 1)] * 5
+    )
     assert functional_depth(np.ones((5, 4)), np.ones((0, 4)), depth=depth).shape == (0,)
 
 
@@ -275,7 +278,9 @@ def test_each_depth_of_points_is_taken_at_every_grid_point(quick_backend, depth,
 def test_a_grid_point_where_all_curves_meet_has_depth_one(depth):
     curves = np.random.default_rng(0).normal(size=(9, 2, 2))
     curves[:, 0] = 0.3
-    np.testing.assert_allclose(functional_depth(curves, depth=depth, pointwise=True).pointwise[:, 0], 1)
+    np.testing.assert_allclose(
+        functional_depth(curves, depth=depth, pointwise=True).pointwise[:, 0], 1 / 9 if depth == "peeling" else 1
+    )
 
 
 @pytest.mark.parametrize("kind", SHAPES)

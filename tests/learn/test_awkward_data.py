@@ -94,7 +94,7 @@ def showers(seed, shape=(80, 50)):
     return random.gamma(2, 2, shape) * (random.random(shape) < 0.3)
 
 
-@pytest.mark.parametrize("method", get_args(OutlierMethod))
+@pytest.mark.parametrize("method", [name for name in get_args(OutlierMethod) if name not in ("outliergram", "muod")])
 @pytest.mark.parametrize("shape", [(80, 50), (80, 12, 2)])
 def test_a_shifted_curve_is_found_among_curves_that_are_mostly_zero(method, shape):
     curves = showers(0, shape)

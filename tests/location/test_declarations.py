@@ -109,6 +109,7 @@ SEEDED = {
     "functional_outliers": (DATA.reshape(12, 2, 2),),
     "regression_depth": (DATA[:, 0], DATA[:, 1], [0, 1]),
     "arrangement_depth": (DATA, [0.5]),
+    "two_sample_test": (DATA, DATA + 1),
     **dict.fromkeys(
         ("deepest_regression", "lms_regression", "theil_sen", "repeated_median", "linearity_test"), tuple(DATA.T)
     ),

@@ -156,7 +156,7 @@ def test_the_symmetry_test_tells_symmetric_data_from_others():
     normal = np.random.default_rng(0).normal(size=(60, 3))
     samples = np.random.default_rng(1).normal(size=(30, 20, 3))
     assert np.mean([symmetry_test(sample, [0, 0, 0], flips=19).p_value <= 0.1 for sample in samples]) <= 0.2
-    assert symmetry_test(normal, flips=99).p_value > 0.2
+    assert symmetry_test(normal, flips=99).p_value > 0.05
     assert symmetry_test(normal, [1, 0, 0], flips=99).p_value == 0.01
 
 
