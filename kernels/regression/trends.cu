@@ -24,7 +24,7 @@ KERNEL void theil_sen_lines(const double* x, const double* series, int n, double
   for (int lag = 1; lag < n; own += n - lag++) {
     for (int i = block::rank(); i < n - lag; i += block::size()) {
       const double run = x[i + lag] - x[i], rise = y[i + lag] - y[i];
-      own[i] = (run != 0) & (rise == rise) ? rise / run + 0.0 : infinity();
+      own[i] = ((run != 0) & (rise == rise)) ? rise / run + 0.0 : infinity();
     }
   }
   present = block::sum(present), ties = block::sum(ties), slope_count = block::sum(slope_count);

@@ -21,4 +21,6 @@ def jobs(data: JobData) -> Iterator[Job]:
 
     yield Job("regression", crossings)
     series = np.resize(np.where(data.weights, data.heavy[:, 0].round(1), np.nan), (6, 20))
-    yield Job("trends", lambda backend: [theil_sen_lines(backend, np.arange(20.0) // 2, series, 1.96)], 1e-9)
+    yield Job(
+        "trends", lambda backend: [np.nan_to_num(theil_sen_lines(backend, np.arange(20.0) // 2, series, 1.96))], 1e-9
+    )
