@@ -9,6 +9,7 @@ from gpudepth.errors import DataWarning as DataWarning
 from gpudepth.errors import GraphicsError as GraphicsError
 from gpudepth.errors import InputError as InputError
 from gpudepth.errors import ServiceError as ServiceError
+from gpudepth.exploration import explore as explore
 from gpudepth.functional.contour_boxplot import ContourBoxplot as ContourBoxplot
 from gpudepth.functional.contour_boxplot import contour_boxplot as contour_boxplot
 from gpudepth.functional.depth import FunctionalDetails as FunctionalDetails

@@ -12,6 +12,7 @@ from gpudepth.algorithms.input.convert import summarizer
 from gpudepth.algorithms.selection import select_backend
 from gpudepth.arrays import Floats, Integers, Mask, to_host
 from gpudepth.data_warnings import no_data_warnings, warn_about_data
+from gpudepth.display import summarised
 from gpudepth.errors import InputError
 from gpudepth.functional.depth import functional_depth
 from gpudepth.functional.depths import CURVE_DEPTHS
@@ -84,6 +85,7 @@ def _axes(data: Any) -> int:
     return len(data.shape) if hasattr(data, "shape") else int(as_array(data, "data").ndim)
 
 
+@summarised
 @dataclass(frozen=True, eq=False)
 class TwoSampleTest:
     """The outcome of `two_sample_test`.

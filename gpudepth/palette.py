@@ -18,6 +18,10 @@ MEDIAN = (1.0, 0.72, 0.13)
 # Each channel falls all the way, so that the ramp also reads in grey.
 _RAMP = np.array([(245, 249, 226), (197, 228, 199), (126, 196, 190), (66, 146, 181), (38, 82, 150)]) / 255
 _WARM_RAMP = np.array([(255, 255, 255), (253, 226, 170), (244, 150, 82), (204, 51, 33), (103, 12, 20)]) / 255
+_GROUPS = np.array([
+    (0, 114, 178), (213, 94, 0), (0, 158, 115), (204, 121, 167), (230, 159, 0),
+    (86, 180, 233), (60, 60, 60), (117, 84, 176), (140, 86, 75), (153, 153, 0),
+]) / 255  # fmt: skip
 
 
 def shades(shares: ArrayLike) -> Floats:
@@ -37,3 +41,13 @@ def _along(ramp: Floats, shares: ArrayLike) -> Floats:
 
 def band_shades(count: int) -> Floats:
     return shades(np.linspace(0, 1, count) if count > 1 else [0.5] * count)
+
+
+def group_colours(count: int) -> Floats:
+    """(count, 3). The first seven are Okabe and Ito's, which most colour-blind readers can tell apart."""
+    return np.vstack([_GROUPS, 0.55 * _GROUPS])[:count]
+
+
+def tint(colour: ArrayLike, strength: float) -> Floats:
+    """The colour mixed with white. At a strength of 1 it is itself."""
+    return np.asarray(1 - strength * (1 - np.asarray(colour, float)))

@@ -10,6 +10,7 @@ import numpy as np
 from gpudepth.arrays import Floats
 from gpudepth.backends.workspace import size, spans
 from gpudepth.data_warnings import no_data_warnings
+from gpudepth.display import summarised
 from gpudepth.errors import InputError
 from gpudepth.functional.depth import functional_depth
 from gpudepth.inputs.options import checked_seed, finite_floats, whole_number
@@ -27,6 +28,7 @@ _STEPS = 25
 _FARTHEST = 1e50
 
 
+@summarised
 @dataclass(frozen=True, eq=False)
 class SymmetryTest:
     """The outcome of `symmetry_test`.

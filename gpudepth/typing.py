@@ -1,6 +1,6 @@
 """The types of the public functions' arguments and results. Each list of names here is the only one of its kind."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal, Protocol, TypeAlias, TypedDict
 
 import numpy as np
@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 if TYPE_CHECKING:
     import pandas
     import xarray
-    from matplotlib import axes
+    from matplotlib import axes, colors
 
 PointDepth: TypeAlias = Literal[
     "halfspace", "projection", "simplicial", "oja", "spatial", "mahalanobis", "zonoid", "peeling"
@@ -71,6 +71,16 @@ Classes: TypeAlias = ArrayLike | Sequence[Hashable]
 Series: TypeAlias = "pandas.Series[float]"
 DataArray: TypeAlias = "xarray.DataArray"
 Axes: TypeAlias = "axes.Axes"
+Colour: TypeAlias = str | Sequence[float]
+Colours: TypeAlias = Colour | Sequence[Colour] | Mapping[Any, Colour]
+"""One colour as Matplotlib names them. With groups, one for each, in their order or by their names."""
+Colormap: TypeAlias = "str | colors.Colormap"
+GroupKeys: TypeAlias = Hashable | Classes
+"""The name of a column, or a value for each row."""
+Channel: TypeAlias = int | str | Sequence[int | str]
+"""A channel's number or name, or two of them for tracks."""
+DataKind: TypeAlias = Literal["auto", "points", "curves"]
+Display: TypeAlias = Literal["contours", "heatmap", "bagplot"]
 Result: TypeAlias = Any
 """Values in the kind of container that the input came in, where a signature cannot tell which that is."""
 
@@ -188,21 +198,52 @@ class ScaleCurveOptions(DepthOptions, total=False):
     depth: DepthName
 
 
-class OutlierStyle(TypedDict, total=False):
-    """For the `plot` method of a result that has outliers."""
+class LineStyle(TypedDict, total=False):
+    """This and the rest are for the `plot` methods of results."""
 
+    color: Colours | None
+    cmap: "Colormap | None"
+    alpha: float | None
+    label: str | None
+
+
+class RegionStyle(LineStyle, total=False):
+    fill: bool
+
+
+class HeatmapStyle(LineStyle, total=False):
+    colorbar: bool
+
+
+class ContourStyle(RegionStyle, HeatmapStyle, total=False):
+    levels: ArrayLike
+    shares: ArrayLike | bool | None
+    points: bool | None
+
+
+class FitStyle(LineStyle, total=False):
+    names: Sequence[str] | None
+
+
+class OutlierStyle(LineStyle, total=False):
     labels: Sequence[object] | None
     legend: bool
 
 
-class BagplotStyle(OutlierStyle, total=False):
+class BagplotStyle(OutlierStyle, RegionStyle, total=False):
     fence: bool
 
 
-class EnvelopeStyle(TypedDict, total=False):
-    channel: int
+class _GridStyle(FitStyle, total=False):
+    channel: Channel
     x: Axis | None
-    names: Sequence[str] | None
+
+
+class CurvesStyle(_GridStyle, HeatmapStyle, total=False):
+    pass
+
+
+class EnvelopeStyle(_GridStyle, RegionStyle, total=False):
     legend: bool
 
 
@@ -210,6 +251,6 @@ class BoxplotStyle(BagplotStyle, EnvelopeStyle, total=False):
     pass
 
 
-class ContourBoxplotStyle(OutlierStyle, total=False):
+class ContourBoxplotStyle(OutlierStyle, RegionStyle, total=False):
     layer: int | None
     axes: Sequence[tuple[str, ArrayLike | None]] | None

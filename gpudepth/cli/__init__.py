@@ -22,7 +22,7 @@ _COMMANDS = {
     "median": ("plane", "The deepest point."),
     "contours": ("plane", "Draw the depth contours of two columns."),
     "bagplot": ("plane", "Draw their bagplot, and list the outliers."),
-    "view": ("plane", "Explore the contours in a window."),
+    "view": ("view", "Explore points or curves, in a window or in a browser."),
     "fit": ("fit", "Robust regression."),
     "selftest": ("selftest", "Check every back end against NumPy."),
 }

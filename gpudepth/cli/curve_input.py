@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
+from functools import reduce
 from typing import Any, get_args
 
 import click
@@ -20,7 +21,7 @@ from gpudepth.io.long import LongColumns, read_long
 from gpudepth.io.members import check_same_grid, member_paths, read_members
 from gpudepth.typing import Aggregate, Align, OutlierMethod
 
-_CURVE_OPTIONS = [
+_LAYOUT_OPTIONS = [
     click.option("--id", "curve", metavar="A,B", help="In a long table, the column or columns that name the curve."),
     click.option("--time", metavar="COLUMN", help="In a long table, the grid point: a number or a date."),
     click.option(
@@ -30,16 +31,19 @@ _CURVE_OPTIONS = [
         "--transpose/--no-transpose", default=None, help="Whether each column is a curve. [default: detected]"
     ),
     click.option("--day-first/--month-first", default=None, help="For dates such as 1/2/2020. [default: detected]"),
-    click.option("--use-coordinates", is_flag=True, help="Weigh an array's grid by the spacing of its coordinates."),
-    click.option(
-        "--domain-ndim", type=click.IntRange(1), metavar="N", help="The grid's axes: 2 for images. [default: 1]"
-    ),
     click.option("--omit-missing", is_flag=True, help="At each grid point, use the curves that were observed."),
     click.option(
         "--align",
         type=click.Choice(get_args(Align)),
         help="Interpolate curves that have their own times. none: as the times are; start: from each curve's first; "
         "span: each stretched from 0 to 1.",
+    ),
+]
+_CURVE_OPTIONS = [
+    *_LAYOUT_OPTIONS,
+    click.option("--use-coordinates", is_flag=True, help="Weigh an array's grid by the spacing of its coordinates."),
+    click.option(
+        "--domain-ndim", type=click.IntRange(1), metavar="N", help="The grid's axes: 2 for images. [default: 1]"
     ),
     click.option(
         "--weights",
@@ -77,9 +81,12 @@ _CURVE_OPTIONS = [
 
 
 def curve_options(function: Command) -> Command:
-    for option in reversed(_CURVE_OPTIONS):
-        function = option(function)
-    return function
+    return reduce(lambda command, option: option(command), reversed(_CURVE_OPTIONS), function)
+
+
+def layout_options(function: Command) -> Command:
+    """Those that say how the curves lie in a file."""
+    return reduce(lambda command, option: option(command), reversed(_LAYOUT_OPTIONS), function)
 
 
 @dataclass(frozen=True)
@@ -98,6 +105,19 @@ class CurveInput:
             raise click.UsageError("--outliers contour needs --depth inclusion")
         axes = self.queries.rows.values.ndim - 1 - (self.by is not None and self.by.axis is not None)
         return given or usual_rule(depth, axes <= 1)
+
+    @property
+    def channel_names(self) -> list[str]:
+        source, rows = self.queries, self.queries.rows
+        if source.channels or not self.ensemble.has_channels:
+            return list(source.channels) or [source.axis_names[1]]
+        known = rows.axes[-1][1] if rows.axes else None
+        return [f"channel {k + 1}" if known is None else str(known[k]) for k in range(rows.values.shape[-1])]
+
+    @property
+    def named_points(self) -> list[str] | None:
+        """The names of the grid's points, if they are no numbers or dates."""
+        return self.queries.rows.columns if self.queries.rows.is_named and self.queries.grid is None else None
 
     def contents(self, source: CurveFile) -> str:
         """For a message."""
@@ -126,7 +146,7 @@ class CurveReading:
 
     @classmethod
     def taken_from(cls, given: dict[str, Any]) -> "CurveReading":
-        return cls(**{field.name: given.pop(field.name) for field in fields(cls)})
+        return cls(**{field.name: given.pop(field.name, None) for field in fields(cls)})
 
     def read(self, files: Sequence[str], reading: ReadOptions) -> CurveInput:
         if (self.omit_missing or self.align) and reading.drop_missing:

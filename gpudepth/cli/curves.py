@@ -13,13 +13,14 @@ from gpudepth.cli.help import HelpfulCommand
 from gpudepth.cli.options import (
     backend_option,
     describe,
+    names_list,
     output_option,
     quiet_option,
     reads_curves,
     search_options,
     shows_progress,
 )
-from gpudepth.cli.pictures import picture_writer
+from gpudepth.cli.pictures import groups_of, picture_writer, row_names
 from gpudepth.cli.status import about_file
 from gpudepth.data_warnings import no_data_warnings
 from gpudepth.functional.analysis import Analysis, Findings
@@ -27,7 +28,9 @@ from gpudepth.functional.contour_boxplot import boxplot_of_masks
 from gpudepth.functional.summaries import boxplot_of
 from gpudepth.io import Dataset, ReadOptions, check_table_output, write_table
 from gpudepth.io.companions import file_of
+from gpudepth.io.dataset import listing
 from gpudepth.io.ensemble import Grouping
+from gpudepth.pictures.groups import Grouped
 from gpudepth.progress import progress_bar
 
 _MOST_PANELS = 8
@@ -43,6 +46,13 @@ _MOST_PANELS = 8
 @curve_options
 @search_options
 @click.option("--plot", metavar="OUT", help="Draw the boxplot of curves or of contours in a .png, .svg or .pdf file.")
+@click.option(
+    "--channel",
+    metavar="A,B",
+    callback=names_list,
+    help="What --plot draws: a channel, by name or by number from 1, or two as tracks. "
+    "[default: each, and two as tracks too]",
+)
 @output_option
 @backend_option
 @quiet_option
@@ -52,6 +62,7 @@ def curves(
     reading: ReadOptions,
     outliers: str | None,
     plot: str | None,
+    channel: list[str] | None,
     output: str | None,
     backend: str,
     quiet: bool,
@@ -68,8 +79,13 @@ def curves(
     )
     draw = picture_writer(plot, file[0]) if plot else None
     given = how.read(file, reading)
-    if draw and (how.by or how.against):
-        raise click.UsageError("--plot draws one set of curves, so it takes no --by or --against")
+    if draw and (how.against or (given.by and (given.by.rows is None or given.ensemble.domain_ndim > 1))):
+        raise click.UsageError(
+            "--plot draws curves among themselves, so it takes no --against, and --by only for a label"
+        )
+    if channel and not (draw and given.ensemble.domain_ndim == 1):
+        raise click.UsageError("--channel chooses what --plot draws of curves")
+    panels = _panels(given, channel) if draw else []
     if draw and given.ensemble.domain_ndim > 1 and options["depth"] != "inclusion":
         raise click.UsageError("--plot draws curves, not images; with --depth inclusion it draws their contours")
     rule, rows = given.rule(outliers, options["depth"]), given.queries.rows
@@ -85,7 +101,7 @@ def curves(
     )
     _report(found, columns, f"{options['depth']} depth; method: {found[0].method}; back end: {used}", rule, quiet)
     if draw:
-        _draw(draw, found[0], given, options["level"])
+        _draw(draw, found, given, options["level"], panels)
     write_table(output, *_table(rows, columns, given.by))
 
 
@@ -98,7 +114,8 @@ def _findings(given: CurveInput, analysis: Analysis, backend: str, quiet: bool) 
     with progress_bar(shows_progress(quiet), f"by {given.by.name}") as report:
         for number, group in enumerate(given.by.groups(given.ensemble, slice(0, count))):
             with given.by.about(number):
-                found.append(replace(analysis.run(problem := group.problem(backend)), ranking=None))
+                own = analysis.run(problem := group.problem(backend))
+                found.append(own if analysis.has_summaries else replace(own, ranking=None))
             report(1 / count)
     return found, problem.backend.name
 
@@ -131,25 +148,41 @@ def _table(
     return replace(rows, kept=kept), {name: values[is_ranked] for name, values in columns.items()}
 
 
-def _draw(draw: Callable[..., None], found: Findings, given: CurveInput, level: float | None) -> None:
-    assert found.ranking
-    assert found.data_outliers is not None
-    source, rows, kept = given.queries, given.queries.rows, np.flatnonzero(given.queries.rows.kept)
-    labels = [rows.labels[0][1][row] for row in kept.tolist()] if rows.labels else kept + 1
-    if given.ensemble.domain_ndim > 1:
-        draw(
-            boxplot_of_masks(found.ranking, level, found.data_outliers),
-            "contour_boxplot",
-            labels=labels,
-            axes=rows.axes or None,
+def _panels(given: CurveInput, chosen: list[str] | None) -> list[dict[str, Any]]:
+    """The options of each panel of the boxplot."""
+    names, across = given.channel_names, given.queries.axis_names[0]
+    numbers = {str(k + 1): k for k in range(len(names))} | {name: k for k, name in enumerate(names)}
+    if chosen and (len(chosen) > 2 or not numbers.keys() >= set(chosen)):
+        raise click.UsageError(
+            f"--channel takes one or two of the channels, which are {listing(names)}, or their numbers"
         )
+    shown = (
+        [[numbers[name] for name in chosen]]
+        if chosen
+        else [[0, 1]] * (len(names) == 2) + [[k] for k in range(len(names))]
+    )
+    if len(shown) > _MOST_PANELS:
+        click.echo(f"gpudepth: note: --plot draws the first {_MOST_PANELS} channels; --channel chooses", err=True)
+    return [
+        {"channel": own, "names": [across, *(names[k] for k in own)][-2:], "legend": number < 1 + (len(shown[0]) == 2)}
+        | ({"x": given.named_points} if len(own) == 1 else {})
+        for number, own in enumerate(shown[:_MOST_PANELS])
+    ]
+
+
+def _draw(
+    draw: Callable[..., None],
+    found: list[Findings],
+    given: CurveInput,
+    level: float | None,
+    panels: list[dict[str, Any]],
+) -> None:
+    rows, by = given.queries.rows, given.by.name if given.by else None
+    parts = [(own.ranking, own.data_outliers) for own in found if own.ranking and own.data_outliers is not None]
+    if given.ensemble.domain_ndim > 1:
+        box = boxplot_of_masks(parts[0][0], level, parts[0][1])
+        draw(box, "contour_boxplot", labels=row_names(rows), axes=rows.axes or None)
         return
     with no_data_warnings():
-        box = boxplot_of(found.ranking).with_outliers(found.data_outliers)
-    x = rows.columns if rows.is_named and source.grid is None else None
-    channels = list(source.channels) or [source.axis_names[1]]
-    if given.ensemble.has_channels and not source.channels:
-        known = rows.axes[-1][1] if rows.axes else None
-        channels = [f"channel {k + 1}" if known is None else str(known[k]) for k in range(rows.values.shape[-1])]
-    panels = [{"channel": k, "names": (source.axis_names[0], name), "legend": not k} for k, name in enumerate(channels)]
-    draw(box, "functional_boxplot", panels=panels[:_MOST_PANELS], labels=labels, x=x)
+        boxes = [boxplot_of(ranking).with_outliers(outliers) for ranking, outliers in parts]
+    draw(Grouped(groups_of(rows, by), boxes), "functional_boxplot", panels=panels, labels=row_names(rows, by))

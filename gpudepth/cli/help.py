@@ -5,11 +5,11 @@ from difflib import get_close_matches
 import click
 
 _GROUPS = {
-    "Choosing the data": "columns labels points y_column regressors sheet variables dim",
-    "Curves": "curve time value transpose domain_ndim use_coordinates day_first align weights mask by against",
+    "Choosing the data": "are_curves columns labels by points y_column regressors sheet variables dim",
+    "Curves": "curve time value transpose domain_ndim use_coordinates day_first align weights mask against",
     "Missing values": "missing drop_missing omit_missing",
     "The layout of a text file": "header skip skip_footer delimiter decimal encoding",
-    "Output": "output plot outlier_table summaries local quiet",
+    "Output": "output plot channel outlier_table summaries local quiet",
     "Where it runs": "backend workers scheduler shard memory threads overwrite",
 }
 _FIRST_GROUP, _LAST_GROUP = "What to compute", "Help"

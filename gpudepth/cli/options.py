@@ -128,6 +128,11 @@ def _explained(depths: Mapping[str, Depth]) -> str:
     return "; ".join(f"{name}: {_DEPTH_HELP.get(name, depth.title)}" for name, depth in depths.items()) + "."
 
 
+def was_given(name: str) -> bool:
+    """Whether the command line has that option, as opposed to its default."""
+    return click.get_current_context().get_parameter_source(name) is click.core.ParameterSource.COMMANDLINE
+
+
 def shows_progress(quiet: bool) -> bool:
     """A log would keep every frame of the bar."""
     return not quiet and sys.stderr.isatty()

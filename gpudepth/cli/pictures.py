@@ -3,12 +3,17 @@
 import json
 from collections.abc import Callable, Mapping, Sequence
 from importlib import import_module
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import gpudepth
 from gpudepth.errors import InputError
-from gpudepth.io import atomic_path, check_writable
+from gpudepth.io import Dataset, atomic_path, check_writable
+from gpudepth.io.dataset import listing
+from gpudepth.pictures.groups import Groups
 
 PICTURE_FORMATS = ("png", "svg", "pdf")
 
@@ -32,3 +37,21 @@ def picture_writer(output: str, file: str, formats: Sequence[str] = PICTURE_FORM
                 figures.save(drawn, path, kind)
 
     return write
+
+
+def row_names(data: Dataset, by: str | None = None) -> Sequence[object]:
+    """Of the rows that were kept: their first label but that of the groups, or else their numbers from 1."""
+    texts = next((texts for name, texts in data.labels if name != by), None)
+    rows = np.flatnonzero(data.kept)
+    return (rows + 1).tolist() if texts is None else texts if data.kept.all() else [texts[row] for row in rows.tolist()]
+
+
+def groups_of(data: Dataset, by: str | None) -> Groups | None:
+    if by is None:
+        return None
+    if by not in (labels := dict(data.labels)):
+        raise InputError(f"{data.name}: --by {by} is no column; the labels are {listing(list(labels)) or 'none'}")
+    try:
+        return Groups.of(np.array(list(compress(labels[by], data.kept)), object), len(data.values), by)
+    except InputError as error:
+        raise InputError(f"{data.name}: --{error}") from error

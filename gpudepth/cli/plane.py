@@ -1,33 +1,46 @@
-"""The commands for two columns: `contours`, `bagplot`, `median` and `view`."""
+"""The commands for two columns: `contours`, `bagplot` and `median`."""
 
 from dataclasses import replace
-from importlib import import_module
 
 import click
 import numpy as np
 
 import gpudepth
 from gpudepth.cli.help import HelpfulCommand
-from gpudepth.cli.options import backend_option, depth_option, describe, method_option, quiet_option, reads_a_table
-from gpudepth.cli.pictures import PICTURE_FORMATS, picture_writer
+from gpudepth.cli.options import (
+    backend_option,
+    depth_option,
+    describe,
+    method_option,
+    quiet_option,
+    reads_a_table,
+    was_given,
+)
+from gpudepth.cli.pictures import PICTURE_FORMATS, groups_of, picture_writer, row_names
 from gpudepth.errors import InputError
+from gpudepth.inputs.table import named_columns
 from gpudepth.io import Dataset, ReadOptions, check_table_output, read_dataset
 from gpudepth.io.dataset import listing
 from gpudepth.io.writing import write_columns, write_csv
 from gpudepth.location.depths import DEPTHS
-from gpudepth.regions.contour_set import DEFAULT_LEVELS, MOST_LEVELS, contour_set
+from gpudepth.pictures.groups import points_by_group
+from gpudepth.pictures.plane import GROUP_LEVELS, contours_by_group, even_shares
+from gpudepth.regions.contour_set import DEFAULT_LEVELS, MOST_LEVELS
 from gpudepth.regions.grid import CONTOUR_DEPTHS
 from gpudepth.typing import DepthName, Method
 
 _FORMATS = (*PICTURE_FORMATS, "geojson")
 
-_depth_option = depth_option(CONTOUR_DEPTHS)
-_levels_option = click.option(
+contour_depth_option = depth_option(CONTOUR_DEPTHS)
+levels_option = click.option(
     "--levels",
     type=click.IntRange(1, MOST_LEVELS),
     default=DEFAULT_LEVELS,
     metavar="N",
     help=f"How many contours. [default: {DEFAULT_LEVELS}]",
+)
+by_option = click.option(
+    "--by", metavar="COLUMN", help="Draw the rows of each value of this column as a group, in its own colour."
 )
 _OUTPUT_HELP = "A .png, .svg, .pdf or .geojson file."
 
@@ -42,9 +55,16 @@ def _shares(context: click.Context, parameter: click.Parameter, text: str | None
     "gpudepth contours points.csv --at 0.05,0.25 -o contours.geojson",
 )
 @click.option("-o", "--output", metavar="OUT", required=True, help=_OUTPUT_HELP)
-@_depth_option
-@_levels_option
+@contour_depth_option
+@levels_option
 @click.option("--at", metavar="A,B", callback=_shares, help="The contours' own levels: depths below 1, or counts.")
+@click.option(
+    "--shares",
+    metavar="A,B",
+    callback=_shares,
+    help="The shares of the rows that the contours are to hold, such as 0.5,0.9.",
+)
+@by_option
 @method_option
 @backend_option
 @quiet_option
@@ -56,20 +76,34 @@ def contours(
     depth: str,
     levels: int,
     at: list[float] | None,
+    shares: list[float] | None,
+    by: str | None,
     method: Method,
     backend: str,
     quiet: bool,
 ) -> None:
     """Draw the depth contours of two columns, or write their geometry."""
+    if shares and (at or was_given("levels")):
+        raise click.UsageError("give --shares, --at or --levels, not two of them")
     write = picture_writer(output, file, _FORMATS)
-    data = _read_pair(file, reading)
-    bands = contour_set(data.values, at or levels, depth=depth, method=method, backend=backend)
-    write(replace(bands, columns=_axis_names(data)), "contours")
+    data = _read_pair(file, reading, by)
+    held = even_shares(levels if was_given("levels") else GROUP_LEVELS) if by and not (at or shares) else shares
+    table, is_geometry = named_columns(data.values, axis_names(data)), output.lower().endswith(".geojson")
+    sets = contours_by_group(
+        table,
+        groups_of(data, by),
+        at or levels,
+        held,
+        depth=depth,
+        method=method,
+        backend=backend,
+        is_sorted=is_geometry,
+    )
+    write(sets, "contours", shares=bool(shares))
     describe(data, quiet)
     if not quiet:
-        click.echo(
-            f"{len(bands.depths)} {'exact' if bands.exact else 'approximate'} contours of {depth} depth", err=True
-        )
+        count, is_exact = sum(len(bands.depths) for bands in sets.parts), all(bands.exact for bands in sets.parts)
+        click.echo(f"{count} {'exact' if is_exact else 'approximate'} contours of {depth} depth", err=True)
 
 
 @click.command(
@@ -84,6 +118,7 @@ def contours(
     metavar="OUT",
     help="A .csv, .tsv, .json, .parquet or .zarr for the outlying rows, in place of standard output.",
 )
+@by_option
 @backend_option
 @quiet_option
 @reads_a_table
@@ -93,6 +128,7 @@ def bagplot(
     output: str | None,
     factor: float,
     outlier_table: str | None,
+    by: str | None,
     backend: str,
     quiet: bool,
 ) -> None:
@@ -101,15 +137,20 @@ def bagplot(
     if output and output.lower().endswith((".csv", ".tsv", ".json", ".parquet")):
         raise InputError(f"{output}: -o draws the picture; --outliers writes the table")
     write = picture_writer(output, file, _FORMATS) if output else None
-    data = _read_pair(file, reading)
-    shapes = replace(gpudepth.bagplot(data.values, factor=factor, backend=backend), columns=_axis_names(data))
-    rows = np.flatnonzero(data.kept)
+    data = _read_pair(file, reading, by)
+    table = named_columns(data.values, axis_names(data))
+    bags = points_by_group(
+        table, groups_of(data, by), lambda part: gpudepth.bagplot(part, factor=factor, backend=backend)
+    )
     if write:
-        write(shapes, "bagplot", labels=[data.labels[0][1][row] for row in rows.tolist()] if data.labels else rows + 1)
+        write(bags, "bagplot", labels=row_names(data, by))
     describe(data, quiet)
-    outlying = rows[shapes.outliers]
+    rows = np.concatenate([bags.rows(k, bag.outliers) for k, bag in enumerate(bags.parts)])
+    outlying = np.flatnonzero(data.kept)[np.sort(rows)]
     labels = [(name, [texts[row] for row in outlying]) for name, texts in data.labels]
-    values = zip(data.columns, shapes.data[shapes.outliers].T, strict=True)
+    values = zip(
+        data.columns, np.vstack([bag.data[bag.outliers] for bag in bags.parts])[np.argsort(rows)].T, strict=True
+    )
     write_columns(outlier_table, [("row", outlying + 1), *labels, *values])
 
 
@@ -123,7 +164,7 @@ def median(file: str, reading: ReadOptions, depth: DepthName, method: Method, ba
     """Print the deepest point, its depth and whether it is exact, as CSV. Name more than two columns in --columns."""
     data = read_dataset(file, reading)
     if reading.columns is None and len(data.columns) > 2:
-        raise _choose_two(data)
+        raise choose_two(data)
     deepest = gpudepth.median(data.values, depth=depth, method=method, backend=backend)
     describe(data, quiet)
     write_csv(
@@ -131,40 +172,17 @@ def median(file: str, reading: ReadOptions, depth: DepthName, method: Method, ba
     )
 
 
-@click.command(cls=HelpfulCommand, epilog="gpudepth view weather.csv")
-@_depth_option
-@_levels_option
-@backend_option
-@quiet_option
-@reads_a_table
-def view(file: str, reading: ReadOptions, depth: str, levels: int, backend: str, quiet: bool) -> None:
-    """Explore depth contours in a window. It starts on the first two columns; the keys x and y step through all."""
-    render = import_module("gpudepth.render")
-    data = read_dataset(file, reading)
-    if len(data.columns) < 2:
-        raise _choose_two(data)
-    describe(data, quiet)
-    render.view(
-        data.values,
-        names=_axis_names(data),
-        depth=depth,
-        levels=levels,
-        title=f"gpudepth: {data.name}",
-        backend=backend,
-    )
-
-
-def _read_pair(file: str, reading: ReadOptions) -> Dataset:
-    data = read_dataset(file, reading)
+def _read_pair(file: str, reading: ReadOptions, by: str | None) -> Dataset:
+    data = read_dataset(file, replace(reading, optional_labels=[by] if by else []))
     if len(data.columns) != 2:
-        raise _choose_two(data)
+        raise choose_two(data)
     return data
 
 
-def _choose_two(data: Dataset) -> InputError:
+def choose_two(data: Dataset) -> InputError:
     advice = "choose two with --columns" if len(data.columns) > 2 else "two are needed"
     return InputError(f"{data.name}: the numeric columns are {listing(data.columns, 40)}; {advice}")
 
 
-def _axis_names(data: Dataset) -> tuple[str, ...]:
+def axis_names(data: Dataset) -> tuple[str, ...]:
     return tuple(name if data.is_named else f"column {name}" for name in data.columns)

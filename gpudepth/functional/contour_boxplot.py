@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from fractions import Fraction
-from importlib import import_module
 from typing import Unpack
 
 import numpy as np
@@ -12,6 +11,7 @@ import numpy as np
 from gpudepth.algorithms.curves.terms import Terms
 from gpudepth.arrays import Array, Floats, Integers, Mask
 from gpudepth.dispatch import is_dask
+from gpudepth.display import figure, summarised
 from gpudepth.errors import InputError
 from gpudepth.functional.inclusion import checked_level
 from gpudepth.functional.outlier_rule import boxplot_scores
@@ -23,6 +23,7 @@ from gpudepth.typing import ArrayLike, Axes, ContourBoxplotStyle, GridOptions, R
 _LEAST_RANGE = 1e-3
 
 
+@summarised
 @dataclass(frozen=True, eq=False)
 class ContourBoxplot:
     """The parts of a contour boxplot. Each mask has the shape of the grid.
@@ -59,8 +60,7 @@ class ContourBoxplot:
 
     def plot(self, ax: Axes | None = None, **options: Unpack[ContourBoxplotStyle]) -> Axes:
         """Draws it with `gpudepth.plot.contour_boxplot`, and returns the axes."""
-        drawn: Axes = import_module("gpudepth.plot").contour_boxplot(self, ax=ax, **options)
-        return drawn
+        return figure("contour_boxplot", self, ax, options)
 
 
 def contour_boxplot(

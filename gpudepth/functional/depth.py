@@ -10,6 +10,7 @@ from typing import Literal, Unpack, get_args, overload
 import numpy as np
 
 from gpudepth.arrays import Floats
+from gpudepth.display import summarised
 from gpudepth.errors import InputError
 from gpudepth.functional.depths import CURVE_DEPTHS
 from gpudepth.functional.diagnostics import warn_about_depths
@@ -38,6 +39,7 @@ from gpudepth.typing import (
 )
 
 
+@summarised
 @dataclass(frozen=True, kw_only=True)
 class FunctionalDetails(DepthDetails):
     """A `DepthDetails` for curves.

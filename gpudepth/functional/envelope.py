@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
-from importlib import import_module
 from typing import Unpack, get_args
 
 import numpy as np
 
 from gpudepth.arrays import Floats
+from gpudepth.display import figure, summarised
 from gpudepth.errors import InputError
 from gpudepth.functional.bands import band_of
 from gpudepth.functional.depths import of_one_channel
@@ -23,6 +23,7 @@ from gpudepth.typing import Alternative, ArrayLike, Axes, EnvelopeStyle, GridOpt
 _FORMULAS = {"two-sided": "extremal", "less": "from-below", "greater": "from-above"}
 
 
+@summarised
 @dataclass(frozen=True, eq=False)
 class GlobalEnvelope:
     """The outcome of `global_envelope`.
@@ -56,8 +57,7 @@ class GlobalEnvelope:
 
     def plot(self, ax: Axes | None = None, **options: Unpack[EnvelopeStyle]) -> Axes:
         """Draws it with `gpudepth.plot.global_envelope`, and returns the axes."""
-        drawn: Axes = import_module("gpudepth.plot").global_envelope(self, ax=ax, **options)
-        return drawn
+        return figure("global_envelope", self, ax, options)
 
 
 def global_envelope(

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from importlib import import_module
 from typing import Any, Unpack, get_args
 
 import numpy as np
 
 from gpudepth import settings
 from gpudepth.arrays import Floats, Integers
+from gpudepth.display import figure, summarised
 from gpudepth.functional.combined import Combined
 from gpudepth.functional.depths import DISTANCES
 from gpudepth.functional.local import LocalOutlyingness, typical_scales
@@ -27,6 +27,7 @@ from gpudepth.typing import ArrayLike, Axes, GridOptions, OutlierMethod, Outlier
 _OTHER_RULES: dict[str, type[OutlierRule]] = {"combined": Combined, "outliergram": Outliergram, "muod": Muod}
 
 
+@summarised
 @dataclass(frozen=True, eq=False)
 class FunctionalOutliers:
     """The outcome of `functional_outliers`.
@@ -94,8 +95,7 @@ class FunctionalOutliers:
 
     def plot(self, ax: Axes | None = None, **options: Unpack[OutlierStyle]) -> Axes:
         """Draws it with `gpudepth.plot.outlier_map`, and returns the axes."""
-        drawn: Axes = import_module("gpudepth.plot").outlier_map(self, ax=ax, **options)
-        return drawn
+        return figure("outlier_map", self, ax, options)
 
 
 def functional_outliers(

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass, replace
+from datetime import tzinfo
 from typing import Any, TypeVar, cast, get_args
 
 import numpy as np
@@ -15,7 +16,7 @@ from gpudepth.dispatch import dask_plans, is_dask
 from gpudepth.errors import InputError
 from gpudepth.inputs.curve_containers import Container
 from gpudepth.inputs.curves import CurveSample
-from gpudepth.inputs.grids import Axis, checked_axes, picture_axes, point_weights
+from gpudepth.inputs.grids import Axis, checked_axes, picture_axes, point_weights, zone_of
 from gpudepth.inputs.options import one_of
 from gpudepth.inputs.weights import MemberWeights
 from gpudepth.progress import Report, part_of
@@ -41,6 +42,8 @@ class CurveProblem:
     _: KW_ONLY
     is_lenient: bool = False
     """Whether a curve that has no value gets NaN for its results, and is no error."""
+    zone: tzinfo | None = None
+    """Of the grid's dates, for pictures."""
     own_shape: tuple[int, ...] | None = None
     """Of a part that has a margin: the box at its start, which is its own."""
 
@@ -75,6 +78,7 @@ class CurveProblem:
             data,
             queries,
             axes,
+            zone=zone_of(grid),
         )
 
     @property
@@ -91,7 +95,7 @@ class CurveProblem:
 
     @property
     def axes(self) -> list[Axis]:
-        return picture_axes(self.grid, self.data)
+        return picture_axes(self.grid, self.data, self.zone)
 
     def sampled_values(self) -> Floats:
         """(n, g, d): the curves at a few grid points that have weight, spread evenly over those."""

@@ -5,18 +5,19 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from numbers import Integral
-from typing import Any, get_args
+from typing import Any, Unpack, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpudepth.arrays import Floats, Integers, to_host
 from gpudepth.backends.workspace import spans
+from gpudepth.display import figure, summarised
 from gpudepth.errors import InputError
 from gpudepth.inputs.conversion import as_array
 from gpudepth.inputs.dates import as_times
 from gpudepth.inputs.options import one_of, whole_number
-from gpudepth.typing import Align, ArrayLike, Axis
+from gpudepth.typing import Align, ArrayLike, Axes, Axis, CurvesStyle
 
 _CELLS_A_BLOCK = 2**18
 _MOST_POINTS_A_READING = 4  # of the grid, for each reading of the longest curve
@@ -24,6 +25,7 @@ _LEAST_LIMIT = 100
 _ROUNDING = 1e-12
 
 
+@summarised
 @dataclass(frozen=True, eq=False)
 class ResampledCurves:
     """The outcome of `resample_curves`.
@@ -38,6 +40,11 @@ class ResampledCurves:
 
     values: Floats
     grid: NDArray[Any]
+
+    def plot(self, ax: Axes | None = None, **options: Unpack[CurvesStyle]) -> Axes:
+        """Draws them with `gpudepth.plot.curves`, and returns the axes."""
+        style = {"opacity" if name == "alpha" else name: value for name, value in options.items()}
+        return figure("curves", self.values, ax, {"grid": self.grid, "nan_policy": "omit", **style})
 
 
 def resample_curves(

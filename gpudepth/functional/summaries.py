@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from importlib import import_module
 from typing import Unpack
 
 import numpy as np
@@ -12,6 +11,7 @@ from numpy.typing import NDArray
 
 from gpudepth.arrays import Floats, Integers
 from gpudepth.data_warnings import warn_about_data
+from gpudepth.display import figure, summarised
 from gpudepth.functional.bands import USUAL_FACTOR, band_and_outliers, band_of, fence_of, mean_of
 from gpudepth.functional.ranking import Ranking, ranked
 from gpudepth.inputs.options import real_number
@@ -111,6 +111,7 @@ def trimmed_mean(curves: ArrayLike, trim: float = 0.2, **options: Unpack[Ranking
     return ranked(curves, options, mean)
 
 
+@summarised
 @dataclass(frozen=True, eq=False)
 class FunctionalBoxplot:
     """The parts of a functional boxplot. A band is (2, *grid): its lower edge, and then its upper.
@@ -152,8 +153,7 @@ class FunctionalBoxplot:
 
     def plot(self, ax: Axes | None = None, **options: Unpack[BoxplotStyle]) -> Axes:
         """Draws it with `gpudepth.plot.functional_boxplot`, and returns the axes."""
-        drawn: Axes = import_module("gpudepth.plot").functional_boxplot(self, ax=ax, **options)
-        return drawn
+        return figure("functional_boxplot", self, ax, options)
 
 
 def functional_boxplot(

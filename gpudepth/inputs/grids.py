@@ -1,6 +1,7 @@
 """The grid of curves, and what each of its points weighs."""
 
 from dataclasses import dataclass
+from datetime import tzinfo
 from functools import reduce
 from typing import Any
 
@@ -23,6 +24,10 @@ class Axis:
     name: str
     points: NDArray[Any]
     """Numbers, dates or names."""
+    zone: tzinfo | None = None
+    """In which dates are shown. They are held in UTC."""
+    holds_names: bool = False
+    """Whether they stay names even if they look like numbers."""
 
 
 def checked_axes(grid: Any, container: Container) -> list[NDArray[Any]] | None:
@@ -110,7 +115,7 @@ def _over_domain(name: str, value: Any, container: Container) -> NDArray[Any]:
     return array
 
 
-def picture_axes(axes: list[NDArray[Any]] | None, container: Container) -> list[Axis]:
+def picture_axes(axes: list[NDArray[Any]] | None, container: Container, zone: tzinfo | None = None) -> list[Axis]:
     """The grid if there is one; otherwise the container's own labels, or the points' numbers."""
     original, labelled = container.original, []
     for k, length in enumerate(container.curves.domain):
@@ -121,5 +126,13 @@ def picture_axes(axes: list[NDArray[Any]] | None, container: Container) -> list[
             name, points = str(original.columns.name or ""), original.columns.to_numpy()
         elif is_data_frame(original) and (names := column_names(original)):
             points = np.array(names)
-        labelled.append(Axis(name, points if axes is None else axes[k]))
+        own_zone = getattr(points[0], "tzinfo", None) if len(points) else None
+        labelled.append(Axis(name, points if axes is None else axes[k], zone or own_zone))
     return labelled
+
+
+def zone_of(grid: Any) -> tzinfo | None:
+    """Of a grid of dates that have one."""
+    first = grid[0] if isinstance(grid, list | tuple) and grid else None
+    zone = getattr(getattr(grid, "dtype", None), "tz", None) or getattr(first, "tzinfo", None)
+    return zone if isinstance(zone, tzinfo) else None

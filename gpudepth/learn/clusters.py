@@ -12,6 +12,7 @@ from scipy.spatial.distance import pdist
 
 from gpudepth.arrays import Floats, Integers, to_host
 from gpudepth.data_warnings import no_data_warnings
+from gpudepth.display import summarised
 from gpudepth.errors import InputError
 from gpudepth.functional.depth import problem_depths
 from gpudepth.functional.depths import CURVE_DEPTHS
@@ -35,6 +36,7 @@ _LARGEST = 1e100  # its square, summed over rows and columns, is finite
 _FEWEST_TO_WARN_OF = 10
 
 
+@summarised
 @dataclass(frozen=True, eq=False)
 class Clusters:
     """Groups of points or curves, with each item's depth in its own.

@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpudepth.arrays import Floats, Integers
+from gpudepth.display import summarised
 from gpudepth.location.problem import Problem
 from gpudepth.location.spatial import one_unit
 from gpudepth.typing import ArrayLike
@@ -22,6 +23,7 @@ from gpudepth.typing import ArrayLike
 _ROUNDING = 1e-13
 
 
+@summarised
 @dataclass(frozen=True, eq=False)
 class TwoCentres:
     """The outcome of `two_centres`.

@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass
 
+from gpudepth.display import summarised
 from gpudepth.typing import Result
 
 
+@summarised
 @dataclass(frozen=True)
 class DepthDetails:
     """Depths, with how they were found.
@@ -30,6 +32,7 @@ class DepthDetails:
     standard_error: Result = None
 
 
+@summarised
 @dataclass(frozen=True, kw_only=True)
 class OutlyingnessDetails(DepthDetails):
     """A `DepthDetails` whose depth is 1 / (1 + outlyingness).

@@ -14,7 +14,9 @@ from gpudepth.arrays import Floats, Integers
 
 DEPTH_COLOURS = ListedColormap(palette.shades(np.linspace(0, 1, 256)), "depth")
 MOST_VECTOR_MARKS = 5000
-MOST_NAMED_OUTLIERS = 20
+KEY = "key"
+"""Marks the entries of a legend that explain a symbol. They come last."""
+_MOST_NUMBERS = 64
 
 
 def axes_or_current(ax: Axes | None) -> Axes:
@@ -47,63 +49,66 @@ def label_axes(ax: Axes, names: Sequence[str] | None) -> None:
         ax.set_ylabel(names[1], parse_math=False)
 
 
-def draw_points(ax: Axes, points: Floats) -> None:
-    """Smaller and fainter the more there are, so that what lies under them still shows."""
-    n = max(len(points), 1)
-    size, alpha = float(np.clip(9 * n**-0.22, 0.6, 4)), float(np.clip(25 * n**-0.55, 0.02, 0.8))
-    ax.plot(*points.T, "o", color=palette.INK, ms=size, alpha=alpha, mew=0, rasterized=n > MOST_VECTOR_MARKS)
+def draw_points(ax: Axes, points: Floats, colour: Any = palette.INK, opacity: float = 1, most_tied: int = 0) -> None:
+    """Smaller and fainter the more there are, so that what lies under them still shows.
+
+    A mark that stands for several equal points has more area, and their number in it if that fits. Groups share one
+    scale, through the `most_tied` of them all.
+    """
+    places, counts = tied_points(points)
+    n, most = max(len(places), 1), max(most_tied, counts.max(initial=1))
+    size, alpha = float(np.clip(9 * n**-0.22, 0.6, 4)), opacity * float(np.clip(25 * n**-0.55, 0.02, 0.8))
+    if most == 1:
+        ax.plot(*places.T, "o", color=colour, ms=size, alpha=alpha, mew=0, rasterized=n > MOST_VECTOR_MARKS)
+        return
+    widest = float(np.clip(170 * n**-0.5, 2 * size, 18))
+
+    def width(count: Any) -> Any:
+        return np.sqrt(size**2 + (count - 1) * min(size**2, (widest**2 - size**2) / (most - 1)))
+
+    widths = width(counts)
+    x, y = places.T
+    ax.scatter(x, y, widths**2, color=colour, alpha=alpha, lw=0, zorder=2, rasterized=n > MOST_VECTOR_MARKS)
+    fits = widths >= 4.5 + 3 * np.floor(np.log10(counts) + 1)
+    is_numbered = (counts > 1) & (fits | (n <= _MOST_NUMBERS and most > 5))
+    for k in np.flatnonzero(is_numbered)[: 4 * _MOST_NUMBERS]:
+        shift, ink, side = (0, "white", "center") if fits[k] else (widths[k] / 2 + 1, palette.INK, "left")
+        style: dict[str, Any] = {"color": ink, "size": 5.5, "ha": side, "va": "center_baseline", "in_layout": False}
+        ax.annotate(str(counts[k]), (x[k], y[k]), (shift, 0), textcoords="offset points", **style)
+    for count in (1, int(most)) if (counts[~is_numbered] > 1).any() else ():
+        label = f"{count:,} equal points" if count > 1 else "1 point"
+        ax.plot([], [], "o", color=palette.INK, ms=width(count), alpha=0.7, mew=0, label=label, gid=KEY)
+
+
+def tied_points(points: Floats) -> tuple[Floats, Integers]:
+    """The distinct points, and the number of each."""
+    pairs, counts = np.unique(np.ascontiguousarray(points, float).view(complex), return_counts=True)
+    return (points, counts) if len(pairs) == len(points) else (np.column_stack([pairs.real, pairs.imag]), counts)
 
 
 def outlier_count(count: int) -> str:
     return f"{count:,} outlier{'s' * (count != 1)}"
 
 
-def draw_outliers(ax: Axes, points: Floats, rows: Integers, labels: Sequence[object] | None) -> None:
-    """`labels` has a name for every row of the data."""
+def draw_outliers(ax: Axes, points: Floats, colour: Any = palette.OUTLIER, label: str | None = None) -> None:
     if count := len(points):
         ax.plot(
             *points.T,
             "*" if count <= 200 else ".",
-            color=palette.OUTLIER,
+            color=colour,
             markersize=8 if count <= 200 else 2.5,
             markeredgewidth=0,
-            label=outlier_count(count),
+            zorder=2.5,
+            label=label or outlier_count(count),
             rasterized=count > MOST_VECTOR_MARKS,
         )
-    name_points(ax, points, rows, labels)
 
 
-def name_points(ax: Axes, points: Floats, rows: Integers, labels: Sequence[object] | None) -> None:
-    """A name that would lie on an earlier one moves up."""
-    if labels is None or len(rows) > MOST_NAMED_OUTLIERS:
-        return
-    ax.autoscale_view()
-    names, taken = list(labels), list[tuple[float, float, float]]()
-    spots = ax.transData.transform(points) * 72 / ax.figure.dpi
-    for i in np.argsort(spots[:, 1]):
-        name, (x, y) = str(names[rows[i]]), spots[i]
-        width, lift = 4.5 * len(name) + 2, 3.0
-        while any(x < left + span and left < x + width and abs(y + lift - level) < 7 for left, span, level in taken):
-            lift += 2
-        taken.append((x, width, y + lift))
-        ax.annotate(name, points[i], (5, lift), textcoords="offset points", fontsize="x-small", parse_math=False)
-
-
-def legend_above(ax: Axes) -> None:
-    legend = ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=5, frameon=False, fontsize="small")
-    for text in legend.get_texts():
-        text.set_parse_math(False)
-
-
-def draw_convex(ax: Axes, vertices: Floats, fill: Any, edge: Any, width: float, *, flat_width: float) -> None:
+def draw_convex(ax: Axes, vertices: Floats, area: dict[str, Any], width: float, *, flat_width: float) -> None:
     """A polygon. A segment or a point has no area, so it is drawn as a thick stroke of the fill's colour."""
     if len(vertices) > 2:
-        ax.fill(*vertices.T, facecolor=fill, edgecolor=edge, linewidth=width, joinstyle="round")
+        ax.fill(*vertices.T, linewidth=width, joinstyle="round", **area)
     elif len(vertices):
-        ends: dict[str, Any] = {
-            "marker": "o",
-            "markersize": flat_width,
-            "markeredgewidth": 0,
-            "solid_capstyle": "round",
-        }
-        ax.plot(*vertices.T, color=fill, linewidth=flat_width, zorder=1, **ends)
+        colour, thickness = (area["edgecolor"], 3) if area["facecolor"] == "none" else (area["facecolor"], flat_width)
+        ends: dict[str, Any] = {"marker": "o", "ms": thickness, "mew": 0, "solid_capstyle": "round"}
+        ax.plot(*vertices.T, color=colour, linewidth=thickness, zorder=1, **ends)

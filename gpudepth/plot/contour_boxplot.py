@@ -14,9 +14,13 @@ from gpudepth.errors import InputError
 from gpudepth.functional.contour_boxplot import ContourBoxplot
 from gpudepth.inputs.grids import Axis
 from gpudepth.inputs.options import whole_number
-from gpudepth.plot.axes import axes_or_current, legend_above, name_points, outlier_count
-from gpudepth.plot.grid_axis import GridAxis
-from gpudepth.typing import ArrayLike
+from gpudepth.pictures.grid_axis import GridAxis
+from gpudepth.pictures.points import checked_labels
+from gpudepth.plot.axes import axes_or_current, outlier_count
+from gpudepth.plot.grid_axis import label_grid
+from gpudepth.plot.lettering import as_entry, legend_above, name_points
+from gpudepth.plot.style import Style
+from gpudepth.typing import ArrayLike, Colormap, Colours
 
 _MOST_OUTLIERS = 30
 
@@ -29,6 +33,11 @@ def contour_boxplot(
     labels: Sequence[object] | None = None,
     axes: Sequence[tuple[str, ArrayLike | None]] | None = None,
     legend: bool = True,
+    color: Colours | None = None,
+    cmap: Colormap | None = None,
+    alpha: float | None = None,
+    label: str | None = None,
+    fill: bool = True,
 ) -> Axes:
     """The median contour, the central band, the band of all but the outliers, and the 30 least deep outliers.
 
@@ -46,6 +55,8 @@ def contour_boxplot(
         A name and the points for each axis of the grid, in place of the fields' own.
     legend
         Whether to draw one.
+    color, cmap, alpha, label, fill
+        As for `contours`.
 
     Returns
     -------
@@ -66,27 +77,39 @@ def contour_boxplot(
     down, across = (GridAxis.of(axis, len(axis.points)) for axis in (named or problem.axes)[-2:])
     ax, places = axes_or_current(ax), (across.positions, down.positions)
     median, *edges = (field[plane] - box.level for field in box.fields)
-    bands = [("all but outliers", palette.LOOP, edges[2], edges[3]), ("central half", palette.BAG, edges[0], edges[1])]
-    for label, colour, least, most in bands:
-        _fill_between(ax, places, least, most, colour)
-        ax.fill([], [], color=colour, label=label)
+    style = Style.of(color, cmap, alpha, label, fill)
+    bands = [
+        (style.entry("all but outliers"), style.shade(palette.LOOP if fill else palette.BAG, 0.25), edges[2:]),
+        (
+            "central half" if label is None else as_entry(label),
+            style.shade(palette.BAG if fill else palette.EDGE, 0.7),
+            edges[:2],
+        ),
+    ]
+    for entry, colour, (least, most) in bands:
+        if fill:
+            _fill_between(ax, places, least, most, (*colour, style.alpha))
+        else:
+            for field in (least, most):
+                _outline(ax, places, field, colors=[colour], linewidths=0.9, alpha=alpha, linestyles="solid")
+        ax.fill([], [], label=entry, **style.area(colour, colour))
     rows, tops = box.ranking.order[np.isin(box.ranking.order, box.outliers)][-_MOST_OUTLIERS:], {}
     for row in rows:
         field = box.ranking.curves(np.array([row])).reshape(problem.sample.data.domain)[plane] - box.level
         if len(vertices := _outline(ax, places, field, colors=[palette.OUTLIER], linewidths=1, linestyles="dashed")):
             tops[row] = vertices[vertices[:, 1].argmax()]
     if count := len(box.outliers):
-        label = outlier_count(count) + f" ({len(rows)} drawn)" * (len(rows) < count)
-        ax.plot([], [], "--", color=palette.OUTLIER, lw=1, label=label)
-    _outline(ax, places, median, colors=[palette.INK], linewidths=1.6)
-    ax.plot([], [], color=palette.INK, lw=1.6, label="median")
-    across.label(ax)
-    down.label(ax, "y")
+        entry = outlier_count(count) + f" ({len(rows)} drawn)" * (len(rows) < count)
+        ax.plot([], [], "--", color=palette.OUTLIER, lw=1, label=entry)
+    _outline(ax, places, median, colors=[style.shade(palette.INK, 1.4)], linewidths=1.6)
+    ax.plot([], [], color=palette.INK, lw=1.6, label=style.entry("median"))
+    label_grid(ax, across)
+    label_grid(ax, down, "y")
     ax.set(xlim=(min(places[0]), max(places[0])), ylim=(min(places[1]), max(places[1])))
     if all(np.array_equal(axis, np.arange(len(axis))) for axis in places):  # an image, which is read from the top
         ax.set_aspect("equal")
         ax.invert_yaxis()
-    names = problem.data.member_names if labels is None else problem.data.along_members(labels, "labels")
+    names = checked_labels(labels, problem.data.member_names, problem.n)
     if tops:
         name_points(ax, np.array(list(tops.values())), np.array(list(tops)), names)
     if legend:

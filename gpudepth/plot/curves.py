@@ -4,33 +4,35 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap, Normalize
 
 from gpudepth import palette
-from gpudepth.arrays import Floats, Integers, to_host
+from gpudepth.arrays import Floats, Integers
 from gpudepth.errors import InputError
 from gpudepth.functional import summaries
 from gpudepth.functional.envelope import GlobalEnvelope
-from gpudepth.functional.problem import CurveProblem
 from gpudepth.functional.ranking import Ranking
 from gpudepth.functional.summaries import FunctionalBoxplot
-from gpudepth.inputs.conversion import as_array
-from gpudepth.inputs.grids import Axis
-from gpudepth.inputs.labels import match_rows
-from gpudepth.inputs.options import whole_number
-from gpudepth.plot.axes import axes_or_current, legend_above, name_points, outlier_count
-from gpudepth.plot.grid_axis import GridAxis
-from gpudepth.typing import ArrayLike, BoxplotOptions, RankingOptions
+from gpudepth.inputs.labels import row_labels
+from gpudepth.pictures.curves import bounds_of, farthest_points
+from gpudepth.pictures.groups import (
+    curves_by_group,
+    members_first,
+)
+from gpudepth.pictures.points import checked_labels
+from gpudepth.plot.axes import outlier_count
+from gpudepth.plot.curve_axes import CurveAxes
+from gpudepth.plot.lettering import as_entry, legend_above, name_points
+from gpudepth.plot.limits import finish
+from gpudepth.plot.style import Style, given_or_computed
+from gpudepth.typing import ArrayLike, BoxplotOptions, Channel, Colormap, Colours, GroupKeys, RankingOptions
+from gpudepth.view_rule import with_margin
 
-_MOST_POINTS = 1000
-_MOST_LINES = 300
-_MOST_VERTICES = 150_000
 _LINE_COLOURS = ListedColormap(palette.shades(np.linspace(0.22, 1, 256)), "depth")  # the palest would vanish
 
 
@@ -38,12 +40,18 @@ def functional_boxplot(
     curves: ArrayLike | FunctionalBoxplot,
     *,
     ax: Axes | None = None,
-    channel: int = 0,
+    channel: Channel = 0,
     fence: bool = False,
     legend: bool = True,
     labels: Sequence[object] | None = None,
     x: ArrayLike | Sequence[object] | None = None,
     names: Sequence[str] | None = None,
+    by: GroupKeys | None = None,
+    color: Colours | None = None,
+    cmap: Colormap | None = None,
+    opacity: float | None = None,
+    label: str | None = None,
+    fill: bool = True,
     **options: Unpack[BoxplotOptions],
 ) -> Axes:
     """A functional boxplot. Of more than 300 outliers, an even choice by depth is drawn.
@@ -55,7 +63,7 @@ def functional_boxplot(
     ax
         The axes to draw on; by default the current ones.
     channel
-        Which one to draw.
+        Which one to draw, by its number or its name. Two are drawn against each other, as tracks.
     x
         It takes the place of the grid.
     names
@@ -64,8 +72,12 @@ def functional_boxplot(
         Whether to draw them.
     labels
         One a curve. They name the outliers if there are at most 20.
+    by, color, cmap, label, fill
+        As for `contours`.
+    opacity
+        From 0 to 1. With a `FunctionalBoxplot` it may be given as `alpha`, as in other figures.
     options
-        Those of `gpudepth.functional_boxplot`.
+        Those of `gpudepth.functional_boxplot`, whose `alpha` weighs the grid.
 
     Returns
     -------
@@ -77,52 +89,101 @@ def functional_boxplot(
     >>> walks = np.random.default_rng(0).normal(size=(20, 30)).cumsum(axis=1)
     >>> ax = functional_boxplot(walks, ax=Figure().subplots())
     """
-    box = curves if isinstance(curves, FunctionalBoxplot) else summaries.functional_boxplot(curves, **options)
-    ranking = box.ranking
-    ax, grid = _prepared(ax, ranking.problem, channel, x, names)
+    if isinstance(curves, FunctionalBoxplot) and opacity is None:
+        opacity = options.pop("alpha", None)
+    style = Style.of(color, cmap, opacity, label, fill)
+    boxes = given_or_computed(
+        curves,
+        FunctionalBoxplot,
+        by,
+        options,
+        lambda: curves_by_group(curves, by, summaries.functional_boxplot, options),
+    )
+    frame = CurveAxes(ax, boxes.parts[0].ranking.problem, channel, x, names)
+    fences, peaks, rows = list[Floats](), list[Floats](), list[Integers]()
+    if frame.are_tracks and fence:
+        raise InputError("fence has no use with tracks; draw one channel")
+    for number, (box, own) in enumerate(zip(boxes.parts, style.for_groups(boxes.groups), strict=True)):
+        (_draw_tracks if frame.are_tracks else _draw_bands)(frame, box, own, 1 if boxes.groups is None else 0.5)
+        if fence:
+            centres, *sides = frame.grid.band(bounds_of(box, box.fence)[:, :, frame.channels[0]])
+            colour, entry = own.shade(palette.EDGE, 1.25), own.entry("fence")
+            frame.ax.plot(centres, np.transpose(sides), "--", color=colour, linewidth=0.8, label=[entry, "_"])
+            fences += sides
+        if len(box.outliers):
+            drawn, places = _draw_outliers(frame, box, own, 1 / len(boxes.parts))
+            rows, peaks = [*rows, boxes.rows(number, drawn)], [*peaks, places]
+        problem, median = box.ranking.problem, np.array([box.median_row])
+        colour, entry = own.shade(palette.INK, 1.4), own.entry("median")
+        frame.ax.plot(*frame.lines(problem, median)[0].T, color=colour, linewidth=1.6, zorder=3, label=entry)
+    frame.set_view([box.ranking.problem for box in boxes.parts], np.array(fences) if fence else None)
+    if peaks:
+        total, is_one = sum(box.ranking.problem.n for box in boxes.parts), boxes.groups is None
+        members = problem.data.member_names if is_one else row_labels(members_first(curves, options.get("dim")))
+        name_points(frame.ax, np.vstack(peaks), np.concatenate(rows), checked_labels(labels, members, total))
+        if not is_one:
+            count = sum(len(box.outliers) for box in boxes.parts)
+            frame.ax.plot([], [], "--", color=palette.INK, lw=1, label=outlier_count(count))
+    return finish(frame.ax, legend, style.legend_title(boxes.groups))
 
-    def edges(band: Any) -> Floats:
-        return to_host(as_array(band, "band")).reshape(2, -1, ranking.problem.d)[:, :, channel]
 
-    ax.fill_between(
-        *grid.band(edges(box.whiskers)), facecolor=palette.LOOP, edgecolor=palette.BAG, lw=0.8, label="whiskers"
+def _draw_bands(frame: CurveAxes, box: FunctionalBoxplot, style: Style, opacity: float) -> None:
+    edge, inner = style.shade(palette.EDGE, 1.25), style.shade(palette.BAG, 0.7)
+    outer = style.area(style.shade(palette.LOOP, 0.22), inner, opacity)
+    frame.band(bounds_of(box, box.whiskers), lw=0.8, label=style.entry("whiskers"), **outer)
+    entry = "central half" if style.label is None else as_entry(style.label)
+    frame.band(bounds_of(box, box.central), lw=0.9, label=entry, zorder=1.1, **style.area(inner, edge, opacity))
+
+
+def _draw_tracks(frame: CurveAxes, box: FunctionalBoxplot, style: Style, opacity: float) -> None:
+    """Tracks have no band, so the deepest half and the other usual curves are drawn in two shades."""
+    central = np.setdiff1d(box.ranking.deepest(Fraction(1, 2)), box.outliers)
+    others = np.setdiff1d(box.ranking.all_but(box.outliers), central)
+    entry = "central half" if style.label is None else as_entry(style.label)
+    for rows, colour, label in (
+        (others, style.shade(palette.tint(palette.BAG, 0.45), 0.3), style.entry("other curves")),
+        (central, style.shade(palette.BAG, 0.8), entry),
+    ):
+        if len(rows):
+            drawn = frame.some(rows, opacity / 2)
+            label += f" ({len(drawn)} drawn)" * (len(drawn) < len(rows) and style.label is None)
+            frame.draw(box.ranking.problem, drawn, colors=[colour], lw=0.9, alpha=style.alpha, label=label)
+
+
+def _draw_outliers(frame: CurveAxes, box: FunctionalBoxplot, style: Style, share: float) -> tuple[Integers, Floats]:
+    """Gives those that were drawn, and where each is farthest from the others."""
+    order, count = box.ranking.order, len(box.outliers)
+    rows = frame.some(order[np.isin(order, box.outliers)][::-1], share)
+    lines = frame.draw(
+        box.ranking.problem,
+        rows,
+        colors=[style.shade(palette.OUTLIER, 1)],
+        linestyles="dashed" if style.is_coloured else "solid",
+        label=style.entry(outlier_count(count) + f" ({len(rows)} drawn)" * (len(rows) < count)),
+        lw=1 if count < 30 else 0.5,
+        alpha=style.alpha * float(np.clip(5 * len(rows) ** -0.5, 0.25, 1)),
     )
-    ax.fill_between(
-        *grid.band(edges(box.central)), facecolor=palette.BAG, edgecolor=palette.EDGE, lw=0.9, label="central half"
-    )
-    if fence:
-        centres, *sides = grid.band(edges(box.fence))
-        ax.plot(centres, np.transpose(sides), "--", color=palette.EDGE, linewidth=0.8, label=["fence", "_"])
-    if count := len(box.outliers):
-        rows = _some(ranking.order[np.isin(ranking.order, box.outliers)][::-1], grid)
-        lines = _lines(ranking, rows, grid, channel)
-        label = outlier_count(count) + f" ({len(rows)} drawn)" * (len(rows) < count)
-        style = {"lw": 1 if count < 30 else 0.5, "alpha": float(np.clip(5 * len(rows) ** -0.5, 0.25, 1))}
-        ax.add_collection(LineCollection(list(lines), colors=[palette.OUTLIER], label=label, **style))
-        low, high = grid.lines(edges(box.whiskers))[:, :, 1]
-        peaks = np.nan_to_num(np.maximum(lines[:, :, 1] - high, low - lines[:, :, 1]), nan=-np.inf).argmax(axis=1)
-        members = ranking.problem.data.member_names
-        labels = members if labels is None else match_rows(labels, members, ("labels", "curves"))
-        name_points(ax, lines[np.arange(len(rows)), peaks], rows, labels)
-    ax.plot(
-        *_lines(ranking, np.array([box.median_row]), grid, channel)[0].T,
-        color=palette.INK,
-        linewidth=1.6,
-        label="median",
-    )
-    if legend:
-        legend_above(ax)
-    return ax
+    bounds = bounds_of(box, box.whiskers)[:, :, frame.channels]
+    if frame.are_tracks:
+        return rows, farthest_points(lines, with_margin(np.nanmin(bounds[0], axis=0), np.nanmax(bounds[1], axis=0)))
+    low, high = frame.grid.lines(bounds[:, :, 0])[:, :, 1]
+    peaks = np.nan_to_num(np.maximum(lines[:, :, 1] - high, low - lines[:, :, 1]), nan=-np.inf).argmax(axis=1)
+    return rows, lines[np.arange(len(rows)), peaks]
 
 
 def curves(
     curves: ArrayLike,
     *,
     ax: Axes | None = None,
-    channel: int = 0,
+    channel: Channel = 0,
     colorbar: bool = True,
     x: ArrayLike | Sequence[object] | None = None,
     names: Sequence[str] | None = None,
+    by: GroupKeys | None = None,
+    color: Colours | None = None,
+    cmap: Colormap | None = None,
+    opacity: float | None = None,
+    label: str | None = None,
     **options: Unpack[RankingOptions],
 ) -> Axes:
     """The curves coloured by depth, the deepest on top. Of more than 300, an even choice by depth is drawn, over the
@@ -135,15 +196,19 @@ def curves(
     ax
         The axes to draw on; by default the current ones.
     channel
-        Which one to draw.
+        Which one to draw, by its number or its name. Two are drawn against each other, as tracks.
     x
         It takes the place of the grid.
     names
         Of the two axes.
     colorbar
         Whether to add one.
+    by, color, cmap, label
+        As for `contours`.
+    opacity
+        From 0 to 1.
     options
-        Those of `gpudepth.deepest_curve`.
+        Those of `gpudepth.deepest_curve`, whose `alpha` weighs the grid.
 
     Returns
     -------
@@ -155,32 +220,41 @@ def curves(
     >>> walks = np.random.default_rng(0).normal(size=(20, 30)).cumsum(axis=1)
     >>> ax = curves(walks, ax=Figure().subplots())
     """
-    ranking = Ranking.of(curves, **options)
-    ax, grid = _prepared(ax, ranking.problem, channel, x, names)
-    rows = _some(ranking.order[::-1], grid)
-    colours = ScalarMappable(Normalize(ranking.depths.min(), ranking.depths.max()), _LINE_COLOURS)
-    if len(rows) < ranking.problem.n:
-        bounds = ranking.envelopes([ranking.deepest(Fraction(1))])[0, :, :, channel]
-        ax.fill_between(
-            *grid.band(bounds), color=palette.shades(0), label=f"all {ranking.problem.n:,} curves ({len(rows)} drawn)"
-        )
-        legend_above(ax)
-    lines, width = list(_lines(ranking, rows, grid, channel)), 1.2 if len(rows) <= 100 else 0.7
-    ax.add_collection(LineCollection(lines, colors=colours.to_rgba(ranking.depths[rows]), linewidths=width))
-    ax.autoscale_view()
-    if colorbar:
-        ax.figure.colorbar(colours, ax=ax, label=f"{ranking.depth_name} depth")
-    return ax
+    style, rankings = Style.of(color, cmap, opacity, label), curves_by_group(curves, by, Ranking.of, options)
+    frame = CurveAxes(ax, rankings.parts[0].problem, channel, x, names)
+    for ranking, own in zip(rankings.parts, style.for_groups(rankings.groups), strict=True):
+        problem, ramp = ranking.problem, own.ramp(_LINE_COLOURS)
+        rows = frame.some(ranking.order[::-1], 1 / len(rankings.parts))
+        colours = ScalarMappable(Normalize(*ranking.depths[ranking.order[[-1, 0]]]), ramp)
+        if len(rows) < problem.n and rankings.groups is None:
+            entry = f"all {problem.n:,} curves ({len(rows)} drawn)"
+            if frame.are_tracks:
+                frame.ax.plot([], [], color=ramp(0.5), label=entry)
+            else:
+                frame.band(ranking.envelopes([ranking.order])[0], color=own.shade(palette.shades(0), 0.06), label=entry)
+        shades = colours.to_rgba(ranking.depths[rows], own.alpha)
+        frame.draw(problem, rows, colors=shades, linewidths=1.2 if len(rows) <= 100 else 0.7)
+        if own.label is not None:
+            frame.ax.plot([], [], color=ramp(1.0), label=as_entry(own.label))
+    frame.set_view([ranking.problem for ranking in rankings.parts])
+    if colorbar and rankings.groups is None:
+        frame.ax.figure.colorbar(colours, ax=frame.ax, label=f"{ranking.depth_name} depth")
+    return finish(frame.ax, True, style.legend_title(rankings.groups))
 
 
 def global_envelope(
     envelope: GlobalEnvelope,
     *,
     ax: Axes | None = None,
-    channel: int = 0,
+    channel: Channel = 0,
     legend: bool = True,
     x: ArrayLike | Sequence[object] | None = None,
     names: Sequence[str] | None = None,
+    color: Colours | None = None,
+    cmap: Colormap | None = None,
+    alpha: float | None = None,
+    label: str | None = None,
+    fill: bool = True,
 ) -> Axes:
     """A global envelope and the observed curve, which is marked where it is outside.
 
@@ -190,6 +264,8 @@ def global_envelope(
         What `gpudepth.global_envelope` gave.
     ax, channel, legend, x, names
         As for `functional_boxplot`.
+    color, cmap, alpha, label, fill
+        As for `contours`.
 
     Returns
     -------
@@ -202,46 +278,22 @@ def global_envelope(
     >>> walks = np.random.default_rng(0).normal(size=(40, 30)).cumsum(axis=1)
     >>> ax = global_envelope(gpudepth.global_envelope(walks), ax=Figure().subplots())
     """
-    ax, grid = _prepared(ax, envelope._problem, channel, x, names)
-    low, high, observed = table = envelope._curves[:, :, channel]
+    style, frame = Style.of(color, cmap, alpha, label, fill), CurveAxes(ax, envelope._problem, channel, x, names)
+    if frame.are_tracks:
+        raise InputError("an envelope is drawn one channel at a time")
+    ax, grid = frame.ax, frame.grid
+    low, high, observed = table = envelope._curves[:, :, frame.channels[0]]
     least, most = table[np.isfinite(table)].min(), table[np.isfinite(table)].max()
     limits = (least - (most - least) / 20, most + (most - least) / 20) if most > least else (least - 1, most + 1)
-    label = f"{100 * (1 - envelope.alpha):g}% envelope"
-    ax.fill_between(
-        *grid.band(table[:2].clip(*limits)), facecolor=palette.LOOP, edgecolor=palette.BAG, lw=0.8, label=label
-    )
-    ax.plot(*grid.lines(observed[None])[0].T, color=palette.INK, lw=1.4, label=f"observed, p = {envelope.p_value:.3g}")
+    entry = f"{100 * (1 - envelope.alpha):g}% envelope" if label is None else as_entry(label)
+    area = style.area(style.shade(palette.LOOP, 0.22), style.shade(palette.BAG, 0.7))
+    ax.fill_between(*grid.band(table[:2].clip(*limits)), lw=0.8, label=entry, **area)
+    colour = style.shade(palette.INK, 1.4)
+    ax.plot(*grid.lines(observed[None])[0].T, color=colour, lw=1.4, label=f"observed, p = {envelope.p_value:.3g}")
+    ax.margins(x=0)
     if (outside := (observed < low) | (observed > high)).any():
         ax.plot(grid.positions[outside], observed[outside], ".", color=palette.OUTLIER, label="outside")
     ax.set_ylim(*limits)
     if legend:
         legend_above(ax)
     return ax
-
-
-def _prepared(
-    ax: Axes | None, problem: CurveProblem, channel: int, x: Any, names: Sequence[str] | None
-) -> tuple[Axes, GridAxis]:
-    axis, *more = problem.axes
-    if more:
-        raise InputError("this figure draws curves, not surfaces; gpudepth.plot.local_outlyingness draws images")
-    whole_number("channel", channel, 0, problem.d - 1)
-    if x is not None and np.shape(x) != axis.points.shape:
-        raise InputError(f"x must have one value for each of the {len(axis.points)} grid points")
-    ax = axes_or_current(ax)
-    grid = GridAxis.of(
-        Axis(names[0] if names else axis.name, axis.points if x is None else np.asarray(x)), _MOST_POINTS
-    )
-    grid.label(ax)
-    ax.set_ylabel(names[1] if names else problem.data.value_name, parse_math=False)
-    ax.margins(x=0)
-    return ax, grid
-
-
-def _some(rows: Integers, grid: GridAxis) -> Integers:
-    most = min(_MOST_LINES, _MOST_VERTICES // (len(grid.starts) * (1 if grid.step == 1 else 8)))
-    return np.take(rows, np.linspace(0, len(rows) - 1, min(len(rows), max(most, 20))).round().astype(np.int64))
-
-
-def _lines(ranking: Ranking, rows: Integers, grid: GridAxis, channel: int) -> Floats:
-    return np.concatenate([grid.lines(ranking.curves(rows[i : i + 1])[:, :, channel]) for i in range(len(rows))])

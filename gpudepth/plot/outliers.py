@@ -17,11 +17,15 @@ from gpudepth.functional.outliergram import parabola
 from gpudepth.functional.outliers import FunctionalOutliers, functional_outliers
 from gpudepth.inputs.conversion import as_array
 from gpudepth.inputs.grids import Axis
-from gpudepth.inputs.labels import match_rows
 from gpudepth.inputs.options import whole_number
-from gpudepth.plot.axes import axes_or_current, draw_outliers, draw_points, legend_above
-from gpudepth.plot.grid_axis import GridAxis
-from gpudepth.typing import ArrayLike, OutlierOptions
+from gpudepth.pictures.grid_axis import GridAxis
+from gpudepth.pictures.points import checked_labels
+from gpudepth.plot.axes import axes_or_current, draw_outliers, draw_points
+from gpudepth.plot.grid_axis import label_grid
+from gpudepth.plot.lettering import as_entry, name_points
+from gpudepth.plot.limits import finish
+from gpudepth.plot.style import Style, warn_if_unused
+from gpudepth.typing import ArrayLike, Colormap, Colours, OutlierOptions
 
 _MOST_ROWS = 150
 _MOST_COLUMNS = 700
@@ -33,7 +37,7 @@ _AXES = {
     "outliergram": ("modified epigraph index", "modified band depth"),
     "muod": ("index of magnitude", "index of shape"),
 }
-_WARMTH = ListedColormap(palette.warmth(np.linspace(0, 1, 256)), "outlyingness").with_extremes(bad="0.85")
+_WARMTH = ListedColormap(palette.warmth(np.linspace(0, 1, 256)), "outlyingness")
 
 
 def outlier_map(
@@ -42,6 +46,10 @@ def outlier_map(
     ax: Axes | None = None,
     labels: Sequence[object] | None = None,
     legend: bool = True,
+    color: Colours | None = None,
+    cmap: Colormap | None = None,
+    alpha: float | None = None,
+    label: str | None = None,
     **options: Unpack[OutlierOptions],
 ) -> Axes:
     """The functional outlier map, or for another method its own plot: `shape` against `magnitude`.
@@ -56,6 +64,8 @@ def outlier_map(
         One a curve. They, or the rows' numbers, name up to 20 outliers.
     legend
         Whether to draw one.
+    color, cmap, alpha, label
+        As for `contours`.
     options
         Those of `gpudepth.functional_outliers`.
 
@@ -72,7 +82,10 @@ def outlier_map(
     result, ax = _outliers_of(curves, options), axes_or_current(ax)
     points = np.column_stack([_plain(result.magnitude), _plain(result.shape)])
     others = np.delete(points, result.outliers, axis=0)
-    draw_points(ax, others)
+    style = Style.of(color, cmap, alpha, label)
+    draw_points(ax, others, style.main(palette.INK), style.alpha)
+    if label is not None:
+        ax.plot([], [], "o", color=style.main(palette.INK), ms=4, label=as_entry(label))
     if result.method in _AXES:
         ax.set(xlabel=_AXES[result.method][0], ylabel=_AXES[result.method][1])
         if result.method == "combined":
@@ -89,10 +102,9 @@ def outlier_map(
     ):
         if np.abs(values).max() > _MOST_SPREAD * usual > 0:
             set_scale("symlog", linthresh=10 ** np.ceil(np.log10(usual)), linscale=2)
-    draw_outliers(ax, points[result.outliers], result.outliers, _names(result, labels))
-    if legend and ax.get_legend_handles_labels()[0]:
-        legend_above(ax)
-    return ax
+    draw_outliers(ax, points[result.outliers], style.main(palette.OUTLIER), None if label is None else "_")
+    name_points(ax, points[result.outliers], result.outliers, _names(result, labels))
+    return finish(ax, legend)
 
 
 def _draw_cutoff(ax: Axes, reach: Floats) -> None:
@@ -110,6 +122,10 @@ def local_outlyingness(
     ax: Axes | None = None,
     labels: Sequence[object] | None = None,
     colorbar: bool = True,
+    color: Colours | None = None,
+    cmap: Colormap | None = None,
+    alpha: float | None = None,
+    label: str | None = None,
     **options: Unpack[OutlierOptions],
 ) -> Axes:
     """A heat map of where each curve is outlying, the most outlying at the top; of more than 150, only those. Grey
@@ -127,6 +143,10 @@ def local_outlyingness(
         One a curve.
     colorbar
         Whether to add one.
+    color, cmap, alpha
+        As for `contours`.
+    label
+        Of the colour bar.
     options
         Those of `gpudepth.functional_outliers`.
 
@@ -149,7 +169,7 @@ def local_outlyingness(
     ax, values = axes_or_current(ax), result.local_rows(rows)
     if len(axes) == 1:
         shown = f"the {len(rows)} most outlying of {result.study.n:,} curves" if len(rows) < result.study.n else "curve"
-        axes = [Axis(shown if row is None else "", np.array([str(names[i]) for i in rows])), *axes]
+        axes = [Axis(shown if row is None else "", np.array([str(names[i]) for i in rows]), holds_names=True), *axes]
     else:
         values = values.reshape(result.study.sample.data.domain)
         ax.set_title(str(names[rows[0]]), parse_math=False)
@@ -157,15 +177,21 @@ def local_outlyingness(
     values = down.thinned(across.thinned(values, np.fmax), np.fmax, axis=0)
     finite = values[np.isfinite(values)]
     top = max(4.0, float(np.quantile(finite, 0.999)) if finite.size else 0)
-    mesh = ax.pcolormesh(_edges(across), _edges(down), values, cmap=_WARMTH, norm=Normalize(0, top), rasterized=True)
-    across.label(ax)
-    down.label(ax, "y")
-    if len(result.study.axes) == 1 and len(rows) <= 40:
+    colours = Style.of(color, cmap, alpha, label).ramp(_WARMTH).with_extremes(bad="0.85")
+    cells = (_edges(across), _edges(down), values)
+    mesh = ax.pcolormesh(*cells, cmap=colours, norm=Normalize(0, top), alpha=alpha, rasterized=True)
+    label_grid(ax, across)
+    label_grid(ax, down, "y")
+    if len(result.study.axes) == 1 and len(rows) <= 8 * ax.bbox.height / ax.figure.dpi:
         ax.set_yticks(down.positions, down.axis.points, fontsize="x-small", parse_math=False)
     if np.array_equal(down.positions, np.arange(len(down.positions))):  # rows, which are read from the top
         ax.invert_yaxis()
     if colorbar:
-        ax.figure.colorbar(mesh, ax=ax, label="local outlyingness", extend="max" if (finite > top).any() else "neither")
+        ax.figure.colorbar(
+            mesh, ax=ax, label=label or "local outlyingness", extend="max" if (finite > top).any() else "neither"
+        )
+    elif label is not None:
+        ax.set_title(label, parse_math=False)
     return ax
 
 
@@ -178,7 +204,10 @@ def _edges(grid: GridAxis) -> Floats:
 
 
 def _outliers_of(curves: Any, options: OutlierOptions) -> FunctionalOutliers:
-    return curves if isinstance(curves, FunctionalOutliers) else functional_outliers(curves, **options)
+    if not isinstance(curves, FunctionalOutliers):
+        return functional_outliers(curves, **options)
+    warn_if_unused(FunctionalOutliers, options)
+    return curves
 
 
 def _plain(values: Any) -> Floats:
@@ -186,6 +215,5 @@ def _plain(values: Any) -> Floats:
 
 
 def _names(result: FunctionalOutliers, labels: Sequence[object] | None) -> Sequence[object]:
-    members = result.study.data.member_names
-    names = members if labels is None else match_rows(labels, members, ("labels", "curves"))
+    names = checked_labels(labels, result.study.data.member_names, result.study.n)
     return range(result.study.n) if names is None else list(names)

@@ -11,19 +11,33 @@ from gpudepth import palette
 from gpudepth.errors import InputError
 from gpudepth.inputs.grids import Axis
 from gpudepth.inputs.options import finite_floats
-from gpudepth.plot.axes import DEPTH_COLOURS, axes_or_current, draw_points, label_axes, legend_above
-from gpudepth.plot.grid_axis import GridAxis
+from gpudepth.pictures.grid_axis import GridAxis
+from gpudepth.plot.axes import DEPTH_COLOURS, axes_or_current, draw_points, label_axes
+from gpudepth.plot.grid_axis import label_grid
+from gpudepth.plot.lettering import as_entry, legend_above
+from gpudepth.plot.limits import finish, set_view
+from gpudepth.plot.style import Style
 from gpudepth.regression.deepest import deepest_regression
 from gpudepth.regression.depth import regression_depth as depth_of_fits
 from gpudepth.regression.fit import Fit, Observations
 from gpudepth.regression.trends import theil_sen
-from gpudepth.typing import ArrayLike
+from gpudepth.typing import ArrayLike, Colormap, Colours
+from gpudepth.view_rule import view_extent
 
 _COLOURS = (palette.OUTLIER, palette.EDGE, palette.MEDIAN, (0.15, 0.55, 0.35), palette.BAG)
 _DASHES = ("-", "--", "-.", ":", (0, (7, 2)))
 
 
-def fits(fits: Fit | Sequence[Fit], *, ax: Axes | None = None, names: Sequence[str] | None = None) -> Axes:
+def fits(
+    fits: Fit | Sequence[Fit],
+    *,
+    ax: Axes | None = None,
+    names: Sequence[str] | None = None,
+    color: Colours | None = None,
+    cmap: Colormap | None = None,
+    alpha: float | None = None,
+    label: str | None = None,
+) -> Axes:
     """Lines over the data of the first. A fit to several regressors shows the response against the fitted value.
 
     Parameters
@@ -34,6 +48,10 @@ def fits(fits: Fit | Sequence[Fit], *, ax: Axes | None = None, names: Sequence[s
         The axes to draw on; by default the current ones.
     names
         Of x and of y.
+    color, cmap, alpha
+        Of the lines. `color` has one for each fit.
+    label
+        For the legend, in place of the name of the method; with several fits, its title.
 
     Returns
     -------
@@ -54,18 +72,20 @@ def fits(fits: Fit | Sequence[Fit], *, ax: Axes | None = None, names: Sequence[s
         else data.values[:, -1] - fits[0].residuals[... if data.kept is None else data.kept],
         data.values[:, -1],
     )
-    draw_points(ax, np.column_stack([x, y]))
-    limits, ends = ax.get_ylim(), np.array([x.min(), x.max()])
+    style, points = Style.of(color, cmap, alpha, label), np.column_stack([x, y])
+    colours = style.colours([fit.method for fit in fits]) if style.is_coloured else _COLOURS * len(fits)
+    draw_points(ax, points)
+    ends = np.array([x.min(), x.max()])
     for k, fit in enumerate(fits):
         line = fit.predict(ends) if data.p == 1 else ends
-        ax.plot(ends, line, color=_COLOURS[k % 5], linestyle=_DASHES[k % 5], linewidth=1.6, label=fit.method)
-    ax.set_ylim(limits)
+        entry = fit.method if label is None or len(fits) > 1 else as_entry(label)
+        ax.plot(ends, line, color=colours[k], linestyle=_DASHES[k % 5], linewidth=1.6, alpha=alpha, label=entry)
+    set_view(ax, view_extent(points), points)
     names = names or (str((data.sample.data.columns or "x")[0]), data.response)
     if data.time_kinds == ("M",):  # Matplotlib too counts the days since 1970
-        GridAxis.of(Axis("", np.array([0, 1], "M8[D]")), 2).label(ax)
+        label_grid(ax, GridAxis.of(Axis("", np.array([0, 1], "M8[D]")), 2))
     label_axes(ax, names if data.p == 1 else (f"fitted {names[-1]}", names[-1]))
-    legend_above(ax)
-    return ax
+    return finish(ax, True, label if len(fits) > 1 else None)
 
 
 def regression_depth(
@@ -77,6 +97,10 @@ def regression_depth(
     extent: ArrayLike | None = None,
     colorbar: bool = True,
     backend: str = "auto",
+    color: Colours | None = None,
+    cmap: Colormap | None = None,
+    alpha: float | None = None,
+    label: str | None = None,
 ) -> Axes:
     """The depth of each line, over the plane of slopes and intercepts.
 
@@ -94,6 +118,10 @@ def regression_depth(
         Whether to add one.
     backend
         As for `halfspace_depth`.
+    color, cmap, alpha
+        As for `contours`.
+    label
+        For the legend, of the deepest line.
 
     Returns
     -------
@@ -122,13 +150,21 @@ def regression_depth(
     depths = depth_of_fits(
         data.values[:, 0], data.values[:, 1], np.column_stack([intercepts.ravel(), slopes.ravel()]), backend=backend
     )
-    colours, values = DEPTH_COLOURS.with_extremes(bad=palette.PAPER), np.ma.masked_equal(depths.reshape(shape), 0)
-    image = ax.imshow(values, colours, vmin=0, extent=(left, right, bottom, top), origin="lower", aspect="auto")
+    colours = Style.of(color, cmap, alpha, label).ramp(DEPTH_COLOURS).with_extremes(bad=palette.PAPER)
+    values = np.ma.masked_equal(depths.reshape(shape), 0)
+    image = ax.imshow(
+        values, colours, vmin=0, alpha=alpha, extent=(left, right, bottom, top), origin="lower", aspect="auto"
+    )
     ax.plot(
-        deepest.slope, deepest.intercept, "D", color=palette.MEDIAN, markeredgecolor=palette.INK, label="deepest line"
+        deepest.slope,
+        deepest.intercept,
+        "D",
+        color=palette.MEDIAN,
+        markeredgecolor=palette.INK,
+        label=label or "deepest line",
     )
     label_axes(ax, ("slope", "intercept"))
-    legend_above(ax)
     if colorbar:
         ax.figure.colorbar(image, ax=ax, label="regression depth")
+    legend_above(ax)
     return ax

@@ -15,10 +15,23 @@ from gpudepth.errors import InputError
 from gpudepth.inputs.conversion import as_array
 from gpudepth.inputs.table import as_table
 from gpudepth.location.depths import depth_named
-from gpudepth.plot.axes import MOST_VECTOR_MARKS, axes_or_current, legend_above
+from gpudepth.pictures.groups import points_by_group
+from gpudepth.plot.axes import DEPTH_COLOURS, MOST_VECTOR_MARKS, axes_or_current
+from gpudepth.plot.lettering import as_entry, legend_above
+from gpudepth.plot.limits import finish
+from gpudepth.plot.style import Style, given_or_computed
 from gpudepth.regions import scale_curve as scale
 from gpudepth.regions.region import depth_regions
-from gpudepth.typing import ArrayLike, DepthName, DepthOptions, RegionOptions, ScaleCurveOptions
+from gpudepth.typing import (
+    ArrayLike,
+    Colormap,
+    Colours,
+    DepthName,
+    DepthOptions,
+    GroupKeys,
+    RegionOptions,
+    ScaleCurveOptions,
+)
 
 
 def regions_3d(
@@ -27,6 +40,11 @@ def regions_3d(
     *,
     ax: Any = None,
     points: bool = True,
+    color: Colours | None = None,
+    cmap: Colormap | None = None,
+    alpha: float | None = None,
+    label: str | None = None,
+    fill: bool = True,
     **options: Unpack[RegionOptions],
 ) -> Any:
     """Nested depth regions in space.
@@ -41,6 +59,10 @@ def regions_3d(
         Axes that were made with `projection="3d"`; by default new ones.
     points
         Whether to draw the data.
+    color, cmap, alpha, fill
+        As for `contours`.
+    label
+        The legend's title.
     options
         Those of `depth_regions`.
 
@@ -66,12 +88,14 @@ def regions_3d(
     regions = sorted(depth_regions(data, levels, **options), key=lambda region: region.level)
     regions, rows = [region for region in regions if len(region.vertices)], table.host_floats()
     ax.computed_zorder = False  # the deeper is drawn over the shallower
-    colours = palette.shades(np.linspace(1, 0.4, len(regions))[::-1])
+    given = Style.of(color, cmap, alpha, label, fill)
+    colours = given.ramp(DEPTH_COLOURS)(np.linspace(1, 0.4, len(regions))[::-1])[:, :3]
     for k, (region, colour) in enumerate(zip(regions, colours, strict=True)):
         style = {"label": f"depth {region.level / len(rows):.3g}", "zorder": k}
         if faces := [region.vertices[facet] for facet in region.facets]:
-            fill, edges = (*colour, 0.13 + 0.33 * (k + 1) / len(regions)), (*0.6 * colour, 0.35)
-            solid = Poly3DCollection(faces, facecolors=[fill], edgecolors=[edges], lw=0.3, **style)
+            opacity = given.alpha * fill * (0.13 + 0.33 * (k + 1) / len(regions))
+            face, edges = (*colour, opacity), (*0.6 * colour, 0.35 * given.alpha)
+            solid = Poly3DCollection(faces, facecolors=[face], edgecolors=[edges], lw=0.3, **style)
             ax.add_collection3d(solid, autolim=False)  # Matplotlib would take limits from the padding of ragged faces
             ax.auto_scale_xyz(*region.vertices.T, had_data=k > 0)
         else:
@@ -81,7 +105,7 @@ def regions_3d(
     for axis, name in zip((ax.xaxis, ax.yaxis, ax.zaxis), table.columns or (), strict=False):
         axis.set_label_text(str(name), parse_math=False)
     if regions:
-        legend_above(ax)
+        legend_above(ax, label)
     return ax
 
 
@@ -92,6 +116,10 @@ def dd_plot(
     ax: Axes | None = None,
     depth: DepthName = "halfspace",
     names: Sequence[str] = ("first", "second"),
+    color: Colours | None = None,
+    cmap: Colormap | None = None,
+    alpha: float | None = None,
+    label: str | None = None,
     **options: Unpack[DepthOptions],
 ) -> Axes:
     """Each point's depth in one sample against its depth in the other. Like samples lie along the diagonal.
@@ -106,6 +134,8 @@ def dd_plot(
         Any depth of points.
     names
         Of the two samples.
+    color, cmap, alpha, label
+        As for `contours` with two groups.
     options
         They go to that depth's function.
 
@@ -124,19 +154,30 @@ def dd_plot(
     Liu, Parelius and Singh (1999), Multivariate analysis by data depth.
     """
     ax, top = axes_or_current(ax), 0.0
-    for points, name, colour, marker in zip((first, second), names, (palette.EDGE, palette.OUTLIER), "o^", strict=True):
+    style = Style.of(color, cmap, alpha, label)
+    colours = style.colours(list(names)) if style.is_coloured else [palette.EDGE, palette.OUTLIER]
+    for points, name, colour, marker in zip((first, second), names, colours, "o^", strict=True):
         x, y = (
             to_host(as_array(depth_named(depth).run(sample, points, **options), "depths")) for sample in (first, second)
         )
-        size, alpha = float(np.clip(12 * len(x) ** -0.22, 1, 5)), float(np.clip(15 * len(x) ** -0.5, 0.05, 0.8))
-        ax.plot(x, y, marker, color=colour, ms=size, alpha=alpha, mew=0, rasterized=len(x) > MOST_VECTOR_MARKS)
+        size, opacity = float(np.clip(12 * len(x) ** -0.22, 1, 5)), float(np.clip(15 * len(x) ** -0.5, 0.05, 0.8))
+        ax.plot(
+            x,
+            y,
+            marker,
+            color=colour,
+            ms=size,
+            alpha=opacity * style.alpha,
+            mew=0,
+            rasterized=len(x) > MOST_VECTOR_MARKS,
+        )
         ax.plot([], [], marker, color=colour, ms=5, label=name)
         top = max(top, x.max(), y.max())
     ax.plot([0, top], [0, top], color="0.6", linewidth=0.8, zorder=0)
     ax.set_xlabel(f"{depth} depth in {names[0]}", parse_math=False)
     ax.set_ylabel(f"{depth} depth in {names[1]}", parse_math=False)
     ax.set_aspect("equal")
-    legend_above(ax)
+    legend_above(ax, label)
     return ax
 
 
@@ -144,10 +185,14 @@ def scale_curve(
     data: ArrayLike | scale.ScaleCurve,
     *,
     ax: Axes | None = None,
+    by: GroupKeys | None = None,
+    color: Colours | None = None,
+    cmap: Colormap | None = None,
+    alpha: float | None = None,
     label: str | None = None,
     **options: Unpack[ScaleCurveOptions],
 ) -> Axes:
-    """A scale curve. Call it once for each sample.
+    """A scale curve, or one for each group.
 
     Parameters
     ----------
@@ -155,8 +200,8 @@ def scale_curve(
         A `ScaleCurve`, or (n, d) data.
     ax
         The axes to draw on; by default the current ones.
-    label
-        For the legend.
+    by, color, cmap, alpha, label
+        As for `contours`.
     options
         Those of `gpudepth.scale_curve`.
 
@@ -170,9 +215,18 @@ def scale_curve(
     >>> data = np.random.default_rng(0).normal(size=(50, 2))
     >>> ax = scale_curve(data, ax=Figure().subplots())
     """
-    curve, ax = data if isinstance(data, scale.ScaleCurve) else scale.scale_curve(data, **options), axes_or_current(ax)
-    ax.plot(curve.shares, curve.volumes, marker=".", label=label)
+    curves = given_or_computed(
+        data,
+        scale.ScaleCurve,
+        by,
+        options,
+        lambda: points_by_group(data, by, lambda part: scale.scale_curve(part, **options)),
+    )
+    ax, style = axes_or_current(ax), Style.of(color, cmap, alpha, label)
+    for curve, own in zip(curves.parts, style.for_groups(curves.groups), strict=True):
+        colour = own.main(None) if own.is_coloured else None
+        ax.plot(
+            curve.shares, curve.volumes, marker=".", color=colour, alpha=alpha, label=own.label and as_entry(own.label)
+        )
     ax.set(xlabel="share of the data, deepest first", ylabel="volume of their hull")
-    if label:
-        legend_above(ax)
-    return ax
+    return finish(ax, True, style.legend_title(curves.groups))

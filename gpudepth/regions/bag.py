@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
-from importlib import import_module
 from typing import Any, Unpack
 
 import numpy as np
 
 from gpudepth.arrays import Floats, Integers
 from gpudepth.data_warnings import warn_about_data
+from gpudepth.display import figure, summarised
 from gpudepth.inputs.decimals import decimal_values
 from gpudepth.inputs.options import real_number
 from gpudepth.location.problem import Problem
@@ -24,6 +24,7 @@ from gpudepth.typing import ArrayLike, Axes, BagplotStyle
 _TILE_CELLS = 2**20
 
 
+@summarised
 @dataclass(frozen=True, eq=False)
 class Bagplot:
     """The parts of a bagplot. Each shape is (k, 2), anticlockwise; on flat data it is a segment or a point.
@@ -56,8 +57,7 @@ class Bagplot:
 
     def plot(self, ax: Axes | None = None, **options: Unpack[BagplotStyle]) -> Axes:
         """Draws it with `gpudepth.plot.bagplot`, and returns the axes."""
-        drawn: Axes = import_module("gpudepth.plot").bagplot(self, ax=ax, **options)
-        return drawn
+        return figure("bagplot", self, ax, options)
 
     @property
     def __geo_interface__(self) -> dict[str, Any]:

@@ -1,7 +1,9 @@
 """Nested contours for a picture."""
 
+import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from numbers import Integral
 from typing import Any
 
@@ -20,12 +22,18 @@ from gpudepth.location.problem import Problem
 from gpudepth.progress import silent
 from gpudepth.regions.ascent import deep_point
 from gpudepth.regions.contours import Contours
-from gpudepth.regions.grid import CONTOUR_DEPTHS, GRID_DIRECTIONS, Extent, checked_extent
+from gpudepth.regions.grid import CONTOUR_DEPTHS, GRID_DIRECTIONS, checked_extent
+from gpudepth.regions.histograms import Histograms
+from gpudepth.regions.polygon import Polygon
 from gpudepth.regions.region import AUTO_EXACT_WORK, feature, level_counts
+from gpudepth.view_rule import Extent, some_rows, view_extent
 
 DEFAULT_LEVELS = 16
 MOST_LEVELS = 200
 _MOST_ROWS_TO_CLIMB = 5000
+_MOST_ROWS_TO_SORT = 10_000
+_MOST_ROWS_FOR_SHARES = 50_000
+_POINTS_A_TILE = 1024
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,83 +47,165 @@ class ContourSet:
     data: Floats
     extent: Extent
     columns: tuple[str, ...] | None
-    depth_at: Callable[[Floats], float]
-    """Of one point."""
+    depths_at: Callable[[Floats], Floats]
+    """Of (m, 2) points."""
+    shares: Floats | None = None
+    """If they were asked for: the share of the data that each region holds."""
 
     @property
     def __geo_interface__(self) -> dict[str, Any]:
         features = []
-        for depth, outline in zip(self.depths.tolist(), self.outlines, strict=True):
+        for k, (depth, outline) in enumerate(zip(self.depths.tolist(), self.outlines, strict=True)):
             level = {"level": round(depth * len(self.data))} if CONTOUR_DEPTHS[self.depth].is_count else {}
-            features.append(feature(outline, depth=depth, **level, exact=self.exact))
+            share = {} if self.shares is None else {"share": float(self.shares[k])}
+            features.append(feature(outline, depth=depth, **level, **share, exact=self.exact))
         return {"type": "FeatureCollection", "features": features}
 
 
-def contour_set(
-    data: Any,
-    levels: Any = DEFAULT_LEVELS,
-    *,
-    depth: str = "halfspace",
-    method: str = "auto",
-    extent: Any = None,
-    backend: str = "auto",
-) -> ContourSet:
-    """`levels` is how many to draw, or a list as for `depth_regions`. Projection contours are always approximate."""
-    named = depth_named(depth, CONTOUR_DEPTHS)
-    problem = Problem.planar(data, backend, "a contour plot")
-    extent, contours = checked_extent(extent, problem), Contours(problem)
-    if isinstance(levels, Integral):
-        levels = np.linspace(0, 1, whole_number("levels", levels, 1, MOST_LEVELS), endpoint=False)
-        levels = _halfspace_levels(problem, levels) if named.is_count else 1 / (1 + 8 * (1 - levels) ** 1.4)
-    if named.is_count:
-        counts = sorted(set(level_counts(levels, problem.n)))
-        exact = is_exact(method, problem.n * len(counts) <= AUTO_EXACT_WORK)
-        depths, polygons = np.array(counts) / problem.n, (contours.exact if exact else contours.envelopes)(counts)
+class ContourFinder:
+    """Keeps what it has learnt of one sample, so that other levels cost little.
 
-        def depth_at(point: Floats) -> float:
-            return float(problem.counts(problem.checked.at(point[None]))[0] / problem.n)
+    The approximate halfspace contours of a large sample come from histograms that are finer than the pixels of the
+    extent. With `is_sorted` they come from sorting, which is slower and tighter, for geometry that is written out.
+    """
 
-    else:
-        depths, exact = np.unique(finite_floats("levels", levels)), is_exact(method, False)
-        if exact or not ((depths > 0) & (depths <= 1)).all():
-            raise InputError("projection contours are approximate, and their levels are depths above 0 and at most 1")
-        warn_if_scale_is_zero(problem, problem.n)
-        drawn, flat = contours.problem, contours.lattice.flat
+    def __init__(self, problem: Problem, extent: Any = None, *, is_sorted: bool = False) -> None:
+        self.problem, table = problem, problem.checked.data
+        self.data = decimal_values(table)[0] if problem.n <= _MOST_ROWS_TO_SORT else table.host_floats()
+        self.extent = view_extent(self.data) if extent is None else checked_extent(extent, problem)
+        self._contours, self._is_sorted = Contours(problem), is_sorted
+        self._ranked: dict[str, Floats] = {}
+
+    def contours(
+        self, levels: Any = DEFAULT_LEVELS, *, depth: str = "halfspace", method: str = "auto", shares: Any = None
+    ) -> ContourSet:
+        """`levels` is how many to draw, or a list as for `depth_regions`. Projection contours are always approximate.
+
+        `shares` take their place, as the shares of the data to hold; True only finds the shares that the levels hold.
+        """
+        named, n = depth_named(depth, CONTOUR_DEPTHS), self.problem.n
+        if shares is not None and not isinstance(shares, bool):
+            levels = self._levels_holding(shares, named.name)
+        elif isinstance(levels, Integral):
+            steps = np.linspace(0, 1, whole_number("levels", levels, 1, MOST_LEVELS), endpoint=False)
+            levels = _halfspace_levels(self._deepest, steps) if named.is_count else 1 / (1 + 8 * (1 - steps) ** 1.4)
+        if named.is_count:
+            counts = sorted(set(level_counts(levels, n)))
+            exact = is_exact(method, n * len(counts) <= AUTO_EXACT_WORK)
+            depths, polygons = np.array(counts) / n, self._contours.exact(counts) if exact else self._envelopes(counts)
+        else:
+            depths, exact = np.unique(finite_floats("levels", levels)), is_exact(method, False)
+            if exact or not ((depths > 0) & (depths <= 1)).all():
+                raise InputError(
+                    "projection contours are approximate, and their levels are depths above 0 and at most 1"
+                )
+            polygons = [self._projection_region(level) for level in depths]
+        kept = [i for i, polygon in enumerate(polygons) if polygon.corners]
+        found = ContourSet(
+            named.name,
+            depths[kept],
+            [self._contours.lattice.floats(polygons[i].corners) for i in kept],
+            exact,
+            self.data,
+            self.extent,
+            self.problem.columns,
+            lambda points: self.depths_at(points, named.name, exactly=True),
+        )
+        if shares is None or shares is False:
+            return found
+        ranked = self._sorted_depths(named.name)
+        return replace(found, shares=1 - np.searchsorted(ranked, found.depths) / len(ranked))
+
+    @property
+    def has_exact_depths(self) -> bool:
+        """Whether `depths_at` gives exact halfspace depths without being asked."""
+        return self.problem.n <= _MOST_ROWS_TO_SORT or self._contours.lattice.flat is not None
+
+    def depths_at(self, points: Floats, depth: str, *, exactly: bool = False) -> Floats:
+        """Of (m, 2) points. Halfspace depths among many rows are upper bounds, unless they are asked for `exactly`."""
+        problem = self.problem
+        if not CONTOUR_DEPTHS[depth].is_count:
+            return self._projection_depths(points)
+        if exactly or self.has_exact_depths:
+            return problem.counts(problem.checked.at(points)) / problem.n
+        return self._histograms.counts(points) / problem.n
+
+    def depths_of(self, rows: Any, depth: str) -> Floats:
+        """Likewise, of some of the data."""
+        problem = self.problem
+        if CONTOUR_DEPTHS[depth].is_count and self.has_exact_depths and len(rows):
+            return problem.counts(problem.checked.among_data(rows)) / problem.n
+        return self.depths_at(self.data[rows], depth) if len(rows) else np.empty(0)
+
+    def _sorted_depths(self, depth: str) -> Floats:
+        """Of the data, or of a sample of them that gives a share to within half a percent."""
+        if depth not in self._ranked:
+            self._ranked[depth] = np.sort(self.depths_of(some_rows(self.problem.n, _MOST_ROWS_FOR_SHARES), depth))
+        return self._ranked[depth]
+
+    def _levels_holding(self, shares: Any, depth: str) -> Any:
+        """Those of the smallest regions that hold at least these shares."""
+        wanted, ranked = finite_floats("shares", shares).ravel(), self._sorted_depths(depth)
+        if not len(wanted) or not ((wanted > 0) & (wanted <= 1)).all():
+            raise InputError(f"shares must be above 0 and at most 1, not {wanted.tolist()}")
+        depths = ranked[[-math.ceil(round(share * len(ranked), 6)) for share in wanted]]
+        if CONTOUR_DEPTHS[depth].is_count:
+            return np.where(wanted == 1, 1, np.rint(depths * self.problem.n).clip(1))
+        return depths.clip(1e-100)
+
+    @cached_property
+    def _histograms(self) -> Histograms:
+        return Histograms(self.problem, self.extent)
+
+    def _envelopes(self, counts: list[int]) -> list[Polygon]:
+        if self._is_sorted or self.has_exact_depths:
+            return self._contours.envelopes(counts)
+        slabs = zip(counts, *self._histograms.quantiles(np.array(counts)), strict=True)
+        return [
+            self._contours.between(self._histograms.directions, low, high) if count <= self.problem.n else Polygon()
+            for count, low, high in slabs
+        ]
+
+    @cached_property
+    def _deepest(self) -> int:
+        """A level near that of the median."""
+        problem = few = self.problem
+        if problem.n > _MOST_ROWS_TO_CLIMB:
+            few = Problem.of(problem.coordinates.subsample, problem.backend.name)
+        return max(deep_point(few)[1] * problem.n // few.n, -(-problem.n // 3))
+
+    @cached_property
+    def _projections(self) -> tuple[Floats, Floats, Floats, Floats]:
+        """Directions; on each the median and the MAD, widened by its rounding; and that rounding."""
+        warn_if_scale_is_zero(self.problem, self.problem.n)
+        drawn = self._contours.problem
         directions = drawn.coordinates.even_directions(GRID_DIRECTIONS)
         estimators = Estimators.of(directions, drawn.coordinates)
         locations, scales = fit_location_scale(
             drawn.backend, drawn.checked, drawn.coordinates, directions, estimators, silent
         )
-        reaches = [(1 / level - 1) * (scales + 2 * estimators.tolerances) + estimators.tolerances for level in depths]
-        polygons = [contours.between(directions, locations - reach, locations + reach) for reach in reaches]
+        return directions, locations, scales + 2 * estimators.tolerances, estimators.tolerances
 
-        def depth_at(point: Floats) -> float:
-            checked = problem.checked.at(point[None])
-            offsets = np.abs(
-                directions @ drawn.coordinates.rows((flat.snapped(checked) if flat else checked).queries)[0] - locations
-            )
-            return float(1 / (1 + (offsets / np.maximum(scales + 2 * estimators.tolerances, 1e-150)).max()))
+    def _projection_region(self, level: float) -> Polygon:
+        directions, locations, scales, tolerances = self._projections
+        reach = (1 / level - 1) * scales + tolerances
+        return self._contours.between(directions, locations - reach, locations + reach)
 
-    kept = [i for i, polygon in enumerate(polygons) if polygon.corners]
-    outlines = [contours.lattice.floats(polygons[i].corners) for i in kept]
-    return ContourSet(
-        named.name,
-        depths[kept],
-        outlines,
-        exact,
-        decimal_values(problem.checked.data)[0],
-        extent,
-        problem.columns,
-        depth_at,
-    )
+    def _projection_depths(self, points: Floats) -> Floats:
+        (directions, locations, scales, _), flat = self._projections, self._contours.lattice.flat
+        checked = self.problem.checked.at(points)
+        rows = self._contours.problem.coordinates.rows((flat.snapped(checked) if flat else checked).queries)
+        with np.errstate(over="ignore"):
+            worst = [
+                (np.abs(tile @ directions.T - locations) / np.maximum(scales, 1e-150)).max(axis=1)
+                for tile in np.array_split(rows, 1 + len(rows) // _POINTS_A_TILE)
+            ]
+        return np.asarray(1 / (1 + np.concatenate(worst)))
 
 
-def _halfspace_levels(problem: Problem, steps: Floats) -> list[int]:
+def _halfspace_levels(deepest: int, steps: Floats) -> list[int]:
     """From the hull to near the median. They grow as squares, which spaces the contours about evenly."""
-    few = (
-        Problem.of(problem.coordinates.subsample, problem.backend.name) if problem.n > _MOST_ROWS_TO_CLIMB else problem
-    )
-    deepest, levels = max(deep_point(few)[1] * problem.n // few.n, -(-problem.n // 3)), [0]
+    levels = [0]
     for step in steps.tolist():
         levels.append(min(deepest, max(levels[-1] + 1, round(deepest * step**2))))
     return levels[1:]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from numbers import Integral
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from gpudepth.algorithms.halfspace.arcs import ARCS, arc_of
 from gpudepth.algorithms.halfspace.exact_2d import halfspace_2d_with_arcs
 from gpudepth.algorithms.input.convert import summarizer
 from gpudepth.arrays import Floats, Integers, to_host
+from gpudepth.display import Regions, figure, html_table
 from gpudepth.errors import InputError
 from gpudepth.inputs.decimals import decimal_values
 from gpudepth.inputs.sample import CheckedSample, Sample
@@ -19,7 +20,7 @@ from gpudepth.inputs.table import Table
 from gpudepth.location.problem import Problem
 from gpudepth.progress import silent
 from gpudepth.regions.region import Region, depth_regions, level_counts
-from gpudepth.typing import ArrayLike
+from gpudepth.typing import ArrayLike, Axes, ContourStyle
 
 # For a point in arc p, row p says whether the half-turns that start in each arc hold it: all of them, or any.
 _TURNS = (np.arange(ARCS)[:, None] - np.arange(ARCS)) % ARCS
@@ -68,6 +69,18 @@ class DynamicDepth:
     def __len__(self) -> int:
         return len(self._data)
 
+    def __repr__(self) -> str:
+        return f"DynamicDepth({len(self):,} points, the deepest at {self.depths.max():.3g})"
+
+    def _repr_html_(self) -> str:
+        return html_table(
+            "DynamicDepth", [], [["points", f"{len(self):,}"], ["greatest depth", f"{self.depths.max():.3g}"]]
+        )
+
+    def plot(self, ax: Axes | None = None, **options: Unpack[ContourStyle]) -> Axes:
+        """Draws the points as they stand with `gpudepth.plot.contours`, and returns the axes."""
+        return figure("contours", self._data, ax, {"backend": self._backend, **options})
+
     @property
     def data(self) -> Floats:
         """(n, 2): the points as they stand, the added ones last."""
@@ -78,7 +91,7 @@ class DynamicDepth:
         """(n,): the depth of each row of `data`."""
         return self._counts / len(self)
 
-    def regions(self, levels: ArrayLike | None = None) -> list[Region]:
+    def regions(self, levels: ArrayLike | None = None) -> Regions[Region]:
         """As `depth_regions`, exactly. A region is computed when it is asked for, and kept until a change moves it."""
         if levels is None and not self._has_every_level:
             self._regions_of(list(range(1, int(self._counts.max()) + 1)))
@@ -86,8 +99,8 @@ class DynamicDepth:
                 self._regions_of(list(range(1, max(self._regions) + 9)))
             self._has_every_level = True
         if levels is None:
-            return [region for _, region in sorted(self._regions.items()) if len(region.vertices)]
-        return self._regions_of(level_counts(levels, len(self)))
+            return Regions(region for _, region in sorted(self._regions.items()) if len(region.vertices))
+        return Regions(self._regions_of(level_counts(levels, len(self))))
 
     def add(self, points: ArrayLike) -> None:
         """Adds one point (2,), or several (m, 2), as the last rows."""

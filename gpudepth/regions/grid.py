@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from gpudepth.algorithms.halfspace.pixels import halfspace_pixels
 from gpudepth.algorithms.outlyingness.directions import max_over_directions
 from gpudepth.algorithms.outlyingness.estimators import Estimators
 from gpudepth.arrays import Array, Floats, to_host
+from gpudepth.display import figure, summarised
 from gpudepth.errors import InputError
 from gpudepth.inputs.containers import device_wrapper
 from gpudepth.inputs.coordinates import Coordinates
@@ -22,17 +23,18 @@ from gpudepth.location.depths import DEPTHS, depth_named
 from gpudepth.location.diagnostics import warn_if_scale_is_zero
 from gpudepth.location.problem import Problem
 from gpudepth.progress import Report, progress_bar
-from gpudepth.typing import ArrayLike, DepthName, Result
-
-Extent = tuple[float, float, float, float]
+from gpudepth.typing import ArrayLike, Axes, DepthName, HeatmapStyle, Result
+from gpudepth.view_rule import Extent, is_in_view, most_left_out, some_rows, view_limits, with_margin
 
 CONTOUR_DEPTHS = {name: depth for name, depth in DEPTHS.items() if depth.by_direction}
 """Those whose regions are intersections of halfspaces, and whose pixels cost the same for any n."""
 GRID_DIRECTIONS = 256
 MOST_SIDE = 2**14
 _MOST_SPREADS = 50
+_MOST_ROWS_JUDGED = 20_000
 
 
+@summarised
 @dataclass(frozen=True, eq=False)
 class DepthGrid:
     """The depth at the centre of every pixel.
@@ -59,6 +61,12 @@ class DepthGrid:
     extent: Extent
     depth: str
     columns: tuple[str, ...] | None
+    _beyond: tuple[Floats, int] | None = field(default=None, repr=False)
+    """For a figure: the rows that the default extent leaves out, and the number of all the rows."""
+
+    def plot(self, ax: Axes | None = None, **options: Unpack[HeatmapStyle]) -> Axes:
+        """Draws it with `gpudepth.plot.heatmap`, and returns the axes."""
+        return figure("heatmap", self, ax, options)
 
 
 def depth_grid(
@@ -81,7 +89,7 @@ def depth_grid(
         Rows and columns.
     extent
         Left, right, bottom, top. By default the data's range with a margin, but no farther from the median than
-        50 MADs.
+        50 MADs, unless more than a twentieth of the rows lie beyond that.
     depth
         "halfspace" or "projection", whose values are never below the exact ones. Or "simplicial", "oja", "spatial" or
         any function of (data, points), which are evaluated at each pixel and so do take longer for a larger n.
@@ -107,12 +115,11 @@ def depth_grid(
     name = getattr(depth, "__name__", "depth") if callable(depth) else depth_named(depth).name
     shape = checked_shape("shape", shape)
     problem = Problem.planar(data, backend, "depth_grid")
-    left, right, bottom, top = extent = checked_extent(extent, problem)
+    left, right, bottom, top = edges = checked_extent(extent, problem)
     x, y = (
         a + (np.arange(n) + 0.5) * (b / n - a / n) for a, b, n in ((left, right, shape[1]), (bottom, top, shape[0]))
     )
-    checked = problem.checked.at(np.array([[left, bottom], [right, top]]))
-    for_pixels = replace(problem, checked=checked, coordinates=Coordinates.fit(checked))
+    for_pixels = holding(problem, edges)
     axes = for_pixels.coordinates.even_directions(whole_number("directions", directions, 4, 2**16))
     values: Array
     with progress_bar(progress, "depth grid") as report:
@@ -124,7 +131,15 @@ def depth_grid(
     values = (values if hasattr(values, "reshape") else np.asarray(values)).reshape(shape)
     device = problem.sample.device
     values = to_host(values) if device is None else device_wrapper(data, device)(values, name)
-    return DepthGrid(values, x, y, extent, name, problem.columns)
+    is_on_host = extent is None and device is None
+    rows = problem.checked.data.host_floats() if is_on_host else np.empty((0, 2))
+    return DepthGrid(values, x, y, edges, name, problem.columns, (rows[~is_in_view(rows, edges)], problem.n))
+
+
+def holding(problem: Problem, extent: Extent) -> Problem:
+    """The problem in working coordinates that hold the whole extent."""
+    checked = problem.checked.at(np.reshape(extent, (2, 2)).T.copy())
+    return replace(problem, checked=checked, coordinates=Coordinates.fit(checked))
 
 
 def _pixels(x: Floats, y: Floats) -> Floats:
@@ -169,6 +184,10 @@ def _default_extent(problem: Problem) -> Floats:
     coordinates, (least, most) = problem.coordinates, problem.checked.data.bounds().T
     with np.errstate(over="ignore"):
         reach = _MOST_SPREADS * coordinates.spread / coordinates.scale
-        least, most = np.maximum(least, coordinates.centre - reach), np.minimum(most, coordinates.centre + reach)
-        margin = np.where(most > least, most / 20 - least / 20, np.where(most == 0, 0.5, np.abs(most) / 2))
-        return np.array(np.nan_to_num(np.column_stack([least - margin, most + margin])))
+        start, end = np.maximum(least, coordinates.centre - reach), np.minimum(most, coordinates.centre + reach)
+    limits = with_margin(start, end)
+    if (start > least).any() or (end < most).any():
+        rows = problem.checked.data.rows(some_rows(problem.n, _MOST_ROWS_JUDGED)).host_floats()
+        if np.count_nonzero(((rows < limits[:, 0]) | (rows > limits[:, 1])).any(axis=1)) > most_left_out(len(rows)):
+            return view_limits(rows)
+    return limits

@@ -12,6 +12,7 @@ import numpy as np
 
 from gpudepth.arrays import Floats
 from gpudepth.data_warnings import no_data_warnings, warn_about_data
+from gpudepth.display import summarised
 from gpudepth.errors import InputError
 from gpudepth.inputs.decimals import decimal_values, exact_column
 from gpudepth.inputs.flat import Flat
@@ -47,6 +48,7 @@ _RIVAL_ROWS = 8
 _ROUNDING = 1e-7
 
 
+@summarised
 @dataclass(frozen=True, eq=False)
 class Median:
     """A deepest point.

@@ -7,11 +7,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from fractions import Fraction
 from numbers import Real
-from typing import Any, Protocol
+from typing import Any, Protocol, Unpack
 
 import numpy as np
 
 from gpudepth.arrays import Floats, Integers
+from gpudepth.display import Regions, figure, summarised
 from gpudepth.errors import InputError
 from gpudepth.inputs.coordinates import Coordinates
 from gpudepth.inputs.options import real_number
@@ -25,7 +26,7 @@ from gpudepth.regions.contours import Contours
 from gpudepth.regions.lattice import Lattice
 from gpudepth.regions.polygon import Polygon
 from gpudepth.regions.polytope_regions import PolytopeRegion
-from gpudepth.typing import ArrayLike, Method, Result
+from gpudepth.typing import ArrayLike, Axes, Method, RegionStyle, Result
 
 AUTO_EXACT_WORK = 2_000_000  # rows times levels
 
@@ -53,6 +54,7 @@ class _PlaneShape:
         return like_input(placed.inside(self.polygon), "contains")
 
 
+@summarised
 @dataclass(frozen=True, eq=False)
 class Region:
     """The points whose halfspace depth is at least level / n.
@@ -117,6 +119,10 @@ class Region:
             )
         return feature(self.vertices, level=self.level, exact=self.exact)
 
+    def plot(self, ax: Axes | None = None, **options: Unpack[RegionStyle]) -> Axes:
+        """Draws it with `gpudepth.plot.regions`, and returns the axes."""
+        return figure("regions", self, ax, options)
+
 
 def depth_regions(
     data: ArrayLike,
@@ -125,7 +131,7 @@ def depth_regions(
     method: Method = "auto",
     backend: str = "auto",
     progress: bool = False,
-) -> list[Region]:
+) -> Regions[Region]:
     """The halfspace depth regions of a sample.
 
     Parameters
@@ -143,7 +149,7 @@ def depth_regions(
 
     Returns
     -------
-    A `Region` for each level, in the order given.
+    A list with a `Region` for each level, in the order given. Its `plot` draws them all.
 
     Examples
     --------
@@ -159,7 +165,7 @@ def depth_regions(
     counts = None if levels is None else level_counts(levels, problem.n)
     if problem.d != 2:
         with progress_bar(progress, "depth regions") as report:
-            return _polytope_regions(problem, counts, method, report) if counts != [] else []
+            return Regions(_polytope_regions(problem, counts, method, report) if counts != [] else [])
     work = problem.n * (problem.n // 2 if counts is None else len(set(counts)))
     exact = is_exact(method, work <= AUTO_EXACT_WORK)
     contours = Contours(problem)
@@ -167,7 +173,7 @@ def depth_regions(
     with progress_bar(progress, "depth regions") as report:
         polygons = (contours.exact if exact else contours.envelopes)(rising, report) if rising else []
     regions = {k: Region.of(polygon, contours.lattice, k, exact) for k, polygon in zip(rising, polygons, strict=True)}
-    return [regions[level] for level in counts or rising]
+    return Regions(regions[level] for level in counts or rising)
 
 
 def _polytope_regions(problem: Problem, counts: list[int] | None, method: str, report: Report) -> list[Region]:

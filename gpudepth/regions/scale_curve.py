@@ -10,6 +10,7 @@ from typing import Unpack
 import numpy as np
 
 from gpudepth.arrays import Floats, to_host
+from gpudepth.display import figure, summarised
 from gpudepth.errors import InputError
 from gpudepth.inputs.conversion import as_array
 from gpudepth.inputs.options import finite_floats
@@ -17,11 +18,12 @@ from gpudepth.location.depths import depth_named
 from gpudepth.location.diagnostics import warn_if_wild
 from gpudepth.location.problem import Problem
 from gpudepth.regions.polytope import Polytope
-from gpudepth.typing import ArrayLike, DepthName, DepthOptions
+from gpudepth.typing import ArrayLike, Axes, DepthName, DepthOptions, LineStyle
 
 _MOST_COLUMNS = 8  # a hull's facets grow beyond reach
 
 
+@summarised
 @dataclass(frozen=True, eq=False)
 class ScaleCurve:
     """How the volume of the deepest rows grows with their share.
@@ -36,6 +38,10 @@ class ScaleCurve:
 
     shares: Floats
     volumes: Floats
+
+    def plot(self, ax: Axes | None = None, **options: Unpack[LineStyle]) -> Axes:
+        """Draws it with `gpudepth.plot.scale_curve`, and returns the axes."""
+        return figure("scale_curve", self, ax, options)
 
 
 def scale_curve(

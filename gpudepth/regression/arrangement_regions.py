@@ -12,11 +12,12 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from itertools import pairwise
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
 from gpudepth.arrays import Floats, Integers
+from gpudepth.display import Regions, figure, summarised
 from gpudepth.errors import InputError
 from gpudepth.inputs.options import finite_floats
 from gpudepth.inputs.table import as_table
@@ -26,11 +27,12 @@ from gpudepth.regions.polygon import Line, Point, excess, left_of, lowest_terms
 from gpudepth.regions.region import feature, level_counts
 from gpudepth.regression.depth import Arrangement
 from gpudepth.regression.whole import to_float
-from gpudepth.typing import ArrayLike, Result
+from gpudepth.typing import ArrayLike, Axes, RegionStyle, Result
 
 Edge = tuple[Point, Point]
 
 
+@summarised
 @dataclass(frozen=True, eq=False)
 class ArrangementRegion:
     """The points within an extent whose arrangement depth is at least level / n.
@@ -66,10 +68,14 @@ class ArrangementRegion:
         parts = [*self.polygons, *self.segments, *self.points[:, None]]
         return {"type": "FeatureCollection", "features": [feature(part, level=self.level) for part in parts]}
 
+    def plot(self, ax: Axes | None = None, **options: Unpack[RegionStyle]) -> Axes:
+        """Draws it with `gpudepth.plot.regions`, and returns the axes."""
+        return figure("regions", self, ax, options)
+
 
 def arrangement_regions(
     lines: ArrayLike, levels: ArrayLike | None = None, *, extent: ArrayLike | None = None, backend: str = "auto"
-) -> list[ArrangementRegion]:
+) -> Regions[ArrangementRegion]:
     """The regions of `arrangement_depth` among lines, as shapes. It visits all their n^2 / 2 crossings.
 
     For the regions of regression depth, over intercepts and slopes, the rows are (1, x, y).
@@ -110,7 +116,7 @@ def arrangement_regions(
     vertices = list({point for cell in cells for point in cell})
     counts = [_counts(arrangement, parts) for parts in (cells, edges, [[point] for point in vertices])]
     wanted = range(1, int(counts[2].max()) + 1) if levels is None else level_counts(levels, n)
-    regions = []
+    regions = Regions[ArrangementRegion]()
     for level in wanted:
         deep_cells, deep_edges, deep_vertices = (np.flatnonzero(own >= level).tolist() for own in counts)
         sides = {edge for k in deep_cells for edge in _edges(cells[k])}

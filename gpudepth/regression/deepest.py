@@ -8,6 +8,7 @@ from fractions import Fraction
 import numpy as np
 
 from gpudepth.arrays import Mask
+from gpudepth.display import summarised
 from gpudepth.errors import InputError
 from gpudepth.inputs.options import checked_seed, whole_number
 from gpudepth.inputs.table import as_table
@@ -81,6 +82,7 @@ def _deepest(data: Observations, exact: bool, seed: int) -> tuple[int, tuple[Fra
     return int(counts.max()), fits[int(counts.argmax())]
 
 
+@summarised
 @dataclass(frozen=True, eq=False)
 class LinearityTest:
     """The outcome of `linearity_test`.

@@ -6,8 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
-from importlib import import_module
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from gpudepth.algorithms.input.convert import summarizer
 from gpudepth.algorithms.selection import select_backend
 from gpudepth.arrays import Floats, Mask
 from gpudepth.backends.operation import Backend
+from gpudepth.display import figure, summarised
 from gpudepth.errors import InputError
 from gpudepth.inputs.containers import as_numpy
 from gpudepth.inputs.coordinates import Coordinates
@@ -26,7 +26,7 @@ from gpudepth.inputs.sample import CheckedSample, Sample
 from gpudepth.inputs.table import Table, as_table
 from gpudepth.pickles import Stored
 from gpudepth.regression.whole import to_float
-from gpudepth.typing import ArrayLike, Axes, Result
+from gpudepth.typing import ArrayLike, Axes, FitStyle, Result
 
 _as_it_is = as_numpy  # the name under which 0.1.0 pickled it
 
@@ -137,6 +137,7 @@ class CentredLine(Stored):
         return self.height + self.rises(*decimal_values(rows))
 
 
+@summarised
 @dataclass(frozen=True, eq=False)
 class Fit(Stored):
     """A fitted line or hyperplane: y = intercept + slope . x.
@@ -221,6 +222,6 @@ class Fit(Stored):
         exact = sum(Fraction(term) * Fraction(at) for term, at in zip(terms, [1.0, *centre.tolist()], strict=True))
         return CentredLine(centre, *as_pair(Fraction(exact)), self.coefficients[1:])
 
-    def plot(self, ax: Axes | None = None) -> Axes:
-        drawn: Axes = import_module("gpudepth.plot").fits(self, ax=ax)
-        return drawn
+    def plot(self, ax: Axes | None = None, **options: Unpack[FitStyle]) -> Axes:
+        """Draws it with `gpudepth.plot.fits`, and returns the axes."""
+        return figure("fits", self, ax, options)

@@ -13,6 +13,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from gpudepth.arrays import Floats
+from gpudepth.display import summarised
 from gpudepth.errors import InputError
 from gpudepth.inputs.days import in_days
 from gpudepth.inputs.labels import match_rows, row_labels
@@ -29,6 +30,7 @@ from gpudepth.typing import ArrayLike
 _ROUNDING = 1e-10
 
 
+@summarised
 @dataclass(frozen=True, eq=False)
 class QuantileRegions:
     """The outcome of `quantile_regions`.

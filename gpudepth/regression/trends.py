@@ -16,6 +16,7 @@ from gpudepth.algorithms.regression.trends import theil_sen_lines
 from gpudepth.algorithms.selection import select_backend
 from gpudepth.arrays import Array, Floats, beside, device_of, to_device, to_host, where_it_is
 from gpudepth.dispatch import is_dask
+from gpudepth.display import summarised
 from gpudepth.errors import InputError
 from gpudepth.inputs.containers import device_wrapper
 from gpudepth.inputs.conversion import as_array
@@ -30,6 +31,7 @@ from gpudepth.typing import ArrayLike, Axis, NanPolicy, Result, Seed
 _MOST_VALUES_FOR_ALL_PAIRS = 1500
 
 
+@summarised
 @dataclass(frozen=True, eq=False)
 class Trends:
     """The Theil-Sen lines of many series, labelled as those are. One with no two values at different x has NaN.

@@ -1,24 +1,27 @@
-"""The viewer's state, and what each action does to it. There is no OpenGL here.
+"""The window's state, and what each action does to it. There is no OpenGL here.
 
 Every change gets a coarse picture from a subsample, and then the sharp one, both in the background.
 """
 
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import count
 
 import numpy as np
 
-from gpudepth.arrays import Floats
-from gpudepth.location.problem import Problem
-from gpudepth.regions.bag import Bagplot, bagplot
-from gpudepth.regions.contour_set import DEFAULT_LEVELS, ContourSet, contour_set
-from gpudepth.regions.grid import CONTOUR_DEPTHS, checked_extent
+from gpudepth.arrays import Floats, Integers
+from gpudepth.pictures.plane import Choice, Plane
+from gpudepth.pictures.points import Points
+from gpudepth.pictures.polygons import rows_inside
+from gpudepth.regions.bag import Bagplot
+from gpudepth.regions.contour_set import ContourSet
+from gpudepth.regions.grid import CONTOUR_DEPTHS
 from gpudepth.render.background import Latest
 from gpudepth.render.layers import MOST_DOTS, PointCloud
 from gpudepth.render.viewport import Box, Viewport
+from gpudepth.view_rule import some_rows
 
 COARSE_ROWS = 2000
 _MOST_LEVELS = 64
@@ -28,48 +31,59 @@ _REST_SECONDS = 0.08
 
 @dataclass(frozen=True, eq=False)
 class Request:
-    data: Floats
-    pair: tuple[int, int] = (0, 1)
-    depth: str = "halfspace"
-    levels: int = DEFAULT_LEVELS
-    shows_bag: bool = False
+    plane: Plane
+    choice: Choice
 
 
 @dataclass(frozen=True, eq=False)
 class Picture:
+    """The lists have an entry for each group."""
+
     request: Request
-    bands: ContourSet
-    bagplot: Bagplot | None
+    bands: list[ContourSet]
+    bagplots: list[Bagplot]
     order: tuple[int, bool]
     """The request's number, and whether this is the sharp picture."""
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What is under the cursor."""
+
+    place: Floats
+    depth: float
+    row: int | None
+    group: int
+
+
+@dataclass(frozen=True)
+class _Step:
+    """What undoes one action."""
+
+    points: Points
+    selection: Integers
+    row: int | None = None
+    values: Floats | None = None
 
 
 class Explorer:
     """`wake` is called, from any thread, when there is something new to draw."""
 
-    def __init__(
-        self,
-        table: Floats,
-        names: Sequence[str],
-        box: Box,
-        wake: Callable[[], None],
-        *,
-        backend: str = "auto",
-        depth: str = "halfspace",
-        levels: int = DEFAULT_LEVELS,
-    ) -> None:
-        self._table, self.names, self._wake, self._backend = table.copy(), list(names), wake, backend
+    def __init__(self, points: Points, choice: Choice, box: Box, wake: Callable[[], None]) -> None:
+        self.points, self._wake = replace(points, table=points.table.copy()), wake
         self._numbers, self._lock = count(1), threading.Lock()
         self._coarse, self._sharp, self._clouds, self._probes = (Latest(self._done) for _ in range(4))
         self.message = ""
         self.grabbed: int | None = None
-        self.cursor: Floats | None = None
-        """In the data's coordinates."""
-        self.cursor_depth: float | None = None
+        self.reading: Reading | None = None
+        self.lasso: list[Floats] | None = None
+        """While one is being drawn, in the data's coordinates."""
+        self.selection: Integers = np.empty(0, np.int64)
+        self._steps: list[_Step] = []
         self._cursor_pixel = np.array([-1.0, -1.0])
-        self.request = Request(self._table[:, :2].copy(), depth=depth, levels=levels)
-        self.viewport = self._home(box)
-        self.cloud = PointCloud.of(_thinned(self.request.data, MOST_DOTS), self.viewport)
+        self.request = Request(self.points.plane(choice.pair), choice)
+        self.viewport = Viewport(self.request.plane.extent, box)
+        self.cloud = PointCloud.of(_thinned(self.request.plane, MOST_DOTS), self.viewport)
         self.picture = self._paint(self.request, 0, sharp=False)
         self._sharpen(self.request, 0)
         self._look_again()
@@ -93,37 +107,45 @@ class Explorer:
         self._look(self.viewport.zoomed(factor, about))
 
     def go_home(self) -> None:
-        self._look(self._home(self.viewport.box))
+        self._look(replace(self.viewport, extent=self.request.plane.extent))
 
     def add_levels(self, more: int) -> None:
-        self._ask(replace(self.request, levels=min(max(self.request.levels + more, 1), _MOST_LEVELS)))
+        choice = self.request.choice
+        self._choose(replace(choice, levels=min(max(choice.levels + more, 1), _MOST_LEVELS)))
 
     def switch_depth(self) -> None:
-        names = list(CONTOUR_DEPTHS)
-        self._ask(replace(self.request, depth=names[(names.index(self.request.depth) + 1) % len(names)]))
+        names, choice = list(CONTOUR_DEPTHS), self.request.choice
+        self._choose(replace(choice, depth=names[(names.index(choice.depth) + 1) % len(names)]))
 
     def switch_bag(self) -> None:
-        self._ask(replace(self.request, shows_bag=not self.request.shows_bag))
+        choice = self.request.choice
+        self._choose(replace(choice, display="contours" if choice.display == "bagplot" else "bagplot"))
 
     def next_column(self, axis: int) -> None:
         """Shows the next column on one axis. With only two columns, it swaps them."""
-        width, pair = len(self.names), list(self.request.pair)
+        width, pair = len(self.points.names), list(self.request.choice.pair)
         pair[axis] = (pair[axis] + 1) % width
         if pair[0] == pair[1]:
             pair[axis if width > 2 else 1 - axis] = (pair[axis] + 1) % width
-        self.grabbed, self.cloud = None, PointCloud.of(self._table[:0, :2], self.viewport)
-        self._ask(replace(self.request, data=self._table[:, pair].copy(), pair=(pair[0], pair[1])))
+        choice = replace(self.request.choice, pair=(pair[0], pair[1]))
+        self.grabbed, self.lasso, self.cloud = None, None, PointCloud(self.viewport, [], np.empty((0, 2)), 0)
+        self._ask(Request(self.points.plane(choice.pair), choice))
         self.go_home()
 
     def grab(self, pixel: Floats) -> None:
-        """Takes hold of the point under the cursor, or of a new one there, whose other columns are the medians."""
+        """Takes hold of the point under the cursor, or of a new one there.
+
+        A new point's other columns are the medians, and its group is the one in which that place is deepest.
+        """
         if not self.viewport.shows(pixel):
             return
-        distances = np.abs(self.viewport.to_pixels(self.request.data) - pixel).max(axis=1)
-        self.grabbed = int(distances.argmin())
-        if distances[self.grabbed] > _GRAB_PIXELS:
-            self.grabbed = len(self._table)
-            self._table = np.vstack([self._table, np.median(_thinned(self._table, COARSE_ROWS), axis=0)])
+        points, row = self.points, self._row_at(self.request.plane, pixel)
+        self._steps.append(_Step(points, self.selection, row, None if row is None else points.table[row].copy()))
+        self.grabbed = len(points.table) if row is None else row
+        if row is None:
+            middle = np.median(points.table[some_rows(len(points.table), COARSE_ROWS)], axis=0)
+            groups = points.groups and points.groups.with_row(self.reading.group if self.reading else 0)
+            self.points = replace(points, table=np.vstack([points.table, middle]), groups=groups)
             self.point_at(pixel)
 
     def let_go(self) -> None:
@@ -131,17 +153,46 @@ class Explorer:
             self.grabbed = None
             self._ask(self.request)
 
+    def start_lasso(self, pixel: Floats) -> None:
+        self.lasso = [self.viewport.to_data(pixel)]
+
+    def end_lasso(self) -> None:
+        """Selects among all the rows, drawn or not."""
+        if self.lasso is not None:
+            self._steps.append(_Step(self.points, self.selection))
+            self.selection, self.lasso = rows_inside(self.request.plane.data, np.array(self.lasso)), None
+            self.message = ""
+
+    def undo(self) -> None:
+        """Takes back the latest selection, or the adding or moving of a point."""
+        if not self._steps:
+            self.message = "there is nothing to undo"
+            return
+        step, self.grabbed = self._steps.pop(), None
+        is_changed = step.row is not None or step.points is not self.points
+        self.points, self.selection = step.points, step.selection
+        if step.row is not None:
+            self.points.table[step.row] = step.values
+        if is_changed:
+            self._read_table()
+
     def point_at(self, pixel: Floats) -> None:
-        """Moves the cursor, and the point that it holds."""
-        self._cursor_pixel, pair = pixel, list(self.request.pair)
+        """Moves the cursor, and the point or the lasso that it holds."""
+        self._cursor_pixel = pixel
+        if self.lasso is not None:
+            self.lasso.append(self.viewport.to_data(pixel))
         if self.grabbed is not None:
-            self._table[self.grabbed, pair] = self.viewport.to_data(pixel)
-            self._ask(replace(self.request, data=self._table[:, pair].copy()))
-            self._look_again()
+            self.points.table[self.grabbed, list(self.request.choice.pair)] = self.viewport.to_data(pixel)
+            self._read_table()
         self._probe()
 
-    def _home(self, box: Box) -> Viewport:
-        return Viewport(checked_extent(None, Problem.of(self.request.data, self._backend)), box)
+    def _read_table(self) -> None:
+        self._ask(replace(self.request, plane=self.points.plane(self.request.choice.pair)))
+        self._look_again()
+
+    def _row_at(self, plane: Plane, pixel: Floats) -> int | None:
+        place = self.viewport.to_data(pixel)
+        return plane.nearest(place, np.abs(self.viewport.to_data(pixel + _GRAB_PIXELS) - place))
 
     def _look(self, viewport: Viewport) -> None:
         self.viewport = viewport
@@ -150,34 +201,42 @@ class Explorer:
 
     def _look_again(self) -> None:
         def job() -> None:
-            while len(self.request.data) > MOST_DOTS:  # a large cloud waits for the view to come to rest
+            while len(self.request.plane.data) > MOST_DOTS:  # a large cloud waits for the view to come to rest
                 seen = self.viewport
                 time.sleep(_REST_SECONDS)
                 if seen is self.viewport:
                     break
             request = self.request
-            cloud = PointCloud.of(request.data, self.viewport)
-            if request.pair == self.request.pair:
+            cloud = PointCloud.of(request.plane, self.viewport)
+            if request.choice.pair == self.request.choice.pair:
                 self.cloud = cloud
 
         self._clouds.submit(job)
 
     def _probe(self) -> None:
         def job() -> None:
-            bands, cursor = self.picture.bands, self.cursor
-            self.cursor_depth = None if cursor is None else bands.depth_at(cursor)
+            pixel, plane, bands = self._cursor_pixel, self.request.plane, self.picture.bands
+            if not self.viewport.shows(pixel):
+                self.reading = None
+                return
+            row = self._row_at(plane, pixel)
+            place = self.viewport.to_data(pixel) if row is None else plane.data[row]
+            depths = [float(own.depths_at(place[None])[0]) for own in bands]
+            group = int(np.argmax(depths) if row is None else plane.group_numbers(np.array([row]))[0])
+            self.reading = Reading(place, depths[group], row, group)
 
-        in_sight = self.viewport.shows(self._cursor_pixel)
-        self.cursor = self.viewport.to_data(self._cursor_pixel) if in_sight else None
-        if in_sight:
-            self._probes.submit(job)
+        self._probes.submit(job)
+
+    def _choose(self, choice: Choice) -> None:
+        self._ask(replace(self.request, choice=choice))
 
     def _ask(self, request: Request) -> None:
         self.request, self.message, number = request, "", next(self._numbers)
         is_held = self.grabbed is not None
 
         def job() -> None:
-            self._show(self._paint(request, number, sharp=False))
+            if not request.plane.is_prepared(request.choice):
+                self._show(self._paint(request, number, sharp=False))
             if not is_held:
                 self._sharpen(request, number)
 
@@ -187,12 +246,9 @@ class Explorer:
         self._sharp.submit(lambda: self._show(self._paint(request, number, sharp=True)))
 
     def _paint(self, request: Request, number: int, *, sharp: bool) -> Picture:
-        data = request.data if sharp else _thinned(request.data, COARSE_ROWS, self.grabbed)
-        method = "auto" if sharp else "approximate"
-        bands = contour_set(data, request.levels, depth=request.depth, method=method, backend=self._backend)
-        return Picture(
-            request, bands, bagplot(data, backend=self._backend) if request.shows_bag else None, (number, sharp)
-        )
+        plane = request.plane if sharp else _thinned(request.plane, COARSE_ROWS, self.grabbed)
+        bands = plane.contours(request.choice, "auto" if sharp else "approximate")
+        return Picture(request, bands, plane.bagplots if request.choice.display == "bagplot" else [], (number, sharp))
 
     def _show(self, picture: Picture) -> None:
         with self._lock:
@@ -206,8 +262,9 @@ class Explorer:
         self._wake()
 
 
-def _thinned(data: Floats, most: int, keep: int | None = None) -> Floats:
-    if len(data) <= most:
-        return data
-    rows = np.random.default_rng(0).integers(0, len(data), most)
-    return data[rows if keep is None or keep >= len(data) else np.append(rows, keep)]
+def _thinned(plane: Plane, most: int, keep: int | None = None) -> Plane:
+    """Some rows of each group."""
+    parts = [rows[some_rows(len(rows), most // len(plane.members))] for rows in plane.members]
+    rows = np.unique(np.concatenate([*parts, *[[keep]] * (keep is not None and keep < len(plane.data))]))
+    groups = plane.groups and replace(plane.groups, numbers=plane.groups.numbers[rows])
+    return Plane(plane.data[rows], groups, plane.backend)

@@ -6,10 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpudepth import palette
-from gpudepth.regions.contour_set import DEFAULT_LEVELS, contour_set
-from gpudepth.regions.grid import checked_shape
+from gpudepth.location.problem import Problem
+from gpudepth.pictures.plane import Plane
+from gpudepth.regions.contour_set import DEFAULT_LEVELS, ContourFinder
+from gpudepth.regions.grid import checked_extent, checked_shape
 from gpudepth.render.context import canvas, headless_context, pixels_of
-from gpudepth.render.layers import CloudLayer, PointCloud, draw_bands
+from gpudepth.render.layers import CloudLayer, PointCloud, draw_bands, draw_edge_marks, draw_outlines
 from gpudepth.render.painter import Painter
 from gpudepth.render.viewport import Viewport
 from gpudepth.typing import ArrayLike, ContourDepth, Method
@@ -41,7 +43,7 @@ def contours(
     method, backend
         As for `depth_regions`.
     points
-        Whether to draw the data too.
+        Whether to draw the data too. Those beyond the extent are then marked at its edge.
 
     Returns
     -------
@@ -49,10 +51,15 @@ def contours(
     """
     height, width = checked_shape("size", size)
     with headless_context() as context, canvas(context, width, height) as target:
-        bands = contour_set(data, levels, depth=depth, method=method, extent=extent, backend=backend)
+        problem = Problem.planar(data, backend, "a contour plot")
+        bands = ContourFinder(problem, checked_extent(extent, problem)).contours(levels, depth=depth, method=method)
         painter, viewport = Painter(context), Viewport(bands.extent, (0, 0, width, height))
         painter.begin(target, palette.PAPER)
         draw_bands(painter, viewport, bands, outlined=False)
         if points:
-            CloudLayer(painter).draw(viewport, PointCloud.of(bands.data, viewport))
+            cloud = PointCloud.of(Plane(bands.data, None, backend), viewport)
+            CloudLayer(painter).draw(viewport, cloud)
+            if cloud.is_density:
+                draw_outlines(painter, viewport, bands)
+            draw_edge_marks(painter, viewport, cloud.beyond)
         return pixels_of(target)

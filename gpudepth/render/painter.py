@@ -79,7 +79,10 @@ class Painter:
         along = ends - starts
         aside = along[:, ::-1] * [width / 2, -width / 2] / np.maximum(np.hypot(*along.T), 1e-9)[:, None]
         corners = [starts - aside, starts + aside, ends + aside, starts - aside, ends + aside, ends - aside]
-        self._draw("flat", moderngl.TRIANGLES, np.stack(corners, axis=1).reshape(-1, 2), colour)
+        self.triangles(np.stack(corners, axis=1).reshape(-1, 2), colour)
+
+    def triangles(self, corners: Floats, colour: Colour) -> None:
+        self._draw("flat", moderngl.TRIANGLES, corners, colour)
 
     def dots(self, pixels: Floats, colour: Colour, size: float) -> None:
         self._draw("dot", moderngl.POINTS, pixels, colour, point_size=(size + 1) * self.scale)

@@ -1,13 +1,12 @@
 """Which part of the data's plane a rectangle of pixels shows. Pixels count from the top left."""
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpudepth.arrays import Floats
-from gpudepth.regions.grid import Extent
+from gpudepth.view_rule import Extent
 
 Box = tuple[float, float, float, float]
 """Left, top, right, bottom, in pixels."""
@@ -71,12 +70,3 @@ class Viewport:
                     kept.append(pixels[i])
             pixels = np.array(kept).reshape(-1, 2)
         return pixels
-
-
-def ticks(low: float, high: float, most: int) -> list[tuple[float, str]]:
-    """Round numbers in a range, with their labels."""
-    rough = (high - low) / max(most, 1)
-    power = math.floor(math.log10(rough))
-    step = next(multiple * 10.0**power for multiple in (1, 2, 5, 10) if multiple * 10.0**power >= rough)
-    digits = max(6, math.floor(math.log10(max(abs(low), abs(high)))) - power + 1)
-    return [(k * step, f"{k * step:.{digits}g}") for k in range(math.ceil(low / step), math.floor(high / step) + 1)]

@@ -16,16 +16,17 @@ from PIL import Image
 
 from gpudepth.arrays import Floats
 from gpudepth.errors import GraphicsError, InputError
-from gpudepth.inputs.decimals import decimal_values
 from gpudepth.io import atomic_path
+from gpudepth.io.writing import write_columns
 from gpudepth.location.depths import depth_named
-from gpudepth.location.problem import Problem
+from gpudepth.pictures.plane import GROUP_LEVELS, Choice
+from gpudepth.pictures.points import Points
 from gpudepth.regions.contour_set import DEFAULT_LEVELS
 from gpudepth.regions.grid import CONTOUR_DEPTHS
 from gpudepth.render.context import DRIVER_HELP, canvas, debug_output, pixels_of, raw_gl
 from gpudepth.render.explorer import Explorer
 from gpudepth.render.screen import Screen, plot_box, readout, status
-from gpudepth.typing import ArrayLike, ContourDepth
+from gpudepth.typing import ArrayLike, ContourDepth, GroupKeys
 
 _SIZE = (1000, 760)
 _ZOOM_STEP = 1.25
@@ -40,6 +41,8 @@ def view(
     levels: int = DEFAULT_LEVELS,
     title: str = "gpudepth",
     backend: str = "auto",
+    by: GroupKeys | None = None,
+    labels: Sequence[object] | None = None,
 ) -> None:
     """Opens a window on the depth contours of (n, d) data, two columns at a time, and returns when it is closed.
 
@@ -59,15 +62,16 @@ def view(
         Of the window.
     backend
         As for `halfspace_depth`.
+    by
+        The name of a column, or a value for each row. Each group has its own colour and its own contours.
+    labels
+        A name for each row; by default the data's own.
     """
-    problem, name = Problem.of(data, backend), depth_named(depth, CONTOUR_DEPTHS).name
-    names = list(names or problem.columns or [f"column {k + 1}" for k in range(problem.d)])
-    if problem.d < 2 or len(names) != problem.d:
-        raise InputError(f"the viewer takes 2 or more columns and a name for each, not {problem.d} and {len(names)}")
+    points = Points.of(data, by, names, labels, backend)
+    levels = GROUP_LEVELS if points.groups and levels == DEFAULT_LEVELS else levels
+    choice = Choice(depth=depth_named(depth, CONTOUR_DEPTHS).name, levels=levels)
     with _opened(title) as (glfw, handle, wake):
-        context = moderngl.create_context(330)
-        table = decimal_values(problem.checked.data)[0]
-        explorer = Explorer(table, names, plot_box(*_SIZE), wake, backend=backend, depth=name, levels=levels)
+        context, explorer = moderngl.create_context(330), Explorer(points, choice, plot_box(*_SIZE), wake)
         with debug_output(context):
             _Window(glfw, handle, context, explorer, title).run()
 
@@ -82,12 +86,16 @@ def _opened(title: str) -> Iterator[tuple[Any, Any, Callable[[], None]]]:
         warnings.simplefilter("always")
         if not glfw.init():
             reason = caught[-1].message if caught else "GLFW did not start"
-            raise GraphicsError(f"there is no display ({reason}); `gpudepth contours` writes a picture without one")
+            raise GraphicsError(
+                f"there is no display ({reason}); `gpudepth view FILE -o page.html` writes a page for a browser, "
+                "and `gpudepth.explore` works in a notebook"
+            )
         hints = {
             "CONTEXT_VERSION_MAJOR": 3,
             "CONTEXT_VERSION_MINOR": 3,
             "OPENGL_FORWARD_COMPAT": True,
             "STENCIL_BITS": 8,
+            "SCALE_TO_MONITOR": True,
         }
         for name, value in {**hints, "OPENGL_PROFILE": glfw.OPENGL_CORE_PROFILE}.items():
             glfw.window_hint(getattr(glfw, name), value)
@@ -115,6 +123,7 @@ class _Window:
     def __init__(self, glfw: Any, handle: Any, context: moderngl.Context, explorer: Explorer, title: str) -> None:
         self._glfw, self._handle, self._context, self._explorer, self._title = glfw, handle, context, explorer, title
         self._screen, self._cursor, self._is_panning, self._scale = Screen(context), np.zeros(2), False, 1.0
+        self._cursor_scale = 1.0
         self._actions: dict[str, Callable[[], None]] = {
             "+": lambda: explorer.add_levels(1),
             "=": lambda: explorer.add_levels(1),
@@ -127,6 +136,8 @@ class _Window:
             "d": explorer.switch_depth,
             "b": explorer.switch_bag,
             "s": self._save,
+            "e": self._export,
+            "u": explorer.undo,
             "q": lambda: glfw.set_window_should_close(handle, True),
         }
         glfw.set_char_callback(handle, lambda _, code: self._actions.get(chr(code).lower(), lambda: None)())
@@ -140,8 +151,10 @@ class _Window:
         while not glfw.window_should_close(handle):
             (width, height), size = glfw.get_window_size(handle), glfw.get_framebuffer_size(handle)
             if width and height and all(size):  # not while it is minimised
-                self._scale = size[0] / width
-                explorer.resize(plot_box(width, height))
+                # A dense screen has more pixels in a window on macOS and Wayland, and a larger window elsewhere.
+                self._scale = glfw.get_window_content_scale(handle)[0] or size[0] / width
+                self._cursor_scale = size[0] / width / self._scale
+                explorer.resize(plot_box(size[0] / self._scale, size[1] / self._scale))
                 caption = [self._title, status(explorer), readout(explorer), *["working"] * explorer.is_busy]
                 with canvas(self._context, *size) as target:
                     self._screen.draw(target, explorer, self._scale)
@@ -165,34 +178,61 @@ class _Window:
         arrows = {glfw.KEY_LEFT: (1, 0), glfw.KEY_RIGHT: (-1, 0), glfw.KEY_UP: (0, 1), glfw.KEY_DOWN: (0, -1)}
         if action != glfw.RELEASE and key in arrows:
             self._explorer.pan(_PAN_PIXELS * np.array(arrows[key]))
+        elif action != glfw.RELEASE and key == glfw.KEY_Z and modifiers & (glfw.MOD_CONTROL | glfw.MOD_SUPER):
+            self._explorer.undo()
         elif key == glfw.KEY_ESCAPE:
             self._actions["q"]()
 
     def _on_move(self, _: Any, x: float, y: float) -> None:
-        before, self._cursor = self._cursor, np.array([x, y])
+        before, self._cursor = self._cursor, np.array([x, y]) * self._cursor_scale
         if self._is_panning:
             self._explorer.pan(self._cursor - before)
         self._explorer.point_at(self._cursor)
 
     def _on_button(self, _: Any, button: int, action: int, modifiers: int) -> None:
         is_down = action == self._glfw.PRESS
-        if button == self._glfw.MOUSE_BUTTON_LEFT:
+        if button == self._glfw.MOUSE_BUTTON_LEFT and is_down and modifiers & self._glfw.MOD_SHIFT:
+            self._explorer.start_lasso(self._cursor)
+        elif button == self._glfw.MOUSE_BUTTON_LEFT:
             self._is_panning = is_down
+            self._explorer.end_lasso()
         elif button == self._glfw.MOUSE_BUTTON_RIGHT and is_down:
             self._explorer.grab(self._cursor)
         elif button == self._glfw.MOUSE_BUTTON_RIGHT:
             self._explorer.let_go()
 
     def _save(self) -> None:
-        """Writes the plot, less the keys, under the first free name in the working folder."""
+        """Writes the plot, less the keys."""
         width, height = self._glfw.get_framebuffer_size(self._handle)
         with canvas(self._context, width, height) as target:
             self._screen.draw(target, self._explorer, self._scale, interactive=False)
             image = Image.fromarray(pixels_of(target)[: round((self._explorer.viewport.box[3] + 56) * self._scale)])
-        path = next(path for number in count(1) if not (path := Path(f"gpudepth-{number}.png")).exists())
-        try:
-            with atomic_path(str(path)) as draft:
+
+        def write(path: str) -> None:
+            with atomic_path(path) as draft:
                 image.save(draft, "PNG")
+
+        self._write("png", write)
+
+    def _export(self) -> None:
+        """Writes the selected rows, or else all, as they stand."""
+        explorer = self._explorer
+        points, (plane, choice) = explorer.points, (explorer.request.plane, explorer.request.choice)
+        rows = explorer.selection if len(explorer.selection) else np.arange(len(points.table))
+        columns: list[tuple[str, Any]] = [("name", [points.name_of(row) for row in rows.tolist()])]
+        if groups := points.groups:
+            columns.append((groups.title or "group", [groups.names[k] for k in groups.numbers[rows]]))
+        columns += [
+            *zip(points.names, points.table[rows].T, strict=True),
+            ("depth", plane.depths_of(rows, choice.depth)),
+        ]
+        self._write("csv", lambda path: write_columns(path, columns))
+
+    def _write(self, suffix: str, write: Callable[[str], None]) -> None:
+        """Under the first free name in the working folder."""
+        path = next(path for number in count(1) if not (path := Path(f"gpudepth-{number}.{suffix}")).exists())
+        try:
+            write(str(path))
             self._explorer.message = f"saved {path}"
         except InputError as error:
             self._explorer.message = str(error)

@@ -9,7 +9,7 @@ from gpudepth.algorithms.halfspace.directions import count_over_directions
 from gpudepth.algorithms.halfspace.exact_2d import halfspace_2d, halfspace_2d_with_arcs
 from gpudepth.algorithms.halfspace.pairs import weights_above
 from gpudepth.algorithms.halfspace.pixel_plan import GridPlan
-from gpudepth.algorithms.halfspace.pixels import halfspace_pixels
+from gpudepth.algorithms.halfspace.pixels import halfspace_pixels, side_counts
 from gpudepth.algorithms.halfspace.sorted import halfspace_1d
 from gpudepth.algorithms.jobs import Job, JobData, read
 from gpudepth.arrays import Array, Floats, Integers
@@ -56,7 +56,10 @@ def _arcs(data: Floats, points: Floats, backend: Backend) -> list[Array]:
 def _pixels(data: Floats, edge: Floats, k: int, backend: Backend) -> list[Array]:
     checked, coordinates = read(backend, data)
     plan = GridPlan.of(coordinates, coordinates.even_directions(k), edge, edge[::2])
-    return [halfspace_pixels(backend, checked, coordinates, plan, silent).depth]
+    return [
+        halfspace_pixels(backend, checked, coordinates, plan, silent).depth,
+        side_counts(backend, checked, coordinates, plan, silent),
+    ]
 
 
 def _own_directions(data: Floats, points: Floats, backend: Backend) -> list[Array]:

@@ -1,11 +1,12 @@
 """What every back end is told about a pixel grid, so that all put each row and each pixel in the same bucket."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpudepth.arrays import Floats
+from gpudepth.arrays import Floats, Integers
 from gpudepth.backends.sources import constant
 from gpudepth.inputs.coordinates import Coordinates
 
@@ -24,10 +25,17 @@ class GridPlan:
     """(k, 7), as in GridDirection."""
     exact_forms: Floats
     """(k, 6), as in count_far_rows."""
+    gains: Floats
+    """(k,): each form is its direction times this, plus a constant."""
 
     @classmethod
-    def of(cls, coordinates: Coordinates, directions: Floats, x: Floats, y: Floats) -> "GridPlan":
-        """Gives each direction a centre and a gain that spend its buckets where both the data and the pixels are."""
+    def of(
+        cls, coordinates: Coordinates, directions: Floats, x: Floats, y: Floats, *, resolves_tails: bool = False
+    ) -> "GridPlan":
+        """Gives each direction a centre and a gain that spend its buckets where both the data and the pixels are.
+
+        Depths need most buckets where the rows are dense. Contours need enough in the tails too.
+        """
         first, last = (
             np.array([x[end], y[end]]) * coordinates.scale - coordinates.centre * coordinates.scale for end in (0, -1)
         )
@@ -43,6 +51,8 @@ class GridPlan:
         )
         centre = projections[:, projections.shape[1] // 2]
         spread = 1.5 * np.quantile(np.abs(projections - centre[:, None]), 0.75, axis=1)
+        if resolves_tails:
+            spread = np.maximum(spread, (projections[:, -1] - projections[:, 0]) / 4)
         middle, reach = exact @ ((first + last) / 2 - origin), np.abs(exact) @ (last - first) / 2
         reach = np.maximum(reach, 1e-12 * sizes @ (np.abs(first) + coordinates.spread))
         centre = np.where(spread < reach, np.clip(centre, middle - reach, middle + reach), middle)
@@ -64,4 +74,21 @@ class GridPlan:
             [exact, -centre - exact @ origin, 2.0**-48 * sizes, 2.0**-48 * (np.abs(centre) + sizes @ np.abs(origin))]
         )
         forms[np.abs(forms) < 1e-37] = 0  # as a GPU would read them
-        return cls((len(y), len(x)), np.append(origin, view), radius, forms.astype(np.float32), far * gain[:, None])
+        shape = (len(y), len(x))
+        return cls(shape, np.append(origin, view), radius, forms.astype(np.float32), far * gain[:, None], gain)
+
+
+def place_of(x: NDArray[Any]) -> NDArray[Any]:
+    """Of a standardised projection, among the buckets. It is grid_place of the kernels."""
+    return np.asarray(x / (1 + np.abs(x)) * _BUCKETS_A_UNIT + GRID_BUCKETS / 2)
+
+
+def projection_at(places: Floats) -> Floats:
+    """The inverse. It is infinite past the ends."""
+    squashed = np.clip((places - GRID_BUCKETS / 2) / _BUCKETS_A_UNIT, -1, 1)
+    with np.errstate(divide="ignore"):
+        return np.asarray(squashed / (1 - np.abs(squashed)))
+
+
+def bucket_at(places: NDArray[Any]) -> Integers:
+    return np.asarray(np.clip(places, 0, GRID_BUCKETS - 1), np.int64)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gpudepth.algorithms.halfspace import reference
 from gpudepth.algorithms.halfspace.counts import NO_COUNT, Counts
@@ -41,6 +42,16 @@ def halfspace_pixels(
     counts = Counts.empty(device, pixels)
     counts.unpack(device, slice(0, pixels), best, data, 0, data.total)
     return Counts(counts.depth)
+
+
+@operation(reference.side_counts)
+def side_counts(
+    workspace: Workspace, checked: CheckedSample, coordinates: Coordinates, plan: GridPlan, report: Report
+) -> NDArray[np.int32]:
+    """(k, 2, buckets), on the host: for each direction, the rows at or below each bucket, and those at or above it."""
+    device = workspace.device
+    images = _Images(workspace, WeightedRows.of(device, working_rows(workspace, checked.data, coordinates)), plan)
+    return to_host(images.sides(device.upload(plan.forms), device.upload(plan.exact_forms), report))
 
 
 class _Images:

@@ -1,12 +1,13 @@
 """The NumPy forms of halfspace counts: by sorting on a line and over directions, and by histograms at pixels."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpudepth.algorithms.halfspace.counts import Counts
-from gpudepth.algorithms.halfspace.pixel_plan import GRID_BUCKETS, GridPlan
+from gpudepth.algorithms.halfspace.pixel_plan import GRID_BUCKETS, GridPlan, bucket_at, place_of
 from gpudepth.algorithms.input.reference import line_ranks
 from gpudepth.algorithms.projection.reference import project, working_columns
 from gpudepth.arrays import Floats, Integers
@@ -52,39 +53,39 @@ def _weight_up_to(values: Floats, weights: Integers, limits: Floats) -> Integers
     return running[np.searchsorted(values[order], limits, side="right")]
 
 
-def halfspace_pixels(checked: CheckedSample, coordinates: Coordinates, plan: GridPlan, report: Report) -> Counts:
+def side_counts(checked: CheckedSample, coordinates: Coordinates, plan: GridPlan, report: Report) -> NDArray[np.int32]:
+    return np.array(list(_sides(checked, coordinates, plan, report)), np.int32)
+
+
+def _sides(checked: CheckedSample, coordinates: Coordinates, plan: GridPlan, report: Report) -> Iterator[Integers]:
     data, _ = working_columns(checked, coordinates)
     dx, dy = data - plan.view[:2, None]
     x, y = plan.view[2] * dx + plan.view[3] * dy, plan.view[4] * dx + plan.view[5] * dy
     is_near = np.abs(x) + np.abs(y) <= plan.radius
     x, y, far = x[is_near].astype(np.float32), y[is_near].astype(np.float32), data[:, ~is_near]
-    rows, columns = (np.arange(length, dtype=np.float32) for length in plan.shape)
-    best = np.full(plan.shape, data.shape[1])
-    for form, exact in zip(plan.forms, plan.exact_forms, strict=True):
-        per_x, per_y, at_origin, per_column, per_row, at_corner, margin = form
-        near = _histogram(_place((x * per_x + y * per_y) + at_origin))
+    for (per_x, per_y, at_origin), exact in zip(plan.forms[:, :3], plan.exact_forms, strict=True):
+        near = _histogram(place_of((x * per_x + y * per_y) + at_origin))
         values = (far[0] * exact[0] + far[1] * exact[1]) + exact[2]
         errors = (np.abs(far[0]) * exact[3] + np.abs(far[1]) * exact[4]) + exact[5]
         lows, highs = (
-            _histogram(_place(np.clip(end, -(2.0**80), 2.0**80))) for end in (values - errors, values + errors)
+            _histogram(place_of(np.clip(end, -(2.0**80), 2.0**80))) for end in (values - errors, values + errors)
         )
-        under, over = np.cumsum(near + lows), np.cumsum((near + highs)[::-1])[::-1]
-        places = _place(columns * per_column + (rows * per_row + at_corner)[:, None])
-        best = np.minimum(best, np.minimum(under[_bucket(places + margin)], over[_bucket(places - margin)]))
+        yield np.array([np.cumsum(near + lows), np.cumsum((near + highs)[::-1])[::-1]])
         report(1 / len(plan.forms))
-    return Counts(best.ravel() / data.shape[1])
 
 
-def _place(x: NDArray[Any]) -> NDArray[Any]:
-    return np.asarray(x / (1 + np.abs(x)) * (GRID_BUCKETS // 2) + GRID_BUCKETS / 2)
-
-
-def _bucket(places: NDArray[Any]) -> Integers:
-    return np.asarray(np.clip(places, 0, GRID_BUCKETS - 1), np.int64)
+def halfspace_pixels(checked: CheckedSample, coordinates: Coordinates, plan: GridPlan, report: Report) -> Counts:
+    rows, columns = (np.arange(length, dtype=np.float32) for length in plan.shape)
+    best = np.full(plan.shape, len(checked.data))
+    for form, (under, over) in zip(plan.forms, _sides(checked, coordinates, plan, report), strict=True):
+        per_column, per_row, at_corner, margin = form[3:]
+        places = place_of(columns * per_column + (rows * per_row + at_corner)[:, None])
+        best = np.minimum(best, np.minimum(under[bucket_at(places + margin)], over[bucket_at(places - margin)]))
+    return Counts(best.ravel() / len(checked.data))
 
 
 def _histogram(places: NDArray[Any]) -> Integers:
-    return np.bincount(_bucket(places), minlength=GRID_BUCKETS)
+    return np.bincount(bucket_at(places), minlength=GRID_BUCKETS)
 
 
 def weights_above(

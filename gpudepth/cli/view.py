@@ -1,0 +1,122 @@
+"""`gpudepth view`: in a window, or as a page for a browser."""
+
+from dataclasses import replace
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import click
+import numpy as np
+
+import gpudepth
+from gpudepth.cli.curve_input import CurveReading, layout_options
+from gpudepth.cli.help import HelpfulCommand
+from gpudepth.cli.options import backend_option, describe, quiet_option, reads_a_table, was_given
+from gpudepth.cli.pictures import groups_of, row_names
+from gpudepth.cli.plane import axis_names, by_option, choose_two, contour_depth_option, levels_option
+from gpudepth.errors import InputError
+from gpudepth.inputs.table import named_columns
+from gpudepth.io import Dataset, ReadOptions, check_writable, read_dataset
+from gpudepth.io.reading import read_unchecked
+from gpudepth.pictures.curve_set import CurveSet
+from gpudepth.pictures.kinds import are_grid_points
+
+_OF_CURVES = ("curve", "time", "value", "transpose", "day_first", "omit_missing", "align")
+
+
+@click.command(
+    cls=HelpfulCommand,
+    epilog="gpudepth view weather.csv\n"
+    "gpudepth view weather.csv --by weather -o page.html\n"
+    "gpudepth view el-nino.csv --curves -o page.html",
+)
+@click.option("-o", "--output", metavar="OUT", help="An .html page that needs no server, in place of the window.")
+@click.option("--curves/--points", "are_curves", default=None, help="What the rows of a page are. [default: detected]")
+@by_option
+@contour_depth_option
+@levels_option
+@layout_options
+@backend_option
+@quiet_option
+@reads_a_table
+def view(
+    file: str,
+    reading: ReadOptions,
+    output: str | None,
+    are_curves: bool | None,
+    by: str | None,
+    depth: str,
+    levels: int,
+    backend: str,
+    quiet: bool,
+    **layout: Any,
+) -> None:
+    """Explore the depth contours of points in a window, or points or curves on a page for a browser."""
+    has_layout = any(map(was_given, _OF_CURVES))
+    if are_curves is False and has_layout:
+        raise click.UsageError("--points takes none of the options for curves")
+    if output is None and (are_curves or has_layout):
+        raise click.UsageError("the window shows points; -o page.html shows curves")
+    if output is not None and Path(output).suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{output}: the name must end in .html; gpudepth contours draws a picture")
+    shown = import_module("gpudepth.render" if output is None else "gpudepth.notebook")
+    reading = replace(reading, optional_labels=[by] if by else [])
+    if output is not None:
+        check_writable(output, [file])
+        if (
+            are_curves
+            or has_layout
+            or (are_curves is None and not was_given("levels") and _holds_curves(file, reading))
+        ):
+            if was_given("levels"):
+                raise click.UsageError("--levels has no use with curves")
+            how = CurveReading.taken_from(layout | {"by": by})
+            curves = _curve_set(file, reading, how, depth if was_given("depth") else None, backend, quiet)
+            shown.CurveExploration(None, curves).to_html(output, Path(file).name)
+            return
+    data = read_dataset(file, reading)
+    if len(data.columns) < 2:
+        raise choose_two(data)
+    describe(data, quiet)
+    table = named_columns(data.values, axis_names(data))
+    options: dict[str, Any] = {
+        "by": groups_of(data, by),
+        "labels": _names(data, by),
+        "depth": depth,
+        "backend": backend,
+    }
+    options |= {"levels": levels} if was_given("levels") else {}
+    if output is None:
+        shown.view(table, title=f"gpudepth: {data.name}", **options)
+    else:
+        gpudepth.explore(table, kind="points", **options).to_html(output, Path(file).name)  # type: ignore[arg-type]
+
+
+def _names(data: Dataset, by: str | None) -> Any:
+    names = row_names(data, by)
+    return names if any(name != by for name, _ in data.labels) else np.char.add("row ", np.array(names).astype(str))
+
+
+def _holds_curves(file: str, reading: ReadOptions) -> bool:
+    if reading.columns or file == "-" or Path(file).is_fifo():  # a pipe can be read only once
+        return False
+    data = read_unchecked(file, replace(reading, are_curves=True, is_lazy=True))
+    names = data.columns[1:] if data.is_named else None  # the first may be an id
+    return data.values.ndim > 2 or (data.values.ndim == 2 and are_grid_points(data.values.shape[1], names))
+
+
+def _curve_set(
+    file: str, reading: ReadOptions, how: CurveReading, depth: str | None, backend: str, quiet: bool
+) -> CurveSet:
+    given = how.read([file], reading)
+    source, ensemble = given.queries, given.ensemble
+    describe(source.rows, quiet, given.contents(source))
+    options = {"grid": ensemble.grid, "domain_ndim": ensemble.domain_ndim, "backend": backend}
+    options |= {"nan_policy": "omit" if ensemble.omit else "raise"}
+    curves = CurveSet.of(
+        ensemble.parts[0][:], groups_of(source.rows, how.by), _names(source.rows, how.by), depth, options
+    )
+    points = curves.axis.points if given.named_points is None else np.array(given.named_points)
+    return replace(
+        curves, axis=replace(curves.axis, name=source.axis_names[0], points=points), channels=given.channel_names
+    )

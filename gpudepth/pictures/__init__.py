@@ -1,0 +1,1 @@
+"""What the figures, the window, the notebook and the page have in common. Nothing here draws."""

@@ -1,0 +1,41 @@
+"""Round numbers for an axis or a colour bar."""
+
+import math
+from decimal import Decimal
+
+_MOST_LETTERS = 8
+_ROUND_DEPTHS = (0.001, 0.01, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.8, 1.0)
+
+
+def ticks(low: float, high: float, most: int) -> list[tuple[float, str]]:
+    """Round numbers in a range, with their labels."""
+    return [(float(value), _text(value)) for value in _round_numbers(low, high, most)]
+
+
+def short_ticks(low: float, high: float, most: int) -> tuple[list[tuple[float, str]], str]:
+    """Where the labels would be long, they count from an offset, whose text is the second result."""
+    values = _round_numbers(low, high, most)
+    if len(values) < 2 or max(len(_text(value)) for value in values) <= _MOST_LETTERS:
+        return ticks(low, high, most), ""
+    unit = Decimal(10) ** math.ceil(math.log10(high - low))
+    offset = int(values[-1] / unit if low > 0 else values[0] / unit) * unit
+    labelled = [(float(value), _text(value - offset)) for value in values]
+    return labelled, f"{'+' if offset > 0 else '-'} {_text(abs(offset))}" if offset else ""
+
+
+def depth_ticks(low: float, high: float) -> list[float]:
+    """For a colour bar that is even in the square root of the depth."""
+    found = [depth for depth in _ROUND_DEPTHS if low <= depth <= high]
+    return found if len(found) > 2 else [value for value, _ in ticks(low, high, 5)]
+
+
+def _round_numbers(low: float, high: float, most: int) -> list[Decimal]:
+    rough = (high - low) / max(most, 1)
+    power = Decimal(10) ** math.floor(math.log10(rough))
+    step = next(multiple * power for multiple in (1, 2, 5, 10, 20) if multiple * power >= Decimal(str(rough)))
+    return [k * step for k in range(math.ceil(Decimal(str(low)) / step), math.floor(Decimal(str(high)) / step) + 1)]
+
+
+def _text(value: Decimal) -> str:
+    plain, scientific = f"{value.normalize():f}", f"{value.normalize():e}"
+    return plain if len(plain) <= max(_MOST_LETTERS, len(scientific)) or 0 <= value.adjusted() < 12 else scientific

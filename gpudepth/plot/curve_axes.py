@@ -1,0 +1,87 @@
+"""Axes on which curves are drawn: one channel along the grid, or two against each other as tracks."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+
+from gpudepth.arrays import Floats, Integers
+from gpudepth.errors import InputError
+from gpudepth.functional.problem import CurveProblem
+from gpudepth.inputs.grids import Axis, zone_of
+from gpudepth.pictures.curves import (
+    channel_names,
+    chosen_channels,
+    curve_limits,
+    evenly,
+    farthest_points,
+    leave,
+    value_ranges,
+)
+from gpudepth.pictures.grid_axis import GridAxis
+from gpudepth.plot.axes import axes_or_current, label_axes
+from gpudepth.plot.grid_axis import label_grid
+from gpudepth.plot.limits import set_view
+
+_MOST_POINTS = 1000
+_MOST_LINES = 300
+_MOST_VERTICES = 150_000
+
+
+class CurveAxes:
+    def __init__(
+        self, ax: Axes | None, problem: CurveProblem, channel: object, x: Any, names: Sequence[str] | None
+    ) -> None:
+        axis, *more = problem.axes
+        if more:
+            raise InputError("this figure draws curves, not surfaces; gpudepth.plot.local_outlyingness draws images")
+        self.channels = chosen_channels(problem, channel)
+        self.are_tracks = len(self.channels) == 2
+        if x is not None and self.are_tracks:
+            raise InputError("x has no use with tracks, which do not show the grid")
+        if x is not None and np.shape(x) != axis.points.shape:
+            raise InputError(f"x must have one value for each of the {len(axis.points)} grid points")
+        self.ax, titles = axes_or_current(ax), [channel_names(problem)[k] for k in self.channels]
+        points, zone = (axis.points, axis.zone) if x is None else (np.asarray(x), zone_of(x))
+        self.grid = GridAxis.of(Axis(names[0] if names else axis.name, points, zone), _MOST_POINTS)
+        if self.are_tracks:
+            label_axes(self.ax, names or titles)
+        else:
+            label_grid(self.ax, self.grid)
+            self.ax.set_ylabel(names[1] if names else titles[0], parse_math=False)
+
+    def some(self, rows: Integers, share: float = 1) -> Integers:
+        """An even choice of as many as can be drawn."""
+        most = min(_MOST_LINES, _MOST_VERTICES // (len(self.grid.starts) * (1 if self.grid.step == 1 else 8)))
+        return evenly(rows, max(int(share * most), 20))
+
+    def lines(self, problem: CurveProblem, rows: Integers) -> Floats:
+        """(rows, points, 2)."""
+        curves = (problem.some_curves(rows[i : i + 1])[:, :, self.channels] for i in range(len(rows)))
+        step = self.grid.step
+        return np.concatenate([own[:, ::step] if self.are_tracks else self.grid.lines(own[:, :, 0]) for own in curves])
+
+    def draw(self, problem: CurveProblem, rows: Integers, **style: Any) -> Floats:
+        lines = self.lines(problem, rows)
+        self.ax.add_collection(LineCollection(list(lines), **style))
+        return lines
+
+    def band(self, bounds: Floats, **style: Any) -> None:
+        """Between (2, T, d) bounds."""
+        self.ax.fill_between(*self.grid.band(bounds[:, :, self.channels[0]]), **style)
+
+    def set_view(self, problems: list[CurveProblem], fences: Floats | None = None) -> None:
+        """A curve that leaves the view is marked where it is farthest out. Fences widen it, though not without end."""
+        parts = [(problem, value_ranges(problem, self.channels)) for problem in problems]
+        ranges = np.concatenate([own for _, own in parts], axis=1)
+        limits, marks = curve_limits(ranges), [np.empty((0, 2))]
+        if fences is not None:
+            (low, high), reach = limits[0], limits[0, 1] - limits[0, 0]
+            limits[0] = np.clip(np.nanmin(fences), low - reach, low), np.clip(np.nanmax(fences), high, high + reach)
+        for problem, own in parts:
+            marks += [farthest_points(self.lines(problem, far), limits)] if len(far := leave(own, limits)) else []
+        start, end = self.grid.positions.min(), self.grid.positions.max()
+        across = [] if self.are_tracks else [start, end] if start < end else [start - 0.5, end + 0.5]
+        set_view(self.ax, (*across, *limits.ravel()), np.vstack(marks), ranges.shape[1], "curves")

@@ -1,0 +1,47 @@
+"""Histograms of a planar sample's projections. Once counted, they give any contour or depth without the data."""
+
+import numpy as np
+
+from gpudepth.algorithms.halfspace.pixel_plan import GRID_BUCKETS, GridPlan, bucket_at, place_of, projection_at
+from gpudepth.algorithms.halfspace.pixels import side_counts
+from gpudepth.arrays import Floats, Integers
+from gpudepth.location.problem import Problem
+from gpudepth.progress import silent
+from gpudepth.regions.contours import ENVELOPE_DIRECTIONS
+from gpudepth.view_rule import Extent
+
+_POINTS_A_TILE = 1024
+
+
+class Histograms:
+    """Within the extent, a bucket is under a thousandth of its width. Both answers are bounds, as from a sort."""
+
+    def __init__(self, problem: Problem, extent: Extent) -> None:
+        self._coordinates = coordinates = problem.coordinates
+        self.directions = coordinates.even_directions(ENVELOPE_DIRECTIONS)
+        x, y = np.reshape(extent, (2, 2))
+        self._plan = GridPlan.of(coordinates, self.directions, x, y, resolves_tails=True)
+        self._sides = side_counts(problem.backend, problem.checked, coordinates, self._plan, silent)
+        self._margins = self._plan.forms[:, 6].astype(np.float64)
+        self._reach = (
+            2 * np.abs(self.directions) @ ((problem.checked.largest + np.abs(coordinates.centre)) * coordinates.scale)
+        )
+
+    def quantiles(self, levels: Integers) -> Floats:
+        """(2, levels, k), as `directional_quantiles` gives them."""
+        firsts = np.transpose([np.searchsorted(under, levels) for under in self._sides[:, 0]])
+        ends = GRID_BUCKETS - np.transpose([np.searchsorted(over[::-1], levels) for over in self._sides[:, 1]])
+        standardised = projection_at(np.array([firsts - self._margins, ends + self._margins]))
+        return np.clip((standardised - self._plan.exact_forms[:, 2]) / self._plan.gains, -self._reach, self._reach)
+
+    def counts(self, points: Floats) -> Integers:
+        """Upper bounds on the halfspace depths of (m, 2) points, as counts."""
+        forms, each = self._plan.exact_forms, np.arange(len(self.directions))
+        rows = points * self._coordinates.scale - self._coordinates.centre * self._coordinates.scale
+        counts = np.empty(len(rows), np.int64)
+        for start in range(0, len(rows), _POINTS_A_TILE):
+            tile = slice(start, start + _POINTS_A_TILE)
+            places = place_of(rows[tile, :1] * forms[:, 0] + rows[tile, 1:] * forms[:, 1] + forms[:, 2])
+            under = self._sides[each, 0, bucket_at(places + self._margins)]
+            counts[tile] = np.minimum(under, self._sides[each, 1, bucket_at(places - self._margins)]).min(axis=1)
+        return counts
