@@ -9,4 +9,4 @@ import pytest
 def tool(name):
     if not shutil.which(name) and not os.environ.get("CI"):
         pytest.skip(f"{name} is not installed")
-    return name
+    return shutil.which(name) or name

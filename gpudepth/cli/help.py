@@ -5,7 +5,7 @@ from difflib import get_close_matches
 import click
 
 _GROUPS = {
-    "Choosing the data": "are_curves columns labels by points y_column regressors sheet variables dim",
+    "Choosing the data": "as_curves columns labels by points y_column regressors sheet variables dim",
     "Curves": "curve time value transpose domain_ndim use_coordinates day_first align weights mask against",
     "Missing values": "missing drop_missing omit_missing",
     "The layout of a text file": "header skip skip_footer delimiter decimal encoding",

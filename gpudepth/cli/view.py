@@ -31,7 +31,7 @@ _OF_CURVES = ("curve", "time", "value", "transpose", "day_first", "omit_missing"
     "gpudepth view el-nino.csv --curves -o page.html",
 )
 @click.option("-o", "--output", metavar="OUT", help="An .html page that needs no server, in place of the window.")
-@click.option("--curves/--points", "are_curves", default=None, help="What the rows of a page are. [default: detected]")
+@click.option("--curves/--points", "as_curves", default=None, help="What the rows of a page are. [default: detected]")
 @by_option
 @contour_depth_option
 @levels_option
@@ -43,7 +43,7 @@ def view(
     file: str,
     reading: ReadOptions,
     output: str | None,
-    are_curves: bool | None,
+    as_curves: bool | None,
     by: str | None,
     depth: str,
     levels: int,
@@ -53,9 +53,9 @@ def view(
 ) -> None:
     """Explore the depth contours of points in a window, or points or curves on a page for a browser."""
     has_layout = any(map(was_given, _OF_CURVES))
-    if are_curves is False and has_layout:
+    if as_curves is False and has_layout:
         raise click.UsageError("--points takes none of the options for curves")
-    if output is None and (are_curves or has_layout):
+    if output is None and (as_curves or has_layout):
         raise click.UsageError("the window shows points; -o page.html shows curves")
     if output is not None and Path(output).suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{output}: the name must end in .html; gpudepth contours draws a picture")
@@ -63,11 +63,7 @@ def view(
     reading = replace(reading, optional_labels=[by] if by else [])
     if output is not None:
         check_writable(output, [file])
-        if (
-            are_curves
-            or has_layout
-            or (are_curves is None and not was_given("levels") and _holds_curves(file, reading))
-        ):
+        if as_curves or has_layout or (as_curves is None and not was_given("levels") and _holds_curves(file, reading)):
             if was_given("levels"):
                 raise click.UsageError("--levels has no use with curves")
             how = CurveReading.taken_from(layout | {"by": by})

@@ -35,6 +35,7 @@ class Exploration(ABC):
         self.selected_rows: Integers = np.empty(0, np.int64)
         self._figure: Any = None
         self._status: Any = None
+        self._lassoed_axis = "x"
 
     @property
     def selection(self) -> Result:
@@ -46,7 +47,15 @@ class Exploration(ABC):
         vertices = finite_floats("outline", outline)
         if vertices.size and (vertices.ndim != 2 or vertices.shape[1] != 2):
             raise InputError(f"outline must have shape (k, 2), not {vertices.shape}")
-        self.selected_rows = rows_inside(self._places(), vertices)
+        self._select([vertices])
+
+    def _on_lasso(self, layout: Any, _: object) -> None:
+        shapes = layout.to_plotly_json().get("selections") or []
+        self._select([_outline(shape) for shape in shapes if shape["xref"] == self._lassoed_axis])
+
+    def _select(self, outlines: list[Floats]) -> None:
+        found = [rows_inside(self._places(), outline) for outline in outlines]
+        self.selected_rows = np.unique(np.concatenate([np.empty(0, np.int64), *found]))
         if self._figure is not None:
             self._show_selection()
             self._say()
@@ -58,29 +67,35 @@ class Exploration(ABC):
     @cached_property
     def widget(self) -> Any:
         """The controls and the figure as one ipywidget, for a layout of your own."""
-        self._figure, self._status = FigureWidget(), ipywidgets.HTML()
-        self._figure._config = self._figure._config | CONFIG
+        self._status = ipywidgets.HTML()
         self._draw()
         return ipywidgets.VBox(
             [ipywidgets.HBox(self._controls(), layout={"flex_flow": "row wrap"}), self._figure, self._status]
         )
 
     def _repr_mimebundle_(self, **options: object) -> Json:
-        return {**self.widget._repr_mimebundle_(**options), "text/plain": repr(self)}
+        widget = self.widget
+        self._figure._repr_mimebundle_()  # which makes the figure as it stands the start of the next view
+        return {**widget._repr_mimebundle_(**options), "text/plain": repr(self)}
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self._summary()}>"
 
     def _replace(self, traces: list[Json], layout: Json, lassoed: int) -> None:
-        """Shows other traces. Any lasso fires the selection of the trace at `lassoed`."""
-        figure = self._figure
-        figure.data = []
-        figure.layout = layout
-        figure.add_traces(traces)
-        figure.data[lassoed].on_selection(
-            self._guarded(lambda trace, points, selector: self.select(_outline(selector)))
-        )
-        figure.data[lassoed].on_deselect(self._guarded(lambda trace, points: self.select([])))
+        """Shows other traces. The lasso works in the panel of the one at `lassoed`."""
+        if (figure := self._figure) is None:
+            # A browser gets the traces that a widget was made with. Later edits reach only the views that it has
+            # built by then, so a large figure that was filled by edits can come up empty.
+            figure = self._figure = FigureWidget(traces, layout)
+            figure._config = figure._config | CONFIG
+        else:
+            figure.data = []
+            figure.layout = layout
+            figure.add_traces(traces)
+        self._lassoed_axis = traces[lassoed].get("xaxis", "x")
+        # The event of a selection may come without its outline, but the layout always gets it.
+        figure.layout.on_change(self._guarded(self._on_lasso), "selections")
+        figure.data[lassoed].on_deselect(self._guarded(lambda trace, points: self._select([])))
         self._say()
 
     def _say(self, more: str = "") -> None:
@@ -135,8 +150,8 @@ def plain_line(text: str) -> str:
     return f'<span class="tex2jax_ignore mathjax_ignore">{escape(text)}</span>'
 
 
-def _outline(selector: Any) -> Floats:
-    if getattr(selector, "type", None) == "box":
-        (left, right), (bottom, top) = selector.xrange, selector.yrange
-        return np.array([[left, bottom], [right, bottom], [right, top], [left, top]])
-    return np.empty((0, 2)) if selector is None else np.column_stack([selector.xs, selector.ys])
+def _outline(shape: Json) -> Floats:
+    """Of one of plotly's selections: a rectangle, or an SVG path of straight lines."""
+    if shape.get("type") == "path":
+        return np.array([corner.split(",") for corner in shape["path"].strip("MZ").split("L")], float)
+    return np.array([[shape[f"x{i}"], shape[f"y{j}"]] for i, j in ((0, 0), (1, 0), (1, 1), (0, 1))], float)

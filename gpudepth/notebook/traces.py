@@ -20,7 +20,11 @@ CONFIG = {
     "scrollZoom": True,
     "displayModeBar": True,
     "responsive": True,
-    "modeBarButtonsToRemove": ["autoScale2d"],
+    "modeBarButtons": [
+        ["zoom2d", "pan2d", "lasso2d", "select2d"],
+        ["zoomIn2d", "zoomOut2d", "resetScale2d", "toImage"],
+    ],
+    "doubleClick": "reset",
 }
 
 
@@ -85,6 +89,7 @@ def layout(**more: Any) -> Json:
     return {
         "template": "none",
         "height": 580,
+        "autosize": True,
         "margin": {"l": 60, "r": 20, "t": 60, "b": 50},
         "font": {"family": "system-ui, sans-serif", "size": 13, "color": css(palette.INK)},
         "legend": {

@@ -14,7 +14,8 @@ from tests.tools import tool
 
 PLOT = "document.querySelector('.js-plotly-plot')"
 _PIXEL = f"""([x, y, number]) => {{
-  const box = {PLOT}.getBoundingClientRect(), full = {PLOT}._fullLayout, axes = [full["xaxis" + number], full["yaxis" + number]];
+  const box = {PLOT}.getBoundingClientRect(), full = {PLOT}._fullLayout;
+  const axes = [full["xaxis" + number], full["yaxis" + number]];
   return [box.left + axes[0]._offset + axes[0].l2p(x), box.top + axes[1]._offset + axes[1].l2p(y)];
 }}"""
 
@@ -68,11 +69,15 @@ def browser_tab(address):
         playwright.chromium.launch(executable_path=tool("chromium"), args=flags) as browser,
     ):
         page, strays, errors = browser.new_page(viewport={"width": 1300, "height": 1150}), [], []
-        page.set_default_timeout(120_000)  # only so that a failure ends
+        page.set_default_timeout(30_000)  # only so that a failure ends
         page.on("request", lambda request: strays.append(request.url))
         page.on("pageerror", lambda error: errors.append(str(error)))
         page.goto(address)
-        yield Tab(page)
+        try:
+            yield Tab(page)
+        finally:
+            page.screenshot(path="/tmp/shot-" + address[:4] + ".png")
+            print(errors)  # DEBUG
     assert [url for url in strays if not url.startswith(("file:", "data:", "blob:", "http://127.0.0.1:"))] == []
     assert address.startswith("http") or errors == []
 
@@ -90,7 +95,8 @@ def notebook_tab(folder, cells):
         name: str(folder / "home")
         for name in ("JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR", "JUPYTER_RUNTIME_DIR", "IPYTHONDIR")
     }
-    options = f"""--no-browser --allow-root --ip=127.0.0.1 --port=0 --IdentityProvider.token={(token := secrets.token_hex())}
+    token = secrets.token_hex()
+    options = f"""--no-browser --allow-root --ip=127.0.0.1 --port=0 --IdentityProvider.token={token}
         --LabApp.news_url=None --LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate
         --LabApp.extension_manager=readonly"""
     command = [sys.executable, "-m", "jupyterlab", *options.split()]

@@ -13,7 +13,8 @@ pytestmark = pytest.mark.slow
 
 NAME = "<b>$x$</b> & </script>"
 POINTS = f"""import gpudepth, numpy as np, pandas as pd
-data = pd.DataFrame(np.random.default_rng(0).normal(size=(200_000, 3)), columns=list("abc")).rename(index={{7: {NAME!r}}})
+data = pd.DataFrame(np.random.default_rng(0).normal(size=(200_000, 3)), columns=list("abc"))
+data = data.rename(index={{7: {NAME!r}}})
 data.iloc[7] = 6
 view = gpudepth.explore(data)
 view"""
@@ -23,6 +24,8 @@ curves.iloc[8, 20] = -12
 view.widget.close()
 view = gpudepth.explore(curves)
 view"""
+CHECK = """chosen = view.selection
+print("got", type(chosen).__name__, *chosen.shape, chosen.iloc[:, 0].min().round(1))"""
 MARKS = "_fullData.at(-2)"
 CAPTION = f"{PLOT}._fullLayout.annotations[0].text"
 
@@ -38,8 +41,7 @@ def click_on_scores(tab, row, name):
 
 
 def test_a_notebook_from_its_first_cell(tmp_path):
-    check = "chosen = view.selection\nprint('got', type(chosen).__name__, *chosen.shape, chosen.iloc[:, 0].min().round(1), chosen.index[0])"
-    with notebook_tab(tmp_path, [POINTS, check, CURVES]) as tab:
+    with notebook_tab(tmp_path, [POINTS, CHECK, CURVES]) as tab:
         run_cell(tab, 0)
         tab.shows("200,000 points")
         tab.until("document.querySelectorAll('.scatterlayer .point').length > 3000")
@@ -52,10 +54,10 @@ def test_a_notebook_from_its_first_cell(tmp_path):
         count, width, least = re.search(r"got DataFrame (\d+) (\d+) (\S+)", tab.page.inner_text("body")).groups()
         assert (int(count), int(width), abs(float(least))) == (pytest.approx(200_000 * 0.4772**2, rel=0.05), 3, 0)
 
-        assert marks_within(tab, 1, 2) < 100
-        tab.drag("Zoom", [(1, 1), (2, 2)])
-        tab.until(f"Math.min(...{PLOT}.{MARKS}.x) > 0.9")
-        assert marks_within(tab, 0.9, 2.1) == 3000
+        assert marks_within(tab, -2, -1) < 100
+        tab.drag("Zoom", [(-1, -1), (-2, -2)])
+        tab.until(f"Math.max(...{PLOT}.{MARKS}.x) < -0.9")
+        assert marks_within(tab, -2.1, -0.9) == 3000
         tab.page.locator(".widget-dropdown select").nth(1).select_option("c")
         tab.until(f"{PLOT}._fullLayout.yaxis.title.text == 'c'")
         tab.page.locator(".widget-dropdown select").nth(2).select_option("heatmap")
@@ -103,7 +105,7 @@ def test_a_page_of_curves(run, tmp_path):
     curves = pd.DataFrame(np.random.default_rng(0).normal(size=(300, 40)), [f"n{k}" for k in range(300)])
     curves.iloc[5] += 9
     curves.iloc[8, 20] = -12
-    curves.to_csv("a.csv", index_label="name")
+    curves.add_prefix("t").to_csv("a.csv", index_label="name")
     assert run("view a.csv -o a.html -q") == (0, "", "")
     with browser_tab((tmp_path / "a.html").as_uri()) as tab:
         tab.shows("300 curves")

@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 
 from gpudepth import GraphicsError, depth_grid, halfspace_depth, palette, render
-from gpudepth.regions.contour_set import contour_set
+from gpudepth.location.problem import Problem
+from gpudepth.pictures.ticks import short_ticks, ticks
+from gpudepth.regions.contour_set import ContourFinder
 from gpudepth.render.context import headless_context
-from gpudepth.render.viewport import ticks
 from tests.samples import shaped
 
 
@@ -39,7 +40,8 @@ def _opengl(monkeypatch):
 )
 def test_rendered_levels_are_those_of_the_grid_away_from_edges(kind, options):
     data, size = shaped(kind, 800, 2), (400, 520)
-    image, depths = render.contours(data, size=size, **options), contour_set(data, **options).depths
+    image = render.contours(data, size=size, **options)
+    depths = ContourFinder(Problem.of(data, "auto")).contours(depth=options.get("depth", "halfspace")).depths
     grid = depth_grid(data, size, directions=2048, **options)
     levels = np.searchsorted(depths, grid.values[::-1], side="right")
     colours = np.rint(255 * np.vstack([palette.PAPER, palette.band_shades(len(depths))]))
@@ -87,8 +89,26 @@ def test_with_no_display_the_viewer_says_so_in_one_line(tmp_path):
         timeout=60,
     )
     assert (done.returncode, done.stderr.count("\n"), "no display" in done.stderr) == (1, 1, True)
+    assert "-o page.html" in done.stderr
 
 
 def test_ticks_are_round_and_distinct_at_any_zoom():
     assert [label for _, label in ticks(-0.05, 0.65, 4)] == ["0", "0.2", "0.4", "0.6"]
     assert [label for _, label in ticks(1e9, 1e9 + 0.25, 3)] == ["1000000000", "1000000000.1", "1000000000.2"]
+
+
+@pytest.mark.parametrize(
+    ("low", "width"), [(1.7e9, 0.25), (1.7e9 + 123, 4000), (-1.7e9, 7), (1.7e18, 1e7), (1e-30, 1e-33)]
+)
+def test_ticks_far_from_zero_stay_short_and_true(low, width):
+    marks, offset = short_ticks(low, low + width, 8)
+    assert 3 <= len({label for _, label in marks}) == len(marks)
+    for value, label in marks:
+        assert len(label) <= 8
+        assert float(label) + float(offset.replace(" ", "") or 0) == pytest.approx(value, abs=width / 1000, rel=0)
+
+
+def test_a_dense_cluster_is_darker_than_a_lone_point():
+    data = np.vstack([shaped("normal", 30_000, 2) * 0.05 + [2, 2], [[8.02, 8.02]]])
+    image = render.contours(data, size=(200, 200), levels=[0.99], extent=(0, 10, 0, 10), points=True)[::-1, :, 0]
+    assert image[38:43, 38:43].max() < image[155:165, 155:165].min() < 200

@@ -7,11 +7,17 @@ import sys
 import time
 
 import numpy as np
+import pandas as pd
 import pytest
 from PIL import Image, ImageGrab
 
 from gpudepth import halfspace_depth, palette
+from gpudepth.pictures.plane import Choice
+from gpudepth.pictures.points import Points
 from gpudepth.render.explorer import COARSE_ROWS, Explorer
+from gpudepth.render.screen import plot_box
+from gpudepth.render.viewport import Viewport
+from gpudepth.view_rule import view_extent
 from tests.samples import shaped
 from tests.tools import tool
 
@@ -62,13 +68,18 @@ class Viewer:
 
 
 @pytest.fixture
-def viewer(tmp_path):
-    np.savetxt(tmp_path / "a.csv", DATA, "%.2f", ",", header="a,b,c", comments="")
-    screen = [tool("Xvfb"), "-displayfd", "1", "-nolisten", "tcp", "-noreset", "-screen", "0", "1200x900x24"]
+def viewer(tmp_path, request):
+    options, dots_an_inch = getattr(request, "param", ("", 96))
+    table = pd.DataFrame(DATA, [f"p{k}" for k in range(300)], list("abc"))
+    table.assign(side=np.where(table.c < 100, "low", "high")).to_csv(tmp_path / "a.csv", index_label="name")
+    screen = [tool("Xvfb"), "-displayfd", "1", "-nolisten", "tcp", "-noreset", "-screen", "0", "2100x1600x24"]
     with subprocess.Popen(screen, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as server:
         display = ":" + server.stdout.readline().strip()
         variables = os.environ | {"DISPLAY": display, "GPUDEPTH_GL_DEBUG": "1"}
-        command = [sys.executable, "-m", "gpudepth", "view", "a.csv", "-q"]
+        subprocess.run(
+            [tool("xrdb"), "-nocpp"], input=f"Xft.dpi: {dots_an_inch}\n", env=variables, text=True, check=True
+        )
+        command = [sys.executable, "-m", "gpudepth", "view", "a.csv", "-q", *options.split()]
         with subprocess.Popen(command, cwd=tmp_path, env=variables, stderr=subprocess.PIPE, text=True) as process:
             try:
                 yield Viewer(display, process)
@@ -81,6 +92,7 @@ def has_colour(pixels, colour):
     return (np.abs(pixels - np.rint(255 * np.array(colour))).max(axis=-1) <= 1).any()
 
 
+@pytest.mark.slow
 def test_a_tour_of_the_viewer(viewer, tmp_path):
     viewer.shows("16 levels")
     viewer.move(450, 300)
@@ -115,6 +127,8 @@ def test_a_tour_of_the_viewer(viewer, tmp_path):
     until(lambda: viewer.pixels()[corner].min() < 255, lambda: "the contours do not follow the point")
     viewer.send("mouseup 3")
     viewer.shows("301 points.*exact")
+    viewer.send("key u")
+    viewer.shows("300 points.*exact")
 
     viewer.send(f"windowsize {viewer.window} 1150 850")
     until(lambda: has_colour(viewer.pixels()[40:70, 1052:1068], palette.shades(1)), lambda: "the legend did not move")
@@ -125,13 +139,59 @@ def test_a_tour_of_the_viewer(viewer, tmp_path):
     assert (viewer.process.wait(60), viewer.process.stderr.read()) == (0, "")
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("viewer", [("--by side", 192)], indirect=True)
+def test_rows_are_named_selected_and_exported_by_group_on_a_dense_screen(viewer, tmp_path):
+    viewer.shows("4 levels, exact")
+    assert "2000x1520" in viewer.send(f"getwindowgeometry {viewer.window}")
+    viewport, row = Viewport(view_extent(DATA[:, :2]), plot_box(1000, 760)), DATA[:, 0].argmax()
+    viewer.move(*(2 * viewport.to_pixels(DATA[row, :2])).astype(int))
+    viewer.shows(f"p{row}: depth [0-9.]+ in {'low' if DATA[row, 2] < 100 else 'high'}")
+    assert all(has_colour(viewer.pixels(), colour) for colour in palette.group_colours(2))
+
+    viewer.move(800, 400)
+    corners = " ".join(f"mousemove --window {viewer.window} {x} {y}" for x, y in [(1400, 400), (1400, 900), (800, 900)])
+    viewer.send(f"keydown shift mousedown 1 {corners} mouseup 1 keyup shift")
+    pixels = 2 * viewport.to_pixels(DATA[:, :2])
+    inside = np.flatnonzero(((pixels > [800, 400]) & (pixels < [1400, 900])).all(axis=1))
+    viewer.shows(f" {len(inside)} selected")
+    viewer.send("key e")
+    until((tmp_path / "gpudepth-1.csv").exists, viewer.title)
+    saved = pd.read_csv(tmp_path / "gpudepth-1.csv")
+    assert (saved.name.tolist(), saved.c.tolist()) == ([f"p{k}" for k in inside], DATA[inside, 2].tolist())
+    low = saved[saved.side == "low"]
+    np.testing.assert_allclose(low.depth, halfspace_depth(DATA[DATA[:, 2] < 100, :2], low[["a", "b"]].to_numpy()))
+    ImageGrab.grab(xdisplay=viewer.display).save("/tmp/gl.png")  # DEBUG
+    viewer.send("key ctrl+z")
+    until(lambda: "selected" not in viewer.title(), viewer.title)
+
+
+def settled(explorer):
+    until(lambda: explorer.is_sharp and not explorer.is_busy, lambda: explorer.message)
+    return explorer
+
+
 def test_a_coarse_picture_comes_first_and_the_last_request_wins():
-    explorer = Explorer(shaped("normal", 30_000, 2), ["a", "b"], (0, 0, 200, 200), lambda: None, levels=2)
+    explorer = Explorer(
+        Points(shaped("normal", 30_000, 2), ["a", "b"]), Choice(levels=2), (0, 0, 200, 200), lambda: None
+    )
     first = explorer.picture
     explorer.add_levels(1)
     explorer.switch_depth()
-    until(lambda: explorer.is_sharp and not explorer.is_busy, lambda: explorer.message)
-    assert len(first.bands.data) == COARSE_ROWS
-    bands = explorer.picture.bands
+    [bands] = settled(explorer).picture.bands
+    assert len(first.bands[0].data) == COARSE_ROWS
     assert (len(bands.data), bands.depth, len(bands.depths)) == (30_000, "projection", 3)
-    assert explorer.cloud.density.shape == (200, 200)
+    assert explorer.cloud.layers[0].shape == (200, 200)
+
+
+def test_undo_takes_back_each_move_and_each_added_point():
+    explorer = Explorer(Points(DATA, list("abc")), Choice(), (0, 0, 900, 900), lambda: None)
+    for start in (explorer.viewport.to_pixels(DATA[5, :2]), np.array([3.0, 3.0]), np.array([50.0, 50.0])):
+        explorer.grab(start)
+        explorer.point_at(np.array([50.0, 50.0]) + start / 100)
+        explorer.let_go()
+    assert (len(explorer.points.table), (explorer.points.table[5] == DATA[5]).tolist()) == (301, [False, False, True])
+    for _ in range(4):
+        explorer.undo()
+    assert explorer.message == "there is nothing to undo"
+    assert settled(explorer).picture.bands[0].data.tolist() == DATA[:, :2].tolist()
