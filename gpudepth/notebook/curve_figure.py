@@ -175,7 +175,7 @@ class CurveFigure:
         places = {"color": css(palette.OUTLIER), "size": 7, "line": {"width": 1, "color": "white"}}
         heat = {"colorscale": colour_scale(palette.warmth(np.linspace(0, 1, 5))), "zmin": 0, "zmax": _MOST_LOCAL}
         x = self._x if self._grid.step == 1 else np.linspace(self._x[0], self._x[-1], len(self._x))
-        strip = {"type": "heatmap", "x": x, "z": nothing[None], "yaxis": "y3", "showscale": False, **heat}
+        strip = {"type": "heatmap", "x": x, "z": np.zeros((1, len(x))), "yaxis": "y3", "showscale": False, **heat}
         return [
             self._line(nothing, gold, 3),
             scatter(np.column_stack([self._x, nothing]), "markers", marker=places),

@@ -19,7 +19,8 @@ from gpudepth.plot.axes import KEY
 MOST_NAMED_OUTLIERS = 20
 _MOST_LETTERS = 40
 _GAP = 5.0  # this and the other lengths are in points
-_TURNS = np.radians([30, 150, -30, -150, 90, -90, 0, 180, 60, 120, -60, -120])
+_TURNS = np.radians([30, 150, -30, -150, 90, -90, 0, 180, 60, 120, -60, -120, 15, 165, -15, -165, 75, 105, -75, -105])
+_DISTANCES = _GAP + 6 * np.arange(50)
 _SPACE_FOR_LEGEND = "space for the legend"
 
 
@@ -60,8 +61,8 @@ class _Placer(Artist):
         spots = ax.transData.transform([name.xy for name in self.names]) * pixel
         frame = ax.bbox.get_points() * pixel
         centres, halves, leaders = spots, np.full_like(spots, 3.5), []  # of what is covered already
-        distances = np.repeat(_GAP + 6 * np.arange(24), len(_TURNS))[:, None]
-        ways = np.tile(np.column_stack([np.cos(_TURNS), np.sin(_TURNS)]), (24, 1))
+        distances = np.repeat(_DISTANCES, len(_TURNS))[:, None]
+        ways = np.tile(np.column_stack([np.cos(_TURNS), np.sin(_TURNS)]), (len(_DISTANCES), 1))
         for name, spot in zip(self.names, spots, strict=True):
             half = _size(name.get_text(), name.get_fontproperties()) / 2
             near_ends = spot + distances * ways

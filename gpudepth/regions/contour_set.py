@@ -155,7 +155,7 @@ class ContourFinder:
 
     @cached_property
     def _histograms(self) -> Histograms:
-        return Histograms(self.problem, self.extent)
+        return Histograms(self.problem, self.data, self.extent)
 
     def _envelopes(self, counts: list[int]) -> list[Polygon]:
         if self._is_sorted or self.has_exact_depths:

@@ -8,19 +8,45 @@ from gpudepth.arrays import Floats, Integers
 from gpudepth.location.problem import Problem
 from gpudepth.progress import silent
 from gpudepth.regions.contours import ENVELOPE_DIRECTIONS
-from gpudepth.view_rule import Extent
+from gpudepth.view_rule import Extent, some_rows
 
 _POINTS_A_TILE = 1024
+_ROWS_FOR_QUARTILES = 2000
+_SPECK = 1 / 30
 
 
 class Histograms:
-    """Within the extent, a bucket is under a thousandth of its width. Both answers are bounds, as from a sort."""
+    """Both answers are bounds, as from a sort.
 
-    def __init__(self, problem: Problem, extent: Extent) -> None:
+    Where most of the data fill only a speck of the extent, they get histograms of their own as well.
+    """
+
+    def __init__(self, problem: Problem, data: Floats, extent: Extent) -> None:
+        self.directions = problem.coordinates.even_directions(ENVELOPE_DIRECTIONS)
+        limits = np.reshape(extent, (2, 2))
+        lower, upper = np.quantile(data[some_rows(len(data), _ROWS_FOR_QUARTILES)], [0.25, 0.75], axis=0)
+        middle = np.column_stack([lower - 3 * (upper - lower), upper + 3 * (upper - lower)])
+        is_speck = (upper > lower) & (np.diff(middle).ravel() < _SPECK * np.diff(limits).ravel())
+        views = [limits, np.where(is_speck[:, None], middle, limits)][: 1 + is_speck.any()]
+        self._scales = [_AtOneScale(problem, self.directions, view) for view in views]
+
+    def quantiles(self, levels: Integers) -> tuple[Floats, Floats]:
+        """Each is (levels, k), as `directional_quantiles` gives them."""
+        found = np.array([scale.quantiles(levels) for scale in self._scales])
+        return found[:, 0].max(axis=0), found[:, 1].min(axis=0)
+
+    def counts(self, points: Floats) -> Integers:
+        """Upper bounds on the halfspace depths of (m, 2) points, as counts."""
+        return np.asarray(np.min([scale.counts(points) for scale in self._scales], axis=0))
+
+
+class _AtOneScale:
+    """Within the (2, 2) limits, a bucket is under a thousandth of their width."""
+
+    def __init__(self, problem: Problem, directions: Floats, limits: Floats) -> None:
         self._coordinates = coordinates = problem.coordinates
-        self.directions = coordinates.even_directions(ENVELOPE_DIRECTIONS)
-        x, y = np.reshape(extent, (2, 2))
-        self._plan = GridPlan.of(coordinates, self.directions, x, y, resolves_tails=True)
+        self.directions = directions
+        self._plan = GridPlan.of(coordinates, directions, limits[0], limits[1], resolves_tails=True)
         self._sides = side_counts(problem.backend, problem.checked, coordinates, self._plan, silent)
         self._margins = self._plan.forms[:, 6].astype(np.float64)
         self._reach = (
@@ -28,14 +54,12 @@ class Histograms:
         )
 
     def quantiles(self, levels: Integers) -> Floats:
-        """(2, levels, k), as `directional_quantiles` gives them."""
         firsts = np.transpose([np.searchsorted(under, levels) for under in self._sides[:, 0]])
         ends = GRID_BUCKETS - np.transpose([np.searchsorted(over[::-1], levels) for over in self._sides[:, 1]])
         standardised = projection_at(np.array([firsts - self._margins, ends + self._margins]))
         return np.clip((standardised - self._plan.exact_forms[:, 2]) / self._plan.gains, -self._reach, self._reach)
 
     def counts(self, points: Floats) -> Integers:
-        """Upper bounds on the halfspace depths of (m, 2) points, as counts."""
         forms, each = self._plan.exact_forms, np.arange(len(self.directions))
         rows = points * self._coordinates.scale - self._coordinates.centre * self._coordinates.scale
         counts = np.empty(len(rows), np.int64)

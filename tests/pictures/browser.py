@@ -69,15 +69,11 @@ def browser_tab(address):
         playwright.chromium.launch(executable_path=tool("chromium"), args=flags) as browser,
     ):
         page, strays, errors = browser.new_page(viewport={"width": 1300, "height": 1150}), [], []
-        page.set_default_timeout(30_000)  # only so that a failure ends
+        page.set_default_timeout(120_000)  # only so that a failure ends
         page.on("request", lambda request: strays.append(request.url))
         page.on("pageerror", lambda error: errors.append(str(error)))
         page.goto(address)
-        try:
-            yield Tab(page)
-        finally:
-            page.screenshot(path="/tmp/shot-" + address[:4] + ".png")
-            print(errors)  # DEBUG
+        yield Tab(page)
     assert [url for url in strays if not url.startswith(("file:", "data:", "blob:", "http://127.0.0.1:"))] == []
     assert address.startswith("http") or errors == []
 

@@ -73,6 +73,7 @@ def test_a_notebook_from_its_first_cell(tmp_path):
         tab.until(f"/^n5: .*level/.test({CAPTION})")
         run_cell(tab, 1)
         tab.shows("got DataFrame 1 40")
+        assert "Warning" not in tab.page.inner_text("body")
 
 
 def test_a_page_of_points(run, tmp_path):

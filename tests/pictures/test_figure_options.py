@@ -82,7 +82,7 @@ def test_options_that_come_too_late_for_a_result_are_named():
 
 
 def test_with_curves_alpha_still_weighs_the_grid():
-    curves = CURVES * np.linspace(1, 40, 20)
+    curves = CURVES * np.where(np.arange(20) == 3, 1000, 1)
     lines = [plot.functional_boxplot(curves, ax=panel(), alpha=alpha).get_lines()[0].get_ydata() for alpha in (0, 0.25)]
     assert lines[0].tolist() != lines[1].tolist() == gpudepth.deepest_curve(curves, alpha=0.25).tolist()
 

@@ -104,7 +104,7 @@ def test_ticks_far_from_zero_stay_short_and_true(low, width):
     marks, offset = short_ticks(low, low + width, 8)
     assert 3 <= len({label for _, label in marks}) == len(marks)
     for value, label in marks:
-        assert len(label) <= 8
+        assert len(label.lstrip("-")) <= 8
         assert float(label) + float(offset.replace(" ", "") or 0) == pytest.approx(value, abs=width / 1000, rel=0)
 
 

@@ -94,8 +94,11 @@ def has_colour(pixels, colour):
 
 @pytest.mark.slow
 def test_a_tour_of_the_viewer(viewer, tmp_path):
+    # A reading moves to a point that is near the cursor, so the tour keeps to a line of pixels that is clear of them.
+    pixels = Viewport(view_extent(DATA[:, :2]), plot_box(1000, 760)).to_pixels(DATA[:, :2])
+    y = next(y for y in range(300, 600) if all(np.abs(pixels - [x, y]).max(axis=1).min() > 9 for x in (450, 550, 630)))
     viewer.shows("16 levels")
-    viewer.move(450, 300)
+    viewer.move(450, y)
     viewer.send("key plus")  # once a key has had its effect, so has the move before it
     viewer.shows("17 levels")
     viewer.send("key minus")
@@ -104,13 +107,13 @@ def test_a_tour_of_the_viewer(viewer, tmp_path):
     assert start[0] == pytest.approx(halfspace_depth(DATA[:, :2], start[1:])[0], abs=0.004)
     assert has_colour(viewer.pixels()[50:650, 100:880], palette.shades(1))
 
-    viewer.move(550, 300)
+    viewer.move(550, y)
     beside = viewer.reading(other_than=start)
-    viewer.send(f"mousedown 1 mousemove --window {viewer.window} 450 300 mouseup 1 key minus")  # pans by 100 pixels
+    viewer.send(f"mousedown 1 mousemove --window {viewer.window} 450 {y} mouseup 1 key minus")  # pans by 100 pixels
     viewer.shows("15 levels")
     assert viewer.reading() == pytest.approx(beside, abs=1e-3)
     viewer.send("click 4")  # zooms about the cursor
-    viewer.move(550, 300)
+    viewer.move(550, y)
     assert viewer.reading(other_than=beside)[1] - beside[1] == pytest.approx((beside[1] - start[1]) / 1.25, abs=1e-3)
 
     viewer.send("key r plus plus d")
@@ -161,7 +164,6 @@ def test_rows_are_named_selected_and_exported_by_group_on_a_dense_screen(viewer,
     assert (saved.name.tolist(), saved.c.tolist()) == ([f"p{k}" for k in inside], DATA[inside, 2].tolist())
     low = saved[saved.side == "low"]
     np.testing.assert_allclose(low.depth, halfspace_depth(DATA[DATA[:, 2] < 100, :2], low[["a", "b"]].to_numpy()))
-    ImageGrab.grab(xdisplay=viewer.display).save("/tmp/gl.png")  # DEBUG
     viewer.send("key ctrl+z")
     until(lambda: "selected" not in viewer.title(), viewer.title)
 
