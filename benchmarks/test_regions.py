@@ -50,6 +50,15 @@ def test_bagplot_beside_aplpack(race, backend, aplpack):
     race.faster("Exact bagplot", ours, "aplpack", theirs, 30)
 
 
+@pytest.mark.parametrize("kind", ["normal", "lognormal", "tied", "3 clusters"])
+def test_large_bagplot_beside_small_aplpack(race, backend, aplpack, kind):
+    data = sample(kind, 100_000, 2)
+    found, ours = race.ours(lambda: bagplot(data, backend=backend), rounds=2)
+    assert len(found.outliers) < len(data) / 5
+    detail = f"{ours:.3f} s; {aplpack[2]:.3f} s"
+    race.note(f"Bagplot of 100,000, {kind}, over aplpack on 1,000", detail, ours / aplpack[2])
+
+
 def test_large_median_beside_small_aplpack(race, backend, aplpack):
     data = sample("normal", 100_000, 2)
     found, ours = race.ours(lambda: median(data, backend=backend), rounds=3)
@@ -81,13 +90,16 @@ def test_adding_a_point_beside_starting_afresh(race, backend):
 
 
 def test_a_frame_of_a_million_points(race, backend):
+    from gpudepth.pictures.plane import Choice
+    from gpudepth.pictures.points import Points
     from gpudepth.render.context import canvas, headless_context
     from gpudepth.render.explorer import Explorer
     from gpudepth.render.screen import Screen, plot_box
 
     def mean_frame(n):
         """Pans and zooms as a hand would, with the viewer's background work running beside the frames."""
-        explorer = Explorer(sample("normal", n, 2), ["x", "y"], plot_box(1000, 760), lambda: None, backend=backend)
+        points = Points(sample("normal", n, 2), ["x", "y"], backend=backend)
+        explorer = Explorer(points, Choice(), plot_box(1000, 760), lambda: None)
         while explorer.is_busy:
             time.sleep(0.1)
         with headless_context() as context, canvas(context, 1000, 760) as target:

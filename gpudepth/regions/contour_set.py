@@ -26,6 +26,7 @@ from gpudepth.regions.grid import CONTOUR_DEPTHS, GRID_DIRECTIONS, checked_exten
 from gpudepth.regions.histograms import Histograms
 from gpudepth.regions.polygon import Polygon
 from gpudepth.regions.region import AUTO_EXACT_WORK, feature, level_counts
+from gpudepth.regions.slabs import corners_about
 from gpudepth.view_rule import Extent, some_rows, view_extent
 
 DEFAULT_LEVELS = 16
@@ -92,19 +93,20 @@ class ContourFinder:
         if named.is_count:
             counts = sorted(set(level_counts(levels, n)))
             exact = is_exact(method, n * len(counts) <= AUTO_EXACT_WORK)
-            depths, polygons = np.array(counts) / n, self._contours.exact(counts) if exact else self._envelopes(counts)
+            depths = np.array(counts) / n
+            outlines = self._floats(self._contours.exact(counts)) if exact else self._envelopes(counts)
         else:
             depths, exact = np.unique(finite_floats("levels", levels)), is_exact(method, False)
             if exact or not ((depths > 0) & (depths <= 1)).all():
                 raise InputError(
                     "projection contours are approximate, and their levels are depths above 0 and at most 1"
                 )
-            polygons = [self._projection_region(level) for level in depths]
-        kept = [i for i, polygon in enumerate(polygons) if polygon.corners]
+            outlines = self._projection_regions(depths)
+        kept = [i for i, outline in enumerate(outlines) if len(outline)]
         found = ContourSet(
             named.name,
             depths[kept],
-            [self._contours.lattice.floats(polygons[i].corners) for i in kept],
+            [outlines[i] for i in kept],
             exact,
             self.data,
             self.extent,
@@ -157,14 +159,28 @@ class ContourFinder:
     def _histograms(self) -> Histograms:
         return Histograms(self.problem, self.data, self.extent)
 
-    def _envelopes(self, counts: list[int]) -> list[Polygon]:
+    def _floats(self, polygons: list[Polygon]) -> list[Floats]:
+        return [self._contours.lattice.floats(polygon.corners) for polygon in polygons]
+
+    def _envelopes(self, counts: list[int]) -> list[Floats]:
         if self._is_sorted or self.has_exact_depths:
-            return self._contours.envelopes(counts)
-        slabs = zip(counts, *self._histograms.quantiles(np.array(counts)), strict=True)
-        return [
-            self._contours.between(self._histograms.directions, low, high) if count <= self.problem.n else Polygon()
-            for count, low, high in slabs
-        ]
+            return self._floats(self._contours.envelopes(counts))
+        possible = np.array([count for count in counts if count <= self.problem.n], np.int64)
+        return self._between(self._histograms.directions, *self._histograms.quantiles(possible))
+
+    def _between(self, directions: Floats, lows: Floats, highs: Floats) -> list[Floats]:
+        """Nested intersections of slabs, the widest first. Floats do for those that are well round a known point."""
+        contours, outlines, centre = self._contours, list[Floats](), None
+        for low, high in zip(lows[::-1], highs[::-1], strict=True):
+            corners = None if centre is None else corners_about(centre, directions, low, high)
+            if corners is None:
+                polygon = contours.between(directions, low, high)
+                outlines += self._floats([polygon])
+                if polygon.corners and contours.lattice.flat is None and not self._is_sorted:
+                    centre = contours.lattice.working(polygon.corners).mean(axis=0)
+            else:
+                outlines.append(self.problem.from_working(corners))
+        return outlines[::-1]
 
     @cached_property
     def _deepest(self) -> int:
@@ -186,10 +202,10 @@ class ContourFinder:
         )
         return directions, locations, scales + 2 * estimators.tolerances, estimators.tolerances
 
-    def _projection_region(self, level: float) -> Polygon:
+    def _projection_regions(self, levels: Floats) -> list[Floats]:
         directions, locations, scales, tolerances = self._projections
-        reach = (1 / level - 1) * scales + tolerances
-        return self._contours.between(directions, locations - reach, locations + reach)
+        reaches = (1 / levels[:, None] - 1) * scales + tolerances
+        return self._between(directions, locations - reaches, locations + reaches)
 
     def _projection_depths(self, points: Floats) -> Floats:
         (directions, locations, scales, _), flat = self._projections, self._contours.lattice.flat

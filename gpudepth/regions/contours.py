@@ -1,5 +1,6 @@
 """The depth regions of one planar sample, and the searches over their levels."""
 
+import itertools
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import cache, cached_property
@@ -20,6 +21,9 @@ from gpudepth.regions.polygon import Polygon, excess, left_of
 ENVELOPE_DIRECTIONS = 128
 _ROWS_A_BATCH = 2**18  # times the levels
 _MOST_ROWS_TO_RANK = 10_000
+_NEAR_ROWS = 128
+_RUN = 4
+_ESTIMATES = 8
 
 
 class Contours:
@@ -46,7 +50,7 @@ class Contours:
         """The regions of rising levels. Past the first that is empty, none is computed."""
         levels = list(levels)
         missing = [level for level in levels if level not in self._polygons and level <= self.problem.n]
-        step = max(2, min(64, _ROWS_A_BATCH // self.problem.n))
+        step = max(8, min(64, _ROWS_A_BATCH // self.problem.n))
         for start in range(0, len(missing), step):
             batch = missing[start : start + step]
             self._polygons.update(zip(batch, self._search(batch), strict=True))
@@ -117,34 +121,49 @@ class Contours:
     @property
     def likely_deepest(self) -> range:
         """The levels that most often settle which is the deepest. Together they cost less than one by one."""
-        return range(self.deep_level, self.deep_level + (3 if self.problem.n <= _MOST_ROWS_TO_RANK else 2))
+        return range(self.deep_level, self.deep_level + (3 if self.problem.n <= _MOST_ROWS_TO_RANK else _RUN))
 
     @cached_property
     def deepest_level(self) -> int:
-        known = self.deep_level
+        def gallop(yes: int, no: int) -> int:
+            return min(2 * yes - self.deep_level + 1, (yes + no) // 2)
+
         self.exact(self.likely_deepest)
-        return self._last_level(known, known + 1, lambda level: bool(self.exact([level])[0].corners))
+        known = max([self.deep_level, *(level for level, found in self._polygons.items() if found.corners)])
+        beyond = min([self.problem.n + 1, *(level for level, found in self._polygons.items() if not found.corners)])
+        return self._last_level(known, beyond, gallop, lambda level: bool(self.exact([level])[0].corners), 1)
 
     def members(self, level: int) -> Mask:
         """Which of the data lie in a region."""
         if self.problem.n <= _MOST_ROWS_TO_RANK:
             return self._counts >= level
         if level not in self._members:
-            self._members[level] = self.placed.inside(self.exact([level])[0])
+            deeper = min((known for known in self._members if known > level), default=None)
+            inner = np.zeros(self.problem.n, bool) if deeper is None else self._members[deeper]
+            doubtful = np.flatnonzero((self._counts >= level) & ~inner)
+            self._members[level] = inner | self.placed.inside(self.exact([level])[0], doubtful)
         return self._members[level]
 
     def level_holding(self, count: int) -> int:
         """The level of the smallest region that holds at least `count` of the data."""
-        guess = int(np.partition(self._counts, -count)[-count])
-        if self.problem.n <= _MOST_ROWS_TO_RANK:
-            return guess
-        # The counts are upper bounds. So the rows that the guess loses are among the first above it, and their
-        # exact counts bring it down to the answer, or close.
-        order = np.argsort(-self._counts, kind="stable")
-        near = order[max(0, count - 512) : count + 512]
-        exact = self.problem.counts(self.problem.checked.among_data(near))
-        guess = int(np.sort(exact)[::-1][min(count, 512) - 1])
-        return self._last_level(1, guess, lambda level: int(self.members(level).sum()) >= count)
+        n = self.problem.n
+        if n <= _MOST_ROWS_TO_RANK:
+            return int(np.partition(self._counts, -count)[-count])
+        order = np.argsort(-self._counts)
+        bounds = self._counts[order]
+
+        def estimate(yes: int, no: int) -> int:
+            """The counts are upper bounds. They err about as much here as at a level, or at some rows, nearby."""
+            if tried := [level for level in (yes, no) if level in self._members]:
+                level = min(tried, key=lambda level: abs(int(self._members[level].sum()) - count))
+                return level + int(bounds[count - 1] - bounds[max(int(self._members[level].sum()), 1) - 1])
+            near = order[max(0, count - _NEAR_ROWS) : count + _NEAR_ROWS]
+            excesses = self._counts[near] - self.problem.counts(self.problem.checked.among_data(near))
+            return int(bounds[count - 1] - round(excesses.mean()))
+
+        return self._last_level(
+            1, int(bounds[count - 1]) + 1, estimate, lambda level: int(self.members(level).sum()) >= count, _RUN
+        )
 
     @cached_property
     def _counts(self) -> Integers:
@@ -153,14 +172,21 @@ class Contours:
         directions = None if problem.n <= _MOST_ROWS_TO_RANK else problem.coordinates.even_directions(64)
         return problem.counts(problem.checked, directions)
 
-    def _last_level(self, known: int, guess: int, holds: Callable[[int], bool]) -> int:
-        """The last level that `holds`, given one that does. It gallops away from the guess, then bisects."""
-        yes, no, step = known, self.problem.n + 1, 1
-        while no - yes > 1:
-            level = guess if yes < guess < no else (yes + no) // 2
-            if holds(level):
-                yes, guess = level, level + step
-            else:
-                no, guess = level, level - step
-            step *= 2
+    def _last_level(
+        self, yes: int, no: int, estimate: Callable[[int, int], int], holds: Callable[[int], bool], run: int
+    ) -> int:
+        """The last level that `holds`, between one that does and one that does not.
+
+        It tries a run of levels about each estimate, as a run costs little more than one. If the estimates keep
+        missing, it bisects.
+        """
+        for attempt in itertools.count():
+            if no - yes <= 1:
+                break
+            guess = estimate(yes, no) if attempt < _ESTIMATES or attempt % 2 else (yes + no) // 2
+            first = max(yes + 1, min(guess - (run - 1) // 2, no - run))
+            levels = range(first, min(first + run, no))
+            self.exact(levels)
+            deepest = next((level for level in reversed(levels) if holds(level)), None)
+            yes, no = (yes, first) if deepest is None else (deepest, no if deepest == levels[-1] else deepest + 1)
         return yes

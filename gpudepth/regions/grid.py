@@ -119,7 +119,7 @@ def depth_grid(
     x, y = (
         a + (np.arange(n) + 0.5) * (b / n - a / n) for a, b, n in ((left, right, shape[1]), (bottom, top, shape[0]))
     )
-    for_pixels = holding(problem, edges)
+    for_pixels = _holding(problem, edges)
     axes = for_pixels.coordinates.even_directions(whole_number("directions", directions, 4, 2**16))
     values: Array
     with progress_bar(progress, "depth grid") as report:
@@ -136,7 +136,7 @@ def depth_grid(
     return DepthGrid(values, x, y, edges, name, problem.columns, (rows[~is_in_view(rows, edges)], problem.n))
 
 
-def holding(problem: Problem, extent: Extent) -> Problem:
+def _holding(problem: Problem, extent: Extent) -> Problem:
     """The problem in working coordinates that hold the whole extent."""
     checked = problem.checked.at(np.reshape(extent, (2, 2)).T.copy())
     return replace(problem, checked=checked, coordinates=Coordinates.fit(checked))

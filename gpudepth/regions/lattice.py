@@ -57,6 +57,10 @@ class Lattice:
         size = max(abs(line[0]), abs(line[1]))
         return line[0] / size, line[1] / size, divide(line[2], size * self.density)
 
+    def working(self, points: Iterable[Point]) -> Floats:
+        """(k, 2) in working coordinates."""
+        return np.array([(divide(x, w * self.density), divide(y, w * self.density)) for x, y, w in points])
+
     def floats(self, points: Iterable[Point]) -> Floats:
         """(k, 2) in the caller's coordinates, correctly rounded."""
         points, result = list(points), []
@@ -95,10 +99,11 @@ class Placed:
         with np.errstate(over="ignore", invalid="ignore"):
             return cls(lattice, table, lattice.coordinates.rows(table))
 
-    def inside(self, polygon: Polygon) -> Mask:
+    def inside(self, polygon: Polygon, among: Integers | None = None) -> Mask:
+        """Of all the points. Those that are not `among` the given ones count as outside."""
         if not polygon.corners:
             return np.zeros(len(self.rows), bool)
-        result, left = np.zeros(len(self.rows), bool), np.arange(len(self.rows))
+        result, left = np.zeros(len(self.rows), bool), np.arange(len(self.rows)) if among is None else among
         if len(polygon.corners) > 2 * _COARSE_SIDES:  # few points fall between a coarse polygon outside and one inside
             left = left[self.signs(polygon.lines[:: len(polygon.lines) // _COARSE_SIDES], left) <= 0]
             corners = polygon.corners[:: len(polygon.corners) // _COARSE_SIDES]

@@ -7,9 +7,9 @@
 // one sector.
 #include "../primitives/select.cuh"
 
-// A sector's description: its face and the rank sought, then the offset and length of its parent's list, and
-// the offset of its own.
-constexpr int kSectorWidth = 5;
+// A sector's description: its face and the rank sought, then the offset and length of its parent's list, the offset
+// of its own, and how many ranks after the first it must serve as well.
+constexpr int kSectorWidth = 6;
 
 // A row's projections on a sector's first and last direction, and a bound on the error of either.
 struct Ends {
@@ -25,7 +25,7 @@ DEVICE Ends ends_of(const double* row, int face, const double* span) {
 
 // One block takes one sector, whose t runs over its two `spans`. It writes
 //   bounds:  upper bounds on the k-th highest projection at both ends; then, relative to the chord between
-//            those, a lower bound on it throughout the sector;
+//            those, a lower bound on it, and on the later ranks, throughout the sector;
 //   results: how many rows it keeps, and the rank that is left after the rows that stay higher throughout.
 // A null `parents` lists every row.
 KERNEL void narrow_sectors(const double* rows, NULLABLE const Weight* weights, NULLABLE const int* parents,
@@ -39,20 +39,20 @@ KERNEL void narrow_sectors(const double* rows, NULLABLE const Weight* weights, N
   const int* parent = parents ? parents + sector[2] : nullptr;
   const auto row_at = [=](int i) { return parent ? parent[i] : i; };
   const auto ends_at = [&](int i) { return ends_of(rows + 2 * Index(row_at(i)), face, span); };
-  const auto kth_highest = [&](auto value) {
+  const auto kth_highest = [&](Index rank, auto value) {
     for (int i = block::rank(); i < length; i += block::size()) {
       list.values[i] = -value(ends_at(i));
       if (weights) list.weights[i] = weights[row_at(i)];
     }
-    return -block::select(list, sector[1] - 1);
+    return -block::select(list, rank - 1);
   };
 
-  const double first = kth_highest([](Ends e) { return e.first + e.error; });
-  const double last = kth_highest([](Ends e) { return e.last + e.error; });
+  const double first = kth_highest(sector[1], [](Ends e) { return e.first + e.error; });
+  const double last = kth_highest(sector[1], [](Ends e) { return e.last + e.error; });
   const double chord_error = 0x1p-48 * (magnitude(first) + magnitude(last));
   const auto lowest = [=](Ends e) { return lesser(e.first - first, e.last - last) - (e.error + chord_error); };
   const auto highest = [=](Ends e) { return greater(e.first - first, e.last - last) + (e.error + chord_error); };
-  const double lower_bound = kth_highest(lowest), upper_bound = kth_highest(highest);
+  const double lower_bound = kth_highest(sector[1] + sector[5], lowest), upper_bound = kth_highest(sector[1], highest);
 
   Weight above = 0;
   int* own = kept_rows + sector[4];

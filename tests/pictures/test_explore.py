@@ -186,3 +186,13 @@ def test_a_long_table_is_drawn_as_tracks_by_group_and_as_a_page(run, tmp_path):
     assert all(f"<!-- {text} -->" in (tmp_path / "a.svg").read_text() for text in ("lon", "lat", "g0", "g1"))
     assert run(f"view {layout} -o a.html")[0] == 0
     assert page_data(tmp_path / "a.html")["channels"] == ["lon", "lat"]
+
+
+@pytest.mark.parametrize("kind", ["normal", "cauchy", "tied", "sorted"])
+def test_slabs_met_in_floats_are_those_met_exactly(kind):
+    problem = Problem.of(shaped(kind, 300, 2) @ [[1, 0.9], [0, 0.01]], "auto")
+    quick, exact = (ContourFinder(problem, is_sorted=flag).contours(8, depth="projection") for flag in (False, True))
+    directions = np.random.default_rng(0).normal(size=(2, 200))
+    assert len(exact.outlines) > 3
+    for ours, theirs in zip(quick.outlines, exact.outlines, strict=True):
+        np.testing.assert_allclose((ours @ directions).max(axis=0), (theirs @ directions).max(axis=0), atol=1e-7)

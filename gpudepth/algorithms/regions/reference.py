@@ -13,7 +13,8 @@ from gpudepth.progress import Report
 
 
 def level_leaves(rows: Floats, weights: Integers | None, faces: Integers, ranks: Integers) -> list[list[Leaf]]:
-    return [find_leaves(_KeptRows(rows, weights), faces[i : i + 1], ranks[i : i + 1])[0] for i in range(len(faces))]
+    searches = zip(faces[:, None], ranks[:, None], strict=True)
+    return [find_leaves(_KeptRows(rows, weights), *search, np.zeros(1, np.int64))[0] for search in searches]
 
 
 class _KeptRows:
@@ -22,8 +23,11 @@ class _KeptRows:
         self._weights = np.ones(len(rows), np.int64) if weights is None else weights
         self._lists = [np.arange(len(rows))]
 
-    def narrow(self, parents: Integers, faces: Integers, ranks: Integers, spans: Floats) -> tuple[Floats, Integers]:
-        narrowed = [self._one(self._lists[p], *rest) for p, *rest in zip(parents, faces, ranks, spans, strict=True)]
+    def narrow(
+        self, parents: Integers, faces: Integers, ranks: Integers, later: Integers, spans: Floats
+    ) -> tuple[Floats, Integers]:
+        sectors = zip(parents, faces, ranks, later, spans, strict=True)
+        narrowed = [self._one(self._lists[parent], *rest) for parent, *rest in sectors]
         self._lists = [kept for kept, _, _ in narrowed]
         return np.array([bounds for _, bounds, _ in narrowed]), np.array([(len(m), rank) for m, _, rank in narrowed])
 
@@ -31,21 +35,21 @@ class _KeptRows:
         kept = [self._lists[sector] for sector in sectors]
         return lambda place: kept[place].tolist()
 
-    def _one(self, kept: Integers, face: int, rank: int, span: Floats) -> tuple[Integers, list[float], int]:
+    def _one(self, kept: Integers, face: int, rank: int, later: int, span: Floats) -> tuple[Integers, list[float], int]:
         (x, y), weights = self._rows[kept].T, self._weights[kept]
         a, b = [(x, y), (y, -x), (-x, -y), (-y, x)][face]
         ends = a + span[:, None] * b
         errors = 2.0**-48 * (np.abs(a) + np.abs(span).max() * np.abs(b)) + 2.0**-1000
 
-        def kth_highest(values: Floats) -> float:
+        def kth_highest(values: Floats, k: int = rank) -> float:
             order = np.argsort(-values)
-            return float(values[order[np.searchsorted(np.cumsum(weights[order]), rank)]])
+            return float(values[order[np.searchsorted(np.cumsum(weights[order]), k)]])
 
         first, last = kth_highest(ends[0] + errors), kth_highest(ends[1] + errors)
         errors += 2.0**-48 * (abs(first) + abs(last))
         ends -= np.array([[first], [last]])
         lowest, highest = ends.min(axis=0) - errors, ends.max(axis=0) + errors
-        lower_bound, is_above = kth_highest(lowest), lowest > kth_highest(highest)
+        lower_bound, is_above = kth_highest(lowest, rank + later), lowest > kth_highest(highest)
         return (
             kept[~is_above & (highest >= lower_bound)],
             [first, last, lower_bound],

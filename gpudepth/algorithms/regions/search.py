@@ -4,10 +4,12 @@ The region of level k is where u . x is at most q(u), the k-th highest projectio
 directions are cut into four faces, (1, t) for t in [-1, 1] and its quarter turns. On a face, only the corners of
 the lower convex hull of q(t) matter. So sectors of t are split again and again. Each keeps only the rows that can
 be k-th highest in it, and is dropped once q provably stays above the hull. What is left is for exact arithmetic.
+
+Nearby levels keep nearly the same rows. So a run of them shares the first rounds, which have most of the rows.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -18,6 +20,8 @@ from gpudepth.arrays import Floats, Integers
 FAN = 4
 MOST_SEARCHES = 512  # at once: a search's number and its t then fit one float
 _FEW_ROWS = 8
+_WIDEST_RUN = 8
+_ROWS_A_SHARED_RANK = 8
 _MOST_STALLS = 3
 _NARROWEST = 2.0**-38
 
@@ -33,8 +37,13 @@ class Leaf(NamedTuple):
 class KeptRows(Protocol):
     """The rows that each sector of the latest round has kept. At first there is one list, of every row."""
 
-    def narrow(self, parents: Integers, faces: Integers, ranks: Integers, spans: Floats) -> tuple[Floats, Integers]:
-        """Starts a new round. Gives the `bounds` and the `results` of kernels/regions/sectors.cu."""
+    def narrow(
+        self, parents: Integers, faces: Integers, ranks: Integers, later: Integers, spans: Floats
+    ) -> tuple[Floats, Integers]:
+        """Starts a new round, in which each sector serves its rank and that many `later` ones.
+
+        Gives the `bounds` and the `results` of kernels/regions/sectors.cu.
+        """
 
     def reader(self, sectors: Integers) -> Callable[[int], list[int]]:
         """Keeps those lists past this round, for a function that takes a place in `sectors`."""
@@ -58,22 +67,22 @@ class _Sectors:
         return _Sectors(*(values.take(which, axis=0) for values in vars(self).values()))
 
 
-def find_leaves(kept_rows: KeptRows, faces: Integers, ranks: Integers) -> list[list[Leaf]]:
+def runs_of_ranks(faces: Integers, ranks: Integers, most: int) -> Integers:
+    """Numbers the runs, of at most that many searches, that can share rounds. They are sorted by face and rank."""
+    runs, first = np.zeros(len(faces), np.int64), 0
+    for i in range(1, len(faces)):
+        if faces[i] != faces[first] or ranks[i] - ranks[first] >= _WIDEST_RUN or i - first >= most:
+            runs[i], first = 1, i
+    return np.cumsum(runs)
+
+
+def find_leaves(kept_rows: KeptRows, faces: Integers, ranks: Integers, runs: Integers) -> list[list[Leaf]]:
     """For each search, a face and a level: sectors that between them hold every corner of the hull."""
-    count = len(faces)
-    whole = np.tile([-1.0, 1.0], (count, 1))
-    zeros = np.zeros(count, np.int64)
-    live = _Sectors(np.arange(count), whole, whole, ranks, np.full(count, 2**62), zeros, zeros)
-    hull, finished = _Hull(), []
+    count, finished = len(faces), []
+    live, hull = _shared_rounds(kept_rows, faces, ranks, runs)
     while len(live.searches):
-        live = live[np.repeat(np.arange(len(live.searches)), FAN)]
-        steps = np.arange(len(live.searches))[:, None] % FAN + [0, 1]
-        spans = live.spans[:, :1] + np.diff(live.spans) * steps / FAN
-        bounds, results = kept_rows.narrow(live.places, faces[live.searches], live.ranks, spans)
-        lower_bounds = bounds[:, :2] + bounds[:, 2:]
-        parent_counts, counts = live.counts, results[:, 0]
-        live = _Sectors(live.searches, spans, lower_bounds, results[:, 1], counts, live.stalls, np.arange(len(spans)))
-        hull.add(live.searches, spans, bounds[:, :2])
+        live, parent_counts = _split(kept_rows, live, hull, faces, np.zeros(count, np.int64))
+        counts, spans = live.counts, live.spans
         # Where one row is k-th throughout, q is straight and has no corner, unless the face ends there.
         matters = hull.may_touch(live) & ((counts > 1) | (np.abs(spans) == 1).any(axis=1))
         live.stalls[:] += _stalls(matters & (counts >= 0.9 * parent_counts), counts)
@@ -89,6 +98,45 @@ def find_leaves(kept_rows: KeptRows, faces: Integers, ranks: Integers) -> list[l
         for i, search, (start, stop), rank in zip(*(part.tolist() for part in parts), strict=True):
             leaves[search].append(Leaf(start, stop, rank, rows_of(i)))
     return [sorted(sectors) for sectors in leaves]
+
+
+def _shared_rounds(kept_rows: KeptRows, faces: Integers, ranks: Integers, runs: Integers) -> tuple[_Sectors, "_Hull"]:
+    """Splits for whole runs while that pays, and then gives each search a copy of its run's sectors and chain."""
+    sizes = np.bincount(runs)
+    firsts = np.cumsum(sizes) - sizes
+    later, whole, zeros = ranks[firsts + sizes - 1] - ranks[firsts], np.tile([-1.0, 1.0], (len(sizes), 1)), 0 * sizes
+    live, hull = _Sectors(np.arange(len(sizes)), whole, whole, ranks[firsts], zeros + 2**62, zeros, zeros), _Hull()
+    if sizes.max() == 1:
+        return live, hull
+    while True:
+        live, parent_counts = _split(kept_rows, live, hull, faces[firsts], later)
+        matters = np.flatnonzero(hull.may_touch(live) | (np.abs(live.spans) == 1).any(axis=1))
+        live, has_stalled = live[matters], 2 * live.counts[matters].sum() > parent_counts[matters].sum(dtype=float)
+        if has_stalled or live.counts.mean() <= _ROWS_A_SHARED_RANK * (later.max() + 4):
+            break
+    searches, sectors = _pairs(runs, live.searches)
+    live = live[sectors]
+    return replace(live, searches=searches, ranks=live.ranks + (ranks - ranks[firsts][runs])[searches]), hull.of(runs)
+
+
+def _pairs(runs: Integers, owners: Integers) -> tuple[Integers, Integers]:
+    """Each search, beside each of the places in the sorted `owners` that hold its run."""
+    starts, ends = np.searchsorted(owners, [runs, runs + 1])
+    searches = np.repeat(np.arange(len(runs)), ends - starts)
+    return searches, np.arange(len(searches)) + (ends - np.cumsum(ends - starts))[searches]
+
+
+def _split(
+    kept_rows: KeptRows, live: _Sectors, hull: "_Hull", faces: Integers, later: Integers
+) -> tuple[_Sectors, Integers]:
+    """One round. Gives the new sectors, and how many rows the parent of each had."""
+    live = live[np.repeat(np.arange(len(live.searches)), FAN)]
+    steps = np.arange(len(live.searches))[:, None] % FAN + [0, 1]
+    spans = live.spans[:, :1] + np.diff(live.spans) * steps / FAN
+    bounds, results = kept_rows.narrow(live.places, faces[live.searches], live.ranks, later[live.searches], spans)
+    hull.add(live.searches, spans, bounds[:, :2])
+    lower_bounds, (counts, ranks) = bounds[:, :2] + bounds[:, 2:], results.T
+    return _Sectors(live.searches, spans, lower_bounds, ranks, counts, live.stalls, np.arange(len(spans))), live.counts
 
 
 def _stalls(is_no_smaller: NDArray[np.bool_], counts: Integers) -> Integers:
@@ -110,8 +158,8 @@ class _Hull:
         return 4.0 * searches[:, None] + spans
 
     def add(self, searches: Integers, spans: Floats, heights: Floats) -> None:
-        keys, first = np.unique(np.append(self._keys, self._key(searches, spans)), return_index=True)
-        heights = np.append(self._heights, heights)[first]
+        keys, first = np.unique(np.append(self._key(searches, spans), self._keys), return_index=True)
+        heights = np.append(heights, self._heights)[first]
         while True:
             gaps = np.diff(keys)
             slopes = np.diff(heights) / gaps
@@ -121,6 +169,13 @@ class _Hull:
                 break
             keys, heights = keys[is_corner], heights[is_corner]
         self._keys, self._heights = keys, heights
+
+    def of(self, runs: Integers) -> "_Hull":
+        """The chain of a run is above q for each of its searches."""
+        searches, places = _pairs(runs, np.rint(self._keys / 4).astype(np.int64))
+        hull = _Hull()
+        hull._keys, hull._heights = self._keys[places] + 4.0 * (searches - runs[searches]), self._heights[places]
+        return hull
 
     def may_touch(self, sectors: _Sectors) -> NDArray[np.bool_]:
         """Whether a sector's lower bound comes down to the chain. The chain is convex, so the ends tell."""

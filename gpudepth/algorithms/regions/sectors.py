@@ -6,7 +6,7 @@ import numpy as np
 
 from gpudepth.algorithms.input.weighted_rows import WeightedRows
 from gpudepth.algorithms.regions import reference
-from gpudepth.algorithms.regions.search import FAN, MOST_SEARCHES, Leaf, find_leaves
+from gpudepth.algorithms.regions.search import FAN, MOST_SEARCHES, Leaf, find_leaves, runs_of_ranks
 from gpudepth.arrays import Array, Floats, Integers, to_host
 from gpudepth.backends.device import Device
 from gpudepth.backends.launch import BLOCK_THREADS, WARP
@@ -23,14 +23,20 @@ def level_leaves(
     data = WeightedRows.of(device, device.upload(rows), weights)
     search_bytes = 2 * FAN * len(data) * (16 if weights is None else 24)
     workers = workspace.workers(search_bytes)
-    batch = min(MOST_SEARCHES, workspace.tile(2 * FAN * len(data)), workspace.fitting(search_bytes, workers))
+    most = min(MOST_SEARCHES, workspace.fitting(search_bytes, workers))
+    order = np.lexsort((ranks, faces))
+    runs = runs_of_ranks(faces[order], ranks[order], most)
+    batch = max(1, min(workspace.tile(2 * FAN * len(data)), most // int(np.bincount(runs).max())))
     leaves: list[list[Leaf]] = [[] for _ in faces]
 
     def work(batches: Iterator[slice]) -> None:
         for span in batches:
-            leaves[span] = find_leaves(_KeptRows(device, data), faces[span], ranks[span])
+            own = slice(*np.searchsorted(runs, [span.start, span.stop]))
+            found = find_leaves(_KeptRows(device, data), faces[order[own]], ranks[order[own]], runs[own] - span.start)
+            for search, sectors in zip(order[own].tolist(), found, strict=True):
+                leaves[search] = sectors
 
-    device.spread(work, spans(len(faces), batch), workers)
+    device.spread(work, spans(int(runs[-1]) + 1, batch), workers)
     return leaves
 
 
@@ -40,11 +46,13 @@ class _KeptRows:
         self._kept_rows: Array | None = None
         self._offsets, self._lengths = np.zeros(1, np.int64), np.full(1, len(data))
 
-    def narrow(self, parents: Integers, faces: Integers, ranks: Integers, spans: Floats) -> tuple[Floats, Integers]:
+    def narrow(
+        self, parents: Integers, faces: Integers, ranks: Integers, later: Integers, spans: Floats
+    ) -> tuple[Floats, Integers]:
         device, data, count = self._device, self._data, len(parents)
         lengths = self._lengths[parents]
         offsets, room = np.cumsum(lengths) - lengths, int(lengths.sum())
-        sectors = np.column_stack([faces, ranks, self._offsets[parents], lengths, offsets]).astype(np.int64)
+        sectors = np.column_stack([faces, ranks, self._offsets[parents], lengths, offsets, later]).astype(np.int64)
         kept_rows = device.empty(room, np.int32)
         bounds, results = device.empty((count, 3)), device.empty((count, 2), np.int64)
         device.launch(
