@@ -5,18 +5,48 @@ PIP := $(BIN)/python -m pip install --quiet
 KERNELS := $(shell find kernels -name '*.cu' -o -name '*.cuh' -o -name '*.h' -o -name '*.cpp')
 NATIVE := $(KERNELS) $(wildcard tests/emulator/*.h tests/emulator/*.cpp)
 
-.PHONY: demo test lint format bench barriers clean
+# Each core has a test process of its own, so threads of BLAS would only wait for each other.
+test test-slow test-oldest test-newest: export OPENBLAS_NUM_THREADS = 1
+PYTEST := -m pytest -q -rs --numprocesses auto --maxprocesses 8 --dist loadgroup
+NEWEST ?= python3
+
+.PHONY: demo test test-slow test-oldest test-newest docs pictures wheel lint format bench barriers clean
 
 demo: .venv/package
-	mkdir -p build
-	$(BIN)/gpudepth depth examples/seattle-weather.csv -o build/seattle-depth.csv
-	@echo "The most typical days of 2012 to 2015 in Seattle:"
-	@tail -n +2 build/seattle-depth.csv | LC_ALL=C sort -t, -k3,3gr | sed -n 1,5p
-	@echo "The days whose heat and wind together are unusual, drawn in build/seattle-bagplot.png:"
-	$(BIN)/gpudepth bagplot examples/seattle-weather.csv --columns temp_max,wind -o build/seattle-bagplot.png
+	$(BIN)/python examples/demo.py build
 
-test: .venv/package .venv/group-test
-	$(BIN)/pytest -q -rs --numprocesses auto --maxprocesses 8 --dist loadgroup
+test: .venv/package .venv/group-quick
+	$(BIN)/python $(PYTEST) -m 'not slow'
+
+test-slow: .venv/package .venv/group-test
+	$(BIN)/python $(PYTEST) -m slow
+
+test-oldest: .venv/package wheel
+	$(BIN)/python tests/packaging/oldest.py > build/oldest.txt
+	$(call quick_tests,$(PYTHON),.venv-oldest,--constraint build/oldest.txt)
+
+test-newest: .venv/package wheel
+	$(call quick_tests,$(NEWEST),.venv-newest)
+
+# With a Python, a folder for its environment, and options for pip. The environment gets the wheel.
+define quick_tests
+$(1) -m venv $(2)
+$(BIN)/python -m pip --python $(2) install --quiet $(3) --group quick "$$(ls dist/*.whl)[all]"
+$(BIN)/python -m pip --python $(2) install --quiet --force-reinstall --no-deps dist/*.whl
+$(2)/bin/python $(PYTEST) -m 'not slow'
+endef
+
+docs: .venv/package .venv/group-docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --doctree-dir build/doctrees docs build/docs
+
+pictures: .venv/package .venv/group-docs
+	$(BIN)/python -m tests.manual
+
+wheel: .venv/group-wheel
+	rm -rf build/wheel dist
+	$(BIN)/python -m build --outdir build/wheel
+	PATH="$(abspath $(BIN)):$$PATH" auditwheel repair --wheel-dir dist build/wheel/*.whl
+	cp build/wheel/*.tar.gz dist
 
 lint: .venv/package .venv/group-lint
 	$(BIN)/ruff check .
@@ -36,7 +66,7 @@ barriers: .venv/package .venv/group-test
 	$(BIN)/python -m tests.emulator.barriers $(ONLY)
 
 clean:
-	rm -rf .venv build gpudepth/backends/compiled
+	rm -rf .venv .venv-oldest .venv-newest build dist gpudepth/backends/compiled
 
 .venv/pip:
 	$(PYTHON) -m venv .venv

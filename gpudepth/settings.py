@@ -39,7 +39,7 @@ def configure(
 ) -> _Restorer:
     """Set the threads, the memory budget or the time limit for the whole process. What is left out stays as it is.
 
-    Used in a `with` statement, the change lasts until its end. No result depends on a setting.
+    Used in a `with` statement, the change lasts until its end. Threads and memory change no result.
 
     Parameters
     ----------

@@ -1,3 +1,4 @@
+import gc
 import os
 
 import pytest
@@ -33,7 +34,22 @@ def _has_gpu():
         return False
 
 
+SLOW_FIXTURES = {"emulated", "s3", "cluster"}
 REAL_GPU = ["cuda"] if _has_gpu() else []
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Whatever needs the emulated GPU, the emulated object store or a cluster of processes is slow."""
+    for item in items:
+        options = item.callspec.params if hasattr(item, "callspec") else {}
+        is_emulated = any(options.get(name) == "emulated" for name in ("backend", "kernel_backend"))
+        if is_emulated or SLOW_FIXTURES & set(item.fixturenames):
+            item.add_marker(pytest.mark.slow)
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or every full collection would walk through all the libraries and all the tests
 
 
 @pytest.fixture

@@ -4,15 +4,17 @@ import dataclasses
 import doctest
 import inspect
 import re
-from pathlib import Path
+import runpy
 
 import pytest
 
 import gpudepth
+from tests.manual import PAGES, ROOT, run_page
 from tests.modules import MODULES
 
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+def short_name(page):
+    return page.relative_to(ROOT).as_posix()
 
 
 def test_docstring_examples():
@@ -21,12 +23,17 @@ def test_docstring_examples():
     assert sum(result.failed for result in results) == 0
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if ">>>" in page.read_text()], ids=lambda page: page.name)
-def test_manual_examples(page, monkeypatch, tmp_path):
-    (tmp_path / "examples").symlink_to(ROOT / "examples")
-    monkeypatch.chdir(tmp_path)
-    examples = doctest.DocTestParser().get_doctest(page.read_text().replace("```", ""), {}, page.name, str(page), 0)
-    assert doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(examples).failed == 0
+@pytest.mark.parametrize("page", [page for page in PAGES if "```python" in page.read_text()], ids=short_name)
+def test_manual_examples(page, tmp_path):
+    for picture in run_page(page, tmp_path):
+        assert picture.exists()
+        assert f"pictures/{picture.name})" in page.read_text()
+
+
+def test_the_demo_explains_points_and_curves_and_writes_pages(tmp_path, capsys):
+    runpy.run_path(str(ROOT / "examples" / "demo.py"))["main"](tmp_path)
+    assert "1998 is unusual in its shape" in capsys.readouterr().out
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["curves.html", "demo.png", "points.html"]
 
 
 def test_the_reference_has_every_public_name_and_no_option_that_is_gone():
@@ -38,7 +45,7 @@ def test_the_reference_has_every_public_name_and_no_option_that_is_gone():
         assert "options" in parameters or set(re.findall(r"\w+", f"{arguments} {options}")) <= set(parameters), name
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=short_name)
 def test_links_lead_somewhere(page):
     for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
         target = page.parent / path if path else page

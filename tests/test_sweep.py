@@ -161,6 +161,13 @@ def bagplot(table):
     return found, len(found.outliers) <= len(found.data) / 2 and np.isfinite(found.bag).all()
 
 
+@case("explore")
+def explore(table):
+    view, rows = g.explore(table), values_of(table)
+    view.select(1e150 * np.array([[-1, -1], [1, -1], [0, 1]]))
+    return view.selected_rows, view.widget is not None and len(view.selected_rows) == len(rows)
+
+
 @case("depth_grid", depth=DEPTHS)
 def depth_grid(table, depth):
     found = g.depth_grid(table, (3, 3), depth=depth)
@@ -341,6 +348,7 @@ def outcome(name, table):
     return contents(result)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_awkward_data_get_an_answer_a_warning_or_an_input_error(name):
     failures, answered = [], 0

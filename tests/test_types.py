@@ -5,6 +5,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 PROGRAM = """
 from typing import assert_type
 
@@ -40,6 +42,7 @@ learn.DepthOutlierDetector(contamination="0.1")  # wrong
 """
 
 
+@pytest.mark.slow
 def test_mypy_flags_exactly_the_wrong_lines(tmp_path):
     (tmp_path / "program.py").write_text(PROGRAM)
     root = Path(__file__).parents[1]

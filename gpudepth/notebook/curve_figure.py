@@ -157,7 +157,12 @@ class CurveFigure:
         texts = [self._text(row) for row in rows.tolist()]
         return [
             scatter(
-                corner, "lines", line={"color": css(palette.EDGE), "dash": "dash", "width": 1}, name="cutoff", **_SCORES
+                corner,
+                "lines+markers",
+                line={"color": css(palette.EDGE), "dash": "dash", "width": 1},
+                marker={"opacity": 0},  # plotly leaves a margin only round marks
+                name="cutoff",
+                **_SCORES,
             ),
             scatter(
                 curves.places[rows],

@@ -51,7 +51,7 @@ class CurveExploration(Exploration):
         curves, within = self._curves, " within each group" * bool(self._curves.groups)
         parts = [f"{len(curves.depths):,} curves", f"{curves.boxes[0].ranking.depth_name} depth{within}"]
         return "; ".join(
-            [*parts, f"{len(curves.outliers):,} outliers by the combined method", *[self._note] * bool(self._note)]
+            [*parts, f"outliers by the combined method: {len(curves.outliers):,}", *[self._note] * bool(self._note)]
         )
 
     def _controls(self) -> list[Any]:

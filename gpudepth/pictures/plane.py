@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from gpudepth.arrays import Floats, Integers
+from gpudepth.inputs.table import as_table
 from gpudepth.location.problem import Problem
 from gpudepth.pictures.groups import Grouped, Groups, points_by_group
 from gpudepth.pictures.polygons import rows_inside
@@ -38,8 +39,8 @@ def usual_levels(groups: Groups | None) -> int:
 class Plane:
     """With groups, a row's depth is that within its own group, and the lists have an entry for each group."""
 
-    def __init__(self, data: Floats, groups: Groups | None, backend: str) -> None:
-        self.data, self.groups, self.backend = data, groups, backend
+    def __init__(self, data: Floats, groups: Groups | None, backend: str, names: tuple[str, ...] | None = None) -> None:
+        self.data, self.groups, self.backend, self.names = data, groups, backend, names
         self.members = [np.arange(len(data))] if groups is None else groups.rows
         self._contours: dict[tuple[str, int, str], list[ContourSet]] = {}
 
@@ -49,7 +50,8 @@ class Plane:
 
     @cached_property
     def finders(self) -> list[ContourFinder]:
-        return [ContourFinder(Problem.of(part, self.backend), self.extent) for part in self._parts]
+        tables = [replace(as_table(part, "data"), columns=self.names) for part in self._parts]
+        return [ContourFinder(Problem.of(table, self.backend), self.extent) for table in tables]
 
     @cached_property
     def _parts(self) -> list[Floats]:

@@ -33,7 +33,7 @@ class Points:
         return cls(problem.checked.data.host_floats(), names, checked_labels(labels, None, problem.n), groups, backend)
 
     def plane(self, pair: tuple[int, int]) -> Plane:
-        return Plane(np.take(self.table, pair, axis=1), self.groups, self.backend)
+        return Plane(np.take(self.table, pair, axis=1), self.groups, self.backend, tuple(self.names[k] for k in pair))
 
     def name_of(self, row: int) -> str:
         return row_name(self.labels, row)

@@ -267,4 +267,4 @@ def _thinned(plane: Plane, most: int, keep: int | None = None) -> Plane:
     parts = [rows[some_rows(len(rows), most // len(plane.members))] for rows in plane.members]
     rows = np.unique(np.concatenate([*parts, *[[keep]] * (keep is not None and keep < len(plane.data))]))
     groups = plane.groups and replace(plane.groups, numbers=plane.groups.numbers[rows])
-    return Plane(plane.data[rows], groups, plane.backend)
+    return Plane(plane.data[rows], groups, plane.backend, plane.names)

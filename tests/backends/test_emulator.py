@@ -11,6 +11,8 @@ from tests.emulator import module
 from tests.emulator.gpu import EmulatedDevice
 from tests.emulator.module import KernelFaultError
 
+pytestmark = pytest.mark.slow
+
 
 def test_the_selftest_jobs_run_every_kernel_and_agree_with_numpy(emulated):
     module.LAUNCHED.clear()

@@ -8,7 +8,7 @@ import pytest
 from gpudepth.backends.cuda import OPTIONS
 from gpudepth.backends.sources import KERNELS, expanded_source, signatures
 
-pytestmark = pytest.mark.skipif(sys.platform == "darwin", reason="there is no CUDA for macOS")
+pytestmark = [pytest.mark.slow, pytest.mark.skipif(sys.platform == "darwin", reason="there is no CUDA for macOS")]
 
 T4_SHARED_BYTES = 48 * 1024
 FILES = sorted(path.relative_to(KERNELS).as_posix() for path in KERNELS.rglob("*.cu"))

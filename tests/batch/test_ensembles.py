@@ -137,6 +137,7 @@ def test_a_job_that_was_stopped_or_damaged_gives_the_same_files(run, stored, mon
     assert "finished already" in run(line)[2]
 
 
+@pytest.mark.slow
 def test_workers_write_the_fields_and_an_empty_member_keeps_its_row(run):
     HEAT.where(HEAT.member != 15).to_netcdf("in.nc", engine="h5netcdf")
     status, _, err = run("batch curves in.nc out.zarr --workers 2 --summaries --omit-missing")

@@ -299,6 +299,7 @@ def test_a_job_that_failed_on_its_input_gives_way_to_the_advice(run, point):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
+@pytest.mark.slow
 def test_a_killed_scheduler_ends_the_job_with_4():
     np.save("in.npy", np.random.default_rng(0).normal(size=(40_000, 2)))
     serve = (

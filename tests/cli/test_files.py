@@ -124,7 +124,8 @@ def test_netcdf_keeps_its_coordinates(run):
 
 
 def commands(group, prefix=""):
-    for name, own in group.commands.items():
+    for name in group.list_commands(None):
+        own = group.get_command(None, name)
         yield from commands(own, f"{name} ") if hasattr(own, "commands") else [prefix + name]
 
 

@@ -86,3 +86,7 @@ def test_any_bytes_give_finite_numbers_or_an_error_that_is_no_bug(read, magic, r
         is_text = magic in (b"", b"\xff\xfe") and not any(map(rest.startswith, formats._BINARY))
         is_sound = not is_text or isinstance(error.__cause__, UnicodeError | csv.Error | OSError | EOFError | None)
     assert is_sound
+
+
+def test_a_first_row_whose_quoted_label_holds_the_delimiter_is_no_title(read):
+    assert read(b'"Smith, J",1.5\nJones,2.5\nBrown,4\nGreen,3\n').values.ravel().tolist() == [1.5, 2.5, 4, 3]

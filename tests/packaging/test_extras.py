@@ -18,6 +18,7 @@ USES = {
     "gl": "bool(gpudepth.render.contours) - 1",
     "files": "main('depth a.parquet -o a.zarr'.split())",
     "batch": "main('batch depth a.npy b.zarr --shard 0/1'.split())",
+    "notebook": "main('view a.npy -o a.html'.split()) or gpudepth.explore([[0, 1], [1, 0]]).widget is None",
     "learn": "bool(gpudepth.learn.DDClassifier) - 1",
 }
 
@@ -62,6 +63,7 @@ def run(statement, extra, folder):
     return subprocess.run([sys.executable, "-c", script], cwd=folder, capture_output=True, text=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("extra", USES)
 def test_an_extra_is_enough_and_is_named_if_it_is_missing(extra, tmp_path):
     np.save(tmp_path / "a.npy", np.eye(2))

@@ -10,10 +10,11 @@ from pathlib import Path
 
 import pytest
 
+from gpudepth.algorithms.selection import select_backend
 from tests.tools import tool
 
 ROOT = Path(__file__).parents[2]
-pytestmark = pytest.mark.xdist_group("install")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("install")]
 
 
 def call(*command, **options):
@@ -66,10 +67,16 @@ def installed(source, folder, **variables):
 
 @pytest.fixture(scope="module")
 def from_wheel(repository, tmp_path_factory):
-    """`build` makes the sdist, and the wheel from that, as installing the sdist would."""
-    built, folder = tmp_path_factory.mktemp("dist"), tmp_path_factory.mktemp("site")
-    call(sys.executable, "-m", "build", "--outdir", built, repository)
-    command = installed(next(built.glob("*.whl")), folder)
+    """`make wheel` makes the sdist, and the wheel from that. It is installed with no compiler."""
+    folder, built = tmp_path_factory.mktemp("site"), repository / "dist"
+    if sys.platform == "linux":
+        tools = Path(sys.executable).parent
+        ready = ["--assume-old", ".venv/group-wheel", f"BIN={tools}"]
+        call("make", "--file", ROOT / "Makefile", *ready, "wheel", cwd=repository)
+        assert ["-py3-none-manylinux" in path.name for path in built.glob("*.whl")] == [True]
+    else:
+        call(sys.executable, "-m", "build", repository)
+    command = installed(next(built.glob("*.whl")), folder, CXX="no-such-compiler")
     assert (folder / "gpudepth" / "py.typed").exists()
     assert (folder / "gpudepth" / "kernels" / "primitives" / "block.cuh").exists()
     return command
@@ -84,6 +91,12 @@ def assert_ranks(command, backend):
 
 def test_a_wheel_built_from_the_sdist_runs_the_cpu_kernels(from_wheel):
     assert_ranks(from_wheel, "cpu")
+    assert f"cpu     {select_backend('cpu').description}" in from_wheel("selftest", "--rows", "100").stdout
+
+
+def test_the_wheel_writes_a_page(from_wheel, tmp_path):
+    from_wheel("view", "rows.csv", "-o", tmp_path / "page.html")
+    assert "Plotly.react" in (tmp_path / "page.html").read_text()
 
 
 def test_a_git_url_installs(repository, tmp_path):

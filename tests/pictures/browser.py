@@ -8,8 +8,6 @@ import sys
 import time
 from contextlib import contextmanager
 
-from playwright.sync_api import sync_playwright
-
 from tests.tools import tool
 
 PLOT = "document.querySelector('.js-plotly-plot')"
@@ -63,6 +61,8 @@ class Tab:
 
 @contextmanager
 def browser_tab(address):
+    from playwright.sync_api import sync_playwright
+
     flags = ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1", "--no-proxy-server"]
     with (
         sync_playwright() as playwright,

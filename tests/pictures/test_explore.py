@@ -196,3 +196,8 @@ def test_slabs_met_in_floats_are_those_met_exactly(kind):
     assert len(exact.outlines) > 3
     for ours, theirs in zip(quick.outlines, exact.outlines, strict=True):
         np.testing.assert_allclose((ours @ directions).max(axis=0), (theirs @ directions).max(axis=0), atol=1e-7)
+
+
+def test_a_warning_names_the_column_that_is_shown(run):
+    pd.DataFrame({"heat": POINTS[:, 0], "wind": POINTS[:, 1], "rain": POINTS[:, 2].clip(1) - 1}).to_csv("a.csv")
+    assert "over half of column 'rain'" in run("view a.csv -o a.html")[2]

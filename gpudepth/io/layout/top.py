@@ -156,16 +156,17 @@ class _Head:
 
     def _is_prose(self, k: int) -> bool:
         """It has a space after the delimiter, unlike the rows, or a blank line below, or it is a sentence."""
-        spaced = self._delimiter + " "
-        is_spaced = spaced in self._text(k) and spaced not in self._text(k + 2) and self._delimiter != WHITESPACE
+        is_spaced = self._is_spaced(k) and not self._is_spaced(k + 2) and self._delimiter != WHITESPACE
         return is_spaced or self._follows_blank(k + 1) or any(cell.count(" ") > 2 for cell in self._rows[k].cells)
 
     def _is_title(self, k: int) -> bool:
         """Such as "Weights of cats, 1947", above two columns."""
-        cells, spaced = self._rows[k].cells, self._delimiter + " "
-        return (
-            len(cells) == 2 and " " in cells[0].strip() and spaced in self._text(k) and spaced not in self._text(k + 1)
-        )
+        cells = self._rows[k].cells
+        return len(cells) == 2 and " " in cells[0].strip() and self._is_spaced(k) and not self._is_spaced(k + 1)
+
+    def _is_spaced(self, k: int) -> bool:
+        """Whether a space follows a delimiter. One within quotes, as in "Smith, J", is no delimiter."""
+        return self._delimiter + " " in "_".join(self._text(k).split('"')[::2])
 
     def _is_sparse(self, k: int) -> bool:
         """A spreadsheet pads a title with empty cells."""
