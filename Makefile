@@ -31,7 +31,7 @@ test-newest: .venv/package wheel
 # With a Python, a folder for its environment, and options for pip. The environment gets the wheel.
 define quick_tests
 $(1) -m venv $(2)
-$(BIN)/python -m pip --python $(2) install --quiet $(3) --group quick "$$(ls dist/*.whl)[all]"
+$(BIN)/python -m pip --python $(2) install --quiet --no-compile $(3) --group quick "$$(ls dist/*.whl)[all]"
 $(BIN)/python -m pip --python $(2) install --quiet --force-reinstall --no-deps dist/*.whl
 $(2)/bin/python $(PYTEST) -m 'not slow'
 endef

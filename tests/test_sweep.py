@@ -49,7 +49,7 @@ def values_of(table):
 
 def are_depths(depths, table):
     """In [0, 1], and equal for equal rows."""
-    depths, which = np.asarray(depths), np.unique(values_of(table), axis=0, return_inverse=True)[1]
+    depths, which = np.asarray(depths), np.unique(values_of(table), axis=0, return_inverse=True)[1].ravel()
     spreads = [np.ptp(depths[which == k]) for k in set(which)]
     return depths.shape == which.shape and ((depths >= 0) & (depths <= 1)).all() and max(spreads) < 1e-9
 

@@ -8,6 +8,8 @@ from contextlib import contextmanager
 from datetime import UTC, datetime
 from typing import Any
 
+from gpudepth.progress import shown_bar
+
 _ALWAYS_SHOWN = ("note", "warning", "error")
 
 
@@ -43,9 +45,7 @@ class Log:
         if not self.is_for_people:
             self.say("tile", f"{stage}: {done} of {total}", stage=stage, done=done, total=total, resumed=was_kept)
         elif not self._is_quiet:
-            from tqdm import tqdm
-
-            self._bar = self._bar or tqdm(total=total, desc=stage, unit="tile")
+            self._bar = self._bar or shown_bar(total, stage, unit="tile")
             self._bar.update()
             if done == total:
                 self.close()

@@ -47,7 +47,7 @@ class FunctionalDetails(DepthDetails):
     Attributes
     ----------
     pointwise
-        (m, *grid), if it was asked for. NaN where a value is missing or a grid point has no weight.
+        `(m, *grid)`, if it was asked for. NaN where a value is missing or a grid point has no weight.
     """
 
     pointwise: Result = None

@@ -87,7 +87,7 @@ class FunctionalOutliers:
 
     @property
     def local(self) -> Any:
-        """(n, *grid): the outlyingness at each grid point; 0 at a flat one, NaN where it is missing or left out.
+        """`(n, *grid)`: the outlyingness at each grid point; 0 at a flat one, NaN where it is missing or left out.
 
         If it is too large for the memory budget, it is computed from the curves only when it is asked for.
         """

@@ -196,8 +196,12 @@ class _Clock:
     def is_plain(self) -> bool:
         return bool(self.origin.dtype.kind == "f")
 
+    @property
+    def _tick(self) -> Any:
+        return np.ones((), (self.origin - self.origin).dtype)
+
     def times_of(self, elapsed: Floats) -> NDArray[Any]:
-        return elapsed if self.is_plain else self.origin + elapsed.astype(np.int64)
+        return elapsed if self.is_plain else self.origin + elapsed.astype(np.int64) * self._tick
 
     def elapsed_of(self, grid: NDArray[Any]) -> Floats:
         kinds = {kind if kind in "Mm" else "f" for kind in (grid.dtype.kind, self.origin.dtype.kind)}
@@ -208,7 +212,7 @@ class _Clock:
             raise InputError("grid must be a list of finite points that rise all the way")
         if self.is_plain:
             return grid.astype(np.float64)
-        return np.asarray((grid - self.origin) / (self.origin + 1 - self.origin), np.float64)
+        return np.asarray((grid - self.origin) / self._tick, np.float64)
 
 
 def _even(elapsed: Floats, count: int) -> Floats:

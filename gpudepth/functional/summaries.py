@@ -58,7 +58,7 @@ def central_band(curves: ArrayLike, share: float = 0.5, **options: Unpack[Rankin
 
     Returns
     -------
-    (2, *grid): the lower and the upper edge.
+    `(2, *grid)`: the lower and the upper edge.
 
     Examples
     --------
@@ -114,7 +114,7 @@ def trimmed_mean(curves: ArrayLike, trim: float = 0.2, **options: Unpack[Ranking
 @summarised
 @dataclass(frozen=True, eq=False)
 class FunctionalBoxplot:
-    """The parts of a functional boxplot. A band is (2, *grid): its lower edge, and then its upper.
+    """The parts of a functional boxplot. A band is `(2, *grid)`: its lower edge, and then its upper.
 
     Attributes
     ----------

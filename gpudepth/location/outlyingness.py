@@ -98,7 +98,7 @@ def outlyingness(
     progress: bool = False,
     details: bool = False,
 ) -> Result:
-    """The greatest |projection - location| / scale of each point, over directions.
+    """The greatest `|projection - location| / scale` of each point, over directions.
 
     Where a direction's scale is 0, the ratio is 0 at the location and infinite off it.
 

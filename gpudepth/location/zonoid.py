@@ -104,7 +104,7 @@ def _evaluate(problem: Problem, request: Request, report: Report) -> Evaluation:
     least = least_hinges(rows, np.zeros(1 + hull.rank), distinct, report)[0]
     # Nothing lies between 0 and one row. A whole number of rows is common, and rounding must not split its ties.
     least = np.where(np.abs(least - np.rint(least)) < 1e-9, np.rint(least), least)
-    depths[is_on] = np.where(least < 0.5, 0, least.clip(1, problem.n))[which] / problem.n
+    depths[is_on] = np.where(least < 0.5, 0, least.clip(1, problem.n))[which.ravel()] / problem.n
     return Evaluation(depths)
 
 

@@ -23,9 +23,9 @@ def spatial_quantile(
     nan_policy: NanPolicy = "raise",
     backend: str = "auto",
 ) -> Floats:
-    """The point q at which the mean unit vector from the rows to q is u. Its spatial depth is 1 - |u|.
+    """The point q at which the mean unit vector from the rows to q is u. Its spatial depth is `1 - |u|`.
 
-    It has the least sum of |x - q| + u . (x - q) over the rows x. For one column it is a quantile of order (1 + u) / 2.
+    It has the least sum of `|x - q| + u . (x - q)` over the rows x. For one column it is the (1 + u) / 2 quantile.
 
     Parameters
     ----------

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 from sklearn.datasets import load_wine, make_blobs
-from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import GridSearchCV, cross_val_score
+from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import check_estimator
 
@@ -46,7 +46,7 @@ def test_wine_is_classified_in_its_own_units(classifier):
 
 
 def test_depths_are_features_in_a_pipeline_under_a_grid_search():
-    pipeline = make_pipeline(DepthTransformer(directions=200), LogisticRegression(C=100))
+    pipeline = make_pipeline(DepthTransformer(directions=200), KNeighborsClassifier())
     search = GridSearchCV(pipeline, {"depthtransformer__depth": ["halfspace", "projection"]}, cv=3).fit(*WINE)
     assert pickle.loads(pickle.dumps(search)).score(*WINE) > 0.9
     assert len(search.best_estimator_[:1].get_feature_names_out()) == 3
