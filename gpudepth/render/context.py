@@ -58,6 +58,7 @@ def debug_output(context: moderngl.Context) -> Iterator[None]:
     try:
         yield
     finally:
+        _ = context.error  # which clears it, or PyOpenGL would blame its own next call
         gl.glDisable(gl.GL_DEBUG_OUTPUT)
     for message in messages:
         warnings.warn(f"OpenGL: {message}", RuntimeWarning, stacklevel=2)
