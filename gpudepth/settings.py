@@ -96,7 +96,8 @@ def host_budget() -> int:
 def time_limit() -> float:
     if _current.time_limit is not None:
         return _current.time_limit
-    return _parse_seconds(os.environ.get("GPUDEPTH_TIME_LIMIT") or 3600, "GPUDEPTH_TIME_LIMIT")
+    text = os.environ.get("GPUDEPTH_TIME_LIMIT")
+    return _parse_seconds(text, "GPUDEPTH_TIME_LIMIT") if text else 3600.0
 
 
 def _parse_seconds(value: object, name: str) -> float:

@@ -90,7 +90,8 @@ class CpuDevice(Device):
         return 1
 
     def upload_floats(self, array: Array) -> Array:
-        return np.require(to_host(array), np.float32 if is_single(array) else np.float64, ["C", "A", "E"])
+        floats = np.asarray(to_host(array), np.float32 if is_single(array) else np.float64, order="C")
+        return floats if floats.flags.aligned else floats.copy()
 
     def run_rows(self, row_bytes: int) -> int:
         return 32 * max(1, _FIRST_LEVEL_BYTES // (32 * row_bytes))

@@ -24,6 +24,7 @@ _MOST_TOLERANCE = 1e-2  # of a column's spread
 _MOST_DENOMINATOR = 10**7
 _CELLS_A_TILE = 2**18
 _MOST_REFITS = 20
+_WIDE = 100 * _ROUNDINGS  # in roundings, more than twice the area of any triangle that is within tolerance of a line
 
 
 def is_thin(coordinates: Coordinates, thickness: float) -> Mask:
@@ -38,6 +39,20 @@ def is_thin(coordinates: Coordinates, thickness: float) -> Mask:
     correlations = gram * gains[..., None] * gains[..., None, :] + np.eye(gram.shape[-1]) * (sizes == 0)[..., None]
     rounding = 0 if coordinates.rounding is None else (coordinates.rounding * (sizes > 0)).sum(axis=-1)
     return np.asarray(np.linalg.eigvalsh(correlations)[..., 0] < (thickness + 16 * _ROUNDINGS * rounding) ** 2)
+
+
+def has_wide_triangle(checked: CheckedSample) -> bool:
+    """Whether three rows of planar data on the host are so far from one line that no column can be redundant.
+
+    This needs no working coordinates, which would be much of the time of a small call.
+    """
+    data = checked.data
+    if data.width != 2 or len(data) < 3 or data.device is not None:
+        return False
+    (ax, ay), (bx, by), (cx, cy) = data.values[:: (len(data) - 1) // 2][:3].astype(np.float64).tolist()
+    across, up = (max(size, 1e-300) for size in checked.largest.tolist())
+    area = (bx - ax) / across * ((cy - ay) / up) - (by - ay) / up * ((cx - ax) / across)
+    return bool(_WIDE * (2.0**-24 if data.is_single else _PRINTED_ROUNDING) < abs(area) < math.inf)
 
 
 def pulled_in(rows: Floats) -> Floats:

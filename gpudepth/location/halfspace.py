@@ -12,6 +12,7 @@ from gpudepth.algorithms.exact.halfspace_nd import stack_halfspace_nd
 from gpudepth.algorithms.halfspace.counts import weight_bits
 from gpudepth.algorithms.halfspace.directions import count_over_directions
 from gpudepth.algorithms.halfspace.exact_2d import halfspace_2d, stack_halfspace_2d
+from gpudepth.algorithms.halfspace.few_points import halfspace_among_few
 from gpudepth.algorithms.halfspace.pairs import weights_above
 from gpudepth.algorithms.halfspace.sorted import halfspace_1d
 from gpudepth.arrays import Floats, to_host
@@ -139,7 +140,7 @@ def halfspace_depth(
 
 
 def _evaluate(problem: Problem, request: Request, report: Report) -> Evaluation:
-    backend, checked, coordinates = problem.backend, problem.checked, problem.coordinates
+    backend, checked = problem.backend, problem.checked
     directions, is_exact = request.options["directions"], request.method == "exact"
     search, weights = None, whole_weights(request.options["weights"], problem.n, weight_bits(1))
     if not is_exact:
@@ -151,7 +152,10 @@ def _evaluate(problem: Problem, request: Request, report: Report) -> Evaluation:
         counts, line = halfspace_1d(backend, checked, weights, report), Directions(np.ones((1, 1)), np.ones((1, 1)))
         return Evaluation(counts.depth, direction=line.facing(counts.sides) if search and request.details else None)
     if search is None and problem.d == 2:
-        return Evaluation(halfspace_2d(backend, checked, coordinates, weights, report).depth)
+        if weights is not None or (depths := halfspace_among_few(backend, checked)) is None:
+            depths = halfspace_2d(backend, checked, problem.coordinates, weights, report).depth
+        return Evaluation(depths)
+    coordinates = problem.coordinates
     if search is None:
         return Evaluation(
             stack_halfspace_nd(backend, sheared(checked, coordinates), weights, report)[0] if problem.m else np.empty(0)

@@ -1,7 +1,7 @@
 """A checked sample, with what every function of points does first."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -17,7 +17,7 @@ from gpudepth.backends.operation import Backend
 from gpudepth.errors import InputError
 from gpudepth.inputs.coordinates import Coordinates
 from gpudepth.inputs.decimals import decimal_values
-from gpudepth.inputs.flat import Flat
+from gpudepth.inputs.flat import Flat, has_wide_triangle
 from gpudepth.inputs.sample import CheckedSample, Sample
 from gpudepth.inputs.stack import Stack
 from gpudepth.location.shear import sheared
@@ -29,7 +29,8 @@ class Problem:
     sample: Sample
     backend: Backend
     checked: CheckedSample
-    coordinates: Coordinates
+    known_coordinates: Coordinates | None = None
+    """Left out, they are fitted when they are first needed."""
     known_flat: Callable[[], Flat | None] | None = None
     """Spares a second search, when only the queries have changed."""
 
@@ -41,8 +42,7 @@ class Problem:
             sample.device,
             sum(table.values.size for table in (sample.data, sample.points) if table is not None),
         )
-        checked = sample.read(summarizer(selected))
-        return cls(sample, selected, checked, Coordinates.fit(checked))
+        return cls(sample, selected, sample.read(summarizer(selected)))
 
     @classmethod
     def within(cls, checked: CheckedSample, backend: Backend, coordinates: Coordinates) -> "Problem":
@@ -64,6 +64,10 @@ class Problem:
     def m(self) -> int:
         return len(self.checked.queries)
 
+    @cached_property
+    def coordinates(self) -> Coordinates:
+        return self.known_coordinates or Coordinates.fit(self.checked)
+
     @property
     def stack(self) -> Stack:
         return Stack.of(self.checked, self.coordinates)
@@ -71,22 +75,22 @@ class Problem:
     @cached_property
     def flat(self) -> Flat | None:
         """Where the data have redundant columns."""
-        return self.known_flat() if self.known_flat else Flat.of(self.checked, self.coordinates)
+        if self.known_flat:
+            return self.known_flat()
+        return None if has_wide_triangle(self.checked) else Flat.of(self.checked, self.coordinates)
 
     def instead(self, checked: CheckedSample) -> "Problem":
         """The same question about a sample that `flat` has reduced or snapped."""
-        return Problem(
-            Sample(checked.data, checked.points), self.backend, checked, Coordinates.fit(checked), lambda: None
-        )
+        return Problem(Sample(checked.data, checked.points), self.backend, checked, known_flat=lambda: None)
 
     def asking(self, points: object) -> "Problem":
         """With a caller's points as the queries."""
         sample = self.sample.with_points(points)
-        return replace(self, sample=sample, checked=sample.read(summarizer(self.backend)), known_flat=lambda: self.flat)
+        return Problem(sample, self.backend, sample.read(summarizer(self.backend)), self.coordinates, lambda: self.flat)
 
     def at(self, points: Floats) -> "Problem":
         """With computed points, in the caller's coordinates, as the queries."""
-        return replace(self, checked=self.checked.at(points), known_flat=lambda: self.flat)
+        return Problem(self.sample, self.backend, self.checked.at(points), self.coordinates, lambda: self.flat)
 
     @property
     def d(self) -> int:

@@ -11,7 +11,6 @@ from gpudepth.algorithms.curves.totals import PointwiseValues
 from gpudepth.arrays import Array, Floats, to_host
 from gpudepth.backends.operation import Backend
 from gpudepth.errors import InputError
-from gpudepth.inputs.coordinates import Coordinates
 from gpudepth.inputs.stack import Stack
 from gpudepth.inputs.table import Table
 from gpudepth.location.depth import Depth, Evaluation, OnFlat, Request, each_sample
@@ -183,7 +182,7 @@ def _in_the_plane(problem: Problem) -> Problem:
     checked = replace(
         old, data=widened(old.data), points=points, places=np.append(old.places, 0), largest=np.append(old.largest, 0)
     )
-    return replace(problem, checked=checked, coordinates=Coordinates.fit(checked))
+    return replace(problem, checked=checked, known_coordinates=None)
 
 
 def _is_planar(options: Options, d: int) -> str | None:

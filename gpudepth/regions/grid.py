@@ -139,7 +139,7 @@ def depth_grid(
 def _holding(problem: Problem, extent: Extent) -> Problem:
     """The problem in working coordinates that hold the whole extent."""
     checked = problem.checked.at(np.reshape(extent, (2, 2)).T.copy())
-    return replace(problem, checked=checked, coordinates=Coordinates.fit(checked))
+    return replace(problem, checked=checked, known_coordinates=None)
 
 
 def _pixels(x: Floats, y: Floats) -> Floats:

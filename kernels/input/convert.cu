@@ -7,7 +7,6 @@
 // Tables are row-major. A block owns a run of rows: of one column in summarize_columns, and of one sample in
 // stack_rows.
 #include "../primitives/atomic.cuh"
-#include "../primitives/plane_point.cuh"
 #include "../primitives/reduce.cuh"
 #include "numbers.cuh"
 
@@ -75,27 +74,14 @@ KERNEL void centre_rows(NULLABLE const double* doubles, NULLABLE const unsigned*
   }
 }
 
-// points = decimal_value * 10^places * scale, with no error unless it underflows. The scales are powers of two.
-// Point i belongs to sample i % samples, whose d columns have their own options. It becomes a pair for each, then a
-// state.
+// As `hold_exactly`. Point i belongs to sample i % samples, whose d columns have their own options.
 KERNEL void scale_points(NULLABLE const double* doubles, NULLABLE const unsigned* singles, int n, int samples, int d,
-                         const int* digits, const int* places, const double* scale, double* points) {
-  const Numbers table{doubles, singles};
+                         const int* digits, const Index* places, const double* scale, double* points) {
   const auto [_, begin, end] = block::share(n);
   for (int i = begin + block::rank(); i < end; i += block::size()) {
-    double* point = points + Index(i) * (2 * d + 1);
-    bool lost = false;
-    for (int k = 0; k < d; ++k) {
-      const int column = i % samples * d + k;
-      const Decimal value = as_decimal(table[Index(i) * d + k], digits[column]);
-      const int shift = value.is_short() ? places[column] - value.places : places[column];
-      const double scaled = value.mantissa * scale[column];
-      const Pair product = exact_product(scaled, kPowersOfTen[shift]);
-      point[2 * k] = product.high;
-      point[2 * k + 1] = product.low;
-      lost |= value.mantissa != 0 && magnitude(scaled) < kSmallestCoordinate;
-    }
-    point[2 * d] = lost ? kLost : kExact;
+    const int first = i % samples * d;
+    hold_exactly({doubles, singles}, i, d, digits + first, places + first, scale + first,
+                 points + Index(i) * (2 * d + 1));
   }
 }
 

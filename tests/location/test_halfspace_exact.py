@@ -4,15 +4,21 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gpudepth import halfspace_depth
-from gpudepth.algorithms.halfspace import exact_2d, reference_2d
+from gpudepth.algorithms.halfspace import exact_2d, few_points, reference_2d
 from tests import oracle
 from tests.samples import SHAPES, lattice, shaped, typed
 
 exponents = st.sampled_from([0, -1, -9, 9, -25, 25, -200, 200])
 
 
+@pytest.fixture(params=["pairs of slopes", "cells"])
+def either_kernel(request, monkeypatch):
+    if request.param == "cells":
+        monkeypatch.setattr(few_points, "_MOST_ROWS", 0)
+
+
 @given(lattice(2), lattice(2, most=4), exponents, exponents)
-def test_typed_decimals_have_the_depths_of_their_whole_numbers(backend, data, points, across, up):
+def test_typed_decimals_have_the_depths_of_their_whole_numbers(either_kernel, backend, data, points, across, up):
     def in_units(whole):
         return np.column_stack([typed(whole[:, 0], across), typed(whole[:, 1], up)])
 
@@ -25,7 +31,7 @@ def test_typed_decimals_have_the_depths_of_their_whole_numbers(backend, data, po
     st.sampled_from([1 / 3, 0.1, np.pi * 1e-170, 1e9 / 7]),
     st.sampled_from([0, 1e9]),
 )
-def test_rounded_lattices_match_the_oracle(backend, whole, unit, offset):
+def test_rounded_lattices_match_the_oracle(either_kernel, backend, whole, unit, offset):
     data = whole * unit + offset
     assert halfspace_depth(data, backend=backend).tolist() == oracle.halfspace_depth(data)
 
@@ -36,7 +42,7 @@ def test_rounded_lattices_match_the_oracle(backend, whole, unit, offset):
     st.sampled_from([np.float32, np.float64]),
     st.sampled_from([np.float32, np.float64]),
 )
-def test_each_query_is_read_by_its_own_length(quick_backend, data, points, data_type, query_type):
+def test_each_query_is_read_by_its_own_length(either_kernel, quick_backend, data, points, data_type, query_type):
     data, points = typed(data, -1).astype(data_type), (points / 30).astype(query_type)
     assert halfspace_depth(data, points, backend=quick_backend).tolist() == oracle.halfspace_depth(data, points)
 
@@ -78,10 +84,32 @@ def test_large_samples_agree_with_numpy(fast_backend, kind, d):
 
 @pytest.mark.parametrize("extreme", [1e30, 1e300, np.finfo(float).max, 5e-324, 1e-310])
 @pytest.mark.parametrize("columns", [[0], [0, 1]])
-def test_one_extreme_value_leaves_the_counts_exact(backend, extreme, columns):
+def test_one_extreme_value_leaves_the_counts_exact(either_kernel, backend, extreme, columns):
     data = shaped("tied", 14, 2) + 0.01
     data[0, columns] = extreme
     assert halfspace_depth(data, backend=backend).tolist() == oracle.halfspace_depth(data)
+
+
+@pytest.mark.parametrize("n", [1, 2, 31, 33, 128])
+def test_few_ordinary_points_take_one_launch(kernel_backend, monkeypatch, n):
+    monkeypatch.setattr(exact_2d, "_counts", None)
+    normal = shaped("normal", n, 2)
+    for data in [
+        normal,
+        (normal * 3).round() / 10,
+        normal[np.arange(n) // 2] * [1e-9, 1e12],
+        np.column_stack([(normal[:, 0] * 2).round(), normal[:, 1]]),
+        normal.astype(np.float32),
+    ]:
+        expected = halfspace_depth(data, data[:6], backend="numpy")
+        assert halfspace_depth(data, data[:6], backend=kernel_backend).tolist() == expected.tolist()
+
+
+@pytest.mark.parametrize("size", [2**11, 2**24, 2**25 - 3, 2**27, 2**40])
+def test_slopes_that_round_alike_are_told_apart(kernel_backend, size):
+    data = np.array([[0, 0], [size, size + 1], [-size - 1, -size - 2], [1 - size, -size], [-5, 1], [7, -2]])
+    for rows in (data, -data, data[[0, 1, 2, 4]], data[[0, 1, 2, 5]]):
+        assert halfspace_depth(rows, backend=kernel_backend).tolist() == oracle.halfspace_depth(rows)
 
 
 def test_integers_past_float64_stay_distinct(backend):
@@ -90,7 +118,7 @@ def test_integers_past_float64_stay_distinct(backend):
     assert halfspace_depth(data[:, 1], backend=backend).tolist() == oracle.halfspace_depth(data[:, 1] - 2**62)
 
 
-def test_decimals_and_long_queries_are_settled_in_the_kernel(kernel_backend, monkeypatch):
+def test_decimals_and_long_queries_are_settled_in_the_kernel(either_kernel, kernel_backend, monkeypatch):
     steps = np.array([123456789012345, 2, 3456789, 77, 400000000000001, 5, 6])
     data = np.column_stack([typed(steps, -17), typed(2 * steps, -3)])
     points = np.vstack([data, data / 3, [[0.1 + 0.2, 0.3]]])
@@ -100,6 +128,7 @@ def test_decimals_and_long_queries_are_settled_in_the_kernel(kernel_backend, mon
 
 
 def test_a_query_on_a_cut_between_cells_goes_to_the_host(kernel_backend, monkeypatch):
+    monkeypatch.setattr(few_points, "_MOST_ROWS", 0)
     monkeypatch.setattr(
         exact_2d, "_exponents_and_views", lambda *_: (np.zeros(2, int), np.array([[0.0, 0, 1, 0, 0, 1]]))
     )

@@ -7,6 +7,7 @@ import numpy as np
 
 from gpudepth.algorithms.halfspace.directions import count_over_directions
 from gpudepth.algorithms.halfspace.exact_2d import halfspace_2d, halfspace_2d_with_arcs
+from gpudepth.algorithms.halfspace.few_points import halfspace_among_few
 from gpudepth.algorithms.halfspace.pairs import weights_above
 from gpudepth.algorithms.halfspace.pixel_plan import GridPlan
 from gpudepth.algorithms.halfspace.pixels import halfspace_pixels, side_counts
@@ -28,6 +29,7 @@ def jobs(data: JobData) -> Iterator[Job]:
     yield Job("halfspace, own directions", partial(_own_directions, heavy, heavy[:m]))
     yield Job("halfspace, exact, line", partial(_line, tied[:, 0], weights))
     yield Job("halfspace, exact, plane", partial(_plane, heavy[:, :2], heavy[:m, :2], None))
+    yield Job("halfspace, exact, few points", partial(_few, tied[:40, :2], heavy[: min(m, 9), :2]))
     yield Job("lower bounds in arcs", partial(_arcs, tied[:, :2], heavy[:m, :2]))
     yield Job("pixel grid", partial(_pixels, heavy[:, :2] ** 3, np.linspace(-2, 3, 5 * m), 4 + len(data.directions)))
 
@@ -46,6 +48,11 @@ def _line(data: Floats, weights: Integers, backend: Backend) -> list[Array]:
 
 def _plane(data: Floats, points: Floats, weights: Integers | None, backend: Backend) -> list[Array]:
     return [halfspace_2d(backend, *read(backend, data, points), weights, silent).depth]
+
+
+def _few(data: Floats, points: Floats, backend: Backend) -> list[Array]:
+    depths = halfspace_among_few(backend, read(backend, data, points)[0])
+    return _plane(data, points, None, backend) if depths is None else [depths]
 
 
 def _arcs(data: Floats, points: Floats, backend: Backend) -> list[Array]:

@@ -134,7 +134,7 @@ def exact_points(workspace: Workspace, table: Table, d: int, places: Integers, e
     if table.needs_host or places.max() > MOST_PLACES or np.abs(exponents).max() > 1000:
         return device.upload(reference.exact_points(table, d, places, exponents))
     points = device.empty((len(table), samples * (2 * d + 1)))
-    digits, places, scale = map(device.upload, (table.digits, places.astype(np.int32), np.ldexp(1.0, exponents)))
+    digits, places, scale = map(device.upload, (table.digits, places.astype(np.int64), np.ldexp(1.0, exponents)))
 
     def convert(span: slice, values: dict[str, Argument]) -> None:
         count = size(span) * samples
