@@ -94,7 +94,12 @@ def test_two_workers_beside_one_and_beside_memory(race, backend, folder, kind):
     assert found.tolist() == expected.tolist()
     race.faster(f"Batch {kind}: two workers", two, "one worker of one thread", one, 1.6)
     detail = f"{two:.1f} s; {loading:.1f} s to load and {in_memory:.1f} s to rank"
-    race.note(f"Batch {kind}: over the time in memory", detail, two / (loading + in_memory), at_most=1.5)
+    race.note(
+        f"Batch {kind}: over the time in memory",
+        detail,
+        two / (loading + in_memory),
+        at_most=1.5 if kind == "curves" else 1.3,
+    )
 
 
 def test_more_rows_than_a_worker_holds(race, backend, folder):

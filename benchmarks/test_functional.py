@@ -14,7 +14,7 @@ def walks(*shape):
     return np.random.default_rng(0).normal(size=shape).cumsum(axis=1)
 
 
-@pytest.mark.parametrize(("n", "points", "goal"), [(20_000, 500, 20), (100, 200_000, 8)])
+@pytest.mark.parametrize(("n", "points", "goal"), [(20_000, 500, 25), (100, 200_000, 8)])
 def test_modified_band_depth_beside_the_fastest_peer(race, backend, n, points, goal):
     fdars, skfda = pytest.importorskip("fdars"), pytest.importorskip("skfda")
     banddepth = pytest.importorskip("statsmodels.graphics.functional").banddepth
@@ -92,3 +92,14 @@ def test_three_channels_beside_numpy(race, backend, depth, n, goal):
         functional_depth(curves, depth=depth, directions=directions, backend=backend), expected, atol=1e-4
     )
     race.faster(f"Three channels, {depth}, n = {n}", ours, "a NumPy loop", theirs, goal)
+
+
+@pytest.mark.parametrize("kind", ["rounded", "lognormal", "half zeros"])
+def test_hard_curves_beside_normal_ones(race, backend, kind):
+    normal = np.random.default_rng(0).normal(size=(20_000, 500))
+    curves = {"rounded": normal.round(2), "lognormal": np.exp(2 * normal), "half zeros": normal.clip(0) ** 3}[kind]
+    _, hard = race.ours(lambda: functional_depth(curves, depth="modified-band", backend=backend))
+    _, easy = race.other(lambda: functional_depth(normal, depth="modified-band", backend=backend), rounds=7)
+    some = [functional_depth(curves[:, :3], depth="modified-band", backend=name) for name in (backend, "numpy")]
+    assert some[0].tolist() == some[1].tolist()
+    race.note(f"Modified band depth: {kind} over normal", f"{hard:.3f} s; {easy:.3f} s", hard / easy, at_most=3)

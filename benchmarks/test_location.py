@@ -22,7 +22,7 @@ JOBS = {
     ("job", "peer", "name", "tolerance", "goal"),
     [
         ("Random halfspace", peers.numpy_halfspace, "NumPy argsort", 3e-5, 35),
-        ("Projection", peers.numpy_projection, "NumPy median", 1e-5, 15),
+        ("Projection", peers.numpy_projection, "NumPy median", 1e-5, 20),
     ],
 )
 def test_random_directions_beside_numpy(race, backend, job, peer, name, tolerance, goal):

@@ -26,7 +26,7 @@ def test_pixel_grid_beside_numpy(race, backend):
     expected, theirs = race.other(lambda: peers.numpy_grid(data, grid.x, grid.y), rounds=1)
     assert np.abs(grid.values - expected).max() < 0.001
     assert grid_errors(data, grid).max() < 0.001
-    race.faster("Pixel grid", ours, "NumPy sort and searchsorted", theirs, 30)
+    race.faster("Pixel grid", ours, "NumPy sort and searchsorted", theirs, 100)
 
 
 @pytest.mark.parametrize("n", [1000, 1_000_000])

@@ -110,7 +110,10 @@ class Sample(Stored):
         """A depth's options, with its directions and weights in the order of the data's columns and rows."""
         matches = {"directions": self.by_columns, "weights": self.by_rows, "scatter": self.by_both_axes}
         matches |= {"location": self.by_columns} if "scatter" in options else {}
-        return {name: matches[name](value, name) if name in matches else value for name, value in options.items()}
+        return {
+            name: matches[name](value, name) if name in matches and value is not None else value
+            for name, value in options.items()
+        }
 
     @property
     def device(self) -> int | None:

@@ -7,18 +7,30 @@
 #include "../projection/key_map.cuh"
 #include "bucket_sort.cuh"
 
-// A segment's map from values to buckets only sets how much work is left, never a result.
+// A rough logarithm, which never falls as the value rises. Whatever is not positive gives 0.
+DEVICE int logarithm(double value) { return greater(bits_of(float(kOnGpu ? value : clamp(value, 0.0, 0x1p127))), 0); }
+
+// A segment's map from values to buckets only sets how much work is left, never a result. It is centred either on the
+// values or, if those are positive and skewed, on their logarithms.
 struct BucketMap {
   double centre, gain;
   int buckets;
 
   // Each step rounds without changing the order, which `squash` would not quite do.
-  DEVICE int bucket(double value) const {
-    const double scaled = (value - centre) * gain;
-    const float x = kOnGpu ? clamp(float(scaled), -0x1p60f, 0x1p60f) : float(clamp(scaled, -0x1p60, 0x1p60));
-    const float squashed = copysignf(1 - 1 / (1 + fabsf(x)), x), half = 0.5f * float(buckets - 1);
-    const int place = int(squashed * half + half);
+  DEVICE int squashed(float x, double value) const {
+    const float within_one = copysignf(1 - 1 / (1 + fabsf(x)), x), half = 0.5f * float(buckets - 1);
+    const int place = int(within_one * half + half);
     return is_nan(value) ? buckets : place;
+  }
+
+  DEVICE int by_value(double value) const {
+    const double scaled = (value - centre) * gain;
+    return squashed(kOnGpu ? clamp(float(scaled), -0x1p60f, 0x1p60f) : float(clamp(scaled, -0x1p60, 0x1p60)), value);
+  }
+
+  // Such a map is stored with a negative gain.
+  DEVICE int by_logarithm(double value) const {
+    return squashed(float(logarithm(value) - int(centre)) * float(-gain), value);
   }
 };
 
@@ -34,6 +46,7 @@ DEVICE SegmentTables tables_at(Index segment, int n, int buckets, int* edges, do
 }
 
 constexpr int kMapSample = 32;
+constexpr int kSkewedQuartiles = 3 << 22;  // the logarithm of a ratio of 3
 
 // One block takes one segment: clears its tables, and fits its map to the quartiles of a few of its values.
 KERNEL void fit_bucket_maps(const double* segments, int n, int buckets, double* maps, int* edges, double* bucketed) {
@@ -60,6 +73,15 @@ KERNEL void fit_bucket_maps(const double* segments, int n, int buckets, double* 
   const double spread = high > low ? high - low : sorted[last] - sorted[0];
   maps[segment * kMapWidth] = clamp(low / 2 + high / 2, -kLargest, kLargest);
   maps[segment * kMapWidth + 1] = spread > 0 ? clamp(1 / spread, 0x1p-1022, kLargest) : 1;
+
+  int first = 0;  // of the positive values
+  while (first < last && sorted[first] <= 0) ++first;
+  const int quarter = (last - first) / 4, least = logarithm(sorted[first + quarter]),
+            most = logarithm(sorted[last - quarter]);
+  if (sorted[0] >= 0 && least > 0 && most - least > kSkewedQuartiles) {
+    maps[segment * kMapWidth] = least / 2 + most / 2;
+    maps[segment * kMapWidth + 1] = -1.0 / (most - least);
+  }
 }
 
 // keys[i] becomes the bucket of segments[i].
@@ -67,7 +89,8 @@ KERNEL void find_buckets(const double* segments, int n, int count, int buckets, 
   const auto [segment, begin, end] = block::share(n, count);
   const BucketMap map{maps[segment * kMapWidth], maps[segment * kMapWidth + 1], buckets};
   keys += segment * n, segments += segment * n;
-  block::for_each(begin, end, [=](Index i) { keys[i] = map.bucket(segments[i]); });
+  if (map.gain < 0) return block::for_each(begin, end, [=](Index i) { keys[i] = map.by_logarithm(segments[i]); });
+  block::for_each(begin, end, [=](Index i) { keys[i] = map.by_value(segments[i]); });
 }
 
 KERNEL void count_buckets(int* keys, int n, int count, int buckets, int* edges, int* slots) {
@@ -96,7 +119,7 @@ KERNEL void sort_crowded(int n, int count, int buckets, int* edges, double* buck
   tables_at(segment, n, buckets, edges, bucketed).sort_crowded(begin, end);
 }
 
-constexpr int kRankAhead = 16;
+constexpr int kRankAhead = 16, kRanksInCache = 4096;
 
 // Each query's rank in its segment. A missing query gets nothing of use.
 KERNEL void rank_in_segments(const double* queries, const int* keys, int m, int count, int n, int buckets, int* edges,
@@ -106,7 +129,7 @@ KERNEL void rank_in_segments(const double* queries, const int* keys, int m, int 
   const double* own = bucketed + segment * (n + 2 * kWindow) + kWindow;
   queries += segment * m, keys += segment * m, below += segment * m, through += segment * m;
   block::for_each(begin, end, [=, end = end](Index q) {
-    if (!kOnGpu && q + 2 * kRankAhead < end) {
+    if (!kOnGpu && n > kRanksInCache && q + 2 * kRankAhead < end) {
       prefetch(own_edges + keys[q + 2 * kRankAhead]);
       const double* ahead = own + own_edges[keys[q + kRankAhead]];
       prefetch(ahead), prefetch(ahead + kWindow - 1);

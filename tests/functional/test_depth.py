@@ -56,10 +56,11 @@ def test_awkward_values_agree_with_numpy(fast_backend, depth, n):
     columns = [
         normal, normal.round(), picks + 1e-9 * normal, 1e9 + normal.round(3), 1e300 * normal, 1e-310 * normal,
         np.where(picks, 0.0, normal), np.where(picks, 0.0, -0.0), np.exp(30 * normal), np.sort(normal),
-        1 + 1e-15 * picks,
+        1 + 1e-15 * picks, np.exp(200 * normal), np.maximum(normal, -0.0) ** 3, np.exp(3 * normal) - 0.002,
+        1e-40 * np.exp(3 * normal), np.exp(2 * normal).round(),
     ]  # fmt: skip
     curves = np.column_stack(columns[:4] if depth == "projection" else columns)
-    for others in (None, curves[:40] * (1 + 1e-12), curves[:40]):
+    for others in (None, curves[:40] * (1 + 1e-12), curves[:40], -curves[:40]):
         found, expected = (
             functional_depth(curves, others, depth=depth, backend=backend, pointwise=True).pointwise
             for backend in (fast_backend, "numpy")

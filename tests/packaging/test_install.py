@@ -105,7 +105,9 @@ def test_a_git_url_installs(repository, tmp_path):
 
 @pytest.mark.skipif((sys.platform, platform.machine()) != ("linux", "x86_64"), reason="emulates x86-64 Linux")
 def test_the_wheel_runs_on_a_processor_without_avx(from_wheel):
-    report = from_wheel("selftest", "--rows", "100", "--directions", "4", via=[tool("qemu-x86_64"), "-cpu", "Nehalem"])
+    # OpenBLAS must not be told to use the kernels of the real processor.
+    emulator = [tool("qemu-x86_64"), "-cpu", "Nehalem", "-U", "OPENBLAS_CORETYPE"]
+    report = from_wheel("selftest", "--rows", "100", "--directions", "4", via=emulator)
     assert "cpu     baseline" in report.stdout
     assert "Every back end agrees" in report.stdout
 

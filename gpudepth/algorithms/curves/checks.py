@@ -32,6 +32,7 @@ def jobs(data: JobData) -> Iterator[Job]:
     curves, m = np.column_stack([data.heavy, data.clustered, data.tied, nearly_tied, with_gaps]), data.m
     yield Job("curves, modified band", partial(_totals, _sample(curves), "modified-band"))
     yield Job("curves, halfspace", partial(_totals, _sample(curves, curves[:m] / 2), "halfspace"))
+    yield Job("curves, skewed", partial(_totals, _sample(np.maximum(data.heavy, 0) ** 3, data.heavy[:m]), "halfspace"))
     singles = np.arctan(curves[:50, :9]).astype(np.float32) * np.float32(1e-38)  # most are subnormal
     yield Job("curves, float32", partial(_totals, _sample(singles), "halfspace"))
     yield Job("few curves, halfspace", partial(_totals, _sample(curves[:100]), "halfspace"))

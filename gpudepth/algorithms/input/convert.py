@@ -20,6 +20,7 @@ from gpudepth.inputs.table import Table
 
 POINT_WIDTH = constant("kPointWidth")
 MISSING = real_constant("kMissing")
+_CELLS_IN_ANY_BUDGET = 1024
 
 
 def as_numbers(floats: Array) -> dict[str, Argument]:
@@ -45,6 +46,9 @@ def held_values(workspace: Workspace, table: Table) -> Array:
 
 def _for_each_tile(workspace: Workspace, table: Table, act: Callable[[slice, dict[str, Argument]], None]) -> None:
     device, values = workspace.device, held_values(workspace, table)
+    if 0 < values.size <= min(_CELLS_IN_ANY_BUDGET, workspace.tile(8)):
+        act(slice(0, len(table)), as_numbers(device.upload_floats(values)))
+        return
 
     def work(tiles: Iterator[slice]) -> None:
         for span, (tile,) in device.streamed(tiles, lambda span: [values[span]]):
@@ -80,7 +84,7 @@ def summarize_columns(workspace: Workspace, table: Table, are_queries: bool) -> 
 
     _for_each_tile(workspace, table, summarize)
     first_bad, places, largest = to_host(summary)
-    if (places == NEEDS_HOST).any():
+    if NEEDS_HOST in places.tolist():
         return reference.summarize_columns(table, are_queries)
     places = np.where(places == NOT_DECIMAL, -1, places)
     return ColumnSummary(first_bad, places, largest.view(np.float64), needs_host=False)
