@@ -1,6 +1,6 @@
 """Depths of points: a search over directions by tiles of directions, and every other method by tiles of queries."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import product
@@ -35,6 +35,7 @@ _LEAST_TILES = 8
 _LEAST_DIRECTIONS = 128  # of a large job's tile, which first brings all the rows to the device
 _WORK_A_TILE = 2**35  # rows times directions times (d + 20)
 _SECONDS_A_TILE = 20
+_LEAST_ROWS_TO_WARM_UP = 300_000
 
 
 def is_by_direction(request: Request, d: int) -> bool:
@@ -139,7 +140,9 @@ class _Held:
     known: dict[int, Integers] = field(default_factory=dict)
 
 
-def _in_memory(token: str, counts_rows: bool, with_sides: bool, stream: Stream, backend: Backend) -> Arrays:
+def _in_memory(
+    token: str, counts_rows: bool, with_sides: bool, stream: Stream, backend: Backend, is_rough: bool = False
+) -> Arrays:
     tables, span = stream.tables, stream.queries
     in_worker = held(token, lambda: _Held(tables.data.table()))
     checked = tables.checked(in_worker.data, None if tables.points is None else tables.points.table(span))
@@ -154,7 +157,7 @@ def _in_memory(token: str, counts_rows: bool, with_sides: bool, stream: Stream, 
             lightest = halfspace_1d(backend, checked, None, silent)
         else:
             lightest = count_over_directions(
-                backend, checked, stream.coordinates, stream.directions, None, silent, known
+                backend, checked, stream.coordinates, stream.directions, None, silent, known, is_rough
             )
         values = np.rint(to_host(lightest.depth) * len(in_worker.data)).astype(np.int32)
         sides = lightest.sides
@@ -217,6 +220,8 @@ class _ByDirection:
         """The least of sign * value, and the first side that gives it."""
         m = len(self.tables.queries)
         best, sides = np.full(m, np.inf), np.full(m * self.request.details, 2**62)
+        for bounds in self._first_bounds(streams, work):
+            np.minimum(best, bounds, out=best)
 
         def tile(stream: Stream) -> Tile:
             is_known = sign > 0 and np.isfinite(best[stream.queries.start])
@@ -231,6 +236,16 @@ class _ByDirection:
                 )
             np.minimum(best[span], values, out=best[span])
         return sign * best, sides
+
+    def _first_bounds(self, streams: list[Stream], work: Callable[..., Arrays]) -> Iterator[Integers]:
+        """Rough counts on a few directions. Without them, each worker's first tile has most queries as candidates."""
+        n, d = self.tables.data.values.shape
+        is_large = n >= _LEAST_ROWS_TO_WARM_UP and len(self.search.working) >= 4 * _LEAST_DIRECTIONS
+        is_one_block = streams[0].queries == streams[-1].queries
+        if self.counts_rows and d > 1 and is_large and is_one_block and not self.tables.coordinates.has_ties:
+            few = [replace(stream, directions=stream.directions[:_LEAST_DIRECTIONS]) for stream in streams[-3:-1]]
+            for _, result in self.runner.every("warm-up", [partial(work, stream, is_rough=True) for stream in few]):
+                yield result["values"]
 
     def _streamed_counts(self, streams: list[Stream]) -> Integers:
         """A shard makes do with the bounds from its own directions."""

@@ -180,7 +180,9 @@ class DynamicDepth:
         is_unsure = _move_bounds(counts, bounds, arcs, adding=removed is None) | (arcs < 0)
         is_unsure[-1] |= removed is None
         rows = np.flatnonzero(is_unsure)
-        counts[rows], bounds[rows] = _measure(replace(old, checked=checked), checked.among_data(rows))
+        counts[rows], bounds[rows] = _measure(
+            replace(old, checked=checked, known_coordinates=old.coordinates), checked.among_data(rows)
+        )
 
         # A region that holds the point without counting it is the same with it and without it.
         own_count = counts[-1] if removed is None else self._counts[removed]

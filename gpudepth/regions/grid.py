@@ -16,7 +16,6 @@ from gpudepth.arrays import Array, Floats, to_host
 from gpudepth.display import figure, summarised
 from gpudepth.errors import InputError
 from gpudepth.inputs.containers import device_wrapper
-from gpudepth.inputs.coordinates import Coordinates
 from gpudepth.inputs.options import finite_floats, whole_number
 from gpudepth.location.depth import Depth, Reduction
 from gpudepth.location.depths import DEPTHS, depth_named
@@ -159,7 +158,7 @@ def _pixel_depths(
         estimators = Estimators.of(axes, coordinates)
         return max_over_directions(backend, checked.at(_pixels(x, y)), coordinates, axes, estimators, report).depth
     asked = problem.asking(_pixels(x, y))
-    asked = replace(asked, coordinates=Coordinates.fit(asked.checked))
+    asked = replace(asked, known_coordinates=None)
     return depth.request(problem.n, 2, on_grid=True).evaluate(asked, report).depth
 
 

@@ -30,7 +30,8 @@ _MOST_ROWS_FOR_BAGS = 400
 
 
 def planar_bag_distances(problem: Problem) -> Floats:
-    contours = Contours(replace(problem, checked=replace(problem.checked, points=None), known_flat=lambda: None))
+    data = replace(problem.checked, points=None)
+    contours = Contours(Problem(problem.sample, problem.backend, data, problem.coordinates, lambda: None))
     placed = contours.placed if problem.checked.points is None else Placed.of(contours.lattice, problem.checked.queries)
     return stretch_factors(placed, *median_and_bag(contours))
 
