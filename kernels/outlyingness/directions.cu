@@ -4,14 +4,20 @@
 // Each direction is divided by its scale beforehand, so that a tiled float32 product gives the ratios, with a bound on
 // their error. That rules out nearly every group of directions. Float64 evaluates the others, so the result is that of
 // evaluating them all in float64. A block owns a run of queries, and takes it through every direction.
+//
+// If the data are so thin on most directions that float32 would rule out little, the tiled product is in float64 too.
 #include "standardize.cuh"
 
-// One thread takes one group. Its coefficients give the signed ratios in float32, and each is within
+template <class Real>
+constexpr bool kIsSingle = sizeof(Real) == sizeof(float);
+
+// One thread takes one group. Its coefficients give the signed ratios, and each is within
 // errors[2 * group] * (the row's length) + errors[2 * group + 1] of standardized_distance.
 // The last group is filled up with copies of the last direction.
-KERNEL void standardize_directions(const double* directions, int count, int d, const double* locations,
-                                   const double* scales, const double* location_tolerances, float* coefficients,
-                                   float* errors) {
+template <class Real>
+DEVICE void divide_by_scales(const double* directions, int count, int d, const double* locations, const double* scales,
+                             const double* location_tolerances, Real* coefficients, float* errors) {
+  constexpr double unit = kIsSingle<Real> ? kSingleUnit : 8 * kUnit;  // the latter covers a projection's tolerance
   const auto [_, begin, end] = block::share((count + kGroup - 1) / kGroup);
   for (int group = begin + block::rank(); group < end; group += block::size()) {
     double per_length = 0, constant = 0;
@@ -19,11 +25,10 @@ KERNEL void standardize_directions(const double* directions, int count, int d, c
       const int j = lesser(group * kGroup + g, count - 1);
       const double* direction = directions + Index(j) * d;
       const bool usable = scales[j] > location_tolerances[j] && scales[j] > 0x1p-60 && magnitude(locations[j]) < 0x1p40;
-      const double gain = usable ? 1 / (scales[j] + 2 * location_tolerances[j]) : 0,
-                   error = (d + 8) * kSingleUnit * gain;
+      const double gain = usable ? 1 / (scales[j] + 2 * location_tolerances[j]) : 0, error = (d + 8) * unit * gain;
       for (int k = 0; k <= d; ++k) {
         coefficients[coefficient_offset(group * kGroup + g, k, d)] =
-            float((k < d ? direction[k] : -locations[j]) * gain);
+            Real((k < d ? direction[k] : -locations[j]) * gain);
       }
       per_length = greater(per_length, error * length_of(direction, d));
       constant =
@@ -35,27 +40,50 @@ KERNEL void standardize_directions(const double* directions, int count, int d, c
   }
 }
 
+KERNEL void standardize_directions(const double* directions, int count, int d, const double* locations,
+                                   const double* scales, const double* location_tolerances, float* coefficients,
+                                   float* errors) {
+  divide_by_scales(directions, count, d, locations, scales, location_tolerances, coefficients, errors);
+}
+
+KERNEL void standardize_thin_directions(const double* directions, int count, int d, const double* locations,
+                                        const double* scales, const double* location_tolerances, double* coefficients,
+                                        float* errors) {
+  divide_by_scales(directions, count, d, locations, scales, location_tolerances, coefficients, errors);
+}
+
+// The error of a ratio once it has been rounded to float32.
+template <class Real>
+DEVICE float with_rounding(float error, float ratio) {
+  return kIsSingle<Real> ? error : error + ratio * 0x1p-21f;
+}
+
 constexpr int kGroupsAtOnce = kOnGpu ? 32 : 256;
 
 // A bit for each direction of a group on which one row's ratio may reach `least`.
-DEVICE unsigned directions_reaching(const float* panels, int row, const float* coefficients, int group, int d,
+template <class Real>
+DEVICE unsigned directions_reaching(const Real* panels, int row, const Real* coefficients, int group, int d,
                                     float error, float least) {
-  float sums[kGroup][1];
+  Real sums[kGroup][1];
   project_tile(panels, row, coefficients + coefficient_offset(group * kGroup, 0, d), d, sums);
   unsigned bits = 0;
   UNROLL
-  for (int g = 0; g < kGroup; ++g) bits |= magnitude(sums[g][0]) + error >= least ? 1u << g : 0;
+  for (int g = 0; g < kGroup; ++g) {
+    const float ratio = magnitude(float(sums[g][0]));
+    bits |= ratio + with_rounding<Real>(error, ratio) >= least ? 1u << g : 0;
+  }
   return bits;
 }
 
 // One thread takes kWideLanes queries through directions [first, stop), and raises their `best` values, which
 // start below zero. sides[q] becomes 2j if the query lies above the location of its best direction j, or
 // 2j + 1. `first` is a multiple of kGroup.
-KERNEL void max_outlyingness(const float* panels, const float* lengths, const double* queries, int m, int d,
-                             const double* directions, int first, int stop, const float* coefficients,
-                             const float* errors, const double* locations, const double* scales,
-                             const double* location_tolerances, double* best, int* sides) {
-  constexpr int lanes = kWideLanes<float>;
+template <class Real>
+DEVICE void raise_best_ratios(const Real* panels, const float* lengths, const double* queries, int m, int d,
+                              const double* directions, int first, int stop, const Real* coefficients,
+                              const float* errors, const double* locations, const double* scales,
+                              const double* location_tolerances, double* best, int* sides) {
+  constexpr int lanes = kIsSingle<Real> ? kWideLanes<Real> : kLanes<Real>;
   const auto [_, begin, end] = block::share(m);
   const int last_group = (stop + kGroup - 1) / kGroup;
   for (int row = begin + block::rank() * lanes; row < end; row += block::size() * lanes) {
@@ -67,15 +95,15 @@ KERNEL void max_outlyingness(const float* panels, const float* lengths, const do
       for (int lane = 0; lane < lanes; ++lane) at_least[lane] = row + lane < m ? float(best[row + lane] * 0.999999) : 0;
 
       for (int c = 0; c < groups; ++c) {
-        float sums[kGroup][lanes];
+        Real sums[kGroup][lanes];
         project_tile(panels, row, coefficients + coefficient_offset((from + c) * kGroup, 0, d), d, sums);
         const float per_length = errors[2 * (from + c)], constant = errors[2 * (from + c) + 1];
         EACH_LANE
         for (int lane = 0; lane < lanes; ++lane) {
           static_assert(kGroup == 4);
-          const float most = maximum(maximum(magnitude(sums[0][lane]), magnitude(sums[1][lane])),
-                                     maximum(magnitude(sums[2][lane]), magnitude(sums[3][lane])));
-          const float error = multiply_add(per_length, own_lengths.items[lane], constant);
+          const auto ratio = [&](int g) { return magnitude(float(sums[g][lane])); };
+          const float most = maximum(maximum(ratio(0), ratio(1)), maximum(ratio(2), ratio(3)));
+          const float error = with_rounding<Real>(multiply_add(per_length, own_lengths.items[lane], constant), most);
           at_most[c][lane] = most + error;
           at_least[lane] = maximum(at_least[lane], most - error);
         }
@@ -113,6 +141,22 @@ KERNEL void max_outlyingness(const float* panels, const float* lengths, const do
       }
     }
   }
+}
+
+KERNEL void max_outlyingness(const float* panels, const float* lengths, const double* queries, int m, int d,
+                             const double* directions, int first, int stop, const float* coefficients,
+                             const float* errors, const double* locations, const double* scales,
+                             const double* location_tolerances, double* best, int* sides) {
+  raise_best_ratios(panels, lengths, queries, m, d, directions, first, stop, coefficients, errors, locations, scales,
+                    location_tolerances, best, sides);
+}
+
+KERNEL void max_thin_outlyingness(const double* panels, const float* lengths, const double* queries, int m, int d,
+                                  const double* directions, int first, int stop, const double* coefficients,
+                                  const float* errors, const double* locations, const double* scales,
+                                  const double* location_tolerances, double* best, int* sides) {
+  raise_best_ratios(panels, lengths, queries, m, d, directions, first, stop, coefficients, errors, locations, scales,
+                    location_tolerances, best, sides);
 }
 
 // Writes each caller's row its results. With merged rows, `groups` has the query that stands for each row.

@@ -47,6 +47,18 @@ def test_a_median_between_two_equal_clusters_equals_numpy(fast_backend):
     assert ours.tolist() == plain.tolist()
 
 
+@pytest.mark.parametrize("thickness", [1e-6, 1e-9, 1e-13])
+def test_data_too_thin_for_float32_equal_numpy(kernel_backend, thickness):
+    normal = shaped("normal", 70, 3)
+    data = normal[:, :1] + thickness * normal
+    points = np.vstack([data[:30], normal[:3], 1e30 * data[:3]])
+    found, expected = (
+        projection_depth(data, points, directions=22, backend=name, details=True) for name in (kernel_backend, "numpy")
+    )
+    assert found.outlyingness.tolist() == expected.outlyingness.tolist()
+    assert found.direction.tolist() == expected.direction.tolist()
+
+
 def test_huge_terms_that_cancel_equal_numpy(kernel_backend):
     data = np.vstack([shaped("normal", 1600, 2), [[1e30, 1e30]]])
     ours, plain = (outlyingness(data, directions=[[1, -1]], backend=name) for name in (kernel_backend, "numpy"))

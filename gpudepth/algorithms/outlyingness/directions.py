@@ -11,7 +11,8 @@ from gpudepth.algorithms.outlyingness import reference
 from gpudepth.algorithms.outlyingness.estimators import Estimators, Ratios
 from gpudepth.algorithms.outlyingness.location_scale import LocationScale, fit_on_device
 from gpudepth.algorithms.projection.keys import GROUP, PANEL, Panels
-from gpudepth.arrays import Array, Floats
+from gpudepth.arrays import Array, Floats, to_host
+from gpudepth.backends.device import Device
 from gpudepth.backends.operation import operation
 from gpudepth.backends.workspace import Workspace, round_up, size, spans
 from gpudepth.inputs.coordinates import Coordinates
@@ -19,6 +20,7 @@ from gpudepth.inputs.sample import CheckedSample
 from gpudepth.progress import Report, part_of
 
 _DIRECTIONS_A_LAUNCH = 1024
+_MOST_SINGLE_ERROR = 0.1  # of a typical row's ratio in float32
 
 
 @operation(reference.max_over_directions)
@@ -38,11 +40,16 @@ def max_over_directions(
     fitted, data_panels = fit_on_device(
         workspace, data, coordinates, directions, estimators, part_of(report, fitting_share)
     )
+    of_directions = _standardized(device, fitted, data.width, is_thin=False)
+    errors = to_host(of_directions["errors"])[:, 0] * data.width**0.5
+    if is_thin := bool(2 * np.count_nonzero(errors > _MOST_SINGLE_ERROR) > len(errors)):
+        of_directions = _standardized(device, fitted, data.width, is_thin=True)
     ratios = Ratios(device.empty(m), device.empty(m), device.empty(m, np.int32))
     for span, queries in query_tiles(workspace, checked, data, convert):
-        panels = data_panels if data_panels and queries is data else Panels.of(device, queries)
+        is_reused = queries is data and not is_thin
+        panels = data_panels if data_panels and is_reused else Panels.of(device, queries, double=is_thin)
         tile_report = part_of(report, (1 - fitting_share) * size(span) / m)
-        best, sides = _greatest_ratios(workspace, panels, fitted, tile_report)
+        best, sides = _greatest_ratios(workspace, panels, of_directions, tile_report)
         device.launch(
             "unpack_outlyingness",
             device.blocks(size(span)),
@@ -57,35 +64,42 @@ def max_over_directions(
     return ratios
 
 
-def _greatest_ratios(
-    workspace: Workspace, panels: Panels, fitted: LocationScale, report: Report
-) -> tuple[Array, Array]:
-    device, queries = workspace.device, panels.source
-    m, d, k = len(queries), queries.width, fitted.scales.size
-    groups = round_up(k, GROUP) // GROUP
-    of_directions = {
-        "d": d,
+def _standardized(device: Device, fitted: LocationScale, d: int, *, is_thin: bool) -> dict[str, Array]:
+    """The kernels' arguments that describe the directions."""
+    groups = round_up(fitted.scales.size, GROUP) // GROUP
+    arguments = {
         "directions": fitted.directions,
         "locations": fitted.locations,
         "scales": fitted.scales,
         "location_tolerances": fitted.tolerances,
-        "coefficients": device.empty((groups, d + 1, GROUP), np.float32),
+        "coefficients": device.empty((groups, d + 1, GROUP), np.float64 if is_thin else np.float32),
         "errors": device.empty((groups, 2), np.float32),
     }
-    device.launch("standardize_directions", device.blocks(groups), **of_directions, count=k)
+    kernel = "standardize_thin_directions" if is_thin else "standardize_directions"
+    device.launch(kernel, device.blocks(groups), **arguments, d=d, count=fitted.scales.size)
+    return arguments
+
+
+def _greatest_ratios(
+    workspace: Workspace, panels: Panels, of_directions: dict[str, Array], report: Report
+) -> tuple[Array, Array]:
+    device, queries = workspace.device, panels.source
+    m, d, k = len(queries), queries.width, of_directions["scales"].size
+    kernel = "max_thin_outlyingness" if panels.values.dtype == np.float64 else "max_outlyingness"
     best, sides = device.full(m, -1.0), device.empty(m, np.int32)
 
     def work(tiles: Iterator[slice]) -> None:
         for span in tiles:
             for chunk in spans(k, _DIRECTIONS_A_LAUNCH):
                 device.launch(
-                    "max_outlyingness",
+                    kernel,
                     device.blocks(size(span), least=device.run_rows(4 * d)),
                     **of_directions,
                     panels=panels.values[span.start // PANEL :],
                     lengths=panels.lengths[span.start :],
                     queries=queries.rows[span],
                     m=size(span),
+                    d=d,
                     first=chunk.start,
                     stop=chunk.stop,
                     best=best[span],
