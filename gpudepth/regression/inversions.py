@@ -14,13 +14,29 @@ from gpudepth.arrays import Integers
 Places = NDArray[np.int32]
 
 
+def _splits(ranks: Places, places: Places) -> Iterator[tuple[Places, Places]]:
+    """For each level: the first place of the upper half of each place's group, and the high ranks in earlier groups.
+
+    If no rank is over half a block from its place, ranks cross only between neighbouring blocks. Then one level, whose
+    groups straddle the ends of the blocks, does the work of all the higher bits.
+    """
+    bits = (len(ranks) - 1).bit_length()
+    block_bits = int(np.abs(ranks - places).max(initial=0)).bit_length() + 1
+    if block_bits < bits:
+        bits, middles = block_bits, (places + (1 << block_bits - 1)) & -(1 << block_bits)
+        yield middles, middles >> 1
+    for bit in reversed(range(bits)):
+        starts = places & -(2 << bit)
+        yield starts + (1 << bit), starts >> 1
+
+
 def _levels(ranks: Places) -> Iterator[tuple[Places, Places, Places, Places]]:
     """The ranks, how far back each moves, where the ranks that it passes start, and the next level's ranks."""
     places = np.arange(len(ranks), dtype=np.int32)
-    for bit in reversed(range((len(ranks) - 1).bit_length())):
-        is_high, starts = ranks >> bit & 1, places & -(2 << bit)
-        highs_before = is_high.cumsum(dtype=np.int32) - is_high - (starts >> 1)  # earlier groups are half high
-        moved, passed, middles = np.empty_like(ranks), highs_before * (1 - is_high), starts + (1 << bit)
+    for middles, earlier_highs in _splits(ranks, places):
+        is_high = (ranks >= middles).astype(np.int32)
+        highs_before = is_high.cumsum(dtype=np.int32) - is_high - earlier_highs
+        moved, passed = np.empty_like(ranks), highs_before * (1 - is_high)
         moved[(places - passed + is_high * (middles + highs_before - places)).astype(np.intp)] = ranks
         yield ranks, passed, middles, moved
         ranks = moved
@@ -43,6 +59,14 @@ def inversions_of_each(second: Integers) -> Integers:
     for items, passed, _, _ in _levels(ranks):
         overtaken[items.astype(np.intp)] += passed
     return np.asarray(2 * overtaken[ranks] + ranks - rows)
+
+
+def list_inversions(first: Integers, second: Integers) -> Iterator[tuple[Integers, Integers]]:
+    """All the pairs of rows, some at a time."""
+    for ranks, passed, starts, moved in _levels(_ranks(first, second)):
+        ends = passed.cumsum(dtype=np.int64)
+        partners = np.repeat(starts + ends - 1, passed) - np.arange(ends[-1])
+        yield np.repeat(second.take(ranks), passed), second.take(moved.take(partners))
 
 
 def pick_inversions(first: Integers, second: Integers, numbers: Integers) -> tuple[Integers, Integers]:

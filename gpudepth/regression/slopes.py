@@ -16,7 +16,7 @@ from gpudepth.algorithms.regression.reference import interval_ranks, tie_term
 from gpudepth.arrays import Integers
 from gpudepth.inputs.options import checked_seed
 from gpudepth.regression.fit import Fit, Observations
-from gpudepth.regression.inversions import count_inversions, inversions_of_each, pick_inversions
+from gpudepth.regression.inversions import count_inversions, inversions_of_each, list_inversions, pick_inversions
 from gpudepth.regression.nested_medians import nested_medians
 from gpudepth.regression.plane import Plane
 from gpudepth.regression.whole import to_float
@@ -65,12 +65,13 @@ def _select(plane: Plane, ranks: list[int], low: _Bound, high: _Bound, random: n
     between, size = high.count - low.count, max(plane.n, 1000)
     if not ranks or _are_close(low.slope, high.slope):
         return [low.slope] * len(ranks)
-    is_listed = between <= 3 * size
-    numbers = np.arange(between) if is_listed else np.sort(random.integers(0, between, size))
-    pairs = pick_inversions(low.order, high.order, numbers)
-    slopes, places = plane.slopes(*pairs), np.array(ranks) - low.count
-    if is_listed:
-        return list(np.partition(slopes, places)[places])
+    places = np.array(ranks) - low.count
+    if between <= 8 * size:
+        slopes = np.concatenate([plane.slopes(*pairs) for pairs in list_inversions(low.order, high.order)])
+        slopes.partition(places)
+        return list(slopes[places])
+    pairs = pick_inversions(low.order, high.order, np.sort(random.integers(0, between, size)))
+    slopes = plane.slopes(*pairs)
     reach = 1.25 * math.sqrt(size)  # two and a half standard deviations
     spots = np.clip(places[:, None] * (size / between) + [-reach, reach], 0, size - 1).astype(int)
     is_apart = spots[1:, 0] > spots[:-1, 1]  # ranks that lie close together share their pivots
@@ -82,7 +83,7 @@ def _select(plane: Plane, ranks: list[int], low: _Bound, high: _Bound, random: n
         moved = np.flatnonzero(before != after)
         ties = 1 if moved[-1] - moved[0] == 1 else count_inversions(before, after)
         bounds += [_Bound(rounded, before, count), _Bound(rounded, after, count + ties)]
-    del pairs, slopes, numbers
+    del pairs, slopes
     return [
         slope
         for start, stop in zip(bounds, [*bounds[1:], high], strict=True)

@@ -73,9 +73,9 @@ class Axis:
         if stored.dtype == object:
             return np.asarray((stored[first] - stored[second]) / (1 << self.shift), np.float64)
         if stored.dtype != np.float64:
-            return np.asarray(np.ldexp(stored[first] - stored[second], -self.shift))
+            return _times_power_of_two(stored[first] - stored[second], -self.shift)
         power = self.column.unit.denominator.bit_length() - self.column.unit.numerator.bit_length() - self.shift
-        return np.asarray(np.ldexp(stored[first], power) - np.ldexp(stored[second], power))
+        return _times_power_of_two(stored[first], power) - _times_power_of_two(stored[second], power)
 
     def whole(self, rows: Any) -> NDArray[Any]:
         return np.asarray(self.column.whole(rows) - self.origin)
@@ -86,6 +86,11 @@ class Axis:
 
 def signs_of(values: NDArray[Any]) -> Integers:
     return np.asarray((values > 0).astype(np.int64) - (values < 0))
+
+
+def _times_power_of_two(values: NDArray[np.int64 | np.float64], power: int) -> Floats:
+    """A product rounds as `ldexp` does, and without AVX-512 it is several times as fast."""
+    return np.asarray(values * 2.0**power if abs(power) < 1022 else np.ldexp(values, power))
 
 
 def to_float(value: Fraction) -> float:
