@@ -90,3 +90,15 @@ def test_nearly_degenerate_over_normal(race, backend, depth, kind):
     _, easy = race.other(lambda: depth(normal, method="exact", backend=backend), rounds=3)
     assert found[0] == depth(data, data[0], method="exact", backend="numpy")[0]
     race.note(f"Exact {depth.__name__}: {kind} over normal", f"{hard:.3f} s; {easy:.3f} s", hard / easy, at_most=20)
+
+
+@pytest.mark.parametrize("decimals", [2, None])
+def test_dummy_columns_over_normal(race, backend, decimals):
+    normal = sample("normal", 60, 5)
+    measured = normal[:, 0] if decimals is None else normal[:, 0].round(decimals)
+    data = np.column_stack([measured, normal[:, 1:] > 0])
+    found, hard = race.ours(lambda: halfspace_depth(data, method="exact", backend=backend), rounds=1)
+    _, easy = race.other(lambda: halfspace_depth(normal, method="exact", backend=backend), rounds=3)
+    assert (found <= halfspace_depth(data, method="random", backend=backend)).all()
+    kind = "full precision" if decimals is None else f"{decimals} decimals"
+    race.note(f"Four dummies beside {kind}, over normal", f"{hard:.3f} s; {easy:.3f} s", hard / easy)
