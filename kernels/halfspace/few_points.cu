@@ -48,11 +48,13 @@ HOT int find_slopes(FewPoints& few, int n, const PlanePoint query) {
     const Difference x = difference(point.x, query.x), y = difference(point.y, query.y);
     const double leading = y.value != 0 ? y.value : x.value;
     const double slope = (leading > 0 ? -x.value : x.value) / magnitude(y.value);
-    const bool is_exact = (x.value == 0) | (y.value == 0) | (is_whole(point) & (greater(x.size, y.size) < most_exact));
+    const bool is_small = greater(x.size, y.size) < most_exact, is_x_accurate = is_accurate(x);
+    const bool is_exact = (x.value == 0) | (y.value == 0) | (is_small & is_whole(point));
     few.slopes[i] = slope, few.keys[i] = float(lesser(greater(slope, -0x1p100), 0x1p100));
     few.margins[i] = is_exact ? 0 : 64 * kUnit * magnitude(slope) + 0x1p-1000;
     few.sides[i] = int(leading > 0) - int(leading < 0);
-    doubts += !(is_accurate(x) & is_accurate(y) & (is_exact | (magnitude(slope) < 0x1p1000)) & (point.state == kExact));
+    const bool is_usable = (is_exact | (magnitude(slope) < 0x1p1000)) & (point.state == kExact);
+    doubts += !(is_usable & is_x_accurate & is_accurate(y));
   }
   return doubts;
 }
