@@ -29,6 +29,7 @@ _AUTO_EXACT_SECONDS_IF_SMALL = 0.6
 _SMALL_ROWS = 100
 _MOST_DIMENSIONS = 6
 _FEW_ROWS = 2  # beyond the dimension; their regions are small in any dimension
+_SECONDS_A_LEVEL = {3: 0.02, 4: 0.1, 5: 1.0, 6: 10.0}  # Qhull's time for one region, by its dimension
 
 Halfspaces = Callable[[int], tuple[Floats, Floats]]
 """From a level to the normals and the limits of its halfspaces, in the affine hull's coordinates."""
@@ -56,6 +57,17 @@ def check_vertex_count(hull: AffineHull) -> None:
             "dimensions; choose fewer columns, or test points with halfspace_depth. To insist, call "
             "gpudepth.configure(time_limit='inf')"
         )
+
+
+def check_level_count(hull: AffineHull, levels: list[int]) -> None:
+    """Refuses so many regions that finding their vertices would take longer than the time limit."""
+    n, r = hull.rows.shape
+    count = sum(level <= n // 2 for level in levels)  # deeper regions are as a rule empty
+    check_time(
+        count * _SECONDS_A_LEVEL.get(r, 0.0),
+        f"the regions of {count:,} levels in {r} dimensions",
+        "ask for a few, as in levels=[0.1, 0.25]",
+    )
 
 
 def exact_halfspaces(hull: AffineHull, levels: range, report: Report) -> Halfspaces:

@@ -181,6 +181,7 @@ def _polytope_regions(problem: Problem, counts: list[int] | None, method: str, r
     exact = is_exact(method, polytope_regions.is_quick(problem.n, hull.rank))
     polytope_regions.check_vertex_count(hull)
     levels = list(range(1, problem.n + 1)) if counts is None else sorted(set(counts))
+    polytope_regions.check_level_count(hull, levels)
     if exact:
         halfspaces = polytope_regions.exact_halfspaces(hull, range(levels[0], levels[-1] + 1), part_of(report, 0.5))
     else:

@@ -6,7 +6,7 @@ import pytest
 from matplotlib.figure import Figure
 from scipy.spatial import ConvexHull
 
-from gpudepth import InputError, depth_regions, geojson, halfspace_depth, median, plot, scale_curve
+from gpudepth import InputError, configure, depth_regions, geojson, halfspace_depth, median, plot, scale_curve
 from gpudepth.plot.axes import new_axes
 
 CUBE = np.array(list(product([0, 2], repeat=3)))
@@ -105,3 +105,21 @@ def test_the_axes_of_a_3d_plot_fit_the_data():
     data = np.random.default_rng(0).normal(size=(30, 3)) + 50
     ax = plot.regions_3d(data, [2, 5], ax=Figure().add_subplot(projection="3d"))
     assert np.abs(np.array(ax.get_w_lims()) - 50).max() < 4
+
+
+def test_more_levels_than_the_time_limit_allows_are_refused_at_once():
+    with pytest.raises(InputError, match=r"2,500 levels in 6 dimensions would take about [\d.]+ hours.*levels="):
+        depth_regions(sample("normal", 5000, 6))
+    data = sample("normal", 400, 4)
+    with configure(time_limit=1):
+        with pytest.raises(InputError, match="200 levels in 4 dimensions"):
+            depth_regions(data)
+        found = depth_regions(data, [0.25, *range(301, 320)])  # empty regions cost nothing
+    assert [region.volume > 0 for region in found] == [True] + [False] * 19
+
+
+def test_a_region_above_six_dimensions_is_refused_unless_its_rows_are_few():
+    with pytest.raises(InputError, match="in 7 dimensions has millions of vertices"):
+        depth_regions(sample("normal", 100, 7), 10)
+    [simplex] = depth_regions(np.vstack([np.zeros(7), np.eye(7)]), 1)
+    assert simplex.volume == pytest.approx(1 / 5040)
