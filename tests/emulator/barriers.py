@@ -3,18 +3,35 @@
 import re
 import sys
 from concurrent.futures import ProcessPoolExecutor
-from functools import cache
+from functools import cache, partial
 
+import numpy as np
 import pytest
 
+from gpudepth import functional_depth
 from gpudepth.algorithms.crosscheck import disagreement, jobs
+from gpudepth.algorithms.jobs import Job
 from gpudepth.algorithms.selection import select_backend
 from gpudepth.backends import cuda
 from gpudepth.backends.selection import forget_backends
 from gpudepth.backends.sources import KERNELS, expanded_source, signatures
 from tests.emulator import gpu, module
 
-JOBS = [*jobs(n=257, m=3, k=3), *jobs(n=1601, m=7, k=5)]
+
+def few_curves_and_many_queries(depth, backend):
+    """A block takes the queries in several rounds, and no curve is observed at one of the grid points."""
+    curves = np.random.default_rng(0).normal(size=(720, 3, 3))
+    curves[:20, 1] = np.nan
+    options = {"method": "random", "directions": 8, "nan_policy": "omit", "backend": backend.name}
+    return [functional_depth(curves[:20], curves[20:], depth=depth, **options)]
+
+
+JOBS = [
+    *jobs(n=257, m=3, k=3),
+    *jobs(n=1601, m=7, k=5),
+    next(jobs(n=70_001, m=7, k=32)),  # so many rows that a block takes its keys in several rounds
+    *(Job(depth, partial(few_curves_and_many_queries, depth), 1e-9) for depth in ("halfspace", "projection")),
+]
 
 
 def barriers():
