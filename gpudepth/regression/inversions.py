@@ -15,10 +15,11 @@ Places = NDArray[np.int32]
 
 
 def _splits(ranks: Places, places: Places) -> Iterator[tuple[Places, Places]]:
-    """For each level: the first place of the upper half of each place's group, and the high ranks in earlier groups.
+    """For each level and place: where the upper half of its group starts, and how many high ranks earlier groups hold.
 
-    If no rank is over half a block from its place, ranks cross only between neighbouring blocks. Then one level, whose
-    groups straddle the ends of the blocks, does the work of all the higher bits.
+    Cut the places into blocks whose length is a power of two. If no rank is over half a block from its place, ranks
+    cross only between neighbouring blocks. Then one level, whose groups straddle the ends of the blocks, does the work
+    of all the higher bits.
     """
     bits = (len(ranks) - 1).bit_length()
     block_bits = int(np.abs(ranks - places).max(initial=0)).bit_length() + 1

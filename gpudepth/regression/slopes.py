@@ -28,9 +28,9 @@ _ROUNDING = 2.0**-50
 def theil_sen_line(data: Observations, deviate: float, seed: int) -> Fit:
     """With the interval that reaches that many standard deviations of Kendall's statistic to each side."""
     plane = _plane(data)
-    sizes = [np.bincount(axis.ranks).astype(np.float64) for axis in (plane.x, plane.y)]
-    total = (plane.n**2 - int(np.bincount(plane.x.ranks) @ np.bincount(plane.x.ranks))) // 2
-    variance = (tie_term(plane.n) - sum(tie_term(own).sum() for own in sizes)) / 18
+    x_ties, y_ties = np.bincount(plane.x.ranks), np.bincount(plane.y.ranks)
+    total = (plane.n**2 - int(x_ties @ x_ties)) // 2
+    variance = (tie_term(plane.n) - sum(tie_term(ties.astype(np.float64)).sum() for ties in (x_ties, y_ties))) / 18
     ends = [int(rank) for rank in interval_ranks(total, max(0, variance), deviate)]
     ranks = [(total - 1) // 2, total // 2, *ends]
     low, high = _Bound(-math.inf, np.arange(plane.n), 0), _Bound(math.inf, plane.last_order, total)
