@@ -1,4 +1,4 @@
-"""Records what a release promises. Run it once, on that release: python -m tests.releases.freeze
+"""Records what a release stores. Run it once, on that release: python -m tests.releases.freeze
 
 It writes a folder named after the version, beside this file. A folder that exists is never written again.
 """
@@ -16,7 +16,7 @@ import pandas as pd
 import gpudepth
 from gpudepth import learn
 from gpudepth.cli import main
-from tests.releases import interface
+from tests.releases import results
 
 FORMATS = ("csv", "tsv", "csv.gz", "json", "parquet", "zarr")
 TABLES = {
@@ -30,6 +30,7 @@ JOBS = {
     "exact": "depth points.csv {} --columns a,b",
     "curves": "curves curves.csv {} --header --depth modified-band",
     "gaps": "curves gaps.csv {} --header --omit-missing",
+    "summaries": "curves curves.csv {} --header --summaries --outliers boxplot",
 }
 ANSWERS = ("predict", "predict_proba", "decision_function", "score_samples", "transform")
 
@@ -74,6 +75,10 @@ def fitted(random):
             for estimator in estimators:
                 yield f"{type(estimator).__name__}-{depth}-{sample}", estimator.fit(items, labels), new
     yield "DepthOutlierDetector-auto", learn.DepthOutlierDetector(contamination="auto").fit(points), 3 * points[:6]
+    for depth in ("mahalanobis", "zonoid", "peeling"):
+        yield f"DepthOutlierDetector-{depth}", learn.DepthOutlierDetector(depth).fit(points), points[:6] / 2
+    for depth in ("band", "extremal", "modal", "total-variation"):
+        yield f"DepthTransformer-{depth}", learn.DepthTransformer(depth, curves=True).fit(curves), curves[:6] / 2
     yield "DeepestRegressor", learn.DeepestRegressor().fit(points, curves[:, 0]), points[:6] / 3
     x, y = pd.Series(points[:, 0], name="x"), pd.Series(points[:, 1], name="y")
     for name in ("deepest_regression", "theil_sen", "repeated_median", "l1_regression", "lms_regression"):
@@ -97,17 +102,25 @@ def write_pickles(random):
     Path("answers.json").write_text(json.dumps(expected))
 
 
+def write_results(calls):
+    Path("results").mkdir()
+    expected = {}
+    for name, call in calls.items():
+        result = call()
+        Path("results", name).write_bytes(pickle.dumps(result))
+        expected[name] = results.shown(result)
+    Path("results.json").write_text(json.dumps(expected))
+
+
 def freeze():
     folder = Path(__file__).resolve().with_name(gpudepth.__version__)
     folder.mkdir()
-    for name, entries in (("names", interface.names()), ("commands", interface.commands())):
-        lines = (f"{json.dumps(key)}: {json.dumps(value)}" for key, value in entries.items())
-        (folder / f"{name}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
         random = np.random.default_rng(1)
         write_inputs(random)
         write_outputs()
         write_pickles(random)
+        write_results(results.CALLS)
         Path("commands.json").write_text(json.dumps({"tables": TABLES, "jobs": JOBS}))
         shutil.make_archive(str(folder / "stored"), "xztar", owner="root", group="root")
 
