@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from gpudepth.io import ReadOptions, parsers, read_dataset
-from gpudepth.io.curves import read_wide
-from gpudepth.io.long import LongColumns, read_long
+from gpudepth.files import ReadOptions, parsers, read_dataset
+from gpudepth.files.curves.long import LongColumns, read_long
+from gpudepth.files.curves.wide import read_wide
 
 
 def wide(empty=0.0, decimals=4):

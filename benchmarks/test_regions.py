@@ -90,11 +90,11 @@ def test_adding_a_point_beside_starting_afresh(race, backend):
 
 
 def test_a_frame_of_a_million_points(race, backend):
-    from gpudepth.pictures.plane import Choice
-    from gpudepth.pictures.points import Points
     from gpudepth.render.context import canvas, headless_context
     from gpudepth.render.explorer import Explorer
     from gpudepth.render.screen import Screen, plot_box
+    from gpudepth.scene.plane import Choice
+    from gpudepth.scene.points import Points
 
     def mean_frame(n):
         """Pans and zooms as a hand would, with the viewer's background work running beside the frames."""

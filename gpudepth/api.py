@@ -18,8 +18,6 @@ from gpudepth.functional.envelope import GlobalEnvelope as GlobalEnvelope
 from gpudepth.functional.envelope import global_envelope as global_envelope
 from gpudepth.functional.outliers import FunctionalOutliers as FunctionalOutliers
 from gpudepth.functional.outliers import functional_outliers as functional_outliers
-from gpudepth.functional.resampling import ResampledCurves as ResampledCurves
-from gpudepth.functional.resampling import resample_curves as resample_curves
 from gpudepth.functional.summaries import FunctionalBoxplot as FunctionalBoxplot
 from gpudepth.functional.summaries import central_band as central_band
 from gpudepth.functional.summaries import deepest_curve as deepest_curve
@@ -69,6 +67,8 @@ from gpudepth.regression.quantile_regions import quantile_regions as quantile_re
 from gpudepth.regression.slopes import repeated_median as repeated_median
 from gpudepth.regression.trends import Trends as Trends
 from gpudepth.regression.trends import theil_sen as theil_sen
+from gpudepth.series.resample import ResampledCurves as ResampledCurves
+from gpudepth.series.resample import resample_curves as resample_curves
 from gpudepth.settings import configure as configure
 from gpudepth.symmetry import SymmetryTest as SymmetryTest
 from gpudepth.symmetry import symmetry_test as symmetry_test

@@ -8,12 +8,11 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from gpudepth.algorithms.input.convert import summarizer
+from gpudepth.algorithms.prepare.convert import summarizer
 from gpudepth.algorithms.selection import select_backend
 from gpudepth.arrays import Floats, Integers, Mask, to_host
-from gpudepth.data_warnings import no_data_warnings, warn_about_data
 from gpudepth.display import summarised
-from gpudepth.errors import InputError
+from gpudepth.errors import InputError, no_data_warnings, warn_about_data
 from gpudepth.functional.depth import functional_depth
 from gpudepth.functional.depths import CURVE_DEPTHS
 from gpudepth.functional.problem import CurveProblem

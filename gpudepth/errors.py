@@ -1,5 +1,10 @@
 """What the package raises and warns with."""
 
+import inspect
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from importlib import import_module
 from typing import Any
 
@@ -53,3 +58,26 @@ class Terminated(KeyboardInterrupt):
 
 class GraphicsError(RuntimeError):
     """There is no OpenGL, or no display. The message says what to install."""
+
+
+_is_inner_call = ContextVar("is_inner_call", default=False)
+
+
+def warn_about_data(message: str) -> None:
+    """Gives a `DataWarning` at the caller's own line, unless this is one of our inner calls."""
+    if _is_inner_call.get():
+        return
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "gpudepth":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, DataWarning, stacklevel=level)
+
+
+@contextmanager
+def no_data_warnings() -> Iterator[None]:
+    """Silences a public function that we call on our own intermediate values, where its advice would not apply."""
+    token = _is_inner_call.set(True)
+    try:
+        yield
+    finally:
+        _is_inner_call.reset(token)

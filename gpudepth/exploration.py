@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Unpack, get_args
 
 from gpudepth.errors import InputError
 from gpudepth.inputs.options import one_of
-from gpudepth.pictures.groups import split_groups
-from gpudepth.pictures.kinds import look_like_curves
+from gpudepth.scene.groups import split_groups
+from gpudepth.scene.kinds import look_like_curves
 from gpudepth.typing import ArrayLike, CurveDepth, DataKind, Display, GridOptions, GroupKeys
 
 if TYPE_CHECKING:

@@ -1,12 +1,15 @@
-"""Progress of a long job, as a share of the whole."""
+"""A long job's progress, as a share of the whole, and its interruption by Ctrl-C."""
 
 import threading
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future, wait
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, NoReturn, TypeAlias
+from typing import TYPE_CHECKING, NoReturn, TypeAlias, TypeVar
 
 if TYPE_CHECKING:
     from tqdm import tqdm
+
+Result = TypeVar("Result")
 
 Report: TypeAlias = Callable[[float], None]
 """Called, from any thread, with the share of the job that has just been done."""
@@ -45,3 +48,25 @@ def progress_bar(shown: bool, title: str) -> Iterator[Report]:
 
         yield report
         bar.n = 1.0
+
+
+def interruptible(work: Callable[[], Result], *, is_long: bool = True) -> Result:
+    """Runs `work` in a thread of its own, as Python handles a signal only in the main thread, between two calls.
+
+    The library must release the interpreter's lock, as Qhull and HiGHS do. It cannot be stopped, so after Ctrl-C it
+    runs to its end unseen, or until the process exits.
+    """
+    if not is_long:
+        return work()
+    outcome: Future[Result] = Future()
+
+    def run() -> None:
+        try:
+            outcome.set_result(work())
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    while not outcome.done():
+        wait([outcome], timeout=0.1)
+    return outcome.result()

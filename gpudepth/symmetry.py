@@ -9,9 +9,8 @@ import numpy as np
 
 from gpudepth.arrays import Floats
 from gpudepth.backends.workspace import size, spans
-from gpudepth.data_warnings import no_data_warnings
 from gpudepth.display import summarised
-from gpudepth.errors import InputError
+from gpudepth.errors import InputError, no_data_warnings
 from gpudepth.functional.depth import functional_depth
 from gpudepth.inputs.options import checked_seed, finite_floats, whole_number
 from gpudepth.location.halfspace import HALFSPACE, exact_halfspace_seconds

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpudepth.algorithms.input.convert import summarizer
+from gpudepth.algorithms.prepare.convert import summarizer
 from gpudepth.arrays import Array, Floats, Integers
 from gpudepth.backends.operation import Backend
 from gpudepth.inputs.coordinates import Coordinates

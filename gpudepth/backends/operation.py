@@ -47,12 +47,12 @@ class Operation(Generic[Arguments, Result]):
 
     plan: Callable[Concatenate[Workspace, Arguments], Result]
     """One plan calls another through this, within its own workspace."""
-    reference: Callable[Arguments, Result]
+    numpy_form: Callable[Arguments, Result]
 
     def __call__(self, backend: Backend, /, *arguments: Arguments.args, **options: Arguments.kwargs) -> Result:
         """On a device, the plan is run again with smaller tiles each time that memory runs out."""
         if (device := backend.device) is None:
-            return self.reference(*arguments, **options)
+            return self.numpy_form(*arguments, **options)
         with device.active():
             share = 1.0
             while True:
@@ -72,7 +72,7 @@ class Operation(Generic[Arguments, Result]):
 
 
 def operation(
-    reference: Callable[Arguments, Result],
+    numpy_form: Callable[Arguments, Result],
 ) -> Callable[[Callable[Concatenate[Workspace, Arguments], Result]], Operation[Arguments, Result]]:
     """Makes the plan below it an operation. The plan takes a workspace first, and callers pass a back end there."""
-    return lambda plan: Operation(plan, reference)
+    return lambda plan: Operation(plan, numpy_form)

@@ -12,11 +12,11 @@ from gpudepth.arrays import Arrays, Floats, Integers
 from gpudepth.backends.operation import Backend
 from gpudepth.batch.runner import Runner, Tile, Tiles
 from gpudepth.batch.sources import held, in_boxes, new_token, reachable
+from gpudepth.files.lazy import Box, Values, box_shape, boxes
 from gpudepth.functional.problem import CurveProblem, Work
 from gpudepth.inputs.curve_containers import Container
 from gpudepth.inputs.curves import Curves, CurveSample
 from gpudepth.inputs.weights import MemberWeights
-from gpudepth.io.lazy import Box, Values, box_shape, boxes
 from gpudepth.progress import Report, silent
 
 _MOST_CELLS = 2**24  # of a tile, unless a chunk is larger

@@ -21,11 +21,11 @@ from gpudepth.batch.runner import DEFAULT_MEMORY, Machine, OwnProcess, Pool, Run
 from gpudepth.batch.sources import forget_held, rereading
 from gpudepth.dispatch import is_dask
 from gpudepth.errors import InputError
+from gpudepth.files.curves.ensemble import stand_in
+from gpudepth.files.lazy import Box, LazyArray, Values, boxes
 from gpudepth.functional.problem import CurveProblem
 from gpudepth.inputs.labels import column_names, is_xarray, match_columns
 from gpudepth.inputs.sample import Sample
-from gpudepth.io.ensemble import stand_in
-from gpudepth.io.lazy import Box, LazyArray, Values, boxes
 from gpudepth.location.depth import Depth, labelled
 from gpudepth.location.methods import Options
 from gpudepth.location.problem import Problem

@@ -17,11 +17,11 @@ from gpudepth.batch.curves import TiledCurves
 from gpudepth.batch.fields import Chunks, Fields, as_arrays, chunks_in
 from gpudepth.batch.runner import Runner, ShardDone, Tiles
 from gpudepth.batch.sources import in_boxes, reachable
-from gpudepth.data_warnings import no_data_warnings
+from gpudepth.errors import no_data_warnings
+from gpudepth.files.curves.ensemble import Ensemble, Grouping
+from gpudepth.files.lazy import Values
 from gpudepth.functional.analysis import Analysis
 from gpudepth.functional.problem import CurveProblem
-from gpudepth.io.ensemble import Ensemble, Grouping
-from gpudepth.io.lazy import Values
 
 _COPIES = 6  # of a group that a worker holds whole
 _MOST_BYTES_A_RUN = 2**27

@@ -9,11 +9,11 @@ import numpy as np
 
 from gpudepth.arrays import Arrays, Integers, Mask
 from gpudepth.batch.folder import Folder
+from gpudepth.files.output.zarr_group import Staged
 from gpudepth.functional.analysis import Analysis, Findings
 from gpudepth.functional.bands import band_at_hand
 from gpudepth.functional.local import local_table
 from gpudepth.functional.problem import CurveProblem, Work
-from gpudepth.io.zarr_group import Staged
 from gpudepth.progress import Report, silent
 
 Chunks = dict[str, int]

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from gpudepth.io.hdf5 import linked_files
-from gpudepth.io.places import file_system, is_folder, is_url, plain, reading
+from gpudepth.files.hdf5 import linked_files
+from gpudepth.files.places import file_system, is_folder, is_url, plain, reading
 
 _MOST_BYTES_TO_HASH = 2**27
 _MARKS = ("ETag", "etag", "md5Hash", "mtime", "last_modified", "LastModified", "Last-Modified", "updated", "created")

@@ -15,8 +15,8 @@ import numpy as np
 
 from gpudepth.arrays import Arrays
 from gpudepth.errors import ServiceError
-from gpudepth.io.directory import Directory
-from gpudepth.io.places import file_system, is_url
+from gpudepth.files.output.directory import Directory
+from gpudepth.files.places import file_system, is_url
 
 _PAUSES = (0.2, 1.0, None)  # before each new try at a write
 

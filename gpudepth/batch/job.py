@@ -16,7 +16,7 @@ from gpudepth.batch.output import FinishedElsewhere, Identity, Output
 from gpudepth.batch.runner import DEFAULT_MEMORY, Machine, OwnProcess, Pool, Runner, ShardDone
 from gpudepth.batch.sources import forget_held
 from gpudepth.errors import ChangedJobError, InputError, ServiceError, Terminated, UnreadableError, from_extra
-from gpudepth.io import check_writable
+from gpudepth.files import check_writable
 
 
 @dataclass(frozen=True)

@@ -18,9 +18,15 @@ import numpy as np
 
 from gpudepth.batch.folder import Folder
 from gpudepth.errors import ChangedJobError, InputError, ServiceError, from_extra
-from gpudepth.io.manifest import Manifest, parsed
-from gpudepth.io.places import absolute
-from gpudepth.io.zarr_group import FORMAT_VERSION, FORMAT_WITH_DIMENSIONS, read_record, remove_group, write_group
+from gpudepth.files.output.manifest import Manifest, parsed
+from gpudepth.files.output.zarr_group import (
+    FORMAT_VERSION,
+    FORMAT_WITH_DIMENSIONS,
+    read_record,
+    remove_group,
+    write_group,
+)
+from gpudepth.files.places import absolute
 
 _UNFINISHED = "unfinished"
 _JOB = f"{_UNFINISHED}/job.json"

@@ -21,10 +21,10 @@ from gpudepth.batch.rows import Refusal, SummarizedTables
 from gpudepth.batch.runner import Runner, Tile, Tiles
 from gpudepth.batch.sources import held, new_token, reachable
 from gpudepth.batch.streaming import Stream
+from gpudepth.files.lazy import Values, boxes
 from gpudepth.inputs.coordinates import Coordinates
 from gpudepth.inputs.sample import CheckedSample
 from gpudepth.inputs.table import Table
-from gpudepth.io.lazy import Values, boxes
 from gpudepth.location.depth import Evaluation, Reduction, Request
 from gpudepth.location.directions import Directions
 from gpudepth.location.problem import Problem

@@ -8,12 +8,12 @@ from numpy.typing import NDArray
 
 from gpudepth.arrays import Floats
 from gpudepth.errors import from_extra
-from gpudepth.io import Dataset
-from gpudepth.io.arrays import as_texts
-from gpudepth.io.curves import CurveFile
-from gpudepth.io.ensemble import Ensemble, Grouping
-from gpudepth.io.writing import named_once, result_columns
-from gpudepth.io.zarr_group import Labelled, Staged, array_name
+from gpudepth.files import Dataset
+from gpudepth.files.arrays import as_texts
+from gpudepth.files.curves.ensemble import Ensemble, Grouping
+from gpudepth.files.curves.wide import CurveFile
+from gpudepth.files.output.writing import named_once, result_columns
+from gpudepth.files.output.zarr_group import Labelled, Staged, array_name
 
 Axis = tuple[str, NDArray[Any] | None]
 _OUR_NAMES = ("depth", "directions", "outlier", "kinds", "median", "central", "whiskers", "local", "bound")

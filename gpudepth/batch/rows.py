@@ -7,14 +7,14 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from gpudepth.algorithms.input.convert import summarize_columns
+from gpudepth.algorithms.prepare.convert import summarize_columns
 from gpudepth.arrays import Arrays, Floats, Integers
 from gpudepth.backends.operation import Backend
 from gpudepth.batch.runner import Runner, Tiles
+from gpudepth.files.lazy import Values, row_spans
 from gpudepth.inputs.coordinates import Coordinates, fitted_rows
 from gpudepth.inputs.sample import CheckedSample
 from gpudepth.inputs.table import Table, as_table, decimal_digits
-from gpudepth.io.lazy import Values, row_spans
 from gpudepth.location.refined import rows_for_shared
 
 Refusal = Callable[[str, int, int, float], Exception]

@@ -14,9 +14,9 @@ from gpudepth.arrays import Arrays
 from gpudepth.backends.operation import Backend
 from gpudepth.batch.folder import Folder
 from gpudepth.batch.runner import Runner, Tiles
-from gpudepth.io.dataset import ReadOptions
-from gpudepth.io.lazy import Box, LazyArray, Values, box_shape, boxes, row_spans
-from gpudepth.io.reading import read_dataset
+from gpudepth.files.dataset import ReadOptions
+from gpudepth.files.lazy import Box, LazyArray, Values, box_shape, boxes, row_spans
+from gpudepth.files.reading import read_dataset
 
 _MOST_BYTES_TO_SEND = 2**19
 _MOST_REREADING = 4

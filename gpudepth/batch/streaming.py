@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from gpudepth.algorithms.outlyingness.directions import max_over_directions
 from gpudepth.algorithms.outlyingness.estimators import Estimators, location_tolerances
-from gpudepth.algorithms.projection.reference import project
+from gpudepth.algorithms.projection.numpy_form import project
 from gpudepth.algorithms.streaming.edges import BinCounts, Edges
 from gpudepth.algorithms.streaming.histograms import bound_by_edges, tally_bins
 from gpudepth.arrays import Arrays, Floats, Integers, to_host

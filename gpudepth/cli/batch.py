@@ -21,14 +21,14 @@ from gpudepth.cli.help import HelpfulGroup
 from gpudepth.cli.options import Command, backend_option, quiet_option, reads_a_table, reads_curves, search_options
 from gpudepth.cli.status import FAILURES, about_file, explained, in_command_terms
 from gpudepth.errors import InputError, ServiceError
+from gpudepth.files import Dataset, ReadOptions, read_dataset
+from gpudepth.files.curves.companions import file_of
+from gpudepth.files.curves.members import is_pattern, member_paths
+from gpudepth.files.dataset import listing
+from gpudepth.files.missing import bad_value
+from gpudepth.files.output.zarr_group import FORMAT_WITH_DIMENSIONS
 from gpudepth.functional.analysis import Analysis
 from gpudepth.functional.depths import CURVE_DEPTHS
-from gpudepth.io import Dataset, ReadOptions, read_dataset
-from gpudepth.io.companions import file_of
-from gpudepth.io.dataset import listing
-from gpudepth.io.members import is_pattern, member_paths
-from gpudepth.io.missing import bad_value
-from gpudepth.io.zarr_group import FORMAT_WITH_DIMENSIONS
 from gpudepth.location.depths import DEPTHS
 from gpudepth.location.directions import DEFAULT_DIRECTIONS, normal_draws
 from gpudepth.settings import parse_bytes

@@ -9,16 +9,16 @@ import click
 import numpy as np
 
 from gpudepth.cli.options import Command, depth_option, names_list
+from gpudepth.files import ReadOptions
+from gpudepth.files.curves.alignment import aligned_rows
+from gpudepth.files.curves.companions import Companion
+from gpudepth.files.curves.ensemble import Ensemble, Grouping
+from gpudepth.files.curves.long import LongColumns, read_long
+from gpudepth.files.curves.members import check_same_grid, member_paths, read_members
+from gpudepth.files.curves.wide import CurveFile, on_coordinates, read_wide
+from gpudepth.files.dataset import listing
 from gpudepth.functional.analysis import usual_rule
 from gpudepth.functional.depths import CURVE_DEPTHS
-from gpudepth.io import ReadOptions
-from gpudepth.io.alignment import aligned_rows
-from gpudepth.io.companions import Companion
-from gpudepth.io.curves import CurveFile, on_coordinates, read_wide
-from gpudepth.io.dataset import listing
-from gpudepth.io.ensemble import Ensemble, Grouping
-from gpudepth.io.long import LongColumns, read_long
-from gpudepth.io.members import check_same_grid, member_paths, read_members
 from gpudepth.typing import Aggregate, Align, OutlierMethod
 
 _LAYOUT_OPTIONS = [

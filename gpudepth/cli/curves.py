@@ -22,16 +22,16 @@ from gpudepth.cli.options import (
 )
 from gpudepth.cli.pictures import groups_of, picture_writer, row_names
 from gpudepth.cli.status import about_file
-from gpudepth.data_warnings import no_data_warnings
+from gpudepth.errors import no_data_warnings
+from gpudepth.files import Dataset, ReadOptions, check_table_output, write_table
+from gpudepth.files.curves.companions import file_of
+from gpudepth.files.curves.ensemble import Grouping
+from gpudepth.files.dataset import listing
 from gpudepth.functional.analysis import Analysis, Findings
 from gpudepth.functional.contour_boxplot import boxplot_of_masks
 from gpudepth.functional.summaries import boxplot_of
-from gpudepth.io import Dataset, ReadOptions, check_table_output, write_table
-from gpudepth.io.companions import file_of
-from gpudepth.io.dataset import listing
-from gpudepth.io.ensemble import Grouping
-from gpudepth.pictures.groups import Grouped
 from gpudepth.progress import progress_bar
+from gpudepth.scene.groups import Grouped
 
 _MOST_PANELS = 8
 

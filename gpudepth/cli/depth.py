@@ -19,8 +19,8 @@ from gpudepth.cli.options import (
 )
 from gpudepth.cli.status import about_file
 from gpudepth.errors import InputError
+from gpudepth.files import Dataset, ReadOptions, check_table_output, read_dataset, write_table
 from gpudepth.inputs.table import named_columns
-from gpudepth.io import Dataset, ReadOptions, check_table_output, read_dataset, write_table
 from gpudepth.location.depth import Request
 from gpudepth.location.depths import DEPTHS
 from gpudepth.location.directions import DEFAULT_DIRECTIONS

@@ -14,11 +14,11 @@ from gpudepth.cli.help import HelpfulCommand
 from gpudepth.cli.options import backend_option, describe, names_list, output_option, quiet_option, reads_a_table
 from gpudepth.cli.pictures import picture_writer
 from gpudepth.errors import InputError
+from gpudepth.files import Dataset, ReadOptions, check_table_output, read_dataset
+from gpudepth.files.output.writing import write_columns
+from gpudepth.files.texts import Texts
+from gpudepth.files.times import PointError, parse_points
 from gpudepth.inputs.days import in_days
-from gpudepth.io import Dataset, ReadOptions, check_table_output, read_dataset
-from gpudepth.io.texts import Texts
-from gpudepth.io.times import PointError, parse_points
-from gpudepth.io.writing import write_columns
 from gpudepth.regression.fit import Fit
 
 _METHODS: dict[str, Callable[..., Fit]] = {

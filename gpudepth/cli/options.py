@@ -8,8 +8,8 @@ from typing import Any, get_args
 
 import click
 
-from gpudepth.io import Dataset, ReadOptions
-from gpudepth.io.dataset import listing, split_names
+from gpudepth.files import Dataset, ReadOptions
+from gpudepth.files.dataset import listing, split_names
 from gpudepth.location.depth import Depth
 from gpudepth.location.depths import OTHER_NAMES, depth_named
 from gpudepth.location.directions import DEFAULT_DIRECTIONS, MOST_DIRECTIONS

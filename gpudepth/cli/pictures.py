@@ -11,9 +11,9 @@ import numpy as np
 
 import gpudepth
 from gpudepth.errors import InputError
-from gpudepth.io import Dataset, atomic_path, check_writable
-from gpudepth.io.dataset import listing
-from gpudepth.pictures.groups import Groups
+from gpudepth.files import Dataset, atomic_path, check_writable
+from gpudepth.files.dataset import listing
+from gpudepth.scene.groups import Groups
 
 PICTURE_FORMATS = ("png", "svg", "pdf")
 

@@ -18,15 +18,15 @@ from gpudepth.cli.options import (
 )
 from gpudepth.cli.pictures import PICTURE_FORMATS, groups_of, picture_writer, row_names
 from gpudepth.errors import InputError
+from gpudepth.files import Dataset, ReadOptions, check_table_output, read_dataset
+from gpudepth.files.dataset import listing
+from gpudepth.files.output.writing import write_columns, write_csv
 from gpudepth.inputs.table import named_columns
-from gpudepth.io import Dataset, ReadOptions, check_table_output, read_dataset
-from gpudepth.io.dataset import listing
-from gpudepth.io.writing import write_columns, write_csv
 from gpudepth.location.depths import DEPTHS
-from gpudepth.pictures.groups import points_by_group
-from gpudepth.pictures.plane import GROUP_LEVELS, contours_by_group, even_shares
 from gpudepth.regions.contour_set import DEFAULT_LEVELS, MOST_LEVELS
 from gpudepth.regions.grid import CONTOUR_DEPTHS
+from gpudepth.scene.groups import points_by_group
+from gpudepth.scene.plane import GROUP_LEVELS, contours_by_group, even_shares
 from gpudepth.typing import DepthName, Method
 
 _FORMATS = (*PICTURE_FORMATS, "geojson")

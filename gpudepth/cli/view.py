@@ -15,11 +15,11 @@ from gpudepth.cli.options import backend_option, describe, quiet_option, reads_a
 from gpudepth.cli.pictures import groups_of, row_names
 from gpudepth.cli.plane import axis_names, by_option, choose_two, contour_depth_option, levels_option
 from gpudepth.errors import InputError
+from gpudepth.files import Dataset, ReadOptions, check_writable, read_dataset
+from gpudepth.files.reading import read_unchecked
 from gpudepth.inputs.table import named_columns
-from gpudepth.io import Dataset, ReadOptions, check_writable, read_dataset
-from gpudepth.io.reading import read_unchecked
-from gpudepth.pictures.curve_set import CurveSet
-from gpudepth.pictures.kinds import are_grid_points
+from gpudepth.scene.curve_set import CurveSet
+from gpudepth.scene.kinds import are_grid_points
 
 _OF_CURVES = ("curve", "time", "value", "transpose", "day_first", "omit_missing", "align")
 

@@ -8,8 +8,7 @@ import numpy as np
 
 from gpudepth.algorithms.curves.band import band_counts
 from gpudepth.arrays import Arrays, Floats
-from gpudepth.data_warnings import warn_about_data
-from gpudepth.errors import InputError
+from gpudepth.errors import InputError, warn_about_data
 from gpudepth.functional.extremal import extremal_depths
 from gpudepth.functional.inclusion import inclusion_depths
 from gpudepth.functional.modal import modal_depths

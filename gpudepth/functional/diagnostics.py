@@ -3,7 +3,7 @@
 import numpy as np
 
 from gpudepth.arrays import Floats
-from gpudepth.data_warnings import warn_about_data
+from gpudepth.errors import warn_about_data
 from gpudepth.functional.local import share_with_zero_mad
 from gpudepth.functional.problem import CurveProblem
 from gpudepth.location.depth import Depth

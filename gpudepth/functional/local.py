@@ -9,7 +9,7 @@ import numpy as np
 
 from gpudepth.algorithms.curves.ratios import stack_max_over_directions
 from gpudepth.algorithms.curves.stack_directions import StackDirections
-from gpudepth.algorithms.input.fit_stack import fitted_stack
+from gpudepth.algorithms.prepare.fit_stack import fitted_stack
 from gpudepth.arrays import Array, Arrays, Floats, Integers, Mask, beside, to_host
 from gpudepth.functional.pointwise import pointwise_tiles
 from gpudepth.functional.problem import CurveProblem

@@ -11,7 +11,7 @@ import numpy as np
 from gpudepth.algorithms.curves.over_grid import add_to_totals
 from gpudepth.algorithms.curves.totals import PointwiseValues, Totals, denominator_of
 from gpudepth.algorithms.curves.univariate import integrate_curves, univariate_values
-from gpudepth.algorithms.input.fit_stack import fitted_stack
+from gpudepth.algorithms.prepare.fit_stack import fitted_stack
 from gpudepth.arrays import Array, Arrays, Floats, beside, library_of, to_host
 from gpudepth.backends.operation import Backend
 from gpudepth.backends.workspace import size

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpudepth.arrays import Floats, Integers
-from gpudepth.data_warnings import warn_about_data
 from gpudepth.display import figure, summarised
+from gpudepth.errors import warn_about_data
 from gpudepth.functional.bands import USUAL_FACTOR, band_and_outliers, band_of, fence_of, mean_of
 from gpudepth.functional.ranking import Ranking, ranked
 from gpudepth.inputs.options import real_number

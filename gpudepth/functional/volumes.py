@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from gpudepth.algorithms.input.fit_stack import fitted_stack
+from gpudepth.algorithms.prepare.fit_stack import fitted_stack
 from gpudepth.arrays import Arrays, Floats, Integers, beside, library_of, to_host, where_it_is
 from gpudepth.errors import InputError
 from gpudepth.functional.problem import CurveProblem

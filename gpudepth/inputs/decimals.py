@@ -1,4 +1,4 @@
-"""Reads floats as the decimals that were typed, as kernels/input/decimals.cuh does, but at any magnitude."""
+"""Reads floats as the decimals that were typed, as kernels/prepare/decimals.cuh does, but at any magnitude."""
 
 import math
 from decimal import Decimal

@@ -9,8 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from gpudepth.data_warnings import warn_about_data
-from gpudepth.errors import InputError
+from gpudepth.errors import InputError, warn_about_data
 
 Labels = Sequence[Hashable]
 """A tuple, or a pandas Index."""

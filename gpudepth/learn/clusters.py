@@ -11,9 +11,8 @@ from scipy.cluster import hierarchy
 from scipy.spatial.distance import pdist
 
 from gpudepth.arrays import Floats, Integers, to_host
-from gpudepth.data_warnings import no_data_warnings
 from gpudepth.display import summarised
-from gpudepth.errors import InputError
+from gpudepth.errors import InputError, no_data_warnings
 from gpudepth.functional.depth import problem_depths
 from gpudepth.functional.depths import CURVE_DEPTHS
 from gpudepth.functional.problem import CurveProblem

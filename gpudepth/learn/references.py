@@ -9,8 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpudepth.arrays import Floats
-from gpudepth.data_warnings import no_data_warnings
-from gpudepth.errors import InputError
+from gpudepth.errors import InputError, no_data_warnings
 from gpudepth.functional.depth import problem_depths
 from gpudepth.functional.depths import CURVE_DEPTHS, DISTANCES, declared
 from gpudepth.functional.local import share_with_zero_mad, typical_scales

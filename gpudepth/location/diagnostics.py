@@ -3,7 +3,7 @@
 import numpy as np
 
 from gpudepth.arrays import Array, Floats, to_host
-from gpudepth.data_warnings import warn_about_data
+from gpudepth.errors import warn_about_data
 from gpudepth.location.problem import Problem
 from gpudepth.location.zero_scale import deviations, has_zero_scale
 

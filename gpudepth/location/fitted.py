@@ -8,12 +8,12 @@ from numpy.typing import NDArray
 
 from gpudepth.algorithms.curves.ratios import stack_max_over_directions
 from gpudepth.algorithms.curves.stack_directions import StackDirections
-from gpudepth.algorithms.input.convert import summarizer
 from gpudepth.algorithms.outlyingness.directions import max_over_directions
 from gpudepth.algorithms.outlyingness.estimators import Estimators
 from gpudepth.algorithms.outlyingness.location_scale import fit_location_scale
-from gpudepth.algorithms.outlyingness.reference import standardized_distances
-from gpudepth.algorithms.projection.reference import project
+from gpudepth.algorithms.outlyingness.numpy_form import standardized_distances
+from gpudepth.algorithms.prepare.convert import summarizer
+from gpudepth.algorithms.projection.numpy_form import project
 from gpudepth.algorithms.selection import select_backend
 from gpudepth.arrays import Floats, to_host
 from gpudepth.inputs.coordinates import Coordinates

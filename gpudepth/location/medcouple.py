@@ -6,7 +6,7 @@ import numpy as np
 
 from gpudepth.algorithms.curves.ratios import stack_max_over_directions
 from gpudepth.algorithms.curves.stack_directions import StackDirections
-from gpudepth.algorithms.input.convert import summarizer
+from gpudepth.algorithms.prepare.convert import summarizer
 from gpudepth.algorithms.selection import select_backend
 from gpudepth.arrays import to_host
 from gpudepth.errors import InputError

@@ -9,7 +9,7 @@ import numpy as np
 
 from gpudepth.algorithms.curves.totals import PointwiseValues
 from gpudepth.algorithms.exact.oja import stack_determinants
-from gpudepth.algorithms.segments.reference import ranks
+from gpudepth.algorithms.segments.numpy_form import ranks
 from gpudepth.algorithms.sums.sampled_simplices import homogeneous_queries, sum_magnitudes
 from gpudepth.arrays import Floats
 from gpudepth.backends.operation import Backend

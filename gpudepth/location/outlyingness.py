@@ -15,8 +15,8 @@ from gpudepth.algorithms.curves.totals import PointwiseValues
 from gpudepth.algorithms.outlyingness.directions import max_over_directions
 from gpudepth.algorithms.outlyingness.estimators import LOCATIONS, SCALES, Estimators
 from gpudepth.algorithms.outlyingness.location_scale import fit_location_scale
-from gpudepth.algorithms.outlyingness.reference import standardized_distances
-from gpudepth.algorithms.projection.reference import project
+from gpudepth.algorithms.outlyingness.numpy_form import standardized_distances
+from gpudepth.algorithms.projection.numpy_form import project
 from gpudepth.arrays import Floats, to_host
 from gpudepth.backends.operation import Backend
 from gpudepth.errors import InputError

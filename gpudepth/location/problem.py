@@ -10,7 +10,7 @@ from gpudepth.algorithms.exact.halfspace_nd import stack_halfspace_nd
 from gpudepth.algorithms.halfspace.directions import count_over_directions
 from gpudepth.algorithms.halfspace.exact_2d import halfspace_2d
 from gpudepth.algorithms.halfspace.sorted import halfspace_1d
-from gpudepth.algorithms.input.convert import summarizer
+from gpudepth.algorithms.prepare.convert import summarizer
 from gpudepth.algorithms.selection import select_backend
 from gpudepth.arrays import Floats, Integers, to_host
 from gpudepth.backends.operation import Backend

@@ -4,7 +4,7 @@ from functools import partial
 from typing import Any
 
 from gpudepth.arrays import Floats
-from gpudepth.interruption import interruptible
+from gpudepth.progress import interruptible
 
 
 def by_qhull(kind: Any, rows: Floats, *more: Floats) -> Any:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpudepth.algorithms.input.convert import stacked_rows
+from gpudepth.algorithms.prepare.convert import stacked_rows
 from gpudepth.arrays import Floats, to_host
 from gpudepth.backends.operation import Backend, operation
 from gpudepth.backends.workspace import Workspace

@@ -10,7 +10,7 @@ import numpy as np
 from gpudepth.algorithms.curves.totals import PointwiseValues
 from gpudepth.algorithms.curves.univariate import depths_on_a_line
 from gpudepth.algorithms.exact.simplicial import stack_simplicial
-from gpudepth.algorithms.sums.reference import homogeneous
+from gpudepth.algorithms.sums.numpy_form import homogeneous
 from gpudepth.algorithms.sums.sampled_simplices import count_holding, homogeneous_queries
 from gpudepth.arrays import Floats
 from gpudepth.backends.operation import Backend

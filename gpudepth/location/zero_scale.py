@@ -9,7 +9,7 @@ from statistics import NormalDist
 import numpy as np
 from numpy.typing import NDArray
 
-from gpudepth.algorithms.segments.reference import segment_scales
+from gpudepth.algorithms.segments.numpy_form import segment_scales
 from gpudepth.arrays import Floats
 
 FEWEST_FOR_A_SCALE = 3

@@ -4,7 +4,6 @@ from functools import cached_property
 
 import numpy as np
 
-from gpudepth import palette
 from gpudepth.arrays import Floats, Integers
 from gpudepth.notebook.traces import (
     Json,
@@ -18,11 +17,12 @@ from gpudepth.notebook.traces import (
     plain,
     scatter,
 )
-from gpudepth.pictures.curve_set import CurveSet
-from gpudepth.pictures.curves import bounds_of, curve_limits, farthest_points, leave, value_ranges
-from gpudepth.pictures.grid_axis import GridAxis
-from gpudepth.pictures.plane import one_for_each_cell, shuffled
-from gpudepth.view_rule import left_out_text
+from gpudepth.regions.extent import left_out_text
+from gpudepth.scene import palette
+from gpudepth.scene.curve_set import CurveSet
+from gpudepth.scene.curves import bounds_of, curve_limits, farthest_points, leave, value_ranges
+from gpudepth.scene.grid_axis import GridAxis
+from gpudepth.scene.plane import one_for_each_cell, shuffled
 
 LOCAL_CUTOFF = 3
 """In robust standard deviations from the median at a grid point."""

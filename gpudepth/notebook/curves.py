@@ -11,8 +11,8 @@ from gpudepth.notebook.curve_figure import LOCAL_CUTOFF, CurveFigure
 from gpudepth.notebook.exploration import Exploration
 from gpudepth.notebook.page import BUDGET, packed, size_of
 from gpudepth.notebook.traces import Json, plain, shortened
-from gpudepth.pictures.curve_set import CurveSet
-from gpudepth.pictures.groups import Groups
+from gpudepth.scene.curve_set import CurveSet
+from gpudepth.scene.groups import Groups
 
 _SCORES = -5  # the place of their trace
 _LOCAL_SCALE = 40  # a page holds local outlyingness in bytes

@@ -16,8 +16,8 @@ from gpudepth.errors import InputError
 from gpudepth.inputs.options import finite_floats
 from gpudepth.notebook.page import write_page
 from gpudepth.notebook.traces import CONFIG, Json, shortened
-from gpudepth.pictures.groups import with_rows
-from gpudepth.pictures.polygons import rows_inside
+from gpudepth.scene.groups import with_rows
+from gpudepth.scene.polygons import rows_inside
 from gpudepth.typing import ArrayLike, Result
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from plotly.offline import get_plotlyjs
 
-from gpudepth.io import atomic_path
+from gpudepth.files import atomic_path
 from gpudepth.notebook.traces import CONFIG, Json
 
 BUDGET = 4_000_000

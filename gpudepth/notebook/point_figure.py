@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from gpudepth import palette
 from gpudepth.arrays import Floats, Integers
 from gpudepth.notebook.traces import Json, axis, colour_scale, colours_of, css, entry, layout, plain, polygon, scatter
-from gpudepth.pictures.plane import Choice, Plane, one_for_each_cell
-from gpudepth.pictures.points import Points
-from gpudepth.pictures.ticks import depth_ticks
+from gpudepth.regions.extent import Extent, is_in_view
 from gpudepth.regions.grid import depth_grid
-from gpudepth.view_rule import Extent, is_in_view
+from gpudepth.scene import palette
+from gpudepth.scene.plane import Choice, Plane, one_for_each_cell
+from gpudepth.scene.points import Points
+from gpudepth.scene.ticks import depth_ticks
 
 MOST_MARKS = 3000
 _PIXELS = (120, 160)

@@ -10,11 +10,11 @@ from gpudepth.arrays import Integers
 from gpudepth.notebook import point_figure as figure
 from gpudepth.notebook.page import BUDGET, packed, size_of
 from gpudepth.notebook.traces import Json, marks_at_edge, shortened
-from gpudepth.pictures.plane import Choice, Plane, one_for_each_cell, shuffled
-from gpudepth.pictures.points import Points
+from gpudepth.regions.extent import is_in_view, some_rows
 from gpudepth.regions.grid import CONTOUR_DEPTHS
+from gpudepth.scene.plane import Choice, Plane, one_for_each_cell, shuffled
+from gpudepth.scene.points import Points
 from gpudepth.typing import Display
-from gpudepth.view_rule import is_in_view, some_rows
 
 _MOST_PAIRS = 10
 _ROWS_TIMES_PAIRS = 60_000

@@ -15,13 +15,13 @@ from gpudepth.notebook import point_figure as figure
 from gpudepth.notebook.exploration import Exploration
 from gpudepth.notebook.point_page import point_page
 from gpudepth.notebook.traces import Json, marks_at_edge
-from gpudepth.pictures.groups import Groups
-from gpudepth.pictures.plane import Choice, shuffled, usual_levels
-from gpudepth.pictures.points import Points
 from gpudepth.regions.contour_set import MOST_LEVELS
+from gpudepth.regions.extent import Extent, is_in_view
 from gpudepth.regions.grid import CONTOUR_DEPTHS
+from gpudepth.scene.groups import Groups
+from gpudepth.scene.plane import Choice, shuffled, usual_levels
+from gpudepth.scene.points import Points
 from gpudepth.typing import Display
-from gpudepth.view_rule import Extent, is_in_view
 
 _LEVELS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32)
 _EDGE, _USUAL, _OUTLYING = -3, -2, -1  # the places of the traces that follow the view

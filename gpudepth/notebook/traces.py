@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gpudepth import palette
 from gpudepth.arrays import Floats
-from gpudepth.pictures.groups import Groups
-from gpudepth.pictures.plane import one_for_each_cell
-from gpudepth.view_rule import Extent, edge_marks
+from gpudepth.regions.extent import Extent, edge_marks
+from gpudepth.scene import palette
+from gpudepth.scene.groups import Groups
+from gpudepth.scene.plane import one_for_each_cell
 
 Json = dict[str, Any]
 

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
-from gpudepth import palette
 from gpudepth.arrays import Floats, Integers
+from gpudepth.scene import palette
 
 DEPTH_COLOURS = ListedColormap(palette.shades(np.linspace(0, 1, 256)), "depth")
 MOST_VECTOR_MARKS = 5000

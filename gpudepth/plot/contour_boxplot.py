@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from gpudepth import palette
 from gpudepth.arrays import Floats
 from gpudepth.errors import InputError
 from gpudepth.functional.contour_boxplot import ContourBoxplot
 from gpudepth.inputs.grids import Axis
 from gpudepth.inputs.options import whole_number
-from gpudepth.pictures.grid_axis import GridAxis
-from gpudepth.pictures.points import checked_labels
 from gpudepth.plot.axes import axes_or_current, outlier_count
 from gpudepth.plot.grid_axis import label_grid
 from gpudepth.plot.lettering import as_entry, legend_above, name_points
 from gpudepth.plot.style import Style
+from gpudepth.scene import palette
+from gpudepth.scene.grid_axis import GridAxis
+from gpudepth.scene.points import checked_labels
 from gpudepth.typing import ArrayLike, Colormap, Colours
 
 _MOST_OUTLIERS = 30

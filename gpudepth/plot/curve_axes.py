@@ -11,7 +11,10 @@ from gpudepth.arrays import Floats, Integers
 from gpudepth.errors import InputError
 from gpudepth.functional.problem import CurveProblem
 from gpudepth.inputs.grids import Axis, zone_of
-from gpudepth.pictures.curves import (
+from gpudepth.plot.axes import axes_or_current, label_axes
+from gpudepth.plot.grid_axis import label_grid
+from gpudepth.plot.limits import set_view
+from gpudepth.scene.curves import (
     channel_names,
     chosen_channels,
     curve_limits,
@@ -20,10 +23,7 @@ from gpudepth.pictures.curves import (
     leave,
     value_ranges,
 )
-from gpudepth.pictures.grid_axis import GridAxis
-from gpudepth.plot.axes import axes_or_current, label_axes
-from gpudepth.plot.grid_axis import label_grid
-from gpudepth.plot.limits import set_view
+from gpudepth.scene.grid_axis import GridAxis
 
 _MOST_POINTS = 1000
 _MOST_LINES = 300

@@ -11,7 +11,6 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
 
-from gpudepth import palette
 from gpudepth.arrays import Floats, Integers
 from gpudepth.errors import InputError
 from gpudepth.functional import summaries
@@ -19,19 +18,20 @@ from gpudepth.functional.envelope import GlobalEnvelope
 from gpudepth.functional.ranking import Ranking
 from gpudepth.functional.summaries import FunctionalBoxplot
 from gpudepth.inputs.labels import row_labels
-from gpudepth.pictures.curves import bounds_of, farthest_points
-from gpudepth.pictures.groups import (
-    curves_by_group,
-    members_first,
-)
-from gpudepth.pictures.points import checked_labels
 from gpudepth.plot.axes import outlier_count
 from gpudepth.plot.curve_axes import CurveAxes
 from gpudepth.plot.lettering import as_entry, legend_above, name_points
 from gpudepth.plot.limits import finish
 from gpudepth.plot.style import Style, given_or_computed
+from gpudepth.regions.extent import with_margin
+from gpudepth.scene import palette
+from gpudepth.scene.curves import bounds_of, farthest_points
+from gpudepth.scene.groups import (
+    curves_by_group,
+    members_first,
+)
+from gpudepth.scene.points import checked_labels
 from gpudepth.typing import ArrayLike, BoxplotOptions, Channel, Colormap, Colours, GroupKeys, RankingOptions
-from gpudepth.view_rule import with_margin
 
 _LINE_COLOURS = ListedColormap(palette.shades(np.linspace(0.22, 1, 256)), "depth")  # the palest would vanish
 

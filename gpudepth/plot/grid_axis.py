@@ -4,7 +4,7 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.ticker import MaxNLocator
 
-from gpudepth.pictures.grid_axis import GridAxis
+from gpudepth.scene.grid_axis import GridAxis
 
 _LETTERS_AN_INCH = 11
 

@@ -7,11 +7,11 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from matplotlib.axes import Axes
 
-from gpudepth import palette
 from gpudepth.arrays import Floats
-from gpudepth.pictures.plane import one_for_each_cell
 from gpudepth.plot.lettering import legend_above
-from gpudepth.view_rule import Extent, edge_marks, is_in_view, left_out_text
+from gpudepth.regions.extent import Extent, edge_marks, is_in_view, left_out_text
+from gpudepth.scene import palette
+from gpudepth.scene.plane import one_for_each_cell
 
 _MARKS = "marks at the edge"
 

@@ -9,7 +9,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, Normalize
 
-from gpudepth import palette
 from gpudepth.arrays import Floats, Integers, to_host
 from gpudepth.errors import InputError
 from gpudepth.functional.depths import DISTANCES
@@ -18,13 +17,14 @@ from gpudepth.functional.outliers import FunctionalOutliers, functional_outliers
 from gpudepth.inputs.conversion import as_array
 from gpudepth.inputs.grids import Axis
 from gpudepth.inputs.options import whole_number
-from gpudepth.pictures.grid_axis import GridAxis
-from gpudepth.pictures.points import checked_labels
 from gpudepth.plot.axes import axes_or_current, draw_outliers, draw_points
 from gpudepth.plot.grid_axis import label_grid
 from gpudepth.plot.lettering import as_entry, name_points
 from gpudepth.plot.limits import finish
 from gpudepth.plot.style import Style, warn_if_unused
+from gpudepth.scene import palette
+from gpudepth.scene.grid_axis import GridAxis
+from gpudepth.scene.points import checked_labels
 from gpudepth.typing import ArrayLike, Colormap, Colours, OutlierOptions
 
 _MOST_ROWS = 150

@@ -10,15 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import BoundaryNorm, ListedColormap, PowerNorm
 
-from gpudepth import palette
 from gpudepth.arrays import Floats, to_host
 from gpudepth.errors import InputError
 from gpudepth.inputs.labels import row_labels
 from gpudepth.location.problem import Problem
-from gpudepth.pictures.groups import points_by_group
-from gpudepth.pictures.plane import GROUP_LEVELS, contours_by_group, even_shares
-from gpudepth.pictures.points import checked_labels
-from gpudepth.pictures.ticks import depth_ticks
 from gpudepth.plot.axes import (
     DEPTH_COLOURS,
     axes_or_current,
@@ -34,7 +29,13 @@ from gpudepth.plot.limits import finish, set_view
 from gpudepth.plot.style import Style, given_or_computed, warn_if_unused
 from gpudepth.regions import bag
 from gpudepth.regions.contour_set import DEFAULT_LEVELS, ContourSet
+from gpudepth.regions.extent import view_extent, with_margin
 from gpudepth.regions.grid import DepthGrid, depth_grid
+from gpudepth.scene import palette
+from gpudepth.scene.groups import points_by_group
+from gpudepth.scene.plane import GROUP_LEVELS, contours_by_group, even_shares
+from gpudepth.scene.points import checked_labels
+from gpudepth.scene.ticks import depth_ticks
 from gpudepth.typing import (
     ArrayLike,
     BagplotOptions,
@@ -44,7 +45,6 @@ from gpudepth.typing import (
     GroupKeys,
     PixelOptions,
 )
-from gpudepth.view_rule import view_extent, with_margin
 
 _MOST_POINTS_ON_TOP = 20_000
 

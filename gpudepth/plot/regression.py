@@ -7,22 +7,22 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from gpudepth import palette
 from gpudepth.errors import InputError
 from gpudepth.inputs.grids import Axis
 from gpudepth.inputs.options import finite_floats
-from gpudepth.pictures.grid_axis import GridAxis
 from gpudepth.plot.axes import DEPTH_COLOURS, axes_or_current, draw_points, label_axes
 from gpudepth.plot.grid_axis import label_grid
 from gpudepth.plot.lettering import as_entry, legend_above
 from gpudepth.plot.limits import finish, set_view
 from gpudepth.plot.style import Style
+from gpudepth.regions.extent import view_extent
 from gpudepth.regression.deepest import deepest_regression
 from gpudepth.regression.depth import regression_depth as depth_of_fits
 from gpudepth.regression.fit import Fit, Observations
 from gpudepth.regression.trends import theil_sen
+from gpudepth.scene import palette
+from gpudepth.scene.grid_axis import GridAxis
 from gpudepth.typing import ArrayLike, Colormap, Colours
-from gpudepth.view_rule import view_extent
 
 _COLOURS = (palette.OUTLIER, palette.EDGE, palette.MEDIAN, (0.15, 0.55, 0.35), palette.BAG)
 _DASHES = ("-", "--", "-.", ":", (0, (7, 2)))

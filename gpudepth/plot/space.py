@@ -9,19 +9,19 @@ import numpy as np
 from matplotlib.axes import Axes
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
-from gpudepth import palette
 from gpudepth.arrays import to_host
 from gpudepth.errors import InputError
 from gpudepth.inputs.conversion import as_array
 from gpudepth.inputs.table import as_table
 from gpudepth.location.depths import depth_named
-from gpudepth.pictures.groups import points_by_group
 from gpudepth.plot.axes import DEPTH_COLOURS, MOST_VECTOR_MARKS, axes_or_current
 from gpudepth.plot.lettering import as_entry, legend_above
 from gpudepth.plot.limits import finish
 from gpudepth.plot.style import Style, given_or_computed
 from gpudepth.regions import scale_curve as scale
 from gpudepth.regions.region import depth_regions
+from gpudepth.scene import palette
+from gpudepth.scene.groups import points_by_group
 from gpudepth.typing import (
     ArrayLike,
     Colormap,

@@ -11,10 +11,10 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import Colormap, LinearSegmentedColormap, is_color_like, to_rgb
 
-from gpudepth import palette
 from gpudepth.errors import InputError
 from gpudepth.inputs.options import real_number
-from gpudepth.pictures.groups import Grouped, Groups
+from gpudepth.scene import palette
+from gpudepth.scene.groups import Grouped, Groups
 from gpudepth.typing import Colormap as ColormapLike
 from gpudepth.typing import Colours
 

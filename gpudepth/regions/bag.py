@@ -10,8 +10,8 @@ from typing import Any, Unpack
 import numpy as np
 
 from gpudepth.arrays import Floats, Integers
-from gpudepth.data_warnings import warn_about_data
 from gpudepth.display import figure, summarised
+from gpudepth.errors import warn_about_data
 from gpudepth.inputs.decimals import decimal_values
 from gpudepth.inputs.options import real_number
 from gpudepth.location.problem import Problem

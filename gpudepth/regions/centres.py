@@ -7,7 +7,7 @@ import numpy as np
 
 from gpudepth.algorithms.outlyingness.estimators import Estimators
 from gpudepth.algorithms.outlyingness.location_scale import fit_location_scale
-from gpudepth.algorithms.sums.reference import unit_vectors
+from gpudepth.algorithms.sums.numpy_form import unit_vectors
 from gpudepth.arrays import Floats
 from gpudepth.inputs.decimals import decimal_values
 from gpudepth.location.affine_hull import AffineHull

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gpudepth.algorithms.input.fit_stack import fitted_stack
 from gpudepth.algorithms.jobs import Job, JobData
+from gpudepth.algorithms.prepare.fit_stack import fitted_stack
 from gpudepth.arrays import Array
 from gpudepth.backends.operation import Backend
 from gpudepth.inputs.curves import Curves, CurveSample

@@ -22,12 +22,12 @@ from gpudepth.location.problem import Problem
 from gpudepth.progress import silent
 from gpudepth.regions.ascent import deep_point
 from gpudepth.regions.contours import Contours
+from gpudepth.regions.extent import Extent, some_rows, view_extent
 from gpudepth.regions.grid import CONTOUR_DEPTHS, GRID_DIRECTIONS, checked_extent
 from gpudepth.regions.histograms import Histograms
 from gpudepth.regions.polygon import Polygon
 from gpudepth.regions.region import AUTO_EXACT_WORK, feature, level_counts
 from gpudepth.regions.slabs import corners_about
-from gpudepth.view_rule import Extent, some_rows, view_extent
 
 DEFAULT_LEVELS = 16
 MOST_LEVELS = 200

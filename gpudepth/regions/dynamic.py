@@ -10,7 +10,7 @@ import numpy as np
 
 from gpudepth.algorithms.halfspace.arcs import ARCS, arc_of
 from gpudepth.algorithms.halfspace.exact_2d import halfspace_2d_with_arcs
-from gpudepth.algorithms.input.convert import summarizer
+from gpudepth.algorithms.prepare.convert import summarizer
 from gpudepth.arrays import Floats, Integers, to_host
 from gpudepth.display import Regions, figure, html_table
 from gpudepth.errors import InputError

@@ -22,8 +22,8 @@ from gpudepth.location.depths import DEPTHS, depth_named
 from gpudepth.location.diagnostics import warn_if_scale_is_zero
 from gpudepth.location.problem import Problem
 from gpudepth.progress import Report, progress_bar
+from gpudepth.regions.extent import Extent, is_in_view, most_left_out, some_rows, view_limits, with_margin
 from gpudepth.typing import ArrayLike, Axes, DepthName, HeatmapStyle, Result
-from gpudepth.view_rule import Extent, is_in_view, most_left_out, some_rows, view_limits, with_margin
 
 CONTOUR_DEPTHS = {name: depth for name, depth in DEPTHS.items() if depth.by_direction}
 """Those whose regions are intersections of halfspaces, and whose pixels cost the same for any n."""

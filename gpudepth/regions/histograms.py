@@ -8,7 +8,7 @@ from gpudepth.arrays import Floats, Integers
 from gpudepth.location.problem import Problem
 from gpudepth.progress import silent
 from gpudepth.regions.contours import ENVELOPE_DIRECTIONS
-from gpudepth.view_rule import Extent, some_rows
+from gpudepth.regions.extent import Extent, some_rows
 
 _POINTS_A_TILE = 1024
 _ROWS_FOR_QUARTILES = 2000

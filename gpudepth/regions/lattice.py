@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from gpudepth.algorithms.input.reference import summarize_columns
+from gpudepth.algorithms.prepare.numpy_form import summarize_columns
 from gpudepth.arrays import Floats, Integers, Mask
 from gpudepth.inputs.coordinates import Coordinates
 from gpudepth.inputs.decimals import as_decimals, exact_column

@@ -11,9 +11,8 @@ from functools import partial
 import numpy as np
 
 from gpudepth.arrays import Floats
-from gpudepth.data_warnings import no_data_warnings, warn_about_data
 from gpudepth.display import summarised
-from gpudepth.errors import InputError
+from gpudepth.errors import InputError, no_data_warnings, warn_about_data
 from gpudepth.inputs.decimals import decimal_values, exact_column
 from gpudepth.inputs.flat import Flat
 from gpudepth.inputs.options import checked_seed

@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 
 from gpudepth.arrays import Floats, Integers
-from gpudepth.interruption import interruptible
 from gpudepth.location.qhull import by_qhull
+from gpudepth.progress import interruptible
 from gpudepth.regions.simple_polytope import volume_and_centroid
 
 TOLERANCE = 1e-9  # a set that is thinner is flat

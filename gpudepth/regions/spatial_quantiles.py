@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from gpudepth.algorithms.sums.reference import unit_vectors
+from gpudepth.algorithms.sums.numpy_form import unit_vectors
 from gpudepth.arrays import Floats
-from gpudepth.data_warnings import warn_about_data
-from gpudepth.errors import InputError
+from gpudepth.errors import InputError, warn_about_data
 from gpudepth.inputs.options import finite_floats
 from gpudepth.inputs.weights import MemberWeights
 from gpudepth.location.problem import Problem

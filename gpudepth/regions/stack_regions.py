@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from gpudepth.algorithms.halfspace.exact_2d import stack_halfspace_2d
-from gpudepth.algorithms.input.convert import stacked_rows
+from gpudepth.algorithms.prepare.convert import stacked_rows
 from gpudepth.algorithms.selection import select_backend
 from gpudepth.arrays import Array, Floats, Integers, to_host
 from gpudepth.backends.launch import WARP, Argument

@@ -20,9 +20,9 @@ from numpy.typing import NDArray
 
 from gpudepth import settings
 from gpudepth.algorithms.exact.halfspace_nd import stack_halfspace_nd
-from gpudepth.algorithms.input.convert import summarizer
+from gpudepth.algorithms.prepare.convert import summarizer
 from gpudepth.algorithms.regression.crossings import least_crossings
-from gpudepth.algorithms.regression.reference import form_signs
+from gpudepth.algorithms.regression.numpy_form import form_signs
 from gpudepth.arrays import Floats, Integers
 from gpudepth.backends.operation import Backend
 from gpudepth.errors import InputError

@@ -10,7 +10,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from gpudepth.algorithms.input.convert import summarizer
+from gpudepth.algorithms.prepare.convert import summarizer
 from gpudepth.algorithms.selection import select_backend
 from gpudepth.arrays import Floats, Mask
 from gpudepth.backends.operation import Backend

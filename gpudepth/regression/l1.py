@@ -17,7 +17,7 @@ from gpudepth.inputs.conversion import as_array
 from gpudepth.inputs.labels import match_rows, row_labels
 from gpudepth.inputs.options import real_number
 from gpudepth.inputs.weights import whole_weights
-from gpudepth.interruption import interruptible
+from gpudepth.progress import interruptible
 from gpudepth.regression.fit import Fit, Observations
 from gpudepth.typing import ArrayLike, NanPolicy
 

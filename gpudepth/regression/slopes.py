@@ -12,7 +12,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from gpudepth.algorithms.regression.reference import interval_ranks, tie_term
+from gpudepth.algorithms.regression.numpy_form import interval_ranks, tie_term
 from gpudepth.arrays import Integers
 from gpudepth.inputs.options import checked_seed
 from gpudepth.regression.fit import Fit, Observations

@@ -6,8 +6,8 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import NDArray
 
-from gpudepth.algorithms.projection.reference import project
-from gpudepth.algorithms.regression.reference import Sweeps
+from gpudepth.algorithms.projection.numpy_form import project
+from gpudepth.algorithms.regression.numpy_form import Sweeps
 from gpudepth.arrays import Floats
 from gpudepth.inputs.coordinates import Coordinates
 from gpudepth.inputs.options import whole_number

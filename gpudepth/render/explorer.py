@@ -12,16 +12,16 @@ from itertools import count
 import numpy as np
 
 from gpudepth.arrays import Floats, Integers
-from gpudepth.pictures.plane import Choice, Plane
-from gpudepth.pictures.points import Points
-from gpudepth.pictures.polygons import rows_inside
 from gpudepth.regions.bag import Bagplot
 from gpudepth.regions.contour_set import ContourSet
+from gpudepth.regions.extent import some_rows
 from gpudepth.regions.grid import CONTOUR_DEPTHS
 from gpudepth.render.background import Latest
 from gpudepth.render.layers import MOST_DOTS, PointCloud
 from gpudepth.render.viewport import Box, Viewport
-from gpudepth.view_rule import some_rows
+from gpudepth.scene.plane import Choice, Plane
+from gpudepth.scene.points import Points
+from gpudepth.scene.polygons import rows_inside
 
 COARSE_ROWS = 2000
 _MOST_LEVELS = 64

@@ -7,15 +7,15 @@ import moderngl
 import numpy as np
 from numpy.typing import NDArray
 
-from gpudepth import palette
 from gpudepth.arrays import Floats
-from gpudepth.pictures.plane import Plane, one_for_each_cell
 from gpudepth.regions.bag import Bagplot
 from gpudepth.regions.contour_set import ContourSet
+from gpudepth.regions.extent import edge_marks, is_in_view
 from gpudepth.render.context import each_pixel_once
 from gpudepth.render.painter import Colour, Painter
 from gpudepth.render.viewport import Viewport
-from gpudepth.view_rule import edge_marks, is_in_view
+from gpudepth.scene import palette
+from gpudepth.scene.plane import Plane, one_for_each_cell
 
 MOST_DOTS = 10_000
 

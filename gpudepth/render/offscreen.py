@@ -5,15 +5,15 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from gpudepth import palette
 from gpudepth.location.problem import Problem
-from gpudepth.pictures.plane import Plane
 from gpudepth.regions.contour_set import DEFAULT_LEVELS, ContourFinder
 from gpudepth.regions.grid import checked_extent, checked_shape
 from gpudepth.render.context import canvas, headless_context, pixels_of
 from gpudepth.render.layers import CloudLayer, PointCloud, draw_bands, draw_edge_marks, draw_outlines
 from gpudepth.render.painter import Painter
 from gpudepth.render.viewport import Viewport
+from gpudepth.scene import palette
+from gpudepth.scene.plane import Plane
 from gpudepth.typing import ArrayLike, ContourDepth, Method
 
 

@@ -3,9 +3,6 @@
 import moderngl
 import numpy as np
 
-from gpudepth import palette
-from gpudepth.pictures.groups import Groups
-from gpudepth.pictures.ticks import depth_ticks, short_ticks
 from gpudepth.regions.contour_set import ContourSet
 from gpudepth.render.explorer import Explorer
 from gpudepth.render.layers import (
@@ -19,6 +16,9 @@ from gpudepth.render.layers import (
 )
 from gpudepth.render.painter import Painter, corners_of
 from gpudepth.render.viewport import Box, Viewport
+from gpudepth.scene import palette
+from gpudepth.scene.groups import Groups
+from gpudepth.scene.ticks import depth_ticks, short_ticks
 
 KEY_HELP = (
     "drag: pan     wheel, i, o: zoom     r: reset     shift and drag: select     right button: add or drag a point",

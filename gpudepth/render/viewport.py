@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpudepth.arrays import Floats
-from gpudepth.view_rule import Extent
+from gpudepth.regions.extent import Extent
 
 Box = tuple[float, float, float, float]
 """Left, top, right, bottom, in pixels."""

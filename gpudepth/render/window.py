@@ -16,16 +16,16 @@ from PIL import Image
 
 from gpudepth.arrays import Floats
 from gpudepth.errors import GraphicsError, InputError
-from gpudepth.io import atomic_path
-from gpudepth.io.writing import write_columns
+from gpudepth.files import atomic_path
+from gpudepth.files.output.writing import write_columns
 from gpudepth.location.depths import depth_named
-from gpudepth.pictures.plane import GROUP_LEVELS, Choice
-from gpudepth.pictures.points import Points
 from gpudepth.regions.contour_set import DEFAULT_LEVELS
 from gpudepth.regions.grid import CONTOUR_DEPTHS
 from gpudepth.render.context import DRIVER_HELP, canvas, debug_output, pixels_of, raw_gl
 from gpudepth.render.explorer import Explorer
 from gpudepth.render.screen import Screen, plot_box, readout, status
+from gpudepth.scene.plane import GROUP_LEVELS, Choice
+from gpudepth.scene.points import Points
 from gpudepth.typing import ArrayLike, ContourDepth, GroupKeys
 
 _SIZE = (1000, 760)

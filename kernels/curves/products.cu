@@ -6,7 +6,7 @@
 //
 // The host takes a run of columns at a time. Most runs of a mask have one term throughout, which is quick to see, and
 // then one product with the run's sum stands for them all.
-#include "../input/numbers.cuh"
+#include "../prepare/numbers.cuh"
 #include "../primitives/reduce.cuh"
 
 constexpr int kHostRun = 64;

@@ -3,7 +3,7 @@
 //
 // A tile is (rows, columns), with `stride` between rows. Where rows are reduced, a block owns a run of the columns and
 // every `parts`-th row, and the host puts the parts together.
-#include "../input/numbers.cuh"
+#include "../prepare/numbers.cuh"
 #include "../primitives/atomic.cuh"
 
 constexpr int kColumnRun = kOnGpu ? 1 : 256;  // columns that a thread takes at once

@@ -7,8 +7,8 @@
 // and so is its result.
 //
 // A block owns one segment, or a run of its queries; in the last kernel, a run of queries and a share of the segments.
-#include "../input/decimals.cuh"
 #include "../outlyingness/standardize.cuh"
+#include "../prepare/decimals.cuh"
 #include "../primitives/atomic.cuh"
 #include "../primitives/reduce.cuh"
 #include "../primitives/transpose.cuh"

@@ -6,7 +6,7 @@
 // comparison is too close to call, the query's depth is NaN, and exact_2d.cu must take over.
 //
 // The blocks take the queries in turn.
-#include "../input/numbers.cuh"
+#include "../prepare/numbers.cuh"
 #include "../primitives/orientation.cuh"
 #include "../primitives/reduce.cuh"
 

@@ -25,7 +25,7 @@ from gpudepth.batch.log import Log
 from gpudepth.batch.runner import OwnProcess
 from gpudepth.cli import batch as command
 from gpudepth.cli import main
-from gpudepth.io import atomic
+from gpudepth.files.output import atomic
 from tests.s3 import Faults
 
 POINTS = np.random.default_rng(0).normal(size=(60, 3)).round(2)

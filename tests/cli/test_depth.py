@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 from gpudepth import halfspace_depth, projection_depth
-from gpudepth.io import atomic
+from gpudepth.files.output import atomic
 from tests.samples import shaped
 
 WEATHER = Path(__file__).parents[2] / "examples" / "seattle-weather.csv"

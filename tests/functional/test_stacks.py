@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from gpudepth import bagdistance, depth_regions, functional_outliers
-from gpudepth.algorithms.input.fit_stack import fitted_stack
+from gpudepth.algorithms.prepare.fit_stack import fitted_stack
 from gpudepth.algorithms.selection import select_backend
 from gpudepth.inputs.curves import Curves, CurveSample
 from gpudepth.regions.stack_regions import stack_areas

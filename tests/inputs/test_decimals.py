@@ -3,7 +3,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from gpudepth.algorithms.input.convert import summarize_columns, working_rows
+from gpudepth.algorithms.prepare.convert import summarize_columns, working_rows
 from gpudepth.algorithms.selection import select_backend
 from gpudepth.arrays import to_host
 from gpudepth.backends.workspace import Workspace

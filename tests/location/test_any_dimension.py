@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gpudepth import InputError, configure, depth_grid, halfspace_depth, oja_depth, simplicial_depth, spatial_depth
-from gpudepth.algorithms.exact import reference
+from gpudepth.algorithms.exact import numpy_form
 from gpudepth.location.depths import DEPTHS
 from tests import space_oracle as oracle
 
@@ -74,7 +74,7 @@ def test_the_cuda_form_agrees_on_awkward_data(emulated, kind, n, d):
 @pytest.mark.parametrize("kind", ["lattice", "normal", "flat", "repeated", "indicator"])
 @pytest.mark.parametrize("d", [2, 3, 4])
 def test_ordinary_data_never_leave_the_kernel(fast_backend, monkeypatch, kind, d):
-    monkeypatch.setattr(reference, "_offsets", None)
+    monkeypatch.setattr(numpy_form, "_offsets", None)
     data = awkward(kind, 30, d)
     assert halfspace_depth(data, method="exact", backend=fast_backend).min() >= 1 / 30
     assert simplicial_depth(data, method="exact", backend=fast_backend).min() >= (d + 1) / 30 - 1e-15

@@ -6,7 +6,7 @@ import pytest
 
 import gpudepth
 from gpudepth import InputError, functional_depth, halfspace_depth, median, projection_depth, simplicial_depth
-from gpudepth.algorithms.exact import reference
+from gpudepth.algorithms.exact import numpy_form
 from tests import space_oracle
 
 pytestmark = pytest.mark.filterwarnings("ignore::gpudepth.DataWarning")
@@ -153,5 +153,5 @@ def test_the_kernels_finish_nearly_degenerate_data_themselves(kernel_backend, mo
             expected = depth(data, points, method="exact", backend="numpy")
         with monkeypatch.context() as patch:
             for name in ("halfspace_nd", "simplicial"):
-                patch.setattr(reference, name, lambda *_, **__: pytest.fail("it fell back on Python's integers"))
+                patch.setattr(numpy_form, name, lambda *_, **__: pytest.fail("it fell back on Python's integers"))
             assert depth(data, points, method="exact", backend=kernel_backend).tolist() == expected.tolist()

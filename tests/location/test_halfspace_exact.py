@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gpudepth import halfspace_depth
-from gpudepth.algorithms.halfspace import exact_2d, few_points, reference_2d
+from gpudepth.algorithms.halfspace import exact_2d, few_points, numpy_form_2d
 from tests import oracle
 from tests.samples import SHAPES, lattice, shaped, typed
 
@@ -123,7 +123,7 @@ def test_decimals_and_long_queries_are_settled_in_the_kernel(either_kernel, kern
     data = np.column_stack([typed(steps, -17), typed(2 * steps, -3)])
     points = np.vstack([data, data / 3, [[0.1 + 0.2, 0.3]]])
     expected = oracle.halfspace_depth(data, points)
-    monkeypatch.setattr(exact_2d, "reference_2d", None)
+    monkeypatch.setattr(exact_2d, "numpy_form_2d", None)
     assert halfspace_depth(data, points, backend=kernel_backend).tolist() == expected
 
 
@@ -135,9 +135,9 @@ def test_a_query_on_a_cut_between_cells_goes_to_the_host(kernel_backend, monkeyp
     angle = (2**21 - 317.3819660112501) / 2**22
     data = np.array([[1 - angle, angle], [angle - 1, -angle], [1 / 3, -1], [-1 / 3, 1], [1, 1 / 3]])
     settled = []
-    exact = reference_2d.halfspace_2d
+    exact = numpy_form_2d.halfspace_2d
     monkeypatch.setattr(
-        reference_2d,
+        numpy_form_2d,
         "halfspace_2d",
         lambda numbers, *rest: settled.append(len(numbers.queries)) or exact(numbers, *rest),
     )

@@ -13,10 +13,10 @@ from matplotlib.path import Path
 import gpudepth
 from gpudepth import InputError, explore
 from gpudepth.location.problem import Problem
-from gpudepth.pictures.polygons import rows_inside
 from gpudepth.regions import histograms
 from gpudepth.regions.contour_set import ContourFinder
-from gpudepth.view_rule import is_in_view, most_left_out, view_extent
+from gpudepth.regions.extent import is_in_view, most_left_out, view_extent
+from gpudepth.scene.polygons import rows_inside
 from tests.samples import shaped
 
 POINTS = shaped("normal", 200, 3)

@@ -6,11 +6,12 @@ import moderngl
 import numpy as np
 import pytest
 
-from gpudepth import GraphicsError, depth_grid, halfspace_depth, palette, render
+from gpudepth import GraphicsError, depth_grid, halfspace_depth, render
 from gpudepth.location.problem import Problem
-from gpudepth.pictures.ticks import short_ticks, ticks
 from gpudepth.regions.contour_set import ContourFinder
 from gpudepth.render.context import headless_context
+from gpudepth.scene import palette
+from gpudepth.scene.ticks import short_ticks, ticks
 from tests.samples import shaped
 
 

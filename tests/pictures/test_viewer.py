@@ -11,13 +11,14 @@ import pandas as pd
 import pytest
 from PIL import Image, ImageGrab
 
-from gpudepth import halfspace_depth, palette
-from gpudepth.pictures.plane import Choice
-from gpudepth.pictures.points import Points
+from gpudepth import halfspace_depth
+from gpudepth.regions.extent import view_extent
 from gpudepth.render.explorer import COARSE_ROWS, Explorer
 from gpudepth.render.screen import plot_box
 from gpudepth.render.viewport import Viewport
-from gpudepth.view_rule import view_extent
+from gpudepth.scene import palette
+from gpudepth.scene.plane import Choice
+from gpudepth.scene.points import Points
 from tests.samples import shaped
 from tests.tools import tool
 

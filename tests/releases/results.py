@@ -17,7 +17,7 @@ FIELDS = np.hypot(*np.mgrid[-4:5, -4:5]) + _RANDOM.normal(size=(8, 1, 1))
 LINES = [[1, 0, 0], [0, 1, 0], [1, 1, 3], [1, -1, 1]]
 FRAME = pd.DataFrame(CURVES, [f"r{k}" for k in range(20)], [0.5, 1, 2, 4, 5, 7])
 CUBE = xr.DataArray(CURVES.reshape(20, 2, 3), {"lat": [10, 20]}, ("member", "lat", "lon"), "height")
-GAPS = np.where(CURVES == CURVES[5, 2], np.nan, CURVES)
+GAPS = np.where(CURVES[5, 2] == CURVES, np.nan, CURVES)
 
 CALLS = {
     "details": lambda: gpudepth.halfspace_depth(SPACE, directions=8, details=True),

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gpudepth.algorithms.curves import reference
+from gpudepth.algorithms.curves import numpy_form
 from gpudepth.algorithms.curves.tiles import TileReader
 from gpudepth.arrays import Integers, to_host
 from gpudepth.backends.launch import threads_for
@@ -19,7 +19,7 @@ _MOST_TILE_CELLS = 2**24
 _QUERIES_A_PASS = 64  # the grid is read once for each batch of queries
 
 
-@operation(reference.band_counts)
+@operation(numpy_form.band_counts)
 def band_counts(workspace: Workspace, sample: CurveSample, report: Report) -> Integers:
     """How many pairs of curves hold each query."""
     device, n, m, points = workspace.device, len(sample.data), len(sample.queries), sample.data.size

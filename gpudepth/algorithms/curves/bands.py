@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from gpudepth.algorithms.curves import reference
+from gpudepth.algorithms.curves import numpy_form
 from gpudepth.algorithms.curves.over_grid import parts_for
 from gpudepth.algorithms.curves.tiles import device_tiles
-from gpudepth.algorithms.input.convert import as_numbers
+from gpudepth.algorithms.prepare.convert import as_numbers
 from gpudepth.arrays import Floats, Integers, to_host
 from gpudepth.backends.launch import Argument, threads_for
 from gpudepth.backends.operation import operation
@@ -35,7 +35,7 @@ def _for_each_tile(
     device.spread(work, list(sample.spans(tile)), workers)
 
 
-@operation(reference.reduce_rows)
+@operation(numpy_form.reduce_rows)
 def reduce_rows(workspace: Workspace, sample: CurveSample, rows: Integers, weights: Floats | None) -> Floats:
     """(2, T, d): the least and the greatest value of those curves, or, given a weight for each of them, their
     weighted sum and their weight.
@@ -68,7 +68,7 @@ def reduce_rows(workspace: Workspace, sample: CurveSample, rows: Integers, weigh
     return result
 
 
-@operation(reference.mark_outside)
+@operation(numpy_form.mark_outside)
 def mark_outside(workspace: Workspace, sample: CurveSample, limits: Floats) -> Integers:
     """(n,) states from (4, T, d) limits, as the kernel describes them. No value is beyond NaN."""
     device, n = workspace.device, len(sample.data)

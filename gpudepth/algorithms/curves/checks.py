@@ -16,8 +16,8 @@ from gpudepth.algorithms.curves.stack_directions import StackDirections
 from gpudepth.algorithms.curves.terms import Terms
 from gpudepth.algorithms.curves.univariate import integrate_curves, univariate_values
 from gpudepth.algorithms.halfspace.exact_2d import stack_halfspace_2d
-from gpudepth.algorithms.input.fit_stack import fitted_stack
 from gpudepth.algorithms.jobs import Job, JobData
+from gpudepth.algorithms.prepare.fit_stack import fitted_stack
 from gpudepth.arrays import Array, Floats, to_host
 from gpudepth.backends.operation import Backend
 from gpudepth.backends.sources import enumeration

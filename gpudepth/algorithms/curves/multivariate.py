@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gpudepth.algorithms.curves import reference
+from gpudepth.algorithms.curves import numpy_form
 from gpudepth.algorithms.curves.segments import Segments
 from gpudepth.algorithms.curves.small_samples import (
     counts_in_small_samples,
@@ -24,7 +24,7 @@ from gpudepth.progress import Report, part_of, silent
 _LEAST_ROWS_ALONE = 2000  # from here a sample fills the processor, and pruning pays for a plan of its own
 
 
-@operation(reference.stack_count_over_directions)
+@operation(numpy_form.stack_count_over_directions)
 def stack_count_over_directions(
     workspace: Workspace, stack: Stack, directions: StackDirections, report: Report
 ) -> Array:

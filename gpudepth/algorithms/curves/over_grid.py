@@ -1,6 +1,6 @@
 """Sums of pointwise values over a tile of the grid, made where the values are."""
 
-from gpudepth.algorithms.curves import reference
+from gpudepth.algorithms.curves import numpy_form
 from gpudepth.algorithms.curves.moments import Moments
 from gpudepth.algorithms.curves.totals import Totals
 from gpudepth.arrays import Array, Floats, to_host
@@ -45,7 +45,7 @@ def add_to_totals(workspace: Workspace, totals: Totals, values: Array, weights: 
     totals.table[...] = to_host(table)
 
 
-@operation(reference.moments_over_grid)
+@operation(numpy_form.moments_over_grid)
 def moments_over_grid(workspace: Workspace, values: Array, weights: Floats, of_magnitudes: bool) -> Moments:
     """Of (g, columns) values. See kernels/curves/summaries.cu."""
     device, (count, columns) = workspace.device, values.shape

@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from gpudepth.algorithms.curves import reference
+from gpudepth.algorithms.curves import numpy_form
 from gpudepth.algorithms.curves.over_grid import parts_for
 from gpudepth.algorithms.curves.terms import Terms
 from gpudepth.algorithms.curves.tiles import Source, device_tiles
-from gpudepth.algorithms.input.convert import as_numbers
+from gpudepth.algorithms.prepare.convert import as_numbers
 from gpudepth.arrays import Array, Floats, device_of, to_host
 from gpudepth.backends.device import Device
 from gpudepth.backends.launch import Argument, threads_for
@@ -79,7 +79,7 @@ def _run_sums(vectors: Array) -> Array:
     return np.einsum("krc->kr", vectors[:, : runs * _RUN].reshape(count, runs, _RUN), order="C")
 
 
-@operation(reference.survey_rows)
+@operation(numpy_form.survey_rows)
 def survey_rows(workspace: Workspace, sample: CurveSample, terms: Terms) -> Floats:
     """(5, m), for each query: the weight of its missing values; how many are infinite; 1 if there is no
     level and any lie outside [0, 1]; and the weighted sums of its terms and of their squares."""
@@ -95,7 +95,7 @@ def survey_rows(workspace: Workspace, sample: CurveSample, terms: Terms) -> Floa
     return sums
 
 
-@operation(reference.row_products)
+@operation(numpy_form.row_products)
 def row_products(workspace: Workspace, sample: CurveSample, terms: Terms, coefficients: Floats) -> Floats:
     """(2, m): the weighted sum over the grid of each query's terms, times each of two combinations of the data's terms.
 

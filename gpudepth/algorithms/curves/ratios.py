@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from gpudepth.algorithms.curves import reference
+from gpudepth.algorithms.curves import numpy_form
 from gpudepth.algorithms.curves.segments import Segments
 from gpudepth.algorithms.curves.small_samples import (
     MOST_SMALL_ROWS,
@@ -23,7 +23,7 @@ from gpudepth.inputs.stack import Stack
 from gpudepth.progress import Report, part_of, silent
 
 
-@operation(reference.stack_max_over_directions)
+@operation(numpy_form.stack_max_over_directions)
 def stack_max_over_directions(
     workspace: Workspace, stack: Stack, given: StackDirections, kind: str, report: Report
 ) -> StackRatios:
@@ -59,7 +59,7 @@ def stack_max_over_directions(
     return StackRatios(stack.where_known(best), sides, by_sample, to_host(has_zero_scale) > 0)
 
 
-@operation(reference.stack_slab_ratios)
+@operation(numpy_form.stack_slab_ratios)
 def stack_slab_ratios(
     workspace: Workspace, stack: Stack, given: StackDirections, centres: Floats, levels: Integers
 ) -> Floats:

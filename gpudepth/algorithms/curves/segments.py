@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from gpudepth.algorithms.curves.stack_directions import DeviceDirections, StackDirections
-from gpudepth.algorithms.input.convert import stacked_rows
+from gpudepth.algorithms.prepare.convert import stacked_rows
 from gpudepth.algorithms.segments.rank import segment_bytes
 from gpudepth.arrays import Array
 from gpudepth.backends.workspace import Workspace, spans

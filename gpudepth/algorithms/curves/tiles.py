@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from gpudepth.algorithms.curves import reference
+from gpudepth.algorithms.curves import numpy_form
 from gpudepth.arrays import Array, is_single, to_host
 from gpudepth.backends.device import Device
 from gpudepth.backends.launch import WARP, From, Launch, threads_for
@@ -41,7 +41,7 @@ class TileReader:
         self.present, self.weights = device.empty(tile, np.int32), device.empty(tile)
         self._faults = device.full(2, 0, np.int64)
         exceeds = any(part.exceeds_float64 for part in sample.parts)
-        self.needs_host = not reference.floats_keep_order(sample) if for_ranks else exceeds
+        self.needs_host = not numpy_form.floats_keep_order(sample) if for_ranks else exceeds
 
     def read(self, spans: Iterator[slice], chain: Batches) -> Iterator[slice]:
         """For each span, fills the segments and takes them through a chain that starts with `screening`.
@@ -62,7 +62,7 @@ class TileReader:
 
     def _from_host(self, spans: Iterator[slice]) -> Iterator[tuple[slice, list[Source]]]:
         for span in spans:
-            converted = reference.host_segments(self._sample, span, for_ranks=self._for_ranks)
+            converted = numpy_form.host_segments(self._sample, span, for_ranks=self._for_ranks)
             yield span, [(self._device.upload(values.T), size(span)) for values in converted]
 
     def _gather(self, tile: Array, stride: int, count: int, segments: Array) -> None:

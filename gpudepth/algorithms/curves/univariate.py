@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpudepth.algorithms.curves import reference
+from gpudepth.algorithms.curves import numpy_form
 from gpudepth.algorithms.curves.over_grid import launch_totals
 from gpudepth.algorithms.curves.tiles import TileReader
 from gpudepth.algorithms.curves.totals import RANK_DEPTHS, PointwiseValues, Totals, denominator_of, scale_kind
-from gpudepth.algorithms.input.reference import line_ranks
+from gpudepth.algorithms.prepare.numpy_form import line_ranks
 from gpudepth.algorithms.segments.rank import LOCATION_SCALE_WIDTH, SegmentOrder, segment_bytes
 from gpudepth.arrays import Array, to_host
 from gpudepth.backends.launch import From, Launch, threads_for
@@ -131,7 +131,7 @@ def _pipeline(
     return reader, Batches(device, batch, chain), location_scales
 
 
-@operation(reference.integrate_curves)
+@operation(numpy_form.integrate_curves)
 def integrate_curves(workspace: Workspace, sample: CurveSample, formula: str, report: Report) -> Totals:
     """The totals of `univariate_values` over the whole grid."""
     device, m, shape = workspace.device, len(sample.queries), _Shape.of(workspace, sample, sample.data.size)
@@ -151,7 +151,7 @@ def integrate_curves(workspace: Workspace, sample: CurveSample, formula: str, re
     return totals
 
 
-@operation(reference.univariate_values)
+@operation(numpy_form.univariate_values)
 def univariate_values(workspace: Workspace, sample: CurveSample, span: slice, formula: str) -> PointwiseValues:
     shape = _Shape.of(workspace, sample, size(span))
     device = workspace.device

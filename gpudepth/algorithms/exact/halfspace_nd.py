@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from gpudepth.algorithms.exact import reference
+from gpudepth.algorithms.exact import numpy_form
 from gpudepth.algorithms.exact.recursive_projection import MOST_COLUMNS, PivotTree, rising_pivots, settled
 from gpudepth.arrays import Floats, Integers, to_host
 from gpudepth.backends.launch import Argument
@@ -18,12 +18,12 @@ _MOST_CELLS = constant("kMostAngleCells")
 _NO_WEIGHT = 2**62
 
 
-@operation(reference.stack_halfspace_nd)
+@operation(numpy_form.stack_halfspace_nd)
 def stack_halfspace_nd(workspace: Workspace, stack: Stack, weights: Integers | None, report: Report) -> Floats:
     device = workspace.device
     g, n, m, d = stack.shape
     if d > MOST_COLUMNS:
-        return reference.stack_halfspace_nd(stack, weights, report)
+        return numpy_form.stack_halfspace_nd(stack, weights, report)
     tree = PivotTree.of(workspace, stack, rising_pivots(n))
     best, lower_bounds = (device.full((g, m), _NO_WEIGHT, np.int64) for _ in range(2))
     row_weights = None if weights is None else device.upload(weights)
@@ -43,5 +43,5 @@ def stack_halfspace_nd(workspace: Workspace, stack: Stack, weights: Integers | N
     tree.run("min_halfspace_count", more_arguments, report)
     counts = to_host(best)
     totals = stack.counts.clip(1)[:, None] if weights is None else float(weights.sum())
-    in_integers = partial(reference.halfspace_nd, weights=weights, report=silent)
+    in_integers = partial(numpy_form.halfspace_nd, weights=weights, report=silent)
     return settled(stack, counts / totals, to_host(lower_bounds) < counts, in_integers)

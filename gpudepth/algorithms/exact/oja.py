@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpudepth.algorithms.exact import reference
+from gpudepth.algorithms.exact import numpy_form
 from gpudepth.algorithms.exact.recursive_projection import MOST_COLUMNS, PivotTree, rising_pivots
 from gpudepth.arrays import Floats
 from gpudepth.backends.operation import operation
@@ -11,12 +11,12 @@ from gpudepth.inputs.stack import Stack
 from gpudepth.progress import Report
 
 
-@operation(reference.stack_determinants)
+@operation(numpy_form.stack_determinants)
 def stack_determinants(workspace: Workspace, stack: Stack, report: Report) -> Floats:
     """For d > 1, in working coordinates: the sum of |det| over all sets of d offsets from each query."""
     g, n, m, d = stack.shape
     if d > MOST_COLUMNS:
-        return reference.stack_determinants(stack, report)
+        return numpy_form.stack_determinants(stack, report)
     tree = PivotTree.of(workspace, stack, rising_pivots(n))
     sums = tree.run("sum_determinants", tree.sorting_scratch, report, (1, np.float64))
     return stack.where_known(sums.reshape(g, m) / tree.ratios.reshape(g, d).prod(axis=1, keepdims=True))

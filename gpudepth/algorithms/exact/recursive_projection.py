@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from gpudepth.algorithms.input.convert import MISSING, exact_points, point_exponents, stacked
+from gpudepth.algorithms.prepare.convert import MISSING, exact_points, point_exponents, stacked
 from gpudepth.arrays import Array, Floats, Mask, to_host
 from gpudepth.backends.launch import POSITION, Argument, From, Launch, threads_for
 from gpudepth.backends.sources import constant

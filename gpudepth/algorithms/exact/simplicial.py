@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from gpudepth.algorithms.exact import reference
+from gpudepth.algorithms.exact import numpy_form
 from gpudepth.algorithms.exact.recursive_projection import MOST_COLUMNS, PivotTree, settled
 from gpudepth.arrays import Floats
 from gpudepth.backends.launch import Argument
@@ -18,7 +18,7 @@ from gpudepth.progress import Report, silent
 _MOST_LIMBS = constant("kMostLimbs")
 
 
-@operation(reference.stack_simplicial)
+@operation(numpy_form.stack_simplicial)
 def stack_simplicial(workspace: Workspace, stack: Stack, report: Report) -> Floats:
     """A count can exceed 64 bits, so it is summed in limbs that are too short for any sum to overflow."""
     device = workspace.device
@@ -26,7 +26,7 @@ def stack_simplicial(workspace: Workspace, stack: Stack, report: Report) -> Floa
     bits = 61 - sum(math.perm(n, k) for k in range(d)).bit_length()
     largest = math.comb(n, min(d + 1, n // 2))
     if d > MOST_COLUMNS or bits * _MOST_LIMBS < largest.bit_length():
-        return reference.stack_simplicial(stack, report)
+        return numpy_form.stack_simplicial(stack, report)
     binomials = [np.ones(n + 1, np.int64 if largest < 2**62 else object)]
     for _ in range(d + 1):
         binomials.append(binomials[-1].cumsum() - binomials[-1])  # C(power, k) for each power
@@ -46,4 +46,4 @@ def stack_simplicial(workspace: Workspace, stack: Stack, report: Report) -> Floa
     missing = sum(limb.astype(object) << shift for limb, shift in zip(sums.T, shifts, strict=False))
     totals = binomials[-1][stack.counts].astype(object)[:, None]
     depths = ((totals - np.reshape(missing, (g, m))) / np.maximum(totals, 1)).astype(np.float64)
-    return settled(stack, depths, sums[:, -1].reshape(g, m) > 0, partial(reference.simplicial, report=silent))
+    return settled(stack, depths, sums[:, -1].reshape(g, m) > 0, partial(numpy_form.simplicial, report=silent))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpudepth.algorithms.input.weighted_rows import WeightedRows
+from gpudepth.algorithms.prepare.weighted_rows import WeightedRows
 from gpudepth.arrays import Array
 from gpudepth.backends.device import Device
 from gpudepth.backends.workspace import size

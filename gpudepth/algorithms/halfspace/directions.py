@@ -6,12 +6,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from gpudepth.algorithms.halfspace import reference
+from gpudepth.algorithms.halfspace import numpy_form
 from gpudepth.algorithms.halfspace.counts import NO_COUNT, Counts, side_bits
 from gpudepth.algorithms.halfspace.pairs import side_weights
 from gpudepth.algorithms.halfspace.sorted import sorted_counter
-from gpudepth.algorithms.input.convert import working_rows
-from gpudepth.algorithms.input.weighted_rows import WeightedRows, query_tiles
+from gpudepth.algorithms.prepare.convert import working_rows
+from gpudepth.algorithms.prepare.weighted_rows import WeightedRows, query_tiles
 from gpudepth.algorithms.projection.keys import Histograms, KeyChunk, KeyedRows, KeyPlan
 from gpudepth.arrays import Array, Floats, Integers, to_host
 from gpudepth.backends.launch import POSITION, Argument, From, Launch
@@ -30,7 +30,7 @@ _PAIRS_AS_DEAR_AS_SORTING_A_ROW = 60
 _MOST_QUERIES_TO_COUNT_DIRECTLY = 4
 
 
-@operation(reference.count_over_directions)
+@operation(numpy_form.count_over_directions)
 def count_over_directions(
     workspace: Workspace,
     checked: CheckedSample,

@@ -5,11 +5,11 @@ from functools import partial
 
 import numpy as np
 
-from gpudepth.algorithms.halfspace import reference_2d
+from gpudepth.algorithms.halfspace import numpy_form_2d
 from gpudepth.algorithms.halfspace.arcs import ARC_CELLS, ARCS
 from gpudepth.algorithms.halfspace.counts import Counts
-from gpudepth.algorithms.input.convert import MISSING, POINT_WIDTH, exact_points, point_exponents, stacked
-from gpudepth.algorithms.input.weighted_rows import WeightedRows, query_tiles
+from gpudepth.algorithms.prepare.convert import MISSING, POINT_WIDTH, exact_points, point_exponents, stacked
+from gpudepth.algorithms.prepare.weighted_rows import WeightedRows, query_tiles
 from gpudepth.algorithms.projection.keys import Histograms
 from gpudepth.arrays import Array, Floats, Integers, to_host
 from gpudepth.backends.launch import POSITION, WARP, From, Launch
@@ -28,14 +28,14 @@ _VIEW_ROWS = 32  # a view only sets the speed
 _LEAST_ROWS_ALONE = 4000  # from here a sample fills the processor, and merging its ties pays for a plan of its own
 
 
-@operation(reference_2d.halfspace_2d)
+@operation(numpy_form_2d.halfspace_2d)
 def halfspace_2d(
     workspace: Workspace, checked: CheckedSample, coordinates: Coordinates, weights: Integers | None, report: Report
 ) -> Counts:
     return _counts(workspace, checked, coordinates, weights, report, arcs=0)
 
 
-@operation(reference_2d.halfspace_2d_with_arcs)
+@operation(numpy_form_2d.halfspace_2d_with_arcs)
 def halfspace_2d_with_arcs(
     workspace: Workspace, checked: CheckedSample, coordinates: Coordinates, report: Report
 ) -> Counts:
@@ -43,7 +43,7 @@ def halfspace_2d_with_arcs(
     return _counts(workspace, checked, coordinates, None, report, arcs=ARCS)
 
 
-@operation(reference_2d.stack_halfspace_2d)
+@operation(numpy_form_2d.stack_halfspace_2d)
 def stack_halfspace_2d(workspace: Workspace, stack: Stack, report: Report) -> Array:
     """(g, m) depths, on the host or on the device, with NaN where a query is missing."""
     device, checked = workspace.device, stack.checked
@@ -93,7 +93,7 @@ def _counts(
     depth = counts.depth
     if undecided.any():
         depth, rest = to_host(depth), checked.among_queries(np.flatnonzero(undecided))
-        depth[undecided] = reference_2d.halfspace_2d(rest, coordinates, weights, silent).depth
+        depth[undecided] = numpy_form_2d.halfspace_2d(rest, coordinates, weights, silent).depth
         arc_bounds[undecided] = np.rint(depth[undecided, None] * data.total) if arcs else 0
         depth = device.upload(depth)
     return Counts(depth, arc_bounds=arc_bounds if arcs else None)

@@ -2,7 +2,7 @@
 
 import math
 
-from gpudepth.algorithms.input.convert import as_numbers, held_values
+from gpudepth.algorithms.prepare.convert import as_numbers, held_values
 from gpudepth.arrays import Array, to_host
 from gpudepth.backends.launch import threads_for
 from gpudepth.backends.operation import operation

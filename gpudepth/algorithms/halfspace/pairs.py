@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from gpudepth.algorithms.halfspace import reference
-from gpudepth.algorithms.input.convert import working_rows
+from gpudepth.algorithms.halfspace import numpy_form
+from gpudepth.algorithms.prepare.convert import working_rows
 from gpudepth.algorithms.projection.keys import GROUP, PANEL
 from gpudepth.algorithms.projection.whitened import WhitenedRows
 from gpudepth.arrays import Floats, Integers, to_host
@@ -19,7 +19,7 @@ from gpudepth.progress import Report
 _GROUPS_A_PASS = 16  # on the CPU, over a run of rows that stays in the cache
 
 
-@operation(reference.weights_above)
+@operation(numpy_form.weights_above)
 def weights_above(
     workspace: Workspace,
     checked: CheckedSample,

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from gpudepth.algorithms.halfspace import reference
+from gpudepth.algorithms.halfspace import numpy_form
 from gpudepth.algorithms.halfspace.counts import NO_COUNT, Counts
 from gpudepth.algorithms.halfspace.pixel_plan import GRID_BUCKETS, GridPlan
-from gpudepth.algorithms.input.convert import working_rows
-from gpudepth.algorithms.input.weighted_rows import WeightedRows
+from gpudepth.algorithms.prepare.convert import working_rows
+from gpudepth.algorithms.prepare.weighted_rows import WeightedRows
 from gpudepth.arrays import Array, to_host
 from gpudepth.backends.launch import From, Launch
 from gpudepth.backends.operation import operation
@@ -24,7 +24,7 @@ _MOST_DIRECTIONS = constant("kMostGridDirections")
 _DIRECTIONS_A_PASS = 8  # over the rows, on the CPU
 
 
-@operation(reference.halfspace_pixels)
+@operation(numpy_form.halfspace_pixels)
 def halfspace_pixels(
     workspace: Workspace, checked: CheckedSample, coordinates: Coordinates, plan: GridPlan, report: Report
 ) -> Counts:
@@ -44,7 +44,7 @@ def halfspace_pixels(
     return Counts(counts.depth)
 
 
-@operation(reference.side_counts)
+@operation(numpy_form.side_counts)
 def side_counts(
     workspace: Workspace, checked: CheckedSample, coordinates: Coordinates, plan: GridPlan, report: Report
 ) -> NDArray[np.int32]:

@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from gpudepth.algorithms.halfspace import reference
+from gpudepth.algorithms.halfspace import numpy_form
 from gpudepth.algorithms.halfspace.counts import NO_COUNT, Counts, side_bits
-from gpudepth.algorithms.input.convert import working_rows
-from gpudepth.algorithms.input.reference import line_ranks
-from gpudepth.algorithms.input.weighted_rows import WeightedRows
+from gpudepth.algorithms.prepare.convert import working_rows
+from gpudepth.algorithms.prepare.numpy_form import line_ranks
+from gpudepth.algorithms.prepare.weighted_rows import WeightedRows
 from gpudepth.arrays import Array, Integers
 from gpudepth.backends.device import Device
 from gpudepth.backends.operation import operation
@@ -18,7 +18,7 @@ from gpudepth.inputs.sample import CheckedSample
 from gpudepth.progress import Report
 
 
-@operation(reference.halfspace_1d)
+@operation(numpy_form.halfspace_1d)
 def halfspace_1d(workspace: Workspace, checked: CheckedSample, weights: Integers | None, report: Report) -> Counts:
     device = workspace.device
     if checked.data.needs_host or checked.queries.needs_host:

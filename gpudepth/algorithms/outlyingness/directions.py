@@ -5,11 +5,11 @@ from functools import partial
 
 import numpy as np
 
-from gpudepth.algorithms.input.convert import working_rows
-from gpudepth.algorithms.input.weighted_rows import WeightedRows, query_tiles
-from gpudepth.algorithms.outlyingness import reference
+from gpudepth.algorithms.outlyingness import numpy_form
 from gpudepth.algorithms.outlyingness.estimators import Estimators, Ratios
 from gpudepth.algorithms.outlyingness.location_scale import LocationScale, fit_on_device
+from gpudepth.algorithms.prepare.convert import working_rows
+from gpudepth.algorithms.prepare.weighted_rows import WeightedRows, query_tiles
 from gpudepth.algorithms.projection.keys import GROUP, PANEL, Panels
 from gpudepth.arrays import Array, Floats, to_host
 from gpudepth.backends.device import Device
@@ -23,7 +23,7 @@ _DIRECTIONS_A_LAUNCH = 1024
 _MOST_SINGLE_ERROR = 0.1  # of a typical row's ratio in float32
 
 
-@operation(reference.max_over_directions)
+@operation(numpy_form.max_over_directions)
 def max_over_directions(
     workspace: Workspace,
     checked: CheckedSample,

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpudepth.algorithms.projection.reference import relative_tolerance
+from gpudepth.algorithms.projection.numpy_form import relative_tolerance
 from gpudepth.arrays import Array, Floats
 from gpudepth.backends.sources import enumeration
 from gpudepth.inputs.coordinates import Coordinates

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpudepth.algorithms.input.convert import working_rows
-from gpudepth.algorithms.input.weighted_rows import WeightedRows
-from gpudepth.algorithms.outlyingness import reference
+from gpudepth.algorithms.outlyingness import numpy_form
 from gpudepth.algorithms.outlyingness.estimators import LOCATIONS, SCALES, Estimators
+from gpudepth.algorithms.prepare.convert import working_rows
+from gpudepth.algorithms.prepare.weighted_rows import WeightedRows
 from gpudepth.algorithms.projection.keys import Histograms, KeyChunk, KeyPlan, Panels
 from gpudepth.arrays import Array, Floats, to_host
 from gpudepth.backends.device import Device
@@ -35,7 +35,7 @@ class LocationScale:
     tolerances: Array
 
 
-@operation(reference.fit_location_scale)
+@operation(numpy_form.fit_location_scale)
 def fit_location_scale(
     workspace: Workspace,
     checked: CheckedSample,

@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from gpudepth.algorithms.input.convert import working_rows
+from gpudepth.algorithms.prepare.convert import working_rows
 from gpudepth.algorithms.projection.keys import GROUP, PANEL
 from gpudepth.algorithms.projection.whitened import WhitenedRows
-from gpudepth.algorithms.refinement import reference
+from gpudepth.algorithms.refinement import numpy_form
 from gpudepth.algorithms.refinement.schedule import CountSchedule, RatioSchedule, shuffled
 from gpudepth.arrays import Array, Floats, Integers, to_host
 from gpudepth.backends.launch import POSITION, Launch, threads_for
@@ -56,7 +56,7 @@ def _for_batches(
     device.spread(work, spans(m, tile), workers)
 
 
-@operation(reference.descend_on_count)
+@operation(numpy_form.descend_on_count)
 def descend_on_count(
     workspace: Workspace,
     checked: CheckedSample,
@@ -135,7 +135,7 @@ def descend_on_count(
     return to_host(directions).astype(np.float64)
 
 
-@operation(reference.descend_on_ratio)
+@operation(numpy_form.descend_on_ratio)
 def descend_on_ratio(
     workspace: Workspace,
     checked: CheckedSample,

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from gpudepth.algorithms.halfspace.sorted import projected_intervals
-from gpudepth.algorithms.input.convert import working_rows
-from gpudepth.algorithms.regions import reference
+from gpudepth.algorithms.prepare.convert import working_rows
+from gpudepth.algorithms.regions import numpy_form
 from gpudepth.arrays import Floats, Integers
 from gpudepth.backends.operation import operation
 from gpudepth.backends.workspace import Workspace
@@ -15,7 +15,7 @@ from gpudepth.inputs.sample import CheckedSample
 from gpudepth.progress import Report
 
 
-@operation(reference.directional_quantiles)
+@operation(numpy_form.directional_quantiles)
 def directional_quantiles(
     workspace: Workspace,
     checked: CheckedSample,

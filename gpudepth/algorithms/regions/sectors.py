@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from gpudepth.algorithms.input.weighted_rows import WeightedRows
-from gpudepth.algorithms.regions import reference
+from gpudepth.algorithms.prepare.weighted_rows import WeightedRows
+from gpudepth.algorithms.regions import numpy_form
 from gpudepth.algorithms.regions.search import FAN, MOST_SEARCHES, Leaf, find_leaves, runs_of_ranks
 from gpudepth.arrays import Array, Floats, Integers, to_host
 from gpudepth.backends.device import Device
@@ -14,7 +14,7 @@ from gpudepth.backends.operation import operation
 from gpudepth.backends.workspace import Workspace, spans
 
 
-@operation(reference.level_leaves)
+@operation(numpy_form.level_leaves)
 def level_leaves(
     workspace: Workspace, rows: Floats, weights: Integers | None, faces: Integers, ranks: Integers
 ) -> list[list[Leaf]]:

@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from gpudepth.algorithms.regression import reference
-from gpudepth.algorithms.regression.reference import Settle, Sweeps
+from gpudepth.algorithms.regression import numpy_form
+from gpudepth.algorithms.regression.numpy_form import Settle, Sweeps
 from gpudepth.arrays import Array, Floats, Integers, to_host
 from gpudepth.backends.launch import threads_for
 from gpudepth.backends.operation import operation
@@ -16,7 +16,7 @@ from gpudepth.backends.workspace import Workspace, size, spans
 _UNDECIDED = constant("kUndecided")
 
 
-@operation(reference.least_crossings)
+@operation(numpy_form.least_crossings)
 def least_crossings(workspace: Workspace, rows: Floats, forms: Floats, settle: Settle, sweeps: Sweeps) -> Integers:
     """For rows (width, n) and forms (m, width), on the host: each form's least count over the sweeps."""
     device, (width, n), m = workspace.device, rows.shape, len(forms)

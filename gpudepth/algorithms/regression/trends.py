@@ -4,14 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gpudepth.algorithms.regression import reference
+from gpudepth.algorithms.regression import numpy_form
 from gpudepth.arrays import Array, Floats, to_host
 from gpudepth.backends.launch import threads_for
 from gpudepth.backends.operation import operation
 from gpudepth.backends.workspace import Workspace, size, spans
 
 
-@operation(reference.theil_sen_lines)
+@operation(numpy_form.theil_sen_lines)
 def theil_sen_lines(workspace: Workspace, x: Floats, series: Array, deviate: float) -> Floats:
     """(4, k) for series (k, n): the slope, the height at x = 0, and the two ends of the interval."""
     device, (count, n) = workspace.device, series.shape

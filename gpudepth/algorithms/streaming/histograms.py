@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from gpudepth.algorithms.input.convert import transposed_rows
-from gpudepth.algorithms.streaming import reference
+from gpudepth.algorithms.prepare.convert import transposed_rows
+from gpudepth.algorithms.streaming import numpy_form
 from gpudepth.algorithms.streaming.edges import BinCounts, Edges
 from gpudepth.arrays import Array, Integers, to_host
 from gpudepth.backends.launch import Argument
@@ -49,7 +49,7 @@ def _for_tiles(
     device.spread(work, spans(k, min(_MOST_DIRECTIONS_A_LAUNCH, -(-k // device.worker_count()))))
 
 
-@operation(reference.tally_bins)
+@operation(numpy_form.tally_bins)
 def tally_bins(workspace: Workspace, table: Table, coordinates: Coordinates, edges: Edges) -> Integers:
     """For each edge, the rows that are above the one before and not above it."""
     device, binned = workspace.device, enumeration("Binned").index(edges.binned)
@@ -71,7 +71,7 @@ def tally_bins(workspace: Workspace, table: Table, coordinates: Coordinates, edg
     return to_host(tallies)
 
 
-@operation(reference.bound_by_edges)
+@operation(numpy_form.bound_by_edges)
 def bound_by_edges(
     workspace: Workspace,
     table: Table,

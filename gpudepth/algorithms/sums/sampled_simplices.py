@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from gpudepth.algorithms.input.convert import working_rows
-from gpudepth.algorithms.sums import reference
+from gpudepth.algorithms.prepare.convert import working_rows
+from gpudepth.algorithms.sums import numpy_form
 from gpudepth.algorithms.sums.tiles import QUERY_RUN, for_query_tiles
 from gpudepth.arrays import Array, Floats, Integers, to_host
 from gpudepth.backends.device import Device
@@ -21,13 +21,13 @@ def _padded_columns(device: Device, queries: Array) -> Array:
     return columns
 
 
-@operation(lambda checked, coordinates, as_rays: reference.homogeneous(coordinates.rows(checked.queries), as_rays))
+@operation(lambda checked, coordinates, as_rays: numpy_form.homogeneous(coordinates.rows(checked.queries), as_rays))
 def homogeneous_queries(workspace: Workspace, checked: CheckedSample, coordinates: Coordinates, as_rays: bool) -> Array:
     """(m, d + 1), on the device."""
-    return reference.homogeneous(working_rows(workspace, checked.queries, coordinates), as_rays)
+    return numpy_form.homogeneous(working_rows(workspace, checked.queries, coordinates), as_rays)
 
 
-@operation(reference.count_holding)
+@operation(numpy_form.count_holding)
 def count_holding(
     workspace: Workspace, forms: Floats, ends: NDArray[np.bool_], queries: Array, report: Report
 ) -> Integers:
@@ -56,7 +56,7 @@ def count_holding(
     return to_host(counts)[: len(queries)]
 
 
-@operation(reference.sum_magnitudes)
+@operation(numpy_form.sum_magnitudes)
 def sum_magnitudes(workspace: Workspace, forms: Floats, queries: Array, report: Report) -> Floats:
     """(2, m): the sums of the forms' magnitudes at each query, and of their squares."""
     device, (form_count, width) = workspace.device, forms.shape

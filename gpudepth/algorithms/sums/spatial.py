@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from gpudepth.algorithms.input.convert import stacked_rows
+from gpudepth.algorithms.prepare.convert import stacked_rows
 from gpudepth.algorithms.projection.stack import mapped_rows
-from gpudepth.algorithms.sums import reference
+from gpudepth.algorithms.sums import numpy_form
 from gpudepth.algorithms.sums.tiles import QUERY_RUN, for_query_tiles
 from gpudepth.arrays import Floats, to_host
 from gpudepth.backends.operation import operation
@@ -18,7 +18,7 @@ _LEAST_ROWS_A_PART = 64
 _THREADS_TO_FILL = 2**18
 
 
-@operation(reference.stack_unit_vectors)
+@operation(numpy_form.stack_unit_vectors)
 def stack_unit_vectors(
     workspace: Workspace, stack: Stack, coordinates: Coordinates, maps: Floats | None, report: Report
 ) -> Floats:

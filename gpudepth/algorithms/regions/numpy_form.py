@@ -1,0 +1,69 @@
+"""The NumPy forms of kernels/regions/sectors.cu, and of the quantiles of projections."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from gpudepth.algorithms.projection.numpy_form import project, working_columns
+from gpudepth.algorithms.regions.search import Leaf, find_leaves
+from gpudepth.arrays import Floats, Integers
+from gpudepth.inputs.coordinates import Coordinates
+from gpudepth.inputs.sample import CheckedSample
+from gpudepth.progress import Report
+
+
+def level_leaves(rows: Floats, weights: Integers | None, faces: Integers, ranks: Integers) -> list[list[Leaf]]:
+    searches = zip(faces[:, None], ranks[:, None], strict=True)
+    return [find_leaves(_KeptRows(rows, weights), *search, np.zeros(1, np.int64))[0] for search in searches]
+
+
+class _KeptRows:
+    def __init__(self, rows: Floats, weights: Integers | None) -> None:
+        self._rows = rows
+        self._weights = np.ones(len(rows), np.int64) if weights is None else weights
+        self._lists = [np.arange(len(rows))]
+
+    def narrow(
+        self, parents: Integers, faces: Integers, ranks: Integers, later: Integers, spans: Floats
+    ) -> tuple[Floats, Integers]:
+        sectors = zip(parents, faces, ranks, later, spans, strict=True)
+        narrowed = [self._one(self._lists[parent], *rest) for parent, *rest in sectors]
+        self._lists = [kept for kept, _, _ in narrowed]
+        return np.array([bounds for _, bounds, _ in narrowed]), np.array([(len(m), rank) for m, _, rank in narrowed])
+
+    def reader(self, sectors: Integers) -> Callable[[int], list[int]]:
+        kept = [self._lists[sector] for sector in sectors]
+        return lambda place: kept[place].tolist()
+
+    def _one(self, kept: Integers, face: int, rank: int, later: int, span: Floats) -> tuple[Integers, list[float], int]:
+        (x, y), weights = self._rows[kept].T, self._weights[kept]
+        a, b = [(x, y), (y, -x), (-x, -y), (-y, x)][face]
+        ends = a + span[:, None] * b
+        errors = 2.0**-48 * (np.abs(a) + np.abs(span).max() * np.abs(b)) + 2.0**-1000
+
+        def kth_highest(values: Floats, k: int = rank) -> float:
+            order = np.argsort(-values)
+            return float(values[order[np.searchsorted(np.cumsum(weights[order]), k)]])
+
+        first, last = kth_highest(ends[0] + errors), kth_highest(ends[1] + errors)
+        errors += 2.0**-48 * (abs(first) + abs(last))
+        ends -= np.array([[first], [last]])
+        lowest, highest = ends.min(axis=0) - errors, ends.max(axis=0) + errors
+        lower_bound, is_above = kth_highest(lowest, rank + later), lowest > kth_highest(highest)
+        return (
+            kept[~is_above & (highest >= lower_bound)],
+            [first, last, lower_bound],
+            int(rank - weights[is_above].sum()),
+        )
+
+
+def directional_quantiles(
+    checked: CheckedSample, coordinates: Coordinates, directions: Floats, levels: Integers, report: Report
+) -> Floats:
+    data, _ = working_columns(checked, coordinates)
+    quantiles = np.empty((2, len(levels), len(directions)))
+    for j, direction in enumerate(directions):
+        values, tolerances = project(data, direction)
+        quantiles[:, :, j] = np.sort(values - tolerances)[levels - 1], np.sort(values + tolerances)[-levels]
+        report(1 / len(directions))
+    return quantiles

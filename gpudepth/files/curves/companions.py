@@ -1,0 +1,116 @@
+"""--weights and --mask: a variable that goes with the curves, from their own file or from another."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpudepth.arrays import Floats
+from gpudepth.errors import InputError
+from gpudepth.files.dataset import Dataset, ReadOptions, listing
+from gpudepth.files.numbers import parse_number
+from gpudepth.files.places import is_url
+from gpudepth.files.reading import read_unchecked
+
+COS_LAT = "cos-lat"
+_LATITUDES = ("lat", "latitude")
+
+
+def file_of(given: str | None) -> tuple[str | None, str | None]:
+    """The file and the variable in FILE, FILE:VARIABLE or VARIABLE. A file has an ending or a folder in its name."""
+    path, _, variable = (given or "").rpartition(":")
+    for file, name in ((path, variable), (given or "", None)):
+        if re.search(r"\.\w+/?$|/", file) and not file.endswith(":") and (is_url(file) or Path(file).exists()):
+            return file, name
+    return None, given
+
+
+@dataclass(frozen=True)
+class Companion:
+    title: str
+    """For a message."""
+    values: Floats
+    axes: list[tuple[str, NDArray[Any] | None]]
+    """Empty if they have no names."""
+    is_column: bool = False
+
+    @classmethod
+    def read(cls, option: str, given: str, path: str, rows: Dataset) -> "Companion":
+        """`path` is the file of `rows`."""
+        (file, variable), title = file_of(given), f"{option} {given}"
+        if given == COS_LAT:
+            return cls._cosines(title, path, rows)
+        if file is None and given in dict(rows.labels):
+            texts = np.array(dict(rows.labels)[given], object)[rows.kept]
+            if None in (numbers := [parse_number(text, ".") for text in texts]):
+                raise InputError(f"{rows.name}: {title}: {texts[numbers.index(None)]!r} is not a number")
+            return cls(title, np.array(numbers), [], is_column=True)
+        if file is None and not rows.axes:
+            raise InputError(f"{rows.name}: {title} is no column, no variable with named dimensions, and no file")
+        found = read_unchecked(
+            file or path, ReadOptions(variables=[variable] if variable else None, is_member=True, are_curves=True)
+        )
+        values, axes = np.asarray(found.values, np.float64), [found.first_axis or ("file", None), *found.axes]
+        if not found.axes:
+            return cls(title, values.squeeze(), [])
+        own = [k for k, (dim, _) in enumerate(axes) if dim not in ("file", "variable")]
+        return cls(title, values.reshape([values.shape[k] for k in own]), [axes[k] for k in own])
+
+    @classmethod
+    def _cosines(cls, title: str, path: str, rows: Dataset) -> "Companion":
+        found = [
+            cls(title, np.asarray(points, float), [(dim, points)])
+            for dim, points in rows.axes
+            if dim.lower() in _LATITUDES and points is not None
+        ]
+        for name in _LATITUDES * (not found and bool(rows.axes)):  # a grid that is not along the parallels
+            with suppress(InputError):
+                found.append(cls.read("--weights", name, path, rows))
+        if not found or np.nanmax(np.abs(found[0].values)) > 90:
+            raise InputError(f"{rows.name}: {title} needs a coordinate named lat or latitude, in degrees")
+        return cls(title, np.cos(np.radians(found[0].values)) * (np.abs(found[0].values) < 90), found[0].axes)
+
+    def along_members(self, rows: Dataset, domain: Sequence[int]) -> Floats | None:
+        """None if it lies along the grid."""
+        if self.is_column:
+            return self.values
+        dims, is_unnamed = [dim for dim, _ in self.axes], not self.axes and self.values.shape != tuple(domain)
+        if self.values.shape == rows.kept.shape and (is_unnamed or (rows.first_axis and dims == [rows.first_axis[0]])):
+            return self.values[rows.kept]
+        return None
+
+    def over_grid(self, rows: Dataset, domain: Sequence[int]) -> Floats:
+        """With an axis for each of the grid's, matched by name where both have names."""
+        values, grid = self.values, dict(rows.axes[: len(domain)])
+        if self.axes and grid:
+            for dim, points in self.axes:
+                if dim not in grid:
+                    raise InputError(
+                        f"{rows.name}: {self.title} has the dimension {dim!r}; the grid has {listing([*grid])}"
+                    )
+                if points is not None and (own := grid[dim]) is not None and not _are_same(points, own):
+                    raise InputError(f"{rows.name}: {self.title} has other coordinates along {dim!r}")
+            dims = [dim for dim, _ in self.axes]
+            lacking = [k for k, dim in enumerate(grid) if dim not in dims]
+            values = np.expand_dims(values.transpose([dims.index(dim) for dim in grid if dim in dims]), lacking)
+        if (
+            self.is_column
+            or values.ndim != len(domain)
+            or any(a not in (1, b) for a, b in zip(values.shape, domain, strict=True))
+        ):
+            raise InputError(
+                f"{rows.name}: {self.title} has the shape {self.values.shape}, and the grid has {tuple(domain)}"
+            )
+        return values
+
+
+def _are_same(a: NDArray[Any], b: NDArray[Any]) -> bool:
+    """One may have been stored as float32."""
+    return bool(
+        np.allclose(a, b, 1e-6) if a.shape == b.shape and a.dtype.kind == b.dtype.kind == "f" else np.array_equal(a, b)
+    )

@@ -1,0 +1,128 @@
+"""NumPy's .npy and .npz files, which are never unpickled."""
+
+import math
+import zipfile
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpudepth.errors import InputError
+from gpudepth.files.arrays import Variable, array_dataset, choose_variables
+from gpudepth.files.dataset import Dataset, ReadOptions
+from gpudepth.files.lazy import Box, LazyArray, Transposed, box_shape, boxes
+from gpudepth.files.places import absolute, file_system, is_url, reading
+from gpudepth.files.spool import spooled
+from gpudepth.inputs.limits import check_size
+
+_BYTES_A_READ = 2**25
+_FAULT = "not a usable .npy file of numbers: "
+_SHORT = _FAULT + "it is shorter than its header says"
+
+
+@dataclass(frozen=True)
+class _Header:
+    shape: tuple[int, ...]
+    """As it is stored: reversed, for Fortran's order."""
+    is_reversed: bool
+    dtype: np.dtype[Any]
+
+    @classmethod
+    def read(cls, file: IO[bytes], name: str) -> "_Header":
+        with reading(name, _FAULT):
+            is_old = np.lib.format.read_magic(file) == (1, 0)
+            read = np.lib.format.read_array_header_1_0 if is_old else np.lib.format.read_array_header_2_0
+            shape, is_reversed, dtype = read(file)
+        if min(shape, default=0) < 0:
+            raise InputError(f"{name}: {_FAULT}its shape is {shape}")
+        return cls(shape[::-1] if is_reversed else shape, is_reversed, dtype)
+
+    def check(self, name: str, options: ReadOptions) -> None:
+        if self.dtype.kind not in "biuf":
+            held = "Python objects, which are never unpickled" if self.dtype.hasobject else self.dtype
+            raise InputError(f"{name}: the array holds {held}, not real numbers")
+        if not self.shape or not self.nbytes:
+            raise InputError(f"{name}: the array has shape {self.shape}, and so no rows")
+        check_size(self.shape[::-1] if self.is_reversed else self.shape, name, are_curves=options.are_curves)
+
+    @property
+    def nbytes(self) -> int:
+        return math.prod(self.shape) * self.dtype.itemsize
+
+
+class _NpyFile(LazyArray):
+    def __init__(self, path: str, header: _Header, offset: int) -> None:
+        self.name, self._path, self._offset = path, absolute(path), offset
+        self.shape, self.dtype, self.chunks = header.shape, header.dtype, (1,) * len(header.shape)
+
+    def read(self, box: Box) -> NDArray[Any]:
+        values, strides = np.empty(box_shape(box), self.dtype), self._mapped_strides()
+        first = self._offset + sum(span.start * stride for span, stride in zip(box, strides, strict=True))
+        for (rows,) in boxes(values.shape[:1], [max(1, _BYTES_A_READ // strides[0])]):
+            if is_url(self._path):
+                self._fetch(first + rows.start * strides[0], strides, values[rows])
+            else:  # mapped anew each time, so that few pages count as this process's
+                values[rows] = np.memmap(self._path, self.dtype, "r", self._offset, self.shape)[box][rows]
+        return values
+
+    def _mapped_strides(self) -> list[int]:
+        return [self.dtype.itemsize * math.prod(self.shape[k + 1 :]) for k in range(self.ndim)]
+
+    def _fetch(self, first: int, strides: list[int], target: NDArray[Any]) -> None:
+        """In one request if little lies between the rows, and otherwise in one for each."""
+        parts = [target] if strides[0] - target[0].nbytes < 2**16 else [row[None] for row in target]
+        length = self.dtype.itemsize + sum((n - 1) * stride for n, stride in zip(parts[0].shape, strides, strict=True))
+        starts, (system, path) = [first + k * strides[0] for k in range(len(parts))], file_system(self._path)
+        contents = system.cat_ranges([path] * len(parts), starts, [at + length for at in starts])
+        for part, content in zip(parts, contents, strict=True):
+            if isinstance(content, Exception):
+                raise content
+            part[...] = np.ndarray(part.shape, self.dtype, content, strides=strides)
+
+
+def read_npy(file: IO[bytes], path: str | None, name: str, options: ReadOptions) -> Dataset:
+    """`path` is that of `file`, if it can be opened again."""
+    if path is None:
+        return array_dataset([Variable("", _streamed(file, name, options))], name, options)
+    header = _Header.read(file, name)
+    header.check(name, options)
+    offset = file.tell()
+    if file.seek(0, 2) - offset < header.nbytes:
+        raise InputError(f"{name}: {_SHORT}")
+    if not options.is_lazy and not is_url(path):
+        return array_dataset([Variable("", np.load(Path(path), mmap_mode="r", allow_pickle=False))], name, options)
+    stored = _NpyFile(path, header, offset)
+    values = Transposed(stored, range(stored.ndim)[::-1]) if header.is_reversed else stored
+    return array_dataset([Variable("", values)], name, options)
+
+
+def read_npz(archive: zipfile.ZipFile, name: str, options: ReadOptions) -> Dataset:
+    shapes = {}
+    for member in archive.namelist():
+        if member.endswith(".npy"):
+            with archive.open(member) as file:
+                header = _Header.read(file, name)
+            shapes[member.removesuffix(".npy")] = header.shape if header.dtype.kind in "biuf" else ()
+    variables = []
+    for key in choose_variables(shapes, name, options):
+        with archive.open(f"{key}.npy") as file:
+            variables.append(Variable(key, _streamed(file, name, options)))
+    return array_dataset(variables, name, options)
+
+
+def _streamed(file: IO[bytes], name: str, options: ReadOptions) -> NDArray[Any]:
+    """No more room is taken than the file really fills."""
+    header = _Header.read(file, name)
+    header.check(name, options)
+
+    def blocks() -> Iterator[NDArray[Any]]:
+        for start in range(0, header.nbytes, _BYTES_A_READ):
+            if len(content := file.read(wanted := min(_BYTES_A_READ, header.nbytes - start))) < wanted:
+                raise InputError(f"{name}: {_SHORT}")
+            yield np.frombuffer(content, header.dtype)
+
+    values = spooled(blocks()).reshape(header.shape)
+    return values.T if header.is_reversed else values

@@ -1,0 +1,1 @@
+"""Writes results to files, whole or not at all, and never over a user's data."""

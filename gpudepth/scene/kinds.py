@@ -1,0 +1,31 @@
+"""Whether a table more likely holds points or curves."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from gpudepth.files.times import is_point, month_of
+from gpudepth.inputs.labels import column_names, is_data_frame
+from gpudepth.scene.points import numbers_and_labels
+
+_LEAST_GRID_POINTS = 5
+_MOST_UNNAMED_COLUMNS = 10
+
+
+def look_like_curves(data: Any) -> bool:
+    data = numbers_and_labels(data, None)[0] if is_data_frame(data) else data
+    names = column_names(data)
+    shape = np.shape(getattr(data, "data_matrix", data)) if names is None else (0, len(names))
+    return len(shape) > 2 or (
+        len(shape) == 2 and are_grid_points(shape[1], None if names is None else list(map(str, names)))
+    )
+
+
+def are_grid_points(width: int, names: Sequence[str] | None) -> bool:
+    """Of a table's columns."""
+    stems = {re.sub(r"[\d.:-]+", "#", name) for name in names or ["#"]}
+    if names and names != [str(k) for k in range(width)] and all(is_point(name) or month_of(name) for name in names):
+        return width >= _LEAST_GRID_POINTS
+    return width > _MOST_UNNAMED_COLUMNS and len(stems) == 1

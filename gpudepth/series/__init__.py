@@ -1,0 +1,1 @@
+"""Turns readings in time into curves on one grid."""
