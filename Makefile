@@ -6,11 +6,11 @@ KERNELS := $(shell find kernels -name '*.cu' -o -name '*.cuh' -o -name '*.h' -o 
 NATIVE := $(KERNELS) $(wildcard tests/emulator/*.h tests/emulator/*.cpp)
 
 # Each core has a test process of its own, so threads of BLAS would only wait for each other.
-test test-slow test-oldest test-newest: export OPENBLAS_NUM_THREADS = 1
+test test-slow test-release test-oldest test-newest: export OPENBLAS_NUM_THREADS = 1
 PYTEST := -m pytest -q -rs --numprocesses auto --maxprocesses 8 --dist loadgroup
 NEWEST ?= python3
 
-.PHONY: demo test test-slow test-oldest test-newest docs pictures wheel lint format bench barriers clean
+.PHONY: demo test test-slow release-check test-release test-oldest test-newest docs pictures wheel lint format bench barriers clean
 
 demo: .venv/package
 	$(BIN)/python examples/demo.py build
@@ -19,7 +19,18 @@ test: .venv/package .venv/group-quick
 	$(BIN)/python $(PYTEST) -m 'not slow'
 
 test-slow: .venv/package .venv/group-test
-	$(BIN)/python $(PYTEST) -m slow
+	$(BIN)/python $(PYTEST) -m 'slow and not release'
+
+# What a release must pass beyond .ci/run. It needs Debian, and micromamba for actionlint and the newest Python.
+release-check:
+	.ci/install qemu-user clang g++-aarch64-linux-gnu g++-mingw-w64-x86-64-posix
+	.ci/install pkg-config libhdf5-dev libx11-dev libgl-dev libegl-dev  # to build what has no wheel for the newest Python
+	micromamba create --quiet --yes --prefix $(abspath build/tools) --override-channels --channel conda-forge actionlint 'python=3.15'
+	build/tools/bin/actionlint
+	CI=true $(MAKE) test-release test-oldest test-newest NEWEST=$(abspath build/tools/bin/python)
+
+test-release: .venv/package .venv/group-test
+	$(BIN)/python $(PYTEST) -m release
 
 test-oldest: .venv/package wheel
 	$(BIN)/python tests/packaging/oldest.py > build/oldest.txt
