@@ -14,7 +14,7 @@ from gpudepth.cli import main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
-PAGES = [page for page in PAGES if page.parent != ROOT or page.stem in ("README", "CONTRIBUTING")]
+PAGES = [page for page in PAGES if page.parent != ROOT or page.stem in ("README", "CONTRIBUTING", "CHANGELOG")]
 
 
 def run_page(page, folder):

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 from gpudepth.algorithms.selection import select_backend
 from gpudepth.batch.cluster import Cluster, default_workers
@@ -39,14 +39,8 @@ class Outcome:
     record: dict[str, Any]
 
 
-@dataclass(frozen=True)
-class Plan:
-    """What a job will do, once its input has been opened."""
-
-    method: dict[str, Any]
-    """Whatever decides the tiles' contents, beyond the input and the options. Its "revision" must rise with every
-    change to the code that alters those contents, as tiles are kept from one version to the next."""
-    work: Callable[[Runner], Outcome]
+Plan: TypeAlias = Callable[[Runner], Outcome]
+"""What a job will do, once its input has been opened."""
 
 
 @dataclass(frozen=True)
@@ -75,7 +69,7 @@ def run_job(job: Job, placement: Placement, log: Log) -> None:
     try:
         with _ending_on_sigterm(), ExitStack() as stack:
             plan = job.plan()
-            runner = _begin(plan, output, placement, log, stack)
+            runner = _begin(output, placement, log, stack)
             outcome = _work(plan, runner, output, fingerprints)
             if outcome is None:
                 log.say("finished", "this shard is done; once all are, run the command without --shard to merge them")
@@ -95,13 +89,13 @@ def _identity(job: Job, fingerprints: dict[str, Fingerprint]) -> Identity:
     return Identity(digests, linked, job.options, job.defaults)
 
 
-def _begin(plan: Plan, output: Output, placement: Placement, log: Log, stack: ExitStack) -> Runner:
+def _begin(output: Output, placement: Placement, log: Log, stack: ExitStack) -> Runner:
     stack.callback(forget_held)
     pool: Pool = OwnProcess()
     if placement.shard is None:
         target = placement.scheduler or placement.workers or default_workers(placement.backend)
         pool = stack.enter_context(Cluster(target, log))
-    memory = output.begin(plan.method, placement.memory, DEFAULT_MEMORY, lambda note: log.say("note", note))
+    memory = output.begin(placement.memory, DEFAULT_MEMORY, lambda note: log.say("note", note))
     machine = Machine(placement.backend, placement.memory or memory, placement.threads)
     return Runner(pool, machine, memory, log.tile, output.tiles, placement.shard or (0, 1), output.check_claim)
 
@@ -109,7 +103,7 @@ def _begin(plan: Plan, output: Output, placement: Placement, log: Log, stack: Ex
 def _work(plan: Plan, runner: Runner, output: Output, fingerprints: dict[str, Fingerprint]) -> Outcome | None:
     """None if this was a shard, whose tiles are now kept."""
     try:
-        outcome = plan.work(runner)
+        outcome = plan(runner)
     except ShardDone:
         outcome = None
     except ChangedJobError:

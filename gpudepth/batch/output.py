@@ -16,6 +16,7 @@ from typing import Any
 
 import numpy as np
 
+from gpudepth import __version__
 from gpudepth.batch.folder import Folder
 from gpudepth.errors import ChangedJobError, InputError, ServiceError, from_extra
 from gpudepth.files.output.manifest import Manifest, parsed
@@ -98,10 +99,10 @@ class Output:
                     raise ChangedJobError(f"{self.name} {difference}; {_ADVICE}")
         return False
 
-    def begin(self, method: dict[str, Any], memory: int | None, default: int, note: Callable[[str], None]) -> int:
-        """Claims the output, and gives the memory that the tiles are cut for: as before, unless there is now less.
+    def begin(self, memory: int | None, default: int, note: Callable[[str], None]) -> int:
+        """Claims the output, and returns the memory that the tiles are cut for: as before, unless there is now less.
 
-        `method` says how the tiles are computed. Those that were computed in another way are not used.
+        Tiles that another version of gpudepth made are not used, as it may have computed them in another way.
         """
         if self.is_finished():  # reading the input may have taken long
             raise FinishedElsewhere
@@ -109,17 +110,17 @@ class Output:
         earlier = {} if self._overwrite or self._identity.difference(stored) else stored
         before = earlier.get("memory")
         memory = min(before, memory or before) if before else memory or default
-        is_same_method = all(method.get(key) == value for key, value in earlier.get("method", {}).items())
-        self._job = {**self._identity.record(), "memory": memory, "method": method}
-        self._job["tiles"] = earlier["tiles"] if memory == before and is_same_method else _digest(self._job)
+        is_same_version = earlier.get("gpudepth_version") == __version__
+        self._job = {**self._identity.record(), "memory": memory, "gpudepth_version": __version__}
+        self._job["tiles"] = earlier["tiles"] if memory == before and is_same_version else _digest(self._job)
         if self._job != stored:
             self._write_job(self._job)
         if self._overwrite:
             remove_group(self._directory)
         if self._overwrite or (stored and not earlier):
             self._remove_working_files(keep_job=True)
-        elif not is_same_method:
-            note("this version computes the job's tiles by another method, so those that were kept are made again")
+        elif earlier and not is_same_version:
+            note("another version of gpudepth began this job, so the tiles that it kept are made again")
         return memory
 
     @property
@@ -167,13 +168,8 @@ class Output:
         self._remove_working_files()
 
     def _read_job(self) -> dict[str, Any]:
-        content = self._directory.read(_JOB) or b""
-        job = parsed(content)
-        if not {"format_version", "inputs", "options"} <= job.keys():
-            return {}
-        if "tiles" not in job:  # 0.1.0 derived the name of the tiles' folder, and did not record their method
-            job |= {"tiles": hashlib.sha256(content + b"0.1.0").hexdigest()[:16], "method": {"revision": 1}}
-        return job
+        job = parsed(self._directory.read(_JOB))
+        return job if {"format_version", "inputs", "options"} <= job.keys() else {}
 
     def _write_job(self, job: dict[str, Any]) -> None:
         content = json.dumps(job, indent=1).encode()
@@ -203,5 +199,5 @@ class Output:
 
 
 def _digest(job: dict[str, Any]) -> str:
-    """Tiles of other jobs, cuts or methods cannot meet these, even if two jobs are started at once."""
+    """Tiles of other jobs, cuts or versions cannot meet these, even if two jobs are started at once."""
     return hashlib.sha256(json.dumps(job, sort_keys=True).encode()).hexdigest()[:16]

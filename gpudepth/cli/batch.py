@@ -18,7 +18,8 @@ from gpudepth.batch.runner import Runner
 from gpudepth.cli.curve_input import CurveReading, curve_options
 from gpudepth.cli.depth import point_options, read_points
 from gpudepth.cli.help import HelpfulGroup
-from gpudepth.cli.options import Command, backend_option, quiet_option, reads_a_table, reads_curves, search_options
+from gpudepth.cli.options import Command, backend_option, quiet_option, search_options
+from gpudepth.cli.reading import reads_a_table, reads_curves
 from gpudepth.cli.status import FAILURES, about_file, explained, in_command_terms
 from gpudepth.errors import InputError, ServiceError
 from gpudepth.files import Dataset, ReadOptions, read_dataset
@@ -145,10 +146,7 @@ def _depth(
         record = {"method": evaluation.method or request.method, "columns": data.columns}
         return Outcome(along_rows(queries or data, evaluation.depth, directions), record)
 
-    revisions = [table.revision for table in tables.values()]
-    # Revision 2 has another search, and fits the coordinates of wide tables to more rows.
-    is_revised = request.method == "refined" or len(data.columns) > 32
-    return Plan({"name": request.method, "revision": max(*revisions, 2 if is_revised else 1)}, work)
+    return work
 
 
 @batch.command(
@@ -214,7 +212,4 @@ def _curves(
         )
         return Outcome(arrays, record | {"format_version": FORMAT_WITH_DIMENSIONS, "outlier_rule": rule})
 
-    # Revision 2 leaves out the grid points at which only one curve was observed.
-    # Revision 3 draws other directions for several channels.
-    revision = 3 if ensemble.has_channels else 2 if ensemble.omit else 1
-    return Plan({"revision": max(revision, *(source.rows.revision for source in given.sources))}, work)
+    return work

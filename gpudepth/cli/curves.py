@@ -12,15 +12,14 @@ from gpudepth.cli.curve_input import CurveInput, CurveReading, curve_options
 from gpudepth.cli.help import HelpfulCommand
 from gpudepth.cli.options import (
     backend_option,
-    describe,
     names_list,
-    output_option,
+    output_options,
     quiet_option,
-    reads_curves,
     search_options,
     shows_progress,
 )
 from gpudepth.cli.pictures import groups_of, picture_writer, row_names
+from gpudepth.cli.reading import describe, reads_curves
 from gpudepth.cli.status import about_file
 from gpudepth.errors import no_data_warnings
 from gpudepth.files import Dataset, ReadOptions, check_table_output, write_table
@@ -53,7 +52,7 @@ _MOST_PANELS = 8
     help="What --plot draws: a channel, by name or by number from 1, or two as tracks. "
     "[default: each, and two as tracks too]",
 )
-@output_option
+@output_options
 @backend_option
 @quiet_option
 @reads_curves
@@ -64,6 +63,7 @@ def curves(
     plot: str | None,
     channel: list[str] | None,
     output: str | None,
+    overwrite: bool,
     backend: str,
     quiet: bool,
     **options: Any,
@@ -74,10 +74,9 @@ def curves(
     --value; or an array. Several files, a pattern or a folder hold a curve each.
     """
     how = CurveReading.taken_from(options)
-    check_table_output(
-        output, [*file, how.against, file_of(how.weights)[0], file_of(how.mask)[0]], "; --plot draws a picture"
-    )
-    draw = picture_writer(plot, file[0]) if plot else None
+    inputs = [*file, how.against, file_of(how.weights)[0], file_of(how.mask)[0]]
+    check_table_output(output, inputs, overwrite, "; --plot draws a picture")
+    draw = picture_writer(plot, inputs) if plot else None
     given = how.read(file, reading)
     if draw and (how.against or (given.by and (given.by.rows is None or given.ensemble.domain_ndim > 1))):
         raise click.UsageError(

@@ -10,13 +10,12 @@ from gpudepth.cli.options import (
     Command,
     backend_option,
     depth_option,
-    describe,
-    output_option,
+    output_options,
     quiet_option,
-    reads_a_table,
     search_options,
     shows_progress,
 )
+from gpudepth.cli.reading import describe, reads_a_table
 from gpudepth.cli.status import about_file
 from gpudepth.errors import InputError
 from gpudepth.files import Dataset, ReadOptions, check_table_output, read_dataset, write_table
@@ -40,7 +39,7 @@ def point_options(function: Command) -> Command:
     "gpudepth depth old.csv --points new.csv --depth projection",
 )
 @point_options
-@output_option
+@output_options
 @backend_option
 @quiet_option
 @reads_a_table
@@ -55,6 +54,7 @@ def depth(
     seed: int,
     points: str | None,
     output: str | None,
+    overwrite: bool,
     backend: str,
     quiet: bool,
 ) -> None:
@@ -62,7 +62,7 @@ def depth(
 
     FILE is a path, a URL, or - for standard input. Numeric columns are the variables, and text columns are labels.
     """
-    check_table_output(output, [file, points])
+    check_table_output(output, [file, points], overwrite)
     select_backend(backend, None, 0)  # a wrong name is refused before anything is read
     data = read_dataset(file, reading)
     queries = data if points is None else read_points(points, data, reading)

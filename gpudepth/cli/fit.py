@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 
 import gpudepth
 from gpudepth.cli.help import HelpfulCommand
-from gpudepth.cli.options import backend_option, describe, names_list, output_option, quiet_option, reads_a_table
+from gpudepth.cli.options import backend_option, names_list, output_options, quiet_option
 from gpudepth.cli.pictures import picture_writer
+from gpudepth.cli.reading import describe, reads_a_table
 from gpudepth.errors import InputError
 from gpudepth.files import Dataset, ReadOptions, check_table_output, read_dataset
 from gpudepth.files.output.writing import write_columns
@@ -63,7 +64,7 @@ def _methods(context: click.Context, parameter: click.Parameter, texts: tuple[st
 )
 @click.option("--day-first/--month-first", default=None, help="For dates such as 1/2/2020. [default: detected]")
 @click.option("--plot", metavar="OUT", help="Draw the fits over the data in a .png, .svg or .pdf file.")
-@output_option
+@output_options
 @backend_option
 @quiet_option
 @reads_a_table
@@ -76,11 +77,12 @@ def fit(
     quantile: float | None,
     plot: str | None,
     output: str | None,
+    overwrite: bool,
     backend: str,
     quiet: bool,
 ) -> None:
     """Write robust fits as CSV, one a row: the intercept, a slope for each regressor, and the regression depth."""
-    check_table_output(output, [file], "; --plot draws a picture")
+    check_table_output(output, [file], overwrite, "; --plot draws a picture")
     chosen = [name for text in regressors for name in names_list(None, None, text) or ()]
     data, x, names = _read(file, reading, chosen, y_column)
     y, own = data.values[:, -1], {"l1": {"quantile": quantile}} if quantile is not None else {}
@@ -108,7 +110,7 @@ def fit(
             raise InputError(
                 f"{plot}: --plot draws fits of one regressor, and these have {len(names)}; choose with --x"
             )
-        picture_writer(plot, file)(fits, "fits", names=(names[0], data.columns[-1]))
+        picture_writer(plot, [file])(fits, "fits", names=(names[0], data.columns[-1]))
 
 
 def _read(file: str, reading: ReadOptions, chosen: list[str], response: str) -> tuple[Dataset, NDArray[Any], list[str]]:

@@ -9,8 +9,8 @@ _GROUPS = {
     "Curves": "curve time value transpose domain_ndim use_coordinates day_first align weights mask against",
     "Missing values": "missing drop_missing omit_missing",
     "The layout of a text file": "header skip skip_footer delimiter decimal encoding",
-    "Output": "output plot channel outlier_table summaries local quiet",
-    "Where it runs": "backend workers scheduler shard memory threads overwrite",
+    "Output": "output overwrite plot channel outlier_table summaries local quiet",
+    "Where it runs": "backend workers scheduler shard memory threads",
 }
 _FIRST_GROUP, _LAST_GROUP = "What to compute", "Help"
 

@@ -2,14 +2,11 @@
 
 import sys
 from collections.abc import Callable, Mapping
-from dataclasses import fields
-from functools import wraps
-from typing import Any, get_args
+from typing import get_args
 
 import click
 
-from gpudepth.files import Dataset, ReadOptions
-from gpudepth.files.dataset import listing, split_names
+from gpudepth.files.dataset import split_names
 from gpudepth.location.depth import Depth
 from gpudepth.location.depths import OTHER_NAMES, depth_named
 from gpudepth.location.directions import DEFAULT_DIRECTIONS, MOST_DIRECTIONS
@@ -28,58 +25,6 @@ def names_list(context: click.Context | None, parameter: click.Parameter | None,
     return names
 
 
-def _delimiter(context: click.Context, parameter: click.Parameter, text: str | None) -> str | None:
-    text = {"tab": "\t", "\\t": "\t", "space": " "}.get(text or "", text)
-    if text is not None and (len(text) != 1 or text in '"\r\n'):
-        raise click.BadParameter("give one character, 'tab' or 'space'")
-    return text
-
-
-_READING = [
-    click.option(
-        "--columns",
-        metavar="A,B",
-        callback=names_list,
-        help="The variables, by name or by number from 1. [default: every numeric column]",
-    ),
-    click.option(
-        "--labels", metavar="A,B", callback=names_list, help="Numeric columns to treat as labels, such as an id."
-    ),
-    click.option("--drop-missing", is_flag=True, help="Leave out rows that have an empty cell or NA."),
-    click.option(
-        "--header/--no-header",
-        default=None,
-        help="Whether the first row names the columns. [default: detected]",
-    ),
-    click.option(
-        "--missing",
-        metavar="CODE,...",
-        callback=names_list,
-        help="Further numbers or words that stand for a missing value, such as -99.99 or M.",
-    ),
-    click.option("--skip", type=click.IntRange(0), metavar="N", help="The lines above the table. [default: detected]"),
-    click.option(
-        "--skip-footer", type=click.IntRange(0), metavar="N", help="The lines below the table. [default: detected]"
-    ),
-    click.option(
-        "--delimiter",
-        metavar="CHAR",
-        callback=_delimiter,
-        help="A character, 'tab' or 'space'. [default: detected]",
-    ),
-    click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark. [default: detected]"),
-    click.option("--encoding", metavar="NAME", help="Such as cp1250. [default: detected]"),
-    click.option("--sheet", metavar="NAME", help="Of a workbook. [default: the first with numbers]"),
-    click.option(
-        "--variable",
-        "variables",
-        metavar="A,B",
-        callback=names_list,
-        help="Of NetCDF, HDF5, Zarr, MATLAB, JSON or .npz. Several are columns, or channels.",
-    ),
-    click.option("--dim", metavar="NAME", help="The dimension along which the rows or the members lie."),
-]
-
 backend_option = click.option(
     "--backend",
     default="auto",
@@ -90,9 +35,17 @@ backend_option = click.option(
 quiet_option = click.option(
     "-q", "--quiet", is_flag=True, help="Print no summary and no progress bar. Warnings are still printed."
 )
-output_option = click.option(
-    "-o", "--output", metavar="OUT", help="A .csv, .tsv, .json, .parquet or .zarr, in place of standard output."
+overwrite_option = click.option(
+    "--overwrite",
+    is_flag=True,
+    help="Let an output replace a file that is no earlier result. An input is never replaced.",
 )
+
+
+def output_options(function: Command) -> Command:
+    """Adds -o, for a table of results, and --overwrite."""
+    text = "A .csv, .tsv, .json, .parquet or .zarr, in place of standard output."
+    return click.option("-o", "--output", metavar="OUT", help=text)(overwrite_option(function))
 
 
 _DEPTH_HELP = {
@@ -172,34 +125,3 @@ def search_options(function: Command) -> Command:
     )
     whiten = click.option("--whiten", is_flag=True, help="For spatial depth: by the sample covariance.")
     return method_option(directions(samples(whiten(seed(function)))))
-
-
-def reads_a_table(function: Command, *, takes_several: bool = False) -> Command:
-    """Adds FILE and the options of reading it, which the command gets as one argument, `reading`."""
-
-    @wraps(function)
-    def command(**given: Any) -> None:
-        chosen = {field.name: given.pop(field.name) for field in fields(ReadOptions) if field.name in given}
-        chosen |= {name: chosen[name] or () for name in ("labels", "missing")}
-        function(reading=ReadOptions(**chosen), **given)
-
-    decorated: Command = command
-    for option in reversed([click.argument("file", nargs=-1 if takes_several else 1, required=True), *_READING]):
-        decorated = option(decorated)
-    return decorated
-
-
-def reads_curves(function: Command) -> Command:
-    """As `reads_a_table`, but `file` is a tuple of paths."""
-    return reads_a_table(function, takes_several=True)
-
-
-def describe(dataset: Dataset, quiet: bool, contents: str | None = None) -> None:
-    if not quiet:
-        labels = f"; labels: {listing([name for name, _ in dataset.labels])}" if dataset.labels else ""
-        contents = contents or f"rows; columns: {listing(dataset.columns, 40)}"
-        click.echo(f"{dataset.name}: {len(dataset.values):,} {contents}{labels}", err=True)
-    for note in dataset.notes:
-        click.echo(f"gpudepth: note: {dataset.name}: {note}", err=True)
-    for doubt in dataset.doubts:
-        click.echo(f"gpudepth: warning: {dataset.name}: {doubt}", err=True)

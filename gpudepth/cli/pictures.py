@@ -13,17 +13,22 @@ import gpudepth
 from gpudepth.errors import InputError
 from gpudepth.files import Dataset, atomic_path, check_writable
 from gpudepth.files.dataset import listing
+from gpudepth.files.output.guard import check_holds_no_data
 from gpudepth.scene.groups import Groups
 
 PICTURE_FORMATS = ("png", "svg", "pdf")
 
 
-def picture_writer(output: str, file: str, formats: Sequence[str] = PICTURE_FORMATS) -> Callable[..., None]:
-    """Checks all that it can before the work starts."""
+def picture_writer(
+    output: str, inputs: Sequence[str | None], formats: Sequence[str] = PICTURE_FORMATS, overwrite: bool = False
+) -> Callable[..., None]:
+    """Returns a function that writes the picture, having checked all that can be checked before the work starts."""
     kind = Path(output).suffix.lower().removeprefix(".")
     if kind not in formats:
         raise InputError(f"{output}: the name must end in {', '.join('.' + known for known in formats)}")
-    check_writable(output, [file])
+    check_writable(output, inputs)
+    if kind == "geojson" and not overwrite:
+        check_holds_no_data(output, ".geojson")
     figures = None if kind == "geojson" else import_module("gpudepth.plot.axes")
 
     def write(shapes: Any, figure: str, panels: Sequence[Mapping[str, Any]] = ({},), **options: Any) -> None:

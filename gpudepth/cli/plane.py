@@ -7,16 +7,9 @@ import numpy as np
 
 import gpudepth
 from gpudepth.cli.help import HelpfulCommand
-from gpudepth.cli.options import (
-    backend_option,
-    depth_option,
-    describe,
-    method_option,
-    quiet_option,
-    reads_a_table,
-    was_given,
-)
+from gpudepth.cli.options import backend_option, depth_option, method_option, overwrite_option, quiet_option, was_given
 from gpudepth.cli.pictures import PICTURE_FORMATS, groups_of, picture_writer, row_names
+from gpudepth.cli.reading import describe, reads_a_table
 from gpudepth.errors import InputError
 from gpudepth.files import Dataset, ReadOptions, check_table_output, read_dataset
 from gpudepth.files.dataset import listing
@@ -55,6 +48,7 @@ def _shares(context: click.Context, parameter: click.Parameter, text: str | None
     "gpudepth contours points.csv --at 0.05,0.25 -o contours.geojson",
 )
 @click.option("-o", "--output", metavar="OUT", required=True, help=_OUTPUT_HELP)
+@overwrite_option
 @contour_depth_option
 @levels_option
 @click.option("--at", metavar="A,B", callback=_shares, help="The contours' own levels: depths below 1, or counts.")
@@ -73,6 +67,7 @@ def contours(
     file: str,
     reading: ReadOptions,
     output: str,
+    overwrite: bool,
     depth: str,
     levels: int,
     at: list[float] | None,
@@ -85,7 +80,7 @@ def contours(
     """Draw the depth contours of two columns, or write their geometry."""
     if shares and (at or was_given("levels")):
         raise click.UsageError("give --shares, --at or --levels, not two of them")
-    write = picture_writer(output, file, _FORMATS)
+    write = picture_writer(output, [file], _FORMATS, overwrite)
     data = _read_pair(file, reading, by)
     held = even_shares(levels if was_given("levels") else GROUP_LEVELS) if by and not (at or shares) else shares
     table, is_geometry = named_columns(data.values, axis_names(data)), output.lower().endswith(".geojson")
@@ -111,6 +106,7 @@ def contours(
     epilog="gpudepth bagplot weather.csv --columns temp_max,wind -o bagplot.png --outliers outliers.csv",
 )
 @click.option("-o", "--output", metavar="OUT", help=_OUTPUT_HELP)
+@overwrite_option
 @click.option("--factor", type=float, default=3, show_default=True, help="The fence, in bags.")
 @click.option(
     "--outliers",
@@ -126,6 +122,7 @@ def bagplot(
     file: str,
     reading: ReadOptions,
     output: str | None,
+    overwrite: bool,
     factor: float,
     outlier_table: str | None,
     by: str | None,
@@ -133,10 +130,10 @@ def bagplot(
     quiet: bool,
 ) -> None:
     """Draw the bagplot of two columns, and print the outlying rows as CSV. Rows are numbered from 1."""
-    check_table_output(outlier_table, [file, output], "; -o draws a picture")
+    check_table_output(outlier_table, [file, output], overwrite, "; -o draws a picture")
     if output and output.lower().endswith((".csv", ".tsv", ".json", ".parquet")):
         raise InputError(f"{output}: -o draws the picture; --outliers writes the table")
-    write = picture_writer(output, file, _FORMATS) if output else None
+    write = picture_writer(output, [file], _FORMATS, overwrite) if output else None
     data = _read_pair(file, reading, by)
     table = named_columns(data.values, axis_names(data))
     bags = points_by_group(

@@ -11,9 +11,10 @@ import numpy as np
 import gpudepth
 from gpudepth.cli.curve_input import CurveReading, layout_options
 from gpudepth.cli.help import HelpfulCommand
-from gpudepth.cli.options import backend_option, describe, quiet_option, reads_a_table, was_given
+from gpudepth.cli.options import backend_option, quiet_option, was_given
 from gpudepth.cli.pictures import groups_of, row_names
 from gpudepth.cli.plane import axis_names, by_option, choose_two, contour_depth_option, levels_option
+from gpudepth.cli.reading import describe, reads_a_table
 from gpudepth.errors import InputError
 from gpudepth.files import Dataset, ReadOptions, check_writable, read_dataset
 from gpudepth.files.reading import read_unchecked

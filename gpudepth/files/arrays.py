@@ -70,11 +70,9 @@ def array_dataset(variables: Sequence[Variable], file: str, options: ReadOptions
     has_channels = len(variables) > 1 or not first.dims or names_channels(first.dims[-1])
     has_channels = has_channels or bool(_UNNAMED.fullmatch(first.dims[-1]))
     domain_ndim = values.ndim - 1 - has_channels if first.dims else 1
-    # Revision 1 took channels for grid if the dimension was given, and rounded long integers beside other columns.
-    is_revised = (options.dim and has_channels and len(variables) == 1 and not is_table) or values.dtype.itemsize > 8
     axes = [] if names else [(dim, first.coordinates.get(dim)) for dim in first.dims[1:]]
     everyone = np.broadcast_to(True, len(values))
-    data = Dataset(file, values, names, is_named, everyone, labels, notes, asked, max(1, domain_ndim), 1 + is_revised)
+    data = Dataset(file, values, names, is_named, everyone, labels, notes, asked, max(1, domain_ndim))
     return replace(data, axes=axes, first_axis=next(((dim, first.coordinates.get(dim)) for dim in first.dims), None))
 
 

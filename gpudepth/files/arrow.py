@@ -55,4 +55,4 @@ class _Batches(Parts):
 
 
 def read_arrow(path: str, name: str, options: ReadOptions) -> Dataset:
-    return read_columns(_Batches(path, name, options), name, options, [], 1)
+    return read_columns(_Batches(path, name, options), name, options, [])

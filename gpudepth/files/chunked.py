@@ -4,7 +4,6 @@ import math
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from functools import cached_property
 from typing import Any, Literal
 
@@ -104,7 +103,7 @@ def read_chunked(kind: Format, path: str, name: str, options: ReadOptions) -> Da
         shapes = {key: tuple(array.raw.shape) if _is_data(key, array, arrays) else () for key, array in arrays.items()}
         if kind == "matlab":
             shapes = {key: tuple(n for n in shape if n > 1) * (key[0] != "#") for key, shape in shapes.items()}
-        variables, revision = [], 1
+        variables = []
         for key in choose_variables(shapes, name, options):
             array = arrays[key]
             check_size(array.raw.shape[:1] or [1], name)
@@ -116,18 +115,7 @@ def read_chunked(kind: Format, path: str, name: str, options: ReadOptions) -> Da
             else:
                 labels = _coordinates(store, key, array, name), _auxiliary(key, array, arrays)
                 variables.append(Variable(key, values, array.dims, *labels))
-            is_named_directly = kind == "zarr" and absolute(path).endswith(f"/{key}")
-            revision = max(revision, _revision(array, values.decoding, is_named_directly))
-    dataset = array_dataset(variables, name, options)
-    return replace(dataset, revision=max(revision, dataset.revision))
-
-
-def _revision(array: StoredArray, decoding: Decoding, is_named_directly: bool) -> int:
-    """Revision 1 decoded only what xarray does, and only for an array with named dimensions inside a group."""
-    is_implied_fill = "_FillValue" not in decoding.attributes and (array.is_netcdf or len(decoding.fills) > 1)
-    is_implied_fill |= bool(decoding.fills) and np.dtype(array.raw.dtype).kind != "f"
-    was_raw = bool(array.dims or decoding.attributes) and (is_named_directly or not array.dims)
-    return 2 if is_implied_fill or was_raw or decoding.has_valid_range or array.lost_sources else 1
+    return array_dataset(variables, name, options)
 
 
 def _is_data(key: str, array: StoredArray, arrays: dict[str, StoredArray]) -> bool:

@@ -65,7 +65,7 @@ class _Numbers(LazyArray):
         return np.where(column.is_null().to_numpy(zero_copy_only=False), np.nan, values)
 
 
-def read_columns(parts: Parts, name: str, options: ReadOptions, notes: list[str], revision: int) -> Dataset:
+def read_columns(parts: Parts, name: str, options: ReadOptions, notes: list[str]) -> Dataset:
     names, n = parts.schema.names, len(parts)
     check_size((n, len(names)), name, are_curves=options.are_curves)
     if not n:
@@ -85,7 +85,6 @@ def read_columns(parts: Parts, name: str, options: ReadOptions, notes: list[str]
     numbers = _Numbers(parts, columns, name)
     labels = [(re.sub(r"^__index_level_\d+__$", "", names[k]), _texts(parts, names[k])) for k in labelling]
     asked = [labelling.index(k) for k in forced]
-    revision = 2 if numbers.dtype.itemsize > 8 else revision
     worded = [
         label for k, label in zip(labelling, labels, strict=True) if k not in forced and names[k] not in never_variables
     ]
@@ -99,7 +98,6 @@ def read_columns(parts: Parts, name: str, options: ReadOptions, notes: list[str]
         list(labels),
         notes,
         asked,
-        revision=revision,
         doubts=doubts,
         is_table=True,
     )

@@ -11,9 +11,6 @@ from numpy.typing import NDArray
 from gpudepth.arrays import Integers
 from gpudepth.errors import InputError
 
-LAYOUT_REVISION = 4
-"""The `Dataset.revision` of a table whose rows or columns are not simply all that the file has."""
-
 
 @dataclass(frozen=True)
 class ReadOptions:
@@ -109,8 +106,6 @@ class Dataset:
     """Where in `labels` the columns that were asked for as labels are, in the order asked."""
     domain_ndim: int = 1
     """Of curves: how many axes the file suggests that the grid has."""
-    revision: int = 1
-    """Rises when a reader comes to give other values for such a file, so that a batch job does not mix the two."""
     doubts: list[str] = field(default_factory=list)
     """Where the result may well not be what the user meant, with the option that settles it."""
     is_table: bool = False

@@ -9,7 +9,7 @@ import numpy as np
 from gpudepth.arrays import Floats
 from gpudepth.errors import InputError
 from gpudepth.files.cells import Block, Body, read_cells
-from gpudepth.files.dataset import LAYOUT_REVISION, Dataset, ReadOptions, listing, no_numbers
+from gpudepth.files.dataset import Dataset, ReadOptions, listing, no_numbers
 from gpudepth.files.label_doubts import doubts_about_labels
 from gpudepth.files.layout import Layout, find_layout
 from gpudepth.files.layout.columns import Columns
@@ -128,7 +128,7 @@ def _read_body(
             raise InputError(f"{name}: there are no rows under the header")
 
     values = spooled(numbers())
-    if has_rests := any(part.rests is not None for part in parts):
+    if any(part.rests is not None for part in parts):
         rests = [np.zeros((len(part.lines), len(used))) if part.rests is None else part.rests for part in parts]
         values = values.astype(np.longdouble) + np.concatenate(rests)
     present = list(range(len(used))) if options.columns else _filled_columns(values, options)
@@ -147,7 +147,6 @@ def _read_body(
         list(labels),
         [*notes, *body.notes.values()],
         [labelling.index(k) for k in forced],
-        revision=LAYOUT_REVISION if layout.is_judged or body.notes or not has_lines else 2 if has_rests else 1,
         doubts=doubts_about_labels(unasked, options),
         is_table=True,
         lines=[part.lines for part in parts] if has_lines else (),

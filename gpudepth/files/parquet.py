@@ -78,7 +78,7 @@ def _possibly_long_columns(group: Any) -> Iterator[str]:
 
 
 def read_parquet(path: str, name: str, options: ReadOptions) -> Dataset:
-    return read_columns(_Parts({path: {}}), name, options, [], 1)
+    return read_columns(_Parts({path: {}}), name, options, [])
 
 
 def read_parquet_folder(path: str, options: ReadOptions) -> Dataset:
@@ -104,9 +104,7 @@ def read_parquet_folder(path: str, options: ReadOptions) -> Dataset:
     notes = []
     if is_flat and not is_as_numbered and len({re.sub(r"\d+", "", file) for file in files}) == 1:
         notes.append("its files are read in pyarrow's order, in which part 10 comes before part 2")
-    # Revision 1 read the folder's own files alone, hidden ones too, in the order of their numbers.
-    is_unchanged = is_flat and is_as_numbered and len(system.glob(f"{folder}/*.parq*")) == len(files)
-    return read_columns(_Parts(keys), path, options, notes, 1 if is_unchanged else 2)
+    return read_columns(_Parts(keys), path, options, notes)
 
 
 def is_parquet(path: str) -> bool:

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from gpudepth.arrays import Floats
-from gpudepth.files.dataset import LAYOUT_REVISION, Dataset, ReadOptions
+from gpudepth.files.dataset import Dataset, ReadOptions
 from gpudepth.files.lazy import some_columns
 from gpudepth.files.times import is_point, month_of
 
@@ -70,7 +70,6 @@ def as_labels(data: Dataset, evidence: Mapping[int, str]) -> Dataset:
         labels=[*data.labels, *labels],
         doubts=[*data.doubts, *doubts],
         ids=[*data.ids, *(name for name, _ in labels)],
-        revision=LAYOUT_REVISION,
     )
 
 

@@ -76,7 +76,7 @@ def test_dropped_rows_keep_their_place(run):
     ],
 )
 def test_bad_input_gets_one_line_and_leaves_the_output_alone(run, line, message):
-    files = {"a.csv": SQUARE, "bad.csv": SQUARE.replace("2,2", "2,two"), "out.csv": "old"}
+    files = {"a.csv": SQUARE, "bad.csv": SQUARE.replace("2,2", "2,two"), "out.csv": "depth\n0.3333333333333333\n"}
     for name, text in files.items():
         Path(name).write_text(text)
     status, out, err = run(f"depth -o out.csv {line}")
@@ -116,9 +116,10 @@ def test_ctrl_c_ends_a_long_job_with_no_output(tmp_path):
     with subprocess.Popen(
         command, cwd=tmp_path, stderr=terminal, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
     ) as job:
+        os.close(terminal)  # so that reading fails, and does not hang, if the job dies
         while os.read(screen, 1) != b"%":  # the progress bar, which a terminal gets
             pass
         job.send_signal(signal.SIGINT)
     assert b"Traceback" not in os.read(screen, 2**16)
-    os.close(screen), os.close(terminal)
+    os.close(screen)
     assert (job.returncode, (tmp_path / "out.csv").exists()) == (130, False)

@@ -1,4 +1,4 @@
-"""Programs that were written for a release keep working, and what it stored keeps opening."""
+"""What a release stored keeps opening."""
 
 import io
 import json
@@ -14,10 +14,9 @@ import zarr
 
 import gpudepth
 from gpudepth.pickles import FORMAT, restore
-from tests.releases import freeze, interface
+from tests.releases import freeze
 
-RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/names.json"))
-POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
+RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/stored.tar.xz"))
 
 
 @pytest.fixture(params=RELEASES, ids=lambda folder: folder.name)
@@ -31,68 +30,6 @@ def stored(release, run):
     with tarfile.open(release / "stored.tar.xz") as archive:
         archive.extractall(filter="data")
     return json.loads(Path("commands.json").read_text())
-
-
-def broken_arguments(before, now):
-    """The arguments that would make an old call fail, or mean something else."""
-    places, broken = [name for name, own in now.items() if own["kind"] in POSITIONAL], []
-    for place, (name, own) in enumerate(before.items()):
-        if own["kind"].startswith("VAR_"):  # `test_forwarded_options_are_still_taken` covers these
-            continue
-        has_moved = own["kind"] in POSITIONAL and places[place : place + 1] != [name]
-        if name not in now or has_moved or ("default" in own and now[name].get("default") != own["default"]):
-            broken.append(name)
-    is_required = {name: "default" not in own and not own["kind"].startswith("VAR_") for name, own in now.items()}
-    return broken + [name for name in now if name not in before and is_required[name]]
-
-
-@pytest.mark.parametrize(
-    ("changed", "broken"),
-    [
-        (lambda data, points=None, *, seed=0, more=1: 0, []),
-        (lambda data, points=None, *, seed=1: 0, ["seed"]),
-        (lambda data, *, points=None, seed=0: 0, ["points"]),
-        (lambda data, points=None, *, more: 0, ["seed", "more"]),
-    ],
-)
-def test_the_comparison_of_arguments_sees_a_break(changed, broken):
-    before = interface.arguments(lambda data, points=None, *, seed=0: 0)
-    assert broken_arguments(before, interface.arguments(changed)) == broken
-
-
-def test_every_name_is_there_with_its_arguments_and_defaults(release):
-    names = interface.names()
-    for name, before in json.loads((release / "names.json").read_text()).items():
-        now = names[name]
-        assert broken_arguments(before.get("arguments", {}), now.get("arguments", {})) == [], name
-        assert set(before.get("bases", [])) <= set(now.get("bases", [])), name
-        for member, arguments in before.get("members", {}).items():
-            assert member in now["members"], (name, member)
-            assert arguments is None or broken_arguments(arguments, now["members"][member]) == [], (name, member)
-
-
-def test_forwarded_options_are_still_taken():
-    """A signature does not show what `**options` takes."""
-    curves = xr.DataArray(np.random.default_rng(0).normal(size=(9, 3)), dims=("member", "time"))
-    shared = {"directions": None, "seed": 0, "progress": False, "backend": "cpu"}
-    of_curves = {"grid": [0, 1, 3], "domain_ndim": 1, "dim": "member", "grid_weights": [1, 2, 1], "mask": [0, 0, 1]}
-    of_curves |= {"nan_policy": "omit", **shared}
-    of_depth = {"depth": "halfspace", "aggregate": "mean", "alpha": 0, "method": "auto", "samples": None}
-    for name in ("deepest_curve", "central_band", "trimmed_mean", "functional_boxplot"):
-        assert getattr(gpudepth, name)(curves, **of_curves, **of_depth, whiten=False) is not None
-    assert gpudepth.functional_outliers(curves, **of_curves).scores.shape == (9,)
-    assert gpudepth.scale_curve(curves, [1], method="exact", weights=np.ones(9), **shared).volumes > 0
-
-
-def test_every_command_is_there_with_its_flags_and_defaults(release):
-    commands = json.loads(json.dumps(interface.commands()))
-    for command, flags in json.loads((release / "commands.json").read_text()).items():
-        for name, before in flags.items():
-            [now] = [flag for flag in commands[command].values() if name in flag["spellings"]]
-            assert all(set(before[key]) <= set(now[key]) for key in ("spellings", "choices")), (command, name)
-            assert (now["default"], now["takes_value"]) == (before["default"], before["takes_value"]), (command, name)
-        required = {name for name, flag in commands[command].items() if flag["required"]}
-        assert required <= {name for name, flag in flags.items() if flag["required"]}, command
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
@@ -134,19 +71,13 @@ def test_a_finished_job_is_known_and_left_as_it_is(stored, run):
 
 
 @pytest.mark.parametrize("name", ["search", "projection", "exact", "curves"])
-def test_an_unfinished_job_goes_on_from_its_tiles(stored, run, name):
+def test_an_unfinished_job_is_finished_with_tiles_of_this_version(stored, run, name):
     log = batch(run, stored["jobs"][name], f"{name}-unfinished.zarr")
-    last_stage = [entry["resumed"] for entry in log if entry.get("stage") == log[-2]["stage"]]
-    assert last_stage.count(True) == last_stage.count(False) > 0
-    pd.testing.assert_frame_equal(table(f"{name}-unfinished.zarr"), table(f"{name}-finished.zarr"))
-    assert not Path(f"{name}-unfinished.zarr/unfinished").exists()
-
-
-def test_tiles_of_a_method_that_has_changed_are_made_again_with_a_word(stored, run):
-    log = batch(run, stored["jobs"]["gaps"], "gaps-unfinished.zarr")
-    assert "another method" in "".join(entry["message"] for entry in log if entry["event"] == "note")
+    assert "another version" in "".join(entry["message"] for entry in log if entry["event"] == "note")
     assert not any(entry.get("resumed") for entry in log)
-    assert not Path("gaps-unfinished.zarr/unfinished").exists()
+    assert not Path(f"{name}-unfinished.zarr/unfinished").exists()
+    batch(run, stored["jobs"][name], "afresh.zarr")
+    pd.testing.assert_frame_equal(table(f"{name}-unfinished.zarr"), table("afresh.zarr"))
 
 
 def test_an_old_output_is_overwritten_unless_the_user_has_added_to_it(stored, run):

@@ -85,7 +85,6 @@ def read_members(paths: Sequence[str], name: str, options: ReadOptions, notes: l
         labels=[("file", files), *labels],
         notes=[*notes, *(f"{first.rows.name}: {note}" for note in first.rows.notes)],
         doubts=list(dict.fromkeys(doubt for member in members for doubt in member.rows.doubts)),
-        revision=max(member.rows.revision for member in members),
         lines=(),
         first_axis=("file", np.array(files)) if len(files) == len(paths) else None,
     )

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from gpudepth.errors import InputError
 from gpudepth.files.curves.long_hint import long_table_hint
-from gpudepth.files.dataset import LAYOUT_REVISION, Dataset, ReadOptions
+from gpudepth.files.dataset import Dataset, ReadOptions
 from gpudepth.files.lazy import loaded
 from gpudepth.files.missing import checked
 from gpudepth.files.reading import finished, read_unchecked
@@ -104,7 +104,6 @@ def _turned(data: Dataset, options: ReadOptions) -> tuple[Dataset, str]:
         [("column", data.columns)],
         [*data.notes, *notes],
         doubts=data.doubts,
-        revision=LAYOUT_REVISION,
     )
     return turned, name
 

@@ -5,38 +5,21 @@ import re
 import secrets
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from gpudepth.errors import InputError
-from gpudepth.files.places import absolute, file_system, is_url, plain, reading
-
-
-def check_writable(output: str | None, inputs: Iterable[str | None], *, is_folder: bool = False) -> None:
-    """Refuses, before any work, an output that cannot be written or that would replace an input."""
-    if output in (None, "-"):
-        return
-    prefix, names = absolute(output) + "/", [name for name in inputs if name and name != "-"]
-    if any(
-        prefix.startswith(absolute(name) + "/") or (absolute(name).startswith(prefix) and is_folder) for name in names
-    ):
-        raise InputError(f"{output}: the output would replace the input, or lie inside it")
-    if is_url(output := plain(output)):
-        file_system(output)
-        return
-    path = Path(output)
-    if path.is_dir() and not is_folder:
-        raise InputError(f"{output}: this is a folder; name a file for the output")
-    if not path.parent.is_dir():
-        raise InputError(f"{output}: the folder {path.parent} does not exist")
-    if path.is_file() and any(Path(name).exists() and path.samefile(name) for name in names):
-        raise InputError(f"{output}: the output would replace the input")
+from gpudepth.files.output.earlier import mark_as_ours
+from gpudepth.files.places import file_system, is_url, plain, reading
 
 
 @contextmanager
-def atomic_path(output: str) -> Iterator[Path]:
-    """A path to write to, which takes the place of `output` if the block ends well."""
+def atomic_path(output: str, *, is_result: bool = False) -> Iterator[Path]:
+    """Yields a path to write to, which takes the place of `output` if the block ends well.
+
+    A file that `is_result` is marked, so that a later run may replace it.
+    """
     if is_url(output := plain(output)):  # an object store shows an upload only when it is whole
         with tempfile.TemporaryDirectory() as folder, reading(output, "cannot be written: "):
             yield Path(folder, "draft")
@@ -55,6 +38,8 @@ def atomic_path(output: str) -> Iterator[Path]:
             shutil.copymode(target, draft)
         with draft.open("rb+") as file:
             os.fsync(file.fileno())
+        if is_result:
+            mark_as_ours(draft)
         draft.replace(target)
     except OSError as error:
         raise InputError(f"{output}: cannot be written: {error.strerror or error}") from error

@@ -17,7 +17,8 @@ from numpy.typing import NDArray
 from gpudepth.errors import InputError, from_extra
 from gpudepth.files.dataset import Dataset
 from gpudepth.files.numbers import is_number
-from gpudepth.files.output.atomic import atomic_path, check_writable
+from gpudepth.files.output.atomic import atomic_path
+from gpudepth.files.output.guard import check_holds_no_data, check_writable
 from gpudepth.files.output.zarr_group import check_replaceable, replace_group
 
 # Endings that promise something other than text. Any other unknown ending gets CSV.
@@ -39,16 +40,23 @@ def _is_gzipped(output: str | None) -> bool:
     return (output or "").lower().endswith(".gz")
 
 
-def check_table_output(output: str | None, inputs: Iterable[str | None], picture_advice: str = "") -> None:
+def check_table_output(
+    output: str | None, inputs: Iterable[str | None], overwrite: bool, picture_advice: str = ""
+) -> None:
+    """Refuses, before any work, a format that we do not write, and an output that would destroy a user's data."""
+    if output in (None, "-"):
+        return
     suffix = _suffix(output)
     check_writable(output, inputs, is_folder=suffix == ".zarr")
     if suffix in _NOT_WRITTEN.split() or (suffix in (".parquet", ".zarr") and _is_gzipped(output)):
-        advice = picture_advice * (suffix in (".png", ".svg", ".pdf", ".jpg", ".jpeg"))
+        advice = picture_advice if suffix in (".png", ".svg", ".pdf", ".jpg", ".jpeg") else ""
         raise InputError(f"{output}: results are written as .csv, .tsv, .json, .parquet or .zarr{advice}")
     if suffix == ".parquet":
         from_extra("files", "pyarrow.parquet")
-    if output and suffix == ".zarr":
+    if suffix == ".zarr":
         check_replaceable(output)
+    elif not overwrite:
+        check_holds_no_data(output, suffix)
 
 
 def result_columns(rows: Dataset, results: dict[str, NDArray[Any]]) -> list[tuple[str, Any]]:
@@ -74,7 +82,7 @@ def write_columns(output: str | None, columns: list[tuple[str, Any]]) -> None:
     elif output and suffix == ".parquet":
         arrow = from_extra("files", "pyarrow")
         table = arrow.table({name: arrow.array(values) for name, values in named_once(columns).items()})
-        with atomic_path(output) as path:
+        with atomic_path(output, is_result=True) as path:
             from_extra("files", "pyarrow.parquet").write_table(table, path)
     else:
         lines = zip(*(values if isinstance(values, list) else values.tolist() for _, values in columns), strict=True)
@@ -98,7 +106,7 @@ def named_once(columns: list[tuple[str, Any]]) -> dict[str, Any]:
 @contextmanager
 def _text_file(output: str) -> Iterator[IO[str]]:
     open_text: Any = gzip.open if _is_gzipped(output) else open
-    with atomic_path(output) as path, open_text(path, "wt", encoding="utf-8", newline="") as file:
+    with atomic_path(output, is_result=True) as path, open_text(path, "wt", encoding="utf-8", newline="") as file:
         yield file
 
 
