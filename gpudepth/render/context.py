@@ -4,8 +4,9 @@ import ctypes
 import os
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from types import SimpleNamespace
 from typing import Any
 
 import moderngl
@@ -27,11 +28,26 @@ def raw_gl() -> Any:
 
 @contextmanager
 def headless_context() -> Iterator[moderngl.Context]:
+    """It takes the place of the thread's current context, and leaves the thread with none."""
     options: dict[str, Any] = {"backend": "egl"} if sys.platform == "linux" else {}
     try:
         context = moderngl.create_context(330, standalone=True, **options)
     except Exception as error:  # moderngl raises no narrower kind
         raise GraphicsError(f"OpenGL 3.3 is not available ({error}); {DRIVER_HELP}") from error
+    try:
+        with debug_output(context):
+            yield context
+    finally:
+        context.release()
+        if sys.platform == "linux":  # a released context stays current, and GLX would then end the process
+            ctypes.CDLL("libEGL.so.1").eglReleaseThread()
+
+
+@contextmanager
+def window_context(find_function: Callable[[str], int | None]) -> Iterator[moderngl.Context]:
+    """Wraps a window's current context. Left to itself, moderngl would reuse an earlier one, or look only for GLX."""
+    moderngl.init_context(SimpleNamespace(load=lambda name: find_function(name) or 0, release=lambda: None))
+    context = moderngl.get_context()
     try:
         with debug_output(context):
             yield context

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -50,16 +52,23 @@ def contours(
     (rows, columns, 4) uint8 RGBA. As in any image the first row is the top one, which is the last of `depth_grid`.
     """
     height, width = checked_shape("size", size)
-    with headless_context() as context, canvas(context, width, height) as target:
-        problem = Problem.planar(data, backend, "a contour plot")
-        bands = ContourFinder(problem, checked_extent(extent, problem)).contours(levels, depth=depth, method=method)
-        painter, viewport = Painter(context), Viewport(bands.extent, (0, 0, width, height))
-        painter.begin(target, palette.PAPER)
-        draw_bands(painter, viewport, bands, outlined=False)
-        if points:
-            cloud = PointCloud.of(Plane(bands.data, None, backend), viewport)
-            CloudLayer(painter).draw(viewport, cloud)
-            if cloud.is_density:
-                draw_outlines(painter, viewport, bands)
-            draw_edge_marks(painter, viewport, cloud.beyond)
-        return pixels_of(target)
+    problem = Problem.planar(data, backend, "a contour plot")
+    bands = ContourFinder(problem, checked_extent(extent, problem)).contours(levels, depth=depth, method=method)
+    viewport = Viewport(bands.extent, (0, 0, width, height))
+    cloud = PointCloud.of(Plane(bands.data, None, backend), viewport) if points else None
+
+    def draw() -> NDArray[np.uint8]:
+        with headless_context() as context, canvas(context, width, height) as target:
+            painter = Painter(context)
+            painter.begin(target, palette.PAPER)
+            draw_bands(painter, viewport, bands, outlined=False)
+            if cloud is not None:
+                CloudLayer(painter).draw(viewport, cloud)
+                if cloud.is_density:
+                    draw_outlines(painter, viewport, bands)
+                draw_edge_marks(painter, viewport, cloud.beyond)
+            return pixels_of(target)
+
+    # Each thread has its own current context, so one that the caller has made stays current.
+    with ThreadPoolExecutor(1) as thread:
+        return thread.submit(draw).result()

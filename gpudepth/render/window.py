@@ -21,7 +21,7 @@ from gpudepth.files.output.writing import write_columns
 from gpudepth.location.depths import depth_named
 from gpudepth.regions.contour_set import DEFAULT_LEVELS
 from gpudepth.regions.grid import CONTOUR_DEPTHS
-from gpudepth.render.context import DRIVER_HELP, canvas, debug_output, pixels_of, raw_gl
+from gpudepth.render.context import DRIVER_HELP, canvas, pixels_of, raw_gl, window_context
 from gpudepth.render.explorer import Explorer
 from gpudepth.render.screen import Screen, plot_box, readout, status
 from gpudepth.scene.plane import GROUP_LEVELS, Choice
@@ -70,10 +70,8 @@ def view(
     points = Points.of(data, by, names, labels, backend)
     levels = GROUP_LEVELS if points.groups and levels == DEFAULT_LEVELS else levels
     choice = Choice(depth=depth_named(depth, CONTOUR_DEPTHS).name, levels=levels)
-    with _opened(title) as (glfw, handle, wake):
-        context, explorer = moderngl.create_context(330), Explorer(points, choice, plot_box(*_SIZE), wake)
-        with debug_output(context):
-            _Window(glfw, handle, context, explorer, title).run()
+    with _opened(title) as (glfw, handle, wake), window_context(glfw.get_proc_address) as context:
+        _Window(glfw, handle, context, Explorer(points, choice, plot_box(*_SIZE), wake), title).run()
 
 
 @contextmanager

@@ -9,7 +9,7 @@ import pytest
 from gpudepth import GraphicsError, depth_grid, halfspace_depth, render
 from gpudepth.location.problem import Problem
 from gpudepth.regions.contour_set import ContourFinder
-from gpudepth.render.context import headless_context
+from gpudepth.render.context import canvas, headless_context, pixels_of
 from gpudepth.scene import palette
 from gpudepth.scene.ticks import short_ticks, ticks
 from tests.samples import shaped
@@ -64,6 +64,13 @@ def test_flat_data_and_points_are_drawn(data):
     plain, dotted = (render.contours(data, size=(99, 99), levels=3, points=points) for points in (False, True))
     assert plain.min() < 255
     assert dotted.sum() < plain.sum()
+
+
+def test_the_callers_own_context_stays_current():
+    with headless_context() as context, canvas(context, 2, 2) as target:
+        target.clear(1, 0, 0, 1)
+        render.contours([[0, 0]], size=(8, 8))
+        assert pixels_of(target)[0, 0].tolist() == [255, 0, 0, 255]
 
 
 def test_a_driver_error_becomes_a_warning():

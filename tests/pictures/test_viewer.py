@@ -69,24 +69,26 @@ class Viewer:
 
 
 @pytest.fixture
-def viewer(tmp_path, request):
+def display():
+    screen = [tool("Xvfb"), "-displayfd", "1", "-nolisten", "tcp", "-noreset", "-screen", "0", "2100x1600x24"]
+    with subprocess.Popen(screen, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as server:
+        yield ":" + server.stdout.readline().strip()
+        server.terminate()
+
+
+@pytest.fixture
+def viewer(tmp_path, request, display):
     options, dots_an_inch = getattr(request, "param", ("", 96))
     table = pd.DataFrame(DATA, [f"p{k}" for k in range(300)], list("abc"))
     table.assign(side=np.where(table.c < 100, "low", "high")).to_csv(tmp_path / "a.csv", index_label="name")
-    screen = [tool("Xvfb"), "-displayfd", "1", "-nolisten", "tcp", "-noreset", "-screen", "0", "2100x1600x24"]
-    with subprocess.Popen(screen, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as server:
-        display = ":" + server.stdout.readline().strip()
-        variables = os.environ | {"DISPLAY": display, "GPUDEPTH_GL_DEBUG": "1"}
-        subprocess.run(
-            [tool("xrdb"), "-nocpp"], input=f"Xft.dpi: {dots_an_inch}\n", env=variables, text=True, check=True
-        )
-        command = [sys.executable, "-m", "gpudepth", "view", "a.csv", "-q", *options.split()]
-        with subprocess.Popen(command, cwd=tmp_path, env=variables, stderr=subprocess.PIPE, text=True) as process:
-            try:
-                yield Viewer(display, process)
-            finally:
-                process.kill()
-                server.terminate()
+    variables = os.environ | {"DISPLAY": display, "GPUDEPTH_GL_DEBUG": "1"}
+    subprocess.run([tool("xrdb"), "-nocpp"], input=f"Xft.dpi: {dots_an_inch}\n", env=variables, text=True, check=True)
+    command = [sys.executable, "-m", "gpudepth", "view", "a.csv", "-q", *options.split()]
+    with subprocess.Popen(command, cwd=tmp_path, env=variables, stderr=subprocess.PIPE, text=True) as process:
+        try:
+            yield Viewer(display, process)
+        finally:
+            process.kill()
 
 
 def has_colour(pixels, colour):
@@ -167,6 +169,27 @@ def test_rows_are_named_selected_and_exported_by_group_on_a_dense_screen(viewer,
     np.testing.assert_allclose(low.depth, halfspace_depth(DATA[DATA[:, 2] < 100, :2], low[["a", "b"]].to_numpy()))
     viewer.send("key ctrl+z")
     until(lambda: "selected" not in viewer.title(), viewer.title)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("interface", ["NATIVE", "EGL"])
+def test_windows_and_offscreen_pictures_follow_each_other(display, interface):
+    """Wayland's windows have EGL's contexts. Each window here is closed after its first frame."""
+    script = f"""if True:
+        import glfw
+        from gpudepth import render
+        create = glfw.create_window
+        def create_window(*arguments):
+            glfw.window_hint(glfw.CONTEXT_CREATION_API, glfw.{interface}_CONTEXT_API)
+            return create(*arguments)
+        glfw.create_window = create_window
+        glfw.wait_events_timeout = lambda seconds: glfw.set_window_should_close(glfw.get_current_context(), True)
+        for call in (render.view, render.view, render.contours, render.view):
+            call([[0, 0], [1, 0], [0, 1]])"""
+    variables = os.environ | {"DISPLAY": display, "GPUDEPTH_GL_DEBUG": "1"}
+    done = subprocess.run([sys.executable, "-c", script], env=variables, capture_output=True, text=True, timeout=120)
+    assert done.stderr == ""
+    assert done.returncode == 0
 
 
 def settled(explorer):
