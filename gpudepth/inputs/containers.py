@@ -46,7 +46,10 @@ def _as_xarray(
 
 
 def _as_device_array(original: Any, device: int, array: Array, name: str) -> Any:
-    """An array of the caller's own library if that can take one through DLPack, and CuPy's if not."""
+    """An array of the caller's own library if that can take one through DLPack, and CuPy's if not.
+
+    JAX narrows to 32 bits unless it is told otherwise. Its caller then gets NumPy's array, which JAX's functions take.
+    """
     array = to_device(array, device)
     if isinstance(original, load_cupy().ndarray):
         return array
@@ -54,5 +57,8 @@ def _as_device_array(original: Any, device: int, array: Array, name: str) -> Any
         library = original.__array_namespace__()
     else:
         library = sys.modules.get(type(original).__module__.partition(".")[0])
+    if not hasattr(library, "from_dlpack"):
+        return array
     with array.device:
-        return library.from_dlpack(array) if hasattr(library, "from_dlpack") else array
+        wrapped = library.from_dlpack(array)
+    return to_host(array) if getattr(wrapped, "nbytes", array.nbytes) < array.nbytes else wrapped

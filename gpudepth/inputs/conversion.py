@@ -141,7 +141,10 @@ def _from_pandas_series(series: Any) -> NDArray[Any]:
 
 
 def _from_dlpack(value: Any, name: str) -> Array:
-    kind, number = value.__dlpack_device__()
+    try:
+        kind, number = value.__dlpack_device__()
+    except BufferError:  # it is sharded over several devices, and NumPy gathers it
+        return _through_numpy(value, name)
     value = value.detach() if getattr(value, "requires_grad", False) else value
     if "bfloat16" in str(getattr(value, "dtype", "")) and hasattr(value, "float"):  # PyTorch's; NumPy has no such type
         value = value.float()

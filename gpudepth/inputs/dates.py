@@ -17,11 +17,12 @@ def as_times(values: Any, name: str) -> NDArray[Any] | None:
     the first.
     """
     dtype: Any = getattr(values, "dtype", None)
-    if hasattr(values, "__cuda_array_interface__") or (not hasattr(values, "__len__")):
+    # The type is asked, as the attribute raises for a tensor that requires a gradient, and for a sharded array.
+    if hasattr(type(values), "__cuda_array_interface__") or not hasattr(values, "__len__"):
         return None
     try:
         array = np.asarray(values, f"M8[{dtype.unit}]" if getattr(dtype, "tz", None) else None)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, RuntimeError):  # the last is PyTorch's, for a list of such tensors
         return None
     if array.dtype.kind in "Mm":
         return array
