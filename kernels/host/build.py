@@ -1,6 +1,6 @@
-"""The package build's hook: compiles the kernels into one C library for each instruction set.
+"""Compiles the kernels into one C library for each instruction set: python build.py FOLDER [INSTRUCTION_SET]...
 
-A failure here does not fail the install. Its reason is stored for the warning that the NumPy back end gives.
+It needs nothing but a C++ compiler. The reason for a failure is stored for the warning that the NumPy back end gives.
 """
 
 import os
@@ -10,14 +10,11 @@ import shlex
 import shutil
 import subprocess
 import sys
-import sysconfig
 import tempfile
 import zlib
 from concurrent.futures import ThreadPoolExecutor
+from itertools import product
 from pathlib import Path
-from typing import Any
-
-from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
 KERNELS = Path(__file__).resolve().parents[1]
 
@@ -82,30 +79,21 @@ def _compile_with_msvc(source: Path, library: Path, flags: list[str]) -> None:
     compiler.link_shared_object(objects, str(library), build_temp=scratch)
 
 
-def compile_libraries(output: Path) -> bool:
-    """Fills `output` with the libraries. Returns whether the baseline one was built."""
-    shutil.rmtree(output, ignore_errors=True)
-    output.mkdir(parents=True)
-    names = list(GNU_SETS) if platform.machine().lower() in ("x86_64", "amd64") else ["baseline"]
+def compile_libraries(output: Path, chosen: list[str]) -> bool:
+    """Puts the chosen libraries in `output`, or else all, in place of older ones. Returns whether baseline built."""
+    output.mkdir(parents=True, exist_ok=True)
+    for name, suffix in product(GNU_SETS, (".so", ".dll", ".failed")):
+        (output / (name + suffix)).unlink(missing_ok=True)
+    names = chosen or (list(GNU_SETS) if platform.machine().lower() in ("x86_64", "amd64") else ["baseline"])
     with ThreadPoolExecutor(1 if sys.platform == "win32" else None) as pool:  # distutils is not thread-safe
         jobs = {name: pool.submit(compile_library, name, output) for name in names}
     for name, job in jobs.items():
         if error := job.exception():
             print(f"gpudepth: the {name} kernels were not built: {error}", file=sys.stderr)
             (output / f"{name}.failed").write_text(str(error), encoding="utf-8")
-    return jobs["baseline"].exception() is None
+    return not (output / "baseline.failed").exists()
 
 
-class KernelBuild(BuildHookInterface):  # type: ignore[type-arg]
-    def initialize(self, version: str, build_data: dict[str, Any]) -> None:
-        if version == "editable":
-            compile_libraries(KERNELS.parent / "gpudepth" / "backends" / "compiled")
-            return
-        self._scratch = tempfile.TemporaryDirectory()
-        output = Path(self._scratch.name, "compiled")
-        if compile_libraries(output):
-            build_data["pure_python"] = False
-            build_data["tag"] = "py3-none-" + re.sub(r"[-.]", "_", sysconfig.get_platform())
-        build_data["force_include"][str(output)] = "gpudepth/backends/compiled"
-        for path in KERNELS.rglob("*.cu*"):
-            build_data["force_include"][str(path)] = f"gpudepth/kernels/{path.relative_to(KERNELS).as_posix()}"
+if __name__ == "__main__":
+    folder, *chosen = sys.argv[1:]
+    sys.exit(0 if compile_libraries(Path(folder), chosen) else 1)

@@ -14,7 +14,7 @@ from gpudepth.algorithms.selection import select_backend
 from tests.tools import tool
 
 ROOT = Path(__file__).parents[2]
-pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("install")]
+pytestmark = [pytest.mark.slow, pytest.mark.release, pytest.mark.xdist_group("install")]
 
 
 def call(*command, **options):
@@ -109,7 +109,7 @@ def test_the_wheel_runs_on_a_processor_without_avx(from_wheel):
     emulator = [tool("qemu-x86_64"), "-cpu", "Nehalem", "-U", "OPENBLAS_CORETYPE"]
     report = from_wheel("selftest", "--rows", "100", "--directions", "4", via=emulator)
     assert "cpu     baseline" in report.stdout
-    assert "Every back end agrees" in report.stdout
+    assert "Agreed with NumPy: cpu." in report.stdout
 
 
 def test_with_no_compiler_numpy_serves_and_says_why(repository, tmp_path):
