@@ -2,7 +2,6 @@
 
 import platform
 import time
-from collections.abc import Iterator
 from typing import Any
 
 import click
@@ -18,20 +17,31 @@ from gpudepth.errors import BackendError
 from gpudepth.settings import thread_count
 
 _QUERIES = 200
+_KINDS = ("cpu", "cuda")
 
 
-@click.command(cls=HelpfulCommand, epilog="gpudepth selftest")
+@click.command(cls=HelpfulCommand, epilog="gpudepth selftest --require cuda")
 @click.option("--rows", type=click.IntRange(1), default=20_000, show_default=True, help="The size of each job.")
 @click.option("--directions", type=click.IntRange(1), default=32, show_default=True)
+@click.option(
+    "--require",
+    "required",
+    type=click.Choice(_KINDS),
+    multiple=True,
+    help="Fail unless this back end ran and agreed. It may be repeated.",
+)
 @click.pass_context
-def selftest(context: click.Context, rows: int, directions: int) -> None:
+def selftest(context: click.Context, rows: int, directions: int, required: tuple[str, ...]) -> None:
     """Find the back ends, check every kernel on each against NumPy, and time them."""
     click.echo(
         f"gpudepth {__version__}, Python {platform.python_version()}, {platform.machine()}, {thread_count()} threads\n"
     )
     reference = select_backend("numpy")
     click.echo(f"{'numpy':8}{reference.description}")
-    backends = list(_find_backends())
+    backends, absent = _find_backends()
+    for name, reason in absent.items():
+        if name.partition(":")[0] in required:
+            raise BackendError(f"the {name} back end is required, but is not available: {reason}")
     click.echo(f"\n{f'{rows:,} rows, in ms':40}" + "".join(f"{b.name:>12}" for b in [reference, *backends]))
     failures: list[str] = []
     for job in jobs(rows, min(rows, _QUERIES), directions):
@@ -43,11 +53,20 @@ def selftest(context: click.Context, rows: int, directions: int) -> None:
         click.echo(f"{job.name:40}" + "".join(f"{cell:>12}" for cell in cells))
     if failures:
         click.echo("\n" + "\n".join(failures))
-        context.exit(1)
-    click.echo("\nEvery back end agrees with NumPy." if backends else "\nOnly NumPy is here: nothing was compared.")
+    elif not backends:
+        click.echo("\nOnly NumPy is here: nothing was compared.")
+    elif absent:
+        click.echo(f"\nAgreed with NumPy: {', '.join(backend.name for backend in backends)}.")
+    else:
+        click.echo("\nEvery back end agrees with NumPy.")
+    for name, reason in absent.items():
+        click.echo(f"Not tried: {name} ({reason}).")
+    context.exit(1 if failures else 0)
 
 
-def _find_backends() -> Iterator[Backend]:
+def _find_backends() -> tuple[list[Backend], dict[str, str]]:
+    """Names each back end. Returns those that are available, and by name why each of the others is not."""
+    backends, absent = [], {}
     try:
         gpus = [f"cuda:{number}" for number in range(gpu_count())]
     except BackendError:
@@ -56,10 +75,12 @@ def _find_backends() -> Iterator[Backend]:
         try:
             backend = select_backend(name)
         except BackendError as error:
-            click.echo(f"{name:8}not available: {error.__cause__}")
+            absent[name] = str(error.__cause__)
+            click.echo(f"{name:8}not available: {absent[name]}")
         else:
             click.echo(f"{name:8}{backend.description}")
-            yield backend
+            backends.append(backend)
+    return backends, absent
 
 
 def _checked(job: Job, backend: Backend, expected: Any, failures: list[str]) -> str:
