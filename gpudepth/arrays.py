@@ -16,6 +16,9 @@ Array: TypeAlias = Any
 Arrays: TypeAlias = dict[str, NDArray[Any]]
 """The results of one part of a job, by name."""
 
+_EXPONENT_BITS, _FRACTION_BITS = 0x7F800000, 0x007FFFFF
+_LEAST_SINGLE = 2.0**-149
+
 
 def load_cupy() -> Any:
     try:
@@ -39,6 +42,17 @@ def is_single(array: Array) -> bool:
 def library_of(array: Array) -> Any:
     """NumPy or CuPy."""
     return np if isinstance(array, np.ndarray) else load_cupy()
+
+
+def as_doubles(array: Array) -> Array:
+    """The values as float64, where they are. CuPy's own cast would flush subnormal float32 values to zero."""
+    with where_it_is(array):
+        doubles = array.astype(np.float64, copy=False)
+        if device_of(array) is None or not is_single(array):
+            return doubles
+        bits, xp = array.view(np.int32), load_cupy()
+        is_subnormal = (bits & _EXPONENT_BITS) == 0
+        return xp.where(is_subnormal, xp.copysign((bits & _FRACTION_BITS) * _LEAST_SINGLE, doubles), doubles)
 
 
 def beside(array: Array, values: Array) -> Array:

@@ -1,12 +1,9 @@
 import gc
 import os
+from contextlib import suppress
 
 import pytest
-from hypothesis import HealthCheck, settings
 
-# Hypothesis also draws constants from whichever of our modules are loaded. With all of them loaded, a test's examples
-# do not depend on the tests that ran before it.
-import tests.modules  # noqa: F401
 from gpudepth.backends.cuda import gpu_count
 from gpudepth.backends.selection import forget_backends
 from gpudepth.cli import main
@@ -14,15 +11,23 @@ from gpudepth.errors import BackendError
 from tests.emulator import gpu
 from tests.s3 import s3, s3_endpoint  # noqa: F401
 
-settings.register_profile(
-    "seeded",
-    derandomize=True,
-    database=None,
-    deadline=None,
-    max_examples=60,
-    suppress_health_check=list(HealthCheck),
-)
-settings.load_profile("seeded")
+# The hardware check runs whichever tests it can on a machine that may lack Hypothesis, and any of the extras.
+with suppress(ImportError):
+    from hypothesis import HealthCheck, settings
+
+    settings.register_profile(
+        "seeded",
+        derandomize=True,
+        database=None,
+        deadline=None,
+        max_examples=60,
+        suppress_health_check=list(HealthCheck),
+    )
+    settings.load_profile("seeded")
+    # Hypothesis also draws constants from whichever of our modules are loaded. With all of them loaded, a test's
+    # examples do not depend on the tests that ran before it.
+    import tests.modules  # noqa: F401
+
 for variable in [name for name in os.environ if name.startswith("GPUDEPTH_")]:
     del os.environ[variable]
 
@@ -36,6 +41,7 @@ def _has_gpu():
 
 SLOW_FIXTURES = {"emulated", "s3", "cluster"}
 REAL_GPU = ["cuda"] if _has_gpu() else []
+collect_ignore = [] if REAL_GPU else ["backends/test_device_arrays.py"]
 
 
 @pytest.hookimpl(tryfirst=True)

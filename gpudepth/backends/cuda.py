@@ -6,7 +6,7 @@ import os
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from typing import Any
 
@@ -26,7 +26,9 @@ OPTIONS = ("--std=c++17", "--fmad=false")
 
 _BLOCKS_A_MULTIPROCESSOR = 16  # two full loads, so that uneven blocks even out
 _FREE_SHARE = 0.8
+_MOST_UNUSED_BYTES = 2**28  # what may stay in CuPy's pool, where no other library can use it
 _SECONDS_BEFORE_A_WORD = 1
+_OUT_OF_MEMORY, _NOT_INITIALIZED, _UNAVAILABLE = 2, 3, 46  # the runtime and the driver number their errors alike
 
 
 class NoGpuError(BackendError):
@@ -53,15 +55,39 @@ def gpu_count() -> int:
         raise
     try:
         count = int(cupy.cuda.runtime.getDeviceCount())
+        cupy.cuda.runtime.getDevice()  # in a forked child the count may be the parent's, but this call fails
     except cupy.cuda.runtime.CUDARuntimeError as error:
-        raise NoGpuError(f"CUDA finds no usable GPU ({error})") from error
+        raise NoGpuError(f"CUDA finds no usable GPU ({_reason(error)})") from error
     if count == 0:
         raise NoGpuError("CUDA finds no GPU")
     return count
 
 
+def settle_on_gpu(number: int) -> None:
+    """Makes a GPU this thread's current one for good.
+
+    Each call ends by going back to the GPU that was current, at first number 0, and CUDA then makes a context there.
+    """
+    cuda = load_cupy().cuda
+    with suppress(cuda.runtime.CUDARuntimeError):  # the choice of a back end tells what is wrong with that GPU
+        cuda.Device(number).use()
+
+
+def _reason(error: Exception) -> str:
+    if getattr(error, "status", None) == _NOT_INITIALIZED:
+        return f"{error}; CUDA does not survive a fork, so start processes by 'spawn'"
+    return str(error)
+
+
+class _ThreadState(threading.local):
+    nesting = 0
+    """How many `active` blocks the thread is in."""
+    last_task: Any = None
+    """The event after which the launches of its last task have ended."""
+
+
 class CudaDevice(Device):
-    out_of_memory = MemoryError  # CuPy's pool raises a subclass, and Thrust's sort the class itself
+    out_of_memory = MemoryError  # CuPy's pool raises a subclass, and Thrust's sort and `active` the class itself
     tile_cells = batch_cells = 2**28  # milliseconds on any GPU, far from the 2 s at which Windows ends a launch
     grid_cells = 2**26
 
@@ -76,13 +102,29 @@ class CudaDevice(Device):
         self._full_grid = _BLOCKS_A_MULTIPROCESSOR * int(gpu.attributes["MultiProcessorCount"])
         self._modules: dict[str, Any] = {}
         self._kernels: dict[str, Any] = {}
-        self._pace = threading.local()
+        self._thread = _ThreadState()
 
     @contextmanager
     def active(self) -> Iterator[None]:
-        with self.xp.cuda.Device(self.number):
-            yield
-            self.wait()  # a kernel's fault shows here, not in the caller's next line
+        cuda = self.xp.cuda
+        self._thread.nesting += 1
+        try:
+            with cuda.Device(self.number):
+                yield
+                self.wait()  # a kernel's fault shows here, not in the caller's next line
+                if self._thread.nesting == 1 and self.xp.get_default_memory_pool().free_bytes() > _MOST_UNUSED_BYTES:
+                    self.release_unused()
+        except (cuda.runtime.CUDARuntimeError, cuda.driver.CUDADriverError) as error:
+            if error.status == _OUT_OF_MEMORY:
+                raise MemoryError(f"{self.name} is out of memory: {error}") from error
+            if error.status in (_NOT_INITIALIZED, _UNAVAILABLE):
+                raise NoGpuError(f"{self.name} cannot be used: {_reason(error)}") from error
+            raise BackendError(f"{self.name} failed: {error}") from error
+        finally:
+            self._thread.nesting -= 1
+
+    def release_unused(self) -> None:
+        self.xp.get_default_memory_pool().free_all_blocks()
 
     def memory_budget(self) -> int:
         free = self.xp.cuda.runtime.memGetInfo()[0] + self.xp.get_default_memory_pool().free_bytes()
@@ -116,7 +158,14 @@ class CudaDevice(Device):
 
     def held_copy(self, array: Array) -> Array:
         is_worth_holding = device_of(array) is None and array.dtype.isnative and array.dtype.itemsize <= 8
-        return self.upload(array) if is_worth_holding and array.nbytes <= self.memory_budget() // 8 else array
+        if not is_worth_holding or array.nbytes > self.memory_budget() // 8:
+            return array
+        if array.nbytes <= _MOST_UNUSED_BYTES:
+            return self.upload(array)
+        # The copy outlives the call's last `active` block, so the pool would be left with it.
+        cuda = self.xp.cuda
+        with cuda.using_allocator(lambda size: cuda.MemoryPointer(cuda.Memory(size), 0)):
+            return self.upload(array)
 
     def run_rows(self, row_bytes: int) -> int:
         return 4 * BLOCK_THREADS
@@ -141,7 +190,7 @@ class CudaDevice(Device):
 
     def keep_pace(self) -> None:
         """It waits for the task before the last, so that the GPU is never without work."""
-        earlier, self._pace.event = getattr(self._pace, "event", None), self.xp.cuda.get_current_stream().record()
+        earlier, self._thread.last_task = self._thread.last_task, self.xp.cuda.get_current_stream().record()
         if earlier is not None:
             earlier.synchronize()
 

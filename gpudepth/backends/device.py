@@ -86,6 +86,9 @@ class Device(ABC):
     @abstractmethod
     def _chained(self, launches: Sequence[Launch]) -> Callable[[range], None]: ...
 
+    def release_unused(self) -> None:  # noqa: B027
+        """Gives back the memory that is kept for later arrays. Arrays that are still alive stay as they are."""
+
     def held_copy(self, array: Array) -> Array:
         """The caller's array where several passes can read it cheaply: on a GPU, in its own type, if there is room."""
         return array

@@ -53,17 +53,19 @@ class Operation(Generic[Arguments, Result]):
         """On a device, the plan is run again with smaller tiles each time that memory runs out."""
         if (device := backend.device) is None:
             return self.numpy_form(*arguments, **options)
-        with device.active():
-            share = 1.0
-            while True:
-                try:
+        share = 1.0
+        while True:
+            try:
+                with device.active():
                     return self.plan(Workspace(device, share), *arguments, **options)
-                except device.out_of_memory as error:
-                    # Only the text is kept: the error holds the frames, and so the arrays, of the failed try.
-                    reason = str(error)
+            except device.out_of_memory as error:
+                # Only the text is kept: the error holds the frames, and so the arrays, of the failed try.
+                reason = str(error)
+            with device.active():
+                device.release_unused()  # the driver needs room of its own, for code and for the threads' stacks
                 if share * device.memory_budget() <= _LEAST_BUDGET or share < _LEAST_SHARE:
                     break
-                share /= 4
+            share /= 4
         problem = f"{backend.name} cannot hold the data and the smallest tile ({reason})"
         if backend.fallback is None:
             raise MemoryError(f"{problem}; use fewer rows or another back end")

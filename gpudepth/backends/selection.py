@@ -65,7 +65,11 @@ def _named(name: str) -> Backend:
 
 
 def _automatic(device: int | None, check: FirstUseCheck) -> Backend:
-    gpu = _trusted_gpu(_default_gpu(device), check) if _gpu_is_present() else None
+    try:
+        gpu = _trusted_gpu(_default_gpu(device), check) if _gpu_is_present() else None
+    except (MemoryError, NoGpuError) as error:  # it is full or taken, or this process is a fork of one that used it
+        _warn(f"the GPU is not used for this call: {error}")
+        return _host()
     return gpu or _host()
 
 
@@ -86,9 +90,12 @@ def _gpu_is_present() -> bool:
 
 @cache
 def _trusted_gpu(number: int, check: FirstUseCheck) -> Backend | None:
+    """Returns the GPU, or None if it fails its check. One that cannot take it now raises, and so is asked again."""
     try:
         gpu = _named(f"cuda:{number}")
         failure = check(gpu, _host())
+    except (MemoryError, NoGpuError):
+        raise
     except Exception as error:  # CuPy's errors have no common base
         failure = f"{type(error).__name__}: {error}"
     if failure is None:

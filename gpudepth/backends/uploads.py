@@ -76,4 +76,7 @@ class Uploader:
             has_been_read.synchronize()
             if buffer.size >= size:
                 return buffer
-        return np.frombuffer(self._cupy.cuda.alloc_pinned_memory(size), np.uint8, size)
+        try:
+            return np.frombuffer(self._cupy.cuda.alloc_pinned_memory(size), np.uint8, size)
+        except self._cupy.cuda.runtime.CUDARuntimeError:  # the host can pin no more, so the copy will be a slower one
+            return np.empty(size, np.uint8)

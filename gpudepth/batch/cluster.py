@@ -16,7 +16,7 @@ from typing import Any
 
 from gpudepth import settings
 from gpudepth.arrays import Arrays
-from gpudepth.backends.cuda import gpu_count
+from gpudepth.backends.cuda import gpu_count, settle_on_gpu
 from gpudepth.batch.log import Log
 from gpudepth.batch.runner import Machine, Tile
 from gpudepth.batch.sources import forget_held, new_token
@@ -137,11 +137,21 @@ class _Task:
         self._tile, self._machine, self._ranks = tile, machine, ranks
 
     def __call__(self) -> Arrays:
-        worker, gpu = from_extra("batch", "distributed").get_worker(), None
-        if gpus := usable_gpus(self._machine.backend):
-            rank = self._ranks.get(name := str(worker.name), zlib.crc32(name.encode()))
-            gpu = 0 if "dask_cuda" in sys.modules else rank % gpus  # dask-cuda puts each worker's own GPU first
+        worker = from_extra("batch", "distributed").get_worker()
+        if (gpu := self._gpu_of(str(worker.name))) is not None:
+            settle_on_gpu(gpu)
         return self._machine.run(self._tile, gpu, worker.state.nthreads)
+
+    def _gpu_of(self, worker: str) -> int | None:
+        """Returns the number of the GPU that a worker of that name is to use, if it is to use one."""
+        kind, _, named = self._machine.backend.partition(":")
+        if not (gpus := usable_gpus(kind)):
+            return None
+        if named.isdecimal():
+            return int(named)
+        if "dask_cuda" in sys.modules:  # which puts each worker's own GPU first
+            return 0
+        return self._ranks.get(worker, zlib.crc32(worker.encode())) % gpus
 
 
 async def _forget_held() -> None:

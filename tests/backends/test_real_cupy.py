@@ -15,10 +15,10 @@ pytestmark = [
 ]
 
 
-@pytest.mark.parametrize("chosen", ["work_of_a_job", "not work_of_a_job"])
-def test_on_the_simulator(chosen):
-    command = [sys.executable, "-m", "tests.ptx", "pytest", "-q", "--tb=short", "-p", "no:cacheprovider", "-k", chosen]
-    run = subprocess.run(
-        [*command, "tests/ptx/with_real_cupy.py"], cwd=Path(__file__).parents[2], capture_output=True, text=True
-    )
+@pytest.mark.parametrize(
+    "file", ["tests/backends/test_device_arrays.py", "tests/ptx/with_faults.py", "tests/ptx/with_real_cupy.py"]
+)
+def test_on_the_simulator(file):
+    command = [sys.executable, "-m", "tests.ptx", "pytest", "-q", "--tb=short", "-p", "no:cacheprovider", file]
+    run = subprocess.run(command, cwd=Path(__file__).parents[2], capture_output=True, text=True)
     assert run.returncode == 0, run.stdout + run.stderr

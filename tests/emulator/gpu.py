@@ -15,7 +15,7 @@ from tests.emulator.module import RawModule
 class EmulatedDevice(CudaDevice):
     """It plans and launches as a GPU does."""
 
-    streamed, keep_pace = Device.streamed, Device.keep_pace
+    streamed, keep_pace, release_unused = Device.streamed, Device.keep_pace, Device.release_unused
 
     def __init__(self, number):
         super().__init__(number)
@@ -56,7 +56,8 @@ def install(monkeypatch):
         return machine.gpus
 
     def device(number):
-        return SimpleNamespace(compute_capability="90", attributes={"MultiProcessorCount": machine.multiprocessors})
+        attributes = {"MultiProcessorCount": machine.multiprocessors}
+        return SimpleNamespace(compute_capability="90", attributes=attributes, use=lambda: None)
 
     runtime = SimpleNamespace(
         CUDARuntimeError=OSError,

@@ -8,17 +8,21 @@ import ctypes
 import hashlib
 import importlib.util
 import itertools
-import math
 import os
+import re
 import subprocess
 import threading
+import time
 import traceback
-from ctypes import c_char_p, c_int, c_size_t, c_uint, c_ulonglong, c_void_p
+from ctypes import c_char_p, c_float, c_int, c_size_t, c_uint, c_ulonglong, c_void_p
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
+from tests.ptx.parse import Variable, operands_of
+from tests.ptx.patches import multiply_with_numpy, redirect_all, sort_with_numpy
+from tests.ptx.streams import StreamOrder
 from tests.ptx.translate import translate
 
 HERE = Path(__file__).parent
@@ -36,7 +40,9 @@ _FLAGS = [
     "-fwrapv",
     "-Wno-narrowing",
 ]
-_INVALID_VALUE, _OUT_OF_MEMORY, _NO_DEVICE, _INVALID_DEVICE, _LAUNCH_FAILED, _NOT_SUPPORTED = 1, 2, 100, 101, 719, 801
+_INVALID_VALUE, _OUT_OF_MEMORY, _NOT_INITIALIZED, _UNAVAILABLE, _NO_DEVICE, _INVALID_DEVICE = 1, 2, 3, 46, 100, 101
+_NOT_READY, _LAUNCH_FAILED, _NOT_SUPPORTED = 600, 719, 801
+_PAGEABLE = "pageable"
 _UPLOAD, _DOWNLOAD = 1, 2
 
 
@@ -53,6 +59,13 @@ class Machine:
     capacity: int = 2**32
     reported_free: int | None = None
     """Set it to have memory run out unforeseen."""
+    can_pin: bool = True
+    stack_bytes: int = 0
+    """The free memory that a launch needs, as the driver sets some aside for the stacks of the threads."""
+    is_taken: bool = False
+    """Whether another process has the GPUs to itself."""
+    contexts: set = field(default_factory=set)
+    """The GPUs that were made current, on each of which CUDA would have made a context."""
     allocations: dict = field(default_factory=dict)
     launches: list = field(default_factory=list)
     """Each is a kernel's name and its `Grid`."""
@@ -73,6 +86,7 @@ machine = Machine()
 _calls, _objects, _handles = {}, {}, itertools.count(64, 8)
 _launches_before, _waits_for_launches = {}, {}
 _thread, _running = threading.local(), threading.Lock()
+_order, _first_process = StreamOrder(), os.getpid()
 
 
 def _call(*types, names=None):
@@ -80,6 +94,8 @@ def _call(*types, names=None):
 
     def offer(function):
         def guarded(*arguments):
+            if os.getpid() != _first_process and names != ["cudaGetDeviceCount"]:  # CUDA does not survive a fork
+                return _NOT_INITIALIZED
             try:
                 return function(*arguments) or 0
             except Exception:  # it cannot pass through C
@@ -143,21 +159,28 @@ def cuLinkComplete(link, data, size):
 @_call(c_void_p, c_char_p)
 def cuModuleLoadData(module, ptx):
     tools = "".join((HERE / name).read_text() for name in ("parse.py", "instructions.py", "translate.py", "warp.h"))
-    _new_handle(module, _library(tools + ptx.decode(), lambda: translate(ptx.decode())))
+    _new_handle(module, (_library(tools + ptx.decode(), lambda: translate(ptx.decode())), ptx.decode()))
 
 
 @_call(c_void_p, c_void_p, c_char_p)
 def cuModuleGetFunction(function, module, name):
-    run = getattr(_objects[module], f"launch_{name.decode()}")
+    (library, ptx), name = _objects[module], name.decode()
+    run = getattr(library, f"launch_{name}")
     run.restype = c_char_p
-    _new_handle(function, (name.decode(), run))
+    [declared] = re.findall(rf"\.entry {name}\(([^)]*)\)", ptx)
+    _new_handle(function, (name, run, [Variable.of(text).size for text in operands_of(declared)]))
 
 
 @_call(c_void_p, *[c_uint] * 7, c_void_p, c_void_p)
 def cuLaunchKernel(function, blocks, grid_y, grid_z, threads, block_y, block_z, shared, stream, arguments):
     if not (0 < blocks < 2**31 and 0 < threads <= 1024 and grid_y == grid_z == block_y == block_z == 1):
         return _INVALID_VALUE
-    (name, run), grid = _objects[function], Grid(blocks, threads, 0, arguments or 0)
+    if machine.stack_bytes and machine.stack_bytes > _free_bytes():
+        return _OUT_OF_MEMORY
+    (name, run, sizes), grid = _objects[function], Grid(blocks, threads, 0, arguments or 0)
+    # An array is passed as a pointer, or by CuPy's own kernels as a structure that starts with one.
+    places = zip((c_void_p * len(sizes)).from_address(arguments or 0), sizes, strict=True)
+    _order.use(_queue(stream), [c_ulonglong.from_address(place).value for place, size in places if size >= 8])
     with _running:
         if fault := run(ctypes.byref(grid)):
             raise RuntimeError(f"{name}: {fault.decode()}")
@@ -166,50 +189,48 @@ def cuLaunchKernel(function, blocks, grid_y, grid_z, threads, block_y, block_z, 
     return None
 
 
-# ---- The runtime. A launch has finished when it returns. A copy on a stream other than the default one is made as late
-# as may be, so a wait that is missing gives a wrong answer.
+# ---- The runtime. Work has finished when its call returns, and `_order` checks that it need not have.
 
-_MAKING = [
-    "cudaEventCreate",
-    "cudaEventCreateWithFlags",
-    "cudaStreamCreate",
-    "cudaStreamCreateWithFlags",
-    "cudaStreamCreateWithPriority",
-]
-_ENDING = ["cudaEventDestroy", "cudaStreamDestroy", "cudaGetLastError"]
-_call(c_void_p, names=_MAKING)(lambda out: _new_handle(out, []))  # the copies that it has not yet seen made
-_call(names=_ENDING)(lambda: None)
+_call(c_void_p, names=["cudaEventCreate", "cudaEventCreateWithFlags"])(_new_handle)
+_call(c_void_p, names=["cudaStreamCreate", "cudaStreamCreateWithFlags", "cudaStreamCreateWithPriority"])(_new_handle)
+_call(names=["cudaEventDestroy", "cudaStreamDestroy", "cudaGetLastError"])(lambda: None)
+_call(c_void_p, names=["cudaEventQuery"])(lambda event: None if _order.has_ended(event) else _NOT_READY)
 
 
-def _finish(handle):
-    for copy in _objects.get(handle) or []:
-        while copy:
-            ctypes.memmove(*copy.pop())
-
-
-_call(c_void_p, names=["cudaEventQuery"])(_finish)
+def _queue(handle):
+    """Returns what `_order` knows a stream or an event by. Each GPU has a default stream of its own."""
+    return handle if handle in _objects else f"default stream {_device()}"
 
 
 @_call(c_void_p, c_void_p)
 def cudaEventRecord(event, stream):
-    _objects[event] = list(_objects.get(stream) or [])
+    _order.record(event, _queue(stream))
+    _objects[event] = time.perf_counter()
     _launches_before[event] = len(machine.launches) if stream not in _objects else -1
+
+
+@_call(c_void_p, c_void_p, c_void_p)
+def cudaEventElapsedTime(milliseconds, start, end):
+    if not _order.has_ended(end):
+        return _NOT_READY
+    return _put(milliseconds, 1000 * (_objects[end] - _objects[start]), c_float)
 
 
 @_call(c_void_p, c_void_p)
 def cudaStreamWaitEvent(stream, event):
-    _finish(event)
+    _order.wait_in_stream(_queue(stream), event)
     _waits_for_launches[stream] = _launches_before[event] == len(machine.launches)
 
 
 @_call(c_void_p, names=["cudaEventSynchronize", "cudaStreamSynchronize"])
 def _wait(handle):
-    _finish(handle)
+    _order.wait_on_host(_queue(handle))
     machine.is_busy &= handle in _objects and _launches_before.get(handle) != len(machine.launches)
 
 
 @_call()
 def cudaDeviceSynchronize():
+    _order.wait_on_host()
     machine.is_busy = False
 
 
@@ -223,6 +244,9 @@ _call(c_void_p, c_void_p, names=["cudaStreamIsCapturing"])(lambda stream, out: _
 def cudaSetDevice(device):
     if not 0 <= device < machine.gpus:
         return _INVALID_DEVICE
+    if machine.is_taken:
+        return _UNAVAILABLE
+    machine.contexts.add(device)
     _thread.device = device
     return None
 
@@ -241,19 +265,19 @@ def cudaGetDeviceProperties(out):
     _put(out + 308, 32)
 
 
+def _owner(address):
+    """Returns the number of the GPU that holds an address, None for pinned memory, and `_PAGEABLE` for any other."""
+    held = list(machine.allocations.items())
+    return next((gpu for start, (memory, gpu) in held if 0 <= (address or 0) - start < len(memory)), _PAGEABLE)
+
+
 @_call(c_void_p, c_void_p)
 def cudaPointerGetAttributes(out, address):
     """Its type and its device."""
-    owner = next(
-        (
-            gpu
-            for start, (memory, gpu) in list(machine.allocations.items())
-            if 0 <= (address or 0) - start < len(memory)
-        ),
-        None,
-    )
-    _put(out, 0 if owner is None else 2)
-    _put(out + 4, owner or 0)
+    owner = _owner(address)
+    is_on_gpu = owner not in (None, _PAGEABLE)
+    _put(out, 2 if is_on_gpu else 0)
+    _put(out + 4, owner if is_on_gpu else 0)
 
 
 def _allocate(out, size, gpu):
@@ -281,11 +305,12 @@ def cudaMalloc(out, size):
 
 @_call(c_void_p, c_size_t)
 def cudaHostAlloc(out, size):
-    _allocate(out, size, None)
+    return _allocate(out, size, None) if machine.can_pin else _OUT_OF_MEMORY
 
 
 @_call(c_void_p, names=["cudaFree", "cudaFreeHost"])
 def _free(address):
+    _order.wait_on_host()
     machine.allocations.pop(address, None)
 
 
@@ -295,66 +320,36 @@ def cudaMemGetInfo(free, total):
     _put(total, machine.capacity, c_size_t)
 
 
-@_call(c_void_p, c_void_p, c_size_t, c_int, names=["cudaMemcpy"])
-def _copy(target, source, size, kind):
+@_call(c_void_p, c_void_p, c_size_t, c_int, c_void_p, names=["cudaMemcpyAsync"])
+def _copy(target, source, size, kind, stream):
+    if kind == _UPLOAD:
+        is_pinned = _owner(source) is None
+        _order.upload(_queue(stream), target, source, size, is_pinned)
+        machine.uploaded += size
+        if is_pinned and stream in _objects and machine.is_busy and not _waits_for_launches.get(stream):
+            machine.overlapped += size
+    else:
+        _order.use(_queue(stream), [source, target])
     ctypes.memmove(target, source, size)
-    machine.uploaded += size * (kind == _UPLOAD)
-    machine.downloaded += size * (kind == _DOWNLOAD)
-    machine.is_busy &= kind != _DOWNLOAD
+    if kind == _DOWNLOAD:
+        machine.downloaded += size
+        _wait(stream)
 
 
-@_call(c_void_p, c_void_p, c_size_t, c_int, c_void_p)
-def cudaMemcpyAsync(target, source, size, kind, stream):
-    is_pinned = any(
-        gpu is None and 0 <= source - start < len(memory) for start, (memory, gpu) in list(machine.allocations.items())
-    )
-    if stream not in _objects or not is_pinned:
-        return _copy(target, source, size, kind)
-    _objects[stream].append([(target, source, size)])
-    machine.uploaded += size
-    machine.overlapped += size * (machine.is_busy and not _waits_for_launches.get(stream))
-    return None
+@_call(c_void_p, c_void_p, c_size_t, c_int)
+def cudaMemcpy(target, source, size, kind):
+    _copy(target, source, size, kind, None)
+    if kind == _UPLOAD:
+        _order.wait_on_host(_queue(None))
 
 
-@_call(c_void_p, c_int, c_size_t, names=["cudaMemset", "cudaMemsetAsync"])
-def _fill(target, byte, size):
+@_call(c_void_p, c_int, c_size_t, c_void_p)
+def cudaMemsetAsync(target, byte, size, stream):
+    _order.use(_queue(stream), [target])
     ctypes.memset(target, byte, size)
 
 
-# ---- Putting it in place
-
-
-def _redirect(address, function):
-    """`mov rax, function; jmp rax`."""
-    page, everything = os.sysconf("SC_PAGE_SIZE"), 7
-    if ctypes.CDLL(None).mprotect(c_void_p(address - address % page), c_size_t(2 * page), everything):
-        raise OSError("the code of a library cannot be made writable")
-    jump = b"\x48\xb8" + ctypes.cast(function, c_void_p).value.to_bytes(8, "little") + b"\xff\xe0"
-    ctypes.memmove(address, jump, len(jump))
-
-
-def _redirect_all(library, known_symbol):
-    listing = subprocess.run(["nm", "--defined-only", library._name], capture_output=True, text=True, check=True).stdout
-    offsets = {name: int(offset, 16) for offset, _, name in map(str.split, listing.splitlines())}
-    start = ctypes.cast(library[known_symbol], c_void_p).value - offsets[known_symbol]
-    for name in offsets.keys() & _calls.keys():
-        _redirect(start + offsets[name], _calls[name])
-
-
-def _sort_with_numpy(thrust):
-    """Thrust comes as machine code alone."""
-
-    def view(address, dtype, shape):
-        memory = (ctypes.c_char * (math.prod(shape) * np.dtype(dtype).itemsize)).from_address(address)
-        return np.frombuffer(memory, dtype).reshape(shape)
-
-    def argsort(dtype, order, values, keys, shape, *_, **__):
-        view(order, np.int64, shape)[...] = np.argsort(view(values, dtype, shape), kind="stable")
-
-    thrust.sort, thrust.argsort = (
-        lambda dtype, values, keys, shape, *_, **__: view(values, dtype, shape).sort(),
-        argsort,
-    )
+_call(c_void_p, c_int, c_size_t, names=["cudaMemset"])(lambda *arguments: cudaMemsetAsync(*arguments, None))
 
 
 def install():
@@ -363,7 +358,8 @@ def install():
     room = "".join(
         f'extern "C" void {name}() {{ asm(".skip 16"); }}\n' for name in _calls if not name.startswith("cuda")
     )
-    _redirect_all(_library(room, lambda: room, "-Wl,-soname,libcuda.so.1"), "cuInit")
+    redirect_all(_library(room, lambda: room, "-Wl,-soname,libcuda.so.1"), "cuInit", _calls)
     [runtime] = Path(importlib.util.find_spec("cupy_backends").origin).parent.glob("cuda/api/runtime.*.so")
-    _redirect_all(ctypes.CDLL(str(runtime)), "PyInit_runtime")
-    _sort_with_numpy(importlib.import_module("cupy.cuda.thrust"))
+    redirect_all(ctypes.CDLL(str(runtime)), "PyInit_runtime", _calls)
+    sort_with_numpy(importlib.import_module("cupy.cuda.thrust"))
+    multiply_with_numpy(importlib.import_module("cupy"))

@@ -2,10 +2,8 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from gpudepth.algorithms.regression import numpy_form
-from gpudepth.arrays import Array, Floats, to_host
+from gpudepth.arrays import Array, Floats, as_doubles, to_host
 from gpudepth.backends.launch import threads_for
 from gpudepth.backends.operation import operation
 from gpudepth.backends.workspace import Workspace, size, spans
@@ -27,7 +25,7 @@ def theil_sen_lines(workspace: Workspace, x: Floats, series: Array, deviate: flo
                 size(span),
                 threads_for(cells // 16),
                 x=on_device,
-                series=device.upload(series[span]).astype(np.float64, copy=False),
+                series=as_doubles(device.upload(series[span])),
                 n=n,
                 deviate=deviate,
                 scratch=scratch,
