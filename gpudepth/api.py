@@ -14,6 +14,7 @@ from gpudepth.functional.contour_boxplot import ContourBoxplot as ContourBoxplot
 from gpudepth.functional.contour_boxplot import contour_boxplot as contour_boxplot
 from gpudepth.functional.depth import FunctionalDetails as FunctionalDetails
 from gpudepth.functional.depth import functional_depth as functional_depth
+from gpudepth.functional.depths import depth_with as depth_with
 from gpudepth.functional.envelope import GlobalEnvelope as GlobalEnvelope
 from gpudepth.functional.envelope import global_envelope as global_envelope
 from gpudepth.functional.outliers import FunctionalOutliers as FunctionalOutliers
@@ -23,6 +24,7 @@ from gpudepth.functional.summaries import central_band as central_band
 from gpudepth.functional.summaries import deepest_curve as deepest_curve
 from gpudepth.functional.summaries import functional_boxplot as functional_boxplot
 from gpudepth.functional.summaries import trimmed_mean as trimmed_mean
+from gpudepth.location.binding import BoundDepth as BoundDepth
 from gpudepth.location.halfspace import halfspace_depth as halfspace_depth
 from gpudepth.location.mahalanobis import mahalanobis_depth as mahalanobis_depth
 from gpudepth.location.medcouple import medcouple as medcouple

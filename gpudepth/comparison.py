@@ -15,17 +15,18 @@ from gpudepth.display import summarised
 from gpudepth.errors import InputError, no_data_warnings, warn_about_data
 from gpudepth.functional.depth import functional_depth
 from gpudepth.functional.depths import CURVE_DEPTHS
-from gpudepth.functional.problem import CurveProblem
+from gpudepth.functional.problem import CurveOptions, CurveProblem
 from gpudepth.inputs.containers import wrapper_for
 from gpudepth.inputs.conversion import as_array
 from gpudepth.inputs.decimals import decimal_values
 from gpudepth.inputs.options import checked_seed, whole_number
 from gpudepth.inputs.sample import Sample
 from gpudepth.inputs.table import as_table
+from gpudepth.location.binding import BoundDepth
 from gpudepth.location.depth import Depth
 from gpudepth.location.depths import DEPTHS, depth_named
 from gpudepth.simulation import p_value
-from gpudepth.typing import ArrayLike, CurveDepth, RankingOptions, Result, Seed
+from gpudepth.typing import ArrayLike, DepthOfCurves, RankingOptions, Result, Seed
 
 _ROUNDING = 1e-10
 _CELLS_A_BATCH = 2**20
@@ -67,7 +68,7 @@ def depth_rank(
     named = depth_named(given.pop("depth", "halfspace"), CURVE_DEPTHS)
     rank: Callable[..., Result] = named.run
     if _are_curves(data, named, curves):
-        rank, given = functional_depth, {**given, "depth": named.name}
+        rank, given = functional_depth, {**given, "depth": BoundDepth(named.name, named.bound)}
     own = to_host(as_array(rank(data, **given), "depths"))
     with no_data_warnings():
         found = rank(data, points, **given)
@@ -106,7 +107,7 @@ def two_sample_test(
     x: ArrayLike,
     y: ArrayLike,
     *,
-    depth: CurveDepth = "projection",
+    depth: DepthOfCurves = "projection",
     curves: bool = False,
     permutations: int = 999,
     backend: str = "auto",
@@ -148,13 +149,15 @@ def two_sample_test(
         raise InputError(f"each sample needs at least 2 rows, and they have {len(first)} and {len(second)}")
     are_curves |= min(len(first), len(second)) < 2 * first.shape[1]
     pooled, n, random = np.concatenate([first, second]), len(first), np.random.default_rng(seed)
-    options: dict[str, Any] = {"depth": named.name, "backend": backend, "seed": seed}
-    if not are_curves and "random" in named.methods and pooled.shape[1] > 1:
-        options |= {"method": "random"} | ({"directions": _DIRECTIONS} if "directions" in named.options else {})
+    named = named.with_options(seed=seed)
+    named.refuse_weights("a test")
+    if not are_curves and "random" in named.methods and "method" not in named.bound and pooled.shape[1] > 1:
+        is_drawn = "directions" in named.options and "directions" not in named.bound
+        named = named.with_options(method="random", directions=_DIRECTIONS if is_drawn else None)
 
     def statistics(orders: Integers) -> Floats:
         sides = (slice(n), slice(n, None))
-        depths = (_depths(pooled, orders, side, are_curves, options) for side in sides)
+        depths = (_depths(pooled, orders, side, are_curves, named, backend) for side in sides)
         return np.asarray(
             np.min(
                 [
@@ -190,21 +193,21 @@ def _points(x: Any, y: Any, backend: str) -> tuple[Floats, Floats]:
 
 def _curves(x: Any, y: Any) -> tuple[Floats, Floats]:
     """(n, T, d) each."""
-    sample = CurveProblem.of(x, y, backend="numpy").sample
+    sample = CurveProblem.of(x, y, CurveOptions(backend="numpy")).sample
     first, second = (part.host_tile(slice(None)) for part in sample.parts)
     if sample.is_bad(first).any() or sample.is_bad(second).any():
         raise sample.refusal()
     return first, second
 
 
-def _depths(pooled: Floats, orders: Integers, side: slice, are_curves: bool, options: dict[str, Any]) -> Floats:
+def _depths(pooled: Floats, orders: Integers, side: slice, are_curves: bool, depth: Depth, backend: str) -> Floats:
     """(orders, rows): the depth of every row, in each order, among those on that side. Many small samples of points
     are ranked at once, as if each were a grid point of curves."""
+    options: dict[str, Any] = {"depth": BoundDepth(depth.name, depth.bound), "backend": backend}
     if are_curves:
         return np.array([functional_depth(pooled[order[side]], pooled[order], **options) for order in orders])
     if len(pooled) > _MOST_ROWS_FOR_A_STACK:
-        named, own = DEPTHS[options["depth"]], {name: value for name, value in options.items() if name != "depth"}
-        return np.array([named.run(pooled[order[side]], pooled[order], **own) for order in orders])
+        return np.array([depth.run(pooled[order[side]], pooled[order], backend=backend) for order in orders])
     dealt = pooled[orders.T]
     return np.asarray(functional_depth(dealt[side], dealt, pointwise=True, **options).pointwise.T)
 

@@ -10,7 +10,7 @@ from gpudepth.errors import InputError
 from gpudepth.inputs.options import one_of
 from gpudepth.scene.groups import split_groups
 from gpudepth.scene.kinds import look_like_curves
-from gpudepth.typing import ArrayLike, CurveDepth, DataKind, Display, GridOptions, GroupKeys
+from gpudepth.typing import ArrayLike, DataKind, DepthOfCurves, Display, GridOptions, GroupKeys
 
 if TYPE_CHECKING:
     from gpudepth.notebook import Exploration
@@ -22,7 +22,7 @@ def explore(
     by: GroupKeys | None = None,
     kind: DataKind = "auto",
     labels: Sequence[object] | None = None,
-    depth: CurveDepth | None = None,
+    depth: DepthOfCurves | None = None,
     columns: Sequence[int | str] | None = None,
     levels: int | None = None,
     display: Display | None = None,

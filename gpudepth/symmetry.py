@@ -84,9 +84,9 @@ def symmetry_test(
     )
     if centre.shape != (d,):
         raise InputError(f"centre must have shape ({d},), not {centre.shape}")
-    asked = problem.asking(centre)
+    asked = problem.with_user_queries(centre)
     if (flat := problem.flat) and (deepest or not flat.is_off(asked.checked)[0]):
-        asked = problem = problem.instead(flat.reduced(asked.checked))
+        asked = problem = problem.with_sample(flat.reduced(asked.checked))
         d = problem.d
     offsets = problem.coordinates.rows(problem.checked.data) - problem.coordinates.rows(asked.checked.queries)
     at_centre, flips = int(np.count_nonzero(~offsets.any(axis=1))), whole_number("flips", flips, 1)

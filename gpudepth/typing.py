@@ -1,7 +1,7 @@
 """The types of the public functions' arguments and results. Each list of names here is the only one of its kind."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Literal, Protocol, TypeAlias, TypedDict
+from typing import TYPE_CHECKING, Any, Literal, Protocol, TypeAlias, TypedDict, Union
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     import pandas
     import xarray
     from matplotlib import axes, colors
+
+    from gpudepth.location.binding import BoundDepth
 
 PointDepth: TypeAlias = Literal[
     "halfspace", "projection", "simplicial", "oja", "spatial", "mahalanobis", "zonoid", "peeling"
@@ -20,6 +22,10 @@ ContourDepth: TypeAlias = Literal["halfspace", "tukey", "projection"]
 CurveDepth: TypeAlias = Literal[
     DepthName, "fraiman-muniz", "modified-band", "band", "extremal", "total-variation", "modal", "inclusion"
 ]
+DepthOfPoints: TypeAlias = Union[DepthName, "BoundDepth"]
+"""A depth's name, or what `depth_with` returns. The next two are alike."""
+DepthOfContours: TypeAlias = Union[ContourDepth, "BoundDepth"]
+DepthOfCurves: TypeAlias = Union[CurveDepth, "BoundDepth"]
 Kind: TypeAlias = Literal["stahel-donoho", "adjusted", "directional"]
 Distance: TypeAlias = Literal[Kind, "bagdistance"]
 OutlierMethod: TypeAlias = Literal[Distance, "magnitude-shape", "combined", "outliergram", "muod"]
@@ -127,8 +133,34 @@ class MahalanobisOptions(RunOptions, total=False):
     scatter: ArrayLike | None
 
 
-class DepthOptions(HalfspaceOptions, ProjectionOptions, OjaOptions, SpatialOptions, total=False):
+class OwnOptions(TypedDict, total=False):
+    """The options that some depth has of its own."""
+
+    directions: int | ArrayLike | None
+    samples: int | None
+    whiten: bool
+    standardize: bool
+    location: Location | Estimator | ArrayLike | None
+    scale: Scale | Estimator
+    scatter: ArrayLike | None
+    bandwidth: float | None
+    level: float | None
+
+
+class DepthOptions(RunOptions, OwnOptions, total=False):
     """For a function that hands its options on to the depth that is named."""
+
+    weights: ArrayLike | None
+
+
+class BindableOptions(OwnOptions, total=False):
+    """What `depth_with` takes."""
+
+    method: Method
+    seed: Seed
+    weights: ArrayLike | None
+    aggregate: Aggregate
+    alpha: float
 
 
 class GridOptions(TypedDict, total=False):
@@ -143,18 +175,20 @@ class GridOptions(TypedDict, total=False):
     backend: str
 
 
-class RankingOptions(GridOptions, DirectionOptions, SimplicialOptions, SpatialOptions, total=False):
+class FigureRankingOptions(GridOptions, DepthOptions, total=False):
+    """How curves are read and ranked, but for `alpha`, which in a figure is the opacity."""
+
+    depth: DepthOfCurves
+    aggregate: Aggregate
+
+
+class RankingOptions(FigureRankingOptions, total=False):
     """How curves are read and ranked."""
 
-    depth: CurveDepth
-    aggregate: Aggregate
     alpha: float
-    weights: ArrayLike | None
-    bandwidth: float | None
-    level: float | None
 
 
-class BoxplotOptions(RankingOptions, total=False):
+class BoxplotOptions(FigureRankingOptions, total=False):
     factor: float
     depths: ArrayLike | None
 
@@ -178,7 +212,7 @@ class RegionOptions(TypedDict, total=False):
 
 
 class ContourOptions(TypedDict, total=False):
-    depth: ContourDepth
+    depth: DepthOfContours
     method: Method
     extent: ArrayLike | None
     backend: str
@@ -187,7 +221,7 @@ class ContourOptions(TypedDict, total=False):
 class PixelOptions(TypedDict, total=False):
     shape: tuple[int, int]
     extent: ArrayLike | None
-    depth: DepthName | Callable[[Any, NDArray[np.float64]], ArrayLike]
+    depth: DepthOfPoints | Callable[[Any, NDArray[np.float64]], ArrayLike]
     directions: int
     backend: str
     progress: bool
@@ -195,7 +229,7 @@ class PixelOptions(TypedDict, total=False):
 
 class ScaleCurveOptions(DepthOptions, total=False):
     shares: ArrayLike | None
-    depth: DepthName
+    depth: DepthOfPoints
 
 
 class LineStyle(TypedDict, total=False):

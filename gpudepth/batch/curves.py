@@ -44,7 +44,12 @@ class TiledCurves(CurveProblem):
             for values, part in zip(sources, problem.sample.parts, strict=True)
         )
         own = {each.name: getattr(problem, each.name) for each in fields(CurveProblem)}
+        own["shows_progress"] = False  # the runner's log shows it
         return cls(**own, sources=reached, runner=runner, prefix=prefix)
+
+    @property
+    def backend_name(self) -> str:
+        return ", ".join(sorted(self.runner.backends))
 
     def sampled_values(self) -> Floats:
         """Of the first curves at some neighbouring grid points, which lie in few chunks."""

@@ -3,7 +3,7 @@
 import math
 import sys
 import tempfile
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from typing import Any
@@ -23,14 +23,12 @@ from gpudepth.dispatch import is_dask
 from gpudepth.errors import InputError
 from gpudepth.files.curves.ensemble import stand_in
 from gpudepth.files.lazy import Box, LazyArray, Values, boxes
-from gpudepth.functional.problem import CurveProblem
+from gpudepth.functional.problem import CurveOptions, CurveProblem
 from gpudepth.inputs.labels import column_names, is_xarray, match_columns
 from gpudepth.inputs.sample import Sample
 from gpudepth.location.depth import Depth, labelled
-from gpudepth.location.methods import Options
 from gpudepth.location.problem import Problem
-from gpudepth.location.results import DepthDetails
-from gpudepth.typing import Result, Seed
+from gpudepth.typing import Result
 
 
 class _DaskArray(LazyArray):
@@ -84,10 +82,10 @@ def _runner(inputs: list[Any], backend: str, progress: bool) -> Iterator[Runner]
         yield Runner(pool, Machine(backend, memory), memory, log.tile)
 
 
-def curves_solved(
-    curves: Any, others: Any, reading: Mapping[str, Any], progress: bool, solve: Callable[[CurveProblem, bool], Result]
-) -> Result:
-    problem = CurveProblem.of(_without_values(curves, "curves"), _without_values(others, "others"), **reading)
+@contextmanager
+def open_curves(curves: Any, others: Any, options: CurveOptions) -> Iterator[CurveProblem]:
+    """Yields a problem that reads its Dask arrays a box at a time; or once and whole, if their chunks span the grid."""
+    problem = CurveProblem.of(_without_values(curves, "curves"), _without_values(others, "others"), options)
     sources = []
     for value, container in [(curves, problem.data), (others, problem.queries)][: len(problem.sample.parts)]:
         if is_xarray(value) and is_xarray(container.original):
@@ -95,7 +93,7 @@ def curves_solved(
         elif is_xarray(value) and is_xarray(curves) and set(dims := problem.data.original.dims[1:]) == set(value.dims):
             value = value.transpose(*dims)
         sources.append(_source(value, container.curves.values, container.curves.name))
-    with _runner([curves, others], reading.get("backend", "auto"), progress) as runner:
+    with _runner([curves, others], options.backend, options.progress) as runner:
         tiled = TiledCurves.over(problem, sources, runner)
         shapes = [(len(values), *tiled.steps(), problem.d) for values in sources]
         if any(
@@ -106,12 +104,10 @@ def curves_solved(
                 replace(part, values=_gathered(values))
                 for part, values in zip(problem.sample.parts, sources, strict=True)
             )
-            return solve(
-                replace(problem, sample=replace(problem.sample, data=data, others=more[0] if more else None)), progress
-            )
-        result = solve(tiled, False)
+            yield replace(problem, sample=replace(problem.sample, data=data, others=more[0] if more else None))
+        else:
+            yield tiled
     runner.pool, runner.listener = OwnProcess(), lambda *event: None  # a result may read the curves again, for a plot
-    return replace(result, backend=", ".join(sorted(runner.backends))) if isinstance(result, DepthDetails) else result
 
 
 def _gathered(values: Values) -> NDArray[Any]:
@@ -129,24 +125,15 @@ def _gathered(values: Values) -> NDArray[Any]:
     return gathered
 
 
-def point_depths_of(
-    depth: Depth,
-    data: Any,
-    points: Any,
-    method: str,
-    backend: str,
-    seed: Seed,
-    progress: bool,
-    details: bool,
-    options: Options,
-) -> Result:
+def point_depths_of(depth: Depth, data: Any, points: Any, backend: str, progress: bool, details: bool) -> Result:
+    """Returns what `Depth.run` does, for data or points that are Dask arrays."""
     if is_xarray(data) and is_xarray(points) and points.dims == data.dims[::-1]:
         points = points.transpose(*data.dims)
     points = match_columns(points, column_names(data), ("points", "data"))
     sample = Sample.of(_without_values(data, "data"), _without_values(points, "points"))
     queries = None if sample.points is None else _source(points, sample.points.values, "points")
     n, d = sample.data.values.shape
-    request = depth.request(n, d, method, seed, details=details, on_grid=False, **sample.matched(options))
+    request = depth.matched_to(sample).request(n, d, details=details)
     if queries is not None and not len(queries):
         problem = Problem.of(data, backend, points)
         return labelled(request.evaluate(problem), request, sample, problem.backend.name)

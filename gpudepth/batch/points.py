@@ -39,13 +39,9 @@ _LEAST_ROWS_TO_WARM_UP = 300_000
 
 
 def is_by_direction(request: Request, d: int) -> bool:
-    """Whether the job can be cut into tiles of directions."""
-    defaults = request.depth.options
-    is_plain = all(
-        name == "directions" or value is defaults[name] or (isinstance(value, str) and value == defaults[name])
-        for name, value in request.options.items()
-    )
-    return is_plain and request.depth.by_direction is not None and (request.method in ("adaptive", "random") or d == 1)
+    """Returns whether the job can be cut into tiles of directions."""
+    shares_directions = request.method in ("adaptive", "random") or d == 1
+    return shares_directions and request.depth.by_direction is not None and request.depth.takes_short_cuts
 
 
 def row_bytes(values: Values) -> int:

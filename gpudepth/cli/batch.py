@@ -15,10 +15,11 @@ from gpudepth.batch.log import Log
 from gpudepth.batch.points import is_by_direction, point_depths, row_bytes
 from gpudepth.batch.results import Dimensions, along_rows
 from gpudepth.batch.runner import Runner
+from gpudepth.cli.curve_analysis import analysis_options, chosen_rule
 from gpudepth.cli.curve_input import CurveReading, curve_options
 from gpudepth.cli.depth import point_options, read_points
 from gpudepth.cli.help import HelpfulGroup
-from gpudepth.cli.options import Command, backend_option, quiet_option, search_options
+from gpudepth.cli.options import Command, backend_option, chosen_depth, quiet_option
 from gpudepth.cli.reading import reads_a_table, reads_curves
 from gpudepth.cli.status import FAILURES, about_file, explained, in_command_terms
 from gpudepth.errors import InputError, ServiceError
@@ -117,19 +118,17 @@ def _describe(dataset: Dataset, contents: str, log: Log) -> None:
 @point_options
 @reads_a_table
 @_job_options
-def depth(file: str, reading: ReadOptions, points: str | None, kind: str, **given: Any) -> None:
+def depth(file: str, reading: ReadOptions, points: str | None, **given: Any) -> None:
     """Write each row's depth to the array `depth` of a Zarr group. Run it again to resume."""
-    _run(partial(_depth, file, points), {"data": file, "points": points}, reading, {"depth": kind, **given})
+    _run(partial(_depth, file, points), {"data": file, "points": points}, reading, given)
 
 
-def _depth(
-    file: str, points: str | None, reading: ReadOptions, log: Log, *, depth: str, method: str, **options: Any
-) -> Plan:
+def _depth(file: str, points: str | None, reading: ReadOptions, log: Log, **of_depth: Any) -> Plan:
     data = read_dataset(file, reading)
     tables = {"data": data} | ({} if points is None else {"points": read_points(points, data, reading)})
     for table in tables.values():
         _describe(table, f"rows; columns: {listing(table.columns, 40)}", log)
-    request = DEPTHS[depth].request(len(data.values), len(data.columns), method, **options)
+    request = chosen_depth(DEPTHS, **of_depth).request(len(data.values), len(data.columns))
 
     def refusal(name: str, row: int, column: int, value: float) -> InputError:
         return bad_value(tables[name].name, row, tables[name].columns[column], value, reading)
@@ -139,7 +138,10 @@ def _depth(
             not is_by_direction(request, len(data.columns))
             and len(data.values) * row_bytes(data.values) > runner.memory
         ):
-            log.say("note", f"{request.method} {depth} depth holds all the rows in each worker, which is over --memory")
+            log.say(
+                "note",
+                f"{request.method} {request.depth.title} holds all the rows in each worker, which is over --memory",
+            )
         queries = tables.get("points")
         asked = None if queries is None else queries.values
         evaluation, directions = point_depths(data.values, asked, request, runner, refusal, tuple(data.columns))
@@ -154,9 +156,9 @@ def _depth(
     "gpudepth batch curves members/ out.zarr --by time --outliers combined"
 )
 @curve_options
+@analysis_options
 @click.option("--summaries", is_flag=True, help="Also write outlier, median, central and whiskers, by this depth.")
 @click.option("--local", is_flag=True, help="Also write each curve's outlyingness at each grid point.")
-@search_options
 @reads_curves
 @_job_options
 def curves(file: tuple[str, ...], reading: ReadOptions, **given: Any) -> None:
@@ -183,15 +185,15 @@ def _curves(
     **options: Any,
 ) -> Plan:
     how = CurveReading.taken_from(options)
-    given, named = how.read(file, reading), CURVE_DEPTHS[options["depth"]]
+    given, named = how.read(file, reading), chosen_depth(CURVE_DEPTHS, **options)
     ensemble, rows, by = given.ensemble, given.queries.rows, given.by
     if local and by and by.axis is None:
         raise click.UsageError("--local takes --by only with a dimension of the grid")
     for source in reversed(given.sources):
         _describe(source.rows, given.contents(source), log)
-    rule = given.rule(outliers, named.name) if outliers or summaries else None
+    rule = chosen_rule(outliers, named, given) if outliers or summaries else None
     names = ("median", "central", "whiskers") * summaries + ("local",) * local
-    job = EnsembleJob(ensemble, Analysis(options, rule, summaries), by, names, np.array(rows.kept))
+    job = EnsembleJob(ensemble, Analysis(named, rule, summaries), by, names, np.array(rows.kept))
     is_format_1 = not (rule or local or by or how.weights or how.mask or how.against or how.align)
 
     def work(runner: Runner) -> Outcome:
@@ -199,9 +201,9 @@ def _curves(
             log.say("note", f"{named.title} holds all the curves in each worker, which is over --memory")
         with about_file(rows.name):
             solution = job.run(runner)
-        shape = (options["directions"] or DEFAULT_DIRECTIONS, rows.values.shape[-1])
-        searches = solution.method != "exact" and "directions" in named.options
-        draws = normal_draws(options["seed"], *shape) if searches else None
+        count = named.chosen("directions") or DEFAULT_DIRECTIONS
+        is_drawn = solution.method != "exact" and "directions" in named.options and isinstance(count, int)
+        draws = normal_draws(named.chosen("seed"), count, rows.values.shape[-1]) if is_drawn else None
         record = {"method": solution.method, "domain_ndim": ensemble.domain_ndim}
         if is_format_1:
             return Outcome(along_rows(rows, solution.columns["depth"], draws), record)

@@ -8,7 +8,7 @@ from typing import Any, get_args
 import click
 import numpy as np
 
-from gpudepth.cli.options import Command, depth_option, names_list
+from gpudepth.cli.options import Command, names_list
 from gpudepth.files import ReadOptions
 from gpudepth.files.curves.alignment import aligned_rows
 from gpudepth.files.curves.companions import Companion
@@ -17,9 +17,7 @@ from gpudepth.files.curves.long import LongColumns, read_long
 from gpudepth.files.curves.members import check_same_grid, member_paths, read_members
 from gpudepth.files.curves.wide import CurveFile, on_coordinates, read_wide
 from gpudepth.files.dataset import listing
-from gpudepth.functional.analysis import usual_rule
-from gpudepth.functional.depths import CURVE_DEPTHS
-from gpudepth.typing import Aggregate, Align, OutlierMethod
+from gpudepth.typing import Align
 
 _LAYOUT_OPTIONS = [
     click.option("--id", "curve", metavar="A,B", help="In a long table, the column or columns that name the curve."),
@@ -55,28 +53,6 @@ _CURVE_OPTIONS = [
         "--by", metavar="DIM", help="A ranking for each place along this dimension, or each value of this label."
     ),
     click.option("--against", metavar="FILE", help="Rank against these curves, not against each other."),
-    click.option(
-        "--outliers",
-        type=click.Choice(["boxplot", "contour", *get_args(OutlierMethod)]),
-        metavar="RULE",
-        help="combined: by level, shape, spikes and roughness, and it says which; boxplot: beyond the fences anywhere; "
-        "directional, adjusted, stahel-donoho or bagdistance: the outlier map of that distance; magnitude-shape; "
-        "outliergram; muod; contour: a low inclusion depth. [default: boxplot; for images or several channels, "
-        "directional; for inclusion depth, contour]",
-    ),
-    click.option("--bandwidth", type=float, help="Of modal depth. [default: the 15% quantile of the distances]"),
-    click.option("--level", type=float, help="For inclusion depth of fields: the level of their contours."),
-    depth_option(CURVE_DEPTHS),
-    click.option(
-        "--aggregate",
-        type=click.Choice(get_args(Aggregate)),
-        default="mean",
-        show_default=True,
-        help="Over the grid: the mean of the pointwise depths, or the least.",
-    ),
-    click.option(
-        "--alpha", type=float, default=0.0, help="Weigh grid points by the volume of the region of this depth."
-    ),
 ]
 
 
@@ -99,12 +75,6 @@ class CurveInput:
     @property
     def queries(self) -> CurveFile:
         return self.sources[-1]
-
-    def rule(self, given: str | None, depth: str) -> str:
-        if given == "contour" and depth != "inclusion":
-            raise click.UsageError("--outliers contour needs --depth inclusion")
-        axes = self.queries.rows.values.ndim - 1 - (self.by is not None and self.by.axis is not None)
-        return given or usual_rule(depth, axes <= 1)
 
     @property
     def channel_names(self) -> list[str]:

@@ -8,14 +8,15 @@ import click
 import numpy as np
 from numpy.typing import NDArray
 
+from gpudepth.cli.curve_analysis import analysis_options, chosen_rule
 from gpudepth.cli.curve_input import CurveInput, CurveReading, curve_options
 from gpudepth.cli.help import HelpfulCommand
 from gpudepth.cli.options import (
     backend_option,
+    chosen_depth,
     names_list,
     output_options,
     quiet_option,
-    search_options,
     shows_progress,
 )
 from gpudepth.cli.pictures import groups_of, picture_writer, row_names
@@ -28,6 +29,7 @@ from gpudepth.files.curves.ensemble import Grouping
 from gpudepth.files.dataset import listing
 from gpudepth.functional.analysis import Analysis, Findings
 from gpudepth.functional.contour_boxplot import boxplot_of_masks
+from gpudepth.functional.depths import CURVE_DEPTHS
 from gpudepth.functional.summaries import boxplot_of
 from gpudepth.progress import progress_bar
 from gpudepth.scene.groups import Grouped
@@ -43,7 +45,7 @@ _MOST_PANELS = 8
     "gpudepth curves members/*.nc --variable temperature --weights cos-lat --by time",
 )
 @curve_options
-@search_options
+@analysis_options
 @click.option("--plot", metavar="OUT", help="Draw the boxplot of curves or of contours in a .png, .svg or .pdf file.")
 @click.option(
     "--channel",
@@ -74,6 +76,7 @@ def curves(
     --value; or an array. Several files, a pattern or a folder hold a curve each.
     """
     how = CurveReading.taken_from(options)
+    depth = chosen_depth(CURVE_DEPTHS, **options)
     inputs = [*file, how.against, file_of(how.weights)[0], file_of(how.mask)[0]]
     check_table_output(output, inputs, overwrite, "; --plot draws a picture")
     draw = picture_writer(plot, inputs) if plot else None
@@ -85,12 +88,12 @@ def curves(
     if channel and not (draw and given.ensemble.domain_ndim == 1):
         raise click.UsageError("--channel chooses what --plot draws of curves")
     panels = _panels(given, channel) if draw else []
-    if draw and given.ensemble.domain_ndim > 1 and options["depth"] != "inclusion":
+    if draw and given.ensemble.domain_ndim > 1 and depth.name != "inclusion":
         raise click.UsageError("--plot draws curves, not images; with --depth inclusion it draws their contours")
-    rule, rows = given.rule(outliers, options["depth"]), given.queries.rows
+    rule, rows = chosen_rule(outliers, depth, given), given.queries.rows
     for source in reversed(given.sources):
         describe(source.rows, quiet, given.contents(source))
-    analysis = Analysis(options, rule, has_summaries=draw is not None, takes_usual_boxplot=True)
+    analysis = Analysis(depth, rule, has_summaries=draw is not None, takes_usual_boxplot=True)
     with about_file(rows.name):
         found, used = _findings(given, analysis, backend, quiet)
     columns = (
@@ -98,17 +101,17 @@ def curves(
         if given.by
         else found[0].columns
     )
-    _report(found, columns, f"{options['depth']} depth; method: {found[0].method}; back end: {used}", rule, quiet)
+    _report(found, columns, f"{depth.title}; method: {found[0].method}; back end: {used}", rule, quiet)
     if draw:
-        _draw(draw, found, given, options["level"], panels)
+        _draw(draw, found, given, depth.chosen("level"), panels)
     write_table(output, *_table(rows, columns, given.by))
 
 
 def _findings(given: CurveInput, analysis: Analysis, backend: str, quiet: bool) -> tuple[list[Findings], str]:
-    """Of each group. Also gives the back end's name."""
+    """Returns the findings of each group, and the back end's name."""
     if given.by is None:
-        problem = given.ensemble.problem(backend)
-        return [analysis.run(problem, shows_progress(quiet))], problem.backend.name
+        problem = given.ensemble.problem(backend, progress=shows_progress(quiet))
+        return [analysis.run(problem)], problem.backend.name
     found, count = [], len(given.by.labels)
     with progress_bar(shows_progress(quiet), f"by {given.by.name}") as report:
         for number, group in enumerate(given.by.groups(given.ensemble, slice(0, count))):

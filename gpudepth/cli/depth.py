@@ -1,6 +1,7 @@
 """`gpudepth depth`."""
 
 from dataclasses import replace
+from typing import Any
 
 import click
 
@@ -9,6 +10,7 @@ from gpudepth.cli.help import HelpfulCommand
 from gpudepth.cli.options import (
     Command,
     backend_option,
+    chosen_depth,
     depth_option,
     output_options,
     quiet_option,
@@ -28,9 +30,8 @@ from gpudepth.location.sampling import DEFAULT_SAMPLES
 
 
 def point_options(function: Command) -> Command:
-    kind = depth_option(DEPTHS, "kind")
     points = click.option("--points", metavar="FILE", help="Rank these rows against the input's, not its own.")
-    return kind(search_options(points(function)))
+    return depth_option(DEPTHS)(search_options(points(function)))
 
 
 @click.command(
@@ -46,17 +47,12 @@ def point_options(function: Command) -> Command:
 def depth(
     file: str,
     reading: ReadOptions,
-    kind: str,
-    method: str,
-    directions: int | None,
-    samples: int | None,
-    whiten: bool,
-    seed: int,
     points: str | None,
     output: str | None,
     overwrite: bool,
     backend: str,
     quiet: bool,
+    **of_depth: Any,
 ) -> None:
     """Write each row's depth as CSV, in input order, after the row's labels.
 
@@ -71,31 +67,29 @@ def depth(
     if queries is not data:
         describe(queries, quiet)
     with about_file(data.name):
-        options = {"directions": directions, "samples": samples, "whiten": whiten}
-        request = DEPTHS[kind].request(
-            len(data.values), len(data.columns), method, seed, details=False, on_grid=False, **options
-        )
+        request = chosen_depth(DEPTHS, **of_depth).request(len(data.values), len(data.columns))
         if not quiet:
-            if request.method == "refined":  # without redundant columns, it may be exact
-                request = request.in_flat(Problem.of(data.values, backend)) or request
-            click.echo(f"{kind} depth; method: {request.method}{_drawn(request)}; back end: {selected.name}", err=True)
+            _say_how(request, data, selected.name)
         depths = request.depth.run(
             named_columns(data.values, data.columns),
             None if queries is data else queries.values,
-            method=method,
             backend=backend,
-            seed=seed,
             progress=shows_progress(quiet),
-            details=False,
-            nan_policy="raise",
-            **options,
         )
     write_table(output, queries, {"depth": depths})
 
 
+def _say_how(request: Request, data: Dataset, backend: str) -> None:
+    if request.method == "refined":  # without redundant columns, it may be exact
+        request = request.in_flat(Problem.of(data.values, backend)) or request
+    click.echo(f"{request.depth.title}; method: {request.method}{_drawn(request)}; back end: {backend}", err=True)
+
+
 def _drawn(request: Request) -> str:
+    """Returns the words that tell what the method draws at random."""
     if request.searches_directions:
-        return f" ({request.options['directions'] or DEFAULT_DIRECTIONS:,} directions, seed {request.seed})"
+        given = request.options["directions"] or DEFAULT_DIRECTIONS
+        return f" ({given:,} directions, seed {request.seed})" if isinstance(given, int) else ""
     if request.method != "exact" and "samples" in request.options:
         return f" ({request.options['samples'] or DEFAULT_SAMPLES:,} simplices, seed {request.seed})"
     return ""

@@ -1,5 +1,6 @@
 """Options that several commands share."""
 
+import json
 import sys
 from collections.abc import Callable, Mapping
 from typing import get_args
@@ -91,12 +92,11 @@ def shows_progress(quiet: bool) -> bool:
     return not quiet and sys.stderr.isatty()
 
 
-def depth_option(depths: Mapping[str, Depth], name: str = "depth") -> Callable[[Command], Command]:
+def depth_option(depths: Mapping[str, Depth]) -> Callable[[Command], Command]:
     """--depth. The command gets the depth's own name, whichever spelling was typed."""
     choices = click.Choice([*depths, *OTHER_NAMES])
     return click.option(
         "--depth",
-        name,
         type=choices,
         default="halfspace",
         show_default=True,
@@ -106,8 +106,39 @@ def depth_option(depths: Mapping[str, Depth], name: str = "depth") -> Callable[[
     )
 
 
+def _named_values(context: click.Context, parameter: click.Parameter, texts: tuple[str, ...]) -> dict[str, object]:
+    """Returns the options of --depth-option. A value is a word, unless it is a number, true, false or a list."""
+    options = {}
+    for text in texts:
+        name, has_value, value = text.partition("=")
+        if not name or not has_value:
+            raise click.BadParameter(f"give NAME=VALUE, such as scale=iqr, not {text!r}")
+        try:
+            options[name] = json.loads(value.lower())
+        except ValueError:
+            options[name] = value
+    return options
+
+
+own_options = click.option(
+    "--depth-option",
+    "depth_options",
+    metavar="NAME=VALUE",
+    multiple=True,
+    callback=_named_values,
+    help="An option of the depth's function in Python, such as scale=iqr or location=[0,0]. It may be repeated.",
+)
+
+
+def chosen_depth(
+    depths: Mapping[str, Depth], depth: str, depth_options: Mapping[str, object], **flags: object
+) -> Depth:
+    """Returns the depth of --depth, with the options of --depth-option and of the flags bound to it."""
+    return depths[depth].with_options(**depth_options).with_options(**flags)
+
+
 def search_options(function: Command) -> Command:
-    """--method, --directions, --samples, --whiten and --seed."""
+    """Adds --method, --directions, --samples, --whiten, --seed and --depth-option, which `chosen_depth` takes."""
     directions = click.option(
         "--directions",
         type=click.IntRange(1, MOST_DIRECTIONS),
@@ -124,4 +155,4 @@ def search_options(function: Command) -> Command:
         help=f"Random simplices, for simplicial and Oja depth. [default: {DEFAULT_SAMPLES}]",
     )
     whiten = click.option("--whiten", is_flag=True, help="For spatial depth: by the sample covariance.")
-    return method_option(directions(samples(whiten(seed(function)))))
+    return method_option(directions(samples(whiten(seed(own_options(function))))))

@@ -1,13 +1,22 @@
 """The commands for two columns: `contours`, `bagplot` and `median`."""
 
 from dataclasses import replace
+from typing import Any
 
 import click
 import numpy as np
 
 import gpudepth
 from gpudepth.cli.help import HelpfulCommand
-from gpudepth.cli.options import backend_option, depth_option, method_option, overwrite_option, quiet_option, was_given
+from gpudepth.cli.options import (
+    backend_option,
+    depth_option,
+    method_option,
+    overwrite_option,
+    own_options,
+    quiet_option,
+    was_given,
+)
 from gpudepth.cli.pictures import PICTURE_FORMATS, groups_of, picture_writer, row_names
 from gpudepth.cli.reading import describe, reads_a_table
 from gpudepth.errors import InputError
@@ -50,6 +59,7 @@ def _shares(context: click.Context, parameter: click.Parameter, text: str | None
 @click.option("-o", "--output", metavar="OUT", required=True, help=_OUTPUT_HELP)
 @overwrite_option
 @contour_depth_option
+@own_options
 @levels_option
 @click.option("--at", metavar="A,B", callback=_shares, help="The contours' own levels: depths below 1, or counts.")
 @click.option(
@@ -68,7 +78,8 @@ def contours(
     reading: ReadOptions,
     output: str,
     overwrite: bool,
-    depth: str,
+    depth: DepthName,
+    depth_options: dict[str, Any],
     levels: int,
     at: list[float] | None,
     shares: list[float] | None,
@@ -89,7 +100,7 @@ def contours(
         groups_of(data, by),
         at or levels,
         held,
-        depth=depth,
+        depth=gpudepth.depth_with(depth, **depth_options),
         method=method,
         backend=backend,
         is_sorted=is_geometry,
@@ -153,16 +164,27 @@ def bagplot(
 
 @click.command(cls=HelpfulCommand, epilog="gpudepth median weather.csv --columns temp_min,temp_max,wind")
 @depth_option(DEPTHS)
+@own_options
 @method_option
 @backend_option
 @quiet_option
 @reads_a_table
-def median(file: str, reading: ReadOptions, depth: DepthName, method: Method, backend: str, quiet: bool) -> None:
+def median(
+    file: str,
+    reading: ReadOptions,
+    depth: DepthName,
+    depth_options: dict[str, Any],
+    method: Method,
+    backend: str,
+    quiet: bool,
+) -> None:
     """Print the deepest point, its depth and whether it is exact, as CSV. Name more than two columns in --columns."""
     data = read_dataset(file, reading)
     if reading.columns is None and len(data.columns) > 2:
         raise choose_two(data)
-    deepest = gpudepth.median(data.values, depth=depth, method=method, backend=backend)
+    deepest = gpudepth.median(
+        data.values, depth=gpudepth.depth_with(depth, **depth_options), method=method, backend=backend
+    )
     describe(data, quiet)
     write_csv(
         None, [*data.columns, "depth", "exact"], [[*deepest.point.tolist(), deepest.depth, str(deepest.exact).lower()]]

@@ -10,13 +10,14 @@ from numpy.typing import NDArray
 from gpudepth.arrays import Floats, Integers, Mask
 from gpudepth.functional.bands import USUAL_FACTOR, leave_fence
 from gpudepth.functional.contour_boxplot import outlying_masks
-from gpudepth.functional.depth import problem_depths
+from gpudepth.functional.depth import curve_depths
 from gpudepth.functional.local import LocalOutlyingness
 from gpudepth.functional.outliers import local_outlyingness, outlier_rule
+from gpudepth.functional.pointwise import pointwise_request
 from gpudepth.functional.problem import CurveProblem
 from gpudepth.functional.ranking import Ranking
 from gpudepth.functional.summaries import boxplot_of
-from gpudepth.progress import progress_bar
+from gpudepth.location.depth import Depth
 
 RULES_WITH_KINDS = ("combined", "muod")
 
@@ -27,7 +28,7 @@ def usual_rule(depth: str, has_one_axis_and_channel: bool) -> str:
 
 @dataclass(frozen=True)
 class Findings:
-    """Of the queries, but for the last two."""
+    """What was found about the queries. The last two fields are about the data that they were ranked against."""
 
     method: str
     depth: Floats
@@ -35,7 +36,7 @@ class Findings:
     kinds: NDArray[np.object_] | None = None
     flat_points: int = 0
     ranking: Ranking | None = None
-    """Of the data, if the rule or the summaries need it."""
+    """It is None unless the rule or the summaries need it."""
     data_outliers: Integers | None = None
 
     @property
@@ -46,27 +47,25 @@ class Findings:
 
 @dataclass(frozen=True)
 class Analysis:
-    options: dict[str, Any]
-    """Of `problem_depths`."""
+    depth: Depth
     rule: str | None
     """"boxplot", "contour" or a method of `functional_outliers`. None gives depths alone."""
     has_summaries: bool = False
     takes_usual_boxplot: bool = False
-    """Whether the boxplot is by its own usual depth, and not by the one in `options`."""
+    """Whether the boxplot is by its own usual depth, and not by `depth`."""
 
-    def run(self, problem: CurveProblem, progress: bool = False) -> Findings:
-        ranked = problem_depths(problem, details=True, progress=progress, **self.options)
-        found = Findings(ranked.method, ranked.depth)
+    def run(self, problem: CurveProblem) -> Findings:
+        found = Findings(pointwise_request(problem, self.depth).method, curve_depths(problem, self.depth))
         if self.rule is None:
             return found
         if self.has_summaries or self.rule in ("boxplot", "contour"):
-            found = replace(found, ranking=self._ranking(problem, found.depth, progress))
+            found = replace(found, ranking=self._ranking(problem, found.depth))
         if found.ranking and self.rule in ("boxplot", "contour"):
             of_data, of_queries = self._by_depth(problem, found.ranking, found.depth)
             return replace(found, outlier=of_queries, data_outliers=np.flatnonzero(of_data))
         local = self.local(problem)
         rule = outlier_rule(self.rule, local)
-        with progress_bar(progress, "functional outliers") as report:
+        with problem.progress_bar("functional outliers") as report:
             data, queries = rule.run(local.problem, report)
         return replace(
             found,
@@ -76,15 +75,21 @@ class Analysis:
             data_outliers=np.flatnonzero(data.is_flagged),
         )
 
-    def local(self, problem: CurveProblem) -> LocalOutlyingness:
-        return local_outlyingness(problem, self.rule or "directional", self.options["directions"], self.options["seed"])
+    @property
+    def _search(self) -> dict[str, Any]:
+        """The options of the depth that the outlier rules and the usual boxplot share."""
+        return {name: self.depth.chosen(name) for name in ("directions", "seed")}
 
-    def _ranking(self, problem: CurveProblem, depths: Floats, progress: bool) -> Ranking:
+    def local(self, problem: CurveProblem) -> LocalOutlyingness:
+        return local_outlyingness(problem, self.rule or "directional", **self._search)
+
+    def _ranking(self, problem: CurveProblem, query_depths: Floats) -> Ranking:
+        """Returns the data in the order that the rule and the summaries use."""
         data = problem.without_others()
-        if self.takes_usual_boxplot and self.rule != "contour" and self.options["depth"] != "inclusion":
-            return Ranking.by_depth(data, progress, directions=self.options["directions"], seed=self.options["seed"])
-        own = depths if problem.sample.others is None else problem_depths(data, progress=progress, **self.options)
-        return Ranking.given(data, own, self.options["depth"])
+        if self.takes_usual_boxplot and self.depth.name != "inclusion":
+            return Ranking.by_depth(data, **self._search)
+        depths = query_depths if problem.sample.others is None else curve_depths(data, self.depth)
+        return Ranking.given(data, depths, self.depth.name)
 
     def _by_depth(self, problem: CurveProblem, ranking: Ranking, depths: Floats) -> tuple[Mask, Mask]:
         if self.rule == "contour":

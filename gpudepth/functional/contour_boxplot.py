@@ -106,9 +106,8 @@ def contour_boxplot(
     if masks.ndim < 2:
         raise InputError(f"masks_or_fields must have shape (n, U, V) or (n, U, V, W), not {tuple(masks.shape)}")
     given = {"domain_ndim": masks.ndim - 1, **options, "weights": weights, "progress": progress}
-    return ranked(
-        masks, {**given, "depth": "inclusion", "level": level}, lambda ranking: boxplot_of_masks(ranking, level)
-    )
+    with ranked(masks, {**given, "depth": "inclusion", "level": level}) as ranking:
+        return boxplot_of_masks(ranking, level)
 
 
 def outlying_masks(depths: Floats, ranking: Ranking) -> Mask:

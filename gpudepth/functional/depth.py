@@ -4,32 +4,33 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import dataclass
-from functools import partial
 from typing import Literal, Unpack, get_args, overload
 
 import numpy as np
 
-from gpudepth.arrays import Floats
+from gpudepth.algorithms.curves.totals import Totals
+from gpudepth.arrays import Array, Floats
 from gpudepth.display import summarised
 from gpudepth.errors import InputError
-from gpudepth.functional.depths import CURVE_DEPTHS
+from gpudepth.functional.depths import CURVE_DEPTHS, FunctionalDepth
 from gpudepth.functional.diagnostics import warn_about_depths
 from gpudepth.functional.pointwise import grid_totals, pointwise_request
-from gpudepth.functional.problem import CurveProblem, solved
+from gpudepth.functional.problem import CurveOptions, CurveProblem, open_curves
 from gpudepth.functional.volumes import volume_weights
 from gpudepth.inputs.options import one_of
-from gpudepth.location.depth import Request
+from gpudepth.location.depth import Depth
 from gpudepth.location.depths import depth_named
 from gpudepth.location.results import DepthDetails
-from gpudepth.progress import Report, part_of, progress_bar
+from gpudepth.progress import Report, part_of
 from gpudepth.typing import (
     Aggregate,
     ArrayLike,
     Axis,
-    CurveDepth,
     DataArray,
+    DepthOfCurves,
     Method,
     NanPolicy,
+    OwnOptions,
     PandasData,
     RankingOptions,
     Result,
@@ -91,7 +92,7 @@ def functional_depth(
     curves: ArrayLike,
     others: ArrayLike | None = None,
     *,
-    depth: CurveDepth = "halfspace",
+    depth: DepthOfCurves = "halfspace",
     grid: Axis | None = None,
     domain_ndim: int | None = None,
     dim: Hashable | None = None,
@@ -101,17 +102,13 @@ def functional_depth(
     aggregate: Aggregate = "mean",
     alpha: float = 0,
     weights: ArrayLike | None = None,
-    bandwidth: float | None = None,
-    level: float | None = None,
     method: Method = "auto",
-    directions: int | ArrayLike | None = None,
-    samples: int | None = None,
-    whiten: bool = False,
     backend: str = "auto",
     seed: Seed = 0,
     progress: bool = False,
     details: bool = False,
     pointwise: bool = False,
+    **options: Unpack[OwnOptions],
 ) -> Result:
     """How central each curve, surface or image is among the curves.
 
@@ -125,7 +122,7 @@ def functional_depth(
     depth
         "halfspace", "projection", or any other depth of points, taken at each grid point; "modified-band" or
         "total-variation", averaged over the channels; "modal"; or "inclusion", for masks. For one channel also
-        "fraiman-muniz", "band" and "extremal".
+        "fraiman-muniz", "band" and "extremal". `depth_with` gives any of them options.
     grid
         The T points, or one array for each axis; of a DataArray, also a coordinate's name. Points are then weighted by
         the trapezoid rule, not equally.
@@ -145,16 +142,15 @@ def functional_depth(
         Above 0, each weight is multiplied by the volume of the region of that halfspace depth at its grid point.
     weights
         One for each of `curves`. Whole numbers count as that many copies.
-    bandwidth
-        Of modal depth. By default the 15% quantile of the distances between the curves.
-    level
-        For inclusion depth of fields: a mask is where its field is at least this.
-    method, directions, samples, whiten
+    method
         At each grid point, as for that depth of points. "auto" is exact for one channel; the guide has its table.
     backend, seed, progress
         As for `halfspace_depth`.
     details, pointwise
         Either returns a `FunctionalDetails`; `pointwise` puts the depth at every grid point in it.
+    options
+        The depth's own, such as `directions` or `scale`. Modal depth has `bandwidth`, by default the 15% quantile of
+        the distances between the curves. Inclusion depth has `level`: a mask is where its field is at least that.
 
     Returns
     -------
@@ -170,83 +166,58 @@ def functional_depth(
     Claeskens, Hubert, Slaets and Vakili (2014), Multivariate functional halfspace depth. Lopez-Pintado and Romo
     (2009), On the concept of depth for functional data.
     """
-    reading = {
-        "grid": grid,
-        "domain_ndim": domain_ndim,
-        "dim": dim,
-        "grid_weights": grid_weights,
-        "mask": mask,
-        "nan_policy": nan_policy,
-        "backend": backend,
-        "weights": weights,
-    }
-    rank = partial(
-        problem_depths,
-        depth=depth,
-        aggregate=aggregate,
-        alpha=alpha,
-        method=method,
-        directions=directions,
-        samples=samples,
-        whiten=whiten,
-        bandwidth=bandwidth,
-        level=level,
-        seed=seed,
-        details=details,
-        pointwise=pointwise,
+    named = depth_named(depth, CURVE_DEPTHS)
+    named = named.with_options(method=method, seed=seed, aggregate=aggregate, alpha=alpha, **options)
+    reading = CurveOptions(
+        grid=grid,
+        domain_ndim=domain_ndim,
+        dim=dim,
+        grid_weights=grid_weights,
+        mask=mask,
+        nan_policy=nan_policy,
+        backend=backend,
+        weights=weights,
+        progress=progress,
     )
-    return solved(curves, others, reading, progress, lambda problem, shown: rank(problem, progress=shown))
-
-
-def problem_depths(
-    problem: CurveProblem,
-    *,
-    depth: str = "halfspace",
-    aggregate: str = "mean",
-    alpha: float = 0,
-    method: str = "auto",
-    seed: Seed = 0,
-    progress: bool = False,
-    details: bool = False,
-    pointwise: bool = False,
-    **options: object,
-) -> Result:
-    request = pointwise_request(problem, depth_named(depth, CURVE_DEPTHS), method, seed, **options)
-    if pointwise and request.depth.rank_curves and not request.depth.univariate_formula:
-        raise InputError(f"{request.depth.title} has no pointwise depths; those of 'modified-band' are the nearest")
-    table = np.full((problem.m, problem.sample.data.size), np.nan) if pointwise else None
-    with progress_bar(progress, "functional depth") as report:
-        depths = problem.queries.per_member(curve_depths(problem, request, aggregate, alpha, report, table), "depth")
-    if not details and table is None:
+    with open_curves(curves, others, reading) as problem:
+        table = problem.empty_table(problem.m) if pointwise else None
+        depths = problem.queries.per_member(curve_depths(problem, named, table), "depth")
+    if not details and not pointwise:
         return depths
     labelled = None if table is None else problem.queries.per_member(table, "pointwise")
-    return FunctionalDetails(depths, request.method, problem.backend.name, pointwise=labelled)
+    return FunctionalDetails(depths, pointwise_request(problem, named).method, problem.backend_name, pointwise=labelled)
 
 
-def curve_depths(
-    problem: CurveProblem, request: Request, aggregate: str, alpha: object, report: Report, table: Floats | None = None
-) -> Floats:
-    """Also fills `table`, if there is one, with the pointwise depths."""
-    depths = _depths(problem, request, aggregate, alpha, report, table)
-    warn_about_depths(problem, request.depth, depths[~np.isnan(depths)])
+def curve_depths(problem: CurveProblem, depth: Depth, table: Array | None = None) -> Floats:
+    """Returns the queries' depths, and fills `table`, if there is one, with their pointwise depths."""
+    with problem.progress_bar(depth.title) as report:
+        depths = _depths(problem, depth, report, table)
+    warn_about_depths(problem, depth, depths[~np.isnan(depths)])
     return depths
 
 
-def _depths(
-    problem: CurveProblem, request: Request, aggregate: str, alpha: object, report: Report, table: Floats | None
-) -> Floats:
-    rank_curves = request.depth.rank_curves
-    if one_of("aggregate", aggregate, get_args(Aggregate)) != "mean" and rank_curves:
-        raise InputError(f"aggregate has no use with {request.depth.title}, which is not a mean over the grid")
-    if alpha is not None and alpha != 0:
-        problem, report = problem.weighted(volume_weights(problem, alpha, part_of(report, 0.5))), part_of(report, 0.5)
+def _depths(problem: CurveProblem, depth: Depth, report: Report, table: Array | None) -> Floats:
+    request = pointwise_request(problem, depth)
+    aggregate = one_of("aggregate", depth.chosen("aggregate"), get_args(Aggregate))
+    if isinstance(depth, FunctionalDepth):
+        if aggregate != "mean":
+            raise InputError(f"aggregate has no use with {depth.title}, which is not a mean over the grid")
+        if table is not None and not depth.univariate_formula:
+            raise InputError(f"{depth.title} has no pointwise depths; those of 'modified-band' are the nearest")
+    if (alpha := depth.chosen("alpha")) is not None and alpha != 0:
+        report = part_of(report, 0.5)
+        problem = problem.weighted(volume_weights(problem, alpha, report))
     if not problem.m:
         return np.empty(0)
-    if rank_curves:
+    if isinstance(depth, FunctionalDepth):
         if table is not None:
             grid_totals(problem, request, report, table)
-        return rank_curves(problem, request, report)
-    totals = grid_totals(problem, request, report, table)
+        return depth.rank(problem, request, report)
+    return aggregated(problem, grid_totals(problem, request, report, table), aggregate)
+
+
+def aggregated(problem: CurveProblem, totals: Totals, aggregate: str) -> Floats:
+    """Returns each query's mean or least depth over the grid."""
     with np.errstate(invalid="ignore"):
         depths = totals.mean(problem.sample.weights) if aggregate == "mean" else totals.least
     return problem.where_observed(depths, np.isfinite(totals.least))

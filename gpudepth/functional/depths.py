@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
+from typing import Unpack
 
 import numpy as np
 
@@ -14,25 +15,53 @@ from gpudepth.functional.inclusion import inclusion_depths
 from gpudepth.functional.modal import modal_depths
 from gpudepth.functional.pointwise import grid_totals
 from gpudepth.functional.problem import CurveProblem
+from gpudepth.location.binding import BoundDepth
 from gpudepth.location.depth import Depth, Evaluation, Request
-from gpudepth.location.depths import DEPTHS
+from gpudepth.location.depths import DEPTHS, depth_named
 from gpudepth.location.diagnostics import are_mostly_tied, some_of
 from gpudepth.location.halfspace import HALFSPACE
+from gpudepth.location.methods import Options
 from gpudepth.location.outlyingness import KINDS
 from gpudepth.location.problem import Problem
 from gpudepth.progress import Report
 from gpudepth.regions.bagdistance import BAGDISTANCE
+from gpudepth.typing import BindableOptions, CurveDepth, Distance
 
 
-def _ranks_no_points(problem: Problem, request: Request, report: Report) -> Evaluation:
+def _refuse_points(problem: Problem, request: Request, report: Report) -> Evaluation:
     raise InputError(f"{request.depth.title} ranks curves, not points")
 
 
-def of_one_channel(name: str) -> Depth:
+@dataclass(frozen=True, kw_only=True, eq=False)
+class RankDepth(Depth):
+    """A depth of curves that is the mean over the grid of a formula in each value's rank."""
+
+    evaluate: Callable[[Problem, Request, Report], Evaluation] = _refuse_points
+    options: Options = field(default_factory=lambda: {"directions": None})
     """It takes `directions` and ignores them, as every depth does on a line."""
-    return Depth(
-        name=name, evaluate=_ranks_no_points, options={"directions": None}, most_columns=1, univariate_formula=name
-    )
+    most_columns: float = 1
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class FunctionalDepth(Depth):
+    """A depth of whole curves, which is no mean over the grid."""
+
+    rank: Callable[[CurveProblem, Request, Report], Floats]
+    """It returns the depth of each query."""
+    diagnose_curves: Callable[[CurveProblem, Floats], None] = lambda problem, depths: None
+    """It warns of depths that tell little."""
+    evaluate: Callable[[Problem, Request, Report], Evaluation] = _refuse_points
+    options: Options = field(default_factory=lambda: {"directions": None})
+
+
+def rank_formula(name: str) -> RankDepth:
+    """Returns the depth for one channel that is the formula of that name in kernels/curves/rank_depths.cuh."""
+    return RankDepth(name=name, univariate_formula=name)
+
+
+def _mean_of_channels(name: str) -> RankDepth:
+    """Returns the depth that is the mean of that formula over the channels."""
+    return replace(rank_formula(name), most_columns=math.inf, is_mean_of_channels=True, takes_member_weights=True)
 
 
 def _band_counts(problem: CurveProblem, report: Report) -> Arrays:
@@ -54,26 +83,21 @@ def _diagnose_band(problem: CurveProblem, depths: Floats) -> None:
         warn_about_data(f"{cause}; modified band depth can rank them")
 
 
-def _in_each_channel(name: str) -> Depth:
-    return replace(of_one_channel(name), most_columns=math.inf, is_mean_of_channels=True, takes_member_weights=True)
-
-
-def _of_whole_curves(name: str, rank: Callable[[CurveProblem, Request, Report], Floats], option: str) -> Depth:
-    options = {"directions": None, option: None}
-    return Depth(name=name, evaluate=_ranks_no_points, options=options, rank_curves=rank, takes_member_weights=True)
-
-
-FRAIMAN_MUNIZ = replace(of_one_channel("fraiman-muniz"), takes_member_weights=True)
-MODIFIED_BAND = replace(_in_each_channel("modified-band"), least_rows=lambda d: 2)
-TOTAL_VARIATION = _in_each_channel("total-variation")
-EXTREMAL = replace(of_one_channel("extremal"), rank_curves=extremal_depths)
-MODAL = _of_whole_curves("modal", modal_depths, "bandwidth")
-INCLUSION = _of_whole_curves("inclusion", inclusion_depths, "level")
-BAND = replace(
-    of_one_channel("band"),
+FRAIMAN_MUNIZ = replace(rank_formula("fraiman-muniz"), takes_member_weights=True)
+MODIFIED_BAND = replace(_mean_of_channels("modified-band"), least_rows=lambda d: 2)
+TOTAL_VARIATION = _mean_of_channels("total-variation")
+EXTREMAL = FunctionalDepth(name="extremal", rank=extremal_depths, most_columns=1, univariate_formula="extremal")
+MODAL = FunctionalDepth(
+    name="modal", rank=modal_depths, options={"directions": None, "bandwidth": None}, takes_member_weights=True
+)
+INCLUSION = FunctionalDepth(
+    name="inclusion", rank=inclusion_depths, options={"directions": None, "level": None}, takes_member_weights=True
+)
+BAND = FunctionalDepth(
+    name="band",
+    rank=_band_depths,
+    most_columns=1,
     least_rows=lambda d: 2,
-    univariate_formula=None,
-    rank_curves=_band_depths,
     depth_on_hull=lambda n, d: 2 / n,
     diagnose_curves=_diagnose_band,
 )
@@ -83,9 +107,36 @@ CURVE_DEPTHS = DEPTHS | {
 }
 DISTANCES = KINDS | {BAGDISTANCE.name: BAGDISTANCE}
 
-EPIGRAPH = _in_each_channel("epigraph")
+EPIGRAPH = _mean_of_channels("epigraph")
 """The share of the curves that are at or above a curve, which the outliergram uses."""
 
 
-def declared(name: str) -> Depth:
-    return (CURVE_DEPTHS | DISTANCES | {EPIGRAPH.name: EPIGRAPH})[name]
+def declared(name: str, bound: Options | None = None) -> Depth:
+    """Returns any depth or outlyingness of the package, with those options bound."""
+    return (CURVE_DEPTHS | DISTANCES | {EPIGRAPH.name: EPIGRAPH})[name].with_options(**bound or {})
+
+
+def depth_with(name: CurveDepth | Distance | BoundDepth, **options: Unpack[BindableOptions]) -> BoundDepth:
+    """A depth with its options bound, for any `depth=`.
+
+    Parameters
+    ----------
+    name
+        Any depth of points or of curves. For an estimator, also a kind of outlyingness.
+    options
+        Those of the depth's own function, such as `method`, `directions`, `scale` or `seed`. For curves, also
+        `aggregate`, `alpha`, `bandwidth` and `level`.
+
+    Returns
+    -------
+    A `BoundDepth`.
+
+    Examples
+    --------
+    >>> from gpudepth import functional_depth
+    >>> by_quartiles = depth_with("projection", scale="iqr")
+    >>> functional_depth([[1, 1], [2, 2], [3, 3], [4, 4], [9, 9]], depth=by_quartiles).round(2)
+    array([0.5 , 0.67, 1.  , 0.67, 0.25])
+    """
+    depth = depth_named(name, CURVE_DEPTHS | DISTANCES, "name").with_options(**options)
+    return BoundDepth(depth.name, depth.bound)

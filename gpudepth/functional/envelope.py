@@ -12,10 +12,10 @@ from gpudepth.arrays import Floats
 from gpudepth.display import figure, summarised
 from gpudepth.errors import InputError
 from gpudepth.functional.bands import band_of
-from gpudepth.functional.depths import of_one_channel
+from gpudepth.functional.depths import rank_formula
 from gpudepth.functional.extremal import extremal_depths
 from gpudepth.functional.pointwise import pointwise_request
-from gpudepth.functional.problem import CurveProblem, known_options
+from gpudepth.functional.problem import CurveOptions, CurveProblem
 from gpudepth.inputs.options import one_of, real_number
 from gpudepth.progress import progress_bar
 from gpudepth.typing import Alternative, ArrayLike, Axes, EnvelopeStyle, GridOptions, Result
@@ -100,13 +100,13 @@ def global_envelope(
     """
     share = real_number("alpha", alpha, "above 0 and below 1", lambda value: 0 < value < 1)
     formula = _FORMULAS[one_of("alternative", alternative, get_args(Alternative))]
-    problem = CurveProblem.of(curves, None, **known_options(options))
+    problem = CurveProblem.of(curves, None, CurveOptions.of(options))
     if problem.n * share < 1 or problem.n * (1 - share) < 1:
         least = math.ceil(1 / min(share, 1 - share))
         raise InputError(f"alpha={alpha} needs at least {least:,} curves, and there are {problem.n:,}")
     ranked = problem.weighted(np.sign(problem.sample.weights)).with_channels_as_grid()
     with progress_bar(progress, "global envelope") as report, problem.backend.active():
-        depths = extremal_depths(ranked, pointwise_request(ranked, of_one_channel(formula)), report)
+        depths = extremal_depths(ranked, pointwise_request(ranked, rank_formula(formula)), report)
     low, high = band_of(problem, np.flatnonzero(depths >= np.sort(depths)[-math.floor((1 - share) * problem.n)]))
     low[:] = -np.inf if alternative == "greater" else low
     high[:] = np.inf if alternative == "less" else high

@@ -10,13 +10,13 @@ import numpy as np
 from gpudepth.algorithms.curves.ratios import stack_max_over_directions
 from gpudepth.algorithms.curves.stack_directions import StackDirections
 from gpudepth.algorithms.prepare.fit_stack import fitted_stack
-from gpudepth.arrays import Array, Arrays, Floats, Integers, Mask, beside, to_host
+from gpudepth.arrays import Array, Arrays, Floats, Integers, Mask, beside, to_host, where_it_is
 from gpudepth.functional.pointwise import pointwise_tiles
 from gpudepth.functional.problem import CurveProblem
 from gpudepth.inputs.curves import CurveSample
 from gpudepth.location.depth import Request
 from gpudepth.location.directions import DEFAULT_DIRECTIONS, stack_directions
-from gpudepth.location.outlyingness import STAHEL_DONOHO
+from gpudepth.location.outlyingness import KINDS, STAHEL_DONOHO
 from gpudepth.location.zero_scale import (
     FEWEST_FOR_A_SCALE,
     MADS_IN_A_SCALE,
@@ -80,12 +80,13 @@ class LocalOutlyingness:
                 local[beside(local, points)], is_flat[points] = beside(local, own), own_is_flat
             yield span, local, is_flat
 
-    def table(self, rows: Integers | None = None) -> Floats:
-        """(rows, T), with no signs, for some of the queries or for all."""
+    def table(self, rows: Integers | None = None) -> Array:
+        """Returns the (rows, T) outlyingness, with no signs, of some of the queries or of all."""
         problem, work = self.problem, partial(local_table, self.request, self.typical, rows)
-        table = np.full((problem.m if rows is None else len(rows), problem.sample.data.size), np.nan)
+        table = problem.empty_table(problem.m if rows is None else len(rows))
         for points, part in problem.by_grid("local", work, silent):
-            table[:, points] = part["local"]
+            with where_it_is(table):
+                table[:, points] = part["local"]
         return table
 
     def _fall_back(self, typical: Floats, points: Integers, local: Floats, is_flat: Mask) -> None:
@@ -108,7 +109,7 @@ class LocalOutlyingness:
                 offsets = sample.queries.values[:, is_redone, 0] - np.nanmedian(data[:, is_redone, 0], axis=0)
                 local[is_redone] = offsets.T / scales[is_redone] / MADS_IN_A_SCALE[self.request.depth.name]
         elif is_redone.any():
-            kind = (self.request.depth if self.request.depth.fit else STAHEL_DONOHO).name
+            kind = self.request.depth.name if self.request.depth.name in KINDS else STAHEL_DONOHO.name
             is_zero = has_zero_scale(offsets[is_redone.repeat(d)], kind).reshape(-1, d)
             added = scales[is_redone] * is_zero * MADS_IN_A_SCALE[kind]
             redone = self._with_added_scales(sample.at_points(np.flatnonzero(is_redone)), kind, is_zero, added)
@@ -134,9 +135,9 @@ class LocalOutlyingness:
 def local_table(
     request: Request, typical: Floats | None, rows: Integers | None, problem: CurveProblem, report: Report
 ) -> Arrays:
-    """`LocalOutlyingness.table` for a part."""
-    table = np.full((problem.m if rows is None else len(rows), problem.sample.data.size), np.nan)
+    """Returns `LocalOutlyingness.table` for one part of the grid."""
+    table = problem.empty_table(problem.m if rows is None else len(rows))
     with problem.backend.active():
         for span, local, _ in LocalOutlyingness(problem, request, typical).tiles(report):
-            table[:, span] = np.abs(to_host(local if rows is None else local[:, beside(local, rows)]).T)
+            table[:, span] = np.abs(beside(table, local if rows is None else local[:, beside(local, rows)]).T)
     return {"local": table}

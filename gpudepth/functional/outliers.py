@@ -8,7 +8,7 @@ from typing import Any, Unpack, get_args
 import numpy as np
 
 from gpudepth import settings
-from gpudepth.arrays import Floats, Integers
+from gpudepth.arrays import Floats, Integers, to_host
 from gpudepth.display import figure, summarised
 from gpudepth.functional.combined import Combined
 from gpudepth.functional.depths import DISTANCES
@@ -18,10 +18,9 @@ from gpudepth.functional.outlier_maps import MagnitudeShape, OutlierMap
 from gpudepth.functional.outlier_rule import OutlierRule
 from gpudepth.functional.outliergram import Outliergram
 from gpudepth.functional.pointwise import pointwise_request
-from gpudepth.functional.problem import CurveProblem, known_options, solved
+from gpudepth.functional.problem import CurveOptions, CurveProblem, open_curves
 from gpudepth.inputs.options import one_of
 from gpudepth.location.outlyingness import STAHEL_DONOHO
-from gpudepth.progress import progress_bar
 from gpudepth.typing import ArrayLike, Axes, GridOptions, OutlierMethod, OutlierStyle, Result, Seed
 
 _OTHER_RULES: dict[str, type[OutlierRule]] = {"combined": Combined, "outliergram": Outliergram, "muod": Muod}
@@ -81,7 +80,7 @@ class FunctionalOutliers:
         chosen = slice(None) if rows is None else rows
         if self._kept:
             return self._kept[0][chosen]
-        table = self._local.table(rows)
+        table = to_host(self._local.table(rows))
         self._kept.extend([table] if rows is None else [])
         return table
 
@@ -142,12 +141,11 @@ def functional_outliers(
     scalable statistical method for identifying influential users in online social networks.
     """
     one_of("method", method, get_args(OutlierMethod))
-
-    def solve(problem: CurveProblem, shown: bool) -> FunctionalOutliers:
+    with open_curves(curves, None, CurveOptions.of(options, progress=progress)) as problem:
         local, size = local_outlyingness(problem, method, directions, seed), problem.sample.data.size
         is_small = type(problem) is CurveProblem and 16 * problem.n * size <= settings.host_budget()
         rule = outlier_rule(method, local, keeps_local=is_small and problem.sample.device is None)
-        with progress_bar(shown, "functional outliers") as report:
+        with problem.progress_bar("functional outliers") as report:
             found, _ = rule.run(problem, report)
         label, kept = problem.data.per_member, rule.kept if isinstance(rule, OutlierMap) else None
         return FunctionalOutliers(
@@ -163,8 +161,6 @@ def functional_outliers(
             _local=local,
             _kept=[] if kept is None else [kept],
         )
-
-    return solved(curves, None, known_options(options), progress, solve)
 
 
 def local_outlyingness(problem: CurveProblem, method: str, directions: object, seed: Seed) -> LocalOutlyingness:

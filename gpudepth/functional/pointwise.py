@@ -12,12 +12,12 @@ from gpudepth.algorithms.curves.over_grid import add_to_totals
 from gpudepth.algorithms.curves.totals import PointwiseValues, Totals, denominator_of
 from gpudepth.algorithms.curves.univariate import integrate_curves, univariate_values
 from gpudepth.algorithms.prepare.fit_stack import fitted_stack
-from gpudepth.arrays import Array, Arrays, Floats, beside, library_of, to_host
+from gpudepth.arrays import Array, Arrays, Floats, beside, library_of, to_host, where_it_is
 from gpudepth.backends.operation import Backend
 from gpudepth.backends.workspace import size
 from gpudepth.errors import InputError
 from gpudepth.functional.problem import CurveProblem
-from gpudepth.inputs.options import checked_seed, one_of, whole_number
+from gpudepth.inputs.options import one_of, whole_number
 from gpudepth.inputs.sample import CheckedSample
 from gpudepth.inputs.stack import Stack
 from gpudepth.location.depth import Depth, Request, each_sample
@@ -25,15 +25,16 @@ from gpudepth.location.directions import DEFAULT_DIRECTIONS
 from gpudepth.location.problem import Problem
 from gpudepth.location.shear import THIN
 from gpudepth.progress import Report, part_of, silent
-from gpudepth.typing import Method, Seed
+from gpudepth.typing import Method
 
 _MOST_SECONDS_FOR_AUTO = 3600  # by the estimate for two cores, whatever the back end
 
 
-def pointwise_request(
-    problem: CurveProblem, depth: Depth, method: str = "auto", seed: Seed = 0, **options: object
-) -> Request:
-    """What is to be computed at each grid point."""
+def pointwise_request(problem: CurveProblem, depth: Depth, **options: object) -> Request:
+    """Returns what is to be computed at each grid point, once any further options are bound to the depth."""
+    depth = depth.with_options(**options).without("aggregate", "alpha")
+    if "weights" in depth.bound:
+        raise InputError("the weights of curves are an option of the function, and not of its depth")
     n, d = problem.n, problem.d
     if d > depth.most_columns:
         raise InputError(
@@ -45,33 +46,36 @@ def pointwise_request(
     if n < depth.least_rows(d):
         raise InputError(f"{depth.title} needs at least {depth.least_rows(d)} curves")
     if d == 1 and "exact" in depth.methods:  # whichever was asked for, as no search can add to it
-        one_of("method", method, get_args(Method))
-        return Request(depth, "exact", depth.checked_options(options), checked_seed(seed))
-    request = depth.request(n, d, method, seed, details=False, on_grid=True, **options)
+        one_of("method", depth.chosen("method"), get_args(Method))
+        return Request(depth.without("method", "directions", "samples"), "exact", on_grid=True)
+    request = depth.request(n, d, on_grid=True)
     points = int(np.count_nonzero(problem.sample.weights))
-    if (
-        method == "auto"
-        and request.method == "exact"
-        and points * depth.methods["exact"].seconds(n, d, n) > _MOST_SECONDS_FOR_AUTO
-    ):
-        request = depth.request(n, d, "approximate", request.seed, details=False, on_grid=True, **options)
+    is_exact_by_choice = request.method == "exact" and "method" not in depth.bound
+    if is_exact_by_choice and points * depth.methods["exact"].seconds(n, d, n) > _MOST_SECONDS_FOR_AUTO:
+        request = depth.with_options(method="approximate").request(n, d, on_grid=True)
     request.check_time(n, d, problem.m, points, problem.backend)
     return request
 
 
 def _formula(problem: CurveProblem, request: Request) -> str | None:
-    return request.depth.univariate_formula if problem.d == 1 or request.depth.is_mean_of_channels else None
+    """Returns the name of the kernels' formula that gives the request's values on these curves, if there is one."""
+    depth = request.depth
+    is_by_channel = problem.d == 1 or depth.is_mean_of_channels
+    return depth.univariate_formula if is_by_channel and depth.takes_short_cuts else None
 
 
 def _denominator(problem: CurveProblem, request: Request) -> float:
-    """What the pointwise values are divided by to give depths."""
+    """Returns what the pointwise values are divided by to give depths."""
     if formula := _formula(problem, request):
         return float(denominator_of(formula, problem.n))
     return float(problem.n if request.depth.is_count else 1)
 
 
 def pointwise_tiles(problem: CurveProblem, request: Request, report: Report) -> Iterator[tuple[slice, PointwiseValues]]:
-    """The outlyingness of curves with one channel is negative below the median. The back end must be active."""
+    """Yields each run of the grid, and the queries' values there. The back end must be active.
+
+    The outlyingness of curves with one channel is negative below the median.
+    """
     for span, tile_report in problem.tiles(report, _direction_cells(request, problem.d)):
         if formula := _formula(problem, request):
             yield span, _by_formula(problem, span, formula)
@@ -107,11 +111,11 @@ def _by_formula(problem: CurveProblem, span: slice, formula: str) -> PointwiseVa
 def _with_weights(
     problem: CurveProblem, span: slice, request: Request, shares: Floats, report: Report
 ) -> PointwiseValues:
-    """Of several channels, a grid point at a time."""
+    """Returns the values of weighted curves with several channels, which are found one grid point at a time."""
     stack, values = fitted_stack(problem.backend, problem.sample, span), np.full((size(span), problem.m), np.nan)
 
     def depths(s: int, checked: CheckedSample) -> Floats:
-        own = replace(request, options={**request.options, "weights": shares[~stack.missing[s]]})
+        own = replace(request, depth=request.depth.with_options(weights=shares[~stack.missing[s]]))
         found = own.evaluate(
             Problem.within(checked, problem.backend, stack.coordinates[s]), part_of(report, 1 / len(stack))
         )
@@ -123,7 +127,7 @@ def _with_weights(
 
 
 def _direction_cells(request: Request, d: int) -> int:
-    """How many values a grid point's directions take."""
+    """Returns how many values a grid point's directions take."""
     if request.method != "random" or d == 1:
         return 0
     directions = request.options.get("directions")
@@ -139,7 +143,7 @@ def _in_stack(stack: Stack, backend: Backend, request: Request, report: Report) 
         evaluation = request.evaluate(problem, share)
         return evaluation.outlyingness if depth.is_outlyingness else evaluation.depth
 
-    pointwise = _at_once(stack, backend, request, report, values_of)
+    pointwise = _at_once(stack, backend, request, report, values_of) if depth.takes_short_cuts else None
     if pointwise is None:
         pointwise = PointwiseValues(each_sample(stack, backend, values_of, depth.least_rows(stack.shape[3]), report))
     if not depth.is_count:
@@ -152,7 +156,10 @@ def _in_stack(stack: Stack, backend: Backend, request: Request, report: Report) 
 def _at_once(
     stack: Stack, backend: Backend, request: Request, report: Report, values_of: Callable[[Problem, Report], Array]
 ) -> PointwiseValues | None:
-    """An exact count takes the flat and nearly flat samples one at a time, as each needs coordinates of its own."""
+    """Returns the values of all the stack's samples from the depth's short cut, or None if it has none.
+
+    An exact count takes the flat and nearly flat samples one at a time, as each needs coordinates of its own.
+    """
     depth, (_, n, _, d) = request.depth, stack.shape
     if request.method != "exact" or depth.on_flat is None or depth.depth_on_hull is None or not 1 < d < n:
         return depth.evaluate_stack(stack, backend, request, report)
@@ -172,27 +179,31 @@ def _at_once(
 
 
 def grid_totals(
-    problem: CurveProblem, request: Request, report: Report, table: Floats | None = None, name: str = "totals"
+    problem: CurveProblem, request: Request, report: Report, table: Array | None = None, name: str = "totals"
 ) -> Totals:
-    """Also fills `table`, if there is one, with the pointwise depths. Shards split the usual `name`."""
+    """Returns the sums of the pointwise depths over the grid, and puts those depths in `table` if there is one.
+
+    A batch job keeps its tiles under `name`. Its shards share the work of the usual name.
+    """
     totals = Totals.empty(problem.m, problem.sample.total_weight, _denominator(problem, request))
-    for points, part in problem.by_grid(
-        name, partial(_part_totals, request, table is not None), report, is_shared=name == "totals"
-    ):
+    work = partial(_part_totals, request, table is not None)
+    for points, part in problem.by_grid(name, work, report, is_shared=name == "totals"):
         totals.merge(part["totals"])
         if table is not None:
-            table[:, points] = part["table"]
+            with where_it_is(table):
+                table[:, points] = part["table"]
     return totals
 
 
 def _part_totals(request: Request, with_table: bool, problem: CurveProblem, report: Report) -> Arrays:
+    """Returns the totals over one part of the grid, and its table of pointwise depths if that is wanted."""
     if not with_table and problem.d == 1 and (formula := _formula(problem, request)):
         return {"totals": integrate_curves(problem.backend, problem.sample, formula, report).table}
     totals = Totals.empty(problem.m, problem.sample.total_weight, _denominator(problem, request))
-    table = np.full((problem.m, problem.sample.data.size * with_table), np.nan)
+    table = problem.empty_table(problem.m if with_table else 0)
     with problem.backend.active():
         for span, pointwise in pointwise_tiles(problem, request, report):
             add_to_totals(problem.backend, totals, pointwise.values, problem.sample.weights[span])
             if with_table:
-                table[:, span] = to_host(pointwise.values).T / totals.denominator
+                table[:, span] = beside(table, pointwise.values).T / totals.denominator
     return {"totals": totals.table, "table": table}

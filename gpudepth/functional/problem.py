@@ -1,16 +1,17 @@
 """Checked curves, with what every function of this package does first."""
 
 from collections.abc import Callable, Hashable, Iterator, Mapping
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import KW_ONLY, dataclass, replace
 from datetime import tzinfo
-from typing import Any, TypeVar, cast, get_args
+from typing import Any, cast, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpudepth import settings
 from gpudepth.algorithms.selection import select_backend
-from gpudepth.arrays import Arrays, Floats, Integers
+from gpudepth.arrays import Array, Arrays, Floats, Integers
 from gpudepth.backends.operation import Backend
 from gpudepth.dispatch import dask_plans, is_dask
 from gpudepth.errors import InputError
@@ -19,17 +20,47 @@ from gpudepth.inputs.curves import CurveSample
 from gpudepth.inputs.grids import Axis, checked_axes, picture_axes, point_weights, zone_of
 from gpudepth.inputs.options import one_of
 from gpudepth.inputs.weights import MemberWeights
-from gpudepth.progress import Report, part_of
-from gpudepth.typing import GridOptions, NanPolicy
+from gpudepth.progress import Report, part_of, progress_bar
+from gpudepth.typing import NanPolicy
 
 _MOST_TILE_CELLS = 2**21
 _MOST_SAMPLED_POINTS = 64
 _MOST_SAMPLED_CELLS = 2**16
 _BYTES_A_CELL = 96  # a tile, its scores, and NumPy's temporaries
 
-Outcome = TypeVar("Outcome")
 Work = Callable[["CurveProblem", Report], Arrays]
 """What is done to a part of a problem. It is pickled if the part is another process's."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class CurveOptions:
+    """How a caller's curves are to be read, and where they are to be ranked. `functional_depth` explains each."""
+
+    grid: Any = None
+    domain_ndim: int | None = None
+    dim: Hashable | None = None
+    grid_weights: Any = None
+    mask: Any = None
+    nan_policy: str = "raise"
+    backend: str = "auto"
+    weights: Any = None
+    progress: bool = False
+
+    @classmethod
+    def split(cls, keywords: Mapping[str, Any]) -> tuple["CurveOptions", dict[str, Any]]:
+        """Returns those of a public function's keywords that are for reading curves, and then the others."""
+        for name in keywords.keys() & {"details", "pointwise", "others"}:
+            raise InputError(f"this function has no option {name!r}; functional_depth takes it")
+        own = {name: value for name, value in keywords.items() if name in cls.__dataclass_fields__}
+        return cls(**own), {name: value for name, value in keywords.items() if name not in own}
+
+    @classmethod
+    def of(cls, keywords: Mapping[str, Any], **own: Any) -> "CurveOptions":
+        """Returns the options of a function that has no depth to give other keywords to. `own` are its named ones."""
+        options, others = cls.split(keywords)
+        for name in [*others, *keywords.keys() & {"weights"}]:
+            raise InputError(f"this function has no option {name!r}")
+        return replace(options, **own)
 
 
 @dataclass(frozen=True)
@@ -43,43 +74,26 @@ class CurveProblem:
     is_lenient: bool = False
     """Whether a curve that has no value gets NaN for its results, and is no error."""
     zone: tzinfo | None = None
-    """Of the grid's dates, for pictures."""
+    """The time zone in which pictures show the grid's dates."""
     own_shape: tuple[int, ...] | None = None
-    """Of a part that has a margin: the box at its start, which is its own."""
+    """If this is a part of the grid with a margin, the shape of the box at its start that is its own."""
+    shows_progress: bool = False
 
     @classmethod
-    def of(
-        cls,
-        curves: Any,
-        others: Any = None,
-        *,
-        grid: Any = None,
-        domain_ndim: int | None = None,
-        dim: Hashable | None = None,
-        grid_weights: Any = None,
-        mask: Any = None,
-        nan_policy: str = "raise",
-        backend: str = "auto",
-        weights: Any = None,
-    ) -> "CurveProblem":
-        omit = one_of("nan_policy", nan_policy, get_args(NanPolicy)) == "omit"
-        data = Container.of(curves, domain_ndim, dim)
-        queries, axes = data if others is None else data.matching(others), checked_axes(grid, data)
+    def of(cls, curves: Any, others: Any = None, options: CurveOptions | None = None) -> "CurveProblem":
+        options = options or CurveOptions()
+        omit = one_of("nan_policy", options.nan_policy, get_args(NanPolicy)) == "omit"
+        data = Container.of(curves, options.domain_ndim, options.dim)
+        queries, axes = data if others is None else data.matching(others), checked_axes(options.grid, data)
         sample = CurveSample(
             data.curves,
             None if others is None else queries.curves,
-            point_weights(axes, grid_weights, mask, data),
+            point_weights(axes, options.grid_weights, options.mask, data),
             omit,
-            member_weights=MemberWeights.of(data.along_members(weights, "weights"), len(data.curves)),
+            member_weights=MemberWeights.of(data.along_members(options.weights, "weights"), len(data.curves)),
         )
-        return cls(
-            sample,
-            select_backend(backend, sample.device, sample.rows * sample.data.size * sample.data.width),
-            data,
-            queries,
-            axes,
-            zone=zone_of(grid),
-        )
+        backend = select_backend(options.backend, sample.device, sample.rows * sample.data.size * sample.data.width)
+        return cls(sample, backend, data, queries, axes, zone=zone_of(options.grid), shows_progress=options.progress)
 
     @property
     def n(self) -> int:
@@ -97,8 +111,26 @@ class CurveProblem:
     def axes(self) -> list[Axis]:
         return picture_axes(self.grid, self.data, self.zone)
 
+    @property
+    def backend_name(self) -> str:
+        """The name of the back end that has done the work."""
+        return self.backend.name
+
+    def progress_bar(self, title: str) -> AbstractContextManager[Report]:
+        return progress_bar(self.shows_progress, title)
+
+    def empty_table(self, rows: int) -> Array:
+        """Returns (rows, T) values of NaN. They are on the GPU if both the queries and the back end are."""
+        with self.backend.active():
+            device, shape = self.backend.device, (rows, self.sample.data.size)
+            return (
+                np.full(shape, np.nan)
+                if device is None or self.sample.queries.device is None
+                else device.full(shape, np.nan)
+            )
+
     def sampled_values(self) -> Floats:
-        """(n, g, d): the curves at a few grid points that have weight, spread evenly over those."""
+        """Returns (n, g, d) values: the curves at a few grid points that have weight, spread evenly over those."""
         data, points = self.sample.data, np.flatnonzero(self.sample.weights)
         count = int(np.clip(_MOST_SAMPLED_CELLS // (self.n * self.d), 4, _MOST_SAMPLED_POINTS))
         points = np.unique(points[np.linspace(0, len(points) - 1, count).astype(np.int64)])
@@ -106,7 +138,7 @@ class CurveProblem:
         return np.where(np.isfinite(values), values, np.nan).astype(np.float64)
 
     def some_curves(self, rows: Integers) -> Floats:
-        """(len(rows), T, d), with NaN at the grid points that are left out."""
+        """Returns those curves as (len(rows), T, d), with NaN at the grid points that are left out."""
         return np.where(self.sample.weights[:, None] > 0, self._whole(rows), np.nan)
 
     def _whole(self, rows: Integers) -> Floats:
@@ -116,14 +148,14 @@ class CurveProblem:
         return replace(self, sample=replace(self.sample, others=None), queries=self.data)
 
     def with_channels_as_grid(self) -> "CurveProblem":
-        """Of curves that are at hand, or of a part."""
+        """Returns the problem with each channel as a grid point. The curves must be in memory, or be a part."""
         return replace(self, sample=self.sample.with_channels_as_grid())
 
     def weighted(self, weights: Any) -> "CurveProblem":
         return replace(self, sample=replace(self.sample, weights=weights))
 
     def tiles(self, report: Report, extra_cells: int = 0) -> Iterator[tuple[slice, Report]]:
-        """Runs of the grid, each with its share of the report. The back end needs `extra_cells` for each grid point."""
+        """Yields runs of the grid, each with its share of the report. Each grid point needs `extra_cells` of room."""
         cells, on_host, device = self.sample.rows * self.d, settings.host_budget() // _BYTES_A_CELL, self.backend.device
         with self.backend.active():
             most = (
@@ -144,7 +176,7 @@ class CurveProblem:
         is_ordered: bool = False,
         margin: int = 0,
     ) -> Iterator[tuple[Any, Arrays]]:
-        """The work's result for each part of the grid, after an index of that part in the flattened grid.
+        """Yields the work's result for each part of the grid, after an index of that part in the flattened grid.
 
         Curves in memory are one part. A batch job has many, of which it keeps the results under `name`; if it is split
         among machines, the work that `is_shared` is. Parts whose results are added in floating point must be
@@ -153,11 +185,11 @@ class CurveProblem:
         yield slice(None), work(self, report)
 
     def by_queries(self, name: str, work: Work, report: Report) -> Iterator[tuple[slice, Arrays]]:
-        """Likewise, for runs of the queries on the whole grid."""
+        """Yields the work's result for each run of the queries on the whole grid, after that run."""
         yield slice(None), work(self, report)
 
     def where_observed(self, results: Floats, is_observed: NDArray[np.bool_]) -> Floats:
-        """`results` has a column for each query."""
+        """Returns the results, which have a column for each query, with NaN for a query that has no value."""
         if not self.is_lenient or not is_observed.any():
             self.require_observed(is_observed)
         return np.where(is_observed, results, np.nan)
@@ -170,18 +202,8 @@ class CurveProblem:
             )
 
 
-def solved(
-    curves: Any, others: Any, reading: Mapping[str, Any], progress: bool, solve: Callable[[CurveProblem, bool], Outcome]
-) -> Outcome:
-    """`solve` gets the problem, and whether to show its progress. Dask arrays go by the plans of batch jobs."""
+def open_curves(curves: Any, others: Any, options: CurveOptions) -> AbstractContextManager[CurveProblem]:
+    """Returns a context that holds the checked curves. Dask arrays are read a tile at a time, as in a batch job."""
     if is_dask(curves) or is_dask(others):
-        return cast(Outcome, dask_plans().curves_solved(curves, others, reading, progress, solve))
-    return solve(CurveProblem.of(curves, others, **reading), progress)
-
-
-def known_options(options: Mapping[str, object]) -> GridOptions:
-    """Those that a function hands on to `CurveProblem.of`, once it has taken its own."""
-    for name in options.keys() - GridOptions.__annotations__.keys():
-        hint = "; functional_depth takes it" if name in ("details", "pointwise", "others") else ""
-        raise InputError(f"this function has no option {name!r}{hint}")
-    return cast(GridOptions, options)
+        return cast(AbstractContextManager[CurveProblem], dask_plans().open_curves(curves, others, options))
+    return nullcontext(CurveProblem.of(curves, others, options))

@@ -41,7 +41,8 @@ def deepest_curve(curves: ArrayLike, **options: Unpack[RankingOptions]) -> Resul
     ----------
     Lopez-Pintado and Romo (2009), On the concept of depth for functional data.
     """
-    return ranked(curves, options, lambda ranking: ranking.problem.data.per_point(ranking.median(), "deepest"))
+    with ranked(curves, options) as ranking:
+        return ranking.problem.data.per_point(ranking.median(), "deepest")
 
 
 def central_band(curves: ArrayLike, share: float = 0.5, **options: Unpack[RankingOptions]) -> Result:
@@ -71,11 +72,8 @@ def central_band(curves: ArrayLike, share: float = 0.5, **options: Unpack[Rankin
     Lopez-Pintado and Romo (2009), On the concept of depth for functional data.
     """
     exact = real_number("share", share, "above 0 and at most 1", lambda value: 0 < value <= 1)
-
-    def band(ranking: Ranking) -> Result:
+    with ranked(curves, options) as ranking:
         return ranking.problem.data.per_point(band_of(ranking.problem, ranking.deepest(exact)), "central")
-
-    return ranked(curves, options, band)
 
 
 def trimmed_mean(curves: ArrayLike, trim: float = 0.2, **options: Unpack[RankingOptions]) -> Result:
@@ -104,11 +102,8 @@ def trimmed_mean(curves: ArrayLike, trim: float = 0.2, **options: Unpack[Ranking
     Fraiman and Muniz (2001), Trimmed means for functional data.
     """
     exact = real_number("trim", trim, "at least 0 and below 1", lambda value: 0 <= value < 1)
-
-    def mean(ranking: Ranking) -> Result:
+    with ranked(curves, options) as ranking:
         return ranking.problem.data.per_point(mean_of(ranking.problem, ranking.deepest(1 - exact)), "trimmed_mean")
-
-    return ranked(curves, options, mean)
 
 
 @summarised
@@ -186,7 +181,8 @@ def functional_boxplot(
     Sun and Genton (2011), Functional boxplots.
     """
     exact = real_number("factor", factor, "a finite number of at least 0", lambda value: value >= 0)
-    return ranked(curves, options, lambda ranking: boxplot_of(ranking, exact), depths)
+    with ranked(curves, options, depths) as ranking:
+        return boxplot_of(ranking, exact)
 
 
 def boxplot_of(ranking: Ranking, factor: Fraction = USUAL_FACTOR) -> FunctionalBoxplot:

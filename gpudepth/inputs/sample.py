@@ -106,10 +106,11 @@ class Sample(Stored):
         """A matrix with a row and a column for each column."""
         return self.by_columns(self.by_columns(value, name).T, name).T if is_pandas_frame(value) else value
 
-    def matched(self, options: Mapping[str, object]) -> dict[str, object]:
-        """A depth's options, with its directions and weights in the order of the data's columns and rows."""
+    def matched(self, options: Mapping[str, object], is_location_a_point: bool) -> dict[str, object]:
+        """Returns a depth's options, with their labelled values in the order of the data's columns and rows."""
         matches = {"directions": self.by_columns, "weights": self.by_rows, "scatter": self.by_both_axes}
-        matches |= {"location": self.by_columns} if "scatter" in options else {}
+        if is_location_a_point:
+            matches["location"] = self.by_columns
         return {
             name: matches[name](value, name) if name in matches and value is not None else value
             for name, value in options.items()
@@ -124,14 +125,8 @@ class Sample(Stored):
         """Refuses values that are not finite, and settles which columns are decimal."""
         data = replace(self.data, held=[])
         summary = summarize(data, False)
-        data = _summarized(data, summary)
-        places, largest, points = np.maximum(summary.places, 0), summary.largest, self.points
-        if points is not None:
-            points = replace(points, digits=points.digits * (data.digits > 0), held=[])
-            summary = summarize(points, True)
-            points = _summarized(points, summary)
-            places, largest = np.maximum(places, summary.places), np.maximum(largest, summary.largest)
-        return CheckedSample(data, points, places, largest)
+        checked = CheckedSample(_summarized(data, summary), None, np.maximum(summary.places, 0), summary.largest)
+        return checked.with_points(self.points, summarize)
 
 
 @dataclass(frozen=True)
@@ -147,6 +142,15 @@ class CheckedSample(Stored):
     @property
     def queries(self) -> Table:
         return self.data if self.points is None else self.points
+
+    def with_points(self, points: Table | None, summarize: Summarizer) -> "CheckedSample":
+        """Returns the same data with a caller's points as the queries, and refuses those that are not finite."""
+        if points is None:
+            return self
+        points = replace(points, digits=points.digits * (self.data.digits > 0), held=[])
+        summary = summarize(points, True)
+        places, largest = np.maximum(self.places, summary.places), np.maximum(self.largest, summary.largest)
+        return CheckedSample(self.data, _summarized(points, summary), places, largest)
 
     def among_data(self, rows: Integers) -> "CheckedSample":
         """The same data, with some of its rows as the queries."""

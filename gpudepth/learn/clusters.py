@@ -13,9 +13,9 @@ from scipy.spatial.distance import pdist
 from gpudepth.arrays import Floats, Integers, to_host
 from gpudepth.display import summarised
 from gpudepth.errors import InputError, no_data_warnings
-from gpudepth.functional.depth import problem_depths
+from gpudepth.functional.depth import curve_depths
 from gpudepth.functional.depths import CURVE_DEPTHS
-from gpudepth.functional.problem import CurveProblem
+from gpudepth.functional.problem import CurveOptions, CurveProblem
 from gpudepth.inputs.conversion import as_array
 from gpudepth.inputs.decimals import decimal_values
 from gpudepth.inputs.labels import column_names
@@ -25,7 +25,7 @@ from gpudepth.location.depth import Depth
 from gpudepth.location.depths import DEPTHS, depth_named
 from gpudepth.location.problem import Problem
 from gpudepth.location.spatial import SPATIAL
-from gpudepth.typing import ArrayLike, CurveDepth, Linkage, Result, Seed
+from gpudepth.typing import ArrayLike, DepthOfCurves, Linkage, Result, Seed
 
 _MOST_ROWS_TO_SWAP = 2000
 _MOST_ROWS_OF_A_TREE = 30_000
@@ -73,7 +73,7 @@ def k_medoids(
     k: int,
     *,
     metric: Metric = "euclidean",
-    depth: CurveDepth = "projection",
+    depth: DepthOfCurves = "projection",
     curves: bool = False,
     backend: str = "auto",
     seed: Seed = 0,
@@ -188,7 +188,7 @@ def hierarchical_clusters(
     k: int,
     *,
     linkage: Linkage = "ward",
-    depth: CurveDepth = "projection",
+    depth: DepthOfCurves = "projection",
     curves: bool = False,
     backend: str = "auto",
     seed: Seed = 0,
@@ -250,14 +250,15 @@ def _by_first_row(labels: Integers) -> Integers:
     return np.argsort(np.argsort(firsts))[which]
 
 
-def _depths(items: Floats, labels: Integers, depth: str, backend: str, seed: Seed) -> tuple[Floats, Integers]:
+def _depths(items: Floats, labels: Integers, depth: object, backend: str, seed: Seed) -> tuple[Floats, Integers]:
     has_channels = items.ndim > 2 and items.shape[-1] > 1
     named = depth_named(depth, CURVE_DEPTHS if items.ndim > 2 and not has_channels else DEPTHS)
+    named.refuse_weights("clusters")
 
     def ranked(members: Floats, depth: Depth) -> Result:
         if items.ndim > 2:
-            curves = CurveProblem.of(members, domain_ndim=items.ndim - 2, backend=backend)
-            return problem_depths(curves, depth=depth.name, seed=seed)
+            curves = CurveProblem.of(members, None, CurveOptions(domain_ndim=items.ndim - 2, backend=backend))
+            return curve_depths(curves, depth.with_options(seed=seed))
         return depth.run(members, backend=backend, seed=seed)
 
     depths, deepest = np.empty(len(labels)), []

@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 
 from gpudepth.arrays import Floats
 from gpudepth.errors import InputError, no_data_warnings
-from gpudepth.functional.depth import problem_depths
+from gpudepth.functional.depth import curve_depths
 from gpudepth.functional.depths import CURVE_DEPTHS, DISTANCES, declared
 from gpudepth.functional.local import share_with_zero_mad, typical_scales
 from gpudepth.functional.outlier_maps import mean_outlyingness
-from gpudepth.functional.problem import CurveProblem
+from gpudepth.functional.problem import CurveOptions, CurveProblem
 from gpudepth.inputs.labels import match_columns
 from gpudepth.inputs.options import FirstReleaseSeed, checked_seed, one_of
 from gpudepth.learn.validation import training_pairs
@@ -22,7 +22,7 @@ from gpudepth.location.depth import Depth, Request
 from gpudepth.location.depths import DEPTHS, depth_named
 from gpudepth.location.fitted import FittedOutlyingness
 from gpudepth.location.methods import Options
-from gpudepth.location.outlyingness import STAHEL_DONOHO
+from gpudepth.location.outlyingness import KINDS, STAHEL_DONOHO
 from gpudepth.location.problem import Problem
 from gpudepth.location.zero_scale import deviations, fallback_scales, has_zero_scale
 from gpudepth.pickles import Stored
@@ -70,7 +70,7 @@ class Reference(Stored):
                     depth.run(data, points, method=self.method, seed=self._seed, backend=backend, **options)
                 )
             return np.asarray(
-                problem_depths(_curves(data, points, backend), depth=depth.name, seed=self._seed, **options)
+                curve_depths(_curves(data, points, backend), depth.with_options(seed=self._seed, **options))
             )
 
     def distances(self, points: Floats, backend: str) -> Floats:
@@ -109,7 +109,7 @@ class Recipe:
             directions = match_columns(directions, estimator.columns_in_, ("directions", "X"))
         if (
             depth.is_outlyingness
-            and not depth.fit
+            and not has_table(depth)
             and not are_curves
             and any(_has_zero_scale(group, depth) for group in groups)
         ):
@@ -117,16 +117,16 @@ class Recipe:
         method = one_of("method", estimator.method, get_args(Method))
         if are_curves and method != "auto":
             raise InputError("method is for points; with curves, leave it at 'auto'")
-        if depth.fit and method in ("exact", "refined"):
+        if has_table(depth) and method in ("exact", "refined"):
             raise InputError(
                 f"an estimator keeps {depth.title} as a table over shared directions, "
                 f"so method is 'adaptive' or 'random', not {method!r}"
             )
-        if depth.fit and not are_curves and method in ("auto", "approximate"):
+        if has_table(depth) and not are_curves and method in ("auto", "approximate"):
             has_many = min(map(len, groups)) >= _ROWS_A_COLUMN_FOR_ADAPTIVE * groups[0].shape[1]
             method = "adaptive" if directions is None and has_many else "random"
         shared = {name: getattr(estimator, name) for name in ("samples", "whiten") if hasattr(estimator, name)}
-        options = depth.checked_options({"directions": directions, **shared})
+        options = Request(depth.with_options(directions=directions, **shared), "exact").options
         is_scaled = depth.needs_scaling and groups[0].shape[-1] > 1 and not options.get("whiten")
         needs_scales = is_scaled or depth.is_outlyingness or depth.outlyingness is not None
         if are_curves and depth.outlyingness:
@@ -141,7 +141,7 @@ class Recipe:
 
     def reference(self, data: Floats) -> Reference:
         depth, options = self.depth, self.options
-        if data.ndim > 2 or not depth.fit:
+        if data.ndim > 2 or not has_table(depth):
             return Reference(
                 depth.name,
                 data.copy(),
@@ -153,12 +153,15 @@ class Recipe:
                 self.method,
             )
         method = "random" if self.method == "auto" else self.method
-        fitted = depth.fit(Problem.of(data, self.backend), Request(depth, method, options, self.seed), self.scales)
+        kind = (depth.outlyingness or depth).name
+        fitted = FittedOutlyingness.of(
+            Problem.of(data, self.backend), kind, options["directions"], self.seed, self.scales, method
+        )
         return Reference(depth.name, fitted, None, self.seed)
 
 
 def _curves(curves: Floats, others: Floats | None = None, backend: str = "numpy") -> CurveProblem:
-    return CurveProblem.of(curves, others, domain_ndim=curves.ndim - 2, backend=backend)
+    return CurveProblem.of(curves, others, CurveOptions(domain_ndim=curves.ndim - 2, backend=backend))
 
 
 def _column_deviations(rows: NDArray[Any]) -> Floats:
@@ -194,3 +197,7 @@ def fit_classes(estimator: Any, X: Any, y: Any, measure: str) -> tuple[Floats, A
 
 def class_depths(estimator: Any, X: Floats) -> Floats:
     return np.column_stack([reference.depths(X, estimator.backend) for reference in estimator.references_])
+
+
+def has_table(depth: Depth) -> bool:
+    return (depth.outlyingness or depth).name in KINDS

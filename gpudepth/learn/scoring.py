@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from gpudepth.arrays import Floats, Integers
 from gpudepth.errors import InputError
-from gpudepth.learn.references import Recipe, Reference
+from gpudepth.learn.references import Recipe, Reference, has_table
 from gpudepth.location.depth import Depth
 from gpudepth.location.zero_scale import outlier_cutoff
 from gpudepth.pickles import Stored
@@ -97,7 +97,7 @@ def _threshold(depths: Floats, share: float | None, depth: Depth, items: Floats)
 def _held_out_scores(items: Floats, recipe: Recipe, hull_depth: float | None) -> tuple[Integers, Floats]:
     """Some of the training rows, and their scores against the other folds. There are none where this cannot matter."""
     n, rows, held_out = len(items), np.empty(0, np.int64), [np.empty(0)]
-    has_many = recipe.depth.fit is not None and n >= _ROWS_A_COLUMN_THAT_SUFFICE * items.shape[-1]
+    has_many = has_table(recipe.depth) and n >= _ROWS_A_COLUMN_THAT_SUFFICE * items.shape[-1]
     if n < _FEWEST_TO_HOLD_OUT or has_many:
         return rows, held_out[0]
     for fold in np.array_split(np.random.default_rng(recipe.seed).permutation(n), max(_FOLDS, n // _ENOUGH_HELD_OUT)):

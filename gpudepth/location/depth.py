@@ -4,43 +4,31 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from importlib import import_module
-from typing import TYPE_CHECKING
+from typing import Any, Self
 
 import numpy as np
 
 from gpudepth.algorithms.curves.totals import PointwiseValues
-from gpudepth.arrays import Array, Floats, to_host
+from gpudepth.arrays import Array, Arrays, Floats, to_host
 from gpudepth.backends.operation import Backend
 from gpudepth.dispatch import dask_plans, is_dask
 from gpudepth.errors import InputError
 from gpudepth.inputs.flat import Flat
-from gpudepth.inputs.options import checked_seed, one_of
+from gpudepth.inputs.options import one_of
 from gpudepth.inputs.sample import CheckedSample, Sample
 from gpudepth.inputs.stack import Stack
 from gpudepth.inputs.table import Table
+from gpudepth.location.binding import SHARED_DEFAULTS, joined_options
 from gpudepth.location.methods import MethodRule, Options, check_time
 from gpudepth.location.problem import Problem
 from gpudepth.location.results import DepthDetails, OutlyingnessDetails
 from gpudepth.progress import Report, part_of, progress_bar, silent
-from gpudepth.typing import ArrayLike, Result, Seed
-
-if TYPE_CHECKING:
-    from gpudepth.functional.problem import CurveProblem
-    from gpudepth.location.fitted import FittedOutlyingness
+from gpudepth.typing import ArrayLike, Result
 
 _SEARCH_OPTIONS = ("directions", "samples")
-# A caller that serves several depths passes these on to any of them.
-_SHARED_DEFAULTS = {
-    "directions": None,
-    "samples": None,
-    "standardize": True,
-    "whiten": False,
-    "bandwidth": None,
-    "level": None,
-}
 
 
 @dataclass(frozen=True)
@@ -50,13 +38,20 @@ class Request:
     depth: Depth
     method: str
     """One of the depth's own; never "auto" or "approximate"."""
-    options: Options
-    """All of the depth's own."""
-    seed: int
     details: bool = False
     """Whether the directions are wanted too."""
-    asked: tuple[str, bool] | None = None
-    """The method as the caller named it, and whether it was for a grid."""
+    on_grid: bool = False
+    """Whether the method was chosen for the many pixels of a picture, or the many grid points of curves."""
+
+    @property
+    def options(self) -> Options:
+        """All of the depth's own options, with the defaults of those that were not chosen."""
+        return {name: self.depth.bound.get(name, default) for name, default in self.depth.options.items()}
+
+    @property
+    def seed(self) -> int:
+        seed: int = self.depth.chosen("seed")
+        return seed
 
     @property
     def searches_directions(self) -> bool:
@@ -72,7 +67,7 @@ class Request:
         return self.depth.evaluate(problem, self, report)
 
     def in_flat(self, problem: Problem) -> Request | None:
-        """What stands for this request if the data have redundant columns, and if it heeds them.
+        """Returns the request that stands for this one on data with redundant columns, or None if it heeds none.
 
         Directions that all the queries share are used as they are, so that a batch job can take them a few at a time.
         """
@@ -82,16 +77,16 @@ class Request:
             return None
         if rule is OnFlat.SAME_COLUMNS:
             return self
-        (method, on_grid), rank = self.asked or (self.method, False), len(problem.flat.kept)
+        method, rank = depth.chosen("method"), len(problem.flat.kept)
         if method in depth.methods and depth.methods[method].refusal(self.options, rank):
             return None
-        return depth.request(problem.n, rank, method, self.seed, details=self.details, on_grid=on_grid, **self.options)
+        return depth.request(problem.n, rank, details=self.details, on_grid=self.on_grid)
 
     def _evaluate_in(self, flat: Flat, problem: Problem, report: Report) -> Evaluation:
         if self.depth.on_flat is OnFlat.SAME_COLUMNS:
-            return self.evaluate(problem.instead(flat.snapped(problem.checked)), report)
+            return self.evaluate(problem.with_sample(flat.snapped(problem.checked)), report)
         inner, is_off = (
-            self.evaluate(problem.instead(flat.reduced(problem.checked)), report),
+            self.evaluate(problem.with_sample(flat.reduced(problem.checked)), report),
             flat.is_off(problem.checked),
         )
         return Evaluation(
@@ -148,6 +143,8 @@ class Depth:
     """Any other name says that it is a kind of outlyingness O, whose depth is 1 / (1 + O)."""
     options: Options = field(default_factory=dict)
     """Its own options, with their defaults."""
+    bound: Options = field(default_factory=dict)
+    """What a caller has chosen for those, and for the shared ones. Only `with_options` sets it."""
     methods: Mapping[str, MethodRule] = field(default_factory=lambda: {"exact": MethodRule()})
     """The most accurate first."""
     instead_of_exact: str = "rank fewer points, or against a subsample"
@@ -173,19 +170,21 @@ class Depth:
     """From d, the outlyingness beyond which 1% of normal data lie. By default a cutoff is fitted to the scores."""
     diagnose: Callable[[Problem, int, Request, Evaluation], None] = lambda problem, n, request, evaluation: None
     """Warns of an answer that tells little. In a batch job the problem holds only some of the n rows."""
-    diagnose_curves: Callable[[CurveProblem, Floats], None] = lambda problem, depths: None
 
-    # Short cuts.
+    # Short cuts. They are taken only while every option has its default, but for those in `short_cut_options`.
+    short_cut_options: tuple[str, ...] = _SEARCH_OPTIONS
     evaluate_stack: Callable[[Stack, Backend, Request, Report], PointwiseValues | None] = lambda *arguments: None
-    """For all the samples of a stack at once. Where it gives None, they are evaluated one at a time."""
+    """It evaluates all the samples of a stack at once. Where it gives None, they are evaluated one at a time."""
     univariate_formula: str | None = None
     """What it comes to on curves with one channel; see algorithms/curves/univariate.py."""
-    rank_curves: Callable[[CurveProblem, Request, Report], Floats] | None = None
-    """For a depth of curves that is not a mean over the grid."""
     by_direction: Reduction | None = None
     """Lets a batch job be cut by directions, not queries, and a picture be made from directions."""
-    fit: Callable[[Problem, Request, Floats | None], FittedOutlyingness] | None = None
-    """Lets an estimator keep a summary in place of the rows. The array has a spare scale for each column."""
+
+    # For a reference, which is fitted once and asked many times.
+    fit: Callable[[Problem, Request], Arrays | None] = lambda problem, request: None
+    """It returns the named arrays that spare each query a pass over the rows. With None, the rows are evaluated."""
+    score: Callable[[Problem, Request, Arrays], Evaluation] | None = None
+    """It returns what `evaluate` would, from the problem's queries and the arrays of `fit`."""
 
     @property
     def is_outlyingness(self) -> bool:
@@ -195,38 +194,49 @@ class Depth:
     def title(self) -> str:
         return self.name if self.name == self.value_name else f"{self.name} {self.value_name}"
 
+    @property
+    def takes_short_cuts(self) -> bool:
+        return all(name in SHARED_DEFAULTS or name in self.short_cut_options for name in self.bound)
+
     def __reduce__(self) -> tuple[object, ...]:
-        return import_module("gpudepth.functional.depths").declared, (self.name,)
+        """A depth goes to a worker of a batch job as its name and its options."""
+        return import_module("gpudepth.functional.depths").declared, (self.name, self.bound)
 
-    def request(
-        self,
-        n: int,
-        d: int,
-        method: str = "auto",
-        seed: Seed = 0,
-        *,
-        details: bool = False,
-        on_grid: bool = False,
-        **options: object,
-    ) -> Request:
-        chosen = self.checked_options(options)
-        return Request(
-            self, self._method(n, d, method, chosen, on_grid), chosen, checked_seed(seed), details, (method, on_grid)
+    def with_options(self, **given: object) -> Self:
+        """Returns the depth with further options bound. Every option of every depth is checked and bound here."""
+        bound = joined_options(self.title, self.options, self.bound, given)
+        return self if bound.keys() == self.bound.keys() else replace(self, bound=bound)
+
+    def without(self, *names: str) -> Self:
+        """Returns the depth with those options at their defaults again."""
+        return replace(self, bound={name: value for name, value in self.bound.items() if name not in names})
+
+    def matched_to(self, sample: Sample) -> Self:
+        """Returns the depth with its labelled options in the order of the sample's rows and columns."""
+        return replace(self, bound=sample.matched(self.bound, "scatter" in self.options)) if self.bound else self
+
+    def chosen(self, name: str) -> Any:
+        """Returns the value of one of its own options, or of a shared one."""
+        return self.bound.get(name, self.options.get(name, SHARED_DEFAULTS.get(name)))
+
+    def refuse_weights(self, user: str) -> None:
+        """Refuses weights that are bound to the depth, for a user that ranks other rows than those that it is given."""
+        if "weights" in self.bound:
+            raise InputError(f"a depth with weights has no use with {user}")
+
+    def request(self, n: int, d: int, *, details: bool = False, on_grid: bool = False) -> Request:
+        """Returns the depth with its method settled, for n points in d dimensions."""
+        for name in self.bound.keys() & {"aggregate", "alpha"}:
+            raise InputError(f"{name} is an option for curves, and has no use with points")
+        return Request(self, self._method(n, d, on_grid), details, on_grid)
+
+    def _method(self, n: int, d: int, on_grid: bool) -> str:
+        """Returns the method that was named, or else the most accurate one that suits the size and the options."""
+        method = one_of("method", self.chosen("method"), ("auto", *self.methods, "approximate"))
+        options, search = (
+            {**self.options, **self.bound},
+            next((name for name in _SEARCH_OPTIONS if name in self.bound), None),
         )
-
-    def checked_options(self, given: Options) -> Options:
-        """All of its own. Another depth's option is an error, unless it has its default."""
-        for name in given.keys() - self.options.keys():
-            if name not in _SHARED_DEFAULTS:
-                raise InputError(f"{self.title} has no option {name!r}")
-            default = _SHARED_DEFAULTS[name]
-            if given[name] is not None if default is None else given[name] != default:
-                raise InputError(f"{name} has no use with {self.title}")
-        return {name: given.get(name, default) for name, default in self.options.items()}
-
-    def _method(self, n: int, d: int, method: str, options: Options, on_grid: bool) -> str:
-        one_of("method", method, ("auto", *self.methods, "approximate"))
-        search = next((name for name in _SEARCH_OPTIONS if options.get(name) is not None), None)
         if method in self.methods:
             if refusal := self.methods[method].refusal(options, d):
                 raise InputError(refusal.format(method=repr(method)))
@@ -242,35 +252,29 @@ class Depth:
                 return name
         return names[-1]
 
-    def depths(self, problem: Problem, method: str, seed: int = 0, **options: object) -> Floats:
-        """For the package's own use: on the host, with no labels and no warnings."""
-        return to_host(
-            self.request(problem.n, problem.d, method, seed, details=False, on_grid=False, **options)
-            .evaluate(problem)
-            .depth
-        )
+    def depths(self, problem: Problem, method: str = "auto", seed: int = 0, **options: object) -> Floats:
+        """Returns the queries' depths for the package's own use: on the host, with no labels and no warnings."""
+        request = self.with_options(method=method, seed=seed, **options).request(problem.n, problem.d)
+        return to_host(request.evaluate(problem).depth)
 
     def run(
         self,
         data: ArrayLike | Table,
         points: ArrayLike | None = None,
         *,
-        method: str = "auto",
         backend: str = "auto",
-        seed: Seed = 0,
         progress: bool = False,
         details: bool = False,
         nan_policy: str = "raise",
         **options: object,
     ) -> Result:
-        """The whole of a public function."""
-        can_be_tiled = nan_policy == "raise" and not any(map(callable, options.values()))
+        """Does the whole of a public function, and returns its result."""
+        depth = self.with_options(**options)
+        can_be_tiled = nan_policy == "raise" and not any(map(callable, depth.bound.values()))
         if can_be_tiled and (is_dask(data) or is_dask(points)):
-            return dask_plans().point_depths_of(self, data, points, method, backend, seed, progress, details, options)
+            return dask_plans().point_depths_of(depth, data, points, backend, progress, details)
         problem = Problem.of(data, backend, points, nan_policy)
-        request = self.request(
-            problem.n, problem.d, method, seed, details=details, on_grid=False, **problem.sample.matched(options)
-        )
+        request = depth.matched_to(problem.sample).request(problem.n, problem.d, details=details)
         with progress_bar(progress, self.title) as report:
             evaluation = request.evaluate(problem, report)
         self.diagnose(problem, problem.n, request, evaluation)
@@ -278,7 +282,7 @@ class Depth:
 
 
 def labelled(evaluation: Evaluation, request: Request, sample: Sample, backend: str) -> Result:
-    """What the caller gets, in the kind of container that the queries came in."""
+    """Returns what the caller gets, in the kind of container that the queries came in."""
     depth = request.depth
     if not request.details:
         return sample.like_input(
@@ -293,7 +297,7 @@ def labelled(evaluation: Evaluation, request: Request, sample: Sample, backend: 
 def each_sample(
     stack: Stack, backend: Backend, values: Callable[[Problem, Report], Array], least_rows: int, report: Report
 ) -> Floats:
-    """(g, m) from a function of one problem at a time. NaN for a sample with too few rows."""
+    """Returns (g, m) values from a function of one problem at a time. They are NaN for a sample with too few rows."""
 
     def of_sample(s: int, checked: CheckedSample) -> Floats:
         return to_host(values(Problem.within(checked, backend, stack.coordinates[s]), part_of(report, 1 / len(stack))))

@@ -109,7 +109,7 @@ def mahalanobis_depth(
 def _evaluate(problem: Problem, request: Request, report: Report) -> Evaluation:
     location, scatter, coordinates = request.options["location"], request.options["scatter"], problem.coordinates
     if location is None and scatter is None and (flat := problem.flat):
-        inner = _evaluate(problem.instead(flat.reduced(problem.checked)), request, report)
+        inner = _evaluate(problem.with_sample(flat.reduced(problem.checked)), request, report)
         return Evaluation(np.where(flat.is_off(problem.checked), 0, inner.depth))
     data, queries = (coordinates.rows(table) for table in (problem.checked.data, problem.checked.queries))
     if location is None:

@@ -26,7 +26,6 @@ from gpudepth.location.cones import critical_directions
 from gpudepth.location.depth import Depth, Evaluation, OnFlat, Reduction, Request
 from gpudepth.location.diagnostics import warn_if_scale_is_zero, warn_if_wild, wild_value
 from gpudepth.location.directions import Directions, stack_directions
-from gpudepth.location.fitted import FittedOutlyingness
 from gpudepth.location.methods import (
     MethodRule,
     Options,
@@ -212,12 +211,6 @@ def _diagnose(kind: str, problem: Problem, n: int, request: Request, evaluation:
         warn_if_scale_is_zero(problem, n, kind, evaluation.outlyingness)
 
 
-def _fit(kind: str, problem: Problem, request: Request, spare_scales: Floats | None) -> FittedOutlyingness:
-    return FittedOutlyingness.of(
-        problem, kind, request.options["directions"], request.seed, spare_scales, request.method
-    )
-
-
 def _exact_seconds(n: int, d: int, m: int) -> float:
     rank = max(1, min(d, n - 1, 40))
     return 0.0 if d == 1 else bounded(n ** (rank - 1) * 4**rank) * (4e-4 + 1e-6 * n + 1e-9 * m)
@@ -257,7 +250,6 @@ def _kind(name: str, evaluate: Callable[[Problem, Request, Report], Evaluation],
         diagnose=partial(_diagnose, name),
         evaluate_stack=partial(_evaluate_stack, name),
         univariate_formula=name,
-        fit=partial(_fit, name),
     )
 
 

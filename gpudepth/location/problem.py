@@ -79,17 +79,18 @@ class Problem:
             return self.known_flat()
         return None if has_wide_triangle(self.checked) else Flat.of(self.checked, self.coordinates)
 
-    def instead(self, checked: CheckedSample) -> "Problem":
-        """The same question about a sample that `flat` has reduced or snapped."""
+    def with_sample(self, checked: CheckedSample) -> "Problem":
+        """Returns the same question about a sample that `flat` has reduced or snapped."""
         return Problem(Sample(checked.data, checked.points), self.backend, checked, known_flat=lambda: None)
 
-    def asking(self, points: object) -> "Problem":
-        """With a caller's points as the queries."""
+    def with_user_queries(self, points: object) -> "Problem":
+        """Returns the problem with a caller's points as the queries. The data are not read again."""
         sample = self.sample.with_points(points)
-        return Problem(sample, self.backend, sample.read(summarizer(self.backend)), self.coordinates, lambda: self.flat)
+        checked = self.checked.with_points(sample.points, summarizer(self.backend))
+        return Problem(sample, self.backend, checked, self.coordinates, lambda: self.flat)
 
-    def at(self, points: Floats) -> "Problem":
-        """With computed points, in the caller's coordinates, as the queries."""
+    def with_computed_queries(self, points: Floats) -> "Problem":
+        """Returns the problem with computed points, in the caller's coordinates, as the queries."""
         return Problem(self.sample, self.backend, self.checked.at(points), self.coordinates, lambda: self.flat)
 
     @property
@@ -111,7 +112,7 @@ class Problem:
     def counts(self, checked: CheckedSample, directions: Floats | None = None) -> Integers:
         """The queries' halfspace depths as counts: over the directions, or exact."""
         if directions is None and (flat := self.flat):
-            reduced = self.instead(flat.reduced(checked))
+            reduced = self.with_sample(flat.reduced(checked))
             return reduced.counts(reduced.checked) * ~flat.is_off(checked)
         if directions is None and self.d > 2:
             depths = stack_halfspace_nd(self.backend, sheared(checked, Coordinates.fit(checked)), None, silent)[0]

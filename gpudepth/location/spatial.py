@@ -131,6 +131,7 @@ DEPTH = SPATIAL = Depth(
     options={"whiten": False},
     methods={"exact": MethodRule(seconds=lambda n, d, m: 0.0 if d == 1 else 1e-10 * n * m * (d + 10))},
     needs_scaling=True,
+    short_cut_options=("whiten",),
     evaluate_stack=_evaluate_stack,
     univariate_formula="extremal",
 )

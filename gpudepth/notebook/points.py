@@ -10,14 +10,13 @@ import numpy as np
 from gpudepth.arrays import Floats, Integers
 from gpudepth.errors import InputError
 from gpudepth.inputs.options import one_of, whole_number
-from gpudepth.location.depths import depth_named
 from gpudepth.notebook import point_figure as figure
 from gpudepth.notebook.exploration import Exploration
 from gpudepth.notebook.point_page import point_page
 from gpudepth.notebook.traces import Json, marks_at_edge
 from gpudepth.regions.contour_set import MOST_LEVELS
 from gpudepth.regions.extent import Extent, is_in_view
-from gpudepth.regions.grid import CONTOUR_DEPTHS
+from gpudepth.regions.grid import CONTOUR_DEPTHS, plain_contour_depth
 from gpudepth.scene.groups import Groups
 from gpudepth.scene.plane import Choice, shuffled, usual_levels
 from gpudepth.scene.points import Points
@@ -55,7 +54,7 @@ class PointExploration(Exploration):
         x, y = (0, 1) if columns is None else map(points.place_of, columns)
         choice = Choice(
             (x, y),
-            depth_named(depth or "halfspace", CONTOUR_DEPTHS).name,
+            plain_contour_depth(depth or "halfspace"),
             usual_levels(groups) if levels is None else whole_number("levels", levels, 1, MOST_LEVELS),
             one_of("display", display or "contours", get_args(Display)),
         )

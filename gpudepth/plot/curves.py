@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import Unpack
+from typing import Any, Unpack
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -15,7 +15,7 @@ from gpudepth.arrays import Floats, Integers
 from gpudepth.errors import InputError
 from gpudepth.functional import summaries
 from gpudepth.functional.envelope import GlobalEnvelope
-from gpudepth.functional.ranking import Ranking
+from gpudepth.functional.ranking import Ranking, ranked
 from gpudepth.functional.summaries import FunctionalBoxplot
 from gpudepth.inputs.labels import row_labels
 from gpudepth.plot.axes import outlier_count
@@ -31,7 +31,7 @@ from gpudepth.scene.groups import (
     members_first,
 )
 from gpudepth.scene.points import checked_labels
-from gpudepth.typing import ArrayLike, BoxplotOptions, Channel, Colormap, Colours, GroupKeys, RankingOptions
+from gpudepth.typing import ArrayLike, BoxplotOptions, Channel, Colormap, Colours, FigureRankingOptions, GroupKeys
 
 _LINE_COLOURS = ListedColormap(palette.shades(np.linspace(0.22, 1, 256)), "depth")  # the palest would vanish
 
@@ -49,7 +49,7 @@ def functional_boxplot(
     by: GroupKeys | None = None,
     color: Colours | None = None,
     cmap: Colormap | None = None,
-    opacity: float | None = None,
+    alpha: float | None = None,
     label: str | None = None,
     fill: bool = True,
     **options: Unpack[BoxplotOptions],
@@ -72,12 +72,10 @@ def functional_boxplot(
         Whether to draw them.
     labels
         One a curve. They name the outliers if there are at most 20.
-    by, color, cmap, label, fill
+    by, color, cmap, alpha, label, fill
         As for `contours`.
-    opacity
-        From 0 to 1. With a `FunctionalBoxplot` it may be given as `alpha`, as in other figures.
     options
-        Those of `gpudepth.functional_boxplot`, whose `alpha` weighs the grid.
+        Those of `gpudepth.functional_boxplot`.
 
     Returns
     -------
@@ -89,9 +87,7 @@ def functional_boxplot(
     >>> walks = np.random.default_rng(0).normal(size=(20, 30)).cumsum(axis=1)
     >>> ax = functional_boxplot(walks, ax=Figure().subplots())
     """
-    if isinstance(curves, FunctionalBoxplot) and opacity is None:
-        opacity = options.pop("alpha", None)
-    style = Style.of(color, cmap, opacity, label, fill)
+    style = Style.of(color, cmap, alpha, label, fill)
     boxes = given_or_computed(
         curves,
         FunctionalBoxplot,
@@ -182,9 +178,9 @@ def curves(
     by: GroupKeys | None = None,
     color: Colours | None = None,
     cmap: Colormap | None = None,
-    opacity: float | None = None,
+    alpha: float | None = None,
     label: str | None = None,
-    **options: Unpack[RankingOptions],
+    **options: Unpack[FigureRankingOptions],
 ) -> Axes:
     """The curves coloured by depth, the deepest on top. Of more than 300, an even choice by depth is drawn, over the
     band of them all.
@@ -203,12 +199,10 @@ def curves(
         Of the two axes.
     colorbar
         Whether to add one.
-    by, color, cmap, label
+    by, color, cmap, alpha, label
         As for `contours`.
-    opacity
-        From 0 to 1.
     options
-        Those of `gpudepth.deepest_curve`, whose `alpha` weighs the grid.
+        Those of `gpudepth.deepest_curve`.
 
     Returns
     -------
@@ -220,7 +214,7 @@ def curves(
     >>> walks = np.random.default_rng(0).normal(size=(20, 30)).cumsum(axis=1)
     >>> ax = curves(walks, ax=Figure().subplots())
     """
-    style, rankings = Style.of(color, cmap, opacity, label), curves_by_group(curves, by, Ranking.of, options)
+    style, rankings = Style.of(color, cmap, alpha, label), curves_by_group(curves, by, _ranking, options)
     frame = CurveAxes(ax, rankings.parts[0].problem, channel, x, names)
     for ranking, own in zip(rankings.parts, style.for_groups(rankings.groups), strict=True):
         problem, ramp = ranking.problem, own.ramp(_LINE_COLOURS)
@@ -240,6 +234,11 @@ def curves(
     if colorbar and rankings.groups is None:
         frame.ax.figure.colorbar(colours, ax=frame.ax, label=f"{ranking.depth_name} depth")
     return finish(frame.ax, True, style.legend_title(rankings.groups))
+
+
+def _ranking(curves: ArrayLike, **options: Any) -> Ranking:
+    with ranked(curves, options) as ranking:
+        return ranking
 
 
 def global_envelope(

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from gpudepth.algorithms.outlyingness.estimators import Estimators
+from gpudepth.algorithms.outlyingness.estimators import LOCATIONS, SCALES, Estimators
 from gpudepth.algorithms.outlyingness.location_scale import fit_location_scale
 from gpudepth.arrays import Floats
 from gpudepth.errors import InputError
 from gpudepth.inputs.decimals import decimal_values
-from gpudepth.inputs.options import finite_floats, whole_number
+from gpudepth.inputs.options import finite_floats, one_of, whole_number
 from gpudepth.location.depths import depth_named
 from gpudepth.location.diagnostics import warn_if_scale_is_zero
 from gpudepth.location.methods import is_exact
@@ -76,15 +76,26 @@ class ContourFinder:
         self.extent = view_extent(self.data) if extent is None else checked_extent(extent, problem)
         self._contours, self._is_sorted = Contours(problem), is_sorted
         self._ranked: dict[str, Floats] = {}
+        self._estimators = {"location": "median", "scale": "mad"}
 
     def contours(
-        self, levels: Any = DEFAULT_LEVELS, *, depth: str = "halfspace", method: str = "auto", shares: Any = None
+        self, levels: Any = DEFAULT_LEVELS, *, depth: object = "halfspace", method: str = "auto", shares: Any = None
     ) -> ContourSet:
         """`levels` is how many to draw, or a list as for `depth_regions`. Projection contours are always approximate.
 
         `shares` take their place, as the shares of the data to hold; True only finds the shares that the levels hold.
         """
-        named, n = depth_named(depth, CONTOUR_DEPTHS), self.problem.n
+        named, n = depth_named(depth, CONTOUR_DEPTHS).with_options(method=method), self.problem.n
+        for name in named.bound.keys() - {"method", "location", "scale"}:
+            raise InputError(f"{name} has no use with contours; depth_grid takes it")
+        method, estimators = named.chosen("method"), {name: named.chosen(name) for name in self._estimators}
+        if not named.is_count and estimators != self._estimators:
+            other = ContourFinder(self.problem, self.extent, is_sorted=self._is_sorted)
+            other._estimators = {
+                "location": one_of("location", estimators["location"], LOCATIONS),
+                "scale": one_of("scale", estimators["scale"], SCALES),
+            }
+            return other.contours(levels, depth=depth, method=method, shares=shares)
         if shares is not None and not isinstance(shares, bool):
             levels = self._levels_holding(shares, named.name)
         elif isinstance(levels, Integral):
@@ -193,10 +204,11 @@ class ContourFinder:
     @cached_property
     def _projections(self) -> tuple[Floats, Floats, Floats, Floats]:
         """Directions; on each the median and the MAD, widened by its rounding; and that rounding."""
-        warn_if_scale_is_zero(self.problem, self.problem.n)
+        if self._estimators["scale"] in ("mad", "iqr"):
+            warn_if_scale_is_zero(self.problem, self.problem.n)
         drawn = self._contours.problem
         directions = drawn.coordinates.even_directions(GRID_DIRECTIONS)
-        estimators = Estimators.of(directions, drawn.coordinates)
+        estimators = Estimators.of(directions, drawn.coordinates, **self._estimators)
         locations, scales = fit_location_scale(
             drawn.backend, drawn.checked, drawn.coordinates, directions, estimators, silent
         )

@@ -31,7 +31,7 @@ class Contours:
         self.problem = problem
         self.lattice, self._place_of = Lattice.of(problem.checked, problem.coordinates)
         if (flat := problem.flat) and not self._is_exactly_flat(flat):
-            self.problem = problem.instead(flat.snapped(problem.checked))
+            self.problem = problem.with_sample(flat.snapped(problem.checked))
             lattice, self._place_of = Lattice.of(self.problem.checked, self.problem.coordinates)
             self.lattice = replace(lattice, flat=flat, model=flat.origin)
         self._polygons: dict[int, Polygon] = {}

@@ -23,7 +23,7 @@ from gpudepth.location.diagnostics import warn_if_scale_is_zero
 from gpudepth.location.problem import Problem
 from gpudepth.progress import Report, progress_bar
 from gpudepth.regions.extent import Extent, is_in_view, most_left_out, some_rows, view_limits, with_margin
-from gpudepth.typing import ArrayLike, Axes, DepthName, HeatmapStyle, Result
+from gpudepth.typing import ArrayLike, Axes, DepthOfPoints, HeatmapStyle, Result
 
 CONTOUR_DEPTHS = {name: depth for name, depth in DEPTHS.items() if depth.by_direction}
 """Those whose regions are intersections of halfspaces, and whose pixels cost the same for any n."""
@@ -73,7 +73,7 @@ def depth_grid(
     shape: tuple[int, int] = (512, 512),
     *,
     extent: ArrayLike | None = None,
-    depth: DepthName | Callable[[Any, Floats], ArrayLike] = "halfspace",
+    depth: DepthOfPoints | Callable[[Any, Floats], ArrayLike] = "halfspace",
     directions: int = GRID_DIRECTIONS,
     backend: str = "auto",
     progress: bool = False,
@@ -90,8 +90,9 @@ def depth_grid(
         Left, right, bottom, top. By default the data's range with a margin, but no farther from the median than
         50 MADs, unless more than a twentieth of the rows lie beyond that.
     depth
-        "halfspace" or "projection", whose values are never below the exact ones. Or "simplicial", "oja", "spatial" or
-        any function of (data, points), which are evaluated at each pixel and so do take longer for a larger n.
+        "halfspace" or "projection", whose values are never below the exact ones. Or "simplicial", "oja", "spatial",
+        a depth with options, or any function of (data, points). Those are evaluated at each pixel, and so do take
+        longer for a larger n.
     directions
         How many, evenly spaced over a half-turn once the data are made round. More lower the error.
     backend, progress
@@ -125,7 +126,7 @@ def depth_grid(
         values = (
             depth(data, _pixels(x, y))
             if callable(depth)
-            else _pixel_depths(DEPTHS[name], problem, for_pixels, axes, x, y, report)
+            else _pixel_depths(depth_named(depth).matched_to(problem.sample), problem, for_pixels, axes, x, y, report)
         )
     values = (values if hasattr(values, "reshape") else np.asarray(values)).reshape(shape)
     device = problem.sample.device
@@ -148,16 +149,16 @@ def _pixels(x: Floats, y: Floats) -> Floats:
 def _pixel_depths(
     depth: Depth, problem: Problem, for_pixels: Problem, axes: Floats, x: Floats, y: Floats, report: Report
 ) -> Array:
-    """The coordinates of `for_pixels` hold the whole grid."""
+    """Returns the depth at each pixel. The coordinates of `for_pixels` hold the whole grid."""
     backend, checked, coordinates = for_pixels.backend, for_pixels.checked, for_pixels.coordinates
-    if depth.by_direction is Reduction.LEAST_COUNT:
+    if depth.by_direction is Reduction.LEAST_COUNT and not depth.bound:
         plan = GridPlan.of(coordinates, axes, x, y)
         return halfspace_pixels(backend, replace(checked, points=None), coordinates, plan, report).depth
-    if depth.by_direction is Reduction.GREATEST_RATIO:
+    if depth.by_direction is Reduction.GREATEST_RATIO and not depth.bound:
         warn_if_scale_is_zero(for_pixels, problem.n)
         estimators = Estimators.of(axes, coordinates)
         return max_over_directions(backend, checked.at(_pixels(x, y)), coordinates, axes, estimators, report).depth
-    asked = problem.asking(_pixels(x, y))
+    asked = problem.with_user_queries(_pixels(x, y))
     asked = replace(asked, known_coordinates=None)
     return depth.request(problem.n, 2, on_grid=True).evaluate(asked, report).depth
 
@@ -190,3 +191,10 @@ def _default_extent(problem: Problem) -> Floats:
         if np.count_nonzero(((rows < limits[:, 0]) | (rows > limits[:, 1])).any(axis=1)) > most_left_out(len(rows)):
             return view_limits(rows)
     return limits
+
+
+def plain_contour_depth(depth: object) -> str:
+    """Returns the name of a depth for an explorer, whose menu has the depths with their default options."""
+    if (named := depth_named(depth, CONTOUR_DEPTHS)).bound:
+        raise InputError("an explorer of points takes a depth with no options; plot.contours takes one with them")
+    return named.name

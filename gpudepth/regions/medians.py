@@ -17,7 +17,7 @@ from gpudepth.inputs.decimals import decimal_values, exact_column
 from gpudepth.inputs.flat import Flat
 from gpudepth.inputs.options import checked_seed
 from gpudepth.location.affine_hull import AffineHull
-from gpudepth.location.depth import Depth, OnFlat
+from gpudepth.location.depth import Depth, OnFlat, Request
 from gpudepth.location.depths import depth_named
 from gpudepth.location.diagnostics import warn_if_scale_is_zero, warn_if_wild, wild_value
 from gpudepth.location.directions import Directions
@@ -38,7 +38,7 @@ from gpudepth.regions.ascent import deep_point, searched_point, steepest_ascent
 from gpudepth.regions.contours import Contours
 from gpudepth.regions.polytope import largest_ball
 from gpudepth.regions.spatial_quantiles import weighted_median
-from gpudepth.typing import ArrayLike, DepthName, Method, NanPolicy, Seed
+from gpudepth.typing import ArrayLike, DepthOfPoints, Method, NanPolicy, Seed
 
 AUTO_EXACT_ROWS = 1_000_000
 _SECONDS_TO_JUDGE = 10  # the most that the exact depth of a few points may take
@@ -70,7 +70,7 @@ class Median:
 def median(
     data: ArrayLike,
     *,
-    depth: DepthName = "halfspace",
+    depth: DepthOfPoints = "halfspace",
     method: Method = "auto",
     weights: ArrayLike | None = None,
     nan_policy: NanPolicy = "raise",
@@ -84,7 +84,8 @@ def median(
     data
         (n, d), or (n,) for d = 1.
     depth
-        Any depth of points. For "mahalanobis" and "zonoid" it is the mean.
+        Any depth of points. For "mahalanobis" and "zonoid" it is the mean. With options of `depth_with` that
+        change the depth, it is found by a search.
     weights
         One for each row, for the spatial median alone.
     method
@@ -106,25 +107,32 @@ def median(
     Donoho and Gasko (1992), Breakdown properties of location estimates based on halfspace depth and projected
     outlyingness. Rousseeuw and Ruts (1998), Constructing the bivariate Tukey median.
     """
-    named, problem = depth_named(depth), Problem.of(data, backend, None, nan_policy)
-    is_exact(method, True)
+    problem = Problem.of(data, backend, None, nan_policy)
+    named = depth_named(depth).with_options(method=method, seed=seed).matched_to(problem.sample)
+    chosen_method, chosen_seed, named = named.chosen("method"), named.chosen("seed"), named.without("method", "seed")
+    is_exact(chosen_method, True)
     if weights is not None:
-        if named is not SPATIAL:
-            raise InputError(f"weights has no use with the median of {named.title}; the spatial median takes them")
+        if named.name != SPATIAL.name or named.bound:
+            raise InputError(
+                f"weights has no use with the median of {named.title}; the plain spatial median takes them"
+            )
         return Median(*weighted_median(problem, weights))
-    finder = _FINDERS.get(named) or _Finder(partial(_searched, named), is_usual_on_a_line=False)
+    finder = _FINDERS.get(named.name)
+    if finder is None or named.bound:
+        finder = _Finder(partial(_searched, named), is_usual_on_a_line=False)
     with no_data_warnings():
-        deepest = _deepest(named, finder, problem, method, checked_seed(seed))
+        deepest = _deepest(named, finder, problem, chosen_method, chosen_seed)
     finder.diagnose(problem, deepest)
     return deepest
 
 
 def _deepest(depth: Depth, finder: _Finder, problem: Problem, method: str, seed: int) -> Median:
-    if depth.on_flat is OnFlat.FEWER_COLUMNS and (flat := problem.flat):
-        inner = _deepest(depth, finder, problem.instead(flat.reduced(problem.checked)), method, seed)
+    has_own_directions = np.ndim(depth.chosen("directions")) > 0  # they are for all the columns
+    if depth.on_flat is OnFlat.FEWER_COLUMNS and not has_own_directions and (flat := problem.flat):
+        inner = _deepest(depth, finder, problem.with_sample(flat.reduced(problem.checked)), method, seed)
         return replace(inner, point=flat.lifted(inner.point[None])[0])
     if depth.on_flat is OnFlat.SAME_COLUMNS and (flat := problem.flat) and flat.is_computed:
-        inner = _deepest(depth, finder, problem.instead(flat.snapped(problem.checked)), method, seed)
+        inner = _deepest(depth, finder, problem.with_sample(flat.snapped(problem.checked)), method, seed)
         return replace(inner, point=flat.lifted(inner.point[None, flat.kept])[0])
     if problem.d == 1 and finder.is_usual_on_a_line:
         return _on_a_line(problem, depth, tries_rows=finder.tries_rows_on_a_line)
@@ -172,7 +180,7 @@ def _centerpoint(problem: Problem, seed: int) -> Median:
 
 
 def _centerpoint_in(flat: Flat, problem: Problem, seed: int) -> Median:
-    inner = _centerpoint(problem.instead(flat.reduced(problem.checked)), seed)
+    inner = _centerpoint(problem.with_sample(flat.reduced(problem.checked)), seed)
     return replace(inner, point=flat.lifted(inner.point[None])[0])
 
 
@@ -201,7 +209,7 @@ def _deep_point(problem: Problem, seed: int) -> Floats:
 
 def _halfspace_depth(problem: Problem, point: Floats, seed: int) -> tuple[float, bool]:
     """As a caller's query would be read, and whether that is exact."""
-    asked = problem.asking(point)
+    asked = problem.with_user_queries(point)
     is_cheap = exact_halfspace_seconds(problem.n, problem.d, 1) <= _SECONDS_TO_JUDGE
     return float(HALFSPACE.depths(asked, "exact" if is_cheap else "refined", seed)[0]), is_cheap
 
@@ -220,7 +228,7 @@ def _or_deeper_row(problem: Problem, deepest: Median, depths: Callable[[Problem,
     `depths` takes a problem whose queries are those rows, and a depth below which the result may be a mere bound.
     """
     rows = _rows_near(problem, deepest.point, problem.n if problem.n <= _CENTRAL_ROWS else _RIVAL_ROWS)
-    row_depths = depths(problem.asking(rows), deepest.depth)
+    row_depths = depths(problem.with_user_queries(rows), deepest.depth)
     if row_depths.max() <= deepest.depth:
         return deepest
     return Median(
@@ -244,7 +252,7 @@ def _warn_if_a_row_is_deeper(problem: Problem, deepest: Median) -> None:
     """The spatial median has the least sum of distances. Only on a row can that fail to be the greatest depth."""
     if deepest.depth < 1 - _ROUNDING:
         rows = _rows_near(problem, deepest.point, _CENTRAL_ROWS)
-        if SPATIAL.depths(problem.asking(rows), "exact").max() > deepest.depth + _ROUNDING:
+        if SPATIAL.depths(problem.with_user_queries(rows), "exact").max() > deepest.depth + _ROUNDING:
             warn_about_data(
                 "the spatial median is a row, and as a row adds nothing to its own spatial depth, another row is "
                 "deeper; the point still has the least sum of distances"
@@ -258,7 +266,7 @@ def _tukey(problem: Problem, method: str, seed: int, *, any_point: bool = False)
     if not is_exact(method, is_cheap):
         point = _deep_point(problem, seed)
         depth = _halfspace_depth(problem, point, seed)[0]
-        depth = depth or float(HALFSPACE.depths(problem.at(point[None]), "refined", seed)[0])
+        depth = depth or float(HALFSPACE.depths(problem.with_computed_queries(point[None]), "refined", seed)[0])
         return _or_deeper_row(problem, Median(point, depth, exact=False), partial(_halfspace_depths_of_rows, seed=seed))
     if d == 2:
         contours = Contours(problem)
@@ -281,14 +289,16 @@ def _tukey(problem: Problem, method: str, seed: int, *, any_point: bool = False)
 def _projection(problem: Problem, method: str, seed: int) -> Median:
     exact = is_exact(method, PROJECTION.request(problem.n, problem.d).method == "exact")
     if exact:
-        PROJECTION.request(problem.n, problem.d, "exact").check_time(problem.n, problem.d, problem.m)
+        Request(PROJECTION, "exact").check_time(problem.n, problem.d, problem.m)
     search = search_directions(problem, "exact" if exact else "random", None, seed)
     point = centres.projection_median(problem, search.working)
 
     def depths(asked: Problem, least: float = 0) -> Floats:
         return PROJECTION.depths(asked, "random" if exact else "refined", seed, directions=search.reported)
 
-    deepest = Median(point, float(depths(problem.at(point[None]))[0]), exact and wild_value(problem) is None)
+    deepest = Median(
+        point, float(depths(problem.with_computed_queries(point[None]))[0]), exact and wild_value(problem) is None
+    )
     return _or_deeper_row(problem, deepest, depths)
 
 
@@ -309,13 +319,15 @@ def _simplicial(problem: Problem, method: str, seed: int) -> Median:
 
 
 def _searched(depth: Depth, problem: Problem, method: str, seed: int) -> Median:
-    """It needs nothing of the depth but its values."""
+    """Returns the deepest point that a search finds. It needs nothing of the depth but its values."""
     if is_exact(method, False):
-        raise InputError(f"there is no exact median for {depth.title}; use method='approximate'")
+        raise InputError(f"there is no exact median for this {depth.title}; use method='approximate'")
     judging = _method_for(depth, problem, 1000)
-    point, best = searched_point(problem, lambda points: depth.depths(problem.at(points), judging, seed))
+    point, best = searched_point(
+        problem, lambda points: depth.depths(problem.with_computed_queries(points), judging, seed)
+    )
     rows = _rows_near(problem, point, _CENTRAL_ROWS)  # a depth may count a row for itself, which gives it a lead
-    depths = depth.depths(problem.asking(rows), judging, seed)
+    depths = depth.depths(problem.with_user_queries(rows), judging, seed)
     if depths.max() > best:
         point, best = rows[depths.argmax()], float(depths.max())
     return Median(point, best, exact=False)
@@ -333,7 +345,9 @@ def _oja(problem: Problem, method: str, seed: int) -> Median:
     def depths(asked: Problem, least: float = 0) -> Floats:
         return OJA.depths(asked, judging, seed)
 
-    deepest = Median(point, float(depths(problem.at(point[None]))[0]), exact and wild_value(problem) is None)
+    deepest = Median(
+        point, float(depths(problem.with_computed_queries(point[None]))[0]), exact and wild_value(problem) is None
+    )
     return _or_deeper_row(problem, deepest, depths)
 
 
@@ -354,8 +368,10 @@ def _last_layer(problem: Problem, method: str, seed: int) -> Median:
 
 
 def _method_for(depth: Depth, problem: Problem, m: int) -> str:
-    """Exact if that is quick for m points, and otherwise the depth's quickest method."""
-    is_quick = "exact" in depth.methods and depth.methods["exact"].seconds(problem.n, problem.d, m) <= _SECONDS_TO_JUDGE
+    """Returns "exact" if that is possible and quick for m points, and otherwise the depth's quickest method."""
+    rule, searches = depth.methods.get("exact"), depth.bound.keys() & {"directions", "samples"}
+    is_possible = not searches and not (rule and rule.refusal({**depth.options, **depth.bound}, problem.d))
+    is_quick = is_possible and rule is not None and rule.seconds(problem.n, problem.d, m) <= _SECONDS_TO_JUDGE
     return "exact" if is_quick else list(depth.methods)[-1]
 
 
@@ -375,12 +391,12 @@ class _Finder:
 
 
 _FINDERS = {
-    HALFSPACE: _Finder(_tukey),
-    PROJECTION: _Finder(_projection, lambda problem, deepest: warn_if_scale_is_zero(problem, problem.n)),
-    SIMPLICIAL: _Finder(_simplicial, tries_rows_on_a_line=True),
-    OJA: _Finder(_oja, _warn_of_oja_median),
-    SPATIAL: _Finder(_spatial, _warn_if_a_row_is_deeper),
-    MAHALANOBIS: _Finder(_mean, is_usual_on_a_line=False),
-    ZONOID: _Finder(_mean, is_usual_on_a_line=False),
-    PEELING: _Finder(_last_layer, is_usual_on_a_line=False),
+    HALFSPACE.name: _Finder(_tukey),
+    PROJECTION.name: _Finder(_projection, lambda problem, deepest: warn_if_scale_is_zero(problem, problem.n)),
+    SIMPLICIAL.name: _Finder(_simplicial, tries_rows_on_a_line=True),
+    OJA.name: _Finder(_oja, _warn_of_oja_median),
+    SPATIAL.name: _Finder(_spatial, _warn_if_a_row_is_deeper),
+    MAHALANOBIS.name: _Finder(_mean, is_usual_on_a_line=False),
+    ZONOID.name: _Finder(_mean, is_usual_on_a_line=False),
+    PEELING.name: _Finder(_last_layer, is_usual_on_a_line=False),
 }

@@ -178,7 +178,7 @@ class PolytopeRegion:
 
     def contains(self, points: Any) -> Any:
         """Floats decide, but near the boundary of an exact region the depth does."""
-        asked, (normals, limits) = self.problem.asking(points), self.working_halfspaces()
+        asked, (normals, limits) = self.problem.with_user_queries(points), self.working_halfspaces()
         sample, checked = asked.sample, asked.checked
         margins, flat = [np.empty(0)], self.problem.flat
         # The flat's own test, below, then stands in for the halfspaces across it.

@@ -18,7 +18,7 @@ from gpudepth.location.depths import depth_named
 from gpudepth.location.diagnostics import warn_if_wild
 from gpudepth.location.problem import Problem
 from gpudepth.regions.polytope import Polytope
-from gpudepth.typing import ArrayLike, Axes, DepthName, DepthOptions, LineStyle
+from gpudepth.typing import ArrayLike, Axes, DepthOfPoints, DepthOptions, LineStyle
 
 _MOST_COLUMNS = 8  # a hull's facets grow beyond reach
 
@@ -45,7 +45,11 @@ class ScaleCurve:
 
 
 def scale_curve(
-    data: ArrayLike, shares: ArrayLike | None = None, *, depth: DepthName = "halfspace", **options: Unpack[DepthOptions]
+    data: ArrayLike,
+    shares: ArrayLike | None = None,
+    *,
+    depth: DepthOfPoints = "halfspace",
+    **options: Unpack[DepthOptions],
 ) -> ScaleCurve:
     """For each share of the data, deepest first, the volume of its convex hull. Rows as deep as the last count too.
 

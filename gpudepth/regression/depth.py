@@ -205,7 +205,7 @@ class Arrangement:
         return np.ascontiguousarray(decimal_values(self.checked.data)[0].T)
 
     def method(self, method: str, directions: int | None) -> str:
-        chosen = HALFSPACE.request(self.n, self.d, method, directions=directions).method
+        chosen = HALFSPACE.with_options(method=method, directions=directions).request(self.n, self.d).method
         return "exact" if self.d <= 2 or chosen == "exact" else "random"
 
     def ranked(

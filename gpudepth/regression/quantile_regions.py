@@ -52,7 +52,7 @@ class QuantileRegions:
         responses, regressors = self._responses, self._regressors
         if regressors is None:
             return depth_regions(responses.checked.data, self.level, backend=responses.backend.name)[0]  # type: ignore[arg-type]
-        if x is None or (asked := regressors.asking(in_days(x, "x")[0])).m != 1:
+        if x is None or (asked := regressors.with_user_queries(in_days(x, "x")[0])).m != 1:
             raise InputError(f"x must be one value of the {regressors.d} regressors")
         place, is_on = AffineHull.of(regressors).placed(regressors.coordinates.rows(asked.checked.queries))
         if not is_on[0]:

@@ -16,7 +16,7 @@ from gpudepth.render.painter import Painter
 from gpudepth.render.viewport import Viewport
 from gpudepth.scene import palette
 from gpudepth.scene.plane import Plane
-from gpudepth.typing import ArrayLike, ContourDepth, Method
+from gpudepth.typing import ArrayLike, DepthOfContours, Method
 
 
 def contours(
@@ -24,7 +24,7 @@ def contours(
     *,
     size: tuple[int, int] = (1024, 1024),
     levels: ArrayLike = DEFAULT_LEVELS,
-    depth: ContourDepth = "halfspace",
+    depth: DepthOfContours = "halfspace",
     method: Method = "auto",
     extent: ArrayLike | None = None,
     points: bool = False,

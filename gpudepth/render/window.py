@@ -18,9 +18,8 @@ from gpudepth.arrays import Floats
 from gpudepth.errors import GraphicsError, InputError
 from gpudepth.files import atomic_path
 from gpudepth.files.output.writing import write_columns
-from gpudepth.location.depths import depth_named
 from gpudepth.regions.contour_set import DEFAULT_LEVELS
-from gpudepth.regions.grid import CONTOUR_DEPTHS
+from gpudepth.regions.grid import plain_contour_depth
 from gpudepth.render.context import DRIVER_HELP, canvas, pixels_of, raw_gl, window_context
 from gpudepth.render.explorer import Explorer
 from gpudepth.render.screen import Screen, plot_box, readout, status
@@ -69,7 +68,7 @@ def view(
     """
     points = Points.of(data, by, names, labels, backend)
     levels = GROUP_LEVELS if points.groups and levels == DEFAULT_LEVELS else levels
-    choice = Choice(depth=depth_named(depth, CONTOUR_DEPTHS).name, levels=levels)
+    choice = Choice(depth=plain_contour_depth(depth), levels=levels)
     with _opened(title) as (glfw, handle, wake), window_context(glfw.get_proc_address) as context:
         _Window(glfw, handle, context, Explorer(points, choice, plot_box(*_SIZE), wake), title).run()
 

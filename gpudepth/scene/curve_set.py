@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from gpudepth.arrays import Floats, Integers, Mask, to_host
 from gpudepth.errors import InputError, no_data_warnings
 from gpudepth.functional.outliers import FunctionalOutliers, functional_outliers
-from gpudepth.functional.problem import CurveProblem
+from gpudepth.functional.problem import CurveOptions, CurveProblem
 from gpudepth.functional.summaries import FunctionalBoxplot, functional_boxplot
 from gpudepth.inputs.conversion import as_array
 from gpudepth.inputs.grids import Axis
@@ -34,7 +34,7 @@ class CurveSet:
         cls, curves: Any, groups: Groups | None, labels: Any, depth: str | None, options: Mapping[str, Any]
     ) -> "CurveSet":
         def study(part: Any, **own: Any) -> tuple[FunctionalBoxplot, FunctionalOutliers]:
-            if len(CurveProblem.of(part, **own).axes) > 1:
+            if len(CurveProblem.of(part, None, CurveOptions.of(own)).axes) > 1:
                 raise InputError("this view is of curves, not images; gpudepth.plot.local_outlyingness draws those")
             found = functional_outliers(part, method="combined", **own)
             with no_data_warnings():  # they are about the boxplot's own outliers

@@ -114,7 +114,7 @@ def contours_by_group(
     levels: Any,
     shares: Any,
     *,
-    depth: str = "halfspace",
+    depth: object = "halfspace",
     method: str = "auto",
     extent: Any = None,
     backend: str = "auto",

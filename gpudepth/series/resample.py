@@ -43,8 +43,7 @@ class ResampledCurves:
 
     def plot(self, ax: Axes | None = None, **options: Unpack[CurvesStyle]) -> Axes:
         """Draws them with `gpudepth.plot.curves`, and returns the axes."""
-        style = {"opacity" if name == "alpha" else name: value for name, value in options.items()}
-        return figure("curves", self.values, ax, {"grid": self.grid, "nan_policy": "omit", **style})
+        return figure("curves", self.values, ax, {"grid": self.grid, "nan_policy": "omit", **options})
 
 
 def resample_curves(

@@ -81,10 +81,14 @@ def test_options_that_come_too_late_for_a_result_are_named():
         plot.functional_boxplot(gpudepth.functional_boxplot(CURVES), by=np.arange(60) % 2, ax=panel())
 
 
-def test_with_curves_alpha_still_weighs_the_grid():
-    curves = CURVES * np.where(np.arange(20) == 3, 1000, 1)
-    lines = [plot.functional_boxplot(curves, ax=panel(), alpha=alpha).get_lines()[0].get_ydata() for alpha in (0, 0.25)]
-    assert lines[0].tolist() != lines[1].tolist() == gpudepth.deepest_curve(curves, alpha=0.25).tolist()
+def test_with_curves_alpha_is_the_opacity_and_a_depth_may_weigh_the_grid():
+    curves = np.random.default_rng(3).lognormal(size=(15, 8)) * [1, 1, 1, 900, 1, 1, 1, 1]
+    medians = [
+        plot.functional_boxplot(curves, ax=Figure().subplots(), **options).lines[0].get_ydata().tolist()
+        for options in ({"alpha": 0.25}, {"depth": gpudepth.depth_with("modified-band", alpha=0.25)})
+    ]
+    assert medians[0] == gpudepth.deepest_curve(curves).tolist()
+    assert medians[1] == gpudepth.deepest_curve(curves, alpha=0.25).tolist() != medians[0]
 
 
 @pytest.mark.parametrize("figure", [plot.contours, plot.heatmap, plot.bagplot])

@@ -14,7 +14,7 @@ from gpudepth.errors import InputError
 from gpudepth.files.arrays import as_texts
 from gpudepth.files.dataset import Dataset, listing
 from gpudepth.files.lazy import LazyArray, Sliced, Values, some_rows
-from gpudepth.functional.problem import CurveProblem
+from gpudepth.functional.problem import CurveOptions, CurveProblem
 
 
 def stand_in(values: Any) -> Any:
@@ -43,10 +43,9 @@ class Ensemble:
     def has_channels(self) -> bool:
         return self.parts[0].ndim > 1 + self.domain_ndim
 
-    def problem(self, backend: str, *, has_values: bool = True) -> CurveProblem:
-        """A curve that has no value gets no depth."""
-        problem = CurveProblem.of(
-            *(part[:] if has_values else stand_in(part) for part in self.parts),
+    def problem(self, backend: str, *, has_values: bool = True, progress: bool = False) -> CurveProblem:
+        """Returns the checked curves. One that has no value will get no depth, and be no error."""
+        options = CurveOptions(
             grid=self.grid,
             domain_ndim=self.domain_ndim,
             grid_weights=self.grid_weights,
@@ -54,8 +53,10 @@ class Ensemble:
             weights=self.weights,
             nan_policy="omit" if self.omit else "raise",
             backend=backend,
+            progress=progress,
         )
-        return replace(problem, is_lenient=True)
+        data, *others = (part[:] if has_values else stand_in(part) for part in self.parts)
+        return replace(CurveProblem.of(data, others[0] if others else None, options), is_lenient=True)
 
     def along(self, axis: int, span: slice) -> "Ensemble":
         """A run along an axis of the grid."""
