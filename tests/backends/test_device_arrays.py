@@ -180,7 +180,7 @@ def test_pytorch_tensors_go_in_and_come_out(dtype):
 @pytest.mark.parametrize("has_doubles", [False, True])
 def test_jax_arrays_go_in_and_their_results_keep_every_digit(has_doubles):
     jax = pytest.importorskip("jax")
-    if jax.default_backend() != "gpu":
+    if jax.default_backend() == "cpu":
         pytest.skip("JAX has no GPU")
     with jax.enable_x64(has_doubles):
         array = jax.numpy.asarray(PLANE)

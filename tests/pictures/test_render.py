@@ -6,12 +6,10 @@ import moderngl
 import numpy as np
 import pytest
 
-from gpudepth import GraphicsError, depth_grid, halfspace_depth, render
-from gpudepth.location.problem import Problem
-from gpudepth.regions.contour_set import ContourFinder
+from gpudepth import GraphicsError, render
 from gpudepth.render.context import canvas, headless_context, pixels_of
-from gpudepth.scene import palette
 from gpudepth.scene.ticks import short_ticks, ticks
+from tests.hardware.contours import assert_levels_are_those_of_the_grid
 from tests.samples import shaped
 
 
@@ -42,21 +40,10 @@ def _opengl(monkeypatch):
 def test_rendered_levels_are_those_of_the_grid_away_from_edges(kind, options):
     data, size = shaped(kind, 800, 2), (400, 520)
     image = render.contours(data, size=size, **options)
-    depths = ContourFinder(Problem.of(data, "auto")).contours(depth=options.get("depth", "halfspace")).depths
-    grid = depth_grid(data, size, directions=2048, **options)
-    levels = np.searchsorted(depths, grid.values[::-1], side="right")
-    colours = np.rint(255 * np.vstack([palette.PAPER, palette.band_shades(len(depths))]))
-    windows = np.lib.stride_tricks.sliding_window_view(levels, (5, 5))
-    is_calm = np.pad(windows.min(axis=(2, 3)) == windows.max(axis=(2, 3)), 2)
-    assert (image.shape, image.dtype, image[..., 3].min()) == ((*size, 4), np.uint8, 255)
-    assert is_calm.mean() > 0.7
-    assert len(np.unique(levels[is_calm])) > 1
-
-    # The grid is an upper bound. In the few slivers where it is a level too high, exact depth sides with the picture.
-    rows, columns = np.nonzero(is_calm & (np.abs(image[..., :3] - colours[levels]).max(axis=2) > 1))
-    assert len(rows) <= (0.002 * is_calm.size if grid.depth == "halfspace" else 0)
-    exact = halfspace_depth(data, np.column_stack([grid.x[columns], grid.y[::-1][rows]]))
-    assert (np.abs(image[rows, columns, :3] - colours[np.searchsorted(depths, exact, side="right")]) <= 1).all()
+    assert image.shape == (*size, 4)
+    assert image.dtype == np.uint8
+    assert image[..., 3].min() == 255
+    assert_levels_are_those_of_the_grid(image, data, **options)
 
 
 @pytest.mark.parametrize("data", [shaped("flat", 50, 2), [[1, 1]], shaped("normal", 20_000, 2)])
