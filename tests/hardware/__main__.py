@@ -3,6 +3,7 @@ import signal
 import sys
 import tempfile
 import time
+import traceback
 from pathlib import Path
 
 import click
@@ -13,6 +14,18 @@ from tests.hardware.steps import Report, Run
 from tests.hardware.summary import summary
 
 SECONDS, SIMULATED_SECONDS = 540, 3600
+
+
+def run_stage(run, report, seconds):
+    report.begin(seconds)
+    try:
+        if report.stage == "prepare" or run.machine:
+            stages.STAGES[report.stage](run, report)
+        else:
+            report.add("gpu", status="failed", reason="no GPU works here; prepare.json says why")
+    except Exception as error:  # a fault of the check itself must not cost the later stages
+        report.add("the stage", status="failed", reason=repr(error), output=traceback.format_exc())
+    report.end()
 
 
 @click.command()
@@ -36,12 +49,7 @@ def check(out, chosen, jobs, seconds, sanitizer, simulate):
         run = Run(out, Path(scratch), list(jobs or JOBS), sanitizer, simulate)
         reports = {name: Report(name, run) for name in names}
         for place, name in enumerate(names):
-            reports[name].begin(stages.share_of_time(name, names[place:]) * (end - time.monotonic()))
-            if name == "prepare" or run.machine:
-                stages.STAGES[name](run, reports[name])
-            else:
-                reports[name].add("gpu", status="failed", reason="no GPU works here; prepare.json says why")
-            reports[name].end()
+            run_stage(run, reports[name], stages.share_of_time(name, names[place:]) * (end - time.monotonic()))
     click.echo(summary(run, reports))
     sys.exit(0 if all(report.status == "passed" for report in reports.values()) else 1)
 
