@@ -37,6 +37,8 @@ from gpudepth.location.results import OutlyingnessDetails as OutlyingnessDetails
 from gpudepth.location.simplicial import simplicial_depth as simplicial_depth
 from gpudepth.location.spatial import spatial_depth as spatial_depth
 from gpudepth.location.zonoid import zonoid_depth as zonoid_depth
+from gpudepth.outliers.find import find_outliers as find_outliers
+from gpudepth.outliers.verdicts import Verdicts as Verdicts
 from gpudepth.regions.bag import Bagplot as Bagplot
 from gpudepth.regions.bag import bagplot as bagplot
 from gpudepth.regions.bagdistance import bagdistance as bagdistance

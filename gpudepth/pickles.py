@@ -22,10 +22,12 @@ _CLASSES = {
     "fit": "regression.fit.Fit",
     "fitted outlyingness": "location.fitted.FittedOutlyingness",
     "observations": "regression.fit.Observations",
+    "outline": "outliers.verdicts.Outline",
     "reference": "learn.references.Reference",
     "sample": "inputs.sample.Sample",
     "table": "inputs.table.Table",
     "tie break": "learn.scoring.TieBreak",
+    "verdicts": "outliers.verdicts.Verdicts",
 }
 _NAMES = {f"gpudepth.{path}": name for name, path in _CLASSES.items()}
 _RENAMED_SINCE_FORMAT_1 = {

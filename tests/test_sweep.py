@@ -184,7 +184,17 @@ def dynamic_depth(table):
 @case("functional_depth", depth=CURVE_DEPTHS)
 def functional_depth(table, depth):
     found = g.functional_depth(table, depth=depth)
-    if depth in ("oja", "spatial", "simplicial", "mahalanobis", "zonoid", "peeling", "total-variation", "modal"):
+    if depth in (
+        "oja",
+        "spatial",
+        "simplicial",
+        "mahalanobis",
+        "zonoid",
+        "peeling",
+        "local",
+        "total-variation",
+        "modal",
+    ):
         return found, are_depths(found, table)
     return found, np.allclose(found, curve_oracle.functional_depth(values_of(table), None, depth))
 
@@ -217,6 +227,23 @@ def functional_outliers(table, method):
     found, rows = g.functional_outliers(table, method=method), values_of(table)
     finds_fill = len(rows) < 9 or set(np.flatnonzero(has_fill(rows))) <= set(found.outliers)
     return found, np.isfinite(found.scores).all() and not np.isnan(np.asarray(found.local)).any() and finds_fill
+
+
+@case("find_outliers", curves=(False, True))
+def find_outliers(table, curves):
+    found, rows = g.find_outliers(table, curves=curves), values_of(table)
+    flags = np.asarray(found.is_outlier)
+    finds_fill = len(rows) < 9 or flags[has_fill(rows)].all()
+    are_explained = (flags == (np.asarray(found.reason) != "")).all()
+    return (found.score, found.p_value), are_depths(found.p_value, table) and finds_fill and are_explained
+
+
+@case(curves=(False, True))
+def outliers_against_a_history(table, curves):
+    rows = values_of(table)
+    found = g.find_outliers(np.vstack([rows, np.full_like(rows[:1], -1e60)]), against=table, curves=curves)
+    is_oddest = (found.score[-1] > found.score[:-1][~has_fill(rows)]).all()
+    return found.p_value, ((found.p_value >= 0) & (found.p_value <= 1)).all() and is_oddest
 
 
 @case("global_envelope")

@@ -10,7 +10,18 @@ from gpudepth.algorithms.jobs import Job, JobData
 from gpudepth.arrays import Array, to_host
 from gpudepth.backends.operation import Backend
 
-FAMILIES = ("halfspace", "outlyingness", "regions", "curves", "exact", "sums", "streaming", "regression", "refinement")
+FAMILIES = (
+    "halfspace",
+    "outlyingness",
+    "regions",
+    "curves",
+    "exact",
+    "sums",
+    "streaming",
+    "regression",
+    "refinement",
+    "detection",
+)
 """Those that have jobs of their own. The others' kernels run within these."""
 
 

@@ -14,6 +14,7 @@ from gpudepth.plot.plane import bagplot, contours, heatmap
 from gpudepth.plot.regions import regions
 from gpudepth.plot.regression import fits, regression_depth
 from gpudepth.plot.space import dd_plot, regions_3d, scale_curve
+from gpudepth.plot.verdicts import verdicts
 
 __all__ = [
     "bagplot",
@@ -31,4 +32,5 @@ __all__ = [
     "regions_3d",
     "regression_depth",
     "scale_curve",
+    "verdicts",
 ]

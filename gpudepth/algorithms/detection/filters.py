@@ -1,0 +1,46 @@
+"""The responses of curves to short filters. See kernels/detection/filters.cu."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gpudepth.algorithms.detection import numpy_form
+from gpudepth.algorithms.detection.numpy_form import LEVELS, Filters, Singles
+from gpudepth.algorithms.detection.panels import in_panels
+from gpudepth.arrays import to_host
+from gpudepth.backends.operation import operation
+from gpudepth.backends.sources import constant
+from gpudepth.backends.workspace import Workspace, round_up, size, spans
+
+_PANEL = constant("kFilterPanel")
+
+
+@operation(numpy_form.pooled_responses)
+def pooled_responses(workspace: Workspace, curves: Singles, weights: Singles, filters: Filters) -> Singles:
+    """(LEVELS + 2, filters, m), from (m, T, d) curves: the weight of the points at which a response is above each of
+    its filter's levels, then the least and the greatest response. The weights are whole, and sum to under 2^24."""
+    device, (m, points, d), count = workspace.device, curves.shape, len(filters.taps)
+    shared = {name: device.upload(array) for name, array in (filters._asdict() | {"weights": weights}).items()}
+    features = np.empty((LEVELS + 2, count, m), np.float32)
+
+    def work(tiles: Iterator[slice]) -> None:
+        for span in tiles:
+            length = round_up(size(span), _PANEL)
+            found = device.empty((LEVELS + 2, count, length), np.float32)
+            device.launch(
+                "pool_responses",
+                device.blocks(length, count),
+                curves=device.upload(in_panels(curves[span].swapaxes(1, 2), _PANEL)),
+                m=length,
+                channel_count=d,
+                points=points,
+                filters=count,
+                features=found,
+                **shared,
+            )
+            features[:, :, span] = to_host(found)[:, :, : size(span)]
+
+    curve_bytes = 4 * (points * d + (LEVELS + 2) * count)
+    tile = min(workspace.tile(16 * points), workspace.fitting(curve_bytes, device.worker_count()))
+    device.spread(work, spans(m, round_up(tile, _PANEL)))
+    return features

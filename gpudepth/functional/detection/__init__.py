@@ -1,0 +1,1 @@
+"""The default outlier rule for curves and surfaces. docs/outliers.md explains it."""

@@ -1,0 +1,110 @@
+"""From a sketch to what the views need: standardised departures with the gaps filled, and responses to filters.
+
+A table is one kind of the sketch in one channel. The first d are the channels' values.
+"""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from gpudepth.arrays import Arrays, Floats, Integers, Mask
+from gpudepth.backends.operation import Backend
+from gpudepth.functional.detection.gaps import filled, fit_donors
+from gpudepth.functional.detection.sketch import HIGHEST, LOWEST, MEAN, STEPS, Sketch
+from gpudepth.functional.detection.texture import fit_filters, shares_and_peaks
+from gpudepth.location.detection.standards import (
+    NEGLIGIBLE,
+    centres_and_scales,
+    evenly_spaced,
+    least_scale,
+    order_statistic,
+    standardised,
+)
+
+_FEWEST_OBSERVED = 3
+_MOST_VALUES_IN_A_SCALE = 2**12
+_LARGEST = 1e300
+
+
+@dataclass(frozen=True)
+class Features:
+    """These hardly depend on whether a curve was among those that set the standards."""
+
+    departures: Floats
+    """(m, cells, tables): from the pointwise median, in the usual size of such departures, with the gaps filled."""
+    is_observed: Mask
+    is_still: Mask
+    """(m, cells, d): whether a channel keeps its value through a cell, or on to the next."""
+    shares: Floats
+    peaks: Floats
+    coverage: Floats
+
+    def rows(self, which: Integers | Mask) -> "Features":
+        return Features(*(getattr(self, field.name)[which] for field in fields(self)))
+
+
+def fit_standards(sketch: Sketch, seed: int) -> Arrays:
+    """Returns what turns a sketch into features: the cells that count, their medians, units, donors and filters."""
+    n, _, kinds, d = sketch.tables.shape
+    counts = np.count_nonzero(~np.isnan(sketch.tables), axis=0)
+    is_known = counts >= min(counts[sketch.weights > 0, MEAN].max(), _FEWEST_OBSERVED)
+    cells = np.flatnonzero((sketch.weights > 0) & is_known[:, MEAN].any(axis=1))
+    tables = sketch.tables[:, cells].reshape(n, len(cells), kinds * d).astype(np.float64)
+    medians = order_statistic(np.sort(np.moveaxis(tables, 0, -1), axis=-1), 0.5)
+    medians[~is_known[cells].reshape(medians.shape)] = np.nan
+    weights, units = sketch.weights[cells], _usual_departures(tables, medians)
+    if not sketch.cells.are_points:  # counts hardly ever dip, and a dip is no odder for that than a peak of its size
+        by_kind = units.reshape(kinds, d)
+        by_kind[[HIGHEST, LOWEST]] = by_kind[[HIGHEST, LOWEST]].max(axis=0)
+    model: Arrays = {"cells": cells, "weights": weights / weights.sum(), "medians": medians, "units": units}
+
+    values = np.sort(tables[:, :, :d].reshape(-1, d), axis=0)
+    centre, scale, _ = centres_and_scales(values[evenly_spaced(len(values), _MOST_VALUES_IN_A_SCALE)])
+    scale = np.fmax(scale, units[:d])
+    model |= {"median_curve": np.nan_to_num(standardised(medians[:, :d], centre, scale)), "gains": units[:d] / scale}
+
+    departures = _departures(model, sketch)
+    model |= fit_donors(departures) | {"ties": np.array(_tied_share(departures[:, :, :d]))}
+    return model | fit_filters(_shapes(model, filled(model, departures)), seed)
+
+
+def features_of(model: Arrays, sketch: Sketch, backend: Backend) -> Features:
+    departures, tables = _departures(model, sketch), sketch.tables[:, model["cells"]]
+    is_observed = ~np.isnan(departures) & ~np.isnan(model["medians"])
+    departures = filled(model, departures)
+    if sketch.cells.are_points:
+        is_still = np.zeros(tables[:, :, MEAN].shape, bool)
+        is_still[:, :-1] = tables[:, 1:, MEAN] == tables[:, :-1, MEAN]
+    else:
+        is_still = tables[:, :, STEPS] == 0
+    shares, peaks = shares_and_peaks(model, _shapes(model, departures), model["weights"], backend)
+    return Features(departures, is_observed, is_still, shares, peaks, sketch.coverage)
+
+
+def _departures(model: Arrays, sketch: Sketch) -> Floats:
+    """Returns the standardised departures, with NaN in the gaps, and 0 where too few curves had a value."""
+    tables = sketch.tables[:, model["cells"]].reshape(len(sketch), *model["medians"].shape)
+    departures = standardised(tables, model["medians"], model["units"])
+    departures[:, np.isnan(model["medians"])] = 0
+    return departures
+
+
+def _usual_departures(tables: Floats, medians: Floats) -> Floats:
+    """Returns for each table the median root mean square departure of the curves that depart at all."""
+    least = least_scale(np.fmax.reduce(np.abs(medians), axis=0))
+    with np.errstate(over="ignore"):
+        sizes = np.abs(tables - medians).clip(None, _LARGEST)
+    largest, counts = np.fmax(least, np.fmax.reduce(sizes, axis=1)), np.count_nonzero(sizes >= 0, axis=1)
+    roots = largest * np.sqrt(np.nansum((sizes / largest[:, None]) ** 2, axis=1) / counts.clip(1))
+    return np.fmax(least, order_statistic(np.sort(np.where(largest > least, roots, np.nan).T, axis=1), 0.5))
+
+
+def _tied_share(departures: Floats) -> float:
+    """Returns the share of the values that equal their median, as counts do. Where all do, as at night, none counts."""
+    ties, moves = (np.count_nonzero(test, axis=0) for test in (departures == 0, np.abs(departures) > NEGLIGIBLE))
+    return float(np.sum(ties - 1, where=moves > 0) / max(1, np.sum(ties + moves, where=moves > 0)))
+
+
+def _shapes(model: Arrays, departures: Floats) -> Floats:
+    """Returns the curves themselves, with each channel standardised over the whole grid."""
+    return np.asarray(model["median_curve"] + departures[:, :, : len(model["gains"])] * model["gains"])

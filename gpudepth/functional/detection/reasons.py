@@ -1,0 +1,198 @@
+"""Says why curves are outliers: in which channel, when, and in which direction."""
+
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import UTC
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpudepth.arrays import Floats, Integers, Mask
+from gpudepth.backends.operation import Backend
+from gpudepth.backends.workspace import spans
+from gpudepth.functional.detection.features import features_of
+from gpudepth.functional.detection.rule import JudgedCurves
+from gpudepth.functional.detection.sketch import HIGHEST, LOWEST, MEAN, STEPS
+from gpudepth.functional.detection.views import coordinates, reaches, smoothed
+from gpudepth.functional.problem import CurveProblem
+from gpudepth.inputs.grids import Axis
+from gpudepth.inputs.labels import Labels, is_xarray
+from gpudepth.location.detection.standards import written
+
+_CURVES_A_TILE = 256
+_MOST_EPISODES = 3
+_CLEARLY_FAR = 1.5  # in usual reaches
+_SHARPNESS = 0.6  # smoothing blurs an episode's ends, so it must gain more than this loses
+_EDGE = 0.4  # of an episode's peak
+_CLEARLY_ROUGH = 3  # in scales
+_CLEARLY_FLAT = -np.log(0.01)
+_DIRECTIONS = {
+    MEAN: ("below", "above"),
+    HIGHEST: ("smooth", "above"),
+    LOWEST: ("below", "smooth"),
+    STEPS: ("smooth", "rough"),
+}
+"""By the kind of table: what it means to be low in it, and to be high."""
+_PHRASES = {
+    "above": "above the others",
+    "below": "below the others",
+    "rough": "rougher than the others",
+    "smooth": "smoother than the others",
+    "flat": "stuck at one value",
+}
+
+
+class Episode(NamedTuple):
+    """A stretch of the grid on which an outlying curve departs from the others."""
+
+    item: Hashable
+    """The curve's label, or else its number."""
+    channel: Hashable
+    """The channel's name, or else its number."""
+    start: Any
+    """The first grid point. For surfaces it has one coordinate an axis, and the episode lies within a box."""
+    end: Any
+    """The last grid point."""
+    direction: str
+    """One of "above", "below", "rough", "smooth" and "flat"."""
+
+
+@dataclass(frozen=True)
+class Names:
+    """What the caller calls the items, the channels and the grid's points."""
+
+    items: Labels
+    channels: Labels
+    axes: Sequence[Axis]
+
+    @classmethod
+    def of(cls, problem: CurveProblem) -> "Names":
+        items, original = problem.queries.member_names, problem.data.original
+        channels = (
+            original.indexes.get(original.dims[-1]) if is_xarray(original) and problem.data.has_channels else None
+        )
+        return cls(
+            range(problem.m) if items is None else items,
+            range(problem.d) if channels is None else channels,
+            problem.axes,
+        )
+
+
+@dataclass(frozen=True)
+class _Stretch:
+    channel: int
+    cells: Integers
+    """Among all the cells of the sketch."""
+    direction: str
+    remark: str = ""
+
+
+def explained(
+    judged: JudgedCurves, rows: Integers, names: Names, backend: Backend
+) -> tuple[list[str], list[list[Episode]]]:
+    """Returns a reason and some episodes for each of those curves of the sketch. `names.items` labels just those."""
+    reasons, episodes = [], []
+    for span in spans(len(rows), _CURVES_A_TILE):
+        features = features_of(judged.model, judged.sketch.rows(rows[span]), backend)
+        plain, roughness = reaches(judged.model, features), coordinates(judged.model, features)["roughness"]
+        by_curve = (plain, smoothed(plain), roughness, features.is_still, features.is_observed)
+        for row, item, *own in zip(rows[span].tolist(), names.items[span], *by_curve, strict=True):
+            stretches = _stretches(judged, row, *own)
+            episodes.append([_episode(judged, item, stretch, names) for stretch in stretches])
+            reasons.append("; ".join(_sentence(*pair, names) for pair in zip(episodes[-1], stretches, strict=True)))
+    return reasons, episodes
+
+
+def _stretches(
+    judged: JudgedCurves, row: int, plain: Floats, smooth: Floats, roughness: Floats, is_still: Mask, is_observed: Mask
+) -> list[_Stretch]:
+    """Returns what is oddest about one curve: where it is far out, where it is stuck, or else how rough it is."""
+    model, d = judged.model, is_still.shape[1]
+    plain, smooth = plain / model["usual_reaches"][0], smooth * is_observed / model["usual_reaches"][1]
+    reach = plain if np.abs(plain).max() >= _SHARPNESS * np.abs(smooth).max() else smooth
+    farthest, stretches = max(np.abs(plain).max(), np.abs(smooth).max()), []
+    if judged.judgement.evidence["flat"][row] >= _CLEARLY_FLAT:
+        stretches.append(_stuck(judged, is_still))
+    if farthest >= _CLEARLY_FAR:
+        return stretches + list(_departures(judged, row, reach))
+    if stretches:
+        return stretches
+    if abs(roughness[index := int(np.abs(roughness).argmax())]) >= _CLEARLY_ROUGH:
+        cells = model["cells"][is_observed[:, index % d]]
+        if len(cells):
+            return [_Stretch(index % d, cells, "rough" if roughness[index] > 0 else "smooth")]
+    return list(_departures(judged, row, reach, "" if farthest > 1 else ", and of an unusual shape"))
+
+
+def _stuck(judged: JudgedCurves, is_still: Mask) -> _Stretch:
+    """Returns the most surprising run over which a channel keeps its value."""
+    surprises = is_still * judged.model["surprise"]
+    channel = int(surprises.sum(axis=0).argmax())
+    runs = np.cumsum(~is_still[:, channel])
+    run = np.flatnonzero(is_still[:, channel] & (runs == np.bincount(runs, surprises[:, channel]).argmax()))
+    if judged.sketch.cells.are_points:
+        run = np.append(run, run[-1] + 1)
+    return _Stretch(channel, judged.model["cells"][run], "flat")
+
+
+def _departures(judged: JudgedCurves, row: int, reach: Floats, remark: str = "") -> Iterator[_Stretch]:
+    """Yields the region round the farthest of (cells, tables) values, and then any others that are clearly far."""
+    from scipy import ndimage
+
+    model, sketch = judged.model, judged.sketch
+    d, left = sketch.tables.shape[3], np.zeros((len(sketch.weights), reach.shape[1]))
+    left[model["cells"]] = reach
+    for number in range(_MOST_EPISODES):
+        cell, table = np.unravel_index(np.abs(left).argmax(), left.shape)
+        peak, (kind, channel) = left[cell, table], divmod(int(table), d)
+        if number and abs(peak) < _CLEARLY_FAR:
+            return
+        heights = (left[:, table] * np.sign(peak)).reshape(sketch.cells.shape)
+        inner, outer = (
+            ndimage.label(heights >= least)[0].ravel() for least in (_EDGE * abs(peak), _EDGE * min(1, abs(peak)))
+        )
+        cells, value = np.flatnonzero(inner == inner[cell]), sketch.tables[row, cell, kind, channel]
+        size = ""
+        if sketch.cells.are_points and not np.isnan(value):
+            size = f" ({written(value, model['medians'][np.searchsorted(model['cells'], cell), table])})"
+        yield _Stretch(channel, cells, _DIRECTIONS[kind][int(peak > 0)], size + remark)
+        left[outer == outer[cell], channel::d] = 0
+
+
+def _episode(judged: JudgedCurves, item: Hashable, stretch: _Stretch, names: Names) -> Episode:
+    """Returns the stretch in the caller's terms."""
+    cells, starts, ends = judged.sketch.cells, [], []
+    for axis, places, side in zip(names.axes, np.unravel_index(stretch.cells, cells.shape), cells.sides, strict=True):
+        starts.append(_plain(axis.points[places.min() * side]))
+        ends.append(_plain(axis.points[min((places.max() + 1) * side, len(axis.points)) - 1]))
+    start, end = (tuple(corner) if len(corner) > 1 else corner[0] for corner in (starts, ends))
+    return Episode(_plain(item), _plain(names.channels[stretch.channel]), start, end, stretch.direction)
+
+
+def _plain(value: Any) -> Any:
+    """Returns a Python number or string for NumPy's. Its dates and durations stay as they are."""
+    return value.item() if isinstance(value, np.generic) and value.dtype.kind not in "mM" else value
+
+
+def _sentence(episode: Episode, stretch: _Stretch, names: Names) -> str:
+    """Returns a phrase such as "temp is above the others from 9 to 12 (31.5, median 20.1)"."""
+    start, end = (_place(corner, names.axes) for corner in (episode.start, episode.end))
+    words = (
+        f"{_PHRASES[episode.direction]} {f'at {start}' if start == end else f'from {start} to {end}'}{stretch.remark}"
+    )
+    if len(names.channels) == 1:
+        return words
+    return f"{episode.channel if isinstance(episode.channel, str) else f'channel {episode.channel}'} is {words}"
+
+
+def _place(point: Any, axes: Sequence[Axis]) -> str:
+    """Returns a grid point as text. A date is in its axis's zone."""
+    if len(axes) > 1:
+        return f"({', '.join(_place(value, [axis]) for value, axis in zip(point, axes, strict=True))})"
+    if isinstance(point, np.timedelta64):
+        return str(point.astype("m8[us]").item())
+    if isinstance(point, np.datetime64) and axes[0].zone:
+        return str(point.astype("M8[us]").item().replace(tzinfo=UTC).astimezone(axes[0].zone))
+    if isinstance(point, np.datetime64):
+        return str(np.datetime_as_string(point, "auto"))
+    return f"{point:.10g}" if isinstance(point, float) else str(point)

@@ -1,0 +1,185 @@
+"""The rule for curves: within one sample, or against a clean history. It gives scores, p-values and evidence.
+
+`judge_within`, `fit` and `judge` take a problem. Each reads it once, into a sketch, and the rest takes that.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gpudepth.arrays import Arrays, Floats, Integers, Mask
+from gpudepth.backends.operation import Backend
+from gpudepth.backends.workspace import size, spans
+from gpudepth.errors import InputError
+from gpudepth.functional.detection.features import Features, features_of, fit_standards
+from gpudepth.functional.detection.sketch import MEAN, Cells, Sketch, sketch_of_queries
+from gpudepth.functional.detection.views import VIEWS, fit_views, measures_of, usual_reaches
+from gpudepth.functional.problem import CurveProblem
+from gpudepth.location.detection.evidence import (
+    FEWEST_IN_A_HISTORY,
+    Judgement,
+    Measures,
+    calibration,
+    held_out,
+    judged_against,
+    judged_within,
+)
+from gpudepth.location.detection.standards import centres_and_scales, evenly_spaced, representatives, standardised
+from gpudepth.progress import Report, part_of, silent
+
+_MOST_KEPT = 256
+_MOST_KEPT_OF_A_HISTORY = 1024
+_MOST_ORDERING_VALUES = 32
+_SUSPECT_IN_A_SAMPLE = 0.03
+_SUSPECT_IF_NEW = 0.15
+_LEAST_SHARE_IN_GAPS = 0.08
+_MOST_IN_A_SECOND_LOOK = 128
+_VALUES_A_TILE = 2**19
+
+
+@dataclass(frozen=True)
+class JudgedCurves:
+    """A judgement, and what `reasons.explained` needs beside it."""
+
+    judgement: Judgement
+    sketch: Sketch
+    model: Arrays
+
+
+def judge_within(problem: CurveProblem, report: Report = silent, seed: int = 0) -> JudgedCurves:
+    """Judges each of the problem's data among the others."""
+    problem, half = problem.without_others(), part_of(report, 0.5)
+    return _observed(problem, judge_sketch_within(sketch_of_queries(problem, half), problem.backend, half, seed))
+
+
+def fit(problem: CurveProblem, report: Report = silent, seed: int = 0) -> Arrays:
+    """Returns what `judge` needs to know of the problem's data, which are a clean history."""
+    return fit_sketch(sketch_of_queries(problem.without_others(), report), problem.backend, seed)
+
+
+def judge(state: Arrays, problem: CurveProblem, report: Report = silent) -> JudgedCurves:
+    """Judges the problem's queries, each by itself. Its data are the history that gave the state."""
+    cells, half = Cells(problem.sample.data.domain, tuple(state["sides"].tolist())), part_of(report, 0.5)
+    return _observed(problem, judge_sketch(state, sketch_of_queries(problem, half, cells), problem.backend, half))
+
+
+def judge_sketch_within(sketch: Sketch, backend: Backend, report: Report, seed: int) -> JudgedCurves:
+    rows = np.flatnonzero(sketch.has_values())
+    if not len(rows):
+        return JudgedCurves(Judgement.unknown(len(sketch), VIEWS), sketch, {})
+    kept = rows[representatives(_some_standard_values(sketch)[rows], _MOST_KEPT)]
+    found, model = _among(sketch.rows(kept), sketch, backend, report, seed)
+    for items, weights in _with_the_same_gaps(model, sketch, found.p_value <= _SUSPECT_IN_A_SAMPLE):
+        part = replace(sketch, weights=weights)
+        others = kept[_for_a_second_look(part.rows(kept))]
+        rows = np.union1d(others, items)
+        again, _ = _among(part.rows(others), part.rows(rows), backend, silent, seed)
+        found.put(items, again.of(np.searchsorted(rows, items)))
+    return JudgedCurves(found, sketch, model)
+
+
+def fit_sketch(sketch: Sketch, backend: Backend, seed: int) -> Arrays:
+    rows = np.flatnonzero(sketch.has_values())
+    if len(rows) < FEWEST_IN_A_HISTORY:
+        raise InputError(f"a history needs at least {FEWEST_IN_A_HISTORY} curves with values, and has {len(rows)}")
+    kept = sketch.rows(rows[evenly_spaced(len(rows), _MOST_KEPT_OF_A_HISTORY)])
+    state = {"sides": np.array(sketch.cells.sides), "seed": np.array(seed)}
+    return state | {"history": kept.tables, "coverage": kept.coverage} | _calibrated_model(kept, backend, seed)
+
+
+def judge_sketch(state: Arrays, sketch: Sketch, backend: Backend, report: Report) -> JudgedCurves:
+    found = _against(state, sketch, backend, report)
+    for items, weights in _with_the_same_gaps(state, sketch, found.p_value <= _SUSPECT_IF_NEW):
+        history = Sketch(sketch.cells, weights, state["history"], state["coverage"])
+        model = _calibrated_model(history.rows(_for_a_second_look(history)), backend, int(state["seed"]))
+        found.put(items, _against(model, sketch.rows(items), backend, silent))
+    return JudgedCurves(found, sketch, state)
+
+
+def _some_standard_values(sketch: Sketch) -> Floats:
+    """Returns a few columns of the curves' values, standardised so that their units do not choose the kept curves."""
+    cells = np.flatnonzero(sketch.weights)
+    cells = cells[evenly_spaced(len(cells), max(1, _MOST_ORDERING_VALUES // sketch.tables.shape[3]))]
+    values = sketch.tables[:, cells, MEAN].reshape(len(sketch), -1).astype(np.float64)
+    centre, scale, _ = centres_and_scales(values)
+    return standardised(values, centre, scale)
+
+
+def _among(kept: Sketch, sketch: Sketch, backend: Backend, report: Report, seed: int) -> tuple[Judgement, Arrays]:
+    """Returns the judgement of a sample, and the model of some of its curves by which it was measured."""
+    standards = fit_standards(kept, seed)
+    model = _model(standards, features_of(standards, kept.rows(kept.has_values(standards["cells"])), backend))
+    found, has_values = Judgement.unknown(len(sketch), VIEWS), sketch.has_values(model["cells"])
+    found.put(has_values, judged_within(_measures(model, sketch, has_values, backend, report, is_clean=False), VIEWS))
+    return found, model
+
+
+def _against(model: Arrays, sketch: Sketch, backend: Backend, report: Report) -> Judgement:
+    found, has_values = Judgement.unknown(len(sketch), VIEWS), sketch.has_values(model["cells"])
+    if has_values.any():
+        measures = _measures(model, sketch, has_values, backend, report, is_clean=True)
+        found.put(has_values, judged_against(model, measures, VIEWS))
+    return found
+
+
+def _observed(problem: CurveProblem, judged: JudgedCurves) -> JudgedCurves:
+    """Returns the judged curves, unless one has no value and the problem does not allow that."""
+    if not problem.is_lenient:
+        problem.require_observed(~np.isnan(judged.judgement.score))
+    return judged
+
+
+def _with_the_same_gaps(model: Arrays, sketch: Sketch, is_suspect: Mask) -> Iterator[tuple[Integers, Floats]]:
+    """Yields the suspects that have the same large gaps, with weights that leave those out.
+
+    What fills a gap may itself look odd. So such a curve is judged again, with every curve cut to its part.
+    """
+    suspects, cells = np.flatnonzero(is_suspect), model["cells"]
+    gaps = np.isnan(sketch.tables[suspects, :, MEAN]).all(axis=2)[:, cells]
+    alike = defaultdict(list)
+    for row in np.flatnonzero(gaps.mean(axis=1) >= _LEAST_SHARE_IN_GAPS).tolist():
+        alike[gaps[row].tobytes()].append(row)
+    for rows in alike.values():
+        weights = np.zeros(len(sketch.weights))
+        weights[cells] = model["weights"] * ~gaps[rows[0]]
+        yield suspects[rows], weights
+
+
+def _for_a_second_look(part: Sketch) -> Integers:
+    """Returns the numbers of a few of the curves that have values in the part."""
+    rows = np.flatnonzero(part.has_values(part.weights > 0))
+    return rows[evenly_spaced(len(rows), _MOST_IN_A_SECOND_LOOK)]
+
+
+def _model(standards: Arrays, features: Features) -> Arrays:
+    model = standards | fit_views(standards, features)
+    return model | {"usual_reaches": usual_reaches(model, features)}
+
+
+def _calibrated_model(history: Sketch, backend: Backend, seed: int) -> Arrays:
+    """Returns the model of a history, with the scores that its curves have when they are held out."""
+    standards = fit_standards(history, seed)
+    features = features_of(standards, history.rows(history.has_values(standards["cells"])), backend)
+
+    def measured(is_held: Mask) -> Measures:
+        model = standards | fit_views(standards, features.rows(~is_held))
+        held = features.rows(is_held)
+        observed = held.is_observed.sum(axis=(1, 2)) / np.count_nonzero(~np.isnan(model["medians"]))
+        return measures_of(model, held, backend, is_clean=True).as_if_whole(observed)
+
+    return _model(standards, features) | calibration(held_out(len(features.coverage), measured), VIEWS)
+
+
+def _measures(
+    model: Arrays, sketch: Sketch, items: Mask, backend: Backend, report: Report, *, is_clean: bool
+) -> Measures:
+    """Returns the measures of some of the curves, which are taken a few at a time."""
+    rows, parts = np.flatnonzero(items), []
+    for span in spans(len(rows), max(1, _VALUES_A_TILE // (model["medians"].size + len(model["texture_centre"])))):
+        parts.append(
+            measures_of(model, features_of(model, sketch.rows(rows[span]), backend), backend, is_clean=is_clean)
+        )
+        report(size(span) / len(rows))
+    return Measures.joined(parts)

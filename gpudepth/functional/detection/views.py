@@ -1,0 +1,123 @@
+"""The views of curves, in each of which a curve is more or less remote from the others.
+
+"values", "texture" and "peaks" are local depth: of the curves themselves, and of their responses to filters. "reach",
+"level" and "roughness" are the greatest outlyingness of a value, of the mean over a run of the grid, and of the size of
+the steps. "flat" is the surprise at a curve's standing still where others move.
+"""
+
+import numpy as np
+
+from gpudepth.arrays import Arrays, Floats, Mask
+from gpudepth.backends.operation import Backend
+from gpudepth.functional.detection.features import Features
+from gpudepth.location.detection.evidence import Measures, Views
+from gpudepth.location.detection.neighbours import remoteness
+from gpudepth.location.detection.standards import NEGLIGIBLE, centres_and_scales, standardised
+
+VIEWS = Views(
+    ("values", "texture", "peaks", "reach", "level", "roughness", "flat"),
+    leading=("texture",),
+    agreeing=("values", "texture", "peaks"),
+)
+_OFFSETS = {"reach": 1.0, "level": 2.0, "roughness": 2.0, "flat": 10.0}
+"""Added before the logarithm is taken, as these measures can lie near 0 by chance."""
+_NEIGHBOUR_SHARES = {"values": 0.25, "texture": 0.1, "peaks": 0.1}
+_RUNS = 16
+_OUTSIDE_THE_BAND = 0.15  # the share of the curves on either side of the central band
+_LEAST_WIDTH = 2.0  # of that band, in usual departures, as dawn and dusk have hardly any
+_LEAST_SHARE_OF_MEAN_SCALE = 0.6
+_LEAST_ROUGHNESS_SCALE = 0.02
+_SINGLE_ROUNDING = 1e-5
+_LEAST_PAIR_SHARE = 0.4
+_USUAL_QUANTILE = 0.8
+
+
+def fit_views(model: Arrays, features: Features) -> Arrays:
+    """Returns what each view needs of the curves that others are compared with."""
+    n = len(features.departures)
+    ordered, outside = np.sort(features.departures, axis=0), int(_OUTSIDE_THE_BAND * n)
+    views: Arrays = {
+        "middle": (ordered[n // 2] + ordered[(n - 1) // 2]) / 2,
+        "width": np.maximum(ordered[n - 1 - outside] - ordered[outside], _LEAST_WIDTH),
+        "surprise": np.log((_has_next(features).sum(axis=0) + 1) / (features.is_still.sum(axis=0) + 1)),
+    }
+    least_scales = {"texture": 1 / len(model["cells"]), "roughness": _LEAST_ROUGHNESS_SCALE}
+    for view, table in _summaries(model | views, features).items():
+        centre, scale, _ = centres_and_scales(table, _SINGLE_ROUNDING)
+        least = max(least_scales.get(view, _SINGLE_ROUNDING), _LEAST_SHARE_OF_MEAN_SCALE * np.median(scale))
+        views |= {f"{view}_centre": centre, f"{view}_scale": np.maximum(scale, least)}
+    points = coordinates(model | views, features)
+    return views | {f"kept_{view}": points[view] for view in _NEIGHBOUR_SHARES}
+
+
+def measures_of(model: Arrays, features: Features, backend: Backend, *, is_clean: bool) -> Measures:
+    """`model` has the standards and the views."""
+    points = coordinates(model, features)
+    distances = {
+        view: remoteness(backend, model[f"kept_{view}"], points[view], None if is_clean else share)
+        for view, share in _NEIGHBOUR_SHARES.items()
+    }
+    distances |= {view: np.abs(points[view]).max(axis=1) for view in ("level", "roughness")}
+    distances["reach"] = np.abs(reaches(model, features)).max(axis=(1, 2))
+    pair_shares = _has_next(features).mean(axis=1).clip(_LEAST_PAIR_SHARE)
+    distances["flat"] = ((features.is_still * model["surprise"]).sum(axis=1) / pair_shares).max(axis=1)
+    logs = np.log([distances[view] + _OFFSETS.get(view, NEGLIGIBLE) for view in VIEWS.names])
+    logs += np.log(features.coverage) / 2  # the mean of a cell is noisier for each point that it lacks
+    is_blank = ~((np.abs(features.departures) > NEGLIGIBLE) & features.is_observed).any(axis=(1, 2))
+    return Measures(logs, np.asarray(is_blank), np.full(logs.shape, model["ties"]))
+
+
+def coordinates(model: Arrays, features: Features) -> dict[str, Floats]:
+    """Returns each curve as a point, for every view but "reach" and "flat"."""
+    gains = np.sqrt(model["weights"])[:, None] * model["gains"] / model["gains"].max()
+    values = features.departures[:, :, : gains.shape[1]] * gains
+    return {"values": values.reshape(len(values), -1)} | {
+        view: standardised(table, model[f"{view}_centre"], model[f"{view}_scale"])
+        for view, table in _summaries(model, features).items()
+    }
+
+
+def reaches(model: Arrays, features: Features) -> Floats:
+    """Returns (m, cells, tables): how many widths of the central band each value is above the middle. 0 in a gap."""
+    return np.asarray((features.departures - model["middle"]) / model["width"] * features.is_observed)
+
+
+def smoothed(values: Floats) -> Floats:
+    """Returns the means of (m, cells, tables) values over about an eighth of the cells round each."""
+    length = values.shape[1]
+    starts, stops = ((np.arange(length) + shift).clip(0, length) for shift in (-(length // _RUNS), length // _RUNS + 1))
+    sums = np.pad(values.cumsum(axis=1), ((0, 0), (1, 0), (0, 0)))
+    return np.asarray((sums[:, stops] - sums[:, starts]) / (stops - starts)[:, None])
+
+
+def usual_reaches(model: Arrays, features: Features) -> Floats:
+    """Returns how far most curves reach, as they are and smoothed. An episode is a run that goes further."""
+    plain = reaches(model, features)
+    greatest = [np.abs(table).max(axis=(1, 2)) for table in (plain, smoothed(plain))]
+    return np.asarray(np.quantile(greatest, _USUAL_QUANTILE, axis=1, method="lower").clip(NEGLIGIBLE))
+
+
+def _has_next(features: Features) -> Mask:
+    """Returns (m, cells, d): where a channel could be seen to stand still, as it has this value and the next."""
+    is_observed = features.is_observed[:, :, : features.is_still.shape[2]]
+    return np.asarray(features.is_still | (is_observed & np.roll(is_observed, -1, axis=1)))
+
+
+def _summaries(model: Arrays, features: Features) -> dict[str, Floats]:
+    """Returns the tables that are standardised by column among the curves. Channels vary fastest in the last two."""
+    d, weights = len(model["gains"]), model["weights"]
+    values = features.departures[:, :, :d] - model["middle"][:, :d]
+    steps = np.einsum("mcd,c->md", np.abs(np.diff(values, axis=1)), np.minimum(weights[1:], weights[:-1]))
+    if features.departures.shape[2] > d:
+        within_cells = features.departures[:, :, -d:] + np.nan_to_num(model["medians"][:, -d:] / model["units"][-d:])
+        steps = np.hstack([steps, np.einsum("mcd,c->md", within_cells.clip(0), weights)])
+    starts = np.unique(np.arange(_RUNS) * len(weights) // _RUNS)
+    runs = np.add.reduceat(values * weights[:, None], starts, axis=1)
+    pairs = (runs[:, 1:] + runs[:, :-1]) * np.sqrt(len(starts) / 2)  # as noisy as the sum of all the runs
+    level = np.hstack([runs.sum(axis=1, keepdims=True), pairs]).reshape(len(runs), -1)
+    return {
+        "texture": features.shares,
+        "peaks": features.peaks,
+        "level": level,
+        "roughness": np.log(steps + NEGLIGIBLE),
+    }

@@ -1,0 +1,85 @@
+"""The centres and scales of columns, and the choice of the items that stand for a large sample."""
+
+import math
+
+import numpy as np
+
+from gpudepth.arrays import Floats, Integers, Mask
+
+ROUNDING = 1e-14
+"""Values that differ by less than this share of their size are equal."""
+NEGLIGIBLE = 1e-3
+"""A standardised distance below this is none."""
+_DIGITS = 4
+_FARTHEST = 1e12  # in scales; it keeps squares and their sums finite in float32 too
+_CAP_QUANTILE = 0.8
+_CAP_FACTOR = 4
+_RARE_SHARE = 0.025
+_LONE_SHARE = 0.1
+_SMALLEST = 1e-290
+
+
+def order_statistic(ordered: Floats, share: float) -> Floats:
+    """Returns the value at or just below that quantile of each sorted row, whose NaN are last. NaN if all are."""
+    counts = ordered.shape[-1] - np.count_nonzero(np.isnan(ordered), axis=-1, keepdims=True)
+    return np.take_along_axis(ordered, (share * (counts - 1)).clip(0).astype(np.int64), axis=-1)[..., 0]
+
+
+def centres_and_scales(rows: Floats, tolerance: float = 0.0) -> tuple[Floats, Floats, Floats]:
+    """Returns each column's median, its scale, and the share of its values that tie with the median, NaN aside.
+
+    The scale is the root mean square of the deviations beyond the tolerance, so a count or a shower of ordinary size is
+    about 1 scale out, where a MAD would be 0. The deviations are capped, so that a wild value hides nothing. Where
+    they are very rare the scale shrinks, until in a constant column any other value is far out.
+    """
+    columns = np.sort(np.ascontiguousarray(rows.T), axis=1)
+    centre, counts = order_statistic(columns, 0.5), np.count_nonzero(~np.isnan(columns), axis=1).clip(1)
+    with np.errstate(over="ignore"):
+        deviations = np.abs(columns - centre[:, None]).clip(None, 1e300)
+    deviations[deviations <= tolerance + ROUNDING * np.abs(centre[:, None])] = np.nan
+    deviations.sort(axis=1)
+    cap = _CAP_FACTOR * order_statistic(deviations, _CAP_QUANTILE)
+    moved = np.count_nonzero(~np.isnan(deviations), axis=1)
+    capped = np.minimum(deviations, cap[:, None]) / cap[:, None]
+    scale = cap * np.sqrt(np.nansum(capped**2, axis=1) / moved.clip(1))
+    scale *= np.minimum(1, moved / counts / np.where(moved == 1, _LONE_SHARE, _RARE_SHARE))
+    return centre, np.fmax(scale, least_scale(centre)), np.where(moved > 0, 1 - (moved + 1) / counts, 0)
+
+
+def has_values(rows: Floats) -> Mask:
+    return np.asarray(~np.isnan(rows).all(axis=1))
+
+
+def least_scale(centre: Floats) -> Floats:
+    """Returns the scale of values that never move, by which their rounding is small and anything else is large."""
+    return np.asarray(np.fmax(10 * ROUNDING * np.abs(centre), _SMALLEST))
+
+
+def standardised(values: Floats, centre: Floats, scale: Floats) -> Floats:
+    with np.errstate(over="ignore"):
+        result = np.subtract(values, centre, dtype=np.float64)
+        result /= scale
+    return np.asarray(result.clip(-_FARTHEST, _FARTHEST, out=result))
+
+
+def evenly_spaced(n: int, most: int) -> Integers:
+    count = min(n, most)
+    return (2 * np.arange(count) + 1) * n // (2 * count)
+
+
+def representatives(rows: Floats, most: int) -> Integers:
+    """Returns the numbers of at most that many standardised rows, whose values do not depend on the rows' order.
+
+    They are evenly spaced along one fixed direction.
+    """
+    direction = np.random.default_rng(0).normal(size=rows.shape[1])
+    order = np.argsort(np.einsum("rc,c->r", np.nan_to_num(rows), direction))
+    return order[evenly_spaced(len(rows), most)]
+
+
+def written(value: float, median: float) -> str:
+    """Returns a value and its median as text, with enough digits to show how they differ."""
+    value, median = float(value), float(median)
+    closeness = abs(median) / abs(value - median) if value != median else 1
+    digits = min(17, _DIGITS + int(math.log10(max(1, closeness))))
+    return f"{value:.{digits}g}, median {median:.{digits}g}"

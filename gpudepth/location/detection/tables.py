@@ -1,0 +1,182 @@
+"""The rule for the rows of a table, which are finite floats on the host, with NaN for a gap.
+
+It has two views. "columns" is local depth among the standardised rows. "correlations" whitens them by their deepest
+part, and is Mahalanobis depth in a sample that may hold outliers, and local depth against a clean one.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from gpudepth.arrays import Arrays, Floats, Mask
+from gpudepth.backends.operation import Backend
+from gpudepth.backends.workspace import size, spans
+from gpudepth.errors import InputError
+from gpudepth.location.detection.donors import central_rows, nearest_donors
+from gpudepth.location.detection.evidence import (
+    FEWEST_IN_A_HISTORY,
+    Judgement,
+    Measures,
+    Views,
+    calibration,
+    held_out,
+    judged_against,
+    judged_within,
+)
+from gpudepth.location.detection.neighbours import remoteness
+from gpudepth.location.detection.standards import (
+    NEGLIGIBLE,
+    centres_and_scales,
+    evenly_spaced,
+    has_values,
+    representatives,
+    standardised,
+)
+from gpudepth.progress import Report, silent
+
+_NAMES = ("columns", "correlations")
+VIEWS = Views(_NAMES, leading=_NAMES, agreeing=_NAMES)
+_MOST_FITTED = 4096
+_MOST_KEPT = 256
+_MOST_KEPT_OF_A_HISTORY = 2048
+_NEIGHBOUR_SHARE = 0.1
+_ROWS_A_WHITENED_COLUMN = 3
+_MOST_WHITENED_COLUMNS = 500
+_CORE_SHARE = 0.7
+_RIDGE = 0.01
+_GRAIN = 0.5
+_WHITENED_GRAIN = 0.2
+_DIRECTIONS = 128
+_FARTHEST_AT_FIRST = 10
+_FIRST_RIDGE = 0.001
+_CELLS_A_TILE = 2**19
+
+
+def judge_within(rows: Floats, backend: Backend, report: Report = silent, seed: int = 0) -> tuple[Judgement, Arrays]:
+    """Judges each row among the others. Also returns the model, which `reasons.row_reasons` takes."""
+    found, is_judged = Judgement.unknown(len(rows), VIEWS), has_values(rows)
+    if not is_judged.any():
+        return found, {}
+    rows = rows if is_judged.all() else rows[is_judged]
+    model = _model(rows, seed, is_clean=False, whitens=_can_whiten(rows))
+    found.put(is_judged, judged_within(_measures(model, rows, backend, report), VIEWS))
+    return found, model
+
+
+def fit(rows: Floats, backend: Backend, seed: int = 0) -> Arrays:
+    """Returns all that `judge` and `reasons.row_reasons` need to know of a clean history."""
+    rows = rows[has_values(rows)]
+    if len(rows) < FEWEST_IN_A_HISTORY:
+        raise InputError(f"a history needs at least {FEWEST_IN_A_HISTORY} rows with values, and has {len(rows)}")
+    rows = rows[evenly_spaced(len(rows), _MOST_FITTED)]
+    fitted = partial(_model, seed=seed, is_clean=True, whitens=_can_whiten(rows))
+    columns = np.count_nonzero(has_values(rows.T))
+
+    def measured(is_held: Mask) -> Measures:
+        observed = np.count_nonzero(~np.isnan(rows[is_held]), axis=1) / columns
+        return _measures(fitted(rows[~is_held]), rows[is_held], backend, silent).as_if_whole(observed)
+
+    return fitted(rows) | calibration(held_out(len(rows), measured), VIEWS)
+
+
+def judge(state: Arrays, rows: Floats, backend: Backend, report: Report = silent) -> Judgement:
+    """Judges new rows by a history, each by itself."""
+    found = Judgement.unknown(len(rows), VIEWS)
+    is_judged = has_values(rows[:, ~np.isnan(state["centre"])])
+    if is_judged.any():
+        measures = _measures(state, rows if is_judged.all() else rows[is_judged], backend, report)
+        found.put(is_judged, judged_against(state, measures, VIEWS))
+    return found
+
+
+def _model(rows: Floats, seed: int, *, is_clean: bool, whitens: bool) -> Arrays:
+    """Returns the standards, the donors, the whitening and the kept rows, by which any row is measured."""
+    centre, scale, tied_share = centres_and_scales(rows)
+    model: Arrays = {"centre": centre, "scale": scale, "ties": np.sqrt(tied_share), "is_clean": np.array(is_clean)}
+    fitted = standard_rows(model, rows)
+    fitted = fitted[representatives(fitted, _MOST_FITTED)]
+    gaps, donors = np.isnan(fitted), central_rows(fitted)
+    model |= {"donors": np.nan_to_num(fitted[donors]), "donor_gaps": gaps[donors]}
+    if whitens:
+        complete, grain = fitted[~gaps.any(axis=1)], _WHITENED_GRAIN * model["ties"]
+        model |= _whitening(complete if _can_whiten(complete) else filled(model, fitted), grain, seed)
+        if gaps.any():
+            model |= _whitening(filled(model, fitted), grain, seed)
+    most = _MOST_KEPT_OF_A_HISTORY if is_clean else _MOST_KEPT
+    return model | {"kept": filled(model, fitted[evenly_spaced(len(fitted), most)])}
+
+
+def filled(model: Arrays, rows: Floats) -> Floats:
+    """Returns standardised rows with each gap taken from a donor, and moved as the columns' correlations suggest."""
+    counts = np.count_nonzero(np.isnan(rows), axis=1)
+    if not counts.any():
+        return rows
+    rows = rows.copy()
+    for count in np.unique(counts[counts > 0]).tolist():
+        alike = np.flatnonzero(counts == count)
+        for span in spans(len(alike), max(1, _CELLS_A_TILE // max(count**2, len(model["donors"])))):
+            rows[alike[span]] = _with_as_many_gaps_filled(model, rows[alike[span]])
+    return rows
+
+
+def _with_as_many_gaps_filled(model: Arrays, rows: Floats) -> Floats:
+    """Returns the filled rows, for rows that have equally many gaps."""
+    gaps, donors = np.isnan(rows), model["donors"][nearest_donors(rows, model["donors"], model["donor_gaps"])]
+    if "whitening" in model:
+        precision, columns = model["whitening"] @ model["whitening"].T, np.nonzero(gaps)[1].reshape(len(rows), -1)
+        pull = np.einsum("rc,ck->rk", np.nan_to_num(rows - donors), precision)[gaps].reshape(len(rows), -1, 1)
+        donors[gaps] -= np.linalg.solve(precision[columns[:, :, None], columns[:, None]], pull).ravel()
+    return np.where(gaps, donors, rows)
+
+
+def standard_rows(model: Arrays, rows: Floats) -> Floats:
+    """Returns the standardised rows. A column in which the fitted rows had no value is 0."""
+    rows = standardised(rows, model["centre"], model["scale"])
+    rows[:, np.isnan(model["centre"])] = 0
+    return rows
+
+
+def _can_whiten(rows: Floats) -> bool:
+    n, d = rows.shape
+    return bool(1 < d <= _MOST_WHITENED_COLUMNS and n >= _ROWS_A_WHITENED_COLUMN * d)
+
+
+def _whitening(rows: Floats, grain: Floats, seed: int) -> Arrays:
+    """Returns the mean of the deepest rows by projection depth, and the matrix that whitens them."""
+    directions = np.random.default_rng(seed).normal(size=(_DIRECTIONS, rows.shape[1]))
+    directions = (
+        directions @ _whitening_matrix(rows.clip(-_FARTHEST_AT_FIRST, _FARTHEST_AT_FIRST), grain, _FIRST_RIDGE).T
+    )
+    offsets = directions @ rows.T
+    offsets = np.abs(offsets - np.sort(offsets, axis=1)[:, len(rows) // 2, None])
+    scales = np.hypot(np.sort(offsets, axis=1)[:, len(rows) // 2], np.linalg.norm(directions * grain, axis=1))
+    outlyingness = (offsets / (scales[:, None] + NEGLIGIBLE)).max(axis=0).astype(np.float32)
+    core = rows[outlyingness <= np.quantile(outlyingness, _CORE_SHARE, method="higher")]
+    return {"mean": core.mean(axis=0), "whitening": _whitening_matrix(core, grain, _RIDGE)}
+
+
+def _whitening_matrix(rows: Floats, grain: Floats, ridge: float) -> Floats:
+    """Returns the inverse root of the covariance. A tied column may be constant here, so its grain is added."""
+    variances, axes = np.linalg.eigh(np.cov(rows.T) + np.diag(grain**2))
+    return np.asarray(axes / np.sqrt(variances.clip(0) + ridge * max(variances.mean(), NEGLIGIBLE)))
+
+
+def _measures(model: Arrays, rows: Floats, backend: Backend, report: Report) -> Measures:
+    """Returns the measures of rows that each have a value. Where nothing is whitened, the two views are the same."""
+    kept, matrix, is_clean = model["kept"], model.get("whitening"), bool(model["is_clean"])
+    distances, is_blank = np.zeros((len(_NAMES), len(rows))), np.zeros(len(rows), bool)
+    for span in spans(len(rows), max(1, _CELLS_A_TILE // rows.shape[1])):
+        tile = standard_rows(model, rows[span])
+        is_blank[span] = ~(np.abs(tile) > NEGLIGIBLE).any(axis=1)
+        tile = filled(model, tile)
+        distances[:, span] = remoteness(backend, kept, tile, None if is_clean else _NEIGHBOUR_SHARE)
+        if matrix is not None and is_clean:
+            distances[1, span] = remoteness(backend, kept @ matrix, tile @ matrix, None)
+        elif matrix is not None:
+            distances[1, span] = np.linalg.norm((tile - model["mean"]) @ matrix, axis=1)
+        report(size(span) / len(rows))
+    grains = np.full((len(_NAMES), 1), _GRAIN * np.linalg.norm(model["ties"]))
+    if matrix is not None:
+        grains[1] = _WHITENED_GRAIN * np.linalg.norm(model["ties"][:, None] * matrix)
+    squares = distances**2 + grains**2 + NEGLIGIBLE**2
+    return Measures(np.log(squares) / 2, is_blank, grains**2 / squares)

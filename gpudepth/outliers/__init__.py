@@ -1,0 +1,1 @@
+"""`find_outliers`: the default rule, for whatever the caller has, with a reason for each flag."""

@@ -1,0 +1,63 @@
+"""`find_outliers` for curves and surfaces."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gpudepth.arrays import Integers
+from gpudepth.functional.detection import rule
+from gpudepth.functional.detection.reasons import Episode, Names, explained
+from gpudepth.functional.detection.sketch import MEAN, Sketch, sketch_of_queries
+from gpudepth.functional.problem import CurveProblem
+from gpudepth.location.detection.standards import evenly_spaced, order_statistic
+from gpudepth.outliers.question import Answers, Question
+from gpudepth.outliers.verdicts import Outline, Verdicts
+from gpudepth.progress import part_of, silent
+
+_MOST_DRAWN = 7
+_MOST_IN_A_BAND = 500
+_BAND = (0.1, 0.5, 0.9)
+
+
+def curve_verdicts(question: Question, problem: CurveProblem) -> Verdicts:
+    """The problem's queries are the items. If it has others, its data are the history."""
+    names, backend, answers = Names.of(problem), problem.backend, Answers(problem.m, question.false_alarms)
+    groups, episodes = question.groups(problem.m, problem.n, problem.queries.member_names), dict[int, list[Episode]]()
+    with problem.progress_bar("outliers") as report:
+        sketch = sketch_of_queries(problem, part_of(report, 0.5))
+        history = sketch if problem.sample.others is None else sketch_of_queries(problem.without_others(), silent)
+        for group in groups:
+            own, own_report = _some(sketch, group.items), part_of(report, 0.5 * len(group.items) / max(1, problem.m))
+            if group.history is None:
+                judged = rule.judge_sketch_within(own, backend, own_report, question.seed)
+            else:
+                with group.named_in_errors():
+                    state = rule.fit_sketch(_some(history, group.history), backend, question.seed)
+                judged = rule.judge_sketch(state, own, backend, own_report)
+            flagged = answers.add(group, judged.judgement)
+            items = group.items[flagged].tolist()
+            labels = [names.items[item] for item in items]
+            answers.reason[items], found = explained(judged, flagged, replace(names, items=labels), backend)
+            episodes |= zip(items, found, strict=True)
+    outliers = np.array(sorted(episodes), np.int64)
+    oddest = outliers[np.argsort(-answers.score[outliers], kind="stable")[:_MOST_DRAWN]]
+    channel = list(names.channels).index(episodes[oddest[0]][0].channel) if len(oddest) else 0
+    return replace(
+        answers.verdicts(problem.queries.per_member),
+        episodes=tuple(episode for item in outliers.tolist() for episode in episodes[item]),
+        outline=_outline(history, sketch, oddest, channel, names) if len(names.axes) == 1 else None,
+    )
+
+
+def _some(sketch: Sketch, which: Integers) -> Sketch:
+    """Returns those curves, with no copy if they are all."""
+    return sketch if len(which) == len(sketch) else sketch.rows(which)
+
+
+def _outline(history: Sketch, sketch: Sketch, rows: Integers, channel: int, names: Names) -> Outline:
+    """Returns the band of the history, and some of the judged curves."""
+    usual = history.tables[evenly_spaced(len(history), _MOST_IN_A_BAND), :, MEAN].astype(np.float64)
+    ordered, axis = np.sort(np.moveaxis(usual, 0, -1), axis=-1), names.axes[0]
+    band = np.array([order_statistic(ordered, share) for share in _BAND])
+    axis = replace(axis, points=axis.points[:: sketch.cells.sides[0]].copy())
+    return Outline(axis, tuple(names.channels), band, rows, sketch.tables[rows, :, MEAN].astype(np.float64), channel)

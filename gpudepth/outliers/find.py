@@ -1,0 +1,96 @@
+"""The public function."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from typing import Unpack
+
+from gpudepth.errors import InputError
+from gpudepth.functional.problem import CurveOptions, open_curves
+from gpudepth.inputs.labels import is_data_frame
+from gpudepth.inputs.options import checked_seed, real_number
+from gpudepth.location.detection.evidence import FALSE_ALARMS
+from gpudepth.outliers.curves import curve_verdicts
+from gpudepth.outliers.frames import parted
+from gpudepth.outliers.question import Question
+from gpudepth.outliers.tables import table_verdicts
+from gpudepth.outliers.verdicts import Verdicts
+from gpudepth.typing import ArrayLike, GridOptions, GroupKeys, Seed
+
+
+def find_outliers(
+    data: ArrayLike,
+    *,
+    curves: bool = False,
+    against: ArrayLike | None = None,
+    by: GroupKeys | None = None,
+    columns: Sequence[Hashable] | None = None,
+    false_alarms: float = FALSE_ALARMS,
+    seed: Seed = 0,
+    progress: bool = False,
+    **options: Unpack[GridOptions],
+) -> Verdicts:
+    """Which rows or curves are outliers, at a stated rate of false alarms, and why.
+
+    Parameters
+    ----------
+    data
+        A table, with a row for each item; or curves. A frame's columns of text, dates, categories and ids are labels.
+    curves
+        Whether the rows of a table are curves. An array of three axes or more always is.
+    against
+        A clean history, by which each item is judged alone. By default the items are judged among each other, of
+        which up to a fifth may be outliers; of fewer than five, none is flagged.
+    by
+        The name of a column or a coordinate, a list of them, or a label for each item. Each group is judged by itself.
+    columns
+        The names of the columns to judge, or for an array their numbers. By default, all that are not labels.
+    false_alarms
+        The share of clean items that may be flagged.
+    seed, progress
+        As for `halfspace_depth`.
+    options
+        `backend`; `nan_policy`, which here is "omit" by default, so that an item is judged on the values that it has;
+        and for curves the grid's options, as for `functional_depth`.
+
+    Returns
+    -------
+    `Verdicts`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> rows = np.random.default_rng(0).normal(size=(100, 3))
+    >>> rows[7, 1] = 12
+    >>> verdicts = find_outliers(rows)
+    >>> np.flatnonzero(verdicts.is_outlier)
+    array([7])
+    >>> verdicts.reason[7]
+    'column 1 is high (12, median -0.07735)'
+    """
+    rate = real_number("false_alarms", false_alarms, "a share between 0 and 1", lambda value: 0 < value < 1)
+    reading = CurveOptions.of({"nan_policy": "omit", **options}, progress=progress)
+    history = None if against is None else parted(against, columns, by, "against")
+    if history is not None and history.columns and is_data_frame(data):
+        columns = history.columns
+    items = parted(data, columns, by, "data")
+    question = Question(data, against, by, float(rate), checked_seed(seed))
+    fitted, new = (items.measured, None) if history is None else (history.measured, items.measured)
+    if curves or hasattr(data, "data_matrix") or _axis_count(fitted) > 2:
+        with open_curves(fitted, new, reading) as problem:
+            verdicts = curve_verdicts(question, problem)
+    elif strangers := [
+        name for name in options.keys() - {"nan_policy", "backend"} if getattr(reading, name) is not None
+    ]:
+        raise InputError(f"{strangers[0]} has no use with a table; curves=True takes its rows as curves")
+    else:
+        verdicts = table_verdicts(question, fitted, new, items.columns, reading)
+    return replace(verdicts, columns=items.columns, labels=items.labels)
+
+
+def _axis_count(value: object) -> int:
+    """Returns the axes of an array, or the depth of nested lists, without reading their values."""
+    if isinstance(value, list | tuple):
+        return 1 + _axis_count(value[0]) if value else 1
+    return len(getattr(value, "shape", ()))

@@ -1,0 +1,77 @@
+"""`find_outliers` for the rows of a table."""
+
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gpudepth.algorithms.selection import select_backend
+from gpudepth.arrays import Array, Floats, Integers
+from gpudepth.errors import InputError
+from gpudepth.functional.problem import CurveOptions
+from gpudepth.inputs.containers import wrapper_for
+from gpudepth.inputs.labels import row_labels
+from gpudepth.inputs.missing import omits, with_nan
+from gpudepth.inputs.sample import Sample
+from gpudepth.inputs.table import Table
+from gpudepth.location.detection import tables
+from gpudepth.location.detection.reasons import row_reasons
+from gpudepth.outliers.question import Answers, Question
+from gpudepth.outliers.verdicts import Verdicts
+from gpudepth.progress import part_of, progress_bar
+
+
+def table_verdicts(
+    question: Question,
+    fitted: Any,
+    new: Any,
+    columns: tuple[Hashable, ...] | None,
+    reading: CurveOptions,
+) -> Verdicts:
+    """`fitted` has the history, and `new` the items; or `fitted` has the items, and `new` is None."""
+    omit = omits(reading.nan_policy)
+    sample = Sample.of(with_nan(fitted) if omit else fitted, with_nan(new) if omit else new)
+    table = sample.data if sample.points is None else sample.points
+    rows = _floats(table, "data", omit)
+    history = rows if sample.points is None else _floats(sample.data, "against", omit)
+    backend = select_backend(reading.backend, sample.device, rows.size + history.size)
+    names = [
+        name if isinstance(name, str) else f"column {name}"
+        for name in sample.data.columns or columns or range(table.width)
+    ]
+    answers, labels = Answers(len(rows), question.false_alarms), row_labels(question.data)
+    with progress_bar(reading.progress, "outliers") as report:
+        for group in question.groups(len(rows), len(history), labels if len(rows) > 1 else None):
+            own, own_report = _some(rows, group.items), part_of(report, len(group.items) / max(1, len(rows)))
+            if group.history is None:
+                judgement, model = tables.judge_within(own, backend, own_report, question.seed)
+            else:
+                with group.named_in_errors():
+                    model = tables.fit(_some(history, group.history), backend, question.seed)
+                judgement = tables.judge(model, own, backend, own_report)
+            if len(flagged := answers.add(group, judgement)):
+                answers.reason[group.items[flagged]] = row_reasons(model, own[flagged], names)
+
+    def like_input(values: Array, name: str) -> Any:
+        if values.dtype == object and sample.device is not None:  # text cannot go to a GPU
+            return wrapper_for(question.data, replace(table, values=rows))(values, name)
+        return sample.like_input(values, name)
+
+    return answers.verdicts(like_input)
+
+
+def _some(rows: Floats, which: Integers) -> Floats:
+    """Returns those rows, with no copy if they are all."""
+    return rows if len(which) == len(rows) else rows[which]
+
+
+def _floats(table: Table, name: str, omit: bool) -> Floats:
+    """Returns the table's values on the host, or refuses the first that cannot be used."""
+    rows = table.host_floats()
+    if (is_bad := np.isinf(rows) if omit else ~np.isfinite(rows)).any():
+        row, column = divmod(int(is_bad.argmax()), table.width)
+        raise InputError(
+            f"{name} has {'NaN' if np.isnan(rows[row, column]) else 'infinity'} at {table.place(row, column)}"
+        )
+    return rows

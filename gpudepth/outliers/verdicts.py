@@ -1,0 +1,88 @@
+"""The result of `find_outliers`."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpudepth.arrays import Floats, Integers, to_host
+from gpudepth.display import figure, summarised
+from gpudepth.functional.detection.reasons import Episode
+from gpudepth.inputs.conversion import as_array
+from gpudepth.inputs.grids import Axis
+from gpudepth.inputs.labels import row_labels
+from gpudepth.pickles import Stored
+from gpudepth.typing import Axes, Result
+
+
+@dataclass(frozen=True)
+class Outline(Stored):
+    """What a figure shows of curves. On a long grid, a point stands for a run of points."""
+
+    axis: Axis
+    channels: tuple[Hashable, ...]
+    band: Floats
+    """(3, points, d): the 10%, 50% and 90% quantiles."""
+    rows: Integers
+    """The numbers of the oddest outliers, the oddest first."""
+    curves: Floats
+    """(len(rows), points, d)."""
+    oddest_channel: int
+
+
+@summarised
+@dataclass(frozen=True)
+class Verdicts(Stored):
+    """What `find_outliers` says of each item. The first four are in the kind of container that the items came in.
+
+    Attributes
+    ----------
+    score
+        High for an odd item. NaN for one that has no value, as is its p-value.
+    p_value
+        About the share of clean items that would be as odd, or more than that.
+    is_outlier
+        Whether the p-value is at most `false_alarms`.
+    reason
+        Why, in words. It is empty for an item that was judged and not flagged.
+    episodes
+        For curves, up to four for each outlier, with the fields `item`, `channel`, `start`, `end` and `direction`.
+    false_alarms
+        The stated rate.
+    columns
+        The names of the columns that were judged, if they have names.
+    labels
+        A frame's columns of text, dates, categories, ids and groups, by name.
+    outline
+        What `plot` draws of curves: a band, and the few oddest.
+    """
+
+    score: Result
+    p_value: Result
+    is_outlier: Result
+    reason: Result
+    episodes: tuple[Episode, ...] | None
+    false_alarms: float
+    columns: tuple[Hashable, ...] | None = None
+    labels: dict[Hashable, NDArray[Any]] = field(default_factory=dict, repr=False)
+    outline: Outline | None = field(default=None, repr=False)
+
+    def to_frame(self) -> Any:
+        """A pandas DataFrame with the input's index: its label columns, then score, p_value, is_outlier and reason.
+
+        A label column that has one of those four names gets the suffix "_label".
+        """
+        import pandas
+
+        own = {name: to_host(as_array(getattr(self, name), name)) for name in ("score", "p_value", "is_outlier")}
+        own["reason"] = np.asarray(self.reason)
+        labels = {f"{name}_label" if name in own else name: values for name, values in self.labels.items()}
+        return pandas.DataFrame(labels | own, row_labels(self.score))
+
+    def plot(self, ax: Axes | None = None, **options: Any) -> Axes:
+        """Draws them with `gpudepth.plot.verdicts`, and returns the axes."""
+        return figure("verdicts", self, ax, options)

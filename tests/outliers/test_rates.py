@@ -1,0 +1,117 @@
+"""The rule keeps its stated rate on clean data, and finds what is plain."""
+
+import numpy as np
+import pytest
+
+from gpudepth import find_outliers
+from tests.outliers.laws import CURVES, GRID, POINTS, SHAPES, TABLES, rough, smooth, with_gaps, with_shape
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+def flagged(data, **options):
+    return np.flatnonzero(find_outliers(data, **options).is_outlier).tolist()
+
+
+@pytest.mark.parametrize(("n", "samples"), [(10, 15), (30, 6), (200, 2)])
+def test_clean_curves_are_seldom_flagged(rng, n, samples):
+    rates = {
+        name: np.mean([find_outliers(law(rng, n), curves=True).is_outlier for _ in range(samples)])
+        for name, law in CURVES.items()
+    }
+    assert max(rates.values()) <= 0.06, rates
+    assert np.mean(list(rates.values())) <= 0.02, rates
+
+
+@pytest.mark.parametrize("law", TABLES)
+@pytest.mark.parametrize(("shape", "samples"), [((15, 3), 40), ((100, 4), 8), ((2000, 8), 1)])
+def test_clean_rows_are_seldom_flagged(rng, law, shape, samples):
+    assert np.mean([find_outliers(TABLES[law](rng, shape)).is_outlier for _ in range(samples)]) <= 0.025
+
+
+@pytest.mark.parametrize("law", TABLES)
+def test_new_clean_rows_are_flagged_at_the_stated_rate(rng, law):
+    def flags():
+        return find_outliers(
+            TABLES[law](rng, (200, 4)), against=TABLES[law](rng, (60, 4)), false_alarms=0.05
+        ).is_outlier
+
+    assert np.mean([flags() for _ in range(10)]) <= 0.08
+
+
+@pytest.mark.parametrize("law", sorted(CURVES.keys() - {"gaps"}))
+def test_new_clean_curves_are_flagged_at_the_stated_rate(rng, law):
+    found = [find_outliers(CURVES[law](rng, 100), against=CURVES[law](rng, 60), curves=True) for _ in range(12)]
+    assert np.mean([own.p_value <= 0.05 for own in found]) <= 0.08
+    assert np.mean([own.is_outlier for own in found]) <= 0.025
+
+
+@pytest.mark.parametrize("law", ["white noise", "smooth", "shifted peaks", "nights and seasons"])
+def test_a_gap_is_no_reason_for_a_flag(rng, law):
+    partial, whole, within = [], [], []
+    for stop in (7, 20, 24, 40) * 2:
+        history, new = CURVES[law](rng, 60), CURVES[law](rng, 60)
+        cut = np.where(np.arange(POINTS) < stop, new, np.nan)
+        partial.append(find_outliers(cut, against=history, curves=True).p_value <= 0.05)
+        whole.append(find_outliers(new, against=with_gaps(rng, history, 0.3), curves=True).p_value <= 0.05)
+        within.append(find_outliers(np.vstack([cut[:15], history]), curves=True).is_outlier[:15])
+    assert np.mean(partial) <= 0.08
+    assert np.mean(whole) <= 0.08
+    assert np.mean(within) <= 0.04
+
+
+def test_a_partly_recorded_day_is_judged_on_its_part(rng):
+    history, today = rng.normal(size=(100, POINTS)) + 20 * GRID, rng.normal(size=(2, POINTS)) + 20 * GRID
+    today[1] += 2.5
+    today[:, 9:] = np.nan
+    found = find_outliers(today, against=history, curves=True)
+    assert found.is_outlier.tolist() == [False, True]
+    assert all(episode.direction == "above" and episode.end < 9 for episode in found.episodes)
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_each_shape_is_found(rng, shape):
+    assert np.mean([find_outliers(with_shape(rng, shape, 60, 3), curves=True).is_outlier[:3] for _ in range(10)]) >= 0.9
+
+
+@pytest.mark.parametrize("n", [8, 20, 60])
+@pytest.mark.parametrize("curves", [False, True])
+def test_a_huge_spike_is_flagged_in_a_small_sample_and_by_a_short_history(rng, n, curves):
+    items = rough(rng, n + 1)
+    items[0, 20] += 1000
+    assert find_outliers(items, curves=curves).p_value[0] <= 0.002
+    assert flagged(items[:1], against=items[1:], curves=curves) == [0]
+
+
+@pytest.mark.parametrize("curves", [False, True])
+def test_a_like_group_does_not_hide_itself(rng, curves):
+    items = smooth(rng, 100) if curves else rng.normal(size=(100, 4))
+    items[:15] = items[0] + 0.1 * items[:15]
+    items[:15, -items.shape[1] // 4 :] += 10
+    assert flagged(items, curves=curves)[:15] == list(range(15))
+
+
+@pytest.mark.parametrize("stuck", [slice(None), slice(10, 24)])
+def test_a_frozen_sensor_is_found(rng, stuck):
+    days = (6 + 0.5 * rng.normal(size=(30, POINTS))).round(2)
+    days[17, stuck] = 6.0
+    found = find_outliers(days, curves=True)
+    assert list(found.episodes) == [(17, 0, *np.arange(POINTS)[stuck][[0, -1]], "flat")]
+
+
+def test_a_column_that_never_moved_is_judged_by_any_move_but_rounding(rng):
+    rows = np.column_stack([rng.normal(size=(102, 2)).clip(-1, 1), np.full(102, 100.0)])
+    rows[:2, 2] = 100.00000000000001, 100.5
+    assert flagged(rows) == [1]
+    assert flagged(rows[:2], against=rows[2:]) == [1]
+
+
+@pytest.mark.parametrize("n", [1, 2, 4])
+@pytest.mark.parametrize("curves", [False, True])
+def test_too_few_items_get_no_flag(rng, n, curves):
+    items = rng.normal(size=(n, 5))
+    items[0] += 1e6
+    assert flagged(items, curves=curves) == []

@@ -1,0 +1,139 @@
+"""Frames, groups, reasons and figures."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+import xarray as xr
+from matplotlib.figure import Figure
+from numpy.testing import assert_array_equal
+
+from gpudepth import InputError, find_outliers
+
+
+@pytest.fixture
+def birds():
+    """Two kinds. Bird 4 is as heavy as the other kind, and bird 70 is too light for its wing."""
+    rng = np.random.default_rng(0)
+    wing = rng.normal(size=120).clip(-2, 2)
+    mass = wing + 0.05 * rng.normal(size=120)
+    mass[4], wing[70], mass[70] = 20, 1.5, -1.5
+    kind = np.repeat([0, 20], 60)
+    columns = {"ring_id": rng.permutation(120) + 1000, "kind": np.where(kind, "rook", "wren"), "wing": wing + 50 + kind}
+    columns |= {"mass": mass + kind, "seen": pd.date_range("2024-01-01", periods=120)}
+    return pd.DataFrame(columns, index=[f"b{k}" for k in range(120)])
+
+
+@pytest.fixture
+def days():
+    values = np.random.default_rng(0).normal(size=(40, 24, 2))
+    values[7, 9:13, 1] -= 12
+    coords = {"day": [f"d{k}" for k in range(40)], "hour": np.arange(24) + 100, "channel": ["load", "temp"]}
+    return xr.DataArray(values, coords, list(coords))
+
+
+def test_a_frame_is_taken_with_its_labels_and_groups(birds):
+    found = find_outliers(birds, by="kind")
+    frame = found.to_frame()
+    assert found.columns == ("wing", "mass")
+    assert list(frame) == ["ring_id", "kind", "seen", "score", "p_value", "is_outlier", "reason"]
+    pd.testing.assert_frame_equal(frame[["ring_id", "kind", "seen"]], birds[["ring_id", "kind", "seen"]])
+    assert list(frame.index[frame.is_outlier]) == ["b4", "b70"]
+    assert frame.reason["b4"].startswith("mass is high (20, median ")
+    assert set(frame.reason["b70"].removesuffix(" for the rest of the row").split(" and ")) == {
+        "wing is high",
+        "mass is low",
+    }
+    assert set(frame.reason[~frame.is_outlier]) == {""}
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda birds: find_outliers(birds, by=["kind"], columns=["wing", "mass"]),
+        lambda birds: find_outliers(birds, by=birds.kind[::-1]),
+        lambda birds: find_outliers(birds.astype({"kind": "category"}), by=list(birds.kind)),
+        lambda birds: find_outliers(birds.assign(kind=1 * (birds.kind == "rook"), row=range(120)), by="kind"),
+        lambda birds: find_outliers(pl.from_pandas(birds), by="kind"),
+        lambda birds: find_outliers(
+            birds[["ring_id", "wing", "mass"]].to_numpy(), columns=[1, 2], by=birds.kind.to_numpy()
+        ),
+    ],
+)
+def test_each_group_is_judged_by_itself(birds, call):
+    alone = [find_outliers(own[["wing", "mass"]].to_numpy()).p_value for own in (birds[:60], birds[60:])]
+    assert_array_equal(call(birds).to_frame().p_value, np.concatenate(alone))
+
+
+def test_a_history_is_matched_by_its_columns_and_groups(birds):
+    new = birds.iloc[[70, 4, 5, 80], ::-1].assign(extra=1.5)
+    found = find_outliers(new, against=birds.drop(new.index), by="kind")
+    assert found.is_outlier.to_dict() == {"b70": True, "b4": True, "b5": False, "b80": False}
+
+
+def test_a_row_is_judged_on_the_values_that_it_has(birds):
+    birds.loc[["b4", "b5", "b6"], "wing"] = birds.loc["b6", "mass"] = np.nan
+    frame = find_outliers(birds, by="kind").to_frame()
+    assert frame.is_outlier[["b4", "b5", "b6"]].tolist() == [True, False, False]
+    assert np.isnan(frame.p_value["b6"])
+    assert frame.reason["b6"].startswith("not judged")
+
+
+def test_curves_get_episodes_in_the_callers_terms(days):
+    found = find_outliers(days.transpose("hour", "day", "channel"), dim="day")
+    assert found.episodes == (("d7", "temp", 109, 112, "below"),)
+    assert found.reason.sel(day="d7").item().startswith("temp is below the others from 109 to 112 (-1")
+    assert found.to_frame().query("is_outlier").index.tolist() == ["d7"]
+
+
+def test_a_wide_frame_of_curves_has_labels_and_dates(days):
+    hours = pd.date_range("2024-06-01", periods=24, freq="h", tz="Europe/Paris")
+    frame = pd.DataFrame(days.values[:, :, 1], columns=[f"h{k}" for k in range(24)]).assign(site=["a", "b"] * 20)
+    found = find_outliers(frame, curves=True, by="site", grid=hours)
+    assert "from 2024-06-01 09:00:00+02:00 to 2024-06-01 12:00:00+02:00" in found.reason[7]
+    assert found.to_frame().query("is_outlier").site.tolist() == ["b"]
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"false_alarms": 1}, "false_alarms must be a share"),
+        ({"columns": ["beak"]}, "no column 'beak'"),
+        ({"columns": ["kind"]}, "'kind'"),
+        ({"by": "colour"}, "by is 'colour'"),
+        ({"by": [1, 2]}, "one label for each of the 120"),
+        ({"grid": [1, 2]}, "curves=True"),
+        ({"depth": "spatial"}, "no option 'depth'"),
+        ({"against": pd.DataFrame({"wing": [1.0, 2.5]})}, "at least 3 rows"),
+        ({"against": pd.DataFrame({"beak": [1.0, 2.5, 3]})}, "no column 'beak'"),
+        ({"against": pd.DataFrame({"wing": [1.0, 2.5, 3], "kind": "wren"}), "by": "kind"}, "group 'rook'"),
+        ({"against": pd.DataFrame({"wing": [1.0, 2.5, 3]}), "by": np.zeros(120)}, "by must name a column"),
+        ({"against": pd.DataFrame({"wing": ["1.5", "n/a", "3.5"]})}, "'wing' holds numbers as text"),
+        ({"against": pd.DataFrame({"wing": [1, np.inf, 3]})}, "against has infinity at row 1, column 'wing'"),
+        ({"against": pd.DataFrame({"wing": [1, np.nan, 3]}), "nan_policy": "raise"}, "against has NaN at row 1"),
+    ],
+)
+def test_what_cannot_be_used_is_refused(birds, options, words):
+    with pytest.raises(InputError, match=words):
+        find_outliers(birds, **options)
+
+
+def test_verdicts_are_small_and_do_not_change_with_the_input(birds):
+    curves = np.random.default_rng(0).normal(size=(500, 200))
+    results = [find_outliers(curves, curves=True), find_outliers(birds)]
+    before = pickle.dumps(results)
+    curves[:], birds.iloc[:, 0] = 0, 0
+    assert pickle.dumps(results) == before
+    assert len(before) < curves.nbytes / 10
+    assert pickle.loads(before)[1].to_frame().equals(results[1].to_frame())
+
+
+def test_the_figures_name_the_outliers(birds, days):
+    of_rows = find_outliers(birds, by="kind").plot(Figure().subplots())
+    of_curves = find_outliers(days).plot(Figure().subplots())
+    assert [text.get_text() for text in of_rows.get_legend().texts] == ["2 outliers", "1% false alarms"]
+    assert of_curves.get_ylabel() == "temp"
+    assert of_curves.lines[-1].get_label() == "d7"
+    assert_array_equal(of_curves.lines[-1].get_ydata(), days[7, :, 1])
