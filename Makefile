@@ -84,7 +84,7 @@ clean:
 	$(PIP) 'pip>=25.1'
 	touch $@
 
-.venv/package: .venv/pip pyproject.toml kernels/host/build.py $(KERNELS)
+.venv/package: .venv/pip pyproject.toml kernels/host/build.py kernels/host/hook.py $(KERNELS)
 	$(PIP) --editable '.[all]'
 	touch $@
 

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from gpudepth import render as render
     from gpudepth.api import *  # noqa: F403
 else:
+    import_module("gpudepth.migrations").serve_old_names()
 
     def __getattr__(name: str) -> Any:
         """Everything loads on first use: the command then starts at once, and no extra is needed until it is used."""

@@ -1,7 +1,6 @@
 """The public names, one a line, which `gpudepth` hands out."""
 
 from gpudepth.comparison import TwoSampleTest as TwoSampleTest
-from gpudepth.comparison import depth_rank as depth_rank
 from gpudepth.comparison import two_sample_test as two_sample_test
 from gpudepth.errors import BackendError as BackendError
 from gpudepth.errors import BackendWarning as BackendWarning
@@ -39,6 +38,9 @@ from gpudepth.location.spatial import spatial_depth as spatial_depth
 from gpudepth.location.zonoid import zonoid_depth as zonoid_depth
 from gpudepth.outliers.find import find_outliers as find_outliers
 from gpudepth.outliers.verdicts import Verdicts as Verdicts
+from gpudepth.reference.fitted import Reference as Reference
+from gpudepth.reference.fitted import depth_rank as depth_rank
+from gpudepth.reference.fitted import load as load
 from gpudepth.regions.bag import Bagplot as Bagplot
 from gpudepth.regions.bag import bagplot as bagplot
 from gpudepth.regions.bagdistance import bagdistance as bagdistance

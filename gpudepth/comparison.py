@@ -1,32 +1,29 @@
-"""Compares new points or curves with a reference sample, by their depths in it (Liu and Singh, 1993)."""
+"""Compares two samples of points or curves, by the depths of each in the other (Liu and Singh, 1993)."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 
 from gpudepth.algorithms.prepare.convert import summarizer
 from gpudepth.algorithms.selection import select_backend
-from gpudepth.arrays import Floats, Integers, Mask, to_host
+from gpudepth.arrays import Floats, Integers, Mask
 from gpudepth.display import summarised
 from gpudepth.errors import InputError, no_data_warnings, warn_about_data
 from gpudepth.functional.depth import functional_depth
 from gpudepth.functional.depths import CURVE_DEPTHS
 from gpudepth.functional.problem import CurveOptions, CurveProblem
-from gpudepth.inputs.containers import wrapper_for
-from gpudepth.inputs.conversion import as_array
 from gpudepth.inputs.decimals import decimal_values
 from gpudepth.inputs.options import checked_seed, whole_number
 from gpudepth.inputs.sample import Sample
-from gpudepth.inputs.table import as_table
-from gpudepth.location.binding import BoundDepth
 from gpudepth.location.depth import Depth
-from gpudepth.location.depths import DEPTHS, depth_named
+from gpudepth.location.depths import depth_named
+from gpudepth.pickles import Stored
+from gpudepth.reference.fitted import hold_curves
 from gpudepth.simulation import p_value
-from gpudepth.typing import ArrayLike, DepthOfCurves, RankingOptions, Result, Seed
+from gpudepth.typing import ArrayLike, DepthOfCurves, Seed
 
 _ROUNDING = 1e-10
 _CELLS_A_BATCH = 2**20
@@ -34,60 +31,9 @@ _MOST_ROWS_FOR_A_STACK = 4000
 _DIRECTIONS = 250
 
 
-def depth_rank(
-    data: ArrayLike, points: ArrayLike, *, curves: bool = False, **options: Unpack[RankingOptions]
-) -> Result:
-    """The share of the data's rows that are no deeper than each point. A control chart signals where it is low.
-
-    A row counts itself in its own depth, and a new point does not. So new points of the same law rank a little low,
-    the more so for few rows in many columns.
-
-    Parameters
-    ----------
-    data, points
-        As for `halfspace_depth`, or for `functional_depth`.
-    curves
-        Whether the rows of a table are curves. They are taken to be so for a depth of curves, or with three axes.
-    options
-        `depth`, which is "halfspace" by default, and that depth's own options.
-
-    Returns
-    -------
-    (m,) float64 in [0, 1], in the kind of container that the points came in.
-
-    Examples
-    --------
-    >>> depth_rank([1, 2, 3, 4, 5], [3, 4, 9])
-    array([1. , 0.8, 0. ])
-
-    References
-    ----------
-    Liu (1995), Control charts for multivariate processes.
-    """
-    given: dict[str, Any] = {**options, "seed": checked_seed(options.get("seed", 0))}
-    named = depth_named(given.pop("depth", "halfspace"), CURVE_DEPTHS)
-    rank: Callable[..., Result] = named.run
-    if _are_curves(data, named, curves):
-        rank, given = functional_depth, {**given, "depth": BoundDepth(named.name, named.bound)}
-    own = to_host(as_array(rank(data, **given), "depths"))
-    with no_data_warnings():
-        found = rank(data, points, **given)
-    depths, own = to_host(as_array(found, "depths")), np.sort(own[~np.isnan(own)])
-    ranks = np.where(np.isnan(depths), np.nan, np.searchsorted(own, depths * (1 + _ROUNDING), "right") / len(own))
-    return wrapper_for(found, as_table(found, "depths"))(ranks, "rank")
-
-
-def _are_curves(data: Any, depth: Depth, curves: bool) -> bool:
-    return curves or depth.name not in DEPTHS or hasattr(data, "data_matrix") or _axes(data) > 2
-
-
-def _axes(data: Any) -> int:
-    return len(data.shape) if hasattr(data, "shape") else int(as_array(data, "data").ndim)
-
-
 @summarised
 @dataclass(frozen=True, eq=False)
-class TwoSampleTest:
+class TwoSampleTest(Stored):
     """The outcome of `two_sample_test`.
 
     Attributes
@@ -143,7 +89,7 @@ def two_sample_test(
     Liu and Singh (1993), A quality index based on data depth and multivariate rank tests.
     """
     named, seed = depth_named(depth, CURVE_DEPTHS), checked_seed(seed)
-    are_curves = _are_curves(x, named, curves)
+    are_curves = hold_curves(x, named, curves)
     first, second = _curves(x, y) if are_curves else _points(x, y, backend)
     if min(len(first), len(second)) < 2:
         raise InputError(f"each sample needs at least 2 rows, and they have {len(first)} and {len(second)}")
@@ -203,7 +149,7 @@ def _curves(x: Any, y: Any) -> tuple[Floats, Floats]:
 def _depths(pooled: Floats, orders: Integers, side: slice, are_curves: bool, depth: Depth, backend: str) -> Floats:
     """(orders, rows): the depth of every row, in each order, among those on that side. Many small samples of points
     are ranked at once, as if each were a grid point of curves."""
-    options: dict[str, Any] = {"depth": BoundDepth(depth.name, depth.bound), "backend": backend}
+    options: dict[str, Any] = {"depth": depth.as_value(), "backend": backend}
     if are_curves:
         return np.array([functional_depth(pooled[order[side]], pooled[order], **options) for order in orders])
     if len(pooled) > _MOST_ROWS_FOR_A_STACK:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import fields
 from html import escape
 from importlib import import_module
@@ -10,6 +10,7 @@ from typing import Any, TypeVar, Unpack
 
 import numpy as np
 
+from gpudepth.pickles import stored_as
 from gpudepth.typing import Axes, RegionStyle
 
 Kind = TypeVar("Kind")
@@ -36,6 +37,12 @@ def summarised(kind: type[Kind]) -> type[Kind]:
 
 class Regions(list[Kind]):
     """A list of regions that prints only its ends, and can be drawn."""
+
+    def __init__(self, regions: Iterable[Kind] = ()) -> None:
+        super().__init__(regions)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return stored_as("regions", regions=list(self))
 
     def __repr__(self) -> str:
         return "[" + ",\n ".join(part if isinstance(part, str) else repr(part) for part in self._ends()) + "]"

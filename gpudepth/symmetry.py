@@ -15,6 +15,7 @@ from gpudepth.functional.depth import functional_depth
 from gpudepth.inputs.options import checked_seed, finite_floats, whole_number
 from gpudepth.location.halfspace import HALFSPACE, exact_halfspace_seconds
 from gpudepth.location.problem import Problem
+from gpudepth.pickles import Stored
 from gpudepth.regions.medians import median
 from gpudepth.simulation import p_value
 from gpudepth.typing import ArrayLike, Method, Seed
@@ -29,7 +30,7 @@ _FARTHEST = 1e50
 
 @summarised
 @dataclass(frozen=True, eq=False)
-class SymmetryTest:
+class SymmetryTest(Stored):
     """The outcome of `symmetry_test`.
 
     Attributes

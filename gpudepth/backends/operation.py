@@ -4,12 +4,12 @@ import warnings
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
-from importlib import import_module
-from typing import Concatenate, Generic, ParamSpec, TypeVar
+from typing import Any, Concatenate, Generic, ParamSpec, TypeVar
 
 from gpudepth.backends.device import Device
 from gpudepth.backends.workspace import Workspace
 from gpudepth.errors import BackendWarning
+from gpudepth.pickles import stored_as
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -36,9 +36,14 @@ class Backend:
         """Arithmetic on the arrays that operations give must be done within this."""
         return nullcontext() if self.device is None else self.device.active()
 
+    def keep(self, array: Any) -> Any:
+        """Returns the array where the kernels read it, so that later calls need not upload it again."""
+        with self.active():
+            return array if self.device is None else self.device.upload(array)
+
     def __reduce__(self) -> tuple[object, ...]:
-        """Some results hold their back end. A copy takes the one of the same name, or else the host's."""
-        return import_module("gpudepth.backends.selection").restored_backend, (self.name,)
+        """A copy is the back end of the same name, or else the host's."""
+        return stored_as("back end", name=self.name)
 
 
 @dataclass(frozen=True)

@@ -41,7 +41,7 @@ def find_backend(name: str, device: int | None, check: FirstUseCheck, values: fl
 def restored_backend(name: str) -> Backend:
     """For a pickle, which may be opened on another machine. Every back end gives the same answers."""
     try:
-        return _named(name)
+        return _named("cuda:0" if name == "cuda" else name)
     except BackendError:
         return _host()
 

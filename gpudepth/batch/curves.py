@@ -58,6 +58,9 @@ class TiledCurves(CurveProblem):
         values = np.ma.filled(self.sources[0][slice(_MOST_SAMPLED), *box].astype(np.float64), np.nan)
         return np.where(np.isfinite(values), values, np.nan).reshape(len(values), -1, self.d)
 
+    def whole_values(self) -> Any:
+        return getattr(self.sources[0], "dask_array", self.sources[0])
+
     def _whole(self, rows: Integers) -> Floats:
         curves = [self.sources[0][row : row + 1] for row in rows.tolist()]
         return np.ma.filled(np.ma.array(curves, np.float64), np.nan).reshape(len(rows), -1, self.d)

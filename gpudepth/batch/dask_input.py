@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from gpudepth import settings
 from gpudepth.arrays import to_host
+from gpudepth.backends.selection import restored_backend
 from gpudepth.batch.cluster import Cluster
 from gpudepth.batch.curves import TiledCurves
 from gpudepth.batch.log import Log
@@ -33,16 +34,16 @@ from gpudepth.typing import Result
 
 class _DaskArray(LazyArray):
     def __init__(self, array: Any, name: str) -> None:
-        self._array, self.name, self.shape, self.chunks = array, name, array.shape, array.chunksize
+        self.dask_array, self.name, self.shape, self.chunks = array, name, array.shape, array.chunksize
         is_masked = np.ma.isMaskedArray(array._meta)
         self.dtype = np.promote_types(array.dtype, np.float32) if is_masked else array.dtype
 
     def read(self, box: Box) -> NDArray[Any]:
         """A worker runs the part of the graph that it needs. Persisted chunks are fetched by their client."""
-        return self.computed(box, None if _is_persisted(self._array) else "synchronous")
+        return self.computed(box, None if _is_persisted(self.dask_array) else "synchronous")
 
     def computed(self, box: Box, scheduler: str | None = None) -> NDArray[Any]:
-        values = self._array[box].compute(scheduler=scheduler)
+        values = self.dask_array[box].compute(scheduler=scheduler)
         return values.astype(self.dtype).filled(np.nan) if np.ma.is_masked(values) else to_host(values)
 
 
@@ -107,7 +108,18 @@ def open_curves(curves: Any, others: Any, options: CurveOptions) -> Iterator[Cur
             yield replace(problem, sample=replace(problem.sample, data=data, others=more[0] if more else None))
         else:
             yield tiled
-    runner.pool, runner.listener = OwnProcess(), lambda *event: None  # a result may read the curves again, for a plot
+    runner.pool, runner.listener = OwnProcess(), _hear_nothing  # a figure reads some of the curves afterwards
+
+
+def read_again(blank: CurveProblem, array: Any, backend: str) -> CurveProblem:
+    """Returns a problem that reads the Dask array which a result has kept, in this process."""
+    memory = settings.memory_budget() or DEFAULT_MEMORY
+    runner = Runner(OwnProcess(), Machine(restored_backend(backend).name, memory), memory, _hear_nothing)
+    return TiledCurves.over(blank, [_DaskArray(array, "curves")], runner)
+
+
+def _hear_nothing(stage: str, done: int, total: int, was_kept: bool) -> None:
+    """Stands for the listener of a runner whose progress is not shown."""
 
 
 def _gathered(values: Values) -> NDArray[Any]:

@@ -16,7 +16,7 @@ from gpudepth.functional.outliers import local_outlyingness, outlier_rule
 from gpudepth.functional.pointwise import pointwise_request
 from gpudepth.functional.problem import CurveProblem
 from gpudepth.functional.ranking import Ranking
-from gpudepth.functional.summaries import boxplot_of
+from gpudepth.functional.summaries import central_band_and_outliers
 from gpudepth.location.depth import Depth
 
 RULES_WITH_KINDS = ("combined", "muod")
@@ -96,7 +96,7 @@ class Analysis:
             return outlying_masks(ranking.depths, ranking), outlying_masks(depths, ranking)
         central = ranking.deepest(Fraction(1, 2))
         if self.takes_usual_boxplot:  # which warns of a band that has no width
-            own = np.isin(np.arange(problem.n), boxplot_of(ranking).outliers)
+            own = np.isin(np.arange(problem.n), central_band_and_outliers(ranking)[1])
         else:
             own = leave_fence(ranking.problem, central, USUAL_FACTOR)
         return own, own if problem.sample.others is None else leave_fence(problem, central, USUAL_FACTOR)

@@ -14,18 +14,21 @@ from gpudepth.dispatch import is_dask
 from gpudepth.display import figure, summarised
 from gpudepth.errors import InputError
 from gpudepth.functional.inclusion import checked_level
+from gpudepth.functional.kept import CurveLayout
 from gpudepth.functional.outlier_rule import boxplot_scores
 from gpudepth.functional.ranking import Ranking, ranked
 from gpudepth.inputs.conversion import as_array
 from gpudepth.inputs.labels import is_pandas_frame, is_xarray
+from gpudepth.pickles import Stored
 from gpudepth.typing import ArrayLike, Axes, ContourBoxplotStyle, GridOptions, Result
 
 _LEAST_RANGE = 1e-3
+_MOST_OUTLIERS_DRAWN = 30
 
 
 @summarised
 @dataclass(frozen=True, eq=False)
-class ContourBoxplot:
+class ContourBoxplot(Stored):
     """The parts of a contour boxplot. Each mask has the shape of the grid.
 
     Attributes
@@ -44,8 +47,8 @@ class ContourBoxplot:
         (n,): the inclusion depth of each.
     level
         At which the contours are drawn. For masks it is 0.5.
-    ranking, fields
-        What the plot is drawn from. The fields are the median, and the two edges of each band.
+    fields
+        What the plot is drawn from: the median's field, and the two edges of each band.
     """
 
     median: Result
@@ -55,8 +58,10 @@ class ContourBoxplot:
     median_row: int
     depth: Result
     level: float
-    ranking: Ranking = field(repr=False)
     fields: Floats = field(repr=False)
+    _layout: CurveLayout = field(repr=False)
+    _outlying_fields: dict[int, Floats] = field(repr=False)
+    """The fields of the least deep outliers, by their rows."""
 
     def plot(self, ax: Axes | None = None, **options: Unpack[ContourBoxplotStyle]) -> Axes:
         """Draws it with `gpudepth.plot.contour_boxplot`, and returns the axes."""
@@ -111,7 +116,7 @@ def contour_boxplot(
 
 
 def outlying_masks(depths: Floats, ranking: Ranking) -> Mask:
-    """Those over two interquartile ranges below the lower quartile, which is about 1% of ordinary contours."""
+    """Returns which depths are over two interquartile ranges below the lower quartile, as 1% of usual ones are."""
     return boxplot_scores(-depths, -ranking.depths, _LEAST_RANGE) > 2
 
 
@@ -133,6 +138,13 @@ def boxplot_of_masks(ranking: Ranking, level: float | None, outliers: Integers |
         ranking.median_row,
         problem.data.per_member(ranking.depths, "depth"),
         edge,
-        ranking,
         fields.reshape(len(fields), *problem.sample.data.domain),
+        CurveLayout.of(problem),
+        outlying_fields(ranking, outliers),
     )
+
+
+def outlying_fields(ranking: Ranking, outliers: Integers) -> dict[int, Floats]:
+    """Returns the fields of the outliers that the plot draws, by their rows, with the least deep last."""
+    rows = ranking.order[np.isin(ranking.order, outliers)][-_MOST_OUTLIERS_DRAWN:]
+    return {int(row): ranking.curves(np.array([row])).reshape(ranking.problem.sample.data.domain) for row in rows}

@@ -138,5 +138,4 @@ def depth_with(name: CurveDepth | Distance | BoundDepth, **options: Unpack[Binda
     >>> functional_depth([[1, 1], [2, 2], [3, 3], [4, 4], [9, 9]], depth=by_quartiles).round(2)
     array([0.5 , 0.67, 1.  , 0.67, 0.25])
     """
-    depth = depth_named(name, CURVE_DEPTHS | DISTANCES, "name").with_options(**options)
-    return BoundDepth(depth.name, depth.bound)
+    return depth_named(name, CURVE_DEPTHS | DISTANCES, "name").with_options(**options).as_value()

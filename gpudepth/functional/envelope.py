@@ -14,9 +14,11 @@ from gpudepth.errors import InputError
 from gpudepth.functional.bands import band_of
 from gpudepth.functional.depths import rank_formula
 from gpudepth.functional.extremal import extremal_depths
+from gpudepth.functional.kept import CurveLayout
 from gpudepth.functional.pointwise import pointwise_request
 from gpudepth.functional.problem import CurveOptions, CurveProblem
 from gpudepth.inputs.options import one_of, real_number
+from gpudepth.pickles import Stored
 from gpudepth.progress import progress_bar
 from gpudepth.typing import Alternative, ArrayLike, Axes, EnvelopeStyle, GridOptions, Result
 
@@ -25,7 +27,7 @@ _FORMULAS = {"two-sided": "extremal", "less": "from-below", "greater": "from-abo
 
 @summarised
 @dataclass(frozen=True, eq=False)
-class GlobalEnvelope:
+class GlobalEnvelope(Stored):
     """The outcome of `global_envelope`.
 
     Attributes
@@ -51,7 +53,7 @@ class GlobalEnvelope:
     outside: Result
     depth: Result
     alpha: float
-    _problem: CurveProblem = field(repr=False)
+    _layout: CurveLayout = field(repr=False)
     _curves: Floats = field(repr=False)
     """(3, T, d): the lower bound, the upper bound and the observed curve."""
 
@@ -119,6 +121,6 @@ def global_envelope(
         label((observed < low) | (observed > high), "outside"),
         problem.data.per_member(depths, "depth"),
         alpha,
-        problem,
+        CurveLayout.of(problem),
         np.array([low, high, observed]),
     )

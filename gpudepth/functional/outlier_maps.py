@@ -6,7 +6,7 @@ import numpy as np
 
 from gpudepth.algorithms.curves.moments import MOST_OUTLYINGNESS, Moments
 from gpudepth.algorithms.curves.over_grid import moments_over_grid
-from gpudepth.arrays import Array, Arrays, Floats, beside, library_of, to_host
+from gpudepth.arrays import Array, Arrays, Floats, beside, library_of
 from gpudepth.functional.local import LocalOutlyingness
 from gpudepth.functional.outlier_rule import OutlierRule, Scores
 from gpudepth.functional.pointwise import pointwise_request
@@ -26,17 +26,14 @@ class OutlierMap(OutlierRule):
 
     has_signs = False
 
-    def __init__(self, local: LocalOutlyingness, keeps_local: bool = False) -> None:
-        self._local, self._keeps_local = local, keeps_local
-        self.kept: Floats | None = None
-        """(n, T): the local outlyingness, if it `keeps_local`."""
+    def __init__(self, local: LocalOutlyingness) -> None:
+        self._local = local
 
     def measure(self, problem: CurveProblem, report: Report) -> Floats:
         moments, flat = Moments.empty(problem.m * problem.d**self.has_signs), np.zeros(problem.sample.data.size, bool)
-        work = partial(_moments, self._local.request, self._local.typical, self.has_signs, self._keeps_local)
+        work = partial(_moments, self._local.request, self._local.typical, self.has_signs)
         for points, part in problem.by_grid("outlyingness", work, report, is_shared=False, is_ordered=True):
             moments, flat[points] = moments + Moments(part["moments"]), part["flat"]
-            self.kept = part["local"] if self._keeps_local else None
         mean, variance = moments.mean.reshape(problem.m, -1), moments.variance.reshape(problem.m, -1).sum(axis=1)
         variance[variance <= _ROUNDING**2 * (1 + (mean**2).sum(axis=1))] = 0
         self.flat = flat
@@ -73,26 +70,21 @@ class MagnitudeShape(OutlierMap):
 
 
 def _moments(
-    request: Request, typical: Floats | None, has_signs: bool, keeps_local: bool, problem: CurveProblem, report: Report
+    request: Request, typical: Floats | None, has_signs: bool, problem: CurveProblem, report: Report
 ) -> Arrays:
     size, weights = problem.sample.data.size, problem.sample.weights
     moments, flat = Moments.empty(problem.m * problem.d**has_signs), np.zeros(size, bool)
-    kept = np.full((problem.m, size * keeps_local), np.nan)
     with problem.backend.active():
         for span, local, is_flat in LocalOutlyingness(problem, request, typical).tiles(report):
             flat[span] = is_flat & (weights[span] > 0)
-            if keeps_local:
-                kept[:, span] = np.abs(to_host(local).T)
             values = _pointing(problem, span, local) if has_signs else local
             moments += moments_over_grid(problem.backend, values, weights[span] * ~is_flat, not has_signs)
-    return {"moments": moments.table, "flat": flat, "local": kept}
+    return {"moments": moments.table, "flat": flat}
 
 
-def mean_outlyingness(
-    problem: CurveProblem, depth: Depth, directions: object, seed: int, typical: Floats | None
-) -> Floats:
-    """Each query's mean over the grid of a kind of outlyingness, or of the depth that one gives."""
-    request = pointwise_request(problem, depth.outlyingness or depth, seed=seed, directions=directions)
+def mean_outlyingness(problem: CurveProblem, depth: Depth, typical: Floats | None) -> Floats:
+    """Returns each query's mean over the grid of a kind of outlyingness, or of the depth that one gives."""
+    request = pointwise_request(problem, depth.outlyingness or depth, **depth.bound if depth.outlyingness else {})
     moments = Moments.empty(problem.m)
     with problem.backend.active():
         for span, local, is_flat in LocalOutlyingness(problem, request, typical, weighs_all=True).tiles(silent):

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Unpack, get_args
 
 import numpy as np
 
-from gpudepth import settings
 from gpudepth.arrays import Floats, Integers, to_host
 from gpudepth.display import figure, summarised
 from gpudepth.functional.combined import Combined
 from gpudepth.functional.depths import DISTANCES
+from gpudepth.functional.kept import KeptCurves
 from gpudepth.functional.local import LocalOutlyingness, typical_scales
 from gpudepth.functional.muod import Muod
 from gpudepth.functional.outlier_maps import MagnitudeShape, OutlierMap
@@ -20,7 +21,10 @@ from gpudepth.functional.outliergram import Outliergram
 from gpudepth.functional.pointwise import pointwise_request
 from gpudepth.functional.problem import CurveOptions, CurveProblem, open_curves
 from gpudepth.inputs.options import one_of
+from gpudepth.location.binding import BoundDepth
+from gpudepth.location.depths import depth_named
 from gpudepth.location.outlyingness import STAHEL_DONOHO
+from gpudepth.pickles import Stored
 from gpudepth.typing import ArrayLike, Axes, GridOptions, OutlierMethod, OutlierStyle, Result, Seed
 
 _OTHER_RULES: dict[str, type[OutlierRule]] = {"combined": Combined, "outliergram": Outliergram, "muod": Muod}
@@ -28,7 +32,7 @@ _OTHER_RULES: dict[str, type[OutlierRule]] = {"combined": Combined, "outliergram
 
 @summarised
 @dataclass(frozen=True, eq=False)
-class FunctionalOutliers:
+class FunctionalOutliers(Stored):
     """The outcome of `functional_outliers`.
 
     Attributes
@@ -66,31 +70,28 @@ class FunctionalOutliers:
     method: str
     kinds: Result = field(repr=False)
     kind_scores: dict[str, Result] = field(repr=False)
-    _local: LocalOutlyingness = field(repr=False)
-    _kept: list[Floats] = field(repr=False)
-    """Holds the whole (n, T) table of local outlyingness, once there is one."""
+    _curves: KeptCurves = field(repr=False)
+    _outlyingness: BoundDepth = field(repr=False)
+    """The kind of the local outlyingness, with its directions and its seed."""
+    _typical_scales: Floats | None = field(repr=False)
 
-    @property
-    def study(self) -> CurveProblem:
-        """The checked curves."""
-        return self._local.problem
-
-    def local_rows(self, rows: Integers | None) -> Floats:
-        """`local` for some rows, as (rows, T), without computing it for all. None gives all."""
-        chosen = slice(None) if rows is None else rows
-        if self._kept:
-            return self._kept[0][chosen]
-        table = to_host(self._local.table(rows))
-        self._kept.extend([table] if rows is None else [])
-        return table
-
-    @property
+    @cached_property
     def local(self) -> Any:
         """`(n, *grid)`: the outlyingness at each grid point; 0 at a flat one, NaN where it is missing or left out.
 
-        If it is too large for the memory budget, it is computed from the curves only when it is asked for.
+        It is computed from the curves when it is first asked for.
         """
-        return self.study.data.per_member(self.local_rows(None), "local")
+        local = self._local_outlyingness()
+        return local.problem.data.per_member(local.table(), "local")
+
+    def local_rows(self, rows: Integers) -> Floats:
+        """Returns `local` for some rows, as (rows, T) on the host, without holding it for all."""
+        return to_host(self._local_outlyingness().table(rows))
+
+    def _local_outlyingness(self) -> LocalOutlyingness:
+        problem = self._curves.problem()
+        request = pointwise_request(problem, depth_named(self._outlyingness, DISTANCES))
+        return LocalOutlyingness(problem, request, self._typical_scales)
 
     def plot(self, ax: Axes | None = None, **options: Unpack[OutlierStyle]) -> Axes:
         """Draws it with `gpudepth.plot.outlier_map`, and returns the axes."""
@@ -143,11 +144,10 @@ def functional_outliers(
     one_of("method", method, get_args(OutlierMethod))
     with open_curves(curves, None, CurveOptions.of(options, progress=progress)) as problem:
         local, size = local_outlyingness(problem, method, directions, seed), problem.sample.data.size
-        is_small = type(problem) is CurveProblem and 16 * problem.n * size <= settings.host_budget()
-        rule = outlier_rule(method, local, keeps_local=is_small and problem.sample.device is None)
+        rule = outlier_rule(method, local)
         with problem.progress_bar("functional outliers") as report:
             found, _ = rule.run(problem, report)
-        label, kept = problem.data.per_member, rule.kept if isinstance(rule, OutlierMap) else None
+        label = problem.data.per_member
         return FunctionalOutliers(
             outliers=np.flatnonzero(found.is_flagged),
             scores=label(found.scores, "score"),
@@ -158,19 +158,20 @@ def functional_outliers(
             method=method,
             kinds=label(found.kinds(), "kinds"),
             kind_scores={kind: label(scores, kind) for kind, scores in found.by_kind.items()},
-            _local=local,
-            _kept=[] if kept is None else [kept],
+            _curves=KeptCurves.of(problem),
+            _outlyingness=local.request.depth.as_value(),
+            _typical_scales=local.typical,
         )
 
 
 def local_outlyingness(problem: CurveProblem, method: str, directions: object, seed: Seed) -> LocalOutlyingness:
-    """That of an outlier map; for any other method, Stahel-Donoho outlyingness. The curves' weights play no part."""
+    """Returns an outlier map's own kind of outlyingness, or else Stahel-Donoho's. The curves' weights play no part."""
     problem = replace(problem, sample=replace(problem.sample, member_weights=None))
     request = pointwise_request(problem, DISTANCES.get(method, STAHEL_DONOHO), seed=seed, directions=directions)
     return LocalOutlyingness(problem, request, typical_scales(problem))
 
 
-def outlier_rule(method: str, local: LocalOutlyingness, keeps_local: bool = False) -> OutlierRule:
+def outlier_rule(method: str, local: LocalOutlyingness) -> OutlierRule:
     if method in _OTHER_RULES:
         return _OTHER_RULES[method]()
-    return (OutlierMap if method in DISTANCES else MagnitudeShape)(local, keeps_local)
+    return (OutlierMap if method in DISTANCES else MagnitudeShape)(local)

@@ -9,12 +9,15 @@ from typing import Unpack
 import numpy as np
 from numpy.typing import NDArray
 
-from gpudepth.arrays import Floats, Integers
+from gpudepth.arrays import Floats, Integers, to_host
 from gpudepth.display import figure, summarised
 from gpudepth.errors import warn_about_data
 from gpudepth.functional.bands import USUAL_FACTOR, band_and_outliers, band_of, fence_of, mean_of
+from gpudepth.functional.kept import KeptCurves
 from gpudepth.functional.ranking import Ranking, ranked
+from gpudepth.inputs.conversion import as_array
 from gpudepth.inputs.options import real_number
+from gpudepth.pickles import Stored
 from gpudepth.typing import ArrayLike, Axes, BoxplotStyle, RankingOptions, Result
 
 
@@ -108,7 +111,7 @@ def trimmed_mean(curves: ArrayLike, trim: float = 0.2, **options: Unpack[Ranking
 
 @summarised
 @dataclass(frozen=True, eq=False)
-class FunctionalBoxplot:
+class FunctionalBoxplot(Stored):
     """The parts of a functional boxplot. A band is `(2, *grid)`: its lower edge, and then its upper.
 
     Attributes
@@ -127,8 +130,6 @@ class FunctionalBoxplot:
         The row of the deepest curve.
     depth
         (n,): the depth of each curve.
-    ranking
-        What the plot is drawn from.
     """
 
     median: Result
@@ -138,13 +139,18 @@ class FunctionalBoxplot:
     outliers: Integers
     median_row: int
     depth: Result
-    ranking: Ranking = field(repr=False)
+    _depth_name: str = field(repr=False)
+    _curves: KeptCurves = field(repr=False)
+
+    @property
+    def ranking(self) -> Ranking:
+        """The curves in order of depth, which the plot is drawn from."""
+        return Ranking.given(self._curves.problem(), to_host(as_array(self.depth, "depth")), self._depth_name)
 
     def with_outliers(self, rows: Integers) -> FunctionalBoxplot:
         """The same plot with the outliers of another rule. The whiskers are then the band of all the other curves."""
-        others = self.ranking.all_but(np.arange(self.ranking.problem.n)[rows])
-        whiskers = self.ranking.problem.data.per_point(self.ranking.envelopes([others])[0], "whiskers")
-        return replace(self, outliers=np.unique(rows), whiskers=whiskers)
+        ranking = self.ranking
+        return replace(self, outliers=np.unique(rows), whiskers=_whiskers(ranking, np.arange(ranking.problem.n)[rows]))
 
     def plot(self, ax: Axes | None = None, **options: Unpack[BoxplotStyle]) -> Axes:
         """Draws it with `gpudepth.plot.functional_boxplot`, and returns the axes."""
@@ -186,19 +192,29 @@ def functional_boxplot(
 
 
 def boxplot_of(ranking: Ranking, factor: Fraction = USUAL_FACTOR) -> FunctionalBoxplot:
-    label = ranking.problem.data.per_point
+    label, (central, outliers) = ranking.problem.data.per_point, central_band_and_outliers(ranking, factor)
+    return FunctionalBoxplot(
+        median=label(ranking.median(), "median"),
+        central=label(central, "central"),
+        fence=label(fence_of(central, factor), "fence"),
+        whiskers=_whiskers(ranking, outliers),
+        outliers=outliers,
+        median_row=ranking.median_row,
+        depth=ranking.problem.data.per_member(ranking.depths, "depth"),
+        _depth_name=ranking.depth_name,
+        _curves=KeptCurves.of(ranking.problem),
+    )
+
+
+def central_band_and_outliers(ranking: Ranking, factor: Fraction = USUAL_FACTOR) -> tuple[Floats, Integers]:
+    """Returns the band of the deepest half, and the rows that leave its fence."""
     central, is_outside = band_and_outliers(ranking.problem, ranking.deepest(Fraction(1, 2)), factor)
     _warn_if_band_is_flat(ranking, central, is_outside)
-    return FunctionalBoxplot(
-        label(ranking.median(), "median"),
-        label(central, "central"),
-        label(fence_of(central, factor), "fence"),
-        label(ranking.envelopes([ranking.all_but(np.flatnonzero(is_outside))])[0], "whiskers"),
-        np.flatnonzero(is_outside),
-        ranking.median_row,
-        ranking.problem.data.per_member(ranking.depths, "depth"),
-        ranking,
-    )
+    return central, np.flatnonzero(is_outside)
+
+
+def _whiskers(ranking: Ranking, outliers: Integers) -> Result:
+    return ranking.problem.data.per_point(band_of(ranking.problem, ranking.all_but(outliers)), "whiskers")
 
 
 def _warn_if_band_is_flat(ranking: Ranking, central: Floats, is_outside: NDArray[np.bool_]) -> None:

@@ -54,6 +54,10 @@ class Coordinates(Stored):
         stack = cls(centre.reshape(-1, d), scale.reshape(-1, d), rows, rounding.reshape(-1, d))
         return stack if samples else stack[0]
 
+    def holds(self, largest: Floats) -> bool:
+        """Returns whether values of those sizes would have left the scales as they are."""
+        return bool((np.frexp(self.scale)[1] <= _LARGEST_EXPONENT - np.frexp(largest)[1]).all())
+
     def __getitem__(self, s: int) -> "Coordinates":
         return Coordinates(
             self.centre[s], self.scale[s], self.subsample[s], None if self.rounding is None else self.rounding[s]

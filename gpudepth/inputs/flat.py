@@ -16,6 +16,7 @@ from gpudepth.inputs.coordinates import Coordinates, fitted_rows
 from gpudepth.inputs.decimals import as_decimals, exact_column
 from gpudepth.inputs.sample import CheckedSample
 from gpudepth.inputs.table import Table
+from gpudepth.pickles import Stored
 
 _ROUNDINGS = 16
 _DOUBLE_ROUNDING = 2.0**-53
@@ -61,7 +62,7 @@ def pulled_in(rows: Floats) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Flat:
+class Flat(Stored):
     coordinates: Coordinates
     dropped: Integers
     """(k,): the redundant columns."""
@@ -90,7 +91,7 @@ class Flat:
         roundings = np.where(is_computed & (data.digits > 0), _PRINTED_ROUNDING, data.relative_rounding)
         roundings = np.maximum(roundings, 2.0**-24 if data.is_single else _DOUBLE_ROUNDING)
         for _ in range(_MOST_REFITS):
-            flat = cls._through(rows, coordinates, roundings, is_computed, data.rows(slice(1)))
+            flat = cls._through(rows, coordinates, roundings, is_computed, data.model())
             if not 0 < len(flat.dropped) < data.width:
                 return None
             is_off = ~flat._is_near(data)

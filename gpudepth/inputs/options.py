@@ -26,15 +26,11 @@ def whole_number(name: str, value: object, least: int, most: int | None = None) 
     return int(value)
 
 
-class FirstReleaseSeed(int):
-    """The seed of an estimator that 0.1.0 pickled. It draws the directions that it drew then."""
-
-
 def checked_seed(seed: object) -> int:
     """A whole number to stand for the caller's seed. None gives a fresh one, and a generator gives its next."""
     if seed is None or isinstance(seed, np.random.Generator | np.random.RandomState):
         return int.from_bytes((np.random.default_rng() if seed is None else seed).bytes(8)) >> 1
-    return seed if isinstance(seed, FirstReleaseSeed) else whole_number("seed", seed, 0)
+    return whole_number("seed", seed, 0)
 
 
 def real_number(name: str, value: object, wanted: str, is_allowed: Callable[[float], bool]) -> Fraction:

@@ -70,10 +70,17 @@ class Sample(Stored):
         kept = complete_rows(self.data)
         if not kept.any():
             raise InputError("every row of data has a missing value")
-        asked = kept if self.points is None else complete_rows(self.points)
-        points = None if self.points is None else self.points.rows(np.flatnonzero(asked))
-        like_input = partial(_in_places, asked, self.like_input)
-        return Sample(self.data.rows(np.flatnonzero(kept)), points, like_input, self.row_labels, kept)
+        complete = Sample(self.data.rows(np.flatnonzero(kept)), self.points, self.like_input, self.row_labels, kept)
+        if self.points is None:
+            return replace(complete, like_input=partial(_in_places, kept, self.like_input))
+        return complete.with_complete_points()
+
+    def with_complete_points(self) -> "Sample":
+        """Returns the sample without the points that have NaN. The results have NaN in their places."""
+        assert self.points is not None
+        is_complete = complete_rows(self.points)
+        like_input = partial(_in_places, is_complete, self.like_input)
+        return replace(self, points=self.points.rows(np.flatnonzero(is_complete)), like_input=like_input)
 
     def with_points(self, points: Any, name: str = "points") -> "Sample":
         table = self.data
@@ -163,9 +170,6 @@ class CheckedSample(Stored):
         """The same data, with computed points as the queries. Those mean the binary numbers that they are."""
         table = Table("points", points, np.zeros(self.data.width, np.int32))
         return replace(self, points=table, largest=np.maximum(self.largest, np.abs(points).max(axis=0)))
-
-
-Numbers = CheckedSample  # the name under which 0.1.0 pickled it
 
 
 def _in_places(kept: Mask, like_input: Wrap, array: Array, name: str) -> Any:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpudepth.arrays import Array, Floats, Integers, device_of, load_cupy, to_host
+from gpudepth.arrays import Array, Floats, Integers, device_of, load_cupy, to_host, where_it_is
 from gpudepth.errors import InputError
 from gpudepth.inputs.conversion import EXACT_INTEGERS, as_array, column_arrays, exceeds_float64, plain_frame_values
 from gpudepth.inputs.labels import column_names
@@ -59,6 +59,17 @@ class Table(Stored):
         return replace(
             self, values=values, residuals=None if self.residuals is None else self.residuals[which], held=None
         )
+
+    def copied(self) -> "Table":
+        """Returns a table with values of its own, which do not change when the caller's array does."""
+        with where_it_is(self.values):
+            return replace(self, values=self.values.copy(order="C"), held=None if self.held is None else [])
+
+    def model(self) -> "Table":
+        """Returns a copy of the first row, on the host. It tells how the columns are named and read."""
+        first = self.rows(slice(1))
+        residuals = None if first.residuals is None else first.residuals.copy()
+        return replace(first, values=to_host(first.values).copy(), residuals=residuals)
 
     def with_columns(self, which: Integers) -> "Table":
         residuals = None if self.residuals is None else self.residuals[:, which]

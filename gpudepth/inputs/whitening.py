@@ -45,16 +45,6 @@ class Whitening:
         stretches = [(axes[0], factors[0]) for axes, factors in stretches] if rows.ndim == 2 else stretches
         return cls(middle + shift.reshape(middle.shape) * spread, spread, stretches)
 
-    @classmethod
-    def as_first_released(cls, rows: Floats, middle: Floats, spread: Floats) -> "Whitening":
-        """Three rounds about a fixed centre, as in 0.1.0, whose pickled estimators must predict what they did."""
-        current, stretches = _standardized(rows, middle, spread), []
-        for _ in range(3):
-            variances, axes = _gram_axes(current * _pulling_weights(current))
-            stretches.append((axes, _evening_factors(variances, _LEAST_VARIANCE_BY_GRAM)))
-            current = _stretched(current, *stretches[-1])
-        return cls(middle, spread, stretches)
-
     def directions(self, whitened: Floats) -> Floats:
         """Takes directions (k, d) from the coordinates in which the data are round to those of the rows."""
         for axes, factors in reversed(self.stretches):

@@ -9,18 +9,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expit
-from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.base import ClassifierMixin
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import RobustScaler
 
 from gpudepth.arrays import Floats
 from gpudepth.functional.depths import DISTANCES
-from gpudepth.inputs.options import one_of, whole_number
-from gpudepth.learn.references import Reference, class_depths, fit_classes
-from gpudepth.learn.validation import new_items
+from gpudepth.inputs.options import whole_number
+from gpudepth.learn.rankers import Ranker, class_depths, fit_classes
+from gpudepth.learn.validation import Estimator, new_items
+from gpudepth.location.binding import BoundDepth
+from gpudepth.location.depths import depth_named
 from gpudepth.pickles import Stored
-from gpudepth.typing import ArrayLike, Classes, CurveDepth, Distance, Method, Seed
+from gpudepth.typing import ArrayLike, Classes, DepthOfCurves, Distance, Method, Seed
 
 _FOLDS = 5
 _CANDIDATES = 400  # of each degree
@@ -67,7 +69,7 @@ class _Boundary(Stored):
         return best
 
 
-class DDClassifier(ClassifierMixin, BaseEstimator):
+class DDClassifier(ClassifierMixin, Estimator):
     """Separates each pair of classes in their DD-plot, and lets the pairs vote.
 
     A tied vote goes to the class in which the item is deepest. An item of depth 0 in every class gets the class of its
@@ -104,16 +106,11 @@ class DDClassifier(ClassifierMixin, BaseEstimator):
     """
 
     classes_: NDArray[Any]
-    references_: list[Reference]
-
-    # For estimators that were pickled before these options existed.
-    method: Method = "auto"
-    samples: int | None = None
-    whiten = False
+    references_: list[Ranker]
 
     def __init__(
         self,
-        depth: CurveDepth | Distance = "projection",
+        depth: DepthOfCurves | Distance = "projection",
         *,
         degree: int = 3,
         curves: bool = False,
@@ -129,9 +126,9 @@ class DDClassifier(ClassifierMixin, BaseEstimator):
         self.directions, self.backend, self.seed = directions, backend, seed
 
     def fit(self, X: ArrayLike, y: Classes) -> DDClassifier:
-        items, numbers = fit_classes(self, X, y, self.depth)
+        items, numbers, recipe = fit_classes(self, X, y, self.depth)
         depths, degree = class_depths(self, items), whole_number("degree", self.degree, 1, 10)
-        random, self.boundaries_ = np.random.default_rng(self.references_[0].seed), {}
+        random, self.boundaries_ = np.random.default_rng(recipe.seed), {}
         for pair in combinations(range(len(self.classes_)), 2):
             rows = np.isin(numbers, pair)
             self.boundaries_[pair] = _Boundary.fit(depths[rows][:, pair], numbers[rows] == pair[1], degree, random)
@@ -152,7 +149,7 @@ class DDClassifier(ClassifierMixin, BaseEstimator):
         return np.asarray(self.classes_[numbers])
 
 
-class DistanceSpaceClassifier(ClassifierMixin, BaseEstimator):
+class DistanceSpaceClassifier(ClassifierMixin, Estimator):
     """Nearest neighbours among the items' distances to every class.
 
     Parameters
@@ -186,12 +183,11 @@ class DistanceSpaceClassifier(ClassifierMixin, BaseEstimator):
     """
 
     classes_: NDArray[Any]
-    references_: list[Reference]
-    method: Method = "auto"  # for estimators that were pickled before it existed
+    references_: list[Ranker]
 
     def __init__(
         self,
-        distance: Distance = "stahel-donoho",
+        distance: Distance | BoundDepth = "stahel-donoho",
         *,
         n_neighbors: int = 5,
         curves: bool = False,
@@ -204,7 +200,8 @@ class DistanceSpaceClassifier(ClassifierMixin, BaseEstimator):
         self.directions, self.backend, self.seed = directions, backend, seed
 
     def fit(self, X: ArrayLike, y: Classes) -> DistanceSpaceClassifier:
-        items, numbers = fit_classes(self, X, y, one_of("distance", self.distance, DISTANCES))
+        depth_named(self.distance, DISTANCES, "distance")
+        items, numbers, _ = fit_classes(self, X, y, self.distance)
         count = min(whole_number("n_neighbors", self.n_neighbors, 1), len(items))
         self.neighbours_ = KNeighborsClassifier(count, algorithm="kd_tree").fit(self._distances(items), numbers)
         return self

@@ -25,6 +25,7 @@ from gpudepth.location.depth import Depth
 from gpudepth.location.depths import DEPTHS, depth_named
 from gpudepth.location.problem import Problem
 from gpudepth.location.spatial import SPATIAL
+from gpudepth.pickles import Stored
 from gpudepth.typing import ArrayLike, DepthOfCurves, Linkage, Result, Seed
 
 _MOST_ROWS_TO_SWAP = 2000
@@ -37,7 +38,7 @@ _FEWEST_TO_WARN_OF = 10
 
 @summarised
 @dataclass(frozen=True, eq=False)
-class Clusters:
+class Clusters(Stored):
     """Groups of points or curves, with each item's depth in its own.
 
     Attributes

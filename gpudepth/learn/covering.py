@@ -18,6 +18,7 @@ from gpudepth.arrays import Floats, Integers
 from gpudepth.display import summarised
 from gpudepth.location.problem import Problem
 from gpudepth.location.spatial import one_unit
+from gpudepth.pickles import Stored
 from gpudepth.typing import ArrayLike
 
 _ROUNDING = 1e-13
@@ -25,7 +26,7 @@ _ROUNDING = 1e-13
 
 @summarised
 @dataclass(frozen=True, eq=False)
-class TwoCentres:
+class TwoCentres(Stored):
     """The outcome of `two_centres`.
 
     Attributes

@@ -6,33 +6,34 @@ from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
-from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, OutlierMixin, RegressorMixin, TransformerMixin
+from sklearn.base import ClassNamePrefixFeaturesOutMixin, OutlierMixin, RegressorMixin, TransformerMixin
 
 from gpudepth.arrays import Floats
 from gpudepth.inputs.options import real_number
 from gpudepth.inputs.table import as_table
-from gpudepth.learn.references import Recipe, class_depths, fit_classes
+from gpudepth.learn.rankers import Recipe, class_depths, fit_classes
 from gpudepth.learn.scoring import Detection, TieBreak, scores
-from gpudepth.learn.validation import new_items, training_items, training_pairs
+from gpudepth.learn.validation import Estimator, new_items, training_items, training_pairs
 from gpudepth.regression.deepest import deepest_regression
 from gpudepth.regression.fit import CentredLine
-from gpudepth.typing import ArrayLike, Classes, CurveDepth, Distance, Method, Seed
+from gpudepth.typing import ArrayLike, Classes, DepthOfCurves, Distance, Method, Seed
 
 
-class DepthOutlierDetector(OutlierMixin, BaseEstimator):
+class DepthOutlierDetector(OutlierMixin, Estimator):
     """Flags the least deep points or curves as -1.
 
     Parameters
     ----------
     depth
         Any depth of points, or of curves; or a kind of outlyingness O, or "bagdistance", taken as 1 / (1 + O).
+        `depth_with` gives any of them options.
     contamination
         The share of items like the training data to flag. "auto" takes the cutoff for outlyingness, with
         O = 1 / depth - 1; for bagdistance, the one that flags 1% of normal data.
     curves
         Whether the rows of a 2-D X are curves. With more axes they always are, and the last axis is of channels.
     method
-        For points, as for the depth's function. Projection depth and outlyingness are kept as a table over shared
+        As for the depth's function. For points, projection depth and outlyingness are kept as a table over shared
         directions, so they take "adaptive" or "random". "auto" is the former, from 20 rows a column and without
         `directions`.
     directions, samples, whiten
@@ -59,16 +60,11 @@ class DepthOutlierDetector(OutlierMixin, BaseEstimator):
     Rousseeuw, Raymaekers and Hubert (2018), A measure of directional outlyingness.
     """
 
-    _tie_break: TieBreak | None = None
-
-    # For estimators that were pickled before these options existed.
-    method: Method = "auto"
-    samples: int | None = None
-    whiten = False
+    _tie_break: TieBreak | None
 
     def __init__(
         self,
-        depth: CurveDepth | Distance = "projection",
+        depth: DepthOfCurves | Distance = "projection",
         *,
         contamination: float | Literal["auto"] = 0.1,
         curves: bool = False,
@@ -115,7 +111,7 @@ class DepthOutlierDetector(OutlierMixin, BaseEstimator):
         return np.where(self.decision_function(X) < 0, -1, 1)
 
 
-class DepthTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
+class DepthTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
     """Turns each point or curve into its depth in every class; with no y, into its one depth among all.
 
     Parameters
@@ -143,14 +139,9 @@ class DepthTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEs
     Li, Cuesta-Albertos and Liu (2012), DD-classifier.
     """
 
-    # For estimators that were pickled before these options existed.
-    method: Method = "auto"
-    samples: int | None = None
-    whiten = False
-
     def __init__(
         self,
-        depth: CurveDepth | Distance = "projection",
+        depth: DepthOfCurves | Distance = "projection",
         *,
         curves: bool = False,
         method: Method = "auto",
@@ -166,7 +157,8 @@ class DepthTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEs
     def fit(self, X: ArrayLike, y: Classes | None = None) -> DepthTransformer:
         if y is None:
             items = training_items(self, X)
-            self.references_ = [Recipe.of([items], self.depth, self).reference(items)]
+            self.references_ = [Recipe.of([items], self.depth, self).ranker(items)]
+            self.__dict__.pop("classes_", None)  # those of an earlier fit
         else:
             fit_classes(self, X, y, self.depth)
         self._n_features_out = len(self.references_)
@@ -176,7 +168,7 @@ class DepthTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEs
         return class_depths(self, new_items(self, X))
 
 
-class DeepestRegressor(RegressorMixin, BaseEstimator):
+class DeepestRegressor(RegressorMixin, Estimator):
     """`deepest_regression` as an estimator. A constant feature gets a slope of 0.
 
     Parameters
@@ -205,7 +197,7 @@ class DeepestRegressor(RegressorMixin, BaseEstimator):
     Van Aelst, Rousseeuw, Hubert and Struyf (2002), The deepest regression method.
     """
 
-    _line: tuple[Any, CentredLine] | None = None
+    _line: tuple[Any, CentredLine] | None
 
     def __init__(self, *, method: Method = "auto", backend: str = "auto", seed: Seed = 0) -> None:
         self.method, self.backend, self.seed = method, backend, seed

@@ -13,6 +13,7 @@ from gpudepth.arrays import Floats, Integers
 from gpudepth.errors import InputError
 from gpudepth.inputs.labels import match_columns
 from gpudepth.inputs.options import finite_floats
+from gpudepth.pickles import Stored
 
 Metric: TypeAlias = str | Callable[[Floats, Floats], float]
 Between: TypeAlias = Callable[[Integers | slice, Integers], Floats]
@@ -20,7 +21,7 @@ Between: TypeAlias = Callable[[Integers | slice, Integers], Floats]
 
 
 @dataclass(frozen=True, eq=False)
-class Distances:
+class Distances(Stored):
     metric: Metric
     options: dict[str, Floats] = field(default_factory=dict)
     """What SciPy would otherwise estimate afresh from each call's rows."""
@@ -60,7 +61,7 @@ def given_distances(table: Any, n: int | None = None) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class NearestMedoid:
+class NearestMedoid(Stored):
     medoids: Floats | Integers
     """Their values, flattened; or for given distances, their rows."""
     distances: Distances | None

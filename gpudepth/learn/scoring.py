@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from gpudepth.arrays import Floats, Integers
 from gpudepth.errors import InputError
-from gpudepth.learn.references import Recipe, Reference, has_table
+from gpudepth.learn.rankers import Ranker, Recipe, has_table
 from gpudepth.location.depth import Depth
 from gpudepth.location.zero_scale import outlier_cutoff
 from gpudepth.pickles import Stored
@@ -27,11 +27,11 @@ class TieBreak(Stored):
 
     hull_depth: float
     """The greatest depth that counts as such."""
-    reference: Reference
+    reference: Ranker
 
     @classmethod
     def of(cls, hull_depth: float, items: Floats, recipe: Recipe) -> "TieBreak":
-        return cls(hull_depth, recipe.for_outlyingness(items).reference(items))
+        return cls(hull_depth, recipe.for_outlyingness(items).ranker(items))
 
     def applied(self, depths: Floats, items: Floats, backend: str) -> Floats:
         depths, is_shallow = depths.copy(), depths <= self.hull_depth
@@ -40,14 +40,14 @@ class TieBreak(Stored):
         return depths
 
 
-def scores(reference: Reference, tie_break: TieBreak | None, items: Floats, backend: str) -> Floats:
+def scores(reference: Ranker, tie_break: TieBreak | None, items: Floats, backend: str) -> Floats:
     depths = reference.depths(items, backend)
     return depths if tie_break is None else tie_break.applied(depths, items, backend)
 
 
 @dataclass(frozen=True)
 class Detection:
-    reference: Reference
+    reference: Ranker
     tie_break: TieBreak | None
     threshold: float
     """For new items."""
@@ -57,7 +57,7 @@ class Detection:
     @classmethod
     def fit(cls, items: Floats, recipe: Recipe, share: float | None) -> "Detection":
         """`share` is the contamination, or None for the automatic cutoff."""
-        reference, tie_break = recipe.reference(items), None
+        reference, tie_break = recipe.ranker(items), None
         training = reference.depths(items, recipe.backend)
         hull_depth = _crowded_hull_depth(recipe.depth, items, training, share or _AUTO_SHARE)
         if hull_depth is not None:
@@ -104,7 +104,7 @@ def _held_out_scores(items: Floats, recipe: Recipe, hull_depth: float | None) ->
         others = np.delete(items, fold, axis=0)
         try:
             tie_break = None if hull_depth is None else TieBreak.of(hull_depth, others, recipe)
-            held_out.append(scores(recipe.reference(others), tie_break, items[fold], recipe.backend))
+            held_out.append(scores(recipe.ranker(others), tie_break, items[fold], recipe.backend))
         except InputError:  # the other folds are too few, or too flat, for this depth
             continue
         if len(rows := np.append(rows, fold)) >= _ENOUGH_HELD_OUT:

@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import issparse
+from sklearn.base import BaseEstimator
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_array, check_is_fitted, check_X_y
 
+from gpudepth import migrations
 from gpudepth.arrays import to_host
 from gpudepth.errors import InputError
 from gpudepth.inputs.conversion import as_array
@@ -84,3 +86,10 @@ def _as_input_errors() -> Iterator[None]:
         raise
     except ValueError as error:
         raise InputError(str(error)) from error
+
+
+class Estimator(BaseEstimator):
+    """The base of our estimators."""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(migrations.upgraded_estimator(self, state))

@@ -6,12 +6,13 @@ import numpy as np
 
 from gpudepth.arrays import Floats, Mask
 from gpudepth.location.problem import Problem
+from gpudepth.pickles import Stored
 
 _FLATNESS = 1e-12  # a sample that is thinner than this is flat
 
 
 @dataclass(frozen=True)
-class AffineHull:
+class AffineHull(Stored):
     rows: Floats
     """(n, r): the sample, r being the dimension of its flat."""
     origin: Floats

@@ -7,6 +7,7 @@ from typing import Any
 from gpudepth.errors import InputError
 from gpudepth.inputs.options import checked_seed
 from gpudepth.location.methods import Options
+from gpudepth.pickles import Stored
 from gpudepth.typing import BindableOptions
 
 SHARED_DEFAULTS: Options = {"method": "auto", "seed": 0, "aggregate": "mean", "alpha": 0}
@@ -14,7 +15,7 @@ SHARED_DEFAULTS: Options = {"method": "auto", "seed": 0, "aggregate": "mean", "a
 
 
 @dataclass(frozen=True)
-class BoundDepth:
+class BoundDepth(Stored):
     """A depth with its options, as `depth_with` returns it. Every `depth=` takes one.
 
     Attributes

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
@@ -21,7 +22,7 @@ from gpudepth.inputs.options import one_of
 from gpudepth.inputs.sample import CheckedSample, Sample
 from gpudepth.inputs.stack import Stack
 from gpudepth.inputs.table import Table
-from gpudepth.location.binding import SHARED_DEFAULTS, joined_options
+from gpudepth.location.binding import SHARED_DEFAULTS, BoundDepth, joined_options
 from gpudepth.location.methods import MethodRule, Options, check_time
 from gpudepth.location.problem import Problem
 from gpudepth.location.results import DepthDetails, OutlyingnessDetails
@@ -58,13 +59,16 @@ class Request:
         return self.method != "exact" and "directions" in self.options
 
     def evaluate(self, problem: Problem, report: Report = silent) -> Evaluation:
+        self.check_rows(problem)
+        if (request := self.in_flat(problem)) and problem.flat:
+            return request._evaluate_in(problem.flat, problem, report)
+        self.check_time(problem.n, problem.d, problem.m, backend=problem.backend)
+        return self.depth.evaluate(problem, self, report)
+
+    def check_rows(self, problem: Problem) -> None:
         n, d = problem.n, problem.d
         if n < (least := self.depth.least_rows(d)):
             raise InputError(f"{self.depth.title} in {d} dimensions needs at least {least} rows, and data has {n}")
-        if (request := self.in_flat(problem)) and problem.flat:
-            return request._evaluate_in(problem.flat, problem, report)
-        self.check_time(n, d, problem.m, backend=problem.backend)
-        return self.depth.evaluate(problem, self, report)
 
     def in_flat(self, problem: Problem) -> Request | None:
         """Returns the request that stands for this one on data with redundant columns, or None if it heeds none.
@@ -206,6 +210,11 @@ class Depth:
         """Returns the depth with further options bound. Every option of every depth is checked and bound here."""
         bound = joined_options(self.title, self.options, self.bound, given)
         return self if bound.keys() == self.bound.keys() else replace(self, bound=bound)
+
+    def as_value(self) -> BoundDepth:
+        """Returns its name and a copy of its options, which can be stored."""
+        options = {name: copy.copy(value) if hasattr(value, "__len__") else value for name, value in self.bound.items()}
+        return BoundDepth(self.name, options)
 
     def without(self, *names: str) -> Self:
         """Returns the depth with those options at their defaults again."""

@@ -9,9 +9,8 @@ from gpudepth.algorithms.curves.stack_directions import MOST_COLUMNS_FOR_MAPS, S
 from gpudepth.arrays import Array, Floats, to_host
 from gpudepth.errors import InputError
 from gpudepth.inputs.coordinates import Coordinates
-from gpudepth.inputs.options import FirstReleaseSeed, checked_seed, finite_floats, whole_number
+from gpudepth.inputs.options import checked_seed, finite_floats, whole_number
 from gpudepth.inputs.stack import Stack
-from gpudepth.inputs.whitening import Whitening
 
 DEFAULT_DIRECTIONS = 1000
 MOST_DIRECTIONS = 2**24
@@ -33,19 +32,16 @@ class Directions:
 
     @classmethod
     def of(cls, directions: object, seed: object, coordinates: Coordinates) -> "Directions":
-        """As many random ones as asked for, or those given."""
+        """Returns as many random directions as were asked for, those given, or those that a function works out."""
         seed, d = checked_seed(seed), coordinates.scale.shape[-1]
+        if callable(directions):
+            return cls.from_working(directions(coordinates), coordinates)
         if directions is not None and not isinstance(directions, Number):
             given = _checked(directions, d)
             return cls(_rescaled(given, 1 / coordinates.scale), given)
         count = _count(directions)
         if d == 1:
             return cls.of([[1.0]], seed, coordinates)
-        if isinstance(seed, FirstReleaseSeed):
-            whitening = Whitening.as_first_released(coordinates.subsample, coordinates.middle, coordinates.spread)
-            return cls.from_working(
-                whitening.directions(np.random.default_rng(seed).standard_normal((count, d))), coordinates
-            )
         return cls.from_working(coordinates.whiten(normal_draws(seed, count, d)), coordinates)
 
     @classmethod
@@ -89,9 +85,9 @@ def _rescaled(directions: Floats, powers_of_two: Floats) -> Floats:
 
 def stack_directions(directions: object, seed: int, stack: Stack) -> StackDirections:
     """Those of `Directions.of`, for a stack. Random ones are left as shared draws and each sample's whitening."""
-    coordinates = stack.coordinates if isinstance(seed, FirstReleaseSeed) else stack.working
+    is_drawn = directions is None or isinstance(directions, Number)
+    coordinates = stack.coordinates if callable(directions) else stack.working
     d = coordinates.scale.shape[-1]
-    is_drawn = (directions is None or isinstance(directions, Number)) and not isinstance(seed, FirstReleaseSeed)
     if not is_drawn or not 1 < d <= MOST_COLUMNS_FOR_MAPS:
         return StackDirections(Directions.of(directions, seed, coordinates).working)
     return StackDirections(normal_draws(seed, _count(directions), d), coordinates.whitening.matrix)

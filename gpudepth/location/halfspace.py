@@ -15,13 +15,14 @@ from gpudepth.algorithms.halfspace.exact_2d import halfspace_2d, stack_halfspace
 from gpudepth.algorithms.halfspace.few_points import halfspace_among_few
 from gpudepth.algorithms.halfspace.pairs import weights_above
 from gpudepth.algorithms.halfspace.sorted import halfspace_1d
-from gpudepth.arrays import Floats, to_host
+from gpudepth.arrays import Arrays, Floats, Integers, to_host
 from gpudepth.backends.operation import Backend
 from gpudepth.inputs.stack import Stack
 from gpudepth.inputs.weights import whole_weights
 from gpudepth.location.depth import Depth, Evaluation, OnFlat, Reduction, Request
 from gpudepth.location.diagnostics import warn_if_on_the_hull
 from gpudepth.location.directions import Directions, stack_directions
+from gpudepth.location.fitted_counts import fit_counts, fitted_depths
 from gpudepth.location.methods import (
     MethodRule,
     is_quick_to_refine,
@@ -168,15 +169,33 @@ def _evaluate(problem: Problem, request: Request, report: Report) -> Evaluation:
     facing = search.facing(counts.sides) if request.details else None
     if not is_refined:
         return Evaluation(counts.depth, direction=facing)
-    refined = refined_directions(problem, weights, part_of(report, 0.9), is_projection=False)
-    total = float(problem.n if weights is None else weights.sum())
-    first, second = (
-        to_host(counts.depth),
-        weights_above(backend, checked, coordinates, refined.working, weights, silent) / total,
-    )
+    first, (second, refined) = to_host(counts.depth), _on_own_directions(problem, weights, part_of(report, 0.9))
     if facing is not None:
         facing = np.where((second < first)[:, None], refined.reported, facing)
     return Evaluation(np.minimum(first, second), direction=facing)
+
+
+def _on_own_directions(problem: Problem, weights: Integers | None, report: Report) -> tuple[Floats, Directions]:
+    """Returns each query's depth on the direction that a search finds for it, and those directions."""
+    refined = refined_directions(problem, weights, report, is_projection=False)
+    above = weights_above(problem.backend, problem.checked, problem.coordinates, refined.working, weights, silent)
+    return above / float(problem.n if weights is None else weights.sum()), refined
+
+
+def _fit(problem: Problem, request: Request) -> Arrays | None:
+    if request.method == "exact" or problem.d == 1 or request.options["weights"] is not None:
+        return None
+    given = request.options["directions"]
+    return fit_counts(
+        problem, shared_directions(problem, request.method, given, request.seed, is_projection=False).working
+    )
+
+
+def _score(problem: Problem, request: Request, fitted: Arrays) -> Evaluation:
+    depths = fitted_depths(problem, fitted)
+    if request.method == "refined" and problem.m:
+        depths = np.minimum(depths, _on_own_directions(problem, None, silent)[0])
+    return Evaluation(depths)
 
 
 def _evaluate_stack(stack: Stack, backend: Backend, request: Request, report: Report) -> PointwiseValues | None:
@@ -218,4 +237,6 @@ DEPTH = HALFSPACE = Depth(
     evaluate_stack=_evaluate_stack,
     univariate_formula="halfspace",
     by_direction=Reduction.LEAST_COUNT,
+    fit=_fit,
+    score=_score,
 )

@@ -17,7 +17,7 @@ from gpudepth.algorithms.outlyingness.estimators import LOCATIONS, SCALES, Estim
 from gpudepth.algorithms.outlyingness.location_scale import fit_location_scale
 from gpudepth.algorithms.outlyingness.numpy_form import standardized_distances
 from gpudepth.algorithms.projection.numpy_form import project
-from gpudepth.arrays import Floats, to_host
+from gpudepth.arrays import Arrays, Floats, to_host
 from gpudepth.backends.operation import Backend
 from gpudepth.errors import InputError
 from gpudepth.inputs.options import one_of
@@ -170,17 +170,52 @@ def _with_one_scale(problem: Problem, request: Request, report: Report) -> Evalu
     if not is_refined:
         return Evaluation(ratios.depth, ratios.outlyingness, facing, method=method)
 
-    refined = refined_directions(problem, None, part_of(report, 0.9), is_projection=True)
-    estimators = Estimators.of(refined.working, coordinates)
-    medians, mads = fit_location_scale(backend, checked, coordinates, refined.working, estimators, silent)
-    values, tolerances = project(coordinates.rows(checked.queries).T, refined.working.T)
-    first, scales = to_host(ratios.outlyingness), np.column_stack([medians, mads, mads])
-    second = standardized_distances(values[:, None], tolerances[:, None], scales, estimators.tolerances)[:, 0]
+    first, (second, outwards) = to_host(ratios.outlyingness), _on_own_directions(problem, part_of(report, 0.9))
     if facing is not None:
-        outwards = refined.reported * np.where(values < medians, -1, 1)[:, None]
         facing = np.where((second > first)[:, None], outwards, facing)
     greatest = np.maximum(first, second)
     return Evaluation(1 / (1 + greatest), greatest, facing, method=method)
+
+
+def _on_own_directions(problem: Problem, report: Report) -> tuple[Floats, Floats]:
+    """Returns each query's outlyingness on the direction that a search finds for it, and that direction, outwards."""
+    backend, checked, coordinates = problem.backend, problem.checked, problem.coordinates
+    refined = refined_directions(problem, None, report, is_projection=True)
+    estimators = Estimators.of(refined.working, coordinates)
+    medians, mads = fit_location_scale(backend, checked, coordinates, refined.working, estimators, silent)
+    values, tolerances = project(coordinates.rows(checked.queries).T, refined.working.T)
+    scales = np.column_stack([medians, mads, mads])
+    ratios = standardized_distances(values[:, None], tolerances[:, None], scales, estimators.tolerances)[:, 0]
+    return ratios, refined.reported * np.where(values < medians, -1, 1)[:, None]
+
+
+def _fit_one_scale(problem: Problem, request: Request) -> Arrays | None:
+    """Returns the directions that all queries share, with the location, the scale and the tolerance of each."""
+    location, scale = request.options["location"], request.options["scale"]
+    if callable(location) or callable(scale) or _is_beyond_exact(problem, request):
+        return None
+    directions = search_directions(problem, request.method, request.options["directions"], request.seed).working
+    location, scale = one_of("location", location, LOCATIONS), one_of("scale", scale, SCALES)
+    estimators = Estimators.of(directions, problem.coordinates, location, scale)
+    estimates = fit_location_scale(
+        problem.backend, problem.checked, problem.coordinates, directions, estimators, silent
+    )
+    arrays = {"directions": directions, "estimates": estimates, "tolerances": estimators.tolerances}
+    return {name: problem.backend.keep(values) for name, values in arrays.items()}
+
+
+def _score_one_scale(problem: Problem, request: Request, fitted: Arrays) -> Evaluation:
+    estimators = Estimators(
+        request.options["location"], request.options["scale"], fitted["tolerances"], fitted["estimates"]
+    )
+    without_rows = replace(problem.checked, data=problem.checked.queries, points=None)
+    ratios = max_over_directions(
+        problem.backend, without_rows, problem.coordinates, fitted["directions"], estimators, silent
+    )
+    if request.method != "refined" or problem.d == 1:
+        return Evaluation(ratios.depth, ratios.outlyingness)
+    greatest = np.maximum(to_host(ratios.outlyingness), _on_own_directions(problem, silent)[0])
+    return Evaluation(1 / (1 + greatest), greatest)
 
 
 def _with_two_scales(kind: str, problem: Problem, request: Request, report: Report) -> Evaluation:
@@ -253,7 +288,12 @@ def _kind(name: str, evaluate: Callable[[Problem, Request, Report], Evaluation],
     )
 
 
-STAHEL_DONOHO = replace(_kind("stahel-donoho", _with_one_scale, _ROBUST), by_direction=Reduction.GREATEST_RATIO)
+STAHEL_DONOHO = replace(
+    _kind("stahel-donoho", _with_one_scale, _ROBUST),
+    by_direction=Reduction.GREATEST_RATIO,
+    fit=_fit_one_scale,
+    score=_score_one_scale,
+)
 ADJUSTED = _kind("adjusted", partial(_with_two_scales, "adjusted"), {})
 DIRECTIONAL = _kind("directional", partial(_with_two_scales, "directional"), {})
 KINDS = {kind.name: kind for kind in (STAHEL_DONOHO, ADJUSTED, DIRECTIONAL)}

@@ -1,7 +1,7 @@
 """A checked sample, with what every function of points does first."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -21,11 +21,12 @@ from gpudepth.inputs.flat import Flat, has_wide_triangle
 from gpudepth.inputs.sample import CheckedSample, Sample
 from gpudepth.inputs.stack import Stack
 from gpudepth.location.shear import sheared
+from gpudepth.pickles import Stored
 from gpudepth.progress import silent
 
 
 @dataclass(frozen=True)
-class Problem:
+class Problem(Stored):
     sample: Sample
     backend: Backend
     checked: CheckedSample
@@ -78,6 +79,12 @@ class Problem:
         if self.known_flat:
             return self.known_flat()
         return None if has_wide_triangle(self.checked) else Flat.of(self.checked, self.coordinates)
+
+    def detached(self) -> "Problem":
+        """Returns the problem for a result to keep: with a copy of the data, and no queries or labels of rows."""
+        data = self.checked.data.copied()
+        checked = replace(self.checked, data=data, points=None)
+        return Problem(Sample(data, None), self.backend, checked, self.known_coordinates)
 
     def with_sample(self, checked: CheckedSample) -> "Problem":
         """Returns the same question about a sample that `flat` has reduced or snapped."""

@@ -9,7 +9,6 @@ from gpudepth.algorithms.refinement.descent import descend_on_count, descend_on_
 from gpudepth.algorithms.refinement.schedule import CountSchedule, RatioSchedule
 from gpudepth.arrays import Floats, Integers
 from gpudepth.inputs.coordinates import fitted_rows
-from gpudepth.inputs.options import FirstReleaseSeed
 from gpudepth.location.directions import Directions
 from gpudepth.location.methods import is_searchable
 from gpudepth.location.problem import Problem
@@ -52,12 +51,7 @@ def shared_directions(
     """Those of a method that is not exact. They never depend on the queries."""
     search = Directions.of(directions, seed, problem.coordinates)
     takes_more = method == "adaptive" or (method == "refined" and is_projection)
-    if (
-        not takes_more
-        or problem.d == 1
-        or not is_searchable(problem.n, problem.d)
-        or isinstance(seed, FirstReleaseSeed)
-    ):
+    if not takes_more or problem.d == 1 or not is_searchable(problem.n, problem.d):
         return search
     rows = rows_for_shared(problem.n, problem.d)
     some = Problem.within(

@@ -3,12 +3,13 @@
 from dataclasses import dataclass
 
 from gpudepth.display import summarised
+from gpudepth.pickles import Stored
 from gpudepth.typing import Result
 
 
 @summarised
 @dataclass(frozen=True)
-class DepthDetails:
+class DepthDetails(Stored):
     """Depths, with how they were found.
 
     Attributes

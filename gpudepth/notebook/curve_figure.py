@@ -77,7 +77,7 @@ class CurveFigure:
 
     def traces(self, channel: int) -> tuple[list[Json], Json, str]:
         """Also gives the layout, and what is left out."""
-        ranges = [value_ranges(box.ranking.problem, [channel]) for box in self.curves.boxes]
+        ranges = [value_ranges(ranking.problem, [channel]) for ranking in self.curves.rankings]
         limits = curve_limits(np.concatenate(ranges, axis=1))
         far = np.concatenate([self.curves.studies.rows(k, leave(own, limits)) for k, own in enumerate(ranges)])
         lines = np.stack(np.broadcast_arrays(self._x, self.values(far[:_MOST_MARKS], channel)), axis=2)

@@ -22,8 +22,6 @@ from gpudepth.scene.grid_axis import GridAxis
 from gpudepth.scene.points import checked_labels
 from gpudepth.typing import ArrayLike, Colormap, Colours
 
-_MOST_OUTLIERS = 30
-
 
 def contour_boxplot(
     box: ContourBoxplot,
@@ -69,7 +67,7 @@ def contour_boxplot(
     >>> fields = np.hypot(*np.mgrid[-9:10, -9:10]) + np.arange(8)[:, None, None] / 4
     >>> ax = contour_boxplot(gpudepth.contour_boxplot(fields, level=6), ax=Figure().subplots())
     """
-    problem, plane = box.ranking.problem, _plane(box, layer)
+    problem, plane = box._layout.blank, _plane(box, layer)
     named = [
         Axis(name, own.points if points is None else np.asarray(points))
         for (name, points), own in zip(axes or (), problem.axes, strict=False)
@@ -93,9 +91,9 @@ def contour_boxplot(
             for field in (least, most):
                 _outline(ax, places, field, colors=[colour], linewidths=0.9, alpha=alpha, linestyles="solid")
         ax.fill([], [], label=entry, **style.area(colour, colour))
-    rows, tops = box.ranking.order[np.isin(box.ranking.order, box.outliers)][-_MOST_OUTLIERS:], {}
-    for row in rows:
-        field = box.ranking.curves(np.array([row])).reshape(problem.sample.data.domain)[plane] - box.level
+    rows, tops = box._outlying_fields, {}
+    for row, whole in rows.items():
+        field = whole[plane] - box.level
         if len(vertices := _outline(ax, places, field, colors=[palette.OUTLIER], linewidths=1, linestyles="dashed")):
             tops[row] = vertices[vertices[:, 1].argmax()]
     if count := len(box.outliers):

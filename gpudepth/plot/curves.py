@@ -95,26 +95,33 @@ def functional_boxplot(
         options,
         lambda: curves_by_group(curves, by, summaries.functional_boxplot, options),
     )
-    frame = CurveAxes(ax, boxes.parts[0].ranking.problem, channel, x, names)
+    rankings = [box.ranking for box in boxes.parts]
+    frame = CurveAxes(ax, rankings[0].problem, channel, x, names)
     fences, peaks, rows = list[Floats](), list[Floats](), list[Integers]()
     if frame.are_tracks and fence:
         raise InputError("fence has no use with tracks; draw one channel")
-    for number, (box, own) in enumerate(zip(boxes.parts, style.for_groups(boxes.groups), strict=True)):
-        (_draw_tracks if frame.are_tracks else _draw_bands)(frame, box, own, 1 if boxes.groups is None else 0.5)
+    for number, (box, ranking, own) in enumerate(
+        zip(boxes.parts, rankings, style.for_groups(boxes.groups), strict=True)
+    ):
+        opacity = 1 if boxes.groups is None else 0.5
+        if frame.are_tracks:
+            _draw_tracks(frame, box, ranking, own, opacity)
+        else:
+            _draw_bands(frame, box, own, opacity)
         if fence:
             centres, *sides = frame.grid.band(bounds_of(box, box.fence)[:, :, frame.channels[0]])
             colour, entry = own.shade(palette.EDGE, 1.25), own.entry("fence")
             frame.ax.plot(centres, np.transpose(sides), "--", color=colour, linewidth=0.8, label=[entry, "_"])
             fences += sides
         if len(box.outliers):
-            drawn, places = _draw_outliers(frame, box, own, 1 / len(boxes.parts))
+            drawn, places = _draw_outliers(frame, box, ranking, own, 1 / len(boxes.parts))
             rows, peaks = [*rows, boxes.rows(number, drawn)], [*peaks, places]
-        problem, median = box.ranking.problem, np.array([box.median_row])
+        problem, median = ranking.problem, np.array([box.median_row])
         colour, entry = own.shade(palette.INK, 1.4), own.entry("median")
         frame.ax.plot(*frame.lines(problem, median)[0].T, color=colour, linewidth=1.6, zorder=3, label=entry)
-    frame.set_view([box.ranking.problem for box in boxes.parts], np.array(fences) if fence else None)
+    frame.set_view([ranking.problem for ranking in rankings], np.array(fences) if fence else None)
     if peaks:
-        total, is_one = sum(box.ranking.problem.n for box in boxes.parts), boxes.groups is None
+        total, is_one = sum(ranking.problem.n for ranking in rankings), boxes.groups is None
         members = problem.data.member_names if is_one else row_labels(members_first(curves, options.get("dim")))
         name_points(frame.ax, np.vstack(peaks), np.concatenate(rows), checked_labels(labels, members, total))
         if not is_one:
@@ -131,10 +138,10 @@ def _draw_bands(frame: CurveAxes, box: FunctionalBoxplot, style: Style, opacity:
     frame.band(bounds_of(box, box.central), lw=0.9, label=entry, zorder=1.1, **style.area(inner, edge, opacity))
 
 
-def _draw_tracks(frame: CurveAxes, box: FunctionalBoxplot, style: Style, opacity: float) -> None:
+def _draw_tracks(frame: CurveAxes, box: FunctionalBoxplot, ranking: Ranking, style: Style, opacity: float) -> None:
     """Tracks have no band, so the deepest half and the other usual curves are drawn in two shades."""
-    central = np.setdiff1d(box.ranking.deepest(Fraction(1, 2)), box.outliers)
-    others = np.setdiff1d(box.ranking.all_but(box.outliers), central)
+    central = np.setdiff1d(ranking.deepest(Fraction(1, 2)), box.outliers)
+    others = np.setdiff1d(ranking.all_but(box.outliers), central)
     entry = "central half" if style.label is None else as_entry(style.label)
     for rows, colour, label in (
         (others, style.shade(palette.tint(palette.BAG, 0.45), 0.3), style.entry("other curves")),
@@ -143,15 +150,17 @@ def _draw_tracks(frame: CurveAxes, box: FunctionalBoxplot, style: Style, opacity
         if len(rows):
             drawn = frame.some(rows, opacity / 2)
             label += f" ({len(drawn)} drawn)" * (len(drawn) < len(rows) and style.label is None)
-            frame.draw(box.ranking.problem, drawn, colors=[colour], lw=0.9, alpha=style.alpha, label=label)
+            frame.draw(ranking.problem, drawn, colors=[colour], lw=0.9, alpha=style.alpha, label=label)
 
 
-def _draw_outliers(frame: CurveAxes, box: FunctionalBoxplot, style: Style, share: float) -> tuple[Integers, Floats]:
+def _draw_outliers(
+    frame: CurveAxes, box: FunctionalBoxplot, ranking: Ranking, style: Style, share: float
+) -> tuple[Integers, Floats]:
     """Gives those that were drawn, and where each is farthest from the others."""
-    order, count = box.ranking.order, len(box.outliers)
+    order, count = ranking.order, len(box.outliers)
     rows = frame.some(order[np.isin(order, box.outliers)][::-1], share)
     lines = frame.draw(
-        box.ranking.problem,
+        ranking.problem,
         rows,
         colors=[style.shade(palette.OUTLIER, 1)],
         linestyles="dashed" if style.is_coloured else "solid",
@@ -277,7 +286,7 @@ def global_envelope(
     >>> walks = np.random.default_rng(0).normal(size=(40, 30)).cumsum(axis=1)
     >>> ax = global_envelope(gpudepth.global_envelope(walks), ax=Figure().subplots())
     """
-    style, frame = Style.of(color, cmap, alpha, label, fill), CurveAxes(ax, envelope._problem, channel, x, names)
+    style, frame = Style.of(color, cmap, alpha, label, fill), CurveAxes(ax, envelope._layout.blank, channel, x, names)
     if frame.are_tracks:
         raise InputError("an envelope is drawn one channel at a time")
     ax, grid = frame.ax, frame.grid

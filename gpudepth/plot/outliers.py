@@ -91,9 +91,9 @@ def outlier_map(
         if result.method == "combined":
             ax.plot(*result.cutoff * np.array([[0, 1, 1], [1, 1, 0]]), **_CUTOFF)
         elif result.method == "outliergram":
-            index = np.linspace(1 / result.study.n, 1, 100)
-            ax.plot(index, parabola(index, result.study.n), color=palette.BAG, lw=0.9, label="crossing no other curve")
-            ax.plot(index, (parabola(index, result.study.n) - result.cutoff).clip(0), **_CUTOFF)
+            index = np.linspace(1 / len(points), 1, 100)
+            ax.plot(index, parabola(index, len(points)), color=palette.BAG, lw=0.9, label="crossing no other curve")
+            ax.plot(index, (parabola(index, len(points)) - result.cutoff).clip(0), **_CUTOFF)
     else:
         ax.set(xlabel=f"mean {DISTANCES[result.method].title}", ylabel="variability")
         _draw_cutoff(ax, result.cutoff * np.median(points, axis=0))
@@ -161,17 +161,18 @@ def local_outlyingness(
     >>> ax = local_outlyingness(walks, ax=Figure().subplots())
     """
     result = _outliers_of(curves, options)
-    axes, names = result.study.axes, _names(result, labels)
+    problem = result._curves.layout.blank
+    axes, names = problem.axes, _names(result, labels)
     if len(axes) > 2:
         raise InputError(f"this figure takes a grid with 1 or 2 axes, not {len(axes)}")
     rows: Integers = np.argsort(-_plain(result.scores), kind="stable")[: _MOST_ROWS if len(axes) == 1 else 1]
-    rows = rows if row is None else np.array([whole_number("row", row, 0, result.study.n - 1)])
+    rows = rows if row is None else np.array([whole_number("row", row, 0, problem.n - 1)])
     ax, values = axes_or_current(ax), result.local_rows(rows)
     if len(axes) == 1:
-        shown = f"the {len(rows)} most outlying of {result.study.n:,} curves" if len(rows) < result.study.n else "curve"
+        shown = f"the {len(rows)} most outlying of {problem.n:,} curves" if len(rows) < problem.n else "curve"
         axes = [Axis(shown if row is None else "", np.array([str(names[i]) for i in rows]), holds_names=True), *axes]
     else:
-        values = values.reshape(result.study.sample.data.domain)
+        values = values.reshape(problem.sample.data.domain)
         ax.set_title(str(names[rows[0]]), parse_math=False)
     down, across = (GridAxis.of(axis, _MOST_COLUMNS) for axis in axes)
     values = down.thinned(across.thinned(values, np.fmax), np.fmax, axis=0)
@@ -182,7 +183,7 @@ def local_outlyingness(
     mesh = ax.pcolormesh(*cells, cmap=colours, norm=Normalize(0, top), alpha=alpha, rasterized=True)
     label_grid(ax, across)
     label_grid(ax, down, "y")
-    if len(result.study.axes) == 1 and len(rows) <= 8 * ax.bbox.height / ax.figure.dpi:
+    if len(problem.axes) == 1 and len(rows) <= 8 * ax.bbox.height / ax.figure.dpi:
         ax.set_yticks(down.positions, down.axis.points, fontsize="x-small", parse_math=False)
     if np.array_equal(down.positions, np.arange(len(down.positions))):  # rows, which are read from the top
         ax.invert_yaxis()
@@ -215,5 +216,6 @@ def _plain(values: Any) -> Floats:
 
 
 def _names(result: FunctionalOutliers, labels: Sequence[object] | None) -> Sequence[object]:
-    names = checked_labels(labels, result.study.data.member_names, result.study.n)
-    return range(result.study.n) if names is None else list(names)
+    problem = result._curves.layout.blank
+    names = checked_labels(labels, problem.data.member_names, problem.n)
+    return range(problem.n) if names is None else list(names)

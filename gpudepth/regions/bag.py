@@ -15,6 +15,7 @@ from gpudepth.errors import warn_about_data
 from gpudepth.inputs.decimals import decimal_values
 from gpudepth.inputs.options import real_number
 from gpudepth.location.problem import Problem
+from gpudepth.pickles import Stored
 from gpudepth.regions.contours import Contours
 from gpudepth.regions.lattice import Placed, divide
 from gpudepth.regions.polygon import Line, Point, Polygon, excess, is_same, lowest_terms, towards
@@ -26,7 +27,7 @@ _TILE_CELLS = 2**20
 
 @summarised
 @dataclass(frozen=True, eq=False)
-class Bagplot:
+class Bagplot(Stored):
     """The parts of a bagplot. Each shape is (k, 2), anticlockwise; on flat data it is a segment or a point.
 
     Attributes

@@ -12,12 +12,14 @@ from gpudepth.algorithms.halfspace.arcs import ARCS, arc_of
 from gpudepth.algorithms.halfspace.exact_2d import halfspace_2d_with_arcs
 from gpudepth.algorithms.prepare.convert import summarizer
 from gpudepth.arrays import Floats, Integers, to_host
+from gpudepth.backends.selection import restored_backend
 from gpudepth.display import Regions, figure, html_table
 from gpudepth.errors import InputError
 from gpudepth.inputs.decimals import decimal_values
 from gpudepth.inputs.sample import CheckedSample, Sample
 from gpudepth.inputs.table import Table
 from gpudepth.location.problem import Problem
+from gpudepth.pickles import stored_as
 from gpudepth.progress import silent
 from gpudepth.regions.region import Region, depth_regions, level_counts
 from gpudepth.typing import ArrayLike, Axes, ContourStyle
@@ -62,9 +64,12 @@ class DynamicDepth:
 
     def __init__(self, data: ArrayLike, *, backend: str = "auto") -> None:
         problem = Problem.planar(data, backend, "DynamicDepth")
-        self._backend, self._model = backend, problem.sample
+        self._backend, self._model = backend, Sample(problem.sample.data.model(), None)
         self._has_every_level = False
         self._start(_as_floats(problem.checked.data))
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return stored_as("dynamic depth", data=self._data, model=self._model.data.model(), backend=self._backend)
 
     def __len__(self) -> int:
         return len(self._data)
@@ -209,6 +214,13 @@ def _move_bounds(counts: Integers, bounds: Any, arcs: Integers, *, adding: bool)
 def _measure(problem: Problem, checked: CheckedSample) -> tuple[Integers, Any]:
     counts = halfspace_2d_with_arcs(problem.backend, checked, problem.coordinates, silent)
     return np.rint(to_host(counts.depth) * problem.n).astype(np.int64), counts.arc_bounds
+
+
+def restored_sample(data: Floats, model: Table, backend: str) -> DynamicDepth:
+    """Returns the sample that a pickle stands for. Its depths are computed again, on a back end of this machine."""
+    sample = DynamicDepth(data, backend=backend if backend == "auto" else restored_backend(backend).name)
+    sample._model = Sample(model, None)
+    return sample
 
 
 def _as_floats(table: Table) -> Floats:

@@ -21,6 +21,7 @@ from gpudepth.location.depth import Depth, Reduction
 from gpudepth.location.depths import DEPTHS, depth_named
 from gpudepth.location.diagnostics import warn_if_scale_is_zero
 from gpudepth.location.problem import Problem
+from gpudepth.pickles import Stored
 from gpudepth.progress import Report, progress_bar
 from gpudepth.regions.extent import Extent, is_in_view, most_left_out, some_rows, view_limits, with_margin
 from gpudepth.typing import ArrayLike, Axes, DepthOfPoints, HeatmapStyle, Result
@@ -35,7 +36,7 @@ _MOST_ROWS_JUDGED = 20_000
 
 @summarised
 @dataclass(frozen=True, eq=False)
-class DepthGrid:
+class DepthGrid(Stored):
     """The depth at the centre of every pixel.
 
     Attributes

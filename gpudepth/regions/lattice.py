@@ -16,13 +16,14 @@ from gpudepth.inputs.decimals import as_decimals, exact_column
 from gpudepth.inputs.flat import Flat
 from gpudepth.inputs.sample import CheckedSample, Sample
 from gpudepth.inputs.table import Table
+from gpudepth.pickles import Stored
 from gpudepth.regions.polygon import Line, Point, Polygon, excess, left_of
 
 _COARSE_SIDES = 16
 
 
 @dataclass(frozen=True)
-class Lattice:
+class Lattice(Stored):
     """A point's lattice coordinates are its working coordinates times `density`."""
 
     coordinates: Coordinates

@@ -32,6 +32,7 @@ from gpudepth.location.projection import PROJECTION
 from gpudepth.location.simplicial import SIMPLICIAL
 from gpudepth.location.spatial import SPATIAL
 from gpudepth.location.zonoid import ZONOID
+from gpudepth.pickles import Stored
 from gpudepth.progress import silent
 from gpudepth.regions import centres, crossings, polytope_regions
 from gpudepth.regions.ascent import deep_point, searched_point, steepest_ascent
@@ -49,7 +50,7 @@ _ROUNDING = 1e-7
 
 @summarised
 @dataclass(frozen=True, eq=False)
-class Median:
+class Median(Stored):
     """A deepest point.
 
     Attributes

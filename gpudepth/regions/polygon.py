@@ -8,6 +8,8 @@ from fractions import Fraction
 from itertools import pairwise
 from typing import TypeAlias
 
+from gpudepth.pickles import Stored
+
 Line: TypeAlias = tuple[int, int, int]
 """(a, b, c) is the halfplane a x + b y <= c."""
 Point: TypeAlias = tuple[int, int, int]
@@ -47,7 +49,7 @@ def is_same(first: Point, second: Point) -> bool:
 
 
 @dataclass(frozen=True)
-class Polygon:
+class Polygon(Stored):
     lines: Sequence[Line] = ()
     """Halfplanes whose intersection it is, anticlockwise."""
     corners: Sequence[Point] = ()

@@ -8,6 +8,7 @@ import numpy as np
 
 from gpudepth.arrays import Floats, Integers
 from gpudepth.location.qhull import by_qhull
+from gpudepth.pickles import Stored
 from gpudepth.progress import interruptible
 from gpudepth.regions.simple_polytope import volume_and_centroid
 
@@ -17,7 +18,7 @@ _SHIFTS = (0, 1e-8, 1e-7, 1e-6)
 
 
 @dataclass(frozen=True, eq=False)
-class Polytope:
+class Polytope(Stored):
     vertices: Floats
     """(k, r); none if it is empty."""
     dimension: int

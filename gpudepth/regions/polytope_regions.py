@@ -20,6 +20,7 @@ from gpudepth.location.directions import DEFAULT_DIRECTIONS
 from gpudepth.location.methods import check_time
 from gpudepth.location.problem import Problem
 from gpudepth.location.sampling import all_sets, planes_through
+from gpudepth.pickles import Stored
 from gpudepth.progress import Report
 from gpudepth.regions.polytope import TOLERANCE, Polytope, largest_ball
 from gpudepth.settings import time_limit
@@ -131,7 +132,7 @@ def deepest_level(hull: AffineHull, halfspaces: Halfspaces) -> int:
 
 
 @dataclass(frozen=True, eq=False)
-class PolytopeRegion:
+class PolytopeRegion(Stored):
     """One region."""
 
     problem: Problem
@@ -140,10 +141,12 @@ class PolytopeRegion:
     exact: bool
     normals: Floats
     limits: Floats
+    known_polytope: Polytope | None = None
+    """It is given where the order of its vertices matters."""
 
     @cached_property
     def polytope(self) -> Polytope:
-        return Polytope.within(self.normals, self.limits)
+        return self.known_polytope or Polytope.within(self.normals, self.limits)
 
     @cached_property
     def vertices(self) -> Floats:

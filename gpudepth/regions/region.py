@@ -20,6 +20,7 @@ from gpudepth.location.affine_hull import AffineHull
 from gpudepth.location.diagnostics import warn_if_wild
 from gpudepth.location.methods import is_exact
 from gpudepth.location.problem import Problem
+from gpudepth.pickles import Stored
 from gpudepth.progress import Report, part_of, progress_bar
 from gpudepth.regions import polytope_regions
 from gpudepth.regions.contours import Contours
@@ -32,7 +33,7 @@ AUTO_EXACT_WORK = 2_000_000  # rows times levels
 
 
 @dataclass(frozen=True, eq=False)
-class _PlaneShape:
+class _PlaneShape(Stored):
     polygon: Polygon
     lattice: Lattice
 
@@ -56,7 +57,7 @@ class _PlaneShape:
 
 @summarised
 @dataclass(frozen=True, eq=False)
-class Region:
+class Region(Stored):
     """The points whose halfspace depth is at least level / n.
 
     Attributes
@@ -165,7 +166,7 @@ def depth_regions(
     counts = None if levels is None else level_counts(levels, problem.n)
     if problem.d != 2:
         with progress_bar(progress, "depth regions") as report:
-            return Regions(_polytope_regions(problem, counts, method, report) if counts != [] else [])
+            return Regions(_polytope_regions(problem.detached(), counts, method, report) if counts != [] else [])
     work = problem.n * (problem.n // 2 if counts is None else len(set(counts)))
     exact = is_exact(method, work <= AUTO_EXACT_WORK)
     contours = Contours(problem)

@@ -17,6 +17,7 @@ from gpudepth.inputs.options import finite_floats
 from gpudepth.location.depths import depth_named
 from gpudepth.location.diagnostics import warn_if_wild
 from gpudepth.location.problem import Problem
+from gpudepth.pickles import Stored
 from gpudepth.regions.polytope import Polytope
 from gpudepth.typing import ArrayLike, Axes, DepthOfPoints, DepthOptions, LineStyle
 
@@ -25,7 +26,7 @@ _MOST_COLUMNS = 8  # a hull's facets grow beyond reach
 
 @summarised
 @dataclass(frozen=True, eq=False)
-class ScaleCurve:
+class ScaleCurve(Stored):
     """How the volume of the deepest rows grows with their share.
 
     Attributes

@@ -22,6 +22,7 @@ from gpudepth.errors import InputError
 from gpudepth.inputs.options import finite_floats
 from gpudepth.inputs.table import as_table
 from gpudepth.location.methods import check_time
+from gpudepth.pickles import Stored
 from gpudepth.progress import silent
 from gpudepth.regions.polygon import Line, Point, excess, left_of, lowest_terms
 from gpudepth.regions.region import feature, level_counts
@@ -34,7 +35,7 @@ Edge = tuple[Point, Point]
 
 @summarised
 @dataclass(frozen=True, eq=False)
-class ArrangementRegion:
+class ArrangementRegion(Stored):
     """The points within an extent whose arrangement depth is at least level / n.
 
     Attributes

@@ -13,6 +13,7 @@ from gpudepth.errors import InputError
 from gpudepth.inputs.options import checked_seed, whole_number
 from gpudepth.inputs.table import as_table
 from gpudepth.location.methods import is_exact
+from gpudepth.pickles import Stored
 from gpudepth.progress import silent
 from gpudepth.regression.deep_line import count_of_a_deep_line
 from gpudepth.regression.deepest_line import deepest_line
@@ -84,7 +85,7 @@ def _deepest(data: Observations, exact: bool, seed: int) -> tuple[int, tuple[Fra
 
 @summarised
 @dataclass(frozen=True, eq=False)
-class LinearityTest:
+class LinearityTest(Stored):
     """The outcome of `linearity_test`.
 
     Attributes

@@ -38,6 +38,7 @@ from gpudepth.location.halfspace import HALFSPACE, exact_halfspace_seconds
 from gpudepth.location.methods import check_time
 from gpudepth.location.problem import Problem
 from gpudepth.location.results import DepthDetails
+from gpudepth.pickles import Stored
 from gpudepth.progress import Report, part_of, progress_bar
 from gpudepth.regression.fit import Fit, Observations
 from gpudepth.regression.sweeps import exact_sweep, random_sweeps
@@ -158,7 +159,7 @@ def arrangement_depth(
 
 
 @dataclass(frozen=True)
-class Arrangement:
+class Arrangement(Stored):
     checked: CheckedSample
     """Rows (a, b), on the host."""
     backend: Backend
@@ -167,7 +168,7 @@ class Arrangement:
     @classmethod
     def of(cls, hyperplanes: Any, backend: str) -> Arrangement:
         problem = Problem.of(hyperplanes, backend)
-        table = replace(problem.checked.data, values=problem.checked.data.host_floats())
+        table = replace(problem.checked.data, values=problem.checked.data.host_floats().copy())
         if not (has_normal := table.values[:, :-1].any(axis=1)).all():
             raise InputError(f"row {int(has_normal.argmin())} of hyperplanes is none: in a . x = b, a is 0 or absent")
         return cls(replace(problem.checked, data=table), problem.backend)

@@ -16,7 +16,6 @@ from gpudepth.arrays import Floats, Mask
 from gpudepth.backends.operation import Backend
 from gpudepth.display import figure, summarised
 from gpudepth.errors import InputError
-from gpudepth.inputs.containers import as_numpy
 from gpudepth.inputs.coordinates import Coordinates
 from gpudepth.inputs.days import in_days
 from gpudepth.inputs.decimals import as_pair, decimal_values
@@ -28,13 +27,11 @@ from gpudepth.pickles import Stored
 from gpudepth.regression.whole import to_float
 from gpudepth.typing import ArrayLike, Axes, FitStyle, Result
 
-_as_it_is = as_numpy  # the name under which 0.1.0 pickled it
-
 
 @dataclass(frozen=True)
 class Observations(Stored):
     sample: Sample
-    """Of the regressors, as the caller gave them."""
+    """One row of the regressors, which tells how to read new ones."""
     checked: CheckedSample
     """The regressors and then the response, on the host."""
     backend_name: str
@@ -75,7 +72,7 @@ class Observations(Stored):
             table, None, *(np.concatenate([getattr(p, name) for p in parts]) for name in ("places", "largest"))
         )
         columns = tables[0].columns or (None if series_name(x) is None else (series_name(x),))
-        sample = replace(samples[0], data=replace(tables[0], columns=columns))
+        sample = replace(samples[0], data=replace(tables[0].model(), columns=columns))
         return cls(sample, checked, selected.name, str(series_name(y) or "y"), kept, time_kinds)
 
     @property

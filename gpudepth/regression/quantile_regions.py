@@ -23,6 +23,7 @@ from gpudepth.location.hinges import least_hinges
 from gpudepth.location.methods import bounded, check_time
 from gpudepth.location.problem import Problem
 from gpudepth.location.qhull import by_qhull
+from gpudepth.pickles import Stored
 from gpudepth.regions.polytope_regions import PolytopeRegion
 from gpudepth.regions.region import Region, depth_regions, level_counts
 from gpudepth.typing import ArrayLike
@@ -32,7 +33,7 @@ _ROUNDING = 1e-10
 
 @summarised
 @dataclass(frozen=True, eq=False)
-class QuantileRegions:
+class QuantileRegions(Stored):
     """The outcome of `quantile_regions`.
 
     Attributes
@@ -69,11 +70,8 @@ class QuantileRegions:
 
 def _anticlockwise(shape: PolytopeRegion) -> PolytopeRegion:
     offsets = shape.hull.working(shape.polytope.vertices) - shape.hull.working(shape.polytope.centroid)
-    turned = replace(shape)
-    vars(turned)["polytope"] = replace(
-        shape.polytope, vertices=shape.polytope.vertices[np.argsort(np.arctan2(*offsets.T[::-1]))]
-    )
-    return turned
+    vertices = shape.polytope.vertices[np.argsort(np.arctan2(*offsets.T[::-1]))]
+    return replace(shape, known_polytope=replace(shape.polytope, vertices=vertices))
 
 
 def quantile_regions(x: ArrayLike | None, y: ArrayLike, level: float, *, backend: str = "auto") -> QuantileRegions:
@@ -109,13 +107,13 @@ def quantile_regions(x: ArrayLike | None, y: ArrayLike, level: float, *, backend
     ----------
     Hallin, Paindaveine and Siman (2010), Multivariate quantiles and multiple-output regression quantiles.
     """
-    responses = Problem.of(match_rows(y, None if x is None else row_labels(x), ("y", "x")), backend)
+    responses = Problem.of(match_rows(y, None if x is None else row_labels(x), ("y", "x")), backend).detached()
     n, counts = responses.n, level_counts(level, responses.n)
     if len(counts) != 1 or counts[0] > n:
         raise InputError(f"level must be one share, or one count of at most {n}, not {level!r}")
     if x is None or getattr(x, "shape", None) == (n, 0):
         return QuantileRegions(counts[0], responses, None, np.empty((0, 0)))
-    regressors = Problem.of(in_days(x, "x")[0], backend)
+    regressors = Problem.of(in_days(x, "x")[0], backend).detached()
     if regressors.n != n:
         raise InputError(f"x has {regressors.n} rows, and y has {n}")
     for name, problem in (("x", regressors), ("y", responses)):

@@ -24,6 +24,7 @@ from gpudepth.inputs.days import in_days
 from gpudepth.inputs.labels import is_pandas_frame, is_xarray, match_rows, row_labels
 from gpudepth.inputs.missing import in_places, omits, with_nan
 from gpudepth.inputs.options import checked_seed, real_number
+from gpudepth.pickles import Stored
 from gpudepth.regression.fit import Observations
 from gpudepth.regression.slopes import theil_sen_line
 from gpudepth.typing import ArrayLike, Axis, NanPolicy, Result, Seed
@@ -33,7 +34,7 @@ _MOST_VALUES_FOR_ALL_PAIRS = 1500
 
 @summarised
 @dataclass(frozen=True, eq=False)
-class Trends:
+class Trends(Stored):
     """The Theil-Sen lines of many series, labelled as those are. One with no two values at different x has NaN.
 
     Attributes

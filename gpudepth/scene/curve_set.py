@@ -12,6 +12,7 @@ from gpudepth.arrays import Floats, Integers, Mask, to_host
 from gpudepth.errors import InputError, no_data_warnings
 from gpudepth.functional.outliers import FunctionalOutliers, functional_outliers
 from gpudepth.functional.problem import CurveOptions, CurveProblem
+from gpudepth.functional.ranking import Ranking
 from gpudepth.functional.summaries import FunctionalBoxplot, functional_boxplot
 from gpudepth.inputs.conversion import as_array
 from gpudepth.inputs.grids import Axis
@@ -43,7 +44,7 @@ class CurveSet:
 
         curves, labels = numbers_and_labels(members_first(curves, options.get("dim")), labels)
         studies = curves_by_group(curves, groups, study, options)
-        problems = [box.ranking.problem for box, _ in studies.parts]
+        problems = [box._curves.layout.blank for box, _ in studies.parts]
         labels = checked_labels(labels, None, sum(problem.n for problem in problems))
         return cls(studies, labels, problems[0].axes[0], channel_names(problems[0]))
 
@@ -56,8 +57,12 @@ class CurveSet:
         return [box for box, _ in self.studies.parts]
 
     @cached_property
+    def rankings(self) -> list[Ranking]:
+        return [box.ranking for box in self.boxes]
+
+    @cached_property
     def depths(self) -> Floats:
-        return self._joined([box.ranking.depths for box in self.boxes])
+        return self._joined([ranking.depths for ranking in self.rankings])
 
     @cached_property
     def places(self) -> Floats:
@@ -92,19 +97,17 @@ class CurveSet:
 
     def curves(self, rows: Integers) -> Floats:
         """(rows, T, d)."""
-        return self._gathered(rows, lambda box, found, own: box.ranking.curves(own))
+        return self._gathered(rows, lambda group, own: self.rankings[group].curves(own))
 
     def local(self, rows: Integers) -> Floats:
         """(rows, T): the outlyingness at each grid point."""
-        return self._gathered(rows, lambda box, found, own: found.local_rows(own))
+        return self._gathered(rows, lambda group, own: self.studies.parts[group][1].local_rows(own))
 
-    def _gathered(
-        self, rows: Integers, take: Callable[[FunctionalBoxplot, FunctionalOutliers, Integers], Floats]
-    ) -> Floats:
+    def _gathered(self, rows: Integers, take: Callable[[int, Integers], Floats]) -> Floats:
         numbers, parts = self.group_numbers[rows], []
         for k in np.unique(numbers):
-            own, (box, found) = rows[numbers == k], self.studies.parts[k]
-            parts.append(take(box, found, np.searchsorted(self.groups.rows[k], own) if self.groups else own))
+            own = rows[numbers == k]
+            parts.append(take(k, np.searchsorted(self.groups.rows[k], own) if self.groups else own))
         return np.concatenate(parts)[np.argsort(np.argsort(numbers, kind="stable"))]
 
     def _joined(self, parts: list[NDArray[Any]]) -> NDArray[Any]:

@@ -60,7 +60,7 @@ def evenly(rows: Integers, most: int) -> Integers:
 
 def bounds_of(box: FunctionalBoxplot, band: object) -> Floats:
     """(2, T, d): one of the boxplot's bands, out of its container."""
-    return to_host(as_array(band, "band")).reshape(2, -1, box.ranking.problem.d)
+    return to_host(as_array(band, "band")).reshape(2, -1, box._curves.layout.shape[-1])
 
 
 def curve_limits(ranges: Floats) -> Floats:

@@ -17,6 +17,7 @@ from gpudepth.errors import InputError
 from gpudepth.inputs.conversion import as_array
 from gpudepth.inputs.dates import as_times
 from gpudepth.inputs.options import one_of, whole_number
+from gpudepth.pickles import Stored
 from gpudepth.typing import Align, ArrayLike, Axes, Axis, CurvesStyle
 
 _CELLS_A_BLOCK = 2**18
@@ -27,7 +28,7 @@ _ROUNDING = 1e-12
 
 @summarised
 @dataclass(frozen=True, eq=False)
-class ResampledCurves:
+class ResampledCurves(Stored):
     """The outcome of `resample_curves`.
 
     Attributes

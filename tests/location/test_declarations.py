@@ -11,22 +11,29 @@ from typing import get_args
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 import gpudepth
-from gpudepth import learn
+from gpudepth import depth_with, learn
 from gpudepth.functional.depths import CURVE_DEPTHS, DISTANCES
 from gpudepth.location.depths import DEPTHS, OTHER_NAMES
 from gpudepth.typing import CurveDepth, Distance
 from tests.location.consumers import CONSUMERS, DATA, POINTS
 
 ROOT = Path(__file__).parents[2]
+WITH_OPTIONS = [
+    depth_with("projection", scale="iqr"),
+    depth_with("spatial", whiten=True),
+    depth_with("oja", standardize=False),
+    depth_with("mahalanobis", location=[0.25, 0]),
+]
 
 
 @pytest.mark.parametrize("consumer", CONSUMERS)
-@pytest.mark.parametrize("name", DEPTHS)
-def test_every_consumer_agrees_with_the_depths_own_function(consumer, name, tmp_path, monkeypatch):
+@pytest.mark.parametrize("depth", [*map(depth_with, DEPTHS), *WITH_OPTIONS], ids=repr)
+def test_every_consumer_agrees_with_the_depths_own_function(consumer, depth, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    consumer(name)
+    consumer(depth)
 
 
 def test_a_new_depth_is_one_file_and_two_lines(tmp_path):
@@ -37,7 +44,8 @@ def test_a_new_depth_is_one_file_and_two_lines(tmp_path):
     names.write_text(names.read_text().replace(start, start + '"toy", '))
     with (tmp_path / "gpudepth/api.py").open("a") as api:
         api.write("from gpudepth.location.toy import toy_depth as toy_depth\n")
-    script = "from tests.location.consumers import CONSUMERS\nfor consumer in CONSUMERS: consumer('toy')"
+    script = "import gpudepth, tests.location.consumers as all\n"
+    script += "for consumer in all.CONSUMERS: consumer(gpudepth.depth_with('toy', power=0.5))"
     paths = {"PYTHONPATH": os.pathsep.join(map(str, (tmp_path, ROOT)))}
     ran = subprocess.run(
         [sys.executable, "-c", script], cwd=tmp_path, env=os.environ | paths, capture_output=True, text=True
@@ -141,3 +149,26 @@ def test_estimators_pass_samples_and_whiten_on():
     assert (features[:, 0] == gpudepth.simplicial_depth(DATA, POINTS, samples=50)).all()
     with pytest.raises(gpudepth.InputError, match="whiten has no use with projection depth"):
         learn.DepthOutlierDetector(whiten=True).fit(DATA)
+
+
+def test_contours_take_the_options_of_projection_depth():
+    depth = depth_with("projection", scale="std", location="mean")
+    ax = gpudepth.plot.contours(DATA, levels=[0.5], depth=depth, points=False, ax=Figure().subplots())
+    [outline] = {tuple(map(tuple, path.vertices)) for drawn in ax.collections for path in drawn.get_paths()}
+    assert gpudepth.mahalanobis_depth(DATA, outline) == pytest.approx(0.5, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: depth_with("halfspace", scale="iqr"), "scale has no use with halfspace depth"),
+        (lambda: depth_with("spatial", whitten=True), "no option 'whitten'; it takes whiten"),
+        (lambda: gpudepth.functional_depth(DATA, depth=depth_with("halfspace", seed=1), seed=2), "seed is given twice"),
+        (lambda: gpudepth.median(DATA, depth=depth_with("modal")), "depth must be one of"),
+        (lambda: gpudepth.explore(DATA, depth=depth_with("projection", scale="iqr")), "no options"),
+        (lambda: learn.k_medoids(DATA, 2, depth=depth_with("halfspace", weights=np.ones(24))), "with weights"),
+    ],
+)
+def test_an_option_is_honoured_or_refused(call, message):
+    with pytest.raises(gpudepth.InputError, match=message):
+        call()

@@ -1,4 +1,4 @@
-"""The L2 depth, in plain NumPy. tests/location/test_declarations.py adds it to a copy of the package."""
+"""The Lp depth, in plain NumPy. tests/location/test_declarations.py adds it to a copy of the package."""
 
 import numpy as np
 
@@ -11,7 +11,8 @@ def toy_depth(data, points=None, **options):
 
 def _evaluate(problem, request, report):
     data, queries = problem.values()
-    return Evaluation(1 / (1 + np.linalg.norm(queries[:, None] - data, axis=2).mean(axis=1)))
+    distances = np.linalg.norm(queries[:, None] - data, axis=2) ** request.options["power"]
+    return Evaluation(1 / (1 + distances.mean(axis=1)))
 
 
-DEPTH = Depth(name="toy", evaluate=_evaluate)
+DEPTH = Depth(name="toy", evaluate=_evaluate, options={"power": 1})

@@ -55,6 +55,11 @@ CALLS = {
     "quantile regions": lambda: gpudepth.quantile_regions(CURVES[:, 0], PLANE[:20], 0.1),
     "medoids": lambda: learn.k_medoids(PLANE, 2),
     "tree": lambda: learn.hierarchical_clusters(PLANE, 2),
+    "bound depth": lambda: gpudepth.depth_with("projection", scale="iqr"),
+    "reference": lambda: gpudepth.Reference(PLANE, directions=8),
+    "reference of curves": lambda: gpudepth.Reference(CURVES, depth="modified-band", grid=FRAME.columns),
+    "verdicts": lambda: gpudepth.find_outliers(PLANE),
+    "verdicts on curves": lambda: gpudepth.find_outliers(CURVES, curves=True),
     "two centres": lambda: learn.two_centres(PLANE),
 }
 _PROPERTIES = ("local", "halfspaces", "depths", "residuals")
@@ -76,6 +81,9 @@ def _answers(result):
         return {"at": result.at(0.5).volume}
     if kind == "Clusters" and getattr(result, "_nearest", None) is not None:
         return {"predict": result.predict(PLANE / 2)}
+    if kind == "Reference":
+        new = CURVES[:3] / 2 if result.are_curves else PLANE[:3] / 2
+        return {"depth": result.depth(new), "rank": result.rank(new)}
     if kind == "DynamicDepth":
         result.add([0.25, 0.5])
         return {"added": result.depths, "area": result.regions(2)[0].volume}

@@ -11,10 +11,11 @@ import pandas as pd
 import pytest
 import xarray as xr
 import zarr
+from matplotlib.figure import Figure
 
 import gpudepth
 from gpudepth.pickles import FORMAT, restore
-from tests.releases import freeze
+from tests.releases import freeze, results
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/stored.tar.xz"))
 
@@ -40,6 +41,48 @@ def test_pickles_give_the_same_answers_also_when_they_are_pickled_again(stored):
             found = freeze.answers(copy, np.array(case["new"]))
             for method, expected in case["answers"].items():
                 np.testing.assert_allclose(found[method], expected, 1e-9, 1e-12, err_msg=f"{name}: {method}")
+
+
+def stored_results():
+    """Those of the working folder, with what they showed. pandas and xarray do not read a later version's pickles."""
+    for name, expected in json.loads(Path("results.json").read_text()).items():
+        if " from " not in name or int(pd.__version__.partition(".")[0]) >= 3:
+            yield name, pickle.loads(Path("results", name).read_bytes()), expected
+
+
+def assert_shows(result, expected, name):
+    found = results.shown(result)
+    for field, values in expected.items():
+        if np.asarray(values).dtype.kind == "f":
+            np.testing.assert_allclose(found[field], values, 1e-9, 1e-12, err_msg=f"{name}: {field}")
+        else:
+            assert found[field] == values, f"{name}: {field}"
+
+
+def test_results_show_what_they_did_also_when_they_are_pickled_again(stored):
+    for name, result, expected in stored_results():
+        assert_shows(pickle.loads(pickle.dumps(result)), expected, name)
+        assert_shows(result, expected, name)
+
+
+def test_results_can_still_be_drawn(stored):
+    drawn = [(name, result) for name, result, _ in stored_results() if hasattr(result, "plot")]
+    for name, result in drawn:
+        if name not in ("solid region", "boxplot from xarray"):  # these need a figure of their own
+            assert result.plot(Figure().subplots()).has_data(), name
+    assert "boxplot" in dict(drawn)
+
+
+def test_every_public_class_has_a_stored_pickle():
+    """A class that is new since the last release must be among those that the next one will store."""
+    public = [getattr(module, name) for module in (gpudepth, gpudepth.learn) for name in module.__all__]
+    classes = {kind.__name__ for kind in public if isinstance(kind, type) and not issubclass(kind, Exception)}
+    with tarfile.open(RELEASES[-1] / "stored.tar.xz") as archive:
+        names = [Path(name) for name in archive.getnames()]
+    estimators = {name.name.partition("-")[0] for name in names if name.parent.name == "pickles"}
+    missing = {name.name for name in names if name.parent.name == "results"} - results.CALLS.keys()
+    assert missing == set()
+    assert classes - estimators - {type(call()).__name__ for call in results.CALLS.values()} == set()
 
 
 def table(path):
@@ -105,11 +148,13 @@ def test_a_pickle_names_no_inner_class(stored):
 
     class Noting(pickle.Unpickler):
         def find_class(self, module, name):
-            named.update([name] * module.startswith("gpudepth"))
+            if module.startswith("gpudepth"):
+                named.add(name)
             return super().find_class(module, name)
 
-    for path in Path("pickles").iterdir():
-        Noting(io.BytesIO(pickle.dumps(pickle.loads(path.read_bytes())))).load()
+    old = [pickle.loads(path.read_bytes()) for path in Path("pickles").iterdir()]
+    for kept in [*old, *(result for _, result, _ in stored_results()), *(call() for call in results.CALLS.values())]:
+        Noting(io.BytesIO(pickle.dumps(kept))).load()
     assert named - set(gpudepth.learn.__all__) == {"restore"}
     with pytest.raises(gpudepth.InputError, match="needs a later version"):
         restore("fit", FORMAT + 1, {})

@@ -12,6 +12,7 @@ from gpudepth.algorithms.curves.multivariate import stack_count_over_directions
 from gpudepth.algorithms.curves.over_grid import moments_over_grid
 from gpudepth.algorithms.curves.products import row_products, survey_rows
 from gpudepth.algorithms.curves.ratios import stack_max_over_directions, stack_slab_ratios
+from gpudepth.algorithms.curves.sorted_segments import ranks_in_sorted, sorted_segments
 from gpudepth.algorithms.curves.stack_directions import StackDirections
 from gpudepth.algorithms.curves.terms import Terms
 from gpudepth.algorithms.curves.univariate import integrate_curves, univariate_values
@@ -36,6 +37,7 @@ def jobs(data: JobData) -> Iterator[Job]:
     singles = np.arctan(curves[:50, :9]).astype(np.float32) * np.float32(1e-38)  # most are subnormal
     yield Job("curves, float32", partial(_totals, _sample(singles), "halfspace"))
     yield Job("few curves, halfspace", partial(_totals, _sample(curves[:100]), "halfspace"))
+    yield Job("curves, fitted", partial(_among_sorted, _sample(curves), curves[:m].T))
     for kind in enumeration("Kind"):
         yield Job(f"curves, {kind}", partial(_pointwise, _sample(curves[:, 5:]), kind), 1e-7)
     bands = _sample(curves[:2000, [0, 1, 9, 10]], curves[:m, [0, 1, 9, 10]])
@@ -99,6 +101,10 @@ def _sample(data: Array, others: Floats | None = None) -> CurveSample:
 
 def _totals(sample: CurveSample, formula: str, backend: Backend) -> list[Array]:
     return [integrate_curves(backend, sample, formula, silent).table.view(np.int32)]
+
+
+def _among_sorted(sample: CurveSample, queries: Floats, backend: Backend) -> list[Array]:
+    return [ranks_in_sorted(backend, sorted_segments(backend, sample), queries)]
 
 
 def _pointwise(sample: CurveSample, kind: str, backend: Backend) -> list[Array]:

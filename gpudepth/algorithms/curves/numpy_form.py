@@ -20,7 +20,7 @@ from gpudepth.algorithms.outlyingness.numpy_form import standardized_distances
 from gpudepth.algorithms.prepare.numpy_form import summarize_columns
 from gpudepth.algorithms.projection.numpy_form import project, working_columns
 from gpudepth.algorithms.segments.numpy_form import ranks, segment_scales
-from gpudepth.arrays import Array, Floats, Integers, to_host
+from gpudepth.arrays import Array, Floats, Integers, Mask, to_host
 from gpudepth.inputs.curves import Curves, CurveSample
 from gpudepth.inputs.decimals import decimal_values
 from gpudepth.inputs.sample import CheckedSample
@@ -67,7 +67,7 @@ def univariate_values(sample: CurveSample, span: slice, formula: str) -> Pointwi
     parts = host_segments(sample, span, for_ranks=formula in RANK_DEPTHS)
     data, queries = parts[0], parts[-1]
     present = np.count_nonzero(~np.isnan(data), axis=1, keepdims=True)
-    is_void = np.isnan(queries) | (present < (2 if formula == "modified-band" else min(2, data.shape[1])))
+    is_void = np.isnan(queries) | has_too_few(formula, present, data.shape[1])
     if formula not in RANK_DEPTHS:
         location_scales = segment_scales(data, scale_kind(formula), np.zeros(len(data)))
         distances = standardized_distances(queries, 0, location_scales, np.zeros(len(data)))
@@ -78,10 +78,21 @@ def univariate_values(sample: CurveSample, span: slice, formula: str) -> Pointwi
             np.where(is_void, np.nan, values), np.asarray((location_scales[:, 1:3] <= 0).any(axis=1))
         )
     below, through = ranks(data, None if len(parts) == 1 else queries)
-    above, n = present - through, data.shape[1]
+    n = data.shape[1]
     if sample.member_weights:
         depths = _weighted_depths(data, below, through, sample.member_weights, formula)
         return PointwiseValues(np.where(is_void, np.nan, depths * denominator_of(formula, n)))
+    return PointwiseValues(np.where(is_void, np.nan, rank_numerators(formula, below, through, present, n)))
+
+
+def has_too_few(formula: str, present: Integers, n: int) -> Mask:
+    """Returns whether so few of n curves are present at a grid point that nothing is ranked there."""
+    return present < (2 if formula == "modified-band" else min(2, n))
+
+
+def rank_numerators(formula: str, below: Integers, through: Integers, present: Integers, n: int) -> Floats:
+    """Returns a formula's numerators from the numbers of values under and up to each query, scaled up to n curves."""
+    above = present - through
     twice_the_rank = np.minimum(present + below + 1.0 - above, 2 * present)
     numerators = {
         "halfspace": present - np.maximum(below, above),
@@ -93,12 +104,17 @@ def univariate_values(sample: CurveSample, span: slice, formula: str) -> Pointwi
         "from-below": present + below - above,
         "from-above": present + above - below,
     }[formula]
-    values = np.where(
-        present == n,
-        numerators,
-        numerators * denominator_of(formula, n) / np.maximum(1, denominator_of(formula, present)),
-    )
-    return PointwiseValues(np.where(is_void, np.nan, values))
+    scaled = numerators * denominator_of(formula, n) / np.maximum(1, denominator_of(formula, present))
+    return np.asarray(np.where(present == n, numerators, scaled), np.float64)
+
+
+def sorted_segments(sample: CurveSample) -> Floats:
+    return np.sort(np.ascontiguousarray(host_segments(sample, slice(0, sample.data.size), for_ranks=True)[0]))
+
+
+def ranks_in_sorted(segments: Array, queries: Floats) -> Integers:
+    pairs = list(zip(to_host(segments), np.nan_to_num(queries, nan=-np.inf), strict=True))
+    return np.array([[own.searchsorted(values, side) for own, values in pairs] for side in ("left", "right")])
 
 
 def _weighted_depths(data: Floats, below: Integers, through: Integers, weights: MemberWeights, formula: str) -> Floats:

@@ -8,6 +8,7 @@ import numpy as np
 from gpudepth.algorithms.halfspace.directions import count_over_directions
 from gpudepth.algorithms.halfspace.exact_2d import halfspace_2d, halfspace_2d_with_arcs
 from gpudepth.algorithms.halfspace.few_points import halfspace_among_few
+from gpudepth.algorithms.halfspace.order_statistics import kept_ranks, least_places, order_statistics
 from gpudepth.algorithms.halfspace.pairs import weights_above
 from gpudepth.algorithms.halfspace.pixel_plan import GridPlan
 from gpudepth.algorithms.halfspace.pixels import halfspace_pixels, side_counts
@@ -26,6 +27,7 @@ def jobs(data: JobData) -> Iterator[Job]:
         "halfspace, random, clusters", partial(_over_directions, clustered, clustered[:m], data.directions, weights)
     )
     yield Job("halfspace, random, one query", partial(_over_directions, heavy, heavy[:1], data.directions, weights))
+    yield Job("halfspace, fitted", partial(_fitted, tied, np.vstack([tied[:4], heavy[:4] / 9]), data.directions))
     yield Job("halfspace, own directions", partial(_own_directions, heavy, heavy[:m]))
     yield Job("halfspace, exact, line", partial(_line, tied[:, 0], weights))
     yield Job("halfspace, exact, plane", partial(_plane, heavy[:, :2], heavy[:m, :2], None))
@@ -39,6 +41,12 @@ def _over_directions(
 ) -> list[Array]:
     counts = count_over_directions(backend, *read(backend, data, points), directions, weights, silent)
     return [counts.depth, counts.sides]
+
+
+def _fitted(data: Floats, points: Floats, directions: Floats, backend: Backend) -> list[Array]:
+    checked, coordinates = read(backend, data, points)
+    statistics = order_statistics(backend, checked, coordinates, directions, kept_ranks(len(data), 64))
+    return [statistics, *least_places(backend, checked, coordinates, directions, statistics)]
 
 
 def _line(data: Floats, weights: Integers, backend: Backend) -> list[Array]:

@@ -10,7 +10,7 @@ from gpudepth.algorithms.halfspace.counts import Counts
 from gpudepth.algorithms.halfspace.pixel_plan import GRID_BUCKETS, GridPlan, bucket_at, place_of
 from gpudepth.algorithms.prepare.numpy_form import line_ranks
 from gpudepth.algorithms.projection.numpy_form import project, working_columns
-from gpudepth.arrays import Floats, Integers
+from gpudepth.arrays import Array, Floats, Integers, Mask, to_host
 from gpudepth.inputs.coordinates import Coordinates
 from gpudepth.inputs.sample import CheckedSample
 from gpudepth.progress import Report
@@ -52,6 +52,32 @@ def _weight_up_to(values: Floats, weights: Integers, limits: Floats) -> Integers
     order = np.argsort(values)
     running: Integers = np.concatenate([[0], np.cumsum(weights[order])])
     return running[np.searchsorted(values[order], limits, side="right")]
+
+
+def order_statistics(checked: CheckedSample, coordinates: Coordinates, directions: Array, ranks: Integers) -> Floats:
+    data, _ = working_columns(checked, coordinates)
+    statistics = np.empty((len(directions), 2, len(ranks)))
+    for j, direction in enumerate(to_host(directions)):
+        values, tolerances = project(data, direction)
+        statistics[j] = np.sort([values - tolerances, -values - tolerances])[:, ranks - 1]
+    return statistics
+
+
+def least_places(
+    checked: CheckedSample, coordinates: Coordinates, directions: Array, statistics: Array
+) -> tuple[Integers, Mask]:
+    values, tolerances = project(coordinates.rows(checked.queries).T, to_host(directions).T[..., None])
+    places = [
+        np.minimum(lows.searchsorted(own + leeway, "right"), negatives.searchsorted(leeway - own, "right"))
+        for (lows, negatives), own, leeway in zip(to_host(statistics), values, tolerances, strict=True)
+    ]
+    return least_of(np.transpose(places))
+
+
+def least_of(places: Integers) -> tuple[Integers, Mask]:
+    """Returns the least of each row, and where the row has it."""
+    least = places.min(axis=1)
+    return least, places == least[:, None]
 
 
 def side_counts(checked: CheckedSample, coordinates: Coordinates, plan: GridPlan, report: Report) -> NDArray[np.int32]:

@@ -6,15 +6,13 @@ attributes, but it has no manifest; and what a user added to a result is not in 
 """
 
 import json
-import math
-import re
 import zlib
 from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import product
 from typing import Any
 
+from gpudepth import migrations
 from gpudepth.errors import InputError
 from gpudepth.files.output.atomic import draft_target
 from gpudepth.files.output.directory import Directory
@@ -55,7 +53,9 @@ class Manifest:
     @classmethod
     def read(cls, directory: Directory) -> "Manifest":
         listed = parsed(directory.read(MANIFEST)).get("files")
-        return cls(directory, listed if isinstance(listed, dict) else _implied_files(directory))
+        if not isinstance(listed, dict):
+            listed = migrations.files_without_a_manifest(lambda file: parsed(directory.read(file)))
+        return cls(directory, listed)
 
     def content(self) -> bytes:
         return json.dumps({"files": self.checksums}, indent=1).encode()
@@ -113,36 +113,3 @@ class Manifest:
     def _lists(self, file: str) -> bool:
         target = draft_target(file)
         return target == MANIFEST or target in self.checksums
-
-
-_ATTRIBUTES = {"format_version", "gpudepth_version", "inputs", "options", "depth_crc32", "method", "backends"}
-_ATTRIBUTES |= {"columns", "domain_ndim"}
-
-
-def _implied_files(directory: Directory) -> dict[str, list[int]]:
-    """The files of a result that has no manifest, as those of 0.1.0 have not: what its root lists, if the root and
-    every array have exactly the form in which we write them."""
-    root = parsed(directory.read(METADATA))
-    attributes = root.get("attributes", {})
-    arrays = (root.get("consolidated_metadata") or {}).get("metadata", {})
-    if "gpudepth_version" not in attributes or not attributes.keys() <= _ATTRIBUTES or "depth" not in arrays:
-        return {}
-    files: dict[str, list[int]] = {METADATA: []}
-    for name, listed in arrays.items():
-        array = parsed(directory.read(f"{name}/{METADATA}")) or listed
-        if not _has_our_form(name, array, is_fit="intercept" in arrays):
-            return {}
-        steps = array["chunk_grid"]["configuration"]["chunk_shape"]
-        counts = (math.ceil(length / max(step, 1)) for length, step in zip(array["shape"], steps, strict=True))
-        chunks = ("/".join(map(str, index)) for index in product(*map(range, counts)))
-        files |= {f"{name}/{file}": [] for file in (METADATA, *(f"c/{chunk}" for chunk in chunks))}
-    return files
-
-
-def _has_our_form(name: str, array: dict[str, Any], is_fit: bool) -> bool:
-    """xarray gives every array of floats an attribute for its fill value, and we give none."""
-    is_result = re.fullmatch(r"depth|directions|outlier|exact", name) or (
-        is_fit and array.get("data_type") == "float64"
-    )
-    has_our_axes = array.get("dimension_names") in (["row"], ["direction", "column"])
-    return bool(is_result or array.get("data_type") == "string") and has_our_axes and not array.get("attributes")

@@ -1,0 +1,48 @@
+"""Ranks among curves whose values were sorted once at each grid point. See kernels/curves/sorted_segments.cu."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gpudepth.algorithms.curves import numpy_form
+from gpudepth.arrays import Array, Floats, Integers, to_host
+from gpudepth.backends.operation import operation
+from gpudepth.backends.workspace import Workspace, spans
+from gpudepth.inputs.curves import CurveSample
+
+_CELLS_A_TILE = 2**21
+
+
+@operation(numpy_form.sorted_segments)
+def sorted_segments(workspace: Workspace, sample: CurveSample) -> Array:
+    """Returns the (T, n) rising values at each grid point, with NaN last, where the back end keeps its arrays."""
+    device, n = workspace.device, len(sample.data)
+    segments = device.empty((sample.data.size, n))
+
+    def work(tiles: Iterator[slice]) -> None:
+        for span in tiles:
+            values = np.ascontiguousarray(numpy_form.host_segments(sample, span, for_ranks=True)[0])
+            values.sort()
+            device.assign(segments[span], values)
+
+    device.spread(work, spans(sample.data.size, max(1, _CELLS_A_TILE // n)))
+    return segments
+
+
+@operation(numpy_form.ranks_in_sorted)
+def ranks_in_sorted(workspace: Workspace, segments: Array, queries: Floats) -> Integers:
+    """Returns (2, T, m) counts: the values under each of the (T, m) queries, and those up to it."""
+    device, (count, m) = workspace.device, queries.shape
+    ranks = device.empty((2, count, m), np.int32)
+    device.launch(
+        "rank_in_sorted_segments",
+        device.blocks(count * m),
+        segments=device.upload(segments),
+        n=segments.shape[1],
+        queries=device.upload(queries),
+        m=m,
+        count=count,
+        below=ranks[0],
+        through=ranks[1],
+    )
+    return to_host(ranks).astype(np.int64)

@@ -1,0 +1,170 @@
+"""What a result or a reference keeps of its curves: plain values, and no problem, back end or runner."""
+
+from __future__ import annotations
+
+import zlib
+from dataclasses import dataclass, field, replace
+from datetime import tzinfo
+from functools import cached_property
+from importlib import import_module
+from typing import Any, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpudepth import settings
+from gpudepth.arrays import Array, Floats, Integers, device_of, to_host, where_it_is
+from gpudepth.backends.selection import restored_backend
+from gpudepth.dispatch import dask_plans, is_dask
+from gpudepth.errors import InputError
+from gpudepth.functional.problem import CurveProblem
+from gpudepth.inputs.curve_containers import Container
+from gpudepth.inputs.curves import Curves, CurveSample
+from gpudepth.inputs.labels import column_names, is_data_frame, is_pandas_frame, is_xarray
+from gpudepth.inputs.weights import MemberWeights
+from gpudepth.pickles import Stored
+
+_SAMPLED_FOR_A_CHECKSUM = 64  # values along each axis
+
+
+@dataclass(frozen=True, eq=False)
+class CurveLayout(Stored):
+    """Everything about checked curves but their values."""
+
+    shape: tuple[int, ...]
+    """(n, *domain, d)."""
+    has_channels: bool
+    labels: dict[str, Any]
+    """The arguments of the DataFrame or the DataArray that the curves came in; or another table's `names`."""
+    grid: list[NDArray[Any]] | None
+    zone: tzinfo | None
+    point_weights: Floats | None
+    """(T,), or None if they are all 1."""
+    member_weights: Integers | None
+    omit: bool
+    backend: str
+    device_container: Any = field(default=None, compare=False)
+    """The caller's array, if it is on a GPU. Only its library is used, to wrap results alike."""
+
+    @classmethod
+    def of(cls, problem: CurveProblem) -> CurveLayout:
+        sample, original = problem.sample, problem.data.original
+        return cls(
+            shape=tuple(sample.data.values.shape),
+            has_channels=problem.data.has_channels,
+            labels=_labels_of(original),
+            grid=problem.grid and [points.copy() for points in problem.grid],
+            zone=problem.zone,
+            point_weights=None if (sample.weights == 1).all() else sample.weights,
+            member_weights=sample.member_weights.table if sample.member_weights else None,
+            omit=sample.omit,
+            backend=problem.backend.name,
+            device_container=None if sample.data.device is None else original,
+        )
+
+    def without_members(self) -> CurveLayout:
+        """Returns the layout of the grid alone, which suits any number of curves."""
+        labels = {name: value for name, value in self.labels.items() if name != "index"}
+        if "coords" in labels:
+            members = labels["dims"][0]
+            labels["coords"] = {
+                name: own for name, own in labels["coords"].items() if own.dims and members not in own.dims
+            }
+        return replace(self, labels=labels, member_weights=None, device_container=None)
+
+    @cached_property
+    def blank(self) -> CurveProblem:
+        """A problem with the curves' size, grid and labels, whose values are all 0."""
+        return replace(self, backend="numpy").filled(np.broadcast_to(0.0, self.shape))
+
+    def filled(self, values: Array) -> CurveProblem:
+        """Returns the problem of curves with those values, on this machine's nearest match for the back end."""
+        if is_dask(values):
+            return cast(CurveProblem, dask_plans().read_again(self.blank, values, self.backend))
+        curves = Curves("curves", values)
+        weights = np.broadcast_to(1.0, curves.size) if self.point_weights is None else self.point_weights
+        member_weights = None if self.member_weights is None else MemberWeights(self.member_weights)
+        sample = CurveSample(curves, None, weights, self.omit, member_weights=member_weights)
+        data = Container(curves, self._container(values), self.has_channels)
+        return CurveProblem(sample, restored_backend(self.backend), data, data, self.grid, zone=self.zone)
+
+    def _container(self, values: Array) -> Any:
+        """Returns an object of the kind that the curves came in, with their labels and none of their values."""
+        zeros = np.broadcast_to(0.0, self.shape if self.has_channels else self.shape[:-1])
+        if "dims" in self.labels:
+            return import_module("xarray").DataArray(zeros, **self.labels)
+        if "columns" in self.labels:
+            return import_module("pandas").DataFrame(zeros, **self.labels, copy=False)
+        if "names" in self.labels:
+            return np.empty(0, [(name, float) for name in self.labels["names"]])
+        return values if self.device_container is None else self.device_container
+
+
+def _labels_of(original: Any) -> dict[str, Any]:
+    if is_xarray(original):
+        coords = {name: coord.variable.copy() for name, coord in original.coords.items()}
+        return {"dims": original.dims, "coords": coords, "name": original.name, "attrs": dict(original.attrs)}
+    if is_pandas_frame(original):
+        return {"index": original.index, "columns": original.columns}
+    names = column_names(original) if is_data_frame(original) else None
+    return {} if names is None else {"names": names}
+
+
+@dataclass(frozen=True, eq=False)
+class KeptCurves(Stored):
+    """Curves that a result may need again, for a figure or for its local outlyingness.
+
+    Small ones are copied. Large ones stay in the caller's array, and are refused if that has changed.
+    """
+
+    layout: CurveLayout
+    values: Array
+    """(n, *domain, d). It may be a Dask array."""
+    checksum: int | None = field(default=None, compare=False)
+    """It is None unless the values are the caller's own."""
+
+    @classmethod
+    def of(cls, problem: CurveProblem) -> KeptCurves:
+        layout, values = CurveLayout.of(problem), problem.whole_values()
+        if is_dask(values):
+            return cls(layout, values)
+        if values.nbytes > settings.host_budget() // 4 and values.dtype.itemsize <= 8:
+            return cls(layout, values, _checksum(values))
+        return cls(layout, copy_of(values))
+
+    def __reduce__(self) -> tuple[object, ...]:
+        self._refuse_if_changed()
+        return super().__reduce__()
+
+    def problem(self) -> CurveProblem:
+        self._refuse_if_changed()
+        return self.layout.filled(self.values)
+
+    def _refuse_if_changed(self) -> None:
+        if self.checksum is not None and _checksum(self.values) != self.checksum:
+            raise InputError(
+                "the curves have changed since this result was made from them, and they were too large to copy; "
+                "compute it again, from an array that is then left alone"
+            )
+
+
+def copy_of(values: Array) -> Array:
+    """Returns a copy in memory, on the same device, and with the same mask."""
+    with where_it_is(values):
+        return values.copy(order="C") if type(values) is not np.memmap else np.array(values)
+
+
+def _checksum(values: Array) -> int:
+    """Returns a number that changes with any one value, and with the order of many. It costs one quick pass.
+
+    Each curve's bits are added up. A sample of the values themselves notices a change of order within the curves.
+    """
+    parts = [values.data, np.ma.getmaskarray(values)] if np.ma.isMaskedArray(values) else [values]
+    checksum = 0
+    for part in parts:
+        with where_it_is(part):
+            bits = (part if device_of(part) is not None else np.asarray(part)).view(f"u{part.dtype.itemsize}")
+            sums = bits.sum(axis=tuple(range(1, bits.ndim)), dtype=np.promote_types(bits.dtype, np.uint32))
+            sampled = bits[tuple(slice(None, None, 1 + length // _SAMPLED_FOR_A_CHECKSUM) for length in bits.shape)]
+            checksum = zlib.crc32(to_host(sums).tobytes() + to_host(sampled).tobytes(), checksum)
+    return checksum

@@ -1,0 +1,78 @@
+"""The labels of a reference's columns or grid as plain values, from which equal labels can be made again."""
+
+from collections.abc import Mapping
+from datetime import tzinfo
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from gpudepth.errors import InputError, from_extra
+
+_TEXT_KINDS = ("time", "date")
+
+
+def plain_labels(labels: Any, name: str) -> dict[str, Any]:
+    pandas = import_module("pandas")
+    index = labels if isinstance(labels, pandas.Index) else pandas.Index(list(labels))
+    if isinstance(index, pandas.MultiIndex):
+        return {"levels": [plain_labels(index.get_level_values(k), name) for k in range(index.nlevels)]}
+    if isinstance(index, pandas.CategoricalIndex):
+        index = pandas.Index(index.tolist())
+    if isinstance(index, pandas.DatetimeIndex) and index.tz:
+        return {"values": index.tz_convert(None).to_numpy(), "zone": str(index.tz)}
+    if isinstance(index, pandas.PeriodIndex):
+        return {"texts": index.astype(str).tolist(), "dtype": str(index.dtype)}
+    if isinstance(index.dtype, np.dtype) and index.dtype.kind != "O":
+        return {"values": index.to_numpy()}
+    if index.inferred_type in _TEXT_KINDS:
+        return {"texts": [label.isoformat() for label in index], "dtype": index.inferred_type}
+    if all(isinstance(label, str | int | float | np.number) for label in index):
+        return {"values": index.tolist()}
+    raise InputError(f"the {name} are of a kind that a file cannot hold; give them as text, numbers or dates")
+
+
+def labels_from(stored: Mapping[str, Any]) -> Any:
+    pandas = import_module("pandas")
+    if "levels" in stored:
+        return pandas.MultiIndex.from_arrays([labels_from(level) for level in stored["levels"]])
+    if stored.get("dtype") in _TEXT_KINDS:
+        kind = getattr(import_module("datetime"), stored["dtype"])
+        return pandas.Index([kind.fromisoformat(text) for text in stored["texts"]])
+    if "texts" in stored:
+        return pandas.Index(stored["texts"], dtype=stored["dtype"])
+    index = pandas.Index(stored["values"])
+    return index.tz_localize("UTC").tz_convert(stored["zone"]) if "zone" in stored else index
+
+
+def plain_curve_labels(labels: Mapping[str, Any]) -> dict[str, Any]:
+    """Returns what new curves are matched by: a table's columns, or an array's dimensions, coordinates and units."""
+    if "columns" in labels:
+        return {"columns": plain_labels(labels["columns"], "columns")}
+    if "dims" not in labels:
+        return dict(labels)
+    coords = [
+        {"name": name, "attrs": _texts(own.attrs), "labels": plain_labels(own.to_index(), f"coordinates of {name}")}
+        for name, own in labels["coords"].items()
+        if own.dims == (name,)
+    ]
+    return {"dims": labels["dims"], "name": labels["name"], "attrs": _texts(labels["attrs"]), "coords": coords}
+
+
+def curve_labels_from(stored: Mapping[str, Any]) -> dict[str, Any]:
+    if "columns" in stored:
+        return {"columns": labels_from(stored["columns"])}
+    if "dims" not in stored:
+        return dict(stored)
+    variable = from_extra("files", "xarray").IndexVariable
+    coords = {own["name"]: variable(own["name"], labels_from(own["labels"]), own["attrs"]) for own in stored["coords"]}
+    return {**stored, "dims": tuple(stored["dims"]), "coords": coords}
+
+
+def _texts(attributes: Mapping[Any, Any]) -> dict[str, str]:
+    return {str(name): value for name, value in attributes.items() if isinstance(value, str)}
+
+
+def zone_from(name: str | None) -> tzinfo | None:
+    zone: tzinfo | None = import_module("pandas").Timestamp(0, tz=name).tzinfo if name else None
+    return zone
