@@ -1,7 +1,6 @@
 """Depth ranks, and the size and the power of the tests that are calibrated by simulation."""
 
 import numpy as np
-import pandas as pd
 import pytest
 
 import gpudepth
@@ -9,18 +8,11 @@ from gpudepth.regression.deep_line import count_of_a_deep_line
 from gpudepth.simulation import p_value
 
 
-@pytest.mark.parametrize("depth", ["halfspace", "spatial", "modified-band"])
-def test_a_depth_rank_is_the_share_of_rows_that_are_no_deeper(depth):
-    rows = pd.DataFrame(np.random.default_rng(0).normal(size=(50, 3)))
-    data, points = rows[:40], rows[30:]
-    function = getattr(gpudepth, f"{depth}_depth", lambda *given: gpudepth.functional_depth(*given, depth=depth))
-    expected = function(data, points).map(lambda own: (function(data) <= own).mean())
-    pd.testing.assert_series_equal(gpudepth.depth_rank(data, points, depth=depth), expected.rename("rank"))
-
-
 def test_the_statistic_is_the_lesser_mean_rank():
     x, y = np.random.default_rng(0).normal(size=(2, 30, 2)) * np.array([1, 2])[:, None, None]
-    ranks = [gpudepth.depth_rank(a, b, depth="mahalanobis").mean() for a, b in ((x, y), (y, x))]
+    ranks = [
+        np.mean(gpudepth.mahalanobis_depth(a) <= gpudepth.mahalanobis_depth(a, b)[:, None]) for a, b in ((x, y), (y, x))
+    ]
     assert gpudepth.two_sample_test(x, y, depth="mahalanobis", permutations=9).statistic == pytest.approx(min(ranks))
 
 

@@ -7,6 +7,7 @@ import copy
 import dataclasses
 import inspect
 import pickle
+import tempfile
 import warnings
 from fractions import Fraction
 from itertools import combinations, pairwise
@@ -107,6 +108,14 @@ def spatial_quantile(table):
 def comparisons(table):
     found = g.two_sample_test(table, values_of(table)[::-1], permutations=5)
     return found, 0 < found.p_value <= 1 and np.max(g.depth_rank(table, table)) == 1
+
+
+@case("load", "depth_with", depth=("halfspace", "projection"))
+def reference(table, depth):
+    with tempfile.TemporaryDirectory() as folder:
+        g.Reference(table, depth=g.depth_with(depth, directions=20)).save(f"{folder}/saved.npz")
+        found = g.load(f"{folder}/saved.npz").depth(table)
+    return found, np.array_equal(found, quietly(getattr(g, f"{depth}_depth"), table, table, directions=20))
 
 
 @case("quantile_regions")

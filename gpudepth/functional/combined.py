@@ -15,7 +15,7 @@ import numpy as np
 
 from gpudepth.algorithms.curves.moments import Moments
 from gpudepth.algorithms.curves.over_grid import moments_over_grid
-from gpudepth.arrays import Array, Arrays, Floats, Mask, library_of, to_host, where_it_is
+from gpudepth.arrays import Array, Arrays, Floats, Mask, as_doubles, library_of, to_host, where_it_is
 from gpudepth.backends.workspace import spans
 from gpudepth.errors import InputError
 from gpudepth.functional.local import LocalOutlyingness, typical_scales
@@ -200,7 +200,7 @@ def _steps(far: Array, near: Array, quantum: float) -> Array:
     """In whole quanta, each `_QUANTUM` long. One within a quantum of the first curve's is taken to equal it."""
     xp = library_of(far)
     with where_it_is(far), np.errstate(over="ignore", invalid="ignore"):
-        steps = xp.subtract(far, near, dtype=np.float64)
+        steps = as_doubles(far) - as_doubles(near)
         xp.rint(xp.multiply(steps, 1 / quantum, out=steps), out=steps).clip(-1e300, 1e300, out=steps)
         first = steps[:1].copy()
         xp.copyto(steps, first, where=(steps <= first + 1) & (steps >= first - 1))

@@ -6,7 +6,7 @@ import numpy as np
 
 from gpudepth.algorithms.curves.moments import MOST_OUTLYINGNESS, Moments
 from gpudepth.algorithms.curves.over_grid import moments_over_grid
-from gpudepth.arrays import Array, Arrays, Floats, beside, library_of
+from gpudepth.arrays import Array, Arrays, Floats, as_doubles, beside, library_of
 from gpudepth.functional.local import LocalOutlyingness
 from gpudepth.functional.outlier_rule import OutlierRule, Scores
 from gpudepth.functional.pointwise import pointwise_request
@@ -98,7 +98,7 @@ def _pointing(problem: CurveProblem, span: slice, local: Array) -> Array:
     if problem.d == 1:
         return local
     xp, is_known = library_of(local), ~np.isnan(local)[:, :, None]
-    tile = xp.where(is_known, beside(local, problem.sample.queries.tile(span)).swapaxes(0, 1), 0).astype(np.float64)
+    tile = xp.where(is_known, as_doubles(beside(local, problem.sample.queries.tile(span))).swapaxes(0, 1), 0)
     centres = tile[xp.arange(len(tile)), xp.where(np.isnan(local), np.inf, local).argmin(axis=1)]
     offsets = (tile / 2 - centres[:, None] / 2) * is_known
     middle = (problem.m - 1 + (offsets == 0).sum(axis=1, keepdims=True)) // 2

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpudepth.arrays import Array, Floats, Integers, device_of, load_cupy, to_host, where_it_is
+from gpudepth.arrays import Array, Floats, Integers, as_doubles, device_of, load_cupy, to_host, where_it_is
 from gpudepth.errors import InputError
 from gpudepth.inputs.conversion import EXACT_INTEGERS, as_array, column_arrays, exceeds_float64, plain_frame_values
 from gpudepth.inputs.labels import column_names
@@ -93,6 +93,7 @@ class Table(Stored):
         """(d, 2): each column's least and greatest value."""
         with nullcontext() if self.device is None else self.values.device:
             columns = [self.values[:, k] for k in range(self.width)]
+            columns = columns if self.device is None else [as_doubles(column) for column in columns]
             return np.array([[float(column.min()), float(column.max())] for column in columns])
 
     def spans(self, cells: int) -> Iterator[slice]:

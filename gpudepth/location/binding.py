@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from gpudepth.display import html_table
 from gpudepth.errors import InputError
 from gpudepth.inputs.options import checked_seed
 from gpudepth.location.methods import Options
@@ -32,6 +33,9 @@ class BoundDepth(Stored):
     def __repr__(self) -> str:
         arguments = [repr(self.name), *(f"{name}={value!r}" for name, value in self.options.items())]
         return f"depth_with({', '.join(arguments)})"
+
+    def _repr_html_(self) -> str:
+        return html_table(self.name, [], [[name, repr(value)] for name, value in self.options.items()])
 
 
 def joined_options(title: str, defaults: Options, bound: Options, given: Options) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from typing import Any, Self, Unpack
 import numpy as np
 
 from gpudepth.algorithms.selection import select_backend
+from gpudepth.display import html_table
 from gpudepth.functional.depths import CURVE_DEPTHS
 from gpudepth.functional.problem import CurveOptions
 from gpudepth.inputs.conversion import as_array
@@ -76,6 +77,10 @@ class Reference:
     def __repr__(self) -> str:
         items = "curves" if self.are_curves else "points"
         return f"Reference({len(self):,} {items}, {self._sample.request.depth.title})"
+
+    def _repr_html_(self) -> str:
+        rows = [["curves" if self.are_curves else "points", f"{len(self):,}"], ["depth", repr(self._sample.depth)]]
+        return html_table("Reference", [], rows)
 
     def __reduce__(self) -> tuple[object, ...]:
         return stored_as("fitted reference", sample=self._sample)

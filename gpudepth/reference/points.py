@@ -50,6 +50,8 @@ class PointReference(Stored):
     def checked(self) -> PointReference:
         """Returns the reference, having refused the values and the options that cannot be used."""
         self.request.check_rows(self._problem)
+        if self.weights is not None:
+            checked_weights(self.weights, len(self))
         return self
 
     def __len__(self) -> int:

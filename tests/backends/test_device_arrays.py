@@ -100,6 +100,19 @@ def test_the_trends_of_subnormal_singles_are_not_flushed(place):
     assert slopes.tolist() == [3 * float(least), -5 * float(least), 2**22 * float(least)]
 
 
+@pytest.mark.parametrize(
+    ("call", "data"),
+    [
+        (lambda x, **o: gpudepth.functional_outliers(x, method="combined", **o).scores, CURVES),
+        (lambda x, **o: gpudepth.functional_outliers(x, method="magnitude-shape", directions=8, **o).scores, CHANNELS),
+        (lambda x, **o: gpudepth.depth_grid(x, (8, 8), directions=8, **o).values, PLANE),
+    ],
+)
+def test_outliers_and_grids_of_subnormal_singles_are_those_of_the_cpu(call, data):
+    tiny = (1e-41 * data).astype(np.float32)
+    np.testing.assert_allclose(call(cupy.asarray(tiny), backend="cuda").get(), call(tiny, backend="cpu"), atol=1e-6)
+
+
 class OnlyAnInterface:
     """As Numba's arrays are."""
 

@@ -154,7 +154,7 @@ def test_estimators_pass_samples_and_whiten_on():
 def test_contours_take_the_options_of_projection_depth():
     depth = depth_with("projection", scale="std", location="mean")
     ax = gpudepth.plot.contours(DATA, levels=[0.5], depth=depth, points=False, ax=Figure().subplots())
-    [outline] = {tuple(map(tuple, path.vertices)) for drawn in ax.collections for path in drawn.get_paths()}
+    outline = ax.patches[0].get_path().vertices
     assert gpudepth.mahalanobis_depth(DATA, outline) == pytest.approx(0.5, abs=0.01)
 
 

@@ -3,12 +3,14 @@
 import cupy
 import numpy as np
 import pytest
+from sklearn.base import clone
 
 import gpudepth
 from gpudepth import functional_depth, halfspace_depth
 from gpudepth.algorithms.crosscheck import disagreement, jobs
 from gpudepth.algorithms.selection import select_backend
 from gpudepth.backends.sources import signatures
+from gpudepth.learn import DepthOutlierDetector
 from tests.backends.test_device_arrays import numbers_in
 from tests.ptx.driver import machine
 from tests.ptx.work import counted
@@ -61,6 +63,9 @@ STAYING = {
     "boxplot": (gpudepth.functional_boxplot, LONG),
     "trimmed mean": (gpudepth.trimmed_mean, LONG),
     "outlier map": (gpudepth.functional_outliers, LONG[:, :2500]),
+    "pointwise": (lambda x, **o: functional_depth(x, pointwise=True, **o), LONG),
+    "local": (lambda x, **o: gpudepth.functional_outliers(x, method="directional", **o).local, LONG[:, :2500]),
+    "reference": (lambda x, **o: gpudepth.Reference(x, directions=4, **o).depth(x[:3] * 2), MANY_ROWS),
     "alpha": (lambda x, **o: functional_depth(x, alpha=0.25, **o), LONG),
     "two channels": (functional_depth, TRIPLES[:, :, :2].copy()),
     "three channels": (lambda x, **o: functional_depth(x, directions=8, **o), TRIPLES),
@@ -82,6 +87,28 @@ def test_data_on_the_device_stay_there(job, monkeypatch):
     found = call(on_device, backend="cuda")
     assert machine.downloaded < 0.45 * data.nbytes
     assert numbers_in(found) == pytest.approx(expected, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("data", "fit"),
+    [
+        *[(MANY_ROWS, {"depth": name, "directions": 16}) for name in ("halfspace", "projection")],
+        (MANY_ROWS, {"depth": "spatial"}),
+        *[(LONG.T.copy(), {"depth": name, "curves": True}) for name in ("modified-band", "projection")],
+        (LONG.T.copy(), DepthOutlierDetector("modified-band", curves=True, contamination=0.1, backend="cuda")),
+    ],
+)
+def test_a_second_query_uploads_under_a_hundredth_of_the_reference(data, fit):
+    if isinstance(fit, dict):
+        ask, expected = (gpudepth.Reference(data, backend=name, **fit).depth for name in ("cuda", "cpu"))
+    else:
+        ask, expected = fit.fit(data).score_samples, clone(fit).set_params(backend="cpu").fit(data).score_samples
+    ask(data[:1] * 2)
+    machine.forget()
+    found = ask(data[1:2] * 2)
+    assert machine.uploaded < 0.01 * data.nbytes
+    assert machine.downloaded < 0.01 * data.nbytes
+    assert found == pytest.approx(expected(data[1:2] * 2), abs=1e-9)
 
 
 @pytest.mark.parametrize("dtype", ["<f4", ">f8", "<i2"])

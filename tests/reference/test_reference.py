@@ -79,7 +79,7 @@ def test_curves_get_the_depths_of_the_direct_call(name, reading, tmp_path):
     expected = functional_depth(curves, new, depth=name, **options)
     for reference in copies_of(Reference(curves, depth=name, curves=True, **options), tmp_path):
         assert_array_equal(reference.depth(new), expected)
-        assert_array_equal(reference.depth(new[0]), expected[:1])
+        assert_array_equal(reference.depth(new[0]), functional_depth(curves, new[0], depth=name, **options))
 
 
 @pytest.mark.parametrize(
