@@ -83,5 +83,5 @@ def test_size_and_power(race):
     for n in (50, 500):
         pairs = np.random.default_rng(0).normal(size=(50, 2, n, 2))
         for depth in ("halfspace", "mahalanobis"):
-            alarms = [np.mean([gpudepth.depth_rank(x, y + by, depth=depth) < 0.05 for x, y in pairs]) for by in (0, 2)]
-            race.remark(f"depth_rank below 0.05, {depth}, n = {n}", f"{alarms[0]:.1%}; shifted by 2: {alarms[1]:.1%}")
+            alarms = [np.mean([gpudepth.depth_rank(x, y + by, depth=depth) <= 0.05 for x, y in pairs]) for by in (0, 2)]
+            race.remark(f"depth_rank at most 0.05, {depth}, n = {n}", f"{alarms[0]:.1%}; shifted by 2: {alarms[1]:.1%}")

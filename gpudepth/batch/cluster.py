@@ -35,13 +35,13 @@ def usable_gpus(backend: str) -> int:
 
 
 def default_workers(backend: str) -> int:
-    """One a GPU; or one for four cores, and two at least, so that one reads while another computes."""
+    """Returns one worker a GPU; or one for four cores and two at least, so that one reads while another computes."""
     cores = settings.thread_count()
     return usable_gpus(backend) or min(cores, max(2, cores // 4))
 
 
 class Cluster(ExitStack):
-    """A scheduler's address, a client, or a number of workers to start on loopback once there is work for them."""
+    """Runs tiles on workers. The target is a scheduler's address, a client, or a number of workers to start here."""
 
     is_elsewhere = True
 
@@ -90,7 +90,7 @@ class Cluster(ExitStack):
 
     @contextmanager
     def _failing_as_a_service(self) -> Iterator[None]:
-        """Dask has no common base for its errors, and a client that has lost its scheduler raises all sorts."""
+        """Turns the cluster's failures into a `ServiceError`. They have no common base, so their origin is running."""
         try:
             yield
         except Exception as error:
@@ -101,7 +101,7 @@ class Cluster(ExitStack):
             raise
 
     def _run(self, tiles: Iterable[tuple[int, Tile]], machine: Machine) -> Iterator[tuple[int, Arrays]]:
-        client, waiting, checked = self.client, iter(tiles), dict[Any, int]()
+        client, waiting, running = self.client, iter(tiles), dict[Any, int]()
         if isinstance(self._target, int) and machine.threads is None:
             machine = replace(machine, threads=max(1, settings.thread_count() // self._target))
         ahead, started = 1, dict[int, float]()
@@ -109,22 +109,22 @@ class Cluster(ExitStack):
         try:
             while True:
                 ranks = _ranks(client.scheduler_info(n_workers=-1)["workers"])
-                for number, tile in islice(waiting, max(0, ahead * max(1, len(ranks)) - len(checked))):
+                for number, tile in islice(waiting, max(0, ahead * max(1, len(ranks)) - len(running))):
                     future = client.submit(_Task(tile, machine, ranks), key=f"gpudepth-{new_token()}", retries=1)
-                    checked[future], started[number] = number, time.monotonic()
+                    running[future], started[number] = number, time.monotonic()
                     finished.add(future)
-                if not checked:
+                if not running:
                     return
                 future = next(finished)
-                ahead = 2 if time.monotonic() - started.pop(checked[future]) < ahead * _BRIEF_SECONDS else 1
-                yield checked.pop(future), future.result()
+                ahead = 2 if time.monotonic() - started.pop(running[future]) < ahead * _BRIEF_SECONDS else 1
+                yield running.pop(future), future.result()
         finally:
-            for future in checked:
+            for future in running:
                 future.release()
 
 
 def _ranks(workers: dict[str, Any]) -> dict[str, int]:
-    """Each worker's number among those of its host, by its name, which outlasts a restart."""
+    """Returns each worker's number among those of its host, by its name, which outlasts a restart."""
     seen, ranks = Counter[str](), {}
     for worker in sorted(workers.values(), key=lambda worker: str(worker["name"])):
         ranks[str(worker["name"])] = seen[worker["host"]]

@@ -27,14 +27,14 @@ _COPIES = 4  # of a tile, while it is unpacked
 
 @dataclass(frozen=True)
 class TiledCurves(CurveProblem):
-    """Its own curves are stand-ins."""
+    """A problem whose curves are read from their sources by the workers. Its own values are only stand-ins."""
 
     sources: tuple[Values, ...]
     runner: Runner
     prefix: str = ""
-    """Of the names of its stages, if the job has several such problems."""
+    """It starts the names of its stages, if the job has several such problems."""
     given_steps: list[int] | None = None
-    _cut: dict[str, Values] = field(default_factory=dict)
+    _boxed_sources: dict[str, Values] = field(default_factory=dict)
     """The sources, once they have been made fit for reading in boxes."""
 
     @classmethod
@@ -77,10 +77,13 @@ class TiledCurves(CurveProblem):
     ) -> Iterator[tuple[Any, Arrays]]:
         sample, steps = self.sample, self.given_steps or self.steps()
         for values, part in zip(self.sources, sample.parts, strict=False):
-            if part.name not in self._cut:
+            if part.name not in self._boxed_sources:
                 shape = (len(values), *steps, self.d)[: values.ndim]
-                self._cut[part.name] = in_boxes(values, shape, self.prefix + part.name, self.runner)
-        sources, weights = [self._cut[part.name] for part in sample.parts], sample.weights.reshape(sample.data.domain)
+                self._boxed_sources[part.name] = in_boxes(values, shape, self.prefix + part.name, self.runner)
+        sources, weights = (
+            [self._boxed_sources[part.name] for part in sample.parts],
+            sample.weights.reshape(sample.data.domain),
+        )
         is_even = not any(weights.strides)
         parts = [box for box in boxes(weights.shape, steps) if is_even or weights[box].any()]
 
@@ -97,7 +100,7 @@ class TiledCurves(CurveProblem):
             yield _Points(parts[number], weights.shape), result
 
     def _stage(self, name: str) -> str:
-        return self.prefix + name + "-of-others" * (self.sample.others is not None)
+        return self.prefix + name if self.sample.others is None else f"{self.prefix}{name}-of-others"
 
     def by_queries(self, name: str, work: Work, report: Report) -> Iterator[tuple[slice, Arrays]]:
         sample, token = self.sample, new_token()
@@ -115,7 +118,7 @@ class TiledCurves(CurveProblem):
         return _Reader(named, box, weights, sample.omit, sample.total_weight, sample.member_weights)
 
     def steps(self) -> list[int]:
-        """A box of whole chunks if one fits in memory, which is longest along the axis that is stored together."""
+        """Returns a tile's sides: whole chunks if those fit, and longest along the axis that is stored together."""
         source, domain, per_point = self.sources[0], self.sample.data.domain, self.sample.rows * self.d
         fitting = max(1, self.runner.memory // (_COPIES * per_point * max(4, source.dtype.itemsize)))
         wanted = max(
@@ -167,6 +170,7 @@ class _Reader:
 
 
 def _in_order(results: Iterator[tuple[int, Arrays]]) -> Iterator[tuple[int, Arrays]]:
+    """Yields the numbered results in the order of their numbers."""
     waiting, wanted = dict[int, Arrays](), 0
     for number, result in results:
         waiting[number] = result
@@ -176,10 +180,12 @@ def _in_order(results: Iterator[tuple[int, Arrays]]) -> Iterator[tuple[int, Arra
 
 
 def _on_box(reader: _Reader, own_shape: tuple[int, ...], work: Work, backend: Backend) -> Arrays:
+    """Returns the work's result on one box of the grid."""
     return work(replace(reader.problem(backend), own_shape=own_shape), silent)
 
 
 def _on_rows(reader: _Reader, token: str, rows: slice, work: Work, backend: Backend) -> Arrays:
+    """Returns the work's result for a run of the queries. The worker keeps the curves for its next tile."""
     problem = held(token, lambda: reader.problem(backend))
     queries = replace(problem.sample.queries, values=problem.sample.queries.values[rows])
     return work(replace(problem, backend=backend, sample=replace(problem.sample, others=queries)), silent)

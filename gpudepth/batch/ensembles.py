@@ -47,11 +47,11 @@ class EnsembleJob:
     kept: Mask
 
     def run(self, runner: Runner) -> Solution:
-        """Small groups are each done whole by a worker. Any other is cut into boxes of its grid."""
+        """Returns the job's results. A worker does a small group whole, and any other is cut into boxes of its grid."""
         if self.by is None:
             problem = _tiled(self.ensemble, runner, "")
             fields = self._fields(runner, problem.steps())
-            results = [_solved(problem, self.analysis, fields, 0, None)]
+            results = [_group_results(problem, self.analysis, fields, 0, None)]
         elif len(self.by.labels) >= _LEAST_GROUPS_FOR_RUNS and (count := self._groups_a_run(self.by, runner)):
             fields = self._fields(runner, [1 if k == self.by.axis else n for k, n in enumerate(self.ensemble.domain)])
             results = list(self._in_runs(self.by, count, fields, runner))
@@ -81,7 +81,7 @@ class EnsembleJob:
         )
 
     def _groups_a_run(self, by: Grouping, runner: Runner) -> int:
-        """0 if not even one fits in a worker's memory."""
+        """Returns how many groups a worker should take at once, or 0 if not even one fits in its memory."""
         parts = self.ensemble.parts
         shares = [
             max(len(rows[k]) for rows in by.rows) / len(part) if by.rows else 1 / len(by.labels)
@@ -94,6 +94,8 @@ class EnsembleJob:
         return min(wanted, runner.memory // (_COPIES * size))
 
     def _in_runs(self, by: Grouping, count: int, fields: Fields, runner: Runner) -> Iterator[Arrays]:
+        """Yields each group's results, from tiles that each hold `count` whole groups."""
+
         def fit_to_read(values: Values, name: str) -> Values:
             values = reachable(values, name, runner)
             steps = [count if k - 1 == by.axis else length for k, length in enumerate(values.shape)]
@@ -113,14 +115,19 @@ class EnsembleJob:
                 yield own | as_arrays(chunks_in(results[number]) if group == run.start else {})
 
     def _one_by_one(self, by: Grouping, runner: Runner) -> tuple[Fields, list[Arrays]]:
-        """All are cut alike, as their boxes are the chunks of one array. A shard does its part of each one's depths."""
+        """Returns the fields and each group's results, for groups that are each cut into boxes.
+
+        All are cut alike, as their boxes are the chunks of one array. A shard does its part of each one's depths.
+        """
         groups = by.groups(self.ensemble, slice(0, len(by.labels)))
         problems = [_tiled(group, runner, f"{number}-") for number, group in enumerate(groups)]
         steps, results = max(problems, key=lambda problem: problem.sample.rows).steps(), []
         fields = self._fields(runner, steps)
         for number, problem in enumerate(problems):
             with suppress(ShardDone), by.about(number):
-                results.append(_solved(replace(problem, given_steps=steps), self.analysis, fields, number, by.axis))
+                results.append(
+                    _group_results(replace(problem, given_steps=steps), self.analysis, fields, number, by.axis)
+                )
         if len(results) < len(problems):
             raise ShardDone
         return fields, results
@@ -130,7 +137,8 @@ def _tiled(ensemble: Ensemble, runner: Runner, prefix: str) -> TiledCurves:
     return TiledCurves.over(ensemble.problem("numpy", has_values=False), ensemble.parts, runner, prefix)
 
 
-def _solved(problem: CurveProblem, analysis: Analysis, fields: Fields, group: int, axis: int | None) -> Arrays:
+def _group_results(problem: CurveProblem, analysis: Analysis, fields: Fields, group: int, axis: int | None) -> Arrays:
+    """Returns one group's columns, its method, and the chunks of its fields, which it writes."""
     found = analysis.run(problem)
     columns = {name: values.astype(str) if name == "kinds" else values for name, values in found.columns.items()}
     return {
@@ -143,10 +151,11 @@ def _solved(problem: CurveProblem, analysis: Analysis, fields: Fields, group: in
 def _on_run(
     ensemble: Ensemble, analysis: Analysis, by: Grouping, fields: Fields, run: slice, backend: Backend
 ) -> Arrays:
+    """Returns the results of a run of groups, each under names that end in its number."""
     results, chunks = Arrays(), Chunks()
     for number, group in enumerate(by.groups(ensemble, run, loads=True), run.start):
         with no_data_warnings(), by.about(number):
-            own = _solved(replace(group.problem("numpy"), backend=backend), analysis, fields, number, by.axis)
+            own = _group_results(replace(group.problem("numpy"), backend=backend), analysis, fields, number, by.axis)
         chunks |= chunks_in(own)
         results |= {f"{name}-{number}": values for name, values in own.items() if not name.startswith("chunk_")}
     return results | as_arrays(chunks)

@@ -22,14 +22,14 @@ Chunks = dict[str, int]
 
 @dataclass(frozen=True)
 class Fields:
-    """How they are cut into chunks."""
+    """The fields that a job writes, and how they are cut into chunks."""
 
     folder: Folder
     names: tuple[str, ...]
     domain: tuple[int, ...]
     steps: tuple[int, ...]
     channels: tuple[int, ...]
-    """Their number, or nothing if the curves have no axis for them."""
+    """The number of channels, or nothing if the curves have no axis for them."""
     kept: Mask
     """For each row of the input, whether it is a query."""
     is_single: bool
@@ -37,7 +37,7 @@ class Fields:
     """How many groups of rows there are, each with its own fields."""
 
     def write(self, problem: CurveProblem, analysis: Analysis, found: Findings, group: int, axis: int | None) -> Chunks:
-        """Of one group, which may be a place along an axis."""
+        """Writes the fields of one group, which may be a place along an axis, and returns their chunks."""
         works: list[Work] = []
         if found.ranking and found.data_outliers is not None and "median" in self.names:
             ranking = found.ranking
@@ -65,25 +65,25 @@ class Fields:
         place = [group if k == axis else number for k, number in enumerate(place)]
         for work in works:
             for name, values in work(problem, report).items():
-                before, after = self._around(name)
+                before, after = self._other_axes(name)
                 chunk = np.full((*before, *self.steps, *after), np.nan, self._dtype(name))
                 rows = (self.kept,) if name == "local" else (slice(None),) * len(before)
                 chunk[*rows, *map(slice, data.domain)] = values.reshape(*[-1] * len(before), *data.domain, *after)
-                index = [group] * (self.groups is not None) + [0] * len(before) + place + [0] * len(after)
+                index = ([] if self.groups is None else [group]) + [0] * len(before) + place + [0] * len(after)
                 file = f"{name}-{'-'.join(map(str, index))}.chunk"
                 self.folder.inside("chunks").write(file, lambda stream: stream.write(chunk.data))  # noqa: B023
                 written[f"chunks/{file}"] = zlib.crc32(chunk.data)
         return as_arrays(written)
 
-    def _around(self, name: str) -> tuple[tuple[int, ...], tuple[int, ...]]:
-        """The lengths of a field's axes before the grid's, and after."""
+    def _other_axes(self, name: str) -> tuple[tuple[int, ...], tuple[int, ...]]:
+        """Returns the lengths of a field's axes before the grid's, and after."""
         return ((len(self.kept),), ()) if name == "local" else (() if name == "median" else (2,), self.channels)
 
     def _dtype(self, name: str) -> str:
         return "<f4" if self.is_single or name == "local" else "<f8"
 
     def staged(self, name: str, dims: tuple[str, ...], chunks: Chunks) -> Staged:
-        (before, after), start = self._around(name), f"chunks/{name}-"
+        (before, after), start = self._other_axes(name), f"chunks/{name}-"
         groups = () if self.groups is None else (self.groups,)
         files = {
             file.removeprefix(start).removesuffix(".chunk").replace("-", "/"): (f"{self.folder.path}/{file}", crc)
@@ -95,7 +95,7 @@ class Fields:
 
 
 def as_arrays(chunks: Chunks) -> Arrays:
-    """For a tile's result. `Folder.load` checks the files that it lists."""
+    """Returns the list of chunks as a part of a tile's result, in which `Folder.load` checks them."""
     return {"chunk_files": np.array(list(chunks), str), "chunk_checksums": np.array(list(chunks.values()), np.int64)}
 
 
@@ -109,6 +109,6 @@ def _summaries(rows: list[Integers], problem: CurveProblem, report: Report) -> A
 
 
 def _local(table: Work, problem: CurveProblem, report: Report) -> Arrays:
-    """Within the range of float32. The curves' weights play no part."""
+    """Returns the local outlyingness, within the range of float32. The curves' weights play no part."""
     unweighted = replace(problem, sample=replace(problem.sample, member_weights=None))
     return {"local": np.minimum(table(unweighted, report)["local"], np.finfo(np.float32).max)}

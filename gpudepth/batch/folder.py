@@ -23,7 +23,7 @@ _PAUSES = (0.2, 1.0, None)  # before each new try at a write
 
 class Folder(Directory):
     def write(self, name: str, fill: Callable[[IO[bytes]], object]) -> None:
-        """Whole or not at all."""
+        """Writes a file whole or not at all, and tries again after a failure."""
         for pause in _PAUSES:
             try:
                 return self._write(name, fill)
@@ -59,7 +59,7 @@ class Folder(Directory):
         self.inside(stage).write(f"{number}.npz", lambda file: file.write(content.getbuffer()))
 
     def load(self, stage: str, number: int) -> Arrays | None:
-        """None if the tile is absent, cut short or damaged, as its checksums show; or if a chunk that it wrote is."""
+        """Returns a tile's arrays, or None if it or a chunk that it wrote is absent or damaged."""
         if not (content := self.inside(stage).read(f"{number}.npz")):
             return None
         try:

@@ -35,7 +35,7 @@ class Placement:
 @dataclass(frozen=True)
 class Outcome:
     arrays: dict[str, Any]
-    """As `write_group` takes them."""
+    """They are in the form that `write_group` takes."""
     record: dict[str, Any]
 
 
@@ -101,7 +101,7 @@ def _begin(output: Output, placement: Placement, log: Log, stack: ExitStack) -> 
 
 
 def _work(plan: Plan, runner: Runner, output: Output, fingerprints: dict[str, Fingerprint]) -> Outcome | None:
-    """None if this was a shard, whose tiles are now kept."""
+    """Returns the plan's outcome, or None if this was a shard, whose tiles are now kept."""
     try:
         outcome = plan(runner)
     except ShardDone:
@@ -123,7 +123,10 @@ def _work(plan: Plan, runner: Runner, output: Output, fingerprints: dict[str, Fi
 
 
 def _check_unchanged(fingerprints: dict[str, Fingerprint], runner: Runner) -> None:
-    """The tiles stay, as the input may be put back. Only those that this run made from changed values are removed."""
+    """Refuses an input that has changed during the run.
+
+    The tiles stay, as the input may be put back. Only those that this run made from changed values are removed.
+    """
     for path, before in fingerprints.items():
         if (now := Fingerprint.of(path)) != before:
             if not before.has_same_values(now):

@@ -30,7 +30,7 @@ class Log:
 
     @contextmanager
     def capturing(self, *libraries: str) -> Iterator[None]:
-        """What these libraries log becomes events, so that no line of another form is mixed in."""
+        """Turns what these libraries log into events, so that no line of another form is mixed in."""
         loggers, handler = [logging.getLogger(name) for name in libraries], _Forwarder(self)
         before = [(logger.handlers, logger.propagate) for logger in loggers]
         for logger in loggers:

@@ -63,7 +63,7 @@ class Identity:
         return {"format_version": FORMAT_VERSION, "inputs": self.inputs, "options": self.options, **linked}
 
     def difference(self, earlier: dict[str, Any]) -> str | None:
-        """How the job of that record differs from this one, if it does."""
+        """Returns how the job of that record differs from this one, if it does."""
         if earlier.get("format_version") not in (FORMAT_VERSION, FORMAT_WITH_DIMENSIONS):
             return f"has the format version {earlier.get('format_version')}"
         linked = earlier.get("linked_inputs", self.linked_inputs)
@@ -84,7 +84,7 @@ class Output:
         """What this run wrote to job.json, or found there. It is empty until the run has begun."""
 
     def is_finished(self) -> bool:
-        """Refuses an output that holds another job, or anything that is not ours."""
+        """Returns whether the result is there. An output that holds another job, or other files, is refused."""
         job, record = self._read_job(), read_record(self._directory)
         if not self._overwrite and record and not self._identity.difference(record) and self._is_whole(record):
             self._remove_working_files(keep_job=bool(job and self._identity.difference(job)))
@@ -144,7 +144,7 @@ class Output:
             raise FinishedElsewhere
 
     def abandon(self) -> None:
-        """After bad input, on which this job can never finish. The mended input or options may then take its place."""
+        """Gives up the output after bad input, so that the mended input or options may take its place."""
         if not self._job:
             return
         if not all(map(_CHEAP_FILE.fullmatch, self._working_files())):
@@ -176,10 +176,10 @@ class Output:
         self._directory.inside(_UNFINISHED).write("job.json", lambda file: file.write(content))
 
     def _working_files(self) -> list[str]:
-        """Ours, in `unfinished/`, with job.json last. Beside our tiles it is ours even if it is damaged."""
+        """Returns our files in `unfinished/`, with job.json last. Beside our tiles it is ours even if it is damaged."""
         files = self._directory.files([_UNFINISHED])
         working = [file for file in files if _WORKING_FILE.fullmatch(file)]
-        return working + [_JOB] * (_JOB in files and bool(working or self._read_job()))
+        return [*working, _JOB] if _JOB in files and (working or self._read_job()) else working
 
     def _remove_working_files(self, *, keep_job: bool = False) -> None:
         self._directory.remove(file for file in self._working_files() if not (keep_job and file == _JOB))
@@ -199,5 +199,5 @@ class Output:
 
 
 def _digest(job: dict[str, Any]) -> str:
-    """Tiles of other jobs, cuts or versions cannot meet these, even if two jobs are started at once."""
+    """Returns the name of the tiles' folder, which no other job, cut or version shares."""
     return hashlib.sha256(json.dumps(job, sort_keys=True).encode()).hexdigest()[:16]

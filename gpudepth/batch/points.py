@@ -246,7 +246,9 @@ class _ByDirection:
     def _streamed_counts(self, streams: list[Stream]) -> Integers:
         """A shard makes do with the bounds from its own directions."""
         runner, bounds, counts = self.runner, np.full(len(self.tables.queries), 2**62), {}
-        for number, result in runner.some("bounds", [stream.bounds for stream in streams], runner.own(len(streams))):
+        for number, result in runner.run_tiles(
+            "bounds", [stream.bounds for stream in streams], runner.own_tile_numbers(len(streams))
+        ):
             span, counts[number] = streams[number].queries, result["counts"]
             np.minimum(bounds[span], result["scores"], out=bounds[span])
         tiles = Tiles(

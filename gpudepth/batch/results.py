@@ -1,5 +1,6 @@
 """The arrays of a batch job's output, and their dimensions."""
 
+from collections.abc import Container
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -20,23 +21,23 @@ _OUR_NAMES = ("depth", "directions", "outlier", "kinds", "median", "central", "w
 
 
 def along_rows(rows: Dataset, depths: Floats, directions: Floats | None) -> dict[str, Any]:
-    """Format 1: the dimension is `row`, and each label is text."""
+    """Returns the arrays of format 1, in which the dimension is `row` and each label is text."""
     columns = result_columns(rows, {"depth": depths})
-    arrays = named_once([(label + "_label" * (label == "directions"), values) for label, values in columns])
+    arrays = named_once([(_apart_from(label, ["directions"]), values) for label, values in columns])
     arrays["depth"] = Labelled(arrays["depth"], ("row",), _coordinates([name for name in arrays if name != "depth"]))
     return arrays | ({} if directions is None else {"directions": directions})
 
 
 @dataclass(frozen=True)
 class Dimensions:
-    """Format 2: those of the input, each with its coordinate. One that has the name of a result gets "_label" too."""
+    """The dimensions of format 2, which are those of the input, each with its coordinate."""
 
     members: Axis
     grid: list[Axis]
     channel: list[Axis]
-    """One or none."""
+    """It has one axis if the curves have channels, and otherwise none."""
     groups: list[Axis]
-    """One if the curves are grouped by a label, and otherwise none."""
+    """It has one axis if the curves are grouped by a label, and otherwise none."""
 
     @classmethod
     def of(cls, source: CurveFile, ensemble: Ensemble, by: Grouping | None) -> "Dimensions":
@@ -49,7 +50,8 @@ class Dimensions:
                 if count == 1
                 else [(f"grid_{k}", None) for k in range(count)]
             )
-            axes += [("channel", np.array(source.channels) if source.channels else None)] * ensemble.has_channels
+            if ensemble.has_channels:
+                axes.append(("channel", np.array(source.channels) if source.channels else None))
         members = rows.first_axis if rows.first_axis and rows.first_axis[0] else ("row", None)
         groups: list[Axis] = [(f"{by.name}_group", np.array(by.labels))] if by and by.axis is None else []
         members, *axes = ((_free(name or f"grid_{k}"), points) for k, (name, points) in enumerate([members, *axes]))
@@ -57,22 +59,21 @@ class Dimensions:
 
     def of_field(self, name: str) -> tuple[str, ...]:
         first: list[Axis] = {"median": [], "local": [self.members]}.get(name, [("bound", None)])
-        return tuple(dim for dim, _ in (*self.groups, *first, *self.grid, *self.channel * (name != "local")))
+        return tuple(dim for dim, _ in (*self.groups, *first, *self.grid, *([] if name == "local" else self.channel)))
 
     def arrays(
         self, rows: Dataset, by: Grouping | None, results: dict[str, NDArray[Any]], fields: dict[str, Staged]
     ) -> dict[str, Any]:
         member, by_axis = self.members[0], [self.grid[by.axis]] if by and by.axis is not None else []
         axes = [self.members, *([*self.groups, *self.grid, *self.channel] if fields else by_axis)]
-        axes += [("bound", np.array(["lower", "upper"]))] * ("central" in fields)
+        if "central" in fields:
+            axes.append(("bound", np.array(["lower", "upper"])))
         arrays = {dim: _encoded(dim, points) for dim, points in axes if points is not None}
         columns = result_columns(replace(rows, labels=[(_free(name), texts) for name, texts in rows.labels]), results)
         labels = named_once(columns[: len(rows.labels)])
         taken = {dim for dim, _ in axes} - {member}
         labels = {
-            name + "_label" * (name in taken): texts
-            for name, texts in labels.items()
-            if name != member or name not in arrays
+            _apart_from(name, taken): texts for name, texts in labels.items() if name != member or name not in arrays
         }
         arrays |= {name: Labelled(texts, (member,)) for name, texts in labels.items()}
         dims, named = (member, *(dim for dim, _ in by_axis)), _coordinates([name for name in labels if name != member])
@@ -83,17 +84,22 @@ class Dimensions:
 
 
 def _free(name: str) -> str:
-    return array_name(name) + "_label" * (name in _OUR_NAMES)
+    """Returns a name for an array of labels that no result has."""
+    return _apart_from(array_name(name), _OUR_NAMES)
+
+
+def _apart_from(name: str, taken: Container[str]) -> str:
+    return f"{name}_label" if name in taken else name
 
 
 def _coordinates(names: list[str]) -> dict[str, str]:
-    """The attribute by which xarray takes them for coordinates. A name with a space cannot be in it."""
+    """Returns the attribute by which xarray takes those arrays for coordinates. It cannot hold a name with a space."""
     listed = " ".join(name for name in map(array_name, names) if name.split() == [name])
     return {"coordinates": listed} if listed else {}
 
 
 def _encoded(dim: str, points: NDArray[Any]) -> Labelled:
-    """Dates as the CF conventions have them."""
+    """Returns a coordinate's array, with dates as the CF conventions have them."""
     if points.dtype.kind in "Mm" or hasattr(points[0], "calendar"):
         xarray = from_extra("files", "xarray")
         stored = xarray.conventions.encode_cf_variable(xarray.Variable([dim], points))

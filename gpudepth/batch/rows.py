@@ -18,7 +18,7 @@ from gpudepth.inputs.table import Table, as_table, decimal_digits
 from gpudepth.location.refined import rows_for_shared
 
 Refusal = Callable[[str, int, int, float], Exception]
-"""From a table's name, and the row, the column and the value that is not finite."""
+"""It makes the error from a table's name, and the row, the column and the value that is not finite."""
 
 _SUBSAMPLE_ROWS = 4096
 _MOST_CELLS = 2**23
@@ -44,7 +44,7 @@ class Rows:
         return replace(table, digits=self.digits, needs_host=self.needs_host or table.residuals is not None)
 
     def tiles(self, memory: int, within: slice = slice(None), row_bytes: int = 0) -> Iterator[tuple[slice, Table]]:
-        """Each with its place among those `within`. The caller needs `row_bytes` more for each row."""
+        """Yields runs of the rows `within`, each after its place among those. The caller needs `row_bytes` a row."""
         first, stop, _ = within.indices(len(self))
         d = self.values.shape[1]
         for span in row_spans(self.values, min(_MOST_CELLS, d * (memory // 3) // (_BYTES_A_CELL * d + row_bytes))):
@@ -71,7 +71,9 @@ class SummarizedTables:
         cls, data: Values, points: Values | None, runner: Runner, refusal: Refusal, is_adaptive: bool = False
     ) -> "SummarizedTables":
         n, d = data.shape
-        picks = [fitted_rows(n, d), fitted_rows(n, d, _SUBSAMPLE_ROWS)] + [rows_for_shared(n, d)] * is_adaptive
+        picks = [fitted_rows(n, d), fitted_rows(n, d, _SUBSAMPLE_ROWS)]
+        if is_adaptive:
+            picks.append(rows_for_shared(n, d))
         rows, places, largest, (fitted, subsample, *searched) = _summarize(
             "data", data, np.ones(d, bool), picks, runner, refusal
         )
@@ -98,6 +100,7 @@ def _summarize(
     runner: Runner,
     refusal: Refusal,
 ) -> tuple[Rows, Integers, Floats, list[NDArray[np.generic]]]:
+    """Returns the checked rows, each column's decimal places and largest size, and the rows of each of `picks`."""
     rows = Rows(name, values, (decimal_digits(values.dtype) * may_be_decimal).astype(np.int32))
     spans = row_spans(values, min(_MOST_CELLS, runner.memory // _BYTES_A_CELL))
     wanted = np.unique(np.concatenate([np.empty(0, np.int64), *picks]))
@@ -112,7 +115,7 @@ def _summarize(
             row, column, value = tile["bad"].tolist()
             raise refusal(name, int(row), int(column), value)
     places, largest, needs_host, picked = (
-        [summaries[k][key] for k in sorted(summaries)] for key in ("places", "largest", "unusual", "rows")
+        [summaries[k][key] for k in sorted(summaries)] for key in ("places", "largest", "needs_host", "rows")
     )
     rows = replace(rows, digits=rows.digits * (np.min(places, axis=0) >= 0), needs_host=bool(np.any(needs_host)))
     samples = [np.concatenate(picked)[wanted.searchsorted(pick)] for pick in picks]
@@ -129,6 +132,6 @@ def _summarize_tile(rows: Rows, span: slice, picks: Integers, backend: Backend) 
         "bad": np.array([span.start + row, column, values[row, column]] if row < len(values) else [], np.float64),
         "places": summary.places,
         "largest": summary.largest,
-        "unusual": np.array(summary.needs_host or table.residuals is not None),
+        "needs_host": np.array(summary.needs_host or table.residuals is not None),
         "rows": values[picks - span.start],
     }

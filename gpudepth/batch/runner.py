@@ -35,7 +35,7 @@ class Machine:
     threads: int | None = None
 
     def run(self, tile: Tile, gpu: int | None = None, threads: int | None = None) -> Arrays:
-        """A tile has the process's memory and threads to itself."""
+        """Returns a tile's arrays. It has the process's memory and threads to itself."""
         backend = select_backend(self.backend, gpu)
         scratch = self.memory if backend.name.startswith("cuda") else min(self.memory // 4, settings.HOST_MEMORY)
         with _one_at_a_time, settings.configure(threads=self.threads or threads, memory=max(scratch, 2**16)):
@@ -48,7 +48,7 @@ class Pool(Protocol):
         """Whether tiles run in other processes."""
 
     def run(self, tiles: Iterable[tuple[int, Tile]], machine: Machine) -> Iterator[tuple[int, Arrays]]:
-        """In any order. It draws a tile only when it is about to need it."""
+        """Yields each tile's number and arrays, in any order. It draws a tile only when it is about to need it."""
 
 
 class OwnProcess:
@@ -73,29 +73,32 @@ class Runner:
     _new_tiles: list[str] = field(default_factory=list)
 
     def every(self, stage: str, tiles: Sequence[Tile]) -> Iterator[tuple[int, Arrays]]:
-        """A shard starts at its own part of the list, and so finds most of the rest done by the others."""
+        """Yields every tile's result. A shard starts at its own part, and finds most of the rest done by the others."""
         first = len(tiles) * self.shard[0] // self.shard[1]
-        return self.some(stage, tiles, [*range(first, len(tiles)), *range(first)])
+        return self.run_tiles(stage, tiles, [*range(first, len(tiles)), *range(first)])
 
     def shared(self, stage: str, tiles: Sequence[Tile]) -> Iterator[tuple[int, Arrays]]:
-        """A shard ends with this stage."""
-        yield from self.some(stage, tiles, self.own(len(tiles)))
+        """Yields the results of this shard's tiles. Where there are several shards, each ends with this stage."""
+        yield from self.run_tiles(stage, tiles, self.own_tile_numbers(len(tiles)))
         if self.shard[1] > 1:
             raise ShardDone
 
-    def own(self, count: int) -> range:
+    def own_tile_numbers(self, count: int) -> range:
         return range(self.shard[0], count, self.shard[1])
 
-    def some(self, stage: str, tiles: Sequence[Tile], checked: Sequence[int]) -> Iterator[tuple[int, Arrays]]:
-        for done, (number, result, was_kept) in enumerate(self._results(stage, tiles, checked), 1):
+    def run_tiles(self, stage: str, tiles: Sequence[Tile], tile_numbers: Sequence[int]) -> Iterator[tuple[int, Arrays]]:
+        for done, (number, result, was_kept) in enumerate(self._results(stage, tiles, tile_numbers), 1):
             self.backends.add(str(result["backend"]))
-            self.listener(stage, done, len(checked), was_kept)
+            self.listener(stage, done, len(tile_numbers), was_kept)
             yield number, result
 
-    def _results(self, stage: str, tiles: Sequence[Tile], checked: Sequence[int]) -> Iterator[tuple[int, Arrays, bool]]:
+    def _results(
+        self, stage: str, tiles: Sequence[Tile], tile_numbers: Sequence[int]
+    ) -> Iterator[tuple[int, Arrays, bool]]:
+        """Yields each tile's number, its arrays, and whether those were kept from an earlier run."""
         folder, missing = self.folder, []
         present = folder.tile_numbers(stage) if folder else set()
-        for number in checked:
+        for number in tile_numbers:
             if folder and number in present and (kept := folder.load(stage, number)):
                 yield number, kept, True
             else:
@@ -114,7 +117,7 @@ class Runner:
             yield number, kept, False
 
     def once(self, stage: str, make: Callable[[], Arrays]) -> Arrays:
-        """What is made here, and must be the same when the job goes on elsewhere."""
+        """Returns arrays that are made here and kept, as they must be the same when the job goes on elsewhere."""
         if self.folder and (result := self.folder.load(stage, 0)):
             return result
         result = make()
@@ -128,7 +131,7 @@ class Runner:
             self._new_tiles.append(f"{stage}/{number}.npz")
 
     def discard_new_tiles(self) -> None:
-        """Removes those that this run made, and the pieces of the input, as any of those may be this run's."""
+        """Removes the tiles that this run made, and the pieces of the input, as any of those may be this run's."""
         if self.folder:
             cut = [name for name in self.folder.names() if name.endswith("-pieces") or name.startswith("cutting-")]
             pieces = [file for file in self.folder.files(cut) if file.endswith(".npz")]
@@ -136,7 +139,7 @@ class Runner:
 
 
 class Tiles(Sequence[Tile]):
-    """Each is made when it is asked for."""
+    """A list of tiles, each of which is made when it is asked for."""
 
     def __init__(self, items: Sequence[Any], make: Callable[[Any], Tile]) -> None:
         self._items, self._make = items, make

@@ -42,6 +42,7 @@ class Stream:
     """The least counts that other tiles have given, which spare this one work."""
 
     def bounds(self, backend: Backend) -> Arrays:
+        """Returns an upper bound on each query's packed count, and the histograms that gave it."""
         edges = self._side_edges()
         counts = self._counts(edges, backend)
         bins, best = self._bins(counts), np.full(self.queries.stop - self.queries.start, 2**62)
@@ -50,7 +51,7 @@ class Stream:
         return {"scores": best, "counts": counts}
 
     def packed_counts(self, bounds: Integers, counts: Integers, backend: Backend) -> Arrays:
-        """Of the queries whose `bounds` these directions beat."""
+        """Returns the queries whose `bounds` these directions beat, with their new packed counts."""
         edges, best, pending = self._side_edges(), bounds.copy(), list[tuple[Integers, Integers, Floats]]()
         room = most = max(2**12, self.memory // 3 // _BYTES_A_SIDE)
         for span, table in self.tables.queries.tiles(self.memory, self.queries, 2 * len(self.directions)):
@@ -107,7 +108,7 @@ class Stream:
         return {"values": ratios, "sides": sides}
 
     def _middle(self, quantity: str, centres: Floats | None, backend: Backend) -> Floats:
-        """Each direction's median of what is binned. Each of its two middle ranks is above a low and up to a high."""
+        """Returns each direction's median of what is binned, by narrowing a range round its two middle ranks."""
         n, k = len(self.tables.data), len(self.directions)
         subsample = project(self.coordinates.rows(self.tables.subsample).T, self.directions.T[..., None])[0]
         subsample = np.sort(subsample if centres is None else np.abs(subsample - centres[:, None])).repeat(2, axis=0)
@@ -125,7 +126,7 @@ class Stream:
 
 
 def _ordered(values: Floats) -> Integers:
-    """Whole numbers in the order of the floats, one apart for neighbours."""
+    """Returns whole numbers in the order of the floats, one apart for neighbours."""
     bits = np.ascontiguousarray(values).view(np.int64)
     return np.where(bits < 0, _SIGN - bits, bits)
 

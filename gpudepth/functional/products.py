@@ -14,24 +14,24 @@ from gpudepth.progress import Report
 
 @dataclass(frozen=True)
 class Survey:
-    """Of each query's terms, weighted by the grid."""
+    """The sums of each query's terms, weighted by the grid."""
 
     weight: Floats
-    """Of the values that were observed."""
+    """The weight of the values that were observed."""
     leaves_unit_interval: Mask
     sums: Floats
     squares: Floats
 
 
 def survey(problem: CurveProblem, name: str, terms: Terms, report: Report) -> Survey:
-    """Refuses a value that cannot be used."""
+    """Returns the sums over the grid, and refuses a value that cannot be used."""
     missing, _, outside, sums, squares = _summed(problem, name, partial(_survey, terms), report)
     whole = problem.d * problem.sample.weights.sum()
     return Survey(np.where(missing < whole * (1 - 1e-12), whole - missing, 0), outside > 0, sums, squares)
 
 
 def products(problem: CurveProblem, name: str, terms: Terms, coefficients: Floats, report: Report) -> Floats:
-    """As `row_products` gives them."""
+    """Returns the sums of `row_products` over the whole grid."""
     return _summed(problem, name, partial(_products, terms, coefficients), report)
 
 

@@ -148,7 +148,7 @@ class FunctionalBoxplot(Stored):
         return Ranking.given(self._curves.problem(), to_host(as_array(self.depth, "depth")), self._depth_name)
 
     def with_outliers(self, rows: Integers) -> FunctionalBoxplot:
-        """The same plot with the outliers of another rule. The whiskers are then the band of all the other curves."""
+        """Returns the same plot with another rule's outliers, and whiskers that span all the other curves."""
         ranking = self.ranking
         return replace(self, outliers=np.unique(rows), whiskers=_whiskers(ranking, np.arange(ranking.problem.n)[rows]))
 

@@ -22,6 +22,7 @@ from gpudepth.progress import Report
 MOST_COLUMNS = constant("kMostColumns")
 _WINDOW = constant("kWindow")
 _EXACT_WORDS_AN_ENTRY = 8  # enough for a fill value of 1e37 beside ordinary floats
+_AMPLE_SCRATCH = 2**30  # bytes. Once the tasks fill a GPU, more of them at once gain nothing.
 _TASK_WORK = 2**18  # points times planes
 _LEAST_TILE_WORK = 2**13  # less is done before another thread has started
 
@@ -88,6 +89,7 @@ class PivotTree:
         tasks, task_bytes = g * m * parts, n * (8 * (d - 1) * (2 * d + 2) + 40) + 4 * self._exact_words()[1] + 200
         workers, lock = workspace.workers(task_bytes), threading.Lock()
         batch = min(tasks, workspace.batch(self.task_work * d * 4), workspace.fitting(task_bytes, workers))
+        batch = min(batch, max(device.parts(2**30), _AMPLE_SCRATCH // task_bytes))
         share = max(-(-tasks // (4 * workers)), min(tasks + batch, _LEAST_TILE_WORK // max(1, self.task_work)))
         tile = batch * max(1, min(workspace.tile(self.task_work), share) // batch)
         sums = np.zeros((g * m, results[0]), results[1]) if results else np.empty(0)
