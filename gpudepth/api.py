@@ -73,6 +73,8 @@ from gpudepth.regression.quantile_regions import quantile_regions as quantile_re
 from gpudepth.regression.slopes import repeated_median as repeated_median
 from gpudepth.regression.trends import Trends as Trends
 from gpudepth.regression.trends import theil_sen as theil_sen
+from gpudepth.series.cut import CutSeries as CutSeries
+from gpudepth.series.cut import cut_series as cut_series
 from gpudepth.series.resample import ResampledCurves as ResampledCurves
 from gpudepth.series.resample import resample_curves as resample_curves
 from gpudepth.settings import configure as configure

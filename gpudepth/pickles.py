@@ -27,6 +27,7 @@ MAKERS = {
     "coordinates": "inputs.coordinates.Coordinates",
     "curve layout": "functional.kept.CurveLayout",
     "curve reference": "reference.curves.CurveReference",
+    "cut series": "series.cut.CutSeries",
     "depth details": "location.results.DepthDetails",
     "depth grid": "regions.grid.DepthGrid",
     "distances": "learn.metrics.Distances",

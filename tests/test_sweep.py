@@ -267,6 +267,13 @@ def contour_boxplot(table):
     return found, are_depths(found.depth, table) and np.array_equal(found.median, rows[found.median_row] >= 0.25)
 
 
+@case("cut_series")
+def cut_series(table):
+    rows = values_of(table)
+    found = g.cut_series(rows.reshape(-1), max(2, rows.shape[1]))
+    return found, np.array_equal(found.values.reshape(-1)[: rows.size], rows.reshape(-1))
+
+
 @case("resample_curves")
 def resample_curves(table):
     rows = values_of(table)

@@ -48,6 +48,7 @@ CALLS = {
     "envelope": lambda: gpudepth.global_envelope(CURVES, alpha=0.1),
     "contour boxplot": lambda: gpudepth.contour_boxplot(FIELDS, level=3),
     "resampled": lambda: gpudepth.resample_curves([[0, 2], [5, 6]], [[0, 4], [1, 3]], align="start"),
+    "cut": lambda: gpudepth.cut_series(np.arange(7), 3),
     "fit": lambda: gpudepth.theil_sen(*PLANE.T),
     "trends": lambda: gpudepth.theil_sen(np.arange(20), CURVES),
     "linearity": lambda: gpudepth.linearity_test(*PLANE.T, simulations=19),
