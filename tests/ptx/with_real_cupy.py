@@ -107,7 +107,7 @@ def test_a_second_query_uploads_under_a_hundredth_of_the_reference(data, fit):
     machine.forget()
     found = ask(data[1:2] * 2)
     assert machine.uploaded < 0.01 * data.nbytes
-    assert machine.downloaded < 0.01 * data.nbytes
+    assert machine.downloaded < 0.45 * data.nbytes  # as above: a subsample, from which warnings are judged
     assert found == pytest.approx(expected(data[1:2] * 2), abs=1e-9)
 
 

@@ -5,27 +5,29 @@ from collections.abc import Iterator
 import numpy as np
 
 from gpudepth.algorithms.curves import numpy_form
+from gpudepth.algorithms.curves.tiles import TileReader
 from gpudepth.arrays import Array, Floats, Integers, to_host
 from gpudepth.backends.operation import operation
-from gpudepth.backends.workspace import Workspace, spans
+from gpudepth.backends.workspace import Batches, Workspace, size, spans
 from gpudepth.inputs.curves import CurveSample
 
-_CELLS_A_TILE = 2**21
+_LEAST_TILE = 16  # two cache lines of each curve
 
 
 @operation(numpy_form.sorted_segments)
 def sorted_segments(workspace: Workspace, sample: CurveSample) -> Array:
     """Returns the (T, n) rising values at each grid point, with NaN last, where the back end keeps its arrays."""
     device, n = workspace.device, len(sample.data)
-    segments = device.empty((sample.data.size, n))
+    segments, tile = device.empty((sample.data.size, n)), min(sample.data.size, max(_LEAST_TILE, workspace.tile(8 * n)))
+    tile = min(tile, workspace.fitting(32 * n, device.worker_count()))
 
     def work(tiles: Iterator[slice]) -> None:
-        for span in tiles:
-            values = np.ascontiguousarray(numpy_form.host_segments(sample, span, for_ranks=True)[0])
-            values.sort()
-            device.assign(segments[span], values)
+        reader = TileReader(workspace, sample, tile, for_ranks=True)
+        for span in reader.read(tiles, Batches(device, tile, reader.screening)):
+            reader.data[: size(span)].sort()
+            segments[span] = reader.data[: size(span)]
 
-    device.spread(work, spans(sample.data.size, max(1, _CELLS_A_TILE // n)))
+    device.spread(work, spans(sample.data.size, tile))
     return segments
 
 
