@@ -1,4 +1,4 @@
-"""Reading a CSV file, with every check, beside `pandas.read_csv`."""
+"""Reading a CSV file, with every check, and writing one, beside pandas."""
 
 import subprocess
 import sys
@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from gpudepth.files import ReadOptions, parsers, read_dataset
-from gpudepth.files.curves.long import LongColumns, read_long
-from gpudepth.files.curves.wide import read_wide
+from gpudepth.cli.curve_input import CurveReading
+from gpudepth.files import ReadOptions, read_dataset
+from gpudepth.files.output.writing import write_columns
 
 
 def wide(empty=0.0, decimals=4):
@@ -33,7 +33,7 @@ def long():
 
 
 def read_curves(path):
-    return read_wide(path, ReadOptions(keep_missing=True)).rows.values
+    return CurveReading.taken_from({"omit_missing": True}).read([path], ReadOptions()).queries.rows.values
 
 
 def read_points(path):
@@ -41,7 +41,7 @@ def read_points(path):
 
 
 def read_readings(path):
-    return read_long(path, ReadOptions(), LongColumns("id", "day", ["level"])).rows.values
+    return CurveReading.taken_from({"curve": "id", "time": "day"}).read([path], ReadOptions()).queries.rows.values
 
 
 FILES = {
@@ -67,19 +67,27 @@ def backend():
     return "cpu"
 
 
-@pytest.mark.parametrize("has_arrow", [True, False])
-def test_time(race, table, has_arrow, monkeypatch):
+def test_time(race, table):
     title, path, numbers = table
-    monkeypatch.setattr(parsers, "has_arrow", lambda: has_arrow)
     values, ours = race.ours(partial(FILES[title][1], path), rounds=3)
     _, theirs = race.other(partial(pd.read_csv, path), rounds=3)
     np.testing.assert_array_equal(values.ravel(), numbers.ravel())
-    job = f"{title}, {'pyarrow' if has_arrow else 'no extra'}: over pandas"
-    race.note(job, f"{ours:.3f} s; pandas {theirs:.3f} s", ours / theirs, at_most=1.5 if has_arrow else 3)
+    race.note(f"{title}: over pandas", f"{ours:.3f} s; pandas {theirs:.3f} s", ours / theirs, at_most=1.3)
+
+
+@pytest.mark.parametrize("distinct", [5000, 2**52])
+def test_writing(race, tmp_path, distinct):
+    depths = np.random.default_rng(0).integers(1, distinct, 2_000_000) / distinct
+    columns = {"name": [f"s{k}" for k in range(len(depths))], "depth": depths}
+    _, ours = race.ours(partial(write_columns, str(tmp_path / "ours.csv"), list(columns.items())), rounds=2)
+    _, theirs = race.other(partial(pd.DataFrame(columns).to_csv, tmp_path / "theirs.csv", index=False), rounds=2)
+    assert (tmp_path / "ours.csv").read_bytes() == (tmp_path / "theirs.csv").read_bytes()
+    job = f"writing 2,000,000 results, {len(np.unique(depths)):,} distinct: over pandas"
+    race.note(job, f"{ours:.2f} s; pandas {theirs:.2f} s", ours / theirs, at_most=1)
 
 
 MEASURING = """
-import re, pyarrow.csv
+import re
 from benchmarks.test_reading import FILES
 peak = lambda: 1024 * int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
 before = peak()

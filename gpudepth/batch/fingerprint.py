@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from gpudepth.files.hdf5 import linked_files
+from gpudepth.files.native import linked_files
 from gpudepth.files.places import file_system, is_folder, is_url, plain, reading
 
 _MOST_BYTES_TO_HASH = 2**27

@@ -110,8 +110,6 @@ def _describe(dataset: Dataset, contents: str, log: Log) -> None:
     log.say("input", f"{dataset.name}: {len(dataset.values):,} {contents}", shape=dataset.values.shape)
     for note in dataset.notes:
         log.say("note", f"{dataset.name}: {note}")
-    for doubt in dataset.doubts:
-        log.say("warning", f"{dataset.name}: {doubt}")
 
 
 @batch.command(epilog="gpudepth batch depth s3://bucket/rows.parquet depths.zarr --workers 4")

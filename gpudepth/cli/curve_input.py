@@ -1,5 +1,6 @@
 """The options that `gpudepth curves` and `gpudepth batch curves` share, and the reading of the files that they name."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from functools import reduce
@@ -7,26 +8,36 @@ from typing import Any, get_args
 
 import click
 import numpy as np
+from numpy.typing import NDArray
 
 from gpudepth.cli.options import Command, names_list
+from gpudepth.errors import InputError
 from gpudepth.files import ReadOptions
-from gpudepth.files.curves.alignment import aligned_rows
-from gpudepth.files.curves.companions import Companion
-from gpudepth.files.curves.ensemble import Ensemble, Grouping
-from gpudepth.files.curves.long import LongColumns, read_long
-from gpudepth.files.curves.members import check_same_grid, member_paths, read_members
-from gpudepth.files.curves.wide import CurveFile, on_coordinates, read_wide
+from gpudepth.files.curves.alignment import Readings
+from gpudepth.files.curves.companions import COS_LAT, Companion
+from gpudepth.files.curves.ensemble import Ensemble, Grouping, without_lone_curves
+from gpudepth.files.curves.long import LongColumns, on_shared_grid, read_long
+from gpudepth.files.curves.members import joined, matched, member_paths, read_members
+from gpudepth.files.curves.wide import ALIGN_ADVICE, CurveFile, wide_curves
 from gpudepth.files.dataset import listing
+from gpudepth.files.missing import checked, refuse_codes
+from gpudepth.files.reading import read_unchecked
+from gpudepth.files.stated import unwrapped
+from gpudepth.inputs.dimensions import coordinate_grid
 from gpudepth.typing import Align
 
 _LAYOUT_OPTIONS = [
     click.option("--id", "curve", metavar="A,B", help="In a long table, the column or columns that name the curve."),
-    click.option("--time", metavar="COLUMN", help="In a long table, the grid point: a number or a date."),
     click.option(
-        "--value", metavar="A,B", callback=names_list, help="In a long table, the value, or several channels."
+        "--time",
+        metavar="A,B",
+        help="In a long table, the grid point: a number or a date, or its parts. [default: the order of the rows]",
     ),
     click.option(
-        "--transpose/--no-transpose", default=None, help="Whether each column is a curve. [default: detected]"
+        "--value",
+        metavar="A,B",
+        callback=names_list,
+        help="In a long table, the value, or several channels. [default: every numeric column]",
     ),
     click.option("--day-first/--month-first", default=None, help="For dates such as 1/2/2020. [default: detected]"),
     click.option("--omit-missing", is_flag=True, help="At each grid point, use the curves that were observed."),
@@ -39,7 +50,12 @@ _LAYOUT_OPTIONS = [
 ]
 _CURVE_OPTIONS = [
     *_LAYOUT_OPTIONS,
-    click.option("--use-coordinates", is_flag=True, help="Weigh an array's grid by the spacing of its coordinates."),
+    click.option(
+        "--use-coordinates/--no-use-coordinates",
+        default=None,
+        help="Whether an array's points weigh by the spacing of its coordinates. [default: for curves, and for images "
+        "with an uneven axis]",
+    ),
     click.option(
         "--domain-ndim", type=click.IntRange(1), metavar="N", help="The grid's axes: 2 for images. [default: 1]"
     ),
@@ -50,7 +66,7 @@ _CURVE_OPTIONS = [
     ),
     click.option("--mask", metavar="VARIABLE", help="Likewise. Grid points at which it is not 0 are left out."),
     click.option(
-        "--by", metavar="DIM", help="A ranking for each place along this dimension, or each value of this label."
+        "--by", metavar="DIM", help="A ranking for each place along this dimension, or each value of these labels."
     ),
     click.option("--against", metavar="FILE", help="Rank against these curves, not against each other."),
 ]
@@ -61,7 +77,7 @@ def curve_options(function: Command) -> Command:
 
 
 def layout_options(function: Command) -> Command:
-    """Those that say how the curves lie in a file."""
+    """Adds the options that say how the curves lie in a file."""
     return reduce(lambda command, option: option(command), reversed(_LAYOUT_OPTIONS), function)
 
 
@@ -90,13 +106,23 @@ class CurveInput:
         return self.queries.rows.columns if self.queries.rows.is_named and self.queries.grid is None else None
 
     def contents(self, source: CurveFile) -> str:
-        """For a message."""
-        rows, columns = source.rows, source.rows.columns
-        shape = " x ".join(f"{length:,}" for length in self.ensemble.domain)
-        shape += f" grid points with {rows.values.shape[-1]:,}" * self.ensemble.has_channels
+        """Returns the words that tell what was taken for the curves' values and their grid."""
+        rows, columns, ensemble = source.rows, source.rows.columns, self.ensemble
+        shape = " x ".join(f"{length:,}" for length in ensemble.domain)
+        words = [f"curves of {shape} grid points" if ensemble.has_channels else f"curves of {shape} values"]
+        if ensemble.has_channels:
+            words.append(f"channels: {listing(self.channel_names)}")
+        elif source.value_names:
+            words.append(f"variable: {listing(source.value_names)}")
         if source.grid is not None and columns:
-            return f"curves of {shape} values; grid: {columns[0]} to {columns[-1]}"
-        return f"curves of {shape} values" + f"; columns, equally weighted: {listing(columns)}" * rows.is_named
+            words.append(f"grid: {source.axis_names[0]} {columns[0]} to {columns[-1]}".replace(":  ", ": "))
+        elif rows.axes:
+            weighted = "equally weighted" if ensemble.grid is None else "weighted by their spacing"
+            words.append(f"grid: {' x '.join(dim for dim, _ in rows.axes[: ensemble.domain_ndim])}, {weighted}")
+            words += [f"members along: {rows.first_axis[0]}"] if rows.first_axis else []
+        elif rows.is_named:
+            words.append(f"columns, equally weighted: {listing(columns)}")
+        return "; ".join(words)
 
 
 @dataclass(frozen=True)
@@ -121,56 +147,103 @@ class CurveReading:
     def read(self, files: Sequence[str], reading: ReadOptions) -> CurveInput:
         if (self.omit_missing or self.align) and reading.drop_missing:
             raise click.UsageError(f"give {'--align' if self.align else '--omit-missing'} or --drop-missing, not both")
-        omit, labels = self.omit_missing or self.align is not None, [name for name in (self.weights, self.by) if name]
-        reading = replace(reading, keep_missing=omit, optional_labels=labels)
+        has_own_lengths = self.curve is not None and self.time is None and not reading.drop_missing
+        omit = self.omit_missing or self.align is not None or has_own_lengths
+        labels = [name for name in (self.weights, self.by) if name]
+        reading = replace(reading, keep_missing=omit, optional_labels=labels, are_curves=True)
         sources, paths = list[CurveFile](), list[str]()
         for own in [[self.against], files] if self.against else [files]:
-            source, path = self._one(own, reading, sources[0].grid if sources else None)
+            source, path = self._one(own, reading, sources[0] if sources else None)
             sources, paths = [*sources, source], [*paths, path]
-        if self.against:
-            check_same_grid(sources[1], sources[0], sources[1].rows.notes)
-        rows, grid = [source.rows for source in sources], sources[0].grid
-        axes = grid if grid is None or isinstance(grid, list) else [grid]
-        ensemble = Ensemble([own.values for own in rows], self.domain_ndim or rows[0].domain_ndim, omit, axes)
+        rows = [source.rows for source in sources]
+        rows = without_lone_curves(rows, self.by) if self.by else rows
+        sources = [replace(source, rows=own) for source, own in zip(sources, rows, strict=True)]
+        ensemble = Ensemble([own.values for own in rows], self.domain_ndim or rows[0].domain_ndim, omit)
+        _refuse_too_little(ensemble, rows[0].name)
         if self.weights:
             ensemble = self._weighted(ensemble, self.weights, sources, paths)
         if self.mask:
             mask = Companion.read("--mask", self.mask, paths[-1], rows[-1]).over_grid(rows[-1], ensemble.domain)
             ensemble = replace(ensemble, mask=mask != 0)
+        ensemble = replace(ensemble, grid=self._grid(sources[0], ensemble, reading.use_coordinates))
         return CurveInput(sources, ensemble, Grouping.of(self.by, rows, ensemble.domain) if self.by else None)
 
-    def _one(self, files: Sequence[str], reading: ReadOptions, grid: Any) -> tuple[CurveFile, str]:
-        """Also gives the first file that was read. With a mask, only the values that it leaves are checked, later."""
+    def _one(self, files: Sequence[str], reading: ReadOptions, model: CurveFile | None) -> tuple[CurveFile, str]:
+        """Returns some files' curves, like the `model` that they are ranked against, and the first of the files."""
         notes: list[str] = []
-        paths = member_paths(files, notes)
-        if self.curve is None and self.time is None and self.value is None:
-            name = files[0] + f" and {len(files) - 1:,} more" * (len(files) > 1)
-            own = (
-                replace(reading, keep_missing=True)
-                if (self.mask or self.weights) and not reading.drop_missing
-                else reading
+        paths, name = (
+            member_paths(files, notes),
+            files[0] if len(files) == 1 else f"{files[0]} and {len(files) - 1:,} more",
+        )
+        if self.curve or self.time or self.value:
+            if self.curve is None or reading.columns or reading.transpose or paths:
+                raise click.UsageError("a long table is one file, and needs --id, and no --columns or --transpose")
+            found: Readings | CurveFile = read_long(files[0], reading, LongColumns(self.curve, self.time, self.value))
+        else:
+            if (
+                self.mask or self.weights
+            ) and not reading.drop_missing:  # only the values that count are checked, later
+                reading = replace(reading, keep_missing=True)
+            members = (
+                read_members(paths, reading) if paths else [wide_curves(read_unchecked(files[0], reading), reading)]
             )
-            source = read_members(paths, name, own, notes) if paths else read_wide(files[0], own)
-            source = on_coordinates(source, self.domain_ndim or source.rows.domain_ndim, reading, self.by)
-            return aligned_rows(source, self.align, grid, reading) if self.align else source, (paths or files)[0]
-        if (
-            self.curve is None
-            or self.time is None
-            or self.value is None
-            or reading.columns
-            or reading.transpose
-            or paths
-        ):
-            raise click.UsageError(
-                "a long table is one file, and needs --id, --time and --value together, and no --columns or --transpose"
-            )
-        columns = LongColumns(self.curve, self.time, self.value)
-        return read_long(files[0], reading, columns, self.align, grid), files[0]
+            if self.align:
+                found = Readings.of(members, name if paths else members[0].rows.name)
+            else:
+                members = [_on_one_grid(member) for member in members]
+                found = joined(members, name, reading) if paths else members[0]
+            refuse_codes(found.source.rows if isinstance(found, Readings) else found.rows, reading)
+        if isinstance(found, Readings):
+            found, grid = replace(found, source=_unwrapped(found.source, None, reading)), model.grid if model else None
+            found = found.aligned(self.align, grid) if self.align else on_shared_grid(found, reading)
+        elif model is None:
+            found = _unwrapped(found, None, reading)
+        if model is not None:
+            found = _unwrapped(matched(found, model), model, reading)
+        rows = checked(replace(found.rows, notes=[*notes, *found.rows.notes]), reading)
+        return replace(found, rows=rows), (paths or files)[0]
+
+    def _grid(self, source: CurveFile, ensemble: Ensemble, use_coordinates: bool | None) -> list[NDArray[Any]] | None:
+        """Returns a table's grid, or that of an array's coordinates. Weights of the grid points take its place."""
+        if source.grid is not None:
+            return [source.grid]
+        axes = source.rows.axes[: ensemble.domain_ndim]
+        if use_coordinates:
+            if lacking := [f"the dimension {dim!r}" for dim, points in axes if points is None] if axes else ["it"]:
+                raise InputError(f"{source.rows.name}: {lacking[0]} has no coordinate for --use-coordinates")
+            return [points for _, points in axes if points is not None]
+        if use_coordinates is False or not axes or (ensemble.grid_weights is not None and self.weights != COS_LAT):
+            return None
+        ranked = [k for k, (dim, _) in enumerate(axes) if dim != self.by]
+        grid = coordinate_grid([axes[k] for k in ranked], [ensemble.domain[k] for k in ranked])
+        return grid and [grid[ranked.index(k)] if k in ranked else np.arange(n) for k, n in enumerate(ensemble.domain)]
 
     @staticmethod
     def _weighted(ensemble: Ensemble, given: str, sources: list[CurveFile], paths: list[str]) -> Ensemble:
-        """The weights are those of the curves that are ranked against."""
+        """Returns the ensemble with the weights of its grid, or of the curves that are ranked against."""
         weights, rows = Companion.read("--weights", given, paths[0], sources[0].rows), sources[0].rows
         if (of_members := weights.along_members(rows, ensemble.domain)) is not None:
             return replace(ensemble, weights=of_members)
         return replace(ensemble, grid_weights=np.nan_to_num(weights.over_grid(rows, ensemble.domain)))
+
+
+def _unwrapped(source: CurveFile, model: CurveFile | None, reading: ReadOptions) -> CurveFile:
+    return replace(source, rows=unwrapped(source.rows, source.value_names, model.rows if model else None, reading))
+
+
+def _on_one_grid(source: CurveFile) -> CurveFile:
+    """Returns an array's curves on the times that each of them has, and refuses curves whose times differ."""
+    rows, times = source.rows, source.rows.own_times
+    if times is None:
+        return source
+    if (times != times[0]).any():
+        raise InputError(f"{rows.name}: its curves have their own times; {ALIGN_ADVICE}")
+    return replace(source, rows=replace(rows, axes=[(rows.axes[0][0], times[0]), *rows.axes[1:]]))
+
+
+def _refuse_too_little(ensemble: Ensemble, name: str) -> None:
+    if len(ensemble.parts[0]) < 2:
+        raise InputError(f"{name}: it holds one curve, and a depth needs several; see --transpose, --dim and --against")
+    if math.prod(ensemble.domain) < 2:
+        order = "; in an array the channels come last" if ensemble.has_channels else ""
+        raise InputError(f"{name}: its curves have one grid point{order}; `gpudepth depth` ranks points")

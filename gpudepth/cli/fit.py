@@ -1,6 +1,7 @@
 """`gpudepth fit`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import compress
 from typing import Any
@@ -16,9 +17,8 @@ from gpudepth.cli.pictures import picture_writer
 from gpudepth.cli.reading import describe, reads_a_table
 from gpudepth.errors import InputError
 from gpudepth.files import Dataset, ReadOptions, check_table_output, read_dataset
+from gpudepth.files.curves.long import label_points
 from gpudepth.files.output.writing import write_columns
-from gpudepth.files.texts import Texts
-from gpudepth.files.times import PointError, parse_points
 from gpudepth.inputs.days import in_days
 from gpudepth.regression.fit import Fit
 
@@ -98,7 +98,7 @@ def fit(
         click.echo(
             f"gpudepth: note: the slope of {dated[0]!r} is per day, and the intercept is at 1970-01-01", err=True
         )
-    titles = [name + " (per day)" * (name in dated) for name in names]
+    titles = [f"{name} (per day)" if name in dated else name for name in names]
     coefficients = zip(["intercept", *titles], np.transpose([fit.coefficients for fit in fits]), strict=True)
     objectives = np.ma.masked_invalid(np.array([fit.objective for fit in fits], float))
     exact = np.array([fit.exact for fit in fits])
@@ -114,27 +114,16 @@ def fit(
 
 
 def _read(file: str, reading: ReadOptions, chosen: list[str], response: str) -> tuple[Dataset, NDArray[Any], list[str]]:
-    """The table, whose last column is the response; the regressors; and their names. Those that were asked for and hold
-    text are dates."""
+    """Returns the table, whose last column is the response; the regressors, which may be dates; and their names."""
     columns = [*chosen, response] if chosen else reading.columns
     data = read_dataset(file, replace(reading, columns=columns, response=response, keeps_text=bool(chosen)))
-    asked = [data.labels[k] for k in data.asked_labels if data.labels[k][0] not in reading.labels]
-    wanted = {name.casefold() for name in chosen}
-    dated = {
-        name: list(compress(texts, data.kept))
-        for name, texts in asked
-        if name.casefold() in wanted or not reading.labels
-    }
+    dated: dict[str, Sequence[str]] = {}
+    for name in chosen:
+        with suppress(InputError):  # it is among the numbers
+            dated.update(data.labels_named(name))
     if len(data.columns) + len(dated) < 2:
         raise InputError(f"{data.name}: there is no numeric column beside {response!r}; --x may name one of dates")
-    dates = []
-    for name, texts in dated.items():
-        distinct = Texts.of(texts)
-        try:
-            dates.append(parse_points(distinct.words, reading.decimal, reading.day_first)[distinct.codes])
-        except PointError as error:
-            row = np.flatnonzero(data.kept)[texts.index(distinct.words[error.place])]
-            raise InputError(f"{data.name}: row {row + 1}, column {name!r}: {error}") from error
+    dates = [label_points(data, name, list(compress(texts, data.kept)), reading) for name, texts in dated.items()]
     names = [*dated, *data.columns[:-1]]
     if len(names) == 1 and dates:
         return data, dates[0], names

@@ -5,8 +5,8 @@ from difflib import get_close_matches
 import click
 
 _GROUPS = {
-    "Choosing the data": "as_curves columns labels by points y_column regressors sheet variables dim",
-    "Curves": "curve time value transpose domain_ndim use_coordinates day_first align weights mask against",
+    "Choosing the data": "as_curves columns labels transpose unwrap by points y_column regressors sheet variables dim",
+    "Curves": "curve time value period domain_ndim use_coordinates day_first align weights mask against",
     "Missing values": "missing drop_missing omit_missing",
     "The layout of a text file": "header skip skip_footer delimiter decimal encoding",
     "Output": "output overwrite plot channel outlier_table summaries local quiet",

@@ -22,7 +22,7 @@ from gpudepth.cli.reading import describe, reads_a_table
 from gpudepth.errors import InputError
 from gpudepth.files import Dataset, ReadOptions, check_table_output, read_dataset
 from gpudepth.files.dataset import listing
-from gpudepth.files.output.writing import write_columns, write_csv
+from gpudepth.files.output.writing import write_columns
 from gpudepth.inputs.table import named_columns
 from gpudepth.location.depths import DEPTHS
 from gpudepth.regions.contour_set import DEFAULT_LEVELS, MOST_LEVELS
@@ -186,9 +186,8 @@ def median(
         data.values, depth=gpudepth.depth_with(depth, **depth_options), method=method, backend=backend
     )
     describe(data, quiet)
-    write_csv(
-        None, [*data.columns, "depth", "exact"], [[*deepest.point.tolist(), deepest.depth, str(deepest.exact).lower()]]
-    )
+    results = zip([*data.columns, "depth", "exact"], [*deepest.point, deepest.depth, deepest.exact], strict=True)
+    write_columns(None, [(name, np.array([value])) for name, value in results])
 
 
 def _read_pair(file: str, reading: ReadOptions, by: str | None) -> Dataset:

@@ -23,10 +23,16 @@ _READING = [
         "--columns",
         metavar="A,B",
         callback=names_list,
-        help="The variables, by name or by number from 1. [default: every numeric column]",
+        help="The variables, by name, number from 1, or pattern such as 'temp*'. [default: the numeric columns]",
+    ),
+    click.option("--labels", metavar="A,B", callback=names_list, help="Numeric columns to treat as labels, likewise."),
+    click.option(
+        "--transpose/--no-transpose",
+        default=None,
+        help="Whether each column is a point or a curve, and not each row. [default: detected]",
     ),
     click.option(
-        "--labels", metavar="A,B", callback=names_list, help="Numeric columns to treat as labels, such as an id."
+        "--unwrap/--no-unwrap", default=True, help="Whether longitudes and directions wrap. [default: they do]"
     ),
     click.option("--drop-missing", is_flag=True, help="Leave out rows that have an empty cell or NA."),
     click.option(
@@ -38,7 +44,7 @@ _READING = [
         "--missing",
         metavar="CODE,...",
         callback=names_list,
-        help="Further numbers or words that stand for a missing value, such as -99.99 or M.",
+        help="Numbers or words that stand for a missing value, such as -99.99 or M. none: no other number does.",
     ),
     click.option("--skip", type=click.IntRange(0), metavar="N", help="The lines above the table. [default: detected]"),
     click.option(
@@ -52,7 +58,7 @@ _READING = [
     ),
     click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark. [default: detected]"),
     click.option("--encoding", metavar="NAME", help="Such as cp1250. [default: detected]"),
-    click.option("--sheet", metavar="NAME", help="Of a workbook. [default: the first with numbers]"),
+    click.option("--sheet", metavar="NAME", help="Of a workbook. [default: the one with numbers]"),
     click.option(
         "--variable",
         "variables",
@@ -80,16 +86,15 @@ def reads_a_table(function: Command, *, takes_several: bool = False) -> Command:
 
 
 def reads_curves(function: Command) -> Command:
-    """As `reads_a_table`, but `file` is a tuple of paths."""
+    """Adds what `reads_a_table` does, but `file` is a tuple of paths."""
     return reads_a_table(function, takes_several=True)
 
 
 def describe(dataset: Dataset, quiet: bool, contents: str | None = None) -> None:
+    """Says in one line what was taken for the items, the variables and the labels, and then what was left out."""
     if not quiet:
         labels = f"; labels: {listing([name for name, _ in dataset.labels])}" if dataset.labels else ""
         contents = contents or f"rows; columns: {listing(dataset.columns, 40)}"
         click.echo(f"{dataset.name}: {len(dataset.values):,} {contents}{labels}", err=True)
     for note in dataset.notes:
         click.echo(f"gpudepth: note: {dataset.name}: {note}", err=True)
-    for doubt in dataset.doubts:
-        click.echo(f"gpudepth: warning: {dataset.name}: {doubt}", err=True)

@@ -22,7 +22,7 @@ from gpudepth.inputs.table import named_columns
 from gpudepth.scene.curve_set import CurveSet
 from gpudepth.scene.kinds import are_grid_points
 
-_OF_CURVES = ("curve", "time", "value", "transpose", "day_first", "omit_missing", "align")
+_OF_CURVES = ("curve", "time", "value", "day_first", "omit_missing", "align")
 
 
 @click.command(
@@ -53,7 +53,7 @@ def view(
     **layout: Any,
 ) -> None:
     """Explore the depth contours of points in a window, or points or curves on a page for a browser."""
-    has_layout = any(map(was_given, _OF_CURVES))
+    has_layout = any(map(was_given, _OF_CURVES)) or (was_given("transpose") and as_curves is not False)
     if as_curves is False and has_layout:
         raise click.UsageError("--points takes none of the options for curves")
     if output is None and (as_curves or has_layout):
@@ -98,7 +98,7 @@ def _holds_curves(file: str, reading: ReadOptions) -> bool:
     if reading.columns or file == "-" or Path(file).is_fifo():  # a pipe can be read only once
         return False
     data = read_unchecked(file, replace(reading, are_curves=True, is_lazy=True))
-    names = data.columns[1:] if data.is_named else None  # the first may be an id
+    names = data.columns if data.is_named else None
     return data.values.ndim > 2 or (data.values.ndim == 2 and are_grid_points(data.values.shape[1], names))
 
 

@@ -9,14 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpudepth.errors import InputError
-from gpudepth.files.dataset import Dataset, ReadOptions, listing
-from gpudepth.files.lazy import LazyArray, OneRow, Stacked, Transposed, Values, some_columns, stacked_type, widened
+from gpudepth.files.dataset import Dataset, ReadOptions, listing, split_names
+from gpudepth.files.lazy import Concatenated, LazyArray, Values, arranged, selected
 from gpudepth.inputs.curve_containers import names_channels
+from gpudepth.inputs.dimensions import member_dimensions, names_members
 from gpudepth.inputs.limits import check_size
 
-_MEMBERS = re.compile(
-    r"(ens(emble)?_?)?(members?(_id)?)?|reali[sz]ations?|number|runs?|samples?|curves?", re.IGNORECASE
-)
 _UNNAMED = re.compile(r"(phony_)?dim_\d+")
 
 
@@ -26,13 +24,13 @@ class Variable:
     values: Values
     dims: tuple[str, ...] = ()
     coordinates: Mapping[str, NDArray[Any]] = field(default_factory=dict)
-    auxiliary: Mapping[str, tuple[str, NDArray[Any]]] = field(default_factory=dict)
-    """Further labels, such as the names of stations, each with the dimension that it lies along."""
+    auxiliary: Mapping[str, tuple[tuple[str, ...], NDArray[Any]]] = field(default_factory=dict)
+    """Further labels, such as the names of stations, each with the dimensions that it lies along."""
+    units: Mapping[str, str] = field(default_factory=dict)
 
 
 def choose_variables(shapes: Mapping[str, tuple[int, ...]], file: str, options: ReadOptions) -> list[str]:
-    """Those asked for; or the one with the most axes; or lists of one length, as columns. What is no array of numbers
-    has the shape ()."""
+    """Returns those asked for; or the one with the most axes; or lists of one length, as columns."""
     if options.variables:
         if strangers := [name for name in options.variables if name not in shapes]:
             raise InputError(f"{file}: there is no variable {strangers[0]!r}; the variables are {listing([*shapes])}")
@@ -47,75 +45,101 @@ def choose_variables(shapes: Mapping[str, tuple[int, ...]], file: str, options: 
 
 
 def array_dataset(variables: Sequence[Variable], file: str, options: ReadOptions) -> Dataset:
-    """Several variables become the columns of a table, or the channels of curves."""
-    notes: list[str] = []
-    first = _joined([_rows_first(variable, file, options, notes) for variable in variables], file)
-    values, is_table = first.values, first.values.ndim == 2
-    if not is_table and not options.are_curves:
+    """Returns the dataset in which several variables are the columns of a table, or the channels of curves."""
+    first = _joined([_rows_first(variable, file, options) for variable in variables], file)
+    values, dims, coordinates = first.values, first.dims, dict(first.coordinates)
+    if values.ndim != 2 and not options.are_curves:
         raise InputError(f"{file}: the array has shape {values.shape}; it must be (n, d) or (n,)")
     check_size(values.shape, file, are_curves=options.are_curves)
     labels: list[tuple[str, Sequence[str]]] = [
-        (dim, as_texts(first.coordinates[dim])) for dim in first.dims[:1] if dim in first.coordinates
+        (dim, as_texts(coordinates[dim])) for dim in dims[:1] if dim in coordinates
     ]
-    labels += [(name, as_texts(texts)) for name, (dim, texts) in first.auxiliary.items() if (dim,) == first.dims[:1]]
-    names, asked, is_named = [], [], False
-    if is_table and (not options.are_curves or options.columns or options.labels):
-        is_named = len(first.dims) == 2 and first.dims[1] in first.coordinates
-        names = as_texts(first.coordinates[first.dims[1]] if is_named else np.arange(1, values.shape[1] + 1))
+    own_times = None
+    for name, (along, own) in first.auxiliary.items():
+        if along and along == dims[:1]:
+            labels.append((name, as_texts(own)))
+        elif dims[1:] and dims[1] not in coordinates and own.dtype.kind in "Mmfi" and along == dims[1:2]:
+            coordinates[dims[1]] = own
+        elif own.dtype.kind in "Mmfi" and dims[1:] and dims[1] not in coordinates and set(along) == set(dims[:2]):
+            own_times = own if along == dims[:2] else own.T
+    names, is_named = [], False
+    if values.ndim == 2 and (not options.are_curves or options.columns or options.labels):
+        is_named = len(dims) == 2 and dims[1] in coordinates
+        names = as_texts(coordinates[dims[1]] if is_named else np.arange(1, values.shape[1] + 1))
         used, forced = options.choose(names, is_named, list(range(len(names))), file)
-        asked = list(range(len(labels), len(labels) + len(forced)))
         labels += [(names[k], as_texts(values[:, k : k + 1][:, 0])) for k in forced]
         if used != list(range(len(names))):
-            values, names = some_columns(values, used), [names[k] for k in used]
-    has_channels = len(variables) > 1 or not first.dims or names_channels(first.dims[-1])
-    has_channels = has_channels or bool(_UNNAMED.fullmatch(first.dims[-1]))
-    domain_ndim = values.ndim - 1 - has_channels if first.dims else 1
-    axes = [] if names else [(dim, first.coordinates.get(dim)) for dim in first.dims[1:]]
-    everyone = np.broadcast_to(True, len(values))
-    data = Dataset(file, values, names, is_named, everyone, labels, notes, asked, max(1, domain_ndim))
-    return replace(data, axes=axes, first_axis=next(((dim, first.coordinates.get(dim)) for dim in first.dims), None))
+            values, names = selected(values, 1, np.array(used)), [names[k] for k in used]
+    has_channels = len(variables) > 1 or not dims or names_channels(dims[-1]) or bool(_UNNAMED.fullmatch(dims[-1]))
+    axes = [(dim, coordinates.get(dim)) for dim in dims]
+    return Dataset(
+        file,
+        values,
+        names,
+        is_named,
+        np.broadcast_to(True, len(values)),
+        labels,
+        domain_ndim=max(1, values.ndim - 1 - has_channels) if dims else 1,
+        axes=[] if names else axes[1:],
+        first_axis=axes[0] if axes else None,
+        units={name: unit for variable in variables for name, unit in variable.units.items()},
+        variables=[variable.name for variable in variables if variable.name],
+        own_times=own_times,
+    )
 
 
-def _rows_first(variable: Variable, file: str, options: ReadOptions, notes: list[str]) -> Variable:
+def _rows_first(variable: Variable, file: str, options: ReadOptions) -> Variable:
     values, dims = variable.values, variable.dims
     if values.dtype.kind not in "biuf" or not values.ndim or 0 in values.shape:
         raise InputError(f"{file}: {variable.name!r} holds {values.dtype} of shape {values.shape}, not rows of numbers")
-    if options.dim is not None and options.dim not in dims:
+    wanted = split_names(options.dim) if options.dim else [dim for dim in dims if names_members(dim)][:1]
+    if strangers := [dim for dim in wanted if dim not in dims]:
         known = f"its dimensions are {listing(dims)}" if dims else "its dimensions have no names"
-        raise InputError(f"{file}: there is no dimension {options.dim!r}; {known}")
-    dim = options.dim or next((dim for dim in dims if _MEMBERS.fullmatch(dim)), None)
-    if options.is_member and dim is None:
-        one_row = OneRow(values) if isinstance(values, LazyArray) else values[None]
-        return replace(variable, values=one_row, dims=("file", *dims) if dims else ())
-    if options.transpose and values.ndim != 2:
-        raise InputError(f"{file}: --transpose turns a table, and this array has shape {values.shape}; see --dim")
-    if options.transpose:
-        turned = Transposed(values, (1, 0)) if isinstance(values, LazyArray) else values.T
-        return replace(variable, values=turned, dims=dims[::-1])
-    dim = dim or (dims[0] if dims else None)
-    if options.dim is None and len(dims) > 1 and not notes and not _MEMBERS.fullmatch(str(dim)):
-        notes.append(
-            f"the members of {variable.name!r} are taken along {dim!r}; --dim names another of {listing(dims)}"
+        raise InputError(f"{file}: there is no dimension {strangers[0]!r}; {known}")
+    if options.is_member and not wanted:
+        return replace(
+            variable, values=arranged(values, [None, *range(values.ndim)]), dims=("file", *dims) if dims else ()
         )
-    if dim is None or dim == dims[0]:
-        return variable
-    order = sorted(range(len(dims)), key=lambda k: k != dims.index(dim))
-    moved = Transposed(values, order) if isinstance(values, LazyArray) else values.transpose(order)
-    return replace(variable, values=moved, dims=tuple(dims[k] for k in order))
+    if options.transpose:
+        if values.ndim != 2:
+            raise InputError(f"{file}: --transpose turns a table, and this array has shape {values.shape}; see --dim")
+        return replace(variable, values=arranged(values, [1, 0]), dims=dims[::-1])
+    if dims and options.are_curves and not options.dim and (wanted or options.transpose is None):
+        try:
+            wanted = list(map(str, member_dimensions(dims, "--dim")))
+        except InputError as error:
+            raise InputError(f"{file}: {error}") from None
+    if len(wanted) > 1:
+        return _stacked(variable, wanted, file)
+    order = sorted(range(len(dims)), key=lambda k: dims[k] not in wanted)
+    return replace(variable, values=arranged(values, order), dims=tuple(dims[k] for k in order)) if wanted else variable
+
+
+def _stacked(variable: Variable, wanted: list[str], file: str) -> Variable:
+    """Returns the variable with one dimension of members in place of several, such as chains and their draws."""
+    axes = [variable.dims.index(dim) for dim in wanted]
+    rest, shape = [k for k in range(variable.values.ndim) if k not in axes], [variable.values.shape[k] for k in axes]
+    parts = [variable.values]
+    for axis, length in zip(axes[:-1], shape, strict=False):
+        parts = [selected(part, axis, range(k, k + 1)) for part in parts for k in range(length)]
+    places = zip(wanted, np.indices(shape).reshape(len(shape), -1), strict=True)
+    auxiliary = {
+        dim: (("row",), variable.coordinates[dim][own] if dim in variable.coordinates else own) for dim, own in places
+    }
+    values = Concatenated([arranged(part, [axes[-1], *rest]) for part in parts], file)
+    return replace(variable, values=values, dims=("row", *(variable.dims[k] for k in rest)), auxiliary=auxiliary)
 
 
 def _joined(variables: Sequence[Variable], file: str) -> Variable:
-    first, parts = variables[0], [variable.values for variable in variables]
-    if len(parts) == 1 and first.values.ndim > 1:
+    first = variables[0]
+    if len(variables) == 1 and first.values.ndim > 1:
         return first
     for other in variables[1:]:
         if (other.values.shape, other.dims) != (first.values.shape, first.dims):
             raise InputError(f"{file}: {first.name!r} and {other.name!r} differ in their dimensions")
-    if lazy := [part for part in parts if isinstance(part, LazyArray)]:
-        values: Values = Stacked(lazy)
-    else:
-        dtype = stacked_type(parts)
-        values = np.stack([widened(part[:], dtype) for part in parts], -1) if parts[1:] else parts[0][:][..., None]
+    parts = [arranged(variable.values, [*range(first.values.ndim), None]) for variable in variables]
+    values = Concatenated(parts, file, first.values.ndim) if parts[1:] else parts[0]
+    values = values if isinstance(first.values, LazyArray) else values[:]
     if not first.name:
         return replace(first, values=values)
     names = {"variable": np.array([variable.name for variable in variables])}
@@ -124,7 +148,7 @@ def _joined(variables: Sequence[Variable], file: str) -> Variable:
 
 
 def as_texts(values: NDArray[Any]) -> list[str]:
-    """Labels for the output."""
+    """Returns the values as labels for the output."""
     if values.dtype.kind == "M":
         return [str(text) for text in np.datetime_as_string(values, "auto")]
     if values.dtype.kind == "m" and np.datetime_data(values.dtype)[0] not in ("Y", "M"):

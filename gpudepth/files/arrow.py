@@ -1,58 +1,151 @@
-"""Arrow's own files and streams, which are Feather too."""
+"""Parquet, as one file or a folder, and Arrow's own files, which are Feather too. pyarrow reads them."""
 
-from bisect import bisect_right
+import re
 from collections.abc import Iterator
-from contextlib import contextmanager
-from itertools import accumulate, islice, takewhile
+from dataclasses import dataclass
+from itertools import accumulate
 from typing import Any
 
-from gpudepth.errors import from_extra
-from gpudepth.files.columnar import Parts, read_columns
+import numpy as np
+from numpy.typing import NDArray
+
+from gpudepth.errors import InputError, from_extra
 from gpudepth.files.dataset import Dataset, ReadOptions
-from gpudepth.files.places import absolute, open_file
-from gpudepth.inputs.limits import check_expansion
+from gpudepth.files.lazy import Box, LazyArray, common_type, widened
+from gpudepth.files.places import absolute, file_system, is_url, open_file
+from gpudepth.files.roles import find_roles
+from gpudepth.inputs.conversion import exceeds_float64
+from gpudepth.inputs.limits import check_expansion, check_size
+
+_CELLS_A_BATCH = 2**20
 
 
-class _Batches(Parts):
-    def __init__(self, path: str, name: str, options: ReadOptions) -> None:
-        self._path, self.key_names, self.lengths, self.unpacked_bytes = absolute(path), [], [], 0
-        with open_file(path) as file:
-            self.stored_bytes = file.seek(0, 2)
-        with self._opened() as (schema, batches):
-            self.schema, self.possibly_long = schema, set(schema.names)
-            for batch in batches(0):
-                self.lengths.append(len(batch))
-                self.unpacked_bytes += batch.nbytes
-                if not options.is_lazy:
-                    check_expansion(self.unpacked_bytes, self.stored_bytes, name, "use gpudepth batch")
+@dataclass(frozen=True)
+class _ArrowBatch:
+    """One batch of an Arrow file, which is read as a fragment of Parquet is."""
 
-    @contextmanager
-    def _opened(self) -> Iterator[tuple[Any, Any]]:
-        """The schema, and a function that gives the batches from one on. Only a file of today's form can skip them."""
-        ipc = from_extra("files", "pyarrow.ipc")
-        with open_file(self._path) as file:
-            magic = file.read(4)
-            file.seek(0)
-            if magic == b"ARRO":
-                whole = ipc.open_file(file)
-                yield whole.schema, lambda first: map(whole.get_batch, range(first, whole.num_record_batches))
-                return
-            is_old = magic == b"FEA1"
-            stream = (
-                from_extra("files", "pyarrow.feather").read_table(file).to_reader() if is_old else ipc.open_stream(file)
-            )
-            yield stream.schema, lambda first: islice(stream, first, None)
+    path: str
+    number: int
 
-    def batches(self, rows: slice, columns: list[str]) -> Iterator[list[Any]]:
-        starts = [0, *accumulate(self.lengths)]
-        first = bisect_right(starts, rows.start) - 1
-        with self._opened() as (_, batches):
-            for at, batch in zip(
-                takewhile(lambda start: start < rows.stop, starts[first:]), batches(first), strict=False
-            ):
-                part = batch[max(0, rows.start - at) : rows.stop - at]
-                yield [part[name] for name in columns]
+    def to_batches(self, **options: Any) -> list[Any]:
+        with open_file(self.path) as file:
+            batch = from_extra("files", "pyarrow.ipc").open_file(file).get_batch(self.number)
+        return [batch.select(options.get("columns", batch.schema.names))]
+
+
+class _Table(LazyArray):
+    """Some numeric columns of a table whose parts can each be read alone."""
+
+    def __init__(self, parts: list[Any], lengths: list[int], schema: Any, name: str) -> None:
+        self._parts, self._starts, self.schema, self.name = parts, [0, *accumulate(lengths)], schema, name
+        self.shape, self.chunks = (self._starts[-1], len(schema)), (max(lengths, default=1), 1)
+
+    def choose(self, columns: list[str]) -> None:
+        kinds = {column: str(self.schema.field(column).type) for column in columns}
+        types = [np.dtype(np.float32 if kind in ("float", "halffloat") else np.float64) for kind in kinds.values()]
+        wide = [column for column, kind in kinds.items() if kind.endswith("int64")]
+        batches = self.batches(slice(0, len(self)), wide) if wide else ()
+        is_long = any(exceeds_float64(own.drop_null().to_numpy()) for batch in batches for own in batch.columns)
+        self._columns, self.shape, self.dtype = columns, (len(self), len(columns)), common_type(types, is_long)
+
+    def batches(self, rows: slice, columns: list[str]) -> Iterator[Any]:
+        options = {"schema": self.schema, "columns": columns, "batch_size": max(1, _CELLS_A_BATCH // len(columns))}
+        for part, at, stop in zip(self._parts, self._starts, self._starts[1:], strict=False):
+            for batch in part.to_batches(**options, batch_readahead=1) if at < rows.stop and stop > rows.start else ():
+                yield batch[max(0, rows.start - at) : rows.stop - at]
+                if (at := at + len(batch)) >= rows.stop:
+                    return
+
+    def texts(self, column: str, rows: int) -> list[str]:
+        batches = self.batches(slice(0, rows), [column])
+        return ["" if value is None else str(value) for batch in batches for value in batch[0].to_pylist()]
+
+    def read(self, box: Box) -> NDArray[Any]:
+        batches = self.batches(box[0], self._columns[box[1]])
+        return np.concatenate([np.column_stack(list(map(self._floats, batch.columns))) for batch in batches])
+
+    def _floats(self, column: Any) -> NDArray[Any]:
+        if str(column.type).startswith("decimal"):  # by way of its digits, which rounds correctly
+            column = column.cast("string").cast("float64")
+        if not (column.null_count and "int" in str(column.type)):
+            return widened(column.to_numpy(zero_copy_only=False), self.dtype)
+        values = column.fill_null(0).to_numpy().astype(self.dtype)  # Arrow itself would round them to float64
+        return np.where(column.is_null().to_numpy(zero_copy_only=False), np.nan, values)
+
+
+def is_parquet(path: str) -> bool:
+    with open_file(path) as file:
+        return file.read(4) == b"PAR1"
+
+
+def read_parquet(path: str, name: str, options: ReadOptions) -> Dataset:
+    """Reads a file, or a folder and its subfolders, less hidden files and those that start with "_"."""
+    arrow, library = from_extra("files", "pyarrow"), from_extra("files", "pyarrow.dataset")
+    system, root = file_system(path)
+    source = {"format": "parquet", "filesystem": system if is_url(path) else None}
+    listed = library.dataset(root, schema=arrow.schema([]), **source).files  # with a schema, it opens none
+    files = [
+        file for file in listed if file.endswith(".parquet") or is_parquet(absolute(path) + file.removeprefix(root))
+    ]
+    if not files:
+        raise InputError(
+            f"{path}: Is a directory, with neither a finished Zarr store nor Parquet files in it; "
+            "`gpudepth curves` reads a folder that has a file for each curve"
+        )
+    dataset = library.dataset(
+        files, partitioning="hive" if files != [root] else None, partition_base_dir=root, **source
+    )
+    fragments = list(dataset.get_fragments())
+    schemas = [fragment.physical_schema for fragment in fragments]
+    if strangers := [file for file, own in zip(files, schemas, strict=True) if {*own.names} != {*schemas[0].names}]:
+        raise InputError(f"{strangers[0]}: its columns are not those of {files[0]}")
+    parts = [part for fragment in fragments for part in fragment.split_by_row_group()]
+    schema = arrow.unify_schemas([dataset.schema, *schemas], promote_options="permissive")
+    table = _Table(parts, [part.row_groups[0].num_rows for part in parts], schema, name)
+    sizes = sum(part.row_groups[0].total_byte_size for part in parts), sum(map(system.size, files))
+    return _dataset(table, {*schema.names} - {*schemas[0].names}, *sizes, options)
 
 
 def read_arrow(path: str, name: str, options: ReadOptions) -> Dataset:
-    return read_columns(_Batches(path, name, options), name, options, [])
+    """Reads a file of today's form. It is gone through once, as it does not say how long its batches are."""
+    lengths, size = [], 0
+    with open_file(path) as file:
+        stored, whole = file.seek(0, 2), from_extra("files", "pyarrow.ipc").open_file(file)
+        for batch in map(whole.get_batch, range(whole.num_record_batches)):
+            lengths.append(len(batch))
+            check_expansion(0 if options.is_lazy else (size := size + batch.nbytes), stored, name, "use gpudepth batch")
+    parts = [_ArrowBatch(absolute(path), number) for number in range(len(lengths))]
+    return _dataset(_Table(parts, lengths, whole.schema, name), set(), size, stored, options)
+
+
+def _dataset(table: _Table, keys: set[str], unpacked: int, stored: int, options: ReadOptions) -> Dataset:
+    """Returns the dataset in which pandas' index and the `keys` of Hive's partitions are labels."""
+    schema, name, (n, width) = table.schema, table.name, table.shape
+    check_size(table.shape, name, are_curves=options.are_curves)
+    if not n:
+        raise InputError(f"{name}: there are no rows")
+    if not options.is_lazy:
+        check_expansion(max(8 * n * len(options.columns or schema), unpacked), stored, name, "use gpudepth batch")
+    labelling = {
+        *keys,
+        *(key for key in (schema.pandas_metadata or {}).get("index_columns", []) if isinstance(key, str)),
+    }
+    words = [
+        k for k, kind in enumerate(schema.types) if not re.match(r"u?int\d|(half)?float|double|decimal", str(kind))
+    ]
+    head = [
+        row
+        for batch in table.batches(slice(0, max(8, min(500, 2**16 // width))), schema.names)
+        for row in batch.to_pylist()
+    ]
+    rows = [["" if cell is None else str(cell) for cell in row.values()] for row in head]
+    names = [re.sub(r"^__index_level_\d+__$", "", column) for column in schema.names]
+    textual = {*words, *(k for k, column in enumerate(schema.names) if column in labelling)}
+    roles = find_roles(names, True, rows, textual, ".", name, options)
+    if faulty := [k for k in roles.variables if k in words]:
+        raise InputError(f"{name}: column {names[faulty[0]]!r} holds {schema.types[faulty[0]]}, not numbers")
+    table.choose([schema.names[k] for k in roles.variables])
+    labels = [(names[k], table.texts(schema.names[k], n)) for k in roles.labels]
+    columns = [names[k] for k in roles.variables]
+    everyone, numbers = np.broadcast_to(True, n), [k + 1 for k in roles.labels]
+    return Dataset(name, table, columns, True, everyone, list(labels), is_table=True, label_numbers=numbers)

@@ -1,8 +1,9 @@
 """A table as read from a file, and the options of reading one."""
 
 import csv
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,13 @@ from numpy.typing import NDArray
 from gpudepth.arrays import Integers
 from gpudepth.errors import InputError
 
+Axis = tuple[str, NDArray[Any] | None]
+"""A dimension's name, and its coordinate."""
+
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """What is None is found from the file."""
+    """What is None is found from the file. Batch jobs store these fields by name."""
 
     columns: Sequence[str] | None = None
     labels: Sequence[str] = ()
@@ -24,19 +28,20 @@ class ReadOptions:
     encoding: str | None = None
     header: bool | None = None
     skip: int | None = None
-    """The lines above the table."""
     skip_footer: int | None = None
     missing: Sequence[str] = ()
-    """Further codes for a missing value: numbers, or words."""
+    """Further codes for a missing value: numbers, or words. "none" says that no other number is one."""
     transpose: bool | None = None
-    """Whether a curve is a column."""
+    """Whether an item is a column."""
     day_first: bool | None = None
-    use_coordinates: bool = False
+    use_coordinates: bool | None = None
     """Whether an array's coordinates are the grid."""
+    unwrap: bool = True
+    """Whether longitudes and directions are angles."""
     sheet: str | None = None
     variables: Sequence[str] | None = None
     dim: str | None = None
-    """The dimension along which the rows or the members lie."""
+    """The dimension along which the rows or the members lie, or several with commas between them."""
     response: str | None = None
     """A column that is to be the last of the variables."""
     is_lazy: bool = False
@@ -49,42 +54,39 @@ class ReadOptions:
     """Whether a row is a curve: a header may then be a grid of numbers, and an array may have any shape."""
     is_member: bool = False
     """Whether the file is one of several, each of which holds one curve."""
+    is_long: bool = False
+    """Whether the table has a reading a row. Its labels may then stay arrays of pandas."""
     optional_labels: Sequence[str] = ()
     """Columns that are labels if the file has them."""
     keeps_text: bool = False
-    """Whether a regressor that holds text is a label, and no error."""
+    """Whether a regressor that holds dates is a label, and no error."""
 
     @property
     def missing_advice(self) -> str:
-        return "--drop-missing leaves such rows out" + "; --omit-missing uses what was observed" * self.are_curves
+        omit = "; --omit-missing uses what was observed" if self.are_curves else ""
+        return f"--drop-missing leaves such rows out{omit}"
 
     def choose(
-        self, names: Sequence[str], is_named: bool, numeric: list[int], file: str, advice: str = ""
+        self, names: Sequence[str], is_named: bool, numeric: list[int], file: str
     ) -> tuple[list[int], list[int]]:
-        """Which of a file's columns are the variables, and which are labels by request."""
+        """Returns which of a file's columns may be the variables, and which are labels by request."""
         wanted, labels = self.columns, self.labels
         if self.like is not None:
             is_bare = not is_named and len(numeric) == len(self.like.columns)  # it holds just the variables
-            labels = [] if is_bare else [label for label in labels if label in names or label.isdecimal()]
-            labels += [name for name in self.like.ids if name in names and name not in labels]
+            labels = [] if is_bare else [label for label in labels if _places(label, names)]
             if is_named and self.like.is_named and len(set(self.like.columns) - {""}) == len(self.like.columns):
                 wanted = self.like.columns
             elif is_bare or is_named != self.like.is_named:
                 wanted = None
-        # A label with commas stands for several, unless one column has that very name.
-        labels = [part for label in labels for part in ([label] if label in names else split_names(label))]
-        labels += [name for name in self.optional_labels if name in names and name not in labels]
         forced = find_columns(labels, names, file)
+        optional = [
+            part for name in self.optional_labels for part in (name, *split_names(name)) if not part.isdecimal()
+        ]
+        forced += [k for name in optional for k in _places(name, names)[:1]]
         used = find_columns(wanted, names, file) if wanted else [k for k in numeric if k not in forced]
-        if texts := [k for k in used[:-1] if self.keeps_text and names[k] and k not in numeric]:
-            forced, used = forced + [k for k in texts if k not in forced], [k for k in used if k not in texts]
         if self.response is not None:
-            last = find_columns([self.response], names, file)
+            last = find_columns([self.response], names, file)[:1]
             used = [k for k in used if k not in last] + last
-        if self.transpose and 0 not in (*used, *forced):  # it may be the grid
-            forced.append(0)
-        if not used:
-            raise no_numbers(file, names, advice)
         return used, forced
 
 
@@ -101,33 +103,38 @@ class Dataset:
     labels: list[tuple[str, Sequence[str]]] = field(default_factory=list)
     """Each label column's name, and its text for each row of the file."""
     notes: list[str] = field(default_factory=list)
-    """What the reader assumed or left out, for the user."""
-    asked_labels: Sequence[int] = ()
-    """Where in `labels` the columns that were asked for as labels are, in the order asked."""
+    """What the reader left out, for the user."""
     domain_ndim: int = 1
-    """Of curves: how many axes the file suggests that the grid has."""
-    doubts: list[str] = field(default_factory=list)
-    """Where the result may well not be what the user meant, with the option that settles it."""
+    """How many axes the file suggests that the grid of curves has."""
     is_table: bool = False
-    """Whether it comes from a format of columns, any of which may be an id, as opposed to an array."""
-    ids: Sequence[str] = ()
-    """The numeric columns that were found to be labels."""
-    lines: Sequence[Sequence[int] | Integers] = ()
-    """Of a text file: the line of each row, in runs."""
-    axes: Sequence[tuple[str, NDArray[Any] | None]] = ()
-    """Of an array: the name of each axis after the first, and its coordinate."""
-    first_axis: tuple[str, NDArray[Any] | None] | None = None
-    """Likewise, if it has a name."""
+    """Whether it comes from a format of columns, any of which may be a label, as opposed to an array."""
+    label_numbers: Sequence[int] = ()
+    """The number of each label among a table's columns, from 1."""
+    lines: Integers | None = None
+    """The line of each row of a text file."""
+    decimal: str | None = None
+    """The decimal mark of a text file, which its labels have too."""
+    axes: Sequence[Axis] = ()
+    """An array's axes after the first, if they have names."""
+    first_axis: Axis | None = None
+    units: Mapping[str, str] = field(default_factory=dict)
+    """Each variable's and coordinate's units, where the file states them."""
+    variables: Sequence[str] = ()
+    """The names of the arrays that were read."""
+    own_times: NDArray[Any] | None = None
+    """(n, T), if each curve of an array has its own times."""
 
-    def line_of(self, row: int) -> int | None:
-        for run in self.lines:
-            if row < len(run):
-                return int(run[row])
-            row -= len(run)
-        return None
+    def labels_named(self, text: str) -> list[tuple[str, Sequence[str]]]:
+        """Returns the labels that a name, several names or a pattern stand for. A number counts the file's columns."""
+        names = [name for name, _ in self.labels]
+        numbered = dict(zip(map(str, self.label_numbers), self.labels, strict=False))
+        parts = [text] if text in names else split_names(text)
+        if all(part in numbered and part not in names for part in parts):
+            return [numbered[part] for part in parts]
+        return [self.labels[k] for k in find_columns(parts, names, self.name)]
 
-    def title_of(self, column: int) -> str:
-        """For a message."""
+    def column_label(self, column: int) -> str:
+        """Returns the column's name or number, as errors print it."""
         return f"column {self.columns[column]!r}" if self.is_named else f"column {self.columns[column]}"
 
 
@@ -135,32 +142,29 @@ def split_names(text: str) -> list[str]:
     return [name.strip() for name in next(csv.reader([" ".join(text.splitlines())], skipinitialspace=True))]
 
 
+def _places(wanted: str, names: Sequence[str]) -> list[int]:
+    """Returns the columns of that name, in any case; or else that of that number, from 1; or else of that pattern."""
+    plain = [" ".join(name.lstrip("#% ").replace("_", " ").casefold().split()) for name in (wanted, *names)]
+    if wanted in names or (plain[0] and plain[0] in plain[1:]):
+        return [k for k, name in enumerate(names) if (name == wanted if wanted in names else plain[k + 1] == plain[0])]
+    if wanted.isdecimal():
+        return [int(wanted) - 1] if 1 <= int(wanted) <= len(names) else []
+    return [k for k, name in enumerate(names) if fnmatchcase(name.casefold(), wanted.casefold())]
+
+
 def find_columns(wanted: Sequence[str], names: Sequence[str], file: str) -> list[int]:
-    """Where the wanted columns are. Each is a name, or failing that a number from 1."""
-    places = []
-    for name in wanted:
+    """Returns where the wanted columns are. One with commas stands for several, unless a column has that very name."""
+    places: list[int] = []
+    for name in (part for text in wanted for part in ([text] if text in names else split_names(text))):
+        found = [names.index(name)] if names.count(name) == 1 else _places(name, names)
+        if not found:
+            raise InputError(f"{file}: there is no column {name!r}; the columns are {listing(names)}")
         if names.count(name) > 1:
             raise InputError(f"{file}: several columns are named {name!r}; give the one you mean by its number")
-        if name in names:
-            places.append(names.index(name))
-        elif len(alike := [k for k, candidate in enumerate(names) if _plain(candidate) == _plain(name)]) == 1:
-            places += alike
-        elif name.isdecimal() and 1 <= int(name) <= len(names):
-            places.append(int(name) - 1)
-        else:
-            raise InputError(f"{file}: there is no column {name!r}; the columns are {listing(names)}")
-    if len(set(places)) < len(places):
-        raise InputError(f"{file}: a column is asked for twice in {', '.join(wanted)}")
+        if len(found) == 1 and found[0] in places:
+            raise InputError(f"{file}: a column is asked for twice in {', '.join(wanted)}")
+        places += [k for k in found if k not in places]
     return places
-
-
-def _plain(name: str) -> str:
-    """A header may be written as a comment."""
-    return name.lstrip("#% ").casefold() or name
-
-
-def no_numbers(file: str, names: Sequence[str], advice: str = "") -> InputError:
-    return InputError(f"{file}: no column holds numbers; the columns are {listing(names)}{advice}")
 
 
 def listing(names: Sequence[str], most: int = 12) -> str:

@@ -48,6 +48,8 @@ class Decoding:
                 fills.append(_NETCDF_FILLS[dtype.str[1:]])
             if own_fill is not None and abs(float(own_fill)) >= _LEAST_FILL_CODE and own_fill not in fills:
                 fills.append(own_fill)
+        for name in given.keys() & {"_FillValue", "missing_value"}:  # a code may be text, or of a wider type
+            given[name] = np.asarray(given[name], np.float64).astype(dtype)[()] if dtype.kind == "f" else given[name]
         valid = given["valid_range"] if np.size(given.get("valid_range", ())) == 2 else [*map(given.get, _RANGES[1:])]
         low, high = (None if isinstance(limit, str) else limit for limit in valid)
         return cls({name: given[name] for name in _FOR_XARRAY if name in given}, tuple(fills), (low, high))
@@ -56,14 +58,15 @@ class Decoding:
     def is_packed(self) -> bool:
         return bool(self.attributes.keys() & {"scale_factor", "add_offset"})
 
-    @property
-    def has_valid_range(self) -> bool:
-        return any(limit is not None for limit in self.valid)
+    def in_type(self, stored: NDArray[Any], dtype: np.dtype[Any]) -> NDArray[Any]:
+        """Returns the decoded values in a type that may be wider, to hold long integers."""
+        values = self.decoded(stored)
+        return np.where(np.isnan(values), np.nan, stored.astype(dtype)) if dtype.itemsize > values.itemsize else values
 
     def decoded(self, stored: NDArray[Any]) -> NDArray[Any]:
-        """NaN where a value is missing. The type depends on the stored type alone."""
+        """Returns the values, with NaN where one is missing. The type depends on the stored type alone."""
         values = _through_xarray(stored, self.attributes)
-        if not (self.fills or self.has_valid_range):
+        if not self.fills and all(limit is None for limit in self.valid):
             return values
         is_missing = np.zeros(stored.shape, bool)
         for fill in self.fills:
@@ -85,31 +88,13 @@ class Decoding:
             return stored, limit.astype(stored.dtype) if stored.dtype.kind == "f" else limit
 
 
-def _through_xarray(stored: NDArray[Any], attributes: Mapping[str, Any], *, times: bool = False) -> NDArray[Any]:
+def _through_xarray(stored: NDArray[Any], attributes: Mapping[str, Any]) -> NDArray[Any]:
     if not attributes:
         return stored
     xarray = from_extra("files", "xarray")
     variable = xarray.Variable([f"axis_{k}" for k in range(stored.ndim)], stored, dict(attributes))
     with warnings.catch_warnings(action="ignore"):  # of two fill values, which it masks both
-        decoded = xarray.decode_cf(
-            xarray.Dataset({"values": variable}),
-            decode_times=times and xarray.coders.CFDatetimeCoder(),
-            decode_timedelta=False,
-        )
-        return np.asarray(decoded["values"])
-
-
-def decoded_labels(stored: NDArray[Any], attributes: Mapping[str, Any]) -> NDArray[Any]:
-    """A coordinate's values: text, numbers, or dates, which are cftime's in a model's own calendar."""
-    if stored.dtype == "S1" and stored.ndim == 2:  # how classic NetCDF stores text
-        return np.array([b"".join(letters) for letters in stored])
-    if stored.dtype.kind not in "iuf":
-        return stored
-    given = {name: _plain(attributes[name]) for name in (*_FOR_XARRAY, "units", "calendar") if name in attributes}
-    try:
-        return _through_xarray(stored, given, times=True)
-    except (ValueError, OverflowError, ImportError):  # such as "months since", which is no length of time
-        return _through_xarray(stored, given)
+        return np.asarray(xarray.decode_cf(xarray.Dataset({"values": variable}), decode_times=False)["values"])
 
 
 def _plain(attribute: Any) -> Any:

@@ -5,19 +5,24 @@ from typing import Literal
 
 from gpudepth.errors import InputError
 
-HEAD_BYTES = 2**16
-Binary = Literal["npy", "zip", "parquet", "arrow", "hdf5", "classic netcdf", "matlab", "old matlab"]
-Text = Literal["json", "arff", "ts", "delimited"]
+Binary = Literal[
+    "npy", "zip", "parquet", "arrow", "hdf5", "classic netcdf", "matlab", "old matlab", "gzip", "bz2", "xz"
+]
+Text = Literal["json", "archive", "delimited"]
 
-_BINARY: dict[tuple[bytes, ...], Binary] = {
-    (b"\x93NUMPY",): "npy",
-    (b"PK\x03\x04",): "zip",
-    (b"PAR1\x15",): "parquet",
-    (b"ARROW1\0", b"FEA1\0", b"\xff\xff\xff\xff"): "arrow",
-    (b"\x89HDF",): "hdf5",
-    (b"CDF\x01", b"CDF\x02"): "classic netcdf",
-    (b"MATLAB 7.3 MAT-file",): "matlab",
-    (b"MATLAB 5.0 MAT-file",): "old matlab",
+_BINARY: dict[bytes, Binary] = {
+    rb"\x93NUMPY": "npy",
+    rb"PK\x03\x04": "zip",
+    rb"PAR1\x15": "parquet",
+    rb"ARROW1\0|FEA1\0|\xff{4}": "arrow",
+    rb"\x89HDF": "hdf5",
+    rb"CDF[\x01\x02]": "classic netcdf",
+    rb"MATLAB 7.3 MAT-file": "matlab",
+    rb"MATLAB 5.0 MAT-file": "old matlab",
+    rb"([\0-\x34]\0{3}.{8}[\0\x01]\0{3}.\0{3}|\0\0[\x03\x04].{9}\0{3}[\0\x01]\0{3}.)[a-zA-Z]": "old matlab",
+    rb"\x1f\x8b": "gzip",
+    rb"BZh[1-9]1AY": "bz2",
+    rb"\xfd7zXZ": "xz",
 }
 _NOT_READ = {
     rb"\xd0\xcf\x11\xe0": "an old or a locked Excel workbook; save it as .xlsx or CSV",
@@ -48,7 +53,7 @@ _NOT_READ = {
 
 def binary_format(head: bytes, name: str) -> Binary | None:
     """A known format that is not read is refused by name."""
-    if kind := next((kind for magic, kind in _BINARY.items() if head.startswith(magic)), None):
+    if kind := next((kind for magic, kind in _BINARY.items() if re.match(magic, head, re.DOTALL)), None):
         return kind
     if fault := next((fault for magic, fault in _NOT_READ.items() if re.match(magic, head, re.DOTALL)), None):
         raise InputError(f"{name}: this is {fault}")
@@ -60,4 +65,4 @@ def text_format(start: str) -> Text:
     if re.match(r'\s*(\{\s*("[^"\n]*"\s*:|\})|\[\s*([\[{\]]|("[^"\n]*"|-?\d[\d.eE+-]*|null|NaN)\s*,))', start):
         return "json"
     first = next((line for line in map(str.strip, start.split("\n")) if line and line[0] not in "#%"), "").lower()
-    return "arff" if first.startswith("@relation") else "ts" if first.startswith("@problemname") else "delimited"
+    return "archive" if first.startswith(("@relation", "@problemname")) else "delimited"

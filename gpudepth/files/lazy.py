@@ -3,7 +3,7 @@
 import math
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import accumulate, product
 from typing import Any
 
@@ -50,108 +50,95 @@ class LazyArray(ABC):
     def nbytes(self) -> int:
         return math.prod(self.shape) * self.dtype.itemsize
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "handle"}
-
 
 Values = LazyArray | NDArray[Any]
+Places = range | NDArray[np.int64]
 
 
-class Transposed(LazyArray):
-    def __init__(self, source: LazyArray, order: Sequence[int]) -> None:
-        self._source, self._order, self.name, self.dtype = source, order, source.name, source.dtype
-        self.shape, self.chunks = (tuple(sizes[k] for k in order) for sizes in (source.shape, source.chunks))
-
-    def read(self, box: Box) -> NDArray[Any]:
-        return self._source[tuple(box[k] for k in np.argsort(self._order))].transpose(self._order)
-
-
-class Stacked(LazyArray):
-    """Arrays of one shape, along a new last axis."""
-
-    def __init__(self, sources: Sequence[LazyArray]) -> None:
-        self._sources, self.name, self.dtype = sources, sources[0].name, stacked_type(sources)
-        self.shape, self.chunks = (*sources[0].shape, len(sources)), (*sources[0].chunks, 1)
+class _Arranged(LazyArray):
+    def __init__(self, source: LazyArray, order: Sequence[int | None]) -> None:
+        self._source, self._order, self.name, self.dtype = source, list(order), source.name, source.dtype
+        self.shape, self.chunks = (
+            tuple(1 if k is None else own[k] for k in order) for own in (source.shape, source.chunks)
+        )
 
     def read(self, box: Box) -> NDArray[Any]:
-        return np.stack([widened(source[box[:-1]], self.dtype) for source in self._sources[box[-1]]], axis=-1)
+        own = tuple(box[self._order.index(k)] if k in self._order else slice(1) for k in range(self._source.ndim))
+        return np.asarray(arranged(self._source[own], self._order))
 
 
-class OneRow(LazyArray):
-    """An array with a new first axis, of length 1."""
+def arranged(values: Values, order: Sequence[int | None]) -> Values:
+    """Returns the array with its axes in that order. None is a new axis, and one that is left out has the length 1."""
+    if isinstance(values, LazyArray):
+        return _Arranged(values, order)
+    kept = [k for k in order if k is not None]
+    turned = values.transpose([*kept, *(k for k in range(values.ndim) if k not in kept)])
+    return turned.reshape([1 if k is None else values.shape[k] for k in order])
 
-    def __init__(self, source: LazyArray) -> None:
-        self._source, self.name, self.dtype = source, source.name, source.dtype
-        self.shape, self.chunks = (1, *source.shape), (1, *source.chunks)
+
+class _Selected(LazyArray):
+    def __init__(self, source: LazyArray, axis: int, places: Places) -> None:
+        self._source, self._axis, self._places, self.name, self.dtype = source, axis, places, source.name, source.dtype
+        self.shape, self.chunks = (*source.shape[:axis], len(places), *source.shape[axis + 1 :]), source.chunks
 
     def read(self, box: Box) -> NDArray[Any]:
-        return self._source[box[1:]][None][box[0]]
+        """Rows that lie apart are read apart, as those between them may be many."""
+        axis, places, parts = self._axis, np.asarray(self._places[box[self._axis]]), []
+        for run in np.split(places, np.flatnonzero(np.abs(np.diff(places)) > 1) + 1) if axis == 0 else [places]:
+            span = slice(int(run.min()), int(run.max()) + 1)
+            parts.append(self._source[(*box[:axis], span, *box[axis + 1 :])].take(run - span.start, axis))
+        return np.concatenate(parts) if len(parts) > 1 else parts[0]
+
+
+def selected(values: Values, axis: int, places: Places) -> Values:
+    """Returns the array at those places along an axis. A run of a loaded array is not copied."""
+    if isinstance(values, LazyArray):
+        return _Selected(values, axis, places)
+    is_run = isinstance(places, range) or (np.diff(places) == 1).all()
+    return values[(slice(None),) * axis + (slice(places[0], places[-1] + 1) if is_run else places,)]
 
 
 class Concatenated(LazyArray):
-    """The rows of several arrays."""
+    """Several arrays, one after the other along an axis."""
 
-    def __init__(self, sources: Sequence[Values], name: str) -> None:
-        self._sources, self.name, self.dtype = sources, name, stacked_type(sources)
-        self._starts = [0, *accumulate(map(len, sources))]
-        self.shape = (self._starts[-1], *sources[0].shape[1:])
+    def __init__(self, sources: Sequence[Values], name: str, axis: int = 0) -> None:
+        self._sources, self._axis, self.name, self.dtype = sources, axis, name, stacked_type(sources)
+        self._starts = [0, *accumulate(source.shape[axis] for source in sources)]
+        self.shape = (*sources[0].shape[:axis], self._starts[-1], *sources[0].shape[axis + 1 :])
         self.chunks = getattr(sources[0], "chunks", (1,) * len(self.shape))
 
     def read(self, box: Box) -> NDArray[Any]:
-        values, rows = np.empty(box_shape(box), self.dtype), box[0]
-        for source, start in zip(self._sources, self._starts, strict=False):
-            if (low := max(rows.start, start)) < (high := min(rows.stop, start + len(source))):
-                part = source[low - start : high - start, *box[1:]]
-                values[low - rows.start : high - rows.start] = widened(part, self.dtype)
+        values, axis, span = np.empty(box_shape(box), self.dtype), self._axis, box[self._axis]
+        for source, start, stop in zip(self._sources, self._starts, self._starts[1:], strict=False):
+            if (low := max(span.start, start)) < (high := min(span.stop, stop)):
+                part = source[(*box[:axis], slice(low - start, high - start), *box[axis + 1 :])]
+                values[(slice(None),) * axis + (slice(low - span.start, high - span.start),)] = widened(
+                    part, self.dtype
+                )
         return values
 
 
-class Sliced(LazyArray):
-    """A run along one axis."""
+class Mapped(LazyArray):
+    """An array whose values go through a function, one by one. The function must pickle."""
 
-    def __init__(self, source: LazyArray, axis: int, span: slice) -> None:
-        self._source, self._axis, self._start, self.name, self.dtype = (
-            source,
-            axis,
-            span.start,
-            source.name,
-            source.dtype,
-        )
-        self.shape, self.chunks = (
-            (*source.shape[:axis], span.stop - span.start, *source.shape[axis + 1 :]),
-            source.chunks,
-        )
+    def __init__(self, source: Values, function: Callable[..., NDArray[Any]], dtype: np.dtype[Any], name: str) -> None:
+        self._source, self._function, self.dtype, self.name = source, function, dtype, name
+        self.shape, self.chunks = source.shape, getattr(source, "chunks", (1,) * source.ndim)
 
     def read(self, box: Box) -> NDArray[Any]:
-        axis, start = self._axis, self._start
-        return self._source[(*box[:axis], slice(start + box[axis].start, start + box[axis].stop), *box[axis + 1 :])]
+        return self._function(self._source[box], self.dtype)
 
 
-def some_rows(values: Values, rows: NDArray[np.int64]) -> Values:
-    """`rows` rise."""
-    if not isinstance(values, LazyArray):
-        return values[rows]
-    runs = np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1)
-    return Concatenated([Sliced(values, 0, slice(int(run[0]), int(run[-1]) + 1)) for run in runs], values.name)
+def first_values(values: Values, count: int = 2**20) -> NDArray[Any]:
+    """Returns a loaded array as it is, and about that many of the first values of one that stays in its file."""
+    box: list[slice] = []
+    for length in reversed(values.shape):
+        box, count = [slice(0, count), *box], max(1, count // length)
+    return values[tuple(box)] if isinstance(values, LazyArray) else values
 
 
-class Columns(LazyArray):
-    """Some of a table's."""
-
-    def __init__(self, source: LazyArray, columns: Sequence[int]) -> None:
-        self._source, self._columns, self.name, self.dtype = source, list(columns), source.name, source.dtype
-        self.shape, self.chunks = (len(source), len(columns)), (source.chunks[0], len(columns))
-
-    def read(self, box: Box) -> NDArray[Any]:
-        columns = np.array(self._columns[box[1]])
-        return self._source[box[0], slice(columns.min(), columns.max() + 1)][:, columns - columns.min()]
-
-
-def some_columns(table: Values, columns: Sequence[int]) -> Values:
-    if isinstance(table, LazyArray):
-        return Columns(table, columns)
-    is_one_run = list(columns) == list(range(columns[0], columns[-1] + 1))
-    return table[:, columns[0] : columns[-1] + 1] if is_one_run else table[:, columns]
+def has_long_integers(values: Values) -> bool:
+    return any(exceeds_float64(values[span]) for span in row_spans(values, 2**22))
 
 
 def loaded(values: Values) -> NDArray[Any]:
@@ -163,9 +150,9 @@ def loaded(values: Values) -> NDArray[Any]:
     return values[:]
 
 
-def common_type(types: Sequence[np.dtype[Any]], has_long_integers: bool = False) -> np.dtype[Any]:
+def common_type(types: Sequence[np.dtype[Any]], is_long: bool = False) -> np.dtype[Any]:
     """Integers past 2^53 need a long double, which holds them on Linux and on Intel Macs."""
-    if has_long_integers:
+    if is_long:
         return np.dtype(np.longdouble)
     return types[0] if len(set(types)) == 1 else np.dtype(np.float64)
 
@@ -174,8 +161,7 @@ def stacked_type(arrays: Sequence[Values]) -> np.dtype[Any]:
     """The type that holds the values of all these arrays."""
     types = [array.dtype for array in arrays]
     wide = (array for array in arrays if array.dtype.itemsize > (8 if array.dtype.kind == "f" else 4))
-    blocks = (array[span] for array in wide for span in row_spans(array, 2**22))
-    return common_type(types, len(set(types)) > 1 and any(map(exceeds_float64, blocks)))
+    return common_type(types, len(set(types)) > 1 and any(map(has_long_integers, wide)))
 
 
 def widened(values: NDArray[Any], dtype: np.dtype[Any]) -> NDArray[Any]:

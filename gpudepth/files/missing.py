@@ -1,21 +1,20 @@
 """Missing values: the codes that stand for them, and what becomes of their rows."""
 
-import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpudepth.arrays import Floats, Mask
+from gpudepth.arrays import Mask
 from gpudepth.errors import InputError
 from gpudepth.files.dataset import Dataset, ReadOptions
-from gpudepth.files.lazy import Box, LazyArray, Values, row_spans
+from gpudepth.files.lazy import LazyArray, Mapped, first_values, has_long_integers, row_spans
 from gpudepth.files.numbers import parse_number
 from gpudepth.files.spool import spooled
-from gpudepth.inputs.conversion import exceeds_float64
 
 _CELLS_A_CHECK = 2**22
 _USUAL_CODE = re.compile(
@@ -24,92 +23,76 @@ _USUAL_CODE = re.compile(
 
 
 def with_codes_missing(data: Dataset, options: ReadOptions) -> Dataset:
-    """With NaN for the numbers in `--missing`. The readers of text have seen to the words."""
-    codes = [code for text in options.missing if (code := parse_number(text, ".")) is not None]
+    """Returns the data with NaN for the numbers in `--missing`. The reader of text has seen to the words."""
+    codes, values = [code for text in options.missing if (code := parse_number(text, ".")) is not None], data.values
     if not codes:
         return data
-    masked = _Masked(data.values, codes, data.name)
-    if isinstance(data.values, LazyArray):
-        return replace(data, values=masked)
-    return replace(data, values=spooled(masked[span] for span in row_spans(masked, _CELLS_A_CHECK)))
+    is_long = values.dtype.kind in "iu" and values.dtype.itemsize == 8 and has_long_integers(values)
+    dtype = np.dtype(np.longdouble) if is_long else np.promote_types(values.dtype, np.float32)
+    masked = Mapped(values, partial(_masked, codes), dtype, data.name)
+    blocks = (masked[span] for span in row_spans(masked, _CELLS_A_CHECK))
+    return replace(data, values=masked if isinstance(values, LazyArray) else spooled(blocks))
 
 
-class _Masked(LazyArray):
-    def __init__(self, source: Values, codes: Sequence[float], name: str) -> None:
-        self._source, self._codes, self.name, self.shape = source, codes, name, source.shape
-        self.chunks = getattr(source, "chunks", (1,) * source.ndim)
-        is_long = source.dtype.kind in "iu" and source.dtype.itemsize == 8 and _has_long_integers(source)
-        self.dtype = np.dtype(np.longdouble) if is_long else np.promote_types(source.dtype, np.float32)
-
-    def read(self, box: Box) -> NDArray[Any]:
-        values = self._source[box].astype(self.dtype)
-        with np.errstate(over="ignore"):
-            # A code may have been stored as a float32 once, or been unpacked with rounding.
-            singles = values.astype(np.float32)
-            for code in self._codes:
-                is_exact = (code.is_integer() and abs(code) < 2**53) or not np.isfinite(np.float32(code))
-                values[values == code if is_exact else singles == np.float32(code)] = np.nan
-        return values
+def _masked(codes: Sequence[float], stored: NDArray[Any], dtype: np.dtype[Any]) -> NDArray[Any]:
+    values = stored.astype(dtype)
+    with np.errstate(over="ignore"):  # a code may have been stored as a float32 once, or been unpacked with rounding
+        for code in codes:
+            is_exact = (code.is_integer() and abs(code) < 2**53) or not np.isfinite(np.float32(code))
+            values[values == code if is_exact else values.astype(np.float32) == np.float32(code)] = np.nan
+    return values
 
 
-def _has_long_integers(values: Values) -> bool:
-    return any(exceeds_float64(values[span]) for span in row_spans(values, _CELLS_A_CHECK))
-
-
-def doubts_about_codes(data: Dataset, options: ReadOptions) -> list[str]:
-    """A usual code counts if it is the least or the greatest value, and far from the rest or alone in its sign.
-
-    The values of curves are judged together, and those of points a column at a time. Of values that stay in their file,
-    the first million are judged.
-    """
-    values = data.values
-    if isinstance(values, LazyArray):
-        room, box = 2**20, list[slice]()
-        for length in reversed(values.shape):
-            box, room = [slice(0, room), *box], max(1, room // length)
-        values = values[tuple(box)]
+def refuse_codes(data: Dataset, options: ReadOptions) -> None:
+    """Refuses a least or greatest value that looks like a code. The values of curves are judged together, and those of
+    points a column at a time."""
+    if "none" in options.missing:
+        return
+    values, found = first_values(data.values), dict[str, str]()
     width = 1 if options.are_curves else values.shape[1]
-    blocks = [values[span] for span in row_spans(values, _CELLS_A_CHECK)]
-    ends = np.concatenate([_ends(block, width) for block in blocks])
-    found: dict[str, int] = {}
+    ends = np.concatenate([_ends(values[span], width) for span in row_spans(values, _CELLS_A_CHECK)])
     for ending in (np.fmin.reduce(ends), np.fmax.reduce(ends)):
-        for k in np.flatnonzero(np.abs(ending) > 9).tolist():
-            if _USUAL_CODE.fullmatch(code := _as_code(ending[k])) and code not in found:
-                parts = (block.ravel() if options.are_curves else block[:, k] for block in blocks)
-                found |= {code: k} if _stands_apart(ending[k], parts) else {}
-    places = ["" if options.are_curves else f", in {data.title_of(k)}," for k in found.values()]
-    return [
-        f"the value {code}{place} is far from the rest, and often stands for a missing one; if so, give "
-        f"--missing={','.join([*options.missing, *found])}"
-        for code, place in zip(found, places, strict=True)
-    ]
+        for k in np.flatnonzero((np.abs(ending) >= 9) & np.isfinite(ending)).tolist():
+            if _is_code(ending[k], values if options.are_curves else values[:, k]):
+                found.setdefault(_as_code(ending[k]), "" if options.are_curves else f", in {data.column_label(k)},")
+    for code, place in found.items():
+        raise InputError(
+            f"{data.name}: the value {code}{place} stands apart, as a code for a missing one does; give "
+            f"--missing={','.join([*options.missing, *found])}, or --missing={','.join([*options.missing, 'none'])} "
+            "if it was measured"
+        )
 
 
 def _as_code(value: float) -> str:
-    single = float(f"{value:.7g}")
-    return f"{value:.0f}" if abs(value) < 1e15 and value == round(value) else f"{single:.7g}"
+    return f"{value:.0f}" if abs(value) < 1e15 and value == round(value) else f"{value:.7g}"
 
 
-def _ends(block: NDArray[Any], width: int) -> Floats:
-    """Rows that hold the least and the greatest value of each column."""
+def _ends(block: NDArray[Any], width: int) -> NDArray[Any]:
+    """Returns rows that hold the least and the greatest value of each column."""
     if width == 1:
         return np.array([[np.fmin.reduce(block, axis=None)], [np.fmax.reduce(block, axis=None)]], np.float64)
-    fold = max(1, 512 // width)  # NumPy is slow to reduce a narrow table
+    fold = max(1, 512 // width) if block.flags.c_contiguous else 1  # NumPy is slow to reduce a narrow table
     whole = len(block) // fold * fold
     folded = block[:whole].reshape(-1, fold * width)
     ends = [reduce(folded).reshape(fold, width) for reduce in (np.fmin.reduce, np.fmax.reduce) if whole]
     return np.concatenate([*ends, block[whole:]], dtype=np.float64)
 
 
-def _stands_apart(code: float, parts: Iterator[NDArray[Any]]) -> bool:
-    low, high = math.inf, -math.inf
-    for part in parts:
-        # There may be a second, smaller code, as in -999 and -99.
-        rest = part[np.isfinite(part) & (part != code)]
-        for end in (rest.min(), rest.max()) if rest.size else ():
-            rest = rest[rest != end] if _USUAL_CODE.fullmatch(_as_code(float(end))) and end * code > 0 else rest
+def _is_code(end: float, values: NDArray[Any]) -> bool:
+    """Returns whether it is a usual code far from the rest or alone in its sign, or a like whole number that recurs."""
+    is_usual = _USUAL_CODE.fullmatch(_as_code(end))
+    if not is_usual and (end > 0 or end != round(end) or (count := np.count_nonzero(values == end)) < 2):
+        return False
+    low, high = np.inf, -np.inf
+    for rest in (values[span] for span in row_spans(values, _CELLS_A_CHECK)):
+        rest = rest[np.isfinite(rest) & (rest != end)]
+        for other in map(float, (rest.min(), rest.max()) if rest.size else ()):  # a second code, as -99 beside -999
+            rest = rest[rest != other] if _USUAL_CODE.fullmatch(_as_code(other)) and other * end > 0 else rest
         low, high = (min(low, float(rest.min())), max(high, float(rest.max()))) if rest.size else (low, high)
-    return low > high or code < 0 <= low or max(low - code, code - high) > high - low
+    gap = max(low - end, end - high)
+    if low >= high or is_usual:
+        return low < high and (end < 0 <= low or gap > high - low)
+    return bool((low >= 0 and 4 * gap > high - low) or (count > 2 and end % 100 == 0 and gap > 2 * (high - low)))
 
 
 def checked(data: Dataset, options: ReadOptions) -> Dataset:
@@ -119,7 +102,6 @@ def checked(data: Dataset, options: ReadOptions) -> Dataset:
     if isinstance(values, LazyArray) and not options.drop_missing:
         return data
     drops_empty, flags = options.keep_missing and options.are_curves, list[Mask]()
-
     for span in row_spans(values, _CELLS_A_CHECK):
         block = values[span]
         if (bad := np.isinf(block) if options.drop_missing or options.keep_missing else ~np.isfinite(block)).any():
@@ -142,9 +124,10 @@ def checked(data: Dataset, options: ReadOptions) -> Dataset:
 
 
 def _refusal(data: Dataset, row: int, index: list[int], value: float, options: ReadOptions) -> InputError:
-    if (line := data.line_of(row)) is not None:
-        place = f"row {row + 1} (line {line}), {data.title_of(index[0])}"
-        return InputError(f"{data.name}: {place}: the value is missing; {options.missing_advice}")
+    if data.lines is not None:
+        fault = f"missing; {options.missing_advice}" if np.isnan(value) else "not finite"
+        place = f"row {row + 1} (line {data.lines[row]}), {data.column_label(index[0])}"
+        return InputError(f"{data.name}: {place}: the value is {fault}")
     column = data.columns[index[0]] if data.columns else ", ".join(str(k + 1) for k in index)
     return bad_value(data.name, row, column, value, options)
 

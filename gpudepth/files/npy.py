@@ -1,8 +1,8 @@
-"""NumPy's .npy and .npz files, which are never unpickled."""
+"""NumPy's .npy and .npz files, which are never unpickled, and MATLAB's files up to version 7."""
 
 import math
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 from gpudepth.errors import InputError
 from gpudepth.files.arrays import Variable, array_dataset, choose_variables
 from gpudepth.files.dataset import Dataset, ReadOptions
-from gpudepth.files.lazy import Box, LazyArray, Transposed, box_shape, boxes
+from gpudepth.files.lazy import Box, LazyArray, arranged, box_shape, boxes
 from gpudepth.files.places import absolute, file_system, is_url, reading
 from gpudepth.files.spool import spooled
-from gpudepth.inputs.limits import check_size
+from gpudepth.inputs.limits import check_expansion, check_size
 
 _BYTES_A_READ = 2**25
 _FAULT = "not a usable .npy file of numbers: "
@@ -95,7 +95,7 @@ def read_npy(file: IO[bytes], path: str | None, name: str, options: ReadOptions)
     if not options.is_lazy and not is_url(path):
         return array_dataset([Variable("", np.load(Path(path), mmap_mode="r", allow_pickle=False))], name, options)
     stored = _NpyFile(path, header, offset)
-    values = Transposed(stored, range(stored.ndim)[::-1]) if header.is_reversed else stored
+    values = arranged(stored, range(stored.ndim)[::-1]) if header.is_reversed else stored
     return array_dataset([Variable("", values)], name, options)
 
 
@@ -126,3 +126,25 @@ def _streamed(file: IO[bytes], name: str, options: ReadOptions) -> NDArray[Any]:
 
     values = spooled(blocks()).reshape(header.shape)
     return values.T if header.is_reversed else values
+
+
+def read_matlab(file: IO[bytes], name: str, options: ReadOptions) -> Dataset:
+    """A field of a structure is named as in "results.spectra"."""
+    from scipy.io import loadmat, whosmat
+
+    wanted = [key.partition(".")[0] for key in options.variables or ()]
+    listed = {key: shape for key, shape, _ in whosmat(file)}
+    wanted = wanted if wanted and set(wanted) <= listed.keys() else list(listed)
+    check_expansion(sum(8 * math.prod(listed[key]) for key in wanted), file.seek(0, 2), name, "save it with -v7.3")
+    file.seek(0)
+    arrays = dict(_arrays(loadmat(file, variable_names=wanted, simplify_cells=True), ""))
+    shapes = {key: array.shape if array.dtype.kind in "biuf" else () for key, array in arrays.items()}
+    return array_dataset([Variable(key, arrays[key]) for key in choose_variables(shapes, name, options)], name, options)
+
+
+def _arrays(fields: Mapping[str, object], prefix: str) -> Iterator[tuple[str, NDArray[Any]]]:
+    for key, value in fields.items():
+        if isinstance(value, dict):
+            yield from _arrays(value, f"{prefix}{key}.")
+        elif isinstance(value, np.ndarray):
+            yield prefix + key, value

@@ -1,4 +1,4 @@
-"""Paths, and fsspec's URLs. A path needs no fsspec."""
+"""Paths, and fsspec's URLs."""
 
 import re
 from collections.abc import Iterator
@@ -31,7 +31,8 @@ def absolute(path: str) -> str:
 
 def file_system(path: str) -> tuple[Any, str]:
     """It keeps no listings, as other processes write too."""
-    fsspec = from_extra("files", "fsspec")
+    import fsspec
+
     if not is_url(path):
         return fsspec.filesystem("file"), Path(path).resolve().as_posix()
     if path.startswith("s3://"):

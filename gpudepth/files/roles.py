@@ -1,154 +1,201 @@
-"""Finds the numeric columns of a table that were not measured: ids, years, classes and axes.
-
-Each rule gives its evidence. Among curves such a column becomes a label. Among points a year or a class may be wanted
-as a variable, so only an id does, and the rest get a warning.
-"""
+"""Rules 4 and 5 of docs/files.md: which of a table's columns are variables and which are labels, and which of its rows
+are no observations."""
 
 import re
-from collections.abc import Callable, Mapping
-from dataclasses import replace
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from itertools import takewhile
 
 import numpy as np
 
 from gpudepth.arrays import Floats
-from gpudepth.files.dataset import Dataset, ReadOptions
-from gpudepth.files.lazy import some_columns
-from gpudepth.files.times import is_point, month_of
+from gpudepth.errors import InputError
+from gpudepth.files.dataset import Dataset, ReadOptions, listing
+from gpudepth.files.lazy import first_values
+from gpudepth.files.numbers import is_missing, is_number, parse_number
+from gpudepth.files.times import compact_dates, is_in_order, is_point, onward
 
 AXIS_NAME = re.compile(
     r"(wave ?(length|number)s?|lambda|freq(uency)?|time|times|raman[ _]?shift|energy|m/z|2[ _]?theta|angle|depth|"
     r"hours?|minutes?|seconds?|days?|nm|cm-1|1/cm|hz|wl|t|x)([ _.]*[(\[].*|[ _.](nm|cm.?1|s|ms|min|h|hz|ev|m))?",
     re.IGNORECASE,
 )
-_ID_NAME = re.compile(r"(?i:(.*[ _.])?id)|.*[a-z](ID|Id)")
-_COUNTER_NAME = re.compile(r"(.*[ _.])?(index|no\.?|nr|number|row|rownames|obs|subject|sample|member|case)|#", re.I)
-_YEAR_NAME = re.compile(r"(.*[ _.])?year|yr|yyyy", re.IGNORECASE)
-_CLASS_NAME = re.compile(
-    r"(.*[ _.])?(class|label|target|group|cluster|category|species|type|month|code)", re.IGNORECASE
+ID_NAME = re.compile(r"(?i:(.*[ _.])?id|index|no\.?|nr|#|row(names)?|subject|sample|member)|.*[a-z](ID|Id)")
+CALENDAR_NAME = re.compile(r"year|yr|month|week|day|date|timestamp", re.IGNORECASE)
+_CLASS_NAME = re.compile(r"class|label|target|group|cluster|category|species|type|code", re.IGNORECASE)
+_NUMBERED_POINT = re.compile(r"(?:h|hr|hour|t|time|day|week|month|wl)[ _]?(\d+)|(\d+\.?\d*) ?(?:nm|h|min|s)", re.I)
+_MEASUREMENT = re.compile(r"[<>≤≥~≈(]=? ?-?[\d.,]+\)?|-?[\d.,]+( ?(±|\+/-|\().*| [^\d\s]{1,6})|-?\d*[.,]\d+\D{0,6}")
+_SUMMARY = re.compile(
+    r"((\w+ |sub-?)?totals?|sum(me)?|average|avg|mean|median|st(an)?d(ard)?\.? ?(dev(iation)?|error)?|stdev|sd|count|"
+    r"(?P<end>min|max)(imum)?|overall|all)\.?:?( \(.*\))?",
+    re.IGNORECASE,
 )
-_JUDGED_ROWS = 2000
-_JUDGED_COLUMNS = 50
-_MOST_LEADING = 4
 
 
-def with_ids_as_labels(data: Dataset, options: ReadOptions) -> Dataset:
-    if not data.is_table or options.columns or options.like:
-        return data
-    table = _Judged(data)
-    if options.are_curves:
-        return as_labels(data, table.beside_curves())
-    variables = range(len(data.columns) - (options.response is not None))
-    ids = {k: evidence for k in variables if (evidence := table.is_id(k))}
-    ids = ids if len(data.columns) - len(ids) > 1 else {}
-    rules: list[Callable[[int], str | None]] = [table.is_id, table.is_named_as_label, table.counts_rows, table.is_class]
-    doubts = [
-        f"{data.title_of(k)} is read as a variable, though {evidence}; --labels {data.columns[k]} makes it a label, "
-        "and --columns confirms it"
-        for k in variables
-        if k not in ids
-        and options.response is None
-        and (evidence := next(filter(None, (rule(k) for rule in rules)), None))
-    ]
-    return as_labels(replace(data, doubts=[*data.doubts, *doubts]), ids)
+@dataclass(frozen=True)
+class Roles:
+    variables: list[int]
+    labels: list[int]
 
 
-def as_labels(data: Dataset, evidence: Mapping[int, str]) -> Dataset:
-    """Moves those columns from the values to the labels."""
-    if not evidence:
-        return data
-    labels = [(data.columns[k], _texts(data.values[:, k : k + 1][:, 0])) for k in sorted(evidence)]
-    doubts = [
-        f"{data.title_of(k)} is read as a label, as {evidence[k]}; "
-        "--labels confirms that, and --columns names the values"
-        for k in sorted(evidence)
-    ]
-    kept = [k for k in range(len(data.columns)) if k not in evidence]
-    return replace(
-        data,
-        values=some_columns(data.values, kept),
-        columns=[data.columns[k] for k in kept],
-        labels=[*data.labels, *labels],
-        doubts=[*data.doubts, *doubts],
-        ids=[*data.ids, *(name for name, _ in labels)],
-    )
+def point_number(name: str) -> str | None:
+    """Returns the number in a name such as h23 or 400nm."""
+    return (found := _NUMBERED_POINT.fullmatch(name)) and (found[1] or found[2])
 
 
-def _texts(values: Floats) -> list[str]:
-    if np.array_equal(values, np.rint(values)) and np.abs(values).max() < 2**63:
-        return list(map(str, values.astype(np.int64).tolist()))
-    return ["" if np.isnan(value) else np.format_float_positional(value, trim="-") for value in values]
-
-
-def is_in_order(values: Floats) -> bool:
-    """Whether they rise all the way, or fall."""
-    steps = np.diff(values)
-    return len(values) > 2 and bool((steps > 0).all() or (steps < 0).all())
+def is_grid(names: Sequence[str]) -> bool:
+    """Returns whether most of a header's names are points of a grid."""
+    judged = names[:: len(names) // 100 + 1]
+    return 2 * sum(is_point(name) or bool(point_number(name)) for name in judged) > len(judged)
 
 
 def is_steady(values: Floats) -> bool:
-    """In order, by steps that are nearly equal or change slowly, as a spectrometer's do."""
+    """Returns whether they are in order, by steps that are nearly equal or change slowly, as a spectrometer's do."""
     steps = np.abs(np.diff(values))
-    return len(values) > 3 and is_in_order(values) and bool((np.abs(np.diff(steps)) <= 0.25 * steps[1:]).mean() >= 0.9)
+    return len(values) > 3 and is_in_order(values) and bool((np.abs(np.diff(steps)) <= steps[1:] / 4).mean() >= 0.9)
 
 
-class _Judged:
-    """Each rule takes a column's place, and gives its evidence or None."""
+def _numbers(rows: Sequence[Sequence[str]], columns: Sequence[int], mark: str | None) -> Floats:
+    """Returns those columns of some rows, with NaN for what is no number."""
+    return np.array(
+        [[parse_number(row[k], mark or ".") if k < len(row) else None for k in columns] for row in rows], float
+    )
 
-    def __init__(self, data: Dataset) -> None:
-        self._names = data.columns if data.is_named else [""] * len(data.columns)
-        self._rows = data.values[: max(8, min(_JUDGED_ROWS, 2**20 // len(self._names)))]
-        inner = self._rows[:, min(_MOST_LEADING, len(self._names) // 2) :][:, :_JUDGED_COLUMNS]
-        known = inner[np.isfinite(inner) & (inner != 0)]
-        self._has_decimals = known.size > 8 and (known == np.rint(known)).mean() < 0.3
 
-    def beside_curves(self) -> dict[int, str]:
-        width = len(self._names)
-        are_points = np.array([is_point(name) or month_of(name) is not None for name in self._names])
-        if are_points.mean() > 0.5:
-            outer = np.flatnonzero((are_points.cumsum() == 0) | (are_points[::-1].cumsum()[::-1] == 0))
-            return dict.fromkeys(outer.tolist(), "a word names it beside the grid")
-        found = {k: evidence for k in range(width) if (evidence := self.is_id(k) or self.is_named_as_label(k))}
-        for k in range(min(_MOST_LEADING, width - 1)):
-            if not (evidence := found.get(k) or (self._is_axis(k) if not k else None) or self._is_whole_alone(k)):
-                break
-            found[k] = evidence
-        if evidence := found.get(width - 1) or self.is_class(width - 1):
-            found[width - 1] = evidence
-        return found if len(found) < width else {}
+def _share_whole(values: Floats) -> float:
+    known = values[np.isfinite(values)]
+    return float((known == np.rint(known)).mean()) if known.size else 1.0
 
-    def is_id(self, k: int) -> str | None:
-        is_counter = _COUNTER_NAME.fullmatch(self._names[k]) and is_in_order(self._rows[:, k])
-        return (
-            "it is named like an id"
-            if (is_counter or _ID_NAME.fullmatch(self._names[k])) and self._is_whole(k)
-            else None
+
+def is_numeric_header(rows: Sequence[Sequence[str]], mark: str | None, name: str, options: ReadOptions) -> bool:
+    """Returns whether a first row with no word above numbers is the header: it is in order, and unlike the others."""
+    top, below = rows[0], rows[1:40]
+    columns = [k for k, cell in enumerate(top) if is_number(cell)]
+    if not below or not columns:
+        return False
+    is_unnamed = not top[0] and all(top[1:]) and not any(is_missing(cells[0]) for cells in below)  # as pandas has it
+    if is_unnamed or any(map(_is_label_name, top[:1])):
+        return True
+    table = _numbers([top, *below], columns[:100], mark)
+    table[0] = onward(table[0])
+    if len(columns) < 2 or not (is_in_order(table[0]) or (len(columns) == 2 and table[0, 1] > table[0, 0])):
+        return False
+    steps, is_whole_alone = np.diff(table), _share_whole(table[0]) == 1 and _share_whole(table[1:]) < 0.3
+    is_even = np.ptp(steps, axis=1) < 0.02 * np.abs(steps[:, 0])
+    is_even_alone = len(columns) > 2 and is_even[0] and is_even[1:].mean() < 0.5
+    if not options.are_curves or len(columns) == 2:  # the years, or the numbers that pandas gives to columns
+        is_counted = is_whole_alone and table[0, 0] in (0, 1) and table[1:].size > 8
+        return bool((steps[0] == 1).all() and (is_counted or (1700 < table[0, 0] < 2200 and is_even_alone)))
+    is_ordered_alone = len(columns) > 5 and np.mean([is_in_order(row) for row in table[1:]]) < 0.2
+    if is_even_alone or is_ordered_alone or (is_whole_alone and len(columns) > 3):
+        return True
+    distances = np.abs(table - np.sort(table[1:], axis=0)[(len(below) - 1) // 2])
+    if len(below) > 3 and (distances[0] > 8 * np.sort(distances[1:], axis=0)[len(below) // 2]).mean() > 0.8:
+        digits = [sum(len(re.sub(r"\D", "", cell).strip("0")) for cell in cells) for cells in (top, *below)]
+        if digits[0] >= 0.85 * min(digits[1:]):  # a grid is typed in fewer digits than any measured curve
+            raise InputError(f"{name}: the first row may be the grid or a curve; give --header or --no-header")
+        return True
+    return False
+
+
+def _is_label_name(name: str) -> bool:
+    return any(pattern.fullmatch(name) for pattern in (ID_NAME, CALENDAR_NAME, _CLASS_NAME))
+
+
+def find_roles(
+    names: list[str],
+    is_named: bool,
+    rows: Sequence[Sequence[str]],
+    textual: Collection[int],
+    mark: str | None,
+    file: str,
+    options: ReadOptions,
+) -> Roles:
+    """Returns the roles of a table's columns, given its first rows and the columns that hold text."""
+    has_row_names = is_named and len(names) > 1 and names[0] in ("", "Unnamed: 0") and bool(rows[-1][0])
+    numeric = [k for k in range(len(names)) if k not in textual and not (k == 0 and has_row_names)]
+    used, forced = options.choose(names, is_named, numeric, file)
+    if options.keeps_text:  # regressors that hold dates
+        dated = [k for k in used[:-1] if k in textual or compact_dates([cells[k] for cells in rows]) is not None]
+        used, forced = [k for k in used if k not in dated], [*forced, *dated]
+    if not (options.columns or (options.like and options.like.is_named and is_named)):
+        for k in set(textual) - set(forced):
+            _refuse_measurements([cells[k] for cells in rows], f"{file}: column {names[k]!r}", options)
+        found = _numeric_labels([names[k] if is_named else "" for k in used], rows, used, mark, options)
+        if options.like and len(used) == len(options.like.columns):
+            found = set()
+        used = [k for k in used if k not in found] or used
+    if (options.transpose or options.is_member) and 0 not in used:  # it may be the grid
+        forced.append(0)
+    if not used:
+        raise InputError(f"{file}: no column holds numbers; the columns are {listing(names)}; see --delimiter")
+    unused = set(numeric) - set(used) if options.columns or options.like else set()
+    unused -= {k for k in unused if _is_label_name(names[k]) and options.like}
+    return Roles(used, sorted(set(range(len(names))) - {*used, *unused} | set(forced)))
+
+
+def _numeric_labels(
+    names: list[str], rows: Sequence[Sequence[str]], used: list[int], mark: str | None, options: ReadOptions
+) -> set[int]:
+    """Returns the numeric columns that were not measured. In a regression only an id is none of the regressors."""
+    if options.are_curves and is_grid(names):
+        points = [j for j, name in enumerate(names) if is_point(name) or point_number(name)]
+        return {*used[: points[0]], *used[points[-1] + 1 :]}
+    found = set()
+    for k, name in zip(used[: -1 if options.response else None], names, strict=False):
+        is_listed = ID_NAME.fullmatch(name) if options.response else _is_label_name(name)
+        if is_listed and (CALENDAR_NAME.fullmatch(name) or _share_whole(_numbers(rows, [k], mark)) == 1):
+            found.add(k)
+    if options.response or options.is_long or len(used) < 2 or len(rows) < 3:
+        return found
+    first, second, last = _numbers(rows, [*used[:2], used[-1]], mark).T
+    if not options.are_curves:
+        counts_rows = len(rows) > 5 and first[0] in (0, 1) and (np.diff(first) == 1).all() and not is_steady(second)
+        return found | ({used[0]} if counts_rows and len(used) - len(found) > 2 else set())
+    may_be_grid = AXIS_NAME.fullmatch(names[0]) or (
+        (options.transpose or options.is_member) and not is_in_order(second)
+    )
+    if (may_be_grid and is_in_order(onward(first))) or (is_steady(first) and not is_steady(second)):
+        found.add(used[0])
+    if not any(names) and len(rows) > 3 and _share_whole(_numbers(rows[:40], used[1:-1][:50], mark)) < 0.3:
+        found |= {k for k, own in ((used[0], first), (used[-1], last)) if _share_whole(own) == 1 and np.ptp(own) > 0}
+    if sum(bool(CALENDAR_NAME.fullmatch(name)) for name in names):
+        found |= {k for k, name in zip(used, names, strict=True) if name.lower() in ("hour", "minute", "second")}
+    return found
+
+
+def _refuse_measurements(texts: list[str], column: str, options: ReadOptions) -> None:
+    """Refuses a column of text that was measured, as it would be left out of the depth."""
+    cells = [text for text in texts if not is_missing(text, options.missing)]
+    words = [text for text in cells if not is_point(text)]
+    measured = sum(bool(_MEASUREMENT.fullmatch(text)) for text in cells if is_number(text) or not is_point(text))
+    units = {(found := re.fullmatch(r"-?\d+(\D{1,4})", word)) and found[1] for word in words}
+    has_numbers = 10 * sum(is_number(text) and not text.lstrip("-").isdecimal() for text in cells) >= len(cells)
+    if words and (2 * measured > len(cells) or has_numbers or (len(units) == 1 and None not in units and words[1:])):
+        raise InputError(
+            f"{column} holds measurements, but {words[0][:40]!r} is not a number; mend such cells, name them in "
+            "--missing, or leave the column out with --labels or --columns"
         )
 
-    def is_named_as_label(self, k: int) -> str | None:
-        if _YEAR_NAME.fullmatch(self._names[k]):
-            return "it is named like a year"
-        is_label = _CLASS_NAME.fullmatch(self._names[k]) or _COUNTER_NAME.fullmatch(self._names[k])
-        return "it is named like an id or a class" if is_label and self._is_whole(k) else None
 
-    def counts_rows(self, k: int) -> str | None:
-        is_counter = not k and len(self._names) > 1 and len(self._rows) > 5 and is_steady(self._rows[:, 0])
-        return "it moves steadily from row to row" if is_counter and not is_steady(self._rows[:, 1]) else None
-
-    def is_class(self, k: int) -> str | None:
-        is_outer = k in (0, len(self._names) - 1) and not re.search(r"[^\W\d]{4}", self._names[k])
-        is_few = is_outer and len(np.unique(self._rows[:, k])) <= min(50, len(self._rows) // 2)
-        return "it holds a few whole numbers, like a class" if is_few and self._is_whole_alone(k) else None
-
-    def _is_axis(self, k: int) -> str | None:
-        column = self._rows[:, k]
-        is_named = AXIS_NAME.fullmatch(self._names[k]) and is_in_order(column)
-        is_alone = is_steady(column) and not is_steady(self._rows[:, k + 1])
-        return "it moves steadily from row to row" if is_named or is_alone else None
-
-    def _is_whole_alone(self, k: int) -> str | None:
-        varies = self._has_decimals and len(self._rows) > 3 and self._is_whole(k) and np.ptp(self._rows[:, k]) > 0
-        return "it holds whole numbers, beside columns with decimals" if varies else None
-
-    def _is_whole(self, k: int) -> bool:
-        column = self._rows[:, k]
-        return bool((np.isnan(column) | (column == np.rint(column))).all())
+def refuse_summaries(data: Dataset, options: ReadOptions, item: str = "row") -> None:
+    """Refuses a first or closing row that sums up the others, by its label or as it is their sum."""
+    n, head, fault = len(data.values), first_values(data.values, 2**16)[:1000], None
+    if options.skip_footer == 0 or n < 3:
+        return
+    for _, texts in data.labels:
+        closing = list(takewhile(_SUMMARY.fullmatch, (texts[row] for row in range(n - 1, max(0, n - 20), -1))))
+        for row in (0, n - 1):
+            if (found := _SUMMARY.fullmatch(texts[row])) and [*texts[:200], *texts[200:][-200:]].count(found[0]) == 1:
+                own = data.values[row : row + 1, : head.shape[1]]
+                if closing[1:] or not found["end"] or (own >= head).all() or (own <= head).all():  # Max is a name too
+                    fault = f"{item} {row + 1} is labelled {texts[row]!r}, and so is no observation", len(closing)
+    if isinstance(data.values, np.ndarray) and np.count_nonzero(head[:, 0]) > 5 and head.shape[1] > 1 and not fault:
+        last = data.values[-1, :4]
+        if (np.abs(last) >= np.abs(np.nan_to_num(head[:, :4]).mean(axis=0))).all() and last.all():
+            is_sum = np.allclose(last, np.nansum(data.values[:-1, :4], axis=0), 1e-4, 0)
+            fault = (f"the last {item} is the sum of the others", 1) if is_sum else None
+    if fault:
+        remedy = f"--skip-footer {fault[1] + (options.skip_footer or 0)} leaves it out" if fault[1] else "delete it"
+        remedy = remedy if item == "row" else "--labels leaves it out"
+        raise InputError(f"{data.name}: {fault[0]}; {remedy}, and --skip-footer 0 reads it as it stands")

@@ -1,27 +1,41 @@
-"""Grid points as people write them: numbers, dates, times of day, or months."""
+"""Grid points as people write them: numbers, dates, times of day, durations, or months."""
 
 import re
-from calendar import monthrange
 from collections.abc import Sequence
-from contextlib import suppress
-from datetime import UTC, datetime, timedelta
-from typing import Any, Literal, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpudepth.files.numbers import decimal_marks, is_number, parse_number, parse_plain
+from gpudepth.arrays import Floats, Integers
+from gpudepth.files.numbers import decimal_mark, is_number, parse_number
 
 _MONTHS = "january february march april may june july august september october november december"
 _MONTH_OF = {name[:cut]: k for k, name in enumerate(_MONTHS.split(), 1) for cut in (3, None)} | {"sept": 9}
+_MONTH = "|".join(_MONTH_OF)
 _CLOCK = re.compile(
-    r"(?:^|[\s,T_:-]+?)(?P<hour>\d{1,2})(?=:|\s*[ap]\.?m)(?::(?P<minute>\d\d)(?::(?P<second>\d\d(?:\.\d+)?))?)?"
-    r"\s*(?:(?P<half>[ap])\.?m\.?)?(?: ?(?:UTC|GMT|Z))?$",
+    r"(?:^|[\s,T_]+)(\d+)(?=:|\s*[ap]\.?m)(?::([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?)?"
+    r"\s*(?:([ap])\.?m\.?)?(?: ?(?:UTC|GMT|Z))?$",
     re.IGNORECASE,
 )
+_DURATION = re.compile(r"-?\d+ days?\b.*|P\d*[DT]\d*T?\d+[HMS].*")
 _PERIOD = re.compile(r"(\d{4})[ -]?(?:M(\d\d?)|Q([1-4]))")
-
-Order = Literal["year first", "day first", "month first", "short year first"]
+_DATE = re.compile(
+    rf"(\d{{1,4}}|{_MONTH})[-/., ]+(\d\d?|{_MONTH})[-/., ]+\d{{1,4}}([\sT_,].*)?|\d{{4}}[-/]\d\d?"
+    rf"|(\d\d?/|({_MONTH})[- ])\d{{4}}|({_MONTH})-\d\d|\d{{4}}-W\d\d|\d\d?[- ]({_MONTH})",
+    re.IGNORECASE,
+)
+_COMPACT_FORMS = {
+    6: ["%Y%m", "%G%V"],
+    7: ["%Y%j"],
+    8: ["%Y%m%d"],
+    10: ["%Y%m%d%H"],
+    12: ["%Y%m%d%H%M"],
+    14: ["%Y%m%d%H%M%S"],
+}
+_CYCLES = (7, 12, 24, 52, 53, 60, 360, 365, 366)
+_DAY = np.timedelta64(86400, "s")
+_UNITS = {"week": 7 * 86400, "day": 86400, "hour": 3600, "minute": 60, "second": 1}
 
 
 class PointError(ValueError):
@@ -30,136 +44,150 @@ class PointError(ValueError):
         self.place = place
 
 
-class _Date(NamedTuple):
-    year: int
-    """Below 100 if it has two digits."""
-    month: int
-    day: int
-    time: timedelta
-
-
-def month_of(text: str) -> int | None:
-    return _MONTH_OF.get(text.strip(" .").lower())
+def names_a_period(text: str) -> bool:
+    """Returns whether it is a month or a quarter. Under a header of those, the columns weigh the same."""
+    return text.strip(" .").lower() in _MONTH_OF or bool(_PERIOD.fullmatch(text))
 
 
 def is_point(text: str) -> bool:
-    """Whether it is a number or a date. Months and quarters are not: a header of those gives equal weights."""
-    return is_number(text) or (text[-1:].isalnum() and not _PERIOD.fullmatch(text) and bool(_readings(text)))
+    return is_number(text) or names_a_period(text) or any(form.fullmatch(text) for form in (_DATE, _CLOCK, _DURATION))
+
+
+def is_in_order(values: NDArray[Any]) -> bool:
+    """Returns whether three or more rise all the way, or fall."""
+    return len(values) > 2 and bool((values[1:] > values[:-1]).all() or (values[1:] < values[:-1]).all())
 
 
 def parse_points(texts: Sequence[str], mark: str | None, day_first: bool | None = None) -> NDArray[Any]:
-    """All numbers, all names of months, or all dates in one form."""
+    """Returns the points of texts that are all numbers, names of months, durations, or dates in one form."""
+    import pandas as pd
+
     if is_number(texts[0]):
-        return _numbers(texts, mark)
-    if month_of(texts[0]):
-        return _months(texts)
-    readings = [_readings(text) for text in texts]
-    orders = [order for order in readings[0] if all(order in own for own in readings)]
-    if not orders:
-        place = max((next(k for k, own in enumerate(readings) if order not in own) for order in readings[0]), default=0)
-        raise PointError(texts, place, "is not a number or a date such as 2020-01-31")
-    orders = [order for order in orders if order != "short year first"] or orders
-    if len(orders) > 1 and day_first is not None:
-        orders = ["day first" if day_first else "month first"]
-    if doubts := [k for k, own in enumerate(readings) if own[orders[0]] != own[orders[-1]]]:
-        raise PointError(texts, doubts[0], "may have the day or the month first; give --day-first or --month-first")
-    return _moments([own[orders[0]] for own in readings], texts)
+        if (dates := compact_dates(texts)) is not None:
+            return dates
+        mark = decimal_mark(texts[:1000], "", ";" if mark != "." else "") if mark is None else mark
+        return _whole(np.array([parse_number(text, mark or ".") for text in texts], float), texts, "is not a number")
+    if texts[0].strip(" .").lower() in _MONTH_OF:
+        months = np.array([_MONTH_OF.get(text.strip(" .").lower()) for text in texts], float)
+        return _whole(months, texts, "is not the name of a month")
+    if _DURATION.fullmatch(texts[0]) or any(map(_DURATION.fullmatch, texts[-1:])):
+        durations = pd.to_timedelta([text.replace(",", "") for text in texts], errors="coerce")
+        return _whole(durations.to_numpy(), texts, "is not a duration")
+    if re.match(r"\d{4}-\d\d", texts[0]):
+        dates = pd.to_datetime(list(texts), format="ISO8601", utc=True, errors="coerce").tz_localize(None).to_numpy()
+        if not np.isnat(dates).any():
+            return np.asarray(dates)
+    clocks = [_CLOCK.search(text) for text in texts]
+    times = np.array([round(1e6 * _seconds(clock)) if clock else 0 for clock in clocks], "m8[us]")
+    days = [text[: clock.start()] if clock else text for text, clock in zip(texts, clocks, strict=True)]
+    return times if all(clocks) and not any(days) else _dates(days, texts, day_first) + times
 
 
-def _numbers(texts: Sequence[str], mark: str | None) -> NDArray[Any]:
-    if mark != "," and not any("," in text for text in texts) and (plain := parse_plain(texts, ".")) is not None:
-        return plain
-    points, commas, doubtful = decimal_marks(texts)
-    mark = mark or ".,"[commas > points or (not points and doubtful is not None)]
-    numbers = np.array([parse_number(text, mark) for text in texts], float)
-    if not np.isfinite(numbers).all():
-        raise PointError(texts, int(np.isfinite(numbers).argmin()), "is not a number")
-    return numbers
+def _whole(points: NDArray[Any], texts: Sequence[str], fault: str) -> NDArray[Any]:
+    """Returns the points if each text has given one."""
+    if not np.isfinite(points).all():
+        raise PointError(texts, int(np.isfinite(points).argmin()), fault)
+    return points
 
 
-def _months(texts: Sequence[str]) -> NDArray[Any]:
-    """A year that runs from October to September stays in that order."""
-    months = np.array([month_of(text) or 0 for text in texts])
-    if not months.all():
-        raise PointError(texts, int(months.argmin()), "is not the name of a month")
-    onward = months[0] + (months - months[0]) % 12
-    return np.asarray(onward if (np.diff(onward) > 0).all() else months, float)
+def _seconds(clock: re.Match[str]) -> float:
+    """Returns the seconds since midnight. The hours may be 24 or more."""
+    hour = int(clock[1]) % 12 + 12 * (clock[4].lower() == "p") if clock[4] else int(clock[1])
+    return 3600 * hour + 60 * int(clock[2] or 0) + float((clock[3] or "0").replace(",", "."))
 
 
-def _moments(dates: list[_Date], texts: Sequence[str]) -> NDArray[Any]:
-    """Years of two digits go in the centuries that keep them closest together, and end before 2069."""
-    short = sorted({date.year for date in dates if date.year < 100}) or [0]
-    gap, first = max(
-        ((year - before) % 100 or 100, year) for before, year in zip(short[-1:] + short, short, strict=False)
-    )
-    start, moments = first + (1900 if first + 100 - gap > 68 else 2000), []
-    for place, (year, month, day, time) in enumerate(dates):
-        try:
-            moments.append(datetime(start + (year - first) % 100 if year < 100 else year, month, day) + time)
-        except ValueError:
-            raise PointError(texts, place, "is not a date") from None
-    return np.array(moments, "datetime64[us]")
+def _in_form(texts: Sequence[str], form: str) -> NDArray[Any]:
+    """Returns the dates, with NaT for a text that is not in that form. A week stands for its Monday."""
+    import pandas as pd
+
+    texts, form = ([f"{text} 1" for text in texts], f"{form} %u") if "%V" in form else (list(texts), form)
+    return np.asarray(pd.to_datetime(texts, format=form, errors="coerce").to_numpy("M8[us]"))
 
 
-def _readings(text: str) -> dict[Order, _Date]:
-    """The date that it is in each order that makes one."""
-    with suppress(ValueError, OverflowError):
-        moment = datetime.fromisoformat(text)
-        moment = moment.astimezone(UTC).replace(tzinfo=None) if moment.tzinfo else moment
-        midnight = datetime(moment.year, moment.month, moment.day)
-        return {"year first": _Date(moment.year, moment.month, moment.day, moment - midnight)}
-    if period := _PERIOD.fullmatch(text):
-        text = f"{period[1]}-{period[2] or 3 * int(period[3]) - 2}"
-    clock = _CLOCK.search(text)
-    if (time := _time_of_day(clock) if clock else timedelta()) is None:
-        return {}
-    calendar = text[: clock.start()] if clock else text
-    if clock and not calendar:
-        return {"year first": _Date(1900, 1, 1, time)}
-    found = {order: _date(*parts, time) for order, parts in _orders(calendar).items()}
-    return {order: date for order, date in found.items() if date}
-
-
-def _time_of_day(clock: re.Match[str]) -> timedelta | None:
-    """24:00 is the end of the day."""
-    hour, minute, second = int(clock["hour"]), int(clock["minute"] or 0), float(clock["second"] or 0)
-    if minute > 59 or second >= 61 or hour > (12 if clock["half"] else 24):
+def compact_dates(texts: Sequence[str]) -> NDArray[Any] | None:
+    """Returns the dates that numbers such as 202301 or 20221231 stand for, if all of them do."""
+    if not all(len(text) == len(texts[0]) and re.fullmatch(r"(18|19|20|21)\d{4,12}", text) for text in texts):
         return None
-    hour = hour % 12 + 12 * (clock["half"].lower() == "p") if clock["half"] else hour
-    return timedelta(hours=hour, minutes=minute, seconds=second)
+    readings = (_in_form(texts, form) for form in _COMPACT_FORMS.get(len(texts[0]), []))
+    return next((dates for dates in readings if not np.isnat(dates).any()), None)
 
 
-def _orders(calendar: str) -> dict[Order, tuple[str, str, str]]:
-    """The year, the month and the day in each. Only a year of four digits, or a month's name, settles the order."""
-    parts = re.split(r"[-/., ]+", calendar.strip())
-    if len(parts) == 2:
-        a, b = parts
-        is_month_of_year = len(b) == 4 or (month_of(a) is not None and "-" in calendar)
-        return (
-            {"year first": (a, b, "1")}
-            if len(a) == 4 and a.isdecimal()
-            else {"month first": (b, a, "1")}
-            if is_month_of_year
-            else {}
+def _dates(days: list[str], texts: Sequence[str], day_first: bool | None) -> NDArray[Any]:
+    """Returns the dates in the one form that fits them all. Two forms that fit and differ are refused."""
+    spaced = [_PERIOD.sub(lambda found: f"{found[1]} {found[2] or 3 * int(found[3]) - 2}", day) for day in days]
+    spaced = [
+        re.sub(r"[-/., ]+", " ", re.sub(f"(?i)({_MONTH})[a-z]*", lambda name: name[0][:3], day)).strip()
+        for day in spaced
+    ]
+    month_first = [] if "." in days[0] else ["%m %d %Y", "%m %d %y"]  # nobody puts the month first before a point
+    forms = [
+        "%Y %m %d",
+        "%Y %m",
+        "%m %Y",
+        "%G W%V",
+        "%d %b %Y",
+        "%d %b %y",
+        "%b %d %Y",
+        "%b %d %y",
+        "%Y %b %d",
+        "%b %Y",
+    ]
+    forms += ["%b %y", "%d %b", *(["%d %m %Y", "%d %m %y"] if day_first is not False else [])]
+    forms += month_first if not day_first else []
+    readings = [_in_form(spaced, form) for form in forms if not np.isnat(_in_form(spaced[:1], form)[0])]
+    readings = sorted(readings or [_in_form(spaced, "%y %m %d")], key=lambda dates: np.isnat(dates).sum())
+    best = _whole(readings[0], texts, "is not a number or a date such as 2020-01-31")
+    if len(readings) > 1 and not np.isnat(readings[1]).any() and (differs := readings[1] != best).any():
+        raise PointError(
+            texts, int(differs.argmax()), "may have the day or the month first; give --day-first or --month-first"
         )
-    if len(parts) != 3:
-        return {}
-    a, b, c = parts
-    if len(a) == 4 and a.isdecimal():
-        return {"year first": (a, b, c)}
-    orders: dict[Order, tuple[str, str, str]] = {
-        "day first": (c, b, a),
-        "month first": (c, a, b),
-        "short year first": (a, b, c),
-    }
-    if "." in calendar and a.isdecimal():  # nobody puts the month first then
-        del orders["month first"]
-    return orders
+    return best
 
 
-def _date(year: str, month: str, day: str, time: timedelta) -> _Date | None:
-    if not re.fullmatch(r"\d\d(\d\d)?", year) or not re.fullmatch(r"\d\d?", day):
-        return None
-    number = int(month) if re.fullmatch(r"\d\d?", month) else month_of(month) or 0
-    is_day = 1 <= number <= 12 and 1 <= int(day) <= monthrange(2000, number)[1]
-    return _Date(int(year), number, int(day), time) if is_day else None
+def onward(points: NDArray[Any], curves: Integers | None = None) -> NDArray[Any]:
+    """Returns the points, counted on where they pass midnight or the end of a year once, as 23:00, 00:00 or 52, 1 do.
+
+    `curves` has the number of each point's curve, if they are of several.
+    """
+    if len(points) < 3 or points.dtype.kind not in "fm" or not np.isfinite(points).all():
+        return points
+    curves = np.zeros(len(points), int) if curves is None else curves
+    if points.dtype.kind == "m":
+        cycle: Any = _DAY if points.max() <= _DAY else None
+    else:
+        span = np.ptp(points) + np.median(np.abs(np.diff(points[curves == curves[0]][:100], append=points[0])))
+        cycle = next((cycle for cycle in _CYCLES if np.isclose(span, cycle)), None)
+    if cycle is None:
+        return points
+    order = np.argsort(curves, kind="stable")
+    own, is_first = points[order], np.diff(curves[order], prepend=-1) > 0
+    falls = np.append(False, own[1:] < own[:-1]) & ~is_first
+    run = np.cumsum(is_first) - 1
+    passes = np.cumsum(falls) - np.cumsum(falls)[is_first][run]
+    if passes.max() != 1 or (own > own[is_first][run])[passes == 1].any():
+        return points
+    lasts = np.append(is_first[1:], True)
+    is_late = (passes == 1) | ((passes[lasts] == 0) & (own[lasts] <= own[passes == 1].max()))[run]
+    return np.asarray(points + cycle * is_late[np.argsort(order)])
+
+
+def combined(names: Sequence[str], parts: Sequence[NDArray[Any]]) -> NDArray[Any]:
+    """Returns the times that several columns give together: a date and an hour, or a year, a month and a day."""
+    import pandas as pd
+
+    own = {name.lower().removesuffix("s").replace("yr", "year"): part for name, part in zip(names, parts, strict=True)}
+    if {"year", "month"} <= own.keys() <= {"year", "month", *_UNITS} - {"week"}:
+        return np.asarray(pd.to_datetime(pd.DataFrame({"day": 1} | own), errors="coerce").to_numpy("M8[us]"))
+    if len(parts) > 1 and all(part.dtype.kind in "Mm" or name in _UNITS for name, part in own.items()):
+        times = [
+            part if part.dtype.kind in "Mm" else (1e6 * _UNITS[name] * part).astype("m8[us]")
+            for name, part in own.items()
+        ]
+        return np.asarray(sum(times[1:], times[0]))
+    total: Floats = parts[0]
+    for part in parts[1:]:  # each counts within the one before
+        distinct = np.unique(part := part.astype(np.float64))
+        total = (
+            total.astype(np.float64) * (np.ptp(distinct) + np.diff(distinct).min(initial=np.ptp(distinct) or 1)) + part
+        )
+    return total

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gpudepth.files.times import is_point, month_of
+from gpudepth.files.times import is_point
 from gpudepth.inputs.labels import column_names, is_data_frame
 from gpudepth.scene.points import numbers_and_labels
 
@@ -24,8 +24,8 @@ def look_like_curves(data: Any) -> bool:
 
 
 def are_grid_points(width: int, names: Sequence[str] | None) -> bool:
-    """Of a table's columns."""
+    """Returns whether a table's columns, of that number and those names, look like the points of a grid."""
     stems = {re.sub(r"[\d.:-]+", "#", name) for name in names or ["#"]}
-    if names and names != [str(k) for k in range(width)] and all(is_point(name) or month_of(name) for name in names):
+    if names and names != [str(k) for k in range(width)] and all(map(is_point, names)):
         return width >= _LEAST_GRID_POINTS
     return width > _MOST_UNNAMED_COLUMNS and len(stems) == 1

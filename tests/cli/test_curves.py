@@ -88,7 +88,7 @@ def test_missing_values_are_named_omitted_or_dropped(run):
     long_table().drop(index=19).to_csv("long.csv", index=False)
     for source, place in [
         ("wide.csv", "row 3 (line 4), column '2.0'"),
-        ("long.csv --id unit --time t --value y", "curve 'c2' has no value at t 2.0"),
+        ("long.csv --id unit --time t --value y", "curve 'c2' has no value at t 2;"),
     ]:
         status, output, errors = run(f"curves {source}")
         assert (status, output) == (1, "")
@@ -108,16 +108,17 @@ def test_an_array_may_hold_curves_or_images(run):
 @pytest.mark.parametrize(
     ("text", "options", "message"),
     [
-        ("u,t,y\na,1,2\na,1.0,3\n", "--id u --time t --value y", "row 2: curve 'a' has a second value at t 1.0"),
+        ("u,t,y\na,1,2\na,1.0,3\n", "--id u --time t --value y", "row 2: curve 'a' has a second value at t 1;"),
         ("u,t,y\na,1,2\na,noon,3\n", "--id u --time t --value y", "row 2, column 't': 'noon' is not a number"),
         ("u,t,y\na,2020-01-01,2\na,2020-13-01,3\n", "--id u --time t --value y", "row 2, column 't'"),
         ("u,t,y\na,1/2/2020,2\na,1/3/2020,3\n", "--id u --time t --value y", "day or the month first"),
         ("u,1,two,3,4\na,1,2,3,4\nb,2,3,4,5\n", "", "header, which holds the grid, 'two' is not a number"),
         ("u,t,y\na,1,2\n,2,3\n", "--id u --time t --value y", "row 2, column 'u'"),
-        ("u,t,y\na,1,2\n", "--id u --time t", "--id, --time and --value together"),
+        ("u,t,y\na,1,2\n", "--value y", "needs --id"),
         ("u,t,y\na,1,2\n", "--id u --time x --value y", "no column 'x'"),
         ("u,1,2,2\na,1,2,3\nb,2,3,4\n", "--header", "grid point 2 twice"),
-        ("a,b\n1,2\n", "--depth band", "a.csv: band depth needs at least 2 curves"),
+        ("a,b\n1,2\n", "", "a.csv: it holds one curve"),
+        ("name,a\nu,1\nv,2\n", "", "its curves have one grid point"),
         ("a,b\n1,2\n", "--plot a.gif", "must end in"),
     ],
 )

@@ -117,8 +117,8 @@ def test_netcdf_keeps_its_coordinates(run):
     dates = xr.date_range("2001-02-27", periods=11, calendar="noleap", use_cftime=True)
     coordinates = {"time": dates, "level": [1, 2, 3, 50, 1000], "name": ("time", list("ABCDEFGHIJK"))}
     xr.DataArray(VALUES, coordinates, ("time", "level"), "t").to_netcdf("in", engine="h5netcdf")
-    assert "'level' are uneven, but its points weigh the same; --use-coordinates" in run("curves in -q")[2]
-    found = table(run, "curves in --use-coordinates")
+    np.testing.assert_allclose(table(run, "curves in --no-use-coordinates").depth, DEPTHS)
+    found = table(run, "curves in")
     assert (found.time[2], found.name[2]) == ("2001-03-01", "C")
     np.testing.assert_allclose(found.depth, functional_depth(VALUES, grid=coordinates["level"]))
 

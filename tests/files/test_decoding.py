@@ -1,8 +1,10 @@
 """A stored array gives the same numbers whichever format holds it, and whichever way it is named."""
 
+import base64
 import bz2
 import gzip
 import io
+import struct
 import tracemalloc
 import warnings
 import zipfile
@@ -59,6 +61,8 @@ def in_zarr(version, dims, ending):
         attributes = {name: np.asarray(value).tolist() for name, value in attributes.items()}
         options = {"dimension_names": dims} if version == 3 else {"fill_value": attributes.pop("_FillValue", None)}
         attributes |= {"_ARRAY_DIMENSIONS": dims} if version == 2 else {}
+        if version == 3 and dims and isinstance(fill := attributes.get("_FillValue"), float):  # as xarray has it
+            attributes["_FillValue"] = base64.b64encode(struct.pack("<d", fill)).decode()
         group = zarr.open_group("a.zarr", mode="w", zarr_format=version)
         group.create_array("tas", data=stored, attributes=attributes, **options)
         return "a.zarr" + ending
@@ -131,11 +135,11 @@ def virtual(members, fill=None):
 def test_a_virtual_data_set_is_read_from_its_sources(run):
     virtual(STORED)
     assert read("data/all.h5").values.tolist() == STORED.tolist()
-    assert run("batch curves data/all.h5 out.zarr --shard 0/1")[0] == 0
+    assert run("batch curves data/all.h5 out.zarr --shard 0/1 --missing none")[0] == 0
     assert zarr.open_group("out.zarr")["depth"][:].tolist() == functional_depth(STORED).tolist()
     with h5py.File("data/2.h5", "r+") as file:
         file["x"][0] = 0
-    assert run("batch curves data/all.h5 out.zarr --shard 0/1")[0] == 3
+    assert run("batch curves data/all.h5 out.zarr --shard 0/1 --missing none")[0] == 3
     Path("data/2.h5").unlink()
     assert "its source 2.h5 is not found" in run("curves data/all.h5")[2]
 
@@ -239,7 +243,7 @@ def zip_of_blanks(path):
         repeated(bz2.compress, b"PAR1\x15", b"\0"),
         constant_parquet,
         zip_of_blanks,
-        lambda path: Path(path).write_bytes(b"\n" * 2**22),
+        lambda path: Path(path).write_bytes(b"x\n1\n" + b"\n" * 2**22),
     ],
 )
 def test_a_small_file_that_expands_past_the_limit_is_refused_in_little_memory(run, write):
@@ -265,7 +269,7 @@ def test_a_table_is_not_written_under_the_name_of_another_format(run, name):
 
 
 def test_the_ending_before_gz_names_the_format(run):
-    np.save("a.npy", STORED)
+    np.save("a.npy", np.abs(STORED) % 100)
     assert run("curves a.npy -o a.tsv.gz")[0] == run("curves a.npy -o a.json.gz")[0] == 0
     pd.testing.assert_frame_equal(pd.read_table("a.tsv.gz"), pd.read_json("a.json.gz"), check_dtype=False)
 

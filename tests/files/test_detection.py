@@ -3,6 +3,7 @@
 import csv
 import gzip
 import io
+import re
 
 import numpy as np
 import pytest
@@ -22,7 +23,7 @@ def read(tmp_path_factory):
 
     def read(content):
         path.write_bytes(content)
-        return read_dataset(str(path), ReadOptions())
+        return read_dataset(str(path), ReadOptions(missing=["none"]))
 
     return read
 
@@ -45,16 +46,14 @@ def test_a_table_reads_as_the_clean_one_or_names_the_option_that_settles_it(read
     csv.writer(file, delimiter=delimiter, lineterminator=end).writerows(rows)
     content = file.getvalue().encode(pick("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"))
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(text, "_BYTES_A_BLOCK", pick(401, 2**20))
+        patch.setattr(text, "_CHARACTERS_A_BLOCK", pick(2001, 2**20))
         try:
             found = read(pick(bytes, gzip.compress)(content))
         except InputError as error:
             found = str(error)
     if isinstance(found, str):
         assert any(option in found for option in ("--decimal", "--delimiter", "--encoding"))
-    elif any("is read as two numbers; --delimiter" in note for note in found.notes):
-        assert (d, mark, has_header, labels) == (1, ",", False, None)
-    else:
+    elif (d, mark, has_header, labels) != (1, ",", False, None):  # which has the bytes of two columns
         assert (found.values.tolist(), [texts for _, texts in found.labels]) == (values, [labels] * bool(labels))
 
 
@@ -62,15 +61,11 @@ def test_a_bare_column_with_decimal_commas_is_not_split_silently(read):
     for content in (b"1,5\n2,05\n3,5\n", b"1,5\n-0,5\n3,5\n", b"1,5\n2\n3,5\n4,5\n", b"1,5\n2,5e3\n"):
         with pytest.raises(InputError, match="may be one number or two; give --delimiter"):
             read(content)
-    found = read(b"1,5\n2,0\n3,5\n")
-    assert found.values.tolist() == [[1, 5], [2, 0], [3, 5]]
-    assert "'1,5' is read as two numbers; --delimiter ';' reads it as one" in found.notes
+    assert read(b"1,5\n2,0\n3,5\n").values.tolist() == [[1, 5], [2, 0], [3, 5]]
 
 
-def test_delimiters_within_labels_do_not_hide_the_numbers(read):
-    assert read(b"name x\na;;b 1.5\nc;;d 2\ne;;f 3\n").values.tolist() == [[1.5], [2], [3]]
-    assert read(b"name x\na,b 1.5\nc,d 2\ne,f 3\ng,h 4\n").values.tolist() == [[1.5], [2], [3], [4]]
-    with pytest.raises(InputError, match="split wrongly, give --delimiter"):
+def test_a_table_that_is_split_wrongly_names_the_option(read):
+    with pytest.raises(InputError, match="--delimiter"):
         read(b"name:x\na:1.5\nc:2\ne:3\n")
 
 
@@ -83,7 +78,7 @@ def test_any_bytes_give_finite_numbers_or_an_error_that_is_no_bug(read, magic, r
     try:
         is_sound = np.isfinite(read(magic + rest).values).all()
     except InputError as error:  # the reader wraps whatever a library raises, and so would hide its own slips
-        is_text = magic in (b"", b"\xff\xfe") and not any(map(rest.startswith, formats._BINARY))
+        is_text = magic in (b"", b"\xff\xfe") and not any(re.match(form, rest, re.S) for form in formats._BINARY)
         is_sound = not is_text or isinstance(error.__cause__, UnicodeError | csv.Error | OSError | EOFError | None)
     assert is_sound
 

@@ -27,7 +27,6 @@ def read(tmp_path):
     [
         CLEAN,
         *(CLEAN.encode(encoding) for encoding in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")),
-        CLEAN.encode().replace("ë".encode(), b"\xeb"),
         gzip.compress(CLEAN.encode(), mtime=0),
         *(CLEAN.replace("\n", end) for end in ("\r\n", "\r", "\n\n", "\n,,\n", ",\n")),
         *(CLEAN.replace(",", delimiter) for delimiter in ("\t", ";", "|", " , ")),
@@ -75,15 +74,16 @@ def test_small_and_bare_tables(read, content, values):
         (CLEAN.replace("0.1", "high"), r"table: row 2 \(line 3\), column 'x': 'high' is not a number"),
         ("x,y\n" + "1,2\n" * 5000 + "1,1_0\n", r"row 5001 \(line 5002\), column 'y': '1_0' is not a number"),
         (CLEAN.replace("4.125", "NA"), r"row 3 \(line 4\), column 'y': the value is missing; --drop-missing"),
-        (CLEAN.replace("4.125", "1e999"), "column 'y': '1e999' is not finite"),
-        (CLEAN.replace(",4.125", ""), r"row 3 \(line 4\), column 'y': the row ends after 2 of 3 cells"),
-        (CLEAN.replace("4.125", "4,125"), r"row 3 \(line 4\).* has 4 cells, not 3"),
+        (CLEAN.replace("4.125", "1e999"), "column 'y': the value is not finite"),
+        (CLEAN.replace(",4.125", ""), r"row 3 \(line 4\), column 'y': the value is missing"),
+        (CLEAN.replace("4.125", "4,125"), "line 4 has more than 3 cells"),
         ("x\n1,5\n2,5\n", "one number or two"),
         ('x,y\n"1,234",5\n"2,345",6\n', "decimals or thousands; settle it with --decimal"),
         ("a,b\nu,v\nw,z\n", "no column holds numbers"),
         ("x,y\n", "no rows under the header"),
         ("\n", "empty"),
-        ("x,y\nЖизнь,1\n".encode("cp1251"), "line 2 is not UTF-8 text; name the encoding with --encoding"),
+        ("x,y\nЖизнь,1\n".encode("cp1251"), "name the encoding with --encoding"),
+        (CLEAN.encode().replace("ë".encode(), b"\xeb"), "name the encoding with --encoding"),
         (b"\x01\x02\x00\x00\x03\x04\x05\x06\x07\x08", "zero byte"),
         (b"PK\x03\x04", "not a usable .xlsx, .npz or zip file"),
         (gzip.compress(CLEAN.encode(), mtime=0)[:30], "ended before"),
@@ -103,10 +103,10 @@ def test_options_settle_what_is_ambiguous(read):
     assert [name for name, _ in read(CLEAN, labels=["x"]).labels] == ["name", "x"]
 
 
-def test_what_was_assumed_is_noted(read):
-    assert "unit 'cm'" in read("x,y\n1 cm,2\n3 cm,4\n").doubts[0]
-    assert "labelled 'Total'" in read(CLEAN + "Total,9,9\n").doubts[0]
-    assert read(CLEAN).notes == read(CLEAN).doubts == []
+def test_columns_and_labels_take_patterns(read):
+    table = "plot,temp_min,temp_max,wind\n7,1.5,2,3\n9,4,5,6.5\n"
+    assert read(table, columns=["TEMP*"]).columns == ["temp_min", "temp_max"]
+    assert read(table, labels=["p*", "*max"]).columns == ["temp_min", "wind"]
 
 
 def test_a_npy_file_keeps_its_type_and_is_checked(read, tmp_path):

@@ -1,6 +1,6 @@
-"""--align: a file's curves, interpolated onto one grid."""
+"""--align: curves that have their own times, interpolated onto one grid."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,59 +9,82 @@ from numpy.typing import NDArray
 from gpudepth.arrays import Integers
 from gpudepth.errors import InputError
 from gpudepth.files.arrays import as_texts
-from gpudepth.files.curves.wide import CurveFile
-from gpudepth.files.dataset import ReadOptions
+from gpudepth.files.curves.members import joined_labels, matched
+from gpudepth.files.curves.wide import ALIGN_ADVICE, CurveFile
 from gpudepth.files.lazy import loaded
-from gpudepth.files.missing import checked
+from gpudepth.inputs.dates import as_times
 from gpudepth.series.resample import resampled
 
-ALIGN_ADVICE = (
-    "--align none interpolates them onto one grid, --align start counts from each one's first time, and --align span "
-    "stretches each from 0 to 1"
-)
+_STRAY_GAP = 50  # times the usual span of a curve
 
 
-def aligned(
-    source: CurveFile,
-    curves: Integers,
-    times: NDArray[Any],
-    values: NDArray[Any],
-    align: str,
-    grid: NDArray[Any] | None,
-    options: ReadOptions,
-) -> CurveFile:
-    """Of readings, each with the number of its curve among the source's rows."""
-    rows, time = source.rows, source.axis_names[0] or "time"
+@dataclass(frozen=True)
+class Readings:
+    source: CurveFile
+    """Its rows have the curves' labels, and the readings as their values: (readings, channels)."""
+    curves: Integers
+    times: NDArray[Any]
 
-    def name_of(curve: int) -> str:
-        return repr(", ".join(texts[curve] for _, texts in rows.labels)) if rows.labels else str(curve + 1)
+    @classmethod
+    def of(cls, members: list[CurveFile], name: str) -> "Readings":
+        """Returns the readings of curves that are each on a grid, of their file's or of their own."""
+        parts, count = [], 0
+        for member in (matched(member, members[0], grid=False) for member in members):
+            values, given = loaded(member.rows.values), member.axes[0][1]
+            if member.rows.domain_ndim > 1 or values.ndim > 3:
+                raise InputError(f"{member.rows.name}: --align takes curves, not images")
+            points: Any = np.arange(values.shape[1]) if given is None or given.dtype.kind == "U" else given
+            points = as_times(points, name) if points.dtype.kind == "O" else points  # of a model's calendar
+            times = np.broadcast_to(
+                points if member.rows.own_times is None else member.rows.own_times, values.shape[:2]
+            )
+            values = values.reshape(*values.shape[:2], -1)
+            own, places = np.nonzero(~np.isnan(values).all(axis=2))
+            parts.append((count + own, times[own, places], values[own, places]))
+            count += len(values)
+        curves, times, values = map(np.concatenate, zip(*parts, strict=True))
+        first, everyone = members[0], np.broadcast_to(True, count)
+        rows = replace(first.rows, name=name, values=values, kept=everyone, labels=joined_labels(members), axes=())
+        return cls(CurveFile(rows, None, (first.axes[0][0], ""), first.value_names), curves, times)
 
-    try:
-        found = resampled(curves, times, values, len(rows.kept), grid, align, name_of)
-    except InputError as error:
-        raise InputError(f"{rows.name}: {error}") from error
-    is_seen = ~np.isnan(found.values.reshape(*found.values.shape[:2], -1)[:, :, 0])
-    is_alone = ~is_seen[:, is_seen.sum(axis=0) > 1].any(axis=1) & (np.bincount(curves, minlength=len(is_seen)) > 1)
-    if align == "none" and grid is None and len(is_seen) > 1 and 2 * is_alone.sum() > len(is_alone):
-        raise InputError(
-            f"{rows.name}: curve {name_of(int(is_alone.argmax()))} overlaps no other in {time!r}; {ALIGN_ADVICE}"
-        )
-    title = {"none": time, "start": f"{time} since the start", "span": f"share of the span of {time}"}[align]
-    names = [f"{point:.6g}" for point in found.grid] if found.grid.dtype.kind == "f" else as_texts(found.grid)
-    rows = replace(rows, values=found.values, columns=names, is_named=True, axes=(), lines=(), domain_ndim=1)
-    rows = checked(
-        replace(rows, kept=np.broadcast_to(True, len(is_seen))), replace(options, keep_missing=True, are_curves=True)
-    )
-    return replace(source, rows=rows, grid=found.grid, axis_names=(title, source.axis_names[1]))
+    def name_of(self, curve: int) -> str:
+        labels = self.source.rows.labels
+        return repr(", ".join(texts[curve] for _, texts in labels)) if labels else str(curve + 1)
 
+    def spans(self) -> tuple[NDArray[Any], NDArray[Any]]:
+        """Returns each curve's first and last time."""
+        firsts, lasts = (np.full(len(self.source.rows.kept), end) for end in (self.times.max(), self.times.min()))
+        np.minimum.at(firsts, self.curves, self.times)
+        np.maximum.at(lasts, self.curves, self.times)
+        return firsts, np.maximum(firsts, lasts)
 
-def aligned_rows(source: CurveFile, align: str, grid: NDArray[Any] | None, options: ReadOptions) -> CurveFile:
-    """Of curves that have a grid already, and gaps or different lengths on it."""
-    values = loaded(source.rows.values)
-    if source.rows.domain_ndim > 1 or values.ndim > 3:
-        raise InputError(f"{source.rows.name}: --align takes curves, not images")
-    points = np.arange(values.shape[1]) if source.grid is None else np.asarray(source.grid)
-    rows, places = np.nonzero(~np.isnan(values.reshape(*values.shape[:2], -1)).any(axis=2))
-    return aligned(
-        source, np.flatnonzero(source.rows.kept)[rows], points[places], values[rows, places], align, grid, options
-    )
+    def aligned(self, align: str, grid: NDArray[Any] | None) -> CurveFile:
+        rows, time = self.source.rows, self.source.axis_names[0] or "time"
+        self._refuse_stray_times(time)
+        values = rows.values if rows.values.shape[1] > 1 else rows.values[:, 0]
+        try:
+            found = resampled(self.curves, self.times, values, len(rows.kept), grid, align, self.name_of)
+        except InputError as error:
+            raise InputError(f"{rows.name}: {error}") from error
+        is_seen = ~np.isnan(found.values.reshape(*found.values.shape[:2], -1)[:, :, 0])
+        is_alone = ~is_seen[:, is_seen.sum(axis=0) > 1].any(axis=1) & (np.bincount(self.curves, None, len(is_seen)) > 1)
+        if align == "none" and grid is None and len(is_seen) > 1 and 2 * is_alone.sum() > len(is_alone):
+            curve = self.name_of(int(is_alone.argmax()))
+            raise InputError(f"{rows.name}: curve {curve} overlaps no other in {time!r}; {ALIGN_ADVICE}")
+        title = {"none": time, "start": f"{time} since the start", "span": f"share of the span of {time}"}[align]
+        names = [f"{point:.6g}" for point in found.grid] if found.grid.dtype.kind == "f" else as_texts(found.grid)
+        rows = replace(rows, values=found.values, columns=names, is_named=True, lines=None, own_times=None)
+        return replace(self.source, rows=rows, grid=found.grid, axis_names=(title, self.source.axis_names[1]))
+
+    def _refuse_stray_times(self, time: str) -> None:
+        """Refuses a curve with a gap far longer than most curves are, as it would stretch the grid."""
+        firsts, lasts = self.spans()
+        usual = np.sort(lasts - firsts)[(len(firsts) - 1) // 2]
+        for curve in np.flatnonzero(lasts - firsts > _STRAY_GAP * usual).tolist() if usual else ():
+            own = np.sort(self.times[self.curves == curve])
+            if (gaps := np.diff(own)).max() > _STRAY_GAP * usual:
+                stray = own[gaps.argmax() + (2 * gaps.argmax() >= len(gaps))]
+                raise InputError(
+                    f"{self.source.rows.name}: curve {self.name_of(curve)} has the {time} {stray}, far from its other "
+                    "times; mend that reading, or delete it"
+                )

@@ -12,17 +12,18 @@ from numpy.typing import NDArray
 
 from gpudepth.arrays import Floats
 from gpudepth.errors import InputError
-from gpudepth.files.dataset import Dataset, ReadOptions, listing
+from gpudepth.files.dataset import Axis, Dataset, ReadOptions, listing
 from gpudepth.files.numbers import parse_number
 from gpudepth.files.places import is_url
 from gpudepth.files.reading import read_unchecked
+from gpudepth.inputs.matching import order_like
 
 COS_LAT = "cos-lat"
 _LATITUDES = ("lat", "latitude")
 
 
 def file_of(given: str | None) -> tuple[str | None, str | None]:
-    """The file and the variable in FILE, FILE:VARIABLE or VARIABLE. A file has an ending or a folder in its name."""
+    """Returns the file and the variable in FILE, FILE:VARIABLE or VARIABLE. A file's name has a dot or a slash."""
     path, _, variable = (given or "").rpartition(":")
     for file, name in ((path, variable), (given or "", None)):
         if re.search(r"\.\w+/?$|/", file) and not file.endswith(":") and (is_url(file) or Path(file).exists()):
@@ -33,9 +34,8 @@ def file_of(given: str | None) -> tuple[str | None, str | None]:
 @dataclass(frozen=True)
 class Companion:
     title: str
-    """For a message."""
     values: Floats
-    axes: list[tuple[str, NDArray[Any] | None]]
+    axes: list[Axis]
     """Empty if they have no names."""
     is_column: bool = False
 
@@ -47,7 +47,7 @@ class Companion:
             return cls._cosines(title, path, rows)
         if file is None and given in dict(rows.labels):
             texts = np.array(dict(rows.labels)[given], object)[rows.kept]
-            if None in (numbers := [parse_number(text, ".") for text in texts]):
+            if None in (numbers := [parse_number(text, rows.decimal or ".") for text in texts]):
                 raise InputError(f"{rows.name}: {title}: {texts[numbers.index(None)]!r} is not a number")
             return cls(title, np.array(numbers), [], is_column=True)
         if file is None and not rows.axes:
@@ -76,25 +76,25 @@ class Companion:
         return cls(title, np.cos(np.radians(found[0].values)) * (np.abs(found[0].values) < 90), found[0].axes)
 
     def along_members(self, rows: Dataset, domain: Sequence[int]) -> Floats | None:
-        """None if it lies along the grid."""
+        """Returns a value for each curve, or None if it lies along the grid."""
         if self.is_column:
             return self.values
         dims, is_unnamed = [dim for dim, _ in self.axes], not self.axes and self.values.shape != tuple(domain)
         if self.values.shape == rows.kept.shape and (is_unnamed or (rows.first_axis and dims == [rows.first_axis[0]])):
-            return self.values[rows.kept]
+            points = self.axes[0][1] if self.axes else None
+            return self._in_order(self.values, 0, points, rows.first_axis or ("", None), rows)[rows.kept]
         return None
 
     def over_grid(self, rows: Dataset, domain: Sequence[int]) -> Floats:
-        """With an axis for each of the grid's, matched by name where both have names."""
+        """Returns the values with an axis for each of the grid's, matched by name and by coordinate."""
         values, grid = self.values, dict(rows.axes[: len(domain)])
         if self.axes and grid:
-            for dim, points in self.axes:
+            for axis, (dim, points) in enumerate(self.axes):
                 if dim not in grid:
                     raise InputError(
                         f"{rows.name}: {self.title} has the dimension {dim!r}; the grid has {listing([*grid])}"
                     )
-                if points is not None and (own := grid[dim]) is not None and not _are_same(points, own):
-                    raise InputError(f"{rows.name}: {self.title} has other coordinates along {dim!r}")
+                values = self._in_order(values, axis, points, (dim, grid[dim]), rows)
             dims = [dim for dim, _ in self.axes]
             lacking = [k for k, dim in enumerate(grid) if dim not in dims]
             values = np.expand_dims(values.transpose([dims.index(dim) for dim in grid if dim in dims]), lacking)
@@ -108,9 +108,9 @@ class Companion:
             )
         return values
 
-
-def _are_same(a: NDArray[Any], b: NDArray[Any]) -> bool:
-    """One may have been stored as float32."""
-    return bool(
-        np.allclose(a, b, 1e-6) if a.shape == b.shape and a.dtype.kind == b.dtype.kind == "f" else np.array_equal(a, b)
-    )
+    def _in_order(self, values: Floats, axis: int, points: NDArray[Any] | None, model: Axis, rows: Dataset) -> Floats:
+        """Returns the values with one axis in the order of the curves' coordinate."""
+        if points is None or model[1] is None:
+            return values
+        order = order_like(points, model[1], model[0], (self.title, rows.name), "they must have the same coordinates")
+        return values if order is None else values.take(order, axis)

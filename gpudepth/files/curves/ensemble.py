@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -12,8 +11,8 @@ from numpy.typing import NDArray
 from gpudepth.arrays import Floats, Integers, Mask
 from gpudepth.errors import InputError
 from gpudepth.files.arrays import as_texts
-from gpudepth.files.dataset import Dataset, listing
-from gpudepth.files.lazy import LazyArray, Sliced, Values, some_rows
+from gpudepth.files.dataset import Dataset, find_columns, listing, split_names
+from gpudepth.files.lazy import Values, selected
 from gpudepth.functional.problem import CurveOptions, CurveProblem
 
 
@@ -61,10 +60,7 @@ class Ensemble:
     def along(self, axis: int, span: slice) -> "Ensemble":
         """A run along an axis of the grid."""
         before = (slice(None),) * axis
-        parts: list[Values] = [
-            Sliced(part, 1 + axis, span) if isinstance(part, LazyArray) else part[:, *before, span]
-            for part in self.parts
-        ]
+        parts = [selected(part, 1 + axis, range(span.start, span.stop)) for part in self.parts]
         grid = self.grid and [points[span] if k == axis else points for k, points in enumerate(self.grid)]
 
         def cut(values: NDArray[Any] | None) -> NDArray[Any] | None:
@@ -74,7 +70,7 @@ class Ensemble:
 
     def of_rows(self, rows: list[Integers]) -> "Ensemble":
         """Some of the curves of each part."""
-        parts = [some_rows(part, own) for part, own in zip(self.parts, rows, strict=True)]
+        parts = [selected(part, 0, own) for part, own in zip(self.parts, rows, strict=True)]
         return replace(self, parts=parts, weights=None if self.weights is None else self.weights[rows[0]])
 
 
@@ -90,18 +86,10 @@ class Grouping:
 
     @classmethod
     def of(cls, name: str, parts: list[Dataset], domain: tuple[int, ...]) -> "Grouping":
-        queries = parts[-1]
-        for axis, (dim, points) in enumerate(queries.axes[: len(domain)]):
+        for axis, (dim, points) in enumerate(parts[-1].axes[: len(domain)]):
             if dim == name:
                 return cls(name, as_texts(np.arange(domain[axis]) if points is None else points), axis)
-        for part in parts:
-            if name not in dict(part.labels):
-                known = [dim for dim, _ in (*part.axes[: len(domain)], *part.labels)]
-                raise InputError(
-                    f"{part.name}: --by {name} is no dimension of the grid and no label; "
-                    f"there are {listing(known) or 'none'}"
-                )
-        members = [_rows_by_text(part, name) for part in parts]
+        members = [_rows_by_text(group_labels(part, name)[part.kept]) for part in parts]
         if lacking := [label for label in members[-1] if label not in members[0]]:
             raise InputError(f"{parts[0].name}: no curve has the {name} {lacking[0]!r}")
         return cls(name, list(members[-1]), rows=[[own[label] for own in members] for label in members[-1]])
@@ -132,8 +120,33 @@ class Grouping:
             raise InputError(f"{self.name} {self.labels[number]}: {error}") from error
 
 
-def _rows_by_text(rows: Dataset, name: str) -> dict[str, Integers]:
+def group_labels(rows: Dataset, by: str) -> NDArray[np.object_]:
+    """Returns each row's group, by the label or the several labels that `by` names."""
+    names = [name for name, _ in rows.labels]
+    if any(part.casefold() not in map(str.casefold, names) for part in ([by] if by in names else split_names(by))):
+        known = listing([*(dim for dim, _ in rows.axes), *names]) or "none"
+        raise InputError(f"{rows.name}: --by {by} is no dimension of the grid and no label; there are {known}")
+    columns = [rows.labels[k][1] for k in find_columns([by], names, rows.name)]
+    return np.array(list(map(", ".join, zip(*columns, strict=True))), object)
+
+
+def without_lone_curves(parts: list[Dataset], by: str) -> list[Dataset]:
+    """Returns the parts less the curves whose group has just one to be ranked against. They get no depth."""
+    if by in dict(parts[-1].axes):
+        return parts
+    groups = [group_labels(part, by) for part in parts]
+    lone = {label for label, rows in _rows_by_text(groups[0][parts[0].kept]).items() if len(rows) == 1}
+    queries, is_ranked = parts[-1], np.array([label not in lone for label in groups[-1]])
+    if not (rows := np.flatnonzero(is_ranked[queries.kept])).size:
+        raise InputError(f"{parts[0].name}: --by {by} leaves each curve alone in its group")
+    if len(rows) < len(queries.values):
+        notes = [*queries.notes, f"no depth is given in a group of one curve: {listing(sorted(lone))}"]
+        queries = replace(queries, values=selected(queries.values, 0, rows), kept=queries.kept & is_ranked, notes=notes)
+    return [*parts[:-1], queries]
+
+
+def _rows_by_text(texts: NDArray[np.object_]) -> dict[str, Integers]:
     found: dict[str, list[int]] = {}
-    for row, text in enumerate(compress(dict(rows.labels)[name], rows.kept)):
+    for row, text in enumerate(texts):
         found.setdefault(text, []).append(row)
     return {text: np.array(own) for text, own in found.items()}

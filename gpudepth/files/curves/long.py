@@ -1,161 +1,138 @@
-"""Curves from a long table, which has a value a row."""
+"""Curves from a long table, which has a reading a row."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
-from unicodedata import normalize
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpudepth.arrays import Integers
 from gpudepth.errors import InputError
-from gpudepth.files.curves.alignment import ALIGN_ADVICE, aligned
-from gpudepth.files.curves.wide import CurveFile
+from gpudepth.files.arrays import as_texts
+from gpudepth.files.curves.alignment import Readings
+from gpudepth.files.curves.wide import ALIGN_ADVICE, CurveFile
 from gpudepth.files.dataset import Dataset, ReadOptions, split_names
-from gpudepth.files.missing import checked, doubts_about_codes
+from gpudepth.files.missing import checked, refuse_codes
 from gpudepth.files.reading import read_unchecked
-from gpudepth.files.texts import Texts
-from gpudepth.files.times import PointError, parse_points
+from gpudepth.files.times import PointError, combined, onward, parse_points
 
 _MOST_CELLS_A_ROW = 1000  # of the table that a long file is spread over
+_MOST_SHARE_ALONE = 0.1  # of a curve's readings, at times that the curves round it lack
 
 
 @dataclass(frozen=True)
 class LongColumns:
-    ids: str
-    """A column, or several with commas between them, which together name a curve."""
-    time: str
-    values: Sequence[str]
+    """The ids and the times are each a column, or several with commas between them."""
+
+    ids: str | None
+    time: str | None
+    """Without one, the readings are in the order of their rows."""
+    values: Sequence[str] | None
 
 
-def read_long(
-    path: str, options: ReadOptions, columns: LongColumns, align: str | None = None, grid: NDArray[Any] | None = None
-) -> CurveFile:
-    """The curves are in the order in which they first appear. With `align` they are interpolated onto a grid."""
-    table, options = _LongTable.read(path, options, columns), replace(options, are_curves=True)
-    return table.on_shared_grid(options) if align is None else table.aligned(align, grid, options)
+def distinct(texts: Sequence[str]) -> tuple[Integers, list[str]]:
+    """Returns each text's place among the distinct ones, and those, in the order in which they first appear."""
+    import pandas as pd
+
+    codes, words = pd.factorize(np.array(texts, object) if isinstance(texts, list) else texts)
+    return codes, words.tolist()
 
 
-@dataclass(frozen=True)
-class _LongTable:
-    data: Dataset
-    labels: list[tuple[str, Sequence[str]]]
-    """Each id column, with its text for each curve."""
-    curves: Integers
-    """Of each row."""
-    time_name: str
-    times: Texts
-    points: NDArray[Any]
-    """What each of the times' words means."""
+def label_points(data: Dataset, name: str, texts: Sequence[str], options: ReadOptions) -> NDArray[Any]:
+    """Returns the numbers or the times that a label holds."""
+    codes, words = distinct(texts)
+    try:
+        return np.asarray(parse_points(words, data.decimal, options.day_first)[codes])
+    except PointError as error:
+        row = np.flatnonzero(data.kept)[(codes == error.place).argmax()]
+        raise InputError(f"{data.name}: row {row + 1}, column {name!r}: {error}") from error
 
-    @classmethod
-    def read(cls, path: str, options: ReadOptions, columns: LongColumns) -> Self:
-        labels = [columns.ids, columns.time]
-        if len({*labels, *columns.values}) < len(labels) + len(columns.values):
-            raise InputError("--id, --time and --value must name different columns")
-        options = replace(
-            options, columns=columns.values, labels=labels, drop_missing=False, keep_missing=True, is_lazy=False
+
+def read_long(path: str, options: ReadOptions, columns: LongColumns) -> Readings:
+    """Returns the readings of curves that are numbered in the order in which they first appear."""
+    named = [text for text in (columns.ids, columns.time) if text]
+    if len({*named, *(columns.values or ())}) < len(named) + len(columns.values or ()):
+        raise InputError("--id, --time and --value must name different columns")
+    own = replace(options, columns=columns.values, labels=[*named, *options.labels], are_curves=False, is_long=True)
+    own = replace(own, drop_missing=False, keep_missing=True, is_lazy=False)
+    data = checked(read_unchecked(path, own), own)
+    refuse_codes(data, own)
+    ids, times = (data.labels_named(text) if text else [] for text in (columns.ids, columns.time))
+    if len(ids) == 1 and "" in (found := distinct(ids[0][1]))[1]:
+        row = (found[0] == found[1].index("")).argmax()
+        raise InputError(f"{data.name}: row {row + 1}, column {ids[0][0]!r}: the curve has no name")
+    curves, firsts = _curves([texts for _, texts in ids], len(data.values))
+    if times:
+        parts = [label_points(data, *label, options) for label in times]
+        points = combined([name for name, _ in times], parts) if parts[1:] else parts[0]
+    else:
+        points = np.empty(len(curves))
+        points[np.argsort(curves, kind="stable")] = np.concatenate([np.arange(count) for count in np.bincount(curves)])
+    others = [label for label in data.labels if label[0] not in dict(ids) | dict(times)]
+    wanted = [part.casefold() for text in options.optional_labels for part in (text, *split_names(text))]
+    for name, texts in (label for label in others if label[0].casefold() in wanted):  # a weight or a group
+        split, starts = _curves([*(own for _, own in ids), texts], len(curves))
+        if len(starts) > len(firsts) and len(_curves([curves, points], len(curves))[1]) == len(curves):
+            raise InputError(f"{data.name}: {name!r} changes along a curve; add it to --id if it is to cut the curves")
+        ids, curves, firsts = [*ids, (name, texts)], split, starts
+    labels: list[tuple[str, Sequence[str]]] = [(name, _at(texts, firsts)) for name, texts in ids]
+    rows = replace(data, kept=np.broadcast_to(True, len(firsts)), labels=labels, lines=None, is_table=False)
+    axis_names = ", ".join(name for name, _ in times) or "reading", data.columns[0]
+    return Readings(CurveFile(rows, None, axis_names, data.columns), curves, onward(points, curves))
+
+
+def _at(texts: Any, rows: Integers) -> list[str]:
+    return [texts[row] for row in rows.tolist()] if isinstance(texts, list) else list(texts[rows].tolist())
+
+
+def _curves(ids: list[Any], count: int) -> tuple[Integers, Integers]:
+    """Returns the number of each row's combination of ids, and the first row of each combination."""
+    import pandas as pd
+
+    curves = np.zeros(count, np.int64)
+    for k, (codes, words) in enumerate(map(distinct, ids)):
+        curves = pd.factorize(curves * len(words) + codes)[0] if k else codes
+    return curves, np.flatnonzero(np.diff(np.maximum.accumulate(curves), prepend=-1))
+
+
+def on_shared_grid(readings: Readings, options: ReadOptions) -> CurveFile:
+    """Returns the curves on the grid of all their times. Curves that mostly have times of their own are refused."""
+    import pandas as pd
+
+    rows, time = readings.source.rows, readings.source.axis_names[0]
+    (places, grid), count, width = pd.factorize(readings.times, sort=True), len(rows.kept), rows.values.shape[1]
+    if count * len(grid) > len(places):
+        _refuse_own_times(readings, places, grid)
+    cells, names = readings.curves * len(grid) + places, [name.removesuffix(".0") for name in as_texts(grid)]
+    if np.bincount(cells).max() > 1:
+        row = int(pd.Index(cells).duplicated().argmax())
+        raise InputError(
+            f"{rows.name}: row {row + 1}: curve {readings.name_of(readings.curves[row])} has a second value at {time} "
+            f"{names[places[row]]}; if further columns name the curve or the time, add them to --id or --time"
         )
-        data = checked(read_unchecked(path, options), options)
-        data = replace(data, doubts=[*data.doubts, *doubts_about_codes(data, options)])
-        asked = [(data.labels[k][0], _distinct(data.labels[k][1])) for k in data.asked_labels]
-        # A weight or a group is the same all along a curve, so it counts among the ids.
-        further = sum(
-            name in options.optional_labels and name not in split_names(",".join(labels)) for name, _ in asked
+    values = np.full((count * len(grid), width), np.nan, rows.values.dtype)
+    values[cells] = rows.values
+    values = values.reshape(count, len(grid), *[width] if width > 1 else [])
+    if not (options.keep_missing or options.drop_missing) and (gaps := np.isnan(values)).any():
+        curve, point = map(int, np.unravel_index(gaps.argmax(), gaps.shape)[:2])
+        raise InputError(
+            f"{rows.name}: curve {readings.name_of(curve)} has no value at {time} {names[point]}; "
+            f"{options.missing_advice}; --align interpolates"
         )
-        time_name, times = asked.pop(-1 - further)
-        ids = asked
-        if len(ids) == 1 and "" in ids[0][1].words:
-            row = _first_row(ids[0][1], ids[0][1].words.index(""))
-            raise InputError(f"{data.name}: row {row + 1}, column {ids[0][0]!r}: the curve has no name")
-        try:
-            points = parse_points(times.words, options.decimal, options.day_first)
-        except PointError as error:
-            raise InputError(
-                f"{data.name}: row {_first_row(times, error.place) + 1}, column {time_name!r}: {error}"
-            ) from error
-        return cls(data, *_curves(ids), time_name, times, points)
+    return replace(readings.source, rows=replace(rows, values=values, columns=names, is_named=True), grid=grid)
 
-    def name_of(self, curve: int) -> str:
-        return repr(", ".join(texts[curve] for _, texts in self.labels))
 
-    def on_shared_grid(self, options: ReadOptions) -> CurveFile:
-        name, count, width = self.data.name, len(self.labels[0][1]), len(self.data.columns)
-        grid, first_word, of_word = np.unique(self.points, True, True)
-        company = (
-            np.bincount(of_word[self.times.codes], minlength=len(grid))
-            if len(grid) * count > 2 * len(self.curves)
-            else None
+def _refuse_own_times(readings: Readings, places: Integers, grid: NDArray[Any]) -> None:
+    """Refuses curves whose readings would be compared with few others or none, though others run beside them."""
+    rows, curves, (firsts, lasts) = readings.source.rows, readings.curves, readings.spans()
+    company, count = np.bincount(places), len(rows.kept)
+    running = np.searchsorted(np.sort(firsts), grid, "right") - np.searchsorted(np.sort(lasts), grid)
+    is_lonely = ((company < 3) & (running >= 3 * company))[places]
+    is_apart = np.bincount(curves, is_lonely) > _MOST_SHARE_ALONE * np.bincount(curves)
+    is_apart |= np.bincount(curves, company[places] > 1) == 0
+    if count > 1 and (is_apart.any() or count * len(grid) > _MOST_CELLS_A_ROW * len(curves) + 2**20):
+        raise InputError(
+            f"{rows.name}: curve {readings.name_of(int(is_apart.argmax()))} has values of "
+            f"{readings.source.axis_names[0]!r} that the other curves lack; {ALIGN_ADVICE}"
         )
-        doubts = self.data.doubts + (
-            [] if company is None else self._own_times(company[of_word[self.times.codes]], len(grid))
-        )
-        cells = self.curves * np.int64(len(grid))
-        cells += of_word.astype(np.int32)[self.times.codes]
-        self._refuse_repeats(cells, count * len(grid))
-        values = np.full((count * len(grid), width), np.nan)
-        values[cells] = self.data.values
-        values = values.reshape(count, len(grid), *[width] * (width > 1))
-        columns = [self.times.words[k] for k in first_word]
-        if not (options.keep_missing or options.drop_missing) and (gaps := np.isnan(values)).any():
-            curve, point = map(int, np.unravel_index(gaps.argmax(), gaps.shape)[:2])
-            raise InputError(
-                f"{name}: curve {self.name_of(curve)} has no value at {self.time_name} {columns[point]}; "
-                + f"{options.missing_advice}; --align interpolates"
-            )
-        everyone = np.broadcast_to(True, count)
-        rows = Dataset(name, values, columns, True, everyone, self.labels, self.data.notes, doubts=doubts)
-        return CurveFile(checked(rows, options), grid, (self.time_name, self.data.columns[0]), self.data.columns)
-
-    def _own_times(self, company: Integers, points: int) -> list[str]:
-        """Of a table that leaves most of its grid empty. `company` is how many curves have each row's time."""
-        count, start = len(self.labels[0][1]), f"the curves differ in their values of {self.time_name!r}"
-        is_alone = np.bincount(self.curves, company > 1, count) == 0
-        if is_alone.any() or count * points > _MOST_CELLS_A_ROW * len(self.curves) + 2**20:
-            own = f"curve {self.name_of(int(is_alone.argmax()))} shares none with another" * bool(is_alone.any())
-            raise InputError(f"{self.data.name}: {start}, and {own or 'they share hardly any'}; {ALIGN_ADVICE}")
-        usual = int(np.median(company))
-        return [f"{start}, so a value is ranked among about {usual} of {count}; {ALIGN_ADVICE}"] * (2 * usual < count)
-
-    def aligned(self, align: str, grid: NDArray[Any] | None, options: ReadOptions) -> CurveFile:
-        count, values = len(self.labels[0][1]), self.data.values
-        everyone, names = np.broadcast_to(True, count), (self.time_name, self.data.columns[0])
-        rows = Dataset(
-            self.data.name, values, [], True, everyone, self.labels, self.data.notes, doubts=self.data.doubts
-        )
-        readings = self.curves, self.points[self.times.codes], values if values.shape[1] > 1 else values[:, 0]
-        return aligned(CurveFile(rows, None, names, self.data.columns), *readings, align, grid, options)
-
-    def _refuse_repeats(self, cells: Integers, size: int) -> None:
-        is_filled = np.zeros(size, bool)
-        is_filled[cells] = True
-        if np.count_nonzero(is_filled) < len(cells):
-            order = np.argsort(cells, kind="stable")
-            row = int(order[1:][np.diff(cells[order]) == 0].min())
-            raise InputError(
-                f"{self.data.name}: row {row + 1}: curve {self.name_of(self.curves[row])} has a second value at "
-                f"{self.time_name} {self.times[row]}; if further columns name the curve, add them to --id"
-            )
-
-
-def _distinct(cells: Sequence[str]) -> Texts:
-    """An accented letter is the same whether it is stored as one character or as two."""
-    texts = Texts.of(cells)
-    composed = [normalize("NFC", word) for word in texts.words]
-    return texts if composed == texts.words else Texts.of(Texts(composed, texts.codes))
-
-
-def _first_row(texts: Texts, word: int) -> int:
-    return int((texts.codes == word).argmax())
-
-
-def _curves(ids: list[tuple[str, Texts]]) -> tuple[list[tuple[str, Sequence[str]]], Integers]:
-    """Each id column's text for each curve, and each row's curve."""
-    curves = ids[0][1].codes.astype(np.int64)
-    if len(ids) == 1:
-        return [(ids[0][0], ids[0][1].words)], curves
-    for _, texts in ids[1:]:
-        _, firsts, curves = np.unique(curves * np.int64(len(texts.words)) + texts.codes, True, True)
-    labels: list[tuple[str, Sequence[str]]] = [(name, [texts[row] for row in np.sort(firsts)]) for name, texts in ids]
-    return labels, np.argsort(np.argsort(firsts))[curves]

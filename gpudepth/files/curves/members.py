@@ -10,16 +10,18 @@ from pathlib import Path, PurePosixPath
 import numpy as np
 
 from gpudepth.errors import InputError
-from gpudepth.files.curves.wide import CurveFile, unchecked_curves
+from gpudepth.files.arrow import is_parquet
+from gpudepth.files.curves.wide import ALIGN_ADVICE, CurveFile, wide_curves
 from gpudepth.files.dataset import ReadOptions, listing
-from gpudepth.files.lazy import Concatenated, LazyArray, loaded
-from gpudepth.files.parquet import is_parquet
+from gpudepth.files.lazy import Concatenated, LazyArray, arranged, loaded, selected
 from gpudepth.files.places import ZARR_ROOTS, file_system, is_folder, is_url, names_in, plain, reading
-from gpudepth.files.reading import finished, read_unchecked
+from gpudepth.files.reading import read_unchecked
+from gpudepth.files.stated import check_units
+from gpudepth.inputs.matching import order_like
 
 
 def member_paths(paths: Sequence[str], notes: list[str]) -> list[str] | None:
-    """The files that several paths, a pattern or a folder stand for. None for one file, store or table."""
+    """Returns the files that several paths, a pattern or a folder stand for. None for one file, store or table."""
     found = [path for given in paths for path in _matches(plain(given))]
     if found != [plain(paths[0])]:
         return found
@@ -44,60 +46,70 @@ def _matches(path: str) -> list[str]:
 
 
 def _as_numbered(path: str) -> list[str]:
-    """So that m2 comes before m10."""
+    """Returns a key by which m2 comes before m10."""
     return [part.zfill(30) if part.isdecimal() else part for part in re.split(r"(\d+)", path)]
 
 
 def _in_folder(folder: str, notes: list[str]) -> list[str] | None:
-    """Those with the commonest ending."""
+    """Returns the files with the commonest ending, in any case, and further ones that are numbered like them."""
     names = names_in(folder)
-    visible = sorted((name for name in names if name[0] not in "._"), key=_as_numbered)
+    visible = [PurePosixPath(name) for name in sorted(names, key=_as_numbered) if name[0] not in "._"]
     if set(ZARR_ROOTS) & set(names) or not visible:
         return None
-    ending = Counter(PurePosixPath(name).suffix for name in visible).most_common(1)[0][0]
-    chosen = [f"{folder}/{name}" for name in visible if PurePosixPath(name).suffix == ending]
+    ending = Counter(path.suffix.lower() for path in visible).most_common(1)[0][0]
+    stems = {path.stem for path in visible if path.suffix.lower() == ending}
+    forms = {re.sub(r"\d+", "0", stem) for stem in stems}
+    further = {path.stem for path in visible if re.sub(r"\d+", "0", path.stem) in forms} - stems
+    chosen = [f"{folder}/{path}" for path in visible if path.suffix.lower() == ending or path.stem in further]
     if ending != ".zarr" and (is_folder(chosen[0]) or is_parquet(chosen[0])):
         return None
-    if others := [name for name in visible if PurePosixPath(name).suffix != ending]:
+    if others := [path.name for path in visible if path.suffix.lower() != ending and path.stem not in further]:
         notes.append(f"left out, as they do not end in {ending!r}: {listing(others)}")
     return chosen
 
 
-def read_members(paths: Sequence[str], name: str, options: ReadOptions, notes: list[str]) -> CurveFile:
-    """They must share a grid. A file with a dimension of members gives them all."""
-    options = replace(options, are_curves=True)
+def read_members(paths: Sequence[str], options: ReadOptions) -> list[CurveFile]:
+    """Returns each file's curves, labelled by its name. A file with a dimension of members gives them all."""
     members = [_member(path, options) for path in paths]
-    first, parts = members[0], [member.rows.values for member in members]
-    for member in members[1:]:
-        check_same_grid(member, first, notes)
-    values = Concatenated(parts, name)
-    files = [path for path, part in zip(_short_names(paths), parts, strict=True) for _ in range(len(part))]
-    shared = [k for k, (title, _) in enumerate(first.rows.labels) if all(title in dict(m.rows.labels) for m in members)]
-    labels = [
-        (title, [text for member in members for text in dict(member.rows.labels)[title]])
-        for title in (first.rows.labels[k][0] for k in shared)
-    ]
+    shared = [name for name, _ in members[0].rows.labels if all(name in dict(own.rows.labels) for own in members)]
+    for k, (member, file) in enumerate(zip(members, _short_names(paths), strict=True)):
+        labels = [
+            ("file", [file] * len(member.rows.values)),
+            *((name, dict(member.rows.labels)[name]) for name in shared),
+        ]
+        members[k] = replace(member, rows=replace(member.rows, labels=labels))
+    return members
+
+
+def joined(members: list[CurveFile], name: str, options: ReadOptions) -> CurveFile:
+    """Returns the curves of files that share a grid, in whatever order each has its points."""
+    first = members[0]
+    parts = [matched(member, first).rows.values for member in members]
+    values, labels = Concatenated(parts, name), joined_labels(members)
     rows = replace(
         first.rows,
         name=name,
         values=values if options.is_lazy and all(isinstance(part, LazyArray) for part in parts) else loaded(values),
         kept=np.broadcast_to(True, len(values)),
-        labels=[("file", files), *labels],
-        notes=[*notes, *(f"{first.rows.name}: {note}" for note in first.rows.notes)],
-        doubts=list(dict.fromkeys(doubt for member in members for doubt in member.rows.doubts)),
-        lines=(),
-        first_axis=("file", np.array(files)) if len(files) == len(paths) else None,
+        labels=labels,
+        lines=None,
+        first_axis=("file", np.array(labels[0][1])) if len(values) == len(members) else None,
     )
-    return replace(first, rows=finished(rows, options))
+    return replace(first, rows=rows)
+
+
+def joined_labels(members: list[CurveFile]) -> list[tuple[str, Sequence[str]]]:
+    columns = zip(*(member.rows.labels for member in members), strict=True)
+    return [(own[0][0], [text for _, texts in own for text in texts]) for own in columns]
 
 
 def _member(path: str, options: ReadOptions) -> CurveFile:
-    """A table has its curve in one row, or else in columns: the grid, and the channels."""
-    data = read_unchecked(path, replace(options, is_member=True, is_lazy=True, are_curves=True, transpose=None))
+    """Reads an array, or a table that has its curve in one row, or else in columns: the grid, and the channels."""
+    data = read_unchecked(path, replace(options, is_member=True, is_lazy=True, transpose=None))
     if not data.is_table:
         return CurveFile(data)
     is_in_columns = len(data.values) > 1 and options.transpose is not False
-    curves = unchecked_curves(data, replace(options, transpose=is_in_columns))
+    curves = wide_curves(data, replace(options, transpose=is_in_columns))
     if not is_in_columns:
         return curves
     channels = curves.rows.values
@@ -107,31 +119,38 @@ def _member(path: str, options: ReadOptions) -> CurveFile:
             "curve, or --no-transpose if each row is a curve"
         )
     values = channels if len(channels) == 1 else channels.T[None]
-    return replace(curves, rows=replace(curves.rows, values=values, labels=[]))
+    rows = replace(curves.rows, values=values, kept=np.ones(1, bool), labels=[])
+    return replace(curves, rows=rows, channels=data.columns if data.is_named else ())
 
 
-def check_same_grid(member: CurveFile, first: CurveFile, notes: list[str]) -> None:
-    """Coordinates may differ, as those of one year after another do."""
-    own, other = member.rows, first.rows
-    if own.values.shape[1:] != other.values.shape[1:]:
-        shapes = [" x ".join(map(str, rows.values.shape[1:])) for rows in (own, other)]
-        raise InputError(f"{own.name} has {shapes[0]} values and {other.name} has {shapes[1]}; they must share a grid")
-    if [dim for dim, _ in own.axes] != [dim for dim, _ in other.axes]:
-        raise InputError(f"{own.name} and {other.name} differ in their dimensions")
-    pairs = [(member.grid, first.grid), *((a, b) for (_, a), (_, b) in zip(own.axes, other.axes, strict=True))]
-    if any(not np.array_equal(np.asarray(a), np.asarray(b)) for a, b in pairs):
-        if (
-            first.grid is not None
-            and np.asarray(first.grid).dtype.kind == "f"
-            and not np.allclose(np.asarray(member.grid, float), first.grid, 1e-3, 0)
-        ):
-            raise InputError(f"{own.name} and {other.name} have different grids; put them on one")
-        if not any("other coordinates" in note for note in notes):
-            notes.append(f"{own.name} has other coordinates than {other.name}, and is matched to it by position")
+def matched(source: CurveFile, model: CurveFile, *, grid: bool = True) -> CurveFile:
+    """Returns the curves with their dimensions, points and channels in the order of those of `model`.
+
+    Other units are refused, and so are other points, unless the `grid` is left to be aligned.
+    """
+    own, other, axes = source.rows, model.rows, source.axes
+    check_units(own, other)
+    values, dims, wanted = own.values, [dim for dim, _ in own.axes], [dim for dim, _ in other.axes]
+    if dims and wanted and dims != wanted:
+        if sorted(dims) != sorted(wanted):
+            raise InputError(f"{own.name} has the dimensions {listing(dims)}, and {other.name} has {listing(wanted)}")
+        order = [dims.index(dim) for dim in wanted]
+        values, axes = arranged(values, [0, *(k + 1 for k in order)]), [axes[k] for k in order]
+    for axis, ((dim, points), (_, known)) in enumerate(zip(axes, model.axes, strict=False), 1):
+        if points is not None and known is not None and (grid or axis > 1):
+            advice = ALIGN_ADVICE if axis == other.domain_ndim == 1 else "they must have the same coordinates"
+            places = order_like(points, known, dim, (own.name, other.name), advice)
+            values = values if places is None else selected(values, axis, places)
+    if values.shape[2 - grid :] != other.values.shape[2 - grid :]:
+        shapes = [" x ".join(map(str, shape[1:])) for shape in (values.shape, other.values.shape)]
+        raise InputError(f"{own.name} has {shapes[0]} values and {other.name} has {shapes[1]}; {ALIGN_ADVICE}")
+    if not grid:
+        return replace(source, rows=replace(own, values=values))
+    return replace(model, rows=replace(own, values=values, columns=other.columns, axes=other.axes, lines=None))
 
 
 def _short_names(paths: Sequence[str]) -> list[str]:
-    """Without the folders that they all share."""
+    """Returns the paths without the folders that they all share."""
     shared = paths[0][: paths[0].rfind("/") + 1]
     while not all(path.startswith(shared) for path in paths):
         shared = shared[: shared.rfind("/", 0, -1) + 1]

@@ -1,14 +1,12 @@
 """Tables of results, in the format that the output's name ends in."""
 
-import csv
 import gzip
 import io
 import json
 import re
 import sys
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from types import SimpleNamespace
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from typing import IO, Any
 
 import numpy as np
@@ -29,6 +27,8 @@ _NOT_WRITTEN = (
 )
 
 _FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@].", re.DOTALL)
+_RISKY_START = re.compile(r"\0[\s=+\-@]")
+_ROWS_A_BLOCK = 2**17
 
 
 def _suffix(output: str | None) -> str:
@@ -84,12 +84,10 @@ def write_columns(output: str | None, columns: list[tuple[str, Any]]) -> None:
         table = arrow.table({name: arrow.array(values) for name, values in named_once(columns).items()})
         with atomic_path(output, is_result=True) as path:
             from_extra("files", "pyarrow.parquet").write_table(table, path)
+    elif output and suffix == ".json":
+        _write_json(output, named_once(columns))
     else:
-        lines = zip(*(values if isinstance(values, list) else values.tolist() for _, values in columns), strict=True)
-        if output and suffix == ".json":
-            _write_json(output, list(named_once(columns)), lines)
-        else:
-            write_csv(output, [name for name, _ in columns], lines)
+        _write_csv(output, columns)
 
 
 def named_once(columns: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -110,34 +108,56 @@ def _text_file(output: str) -> Iterator[IO[str]]:
         yield file
 
 
-def _write_json(output: str, names: list[str], lines: Iterable[Sequence[object]]) -> None:
+def _rows(columns: Sequence[Any], spelt: Callable[[list[Any]], list[str]]) -> Iterator[Iterator[tuple[str, ...]]]:
+    """Yields the rows' cells, a block at a time. A number that recurs, as depths do, is spelt once."""
+    import pandas as pd
+
+    def cells(values: Any) -> list[str]:
+        if isinstance(values, list):
+            return spelt(values)
+        codes, distinct = pd.factorize(np.ma.getdata(values), use_na_sentinel=False)
+        texts = np.array([*spelt(distinct.tolist()), *spelt([None])], object)
+        return list(texts[np.where(np.ma.getmaskarray(values), -1, codes)].tolist())
+
+    for start in range(0, len(columns[0]), _ROWS_A_BLOCK):
+        yield zip(*(cells(values[start : start + _ROWS_A_BLOCK]) for values in columns), strict=True)
+
+
+def _write_json(output: str, columns: dict[str, Any]) -> None:
+    """Writes a record a line."""
+
+    def spelt(values: list[Any]) -> list[str]:
+        return json.dumps(values, ensure_ascii=False, separators=("\n", ":"))[1:-1].split("\n")
+
+    form = "\n{" + ", ".join(name.replace("%", "%%") + ": %s" for name in spelt(list(columns))) + "}"
     with _text_file(output) as file:
         file.write("[")
-        for number, line in enumerate(lines):
-            file.write(",\n"[not number :] + json.dumps(dict(zip(names, line, strict=True)), ensure_ascii=False))
+        for number, rows in enumerate(_rows(list(columns.values()), spelt)):
+            file.write(("," if number else "") + ",".join(map(form.__mod__, rows)))
         file.write("\n]\n")
 
 
-def write_csv(output: str | None, names: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    def write(file: IO[str]) -> None:
-        # The writer quotes a cell for a line break only if the break is part of its own line ending.
-        lines = SimpleNamespace(write=lambda line: file.write(line[:-2] + "\n"))
-        writer = csv.writer(lines, delimiter="\t" if _suffix(output) == ".tsv" else ",", lineterminator="\r\n")
-        writer.writerow(map(_cell, names))
-        writer.writerows(map(_cell, row) for row in rows)
+def _write_csv(output: str | None, columns: list[tuple[str, Any]]) -> None:
+    delimiter = "\t" if _suffix(output) == ".tsv" else ","
+
+    def spelt(values: list[Any]) -> list[str]:
+        if not isinstance(values[0], str):
+            blank = '""' if len(columns) == 1 else ""  # or the row would be an empty line
+            return [blank] if values == [None] else json.dumps(values)[1:-1].lower().replace("inity", "").split(", ")
+        joined = "\0" + "\0".join(values)
+        is_plain = not any(mark in joined for mark in (delimiter, '"', "\r", "\n")) and not _RISKY_START.search(joined)
+        return values if is_plain else [_cell(text, delimiter) for text in values]
+
+    if output in (None, "-") and isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", newline="")
+    with nullcontext(sys.stdout) if output in (None, "-") else _text_file(output) as file:
+        file.write(delimiter.join(spelt([name for name, _ in columns])) + "\n")
+        for rows in _rows([values for _, values in columns], spelt):
+            file.write("\n".join(map(delimiter.join, rows)) + "\n")
         file.flush()
 
-    if output in (None, "-"):
-        if isinstance(sys.stdout, io.TextIOWrapper):
-            sys.stdout.reconfigure(encoding="utf-8", newline="")
-        write(sys.stdout)
-        return
-    with _text_file(output) as file:
-        write(file)
 
-
-def _cell(value: object) -> object:
-    """An apostrophe keeps a spreadsheet from taking text for a formula."""
-    if isinstance(value, str):
-        return "'" + value if _FORMULA.match(value) and not is_number(value) else value
-    return str(value).lower() if isinstance(value, bool) else value
+def _cell(text: str, delimiter: str) -> str:
+    """Returns a text as CSV has it. An apostrophe keeps a spreadsheet from taking it for a formula."""
+    text = "'" + text if _FORMULA.match(text) and not is_number(text) else text
+    return '"' + text.replace('"', '""') + '"' if any(mark in text for mark in (delimiter, '"', "\r", "\n")) else text

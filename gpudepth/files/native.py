@@ -1,0 +1,104 @@
+"""What only h5py and zarr can tell of a stored array: its own fill value, how much of it was written, and its sources.
+
+They also read the arrays whose dimensions have no names, which xarray does not open.
+"""
+
+import math
+import os
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+from gpudepth.errors import InputError, from_extra
+from gpudepth.files.places import file_system, is_url, open_file
+from gpudepth.inputs.limits import check_expansion
+
+_LEAST_SHARE_STORED = 0.01
+_MOST_BYTES_UNCHECKED = 2**26
+
+
+@contextmanager
+def open_hdf5(path: str) -> Iterator[Any]:
+    """Opens a local file by its path, as only then does HDF5 find the files that it refers to."""
+    with ExitStack() as stack:
+        source = stack.enter_context(open_file(path)) if is_url(path) else path
+        try:
+            root = from_extra("files", "h5py").File(source, "r")
+        except BlockingIOError:  # another process has it open for writing
+            root = from_extra("files", "h5py").File(source, "r", locking=False)
+        yield stack.enter_context(root)
+
+
+def hdf5_arrays(root: Any, named: list[str]) -> dict[str, Any]:
+    """Returns a file's arrays by their paths. A link is followed only if it is named."""
+    keys = list(named)
+    root.visit(keys.append)
+    return {key: root[key] for key in keys if getattr(root.get(key), "shape", None) is not None}
+
+
+def zarr_arrays(path: str) -> tuple[str, dict[str, Any]]:
+    """Returns the group at a path or round it, and the arrays there, whatever stale metadata may list."""
+    zarr = from_extra("files", "zarr")
+    try:
+        group, _, key = path.replace("\\", "/").rpartition("/")
+        return group, {key: zarr.open_array(path, mode="r")}
+    except (FileNotFoundError, ValueError):
+        root = zarr.open_group(path, mode="r", use_consolidated=False)
+    with warnings.catch_warnings(action="ignore"):  # of files in the store that are not Zarr's
+        nodes = sorted(root.members(max_depth=None, use_consolidated_for_children=False))
+    return path, {key: node for key, node in nodes if isinstance(node, zarr.Array)}
+
+
+def has_dimensions(array: Any) -> bool:
+    names = getattr(getattr(array, "metadata", None), "dimension_names", None)
+    return bool(names and all(names)) or "_ARRAY_DIMENSIONS" in array.attrs or "DIMENSION_LIST" in array.attrs
+
+
+def check_is_stored(array: Any, path: str, key: str, file: str, is_lazy: bool) -> None:
+    """Refuses an array that claims far more than it holds: a chunk that was never written reads as a fill value."""
+    size, name = 0 if array is None else math.prod(array.shape) * array.dtype.itemsize, f"{file}: {key}"
+    if size <= _MOST_BYTES_UNCHECKED or getattr(array, "is_virtual", False) or getattr(array, "external", False):
+        return
+    steps = getattr(array, "shards", None) or array.chunks or array.shape
+    if hasattr(array, "id"):
+        stored_bytes = array.id.get_storage_size()
+        count = array.id.get_num_chunks() if array.chunks else stored_bytes / size
+    else:  # Zarr's own count goes through every chunk that is claimed
+        system, folder = file_system(f"{path}/{key}")
+        sizes = [info["size"] for chunk, info in system.find(folder, detail=True).items() if chunk[-1].isdecimal()]
+        count, stored_bytes = len(sizes), size if None in sizes else sum(sizes)
+    if count < _LEAST_SHARE_STORED * math.prod(-(-n // step) for n, step in zip(array.shape, steps, strict=True)):
+        raise InputError(f"{name} claims the shape {tuple(array.shape)}, but holds less than 1% of it")
+    if not is_lazy:
+        check_expansion(size, stored_bytes, name, "use gpudepth batch")
+
+
+def _sources(array: Any, path: str) -> Iterator[tuple[str, str, Path | None]]:
+    """Yields each source of a virtual data set: its file's name, its array's name, and where HDF5 finds the file."""
+    origin = str(Path(path).parent)
+    prefixes = os.environ.get("HDF5_VDS_PREFIX", "").replace("${ORIGIN}", origin).split(os.pathsep)
+    sources = array.virtual_sources() if getattr(array, "is_virtual", False) else []
+    for file, key in sorted({(source.file_name, source.dset_name) for source in sources if source.file_name != "."}):
+        own, relative = ([Path(file)], Path(file).name) if Path(file).is_absolute() else ([], file)
+        places = [] if is_url(path) else [*own, *(Path(at, relative) for at in (*prefixes, origin, ".") if at)]
+        yield file, key, next((place for place in places if place.is_file()), None)
+
+
+def check_sources(array: Any, path: str, name: str) -> None:
+    """Refuses a virtual data set that has lost a source. A name with "%b" is a pattern, which may match none."""
+    for file, key, place in _sources(array, path):
+        with ExitStack() as stack:
+            if "%b" not in file + key and (place is None or key not in stack.enter_context(open_hdf5(str(place)))):
+                raise InputError(f"{name} is a virtual data set, and its source {file} is not found on a local disk")
+
+
+def linked_files(path: str) -> list[str]:
+    """Returns the sources of a local file's virtual data sets. A file of any other kind has none."""
+    with open_file(path) as file:
+        if file.read(4) != b"\x89HDF":
+            return []
+    with open_hdf5(path) as root:
+        places = {place for array in hdf5_arrays(root, []).values() for *_, place in _sources(array, path)}
+    return sorted(place.resolve().as_posix() for place in places if place)

@@ -1,0 +1,135 @@
+"""Zarr, NetCDF and HDF5. Every array is read as it is stored, and then goes through the one decoder."""
+
+import re
+import warnings
+from contextlib import ExitStack, suppress
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpudepth.errors import from_extra
+from gpudepth.files import native
+from gpudepth.files.arrays import Variable, array_dataset, as_texts, choose_variables
+from gpudepth.files.dataset import Dataset, ReadOptions
+from gpudepth.files.decoding import Decoding
+from gpudepth.files.lazy import Box, LazyArray, Mapped, arranged, row_spans
+from gpudepth.files.places import absolute, is_url, open_file
+from gpudepth.inputs.conversion import exceeds_float64
+from gpudepth.inputs.limits import check_size
+
+Format = Literal["zarr", "hdf5", "classic netcdf", "matlab"]
+
+_AS_STORED = {"decode_cf": False, "cache": False, "create_default_indexes": False}
+
+
+class _Stored(LazyArray):
+    """An array of xarray or zarr, or the path and the name of one in HDF5. It holds no file open between reads."""
+
+    def __init__(self, source: Any, array: Any, name: str, chunks: tuple[int, ...] | None, owner: Any = None) -> None:
+        self._source, self._owner, self.name, self.shape = source, owner, name, tuple(array.shape)
+        self.dtype, self.chunks = np.dtype(array.dtype).newbyteorder("="), tuple(chunks or [1] * len(self.shape))
+
+    def read(self, box: Box) -> NDArray[Any]:
+        with ExitStack() as stack:
+            if isinstance(self._source, tuple):
+                return np.asarray(stack.enter_context(native.open_hdf5(self._source[0]))[self._source[1]][box])
+            if self._owner is not None:
+                stack.enter_context(self._owner)
+            return np.asarray(self._source[box])
+
+
+def read_store(kind: Format, path: str, name: str, options: ReadOptions) -> Dataset:
+    path, arrays, groups, variables = absolute(path), dict[str, Any](), dict[str, Any](), []
+    with ExitStack() as stack, warnings.catch_warnings(action="ignore"):  # of how xarray decodes a coordinate
+        if kind == "zarr":
+            path, arrays = native.zarr_arrays(path)
+        elif kind != "classic netcdf":
+            arrays = native.hdf5_arrays(stack.enter_context(native.open_hdf5(path)), list(options.variables or ()))
+        if kind == "classic netcdf" or any(map(native.has_dimensions, arrays.values())):
+            groups = {key.strip("/"): stack.enter_context(group) for key, group in _groups(kind, path).items()}
+        for key in (f"{at}/{dim}".lstrip("/") for at, group in groups.items() for dim in group.coords):
+            native.check_is_stored(arrays.get(key), path, key, name, is_lazy=False)
+        decoded = {at: _decoded(group) for at, group in groups.items()}
+        places = {f"{at}/{key}".lstrip("/"): (at, key) for at, group in decoded.items() for key in group.data_vars}
+        found = {key: groups[at][own] for key, (at, own) in places.items() if key in arrays or not arrays} or arrays
+        for key in choose_variables(
+            {key: _shape(key, array, kind) for key, array in sorted(found.items())}, name, options
+        ):
+            native.check_is_stored(arrays.get(key), path, key, name, options.is_lazy)
+            owner = groups[places[key][0]] if key in places and kind != "zarr" else None
+            source = found[key].variable if key in places else found[key] if kind == "zarr" else (path, key)
+            stored = _Stored(source, found[key], name, getattr(arrays.get(key), "chunks", None), owner)
+            fill = getattr(arrays.get(key), "fillvalue", getattr(arrays.get(key), "fill_value", None))
+            decoding = Decoding.of(stored.dtype, found[key].attrs, fill, is_netcdf=owner is not None)
+            if fill is not None and not np.isnan(decoding.decoded(np.full(1, fill, stored.dtype))).any():
+                native.check_sources(arrays[key], path, f"{name}: {key}")
+            variable = Variable(key, Mapped(stored, decoding.in_type, _decoded_type(stored, decoding), name))
+            variables.append(_described(variable, kind, found[key], decoded, places.get(key)))
+    return array_dataset(variables, name, options)
+
+
+def _groups(kind: Format, path: str) -> dict[str, Any]:
+    xarray = from_extra("files", "xarray")
+    if kind == "zarr":
+        with suppress(FileNotFoundError):  # an array may stand alone
+            return dict(xarray.open_groups(path, engine="zarr", consolidated=False, **_AS_STORED))
+        return {}
+    source = open_file(path) if is_url(path) else path
+    if kind == "classic netcdf":
+        return {"": xarray.open_dataset(source, engine="scipy", **_AS_STORED)}
+    return dict(xarray.open_groups(source, engine="h5netcdf", phony_dims="sort", **_AS_STORED))
+
+
+def _decoded(group: Any) -> Any:
+    """Returns a group with its coordinates as text, numbers or dates, which are cftime's in a model's own calendar."""
+    xarray = from_extra("files", "xarray")
+    try:
+        return xarray.decode_cf(group.copy(), decode_timedelta=False)
+    except (ValueError, OverflowError):  # such as "months since", which is no length of time
+        return xarray.decode_cf(group.copy(), decode_times=False)
+
+
+def _shape(key: str, array: Any, kind: Format) -> tuple[int, ...]:
+    """Returns the shape of an array of data, or () for text, bounds and MATLAB's own records."""
+    is_text = np.dtype(array.dtype).kind not in "biuf" or array.attrs.get("MATLAB_class") == b"char"
+    if is_text or key.startswith("#") or re.search(r"_(bnds|bounds)$", key):
+        return ()
+    return tuple(length for length in array.shape if length > 1 or kind != "matlab")
+
+
+def _decoded_type(stored: LazyArray, decoding: Decoding) -> np.dtype[Any]:
+    """Returns a type that holds NaN and every value. For 64-bit integers only a pass over the values can tell."""
+    check_size(stored.shape[:1] or [1], stored.name)
+    dtype = decoding.decoded(np.zeros(1, stored.dtype)).dtype.newbyteorder("=")
+    if stored.dtype.kind not in "iu" or stored.dtype.itemsize < 8 or dtype.kind != "f" or decoding.is_packed:
+        return dtype
+    blocks = (stored[span] for span in row_spans(stored, 2**22))
+    is_long = any(exceeds_float64(block[~np.isnan(decoding.decoded(block))]) for block in blocks)
+    return np.dtype(np.longdouble if is_long else np.float64)
+
+
+def _described(variable: Variable, kind: Format, array: Any, groups: dict[str, Any], place: Any) -> Variable:
+    """Returns the variable with its dimensions, coordinates and units. `place` is its group and its name there."""
+    if kind == "matlab":  # which stores the axes in reverse, and a vector as a matrix
+        axes = [k for k, length in enumerate(array.shape) if length > 1 or len(array.shape) > 2]
+        return replace(variable, values=arranged(variable.values, axes[::-1]))
+    units = {variable.name: as_texts(np.ravel(array.attrs.get("units", "")))[0]}
+    if place is None:
+        dims = array.metadata.to_dict().get("dimension_names") if kind == "zarr" else [own.label for own in array.dims]
+        return replace(variable, dims=tuple(dims) if dims and all(dims) else (), units=units)
+    group, dims = groups[place[0]], tuple(map(str, array.dims))
+    coordinates: dict[str, Any] = {}
+    for at in sorted((at for at in groups if f"{place[0]}/".startswith(f"{at}/".lstrip("/"))), key=len):
+        coordinates |= {key: own for key, own in groups[at].coords.items() if {*own.dims} <= {*dims}}
+    coordinates |= {key: own for key, own in group.data_vars.items() if "cf_role" in own.attrs}
+    units |= {key: str(own.attrs.get("units", "")) for key, own in coordinates.items() if key in dims}
+    # Of the other coordinates, those that name or date things are kept, as opposed to those that place them.
+    auxiliary = {
+        key: (own.dims, own.values)
+        for key, own in coordinates.items()
+        if key not in dims and (own.dtype.kind not in "biuf" or "cf_role" in own.attrs or "time" in key.lower())
+    }
+    along = {dim: coordinates[dim].values for dim in dims if dim in coordinates}
+    return replace(variable, dims=dims, coordinates=along, auxiliary=auxiliary, units=units)
