@@ -94,12 +94,12 @@ def read_table(file: IO[str], name: str, options: ReadOptions, path: str | None 
     names = [*layout.header, *[""] * width][:width] if layout.header else [str(k + 1) for k in range(width)]
     sample = [(row.cells + [""] * width)[:width] for row in layout.rows]
     roles = find_roles(names, layout.header is not None, sample, layout.columns.textual, layout.mark, name, options)
-    parser = Parser(name, names, layout, roles, options)
-    is_whole = path and not (options.is_lazy or options.skip_footer) and Path(path).stat().st_size in _BYTES_READ_WHOLE
-    if path and is_whole and (data := parser.whole(path)):
+    size = Path(path).stat().st_size if path and not (options.is_lazy or options.skip_footer) else -1
+    data = Parser(name, names, layout, roles, options).whole(path) if path and size in _BYTES_READ_WHOLE else None
+    if data and size < 4 * len(data.values) * max(map(len, lines)):  # or else it may be past a limit
         return data
     _go_to_line(file, layout.rows[0].line)
-    return parser.in_blocks(_without_footer(_blocks(file, name), layout, options))
+    return Parser(name, names, layout, roles, options).in_blocks(_without_footer(_blocks(file, name), layout, options))
 
 
 def _without_footer(blocks: Iterator[str], layout: Layout, options: ReadOptions) -> Iterator[str]:

@@ -136,14 +136,14 @@ def matched(source: CurveFile, model: CurveFile, *, grid: bool = True) -> CurveF
             raise InputError(f"{own.name} has the dimensions {listing(dims)}, and {other.name} has {listing(wanted)}")
         order = [dims.index(dim) for dim in wanted]
         values, axes = arranged(values, [0, *(k + 1 for k in order)]), [axes[k] for k in order]
+    advice = "they must share a grid" + (f": {ALIGN_ADVICE}" if other.domain_ndim == 1 else "")
     for axis, ((dim, points), (_, known)) in enumerate(zip(axes, model.axes, strict=False), 1):
         if points is not None and known is not None and (grid or axis > 1):
-            advice = ALIGN_ADVICE if axis == other.domain_ndim == 1 else "they must have the same coordinates"
             places = order_like(points, known, dim, (own.name, other.name), advice)
             values = values if places is None else selected(values, axis, places)
     if values.shape[2 - grid :] != other.values.shape[2 - grid :]:
         shapes = [" x ".join(map(str, shape[1:])) for shape in (values.shape, other.values.shape)]
-        raise InputError(f"{own.name} has {shapes[0]} values and {other.name} has {shapes[1]}; {ALIGN_ADVICE}")
+        raise InputError(f"{own.name} has {shapes[0]} values and {other.name} has {shapes[1]}; {advice}")
     if not grid:
         return replace(source, rows=replace(own, values=values))
     return replace(model, rows=replace(own, values=values, columns=other.columns, axes=other.axes, lines=None))
