@@ -17,6 +17,10 @@ class UnreadableError(InputError):
     """A file could not be opened or read. Unlike a bad value in it, that may pass."""
 
 
+class NoValuesError(InputError):
+    """No curve can be ranked, as none has a value beside another's."""
+
+
 class DataWarning(UserWarning):
     """The answer follows the definition, but tells little about these data. The message says why, and what to use."""
 

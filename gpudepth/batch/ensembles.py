@@ -139,7 +139,7 @@ def _tiled(ensemble: Ensemble, runner: Runner, prefix: str) -> TiledCurves:
 
 def _group_results(problem: CurveProblem, analysis: Analysis, fields: Fields, group: int, axis: int | None) -> Arrays:
     """Returns one group's columns, its method, and the chunks of its fields, which it writes."""
-    found = analysis.run(problem)
+    found = analysis.run(problem) if axis is None else analysis.run_group(problem)
     columns = {name: values.astype(str) if name == "kinds" else values for name, values in found.columns.items()}
     return {
         **columns,

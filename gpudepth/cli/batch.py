@@ -183,7 +183,8 @@ def _curves(
     **options: Any,
 ) -> Plan:
     how = CurveReading.taken_from(options)
-    given, named = how.read(file, reading), chosen_depth(CURVE_DEPTHS, **options)
+    named = chosen_depth(CURVE_DEPTHS, **options)
+    given = how.read(file, replace(reading, finds_empty=named.name in ("band", "extremal", "inclusion", "modal")))
     ensemble, rows, by = given.ensemble, given.queries.rows, given.by
     if local and by and by.axis is None:
         raise click.UsageError("--local takes --by only with a dimension of the grid")

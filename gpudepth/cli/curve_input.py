@@ -16,7 +16,7 @@ from gpudepth.files import ReadOptions
 from gpudepth.files.curves.alignment import Readings
 from gpudepth.files.curves.companions import COS_LAT, Companion
 from gpudepth.files.curves.ensemble import Ensemble, Grouping, without_lone_curves
-from gpudepth.files.curves.long import LongColumns, on_shared_grid, read_long
+from gpudepth.files.curves.long import LongColumns, in_periods, on_shared_grid, read_long
 from gpudepth.files.curves.members import joined, matched, member_paths, read_members
 from gpudepth.files.curves.wide import ALIGN_ADVICE, CurveFile, wide_curves
 from gpudepth.files.dataset import listing
@@ -38,6 +38,11 @@ _LAYOUT_OPTIONS = [
         metavar="A,B",
         callback=names_list,
         help="In a long table, the value, or several channels. [default: every numeric column]",
+    ),
+    click.option(
+        "--period",
+        metavar="LENGTH",
+        help="Cut each long series into curves of this length: such as 6h, 1D, 1W or 1Y, or a number of steps.",
     ),
     click.option("--day-first/--month-first", default=None, help="For dates such as 1/2/2020. [default: detected]"),
     click.option("--omit-missing", is_flag=True, help="At each grid point, use the curves that were observed."),
@@ -132,6 +137,7 @@ class CurveReading:
     curve: str | None
     time: str | None
     value: list[str] | None
+    period: str | None
     domain_ndim: int | None
     omit_missing: bool
     align: str | None
@@ -147,7 +153,9 @@ class CurveReading:
     def read(self, files: Sequence[str], reading: ReadOptions) -> CurveInput:
         if (self.omit_missing or self.align) and reading.drop_missing:
             raise click.UsageError(f"give {'--align' if self.align else '--omit-missing'} or --drop-missing, not both")
-        has_own_lengths = self.curve is not None and self.time is None and not reading.drop_missing
+        if self.period and self.align:
+            raise click.UsageError("give --period or --align, not both")
+        has_own_lengths = bool(self.period or (self.curve and not self.time)) and not reading.drop_missing
         omit = self.omit_missing or self.align is not None or has_own_lengths
         labels = [name for name in (self.weights, self.by) if name]
         reading = replace(reading, keep_missing=omit, optional_labels=labels, are_curves=True)
@@ -171,37 +179,46 @@ class CurveReading:
     def _one(self, files: Sequence[str], reading: ReadOptions, model: CurveFile | None) -> tuple[CurveFile, str]:
         """Returns some files' curves, like the `model` that they are ranked against, and the first of the files."""
         notes: list[str] = []
-        paths, name = (
-            member_paths(files, notes),
-            files[0] if len(files) == 1 else f"{files[0]} and {len(files) - 1:,} more",
-        )
-        if self.curve or self.time or self.value:
-            if self.curve is None or reading.columns or reading.transpose or paths:
-                raise click.UsageError("a long table is one file, and needs --id, and no --columns or --transpose")
-            found: Readings | CurveFile = read_long(files[0], reading, LongColumns(self.curve, self.time, self.value))
-        else:
-            if (
-                self.mask or self.weights
-            ) and not reading.drop_missing:  # only the values that count are checked, later
-                reading = replace(reading, keep_missing=True)
-            members = (
-                read_members(paths, reading) if paths else [wide_curves(read_unchecked(files[0], reading), reading)]
+        paths, is_long = member_paths(files, notes), bool(self.curve or self.time or self.value or self.period)
+        if is_long and (not (self.curve or self.period) or reading.columns or reading.transpose or paths):
+            raise click.UsageError(
+                "a long table is one file, needs --id or --period, and has no --columns or --transpose"
             )
-            if self.align:
-                found = Readings.of(members, name if paths else members[0].rows.name)
-            else:
-                members = [_on_one_grid(member) for member in members]
-                found = joined(members, name, reading) if paths else members[0]
-            refuse_codes(found.source.rows if isinstance(found, Readings) else found.rows, reading)
-        if isinstance(found, Readings):
-            found, grid = replace(found, source=_unwrapped(found.source, None, reading)), model.grid if model else None
-            found = found.aligned(self.align, grid) if self.align else on_shared_grid(found, reading)
-        elif model is None:
-            found = _unwrapped(found, None, reading)
+        if is_long:
+            readings = read_long(files[0], reading, LongColumns(self.curve, self.time, self.value, self.period))
+            found = self._on_a_grid(readings, reading, model)
+        else:
+            if (self.mask or self.weights) and not reading.drop_missing:  # the values that count are checked later
+                reading = replace(reading, keep_missing=True)
+            found = self._wide(files, paths, reading, model)
         if model is not None:
             found = _unwrapped(matched(found, model), model, reading)
         rows = checked(replace(found.rows, notes=[*notes, *found.rows.notes]), reading)
         return replace(found, rows=rows), (paths or files)[0]
+
+    def _wide(
+        self, files: Sequence[str], paths: list[str] | None, reading: ReadOptions, model: CurveFile | None
+    ) -> CurveFile:
+        """Returns the curves of one wide table or array, or of the files in `paths`."""
+        members = read_members(paths, reading) if paths else [wide_curves(read_unchecked(files[0], reading), reading)]
+        name = files[0] if len(files) == 1 else f"{files[0]} and {len(files) - 1:,} more"
+        if self.align:
+            readings = Readings.of(members, name if paths else members[0].rows.name)
+            refuse_codes(readings.source.rows, reading)
+            return self._on_a_grid(readings, reading, model)
+        members = [_on_one_grid(member) for member in members]
+        found = joined(members, name, reading) if paths else members[0]
+        refuse_codes(found.rows, reading)
+        return found if model else _unwrapped(found, None, reading)
+
+    def _on_a_grid(self, readings: Readings, reading: ReadOptions, model: CurveFile | None) -> CurveFile:
+        """Returns the curves of some readings. Angles are unwrapped before any is interpolated or averaged."""
+        readings = replace(readings, source=_unwrapped(readings.source, None, reading))
+        if self.period:
+            return in_periods(readings, self.period, model)
+        if self.align:
+            return readings.aligned(self.align, model.grid if model else None)
+        return on_shared_grid(readings, reading)
 
     def _grid(self, source: CurveFile, ensemble: Ensemble, use_coordinates: bool | None) -> list[NDArray[Any]] | None:
         """Returns a table's grid, or that of an array's coordinates. Weights of the grid points take its place."""

@@ -116,7 +116,7 @@ def _findings(given: CurveInput, analysis: Analysis, backend: str, quiet: bool) 
     with progress_bar(shows_progress(quiet), f"by {given.by.name}") as report:
         for number, group in enumerate(given.by.groups(given.ensemble, slice(0, count))):
             with given.by.about(number):
-                own = analysis.run(problem := group.problem(backend))
+                own = analysis.run_group(problem := group.problem(backend))
                 found.append(own if analysis.has_summaries else replace(own, ranking=None))
             report(1 / count)
     return found, problem.backend.name

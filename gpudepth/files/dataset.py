@@ -46,6 +46,8 @@ class ReadOptions:
     """A column that is to be the last of the variables."""
     is_lazy: bool = False
     """Whether values may stay in their file, as a LazyArray, unchecked."""
+    finds_empty: bool = False
+    """Whether such values are gone through once, to find the curves that have none."""
     like: "Dataset | None" = None
     """The data that this file's rows are to be ranked against."""
     keep_missing: bool = False

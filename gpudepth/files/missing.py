@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from gpudepth.arrays import Mask
 from gpudepth.errors import InputError
 from gpudepth.files.dataset import Dataset, ReadOptions
-from gpudepth.files.lazy import LazyArray, Mapped, first_values, has_long_integers, row_spans
+from gpudepth.files.lazy import LazyArray, Mapped, first_values, has_long_integers, row_spans, selected
 from gpudepth.files.numbers import parse_number
 from gpudepth.files.spool import spooled
 
@@ -99,7 +99,7 @@ def checked(data: Dataset, options: ReadOptions) -> Dataset:
     """Refuses an infinite value, and refuses, drops or keeps the rows that have a missing one. A curve with no value
     at all is dropped, not kept. Values that stay in their file are checked when they are read."""
     values = data.values
-    if isinstance(values, LazyArray) and not options.drop_missing:
+    if isinstance(values, LazyArray) and not (options.drop_missing or (options.finds_empty and options.keep_missing)):
         return data
     drops_empty, flags = options.keep_missing and options.are_curves, list[Mask]()
     for span in row_spans(values, _CELLS_A_CHECK):
@@ -115,12 +115,10 @@ def checked(data: Dataset, options: ReadOptions) -> Dataset:
     if not kept.any():
         raise InputError(f"{data.name}: every row has a missing value")
     fault = "curves have no value, and get no depth" if drops_empty else "rows have a missing value and are left out"
-    return replace(
-        data,
-        values=spooled(values[span].compress(kept[span], axis=0) for span in row_spans(values, _CELLS_A_CHECK)),
-        kept=kept,
-        notes=[*data.notes, f"{np.count_nonzero(~kept):,} of {len(kept):,} {fault}"],
-    )
+    blocks = (values[span].compress(kept[span], axis=0) for span in row_spans(values, _CELLS_A_CHECK))
+    is_view = drops_empty and isinstance(values, LazyArray)
+    left = selected(values, 0, np.flatnonzero(kept)) if is_view else spooled(blocks)
+    return replace(data, values=left, kept=kept, notes=[*data.notes, f"{np.sum(~kept):,} of {len(kept):,} {fault}"])
 
 
 def _refusal(data: Dataset, row: int, index: list[int], value: float, options: ReadOptions) -> InputError:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpudepth.arrays import Floats, Integers, Mask
+from gpudepth.errors import NoValuesError
 from gpudepth.functional.bands import USUAL_FACTOR, leave_fence
 from gpudepth.functional.contour_boxplot import outlying_masks
 from gpudepth.functional.depth import curve_depths
@@ -74,6 +75,15 @@ class Analysis:
             flat_points=0 if rule.flat is None else int(rule.flat.sum()),
             data_outliers=np.flatnonzero(data.is_flagged),
         )
+
+    def run_group(self, problem: CurveProblem) -> Findings:
+        """Returns what `run` does, or no depths for a group that has no values."""
+        try:
+            return self.run(problem)
+        except NoValuesError:
+            flags = None if self.rule is None else np.zeros(problem.m, bool)
+            kinds = np.full(problem.m, "", object) if self.rule in RULES_WITH_KINDS else None
+            return Findings(pointwise_request(problem, self.depth).method, np.full(problem.m, np.nan), flags, kinds)
 
     @property
     def _search(self) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from gpudepth.algorithms.selection import select_backend
 from gpudepth.arrays import Array, Arrays, Floats, Integers
 from gpudepth.backends.operation import Backend
 from gpudepth.dispatch import dask_plans, is_dask
-from gpudepth.errors import InputError
+from gpudepth.errors import InputError, NoValuesError
 from gpudepth.inputs.curve_containers import Container
 from gpudepth.inputs.curves import CurveSample
 from gpudepth.inputs.grids import Axis, checked_axes, picture_axes, point_weights, zone_of
@@ -200,7 +200,7 @@ class CurveProblem:
 
     def require_observed(self, is_observed: NDArray[np.bool_]) -> None:
         if not is_observed.all():
-            raise InputError(
+            raise (InputError if is_observed.any() else NoValuesError)(
                 f"curve {int(is_observed.argmin())} of {self.sample.queries.name} cannot be ranked: it has no value at "
                 "any grid point that has weight, and at which enough other curves were observed"
             )

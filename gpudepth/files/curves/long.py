@@ -1,5 +1,6 @@
 """Curves from a long table, which has a reading a row."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -16,6 +17,7 @@ from gpudepth.files.dataset import Dataset, ReadOptions, split_names
 from gpudepth.files.missing import checked, refuse_codes
 from gpudepth.files.reading import read_unchecked
 from gpudepth.files.times import PointError, combined, onward, parse_points
+from gpudepth.series.cut import cut_readings
 
 _MOST_CELLS_A_ROW = 1000  # of the table that a long file is spread over
 _MOST_SHARE_ALONE = 0.1  # of a curve's readings, at times that the curves round it lack
@@ -29,6 +31,8 @@ class LongColumns:
     time: str | None
     """Without one, the readings are in the order of their rows."""
     values: Sequence[str] | None
+    period: str | None = None
+    """The length of the curves into which each series is to be cut."""
 
 
 def distinct(texts: Sequence[str]) -> tuple[Integers, list[str]]:
@@ -39,9 +43,12 @@ def distinct(texts: Sequence[str]) -> tuple[Integers, list[str]]:
     return codes, words.tolist()
 
 
-def label_points(data: Dataset, name: str, texts: Sequence[str], options: ReadOptions) -> NDArray[Any]:
-    """Returns the numbers or the times that a label holds."""
+def label_points(
+    data: Dataset, name: str, texts: Sequence[str], options: ReadOptions, is_local: bool = False
+) -> NDArray[Any]:
+    """Returns the numbers or the times that a label holds. Times are in UTC, or else by the local clock."""
     codes, words = distinct(texts)
+    words = [re.sub(r"(?<=:\d\d)(\.\d+)? ?[-+]\d\d:?\d\d$", r"\1", word) for word in words] if is_local else words
     try:
         return np.asarray(parse_points(words, data.decimal, options.day_first)[codes])
     except PointError as error:
@@ -64,7 +71,7 @@ def read_long(path: str, options: ReadOptions, columns: LongColumns) -> Readings
         raise InputError(f"{data.name}: row {row + 1}, column {ids[0][0]!r}: the curve has no name")
     curves, firsts = _curves([texts for _, texts in ids], len(data.values))
     if times:
-        parts = [label_points(data, *label, options) for label in times]
+        parts = [label_points(data, *label, options, columns.period is not None) for label in times]
         points = combined([name for name, _ in times], parts) if parts[1:] else parts[0]
     else:
         points = np.empty(len(curves))
@@ -121,6 +128,34 @@ def on_shared_grid(readings: Readings, options: ReadOptions) -> CurveFile:
             f"{options.missing_advice}; --align interpolates"
         )
     return replace(readings.source, rows=replace(rows, values=values, columns=names, is_named=True), grid=grid)
+
+
+def in_periods(readings: Readings, period: str, model: CurveFile | None) -> CurveFile:
+    """Returns a curve for each period of each series, labelled by its start. They have the step of the `model`."""
+    rows, time = readings.source.rows, readings.source.axis_names[0]
+    values, length = (
+        rows.values if rows.values.shape[1] > 1 else rows.values[:, 0],
+        int(period) if period.isdecimal() else period,
+    )
+    series = np.split(np.argsort(readings.curves, kind="stable"), np.cumsum(np.bincount(readings.curves))[:-1])
+    try:
+        longest = max(series, key=len)
+        grid = cut_readings(readings.times[longest], values[longest], length).grid if model is None else model.grid
+        step = None if grid is None or len(grid) < 2 or (model is None and len(series) == 1) else grid[1] - grid[0]
+        parts = [cut_readings(readings.times[own], values[own], length, step) for own in series]
+    except InputError as error:
+        raise InputError(f"{rows.name}: {error}") from error
+    labels = [(name, np.repeat(np.array(texts, object), list(map(len, parts))).tolist()) for name, texts in rows.labels]
+    labels.append((time, [text for part in parts for text in as_texts(part.starts)]))
+    values, notes = np.concatenate([part.values for part in parts]), rows.notes
+    if merged := sum(part.merged for part in parts):
+        notes = [*notes, f"{merged:,} readings share a grid point with another, which holds their mean"]
+    rows = replace(rows, values=values, columns=as_texts(parts[0].grid), is_named=True, labels=[*labels], notes=notes)
+    rows, axis_names = (
+        replace(rows, kept=np.broadcast_to(True, len(values))),
+        (f"{time} since the start", readings.source.axis_names[1]),
+    )
+    return replace(readings.source, rows=rows, grid=parts[0].grid, axis_names=axis_names)
 
 
 def _refuse_own_times(readings: Readings, places: Integers, grid: NDArray[Any]) -> None:
