@@ -137,8 +137,6 @@ def _stuck(judged: JudgedCurves, is_still: Mask) -> _Stretch:
 
 def _departures(judged: JudgedCurves, row: int, reach: Floats, remark: str = "") -> Iterator[_Stretch]:
     """Yields the region round the farthest of (cells, tables) values, and then any others that are clearly far."""
-    from scipy import ndimage
-
     model, sketch = judged.model, judged.sketch
     d, left = sketch.tables.shape[3], np.zeros((len(sketch.weights), reach.shape[1]))
     left[model["cells"]] = reach
@@ -148,15 +146,24 @@ def _departures(judged: JudgedCurves, row: int, reach: Floats, remark: str = "")
         if number and abs(peak) < _CLEARLY_FAR:
             return
         heights = (left[:, table] * np.sign(peak)).reshape(sketch.cells.shape)
-        inner, outer = (
-            ndimage.label(heights >= least)[0].ravel() for least in (_EDGE * abs(peak), _EDGE * min(1, abs(peak)))
-        )
-        cells, value = np.flatnonzero(inner == inner[cell]), sketch.tables[row, cell, kind, channel]
+        cells = np.flatnonzero(_region(heights >= _EDGE * abs(peak), int(cell)))
+        value = sketch.tables[row, cell, kind, channel]
         size = ""
         if sketch.cells.are_points and not np.isnan(value):
             size = f" ({written(value, model['medians'][np.searchsorted(model['cells'], cell), table])})"
         yield _Stretch(channel, cells, _DIRECTIONS[kind][int(peak > 0)], size + remark)
-        left[outer == outer[cell], channel::d] = 0
+        left[_region(heights >= _EDGE * min(1, abs(peak)), int(cell)), channel::d] = 0
+
+
+def _region(is_inside: Mask, cell: int) -> Mask:
+    """Returns the connected part of a mask on the grid that holds a cell, flattened."""
+    if is_inside.ndim == 1:
+        labels = np.cumsum(~is_inside) * is_inside + is_inside
+    else:
+        from scipy import ndimage  # which takes longer to load than a small call takes
+
+        labels = ndimage.label(is_inside)[0].ravel()
+    return np.asarray(labels == labels[cell])
 
 
 def _episode(judged: JudgedCurves, item: Hashable, stretch: _Stretch, names: Names) -> Episode:

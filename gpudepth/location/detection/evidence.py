@@ -19,7 +19,7 @@ _FEWEST_FOR_A_LONE_ITEM = 9
 _ANCHOR = 0.8  # the quantile at which a tail starts, and which outliers are taken not to reach
 _LEAST_SCALE = 0.02
 _LEAST_TIED_SCALE = 0.3
-_MULTIPLICITY = 1.8  # the views, which overlap, count as this many tests
+_MULTIPLICITY = 1.7  # the views, which overlap, count as this many tests
 _LEAST_GAP = 0.15
 _TIED_GAP = 0.8
 _MARKDOWN = 1.5
@@ -110,8 +110,9 @@ def judged_within(measures: Measures, views: Views) -> Judgement:
     for view, logs in enumerate(measures.logs):
         evidence[view] += _lift_of_a_group(tails[:, view], logs, telling)
     score = views.score(evidence)
-    ordered, usual = np.sort(score), np.sort(score[telling])
-    p_value = 1 - np.searchsorted(ordered, score - _TIE) / len(score)
+    order, p_value = np.argsort(score), np.empty(len(score))
+    p_value[order] = 1 - np.searchsorted(score[order], score[order] - _TIE) / len(score)
+    usual = score[order[telling[order]]]
     if len(usual) >= _FEWEST_FOR_A_TAIL:
         last = _anchor_place(len(usual))
         start, share = usual[last] + _TIE, (len(usual) - last) / len(usual)

@@ -12,6 +12,7 @@ NEGLIGIBLE = 1e-3
 """A standardised distance below this is none."""
 _DIGITS = 4
 _FARTHEST = 1e12  # in scales; it keeps squares and their sums finite in float32 too
+_MOST_IN_A_SCALE = 2**16
 _CAP_QUANTILE = 0.8
 _CAP_FACTOR = 4
 _RARE_SHARE = 0.025
@@ -33,6 +34,8 @@ def centres_and_scales(rows: Floats, tolerance: float = 0.0) -> tuple[Floats, Fl
     they are very rare the scale shrinks, until in a constant column any other value is far out.
     """
     columns = np.sort(np.ascontiguousarray(rows.T), axis=1)
+    if len(rows) > _MOST_IN_A_SCALE:
+        columns = columns[:, evenly_spaced(len(rows), _MOST_IN_A_SCALE)]
     centre, counts = order_statistic(columns, 0.5), np.count_nonzero(~np.isnan(columns), axis=1).clip(1)
     with np.errstate(over="ignore"):
         deviations = np.abs(columns - centre[:, None]).clip(None, 1e300)

@@ -38,17 +38,20 @@ _NAMES = ("columns", "correlations")
 VIEWS = Views(_NAMES, leading=_NAMES, agreeing=_NAMES)
 _MOST_FITTED = 4096
 _MOST_KEPT = 256
-_MOST_KEPT_OF_A_HISTORY = 2048
+_MOST_KEPT_OF_A_HISTORY = 1024
 _NEIGHBOUR_SHARE = 0.1
 _ROWS_A_WHITENED_COLUMN = 3
 _MOST_WHITENED_COLUMNS = 500
-_CORE_SHARE = 0.7
-_RIDGE = 0.01
-_GRAIN = 0.5
-_WHITENED_GRAIN = 0.2
 _DIRECTIONS = 128
-_FARTHEST_AT_FIRST = 10
+_FARTHEST_AT_FIRST = 10  # in scales, so that a wild row does not bend the directions
 _FIRST_RIDGE = 0.001
+_RIDGE = 0.01
+_CORE_SHARE = 0.7
+_CORE_WIDENING = 1.35
+_LENGTH_OFFSET = 1.25  # a Mahalanobis distance can lie near 0 by chance, which would stretch its logarithm
+_GRAIN = 0.5
+"""In scales: how far apart tied values are taken to be, so that one step of a count is no great distance."""
+_WHITENED_GRAIN = 0.2
 _CELLS_A_TILE = 2**19
 
 
@@ -142,7 +145,10 @@ def _can_whiten(rows: Floats) -> bool:
 
 
 def _whitening(rows: Floats, grain: Floats, seed: int) -> Arrays:
-    """Returns the mean of the deepest rows by projection depth, and the matrix that whitens them."""
+    """Returns the mean of the deepest rows by projection depth, and the matrix that whitens them.
+
+    Those rows are then joined by all that are nearly as deep, or the ordinary rows that were left out would look odd.
+    """
     directions = np.random.default_rng(seed).normal(size=(_DIRECTIONS, rows.shape[1]))
     directions = (
         directions @ _whitening_matrix(rows.clip(-_FARTHEST_AT_FIRST, _FARTHEST_AT_FIRST), grain, _FIRST_RIDGE).T
@@ -152,6 +158,8 @@ def _whitening(rows: Floats, grain: Floats, seed: int) -> Arrays:
     scales = np.hypot(np.sort(offsets, axis=1)[:, len(rows) // 2], np.linalg.norm(directions * grain, axis=1))
     outlyingness = (offsets / (scales[:, None] + NEGLIGIBLE)).max(axis=0).astype(np.float32)
     core = rows[outlyingness <= np.quantile(outlyingness, _CORE_SHARE, method="higher")]
+    lengths = np.linalg.norm((rows - core.mean(axis=0)) @ _whitening_matrix(core, grain, _RIDGE), axis=1)
+    core = rows[lengths <= _CORE_WIDENING * np.quantile(lengths, _CORE_SHARE)]
     return {"mean": core.mean(axis=0), "whitening": _whitening_matrix(core, grain, _RIDGE)}
 
 
@@ -173,7 +181,7 @@ def _measures(model: Arrays, rows: Floats, backend: Backend, report: Report) -> 
         if matrix is not None and is_clean:
             distances[1, span] = remoteness(backend, kept @ matrix, tile @ matrix, None)
         elif matrix is not None:
-            distances[1, span] = np.linalg.norm((tile - model["mean"]) @ matrix, axis=1)
+            distances[1, span] = _LENGTH_OFFSET + np.linalg.norm((tile - model["mean"]) @ matrix, axis=1)
         report(size(span) / len(rows))
     grains = np.full((len(_NAMES), 1), _GRAIN * np.linalg.norm(model["ties"]))
     if matrix is not None:
