@@ -1,6 +1,7 @@
 """`find_outliers` for the rows of a table."""
 
 from collections.abc import Hashable
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -10,6 +11,7 @@ from gpudepth.algorithms.selection import select_backend
 from gpudepth.arrays import Array, Floats, Integers
 from gpudepth.errors import InputError
 from gpudepth.functional.problem import CurveOptions
+from gpudepth.inputs.angles import angle_centre, around, full_turn
 from gpudepth.inputs.containers import wrapper_for
 from gpudepth.inputs.labels import row_labels
 from gpudepth.inputs.missing import omits, with_nan
@@ -40,6 +42,7 @@ def table_verdicts(
         name if isinstance(name, str) else f"column {name}"
         for name in sample.data.columns or columns or range(table.width)
     ]
+    rows, history = _unwrapped(names, rows, history)
     answers, labels = Answers(len(rows), question.false_alarms), row_labels(question.data)
     with progress_bar(reading.progress, "outliers") as report:
         for group in question.groups(len(rows), len(history), labels if len(rows) > 1 else None):
@@ -64,6 +67,20 @@ def table_verdicts(
 def _some(rows: Floats, which: Integers) -> Floats:
     """Returns those rows, with no copy if they are all."""
     return rows if len(which) == len(rows) else rows[which]
+
+
+def _unwrapped(names: list[str], rows: Floats, history: Floats) -> tuple[Floats, Floats]:
+    """Returns both with their longitudes and directions moved by whole turns, so that 359 lies beside 1.
+
+    Angles that go all round stay as they are, as a cut there sets none of them apart.
+    """
+    for column, name in enumerate(names):
+        with suppress(InputError):
+            if (turn := full_turn(name)) and (centre := angle_centre(history[:, column], turn, name, "")) is not None:
+                rows, history = rows.copy(), history.copy()
+                for table in (rows, history):
+                    table[:, column] = around(table[:, column], centre, turn)
+    return rows, history
 
 
 def _floats(table: Table, name: str, omit: bool) -> Floats:

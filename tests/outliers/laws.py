@@ -46,6 +46,7 @@ CURVES = {
     "nights and seasons": solar_days,
     "heavy tails": lambda rng, n: rng.standard_t(3, (n, POINTS)),
     "gaps": lambda rng, n: with_gaps(rng, rough(rng, n)),
+    "copies": lambda rng, n: rough(rng, n)[rng.integers(0, n // 2, n)],
     "channels": lambda rng, n: np.dstack([rough(rng, n), 1e6 * smooth(rng, n), np.ones((n, POINTS))]),
 }
 
@@ -60,6 +61,7 @@ TABLES = {
     "Student's t": lambda rng, shape: rng.standard_t(3, shape),
     "Cauchy": lambda rng, shape: rng.standard_cauchy(shape),
     "a rare flag": lambda rng, shape: np.hstack([rng.normal(size=shape)[:, 1:], rng.random((shape[0], 1)) < 0.05]),
+    "copies": lambda rng, shape: rng.normal(size=shape)[rng.integers(0, shape[0] // 2, shape[0])],
     "gaps": lambda rng, shape: with_gaps(rng, rng.normal(size=shape)),
 }
 

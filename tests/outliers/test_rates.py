@@ -109,6 +109,16 @@ def test_a_column_that_never_moved_is_judged_by_any_move_but_rounding(rng):
     assert flagged(rows[:2], against=rows[2:]) == [1]
 
 
+@pytest.mark.parametrize(
+    ("n", "moved", "is_flagged"), [(30, 1, True), (100, 3, True), (20, 3, False), (100, 10, False)]
+)
+@pytest.mark.parametrize("curves", [False, True])
+def test_among_equal_items_only_a_rare_departure_is_flagged(n, moved, is_flagged, curves):
+    items = np.zeros((n, 12))
+    items[range(moved), range(moved)] = 5
+    assert flagged(items, curves=curves) == (list(range(moved)) if is_flagged else [])
+
+
 @pytest.mark.parametrize("n", [1, 2, 4])
 @pytest.mark.parametrize("curves", [False, True])
 def test_too_few_items_get_no_flag(rng, n, curves):

@@ -137,3 +137,10 @@ def test_the_figures_name_the_outliers(birds, days):
     assert of_curves.get_ylabel() == "temp"
     assert of_curves.lines[-1].get_label() == "d7"
     assert_array_equal(of_curves.lines[-1].get_ydata(), days[7, :, 1])
+
+
+def test_a_direction_just_west_of_north_is_no_outlier():
+    rng = np.random.default_rng(0)
+    masts = pd.DataFrame({"wind_direction": rng.uniform(-2, 20, 100) % 360, "speed": rng.uniform(3, 9, 100)})
+    masts.loc[14, "wind_direction"] = 170
+    assert np.flatnonzero(find_outliers(masts).is_outlier).tolist() == [14]

@@ -26,7 +26,13 @@ from gpudepth.location.detection.evidence import (
     judged_against,
     judged_within,
 )
-from gpudepth.location.detection.standards import centres_and_scales, evenly_spaced, representatives, standardised
+from gpudepth.location.detection.standards import (
+    centres_and_scales,
+    evenly_spaced,
+    representatives,
+    standardised,
+    without_copies,
+)
 from gpudepth.progress import Report, part_of, silent
 
 _MOST_KEPT = 256
@@ -85,6 +91,7 @@ def fit_sketch(sketch: Sketch, backend: Backend, seed: int) -> Arrays:
     if len(rows) < FEWEST_IN_A_HISTORY:
         raise InputError(f"a history needs at least {FEWEST_IN_A_HISTORY} curves with values, and has {len(rows)}")
     kept = sketch.rows(rows[evenly_spaced(len(rows), _MOST_KEPT_OF_A_HISTORY)])
+    kept = kept.rows(without_copies(kept.tables[:, :, MEAN].reshape(len(kept), -1)))
     state = {"sides": np.array(sketch.cells.sides), "seed": np.array(seed)}
     return state | {"history": kept.tables, "coverage": kept.coverage} | _calibrated_model(kept, backend, seed)
 

@@ -16,14 +16,15 @@ FALSE_ALARMS = 0.01
 FEWEST_IN_A_HISTORY = 3
 _FEWEST_FOR_A_TAIL = 5
 _FEWEST_FOR_A_LONE_ITEM = 9
+_RARE_AMONG_BLANKS = 0.04
 _ANCHOR = 0.8  # the quantile at which a tail starts, and which outliers are taken not to reach
+_WANTED_SPACINGS = 18  # a small sample takes some from below its median, down to its lowest sixth
 _LEAST_SCALE = 0.02
 _LEAST_TIED_SCALE = 0.3
+_LEAST_GAP = 0.15  # between two logarithms; a narrower one does not set a group apart
+_TIED_GAP = 0.8  # ties widen it by this, so that counts of 2 are not set apart from counts of 1
 _MULTIPLICITY = 1.7  # the views, which overlap, count as this many tests
-_LEAST_GAP = 0.15
-_TIED_GAP = 0.8
 _MARKDOWN = 1.5
-_WANTED_SPACINGS = 18
 _GAP_ALLOWANCE = 0.3
 _FOLDS = 10
 _TIE = 1e-5  # scores that are this close differ only by rounding
@@ -95,15 +96,19 @@ class Measures:
         return replace(self, logs=self.logs - _GAP_ALLOWANCE * np.log(observed_shares))
 
     def telling(self) -> Mask:
-        """Returns the items from which tails are fitted. Blank ones say nothing of how far the others may go."""
-        others = int(np.count_nonzero(~self.is_blank))
-        if others == 0 or (others == 1 and len(self.is_blank) >= _FEWEST_FOR_A_LONE_ITEM):
+        """Returns the items from which tails are fitted. Blank ones say nothing of how far the others may go.
+
+        But if the others are too few for a tail, and rare, they are judged by the blank ones.
+        """
+        n, others = len(self.is_blank), int(np.count_nonzero(~self.is_blank))
+        is_lone = others == 1 and n >= _FEWEST_FOR_A_LONE_ITEM
+        if is_lone or (others < _FEWEST_FOR_A_TAIL and others <= _RARE_AMONG_BLANKS * n):
             return np.ones_like(self.is_blank)
         return ~self.is_blank
 
 
 def judged_within(measures: Measures, views: Views) -> Judgement:
-    """The p-values come from each view's tail, allowing for there being several views."""
+    """Returns p-values from the views' tails for the highest fifth of the scores, and from ranks for the rest."""
     telling = measures.telling()
     tails = _tails(measures)
     evidence = _evidence(tails, measures.logs)
@@ -155,8 +160,8 @@ def _tails(measures: Measures) -> Floats:
     """Returns five rows: each view's start of the tail, its scale, the spacings that gave that, its share, and how
     tied the measures are, from 0 to 1.
 
-    The scale is the mean of the normalised spacings between the median and the start. Ties make spacings too short,
-    so they raise its floor.
+    The scale is the mean of the normalised spacings below the start. Ties make spacings too short, so they
+    raise its floor.
     """
     telling = measures.telling()
     ordered = np.sort(measures.logs[:, telling], axis=1)

@@ -17,7 +17,9 @@ def remoteness(backend: Backend, kept: Floats, points: Floats, share: float | No
     A clean history has no `share`, and few neighbours will do. In a sample that may hold outliers they are that share
     of the kept points, so that a group of outliers cannot hide among each other, and no point is its own neighbour.
     """
-    kept = kept[np.argsort(np.einsum("rc,rc->r", kept, kept))]  # with the central ones first, most others are turned away
+    kept = kept[
+        np.argsort(np.einsum("rc,rc->r", kept, kept))
+    ]  # with the central ones first, most others are turned away
     if share is None:
         return mean_nearest(backend, kept, points, min(len(kept), _IN_A_HISTORY), False, silent)
     k = min(len(kept) - 1, max(_FEWEST_IN_A_SAMPLE, int(share * len(kept))))

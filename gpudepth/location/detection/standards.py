@@ -1,6 +1,7 @@
 """The centres and scales of columns, and the choice of the items that stand for a large sample."""
 
 import math
+from collections import defaultdict
 
 import numpy as np
 
@@ -78,6 +79,21 @@ def representatives(rows: Floats, most: int) -> Integers:
     direction = np.random.default_rng(0).normal(size=rows.shape[1])
     order = np.argsort(np.einsum("rc,c->r", np.nan_to_num(rows), direction))
     return order[evenly_spaced(len(rows), most)]
+
+
+def without_copies(rows: Floats) -> Integers:
+    """Returns the numbers of the rows that are no copies of earlier ones. A held-out row must not meet its own copy.
+
+    Counts are equal by chance, as new ones will be. Equal rows are copies if two of their values are in no other row.
+    """
+    equals = defaultdict(list)
+    for number, row in enumerate(rows):
+        equals[row.tobytes()].append(number)
+    is_kept = np.ones(len(rows), bool)
+    for first, *later in equals.values():
+        if later and len(equals) > 2 and np.sum(np.sum(rows == rows[first], axis=0) == 1 + len(later)) >= 2:
+            is_kept[later] = False
+    return np.flatnonzero(is_kept)
 
 
 def written(value: float, median: float) -> str:

@@ -31,6 +31,7 @@ from gpudepth.location.detection.standards import (
     has_values,
     representatives,
     standardised,
+    without_copies,
 )
 from gpudepth.progress import Report, silent
 
@@ -72,6 +73,7 @@ def fit(rows: Floats, backend: Backend, seed: int = 0) -> Arrays:
     if len(rows) < FEWEST_IN_A_HISTORY:
         raise InputError(f"a history needs at least {FEWEST_IN_A_HISTORY} rows with values, and has {len(rows)}")
     rows = rows[evenly_spaced(len(rows), _MOST_FITTED)]
+    rows = rows[without_copies(rows)]
     fitted = partial(_model, seed=seed, is_clean=True, whitens=_can_whiten(rows))
     columns = np.count_nonzero(has_values(rows.T))
 
