@@ -7,7 +7,7 @@ import numpy as np
 from gpudepth.arrays import Integers
 from gpudepth.functional.detection import rule
 from gpudepth.functional.detection.reasons import Episode, Names, explained
-from gpudepth.functional.detection.sketch import MEAN, Sketch, sketch_of_queries
+from gpudepth.functional.detection.sketch import HIGHEST, LOWEST, MEAN, Sketch, sketch_of_queries
 from gpudepth.functional.problem import CurveProblem
 from gpudepth.location.detection.standards import evenly_spaced, order_statistic
 from gpudepth.outliers.question import Answers, Question
@@ -55,9 +55,18 @@ def _some(sketch: Sketch, which: Integers) -> Sketch:
 
 
 def _outline(history: Sketch, sketch: Sketch, rows: Integers, channel: int, names: Names) -> Outline:
-    """Returns the band of the history, and some of the judged curves."""
-    usual = history.tables[evenly_spaced(len(history), _MOST_IN_A_BAND), :, MEAN].astype(np.float64)
-    ordered, axis = np.sort(np.moveaxis(usual, 0, -1), axis=-1), names.axes[0]
-    band = np.array([order_statistic(ordered, share) for share in _BAND])
-    axis = replace(axis, points=axis.points[:: sketch.cells.sides[0]].copy())
-    return Outline(axis, tuple(names.channels), band, rows, sketch.tables[rows, :, MEAN].astype(np.float64), channel)
+    """Returns the band of the history, and some of the judged curves.
+
+    On a long grid a mean would hide a spike, so a cell shows a curve's farthest value, and the band is of extremes.
+    """
+    usual = history.tables[evenly_spaced(len(history), _MOST_IN_A_BAND)].astype(np.float64)
+    ordered, own = np.sort(np.moveaxis(usual, 0, -1), axis=-1), sketch.tables[rows].astype(np.float64)
+    low, median, high = (order_statistic(ordered, share) for share in _BAND)
+    if sketch.cells.are_points:
+        band, curves = np.array([low, median, high])[:, :, MEAN], own[:, :, MEAN]
+    else:
+        middle, highest, lowest = median[:, MEAN], own[:, :, HIGHEST], own[:, :, LOWEST]
+        band = np.array([middle + low[:, LOWEST], middle, middle + high[:, HIGHEST]])
+        curves = middle + np.where(highest >= -lowest, highest, lowest)
+    axis = replace(names.axes[0], points=names.axes[0].points[:: sketch.cells.sides[0]].copy())
+    return Outline(axis, tuple(names.channels), band, rows, curves, channel)

@@ -6,6 +6,8 @@ from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from typing import Unpack
 
+import numpy as np
+
 from gpudepth.errors import InputError
 from gpudepth.functional.problem import CurveOptions, open_curves
 from gpudepth.inputs.labels import is_data_frame
@@ -60,7 +62,6 @@ def find_outliers(
 
     Examples
     --------
-    >>> import numpy as np
     >>> rows = np.random.default_rng(0).normal(size=(100, 3))
     >>> rows[7, 1] = 12
     >>> verdicts = find_outliers(rows)
@@ -77,6 +78,8 @@ def find_outliers(
     items = parted(data, columns, by, "data")
     question = Question(data, against, by, float(rate), checked_seed(seed))
     fitted, new = (items.measured, None) if history is None else (history.measured, items.measured)
+    if isinstance(new, np.ndarray) and isinstance(fitted, np.ndarray):
+        _require_like_items(new.shape, fitted.shape)
     if curves or hasattr(data, "data_matrix") or _axis_count(fitted) > 2:
         with open_curves(fitted, new, reading) as problem:
             verdicts = curve_verdicts(question, problem)
@@ -87,6 +90,14 @@ def find_outliers(
     else:
         verdicts = table_verdicts(question, fitted, new, items.columns, reading)
     return replace(verdicts, columns=items.columns, labels=items.labels)
+
+
+def _require_like_items(shape: tuple[int, ...], of_history: tuple[int, ...]) -> None:
+    if len(shape) == len(of_history) and shape[1:] != of_history[1:]:
+        raise InputError(
+            f"an item of data has shape {shape[1:]}, but one of against has {of_history[1:]}; put NaN where a value "
+            "was not recorded"
+        )
 
 
 def _axis_count(value: object) -> int:

@@ -17,6 +17,7 @@ from gpudepth.inputs.labels import (
     Labels,
     column_names,
     frame_columns,
+    is_pandas_frame,
     is_xarray,
     match_columns,
     match_rows,
@@ -46,7 +47,7 @@ def parted(data: Any, columns: Any, by: Any, name: str) -> Parted:
     if names is None:
         return Parted(data if chosen is None else _by_position(data, chosen, name), chosen, {})
     if missing := [column for column in chosen or () if column not in names]:
-        raise InputError(f"{name} has no column {missing[0]!r}; columns names those to judge")
+        raise InputError(f"{name} has no column {missing[0]!r}; name those to judge with columns")
     keys = _names_in(by) or ()
     labels = {
         column: np.array(values)
@@ -55,7 +56,7 @@ def parted(data: Any, columns: Any, by: Any, name: str) -> Parted:
     }
     chosen = chosen or tuple(column for column in names if column not in labels)
     if not chosen:
-        raise InputError(f"{name} has no column of measurements; columns names those to judge")
+        raise InputError(f"{name} has no column of measurements; name those to judge with columns")
     if len(set(names)) < len(names) and chosen != names:
         raise InputError(f"the columns of {name} must have different names")
     return Parted(match_columns(data, chosen, (name, "columns")), chosen, labels)
@@ -66,7 +67,7 @@ def groups_of(data: Any, by: Any, count: int, labels: Labels | None, name: str) 
     if by is None:
         return {"": np.arange(count)}
     if (keys := _names_in(by, data)) is not None:
-        known = dict(data.coords if is_xarray(data) else frame_columns(data) or ())
+        known = _named_labels(data)
         if missing := [key for key in keys if key not in known]:
             raise InputError(f"by is {missing[0]!r}, but {name} has no column or coordinate of that name")
         arrays = [np.asarray(known[key]) for key in keys]
@@ -107,8 +108,15 @@ def _names_in(by: Any, data: Any = None) -> tuple[Hashable, ...] | None:
         return None if by is None else (by,)
     if not isinstance(by, list | tuple) or not all(isinstance(key, str) for key in by):
         return None
-    known = data.coords if is_xarray(data) else column_names(data) or ()
-    return tuple(by) if data is None or all(key in known for key in by) else None
+    return tuple(by) if data is None or set(by) <= _named_labels(data).keys() else None
+
+
+def _named_labels(data: Any) -> dict[Hashable, Any]:
+    """Returns whatever `by` may name: coordinates, or columns and the levels of an index."""
+    if is_xarray(data):
+        return dict(data.coords)
+    levels = [name for name in data.index.names if name is not None] if is_pandas_frame(data) else []
+    return {name: data.index.get_level_values(name) for name in levels} | dict(frame_columns(data) or ())
 
 
 def _by_position(data: Any, columns: tuple[Any, ...], name: str) -> Any:

@@ -13,7 +13,7 @@ from gpudepth.errors import InputError
 from gpudepth.functional.problem import CurveOptions
 from gpudepth.inputs.angles import angle_centre, around, full_turn
 from gpudepth.inputs.containers import wrapper_for
-from gpudepth.inputs.labels import row_labels
+from gpudepth.inputs.labels import row_labels, series_name
 from gpudepth.inputs.missing import omits, with_nan
 from gpudepth.inputs.sample import Sample
 from gpudepth.inputs.table import Table
@@ -38,10 +38,7 @@ def table_verdicts(
     rows = _floats(table, "data", omit)
     history = rows if sample.points is None else _floats(sample.data, "against", omit)
     backend = select_backend(reading.backend, sample.device, rows.size + history.size)
-    names = [
-        name if isinstance(name, str) else f"column {name}"
-        for name in sample.data.columns or columns or range(table.width)
-    ]
+    names = _column_names(sample.data, columns, series_name(fitted))
     rows, history = _unwrapped(names, rows, history)
     answers, labels = Answers(len(rows), question.false_alarms), row_labels(question.data)
     with progress_bar(reading.progress, "outliers") as report:
@@ -62,6 +59,12 @@ def table_verdicts(
         return sample.like_input(values, name)
 
     return answers.verdicts(like_input)
+
+
+def _column_names(table: Table, chosen: tuple[Hashable, ...] | None, of_a_series: Hashable | None) -> list[str]:
+    """Returns what the reasons call the columns."""
+    names = table.columns or chosen or (range(table.width) if of_a_series is None else [of_a_series])
+    return [name if isinstance(name, str) else f"column {name}" for name in names]
 
 
 def _some(rows: Floats, which: Integers) -> Floats:

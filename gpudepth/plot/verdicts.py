@@ -108,7 +108,7 @@ def _draw_curves(ax: Axes, outline: Outline, channel: int, names: Sequence[objec
     grid = GridAxis.of(outline.axis, len(outline.axis.points))
     low, median, high = outline.band[:, :, channel]
     band: dict[str, Any] = {"color": style.shade("0.85", 0.25), "alpha": style.alpha, "linewidth": 0}
-    ax.fill_between(grid.positions, low, high, label=style.label or "80% of the values", **band)
+    ax.fill_between(grid.positions, low, high, label=style.label or "usual values", **band)
     ax.plot(grid.positions, median, color=style.main(palette.INK), alpha=style.alpha, label=style.entry("median"))
     for row, curve, colour in zip(outline.rows, outline.curves, palette.group_colours(len(outline.rows)), strict=True):
         entry = style.entry(as_entry(str(names[row])))

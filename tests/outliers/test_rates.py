@@ -125,3 +125,18 @@ def test_too_few_items_get_no_flag(rng, n, curves):
     items = rng.normal(size=(n, 5))
     items[0] += 1e6
     assert flagged(items, curves=curves) == []
+
+
+def test_faults_on_a_long_grid_are_found_and_named(rng):
+    points = np.arange(6000)
+    curves = rng.normal(size=(40, 6000)) + 3 * np.sin(points / 5)
+    curves[0, 1200:1800] -= 8
+    curves[1, 3000:3300] = curves[1, 3000]
+    curves[2] += 0.6 * rng.normal(size=6000)
+    curves[3:9] = with_gaps(rng, curves[3:9], 0.3)
+    found = find_outliers(curves, curves=True)
+    assert [(own.item, own.start // 100, own.direction) for own in found.episodes] == [
+        (0, 12, "below"),
+        (1, 30, "flat"),
+        (2, 0, "rough"),
+    ]

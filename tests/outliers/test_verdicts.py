@@ -56,6 +56,7 @@ def test_a_frame_is_taken_with_its_labels_and_groups(birds):
         lambda birds: find_outliers(birds, by=birds.kind[::-1]),
         lambda birds: find_outliers(birds.astype({"kind": "category"}), by=list(birds.kind)),
         lambda birds: find_outliers(birds.assign(kind=1 * (birds.kind == "rook"), row=range(120)), by="kind"),
+        lambda birds: find_outliers(birds.set_index("kind"), by="kind"),
         lambda birds: find_outliers(pl.from_pandas(birds), by="kind"),
         lambda birds: find_outliers(
             birds[["ring_id", "wing", "mass"]].to_numpy(), columns=[1, 2], by=birds.kind.to_numpy()
@@ -118,6 +119,11 @@ def test_a_wide_frame_of_curves_has_labels_and_dates(days):
 def test_what_cannot_be_used_is_refused(birds, options, words):
     with pytest.raises(InputError, match=words):
         find_outliers(birds, **options)
+
+
+def test_a_short_day_is_refused_with_the_way_to_give_it():
+    with pytest.raises(InputError, match="put NaN where a value was not recorded"):
+        find_outliers(np.ones((1, 9)), against=np.eye(24), curves=True)
 
 
 def test_verdicts_are_small_and_do_not_change_with_the_input(birds):

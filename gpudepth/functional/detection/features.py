@@ -22,6 +22,7 @@ from gpudepth.location.detection.standards import (
 )
 
 _FEWEST_OBSERVED = 3
+_LEAST_SHARE_OBSERVED = 0.2  # of those at the fullest cell; with fewer, the donors would be judged by their copies
 _MOST_VALUES_IN_A_SCALE = 2**12
 _LARGEST = 1e300
 
@@ -47,7 +48,8 @@ def fit_standards(sketch: Sketch, seed: int) -> Arrays:
     """Returns what turns a sketch into features: the cells that count, their medians, units, donors and filters."""
     n, _, kinds, d = sketch.tables.shape
     counts = np.count_nonzero(~np.isnan(sketch.tables), axis=0)
-    is_known = counts >= min(counts[sketch.weights > 0, MEAN].max(), _FEWEST_OBSERVED)
+    most = counts[sketch.weights > 0, MEAN].max()
+    is_known = counts >= max(min(most, _FEWEST_OBSERVED), _LEAST_SHARE_OBSERVED * most)
     cells = np.flatnonzero((sketch.weights > 0) & is_known[:, MEAN].any(axis=1))
     tables = sketch.tables[:, cells].reshape(n, len(cells), kinds * d).astype(np.float64)
     medians = order_statistic(np.sort(np.moveaxis(tables, 0, -1), axis=-1), 0.5)

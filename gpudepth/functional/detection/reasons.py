@@ -12,7 +12,7 @@ from gpudepth.backends.operation import Backend
 from gpudepth.backends.workspace import spans
 from gpudepth.functional.detection.features import features_of
 from gpudepth.functional.detection.rule import JudgedCurves
-from gpudepth.functional.detection.sketch import HIGHEST, LOWEST, MEAN, STEPS
+from gpudepth.functional.detection.sketch import HIGHEST, LOWEST, STEPS
 from gpudepth.functional.detection.views import coordinates, reaches, smoothed
 from gpudepth.functional.problem import CurveProblem
 from gpudepth.inputs.grids import Axis
@@ -23,16 +23,10 @@ _CURVES_A_TILE = 256
 _MOST_EPISODES = 3
 _CLEARLY_FAR = 1.5  # in usual reaches
 _SHARPNESS = 0.6  # smoothing blurs an episode's ends, so it must gain more than this loses
+_ABOVE_NOISE = 3  # in usual reaches; this far out there is nothing to gain
 _EDGE = 0.4  # of an episode's peak
 _CLEARLY_ROUGH = 3  # in scales
 _CLEARLY_FLAT = -np.log(0.01)
-_DIRECTIONS = {
-    MEAN: ("below", "above"),
-    HIGHEST: ("smooth", "above"),
-    LOWEST: ("below", "smooth"),
-    STEPS: ("smooth", "rough"),
-}
-"""By the kind of table: what it means to be low in it, and to be high."""
 _PHRASES = {
     "above": "above the others",
     "below": "below the others",
@@ -109,10 +103,12 @@ def _stretches(
     """Returns what is oddest about one curve: where it is far out, where it is stuck, or else how rough it is."""
     model, d = judged.model, is_still.shape[1]
     plain, smooth = plain / model["usual_reaches"][0], smooth * is_observed / model["usual_reaches"][1]
-    reach = plain if np.abs(plain).max() >= _SHARPNESS * np.abs(smooth).max() else smooth
-    farthest, stretches = max(np.abs(plain).max(), np.abs(smooth).max()), []
-    if judged.judgement.evidence["flat"][row] >= _CLEARLY_FLAT:
-        stretches.append(_stuck(judged, is_still))
+    stretches = []
+    if judged.judgement.evidence["flat"][row] >= _CLEARLY_FLAT and (is_still * model["surprise"] > 0).any():
+        stretches.append(stuck := _stuck(judged, is_still))
+        plain[np.isin(model["cells"], stuck.cells), stuck.channel :: d] = smooth[:, stuck.channel :: d] = 0
+    sharp, blurred = np.abs(plain).max(), np.abs(smooth).max()
+    reach, farthest = plain if sharp >= min(_ABOVE_NOISE, _SHARPNESS * blurred) else smooth, max(sharp, blurred)
     if farthest >= _CLEARLY_FAR:
         return stretches + list(_departures(judged, row, reach))
     if stretches:
@@ -139,20 +135,35 @@ def _departures(judged: JudgedCurves, row: int, reach: Floats, remark: str = "")
     """Yields the region round the farthest of (cells, tables) values, and then any others that are clearly far."""
     model, sketch = judged.model, judged.sketch
     d, left = sketch.tables.shape[3], np.zeros((len(sketch.weights), reach.shape[1]))
-    left[model["cells"]] = reach
+    left[model["cells"]] = reach if sketch.cells.are_points else _without_side_effects(reach, d)
     for number in range(_MOST_EPISODES):
         cell, table = np.unravel_index(np.abs(left).argmax(), left.shape)
         peak, (kind, channel) = left[cell, table], divmod(int(table), d)
         if number and abs(peak) < _CLEARLY_FAR:
             return
         heights = (left[:, table] * np.sign(peak)).reshape(sketch.cells.shape)
-        cells = np.flatnonzero(_region(heights >= _EDGE * abs(peak), int(cell)))
+        core, whole = (_region(heights >= _EDGE * height, int(cell)) for height in (abs(peak), min(1, abs(peak))))
+        if kind == STEPS:
+            cells, direction = np.flatnonzero(whole), "rough" if peak > 0 else "smooth"
+        else:
+            cells, direction = np.flatnonzero(core), "above" if peak > 0 else "below"
         value = sketch.tables[row, cell, kind, channel]
         size = ""
         if sketch.cells.are_points and not np.isnan(value):
             size = f" ({written(value, model['medians'][np.searchsorted(model['cells'], cell), table])})"
-        yield _Stretch(channel, cells, _DIRECTIONS[kind][int(peak > 0)], size + remark)
-        left[_region(heights >= _EDGE * min(1, abs(peak)), int(cell)), channel::d] = 0
+        yield _Stretch(channel, cells, direction, size + remark)
+        left[whole, channel::d] = 0
+
+
+def _without_side_effects(reach: Floats, d: int) -> Floats:
+    """Returns the reaches of a long grid without the steps that a spike makes, or the extremes that roughness does."""
+    by_kind = reach.reshape(len(reach), -1, d).copy()
+    by_kind[:, HIGHEST], by_kind[:, LOWEST] = by_kind[:, HIGHEST].clip(0), by_kind[:, LOWEST].clip(None, 0)
+    is_high, is_low = by_kind[:, HIGHEST] >= 1, by_kind[:, LOWEST] <= -1
+    is_rough = is_high & is_low & (by_kind[:, STEPS] >= 1)
+    by_kind[:, STEPS][is_high != is_low] = 0
+    by_kind[:, HIGHEST][is_rough] = by_kind[:, LOWEST][is_rough] = 0
+    return by_kind.reshape(reach.shape)
 
 
 def _region(is_inside: Mask, cell: int) -> Mask:

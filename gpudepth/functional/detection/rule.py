@@ -172,9 +172,7 @@ def _calibrated_model(history: Sketch, backend: Backend, seed: int) -> Arrays:
 
     def measured(is_held: Mask) -> Measures:
         model = standards | fit_views(standards, features.rows(~is_held))
-        held = features.rows(is_held)
-        observed = held.is_observed.sum(axis=(1, 2)) / np.count_nonzero(~np.isnan(model["medians"]))
-        return measures_of(model, held, backend, is_clean=True).as_if_whole(observed)
+        return measures_of(model, features.rows(is_held), backend, is_clean=True)
 
     return _model(standards, features) | calibration(held_out(len(features.coverage), measured), VIEWS)
 

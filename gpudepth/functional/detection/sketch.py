@@ -1,8 +1,9 @@
 """What the rule reads of curves: their values in a bounded number of cells, in one pass over the grid.
 
 On a short grid a cell is a grid point. On a long one it is a box of points, and for each channel it holds the mean,
-the highest and the lowest departure from the pointwise median, and the mean size of the departure's steps. Those
-are sums and extremes, so the parts of a batch job add up to the same sketch.
+the highest and the lowest departure from the pointwise median, and the mean size of the departure's steps,
+which is 0 if the curve stands still. Those are sums and extremes, so the parts of a batch job add up to the same
+sketch.
 """
 
 import math
@@ -28,10 +29,11 @@ _FEWEST_CELLS = 128
 _MOST_VALUES_A_CURVE = 2**13
 _MOST_VALUES = 2**25
 _MOST_CURVES_IN_A_MEDIAN = 63
+_LEAST_SHARE_OF_PAIRS = 0.65  # the mean of fewer steps than a curve has elsewhere is too erratic
 _VALUES_A_BOX = 2**18
 _BYTES_A_VALUE = 64  # with NumPy's temporaries
 _LARGEST = 1e290  # a departure is clipped to this, so that sums stay finite
-_SUMS = ("weight", "departure", "pairs", "steps", "centre", "centre_weight")
+_SUMS = ("weight", "departure", "pairs", "steps", "moves", "centre", "centre_weight")
 
 Box = tuple[slice, ...]
 
@@ -65,7 +67,7 @@ class Cells:
         """Returns the cells that hold a box of grid points."""
         return tuple(slice(s.start // side, -(-s.stop // side)) for s, side in zip(box, self.sides, strict=True))
 
-    def reduced(self, how: np.ufunc, values: Floats, box: Box) -> Floats:
+    def reduced(self, how: np.ufunc, values: NDArray[Any], box: Box) -> Floats:
         """Returns the sums or the extremes in each cell of (rows, d, *box) values."""
         for axis in reversed(range(len(box))):
             first, side = box[axis].start, self.sides[axis]
@@ -130,7 +132,10 @@ def _coarse_sketch(problem: CurveProblem, cells: Cells, report: Report) -> Sketc
         _add(totals, tuple(slice(*ends) for ends in part["cells"].tolist()), part)
     with np.errstate(invalid="ignore", divide="ignore"):
         mean = totals["departure"] / totals["weight"] + totals["centre"] / totals["centre_weight"]
-        kinds = np.array([mean, totals["highest"], totals["lowest"], totals["steps"] / totals["pairs"]])
+        steps = np.where(totals["moves"] > 0, totals["steps"], 0) / totals["pairs"]
+        most_pairs = totals["pairs"].max(axis=tuple(range(2, steps.ndim)), keepdims=True)
+        steps[totals["pairs"] < _LEAST_SHARE_OF_PAIRS * most_pairs] = np.nan
+        kinds = np.array([mean, totals["highest"], totals["lowest"], steps])
         shares = np.nan_to_num(totals["weight"] / totals["centre_weight"]).reshape(problem.m, problem.d, -1)
     is_held = shares > shares.max(axis=2, keepdims=True) / 2
     tables = np.where(is_held, kinds.reshape(len(kinds), *shares.shape), np.nan).transpose(1, 3, 0, 2)
@@ -187,6 +192,8 @@ class _CellTotals:
         steps = np.zeros_like(fair)
         near, far = ((slice(None),) * (2 + axis) + (part,) for part in (slice(-1), slice(1, None)))
         np.abs(np.subtract(fair[far], fair[near], out=steps[near]), out=steps[near])
+        moves = np.zeros(values.shape, bool)
+        moves[near] = (values[far] < values[near]) | (values[far] > values[near])
         has_step = np.zeros((1, 1, *weights.shape))
         has_step[near] = 1
         centre_weights = point_weights = weights * ~np.isnan(centre)
@@ -198,6 +205,7 @@ class _CellTotals:
             "departure": summed(departures if (weights == 1).all() else departures * weights),
             "pairs": summed(has_step),
             "steps": summed(steps),
+            "moves": self.cells.reduced(np.logical_or, moves[own], placed),
             "centre": summed(np.nan_to_num(centre).clip(-_LARGEST, _LARGEST) * centre_weights),
             "centre_weight": summed(centre_weights),
             "highest": self.cells.reduced(np.fmax, fair[own], placed),

@@ -22,6 +22,8 @@ VIEWS = Views(
 _OFFSETS = {"reach": 1.0, "level": 2.0, "roughness": 2.0, "flat": 10.0}
 """Added before the logarithm is taken, as these measures can lie near 0 by chance."""
 _NEIGHBOUR_SHARES = {"values": 0.25, "texture": 0.1, "peaks": 0.1}
+_COVERAGE_ALLOWANCES = (0.7, 3.0, 2.0, 2.0, 0.7, 5.0, 0.0)
+"""By view. On a long grid, a curve that has fewer points in its cells than the others has noisier means there."""
 _RUNS = 16
 _OUTSIDE_THE_BAND = 0.15  # the share of the curves on either side of the central band
 _LEAST_WIDTH = 2.0  # of that band, in usual departures, as dawn and dusk have hardly any
@@ -39,6 +41,7 @@ def fit_views(model: Arrays, features: Features) -> Arrays:
     views: Arrays = {
         "middle": (ordered[n // 2] + ordered[(n - 1) // 2]) / 2,
         "width": np.maximum(ordered[n - 1 - outside] - ordered[outside], _LEAST_WIDTH),
+        "usual_coverage": np.array(np.median(features.coverage)),
         "surprise": np.log((_has_next(features).sum(axis=0) + 1) / (features.is_still.sum(axis=0) + 1)),
     }
     least_scales = {"texture": 1 / len(model["cells"]), "roughness": _LEAST_ROUGHNESS_SCALE}
@@ -62,9 +65,10 @@ def measures_of(model: Arrays, features: Features, backend: Backend, *, is_clean
     pair_shares = _has_next(features).mean(axis=1).clip(_LEAST_PAIR_SHARE)
     distances["flat"] = ((features.is_still * model["surprise"]).sum(axis=1) / pair_shares).max(axis=1)
     logs = np.log([distances[view] + _OFFSETS.get(view, NEGLIGIBLE) for view in VIEWS.names])
-    logs += np.log(features.coverage) / 2  # the mean of a cell is noisier for each point that it lacks
+    logs -= np.outer(_COVERAGE_ALLOWANCES, np.abs(np.log(features.coverage / model["usual_coverage"])))
     is_blank = ~((np.abs(features.departures) > NEGLIGIBLE) & features.is_observed).any(axis=(1, 2))
-    return Measures(logs, np.asarray(is_blank), np.full(logs.shape, model["ties"]))
+    observed = features.is_observed.sum(axis=(1, 2)) / np.count_nonzero(~np.isnan(model["medians"]))
+    return Measures(logs, np.asarray(is_blank), np.full(logs.shape, model["ties"]), observed)
 
 
 def coordinates(model: Arrays, features: Features) -> dict[str, Floats]:

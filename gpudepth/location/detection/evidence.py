@@ -5,7 +5,7 @@ exponential one, which is to say that the distances may have any power law.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -26,6 +26,7 @@ _TIED_GAP = 0.8  # ties widen it by this, so that counts of 2 are not set apart 
 _MULTIPLICITY = 1.7  # the views, which overlap, count as this many tests
 _MARKDOWN = 1.5
 _GAP_ALLOWANCE = 0.3
+_LEAST_OBSERVED = 0.05
 _FOLDS = 10
 _TIE = 1e-5  # scores that are this close differ only by rounding
 
@@ -86,14 +87,20 @@ class Measures:
     """Whether an item equals the median everywhere, as a day without rain does."""
     graininess: Floats
     """(views, m): the share of each squared distance that only allows for ties."""
+    observed: Floats
+    """The share of each item's values that were not filled in."""
 
     @classmethod
     def joined(cls, parts: Sequence["Measures"]) -> "Measures":
         return cls(*(np.hstack([getattr(part, field.name) for part in parts]) for field in fields(cls)))
 
-    def as_if_whole(self, observed_shares: Floats) -> "Measures":
-        """Returns the measures raised for what was filled in, which is nearer to the other items than the truth is."""
-        return replace(self, logs=self.logs - _GAP_ALLOWANCE * np.log(observed_shares))
+    @property
+    def as_if_whole(self) -> Floats:
+        """The logarithms, raised for what was filled in, which is nearer to the other items than the truth is.
+
+        Items set the standard by these, or whole ones would be flagged beside many with gaps.
+        """
+        return np.asarray(self.logs - _GAP_ALLOWANCE * np.log(self.observed.clip(_LEAST_OBSERVED)))
 
     def telling(self) -> Mask:
         """Returns the items from which tails are fitted. Blank ones say nothing of how far the others may go.
@@ -138,7 +145,7 @@ def held_out(n: int, measured: Callable[[Mask], Measures]) -> Measures:
 def calibration(measures: Measures, views: Views) -> Arrays:
     """Returns what `judged_against` needs to know of held-out items."""
     tails = _tails(measures)
-    scores = views.score(_evidence(tails, measures.logs))
+    scores = views.score(_evidence(tails, measures.as_if_whole))
     return {"tails": tails, "held_out_scores": np.sort(scores)}
 
 
@@ -164,7 +171,7 @@ def _tails(measures: Measures) -> Floats:
     raise its floor.
     """
     telling = measures.telling()
-    ordered = np.sort(measures.logs[:, telling], axis=1)
+    ordered = np.sort(measures.as_if_whole[:, telling], axis=1)
     n = ordered.shape[1]
     last = _anchor_place(n)
     first, steps = min(last, max(n // 6, min(n // 2, last - _WANTED_SPACINGS))), np.diff(ordered, axis=1)

@@ -10,7 +10,6 @@ from gpudepth.location.detection.tables import filled, standard_rows
 
 _FAR = 2.5  # in scales
 _VERY_FAR = 4
-_CLEARLY_FARTHER = 2
 _MOST_NAMED = 3
 
 
@@ -25,7 +24,8 @@ def row_reasons(model: Arrays, rows: Floats, names: Sequence[str]) -> list[str]:
     reasons = []
     for row, own, misfit, point, is_known in zip(rows, whole * is_observed, misfits, whole, is_observed, strict=True):
         farthest, worst_misfit = np.abs(own).max(), np.abs(misfit).max()
-        if farthest >= _VERY_FAR or (farthest >= _FAR and worst_misfit <= _CLEARLY_FARTHER * farthest):
+        is_far_alone = abs(own[np.abs(misfit).argmax()]) >= _FAR or worst_misfit < _VERY_FAR
+        if farthest >= _VERY_FAR or (farthest >= _FAR and is_far_alone):
             reasons.append("; ".join(_extreme(model, row, column, names) for column in _leading(own, _FAR)))
         elif worst_misfit >= _VERY_FAR:
             reasons.append(f"{_sides(misfit, names)} for the rest of the row")

@@ -75,11 +75,9 @@ def fit(rows: Floats, backend: Backend, seed: int = 0) -> Arrays:
     rows = rows[evenly_spaced(len(rows), _MOST_FITTED)]
     rows = rows[without_copies(rows)]
     fitted = partial(_model, seed=seed, is_clean=True, whitens=_can_whiten(rows))
-    columns = np.count_nonzero(has_values(rows.T))
 
     def measured(is_held: Mask) -> Measures:
-        observed = np.count_nonzero(~np.isnan(rows[is_held]), axis=1) / columns
-        return _measures(fitted(rows[~is_held]), rows[is_held], backend, silent).as_if_whole(observed)
+        return _measures(fitted(rows[~is_held]), rows[is_held], backend, silent)
 
     return fitted(rows) | calibration(held_out(len(rows), measured), VIEWS)
 
@@ -175,8 +173,10 @@ def _measures(model: Arrays, rows: Floats, backend: Backend, report: Report) -> 
     """Returns the measures of rows that each have a value. Where nothing is whitened, the two views are the same."""
     kept, matrix, is_clean = model["kept"], model.get("whitening"), bool(model["is_clean"])
     distances, is_blank = np.zeros((len(_NAMES), len(rows))), np.zeros(len(rows), bool)
+    observed = np.empty(len(rows))
     for span in spans(len(rows), max(1, _CELLS_A_TILE // rows.shape[1])):
         tile = standard_rows(model, rows[span])
+        observed[span] = 1 - np.isnan(tile).mean(axis=1)
         is_blank[span] = ~(np.abs(tile) > NEGLIGIBLE).any(axis=1)
         tile = filled(model, tile)
         distances[:, span] = remoteness(backend, kept, tile, None if is_clean else _NEIGHBOUR_SHARE)
@@ -189,4 +189,4 @@ def _measures(model: Arrays, rows: Floats, backend: Backend, report: Report) -> 
     if matrix is not None:
         grains[1] = _WHITENED_GRAIN * np.linalg.norm(model["ties"][:, None] * matrix)
     squares = distances**2 + grains**2 + NEGLIGIBLE**2
-    return Measures(np.log(squares) / 2, is_blank, grains**2 / squares)
+    return Measures(np.log(squares) / 2, is_blank, grains**2 / squares, observed)
