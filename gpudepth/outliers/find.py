@@ -16,8 +16,10 @@ from gpudepth.location.detection.evidence import FALSE_ALARMS
 from gpudepth.outliers.curves import curve_verdicts
 from gpudepth.outliers.frames import parted
 from gpudepth.outliers.question import Question
+from gpudepth.outliers.references import verdicts_by_reference
 from gpudepth.outliers.tables import table_verdicts
 from gpudepth.outliers.verdicts import Verdicts
+from gpudepth.reference.fitted import Reference
 from gpudepth.typing import ArrayLike, GridOptions, GroupKeys, Seed
 
 
@@ -25,7 +27,7 @@ def find_outliers(
     data: ArrayLike,
     *,
     curves: bool = False,
-    against: ArrayLike | None = None,
+    against: ArrayLike | Reference | None = None,
     by: GroupKeys | None = None,
     columns: Sequence[Hashable] | None = None,
     false_alarms: float = FALSE_ALARMS,
@@ -42,8 +44,9 @@ def find_outliers(
     curves
         Whether the rows of a table are curves. An array of three axes or more always is.
     against
-        A clean history, by which each item is judged alone. By default the items are judged among each other, of
-        which up to a fifth may be outliers; of fewer than five, none is flagged.
+        A clean history, by which each item is judged alone; or a `Reference` of one, which is fitted only once. By
+        default the items are judged among each other, of which up to a fifth may be outliers. Of fewer than five, none
+        is flagged.
     by
         The name of a column or a coordinate, a list of them, or a label for each item. Each group is judged by itself.
     columns
@@ -72,20 +75,23 @@ def find_outliers(
     """
     rate = real_number("false_alarms", false_alarms, "a share between 0 and 1", lambda value: 0 < value < 1)
     reading = CurveOptions.of({"nan_policy": "omit", **options}, progress=progress)
+    question = Question(data, against, by, float(rate), checked_seed(seed))
+    of_a_grid = {name: value for name, value in options.items() if name not in ("nan_policy", "backend")}
+    if isinstance(against, Reference):
+        if curves and not against.are_curves:
+            raise InputError("against is a Reference of points; make it with curves=True")
+        return verdicts_by_reference(question, against, reading, of_a_grid | {"by": by, "columns": columns})
     history = None if against is None else parted(against, columns, by, "against")
     if history is not None and history.columns and is_data_frame(data):
         columns = history.columns
     items = parted(data, columns, by, "data")
-    question = Question(data, against, by, float(rate), checked_seed(seed))
     fitted, new = (items.measured, None) if history is None else (history.measured, items.measured)
     if isinstance(new, np.ndarray) and isinstance(fitted, np.ndarray):
         _require_like_items(new.shape, fitted.shape)
     if curves or hasattr(data, "data_matrix") or _axis_count(fitted) > 2:
         with open_curves(fitted, new, reading) as problem:
             verdicts = curve_verdicts(question, problem)
-    elif strangers := [
-        name for name in options.keys() - {"nan_policy", "backend"} if getattr(reading, name) is not None
-    ]:
+    elif strangers := [name for name, value in of_a_grid.items() if value is not None]:
         raise InputError(f"{strangers[0]} has no use with a table; curves=True takes its rows as curves")
     else:
         verdicts = table_verdicts(question, fitted, new, items.columns, reading)

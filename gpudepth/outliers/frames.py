@@ -22,6 +22,7 @@ from gpudepth.inputs.labels import (
     match_columns,
     match_rows,
 )
+from gpudepth.series.cut import CutSeries
 
 _ID_NAME = re.compile(r"(?i:(.*[ _.])?(id|index)|unnamed: 0)|.*[a-z](ID|Id)")
 _DECIMAL = re.compile(r"\s*[-+]?\d*[.,]\d+\s*")
@@ -44,6 +45,8 @@ def parted(data: Any, columns: Any, by: Any, name: str) -> Parted:
     chosen = None if columns is None else _as_tuple(columns)
     if chosen == ():
         raise InputError("columns is empty")
+    if isinstance(data, CutSeries) and chosen is None:
+        return Parted(data, None, {"start": np.array(data.starts)})
     if names is None:
         return Parted(data if chosen is None else _by_position(data, chosen, name), chosen, {})
     if missing := [column for column in chosen or () if column not in names]:

@@ -1,13 +1,12 @@
 """What a call of `find_outliers` asks, and the answers as they are gathered group by group."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from gpudepth.arrays import Array, Integers
+from gpudepth.arrays import Array, Arrays, Integers
 from gpudepth.errors import InputError
 from gpudepth.inputs.labels import Labels
 from gpudepth.location.detection.evidence import Judgement
@@ -22,13 +21,6 @@ class Group:
     items: Integers
     history: Integers | None
 
-    @contextmanager
-    def named_in_errors(self) -> Iterator[None]:
-        try:
-            yield
-        except InputError as error:
-            raise InputError(f"in the group {self.name}, {error}") if self.name else error from None
-
 
 @dataclass(frozen=True)
 class Question:
@@ -38,6 +30,18 @@ class Question:
     by: Any
     false_alarms: float
     seed: int
+    kept_states: dict[int, Arrays] | None = None
+    """By seed, the states that have been fitted to the history, if it is one that keeps them."""
+
+    def state(self, group: Group, fit: Callable[[], Arrays]) -> Arrays:
+        """Returns the state of a group's history. An error in fitting it names the group."""
+        states = {} if self.kept_states is None else self.kept_states
+        if self.seed not in states:
+            try:
+                states[self.seed] = fit()
+            except InputError as error:
+                raise InputError(f"in the group {group.name}, {error}") if group.name else error from None
+        return states[self.seed]
 
     def groups(self, m: int, n: int, labels: Labels | None) -> list[Group]:
         """There are m items, which have those labels, and any history has n."""

@@ -3,6 +3,7 @@
 from collections.abc import Hashable
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -47,8 +48,9 @@ def table_verdicts(
             if group.history is None:
                 judgement, model = tables.judge_within(own, backend, own_report, question.seed)
             else:
-                with group.named_in_errors():
-                    model = tables.fit(_some(history, group.history), backend, question.seed)
+                model = question.state(
+                    group, partial(tables.fit, _some(history, group.history), backend, question.seed)
+                )
                 judgement = tables.judge(model, own, backend, own_report)
             if len(flagged := answers.add(group, judgement)):
                 answers.reason[group.items[flagged]] = row_reasons(model, own[flagged], names)

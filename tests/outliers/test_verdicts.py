@@ -10,7 +10,8 @@ import xarray as xr
 from matplotlib.figure import Figure
 from numpy.testing import assert_array_equal
 
-from gpudepth import InputError, find_outliers
+from gpudepth import InputError, Reference, cut_series, find_outliers, load
+from gpudepth.location.detection import tables
 
 
 @pytest.fixture
@@ -74,6 +75,41 @@ def test_a_history_is_matched_by_its_columns_and_groups(birds):
     assert found.is_outlier.to_dict() == {"b70": True, "b4": True, "b5": False, "b80": False}
 
 
+@pytest.mark.parametrize("curves", [False, True])
+def test_a_saved_reference_judges_as_its_items_do(days, curves, tmp_path):
+    frame = days.sel(channel="temp").to_pandas().rename(columns="h{}".format)
+    history, new = frame[8:], frame[:8].assign(site="a").iloc[:, ::-1]
+    new.iloc[0, :9] = np.nan
+    Reference(history, curves=curves).save(tmp_path / "usual.npz")
+    found, expected = (
+        find_outliers(new, against=load(tmp_path / "usual.npz")),
+        find_outliers(new, against=history, curves=curves),
+    )
+    pd.testing.assert_frame_equal(found.to_frame(), expected.to_frame())
+    assert found.episodes == expected.episodes
+    assert found.is_outlier["d7"]
+
+
+def test_a_reference_is_fitted_once_until_it_grows(monkeypatch):
+    fit, sizes = tables.fit, []
+    monkeypatch.setattr(tables, "fit", lambda rows, *others: sizes.append(len(rows)) or fit(rows, *others))
+    reference = Reference(np.arange(20.0))
+    flags = [find_outliers([500.0], against=reference).is_outlier[0] for _ in range(2)]
+    flags.append(find_outliers([500.0], against=reference.add(np.arange(490.0, 510))).is_outlier[0])
+    assert flags == [True, True, False]
+    assert sizes == [20, 40]
+
+
+def test_the_days_of_a_series_are_called_by_their_dates(days):
+    hours = pd.date_range("2024-03-01", periods=40 * 24, freq="h")
+    series = pd.DataFrame(days.values.reshape(-1, 2), hours, ["load", "temp"])
+    found = find_outliers(
+        cut_series(series[:"2024-03-08 14:00"], "1D"), against=cut_series(series["2024-03-09":], "1D")
+    )
+    assert found.to_frame().query("is_outlier").start.tolist() == [pd.Timestamp("2024-03-08")]
+    assert found.reason[7].startswith("temp is below the others from 9:00:00 to 12:00:00")
+
+
 def test_a_row_is_judged_on_the_values_that_it_has(birds):
     birds.loc[["b4", "b5", "b6"], "wing"] = birds.loc["b6", "mass"] = np.nan
     frame = find_outliers(birds, by="kind").to_frame()
@@ -106,6 +142,9 @@ def test_a_wide_frame_of_curves_has_labels_and_dates(days):
         ({"by": "colour"}, "by is 'colour'"),
         ({"by": [1, 2]}, "one label for each of the 120"),
         ({"grid": [1, 2]}, "curves=True"),
+        ({"against": Reference(np.eye(9)[:, :2]), "by": "kind"}, "by has no use against a Reference"),
+        ({"against": Reference(np.eye(9)[:, :2]), "curves": True}, "a Reference of points"),
+        ({"against": Reference([1, 2, 3], weights=[1, 2, 1])}, "against has weights"),
         ({"depth": "spatial"}, "no option 'depth'"),
         ({"against": pd.DataFrame({"wing": [1.0, 2.5]})}, "at least 3 rows"),
         ({"against": pd.DataFrame({"beak": [1.0, 2.5, 3]})}, "no column 'beak'"),
@@ -150,3 +189,11 @@ def test_a_direction_just_west_of_north_is_no_outlier():
     masts = pd.DataFrame({"wind_direction": rng.uniform(-2, 20, 100) % 360, "speed": rng.uniform(3, 9, 100)})
     masts.loc[14, "wind_direction"] = 170
     assert np.flatnonzero(find_outliers(masts).is_outlier).tolist() == [14]
+
+
+def test_a_spike_that_stays_among_the_other_curves_is_placed():
+    rng = np.random.default_rng(0)
+    curves = rng.uniform(-5, 5, (40, 1)) + 0.1 * rng.normal(size=(40, 50))
+    curves[3] -= curves[3].mean()
+    curves[3, 21] += 3
+    assert (3, 0, 21, 21, "above") in find_outliers(curves, curves=True).episodes

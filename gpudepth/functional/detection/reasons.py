@@ -18,6 +18,7 @@ from gpudepth.functional.problem import CurveProblem
 from gpudepth.inputs.grids import Axis
 from gpudepth.inputs.labels import Labels, is_xarray
 from gpudepth.location.detection.standards import written
+from gpudepth.series.cut import CutSeries
 
 _CURVES_A_TILE = 256
 _MOST_EPISODES = 3
@@ -26,6 +27,9 @@ _SHARPNESS = 0.6  # smoothing blurs an episode's ends, so it must gain more than
 _ABOVE_NOISE = 3  # in usual reaches; this far out there is nothing to gain
 _EDGE = 0.4  # of an episode's peak
 _CLEARLY_ROUGH = 3  # in scales
+_FEWEST_BENDS = 18
+_USUAL_BEND = 0.8
+_SPIKE = 6  # in usual bends
 _CLEARLY_FLAT = -np.log(0.01)
 _PHRASES = {
     "above": "above the others",
@@ -61,15 +65,18 @@ class Names:
 
     @classmethod
     def of(cls, problem: CurveProblem) -> "Names":
+        """The periods of a series are called by their starts."""
         items, original = problem.queries.member_names, problem.data.original
-        channels = (
-            original.indexes.get(original.dims[-1]) if is_xarray(original) and problem.data.has_channels else None
-        )
-        return cls(
+        channels: Labels | None = None
+        if isinstance(series := problem.queries.original, CutSeries):
+            items, channels = list(series.starts), series.channels
+        elif is_xarray(original) and problem.data.has_channels:
+            channels = original.indexes.get(original.dims[-1])
+        items, channels = (
             range(problem.m) if items is None else items,
             range(problem.d) if channels is None else channels,
-            problem.axes,
         )
+        return cls(items, channels, problem.axes)
 
 
 @dataclass(frozen=True)
@@ -109,15 +116,30 @@ def _stretches(
         plain[np.isin(model["cells"], stuck.cells), stuck.channel :: d] = smooth[:, stuck.channel :: d] = 0
     sharp, blurred = np.abs(plain).max(), np.abs(smooth).max()
     reach, farthest = plain if sharp >= min(_ABOVE_NOISE, _SHARPNESS * blurred) else smooth, max(sharp, blurred)
-    if farthest >= _CLEARLY_FAR:
+    index = int(np.abs(roughness).argmax())
+    is_rough = abs(roughness[index]) >= _CLEARLY_ROUGH
+    is_local = judged.judgement.strongest_view(row) in ("peaks", "reach", "level")
+    if farthest >= (_CLEARLY_FAR if is_local or not is_rough else _ABOVE_NOISE):  # a rough curve strays here and there
         return stretches + list(_departures(judged, row, reach))
-    if stretches:
+    if stretches := stretches or _lone_spike(judged, plain[:, :d]):
         return stretches
-    if abs(roughness[index := int(np.abs(roughness).argmax())]) >= _CLEARLY_ROUGH:
+    if is_rough:
         cells = model["cells"][is_observed[:, index % d]]
         if len(cells):
             return [_Stretch(index % d, cells, "rough" if roughness[index] > 0 else "smooth")]
     return list(_departures(judged, row, reach, "" if farthest > 1 else ", and of an unusual shape"))
+
+
+def _lone_spike(judged: JudgedCurves, reach: Floats) -> list[_Stretch]:
+    """Returns the one point at which a curve leaves its own course, if it has one. That may lie among the others."""
+    bends = 2 * reach[1:-1] - reach[:-2] - reach[2:]
+    if len(bends) < _FEWEST_BENDS:
+        return []
+    cell, channel = np.unravel_index(np.abs(bends).argmax(), bends.shape)
+    if abs(bends[cell, channel]) <= _SPIKE * np.quantile(np.abs(bends[:, channel]), _USUAL_BEND):
+        return []
+    direction = "above" if bends[cell, channel] > 0 else "below"
+    return [_Stretch(int(channel), judged.model["cells"][[cell + 1]], direction, ", by a sudden jump")]
 
 
 def _stuck(judged: JudgedCurves, is_still: Mask) -> _Stretch:
