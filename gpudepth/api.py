@@ -25,6 +25,7 @@ from gpudepth.functional.summaries import functional_boxplot as functional_boxpl
 from gpudepth.functional.summaries import trimmed_mean as trimmed_mean
 from gpudepth.location.binding import BoundDepth as BoundDepth
 from gpudepth.location.halfspace import halfspace_depth as halfspace_depth
+from gpudepth.location.local import local_depth as local_depth
 from gpudepth.location.mahalanobis import mahalanobis_depth as mahalanobis_depth
 from gpudepth.location.medcouple import medcouple as medcouple
 from gpudepth.location.oja import oja_depth as oja_depth

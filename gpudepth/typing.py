@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from gpudepth.location.binding import BoundDepth
 
 PointDepth: TypeAlias = Literal[
-    "halfspace", "projection", "simplicial", "oja", "spatial", "mahalanobis", "zonoid", "peeling"
+    "halfspace", "projection", "simplicial", "oja", "spatial", "mahalanobis", "zonoid", "peeling", "local"
 ]
 """Each is declared as DEPTH, in the module of its name in gpudepth.location."""
 DepthName: TypeAlias = Literal[PointDepth, "tukey"]
@@ -128,6 +128,10 @@ class SpatialOptions(RunOptions, total=False):
     whiten: bool
 
 
+class LocalOptions(SpatialOptions, total=False):
+    neighbours: int | None
+
+
 class MahalanobisOptions(RunOptions, total=False):
     location: ArrayLike | None
     scatter: ArrayLike | None
@@ -138,6 +142,7 @@ class OwnOptions(TypedDict, total=False):
 
     directions: int | ArrayLike | None
     samples: int | None
+    neighbours: int | None
     whiten: bool
     standardize: bool
     location: Location | Estimator | ArrayLike | None

@@ -20,7 +20,7 @@ from gpudepth import learn
 from tests import curve_oracle, oracle
 from tests.awkward import CONTAINERS, KINDS, awkward
 
-DEPTHS = ("halfspace", "projection", "simplicial", "oja", "spatial", "mahalanobis", "zonoid", "peeling")
+DEPTHS = ("halfspace", "projection", "simplicial", "oja", "spatial", "mahalanobis", "zonoid", "peeling", "local")
 CURVE_DEPTHS = (*DEPTHS, "fraiman-muniz", "modified-band", "band", "extremal", "total-variation", "modal")
 SHAPES = [(1, 1), (1, 2), (2, 1), (2, 2), (3, 2), (3, 5), (11, 1), (12, 2), (9, 3)]
 CASES = {}
@@ -200,6 +200,7 @@ def functional_depth(table, depth):
         "mahalanobis",
         "zonoid",
         "peeling",
+        "local",
         "local",
         "total-variation",
         "modal",

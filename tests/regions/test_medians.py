@@ -20,7 +20,7 @@ def skewed(n, d, seed=0):
 def test_no_point_is_deeper_than_an_exact_median(depth, n, d):
     data = skewed(n, d).round(2)
     found = median(data, depth=depth)
-    assert found.exact == ((depth, d) != ("simplicial", 3))
+    assert found.exact == ((depth, d) != ("simplicial", 3) and depth != "local")
     if depth not in ("spatial", "simplicial", "halfspace"):
         assert depth_named(depth).run(data, found.point) == pytest.approx([found.depth], abs=1e-9)
     random = np.random.default_rng(1)
@@ -30,7 +30,7 @@ def test_no_point_is_deeper_than_an_exact_median(depth, n, d):
     )
 
 
-@pytest.mark.parametrize("depth", DEPTHS)
+@pytest.mark.parametrize("depth", [name for name in DEPTHS if name != "local"])  # which has many peaks
 def test_all_but_the_spatial_median_are_affine_equivariant(depth):
     data, matrix, shift = skewed(21, 2), np.array([[3, 1], [-2, 0.1]]), np.array([5, -7])
     error = np.abs(
