@@ -59,6 +59,7 @@ _DEPTH_HELP = {
     "mahalanobis": "from the distance to the mean, in units of the covariance",
     "zonoid": "the greatest share of the data whose mean it is",
     "peeling": "the number of convex layers round it",
+    "local": "from the mean distance to the nearest rows",
     "modified-band": "the share of time within the band of two curves",
     "band": "the share of pairs of curves that enclose it throughout",
     "fraiman-muniz": "from the mean distance to the middle rank",
