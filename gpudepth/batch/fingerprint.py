@@ -14,7 +14,7 @@ _MARKS = ("ETag", "etag", "md5Hash", "mtime", "last_modified", "LastModified", "
 
 @dataclass(frozen=True)
 class Fingerprint:
-    """Of the content, if it is small and not in an object store. Otherwise of each file's size, and ETag or time."""
+    """Digests of a small local input's content, or else of each file's size, and ETag or time."""
 
     digest: str
     linked_digest: str | None
@@ -43,12 +43,12 @@ class Fingerprint:
         return sorted(name for name in self.files | now.files if self.files.get(name) != now.files.get(name))
 
     def has_same_values(self, now: "Fingerprint") -> bool:
-        """Whether files were only added, and none is a chunk of Zarr. Nothing that was read has changed then."""
+        """Returns whether files were only added, and none is a chunk of Zarr, so that nothing read has changed."""
         return all(name not in self.files and not name[-1].isdecimal() for name in self.changed_files(now))
 
 
 def _digests(system: Any, root: str, infos: dict[str, Any], may_read: bool) -> tuple[str, dict[str, str]]:
-    """The digest of all the files together, and that of each."""
+    """Returns the digest of all the files together, and that of each."""
     is_read = may_read and sum(info["size"] or 0 for info in infos.values()) <= _MOST_BYTES_TO_HASH
     whole, each = hashlib.sha256(), {}
     for name, info in sorted(infos.items()):

@@ -31,7 +31,7 @@ def new_token() -> str:
 
 
 def held(token: str, make: Callable[[], Kept]) -> Kept:
-    """What a process keeps from one tile of a job to the next. It keeps one job's."""
+    """Returns what a process keeps from one tile of a job to the next. It keeps one job's."""
     if token not in _held:
         forget_held()
         _held[token] = make()
@@ -44,7 +44,7 @@ def forget_held() -> None:
 
 
 def reachable(values: Values, name: str, runner: Runner) -> Values:
-    """A table that only this process has read is written to the job's folder, where workers find their rows."""
+    """Returns values that workers can read. A table that only this process has is written to the job's folder."""
     if isinstance(values, LazyArray) or not runner.pool.is_elsewhere or values.nbytes <= _MOST_BYTES_TO_SEND:
         return values
     if runner.folder is None:
@@ -62,7 +62,7 @@ def reachable(values: Values, name: str, runner: Runner) -> Values:
 
 
 def rereading(values: LazyArray, steps: Sequence[int]) -> float:
-    """How many times each chunk is unpacked, if the array is read in boxes of that shape."""
+    """Returns how many times each chunk is unpacked, if the array is read in boxes of that shape."""
     return math.prod(
         max(1, min(chunk, length) / step)
         for chunk, length, step in zip(values.chunks, values.shape, steps, strict=True)
@@ -70,7 +70,7 @@ def rereading(values: LazyArray, steps: Sequence[int]) -> float:
 
 
 def in_boxes(values: Values, steps: Sequence[int], name: str, runner: Runner) -> Values:
-    """For reading in boxes of that shape. If those would unpack each chunk many times, it is cut up once, first."""
+    """Returns values to be read in boxes of that shape: cut up once, if those would unpack each chunk often."""
     if not isinstance(values, LazyArray) or runner.folder is None:
         return values
     if rereading(values, steps) <= _MOST_REREADING:
@@ -94,8 +94,8 @@ class _Pieces(LazyArray):
         self.name, self.shape, self.dtype = source.name, source.shape, source.dtype
 
     def _within(self, box: Box) -> Iterator[tuple[str, int, Box, Box, Box]]:
-        """The pieces that a box meets: each one's file, and what they share, as a place in the source, in the piece and
-        in the box."""
+        """Yields the pieces that a box meets: each one's file, and what they share, as a place in the source, in the
+        piece and in the box."""
         firsts = (
             range(span.start // step * step, span.stop, step) for span, step in zip(box, self.chunks, strict=True)
         )

@@ -20,13 +20,12 @@ from gpudepth.cli.curve_input import CurveReading, curve_options
 from gpudepth.cli.depth import point_options, read_points
 from gpudepth.cli.help import HelpfulGroup
 from gpudepth.cli.options import Command, backend_option, chosen_depth, quiet_option
-from gpudepth.cli.reading import reads_a_table, reads_curves
+from gpudepth.cli.reading import reads_a_table, reads_curves, summary
 from gpudepth.cli.status import FAILURES, about_file, explained, in_command_terms
 from gpudepth.errors import InputError, ServiceError
 from gpudepth.files import Dataset, ReadOptions, read_dataset
 from gpudepth.files.curves.companions import file_of
 from gpudepth.files.curves.members import is_pattern, member_paths
-from gpudepth.files.dataset import listing
 from gpudepth.files.missing import bad_value
 from gpudepth.files.output.zarr_group import FORMAT_WITH_DIMENSIONS
 from gpudepth.functional.analysis import Analysis
@@ -106,8 +105,8 @@ def _run(plan: Callable[..., Plan], files: dict[str, str | None], reading: ReadO
         raise click.exceptions.Exit(status) from error
 
 
-def _describe(dataset: Dataset, contents: str, log: Log) -> None:
-    log.say("input", f"{dataset.name}: {len(dataset.values):,} {contents}", shape=dataset.values.shape)
+def _describe(dataset: Dataset, contents: str | None, log: Log) -> None:
+    log.say("input", summary(dataset, contents), shape=dataset.values.shape)
     for note in dataset.notes:
         log.say("note", f"{dataset.name}: {note}")
 
@@ -125,7 +124,7 @@ def _depth(file: str, points: str | None, reading: ReadOptions, log: Log, **of_d
     data = read_dataset(file, reading)
     tables = {"data": data} | ({} if points is None else {"points": read_points(points, data, reading)})
     for table in tables.values():
-        _describe(table, f"rows; columns: {listing(table.columns, 40)}", log)
+        _describe(table, None, log)
     request = chosen_depth(DEPTHS, **of_depth).request(len(data.values), len(data.columns))
 
     def refusal(name: str, row: int, column: int, value: float) -> InputError:

@@ -262,5 +262,5 @@ def _refuse_too_little(ensemble: Ensemble, name: str) -> None:
     if len(ensemble.parts[0]) < 2:
         raise InputError(f"{name}: it holds one curve, and a depth needs several; see --transpose, --dim and --against")
     if math.prod(ensemble.domain) < 2:
-        order = "; in an array the channels come last" if ensemble.has_channels else ""
-        raise InputError(f"{name}: its curves have one grid point{order}; `gpudepth depth` ranks points")
+        advice = "in an array the channels come last" if ensemble.has_channels else "--period cuts one long series"
+        raise InputError(f"{name}: its curves have one grid point; {advice}, and `gpudepth depth` ranks points")

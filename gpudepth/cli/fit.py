@@ -93,7 +93,8 @@ def fit(
         fits = [_METHODS[method](x, y, backend=backend, **own.get(method, {})) for method in methods]
         depths = gpudepth.regression_depth(x, y, fits, backend=backend)
     except InputError as error:
-        raise InputError(f"{data.name}: {error}" + "; choose with --x" * ("one regressor" in str(error))) from error
+        advice = "; --x chooses the regressors" if len(names) > 1 else ""
+        raise InputError(f"{data.name}: {error}{advice}") from error
     if dated := [name for name in names if name not in data.columns]:
         click.echo(
             f"gpudepth: note: the slope of {dated[0]!r} is per day, and the intercept is at 1970-01-01", err=True

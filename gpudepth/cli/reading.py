@@ -90,11 +90,16 @@ def reads_curves(function: Command) -> Command:
     return reads_a_table(function, takes_several=True)
 
 
+def summary(dataset: Dataset, contents: str | None = None) -> str:
+    """Returns the line that says what was taken for the items, the variables or the grid, and the labels."""
+    labels = f"; labels: {listing([name for name, _ in dataset.labels])}" if dataset.labels else ""
+    contents = contents or f"rows; columns: {listing(dataset.columns, 40)}"
+    return f"{dataset.name}: {len(dataset.values):,} {contents}{labels}"
+
+
 def describe(dataset: Dataset, quiet: bool, contents: str | None = None) -> None:
-    """Says in one line what was taken for the items, the variables and the labels, and then what was left out."""
+    """Prints the summary, unless `quiet`, and then what was left out."""
     if not quiet:
-        labels = f"; labels: {listing([name for name, _ in dataset.labels])}" if dataset.labels else ""
-        contents = contents or f"rows; columns: {listing(dataset.columns, 40)}"
-        click.echo(f"{dataset.name}: {len(dataset.values):,} {contents}{labels}", err=True)
+        click.echo(summary(dataset, contents), err=True)
     for note in dataset.notes:
         click.echo(f"gpudepth: note: {dataset.name}: {note}", err=True)

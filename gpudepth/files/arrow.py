@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import accumulate
-from typing import Any
+from itertools import accumulate, islice
+from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,10 +27,19 @@ class _ArrowBatch:
     path: str
     number: int
 
-    def to_batches(self, **options: Any) -> list[Any]:
+    def to_batches(self, columns: list[str], **options: Any) -> list[Any]:
         with open_file(self.path) as file:
-            batch = from_extra("files", "pyarrow.ipc").open_file(file).get_batch(self.number)
-        return [batch.select(options.get("columns", batch.schema.names))]
+            return [next(_arrow_batches(file, self.number)).select(columns)]
+
+
+def _arrow_batches(file: IO[bytes], first: int) -> Iterator[Any]:
+    """Returns the batches from one on. A stream cannot skip those before it, as a file can."""
+    ipc, is_stream = from_extra("files", "pyarrow.ipc"), file.read(4) != b"ARRO"
+    file.seek(0)
+    if is_stream:
+        return islice(ipc.open_stream(file), first, None)
+    whole = ipc.open_file(file)
+    return map(whole.get_batch, range(first, whole.num_record_batches))
 
 
 class _Table(LazyArray):
@@ -107,15 +116,16 @@ def read_parquet(path: str, name: str, options: ReadOptions) -> Dataset:
 
 
 def read_arrow(path: str, name: str, options: ReadOptions) -> Dataset:
-    """Reads a file of today's form. It is gone through once, as it does not say how long its batches are."""
-    lengths, size = [], 0
+    """Goes through the file once, as it does not say how long its batches are."""
+    lengths, size, stored = [], 0, file_system(path)[0].size(path)
     with open_file(path) as file:
-        stored, whole = file.seek(0, 2), from_extra("files", "pyarrow.ipc").open_file(file)
-        for batch in map(whole.get_batch, range(whole.num_record_batches)):
+        for batch in _arrow_batches(file, 0):
             lengths.append(len(batch))
             check_expansion(0 if options.is_lazy else (size := size + batch.nbytes), stored, name, "use gpudepth batch")
+    if not lengths:
+        raise InputError(f"{name}: there are no rows")
     parts = [_ArrowBatch(absolute(path), number) for number in range(len(lengths))]
-    return _dataset(_Table(parts, lengths, whole.schema, name), set(), size, stored, options)
+    return _dataset(_Table(parts, lengths, batch.schema, name), set(), size, stored, options)
 
 
 def _dataset(table: _Table, keys: set[str], unpacked: int, stored: int, options: ReadOptions) -> Dataset:

@@ -40,7 +40,7 @@ class Decoding:
 
     @classmethod
     def of(cls, dtype: np.dtype[Any], attributes: Mapping[str, Any], own_fill: Any, is_netcdf: bool) -> "Decoding":
-        """`own_fill` is what the format reads where nothing was written."""
+        """Returns an array's decoding. `own_fill` is what the format reads where nothing was written."""
         given = {name: _plain(attributes[name]) for name in (*_FOR_XARRAY, *_RANGES) if name in attributes}
         fills = [_NETCDF_FLOAT_FILL] if dtype.kind == "f" and dtype.itemsize >= 4 else []
         if "_FillValue" not in given and dtype.kind in "iuf":
@@ -78,7 +78,7 @@ class Decoding:
         return np.where(is_missing, np.nan, values) if is_missing.any() else values
 
     def _comparable(self, stored: NDArray[Any], values: NDArray[Any], limit: NDArray[Any]) -> tuple[NDArray[Any], ...]:
-        """A limit is in stored units, unless it is a float and those are packed integers."""
+        """Returns values and a limit in the same units: the stored ones, unless a float limits packed integers."""
         if self.is_packed and limit.dtype.kind == "f" and stored.dtype.kind != "f":
             return values, limit.astype(values.dtype)
         if stored.dtype.kind == "i" and str(self.attributes.get("_Unsigned")).lower() == "true":
@@ -98,7 +98,7 @@ def _through_xarray(stored: NDArray[Any], attributes: Mapping[str, Any]) -> NDAr
 
 
 def _plain(attribute: Any) -> Any:
-    """HDF5 stores one number as an array, and text as bytes."""
+    """Returns a number or a text, which HDF5 stores as an array or as bytes."""
     if isinstance(attribute, np.ndarray) and attribute.size == 1:
         attribute = attribute.ravel()[0]
     return attribute.decode(errors="replace") if isinstance(attribute, bytes) else attribute

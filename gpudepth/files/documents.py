@@ -104,6 +104,8 @@ def read_json(text: str, name: str, options: ReadOptions) -> Dataset:
         frame = pd.json_normalize(list(map(_with_keys, content)))
     elif isinstance(content[0], list) and any(isinstance(cell, str) for cell in content[0]):
         return read_cells(content, name, options)
+    elif any(isinstance(item, dict) for item in content):
+        raise InputError(f"{name}: its list mixes records with other things; save the records alone")
     else:
         return array_dataset([Variable("", np.array(content, np.float64))], name, options)
     frame = frame if isinstance(frame.index, pd.RangeIndex) else frame.reset_index(names="")
@@ -122,14 +124,14 @@ def _chosen(content: Any, name: str, options: ReadOptions) -> Any:
     ]
     if len(tables) > 1:
         raise InputError(f"{name}: it holds the tables {listing(tables)}; choose with --variable")
-    if tables or len(options.variables or ()) == 1:
-        return nested[[*tables, *nested][0]]
+    holders = [key for key, part in nested.items() if isinstance(part, dict) and list in map(type, part.values())]
+    if tables or len(holders) == 1 or len(options.variables or ()) == 1:
+        return _chosen(nested[[*tables, *holders, *nested][0]], name, replace(options, variables=None))
     return nested or [content]
 
 
-def _with_keys(record: dict[str, Any]) -> dict[str, Any]:
+def _with_keys(part: Any) -> Any:
     """Returns a record whose lists are mappings from 1, 2 and so on, so that each item gets a column."""
-    return {
-        key: {str(k): item for k, item in enumerate(part, 1)} if isinstance(part, list) else part
-        for key, part in record.items()
-    }
+    if not isinstance(part, list | dict):
+        return part
+    return {str(key): _with_keys(own) for key, own in (part.items() if isinstance(part, dict) else enumerate(part, 1))}

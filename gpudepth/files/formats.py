@@ -14,7 +14,7 @@ _BINARY: dict[bytes, Binary] = {
     rb"\x93NUMPY": "npy",
     rb"PK\x03\x04": "zip",
     rb"PAR1\x15": "parquet",
-    rb"ARROW1\0|FEA1\0|\xff{4}": "arrow",
+    rb"ARROW1\0|\xff{4}": "arrow",
     rb"\x89HDF": "hdf5",
     rb"CDF[\x01\x02]": "classic netcdf",
     rb"MATLAB 7.3 MAT-file": "matlab",
@@ -37,6 +37,8 @@ _NOT_READ = {
     rb"<stata_dta>": "a Stata file; save it as CSV",
     rb"\0{12}\xc2\xea\x81\x60|HEADER RECORD\*{7}": "a SAS file; save it as CSV",
     rb"SQLite format 3\0": "an SQLite database; export the table as CSV",
+    rb"FEA1\0": "Feather of version 1; save it again",
+    rb"```json": "JSON within a code fence; delete the first and the last line",
     rb"Obj\x01": "Avro; convert it to Parquet",
     rb"ORC[\0-\x1f]": "ORC; convert it to Parquet",
     rb"\0\0\x27\x0a": "a shapefile; export its table as CSV",
@@ -52,7 +54,7 @@ _NOT_READ = {
 
 
 def binary_format(head: bytes, name: str) -> Binary | None:
-    """A known format that is not read is refused by name."""
+    """Returns the format, or None for text. A known format that is not read is refused by name."""
     if kind := next((kind for magic, kind in _BINARY.items() if re.match(magic, head, re.DOTALL)), None):
         return kind
     if fault := next((fault for magic, fault in _NOT_READ.items() if re.match(magic, head, re.DOTALL)), None):
@@ -61,7 +63,7 @@ def binary_format(head: bytes, name: str) -> Binary | None:
 
 
 def text_format(start: str) -> Text:
-    """A header may start with a bracket too, as in "[Ca],[Mg]"."""
+    """Returns the format of a text. A header may start with a bracket too, as in "[Ca],[Mg]"."""
     if re.match(r'\s*(\{\s*("[^"\n]*"\s*:|\})|\[\s*([\[{\]]|("[^"\n]*"|-?\d[\d.eE+-]*|null|NaN)\s*,))', start):
         return "json"
     first = next((line for line in map(str.strip, start.split("\n")) if line and line[0] not in "#%"), "").lower()

@@ -3,8 +3,8 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 from itertools import islice
 from typing import NamedTuple, Self
 
@@ -17,8 +17,9 @@ SPACES = " "
 """The delimiter that stands for any run of spaces and tabs."""
 COMMENT = re.compile(r"^(#+|%+|!|//)( .*)?$", re.MULTILINE)
 _FAULTY_VALUE = re.compile(r"[<>]=? ?[\d.]+|#[A-Z/0]+[!?]|#?N/?A|(?i:n\.?d\.?|nan|err(or)?)")
-_UNIT = re.compile(
-    r"[(\[].*[)\]]|.*([%°µ^²³]|\w/\w|[a-z]-?[123]\b).*|deg.*|[kMGhcmun]?(m|g|s|[lL]|V|A|Wh?|Pa|Hz|J|N|K|C|F|bar)"
+UNIT = re.compile(
+    r"[(\[].*[)\]]|.*([%°µ^²³]|\w/\w|[a-z]-[123]\b).*|deg.*|[kMGhcmun]?(m[23]?|g|s|[lL]|V|A|Wh?|Pa|Hz|J|N|K|C|F|bar)"
+    r"|#?yr|mo|dy|hr?|min|mb|kts?|pp[mbt]|ft|lbs?"
 )
 
 
@@ -44,7 +45,7 @@ def find_delimiter(lines: list[str]) -> str:
 
 def split_rows(lines: list[str], first: int, delimiter: str) -> list[Row]:
     """Returns the rows that hold anything. `first` is the number of the first line."""
-    texts = (line.replace("\t", " ").strip() if delimiter == SPACES else line for line in lines)
+    texts = (line.replace("\t", " ").strip() + "\n" if delimiter == SPACES else line + "\n" for line in lines)
     reader, rows, before = csv.reader(texts, delimiter=delimiter, skipinitialspace=True), [], 0
     for cells in reader:
         if any(cells := [cell.strip() for cell in cells]):
@@ -75,6 +76,12 @@ class Columns:
         textual = [k for k, is_numeric in are_numeric.items() if not is_numeric]
         return cls(width, [k for k, is_numeric in are_numeric.items() if is_numeric], textual, codes)
 
+    def with_text_of(self, row: Row) -> Self:
+        """Returns the columns with those as text that have a word in this row and nothing in the others."""
+        empty = set(range(min(self.width, len(row.cells)))) - {*self.numeric, *self.textual}
+        remarks = [k for k in empty if not (is_missing(row.cells[k], self.codes) or is_number(row.cells[k]))]
+        return replace(self, textual=[*self.textual, *remarks])
+
     def values(self, row: Row) -> list[str]:
         """Returns a row's cells in the numeric columns, less those that are missing."""
         return [row.cells[k] for k in self.numeric if k < len(row.cells) and not is_missing(row.cells[k], self.codes)]
@@ -96,7 +103,7 @@ class Columns:
             return any(cells) and all(set(cell) <= set("-=") for cell in row.cells)
         labels = [(row.cells[k], below.cells[k]) for k in self.textual[:1] if k < min(len(row.cells), len(below.cells))]
         is_named = any(own[:1].isalnum() and own[0].isdigit() == other[:1].isdigit() for own, other in labels)
-        return not is_named or 2 * sum(bool(_UNIT.fullmatch(cell)) for cell in self.words(row)) >= len(self.words(row))
+        return not is_named or 2 * sum(bool(UNIT.fullmatch(cell)) for cell in self.words(row)) >= len(self.words(row))
 
     def footer(self, rows: list[Row]) -> Row | None:
         """Returns the first note after the last row of numbers. What could be a row of gaps or faults is no note."""
@@ -119,6 +126,7 @@ class Layout:
     delimiter: str
     columns: Columns
     header: list[str] | None
+    units: list[str]
     rows: list[Row]
     """The first rows of data."""
     mark: str | None
@@ -126,43 +134,39 @@ class Layout:
 
 
 def find_layout(lines: list[str], first: int, name: str, options: ReadOptions) -> Layout:
-    """Returns the layout of a table whose first lines these are."""
-    declared = re.fullmatch(r'"?sep=(.)"?', lines[0])  # Excel's own hint
+    """Returns the layout of a table whose first lines these are. `first` is the number of the first."""
+    if declared := re.fullmatch(r'"?sep=(.)"?', lines[0]):  # Excel's own hint
+        lines = ["", *lines[1:]]
     delimiter = options.delimiter or (declared[1] if declared else find_delimiter(lines))
-    every = split_rows(lines, first, delimiter)[bool(declared) :]
-    if not (rows := [row for row in every if not COMMENT.match(lines[row.line - first])]):
-        raise InputError(
-            f"{name}: the file is empty, or its first {len(lines):,} lines are"
-            if lines[99:]
-            else f"{name}: the file is empty"
-        )
+    rows = split_rows([COMMENT.sub("", line) for line in lines], first, delimiter)
+    if not rows:
+        raise InputError(f"{name}: the file is empty, as far as line {first + len(lines) - 1:,}")
     columns = Columns.of(rows, options.missing)
     top, start = _find_header(rows, columns, delimiter, options)
-    header = None if top is None else rows[top]
-    comments = [row for row in every if row.line < rows[start if top is None else top].line and row not in rows[:start]]
-    if top is None and comments and options.header is not False:  # as NumPy writes a header
-        cells = [comments[-1].cells[0].lstrip("#%!/ "), *comments[-1].cells[1:]][delimiter == SPACES :]
-        header = comments[-1]._replace(cells=cells) if len(cells) == columns.width else None
-    if start == len(rows):
+    if not (body := rows[start:]):
         raise InputError(f"{name}: there are no rows under the header")
-    body, names = rows[start:], header and header.cells
+    titles, units = (rows[:start], []) if top is None else (rows[:top], rows[top + 1 : start])
+    names = None if top is None else rows[top].cells
+    if top is None and not titles and options.header is not False:
+        names = _names_in_comment(lines[: body[0].line - first], delimiter, columns.width)
     if options.delimiter is None and delimiter == "," and columns.width == 2 and len(names or ()) < 2:
-        _refuse_split_decimals(body, names is not None, name)
-    mark = options.decimal or decimal_mark(_some_cells(body, columns), name, delimiter)
+        _refuse_split_decimals(body, start > 0 and len(rows[start - 1].cells) == 1, name)
+    some_cells = (cell for row in body[: 1000 // columns.width + 4] for cell in row.cells[:200])
+    mark = options.decimal or decimal_mark(some_cells, name, delimiter)
     if names is None and options.header is None and is_numeric_header([row.cells for row in body], mark, name, options):
         names, body = body[0].cells, body[1:]
-    if names and len(names) == columns.width - 1 and columns.width - 1 in (*columns.numeric, *columns.textual):
+    if names and len(names) == columns.width - 1 and any(all(row.cells) for row in body):
         names = ["", *names]  # R names every column but that of the rows' names
-    notes = [
-        f"line {row.line} is read as units, and skipped" for row in rows[start if top is None else top + 1 : start]
-    ]
-    if skipped := rows[: start if top is None else top]:
-        notes.insert(0, f"the lines up to {skipped[-1].line} are read as a title, and skipped; --skip sets that")
-    return Layout(delimiter, columns, names, body, mark, notes)
+    notes = [f"line {row.line} is read as units, and skipped" for row in units]
+    if titles:
+        notes.insert(0, f"the lines up to {titles[-1].line} are read as a title, and skipped; --skip sets that")
+    return Layout(delimiter, columns.with_text_of(body[0]), names, units[0].cells if units else [], body, mark, notes)
 
 
-def _some_cells(rows: list[Row], columns: Columns) -> Iterable[str]:
-    return (cell for row in rows[: 1000 // columns.width + 4] for cell in row.cells[:200])
+def _names_in_comment(lines: list[str], delimiter: str, width: int) -> list[str] | None:
+    """Returns the cells of the last comment if it has one for each column, as NumPy writes a header."""
+    comments = split_rows([line.lstrip("#%!/ ") for line in lines], 0, delimiter)
+    return comments[-1].cells if comments and len(comments[-1].cells) == width else None
 
 
 def _find_header(rows: list[Row], columns: Columns, delimiter: str, options: ReadOptions) -> tuple[int | None, int]:
@@ -188,7 +192,9 @@ def _find_header(rows: list[Row], columns: Columns, delimiter: str, options: Rea
     if options.skip is not None:
         top = 0 if options.header or top is not None else None
     if top is None:
-        while data and (options.skip is not None or fits(rows[data - 1]) or _has_numbers_only(rows[data - 1], columns)):
+        while data and (
+            options.skip is not None or fits(rows[data - 1]) or _is_short_row(rows[data - 1], rows[data], columns)
+        ):
             data -= 1
         return (data, data + 1) if options.header else (None, data)
     start = top + 1
@@ -197,9 +203,9 @@ def _find_header(rows: list[Row], columns: Columns, delimiter: str, options: Rea
     return top, start
 
 
-def _has_numbers_only(row: Row, columns: Columns) -> bool:
+def _is_short_row(row: Row, below: Row, columns: Columns) -> bool:
     """Returns whether a row that is mostly empty is data with gaps, and no title."""
-    return bool(columns.values(row)) and not columns.words(row) and len(row.cells) == columns.width
+    return bool(columns.values(row)) and not columns.words(row) and below.line == row.line + 1
 
 
 def _is_under_header(row: Row, above: Row, last: Row, columns: Columns) -> bool:
@@ -207,7 +213,7 @@ def _is_under_header(row: Row, above: Row, last: Row, columns: Columns) -> bool:
     names, words = columns.words(above), columns.words(row)
     if above.is_spaced > last.is_spaced or row.line - above.line > 1 or len(names) < len(words):
         return False
-    are_units = len(set(words)) < len(names) or 2 * sum(bool(_UNIT.fullmatch(word)) for word in words) >= len(words)
+    are_units = len(set(words)) < len(names) or 2 * sum(bool(UNIT.fullmatch(word)) for word in words) >= len(words)
     is_full = len(set(columns.values(above))) == len(columns.numeric)
     return is_full and (are_units or bool(columns.textual))
 

@@ -28,7 +28,7 @@ class LazyArray(ABC):
 
     @abstractmethod
     def read(self, box: Box) -> NDArray[Any]:
-        """The box has a start and a stop for every axis."""
+        """Returns the values in a box, which has a start and a stop for every axis."""
 
     def __getitem__(self, box: slice | Box) -> NDArray[Any]:
         given = (*(box if isinstance(box, tuple) else [box]), *[slice(None)] * self.ndim)
@@ -82,7 +82,7 @@ class _Selected(LazyArray):
         self.shape, self.chunks = (*source.shape[:axis], len(places), *source.shape[axis + 1 :]), source.chunks
 
     def read(self, box: Box) -> NDArray[Any]:
-        """Rows that lie apart are read apart, as those between them may be many."""
+        """Reads apart the rows that lie apart, as those between them may be many."""
         axis, places, parts = self._axis, np.asarray(self._places[box[self._axis]]), []
         for run in np.split(places, np.flatnonzero(np.abs(np.diff(places)) > 1) + 1) if axis == 0 else [places]:
             span = slice(int(run.min()), int(run.max()) + 1)
@@ -151,21 +151,21 @@ def loaded(values: Values) -> NDArray[Any]:
 
 
 def common_type(types: Sequence[np.dtype[Any]], is_long: bool = False) -> np.dtype[Any]:
-    """Integers past 2^53 need a long double, which holds them on Linux and on Intel Macs."""
+    """Returns a type that holds them all. Integers past 2^53 need a long double, as on Linux and on Intel Macs."""
     if is_long:
         return np.dtype(np.longdouble)
     return types[0] if len(set(types)) == 1 else np.dtype(np.float64)
 
 
 def stacked_type(arrays: Sequence[Values]) -> np.dtype[Any]:
-    """The type that holds the values of all these arrays."""
+    """Returns the type that holds the values of all these arrays."""
     types = [array.dtype for array in arrays]
     wide = (array for array in arrays if array.dtype.itemsize > (8 if array.dtype.kind == "f" else 4))
     return common_type(types, len(set(types)) > 1 and any(map(has_long_integers, wide)))
 
 
 def widened(values: NDArray[Any], dtype: np.dtype[Any]) -> NDArray[Any]:
-    """A short float32 becomes the float64 of the same decimal, as that is what it means."""
+    """Returns the values in that type. A short float32 becomes the float64 of the same decimal, which it means."""
     if values.dtype != np.float32 or dtype == np.float32 or not values.size:
         return values.astype(dtype, copy=False)
     is_finite = np.isfinite(values)
@@ -178,12 +178,12 @@ def box_shape(box: Box) -> tuple[int, ...]:
 
 
 def boxes(shape: Sequence[int], steps: Sequence[int]) -> Iterator[Box]:
-    """Those that cut up an array, last axis first."""
+    """Returns the boxes that cut up an array, last axis first."""
     axes = ([slice(at, min(at + step, n)) for at in range(0, n, step)] for n, step in zip(shape, steps, strict=True))
     return product(*axes)
 
 
 def row_spans(array: Values, cells: int) -> list[slice]:
-    """Runs of rows with about that many values; whole chunks, if they fit."""
+    """Returns runs of rows with about that many values; whole chunks, if they fit."""
     step, chunk = max(1, cells // max(1, math.prod(array.shape[1:]))), getattr(array, "chunks", (1,))[0]
     return [span for (span,) in boxes(array.shape[:1], [step // chunk * chunk or step])]

@@ -6,7 +6,7 @@ They also read the arrays whose dimensions have no names, which xarray does not 
 import math
 import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
@@ -51,9 +51,15 @@ def zarr_arrays(path: str) -> tuple[str, dict[str, Any]]:
     return path, {key: node for key, node in nodes if isinstance(node, zarr.Array)}
 
 
-def has_dimensions(array: Any) -> bool:
-    names = getattr(getattr(array, "metadata", None), "dimension_names", None)
-    return bool(names and all(names)) or "_ARRAY_DIMENSIONS" in array.attrs or "DIMENSION_LIST" in array.attrs
+def have_dimensions(arrays: Iterable[Any]) -> bool:
+    """Returns whether some array's dimensions have names, and none has names for just some of them."""
+    names = [
+        [len(scales) for scales in array.dims]
+        if hasattr(array, "dims")
+        else getattr(array.metadata, "dimension_names", None) or array.attrs.get("_ARRAY_DIMENSIONS", [])
+        for array in arrays
+    ]
+    return any(map(any, names)) and all(all(own) or not any(own) for own in names)
 
 
 def check_is_stored(array: Any, path: str, key: str, file: str, is_lazy: bool) -> None:

@@ -72,7 +72,7 @@ class _NpyFile(LazyArray):
         return [self.dtype.itemsize * math.prod(self.shape[k + 1 :]) for k in range(self.ndim)]
 
     def _fetch(self, first: int, strides: list[int], target: NDArray[Any]) -> None:
-        """In one request if little lies between the rows, and otherwise in one for each."""
+        """Fills the target in one request if little lies between the rows, and otherwise in one for each."""
         parts = [target] if strides[0] - target[0].nbytes < 2**16 else [row[None] for row in target]
         length = self.dtype.itemsize + sum((n - 1) * stride for n, stride in zip(parts[0].shape, strides, strict=True))
         starts, (system, path) = [first + k * strides[0] for k in range(len(parts))], file_system(self._path)
@@ -84,7 +84,7 @@ class _NpyFile(LazyArray):
 
 
 def read_npy(file: IO[bytes], path: str | None, name: str, options: ReadOptions) -> Dataset:
-    """`path` is that of `file`, if it can be opened again."""
+    """Reads a .npy file. `path` is that of `file`, if it can be opened again."""
     if path is None:
         return array_dataset([Variable("", _streamed(file, name, options))], name, options)
     header = _Header.read(file, name)
@@ -114,7 +114,7 @@ def read_npz(archive: zipfile.ZipFile, name: str, options: ReadOptions) -> Datas
 
 
 def _streamed(file: IO[bytes], name: str, options: ReadOptions) -> NDArray[Any]:
-    """No more room is taken than the file really fills."""
+    """Returns the array, and takes no more room than the file really fills."""
     header = _Header.read(file, name)
     header.check(name, options)
 
@@ -129,7 +129,7 @@ def _streamed(file: IO[bytes], name: str, options: ReadOptions) -> NDArray[Any]:
 
 
 def read_matlab(file: IO[bytes], name: str, options: ReadOptions) -> Dataset:
-    """A field of a structure is named as in "results.spectra"."""
+    """Reads a MATLAB file, in which a field of a structure is named as in "results.spectra"."""
     from scipy.io import loadmat, whosmat
 
     wanted = [key.partition(".")[0] for key in options.variables or ()]

@@ -17,6 +17,7 @@ from gpudepth.files.layout import COMMENT, SPACES, Layout
 from gpudepth.files.numbers import decimal_mark, is_missing, parse_number
 from gpudepth.files.roles import Roles
 from gpudepth.files.spool import spooled
+from gpudepth.files.stated import stated_units
 from gpudepth.inputs.limits import check_size
 
 _LONG_INTEGER = re.compile(r"-?\d{16,19}")
@@ -88,6 +89,7 @@ class Parser:
             label_numbers=[k + 1 for k in self.roles.labels],
             lines=np.concatenate(self._lines) if self._lines else None,
             decimal=self.layout.mark,
+            units=stated_units(self.names, self.layout.units),
         )
 
     def _frame(self, source: str | IO[bytes], *, as_text: list[int] | None = None, **options: Any) -> Any:
@@ -115,7 +117,7 @@ class Parser:
 
     @property
     def _long(self) -> list[int]:
-        """The columns of integers that float64 would round."""
+        """Returns the columns of integers that float64 would round."""
         first = self.layout.rows[0].cells
         return [k for k in self.roles.variables if k < len(first) and _LONG_INTEGER.fullmatch(first[k])]
 

@@ -16,7 +16,7 @@ def is_url(path: str) -> bool:
 
 
 def plain(path: str) -> str:
-    """A file: URL becomes its path."""
+    """Returns the path of a file: URL, and anything else as it is."""
     if not path.startswith("file://"):
         return path
     from urllib.request import url2pathname  # which is slow to load
@@ -25,12 +25,12 @@ def plain(path: str) -> str:
 
 
 def absolute(path: str) -> str:
-    """The same place, for a process in another folder."""
+    """Returns the same place, for a process in another folder."""
     return path.rstrip("/") if is_url(path := plain(path)) else str(Path(path).resolve())
 
 
 def file_system(path: str) -> tuple[Any, str]:
-    """It keeps no listings, as other processes write too."""
+    """Returns the file system and the path in it. It keeps no listings, as other processes write too."""
     import fsspec
 
     if not is_url(path):
@@ -83,7 +83,7 @@ def reading(name: str, what: str = "") -> Iterator[None]:
 
 
 def _is_outage(error: BaseException | None) -> bool:
-    """Whether another try may succeed. Credentials that have expired are renewed when a job starts again."""
+    """Returns whether another try may succeed. Expired credentials are renewed when a job starts again."""
     if error is None:
         return False
     if isinstance(error, PermissionError):

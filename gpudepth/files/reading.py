@@ -21,7 +21,7 @@ from gpudepth.files.missing import checked, refuse_codes, with_codes_missing
 from gpudepth.files.npy import read_matlab, read_npy, read_npz
 from gpudepth.files.places import ZARR_ROOTS, is_folder, is_url, names_in, open_file, plain, reading
 from gpudepth.files.roles import refuse_summaries
-from gpudepth.files.stated import check_units, unwrapped
+from gpudepth.files.stated import check_units, refuse_mixed_units, unwrapped
 from gpudepth.files.stores import read_store
 from gpudepth.files.text import decoded, read_table
 from gpudepth.inputs.limits import check_expansion
@@ -69,6 +69,7 @@ def read_unchecked(path: str, options: ReadOptions) -> Dataset:
         data = data if options.is_lazy else replace(data, values=loaded(data.values))
     if data.is_table:
         refuse_summaries(data, options)
+        refuse_mixed_units(data, options)
     return with_codes_missing(data, options)
 
 

@@ -27,7 +27,7 @@ _NUMBERED_POINT = re.compile(r"(?:h|hr|hour|t|time|day|week|month|wl)[ _]?(\d+)|
 _MEASUREMENT = re.compile(r"[<>≤≥~≈(]=? ?-?[\d.,]+\)?|-?[\d.,]+( ?(±|\+/-|\().*| [^\d\s]{1,6})|-?\d*[.,]\d+\D{0,6}")
 _SUMMARY = re.compile(
     r"((\w+ |sub-?)?totals?|sum(me)?|average|avg|mean|median|st(an)?d(ard)?\.? ?(dev(iation)?|error)?|stdev|sd|count|"
-    r"(?P<end>min|max)(imum)?|overall|all)\.?:?( \(.*\))?",
+    r"(?P<end>min|max|\d\d%)(imum)?|overall|all)\.?:?( \(.*\))?",
     re.IGNORECASE,
 )
 
@@ -84,7 +84,8 @@ def is_numeric_header(rows: Sequence[Sequence[str]], mark: str | None, name: str
     is_even = np.ptp(steps, axis=1) < 0.02 * np.abs(steps[:, 0])
     is_even_alone = len(columns) > 2 and is_even[0] and is_even[1:].mean() < 0.5
     if not options.are_curves or len(columns) == 2:  # the years, or the numbers that pandas gives to columns
-        is_counted = is_whole_alone and table[0, 0] in (0, 1) and table[1:].size > 8
+        is_apart = is_even_alone and (len(columns) > 4 or (table[0] < np.fmin.reduce(table[1:])).all())
+        is_counted = (is_whole_alone and table[0, 0] in (0, 1) and table[1:].size > 8) or (is_apart and not table[0, 0])
         return bool((steps[0] == 1).all() and (is_counted or (1700 < table[0, 0] < 2200 and is_even_alone)))
     is_ordered_alone = len(columns) > 5 and np.mean([is_in_order(row) for row in table[1:]]) < 0.2
     if is_even_alone or is_ordered_alone or (is_whole_alone and len(columns) > 3):
@@ -124,7 +125,7 @@ def find_roles(
         found = _numeric_labels([names[k] if is_named else "" for k in used], rows, used, mark, options)
         if options.like and len(used) == len(options.like.columns):
             found = set()
-        used = [k for k in used if k not in found] or used
+        used = [k for k in used if k not in found or not any(cells[k] for cells in rows)] or used
     if (options.transpose or options.is_member) and 0 not in used:  # it may be the grid
         forced.append(0)
     if not used:
@@ -148,14 +149,15 @@ def _numeric_labels(
             found.add(k)
     if options.response or options.is_long or len(used) < 2 or len(rows) < 3:
         return found
-    first, second, last = _numbers(rows, [*used[:2], used[-1]], mark).T
+    table = _numbers(rows, [*used[:2], used[-1]], mark)
+    first, second, last = table[~np.isnan(table[:, 0])].T if not np.isnan(table[:, 0]).all() else table.T
     if not options.are_curves:
         counts_rows = len(rows) > 5 and first[0] in (0, 1) and (np.diff(first) == 1).all() and not is_steady(second)
         return found | ({used[0]} if counts_rows and len(used) - len(found) > 2 else set())
-    may_be_grid = AXIS_NAME.fullmatch(names[0]) or (
-        (options.transpose or options.is_member) and not is_in_order(second)
-    )
-    if (may_be_grid and is_in_order(onward(first))) or (is_steady(first) and not is_steady(second)):
+    axes = [k for k, name in zip(used, names, strict=True) if AXIS_NAME.fullmatch(name)]
+    found |= {k for k in axes if is_in_order(onward((own := _numbers(rows, [k], mark))[~np.isnan(own)]))}
+    may_be_grid = (options.transpose or options.is_member) and is_in_order(first) and not is_in_order(second)
+    if not found & set(axes) and (may_be_grid or (is_steady(first) and not is_steady(second))):
         found.add(used[0])
     if not any(names) and len(rows) > 3 and _share_whole(_numbers(rows[:40], used[1:-1][:50], mark)) < 0.3:
         found |= {k for k, own in ((used[0], first), (used[-1], last)) if _share_whole(own) == 1 and np.ptp(own) > 0}

@@ -12,7 +12,7 @@ MOST_BYTES_IN_MEMORY = 2**27
 
 
 def spooled(blocks: Iterable[NDArray[Any]]) -> NDArray[Any]:
-    """As `numpy.concatenate`, for one block or more of one type."""
+    """Returns what `numpy.concatenate` does, for one block or more of one type."""
     blocks, held, size = iter(blocks), list[NDArray[Any]](), 0
     for block in blocks:
         held.append(block)

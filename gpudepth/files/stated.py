@@ -1,5 +1,6 @@
 """What a file states of its variables: their units, and that they are angles."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -8,10 +9,30 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpudepth.files.dataset import Dataset, ReadOptions
+from gpudepth.errors import InputError
+from gpudepth.files.dataset import Dataset, ReadOptions, listing, split_names
+from gpudepth.files.layout import UNIT
 from gpudepth.files.lazy import Concatenated, LazyArray, Mapped, Values, first_values, selected
 from gpudepth.inputs.angles import angle_centre, around, full_turn
 from gpudepth.inputs.units import check_same_units
+
+
+def stated_units(names: Sequence[str], row: Sequence[str]) -> dict[str, str]:
+    """Returns the units of a table's columns, from its row of units or from brackets that end their names."""
+    in_names = {name: found[1] for name in names if (found := re.search(r"[(\[](.+)[)\]]$", name))}
+    return in_names | {name: unit.strip("([])-") for name, unit in zip(names, row, strict=False)}
+
+
+def refuse_mixed_units(data: Dataset, options: ReadOptions) -> None:
+    """Refuses rows whose column of units differs, unless they are ranked in groups or it is named as a label."""
+    for name, texts in data.labels:
+        if name.lower() in ("unit", "units") and name not in split_names(",".join(options.labels)):
+            units = sorted(set(texts[:10_000]))
+            if len(units) > 1 and all(map(UNIT.fullmatch, units)) and not options.optional_labels:
+                raise InputError(
+                    f"{data.name}: its rows are in the units {listing(units)}; convert them, rank each kind by itself "
+                    f"with --by, or give --labels {name} to read them as they stand"
+                )
 
 
 def check_units(data: Dataset, model: Dataset) -> None:

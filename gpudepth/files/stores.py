@@ -21,23 +21,28 @@ from gpudepth.inputs.limits import check_size
 
 Format = Literal["zarr", "hdf5", "classic netcdf", "matlab"]
 
-_AS_STORED = {"decode_cf": False, "cache": False, "create_default_indexes": False}
+_DECODERS = ("mask_and_scale", "decode_times", "decode_timedelta", "decode_coords", "concat_characters")
+_AS_STORED = dict.fromkeys([*_DECODERS, "cache", "create_default_indexes"], False)
 
 
 class _Stored(LazyArray):
-    """An array of xarray or zarr, or the path and the name of one in HDF5. It holds no file open between reads."""
+    """An array as it is stored. Its file is opened for each read, but a Zarr array holds none, and is kept."""
 
-    def __init__(self, source: Any, array: Any, name: str, chunks: tuple[int, ...] | None, owner: Any = None) -> None:
-        self._source, self._owner, self.name, self.shape = source, owner, name, tuple(array.shape)
-        self.dtype, self.chunks = np.dtype(array.dtype).newbyteorder("="), tuple(chunks or [1] * len(self.shape))
+    def __init__(self, kind: Format, path: str, key: str, array: Any, own: Any, name: str) -> None:
+        """Describes `array`, which may be xarray's. `own`, that of h5py or zarr, is read if it has the same shape."""
+        self._is_native = own is not None and own.shape == array.shape
+        self._kind, self._path, self._key, self._zarr = kind, path, key, own if kind == "zarr" else None
+        self.name, self.shape, self.dtype = name, tuple(array.shape), np.dtype(array.dtype).newbyteorder("=")
+        self.chunks = tuple(getattr(own, "chunks", None) or [1] * len(self.shape))
 
     def read(self, box: Box) -> NDArray[Any]:
+        if self._zarr is not None:
+            return np.asarray(self._zarr[box])
         with ExitStack() as stack:
-            if isinstance(self._source, tuple):
-                return np.asarray(stack.enter_context(native.open_hdf5(self._source[0]))[self._source[1]][box])
-            if self._owner is not None:
-                stack.enter_context(self._owner)
-            return np.asarray(self._source[box])
+            if self._is_native:
+                return np.asarray(stack.enter_context(native.open_hdf5(self._path))[self._key][box])
+            at, _, key = self._key.rpartition("/")
+            return np.array(_groups(self._kind, self._path, stack)[at][key][box])
 
 
 def read_store(kind: Format, path: str, name: str, options: ReadOptions) -> Dataset:
@@ -47,39 +52,42 @@ def read_store(kind: Format, path: str, name: str, options: ReadOptions) -> Data
             path, arrays = native.zarr_arrays(path)
         elif kind != "classic netcdf":
             arrays = native.hdf5_arrays(stack.enter_context(native.open_hdf5(path)), list(options.variables or ()))
-        if kind == "classic netcdf" or any(map(native.has_dimensions, arrays.values())):
-            groups = {key.strip("/"): stack.enter_context(group) for key, group in _groups(kind, path).items()}
+        if kind == "classic netcdf" or native.have_dimensions(arrays.values()):
+            groups = _groups(kind, path, stack)
         for key in (f"{at}/{dim}".lstrip("/") for at, group in groups.items() for dim in group.coords):
             native.check_is_stored(arrays.get(key), path, key, name, is_lazy=False)
         decoded = {at: _decoded(group) for at, group in groups.items()}
-        places = {f"{at}/{key}".lstrip("/"): (at, key) for at, group in decoded.items() for key in group.data_vars}
-        found = {key: groups[at][own] for key, (at, own) in places.items() if key in arrays or not arrays} or arrays
-        for key in choose_variables(
-            {key: _shape(key, array, kind) for key, array in sorted(found.items())}, name, options
-        ):
-            native.check_is_stored(arrays.get(key), path, key, name, options.is_lazy)
-            owner = groups[places[key][0]] if key in places and kind != "zarr" else None
-            source = found[key].variable if key in places else found[key] if kind == "zarr" else (path, key)
-            stored = _Stored(source, found[key], name, getattr(arrays.get(key), "chunks", None), owner)
-            fill = getattr(arrays.get(key), "fillvalue", getattr(arrays.get(key), "fill_value", None))
-            decoding = Decoding.of(stored.dtype, found[key].attrs, fill, is_netcdf=owner is not None)
+        found = {f"{at}/{key}".lstrip("/"): group[key] for at, group in groups.items() for key in group.variables}
+        found = {key: array for key, array in found.items() if key in arrays or not arrays} or arrays
+        measured = {f"{at}/{key}".lstrip("/") for at, group in decoded.items() for key in group.data_vars} or found
+        shapes = {key: _shape(key, found[key], kind) if key in measured else () for key in sorted(found)}
+        for key in choose_variables(shapes, name, options):
+            array, own = found[key], arrays.get(key)
+            native.check_is_stored(own, path, key, name, options.is_lazy)
+            stored, fill = (
+                _Stored(kind, path, key, array, own, name),
+                getattr(own, "fill_value" if kind == "zarr" else "fillvalue", None),
+            )
+            decoding = Decoding.of(stored.dtype, array.attrs, fill, is_netcdf=bool(groups) and kind != "zarr")
             if fill is not None and not np.isnan(decoding.decoded(np.full(1, fill, stored.dtype))).any():
-                native.check_sources(arrays[key], path, f"{name}: {key}")
+                native.check_sources(own, path, f"{name}: {key}")
             variable = Variable(key, Mapped(stored, decoding.in_type, _decoded_type(stored, decoding), name))
-            variables.append(_described(variable, kind, found[key], decoded, places.get(key)))
+            variables.append(_described(variable, kind, array, decoded))
     return array_dataset(variables, name, options)
 
 
-def _groups(kind: Format, path: str) -> dict[str, Any]:
-    xarray = from_extra("files", "xarray")
-    if kind == "zarr":
-        with suppress(FileNotFoundError):  # an array may stand alone
-            return dict(xarray.open_groups(path, engine="zarr", consolidated=False, **_AS_STORED))
-        return {}
-    source = open_file(path) if is_url(path) else path
+def _groups(kind: Format, path: str, stack: ExitStack) -> dict[str, Any]:
+    """Returns xarray's view of each group by its path, with nothing decoded. A lone Zarr array has none."""
+    xarray, groups = from_extra("files", "xarray"), {}
+    source = stack.enter_context(open_file(path)) if is_url(path) and kind != "zarr" else path
     if kind == "classic netcdf":
-        return {"": xarray.open_dataset(source, engine="scipy", **_AS_STORED)}
-    return dict(xarray.open_groups(source, engine="h5netcdf", phony_dims="sort", **_AS_STORED))
+        groups = {"": xarray.open_dataset(source, engine="scipy", **_AS_STORED)}
+    elif kind == "hdf5":
+        groups = xarray.open_groups(source, engine="h5netcdf", phony_dims="sort", **_AS_STORED)
+    else:
+        with suppress(FileNotFoundError):
+            groups = xarray.open_groups(path, engine="zarr", consolidated=False, **_AS_STORED)
+    return {at.strip("/"): stack.enter_context(group) for at, group in groups.items()}
 
 
 def _decoded(group: Any) -> Any:
@@ -110,18 +118,18 @@ def _decoded_type(stored: LazyArray, decoding: Decoding) -> np.dtype[Any]:
     return np.dtype(np.longdouble if is_long else np.float64)
 
 
-def _described(variable: Variable, kind: Format, array: Any, groups: dict[str, Any], place: Any) -> Variable:
-    """Returns the variable with its dimensions, coordinates and units. `place` is its group and its name there."""
+def _described(variable: Variable, kind: Format, array: Any, groups: dict[str, Any]) -> Variable:
+    """Returns the variable with its dimensions, coordinates and units."""
     if kind == "matlab":  # which stores the axes in reverse, and a vector as a matrix
         axes = [k for k, length in enumerate(array.shape) if length > 1 or len(array.shape) > 2]
         return replace(variable, values=arranged(variable.values, axes[::-1]))
     units = {variable.name: as_texts(np.ravel(array.attrs.get("units", "")))[0]}
-    if place is None:
+    if not groups:
         dims = array.metadata.to_dict().get("dimension_names") if kind == "zarr" else [own.label for own in array.dims]
         return replace(variable, dims=tuple(dims) if dims and all(dims) else (), units=units)
-    group, dims = groups[place[0]], tuple(map(str, array.dims))
+    group, dims = groups[variable.name.rpartition("/")[0]], tuple(map(str, array.dims))
     coordinates: dict[str, Any] = {}
-    for at in sorted((at for at in groups if f"{place[0]}/".startswith(f"{at}/".lstrip("/"))), key=len):
+    for at in sorted((at for at in groups if variable.name.startswith(f"{at}/".lstrip("/"))), key=len):
         coordinates |= {key: own for key, own in groups[at].coords.items() if {*own.dims} <= {*dims}}
     coordinates |= {key: own for key, own in group.data_vars.items() if "cf_role" in own.attrs}
     units |= {key: str(own.attrs.get("units", "")) for key, own in coordinates.items() if key in dims}

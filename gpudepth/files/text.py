@@ -92,7 +92,8 @@ def read_table(file: IO[str], name: str, options: ReadOptions, path: str | None 
     width = max(len(layout.header or ()), layout.columns.width)
     check_size((1, width), name, are_curves=options.are_curves)
     names = [*layout.header, *[""] * width][:width] if layout.header else [str(k + 1) for k in range(width)]
-    sample = [(row.cells + [""] * width)[:width] for row in layout.rows]
+    rows = [row for row in layout.rows[: -(options.skip_footer or 0) or None] if len(row.cells) > 1 or width == 1]
+    sample = [(row.cells + [""] * width)[:width] for row in rows or layout.rows]
     roles = find_roles(names, layout.header is not None, sample, layout.columns.textual, layout.mark, name, options)
     size = Path(path).stat().st_size if path and not (options.is_lazy or options.skip_footer) else -1
     data = Parser(name, names, layout, roles, options).whole(path) if path and size in _BYTES_READ_WHOLE else None
@@ -109,7 +110,7 @@ def _without_footer(blocks: Iterator[str], layout: Layout, options: ReadOptions)
         last = block
     count = options.skip_footer
     if count is None:
-        last = last.rstrip(f"\n {layout.delimiter}") if last.endswith(layout.delimiter + "\n") else last.rstrip("\n")
+        last = last[: (last + "\n").find("\n", len(last.rstrip(f"\n {layout.delimiter}")))]  # less its empty rows
         lines = last.rsplit("\n", max(_LEAST_JUDGED_LINES, last.count("\n", -_JUDGED_CHARACTERS // 4)))
         lines = lines[1:] if "\n" in lines[0] else lines
         rows = split_rows([COMMENT.sub("", line) for line in lines], 0, layout.delimiter)

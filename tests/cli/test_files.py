@@ -43,6 +43,7 @@ WRITERS = {
     "JSON, under a key": lambda: Path("in").write_text(json.dumps({"unit": "m", "curves": VALUES.tolist()})),
     "Feather": lambda: FRAME.to_feather("in"),
     "MATLAB": lambda: savemat("in", {"x": VALUES, "title": "curves"}, appendmat=False),
+    "MATLAB 4": lambda: savemat("in", {"x": VALUES}, appendmat=False, format="4"),
     "ARFF": lambda: Path("in").write_text(
         "% about\n@relation r\n"
         + "".join(f"@attribute {name} numeric\n" for name in FRAME)

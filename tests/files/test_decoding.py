@@ -80,6 +80,7 @@ WRITERS += [in_zarr(*form, ending) for form in [(3, DIMS), (3, None), (2, DIMS)]
     [
         ("i2", {"_FillValue": np.int16(-9999), "scale_factor": 0.5, "add_offset": 3.0}, [-9999]),
         ("f4", {"missing_value": np.float32(-9999)}, [-9999]),
+        ("f4", {"missing_value": -9999.0001}, [-9999]),
         ("f8", {"_FillValue": -9999.0, "missing_value": 900.0}, [-9999, 900]),
         ("i4", {"valid_range": np.array([0, 100], "i4")}, [-9999, 900]),
         ("f4", {"valid_min": np.float32(0)}, [-9999]),

@@ -117,7 +117,7 @@ def test_every_format_is_read_from_s3_and_results_go_there(run, s3):
     ):
         WRITERS[name](name)
         s3.put(name, f"bucket/{name}", recursive=True)
-        assert run(f"depth s3://bucket/{name} -o s3://bucket/out.csv -q")[0] == 0
+        assert run(f"depth s3://bucket/{name} -o s3://bucket/out.csv -q")[2] == ""
         assert depths_of(s3.cat("bucket/out.csv").decode()) == DEPTHS
     assert run("depth a.npy -o s3://bucket/out.zarr -q")[0] == 0
     assert zarr.open_group("s3://bucket/out.zarr", mode="r")["depth"][:].tolist() == DEPTHS
@@ -160,6 +160,9 @@ def test_faults_in_a_workbook_and_in_parquet_have_their_place(run):
     workbook("a.xlsx", [["x", "y"], [1, 2], [3, "high"], [5, 6.5]])
     assert "a.xlsx: row 2 (line 3), column 'y': 'high' is not a number" in run("depth a.xlsx")[2]
     assert "there is no sheet 'b'; the sheets are Sheet, data" in run("depth a.xlsx --sheet b")[2]
+    with pd.ExcelWriter("two.xlsx") as book:
+        FRAME[:3].to_excel(book, sheet_name="summary"), FRAME.to_excel(book, sheet_name="data")
+    assert "summary, data hold numbers; choose one with --sheet" in run("depth two.xlsx")[2]
     workbook("a.xlsx", [["x"], [1.234], ["2,5"], ["0,25"]])
     assert read_dataset("a.xlsx", ReadOptions()).values.ravel().tolist() == [1.234, 2.5, 0.25]
     pd.DataFrame({"x": pd.array([1, None, 3], "Int64")}).to_parquet("a.parquet")

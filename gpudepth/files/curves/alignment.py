@@ -29,7 +29,7 @@ class Readings:
     def of(cls, members: list[CurveFile], name: str) -> "Readings":
         """Returns the readings of curves that are each on a grid, of their file's or of their own."""
         parts, count = [], 0
-        for member in (matched(member, members[0], grid=False) for member in members):
+        for member in (matched(member, members[0], is_aligned_later=True) for member in members):
             values, given = loaded(member.rows.values), member.axes[0][1]
             if member.rows.domain_ndim > 1 or values.ndim > 3:
                 raise InputError(f"{member.rows.name}: --align takes curves, not images")

@@ -41,7 +41,7 @@ class Companion:
 
     @classmethod
     def read(cls, option: str, given: str, path: str, rows: Dataset) -> "Companion":
-        """`path` is the file of `rows`."""
+        """Reads what an option names. `path` is the file of `rows`."""
         (file, variable), title = file_of(given), f"{option} {given}"
         if given == COS_LAT:
             return cls._cosines(title, path, rows)
@@ -68,7 +68,7 @@ class Companion:
             for dim, points in rows.axes
             if dim.lower() in _LATITUDES and points is not None
         ]
-        for name in _LATITUDES * (not found and bool(rows.axes)):  # a grid that is not along the parallels
+        for name in _LATITUDES if rows.axes and not found else ():  # a grid that is not along the parallels
             with suppress(InputError):
                 found.append(cls.read("--weights", name, path, rows))
         if not found or np.nanmax(np.abs(found[0].values)) > 90:

@@ -17,7 +17,7 @@ from gpudepth.functional.problem import CurveOptions, CurveProblem
 
 
 def stand_in(values: Any) -> Any:
-    """An array of the same shape and type that takes no memory, for the checks that need no values."""
+    """Returns an array of the same shape and type that takes no memory, for the checks that need no values."""
     return np.broadcast_to(np.zeros((), values.dtype), values.shape)
 
 
@@ -58,7 +58,7 @@ class Ensemble:
         return replace(CurveProblem.of(data, others[0] if others else None, options), is_lenient=True)
 
     def along(self, axis: int, span: slice) -> "Ensemble":
-        """A run along an axis of the grid."""
+        """Returns a run along an axis of the grid."""
         before = (slice(None),) * axis
         parts = [selected(part, 1 + axis, range(span.start, span.stop)) for part in self.parts]
         grid = self.grid and [points[span] if k == axis else points for k, points in enumerate(self.grid)]
@@ -69,7 +69,7 @@ class Ensemble:
         return replace(self, parts=parts, grid=grid, grid_weights=cut(self.grid_weights), mask=cut(self.mask))
 
     def of_rows(self, rows: list[Integers]) -> "Ensemble":
-        """Some of the curves of each part."""
+        """Returns some of the curves of each part."""
         parts = [selected(part, 0, own) for part, own in zip(self.parts, rows, strict=True)]
         return replace(self, parts=parts, weights=None if self.weights is None else self.weights[rows[0]])
 
@@ -95,7 +95,7 @@ class Grouping:
         return cls(name, list(members[-1]), rows=[[own[label] for own in members] for label in members[-1]])
 
     def groups(self, ensemble: Ensemble, span: slice, *, loads: bool = False) -> Iterator[Ensemble]:
-        """A run of them. Along an axis, it `loads` them in one read."""
+        """Yields a run of the groups. Along an axis, it `loads` them in one read."""
         if self.axis is None:
             yield from map(ensemble.of_rows, (self.rows or [])[span])
             return
@@ -104,7 +104,7 @@ class Grouping:
         yield from (run.along(self.axis, slice(k, k + 1)) for k in range(span.stop - span.start))
 
     def joined(self, results: list[NDArray[Any]]) -> NDArray[Any]:
-        """From each group's results: (m, groups) along an axis, and otherwise (m,) in the order of the rows."""
+        """Returns the groups' results as (m, groups) along an axis, and otherwise (m,) in the order of the rows."""
         if self.rows is None:
             return np.stack(results, axis=1)
         return np.concatenate(results)[np.argsort(np.concatenate([rows[-1] for rows in self.rows]))]

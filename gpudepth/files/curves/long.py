@@ -84,7 +84,7 @@ def read_long(path: str, options: ReadOptions, columns: LongColumns) -> Readings
             raise InputError(f"{data.name}: {name!r} changes along a curve; add it to --id if it is to cut the curves")
         ids, curves, firsts = [*ids, (name, texts)], split, starts
     labels: list[tuple[str, Sequence[str]]] = [(name, _at(texts, firsts)) for name, texts in ids]
-    rows = replace(data, kept=np.broadcast_to(True, len(firsts)), labels=labels, lines=None, is_table=False)
+    rows = replace(data, kept=np.broadcast_to(True, len(firsts)), labels=labels, lines=None, variables=data.columns)
     axis_names = ", ".join(name for name, _ in times) or "reading", data.columns[0]
     return Readings(CurveFile(rows, None, axis_names, data.columns), curves, onward(points, curves))
 

@@ -119,14 +119,16 @@ def _member(path: str, options: ReadOptions) -> CurveFile:
             "curve, or --no-transpose if each row is a curve"
         )
     values = channels if len(channels) == 1 else channels.T[None]
-    rows = replace(curves.rows, values=values, kept=np.ones(1, bool), labels=[])
+    rows = replace(
+        curves.rows, values=values, kept=np.ones(1, bool), labels=[], units=data.units, variables=data.columns
+    )
     return replace(curves, rows=rows, channels=data.columns if data.is_named else ())
 
 
-def matched(source: CurveFile, model: CurveFile, *, grid: bool = True) -> CurveFile:
+def matched(source: CurveFile, model: CurveFile, *, is_aligned_later: bool = False) -> CurveFile:
     """Returns the curves with their dimensions, points and channels in the order of those of `model`.
 
-    Other units are refused, and so are other points, unless the `grid` is left to be aligned.
+    Other units are refused, and so are other points, unless the grid is to be aligned later.
     """
     own, other, axes = source.rows, model.rows, source.axes
     check_units(own, other)
@@ -136,15 +138,16 @@ def matched(source: CurveFile, model: CurveFile, *, grid: bool = True) -> CurveF
             raise InputError(f"{own.name} has the dimensions {listing(dims)}, and {other.name} has {listing(wanted)}")
         order = [dims.index(dim) for dim in wanted]
         values, axes = arranged(values, [0, *(k + 1 for k in order)]), [axes[k] for k in order]
+    first = 2 if is_aligned_later else 1  # the first axis that must match
     advice = "they must share a grid" + (f": {ALIGN_ADVICE}" if other.domain_ndim == 1 else "")
     for axis, ((dim, points), (_, known)) in enumerate(zip(axes, model.axes, strict=False), 1):
-        if points is not None and known is not None and (grid or axis > 1):
+        if points is not None and known is not None and axis >= first:
             places = order_like(points, known, dim, (own.name, other.name), advice)
             values = values if places is None else selected(values, axis, places)
-    if values.shape[2 - grid :] != other.values.shape[2 - grid :]:
+    if values.shape[first:] != other.values.shape[first:]:
         shapes = [" x ".join(map(str, shape[1:])) for shape in (values.shape, other.values.shape)]
         raise InputError(f"{own.name} has {shapes[0]} values and {other.name} has {shapes[1]}; {advice}")
-    if not grid:
+    if is_aligned_later:
         return replace(source, rows=replace(own, values=values))
     return replace(model, rows=replace(own, values=values, columns=other.columns, axes=other.axes, lines=None))
 

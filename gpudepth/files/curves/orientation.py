@@ -10,7 +10,7 @@ from gpudepth.errors import InputError
 from gpudepth.files.dataset import Dataset, ReadOptions, split_names
 from gpudepth.files.numbers import is_number
 from gpudepth.files.roles import AXIS_NAME, CALENDAR_NAME, ID_NAME, is_grid, is_steady
-from gpudepth.files.times import is_point, parse_points
+from gpudepth.files.times import PointError, is_in_order, is_point, onward, parse_points
 
 _JUDGED_ROWS = 20_000
 _MOST_COLUMNS_OF_A_LONG_TABLE = 12
@@ -51,12 +51,8 @@ def has_a_curve_a_column(data: Dataset, options: ReadOptions) -> bool:
     are_numbers = len(axis) == 1 and all(map(is_number, texts[:20]))
     if are_numbers and AXIS_NAME.fullmatch(name) and len(data.columns) > 1:
         return True
-    if are_numbers and not _holds_times(name, texts):  # a count of the rows, or an id, is no grid
-        points = parse_points(texts[:20], data.decimal)
-        if not name or ID_NAME.fullmatch(name) or (points[0] in (0, 1) and (np.diff(points) == 1).all()):
-            return False
-        if points.dtype.kind == "f" and not is_steady(points):
-            return False
+    if len(axis) == 1 and not _may_be_grid(name, [text for text in texts[:50] if is_point(text)], data.decimal):
+        return False
     period = shlex.join(
         ["--time", ",".join(name or "1" for name, _ in axis), "--period", "24" if are_numbers else "1D"]
     )
@@ -66,6 +62,19 @@ def has_a_curve_a_column(data: Dataset, options: ReadOptions) -> bool:
         f"{data.name}: column {name or 1!r} may be the grid; give --transpose if each column is a curve, "
         f"--no-transpose if each row is one, or {period} to cut a long series into curves of that length"
     )
+
+
+def _may_be_grid(name: str, texts: list[str], mark: str | None) -> bool:
+    """Returns whether a label holds years, times or steady steps in order, and is no id and no count of the rows."""
+    try:
+        points = parse_points(texts, mark)
+    except PointError:  # such as dates that may have the day or the month first
+        return True
+    if points.dtype.kind != "f" or _holds_times(name, texts):
+        return is_in_order(onward(points))
+    counts_rows = points[0] in (0, 1) and (np.diff(points) == 1).all()
+    is_id = ID_NAME.fullmatch(name) or (not name and not 1700 < points[0] < 2200 and (np.diff(points) == 1).all())
+    return is_steady(points) and not (counts_rows or is_id)
 
 
 def _refuse_long_table(data: Dataset, options: ReadOptions) -> None:
@@ -88,9 +97,8 @@ def _refuse_long_table(data: Dataset, options: ReadOptions) -> None:
             if ID_NAME.fullmatch(name) or (is_narrow and runs[name] < len(set(columns[name])))
         ]
     ids = [name for name in recurring if name not in groups]
-    if not ids or (
-        times and len(set(zip(*(columns[name] for name in times), strict=True))) == len(rows) and data.columns[1:]
-    ):
+    are_times_distinct = times and len(set(zip(*(columns[name] for name in times), strict=True))) == len(rows)
+    if not ids or (are_times_distinct and len(data.columns) > _MOST_CHANNELS_WITHOUT_TIMES):
         return
     while ids[1:] and len(set(zip(*(columns[name] for name in (*ids[:-1], *times)), strict=True))) > 0.9 * len(rows):
         ids.pop()

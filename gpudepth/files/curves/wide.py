@@ -89,12 +89,13 @@ def _on_header(rows: Dataset, options: ReadOptions) -> CurveFile:
     is_numbered, is_periods = bool(point_number(rows.columns[0])), names_a_period(rows.columns[0])
     texts = [point_number(name) or name for name in rows.columns]
     try:
-        grid = onward(parse_points(texts, None if is_numbered else rows.decimal, options.day_first))
+        grid = parse_points(texts, None if is_numbered else rows.decimal, options.day_first)
     except PointError as error:
         if is_numbered or is_periods:
             return CurveFile(rows)
         place = "the header" if rows.is_table else "the column"
         raise InputError(f"{rows.name}: in {place}, which holds the grid, {error}") from error
+    grid = onward(grid) if 2 * np.sum(grid[1:] > grid[:-1]) >= len(grid) - 1 else onward(grid[::-1])[::-1]
     if not (is_in_order(grid) or len(set(grid)) == len(grid) < 3):
         order = np.argsort(grid, kind="stable")
         if (repeats := grid[order][1:] == grid[order][:-1]).any():

@@ -32,7 +32,7 @@ _ROWS_A_BLOCK = 2**17
 
 
 def _suffix(output: str | None) -> str:
-    """The ending that names the format, before any ".gz"."""
+    """Returns the ending that names the format, before any ".gz"."""
     return "." + (output or "").lower().rstrip("/").removesuffix(".gz").rpartition(".")[2]
 
 
@@ -60,8 +60,10 @@ def check_table_output(
 
 
 def result_columns(rows: Dataset, results: dict[str, NDArray[Any]]) -> list[tuple[str, Any]]:
-    """The labels of `rows`, then the results, which are masked for a row that was left out."""
-    columns: list[tuple[str, Any]] = [(name + "_label" * (name in results), list(texts)) for name, texts in rows.labels]
+    """Returns the labels of `rows`, then the results, which are masked for a row that was left out."""
+    columns: list[tuple[str, Any]] = [
+        (f"{name}_label" if name in results else name, list(texts)) for name, texts in rows.labels
+    ]
     for name, values in results.items():
         if not rows.kept.all():
             values, known = np.ma.MaskedArray(np.zeros((len(rows.kept), *values.shape[1:]), values.dtype), True), values
@@ -75,7 +77,7 @@ def write_table(output: str | None, rows: Dataset, results: dict[str, NDArray[An
 
 
 def write_columns(output: str | None, columns: list[tuple[str, Any]]) -> None:
-    """Each is a list of texts, or an array that may be masked."""
+    """Writes columns, each of which is a list of texts, or an array that may be masked."""
     suffix = _suffix(output)
     if output and suffix == ".zarr":
         replace_group(output, named_once(columns))
@@ -91,7 +93,7 @@ def write_columns(output: str | None, columns: list[tuple[str, Any]]) -> None:
 
 
 def named_once(columns: list[tuple[str, Any]]) -> dict[str, Any]:
-    """For formats in which every column needs a name of its own."""
+    """Returns the columns with a name of its own for each, as some formats need."""
     named: dict[str, Any] = {}
     for name, values in columns:
         name = name or "label"
