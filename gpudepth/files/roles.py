@@ -70,32 +70,38 @@ def _share_whole(values: Floats) -> float:
 def is_numeric_header(rows: Sequence[Sequence[str]], mark: str | None, name: str, options: ReadOptions) -> bool:
     """Returns whether a first row with no word above numbers is the header: it is in order, and unlike the others."""
     top, below = rows[0], rows[1:40]
-    columns = [k for k, cell in enumerate(top) if is_number(cell)]
+    columns = [k for k, cell in enumerate(top) if is_number(cell)][:100]
     if not below or not columns:
         return False
     is_unnamed = not top[0] and all(top[1:]) and not any(is_missing(cells[0]) for cells in below)  # as pandas has it
-    if is_unnamed or any(map(_is_label_name, top[:1])):
+    if is_unnamed or _is_label_name(top[0]):
         return True
-    table = _numbers([top, *below], columns[:100], mark)
+    table = _numbers([top, *below], columns, mark)
     table[0] = onward(table[0])
-    if len(columns) < 2 or not (is_in_order(table[0]) or (len(columns) == 2 and table[0, 1] > table[0, 0])):
+    steps = np.diff(table)
+    if not (is_in_order(table[0]) or steps[0].tolist() == [1]):
         return False
-    steps, is_whole_alone = np.diff(table), _share_whole(table[0]) == 1 and _share_whole(table[1:]) < 0.3
     is_even = np.ptp(steps, axis=1) < 0.02 * np.abs(steps[:, 0])
     is_even_alone = len(columns) > 2 and is_even[0] and is_even[1:].mean() < 0.5
-    if not options.are_curves or len(columns) == 2:  # the years, or the numbers that pandas gives to columns
-        is_apart = is_even_alone and (len(columns) > 4 or (table[0] < np.fmin.reduce(table[1:])).all())
-        is_counted = (is_whole_alone and table[0, 0] in (0, 1) and table[1:].size > 8) or (is_apart and not table[0, 0])
-        return bool((steps[0] == 1).all() and (is_counted or (1700 < table[0, 0] < 2200 and is_even_alone)))
-    is_ordered_alone = len(columns) > 5 and np.mean([is_in_order(row) for row in table[1:]]) < 0.2
-    if is_even_alone or is_ordered_alone or (is_whole_alone and len(columns) > 3):
-        return True
+    is_whole_alone = _share_whole(table[0]) == 1 and _share_whole(table[1:]) < 0.3 and table[1:].size > 8
     distances = np.abs(table - np.sort(table[1:], axis=0)[(len(below) - 1) // 2])
-    if len(below) > 3 and (distances[0] > 8 * np.sort(distances[1:], axis=0)[len(below) // 2]).mean() > 0.8:
-        digits = [sum(len(re.sub(r"\D", "", cell).strip("0")) for cell in cells) for cells in (top, *below)]
-        if digits[0] >= 0.85 * min(digits[1:]):  # a grid is typed in fewer digits than any measured curve
-            raise InputError(f"{name}: the first row may be the grid or a curve; give --header or --no-header")
+    is_far = len(below) > 3 and (distances[0] > 8 * np.sort(distances[1:], axis=0)[len(below) // 2]).mean() > 0.8
+    if (steps[0] == 1).all() and (table[0, 0] in (0, 1) or 1700 < table[0, 0] < 2200):  # it counts columns or years
+        is_counted = is_even_alone and (table[0, 0] > 1 or (table[0, 0] == 0 and (is_far or len(columns) > 4)))
+        if is_whole_alone or is_counted or not options.are_curves:
+            return bool(is_whole_alone or is_counted)
+    if not options.are_curves or len(columns) < 3:
+        return False
+    digits = [
+        sum(len(re.sub(r"\D", "", cells[k]).strip("0")) for k in columns if k < len(cells)) for cells in rows[:40]
+    ]
+    is_round = digits[0] < 0.8 * min(digits[1:])  # a grid is typed in fewer digits than any measured curve
+    is_ordered_alone = len(columns) > 5 and np.mean([is_in_order(row) for row in table[1:]]) < 0.2
+    signs = [is_even_alone and len(columns) > 4, is_whole_alone and len(columns) > 3]
+    if any(signs) or sum(map(bool, [is_even_alone or is_ordered_alone, is_round, is_far])) > 1:
         return True
+    if is_far or (is_ordered_alone and len(columns) > 15):
+        raise InputError(f"{name}: the first row may be the grid or a curve; give --header or --no-header")
     return False
 
 
