@@ -8,6 +8,7 @@ from typing import get_args
 
 import numpy as np
 
+from gpudepth.algorithms.curves.numpy_form import host_segments
 from gpudepth.algorithms.curves.over_grid import add_to_totals
 from gpudepth.algorithms.curves.totals import PointwiseValues, Totals, denominator_of
 from gpudepth.algorithms.curves.univariate import integrate_curves, univariate_values
@@ -81,6 +82,10 @@ def pointwise_tiles(problem: CurveProblem, request: Request, report: Report) -> 
             yield span, _by_formula(problem, span, formula)
             tile_report(1)
             continue
+        if problem.d == 1 and request.depth.on_lines:
+            yield span, _on_lines(problem, span, request)
+            tile_report(1)
+            continue
         if weights := problem.sample.member_weights:
             yield span, _with_weights(problem, span, request, weights.shares, tile_report)
             continue
@@ -106,6 +111,21 @@ def _by_formula(problem: CurveProblem, span: slice, formula: str) -> PointwiseVa
     sample, columns = problem.sample.with_channels_as_grid(), slice(d * span.start, d * span.stop)
     values = univariate_values(problem.backend, sample, columns, formula).values
     return PointwiseValues(values.reshape(size(span), d, -1).sum(axis=1) / d)
+
+
+def _on_lines(problem: CurveProblem, span: slice, request: Request) -> PointwiseValues:
+    """Returns the values of curves with one channel, found together at the grid points with as many curves present."""
+    assert request.depth.on_lines is not None
+    segments = host_segments(problem.sample, span, for_ranks=False)
+    data, queries = np.sort(segments[0], axis=1), segments[-1]
+    present = np.count_nonzero(~np.isnan(data), axis=1)
+    values = np.full(queries.shape, np.nan)
+    for count in np.unique(present[present >= min(2, problem.n)]):
+        points = present == count
+        values[points] = request.depth.on_lines(data[points, :count], queries[points], request.options)
+    values[np.isnan(queries)] = np.nan
+    has_zero_scale = np.isinf(values).any(axis=1)
+    return PointwiseValues(values if request.depth.is_outlyingness else 1 / (1 + values), has_zero_scale)
 
 
 def _with_weights(

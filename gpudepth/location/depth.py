@@ -175,6 +175,10 @@ class Depth:
     diagnose: Callable[[Problem, int, Request, Evaluation], None] = lambda problem, n, request, evaluation: None
     """Warns of an answer that tells little. In a batch job the problem holds only some of the n rows."""
 
+    on_lines: Callable[[Floats, Floats, Options], Floats] | None = None
+    """It returns the (g, m) outlyingness of (g, m) queries among (g, n) values, whatever the options: many samples of
+    one column at once. It serves curves with one channel where the options rule out `univariate_formula`."""
+
     # Short cuts. They are taken only while every option has its default, but for those in `short_cut_options`.
     short_cut_options: tuple[str, ...] = _SEARCH_OPTIONS
     evaluate_stack: Callable[[Stack, Backend, Request, Report], PointwiseValues | None] = lambda *arguments: None

@@ -36,7 +36,7 @@ from gpudepth.location.methods import (
     search_seconds,
     up_to_rows,
 )
-from gpudepth.location.own_estimators import by_own_estimators
+from gpudepth.location.own_estimators import by_own_estimators, outlyingness_on_lines
 from gpudepth.location.problem import Problem
 from gpudepth.location.refined import refined_directions, shared_directions
 from gpudepth.location.results import OutlyingnessDetails
@@ -291,6 +291,7 @@ def _kind(name: str, evaluate: Callable[[Problem, Request, Report], Evaluation],
 STAHEL_DONOHO = replace(
     _kind("stahel-donoho", _with_one_scale, _ROBUST),
     by_direction=Reduction.GREATEST_RATIO,
+    on_lines=outlyingness_on_lines,
     fit=_fit_one_scale,
     score=_score_one_scale,
 )

@@ -14,6 +14,7 @@ from gpudepth.errors import InputError
 from gpudepth.inputs.options import one_of
 from gpudepth.location.depth import Evaluation, Request
 from gpudepth.location.directions import Directions
+from gpudepth.location.methods import Options
 from gpudepth.location.problem import Problem
 from gpudepth.progress import Report
 
@@ -40,10 +41,7 @@ def by_own_estimators(problem: Problem, request: Request, search: Directions, re
     greatest, sides, columns = np.full(problem.m, -1.0), np.zeros(problem.m, np.int64), np.arange(problem.m)
     for span in spans(len(search.working), max(1, _CELLS_A_TILE // (problem.n + problem.m))):
         values = search.working[span] @ data.T
-        location, scale = (_estimates(name, request.options[name], values)[:, None] for name in ("location", "scale"))
-        offsets, rounding = search.working[span] @ queries.T - location, _ROUNDING * (1 + np.abs(location))
-        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            ratios = np.where(np.abs(offsets) > rounding, np.abs(offsets) / (scale * (scale > rounding)), 0)
+        offsets, ratios = _offsets_and_ratios(values, search.working[span] @ queries.T, request.options)
         best = ratios.argmax(axis=0)
         is_greater = ratios[best, columns] > greatest
         sides[is_greater] = (2 * (span.start + best) + (offsets[best, columns] < 0))[is_greater]
@@ -53,8 +51,29 @@ def by_own_estimators(problem: Problem, request: Request, search: Directions, re
     return Evaluation(1 / (1 + greatest), greatest, facing)
 
 
+def outlyingness_on_lines(values: Floats, queries: Floats, options: Options) -> Floats:
+    """Returns the outlyingness of each row of queries among the same row of values, which are centred."""
+    distances = np.abs(values)
+    unit = np.median(distances, axis=1, keepdims=True)
+    unit = np.where(unit > 0, unit, distances.max(axis=1, keepdims=True))
+    unit = np.where(unit > 0, unit, np.finfo(np.float64).tiny)
+    with np.errstate(over="ignore"):
+        return _offsets_and_ratios(values / unit, queries / unit, options)[1]
+
+
+def _offsets_and_ratios(values: Floats, queries: Floats, options: Options) -> tuple[Floats, Floats]:
+    """Returns each query's offset from the location of its row of values, and the offset's size in scales.
+
+    The values are of about size 1, so that an offset or a scale within rounding of 0 can be taken for 0.
+    """
+    location, scale = (_estimates(name, options[name], values)[:, None] for name in ("location", "scale"))
+    offsets, rounding = queries - location, _ROUNDING * (1 + np.abs(location))
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        return offsets, np.where(np.abs(offsets) > rounding, np.abs(offsets) / (scale * (scale > rounding)), 0)
+
+
 def _estimates(name: str, estimator: Any, values: Floats) -> Floats:
-    """One for each row of projections."""
+    """Returns the location or the scale of each row of projections."""
     if not callable(estimator):
         return np.asarray(_NAMED[one_of(name, estimator, LOCATIONS if name == "location" else SCALES)](values))
     takes_axis = False

@@ -172,3 +172,17 @@ def test_contours_take_the_options_of_projection_depth():
 def test_an_option_is_honoured_or_refused(call, message):
     with pytest.raises(gpudepth.InputError, match=message):
         call()
+
+
+@pytest.mark.filterwarnings("ignore::gpudepth.DataWarning")
+@pytest.mark.parametrize("options", [{"scale": "iqr"}, {"scale": "std", "location": "mean"}, {"scale": np.ptp}])
+@pytest.mark.parametrize("unit", [1, 1e-9])
+def test_options_hold_at_each_grid_point_of_tied_curves_with_gaps(options, unit):
+    random = np.random.default_rng(0)
+    curves = random.poisson(random.choice([0, 0.4, 9], 20), (15, 20)) * unit
+    curves[random.random(curves.shape) < 0.15] = np.nan
+    found = gpudepth.functional_depth(curves, depth="projection", pointwise=True, nan_policy="omit", **options)
+    for depths, values in zip(found.pointwise.T, curves.T, strict=True):
+        is_present = ~np.isnan(values)
+        assert np.isnan(depths[~is_present]).all()
+        assert depths[is_present] == pytest.approx(gpudepth.projection_depth(values[is_present], **options))
