@@ -176,7 +176,7 @@ def test_an_option_is_honoured_or_refused(call, message):
 
 @pytest.mark.filterwarnings("ignore::gpudepth.DataWarning")
 @pytest.mark.parametrize("options", [{"scale": "iqr"}, {"scale": "std", "location": "mean"}, {"scale": np.ptp}])
-@pytest.mark.parametrize("unit", [1, 1e-9])
+@pytest.mark.parametrize("unit", [1.0, 1e-9])
 def test_options_hold_at_each_grid_point_of_tied_curves_with_gaps(options, unit):
     random = np.random.default_rng(0)
     curves = random.poisson(random.choice([0, 0.4, 9], 20), (15, 20)) * unit
