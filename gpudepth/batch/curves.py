@@ -1,6 +1,7 @@
 """Curves, a box of their grid to a tile."""
 
 import math
+import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import partial
@@ -21,7 +22,6 @@ from gpudepth.progress import Report, silent
 
 _MOST_CELLS = 2**24  # of a tile, unless a chunk is larger
 _LEAST_TILES = 16
-_MOST_SAMPLED = 32
 _COPIES = 4  # of a tile, while it is unpacked
 
 
@@ -51,12 +51,14 @@ class TiledCurves(CurveProblem):
     def backend_name(self) -> str:
         return ", ".join(sorted(self.runner.backends))
 
-    def sampled_values(self) -> Floats:
-        """Of the first curves at some neighbouring grid points, which lie in few chunks."""
-        *outer, last = self.sample.data.domain
-        box = (*(slice(length // 2, length // 2 + 1) for length in outer), slice(last // 2, last // 2 + _MOST_SAMPLED))
-        values = np.ma.filled(self.sources[0][slice(_MOST_SAMPLED), *box].astype(np.float64), np.nan)
-        return np.where(np.isfinite(values), values, np.nan).reshape(len(values), -1, self.d)
+    def _at_points(self, points: Integers) -> Floats:
+        """Returns the values from the tiles that hold those points. No other tile is read."""
+        is_wanted, values = np.zeros(self.sample.data.size), np.empty((self.n, len(points), self.d))
+        is_wanted[points] = 1
+        wanted, name = self.without_others().weighted(is_wanted), f"values-{zlib.crc32(points.tobytes()):08x}"
+        for box, part in wanted.by_grid(name, _weighed_values, silent, is_shared=False):
+            values[:, np.isin(points, box)] = part["values"]
+        return values
 
     def whole_values(self) -> Any:
         return getattr(self.sources[0], "dask_array", self.sources[0])
@@ -182,6 +184,11 @@ def _in_order(results: Iterator[tuple[int, Arrays]]) -> Iterator[tuple[int, Arra
 def _on_box(reader: _Reader, own_shape: tuple[int, ...], work: Work, backend: Backend) -> Arrays:
     """Returns the work's result on one box of the grid."""
     return work(replace(reader.problem(backend), own_shape=own_shape), silent)
+
+
+def _weighed_values(problem: CurveProblem, report: Report) -> Arrays:
+    """Returns the data at the grid points that have weight."""
+    return {"values": problem.sample.at_points(np.flatnonzero(problem.sample.weights)).data.values}
 
 
 def _on_rows(reader: _Reader, token: str, rows: slice, work: Work, backend: Backend) -> Arrays:

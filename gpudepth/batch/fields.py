@@ -49,7 +49,7 @@ class Fields:
             works.append(partial(_summaries, rows))
         if "local" in self.names:
             local = analysis.local(problem)
-            works.append(partial(_local, partial(local_table, local.request, local.typical, None)))
+            works.append(partial(_local, partial(local_table, local.request, local.typical, local.least, None)))
         parts = (
             problem.by_grid("fields", partial(self._write_part, works, group, axis), silent, is_shared=False)
             if works

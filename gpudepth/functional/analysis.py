@@ -65,14 +65,13 @@ class Analysis:
             of_data, of_queries = self._by_depth(problem, found.ranking, found.depth)
             return replace(found, outlier=of_queries, data_outliers=np.flatnonzero(of_data))
         local = self.local(problem)
-        rule = outlier_rule(self.rule, local)
         with problem.progress_bar("functional outliers") as report:
-            data, queries = rule.run(local.problem, report)
+            state, data, queries = outlier_rule(self.rule, local).run(local.problem, report)
         return replace(
             found,
             outlier=queries.is_flagged,
             kinds=queries.kinds() if self.rule in RULES_WITH_KINDS else None,
-            flat_points=0 if rule.flat is None else int(rule.flat.sum()),
+            flat_points=int(state["flat"].sum()),
             data_outliers=np.flatnonzero(data.is_flagged),
         )
 
@@ -87,7 +86,7 @@ class Analysis:
 
     @property
     def _search(self) -> dict[str, Any]:
-        """The options of the depth that the outlier rules and the usual boxplot share."""
+        """Returns the options of the depth that the outlier rules and the usual boxplot share."""
         return {name: self.depth.chosen(name) for name in ("directions", "seed")}
 
     def local(self, problem: CurveProblem) -> LocalOutlyingness:
@@ -102,7 +101,11 @@ class Analysis:
         return Ranking.given(data, depths, self.depth.name)
 
     def _by_depth(self, problem: CurveProblem, ranking: Ranking, depths: Floats) -> tuple[Mask, Mask]:
+        """Returns which of the data, and which of the queries, the rule of a boxplot flags."""
         if self.rule == "contour":
+            if problem.sample.others is not None and self.depth.name == "inclusion":
+                # The depth takes off a mask's inclusion in itself. Give each the depth that it would have as a member.
+                depths = np.where(depths > 0, (depths + 1 / problem.n) * (1 - 1 / problem.n), depths)
             return outlying_masks(ranking.depths, ranking), outlying_masks(depths, ranking)
         central = ranking.deepest(Fraction(1, 2))
         if self.takes_usual_boxplot:  # which warns of a band that has no width

@@ -13,12 +13,10 @@ import numpy as np
 from gpudepth.algorithms.curves.bands import mark_outside, reduce_rows
 from gpudepth.arrays import Arrays, Floats, Integers, Mask
 from gpudepth.functional.problem import CurveProblem
-from gpudepth.inputs.curves import CurveSample
-from gpudepth.inputs.decimals import exact_value
 from gpudepth.progress import Report, silent
 
 USUAL_FACTOR = Fraction(3, 2)
-_CELLS_A_CHECK = 2**20
+_SINGLE_ROUNDING, _DOUBLE_ROUNDING = 2.0**-23, 2.0**-51
 
 
 def band_of(problem: CurveProblem, rows: Integers) -> Floats:
@@ -26,7 +24,7 @@ def band_of(problem: CurveProblem, rows: Integers) -> Floats:
 
 
 def band_and_outliers(problem: CurveProblem, rows: Integers, factor: Fraction) -> tuple[Floats, Mask]:
-    """The band, and whether each curve is strictly outside its fence somewhere."""
+    """Returns the band, and whether each curve is outside its fence somewhere."""
     return _assembled(problem, rows, factor)
 
 
@@ -43,7 +41,7 @@ def mean_of(problem: CurveProblem, rows: Integers) -> Floats:
 
 
 def _name(job: str, rows: Integers) -> str:
-    """What a batch job keeps the results under."""
+    """Returns the name that a batch job keeps the results under."""
     return f"{job}-{zlib.crc32(rows.tobytes()):08x}"
 
 
@@ -55,13 +53,13 @@ def _mean(rows: Integers, problem: CurveProblem, report: Report) -> Arrays:
 
 
 def leave_fence(problem: CurveProblem, rows: Integers, factor: Fraction) -> Mask:
-    """Whether each query is strictly outside the fence of those curves somewhere. No band is held whole."""
+    """Returns whether each query is outside the fence of those curves somewhere. No band is held whole."""
     parts = problem.by_grid(_name("outside", rows), partial(_leaving, rows, factor), silent, is_shared=False)
     return reduce(np.logical_or, (part["outside"] for _, part in parts))
 
 
 def band_at_hand(problem: CurveProblem, rows: Integers) -> Floats:
-    """Of curves that are in memory, or of a part."""
+    """Returns the band of those rows, for curves that are in memory or are a part of a job."""
     band = reduce_rows(problem.backend, problem.sample, rows, None)
     band[:, (band[0] > band[1]) | (problem.sample.weights[:, None] == 0)] = np.nan
     return band
@@ -87,31 +85,10 @@ def _leaving(rows: Integers, factor: Fraction, problem: CurveProblem, report: Re
 
 
 def _outside(problem: CurveProblem, band: Floats, factor: Fraction) -> Mask:
-    """Floats decide, but for a value within rounding of the fence."""
-    sample, (low, high) = problem.sample, fence_of(band, factor)
+    """Returns whether each curve is beyond the fence somewhere, by more than the rounding of the values."""
+    data, (low, high) = problem.sample.data, fence_of(band, factor)
+    precision = _SINGLE_ROUNDING if data.digits < 15 and data.values.dtype.kind == "f" else _DOUBLE_ROUNDING
     with np.errstate(over="ignore", invalid="ignore"):
-        error = (2.0**-22 if sample.data.digits < 15 else 2.0**-50) * (1 + float(factor)) * np.abs(band).sum(axis=0)
-        error[band[0] == band[1]] = 0
-        limits = np.array([low - error, low + error, high - error, high + error])
-    states = mark_outside(problem.backend, sample, limits)
-    is_outside, doubtful = states == 2, np.flatnonzero(states == 1)
-    if len(doubtful):
-        is_outside[doubtful] = _outside_as_typed(sample, doubtful, band, limits[1:3], factor)
-    return np.asarray(is_outside)
-
-
-def _outside_as_typed(sample: CurveSample, rows: Integers, band: Floats, inner: Floats, factor: Fraction) -> Mask:
-    """Settles the values beyond the inner limits in the decimals that were typed."""
-    is_outside, digits = np.zeros(len(rows), bool), sample.data.digits
-    for span in sample.spans(max(1, _CELLS_A_CHECK // (len(rows) * sample.data.width))):
-        tile = sample.data.some_rows(rows, span)
-        for side, (sign, beyond) in enumerate(((-1, np.less), (1, np.greater))):
-            near, *place = np.nonzero(beyond(tile, inner[side, span]))
-            cases = np.column_stack([tile[near, *place], band[side, span][*place], band[1 - side, span][*place]])
-            cases, which = np.unique(cases, axis=0, return_inverse=True)
-            exact = [[exact_value(value, digits) for value in case] for case in cases.tolist()]
-            verdicts = np.array(
-                [sign * (value - edge - factor * (edge - other)) > 0 for value, edge, other in exact], bool
-            )
-            is_outside[near[verdicts[which.ravel()]]] = True
-    return is_outside
+        error = (1 + float(factor)) * (precision * np.abs(band)).sum(axis=0)
+        limits = np.array([low - error, low - error, high + error, high + error])
+    return np.asarray(mark_outside(problem.backend, problem.sample, limits) == 2)

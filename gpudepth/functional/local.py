@@ -23,30 +23,48 @@ from gpudepth.location.zero_scale import (
     deviations,
     fallback_scales,
     has_zero_scale,
+    row_medians,
 )
 from gpudepth.progress import Report, silent
 
 _FAR = 10  # in typical scales
+_FAR_IN_A_TAIL = 6  # in MADs, or 4 standard deviations
+_SHARE_IN_A_TAIL = 0.05
+_FEWEST_FOR_A_LONE_OUTLIER = 15  # among fewer curves, one may be all that shows of a tail
+_LEAST_SHARE_OF_A_SCALE = 0.15  # of the greatest on the grid
+_ROUNDING = 2.0**-50
 
 
 def typical_scales(problem: CurveProblem) -> Floats:
-    """For each channel, the median over a sample of the grid of the scale that the curves have there. 0 if none has."""
-    offsets = _by_point_and_channel(problem.sampled_values())
+    """Returns each channel's median scale over a sample of the grid. It is 0 if the curves have none anywhere."""
+    return typical_and_least_scales(problem.sampled_values())[0]
+
+
+def typical_and_least_scales(values: Floats) -> Floats:
+    """Returns (2, d) scales from (n, g, d) values: each channel's median one, and the least for a long tail."""
+    offsets = _by_point_and_channel(values)
     has_scale = np.count_nonzero(np.abs(offsets) > 0, axis=1) >= FEWEST_FOR_A_SCALE
-    scales = np.where(has_scale, fallback_scales(offsets), 0).reshape(-1, problem.d).T
-    return np.array([np.median(channel[channel > 0]) if channel.any() else 0.0 for channel in scales])
+    scales = np.where(has_scale, fallback_scales(offsets), 0).reshape(values.shape[1:]).T
+    typical = [np.median(channel[channel > 0]) if channel.any() else 0.0 for channel in scales]
+    return np.array([typical, _LEAST_SHARE_OF_A_SCALE * scales.max(axis=1)])
 
 
 def share_with_zero_mad(problem: CurveProblem) -> float:
-    """Of a sample of the grid: the points at which some channel has a MAD of 0, and is not constant."""
+    """Returns the share of some grid points at which some channel has a MAD of 0, and is not constant."""
     offsets = _by_point_and_channel(problem.sampled_values())
     is_tied = has_zero_scale(offsets, "stahel-donoho") & (np.abs(offsets) > 0).any(axis=1)
     return float(is_tied.reshape(-1, problem.d).any(axis=1).mean())
 
 
 def _by_point_and_channel(values: Floats) -> Floats:
-    """From (n, g, d) values to (g d, n) deviations."""
-    return deviations(values.reshape(len(values), -1).T)
+    """Returns the (g d, n) deviations of (n, g, d) values from their medians. One that is only rounding is 0."""
+    samples = values.reshape(len(values), -1).T
+    offsets = deviations(samples)
+    return np.where(np.abs(offsets) < _ROUNDING * np.abs(samples), 0, offsets)
+
+
+def _fewest_in_a_tail(n: int) -> float:
+    return 1 if n < _FEWEST_FOR_A_LONE_OUTLIER else max(2, _SHARE_IN_A_TAIL * n)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +72,9 @@ class LocalOutlyingness:
     """Where a scale is 0, the curves are measured by the fallback scale of `location.zero_scale`.
 
     A grid point at which hardly any curve differs has no such scale of its own, and borrows the typical one.
+
+    On the flank of a peak, or at dawn, the scale is tiny and many ordinary curves lie far out. Such a grid point, with
+    a long tail, takes the least scale if that is greater than its own.
     """
 
     problem: CurveProblem
@@ -62,16 +83,24 @@ class LocalOutlyingness:
     """As `typical_scales` gives them. None leaves every grid point with a scale of 0 without weight."""
     weighs_all: bool = False
     """If not, a grid point that would borrow has no weight, unless a curve is far out there."""
+    least: Floats | None = None
+    """For each channel, the least scale of a grid point with a long tail."""
 
     def tiles(self, report: Report) -> Iterator[tuple[slice, Array, Mask]]:
-        """Each run of the grid, its (g, m) outlyingness, and which of its points have no weight.
+        """Yields each run of the grid, its (g, m) outlyingness, and which of its points have no weight.
 
         The back end must be active. Only the grid points that may have a scale of 0 come to the host.
         """
+        has_long_tail, are_data = np.zeros(self.problem.sample.data.size, bool), self.problem.sample.others is None
+        if self.least is not None and not are_data:
+            for span, of_data in pointwise_tiles(self.problem.without_others(), self.request, silent):
+                has_long_tail[span] = self._may_have_long_tail(of_data.values)
         for span, pointwise in pointwise_tiles(self.problem, self.request, report):
             local, is_flat = pointwise.values, pointwise.has_zero_scale
             assert is_flat is not None
             is_suspect = is_flat if pointwise.may_be_tied is None else is_flat | pointwise.may_be_tied
+            if self.least is not None:
+                is_suspect = is_suspect | (self._may_have_long_tail(local) if are_data else has_long_tail[span])
             if len(points := np.flatnonzero(is_suspect & (self.problem.sample.weights[span] > 0))):
                 own, own_is_flat = to_host(local[beside(local, points)]), is_flat[points]
                 if self.typical is not None:
@@ -82,16 +111,24 @@ class LocalOutlyingness:
 
     def table(self, rows: Integers | None = None) -> Array:
         """Returns the (rows, T) outlyingness, with no signs, of some of the queries or of all."""
-        problem, work = self.problem, partial(local_table, self.request, self.typical, rows)
+        problem, work = self.problem, partial(local_table, self.request, self.typical, self.least, rows)
         table = problem.empty_table(problem.m if rows is None else len(rows))
         for points, part in problem.by_grid("local", work, silent):
             with where_it_is(table):
                 table[:, points] = part["local"]
         return table
 
+    def _may_have_long_tail(self, local: Array) -> Mask:
+        """Returns the grid points of a tile at which many of the data lie far out, given their outlyingness."""
+        limit = _FAR_IN_A_TAIL / MADS_IN_A_SCALE[self.request.depth.name]
+        with where_it_is(local):
+            return to_host(((local > limit) | (local < -limit)).sum(axis=1)) >= _fewest_in_a_tail(self.problem.n)
+
     def _fall_back(self, typical: Floats, points: Integers, local: Floats, is_flat: Mask) -> None:
-        """Changes `local` and `is_flat`, which are those of the points. Among several channels, a tied one spoils the
-        directions near it."""
+        """Changes `local` and `is_flat`, which are those of the points, where their own scale will not do.
+
+        Among several channels, a tied one spoils the directions near it.
+        """
         sample, d = self.problem.sample.at_points(points), self.problem.d
         data = sample.data.values.astype(np.float64)
         data[np.isnan(data).any(axis=2)] = np.nan
@@ -100,23 +137,28 @@ class LocalOutlyingness:
         is_tied = has_zero_scale(offsets, "stahel-donoho").reshape(-1, d)
         borrows = is_tied & (off < FEWEST_FOR_A_SCALE) & (typical > 0)
         scales = np.where(borrows, typical, fallback_scales(offsets).reshape(-1, d))
+        is_narrow = np.zeros_like(is_tied)
+        if self.least is not None:
+            in_tail = np.count_nonzero(np.abs(offsets) / _FAR_IN_A_TAIL > scales.reshape(-1, 1), axis=1).reshape(-1, d)
+            is_narrow = (in_tail >= _fewest_in_a_tail(len(data))) & (scales < self.least)
+            scales = np.where(is_narrow, self.least, scales)
         is_far = np.fmax.reduce(np.abs(offsets), axis=1).reshape(-1, d) > _FAR * typical
         has_say = ((scales > 0) & (~borrows | is_far | self.weighs_all)).any(axis=1) & ~np.isnan(local).all(axis=1)
-        is_redone = has_say & (is_flat | (is_tied & (off > 0)).any(axis=1))
+        is_redone = has_say & (is_flat | (is_narrow | (is_tied & (off > 0))).any(axis=1))
         is_flat[is_redone] = False
         if d == 1:
             with np.errstate(over="ignore"):
-                offsets = sample.queries.values[:, is_redone, 0] - np.nanmedian(data[:, is_redone, 0], axis=0)
+                offsets = sample.queries.values[:, is_redone, 0] - row_medians(data[:, is_redone, 0].T).T
                 local[is_redone] = offsets.T / scales[is_redone] / MADS_IN_A_SCALE[self.request.depth.name]
         elif is_redone.any():
             kind = self.request.depth.name if self.request.depth.name in KINDS else STAHEL_DONOHO.name
-            is_zero = has_zero_scale(offsets[is_redone.repeat(d)], kind).reshape(-1, d)
+            is_zero = has_zero_scale(offsets[is_redone.repeat(d)], kind).reshape(-1, d) | is_narrow[is_redone]
             added = scales[is_redone] * is_zero * MADS_IN_A_SCALE[kind]
             redone = self._with_added_scales(sample.at_points(np.flatnonzero(is_redone)), kind, is_zero, added)
             local[is_redone] = np.where(np.isnan(local[is_redone]), np.nan, redone)
 
     def _with_added_scales(self, sample: CurveSample, kind: str, is_tied: Mask, added: Floats) -> Floats:
-        """What `FittedOutlyingness` does for one sample, at all the grid points of this one."""
+        """Returns the (g, m) outlyingness with scales added to the tied channels, as `FittedOutlyingness` does."""
         backend, given, d = self.problem.backend, self.request.options["directions"], self.problem.d
         outlyingness = np.empty((sample.data.size, self.problem.m))
         for span, _ in replace(self.problem, sample=sample).tiles(silent, 4 * DEFAULT_DIRECTIONS * d):
@@ -133,11 +175,16 @@ class LocalOutlyingness:
 
 
 def local_table(
-    request: Request, typical: Floats | None, rows: Integers | None, problem: CurveProblem, report: Report
+    request: Request,
+    typical: Floats | None,
+    least: Floats | None,
+    rows: Integers | None,
+    problem: CurveProblem,
+    report: Report,
 ) -> Arrays:
     """Returns `LocalOutlyingness.table` for one part of the grid."""
     table = problem.empty_table(problem.m if rows is None else len(rows))
     with problem.backend.active():
-        for span, local, _ in LocalOutlyingness(problem, request, typical).tiles(report):
+        for span, local, _ in LocalOutlyingness(problem, request, typical, least=least).tiles(report):
             table[:, span] = np.abs(beside(table, local if rows is None else local[:, beside(local, rows)]).T)
     return {"local": table}

@@ -6,9 +6,9 @@ import numpy as np
 
 from gpudepth.algorithms.curves.moments import MOST_OUTLYINGNESS, Moments
 from gpudepth.algorithms.curves.over_grid import moments_over_grid
-from gpudepth.arrays import Array, Arrays, Floats, as_doubles, beside, library_of
-from gpudepth.functional.local import LocalOutlyingness
-from gpudepth.functional.outlier_rule import OutlierRule, Scores
+from gpudepth.arrays import Array, Arrays, Floats, Mask, as_doubles, beside, library_of
+from gpudepth.functional.local import LocalOutlyingness, typical_and_least_scales
+from gpudepth.functional.outlier_rule import FEWEST_FOR_A_PUBLISHED_CUTOFF, OutlierRule, Scores, student_limit
 from gpudepth.functional.pointwise import pointwise_request
 from gpudepth.functional.problem import CurveProblem
 from gpudepth.location.depth import Depth, Request
@@ -19,6 +19,7 @@ from gpudepth.location.zero_scale import fallback_scales, outlier_cutoff
 from gpudepth.progress import Report, silent
 
 _ROUNDING = 1e-9
+_NORMAL_LIMIT = 2.576
 
 
 class OutlierMap(OutlierRule):
@@ -26,24 +27,31 @@ class OutlierMap(OutlierRule):
 
     has_signs = False
 
-    def __init__(self, local: LocalOutlyingness) -> None:
-        self._local = local
+    def fit(self, data: CurveProblem, report: Report = silent) -> Arrays:
+        typical, least = typical_and_least_scales(data.sampled_values())
+        state: Arrays = {"typical": typical, "least": least}
+        measures, flat = self._measures_and_flat(state, data, report)
+        return state | {"measures": measures, "flat": flat}
 
-    def measure(self, problem: CurveProblem, report: Report) -> Floats:
-        moments, flat = Moments.empty(problem.m * problem.d**self.has_signs), np.zeros(problem.sample.data.size, bool)
-        work = partial(_moments, self._local.request, self._local.typical, self.has_signs)
+    def measure(self, state: Arrays, problem: CurveProblem, report: Report) -> Floats:
+        return self._measures_and_flat(state, problem, report)[0]
+
+    def _measures_and_flat(self, state: Arrays, problem: CurveProblem, report: Report) -> tuple[Floats, Mask]:
+        columns = problem.m * problem.d if self.has_signs else problem.m
+        moments, flat = Moments.empty(columns), np.zeros(problem.sample.data.size, bool)
+        work = partial(_moments, self.request, state["typical"], state["least"], self.has_signs)
         for points, part in problem.by_grid("outlyingness", work, report, is_shared=False, is_ordered=True):
             moments, flat[points] = moments + Moments(part["moments"]), part["flat"]
         mean, variance = moments.mean.reshape(problem.m, -1), moments.variance.reshape(problem.m, -1).sum(axis=1)
         variance[variance <= _ROUNDING**2 * (1 + (mean**2).sum(axis=1))] = 0
-        self.flat = flat
-        return problem.where_observed(np.vstack([mean.T, variance]), moments.is_observed.reshape(problem.m, -1)[:, 0])
+        is_observed = moments.is_observed.reshape(problem.m, -1)[:, 0]
+        return problem.where_observed(np.vstack([mean.T, variance]), is_observed), flat
 
-    def score(self, measures: Floats, usual: Floats) -> Scores:
+    def compare(self, state: Arrays, measures: Floats, usual: Floats, backend: str) -> Scores:
         own, of_data = (np.array([mean, np.sqrt(variance) / (1 + mean)]) for mean, variance in (measures, usual))
         typical = fallback_scales(of_data)[:, None]  # the medians, unless they are 0
         terms, usual_terms = (table / np.where(typical > 0, typical, np.inf) for table in (own, of_data))
-        cutoff = outlier_cutoff(np.hypot(*usual_terms))
+        cutoff = _cutoff(np.hypot(*usual_terms))
         return Scores(np.hypot(*terms), cutoff, own[0], own[1], {"level": terms[0], "shape": terms[1]})
 
 
@@ -52,30 +60,37 @@ class MagnitudeShape(OutlierMap):
 
     has_signs = True
 
-    def score(self, measures: Floats, usual: Floats) -> Scores:
+    def compare(self, state: Arrays, measures: Floats, usual: Floats, backend: str) -> Scores:
         own, of_data = (np.vstack([table[:-1], np.sqrt(table[-1:])]).T for table in (measures, usual))
-        centre, backend = np.median(of_data, axis=0), self._local.problem.backend.name
+        centre = np.median(of_data, axis=0)
         own, of_data = (np.where(np.abs(table - centre) > _ROUNDING, table - centre, 0) for table in (own, of_data))
         scores, usual_scores, varies = np.zeros(len(own)), np.zeros(len(of_data)), of_data.any(axis=0)
         if varies.any():
             sample = Problem.of(of_data[:, varies], backend)
-            fitted = FittedOutlyingness.of(sample, STAHEL_DONOHO.name, None, self._local.request.seed)
+            fitted = FittedOutlyingness.of(sample, STAHEL_DONOHO.name, None, self.request.seed)
             scores = fitted.outlyingness(own[:, varies], backend)
             usual_scores = scores if np.array_equal(own, of_data) else fitted.outlyingness(of_data[:, varies], backend)
         scales = fallback_scales(of_data.T)
         terms = np.abs(own) / np.where(scales > 0, scales, np.inf)
         magnitude = measures[0] if len(measures) == 2 else np.linalg.norm(measures[:-1], axis=0)
         by_kind = {"level": terms[:, :-1].max(axis=1), "shape": terms[:, -1]}
-        return Scores(scores, outlier_cutoff(usual_scores), magnitude, measures[-1], by_kind)
+        return Scores(scores, _cutoff(usual_scores), magnitude, measures[-1], by_kind)
+
+
+def _cutoff(scores: Floats) -> float:
+    """Returns the published cutoff, or a wider one for very few curves."""
+    if len(scores) >= FEWEST_FOR_A_PUBLISHED_CUTOFF:
+        return outlier_cutoff(scores)
+    return outlier_cutoff(scores, student_limit(_NORMAL_LIMIT, 0.6 * len(scores)) / _NORMAL_LIMIT)
 
 
 def _moments(
-    request: Request, typical: Floats | None, has_signs: bool, problem: CurveProblem, report: Report
+    request: Request, typical: Floats, least: Floats, has_signs: bool, problem: CurveProblem, report: Report
 ) -> Arrays:
     size, weights = problem.sample.data.size, problem.sample.weights
-    moments, flat = Moments.empty(problem.m * problem.d**has_signs), np.zeros(size, bool)
+    moments, flat = Moments.empty(problem.m * problem.d if has_signs else problem.m), np.zeros(size, bool)
     with problem.backend.active():
-        for span, local, is_flat in LocalOutlyingness(problem, request, typical).tiles(report):
+        for span, local, is_flat in LocalOutlyingness(problem, request, typical, least=least).tiles(report):
             flat[span] = is_flat & (weights[span] > 0)
             values = _pointing(problem, span, local) if has_signs else local
             moments += moments_over_grid(problem.backend, values, weights[span] * ~is_flat, not has_signs)
@@ -94,15 +109,24 @@ def mean_outlyingness(problem: CurveProblem, depth: Depth, typical: Floats | Non
 
 
 def _pointing(problem: CurveProblem, span: slice, local: Array) -> Array:
-    """(g, n d): the outlyingness times the unit vector from the least outlying curve, each channel over its spread."""
+    """Returns (g, m d) values: the outlyingness times the unit vector from the data's pointwise median.
+
+    Each channel is first divided by the data's scale.
+    """
     if problem.d == 1:
         return local
-    xp, is_known = library_of(local), ~np.isnan(local)[:, :, None]
-    tile = xp.where(is_known, as_doubles(beside(local, problem.sample.queries.tile(span))).swapaxes(0, 1), 0)
-    centres = tile[xp.arange(len(tile)), xp.where(np.isnan(local), np.inf, local).argmin(axis=1)]
-    offsets = (tile / 2 - centres[:, None] / 2) * is_known
-    middle = (problem.m - 1 + (offsets == 0).sum(axis=1, keepdims=True)) // 2
-    spreads = xp.take_along_axis(xp.sort(np.abs(offsets), axis=1), middle, axis=1)
+    xp, sample = library_of(local), problem.sample
+    data = as_doubles(beside(local, sample.data.tile(span))).swapaxes(0, 1)
+    tile = data if sample.others is None else as_doubles(beside(local, sample.others.tile(span))).swapaxes(0, 1)
+    counts = (~np.isnan(data)).sum(axis=1, keepdims=True)
+    ordered = xp.sort(data, axis=1)
+    centres = sum(
+        xp.take_along_axis(ordered, middle, axis=1) / 4 for middle in ((counts - 1).clip(0) // 2, counts // 2)
+    )
+    distances = np.abs(data / 2 - centres)
+    middle = ((counts - 1 + (distances == 0).sum(axis=1, keepdims=True)) // 2).clip(0)
+    spreads = xp.take_along_axis(xp.sort(distances, axis=1), middle, axis=1)
+    offsets = xp.where(np.isnan(local)[:, :, None], 0, tile / 2 - centres)
     offsets = (offsets / xp.where(spreads > 0, spreads, 1)).clip(-MOST_OUTLYINGNESS, MOST_OUTLYINGNESS)
     lengths = np.sqrt((offsets * offsets).sum(axis=2))
     factors = xp.minimum(local, MOST_OUTLYINGNESS) / xp.where(lengths > 0, lengths, 1)

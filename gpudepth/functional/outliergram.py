@@ -6,12 +6,12 @@ curve lies under that parabola, the more unusual its shape.
 
 import numpy as np
 
-from gpudepth.arrays import Floats
+from gpudepth.arrays import Arrays, Floats
 from gpudepth.functional.depths import EPIGRAPH, MODIFIED_BAND
-from gpudepth.functional.outlier_rule import OutlierRule, Scores
+from gpudepth.functional.outlier_rule import OutlierRule, Scores, boxplot_factor
 from gpudepth.functional.pointwise import grid_totals, pointwise_request
 from gpudepth.functional.problem import CurveProblem
-from gpudepth.progress import Report, part_of
+from gpudepth.progress import Report, part_of, silent
 
 _ROUNDING = 1e-9
 
@@ -24,7 +24,10 @@ def parabola(index: Floats, n: int) -> Floats:
 class Outliergram(OutlierRule):
     """Its measures are the index and the depth."""
 
-    def measure(self, problem: CurveProblem, report: Report) -> Floats:
+    def fit(self, data: CurveProblem, report: Report = silent) -> Arrays:
+        return {"measures": self.measure({}, data, report), "flat": np.zeros(data.sample.data.size, bool)}
+
+    def measure(self, state: Arrays, problem: CurveProblem, report: Report) -> Floats:
         depths = (MODIFIED_BAND, EPIGRAPH)
         depth, index = (
             grid_totals(problem, pointwise_request(problem, depth), part_of(report, 0.5), name=depth.name)
@@ -34,7 +37,14 @@ class Outliergram(OutlierRule):
             means = np.array([totals.mean(problem.sample.weights) for totals in (index, depth)])
         return problem.where_observed(means, np.isfinite(depth.least))
 
-    def score(self, measures: Floats, usual: Floats) -> Scores:
-        scores, usual_scores = (parabola(index, usual.shape[1]) - depth for index, depth in (measures, usual))
+    def measure_alike(self, state: Arrays, problem: CurveProblem, report: Report) -> tuple[Floats, Floats]:
+        """Returns the mean measures that each new curve would have in the place of one of the data, and the data's."""
+        (index, depth), n = self.measure(state, problem, report), np.count_nonzero(~np.isnan(state["measures"][0]))
+        return np.array([((n - 1) * index + 1) / n, ((n - 2) * depth + 2) / n]), state["measures"]
+
+    def compare(self, state: Arrays, measures: Floats, usual: Floats, backend: str) -> Scores:
+        n = usual.shape[1]
+        scores, usual_scores = (parabola(index, n) - depth for index, depth in (measures, usual))
         low, high = np.quantile(usual_scores, [0.25, 0.75])
-        return Scores(scores, float(high + 1.5 * (high - low) + _ROUNDING), measures[0], measures[1], {"shape": scores})
+        cutoff = float(high + boxplot_factor(n) * (high - low) + _ROUNDING)
+        return Scores(scores, cutoff, measures[0], measures[1], {"shape": scores})

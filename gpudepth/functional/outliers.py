@@ -13,7 +13,7 @@ from gpudepth.display import figure, summarised
 from gpudepth.functional.combined import Combined
 from gpudepth.functional.depths import DISTANCES
 from gpudepth.functional.kept import KeptCurves
-from gpudepth.functional.local import LocalOutlyingness, typical_scales
+from gpudepth.functional.local import LocalOutlyingness, typical_and_least_scales
 from gpudepth.functional.muod import Muod
 from gpudepth.functional.outlier_maps import MagnitudeShape, OutlierMap
 from gpudepth.functional.outlier_rule import OutlierRule
@@ -27,7 +27,12 @@ from gpudepth.location.outlyingness import STAHEL_DONOHO
 from gpudepth.pickles import Stored
 from gpudepth.typing import ArrayLike, Axes, GridOptions, OutlierMethod, OutlierStyle, Result, Seed
 
-_OTHER_RULES: dict[str, type[OutlierRule]] = {"combined": Combined, "outliergram": Outliergram, "muod": Muod}
+_RULES: dict[str, type[OutlierRule]] = {
+    "magnitude-shape": MagnitudeShape,
+    "combined": Combined,
+    "outliergram": Outliergram,
+    "muod": Muod,
+}
 
 
 @summarised
@@ -74,6 +79,7 @@ class FunctionalOutliers(Stored):
     _outlyingness: BoundDepth = field(repr=False)
     """The kind of the local outlyingness, with its directions and its seed."""
     _typical_scales: Floats | None = field(repr=False)
+    _least_scales: Floats | None = field(default=None, repr=False)
 
     @cached_property
     def local(self) -> Any:
@@ -91,7 +97,7 @@ class FunctionalOutliers(Stored):
     def _local_outlyingness(self) -> LocalOutlyingness:
         problem = self._curves.problem()
         request = pointwise_request(problem, depth_named(self._outlyingness, DISTANCES))
-        return LocalOutlyingness(problem, request, self._typical_scales)
+        return LocalOutlyingness(problem, request, self._typical_scales, least=self._least_scales)
 
     def plot(self, ax: Axes | None = None, **options: Unpack[OutlierStyle]) -> Axes:
         """Draws it with `gpudepth.plot.outlier_map`, and returns the axes."""
@@ -107,7 +113,7 @@ def functional_outliers(
     progress: bool = False,
     **options: Unpack[GridOptions],
 ) -> FunctionalOutliers:
-    """The curves that are far from the others all along, or somewhere, or in shape.
+    """Finds the curves that are far from the others all along, or somewhere, or in shape.
 
     Parameters
     ----------
@@ -143,10 +149,9 @@ def functional_outliers(
     """
     one_of("method", method, get_args(OutlierMethod))
     with open_curves(curves, None, CurveOptions.of(options, progress=progress)) as problem:
-        local, size = local_outlyingness(problem, method, directions, seed), problem.sample.data.size
-        rule = outlier_rule(method, local)
+        local = local_outlyingness(problem, method, directions, seed)
         with problem.progress_bar("functional outliers") as report:
-            found, _ = rule.run(problem, report)
+            state, found, _ = outlier_rule(method, local).run(problem, report)
         label = problem.data.per_member
         return FunctionalOutliers(
             outliers=np.flatnonzero(found.is_flagged),
@@ -154,13 +159,14 @@ def functional_outliers(
             cutoff=found.cutoff,
             magnitude=label(found.magnitude, "magnitude"),
             shape=label(found.shape, "shape"),
-            flat=problem.data.per_point(np.zeros(size, bool) if rule.flat is None else rule.flat, "flat"),
+            flat=problem.data.per_point(state["flat"], "flat"),
             method=method,
             kinds=label(found.kinds(), "kinds"),
             kind_scores={kind: label(scores, kind) for kind, scores in found.by_kind.items()},
             _curves=KeptCurves.of(problem),
             _outlyingness=local.request.depth.as_value(),
             _typical_scales=local.typical,
+            _least_scales=local.least,
         )
 
 
@@ -168,10 +174,10 @@ def local_outlyingness(problem: CurveProblem, method: str, directions: object, s
     """Returns an outlier map's own kind of outlyingness, or else Stahel-Donoho's. The curves' weights play no part."""
     problem = replace(problem, sample=replace(problem.sample, member_weights=None))
     request = pointwise_request(problem, DISTANCES.get(method, STAHEL_DONOHO), seed=seed, directions=directions)
-    return LocalOutlyingness(problem, request, typical_scales(problem))
+    typical, least = typical_and_least_scales(problem.sampled_values())
+    return LocalOutlyingness(problem, request, typical, least=least)
 
 
 def outlier_rule(method: str, local: LocalOutlyingness) -> OutlierRule:
-    if method in _OTHER_RULES:
-        return _OTHER_RULES[method]()
-    return (OutlierMap if method in DISTANCES else MagnitudeShape)(local)
+    """Returns the rule of that name."""
+    return _RULES.get(method, OutlierMap)(local.request)

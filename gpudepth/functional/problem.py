@@ -26,6 +26,7 @@ from gpudepth.typing import NanPolicy
 _MOST_TILE_CELLS = 2**21
 _MOST_SAMPLED_POINTS = 64
 _MOST_SAMPLED_CELLS = 2**16
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
 _BYTES_A_CELL = 96  # a tile, its scores, and NumPy's temporaries
 
 Work = Callable[["CurveProblem", Report], Arrays]
@@ -129,13 +130,24 @@ class CurveProblem:
                 else device.full(shape, np.nan)
             )
 
-    def sampled_values(self) -> Floats:
-        """Returns (n, g, d) values: the curves at a few grid points that have weight, spread evenly over those."""
-        data, points = self.sample.data, np.flatnonzero(self.sample.weights)
-        count = int(np.clip(_MOST_SAMPLED_CELLS // (self.n * self.d), 4, _MOST_SAMPLED_POINTS))
-        points = np.unique(points[np.linspace(0, len(points) - 1, count).astype(np.int64)])
-        values = np.concatenate([data.host_tile(slice(point, point + 1)) for point in points.tolist()], axis=1)
+    def sampled_values(self, lags: tuple[int, ...] = (0,)) -> Floats:
+        """Returns (n, g, d) values: the curves at a few grid points that have weight, spread over all of those.
+
+        The points are unevenly apart, so that they do not all fall at one hour of the day. With several lags, the
+        values that many points further on follow, a lag at a time.
+        """
+        weighed = np.flatnonzero(self.sample.weights)
+        count = int(np.clip(_MOST_SAMPLED_CELLS // (self.n * self.d), 8, _MOST_SAMPLED_POINTS))
+        strata = np.arange(count) + np.arange(count) * _GOLDEN_RATIO % 1
+        places = np.arange(len(weighed)) if len(weighed) <= count else np.unique(strata * len(weighed) // count)
+        points = weighed[np.add.outer(lags, places.astype(np.int64)).ravel() % len(weighed)]
+        distinct, which = np.unique(points, return_inverse=True)
+        values = self._at_points(distinct)[:, which]
         return np.where(np.isfinite(values), values, np.nan).astype(np.float64)
+
+    def _at_points(self, points: Integers) -> NDArray[Any]:
+        """Returns the (n, len(points), d) values of the data at some rising grid points."""
+        return np.concatenate([self.sample.data.host_tile(slice(at, at + 1)) for at in points.tolist()], axis=1)
 
     def some_curves(self, rows: Integers) -> Floats:
         """Returns those curves as (len(rows), T, d), with NaN at the grid points that are left out."""

@@ -17,7 +17,7 @@ from sklearn.preprocessing import RobustScaler
 from gpudepth.arrays import Floats
 from gpudepth.functional.depths import DISTANCES
 from gpudepth.inputs.options import whole_number
-from gpudepth.learn.rankers import Ranker, class_depths, fit_classes
+from gpudepth.learn.rankers import Ranker, class_depths, fit_classes, with_own_held_out
 from gpudepth.learn.validation import Estimator, new_items
 from gpudepth.location.binding import BoundDepth
 from gpudepth.location.depths import depth_named
@@ -127,7 +127,8 @@ class DDClassifier(ClassifierMixin, Estimator):
 
     def fit(self, X: ArrayLike, y: Classes) -> DDClassifier:
         items, numbers, recipe = fit_classes(self, X, y, self.depth)
-        depths, degree = class_depths(self, items), whole_number("degree", self.degree, 1, 10)
+        degree = whole_number("degree", self.degree, 1, 10)
+        depths = with_own_held_out(class_depths(self, items), items, numbers, recipe, Ranker.depths)
         random, self.boundaries_ = np.random.default_rng(recipe.seed), {}
         for pair in combinations(range(len(self.classes_)), 2):
             rows = np.isin(numbers, pair)
@@ -201,9 +202,10 @@ class DistanceSpaceClassifier(ClassifierMixin, Estimator):
 
     def fit(self, X: ArrayLike, y: Classes) -> DistanceSpaceClassifier:
         depth_named(self.distance, DISTANCES, "distance")
-        items, numbers, _ = fit_classes(self, X, y, self.distance)
+        items, numbers, recipe = fit_classes(self, X, y, self.distance)
         count = min(whole_number("n_neighbors", self.n_neighbors, 1), len(items))
-        self.neighbours_ = KNeighborsClassifier(count, algorithm="kd_tree").fit(self._distances(items), numbers)
+        distances = with_own_held_out(self._distances(items), items, numbers, recipe, Ranker.distances)
+        self.neighbours_ = KNeighborsClassifier(count, algorithm="kd_tree").fit(distances.clip(0, _FARTHEST), numbers)
         return self
 
     def _distances(self, X: Floats) -> Floats:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, get_args
 
@@ -30,6 +32,9 @@ from gpudepth.reference.curves import CurveReference
 from gpudepth.reference.points import PointReference
 from gpudepth.typing import Method
 
+_FOLDS = 10
+_FEWEST_TO_HOLD_OUT = 5
+_ROWS_A_VALUE_THAT_SUFFICE = 50  # among more, an item hardly adds to its own depth
 _MOST_ROWS_FOR_A_SCALE = 4096
 _ROWS_A_COLUMN_FOR_ADAPTIVE = 20  # among fewer, a search finds directions that fit those rows and no new ones
 
@@ -189,6 +194,26 @@ def fit_classes(estimator: Any, X: Any, y: Any, measure: object) -> tuple[Floats
     recipe = Recipe.of(groups, measure, estimator)
     estimator.references_ = list(map(recipe.ranker, groups))
     return X, numbers, recipe
+
+
+def with_own_held_out(
+    table: Floats, items: Floats, classes: Any, recipe: Recipe, measure: Callable[[Ranker, Floats, str], Floats]
+) -> Floats:
+    """Returns the training items' table of depths or distances, with each one's in its own class as a new item's.
+
+    That comes from the class without the item's fold, as an item lies deeper in a sample that holds it.
+    """
+    table = table.copy()
+    for number in range(table.shape[1]):
+        rows = np.flatnonzero(classes == number)
+        if len(rows) < _FEWEST_TO_HOLD_OUT or len(rows) >= _ROWS_A_VALUE_THAT_SUFFICE * items[0].size:
+            continue
+        rows, count = rows[np.argsort(table[rows, number], kind="stable")], min(len(rows), _FOLDS)
+        for fold in (rows[first::count] for first in range(count)):
+            with suppress(InputError):  # the other folds are too few, or too flat, for this depth
+                ranker = recipe.ranker(items[np.setdiff1d(rows, fold)])
+                table[fold, number] = measure(ranker, items[fold], recipe.backend)
+    return table
 
 
 def class_depths(estimator: Any, X: Floats) -> Floats:

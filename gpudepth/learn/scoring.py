@@ -13,9 +13,11 @@ from gpudepth.location.zero_scale import outlier_cutoff
 from gpudepth.pickles import Stored
 
 _AUTO_SHARE = 0.01  # about what the automatic cutoff flags of clean data
+_AUTO_SHARE_AMONG_FEW = 0.05
 _LEAST_DEPTH = 1e-100
 _FOLDS = 5
-_FEWEST_TO_HOLD_OUT = 10
+_FEWEST_FOR_FOLDS = 10  # fewer rows are held out one at a time
+_FEW_TO_FLAG = 3
 _ENOUGH_HELD_OUT = 1000
 _ROWS_A_COLUMN_THAT_SUFFICE = 100  # a location and a scale then fit new rows as well as their own
 _TOLERATED_EXCESS = 1.25
@@ -73,11 +75,14 @@ class Detection:
         expected = max(float(np.count_nonzero(training[rows] < threshold)), (share or _AUTO_SHARE) * len(rows))
         if np.count_nonzero(held_out < threshold) > _TOLERATED_EXCESS * expected + 1:
             threshold = min(threshold, _threshold(held_out, share, recipe.depth, items))
+        has_few = len(items) < (_FEWEST_FOR_FOLDS if share is None else max(_FEWEST_FOR_FOLDS, _FEW_TO_FLAG / share))
+        if has_few and not _fits_new_rows(items, recipe):
+            threshold = min(threshold, _threshold_among_few(held_out, share or _AUTO_SHARE_AMONG_FEW))
         return cls(reference, tie_break, threshold, training < training_threshold)
 
 
 def _crowded_hull_depth(depth: Depth, items: Floats, depths: Floats, share: float) -> float | None:
-    """The least depth, if more items have it than are to be flagged."""
+    """Returns the least depth, if more items have it than are to be flagged."""
     if depth.depth_on_hull is None or (least := float(depths.min())) >= 1:
         return None
     if items.ndim == 2:
@@ -86,7 +91,7 @@ def _crowded_hull_depth(depth: Depth, items: Floats, depths: Floats, share: floa
 
 
 def _threshold(depths: Floats, share: float | None, depth: Depth, items: Floats) -> float:
-    """It is above 0, so that an item that is infinitely far out is always flagged."""
+    """Returns a depth above 0, so that an item that is infinitely far out is always flagged."""
     if share is not None:
         return float(np.quantile(depths, share) or depths[depths > 0].min(initial=1) / 2)
     if depth.cutoff and items.ndim == 2:
@@ -94,13 +99,27 @@ def _threshold(depths: Floats, share: float | None, depth: Depth, items: Floats)
     return 1 / (1 + outlier_cutoff(1 / np.maximum(depths, _LEAST_DEPTH) - 1))
 
 
+def _threshold_among_few(held_out: Floats, share: float) -> float:
+    """Returns a depth that a new item is below with a chance of at most `share`. It is 0 if none could be held out.
+
+    Of m held-out depths, it is below the kth least with a chance of k / (m + 1). Beyond the least, the chance is taken
+    to fall no faster than the depth does, which holds for tails as long as Cauchy's.
+    """
+    rank = share * (len(held_out) + 1)
+    return float(np.sort(held_out)[max(1, int(rank)) - 1] * min(1, rank)) if len(held_out) else 0.0
+
+
+def _fits_new_rows(items: Floats, recipe: Recipe) -> bool:
+    return has_table(recipe.depth) and len(items) >= _ROWS_A_COLUMN_THAT_SUFFICE * items.shape[-1]
+
+
 def _held_out_scores(items: Floats, recipe: Recipe, hull_depth: float | None) -> tuple[Integers, Floats]:
-    """Some of the training rows, and their scores against the other folds. There are none where this cannot matter."""
+    """Returns some training rows, and their scores against the other folds; or none, where this cannot matter."""
     n, rows, held_out = len(items), np.empty(0, np.int64), [np.empty(0)]
-    has_many = has_table(recipe.depth) and n >= _ROWS_A_COLUMN_THAT_SUFFICE * items.shape[-1]
-    if n < _FEWEST_TO_HOLD_OUT or has_many:
+    if _fits_new_rows(items, recipe):
         return rows, held_out[0]
-    for fold in np.array_split(np.random.default_rng(recipe.seed).permutation(n), max(_FOLDS, n // _ENOUGH_HELD_OUT)):
+    count = n if n < _FEWEST_FOR_FOLDS else max(_FOLDS, n // _ENOUGH_HELD_OUT)
+    for fold in np.array_split(np.random.default_rng(recipe.seed).permutation(n), count):
         others = np.delete(items, fold, axis=0)
         try:
             tie_break = None if hull_depth is None else TieBreak.of(hull_depth, others, recipe)

@@ -22,15 +22,20 @@ _REACH = 1.4826 * NormalDist().inv_cdf(0.995)  # in MADs
 _ROUNDING = 1e-9
 
 
-def deviations(samples: Floats) -> Floats:
-    """Of each row's values from that row's median. NaN is a missing value, and stays."""
+def row_medians(samples: Floats) -> Floats:
+    """Returns the median of each row, as a column. NaN is a missing value."""
     ordered, counts = np.sort(samples, axis=1), np.count_nonzero(~np.isnan(samples), axis=1, keepdims=True)
     low, high = (np.take_along_axis(ordered, place.clip(0), axis=1) for place in ((counts - 1) // 2, counts // 2))
-    return np.asarray(samples - np.where(low == high, low, low / 2 + high / 2))
+    return np.where(low == high, low, low / 2 + high / 2)
+
+
+def deviations(samples: Floats) -> Floats:
+    """Returns each row's values less that row's median. NaN is a missing value, and stays."""
+    return np.asarray(samples - row_medians(samples))
 
 
 def fallback_scales(offsets: Floats) -> Floats:
-    """For each row of deviations: their MAD, or a scale from those that are not 0. It is 0 only if all are.
+    """Returns the MAD of each row of deviations, or a scale from those that are not 0. It is 0 only if all are.
 
     If a share p is off the median, that scale is their median distance times sqrt(2 p), which is the MAD at p = 1/2.
     If too few are off for a scale, the factor is p, which makes them stand out.
@@ -45,7 +50,7 @@ def fallback_scales(offsets: Floats) -> Floats:
 
 
 def has_zero_scale(offsets: Floats, kind: str) -> NDArray[np.bool_]:
-    """For each row of deviations, whether that kind of outlyingness finds a scale of 0, on either side."""
+    """Returns whether that kind of outlyingness finds a scale of 0, on either side, in each row of deviations."""
     counts, ties = (np.count_nonzero(which, axis=1) for which in (~np.isnan(offsets), offsets == 0))
     if kind == "stahel-donoho":
         return np.asarray(2 * ties > counts)
@@ -54,21 +59,23 @@ def has_zero_scale(offsets: Floats, kind: str) -> NDArray[np.bool_]:
     return np.asarray(is_zero)
 
 
-def outlier_cutoff(scores: Floats) -> float:
-    """The outlyingness above which an item is flagged.
+def outlier_cutoff(scores: Floats, widening: float = 1.0) -> float:
+    """Returns the outlyingness above which an item is flagged. `widening` multiplies its distance from the median.
 
     If over a quarter of the scores are equal, their spread says little of the others. The cutoff is then at least that
     of the scores above the tie, and at least what it is for the distances of a normal sample from its median, in MADs.
     """
     values, counts = np.unique(scores, return_counts=True)
     if counts.max() < max(FEWEST_FOR_A_SCALE, len(scores) // 4 + 1):
-        return _lognormal_cutoff(scores)
+        return _lognormal_cutoff(scores, widening)
     above = scores[scores > values[counts.argmax()]]
     is_a_population = len(above) >= max(FEWEST_FOR_A_SCALE, len(scores) / 10)
-    return max(_lognormal_cutoff(scores), _lognormal_cutoff(above) if is_a_population else 0, _REACH)
+    return max(
+        _lognormal_cutoff(scores, widening), _lognormal_cutoff(above, widening) if is_a_population else 0, _REACH
+    )
 
 
-def _lognormal_cutoff(scores: Floats) -> float:
+def _lognormal_cutoff(scores: Floats, widening: float) -> float:
     logs = np.log(0.1 + np.minimum(scores, 1e300))
     middle = np.median(logs)
-    return float(np.exp(min(700, middle + _REACH * np.median(np.abs(logs - middle)) + _ROUNDING)) - 0.1)
+    return float(np.exp(min(700, middle + widening * _REACH * np.median(np.abs(logs - middle)) + _ROUNDING)) - 0.1)
