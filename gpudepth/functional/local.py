@@ -37,7 +37,7 @@ _ROUNDING = 2.0**-50
 
 def typical_scales(problem: CurveProblem) -> Floats:
     """Returns each channel's median scale over a sample of the grid. It is 0 if the curves have none anywhere."""
-    return typical_and_least_scales(problem.sampled_values())[0]
+    return np.asarray(typical_and_least_scales(problem.sampled_values())[0])
 
 
 def typical_and_least_scales(values: Floats) -> Floats:

@@ -46,7 +46,7 @@ class Muod(OutlierRule):
 
     def measure_alike(self, state: Arrays, problem: CurveProblem, report: Report) -> tuple[Floats, Floats]:
         """Returns the mean indices that each new curve would have in the place of one of the data, and the data's."""
-        regressors = max(2, np.count_nonzero(state["squares"]))  # the regression on itself adds 0 to each index
+        regressors = max(2, int(np.count_nonzero(state["squares"])))  # the regression on itself adds 0 to each index
         return self.measure(state, problem, report) * (1 - 1 / regressors), state["measures"]
 
     def compare(self, state: Arrays, measures: Floats, usual: Floats, backend: str) -> Scores:

@@ -29,7 +29,8 @@ class DepthOutlierDetector(OutlierMixin, Estimator):
         `depth_with` gives any of them options.
     contamination
         The share of items like the training data to flag. "auto" takes the cutoff for outlyingness, with
-        O = 1 / depth - 1; for bagdistance, the one that flags 1% of normal data.
+        O = 1 / depth - 1; for bagdistance, the one that flags 1% of normal data. If the share of a few
+        items is less than one item, a new one must lie well beyond them all.
     curves
         Whether the rows of a 2-D X are curves. With more axes they always are, and the last axis is of channels.
     method

@@ -14,7 +14,10 @@ from gpudepth.pickles import Stored
 
 _AUTO_SHARE = 0.01  # about what the automatic cutoff flags of clean data
 _AUTO_SHARE_AMONG_FEW = 0.05
+_NO_DEPTH = 1e-9
+_LEAST_THRESHOLD = 1e-30
 _LEAST_DEPTH = 1e-100
+_FEWEST_ITEMS = 3
 _FOLDS = 5
 _FEWEST_FOR_FOLDS = 10  # fewer rows are held out one at a time
 _FEW_TO_FLAG = 3
@@ -59,6 +62,8 @@ class Detection:
     @classmethod
     def fit(cls, items: Floats, recipe: Recipe, share: float | None) -> "Detection":
         """`share` is the contamination, or None for the automatic cutoff."""
+        if len(items) < _FEWEST_ITEMS:
+            raise InputError(f"a threshold needs at least {_FEWEST_ITEMS} items, and X has {len(items)} sample(s)")
         reference, tie_break = recipe.ranker(items), None
         training = reference.depths(items, recipe.backend)
         hull_depth = _crowded_hull_depth(recipe.depth, items, training, share or _AUTO_SHARE)
@@ -77,6 +82,9 @@ class Detection:
             threshold = min(threshold, _threshold(held_out, share, recipe.depth, items))
         has_few = len(items) < (_FEWEST_FOR_FOLDS if share is None else max(_FEWEST_FOR_FOLDS, _FEW_TO_FLAG / share))
         if has_few and not _fits_new_rows(items, recipe):
+            if tie_break is None and not has_table(recipe.depth) and held_out.min(initial=1) <= _NO_DEPTH:
+                tie_break = TieBreak.of(_NO_DEPTH, items, recipe)  # as ordinary new items too have no depth
+                held_out = _held_out_scores(items, recipe, _NO_DEPTH)[1]
             threshold = min(threshold, _threshold_among_few(held_out, share or _AUTO_SHARE_AMONG_FEW))
         return cls(reference, tie_break, threshold, training < training_threshold)
 
@@ -100,13 +108,14 @@ def _threshold(depths: Floats, share: float | None, depth: Depth, items: Floats)
 
 
 def _threshold_among_few(held_out: Floats, share: float) -> float:
-    """Returns a depth that a new item is below with a chance of at most `share`. It is 0 if none could be held out.
+    """Returns a depth that a new item is below with a chance of at most `share`.
 
     Of m held-out depths, it is below the kth least with a chance of k / (m + 1). Beyond the least, the chance is taken
     to fall no faster than the depth does, which holds for tails as long as Cauchy's.
     """
     rank = share * (len(held_out) + 1)
-    return float(np.sort(held_out)[max(1, int(rank)) - 1] * min(1, rank)) if len(held_out) else 0.0
+    depth = np.sort(held_out)[max(1, int(rank)) - 1] * min(1, rank) if len(held_out) else 0
+    return max(float(depth), _LEAST_THRESHOLD)
 
 
 def _fits_new_rows(items: Floats, recipe: Recipe) -> bool:
