@@ -15,10 +15,11 @@ from gpudepth.inputs.curve_containers import Container
 from gpudepth.inputs.dates import as_times
 from gpudepth.inputs.labels import column_names, is_data_frame, is_pandas_frame, is_xarray
 from gpudepth.inputs.options import finite_floats
+from gpudepth.pickles import Stored
 
 
 @dataclass(frozen=True)
-class Axis:
+class Axis(Stored):
     """For pictures."""
 
     name: str

@@ -52,7 +52,7 @@ def curve_verdicts(question: Question, problem: CurveProblem) -> Verdicts:
     return replace(
         answers.verdicts(problem.queries.per_member),
         episodes=tuple(episode for item in outliers.tolist() for episode in episodes[item]),
-        outline=_outline(np.concatenate(usual, dtype=np.float64), sketch, oddest, channel, names)
+        _outline=_outline(np.concatenate(usual, dtype=np.float64), sketch, oddest, channel, names)
         if usual and len(names.axes) == 1
         else None,
     )

@@ -57,8 +57,6 @@ class Verdicts(Stored):
         The names of the columns that were judged, if they have names.
     labels
         A frame's columns of text, dates, categories, ids and groups, by name.
-    outline
-        What `plot` draws of curves: a band, and the few oddest.
     """
 
     score: Result
@@ -69,7 +67,7 @@ class Verdicts(Stored):
     false_alarms: float
     columns: tuple[Hashable, ...] | None = None
     labels: dict[Hashable, NDArray[Any]] = field(default_factory=dict, repr=False)
-    outline: Outline | None = field(default=None, repr=False)
+    _outline: Outline | None = field(default=None, repr=False)
 
     def to_frame(self) -> Any:
         """A pandas DataFrame with the input's index: its label columns, then score, p_value, is_outlier and reason.

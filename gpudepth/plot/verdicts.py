@@ -70,10 +70,10 @@ def verdicts(
     names = checked_labels(labels, own, len(found.score))
     if names is None:
         names = range(len(found.score))
-    if found.outline is None:
+    if found._outline is None:
         _draw_p_values(ax, found, names, style)
     else:
-        _draw_curves(ax, found.outline, _channel_number(found.outline, channel), names, style)
+        _draw_curves(ax, found._outline, _channel_number(found._outline, channel), names, style)
     if legend:
         legend_above(ax)
     return ax

@@ -18,6 +18,7 @@ from gpudepth.functional.problem import CurveProblem
 from gpudepth.inputs.grids import Axis
 from gpudepth.inputs.labels import Labels, is_xarray
 from gpudepth.location.detection.standards import written
+from gpudepth.pickles import stored_as
 from gpudepth.series.cut import CutSeries
 
 _CURVES_A_TILE = 256
@@ -53,6 +54,9 @@ class Episode(NamedTuple):
     """The last grid point."""
     direction: str
     """One of "above", "below", "rough", "smooth" and "flat"."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return stored_as("episode", **self._asdict())
 
 
 @dataclass(frozen=True)
