@@ -1,11 +1,15 @@
 """Sizes tiles from the memory budget."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
+from itertools import product
 
 from gpudepth.backends.device import Device
 from gpudepth.backends.launch import Launch
+
+Box = tuple[slice, ...]
 
 
 @dataclass(frozen=True)
@@ -53,7 +57,21 @@ class Batches:
 
 
 def spans(length: int, step: int) -> list[slice]:
+    """Returns the runs of that many items that cut up a range. The last may be shorter."""
     return [slice(start, min(start + step, length)) for start in range(0, length, step)]
+
+
+def boxes(shape: Sequence[int], steps: Sequence[int]) -> Iterator[Box]:
+    """Returns the boxes with those sides that cut up an array, last axis first."""
+    return product(*(spans(length, step) for length, step in zip(shape, steps, strict=True)))
+
+
+def boxes_of_size(shape: Sequence[int], points: int, least_side: int = 1) -> Iterator[Box]:
+    """Returns boxes of about that many points that cut up an array. They are longest along the last axis."""
+    sides: list[int] = []
+    for length in reversed(shape):
+        sides.insert(0, min(length, max(least_side, points // math.prod(sides))))
+    return boxes(shape, sides)
 
 
 def size(span: slice) -> int:

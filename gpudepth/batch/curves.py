@@ -11,9 +11,10 @@ import numpy as np
 
 from gpudepth.arrays import Arrays, Floats, Integers
 from gpudepth.backends.operation import Backend
+from gpudepth.backends.workspace import Box, boxes, spans
 from gpudepth.batch.runner import Runner, Tile, Tiles
 from gpudepth.batch.sources import held, in_boxes, new_token, reachable
-from gpudepth.files.lazy import Box, Values, box_shape, boxes
+from gpudepth.files.lazy import Values, box_shape
 from gpudepth.functional.problem import CurveProblem, Work
 from gpudepth.inputs.curve_containers import Container
 from gpudepth.inputs.curves import Curves, CurveSample
@@ -108,7 +109,7 @@ class TiledCurves(CurveProblem):
         sample, token = self.sample, new_token()
         reader = self._reader(self.sources, tuple(slice(0, length) for length in sample.data.domain), sample.weights)
         step = max(1, min(-(-self.m // _LEAST_TILES), max(64, 2**38 // (self.n * sample.data.size))))
-        parts = [rows for (rows,) in boxes([self.m], [step])]
+        parts = spans(self.m, step)
         for number, result in self.runner.shared(
             self._stage(name), Tiles(parts, lambda rows: partial(_on_rows, reader, token, rows, work))
         ):

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from gpudepth import settings
 from gpudepth.arrays import to_host
 from gpudepth.backends.selection import restored_backend
+from gpudepth.backends.workspace import Box, boxes
 from gpudepth.batch.cluster import Cluster
 from gpudepth.batch.curves import TiledCurves
 from gpudepth.batch.log import Log
@@ -23,7 +24,7 @@ from gpudepth.batch.sources import forget_held, rereading
 from gpudepth.dispatch import is_dask
 from gpudepth.errors import InputError
 from gpudepth.files.curves.ensemble import stand_in
-from gpudepth.files.lazy import Box, LazyArray, Values, boxes
+from gpudepth.files.lazy import LazyArray, Values
 from gpudepth.functional.problem import CurveOptions, CurveProblem
 from gpudepth.inputs.labels import column_names, is_xarray, match_columns
 from gpudepth.inputs.sample import Sample

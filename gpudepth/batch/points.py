@@ -17,11 +17,12 @@ from gpudepth.algorithms.outlyingness.estimators import Estimators
 from gpudepth.algorithms.selection import select_backend
 from gpudepth.arrays import Arrays, Floats, Integers, to_host
 from gpudepth.backends.operation import Backend
+from gpudepth.backends.workspace import spans
 from gpudepth.batch.rows import Refusal, SummarizedTables
 from gpudepth.batch.runner import Runner, Tile, Tiles
 from gpudepth.batch.sources import held, new_token, reachable
 from gpudepth.batch.streaming import Stream
-from gpudepth.files.lazy import Values, boxes
+from gpudepth.files.lazy import Values
 from gpudepth.inputs.coordinates import Coordinates
 from gpudepth.inputs.sample import CheckedSample
 from gpudepth.inputs.table import Table
@@ -96,24 +97,21 @@ def _searched_directions(
     return dict(vars(shared_directions(problem, "adaptive", count, request.seed, is_projection=is_projection)))
 
 
-def _spans(length: int, step: int) -> list[slice]:
-    return [span for (span,) in boxes([length], [max(1, step)])]
-
-
 def _by_queries(tables: SummarizedTables, request: Request, runner: Runner) -> Evaluation:
     (n, d), m, token = tables.data.values.shape, len(tables.queries), new_token()
     rule = request.depth.methods[request.method]
     count = max(_LEAST_TILES, round(min(rule.seconds(n, d, m) / _SECONDS_A_TILE, 4096)))
     if rule.has_costly_setup:
         count = max(1, m // 50_000)
-    spans = _spans(m, min(-(-m // count), max(1000, runner.memory // (2 * row_bytes(tables.queries.values)))))
+    most_rows = max(1000, runner.memory // (2 * row_bytes(tables.queries.values)))
+    runs = spans(m, min(max(1, -(-m // count)), most_rows))
     results: dict[str, Any] = {}
     method = request.method
     for number, tile in runner.shared(
-        "queries", Tiles(spans, lambda span: partial(_on_queries, tables, request, token, span))
+        "queries", Tiles(runs, lambda span: partial(_on_queries, tables, request, token, span))
     ):
         for name in tile.keys() & Evaluation.__annotations__.keys():
-            results.setdefault(name, np.empty((m, *tile[name].shape[1:])))[spans[number]] = tile[name]
+            results.setdefault(name, np.empty((m, *tile[name].shape[1:])))[runs[number]] = tile[name]
         method = str(tile.get("method_that_ran", request.method))
     return Evaluation(**results, method=method)
 
@@ -197,7 +195,7 @@ class _ByDirection:
         sent = replace(tables, subsample=tables.subsample.rows(slice(1))) if self.fits else tables
         return [
             Stream(sent, coordinates, self.search.working[chunk], 2 * chunk.start, side_bits(k), queries, memory)
-            for queries, chunk in product(_spans(m, block), _spans(k, step))
+            for queries, chunk in product(spans(m, max(1, block)), spans(k, max(1, step)))
         ]
 
     def evaluation(self) -> Evaluation:

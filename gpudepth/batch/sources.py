@@ -12,10 +12,11 @@ from numpy.typing import NDArray
 
 from gpudepth.arrays import Arrays
 from gpudepth.backends.operation import Backend
+from gpudepth.backends.workspace import Box, boxes
 from gpudepth.batch.folder import Folder
 from gpudepth.batch.runner import Runner, Tiles
 from gpudepth.files.dataset import ReadOptions
-from gpudepth.files.lazy import Box, LazyArray, Values, box_shape, boxes, row_spans
+from gpudepth.files.lazy import LazyArray, Values, box_shape, row_spans
 from gpudepth.files.reading import read_dataset
 
 _MOST_BYTES_TO_SEND = 2**19

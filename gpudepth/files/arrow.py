@@ -9,9 +9,10 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from gpudepth.backends.workspace import Box
 from gpudepth.errors import InputError, from_extra
 from gpudepth.files.dataset import Dataset, ReadOptions
-from gpudepth.files.lazy import Box, LazyArray, common_type, widened
+from gpudepth.files.lazy import LazyArray, common_type, widened
 from gpudepth.files.places import absolute, file_system, is_url, open_file
 from gpudepth.files.roles import find_roles
 from gpudepth.inputs.conversion import exceeds_float64

@@ -3,20 +3,19 @@
 import math
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
-from itertools import accumulate, product
+from collections.abc import Callable, Sequence
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from gpudepth.backends.workspace import Box, spans
 from gpudepth.errors import InputError
 from gpudepth.files.places import reading
 from gpudepth.inputs.conversion import exceeds_float64
 from gpudepth.inputs.decimals import decimal_values
 from gpudepth.inputs.table import as_table
-
-Box = tuple[slice, ...]
 
 
 class LazyArray(ABC):
@@ -177,13 +176,7 @@ def box_shape(box: Box) -> tuple[int, ...]:
     return tuple(span.stop - span.start for span in box)
 
 
-def boxes(shape: Sequence[int], steps: Sequence[int]) -> Iterator[Box]:
-    """Returns the boxes that cut up an array, last axis first."""
-    axes = ([slice(at, min(at + step, n)) for at in range(0, n, step)] for n, step in zip(shape, steps, strict=True))
-    return product(*axes)
-
-
 def row_spans(array: Values, cells: int) -> list[slice]:
     """Returns runs of rows with about that many values; whole chunks, if they fit."""
     step, chunk = max(1, cells // max(1, math.prod(array.shape[1:]))), getattr(array, "chunks", (1,))[0]
-    return [span for (span,) in boxes(array.shape[:1], [step // chunk * chunk or step])]
+    return spans(array.shape[0], step // chunk * chunk or step)

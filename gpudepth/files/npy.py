@@ -10,10 +10,11 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from gpudepth.backends.workspace import Box, spans
 from gpudepth.errors import InputError
 from gpudepth.files.arrays import Variable, array_dataset, choose_variables
 from gpudepth.files.dataset import Dataset, ReadOptions
-from gpudepth.files.lazy import Box, LazyArray, arranged, box_shape, boxes
+from gpudepth.files.lazy import LazyArray, arranged, box_shape
 from gpudepth.files.places import absolute, file_system, is_url, reading
 from gpudepth.files.spool import spooled
 from gpudepth.inputs.limits import check_expansion, check_size
@@ -61,7 +62,7 @@ class _NpyFile(LazyArray):
     def read(self, box: Box) -> NDArray[Any]:
         values, strides = np.empty(box_shape(box), self.dtype), self._mapped_strides()
         first = self._offset + sum(span.start * stride for span, stride in zip(box, strides, strict=True))
-        for (rows,) in boxes(values.shape[:1], [max(1, _BYTES_A_READ // strides[0])]):
+        for rows in spans(values.shape[0], max(1, _BYTES_A_READ // strides[0])):
             if is_url(self._path):
                 self._fetch(first + rows.start * strides[0], strides, values[rows])
             else:  # mapped anew each time, so that few pages count as this process's

@@ -9,12 +9,13 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from gpudepth.backends.workspace import Box
 from gpudepth.errors import from_extra
 from gpudepth.files import native
 from gpudepth.files.arrays import Variable, array_dataset, as_texts, choose_variables
 from gpudepth.files.dataset import Dataset, ReadOptions
 from gpudepth.files.decoding import Decoding
-from gpudepth.files.lazy import Box, LazyArray, Mapped, arranged, row_spans
+from gpudepth.files.lazy import LazyArray, Mapped, arranged, row_spans
 from gpudepth.files.places import absolute, is_url, open_file
 from gpudepth.inputs.conversion import exceeds_float64
 from gpudepth.inputs.limits import check_size

@@ -10,7 +10,7 @@ import numpy as np
 from gpudepth.algorithms.curves.moments import Moments
 from gpudepth.algorithms.curves.over_grid import moments_over_grid
 from gpudepth.arrays import Array, Arrays, Floats, Mask, as_doubles, library_of, to_host, where_it_is
-from gpudepth.backends.workspace import spans
+from gpudepth.backends.workspace import Box, boxes_of_size
 from gpudepth.errors import InputError
 from gpudepth.functional.local import LocalOutlyingness, typical_and_least_scales
 from gpudepth.functional.pointwise import pointwise_request
@@ -28,8 +28,6 @@ _QUANTUM = math.pi
 _SINGLE_ROUNDING = 2.0**-23
 _CELLS_A_BOX = 2**21
 _LEAST_SIDE = 8
-
-Box = tuple[slice, ...]
 
 
 def sampled_scales(data: CurveProblem) -> Arrays:
@@ -80,7 +78,7 @@ class Sums:
     def __call__(self, problem: CurveProblem, report: Report) -> Arrays:
         sample, own_shape = problem.sample, problem.own_shape or problem.sample.data.domain
         weights, sums, flat = sample.weights.reshape(sample.data.domain), self.empty(problem), np.ones(own_shape, bool)
-        boxes = list(_boxes(own_shape, _CELLS_A_BOX // sample.rows))
+        boxes = list(boxes_of_size(own_shape, _CELLS_A_BOX // sample.rows, _LEAST_SIDE))
         with problem.backend.active():
             for box, channel in product(boxes, range(problem.d)):
                 if weights[box].any():
@@ -119,14 +117,6 @@ class Sums:
                 for _, local, weight in _standardised_tiles(problem, steps, pairs, *in_quanta):
                     sums[k] += moments_over_grid(problem.backend, local, weight, False)
         return flat
-
-
-def _boxes(shape: tuple[int, ...], points: int) -> Iterator[Box]:
-    """Returns boxes of about that many points, and longest along the last axis."""
-    sides: list[int] = []
-    for axis in reversed(range(len(shape))):
-        sides.insert(0, min(shape[axis], max(_LEAST_SIDE, points // math.prod(sides))))
-    return product(*map(spans, shape, sides))
 
 
 def _channel(curves: Curves, box: Box, channel: int) -> Array:

@@ -7,9 +7,7 @@ sketch.
 """
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -17,7 +15,7 @@ from numpy.typing import NDArray
 
 from gpudepth import settings
 from gpudepth.arrays import Arrays, Floats, Integers, Mask, is_single, to_host, where_it_is
-from gpudepth.backends.workspace import size, spans
+from gpudepth.backends.workspace import Box, boxes_of_size, size
 from gpudepth.functional.problem import CurveProblem
 from gpudepth.inputs.curves import Curves
 from gpudepth.location.detection.standards import evenly_spaced
@@ -34,8 +32,6 @@ _VALUES_A_BOX = 2**18
 _BYTES_A_VALUE = 64  # with NumPy's temporaries
 _LARGEST = 1e290  # a departure is clipped to this, so that sums stay finite
 _SUMS = ("weight", "departure", "pairs", "steps", "moves", "centre", "centre_weight")
-
-Box = tuple[slice, ...]
 
 
 @dataclass(frozen=True)
@@ -168,7 +164,7 @@ class _CellTotals:
         totals = _empty_totals(problem, tuple(map(size, touched)))
         values_a_box = min(_VALUES_A_BOX, settings.host_budget() // _BYTES_A_VALUE)
         rows = problem.m + min(problem.n, _MOST_CURVES_IN_A_MEDIAN)
-        for box in _boxes(own_shape, 2 * values_a_box // (rows * problem.d)):
+        for box in boxes_of_size(own_shape, 2 * values_a_box // (rows * problem.d)):
             if problem.sample.weights.reshape(data.domain)[box].any():
                 placed = _moved(box, corner)
                 cells = _moved(self.cells.touched(placed), tuple(-span.start for span in touched))
@@ -251,11 +247,3 @@ def _read(problem: CurveProblem, curves: Curves, rows: Integers | slice, box: Bo
 
 def _moved(box: Box, offsets: tuple[int, ...]) -> Box:
     return tuple(slice(span.start + offset, span.stop + offset) for span, offset in zip(box, offsets, strict=True))
-
-
-def _boxes(shape: tuple[int, ...], points: int) -> Iterator[Box]:
-    """Returns boxes of about that many points, which are longest along the last axis."""
-    sides: list[int] = []
-    for length in reversed(shape):
-        sides.insert(0, min(length, max(1, points // math.prod(sides))))
-    return product(*map(spans, shape, sides))
