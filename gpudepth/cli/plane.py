@@ -198,7 +198,9 @@ def _read_pair(file: str, reading: ReadOptions, by: str | None) -> Dataset:
 
 
 def choose_two(data: Dataset) -> InputError:
-    advice = "choose two with --columns" if len(data.columns) > 2 else "two are needed"
+    advice = (
+        "choose two with --columns" if len(data.columns) > 2 else "two are needed, and --columns may name a label too"
+    )
     return InputError(f"{data.name}: the numeric columns are {listing(data.columns, 40)}; {advice}")
 
 

@@ -24,6 +24,11 @@ _LONG_INTEGER = re.compile(r"-?\d{16,19}")
 _PLACE_ADVICE = "--delimiter, --skip and --skip-footer say how the table lies"
 
 
+def _tidied(texts: Any) -> Any:
+    """Returns labels without spaces round them, and with each accented letter as one character."""
+    return texts.str.strip() if texts.str.isascii().all() else texts.str.strip().str.normalize("NFC")
+
+
 @dataclass
 class Parser:
     name: str
@@ -50,9 +55,7 @@ class Parser:
         is_odd = self._long or frame[len(self.names)].notna().any() or not self._is_filled(frame).all()
         if is_odd or np.isnan(values[-1]).all() or (0 in self.roles.labels and frame[0].str.startswith(comments).any()):
             return None
-        self._labels = [
-            [own.str.strip() if own.str.isascii().all() else own.str.strip().str.normalize("NFC") for own in labels]
-        ]
+        self._labels = [[own if self.options.is_long else _tidied(own) for own in labels]]
         return self._dataset(values)
 
     def in_blocks(self, blocks: Iterator[str]) -> Dataset:
@@ -144,13 +147,14 @@ class Parser:
         if not is_filled.all():  # a row of nothing but NA is not empty
             texts = text.removesuffix("\n").split("\n")
             is_filled |= np.array([bool(own.strip(' \t,;|"')) for own in texts]) if len(texts) == count else False
-        frame, lines = frame[is_filled], line + np.flatnonzero(is_filled)
+        frame, lines = frame if is_filled.all() else frame[is_filled], line + np.flatnonzero(is_filled)
         if (is_wider := frame[width].notna()).any():
             raise InputError(
                 f"{self.name}: line {lines[is_wider.argmax()]} has more than {width} cells; {_PLACE_ADVICE}"
             )
         self._labels.append([frame[k].str.strip() for k in self.roles.labels])
-        for k in frame.iloc[:, used].select_dtypes(exclude=["integer", "floating"]):
+        kinds = frame.dtypes.tolist()
+        for k in (k for k in used if kinds[k].kind not in "if"):
             frame[k] = self._written_numbers(frame[k], k, lines)
         self._lines.append(lines)
         return frame.iloc[:, used].to_numpy(np.longdouble if self._long else np.float64), count

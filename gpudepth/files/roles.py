@@ -13,7 +13,7 @@ from gpudepth.errors import InputError
 from gpudepth.files.dataset import Dataset, ReadOptions, listing
 from gpudepth.files.lazy import first_values
 from gpudepth.files.numbers import is_missing, is_number, parse_number
-from gpudepth.files.times import compact_dates, is_in_order, is_point, onward
+from gpudepth.files.times import compact_dates, is_in_order, is_mostly_in_order, is_point, onward
 
 AXIS_NAME = re.compile(
     r"(wave ?(length|number)s?|lambda|freq(uency)?|time|times|raman[ _]?shift|energy|m/z|2[ _]?theta|angle|depth|"
@@ -132,12 +132,12 @@ def find_roles(
         if options.like and len(used) == len(options.like.columns):
             found = set()
         used = [k for k in used if k not in found or not any(cells[k] for cells in rows)] or used
-    if (options.transpose or options.is_member) and 0 not in used:  # it may be the grid
-        forced.append(0)
     if not used:
         raise InputError(f"{file}: no column holds numbers; the columns are {listing(names)}; see --delimiter")
     unused = set(numeric) - set(used) if options.columns or options.like else set()
-    unused -= {k for k in unused if _is_label_name(names[k]) and options.like}
+    if options.like or options.transpose or options.is_member:  # an id stays a label, and so does what may be the grid
+        unused = {k for k in unused if not (_is_label_name(names[k]) or AXIS_NAME.fullmatch(names[k]))}
+        unused -= set() if options.like else {0}
     return Roles(used, sorted(set(range(len(names))) - {*used, *unused} | set(forced)))
 
 
@@ -161,7 +161,7 @@ def _numeric_labels(
         counts_rows = len(rows) > 5 and first[0] in (0, 1) and (np.diff(first) == 1).all() and not is_steady(second)
         return found | ({used[0]} if counts_rows and len(used) - len(found) > 2 else set())
     axes = [k for k, name in zip(used, names, strict=True) if AXIS_NAME.fullmatch(name)]
-    found |= {k for k in axes if is_in_order(onward((own := _numbers(rows, [k], mark))[~np.isnan(own)]))}
+    found |= {k for k in axes if is_mostly_in_order(_numbers(rows, [k], mark).ravel())}
     may_be_grid = (options.transpose or options.is_member) and is_in_order(first) and not is_in_order(second)
     if not found & set(axes) and (may_be_grid or (is_steady(first) and not is_steady(second))):
         found.add(used[0])

@@ -13,13 +13,13 @@ from gpudepth.files.dataset import Dataset, ReadOptions
 from gpudepth.files.layout import COMMENT, Layout, find_layout, split_rows
 from gpudepth.files.parser import Parser
 from gpudepth.files.roles import find_roles
-from gpudepth.inputs.limits import check_size
+from gpudepth.inputs.limits import MOST_COLUMNS, check_size
 
 _CHARACTERS_A_BLOCK = 2**23
-_BYTES_READ_WHOLE = range(2**22, 2**30)
+_BYTES_READ_WHOLE = range(2**20, 2**30)
 _LONGEST_LINE = 2**25
 _MOST_BLANK_LINES = 2**21  # in a row; a spreadsheet may export all of its 2^20 rows
-_JUDGED_CHARACTERS = 2**16
+_JUDGED_CHARACTERS, _JUDGED_ROWS = 2**16, 200
 _LEAST_JUDGED_LINES, _MOST_JUDGED_LINES = 16, 1000
 
 
@@ -88,12 +88,13 @@ def read_table(file: IO[str], name: str, options: ReadOptions, path: str | None 
             break
         size += len(line)
         lines += [_checked(line, line, name).rstrip("\n\x1a")]
+    long_lines = [line for line in lines if len(line) > MOST_COLUMNS]
+    check_size((1, max((len(line.split(mark)) for line in long_lines for mark in (*"\t;,|", None)), default=0)), name)
     layout = find_layout(lines or [""], first, name, options)
     width = max(len(layout.header or ()), layout.columns.width)
-    check_size((1, width), name, are_curves=options.are_curves)
     names = [*layout.header, *[""] * width][:width] if layout.header else [str(k + 1) for k in range(width)]
     rows = [row for row in layout.rows[: -(options.skip_footer or 0) or None] if len(row.cells) > 1 or width == 1]
-    sample = [(row.cells + [""] * width)[:width] for row in rows or layout.rows]
+    sample = [(row.cells + [""] * width)[:width] for row in (rows or layout.rows)[:_JUDGED_ROWS]]
     roles = find_roles(names, layout.header is not None, sample, layout.columns.textual, layout.mark, name, options)
     size = Path(path).stat().st_size if path and not (options.is_lazy or options.skip_footer) else -1
     data = Parser(name, names, layout, roles, options).whole(path) if path and size in _BYTES_READ_WHOLE else None

@@ -58,6 +58,12 @@ def is_in_order(values: NDArray[Any]) -> bool:
     return len(values) > 2 and bool((values[1:] > values[:-1]).all() or (values[1:] < values[:-1]).all())
 
 
+def is_mostly_in_order(values: NDArray[Any]) -> bool:
+    """Returns whether nine in ten steps go one way, as those of an axis with a repeated or a misplaced point do."""
+    values = onward(values[np.isfinite(values)])
+    return len(values) > 2 and bool(max(np.mean(values[1:] > values[:-1]), np.mean(values[1:] < values[:-1])) >= 0.9)
+
+
 def parse_points(texts: Sequence[str], mark: str | None, day_first: bool | None = None) -> NDArray[Any]:
     """Returns the points of texts that are all numbers, names of months, durations, or dates in one form."""
     import pandas as pd

@@ -19,7 +19,7 @@ def rows(before="", after="", values=VALUES, between=","):
     return "".join(
         before.format(k=k + 1, year=1990 + k, kind=k % 2 + 1, nm=400 + 10 * k)
         + between.join(f"{value:.2f}" for value in row)
-        + after.format(kind=k % 2)
+        + after.format(kind=k % 2, nm=400 + 10 * k)
         + "\n"
         for k, row in enumerate(values)
     )
@@ -96,6 +96,7 @@ CASES = {
     "a class first": curves(rows("{kind}\t", between="\t")),
     "a class last": curves(rows(after=",{kind}")),
     "a curve a column": curves(f"Wavelength (nm),{NAMES}\n{rows('{nm},')}", values=VALUES.T),
+    "a curve a column, with the axis last": curves(f"{NAMES},t\n{rows(after=',{nm}')}", values=VALUES.T),
     "--transpose": curves(f"q,{NAMES}\n{rows('{nm}.5,')}", values=VALUES.T, transpose=True),
     "--no-transpose": curves(f"date,{NAMES}\n{rows('{year}-01-01,')}", transpose=False),
     "a date in parts": curves(f"year,month,day,{NAMES}\n{rows('2023,5,{k},')}", values=VALUES.T, transpose=True),
@@ -130,6 +131,8 @@ REFUSED = {
     "dates in the first column": curves(f"date,{NAMES}\n{rows('{year}-01-01,')}", "give --transpose"),
     "years in the first column": curves(f"year,{NAMES}\n{rows('{year},')}", "give --transpose"),
     "a date in parts": curves(f"year,month,day,{NAMES}\n{rows('2023,5,{k},')}", "give --transpose"),
+    "an axis with a repeated point": curves(f"nm,{NAMES}\n{rows('{nm},')}510,1,2,3,4,5,6\n", "grid point 510 twice"),
+    "too many columns": points("1," * 2**20 + "1\n", "the limit is 1,048,576"),
     "a long table": curves(f"patient,week,weight\n{LONG}", "--id patient --time week --value weight"),
     "a long table with a repeat": curves(f"site,t,flow\n{LONG}p0,0,1\n", "--id site --time t --value flow"),
     "a long table with no times": curves(f"batch,x,y\n{LONG}", "--id batch"),

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 from numpy.typing import NDArray
@@ -40,7 +41,8 @@ def distinct(texts: Sequence[str]) -> tuple[Integers, list[str]]:
     import pandas as pd
 
     codes, words = pd.factorize(np.array(texts, object) if isinstance(texts, list) else texts)
-    return codes, words.tolist()
+    tidied, words = pd.factorize(np.array([normalize("NFC", word.strip()) for word in words.tolist()], object))
+    return codes if len(words) == len(tidied) else tidied[codes], words.tolist()
 
 
 def label_points(
@@ -66,40 +68,44 @@ def read_long(path: str, options: ReadOptions, columns: LongColumns) -> Readings
     data = checked(read_unchecked(path, own), own)
     refuse_codes(data, own)
     ids, times = (data.labels_named(text) if text else [] for text in (columns.ids, columns.time))
-    if len(ids) == 1 and "" in (found := distinct(ids[0][1]))[1]:
-        row = (found[0] == found[1].index("")).argmax()
+    keys = {name: distinct(texts) for name, texts in ids}
+    if len(ids) == 1 and "" in (words := keys[ids[0][0]][1]):
+        row = (keys[ids[0][0]][0] == words.index("")).argmax()
         raise InputError(f"{data.name}: row {row + 1}, column {ids[0][0]!r}: the curve has no name")
-    curves, firsts = _curves([texts for _, texts in ids], len(data.values))
+    curves, firsts = _combinations([codes for codes, _ in keys.values()], len(data.values))
     if times:
         parts = [label_points(data, *label, options, columns.period is not None) for label in times]
         points = combined([name for name, _ in times], parts) if parts[1:] else parts[0]
     else:
         points = np.empty(len(curves))
         points[np.argsort(curves, kind="stable")] = np.concatenate([np.arange(count) for count in np.bincount(curves)])
-    others = [label for label in data.labels if label[0] not in dict(ids) | dict(times)]
     wanted = [part.casefold() for text in options.optional_labels for part in (text, *split_names(text))]
-    for name, texts in (label for label in others if label[0].casefold() in wanted):  # a weight or a group
-        split, starts = _curves([*(own for _, own in ids), texts], len(curves))
-        if len(starts) > len(firsts) and len(_curves([curves, points], len(curves))[1]) == len(curves):
-            raise InputError(f"{data.name}: {name!r} changes along a curve; add it to --id if it is to cut the curves")
-        ids, curves, firsts = [*ids, (name, texts)], split, starts
-    labels: list[tuple[str, Sequence[str]]] = [(name, _at(texts, firsts)) for name, texts in ids]
+    for name, texts in data.labels:
+        if name.casefold() in wanted and name not in dict(times):  # a weight or a group
+            keys[name], count = distinct(texts), len(firsts)
+            is_whole = len(_combinations([curves, np.unique(points, return_inverse=True)[1]], len(curves))[1]) == len(
+                curves
+            )
+            curves, firsts = _combinations([curves, keys[name][0]], len(curves))
+            if len(firsts) > count and is_whole:
+                raise InputError(
+                    f"{data.name}: {name!r} changes along a curve; add it to --id if it is to cut the curves"
+                )
+    labels: list[tuple[str, Sequence[str]]] = [
+        (name, [words[k] for k in codes[firsts]]) for name, (codes, words) in keys.items()
+    ]
     rows = replace(data, kept=np.broadcast_to(True, len(firsts)), labels=labels, lines=None, variables=data.columns)
     axis_names = ", ".join(name for name, _ in times) or "reading", data.columns[0]
     return Readings(CurveFile(rows, None, axis_names, data.columns), curves, onward(points, curves))
 
 
-def _at(texts: Any, rows: Integers) -> list[str]:
-    return [texts[row] for row in rows.tolist()] if isinstance(texts, list) else list(texts[rows].tolist())
-
-
-def _curves(ids: list[Any], count: int) -> tuple[Integers, Integers]:
+def _combinations(ids: list[Integers], count: int) -> tuple[Integers, Integers]:
     """Returns the number of each row's combination of ids, and the first row of each combination."""
     import pandas as pd
 
-    curves = np.zeros(count, np.int64)
-    for k, (codes, words) in enumerate(map(distinct, ids)):
-        curves = pd.factorize(curves * len(words) + codes)[0] if k else codes
+    curves = ids[0] if ids else np.zeros(count, np.int64)
+    for codes in ids[1:]:
+        curves = pd.factorize(curves * (codes.max() + 1) + codes)[0]
     return curves, np.flatnonzero(np.diff(np.maximum.accumulate(curves), prepend=-1))
 
 

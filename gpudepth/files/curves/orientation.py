@@ -10,7 +10,7 @@ from gpudepth.errors import InputError
 from gpudepth.files.dataset import Dataset, ReadOptions, split_names
 from gpudepth.files.numbers import is_number
 from gpudepth.files.roles import AXIS_NAME, CALENDAR_NAME, ID_NAME, is_grid, is_steady
-from gpudepth.files.times import PointError, is_in_order, is_point, onward, parse_points
+from gpudepth.files.times import PointError, is_mostly_in_order, is_point, parse_points
 
 _JUDGED_ROWS = 20_000
 _MOST_COLUMNS_OF_A_LONG_TABLE = 12
@@ -31,9 +31,9 @@ def _holds_times(name: str, texts: Sequence[str]) -> bool:
 
 
 def grid_labels(data: Dataset) -> list[Label]:
-    """Returns the label that has another point in each row, or the several that make a time together."""
+    """Returns the label that has another point in nearly every row, or the several that make a time together."""
     points = [(name, texts) for name, texts in data.labels if _holds_points(texts)]
-    distinct = [(name, texts) for name, texts in points if len(set(texts)) == len(texts)]
+    distinct = [(name, texts) for name, texts in points if len(set(texts)) > 0.9 * len(texts)]
     parts = [(name, texts) for name, texts in points if _PART_OF_A_TIME.fullmatch(name)]
     if len(parts) > 1 and not any(label in distinct and not is_number(label[1][-1]) for label in parts[:1]):
         return parts
@@ -71,7 +71,7 @@ def _may_be_grid(name: str, texts: list[str], mark: str | None) -> bool:
     except PointError:  # such as dates that may have the day or the month first
         return True
     if points.dtype.kind != "f" or _holds_times(name, texts):
-        return is_in_order(onward(points))
+        return is_mostly_in_order(points)
     counts_rows = points[0] in (0, 1) and (np.diff(points) == 1).all()
     is_id = ID_NAME.fullmatch(name) or (not name and not 1700 < points[0] < 2200 and (np.diff(points) == 1).all())
     return is_steady(points) and not (counts_rows or is_id)
