@@ -51,12 +51,20 @@ class _Table(LazyArray):
         self.shape, self.chunks = (self._starts[-1], len(schema)), (max(lengths, default=1), 1)
 
     def choose(self, columns: list[str]) -> None:
+        """Makes those columns the array's."""
         kinds = {column: str(self.schema.field(column).type) for column in columns}
         types = [np.dtype(np.float32 if kind in ("float", "halffloat") else np.float64) for kind in kinds.values()]
-        wide = [column for column, kind in kinds.items() if kind.endswith("int64")]
+        wide = [column for column, kind in kinds.items() if kind.endswith("int64") and not self._is_short(column)]
         batches = self.batches(slice(0, len(self)), wide) if wide else ()
         is_long = any(exceeds_float64(own.drop_null().to_numpy()) for batch in batches for own in batch.columns)
         self._columns, self.shape, self.dtype = columns, (len(self), len(columns)), common_type(types, is_long)
+
+    def _is_short(self, column: str) -> bool:
+        """Returns whether Parquet's statistics rule out an integer past 2^53, so that no value need be read."""
+        known = (
+            part.row_groups[0].statistics.get(column) if hasattr(part, "row_groups") else None for part in self._parts
+        )
+        return all(ends and max(-ends["min"], ends["max"]) <= 2**53 for ends in known)
 
     def batches(self, rows: slice, columns: list[str]) -> Iterator[Any]:
         options = {"schema": self.schema, "columns": columns, "batch_size": max(1, _CELLS_A_BATCH // len(columns))}

@@ -96,6 +96,8 @@ def read_table(file: IO[str], name: str, options: ReadOptions, path: str | None 
     rows = [row for row in layout.rows[: -(options.skip_footer or 0) or None] if len(row.cells) > 1 or width == 1]
     sample = [(row.cells + [""] * width)[:width] for row in (rows or layout.rows)[:_JUDGED_ROWS]]
     roles = find_roles(names, layout.header is not None, sample, layout.columns.textual, layout.mark, name, options)
+    if any(line.count('"') % 2 for line in lines[: layout.rows[0].line - first]):
+        path = None  # pandas would count the lines above the rows otherwise
     size = Path(path).stat().st_size if path and not (options.is_lazy or options.skip_footer) else -1
     data = Parser(name, names, layout, roles, options).whole(path) if path and size in _BYTES_READ_WHOLE else None
     if data and size < 4 * len(data.values) * max(map(len, lines)):  # or else it may be past a limit

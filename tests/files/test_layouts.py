@@ -187,6 +187,11 @@ def test_values_that_are_like_the_rest_or_plain_outliers_are_no_codes(tmp_path, 
     assert read(tmp_path, points("x\n" + "\n".join(map(str, column)))).values.ravel().tolist() == column
 
 
+def test_a_header_of_several_lines_takes_no_row_from_a_large_file(tmp_path, monkeypatch):
+    monkeypatch.setattr(text, "_BYTES_READ_WHOLE", range(10**6))
+    np.testing.assert_array_equal(read(tmp_path, points(PLAIN.replace("a,", '"a\n(m)",'))).values, VALUES)
+
+
 @pytest.mark.parametrize("sizes", [range(0), range(10**6)])
 @pytest.mark.parametrize(("delimiter", "mark", "gap"), [(",", ".", ""), (";", ",", "NA"), ("\t", ".", "***")])
 def test_numbers_are_rounded_correctly_and_a_fault_has_its_line(tmp_path, monkeypatch, sizes, delimiter, mark, gap):
