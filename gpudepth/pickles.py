@@ -64,6 +64,8 @@ MAKERS = {
     "resampled curves": "series.resample.ResampledCurves",
     "sample": "inputs.sample.Sample",
     "scale curve": "regions.scale_curve.ScaleCurve",
+    "stated axis": "inputs.statement.StatedAxis",
+    "statement": "inputs.statement.Statement",
     "symmetry test": "symmetry.SymmetryTest",
     "table": "inputs.table.Table",
     "tie break": "learn.scoring.TieBreak",

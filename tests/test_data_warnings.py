@@ -11,7 +11,6 @@ from sklearn.datasets import load_iris, load_wine
 
 import gpudepth as g
 from gpudepth import learn
-from tests.awkward import awkward
 
 pytestmark = pytest.mark.filterwarnings("error::gpudepth.errors.DataWarning")
 
@@ -40,9 +39,10 @@ SHOWERS = np.maximum(0, NOISE - 0.6)
         (lambda: g.bagplot(MOSTLY_LEVEL), "median on its edge"),
         (lambda: g.bagdistance(MOSTLY_LEVEL), "infinitely far"),
         (lambda: g.median([0] * 6 + [1, 2, 2, 3, 8], depth="spatial"), "another row is deeper"),
-        (lambda: g.depth_regions(awkward("fill 1e37", 9, 3), 1), "has the value 9.96921e.36.*fill value"),
+        (lambda: g.mahalanobis_depth(np.append(NOISE[0], 1e30)), "has the value 1e.30.*rules Mahalanobis depth"),
         (lambda: g.functional_depth(NOISE, depth="band"), "modified band depth can rank them"),
-        (lambda: g.functional_depth(NOISE.reshape(40, 2, 15)), "corners of the convex hull at every grid point"),
+        (lambda: g.functional_depth(NOISE.reshape(40, 2, 15), domain_ndim=1), "corners of the convex hull at every"),
+        (lambda: g.functional_depth(NOISE.reshape(40, 2, 15), depth="spatial"), "the channels come last"),
         (lambda: g.functional_depth(SHOWERS, depth="projection"), "of the grid points over half of the curves"),
         (lambda: g.functional_depth(da.from_array(SHOWERS), depth="projection"), "over half of the curves"),
         (lambda: g.functional_boxplot(SHOWERS[:, :2]), "the band has no width"),
@@ -68,8 +68,7 @@ def test_projection_depth_beside_a_fill_value_is_not_called_exact():
     data[3, 0] = 1e5
     near = g.projection_depth(data, details=True)
     data[3, 0] = 9.96921e36
-    with pytest.warns(g.DataWarning, match="method='refined' is used"):
-        far = g.projection_depth(data, details=True)
+    far = g.projection_depth(data, details=True)
     assert (near.method, far.method) == ("exact", "refined")
     assert (far.depth >= near.depth - 1e-4).all()
 
@@ -95,11 +94,15 @@ def test_a_curve_is_not_ranked_where_it_is_alone(backend, channels):
         g.functional_depth(np.dstack([np.where(np.eye(3), 1, np.nan)] * channels), nan_policy="omit", backend=backend)
 
 
-def test_curves_that_are_mostly_observed_as_a_pair_get_a_warning():
+def test_a_pair_that_runs_on_alone_is_not_deep():
     curves = np.full((8, 20), np.nan)
     curves[:6, :5], curves[6:] = np.arange(1, 7)[:, None], [[500], [501]]
-    with pytest.warns(g.DataWarning, match="curve 6 is mostly observed with only one other"):
-        g.functional_depth(curves, nan_policy="omit")
+    assert (8 * g.functional_depth(curves, nan_policy="omit")).tolist() == [1, 2, 3, 4, 4, 3, 2, 1]
+
+
+def test_a_summary_takes_a_depth_that_can_rank_its_curves():
+    curves = NOISE.reshape(20, 6, 10)
+    assert (g.deepest_curve(curves) == g.deepest_curve(curves, depth="modified-band")).all()
 
 
 def test_the_commands_show_the_warning_even_when_quiet(run):

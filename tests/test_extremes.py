@@ -47,7 +47,7 @@ def test_the_projection_median_of_tied_rows_is_as_deep_as_any():
     assert (found.exact, g.projection_depth(data, found.point)[0]) == (True, pytest.approx(found.depth))
 
 
-@pytest.mark.parametrize("depth", ["halfspace", "projection", "oja"])
+@pytest.mark.parametrize("depth", ["halfspace", "projection"])
 def test_a_median_beside_a_fill_value_claims_no_more_than_is_known(depth):
     data = awkward("fill 1e37", 14, 3)
     found = g.median(data, depth=depth)

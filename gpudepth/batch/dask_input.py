@@ -6,7 +6,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,8 +26,11 @@ from gpudepth.errors import InputError
 from gpudepth.files.curves.ensemble import stand_in
 from gpudepth.files.lazy import LazyArray, Values
 from gpudepth.functional.problem import CurveOptions, CurveProblem
+from gpudepth.inputs.curve_containers import arranged
 from gpudepth.inputs.labels import column_names, is_xarray, match_columns
 from gpudepth.inputs.sample import Sample
+from gpudepth.inputs.statement import Statement, aligned, with_rows_first
+from gpudepth.inputs.unwrapping import angles_of_curves, turned
 from gpudepth.location.depth import Depth, labelled
 from gpudepth.location.problem import Problem
 from gpudepth.typing import Result
@@ -64,10 +67,14 @@ def _without_values(value: Any, name: str) -> Any:
     return value.copy(data=stand_in(array)) if is_xarray(value) else stand_in(array)
 
 
-def _source(value: Any, checked: Any, name: str) -> Values:
-    """In the shape of the checked array."""
+def _array(value: Any, checked: Any) -> Any:
+    """Returns the Dask array of a value in the shape of the checked array, or else the checked array on the host."""
     array = _dask_of(value)
-    return to_host(checked) if array is None else _DaskArray(array.reshape(checked.shape), name)
+    return to_host(checked) if array is None else array.reshape(checked.shape)
+
+
+def _source(array: Any, name: str) -> Values:
+    return _DaskArray(array, name) if is_dask(array) else cast(Values, array)
 
 
 @contextmanager
@@ -87,14 +94,18 @@ def _runner(inputs: list[Any], backend: str, progress: bool) -> Iterator[Runner]
 @contextmanager
 def open_curves(curves: Any, others: Any, options: CurveOptions) -> Iterator[CurveProblem]:
     """Yields a problem that reads its Dask arrays a box at a time; or once and whole, if their chunks span the grid."""
+    curves = arranged(curves, options.dim)
+    others = aligned(others, Statement.of(curves).of_one_item(), ("others", "curves"))
+    if options.dim is not None:
+        options = replace(options, dim=curves.dims[0])
     problem = CurveProblem.of(_without_values(curves, "curves"), _without_values(others, "others"), options)
-    sources = []
-    for value, container in [(curves, problem.data), (others, problem.queries)][: len(problem.sample.parts)]:
-        if is_xarray(value) and is_xarray(container.original):
-            value = value.transpose(*container.original.dims)
-        elif is_xarray(value) and is_xarray(curves) and set(dims := problem.data.original.dims[1:]) == set(value.dims):
-            value = value.transpose(*dims)
-        sources.append(_source(value, container.curves.values, container.curves.name))
+    arrays = [_array(value, part.values) for value, part in zip((curves, others), problem.sample.parts, strict=False)]
+    angles = problem.data.angles
+    if is_dask(curves):
+        angles = angles_of_curves(arrays[0], problem.data.statement, problem.data.has_channels)
+    sources = [
+        _source(turned(array, angles), part.name) for array, part in zip(arrays, problem.sample.parts, strict=True)
+    ]
     with _runner([curves, others], options.backend, options.progress) as runner:
         tiled = TiledCurves.over(problem, sources, runner)
         shapes = [(len(values), *tiled.steps(), problem.d) for values in sources]
@@ -140,19 +151,24 @@ def _gathered(values: Values) -> NDArray[Any]:
 
 def point_depths_of(depth: Depth, data: Any, points: Any, backend: str, progress: bool, details: bool) -> Result:
     """Returns what `Depth.run` does, for data or points that are Dask arrays."""
+    data, points = with_rows_first(data), with_rows_first(points)
     if is_xarray(data) and is_xarray(points) and points.dims == data.dims[::-1]:
         points = points.transpose(*data.dims)
     points = match_columns(points, column_names(data), ("points", "data"))
-    sample = Sample.of(_without_values(data, "data"), _without_values(points, "points"))
-    queries = None if sample.points is None else _source(points, sample.points.values, "points")
+    sample = Sample.of(_without_values(data, "data"), _without_values(points, "points"), unwraps=True)
+    rows, angles = _array(data, sample.data.values), sample.data.angles
+    if angles and is_dask(data):  # those of its stand-in have no true centres
+        angles = angles_of_curves(rows, Statement.of(data), has_channels=data.ndim == 2)
+    queries = None if sample.points is None else _source(turned(_array(points, sample.points.values), angles), "points")
     n, d = sample.data.values.shape
     request = depth.matched_to(sample).request(n, d, details=details)
     if queries is not None and not len(queries):
         problem = Problem.of(data, backend, points)
         return labelled(request.evaluate(problem), request, sample, problem.backend.name)
     with _runner([data, points], backend, progress) as runner:
-        rows = _source(data, sample.data.values, "data")
-        evaluation, _ = point_depths(rows, queries, request, runner, _refusal, sample.data.columns)
+        evaluation, _ = point_depths(
+            _source(turned(rows, angles), "data"), queries, request, runner, _refusal, sample.data.columns
+        )
     return labelled(evaluation, request, sample, ", ".join(sorted(runner.backends)))
 
 

@@ -18,12 +18,13 @@ from gpudepth.algorithms.selection import select_backend
 from gpudepth.arrays import Arrays, Floats, Integers, to_host
 from gpudepth.backends.operation import Backend
 from gpudepth.backends.workspace import spans
-from gpudepth.batch.rows import Refusal, SummarizedTables
+from gpudepth.batch.rows import Refusal, Rows, SummarizedTables
 from gpudepth.batch.runner import Runner, Tile, Tiles
 from gpudepth.batch.sources import held, new_token, reachable
 from gpudepth.batch.streaming import Stream
 from gpudepth.files.lazy import Values
 from gpudepth.inputs.coordinates import Coordinates
+from gpudepth.inputs.flat import Flat
 from gpudepth.inputs.sample import CheckedSample
 from gpudepth.inputs.table import Table
 from gpudepth.location.depth import Evaluation, Reduction, Request
@@ -74,11 +75,35 @@ def point_depths(
         search = Directions(drawn["working"], drawn["reported"])
     if search and is_by_direction(request, d):
         evaluation = _ByDirection(tables, search, request, runner).evaluation()
+        if tables.points is not None and request.draws_within_flat and (flat := _flat_of(tables, runner.memory)):
+            evaluation = _with_zero_off(evaluation, flat, tables.points, runner.memory)
     else:
         evaluation = _by_queries(tables, request, runner)
     some = tables.checked(replace(tables.subsample, columns=columns), None if points is None else tables.subsample)
     request.depth.diagnose(Problem.within(some, select_backend("numpy"), tables.coordinates), n, request, evaluation)
     return evaluation, search.reported if search and evaluation.method != "exact" else None
+
+
+def _flat_of(tables: SummarizedTables, memory: int) -> Flat | None:
+    """Returns the relations among the columns of the subsample that hold in every row of the data."""
+    flat = Flat.of(tables.checked(tables.subsample, None), tables.coordinates)
+    if flat is None:
+        return None
+    holds = np.all([flat.holds(rows).all(axis=0) for _, rows in tables.data.tiles(memory)], axis=0)
+    return flat.only(holds) if holds.any() else None
+
+
+def _with_zero_off(evaluation: Evaluation, flat: Flat, points: Rows, memory: int) -> Evaluation:
+    """Returns the evaluation with a depth of 0 off the flat. The points are read a tile at a time."""
+    arrays: dict[str, Any] = {
+        name: values for name, values in vars(evaluation).items() if isinstance(values, np.ndarray)
+    }
+    for span, queries in points.tiles(memory):
+        part = replace(evaluation, **{name: values[span] for name, values in arrays.items()})
+        part = part.with_zero_off(flat, queries)
+        for name, values in arrays.items():
+            values[span] = getattr(part, name)
+    return evaluation
 
 
 def _adaptive_directions(tables: SummarizedTables, request: Request, runner: Runner) -> Arrays:

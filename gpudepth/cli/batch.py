@@ -9,6 +9,7 @@ from typing import Any
 import click
 import numpy as np
 
+from gpudepth.arrays import Arrays
 from gpudepth.batch.ensembles import EnsembleJob
 from gpudepth.batch.job import Job, Outcome, Placement, Plan, run_job
 from gpudepth.batch.log import Log
@@ -17,7 +18,7 @@ from gpudepth.batch.results import Dimensions, along_rows
 from gpudepth.batch.runner import Runner
 from gpudepth.cli.curve_analysis import analysis_options, chosen_rule
 from gpudepth.cli.curve_input import CurveReading, curve_options
-from gpudepth.cli.depth import point_options, read_points
+from gpudepth.cli.depth import is_ours_to_choose, point_options, read_points, with_choice
 from gpudepth.cli.help import HelpfulGroup
 from gpudepth.cli.options import Command, backend_option, chosen_depth, quiet_option
 from gpudepth.cli.reading import reads_a_table, reads_curves, summary
@@ -30,6 +31,7 @@ from gpudepth.files.missing import bad_value
 from gpudepth.files.output.zarr_group import FORMAT_WITH_DIMENSIONS
 from gpudepth.functional.analysis import Analysis
 from gpudepth.functional.depths import CURVE_DEPTHS
+from gpudepth.location.choice import MOST_ROWS_JUDGED, depth_that_ranks
 from gpudepth.location.depths import DEPTHS
 from gpudepth.location.directions import DEFAULT_DIRECTIONS, normal_draws
 from gpudepth.settings import parse_bytes
@@ -92,7 +94,7 @@ def _run(plan: Callable[..., Plan], files: dict[str, str | None], reading: ReadO
         inputs={name: path for name, path in files.items() if path is not None},
         output=output,
         options={"command": command.name, **given, "reading": read_options},
-        defaults={name: value for name, value in defaults.items() if name in given},
+        defaults={name: defaults.get(name, value) for name, value in given.items()},
         plan=partial(plan, replace(reading, is_lazy=True), log, **given),
     )
     try:
@@ -117,20 +119,37 @@ def _describe(dataset: Dataset, contents: str | None, log: Log) -> None:
 @_job_options
 def depth(file: str, reading: ReadOptions, points: str | None, **given: Any) -> None:
     """Write each row's depth to the array `depth` of a Zarr group. Run it again to resume."""
+    given["chooses_depth"] = is_ours_to_choose(given)
     _run(partial(_depth, file, points), {"data": file, "points": points}, reading, given)
 
 
-def _depth(file: str, points: str | None, reading: ReadOptions, log: Log, **of_depth: Any) -> Plan:
+def _kept_choice(data: Dataset, runner: Runner) -> list[str]:
+    """Returns what `depth_that_ranks` did when the job began. One that began with no choice has halfspace depth."""
+    has_begun = bool(runner.folder and runner.folder.tile_numbers("survey-data"))
+
+    def choose() -> Arrays:
+        choice = ("halfspace", "") if has_begun else depth_that_ranks(data.values[:MOST_ROWS_JUDGED], len(data.values))
+        return {"choice": np.array(choice)}
+
+    return list(map(str, runner.once("survey-choice", choose)["choice"]))
+
+
+def _depth(file: str, points: str | None, reading: ReadOptions, log: Log, chooses_depth: bool, **of_depth: Any) -> Plan:
     data = read_dataset(file, reading)
     tables = {"data": data} | ({} if points is None else {"points": read_points(points, data, reading)})
     for table in tables.values():
         _describe(table, None, log)
-    request = chosen_depth(DEPTHS, **of_depth).request(len(data.values), len(data.columns))
+    usual = chosen_depth(DEPTHS, **of_depth).request(len(data.values), len(data.columns))
 
     def refusal(name: str, row: int, column: int, value: float) -> InputError:
         return bad_value(tables[name].name, row, tables[name].columns[column], value, reading)
 
     def work(runner: Runner) -> Outcome:
+        request = usual
+        if chooses_depth:
+            name, cause = _kept_choice(data, runner)
+            chosen = with_choice(of_depth, name, cause, partial(log.say, "note"))
+            request = chosen_depth(DEPTHS, **chosen).request(len(data.values), len(data.columns))
         if (
             not is_by_direction(request, len(data.columns))
             and len(data.values) * row_bytes(data.values) > runner.memory
@@ -142,7 +161,7 @@ def _depth(file: str, points: str | None, reading: ReadOptions, log: Log, **of_d
         queries = tables.get("points")
         asked = None if queries is None else queries.values
         evaluation, directions = point_depths(data.values, asked, request, runner, refusal, tuple(data.columns))
-        record = {"method": evaluation.method or request.method, "columns": data.columns}
+        record = {"depth": request.depth.name, "method": evaluation.method or request.method, "columns": data.columns}
         return Outcome(along_rows(queries or data, evaluation.depth, directions), record)
 
     return work

@@ -1,5 +1,6 @@
 """`gpudepth depth`."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -16,12 +17,14 @@ from gpudepth.cli.options import (
     quiet_option,
     search_options,
     shows_progress,
+    was_given,
 )
 from gpudepth.cli.reading import describe, reads_a_table
 from gpudepth.cli.status import about_file
 from gpudepth.errors import InputError
 from gpudepth.files import Dataset, ReadOptions, check_table_output, read_dataset, write_table
 from gpudepth.inputs.table import named_columns
+from gpudepth.location.choice import MOST_ROWS_JUDGED, depth_that_ranks
 from gpudepth.location.depth import Request
 from gpudepth.location.depths import DEPTHS
 from gpudepth.location.directions import DEFAULT_DIRECTIONS
@@ -56,6 +59,8 @@ def depth(
 ) -> None:
     """Write each row's depth as CSV, in input order, after the row's labels.
 
+    Without --depth, a table that halfspace depth cannot rank gets projection depth, and a note says so.
+
     FILE is a path, a URL, or - for standard input. Numeric columns are the variables, and text columns are labels.
     """
     check_table_output(output, [file, points], overwrite)
@@ -67,6 +72,9 @@ def depth(
     if queries is not data:
         describe(queries, quiet)
     with about_file(data.name):
+        if is_ours_to_choose(of_depth):
+            name, cause = depth_that_ranks(data.values[:MOST_ROWS_JUDGED], len(data.values))
+            of_depth = with_choice(of_depth, name, cause, lambda note: click.echo(f"gpudepth: note: {note}", err=True))
         request = chosen_depth(DEPTHS, **of_depth).request(len(data.values), len(data.columns))
         if not quiet:
             _say_how(request, data, selected.name)
@@ -77,6 +85,22 @@ def depth(
             progress=shows_progress(quiet),
         )
     write_table(output, queries, {"depth": depths})
+
+
+def is_ours_to_choose(of_depth: Mapping[str, Any]) -> bool:
+    """Returns whether the command line names no depth, and gives no option of one."""
+    return not was_given("depth") and not of_depth["depth_options"]
+
+
+def with_choice(of_depth: Mapping[str, Any], name: str, cause: str, say: Callable[[str], None]) -> dict[str, Any]:
+    """Returns the options with the depth that was chosen, and says why if that is not the usual one."""
+    if not cause:
+        return dict(of_depth)
+    has_a_search = of_depth["directions"] or of_depth["method"] != "auto"
+    if of_depth["method"] == "exact" or (name == "spatial" and has_a_search):
+        raise InputError(f"{cause}; name a depth with --depth")
+    say(f"{cause}, so {name} depth is taken; --depth names another")
+    return {**of_depth, "depth": name}
 
 
 def _say_how(request: Request, data: Dataset, backend: str) -> None:

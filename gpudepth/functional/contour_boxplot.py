@@ -15,10 +15,10 @@ from gpudepth.display import figure, summarised
 from gpudepth.errors import InputError
 from gpudepth.functional.inclusion import checked_level
 from gpudepth.functional.kept import CurveLayout
-from gpudepth.functional.outlier_rule import boxplot_scores
 from gpudepth.functional.ranking import Ranking, ranked
 from gpudepth.inputs.conversion import as_array
-from gpudepth.inputs.labels import is_pandas_frame, is_xarray
+from gpudepth.inputs.curve_containers import arranged
+from gpudepth.inputs.labels import is_xarray
 from gpudepth.pickles import Stored
 from gpudepth.typing import ArrayLike, Axes, ContourBoxplotStyle, GridOptions, Result
 
@@ -76,7 +76,7 @@ def contour_boxplot(
     progress: bool = False,
     **options: Unpack[GridOptions],
 ) -> ContourBoxplot:
-    """The median contour, the band of the central half, and the outliers, by inclusion depth.
+    """Returns the median contour, the band of the central half, and the outliers, by inclusion depth.
 
     Parameters
     ----------
@@ -104,24 +104,27 @@ def contour_boxplot(
     Whitaker, Mirzargar and Kirby (2013), Contour boxplots. Chaves-de-Plaza and others (2024), Inclusion depth for
     contour ensembles.
     """
-    is_labelled_or_lazy = is_xarray(masks_or_fields) or is_pandas_frame(masks_or_fields) or is_dask(masks_or_fields)
-    masks: Array = (
-        masks_or_fields if is_labelled_or_lazy else as_array(masks_or_fields, "masks_or_fields", keep_mask=True)
-    )
-    if masks.ndim < 2:
-        raise InputError(f"masks_or_fields must have shape (n, U, V) or (n, U, V, W), not {tuple(masks.shape)}")
-    given = {"domain_ndim": masks.ndim - 1, **options, "weights": weights, "progress": progress}
+    masks: Array = arranged(masks_or_fields, options.get("dim"))
+    if is_xarray(masks):
+        options["dim"] = masks.dims[0]
+    has_shape = is_xarray(masks) or is_dask(masks)
+    shape = tuple((masks if has_shape else as_array(masks, "masks_or_fields", keep_mask=True)).shape)
+    if len(shape) < 2:
+        raise InputError(f"masks_or_fields must have shape (n, U, V) or (n, U, V, W), not {shape}")
+    given = {"domain_ndim": len(shape) - 1, **options, "weights": weights, "progress": progress}
     with ranked(masks, {**given, "depth": "inclusion", "level": level}) as ranking:
         return boxplot_of_masks(ranking, level)
 
 
 def outlying_masks(depths: Floats, ranking: Ranking) -> Mask:
     """Returns which depths are over two interquartile ranges below the lower quartile, as 1% of usual ones are."""
-    return boxplot_scores(-depths, -ranking.depths, _LEAST_RANGE) > 2
+    weights, quartiles = ranking.problem.sample.member_weights, [0.25, 0.75]
+    low, high = weights.quantiles(ranking.depths, quartiles) if weights else np.nanquantile(ranking.depths, quartiles)
+    return np.asarray(low - depths > 2 * max(high - low, _LEAST_RANGE))
 
 
 def boxplot_of_masks(ranking: Ranking, level: float | None, outliers: Integers | None = None) -> ContourBoxplot:
-    """`outliers` are those of another rule."""
+    """Returns the boxplot of ranked masks. Any `outliers` that are given are those of another rule."""
     problem = ranking.problem
     outliers = np.flatnonzero(outlying_masks(ranking.depths, ranking)) if outliers is None else outliers
     if problem.d > 1:

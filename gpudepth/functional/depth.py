@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Literal, Unpack, get_args, overload
 
@@ -12,16 +12,17 @@ from gpudepth.algorithms.curves.totals import Totals
 from gpudepth.arrays import Array, Floats
 from gpudepth.display import summarised
 from gpudepth.errors import InputError
+from gpudepth.functional.coverage import observed_shares
 from gpudepth.functional.depths import CURVE_DEPTHS, FunctionalDepth
 from gpudepth.functional.diagnostics import warn_about_depths
 from gpudepth.functional.pointwise import grid_totals, pointwise_request
 from gpudepth.functional.problem import CurveOptions, CurveProblem, open_curves
 from gpudepth.functional.volumes import volume_weights
 from gpudepth.inputs.options import one_of
-from gpudepth.location.depth import Depth
+from gpudepth.location.depth import Depth, Request
 from gpudepth.location.depths import depth_named
 from gpudepth.location.results import DepthDetails
-from gpudepth.progress import Report, part_of
+from gpudepth.progress import Report, part_of, silent
 from gpudepth.typing import (
     Aggregate,
     ArrayLike,
@@ -38,6 +39,11 @@ from gpudepth.typing import (
     Series,
     XarrayData,
 )
+
+_SPARSE = 0.334  # of the most curves that are observed at any grid point
+_FEWEST_CURVES = 9.5  # among fewer, chance alone leaves a grid point sparse
+_FEWEST_POINTS_IN_A_SMALL_SAMPLE = 5
+_MUCH = 0.095  # of the weight at which a curve is ranked
 
 
 @summarised
@@ -95,7 +101,7 @@ def functional_depth(
     depth: DepthOfCurves = "halfspace",
     grid: Axis | None = None,
     domain_ndim: int | None = None,
-    dim: Hashable | None = None,
+    dim: Hashable | Sequence[Hashable] | None = None,
     grid_weights: ArrayLike | None = None,
     mask: ArrayLike | None = None,
     nan_policy: NanPolicy = "raise",
@@ -110,7 +116,7 @@ def functional_depth(
     pointwise: bool = False,
     **options: Unpack[OwnOptions],
 ) -> Result:
-    """How central each curve, surface or image is among the curves.
+    """Returns how central each curve, surface or image is among the curves.
 
     Parameters
     ----------
@@ -125,11 +131,12 @@ def functional_depth(
         "fraiman-muniz", "band" and "extremal". `depth_with` gives any of them options.
     grid
         The T points, or one array for each axis; of a DataArray, also a coordinate's name. Points are then weighted by
-        the trapezoid rule, not equally.
+        the trapezoid rule, not equally. Without it and `grid_weights`, the curves' own coordinates are the grid.
     domain_ndim
-        How many axes the grid has: 1; or with `dim` all the others, but a last one with a name like "channel".
+        How many axes the grid has: 1; or of a DataArray all the others, but a last one with a name like "channel".
     dim
-        The dimension of an xarray DataArray along which the members lie.
+        The dimension of a DataArray along which the members lie, or several. By default it is the one with a name
+        like "member", or else the first.
     grid_weights
         Factors for the points' weights, such as the cosine of the latitude. Any axis may have length 1.
     mask
@@ -168,6 +175,8 @@ def functional_depth(
     """
     named = depth_named(depth, CURVE_DEPTHS)
     named = named.with_options(method=method, seed=seed, aggregate=aggregate, alpha=alpha, **options)
+    if pointwise and domain_ndim is None and type(curves) is np.ndarray:  # then even one grid point has a use
+        domain_ndim = 1
     reading = CurveOptions(
         grid=grid,
         domain_ndim=domain_ndim,
@@ -180,6 +189,7 @@ def functional_depth(
         progress=progress,
     )
     with open_curves(curves, others, reading) as problem:
+        problem.require_several()
         table = problem.empty_table(problem.m) if pointwise else None
         depths = problem.queries.per_member(curve_depths(problem, named, table), "depth")
     if not details and not pointwise:
@@ -213,7 +223,35 @@ def _depths(problem: CurveProblem, depth: Depth, report: Report, table: Array | 
         if table is not None:
             grid_totals(problem, request, report, table)
         return depth.rank(problem, request, report)
-    return aggregated(problem, grid_totals(problem, request, report, table), aggregate)
+    totals = grid_totals(problem, request, report, table)
+    depths = aggregated(problem, totals, aggregate)
+    if aggregate == "mean" and (dense := weights_without_sparse_points(problem)) is not None:
+        return _no_deeper_than_among_many(
+            problem.weighted(dense), request, depths, totals.observed(problem.sample.weights)
+        )
+    return depths
+
+
+def weights_without_sparse_points(problem: CurveProblem) -> Floats | None:
+    """Returns the grid's weights less the points at which few curves are observed, or None if there are none such."""
+    if not problem.sample.omit:
+        return None
+    shares = observed_shares(problem)
+    is_sparse = (shares > 0) & (shares <= _SPARSE * shares.max())
+    weights = problem.sample.member_weights
+    is_small = (1 / weights.one_curve if weights else problem.n) < _FEWEST_CURVES
+    if np.count_nonzero(is_sparse) < (_FEWEST_POINTS_IN_A_SMALL_SAMPLE if is_small else 1):
+        return None
+    return np.where(is_sparse, 0.0, problem.sample.weights)
+
+
+def _no_deeper_than_among_many(dense: CurveProblem, request: Request, depths: Floats, observed: Floats) -> Floats:
+    """Returns the depths, of which none gains by running on with a few curves. Those all look deep among themselves."""
+    totals = grid_totals(dense, request, silent, name="dense-totals")
+    is_much_among_few = totals.observed(dense.sample.weights) < (1 - _MUCH) * observed
+    with np.errstate(invalid="ignore", divide="ignore"):
+        among_many = np.where(np.isfinite(totals.least), totals.mean(dense.sample.weights), depths)
+    return np.where(is_much_among_few, np.minimum(depths, among_many), depths)
 
 
 def aggregated(problem: CurveProblem, totals: Totals, aggregate: str) -> Floats:

@@ -1,7 +1,7 @@
 """The depths of curves and the kinds of outlyingness, by name."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Unpack
 
@@ -20,12 +20,16 @@ from gpudepth.location.depth import Depth, Evaluation, Request
 from gpudepth.location.depths import DEPTHS, depth_named
 from gpudepth.location.diagnostics import are_mostly_tied, some_of
 from gpudepth.location.halfspace import HALFSPACE
-from gpudepth.location.methods import Options
+from gpudepth.location.methods import MethodRule, Options, check_time
 from gpudepth.location.outlyingness import KINDS
 from gpudepth.location.problem import Problem
 from gpudepth.progress import Report
 from gpudepth.regions.bagdistance import BAGDISTANCE
 from gpudepth.typing import BindableOptions, CurveDepth, Distance
+
+
+def _sorting_seconds(n: int, d: int, m: int) -> float:
+    return 1e-8 * (n + m) * d
 
 
 def _refuse_points(problem: Problem, request: Request, report: Report) -> Evaluation:
@@ -40,6 +44,7 @@ class RankDepth(Depth):
     options: Options = field(default_factory=lambda: {"directions": None})
     """It takes `directions` and ignores them, as every depth does on a line."""
     most_columns: float = 1
+    methods: Mapping[str, MethodRule] = field(default_factory=lambda: {"exact": MethodRule(seconds=_sorting_seconds)})
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -50,6 +55,8 @@ class FunctionalDepth(Depth):
     """It returns the depth of each query."""
     diagnose_curves: Callable[[CurveProblem, Floats], None] = lambda problem, depths: None
     """It warns of depths that tell little."""
+    methods: Mapping[str, MethodRule] = field(default_factory=lambda: {"exact": MethodRule(seconds=lambda n, d, m: 0)})
+    """Nothing is computed at each grid point, so `rank` checks the time itself."""
     evaluate: Callable[[Problem, Request, Report], Evaluation] = _refuse_points
     options: Options = field(default_factory=lambda: {"directions": None})
 
@@ -69,6 +76,9 @@ def _band_counts(problem: CurveProblem, report: Report) -> Arrays:
 
 
 def _band_depths(problem: CurveProblem, request: Request, report: Report) -> Floats:
+    n, m, job = problem.n, problem.m, f"band depth of {problem.m:,} curves among {problem.n:,}"
+    seconds = n * m * (1e-8 + 1e-10 * problem.sample.data.size + 5e-12 * n)
+    check_time(seconds, job, "rank them against a subsample, or use modified band depth", problem.backend)
     if problem.sample.omit:  # a curve with no value would lie in every band
         problem.require_observed(np.isfinite(grid_totals(problem, HALFSPACE.request(problem.n, 1), report).least))
     counts = np.empty(problem.m)
@@ -117,7 +127,7 @@ def declared(name: str, bound: Options | None = None) -> Depth:
 
 
 def depth_with(name: CurveDepth | Distance | BoundDepth, **options: Unpack[BindableOptions]) -> BoundDepth:
-    """A depth with its options bound, for any `depth=`.
+    """Returns a depth with its options bound, for any `depth=`.
 
     Parameters
     ----------

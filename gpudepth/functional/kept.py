@@ -21,6 +21,7 @@ from gpudepth.functional.problem import CurveProblem
 from gpudepth.inputs.curve_containers import Container
 from gpudepth.inputs.curves import Curves, CurveSample
 from gpudepth.inputs.labels import column_names, is_data_frame, is_pandas_frame, is_xarray
+from gpudepth.inputs.statement import Statement
 from gpudepth.inputs.weights import MemberWeights
 from gpudepth.pickles import Stored
 
@@ -45,6 +46,8 @@ class CurveLayout(Stored):
     backend: str
     device_container: Any = field(default=None, compare=False)
     """The caller's array, if it is on a GPU. Only its library is used, to wrap results alike."""
+    statement: Statement | None = None
+    """What new curves are matched by. Left out, it is what `labels` state."""
 
     @classmethod
     def of(cls, problem: CurveProblem) -> CurveLayout:
@@ -60,6 +63,7 @@ class CurveLayout(Stored):
             omit=sample.omit,
             backend=problem.backend.name,
             device_container=None if sample.data.device is None else original,
+            statement=None if problem.data.statement.is_empty else problem.data.statement,
         )
 
     def without_members(self) -> CurveLayout:
@@ -85,7 +89,8 @@ class CurveLayout(Stored):
         weights = np.broadcast_to(1.0, curves.size) if self.point_weights is None else self.point_weights
         member_weights = None if self.member_weights is None else MemberWeights(self.member_weights)
         sample = CurveSample(curves, None, weights, self.omit, member_weights=member_weights)
-        data = Container(curves, self._container(values), self.has_channels)
+        original = self._container(values)
+        data = Container(curves, original, self.has_channels, self.statement or Statement.of(original).of_one_item())
         return CurveProblem(sample, restored_backend(self.backend), data, data, self.grid, zone=self.zone)
 
     def _container(self, values: Array) -> Any:

@@ -8,12 +8,13 @@ from functools import partial
 import numpy as np
 
 from gpudepth import settings
-from gpudepth.arrays import Arrays, Floats
+from gpudepth.arrays import Arrays, Floats, Integers
 from gpudepth.backends.workspace import spans
 from gpudepth.functional.problem import CurveProblem
 from gpudepth.inputs.curves import Curves, CurveSample
 from gpudepth.inputs.options import real_number
 from gpudepth.location.depth import Request
+from gpudepth.location.methods import check_time
 from gpudepth.progress import Report
 
 _MOST_CURVES_FOR_BANDWIDTH = 3000
@@ -23,6 +24,10 @@ _FARTHEST = 1e100  # in typical distances
 
 
 def modal_depths(problem: CurveProblem, request: Request, report: Report) -> Floats:
+    """Returns the modal depth of each query."""
+    n, m, values = problem.n, problem.m, problem.sample.data.size * problem.d
+    job = f"modal depth of {m:,} curves among {n:,}"
+    check_time(n * m * (1e-8 + 5e-11 * values), job, "rank them against a subsample, or use modified band depth")
     given, depths = request.options["bandwidth"], np.empty(problem.m)
     bandwidth = None if given is None else float(real_number("bandwidth", given, "above 0", lambda value: value > 0))
     for rows, part in problem.by_queries("modal", partial(_depths, bandwidth), report):
@@ -49,8 +54,8 @@ def _depths(bandwidth: float | None, problem: CurveProblem, report: Report) -> A
 
 
 def _usual_square(distances: "_Distances", sample: CurveSample) -> float:
-    """That of the 15% quantile of the distances; or, if that is 0, of those above 0."""
-    rows = slice(None, None, -(-len(sample.data) // _MOST_CURVES_FOR_BANDWIDTH))
+    """Returns the square of the 15% quantile of the distances; or, if that is 0, of those above 0."""
+    rows = _rows_for_bandwidth(distances, sample)
     squares = distances.squared(sample.data, rows, rows)
     pairs = np.sqrt(squares[np.tri(len(squares), k=-1, dtype=bool) & ~np.isnan(squares)])
     if not pairs.any():
@@ -58,25 +63,46 @@ def _usual_square(distances: "_Distances", sample: CurveSample) -> float:
     return float(np.quantile(pairs, 0.15) or np.quantile(pairs[pairs > 0], 0.15)) ** 2
 
 
+def _rows_for_bandwidth(distances: "_Distances", sample: CurveSample) -> Integers:
+    """Returns the curves, each as often as it has copies. Of too many, some are taken by their values, not places."""
+    weights, copies = sample.member_weights, np.ones(len(sample.data), np.int64)
+    if weights:
+        copies = weights.copies if weights.copies is not None else copies * (weights.shares > 0)
+    if (total := int(copies.sum())) <= _MOST_CURVES_FOR_BANDWIDTH:
+        return np.arange(len(copies)).repeat(copies)
+    order = np.argsort(distances.projections())
+    places = (np.arange(_MOST_CURVES_FOR_BANDWIDTH) + 0.5) * (total / _MOST_CURVES_FOR_BANDWIDTH)
+    return np.sort(order[copies[order].cumsum().searchsorted(places)])
+
+
 class _Distances:
-    """In a unit that suits the data, and from a central curve, so that little cancels and no square overflows."""
+    """Measures in a unit that suits the data, from a central curve, so that little cancels and nothing overflows."""
 
     def __init__(self, problem: CurveProblem) -> None:
         self._sample, values = problem.sample, problem.sampled_values() / 2
         gaps = np.abs(values - np.roll(values, 1, axis=0))
         self.unit = 2.0 ** int(np.frexp(np.median(gaps[gaps > 0]))[1]) if (gaps > 0).any() else 1.0
 
-    def _tile(self, curves: Curves, rows: slice, span: slice) -> Floats:
+    def _tile(self, curves: Curves, rows: slice | Integers, span: slice) -> Floats:
         sample = self._sample
-        tile = np.where(sample.weights[span, None] > 0, curves.host_tile(span, rows), 0).astype(np.float64)
+        values = curves.host_tile(span, rows) if isinstance(rows, slice) else curves.some_rows(rows, span)
+        tile = np.where(sample.weights[span, None] > 0, values, 0).astype(np.float64)
         if sample.is_bad(tile).any():
             raise sample.refusal()
         return tile.reshape(len(tile), -1)
 
-    def squared(self, curves: Curves, rows: slice, others: slice) -> Floats:
-        """The weighted mean squared differences of those curves from those of the data, where both were observed."""
+    def projections(self) -> Floats:
+        """Returns a number for each curve of the data that depends on its values alone, and is seldom another's."""
+        data, sums = self._sample.data, np.zeros(len(self._sample.data))
+        for span in self._sample.spans(max(1, _CELLS_A_TILE // (len(data) * data.width))):
+            tile = np.nan_to_num(self._tile(data, slice(None), span)) / (data.size * data.width)
+            sums += tile @ np.cos(np.arange(span.start * data.width, span.stop * data.width))
+        return sums
+
+    def squared(self, curves: Curves, rows: slice | Integers, others: slice | Integers) -> Floats:
+        """Returns the weighted mean squared differences of those curves from the data's, where both were observed."""
         sample, data = self._sample, self._sample.data
-        shape = len(range(len(curves))[rows]), len(range(len(data))[others])
+        shape = len(np.arange(len(curves))[rows]), len(np.arange(len(data))[others])
         cross, norms, weight = np.zeros(shape), np.zeros(shape), np.zeros(shape if sample.omit else ())
         for span in sample.spans(max(1, _CELLS_A_TILE // (sum(shape) * data.width))):
             weights = sample.weights[span].repeat(data.width)

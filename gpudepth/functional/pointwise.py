@@ -48,7 +48,10 @@ def pointwise_request(problem: CurveProblem, depth: Depth, **options: object) ->
         raise InputError(f"{depth.title} needs at least {depth.least_rows(d)} curves")
     if d == 1 and "exact" in depth.methods:  # whichever was asked for, as no search can add to it
         one_of("method", depth.chosen("method"), get_args(Method))
-        return Request(depth.without("method", "directions", "samples"), "exact", on_grid=True)
+        request = Request(depth.without("method", "directions", "samples"), "exact", on_grid=True)
+        if not depth.univariate_formula:
+            request.check_time(n, d, problem.m, int(np.count_nonzero(problem.sample.weights)), problem.backend)
+        return request
     request = depth.request(n, d, on_grid=True)
     points = int(np.count_nonzero(problem.sample.weights))
     is_exact_by_choice = request.method == "exact" and "method" not in depth.bound

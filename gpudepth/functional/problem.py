@@ -1,6 +1,6 @@
 """Checked curves, with what every function of this package does first."""
 
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import KW_ONLY, dataclass, replace
 from datetime import tzinfo
@@ -17,7 +17,7 @@ from gpudepth.dispatch import dask_plans, is_dask
 from gpudepth.errors import InputError, NoValuesError
 from gpudepth.inputs.curve_containers import Container
 from gpudepth.inputs.curves import CurveSample
-from gpudepth.inputs.grids import Axis, checked_axes, picture_axes, point_weights, zone_of
+from gpudepth.inputs.grids import Axis, checked_axes, picture_axes, point_weights, stated_axes, zone_of
 from gpudepth.inputs.options import one_of
 from gpudepth.inputs.weights import MemberWeights
 from gpudepth.progress import Report, part_of, progress_bar
@@ -39,7 +39,7 @@ class CurveOptions:
 
     grid: Any = None
     domain_ndim: int | None = None
-    dim: Hashable | None = None
+    dim: Hashable | Sequence[Hashable] | None = None
     grid_weights: Any = None
     mask: Any = None
     nan_policy: str = "raise"
@@ -86,10 +86,11 @@ class CurveProblem:
         omit = one_of("nan_policy", options.nan_policy, get_args(NanPolicy)) == "omit"
         data = Container.of(curves, options.domain_ndim, options.dim)
         queries, axes = data if others is None else data.matching(others), checked_axes(options.grid, data)
+        spacing = stated_axes(data) if axes is None and options.grid_weights is None else axes
         sample = CurveSample(
             data.curves,
             None if others is None else queries.curves,
-            point_weights(axes, options.grid_weights, options.mask, data),
+            point_weights(spacing, options.grid_weights, options.mask, data),
             omit,
             member_weights=MemberWeights.of(data.along_members(options.weights, "weights"), len(data.curves)),
         )
@@ -159,6 +160,14 @@ class CurveProblem:
 
     def _whole(self, rows: Integers) -> Floats:
         return self.sample.data.whole(rows)
+
+    def require_several(self) -> None:
+        """Refuses one curve, which has no other to be ranked among."""
+        if self.n == 1:
+            raise InputError(
+                f"curves holds one curve, of shape {self.data.shape}, and a depth needs at least 2 curves; "
+                "each curve is a row, and cut_series cuts one long series into curves"
+            )
 
     def without_others(self) -> "CurveProblem":
         return replace(self, sample=replace(self.sample, others=None), queries=self.data)

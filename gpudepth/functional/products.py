@@ -25,17 +25,18 @@ class Survey:
 
 def survey(problem: CurveProblem, name: str, terms: Terms, report: Report) -> Survey:
     """Returns the sums over the grid, and refuses a value that cannot be used."""
-    missing, _, outside, sums, squares = _summed(problem, name, partial(_survey, terms), report)
+    missing, _, outside, sums, squares = summed(problem, name, partial(_survey, terms), report)
     whole = problem.d * problem.sample.weights.sum()
     return Survey(np.where(missing < whole * (1 - 1e-12), whole - missing, 0), outside > 0, sums, squares)
 
 
 def products(problem: CurveProblem, name: str, terms: Terms, coefficients: Floats, report: Report) -> Floats:
     """Returns the sums of `row_products` over the whole grid."""
-    return _summed(problem, name, partial(_products, terms, coefficients), report)
+    return summed(problem, name, partial(_products, terms, coefficients), report)
 
 
-def _summed(problem: CurveProblem, name: str, work: Work, report: Report) -> Floats:
+def summed(problem: CurveProblem, name: str, work: Work, report: Report) -> Floats:
+    """Returns the total of the work's `sums` over the parts of the grid."""
     return np.asarray(sum(part["sums"] for _, part in problem.by_grid(name, work, report, is_ordered=True)))
 
 

@@ -7,14 +7,16 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from gpudepth.algorithms.curves.terms import Terms
 from gpudepth.arrays import Floats, Integers
-from gpudepth.errors import InputError
+from gpudepth.errors import InputError, no_data_warnings
 from gpudepth.functional.bands import band_of
+from gpudepth.functional.coverage import is_mostly_observed
 from gpudepth.functional.depth import curve_depths
 from gpudepth.functional.depths import CURVE_DEPTHS
 from gpudepth.functional.problem import CurveOptions, CurveProblem, open_curves
@@ -22,6 +24,7 @@ from gpudepth.functional.products import survey
 from gpudepth.inputs.options import finite_floats
 from gpudepth.location.depth import Depth
 from gpudepth.location.depths import depth_named
+from gpudepth.location.diagnostics import are_mostly_tied, some_of
 from gpudepth.progress import silent
 
 
@@ -37,19 +40,34 @@ class Ranking:
 
     @classmethod
     def by_depth(cls, problem: CurveProblem, depth: object = None, **options: Any) -> Ranking:
-        """Returns the curves in the order of that depth, which for one channel is modified band depth by default."""
+        """Returns the curves in the order of that depth.
+
+        By default it is halfspace depth for several channels, if that can rank them, and otherwise modified band depth.
+        """
         usual = "modified-band" if problem.d == 1 and problem.n > 1 else "halfspace"
         named = depth if isinstance(depth, Depth) else depth_named(depth or usual, CURVE_DEPTHS)
-        return cls.given(problem, curve_depths(problem, named.with_options(**options)), named.name)
+        named = named.with_options(**options)
+        if depth or problem.d == 1 or named.bound:
+            return cls.given(problem, curve_depths(problem, named), named.name)
+        with no_data_warnings():
+            depths = curve_depths(problem, named)
+        if are_mostly_tied(some_of(depths[~np.isnan(depths)])):
+            return cls.by_depth(problem, "modified-band")
+        return cls.given(problem, depths, named.name)
 
     @classmethod
     def given(cls, problem: CurveProblem, depths: Floats, name: str = "given") -> Ranking:
         return cls(problem, name, depths, np.argsort(-depths, kind="stable")[: np.count_nonzero(~np.isnan(depths))])
 
-    @property
+    @cached_property
     def median_row(self) -> int:
-        """The deepest curve that has any weight."""
-        return int(self.deepest(Fraction(1, 2**62))[0])
+        """The deepest curve that has any weight, and was mostly observed."""
+        order, sample = self.order, self.problem.sample
+        if sample.member_weights:
+            order = order[sample.member_weights.table[0, order] > 0]
+        if sample.omit:
+            return int(order[is_mostly_observed(self.problem)[order].argmax()])
+        return int(order[0])
 
     def deepest(self, share: Fraction) -> Integers:
         """Returns the fewest of the deepest rows that hold that share of the curves, or of their weight."""
@@ -82,6 +100,7 @@ def ranked(curves: Any, keywords: Mapping[str, Any], depths: Any = None) -> Iter
     if depths is not None and of_depth:
         raise InputError(f"{min(of_depth)} has no use with depths, which are given")
     with open_curves(curves, None, reading) as problem:
+        problem.require_several()
         yield Ranking.by_depth(problem, **of_depth) if depths is None else _by_given_depths(problem, depths)
 
 

@@ -8,16 +8,19 @@ from functools import partial
 import numpy as np
 
 from gpudepth.algorithms.prepare.fit_stack import fitted_stack
-from gpudepth.arrays import Arrays, Floats, Integers, beside, library_of, to_host, where_it_is
+from gpudepth.arrays import Array, Arrays, Floats, Integers, beside, library_of, to_host, where_it_is
 from gpudepth.errors import InputError
 from gpudepth.functional.problem import CurveProblem
 from gpudepth.inputs.options import real_number
+from gpudepth.inputs.weights import MemberWeights
 from gpudepth.progress import Report
 from gpudepth.regions.stack_regions import stack_areas
 
+_MOST_COPIES = 10_000
+
 
 def volume_weights(problem: CurveProblem, alpha: object, report: Report) -> Floats:
-    """The grid's weights, times the volume of the region of depth `alpha` or more."""
+    """Returns the grid's weights, times the volume of the region of depth `alpha` or more."""
     level = real_number("alpha", alpha, "a depth between 0 and 1, or 0 for no volume weights", lambda a: 0 < a < 1)
     if problem.d > 2:
         raise InputError(f"alpha takes curves with 1 or 2 channels, and these have {problem.d}")
@@ -32,11 +35,36 @@ def volume_weights(problem: CurveProblem, alpha: object, report: Report) -> Floa
 
 
 def _volumes(alpha: Fraction, problem: CurveProblem, report: Report) -> Arrays:
+    """Returns the volume at each grid point of one part of the grid."""
+    if problem.sample.member_weights and problem.d == 2:
+        problem = _as_copies(problem, problem.sample.member_weights)
     volumes = np.zeros(problem.sample.data.size)
     for span, tile_report in problem.tiles(report):
         volumes[span][problem.sample.weights[span] > 0] = (_lengths if problem.d == 1 else _areas)(problem, span, alpha)
         tile_report(1)
     return {"volumes": volumes}
+
+
+def _as_copies(problem: CurveProblem, weights: MemberWeights) -> CurveProblem:
+    """Returns the problem with each curve repeated as often as its weight says."""
+    data, copies = problem.sample.data, weights.copies
+    if copies is None or copies.sum() > max(problem.n, _MOST_COPIES):
+        raise InputError(
+            f"with two channels, alpha takes only weights that are whole numbers and add up to {_MOST_COPIES:,} or less"
+        )
+    with where_it_is(data.values):
+        repeated = replace(data, values=data.values[beside(data.values, np.arange(problem.n).repeat(copies))])
+    return replace(problem, sample=replace(problem.sample, data=repeated, member_weights=None))
+
+
+def _weighted_ends(tile: Floats, shares: Floats, alpha: Fraction) -> Array:
+    """Returns (g, 2) values: at each grid point, the innermost with a share `alpha` of the weight at or beyond them."""
+    order = np.argsort(tile, axis=0)
+    ordered = np.take_along_axis(tile, order, axis=0)
+    through = np.where(np.isnan(ordered), 0, shares[order]).cumsum(axis=0)
+    wanted = float(alpha) * (1 - 1e-12) * through[-1]
+    places = np.array([(through < wanted).sum(axis=0), (through <= through[-1] - wanted).sum(axis=0)])
+    return np.take_along_axis(ordered, places % len(tile), axis=0).T.astype(np.longdouble)
 
 
 def _levels(alpha: Fraction, present: Integers) -> Integers:
@@ -50,11 +78,17 @@ def _lengths(problem: CurveProblem, span: slice, alpha: Fraction) -> Floats:
     with where_it_is(tile):
         if sample.is_bad(tile).any():
             raise sample.refusal()
+        if sample.member_weights:
+            return _half_lengths(_weighted_ends(to_host(tile), sample.member_weights.shares, alpha))
         ordered = library_of(tile).sort(tile.T, axis=1)
         present = to_host((~np.isnan(ordered)).sum(axis=1))
         levels = _levels(alpha, present)
         places = beside(tile, np.column_stack([levels - 1, present - levels]) % len(tile))
         ends = to_host(library_of(tile).take_along_axis(ordered, places, axis=1)).astype(np.longdouble)
+    return _half_lengths(ends)
+
+
+def _half_lengths(ends: Array) -> Floats:
     return np.asarray(np.fmax(0, ends[:, 1] / 2 - ends[:, 0] / 2), np.float64)
 
 

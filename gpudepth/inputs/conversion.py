@@ -8,16 +8,17 @@ from numpy.typing import NDArray
 
 from gpudepth.arrays import Array, Floats, device_of, load_cupy, to_host
 from gpudepth.errors import InputError
+from gpudepth.inputs.decimals import in_one_type
 from gpudepth.inputs.labels import (
     frame_columns,
     is_instance,
     is_pandas_frame,
     is_pandas_series,
     is_xarray,
-    match_axes,
     through_narwhals,
 )
 from gpudepth.inputs.limits import check_expansion
+from gpudepth.inputs.statement import Statement, aligned
 
 EXACT_INTEGERS = 2**53
 _DLPACK_CUDA = (2, 13)  # device memory, and managed memory
@@ -71,10 +72,24 @@ def column_arrays(value: Any, name: str) -> list[NDArray[Any]] | None:
     return arrays
 
 
+def as_masked(value: Any) -> Any:
+    """Returns an array that has another library's mask as NumPy's masked array, and any other value as it is."""
+    if type(value) in _PLAIN_ITEMS or is_xarray(value) or is_pandas_frame(value) or is_pandas_series(value):
+        return value
+    if is_instance(value, "torch.masked", "MaskedTensor"):  # its mask is True where there is a value
+        return np.ma.MaskedArray(value.get_data().detach().cpu(), ~np.asarray(value.get_mask().cpu()))
+    mask = getattr(value, "mask", None)
+    if getattr(mask, "dtype", None) != np.bool_ or np.ma.isMaskedArray(value):
+        return value
+    values = value.unmasked if hasattr(value, "unmasked") else value if isinstance(value, np.ndarray) else value.data
+    return np.ma.MaskedArray(np.asarray(values), np.asarray(mask))
+
+
 def _converted(value: Any, name: str) -> Array:
     """An array of any type, which may be masked."""
     value = value.data if is_xarray(value) else value
-    value = value.compute() if is_instance(value, "dask.array", "Array") else value
+    value = value.magnitude if hasattr(type(value), "magnitude") and hasattr(type(value), "units") else value
+    value = as_masked(value.compute() if is_instance(value, "dask.array", "Array") else value)
     if isinstance(value, list | tuple):
         return _from_sequence(value, name)
     if isinstance(value, np.ndarray) and value.dtype.names is None:
@@ -107,16 +122,18 @@ def _through_numpy(value: Any, name: str) -> NDArray[Any]:
 
 
 def _from_sequence(items: list[Any] | tuple[Any, ...], name: str) -> NDArray[Any]:
-    if not _holds_masks_or_labels(items):
-        return _through_numpy(items, name)
-    matched = (match_axes(item, items[0], (f"item {k} of {name}", "item 0")) for k, item in enumerate(items))
-    parts = [to_host(_converted(item, name)) for item in matched]
+    if not holds_masks_or_labels(items):
+        is_of_arrays = len(items) > 0 and set(map(type, items)) == {np.ndarray}
+        return _through_numpy(in_one_type(items) if is_of_arrays else items, name)
+    model = Statement.of(items).of_one_item()
+    matched = (aligned(item, model, (f"item {k} of {name}", "an earlier item")) for k, item in enumerate(items))
+    parts = in_one_type([to_host(_converted(item, name)) for item in matched])
     if len({part.shape for part in parts}) > 1:
         raise InputError(_ragged_message(parts, name))
     return np.ma.stack(parts) if any(map(np.ma.is_masked, parts)) else _through_numpy(parts, name)
 
 
-def _holds_masks_or_labels(items: list[Any] | tuple[Any, ...]) -> bool:
+def holds_masks_or_labels(items: list[Any] | tuple[Any, ...]) -> bool:
     """Looks at a whole level of nested lists at a time, which is quick."""
     while items:
         kinds = set(map(type, items))

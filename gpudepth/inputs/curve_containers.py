@@ -4,27 +4,26 @@ import math
 import re
 import sys
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from gpudepth.arrays import Array, Floats, Mask, device_of, to_device
-from gpudepth.errors import InputError
+from gpudepth.errors import InputError, warn_about_data
 from gpudepth.inputs.containers import device_wrapper
 from gpudepth.inputs.conversion import as_array
 from gpudepth.inputs.curves import Curves
-from gpudepth.inputs.labels import (
-    Labels,
-    column_names,
-    is_pandas_frame,
-    is_xarray,
-    match_columns,
-    match_rows,
-    row_labels,
-)
+from gpudepth.inputs.labels import Labels, is_pandas_frame, is_pandas_series, is_xarray, match_rows, row_labels
 from gpudepth.inputs.limits import check_size
 from gpudepth.inputs.options import whole_number
+from gpudepth.inputs.statement import NO_STATEMENT, Statement, aligned, with_members_first
+from gpudepth.inputs.table import Angles
+from gpudepth.inputs.unwrapping import angles_of_curves, turned
+
+_UNNAMED = re.compile(r"(phony_)?dim_\d+")
+_MOST_USUAL_CHANNELS = 10
 
 
 def names_channels(dim: Hashable) -> bool:
@@ -37,6 +36,31 @@ def _is_fdata(value: object) -> bool:
     return hasattr(value, "data_matrix") and hasattr(value, "grid_points")
 
 
+def arranged(curves: Any, dim: Any) -> Any:
+    """Returns the curves with their members along the first axis. `dim` is one dimension of a DataArray, or several."""
+    if not is_xarray(curves):
+        if dim is not None:
+            raise InputError(f"dim names a dimension of an xarray DataArray, and curves is a {type(curves).__name__}")
+        return curves
+    dims = () if dim is None else tuple(dim) if isinstance(dim, list | tuple) and dim not in curves.dims else (dim,)
+    if strangers := [own for own in dims if own not in curves.dims]:
+        raise InputError(f"curves has no dimension {strangers[0]!r}; its dimensions are {curves.dims}")
+    return with_members_first(curves, dims) if curves.ndim else curves
+
+
+def _axes_of_grid(shape: tuple[int, ...], statement: Statement, has_dim: bool) -> int:
+    """Returns how many axes the grid has: all but a last one of channels if they have names, and otherwise one."""
+    last = statement.axes[-1].dim if statement.axes else None
+    if last is not None and (has_dim or not _UNNAMED.fullmatch(str(last))):
+        return max(1, len(shape) - 1 - names_channels(last))
+    if len(shape) == 3 and shape[1] > 1 and shape[2] > max(shape[1], _MOST_USUAL_CHANNELS):
+        warn_about_data(
+            f"curves of shape {shape} have {shape[1]} grid points and {shape[2]} channels, as the channels come last; "
+            "if they come second, swap the last two axes, and if not, give domain_ndim=1"
+        )
+    return 1
+
+
 @dataclass(frozen=True)
 class Container:
     curves: Curves
@@ -44,23 +68,20 @@ class Container:
     """With its members along the first axis."""
     has_channels: bool
     """Whether the caller's array has an axis for them."""
+    statement: Statement = NO_STATEMENT
+    """What the caller's container states of each curve."""
+    known_angles: Angles | None = None
+    """Left out, they are found when they are first needed."""
 
     @classmethod
-    def of(cls, value: Any, domain_ndim: int | None, dim: Hashable | None) -> "Container":
-        if dim is not None:
-            if not is_xarray(value):
-                raise InputError(
-                    f"dim names a dimension of an xarray DataArray, and curves is a {type(value).__name__}"
-                )
-            if dim not in value.dims:
-                raise InputError(f"curves has no dimension {dim!r}; its dimensions are {value.dims}")
-            value = value.transpose(dim, ...)
-        array = _array_of(value, "curves")
+    def of(cls, value: Any, domain_ndim: int | None, dim: Any) -> "Container":
+        value, is_grid_given = arranged(value, dim), domain_ndim is not None
+        array, statement = _array_of(value, "curves"), Statement.of(value).of_one_item()
         if _is_fdata(value):
             domain_ndim = array.ndim - 2
             array = array[..., 0] if array.shape[-1] == 1 else array
         elif domain_ndim is None:
-            domain_ndim = 1 if dim is None else max(1, array.ndim - 1 - names_channels(value.dims[-1]))
+            domain_ndim = _axes_of_grid(tuple(array.shape), statement, dim is not None)
         extra = array.ndim - 1 - whole_number("domain_ndim", domain_ndim, 1)
         if extra not in (0, 1):
             grid = {1: "T", 2: "U, V"}.get(domain_ndim, f"{domain_ndim} axes of the grid")
@@ -68,7 +89,13 @@ class Container:
             raise InputError(f"curves must have shape (n, {grid}) or (n, {grid}, d), not {tuple(array.shape)}{hint}")
         if not math.prod(array.shape):
             raise InputError(f"curves is empty: its shape is {tuple(array.shape)}")
-        return cls._holding("curves", array, value, bool(extra))
+        if not is_grid_given and math.prod(array.shape[1 : 1 + domain_ndim]) == 1:
+            raise InputError(
+                f"curves of shape {tuple(array.shape)} have one grid point: the grid is the second axis, and any "
+                "channels come last; move the axes, use a depth of points, or give domain_ndim=1 to insist"
+            )
+        held = replace(cls._holding("curves", array, value, bool(extra)), statement=statement)
+        return held.unwrapped(held.angles)
 
     @classmethod
     def _holding(cls, name: str, array: Array, original: Any, has_channels: bool) -> "Container":
@@ -76,14 +103,23 @@ class Container:
         values = array if has_channels else array[(slice(None),) * array.ndim + (None,)]
         return cls(Curves(name, values), original, has_channels)
 
+    @cached_property
+    def angles(self) -> Angles:
+        """The channels that hold longitudes or directions."""
+        if self.known_angles is not None or self.statement.is_empty:
+            return self.known_angles or ()
+        return angles_of_curves(self.curves.values, self.statement, self.has_channels)
+
+    def unwrapped(self, angles: Angles) -> "Container":
+        """Returns the curves with those angles round their centres."""
+        if not angles:
+            return self
+        curves = replace(self.curves, values=turned(self.curves.values, angles))
+        return replace(self, curves=curves, known_angles=angles)
+
     def matching(self, others: Any) -> "Container":
-        """Other curves on the same grid, or one."""
-        if is_xarray(others) and is_xarray(self.original):
-            self.check_coordinates(others, "others")
-            if set(dims := self.original.dims[1:]) <= set(others.dims):
-                others = others.transpose(..., *dims)
-        else:
-            others = match_columns(others, column_names(self.original), ("others", "curves"))
+        """Returns other curves on the same grid, or one, with their axes and labels in the order of these."""
+        others = aligned(others, self.statement, ("others", "curves"))
         array, shape = _array_of(others, "others"), self.shape
         if _is_fdata(others):
             array = array[..., 0] if array.shape[-1] == 1 and not self.has_channels else array
@@ -96,14 +132,7 @@ class Container:
             raise InputError(
                 f"others has shape {tuple(array.shape)}, but each of the curves has {shape}; they must share a grid"
             )
-        return self._holding("others", array, others, self.has_channels)
-
-    def check_coordinates(self, array: Any, name: str) -> None:
-        """Refuses a DataArray that labels the grid otherwise than the curves do."""
-        for dim in self.original.dims[1:]:
-            ours, theirs = self.original.indexes.get(dim), array.indexes.get(dim)
-            if ours is not None and theirs is not None and not ours.equals(theirs):
-                raise InputError(f"{name} and curves have different coordinates along {dim!r}")
+        return self._holding("others", array, others, self.has_channels).unwrapped(self.angles)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -120,11 +149,17 @@ class Container:
 
     def along_members(self, value: Any, name: str) -> Any:
         """An argument with a value for each curve, in the order of the curves' labels."""
+        if is_xarray(value) and is_xarray(self.original) and value.ndim > 1:  # along the dimensions that were stacked
+            levels = getattr(self.member_names, "names", ())
+            value = with_members_first(value, tuple(levels)) if set(levels) == set(value.dims) else value
         return match_rows(value, self.member_names, (name, "curves"))
 
-    def along_grid(self, value: Any, name: str) -> Any:
-        """An argument with a value for each grid point, in the order of the curves' labelled columns."""
-        return match_rows(value, column_names(self.original), (name, "the grid of curves"))
+    def along_grid(self, value: Any, name: str, axes: slice | None = None) -> Any:
+        """Returns an argument that has a value for each point of those axes of the grid, in the curves' order."""
+        if not is_xarray(value) and not is_pandas_series(value) and not is_pandas_frame(value):
+            return value
+        stated = self.statement.axes[axes or slice(len(self.curves.domain))]
+        return aligned(value, Statement(stated), (name, "curves"))
 
     @property
     def value_name(self) -> str:

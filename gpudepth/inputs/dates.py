@@ -20,12 +20,14 @@ def as_times(values: Any, name: str) -> NDArray[Any] | None:
     # The type is asked, as the attribute raises for a tensor that requires a gradient, and for a sharded array.
     if hasattr(type(values), "__cuda_array_interface__") or not hasattr(values, "__len__"):
         return None
+    if hasattr(type(values), "magnitude"):  # a quantity of pint
+        return None
     try:
         array = np.asarray(values, f"M8[{dtype.unit}]" if getattr(dtype, "tz", None) else None)
     except (TypeError, ValueError, RuntimeError):  # the last is PyTorch's, for a list of such tensors
         return None
     if array.dtype.kind in "Mm":
-        return array
+        return np.where(values.mask, array.dtype.type("NaT"), array) if np.ma.is_masked(values) else array
     if array.dtype.kind not in "OU" or array.ndim != 1 or not len(array):
         return None
     items = array.tolist()

@@ -1,16 +1,22 @@
 """Dates and durations as regressors: the days since 1970 began, or the days that they last."""
 
 import sys
+from dataclasses import replace
 from datetime import timedelta
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gpudepth.arrays import Floats
 from gpudepth.inputs.dates import as_times
+from gpudepth.inputs.decimals import exact_product
 from gpudepth.inputs.labels import frame_columns, is_pandas_frame, is_pandas_series, is_xarray
+from gpudepth.inputs.table import Table
 
 _DAY = np.timedelta64(1, "D")
+_NANOSECONDS_A_DAY = 86_400e9
+_MOST_ERROR = 4e-7  # of a usual step. Whole seconds are within it.
 
 
 def in_days(value: Any, name: str) -> tuple[Any, tuple[str, ...]]:
@@ -28,6 +34,39 @@ def in_days(value: Any, name: str) -> tuple[Any, tuple[str, ...]]:
     parts = {label: days if kind else column for (label, column), (days, kind) in zip(columns, converted, strict=True)}
     frame = type(value)(parts, value.index) if is_pandas_frame(value) else np.column_stack(list(parts.values()))
     return frame, tuple(kind for _, kind in converted)
+
+
+def with_fine_times(table: Table, x: Any) -> Table:
+    """Returns the table of `in_days(x)`, with what float64 drops from dates that are too close together for it."""
+    named = frame_columns(x)
+    residuals = np.zeros(table.values.shape)
+    for k, column in enumerate([x] if named is None else [column for _, column in named]):
+        days = table.values[:, k]
+        known = np.sort(days[np.isfinite(days)])
+        is_coarse = len(known) > 1 and np.spacing(np.abs(known).max()) <= _MOST_ERROR * _usual_step(known)
+        if not is_coarse and (times := as_times(column if np.ndim(column) else [column], "x")) is not None:
+            residuals[:, k] = _dropped(times, days)
+    if not residuals.any():
+        return table
+    digits = np.where(residuals.any(axis=0), np.int32(0), table.digits)
+    return replace(
+        table, digits=digits, residuals=residuals if table.residuals is None else residuals + table.residuals
+    )
+
+
+def _usual_step(ordered: Floats) -> float:
+    steps = np.diff(ordered)
+    return float(np.median(steps[steps > 0])) if steps.any() else 0.0
+
+
+def _dropped(times: NDArray[Any], days: Floats) -> Floats:
+    """Returns the exact days since 1970 less the rounded ones, which is 0 for dates that are not NumPy's own."""
+    if times.dtype.kind != "M":
+        return np.zeros(len(days))
+    midnights = times.ravel().astype("M8[D]")
+    nanoseconds = (times.ravel() - midnights).astype("m8[ns]").astype(np.int64)
+    high, low = exact_product(days - midnights.astype(np.int64), np.array(_NANOSECONDS_A_DAY))
+    return np.asarray(np.nan_to_num((nanoseconds - high - low) / _NANOSECONDS_A_DAY))
 
 
 def _days(values: Any, name: str) -> tuple[Floats, str]:

@@ -1,16 +1,21 @@
 """Reads floats as the decimals that were typed, as kernels/prepare/decimals.cuh does, but at any magnitude."""
 
+from __future__ import annotations
+
 import math
+from collections.abc import Sequence
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpudepth.arrays import Floats, Integers
 from gpudepth.backends.sources import constant
-from gpudepth.inputs.table import Table
+
+if TYPE_CHECKING:
+    from gpudepth.inputs.table import Table
 
 MOST_PLACES = constant("kMostPlaces")
 NEEDS_HOST = constant("kNeedsHost")
@@ -62,6 +67,22 @@ def decimal_values(table: Table) -> tuple[Floats, Floats]:
         columns = table.digits == digits
         nearest[:, columns], rest[:, columns] = _values_of_decimals(values[:, columns], digits)
     return nearest, rest
+
+
+def in_one_type(parts: Sequence[NDArray[Any]]) -> list[NDArray[Any]]:
+    """Returns arrays that can be joined. Beside doubles, a float32 that is a typed decimal becomes that decimal."""
+    types = {part.dtype for part in parts}
+    if not {np.dtype(np.float32), np.dtype(np.float64)} <= types:
+        return list(parts)
+    return [_widened(part) if part.dtype == np.float32 else part for part in parts]
+
+
+def _widened(singles: NDArray[Any]) -> Floats:
+    doubles: Floats = singles.astype(np.float64)
+    values = np.asarray(doubles)  # it shares their memory, and has no mask
+    is_finite = np.isfinite(values)
+    values[is_finite] = _values_of_decimals(values[is_finite], SINGLE_DIGITS)[0]
+    return doubles
 
 
 def _values_of_decimals(values: Floats, digits: int) -> tuple[Floats, Floats]:

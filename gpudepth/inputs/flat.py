@@ -97,7 +97,7 @@ class Flat(Stored):
             is_off = ~flat._is_near(data)
             if not is_off.any():
                 is_true = ~flat.is_typed | flat._holds_exactly(data).all(axis=0)
-                return flat._only(is_true) if is_true.any() else None
+                return flat.only(is_true) if is_true.any() else None
             rows = np.vstack([rows, coordinates.rows(data.rows(np.unique(is_off.argmax(axis=0))))])
         return None
 
@@ -133,7 +133,7 @@ class Flat(Stored):
         normals, limits = np.vstack(relations)[:, :d], -np.vstack(relations)[:, d]
         return cls(coordinates, np.array(dropped, np.int64), normals, limits, roundings, ~is_computed[dropped], origin)
 
-    def _only(self, which: Mask) -> "Flat":
+    def only(self, which: Mask) -> "Flat":
         return replace(
             self,
             dropped=self.dropped[which],

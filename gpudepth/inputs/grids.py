@@ -1,5 +1,6 @@
 """The grid of curves, and what each of its points weighs."""
 
+import re
 from dataclasses import dataclass
 from datetime import tzinfo
 from functools import reduce
@@ -13,9 +14,13 @@ from gpudepth.errors import InputError
 from gpudepth.inputs.conversion import as_array, exceeds_float64
 from gpudepth.inputs.curve_containers import Container
 from gpudepth.inputs.dates import as_times
-from gpudepth.inputs.labels import column_names, is_data_frame, is_pandas_frame, is_xarray
+from gpudepth.inputs.dimensions import coordinate_grid, is_uneven
+from gpudepth.inputs.labels import column_names, is_data_frame, is_pandas_frame, is_xarray, label_points
 from gpudepth.inputs.options import finite_floats
+from gpudepth.inputs.statement import StatedAxis
 from gpudepth.pickles import Stored
+
+_DATE_IN_DIGITS = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(\d\d){0,4}")
 
 
 @dataclass(frozen=True)
@@ -43,15 +48,42 @@ def checked_axes(grid: Any, container: Container) -> list[NDArray[Any]] | None:
     if len(given) != len(domain):
         raise InputError(f"grid must hold the points of {len(domain)} axes, one array each, not of {len(given)}")
     names = ["grid"] if len(domain) == 1 else [f"grid[{k}]" for k in range(len(domain))]
-    return [_checked_axis(*row, container) for row in zip(names, given, domain, strict=True)]
+    return [_checked_axis(name, axis, k, container) for k, (name, axis) in enumerate(zip(names, given, strict=True))]
 
 
-def _checked_axis(name: str, axis: Any, length: int, container: Container) -> NDArray[Any]:
+def stated_axes(container: Container) -> list[NDArray[Any]] | None:
+    """Returns the grid that the curves' own labels state, or None if its points weigh the same.
+
+    The labels of a table state a grid only if they are unevenly spaced.
+    """
+    domain = container.curves.domain
+    stated = container.statement.axes[: len(domain)]
+    axes = [(axis.dim or "", _stated_points(axis)) for axis in stated]
+    if len(axes) < len(domain) or (stated[0].dim is None and not any(is_uneven(*axis) for axis in axes)):
+        return None
+    if (grid := coordinate_grid(axes, domain)) is None:
+        return None
+    return [points if points.dtype.kind != "O" else (points - points[0]).astype("m8[us]") for points in grid]
+
+
+def _stated_points(axis: StatedAxis) -> NDArray[Any] | None:
+    """Returns the labels as numbers or times. Dates in digits, such as 202301, are no distances."""
+    if axis.labels is None or not (isinstance(axis.labels, tuple) or axis.labels.nlevels == 1):  # type: ignore[attr-defined]
+        return None
+    if isinstance(axis.labels[0], str) and not axis.labels[0][-1:].isdigit():
+        return None
+    if all(_DATE_IN_DIGITS.fullmatch(str(label)) for label in axis.labels):
+        return None
+    return label_points(axis.labels)
+
+
+def _checked_axis(name: str, axis: Any, place: int, container: Container) -> NDArray[Any]:
+    length = container.curves.domain[place]
     if isinstance(axis, str):
         if not is_xarray(container.original) or axis not in container.original.coords:
             raise InputError(f"{name} is {axis!r}, but curves has no coordinate of that name")
         axis = container.original[axis]
-    axis = container.along_grid(axis, name)
+    axis = container.along_grid(axis, name, slice(place, place + 1))
     if (points := as_times(axis, name)) is None:
         points = to_host(as_array(axis, name))
         points = points if points.dtype.kind in "iu" and exceeds_float64(points) else finite_floats(name, points)
@@ -59,9 +91,9 @@ def _checked_axis(name: str, axis: Any, length: int, container: Container) -> ND
         raise InputError(f"{name} must have one value for each of the {length} grid points, not shape {points.shape}")
     is_onward = points[1:] > points[:-1] if points[-1] > points[0] else points[1:] < points[:-1]
     if not is_onward.all():
-        place = int(is_onward.argmin()) + 1
+        turn = int(is_onward.argmin()) + 1
         raise InputError(
-            f"{name} must rise or fall all the way, but has {points[place]} after {points[place - 1]}, at index {place}"
+            f"{name} must rise or fall all the way, but has {points[turn]} after {points[turn - 1]}, at index {turn}"
         )
     return points
 
@@ -102,11 +134,10 @@ def _trapezoids(points: NDArray[Any]) -> Floats:
 def _over_domain(name: str, value: Any, container: Container) -> NDArray[Any]:
     """An array that broadcasts to the domain. A DataArray is matched by the names of its dimensions."""
     domain = container.curves.domain
-    if is_xarray(value) and is_xarray(container.original):
-        dims = container.original.dims[1 : 1 + len(domain)]
+    dims = tuple(axis.dim for axis in container.statement.axes[: len(domain)])
+    if is_xarray(value) and dims and None not in dims:
         if strangers := [dim for dim in value.dims if dim not in dims]:
             raise InputError(f"{name} has the dimension {strangers[0]!r}, which is not among the grid's {dims}")
-        container.check_coordinates(value, name)
         value = value.expand_dims([dim for dim in dims if dim not in value.dims]).transpose(*dims)
     array = to_host(as_array(container.along_grid(value, name), name))
     if array.ndim != len(domain) or any(

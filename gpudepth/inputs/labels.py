@@ -5,11 +5,16 @@ pandas and xarray, which also label rows, are asked directly. Every other data f
 
 import sys
 from collections.abc import Hashable, Sequence
+from contextlib import suppress
+from importlib import import_module
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from gpudepth.errors import InputError, warn_about_data
+from gpudepth.arrays import Integers
+from gpudepth.errors import InputError
+from gpudepth.inputs.matching import order_like, places_of
 
 Labels = Sequence[Hashable]
 """A tuple, or a pandas Index."""
@@ -103,31 +108,20 @@ def row_labels(value: Any) -> Labels | None:
 
 
 def match_rows(value: Any, labels: Labels | None, names: tuple[str, str]) -> Any:
-    """`value` with its rows in the order of `labels`, if it has those same labels. Otherwise they match by position.
+    """Returns `value` with its rows in the order of `labels`, and refuses rows that have other labels.
 
     `names` are those of the argument, and of the argument that it is matched to.
     """
-    given = row_labels(value)
-    if given is None or labels is None or len(given) != len(labels):
+    given, advice = row_labels(value), "align their labels first, or pass an array to match by position"
+    if given is None or labels is None or (wanted := _as_index(labels)).equals(given):
         return value
-    wanted: Any = sys.modules["pandas"].Index(labels, tupleize_cols=False) if isinstance(labels, tuple) else labels
-    if wanted.equals(given):
-        return value
-    is_numbered = _is_numbered(given) or _is_numbered(labels)
-    places = {label: place for place, label in enumerate(given)}
-    if len(places) == len(given) and places.keys() == set(labels):
-        if is_numbered:  # either may have been numbered afresh, after the other was shuffled
-            warn_about_data(
-                f"{names[0]} has the labels of {names[1]} in another order, and is matched by label; "
-                "pass an array to match by position"
-            )
-        order = [places[label] for label in labels]
+    order = order_of(given, wanted, "the label", names, advice)
+    if order is not None:
         return value[order] if is_xarray(value) else value.iloc[order]
-    if not is_numbered:
-        warn_about_data(
-            f"the labels of {names[0]} cannot be paired with those of {names[1]}, so they are matched by position; "
-            "align the two first, or pass an array"
-        )
+    if label_points(wanted).dtype.kind == "M" and not _are_unlabelled(given, wanted):
+        is_lacking = places_of(label_points(wanted), label_points(given)) < 0
+        if is_lacking.any():  # another period may stand for a grid, but its rows are other observations
+            raise InputError(f"{names[0]} lacks the label {wanted[is_lacking.argmax()]} of {names[1]}; {advice}")
     return value
 
 
@@ -143,12 +137,12 @@ def match_columns(value: Any, columns: tuple[Hashable, ...] | None, names: tuple
         return value
     present = set(given)
     if missing := [name for name in columns if name not in present]:
-        lack = f"{names[0]} lacks the column {missing[0]!r} of {names[1]}"
+        advice = "pass an array to match by position"
         if all(isinstance(name, str) for name in given + columns):
-            raise InputError(f"{lack}; pass an array to match by position")
-        if not (_is_numbered(given) or _is_numbered(columns)):
-            warn_about_data(f"{lack}, so they are matched by position")
-        return value
+            raise InputError(f"{names[0]} lacks the column {missing[0]!r} of {names[1]}; {advice}")
+        if (order := order_of(given, columns, "the column", names, advice)) is None:
+            return value
+        columns = tuple(given[place] for place in order.tolist())
     if is_xarray(value):
         return value.sel({value.dims[-1]: list(columns)})
     if is_pandas_series(value):
@@ -157,14 +151,53 @@ def match_columns(value: Any, columns: tuple[Hashable, ...] | None, names: tuple
     return value[list(columns)] if frame is None else frame.select(columns).to_native()
 
 
-def match_axes(value: Any, model: Any, names: tuple[str, str]) -> Any:
-    """One item of a list, with its rows, columns and dimensions in the order of the first item's."""
-    if is_xarray(value) and is_xarray(model) and set(value.dims) == set(model.dims):
-        value = value.transpose(*model.dims)
-    return match_columns(match_rows(value, row_labels(model), names), column_names(model), names)
+def order_of(
+    given: Labels | None,
+    wanted: Labels | None,
+    name: Hashable,
+    names: tuple[str, str],
+    advice: str,
+    *,
+    are_stated: bool = False,
+) -> Integers | None:
+    """Returns the order that makes the `given` labels the `wanted` ones, or None if they are paired as they stand.
+
+    With `are_stated`, even 0, 1, 2 and so on are labels that somebody meant.
+    """
+    if given is None or wanted is None or not len(given) or not len(wanted):
+        return None
+    own, model = _as_index(given), _as_index(wanted)
+    if own.equals(model) or (not are_stated and _are_unlabelled(own, model)):
+        return None
+    if getattr(own, "tz", None) and own.tz == getattr(model, "tz", None) and not own.isin(model).any():
+        own, model = own.tz_localize(None), model.tz_localize(None)  # another day starts at the same local time
+    return order_like(label_points(own), label_points(model), name, names, advice)
 
 
-def _is_numbered(labels: Labels) -> bool:
-    """Whether they are 0, 1, 2 and so on, as pandas labels what was given no labels."""
-    values = np.asarray(labels) if all(isinstance(label, int | np.integer) for label in labels[:2]) else None
-    return values is not None and np.array_equal(values, np.arange(len(labels)))
+def label_points(labels: Labels) -> NDArray[Any]:
+    """Returns labels as NumPy's values: zoned times in UTC, periods as their starts, and numerals as numbers."""
+    index = _as_index(labels)
+    index = index.to_timestamp() if is_instance(index, "pandas", "PeriodIndex") else index
+    points = np.asarray(index.tz_convert(None) if getattr(index, "tz", None) else index)
+    if points.dtype.kind == "O" and index.inferred_type in ("string", "integer", "floating", "mixed-integer-float"):
+        with suppress(ValueError):
+            if (numbers := points.astype(np.float64)).size == len(np.unique(numbers)):
+                return numbers
+    return points
+
+
+def _as_index(labels: Labels) -> Any:
+    return import_module("pandas").Index(labels, tupleize_cols=False) if isinstance(labels, tuple) else labels
+
+
+def _are_unlabelled(own: Any, other: Any) -> bool:
+    """Returns whether one index merely counts from 0, as pandas does unasked, and the other shares no label with it."""
+    for counted, labels in ((own, other), (other, own)):
+        if _counts_from_zero(counted):
+            shares_a_label = labels.inferred_type == "integer" and labels.isin(counted).any()
+            return _counts_from_zero(labels) or not shares_a_label
+    return False
+
+
+def _counts_from_zero(index: Any) -> bool:
+    return index.inferred_type == "integer" and np.array_equal(index, np.arange(len(index)))

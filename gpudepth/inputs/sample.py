@@ -19,9 +19,13 @@ from gpudepth.inputs.labels import (
     match_columns,
     match_rows,
     row_labels,
+    series_name,
 )
 from gpudepth.inputs.missing import complete_rows, in_places, omits, with_nan
+from gpudepth.inputs.statement import units_of, with_rows_first
 from gpudepth.inputs.table import Table, as_table
+from gpudepth.inputs.units import check_same_units
+from gpudepth.inputs.unwrapping import turned, unwrapped_table
 from gpudepth.pickles import Stored
 
 
@@ -53,13 +57,15 @@ class Sample(Stored):
     """For each of the caller's rows, whether it is in `data`. None if all are."""
 
     @classmethod
-    def of(cls, data: Any, points: Any = None, nan_policy: str = "raise") -> "Sample":
-        """Checks types and shapes. The values are checked by `read`."""
+    def of(cls, data: Any, points: Any = None, nan_policy: str = "raise", *, unwraps: bool = False) -> "Sample":
+        """Checks types and shapes, and perhaps unwraps the angles. The values are checked by `read`."""
         if omits(nan_policy):
-            return cls.of(with_nan(data), with_nan(points)).complete()
-        table = as_table(data, "data")
+            return cls.of(with_nan(data), with_nan(points), unwraps=unwraps).complete()
+        table = as_table(data := with_rows_first(data), "data")
         if len(table) == 0:
             raise InputError("data is empty: it has no rows")
+        if unwraps and type(data) is not np.ndarray and not isinstance(data, Table):
+            table = unwrapped_table(table, series_name(data))
         sample = cls(table, None, wrapper_for(data, table), row_labels(data))
         if is_xarray(data) and is_xarray(points) and points.dims == data.dims[::-1]:
             points = points.transpose(*data.dims)
@@ -84,7 +90,7 @@ class Sample(Stored):
 
     def with_points(self, points: Any, name: str = "points") -> "Sample":
         table = self.data
-        points = self.by_columns(points, name)
+        points = self.by_columns(with_rows_first(points), name)
         is_frame = is_data_frame(points)
         array = points if is_frame else as_array(points, name)
         if not is_frame and (array.ndim == 0 or (array.ndim == 1 and table.width > 1)):
@@ -93,12 +99,16 @@ class Sample(Stored):
         queries = as_table(array, name)
         if queries.width != table.width:
             raise InputError(f"{name} has {queries.width} coordinates a point, but data has {table.width} columns")
+        if table.angles:
+            queries = replace(queries, values=turned(queries.values, table.angles))
         follows_data = isinstance(points, list | tuple) and table.device is not None
         like_input = wrapper_for(table.values, table) if follows_data else wrapper_for(points, queries)
         return replace(self, points=queries, like_input=like_input)
 
     def by_columns(self, value: Any, name: str) -> Any:
         """An argument with a value for each column, in the order of the data's columns."""
+        if self.data.units:
+            check_same_units(units_of(value), self.data.units, (name, "data"))
         return match_columns(value, self.data.columns, (name, "data"))
 
     def by_rows(self, value: Any, name: str) -> Any:
@@ -111,7 +121,10 @@ class Sample(Stored):
 
     def by_both_axes(self, value: Any, name: str) -> Any:
         """A matrix with a row and a column for each column."""
-        return self.by_columns(self.by_columns(value, name).T, name).T if is_pandas_frame(value) else value
+        if not is_pandas_frame(value) and not is_xarray(value):
+            return value
+        columns, names = self.data.columns, (name, "data")
+        return match_columns(match_columns(value, columns, names).T, columns, names).T
 
     def matched(self, options: Mapping[str, object], is_location_a_point: bool) -> dict[str, object]:
         """Returns a depth's options, with their labelled values in the order of the data's columns and rows."""

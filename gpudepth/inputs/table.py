@@ -13,7 +13,11 @@ from gpudepth.errors import InputError
 from gpudepth.inputs.conversion import EXACT_INTEGERS, as_array, column_arrays, exceeds_float64, plain_frame_values
 from gpudepth.inputs.labels import column_names
 from gpudepth.inputs.limits import check_size
+from gpudepth.inputs.statement import units_of
 from gpudepth.pickles import Stored
+
+Angles = tuple[tuple[int, float, float], ...]
+"""For each variable that is a longitude or a direction: its place, the centre that it lies round, and a full turn."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,8 @@ class Table(Stored):
     """Whether it has a number that only the host can read."""
     held: list[tuple[Array, Array]] | None = field(default=None, compare=False, repr=False)
     """Room for `values` and their copy on a GPU, so that the passes of one call upload them only once."""
+    units: str | None = None
+    angles: Angles = ()
 
     def __len__(self) -> int:
         return int(self.values.shape[0])
@@ -117,7 +123,8 @@ def as_table(value: object, name: str) -> Table:
         if array.ndim not in (1, 2):
             raise InputError(f"{name} must have shape (n, d) or (n,), not {tuple(array.shape)}")
         table = _array_table(array[:, None] if array.ndim == 1 else array, name)
-    return replace(table, columns=names) if (names := column_names(value)) else table
+    names, units = column_names(value), units_of(value)
+    return replace(table, columns=names or None, units=units) if names or units else table
 
 
 def named_columns(values: Array, names: Sequence[Hashable]) -> Table:

@@ -54,3 +54,18 @@ class MemberWeights:
     def one_curve(self) -> float:
         """What 1 / n is without weights."""
         return float(self.table[1].sum() / self.table[0].sum())
+
+    @property
+    def copies(self) -> Integers | None:
+        """How many copies of each curve the weights stand for, or None if they are relative."""
+        counts = self.shares / max(self.one_curve, 2.0**-60)
+        return np.rint(counts).astype(np.int64) if np.allclose(counts, np.rint(counts), rtol=1e-9) else None
+
+    def quantiles(self, values: Floats, levels: list[float]) -> Floats:
+        """Returns the quantiles of one value for each curve, as NumPy's would be among the copies. NaN is left out."""
+        rows = np.flatnonzero(~np.isnan(values) & (self.table[0] > 0))
+        rows = rows[np.argsort(values[rows])]
+        ends = self.shares[rows].cumsum() / max(self.one_curve, 2.0**-60)
+        places = np.round(np.multiply(levels, max(0, ends[-1] - 1)), 6)
+        low, high = (values[rows[ends.searchsorted(np.floor(places) + k).clip(0, len(rows) - 1)]] for k in (0.5, 1.5))
+        return np.asarray(low + places % 1 * (high - low))

@@ -63,7 +63,19 @@ class Request:
         if (request := self.in_flat(problem)) and problem.flat:
             return request._evaluate_in(problem.flat, problem, report)
         self.check_time(problem.n, problem.d, problem.m, backend=problem.backend)
-        return self.depth.evaluate(problem, self, report)
+        return self.heeding_flat(problem, self.depth.evaluate(problem, self, report))
+
+    @property
+    def draws_within_flat(self) -> bool:
+        """Whether its directions are drawn within the data's flat, and so cannot show that a query is off it."""
+        is_drawn = self.searches_directions and np.ndim(self.options["directions"]) == 0
+        return is_drawn and self.depth.on_flat is OnFlat.FEWER_COLUMNS
+
+    def heeding_flat(self, problem: Problem, evaluation: Evaluation) -> Evaluation:
+        """Returns the evaluation with a depth of 0 for each query that breaks a relation among the data's columns."""
+        if problem.checked.points is None or not self.draws_within_flat or not (flat := problem.flat):
+            return evaluation
+        return evaluation.with_zero_off(flat, problem.checked.queries)
 
     def check_rows(self, problem: Problem) -> None:
         n, d = problem.n, problem.d
@@ -101,12 +113,11 @@ class Request:
         )
 
     def check_time(self, n: int, d: int, m: int, samples: int = 1, backend: Backend | None = None) -> None:
-        """Refuses an exact job that would take too long."""
-        if self.method == "exact":
-            job = f"exact {self.depth.title} of {m * samples:,} points among {n:,} rows in {d} dimensions"
-            check_time(
-                samples * self.depth.methods["exact"].seconds(n, d, m), job, self.depth.instead_of_exact, backend
-            )
+        """Refuses an exact job, or a search for each query, that would take too long."""
+        if self.method == "exact" or (self.method == "refined" and d > 1):
+            job = f"{self.method} {self.depth.title} of {m * samples:,} points among {n:,} rows in {d} dimensions"
+            instead = self.depth.instead_of_exact if self.method == "exact" else "method='adaptive' is a looser bound"
+            check_time(samples * self.depth.methods[self.method].seconds(n, d, m), job, instead, backend)
 
 
 @dataclass(frozen=True)
@@ -119,6 +130,19 @@ class Evaluation:
     standard_error: Floats | None = None
     method: str | None = None
     """The method that ran, if that is not the one requested."""
+
+    def with_zero_off(self, flat: Flat, queries: Table) -> Evaluation:
+        """Returns the evaluation with a depth of 0, and a normal of the flat, for each query that is off the flat."""
+        is_off = np.asarray(~flat.holds(queries).all(axis=1))
+        if not is_off.any():
+            return self
+        found = replace(self, depth=np.where(is_off, 0, to_host(self.depth)))
+        if self.outlyingness is not None:
+            found = replace(found, outlyingness=np.where(is_off, np.inf, to_host(self.outlyingness)))
+        if self.direction is not None:
+            normals = flat.lifted_directions(self.direction[:, flat.kept], queries)
+            found = replace(found, direction=np.where(is_off[:, None], normals, self.direction))
+        return found
 
 
 class Reduction(Enum):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gpudepth.arrays import Array, Floats, to_host
-from gpudepth.errors import warn_about_data
+from gpudepth.errors import InputError, warn_about_data
 from gpudepth.location.problem import Problem
 from gpudepth.location.zero_scale import deviations, has_zero_scale
 
@@ -40,20 +40,28 @@ def warn_if_on_the_hull(problem: Problem, depth: str, depths: Array, tolerance: 
     warn_about_data(f"{cause}; projection depth or spatial depth can rank them")
 
 
+def tied_column(problem: Problem, kind: str) -> tuple[int, float] | None:
+    """Returns a column that varies and has a robust scale of 0, with the share of its values at the median."""
+    rows = problem.coordinates.subsample
+    if 4 * np.count_nonzero(rows == np.sort(rows, axis=0)[len(rows) // 2], axis=0).max() < len(rows):
+        return None
+    offsets = deviations(rows.T)
+    if not (is_tied := has_zero_scale(offsets, kind) & offsets.any(axis=1)).any():
+        return None
+    return int(is_tied.argmax()), np.count_nonzero(offsets[is_tied.argmax()] == 0) / len(rows)
+
+
 def warn_if_scale_is_zero(problem: Problem, n: int, kind: str = "stahel-donoho", outlyingness: Array = None) -> None:
     """For outlyingness by a robust scale. `n` is the number of rows."""
     advice = "use halfspace or spatial depth, or learn.DepthOutlierDetector, which falls back on another scale"
-    checked, d, rows = problem.checked, problem.d, problem.coordinates.subsample
-    if 4 * np.count_nonzero(rows == np.sort(rows, axis=0)[len(rows) // 2], axis=0).max() >= len(rows):
-        offsets = deviations(rows.T)
-        if (is_tied := has_zero_scale(offsets, kind) & offsets.any(axis=1)).any():
-            column, names = int(is_tied.argmax()), checked.data.columns
-            share = np.count_nonzero(offsets[column] == 0) / len(rows)
-            warn_about_data(
-                f"{'over half' if share > 0.5 else 'much'} of column {names[column] if names else column!r} is one "
-                f"value ({share:.0%}), so its scale is 0 and every other value is infinitely outlying; {advice}"
-            )
-            return
+    checked, d = problem.checked, problem.d
+    if tied := tied_column(problem, kind):
+        (column, share), names = tied, checked.data.columns
+        warn_about_data(
+            f"{'over half' if share > 0.5 else 'much'} of column {names[column] if names else column!r} is one "
+            f"value ({share:.0%}), so its scale is 0 and every other value is infinitely outlying; {advice}"
+        )
+        return
     if 1 < n < 2 * d and d > 1:
         warn_about_data(
             f"a hyperplane holds over half of any {n} rows in {d} dimensions, so the scale across it is 0 and the "
@@ -74,11 +82,24 @@ def wild_value(problem: Problem, reach: float = _WILD) -> tuple[int, float] | No
     return (column, float(bounds[column, end])) if reaches[column, end] > reach else None
 
 
-def warn_if_wild(problem: Problem, what: str, reach: float = _WILD) -> bool:
+def wild_row_count(problem: Problem) -> int:
+    return int(np.count_nonzero(np.abs(problem.coordinates.rows(problem.checked.data)).max(axis=1) > _WILD))
+
+
+def _wild_words(problem: Problem, wild: tuple[int, float]) -> str:
+    column = problem.columns[wild[0]] if problem.columns else wild[0]
+    return f"column {column!r} has the value {wild[1]:g}, which is so far from the others that"
+
+
+def refuse_if_wild(problem: Problem, what: str, instead: str = "", reach: float = _WILD) -> None:
+    """Refuses data on which `what` would be lost to rounding. `instead` is another way on than to mend the data."""
     if wild := wild_value(problem, reach):
-        column = problem.columns[wild[0]] if problem.columns else wild[0]
-        warn_about_data(
-            f"column {column!r} has the value {wild[1]:g}, which is so far from the others that {what} may be wrong; "
-            "if it is a fill value, leave that row out"
-        )
+        advice = f"leave that row out, or {instead}" if instead else "leave that row out"
+        raise InputError(f"{_wild_words(problem, wild)} {what} cannot be computed in floats; {advice}")
+
+
+def warn_if_wild(problem: Problem, depth: str) -> bool:
+    """Warns if a depth that is not robust is ruled by one far value, and returns whether it is."""
+    if wild := wild_value(problem):
+        warn_about_data(f"{_wild_words(problem, wild)} it rules {depth}; leave that row out, or use projection depth")
     return wild is not None

@@ -163,7 +163,7 @@ def _evaluate_stack(stack: Stack, backend: Backend, request: Request, report: Re
 
 def _diagnose(problem: Problem, n: int, request: Request, evaluation: Evaluation) -> None:
     if request.options["location"] is None or request.options["scatter"] is None:
-        warn_if_wild(problem, "Mahalanobis depth, which one row can spoil,")
+        warn_if_wild(problem, "Mahalanobis depth")
 
 
 DEPTH = MAHALANOBIS = Depth(

@@ -24,7 +24,7 @@ from gpudepth.inputs.options import one_of
 from gpudepth.inputs.stack import Stack
 from gpudepth.location.cones import critical_directions
 from gpudepth.location.depth import Depth, Evaluation, OnFlat, Reduction, Request
-from gpudepth.location.diagnostics import warn_if_scale_is_zero, warn_if_wild, wild_value
+from gpudepth.location.diagnostics import refuse_if_wild, warn_if_scale_is_zero, wild_value
 from gpudepth.location.directions import Directions, stack_directions
 from gpudepth.location.methods import (
     MethodRule,
@@ -152,6 +152,11 @@ def _is_beyond_exact(problem: Problem, request: Request) -> bool:
     return request.method == "exact" and problem.d > 1 and wild_value(problem, _FARTHEST_FOR_EXACT) is not None
 
 
+def _refuse_beyond_exact(problem: Problem, request: Request) -> None:
+    if request.method == "exact" and problem.d > 1:
+        refuse_if_wild(problem, f"exact {request.depth.title}", "use method='refined'", _FARTHEST_FOR_EXACT)
+
+
 def _with_one_scale(problem: Problem, request: Request, report: Report) -> Evaluation:
     backend, checked, coordinates = problem.backend, problem.checked, problem.coordinates
     if callable(request.options["location"]) or callable(request.options["scale"]):
@@ -159,6 +164,8 @@ def _with_one_scale(problem: Problem, request: Request, report: Report) -> Evalu
         return by_own_estimators(problem, request, search, report)
     location = one_of("location", request.options["location"], LOCATIONS)
     scale = one_of("scale", request.options["scale"], SCALES)
+    if request.depth.chosen("method") == "exact":
+        _refuse_beyond_exact(problem, request)
     method = "refined" if _is_beyond_exact(problem, request) else request.method
     search = search_directions(problem, method, request.options["directions"], request.seed)
     is_refined = method == "refined" and problem.d > 1 and problem.m > 0
@@ -240,8 +247,6 @@ def _evaluate_stack(
 
 
 def _diagnose(kind: str, problem: Problem, n: int, request: Request, evaluation: Evaluation) -> None:
-    if _is_beyond_exact(problem, request):
-        warn_if_wild(problem, "method='refined' is used, as exact projection depth")
     if request.options.get("scale", "mad") in ("mad", "iqr"):
         warn_if_scale_is_zero(problem, n, kind, evaluation.outlyingness)
 

@@ -12,7 +12,7 @@ from gpudepth.arrays import Floats, Integers
 from gpudepth.backends.workspace import spans
 from gpudepth.location.affine_hull import AffineHull
 from gpudepth.location.depth import Depth, Evaluation, OnFlat, Request
-from gpudepth.location.diagnostics import warn_if_on_the_hull, warn_if_wild
+from gpudepth.location.diagnostics import refuse_if_wild, warn_if_on_the_hull
 from gpudepth.location.methods import MethodRule, bounded
 from gpudepth.location.problem import Problem
 from gpudepth.location.qhull import by_qhull
@@ -31,6 +31,7 @@ from gpudepth.typing import (
     XarrayData,
 )
 
+_FARTHEST = 1e10  # in working coordinates. Beyond it the other rows are within the tolerance of a hull.
 _ROUNDING = 1e-11
 _FEWEST_CANDIDATES = 256
 _CELLS_A_TILE = 2**20
@@ -103,6 +104,8 @@ def peeling_depth(
 
 
 def _evaluate(problem: Problem, request: Request, report: Report) -> Evaluation:
+    if problem.d > 1:
+        refuse_if_wild(problem, "peeling depth", "use halfspace depth", _FARTHEST)
     hull = AffineHull.of(problem)
     queries, is_on = hull.placed(problem.coordinates.rows(problem.checked.queries))
     if hull.rank <= 1:
@@ -187,8 +190,7 @@ def _faces(points: Floats) -> Floats:
 
 
 def _diagnose(problem: Problem, n: int, request: Request, evaluation: Evaluation) -> None:
-    if problem.d == 1 or not warn_if_wild(problem, "peeling depth"):
-        warn_if_on_the_hull(problem, "peeling", evaluation.depth)
+    warn_if_on_the_hull(problem, "peeling", evaluation.depth)
 
 
 def _seconds(n: int, d: int, m: int) -> float:

@@ -37,7 +37,7 @@ class Problem(Stored):
 
     @classmethod
     def of(cls, data: object, backend: str, points: object = None, nan_policy: str = "raise") -> "Problem":
-        sample = Sample.of(data, points, nan_policy)
+        sample = Sample.of(data, points, nan_policy, unwraps=True)
         selected = select_backend(
             backend,
             sample.device,

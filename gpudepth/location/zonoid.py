@@ -9,7 +9,7 @@ import numpy as np
 from gpudepth.arrays import Floats
 from gpudepth.location.affine_hull import AffineHull
 from gpudepth.location.depth import Depth, Evaluation, OnFlat, Request
-from gpudepth.location.diagnostics import warn_if_on_the_hull, warn_if_wild
+from gpudepth.location.diagnostics import refuse_if_wild, warn_if_on_the_hull, warn_if_wild
 from gpudepth.location.hinges import least_hinges
 from gpudepth.location.methods import MethodRule
 from gpudepth.location.problem import Problem
@@ -101,7 +101,11 @@ def _evaluate(problem: Problem, request: Request, report: Report) -> Evaluation:
     is_on &= (np.abs(queries) <= 1 + 2 * np.abs(hull.rows).max(axis=0)).all(axis=1)
     distinct, which = np.unique(np.column_stack([np.ones(problem.m), queries])[is_on], axis=0, return_inverse=True)
     rows = np.column_stack([np.ones(problem.n), hull.rows])
-    least = least_hinges(rows, np.zeros(1 + hull.rank), distinct, report)[0]
+    try:
+        least = least_hinges(rows, np.zeros(1 + hull.rank), distinct, report)[0]
+    except np.linalg.LinAlgError:
+        refuse_if_wild(problem, "zonoid depth", "use halfspace depth")
+        raise
     # Nothing lies between 0 and one row. A whole number of rows is common, and rounding must not split its ties.
     least = np.where(np.abs(least - np.rint(least)) < 1e-9, np.rint(least), least)
     depths[is_on] = np.where(least < 0.5, 0, least.clip(1, problem.n))[which.ravel()] / problem.n
@@ -109,7 +113,7 @@ def _evaluate(problem: Problem, request: Request, report: Report) -> Evaluation:
 
 
 def _diagnose(problem: Problem, n: int, request: Request, evaluation: Evaluation) -> None:
-    if not warn_if_wild(problem, "zonoid depth, which one row can spoil,"):
+    if not warn_if_wild(problem, "zonoid depth"):
         warn_if_on_the_hull(problem, "zonoid", evaluation.depth)
 
 

@@ -13,9 +13,9 @@ from gpudepth.algorithms.curves.sorted_segments import ranks_in_sorted, sorted_s
 from gpudepth.algorithms.curves.terms import Terms
 from gpudepth.algorithms.curves.totals import RANK_DEPTHS, Totals, denominator_of
 from gpudepth.algorithms.selection import select_backend
-from gpudepth.arrays import Array, Arrays, Floats, Integers, beside, library_of, where_it_is
+from gpudepth.arrays import Array, Arrays, Floats, Integers, beside, library_of, to_host, where_it_is
 from gpudepth.errors import no_data_warnings
-from gpudepth.functional.depth import aggregated, curve_depths
+from gpudepth.functional.depth import aggregated, curve_depths, weights_without_sparse_points
 from gpudepth.functional.depths import FunctionalDepth, declared
 from gpudepth.functional.kept import CurveLayout, copy_of
 from gpudepth.functional.pointwise import pointwise_request
@@ -24,6 +24,7 @@ from gpudepth.functional.products import survey
 from gpudepth.functional.volumes import volume_weights
 from gpudepth.inputs.curve_containers import Container
 from gpudepth.inputs.curves import Curves, CurveSample
+from gpudepth.inputs.decimals import in_one_type
 from gpudepth.inputs.options import one_of
 from gpudepth.inputs.weights import MemberWeights
 from gpudepth.location.binding import BoundDepth
@@ -105,6 +106,7 @@ class CurveReference(Stored):
     def depths(self, curves: Any) -> Result:
         """Returns what `functional_depth` gives for those curves, against these."""
         problem = self.with_queries(curves)
+        problem.require_several()
         return problem.queries.per_member(self._depths(problem), "depth")
 
     def with_queries(self, curves: Any) -> CurveProblem:
@@ -152,8 +154,11 @@ class CurveReference(Stored):
             weights = joined_weights(
                 self.weights, len(self), added.along_members(weights, "weights"), len(added.curves)
             )
+        parts = [self.values, _unmasked(added.curves)]
+        if parts[0].dtype != parts[1].dtype:
+            parts = in_one_type([to_host(part) for part in parts])
         with where_it_is(self.values):
-            values = library_of(self.values).concatenate([self.values, beside(self.values, _unmasked(added.curves))])
+            values = library_of(self.values).concatenate([beside(self.values, part) for part in parts])
         return replace(self, values=values, weights=weights).checked()
 
 
@@ -169,7 +174,7 @@ def _sorted_values(problem: CurveProblem, depth: Depth) -> Arrays | None:
     is_by_ranks = depth.univariate_formula in RANK_DEPTHS and depth.takes_short_cuts and problem.d == 1
     if not is_by_ranks or isinstance(depth, FunctionalDepth) or sample.member_weights or problem.n < _FEWEST_TO_SORT:
         return None
-    if not floats_keep_order(sample):
+    if not floats_keep_order(sample) or weights_without_sparse_points(problem) is not None:
         return None
     segments = sorted_segments(problem.backend, sample)
     present = ranks_in_sorted(problem.backend, segments, np.full((sample.data.size, 1), np.inf))[1]

@@ -4,6 +4,7 @@ import json
 import zipfile
 import zlib
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,15 @@ from gpudepth.functional.kept import CurveLayout
 from gpudepth.inputs.table import Table, as_table
 from gpudepth.location.binding import BoundDepth
 from gpudepth.reference.curves import CurveReference
-from gpudepth.reference.labels import curve_labels_from, labels_from, plain_curve_labels, plain_labels, zone_from
+from gpudepth.reference.labels import (
+    curve_labels_from,
+    labels_from,
+    plain_curve_labels,
+    plain_labels,
+    plain_statement,
+    statement_from,
+    zone_from,
+)
 from gpudepth.reference.points import PointReference
 from gpudepth.reference.ranks import Fitted
 
@@ -53,12 +62,13 @@ def as_arrays(reference: Fitted) -> Arrays:
         arrays["values"] = to_host(table.values)
         parts = {"digits": table.digits, "residuals": table.residuals, "nan_policy": reference.nan_policy}
         parts |= {"dims": reference.dims, "columns": table.columns and plain_labels(table.columns, "columns")}
+        parts |= {"units": table.units, "angles": table.angles}
     else:
         layout = reference.layout
         arrays["values"] = to_host(reference.values)
         parts = {"weights": reference.weights, "point_weights": layout.point_weights, "grid": layout.grid}
         parts |= {"omit": layout.omit, "has_channels": layout.has_channels, "zone": layout.zone and str(layout.zone)}
-        parts |= {"labels": plain_curve_labels(layout.labels)}
+        parts |= {"labels": plain_curve_labels(layout.labels), "statement": plain_statement(layout.statement)}
     header["curves" if isinstance(reference, CurveReference) else "points"] = _stored(parts, "", arrays)
     return arrays | {"header": np.array(json.dumps(header))}
 
@@ -98,6 +108,7 @@ def _points(values: NDArray[Any], parts: Mapping[str, Any], depth: BoundDepth, b
     table = Table(
         "data", as_table(values, "data").values, parts["digits"].astype(np.int32), parts["residuals"], columns
     )
+    table = replace(table, units=parts.get("units"), angles=tuple(map(tuple, parts.get("angles", ()))))
     widths = {table.width, len(table.digits), len(columns or table.digits)}
     if len(widths) > 1 or not len(table) or (table.residuals is not None and table.residuals.shape != values.shape):
         raise ValueError("its arrays do not fit together")
@@ -112,6 +123,7 @@ def _curves(values: NDArray[Any], parts: Mapping[str, Any], depth: BoundDepth, b
         raise ValueError("its arrays do not fit together")
     labels, zone = curve_labels_from(parts["labels"]), zone_from(parts["zone"])
     layout = CurveLayout(values.shape, parts["has_channels"], labels, grid, zone, weights, None, parts["omit"], backend)
+    layout = replace(layout, statement=statement_from(parts.get("statement")))
     return CurveReference(layout, values, depth, parts["weights"])
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from gpudepth.errors import InputError, from_extra
+from gpudepth.inputs.statement import StatedAxis, Statement
 
 _TEXT_KINDS = ("time", "date")
 
@@ -67,6 +68,25 @@ def curve_labels_from(stored: Mapping[str, Any]) -> dict[str, Any]:
     variable = from_extra("files", "xarray").IndexVariable
     coords = {own["name"]: variable(own["name"], labels_from(own["labels"]), own["attrs"]) for own in stored["coords"]}
     return {**stored, "dims": tuple(stored["dims"]), "coords": coords}
+
+
+def plain_statement(statement: Statement | None) -> dict[str, Any] | None:
+    if statement is None:
+        return None
+    axes = [
+        {**vars(axis), "labels": None if axis.labels is None else plain_labels(axis.labels, "labels of the grid")}
+        for axis in statement.axes
+    ]
+    return {**vars(statement), "axes": axes}
+
+
+def statement_from(stored: Mapping[str, Any] | None) -> Statement | None:
+    if stored is None:
+        return None
+    axes = (
+        StatedAxis(own["dim"], own["labels"] and labels_from(own["labels"]), own["units"]) for own in stored["axes"]
+    )
+    return Statement(tuple(axes), stored["units"], stored["name"])
 
 
 def _texts(attributes: Mapping[Any, Any]) -> dict[str, str]:

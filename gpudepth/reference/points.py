@@ -17,6 +17,7 @@ from gpudepth.inputs.decimals import decimal_values
 from gpudepth.inputs.labels import is_xarray
 from gpudepth.inputs.missing import omits, with_nan
 from gpudepth.inputs.sample import Sample
+from gpudepth.inputs.statement import with_rows_first
 from gpudepth.inputs.table import Table
 from gpudepth.location.binding import BoundDepth
 from gpudepth.location.depth import Depth, Evaluation, Request, labelled
@@ -40,11 +41,11 @@ class PointReference(Stored):
 
     @classmethod
     def of(cls, data: Any, depth: Depth, backend: str, nan_policy: str = "raise") -> PointReference:
-        sample = Sample.of(data, None, nan_policy)
+        sample = Sample.of(data, None, nan_policy, unwraps=True)
         depth = depth.matched_to(sample)
         if "weights" in depth.bound:
             depth = _reweighted(depth, checked_weights(depth.bound["weights"], len(sample.data)))
-        dims = data.dims if is_xarray(data) else None
+        dims = with_rows_first(data).dims if is_xarray(data) else None
         return cls(sample.data.copied(), depth.as_value(), backend, nan_policy, dims).checked()
 
     def checked(self) -> PointReference:
@@ -107,7 +108,7 @@ class PointReference(Stored):
         score, fitted = self.request.depth.score, self.index.arrays()
         if score is None or fitted is None or problem.known_coordinates is None or not problem.m:
             return self.request.evaluate(problem)
-        return score(problem, self.request, fitted)
+        return self.request.heeding_flat(problem, score(problem, self.request, fitted))
 
     # What `ranks.py` needs.
 
@@ -130,7 +131,9 @@ class PointReference(Stored):
 
     def part(self, rows: Integers, weights: Floats | None) -> PointReference:
         """Returns the reference of those rows with those weights, by the method that this one has settled on."""
-        depth = _reweighted(self.request.depth.without("method"), weights).with_options(method=self.request.method)
+        depth = _reweighted(self.request.depth, weights)
+        if self.request.method != "exact":  # what is exact by choice is so for fewer rows too, and may still give way
+            depth = depth.without("method").with_options(method=self.request.method)
         return replace(self, data=self.data.rows(rows), depth=depth.as_value())
 
     def joined(self, more: Any, weights: Any) -> PointReference:
@@ -139,7 +142,7 @@ class PointReference(Stored):
         if weights is not None or self.weights is not None:
             added = Sample.of(more, None, self.nan_policy).by_rows(weights, "weights")
             weights = joined_weights(self.weights, len(self), added, problem.m)
-        data = _stacked(problem, self.data.digits)
+        data = replace(_stacked(problem, self.data.digits), units=self.data.units, angles=self.data.angles)
         return replace(self, data=data, depth=_reweighted(self.request.depth, weights).as_value()).checked()
 
 

@@ -24,6 +24,7 @@ from gpudepth.location.problem import Problem
 from gpudepth.pickles import Stored
 from gpudepth.progress import Report, progress_bar
 from gpudepth.regions.extent import Extent, is_in_view, most_left_out, some_rows, view_limits, with_margin
+from gpudepth.regions.pixel_checks import mend_steps, zero_outside_hull
 from gpudepth.typing import ArrayLike, Axes, DepthOfPoints, HeatmapStyle, Result
 
 CONTOUR_DEPTHS = {name: depth for name, depth in DEPTHS.items() if depth.by_direction}
@@ -154,7 +155,10 @@ def _pixel_depths(
     backend, checked, coordinates = for_pixels.backend, for_pixels.checked, for_pixels.coordinates
     if depth.by_direction is Reduction.LEAST_COUNT and not depth.bound:
         plan = GridPlan.of(coordinates, axes, x, y)
-        return halfspace_pixels(backend, replace(checked, points=None), coordinates, plan, report).depth
+        values = halfspace_pixels(backend, replace(checked, points=None), coordinates, plan, report).depth
+        zero_outside_hull(values := values.reshape(len(y), len(x)), problem, x, y)
+        mend_steps(values, problem, x, y)
+        return values
     if depth.by_direction is Reduction.GREATEST_RATIO and not depth.bound:
         warn_if_scale_is_zero(for_pixels, problem.n)
         estimators = Estimators.of(axes, coordinates)

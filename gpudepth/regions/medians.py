@@ -19,7 +19,7 @@ from gpudepth.inputs.options import checked_seed
 from gpudepth.location.affine_hull import AffineHull
 from gpudepth.location.depth import Depth, OnFlat, Request
 from gpudepth.location.depths import depth_named
-from gpudepth.location.diagnostics import warn_if_scale_is_zero, warn_if_wild, wild_value
+from gpudepth.location.diagnostics import refuse_if_wild, warn_if_scale_is_zero, wild_value
 from gpudepth.location.directions import Directions
 from gpudepth.location.halfspace import HALFSPACE, exact_halfspace_seconds
 from gpudepth.location.mahalanobis import MAHALANOBIS
@@ -123,6 +123,9 @@ def median(
         finder = _Finder(partial(_searched, named), is_usual_on_a_line=False)
     with no_data_warnings():
         deepest = _deepest(named, finder, problem, chosen_method, chosen_seed)
+    if chosen_method == "exact" and not deepest.exact:
+        refuse_if_wild(problem, f"the exact median of {named.title}", "use method='approximate'")
+        raise InputError(f"rounding keeps the median of {named.title} from being exact here; use method='approximate'")
     finder.diagnose(problem, deepest)
     return deepest
 
@@ -335,6 +338,7 @@ def _searched(depth: Depth, problem: Problem, method: str, seed: int) -> Median:
 
 
 def _oja(problem: Problem, method: str, seed: int) -> Median:
+    refuse_if_wild(problem, "the Oja median", "use the halfspace or the spatial median")
     oja_unit(problem)  # refuses flat data
     sets = math.comb(problem.n, problem.d)
     exact = is_exact(method, sets <= centres.MOST_OJA_SETS) or problem.d == 2
@@ -346,9 +350,7 @@ def _oja(problem: Problem, method: str, seed: int) -> Median:
     def depths(asked: Problem, least: float = 0) -> Floats:
         return OJA.depths(asked, judging, seed)
 
-    deepest = Median(
-        point, float(depths(problem.with_computed_queries(point[None]))[0]), exact and wild_value(problem) is None
-    )
+    deepest = Median(point, float(depths(problem.with_computed_queries(point[None]))[0]), exact)
     return _or_deeper_row(problem, deepest, depths)
 
 
@@ -376,11 +378,6 @@ def _method_for(depth: Depth, problem: Problem, m: int) -> str:
     return "exact" if is_quick else list(depth.methods)[-1]
 
 
-def _warn_of_oja_median(problem: Problem, deepest: Median) -> None:
-    if problem.d > 1:
-        warn_if_wild(problem, "the Oja median, which one row can carry off,")
-
-
 @dataclass(frozen=True)
 class _Finder:
     find: Callable[[Problem, str, int], Median]
@@ -395,7 +392,7 @@ _FINDERS = {
     HALFSPACE.name: _Finder(_tukey),
     PROJECTION.name: _Finder(_projection, lambda problem, deepest: warn_if_scale_is_zero(problem, problem.n)),
     SIMPLICIAL.name: _Finder(_simplicial, tries_rows_on_a_line=True),
-    OJA.name: _Finder(_oja, _warn_of_oja_median),
+    OJA.name: _Finder(_oja),
     SPATIAL.name: _Finder(_spatial, _warn_if_a_row_is_deeper),
     MAHALANOBIS.name: _Finder(_mean, is_usual_on_a_line=False),
     ZONOID.name: _Finder(_mean, is_usual_on_a_line=False),

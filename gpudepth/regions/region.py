@@ -17,7 +17,7 @@ from gpudepth.errors import InputError
 from gpudepth.inputs.coordinates import Coordinates
 from gpudepth.inputs.options import real_number
 from gpudepth.location.affine_hull import AffineHull
-from gpudepth.location.diagnostics import warn_if_wild
+from gpudepth.location.diagnostics import refuse_if_wild, wild_row_count
 from gpudepth.location.methods import is_exact
 from gpudepth.location.problem import Problem
 from gpudepth.pickles import Stored
@@ -183,12 +183,16 @@ def _polytope_regions(problem: Problem, counts: list[int] | None, method: str, r
     polytope_regions.check_vertex_count(hull)
     levels = list(range(1, problem.n + 1)) if counts is None else sorted(set(counts))
     polytope_regions.check_level_count(hull, levels)
+    wild_rows = wild_row_count(problem) if problem.d > 1 else 0
+    if levels[0] <= wild_rows:
+        refuse_if_wild(problem, "a region that reaches it", f"ask for levels above {wild_rows}")
+    if wild_rows and method == "exact":
+        refuse_if_wild(problem, "an exact region", "leave out method")
     if exact:
         halfspaces = polytope_regions.exact_halfspaces(hull, range(levels[0], levels[-1] + 1), part_of(report, 0.5))
     else:
         halfspaces = polytope_regions.envelope_halfspaces(problem, hull, levels, part_of(report, 0.5))
-    if problem.d > 1 and warn_if_wild(problem, "a region"):
-        exact = False
+    exact = exact and not wild_rows
     levels, regions = levels if counts else levels[: polytope_regions.deepest_level(hull, halfspaces)], {}
     for level in levels:
         polytope_region = PolytopeRegion(problem, hull, level, exact, *halfspaces(level))

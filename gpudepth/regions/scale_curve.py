@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Unpack
 
@@ -15,7 +15,7 @@ from gpudepth.errors import InputError
 from gpudepth.inputs.conversion import as_array
 from gpudepth.inputs.options import finite_floats
 from gpudepth.location.depths import depth_named
-from gpudepth.location.diagnostics import warn_if_wild
+from gpudepth.location.diagnostics import refuse_if_wild
 from gpudepth.location.problem import Problem
 from gpudepth.pickles import Stored
 from gpudepth.regions.polytope import Polytope
@@ -90,8 +90,11 @@ def scale_curve(
         to_host(as_array(depth_named(depth).run(data, **options), "depths")),
         problem.coordinates.rows(problem.checked.data),
     )
-    warn_if_wild(problem, "the volume of a hull that holds it")
     levels = np.sort(depths)[[-math.ceil(Fraction(str(share)) * problem.n) for share in shares.tolist()]]
+    if problem.d > 1 and len(levels):
+        widest = replace(problem.checked, data=problem.checked.data.rows(np.flatnonzero(depths >= levels.min())))
+        within = Problem(problem.sample, problem.backend, widest, problem.coordinates)
+        refuse_if_wild(within, "the volume of a hull that holds it", "ask for smaller shares")
     volumes = [_volume(rows[depths >= level]) for level in levels]
     return ScaleCurve(shares, np.asarray(np.array(volumes) / problem.coordinates.scale.prod()))
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from gpudepth.algorithms.sums.numpy_form import unit_vectors
 from gpudepth.arrays import Floats
-from gpudepth.errors import InputError, warn_about_data
+from gpudepth.errors import InputError
 from gpudepth.inputs.options import finite_floats
 from gpudepth.inputs.weights import MemberWeights
 from gpudepth.location.problem import Problem
@@ -56,7 +56,7 @@ def spatial_quantile(
         raise InputError(f"u must be shorter than 1, and row {int(is_long.argmax())} is not")
     found = [_quantile(problem, shares, lean) for lean in leans]
     if not all(has_converged for _, has_converged in found):
-        warn_about_data("a spatial quantile was found only roughly, as the data are nearly on a line or u is nearly 1")
+        raise InputError("a spatial quantile cannot be found, as the data are nearly on a line or u is nearly 1")
     return np.array([point for point, _ in found]).reshape(given.shape)
 
 

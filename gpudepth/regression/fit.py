@@ -17,12 +17,13 @@ from gpudepth.backends.operation import Backend
 from gpudepth.display import figure, summarised
 from gpudepth.errors import InputError
 from gpudepth.inputs.coordinates import Coordinates
-from gpudepth.inputs.days import in_days
+from gpudepth.inputs.days import in_days, with_fine_times
 from gpudepth.inputs.decimals import as_pair, decimal_values
 from gpudepth.inputs.labels import match_rows, row_labels, series_name
 from gpudepth.inputs.missing import complete_rows, in_places, omits, with_nan
 from gpudepth.inputs.sample import CheckedSample, Sample
 from gpudepth.inputs.table import Table, as_table
+from gpudepth.inputs.unwrapping import unwrapped_table
 from gpudepth.pickles import Stored
 from gpudepth.regression.whole import to_float
 from gpudepth.typing import ArrayLike, Axes, FitStyle, Result
@@ -44,9 +45,13 @@ class Observations(Stored):
     @classmethod
     def of(cls, x: Any, y: Any, backend: str, line: str | None = None, nan_policy: str = "raise") -> Observations:
         """`line` names a caller that takes only one regressor."""
-        (x, time_kinds), kept = in_days(x, "x"), None
+        given, kept = x, None
+        x, time_kinds = in_days(x, "x")
         x, y = (with_nan(x), with_nan(y)) if omits(nan_policy) else (x, y)
         tables = [as_table(x, "x"), as_table(match_rows(y, row_labels(x), ("y", "x")), "y")]
+        if "M" in time_kinds:
+            tables[0] = with_fine_times(tables[0], given)
+        tables = [unwrapped_table(table, series_name(own)) for table, own in zip(tables, (x, y), strict=True)]
         if tables[1].width != 1 or len(tables[1]) != len(tables[0]) or not len(tables[0]):
             shapes = [(len(table), table.width) for table in tables]
             raise InputError(f"x and y need rows, and one value of y a row, not the shapes {shapes}")
@@ -198,16 +203,18 @@ class Fit(Stored):
 
     def predict(self, x: ArrayLike) -> Result:
         """(m,), in the kind of container that x came in. Labelled columns are matched by name."""
-        x, time_kinds = in_days(x, "x")
+        given = self._data.sample.by_columns(x, "x")
+        x, time_kinds = in_days(given, "x")
         if time_kinds and sorted(time_kinds) != sorted(self._data.time_kinds):
             raise InputError("x has dates or durations, and the fit was made with something else")
         sample = self._data.sample.with_points(x, "x")
         assert sample.points is not None
-        values = sample.points.host_floats()
+        rows = with_fine_times(sample.points, given) if "M" in time_kinds else sample.points
+        values = rows.host_floats()
         if (is_bad := ~np.isfinite(values) if self._data.kept is None else np.isinf(values)).any():
-            raise InputError(f"x has NaN or infinity at {sample.points.place(*np.argwhere(is_bad)[0])}")
-        kept = complete_rows(sample.points)
-        heights = self.centred().heights(sample.points if kept.all() else sample.points.rows(np.flatnonzero(kept)))
+            raise InputError(f"x has NaN or infinity at {rows.place(*np.argwhere(is_bad)[0])}")
+        kept = complete_rows(rows)
+        heights = self.centred().heights(rows if kept.all() else rows.rows(np.flatnonzero(kept)))
         return sample.like_input(in_places(heights, kept), self._data.response)
 
     def centred(self) -> CentredLine:

@@ -70,7 +70,9 @@ def l1_regression(
     data.require_spread()
     masses = _masses(match_rows(weights, row_labels(x), ("weights", "x")), data)
     design, response, masses = (values[masses > 0] for values in (*data.working, masses))
-    sizes, shares = np.maximum(1, np.abs(design).max(axis=0) / _REACHES[1]), masses / np.median(masses)
+    largest, shares = np.abs(design).max(axis=0), masses / np.median(masses)
+    is_minute = (largest > 0) & (largest < 1 / _REACHES[0])  # as numbers that float64 cannot tell apart are
+    sizes = np.where(is_minute, largest, np.maximum(1, largest / _REACHES[1]))
     # Pulling a far response in changes nothing, as long as the fit stays on the same side of it.
     for reach in np.multiply.outer(_REACHES, np.abs(design).max(axis=1)):
         pulled_in = np.clip(response, -reach, reach)

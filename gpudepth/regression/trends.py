@@ -24,6 +24,7 @@ from gpudepth.inputs.days import in_days
 from gpudepth.inputs.labels import is_pandas_frame, is_xarray, match_rows, row_labels
 from gpudepth.inputs.missing import in_places, omits, with_nan
 from gpudepth.inputs.options import checked_seed, real_number
+from gpudepth.inputs.unwrapping import unwrapped_series
 from gpudepth.pickles import Stored
 from gpudepth.regression.fit import Observations
 from gpudepth.regression.slopes import theil_sen_line
@@ -103,7 +104,7 @@ def theil_sen(
     along, series = _along_first_axis(x, y, dim)
     if math.prod(series.shape[1:]) == 1 and len(series.shape) <= 2:
         return theil_sen_line(Observations.of(along, series, backend, "theil_sen", nan_policy), deviate, seed)
-    return _trends(along, series, _Lines(deviate, omits(nan_policy), backend, seed))
+    return _trends(along, unwrapped_series(series), _Lines(deviate, omits(nan_policy), backend, seed))
 
 
 def _along_first_axis(x: Any, y: Any, dim: Hashable | None) -> tuple[Any, Any]:
@@ -122,8 +123,9 @@ def _along_first_axis(x: Any, y: Any, dim: Hashable | None) -> tuple[Any, Any]:
 
 
 def _trends(x: Any, y: Any, lines: _Lines) -> Trends:
-    x, time_kinds = in_days(match_rows(x, row_labels(y), ("x", "y")), "x")
-    if (given := len(as_array(with_nan(x), "x"))) != y.shape[0]:
+    x = match_rows(x, row_labels(y), ("x", "y"))
+    days, time_kinds = in_days(x, "x")
+    if (given := len(as_array(with_nan(days), "x"))) != y.shape[0]:
         raise InputError(f"x has {given} values, and each series of y has {y.shape[0]}")
     own = Observations.of(x, np.zeros(given), "numpy", "theil_sen", "omit" if lines.omit else "raise")
     own.require_spread()

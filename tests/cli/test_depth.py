@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import zarr
 
 from gpudepth import halfspace_depth, projection_depth
 from gpudepth.files.output import atomic
@@ -123,3 +124,22 @@ def test_ctrl_c_ends_a_long_job_with_no_output(tmp_path):
     assert b"Traceback" not in os.read(screen, 2**16)
     os.close(screen)
     assert (job.returncode, (tmp_path / "out.csv").exists()) == (130, False)
+
+
+@pytest.mark.parametrize(
+    ("columns", "is_tied", "options", "depth"),
+    [
+        (3, False, "", "halfspace"),
+        (10, False, "", "projection"),
+        (10, False, "--depth halfspace", "halfspace"),
+        (10, True, "", "spatial"),
+    ],
+)
+def test_a_depth_that_can_rank_is_taken_if_none_is_named(run, columns, is_tied, options, depth):
+    table = pd.DataFrame(np.random.default_rng(0).normal(size=(120, columns)).round(2)).add_prefix("v")
+    table.assign(v0=table.v0.clip(0.5) if is_tied else table.v0).to_csv("t.csv", index=False)
+    status, out, err = run(f"depth t.csv -q {options}")
+    assert (status, out) == run(f"depth t.csv --depth {depth}")[:2]
+    assert (f"so {depth} depth is taken" in err) == (depth != "halfspace")
+    assert run(f"batch depth t.csv out.zarr --shard 0/1 {options}")[0] == 0
+    assert zarr.open_group("out.zarr")["depth"][:] == pytest.approx(pd.read_csv(io.StringIO(out)).depth, abs=1e-6)

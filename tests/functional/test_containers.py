@@ -33,12 +33,14 @@ def test_a_data_array_comes_out_labelled():
 
 
 def test_other_data_arrays_are_matched_by_name():
-    fields, expected = ensemble(), functional_depth(CURVES)
+    fields = ensemble()
+    expected = functional_depth(FIELDS, domain_ndim=2, grid=(fields.lat.values, fields.lon.values))
     turned = fields.transpose("lon", "lat", "member").isel(member=[4, 2])
     assert functional_depth(fields, turned, dim="member").sel(member="c") == expected[2]
     assert functional_depth(fields, fields.sel(member="c"), dim="member").tolist() == [expected[2]]
-    with pytest.raises(InputError, match="different coordinates along 'lat'"):
-        functional_depth(fields, fields.sortby("lat"), dim="member")
+    assert functional_depth(fields, fields.sortby("lat"), dim="member").values.tolist() == expected.tolist()
+    with pytest.raises(InputError, match="others lacks lat"):
+        functional_depth(fields, fields.assign_coords(lat=fields.lat + 7), dim="member")
     with pytest.raises(InputError, match="no dimension 'run'"):
         functional_depth(fields, dim="run")
 

@@ -288,7 +288,7 @@ def test_a_grid_point_where_all_curves_meet_has_depth_one(depth):
 @pytest.mark.parametrize("depth", ["halfspace", "projection"])
 @pytest.mark.filterwarnings("ignore::gpudepth.DataWarning")
 def test_several_channels_get_the_values_of_numpy(fast_backend, depth, kind):
-    for n, d in [(1, 3), (7, 2), (256, 3), (257, 5)]:
+    for n, d in [(2, 3), (7, 2), (256, 3), (257, 5)]:
         curves = np.stack([shaped(kind, n, d, seed) for seed in range(3)], axis=1)
         curves[2::9, 1] = np.nan
         for others in (None, np.tile(curves, (2, 1, 1)) * np.resize([1, 0.7], (2 * n, 1, 1))):

@@ -119,7 +119,7 @@ def test_a_curve_on_the_fence_is_inside(dtype):
     for low in range(1, 40):
         whole = np.array([low - 3, low, low + 1, low + 2, low + 5])[:, None] * np.ones(2)
         assert functional_boxplot((whole / 10).astype(dtype)).outliers.tolist() == []
-    assert functional_boxplot([[0], [0.1], [0.2], [0.3], [0.600000000000001]]).outliers.tolist() == [4]
+    assert functional_boxplot([[0], [0.1], [0.2], [0.3], [0.600000000000001]], domain_ndim=1).outliers.tolist() == [4]
 
 
 def test_summaries_leave_out_gaps_and_masked_points():

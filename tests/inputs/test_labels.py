@@ -90,10 +90,10 @@ def test_x_and_y_are_paired_by_their_labels(fit):
     assert fit(x, (2 * x).sort_values(ascending=False)).slope == pytest.approx(2)
     assert fit(x.to_xarray(), (2 * x)[::-1].to_xarray()).slope == pytest.approx(2)
     assert fit(x, pd.Series([2, 4, 6, 8, 10])).slope == pytest.approx(2)
-    with pytest.warns(g.DataWarning, match="is matched by label"):
-        assert fit(x.reset_index(drop=True), (2 * x).reset_index(drop=True)[::-1]).slope == pytest.approx(2)
-    with pytest.warns(g.DataWarning, match="matched by position"):
-        assert fit(x[:-1], 2 * x[1:]).intercept == pytest.approx(2)
+    assert fit(x.reset_index(drop=True), (2 * x).reset_index(drop=True)[::-1]).slope == pytest.approx(2)
+    for index in (x.index, range(5), pd.date_range("2024", periods=5)):
+        with pytest.raises(g.InputError, match="y lacks the label"):
+            fit(x.set_axis(index)[:-1], 2 * x.set_axis(index)[1:])
 
 
 def test_weights_classes_and_values_along_the_grid_follow_their_labels():

@@ -1,5 +1,6 @@
 """A redundant column adds no dimension, and nearly flat data stay exact in the kernels."""
 
+import dask.array as da
 import numpy as np
 import pandas as pd
 import pytest
@@ -155,3 +156,17 @@ def test_the_kernels_finish_nearly_degenerate_data_themselves(kernel_backend, mo
             for name in ("halfspace_nd", "simplicial"):
                 patch.setattr(numpy_form, name, lambda *_, **__: pytest.fail("it fell back on Python's integers"))
             assert depth(data, points, method="exact", backend=kernel_backend).tolist() == expected.tolist()
+
+
+@pytest.mark.parametrize("method", ["random", "adaptive"])
+@pytest.mark.parametrize("depth", ["halfspace", "projection"])
+def test_shared_directions_give_0_off_the_flat(depth, method):
+    parts = np.random.default_rng(0).normal(size=(300, 2))
+    table, queries = np.c_[parts, parts.sum(axis=1)], np.array([[0, 0, 0.1], [0, 0, 0]])
+    function, reference = (
+        getattr(gpudepth, f"{depth}_depth"),
+        gpudepth.Reference(table, depth=gpudepth.depth_with(depth, method=method)),
+    )
+    found = [function(data, queries, method=method) for data in (table, da.from_array(table))]
+    for depths in (*found, reference.depth(queries), reference.depth(queries)):
+        assert depths[0] == 0 < 0.3 < depths[1]

@@ -22,7 +22,7 @@ def drawn(ax):
 
 
 @pytest.mark.parametrize("figure", FIGURES)
-@pytest.mark.parametrize("curves", [waves(20), waves(20, outliers=1), np.ones((5, 4)), np.ones((1, 1)), waves(8, 5000)])
+@pytest.mark.parametrize("curves", [waves(20), waves(20, outliers=1), np.ones((5, 4)), np.ones((2, 2)), waves(8, 5000)])
 def test_each_figure_draws_on_the_axes_given(figure, curves):
     ax = new_axes()
     assert figure(curves, ax=ax) is ax

@@ -71,3 +71,11 @@ def test_the_default_extent_covers_the_data_but_not_a_wild_value():
 def test_a_bad_option_is_named(options):
     with pytest.raises(InputError, match=next(iter(options))):
         depth_grid([[0, 0]], **options)
+
+
+@pytest.mark.parametrize(("n", "noise"), [(600, 0.005), (600, 0), (9000, 0.02), (9000, 3)])
+def test_pixels_are_0_outside_the_hull_and_right_beside_clusters(backend, n, noise):
+    data = np.resize([[0, 0], [10, 0], [5, 8.0]], (n, 2)) + noise * np.random.default_rng(0).normal(size=(n, 2))
+    grid = depth_grid(data, (30, 40), backend=backend)
+    assert not grid.values.ravel()[halfspace_depth(data, pixels(grid)) == 0].any()
+    assert 0 <= excess(data, grid).min() <= excess(data, grid).max() < 0.05

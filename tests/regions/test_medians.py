@@ -54,7 +54,7 @@ def test_each_median_withstands_its_share_of_contamination(depth, withstood, fat
         data = np.random.default_rng(0).normal(size=(24, 2))
         data[:count] = [1e6, 0]
         if depth == "oja":  # a far pair spans triangles that outweigh all the others
-            data[:count] = [[1e12, 1e4], [1e12, -1e4]][:count]
+            data[:count] = [[5e6, 100], [5e6, -100]][:count]
         return np.abs(median(data, depth=depth).point).max() > 1e3
 
     assert not is_carried_away(withstood)

@@ -76,10 +76,14 @@ class Totals:
         """Infinite for a query that has no value."""
         return np.asarray(self.table[2].view(np.float64) / self.denominator)
 
+    def observed(self, weights: Floats) -> Floats:
+        """Returns the weight of the grid points at which each query has a value."""
+        total = sum(int(self._whole(weights[start : start + 2**20]).sum()) for start in range(0, len(weights), 2**20))
+        return np.asarray((total - self.table[1]) / self.missed_gain)
+
     def mean(self, weights: Floats) -> Floats:
         """Over the grid points at which each query has a value."""
-        total = sum(int(self._whole(weights[start : start + 2**20]).sum()) for start in range(0, len(weights), 2**20))
-        observed = (total - self.table[1]) * (self.gain / self.missed_gain)
+        observed = self.observed(weights) * self.gain
         return np.asarray(np.minimum(1, self.table[0] / (observed * self.denominator)))
 
 
