@@ -78,7 +78,7 @@ class CurveLayout(Stored):
 
     @cached_property
     def blank(self) -> CurveProblem:
-        """A problem with the curves' size, grid and labels, whose values are all 0."""
+        """Returns a problem with the curves' size, grid and labels, whose values are all 0."""
         return replace(self, backend="numpy").filled(np.broadcast_to(0.0, self.shape))
 
     def filled(self, values: Array) -> CurveProblem:

@@ -115,7 +115,7 @@ class CurveProblem:
 
     @property
     def backend_name(self) -> str:
-        """The name of the back end that has done the work."""
+        """Returns the name of the back end that has done the work."""
         return self.backend.name
 
     def progress_bar(self, title: str) -> AbstractContextManager[Report]:

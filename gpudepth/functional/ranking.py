@@ -61,7 +61,7 @@ class Ranking:
 
     @cached_property
     def median_row(self) -> int:
-        """The deepest curve that has any weight, and was mostly observed."""
+        """Returns the row of the deepest curve that has any weight, and was mostly observed."""
         order, sample = self.order, self.problem.sample
         if sample.member_weights:
             order = order[sample.member_weights.table[0, order] > 0]

@@ -1,6 +1,7 @@
 """The grid of curves, and what each of its points weighs."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import tzinfo
 from functools import reduce
@@ -74,6 +75,10 @@ def _stated_points(axis: StatedAxis) -> NDArray[Any] | None:
         return None
     if all(_DATE_IN_DIGITS.fullmatch(str(label)) for label in axis.labels):
         return None
+    if isinstance(axis.labels[0], str):
+        with suppress(InputError):  # dates among other names are names too
+            if (dates := as_times(list(axis.labels), "grid")) is not None:
+                return dates
     return label_points(axis.labels)
 
 

@@ -216,3 +216,14 @@ def test_a_large_table_goes_up_in_pieces(monkeypatch):
         monkeypatch.setattr(f"gpudepth.backends.{module}.PIECE_BYTES", 1000)
     for table in (LONG[:3], LONG.T[::7], LONG[0].astype(">f4")):
         assert select_backend("cuda").device.upload(table).tolist() == table.tolist()
+
+
+def test_sparse_grid_points_and_the_hull_are_found_on_the_device():
+    gappy = np.where((np.arange(12)[:, None] > 1) & (np.arange(9) > 2), np.nan, CURVES)
+    clusters = np.resize([[0, 0], [10, 0], [5, 8.0]], (5100, 2)) + 0.01 * LONG.reshape(-1, 2)[:5100]
+    for data, call in [
+        (gappy, lambda curves, backend: gpudepth.functional_boxplot(curves, nan_policy="omit", backend=backend)),
+        (clusters, lambda rows, backend: gpudepth.depth_grid(rows, (5, 5), directions=4, backend=backend)),
+    ]:
+        expected = numbers_in(call(data, "cpu"))
+        assert numbers_in(call(cupy.asarray(data), "cuda")) == pytest.approx(expected, abs=1e-6, nan_ok=True)

@@ -84,6 +84,12 @@ MASK = FIELDS[0] > 5
 EQUAL = {
     "uneven coordinate": lambda: [g.functional_depth(on(UNEVEN)), g.functional_depth(CURVES, grid=UNEVEN)],
     "uneven columns": lambda: [g.functional_depth(on(UNEVEN).to_pandas()), g.functional_depth(CURVES, grid=UNEVEN)],
+    "dates as text": lambda: [
+        g.functional_depth(
+            pd.DataFrame(CURVES, columns=(np.datetime64("2024-01-01") + UNEVEN.astype(int)).astype(str))
+        ),
+        g.functional_depth(CURVES, grid=UNEVEN),
+    ],
     "even coordinate": lambda: [g.functional_depth(on(range(12))), g.functional_depth(CURVES, grid=range(12))],
     "months in digits": lambda: [g.functional_depth(on(np.r_[202207:202213, 202301:202307])), DEPTHS],
     "stations": lambda: [g.functional_depth(on(UNEVEN, "station")), DEPTHS],
