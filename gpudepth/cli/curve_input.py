@@ -155,6 +155,8 @@ class CurveReading:
             raise click.UsageError(f"give {'--align' if self.align else '--omit-missing'} or --drop-missing, not both")
         if self.period and self.align:
             raise click.UsageError("give --period or --align, not both")
+        if self.period and not (self.time or self.period.isdecimal()):
+            raise click.UsageError(f"--period {self.period} needs --time, the column of dates")
         has_own_lengths = bool(self.period or (self.curve and not self.time)) and not reading.drop_missing
         omit = self.omit_missing or self.align is not None or has_own_lengths
         labels = [name for name in (self.weights, self.by) if name]

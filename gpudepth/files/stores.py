@@ -4,6 +4,7 @@ import re
 import warnings
 from contextlib import ExitStack, suppress
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -32,12 +33,19 @@ class _Stored(LazyArray):
     def __init__(self, kind: Format, path: str, key: str, array: Any, own: Any, name: str) -> None:
         """Describes `array`, which may be xarray's. `own`, that of h5py or zarr, is read if it has the same shape."""
         self._is_native = own is not None and own.shape == array.shape
-        self._kind, self._path, self._key, self._zarr = kind, path, key, own if kind == "zarr" else None
+        self._kind, self._path, self._key = kind, path, key
         self.name, self.shape, self.dtype = name, tuple(array.shape), np.dtype(array.dtype).newbyteorder("=")
         self.chunks = tuple(getattr(own, "chunks", None) or [1] * len(self.shape))
 
+    @cached_property
+    def _zarr(self) -> Any:
+        return from_extra("files", "zarr").open_array(f"{self._path}/{self._key}", mode="r")
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_zarr"}
+
     def read(self, box: Box) -> NDArray[Any]:
-        if self._zarr is not None:
+        if self._kind == "zarr":
             return np.asarray(self._zarr[box])
         with ExitStack() as stack:
             if self._is_native:

@@ -121,4 +121,4 @@ def _without_footer(blocks: Iterator[str], layout: Layout, options: ReadOptions)
             text = " ".join(filter(None, note.cells))[:40]
             layout.notes.append(f"from {text!r} on the file is read as a footer, and skipped; --skip-footer sets that")
         count = len(lines) - note.line if note else 0
-    yield last.rstrip().rsplit("\n", count)[0] if count else last
+    yield ("\n" + last.rstrip()).rsplit("\n", count)[0][1:] if count else last

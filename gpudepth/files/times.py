@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpudepth.arrays import Floats, Integers
+from gpudepth.errors import InputError
 from gpudepth.files.numbers import decimal_mark, is_number, parse_number
 
 _MONTHS = "january february march april may june july august september october november december"
@@ -184,7 +185,9 @@ def combined(names: Sequence[str], parts: Sequence[NDArray[Any]]) -> NDArray[Any
     own = {name.lower().removesuffix("s").replace("yr", "year"): part for name, part in zip(names, parts, strict=True)}
     if {"year", "month"} <= own.keys() <= {"year", "month", *_UNITS} - {"week"}:
         return np.asarray(pd.to_datetime(pd.DataFrame({"day": 1} | own), errors="coerce").to_numpy("M8[us]"))
-    if len(parts) > 1 and all(part.dtype.kind in "Mm" or name in _UNITS for name, part in own.items()):
+    if sum(part.dtype.kind == "M" for part in parts) > 1:
+        raise InputError(f"the columns {', '.join(names)} hold several dates, and so make no one time")
+    if all(part.dtype.kind in "Mm" or name in _UNITS for name, part in own.items()):
         times = [
             part if part.dtype.kind in "Mm" else (1e6 * _UNITS[name] * part).astype("m8[us]")
             for name, part in own.items()

@@ -42,6 +42,8 @@ class Readings:
             own, places = np.nonzero(~np.isnan(values).all(axis=2))
             parts.append((count + own, times[own, places], values[own, places]))
             count += len(values)
+        if len({own.dtype.kind if own.dtype.kind in "Mm" else "f" for _, own, _ in parts}) > 1:
+            raise InputError(f"{name}: the files' times are not all numbers, all dates or all durations")
         curves, times, values = map(np.concatenate, zip(*parts, strict=True))
         first, everyone = members[0], np.broadcast_to(True, count)
         rows = replace(first.rows, name=name, values=values, kept=everyone, labels=joined_labels(members), axes=())

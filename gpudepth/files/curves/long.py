@@ -76,6 +76,8 @@ def read_long(path: str, options: ReadOptions, columns: LongColumns) -> Readings
     if times:
         parts = [label_points(data, *label, options, columns.period is not None) for label in times]
         points = combined([name for name, _ in times], parts) if parts[1:] else parts[0]
+        if not (is_time := np.isfinite(points)).all():
+            raise InputError(f"{data.name}: row {is_time.argmin() + 1}: {columns.time} make no date")
     else:
         points = np.empty(len(curves))
         points[np.argsort(curves, kind="stable")] = np.concatenate([np.arange(count) for count in np.bincount(curves)])

@@ -69,7 +69,10 @@ def _turned(data: Dataset, options: ReadOptions) -> tuple[Dataset, str]:
     facts = list(takewhile(lambda text: not is_point(text), axis[0][1])) if axis else []
     points = list(axis[0][1][len(facts) :]) if axis else [str(row + 1) for row in range(len(data.values))]
     if len(axis) > 1:
-        parts = [parse_points(texts[len(facts) :], data.decimal, options.day_first) for _, texts in axis]
+        try:
+            parts = [parse_points(texts[len(facts) :], data.decimal, options.day_first) for _, texts in axis]
+        except PointError as error:
+            raise InputError(f"{data.name}: row {len(facts) + error.place + 1}: {error}") from error
         points = as_texts(combined([name for name, _ in axis], parts))
     labels = [("column", data.columns), *((fact, as_texts(row)) for fact, row in zip(facts, data.values, strict=False))]
     values, everyone = data.values[len(facts) :].T, np.broadcast_to(True, len(data.columns))
