@@ -76,7 +76,7 @@ def test_the_same_axis_gives_the_same_depths_from_csv_and_netcdf(run, grid):
 
 
 FIELD = xr.DataArray(
-    np.random.default_rng(2).normal(size=(6, 3, 4)),
+    np.random.default_rng(2).normal(size=(12, 3, 4)),
     {"lat": [-10.0, 0, 10], "lon": [0.0, 90, 180, 270]},
     ("member", "lat", "lon"),
     "tas",
@@ -159,10 +159,10 @@ def test_a_group_of_one_and_an_empty_group_or_member_get_no_depth(run):
     FIELD.where(FIELD.lat != 0).to_netcdf("gap.nc")
     assert (
         table(run, "curves gap.nc --by lat --omit-missing").depth.isna().tolist()
-        == [False] * 6 + [True] * 6 + [False] * 6
+        == [False] * 12 + [True] * 12 + [False] * 12
     )
     FIELD.where(FIELD.member != 2).to_netcdf("lost.nc")
-    for options, count in [("gap.nc a.zarr --by lat", 6), ("lost.nc b.zarr --depth inclusion --level 0", 1)]:
+    for options, count in [("gap.nc a.zarr --by lat", 12), ("lost.nc b.zarr --depth inclusion --level 0", 1)]:
         assert run(f"batch curves {options} --omit-missing --shard 0/1")[0] == 0
         assert np.isnan(zarr.open_group(options.split()[1])["depth"][:]).sum() == count
 
