@@ -39,10 +39,11 @@ class TwoSampleTest(Stored):
     Attributes
     ----------
     statistic
-        The lesser of two means: that of y's depth ranks among x, and that of x's among y. Ties count a half. It is a
-        little under 1/2 for samples of one law, and lower the more they differ.
+        The lesser of two means: that of y's depth ranks among x, and that of x's among y. Ties count a half. It is
+        lower the more they differ. For one law it is near 1/2 only if the rows are many for their length, as each
+        counts in its own sample's depths.
     p_value
-        The chance of a statistic as low if they have one law.
+        The chance of a statistic as low if they have one law. Ties go by the mean depth of one sample in the other.
     """
 
     statistic: float
@@ -101,28 +102,27 @@ def two_sample_test(
         is_drawn = "directions" in named.options and "directions" not in named.bound
         named = named.with_options(method="random", directions=_DIRECTIONS if is_drawn else None)
 
-    def statistics(orders: Integers) -> Floats:
-        sides = (slice(n), slice(n, None))
-        depths = (_depths(pooled, orders, side, are_curves, named, backend) for side in sides)
-        return np.asarray(
-            np.min(
-                [
-                    _mean_ranks(table[:, own], table[:, other])
-                    for table, own, other in zip(depths, sides, sides[::-1], strict=True)
-                ],
-                axis=0,
-            )
-        )
+    def statistics(orders: Integers) -> tuple[Floats, Floats]:
+        """Returns each order's statistic, and the lesser mean depth of one sample in the other."""
+        ranks, mean_depths = [], []
+        for own, other in [(slice(n), slice(n, None)), (slice(n, None), slice(n))]:
+            table = _depths(pooled, orders, own, are_curves, named, backend)
+            ranks.append(_mean_ranks(table[:, own], table[:, other]))
+            mean_depths.append(table[:, other].mean(axis=1))
+        return np.minimum(*ranks), np.minimum(*mean_depths)
 
     def as_low(count: int) -> Mask:
-        return statistics(random.permuted(np.tile(np.arange(len(pooled)), (count, 1)), axis=1)) <= observed + _ROUNDING
+        # Long curves are all deeper in their own sample, however they are dealt. The mean depth settles such ties.
+        ranks, mean_depths = statistics(random.permuted(np.tile(np.arange(len(pooled)), (count, 1)), axis=1))
+        is_tied = np.abs(ranks - observed) <= _ROUNDING
+        return np.where(is_tied, mean_depths <= observed_depth * (1 + _ROUNDING), ranks < observed)
 
     with no_data_warnings():
-        observed = float(statistics(np.arange(len(pooled))[None])[0])
+        observed, observed_depth = (float(values[0]) for values in statistics(np.arange(len(pooled))[None]))
         chance = p_value(
             as_low, whole_number("permutations", permutations, 1), 1 if are_curves else _CELLS_A_BATCH // pooled.size
         )
-    if observed < 0.1 and chance > 0.5:
+    if observed_depth == 0 and chance > 0.5:
         warn_about_data(
             f"by {named.title} the rows of either sample are outside the other, however they are dealt; "
             "use projection or spatial depth"
@@ -138,7 +138,7 @@ def _points(x: Any, y: Any, backend: str) -> tuple[Floats, Floats]:
 
 
 def _curves(x: Any, y: Any) -> tuple[Floats, Floats]:
-    """(n, T, d) each."""
+    """Returns both samples, each as (n, T, d)."""
     sample = CurveProblem.of(x, y, CurveOptions(backend="numpy")).sample
     first, second = (part.host_tile(slice(None)) for part in sample.parts)
     if sample.is_bad(first).any() or sample.is_bad(second).any():
@@ -147,8 +147,10 @@ def _curves(x: Any, y: Any) -> tuple[Floats, Floats]:
 
 
 def _depths(pooled: Floats, orders: Integers, side: slice, are_curves: bool, depth: Depth, backend: str) -> Floats:
-    """(orders, rows): the depth of every row, in each order, among those on that side. Many small samples of points
-    are ranked at once, as if each were a grid point of curves."""
+    """Returns the depth of every row, in each order, among those on that side, as (orders, rows).
+
+    Many small samples of points are ranked at once, as if each were a grid point of curves.
+    """
     options: dict[str, Any] = {"depth": depth.as_value(), "backend": backend}
     if are_curves:
         return np.array([functional_depth(pooled[order[side]], pooled[order], **options) for order in orders])
@@ -159,7 +161,7 @@ def _depths(pooled: Floats, orders: Integers, side: slice, are_curves: bool, dep
 
 
 def _mean_ranks(own: Floats, others: Floats) -> Floats:
-    """For each row of depths."""
+    """Returns the mean rank of the others among a sample's own depths, for each row of the two tables."""
     counts = [
         np.searchsorted(ordered, depths * (1 - _ROUNDING)).mean()
         + np.searchsorted(ordered, depths * (1 + _ROUNDING), "right").mean()

@@ -15,6 +15,7 @@ from gpudepth.functional.depth import functional_depth
 from gpudepth.inputs.options import checked_seed, finite_floats, whole_number
 from gpudepth.location.halfspace import HALFSPACE, exact_halfspace_seconds
 from gpudepth.location.problem import Problem
+from gpudepth.location.zero_scale import deviations, fallback_scales
 from gpudepth.pickles import Stored
 from gpudepth.regions.medians import median
 from gpudepth.simulation import p_value
@@ -26,6 +27,7 @@ _MOST_CELLS = 2**24
 _FEWEST_FLIPS = 99
 _STEPS = 25
 _FARTHEST = 1e50
+_NOISE_IN_MADS = 5  # times the chance of a tie, this is one step of rounded normal values
 
 
 @summarised
@@ -59,7 +61,8 @@ def symmetry_test(
         As for `halfspace_depth`.
     centre
         Left out, it is the Tukey median, and the test is of symmetry about any point. Its p-value then comes from
-        the depth of the spatial median, which is found afresh for each copy.
+        the depth of the spatial median, which is found afresh for each copy. Tied values are first spread
+        evenly over their step, which keeps a mirror symmetry.
     flips
         For a given centre in one or two dimensions the p-value has a formula. Otherwise up to this many copies of the
         data are ranked, each with its points reflected through the centre at random.
@@ -93,16 +96,21 @@ def symmetry_test(
     at_centre, flips = int(np.count_nonzero(~offsets.any(axis=1))), whole_number("flips", flips, 1)
     copies = _Copies(n, d, flips, backend, seed)
     if deepest and d > 1:
-        rounded = np.clip(offsets, -_FARTHEST, _FARTHEST) @ problem.coordinates.whiten(np.eye(d)).T
-        return SymmetryTest(centre, deepest.depth, copies.about_any_point(rounded))
+        untied = copies.without_ties(np.clip(offsets, -_FARTHEST, _FARTHEST))
+        whitened = untied @ problem.coordinates.whiten(np.eye(d)).T
+        return SymmetryTest(centre, deepest.depth, copies.about_any_point(whitened))
+    if deepest:  # the centre may be the median, or lie just beside it
+        below, above = int(np.count_nonzero(offsets < 0)), int(np.count_nonzero(offsets > 0))
+        splits = [(below, above), (below + at_centre, above), (below, above + at_centre)]
+        return SymmetryTest(centre, deepest.depth, max(_chance(sum(split), min(split), 1) for split in splits))
     if d <= 2:
-        depth = deepest.depth if deepest else float(HALFSPACE.depths(asked, "exact")[0])
+        depth = float(HALFSPACE.depths(asked, "exact")[0])
         return SymmetryTest(centre, depth, _chance(n - at_centre, round(depth * n) - at_centre, d))
     return SymmetryTest(centre, *copies.about_origin(offsets))
 
 
 class _Copies:
-    """Of a sample, each with its points reflected through the origin at random."""
+    """Copies of a sample, each with its points reflected through the origin at random."""
 
     def __init__(self, n: int, d: int, flips: int, backend: str, seed: int) -> None:
         self._n, self._flips, self._backend, self._seed = n, flips, backend, seed
@@ -112,22 +120,34 @@ class _Copies:
     def _reflected(self, offsets: Floats, count: int) -> Floats:
         return np.asarray(self._random.choice(np.array([-1, 1], np.int8), (count, self._n, 1)) * offsets)
 
+    def without_ties(self, offsets: Floats) -> Floats:
+        """Returns the rows with symmetric noise in each column that has ties, about as wide as its rounding.
+
+        A line through the true centre can hold many tied rows, and a fitted centre then has them all on one side.
+        """
+        counts = [np.unique(column, return_counts=True)[1] for column in offsets.T]
+        chances_of_a_tie = np.array([own @ (own - 1.0) for own in counts]) / self._n**2
+        if not chances_of_a_tie.any():
+            return offsets
+        widths = _NOISE_IN_MADS * chances_of_a_tie * fallback_scales(deviations(offsets.T))
+        return np.asarray(offsets + widths * self._random.uniform(-0.5, 0.5, offsets.shape))
+
     def _depths(self, copies: Floats) -> Floats:
-        """Of the origin, in each of (count, n, d)."""
+        """Returns the depth of the origin in each of the (count, n, d) copies."""
         options = {"method": self._method, "backend": self._backend, "seed": self._seed}
         with no_data_warnings():
             ranked = functional_depth(copies.swapaxes(0, 1), 0 * copies[:, 0], pointwise=True, **options)  # type: ignore[call-overload]
         return np.asarray(ranked.pointwise[0])
 
     def about_origin(self, offsets: Floats) -> tuple[float, float]:
-        """Its depth, and the p-value."""
+        """Returns the depth of the origin, and the p-value."""
         depth = float(self._depths(offsets[None])[0])
         parts = [self._depths(self._reflected(offsets, size(span))) for span in spans(self._flips, self._batch)]
         return depth, (1 + np.count_nonzero(np.concatenate(parts) <= depth + 0.1 / self._n)) / (1 + self._flips)
 
     def about_any_point(self, offsets: Floats) -> float:
-        """Any centre of angular symmetry is the spatial median. It is nearer the middle of a sample than the true
-        centre is, so it must be fitted to each copy too."""
+        """Returns the p-value. Any centre of angular symmetry is the spatial median, which is nearer the middle of a
+        sample than the true centre is, so it must be fitted to each copy too."""
         centred = _less_spatial_medians(offsets[None])
         limit = self._depths(centred)[0] + 0.1 / self._n
         most = min(self._flips, max(_FEWEST_FLIPS, _MOST_CELLS // offsets.size))
@@ -139,7 +159,7 @@ class _Copies:
 
 
 def _less_spatial_medians(samples: Floats) -> Floats:
-    """Of (count, n, d), by Weiszfeld's steps from near the origin. A median that is nearly a row is taken to be it."""
+    """Returns (count, n, d) samples less their medians, by Weiszfeld's steps. One that is nearly a row is that row."""
     offsets = samples - np.clip(samples, -1, 1).mean(axis=1, keepdims=True) / 8
     for _ in range(_STEPS):
         weights = 1 / np.sqrt(np.einsum("cnk,cnk->cn", offsets, offsets)).clip(1e-100)
@@ -150,7 +170,7 @@ def _less_spatial_medians(samples: Floats) -> Floats:
 
 
 def _chance(n: int, count: int, d: int) -> float:
-    """That the centre has a count no higher, among n points in general position. In the plane it is Daniels' (1954)."""
+    """Returns the chance of a count no higher among n points in general position; in the plane, by Daniels (1954)."""
     if 2 * count >= n - 1:
         return 1.0
     tails = range(count + 1) if d == 1 else range(count, -1, 2 * count - n)

@@ -36,7 +36,7 @@ SHOWERS = np.maximum(0, NOISE - 0.6)
         (lambda: g.halfspace_depth(WINE), r"9\d% of the rows .* projection depth"),
         (lambda: g.simplicial_depth(WINE), "least simplicial depth"),
         (lambda: g.halfspace_depth(WINE[::2], WINE[1::2]), "outside the data's convex hull"),
-        (lambda: g.bagplot(MOSTLY_LEVEL), "median on its edge"),
+        (lambda: g.global_envelope(np.vstack([50 * np.eye(30)[0], NOISE])), "more simulations"),
         (lambda: g.bagdistance(MOSTLY_LEVEL), "infinitely far"),
         (lambda: g.median([0] * 6 + [1, 2, 2, 3, 8], depth="spatial"), "another row is deeper"),
         (lambda: g.mahalanobis_depth(np.append(NOISE[0], 1e30)), "has the value 1e.30.*rules Mahalanobis depth"),

@@ -123,7 +123,7 @@ def _scores_by_kind(queries: _Indices, data: _Indices, resolution: float, cutoff
     usual_step = max(_LEAST, float(np.median(np.nan_to_num(data.rms_steps[0]))))
     tilts = np.sign(queries.tilts) * (np.abs(queries.tilts) - allowance).clip(0)
     leaning = [
-        _TILT_WEIGHT * _above(sign * own, sign * usual)
+        _TILT_WEIGHT * _above(sign * own, sign * usual, _outer_scale(usual))
         for own, usual in zip(
             tilts * usual_step / np.fmax(usual_step, queries.rms_steps[0]),
             data.tilts * usual_step / np.fmax(usual_step, data.rms_steps[0]),
@@ -140,6 +140,12 @@ def _scores_by_kind(queries: _Indices, data: _Indices, resolution: float, cutoff
         "spike": np.max([_log_above(own, usual, resolution) for own, usual in largest], axis=0),
         "roughness": certainty * np.max(list(map(_log_above, queries.rms_steps, data.rms_steps)), axis=0),
     }
+
+
+def _outer_scale(tilts: Floats) -> float:
+    """Returns a scale from the outer fifth, a little under the MAD of normal values. Clear days, say, do not tilt at
+    all, so the MAD of all the tilts would make outliers of the cloudy ones."""
+    return float(np.quantile(np.abs(tilts - np.median(tilts)), 0.8)) / 2.1
 
 
 def _log_above(values: Floats, usual: Floats, resolution: float = 0) -> Floats:

@@ -4,25 +4,29 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
+from fractions import Fraction
 from typing import Unpack, get_args
 
 import numpy as np
 
+from gpudepth.algorithms.curves.terms import Terms
 from gpudepth.arrays import Floats
 from gpudepth.display import figure, summarised
-from gpudepth.errors import InputError
-from gpudepth.functional.bands import band_of
+from gpudepth.errors import InputError, warn_about_data
+from gpudepth.functional.bands import band_of, fence_of
 from gpudepth.functional.depths import rank_formula
 from gpudepth.functional.extremal import extremal_depths
 from gpudepth.functional.kept import CurveLayout
 from gpudepth.functional.pointwise import pointwise_request
 from gpudepth.functional.problem import CurveOptions, CurveProblem
+from gpudepth.functional.products import survey
 from gpudepth.inputs.options import one_of, real_number
 from gpudepth.pickles import Stored
-from gpudepth.progress import progress_bar
+from gpudepth.progress import progress_bar, silent
 from gpudepth.typing import Alternative, ArrayLike, Axes, EnvelopeStyle, GridOptions, Result
 
 _FORMULAS = {"two-sided": "extremal", "less": "from-below", "greater": "from-above"}
+_FAR_IN_WIDTHS = Fraction(2)
 
 
 @summarised
@@ -70,7 +74,7 @@ def global_envelope(
     progress: bool = False,
     **options: Unpack[GridOptions],
 ) -> GlobalEnvelope:
-    """A band that holds a share 1 - alpha of the curves everywhere at once, and a test of the first curve.
+    """Finds a band that holds a share 1 - alpha of the curves everywhere at once, and tests the first curve.
 
     Parameters
     ----------
@@ -82,7 +86,8 @@ def global_envelope(
     alternative
         "two-sided"; or "less" or "greater", if only that side counts as extreme.
     progress, options
-        As for `functional_depth`. Every grid point that has any weight counts the same.
+        As for `functional_depth`. Every grid point that has any weight counts the same, unless the first
+        curve has a gap there.
 
     Returns
     -------
@@ -106,13 +111,16 @@ def global_envelope(
     if problem.n * share < 1 or problem.n * (1 - share) < 1:
         least = math.ceil(1 / min(share, 1 - share))
         raise InputError(f"alpha={alpha} needs at least {least:,} curves, and there are {problem.n:,}")
-    ranked = problem.weighted(np.sign(problem.sample.weights)).with_channels_as_grid()
+    observed, label = problem.some_curves(np.array([0]))[0], problem.data.per_point
+    ranked, handicap = _where_observed(problem, observed)
     with progress_bar(progress, "global envelope") as report, problem.backend.active():
         depths = extremal_depths(ranked, pointwise_request(ranked, rank_formula(formula)), report)
-    low, high = band_of(problem, np.flatnonzero(depths >= np.sort(depths)[-math.floor((1 - share) * problem.n)]))
+    depths = np.minimum(1, handicap * depths)
+    low, high = band_of(problem, np.flatnonzero(depths > float(share)))
+    if depths[0] > float(share):
+        _warn_if_far_outside(problem, observed, alternative)
     low[:] = -np.inf if alternative == "greater" else low
     high[:] = np.inf if alternative == "less" else high
-    observed, label = problem.some_curves(np.array([0]))[0], problem.data.per_point
     return GlobalEnvelope(
         float(depths[0]),
         label(low, "lower"),
@@ -124,3 +132,27 @@ def global_envelope(
         CurveLayout.of(problem),
         np.array([low, high, observed]),
     )
+
+
+def _where_observed(problem: CurveProblem, observed: Floats) -> tuple[CurveProblem, float]:
+    """Returns the curves at the observed one's points alone, and how many times as many values it has there as others.
+
+    A curve with more values has that many more chances to be extreme, so every e is multiplied by that number.
+    """
+    ranked = problem.weighted(np.sign(problem.sample.weights)).with_channels_as_grid()
+    if not problem.sample.omit or np.isnan(observed).all():
+        return ranked, 1.0
+    ranked = ranked.weighted(np.where(np.isnan(observed).ravel(), 0.0, 1.0))
+    counts = survey(ranked, "counts", Terms(), silent).weight
+    return ranked, float(counts[0] / counts.mean())
+
+
+def _warn_if_far_outside(problem: CurveProblem, observed: Floats, alternative: str) -> None:
+    """Warns if a curve that was not rejected lies far beyond all the others, as ranks cannot tell how far."""
+    least, most = fence_of(band_of(problem, np.arange(1, problem.n)), _FAR_IN_WIDTHS)
+    is_far = ((observed < least) & (alternative != "greater")) | ((observed > most) & (alternative != "less"))
+    if count := np.count_nonzero((is_far & (least < most)).any(axis=1)):
+        warn_about_data(
+            f"the observed curve is far beyond all the others at {count:,} grid points, but so many curves are the "
+            "most extreme somewhere that it is not rejected; more simulations are needed"
+        )

@@ -24,7 +24,7 @@ _MOST_CURVES_WITH_GAPS = 2**20
 
 
 def extremal_depths(problem: CurveProblem, request: Request, report: Report) -> Floats:
-    """The share of the data that is at least as extreme as each query."""
+    """Returns the share of the data that is at least as extreme as each query."""
     total = problem.sample.rows
     if problem.sample.omit and total > _MOST_CURVES_WITH_GAPS:
         raise InputError(f"extremal depth with nan_policy='omit' takes at most {_MOST_CURVES_WITH_GAPS:,} curves")
@@ -46,7 +46,7 @@ def extremal_depths(problem: CurveProblem, request: Request, report: Report) -> 
 
 
 class _Profiles:
-    """Of the data, followed by the others."""
+    """The profiles of the data, followed by those of the others."""
 
     def __init__(self, problem: CurveProblem, request: Request) -> None:
         self._request, sample = request, problem.sample
@@ -54,7 +54,7 @@ class _Profiles:
         self._fetched, self._passes = np.full(sample.rows, -1), 0
 
     def advance(self, rows: Integers, count: int, report: Report) -> Floats:
-        """(2 count or fewer, rows): the next entries, as depth and minus share. The end of a profile is infinite."""
+        """Returns the rows' next `count` entries, each as a depth and then minus its share. Past its end, infinity."""
         first, parts = 0, []
         for problem in self._problems:
             its_rows = rows[(rows >= first) & (rows < first + problem.m)]
@@ -85,7 +85,7 @@ class _Profiles:
 
 @dataclass(frozen=True)
 class _Fetch:
-    """Of some queries, the next `count` lowest depths, each keyed by its query and with its weight."""
+    """The work that finds some queries' next `count` lowest depths, each keyed by its query and with its weight."""
 
     request: Request
     columns: Integers
@@ -111,19 +111,19 @@ class _Fetch:
 
 
 def _levels(problem: CurveProblem) -> int:
-    """Enough for mid-ranks. With gaps, enough to tell apart the shares of any two numbers of curves."""
+    """Returns how many whole levels tell all mid-ranks apart; with gaps, also among any two numbers of curves."""
     return 2 * problem.n * (problem.n if problem.sample.omit else 1) + 1
 
 
 def _first(keys: Integers, weights: Floats, levels: int, count: int) -> tuple[Integers, Floats]:
-    """Each query's `count` lowest keys."""
+    """Returns each query's `count` lowest keys."""
     keys, weights = _tally(keys, weights)
     is_early = _places_in_runs(keys // levels) < count
     return keys[is_early], weights[is_early]
 
 
 def _tally(keys: Integers, weights: Floats) -> tuple[Integers, NDArray[np.float64]]:
-    """The distinct keys, rising, and the weight of each."""
+    """Returns the distinct keys, rising, and the weight of each."""
     if keys.max(initial=0) < 4 * len(keys):
         sums = np.bincount(keys, weights)
         return np.flatnonzero(sums), sums[sums > 0].astype(np.float64)
@@ -132,6 +132,6 @@ def _tally(keys: Integers, weights: Floats) -> tuple[Integers, NDArray[np.float6
 
 
 def _places_in_runs(values: Integers) -> Integers:
-    """Each item's place in its run of equal values."""
+    """Returns each item's place in its run of equal values."""
     numbers = np.arange(len(values))
     return numbers - np.maximum.accumulate(numbers * (np.diff(values, prepend=-1) != 0))

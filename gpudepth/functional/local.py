@@ -28,7 +28,7 @@ from gpudepth.location.zero_scale import (
 from gpudepth.progress import Report, silent
 
 _FAR = 10  # in typical scales
-_FAR_IN_A_TAIL = 6  # in MADs, or 4 standard deviations
+_FAR_IN_A_TAIL = 4 * 1.4826  # in MADs; a round number would leave it to rounding to settle typed values
 _SHARE_IN_A_TAIL = 0.05
 _FEWEST_FOR_A_LONE_OUTLIER = 15  # among fewer curves, one may be all that shows of a tail
 _LEAST_SHARE_OF_A_SCALE = 0.15  # of the greatest on the grid

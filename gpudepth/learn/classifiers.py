@@ -28,6 +28,7 @@ _FOLDS = 5
 _CANDIDATES = 400  # of each degree
 _MOST_POINTS = 4000  # that a boundary is fitted to
 _SHARPNESS = 100
+_PLOT_IN_SPREADS = 8
 _FARTHEST = 1e12
 
 
@@ -52,13 +53,16 @@ class _Boundary(Stored):
         rows = random.permutation(np.flatnonzero(depths.any(axis=1)))[:_MOST_POINTS]
         depths, signs, folds = depths[rows], np.where(is_second[rows], 1, -1), np.arange(len(rows)) % _FOLDS
         best, least = cls(np.ones(1), 0), np.inf
+        # The depths of long curves differ little, and smoothing on the scale of the plot would favour the larger class.
+        spread = _PLOT_IN_SPREADS * np.std(depths[:, 1] - depths[:, 0]) if len(rows) else 0
+        size = min(depths.max(initial=0), spread or np.inf)
         for degree in range(1, most_degree + 1 if len(rows) else 0):
             for axis in range(1 + (degree > 1)):
                 through = random.integers(0, len(rows), (_CANDIDATES, degree))
                 powers = depths[through, axis, None] ** np.arange(1, degree + 1)
                 tried = (np.linalg.pinv(powers) @ depths[through, 1 - axis, None])[:, :, 0]
                 tried = np.vstack([np.eye(degree)[0], tried])  # the diagonal is always among them
-                losses = expit(-_SHARPNESS * signs * cls(tried.T, axis).margins(depths) / depths.max())
+                losses = expit(-_SHARPNESS * signs * cls(tried.T, axis).margins(depths) / size)
                 by_fold, total = losses @ (folds[:, None] == np.arange(_FOLDS)), losses.sum(axis=1)
                 uses = np.vstack(
                     [np.zeros(_FOLDS, bool), (folds[through][:, :, None] == np.arange(_FOLDS)).any(axis=1)]

@@ -9,12 +9,13 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from gpudepth.arrays import Floats, Integers
+from gpudepth.arrays import Floats, Integers, Mask
 from gpudepth.display import figure, summarised
-from gpudepth.errors import warn_about_data
 from gpudepth.inputs.decimals import decimal_values
 from gpudepth.inputs.options import real_number
+from gpudepth.location.fitted import FittedOutlyingness
 from gpudepth.location.problem import Problem
+from gpudepth.location.zero_scale import outlier_cutoff
 from gpudepth.pickles import Stored
 from gpudepth.regions.contours import Contours
 from gpudepth.regions.lattice import Placed, divide
@@ -23,6 +24,7 @@ from gpudepth.regions.region import feature
 from gpudepth.typing import ArrayLike, Axes, BagplotStyle
 
 _TILE_CELLS = 2**20
+_USUAL_FACTOR = 3
 
 
 @summarised
@@ -74,6 +76,9 @@ def bagplot(data: ArrayLike, *, factor: float = 3, backend: str = "auto") -> Bag
     The bag lies between the two depth regions that hold just under and just over half of the data. The fence is the
     bag stretched by `factor` from the Tukey median, and the loop is the hull of the points inside the fence.
 
+    Ties can make the bag flat, or put the median on its edge, so that no stretch reaches some rows. The fence is then
+    widened to hold the rows whose Stahel-Donoho outlyingness is ordinary.
+
     Parameters
     ----------
     data
@@ -101,24 +106,23 @@ def bagplot(data: ArrayLike, *, factor: float = 3, backend: str = "auto") -> Bag
     contours = Contours(problem)
     centre, bag = median_and_bag(contours)
     fence = bag.stretched(centre, stretch)
+    values = decimal_values(problem.checked.data)[0]
     is_inside = contours.placed.inside(fence)
+    is_on_edge = not all(excess(line, centre) for line in bag.lines)
+    if is_on_edge and np.isinf(stretch_factors(contours.placed, centre, bag)).any():
+        ordinary = contours.hull_of(is_inside | _is_ordinary(problem, values, float(stretch)))
+        fence = Polygon.hull(map(lowest_terms, [*fence.corners, *ordinary.corners]))
+        is_inside = contours.placed.inside(fence)
     loop = contours.hull_of(is_inside)
     floats = contours.lattice.floats
     shapes = floats(bag.corners), floats(fence.corners), floats(loop.corners)
-    values = decimal_values(problem.checked.data)[0]
-    if (
-        not all(excess(line, centre) for line in bag.lines)
-        and np.isinf(stretch_factors(contours.placed, centre, bag)).any()
-    ):
-        warn_of_flat_bag("every row beyond it is an outlier")
     return Bagplot(floats([centre])[0], *shapes, np.flatnonzero(~is_inside), values, problem.columns)
 
 
-def warn_of_flat_bag(consequence: str) -> None:
-    warn_about_data(
-        f"so many rows share a value or a line that the bag is flat, or has the median on its edge, and {consequence}; "
-        "learn.DepthOutlierDetector falls back on another scale"
-    )
+def _is_ordinary(problem: Problem, values: Floats, factor: float) -> Mask:
+    """Returns which rows are within the cutoff of outlyingness, which has a scale to fall back on among ties."""
+    scores = FittedOutlyingness.of(problem, "stahel-donoho", None, 0).outlyingness(values, problem.backend.name)
+    return scores <= outlier_cutoff(scores) * factor / _USUAL_FACTOR
 
 
 def median_and_bag(contours: Contours) -> tuple[Point, Polygon]:
@@ -139,7 +143,7 @@ def median_and_bag(contours: Contours) -> tuple[Point, Polygon]:
 
 
 def _reaches(centre: Point, source: Polygon, target: Polygon) -> list[tuple[Point, Fraction]]:
-    """Each corner of `source`, and the multiple of the ray to it at which that ray leaves `target`."""
+    """Returns each corner of `source`, and the multiple of the ray to it at which that ray leaves `target`."""
     halfspaces = [(a, b, -excess((a, b, c), centre)) for a, b, c in target.lines]
     corners = [corner for corner in source.corners if not is_same(corner, centre)]
     rays = [(x * centre[2] - centre[0] * w, y * centre[2] - centre[1] * w) for x, y, w in corners]
@@ -154,7 +158,7 @@ def _reaches(centre: Point, source: Polygon, target: Polygon) -> list[tuple[Poin
 
 
 def _maybe_nearest(halfspaces: list[Line], rays: list[tuple[int, int]]) -> Iterator[list[int]]:
-    """For each ray, the edges that floats cannot rule out as the first that it meets."""
+    """Yields, for each ray, the edges that floats cannot rule out as the first that it meets."""
     forms = np.array(
         [(divide(a, slack), divide(b, slack)) if slack else (np.nan, np.nan) for a, b, slack in halfspaces]
     )

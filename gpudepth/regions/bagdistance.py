@@ -10,7 +10,7 @@ import numpy as np
 from gpudepth.algorithms.curves.totals import PointwiseValues
 from gpudepth.arrays import Array, Floats, to_host
 from gpudepth.backends.operation import Backend
-from gpudepth.errors import InputError
+from gpudepth.errors import InputError, warn_about_data
 from gpudepth.inputs.stack import Stack
 from gpudepth.inputs.table import Table
 from gpudepth.location.depth import Depth, Evaluation, OnFlat, Request, each_sample
@@ -21,7 +21,6 @@ from gpudepth.location.refined import shared_directions
 from gpudepth.location.results import OutlyingnessDetails
 from gpudepth.location.shear import THIN
 from gpudepth.progress import Report, silent
-from gpudepth.regions.bag import warn_of_flat_bag
 from gpudepth.regions.rays import distances_along_rays, stack_distances_along_rays
 from gpudepth.regions.stack_regions import planar_bag_distances, stack_bag_distances
 from gpudepth.typing import (
@@ -157,7 +156,10 @@ def _distances(problem: Problem, request: Request, report: Report) -> Floats:
 
 def _diagnose(problem: Problem, n: int, request: Request, evaluation: Evaluation) -> None:
     if problem.checked.points is None and np.isinf(evaluation.outlyingness).any():
-        warn_of_flat_bag("the rows beyond it are infinitely far")
+        warn_about_data(
+            "so many rows share a value or a line that the bag is flat, or has the median on its edge, and the rows "
+            "beyond it are infinitely far; find_outliers takes such data"
+        )
 
 
 def _normal_cutoff(d: int) -> float:

@@ -26,19 +26,21 @@ _ROUNDING = 2.0**-50
 
 
 def theil_sen_line(data: Observations, deviate: float, seed: int) -> Fit:
-    """With the interval that reaches that many standard deviations of Kendall's statistic to each side."""
+    """Returns the line, with an interval that reaches `deviate` standard deviations of Kendall's statistic each way."""
     plane = _plane(data)
     x_ties, y_ties = np.bincount(plane.x.ranks), np.bincount(plane.y.ranks)
     total = (plane.n**2 - int(x_ties @ x_ties)) // 2
     variance = (tie_term(plane.n) - sum(tie_term(ties.astype(np.float64)).sum() for ties in (x_ties, y_ties))) / 18
     ends = [int(rank) for rank in interval_ranks(total, max(0, variance), deviate)]
-    ranks = [(total - 1) // 2, total // 2, *ends]
+    ranks = [(total - 1) // 2, total // 2, *(rank for rank in ends if 0 <= rank < total)]
     low, high = _Bound(-math.inf, np.arange(plane.n), 0), _Bound(math.inf, plane.last_order, total)
     wanted = sorted(set(ranks))
     slopes = dict(zip(wanted, _select(plane, wanted, low, high, np.random.default_rng(seed)), strict=True))
-    least, most = (to_float(plane.in_units(slopes[rank])) if variance >= 0 else math.nan for rank in ends)
+    least, most = (
+        to_float(plane.in_units(slopes[rank])) if rank in slopes else math.copysign(math.inf, rank) for rank in ends
+    )
     fit = Fit.of("theil-sen", plane.line(slopes[ranks[0]] / 2 + slopes[ranks[1]] / 2), True, data)
-    return replace(fit, interval=(least, most))
+    return replace(fit, interval=(least, most) if variance >= 0 else (math.nan, math.nan))
 
 
 def _plane(data: Observations) -> Plane:

@@ -76,6 +76,7 @@ def theil_sen(
         (n,); (n, ...) for many series; or a DataArray, which may be backed by Dask.
     confidence
         Of the slope's interval, which is that of `scipy.stats.theilslopes`. It assumes independent errors.
+        An end is infinite if the values are too few for that confidence.
     dim
         The dimension of a DataArray along which its series run. By default that of x, or else the first.
     nan_policy

@@ -3,26 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any, Unpack, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpudepth.arrays import Floats, Integers, to_host
-from gpudepth.backends.workspace import spans
+from gpudepth.arrays import Array, Floats, Integers, device_of, to_device, to_host
 from gpudepth.display import figure, summarised
 from gpudepth.errors import InputError
 from gpudepth.inputs.conversion import as_array
 from gpudepth.inputs.dates import as_times
+from gpudepth.inputs.labels import column_names, match_columns
 from gpudepth.inputs.options import one_of, whole_number
 from gpudepth.pickles import Stored
+from gpudepth.series.interpolation import Channel
 from gpudepth.typing import Align, ArrayLike, Axes, Axis, CurvesStyle
 
-_CELLS_A_BLOCK = 2**18
 _MOST_POINTS_A_READING = 4  # of the grid, for each reading of the longest curve
 _LEAST_LIMIT = 100
+_FEW_CELLS = 2**22
+_MOST_CROWDED = 0.15  # the share of the readings that an even grid may be too coarse for
+_STRAY_GAP = 50  # times the usual span of a curve
 _ROUNDING = 1e-12
 
 
@@ -34,13 +37,19 @@ class ResampledCurves(Stored):
     Attributes
     ----------
     values
-        (n, T), or (n, T, d). NaN before a curve's first time and after its last.
+        (n, T), or (n, T, d). NaN before a channel's first reading, after its last, and in an outage.
     grid
         (T,): times; with `align="start"`, the time since the start; with "span", shares from 0 to 1.
+    dropped
+        How many readings had no part in any value, as the grid is too coarse there or does not reach them.
+    interpolated
+        How many values were made up, between two readings.
     """
 
-    values: Floats
+    values: Array
     grid: NDArray[Any]
+    dropped: int | None = None
+    interpolated: int | None = None
 
     def plot(self, ax: Axes | None = None, **options: Unpack[CurvesStyle]) -> Axes:
         """Draws them with `gpudepth.plot.curves`, and returns the axes."""
@@ -50,17 +59,21 @@ class ResampledCurves(Stored):
 def resample_curves(
     times: Iterable[Axis], values: Iterable[ArrayLike], *, grid: Axis | int | None = None, align: Align = "none"
 ) -> ResampledCurves:
-    """Interpolates each curve linearly onto one grid, and never beyond its own ends.
+    """Interpolates each channel of each curve linearly onto one grid, never beyond its ends or over an outage.
+
+    An outage is a gap over 3.5 times as long as those around it and as most of the curve's; more, if times are erratic.
 
     Parameters
     ----------
     times
         For each curve, its numbers or dates, in any order.
     values
-        For each curve, a value or a row of channels for each of its times. A reading with NaN in it is left out.
+        For each curve, a value or a row of channels for each of its times. NaN is left out. Named channels are
+        matched by name.
     grid
         Its points, or how many evenly spaced ones. By default they are the times themselves, if the curves share
-        most of those; or else as far apart as the readings usually are.
+        most of those; or else as far apart as the readings usually are, with further points where those crowd
+        together and at peaks that would be cut off.
     align
         "none" keeps the times, "start" counts them from each curve's first, and "span" stretches each curve from 0
         to 1.
@@ -77,7 +90,13 @@ def resample_curves(
            [ 1.,  3., nan]]))
     """
     own_times = [_times(entry, f"times[{k}]") for k, entry in enumerate(times)]
-    own_values = [_numbers(entry, f"values[{k}]") for k, entry in enumerate(values)]
+    given = list(values)
+    channel_names = next((column_names(entry) for entry in given if getattr(entry, "ndim", 2) == 2), None)
+    arrays = [
+        _numbers(match_columns(entry, channel_names, (f"values[{k}]", "the first curve")), f"values[{k}]")
+        for k, entry in enumerate(given)
+    ]
+    own_values = list(map(to_host, arrays))
     if len(own_times) != len(own_values) or not own_times:
         raise InputError(
             f"times and values need an entry for each curve, and have {len(own_times)} and {len(own_values)}"
@@ -96,7 +115,8 @@ def resample_curves(
             raise InputError(f"times[{k}] holds {when.dtype}, unlike times[{filled[0]}]")
     curves = np.repeat(np.arange(len(own_times)), [len(entry) for entry in own_times])
     flat = [np.concatenate([entries[k] for k in filled]) for entries in (own_times, own_values)]
-    return resampled(curves, flat[0], flat[1], len(own_times), grid, align)
+    found = resampled(curves, flat[0], flat[1], len(own_times), grid, align)
+    return replace(found, values=to_device(found.values, device_of(arrays[filled[0]])))
 
 
 def _times(entry: Any, name: str) -> NDArray[Any]:
@@ -112,14 +132,14 @@ def _times(entry: Any, name: str) -> NDArray[Any]:
                 first - first.replace(year=2000, month=1, day=1, hour=0, minute=0, second=0, microsecond=0)
             )
         )
-    return _numbers(entry, name) if dates is None else dates
+    return to_host(_numbers(entry, name)) if dates is None else dates
 
 
-def _numbers(entry: Any, name: str) -> NDArray[Any]:
+def _numbers(entry: Any, name: str) -> Array:
     if type(entry) is np.ndarray and entry.dtype.kind in "iuf":
         return entry
     numbers = as_array(entry, name, keep_mask=True)
-    return np.ma.filled(numbers.astype(np.float64), np.nan) if np.ma.isMaskedArray(numbers) else to_host(numbers)
+    return np.ma.filled(numbers.astype(np.float64), np.nan) if np.ma.isMaskedArray(numbers) else numbers
 
 
 def resampled(
@@ -131,59 +151,83 @@ def resampled(
     align: str,
     name_of: Callable[[int], str] = str,
 ) -> ResampledCurves:
-    """Of readings, each with the number of its curve."""
+    """Returns n curves on one grid, from readings that each have the number of a curve, a time and its values."""
     one_of("align", align, get_args(Align))
     table = values.reshape(len(values), *values.shape[1:] or [1]).astype(np.float64, copy=False)
     for what, is_bad in (("time", ~np.isfinite(times)), ("value", np.isinf(table).any(axis=1))):
         if is_bad.any():
             raise InputError(f"curve {name_of(int(curves[is_bad.argmax()]))} has a {what} that is not finite")
-    curves, times, table = _in_order(curves, times, table, name_of)
+    curves, times, table = _in_order(curves, times, table)
     starts = np.searchsorted(curves, np.arange(n + 1))
     origin = times.min() if align == "none" else times[starts[curves]]
     clock = _Clock(times.min() if align == "none" else (times[:1] - times[:1])[0])
     elapsed = (times if clock.is_plain and align == "none" else times - origin).astype(np.float64)
+    is_ours = grid is None or isinstance(grid, Integral)
+    if is_ours:
+        _refuse_stray_times(times, elapsed, curves, starts, name_of)
     if align == "span":
         lengths = elapsed[starts[curves + 1] - 1]
         elapsed, clock = elapsed / np.where(lengths > 0, lengths, 1), _Clock(np.float64(0))
-    if grid is None or isinstance(grid, Integral):
-        points = (
-            _usual_grid(elapsed, curves, starts, align)
-            if grid is None
-            else _even(elapsed, whole_number("grid", grid, 2))
-        )
-        points = points if clock.is_plain else np.unique(np.rint(points))
-        shown = clock.times_of(points)
+    channels = [Channel.of(curves, elapsed, column, n) for column in table.T]
+    for channel, column in zip(channels, table.T, strict=True):
+        if (row := channel.first_repeat()) is not None:
+            row = np.flatnonzero(~np.isnan(column))[row]
+            raise InputError(f"curve {name_of(int(curves[row]))} has two values at the time {times[row]}")
+    if grid is None:
+        points = clock.rounded(_usual_grid(elapsed, curves, starts, align))
+    elif is_ours:
+        points = clock.rounded(_even(elapsed, whole_number("grid", grid, 2)))
     else:
         points = clock.elapsed_of(shown := _times(grid, "grid"))
-    result = np.empty((n, len(points), table.shape[1]))
-    for block in spans(n, max(1, _CELLS_A_BLOCK // len(points))):
-        rows = slice(starts[block.start], starts[block.stop])
-        result[block] = _interpolated(
-            elapsed[rows], table[rows], starts[block.start : block.stop + 1] - rows.start, points
-        )
-    return ResampledCurves(result.reshape(n, len(points), *values.shape[1:]), shown)
+    found = [channel.on_grid(points) for channel in channels]
+    if grid is None:
+        most = max(_LEAST_LIMIT, _MOST_POINTS_A_READING * len(points)) // len(channels)
+        peaks = [channel.lost_peaks(points, own.values, most) for channel, own in zip(channels, found, strict=True)]
+        if any(map(len, peaks)):
+            points = np.unique(np.concatenate([points, *peaks]))
+            found = [channel.on_grid(points) for channel in channels]
+    return ResampledCurves(
+        np.stack([own.values for own in found], axis=2).reshape(n, len(points), *values.shape[1:]),
+        clock.times_of(points) if is_ours else shown,
+        sum(own.dropped for own in found),
+        sum(own.interpolated for own in found),
+    )
 
 
-def _in_order(
-    curves: Integers, times: NDArray[Any], table: Floats, name_of: Callable[[int], str]
-) -> tuple[Integers, NDArray[Any], Floats]:
-    """The complete readings, by curve and then by time. Dates are in a unit that is fine enough for any grid."""
-    if not (is_whole := ~np.isnan(table).any(axis=1)).any():
+def _in_order(curves: Integers, times: NDArray[Any], table: Floats) -> tuple[Integers, NDArray[Any], Floats]:
+    """Returns the readings that have a value, by curve and then by time. Dates get a unit that suits any grid."""
+    if not (has_value := ~np.isnan(table).all(axis=1)).any():
         raise InputError("no curve has any value")
-    if not is_whole.all():
-        curves, times, table = curves[is_whole], times[is_whole], table[is_whole]
+    if not has_value.all():
+        curves, times, table = curves[has_value], times[has_value], table[has_value]
     if times.dtype.kind in "Mm":
         times = times.astype(np.promote_types(times.dtype, f"{times.dtype.kind}8[s]"))
     elif times.dtype.kind == "f" or np.abs(times).max() < 2**53:
         times = times.astype(np.float64, copy=False)
     steps = np.diff(curves)
-    if not ((steps > 0) | ((steps == 0) & (times[1:] > times[:-1]))).all():
+    if not ((steps > 0) | ((steps == 0) & (times[1:] >= times[:-1]))).all():
         order = np.lexsort((times, curves))
         curves, times, table = curves[order], times[order], table[order]
-        if (repeats := (np.diff(curves) == 0) & (times[1:] == times[:-1])).any():
-            row = int(repeats.argmax())
-            raise InputError(f"curve {name_of(int(curves[row]))} has two values at the time {times[row]}")
     return curves, times, table
+
+
+def _refuse_stray_times(
+    times: NDArray[Any], elapsed: Floats, curves: Integers, starts: Integers, name_of: Callable[[int], str]
+) -> None:
+    """Raises if a curve has a gap far longer than most whole curves, as that would take all of the grid's weight."""
+    has_span = np.diff(starts) > 1
+    lengths = elapsed[starts[1:][has_span] - 1] - elapsed[starts[:-1][has_span]]
+    if not len(lengths) or lengths.max() <= (limit := _STRAY_GAP * np.quantile(lengths, 0.5, method="lower")):
+        return
+    gaps = np.where(np.diff(curves) == 0, np.diff(elapsed), 0)
+    if 0 < limit < gaps.max():
+        row = int(gaps.argmax())
+        curve = int(curves[row])
+        stray = row if 2 * (row + 1) <= starts[curve] + starts[curve + 1] else row + 1
+        raise InputError(
+            f"curve {name_of(curve)} has the time {times[stray]}, far from its other times; mend that reading, "
+            "delete it, or give the grid's points"
+        )
 
 
 @dataclass(frozen=True)
@@ -199,6 +243,10 @@ class _Clock:
     @property
     def _tick(self) -> Any:
         return np.ones((), (self.origin - self.origin).dtype)
+
+    def rounded(self, elapsed: Floats) -> Floats:
+        """Returns the nearest points that this clock can show."""
+        return elapsed if self.is_plain else np.unique(np.rint(elapsed))
 
     def times_of(self, elapsed: Floats) -> NDArray[Any]:
         return elapsed if self.is_plain else self.origin + elapsed.astype(np.int64) * self._tick
@@ -220,30 +268,22 @@ def _even(elapsed: Floats, count: int) -> Floats:
 
 
 def _usual_grid(elapsed: Floats, curves: Integers, starts: Integers, align: str) -> Floats:
+    """Returns the times that the curves share; or else an even grid; or, if that is too coarse, one like the times."""
     counts = np.diff(starts)
+    most = max(_MOST_POINTS_A_READING * int(counts.max()), _LEAST_LIMIT)
     if align == "span":
-        return np.linspace(0, 1, max(2, int(np.median(counts[counts > 0]))))
-    most, shared = _MOST_POINTS_A_READING * int(counts.max()), np.unique(elapsed)
-    are_distinct = (np.diff(shared) > _ROUNDING * np.abs(shared).max()).all()
-    if len(shared) <= 2 * counts.max() and are_distinct:
-        return shared
-    steps = np.diff(elapsed)[np.diff(curves) == 0]
-    count = round(np.ptp(elapsed) / np.median(steps)) + 1 if len(steps) else len(shared)
-    return _even(elapsed, max(2, min(count, max(most, _LEAST_LIMIT))))
-
-
-def _interpolated(times: Floats, table: Floats, starts: Integers, points: Floats) -> Floats:
-    """Of a block of curves, whose readings start at those places. A point within rounding of an end is on it."""
-    n, counts = len(starts) - 1, np.diff(starts)
-    if not len(times):
-        return np.full((n, len(points), table.shape[1]), np.nan)
-    cells = np.repeat(np.arange(n) * (len(points) + 1), counts) + np.searchsorted(points, times)
-    up_to = np.bincount(cells, minlength=n * (len(points) + 1)).reshape(n, -1)[:, :-1].cumsum(axis=1)
-    first, last = (ends.clip(0, len(times) - 1)[:, None] for ends in (starts[:-1], starts[1:] - 1))
-    left, right = np.minimum(first + (up_to - 1).clip(0), last), np.minimum(first + up_to, last)
-    gaps = times[right] - times[left]
-    shares = np.divide(points - times[left], gaps, out=np.zeros(gaps.shape), where=gaps > 0)[:, :, None]
-    values = table[left] + shares * (table[right] - table[left])
-    slack = 4 * np.finfo(np.float64).eps * np.abs(points).max()
-    values[(points < times[first] - slack) | (points > times[last] + slack) | (counts == 0)[:, None]] = np.nan
-    return np.asarray(values)
+        points = np.linspace(0, 1, max(2, int(np.median(counts[counts > 0]))))
+    else:
+        shared = np.unique(elapsed)
+        if len(shared) <= 2 * counts.max() and (np.diff(shared) > _ROUNDING * np.abs(shared).max()).all():
+            return shared
+        steps = np.diff(elapsed)
+        steps = steps[(np.diff(curves) == 0) & (steps > 0)]
+        count = round(np.ptp(elapsed) / np.median(steps)) + 1 if len(steps) else len(shared)
+        points = _even(elapsed, max(2, min(count, max(most, min(len(elapsed), _FEW_CELLS // len(counts))))))
+    is_crowded = (curves[2:] == curves[:-2]) & (elapsed[2:] - elapsed[:-2] < np.ptp(points) / len(points) / 2)
+    if np.count_nonzero(is_crowded) <= _MOST_CROWDED * len(elapsed):
+        return points
+    shared = np.unique(elapsed)
+    shared = shared[np.append(True, np.diff(shared) > _ROUNDING * np.abs(shared).max())]
+    return np.unique(shared[np.linspace(0, len(shared) - 1, max(most, len(points))).round().astype(np.int64)])

@@ -5,7 +5,7 @@
 
 // series is (count, n), and scratch (count, n (n + 1) / 2). results is (4, stride): the slope, the height at x = 0, and
 // the ends of the interval, which reach `deviate` standard deviations of Kendall's statistic. They are NaN where there
-// is no slope.
+// is no slope. An end is infinite where the slopes are too few to reach that far.
 KERNEL void theil_sen_lines(const double* x, const double* series, int n, double deviate, double* scratch, Index stride,
                             double* results) {
   const Index pairs = Index(n) * (n - 1) / 2;
@@ -35,12 +35,14 @@ KERNEL void theil_sen_lines(const double* x, const double* series, int n, double
     found[0] = block::interpolate({slopes, nullptr, int(pairs)}, middle, count % 2 ? 0 : 0.5);
     if (variance >= 0) {
       const double reach = deviate * sqrt(variance);
-      const Weight low = greater<Weight>(Weight(rint((count - reach) / 2)) - 1, 0);
-      const Weight high = lesser<Weight>(Weight(rint((count + reach) / 2)), count - 1);
+      const double first = rint((count - reach) / 2) - 1, last = rint((count + reach) / 2);
+      const Weight low = first < 0 ? 0 : Weight(first), high = lesser<Weight>(Weight(last), count - 1);
       // The host's selection has left the lower half of the slopes in front.
       const Weight skipped = kOnGpu || high <= middle ? 0 : middle + 1;
       found[2] = block::select({slopes, nullptr, int(kOnGpu ? pairs : middle + 1)}, low);
       found[3] = block::select({slopes + skipped, nullptr, int(pairs - skipped)}, high - skipped);
+      if (first < 0) found[2] = -infinity();
+      if (last >= count) found[3] = infinity();
     }
     for (int i = block::rank(); i < n; i += block::size())
       heights[i] = is_nan(y[i]) ? infinity() : y[i] - found[0] * x[i];

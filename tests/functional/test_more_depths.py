@@ -1,8 +1,5 @@
 """Total variation, modal and inclusion depth, weights for members, and the global envelope, by definition."""
 
-import math
-from fractions import Fraction
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -160,7 +157,7 @@ def test_the_global_envelope(backend, alternative, shape):
     folded = {"less": ranks, "greater": 21 - ranks}.get(alternative, np.minimum(ranks, 21 - ranks))
     keys = [tuple(row) for row in np.sort(folded, axis=1)]
     shares = np.array([sum(other <= key for other in keys) / 20 for key in keys])
-    inside = curves[shares >= np.sort(shares)[-math.floor((1 - Fraction("0.15")) * 20)]]
+    inside = curves[shares > 0.15]
     found = gpudepth.global_envelope(curves.reshape(shape), alpha=0.15, alternative=alternative, backend=backend)
     assert (found.p_value, found.depth.tolist()) == (shares[0], shares.tolist())
     assert (found.lower.ravel() == (-np.inf if alternative == "greater" else inside.min(axis=0))).all()

@@ -122,6 +122,12 @@ def test_a_curve_on_the_fence_is_inside(dtype):
     assert functional_boxplot([[0], [0.1], [0.2], [0.3], [0.600000000000001]], domain_ndim=1).outliers.tolist() == [4]
 
 
+def test_a_curve_that_leaves_a_flat_band_by_rounding_is_inside():
+    curves = 100 + np.linspace(0, 1, 9) * np.arange(12)[:, None]
+    curves[[0, 11], 0] = np.nextafter(100, [0, 200])
+    assert functional_boxplot(curves, factor=1.5).outliers.tolist() == []
+
+
 def test_summaries_leave_out_gaps_and_masked_points():
     curves = np.arange(5.0)[:, None] + np.zeros(3)
     curves[2, 0], curves[0, 2] = np.nan, np.inf

@@ -1,5 +1,6 @@
 """The combined method, the outliergram and MUOD."""
 
+import dask.array as da
 import numpy as np
 import pandas as pd
 import pytest
@@ -95,3 +96,23 @@ def test_the_longest_curves_are_not_flagged_for_having_little_company():
         curves = np.where(np.arange(50) < np.r_[[50] * 4, [30] * 56][:, None], noise(rng, 60), np.nan)
         longest.append(flagged(curves, nan_policy="omit")[:4])
     assert np.mean(longest) < 0.05
+
+
+def test_float32_far_from_zero_has_the_scores_of_float64():
+    rng = np.random.default_rng(0)
+    curves = 101325 + rng.normal(0, 0.1, (60, 200)).cumsum(axis=1) + rng.normal(0, 30, (60, 1))
+    curves[4] += rng.normal(0, 0.15, 200)
+    single = curves.astype(np.float32)
+    assert flagged(single)[4]
+    assert flagged(single).tolist() == flagged(single.astype(float)).tolist()
+
+
+@pytest.mark.parametrize("method", ["combined", "directional", "muod"])
+def test_tiles_have_the_scores_of_curves_in_memory(method):
+    sun = np.maximum(0, -np.cos(2 * np.pi * np.arange(96) / 48) - 0.1)
+    curves = (sun * np.random.default_rng(0).normal(500, 50, (30, 96))).round(1)
+    curves[[3, 9, 14, 20], [5, 8, 90, 24]] = 0.1, 0.1, 0.1, np.nan
+    plain, tiled = (
+        functional_outliers(own, method=method, nan_policy="omit") for own in (curves, da.from_array(curves, (30, 12)))
+    )
+    assert tiled.scores == pytest.approx(plain.scores)

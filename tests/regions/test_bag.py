@@ -33,7 +33,11 @@ def test_the_bag_lies_between_two_regions_by_the_share_of_missing_points():
 @given(lattice(2, most=14))
 def test_outliers_are_those_beyond_the_factor_in_any_units_and_order(whole):
     found, distances = bagplot(whole), bagdistance(whole)
-    assert found.outliers.tolist() == np.flatnonzero(distances > 3 + 1e-9).tolist()
+    beyond = np.flatnonzero(distances > 3 + 1e-9).tolist()
+    if np.isinf(distances).any():  # the bag is flat, so the fence is wider
+        assert set(found.outliers.tolist()) <= set(beyond)
+        return
+    assert found.outliers.tolist() == beyond
     moved = typed(whole[::-1] @ [[2, 1], [1, 1]] + 10**10, -3)
     assert sorted(len(whole) - 1 - bagplot(moved).outliers) == found.outliers.tolist()
     np.testing.assert_allclose(bagdistance(moved)[::-1], distances, rtol=1e-9, atol=1e-9)
@@ -55,6 +59,15 @@ def test_flat_data_have_a_flat_bag(backend):
     assert (found.bag.tolist(), found.outliers.tolist()) == ([[0.35, 1.05], [0.65, 1.95]], [8])
     assert bagdistance(data, [[0.8, 2.4], [0.5, 1.6]]).tolist() == pytest.approx([2, np.inf])
     assert bagdistance(line, [8, 5]).tolist() == pytest.approx([2, 0])
+
+
+@pytest.mark.parametrize("mean", [0.1, 0.25, 0.4, (0.1, 30)])
+def test_a_flat_bag_flags_a_wild_count_and_few_clean_ones(mean):
+    counts = np.random.default_rng(0).poisson(mean, (300, 2))
+    counts[7, 0] = 25
+    found = bagplot(counts)
+    assert 7 in found.outliers
+    assert len(found.outliers) <= 9
 
 
 def test_a_point_that_holds_over_half_is_the_bag():

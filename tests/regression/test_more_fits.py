@@ -18,8 +18,14 @@ FITS = ["theil_sen", "repeated_median", "deepest_regression", "l1_regression", "
 
 
 def by_scipy(x, y, confidence=0.95):
-    found = stats.theilslopes(y[~np.isnan(y)], x[~np.isnan(y)], confidence, "joint")
-    return [found.slope, found.intercept, found.low_slope, found.high_slope]
+    """But for an end of the interval that lies past the slopes, which SciPy clips."""
+    x, y = np.asarray(x, float)[~np.isnan(y)], y[~np.isnan(y)]
+    found, count = stats.theilslopes(y, x, confidence, "joint"), np.count_nonzero(x < x[:, None])
+    runs = [np.array([len(x)]), *(np.unique(own, return_counts=True)[1] for own in (x, y))]
+    whole, *ties = (np.sum(k * (k - 1) * (2 * k + 5)) for k in runs)
+    reach = stats.norm.isf((1 - confidence) / 2) * np.sqrt((whole - sum(ties)) / 18)
+    low = -np.inf if np.rint((count - reach) / 2) < 1 else found.low_slope
+    return [found.slope, found.intercept, low, np.inf if np.rint((count + reach) / 2) >= count else found.high_slope]
 
 
 @pytest.mark.parametrize("n", [3, 12, 61, 700])

@@ -4,13 +4,13 @@ import pandas as pd
 import pytest
 
 from gpudepth import InputError, resample_curves
-from gpudepth.series import resample
+from gpudepth.series import interpolation
 
 
 @pytest.mark.parametrize("align", ["none", "start", "span"])
 @pytest.mark.parametrize("grid", [None, 7, [-1, 0, 0.5, 1, 4]])
 def test_it_is_linear_interpolation_within_each_curves_ends(align, grid, monkeypatch):
-    monkeypatch.setattr(resample, "_CELLS_A_BLOCK", 50)
+    monkeypatch.setattr(interpolation, "_CELLS_A_BLOCK", 50)
     rng = np.random.default_rng(0)
     times = [rng.uniform(0, 9, rng.integers(2, 12)) for _ in range(40)]
     values = [rng.normal(size=(len(own), 2)) for own in times]
@@ -39,12 +39,43 @@ def test_dates_give_dates_or_durations():
     np.testing.assert_array_equal(resample_curves(model, [[0, 2], [5, 6]]).values, [[0, 1, 2], [np.nan, 5, 6]])
 
 
+@pytest.mark.parametrize("grid", [None, np.arange(48)])
+@pytest.mark.parametrize("missing", [range(10, 34), range(1, 20), [*range(10, 20), *range(21, 30)]], ids=str)
+def test_no_line_is_drawn_over_an_outage(grid, missing):
+    hours = np.arange(48.0)
+    times = [np.delete(hours, [*missing, 40]), hours, hours]
+    found = resample_curves(times, times, grid=grid)
+    np.testing.assert_array_equal(found.values, [np.where(np.isin(hours, missing), np.nan, hours), hours, hours])
+    assert found.interpolated == 1
+    assert found.dropped == 0
+
+
+def test_the_usual_grid_keeps_peaks_and_a_coarse_one_counts_what_it_drops():
+    rng = np.random.default_rng(0)
+    plans = np.array([0, 0.25, 0.5, 1, 2, 4, 8, 24, 168, 672]) * rng.normal(1, 0.02, (30, 10))
+    doses = np.exp(-plans / 3) - np.exp(-3 * plans)
+    found = resample_curves(plans, doses)
+    np.testing.assert_allclose(np.nanmax(found.values, axis=1), doses.max(axis=1), rtol=0.02)
+    assert found.dropped == 0
+    times = [np.linspace(0, 9, 1000), *(np.arange(10) + rng.random((9, 1)))]
+    found = resample_curves(times, [np.where(np.arange(len(own)) == 517, 9, 0) for own in times])
+    assert np.nanmax(found.values) == 9
+    assert resample_curves([range(9)], [range(9)], grid=3).dropped == 6
+
+
+def test_channels_are_matched_by_name_and_interpolated_apart():
+    track = pd.DataFrame({"quick": [0, 9, 0, 9, 0], "slow": [0, np.nan, np.nan, np.nan, 4]})
+    found = resample_curves([range(5)] * 2, [track, track[["slow", "quick"]]])
+    assert found.values.swapaxes(1, 2).tolist() == [[[0, 9, 0, 9, 0], [0, 1, 2, 3, 4]]] * 2
+
+
 @pytest.mark.parametrize(
     ("times", "values", "options", "message"),
     [
         ([[0, 1], [2, 2]], [[0, 1], [0, 1]], {}, "curve 1 has two values at the time 2"),
         ([[0, 1], [0, np.nan]], [[0, 1], [0, 1]], {}, "curve 1 has a time that is not finite"),
         ([[0, 1], [0]], [[0, 1], [0, 1]], {}, r"times\[1\] has shape \(1,\) and values\[1\] has \(2,\)"),
+        ([[900, 901], [0, 900, 901]], [[0, 1], [0, 1, 2]], {}, "curve 1 has the time 0.0, far from its other times"),
         ([[0, 1]], [[0, 1], [0, 1]], {}, "have 1 and 2"),
         ([[0, 1]], [[0, 1]], {"grid": [1, 0]}, "rise all the way"),
         ([["2020-01-01"]], [[0]], {"grid": [0, 1]}, "grid must hold dates"),

@@ -40,9 +40,9 @@ def tie_term(count: Any) -> Any:
 
 
 def interval_ranks(slopes: Any, variance: Any, deviate: float) -> tuple[Any, Any]:
-    """The ranks, from 0, of the ends of Sen's interval among that many slopes."""
+    """Returns the ranks, from 0, of the ends of Sen's interval. An end is infinite if no slope has its rank."""
     reach = deviate * np.sqrt(variance)
-    return np.maximum(np.rint((slopes - reach) / 2) - 1, 0), np.minimum(np.rint((slopes + reach) / 2), slopes - 1)
+    return np.rint((slopes - reach) / 2) - 1, np.rint((slopes + reach) / 2)
 
 
 def theil_sen_lines(x: Floats, series: Array, deviate: float) -> Floats:
@@ -60,13 +60,14 @@ def theil_sen_lines(x: Floats, series: Array, deviate: float) -> Floats:
         variance = (tie_term(present) - ((same - 1) * (2 * same + 5) * is_seen).sum(axis=(0, 2))) / 18
         slope = at(slopes, (count - 1) // 2) / 2 + at(slopes, count // 2) / 2
         heights = np.sort(y - slope[:, None] * x)
+        low, high = interval_ranks(count, variance.clip(0), deviate)
         ends = [
-            np.where(variance >= 0, at(slopes, rank), np.nan)
-            for rank in interval_ranks(count, variance.clip(0), deviate)
+            np.where(low < 0, -np.inf, at(slopes, low)),
+            np.where(high >= count, np.inf, at(slopes, np.minimum(high, count - 1))),
         ]
         results[:, start : start + step] = (
             slope,
             at(heights, (present - 1) // 2) / 2 + at(heights, present // 2) / 2,
-            *ends,
+            *np.where((variance >= 0) & (count > 0), ends, np.nan),
         )
     return results
