@@ -29,7 +29,7 @@ def ensemble(path, rows):
         fields[:, start : start + 50] = (
             np.roll(noise, k * k, axis=0) + np.arange(MEMBERS, dtype="f4")[:, None, None] / 50
         )
-    return f"curves {path} --domain-ndim 2"
+    return f"curves {path} --domain-ndim 2 --outliers none"
 
 
 def run(line, output, backend):

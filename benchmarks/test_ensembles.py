@@ -46,7 +46,10 @@ def test_resampling(race):
 def test_combined_outliers(race, shape):
     curves = np.random.default_rng(0).normal(size=shape).cumsum(axis=1)
     find = partial(gpudepth.functional_outliers, curves, domain_ndim=len(shape) - 1, backend=race.backend)
-    ours, theirs = race.ours(partial(find, method="combined"), rounds=2)[1], race.other(find)[1]
+    ours, theirs = (
+        race.ours(partial(find, method="combined"), rounds=2)[1],
+        race.other(partial(find, method="directional"))[1],
+    )
     race.note(f"combined outliers of {shape}: over the map", f"{ours:.3f} s", ours / theirs)
 
 

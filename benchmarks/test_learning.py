@@ -38,7 +38,7 @@ def test_finding_outliers(race, backend, name):
     """Each class in turn is the bulk, and a tenth as many rows of the others are the outliers."""
     data, labels = getattr(datasets, f"load_{name}")(return_X_y=True)
     detectors = {
-        "depth": DepthOutlierDetector(backend=backend),
+        "depth": DepthOutlierDetector("projection", backend=backend),
         "IsolationForest": IsolationForest(random_state=0),
         "EllipticEnvelope": EllipticEnvelope(random_state=0),
     }

@@ -1,5 +1,6 @@
 """A short tour of gpudepth on the example data. It writes its pictures into the folder that it is given."""
 
+import calendar
 import sys
 from pathlib import Path
 
@@ -35,19 +36,18 @@ def main(folder: Path) -> None:
     bag.plot(left, labels=dates).set(xlabel="highest temperature, C", ylabel="wind, m/s")
 
     years, curves = read("el-nino.csv", range(1, 13))
-    box, found = gpudepth.functional_boxplot(curves), gpudepth.functional_outliers(curves, method="combined")
+    months = np.rec.fromarrays(curves.T, names=calendar.month_abbr[1:])
+    box, found = gpudepth.functional_boxplot(curves), gpudepth.functional_outliers(months)
     print(f"\nCurves: {len(curves)} years of monthly sea temperatures off Peru.")
     print(f"  The deepest curve, and so the most typical year, is {years[box.median_row]}.")
-    for row in box.outliers:
-        print(f"  {years[row]} strays beyond the functional boxplot's fence.")
     for row in found.outliers:
-        print(f"  {years[row]} is unusual in its {found.kinds[row]}.")
+        print(f"  {years[row]} is an outlier: {found.kinds[row]}.")
     box.plot(right, labels=years).set(xlabel="months since January", ylabel="sea temperature, C")
 
     figure.savefig(folder / "demo.png")
     table = np.rec.fromarrays(days.T, names=["highest temperature", "wind"])
     gpudepth.explore(table, labels=dates).to_html(folder / "points.html", "Seattle's weather")
-    gpudepth.explore(curves, labels=years).to_html(folder / "curves.html", "The sea off Peru")
+    gpudepth.explore(months, labels=years).to_html(folder / "curves.html", "The sea off Peru")
     print(f"\nBoth are drawn in {folder / 'demo.png'}.")
     print(f"To explore them, open {folder / 'points.html'} and {folder / 'curves.html'} in a browser.")
 

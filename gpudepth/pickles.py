@@ -38,6 +38,7 @@ MAKERS = {
     "fit": "regression.fit.Fit",
     "fitted outlyingness": "location.fitted.FittedOutlyingness",
     "fitted reference": "reference.fitted.restored_reference",
+    "fitted rule": "learn.default_rule.FittedRule",
     "flat": "inputs.flat.Flat",
     "functional boxplot": "functional.summaries.FunctionalBoxplot",
     "functional details": "functional.depth.FunctionalDetails",

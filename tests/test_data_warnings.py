@@ -45,7 +45,7 @@ SHOWERS = np.maximum(0, NOISE - 0.6)
         (lambda: g.functional_depth(NOISE.reshape(40, 2, 15), depth="spatial"), "the channels come last"),
         (lambda: g.functional_depth(SHOWERS, depth="projection"), "of the grid points over half of the curves"),
         (lambda: g.functional_depth(da.from_array(SHOWERS), depth="projection"), "over half of the curves"),
-        (lambda: g.functional_boxplot(SHOWERS[:, :2]), "the band has no width"),
+        (lambda: g.functional_boxplot(SHOWERS[:, :2], factor=1.5), "the band has no width"),
     ],
 )
 def test_an_answer_that_tells_little_comes_with_one_warning_at_the_callers_line(call, message):
@@ -79,7 +79,7 @@ def test_real_tables_and_curves_get_no_warning():
         assert g.halfspace_depth(table).max() > 0.1 < g.projection_depth(table).max()
     for depth in ("halfspace", "projection", "band", "modified-band", "extremal"):
         assert g.functional_depth(years, depth=depth).max() > 0.05
-    assert len(g.functional_boxplot(years).outliers) == 1
+    assert len(g.functional_boxplot(years, factor=1.5).outliers) == 1
     assert len(g.functional_outliers(SHOWERS).scores) == len(learn.DepthOutlierDetector().fit_predict(SHOWERS))
 
 

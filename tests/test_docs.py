@@ -32,7 +32,7 @@ def test_manual_examples(page, tmp_path):
 
 def test_the_demo_explains_points_and_curves_and_writes_pages(tmp_path, capsys):
     runpy.run_path(str(ROOT / "examples" / "demo.py"))["main"](tmp_path)
-    assert "1998 is unusual in its shape" in capsys.readouterr().out
+    assert "1998 is an outlier: above the others from Jan" in capsys.readouterr().out
     assert sorted(path.name for path in tmp_path.iterdir()) == ["curves.html", "demo.png", "points.html"]
 
 

@@ -231,7 +231,7 @@ def has_fill(rows):
 
 @case(
     "functional_outliers",
-    method=("directional", "adjusted", "stahel-donoho", "bagdistance", "magnitude-shape", "combined"),
+    method=("auto", "directional", "adjusted", "stahel-donoho", "bagdistance", "magnitude-shape", "combined"),
 )
 def functional_outliers(table, method):
     found, rows = g.functional_outliers(table, method=method), values_of(table)
@@ -335,7 +335,7 @@ def arrangement(table):
     )
 
 
-@case("DepthOutlierDetector", depth=(*DEPTHS, "adjusted", "directional", "bagdistance"))
+@case("DepthOutlierDetector", depth=(None, *DEPTHS, "adjusted", "directional", "bagdistance"))
 def detector(table, depth):
     found, rows = learn.DepthOutlierDetector(depth).fit(table), values_of(table)
     scores, far = found.score_samples(table), np.full_like(rows[:1], -1e60)

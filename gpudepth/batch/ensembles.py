@@ -21,7 +21,10 @@ from gpudepth.errors import no_data_warnings
 from gpudepth.files.curves.ensemble import Ensemble, Grouping
 from gpudepth.files.lazy import Values
 from gpudepth.functional.analysis import Analysis
+from gpudepth.functional.default_rule import DEFAULT_RULE
+from gpudepth.functional.detection.sketch import sketch_of_queries
 from gpudepth.functional.problem import CurveProblem
+from gpudepth.progress import silent
 
 _COPIES = 6  # of a group that a worker holds whole
 _MOST_BYTES_A_RUN = 2**27
@@ -139,7 +142,12 @@ def _tiled(ensemble: Ensemble, runner: Runner, prefix: str) -> TiledCurves:
 
 def _group_results(problem: CurveProblem, analysis: Analysis, fields: Fields, group: int, axis: int | None) -> Arrays:
     """Returns one group's columns, its method, and the chunks of its fields, which it writes."""
-    found = analysis.run(problem) if axis is None else analysis.run_group(problem)
+    try:
+        found = analysis.run(problem) if axis is None else analysis.run_group(problem)
+    except ShardDone:
+        if analysis.rule == DEFAULT_RULE:  # a shard does its part of that pass too, so that the merge need not
+            sketch_of_queries(problem.without_others(), silent)
+        raise
     columns = {name: values.astype(str) if name == "kinds" else values for name, values in found.columns.items()}
     return {
         **columns,

@@ -20,11 +20,12 @@ Axis = tuple[str, NDArray[Any] | None]
 _OUR_NAMES = ("depth", "directions", "outlier", "kinds", "median", "central", "whiskers", "local", "bound")
 
 
-def along_rows(rows: Dataset, depths: Floats, directions: Floats | None) -> dict[str, Any]:
+def along_rows(rows: Dataset, results: dict[str, NDArray[Any]], directions: Floats | None) -> dict[str, Any]:
     """Returns the arrays of format 1, in which the dimension is `row` and each label is text."""
-    columns = result_columns(rows, {"depth": depths})
+    columns = result_columns(rows, results)
     arrays = named_once([(_apart_from(label, ["directions"]), values) for label, values in columns])
-    arrays["depth"] = Labelled(arrays["depth"], ("row",), _coordinates([name for name in arrays if name != "depth"]))
+    labels = _coordinates([name for name in arrays if name not in results])
+    arrays |= {name: Labelled(arrays[name], ("row",), labels) for name in results}
     return arrays | ({} if directions is None else {"directions": directions})
 
 

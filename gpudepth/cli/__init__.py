@@ -16,9 +16,10 @@ from gpudepth.errors import DataWarning
 
 # Each command's module and summary. A module loads only when its command runs.
 _COMMANDS = {
+    "outliers": ("outliers", "Which rows or curves are outliers, and why."),
     "depth": ("depth", "The depth of each row."),
     "curves": ("curves", "The depth of each curve, and which are outliers."),
-    "batch": ("batch", "Either of those on a cluster, resumably, at any size."),
+    "batch": ("batch", "`depth` or `curves` on a cluster, resumably, at any size."),
     "median": ("plane", "The deepest point."),
     "contours": ("plane", "Draw the depth contours of two columns."),
     "bagplot": ("plane", "Draw their bagplot, and list the outliers."),

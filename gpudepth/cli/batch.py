@@ -1,5 +1,6 @@
 """`gpudepth batch depth` and `gpudepth batch curves`."""
 
+import math
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, replace
@@ -26,15 +27,20 @@ from gpudepth.cli.status import FAILURES, about_file, explained, in_command_term
 from gpudepth.errors import InputError, ServiceError
 from gpudepth.files import Dataset, ReadOptions, read_dataset
 from gpudepth.files.curves.companions import file_of
+from gpudepth.files.curves.ensemble import Ensemble
 from gpudepth.files.curves.members import is_pattern, member_paths
 from gpudepth.files.missing import bad_value
 from gpudepth.files.output.zarr_group import FORMAT_WITH_DIMENSIONS
 from gpudepth.functional.analysis import Analysis
+from gpudepth.functional.default_rule import DEFAULT_RULE
 from gpudepth.functional.depths import CURVE_DEPTHS
 from gpudepth.location.choice import MOST_ROWS_JUDGED, depth_that_ranks
 from gpudepth.location.depths import DEPTHS
 from gpudepth.location.directions import DEFAULT_DIRECTIONS, normal_draws
 from gpudepth.settings import parse_bytes
+
+_LEAST_CELLS_SKETCHED = 128
+_MOST_VALUES_SKETCHED = 2**24
 
 
 def _shard(context: click.Context, parameter: click.Parameter, text: str | None) -> tuple[int, int] | None:
@@ -162,23 +168,25 @@ def _depth(file: str, points: str | None, reading: ReadOptions, log: Log, choose
         asked = None if queries is None else queries.values
         evaluation, directions = point_depths(data.values, asked, request, runner, refusal, tuple(data.columns))
         record = {"depth": request.depth.name, "method": evaluation.method or request.method, "columns": data.columns}
-        return Outcome(along_rows(queries or data, evaluation.depth, directions), record)
+        return Outcome(along_rows(queries or data, {"depth": evaluation.depth}, directions), record)
 
     return work
 
 
 @batch.command(
     epilog="gpudepth batch curves ensemble.zarr out.zarr --variable heat --weights cos-lat --summaries\n"
-    "gpudepth batch curves members/ out.zarr --by time --outliers combined"
+    "gpudepth batch curves members/ out.zarr --by time --outliers none"
 )
 @curve_options
 @analysis_options
-@click.option("--summaries", is_flag=True, help="Also write outlier, median, central and whiskers, by this depth.")
+@click.option("--summaries", is_flag=True, help="Also write median, central and whiskers, by this depth.")
 @click.option("--local", is_flag=True, help="Also write each curve's outlyingness at each grid point.")
 @reads_curves
 @_job_options
 def curves(file: tuple[str, ...], reading: ReadOptions, **given: Any) -> None:
-    """Write each curve's depth to the array `depth` of a Zarr group. Run it again to resume."""
+    """Write each curve's depth and flag to the arrays `depth` and `outlier` of a Zarr group. Run it again to resume."""
+    if given["summaries"] and chosen_rule(given["outliers"], given["depth"]) == DEFAULT_RULE:
+        given["outliers"] = DEFAULT_RULE  # so that a job which took another rule for the default is another job
     inputs = _inputs("curves", file) | _inputs("against", [given["against"]] if given["against"] else [])
     inputs |= {name: file_of(given[name])[0] for name in ("weights", "mask")}
     _run(partial(_curves, file), inputs, reading, given)
@@ -188,6 +196,13 @@ def _inputs(role: str, given: Sequence[str]) -> dict[str, str | None]:
     is_one = len(given) == 1 and not is_pattern(given[0])
     paths = given if is_one or not given else member_paths(given, []) or given
     return {role + f" {k + 1}" * (k > 0): path for k, path in enumerate(paths)}
+
+
+def _are_too_many_to_judge(ensemble: Ensemble) -> bool:
+    """Returns whether the default rule's sketch, which the job's leader holds, would pass about a gigabyte."""
+    curves, points = sum(map(len, ensemble.parts)), math.prod(ensemble.domain)
+    channels = ensemble.parts[0].shape[-1] if ensemble.has_channels else 1
+    return bool(curves * min(points, _LEAST_CELLS_SKETCHED) * channels > _MOST_VALUES_SKETCHED)
 
 
 def _curves(
@@ -208,10 +223,14 @@ def _curves(
         raise click.UsageError("--local takes --by only with a dimension of the grid")
     for source in reversed(given.sources):
         _describe(source.rows, given.contents(source), log)
-    rule = chosen_rule(outliers, named, given) if outliers or summaries else None
+    rule = chosen_rule(outliers, named.name)
+    if outliers is None and not summaries and _are_too_many_to_judge(ensemble):
+        rule = None
+        log.say("note", "so many curves get flags only with --outliers auto, which holds a sketch of each in memory")
     names = ("median", "central", "whiskers") * summaries + ("local",) * local
     job = EnsembleJob(ensemble, Analysis(named, rule, summaries), by, names, np.array(rows.kept))
-    is_format_1 = not (rule or local or by or how.weights or how.mask or how.against or how.align)
+    has_named_rule = outliers not in (None, "none")
+    is_format_1 = not (has_named_rule or names or by or how.weights or how.mask or how.against or how.align)
 
     def work(runner: Runner) -> Outcome:
         if named.name in ("band", "modal") and ensemble.parts[0].nbytes > runner.memory:
@@ -221,14 +240,14 @@ def _curves(
         count = named.chosen("directions") or DEFAULT_DIRECTIONS
         is_drawn = solution.method != "exact" and "directions" in named.options and isinstance(count, int)
         draws = normal_draws(named.chosen("seed"), count, rows.values.shape[-1]) if is_drawn else None
-        record = {"method": solution.method, "domain_ndim": ensemble.domain_ndim}
+        record = {"method": solution.method, "domain_ndim": ensemble.domain_ndim, "outlier_rule": rule}
         if is_format_1:
-            return Outcome(along_rows(rows, solution.columns["depth"], draws), record)
+            return Outcome(along_rows(rows, solution.columns, draws), record)
         dimensions = Dimensions.of(given.queries, ensemble, by)
         fields = {name: solution.fields.staged(name, dimensions.of_field(name), solution.chunks) for name in names}
         arrays = dimensions.arrays(rows, by, solution.columns, fields) | (
             {} if draws is None else {"directions": draws}
         )
-        return Outcome(arrays, record | {"format_version": FORMAT_WITH_DIMENSIONS, "outlier_rule": rule})
+        return Outcome(arrays, record | {"format_version": FORMAT_WITH_DIMENSIONS})
 
     return work

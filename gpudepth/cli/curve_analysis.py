@@ -5,22 +5,20 @@ from typing import get_args
 
 import click
 
-from gpudepth.cli.curve_input import CurveInput
 from gpudepth.cli.options import Command, depth_option, search_options
-from gpudepth.functional.analysis import usual_rule
+from gpudepth.functional.default_rule import DEFAULT_RULE
 from gpudepth.functional.depths import CURVE_DEPTHS
-from gpudepth.location.depth import Depth
 from gpudepth.typing import Aggregate, OutlierMethod
 
 _OPTIONS = [
     click.option(
         "--outliers",
-        type=click.Choice(["boxplot", "contour", *get_args(OutlierMethod)]),
+        type=click.Choice(["none", "boxplot", "contour", *get_args(OutlierMethod)]),
         metavar="RULE",
-        help="combined: by level, shape, spikes and roughness, and it says which; boxplot: beyond the fences anywhere; "
+        help="auto: the verdicts of `gpudepth outliers`; none: depths alone; boxplot: beyond the fences anywhere; "
         "directional, adjusted, stahel-donoho or bagdistance: the outlier map of that distance; magnitude-shape; "
-        "outliergram; muod; contour: a low inclusion depth. [default: boxplot; for images or several channels, "
-        "directional; for inclusion depth, contour]",
+        "outliergram; muod; combined: by level, shape, spikes and roughness; contour: a low inclusion depth. "
+        "[default: auto; for inclusion depth, contour]",
     ),
     click.option("--bandwidth", type=float, help="Of modal depth. [default: the 15% quantile of the distances]"),
     click.option("--level", type=float, help="For inclusion depth of fields: the level of their contours."),
@@ -43,9 +41,10 @@ def analysis_options(function: Command) -> Command:
     return reduce(lambda command, option: option(command), reversed(_OPTIONS), search_options(function))
 
 
-def chosen_rule(named: str | None, depth: Depth, curves: CurveInput) -> str:
-    """Returns the rule of --outliers, or else the usual one for that depth and those curves."""
-    if named == "contour" and depth.name != "inclusion":
+def chosen_rule(named: str | None, depth: str) -> str | None:
+    """Returns the rule of --outliers, or else the usual one for that depth. It is None if no flags are wanted."""
+    if named == "contour" and depth != "inclusion":
         raise click.UsageError("--outliers contour needs --depth inclusion")
-    is_by_axis = curves.by is not None and curves.by.axis is not None
-    return named or usual_rule(depth.name, curves.queries.rows.values.ndim - 1 - is_by_axis <= 1)
+    if named is None:
+        return "contour" if depth == "inclusion" else DEFAULT_RULE
+    return None if named == "none" else named

@@ -22,8 +22,11 @@ from gpudepth.files.curves.wide import ALIGN_ADVICE, CurveFile, wide_curves
 from gpudepth.files.dataset import listing
 from gpudepth.files.missing import checked, refuse_codes
 from gpudepth.files.reading import read_unchecked
+from gpudepth.files.saved import SavedHistory, is_saved_reference, require_same_channels
 from gpudepth.files.stated import unwrapped
+from gpudepth.functional.detection.reasons import Names
 from gpudepth.inputs.dimensions import coordinate_grid
+from gpudepth.inputs.grids import Axis
 from gpudepth.typing import Align
 
 _LAYOUT_OPTIONS = [
@@ -53,7 +56,7 @@ _LAYOUT_OPTIONS = [
         "span: each stretched from 0 to 1.",
     ),
 ]
-_CURVE_OPTIONS = [
+_GRID_OPTIONS = [
     *_LAYOUT_OPTIONS,
     click.option(
         "--use-coordinates/--no-use-coordinates",
@@ -70,15 +73,23 @@ _CURVE_OPTIONS = [
         help="Of the grid points or of the members: a variable or a column of FILE, OTHER_FILE:VARIABLE, or cos-lat.",
     ),
     click.option("--mask", metavar="VARIABLE", help="Likewise. Grid points at which it is not 0 are left out."),
+]
+_CURVE_OPTIONS = [
+    *_GRID_OPTIONS,
     click.option(
         "--by", metavar="DIM", help="A ranking for each place along this dimension, or each value of these labels."
     ),
-    click.option("--against", metavar="FILE", help="Rank against these curves, not against each other."),
+    click.option("--against", metavar="FILE", help="Rank against these curves, or a saved reference of curves."),
 ]
 
 
 def curve_options(function: Command) -> Command:
     return reduce(lambda command, option: option(command), reversed(_CURVE_OPTIONS), function)
+
+
+def grid_options(function: Command) -> Command:
+    """Adds all of those but --by and --against."""
+    return reduce(lambda command, option: option(command), reversed(_GRID_OPTIONS), function)
 
 
 def layout_options(function: Command) -> Command:
@@ -109,6 +120,15 @@ class CurveInput:
     def named_points(self) -> list[str] | None:
         """The names of the grid's points, if they are no numbers or dates."""
         return self.queries.rows.columns if self.queries.rows.is_named and self.queries.grid is None else None
+
+    @property
+    def names(self) -> Names:
+        """What the reasons for outliers call the channels and the grid's points."""
+        source, axes = self.queries, []
+        for k, length in enumerate(self.ensemble.domain):
+            name, points = source.axes[k] if k == 0 or source.rows.axes else ("", None)
+            axes.append(Axis(name, np.arange(length) if points is None else points))
+        return Names(range(len(source.rows.values)), self.channel_names, axes)
 
     def contents(self, source: CurveFile) -> str:
         """Returns the words that tell what was taken for the curves' values and their grid."""
@@ -162,7 +182,9 @@ class CurveReading:
         labels = [name for name in (self.weights, self.by) if name]
         reading = replace(reading, keep_missing=omit, optional_labels=labels, are_curves=True)
         sources, paths = list[CurveFile](), list[str]()
-        for own in [[self.against], files] if self.against else [files]:
+        if saved := self._saved_history():
+            sources, paths = [saved.curves(reading)], [saved.name]
+        for own in [[self.against], files] if self.against and not saved else [files]:
             source, path = self._one(own, reading, sources[0] if sources else None)
             sources, paths = [*sources, source], [*paths, path]
         rows = [source.rows for source in sources]
@@ -176,7 +198,18 @@ class CurveReading:
             mask = Companion.read("--mask", self.mask, paths[-1], rows[-1]).over_grid(rows[-1], ensemble.domain)
             ensemble = replace(ensemble, mask=mask != 0)
         ensemble = replace(ensemble, grid=self._grid(sources[0], ensemble, reading.use_coordinates))
+        ensemble = saved.weighted(ensemble) if saved else ensemble
         return CurveInput(sources, ensemble, Grouping.of(self.by, rows, ensemble.domain) if self.by else None)
+
+    def _saved_history(self) -> SavedHistory | None:
+        """Returns the reference that --against names, if it names one."""
+        if not self.against or not is_saved_reference(self.against):
+            return None
+        if self.weights or self.mask:
+            raise click.UsageError("a saved reference has its own weights and mask, so give no --weights or --mask")
+        saved = SavedHistory.read(self.against)
+        saved.require_period(self.period)
+        return saved
 
     def _one(self, files: Sequence[str], reading: ReadOptions, model: CurveFile | None) -> tuple[CurveFile, str]:
         """Returns some files' curves, like the `model` that they are ranked against, and the first of the files."""
@@ -194,6 +227,8 @@ class CurveReading:
                 reading = replace(reading, keep_missing=True)
             found = self._wide(files, paths, reading, model)
         if model is not None:
+            if is_saved_reference(self.against):
+                require_same_channels(found, model)
             found = _unwrapped(matched(found, model), model, reading)
         rows = checked(replace(found.rows, notes=[*notes, *found.rows.notes]), reading)
         return replace(found, rows=rows), (paths or files)[0]

@@ -21,14 +21,14 @@ from gpudepth.cli.options import (
 )
 from gpudepth.cli.pictures import groups_of, picture_writer, row_names
 from gpudepth.cli.reading import describe, reads_curves
+from gpudepth.cli.result_table import with_results
 from gpudepth.cli.status import about_file
-from gpudepth.errors import no_data_warnings
-from gpudepth.files import Dataset, ReadOptions, check_table_output, write_table
+from gpudepth.files import ReadOptions, check_table_output, write_table
 from gpudepth.files.curves.companions import file_of
-from gpudepth.files.curves.ensemble import Grouping
 from gpudepth.files.dataset import listing
 from gpudepth.functional.analysis import Analysis, Findings
 from gpudepth.functional.contour_boxplot import boxplot_of_masks
+from gpudepth.functional.default_rule import DEFAULT_RULE
 from gpudepth.functional.depths import CURVE_DEPTHS
 from gpudepth.functional.summaries import boxplot_of
 from gpudepth.progress import progress_bar
@@ -39,7 +39,7 @@ _MOST_PANELS = 8
 
 @click.command(
     cls=HelpfulCommand,
-    epilog="gpudepth curves el-nino.csv --outliers combined --plot boxplot.png\n"
+    epilog="gpudepth curves el-nino.csv --plot boxplot.png\n"
     "gpudepth curves spectra.csv --transpose\n"
     "gpudepth curves tracks.csv --id storm --time time --value lon,lat --align start\n"
     "gpudepth curves members/*.nc --variable temperature --weights cos-lat --by time",
@@ -90,7 +90,7 @@ def curves(
     panels = _panels(given, channel) if draw else []
     if draw and given.ensemble.domain_ndim > 1 and depth.name != "inclusion":
         raise click.UsageError("--plot draws curves, not images; with --depth inclusion it draws their contours")
-    rule, rows = chosen_rule(outliers, depth, given), given.queries.rows
+    rule, rows = chosen_rule(outliers, depth.name), given.queries.rows
     for source in reversed(given.sources):
         describe(source.rows, quiet, given.contents(source))
     analysis = Analysis(depth, rule, has_summaries=draw is not None, takes_usual_boxplot=True)
@@ -104,7 +104,7 @@ def curves(
     _report(found, columns, f"{depth.title}; method: {found[0].method}; back end: {used}", rule, quiet)
     if draw:
         _draw(draw, found, given, depth.chosen("level"), panels)
-    write_table(output, *_table(rows, columns, given.by))
+    write_table(output, *with_results(rows, columns, given.by))
 
 
 def _findings(given: CurveInput, analysis: Analysis, backend: str, quiet: bool) -> tuple[list[Findings], str]:
@@ -122,7 +122,9 @@ def _findings(given: CurveInput, analysis: Analysis, backend: str, quiet: bool) 
     return found, problem.backend.name
 
 
-def _report(found: list[Findings], columns: dict[str, NDArray[Any]], summary: str, rule: str, quiet: bool) -> None:
+def _report(
+    found: list[Findings], columns: dict[str, NDArray[Any]], summary: str, rule: str | None, quiet: bool
+) -> None:
     if flat := sum(own.flat_points for own in found):
         click.echo(
             f"gpudepth: note: {flat:,} grid points have no say in the flags, as the curves agree there or are few",
@@ -132,22 +134,11 @@ def _report(found: list[Findings], columns: dict[str, NDArray[Any]], summary: st
         click.echo(
             f"gpudepth: note: {unranked:,} curves get no depth, as none of their values is beside another's", err=True
         )
+    if rule:
+        title = "default" if rule == DEFAULT_RULE else rule
+        summary += f"; outliers by the {title} rule: {columns['outlier'].sum():,}"
     if not quiet:
-        click.echo(f"{summary}; outliers by the {rule} rule: {columns['outlier'].sum():,}", err=True)
-
-
-def _table(
-    rows: Dataset, columns: dict[str, NDArray[Any]], by: Grouping | None
-) -> tuple[Dataset, dict[str, NDArray[Any]]]:
-    """Groups along an axis follow one another, each with a row for every curve. One with no depth has no results."""
-    if by and by.axis is not None:
-        labels = [(name, list(texts) * len(by.labels)) for name, texts in rows.labels]
-        labels.append((by.name, [label for label in by.labels for _ in rows.kept]))
-        rows = replace(rows, labels=list(labels), kept=np.tile(rows.kept, len(by.labels)))
-        columns = {name: values.T.ravel() for name, values in columns.items()}
-    kept, is_ranked = rows.kept.copy(), ~np.isnan(columns["depth"])
-    kept[rows.kept] = is_ranked
-    return replace(rows, kept=kept), {name: values[is_ranked] for name, values in columns.items()}
+        click.echo(summary, err=True)
 
 
 def _panels(given: CurveInput, chosen: list[str] | None) -> list[dict[str, Any]]:
@@ -185,6 +176,5 @@ def _draw(
         box = boxplot_of_masks(parts[0][0], level, parts[0][1])
         draw(box, "contour_boxplot", labels=row_names(rows), axes=rows.axes or None)
         return
-    with no_data_warnings():
-        boxes = [boxplot_of(ranking).with_outliers(outliers) for ranking, outliers in parts]
+    boxes = [boxplot_of(ranking, outliers) for ranking, outliers in parts]
     draw(Grouped(groups_of(rows, by), boxes), "functional_boxplot", panels=panels, labels=row_names(rows, by))

@@ -36,6 +36,9 @@ backend_option = click.option(
 quiet_option = click.option(
     "-q", "--quiet", is_flag=True, help="Print no summary and no progress bar. Warnings are still printed."
 )
+seed_option = click.option(
+    "--seed", type=click.IntRange(0), metavar="N", default=0, help="Of what is random. [default: 0]"
+)
 overwrite_option = click.option(
     "--overwrite",
     is_flag=True,
@@ -146,9 +149,6 @@ def search_options(function: Command) -> Command:
         metavar="K",
         help=f"Random directions. [default: {DEFAULT_DIRECTIONS}]",
     )
-    seed = click.option(
-        "--seed", type=click.IntRange(0), metavar="N", default=0, help="Of what is random. [default: 0]"
-    )
     samples = click.option(
         "--samples",
         type=click.IntRange(2, MOST_SAMPLES),
@@ -156,4 +156,4 @@ def search_options(function: Command) -> Command:
         help=f"Random simplices, for simplicial and Oja depth. [default: {DEFAULT_SAMPLES}]",
     )
     whiten = click.option("--whiten", is_flag=True, help="For spatial depth: by the sample covariance.")
-    return method_option(directions(samples(whiten(seed(own_options(function))))))
+    return method_option(directions(samples(whiten(seed_option(own_options(function))))))

@@ -1,7 +1,8 @@
 """The options of reading a file, and the line that tells what was read."""
 
-from dataclasses import fields
+from dataclasses import fields, replace
 from functools import wraps
+from pathlib import Path
 from typing import Any
 
 import click
@@ -9,6 +10,7 @@ import click
 from gpudepth.cli.options import Command, names_list
 from gpudepth.files import Dataset, ReadOptions
 from gpudepth.files.dataset import listing
+from gpudepth.files.reading import read_unchecked
 
 
 def _delimiter(context: click.Context, parameter: click.Parameter, text: str | None) -> str | None:
@@ -88,6 +90,13 @@ def reads_a_table(function: Command, *, takes_several: bool = False) -> Command:
 def reads_curves(function: Command) -> Command:
     """Adds what `reads_a_table` does, but `file` is a tuple of paths."""
     return reads_a_table(function, takes_several=True)
+
+
+def peeked(file: str, reading: ReadOptions) -> Dataset | None:
+    """Returns a file as it would be read for curves, to tell whether it holds any. None if it is not to be tried."""
+    if reading.columns or file == "-" or Path(file).is_fifo():  # a pipe can be read only once
+        return None
+    return read_unchecked(file, replace(reading, are_curves=True, is_lazy=True))
 
 
 def summary(dataset: Dataset, contents: str | None = None) -> str:

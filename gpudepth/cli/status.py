@@ -15,7 +15,7 @@ from gpudepth.errors import (
 
 _FLAGS = {
     "nan_policy='omit'": "--omit-missing",
-    "functional_outliers": "--outliers directional",
+    "functional_outliers": "--outliers auto",
     "give a level": "give --level",
 }
 FAILURES = (InputError, BackendError, GraphicsError, MissingExtraError, MemoryError, ServiceError)

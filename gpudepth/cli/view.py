@@ -14,10 +14,9 @@ from gpudepth.cli.help import HelpfulCommand
 from gpudepth.cli.options import backend_option, quiet_option, was_given
 from gpudepth.cli.pictures import groups_of, row_names
 from gpudepth.cli.plane import axis_names, by_option, choose_two, contour_depth_option, levels_option
-from gpudepth.cli.reading import describe, reads_a_table
+from gpudepth.cli.reading import describe, peeked, reads_a_table
 from gpudepth.errors import InputError
 from gpudepth.files import Dataset, ReadOptions, check_writable, read_dataset
-from gpudepth.files.reading import read_unchecked
 from gpudepth.inputs.table import named_columns
 from gpudepth.scene.curve_set import CurveSet
 from gpudepth.scene.kinds import are_grid_points
@@ -95,9 +94,8 @@ def _names(data: Dataset, by: str | None) -> Any:
 
 
 def _holds_curves(file: str, reading: ReadOptions) -> bool:
-    if reading.columns or file == "-" or Path(file).is_fifo():  # a pipe can be read only once
+    if (data := peeked(file, reading)) is None:
         return False
-    data = read_unchecked(file, replace(reading, are_curves=True, is_lazy=True))
     names = data.columns if data.is_named else None
     return data.values.ndim > 2 or (data.values.ndim == 2 and are_grid_points(data.values.shape[1], names))
 
@@ -110,10 +108,5 @@ def _curve_set(
     describe(source.rows, quiet, given.contents(source))
     options = {"grid": ensemble.grid, "domain_ndim": ensemble.domain_ndim, "backend": backend}
     options |= {"nan_policy": "omit" if ensemble.omit else "raise"}
-    curves = CurveSet.of(
-        ensemble.parts[0][:], groups_of(source.rows, how.by), _names(source.rows, how.by), depth, options
-    )
-    points = curves.axis.points if given.named_points is None else np.array(given.named_points)
-    return replace(
-        curves, axis=replace(curves.axis, name=source.axis_names[0], points=points), channels=given.channel_names
-    )
+    groups, labels = groups_of(source.rows, how.by), _names(source.rows, how.by)
+    return CurveSet.of(ensemble.parts[0][:], groups, labels, depth, options, given.names)

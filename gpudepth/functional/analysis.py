@@ -11,6 +11,7 @@ from gpudepth.arrays import Floats, Integers, Mask
 from gpudepth.errors import NoValuesError
 from gpudepth.functional.bands import USUAL_FACTOR, leave_fence
 from gpudepth.functional.contour_boxplot import outlying_masks
+from gpudepth.functional.default_rule import DEFAULT_RULE, default_flags
 from gpudepth.functional.depth import curve_depths
 from gpudepth.functional.local import LocalOutlyingness
 from gpudepth.functional.outliers import local_outlyingness, outlier_rule
@@ -21,10 +22,6 @@ from gpudepth.functional.summaries import central_band_and_outliers
 from gpudepth.location.depth import Depth
 
 RULES_WITH_KINDS = ("combined", "muod")
-
-
-def usual_rule(depth: str, has_one_axis_and_channel: bool) -> str:
-    return "contour" if depth == "inclusion" else "boxplot" if has_one_axis_and_channel else "directional"
 
 
 @dataclass(frozen=True)
@@ -57,10 +54,12 @@ class Analysis:
 
     def run(self, problem: CurveProblem) -> Findings:
         found = Findings(pointwise_request(problem, self.depth).method, curve_depths(problem, self.depth))
-        if self.rule is None:
-            return found
         if self.has_summaries or self.rule in ("boxplot", "contour"):
             found = replace(found, ranking=self._ranking(problem, found.depth))
+        if self.rule is None:
+            return replace(found, data_outliers=np.empty(0, np.int64))
+        if self.rule == DEFAULT_RULE:
+            return self._by_default_rule(problem, found)
         if found.ranking and self.rule in ("boxplot", "contour"):
             of_data, of_queries = self._by_depth(problem, found.ranking, found.depth)
             return replace(found, outlier=of_queries, data_outliers=np.flatnonzero(of_data))
@@ -74,6 +73,15 @@ class Analysis:
             flat_points=int(state["flat"].sum()),
             data_outliers=np.flatnonzero(data.is_flagged),
         )
+
+    def _by_default_rule(self, problem: CurveProblem, found: Findings) -> Findings:
+        """Returns the findings with their flags. A history is judged within itself only for the summaries."""
+        seed = self.depth.chosen("seed") or 0
+        found = replace(found, outlier=(flags := default_flags(problem, seed)))
+        if not self.has_summaries:
+            return found
+        of_data = flags if problem.sample.others is None else default_flags(problem.without_others(), seed)
+        return replace(found, data_outliers=np.flatnonzero(of_data))
 
     def run_group(self, problem: CurveProblem) -> Findings:
         """Returns what `run` does, or no depths for a group that has no values."""
@@ -90,7 +98,7 @@ class Analysis:
         return {name: self.depth.chosen(name) for name in ("directions", "seed")}
 
     def local(self, problem: CurveProblem) -> LocalOutlyingness:
-        return local_outlyingness(problem, self.rule or "directional", **self._search)
+        return local_outlyingness(problem, self.rule or DEFAULT_RULE, **self._search)
 
     def _ranking(self, problem: CurveProblem, query_depths: Floats) -> Ranking:
         """Returns the data in the order that the rule and the summaries use."""

@@ -24,6 +24,7 @@ from gpudepth.inputs.labels import column_names, is_data_frame, is_pandas_frame,
 from gpudepth.inputs.statement import Statement
 from gpudepth.inputs.weights import MemberWeights
 from gpudepth.pickles import Stored
+from gpudepth.series.cut import CutSeries
 
 _SAMPLED_FOR_A_CHECKSUM = 64  # values along each axis
 
@@ -36,7 +37,7 @@ class CurveLayout(Stored):
     """(n, *domain, d)."""
     has_channels: bool
     labels: dict[str, Any]
-    """The arguments of the DataFrame or the DataArray that the curves came in; or another table's `names`."""
+    """The arguments of the curves' DataFrame or DataArray; another table's `names`; or a cut series' `channels`."""
     grid: list[NDArray[Any]] | None
     zone: tzinfo | None
     point_weights: Floats | None
@@ -100,6 +101,8 @@ class CurveLayout(Stored):
             return import_module("xarray").DataArray(zeros, **self.labels)
         if "columns" in self.labels:
             return import_module("pandas").DataFrame(zeros, **self.labels, copy=False)
+        if "channels" in self.labels and self.grid:
+            return CutSeries(zeros, self.grid[0], np.arange(len(zeros)), tuple(self.labels["channels"]) or None)
         if "names" in self.labels:
             return np.empty(0, [(name, float) for name in self.labels["names"]])
         return values if self.device_container is None else self.device_container
@@ -111,6 +114,8 @@ def _labels_of(original: Any) -> dict[str, Any]:
         return {"dims": original.dims, "coords": coords, "name": original.name, "attrs": dict(original.attrs)}
     if is_pandas_frame(original):
         return {"index": original.index, "columns": original.columns}
+    if isinstance(original, CutSeries):
+        return {"channels": tuple(map(str, original.channels or ()))}
     names = column_names(original) if is_data_frame(original) else None
     return {} if names is None else {"names": names}
 

@@ -11,7 +11,9 @@ import numpy as np
 from gpudepth.arrays import Floats, Integers, to_host
 from gpudepth.display import figure, summarised
 from gpudepth.functional.combined import Combined
+from gpudepth.functional.default_rule import DEFAULT_RULE, default_scores
 from gpudepth.functional.depths import DISTANCES
+from gpudepth.functional.detection.reasons import Names
 from gpudepth.functional.kept import KeptCurves
 from gpudepth.functional.local import LocalOutlyingness, typical_and_least_scales
 from gpudepth.functional.muod import Muod
@@ -20,7 +22,7 @@ from gpudepth.functional.outlier_rule import OutlierRule
 from gpudepth.functional.outliergram import Outliergram
 from gpudepth.functional.pointwise import pointwise_request
 from gpudepth.functional.problem import CurveOptions, CurveProblem, open_curves
-from gpudepth.inputs.options import one_of
+from gpudepth.inputs.options import checked_seed, one_of
 from gpudepth.location.binding import BoundDepth
 from gpudepth.location.depths import depth_named
 from gpudepth.location.outlyingness import STAHEL_DONOHO
@@ -50,20 +52,21 @@ class FunctionalOutliers(Stored):
         The score above which a curve is flagged.
     magnitude
         (n,): the mean over the grid of the local outlyingness. For "magnitude-shape" it has a sign, or with several
-        channels it is the length of a mean vector. For "combined" it is the score of the level, for "outliergram" the
-        modified epigraph index, and for "muod" the index of magnitude.
+        channels it is the length of a mean vector. For "auto" and "combined" it is the score of the level, for
+        "outliergram" the modified epigraph index, and for "muod" the index of magnitude.
     shape
-        (n,): how much the local outlyingness varies over the grid. For "combined" it is the greatest of the other
-        scores, for "outliergram" the modified band depth, and for "muod" the index of shape.
+        (n,): how much the local outlyingness varies over the grid. For "auto" and "combined" it is the greatest of the
+        other scores, for "outliergram" the modified band depth, and for "muod" the index of shape.
     flat
         True at each grid point that got no weight, because all the curves, or all but one or two, are equal there.
+        "auto" leaves out no such point.
     method
         As it was given.
     kinds
-        (n,) texts: why each curve was flagged, such as "spike, roughness", the strongest reason first. Empty for a
-        curve that was not.
+        (n,) texts: why each curve was flagged, such as "spike, roughness", the strongest reason first. For "auto" it is
+        the reason that `find_outliers` gives. Empty for a curve that was not.
     kind_scores
-        For each kind, the (n,) scores that are compared with the cutoff.
+        For each kind, or each view of "auto", the (n,) scores that are compared with the cutoff.
     """
 
     outliers: Integers
@@ -107,7 +110,7 @@ class FunctionalOutliers(Stored):
 def functional_outliers(
     curves: ArrayLike,
     *,
-    method: OutlierMethod = "directional",
+    method: OutlierMethod = "auto",
     directions: int | ArrayLike | None = None,
     seed: Seed = 0,
     progress: bool = False,
@@ -120,11 +123,13 @@ def functional_outliers(
     curves, progress
         As for `functional_depth`.
     method
-        "combined" looks at level, shape, spikes and roughness, and finds the most. The others are the functional
-        outlier map of "directional", "adjusted" or "stahel-donoho" outlyingness, or of "bagdistance";
-        "magnitude-shape"; "outliergram"; and "muod".
-    directions, seed
-        Of the search at each grid point, for curves with several channels.
+        "auto" gives the verdicts of `find_outliers`, which flags 1% of clean curves at most. The others are the
+        functional outlier map of "directional", "adjusted" or "stahel-donoho" outlyingness, or of "bagdistance";
+        "magnitude-shape"; "outliergram"; "muod"; and "combined", of level, shape, spikes and roughness.
+    directions
+        Of the search for the outlyingness at each grid point, for curves with several channels.
+    seed
+        Of that search, and of the filters of "auto".
     options
         `grid`, `domain_ndim`, `dim`, `grid_weights`, `mask`, `nan_policy` and `backend`, as for `functional_depth`.
 
@@ -149,31 +154,44 @@ def functional_outliers(
     """
     one_of("method", method, get_args(OutlierMethod))
     with open_curves(curves, None, CurveOptions.of(options, progress=progress)) as problem:
-        local = local_outlyingness(problem, method, directions, seed)
+        return outliers_of(problem, method, directions, checked_seed(seed), Names.of(problem))
+
+
+def outliers_of(problem: CurveProblem, method: str, directions: object, seed: int, names: Names) -> FunctionalOutliers:
+    """Returns what `functional_outliers` does. The default rule gives its reasons in those names."""
+    local, label = local_outlyingness(problem, method, directions, seed), problem.data.per_member
+    if method == DEFAULT_RULE:
+        found, is_flagged, kinds = default_scores(problem, seed, names)
+        flat = np.zeros(problem.sample.data.size, bool)
+    else:
         with problem.progress_bar("functional outliers") as report:
             state, found, _ = outlier_rule(method, local).run(problem, report)
-        label = problem.data.per_member
-        return FunctionalOutliers(
-            outliers=np.flatnonzero(found.is_flagged),
-            scores=label(found.scores, "score"),
-            cutoff=found.cutoff,
-            magnitude=label(found.magnitude, "magnitude"),
-            shape=label(found.shape, "shape"),
-            flat=problem.data.per_point(state["flat"], "flat"),
-            method=method,
-            kinds=label(found.kinds(), "kinds"),
-            kind_scores={kind: label(scores, kind) for kind, scores in found.by_kind.items()},
-            _curves=KeptCurves.of(problem),
-            _outlyingness=local.request.depth.as_value(),
-            _typical_scales=local.typical,
-            _least_scales=local.least,
-        )
+        is_flagged, kinds, flat = found.is_flagged, found.kinds(), state["flat"]
+    return FunctionalOutliers(
+        outliers=np.flatnonzero(is_flagged),
+        scores=label(found.scores, "score"),
+        cutoff=found.cutoff,
+        magnitude=label(found.magnitude, "magnitude"),
+        shape=label(found.shape, "shape"),
+        flat=problem.data.per_point(flat, "flat"),
+        method=method,
+        kinds=label(kinds, "kinds"),
+        kind_scores={kind: label(scores, kind) for kind, scores in found.by_kind.items()},
+        _curves=KeptCurves.of(problem),
+        _outlyingness=local.request.depth.as_value(),
+        _typical_scales=local.typical,
+        _least_scales=local.least,
+    )
 
 
 def local_outlyingness(problem: CurveProblem, method: str, directions: object, seed: Seed) -> LocalOutlyingness:
-    """Returns an outlier map's own kind of outlyingness, or else Stahel-Donoho's. The curves' weights play no part."""
+    """Returns an outlier map's own kind of outlyingness; directional for the default rule; or else Stahel-Donoho's.
+
+    The curves' weights play no part.
+    """
+    kind = DISTANCES.get("directional" if method == DEFAULT_RULE else method, STAHEL_DONOHO)
     problem = replace(problem, sample=replace(problem.sample, member_weights=None))
-    request = pointwise_request(problem, DISTANCES.get(method, STAHEL_DONOHO), seed=seed, directions=directions)
+    request = pointwise_request(problem, kind, seed=seed, directions=directions)
     typical, least = typical_and_least_scales(problem.sampled_values())
     return LocalOutlyingness(problem, request, typical, least=least)
 

@@ -13,10 +13,11 @@ from gpudepth.arrays import Floats, Integers, to_host
 from gpudepth.display import figure, summarised
 from gpudepth.errors import warn_about_data
 from gpudepth.functional.bands import USUAL_FACTOR, band_and_outliers, band_of, fence_of, mean_of
+from gpudepth.functional.default_rule import default_flags
 from gpudepth.functional.kept import KeptCurves
 from gpudepth.functional.ranking import Ranking, ranked
 from gpudepth.inputs.conversion import as_array
-from gpudepth.inputs.options import real_number
+from gpudepth.inputs.options import checked_seed, real_number
 from gpudepth.pickles import Stored
 from gpudepth.typing import ArrayLike, Axes, BoxplotStyle, RankingOptions, Result
 
@@ -125,7 +126,7 @@ class FunctionalBoxplot(Stored):
     whiskers
         The band of all the curves but the outliers.
     outliers
-        The rows that are strictly outside the fence somewhere, in rising order.
+        The rows that `find_outliers` flags, in rising order; or in the published boxplot, those that leave the fence.
     median_row
         The row of the deepest curve.
     depth
@@ -158,16 +159,24 @@ class FunctionalBoxplot(Stored):
 
 
 def functional_boxplot(
-    curves: ArrayLike, *, factor: float = 1.5, depths: ArrayLike | None = None, **options: Unpack[RankingOptions]
+    curves: ArrayLike,
+    *,
+    factor: float | None = None,
+    depths: ArrayLike | None = None,
+    **options: Unpack[RankingOptions],
 ) -> FunctionalBoxplot:
     """The boxplot of curves.
+
+    Its outliers are those of `find_outliers`, which counts each curve once: `weights` shape only the median and the
+    bands. With a `factor`, a `depth` or `depths` it is the published boxplot, whose outliers are the curves that leave
+    the fence anywhere. That flags many clean curves of a small sample, or on a long grid.
 
     Parameters
     ----------
     curves
         As for `functional_depth`.
     factor
-        The fence lies this many times the central band's width beyond that band.
+        The fence lies this many times the central band's width beyond that band: 1.5 by default.
     depths
         Your own, one for each curve and higher for the more central, in place of a `depth`.
     options
@@ -179,20 +188,29 @@ def functional_boxplot(
 
     Examples
     --------
-    >>> functional_boxplot([[1, 1], [2, 2], [3, 3], [4, 4], [5, 50]]).outliers
+    >>> functional_boxplot([[1, 1], [2, 2], [3, 3], [4, 4], [5, 50]], factor=1.5).outliers
     array([4])
 
     References
     ----------
     Sun and Genton (2011), Functional boxplots.
     """
-    exact = real_number("factor", factor, "a finite number of at least 0", lambda value: value >= 0)
+    exact = USUAL_FACTOR
+    if factor is not None:
+        exact = real_number("factor", factor, "a finite number of at least 0", lambda value: value >= 0)
     with ranked(curves, options, depths) as ranking:
-        return boxplot_of(ranking, exact)
+        if factor is not None or depths is not None or options.get("depth") is not None:
+            return boxplot_of(ranking, None, exact)
+        return boxplot_of(ranking, np.flatnonzero(default_flags(ranking.problem, checked_seed(options.get("seed", 0)))))
 
 
-def boxplot_of(ranking: Ranking, factor: Fraction = USUAL_FACTOR) -> FunctionalBoxplot:
-    label, (central, outliers) = ranking.problem.data.per_point, central_band_and_outliers(ranking, factor)
+def boxplot_of(ranking: Ranking, outliers: Integers | None, factor: Fraction = USUAL_FACTOR) -> FunctionalBoxplot:
+    """Returns the boxplot with another rule's outliers, or else with the curves that leave its fence."""
+    label = ranking.problem.data.per_point
+    if outliers is None:
+        central, outliers = central_band_and_outliers(ranking, factor)
+    else:
+        central = band_of(ranking.problem, ranking.deepest(Fraction(1, 2)))
     return FunctionalBoxplot(
         median=label(ranking.median(), "median"),
         central=label(central, "central"),

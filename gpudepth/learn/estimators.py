@@ -9,28 +9,36 @@ from numpy.typing import NDArray
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, OutlierMixin, RegressorMixin, TransformerMixin
 
 from gpudepth.arrays import Floats
-from gpudepth.inputs.options import real_number
+from gpudepth.inputs.options import checked_seed, real_number
 from gpudepth.inputs.table import as_table
-from gpudepth.learn.rankers import Recipe, class_depths, fit_classes
+from gpudepth.learn.default_rule import FittedRule
+from gpudepth.learn.rankers import Ranker, Recipe, class_depths, fit_classes
 from gpudepth.learn.scoring import Detection, TieBreak, scores
 from gpudepth.learn.validation import Estimator, new_items, training_items, training_pairs
+from gpudepth.location.detection.evidence import FALSE_ALARMS
 from gpudepth.regression.deepest import deepest_regression
 from gpudepth.regression.fit import CentredLine
 from gpudepth.typing import ArrayLike, Classes, DepthOfCurves, Distance, Method, Seed
 
+_USUAL_CONTAMINATION = 0.1
+
 
 class DepthOutlierDetector(OutlierMixin, Estimator):
-    """Flags the least deep points or curves as -1.
+    """Flags outlying points or curves as -1: by the rule of `find_outliers`, or the least deep by a depth.
 
     Parameters
     ----------
     depth
         Any depth of points, or of curves; or a kind of outlyingness O, or "bagdistance", taken as 1 / (1 + O).
-        `depth_with` gives any of them options.
+        `depth_with` gives any of them options. By default it is the rule of `find_outliers`, which judges a training
+        item among the others, and a new one against those that were not flagged. With `method`, `directions`,
+        `samples` or `whiten`, it is "projection".
     contamination
-        The share of items like the training data to flag. "auto" takes the cutoff for outlyingness, with
-        O = 1 / depth - 1; for bagdistance, the one that flags 1% of normal data. If the share of a few
-        items is less than one item, a new one must lie well beyond them all.
+        The share of items like the training data to flag. For the rule, "auto" gives its verdicts, at 1% false alarms.
+        So does the default, but it always flags the oddest of 100 or more training items, as scikit-learn requires
+        some flag. For a depth the default is 0.1, and "auto" takes the cutoff for outlyingness, with
+        O = 1 / depth - 1; for bagdistance, the one that flags 1% of normal data. If the share of a few items is less
+        than one item, a new one must lie well beyond them all.
     curves
         Whether the rows of a 2-D X are curves. With more axes they always are, and the last axis is of channels.
     method
@@ -45,7 +53,7 @@ class DepthOutlierDetector(OutlierMixin, Estimator):
     Attributes
     ----------
     offset_
-        The depth below which a new item is flagged.
+        The score below which a new item is flagged.
     reference_
         What is kept of the training data to rank new items.
     n_features_in_, feature_names_in_
@@ -53,7 +61,7 @@ class DepthOutlierDetector(OutlierMixin, Estimator):
 
     Examples
     --------
-    >>> DepthOutlierDetector(contamination="auto").fit_predict([[1], [2], [3], [4], [100]])
+    >>> DepthOutlierDetector("projection", contamination="auto").fit_predict([[1], [2], [3], [4], [100]])
     array([ 1,  1,  1,  1, -1])
 
     References
@@ -61,13 +69,14 @@ class DepthOutlierDetector(OutlierMixin, Estimator):
     Rousseeuw, Raymaekers and Hubert (2018), A measure of directional outlyingness.
     """
 
+    reference_: Ranker | FittedRule
     _tie_break: TieBreak | None
 
     def __init__(
         self,
-        depth: DepthOfCurves | Distance = "projection",
+        depth: DepthOfCurves | Distance | None = None,
         *,
-        contamination: float | Literal["auto"] = 0.1,
+        contamination: float | Literal["auto"] | None = None,
         curves: bool = False,
         method: Method = "auto",
         directions: int | ArrayLike | None = None,
@@ -91,17 +100,31 @@ class DepthOutlierDetector(OutlierMixin, Estimator):
         then get a threshold of their own here, and `predict`, whose threshold is for new items, flags fewer of them.
         """
         share = None
-        if self.contamination != "auto":
+        if self.contamination not in ("auto", None):
             allowed = "'auto', or in (0, 0.5]"
             share = float(real_number("contamination", self.contamination, allowed, lambda share: 0 < share <= 0.5))
         items = training_items(self, X)
-        detection = Detection.fit(items, Recipe.of([items], self.depth, self), share)
+        if self._takes_default_rule():
+            self.reference_ = FittedRule.of(items, self.contamination, self.backend, checked_seed(self.seed))
+            self._tie_break, self.offset_ = None, float(np.log(share or FALSE_ALARMS))
+            return np.where(self.reference_.scores(items, self.backend) < self.offset_, -1, 1)
+        recipe = Recipe.of([items], "projection" if self.depth is None else self.depth, self)
+        detection = Detection.fit(items, recipe, _USUAL_CONTAMINATION if self.contamination is None else share)
         self.reference_, self._tie_break, self.offset_ = detection.reference, detection.tie_break, detection.threshold
         return np.where(detection.is_outlier, -1, 1)
 
+    def _takes_default_rule(self) -> bool:
+        are_unset = all(option is None for option in (self.depth, self.directions, self.samples))
+        return are_unset and self.method == "auto" and not self.whiten
+
     def score_samples(self, X: ArrayLike) -> Floats:
-        """The depths. If too many training items shared the least one, such depths are scaled by projection depth."""
+        """The logarithms of the rule's p-values, or else the depths.
+
+        If too many training items shared the least depth, such depths are scaled by projection depth.
+        """
         items = new_items(self, X)
+        if isinstance(self.reference_, FittedRule):
+            return self.reference_.scores(items, self.backend)
         return scores(self.reference_, self._tie_break, items, self.backend)
 
     def decision_function(self, X: ArrayLike) -> Floats:

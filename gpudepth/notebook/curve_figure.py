@@ -217,7 +217,7 @@ class CurveFigure:
             yaxis=axis(self.channels[channel], extent[2:], domain=[0.13, 1], mirror=False),
             yaxis3=axis("", domain=[0, 0.055], ticks="", showticklabels=False, fixedrange=True),
             xaxis2=axis("score of the level", domain=[0.72, 1], anchor="y2"),
-            yaxis2=axis("score of shape, spikes and roughness", anchor="x2"),
+            yaxis2=axis("greatest score of the other views", anchor="x2"),
             annotations=[caption | {"text": ""}],
             showlegend=True,
         )

@@ -50,9 +50,7 @@ class CurveExploration(Exploration):
     def _summary(self) -> str:
         curves, within = self._curves, " within each group" * bool(self._curves.groups)
         parts = [f"{len(curves.depths):,} curves", f"{curves.rankings[0].depth_name} depth{within}"]
-        return "; ".join(
-            [*parts, f"outliers by the combined method: {len(curves.outliers):,}", *[self._note] * bool(self._note)]
-        )
+        return "; ".join([*parts, f"outliers: {len(curves.outliers):,}", *[self._note] * bool(self._note)])
 
     def _controls(self) -> list[Any]:
         def choose(channel: int) -> None:

@@ -20,9 +20,12 @@ _MOST_IN_A_BAND = 500
 _BAND = (0.1, 0.5, 0.9)
 
 
-def curve_verdicts(question: Question, problem: CurveProblem) -> Verdicts:
-    """The problem's queries are the items. If it has others, its data are the history."""
-    names, backend, answers = Names.of(problem), problem.backend, Answers(problem.m, question.false_alarms)
+def curve_verdicts(question: Question, problem: CurveProblem, names: Names | None = None) -> Verdicts:
+    """Returns the verdicts on the problem's queries. If it has others, its data are the history.
+
+    `names` are for the reasons, if the curves' container does not hold them.
+    """
+    names, backend, answers = names or Names.of(problem), problem.backend, Answers(problem.m, question.false_alarms)
     groups, episodes = question.groups(problem.m, problem.n, problem.queries.member_names), dict[int, list[Episode]]()
     usual = []
     with problem.progress_bar("outliers") as report:

@@ -20,6 +20,7 @@ from gpudepth.outliers.references import verdicts_by_reference
 from gpudepth.outliers.tables import table_verdicts
 from gpudepth.outliers.verdicts import Verdicts
 from gpudepth.reference.fitted import Reference
+from gpudepth.series.cut import like_series
 from gpudepth.typing import ArrayLike, GridOptions, GroupKeys, Seed
 
 
@@ -85,7 +86,9 @@ def find_outliers(
     if history is not None and history.columns and is_data_frame(data):
         columns = history.columns
     items = parted(data, columns, by, "data")
-    fitted, new = (items.measured, None) if history is None else (history.measured, items.measured)
+    fitted, new = (
+        (items.measured, None) if history is None else (history.measured, like_series(items.measured, history.measured))
+    )
     if isinstance(new, np.ndarray) and isinstance(fitted, np.ndarray):
         _require_like_items(new.shape, fitted.shape)
     if curves or hasattr(data, "data_matrix") or _axis_count(fitted) > 2:

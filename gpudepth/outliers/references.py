@@ -1,12 +1,10 @@
-"""`find_outliers` against a `Reference`. The rule is fitted to it at the first call, and kept for as long as it is."""
+"""`find_outliers` against a `Reference`. The rule is fitted to it at the first call, and it keeps the fit."""
 
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
-from weakref import WeakKeyDictionary
 
 from gpudepth.algorithms.selection import select_backend
-from gpudepth.arrays import Arrays
 from gpudepth.errors import InputError
 from gpudepth.functional.problem import CurveOptions
 from gpudepth.inputs.labels import column_names, is_data_frame
@@ -17,24 +15,20 @@ from gpudepth.outliers.question import Question
 from gpudepth.outliers.tables import table_verdicts
 from gpudepth.outliers.verdicts import Verdicts
 from gpudepth.reference.curves import CurveReference
-from gpudepth.reference.fitted import Reference
-from gpudepth.reference.ranks import Fitted
-
-_STATES: WeakKeyDictionary[Fitted, dict[int, Arrays]] = WeakKeyDictionary()
-"""By the reference's sample, which `Reference.add` replaces, and then by the seed."""
+from gpudepth.reference.fitted import Reference, sample_and_outlier_fits
 
 
 def verdicts_by_reference(
     question: Question, reference: Reference, reading: CurveOptions, settled: Mapping[str, Any]
 ) -> Verdicts:
     """`settled` has the caller's options that the reference has settled already, which must not be given."""
-    sample = reference._sample
+    sample, fits = sample_and_outlier_fits(reference)
     for name, value in settled.items():
         if value is not None:
             raise InputError(f"{name} has no use against a Reference, which has its own items and grid")
     if sample.weights is not None:
         raise InputError("against has weights, which find_outliers cannot honour; make the Reference without them")
-    question = replace(question, kept_states=_STATES.setdefault(sample, {}))
+    question = replace(question, kept_states=fits)
     names = column_names(sample.problem.data.original) if isinstance(sample, CurveReference) else sample.data.columns
     items = parted(question.data, names if is_data_frame(question.data) else None, None, "data")
     if isinstance(sample, CurveReference):
@@ -48,5 +42,5 @@ def verdicts_by_reference(
         verdicts = curve_verdicts(question, problem)
     else:
         reading = replace(reading, backend=sample.backend if reading.backend == "auto" else reading.backend)
-        verdicts = table_verdicts(question, sample.data, items.measured, items.columns, reading)
+        verdicts = table_verdicts(question, sample.with_gaps(), items.measured, items.columns, reading)
     return replace(verdicts, columns=items.columns, labels=items.labels)

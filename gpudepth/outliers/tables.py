@@ -31,6 +31,8 @@ def table_verdicts(
     new: Any,
     columns: tuple[Hashable, ...] | None,
     reading: CurveOptions,
+    *,
+    unwraps: bool = True,
 ) -> Verdicts:
     """`fitted` has the history, and `new` the items; or `fitted` has the items, and `new` is None."""
     omit = omits(reading.nan_policy)
@@ -40,7 +42,8 @@ def table_verdicts(
     history = rows if sample.points is None else _floats(sample.data, "against", omit)
     backend = select_backend(reading.backend, sample.device, rows.size + history.size)
     names = _column_names(sample.data, columns, series_name(fitted))
-    rows, history = _unwrapped(names, rows, history)
+    if unwraps:
+        rows, history = _unwrapped(names, rows, history)
     answers, labels = Answers(len(rows), question.false_alarms), row_labels(question.data)
     with progress_bar(reading.progress, "outliers") as report:
         for group in question.groups(len(rows), len(history), labels if len(rows) > 1 else None):

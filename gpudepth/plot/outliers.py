@@ -32,6 +32,7 @@ _MOST_COLUMNS = 700
 _MOST_SPREAD = 30  # beyond it, an axis turns logarithmic
 _CUTOFF: dict[str, Any] = {"color": palette.EDGE, "linestyle": "--", "linewidth": 0.9, "label": "cutoff"}
 _AXES = {
+    "auto": ("score of the level", "greatest score of the other views"),
     "magnitude-shape": ("magnitude: mean outlyingness", "shape: variance of the outlyingness"),
     "combined": ("score of the level", "greatest score of shape, spikes and roughness"),
     "outliergram": ("modified epigraph index", "modified band depth"),
@@ -88,8 +89,9 @@ def outlier_map(
         ax.plot([], [], "o", color=style.main(palette.INK), ms=4, label=as_entry(label))
     if result.method in _AXES:
         ax.set(xlabel=_AXES[result.method][0], ylabel=_AXES[result.method][1])
-        if result.method == "combined":
-            ax.plot(*result.cutoff * np.array([[0, 1, 1], [1, 1, 0]]), **_CUTOFF)
+        if result.method in ("auto", "combined"):
+            (left, bottom), cutoff = np.minimum(points.min(axis=0), 0), result.cutoff
+            ax.plot([left, cutoff, cutoff], [cutoff, cutoff, bottom], **_CUTOFF)
         elif result.method == "outliergram":
             index = np.linspace(1 / len(points), 1, 100)
             ax.plot(index, parabola(index, len(points)), color=palette.BAG, lw=0.9, label="crossing no other curve")

@@ -33,6 +33,7 @@ from gpudepth.pickles import Stored
 from gpudepth.progress import silent
 from gpudepth.reference.index import Index
 from gpudepth.reference.weights import checked_weights, joined_weights
+from gpudepth.series.cut import like_series
 from gpudepth.typing import Aggregate, Result
 
 _FEWEST_TO_SORT = 64  # among fewer curves, a pass over them costs no more than a search
@@ -110,7 +111,7 @@ class CurveReference(Stored):
         return problem.queries.per_member(self._depths(problem), "depth")
 
     def with_queries(self, curves: Any) -> CurveProblem:
-        return self._asked(self.problem.data.matching(curves))
+        return self._asked(self.problem.data.matching(like_series(curves, self.problem.data.original)))
 
     def _asked(self, queries: Container) -> CurveProblem:
         return replace(self.problem, sample=replace(self.problem.sample, others=queries.curves), queries=queries)

@@ -61,6 +61,7 @@ def as_arrays(reference: Fitted) -> Arrays:
         table = reference.data
         arrays["values"] = to_host(table.values)
         parts = {"digits": table.digits, "residuals": table.residuals, "nan_policy": reference.nan_policy}
+        parts |= {"all_rows": reference.all_rows}
         parts |= {"dims": reference.dims, "columns": table.columns and plain_labels(table.columns, "columns")}
         parts |= {"units": table.units, "angles": table.angles}
     else:
@@ -112,7 +113,10 @@ def _points(values: NDArray[Any], parts: Mapping[str, Any], depth: BoundDepth, b
     widths = {table.width, len(table.digits), len(columns or table.digits)}
     if len(widths) > 1 or not len(table) or (table.residuals is not None and table.residuals.shape != values.shape):
         raise ValueError("its arrays do not fit together")
-    return PointReference(table, depth, backend, parts["nan_policy"], parts["dims"] and tuple(parts["dims"]))
+    dims, all_rows = parts["dims"] and tuple(parts["dims"]), parts.get("all_rows")
+    if all_rows is not None and (all_rows.shape[1:] != (table.width,) or all_rows.dtype.kind != "f"):
+        raise ValueError("its rows with gaps do not fit the others")
+    return PointReference(table, depth, backend, parts["nan_policy"], dims, all_rows)
 
 
 def _curves(values: NDArray[Any], parts: Mapping[str, Any], depth: BoundDepth, backend: str) -> CurveReference:

@@ -10,6 +10,7 @@ from typing import Any, Self, Unpack
 import numpy as np
 
 from gpudepth.algorithms.selection import select_backend
+from gpudepth.arrays import Arrays
 from gpudepth.display import html_table
 from gpudepth.functional.depths import CURVE_DEPTHS
 from gpudepth.functional.problem import CurveOptions
@@ -65,7 +66,7 @@ class Reference:
         self._sample.index.make()
 
     def _hold(self, sample: Fitted) -> None:
-        self._sample, self._ranks = sample, Ranks(sample)
+        self._sample, self._ranks, self._outlier_fits = sample, Ranks(sample), dict[int, Arrays]()
 
     @property
     def are_curves(self) -> bool:
@@ -104,6 +105,14 @@ class Reference:
         atomic_path = import_module("gpudepth.files.output.atomic").atomic_path
         with atomic_path(os.fspath(path), is_result=True) as draft, draft.open("wb") as stream:
             np.savez(stream, **arrays)
+
+
+def sample_and_outlier_fits(reference: Reference) -> tuple[Fitted, dict[int, Arrays]]:
+    """Returns the items that a reference holds, and where it keeps the outlier rule's fits to them, by seed.
+
+    A fit takes under a second, so it is neither saved nor pickled, and `add` drops it.
+    """
+    return reference._sample, reference._outlier_fits
 
 
 def restored_reference(sample: Fitted) -> Reference:

@@ -18,7 +18,7 @@ from gpudepth.inputs.labels import is_xarray
 from gpudepth.inputs.missing import omits, with_nan
 from gpudepth.inputs.sample import Sample
 from gpudepth.inputs.statement import with_rows_first
-from gpudepth.inputs.table import Table
+from gpudepth.inputs.table import Table, as_table
 from gpudepth.location.binding import BoundDepth
 from gpudepth.location.depth import Depth, Evaluation, Request, labelled
 from gpudepth.location.problem import Problem
@@ -38,6 +38,8 @@ class PointReference(Stored):
     nan_policy: str = "raise"
     dims: tuple[Hashable, ...] | None = None
     """The names of the two axes, if the data were a DataArray."""
+    all_rows: Floats | None = None
+    """The rows as they were given, if some have gaps. Only the outlier rule can use those."""
 
     @classmethod
     def of(cls, data: Any, depth: Depth, backend: str, nan_policy: str = "raise") -> PointReference:
@@ -46,7 +48,10 @@ class PointReference(Stored):
         if "weights" in depth.bound:
             depth = _reweighted(depth, checked_weights(depth.bound["weights"], len(sample.data)))
         dims = with_rows_first(data).dims if is_xarray(data) else None
-        return cls(sample.data.copied(), depth.as_value(), backend, nan_policy, dims).checked()
+        all_rows = None
+        if sample.kept is not None and not sample.kept.all():
+            all_rows = np.array(Sample.of(with_nan(data)).data.host_floats())
+        return cls(sample.data.copied(), depth.as_value(), backend, nan_policy, dims, all_rows).checked()
 
     def checked(self) -> PointReference:
         """Returns the reference, having refused the values and the options that cannot be used."""
@@ -78,6 +83,12 @@ class PointReference(Stored):
     @cached_property
     def index(self) -> Index:
         return Index(partial(_fitted_arrays, self._problem, self.request))
+
+    def with_gaps(self) -> Table:
+        """Returns all the rows that it was given, in their order."""
+        if self.all_rows is None:
+            return self.data
+        return replace(as_table(self.all_rows, "data"), columns=self.data.columns, units=self.data.units)
 
     def depths(self, points: Any) -> Result:
         """Returns what the depth's own function gives for those points, with this data."""
@@ -143,7 +154,17 @@ class PointReference(Stored):
             added = Sample.of(more, None, self.nan_policy).by_rows(weights, "weights")
             weights = joined_weights(self.weights, len(self), added, problem.m)
         data = replace(_stacked(problem, self.data.digits), units=self.data.units, angles=self.data.angles)
-        return replace(self, data=data, depth=_reweighted(self.request.depth, weights).as_value()).checked()
+        depth = _reweighted(self.request.depth, weights).as_value()
+        return replace(self, data=data, depth=depth, all_rows=self._all_rows_with(more, len(data))).checked()
+
+    def _all_rows_with(self, more: Any, complete_count: int) -> Floats | None:
+        """Returns these rows above some more, or None if none of them has a gap."""
+        if not omits(self.nan_policy):
+            return None
+        added = self._problem.sample.with_points(with_nan(more)).points
+        assert added is not None
+        parts = [self.with_gaps(), added]
+        return None if sum(map(len, parts)) == complete_count else np.vstack([part.host_floats() for part in parts])
 
 
 def _fitted_arrays(problem: Problem, request: Request) -> Arrays | None:

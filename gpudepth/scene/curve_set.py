@@ -9,11 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpudepth.arrays import Floats, Integers, Mask, to_host
-from gpudepth.errors import InputError, no_data_warnings
-from gpudepth.functional.outliers import FunctionalOutliers, functional_outliers
-from gpudepth.functional.problem import CurveOptions, CurveProblem
+from gpudepth.errors import InputError
+from gpudepth.functional.default_rule import DEFAULT_RULE
+from gpudepth.functional.detection.reasons import Names
+from gpudepth.functional.outliers import FunctionalOutliers, outliers_of
+from gpudepth.functional.problem import CurveOptions, open_curves
 from gpudepth.functional.ranking import Ranking
-from gpudepth.functional.summaries import FunctionalBoxplot, functional_boxplot
+from gpudepth.functional.summaries import FunctionalBoxplot, boxplot_of
 from gpudepth.inputs.conversion import as_array
 from gpudepth.inputs.grids import Axis
 from gpudepth.scene.curves import channel_names
@@ -23,7 +25,7 @@ from gpudepth.scene.points import checked_labels, numbers_and_labels, row_name
 
 @dataclass(frozen=True, eq=False)
 class CurveSet:
-    """The outliers are those of the combined method, and the whiskers span the other curves."""
+    """The outliers are those of the default rule, and the whiskers span the other curves."""
 
     studies: Grouped[tuple[FunctionalBoxplot, FunctionalOutliers]]
     labels: Sequence[object] | None
@@ -32,21 +34,31 @@ class CurveSet:
 
     @classmethod
     def of(
-        cls, curves: Any, groups: Groups | None, labels: Any, depth: str | None, options: Mapping[str, Any]
+        cls,
+        curves: Any,
+        groups: Groups | None,
+        labels: Any,
+        depth: str | None,
+        options: Mapping[str, Any],
+        names: Names | None = None,
     ) -> "CurveSet":
+        """`names` are those of the grid and the channels, if the curves' container does not hold them."""
+
         def study(part: Any, **own: Any) -> tuple[FunctionalBoxplot, FunctionalOutliers]:
-            if len(CurveProblem.of(part, None, CurveOptions.of(own)).axes) > 1:
-                raise InputError("this view is of curves, not images; gpudepth.plot.local_outlyingness draws those")
-            found = functional_outliers(part, method="combined", **own)
-            with no_data_warnings():  # they are about the boxplot's own outliers
-                box = functional_boxplot(part, **(own if depth is None else own | {"depth": depth}))
-            return box.with_outliers(found.outliers), found
+            with open_curves(part, None, CurveOptions.of(own)) as problem:
+                if len(problem.axes) > 1:
+                    raise InputError("this view is of curves, not images; gpudepth.plot.local_outlyingness draws those")
+                ranking = Ranking.by_depth(problem, depth)
+                found = outliers_of(problem, DEFAULT_RULE, None, 0, names or Names.of(problem))
+                return boxplot_of(ranking, found.outliers), found
 
         curves, labels = numbers_and_labels(members_first(curves, options.get("dim")), labels)
         studies = curves_by_group(curves, groups, study, options)
         problems = [box._curves.layout.blank for box, _ in studies.parts]
         labels = checked_labels(labels, None, sum(problem.n for problem in problems))
-        return cls(studies, labels, problems[0].axes[0], channel_names(problems[0]))
+        if names is None:
+            return cls(studies, labels, problems[0].axes[0], channel_names(problems[0]))
+        return cls(studies, labels, names.axes[0], list(map(str, names.channels)))
 
     @property
     def groups(self) -> Groups | None:
@@ -93,7 +105,8 @@ class CurveSet:
 
     def note_on(self, row: int) -> str:
         group = f" in {self.groups.names[self.groups.numbers[row]]}" if self.groups else ""
-        return f"depth {self.depths[row]:.3g}{group}" + f"; outlying in {self.kinds[row]}" * bool(self.kinds[row])
+        reason = f"; outlier: {self.kinds[row]}" if self.kinds[row] else ""
+        return f"depth {self.depths[row]:.3g}{group}{reason}"
 
     def curves(self, rows: Integers) -> Floats:
         """(rows, T, d)."""

@@ -73,6 +73,26 @@ class CutSeries(Stored):
         return figure("curves", self.values, ax, {"grid": self.grid, "nan_policy": "omit", **options})
 
 
+def like_series(new: Any, history: Any) -> Any:
+    """Returns a cut series with its channels in the order of another's. Other periods, steps or channels are refused.
+
+    Unless both are cut series, `new` is returned as it is.
+    """
+    if not isinstance(new, CutSeries) or not isinstance(history, CutSeries):
+        return new
+    if new.grid.dtype.kind != history.grid.dtype.kind or not np.array_equal(new.grid, history.grid):
+        own, known = (f"{len(part.grid):,} steps up to {part.grid[-1]}" for part in (new, history))
+        raise InputError(f"a period of the new series has {own}, and one of the history {known}; cut both alike")
+    if not new.channels or not history.channels:
+        return new
+    names, wanted = (list(map(str, part.channels or ())) for part in (new, history))
+    if sorted(names) != sorted(wanted):
+        raise InputError(f"the new series has the channels {', '.join(names)}, and the history {', '.join(wanted)}")
+    if names == wanted:
+        return new
+    return replace(new, values=new.values[..., [names.index(name) for name in wanted]], channels=history.channels)
+
+
 def cut_series(series: ArrayLike, period: Duration | int, *, step: Duration | float | None = None) -> CutSeries:
     """Cuts one long series into a curve for each day, week or year. Nothing is interpolated.
 

@@ -54,7 +54,7 @@ def table(run, line):
     return pd.read_csv(io.StringIO(out), keep_default_na=False)
 
 
-def assert_summaries(found, heat, method="directional", **options):
+def assert_summaries(found, heat, method="auto", **options):
     box = gpudepth.functional_boxplot(heat, dim="member", depth="halfspace", **options)
     if method != "boxplot":
         flags = gpudepth.functional_outliers(heat, dim="member", method=method, **options)
@@ -69,7 +69,9 @@ def assert_summaries(found, heat, method="directional", **options):
         np.testing.assert_allclose(found.local, flags.local, 1e-6)
 
 
-@pytest.mark.parametrize("method", ["directional", "boxplot", "combined", "outliergram", "muod", "magnitude-shape"])
+@pytest.mark.parametrize(
+    "method", ["auto", "directional", "boxplot", "combined", "outliergram", "muod", "magnitude-shape"]
+)
 def test_one_job_gives_depths_outliers_and_fields_with_the_inputs_coordinates(run, stored, method):
     found = batch(
         run, f"--weights cos-lat --mask land --summaries --outliers {method}" + " --local" * (method != "boxplot")

@@ -26,10 +26,11 @@ def long_table():
     return frame.stack().rename("y").reset_index()
 
 
-def test_the_strongest_el_nino_is_flagged_and_drawn(run):
+def test_the_strongest_el_ninos_are_flagged_and_drawn(run):
     found = table(run(f"curves {EXAMPLE} --plot a.png"))
     assert list(found) == ["YEAR", "depth", "outlier"]
-    assert found.YEAR[found.outlier].tolist() == [1997]
+    assert found.YEAR[found.outlier].tolist() == [1983, 1997, 1998]
+    assert found.YEAR[table(run(f"curves {EXAMPLE} --outliers boxplot")).outlier].tolist() == [1997]
     assert found.depth.tolist() == functional_depth(pd.read_csv(EXAMPLE, index_col=0)).tolist()
     assert Path("a.png").read_bytes().startswith(b"\x89PNG")
 

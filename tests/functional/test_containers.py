@@ -1,4 +1,5 @@
 import tracemalloc
+from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
@@ -67,7 +68,7 @@ def test_masked_values_are_missing(backend):
     assert found.tolist() == functional_depth(np.where(whole == 2, np.nan, whole), nan_policy="omit").tolist()
 
 
-@pytest.mark.parametrize("function", [functional_depth, functional_outliers])
+@pytest.mark.parametrize("function", [functional_depth, partial(functional_outliers, method="directional")])
 def test_a_memory_map_is_never_held_whole(tmp_path, function):
     np.save(tmp_path / "a.npy", np.random.default_rng(0).normal(size=(200, 50, 200)).astype(np.float32).swapaxes(0, 1))
     fields = np.load(tmp_path / "a.npy", mmap_mode="r").swapaxes(1, 2)

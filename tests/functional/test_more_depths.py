@@ -128,7 +128,10 @@ def test_weights_with_several_channels_and_in_the_summaries():
     assert functional_depth(pairs, weights=COUNTS) == pytest.approx(
         functional_depth(pairs.repeat(COUNTS, axis=0), pairs)
     )
-    box, of_copies = gpudepth.functional_boxplot(WALKS, weights=COUNTS), gpudepth.functional_boxplot(copies)
+    box, of_copies = (
+        gpudepth.functional_boxplot(WALKS, factor=1.5, weights=COUNTS),
+        gpudepth.functional_boxplot(copies, factor=1.5),
+    )
     for part in ("median", "central", "whiskers"):
         assert (getattr(box, part) == getattr(of_copies, part)).all()
     assert gpudepth.trimmed_mean(WALKS, 0, weights=COUNTS) == pytest.approx(copies.mean(axis=0))

@@ -18,7 +18,7 @@ from gpudepth import (
 from gpudepth.functional.depths import DISTANCES
 from gpudepth.typing import OutlierMethod
 
-BY_LOCAL_OUTLYINGNESS = [method for method in get_args(OutlierMethod) if method not in ("outliergram", "muod")]
+BY_LOCAL_OUTLYINGNESS = [method for method in get_args(OutlierMethod) if method not in ("auto", "outliergram", "muod")]
 
 
 def waves(n=60, points=40, d=1):
@@ -77,7 +77,7 @@ def test_tiles_and_gaps_leave_the_moments_right():
     curves = waves(60, 400)
     curves[np.random.default_rng(0).random(curves.shape) < 0.2] = np.nan
     with configure(memory="64KiB"):
-        found = functional_outliers(curves, nan_policy="omit")
+        found = functional_outliers(curves, method="directional", nan_policy="omit")
         assert (np.isnan(found.local) == np.isnan(curves)).all()
     np.testing.assert_allclose(found.magnitude, np.nanmean(found.local, axis=1))
     np.testing.assert_allclose(found.shape * (1 + found.magnitude), np.nanstd(found.local, axis=1))
@@ -104,7 +104,7 @@ def test_the_summaries_follow_their_definitions(quick_backend):
     order = np.argsort(-functional_depth(curves, depth="modified-band"), kind="stable")
     low, high = curves[order[:11]].min(axis=0), curves[order[:11]].max(axis=0)
     outside = ((curves < low - 1.5 * (high - low)) | (curves > high + 1.5 * (high - low))).any(axis=1)
-    found = functional_boxplot(curves, backend=quick_backend)
+    found = functional_boxplot(curves, factor=1.5, backend=quick_backend)
     assert found.median.tolist() == deepest_curve(curves).tolist() == curves[order[0]].tolist()
     assert found.central.tolist() == central_band(curves).tolist() == [low.tolist(), high.tolist()]
     np.testing.assert_allclose(found.fence, [2.5 * low - 1.5 * high, 2.5 * high - 1.5 * low])
@@ -118,8 +118,10 @@ def test_the_summaries_follow_their_definitions(quick_backend):
 def test_a_curve_on_the_fence_is_inside(dtype):
     for low in range(1, 40):
         whole = np.array([low - 3, low, low + 1, low + 2, low + 5])[:, None] * np.ones(2)
-        assert functional_boxplot((whole / 10).astype(dtype)).outliers.tolist() == []
-    assert functional_boxplot([[0], [0.1], [0.2], [0.3], [0.600000000000001]], domain_ndim=1).outliers.tolist() == [4]
+        assert functional_boxplot((whole / 10).astype(dtype), factor=1.5).outliers.tolist() == []
+    assert functional_boxplot(
+        [[0], [0.1], [0.2], [0.3], [0.600000000000001]], factor=1.5, domain_ndim=1
+    ).outliers.tolist() == [4]
 
 
 def test_a_curve_that_leaves_a_flat_band_by_rounding_is_inside():
@@ -133,7 +135,7 @@ def test_summaries_leave_out_gaps_and_masked_points():
     curves[2, 0], curves[0, 2] = np.nan, np.inf
     options = {"nan_policy": "omit", "mask": [0, 0, 1]}
     np.testing.assert_array_equal(trimmed_mean(curves, 0, **options), [2, 2, np.nan])
-    found = functional_boxplot(curves, **options)
+    found = functional_boxplot(curves, factor=1.5, **options)
     np.testing.assert_array_equal(found.central, [[1, 1, np.nan], [3, 3, np.nan]])
     assert found.outliers.tolist() == []
 

@@ -48,7 +48,7 @@ def test_counts_and_a_mask_have_few_false_alarms(contamination):
         random = np.random.default_rng(seed)
         return np.column_stack([random.poisson([0.3, 1, 4], (1000, 3)), random.random(1000) < 0.1])
 
-    detector = DepthOutlierDetector(contamination=contamination).fit(draw(0))
+    detector = DepthOutlierDetector("projection", contamination=contamination).fit(draw(0))
     assert np.mean(detector.predict(draw(1)) < 0) < (0.02 if contamination == "auto" else 0.08)
     assert detector.predict([[40, 1, 4, 0], [0, 1, 4, 30]]).tolist() == [-1, -1]
 
@@ -65,7 +65,7 @@ def test_a_depth_that_ties_on_the_hull_still_finds_the_outlier(depth, contaminat
 
 @pytest.mark.parametrize("seed", range(5))
 def test_the_threshold_holds_on_new_rows_when_the_rows_are_few(seed):
-    detector = DepthOutlierDetector(contamination=0.05)
+    detector = DepthOutlierDetector("projection", contamination=0.05)
     assert np.count_nonzero(detector.fit_predict(normal((100, 30), seed + 1)) < 0) == 5
     assert np.mean(detector.predict(normal((2000, 30), 99)) < 0) < 0.08
     assert (detector.predict(normal((50, 30), 99) + 3) < 0).all()
@@ -106,7 +106,8 @@ def test_a_shifted_curve_is_found_among_curves_that_are_mostly_zero(method, shap
 def test_a_spike_is_found_where_every_other_curve_is_zero():
     curves = normal((40, 24)) * (np.arange(24) > 5)
     curves[3, 2] = 1000
-    found = functional_outliers(curves)
+    assert functional_outliers(curves).outliers.tolist() == [3]
+    found = functional_outliers(curves, method="directional")
     assert (found.scores.argmax(), 3 in found.outliers) == (3, True)
     assert np.flatnonzero(found.flat).tolist() == [0, 1, 3, 4, 5]
 

@@ -38,7 +38,7 @@ def test_the_default_directions_are_not_a_users_random_rows():
     data = np.random.default_rng(0).normal(size=(5000, 50))
     found = outlyingness(data, method="random")
     assert found[:1000].mean() == pytest.approx(found[1000:].mean(), rel=0.02)
-    assert (DepthOutlierDetector(contamination="auto").fit_predict(data) < 0).mean() < 0.02
+    assert (DepthOutlierDetector("projection", contamination="auto").fit_predict(data) < 0).mean() < 0.02
 
 
 def test_each_method_is_tighter_than_the_next():
@@ -60,7 +60,9 @@ def test_a_group_along_a_hidden_axis_is_found(d):
     data, is_shifted = np.random.default_rng(2).normal(size=(20_000, d)), np.arange(20_000) % 10 == 3
     data[is_shifted, 0] += 6
     assert roc_auc_score(is_shifted, -projection_depth(mixed(data, 10))) > 0.9
-    assert roc_auc_score(is_shifted, -DepthOutlierDetector().fit(mixed(data)).score_samples(mixed(data))) > 0.9
+    assert (
+        roc_auc_score(is_shifted, -DepthOutlierDetector("projection").fit(mixed(data)).score_samples(mixed(data))) > 0.9
+    )
 
 
 @pytest.mark.parametrize(

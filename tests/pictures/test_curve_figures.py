@@ -41,7 +41,7 @@ def test_the_legend_counts_the_outliers_and_names_stay_text(count):
 
 def test_of_very_many_curves_few_are_drawn():
     curves = waves(20_000, outliers=900)
-    ax = plot.functional_boxplot(curves, ax=new_axes())
+    ax = plot.functional_boxplot(curves, factor=1.5, ax=new_axes())
     assert "900 outliers (300 drawn)" in drawn(ax)
     assert len(plot.curves(curves, ax=new_axes()).collections[-1].get_segments()) == 300
     assert plot.local_outlyingness(curves, ax=new_axes()).collections[0].get_array().shape == (150, 30)

@@ -133,7 +133,7 @@ def test_a_curve_is_shown_from_its_own_group():
     view.show(33)
     assert view.selection.equals(curves[:, [33]])
     assert list(figure.data[-4].y) == curves[:, 33].values.tolist()
-    assert re.match(r"row 33: depth .* in b; outlying in .*spike", figure.layout.annotations[0].text)
+    assert re.match(r"row 33: depth .* in b; outlier: above the others at 7", figure.layout.annotations[0].text)
 
 
 @pytest.mark.parametrize("shape", [(150_000, 2), (6000, 400)])

@@ -104,7 +104,7 @@ def sketch_of_queries(problem: CurveProblem, report: Report, cells: Cells | None
         return _coarse_sketch(problem, cells, report)
     dtype = np.float32 if is_single(problem.sample.queries.values) else np.float64
     tables = np.full((problem.m, problem.sample.data.size, 1, problem.d), np.nan, dtype)
-    for points, part in problem.by_grid("outlier-values", _values, report, is_shared=False):
+    for points, part in problem.by_grid("outlier-values", _values, report):
         tables[:, points, 0] = part["values"]
     tables[:, problem.sample.weights == 0] = np.nan
     return Sketch(cells, cells.weights(problem), tables, np.ones(problem.m))
@@ -124,7 +124,7 @@ def _coarse_sketch(problem: CurveProblem, cells: Cells, report: Report) -> Sketc
     """Returns the sketch of a long grid. A cell of which a curve has far less than of its others is a gap."""
     totals = _empty_totals(problem, cells.shape)
     work = _CellTotals(cells)
-    for _, part in problem.by_grid("outlier-cells", work, report, is_shared=False, is_ordered=True, margin=1):
+    for _, part in problem.by_grid("outlier-cells", work, report, is_ordered=True, margin=1):
         _add(totals, tuple(slice(*ends) for ends in part["cells"].tolist()), part)
     with np.errstate(invalid="ignore", divide="ignore"):
         mean = totals["departure"] / totals["weight"] + totals["centre"] / totals["centre_weight"]

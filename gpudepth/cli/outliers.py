@@ -1,0 +1,219 @@
+"""`gpudepth outliers`."""
+
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
+from typing import Any
+
+import click
+import numpy as np
+from numpy.typing import NDArray
+
+from gpudepth.algorithms.selection import select_backend
+from gpudepth.cli.curve_input import CurveReading, grid_options
+from gpudepth.cli.depth import read_points
+from gpudepth.cli.help import HelpfulCommand
+from gpudepth.cli.options import backend_option, output_options, quiet_option, seed_option, shows_progress, was_given
+from gpudepth.cli.reading import describe, peeked, reads_curves
+from gpudepth.cli.result_table import with_results
+from gpudepth.cli.status import about_file
+from gpudepth.errors import InputError
+from gpudepth.files import Dataset, ReadOptions, check_table_output, read_dataset, write_table
+from gpudepth.files.curves.companions import file_of
+from gpudepth.files.curves.ensemble import group_labels
+from gpudepth.files.curves.members import member_paths
+from gpudepth.files.saved import SavedHistory, check_reference_output, is_saved_reference, save_curves, save_rows
+from gpudepth.functional.problem import CurveOptions
+from gpudepth.location.detection.evidence import FALSE_ALARMS
+from gpudepth.outliers.curves import curve_verdicts
+from gpudepth.outliers.question import Question
+from gpudepth.outliers.tables import table_verdicts
+from gpudepth.outliers.verdicts import Verdicts
+from gpudepth.scene.kinds import are_grid_points, name_grid_points
+
+_COLUMNS = ("score", "p_value", "is_outlier", "reason")
+_OF_CURVES = ("curve", "time", "value", "period", "align", "use_coordinates", "domain_ndim", "weights", "mask")
+_MOST_LISTED = 20
+
+Results = tuple[Dataset, dict[str, NDArray[Any]]]
+
+
+@dataclass(frozen=True)
+class _Request:
+    """The options that tables and curves share."""
+
+    reading: ReadOptions
+    how: CurveReading
+    false_alarms: float
+    save: str | None
+    seed: int
+    backend: str
+    quiet: bool
+
+
+@click.command(
+    cls=HelpfulCommand,
+    epilog="gpudepth outliers weather.csv --by weather\n"
+    "gpudepth outliers spectra.npy --curves -o verdicts.csv\n"
+    "gpudepth outliers year.csv --time time --period 1D --save usual.npz\n"
+    "gpudepth outliers today.csv --time time --period 1D --against usual.npz",
+)
+@click.option(
+    "--false-alarms",
+    type=click.FloatRange(0, 1, min_open=True, max_open=True),
+    default=FALSE_ALARMS,
+    show_default=True,
+    metavar="SHARE",
+    help="The share of clean items that may be flagged.",
+)
+@click.option("--against", metavar="FILE", help="Judge each item by this clean history, or by what --save wrote.")
+@click.option("--save", metavar="R.npz", help="Keep all of FILE as a history for --against.")
+@seed_option
+@click.option(
+    "--curves/--points",
+    "as_curves",
+    default=None,
+    help="What the rows of a table are. [default: curves if the header is a grid of numbers, dates or months]",
+)
+@click.option("--by", metavar="COLUMN", help="Judge each group by itself. Of an array, it may be a dimension.")
+@grid_options
+@output_options
+@backend_option
+@quiet_option
+@reads_curves
+def outliers(
+    file: tuple[str, ...],
+    reading: ReadOptions,
+    as_curves: bool | None,
+    output: str | None,
+    overwrite: bool,
+    **options: Any,
+) -> None:
+    """Write each row's or curve's labels, score, p_value, is_outlier and reason as CSV, in input order.
+
+    FILE is a table of rows, or curves in any form that `gpudepth curves` reads. An item with gaps is judged on the
+    values that it has.
+    """
+    how = CurveReading.taken_from(options)
+    request = _Request(reading, how, **options)
+    inputs = [*file, how.against, file_of(how.weights)[0], file_of(how.mask)[0]]
+    check_table_output(output, inputs, overwrite)
+    if request.save and how.against:
+        raise click.UsageError("give --save or --against, not both")
+    if request.save:
+        check_reference_output(request.save, inputs, overwrite)
+    select_backend(request.backend, None, 0)  # a wrong name is refused before anything is read
+    rows, columns = _of_curves(file, request) if _are_curves(file, as_curves, request) else _of_rows(file[0], request)
+    write_table(output, rows, columns)
+    if not request.quiet:
+        _list_outliers(rows, columns, request)
+
+
+def _are_curves(files: tuple[str, ...], as_curves: bool | None, request: _Request) -> bool:
+    """Returns whether the items are curves: by the options, by a saved history, or else by the file itself."""
+    if any(map(was_given, _OF_CURVES)) or member_paths(files, []):
+        if as_curves is False:
+            raise click.UsageError("--points takes one file, and none of the options for curves")
+        return True
+    if as_curves is not None:
+        return as_curves
+    if request.how.against and is_saved_reference(request.how.against):
+        return SavedHistory.read(request.how.against).are_curves
+    data = peeked(files[0], request.reading)
+    if data is None:
+        return False
+    if data.values.ndim > 2 or (data.is_named and name_grid_points(data.columns)):
+        return True
+    if not request.quiet and are_grid_points(len(data.columns), data.columns if data.is_named else None):
+        click.echo(
+            f"gpudepth: note: {data.name}: it is judged as a table; if each row is a curve, give --curves", err=True
+        )
+    return False
+
+
+def _of_rows(file: str, request: _Request) -> Results:
+    by, against, asked = request.how.by, request.how.against, request.reading
+    # The rule unwraps angles itself, and can judge those that go all round.
+    reading = replace(asked, keep_missing=not asked.drop_missing, optional_labels=[by] if by else [], unwrap=False)
+    if against is None:
+        history, rows = None, read_dataset(file, reading)
+    else:
+        history = _history_of_rows(against, reading)
+        rows = read_points(file, history, reading)
+    for table in [rows, history] if history else [rows]:
+        describe(table, request.quiet)
+    question = Question(_groups(rows, by), history and _groups(history, by), by, request.false_alarms, request.seed)
+    fitted, new = (history.values, rows.values) if history else (rows.values, None)
+    named = history or rows
+    names = tuple(name if named.is_named else f"column {name}" for name in named.columns)
+    options = CurveOptions(nan_policy="omit", backend=request.backend, progress=shows_progress(request.quiet))
+    with about_file(named.name):
+        found = table_verdicts(question, fitted, new, names, options, unwraps=asked.unwrap)
+    if request.save:
+        save_rows(request.save, rows, by)
+    return with_results(rows, _columns(found), None)
+
+
+def _history_of_rows(path: str, reading: ReadOptions) -> Dataset:
+    if not is_saved_reference(path):
+        return read_dataset(path, reading)
+    saved = SavedHistory.read(path)
+    _refuse_weights(saved.sample.weights)
+    return saved.rows()
+
+
+def _groups(rows: Dataset, by: str | None) -> Any:
+    """Returns a frame of the rows' groups, which is all that a `Question` reads of its items."""
+    import pandas as pd
+
+    return pd.DataFrame({by: group_labels(rows, by)[rows.kept]} if by else {}, range(len(rows.values)))
+
+
+def _of_curves(files: tuple[str, ...], request: _Request) -> Results:
+    how = replace(request.how, omit_missing=not request.reading.drop_missing)
+    given = how.read(files, request.reading)
+    _refuse_weights(given.ensemble.weights)
+    for source in reversed(given.sources):
+        describe(source.rows, request.quiet, given.contents(source))
+    question = Question(None, how.against, None, request.false_alarms, request.seed)
+    by, found = given.by, []
+    with about_file(given.sources[0].rows.name):
+        for number, group in enumerate(by.groups(given.ensemble, slice(0, len(by.labels))) if by else [given.ensemble]):
+            problem, names = (
+                group.problem(request.backend, progress=not by and shows_progress(request.quiet)),
+                given.names,
+            )
+            if by and by.axis is not None:
+                axes = list(names.axes)
+                axes[by.axis] = replace(axes[by.axis], points=axes[by.axis].points[number : number + 1])
+                names = replace(names, axes=axes)
+            with by.about(number) if by else nullcontext():
+                found.append(_columns(curve_verdicts(question, problem, names)))
+    if request.save:
+        save_curves(request.save, given.queries, given.ensemble, how.by, how.period)
+    columns = {name: by.joined([own[name] for own in found]) for name in _COLUMNS} if by else found[0]
+    return with_results(given.queries.rows, columns, by)
+
+
+def _refuse_weights(weights: object) -> None:
+    if weights is not None:
+        raise InputError("the items have weights, which this rule cannot honour; it takes only those of a grid")
+
+
+def _columns(found: Verdicts) -> dict[str, NDArray[Any]]:
+    return {name: getattr(found, name) for name in _COLUMNS}
+
+
+def _list_outliers(rows: Dataset, columns: dict[str, NDArray[Any]], request: _Request) -> None:
+    """Prints how many are flagged, and the oddest of them by their first labels, with their reasons."""
+    flagged, places = np.flatnonzero(columns["is_outlier"]), np.flatnonzero(rows.kept)
+    lines = [f"outliers at {100 * request.false_alarms:g}% false alarms: {len(flagged):,} of {len(places):,}"]
+    for item in flagged[np.argsort(-columns["score"][flagged], kind="stable")][:_MOST_LISTED].tolist():
+        name = ", ".join(texts[places[item]] for _, texts in rows.labels[:3]) or f"row {places[item] + 1}"
+        lines.append("  " + " ".join(f"{name}: {columns['reason'][item]}".split()))
+    if len(flagged) > _MOST_LISTED:
+        lines.append(f"  and {len(flagged) - _MOST_LISTED:,} more")
+    if unjudged := len(rows.kept) - len(places):
+        lines.append(f"not judged: {unjudged:,}")
+    if request.save:
+        lines.append(f"saved in {request.save}, with the outliers" if len(flagged) else f"saved in {request.save}")
+    click.echo("\n".join(lines), err=True)
