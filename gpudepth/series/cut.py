@@ -58,7 +58,7 @@ class CutSeries(Stored):
 
     @property
     def data_matrix(self) -> Array:
-        """`(n, T, d)`. By this name and `grid_points`, which are scikit-fda's, every function of curves takes it."""
+        """The (n, T, d) values. Every function of curves reads this and `grid_points`, which are scikit-fda's names."""
         return self.values if self.values.ndim > 2 else self.values[:, :, None]
 
     @property
@@ -164,6 +164,7 @@ def cut_readings(
         raise InputError(
             f"{len(cells):,} readings would hardly fill {len(firsts):,} periods of {size:,} steps; give a longer step"
         )
+    # A period with no reading gets no curve, so each reading moves up by the number of those before its own.
     empty_before = np.repeat(periods[firsts] - np.arange(len(firsts)), np.diff(firsts, append=len(cells)))
     curves = np.full((len(firsts) * size, table.shape[1]), np.nan, table.dtype)
     curves[cells - empty_before * size] = table
@@ -176,17 +177,18 @@ def _differs_from_previous(numbers: Integers) -> Mask:
 
 
 def _refuse_several_series(times: NDArray[Any], table: NDArray[Any]) -> None:
-    """Raises if different values often share a time, as those of several stations would. A repeated hour is no such."""
+    """Raises if different values often share a time, as those of several stations would, but for one repeated hour."""
     repeats = np.flatnonzero(times[1:] == times[:-1])
     conflicts = repeats[(np.abs(table[repeats + 1] - table[repeats]) > 0).any(axis=1)]
-    if len(conflicts) > _MOST_CONFLICTS * len(times) and times.dtype.kind == "M":
-        is_one_hour = times[conflicts[-1]] - times[conflicts[0]] < np.timedelta64(1, "h")
-        conflicts = conflicts[:0] if is_one_hour and np.ptp(times) >= np.timedelta64(1, "h") else conflicts
-    if len(conflicts) > _MOST_CONFLICTS * len(times):
-        raise InputError(
-            f"{len(conflicts):,} readings differ from another at the same time, as at {times[conflicts[0]]}; "
-            "if these are several series, cut each by itself or give each a column"
-        )
+    if len(conflicts) <= _MOST_CONFLICTS * len(times):
+        return
+    hour = np.timedelta64(1, "h")
+    if times.dtype.kind == "M" and times[conflicts[-1]] - times[conflicts[0]] < hour <= np.ptp(times):
+        return
+    raise InputError(
+        f"{len(conflicts):,} readings differ from another at the same time, as at {times[conflicts[0]]}; "
+        "if these are several series, cut each by itself or give each a column"
+    )
 
 
 def _means(table: NDArray[Any], is_first: Mask) -> NDArray[Any]:

@@ -49,7 +49,9 @@ class Length:
     @classmethod
     def of(cls, name: str, value: object) -> "Length":
         length = cls()
-        if isinstance(value, timedelta | np.timedelta64):
+        if isinstance(value, np.timedelta64) and np.datetime_data(value.dtype)[0] in ("M", "Y"):
+            length = cls(months=int(value.astype("m8[M]").astype(np.int64)))
+        elif isinstance(value, timedelta | np.timedelta64):
             length = cls(nanoseconds=int(np.timedelta64(value).astype("m8[us]").astype(np.int64)) * 1000)
         elif isinstance(value, str) and (parts := re.fullmatch(r"\s*(\d{0,9})\s*([A-Za-z]+)\s*", value)):
             months, nanoseconds = (
@@ -68,6 +70,7 @@ class Length:
 
     @property
     def roughly(self) -> int:
+        """The length in nanoseconds, with months of the mean length."""
         return self.months * _MEAN_MONTH + self.nanoseconds
 
 
@@ -94,10 +97,10 @@ def places_of(times: NDArray[Any], period: object, step: object) -> Places:
     if times.dtype.kind not in "Mm":
         return _by_numbers(times, period, step)
     unit = "ns" if np.datetime_data(times.dtype)[0] == "ns" else "us"
-    times, tick = times.astype(f"{times.dtype.kind}8[{unit}]", copy=False), 1 if unit == "ns" else 1000
+    tick = 1 if unit == "ns" else 1000  # in nanoseconds
+    times = times.astype(f"{times.dtype.kind}8[{unit}]", copy=False)
     spacing = _round_step(_usual_gaps(times.view(np.int64)) * float(tick)) if step is None else Length.of("step", step)
-    length = spacing.times(whole_number("period", period, 2)) if isinstance(period, Integral) else None
-    length = length or Length.of("period", period)
+    length = spacing.times(whole_number("period", period, 2)) if _is_count(period) else Length.of("period", period)
     _check_points(length.roughly / spacing.roughly, period)
     if not length.months and not spacing.months:
         return _by_clock(times, length.nanoseconds // tick, max(1, spacing.nanoseconds // tick), unit)
@@ -108,7 +111,13 @@ def places_of(times: NDArray[Any], period: object, step: object) -> Places:
     return _by_calendar(times, length.months, spacing.months, spacing.nanoseconds // tick, unit)
 
 
+def _is_count(period: object) -> bool:
+    """Returns whether a period is a number of steps. NumPy's durations pass for integers, and are none."""
+    return isinstance(period, Integral) and not isinstance(period, np.timedelta64)
+
+
 def _check_points(count: float, period: object) -> None:
+    """Refuses a period that has too few grid points, or too many."""
     if count < 1.5:
         raise InputError(f"a period of {period!r} holds one reading at most; give a longer period")
     if count > _MOST_POINTS:
@@ -158,7 +167,8 @@ def _centred(ticks: Integers, offsets: Integers, step: int) -> Integers:
 
 
 def _by_numbers(times: NDArray[Any], period: object, step: object) -> Places:
-    if not isinstance(period, Integral):
+    """Returns places for times that are plain numbers. The first period starts at the earliest."""
+    if not _is_count(period):
         raise InputError(f"the series has no dates, so period must be a number of steps, not {period!r}")
     count, elapsed = whole_number("period", period, 2, _MOST_POINTS), times - times.min()
     if step is None:
@@ -166,7 +176,7 @@ def _by_numbers(times: NDArray[Any], period: object, step: object) -> Places:
         rounded = float(f"{usual:.2g}")
         is_round = np.abs(_sampled(elapsed) / rounded - np.rint(_sampled(elapsed) / rounded)).mean() < 0.2
         step = rounded if is_round else float(f"{usual:.12g}")
-    if not isinstance(step, Real) or not 0 < float(step) < np.inf:
+    if isinstance(step, np.timedelta64) or not isinstance(step, Real) or not 0 < float(step) < np.inf:
         raise InputError(f"the series has no dates, so step must be a positive number, not {step!r}")
     spacing = int(float(step)) if float(step).is_integer() else float(step)
     steps = np.floor((elapsed - _usual_lag(elapsed, spacing)) / spacing + 0.5).astype(np.int64)
@@ -175,6 +185,7 @@ def _by_numbers(times: NDArray[Any], period: object, step: object) -> Places:
 
 
 def _by_clock(times: NDArray[Any], period: int, step: int, unit: str) -> Places:
+    """Returns places in periods of a fixed length. That and the step are in ticks of the unit."""
     origin = _FIRST_MONDAY if times.dtype.kind == "M" else np.timedelta64(0, "s")
     ticks = (times - origin).view(np.int64)
     ticks = _centred(ticks, _sampled(ticks) % period, step)
@@ -205,7 +216,7 @@ def _by_calendar(times: NDArray[Any], months: int, step_months: int, step: int, 
 
 
 def _durations(ticks: Integers, unit: str) -> NDArray[Any]:
-    """Returns them in seconds if that is exact, so that a grid does not depend on the unit of the stamps."""
+    """Returns ticks as durations, in seconds if that is exact, so that a grid does not depend on the stamps' unit."""
     durations = ticks.astype(f"m8[{unit}]")
     seconds = durations.astype("m8[s]")
     return seconds if (seconds == durations).all() else durations

@@ -22,7 +22,7 @@ from gpudepth.series.interpolation import Channel
 from gpudepth.typing import Align, ArrayLike, Axes, Axis, CurvesStyle
 
 _MOST_POINTS_A_READING = 4  # of the grid, for each reading of the longest curve
-_LEAST_LIMIT = 100
+_POINTS_ALWAYS_ALLOWED = 100
 _FEW_CELLS = 2**22
 _MOST_CROWDED = 0.15  # the share of the readings that an even grid may be too coarse for
 _STRAY_GAP = 50  # times the usual span of a curve
@@ -114,28 +114,28 @@ def resample_curves(
         if len(when) and when.dtype.kind != kind and {kind, when.dtype.kind} & {"M", "m"}:
             raise InputError(f"times[{k}] holds {when.dtype}, unlike times[{filled[0]}]")
     curves = np.repeat(np.arange(len(own_times)), [len(entry) for entry in own_times])
-    flat = [np.concatenate([entries[k] for k in filled]) for entries in (own_times, own_values)]
-    found = resampled(curves, flat[0], flat[1], len(own_times), grid, align)
+    all_times, all_values = (np.concatenate([entries[k] for k in filled]) for entries in (own_times, own_values))
+    found = resampled(curves, all_times, all_values, len(own_times), grid, align)
     return replace(found, values=to_device(found.values, device_of(arrays[filled[0]])))
 
 
 def _times(entry: Any, name: str) -> NDArray[Any]:
+    """Returns one curve's times, or a grid, as an array of numbers, dates or durations."""
     if type(entry) is np.ndarray and entry.dtype.kind in "iufMm":
         return entry
     is_plain = isinstance(entry, Sequence) and len(entry) and isinstance(entry[0], int | float)
     dates = None if is_plain else as_times(entry, name)
-    if dates is not None and hasattr(next(iter(entry), None), "calendar"):  # counted from this curve's own first date
-        first = next(iter(entry))
-        return np.asarray(
-            dates
-            + np.timedelta64(
-                first - first.replace(year=2000, month=1, day=1, hour=0, minute=0, second=0, microsecond=0)
-            )
-        )
-    return to_host(_numbers(entry, name)) if dates is None else dates
+    if dates is None:
+        return to_host(_numbers(entry, name))
+    first: Any = next(iter(entry), None)
+    if hasattr(first, "calendar"):  # a model's dates were counted from this curve's first, and need a common origin
+        origin = first.replace(year=2000, month=1, day=1, hour=0, minute=0, second=0, microsecond=0)
+        return np.asarray(dates + np.timedelta64(first - origin))
+    return dates
 
 
 def _numbers(entry: Any, name: str) -> Array:
+    """Returns an array of numbers, with NaN for a masked value."""
     if type(entry) is np.ndarray and entry.dtype.kind in "iuf":
         return entry
     numbers = as_array(entry, name, keep_mask=True)
@@ -159,11 +159,14 @@ def resampled(
             raise InputError(f"curve {name_of(int(curves[is_bad.argmax()]))} has a {what} that is not finite")
     curves, times, table = _in_order(curves, times, table)
     starts = np.searchsorted(curves, np.arange(n + 1))
-    origin = times.min() if align == "none" else times[starts[curves]]
-    clock = _Clock(times.min() if align == "none" else (times[:1] - times[:1])[0])
-    elapsed = (times if clock.is_plain and align == "none" else times - origin).astype(np.float64)
-    is_ours = grid is None or isinstance(grid, Integral)
-    if is_ours:
+    if align == "none":
+        clock = _Clock(times.min())
+        elapsed = (times if clock.is_plain else times - clock.origin).astype(np.float64)
+    else:
+        clock = _Clock(times[0] - times[0])  # a zero of the right type
+        elapsed = (times - times[starts[curves]]).astype(np.float64)
+    chooses_grid = grid is None or isinstance(grid, Integral)
+    if chooses_grid:
         _refuse_stray_times(times, elapsed, curves, starts, name_of)
     if align == "span":
         lengths = elapsed[starts[curves + 1] - 1]
@@ -175,20 +178,20 @@ def resampled(
             raise InputError(f"curve {name_of(int(curves[row]))} has two values at the time {times[row]}")
     if grid is None:
         points = clock.rounded(_usual_grid(elapsed, curves, starts, align))
-    elif is_ours:
+    elif chooses_grid:
         points = clock.rounded(_even(elapsed, whole_number("grid", grid, 2)))
     else:
         points = clock.elapsed_of(shown := _times(grid, "grid"))
     found = [channel.on_grid(points) for channel in channels]
     if grid is None:
-        most = max(_LEAST_LIMIT, _MOST_POINTS_A_READING * len(points)) // len(channels)
+        most = max(_POINTS_ALWAYS_ALLOWED, _MOST_POINTS_A_READING * len(points)) // len(channels)
         peaks = [channel.lost_peaks(points, own.values, most) for channel, own in zip(channels, found, strict=True)]
         if any(map(len, peaks)):
             points = np.unique(np.concatenate([points, *peaks]))
             found = [channel.on_grid(points) for channel in channels]
     return ResampledCurves(
         np.stack([own.values for own in found], axis=2).reshape(n, len(points), *values.shape[1:]),
-        clock.times_of(points) if is_ours else shown,
+        clock.times_of(points) if chooses_grid else shown,
         sum(own.dropped for own in found),
         sum(own.interpolated for own in found),
     )
@@ -232,7 +235,7 @@ def _refuse_stray_times(
 
 @dataclass(frozen=True)
 class _Clock:
-    """Dates and long integers are counted from an origin, as float64 would round them."""
+    """Turns times into floats and back. Dates and long integers count from an origin, as float64 would round them."""
 
     origin: Any
 
@@ -264,13 +267,14 @@ class _Clock:
 
 
 def _even(elapsed: Floats, count: int) -> Floats:
+    """Returns that many evenly spaced points from the first time to the last, or fewer if they would coincide."""
     return np.unique(np.linspace(elapsed.min(), elapsed.max(), count))
 
 
 def _usual_grid(elapsed: Floats, curves: Integers, starts: Integers, align: str) -> Floats:
     """Returns the times that the curves share; or else an even grid; or, if that is too coarse, one like the times."""
     counts = np.diff(starts)
-    most = max(_MOST_POINTS_A_READING * int(counts.max()), _LEAST_LIMIT)
+    most = max(_MOST_POINTS_A_READING * int(counts.max()), _POINTS_ALWAYS_ALLOWED)
     if align == "span":
         points = np.linspace(0, 1, max(2, int(np.median(counts[counts > 0]))))
     else:

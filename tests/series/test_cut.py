@@ -22,6 +22,8 @@ def series(start, end, step, zone=None):
         ("1D", "h", (731, 24), "2023-01-01"),
         (24, "h", (731, 24), "2023-01-01"),
         (pd.Timedelta(hours=6), "15min", (2924, 24), "2023-01-01"),
+        (np.timedelta64(1, "D"), "h", (731, 24), "2023-01-01"),
+        (np.timedelta64(1, "M"), "D", (24, 31), "2023-01-01"),
         ("1W", "h", (106, 168), "2022-12-26"),
         ("1M", "D", (24, 31), "2023-01-01"),
         ("1Y", "D", (2, 366), "2023-01-01"),
@@ -98,6 +100,7 @@ def test_a_longer_step_takes_means_and_numbers_are_times():
     ("readings", "period", "message"),
     [
         (np.arange(9), "1D", "number of steps"),
+        (np.arange(9), np.timedelta64(3, "D"), "number of steps"),
         (series("2023", "2024", "D"), "1D", "longer period"),
         (series("2023", "2024", "D"), "1 fortnight", "length of time"),
         (series("2023", "2024", "D")[:1], "1W", "give step"),
