@@ -2,7 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
+
+import numpy as np
 
 from gpudepth.display import html_table
 from gpudepth.errors import InputError
@@ -15,7 +18,7 @@ SHARED_DEFAULTS: Options = {"method": "auto", "seed": 0, "aggregate": "mean", "a
 """The options that every depth takes. The last two say how curves' depths are combined over the grid."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class BoundDepth(Stored):
     """A depth with its options, as `depth_with` returns it. Every `depth=` takes one.
 
@@ -29,6 +32,16 @@ class BoundDepth(Stored):
 
     name: str
     options: Mapping[str, Any]
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, BoundDepth):
+            return NotImplemented
+        if self.name != other.name or self.options.keys() != other.options.keys():
+            return False
+        return all(_are_equal(value, other.options[name]) for name, value in self.options.items())
+
+    def __hash__(self) -> int:
+        return hash((self.name, frozenset(self.options)))
 
     def __repr__(self) -> str:
         arguments = [repr(self.name), *(f"{name}={value!r}" for name, value in self.options.items())]
@@ -44,17 +57,16 @@ def joined_options(title: str, defaults: Options, bound: Options, given: Options
     A function that serves several depths passes on all of its own keywords, so a default chooses nothing. Neither does
     None or False for an option that this depth does not have.
     """
-    joined = dict(bound)
+    joined, all_defaults = dict(bound), {**SHARED_DEFAULTS, **defaults}
     for name, value in given.items():
+        if name not in all_defaults:
+            if value is None or value is False:
+                continue
+            raise InputError(_refusal(name, title, defaults))
         if name == "seed":
             value = checked_seed(value)
-        if name in defaults or name in SHARED_DEFAULTS:
-            if _are_equal(value, defaults.get(name, SHARED_DEFAULTS.get(name))):
-                continue
-        elif value is None or value is False:
+        if _are_equal(value, all_defaults[name]):
             continue
-        else:
-            raise InputError(_refusal(name, title, defaults))
         if name in joined and not _are_equal(value, joined[name]):
             raise InputError(f"{name} is given twice, once with the depth and once beside it; leave out one of the two")
         joined[name] = value
@@ -62,13 +74,18 @@ def joined_options(title: str, defaults: Options, bound: Options, given: Options
 
 
 def _refusal(name: str, title: str, defaults: Options) -> str:
+    """Returns the message for an option that this depth does not take."""
     if name in BindableOptions.__annotations__:
         return f"{name} has no use with {title}"
     return f"{title} has no option {name!r}; it takes {', '.join([*defaults, 'method', 'seed'])}"
 
 
 def _are_equal(first: object, second: object) -> bool:
-    """Returns whether two options are the same. Arrays and functions are so only if they are one object."""
-    return first is second or (
-        isinstance(first, str | int | float) and isinstance(second, str | int | float) and first == second
-    )
+    """Returns whether two options are the same. A function, or an array on a GPU, is the same only as itself."""
+    if first is second:
+        return True
+    if isinstance(first, str | Real) and isinstance(second, str | Real):
+        return bool(first == second)
+    if isinstance(first, np.ndarray | list | tuple) and isinstance(second, np.ndarray | list | tuple):
+        return np.array_equal(first, second)
+    return False

@@ -151,6 +151,14 @@ def test_estimators_pass_samples_and_whiten_on():
         learn.DepthOutlierDetector(whiten=True).fit(DATA)
 
 
+@pytest.mark.parametrize(("first", "second"), [(50, np.int64(50)), (np.eye(2), np.eye(2))])
+def test_equal_options_make_equal_depths_and_may_be_given_twice(first, second):
+    depth = depth_with("halfspace", directions=first)
+    assert {depth} == {depth_with("halfspace", directions=second)}
+    assert depth != depth_with("halfspace", directions=2 * second)
+    assert len(gpudepth.Reference(DATA, depth=depth, directions=second)) == len(DATA)
+
+
 def test_contours_take_the_options_of_projection_depth():
     depth = depth_with("projection", scale="std", location="mean")
     ax = gpudepth.plot.contours(DATA, levels=[0.5], depth=depth, points=False, ax=Figure().subplots())
