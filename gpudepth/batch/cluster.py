@@ -29,6 +29,7 @@ _SETTINGS = {"distributed.worker.profile.enabled": False, "distributed.admin.tic
 
 
 def usable_gpus(backend: str) -> int:
+    """Returns how many GPUs that back end can use in this process."""
     with suppress(BackendError):
         return gpu_count() if backend in ("auto", "cuda") else 0
     return 0
@@ -51,38 +52,42 @@ class Cluster(ExitStack):
 
     @cached_property
     def client(self) -> Any:
-        client, distributed = self._target, self._distributed
+        """The client, which connects or starts the workers when it is first needed."""
         self.enter_context(warnings.catch_warnings())
         warnings.filterwarnings("ignore", "Sending large graph")  # a tile may bring its queries' bounds along
-        if not isinstance(client, distributed.Client):
+        client = self._target
+        if not isinstance(client, self._distributed.Client):
             self.enter_context(self._log.capturing(*_LOGGERS))
-        if isinstance(client, int):
-            self.enter_context(from_extra("batch", "dask").config.set(_SETTINGS))
-            client = self.enter_context(
-                distributed.LocalCluster(
-                    n_workers=client,
-                    threads_per_worker=1,
-                    host="127.0.0.1",
-                    dashboard_address="127.0.0.1:0",
-                    scheduler_kwargs={"dashboard": False},
-                    memory_limit=0,
-                    preload=[__name__, "zarr"],
-                    silence_logs=logging.CRITICAL,
-                    local_directory=self.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True)),
-                )
-            )
-        if not isinstance(client, distributed.Client):
-            try:
-                client = self.enter_context(
-                    distributed.Client(client, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
-                )
-            except (OSError, ValueError) as error:
-                raise ServiceError(f"no Dask scheduler answers at {self._target}: {error}") from error
+            client = self._connect(self._start_workers(client) if isinstance(client, int) else client)
         if not isinstance(self._target, int):
             self.callback(_free_workers, client)
         workers = len(client.scheduler_info(n_workers=-1)["workers"])
         self._log.say("cluster", f"{workers} workers at {client.scheduler.address}", scheduler=client.scheduler.address)
         return client
+
+    def _start_workers(self, count: int) -> Any:
+        """Returns a cluster of that many processes on this machine, which ends with the job."""
+        self.enter_context(from_extra("batch", "dask").config.set(_SETTINGS))
+        cluster = self._distributed.LocalCluster(
+            n_workers=count,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            scheduler_kwargs={"dashboard": False},
+            memory_limit=0,
+            preload=[__name__, "zarr"],
+            silence_logs=logging.CRITICAL,
+            local_directory=self.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True)),
+        )
+        return self.enter_context(cluster)
+
+    def _connect(self, cluster: Any) -> Any:
+        """Returns a client of a cluster, or of the scheduler at an address."""
+        try:
+            client = self._distributed.Client(cluster, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
+            return self.enter_context(client)
+        except (OSError, ValueError) as error:
+            raise ServiceError(f"no Dask scheduler answers at {self._target}: {error}") from error
 
     def run(self, tiles: Iterable[tuple[int, Tile]], machine: Machine) -> Iterator[tuple[int, Arrays]]:
         with self._failing_as_a_service():
@@ -90,7 +95,7 @@ class Cluster(ExitStack):
 
     @contextmanager
     def _failing_as_a_service(self) -> Iterator[None]:
-        """Turns the cluster's failures into a `ServiceError`. They have no common base, so their origin is running."""
+        """Turns the cluster's failures into a `ServiceError`. They have no common base, so their module tells them."""
         try:
             yield
         except Exception as error:
@@ -101,22 +106,25 @@ class Cluster(ExitStack):
             raise
 
     def _run(self, tiles: Iterable[tuple[int, Tile]], machine: Machine) -> Iterator[tuple[int, Arrays]]:
+        """Yields each tile's number and arrays as it ends, and keeps one or two tiles submitted for each worker."""
         client, waiting, running = self.client, iter(tiles), dict[Any, int]()
         if isinstance(self._target, int) and machine.threads is None:
             machine = replace(machine, threads=max(1, settings.thread_count() // self._target))
-        ahead, started = 1, dict[int, float]()
+        tiles_a_worker, started = 1, dict[int, float]()
         finished = self._distributed.as_completed(loop=client.loop)
         try:
             while True:
                 ranks = _ranks(client.scheduler_info(n_workers=-1)["workers"])
-                for number, tile in islice(waiting, max(0, ahead * max(1, len(ranks)) - len(running))):
+                room = tiles_a_worker * max(1, len(ranks)) - len(running)
+                for number, tile in islice(waiting, max(0, room)):
                     future = client.submit(_Task(tile, machine, ranks), key=f"gpudepth-{new_token()}", retries=1)
                     running[future], started[number] = number, time.monotonic()
                     finished.add(future)
                 if not running:
                     return
                 future = next(finished)
-                ahead = 2 if time.monotonic() - started.pop(running[future]) < ahead * _BRIEF_SECONDS else 1
+                seconds = time.monotonic() - started.pop(running[future])
+                tiles_a_worker = 2 if seconds < tiles_a_worker * _BRIEF_SECONDS else 1
                 yield running.pop(future), future.result()
         finally:
             for future in running:
@@ -133,6 +141,8 @@ def _ranks(workers: dict[str, Any]) -> dict[str, int]:
 
 
 class _Task:
+    """A tile as a worker runs it, on the GPU that is that worker's."""
+
     def __init__(self, tile: Tile, machine: Machine, ranks: dict[str, int]) -> None:
         self._tile, self._machine, self._ranks = tile, machine, ranks
 
@@ -155,11 +165,12 @@ class _Task:
 
 
 async def _forget_held() -> None:
-    """Dask runs only a coroutine without waiting for it."""
+    """Frees what a worker holds. It is a coroutine, as Dask runs nothing else without waiting for it."""
     forget_held()
 
 
 def _free_workers(client: Any) -> None:
+    """Tells the workers of a cluster that outlives the job to free what they hold for it."""
     with suppress(Exception):  # the scheduler may be gone, and its workers with it
         if client.status == "running":
             client.run(_forget_held, wait=False, on_error="ignore")

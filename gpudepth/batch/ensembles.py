@@ -69,8 +69,10 @@ class EnsembleJob:
         )
 
     def _fields(self, runner: Runner, steps: list[int]) -> Fields:
+        """Returns the job's fields, in chunks with those lengths along the grid's axes."""
         assert runner.folder
-        data, groups = self.ensemble.parts[0], len(self.by.labels) if self.by and self.by.axis is None else None
+        data = self.ensemble.parts[0]
+        groups = len(self.by.labels) if self.by and self.by.axis is None else None
         channels = data.shape[1 + self.ensemble.domain_ndim :]
         return Fields(
             runner.folder,
@@ -90,11 +92,14 @@ class EnsembleJob:
             max(len(rows[k]) for rows in by.rows) / len(part) if by.rows else 1 / len(by.labels)
             for k, part in enumerate(parts)
         ]
-        size = math.ceil(sum(share * 8 * math.prod(part.shape) for share, part in zip(shares, parts, strict=True)))
-        chunk = 1 if by.axis is None else getattr(parts[0], "chunks", [1] * parts[0].ndim)[1 + by.axis]
-        wanted = max(1, min(len(by.labels) // _LEAST_RUNS, _MOST_BYTES_A_RUN // size))
-        wanted = max(chunk, wanted // chunk * chunk) if 4 * chunk <= len(by.labels) else wanted
-        return min(wanted, runner.memory // (_COPIES * size))
+        cells = sum(share * math.prod(part.shape) for share, part in zip(shares, parts, strict=True))
+        group_bytes = math.ceil(8 * cells)  # of the largest group
+        wanted = max(1, min(len(by.labels) // _LEAST_RUNS, _MOST_BYTES_A_RUN // group_bytes))
+        if by.axis is not None and hasattr(parts[0], "chunks"):
+            groups_a_chunk = parts[0].chunks[1 + by.axis]
+            if 4 * groups_a_chunk <= len(by.labels):  # then a run reads whole chunks
+                wanted = max(1, wanted // groups_a_chunk) * groups_a_chunk
+        return min(wanted, runner.memory // (_COPIES * group_bytes))
 
     def _in_runs(self, by: Grouping, count: int, fields: Fields, runner: Runner) -> Iterator[Arrays]:
         """Yields each group's results, from tiles that each hold `count` whole groups."""
@@ -109,13 +114,11 @@ class EnsembleJob:
         work = partial(_on_run, ensemble, self.analysis, by, fields)
         results = dict(runner.shared("groups", Tiles(runs, lambda run: partial(work, run))))
         for number, run in enumerate(runs):
+            of_run = results[number]
             for group in range(run.start, run.stop):
-                own = {
-                    name: results[number][key]
-                    for name in (*_COLUMNS, "method")
-                    if (key := f"{name}-{group}") in results[number]
-                }
-                yield own | as_arrays(chunks_in(results[number]) if group == run.start else {})
+                keys = {name: f"{name}-{group}" for name in (*_COLUMNS, "method")}
+                of_group = {name: of_run[key] for name, key in keys.items() if key in of_run}
+                yield of_group | as_arrays(chunks_in(of_run) if group == run.start else {})
 
     def _one_by_one(self, by: Grouping, runner: Runner) -> tuple[Fields, list[Arrays]]:
         """Returns the fields and each group's results, for groups that are each cut into boxes.
@@ -137,6 +140,7 @@ class EnsembleJob:
 
 
 def _tiled(ensemble: Ensemble, runner: Runner, prefix: str) -> TiledCurves:
+    """Returns the problem of curves that workers read a box of the grid at a time."""
     return TiledCurves.over(ensemble.problem("numpy", has_values=False), ensemble.parts, runner, prefix)
 
 

@@ -50,26 +50,27 @@ class Fields:
         if "local" in self.names:
             local = analysis.local(problem)
             works.append(partial(_local, partial(local_table, local.request, local.typical, local.least, None)))
-        parts = (
-            problem.by_grid("fields", partial(self._write_part, works, group, axis), silent, is_shared=False)
-            if works
-            else ()
-        )
+        if not works:
+            return {}
+        parts = problem.by_grid("fields", partial(self._write_part, works, group, axis), silent, is_shared=False)
         return {file: crc for _, part in parts for file, crc in chunks_in(part).items()}
 
     def _write_part(
         self, works: list[Work], group: int, axis: int | None, problem: CurveProblem, report: Report
     ) -> Arrays:
+        """Writes each field's chunk for one box of the grid, and returns the chunks' names and checksums."""
         data, written = problem.sample.data, Chunks()
         place = [start // step for start, step in zip(data.corner or [0] * len(self.steps), self.steps, strict=True)]
-        place = [group if k == axis else number for k, number in enumerate(place)]
+        if axis is not None:
+            place[axis] = group
+        group_index = [] if self.groups is None else [group]
         for work in works:
             for name, values in work(problem, report).items():
                 before, after = self._other_axes(name)
                 chunk = np.full((*before, *self.steps, *after), np.nan, self._dtype(name))
                 rows = (self.kept,) if name == "local" else (slice(None),) * len(before)
                 chunk[*rows, *map(slice, data.domain)] = values.reshape(*[-1] * len(before), *data.domain, *after)
-                index = ([] if self.groups is None else [group]) + [0] * len(before) + place + [0] * len(after)
+                index = group_index + [0] * len(before) + place + [0] * len(after)
                 file = f"{name}-{'-'.join(map(str, index))}.chunk"
                 self.folder.inside("chunks").write(file, lambda stream: stream.write(chunk.data))  # noqa: B023
                 written[f"chunks/{file}"] = zlib.crc32(chunk.data)
@@ -77,13 +78,19 @@ class Fields:
 
     def _other_axes(self, name: str) -> tuple[tuple[int, ...], tuple[int, ...]]:
         """Returns the lengths of a field's axes before the grid's, and after."""
-        return ((len(self.kept),), ()) if name == "local" else (() if name == "median" else (2,), self.channels)
+        if name == "local":
+            return (len(self.kept),), ()
+        if name == "median":
+            return (), self.channels
+        return (2,), self.channels  # a band's lower and upper edge
 
     def _dtype(self, name: str) -> str:
         return "<f4" if self.is_single or name == "local" else "<f8"
 
     def staged(self, name: str, dims: tuple[str, ...], chunks: Chunks) -> Staged:
-        (before, after), start = self._other_axes(name), f"chunks/{name}-"
+        """Returns one field as an array of the output, whose chunks wait in the job's folder."""
+        before, after = self._other_axes(name)
+        start = f"chunks/{name}-"
         groups = () if self.groups is None else (self.groups,)
         files = {
             file.removeprefix(start).removesuffix(".chunk").replace("-", "/"): (f"{self.folder.path}/{file}", crc)
@@ -100,12 +107,14 @@ def as_arrays(chunks: Chunks) -> Arrays:
 
 
 def chunks_in(result: Arrays) -> Chunks:
+    """Returns the chunks that `as_arrays` listed in a tile's result."""
     return dict(zip(result["chunk_files"].tolist(), result["chunk_checksums"].tolist(), strict=True))
 
 
 def _summaries(rows: list[Integers], problem: CurveProblem, report: Report) -> Arrays:
-    median, central, whiskers = (band_at_hand(problem, own) for own in rows)
-    return {"median": median[0], "central": central, "whiskers": whiskers}
+    """Returns the median curve, the central band and the whiskers on one part of the grid, given the rows of each."""
+    (median, _), central, whiskers = (band_at_hand(problem, own) for own in rows)
+    return {"median": median, "central": central, "whiskers": whiskers}
 
 
 def _local(table: Work, problem: CurveProblem, report: Report) -> Arrays:

@@ -9,23 +9,33 @@ from gpudepth.files.native import linked_files
 from gpudepth.files.places import file_system, is_folder, is_url, plain, reading
 
 _MOST_BYTES_TO_HASH = 2**27
-_MARKS = ("ETag", "etag", "md5Hash", "mtime", "last_modified", "LastModified", "Last-Modified", "updated", "created")
+_VERSION_KEYS = (
+    "ETag",
+    "etag",
+    "md5Hash",
+    "mtime",
+    "last_modified",
+    "LastModified",
+    "Last-Modified",
+    "updated",
+    "created",
+)
 
 
 @dataclass(frozen=True)
 class Fingerprint:
-    """Digests of a small local input's content, or else of each file's size, and ETag or time."""
+    """Digests of an input: of its content if it is small and local, or else of each file's size and ETag or time."""
 
     digest: str
     linked_digest: str | None
-    """Of the files that the input leads to: the sources of a virtual data set, or what a web server holds for it."""
+    """The digest of the files behind the input: a virtual data set's sources, or what a web server holds for it."""
     files: dict[str, str]
     """A digest for each file of either kind, by which a change is named."""
 
     @classmethod
     def of(cls, path: str) -> "Fingerprint":
         system, root = file_system(path := plain(path))
-        is_on_web = path.startswith("http")
+        is_on_web = path.startswith(("http://", "https://"))
         with reading(path):
             is_file = is_on_web or (not is_url(path) and Path(path).is_file())
             infos = {root: system.info(root)} if is_file else system.find(root, detail=True)
@@ -40,6 +50,7 @@ class Fingerprint:
         return cls(digest, linked_digest, files | more)
 
     def changed_files(self, now: "Fingerprint") -> list[str]:
+        """Returns the names of the files that were changed, added or removed."""
         return sorted(name for name in self.files | now.files if self.files.get(name) != now.files.get(name))
 
     def has_same_values(self, now: "Fingerprint") -> bool:
@@ -52,8 +63,8 @@ def _digests(system: Any, root: str, infos: dict[str, Any], may_read: bool) -> t
     is_read = may_read and sum(info["size"] or 0 for info in infos.values()) <= _MOST_BYTES_TO_HASH
     whole, each = hashlib.sha256(), {}
     for name, info in sorted(infos.items()):
-        mark = next((info[key] for key in _MARKS if info.get(key)), "")
-        content = f"\0{info['size']}\0".encode() + (system.cat_file(name) if is_read else str(mark).encode())
+        version = next((info[key] for key in _VERSION_KEYS if info.get(key)), "")
+        content = f"\0{info['size']}\0".encode() + (system.cat_file(name) if is_read else str(version).encode())
         # A file outside the input goes by its last name, so that moving both together changes nothing.
         own_name = name.removeprefix(root) if name.startswith(root) else name.rpartition("/")[2]
         whole.update(own_name.encode() + content)

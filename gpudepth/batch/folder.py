@@ -35,6 +35,7 @@ class Folder(Directory):
         return None
 
     def _write(self, name: str, fill: Callable[[IO[bytes]], object]) -> None:
+        """Tries once to write a file, through a draft that then takes its place."""
         if is_url(self.path):
             system, folder = file_system(self.path)
             with tempfile.TemporaryDirectory() as scratch:
@@ -51,7 +52,9 @@ class Folder(Directory):
             draft.unlink(missing_ok=True)
 
     def tile_numbers(self, stage: str) -> set[int]:
-        return {int(name[:-4]) for name in self.inside(stage).names() if re.fullmatch(r"\d+\.npz", name)}
+        """Returns the numbers of a stage's tiles that have a file."""
+        names = self.inside(stage).names()
+        return {int(name.removesuffix(".npz")) for name in names if re.fullmatch(r"\d+\.npz", name)}
 
     def save(self, stage: str, number: int, arrays: Arrays) -> None:
         content = io.BytesIO()
@@ -64,9 +67,13 @@ class Folder(Directory):
             return None
         try:
             with zipfile.ZipFile(io.BytesIO(content)) as archive:
-                members = {name[:-4]: io.BytesIO(archive.read(name)) for name in archive.namelist()}
+                # Reading a member whole checks its checksum.
+                members = {name.removesuffix(".npy"): io.BytesIO(archive.read(name)) for name in archive.namelist()}
             arrays = {name: np.load(member, allow_pickle=False) for name, member in members.items()}
         except (zipfile.BadZipFile, ValueError, EOFError, NotImplementedError, RuntimeError):
             return None
-        chunks = zip(arrays.get("chunk_files", ()), arrays.get("chunk_checksums", ()), strict=True)
-        return arrays if all(zlib.crc32(self.read(str(file)) or b"?") == crc for file, crc in chunks) else None
+        for file, checksum in zip(arrays.get("chunk_files", ()), arrays.get("chunk_checksums", ()), strict=True):
+            chunk = self.read(str(file))
+            if not chunk or zlib.crc32(chunk) != checksum:
+                return None
+        return arrays

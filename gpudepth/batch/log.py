@@ -19,6 +19,7 @@ class Log:
         self._bar: Any = None
 
     def say(self, event: str, message: str, **facts: Any) -> None:
+        """Writes one event. A quiet log writes only notes, warnings and errors."""
         if self._is_quiet and event not in _ALWAYS_SHOWN:
             return
         if self.is_for_people:
@@ -42,6 +43,7 @@ class Log:
                 logger.handlers, logger.propagate = handlers, propagate
 
     def tile(self, stage: str, done: int, total: int, was_kept: bool) -> None:
+        """Reports that a tile is done. It is a runner's listener."""
         if not self.is_for_people:
             self.say("tile", f"{stage}: {done} of {total}", stage=stage, done=done, total=total, resumed=was_kept)
         elif not self._is_quiet:
@@ -57,6 +59,8 @@ class Log:
 
 
 class _Forwarder(logging.Handler):
+    """Passes a library's warnings and errors on to the log."""
+
     def __init__(self, log: Log) -> None:
         super().__init__(logging.WARNING)
         self._log = log

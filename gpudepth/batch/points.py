@@ -1,5 +1,6 @@
 """Depths of points: a search over directions by tiles of directions, and every other method by tiles of queries."""
 
+import math
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -17,7 +18,7 @@ from gpudepth.algorithms.outlyingness.estimators import Estimators
 from gpudepth.algorithms.selection import select_backend
 from gpudepth.arrays import Arrays, Floats, Integers, to_host
 from gpudepth.backends.operation import Backend
-from gpudepth.backends.workspace import spans
+from gpudepth.backends.workspace import round_up, spans
 from gpudepth.batch.rows import Refusal, Rows, SummarizedTables
 from gpudepth.batch.runner import Runner, Tile, Tiles
 from gpudepth.batch.sources import held, new_token, reachable
@@ -33,7 +34,9 @@ from gpudepth.location.problem import Problem
 from gpudepth.location.refined import shared_directions
 from gpudepth.progress import silent
 
-_LEAST_TILES = 8
+_LEAST_TILES, _MOST_TILES = 8, 4096
+_QUERIES_A_SETUP = 50_000  # for a method whose setup is costly, as each tile repeats that
+_ABOVE_ALL = 2**62  # greater than any side's number, and any packed count
 _LEAST_DIRECTIONS = 128  # of a large job's tile, which first brings all the rows to the device
 _WORK_A_TILE = 2**35  # rows times directions times (d + 20)
 _SECONDS_A_TILE = 20
@@ -47,7 +50,7 @@ def is_by_direction(request: Request, d: int) -> bool:
 
 
 def row_bytes(values: Values) -> int:
-    """What a worker needs for each row that it holds."""
+    """Returns the bytes that a worker needs for each row that it holds."""
     return int(values.shape[1] * (values.dtype.itemsize + 20) + 120)
 
 
@@ -59,11 +62,13 @@ def point_depths(
     refusal: Refusal,
     columns: tuple[Hashable, ...] | None,
 ) -> tuple[Evaluation, Floats | None]:
-    """Also gives the directions of a search. The names of the `columns` are for warnings."""
+    """Returns the depths, and the directions if they came from a search. Warnings name the `columns`."""
     n, d = data.shape
     request.check_time(n, d, n if points is None else len(points))
     is_adaptive = request.method == "adaptive" and d > 1 and is_by_direction(request, d)
-    data, points = reachable(data, "data", runner), None if points is None else reachable(points, "points", runner)
+    data = reachable(data, "data", runner)
+    if points is not None:
+        points = reachable(points, "points", runner)
     tables, search = SummarizedTables.of(data, points, runner, refusal, is_adaptive), None
     if request.searches_directions or is_by_direction(request, d):
         given = None if d == 1 else request.options["directions"]
@@ -79,8 +84,8 @@ def point_depths(
             evaluation = _with_zero_off(evaluation, flat, tables.points, runner.memory)
     else:
         evaluation = _by_queries(tables, request, runner)
-    some = tables.checked(replace(tables.subsample, columns=columns), None if points is None else tables.subsample)
-    request.depth.diagnose(Problem.within(some, select_backend("numpy"), tables.coordinates), n, request, evaluation)
+    sampled = tables.checked(replace(tables.subsample, columns=columns), None if points is None else tables.subsample)
+    request.depth.diagnose(Problem.within(sampled, select_backend("numpy"), tables.coordinates), n, request, evaluation)
     return evaluation, search.reported if search and evaluation.method != "exact" else None
 
 
@@ -107,7 +112,7 @@ def _with_zero_off(evaluation: Evaluation, flat: Flat, points: Rows, memory: int
 
 
 def _adaptive_directions(tables: SummarizedTables, request: Request, runner: Runner) -> Arrays:
-    """A worker searches for them, as the process that leads the job may have no GPU."""
+    """Returns the directions that a worker finds, as the process that leads the job may have no GPU."""
     assert tables.searched is not None
     tile = partial(_searched_directions, tables.checked(tables.searched, None), tables.coordinates, request)
     [(_, found)] = runner.every("direction-search", [tile])
@@ -117,43 +122,50 @@ def _adaptive_directions(tables: SummarizedTables, request: Request, runner: Run
 def _searched_directions(
     checked: CheckedSample, coordinates: Coordinates, request: Request, backend: Backend
 ) -> Arrays:
+    """Returns the adaptive directions of some sampled rows, as a tile's arrays."""
     problem, count = Problem.within(checked, backend, coordinates), request.options["directions"]
     is_projection = request.depth.by_direction is Reduction.GREATEST_RATIO
     return dict(vars(shared_directions(problem, "adaptive", count, request.seed, is_projection=is_projection)))
 
 
 def _by_queries(tables: SummarizedTables, request: Request, runner: Runner) -> Evaluation:
+    """Returns the depths from tiles that each hold all of the data and a run of the queries."""
     (n, d), m, token = tables.data.values.shape, len(tables.queries), new_token()
     rule = request.depth.methods[request.method]
-    count = max(_LEAST_TILES, round(min(rule.seconds(n, d, m) / _SECONDS_A_TILE, 4096)))
     if rule.has_costly_setup:
-        count = max(1, m // 50_000)
+        tile_count = max(1, m // _QUERIES_A_SETUP)
+    else:
+        tile_count = max(_LEAST_TILES, round(min(rule.seconds(n, d, m) / _SECONDS_A_TILE, _MOST_TILES)))
     most_rows = max(1000, runner.memory // (2 * row_bytes(tables.queries.values)))
-    runs = spans(m, min(max(1, -(-m // count)), most_rows))
+    runs = spans(m, min(max(1, math.ceil(m / tile_count)), most_rows))
+    tiles = Tiles(runs, lambda span: partial(_on_queries, tables, request, token, span))
     results: dict[str, Any] = {}
     method = request.method
-    for number, tile in runner.shared(
-        "queries", Tiles(runs, lambda span: partial(_on_queries, tables, request, token, span))
-    ):
+    for number, tile in runner.shared("queries", tiles):
         for name in tile.keys() & Evaluation.__annotations__.keys():
-            results.setdefault(name, np.empty((m, *tile[name].shape[1:])))[runs[number]] = tile[name]
+            if name not in results:
+                results[name] = np.empty((m, *tile[name].shape[1:]))
+            results[name][runs[number]] = tile[name]
         method = str(tile.get("method_that_ran", request.method))
     return Evaluation(**results, method=method)
 
 
 def _on_queries(tables: SummarizedTables, request: Request, token: str, span: slice, backend: Backend) -> Arrays:
+    """Returns the evaluation of one run of queries, as a tile's arrays."""
     data = held(token, lambda: tables.data.values[:])
     points = data[span] if tables.points is None else tables.points.values[span]
     with settings.configure(time_limit="inf"):  # the whole job is judged, not each tile
         evaluation = request.evaluate(Problem.of(data, backend.name, points))
-    names = ("depth", "outlyingness", "direction", "standard_error")[: 4 if request.details else 2]
+    names = ["depth", "outlyingness"]
+    if request.details:
+        names += ["direction", "standard_error"]
     arrays = {name: to_host(values) for name in names if (values := getattr(evaluation, name)) is not None}
     return arrays | {"method_that_ran": np.array(evaluation.method or request.method)}
 
 
 @dataclass
 class _Held:
-    """In a worker: the data, and the least counts that its own tiles have given so far."""
+    """What a worker keeps between tiles: the data, and the least counts so far, by a run's first query."""
 
     data: Table
     known: dict[int, Integers] = field(default_factory=dict)
@@ -162,6 +174,7 @@ class _Held:
 def _in_memory(
     token: str, counts_rows: bool, with_sides: bool, stream: Stream, backend: Backend, is_rough: bool = False
 ) -> Arrays:
+    """Returns each query's least count or greatest ratio over a tile's directions, for data that a worker can hold."""
     tables, span = stream.tables, stream.queries
     in_worker = held(token, lambda: _Held(tables.data.table()))
     checked = tables.checked(in_worker.data, None if tables.points is None else tables.points.table(span))
@@ -171,7 +184,7 @@ def _in_memory(
         values, sides = to_host(ratios.outlyingness), ratios.sides
     else:
         bounds = [counts for counts in (in_worker.known.get(span.start), stream.known) if counts is not None]
-        known = np.minimum(bounds[0], bounds[-1], dtype=np.int64) if bounds else None
+        known = np.min(bounds, axis=0).astype(np.int64) if bounds else None
         if in_worker.data.width == 1:
             lightest = halfspace_1d(backend, checked, None, silent)
         else:
@@ -186,6 +199,8 @@ def _in_memory(
 
 @dataclass(frozen=True)
 class _ByDirection:
+    """A job that is cut into tiles of directions."""
+
     tables: SummarizedTables
     search: Directions
     request: Request
@@ -197,30 +212,29 @@ class _ByDirection:
 
     @property
     def fits(self) -> bool:
+        """Whether a worker holds all of the data. One column that only the host can rank is never streamed."""
         data = self.tables.data
-        is_odd_line = data.values.shape[1] == 1 and (
-            data.needs_host or self.tables.queries.needs_host
-        )  # ranked on the host
-        return is_odd_line or len(data) * row_bytes(data.values) <= self.runner.memory
+        if data.values.shape[1] == 1 and (data.needs_host or self.tables.queries.needs_host):
+            return True
+        return len(data) * row_bytes(data.values) <= self.runner.memory
 
     def streams(self) -> list[Stream]:
-        tables, memory, (n, d), k = (
-            self.tables,
-            self.runner.memory,
-            self.tables.data.values.shape,
-            len(self.search.working),
-        )
-        m, coordinates = (
-            len(tables.queries),
-            Coordinates.identity(1) if self.counts_rows and d == 1 else tables.coordinates,
-        )
-        step = min(-(-k // _LEAST_TILES), max(_LEAST_DIRECTIONS, _WORK_A_TILE // ((n + m) * (d + 20))))
-        step = -(-step // 4) * 4 if self.fits else min(max(step, 64), 256, max(4, memory // 2**20))
-        block = max(n, memory // (2 * row_bytes(tables.queries.values))) if self.fits else max(2**12, memory // 64)
-        sent = replace(tables, subsample=tables.subsample.rows(slice(1))) if self.fits else tables
+        """Returns the tiles: each run of the queries with each run of the directions."""
+        tables, memory, directions = self.tables, self.runner.memory, self.search.working
+        (n, d), m, k = tables.data.values.shape, len(tables.queries), len(directions)
+        coordinates = Coordinates.identity(1) if self.counts_rows and d == 1 else tables.coordinates
+        affordable = max(_LEAST_DIRECTIONS, _WORK_A_TILE // ((n + m) * (d + 20)))
+        directions_a_tile = min(math.ceil(k / _LEAST_TILES), affordable)
+        if self.fits:
+            directions_a_tile = round_up(directions_a_tile, 4)
+            queries_a_tile = max(n, memory // (2 * row_bytes(tables.queries.values)))
+            tables = replace(tables, subsample=tables.subsample.rows(slice(1)))  # such tiles have no use for it
+        else:
+            directions_a_tile = min(max(directions_a_tile, 64), 256, max(4, memory // 2**20))
+            queries_a_tile = max(2**12, memory // 64)
         return [
-            Stream(sent, coordinates, self.search.working[chunk], 2 * chunk.start, side_bits(k), queries, memory)
-            for queries, chunk in product(spans(m, max(1, block)), spans(k, max(1, step)))
+            Stream(tables, coordinates, directions[run], 2 * run.start, side_bits(k), queries, memory)
+            for queries, run in product(spans(m, max(1, queries_a_tile)), spans(k, max(1, directions_a_tile)))
         ]
 
     def evaluation(self) -> Evaluation:
@@ -229,35 +243,35 @@ class _ByDirection:
             values, sides = np.divmod(self._streamed_counts(streams), 1 << streams[0].bits)
         else:
             work = partial(_in_memory, new_token(), counts_rows, details)
-            values, sides = self._merged(streams, work if self.fits else Stream.outlyingness, 1 if counts_rows else -1)
+            values, sides = self._merged(streams, work if self.fits else Stream.outlyingness)
         direction = self.search.facing(sides) if details and self.request.searches_directions else None
         if counts_rows:
             return Evaluation(values / len(self.tables.data), direction=direction)
         return Evaluation(1 / (1 + values), values, direction)
 
-    def _merged(self, streams: list[Stream], work: Callable[..., Arrays], sign: int) -> tuple[Floats, Integers]:
-        """The least of sign * value, and the first side that gives it."""
-        m = len(self.tables.queries)
-        best, sides = np.full(m, np.inf), np.full(m * self.request.details, 2**62)
+    def _merged(self, streams: list[Stream], work: Callable[..., Arrays]) -> tuple[Floats, Integers]:
+        """Returns each query's least count or greatest ratio over all the tiles, and the first side that gives it."""
+        m, sign = len(self.tables.queries), 1 if self.counts_rows else -1  # so that the least is always the best
+        best, sides = np.full(m, np.inf), np.full(m if self.request.details else 0, _ABOVE_ALL)
         for bounds in self._first_bounds(streams, work):
             np.minimum(best, bounds, out=best)
 
         def tile(stream: Stream) -> Tile:
-            is_known = sign > 0 and np.isfinite(best[stream.queries.start])
-            return partial(work, replace(stream, known=best[stream.queries].astype(np.int32)) if is_known else stream)
+            if self.counts_rows and np.isfinite(best[stream.queries.start]):
+                stream = replace(stream, known=best[stream.queries].astype(np.int32))
+            return partial(work, stream)
 
         for number, result in self.runner.shared("search", Tiles(streams, tile)):
             span, values = streams[number].queries, sign * result["values"]
             if self.request.details:
                 tile_sides = result["sides"] + np.int64(streams[number].first_side)
-                sides[span] = np.where(
-                    (values < best[span]) | (values == best[span]) & (tile_sides < sides[span]), tile_sides, sides[span]
-                )
+                is_better = (values < best[span]) | ((values == best[span]) & (tile_sides < sides[span]))
+                sides[span] = np.where(is_better, tile_sides, sides[span])
             np.minimum(best[span], values, out=best[span])
         return sign * best, sides
 
     def _first_bounds(self, streams: list[Stream], work: Callable[..., Arrays]) -> Iterator[Integers]:
-        """Rough counts on a few directions. Without them, each worker's first tile has most queries as candidates."""
+        """Yields rough counts on a few directions, which rule most queries out of each worker's first tile."""
         n, d = self.tables.data.values.shape
         is_large = n >= _LEAST_ROWS_TO_WARM_UP and len(self.search.working) >= 4 * _LEAST_DIRECTIONS
         is_one_block = streams[0].queries == streams[-1].queries
@@ -267,17 +281,20 @@ class _ByDirection:
                 yield result["values"]
 
     def _streamed_counts(self, streams: list[Stream]) -> Integers:
-        """A shard makes do with the bounds from its own directions."""
-        runner, bounds, counts = self.runner, np.full(len(self.tables.queries), 2**62), {}
-        for number, result in runner.run_tiles(
-            "bounds", [stream.bounds for stream in streams], runner.own_tile_numbers(len(streams))
-        ):
-            span, counts[number] = streams[number].queries, result["counts"]
+        """Returns each query's least count, packed with its side, for data that no worker can hold.
+
+        One stage bounds the counts, and the next settles them. A shard has only the bounds from its own directions.
+        """
+        runner, bounds, histograms = self.runner, np.full(len(self.tables.queries), _ABOVE_ALL), {}
+        bounding = [stream.bounds for stream in streams]
+        for number, result in runner.run_tiles("bounds", bounding, runner.own_tile_numbers(len(streams))):
+            span, histograms[number] = streams[number].queries, result["counts"]
             np.minimum(bounds[span], result["scores"], out=bounds[span])
-        tiles = Tiles(
-            range(len(streams)),
-            lambda k: partial(streams[k].packed_counts, bounds[streams[k].queries].copy(), counts[k]),
-        )
-        for number, result in runner.shared("counts", tiles):
+
+        def settling(number: int) -> Tile:
+            stream = streams[number]
+            return partial(stream.packed_counts, bounds[stream.queries].copy(), histograms[number])
+
+        for number, result in runner.shared("counts", Tiles(range(len(streams)), settling)):
             np.minimum.at(bounds, streams[number].queries.start + result["rows"], result["scores"])
         return bounds

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from gpudepth.algorithms.prepare.convert import summarize_columns
 from gpudepth.arrays import Arrays, Floats, Integers
 from gpudepth.backends.operation import Backend
-from gpudepth.batch.runner import Runner, Tiles
+from gpudepth.batch.runner import Runner, Tile, Tiles
 from gpudepth.files.lazy import Values, row_spans
 from gpudepth.inputs.coordinates import Coordinates, fitted_rows
 from gpudepth.inputs.sample import CheckedSample
@@ -27,6 +27,8 @@ _BYTES_A_CELL = 32  # as stored, as float64, and two working copies
 
 @dataclass(frozen=True)
 class Rows:
+    """A table that may be too large to read at once, with what a pass over all of its rows has found."""
+
     name: str
     values: Values
     """(n, d)."""
@@ -40,26 +42,33 @@ class Rows:
         return self.holding(self.values[span])
 
     def holding(self, values: NDArray[np.generic]) -> Table:
+        """Returns a table of some of these rows, to be read as the whole is."""
         table = as_table(values, self.name)
         return replace(table, digits=self.digits, needs_host=self.needs_host or table.residuals is not None)
 
     def tiles(self, memory: int, within: slice = slice(None), row_bytes: int = 0) -> Iterator[tuple[slice, Table]]:
-        """Yields runs of the rows `within`, each after its place among those. The caller needs `row_bytes` a row."""
+        """Yields runs of the rows `within`: each one's place among those, and its table.
+
+        A run fits in `memory` even if the caller needs `row_bytes` more for each row.
+        """
         first, stop, _ = within.indices(len(self))
         d = self.values.shape[1]
-        for span in row_spans(self.values, min(_MOST_CELLS, d * (memory // 3) // (_BYTES_A_CELL * d + row_bytes))):
+        cells_that_fit = d * (memory // 3) // (_BYTES_A_CELL * d + row_bytes)
+        for span in row_spans(self.values, min(_MOST_CELLS, cells_that_fit)):
             if (low := max(first, span.start)) < (high := min(stop, span.stop)):
                 yield slice(low - first, high - first), self.table(slice(low, high))
 
 
 @dataclass(frozen=True)
 class SummarizedTables:
-    """What `Sample.read` and `Coordinates.fit` would find of the whole."""
+    """The data and the queries of a job, with what `Sample.read` and `Coordinates.fit` would find of the whole."""
 
     data: Rows
     points: Rows | None
     places: Integers
+    """Each column's number of decimal places."""
     largest: Floats
+    """Each column's largest absolute value."""
     coordinates: Coordinates
     subsample: Table
     """A few thousand rows of the data."""
@@ -89,6 +98,7 @@ class SummarizedTables:
         return self.data if self.points is None else self.points
 
     def checked(self, data: Table, points: Table | None) -> CheckedSample:
+        """Returns some rows as a sample, with the decimal places and the sizes of the whole columns."""
         return CheckedSample(data, points, self.places, self.largest)
 
 
@@ -104,12 +114,13 @@ def _summarize(
     rows = Rows(name, values, (decimal_digits(values.dtype) * may_be_decimal).astype(np.int32))
     spans = row_spans(values, min(_MOST_CELLS, runner.memory // _BYTES_A_CELL))
     wanted = np.unique(np.concatenate([np.empty(0, np.int64), *picks]))
-    tiles = Tiles(
-        spans,
-        lambda span: partial(_summarize_tile, rows, span, wanted[slice(*wanted.searchsorted([span.start, span.stop]))]),
-    )
+
+    def summarizing(span: slice) -> Tile:
+        first, stop = wanted.searchsorted([span.start, span.stop])
+        return partial(_summarize_tile, rows, span, wanted[first:stop])
+
     summaries = {}
-    for number, tile in runner.every(f"survey-{name}", tiles):
+    for number, tile in runner.every(f"survey-{name}", Tiles(spans, summarizing)):
         summaries[number] = tile
         if len(tile["bad"]):
             row, column, value = tile["bad"].tolist()
@@ -117,12 +128,14 @@ def _summarize(
     places, largest, needs_host, picked = (
         [summaries[k][key] for k in sorted(summaries)] for key in ("places", "largest", "needs_host", "rows")
     )
-    rows = replace(rows, digits=rows.digits * (np.min(places, axis=0) >= 0), needs_host=bool(np.any(needs_host)))
+    is_decimal = np.min(places, axis=0) >= 0
+    rows = replace(rows, digits=np.where(is_decimal, rows.digits, 0), needs_host=bool(np.any(needs_host)))
     samples = [np.concatenate(picked)[wanted.searchsorted(pick)] for pick in picks]
     return rows, np.max(places, axis=0, initial=0) * (rows.digits > 0), np.max(largest, axis=0), samples
 
 
 def _summarize_tile(rows: Rows, span: slice, picks: Integers, backend: Backend) -> Arrays:
+    """Returns the summary of a run of rows, the picked ones among them, and its first value that is not finite."""
     values = rows.values[span]
     table = as_table(values, rows.name)
     summary = summarize_columns(backend, replace(table, digits=table.digits * (rows.digits > 0)), rows.name == "points")

@@ -52,6 +52,8 @@ class Pool(Protocol):
 
 
 class OwnProcess:
+    """The pool that runs each tile in this process."""
+
     is_elsewhere = False
 
     def run(self, tiles: Iterable[tuple[int, Tile]], machine: Machine) -> Iterator[tuple[int, Arrays]]:
@@ -60,6 +62,8 @@ class OwnProcess:
 
 @dataclass
 class Runner:
+    """Runs a job's tiles on a pool, keeps their results in the folder, and takes up those that are there already."""
+
     pool: Pool
     machine: Machine
     memory: int
@@ -67,6 +71,7 @@ class Runner:
     listener: Listener
     folder: Folder | None = None
     shard: tuple[int, int] = (0, 1)
+    """This shard's number, and how many there are."""
     check_claim: Callable[[], None] = lambda: None
     """Raises if the folder is no longer this job's to write to."""
     backends: set[str] = field(default_factory=set)
@@ -74,19 +79,28 @@ class Runner:
 
     def every(self, stage: str, tiles: Sequence[Tile]) -> Iterator[tuple[int, Arrays]]:
         """Yields every tile's result. A shard starts at its own part, and finds most of the rest done by the others."""
-        first = len(tiles) * self.shard[0] // self.shard[1]
+        shard, shard_count = self.shard
+        first = len(tiles) * shard // shard_count
         return self.run_tiles(stage, tiles, [*range(first, len(tiles)), *range(first)])
 
     def shared(self, stage: str, tiles: Sequence[Tile]) -> Iterator[tuple[int, Arrays]]:
         """Yields the results of this shard's tiles. Where there are several shards, each ends with this stage."""
         yield from self.run_tiles(stage, tiles, self.own_tile_numbers(len(tiles)))
-        if self.shard[1] > 1:
+        if self._has_other_shards:
             raise ShardDone
 
+    @property
+    def _has_other_shards(self) -> bool:
+        _, shard_count = self.shard
+        return shard_count > 1
+
     def own_tile_numbers(self, count: int) -> range:
-        return range(self.shard[0], count, self.shard[1])
+        """Returns the numbers of this shard's tiles, among that many."""
+        shard, shard_count = self.shard
+        return range(shard, count, shard_count)
 
     def run_tiles(self, stage: str, tiles: Sequence[Tile], tile_numbers: Sequence[int]) -> Iterator[tuple[int, Arrays]]:
+        """Yields the number and the arrays of each of those tiles, in any order, and tells the listener."""
         for done, (number, result, was_kept) in enumerate(self._results(stage, tiles, tile_numbers), 1):
             self.backends.add(str(result["backend"]))
             self.listener(stage, done, len(tile_numbers), was_kept)
@@ -104,17 +118,21 @@ class Runner:
             else:
                 missing.append(number)
 
+        if not missing:
+            return
         made_elsewhere = set[int]()
 
-        def with_news(number: int) -> Tile:
-            kept = folder.load(stage, number) if folder and self.shard[1] > 1 else None
-            made_elsewhere.update([number] if kept else [])
-            return (lambda backend: kept) if kept else tiles[number]
+        def tile_to_run(number: int) -> Tile:
+            """Returns the tile, or one that only hands its result back if another shard has made that meanwhile."""
+            if folder and self._has_other_shards and (result := folder.load(stage, number)):
+                made_elsewhere.add(number)
+                return lambda backend: result
+            return tiles[number]
 
-        for number, kept in self.pool.run(((k, with_news(k)) for k in missing), self.machine) if missing else ():
+        for number, arrays in self.pool.run(((k, tile_to_run(k)) for k in missing), self.machine):
             if number not in made_elsewhere:
-                self._keep(stage, number, kept)
-            yield number, kept, False
+                self._keep(stage, number, arrays)
+            yield number, arrays, False
 
     def once(self, stage: str, make: Callable[[], Arrays]) -> Arrays:
         """Returns arrays that are made here and kept, as they must be the same when the job goes on elsewhere."""
@@ -125,6 +143,7 @@ class Runner:
         return result
 
     def _keep(self, stage: str, number: int, arrays: Arrays) -> None:
+        """Saves a tile's arrays, if the job has a folder."""
         if self.folder:
             self.check_claim()
             self.folder.save(stage, number, arrays)

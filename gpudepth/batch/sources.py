@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from gpudepth.arrays import Arrays
 from gpudepth.backends.operation import Backend
-from gpudepth.backends.workspace import Box, boxes
+from gpudepth.backends.workspace import Box, boxes, round_up
 from gpudepth.batch.folder import Folder
 from gpudepth.batch.runner import Runner, Tiles
 from gpudepth.files.dataset import ReadOptions
@@ -28,11 +28,12 @@ _held: dict[str, Any] = {}
 
 
 def new_token() -> str:
+    """Returns a random name, by which a worker tells one job from the next."""
     return secrets.token_hex(8)
 
 
 def held(token: str, make: Callable[[], Kept]) -> Kept:
-    """Returns what a process keeps from one tile of a job to the next. It keeps one job's."""
+    """Returns what this process keeps between the tiles of the job with that token, and drops any other job's."""
     if token not in _held:
         forget_held()
         _held[token] = make()
@@ -71,54 +72,61 @@ def rereading(values: LazyArray, steps: Sequence[int]) -> float:
 
 
 def in_boxes(values: Values, steps: Sequence[int], name: str, runner: Runner) -> Values:
-    """Returns values to be read in boxes of that shape: cut up once, if those would unpack each chunk often."""
+    """Returns the values to read in boxes of that shape. They are recut if those would unpack each chunk often."""
     if not isinstance(values, LazyArray) or runner.folder is None:
         return values
     if rereading(values, steps) <= _MOST_REREADING:
         return values
     chunks = [min(chunk, length) for chunk, length in zip(values.chunks, values.shape, strict=True)]
-    across = [-(-chunk // step) * step for chunk, step in zip(chunks[1:], steps[1:], strict=True)]
-    fitting = runner.memory // (6 * values.dtype.itemsize * math.prod(across))
-    rows = max(chunks[0], min(fitting, -(-len(values) // 8)) // chunks[0] * chunks[0])
+    # A block is read once. It covers whole chunks of the source, and whole pieces.
+    block_widths = [round_up(chunk, step) for chunk, step in zip(chunks[1:], steps[1:], strict=True)]
+    rows_that_fit = runner.memory // (6 * values.dtype.itemsize * math.prod(block_widths))
+    rows = min(rows_that_fit, math.ceil(len(values) / 8))
+    rows = max(1, rows // chunks[0]) * chunks[0]
     pieces = _Pieces(values, (rows, *steps[1:]), runner.folder.inside(f"{name}-pieces"))
-    blocks = list(boxes(values.shape, (rows, *across)))
+    blocks = list(boxes(values.shape, (rows, *block_widths)))
     for _ in runner.every(f"cutting-{name}", Tiles(blocks, lambda block: partial(pieces.cut, block))):
         pass
     return pieces
 
 
 class _Pieces(LazyArray):
-    """A piece that is lost is read from the source again."""
+    """A copy of an array in the job's folder, in chunks of another shape. A lost piece is read from the source."""
 
     def __init__(self, source: LazyArray, chunks: tuple[int, ...], folder: Folder) -> None:
         self._source, self._folder, self.chunks = source, folder, chunks
         self.name, self.shape, self.dtype = source.name, source.shape, source.dtype
 
     def _within(self, box: Box) -> Iterator[tuple[str, int, Box, Box, Box]]:
-        """Yields the pieces that a box meets: each one's file, and what they share, as a place in the source, in the
-        piece and in the box."""
-        firsts = (
+        """Yields the folder and the number of each piece that a box meets, and then where the two overlap.
+
+        The overlap is given three times: as a place in the source, in the piece, and in the box.
+        """
+        corner = [span.start for span in box]
+        starts_by_axis = [
             range(span.start // step * step, span.stop, step) for span, step in zip(box, self.chunks, strict=True)
-        )
-        for starts in product(*firsts):
+        ]
+        for starts in product(*starts_by_axis):
             axes = zip(starts, self.chunks, box, strict=True)
             shared = tuple(slice(max(start, span.start), min(start + step, span.stop)) for start, step, span in axes)
-            places = (_from(corner, shared) for corner in (starts, [span.start for span in box]))
-            yield "-".join(map(str, starts[1:])), starts[0], shared, next(places), next(places)
+            group = "-".join(map(str, starts[1:]))
+            yield group, starts[0], shared, _relative_to(starts, shared), _relative_to(corner, shared)
 
     def cut(self, block: Box, backend: Backend) -> Arrays:
+        """Reads one block of the source, and saves the pieces that it holds."""
         values = self._source[block]
-        for group, number, _, _, inner in self._within(block):
-            self._folder.save(group, number, {"values": values[inner]})
+        for group, number, _, _, in_box in self._within(block):
+            self._folder.save(group, number, {"values": values[in_box]})
         return {}
 
     def read(self, box: Box) -> NDArray[Any]:
         values = np.empty(box_shape(box), self.dtype)
-        for group, number, shared, in_piece, inner in self._within(box):
+        for group, number, shared, in_piece, in_box in self._within(box):
             stored = self._folder.load(group, number)
-            values[inner] = stored["values"][in_piece] if stored else self._source[shared]
+            values[in_box] = stored["values"][in_piece] if stored else self._source[shared]
         return values
 
 
-def _from(corner: Sequence[int], box: Box) -> Box:
+def _relative_to(corner: Sequence[int], box: Box) -> Box:
+    """Returns the box with its places counted from that corner."""
     return tuple(slice(span.start - start, span.stop - start) for start, span in zip(corner, box, strict=True))

@@ -129,6 +129,12 @@ def test_a_result_that_the_user_has_worked_on_is_refused_and_untouched(run, line
     assert (status, contents("out.zarr"), "left alone" in err) == (1, before, True)
 
 
+def test_a_local_store_whose_name_starts_with_http_is_read(run):
+    zarr.save_array("http_load.zarr", POINTS)
+    assert run("batch depth http_load.zarr out.zarr --directions 32")[0] == 0
+    assert depths("out.zarr") == expected()
+
+
 def test_replacing_a_result_leaves_none_of_the_old_one(run):
     assert run(LINE.format("out[1].zarr"))[0] == 0
     write("out[1].zarr/.DS_Store")
