@@ -20,6 +20,7 @@ _SINGLE_ROUNDING, _DOUBLE_ROUNDING = 2.0**-23, 2.0**-51
 
 
 def band_of(problem: CurveProblem, rows: Integers) -> Floats:
+    """Returns the least and the greatest value of those rows at each grid point."""
     return _assembled(problem, rows, None)[0]
 
 
@@ -29,11 +30,13 @@ def band_and_outliers(problem: CurveProblem, rows: Integers, factor: Fraction) -
 
 
 def fence_of(band: Floats, factor: Fraction) -> Floats:
+    """Returns the band, widened on each side by that many times its width."""
     with np.errstate(over="ignore", invalid="ignore"):
         return band + float(factor) * (band - band[::-1])
 
 
 def mean_of(problem: CurveProblem, rows: Integers) -> Floats:
+    """Returns the weighted mean of those rows at each grid point."""
     mean = np.full((problem.sample.data.size, problem.d), np.nan)
     for points, part in problem.by_grid(_name("mean", rows), partial(_mean, rows), silent, is_shared=False):
         mean[points] = part["mean"]
@@ -46,9 +49,10 @@ def _name(job: str, rows: Integers) -> str:
 
 
 def _mean(rows: Integers, problem: CurveProblem, report: Report) -> Arrays:
+    """Returns the mean of those rows on one part of the grid."""
     weights = problem.sample.member_weights
-    own = weights.shares[rows] / weights.shares[rows].max() if weights else np.ones(len(rows))
-    sums, counts = reduce_rows(problem.backend, problem.sample, rows, own)
+    row_weights = weights.shares[rows] / weights.shares[rows].max() if weights else np.ones(len(rows))
+    sums, counts = reduce_rows(problem.backend, problem.sample, rows, row_weights)
     return {"mean": np.where((counts > 0) & (problem.sample.weights[:, None] > 0), sums / counts.clip(1e-300), np.nan)}
 
 
@@ -61,11 +65,13 @@ def leave_fence(problem: CurveProblem, rows: Integers, factor: Fraction) -> Mask
 def band_at_hand(problem: CurveProblem, rows: Integers) -> Floats:
     """Returns the band of those rows, for curves that are in memory or are a part of a job."""
     band = reduce_rows(problem.backend, problem.sample, rows, None)
-    band[:, (band[0] > band[1]) | (problem.sample.weights[:, None] == 0)] = np.nan
+    low, high = band
+    band[:, (low > high) | (problem.sample.weights[:, None] == 0)] = np.nan
     return band
 
 
 def _assembled(problem: CurveProblem, rows: Integers, factor: Fraction | None) -> tuple[Floats, Mask]:
+    """Returns the band from all the parts of the grid, and which curves leave its fence, if there is a factor."""
     band, is_outside = np.full((2, problem.sample.data.size, problem.d), np.nan), np.zeros(problem.n, bool)
     name = _name("band" if factor is None else "fence", rows)
     for points, part in problem.by_grid(name, partial(_band, rows, factor), silent, is_shared=False):
@@ -75,18 +81,21 @@ def _assembled(problem: CurveProblem, rows: Integers, factor: Fraction | None) -
 
 
 def _band(rows: Integers, factor: Fraction | None, problem: CurveProblem, report: Report) -> Arrays:
+    """Returns the band on one part of the grid, and which of the data leave its fence there."""
     band = band_at_hand(problem, rows)
     return {"band": band, "outside": np.zeros(problem.n, bool) if factor is None else _outside(problem, band, factor)}
 
 
 def _leaving(rows: Integers, factor: Fraction, problem: CurveProblem, report: Report) -> Arrays:
+    """Returns which queries leave the fence of those rows on one part of the grid."""
     queries = replace(problem, sample=replace(problem.sample, data=problem.sample.queries, others=None))
     return {"outside": _outside(queries, band_at_hand(problem, rows), factor)}
 
 
 def _outside(problem: CurveProblem, band: Floats, factor: Fraction) -> Mask:
     """Returns whether each curve is beyond the fence somewhere, by more than the rounding of the values."""
-    data, (low, high) = problem.sample.data, fence_of(band, factor)
+    data = problem.sample.data
+    low, high = fence_of(band, factor)
     precision = _SINGLE_ROUNDING if data.digits < 15 and data.values.dtype.kind == "f" else _DOUBLE_ROUNDING
     with np.errstate(over="ignore", invalid="ignore"):
         error = (1 + float(factor)) * (precision * np.abs(band)).sum(axis=0)

@@ -9,9 +9,8 @@ from statistics import NormalDist
 
 import numpy as np
 
-from gpudepth.algorithms.curves.moments import Moments
 from gpudepth.arrays import Arrays, Floats, Mask
-from gpudepth.functional.combined_sums import LAGS, Sums, sampled_scales
+from gpudepth.functional.combined_sums import LAGS, ChannelSums, Sums, sampled_scales
 from gpudepth.functional.outlier_rule import OutlierRule, Scores, student_limit
 from gpudepth.functional.problem import CurveProblem
 from gpudepth.location.zero_scale import fallback_scales
@@ -63,13 +62,10 @@ def _measures_and_flat(scales: Arrays, problem: CurveProblem, report: Report) ->
     work = Sums(problem.sample.data.domain, scales)
     sums, flat = work.empty(problem), np.zeros(problem.sample.data.size, bool)
     for points, part in problem.by_grid("combined", work, report, is_shared=False, is_ordered=True, margin=max(LAGS)):
-        sums = [
-            [old + Moments(new) for old, new in zip(*pair, strict=True)]
-            for pair in zip(sums, part["moments"], strict=True)
-        ]
+        sums = [channel.plus(tables) for channel, tables in zip(sums, part["moments"], strict=True)]
         flat[points] = part["flat"]
     measures = np.vstack([_Indices.from_sums(channel).rows for channel in sums])
-    return problem.where_observed(measures, np.any([channel[0].is_observed for channel in sums], axis=0)), flat
+    return problem.where_observed(measures, np.any([channel.values.is_observed for channel in sums], axis=0)), flat
 
 
 @dataclass(frozen=True)
@@ -89,22 +85,30 @@ class _Indices:
     """A row for each axis."""
 
     @classmethod
-    def from_sums(cls, sums: list[Moments]) -> "_Indices":
-        values, increments, tilted = sums[0], sums[1 : 1 + len(LAGS)], sums[1 + len(LAGS) :]
-        has_steps = [steps.table[1] > 0 for steps in increments]
+    def from_sums(cls, sums: ChannelSums) -> "_Indices":
+        values, has_steps = sums.values, [steps.weight > 0 for steps in sums.steps]
+        largest_steps = [steps.reach_from(0) for steps in sums.steps]
+        rms_steps = [np.hypot(steps.mean, np.sqrt(steps.variance)) for steps in sums.steps]
         return cls(
-            values.mean,
-            np.sqrt(values.variance),
-            values.reach_from(values.mean),
-            values.table[1],
-            np.where(has_steps, [steps.reach_from(0) for steps in increments], np.nan),
-            np.where(has_steps, [np.hypot(steps.mean, np.sqrt(steps.variance)) for steps in increments], np.nan),
-            np.array([np.where(axis.table[1] > 0, axis.mean - values.mean, 0) for axis in tilted]),
+            mean=values.mean,
+            deviation=np.sqrt(values.variance),
+            peak=values.reach_from(values.mean),
+            weight=values.weight,
+            largest_steps=np.where(has_steps, largest_steps, np.nan),
+            rms_steps=np.where(has_steps, rms_steps, np.nan),
+            tilts=np.array([np.where(axis.weight > 0, axis.mean - values.mean, 0) for axis in sums.tilted]),
         )
 
     @classmethod
     def from_rows(cls, rows: Floats) -> "_Indices":
-        return cls(*rows[:4], *np.split(rows[4:], [len(LAGS), 2 * len(LAGS)]))
+        mean, deviation, peak, weight = rows[:4]
+        largest_steps, rms_steps, tilts = np.split(rows[4:], [len(LAGS), 2 * len(LAGS)])
+        return cls(mean, deviation, peak, weight, largest_steps, rms_steps, tilts)
+
+    @property
+    def roughness(self) -> Floats:
+        """The root mean square of the increments at the shortest lag."""
+        return np.asarray(self.rms_steps[0])
 
     @property
     def rows(self) -> Floats:
@@ -120,20 +124,17 @@ def _scores_by_kind(queries: _Indices, data: _Indices, resolution: float, cutoff
     allowance = np.where(level > cutoff, _SHIFT_ALLOWANCE * np.abs(queries.mean), 0)
     deviation = _log_above((queries.deviation - allowance).clip(0), data.deviation)
     # A rough curve tilts by chance, so a tilt counts in proportion to the curve's smoothness.
-    usual_step = max(_LEAST, float(np.median(np.nan_to_num(data.rms_steps[0]))))
+    usual_step = max(_LEAST, float(np.median(np.nan_to_num(data.roughness))))
     tilts = np.sign(queries.tilts) * (np.abs(queries.tilts) - allowance).clip(0)
+    tilts = tilts * usual_step / np.fmax(usual_step, queries.roughness)
+    usual_tilts = data.tilts * usual_step / np.fmax(usual_step, data.roughness)
     leaning = [
-        _TILT_WEIGHT * _above(sign * own, sign * usual, _outer_scale(usual))
-        for own, usual in zip(
-            tilts * usual_step / np.fmax(usual_step, queries.rms_steps[0]),
-            data.tilts * usual_step / np.fmax(usual_step, data.rms_steps[0]),
-            strict=True,
-        )
+        _TILT_WEIGHT * _above(sign * tilt, sign * usual, _outer_scale(usual))
+        for tilt, usual in zip(tilts, usual_tilts, strict=True)
         for sign in (1, -1)
     ]
-    largest = zip(
-        [(queries.peak - 2 * allowance).clip(0), *queries.largest_steps], [data.peak, *data.largest_steps], strict=True
-    )
+    peak = (queries.peak - 2 * allowance).clip(0)
+    largest = zip([peak, *queries.largest_steps], [data.peak, *data.largest_steps], strict=True)
     return {
         "level": level,
         "shape": certainty * np.max([deviation, *leaning], axis=0),

@@ -19,7 +19,7 @@ Derive = Callable[[CurveSample], CurveSample]
 
 @dataclass(frozen=True, kw_only=True)
 class DerivedCurves(CurveProblem):
-    """Its own sample has the right shape, and is a stand-in."""
+    """A problem whose curves `derive` makes from each part of the source's. Its own sample only has the right shape."""
 
     source: CurveProblem
     label: str
@@ -35,6 +35,7 @@ class DerivedCurves(CurveProblem):
 
 
 def _on_derived(derive: Derive, work: Work, problem: CurveProblem, report: Report) -> Arrays:
+    """Returns what the work gives for the curves that are derived from one part of the grid."""
     return work(replace(problem, sample=derive(problem.sample)), report)
 
 
@@ -47,6 +48,7 @@ def without_rows(problem: CurveProblem, held_out: Integers) -> CurveProblem:
 
 
 def _split(kept: Integers | slice, held_out: Integers | slice, sample: CurveSample) -> CurveSample:
+    """Returns the sample with the kept rows as its data. The held-out ones are its queries, unless it has others."""
     others = _rows(sample.data, held_out) if sample.others is None else sample.others
     return replace(sample, data=_rows(sample.data, kept), others=others)
 
@@ -64,6 +66,7 @@ def mean_offsets(problem: CurveProblem) -> Floats:
 
 
 def _offset_sums(problem: CurveProblem, report: Report) -> Arrays:
+    """Returns the queries' weighted sums of offsets from the median on one part of the grid, and those weights."""
     sample, sums = problem.sample, np.zeros((2, problem.m, problem.d))
     for span, _ in problem.tiles(report):
         offsets = sample.queries.host_tile(span) - _median_curve(sample, span)
@@ -81,6 +84,7 @@ def with_gaps_filled(problem: CurveProblem, offsets: list[Floats]) -> CurveProbl
 
 
 def _filled(offsets: list[Floats], sample: CurveSample) -> CurveSample:
+    """Returns one part of the grid with its gaps filled."""
     median, parts = _median_curve(sample, slice(None)), []
     for curves, own_offsets in zip(sample.parts, offsets, strict=True):
         values = curves.host_tile(slice(None))
@@ -90,5 +94,6 @@ def _filled(offsets: list[Floats], sample: CurveSample) -> CurveSample:
 
 
 def _median_curve(sample: CurveSample, span: slice) -> Floats:
+    """Returns the data's (g, d) median at each point of a run of the grid."""
     tile = sample.data.host_tile(span)
     return row_medians(tile.reshape(len(tile), -1).T).reshape(tile.shape[1:])

@@ -119,8 +119,10 @@ def global_envelope(
     low, high = band_of(problem, np.flatnonzero(depths > float(share)))
     if depths[0] > float(share):
         _warn_if_far_outside(problem, observed, alternative)
-    low[:] = -np.inf if alternative == "greater" else low
-    high[:] = np.inf if alternative == "less" else high
+    if alternative == "greater":
+        low[:] = -np.inf
+    elif alternative == "less":
+        high[:] = np.inf
     return GlobalEnvelope(
         float(depths[0]),
         label(low, "lower"),

@@ -37,7 +37,8 @@ _ROUNDING = 2.0**-50
 
 def typical_scales(problem: CurveProblem) -> Floats:
     """Returns each channel's median scale over a sample of the grid. It is 0 if the curves have none anywhere."""
-    return np.asarray(typical_and_least_scales(problem.sampled_values())[0])
+    typical, _ = typical_and_least_scales(problem.sampled_values())
+    return np.asarray(typical)
 
 
 def typical_and_least_scales(values: Floats) -> Floats:
@@ -64,14 +65,16 @@ def _by_point_and_channel(values: Floats) -> Floats:
 
 
 def _fewest_in_a_tail(n: int) -> float:
+    """Returns how many of n curves must lie far out for a grid point to have a long tail."""
     return 1 if n < _FEWEST_FOR_A_LONE_OUTLIER else max(2, _SHARE_IN_A_TAIL * n)
 
 
 @dataclass(frozen=True, eq=False)
 class LocalOutlyingness:
-    """Where a scale is 0, the curves are measured by the fallback scale of `location.zero_scale`.
+    """The queries' outlyingness at each grid point.
 
-    A grid point at which hardly any curve differs has no such scale of its own, and borrows the typical one.
+    Where a scale is 0, the curves are measured by the fallback scale of `location.zero_scale`. A grid point at which
+    hardly any curve differs has no such scale of its own, and borrows the typical one.
 
     On the flank of a peak, or at dawn, the scale is tiny and many ordinary curves lie far out. Such a grid point, with
     a long tail, takes the least scale if that is greater than its own.
@@ -91,7 +94,8 @@ class LocalOutlyingness:
 
         The back end must be active. Only the grid points that may have a scale of 0 come to the host.
         """
-        has_long_tail, are_data = np.zeros(self.problem.sample.data.size, bool), self.problem.sample.others is None
+        are_data = self.problem.sample.others is None  # the queries are the data themselves
+        has_long_tail = np.zeros(self.problem.sample.data.size, bool)
         if self.least is not None and not are_data:
             for span, of_data in pointwise_tiles(self.problem.without_others(), self.request, silent):
                 has_long_tail[span] = self._may_have_long_tail(of_data.values)
@@ -102,11 +106,11 @@ class LocalOutlyingness:
             if self.least is not None:
                 is_suspect = is_suspect | (self._may_have_long_tail(local) if are_data else has_long_tail[span])
             if len(points := np.flatnonzero(is_suspect & (self.problem.sample.weights[span] > 0))):
-                own, own_is_flat = to_host(local[beside(local, points)]), is_flat[points]
+                suspect_values, stays_flat = to_host(local[beside(local, points)]), is_flat[points]
                 if self.typical is not None:
-                    self._fall_back(self.typical, span.start + points, own, own_is_flat)
-                own[own_is_flat] = np.where(np.isnan(own[own_is_flat]), np.nan, 0)
-                local[beside(local, points)], is_flat[points] = beside(local, own), own_is_flat
+                    self._fall_back(self.typical, span.start + points, suspect_values, stays_flat)
+                suspect_values[stays_flat] = np.where(np.isnan(suspect_values[stays_flat]), np.nan, 0)
+                local[beside(local, points)], is_flat[points] = beside(local, suspect_values), stays_flat
             yield span, local, is_flat
 
     def table(self, rows: Integers | None = None) -> Array:
@@ -133,9 +137,9 @@ class LocalOutlyingness:
         data = sample.data.values.astype(np.float64)
         data[np.isnan(data).any(axis=2)] = np.nan
         offsets = _by_point_and_channel(data)
-        off = np.count_nonzero(np.abs(offsets) > 0, axis=1).reshape(-1, d)
+        differing = np.count_nonzero(np.abs(offsets) > 0, axis=1).reshape(-1, d)
         is_tied = has_zero_scale(offsets, "stahel-donoho").reshape(-1, d)
-        borrows = is_tied & (off < FEWEST_FOR_A_SCALE) & (typical > 0)
+        borrows = is_tied & (differing < FEWEST_FOR_A_SCALE) & (typical > 0)
         scales = np.where(borrows, typical, fallback_scales(offsets).reshape(-1, d))
         is_narrow = np.zeros_like(is_tied)
         if self.least is not None:
@@ -143,8 +147,10 @@ class LocalOutlyingness:
             is_narrow = (in_tail >= _fewest_in_a_tail(len(data))) & (scales < self.least)
             scales = np.where(is_narrow, self.least, scales)
         is_far = np.fmax.reduce(np.abs(offsets), axis=1).reshape(-1, d) > _FAR * typical
-        has_say = ((scales > 0) & (~borrows | is_far | self.weighs_all)).any(axis=1) & ~np.isnan(local).all(axis=1)
-        is_redone = has_say & (is_flat | (is_narrow | (is_tied & (off > 0))).any(axis=1))
+        has_usable_scale = (scales > 0) & (~borrows | is_far | self.weighs_all)
+        has_say = has_usable_scale.any(axis=1) & ~np.isnan(local).all(axis=1)
+        has_new_scale = is_narrow | (is_tied & (differing > 0))
+        is_redone = has_say & (is_flat | has_new_scale.any(axis=1))
         is_flat[is_redone] = False
         if d == 1:
             with np.errstate(over="ignore"):

@@ -53,10 +53,12 @@ class Muod(OutlierRule):
         size = np.median(np.abs(state["means"])) + np.sqrt(np.median(state["squares"]) / state["weights"].max())
         table = np.array(list(map(boxplot_scores, measures, usual, _ROUNDING * np.array([1, 1, size or 1]))))
         cutoff = boxplot_factor(usual.shape[1], _FEWEST_FOR_THE_USUAL_FENCE)
-        return Scores(table.max(axis=0), cutoff, measures[2], measures[0], dict(zip(_KINDS, table, strict=True)))
+        shape, _, magnitude = measures
+        return Scores(table.max(axis=0), cutoff, magnitude, shape, dict(zip(_KINDS, table, strict=True)))
 
 
 def _has_gaps(problem: CurveProblem, weights: Floats) -> bool:
+    """Returns whether some curve lacks a value, given the weight of each one's values."""
     return problem.sample.omit and bool((weights < problem.d * problem.sample.weights.sum() * (1 - 1e-12)).any())
 
 
@@ -69,7 +71,10 @@ def _indices(state: Arrays, problem: CurveProblem, means: Floats, squares: Float
     correlation, slope = products(problem, "slopes", terms, coefficients[:2], part_of(report, 0.5))
     _, fitted = products(problem, "intercepts", terms, coefficients[1:], part_of(report, 0.5))
     correlation = np.divide(correlation, np.sqrt(squares), out=np.zeros(problem.m), where=squares > 0)
-    return np.asarray(np.abs([correlation - 1, slope - 1, means - fitted]) * [[varies.any()], [varies.any()], [1]])
+    shape, amplitude, magnitude = np.abs([correlation - 1, slope - 1, means - fitted])
+    if not varies.any():  # there is no regressor
+        shape = amplitude = np.zeros(problem.m)
+    return np.array([shape, amplitude, magnitude])
 
 
 def _means_and_squares(problem: CurveProblem, report: Report) -> tuple[Floats, Floats, Floats]:

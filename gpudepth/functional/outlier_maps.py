@@ -37,6 +37,7 @@ class OutlierMap(OutlierRule):
         return self._measures_and_flat(state, problem, report)[0]
 
     def _measures_and_flat(self, state: Arrays, problem: CurveProblem, report: Report) -> tuple[Floats, Mask]:
+        """Returns the queries' measures, and the grid points that had no say."""
         columns = problem.m * problem.d if self.has_signs else problem.m
         moments, flat = Moments.empty(columns), np.zeros(problem.sample.data.size, bool)
         work = partial(_moments, self.request, state["typical"], state["least"], self.has_signs)
@@ -48,33 +49,37 @@ class OutlierMap(OutlierRule):
         return problem.where_observed(np.vstack([mean.T, variance]), is_observed), flat
 
     def compare(self, state: Arrays, measures: Floats, usual: Floats, backend: str) -> Scores:
-        own, of_data = (np.array([mean, np.sqrt(variance) / (1 + mean)]) for mean, variance in (measures, usual))
+        of_queries, of_data = (np.array([mean, np.sqrt(variance) / (1 + mean)]) for mean, variance in (measures, usual))
         typical = fallback_scales(of_data)[:, None]  # the medians, unless they are 0
-        terms, usual_terms = (table / np.where(typical > 0, typical, np.inf) for table in (own, of_data))
-        cutoff = _cutoff(np.hypot(*usual_terms))
-        return Scores(np.hypot(*terms), cutoff, own[0], own[1], {"level": terms[0], "shape": terms[1]})
+        units = np.where(typical > 0, typical, np.inf)
+        magnitude, variation = of_queries
+        level, shape = of_queries / units
+        cutoff = _cutoff(np.hypot(*(of_data / units)))
+        return Scores(np.hypot(level, shape), cutoff, magnitude, variation, {"level": level, "shape": shape})
 
 
 class MagnitudeShape(OutlierMap):
-    """There is a mean for each channel."""
+    """Its measures are the mean of the signed outlyingness in each channel, and then the variance."""
 
     has_signs = True
 
     def compare(self, state: Arrays, measures: Floats, usual: Floats, backend: str) -> Scores:
-        own, of_data = (np.vstack([table[:-1], np.sqrt(table[-1:])]).T for table in (measures, usual))
-        centre = np.median(of_data, axis=0)
-        own, of_data = (np.where(np.abs(table - centre) > _ROUNDING, table - centre, 0) for table in (own, of_data))
-        scores, usual_scores, varies = np.zeros(len(own)), np.zeros(len(of_data)), of_data.any(axis=0)
+        # Each curve is a point: its means, and then its standard deviation.
+        queries, data = (np.vstack([table[:-1], np.sqrt(table[-1:])]).T for table in (measures, usual))
+        centre = np.median(data, axis=0)
+        queries, data = (np.where(np.abs(table - centre) > _ROUNDING, table - centre, 0) for table in (queries, data))
+        scores, usual_scores, varies = np.zeros(len(queries)), np.zeros(len(data)), data.any(axis=0)
         if varies.any():
-            sample = Problem.of(of_data[:, varies], backend)
+            sample = Problem.of(data[:, varies], backend)
             fitted = FittedOutlyingness.of(sample, STAHEL_DONOHO.name, None, self.request.seed)
-            scores = fitted.outlyingness(own[:, varies], backend)
-            usual_scores = scores if np.array_equal(own, of_data) else fitted.outlyingness(of_data[:, varies], backend)
-        scales = fallback_scales(of_data.T)
-        terms = np.abs(own) / np.where(scales > 0, scales, np.inf)
-        magnitude = measures[0] if len(measures) == 2 else np.linalg.norm(measures[:-1], axis=0)
+            scores = fitted.outlyingness(queries[:, varies], backend)
+            usual_scores = scores if np.array_equal(queries, data) else fitted.outlyingness(data[:, varies], backend)
+        scales = fallback_scales(data.T)
+        terms = np.abs(queries) / np.where(scales > 0, scales, np.inf)
+        means, variance = measures[:-1], measures[-1]
+        magnitude = means[0] if len(means) == 1 else np.linalg.norm(means, axis=0)
         by_kind = {"level": terms[:, :-1].max(axis=1), "shape": terms[:, -1]}
-        return Scores(scores, _cutoff(usual_scores), magnitude, measures[-1], by_kind)
+        return Scores(scores, _cutoff(usual_scores), magnitude, variance, by_kind)
 
 
 def _cutoff(scores: Floats) -> float:
@@ -87,6 +92,7 @@ def _cutoff(scores: Floats) -> float:
 def _moments(
     request: Request, typical: Floats, least: Floats, has_signs: bool, problem: CurveProblem, report: Report
 ) -> Arrays:
+    """Returns the moments of the local outlyingness on one part of the grid, and the points that had no say."""
     size, weights = problem.sample.data.size, problem.sample.weights
     moments, flat = Moments.empty(problem.m * problem.d if has_signs else problem.m), np.zeros(size, bool)
     with problem.backend.active():
@@ -99,7 +105,10 @@ def _moments(
 
 def mean_outlyingness(problem: CurveProblem, depth: Depth, typical: Floats | None) -> Floats:
     """Returns each query's mean over the grid of a kind of outlyingness, or of the depth that one gives."""
-    request = pointwise_request(problem, depth.outlyingness or depth, **depth.bound if depth.outlyingness else {})
+    if depth.outlyingness:
+        request = pointwise_request(problem, depth.outlyingness, **depth.bound)
+    else:
+        request = pointwise_request(problem, depth)
     moments = Moments.empty(problem.m)
     with problem.backend.active():
         for span, local, is_flat in LocalOutlyingness(problem, request, typical, weighs_all=True).tiles(silent):
@@ -120,10 +129,12 @@ def _pointing(problem: CurveProblem, span: slice, local: Array) -> Array:
     tile = data if sample.others is None else as_doubles(beside(local, sample.others.tile(span))).swapaxes(0, 1)
     counts = (~np.isnan(data)).sum(axis=1, keepdims=True)
     ordered = xp.sort(data, axis=1)
-    centres = sum(
-        xp.take_along_axis(ordered, middle, axis=1) / 4 for middle in ((counts - 1).clip(0) // 2, counts // 2)
-    )
+    # All the values are halved, so that no difference overflows.
+    lower_middle = xp.take_along_axis(ordered, (counts - 1).clip(0) // 2, axis=1)
+    upper_middle = xp.take_along_axis(ordered, counts // 2, axis=1)
+    centres = lower_middle / 4 + upper_middle / 4
     distances = np.abs(data / 2 - centres)
+    # The scale is the median of those distances that are not 0.
     middle = ((counts - 1 + (distances == 0).sum(axis=1, keepdims=True)) // 2).clip(0)
     spreads = xp.take_along_axis(xp.sort(distances, axis=1), middle, axis=1)
     offsets = xp.where(np.isnan(local)[:, :, None], 0, tile / 2 - centres)

@@ -23,14 +23,14 @@ _NORMAL_QUARTILE = 0.6745
 
 @dataclass(frozen=True)
 class Scores:
-    """Each array has a value for each curve."""
+    """What a rule finds. Each array has a value for each curve."""
 
     scores: Floats
     cutoff: float
     magnitude: Floats
     shape: Floats
     by_kind: dict[str, Floats]
-    """On the scale of the cutoff."""
+    """The scores for each kind of outlier, on the scale of the cutoff."""
 
     @property
     def is_flagged(self) -> Mask:
@@ -73,12 +73,13 @@ class OutlierRule(ABC):
         """Returns the scores of the problem's queries. Its data must be those of the state."""
         measures = usual = state["measures"]
         if queries.sample.others is not None:
-            if (count := np.count_nonzero(~np.isnan(usual[0]))) < _FEWEST_FOR_NEW_CURVES:
+            if (count := np.count_nonzero(has_values(usual))) < _FEWEST_FOR_NEW_CURVES:
                 raise InputError(
                     f"this rule judges new curves by {_FEWEST_FOR_NEW_CURVES} or more, and there are {count}"
                 )
             measures, usual = self.measure_alike(state, queries, report)
-        usual, is_known = usual[:, ~np.isnan(usual[0])], ~np.isnan(measures[0])
+        usual, is_known = usual[:, has_values(usual)], has_values(measures)
+        # The first of the data stands in for a curve with no value, whose score is then taken out.
         found = self.compare(state, np.where(is_known, measures, usual[:, :1]), usual, queries.backend.name)
         return replace(found, scores=np.where(is_known, found.scores, np.nan))
 
@@ -87,20 +88,26 @@ class OutlierRule(ABC):
 
         The data are dealt into folds in the order of their own measures, so the order of the rows does not matter.
         """
-        order = np.lexsort(state["measures"][::-1])[: np.count_nonzero(~np.isnan(state["measures"][0]))]
+        order = np.lexsort(state["measures"][::-1])[: np.count_nonzero(has_values(state["measures"]))]
         count = 2 if len(order) >= _ENOUGH_FOR_HALVES else _FOLDS
         folds, share = [np.sort(order[k::count]) for k in range(count)], part_of(report, 0.5 / count)
         usual = [self.measure(state, without_rows(problem.without_others(), rows), share) for rows in folds]
         by_fold = np.ma.masked_invalid([self.measure(state, without_rows(problem, rows), share) for rows in folds])
         measures = np.ma.filled(by_fold.mean(axis=0), np.nan)
-        return problem.where_observed(measures, ~np.isnan(measures[0])), np.hstack(usual)
+        return problem.where_observed(measures, has_values(measures)), np.hstack(usual)
 
     def run(self, problem: CurveProblem, report: Report) -> tuple[Arrays, Scores, Scores]:
         """Returns the state, the scores of the data, and those of the queries."""
         share, data = part_of(report, 1 / len(problem.sample.parts)), problem.without_others()
         state = self.fit(data, share)
-        own = self.score(state, data)
-        return state, own, own if problem.sample.others is None else self.score(state, problem, share)
+        of_data = self.score(state, data)
+        of_queries = of_data if problem.sample.others is None else self.score(state, problem, share)
+        return state, of_data, of_queries
+
+
+def has_values(measures: Floats) -> Mask:
+    """Returns whether each curve has any value, given its measures."""
+    return np.asarray(~np.isnan(measures[0]))
 
 
 def student_limit(normal_limit: float, degrees_of_freedom: float) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 
 from gpudepth.arrays import Arrays, Floats
 from gpudepth.functional.depths import EPIGRAPH, MODIFIED_BAND
-from gpudepth.functional.outlier_rule import OutlierRule, Scores, boxplot_factor
+from gpudepth.functional.outlier_rule import OutlierRule, Scores, boxplot_factor, has_values
 from gpudepth.functional.pointwise import grid_totals, pointwise_request
 from gpudepth.functional.problem import CurveProblem
 from gpudepth.progress import Report, part_of, silent
@@ -17,6 +17,7 @@ _ROUNDING = 1e-9
 
 
 def parabola(index: Floats, n: int) -> Floats:
+    """Returns the modified band depth of a curve with that epigraph index which crosses no other, among n curves."""
     constant = -2 / (n * (n - 1))
     return constant + 2 * (n + 1) / (n - 1) * index + n * n * constant * index**2
 
@@ -39,7 +40,8 @@ class Outliergram(OutlierRule):
 
     def measure_alike(self, state: Arrays, problem: CurveProblem, report: Report) -> tuple[Floats, Floats]:
         """Returns the mean measures that each new curve would have in the place of one of the data, and the data's."""
-        (index, depth), n = self.measure(state, problem, report), np.count_nonzero(~np.isnan(state["measures"][0]))
+        index, depth = self.measure(state, problem, report)
+        n = np.count_nonzero(has_values(state["measures"]))
         return np.array([((n - 1) * index + 1) / n, ((n - 2) * depth + 2) / n]), state["measures"]
 
     def compare(self, state: Arrays, measures: Floats, usual: Floats, backend: str) -> Scores:
@@ -47,4 +49,5 @@ class Outliergram(OutlierRule):
         scores, usual_scores = (parabola(index, n) - depth for index, depth in (measures, usual))
         low, high = np.quantile(usual_scores, [0.25, 0.75])
         cutoff = float(high + boxplot_factor(n) * (high - low) + _ROUNDING)
-        return Scores(scores, cutoff, measures[0], measures[1], {"shape": scores})
+        index, depth = measures
+        return Scores(scores, cutoff, index, depth, {"shape": scores})

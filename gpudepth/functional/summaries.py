@@ -232,14 +232,17 @@ def central_band_and_outliers(ranking: Ranking, factor: Fraction = USUAL_FACTOR)
 
 
 def _whiskers(ranking: Ranking, outliers: Integers) -> Result:
+    """Returns the labelled band of all the curves but the outliers."""
     return ranking.problem.data.per_point(band_of(ranking.problem, ranking.all_but(outliers)), "whiskers")
 
 
 def _warn_if_band_is_flat(ranking: Ranking, central: Floats, is_outside: NDArray[np.bool_]) -> None:
-    is_flat = central[0] == central[1]
+    """Warns if many curves are outliers, and the central band has no width somewhere that the curves differ."""
+    low, high = central
+    is_flat = low == high
     if is_flat.any() and np.count_nonzero(is_outside) > max(2, len(is_outside) / 10):
-        everything = ranking.envelopes([np.arange(len(is_outside))])[0]
-        if count := np.count_nonzero((is_flat & (everything[0] < everything[1])).any(axis=1)):
+        [(least, greatest)] = ranking.envelopes([np.arange(len(is_outside))])
+        if count := np.count_nonzero((is_flat & (least < greatest)).any(axis=1)):
             warn_about_data(
                 f"at {count:,} grid points the deepest half of the curves have one value, so the band has no width and "
                 "any other value makes an outlier; functional_outliers falls back on another scale"

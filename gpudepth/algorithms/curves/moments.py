@@ -35,6 +35,10 @@ class Moments:
         return Moments.merged(np.array([self.table, other.table]))
 
     @property
+    def weight(self) -> Floats:
+        return np.asarray(self.table[1])
+
+    @property
     def mean(self) -> Floats:
         return np.asarray(self.table[2])
 
