@@ -4,7 +4,6 @@
 """
 
 import math
-import re
 import sys
 from collections.abc import Callable, Sequence
 from importlib import import_module
@@ -29,7 +28,7 @@ _OLD_NAMES = {
     "location.standards": {"Standards": "location.fitted.FittedOutlyingness"},
     "regression.fit": {"_as_it_is": "inputs.containers.as_numpy"},
 }
-"""For each module, where the names that it no longer has are now. The module itself may be gone."""
+"""For each module, the names that it no longer has, and where each is now. The module itself may be gone."""
 
 
 class Record(SimpleNamespace):
@@ -62,10 +61,12 @@ class _OldNames(SourceFileLoader):
 
 
 def serve_old_names() -> None:
+    """Lets the modules in `_OLD_NAMES` answer to their old names, from now on."""
     sys.meta_path.insert(0, _OldNames)
 
 
 def _named(path: str) -> Any:
+    """Returns what has that name inside gpudepth, such as "pickles.maker_of", and imports its module."""
     module, _, name = path.rpartition(".")
     return getattr(import_module(f"gpudepth.{module}"), name)
 
@@ -80,11 +81,16 @@ _RENAMED = {
     "region": {"_frame": "_coordinates"},
     "polytope region": {"polytope": "known_polytope"},
 }
+"""For each tag, the old names of attributes and their new ones."""
+
+
+_LATER_FITTED_ATTRIBUTES = {"DepthOutlierDetector": {"_tie_break": None}, "DeepestRegressor": {"_line": None}}
 
 
 def upgraded(tag: str, format_number: int, stored: Values) -> Values:
     """Returns the values that make today's object of that tag."""
-    values = {_RENAMED.get(tag, {}).get(name, name): value for name, value in stored.items()}
+    new_names = _RENAMED.get(tag, {})
+    values = {new_names.get(name, name): value for name, value in stored.items()}
     if tag == "reference":
         values = _ranker(values, format_number == 1 or values.get("is_of_first_release", False))
     elif tag in _UPGRADES:
@@ -95,26 +101,30 @@ def upgraded(tag: str, format_number: int, stored: Values) -> Values:
 
 def upgraded_estimator(estimator: Any, state: Values) -> Values:
     """Returns an estimator's attributes, with the defaults of the options that came after it was pickled."""
-    later = {"DepthOutlierDetector": {"_tie_break": None}, "DeepestRegressor": {"_line": None}}
-    is_fitted = "n_features_in_" in state
-    fitted = later.get(type(estimator).__name__, {}) if is_fitted else {}
-    is_ours = type(estimator).__module__.startswith("gpudepth.")
-    return {**vars(type(estimator)()), **fitted, **state} if is_ours else state
+    kind = type(estimator)
+    if not kind.__module__.startswith("gpudepth."):  # a user's subclass may not be made without arguments
+        return state
+    defaults: Values = vars(kind())
+    if "n_features_in_" in state:  # it was fitted
+        defaults |= _LATER_FITTED_ATTRIBUTES.get(kind.__name__, {})
+    return defaults | state
 
 
 def _curve_problem(old: Any) -> Any:
-    """Returns today's problem for the one, or for the study, that a result of curves held."""
+    """Returns today's problem for the old problem or study that a result of curves held."""
     backend = getattr(old, "backend", None) or _named("backends.selection.restored_backend")("numpy")
     zone = getattr(old, "zone", None)
     return _named("functional.problem.CurveProblem")(old.sample, backend, old.data, old.data, old.grid, zone=zone)
 
 
 def _ranking(old: Any) -> Any:
+    """Returns today's ranking for the one that an old result held."""
     problem = _curve_problem(vars(old).get("study") or old.problem)
     return _named("functional.ranking.Ranking").given(problem, old.depths, old.depth_name)
 
 
 def _kept_curves(problem: Any) -> Any:
+    """Returns the curves of a problem as a result now keeps them."""
     return _named("functional.kept.KeptCurves")(_layout(problem), problem.sample.data.values)
 
 
@@ -123,17 +133,20 @@ def _layout(problem: Any) -> Any:
 
 
 def _boxplot(values: Values) -> Values:
+    """Returns what a functional boxplot now keeps in place of its ranking."""
     ranking = _ranking(values["ranking"])
     return {"_depth_name": ranking.depth_name, "_curves": _kept_curves(ranking.problem)}
 
 
 def _contour_boxplot(values: Values) -> Values:
+    """Returns what a contour boxplot now keeps in place of its ranking."""
     ranking = _ranking(values["ranking"])
     fields = _named("functional.contour_boxplot.outlying_fields")(ranking, values["outliers"])
     return {"_layout": _layout(ranking.problem), "_outlying_fields": fields}
 
 
 def _outliers(values: Values) -> Values:
+    """Returns what functional outliers now keep in place of their local outlyingness."""
     local, request = values["_local"], vars(values["_local"].request)
     depth = request["depth"].with_options(seed=request["seed"], **request["options"])
     return {
@@ -144,6 +157,7 @@ def _outliers(values: Values) -> Values:
 
 
 def _problem(values: Values) -> Values:
+    """Returns the values that a problem of points has gained."""
     return {"sample": _named("inputs.sample.Sample")(values["checked"].data, None), "known_flat": None}
 
 
@@ -159,7 +173,7 @@ _UPGRADES: dict[str, Callable[[Values], Values]] = {
 def _ranker(old: Values, is_of_first_release: bool) -> Values:
     """Returns the values of what an estimator keeps. It held its rows as an array, beside its depth's options."""
     depth, kept, scales = _named("functional.depths.declared")(old["measure"]), old["kept"], old.get("scales")
-    if hasattr(kept, "ndim"):
+    if hasattr(kept, "ndim"):  # the rows themselves, and not a fitted outlyingness
         options = {name: old[name] for name in ("directions", "samples", "whiten", "method", "seed") if name in old}
         depth = depth.with_options(**options)
         kept = _named("learn.rankers.fitted_reference")(kept, depth, scales, "auto")
@@ -172,7 +186,8 @@ def _with_first_directions(reference: Any) -> Any:
     """Returns a reference that draws the directions which 0.1.0 drew, if it draws any."""
     request = reference.request
     count = request.depth.chosen("directions") or 1000
-    if not request.searches_directions or hasattr(count, "__len__"):
+    were_given = hasattr(count, "__len__")
+    if were_given or not request.searches_directions:
         return reference
     method = "random" if request.method == "adaptive" else request.method
     depth = request.depth.without("directions", "method")
@@ -190,9 +205,10 @@ class FirstDirections:
         return _named("pickles.stored_as")("first directions", count=self.count, seed=self.seed)
 
     def __call__(self, coordinates: Any) -> Any:
-        """Returns them in working coordinates."""
+        """Returns the directions in those working coordinates."""
         numpy, steps = import_module("numpy"), import_module("gpudepth.inputs.whitening")
-        rows, stretches = steps._standardized(coordinates.subsample, coordinates.middle, coordinates.spread), []
+        rows = steps._standardized(coordinates.subsample, coordinates.middle, coordinates.spread)
+        stretches = []
         for _ in range(3):
             variances, axes = steps._gram_axes(rows * steps._pulling_weights(rows))
             stretches.append((axes, steps._evening_factors(variances, steps._LEAST_VARIANCE_BY_GRAM)))
@@ -229,8 +245,8 @@ def files_without_a_manifest(read_json: Callable[[str], Values]) -> dict[str, li
 
 def _has_our_form(name: str, array: dict[str, Any], is_fit: bool) -> bool:
     """Returns whether we wrote the array. xarray gives floats an attribute for their fill value, and we gave none."""
-    is_result = re.fullmatch(r"depth|directions|outlier|exact", name) or (
-        is_fit and array.get("data_type") == "float64"
-    )
+    is_result = name in ("depth", "directions", "outlier", "exact")
+    is_coefficient = is_fit and array.get("data_type") == "float64"
+    is_label = array.get("data_type") == "string"
     has_our_axes = array.get("dimension_names") in (["row"], ["direction", "column"])
-    return bool(is_result or array.get("data_type") == "string") and has_our_axes and not array.get("attributes")
+    return (is_result or is_coefficient or is_label) and has_our_axes and not array.get("attributes")

@@ -23,6 +23,7 @@ _ROUNDING = 1e-13
 
 
 def _distances(values: Floats) -> Floats:
+    """Returns each value's distance from the median of its row."""
     return np.asarray(np.abs(values - np.median(values, axis=1, keepdims=True)))
 
 
@@ -37,15 +38,18 @@ _NAMED: dict[str, Callable[[Floats], Any]] = {
 
 
 def by_own_estimators(problem: Problem, request: Request, search: Directions, report: Report) -> Evaluation:
+    """Returns each query's greatest outlyingness over the directions, and its projection depth."""
     data, queries = (problem.coordinates.rows(table) for table in (problem.checked.data, problem.checked.queries))
-    greatest, sides, columns = np.full(problem.m, -1.0), np.zeros(problem.m, np.int64), np.arange(problem.m)
+    greatest, sides = np.full(problem.m, -1.0), np.zeros(problem.m, np.int64)
+    columns = np.arange(problem.m)
     for span in spans(len(search.working), max(1, _CELLS_A_TILE // (problem.n + problem.m))):
         values = search.working[span] @ data.T
         offsets, ratios = _offsets_and_ratios(values, search.working[span] @ queries.T, request.options)
         best = ratios.argmax(axis=0)
-        is_greater = ratios[best, columns] > greatest
-        sides[is_greater] = (2 * (span.start + best) + (offsets[best, columns] < 0))[is_greater]
-        greatest = np.maximum(greatest, ratios[best, columns])
+        best_ratios, is_below = ratios[best, columns], offsets[best, columns] < 0
+        best_sides = 2 * (span.start + best) + is_below  # direction j has the sides 2 j and 2 j + 1
+        sides = np.where(best_ratios > greatest, best_sides, sides)
+        greatest = np.maximum(greatest, best_ratios)
         report(size(span) / len(search.working))
     facing = search.facing(sides) if request.details and request.method != "exact" else None
     return Evaluation(1 / (1 + greatest), greatest, facing)
@@ -68,8 +72,9 @@ def _offsets_and_ratios(values: Floats, queries: Floats, options: Options) -> tu
     """
     location, scale = (_estimates(name, options[name], values)[:, None] for name in ("location", "scale"))
     offsets, rounding = queries - location, _ROUNDING * (1 + np.abs(location))
+    scale = np.where(scale > rounding, scale, 0)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        return offsets, np.where(np.abs(offsets) > rounding, np.abs(offsets) / (scale * (scale > rounding)), 0)
+        return offsets, np.where(np.abs(offsets) > rounding, np.abs(offsets) / scale, 0)
 
 
 def _estimates(name: str, estimator: Any, values: Floats) -> Floats:
@@ -79,8 +84,9 @@ def _estimates(name: str, estimator: Any, values: Floats) -> Floats:
     takes_axis = False
     with suppress(TypeError, ValueError):  # some compiled functions have no signature
         takes_axis = "axis" in inspect.signature(estimator).parameters
-    own = values.copy()  # the function may sort it
-    found = np.asarray(estimator(own, axis=1) if takes_axis else list(map(estimator, own)), np.float64)
+    values = values.copy()  # the function may sort them
+    found = np.asarray(estimator(values, axis=1) if takes_axis else list(map(estimator, values)), np.float64)
     if found.shape != (len(values),) or not np.isfinite(found).all() or (name == "scale" and (found < 0).any()):
-        raise InputError(f"{name} must give one finite number{' of at least 0' * (name == 'scale')} for each direction")
+        wanted = "one finite number of at least 0" if name == "scale" else "one finite number"
+        raise InputError(f"{name} must give {wanted} for each direction")
     return found

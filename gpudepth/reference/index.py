@@ -6,7 +6,7 @@ from gpudepth.arrays import Arrays
 
 
 class Index:
-    """It costs several passes to make, so it is made on request, or else once a second call has asked for it."""
+    """A reference's fitted arrays. They cost several passes, so they are made by `make`, or at the second query."""
 
     def __init__(self, make: Callable[[], Arrays | None]) -> None:
         self._make: Callable[[], Arrays | None] | None = make
@@ -14,11 +14,12 @@ class Index:
         self._was_asked_for = False
 
     def make(self) -> None:
+        """Makes the arrays now, unless that has been done."""
         if (make := self._make) is not None:
             self._arrays, self._make = make(), None
 
     def arrays(self) -> Arrays | None:
-        """Returns None if it has not been made, or if the depth has nothing to gain from one."""
+        """Returns the arrays for a query, or None if they are not made yet, or the depth gains nothing from any."""
         if self._was_asked_for:
             self.make()
         self._was_asked_for = True

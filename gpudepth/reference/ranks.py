@@ -25,7 +25,7 @@ Fitted = PointReference | CurveReference
 
 _ROUNDING = 1e-10
 _MOST_FOLDS = 10
-_ENOUGH_ITEMS = 5000  # of these, a half ranks as well as the whole
+_ENOUGH_FOR_HALVES = 5000  # among so many items, a half ranks as well as the whole
 
 
 @dataclass(frozen=True)
@@ -33,11 +33,11 @@ class _Fold:
     """Some of the reference's items, with their depths in a sample that does not hold them."""
 
     others: Any
-    """That sample."""
+    """The sample that gave the depths."""
     depths: Floats
-    """Rising."""
+    """The depths in rising order, without those that are NaN."""
     running_weights: Floats
-    """For each number of those depths from 0, their weight."""
+    """Entry k is the weight of the k least deep items."""
 
     @classmethod
     def of(cls, others: Fitted, depths: Floats, weights: Floats) -> "_Fold":
@@ -46,6 +46,12 @@ class _Fold:
 
 
 class Ranks:
+    """Ranks new items in a reference.
+
+    If the weights are all whole numbers, an item stands for that many copies, which may be dealt into different folds.
+    Otherwise it is dealt whole, and a new item counts itself with the mean weight.
+    """
+
     def __init__(self, reference: Fitted) -> None:
         self._reference: Any = reference
         self._weights: Floats = np.ones(len(reference)) if reference.weights is None else reference.weights
@@ -59,7 +65,8 @@ class Ranks:
         no_deeper, total = np.full(len(items), own_weight), own_weight
         for fold in self._folds():
             depths = fold.others.depths_of(items)
-            no_deeper += fold.running_weights[np.searchsorted(fold.depths, depths + _ROUNDING * depths, "right")]
+            places = np.searchsorted(fold.depths, depths + _ROUNDING * depths, "right")  # a tie counts as no deeper
+            no_deeper += fold.running_weights[places]
             no_deeper[np.isnan(depths)] = np.nan
             total += fold.running_weights[-1]
         return label(np.minimum(1, no_deeper / total), "rank")
@@ -75,6 +82,7 @@ class Ranks:
         return iter(self._kept_folds or map(self._fold, range(self._fold_count)))
 
     def _without_own_counts(self) -> _Fold:
+        """Returns the whole reference as one fold, with each item's own weight taken out of its count."""
         own = np.minimum(self._weights, 1) if self._are_copies else self._weights
         depths = self._reference.own_depths() - (own + _ROUNDING * own) / self._weights.sum()
         return _Fold.of(self._reference, depths, self._weights)
@@ -88,19 +96,26 @@ class Ranks:
     def _fold_count(self) -> int:
         if (total := int(self._copies.sum())) < 2:
             raise InputError("a rank needs a reference of at least 2 items")
-        return 2 if total >= _ENOUGH_ITEMS else min(total, _MOST_FOLDS)
+        return 2 if total >= _ENOUGH_FOR_HALVES else min(total, _MOST_FOLDS)
 
     @cached_property
     def _first_turns(self) -> Integers:
         """The turn at which each item's first copy is dealt. They go by depth, so the order of rows does not matter."""
-        order, turns = np.argsort(self._reference.own_depths(), kind="stable"), np.empty_like(self._copies)
+        order = np.argsort(self._reference.own_depths(), kind="stable")
+        turns = np.empty_like(self._copies)
         turns[order] = self._copies[order].cumsum() - self._copies[order]
         return turns
 
     def _fold(self, number: int) -> _Fold:
-        reference, count, first = self._reference, self._fold_count, self._first_turns - number - 1
-        copies_held = (first + self._copies) // count - first // count
-        held = copies_held.astype(np.float64) if self._are_copies else self._weights * copies_held
-        left = self._weights - held
-        others = reference.part(np.flatnonzero(left), None if reference.weights is None else left[left > 0])
-        return _Fold.of(others, others.depths_of(reference.items(np.flatnonzero(held))), held[held > 0])
+        """Returns the fold of that number, which gets the copies whose turns leave that remainder."""
+        reference, count = self._reference, self._fold_count
+
+        def dealt_before(turns: Integers) -> Integers:
+            return (turns - number + count - 1) // count
+
+        copies_held = dealt_before(self._first_turns + self._copies) - dealt_before(self._first_turns)
+        weights_held = copies_held.astype(np.float64) if self._are_copies else self._weights * copies_held
+        weights_left = self._weights - weights_held
+        held, left = np.flatnonzero(weights_held), np.flatnonzero(weights_left)
+        others = reference.part(left, None if reference.weights is None else weights_left[left])
+        return _Fold.of(others, others.depths_of(reference.items(held)), weights_held[held])

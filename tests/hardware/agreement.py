@@ -21,7 +21,7 @@ def selftest():
 
 
 def selftest_with_no_pool(tool):
-    """Within the pool's blocks, an access beyond the end of an array would pass for a good one."""
+    """Runs the self-test without CuPy's pool, in whose blocks an access past an array's end would pass for good."""
     load_cupy().cuda.set_allocator(None)
     _run_selftest(f"selftest under {tool}", ["--rows", "300"])
 
@@ -43,6 +43,7 @@ WAYS = {"from host": _from_host, "from device": _from_device, "on a non-blocking
 
 
 def compare(name):
+    """Compares one job with the CPU, on its example and at medium size, in each of the `WAYS`."""
     job = JOBS[name]
     for size, data in {"example": job.example(), "medium": job.data("medium")}.items():
         expected = cache(partial(job.run, data, "cpu"))

@@ -114,6 +114,7 @@ def hurricanes():
     return np.array([track[np.linspace(0, len(track) - 1, _TRACK_POINTS).astype(int)] for track in tracks])
 
 
+# Each kind of data has its example, and then its full, medium and toy shapes.
 _ROWS = (weather, (10_000_000, 10), (300_000, 10), (640, 4))
 _SEARCHED_ROWS = (weather, (10_000_000, 10), (300_000, 10), (30, 4))
 _PLANE = (heat_and_wind, (1_000_000, 2), (300_000, 2), (640, 2))

@@ -23,6 +23,7 @@ _PACKAGES = ("numpy", "scipy", "torch", "jax", "moderngl", "data-depth")
 
 
 def describe():
+    """Runs one kernel, and tells what the GPU, its host and the packages are."""
     with checking("gpu") as tell:
         device = select_backend("cuda").device
         with device.active():
@@ -50,7 +51,7 @@ def describe():
 
 
 def build_cpu_kernels():
-    """Builds them unless they load. Another process tries that, as a library cannot be unloaded once it is stale."""
+    """Builds the CPU kernels unless they load. Another process tries that, as a stale library cannot be unloaded."""
     with checking("cpu kernels") as tell:
         loading = [sys.executable, "-c", "from gpudepth.backends.cpu import CpuDevice; CpuDevice()"]
         is_needed = subprocess.run(loading, capture_output=True).returncode != 0
@@ -73,6 +74,7 @@ def compile_kernels(part, parts):
 
 
 def seconds_of(call, wait):
+    """Returns the time that a call takes, given a function that waits for the GPU."""
     wait()
     start = time.perf_counter()
     call()

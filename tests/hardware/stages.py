@@ -43,6 +43,7 @@ def agree(run, report):
 
 def time(run, report):
     """Times one thing at a time. Ours on the GPU come first, so that no baseline can use up their time."""
+    # A job may take twice its even part of what is left, where the baselines count as two more jobs.
     ours = [
         Step(name, "timing.on_the_gpu", (str(run.scratch), name), share=2 / (len(run.jobs) - place + 2))
         for place, name in enumerate(run.jobs)

@@ -73,6 +73,7 @@ class Report:
         return "passed" if self._has_ended and "unfinished" not in statuses else "unfinished"
 
     def run(self, steps, at_once=1):
+        """Runs the steps in their order, that many at a time, until the stage's time is up."""
         waiting, running = deque(steps), []
         try:
             while waiting or running:
@@ -155,7 +156,7 @@ class _Process:
         return time.monotonic() - self._start
 
     def outcome(self):
-        """Returns None while it runs, then nothing if it ended well, and otherwise a status and a reason."""
+        """Returns None while the step runs, {} if it ended well, and otherwise a status and a reason."""
         if (status := self._process.poll()) is not None:
             return {"status": "failed", "reason": f"it ended with status {status}"} if status else {}
         if self.seconds() < self._limit:
@@ -164,7 +165,7 @@ class _Process:
         return {"status": "unfinished", "reason": f"it was stopped at its limit of {self._limit:.0f} s"}
 
     def kill(self):
-        """Ends its children too. A process that is stuck in the driver is not waited for."""
+        """Ends the process and its children. One that is stuck in the driver is not waited for."""
         with suppress(ProcessLookupError, subprocess.TimeoutExpired):
             os.killpg(self._process.pid, signal.SIGKILL)
             self._process.wait(_SECONDS_TO_DIE)

@@ -77,7 +77,7 @@ def _answer_path(folder, name, share):
 
 
 def on_the_gpu(folder, name):
-    """It leaves its answers in the folder, for the CPU's to be compared with."""
+    """Times one job and its kernels, and leaves its answers in the folder, for the CPU's to be compared with."""
     job, cupy = JOBS[name], load_cupy()
     wait = cupy.cuda.runtime.deviceSynchronize
     for way, put, share_of_time in [("from host", np.asarray, 0.5), ("from device", cupy.asarray, 0.9)]:
@@ -124,6 +124,7 @@ def _in_turn(names):
 
 
 def on_the_cpu(folder, *names):
+    """Times the jobs on the CPU, and compares each answer with the GPU's of the same size."""
     for name, allowed in _in_turn(names):
         job = JOBS[name]
         with checking(f"{name}: cpu") as tell:
@@ -149,7 +150,7 @@ def _plain_call(job, library, data):
 
 
 def plain_code(package, *names):
-    """Times it on arrays that are on the GPU already."""
+    """Times the jobs as a user would write them in CuPy or PyTorch, on arrays that are on the GPU already."""
     with checking(package):
         if package == "torch":
             torch = _torch_with_gpu()
@@ -169,6 +170,7 @@ def peer_call(job, data):
 
 
 def data_depth(*names):
+    """Times data-depth's CUDA path on a few queries, and scales that up to all of them."""
     with checking("data-depth"):
         if find_spec("depth") is None:
             raise SkippedError("data-depth is not installed")

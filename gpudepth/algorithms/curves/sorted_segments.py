@@ -18,8 +18,9 @@ _LEAST_TILE = 16  # two cache lines of each curve
 def sorted_segments(workspace: Workspace, sample: CurveSample) -> Array:
     """Returns the (T, n) rising values at each grid point, with NaN last, where the back end keeps its arrays."""
     device, n = workspace.device, len(sample.data)
-    segments, tile = device.empty((sample.data.size, n)), min(sample.data.size, max(_LEAST_TILE, workspace.tile(8 * n)))
-    tile = min(tile, workspace.fitting(32 * n, device.worker_count()))
+    segments = device.empty((sample.data.size, n))
+    wanted = max(_LEAST_TILE, workspace.tile(8 * n))
+    tile = min(wanted, sample.data.size, workspace.fitting(32 * n, device.worker_count()))
 
     def work(tiles: Iterator[slice]) -> None:
         reader = TileReader(workspace, sample, tile, for_ranks=True)
@@ -34,7 +35,8 @@ def sorted_segments(workspace: Workspace, sample: CurveSample) -> Array:
 @operation(numpy_form.ranks_in_sorted)
 def ranks_in_sorted(workspace: Workspace, segments: Array, queries: Floats) -> Integers:
     """Returns (2, T, m) counts: the values under each of the (T, m) queries, and those up to it."""
-    device, (count, m) = workspace.device, queries.shape
+    device = workspace.device
+    count, m = queries.shape
     ranks = device.empty((2, count, m), np.int32)
     device.launch(
         "rank_in_sorted_segments",

@@ -18,15 +18,20 @@ def kept_ranks(n: int, most: int) -> Integers:
     """Returns at most that many rising ranks from 1 to n: first every one, and then some in a fixed ratio."""
     if n <= most:
         return np.arange(1, n + 1)
-    outer = most - most // 8
-    return np.unique(np.append(np.arange(1, outer), np.geomspace(outer, n, most // 8 + 1).round().astype(np.int64)))
+    spaced_count = most // 8
+    last_in_a_row = most - spaced_count
+    spaced = np.geomspace(last_in_a_row, n, spaced_count + 1).round().astype(np.int64)
+    return np.unique(np.append(np.arange(1, last_in_a_row), spaced))
 
 
 @operation(numpy_form.order_statistics)
 def order_statistics(
     workspace: Workspace, checked: CheckedSample, coordinates: Coordinates, directions: Array, ranks: Integers
 ) -> Array:
-    """Returns (k, 2, len(ranks)) values, where the back end keeps its arrays."""
+    """Returns the (k, 2, len(ranks)) projections that have those ranks from each end of each direction.
+
+    Those from the upper end are negated, so that both rise. They stay where the back end keeps its arrays.
+    """
     device, n = workspace.device, len(checked.data)
     rows, vectors = working_rows(workspace, checked.data, coordinates), device.upload(directions)
     statistics = device.empty((len(directions), 2, len(ranks)))
@@ -47,8 +52,12 @@ def order_statistics(
 def least_places(
     workspace: Workspace, checked: CheckedSample, coordinates: Coordinates, directions: Array, statistics: Array
 ) -> tuple[Integers, Mask]:
-    """Returns each query's least place among the statistics, and (m, k): which directions give it."""
-    device, m, (k, _, length) = workspace.device, len(checked.queries), statistics.shape
+    """Returns each query's least place among the statistics, and an (m, k) mask of the directions that give it.
+
+    A place is the number of one side's statistics that lie no further in than the query.
+    """
+    device, m = workspace.device, len(checked.queries)
+    k, _, length = statistics.shape
     places = device.empty((m, k), np.int32)
     device.launch(
         "place_among_statistics",

@@ -37,6 +37,7 @@ _MOST_MEASURED_DIGITS = 9
 
 
 def mark_as_ours(path: Path) -> None:
+    """Gives a result its checksum as an extended attribute, if the system has such things."""
     if sys.platform == "linux":
         with suppress(OSError):  # the file system has no extended attributes
             os.setxattr(path, _MARK, _checksum(path))
@@ -64,6 +65,7 @@ def _checksum(path: Path) -> bytes:
 
 
 def _has_our_mark(path: str) -> bool:
+    """Returns whether the file was marked as ours, and has not changed since."""
     if sys.platform == "linux" and not is_url(path):
         with suppress(OSError):
             return os.getxattr(path, _MARK) == _checksum(Path(path))
@@ -87,12 +89,14 @@ def _first_rows(file: IO[bytes], suffix: str, is_gzipped: bool) -> tuple[list[st
 
 
 def _spelt(value: object) -> str:
+    """Returns a value as we would write it in a CSV file."""
     if value is None:
         return ""
     return str(value).lower() if isinstance(value, bool) else str(value)
 
 
 def _is_our_table(names: list[str], rows: list[list[str]]) -> bool:
+    """Returns whether a table ends with the columns that one of the commands writes."""
     if any(len(row) != len(names) for row in rows):
         return False
     if any(_ends_with(columns, names, rows) for columns in _LAST_COLUMNS):
@@ -112,7 +116,8 @@ def _ends_with(columns: dict[str, str], names: list[str], rows: list[list[str]])
 def _are_computed(depths: list[str]) -> bool:
     """Returns whether a lone column of depths is statistical, and not that of some wells or soil samples.
 
-    Ours have more digits than anyone measures, or else are counts of the rows, from a count of 1.
+    Ours have more digits than anyone measures. Or else each is a count over the number of rows, and at least two of
+    the counts are 1, as those of the outermost rows are.
     """
     if any(len(depth.strip("0.")) > _MOST_MEASURED_DIGITS for depth in depths):
         return True
@@ -125,4 +130,4 @@ def _are_our_shapes(features: list[dict[str, dict[str, object]]]) -> bool:
     known = {"depth", "level", "share", "exact", "part", "row", "group"}
     properties = [feature["properties"] for feature in features]
     parts = ("fence", "loop", "bag", "median", "outlier")
-    return all(own.keys() <= known and ("exact" in own or own.get("part") in parts) for own in properties)
+    return all(shape.keys() <= known and ("exact" in shape or shape.get("part") in parts) for shape in properties)

@@ -17,9 +17,8 @@ def check_writable(output: str | None, inputs: Iterable[str | None], *, is_folde
     if output in (None, "-"):
         return
     names = [name for given in inputs if given for name in _files_behind(given)]
-    prefix = absolute(output) + "/"
     for name in names:
-        if prefix.startswith(absolute(name) + "/") or (is_folder and absolute(name).startswith(prefix)):
+        if _lies_in(output, name) or (is_folder and _lies_in(name, output)):
             raise InputError(f"{output}: the output would replace the input, or lie inside it")
     if is_url(output := plain(output)):
         file_system(output)
@@ -42,9 +41,15 @@ def check_holds_no_data(output: str, suffix: str) -> None:
         )
 
 
+def _lies_in(path: str, place: str) -> bool:
+    """Returns whether a path is that place, or is inside it."""
+    return f"{absolute(path)}/".startswith(f"{absolute(place)}/")
+
+
 def _files_behind(given: str) -> list[str]:
     """Returns an input's name, and those of the files that it stands for: a pattern's, a folder's, or an archive."""
-    given = given.rpartition("::")[2] if is_url(given) else given
+    if is_url(given):
+        given = given.rpartition("::")[2]  # in "zip://a.csv::b.zip", the file is the last link
     with suppress(InputError):  # the reader tells what is wrong with an input
         return [plain(given), *(member_paths([given], []) or [])]
     return [given]
@@ -59,6 +64,7 @@ def _is_same_file(path: Path, name: str) -> bool:
 
 
 def _has_content(path: str) -> bool:
+    """Returns whether there is a file at that path or URL, and it is not empty."""
     if not is_url(path):
         return Path(path).is_file() and Path(path).stat().st_size > 0
     system, inner = file_system(path)
