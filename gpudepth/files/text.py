@@ -1,5 +1,6 @@
 """Text tables: from bytes to blocks of lines, between the header and the footer."""
 
+import codecs
 import io
 import re
 from collections.abc import Iterator
@@ -15,6 +16,9 @@ from gpudepth.files.parser import Parser
 from gpudepth.files.roles import find_roles
 from gpudepth.inputs.limits import MOST_COLUMNS, check_size
 
+_ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252"]
+_NOT_WESTERN = re.compile(rb"[\xc0-\xff]{3}|\xc3[\x80-\xbf]")
+"""Three accented letters in a row, or a pair of UTF-8: read as Western text, the labels would be garbled."""
 _CHARACTERS_A_BLOCK = 2**23
 _BYTES_READ_WHOLE = range(2**20, 2**30)
 _LONGEST_LINE = 2**25
@@ -24,25 +28,28 @@ _LEAST_JUDGED_LINES, _MOST_JUDGED_LINES = 16, 1000
 
 
 def decoded(file: IO[bytes], name: str, encoding: str | None) -> io.TextIOWrapper:
-    """Returns the text of a file. Its encoding is judged by the first lines that are not ASCII."""
+    """Returns the text of a file, in the encoding that is named or else in the first usual one that fits."""
     from charset_normalizer import from_bytes
 
     if encoding is None:
-        sample, known = file.read(2**12), ["utf_8", "utf_16", "utf_32", "cp1252"]
-        if 4 * sample.count(0) > len(sample):
-            known = ["utf_16", "utf_32", "utf_16_le", "utf_16_be"]
-        elif not sample.startswith((b"\xff\xfe", b"\xfe\xff")):
-            file.seek(0)
-            blocks = iter(lambda: file.read(2**20) + file.readline(_LONGEST_LINE), b"")
-            lines = next((block for block in blocks if not block.isascii()), b"").splitlines()
-            sample = b"\n".join(islice((line for line in lines if not line.isascii()), 100))
-        found = [match.encoding for match in from_bytes(sample, threshold=1, cp_isolation=known)]
-        # Western text has its accents one or two at a time, and none of UTF-8's pairs.
-        if not found or (found == ["cp1252"] and re.search(rb"[\xc0-\xff]{3}|\xc3[\x80-\xbf]", sample)):
+        sample = _telling_lines(file)
+        # Signs and units look messy beside prose, so the threshold is lenient.
+        fitting = [match.encoding for match in from_bytes(sample, threshold=1, cp_isolation=_ENCODINGS)]
+        if not fitting or (fitting == ["cp1252"] and _NOT_WESTERN.search(sample)):
             raise InputError(f"{name}: this is not UTF-8, UTF-16 or Western text; name the encoding with --encoding")
-        encoding = "utf_8" if "utf_8" in found else found[0]
+        encoding = "utf_8" if "utf_8" in fitting else fitting[0]
     file.seek(0)
     return io.TextIOWrapper(file, "utf_8_sig" if re.fullmatch(r"(?i)utf.?8", encoding) else encoding)
+
+
+def _telling_lines(file: IO[bytes]) -> bytes:
+    """Returns the part of a file that shows its encoding: its start, or else the first lines that are not ASCII."""
+    if (start := file.read(2**12)).startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return start
+    file.seek(0)
+    blocks = iter(lambda: file.read(2**20) + file.readline(_LONGEST_LINE), b"")
+    lines = next((block for block in blocks if not block.isascii()), b"").splitlines()
+    return b"\n".join(islice((line for line in lines if not line.isascii()), 100))
 
 
 def _go_to_line(file: IO[str], line: int) -> None:
@@ -58,7 +65,7 @@ def _checked(text: str, last_line: str, name: str) -> str:
     if len(text) - len(text.rstrip("\n")) > _MOST_BLANK_LINES:
         raise InputError(f"{name}: there are more blank lines in a row than the limit of {_MOST_BLANK_LINES:,}")
     if "\0" in text and "\0" in (text := text.rstrip("\0\x1a")):
-        raise InputError(f"{name}: it has a zero byte, so it is not a text table or any known format")
+        raise InputError(f"{name}: it has a zero byte, so it is in no known format; if it is text, give its --encoding")
     return normalize("NFC", text)
 
 

@@ -44,7 +44,7 @@ def test_a_table_reads_as_the_clean_one_or_names_the_option_that_settles_it(read
     file, end = io.StringIO(), pick("\n", "\r\n", "\r")
     file.write(pick("", "", f"Results{end}{end}", f"# saved by hand, in a hurry{end}") * has_header)
     csv.writer(file, delimiter=delimiter, lineterminator=end).writerows(rows)
-    content = file.getvalue().encode(pick("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"))
+    content = file.getvalue().encode(pick("utf-8", "utf-8-sig", "utf-16", "cp1252"))
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(text, "_CHARACTERS_A_BLOCK", pick(2001, 2**20))
         try:

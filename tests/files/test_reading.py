@@ -26,7 +26,7 @@ def read(tmp_path):
     "content",
     [
         CLEAN,
-        *(CLEAN.encode(encoding) for encoding in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")),
+        *(CLEAN.encode(encoding) for encoding in ("utf-8-sig", "utf-16", "utf-32", "cp1252")),
         gzip.compress(CLEAN.encode(), mtime=0),
         *(CLEAN.replace("\n", end) for end in ("\r\n", "\r", "\n\n", "\n,,\n", ",\n")),
         *(CLEAN.replace(",", delimiter) for delimiter in ("\t", ";", "|", " , ")),
@@ -85,6 +85,7 @@ def test_small_and_bare_tables(read, content, values):
         ("x,y\nЖизнь,1\n".encode("cp1251"), "name the encoding with --encoding"),
         (CLEAN.encode().replace("ë".encode(), b"\xeb"), "name the encoding with --encoding"),
         (b"\x01\x02\x00\x00\x03\x04\x05\x06\x07\x08", "zero byte"),
+        ("x,y\n1,2\n".encode("utf-16-le"), "give its --encoding"),
         (b"PK\x03\x04", "not a usable .xlsx, .npz or zip file"),
         (gzip.compress(CLEAN.encode(), mtime=0)[:30], "ended before"),
     ],
