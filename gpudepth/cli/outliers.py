@@ -1,6 +1,5 @@
 """`gpudepth outliers`."""
 
-from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpudepth.algorithms.selection import select_backend
-from gpudepth.cli.curve_input import CurveReading, grid_options
+from gpudepth.cli.curve_input import CurveInput, CurveReading, grid_options
 from gpudepth.cli.depth import read_points
 from gpudepth.cli.help import HelpfulCommand
 from gpudepth.cli.options import backend_option, output_options, quiet_option, seed_option, shows_progress, was_given
@@ -19,16 +18,17 @@ from gpudepth.cli.status import about_file
 from gpudepth.errors import InputError
 from gpudepth.files import Dataset, ReadOptions, check_table_output, read_dataset, write_table
 from gpudepth.files.curves.companions import file_of
-from gpudepth.files.curves.ensemble import group_labels
+from gpudepth.files.curves.ensemble import Grouping, group_labels
 from gpudepth.files.curves.members import member_paths
 from gpudepth.files.saved import SavedHistory, check_reference_output, is_saved_reference, save_curves, save_rows
+from gpudepth.files.times import is_point
 from gpudepth.functional.problem import CurveOptions
 from gpudepth.location.detection.evidence import FALSE_ALARMS
 from gpudepth.outliers.curves import curve_verdicts
 from gpudepth.outliers.question import Question
 from gpudepth.outliers.tables import table_verdicts
 from gpudepth.outliers.verdicts import Verdicts
-from gpudepth.scene.kinds import are_grid_points, name_grid_points
+from gpudepth.scene.kinds import are_grid_points
 
 _COLUMNS = ("score", "p_value", "is_outlier", "reason")
 _OF_CURVES = ("curve", "time", "value", "period", "align", "use_coordinates", "domain_ndim", "weights", "mask")
@@ -121,12 +121,13 @@ def _are_curves(files: tuple[str, ...], as_curves: bool | None, request: _Reques
     data = peeked(files[0], request.reading)
     if data is None:
         return False
-    if data.values.ndim > 2 or (data.is_named and name_grid_points(data.columns)):
+    names = data.columns if data.is_named else None
+    may_be_curves = are_grid_points(len(data.columns), names)
+    if data.values.ndim > 2 or (may_be_curves and names and all(map(is_point, names))):
         return True
-    if not request.quiet and are_grid_points(len(data.columns), data.columns if data.is_named else None):
-        click.echo(
-            f"gpudepth: note: {data.name}: it is judged as a table; if each row is a curve, give --curves", err=True
-        )
+    if may_be_curves and not request.quiet:
+        note = "it is judged as a table; if each row is a curve, give --curves"
+        click.echo(f"gpudepth: note: {data.name}: {note}", err=True)
     return False
 
 
@@ -175,23 +176,27 @@ def _of_curves(files: tuple[str, ...], request: _Request) -> Results:
     for source in reversed(given.sources):
         describe(source.rows, request.quiet, given.contents(source))
     question = Question(None, how.against, None, request.false_alarms, request.seed)
-    by, found = given.by, []
     with about_file(given.sources[0].rows.name):
-        for number, group in enumerate(by.groups(given.ensemble, slice(0, len(by.labels))) if by else [given.ensemble]):
-            problem, names = (
-                group.problem(request.backend, progress=not by and shows_progress(request.quiet)),
-                given.names,
-            )
-            if by and by.axis is not None:
-                axes = list(names.axes)
-                axes[by.axis] = replace(axes[by.axis], points=axes[by.axis].points[number : number + 1])
-                names = replace(names, axes=axes)
-            with by.about(number) if by else nullcontext():
-                found.append(_columns(curve_verdicts(question, problem, names)))
+        if given.by is None:
+            problem = given.ensemble.problem(request.backend, progress=shows_progress(request.quiet))
+            columns = _columns(curve_verdicts(question, problem, given.names))
+        else:
+            columns = _by_groups(question, given, given.by, request.backend)
     if request.save:
         save_curves(request.save, given.queries, given.ensemble, how.by, how.period)
-    columns = {name: by.joined([own[name] for own in found]) for name in _COLUMNS} if by else found[0]
-    return with_results(given.queries.rows, columns, by)
+    return with_results(given.queries.rows, columns, given.by)
+
+
+def _by_groups(question: Question, given: CurveInput, by: Grouping, backend: str) -> dict[str, NDArray[Any]]:
+    """Returns the verdicts of all the groups. The grid of a group along an axis has one point of that axis."""
+    found, names = [], given.names
+    for number, group in enumerate(by.groups(given.ensemble, slice(0, len(by.labels)))):
+        axes = list(names.axes)
+        if by.axis is not None:
+            axes[by.axis] = replace(axes[by.axis], points=axes[by.axis].points[number : number + 1])
+        with by.about(number):
+            found.append(_columns(curve_verdicts(question, group.problem(backend), replace(names, axes=axes))))
+    return {name: by.joined([own[name] for own in found]) for name in _COLUMNS}
 
 
 def _refuse_weights(weights: object) -> None:

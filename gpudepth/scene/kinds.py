@@ -26,10 +26,6 @@ def look_like_curves(data: Any) -> bool:
 def are_grid_points(width: int, names: Sequence[str] | None) -> bool:
     """Returns whether a table's columns, of that number and those names, look like the points of a grid."""
     stems = {re.sub(r"[\d.:-]+", "#", name) for name in names or ["#"]}
-    return bool(names and name_grid_points(names)) or (width > _MOST_UNNAMED_COLUMNS and len(stems) == 1)
-
-
-def name_grid_points(names: Sequence[str]) -> bool:
-    """Returns whether a table's columns are named by numbers, dates or months, and not merely counted from 0."""
-    are_counted = list(names) == [str(k) for k in range(len(names))]
-    return len(names) >= _LEAST_GRID_POINTS and not are_counted and all(map(is_point, names))
+    if names and names != [str(k) for k in range(width)] and all(map(is_point, names)):
+        return width >= _LEAST_GRID_POINTS
+    return width > _MOST_UNNAMED_COLUMNS and len(stems) == 1

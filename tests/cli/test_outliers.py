@@ -59,6 +59,20 @@ def test_curves_are_known_by_their_header_and_the_flagged_are_listed(run):
     assert "3 of 61\n  1997: above the others from MAY to DEC" in err
 
 
+@pytest.mark.parametrize(
+    ("prefix", "option", "words"),
+    [
+        ("", "", "curves of 24"),
+        ("", "--points", "30 rows"),
+        ("x", "", "give --curves"),
+        ("x", "--curves", "curves of 24"),
+    ],
+)
+def test_rows_are_curves_only_under_a_grid_or_by_request(run, prefix, option, words):
+    pd.DataFrame(np.random.default_rng(0).normal(size=(30, 24))).add_prefix(prefix).to_csv("a.csv", index_label="id")
+    assert words in run(f"outliers a.csv {option}")[2]
+
+
 def test_a_table_is_judged_with_its_gaps_and_groups(run, birds):
     found = table(run, "outliers birds.csv --by kind --false-alarms 0.05")
     assert_same(found, gpudepth.find_outliers(birds, by="kind", false_alarms=0.05))
@@ -100,6 +114,17 @@ def test_today_is_judged_by_a_saved_history(run, series, day, hours):
     ranked = [table(run, f"curves today.csv {DAILY} --against {name}") for name in ("r.npz", "history.csv")]
     pd.testing.assert_frame_equal(*ranked)
     assert ranked[0].outlier.tolist() == [True]
+
+
+def test_each_meter_is_judged_by_its_own_saved_days(run, series):
+    meters = pd.concat({"a": series, "b": series + 40}, names=["meter"]).reset_index()
+    meters[meters.time.dt.month < 3].to_csv("history.csv", index=False)
+    meters[meters.time.dt.day_of_year == 100].to_csv("today.csv", index=False)
+    pd.read_csv("today.csv").assign(meter=["b"] * 24 + ["a"] * 24).to_csv("swapped.csv", index=False)
+    options = f"{DAILY} --id meter --by meter"
+    assert run(f"outliers history.csv {options} --save r.npz")[0] == 0
+    assert table(run, f"outliers today.csv {options} --against r.npz").is_outlier.tolist() == [False, False]
+    assert table(run, f"outliers swapped.csv {options} --against r.npz").is_outlier.tolist() == [True, True]
 
 
 @pytest.mark.parametrize(
