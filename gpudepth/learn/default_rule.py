@@ -15,6 +15,7 @@ from gpudepth.location.detection.evidence import FEWEST_IN_A_HISTORY
 from gpudepth.pickles import Stored
 
 _TIE_BREAK = 1e-7
+_LEAST_P_VALUE = 1e-200
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,10 +54,10 @@ class FittedRule(Stored):
         elif contamination != "auto":
             p_values = ranks
         keys, firsts = np.unique(_hashes(items), return_index=True)
-        return cls(state, history, keys, _log_p_values(p_values, found.score)[firsts])
+        return cls(state, history, keys, _untied(p_values, found.score)[firsts])
 
     def scores(self, items: Floats, backend: str) -> Floats:
-        """Returns the logarithm of each item's p-value."""
+        """Returns each item's p-value."""
         hashes = _hashes(items)
         places = np.searchsorted(self.keys, hashes).clip(0, len(self.keys) - 1)
         scores, is_new = self.own_scores[places], self.keys[places] != hashes
@@ -66,7 +67,7 @@ class FittedRule(Stored):
                 found = tables.judge(self.state, new.astype(np.float64), select_backend(backend, None, new.size))
             else:
                 found = rule.judge(self.state, _problem(self.history, new, backend)).judgement
-            scores[is_new] = _log_p_values(found.p_value, found.score)
+            scores[is_new] = _untied(found.p_value, found.score)
         return np.asarray(scores)
 
 
@@ -74,9 +75,9 @@ def _problem(curves: Floats, others: Floats | None, backend: str) -> CurveProble
     return CurveProblem.of(curves, others, CurveOptions(domain_ndim=curves.ndim - 2, backend=backend))
 
 
-def _log_p_values(p_values: Floats, scores: Floats) -> Floats:
-    """Returns the logarithms, each lowered a little by its score, which orders ties and flags one at the rate."""
-    return np.asarray(np.log(p_values.clip(np.finfo(float).tiny)) - _TIE_BREAK * np.logaddexp(0, scores))
+def _untied(p_values: Floats, scores: Floats) -> Floats:
+    """Returns the p-values, each lowered a little by its score, which orders ties and flags one at the rate."""
+    return np.asarray(p_values.clip(_LEAST_P_VALUE) / (1 + _TIE_BREAK * np.logaddexp(0, scores)))
 
 
 def _hashes(items: Floats) -> NDArray[np.uint64]:

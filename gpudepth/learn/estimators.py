@@ -106,7 +106,7 @@ class DepthOutlierDetector(OutlierMixin, Estimator):
         items = training_items(self, X)
         if self._takes_default_rule():
             self.reference_ = FittedRule.of(items, self.contamination, self.backend, checked_seed(self.seed))
-            self._tie_break, self.offset_ = None, float(np.log(share or FALSE_ALARMS))
+            self._tie_break, self.offset_ = None, share or FALSE_ALARMS
             return np.where(self.reference_.scores(items, self.backend) < self.offset_, -1, 1)
         recipe = Recipe.of([items], "projection" if self.depth is None else self.depth, self)
         detection = Detection.fit(items, recipe, _USUAL_CONTAMINATION if self.contamination is None else share)
@@ -118,7 +118,7 @@ class DepthOutlierDetector(OutlierMixin, Estimator):
         return are_unset and self.method == "auto" and not self.whiten
 
     def score_samples(self, X: ArrayLike) -> Floats:
-        """The logarithms of the rule's p-values, or else the depths.
+        """The rule's p-values, or else the depths.
 
         If too many training items shared the least depth, such depths are scaled by projection depth.
         """
