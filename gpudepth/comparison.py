@@ -15,7 +15,7 @@ from gpudepth.errors import InputError, no_data_warnings, warn_about_data
 from gpudepth.functional.depth import functional_depth
 from gpudepth.functional.depths import CURVE_DEPTHS
 from gpudepth.functional.problem import CurveOptions, CurveProblem
-from gpudepth.inputs.decimals import decimal_values
+from gpudepth.inputs.decimals import decimal_values, in_one_type
 from gpudepth.inputs.options import checked_seed, whole_number
 from gpudepth.inputs.sample import Sample
 from gpudepth.location.depth import Depth
@@ -131,7 +131,7 @@ def two_sample_test(
 
 
 def _points(x: Any, y: Any, backend: str) -> tuple[Floats, Floats]:
-    sample = Sample.of(x).with_points(y, "y")
+    sample = Sample.of(x, unwraps=True).with_points(y, "y")
     sample = replace(sample, data=replace(sample.data, name="x"))
     checked = sample.read(summarizer(select_backend(backend, sample.device)))
     return decimal_values(checked.data)[0], decimal_values(checked.queries)[0]
@@ -143,6 +143,7 @@ def _curves(x: Any, y: Any) -> tuple[Floats, Floats]:
     first, second = (part.host_tile(slice(None)) for part in sample.parts)
     if sample.is_bad(first).any() or sample.is_bad(second).any():
         raise sample.refusal()
+    first, second = in_one_type([first, second])
     return first, second
 
 

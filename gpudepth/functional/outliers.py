@@ -154,6 +154,7 @@ def functional_outliers(
     """
     one_of("method", method, get_args(OutlierMethod))
     with open_curves(curves, None, CurveOptions.of(options, progress=progress)) as problem:
+        problem.require_several()
         return outliers_of(problem, method, directions, checked_seed(seed), Names.of(problem))
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
@@ -22,6 +22,7 @@ from gpudepth.functional.depths import CURVE_DEPTHS
 from gpudepth.functional.problem import CurveOptions, CurveProblem, open_curves
 from gpudepth.functional.products import survey
 from gpudepth.inputs.options import finite_floats
+from gpudepth.inputs.weights import MemberWeights
 from gpudepth.location.depth import Depth
 from gpudepth.location.depths import depth_named
 from gpudepth.location.diagnostics import are_mostly_tied, some_of
@@ -77,6 +78,15 @@ class Ranking:
         held = weights.table[0, order].cumsum()
         wanted = math.ceil(share * int(held[-1]) * (1 - Fraction(1, 2**50)))  # 0.1 and 0.2 make 0.3
         return np.sort(order[: np.searchsorted(held, wanted) + 1])
+
+    def holding(self, share: Fraction) -> CurveProblem:
+        """Returns the problem in which the last of those deepest curves keeps only the copies that the share needs."""
+        sample = self.problem.sample
+        if sample.member_weights is None or (copies := sample.member_weights.copies) is None:
+            return self.problem
+        in_order, kept = copies[self.order], np.zeros_like(copies)
+        kept[self.order] = (math.ceil(share * int(in_order.sum())) - in_order.cumsum() + in_order).clip(0, in_order)
+        return replace(self.problem, sample=replace(sample, member_weights=MemberWeights.of(kept, len(kept))))
 
     def curves(self, rows: Integers) -> Floats:
         return self.problem.some_curves(rows)

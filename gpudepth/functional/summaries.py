@@ -107,7 +107,8 @@ def trimmed_mean(curves: ArrayLike, trim: float = 0.2, **options: Unpack[Ranking
     """
     exact = real_number("trim", trim, "at least 0 and below 1", lambda value: 0 <= value < 1)
     with ranked(curves, options) as ranking:
-        return ranking.problem.data.per_point(mean_of(ranking.problem, ranking.deepest(1 - exact)), "trimmed_mean")
+        mean = mean_of(ranking.holding(1 - exact), ranking.deepest(1 - exact))
+        return ranking.problem.data.per_point(mean, "trimmed_mean")
 
 
 @summarised

@@ -15,13 +15,17 @@ from gpudepth import migrations
 from gpudepth.arrays import to_host
 from gpudepth.errors import InputError
 from gpudepth.inputs.conversion import as_array
+from gpudepth.inputs.curve_containers import arranged
 from gpudepth.inputs.labels import column_names, match_columns, match_rows, row_labels
+from gpudepth.inputs.statement import NO_STATEMENT, Statement, aligned, with_rows_first
+from gpudepth.inputs.unwrapping import angles_of_curves, turned
 
 _TYPES = [np.float64, np.float32, np.int64]
 
 
 def training_items(estimator: Any, X: Any) -> NDArray[Any]:
     """Notes the shape and the column names of X. Curves come out with a last axis of channels."""
+    X = _items_first(estimator, X)
     with _as_input_errors():
         values = check_array(_numbers(X), dtype=_TYPES, allow_nd=True, estimator=estimator, input_name="X")
     return _noted(estimator, X, values)
@@ -29,6 +33,7 @@ def training_items(estimator: Any, X: Any) -> NDArray[Any]:
 
 def training_pairs(estimator: Any, X: Any, y: Any, *, is_numeric: bool = False) -> tuple[NDArray[Any], NDArray[Any]]:
     """Likewise, with a class or a number for each item."""
+    X = _items_first(estimator, X)
     y = match_rows(y, row_labels(X), ("y", "X"))
     y = to_host(as_array(y, "y")) if hasattr(y, "__cuda_array_interface__") else y
     if np.ma.is_masked(y):
@@ -42,10 +47,12 @@ def training_pairs(estimator: Any, X: Any, y: Any, *, is_numeric: bool = False) 
 
 
 def new_items(estimator: Any, X: Any) -> NDArray[Any]:
-    """Items like those of the fit. Labelled columns are matched by name."""
+    """Items like those of the fit. Labels are matched by value, and other units are refused."""
     check_is_fitted(estimator)
     names = getattr(estimator, "columns_in_", None) or tuple(getattr(estimator, "feature_names_in_", ()))
-    X = match_columns(X, names or None, ("X", "the training data"))
+    owners = ("X", "the training data")
+    X = aligned(_items_first(estimator, X), getattr(estimator, "statement_in_", NO_STATEMENT), owners)
+    X = match_columns(X, names or None, owners)
     with _as_input_errors():
         values = check_array(_numbers(X), dtype=_TYPES, allow_nd=True, estimator=estimator, input_name="X")
     if values.shape[1] != estimator.n_features_in_:
@@ -54,7 +61,11 @@ def new_items(estimator: Any, X: Any) -> NDArray[Any]:
     values = _with_channels(estimator, values)
     if values.shape[1:] != (shape := getattr(estimator, "shape_in_", values.shape[1:2])):
         raise InputError(f"each item of X has the shape {values.shape[1:]}, and those of the fit had {shape}")
-    return values
+    return np.asarray(turned(values, getattr(estimator, "angles_in_", ())))
+
+
+def _items_first(estimator: Any, X: Any) -> Any:
+    return arranged(X, None) if getattr(estimator, "curves", False) or getattr(X, "ndim", 0) > 2 else with_rows_first(X)
 
 
 def _numbers(X: Any) -> Any:
@@ -69,9 +80,11 @@ def _noted(estimator: Any, X: Any, values: NDArray[Any]) -> NDArray[Any]:
     vars(estimator).pop("feature_names_in_", None)
     if estimator.columns_in_ and all(isinstance(name, str) for name in estimator.columns_in_):
         estimator.feature_names_in_ = np.array(estimator.columns_in_, object)
+    estimator.statement_in_, axes = Statement.of(X).of_one_item(), values.ndim
     values = _with_channels(estimator, values)
     estimator.shape_in_ = values.shape[1:]
-    return values
+    estimator.angles_in_ = angles_of_curves(values, estimator.statement_in_, has_channels=values.ndim == axes)
+    return np.asarray(turned(values, estimator.angles_in_))
 
 
 def _with_channels(estimator: Any, values: NDArray[Any]) -> NDArray[Any]:

@@ -17,6 +17,9 @@ from gpudepth.inputs.conversion import as_array
 from gpudepth.inputs.dates import as_times
 from gpudepth.inputs.labels import column_names, match_columns
 from gpudepth.inputs.options import one_of, whole_number
+from gpudepth.inputs.statement import Statement, units_of
+from gpudepth.inputs.units import check_same_units
+from gpudepth.inputs.unwrapping import angles_of_curves, turned
 from gpudepth.pickles import Stored
 from gpudepth.series.interpolation import Channel
 from gpudepth.typing import Align, ArrayLike, Axes, Axis, CurvesStyle
@@ -91,6 +94,9 @@ def resample_curves(
     """
     own_times = [_times(entry, f"times[{k}]") for k, entry in enumerate(times)]
     given = list(values)
+    stated = Statement.of(given).of_one_item()
+    for k, entry in enumerate(given):
+        check_same_units(units_of(entry), stated.units, (f"values[{k}]", "an earlier curve"))
     channel_names = next((column_names(entry) for entry in given if getattr(entry, "ndim", 2) == 2), None)
     arrays = [
         _numbers(match_columns(entry, channel_names, (f"values[{k}]", "the first curve")), f"values[{k}]")
@@ -115,7 +121,9 @@ def resample_curves(
             raise InputError(f"times[{k}] holds {when.dtype}, unlike times[{filled[0]}]")
     curves = np.repeat(np.arange(len(own_times)), [len(entry) for entry in own_times])
     all_times, all_values = (np.concatenate([entries[k] for k in filled]) for entries in (own_times, own_values))
-    found = resampled(curves, all_times, all_values, len(own_times), grid, align)
+    readings = all_values if channels else all_values[:, None]
+    readings = turned(readings, angles_of_curves(readings, stated, bool(channels))).reshape(all_values.shape)
+    found = resampled(curves, all_times, readings, len(own_times), grid, align)
     return replace(found, values=to_device(found.values, device_of(arrays[filled[0]])))
 
 

@@ -43,7 +43,7 @@ def test_a_shift_and_a_spike_are_found_and_placed(method, d):
 
 
 @pytest.mark.parametrize("method", BY_LOCAL_OUTLYINGNESS)
-@pytest.mark.parametrize("shape", [(5, 8), (5, 3, 2), (1, 4)])
+@pytest.mark.parametrize("shape", [(5, 8), (5, 3, 2), (2, 4)])
 def test_identical_flat_curves_give_no_flag_and_no_nan(quick_backend, method, shape):
     found = functional_outliers(np.full(shape, 0.1), method=method, backend=quick_backend)
     assert found.outliers.tolist() == []

@@ -9,6 +9,7 @@ import pytest
 import xarray as xr
 
 import gpudepth as g
+from gpudepth.learn import DepthOutlierDetector
 
 RANDOM = np.random.default_rng(0)
 VALUES = RANDOM.normal(np.arange(12).reshape(3, 4), size=(12, 3, 4)).round(2)
@@ -125,6 +126,24 @@ EQUAL = {
     ],
     "drift": lambda: [g.theil_sen(range(4), pd.Series([177, 179, -179, -177], name="lon")).slope, 2],
     "drifts": lambda: [g.theil_sen(range(3), xr.DataArray([[178, 1], [-179, 4], [-176, 7]], name="lon")).slope, 3],
+    "estimator": lambda: [
+        DepthOutlierDetector().fit(places(own)).score_samples(places(WRAPPED)) for own in (WRAPPED, TRACKS)
+    ],
+    "estimator of curves": lambda: [
+        DepthOutlierDetector(curves=True).fit(on(UNEVEN).T).score_samples(own)
+        for own in (CURVES, on(UNEVEN)[:, ::-1].T)
+    ],
+    "resampled track": lambda: [
+        g.resample_curves([[0, 2]], [pd.Series([179, -179], name="lon")], grid=3).values[0],
+        [179, 180, 181],
+    ],
+    "trimmed copies": lambda: [
+        g.trimmed_mean(CURVES, 0.3, weights=COUNTS),
+        g.trimmed_mean(CURVES.repeat(COUNTS, 0), 0.3),
+    ],
+    "two samples": lambda: [
+        g.two_sample_test(CURVES.astype(kind), CURVES, depth="modified-band", permutations=1).statistic for kind in "fd"
+    ],
     "nanoseconds": lambda: [g.theil_sen(TICKS, UNEVEN**0.5).predict(TICKS) + 1, np.arange(1, 13)],
     "singles in a list": lambda: [g.functional_depth([*CURVES[:6].astype(np.float32), *CURVES[6:]]), DEPTHS],
 }
@@ -147,6 +166,9 @@ REFUSED = [
     ("in cm", lambda: g.functional_depth([Quantity(CURVES[0], "m"), Quantity(CURVES[1], "cm")])),
     ("in cm", lambda: g.Reference(Quantity(CURVES, "m")).add(CURVES).depth(Quantity(CURVES, "cm"))),
     ("in cm", lambda: g.theil_sen(Quantity(UNEVEN, "m"), UNEVEN).predict(Quantity(UNEVEN, "cm"))),
+    ("in cm", lambda: DepthOutlierDetector().fit(Quantity(CURVES[:, :2], "m")).predict(Quantity(CURVES[:, :2], "cm"))),
+    ("in cm", lambda: g.resample_curves([UNEVEN] * 2, [Quantity(UNEVEN, "m"), Quantity(UNEVEN, "cm")])),
+    ("one curve", lambda: g.functional_outliers(CURVES[:1])),
     ("lacks the column", lambda: g.functional_depth(pd.DataFrame(CURVES[:, 1:]), pd.DataFrame(CURVES).iloc[:, 1:])),
     ("lacks the label", lambda: g.halfspace_depth(pd.Series(UNEVEN), weights=pd.Series(COUNTS, range(1, 13)))),
     ("go all round", lambda: g.spatial_depth(pd.DataFrame({"wind_direction": np.arange(0, 360, 10)}))),
