@@ -21,7 +21,7 @@ from gpudepth.inputs.sample import Sample
 from gpudepth.location.depth import Depth
 from gpudepth.location.depths import depth_named
 from gpudepth.pickles import Stored
-from gpudepth.reference.fitted import hold_curves
+from gpudepth.reference.fitted import holds_curves
 from gpudepth.simulation import p_value
 from gpudepth.typing import ArrayLike, DepthOfCurves, Seed
 
@@ -90,7 +90,7 @@ def two_sample_test(
     Liu and Singh (1993), A quality index based on data depth and multivariate rank tests.
     """
     named, seed = depth_named(depth, CURVE_DEPTHS), checked_seed(seed)
-    are_curves = hold_curves(x, named, curves)
+    are_curves = holds_curves(x, named, curves)
     first, second = _curves(x, y) if are_curves else _points(x, y, backend)
     if min(len(first), len(second)) < 2:
         raise InputError(f"each sample needs at least 2 rows, and they have {len(first)} and {len(second)}")

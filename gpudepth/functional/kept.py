@@ -57,7 +57,7 @@ class CurveLayout(Stored):
             shape=tuple(sample.data.values.shape),
             has_channels=problem.data.has_channels,
             labels=_labels_of(original),
-            grid=problem.grid and [points.copy() for points in problem.grid],
+            grid=[points.copy() for points in problem.grid] if problem.grid else None,
             zone=problem.zone,
             point_weights=None if (sample.weights == 1).all() else sample.weights,
             member_weights=sample.member_weights.table if sample.member_weights else None,
@@ -109,6 +109,7 @@ class CurveLayout(Stored):
 
 
 def _labels_of(original: Any) -> dict[str, Any]:
+    """Returns what is needed to label a result as the caller's container was, without its values."""
     if is_xarray(original):
         coords = {name: coord.variable.copy() for name, coord in original.coords.items()}
         return {"dims": original.dims, "coords": coords, "name": original.name, "attrs": dict(original.attrs)}
@@ -147,6 +148,7 @@ class KeptCurves(Stored):
         return super().__reduce__()
 
     def problem(self) -> CurveProblem:
+        """Returns the problem of the kept curves, or refuses if the caller has changed them."""
         self._refuse_if_changed()
         return self.layout.filled(self.values)
 

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from gpudepth.errors import InputError
 
 _LONGITUDE = re.compile(r"(.* )?(lons?|lng|longitudes?)( .*)?|long|degrees? ?e(ast)?")
-_DIRECTION = re.compile(r"(.* )?((wind)?dir(ection)?|wdir|wd|heading|bearing|azimuth)( .*)?")
+_DIRECTION = re.compile(r"(.* )?(((wind)?dir(ection)?|wdir|wd|heading|azimuth)( .*)?|bearing( (deg|rad)[a-z]*)?)")
+"""A bearing is also a part of a machine, as in `bearing_temp`, so only a unit may follow that word."""
 _OF_A_SPREAD = re.compile(r"(.* )?(std|sd|stdev|var|err|error|diff|change|sin|cos)( .*)?")
 _LEAST_GAP = 1 / 8  # of a turn, for a cut that parts no neighbours
 _LEAST_CONCENTRATION = 0.5  # the length of the mean unit vector

@@ -134,11 +134,11 @@ class CurveReference(Stored):
         with where_it_is(self.values):
             return Curves("curves", self.values[beside(self.values, rows)])
 
-    def depths_of(self, items: Curves) -> Floats:
+    def depths_of(self, items: Curves, *, are_own: bool = False) -> Floats:
         """Returns NaN for one of the reference's own curves that cannot be ranked, and refuses such a new curve."""
         with no_data_warnings():
             problem = self._asked(Container(items, None, True))
-            return self._depths(replace(problem, is_lenient=items.name == "curves"))
+            return self._depths(replace(problem, is_lenient=are_own))
 
     def own_depths(self) -> Floats:
         return curve_depths(replace(self.problem, is_lenient=True), self._depth)

@@ -26,6 +26,7 @@ from gpudepth.reference.labels import (
     plain_statement,
     statement_from,
     zone_from,
+    zone_name,
 )
 from gpudepth.reference.points import PointReference
 from gpudepth.reference.ranks import Fitted
@@ -62,13 +63,13 @@ def as_arrays(reference: Fitted) -> Arrays:
         arrays["values"] = to_host(table.values)
         parts = {"digits": table.digits, "residuals": table.residuals, "nan_policy": reference.nan_policy}
         parts |= {"all_rows": reference.all_rows}
-        parts |= {"dims": reference.dims, "columns": table.columns and plain_labels(table.columns, "columns")}
+        parts |= {"dims": reference.dims, "columns": plain_labels(table.columns, "columns") if table.columns else None}
         parts |= {"units": table.units, "angles": table.angles}
     else:
         layout = reference.layout
         arrays["values"] = to_host(reference.values)
         parts = {"weights": reference.weights, "point_weights": layout.point_weights, "grid": layout.grid}
-        parts |= {"omit": layout.omit, "has_channels": layout.has_channels, "zone": layout.zone and str(layout.zone)}
+        parts |= {"omit": layout.omit, "has_channels": layout.has_channels, "zone": zone_name(layout.zone)}
         parts |= {"labels": plain_curve_labels(layout.labels), "statement": plain_statement(layout.statement)}
     header["curves" if isinstance(reference, CurveReference) else "points"] = _stored(parts, "", arrays)
     return arrays | {"header": np.array(json.dumps(header))}
@@ -105,7 +106,8 @@ def from_arrays(arrays: Arrays, path: str | Path, backend: str) -> Fitted:
 
 
 def _points(values: NDArray[Any], parts: Mapping[str, Any], depth: BoundDepth, backend: str) -> PointReference:
-    columns = parts["columns"] and tuple(labels_from(parts["columns"]).tolist())
+    """Returns the reference of points that a file's parts stand for."""
+    columns = tuple(labels_from(parts["columns"]).tolist()) if parts["columns"] else None
     table = Table(
         "data", as_table(values, "data").values, parts["digits"].astype(np.int32), parts["residuals"], columns
     )
@@ -113,17 +115,18 @@ def _points(values: NDArray[Any], parts: Mapping[str, Any], depth: BoundDepth, b
     widths = {table.width, len(table.digits), len(columns or table.digits)}
     if len(widths) > 1 or not len(table) or (table.residuals is not None and table.residuals.shape != values.shape):
         raise ValueError("its arrays do not fit together")
-    dims, all_rows = parts["dims"] and tuple(parts["dims"]), parts.get("all_rows")
+    dims, all_rows = tuple(parts["dims"]) if parts["dims"] else None, parts.get("all_rows")
     if all_rows is not None and (all_rows.shape[1:] != (table.width,) or all_rows.dtype.kind != "f"):
         raise ValueError("its rows with gaps do not fit the others")
     return PointReference(table, depth, backend, parts["nan_policy"], dims, all_rows)
 
 
 def _curves(values: NDArray[Any], parts: Mapping[str, Any], depth: BoundDepth, backend: str) -> CurveReference:
+    """Returns the reference of curves that a file's parts stand for."""
     weights, grid, domain = parts["point_weights"], parts["grid"], values.shape[1:-1]
-    has_weights = weights is None or (weights.shape == (np.prod(domain),) and weights.min() >= 0 and weights.max() == 1)
-    has_grid = grid is None or tuple(map(len, grid)) == domain
-    if not (domain and values.size and values.dtype.kind in "biuf" and has_weights and has_grid):
+    weights_fit = weights is None or (weights.shape == (np.prod(domain),) and weights.min() >= 0 and weights.max() == 1)
+    grid_fits = grid is None or tuple(map(len, grid)) == domain
+    if not (domain and values.size and values.dtype.kind in "biuf" and weights_fit and grid_fits):
         raise ValueError("its arrays do not fit together")
     labels, zone = curve_labels_from(parts["labels"]), zone_from(parts["zone"])
     layout = CurveLayout(values.shape, parts["has_channels"], labels, grid, zone, weights, None, parts["omit"], backend)
@@ -148,6 +151,7 @@ def _stored(value: Any, name: str, arrays: Arrays) -> Any:
 
 
 def _restored(value: Any, arrays: Arrays) -> Any:
+    """Returns the value that `_stored` was given."""
     if isinstance(value, dict):
         is_array = value.keys() == {"array"} and isinstance(value["array"], str)
         return arrays[value["array"]] if is_array else {key: _restored(part, arrays) for key, part in value.items()}

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping
 from importlib import import_module
+from numbers import Number
 from typing import Any, Self, Unpack
 
 import numpy as np
@@ -96,6 +97,8 @@ class Reference:
 
     def add(self, more: ArrayLike, *, weights: ArrayLike | None = None) -> Self:
         """Adds some items, or one, and returns the reference itself. An item that is given no weight weighs 1."""
+        if isinstance(weights, Number):  # that of one item
+            weights = [weights]
         self._hold(self._sample.joined(more, weights))
         return self
 
@@ -181,7 +184,7 @@ def depth_rank(
     return Ranks(_fitted(data, curves, options)).of(points)
 
 
-def hold_curves(data: Any, depth: Depth, curves: bool) -> bool:
+def holds_curves(data: Any, depth: Depth, curves: bool) -> bool:
     """Returns whether the data are curves: because the caller says so, or by their depth or their shape."""
     if curves or depth.name not in DEPTHS or hasattr(data, "data_matrix"):
         return True
@@ -192,6 +195,6 @@ def _fitted(data: Any, curves: bool, keywords: Mapping[str, Any]) -> Fitted:
     reading, own = CurveOptions.split(keywords)
     depth = depth_named(own.pop("depth", "halfspace"), CURVE_DEPTHS).with_options(**own)
     has_grid = any(getattr(reading, name) is not None for name in _OPTIONS_OF_A_GRID)
-    if hold_curves(data, depth, curves or has_grid):
+    if holds_curves(data, depth, curves or has_grid):
         return CurveReference.of(data, depth, reading)
     return PointReference.of(data, depth.with_options(weights=reading.weights), reading.backend, reading.nan_policy)

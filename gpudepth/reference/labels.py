@@ -1,5 +1,6 @@
 """The labels of a reference's columns or grid as plain values, from which equal labels can be made again."""
 
+import re
 from collections.abc import Mapping
 from datetime import tzinfo
 from importlib import import_module
@@ -10,10 +11,11 @@ import numpy as np
 from gpudepth.errors import InputError, from_extra
 from gpudepth.inputs.statement import StatedAxis, Statement
 
-_TEXT_KINDS = ("time", "date")
+_ISO_KINDS = ("time", "date")
 
 
 def plain_labels(labels: Any, name: str) -> dict[str, Any]:
+    """Returns labels as arrays, lists and text. `name` is what an error calls them."""
     pandas = import_module("pandas")
     index = labels if isinstance(labels, pandas.Index) else pandas.Index(list(labels))
     if isinstance(index, pandas.MultiIndex):
@@ -21,12 +23,12 @@ def plain_labels(labels: Any, name: str) -> dict[str, Any]:
     if isinstance(index, pandas.CategoricalIndex):
         index = pandas.Index(index.tolist())
     if isinstance(index, pandas.DatetimeIndex) and index.tz:
-        return {"values": index.tz_convert(None).to_numpy(), "zone": str(index.tz)}
+        return {"values": index.tz_convert(None).to_numpy(), "zone": zone_name(index.tz)}
     if isinstance(index, pandas.PeriodIndex):
         return {"texts": index.astype(str).tolist(), "dtype": str(index.dtype)}
     if isinstance(index.dtype, np.dtype) and index.dtype.kind != "O":
         return {"values": index.to_numpy()}
-    if index.inferred_type in _TEXT_KINDS:
+    if index.inferred_type in _ISO_KINDS:
         return {"texts": [label.isoformat() for label in index], "dtype": index.inferred_type}
     if all(isinstance(label, str | int | float | np.number) for label in index):
         return {"values": index.tolist()}
@@ -34,10 +36,11 @@ def plain_labels(labels: Any, name: str) -> dict[str, Any]:
 
 
 def labels_from(stored: Mapping[str, Any]) -> Any:
+    """Returns the pandas index that `plain_labels` was given."""
     pandas = import_module("pandas")
     if "levels" in stored:
         return pandas.MultiIndex.from_arrays([labels_from(level) for level in stored["levels"]])
-    if stored.get("dtype") in _TEXT_KINDS:
+    if stored.get("dtype") in _ISO_KINDS:
         kind = getattr(import_module("datetime"), stored["dtype"])
         return pandas.Index([kind.fromisoformat(text) for text in stored["texts"]])
     if "texts" in stored:
@@ -61,6 +64,7 @@ def plain_curve_labels(labels: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def curve_labels_from(stored: Mapping[str, Any]) -> dict[str, Any]:
+    """Returns the labels that `plain_curve_labels` was given."""
     if "columns" in stored:
         return {"columns": labels_from(stored["columns"])}
     if "dims" not in stored:
@@ -71,6 +75,7 @@ def curve_labels_from(stored: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def plain_statement(statement: Statement | None) -> dict[str, Any] | None:
+    """Returns what the curves stated of their axes and units, as plain values."""
     if statement is None:
         return None
     axes = [
@@ -81,10 +86,12 @@ def plain_statement(statement: Statement | None) -> dict[str, Any] | None:
 
 
 def statement_from(stored: Mapping[str, Any] | None) -> Statement | None:
+    """Returns the statement that `plain_statement` was given."""
     if stored is None:
         return None
     axes = (
-        StatedAxis(own["dim"], own["labels"] and labels_from(own["labels"]), own["units"]) for own in stored["axes"]
+        StatedAxis(own["dim"], labels_from(own["labels"]) if own["labels"] else None, own["units"])
+        for own in stored["axes"]
     )
     return Statement(tuple(axes), stored["units"], stored["name"])
 
@@ -93,6 +100,21 @@ def _texts(attributes: Mapping[Any, Any]) -> dict[str, str]:
     return {str(name): value for name, value in attributes.items() if isinstance(value, str)}
 
 
+def zone_name(zone: tzinfo | None) -> str | None:
+    """Returns the name from which `zone_from` makes a time zone again."""
+    if zone is None:
+        return None
+    name = str(zone)
+    if found := re.fullmatch(r"tzfile\('(?:.*zoneinfo/)?(.*)'\)", name):
+        name = f"dateutil/{found[1]}"
+    try:
+        zone_from(name)
+    except (KeyError, ValueError):
+        raise InputError(f"the time zone {zone} has no name that a file can hold; convert the dates to UTC") from None
+    return name
+
+
 def zone_from(name: str | None) -> tzinfo | None:
+    """Returns the time zone of that name, if there is a name."""
     zone: tzinfo | None = import_module("pandas").Timestamp(0, tz=name).tzinfo if name else None
     return zone

@@ -132,7 +132,8 @@ class PointReference(Stored):
     def items(self, rows: Integers) -> Table:
         return self.data.rows(rows)
 
-    def depths_of(self, items: Table) -> Floats:
+    def depths_of(self, items: Table, *, are_own: bool = False) -> Floats:
+        """Returns the depths of some points. Unlike a curve, any point can be ranked, so `are_own` changes nothing."""
         return to_host(self._evaluation(self._asked(Sample(self.data, items))).depth)
 
     def own_depths(self) -> Floats:

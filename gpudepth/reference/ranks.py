@@ -118,4 +118,4 @@ class Ranks:
         weights_left = self._weights - weights_held
         held, left = np.flatnonzero(weights_held), np.flatnonzero(weights_left)
         others = reference.part(left, None if reference.weights is None else weights_left[left])
-        return _Fold.of(others, others.depths_of(reference.items(held)), weights_held[held])
+        return _Fold.of(others, others.depths_of(reference.items(held), are_own=True), weights_held[held])

@@ -143,7 +143,7 @@ def test_angles_that_wrap_have_the_depths_of_those_that_do_not(run, name, centre
     [
         (LONG.assign(w=1 + (LONG.t > 2)), "--weights w --omit-missing", "'w' changes along a curve"),
         (LONG.assign(t=LONG.t - 0.01 * (LONG.id == 3) * (LONG.t > 1)), "--omit-missing", "curve '3' has values of 't'"),
-        (LONG.assign(t=LONG.t - 1e6 * (LONG.index == 7)), "--align start", "curve '1' has the t -999998"),
+        (LONG.assign(t=LONG.t - 1e6 * (LONG.index == 7)), "--align start", "curve '1' has the time -999998"),
         (LONG.assign(unit=np.where(LONG.id > 5, "kg", "g")), "", "in the units g, kg"),
     ],
 )

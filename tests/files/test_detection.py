@@ -52,7 +52,7 @@ def test_a_table_reads_as_the_clean_one_or_names_the_option_that_settles_it(read
         except InputError as error:
             found = str(error)
     if isinstance(found, str):
-        assert any(option in found for option in ("--decimal", "--delimiter", "--encoding"))
+        assert any(option in found for option in ("--decimal", "--delimiter", "--encoding", "sum of the others"))
     elif (d, mark, has_header, labels) != (1, ",", False, None):  # which has the bytes of two columns
         assert (found.values.tolist(), [texts for _, texts in found.labels]) == (values, [labels] * bool(labels))
 

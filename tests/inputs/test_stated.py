@@ -90,4 +90,4 @@ def test_angles_that_wrap_are_brought_together(name, values, expected):
 def test_angles_that_go_all_round_are_refused_and_other_names_are_no_angles():
     with pytest.raises(InputError, match="go all round"):
         angle_centre(np.arange(0, 360, 10), 360, "heading", "")
-    assert not any(map(full_turn, ["long term rate", "salon", "wind_dir_std", "direct"]))
+    assert not any(map(full_turn, ["long term rate", "salon", "wind_dir_std", "direct", "bearing_temp"]))

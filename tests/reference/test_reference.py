@@ -110,6 +110,7 @@ def test_rows_with_gaps_are_left_out():
         list("abc"),
         [0.5, 2, 7],
         pd.date_range("2020-01-01", periods=3, tz="Europe/Paris"),
+        pd.date_range("2020-01-01", periods=3, tz="dateutil/Europe/Paris"),
         pd.period_range("2020-01", periods=3, freq="M"),
         [datetime.time(hour) for hour in (1, 5, 9)],
         pd.MultiIndex.from_tuples([("a", 1), ("a", 2), ("b", 1)]),

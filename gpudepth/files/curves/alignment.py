@@ -15,8 +15,6 @@ from gpudepth.files.lazy import loaded
 from gpudepth.inputs.dates import as_times
 from gpudepth.series.resample import resampled
 
-_STRAY_GAP = 50  # times the usual span of a curve
-
 
 @dataclass(frozen=True)
 class Readings:
@@ -62,7 +60,6 @@ class Readings:
 
     def aligned(self, align: str, grid: NDArray[Any] | None) -> CurveFile:
         rows, time = self.source.rows, self.source.axis_names[0] or "time"
-        self._refuse_stray_times(time)
         values = rows.values if rows.values.shape[1] > 1 else rows.values[:, 0]
         try:
             found = resampled(self.curves, self.times, values, len(rows.kept), grid, align, self.name_of)
@@ -75,18 +72,11 @@ class Readings:
             raise InputError(f"{rows.name}: curve {curve} overlaps no other in {time!r}; {ALIGN_ADVICE}")
         title = {"none": time, "start": f"{time} since the start", "span": f"share of the span of {time}"}[align]
         names = [f"{point:.6g}" for point in found.grid] if found.grid.dtype.kind == "f" else as_texts(found.grid)
-        rows = replace(rows, values=found.values, columns=names, is_named=True, lines=None, own_times=None)
+        notes = list(rows.notes)
+        if found.interpolated or found.dropped:
+            notes.append(
+                f"the curves are put on one grid: {found.interpolated:,} values are interpolated, and "
+                f"{found.dropped:,} readings have no part in them"
+            )
+        rows = replace(rows, values=found.values, columns=names, is_named=True, lines=None, own_times=None, notes=notes)
         return replace(self.source, rows=rows, grid=found.grid, axis_names=(title, self.source.axis_names[1]))
-
-    def _refuse_stray_times(self, time: str) -> None:
-        """Refuses a curve with a gap far longer than most curves are, as it would stretch the grid."""
-        firsts, lasts = self.spans()
-        usual = np.sort(lasts - firsts)[(len(firsts) - 1) // 2]
-        for curve in np.flatnonzero(lasts - firsts > _STRAY_GAP * usual).tolist() if usual else ():
-            own = np.sort(self.times[self.curves == curve])
-            if (gaps := np.diff(own)).max() > _STRAY_GAP * usual:
-                stray = own[gaps.argmax() + (2 * gaps.argmax() >= len(gaps))]
-                raise InputError(
-                    f"{self.source.rows.name}: curve {self.name_of(curve)} has the {time} {stray}, far from its other "
-                    "times; mend that reading, or delete it"
-                )

@@ -30,7 +30,7 @@ def member_paths(paths: Sequence[str], notes: list[str]) -> list[str] | None:
 
 
 def is_pattern(path: str) -> bool:
-    return bool(re.search(r"[*?[]", path)) and not path.startswith("http") and not Path(path).exists()
+    return bool(re.search(r"[*?[]", path)) and not path.startswith(("http://", "https://")) and not Path(path).exists()
 
 
 def _matches(path: str) -> list[str]:
