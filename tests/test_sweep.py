@@ -1,6 +1,7 @@
-"""Every public function on awkward data gives an answer that passes a check, a `DataWarning` or an `InputError`.
+"""Every public function on awkward data gives an answer that passes a check, or an `InputError`.
 
-Any other exception or warning fails. Every result must also survive pickling and deep copying.
+A failed check is excused only by the `DataWarning` that `EXCUSES` names for that case. Any other exception or kind of
+warning fails. Every result must also survive pickling and deep copying.
 """
 
 import copy
@@ -24,6 +25,12 @@ DEPTHS = ("halfspace", "projection", "simplicial", "oja", "spatial", "mahalanobi
 CURVE_DEPTHS = (*DEPTHS, "fraiman-muniz", "modified-band", "band", "extremal", "total-variation", "modal")
 SHAPES = [(1, 1), (1, 2), (2, 1), (2, 2), (3, 2), (3, 5), (11, 1), (12, 2), (9, 3)]
 CASES = {}
+# The few cases whose answer may fail its check, each with the words of the one warning that must then stand beside it.
+EXCUSES = {
+    **{f"outlyingness-{kind}": "scale is 0" for kind in ("stahel-donoho", "adjusted", "directional")},
+    "bagdistance": "the bag is flat",
+    "median-spatial": "another row is deeper",
+}
 
 
 def case(*names, **options):
@@ -200,7 +207,6 @@ def functional_depth(table, depth):
         "mahalanobis",
         "zonoid",
         "peeling",
-        "local",
         "local",
         "total-variation",
         "modal",
@@ -386,7 +392,7 @@ def outcome(name, table):
             result, is_right = CASES[name][1](table)
         except g.InputError:
             return "refused"
-    assert is_right or words
+    assert is_right or any(name in EXCUSES and EXCUSES[name] in str(word.message) for word in words)
     for other in (pickle.loads(pickle.dumps(result)), copy.deepcopy(result)):
         np.testing.assert_equal(contents(other), contents(result))
     return contents(result)
