@@ -10,7 +10,12 @@ constexpr int kFilterTaps = 9;
 constexpr int kFilterLevels = 3;
 constexpr int kFilterRun = kOnGpu ? 1 : 32;  // curves that a thread takes at once
 
-// A filter reads its channel at points that are its step apart. Beyond an end, a curve keeps its value there.
+// Beyond an end a curve is mirrored. Were it to keep its last value, that one value would sway many responses.
+DEVICE int mirrored(int point, int last) {
+  return clamp(point < 0 ? -point : lesser(point, 2 * last - point), 0, last);
+}
+
+// A filter reads its channel at points that are its step apart.
 // `features` is (kFilterLevels + 2, filters, m): the weight of the points at which the response is above each level,
 // and then the least and the greatest response.
 KERNEL void pool_responses(const float* curves, int m, int channel_count, int points, const float* weights, int filters,
@@ -29,7 +34,7 @@ KERNEL void pool_responses(const float* curves, int m, int channel_count, int po
     for (int point = 0; point < points; ++point) {
       const float weight = weights[point], *read[kFilterTaps];
       for (int tap = 0; tap < kFilterTaps; ++tap)
-        read[tap] = own + clamp(point + (tap - kFilterTaps / 2) * step, 0, points - 1) * kFilterPanel;
+        read[tap] = own + mirrored(point + (tap - kFilterTaps / 2) * step, points - 1) * kFilterPanel;
       EACH_LANE
       for (int j = 0; j < kFilterRun; ++j) {
         float response = own_taps[0] * read[0][j];

@@ -77,7 +77,7 @@ def test_each_shape_is_found(rng, shape):
     assert np.mean([find_outliers(with_shape(rng, shape, 60, 3), curves=True).is_outlier[:3] for _ in range(10)]) >= 0.9
 
 
-@pytest.mark.parametrize("n", [8, 20, 60])
+@pytest.mark.parametrize("n", [6, 8, 20, 60])
 @pytest.mark.parametrize("curves", [False, True])
 def test_a_huge_spike_is_flagged_in_a_small_sample_and_by_a_short_history(rng, n, curves):
     items = rough(rng, n + 1)
@@ -119,7 +119,7 @@ def test_among_equal_items_only_a_rare_departure_is_flagged(n, moved, is_flagged
     assert flagged(items, curves=curves) == (list(range(moved)) if is_flagged else [])
 
 
-@pytest.mark.parametrize("n", [1, 2, 4])
+@pytest.mark.parametrize("n", [1, 2])
 @pytest.mark.parametrize("curves", [False, True])
 def test_too_few_items_get_no_flag(rng, n, curves):
     items = rng.normal(size=(n, 5))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpudepth.arrays import Floats
+from gpudepth.arrays import Floats, Integers
 from gpudepth.backends.sources import constant
 from gpudepth.backends.workspace import size, spans
 from gpudepth.progress import Report
@@ -40,11 +40,16 @@ def mean_nearest(rows: Floats, queries: Floats, k: int, skips_self: bool, report
     return means
 
 
+def mirrored(points: Integers, last: int) -> Integers:
+    """Returns the numbers of the grid points that a filter reads, when some of those given lie beyond an end."""
+    return np.where(points < 0, -points, np.minimum(points, 2 * last - points)).clip(0, last)
+
+
 def pooled_responses(curves: Singles, weights: Singles, filters: Filters) -> Singles:
     m, points, _ = curves.shape
     features = np.empty((LEVELS + 2, len(filters.taps), m), np.float32)
     for number, (taps, step, channel, levels) in enumerate(zip(*filters, strict=True)):
-        padded = np.pad(curves[:, :, channel], ((0, 0), (TAPS // 2 * step,) * 2), "edge")
+        padded = curves[:, mirrored(np.arange(-(TAPS // 2) * step, points + TAPS // 2 * step), points - 1), channel]
         response = taps[0] * padded[:, :points]
         for tap in range(1, TAPS):
             response += taps[tap] * padded[:, tap * step : tap * step + points]

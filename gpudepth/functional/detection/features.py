@@ -25,6 +25,7 @@ _FEWEST_OBSERVED = 3
 _LEAST_SHARE_OBSERVED = 0.2  # of those at the fullest cell; with fewer, the donors would be judged by their copies
 _MOST_VALUES_IN_A_SCALE = 2**12
 _LARGEST = 1e300
+_COARSE = 1.5
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,9 @@ def fit_standards(sketch: Sketch, seed: int) -> Arrays:
     scale = np.fmax(scale, units[:d])
     model |= {"median_curve": np.nan_to_num(standardised(medians[:, :d], centre, scale)), "gains": units[:d] / scale}
 
+    moves = np.sort(_moves(tables[:, :, :d]).reshape(-1, d).T, axis=1)
+    model["usual_moves"] = order_statistic(moves, 0.5) if moves.size else np.full(d, np.nan)
+
     departures = _departures(model, sketch)
     model |= fit_donors(departures) | {"ties": np.array(_tied_share(departures[:, :, :d]))}
     return model | fit_filters(_shapes(model, filled(model, departures)), seed)
@@ -77,6 +81,8 @@ def features_of(model: Arrays, sketch: Sketch, backend: Backend) -> Features:
     if sketch.cells.are_points:
         is_still = np.zeros(tables[:, :, MEAN].shape, bool)
         is_still[:, :-1] = tables[:, 1:, MEAN] == tables[:, :-1, MEAN]
+        least_steps = np.fmin.reduce(_moves(tables[:, :, MEAN]), axis=1, initial=np.nan)
+        is_still &= ~(least_steps > _COARSE * model["usual_moves"])[:, None]  # it is only rounded more than the others
     else:
         is_still = tables[:, :, STEPS] == 0
     shares, peaks = shares_and_peaks(model, _shapes(model, departures), model["weights"], backend)
@@ -89,6 +95,13 @@ def _departures(model: Arrays, sketch: Sketch) -> Floats:
     departures = standardised(tables, model["medians"], model["units"])
     departures[:, np.isnan(model["medians"])] = 0
     return departures
+
+
+def _moves(values: Floats) -> Floats:
+    """Returns the sizes of the steps of (m, cells, d) values, with NaN where there is none."""
+    with np.errstate(over="ignore"):
+        steps = np.abs(np.diff(values, axis=1))
+    return np.where(steps > 0, steps, np.nan)
 
 
 def _usual_departures(tables: Floats, medians: Floats) -> Floats:

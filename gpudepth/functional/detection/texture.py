@@ -3,7 +3,7 @@
 import numpy as np
 
 from gpudepth.algorithms.detection.filters import pooled_responses
-from gpudepth.algorithms.detection.numpy_form import LEVELS, TAPS, Filters
+from gpudepth.algorithms.detection.numpy_form import LEVELS, TAPS, Filters, mirrored
 from gpudepth.arrays import Arrays, Floats
 from gpudepth.backends.operation import Backend
 
@@ -23,7 +23,7 @@ def fit_filters(curves: Floats, seed: int) -> Arrays:
     steps = (max(1, (length - 1) / (TAPS - 1)) ** random.random(_FILTERS)).astype(np.int32)
     channels = np.resize(random.permutation(d), _FILTERS).astype(np.int32)
     rows, middles = ((random.random((_FILTERS, LEVELS, 1)) * count).astype(np.int64) for count in (n, length))
-    cells = (middles + (np.arange(TAPS) - TAPS // 2) * steps[:, None, None]).clip(0, length - 1)
+    cells = mirrored(middles + (np.arange(TAPS) - TAPS // 2) * steps[:, None, None], length - 1)
     levels = (curves[rows, cells, channels[:, None, None]] * taps[:, None]).sum(axis=2) + _OFF_A_TIE
     return Filters(taps.astype(np.float32), steps, channels, levels.astype(np.float32))._asdict()
 

@@ -18,6 +18,8 @@ VIEWS = Views(
     ("values", "texture", "peaks", "reach", "level", "roughness", "flat"),
     leading=("texture",),
     agreeing=("values", "texture", "peaks"),
+    tail_starts=(0.8,),
+    tests=1.6,
 )
 _OFFSETS = {"reach": 1.0, "level": 2.0, "roughness": 2.0, "flat": 10.0}
 """Added before the logarithm is taken, as these measures can lie near 0 by chance."""

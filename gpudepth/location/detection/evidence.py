@@ -1,8 +1,4 @@
-"""From how remote each item is in several views of the data to one score and one p-value.
-
-A view's measure is the logarithm of a distance. The upper tail of such a measure is taken to be no heavier than an
-exponential one, which is to say that the distances may have any power law.
-"""
+"""From how remote each item is in several views of the data to one score and one p-value."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
@@ -10,25 +6,19 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from gpudepth.arrays import Arrays, Floats, Integers, Mask
+from gpudepth.location.detection.tails import TIE, Tail, place_of_start
 
 FALSE_ALARMS = 0.01
 """The share of clean items that is flagged by default."""
 FEWEST_IN_A_HISTORY = 3
-_FEWEST_FOR_A_TAIL = 5
+_FEWEST_FOR_A_TAIL = 3
+_FEWEST_BESIDE_BLANKS = 5
 _FEWEST_FOR_A_LONE_ITEM = 9
 _RARE_AMONG_BLANKS = 0.04
-_ANCHOR = 0.8  # the quantile at which a tail starts, and which outliers are taken not to reach
-_WANTED_SPACINGS = 18  # a small sample takes some from below its median, down to its lowest sixth
-_LEAST_SCALE = 0.02
-_LEAST_TIED_SCALE = 0.3
-_LEAST_GAP = 0.15  # between two logarithms; a narrower one does not set a group apart
-_TIED_GAP = 0.8  # ties widen it by this, so that counts of 2 are not set apart from counts of 1
-_MULTIPLICITY = 1.7  # the views, which overlap, count as this many tests
 _MARKDOWN = 1.5
 _GAP_ALLOWANCE = 0.3
 _LEAST_OBSERVED = 0.05
 _FOLDS = 10
-_TIE = 1e-5  # scores that are this close differ only by rounding
 
 
 @dataclass(frozen=True)
@@ -40,6 +30,10 @@ class Views:
     """These count in full. Any other is marked down until it is significant, as it is mostly noise until then."""
     agreeing: tuple[str, ...]
     """The mean of these counts in full too."""
+    tail_starts: tuple[float, ...]
+    """The quantiles at which a view's tails start. Only the first is used against a history."""
+    tests: float
+    """As how many tests the views and their tails count, which overlap. It is set by simulation."""
 
     def score(self, evidence: Floats) -> Floats:
         marked_down = evidence - _MARKDOWN * np.maximum(0, -np.log(FALSE_ALARMS) - evidence)
@@ -109,26 +103,29 @@ class Measures:
         """
         n, others = len(self.is_blank), int(np.count_nonzero(~self.is_blank))
         is_lone = others == 1 and n >= _FEWEST_FOR_A_LONE_ITEM
-        if is_lone or (others < _FEWEST_FOR_A_TAIL and others <= _RARE_AMONG_BLANKS * n):
+        are_rare = others < _FEWEST_BESIDE_BLANKS and others <= _RARE_AMONG_BLANKS * n
+        if is_lone or are_rare or others == n - 1:  # one blank item is merely the median
             return np.ones_like(self.is_blank)
         return ~self.is_blank
 
+    def by_view(self) -> list[tuple[Floats, float]]:
+        """Returns for each view what its tails are fitted to: the sorted logarithms, and how tied they are."""
+        telling = self.telling()
+        ordered, ties = np.sort(self.as_if_whole[:, telling], axis=1), self.graininess[:, telling].mean(axis=1)
+        return list(zip(ordered, ties.tolist(), strict=True))
+
 
 def judged_within(measures: Measures, views: Views) -> Judgement:
-    """Returns p-values from the views' tails for the highest fifth of the scores, and from ranks for the rest."""
-    telling = measures.telling()
-    tails = _tails(measures)
-    evidence = _evidence(tails, measures.logs)
-    for view, logs in enumerate(measures.logs):
-        evidence[view] += _lift_of_a_group(tails[:, view], logs, telling)
+    """Returns the judgement of a sample. Each item's evidence in a view is the most that one of its tails gives."""
+    evidence = np.empty_like(measures.logs)
+    for view, (logs, (ordered, ties)) in enumerate(zip(measures.logs, measures.by_view(), strict=True)):
+        tail, *later = (Tail.fitted(ordered, quantile, ties, is_clean=False) for quantile in views.tail_starts)
+        evidence[view] = tail.evidence(logs) + tail.lift_of_a_group(ordered, logs)
+        for tail in later:
+            is_beyond = logs > tail.start + TIE
+            evidence[view, is_beyond] = np.maximum(evidence[view, is_beyond], tail.evidence(logs[is_beyond]))
     score = views.score(evidence)
-    order, p_value = np.argsort(score), np.empty(len(score))
-    p_value[order] = 1 - np.searchsorted(score[order], score[order] - _TIE) / len(score)
-    usual = score[order[telling[order]]]
-    if len(usual) >= _FEWEST_FOR_A_TAIL:
-        last = _anchor_place(len(usual))
-        start, share = usual[last] + _TIE, (len(usual) - last) / len(usual)
-        p_value = np.where(score > start, np.minimum(share, _MULTIPLICITY * np.exp(-score)), np.maximum(share, p_value))
+    p_value = _p_values_within(score, measures.telling(), views)
     return Judgement(score, p_value, dict(zip(views.names, evidence, strict=True)))
 
 
@@ -144,7 +141,9 @@ def held_out(n: int, measured: Callable[[Mask], Measures]) -> Measures:
 
 def calibration(measures: Measures, views: Views) -> Arrays:
     """Returns what `judged_against` needs to know of held-out items."""
-    tails = _tails(measures)
+    tails = np.array(
+        [Tail.fitted(ordered, views.tail_starts[0], ties, is_clean=True) for ordered, ties in measures.by_view()]
+    )
     scores = views.score(_evidence(tails, measures.as_if_whole))
     return {"tails": tails, "held_out_scores": np.sort(scores)}
 
@@ -153,64 +152,23 @@ def judged_against(state: Arrays, measures: Measures, views: Views) -> Judgement
     """A p-value is a rank among the held-out scores. Beyond them all, it goes on falling as the views' tails do."""
     evidence, known = _evidence(state["tails"], measures.logs), state["held_out_scores"]
     score = views.score(evidence)
-    p_value = (1 + len(known) - np.searchsorted(known, score - _TIE)) / (1 + len(known))
-    if len(known) >= _FEWEST_FOR_A_TAIL:
-        p_value *= np.exp(-np.maximum(0, score - max(known[-1], np.log(len(known)))))
+    p_value = (1 + len(known) - np.searchsorted(known, score - TIE)) / (1 + len(known))
+    p_value *= np.exp(-np.maximum(0, score - max(known[-1], np.log(len(known)))))
     return Judgement(score, p_value, dict(zip(views.names, evidence, strict=True)))
 
 
-def _anchor_place(n: int) -> int:
-    return max(0, min(n - 2, int(_ANCHOR * n)))
-
-
-def _tails(measures: Measures) -> Floats:
-    """Returns five rows: each view's start of the tail, its scale, the spacings that gave that, its share, and how
-    tied the measures are, from 0 to 1.
-
-    The scale is the mean of the normalised spacings below the start. Ties make spacings too short, so they
-    raise its floor.
-    """
-    telling = measures.telling()
-    ordered = np.sort(measures.as_if_whole[:, telling], axis=1)
-    n = ordered.shape[1]
-    last = _anchor_place(n)
-    first, steps = min(last, max(n // 6, min(n // 2, last - _WANTED_SPACINGS))), np.diff(ordered, axis=1)
-    count = max(1, last - first)
-    scale = steps[:, first:last] @ (n - np.arange(first + 1.0, last + 1)) / count
-    has_few_values = np.count_nonzero(steps > _TIE / n, axis=1) < n / 2
-    ties = np.where(has_few_values, 1, measures.graininess[:, telling].mean(axis=1))
-    scale = np.maximum(scale, np.maximum(_LEAST_SCALE, _LEAST_TIED_SCALE * ties))
-    return np.array(np.broadcast_arrays(ordered[:, last], scale, count, (n - last) / n, ties))
-
-
 def _evidence(tails: Floats, logs: Floats) -> Floats:
-    """Returns minus the logarithm of the tail's share beyond each measure, and its tangent below the tail's start."""
-    start, scale, count, share, _ = tails[..., None]
-    return np.asarray(_surprise((logs - start) / scale, count) - np.log(share))
+    """Returns (views, m) evidence. `tails` has the fields of each view's tail in a row."""
+    return np.array([Tail(*tail).evidence(own) for tail, own in zip(tails, logs, strict=True)])
 
 
-def _surprise(excess: Floats, count: Floats) -> Floats:
-    """Returns minus the logarithm of the chance of such an excess, in a scale that is the mean of `count` spacings.
-
-    Allowing for the error of that scale turns the exponential into a power, which protects small samples.
-    """
-    return np.where(excess > 0, count * np.log1p(excess.clip(0) / count), excess)
-
-
-def _lift_of_a_group(tail: Floats, logs: Floats, telling: Mask) -> Floats:
-    """Returns the evidence that each item gains by lying beyond a wide gap in one view's tail.
-
-    A group of like outliers stretches the tail by which it is judged. But in an exponential tail, the gap below the
-    j greatest measures is only about the scale over j.
-    """
-    start, scale, count, share, ties = tail
-    ordered = np.sort(logs[telling & (logs >= start)])
-    if len(ordered) < 3:
-        return np.zeros(len(logs))
-    beyond = np.arange(len(ordered) - 1, 0, -1)
-    excess = beyond * (np.diff(ordered) - _LEAST_GAP - _TIED_GAP * ties) / scale
-    widest = int(excess.argmax())
-    expected_share = beyond.sum() * share / len(ordered)  # of the items that would be flagged if every gap counted
-    as_a_group = _surprise(excess[widest], count) - np.log(expected_share)
-    alone = _evidence(tail, ordered[widest + 1])
-    return np.where(logs > ordered[widest], np.maximum(0, as_a_group - alone) if excess[widest] > 0 else 0, 0)
+def _p_values_within(score: Floats, telling: Mask, views: Views) -> Floats:
+    """Returns p-values from the tails for the highest fifth of the telling items, and from ranks for the rest."""
+    order, by_rank = np.argsort(score), np.empty(len(score))
+    by_rank[order] = 1 - np.searchsorted(score[order], score[order] - TIE) / len(score)
+    ordered = score[order[telling[order]]]
+    if len(ordered) < _FEWEST_FOR_A_TAIL:
+        return by_rank
+    start = place_of_start(len(ordered), views.tail_starts[0])
+    share, by_tail = 1 - start / len(ordered), views.tests * np.exp(-score.clip(0))
+    return np.where(score > ordered[start] + TIE, np.minimum(share, by_tail), np.maximum(share, by_rank))

@@ -16,11 +16,11 @@ def remoteness(backend: Backend, kept: Floats, points: Floats, share: float | No
 
     A clean history has no `share`, and few neighbours will do. In a sample that may hold outliers they are that share
     of the kept points, so that a group of outliers cannot hide among each other, and no point is its own neighbour.
+    They are never more than half, or an outlier would be among the neighbours of all.
     """
-    kept = kept[
-        np.argsort(np.einsum("rc,rc->r", kept, kept))
-    ]  # with the central ones first, most others are turned away
+    # With the central points first, the kernel turns most of the others away at once.
+    kept = kept[np.argsort(np.einsum("rc,rc->r", kept, kept))]
     if share is None:
         return mean_nearest(backend, kept, points, min(len(kept), _IN_A_HISTORY), False, silent)
-    k = min(len(kept) - 1, max(_FEWEST_IN_A_SAMPLE, int(share * len(kept))))
+    k = min(len(kept) // 2, max(_FEWEST_IN_A_SAMPLE, int(share * len(kept))))
     return mean_nearest(backend, kept, points, k, True, silent) if k else np.zeros(len(points))

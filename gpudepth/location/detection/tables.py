@@ -36,7 +36,7 @@ from gpudepth.location.detection.standards import (
 from gpudepth.progress import Report, silent
 
 _NAMES = ("columns", "correlations")
-VIEWS = Views(_NAMES, leading=_NAMES, agreeing=_NAMES)
+VIEWS = Views(_NAMES, leading=_NAMES, agreeing=_NAMES, tail_starts=(0.8, 0.95), tests=1.3)
 _MOST_FITTED = 4096
 _MOST_KEPT = 256
 _MOST_KEPT_OF_A_HISTORY = 1024
@@ -49,6 +49,7 @@ _FIRST_RIDGE = 0.001
 _RIDGE = 0.01
 _CORE_SHARE = 0.7
 _CORE_WIDENING = 1.35
+_MOST_LEVERAGE = 0.99
 _LENGTH_OFFSET = 1.25  # a Mahalanobis distance can lie near 0 by chance, which would stretch its logarithm
 _GRAIN = 0.5
 """In scales: how far apart tied values are taken to be, so that one step of a count is no great distance."""
@@ -141,7 +142,7 @@ def standard_rows(model: Arrays, rows: Floats) -> Floats:
 
 def _can_whiten(rows: Floats) -> bool:
     n, d = rows.shape
-    return bool(1 < d <= _MOST_WHITENED_COLUMNS and n >= _ROWS_A_WHITENED_COLUMN * d)
+    return bool(d <= _MOST_WHITENED_COLUMNS and n >= _ROWS_A_WHITENED_COLUMN * d)
 
 
 def _whitening(rows: Floats, grain: Floats, seed: int) -> Arrays:
@@ -160,13 +161,23 @@ def _whitening(rows: Floats, grain: Floats, seed: int) -> Arrays:
     core = rows[outlyingness <= np.quantile(outlyingness, _CORE_SHARE, method="higher")]
     lengths = np.linalg.norm((rows - core.mean(axis=0)) @ _whitening_matrix(core, grain, _RIDGE), axis=1)
     core = rows[lengths <= _CORE_WIDENING * np.quantile(lengths, _CORE_SHARE)]
-    return {"mean": core.mean(axis=0), "whitening": _whitening_matrix(core, grain, _RIDGE)}
+    mean, matrix = core.mean(axis=0), _whitening_matrix(core, grain, _RIDGE)
+    edge = np.linalg.norm((core - mean) @ matrix, axis=1).max() + NEGLIGIBLE
+    return {"mean": mean, "whitening": matrix, "core_size": np.array(len(core)), "core_edge": np.array(edge)}
 
 
 def _whitening_matrix(rows: Floats, grain: Floats, ridge: float) -> Floats:
     """Returns the inverse root of the covariance. A tied column may be constant here, so its grain is added."""
     variances, axes = np.linalg.eigh(np.cov(rows.T) + np.diag(grain**2))
     return np.asarray(axes / np.sqrt(variances.clip(0) + ridge * max(variances.mean(), NEGLIGIBLE)))
+
+
+def _mahalanobis_distances(model: Arrays, rows: Floats) -> Floats:
+    """Returns the rows' distances from the mean. A row that helped to fit the whitening gets about the distance that
+    it would have had otherwise, or among few rows of many columns, every row that was left out would look odd."""
+    lengths = np.linalg.norm((rows - model["mean"]) @ model["whitening"], axis=1)
+    leverages = np.where(lengths <= model["core_edge"], lengths**2 / (model["core_size"] - 1), 0)
+    return np.asarray(lengths / np.sqrt(1 - leverages.clip(0, _MOST_LEVERAGE)))
 
 
 def _measures(model: Arrays, rows: Floats, backend: Backend, report: Report) -> Measures:
@@ -183,7 +194,7 @@ def _measures(model: Arrays, rows: Floats, backend: Backend, report: Report) -> 
         if matrix is not None and is_clean:
             distances[1, span] = remoteness(backend, kept @ matrix, tile @ matrix, None)
         elif matrix is not None:
-            distances[1, span] = _LENGTH_OFFSET + np.linalg.norm((tile - model["mean"]) @ matrix, axis=1)
+            distances[1, span] = _LENGTH_OFFSET + _mahalanobis_distances(model, tile)
         report(size(span) / len(rows))
     grains = np.full((len(_NAMES), 1), _GRAIN * np.linalg.norm(model["ties"]))
     if matrix is not None:

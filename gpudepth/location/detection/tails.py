@@ -1,0 +1,92 @@
+"""How far clean items go in one view, judged from the logarithms of the items' distances.
+
+The logarithms are taken to follow Gumbel's law, as those of a greatest value do. Its upper tail is exponential, so the
+distances may have any power law, and the spacings of the sorted logarithms say which.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gpudepth.arrays import Floats
+
+TIE = 1e-5
+"""Logarithms or scores that are this close differ only by rounding."""
+_WANTED_SPACINGS = 18
+_REACH_OF_SPACINGS = 2.5  # they are taken from this many times the tail's share of the items, or more
+_MOST_UPPER_SPACING = 4  # in scales of the spacings below the tail
+_LEAST_SCALE = 0.02
+_LEAST_TIED_SCALE = 0.3
+_LIGHT_SCALE = 0.22  # normal data stay below it
+_MARKUP = 0.8  # on the rest of a scale, as a heavy tail is heavier at its end than the spacings show
+_HEAVIEST_SCALE = 1.3  # Cauchy's law has 1
+_LEAST_GAP = 0.2  # a narrower one does not set a group apart
+_TIED_GAP = 0.8  # ties widen it by this, so that counts of 2 are not set apart from counts of 1
+
+
+class Tail(NamedTuple):
+    start: float
+    share: float
+    """Of the items, those at or beyond the start."""
+    scale: float
+    spacings: float
+    """How many spacings gave the scale, less one for its being chosen."""
+    ties: float
+    """How much of the distances is due to tied values, from 0 to 1."""
+
+    @classmethod
+    def fitted(cls, ordered: Floats, quantile: float, ties: float, *, is_clean: bool) -> "Tail":
+        """Returns the tail of sorted logarithms that starts at a quantile, which outliers are taken not to reach.
+
+        The spacings in the tail count too. But unless the items are clean, the widest may be the gap below the
+        outliers and is left out, and the others are capped.
+        """
+        n, steps = len(ordered), np.diff(ordered)
+        start = place_of_start(n, quantile)
+        first = max(0, min(start - _WANTED_SPACINGS, round(n * (1 - _REACH_OF_SPACINGS * (1 - quantile)))))
+        ranks = np.arange(first + 1, n)
+        below, above = np.split(steps[first:] * ranks * np.log(n / ranks), [start - first])
+        if np.count_nonzero(steps > TIE / n) < n / 2:
+            ties = 1
+        least_scale = max(_LEAST_SCALE, _LEAST_TIED_SCALE * ties)  # as ties make spacings too short
+        if not is_clean:
+            cap = _MOST_UPPER_SPACING * max(least_scale, below.sum() / max(1, len(below)))
+            above = np.sort(above)[:-1].clip(None, cap)
+        count = max(1, len(below) + len(above))
+        scale = (below.sum() + above.sum()) / count
+        scale += _MARKUP * max(0, scale - _LIGHT_SCALE)
+        return cls(ordered[start], (n - start) / n, max(least_scale, scale), max(1, count - 1), ties)
+
+    def evidence(self, logs: Floats) -> Floats:
+        """Returns minus the logarithm of the share of clean items beyond each measure. Below the start it is linear."""
+        return np.asarray(self._surprise(logs - self.start) - np.log(self.share))
+
+    def lift_of_a_group(self, ordered: Floats, logs: Floats) -> Floats:
+        """Returns the evidence that each measure gains by lying beyond a wide gap among the sorted ones.
+
+        Like outliers may each be too near the start to be flagged alone. But in an exponential tail, the gap below
+        the j greatest measures is only about the scale over j.
+        """
+        ordered = ordered[ordered >= self.start]
+        beyond = np.arange(len(ordered) - 1, 0, -1)
+        excesses = beyond * (np.diff(ordered) - _LEAST_GAP - _TIED_GAP * self.ties)
+        if len(ordered) < 3 or excesses.max() <= 0:
+            return np.zeros(len(logs))
+        widest = int(excesses.argmax())
+        share_at_stake = beyond.sum() * self.share / len(ordered)  # the items beyond each of the gaps, added up
+        as_a_group = self._surprise(excesses[widest]) - np.log(share_at_stake)
+        return np.where(logs > ordered[widest], np.maximum(0, as_a_group - self.evidence(ordered[widest + 1])), 0)
+
+    def _surprise(self, excess: Floats) -> Floats:
+        """Returns minus the logarithm of the chance that a measure in the tail exceeds its start by so much.
+
+        Allowing for the error of the scale turns the exponential into a power, which protects small samples. But
+        however few the items are, the tail is not taken to be much heavier than Cauchy's.
+        """
+        by_the_scale = self.spacings * np.log1p(excess.clip(0) / self.scale / self.spacings)
+        return np.where(excess > 0, np.maximum(by_the_scale, excess / _HEAVIEST_SCALE), excess / self.scale)
+
+
+def place_of_start(n: int, quantile: float) -> int:
+    """Returns the place among n sorted items at which a tail starts. At least one item lies beyond it."""
+    return max(0, min(n - 2, int(quantile * n)))
