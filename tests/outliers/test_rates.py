@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.ndimage import gaussian_filter
 
 from gpudepth import find_outliers
 from tests.outliers.laws import CURVES, GRID, POINTS, SHAPES, TABLES, rough, smooth, with_gaps, with_shape
@@ -125,6 +126,62 @@ def test_too_few_items_get_no_flag(rng, n, curves):
     items = rng.normal(size=(n, 5))
     items[0] += 1e6
     assert flagged(items, curves=curves) == []
+
+
+@pytest.mark.parametrize(("shape", "size", "least_share"), [((50, 3), 6, 0.75), ((50, 3), 8, 0.9), ((200, 5), 6, 0.95)])
+def test_a_plain_outlier_among_normal_rows_is_flagged(rng, shape, size, least_share):
+    samples = rng.normal(size=(60, *shape))
+    samples[:, 0, 0] = size
+    assert np.mean([find_outliers(rows).is_outlier[0] for rows in samples]) >= least_share
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_each_shape_is_mostly_found_among_ten_curves(rng, shape):
+    found = [find_outliers(with_shape(rng, shape, 10, 1), curves=True).is_outlier[0] for _ in range(30)]
+    assert np.mean(found) >= 0.8
+
+
+@pytest.mark.parametrize("n", [4, 5, 7])
+@pytest.mark.parametrize(("points", "curves"), [(1, False), (24, True), (3000, True)])
+def test_a_huge_spike_is_flagged_among_very_few(rng, n, points, curves):
+    items = rng.normal(size=(n, points))
+    items[0, points // 2] += 1000
+    assert 0 in flagged(items, curves=curves)
+
+
+def test_long_curves_with_heavy_tails_are_seldom_flagged(rng):
+    assert np.mean([find_outliers(rng.lognormal(size=(50, 1500)), curves=True).is_outlier for _ in range(8)]) <= 0.03
+
+
+def test_whole_curves_are_judged_fairly_among_many_that_share_a_gap(rng):
+    waves = np.sin(np.outer(np.arange(1, 7), np.linspace(0, 3, 1500)) + np.arange(6)[:, None])
+    samples = rng.normal(size=(10, 40, 6)) @ waves
+    samples[:, 10:, 400:1100] = np.nan
+    assert np.mean([find_outliers(curves, curves=True).is_outlier[:10] for curves in samples]) <= 0.03
+    samples[0, 3, 700] += 30
+    assert 3 in flagged(samples[0], curves=True)
+
+
+def test_scattered_gaps_in_long_counts_are_no_reason_for_a_flag(rng):
+    def p_values():
+        new = with_gaps(rng, rng.poisson(0.3, (25, 9000)), 0.1)
+        return find_outliers(new, against=rng.poisson(0.3, (60, 9000)), curves=True).p_value
+
+    assert np.mean([p_values() <= 0.05 for _ in range(4)]) <= 0.08
+
+
+def test_a_channel_that_is_rounded_more_than_its_history_is_not_stuck(rng):
+    days = 0.004 * rng.normal(size=(130, POINTS)) + 0.05 * GRID
+    found = find_outliers(days[:30].round(2), against=days[30:], curves=True)
+    assert "flat" not in {episode.direction for episode in found.episodes}
+
+
+def test_noise_is_called_rough_and_a_raised_patch_is_not(rng):
+    curves, fields = rng.normal(size=(60, POINTS)), gaussian_filter(rng.normal(size=(30, 60, 80)), (0, 3, 3))
+    curves[0] *= 2.5
+    fields[0, 20:30, 50:60] += 0.8
+    assert find_outliers(curves, curves=True).reason[0] == "rougher than the others from 0 to 47"
+    assert [own.direction for own in find_outliers(fields, domain_ndim=2).episodes if own.item == 0] == ["above"]
 
 
 def test_faults_on_a_long_grid_are_found_and_named(rng):

@@ -23,9 +23,10 @@ from gpudepth.location.detection.standards import (
 
 _FEWEST_OBSERVED = 3
 _LEAST_SHARE_OBSERVED = 0.2  # of those at the fullest cell; with fewer, the donors would be judged by their copies
+_SPARSE_SHARE = 0.6
 _MOST_VALUES_IN_A_SCALE = 2**12
 _LARGEST = 1e300
-_COARSE = 1.5
+_COARSE = 1.5  # in usual moves; a curve whose least move is greater is rounded more than the others
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,7 @@ def fit_standards(sketch: Sketch, seed: int) -> Arrays:
         by_kind = units.reshape(kinds, d)
         by_kind[[HIGHEST, LOWEST]] = by_kind[[HIGHEST, LOWEST]].max(axis=0)
     model: Arrays = {"cells": cells, "weights": weights / weights.sum(), "medians": medians, "units": units}
+    model["is_sparse"] = counts[cells, MEAN].max(axis=1) < _SPARSE_SHARE * most
 
     values = np.sort(tables[:, :, :d].reshape(-1, d), axis=0)
     centre, scale, _ = centres_and_scales(values[evenly_spaced(len(values), _MOST_VALUES_IN_A_SCALE)])
@@ -82,7 +84,7 @@ def features_of(model: Arrays, sketch: Sketch, backend: Backend) -> Features:
         is_still = np.zeros(tables[:, :, MEAN].shape, bool)
         is_still[:, :-1] = tables[:, 1:, MEAN] == tables[:, :-1, MEAN]
         least_steps = np.fmin.reduce(_moves(tables[:, :, MEAN]), axis=1, initial=np.nan)
-        is_still &= ~(least_steps > _COARSE * model["usual_moves"])[:, None]  # it is only rounded more than the others
+        is_still &= ~(least_steps > _COARSE * model["usual_moves"])[:, None]
     else:
         is_still = tables[:, :, STEPS] == 0
     shares, peaks = shares_and_peaks(model, _shapes(model, departures), model["weights"], backend)

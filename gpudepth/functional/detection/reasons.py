@@ -12,7 +12,7 @@ from gpudepth.backends.operation import Backend
 from gpudepth.backends.workspace import spans
 from gpudepth.functional.detection.features import features_of
 from gpudepth.functional.detection.rule import JudgedCurves
-from gpudepth.functional.detection.sketch import HIGHEST, LOWEST, STEPS
+from gpudepth.functional.detection.sketch import HIGHEST, LOWEST, MEAN, STEPS
 from gpudepth.functional.detection.views import coordinates, reaches, smoothed
 from gpudepth.functional.problem import CurveProblem
 from gpudepth.inputs.grids import Axis
@@ -28,9 +28,11 @@ _SHARPNESS = 0.6  # smoothing blurs an episode's ends, so it must gain more than
 _ABOVE_NOISE = 3  # in usual reaches; this far out there is nothing to gain
 _EDGE = 0.4  # of an episode's peak
 _CLEARLY_ROUGH = 3  # in scales
+_MANY_RUNS = 5
 _FEWEST_BENDS = 18
 _USUAL_BEND = 0.8
 _SPIKE = 6  # in usual bends
+_LONE = 1.5  # in the curve's next greatest bends
 _CLEARLY_FLAT = -np.log(0.01)
 _PHRASES = {
     "above": "above the others",
@@ -123,7 +125,9 @@ def _stretches(
     index = int(np.abs(roughness).argmax())
     is_rough = abs(roughness[index]) >= _CLEARLY_ROUGH
     is_local = judged.judgement.strongest_view(row) in ("peaks", "reach", "level")
-    if farthest >= (_CLEARLY_FAR if is_local or not is_rough else _ABOVE_NOISE):  # a rough curve strays here and there
+    strays_often = _count_of_runs(np.abs(plain[:, index % d]) > 1) >= _MANY_RUNS
+    is_far_by_roughness = is_rough and (strays_often or not is_local)
+    if farthest >= (_ABOVE_NOISE if is_far_by_roughness else _CLEARLY_FAR):
         return stretches + list(_departures(judged, row, reach))
     if stretches := stretches or _lone_spike(judged, plain[:, :d]):
         return stretches
@@ -134,13 +138,19 @@ def _stretches(
     return list(_departures(judged, row, reach, "" if farthest > 1 else ", and of an unusual shape"))
 
 
+def _count_of_runs(is_inside: Mask) -> int:
+    return int(np.count_nonzero(np.diff(is_inside.astype(int), prepend=0) > 0))
+
+
 def _lone_spike(judged: JudgedCurves, reach: Floats) -> list[_Stretch]:
     """Returns the one point at which a curve leaves its own course, if it has one. That may lie among the others."""
     bends = 2 * reach[1:-1] - reach[:-2] - reach[2:]
     if len(bends) < _FEWEST_BENDS:
         return []
     cell, channel = np.unravel_index(np.abs(bends).argmax(), bends.shape)
-    if abs(bends[cell, channel]) <= _SPIKE * np.quantile(np.abs(bends[:, channel]), _USUAL_BEND):
+    sizes = np.abs(bends[:, channel])
+    elsewhere = sizes[np.abs(np.arange(len(sizes)) - cell) > 1]
+    if sizes[cell] <= max(_SPIKE * np.quantile(sizes, _USUAL_BEND), _LONE * elsewhere.max()):
         return []
     direction = "above" if bends[cell, channel] > 0 else "below"
     return [_Stretch(int(channel), judged.model["cells"][[cell + 1]], direction, ", by a sudden jump")]
@@ -182,12 +192,13 @@ def _departures(judged: JudgedCurves, row: int, reach: Floats, remark: str = "")
 
 
 def _without_side_effects(reach: Floats, d: int) -> Floats:
-    """Returns the reaches of a long grid without the steps that a spike makes, or the extremes that roughness does."""
+    """Returns the reaches of a long grid without the steps that a spike or a shift makes, or the extremes of noise."""
     by_kind = reach.reshape(len(reach), -1, d).copy()
     by_kind[:, HIGHEST], by_kind[:, LOWEST] = by_kind[:, HIGHEST].clip(0), by_kind[:, LOWEST].clip(None, 0)
     is_high, is_low = by_kind[:, HIGHEST] >= 1, by_kind[:, LOWEST] <= -1
     is_rough = is_high & is_low & (by_kind[:, STEPS] >= 1)
-    by_kind[:, STEPS][is_high != is_low] = 0
+    is_shifted = np.abs(by_kind[:, MEAN]) >= 1
+    by_kind[:, STEPS][(is_high != is_low) | (np.roll(is_shifted, -1, axis=0) & ~is_rough)] = 0
     by_kind[:, HIGHEST][is_rough] = by_kind[:, LOWEST][is_rough] = 0
     return by_kind.reshape(reach.shape)
 

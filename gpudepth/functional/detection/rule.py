@@ -41,6 +41,8 @@ _MOST_ORDERING_VALUES = 32
 _SUSPECT_IN_A_SAMPLE = 0.03
 _SUSPECT_IF_NEW = 0.15
 _LEAST_SHARE_IN_GAPS = 0.08
+_MOST_OF_A_PART = 0.9
+_FEWEST_IN_A_SECOND_LOOK = 6
 _MOST_IN_A_SECOND_LOOK = 128
 _VALUES_A_TILE = 2**19
 
@@ -139,14 +141,15 @@ def _observed(problem: CurveProblem, judged: JudgedCurves) -> JudgedCurves:
 
 
 def _with_the_same_gaps(model: Arrays, sketch: Sketch, is_suspect: Mask) -> Iterator[tuple[Integers, Floats]]:
-    """Yields the suspects that have the same large gaps, with weights that leave those out.
+    """Yields the suspects that have the same gaps and need a second look, with weights that leave those gaps out.
 
-    What fills a gap may itself look odd. So such a curve is judged again, with every curve cut to its part.
+    What fills a gap may itself look odd, and so may a true value among filled ones. So a curve that lacks much, or has
+    much that most others lack, is judged again: on its own part of the grid, by the curves that have that part.
     """
     suspects, cells = np.flatnonzero(is_suspect), model["cells"]
     gaps = np.isnan(sketch.tables[suspects, :, MEAN]).all(axis=2)[:, cells]
     alike = defaultdict(list)
-    for row in np.flatnonzero(gaps.mean(axis=1) >= _LEAST_SHARE_IN_GAPS).tolist():
+    for row in np.flatnonzero((gaps | model["is_sparse"]).mean(axis=1) >= _LEAST_SHARE_IN_GAPS).tolist():
         alike[gaps[row].tobytes()].append(row)
     for rows in alike.values():
         weights = np.zeros(len(sketch.weights))
@@ -155,8 +158,11 @@ def _with_the_same_gaps(model: Arrays, sketch: Sketch, is_suspect: Mask) -> Iter
 
 
 def _for_a_second_look(part: Sketch) -> Integers:
-    """Returns the numbers of a few of the curves that have values in the part."""
-    rows = np.flatnonzero(part.has_values(part.weights > 0))
+    """Returns the numbers of a few of the curves that have most of the part, or failing that, any of it."""
+    shares = 1 - np.isnan(part.tables[:, :, MEAN]).all(axis=2)[:, part.weights > 0].mean(axis=1)
+    rows = np.flatnonzero(shares >= _MOST_OF_A_PART)
+    if len(rows) < _FEWEST_IN_A_SECOND_LOOK:
+        rows = np.flatnonzero(shares > 0)
     return rows[evenly_spaced(len(rows), _MOST_IN_A_SECOND_LOOK)]
 
 

@@ -19,13 +19,14 @@ VIEWS = Views(
     leading=("texture",),
     agreeing=("values", "texture", "peaks"),
     tail_starts=(0.8,),
-    tests=1.6,
+    tests=(1.3, 3.5),
 )
 _OFFSETS = {"reach": 1.0, "level": 2.0, "roughness": 2.0, "flat": 10.0}
 """Added before the logarithm is taken, as these measures can lie near 0 by chance."""
 _NEIGHBOUR_SHARES = {"values": 0.25, "texture": 0.1, "peaks": 0.1}
-_COVERAGE_ALLOWANCES = (0.7, 3.0, 2.0, 2.0, 0.7, 5.0, 0.0)
-"""By view. On a long grid, a curve that has fewer points in its cells than the others has noisier means there."""
+_COVERAGE_ALLOWANCES = {"values": 0.7, "texture": 3, "peaks": 3, "reach": 2, "level": 0.7, "roughness": 5, "flat": 3}
+"""On a long grid, a curve that has fewer points in its cells than the others has noisier means there, and is more often
+still. So its distance is divided by the ratio of the coverages, to this power."""
 _RUNS = 16
 _OUTSIDE_THE_BAND = 0.15  # the share of the curves on either side of the central band
 _LEAST_WIDTH = 2.0  # of that band, in usual departures, as dawn and dusk have hardly any
@@ -67,7 +68,8 @@ def measures_of(model: Arrays, features: Features, backend: Backend, *, is_clean
     pair_shares = _has_next(features).mean(axis=1).clip(_LEAST_PAIR_SHARE)
     distances["flat"] = ((features.is_still * model["surprise"]).sum(axis=1) / pair_shares).max(axis=1)
     logs = np.log([distances[view] + _OFFSETS.get(view, NEGLIGIBLE) for view in VIEWS.names])
-    logs -= np.outer(_COVERAGE_ALLOWANCES, np.abs(np.log(features.coverage / model["usual_coverage"])))
+    allowances = [_COVERAGE_ALLOWANCES[view] for view in VIEWS.names]
+    logs -= np.outer(allowances, np.abs(np.log(features.coverage / model["usual_coverage"])))
     is_blank = ~((np.abs(features.departures) > NEGLIGIBLE) & features.is_observed).any(axis=(1, 2))
     observed = features.is_observed.sum(axis=(1, 2)) / np.count_nonzero(~np.isnan(model["medians"]))
     return Measures(logs, np.asarray(is_blank), np.full(logs.shape, model["ties"]), observed)

@@ -15,6 +15,7 @@ _FEWEST_FOR_A_TAIL = 3
 _FEWEST_BESIDE_BLANKS = 5
 _FEWEST_FOR_A_LONE_ITEM = 9
 _RARE_AMONG_BLANKS = 0.04
+_SMALL_AND_LARGE = (10, 30)
 _MARKDOWN = 1.5
 _GAP_ALLOWANCE = 0.3
 _LEAST_OBSERVED = 0.05
@@ -32,8 +33,9 @@ class Views:
     """The mean of these counts in full too."""
     tail_starts: tuple[float, ...]
     """The quantiles at which a view's tails start. Only the first is used against a history."""
-    tests: float
-    """As how many tests the views and their tails count, which overlap. It is set by simulation."""
+    tests: tuple[float, float]
+    """As how many tests the views count, which overlap: in a small sample, where each is cautious, and in a large one.
+    Simulation gives them."""
 
     def score(self, evidence: Floats) -> Floats:
         marked_down = evidence - _MARKDOWN * np.maximum(0, -np.log(FALSE_ALARMS) - evidence)
@@ -170,5 +172,6 @@ def _p_values_within(score: Floats, telling: Mask, views: Views) -> Floats:
     if len(ordered) < _FEWEST_FOR_A_TAIL:
         return by_rank
     start = place_of_start(len(ordered), views.tail_starts[0])
-    share, by_tail = 1 - start / len(ordered), views.tests * np.exp(-score.clip(0))
+    tests = np.interp(len(ordered), _SMALL_AND_LARGE, views.tests)
+    share, by_tail = 1 - start / len(ordered), tests * np.exp(-score.clip(0))
     return np.where(score > ordered[start] + TIE, np.minimum(share, by_tail), np.maximum(share, by_rank))
