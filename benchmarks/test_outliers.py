@@ -93,11 +93,11 @@ def test_power(race, backend, n, count):
     def flags(shape):
         return find_outliers(with_shape(rng, shape, n, count), curves=True, backend=backend).is_outlier[:count]
 
-    shares = {shape: np.mean([flags(shape) for _ in range(50)]) for shape in SHAPES}
+    shares = {shape: np.mean([flags(shape) for _ in range(100)]) for shape in SHAPES}
     race.remark(
         f"Found: {count} of {n} curves of {POINTS} points", "".join(f"  {k} {v:.0%}" for k, v in shares.items())
     )
-    assert min(shares.values()) >= (0.9 if n > 10 else 0.2)
+    assert min(shares.values()) >= (0.9 if n > 10 else 0.75)
 
 
 def cases(path, has_history):

@@ -23,8 +23,9 @@ VIEWS = Views(
 )
 _OFFSETS = {"reach": 1.0, "level": 2.0, "roughness": 2.0, "flat": 10.0}
 """Added before the logarithm is taken, as these measures can lie near 0 by chance."""
+_FLAT_STRETCH = 1.5  # that measure is a logarithm already, so the least scale of tied distances is too wide for it
 _NEIGHBOUR_SHARES = {"values": 0.25, "texture": 0.1, "peaks": 0.1}
-_COVERAGE_ALLOWANCES = {"values": 0.7, "texture": 3, "peaks": 3, "reach": 2, "level": 0.7, "roughness": 5, "flat": 3}
+_COVERAGE_ALLOWANCES = {"values": 0.7, "texture": 3, "peaks": 3, "reach": 2, "level": 0.7, "roughness": 5, "flat": 4}
 """On a long grid, a curve that has fewer points in its cells than the others has noisier means there, and is more often
 still. So its distance is divided by the ratio of the coverages, to this power."""
 _RUNS = 16
@@ -68,6 +69,7 @@ def measures_of(model: Arrays, features: Features, backend: Backend, *, is_clean
     pair_shares = _has_next(features).mean(axis=1).clip(_LEAST_PAIR_SHARE)
     distances["flat"] = ((features.is_still * model["surprise"]).sum(axis=1) / pair_shares).max(axis=1)
     logs = np.log([distances[view] + _OFFSETS.get(view, NEGLIGIBLE) for view in VIEWS.names])
+    logs[VIEWS.names.index("flat")] *= _FLAT_STRETCH
     allowances = [_COVERAGE_ALLOWANCES[view] for view in VIEWS.names]
     logs -= np.outer(allowances, np.abs(np.log(features.coverage / model["usual_coverage"])))
     is_blank = ~((np.abs(features.departures) > NEGLIGIBLE) & features.is_observed).any(axis=(1, 2))

@@ -14,7 +14,7 @@ TIE = 1e-5
 """Logarithms or scores that are this close differ only by rounding."""
 _WANTED_SPACINGS = 18
 _REACH_OF_SPACINGS = 2.5  # they are taken from this many times the tail's share of the items, or more
-_MOST_UPPER_SPACING = 4  # in scales of the spacings below the tail
+_MOST_UPPER_SPACING = 2  # in scales of the spacings below the tail
 _LEAST_SCALE = 0.055
 _LEAST_TIED_SCALE = 0.3
 _LIGHT_SCALE = 0.22  # normal data stay below it
