@@ -46,8 +46,8 @@ def find_outliers(
         Whether the rows of a table are curves. An array of three axes or more always is.
     against
         A clean history, by which each item is judged alone; or a `Reference` of one, which is fitted only once. By
-        default the items are judged among each other, of which up to a fifth may be outliers. Of fewer than five, none
-        is flagged.
+        default the items are judged among each other, of which up to a fifth may be outliers. Of fewer than three,
+        none is flagged.
     by
         The name of a column or a coordinate, a list of them, or a label for each item. Each group is judged by itself.
     columns

@@ -18,7 +18,7 @@ from gpudepth.location.detection import tables
 def birds():
     """Two kinds. Bird 4 is as heavy as the other kind, and bird 70 is too light for its wing."""
     rng = np.random.default_rng(0)
-    wing = rng.normal(size=120).clip(-2, 2)
+    wing = rng.uniform(-2, 2, 120)
     mass = wing + 0.05 * rng.normal(size=120)
     mass[4], wing[70], mass[70] = 20, 1.5, -1.5
     kind = np.repeat([0, 20], 60)
