@@ -17,8 +17,11 @@ _PANEL = constant("kFilterPanel")
 
 @operation(numpy_form.pooled_responses)
 def pooled_responses(workspace: Workspace, curves: Singles, weights: Singles, filters: Filters) -> Singles:
-    """(LEVELS + 2, filters, m), from (m, T, d) curves: the weight of the points at which a response is above each of
-    its filter's levels, then the least and the greatest response. The weights are whole, and sum to under 2^24."""
+    """Returns (LEVELS + 2, filters, m) features of (m, T, d) curves.
+
+    They are the weight of the points at which a response is above each of its filter's levels, then the least and the
+    greatest response. The weights are whole, and sum to under 2^24.
+    """
     device, (m, points, d), count = workspace.device, curves.shape, len(filters.taps)
     shared = {name: device.upload(array) for name, array in (filters._asdict() | {"weights": weights}).items()}
     features = np.empty((LEVELS + 2, count, m), np.float32)

@@ -21,7 +21,7 @@ _MOST_ROWS_A_LAUNCH = 2**14  # for one thread
 def mean_nearest(
     workspace: Workspace, rows: Floats, queries: Floats, k: int, skips_self: bool, report: Report
 ) -> Floats:
-    """Each query's mean distance to its k nearest rows.
+    """Returns each query's mean distance to its k nearest rows.
 
     With `skips_self`, one row that equals the query is left out, and there must be more than k rows.
     """

@@ -1,6 +1,7 @@
 """From a sketch to what the views need: standardised departures with the gaps filled, and responses to filters.
 
-A table is one kind of the sketch in one channel. The first d are the channels' values.
+A *table* is one kind of summary in the sketch (the mean, the highest, the lowest or the steps) in one channel. The
+first d tables are the means of the d channels, and a short grid has no others.
 """
 
 from dataclasses import dataclass, fields
@@ -31,7 +32,7 @@ _COARSE = 1.5  # in usual moves; a curve whose least move is greater is rounded 
 
 @dataclass(frozen=True)
 class Features:
-    """These hardly depend on whether a curve was among those that set the standards."""
+    """What the views are computed from. It hardly depends on whether a curve helped to set the standards."""
 
     departures: Floats
     """(m, cells, tables): from the pointwise median, in the usual size of such departures, with the gaps filled."""
@@ -39,8 +40,11 @@ class Features:
     is_still: Mask
     """(m, cells, d): whether a channel keeps its value through a cell, or on to the next."""
     shares: Floats
+    """(m, k): the shares of the grid on which the responses to the filters are above their levels."""
     peaks: Floats
+    """(m, k): the least and the greatest responses."""
     coverage: Floats
+    """As in the sketch."""
 
     def rows(self, which: Integers | Mask) -> "Features":
         return Features(*(getattr(self, field.name)[which] for field in fields(self)))
@@ -48,6 +52,25 @@ class Features:
 
 def fit_standards(sketch: Sketch, seed: int) -> Arrays:
     """Returns what turns a sketch into features: the cells that count, their medians, units, donors and filters."""
+    model = _cells_and_medians(sketch)
+    d = sketch.tables.shape[3]
+    values = sketch.tables[:, model["cells"], MEAN].astype(np.float64)
+    ordered = np.sort(values.reshape(-1, d), axis=0)
+    centre, scale, _ = centres_and_scales(ordered[evenly_spaced(len(ordered), _MOST_VALUES_IN_A_SCALE)])
+    scale = np.fmax(scale, model["units"][:d])
+    model["median_curve"] = np.nan_to_num(standardised(model["medians"][:, :d], centre, scale))
+    model["gains"] = model["units"][:d] / scale  # they turn a departure into the scale of its whole channel
+    moves = np.sort(_moves(values).reshape(-1, d).T, axis=1)
+    model["usual_moves"] = order_statistic(moves, 0.5) if moves.size else np.full(d, np.nan)
+
+    departures = _departures(model, sketch)
+    model |= fit_donors(departures) | {"ties": np.array(_tied_share(departures[:, :, :d]))}
+    return model | fit_filters(_shapes(model, filled(model, departures)), seed)
+
+
+def _cells_and_medians(sketch: Sketch) -> Arrays:
+    """Returns the cells that enough curves have, their weights, whether many curves lack them, each table's medians
+    there, and each table's unit, which is the usual size of a departure from those medians."""
     n, _, kinds, d = sketch.tables.shape
     counts = np.count_nonzero(~np.isnan(sketch.tables), axis=0)
     most = counts[sketch.weights > 0, MEAN].max()
@@ -56,24 +79,17 @@ def fit_standards(sketch: Sketch, seed: int) -> Arrays:
     tables = sketch.tables[:, cells].reshape(n, len(cells), kinds * d).astype(np.float64)
     medians = order_statistic(np.sort(np.moveaxis(tables, 0, -1), axis=-1), 0.5)
     medians[~is_known[cells].reshape(medians.shape)] = np.nan
-    weights, units = sketch.weights[cells], _usual_departures(tables, medians)
+    units = _usual_departures(tables, medians)
     if not sketch.cells.are_points:  # counts hardly ever dip, and a dip is no odder for that than a peak of its size
         by_kind = units.reshape(kinds, d)
         by_kind[[HIGHEST, LOWEST]] = by_kind[[HIGHEST, LOWEST]].max(axis=0)
-    model: Arrays = {"cells": cells, "weights": weights / weights.sum(), "medians": medians, "units": units}
-    model["is_sparse"] = counts[cells, MEAN].max(axis=1) < _SPARSE_SHARE * most
-
-    values = np.sort(tables[:, :, :d].reshape(-1, d), axis=0)
-    centre, scale, _ = centres_and_scales(values[evenly_spaced(len(values), _MOST_VALUES_IN_A_SCALE)])
-    scale = np.fmax(scale, units[:d])
-    model |= {"median_curve": np.nan_to_num(standardised(medians[:, :d], centre, scale)), "gains": units[:d] / scale}
-
-    moves = np.sort(_moves(tables[:, :, :d]).reshape(-1, d).T, axis=1)
-    model["usual_moves"] = order_statistic(moves, 0.5) if moves.size else np.full(d, np.nan)
-
-    departures = _departures(model, sketch)
-    model |= fit_donors(departures) | {"ties": np.array(_tied_share(departures[:, :, :d]))}
-    return model | fit_filters(_shapes(model, filled(model, departures)), seed)
+    return {
+        "cells": cells,
+        "weights": sketch.weights[cells] / sketch.weights[cells].sum(),
+        "is_sparse": counts[cells, MEAN].max(axis=1) < _SPARSE_SHARE * most,
+        "medians": medians,
+        "units": units,
+    }
 
 
 def features_of(model: Arrays, sketch: Sketch, backend: Backend) -> Features:

@@ -78,10 +78,10 @@ class Names:
             items, channels = list(series.starts), series.channels
         elif is_xarray(original) and problem.data.has_channels:
             channels = original.indexes.get(original.dims[-1])
-        items, channels = (
-            range(problem.m) if items is None else items,
-            range(problem.d) if channels is None else channels,
-        )
+        if items is None:
+            items = range(problem.m)
+        if channels is None:
+            channels = range(problem.d)
         return cls(items, channels, problem.axes)
 
 
@@ -113,15 +113,21 @@ def explained(
 def _stretches(
     judged: JudgedCurves, row: int, plain: Floats, smooth: Floats, roughness: Floats, is_still: Mask, is_observed: Mask
 ) -> list[_Stretch]:
-    """Returns what is oddest about one curve: where it is far out, where it is stuck, or else how rough it is."""
+    """Returns what is oddest about one curve: where it is far out, where it is stuck, or else how rough it is.
+
+    `plain` and `smooth` are its (cells, tables) reaches, as they are and smoothed. Here they are divided by how far
+    most curves reach, so that beyond 1 is unusual.
+    """
     model, d = judged.model, is_still.shape[1]
     plain, smooth = plain / model["usual_reaches"][0], smooth * is_observed / model["usual_reaches"][1]
     stretches = []
     if judged.judgement.evidence["flat"][row] >= _CLEARLY_FLAT and (is_still * model["surprise"] > 0).any():
         stretches.append(stuck := _stuck(judged, is_still))
-        plain[np.isin(model["cells"], stuck.cells), stuck.channel :: d] = smooth[:, stuck.channel :: d] = 0
+        plain[np.isin(model["cells"], stuck.cells), stuck.channel :: d] = 0  # that stretch is not named twice
+        smooth[:, stuck.channel :: d] = 0
     sharp, blurred = np.abs(plain).max(), np.abs(smooth).max()
-    reach, farthest = plain if sharp >= min(_ABOVE_NOISE, _SHARPNESS * blurred) else smooth, max(sharp, blurred)
+    reach = plain if sharp >= min(_ABOVE_NOISE, _SHARPNESS * blurred) else smooth
+    farthest = max(sharp, blurred)
     index = int(np.abs(roughness).argmax())
     is_rough = abs(roughness[index]) >= _CLEARLY_ROUGH
     is_local = judged.judgement.strongest_view(row) in ("peaks", "reach", "level")
@@ -232,9 +238,8 @@ def _plain(value: Any) -> Any:
 def _sentence(episode: Episode, stretch: _Stretch, names: Names) -> str:
     """Returns a phrase such as "temp is above the others from 9 to 12 (31.5, median 20.1)"."""
     start, end = (_place(corner, names.axes) for corner in (episode.start, episode.end))
-    words = (
-        f"{_PHRASES[episode.direction]} {f'at {start}' if start == end else f'from {start} to {end}'}{stretch.remark}"
-    )
+    when = f"at {start}" if start == end else f"from {start} to {end}"
+    words = f"{_PHRASES[episode.direction]} {when}{stretch.remark}"
     if len(names.channels) == 1:
         return words
     return f"{episode.channel if isinstance(episode.channel, str) else f'channel {episode.channel}'} is {words}"

@@ -38,7 +38,7 @@ from gpudepth.progress import Report, part_of, silent
 _MOST_KEPT = 256
 _MOST_KEPT_OF_A_HISTORY = 1024
 _MOST_ORDERING_VALUES = 32
-_SUSPECT_IN_A_SAMPLE = 0.03
+_SUSPECT_IN_A_SAMPLE = 0.03  # a p-value, at or below which a curve with gaps gets a second look
 _SUSPECT_IF_NEW = 0.15
 _LEAST_SHARE_IN_GAPS = 0.08
 _MOST_OF_A_PART = 0.9
@@ -74,6 +74,7 @@ def judge(state: Arrays, problem: CurveProblem, report: Report = silent) -> Judg
 
 
 def judge_sketch_within(sketch: Sketch, backend: Backend, report: Report, seed: int) -> JudgedCurves:
+    """Does for a sketch what `judge_within` does for a problem."""
     rows = np.flatnonzero(sketch.has_values())
     if not len(rows):
         return JudgedCurves(Judgement.unknown(len(sketch), VIEWS), sketch, {})
@@ -89,6 +90,7 @@ def judge_sketch_within(sketch: Sketch, backend: Backend, report: Report, seed: 
 
 
 def fit_sketch(sketch: Sketch, backend: Backend, seed: int) -> Arrays:
+    """Returns the model of a history, and its sketch, which a second look needs."""
     rows = np.flatnonzero(sketch.has_values())
     if len(rows) < FEWEST_IN_A_HISTORY:
         raise InputError(f"a history needs at least {FEWEST_IN_A_HISTORY} curves with values, and has {len(rows)}")
@@ -99,6 +101,7 @@ def fit_sketch(sketch: Sketch, backend: Backend, seed: int) -> Arrays:
 
 
 def judge_sketch(state: Arrays, sketch: Sketch, backend: Backend, report: Report) -> JudgedCurves:
+    """Does for a sketch what `judge` does for a problem."""
     found = _against(state, sketch, backend, report)
     for items, weights in _with_the_same_gaps(state, sketch, found.p_value <= _SUSPECT_IF_NEW):
         history = Sketch(sketch.cells, weights, state["history"], state["coverage"])
@@ -126,6 +129,7 @@ def _among(kept: Sketch, sketch: Sketch, backend: Backend, report: Report, seed:
 
 
 def _against(model: Arrays, sketch: Sketch, backend: Backend, report: Report) -> Judgement:
+    """Returns the judgement of new curves by a calibrated model."""
     found, has_values = Judgement.unknown(len(sketch), VIEWS), sketch.has_values(model["cells"])
     if has_values.any():
         measures = _measures(model, sketch, has_values, backend, report, is_clean=True)
@@ -167,6 +171,7 @@ def _for_a_second_look(part: Sketch) -> Integers:
 
 
 def _model(standards: Arrays, features: Features) -> Arrays:
+    """Returns the standards, the views of some curves, and how far those curves usually reach."""
     model = standards | fit_views(standards, features)
     return model | {"usual_reaches": usual_reaches(model, features)}
 

@@ -28,18 +28,22 @@ _NEIGHBOUR_SHARES = {"values": 0.25, "texture": 0.1, "peaks": 0.1}
 _COVERAGE_ALLOWANCES = {"values": 0.7, "texture": 3, "peaks": 3, "reach": 2, "level": 0.7, "roughness": 5, "flat": 4}
 """On a long grid, a curve that has fewer points in its cells than the others has noisier means there, and is more often
 still. So its distance is divided by the ratio of the coverages, to this power."""
-_RUNS = 16
+_RUNS = 16  # "level" takes the means over the whole grid, and over each two neighbours of this many runs
 _OUTSIDE_THE_BAND = 0.15  # the share of the curves on either side of the central band
 _LEAST_WIDTH = 2.0  # of that band, in usual departures, as dawn and dusk have hardly any
 _LEAST_SHARE_OF_MEAN_SCALE = 0.6
 _LEAST_ROUGHNESS_SCALE = 0.02
 _SINGLE_ROUNDING = 1e-5
-_LEAST_PAIR_SHARE = 0.4
+_LEAST_PAIR_SHARE = 0.4  # "flat" is scaled up for the steps that gaps hide, but as if this share were seen at least
 _USUAL_QUANTILE = 0.8
 
 
 def fit_views(model: Arrays, features: Features) -> Arrays:
-    """Returns what each view needs of the curves that others are compared with."""
+    """Returns what each view needs of the curves that others are compared with.
+
+    That is the middle and the width of their central band, the surprise at standing still in each cell, the centres
+    and scales of their summaries, and their points in the views of local depth.
+    """
     n = len(features.departures)
     ordered, outside = np.sort(features.departures, axis=0), int(_OUTSIDE_THE_BAND * n)
     views: Arrays = {
@@ -58,7 +62,7 @@ def fit_views(model: Arrays, features: Features) -> Arrays:
 
 
 def measures_of(model: Arrays, features: Features, backend: Backend, *, is_clean: bool) -> Measures:
-    """`model` has the standards and the views."""
+    """Returns how remote each curve is in each view. `model` has what `fit_standards` and `fit_views` return."""
     points = coordinates(model, features)
     distances = {
         view: remoteness(backend, model[f"kept_{view}"], points[view], None if is_clean else share)
@@ -114,7 +118,7 @@ def _has_next(features: Features) -> Mask:
 
 
 def _summaries(model: Arrays, features: Features) -> dict[str, Floats]:
-    """Returns the tables that are standardised by column among the curves. Channels vary fastest in the last two."""
+    """Returns (m, k) summaries of the curves for four views. In "level" and "roughness" the channel varies fastest."""
     d, weights = len(model["gains"]), model["weights"]
     values = features.departures[:, :, :d] - model["middle"][:, :d]
     steps = np.einsum("mcd,c->md", np.abs(np.diff(values, axis=1)), np.minimum(weights[1:], weights[:-1]))

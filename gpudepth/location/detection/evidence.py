@@ -12,12 +12,12 @@ FALSE_ALARMS = 0.01
 """The share of clean items that is flagged by default."""
 FEWEST_IN_A_HISTORY = 3
 _FEWEST_FOR_A_TAIL = 3
-_FEWEST_BESIDE_BLANKS = 5
-_FEWEST_FOR_A_LONE_ITEM = 9
-_RARE_AMONG_BLANKS = 0.04
-_SMALL_AND_LARGE = (10, 30)
-_MARKDOWN = 1.5
-_GAP_ALLOWANCE = 0.3
+_FEWEST_BESIDE_BLANKS = 5  # fewer items that are not blank may be judged by the blank ones
+_RARE_AMONG_BLANKS = 0.04  # if they are at most this share
+_FEWEST_FOR_A_LONE_ITEM = 9  # or if there is only one, among this many
+_SMALL_AND_LARGE = (10, 30)  # the sizes of the two samples of `Views.tests`
+_MARKDOWN = 1.5  # for each unit by which evidence falls short of the default rate's
+_GAP_ALLOWANCE = 0.3  # a distance is taken to shrink as this power of the share of values that were observed
 _LEAST_OBSERVED = 0.05
 _FOLDS = 10
 
@@ -38,6 +38,7 @@ class Views:
     Simulation gives them."""
 
     def score(self, evidence: Floats) -> Floats:
+        """Returns a score for each item, from (views, m) evidence."""
         marked_down = evidence - _MARKDOWN * np.maximum(0, -np.log(FALSE_ALARMS) - evidence)
         counted = np.where(np.isin(self.names, self.leading)[:, None], evidence, marked_down)
         return np.asarray(np.maximum(counted.max(axis=0), evidence[np.isin(self.names, self.agreeing)].mean(axis=0)))
@@ -77,8 +78,10 @@ class Judgement:
 
 @dataclass(frozen=True)
 class Measures:
+    """How remote m items are, before that is compared with how remote clean items usually are."""
+
     logs: Floats
-    """(views, m)."""
+    """(views, m): the logarithms of the distances."""
     is_blank: Mask
     """Whether an item equals the median everywhere, as a day without rain does."""
     graininess: Floats
@@ -151,7 +154,7 @@ def calibration(measures: Measures, views: Views) -> Arrays:
 
 
 def judged_against(state: Arrays, measures: Measures, views: Views) -> Judgement:
-    """A p-value is a rank among the held-out scores. Beyond them all, it goes on falling as the views' tails do."""
+    """Returns p-values that are ranks among the held-out scores. Beyond them all, they go on falling as tails do."""
     evidence, known = _evidence(state["tails"], measures.logs), state["held_out_scores"]
     score = views.score(evidence)
     p_value = (1 + len(known) - np.searchsorted(known, score - TIE)) / (1 + len(known))

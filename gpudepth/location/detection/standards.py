@@ -15,9 +15,9 @@ _DIGITS = 4
 _FARTHEST = 1e12  # in scales; it keeps squares and their sums finite in float32 too
 _MOST_IN_A_SCALE = 2**16
 _CAP_QUANTILE = 0.8
-_CAP_FACTOR = 3
-_RARE_SHARE = 0.025
-_LONE_SHARE = 0.1
+_CAP_FACTOR = 3  # a deviation is capped at this many times that quantile
+_RARE_SHARE = 0.025  # if fewer of a column's values deviate, its scale shrinks in proportion
+_LONE_SHARE = 0.1  # this takes its place if only one does
 _SMALLEST = 1e-290
 
 

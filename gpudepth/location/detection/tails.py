@@ -12,10 +12,10 @@ from gpudepth.arrays import Floats
 
 TIE = 1e-5
 """Logarithms or scores that are this close differ only by rounding."""
-_WANTED_SPACINGS = 18
+_WANTED_SPACINGS = 18  # below the tail's start, if there are as many
 _REACH_OF_SPACINGS = 2.5  # they are taken from this many times the tail's share of the items, or more
 _MOST_UPPER_SPACING = 2  # in scales of the spacings below the tail
-_LEAST_SCALE = 0.055
+_LEAST_SCALE = 0.055  # distances in many dimensions crowd together, and yet have a tail
 _LEAST_TIED_SCALE = 0.3
 _LIGHT_SCALE = 0.22  # normal data stay below it
 _MARKUP = 0.8  # on the rest of a scale, as a heavy tail is heavier at its end than the spacings show
@@ -30,7 +30,7 @@ class Tail(NamedTuple):
     """Of the items, those at or beyond the start."""
     scale: float
     spacings: float
-    """How many spacings gave the scale, less one for its being chosen."""
+    """The degrees of freedom of the scale: one fewer than the spacings that gave it."""
     ties: float
     """How much of the distances is due to tied values, from 0 to 1."""
 
@@ -45,7 +45,8 @@ class Tail(NamedTuple):
         start = place_of_start(n, quantile)
         first = max(0, min(start - _WANTED_SPACINGS, round(n * (1 - _REACH_OF_SPACINGS * (1 - quantile)))))
         ranks = np.arange(first + 1, n)
-        below, above = np.split(steps[first:] * ranks * np.log(n / ranks), [start - first])
+        spacings = steps[first:] * ranks * np.log(n / ranks)  # under Gumbel's law, each has the scale as its mean
+        below, above = np.split(spacings, [start - first])
         if np.count_nonzero(steps > TIE / n) < n / 2:
             ties = 1
         least_scale = max(_LEAST_SCALE, _LEAST_TIED_SCALE * ties)  # as ties make spacings too short
