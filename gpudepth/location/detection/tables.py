@@ -36,7 +36,7 @@ from gpudepth.location.detection.standards import (
 from gpudepth.progress import Report, silent
 
 _NAMES = ("columns", "correlations")
-VIEWS = Views(_NAMES, leading=_NAMES, agreeing=_NAMES, tail_starts=(0.8, 0.95), tests=(1.3, 1.5))
+VIEWS = Views(_NAMES, leading=_NAMES, agreeing=_NAMES, tail_starts=(0.8, 0.95), tests=(1.5, 1.5))
 _MOST_FITTED = 4096
 _MOST_KEPT = 256
 _MOST_KEPT_OF_A_HISTORY = 1024
