@@ -197,3 +197,10 @@ def test_faults_on_a_long_grid_are_found_and_named(rng):
         (1, 30, "flat"),
         (2, 0, "rough"),
     ]
+
+
+@pytest.mark.parametrize("n", [500, 4000])
+def test_the_edges_of_evenly_spread_data_are_seldom_flagged(rng, n):
+    assert len(flagged(rng.random((n, 1)))) <= 0.025 * n
+    one_factor = np.sin(6 * GRID) + rng.random((n, 1)) * (1 + GRID)
+    assert len(flagged(one_factor + 0.05 * rng.normal(size=one_factor.shape), curves=True)) <= 0.025 * n

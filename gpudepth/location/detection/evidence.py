@@ -124,11 +124,12 @@ def judged_within(measures: Measures, views: Views) -> Judgement:
     """Returns the judgement of a sample. Each item's evidence in a view is the most that one of its tails gives."""
     evidence = np.empty_like(measures.logs)
     for view, (logs, (ordered, ties)) in enumerate(zip(measures.logs, measures.by_view(), strict=True)):
-        tail, *later = (Tail.fitted(ordered, quantile, ties, is_clean=False) for quantile in views.tail_starts)
-        evidence[view] = tail.evidence(logs) + tail.lift_of_a_group(ordered, logs)
-        for tail in later:
+        tails = [Tail.fitted(ordered, quantile, ties, is_clean=False) for quantile in views.tail_starts]
+        evidence[view] = tails[0].evidence(logs) + tails[0].lift_of_a_group(ordered, logs)
+        for tail in tails[1:]:
             is_beyond = logs > tail.start + TIE
             evidence[view, is_beyond] = np.maximum(evidence[view, is_beyond], tail.evidence(logs[is_beyond]))
+        evidence[view] = np.minimum(evidence[view], tails[0].limit_in_a_crowd(ordered, logs))
     score = views.score(evidence)
     p_value = _p_values_within(score, measures.telling(), views)
     return Judgement(score, p_value, dict(zip(views.names, evidence, strict=True)))

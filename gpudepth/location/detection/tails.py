@@ -21,6 +21,9 @@ _LIGHT_SCALE = 0.22  # normal data stay below it
 _MARKUP = 0.8  # on the rest of a scale, as a heavy tail is heavier at its end than the spacings show
 _HEAVIEST_SCALE = 1.3  # Cauchy's law has 1
 _LEAST_GAP = 0.2  # a narrower one does not set a group apart
+_REACH_OF_AN_EDGE = 0.8  # a little over the logarithm of 2
+_GAP_IN_A_CROWD = 0.1
+_FEW_IN_A_CROWD = 4
 _TIED_GAP = 0.8  # ties widen it by this, so that counts of 2 are not set apart from counts of 1
 
 
@@ -61,6 +64,19 @@ class Tail(NamedTuple):
     def evidence(self, logs: Floats) -> Floats:
         """Returns minus the logarithm of the share of clean items beyond each measure. Below the start it is linear."""
         return np.asarray(self._surprise(logs - self.start) - np.log(self.share))
+
+    def limit_in_a_crowd(self, ordered: Floats, logs: Floats) -> Floats:
+        """Returns the most evidence that each measure may have, given how many of the sorted ones are as remote.
+
+        At the edge of evenly spread data, the neighbours all lie on one side, and are up to twice as far. No tail
+        foresees that. So among the items that follow on from the start without a gap, and are no further out than an
+        edge can be, an item is only as rare as its rank says. The last few of them have no limit.
+        """
+        crowd = ordered[(ordered >= self.start) & (ordered <= self.start + _REACH_OF_AN_EDGE)]
+        if len(gaps := np.flatnonzero(np.diff(crowd) > _GAP_IN_A_CROWD)):
+            crowd = crowd[: gaps[0] + 1]
+        as_remote = len(crowd) - np.searchsorted(crowd, logs - TIE) - _FEW_IN_A_CROWD
+        return np.where((as_remote > 0) & (logs > self.start), np.log(len(ordered) / as_remote.clip(1)), np.inf)
 
     def lift_of_a_group(self, ordered: Floats, logs: Floats) -> Floats:
         """Returns the evidence that each measure gains by lying beyond a wide gap among the sorted ones.
