@@ -119,7 +119,7 @@ _ROWS = (weather, (10_000_000, 10), (300_000, 10), (640, 4))
 _SEARCHED_ROWS = (weather, (10_000_000, 10), (300_000, 10), (30, 4))
 _PLANE = (heat_and_wind, (1_000_000, 2), (300_000, 2), (640, 2))
 _CURVES = (sea_temperatures, (1_000_000, 500), (300_000, 64), (640, 8))
-_FIELDS = (sea_temperatures, (51, 10_000_000), (51, 300_000), (11, 320))
+_FIELDS = (sea_temperatures, (51, 10_000_000), (51, 300_000), (21, 168))
 _CHANNELS = (hurricanes, (51, 1_000_000, 3), (51, 10_000, 3), (11, 32, 3))
 _RANDOM, _SEARCH = {"method": "random"}, {"method": "adaptive", "directions": _TOY_DIRECTIONS}
 

@@ -79,7 +79,7 @@ def test_a_group_along_a_hidden_axis_is_found(d):
 )
 def test_the_table_of_auto(n, d, method):
     assert DEPTHS["halfspace"].request(n, d).method == DEPTHS["projection"].request(n, d).method == method
-    assert DEPTHS["halfspace"].request(n, d, directions=50).method == "random"
+    assert DEPTHS["halfspace"].with_options(directions=50).request(n, d).method == "random"
 
 
 @pytest.mark.parametrize("depth", [halfspace_depth, projection_depth, gpudepth.bagdistance])
