@@ -43,7 +43,7 @@ class _DaskArray(LazyArray):
         self.dtype = np.promote_types(array.dtype, np.float32) if is_masked else array.dtype
 
     def read(self, box: Box) -> NDArray[Any]:
-        """A worker runs the part of the graph that it needs. Persisted chunks are fetched by their client."""
+        """Returns a box. A worker runs the part of the graph that it needs, and a client fetches persisted chunks."""
         return self.computed(box, None if _is_persisted(self.dask_array) else "synchronous")
 
     def computed(self, box: Box, scheduler: str | None = None) -> NDArray[Any]:
@@ -79,7 +79,7 @@ def _source(array: Any, name: str) -> Values:
 
 @contextmanager
 def _runner(inputs: list[Any], backend: str, progress: bool) -> Iterator[Runner]:
-    """On the current client's cluster, if there is one and the inputs can go there."""
+    """Returns a runner, on the current client's cluster if there is one and the inputs can go there."""
     log, memory = Log(not progress, as_bar=True), settings.memory_budget() or DEFAULT_MEMORY
     with ExitStack() as stack:
         pool: Pool = OwnProcess()
@@ -135,7 +135,7 @@ def _hear_nothing(stage: str, done: int, total: int, was_kept: bool) -> None:
 
 
 def _gathered(values: Values) -> NDArray[Any]:
-    """An array whose chunks span the grid, read once: into memory, or if it is too large into a temporary file."""
+    """Reads once an array whose chunks span the grid: into memory, or if it is too large into a temporary file."""
     if not isinstance(values, _DaskArray):
         return values[:]
     budget = settings.memory_budget() or DEFAULT_MEMORY

@@ -121,7 +121,9 @@ def test_the_command_writes_and_draws_the_fits(run):
     assert found.depth.idxmax() == "deepest"
     assert "theil-sen" in Path("a.svg").read_text()
     assert run("fit a.csv --y y")[1].startswith("method,intercept,a,b,depth,objective,exact\ndeepest,")
-    assert "takes one regressor, and x has 2; --x chooses the regressors" in run("fit a.csv --y y --method theil-sen")[2]
+    assert (
+        "takes one regressor, and x has 2; --x chooses the regressors" in run("fit a.csv --y y --method theil-sen")[2]
+    )
 
 
 def test_the_picture_of_depth_is_darkest_by_the_deepest_line():

@@ -71,7 +71,7 @@ class Names:
 
     @classmethod
     def of(cls, problem: CurveProblem) -> "Names":
-        """The periods of a series are called by their starts."""
+        """Returns the names for a problem's curves. The periods of a series are called by their starts."""
         items, original = problem.queries.member_names, problem.data.original
         channels: Labels | None = None
         if isinstance(series := problem.queries.original, CutSeries):

@@ -42,7 +42,7 @@ class Cells:
 
     @classmethod
     def of(cls, problem: CurveProblem) -> "Cells":
-        """Many curves or channels get fewer cells, which bounds the size of the sketch."""
+        """Returns the cells of a problem's grid. Many curves or channels get fewer, which bounds the sketch's size."""
         domain, sides = problem.sample.data.domain, [1] * len(problem.sample.data.domain)
         wanted = min(_MOST_VALUES_A_CURVE, _MOST_VALUES // problem.n) // problem.d
         most = min(_MOST_CELLS, max(_FEWEST_CELLS, wanted))
