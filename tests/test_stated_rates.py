@@ -48,7 +48,8 @@ RULES |= {"magnitude-shape": 0.1, "outliergram": 0.08, "muod": 0.14, "combined":
 
 def flags(method, data, new=None):
     problem = CurveProblem.of(data, new, CurveOptions(nan_policy="omit"))
-    return outlier_rule(method, local_outlyingness(problem, method, None, 0)).run(problem, silent)[2].is_flagged
+    request = local_outlyingness(problem, method, None, 0).request
+    return outlier_rule(method, request).run(problem, silent)[2].is_flagged
 
 
 @pytest.mark.parametrize("law", LAWS)

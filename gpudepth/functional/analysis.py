@@ -65,7 +65,7 @@ class Analysis:
             return replace(found, outlier=of_queries, data_outliers=np.flatnonzero(of_data))
         local = self.local(problem)
         with problem.progress_bar("functional outliers") as report:
-            state, data, queries = outlier_rule(self.rule, local).run(local.problem, report)
+            state, data, queries = outlier_rule(self.rule, local.request).run(local.problem, report)
         return replace(
             found,
             outlier=queries.is_flagged,

@@ -24,6 +24,7 @@ from gpudepth.functional.pointwise import pointwise_request
 from gpudepth.functional.problem import CurveOptions, CurveProblem, open_curves
 from gpudepth.inputs.options import checked_seed, one_of
 from gpudepth.location.binding import BoundDepth
+from gpudepth.location.depth import Request
 from gpudepth.location.depths import depth_named
 from gpudepth.location.outlyingness import STAHEL_DONOHO
 from gpudepth.pickles import Stored
@@ -160,14 +161,19 @@ def functional_outliers(
 
 def outliers_of(problem: CurveProblem, method: str, directions: object, seed: int, names: Names) -> FunctionalOutliers:
     """Returns what `functional_outliers` does. The default rule gives its reasons in those names."""
-    local, label = local_outlyingness(problem, method, directions, seed), problem.data.per_member
+    request, label = _local_request(problem, method, directions, seed), problem.data.per_member
+    scales = None
     if method == DEFAULT_RULE:
         found, is_flagged, kinds = default_scores(problem, seed, names)
         flat = np.zeros(problem.sample.data.size, bool)
     else:
+        rule = outlier_rule(method, request)
         with problem.progress_bar("functional outliers") as report:
-            state, found, _ = outlier_rule(method, local).run(problem, report)
+            state, found, _ = rule.run(problem, report)
         is_flagged, kinds, flat = found.is_flagged, found.kinds(), state["flat"]
+        if isinstance(rule, OutlierMap):  # it has read the sample that gives them
+            scales = state["typical"], state["least"]
+    typical, least = scales or typical_and_least_scales(problem.sampled_values())
     return FunctionalOutliers(
         outliers=np.flatnonzero(is_flagged),
         scores=label(found.scores, "score"),
@@ -179,24 +185,29 @@ def outliers_of(problem: CurveProblem, method: str, directions: object, seed: in
         kinds=label(kinds, "kinds"),
         kind_scores={kind: label(scores, kind) for kind, scores in found.by_kind.items()},
         _curves=KeptCurves.of(problem),
-        _outlyingness=local.request.depth.as_value(),
-        _typical_scales=local.typical,
-        _least_scales=local.least,
+        _outlyingness=request.depth.as_value(),
+        _typical_scales=typical,
+        _least_scales=least,
     )
 
 
 def local_outlyingness(problem: CurveProblem, method: str, directions: object, seed: Seed) -> LocalOutlyingness:
-    """Returns an outlier map's own kind of outlyingness; directional for the default rule; or else Stahel-Donoho's.
-
-    The curves' weights play no part.
-    """
-    kind = DISTANCES.get("directional" if method == DEFAULT_RULE else method, STAHEL_DONOHO)
-    problem = replace(problem, sample=replace(problem.sample, member_weights=None))
-    request = pointwise_request(problem, kind, seed=seed, directions=directions)
+    """Returns the outlyingness at each grid point that goes with a rule. The curves' weights play no part."""
+    request = _local_request(problem, method, directions, seed)
     typical, least = typical_and_least_scales(problem.sampled_values())
-    return LocalOutlyingness(problem, request, typical, least=least)
+    return LocalOutlyingness(_unweighted(problem), request, typical, least=least)
 
 
-def outlier_rule(method: str, local: LocalOutlyingness) -> OutlierRule:
+def _local_request(problem: CurveProblem, method: str, directions: object, seed: Seed) -> Request:
+    """Returns an outlier map's own kind of outlyingness; directional for the default rule; or else Stahel-Donoho's."""
+    kind = DISTANCES.get("directional" if method == DEFAULT_RULE else method, STAHEL_DONOHO)
+    return pointwise_request(_unweighted(problem), kind, seed=seed, directions=directions)
+
+
+def _unweighted(problem: CurveProblem) -> CurveProblem:
+    return replace(problem, sample=replace(problem.sample, member_weights=None))
+
+
+def outlier_rule(method: str, request: Request) -> OutlierRule:
     """Returns the rule of that name."""
-    return _RULES.get(method, OutlierMap)(local.request)
+    return _RULES.get(method, OutlierMap)(request)

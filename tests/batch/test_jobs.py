@@ -165,15 +165,18 @@ def test_a_failed_write_is_tried_again_or_ends_the_job_with_its_tiles_kept(job, 
 
 
 def test_a_job_outlives_a_killed_worker(job, cluster, monkeypatch):
-    expected, tile, victim = ensemble((30, 4, 50)), Log.tile, cluster.workers[0].pid
+    expected, tile, victim, killed = ensemble((30, 4, 50)), Log.tile, cluster.workers[0].pid, []
 
     def killing(self, stage, done, *rest):
-        if done == 2:
+        if done == 2 and not killed:  # once, though the job has several stages
             os.kill(victim, signal.SIGKILL)
+            killed.append(victim)
         tile(self, stage, done, *rest)
 
     monkeypatch.setattr(Log, "tile", killing)
-    assert (job("curves in.zarr out.zarr")[0], depths()) == (0, expected)
+    status, log = job("curves in.zarr out.zarr")
+    assert status == 0, log[-1]
+    assert depths() == expected
     cluster.wait_for_workers(2)
     assert cluster.workers[0].pid != victim
 

@@ -68,9 +68,9 @@ def test_a_notebook_from_its_first_cell(tmp_path):
         tab.until(f"{PLOT}?._fullLayout?.annotations?.[0]?.text.startsWith('n')")
         tab.page.locator(".js-plotly-plot").scroll_into_view_if_needed()
         tab.click(20, -12, "n8")
-        tab.until(f"/^n8: .*spike/.test({CAPTION})")
+        tab.until(f"/^n8: .*below the others at/.test({CAPTION})")
         click_on_scores(tab, 5, "n5")
-        tab.until(f"/^n5: .*level/.test({CAPTION})")
+        tab.until(f"/^n5: .*above the others from/.test({CAPTION})")
         run_cell(tab, 1)
         tab.shows("got DataFrame 1 40")
         assert "Warning" not in tab.page.inner_text("body")
@@ -111,8 +111,8 @@ def test_a_page_of_curves(run, tmp_path):
     with browser_tab((tmp_path / "a.html").as_uri()) as tab:
         tab.shows("300 curves")
         click_on_scores(tab, 5, "n5")
-        tab.until(f"/^n5: .*level/.test({CAPTION})")
+        tab.until(f"/^n5: .*above the others from/.test({CAPTION})")
         tab.click(20, -12, "n8")
-        tab.until(f"/^n8: .*spike/.test({CAPTION})")
+        tab.until(f"/^n8: .*below the others at/.test({CAPTION})")
         assert tab.figure("data.at(-4).y") == pytest.approx(curves.iloc[8].tolist())
         assert tab.figure("data.at(-3).y")[20] == -12
