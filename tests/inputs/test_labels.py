@@ -127,7 +127,7 @@ DAYS = pd.to_datetime(["2020-01-01", "2020-01-02", "2020-01-11"])
         DAYS[0] - DAYS,
         [datetime.timedelta(days) for days in (0, 1, 10)],
         [datetime.time(hour) for hour in (1, 2, 11)],
-        pl.Series(DAYS.tz_localize("UTC")),
+        pl.Series(DAYS.to_numpy()).dt.replace_time_zone("UTC"),
         pa.array(DAYS.date),
         [cftime.Datetime360Day(2001, month, day) for month, day in [(2, 29), (2, 30), (3, 9)]],
         xr.CFTimeIndex([cftime.DatetimeNoLeap(1, 1, day) for day in (1, 2, 11)]),
