@@ -18,7 +18,6 @@ from gpudepth.files.arrays import as_texts
 from gpudepth.files.curves.ensemble import Ensemble
 from gpudepth.files.curves.wide import CurveFile, wide_curves
 from gpudepth.files.dataset import Dataset, ReadOptions, listing
-from gpudepth.files.output.atomic import atomic_path
 from gpudepth.files.output.guard import check_holds_no_data, check_writable
 from gpudepth.files.places import is_url
 from gpudepth.functional.problem import CurveOptions
@@ -89,9 +88,7 @@ def _labelled(source: CurveFile) -> Any:
 
 
 def _write(output: str, sample: Fitted, source: dict[str, Any]) -> None:
-    arrays: dict[str, Any] = file.as_arrays(sample) | {"source": np.array(json.dumps(source))}
-    with atomic_path(output, is_result=True) as draft, draft.open("wb") as stream:
-        np.savez(stream, **arrays)
+    file.write_arrays(output, file.as_arrays(sample) | {"source": np.array(json.dumps(source))})
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ import zipfile
 import zlib
 from collections.abc import Mapping
 from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -73,6 +74,13 @@ def as_arrays(reference: Fitted) -> Arrays:
         parts |= {"labels": plain_curve_labels(layout.labels), "statement": plain_statement(layout.statement)}
     header["curves" if isinstance(reference, CurveReference) else "points"] = _stored(parts, "", arrays)
     return arrays | {"header": np.array(json.dumps(header))}
+
+
+def write_arrays(path: str, arrays: Mapping[str, Any]) -> None:
+    """Writes a reference's file, whole or not at all."""
+    atomic_path = import_module("gpudepth.files.output.atomic").atomic_path  # a higher layer, so it loads only now
+    with atomic_path(path, is_result=True) as draft, draft.open("wb") as stream:
+        np.savez(stream, **arrays)
 
 
 def read_arrays(path: str | Path) -> Arrays:

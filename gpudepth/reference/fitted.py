@@ -4,11 +4,8 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
-from importlib import import_module
 from numbers import Number
 from typing import Any, Self, Unpack
-
-import numpy as np
 
 from gpudepth.algorithms.selection import select_backend
 from gpudepth.arrays import Arrays
@@ -104,10 +101,7 @@ class Reference:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes an .npz file of plain arrays, whole or not at all, which `load` reads."""
-        arrays: dict[str, Any] = file.as_arrays(self._sample)
-        atomic_path = import_module("gpudepth.files.output.atomic").atomic_path
-        with atomic_path(os.fspath(path), is_result=True) as draft, draft.open("wb") as stream:
-            np.savez(stream, **arrays)
+        file.write_arrays(os.fspath(path), file.as_arrays(self._sample))
 
 
 def sample_and_outlier_fits(reference: Reference) -> tuple[Fitted, dict[int, Arrays]]:
