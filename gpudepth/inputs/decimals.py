@@ -21,6 +21,8 @@ MOST_PLACES = constant("kMostPlaces")
 NEEDS_HOST = constant("kNeedsHost")
 NOT_DECIMAL = constant("kNotDecimal")
 SINGLE_DIGITS = constant("kSingleDigits")
+_VALUES_FOR_A_GUESS = 64
+_CELLS_IN_CACHE = 2**15
 POWERS_OF_TEN = np.array([float(10**power) for power in range(MOST_PLACES + 1)])
 
 
@@ -58,14 +60,30 @@ def exact_value(value: float, digits: int) -> Fraction:
     return Fraction(printed_decimal(value, digits) or value)
 
 
+def nearest_floats(table: Table) -> Floats:
+    """Returns the float64 that is nearest to what each value of a table means. It may be the table's own array.
+
+    A float64 is that already, so only the typed decimals of narrower types take any work.
+    """
+    values, are_single = table.host_floats(), table.digits == SINGLE_DIGITS
+    if not are_single.any():
+        return values
+    nearest = values.copy()
+    for span in table.spans(_CELLS_IN_CACHE):
+        nearest[span, are_single] = _values_of_decimals(values[span, are_single], SINGLE_DIGITS)[0]
+    return nearest
+
+
 def decimal_values(table: Table) -> tuple[Floats, Floats]:
-    """What each value of a table means, as the nearest float64 and the rest."""
+    """Returns what each value of a table means, as the nearest float64 and the rest."""
     values = table.host_floats()
     nearest = values.copy()
     rest = np.zeros_like(values) if table.residuals is None else table.residuals.copy()
     for digits in set(table.digits.tolist()) - {0}:
-        columns = table.digits == digits
-        nearest[:, columns], rest[:, columns] = _values_of_decimals(values[:, columns], digits)
+        are_chosen = table.digits == digits
+        columns = slice(None) if are_chosen.all() else are_chosen
+        for span in table.spans(_CELLS_IN_CACHE):
+            nearest[span, columns], rest[span, columns] = _values_of_decimals(values[span, columns], digits)
     return nearest, rest
 
 
@@ -86,19 +104,39 @@ def _widened(singles: NDArray[Any]) -> Floats:
 
 
 def _values_of_decimals(values: Floats, digits: int) -> tuple[Floats, Floats]:
+    """Returns the nearest float64 and the rest. Most values have no more places than the first few, so that is tried."""
+    if values.size <= _VALUES_FOR_A_GUESS:
+        return _values_one_by_one(values, digits)
+    places = as_decimals(values.flat[:_VALUES_FOR_A_GUESS], digits)[1]
+    power = POWERS_OF_TEN[places.max(initial=0, where=places <= MOST_PLACES)]
+    mantissas = np.rint(np.clip(values, -POWERS_OF_TEN[digits], POWERS_OF_TEN[digits]) * power) + 0.0
+    nearest, rest = _quotient(mantissas, power)
+    is_other = (nearest.astype(np.float32) if digits == SINGLE_DIGITS else nearest) != values
+    is_other |= np.abs(mantissas) >= POWERS_OF_TEN[digits]
+    if is_other.any():
+        nearest[is_other], rest[is_other] = _values_one_by_one(values[is_other], digits)
+    return nearest, rest
+
+
+def _values_one_by_one(values: Floats, digits: int) -> tuple[Floats, Floats]:
+    """Returns the nearest float64 and the rest, from each value's own number of places."""
     mantissas, places = as_decimals(values, digits)
     is_short = places <= MOST_PLACES
-    power = POWERS_OF_TEN[places * is_short]
-    mantissas = np.where(is_short, mantissas, 0.0)
-    nearest = mantissas / power
-    high, low = exact_product(nearest, power)
-    nearest, rest = np.where(is_short, nearest, values), ((mantissas - high) - low) / power
+    nearest, rest = _quotient(np.where(is_short, mantissas, 0.0), POWERS_OF_TEN[places * is_short])
+    nearest = np.where(is_short, nearest, values)
 
     if (needs_host := places == NEEDS_HOST).any():
         distinct, inverse = np.unique(values[needs_host], return_inverse=True)
         pairs = np.array([as_pair(exact_value(value, digits)) for value in distinct.tolist()])
         nearest[needs_host], rest[needs_host] = pairs[inverse].T
     return nearest, rest
+
+
+def _quotient(mantissas: Floats, power: Floats) -> tuple[Floats, Floats]:
+    """Returns the rounded quotient and the rest. The remainder is exact, so further zeros in both change neither."""
+    nearest = mantissas / power
+    high, low = exact_product(nearest, power)
+    return nearest, ((mantissas - high) - low) / power
 
 
 def as_pair(value: Fraction) -> tuple[float, float]:

@@ -16,7 +16,7 @@ from gpudepth.arrays import Floats, Integers, to_host
 from gpudepth.backends.operation import Backend
 from gpudepth.errors import InputError
 from gpudepth.inputs.coordinates import Coordinates
-from gpudepth.inputs.decimals import decimal_values
+from gpudepth.inputs.decimals import nearest_floats
 from gpudepth.inputs.flat import Flat, has_wide_triangle
 from gpudepth.inputs.sample import CheckedSample, Sample
 from gpudepth.inputs.stack import Stack
@@ -110,8 +110,8 @@ class Problem(Stored):
         return None if names is None else tuple(map(str, names))
 
     def values(self) -> tuple[Floats, Floats]:
-        """The data and the queries on the host, in the caller's coordinates."""
-        return decimal_values(self.checked.data)[0], decimal_values(self.checked.queries)[0]
+        """Returns the data and the queries on the host, in the caller's coordinates. They must not be changed."""
+        return nearest_floats(self.checked.data), nearest_floats(self.checked.queries)
 
     def from_working(self, rows: Floats) -> Floats:
         return rows / self.coordinates.scale + self.coordinates.centre

@@ -50,11 +50,30 @@ DEVICE Decimal as_decimal(double value, int digits) {
   return {double(whole), places};
 }
 
+// mantissa / power as the nearest double and the rest. The remainder is exact, so further zeros in both change neither.
+DEVICE Pair decimal_quotient(double mantissa, double power) {
+  const double nearest = mantissa / power;
+  const Pair back = exact_product(nearest, power);
+  return {nearest, ((mantissa - back.high) - back.low) / power};
+}
+
 // What a value means, as the nearest double and the rest.
 DEVICE Pair decimal_value(double value, int digits) {
   const Decimal decimal = as_decimal(value, digits);
-  if (!decimal.is_short()) return {value, 0};
-  const double power = kPowersOfTen[decimal.places], nearest = decimal.mantissa / power;
-  const Pair back = exact_product(nearest, power);
-  return {nearest, ((decimal.mantissa - back.high) - back.low) / power};
+  return decimal.is_short() ? decimal_quotient(decimal.mantissa, kPowersOfTen[decimal.places]) : Pair{value, 0};
 }
+
+// A guess at the places of some values, which is far quicker to try than `as_decimal` is, and has no branch. It fits
+// every decimal with that many places or fewer whose mantissa stays within the digits. Only one decimal of that many
+// digits rounds to a value, so a guess that fits has found it.
+struct PlacesGuess {
+  double power, mantissa_limit;  // 10^places and 10^digits
+
+  DEVICE double mantissa(double value) const { return rint(value * power); }
+
+  DEVICE bool fits(double value) const {
+    const double whole = mantissa(value), back = whole / power;
+    const double stored = mantissa_limit == kPowersOfTen[kSingleDigits] ? double(float(back)) : back;
+    return (stored == value) & (magnitude(whole) < mantissa_limit);
+  }
+};
