@@ -104,7 +104,7 @@ def _widened(singles: NDArray[Any]) -> Floats:
 
 
 def _values_of_decimals(values: Floats, digits: int) -> tuple[Floats, Floats]:
-    """Returns the nearest float64 and the rest. Most values have no more places than the first few, so that is tried."""
+    """Returns the nearest float64 and the rest. It first tries the places of the first few values on all."""
     if values.size <= _VALUES_FOR_A_GUESS:
         return _values_one_by_one(values, digits)
     places = as_decimals(values.flat[:_VALUES_FOR_A_GUESS], digits)[1]

@@ -1,7 +1,6 @@
 """A caller's array of points, with what is needed to read its numbers as they were meant."""
 
 from collections.abc import Hashable, Iterator, Sequence
-from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -15,6 +14,8 @@ from gpudepth.inputs.labels import column_names
 from gpudepth.inputs.limits import check_size
 from gpudepth.inputs.statement import units_of
 from gpudepth.pickles import Stored
+
+_CELLS_IN_CACHE = 2**16
 
 Angles = tuple[tuple[int, float, float], ...]
 """For each variable that is a longitude or a direction: its place, the centre that it lies round, and a full turn."""
@@ -96,11 +97,17 @@ class Table(Stored):
         return np.require(to_host(self.values), np.float64, ["C", "A", "E"])
 
     def bounds(self) -> Floats:
-        """(d, 2): each column's least and greatest value."""
-        with nullcontext() if self.device is None else self.values.device:
-            columns = [self.values[:, k] for k in range(self.width)]
-            columns = columns if self.device is None else [as_doubles(column) for column in columns]
-            return np.array([[float(column.min()), float(column.max())] for column in columns])
+        """Returns (d, 2): each column's least and greatest value."""
+        if self.device is not None:
+            with self.values.device:
+                columns = [as_doubles(self.values[:, k]) for k in range(self.width)]
+                return np.array([[float(column.min()), float(column.max())] for column in columns])
+        least, greatest = [], []
+        for span in self.spans(_CELLS_IN_CACHE):
+            by_column = np.ascontiguousarray(self.values[span].T)  # NumPy is slow to reduce a narrow table's rows
+            least.append(by_column.min(axis=1))
+            greatest.append(by_column.max(axis=1))
+        return np.column_stack([np.min(least, axis=0), np.max(greatest, axis=0)]).astype(np.float64)
 
     def spans(self, cells: int) -> Iterator[slice]:
         """Runs of rows with about that many values each."""

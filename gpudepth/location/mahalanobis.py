@@ -7,11 +7,14 @@ from typing import Literal, Unpack, overload
 import numpy as np
 
 from gpudepth.algorithms.curves.totals import PointwiseValues
-from gpudepth.arrays import Floats
+from gpudepth.algorithms.prepare.products import squared_distances
+from gpudepth.arrays import Array, Floats, to_host
 from gpudepth.backends.operation import Backend
 from gpudepth.errors import InputError
+from gpudepth.inputs.coordinates import Coordinates
 from gpudepth.inputs.options import finite_floats
 from gpudepth.inputs.stack import Stack
+from gpudepth.inputs.table import Table
 from gpudepth.location.depth import Depth, Evaluation, Request
 from gpudepth.location.diagnostics import warn_if_wild
 from gpudepth.location.methods import MethodRule
@@ -77,7 +80,7 @@ def mahalanobis_depth(
     location, scatter
         (d,) and (d, d), such as robust estimates. By default the mean, and the covariance with n - 1.
     method, seed
-        There is one method, which runs on the host, so these have no effect.
+        There is one method, so these have no effect.
 
     Returns
     -------
@@ -110,26 +113,37 @@ def _evaluate(problem: Problem, request: Request, report: Report) -> Evaluation:
     location, scatter, coordinates = request.options["location"], request.options["scatter"], problem.coordinates
     if location is None and scatter is None and (flat := problem.flat):
         inner = _evaluate(problem.with_sample(flat.reduced(problem.checked)), request, report)
-        return Evaluation(np.where(flat.is_off(problem.checked), 0, inner.depth))
-    data, queries = (coordinates.rows(table) for table in (problem.checked.data, problem.checked.queries))
-    if location is None:
-        centre = data[0] + (data - data[0]).mean(axis=0)
-    else:
+        return Evaluation(np.where(flat.is_off(problem.checked), 0, to_host(inner.depth)))
+    if location is not None:
         centre = (_checked("location", location, (problem.d,)) - coordinates.centre) * coordinates.scale
     if scatter is not None:
         whitening = _whitening(_checked("scatter", scatter, (problem.d,) * 2)) / coordinates.scale
-    elif location is None and (data == data[0]).all():
-        return Evaluation((queries == data[0]).all(axis=1) * 1.0)
-    elif (own := Scatter.of(problem.stack, problem.backend)).is_singular[0]:
+    if location is None or scatter is None:
+        own = Scatter.of(problem.stack, problem.backend)
+        if location is None:
+            centre = own.mean[0]
+        if scatter is None:
+            if own.is_singular[0]:
+                return _depths_without_covariance(problem, request)
+            whitening = own.whitening[0]
+    depths = _depths(problem.backend, problem.checked.queries, coordinates, centre[None], whitening[None])
+    return Evaluation(depths[0])
+
+
+def _depths_without_covariance(problem: Problem, request: Request) -> Evaluation:
+    """Returns 1 at the one point that all the rows are, and 0 elsewhere. It refuses any other singular sample."""
+    data, queries = (problem.coordinates.rows(table) for table in (problem.checked.data, problem.checked.queries))
+    if request.options["location"] is not None or not (data == data[0]).all():
         raise InputError("the covariance of data is singular; leave out redundant columns or far rows, or give scatter")
-    else:
-        whitening = own.whitening[0]
-    return Evaluation(_depths((queries - centre) @ whitening.T))
+    return Evaluation((queries == data[0]).all(axis=1) * 1.0)
 
 
-def _depths(whitened: Floats) -> Floats:
-    with np.errstate(over="ignore"):
-        return np.asarray(1 / (1 + np.einsum("...k,...k->...", whitened, whitened)))
+def _depths(backend: Backend, queries: Table, coordinates: Coordinates, centres: Floats, whitenings: Floats) -> Array:
+    """Returns the (g, m) depths of the queries in each sample, in the back end's own kind of array."""
+    distances = squared_distances(backend, queries, coordinates, centres, whitenings)
+    with backend.active():
+        distances += 1
+        return 1 / distances
 
 
 def _checked(name: str, value: object, shape: tuple[int, ...]) -> Floats:
@@ -149,16 +163,12 @@ def _whitening(scatter: Floats) -> Floats:
 
 
 def _evaluate_stack(stack: Stack, backend: Backend, request: Request, report: Report) -> PointwiseValues | None:
-    (g, _, _, d), scatter = stack.shape, Scatter.of(stack, backend)
+    scatter = Scatter.of(stack, backend)
     if scatter.is_singular.any():
         return None
-    data, queries = (
-        stack.coordinates.rows(table).reshape(-1, g, d).swapaxes(0, 1)
-        for table in (stack.checked.data, stack.checked.queries)
-    )
-    means = (data * ~stack.missing[:, :, None]).sum(axis=1, keepdims=True) / stack.counts[:, None, None]
+    depths = _depths(backend, stack.checked.queries, stack.working, scatter.mean, scatter.whitening)
     report(1)
-    return PointwiseValues(np.where(stack.queries_missing, np.nan, _depths((queries - means) @ scatter.whitening.mT)))
+    return PointwiseValues(stack.where_known(depths))
 
 
 def _diagnose(problem: Problem, n: int, request: Request, evaluation: Evaluation) -> None:

@@ -7,19 +7,24 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpudepth.algorithms.prepare.convert import stacked_rows
-from gpudepth.arrays import Floats, to_host
+from gpudepth.algorithms.prepare.products import sums_of_products
+from gpudepth.arrays import Floats, Integers, to_host
 from gpudepth.backends.operation import Backend, operation
 from gpudepth.backends.workspace import Workspace
 from gpudepth.inputs.stack import Stack
 
 _FLATNESS = 1e-13
 _CELLS_A_TILE = 2**18
+_MOST_ELONGATION_FOR_PRODUCTS = 300  # squared, it costs 5 of 16 digits
+_LEAST_SIZE_FOR_PRODUCTS = 1e-100  # so that no square has underflowed
 
 
 @dataclass(frozen=True)
 class Scatter:
     """In working coordinates."""
 
+    mean: Floats
+    """(g, d)."""
     whitening: Floats
     """(g, d, d): each row is a direction, and along them the covariance is the identity. A flat is very thin."""
     log_volume: Floats
@@ -28,20 +33,40 @@ class Scatter:
 
     @classmethod
     def of(cls, stack: Stack, backend: Backend) -> "Scatter":
-        """By a QR decomposition of the rows, as their squares would lose half of the digits."""
+        """Takes the sums of the rows' products where they keep enough digits, and else a QR decomposition."""
+        sums, products = sums_of_products(backend, stack)
+        mean = sums / np.maximum(stack.counts, 1)[:, None]
+        return cls._from_products(mean, products, stack.counts) or cls._from_rows(mean, stack, backend)
+
+    @classmethod
+    def _from_products(cls, mean: Floats, products: Floats, counts: Integers) -> "Scatter | None":
+        """Returns None if some sample is so thin, or has so wild a value, that squaring has lost too many digits."""
+        with np.errstate(all="ignore"):
+            sizes = np.sqrt(np.diagonal(products, axis1=1, axis2=2))
+            centred = products - counts[:, None, None] * mean[:, :, None] * mean[:, None, :]
+            try:
+                root = np.linalg.cholesky(centred / sizes[:, :, None] / sizes[:, None, :])
+                inverse = np.linalg.inv(root)
+            except np.linalg.LinAlgError:
+                return None
+        if not (np.abs(inverse).max() < _MOST_ELONGATION_FOR_PRODUCTS and sizes.min() > _LEAST_SIZE_FOR_PRODUCTS):
+            return None
+        spreads = sizes / np.sqrt(counts - 1)[:, None]
+        log_volume = np.log(np.diagonal(root, axis1=1, axis2=2) * spreads).sum(axis=1)
+        return cls(mean, inverse / spreads[:, None, :], log_volume, np.zeros(len(mean), bool))
+
+    @classmethod
+    def _from_rows(cls, mean: Floats, stack: Stack, backend: Backend) -> "Scatter":
         on_gpu = stack.checked.data.device is not None
         triangle = _triangles_on_device(backend, stack) if on_gpu else _triangles(stack)
         root = triangle[:, 1:, 1:] / np.sqrt(np.maximum(stack.counts - 1, 1))[:, None, None]  # the ones took the mean
         sizes = np.abs(root).max(axis=1, keepdims=True)
         sizes = np.where(sizes > 0, sizes, 1)
         _, singular_values, axes = np.linalg.svd(root / sizes)
-        is_singular, singular_values = (
-            singular_values[:, -1] <= _FLATNESS,
-            np.maximum(singular_values, 1e-9 * (singular_values <= _FLATNESS)),
-        )
-        return cls(
-            axes / singular_values[:, :, None] / sizes, np.log(singular_values * sizes[:, 0]).sum(axis=1), is_singular
-        )
+        is_singular = singular_values[:, -1] <= _FLATNESS
+        singular_values = np.maximum(singular_values, 1e-9 * (singular_values <= _FLATNESS))
+        log_volume = np.log(singular_values * sizes[:, 0]).sum(axis=1)
+        return cls(mean, axes / singular_values[:, :, None] / sizes, log_volume, is_singular)
 
 
 def _triangles(stack: Stack) -> Floats:

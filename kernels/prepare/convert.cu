@@ -8,30 +8,8 @@
 // stack_rows.
 #include "../primitives/atomic.cuh"
 #include "../primitives/reduce.cuh"
+#include "host_runs.cuh"
 #include "numbers.cuh"
-
-inline constexpr int kValuesAtOnce = 256;  // that the host converts in one vectorised loop
-
-// The host's way through a column of decimals. It returns the first row, from `begin` on, of a run of rows in which
-// some value has more than `places` places or is no decimal, and raises `most` to the largest magnitude before it.
-DEVICE int skip_known_decimals(Numbers table, Index d, Index column, int begin, int end, int places, int digits,
-                               Word& most) {
-  const PlacesGuess guess{kPowersOfTen[places], kPowersOfTen[digits]};
-  for (; begin + kValuesAtOnce <= end; begin += kValuesAtOnce) {
-    double values[kValuesAtOnce];
-    Word largest = most;
-    for (int j = 0; j < kValuesAtOnce; ++j) {
-      values[j] = table[(begin + j) * d + column];
-      largest = greater(largest, magnitude_bits(values[j]));
-    }
-    Index misfits = 0;
-    EACH_LANE_SUM(misfits)
-    for (int j = 0; j < kValuesAtOnce; ++j) misfits += !guess.fits(values[j]);
-    if (misfits) break;
-    most = largest;
-  }
-  return begin;
-}
 
 // One block looks at a run of one column. Per column it lowers `first_bad` to the first row that is
 // not finite, and raises `places` and the bits of the `largest` magnitude, which are of no use if there is one. A long
@@ -41,16 +19,19 @@ KERNEL void summarize_columns(NULLABLE const double* doubles, NULLABLE const uns
                               const int* digits, int places_if_not_decimal, Index first_row, Weight* first_bad,
                               Weight* places, Weight* largest) {
   const Numbers table{doubles, singles};
+  if (!kOnGpu) {  // the first block takes all the columns
+    if (block::index() > 0) return;
+    return host_runs::for_each_set(Index(n) * d, d, [&](host_runs::Runs runs) {
+      host_runs::summarize(table, Index(n) * d, d, runs, digits, places_if_not_decimal, first_row, first_bad, places,
+                           largest);
+    });
+  }
   const auto [segment, begin, end] = block::share(n, d);
   const Index column = segment;
   int bad = n, most_places = digits[column] ? int(concurrent::peek(&places[column])) : kNotDecimal;
   Word most = 0;
   int i = begin + block::rank();
-  for (int next_try = i + kValuesAtOnce / 8; i < end && most_places != kNotDecimal; i += block::size()) {
-    if (!kOnGpu && i == next_try && most_places <= kMostPlaces) {
-      i = skip_known_decimals(table, d, column, i, end - 1, most_places, digits[column], most);
-      next_try = i + kValuesAtOnce;
-    }
+  for (; i < end && most_places != kNotDecimal; i += block::size()) {
     const double value = table[Index(i) * d + column];
     most = greater(most, magnitude_bits(value));
     if (magnitude_bits(value) >= kInfiniteBits) continue;
@@ -72,67 +53,23 @@ KERNEL void summarize_columns(NULLABLE const double* doubles, NULLABLE const uns
   }
 }
 
-// The host's form of centre_rows, for rows of up to kValuesAtOnce columns. It takes some whole rows at a time as one
-// run of values, in which each place keeps its column's options and a guess at its decimal places.
-DEVICE void centre_runs(Numbers table, int begin, int end, int d, const int* digits, const double* centre,
-                        const double* scale, double* rows) {
-  const int length = lesser(kValuesAtOnce / d * d, end - begin);
-  double values[kValuesAtOnce], scales[kValuesAtOnce], shifts[kValuesAtOnce];
-  double powers[kValuesAtOnce], limits[kValuesAtOnce];
-  Index misfits[kValuesAtOnce];
-  bool has_decimals = false;
-  for (int j = 0, k = begin % d; j < length; ++j, k = k + 1 < d ? k + 1 : 0) {
-    scales[j] = scale[k], shifts[j] = centre[k] * scale[k];
-    powers[j] = 1, limits[j] = kPowersOfTen[digits[k]];
-    has_decimals |= digits[k] != 0;
-  }
-  for (Index first = begin; first < end; first += length) {
-    const int count = int(lesser(Index(length), end - first));
-    double* centred = rows + first;
-    for (int j = 0; j < count; ++j) values[j] = table[first + j];
-    if (!has_decimals) {
-      EACH_LANE
-      for (int j = 0; j < count; ++j) centred[j] = (values[j] * scales[j] - shifts[j]) + 0.0;
-      continue;
-    }
-    Index misfit_count = 0;
-    EACH_LANE_SUM(misfit_count)
-    for (int j = 0; j < count; ++j) {
-      const PlacesGuess guess{powers[j], limits[j]};
-      const Pair value = decimal_quotient(guess.mantissa(values[j]) + 0.0, powers[j]);
-      const bool is_binary = limits[j] == 1;
-      centred[j] = is_binary ? (values[j] * scales[j] - shifts[j]) + 0.0
-                             : (value.high * scales[j] - shifts[j]) + value.low * scales[j];
-      misfits[j] = !is_binary & !guess.fits(values[j]);
-      misfit_count += misfits[j];
-    }
-    for (int j = 0; misfit_count && j < count; ++j) {
-      if (!misfits[j]) continue;
-      const int own_digits = digits[(first + j) % d];
-      const Pair value = decimal_value(values[j], own_digits);
-      centred[j] = (value.high * scales[j] - shifts[j]) + value.low * scales[j];
-      const Decimal decimal = as_decimal(values[j], own_digits);
-      if (decimal.is_short()) powers[j] = kPowersOfTen[decimal.places];
-    }
-  }
-}
-
 // rows = (decimal_value - centre) * scale, each right to a relative 2^-51. The scales are powers of two.
 KERNEL void centre_rows(NULLABLE const double* doubles, NULLABLE const unsigned* singles, int cells, int d,
                         const int* digits, const double* centre, const double* scale, double* rows) {
   const Numbers table{doubles, singles};
-  const auto [_, begin, end] = block::share(cells);
-  if (!kOnGpu && d <= kValuesAtOnce && end - begin > 8 * kValuesAtOnce) {
-    centre_runs(table, begin, end, d, digits, centre, scale, rows);
-    return;
+  if (!kOnGpu) {
+    double usual_power = 1;
+    return host_runs::for_each_set(cells, d, [&](host_runs::Runs runs) {
+      host_runs::centre(table, cells, d, runs, digits, centre, scale, usual_power, rows);
+    });
   }
+  const auto [_, begin, end] = block::share(cells);
   int k = (begin + block::rank()) % d;
   const auto centred = [=](Index i, int own_digits, double own_scale, double shift) {
-    if (own_digits == 0) return (table[i] * own_scale - shift) + 0.0;  // the sum makes both zeros one
-    const Pair value = decimal_value(table[i], own_digits);
-    return (value.high * own_scale - shift) + value.low * own_scale;
+    if (own_digits == 0) return centred_binary(table[i], own_scale, shift);
+    return centred_decimal(decimal_value(table[i], own_digits), own_scale, shift);
   };
-  if (kOnGpu && d <= block::size()) {  // a thread keeps to one column, whose options stay in registers
+  if (d <= block::size()) {  // a thread keeps to one column, whose options stay in registers
     const int threads = block::size() / d * d, own_digits = digits[k];
     const double own_scale = scale[k], shift = centre[k] * own_scale;
     if (block::rank() >= threads) return;

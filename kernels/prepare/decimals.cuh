@@ -69,7 +69,9 @@ DEVICE Pair decimal_value(double value, int digits) {
 struct PlacesGuess {
   double power, mantissa_limit;  // 10^places and 10^digits
 
-  DEVICE double mantissa(double value) const { return rint(value * power); }
+  DEVICE double mantissa(double value) const { return rint(value * power) + 0.0; }  // never -0
+
+  DEVICE Pair meaning(double value) const { return decimal_quotient(mantissa(value), power); }
 
   DEVICE bool fits(double value) const {
     const double whole = mantissa(value), back = whole / power;

@@ -11,6 +11,14 @@ struct Numbers {
   DEVICE double operator[](Index i) const { return doubles ? doubles[i] : double_of_single(singles[i]); }
 };
 
+// A value in working coordinates. `shift` is the centre times the scale.
+DEVICE double centred_binary(double value, double scale, double shift) {
+  return (value * scale - shift) + 0.0;  // the sum makes both zeros one
+}
+DEVICE double centred_decimal(Pair value, double scale, double shift) {
+  return (value.high * scale - shift) + value.low * scale;
+}
+
 // point = decimal_value * 10^places * scale for one row of d columns, with no error unless it underflows. The scales
 // are powers of two. The point has a pair for each column, and then a state.
 DEVICE void hold_exactly(Numbers table, Index row, int d, const int* digits, const Index* places, const double* scale,

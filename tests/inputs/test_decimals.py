@@ -8,7 +8,7 @@ from gpudepth.algorithms.selection import select_backend
 from gpudepth.arrays import to_host
 from gpudepth.backends.workspace import Workspace
 from gpudepth.inputs.coordinates import Coordinates
-from gpudepth.inputs.decimals import decimal_values
+from gpudepth.inputs.decimals import decimal_values, nearest_floats
 from gpudepth.inputs.table import as_table
 from tests import oracle
 
@@ -42,3 +42,24 @@ def test_the_kernels_read_as_numpy_does(kernel_backend, dtype, most):
     assert (
         summarize_columns(backend, part, False).places == summarize_columns(select_backend("numpy"), part, False).places
     ).all()
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("shape", [(3000, 1), (700, 7), (40, 300)])
+def test_a_guess_at_the_places_changes_no_value(kernel_backend, dtype, shape):
+    random = np.random.default_rng(1)
+    values = random.normal(size=shape).round(2)
+    for odd in (1.2345, 1e-5, 12345.0, -0.0):  # more places than the guess, or too many digits with them
+        values[random.integers(shape[0], size=3), random.integers(shape[1], size=3)] = odd
+    values[-1, 1::3] = np.pi  # the last row makes these columns binary
+    table, backend = as_table(values.astype(dtype), "data"), select_backend(kernel_backend)
+    one_by_one = np.array([decimal_values(as_table(value[None], "data")) for value in table.values.ravel()[::17]])
+    assert np.array_equal(np.reshape(decimal_values(table), (2, -1))[:, ::17], one_by_one[:, :, 0, 0].T)
+    assert np.array_equal(nearest_floats(table), decimal_values(table)[0])
+
+    found, expected = (summarize_columns(chosen, table, False) for chosen in (backend, select_backend("numpy")))
+    assert np.array_equal(found.places, expected.places)
+    assert np.array_equal(found.largest, expected.largest)
+    frame = Coordinates(table.host_floats()[0], np.ones(table.width), values)
+    with backend.device.active():
+        assert np.array_equal(to_host(working_rows(Workspace(backend.device, 1), table, frame)), frame.rows(table))
