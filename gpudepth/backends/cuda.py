@@ -14,8 +14,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpudepth import settings
-from gpudepth.arrays import Array, device_of, is_single, load_cupy, to_device, to_host
+from gpudepth.arrays import Array, device_of, is_single, load_cupy, to_device
 from gpudepth.backends.device import Device, Task
+from gpudepth.backends.held import HeldArray
 from gpudepth.backends.launch import BLOCK_THREADS, POSITION, From, Launch
 from gpudepth.backends.sources import Parameter, Signature, expanded_source
 from gpudepth.backends.uploads import LEAST_PINNED_BYTES, PIECE_BYTES, Uploader
@@ -26,6 +27,7 @@ OPTIONS = ("--std=c++17", "--fmad=false")
 
 _BLOCKS_A_MULTIPROCESSOR = 16  # two full loads, so that uneven blocks even out
 _FREE_SHARE = 0.8
+_HELD_SHARE = 1 / 3  # of the budget, for the whole of a caller's array
 _MOST_UNUSED_BYTES = 2**28  # what may stay in CuPy's pool, where no other library can use it
 _SECONDS_BEFORE_A_WORD = 1
 _OUT_OF_MEMORY, _NOT_INITIALIZED, _UNAVAILABLE = 2, 3, 46  # the runtime and the driver number their errors alike
@@ -84,6 +86,8 @@ class _ThreadState(threading.local):
     """How many `active` blocks the thread is in."""
     last_task: Any = None
     """The event after which the launches of its last task have ended."""
+    held: tuple[HeldArray, ...] = ()
+    """The arrays of the `holding` blocks that it is in."""
 
 
 class CudaDevice(Device):
@@ -112,10 +116,14 @@ class CudaDevice(Device):
             with cuda.Device(self.number):
                 yield
                 self.wait()  # a kernel's fault shows here, not in the caller's next line
-                if self._thread.nesting == 1 and self.xp.get_default_memory_pool().free_bytes() > _MOST_UNUSED_BYTES:
-                    self.release_unused()
+                if self._thread.nesting == 1 and not self._thread.held:
+                    self._release_if_much()
+        except MemoryError:
+            self._stop_holding()
+            raise
         except (cuda.runtime.CUDARuntimeError, cuda.driver.CUDADriverError) as error:
             if error.status == _OUT_OF_MEMORY:
+                self._stop_holding()
                 raise MemoryError(f"{self.name} is out of memory: {error}") from error
             if error.status in (_NOT_INITIALIZED, _UNAVAILABLE):
                 raise NoGpuError(f"{self.name} cannot be used: {_reason(error)}") from error
@@ -125,6 +133,45 @@ class CudaDevice(Device):
 
     def release_unused(self) -> None:
         self.xp.get_default_memory_pool().free_all_blocks()
+
+    def _release_if_much(self) -> None:
+        if self.xp.get_default_memory_pool().free_bytes() > _MOST_UNUSED_BYTES:
+            self.release_unused()
+
+    @contextmanager
+    def holding(self, arrays: Sequence[Array]) -> Iterator[None]:
+        """The pool keeps its scratch until the outermost of these ends, as the next step will want some too."""
+        outer = self._thread.held
+        new = (HeldArray.of(array) for array in arrays if not any(held.has(array) for held in outer))
+        self._thread.held = (*outer, *filter(None, new))
+        has_any = len(self._thread.held) > len(outer)
+        try:
+            yield
+        finally:
+            self._thread.held = outer
+        if has_any and not outer:
+            with (
+                suppress(MemoryError, NoGpuError),
+                self.active(),
+            ):  # the CPU has taken over from a GPU that raises those
+                pass
+
+    def at_hand(self, array: Array) -> Array:
+        held = next((held for held in self._thread.held if held.fits and held.has(array)), None)
+        if held is None:
+            return array
+        if held.on_gpu is None:
+            held.fits = held.on_host.nbytes <= _HELD_SHARE * self.memory_budget()
+            if not held.fits:
+                return array
+            with Uploader(self.xp) as uploader:
+                held.on_gpu = uploader.whole(held.on_host)
+        return held.like(array)
+
+    def _stop_holding(self) -> None:
+        """Frees the held arrays when memory has run out. They go up in tiles from then on."""
+        for held in self._thread.held:
+            held.on_gpu, held.fits = None, False
 
     def memory_budget(self) -> int:
         free = self.xp.cuda.runtime.memGetInfo()[0] + self.xp.get_default_memory_pool().free_bytes()
@@ -151,9 +198,11 @@ class CudaDevice(Device):
     ) -> Iterator[tuple[Task, list[Array]]]:
         with Uploader(self.xp) as uploader:
             for task in tasks:
-                arrays = fetch(task)
-                if sum(array.nbytes for array in arrays if device_of(array) is None) >= LEAST_PINNED_BYTES:
-                    arrays = uploader.alongside([to_host(array) for array in arrays])
+                arrays = [self.at_hand(array) for array in fetch(task)]
+                on_host = [array for array in arrays if device_of(array) is None]
+                if sum(array.nbytes for array in on_host) >= LEAST_PINNED_BYTES:
+                    uploaded = iter(uploader.alongside(on_host))
+                    arrays = [next(uploaded) if device_of(array) is None else array for array in arrays]
                 yield task, [self.upload_floats(array) for array in arrays]
 
     def held_copy(self, array: Array) -> Array:
@@ -177,6 +226,7 @@ class CudaDevice(Device):
         return threads
 
     def upload(self, array: Array) -> Array:
+        array = self.at_hand(array)
         if device_of(array) is None and (array.nbytes > PIECE_BYTES or not array.dtype.isnative):
             with Uploader(self.xp) as uploader:
                 return uploader.whole(array)

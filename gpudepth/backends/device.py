@@ -3,7 +3,7 @@
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any, TypeVar
 
 import numpy as np
@@ -93,6 +93,14 @@ class Device(ABC):
         """The caller's array where several passes can read it cheaply: on a GPU, in its own type, if there is room."""
         return array
 
+    def holding(self, arrays: Sequence[Array]) -> AbstractContextManager[object]:
+        """Returns a context in which those arrays do not change, so that a GPU need upload each only once."""
+        return nullcontext()
+
+    def at_hand(self, array: Array) -> Array:
+        """Returns the same view of the GPU's copy, if the array is a view of one that is held. Otherwise, the array."""
+        return array
+
     def streamed(
         self, tasks: Iterator[Task], fetch: Callable[[Task], Sequence[Array]]
     ) -> Iterator[tuple[Task, list[Array]]]:
@@ -151,19 +159,28 @@ class Device(ABC):
         kernel = "clear_counts" if table.dtype == np.int32 else "clear_weights"
         return Launch(kernel, self.blocks(table.size), table=table, length=table.size)
 
-    def spread(self, work: Callable[[Iterator[Task]], None], tasks: Sequence[Task], workers: int | None = None) -> None:
+    def spread(
+        self,
+        work: Callable[[Iterator[Task]], None],
+        tasks: Sequence[Task],
+        workers: int | None = None,
+        *,
+        are_dealt: bool = False,
+    ) -> None:
         """Calls `work` once in each worker thread. They draw from the same tasks, in order, until none is left.
 
+        Tasks that `are_dealt` go to the workers in turn, so that each one's sum in floating point is repeatable.
         An error or a Ctrl-C in one worker stops them all after their current task.
         """
         if len(tasks) == 1:
             work(iter(tasks))
             self.wait()
             return
-        pending = iter(tasks)
+        count = min(len(tasks), self.worker_count() if workers is None else workers)
+        hands = [iter(tasks[number::count]) for number in range(count)] if are_dealt else [iter(tasks)] * count
         lock, errors = threading.Lock(), list[BaseException]()
 
-        def draw() -> Iterator[Task]:
+        def draw(pending: Iterator[Task]) -> Iterator[Task]:
             while not errors:
                 with lock:
                     try:
@@ -173,18 +190,17 @@ class Device(ABC):
                 yield task
                 self.keep_pace()
 
-        def worker() -> None:
+        def worker(pending: Iterator[Task]) -> None:
             try:
-                work(draw())
+                work(draw(pending))
             except BaseException as error:
                 errors.append(error)
 
-        count = min(len(tasks), self.worker_count() if workers is None else workers)
-        others = [threading.Thread(target=worker) for _ in range(count - 1)]
+        others = [threading.Thread(target=worker, args=[hand]) for hand in hands[1:]]
         for thread in others:
             thread.start()
         if count:
-            worker()
+            worker(hands[0])
         for thread in others:
             thread.join()
         del errors[1:]

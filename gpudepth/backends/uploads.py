@@ -2,15 +2,19 @@
 
 from collections import deque
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from gpudepth import settings
 from gpudepth.arrays import Array
 
 LEAST_PINNED_BYTES = 2**20
 PIECE_BYTES = 2**25
+_LEAST_BYTES_A_THREAD = 2**21
+_MOST_THREADS = 8  # more would only wait for the memory
 
 
 class Uploader:
@@ -24,11 +28,13 @@ class Uploader:
         """The bytes on the GPU that a task was given, with the event after which its launches have ended."""
         self._latest: list[Array] = []
         self._stream: Any = None
+        self._fillers = ThreadPoolExecutor(_MOST_THREADS)
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *error: object) -> None:
+        self._fillers.shutdown()
         for _, has_been_read in self._pinned:
             has_been_read.synchronize()
 
@@ -66,9 +72,18 @@ class Uploader:
         elif source.size:
             buffer = self._free_buffer(source.nbytes)
             piece = buffer[: source.nbytes].view(target.dtype).reshape(source.shape)
-            piece[...] = source
+            self._fill(piece, source)
             target.set(piece, stream=stream)
             self._pinned.append((buffer, stream.record()))
+
+    def _fill(self, piece: NDArray[Any], source: NDArray[Any]) -> None:
+        """Copies an array on several threads, as one is far slower than the bus."""
+        count = min(_MOST_THREADS, settings.thread_count(), source.nbytes // _LEAST_BYTES_A_THREAD)
+        if count < 2:
+            piece[...] = source
+            return
+        axis = 0 if len(source) >= count else int(np.argmax(source.shape))
+        list(self._fillers.map(np.copyto, np.array_split(piece, count, axis), np.array_split(source, count, axis)))
 
     def _free_buffer(self, size: int) -> NDArray[np.uint8]:
         if len(self._pinned) > 1:

@@ -28,7 +28,7 @@ class DerivedCurves(CurveProblem):
     @classmethod
     def over(cls, source: CurveProblem, stand_in: CurveSample, label: str, derive: Derive) -> "DerivedCurves":
         shared = {each.name: getattr(source, each.name) for each in fields(CurveProblem)}
-        return replace(cls(**shared, source=source, label=label, derive=derive), sample=stand_in)
+        return replace(cls(**shared, source=source, label=label, derive=derive), sample=stand_in, companions=None)
 
     def by_grid(self, name: str, work: Work, report: Report, **options: Any) -> Iterator[tuple[Any, Arrays]]:
         return self.source.by_grid(f"{name}-{self.label}", partial(_on_derived, self.derive, work), report, **options)

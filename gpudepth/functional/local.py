@@ -113,9 +113,10 @@ class LocalOutlyingness:
                 local[beside(local, points)], is_flat[points] = beside(local, suspect_values), stays_flat
             yield span, local, is_flat
 
-    def table(self, rows: Integers | None = None) -> Array:
-        """Returns the (rows, T) outlyingness, with no signs, of some of the queries or of all."""
-        problem, work = self.problem, partial(local_table, self.request, self.typical, self.least, rows)
+    def table(self, rows: Integers | None = None, is_signed: bool = False) -> Array:
+        """Returns the (rows, T) outlyingness of some of the queries or of all. Only one channel has signs to keep."""
+        problem = self.problem
+        work = partial(local_table, self.request, self.typical, self.least, rows, is_signed=is_signed)
         table = problem.empty_table(problem.m if rows is None else len(rows))
         for points, part in problem.by_grid("local", work, silent):
             with where_it_is(table):
@@ -187,10 +188,12 @@ def local_table(
     rows: Integers | None,
     problem: CurveProblem,
     report: Report,
+    is_signed: bool = False,
 ) -> Arrays:
     """Returns `LocalOutlyingness.table` for one part of the grid."""
     table = problem.empty_table(problem.m if rows is None else len(rows))
     with problem.backend.active():
         for span, local, _ in LocalOutlyingness(problem, request, typical, least=least).tiles(report):
-            table[:, span] = np.abs(beside(table, local if rows is None else local[:, beside(local, rows)]).T)
+            chosen = beside(table, local if rows is None else local[:, beside(local, rows)]).T
+            table[:, span] = chosen if is_signed else np.abs(chosen)
     return {"local": table}

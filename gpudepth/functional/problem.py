@@ -1,20 +1,21 @@
 """Checked curves, with what every function of this package does first."""
 
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import KW_ONLY, dataclass, replace
 from datetime import tzinfo
-from typing import Any, cast, get_args
+from typing import Any, get_args
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from gpudepth import settings
 from gpudepth.algorithms.selection import select_backend
-from gpudepth.arrays import Array, Arrays, Floats, Integers
+from gpudepth.arrays import Array, Arrays, Floats, Integers, beside, to_host, where_it_is
 from gpudepth.backends.operation import Backend
 from gpudepth.dispatch import dask_plans, is_dask
 from gpudepth.errors import InputError, NoValuesError
+from gpudepth.functional.passes import Companions, GridSum, Margin
 from gpudepth.inputs.curve_containers import Container
 from gpudepth.inputs.curves import CurveSample
 from gpudepth.inputs.grids import Axis, checked_axes, picture_axes, point_weights, stated_axes, zone_of
@@ -79,6 +80,7 @@ class CurveProblem:
     own_shape: tuple[int, ...] | None = None
     """If this is a part of the grid with a margin, the shape of the box at its start that is its own."""
     shows_progress: bool = False
+    companions: Companions | None = None
 
     @classmethod
     def of(cls, curves: Any, others: Any = None, options: CurveOptions | None = None) -> "CurveProblem":
@@ -131,6 +133,15 @@ class CurveProblem:
                 else device.full(shape, np.nan)
             )
 
+    def scratch(self, shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> NDArray[Any]:
+        """Returns zeros on the host, for a table that grows with the curves. A batch job may keep them in a file."""
+        return np.zeros(shape, dtype)
+
+    def holding(self) -> AbstractContextManager[object]:
+        """Returns a context in which the curves go up to a GPU only once, and whole, if they fit."""
+        device = self.backend.device
+        return nullcontext() if device is None else device.holding([part.values for part in self.sample.parts])
+
     def sampled_values(self, lags: tuple[int, ...] = (0,)) -> Floats:
         """Returns (n, g, d) values: the curves at a few grid points that have weight, spread over all of those.
 
@@ -148,7 +159,11 @@ class CurveProblem:
 
     def _at_points(self, points: Integers) -> NDArray[Any]:
         """Returns the (n, len(points), d) values of the data at some rising grid points."""
-        return np.concatenate([self.sample.data.host_tile(slice(at, at + 1)) for at in points.tolist()], axis=1)
+        data = self.sample.data
+        with where_it_is(data.values):
+            places = [beside(data.values, along_axis) for along_axis in np.unravel_index(points, data.domain)]
+            values = to_host(data.values[:, *places])
+        return np.ma.filled(values.astype(np.float64), np.nan)
 
     def some_curves(self, rows: Integers) -> Floats:
         """Returns those curves as (len(rows), T, d), with NaN at the grid points that are left out."""
@@ -179,16 +194,20 @@ class CurveProblem:
     def weighted(self, weights: Any) -> "CurveProblem":
         return replace(self, sample=replace(self.sample, weights=weights))
 
-    def tiles(self, report: Report, extra_cells: int = 0) -> Iterator[tuple[slice, Report]]:
-        """Yields runs of the grid, each with its share of the report. Each grid point needs `extra_cells` of room."""
+    def tiles(
+        self, report: Report, extra_cells: int = 0, *, stay_on_device: bool = False
+    ) -> Iterator[tuple[slice, Report]]:
+        """Yields runs of the grid, each with its share of the report. Each grid point needs `extra_cells` of room.
+
+        The host's budget does not limit tiles that `stay_on_device`.
+        """
         cells, on_host, device = self.sample.rows * self.d, settings.host_budget() // _BYTES_A_CELL, self.backend.device
-        with self.backend.active():
-            most = (
-                min(_MOST_TILE_CELLS, on_host)
-                if device is None
-                else min(device.grid_cells, device.memory_budget() // _BYTES_A_CELL)
-            )
-        spans = list(self.sample.spans(max(1, min(on_host // cells, most // (cells + extra_cells)))))
+        most = min(_MOST_TILE_CELLS, on_host)
+        if device is not None:
+            with self.backend.active():
+                most = min(device.grid_cells, device.memory_budget() // _BYTES_A_CELL)
+        step = most // (cells + extra_cells)
+        spans = list(self.sample.spans(max(1, step if stay_on_device else min(step, on_host // cells))))
         return ((span, part_of(report, 1 / len(spans))) for span in spans)
 
     def by_grid(
@@ -199,15 +218,36 @@ class CurveProblem:
         *,
         is_shared: bool = True,
         is_ordered: bool = False,
-        margin: int = 0,
+        margin: Margin = 0,
     ) -> Iterator[tuple[Any, Arrays]]:
         """Yields the work's result for each part of the grid, after an index of that part in the flattened grid.
 
-        Curves in memory are one part. A batch job has many, of which it keeps the results under `name`; if it is split
-        among machines, the work that `is_shared` is. Parts whose results are added in floating point must be
-        `is_ordered`, for the sum to be repeatable. A `margin` extends each part by that many points along every axis.
+        Curves in memory are one part. A batch job has many, of which it keeps the results under `name`. Parts whose
+        results are added in floating point must be `is_ordered`, for the sum to be repeatable.
         """
+        if self.companions and self.companions.can_join(self.sample):
+            return self.companions.beside(self, name, work, report, margin)
+        return self.over_parts(name, work, report, is_ordered=is_ordered, margin=margin)
+
+    def over_parts(
+        self, name: str, work: Work, report: Report, *, is_ordered: bool, margin: Margin
+    ) -> Iterator[tuple[Any, Arrays]]:
+        """Makes one pass over the curves for `by_grid`."""
         yield slice(None), work(self, report)
+
+    def total(self, grid_sum: GridSum, report: Report) -> Arrays:
+        """Returns a sum over the whole grid. It takes no pass of its own if it has been made as a companion."""
+        if self.companions and (made := self.companions.take(self.sample, grid_sum.name)) is not None:
+            report(1)
+            return made
+        total = Arrays()
+        for points, part in self.by_grid(grid_sum.name, grid_sum.work, report, is_ordered=True, margin=grid_sum.margin):
+            grid_sum.add(total, points, part)
+        return total
+
+    def with_companions(self, sums: Sequence[tuple["CurveProblem", GridSum]]) -> "CurveProblem":
+        """Returns the problem whose next pass also makes those sums, each for this problem or for a simpler form."""
+        return replace(self, companions=Companions([(problem.sample, grid_sum) for problem, grid_sum in sums]))
 
     def by_queries(self, name: str, work: Work, report: Report) -> Iterator[tuple[slice, Arrays]]:
         """Yields the work's result for each run of the queries on the whole grid, after that run."""
@@ -227,8 +267,13 @@ class CurveProblem:
             )
 
 
-def open_curves(curves: Any, others: Any, options: CurveOptions) -> AbstractContextManager[CurveProblem]:
-    """Returns a context that holds the checked curves. Dask arrays are read a tile at a time, as in a batch job."""
+@contextmanager
+def open_curves(curves: Any, others: Any, options: CurveOptions) -> Iterator[CurveProblem]:
+    """Yields the checked curves. Dask arrays are read a tile at a time, as in a batch job."""
     if is_dask(curves) or is_dask(others):
-        return cast(AbstractContextManager[CurveProblem], dask_plans().open_curves(curves, others, options))
-    return nullcontext(CurveProblem.of(curves, others, options))
+        with dask_plans().open_curves(curves, others, options) as problem:
+            yield problem
+    else:
+        problem = CurveProblem.of(curves, others, options)
+        with problem.holding():
+            yield problem

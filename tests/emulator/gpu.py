@@ -16,6 +16,7 @@ class EmulatedDevice(CudaDevice):
     """It plans and launches as a GPU does."""
 
     streamed, keep_pace, release_unused = Device.streamed, Device.keep_pace, Device.release_unused
+    holding = Device.holding
 
     def __init__(self, number):
         super().__init__(number)

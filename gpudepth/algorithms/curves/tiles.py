@@ -1,6 +1,7 @@
 """Brings a tile of grid points to the device, as one segment of values for each. See kernels/curves/univariate.cu."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
@@ -17,7 +18,8 @@ Source: TypeAlias = tuple[Array, int]
 
 
 def device_tiles(device: Device, parts: list[Curves], spans: Iterator[slice]) -> Iterator[tuple[slice, list[Source]]]:
-    """A plain array of floats is read where it lies. Any other is copied a tile at a time."""
+    """A plain array of floats is read where it lies, or in the GPU's copy. Any other is copied a tile at a time."""
+    parts = [replace(part, values=device.at_hand(part.values)) if _is_stored_by_curve(part) else part for part in parts]
     copied = [part for part in parts if not device.reads_in_place(part.values)]
     for span, tiles in device.streamed(spans, lambda span: [part.tile(span) for part in copied]):
         copies = {id(part): (tile, size(span) * part.width) for part, tile in zip(copied, tiles, strict=True)}
@@ -28,6 +30,11 @@ def device_tiles(device: Device, parts: list[Curves], spans: Iterator[slice]) ->
                 for part in parts
             ],
         )
+
+
+def _is_stored_by_curve(curves: Curves) -> bool:
+    """Returns whether the values are contiguous, so that flattening the grid copies none of them."""
+    return bool(curves.values.flags.c_contiguous)
 
 
 class TileReader:
