@@ -182,7 +182,7 @@ def _definition(array: Any) -> dict[str, Any]:
     values = np.ma.filled(values, np.nan if values.dtype.kind == "f" else False)
     return {
         "data": values,
-        "chunks": (min(len(values), _ROWS_A_CHUNK), *values.shape[1:]),
+        "chunks": (*(min(length, _ROWS_A_CHUNK) for length in values.shape[:1]), *values.shape[1:]),
         "config": {"write_empty_chunks": True},
         "fill_value": np.nan if values.dtype.kind == "f" else None,  # a lost chunk must not read as depth 0
         "dimension_names": array.dims,
