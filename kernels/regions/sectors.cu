@@ -3,8 +3,8 @@
 //
 // Within a sector a row's projection is linear in the sector's parameter t, so its values at the two ends bound it.
 // Four selections then tell which rows stay above the k-th highest throughout, and which stay below. The others are
-// kept, for the narrower sectors of the next round; gpudepth/algorithms/regions/search.py runs the rounds. A block owns
-// one sector.
+// kept, for the narrower sectors of the next round; gpudepth/algorithms/regions/search.py runs the rounds. A row so
+// heavy that it is k-th on whichever side the others are is kept alone. A block owns one sector.
 #include "../primitives/select.cuh"
 
 // A sector's description: its face and the rank sought, then the offset and length of its parent's list, the offset
@@ -25,7 +25,7 @@ DEVICE Ends ends_of(const double* row, int face, const double* span) {
 
 // One block takes one sector, whose t runs over its two `spans`. It writes
 //   bounds:  upper bounds on the k-th highest projection at both ends; then, relative to the chord between
-//            those, a lower bound on it, and on the later ranks, throughout the sector;
+//            those, a lower bound on it and on the later ranks, and an upper bound, throughout the sector;
 //   results: how many rows it keeps, and the rank that is left after the rows that stay higher throughout.
 // A null `parents` lists every row.
 KERNEL void narrow_sectors(const double* rows, NULLABLE const Weight* weights, NULLABLE const int* parents,
@@ -57,7 +57,7 @@ KERNEL void narrow_sectors(const double* rows, NULLABLE const Weight* weights, N
   Weight above = 0;
   int* own = kept_rows + sector[4];
   bool is_kept = false;
-  const Weight kept = block::scan(
+  Weight kept = block::scan(
       length,
       [&](int i) {
         const Ends ends = ends_at(i);
@@ -69,8 +69,21 @@ KERNEL void narrow_sectors(const double* rows, NULLABLE const Weight* weights, N
         if (is_kept) own[before] = row_at(i);
       });
   above = block::sum(above);
+  const Weight rank = sector[1] - above;
+  if (weights) {
+    Weight kept_weight = 0, heaviest = 0, heaviest_row = -1;
+    for (int i = block::rank(); i < kept; i += block::size()) {
+      kept_weight += weights[own[i]];
+      if (weights[own[i]] > heaviest) heaviest = weights[own[i]], heaviest_row = own[i];
+    }
+    const Weight most = block::most(heaviest);
+    if (block::sum(kept_weight) - most < rank && rank + sector[5] <= most) {
+      if (heaviest == most) own[0] = int(heaviest_row);
+      kept = 1;
+    }
+  }
   if (block::rank() == 0) {
-    bounds[3 * s] = first, bounds[3 * s + 1] = last, bounds[3 * s + 2] = lower_bound;
-    results[2 * s] = kept, results[2 * s + 1] = sector[1] - above;
+    bounds[4 * s] = first, bounds[4 * s + 1] = last, bounds[4 * s + 2] = lower_bound, bounds[4 * s + 3] = upper_bound;
+    results[2 * s] = kept, results[2 * s + 1] = rank;
   }
 }

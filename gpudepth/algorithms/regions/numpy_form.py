@@ -49,12 +49,13 @@ class _KeptRows:
         errors += 2.0**-48 * (abs(first) + abs(last))
         ends -= np.array([[first], [last]])
         lowest, highest = ends.min(axis=0) - errors, ends.max(axis=0) + errors
-        lower_bound, is_above = kth_highest(lowest, rank + later), lowest > kth_highest(highest)
-        return (
-            kept[~is_above & (highest >= lower_bound)],
-            [first, last, lower_bound],
-            int(rank - weights[is_above].sum()),
-        )
+        lower_bound, upper_bound = kth_highest(lowest, rank + later), kth_highest(highest)
+        is_above = lowest > upper_bound
+        kept, rank = kept[~is_above & (highest >= lower_bound)], int(rank - weights[is_above].sum())
+        weights = self._weights[kept]
+        if weights.sum() - weights.max() < rank <= weights.max() - later:
+            kept = kept[[weights.argmax()]]
+        return kept, [first, last, lower_bound, upper_bound], rank
 
 
 def directional_quantiles(

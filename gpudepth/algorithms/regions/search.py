@@ -24,6 +24,7 @@ _WIDEST_RUN = 8
 _ROWS_A_SHARED_RANK = 8
 _MOST_STALLS = 3
 _NARROWEST = 2.0**-38
+_BLUR = 2.0**-43
 
 
 class Leaf(NamedTuple):
@@ -83,8 +84,7 @@ def find_leaves(kept_rows: KeptRows, faces: Integers, ranks: Integers, runs: Int
     while len(live.searches):
         live, parent_counts = _split(kept_rows, live, hull, faces, np.zeros(count, np.int64))
         counts, spans = live.counts, live.spans
-        # Where one row is k-th throughout, q is straight and has no corner, unless the face ends there.
-        matters = hull.may_touch(live) & ((counts > 1) | (np.abs(spans) == 1).any(axis=1))
+        matters = hull.may_touch(live) & ((counts > 1) | _ends_face(live))
         live.stalls[:] += _stalls(matters & (counts >= 0.9 * parent_counts), counts)
         is_done = (counts <= 2) | (live.stalls >= _MOST_STALLS) | (spans[:, 1] - spans[:, 0] <= _NARROWEST)
         done, live = live[np.flatnonzero(matters & is_done)], live[np.flatnonzero(matters & ~is_done)]
@@ -110,13 +110,19 @@ def _shared_rounds(kept_rows: KeptRows, faces: Integers, ranks: Integers, runs: 
         return live, hull
     while True:
         live, parent_counts = _split(kept_rows, live, hull, faces[firsts], later)
-        matters = np.flatnonzero(hull.may_touch(live) | (np.abs(live.spans) == 1).any(axis=1))
-        live, has_stalled = live[matters], 2 * live.counts[matters].sum() > parent_counts[matters].sum(dtype=float)
+        matters = np.flatnonzero((hull.may_touch(live) & (live.counts > 1)) | _ends_face(live))
+        live = live[matters]
+        has_stalled = live.stalls.any() or 2 * live.counts.sum() > parent_counts[matters].sum(dtype=float)
         if has_stalled or live.counts.mean() <= _ROWS_A_SHARED_RANK * (later.max() + 4):
             break
     searches, sectors = _pairs(runs, live.searches)
     live = live[sectors]
     return replace(live, searches=searches, ranks=live.ranks + (ranks - ranks[firsts][runs])[searches]), hull.of(runs)
+
+
+def _ends_face(sectors: _Sectors) -> NDArray[np.bool_]:
+    """Returns which sectors are at an end of their face. Only those have a corner if one row is k-th throughout."""
+    return np.asarray((np.abs(sectors.spans) == 1).any(axis=1))
 
 
 def _pairs(runs: Integers, owners: Integers) -> tuple[Integers, Integers]:
@@ -135,8 +141,11 @@ def _split(
     spans = live.spans[:, :1] + np.diff(live.spans) * steps / FAN
     bounds, results = kept_rows.narrow(live.places, faces[live.searches], live.ranks, later[live.searches], spans)
     hull.add(live.searches, spans, bounds[:, :2])
-    lower_bounds, (counts, ranks) = bounds[:, :2] + bounds[:, 2:], results.T
-    return _Sectors(live.searches, spans, lower_bounds, ranks, counts, live.stalls, np.arange(len(spans))), live.counts
+    lower_bounds, (counts, ranks) = bounds[:, :2] + bounds[:, 2:3], results.T
+    # Where q is straight to within rounding, but not for one row's sake, no narrower sector lets floats tell more.
+    is_blurred = (counts > 1) & (bounds[:, 3] - bounds[:, 2] <= _BLUR * np.abs(bounds[:, :2]).sum(axis=1))
+    stalls = live.stalls + _MOST_STALLS * is_blurred
+    return _Sectors(live.searches, spans, lower_bounds, ranks, counts, stalls, np.arange(len(spans))), live.counts
 
 
 def _stalls(is_no_smaller: NDArray[np.bool_], counts: Integers) -> Integers:

@@ -54,7 +54,7 @@ class _KeptRows:
         offsets, room = np.cumsum(lengths) - lengths, int(lengths.sum())
         sectors = np.column_stack([faces, ranks, self._offsets[parents], lengths, offsets, later]).astype(np.int64)
         kept_rows = device.empty(room, np.int32)
-        bounds, results = device.empty((count, 3)), device.empty((count, 2), np.int64)
+        bounds, results = device.empty((count, 4)), device.empty((count, 2), np.int64)
         device.launch(
             "narrow_sectors",
             count,
