@@ -13,7 +13,7 @@ from gpudepth.algorithms.outlyingness.estimators import LOCATIONS, SCALES, Estim
 from gpudepth.algorithms.outlyingness.location_scale import fit_location_scale
 from gpudepth.arrays import Floats
 from gpudepth.errors import InputError
-from gpudepth.inputs.decimals import decimal_values
+from gpudepth.inputs.decimals import nearest_floats
 from gpudepth.inputs.options import finite_floats, one_of, whole_number
 from gpudepth.location.depths import depth_named
 from gpudepth.location.diagnostics import warn_if_scale_is_zero
@@ -21,13 +21,13 @@ from gpudepth.location.methods import is_exact
 from gpudepth.location.problem import Problem
 from gpudepth.progress import silent
 from gpudepth.regions.ascent import deep_point
-from gpudepth.regions.contours import Contours
-from gpudepth.regions.extent import Extent, some_rows, view_extent
+from gpudepth.regions.contours import ENVELOPE_DIRECTIONS, Contours, centred_on_crowd
+from gpudepth.regions.extent import Extent, is_in_view, some_rows, view_extent
 from gpudepth.regions.grid import CONTOUR_DEPTHS, GRID_DIRECTIONS, checked_extent
 from gpudepth.regions.histograms import Histograms
 from gpudepth.regions.polygon import Polygon
 from gpudepth.regions.region import AUTO_EXACT_WORK, feature, level_counts
-from gpudepth.regions.slabs import corners_about
+from gpudepth.regions.slabs import corners_about, missing_directions, rising_order
 
 DEFAULT_LEVELS = 16
 MOST_LEVELS = 200
@@ -35,6 +35,9 @@ _MOST_ROWS_TO_CLIMB = 5000
 _MOST_ROWS_TO_SORT = 10_000
 _MOST_ROWS_FOR_SHARES = 50_000
 _POINTS_A_TILE = 1024
+_MOST_WORK_TO_DRAW_EXACTLY = 32_000  # rows times levels. Beyond it, histograms of any number of rows are quicker.
+_PIXELS = 1000  # along each side of the extent
+_MOST_REFINEMENTS = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,15 +69,16 @@ class ContourSet:
 class ContourFinder:
     """Keeps what it has learnt of one sample, so that other levels cost little.
 
-    The approximate halfspace contours of a large sample come from histograms that are finer than the pixels of the
-    extent. With `is_sorted` they come from sorting, which is slower and tighter, for geometry that is written out.
+    Approximate halfspace contours come from histograms that are finer than the pixels of the extent, on as many
+    directions as their long edges need. `is_sorted` asks for those of `depth_regions`, to be written out.
     """
 
     def __init__(self, problem: Problem, extent: Any = None, *, is_sorted: bool = False) -> None:
-        self.problem, table = problem, problem.checked.data
-        self.data = decimal_values(table)[0] if problem.n <= _MOST_ROWS_TO_SORT else table.host_floats()
+        self.problem, table = centred_on_crowd(problem), problem.checked.data
+        self.data = nearest_floats(table).copy() if problem.n <= _MOST_ROWS_TO_SORT else table.host_floats()
         self.extent = view_extent(self.data) if extent is None else checked_extent(extent, problem)
-        self._contours, self._is_sorted = Contours(problem), is_sorted
+        self._contours, self._is_sorted = Contours(self.problem), is_sorted
+        self._for_long_edges: list[Histograms] = []
         self._ranked: dict[str, Floats] = {}
         self._estimators = {"location": "median", "scale": "mad"}
 
@@ -103,7 +107,8 @@ class ContourFinder:
             levels = _halfspace_levels(self._deepest, steps) if named.is_count else 1 / (1 + 8 * (1 - steps) ** 1.4)
         if named.is_count:
             counts = sorted(set(level_counts(levels, n)))
-            exact = is_exact(method, n * len(counts) <= AUTO_EXACT_WORK)
+            most_work = AUTO_EXACT_WORK if self._is_sorted else _MOST_WORK_TO_DRAW_EXACTLY
+            exact = is_exact(method, n * len(counts) <= most_work)
             depths = np.array(counts) / n
             outlines = self._floats(self._contours.exact(counts)) if exact else self._envelopes(counts)
         else:
@@ -168,16 +173,29 @@ class ContourFinder:
 
     @cached_property
     def _histograms(self) -> Histograms:
-        return Histograms(self.problem, self.data, self.extent)
+        directions = self.problem.coordinates.even_directions(ENVELOPE_DIRECTIONS)
+        return Histograms(self.problem, self.data, self.extent, directions)
 
     def _floats(self, polygons: list[Polygon]) -> list[Floats]:
         return [self._contours.lattice.floats(polygon.corners) for polygon in polygons]
 
     def _envelopes(self, counts: list[int]) -> list[Floats]:
-        if self._is_sorted or self.has_exact_depths:
+        if self._is_sorted or self._contours.lattice.flat is not None:
             return self._floats(self._contours.envelopes(counts))
         possible = np.array([count for count in counts if count <= self.problem.n], np.int64)
-        return self._between(self._histograms.directions, *self._histograms.quantiles(possible))
+        centre, scale = self.problem.coordinates.centre, self.problem.coordinates.scale
+        pixel = np.diff(np.reshape(self.extent, (2, 2)) / _PIXELS).ravel() * scale
+        while True:
+            known = [self._histograms, *self._for_long_edges]
+            directions = np.vstack([histograms.directions for histograms in known])
+            lows, highs = np.concatenate([histograms.quantiles(possible) for histograms in known], axis=2)
+            order = rising_order(directions)
+            slabs = directions[order], lows[:, order], highs[:, order]
+            outlines = self._between(*slabs)
+            shown = [outline[is_in_view(outline, self.extent)] * scale - centre * scale for outline in outlines]
+            if len(known) > _MOST_REFINEMENTS or not len(missing := missing_directions(shown, *slabs, pixel)):
+                return outlines
+            self._for_long_edges.append(Histograms(self.problem, self.data, self.extent, missing))
 
     def _between(self, directions: Floats, lows: Floats, highs: Floats) -> list[Floats]:
         """Nested intersections of slabs, the widest first. Floats do for those that are well round a known point."""

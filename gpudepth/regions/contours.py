@@ -10,6 +10,8 @@ import numpy as np
 from gpudepth.algorithms.regions.quantiles import directional_quantiles
 from gpudepth.algorithms.regions.sectors import level_leaves
 from gpudepth.arrays import Floats, Integers, Mask
+from gpudepth.inputs.coordinates import Coordinates, fitted_rows
+from gpudepth.inputs.decimals import nearest_floats
 from gpudepth.inputs.flat import Flat
 from gpudepth.location.problem import Problem
 from gpudepth.progress import Report, silent
@@ -20,15 +22,41 @@ from gpudepth.regions.polygon import Polygon, excess, left_of
 
 ENVELOPE_DIRECTIONS = 128
 _ROWS_A_BATCH = 2**18  # times the levels
-_MOST_ROWS_TO_RANK = 10_000
+_MOST_ROWS_TO_RANK = 2000
 _NEAR_ROWS = 128
 _RUN = 4
 _ESTIMATES = 8
+_LEAST_CROWD = 8  # of the subsample's rows
+_CROWD_WIDTH = 2.0**-30  # in working coordinates
+_FARTHEST_CROWD = 2.0**12
+
+
+def _crowd(problem: Problem) -> Floats:
+    """Returns the most rows of the subsample that are equal or nearly so, the smallest first; none if they are few."""
+    coordinates = problem.coordinates
+    rows = nearest_floats(problem.checked.data.rows(fitted_rows(problem.n, 2)))
+    working = rows * coordinates.scale - coordinates.centre * coordinates.scale
+    near = np.flatnonzero(np.abs(working).max(axis=1) < _FARTHEST_CROWD)
+    cells = np.rint(working[near] / _CROWD_WIDTH) @ [1, 1j]
+    places, sizes = np.unique(cells, return_counts=True)
+    if sizes.max(initial=0) < _LEAST_CROWD:
+        return rows[:0]
+    crowd = rows[near[cells == places[sizes.argmax()]]]
+    return crowd[np.argsort(np.abs(crowd * coordinates.scale).sum(axis=1))]
+
+
+def centred_on_crowd(problem: Problem) -> Problem:
+    """Returns the problem in coordinates in which floats tell apart the many rows that are equal but for noise."""
+    old, crowd = problem.coordinates, _crowd(problem)
+    if (crowd == crowd[:1]).all() or problem.flat:
+        return problem
+    subsample = old.subsample - (crowd[0] * old.scale - old.centre * old.scale)
+    return replace(problem, known_coordinates=Coordinates(crowd[0], old.scale, subsample, old.rounding))
 
 
 class Contours:
     def __init__(self, problem: Problem) -> None:
-        self.problem = problem
+        self.problem = problem = centred_on_crowd(problem)
         self.lattice, self._place_of = Lattice.of(problem.checked, problem.coordinates)
         if (flat := problem.flat) and not self._is_exactly_flat(flat):
             self.problem = problem.with_sample(flat.snapped(problem.checked))
@@ -115,8 +143,10 @@ class Contours:
     @cached_property
     def deep_level(self) -> int:
         """A level whose region is not empty: the deepest, or close. There is always a centerpoint."""
-        counts = self.__dict__.get("_counts")  # if they have been needed already
-        return max(deep_point(self.problem, counts=counts)[1], -(-self.problem.n // 3))
+        problem, counts = self.problem, self.__dict__.get("_counts")  # if they have been needed already
+        crowd = _crowd(problem)[:1]  # a search seldom hits it
+        in_crowd = problem.counts(problem.with_user_queries(crowd).checked)[0] if len(crowd) else 0
+        return max(deep_point(problem, counts=counts)[1], int(in_crowd), -(-problem.n // 3))
 
     @property
     def likely_deepest(self) -> range:

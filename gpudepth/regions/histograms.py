@@ -7,7 +7,6 @@ from gpudepth.algorithms.halfspace.pixels import side_counts
 from gpudepth.arrays import Floats, Integers
 from gpudepth.location.problem import Problem
 from gpudepth.progress import silent
-from gpudepth.regions.contours import ENVELOPE_DIRECTIONS
 from gpudepth.regions.extent import Extent, some_rows
 
 _POINTS_A_TILE = 1024
@@ -21,8 +20,8 @@ class Histograms:
     Where most of the data fill only a speck of the extent, they get histograms of their own as well.
     """
 
-    def __init__(self, problem: Problem, data: Floats, extent: Extent) -> None:
-        self.directions = problem.coordinates.even_directions(ENVELOPE_DIRECTIONS)
+    def __init__(self, problem: Problem, data: Floats, extent: Extent, directions: Floats) -> None:
+        self.directions = directions
         limits = np.reshape(extent, (2, 2))
         lower, upper = np.quantile(data[some_rows(len(data), _ROWS_FOR_QUARTILES)], [0.25, 0.75], axis=0)
         middle = np.column_stack([lower - 3 * (upper - lower), upper + 3 * (upper - lower)])

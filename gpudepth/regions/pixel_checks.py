@@ -16,7 +16,7 @@ _JUMP = 0.04  # between two neighbours. A cluster's share shows as such a step.
 _OFF = 0.025
 _MOST_ROWS_TO_SCREEN = 2048  # among which a depth has a standard error of about 0.01
 _MOST_EXACT_PIXELS = 64
-_MOST_EXACT_WORK = 10**8  # pixels times rows
+_MOST_EXACT_WORK = 10**7  # pixels times rows
 _MOST_ROUNDS = 16
 _DIRECTIONS_A_ROUND = 32
 _FEWEST_ROWS_TO_SIFT = 5000
@@ -127,13 +127,27 @@ def _among_all(problem: Problem, sample: Problem, points: Floats, in_sample: Flo
     if len(points) <= _MOST_EXACT_PIXELS or len(points) * problem.n <= _MOST_EXACT_WORK:
         return HALFSPACE.depths(_asked(problem, points), "exact")
     search, left = Request(HALFSPACE, "refined", details=True), np.arange(len(points))
-    directions: list[Floats] = []
-    while len(left) and len(directions) < _MOST_ROUNDS:
-        some = np.random.default_rng(len(directions)).permutation(left)[:_DIRECTIONS_A_ROUND]
-        directions.append(np.asarray(search.evaluate(_asked(sample, points[some])).direction))
-        bounds = HALFSPACE.depths(_asked(sample, points[left]), directions=directions[-1])
-        left = left[bounds > in_sample[left] + _OFF]
-    return HALFSPACE.depths(_asked(problem, points), directions=np.vstack(directions))
+    rows, directions = sample.checked.data.host_floats() - points[0], list[Floats]()
+    for number in range(_MOST_ROUNDS):
+        some = np.random.default_rng(number).permutation(left)[:_DIRECTIONS_A_ROUND]
+        found = np.asarray(search.evaluate(_asked(sample, points[some])).direction)
+        serves = _shares_beyond(rows, points[left] - points[0], found) <= in_sample[left] + _OFF
+        while serves.any():  # each direction costs a pass over all the rows, so those that serve most go first
+            best = serves.sum(axis=1).argmax()
+            directions.append(found[best])
+            left, serves = left[~serves[best]], serves[:, ~serves[best]]
+        if not len(left):
+            break
+    return HALFSPACE.depths(_asked(problem, points), directions=np.array(directions or found))
+
+
+def _shares_beyond(rows: Floats, points: Floats, directions: Floats) -> Floats:
+    """Returns, for each direction and point, the share of the rows on the lighter side of the point."""
+    shares = np.empty((len(directions), len(points)))
+    for j, (a, b) in enumerate(directions):
+        heights, own = np.sort(a * rows[:, 0] + b * rows[:, 1]), a * points[:, 0] + b * points[:, 1]
+        shares[j] = np.minimum(heights.searchsorted(own, "right"), len(rows) - heights.searchsorted(own)) / len(rows)
+    return shares
 
 
 def _above_steps(values: Array) -> Integers:
