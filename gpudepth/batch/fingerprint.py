@@ -1,25 +1,14 @@
 """What tells one version of an input from another."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from gpudepth.files.native import linked_files
-from gpudepth.files.places import file_system, is_folder, is_url, plain, reading
+from gpudepth.files.places import file_system, files_under, is_folder, is_on_web, is_url, plain, reading, version_of
 
 _MOST_BYTES_TO_HASH = 2**27
-_VERSION_KEYS = (
-    "ETag",
-    "etag",
-    "md5Hash",
-    "mtime",
-    "last_modified",
-    "LastModified",
-    "Last-Modified",
-    "updated",
-    "created",
-)
 
 
 @dataclass(frozen=True)
@@ -31,23 +20,23 @@ class Fingerprint:
     """The digest of the files behind the input: a virtual data set's sources, or what a web server holds for it."""
     files: dict[str, str]
     """A digest for each file of either kind, by which a change is named."""
+    stored_bytes: int = field(compare=False)
 
     @classmethod
     def of(cls, path: str) -> "Fingerprint":
         system, root = file_system(path := plain(path))
-        is_on_web = path.startswith(("http://", "https://"))
         with reading(path):
-            is_file = is_on_web or (not is_url(path) and Path(path).is_file())
-            infos = {root: system.info(root)} if is_file else system.find(root, detail=True)
+            is_file = is_on_web(path) or (not is_url(path) and Path(path).is_file())
+            infos = {root: system.info(root)} if is_file else files_under(path)
             digest, files = _digests(system, root, infos, may_read=not is_url(path))
-            if is_on_web:
+            if is_on_web(path):
                 linked = system.find(f"{root}/") if is_folder(path) else [root]
             else:
                 linked = linked_files(path) if is_file else []
-            if not linked:
-                return cls(digest, None, files)
-            linked_digest, more = _digests(system, root, {name: system.info(name) for name in linked}, may_read=True)
-        return cls(digest, linked_digest, files | more)
+            linked_infos = {name: system.info(name) for name in linked}
+            linked_digest, more = _digests(system, root, linked_infos, may_read=True)
+        stored_bytes = sum(info["size"] or 0 for info in (infos | linked_infos).values())
+        return cls(digest, linked_digest if linked else None, files | more, stored_bytes)
 
     def changed_files(self, now: "Fingerprint") -> list[str]:
         """Returns the names of the files that were changed, added or removed."""
@@ -63,8 +52,7 @@ def _digests(system: Any, root: str, infos: dict[str, Any], may_read: bool) -> t
     is_read = may_read and sum(info["size"] or 0 for info in infos.values()) <= _MOST_BYTES_TO_HASH
     whole, each = hashlib.sha256(), {}
     for name, info in sorted(infos.items()):
-        version = next((info[key] for key in _VERSION_KEYS if info.get(key)), "")
-        content = f"\0{info['size']}\0".encode() + (system.cat_file(name) if is_read else str(version).encode())
+        content = f"\0{info['size']}\0".encode() + (system.cat_file(name) if is_read else version_of(info).encode())
         # A file outside the input goes by its last name, so that moving both together changes nothing.
         own_name = name.removeprefix(root) if name.startswith(root) else name.rpartition("/")[2]
         whole.update(own_name.encode() + content)

@@ -13,7 +13,7 @@ from gpudepth.backends.workspace import Box
 from gpudepth.errors import InputError, from_extra
 from gpudepth.files.dataset import Dataset, ReadOptions
 from gpudepth.files.lazy import LazyArray, common_type, widened
-from gpudepth.files.places import absolute, file_system, is_url, open_file
+from gpudepth.files.places import File, absolute, file_info, file_system, is_url, located, open_file
 from gpudepth.files.roles import find_roles
 from gpudepth.inputs.conversion import exceeds_float64
 from gpudepth.inputs.limits import check_expansion, check_size
@@ -25,12 +25,26 @@ _CELLS_A_BATCH = 2**20
 class _ArrowBatch:
     """One batch of an Arrow file, which is read as a fragment of Parquet is."""
 
-    path: str
+    file: File
     number: int
 
     def to_batches(self, columns: list[str], **options: Any) -> list[Any]:
-        with open_file(self.path) as file:
+        with open_file(self.file) as file:
             return [next(_arrow_batches(file, self.number)).select(columns)]
+
+
+@dataclass(frozen=True)
+class _RemoteFiles:
+    """As much of a file system as pyarrow needs to open some files that have been found already."""
+
+    files: dict[str, File]
+    protocol = "remote"
+
+    def isfile(self, path: str) -> bool:
+        return path in self.files
+
+    def open(self, path: str, mode: str) -> IO[bytes]:
+        return open_file(self.files[path])
 
 
 def _arrow_batches(file: IO[bytes], first: int) -> Iterator[Any]:
@@ -46,9 +60,10 @@ def _arrow_batches(file: IO[bytes], first: int) -> Iterator[Any]:
 class _Table(LazyArray):
     """Some numeric columns of a table whose parts can each be read alone."""
 
-    def __init__(self, parts: list[Any], lengths: list[int], schema: Any, name: str) -> None:
+    def __init__(self, parts: list[Any], lengths: list[int], schema: Any, name: str, is_remote: bool) -> None:
         self._parts, self._starts, self.schema, self.name = parts, [0, *accumulate(lengths)], schema, name
         self.shape, self.chunks = (self._starts[-1], len(schema)), (max(lengths, default=1), 1)
+        self.is_remote = is_remote
 
     def choose(self, columns: list[str]) -> None:
         """Makes those columns the array's."""
@@ -67,9 +82,15 @@ class _Table(LazyArray):
         return all(ends and max(-ends["min"], ends["max"]) <= 2**53 for ends in known)
 
     def batches(self, rows: slice, columns: list[str]) -> Iterator[Any]:
-        options = {"schema": self.schema, "columns": columns, "batch_size": max(1, _CELLS_A_BATCH // len(columns))}
+        library, batch_rows = from_extra("files", "pyarrow.dataset"), min(rows.stop, _CELLS_A_BATCH // len(columns))
+        options = {"schema": self.schema, "columns": columns, "batch_size": max(1, batch_rows)}
         for part, at, stop in zip(self._parts, self._starts, self._starts[1:], strict=False):
-            for batch in part.to_batches(**options, batch_readahead=1) if at < rows.stop and stop > rows.start else ():
+            if at >= rows.stop or stop <= rows.start:
+                continue
+            # A row group is fetched in one piece, unless only its first pages are wanted.
+            is_whole = 2 * (rows.stop - at) > stop - at
+            scan = library.ParquetFragmentScanOptions(pre_buffer=is_whole, use_buffered_stream=not is_whole)
+            for batch in part.to_batches(**options, batch_readahead=1, fragment_scan_options=scan):
                 yield batch[max(0, rows.start - at) : rows.stop - at]
                 if (at := at + len(batch)) >= rows.stop:
                     return
@@ -102,14 +123,16 @@ def read_parquet(path: str, name: str, options: ReadOptions) -> Dataset:
     system, root = file_system(path)
     source = {"format": "parquet", "filesystem": system if is_url(path) else None}
     listed = library.dataset(root, schema=arrow.schema([]), **source).files  # with a schema, it opens none
-    files = [
-        file for file in listed if file.endswith(".parquet") or is_parquet(absolute(path) + file.removeprefix(root))
-    ]
+    places = {file: absolute(path) + file.removeprefix(root) for file in listed}
+    files = [file for file in listed if file.endswith(".parquet") or is_parquet(places[file])]
     if not files:
         raise InputError(
             f"{path}: Is a directory, with neither a finished Zarr store nor Parquet files in it; "
             "`gpudepth curves` reads a folder that has a file for each curve"
         )
+    if is_url(path):
+        systems, found = from_extra("files", "pyarrow.fs"), {file: located(places[file]) for file in files}
+        source["filesystem"] = systems.PyFileSystem(systems.FSSpecHandler(_RemoteFiles(found)))
     dataset = library.dataset(
         files, partitioning="hive" if files != [root] else None, partition_base_dir=root, **source
     )
@@ -119,22 +142,24 @@ def read_parquet(path: str, name: str, options: ReadOptions) -> Dataset:
         raise InputError(f"{strangers[0]}: its columns are not those of {files[0]}")
     parts = [part for fragment in fragments for part in fragment.split_by_row_group()]
     schema = arrow.unify_schemas([dataset.schema, *schemas], promote_options="permissive")
-    table = _Table(parts, [part.row_groups[0].num_rows for part in parts], schema, name)
-    sizes = sum(part.row_groups[0].total_byte_size for part in parts), sum(map(system.size, files))
-    return _dataset(table, {*schema.names} - {*schemas[0].names}, *sizes, options)
+    table = _Table(parts, [part.row_groups[0].num_rows for part in parts], schema, name, is_url(path))
+    unpacked = sum(part.row_groups[0].total_byte_size for part in parts)
+    stored = sum(file_info(places[file])["size"] for file in files)
+    return _dataset(table, {*schema.names} - {*schemas[0].names}, unpacked, stored, options)
 
 
 def read_arrow(path: str, name: str, options: ReadOptions) -> Dataset:
     """Goes through the file once, as it does not say how long its batches are."""
-    lengths, size, stored = [], 0, file_system(path)[0].size(path)
+    lengths, size, stored = [], 0, file_info(path)["size"]
     with open_file(path) as file:
         for batch in _arrow_batches(file, 0):
             lengths.append(len(batch))
             check_expansion(0 if options.is_lazy else (size := size + batch.nbytes), stored, name, "use gpudepth batch")
     if not lengths:
         raise InputError(f"{name}: there are no rows")
-    parts = [_ArrowBatch(absolute(path), number) for number in range(len(lengths))]
-    return _dataset(_Table(parts, lengths, batch.schema, name), set(), size, stored, options)
+    whole = located(path)
+    parts = [_ArrowBatch(whole, number) for number in range(len(lengths))]
+    return _dataset(_Table(parts, lengths, batch.schema, name, is_url(path)), set(), size, stored, options)
 
 
 def _dataset(table: _Table, keys: set[str], unpacked: int, stored: int, options: ReadOptions) -> Dataset:

@@ -2,20 +2,32 @@
 
 import math
 import os
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
+from functools import partial
 from itertools import accumulate
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpudepth.backends.workspace import Box, spans
+from gpudepth.backends.workspace import Box, boxes, round_up, spans
 from gpudepth.errors import InputError
+from gpudepth.files.blocks import LEAST_BYTES_A_REQUEST
 from gpudepth.files.places import reading
 from gpudepth.inputs.conversion import exceeds_float64
 from gpudepth.inputs.decimals import decimal_values
 from gpudepth.inputs.table import as_table
+
+_FILES_AT_ONCE = 16
+_LEAST_GAP_TO_SKIP = 16
+_MOST_VALUES_KEPT = 2**21
+_LEAST_VALUES_SAMPLED, _MOST_VALUES_SAMPLED = 2**22, 2**24
+_MOST_CHANNELS = 64
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
 class LazyArray(ABC):
@@ -24,6 +36,9 @@ class LazyArray(ABC):
     dtype: np.dtype[Any]
     chunks: tuple[int, ...]
     """The least box that can be read; to read part of one costs as much as all of it."""
+    is_remote: bool = False
+    """Whether a read is a download."""
+    _whole: NDArray[Any] | None = None
 
     @abstractmethod
     def read(self, box: Box) -> NDArray[Any]:
@@ -32,11 +47,22 @@ class LazyArray(ABC):
     def __getitem__(self, box: slice | Box) -> NDArray[Any]:
         given = (*(box if isinstance(box, tuple) else [box]), *[slice(None)] * self.ndim)
         box = tuple(slice(*span.indices(length)[:2]) for span, length in zip(given, self.shape, strict=False))
+        if self._whole is not None:
+            return self._whole[box].copy()
         with reading(self.name, f"the values at [{', '.join(f'{s.start}:{s.stop}' for s in box)}] cannot be read: "):
             values = np.asarray(self.read(box), self.dtype)
             if values.shape != box_shape(box):
                 raise ValueError("it holds less than its header says")
         return values
+
+    def reader_of(self, box: Box) -> Callable[[], NDArray[Any]]:
+        """Returns a function that reads a box. It pickles with no more of the array than that needs."""
+        return partial(self.__getitem__, box) if self._whole is None else self._whole[box].copy
+
+    def keep_if_small(self) -> None:
+        """Downloads a small array for good, as a look at it would cost as much as a pass."""
+        if self.is_remote and self._whole is None and math.prod(self.shape) <= _MOST_VALUES_KEPT:
+            self._whole = self[:]
 
     def __len__(self) -> int:
         return self.shape[0]
@@ -60,6 +86,7 @@ class _Arranged(LazyArray):
         self.shape, self.chunks = (
             tuple(1 if k is None else own[k] for k in order) for own in (source.shape, source.chunks)
         )
+        self.is_remote = source.is_remote
 
     def read(self, box: Box) -> NDArray[Any]:
         own = tuple(box[self._order.index(k)] if k in self._order else slice(1) for k in range(self._source.ndim))
@@ -79,14 +106,16 @@ class _Selected(LazyArray):
     def __init__(self, source: LazyArray, axis: int, places: Places) -> None:
         self._source, self._axis, self._places, self.name, self.dtype = source, axis, places, source.name, source.dtype
         self.shape, self.chunks = (*source.shape[:axis], len(places), *source.shape[axis + 1 :]), source.chunks
+        self.is_remote = source.is_remote
 
     def read(self, box: Box) -> NDArray[Any]:
-        """Reads apart the rows that lie apart, as those between them may be many."""
+        """Reads apart the places that lie over a chunk apart, as those between them may be many."""
         axis, places, parts = self._axis, np.asarray(self._places[box[self._axis]]), []
-        for run in np.split(places, np.flatnonzero(np.abs(np.diff(places)) > 1) + 1) if axis == 0 else [places]:
+        longest_step = max(self.chunks[axis], _LEAST_GAP_TO_SKIP if axis else 1)
+        for run in np.split(places, np.flatnonzero(np.abs(np.diff(places)) > longest_step) + 1):
             span = slice(int(run.min()), int(run.max()) + 1)
             parts.append(self._source[(*box[:axis], span, *box[axis + 1 :])].take(run - span.start, axis))
-        return np.concatenate(parts) if len(parts) > 1 else parts[0]
+        return np.concatenate(parts, axis) if len(parts) > 1 else parts[0]
 
 
 def selected(values: Values, axis: int, places: Places) -> Values:
@@ -105,15 +134,27 @@ class Concatenated(LazyArray):
         self._starts = [0, *accumulate(source.shape[axis] for source in sources)]
         self.shape = (*sources[0].shape[:axis], self._starts[-1], *sources[0].shape[axis + 1 :])
         self.chunks = getattr(sources[0], "chunks", (1,) * len(self.shape))
+        self.is_remote = any(map(is_remote, sources))
 
     def read(self, box: Box) -> NDArray[Any]:
+        """Downloads from several sources at once."""
         values, axis, span = np.empty(box_shape(box), self.dtype), self._axis, box[self._axis]
-        for source, start, stop in zip(self._sources, self._starts, self._starts[1:], strict=False):
-            if (low := max(span.start, start)) < (high := min(span.stop, stop)):
-                part = source[(*box[:axis], slice(low - start, high - start), *box[axis + 1 :])]
-                values[(slice(None),) * axis + (slice(low - span.start, high - span.start),)] = widened(
-                    part, self.dtype
-                )
+
+        def fill(source: Values, start: int, stop: int) -> None:
+            low, high = max(span.start, start), min(span.stop, stop)
+            part = source[(*box[:axis], slice(low - start, high - start), *box[axis + 1 :])]
+            values[(slice(None),) * axis + (slice(low - span.start, high - span.start),)] = widened(part, self.dtype)
+
+        parts = zip(self._sources, self._starts, self._starts[1:], strict=False)
+        met = [(source, start, stop) for source, start, stop in parts if max(span.start, start) < min(span.stop, stop)]
+        if not self.is_remote or len(met) == 1:
+            for part in met:
+                fill(*part)
+            return values
+        # Threads that each silence a warning may leave the filters changed.
+        with warnings.catch_warnings(), ThreadPoolExecutor(_FILES_AT_ONCE) as threads:
+            for filling in [threads.submit(copy_context().run, fill, *part) for part in met]:
+                filling.result()
         return values
 
 
@@ -123,17 +164,59 @@ class Mapped(LazyArray):
     def __init__(self, source: Values, function: Callable[..., NDArray[Any]], dtype: np.dtype[Any], name: str) -> None:
         self._source, self._function, self.dtype, self.name = source, function, dtype, name
         self.shape, self.chunks = source.shape, getattr(source, "chunks", (1,) * source.ndim)
+        self.is_remote = is_remote(source)
 
     def read(self, box: Box) -> NDArray[Any]:
         return self._function(self._source[box], self.dtype)
 
 
+def is_remote(values: Values) -> bool:
+    return isinstance(values, LazyArray) and values.is_remote
+
+
+def grown(chunks: Sequence[int], shape: Sequence[int], cells: int) -> tuple[int, ...]:
+    """Returns the sides of a box of whole chunks with about that many values or more, longest along the last axis."""
+    sides = [min(chunk, length) for chunk, length in zip(chunks, shape, strict=True)]
+    for axis in reversed(range(len(sides))):
+        sides[axis] = min(shape[axis], sides[axis] * max(1, cells // max(1, math.prod(sides))))
+    return tuple(sides)
+
+
+def chunks_to_request(chunks: Sequence[int], shape: Sequence[int], dtype: np.dtype[Any]) -> tuple[int, ...]:
+    """Returns the least box of a remote file that is worth a request, given the chunks that lie in it in order."""
+    return grown(chunks, shape, LEAST_BYTES_A_REQUEST // dtype.itemsize)
+
+
 def first_values(values: Values, count: int = 2**20) -> NDArray[Any]:
     """Returns a loaded array as it is, and about that many of the first values of one that stays in its file."""
-    box: list[slice] = []
-    for length in reversed(values.shape):
-        box, count = [slice(0, count), *box], max(1, count // length)
-    return values[tuple(box)] if isinstance(values, LazyArray) else values
+    if not isinstance(values, LazyArray):
+        return values
+    values.keep_if_small()
+    return values[_first_box(values.shape, count)]
+
+
+def _first_box(shape: Sequence[int], count: int) -> Box:
+    return tuple(slice(0, side) for side in grown([1] * len(shape), shape, count))
+
+
+def some_values(values: Values, count: int = 2**20) -> NDArray[Any]:
+    """Returns what `first_values` does, or a flat sample of that if its chunks are a large share of the array.
+
+    The first curve of an ensemble may lie in every chunk.
+    """
+    if not isinstance(values, LazyArray):
+        return values
+    values.keep_if_small()
+    first, size = _first_box(values.shape, count), math.prod(values.shape)
+    sides = list(grown(values.chunks, values.shape, count // 16))
+    sides[-1] = values.shape[-1] if values.shape[-1] <= _MOST_CHANNELS else sides[-1]
+    affordable = min(max(size // 8, 0 if values.is_remote else _LEAST_VALUES_SAMPLED), _MOST_VALUES_SAMPLED)
+    if size <= _MOST_VALUES_KEPT or math.prod(map(round_up, box_shape(first), sides)) <= affordable:
+        return values[first]
+    blocks = list(boxes(box_shape(first), sides))
+    spread = np.arange(max(1, affordable // math.prod(sides))) * _GOLDEN_RATIO % 1
+    chosen = np.unique((spread * len(blocks)).astype(np.int64))
+    return np.concatenate([values[blocks[k]].ravel() for k in chosen.tolist()])
 
 
 def has_long_integers(values: Values) -> bool:

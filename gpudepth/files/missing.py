@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from gpudepth.arrays import Mask
 from gpudepth.errors import InputError
 from gpudepth.files.dataset import Dataset, ReadOptions
-from gpudepth.files.lazy import LazyArray, Mapped, first_values, has_long_integers, row_spans, selected
+from gpudepth.files.lazy import LazyArray, Mapped, first_values, has_long_integers, row_spans, selected, some_values
 from gpudepth.files.numbers import parse_number
 from gpudepth.files.spool import spooled
 
@@ -48,7 +48,7 @@ def refuse_codes(data: Dataset, options: ReadOptions) -> None:
     points a column at a time."""
     if "none" in options.missing:
         return
-    values, found = first_values(data.values), dict[str, str]()
+    values, found = (some_values if options.are_curves else first_values)(data.values), dict[str, str]()
     width = 1 if options.are_curves else values.shape[1]
     ends = np.concatenate([_ends(values[span], width) for span in row_spans(values, _CELLS_A_CHECK)])
     for ending in (np.fmin.reduce(ends), np.fmax.reduce(ends)):

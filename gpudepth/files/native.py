@@ -8,11 +8,12 @@ import os
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 from gpudepth.errors import InputError, from_extra
-from gpudepth.files.places import file_system, is_url, open_file
+from gpudepth.files.places import file_system, files_under, is_on_web, is_url, open_file, storage_options
 from gpudepth.inputs.limits import check_expansion
 
 _LEAST_SHARE_STORED = 0.01
@@ -43,9 +44,9 @@ def zarr_arrays(path: str) -> tuple[str, dict[str, Any]]:
     zarr = from_extra("files", "zarr")
     try:
         group, _, key = path.replace("\\", "/").rpartition("/")
-        return group, {key: zarr.open_array(path, mode="r")}
+        return group, {key: zarr.open_array(path, mode="r", storage_options=storage_options(path))}
     except (FileNotFoundError, ValueError):
-        root = zarr.open_group(path, mode="r", use_consolidated=False)
+        root = zarr.open_group(path, mode="r", use_consolidated=False, storage_options=storage_options(path))
     with warnings.catch_warnings(action="ignore"):  # of files in the store that are not Zarr's
         nodes = sorted(root.members(max_depth=None, use_consolidated_for_children=False))
     return path, {key: node for key, node in nodes if isinstance(node, zarr.Array)}
@@ -72,13 +73,32 @@ def check_is_stored(array: Any, path: str, key: str, file: str, is_lazy: bool) -
         stored_bytes = array.id.get_storage_size()
         count = array.id.get_num_chunks() if array.chunks else stored_bytes / size
     else:  # Zarr's own count goes through every chunk that is claimed
-        system, folder = file_system(f"{path}/{key}")
-        sizes = [info["size"] for chunk, info in system.find(folder, detail=True).items() if chunk[-1].isdecimal()]
+        sizes = list(_stored_chunks(f"{path}/{key}").values())
         count, stored_bytes = len(sizes), size if None in sizes else sum(sizes)
     if count < _LEAST_SHARE_STORED * math.prod(-(-n // step) for n, step in zip(array.shape, steps, strict=True)):
         raise InputError(f"{name} claims the shape {tuple(array.shape)}, but holds less than 1% of it")
     if not is_lazy:
         check_expansion(size, stored_bytes, name, "use gpudepth batch")
+
+
+def _stored_chunks(path: str) -> dict[str, Any]:
+    """Returns the size of each file of a Zarr array that holds values, by its name in the array."""
+    start = f"{file_system(path)[1]}/"
+    return {file.removeprefix(start): info["size"] for file, info in files_under(path).items() if file[-1].isdecimal()}
+
+
+def check_has_every_chunk(array: Any, path: str, name: str, fill: float) -> None:
+    """Refuses a Zarr array that lacks a chunk. Zarr leaves out one that is all `fill`, but it may be lost."""
+    steps, stored = array.shards or array.chunks, _stored_chunks(path)
+    counts = [-(-length // step) for length, step in zip(array.shape, steps, strict=True)]
+    if not counts or (is_on_web(path) and not stored):  # a web server need not list its files
+        return
+    for chunk in map(array.metadata.encode_chunk_key, product(*map(range, counts))):
+        if chunk not in stored:
+            raise InputError(
+                f"{name} lacks the chunk {chunk}, which would read as {fill:g}; restore it if it was lost, or give "
+                f"--missing=none if its values are all {fill:g}, or --missing={fill:g} if that value means missing"
+            )
 
 
 def _sources(array: Any, path: str) -> Iterator[tuple[str, str, Path | None]]:

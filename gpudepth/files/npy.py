@@ -10,12 +10,12 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpudepth.backends.workspace import Box, spans
 from gpudepth.errors import InputError
 from gpudepth.files.arrays import Variable, array_dataset, choose_variables
 from gpudepth.files.dataset import Dataset, ReadOptions
-from gpudepth.files.lazy import LazyArray, arranged, box_shape
-from gpudepth.files.places import absolute, file_system, is_url, reading
+from gpudepth.files.flat import FlatArray
+from gpudepth.files.lazy import arranged
+from gpudepth.files.places import is_url, located, reading
 from gpudepth.files.spool import spooled
 from gpudepth.inputs.limits import check_expansion, check_size
 
@@ -54,36 +54,6 @@ class _Header:
         return math.prod(self.shape) * self.dtype.itemsize
 
 
-class _NpyFile(LazyArray):
-    def __init__(self, path: str, header: _Header, offset: int) -> None:
-        self.name, self._path, self._offset = path, absolute(path), offset
-        self.shape, self.dtype, self.chunks = header.shape, header.dtype, (1,) * len(header.shape)
-
-    def read(self, box: Box) -> NDArray[Any]:
-        values, strides = np.empty(box_shape(box), self.dtype), self._mapped_strides()
-        first = self._offset + sum(span.start * stride for span, stride in zip(box, strides, strict=True))
-        for rows in spans(values.shape[0], max(1, _BYTES_A_READ // strides[0])):
-            if is_url(self._path):
-                self._fetch(first + rows.start * strides[0], strides, values[rows])
-            else:  # mapped anew each time, so that few pages count as this process's
-                values[rows] = np.memmap(self._path, self.dtype, "r", self._offset, self.shape)[box][rows]
-        return values
-
-    def _mapped_strides(self) -> list[int]:
-        return [self.dtype.itemsize * math.prod(self.shape[k + 1 :]) for k in range(self.ndim)]
-
-    def _fetch(self, first: int, strides: list[int], target: NDArray[Any]) -> None:
-        """Fills the target in one request if little lies between the rows, and otherwise in one for each."""
-        parts = [target] if strides[0] - target[0].nbytes < 2**16 else [row[None] for row in target]
-        length = self.dtype.itemsize + sum((n - 1) * stride for n, stride in zip(parts[0].shape, strides, strict=True))
-        starts, (system, path) = [first + k * strides[0] for k in range(len(parts))], file_system(self._path)
-        contents = system.cat_ranges([path] * len(parts), starts, [at + length for at in starts])
-        for part, content in zip(parts, contents, strict=True):
-            if isinstance(content, Exception):
-                raise content
-            part[...] = np.ndarray(part.shape, self.dtype, content, strides=strides)
-
-
 def read_npy(file: IO[bytes], path: str | None, name: str, options: ReadOptions) -> Dataset:
     """Reads a .npy file. `path` is that of `file`, if it can be opened again."""
     if path is None:
@@ -95,7 +65,7 @@ def read_npy(file: IO[bytes], path: str | None, name: str, options: ReadOptions)
         raise InputError(f"{name}: {_SHORT}")
     if not options.is_lazy and not is_url(path):
         return array_dataset([Variable("", np.load(Path(path), mmap_mode="r", allow_pickle=False))], name, options)
-    stored = _NpyFile(path, header, offset)
+    stored = FlatArray(located(path), offset, header.shape, header.dtype, path)
     values = arranged(stored, range(stored.ndim)[::-1]) if header.is_reversed else stored
     return array_dataset([Variable("", values)], name, options)
 

@@ -1,14 +1,34 @@
 """Paths, and fsspec's URLs."""
 
 import re
+import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, cast
 
 from gpudepth.errors import InputError, MissingExtraError, ServiceError, UnreadableError, from_extra
+from gpudepth.files.blocks import BlockReader, RemoteFile
+from gpudepth.files.storage import current_storage, known_files
 
 ZARR_ROOTS = ("zarr.json", ".zgroup", ".zarray")
+
+File = str | RemoteFile
+"""A file that any process can open."""
+
+_VERSION_KEYS = (
+    "ETag",
+    "etag",
+    "md5Hash",
+    "mtime",
+    "last_modified",
+    "LastModified",
+    "Last-Modified",
+    "updated",
+    "created",
+)
+_NO_CREDENTIALS = ("NoCredentialsError", "PartialCredentialsError")
+_MISTAKES = (*_NO_CREDENTIALS, "ProfileNotFound", "ParamValidationError", "InvalidRegionError", "InvalidURL")
 
 
 def is_url(path: str) -> bool:
@@ -29,43 +49,94 @@ def absolute(path: str) -> str:
     return path.rstrip("/") if is_url(path := plain(path)) else str(Path(path).resolve())
 
 
+def storage_options(path: str) -> dict[str, Any] | None:
+    """Returns fsspec's options for a URL, and None for a path. No listing is kept, as other processes write too."""
+    if not is_url(path):
+        return None
+    # To fetch a large object in parts, s3fs would first ask for the size of every object.
+    own = {"max_concurrency": 1} if path.startswith(("s3://", "s3a://")) else {}
+    return {"use_listings_cache": False, **own, **current_storage.get().options_for(path)}
+
+
 def file_system(path: str) -> tuple[Any, str]:
-    """Returns the file system and the path in it. It keeps no listings, as other processes write too."""
+    """Returns the file system and the path in it."""
     import fsspec
 
-    if not is_url(path):
+    if (options := storage_options(path)) is None:
         return fsspec.filesystem("file"), Path(path).resolve().as_posix()
     if path.startswith("s3://"):
         from_extra("s3", "s3fs")
     try:
-        system, inner = fsspec.core.url_to_fs(path, use_listings_cache=False)
+        system, inner = fsspec.core.url_to_fs(path, **options)
     except (ImportError, ValueError) as error:
         raise InputError(f"{path}: {error}") from error
     return system, inner.rstrip("/")
 
 
-def open_file(path: str) -> BinaryIO:
-    if not is_url(path):
-        return Path(path).open("rb")
-    system, inner = file_system(path)
-    file: BinaryIO = system.open(inner, "rb")
-    return file
+def file_info(path: str) -> dict[str, Any]:
+    """Returns what the file system says of a file or a folder, or what it has said in this job."""
+    known = known_files.get()
+    if known is None or not is_url(path):
+        system, inner = file_system(path)
+        return dict(system.info(inner))
+    if path not in known:
+        system, inner = file_system(path)
+        known[path] = system.info(inner)
+    return known[path]
+
+
+def files_under(path: str) -> dict[str, dict[str, Any]]:
+    """Returns what the file system now says of a file, or of each one under a folder, by its path in that system."""
+    system, root = file_system(path)
+    infos: dict[str, dict[str, Any]] = system.find(root, detail=True)
+    if (known := known_files.get()) is not None and not is_on_web(path):
+        known.update({absolute(path) + name.removeprefix(root): info for name, info in infos.items()})
+    return infos
+
+
+def version_of(info: dict[str, Any]) -> str:
+    """Returns a file's ETag or time, or nothing if the file system has given neither."""
+    return str(next((info[key] for key in _VERSION_KEYS if info.get(key)), ""))
+
+
+def located(path: str) -> File:
+    """Returns the file as it is now. One whose size the server does not tell can only be read from start to end."""
+    if not is_url(path) or (info := file_info(path))["size"] is None:
+        return absolute(path)
+    return RemoteFile(path, info["size"], version_of(info) or secrets.token_hex(8), *file_system(path))
+
+
+def open_file(file: File) -> BinaryIO:
+    file = located(file) if isinstance(file, str) and is_url(file) else file
+    if isinstance(file, RemoteFile):
+        return cast(BinaryIO, BlockReader(file))
+    if not is_url(file):
+        return Path(file).open("rb")
+    system, inner = file_system(file)
+    return cast(BinaryIO, system.open(inner, "rb"))
+
+
+def is_on_web(path: str) -> bool:
+    return path.startswith(("http://", "https://"))
 
 
 def is_folder(path: str) -> bool:
     if not is_url(path):
         return Path(path).is_dir()
-    system, inner = file_system(path)
-    if path.startswith("http"):
+    if is_on_web(path):
+        system, inner = file_system(path)
         return any(system.exists(f"{inner}/{name}") for name in ZARR_ROOTS)
-    return bool(system.info(inner)["type"] == "directory")  # `isdir` would take an outage for a "no"
+    return bool(file_info(path)["type"] == "directory")  # `isdir` would take an outage for a "no"
 
 
 def names_in(folder: str) -> list[str]:
     if not is_url(folder):
         return [entry.name for entry in Path(folder).iterdir()]
     system, inner = file_system(folder)
-    return [entry.rstrip("/").rpartition("/")[2] for entry in system.ls(inner, detail=False)]
+    infos = {info["name"].rstrip("/").rpartition("/")[2]: info for info in system.ls(inner, detail=True)}
+    if (known := known_files.get()) is not None and not is_on_web(folder):
+        known.update({f"{absolute(folder)}/{name}": info for name, info in infos.items() if name})
+    return list(infos)
 
 
 @contextmanager
@@ -76,15 +147,24 @@ def reading(name: str, what: str = "") -> Iterator[None]:
     except (InputError, MissingExtraError, ServiceError):
         raise
     except FileNotFoundError as error:
-        raise UnreadableError(f"{name}: No such file or directory") from error
+        fault = "the bucket does not exist" if _code_of(error) == "NoSuchBucket" else "No such file or directory"
+        raise UnreadableError(f"{name}: {fault}") from error
     except Exception as error:
         reason = getattr(error, "strerror", None) or str(error) or type(error).__name__
+        if type(error).__name__ in _NO_CREDENTIALS:
+            reason += "; give them, or for a public bucket give --input-option anon=true"
         raise (ServiceError if _is_outage(error) else UnreadableError)(f"{name}: {what}{reason}") from error
+
+
+def _code_of(error: BaseException) -> str | None:
+    """Returns S3's name for an error, which s3fs has turned into one of Python's."""
+    code: str | None = getattr(error.__cause__, "response", {}).get("Error", {}).get("Code")
+    return code
 
 
 def _is_outage(error: BaseException | None) -> bool:
     """Returns whether another try may succeed. Expired credentials are renewed when a job starts again."""
-    if error is None:
+    if error is None or type(error).__name__ in _MISTAKES:
         return False
     if isinstance(error, PermissionError):
         return bool(

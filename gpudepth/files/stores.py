@@ -4,7 +4,6 @@ import re
 import warnings
 from contextlib import ExitStack, suppress
 from dataclasses import replace
-from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -14,10 +13,12 @@ from gpudepth.backends.workspace import Box
 from gpudepth.errors import from_extra
 from gpudepth.files import native
 from gpudepth.files.arrays import Variable, array_dataset, as_texts, choose_variables
+from gpudepth.files.chunked import ZarrArray, hdf5_array
+from gpudepth.files.classic import open_classic
 from gpudepth.files.dataset import Dataset, ReadOptions
 from gpudepth.files.decoding import Decoding
 from gpudepth.files.lazy import LazyArray, Mapped, arranged, row_spans
-from gpudepth.files.places import absolute, is_url, open_file
+from gpudepth.files.places import absolute, is_url, located, open_file, storage_options
 from gpudepth.inputs.conversion import exceeds_float64
 from gpudepth.inputs.limits import check_size
 
@@ -27,41 +28,17 @@ _DECODERS = ("mask_and_scale", "decode_times", "decode_timedelta", "decode_coord
 _AS_STORED = dict.fromkeys([*_DECODERS, "cache", "create_default_indexes"], False)
 
 
-class _Stored(LazyArray):
-    """An array as it is stored. Its file is opened for each read, but a Zarr array holds none, and is kept."""
-
-    def __init__(self, kind: Format, path: str, key: str, array: Any, own: Any, name: str) -> None:
-        """Describes `array`, which may be xarray's. `own`, that of h5py or zarr, is read if it has the same shape."""
-        self._is_native = own is not None and own.shape == array.shape
-        self._kind, self._path, self._key = kind, path, key
-        self.name, self.shape, self.dtype = name, tuple(array.shape), np.dtype(array.dtype).newbyteorder("=")
-        self.chunks = tuple(getattr(own, "chunks", None) or [1] * len(self.shape))
-
-    @cached_property
-    def _zarr(self) -> Any:
-        return from_extra("files", "zarr").open_array(f"{self._path}/{self._key}", mode="r")
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_zarr"}
-
-    def read(self, box: Box) -> NDArray[Any]:
-        if self._kind == "zarr":
-            return np.asarray(self._zarr[box])
-        with ExitStack() as stack:
-            if self._is_native:
-                return np.asarray(stack.enter_context(native.open_hdf5(self._path))[self._key][box])
-            at, _, key = self._key.rpartition("/")
-            return np.array(_groups(self._kind, self._path, stack)[at][key][box])
-
-
 def read_store(kind: Format, path: str, name: str, options: ReadOptions) -> Dataset:
     path, arrays, groups, variables = absolute(path), dict[str, Any](), dict[str, Any](), []
+    classic = dict[str, LazyArray]()
     with ExitStack() as stack, warnings.catch_warnings(action="ignore"):  # of how xarray decodes a coordinate
         if kind == "zarr":
             path, arrays = native.zarr_arrays(path)
-        elif kind != "classic netcdf":
+        elif kind == "classic netcdf":
+            groups[""], classic = open_classic(located(path), name)
+        else:
             arrays = native.hdf5_arrays(stack.enter_context(native.open_hdf5(path)), list(options.variables or ()))
-        if kind == "classic netcdf" or native.have_dimensions(arrays.values()):
+        if native.have_dimensions(arrays.values()):
             groups = _groups(kind, path, stack)
         for key in (f"{at}/{dim}".lstrip("/") for at, group in groups.items() for dim in group.coords):
             native.check_is_stored(arrays.get(key), path, key, name, is_lazy=False)
@@ -73,29 +50,57 @@ def read_store(kind: Format, path: str, name: str, options: ReadOptions) -> Data
         for key in choose_variables(shapes, name, options):
             array, own = found[key], arrays.get(key)
             native.check_is_stored(own, path, key, name, options.is_lazy)
-            stored, fill = (
-                _Stored(kind, path, key, array, own, name),
-                getattr(own, "fill_value" if kind == "zarr" else "fillvalue", None),
-            )
+            stored = classic[key] if classic else _as_stored(kind, path, key, array, own, name)
+            fill = getattr(own, "fill_value" if kind == "zarr" else "fillvalue", None)
             decoding = Decoding.of(stored.dtype, array.attrs, fill, is_netcdf=bool(groups) and kind != "zarr")
-            if fill is not None and not np.isnan(decoding.decoded(np.full(1, fill, stored.dtype))).any():
+            unwritten = float(decoding.decoded(np.full(1, fill or 0, stored.dtype))[0])
+            if not np.isnan(unwritten):
                 native.check_sources(own, path, f"{name}: {key}")
+                if kind == "zarr" and stored.dtype.kind != "b" and not _is_settled(unwritten, options):
+                    native.check_has_every_chunk(own, f"{path}/{key}", f"{name}: {key}", unwritten)
             variable = Variable(key, Mapped(stored, decoding.in_type, _decoded_type(stored, decoding), name))
             variables.append(_described(variable, kind, array, decoded))
     return array_dataset(variables, name, options)
 
 
+def _is_settled(value: float, options: ReadOptions) -> bool:
+    """Returns whether --missing says if that value was measured."""
+    return "none" in options.missing or f"{value:g}" in options.missing
+
+
+def _as_stored(kind: Format, path: str, key: str, array: Any, own: Any, name: str) -> LazyArray:
+    """Returns the stored values of `array`, which may be xarray's. `own` is the same array in h5py or zarr."""
+    if kind == "zarr":
+        return ZarrArray(f"{path}/{key}", own, name)
+    if own is None or own.shape != array.shape:
+        return _Padded(path, key, array, name)
+    return hdf5_array(path, key, own, name)
+
+
+class _Padded(LazyArray):
+    """A variable of NetCDF that is shorter in its file than its dimensions are. xarray fills in the rest."""
+
+    def __init__(self, path: str, key: str, array: Any, name: str) -> None:
+        self._path, self._key, self.name, self.is_remote = path, key, name, is_url(path)
+        self.shape, self.dtype = tuple(array.shape), np.dtype(array.dtype).newbyteorder("=")
+        self.chunks = (1,) * len(self.shape)
+
+    def read(self, box: Box) -> NDArray[Any]:
+        with ExitStack() as stack:
+            at, _, key = self._key.rpartition("/")
+            return np.array(_groups("hdf5", self._path, stack)[at][key][box])
+
+
 def _groups(kind: Format, path: str, stack: ExitStack) -> dict[str, Any]:
     """Returns xarray's view of each group by its path, with nothing decoded. A lone Zarr array has none."""
     xarray, groups = from_extra("files", "xarray"), {}
-    source = stack.enter_context(open_file(path)) if is_url(path) and kind != "zarr" else path
-    if kind == "classic netcdf":
-        groups = {"": xarray.open_dataset(source, engine="scipy", **_AS_STORED)}
-    elif kind == "hdf5":
+    if kind == "hdf5":
+        source = stack.enter_context(open_file(path)) if is_url(path) else path
         groups = xarray.open_groups(source, engine="h5netcdf", phony_dims="sort", **_AS_STORED)
     else:
         with suppress(FileNotFoundError):
-            groups = xarray.open_groups(path, engine="zarr", consolidated=False, **_AS_STORED)
+            options = {"consolidated": False, "storage_options": storage_options(path)}
+            groups = xarray.open_groups(path, engine="zarr", **options, **_AS_STORED)
     return {at.strip("/"): stack.enter_context(group) for at, group in groups.items()}
 
 

@@ -1,0 +1,68 @@
+"""An array whose values lie in a file as they would in memory: in .npy, classic NetCDF, and HDF5 without chunks."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpudepth.backends.workspace import Box, spans
+from gpudepth.files.blocks import BLOCK_BYTES, BlockReader, RemoteFile
+from gpudepth.files.lazy import LazyArray, box_shape, chunks_to_request
+from gpudepth.files.places import File
+
+_BYTES_A_READ = 2**25
+
+
+class FlatArray(LazyArray):
+    def __init__(
+        self, file: File, offset: int, shape: Sequence[int], dtype: np.dtype[Any], name: str, row_bytes: int = 0
+    ) -> None:
+        """`row_bytes` is the step along the first axis, if other values lie between the rows."""
+        self._file, self._offset, self._stored_type, self.name = file, offset, dtype, name
+        self.shape, self.dtype, self.is_remote = tuple(shape), dtype.newbyteorder("="), isinstance(file, RemoteFile)
+        strides = [dtype.itemsize * math.prod(shape[k + 1 :]) for k in range(len(shape))]
+        self._strides = [row_bytes, *strides[1:]] if row_bytes else strides
+        self.chunks = chunks_to_request([1] * len(shape), shape, dtype) if self.is_remote else (1,) * len(shape)
+
+    @property
+    def end(self) -> int:
+        """The place in the file after its last value."""
+        return self._offset + self._extent(self.shape)
+
+    def _extent(self, shape: Sequence[int]) -> int:
+        """Returns the bytes from the first value to after the last, of a box with those lengths on the last axes."""
+        strides = self._strides[self.ndim - len(shape) :]
+        return self.dtype.itemsize + sum((length - 1) * stride for length, stride in zip(shape, strides, strict=True))
+
+    def read(self, box: Box) -> NDArray[Any]:
+        values = np.empty(box_shape(box), self.dtype)
+        if not values.size:
+            return values
+        first = self._offset + sum(span.start * stride for span, stride in zip(box, self._strides, strict=True))
+        if isinstance(self._file, RemoteFile):
+            self._download(BlockReader(self._file), first, values)
+            return values
+        if not box:
+            return self._view(np.memmap(self._file, np.uint8, "r", first, self._extent(())), ()).copy()
+        for rows in spans(len(values), max(1, _BYTES_A_READ // self._strides[0])):
+            # It is mapped anew each time, so that few pages count as this process's.
+            start, shape = first + rows.start * self._strides[0], values[rows].shape
+            values[rows] = self._view(np.memmap(self._file, np.uint8, "r", start, self._extent(shape)), shape)
+        return values
+
+    def _view(self, content: Any, shape: tuple[int, ...]) -> NDArray[Any]:
+        return np.ndarray(shape, self._stored_type, content, strides=self._strides[self.ndim - len(shape) :])
+
+    def _download(self, file: BlockReader, first: int, values: NDArray[Any]) -> None:
+        """Fills the values from ranges of the file that have no long gaps."""
+        outer = self.ndim  # the axes before this one have a range for each index
+        while outer and self._strides[outer - 1] - self._extent(values.shape[outer:]) < BLOCK_BYTES:
+            outer -= 1
+        shape, indices = values.shape[outer:], list(np.ndindex(values.shape[:outer]))
+        starts = [first + sum(map(math.prod, zip(index, self._strides, strict=False))) for index in indices]
+        file.expect((start, start + self._extent(shape)) for start in starts)
+        for index, start in zip(indices, starts, strict=True):
+            file.seek(start)
+            values[index] = self._view(file.read(self._extent(shape)), shape)
