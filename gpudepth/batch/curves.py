@@ -15,6 +15,7 @@ from gpudepth.backends.workspace import Box, boxes, spans
 from gpudepth.batch.runner import Runner, Tile, Tiles
 from gpudepth.batch.sources import held, in_boxes, new_token, reachable
 from gpudepth.files.lazy import Values, box_shape
+from gpudepth.functional.passes import Margin
 from gpudepth.functional.problem import CurveProblem, Work
 from gpudepth.inputs.curve_containers import Container
 from gpudepth.inputs.curves import Curves, CurveSample
@@ -57,7 +58,7 @@ class TiledCurves(CurveProblem):
         is_wanted, values = np.zeros(self.sample.data.size), np.empty((self.n, len(points), self.d))
         is_wanted[points] = 1
         wanted, name = self.without_others().weighted(is_wanted), f"values-{zlib.crc32(points.tobytes()):08x}"
-        for box, part in wanted.by_grid(name, _weighed_values, silent, is_shared=False):
+        for box, part in wanted.by_grid(name, _weighed_values, silent):
             values[:, np.isin(points, box)] = part["values"]
         return values
 
@@ -68,15 +69,8 @@ class TiledCurves(CurveProblem):
         curves = [self.sources[0][row : row + 1] for row in rows.tolist()]
         return np.ma.filled(np.ma.array(curves, np.float64), np.nan).reshape(len(rows), -1, self.d)
 
-    def by_grid(
-        self,
-        name: str,
-        work: Work,
-        report: Report,
-        *,
-        is_shared: bool = True,
-        is_ordered: bool = False,
-        margin: int = 0,
+    def over_parts(
+        self, name: str, work: Work, report: Report, *, is_ordered: bool, margin: Margin
     ) -> Iterator[tuple[Any, Arrays]]:
         sample, steps = self.sample, self.given_steps or self.steps()
         for values, part in zip(self.sources, sample.parts, strict=False):
@@ -91,14 +85,13 @@ class TiledCurves(CurveProblem):
         parts = [box for box in boxes(weights.shape, steps) if is_even or weights[box].any()]
 
         def tile(box: Box) -> Tile:
-            wide = tuple(
-                slice(span.start, min(span.stop + margin, end)) for span, end in zip(box, weights.shape, strict=True)
-            )
+            stops = np.minimum(np.add([span.stop for span in box], margin), weights.shape).tolist()
+            wide = tuple(slice(span.start, stop) for span, stop in zip(box, stops, strict=True))
             return partial(
                 _on_box, self._reader(sources, wide, None if is_even else weights[wide]), box_shape(box), work
             )
 
-        results = (self.runner.shared if is_shared else self.runner.every)(self._stage(name), Tiles(parts, tile))
+        results = (self.runner.every if name.startswith(("values", "fields")) else self.runner.shared)(self._stage(name), Tiles(parts, tile))
         for number, result in _in_order(results) if is_ordered else results:
             yield _Points(parts[number], weights.shape), result
 

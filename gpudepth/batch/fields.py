@@ -52,7 +52,7 @@ class Fields:
             works.append(partial(_local, partial(local_table, local.request, local.typical, local.least, None)))
         if not works:
             return {}
-        parts = problem.by_grid("fields", partial(self._write_part, works, group, axis), silent, is_shared=False)
+        parts = problem.by_grid("fields", partial(self._write_part, works, group, axis), silent)
         return {file: crc for _, part in parts for file, crc in chunks_in(part).items()}
 
     def _write_part(
