@@ -17,13 +17,16 @@ DEVICE double replace_top(double* list, int length, double value) {
   return *list;
 }
 
-// Offers rows [first_row, last_row) to the lists of m queries. `lists` is (m / 32, length, 32).
-KERNEL void keep_nearest(const double* rows, int first_row, int last_row, const double* queries, int m, int d,
-                         int length, double* lists) {
-  const auto [_, begin, end] = block::share(m);
+// Offers rows [first_row, last_row) of each sample to the lists of its m queries. `rows` is (samples, n, d), `queries`
+// is (panels, samples, d, 32), and `lists` is (panels, samples, length, 32).
+KERNEL void keep_nearest(const double* rows, int n, int samples, int first_row, int last_row, const double* queries,
+                         int m, int d, int length, double* lists) {
+  const auto [sample, begin, end] = block::share(m, samples);
+  rows += sample * n * d;
   for (Index q = begin + block::rank() * kNearestRun; q < end; q += block::size() * kNearestRun) {
-    const double* own = queries + q / kNearestPanel * d * kNearestPanel + q % kNearestPanel;
-    double *list = lists + q / kNearestPanel * length * kNearestPanel + q % kNearestPanel, tops[kNearestRun];
+    const Index panel = q / kNearestPanel * samples + sample;
+    const double* own = queries + panel * d * kNearestPanel + q % kNearestPanel;
+    double *list = lists + panel * length * kNearestPanel + q % kNearestPanel, tops[kNearestRun];
     for (int j = 0; j < kNearestRun; ++j) tops[j] = list[j];
     for (Index row = first_row; row < last_row; row += kNearestRows) {
       double squares[kNearestRows][kNearestRun] = {};

@@ -28,7 +28,9 @@ def jobs(data: JobData) -> Iterator[Job]:
 
     def nearest(backend: Backend) -> list[Array]:
         tied = np.vstack([data.tied, data.tied[:1]])
+        stack = np.stack([data.heavy, data.tied, data.clustered], axis=1)[:_MOST_CURVES]
         return [
+            mean_nearest(backend, stack, stack[::2], min(2, len(stack)), False, silent),
             mean_nearest(backend, data.heavy, data.clustered[: data.m], min(6, len(data.heavy)), False, silent),
             mean_nearest(backend, tied, data.tied[: data.m], min(3, len(data.tied)), True, silent),
         ]

@@ -28,11 +28,11 @@ class Filters(NamedTuple):
 
 
 def mean_nearest(rows: Floats, queries: Floats, k: int, skips_self: bool, report: Report) -> Floats:
-    means = np.empty(len(queries))
+    means = np.empty(queries.shape[:-1])
     for span in spans(len(queries), max(1, _TILE_CELLS // rows.size)):
         with np.errstate(over="ignore"):
             offsets = queries[span, None] - rows
-            distances = np.sqrt(np.sort(np.einsum("qrc,qrc->qr", offsets, offsets), axis=1)[:, : k + 1])
+            distances = np.sqrt(np.sort(np.einsum("...c,...c->...", offsets, offsets), axis=1)[:, : k + 1])
         means[span] = distances[:, :k].mean(axis=1)
         if skips_self:
             means[span] = np.where(distances[:, 0] == 0, distances[:, 1:].mean(axis=1), means[span])

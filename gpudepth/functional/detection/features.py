@@ -2,6 +2,8 @@
 
 A *table* is one kind of summary in the sketch (the mean, the highest, the lowest or the steps) in one channel. The
 first d tables are the means of the d channels, and a short grid has no others.
+
+The shapes given here are those of one sample. location/detection/standards.py tells those of a stack.
 """
 
 from dataclasses import dataclass, fields
@@ -53,36 +55,46 @@ class Features:
 def fit_standards(sketch: Sketch, seed: int) -> Arrays:
     """Returns what turns a sketch into features: the cells that count, their medians, units, donors and filters."""
     model = _cells_and_medians(sketch)
-    d = sketch.tables.shape[3]
-    values = sketch.tables[:, model["cells"], MEAN].astype(np.float64)
-    ordered = np.sort(values.reshape(-1, d), axis=0)
+    d = sketch.tables.shape[-1]
+    values = sketch.tables[..., model["cells"], MEAN, :].astype(np.float64)
+    ordered = np.moveaxis(np.sort(_by_channel(values)), -1, 0)
     centre, scale, _ = centres_and_scales(ordered[evenly_spaced(len(ordered), _MOST_VALUES_IN_A_SCALE)])
-    scale = np.fmax(scale, model["units"][:d])
-    model["median_curve"] = np.nan_to_num(standardised(model["medians"][:, :d], centre, scale))
-    model["gains"] = model["units"][:d] / scale  # they turn a departure into the scale of its whole channel
-    moves = np.sort(_moves(values).reshape(-1, d).T, axis=1)
-    model["usual_moves"] = order_statistic(moves, 0.5) if moves.size else np.full(d, np.nan)
+    scale = np.fmax(scale, model["units"][..., :d])
+    median_curve = standardised(model["medians"][..., :d], centre[..., None, :], scale[..., None, :])
+    model["median_curve"] = np.nan_to_num(median_curve)
+    model["gains"] = model["units"][..., :d] / scale  # they turn a departure into the scale of its whole channel
+    moves = np.sort(_by_channel(_moves(values)))
+    model["usual_moves"] = order_statistic(moves, 0.5) if moves.size else np.full(scale.shape, np.nan)
 
     departures = _departures(model, sketch)
-    model |= fit_donors(departures) | {"ties": np.array(_tied_share(departures[:, :, :d]))}
+    model["ties"] = _tied_share(departures[..., :d])
+    if departures.ndim == 3:  # a stack has no gaps to fill
+        model |= fit_donors(departures)
     return model | fit_filters(_shapes(model, filled(model, departures)), seed)
+
+
+def _by_channel(values: Floats) -> Floats:
+    """Returns (m, cells, d) values as (d, m cells)."""
+    by_channel = np.moveaxis(values, (-1, 0), (-3, -2))
+    return by_channel.reshape(*by_channel.shape[:-2], len(values) * values.shape[-2])
 
 
 def _cells_and_medians(sketch: Sketch) -> Arrays:
     """Returns the cells that enough curves have, their weights, whether many curves lack them, each table's medians
     there, and each table's unit, which is the usual size of a departure from those medians."""
-    n, _, kinds, d = sketch.tables.shape
-    counts = np.count_nonzero(~np.isnan(sketch.tables), axis=0)
+    kinds, d = sketch.tables.shape[-2:]
+    of_one_sample = sketch.tables if sketch.tables.ndim == 4 else sketch.tables[:, 0]  # in a stack they are all alike
+    counts = np.count_nonzero(~np.isnan(of_one_sample), axis=0)
     most = counts[sketch.weights > 0, MEAN].max()
     is_known = counts >= max(min(most, _FEWEST_OBSERVED), _LEAST_SHARE_OBSERVED * most)
     cells = np.flatnonzero((sketch.weights > 0) & is_known[:, MEAN].any(axis=1))
-    tables = sketch.tables[:, cells].reshape(n, len(cells), kinds * d).astype(np.float64)
+    tables = _flat_tables(sketch, cells).astype(np.float64)
     medians = order_statistic(np.sort(np.moveaxis(tables, 0, -1), axis=-1), 0.5)
-    medians[~is_known[cells].reshape(medians.shape)] = np.nan
+    medians[..., ~is_known[cells].reshape(len(cells), kinds * d)] = np.nan
     units = _usual_departures(tables, medians)
     if not sketch.cells.are_points:  # counts hardly ever dip, and a dip is no odder for that than a peak of its size
-        by_kind = units.reshape(kinds, d)
-        by_kind[[HIGHEST, LOWEST]] = by_kind[[HIGHEST, LOWEST]].max(axis=0)
+        by_kind = units.reshape(-1, kinds, d)
+        by_kind[:, [HIGHEST, LOWEST]] = by_kind[:, [HIGHEST, LOWEST]].max(axis=1, keepdims=True)
     return {
         "cells": cells,
         "weights": sketch.weights[cells] / sketch.weights[cells].sum(),
@@ -93,24 +105,30 @@ def _cells_and_medians(sketch: Sketch) -> Arrays:
 
 
 def features_of(model: Arrays, sketch: Sketch, backend: Backend) -> Features:
-    departures, tables = _departures(model, sketch), sketch.tables[:, model["cells"]]
+    departures = _departures(model, sketch)
     is_observed = ~np.isnan(departures) & ~np.isnan(model["medians"])
     departures = filled(model, departures)
     if sketch.cells.are_points:
-        is_still = np.zeros(tables[:, :, MEAN].shape, bool)
-        is_still[:, :-1] = tables[:, 1:, MEAN] == tables[:, :-1, MEAN]
-        least_steps = np.fmin.reduce(_moves(tables[:, :, MEAN]), axis=1, initial=np.nan)
-        is_still &= ~(least_steps > _COARSE * model["usual_moves"])[:, None]
+        values = sketch.tables[..., model["cells"], MEAN, :]
+        is_still = np.zeros(values.shape, bool)
+        is_still[..., :-1, :] = values[..., 1:, :] == values[..., :-1, :]
+        least_steps = np.fmin.reduce(_moves(values), axis=-2, initial=np.nan)
+        is_still &= ~(least_steps > _COARSE * model["usual_moves"])[..., None, :]
     else:
-        is_still = tables[:, :, STEPS] == 0
+        is_still = sketch.tables[..., model["cells"], STEPS, :] == 0
     shares, peaks = shares_and_peaks(model, _shapes(model, departures), model["weights"], backend)
     return Features(departures, is_observed, is_still, shares, peaks, sketch.coverage)
 
 
+def _flat_tables(sketch: Sketch, cells: Integers) -> Floats:
+    """Returns the (m, cells, tables) values in some cells."""
+    tables = sketch.tables[..., cells, :, :]
+    return tables.reshape(*tables.shape[:-2], tables.shape[-2] * tables.shape[-1])
+
+
 def _departures(model: Arrays, sketch: Sketch) -> Floats:
     """Returns the standardised departures, with NaN in the gaps, and 0 where too few curves had a value."""
-    tables = sketch.tables[:, model["cells"]].reshape(len(sketch), *model["medians"].shape)
-    departures = standardised(tables, model["medians"], model["units"])
+    departures = standardised(_flat_tables(sketch, model["cells"]), model["medians"], model["units"][..., None, :])
     departures[:, np.isnan(model["medians"])] = 0
     return departures
 
@@ -118,26 +136,29 @@ def _departures(model: Arrays, sketch: Sketch) -> Floats:
 def _moves(values: Floats) -> Floats:
     """Returns the sizes of the steps of (m, cells, d) values, with NaN where there is none."""
     with np.errstate(over="ignore"):
-        steps = np.abs(np.diff(values, axis=1))
+        steps = np.abs(np.diff(values, axis=-2))
     return np.where(steps > 0, steps, np.nan)
 
 
 def _usual_departures(tables: Floats, medians: Floats) -> Floats:
     """Returns for each table the median root mean square departure of the curves that depart at all."""
-    least = least_scale(np.fmax.reduce(np.abs(medians), axis=0))
+    least = least_scale(np.fmax.reduce(np.abs(medians), axis=-2))
     with np.errstate(over="ignore"):
         sizes = np.abs(tables - medians).clip(None, _LARGEST)
-    largest, counts = np.fmax(least, np.fmax.reduce(sizes, axis=1)), np.count_nonzero(sizes >= 0, axis=1)
-    roots = largest * np.sqrt(np.nansum((sizes / largest[:, None]) ** 2, axis=1) / counts.clip(1))
-    return np.fmax(least, order_statistic(np.sort(np.where(largest > least, roots, np.nan).T, axis=1), 0.5))
+    largest, counts = np.fmax(least, np.fmax.reduce(sizes, axis=-2)), np.count_nonzero(sizes >= 0, axis=-2)
+    roots = largest * np.sqrt(np.nansum((sizes / largest[..., None, :]) ** 2, axis=-2) / counts.clip(1))
+    of_those_that_depart = np.moveaxis(np.where(largest > least, roots, np.nan), 0, -1)
+    return np.fmax(least, order_statistic(np.sort(of_those_that_depart), 0.5))
 
 
-def _tied_share(departures: Floats) -> float:
+def _tied_share(departures: Floats) -> Floats:
     """Returns the share of the values that equal their median, as counts do. Where all do, as at night, none counts."""
     ties, moves = (np.count_nonzero(test, axis=0) for test in (departures == 0, np.abs(departures) > NEGLIGIBLE))
-    return float(np.sum(ties - 1, where=moves > 0) / max(1, np.sum(ties + moves, where=moves > 0)))
+    tied, counted = (np.sum(counts, axis=(-2, -1), where=moves > 0) for counts in (ties - 1, ties + moves))
+    return np.asarray(tied / np.maximum(1, counted))
 
 
 def _shapes(model: Arrays, departures: Floats) -> Floats:
     """Returns the curves themselves, with each channel standardised over the whole grid."""
-    return np.asarray(model["median_curve"] + departures[:, :, : len(model["gains"])] * model["gains"])
+    gains = model["gains"][..., None, :]
+    return np.asarray(model["median_curve"] + departures[..., : gains.shape[-1]] * gains)

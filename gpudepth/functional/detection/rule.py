@@ -29,13 +29,15 @@ from gpudepth.location.detection.evidence import (
 from gpudepth.location.detection.standards import (
     centres_and_scales,
     evenly_spaced,
+    in_order,
     representatives,
+    sample_of,
     standardised,
     without_copies,
 )
 from gpudepth.progress import Report, part_of, silent
 
-_MOST_KEPT = 256
+MOST_KEPT = 256
 _MOST_KEPT_OF_A_HISTORY = 1024
 _MOST_ORDERING_VALUES = 32
 _SUSPECT_IN_A_SAMPLE = 0.03  # a p-value, at or below which a curve with gaps gets a second look
@@ -45,6 +47,7 @@ _MOST_OF_A_PART = 0.9
 _FEWEST_IN_A_SECOND_LOOK = 6
 _MOST_IN_A_SECOND_LOOK = 128
 _VALUES_A_TILE = 2**19
+_SHARED_IN_A_STACK = ("cells", "weights", "is_sparse", "taps", "steps", "channels")
 
 
 @dataclass(frozen=True)
@@ -78,7 +81,7 @@ def judge_sketch_within(sketch: Sketch, backend: Backend, report: Report, seed: 
     rows = np.flatnonzero(sketch.has_values())
     if not len(rows):
         return JudgedCurves(Judgement.unknown(len(sketch), VIEWS), sketch, {})
-    kept = rows[representatives(_some_standard_values(sketch)[rows], _MOST_KEPT)]
+    kept = rows[representatives(_some_standard_values(sketch)[rows], MOST_KEPT)]
     found, model = _among(sketch.rows(kept), sketch, backend, report, seed)
     for items, weights in _with_the_same_gaps(model, sketch, found.p_value <= _SUSPECT_IN_A_SAMPLE):
         part = replace(sketch, weights=weights)
@@ -87,6 +90,22 @@ def judge_sketch_within(sketch: Sketch, backend: Backend, report: Report, seed: 
         again, _ = _among(part.rows(others), part.rows(rows), backend, silent, seed)
         found.put(items, again.of(np.searchsorted(rows, items)))
     return JudgedCurves(found, sketch, model)
+
+
+def judge_stack(stack: Sketch, backend: Backend, seed: int) -> Iterator[JudgedCurves]:
+    """Yields what `judge_sketch_within` would return for each sample of a stack.
+
+    The samples have no gaps, and at most MOST_KEPT curves, so each curve is kept and none needs a second look.
+    """
+    order = representatives(_some_standard_values(stack), MOST_KEPT)
+    kept = replace(stack, tables=in_order(stack.tables, order), coverage=in_order(stack.coverage, order))
+    standards = fit_standards(kept, seed)
+    features = features_of(standards, kept, backend)
+    model = _model(standards, features)
+    found, places = judged_within(measures_of(model, features, backend, is_clean=False), VIEWS), order.argsort(axis=0)
+    for sample in range(order.shape[1]):
+        own = replace(stack, tables=stack.tables[:, sample], coverage=stack.coverage[:, sample])
+        yield JudgedCurves(found.of((sample, places[:, sample])), own, sample_of(model, sample, _SHARED_IN_A_STACK))
 
 
 def fit_sketch(sketch: Sketch, backend: Backend, seed: int) -> Arrays:
@@ -113,8 +132,8 @@ def judge_sketch(state: Arrays, sketch: Sketch, backend: Backend, report: Report
 def _some_standard_values(sketch: Sketch) -> Floats:
     """Returns a few columns of the curves' values, standardised so that their units do not choose the kept curves."""
     cells = np.flatnonzero(sketch.weights)
-    cells = cells[evenly_spaced(len(cells), max(1, _MOST_ORDERING_VALUES // sketch.tables.shape[3]))]
-    values = sketch.tables[:, cells, MEAN].reshape(len(sketch), -1).astype(np.float64)
+    cells = cells[evenly_spaced(len(cells), max(1, _MOST_ORDERING_VALUES // sketch.tables.shape[-1]))]
+    values = sketch.tables[..., cells, MEAN, :].reshape(*sketch.coverage.shape, -1).astype(np.float64)
     centre, scale, _ = centres_and_scales(values)
     return standardised(values, centre, scale)
 

@@ -49,13 +49,14 @@ def fit_views(model: Arrays, features: Features) -> Arrays:
     views: Arrays = {
         "middle": (ordered[n // 2] + ordered[(n - 1) // 2]) / 2,
         "width": np.maximum(ordered[n - 1 - outside] - ordered[outside], _LEAST_WIDTH),
-        "usual_coverage": np.array(np.median(features.coverage)),
+        "usual_coverage": np.array(np.median(features.coverage, axis=0)),
         "surprise": np.log((_has_next(features).sum(axis=0) + 1) / (features.is_still.sum(axis=0) + 1)),
     }
     least_scales = {"texture": 1 / len(model["cells"]), "roughness": _LEAST_ROUGHNESS_SCALE}
     for view, table in _summaries(model | views, features).items():
         centre, scale, _ = centres_and_scales(table, _SINGLE_ROUNDING)
-        least = max(least_scales.get(view, _SINGLE_ROUNDING), _LEAST_SHARE_OF_MEAN_SCALE * np.median(scale))
+        usual = np.median(scale, axis=-1, keepdims=True)
+        least = np.maximum(least_scales.get(view, _SINGLE_ROUNDING), _LEAST_SHARE_OF_MEAN_SCALE * usual)
         views |= {f"{view}_centre": centre, f"{view}_scale": np.maximum(scale, least)}
     points = coordinates(model | views, features)
     return views | {f"kept_{view}": points[view] for view in _NEIGHBOUR_SHARES}
@@ -68,24 +69,25 @@ def measures_of(model: Arrays, features: Features, backend: Backend, *, is_clean
         view: remoteness(backend, model[f"kept_{view}"], points[view], None if is_clean else share)
         for view, share in _NEIGHBOUR_SHARES.items()
     }
-    distances |= {view: np.abs(points[view]).max(axis=1) for view in ("level", "roughness")}
-    distances["reach"] = np.abs(reaches(model, features)).max(axis=(1, 2))
-    pair_shares = _has_next(features).mean(axis=1).clip(_LEAST_PAIR_SHARE)
-    distances["flat"] = ((features.is_still * model["surprise"]).sum(axis=1) / pair_shares).max(axis=1)
-    logs = np.log([distances[view] + _OFFSETS.get(view, NEGLIGIBLE) for view in VIEWS.names])
+    distances |= {view: np.abs(points[view]).max(axis=-1) for view in ("level", "roughness")}
+    distances["reach"] = np.abs(reaches(model, features)).max(axis=(-2, -1))
+    pair_shares = _has_next(features).mean(axis=-2).clip(_LEAST_PAIR_SHARE)
+    distances["flat"] = ((features.is_still * model["surprise"]).sum(axis=-2) / pair_shares).max(axis=-1)
+    logs = np.log([distances[view].T + _OFFSETS.get(view, NEGLIGIBLE) for view in VIEWS.names])
     logs[VIEWS.names.index("flat")] *= _FLAT_STRETCH
     allowances = [_COVERAGE_ALLOWANCES[view] for view in VIEWS.names]
-    logs -= np.outer(allowances, np.abs(np.log(features.coverage / model["usual_coverage"])))
-    is_blank = ~((np.abs(features.departures) > NEGLIGIBLE) & features.is_observed).any(axis=(1, 2))
-    observed = features.is_observed.sum(axis=(1, 2)) / np.count_nonzero(~np.isnan(model["medians"]))
-    return Measures(logs, np.asarray(is_blank), np.full(logs.shape, model["ties"]), observed)
+    logs -= np.multiply.outer(allowances, np.abs(np.log(features.coverage / model["usual_coverage"])).T)
+    is_blank = ~((np.abs(features.departures) > NEGLIGIBLE) & features.is_observed).any(axis=(-2, -1))
+    observed = features.is_observed.sum(axis=(-2, -1)) / np.count_nonzero(~np.isnan(model["medians"]), axis=(-2, -1))
+    return Measures(logs, np.transpose(is_blank), np.full(logs.shape, model["ties"][..., None]), observed.T)
 
 
 def coordinates(model: Arrays, features: Features) -> dict[str, Floats]:
     """Returns each curve as a point, for every view but "reach" and "flat"."""
-    gains = np.sqrt(model["weights"])[:, None] * model["gains"] / model["gains"].max()
-    values = features.departures[:, :, : gains.shape[1]] * gains
-    return {"values": values.reshape(len(values), -1)} | {
+    gains = model["gains"][..., None, :]
+    gains = np.sqrt(model["weights"])[:, None] * gains / gains.max(axis=-1, keepdims=True)
+    values = features.departures[..., : gains.shape[-1]] * gains
+    return {"values": values.reshape(*values.shape[:-2], -1)} | {
         view: standardised(table, model[f"{view}_centre"], model[f"{view}_scale"])
         for view, table in _summaries(model, features).items()
     }
@@ -98,37 +100,38 @@ def reaches(model: Arrays, features: Features) -> Floats:
 
 def smoothed(values: Floats) -> Floats:
     """Returns the means of (m, cells, tables) values over about an eighth of the cells round each."""
-    length = values.shape[1]
+    length = values.shape[-2]
     starts, stops = ((np.arange(length) + shift).clip(0, length) for shift in (-(length // _RUNS), length // _RUNS + 1))
-    sums = np.pad(values.cumsum(axis=1), ((0, 0), (1, 0), (0, 0)))
-    return np.asarray((sums[:, stops] - sums[:, starts]) / (stops - starts)[:, None])
+    sums = np.concatenate([np.zeros_like(values[..., :1, :]), values.cumsum(axis=-2)], axis=-2)
+    return np.asarray((sums[..., stops, :] - sums[..., starts, :]) / (stops - starts)[:, None])
 
 
 def usual_reaches(model: Arrays, features: Features) -> Floats:
     """Returns how far most curves reach, as they are and smoothed. An episode is a run that goes further."""
     plain = reaches(model, features)
-    greatest = [np.abs(table).max(axis=(1, 2)) for table in (plain, smoothed(plain))]
-    return np.asarray(np.quantile(greatest, _USUAL_QUANTILE, axis=1, method="lower").clip(NEGLIGIBLE))
+    greatest = [np.abs(table).max(axis=(-2, -1)) for table in (plain, smoothed(plain))]
+    return np.asarray(np.quantile(greatest, _USUAL_QUANTILE, axis=1, method="lower").clip(NEGLIGIBLE).T)
 
 
 def _has_next(features: Features) -> Mask:
     """Returns (m, cells, d): where a channel could be seen to stand still, as it has this value and the next."""
-    is_observed = features.is_observed[:, :, : features.is_still.shape[2]]
-    return np.asarray(features.is_still | (is_observed & np.roll(is_observed, -1, axis=1)))
+    is_observed = features.is_observed[..., : features.is_still.shape[-1]]
+    return np.asarray(features.is_still | (is_observed & np.roll(is_observed, -1, axis=-2)))
 
 
 def _summaries(model: Arrays, features: Features) -> dict[str, Floats]:
     """Returns (m, k) summaries of the curves for four views. In "level" and "roughness" the channel varies fastest."""
-    d, weights = len(model["gains"]), model["weights"]
-    values = features.departures[:, :, :d] - model["middle"][:, :d]
-    steps = np.einsum("mcd,c->md", np.abs(np.diff(values, axis=1)), np.minimum(weights[1:], weights[:-1]))
-    if features.departures.shape[2] > d:
-        within_cells = features.departures[:, :, -d:] + np.nan_to_num(model["medians"][:, -d:] / model["units"][-d:])
-        steps = np.hstack([steps, np.einsum("mcd,c->md", within_cells.clip(0), weights)])
+    d, weights = model["gains"].shape[-1], model["weights"]
+    values = features.departures[..., :d] - model["middle"][..., :d]
+    steps = np.einsum("...cd,c->...d", np.abs(np.diff(values, axis=-2)), np.minimum(weights[1:], weights[:-1]))
+    if features.departures.shape[-1] > d:
+        usual_steps = np.nan_to_num(model["medians"][..., -d:] / model["units"][..., None, -d:])
+        within_cells = np.einsum("...cd,c->...d", (features.departures[..., -d:] + usual_steps).clip(0), weights)
+        steps = np.concatenate([steps, within_cells], axis=-1)
     starts = np.unique(np.arange(_RUNS) * len(weights) // _RUNS)
-    runs = np.add.reduceat(values * weights[:, None], starts, axis=1)
-    pairs = (runs[:, 1:] + runs[:, :-1]) * np.sqrt(len(starts) / 2)  # as noisy as the sum of all the runs
-    level = np.hstack([runs.sum(axis=1, keepdims=True), pairs]).reshape(len(runs), -1)
+    runs = np.add.reduceat(values * weights[:, None], starts, axis=-2)
+    pairs = (runs[..., 1:, :] + runs[..., :-1, :]) * np.sqrt(len(starts) / 2)  # as noisy as the sum of all the runs
+    level = np.concatenate([runs.sum(axis=-2, keepdims=True), pairs], axis=-2).reshape(*runs.shape[:-2], -1)
     return {
         "texture": features.shares,
         "peaks": features.peaks,

@@ -1,4 +1,7 @@
-"""From how remote each item is in several views of the data to one score and one p-value."""
+"""From how remote each item is in several views of the data to one score and one p-value.
+
+Here the items lie along the last axis. In a stack of samples, those have the axis before it.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
@@ -6,7 +9,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from gpudepth.arrays import Arrays, Floats, Integers, Mask
-from gpudepth.location.detection.tails import TIE, Tail, place_of_start
+from gpudepth.location.detection.tails import TIE, Tail, counts_below, place_of_start
 
 FALSE_ALARMS = 0.01
 """The share of clean items that is flagged by default."""
@@ -39,9 +42,10 @@ class Views:
 
     def score(self, evidence: Floats) -> Floats:
         """Returns a score for each item, from (views, m) evidence."""
-        marked_down = evidence - _MARKDOWN * np.maximum(0, -np.log(FALSE_ALARMS) - evidence)
-        counted = np.where(np.isin(self.names, self.leading)[:, None], evidence, marked_down)
-        return np.asarray(np.maximum(counted.max(axis=0), evidence[np.isin(self.names, self.agreeing)].mean(axis=0)))
+        counted = evidence - _MARKDOWN * np.maximum(0, -np.log(FALSE_ALARMS) - evidence)
+        leading, agreeing = ([self.names.index(name) for name in names] for names in (self.leading, self.agreeing))
+        counted[leading] = evidence[leading]
+        return np.asarray(np.maximum(counted.max(axis=0), evidence[agreeing].mean(axis=0)))
 
 
 @dataclass(frozen=True)
@@ -61,10 +65,11 @@ class Judgement:
         return max(self.evidence, key=lambda view: self.evidence[view][item])
 
     @classmethod
-    def unknown(cls, m: int, views: Views) -> "Judgement":
+    def unknown(cls, m: int | tuple[int, ...], views: Views) -> "Judgement":
         return cls(np.full(m, np.nan), np.full(m, np.nan), {view: np.full(m, np.nan) for view in views.names})
 
-    def of(self, items: Integers) -> "Judgement":
+    def of(self, items: Integers | int | tuple[int, Integers]) -> "Judgement":
+        """Returns the judgement of some items, or of one sample in a stack."""
         return Judgement(
             self.score[items], self.p_value[items], {view: own[items] for view, own in self.evidence.items()}
         )
@@ -91,7 +96,11 @@ class Measures:
 
     @classmethod
     def joined(cls, parts: Sequence["Measures"]) -> "Measures":
-        return cls(*(np.hstack([getattr(part, field.name) for part in parts]) for field in fields(cls)))
+        return cls(*(np.concatenate([getattr(part, field.name) for part in parts], axis=-1) for field in fields(cls)))
+
+    def of_samples(self, which: Mask) -> "Measures":
+        """Returns the measures of some of a stack's samples."""
+        return Measures(self.logs[:, which], self.is_blank[which], self.graininess[:, which], self.observed[which])
 
     @property
     def as_if_whole(self) -> Floats:
@@ -106,30 +115,37 @@ class Measures:
 
         But if the others are too few for a tail, and rare, they are judged by the blank ones.
         """
-        n, others = len(self.is_blank), int(np.count_nonzero(~self.is_blank))
-        is_lone = others == 1 and n >= _FEWEST_FOR_A_LONE_ITEM
-        are_rare = others < _FEWEST_BESIDE_BLANKS and others <= _RARE_AMONG_BLANKS * n
-        if is_lone or are_rare or others == n - 1:  # one blank item is merely the median
-            return np.ones_like(self.is_blank)
-        return ~self.is_blank
+        n, others = self.is_blank.shape[-1], np.sum(~self.is_blank, axis=-1, keepdims=True)
+        is_lone = (others == 1) & (n >= _FEWEST_FOR_A_LONE_ITEM)
+        are_rare = (others < _FEWEST_BESIDE_BLANKS) & (others <= _RARE_AMONG_BLANKS * n)
+        has_one_blank = others == n - 1  # that item is merely the median
+        return np.asarray(~self.is_blank | is_lone | are_rare | has_one_blank)
 
-    def by_view(self) -> list[tuple[Floats, float]]:
-        """Returns for each view what its tails are fitted to: the sorted logarithms, and how tied they are."""
+    def for_tails(self) -> tuple[Floats, Floats]:
+        """Returns what each view's tails are fitted to: the sorted logarithms, and how tied they are."""
         telling = self.telling()
-        ordered, ties = np.sort(self.as_if_whole[:, telling], axis=1), self.graininess[:, telling].mean(axis=1)
-        return list(zip(ordered, ties.tolist(), strict=True))
+        return _sorted_where(self.as_if_whole, telling), self.graininess.mean(axis=-1, keepdims=True, where=telling)
+
+
+def _sorted_where(values: Floats, is_taken: Mask) -> Floats:
+    """Returns the chosen values of each row in rising order. Every row must have equally many."""
+    return np.sort(np.where(is_taken, values, np.inf))[..., : int(is_taken.sum(axis=-1).max())]
 
 
 def judged_within(measures: Measures, views: Views) -> Judgement:
     """Returns the judgement of a sample. Each item's evidence in a view is the most that one of its tails gives."""
-    evidence = np.empty_like(measures.logs)
-    for view, (logs, (ordered, ties)) in enumerate(zip(measures.logs, measures.by_view(), strict=True)):
-        tails = [Tail.fitted(ordered, quantile, ties, is_clean=False) for quantile in views.tail_starts]
-        evidence[view] = tails[0].evidence(logs) + tails[0].lift_of_a_group(ordered, logs)
-        for tail in tails[1:]:
-            is_beyond = logs > tail.start + TIE
-            evidence[view, is_beyond] = np.maximum(evidence[view, is_beyond], tail.evidence(logs[is_beyond]))
-        evidence[view] = np.minimum(evidence[view], tails[0].limit_in_a_crowd(ordered, logs))
+    counts = measures.telling().sum(axis=-1)
+    if counts.min() < counts.max():  # a stack, of which those samples go together whose tails have as many items
+        found = Judgement.unknown(measures.is_blank.shape, views)
+        for count in np.unique(counts):
+            found.put(counts == count, judged_within(measures.of_samples(counts == count), views))
+        return found
+    logs, (ordered, ties) = measures.logs, measures.for_tails()
+    first, *later = (Tail.fitted(ordered, quantile, ties, is_clean=False) for quantile in views.tail_starts)
+    evidence = first.evidence(logs) + first.lift_of_a_group(ordered, logs)
+    for tail in later:
+        evidence = np.where(logs > tail.start + TIE, np.maximum(evidence, tail.evidence(logs)), evidence)
+    evidence = np.minimum(evidence, first.limit_in_a_crowd(ordered, logs))
     score = views.score(evidence)
     p_value = _p_values_within(score, measures.telling(), views)
     return Judgement(score, p_value, dict(zip(views.names, evidence, strict=True)))
@@ -147,9 +163,8 @@ def held_out(n: int, measured: Callable[[Mask], Measures]) -> Measures:
 
 def calibration(measures: Measures, views: Views) -> Arrays:
     """Returns what `judged_against` needs to know of held-out items."""
-    tails = np.array(
-        [Tail.fitted(ordered, views.tail_starts[0], ties, is_clean=True) for ordered, ties in measures.by_view()]
-    )
+    ordered, ties = measures.for_tails()
+    tails = np.hstack(Tail.fitted(ordered, views.tail_starts[0], ties, is_clean=True))
     scores = views.score(_evidence(tails, measures.as_if_whole))
     return {"tails": tails, "held_out_scores": np.sort(scores)}
 
@@ -165,17 +180,18 @@ def judged_against(state: Arrays, measures: Measures, views: Views) -> Judgement
 
 def _evidence(tails: Floats, logs: Floats) -> Floats:
     """Returns (views, m) evidence. `tails` has the fields of each view's tail in a row."""
-    return np.array([Tail(*tail).evidence(own) for tail, own in zip(tails, logs, strict=True)])
+    return Tail(*tails.T[:, :, None]).evidence(logs)
 
 
 def _p_values_within(score: Floats, telling: Mask, views: Views) -> Floats:
     """Returns p-values from the tails for the highest fifth of the telling items, and from ranks for the rest."""
-    order, by_rank = np.argsort(score), np.empty(len(score))
-    by_rank[order] = 1 - np.searchsorted(score[order], score[order] - TIE) / len(score)
-    ordered = score[order[telling[order]]]
-    if len(ordered) < _FEWEST_FOR_A_TAIL:
+    order, by_rank = np.argsort(score), np.empty(score.shape)
+    rising = np.take_along_axis(score, order, axis=-1)
+    np.put_along_axis(by_rank, order, 1 - counts_below(rising, rising - TIE) / score.shape[-1], axis=-1)
+    ordered = _sorted_where(score, telling)
+    if (count := ordered.shape[-1]) < _FEWEST_FOR_A_TAIL:
         return by_rank
-    start = place_of_start(len(ordered), views.tail_starts[0])
-    tests = np.interp(len(ordered), _SMALL_AND_LARGE, views.tests)
-    share, by_tail = 1 - start / len(ordered), tests * np.exp(-score.clip(0))
-    return np.where(score > ordered[start] + TIE, np.minimum(share, by_tail), np.maximum(share, by_rank))
+    start = place_of_start(count, views.tail_starts[0])
+    tests = np.interp(count, _SMALL_AND_LARGE, views.tests)
+    share, by_tail = 1 - start / count, tests * np.exp(-score.clip(0))
+    return np.where(score > ordered[..., start, None] + TIE, np.minimum(share, by_tail), np.maximum(share, by_rank))

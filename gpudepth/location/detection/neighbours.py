@@ -5,6 +5,7 @@ import numpy as np
 from gpudepth.algorithms.detection.nearest import mean_nearest
 from gpudepth.arrays import Floats
 from gpudepth.backends.operation import Backend
+from gpudepth.location.detection.standards import in_order
 from gpudepth.progress import silent
 
 _IN_A_HISTORY = 3
@@ -19,8 +20,8 @@ def remoteness(backend: Backend, kept: Floats, points: Floats, share: float | No
     They are never more than half, or an outlier would be among the neighbours of all.
     """
     # With the central points first, the kernel turns most of the others away at once.
-    kept = kept[np.argsort(np.einsum("rc,rc->r", kept, kept))]
+    kept = in_order(kept, np.argsort(np.einsum("...c,...c->...", kept, kept), axis=0))
     if share is None:
         return mean_nearest(backend, kept, points, min(len(kept), _IN_A_HISTORY), False, silent)
     k = min(len(kept) // 2, max(_FEWEST_IN_A_SAMPLE, int(share * len(kept))))
-    return mean_nearest(backend, kept, points, k, True, silent) if k else np.zeros(len(points))
+    return mean_nearest(backend, kept, points, k, True, silent) if k else np.zeros(points.shape[:-1])

@@ -1,11 +1,16 @@
-"""The centres and scales of columns, and the choice of the items that stand for a large sample."""
+"""The centres and scales of columns, and the choice of the items that stand for a large sample.
+
+The rules can judge a *stack* of equally large samples at once. An array of items then has one more axis, for the
+samples, after that of the items, and whatever is fitted to the items has that axis first. So the two broadcast.
+"""
 
 import math
 from collections import defaultdict
+from collections.abc import Container
 
 import numpy as np
 
-from gpudepth.arrays import Floats, Integers, Mask
+from gpudepth.arrays import Arrays, Floats, Integers, Mask
 
 ROUNDING = 1e-14
 """Values that differ by less than this share of their size are equal."""
@@ -23,6 +28,8 @@ _SMALLEST = 1e-290
 
 def order_statistic(ordered: Floats, share: float) -> Floats:
     """Returns the value at or just below that quantile of each sorted row, whose NaN are last. NaN if all are."""
+    if ordered.size and not np.isnan(ordered[..., -1]).any():
+        return ordered[..., int(share * (ordered.shape[-1] - 1))].copy()
     counts = ordered.shape[-1] - np.count_nonzero(np.isnan(ordered), axis=-1, keepdims=True)
     return np.take_along_axis(ordered, (share * (counts - 1)).clip(0).astype(np.int64), axis=-1)[..., 0]
 
@@ -34,7 +41,7 @@ def centres_and_scales(rows: Floats, tolerance: float = 0.0) -> tuple[Floats, Fl
     about 1 scale out, where a MAD would be 0. The deviations are capped, so that a wild value hides nothing. Where
     they are very rare the scale shrinks, until in a constant column any other value is far out.
     """
-    columns = np.sort(np.ascontiguousarray(rows.T), axis=1)
+    columns = np.sort(np.ascontiguousarray(rows.reshape(len(rows), -1).T), axis=1)
     if len(rows) > _MOST_IN_A_SCALE:
         columns = columns[:, evenly_spaced(len(rows), _MOST_IN_A_SCALE)]
     centre, counts = order_statistic(columns, 0.5), np.count_nonzero(~np.isnan(columns), axis=1).clip(1)
@@ -47,7 +54,8 @@ def centres_and_scales(rows: Floats, tolerance: float = 0.0) -> tuple[Floats, Fl
     capped = np.minimum(deviations, cap[:, None]) / cap[:, None]
     scale = cap * np.sqrt(np.nansum(capped**2, axis=1) / moved.clip(1))
     scale *= np.minimum(1, moved / counts / np.where(moved == 1, _LONE_SHARE, _RARE_SHARE))
-    return centre, np.fmax(scale, least_scale(centre)), np.where(moved > 0, 1 - (moved + 1) / counts, 0)
+    scale, tied_share = np.fmax(scale, least_scale(centre)), np.where(moved > 0, 1 - (moved + 1) / counts, 0)
+    return centre.reshape(rows.shape[1:]), scale.reshape(rows.shape[1:]), tied_share.reshape(rows.shape[1:])
 
 
 def has_values(rows: Floats) -> Mask:
@@ -76,9 +84,24 @@ def representatives(rows: Floats, most: int) -> Integers:
 
     They are evenly spaced along one fixed direction.
     """
-    direction = np.random.default_rng(0).normal(size=rows.shape[1])
-    order = np.argsort(np.einsum("rc,c->r", np.nan_to_num(rows), direction))
+    direction = np.random.default_rng(0).normal(size=rows.shape[-1])
+    order = np.argsort(np.einsum("...c,c->...", np.nan_to_num(rows), direction), axis=0)
     return order[evenly_spaced(len(rows), most)]
+
+
+def in_order(items: Floats, order: Integers) -> Floats:
+    """Returns the items with those numbers. In a stack, each sample has its own column of numbers."""
+    return items[order] if order.ndim == 1 else items[order, np.arange(order.shape[1])]
+
+
+def sample_of(model: Arrays, sample: int, shared: Container[str]) -> Arrays:
+    """Returns the model of one sample in a stack. The `shared` arrays serve all, and the "kept" ones hold items."""
+    own = {
+        name: array[:, sample] if name.startswith("kept") else array[sample]
+        for name, array in model.items()
+        if name not in shared
+    }
+    return model | own
 
 
 def without_copies(rows: Floats) -> Integers:

@@ -4,6 +4,7 @@ It has two views. "columns" is local depth among the standardised rows. "correla
 part, and is Mahalanobis depth in a sample that may hold outliers, and local depth against a clean one.
 """
 
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -29,7 +30,9 @@ from gpudepth.location.detection.standards import (
     centres_and_scales,
     evenly_spaced,
     has_values,
+    in_order,
     representatives,
+    sample_of,
     standardised,
     without_copies,
 )
@@ -68,6 +71,13 @@ def judge_within(rows: Floats, backend: Backend, report: Report = silent, seed: 
     return found, model
 
 
+def judge_stack(rows: Floats, backend: Backend, seed: int) -> Iterator[tuple[Judgement, Arrays]]:
+    """Yields what `judge_within` would return for each sample of (n, samples, d) rows that have no gaps."""
+    model = _model(rows, seed, is_clean=False, whitens=_can_whiten(rows))
+    found = judged_within(_measures(model, rows, backend, silent), VIEWS)
+    return ((found.of(sample), sample_of(model, sample, ("is_clean",))) for sample in range(rows.shape[1]))
+
+
 def fit(rows: Floats, backend: Backend, seed: int = 0) -> Arrays:
     """Returns all that `judge` and `reasons.row_reasons` need to know of a clean history."""
     rows = rows[has_values(rows)]
@@ -98,21 +108,23 @@ def _model(rows: Floats, seed: int, *, is_clean: bool, whitens: bool) -> Arrays:
     centre, scale, tied_share = centres_and_scales(rows)
     model: Arrays = {"centre": centre, "scale": scale, "ties": np.sqrt(tied_share), "is_clean": np.array(is_clean)}
     fitted = standard_rows(model, rows)
-    fitted = fitted[representatives(fitted, _MOST_FITTED)]
-    gaps, donors = np.isnan(fitted), central_rows(fitted)
-    model |= {"donors": np.nan_to_num(fitted[donors]), "donor_gaps": gaps[donors]}
-    if whitens:
-        complete, grain = fitted[~gaps.any(axis=1)], _WHITENED_GRAIN * model["ties"]
+    fitted = in_order(fitted, representatives(fitted, _MOST_FITTED))
+    gaps, grain = np.isnan(fitted), _WHITENED_GRAIN * model["ties"]
+    if rows.ndim == 2:  # a stack has no gaps to fill
+        donors = central_rows(fitted)
+        model |= {"donors": np.nan_to_num(fitted[donors]), "donor_gaps": gaps[donors]}
+    if whitens and gaps.any():  # a first whitening helps to fill the gaps
+        complete = fitted[~gaps.any(axis=1)]
         model |= _whitening(complete if _can_whiten(complete) else filled(model, fitted), grain, seed)
-        if gaps.any():
-            model |= _whitening(filled(model, fitted), grain, seed)
+    if whitens:
+        model |= _whitening(filled(model, fitted), grain, seed)
     most = _MOST_KEPT_OF_A_HISTORY if is_clean else _MOST_KEPT
     return model | {"kept": filled(model, fitted[evenly_spaced(len(fitted), most)])}
 
 
 def filled(model: Arrays, rows: Floats) -> Floats:
     """Returns standardised rows with each gap taken from a donor, and moved as the columns' correlations suggest."""
-    counts = np.count_nonzero(np.isnan(rows), axis=1)
+    counts = np.count_nonzero(np.isnan(rows), axis=-1)
     if not counts.any():
         return rows
     rows = rows.copy()
@@ -141,7 +153,7 @@ def standard_rows(model: Arrays, rows: Floats) -> Floats:
 
 
 def _can_whiten(rows: Floats) -> bool:
-    n, d = rows.shape
+    n, d = len(rows), rows.shape[-1]
     return bool(d <= _MOST_WHITENED_COLUMNS and n >= _ROWS_A_WHITENED_COLUMN * d)
 
 
@@ -150,32 +162,43 @@ def _whitening(rows: Floats, grain: Floats, seed: int) -> Arrays:
 
     Those rows are then joined by all that are nearly as deep, or the ordinary rows that were left out would look odd.
     """
-    directions = np.random.default_rng(seed).normal(size=(_DIRECTIONS, rows.shape[1]))
-    directions = (
-        directions @ _whitening_matrix(rows.clip(-_FARTHEST_AT_FIRST, _FARTHEST_AT_FIRST), grain, _FIRST_RIDGE).T
-    )
-    offsets = directions @ rows.T
-    offsets = np.abs(offsets - np.sort(offsets, axis=1)[:, len(rows) // 2, None])
-    scales = np.hypot(np.sort(offsets, axis=1)[:, len(rows) // 2], np.linalg.norm(directions * grain, axis=1))
-    outlyingness = (offsets / (scales[:, None] + NEGLIGIBLE)).max(axis=0).astype(np.float32)
-    core = rows[outlyingness <= np.quantile(outlyingness, _CORE_SHARE, method="higher")]
-    lengths = np.linalg.norm((rows - core.mean(axis=0)) @ _whitening_matrix(core, grain, _RIDGE), axis=1)
-    core = rows[lengths <= _CORE_WIDENING * np.quantile(lengths, _CORE_SHARE)]
-    mean, matrix = core.mean(axis=0), _whitening_matrix(core, grain, _RIDGE)
-    edge = np.linalg.norm((core - mean) @ matrix, axis=1).max() + NEGLIGIBLE
-    return {"mean": mean, "whitening": matrix, "core_size": np.array(len(core)), "core_edge": np.array(edge)}
+    rows = np.ascontiguousarray(np.moveaxis(rows, 0, -2))  # so that a product takes each sample by itself
+    middle, near_rows = rows.shape[-2] // 2, rows.clip(-_FARTHEST_AT_FIRST, _FARTHEST_AT_FIRST)
+    _, matrix = _mean_and_whitening(near_rows, np.ones(rows.shape[:-1], bool), grain, _FIRST_RIDGE)
+    directions = np.random.default_rng(seed).normal(size=(_DIRECTIONS, rows.shape[-1])) @ matrix.mT
+    offsets = directions @ rows.mT
+    offsets = np.abs(offsets - np.sort(offsets)[..., middle, None])
+    scales = np.hypot(np.sort(offsets)[..., middle], np.linalg.norm(directions * grain[..., None, :], axis=-1))
+    outlyingness = (offsets / (scales[..., None] + NEGLIGIBLE)).max(axis=-2).astype(np.float32)
+    is_core = outlyingness <= np.quantile(outlyingness, _CORE_SHARE, axis=-1, method="higher", keepdims=True)
+
+    mean, matrix = _mean_and_whitening(rows, is_core, grain, _RIDGE)
+    lengths = np.linalg.norm((rows - mean[..., None, :]) @ matrix, axis=-1)
+    is_core = lengths <= _CORE_WIDENING * np.quantile(lengths, _CORE_SHARE, axis=-1, keepdims=True)
+    mean, matrix = _mean_and_whitening(rows, is_core, grain, _RIDGE)
+    lengths = np.linalg.norm((rows - mean[..., None, :]) @ matrix, axis=-1)
+    edge = lengths.max(axis=-1, where=is_core, initial=0) + NEGLIGIBLE
+    return {"mean": mean, "whitening": matrix, "core_size": np.array(is_core.sum(axis=-1)), "core_edge": np.array(edge)}
 
 
-def _whitening_matrix(rows: Floats, grain: Floats, ridge: float) -> Floats:
-    """Returns the inverse root of the covariance. A tied column may be constant here, so its grain is added."""
-    variances, axes = np.linalg.eigh(np.cov(rows.T) + np.diag(grain**2))
-    return np.asarray(axes / np.sqrt(variances.clip(0) + ridge * max(variances.mean(), NEGLIGIBLE)))
+def _mean_and_whitening(rows: Floats, is_taken: Mask, grain: Floats, ridge: float) -> tuple[Floats, Floats]:
+    """Returns the mean of some of the (..., n, d) rows, and the inverse root of their covariance.
+
+    A tied column may be constant among those rows, so its grain is added.
+    """
+    is_taken = is_taken[..., None]
+    mean = rows.mean(axis=-2, where=is_taken)
+    offsets = np.where(is_taken, rows - mean[..., None, :], 0)
+    covariance = offsets.mT @ offsets / (is_taken.sum(axis=-2, keepdims=True) - 1)
+    variances, axes = np.linalg.eigh(covariance + np.eye(rows.shape[-1]) * grain[..., None] ** 2)
+    floor = ridge * np.maximum(variances.mean(axis=-1, keepdims=True), NEGLIGIBLE)
+    return mean, axes / np.sqrt(variances.clip(0) + floor)[..., None, :]
 
 
 def _mahalanobis_distances(model: Arrays, rows: Floats) -> Floats:
     """Returns the rows' distances from the mean. A row that helped to fit the whitening gets about the distance that
     it would have had otherwise, or among few rows of many columns, every row that was left out would look odd."""
-    lengths = np.linalg.norm((rows - model["mean"]) @ model["whitening"], axis=1)
+    lengths = np.linalg.norm(np.moveaxis(rows - model["mean"], 0, -2) @ model["whitening"], axis=-1).T
     leverages = np.where(lengths <= model["core_edge"], lengths**2 / (model["core_size"] - 1), 0)
     return np.asarray(lengths / np.sqrt(1 - leverages.clip(0, _MOST_LEVERAGE)))
 
@@ -183,12 +206,12 @@ def _mahalanobis_distances(model: Arrays, rows: Floats) -> Floats:
 def _measures(model: Arrays, rows: Floats, backend: Backend, report: Report) -> Measures:
     """Returns the measures of rows that each have a value. Where nothing is whitened, the two views are the same."""
     kept, matrix, is_clean = model["kept"], model.get("whitening"), bool(model["is_clean"])
-    distances, is_blank = np.zeros((len(_NAMES), len(rows))), np.zeros(len(rows), bool)
-    observed = np.empty(len(rows))
-    for span in spans(len(rows), max(1, _CELLS_A_TILE // rows.shape[1])):
+    distances = np.zeros((len(_NAMES), *rows.shape[:-1]))
+    is_blank, observed = np.zeros(rows.shape[:-1], bool), np.empty(rows.shape[:-1])
+    for span in spans(len(rows), max(1, _CELLS_A_TILE // rows[0].size)):
         tile = standard_rows(model, rows[span])
-        observed[span] = 1 - np.isnan(tile).mean(axis=1)
-        is_blank[span] = ~(np.abs(tile) > NEGLIGIBLE).any(axis=1)
+        observed[span] = 1 - np.isnan(tile).mean(axis=-1)
+        is_blank[span] = ~(np.abs(tile) > NEGLIGIBLE).any(axis=-1)
         tile = filled(model, tile)
         distances[:, span] = remoteness(backend, kept, tile, None if is_clean else _NEIGHBOUR_SHARE)
         if matrix is not None and is_clean:
@@ -196,8 +219,8 @@ def _measures(model: Arrays, rows: Floats, backend: Backend, report: Report) -> 
         elif matrix is not None:
             distances[1, span] = _LENGTH_OFFSET + _mahalanobis_distances(model, tile)
         report(size(span) / len(rows))
-    grains = np.full((len(_NAMES), 1), _GRAIN * np.linalg.norm(model["ties"]))
+    grains = np.array([_GRAIN * np.linalg.norm(model["ties"], axis=-1)] * len(_NAMES))
     if matrix is not None:
-        grains[1] = _WHITENED_GRAIN * np.linalg.norm(model["ties"][:, None] * matrix)
-    squares = distances**2 + grains**2 + NEGLIGIBLE**2
-    return Measures(np.log(squares) / 2, is_blank, grains**2 / squares, observed)
+        grains[1] = _WHITENED_GRAIN * np.linalg.norm(model["ties"][..., None] * matrix, axis=(-2, -1))
+    squares = np.moveaxis(distances, 1, -1) ** 2 + grains[..., None] ** 2 + NEGLIGIBLE**2
+    return Measures(np.log(squares) / 2, is_blank.T, grains[..., None] ** 2 / squares, observed.T)
