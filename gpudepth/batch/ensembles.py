@@ -18,7 +18,8 @@ from gpudepth.batch.fields import Chunks, Fields, as_arrays, chunks_in
 from gpudepth.batch.runner import Runner, ShardDone, Tiles
 from gpudepth.batch.sources import in_boxes, reachable
 from gpudepth.errors import no_data_warnings
-from gpudepth.files.curves.ensemble import Ensemble, Grouping
+from gpudepth.files.curves.ensemble import Ensemble
+from gpudepth.files.curves.grouping import Grouping
 from gpudepth.files.lazy import Values
 from gpudepth.functional.analysis import Analysis
 from gpudepth.functional.default_rule import DEFAULT_RULE

@@ -11,7 +11,8 @@ from gpudepth.arrays import Floats
 from gpudepth.errors import from_extra
 from gpudepth.files import Dataset
 from gpudepth.files.arrays import as_texts
-from gpudepth.files.curves.ensemble import Ensemble, Grouping
+from gpudepth.files.curves.ensemble import Ensemble
+from gpudepth.files.curves.grouping import Grouping
 from gpudepth.files.curves.wide import CurveFile
 from gpudepth.files.output.writing import named_once, result_columns
 from gpudepth.files.output.zarr_group import Labelled, Staged, array_name

@@ -15,21 +15,35 @@ from gpudepth.errors import InputError
 from gpudepth.files import ReadOptions
 from gpudepth.files.curves.alignment import Readings
 from gpudepth.files.curves.companions import COS_LAT, Companion
-from gpudepth.files.curves.ensemble import Ensemble, Grouping, without_lone_curves
+from gpudepth.files.curves.ensemble import Ensemble
+from gpudepth.files.curves.given import CurveInput
+from gpudepth.files.curves.grouping import Grouping, dimensions_and_label, without_lone_curves
 from gpudepth.files.curves.long import LongColumns, in_periods, on_shared_grid, read_long
 from gpudepth.files.curves.members import joined, matched, member_paths, read_members
 from gpudepth.files.curves.wide import ALIGN_ADVICE, CurveFile, wide_curves
-from gpudepth.files.dataset import listing
+from gpudepth.files.dataset import Dataset, listing
 from gpudepth.files.missing import checked, refuse_codes
 from gpudepth.files.reading import read_unchecked
 from gpudepth.files.saved import SavedHistory, is_saved_reference, require_same_channels
+from gpudepth.files.selection import Selection
 from gpudepth.files.stated import unwrapped
-from gpudepth.functional.detection.reasons import Names
 from gpudepth.inputs.dimensions import coordinate_grid
-from gpudepth.inputs.grids import Axis
 from gpudepth.typing import Align
 
+
+def joined_names(context: click.Context, parameter: click.Parameter, texts: tuple[str, ...]) -> str | None:
+    """Returns the values of an option that may be repeated, with commas between them."""
+    return ",".join(texts) or None
+
+
 _LAYOUT_OPTIONS = [
+    click.option(
+        "--sel",
+        metavar="NAME=VALUES",
+        multiple=True,
+        help="Read only these values or ranges of an array's coordinate, such as level=500, lon=-10:30 or "
+        "time=2017-01. It may be repeated.",
+    ),
     click.option("--id", "curve", metavar="A,B", help="In a long table, the column or columns that name the curve."),
     click.option(
         "--time",
@@ -77,7 +91,11 @@ _GRID_OPTIONS = [
 _CURVE_OPTIONS = [
     *_GRID_OPTIONS,
     click.option(
-        "--by", metavar="DIM", help="A ranking for each place along this dimension, or each value of these labels."
+        "--by",
+        metavar="A,B",
+        multiple=True,
+        callback=joined_names,
+        help="A ranking for each place along these dimensions, and each value of these labels.",
     ),
     click.option("--against", metavar="FILE", help="Rank against these curves, or a saved reference of curves."),
 ]
@@ -95,59 +113,6 @@ def grid_options(function: Command) -> Command:
 def layout_options(function: Command) -> Command:
     """Adds the options that say how the curves lie in a file."""
     return reduce(lambda command, option: option(command), reversed(_LAYOUT_OPTIONS), function)
-
-
-@dataclass(frozen=True)
-class CurveInput:
-    sources: list[CurveFile]
-    """As the ensemble's parts."""
-    ensemble: Ensemble
-    by: Grouping | None
-
-    @property
-    def queries(self) -> CurveFile:
-        return self.sources[-1]
-
-    @property
-    def channel_names(self) -> list[str]:
-        source, rows = self.queries, self.queries.rows
-        if source.channels or not self.ensemble.has_channels:
-            return list(source.channels) or [source.axis_names[1]]
-        known = rows.axes[-1][1] if rows.axes else None
-        return [f"channel {k + 1}" if known is None else str(known[k]) for k in range(rows.values.shape[-1])]
-
-    @property
-    def named_points(self) -> list[str] | None:
-        """The names of the grid's points, if they are no numbers or dates."""
-        return self.queries.rows.columns if self.queries.rows.is_named and self.queries.grid is None else None
-
-    @property
-    def names(self) -> Names:
-        """What the reasons for outliers call the channels and the grid's points."""
-        source, axes = self.queries, []
-        for k, length in enumerate(self.ensemble.domain):
-            name, points = source.axes[k] if k == 0 or source.rows.axes else ("", None)
-            axes.append(Axis(name, np.arange(length) if points is None else points))
-        return Names(range(len(source.rows.values)), self.channel_names, axes)
-
-    def contents(self, source: CurveFile) -> str:
-        """Returns the words that tell what was taken for the curves' values and their grid."""
-        rows, columns, ensemble = source.rows, source.rows.columns, self.ensemble
-        shape = " x ".join(f"{length:,}" for length in ensemble.domain)
-        words = [f"curves of {shape} grid points" if ensemble.has_channels else f"curves of {shape} values"]
-        if ensemble.has_channels:
-            words.append(f"channels: {listing(self.channel_names)}")
-        elif source.value_names:
-            words.append(f"variable: {listing(source.value_names)}")
-        if source.grid is not None and columns:
-            words.append(f"grid: {source.axis_names[0]} {columns[0]} to {columns[-1]}".replace(":  ", ": "))
-        elif rows.axes:
-            weighted = "equally weighted" if ensemble.grid is None else "weighted by their spacing"
-            words.append(f"grid: {' x '.join(dim for dim, _ in rows.axes[: ensemble.domain_ndim])}, {weighted}")
-            words += [f"members along: {rows.first_axis[0]}"] if rows.first_axis else []
-        elif rows.is_named:
-            words.append(f"columns, equally weighted: {listing(columns)}")
-        return "; ".join(words)
 
 
 @dataclass(frozen=True)
@@ -180,7 +145,9 @@ class CurveReading:
         has_own_lengths = bool(self.period or (self.curve and not self.time)) and not reading.drop_missing
         omit = self.omit_missing or self.align is not None or has_own_lengths
         labels = [name for name in (self.weights, self.by) if name]
-        reading = replace(reading, keep_missing=omit, optional_labels=labels, are_curves=True)
+        reading = replace(
+            reading, keep_missing=omit, optional_labels=labels, are_curves=True, reads_grid_coordinates=True
+        )
         sources, paths = list[CurveFile](), list[str]()
         if saved := self._saved_history():
             sources, paths = [saved.curves(reading)], [saved.name]
@@ -188,15 +155,16 @@ class CurveReading:
             source, path = self._one(own, reading, sources[0] if sources else None)
             sources, paths = [*sources, source], [*paths, path]
         rows = [source.rows for source in sources]
+        _refuse_unused_selections(rows, reading)
         rows = without_lone_curves(rows, self.by) if self.by else rows
         sources = [replace(source, rows=own) for source, own in zip(sources, rows, strict=True)]
         ensemble = Ensemble([own.values for own in rows], self.domain_ndim or rows[0].domain_ndim, omit)
         _refuse_too_little(ensemble, rows[0].name)
         if self.weights:
-            ensemble = self._weighted(ensemble, self.weights, sources, paths)
+            ensemble = _weighted(ensemble, self.weights, paths[0], sources[0].rows, reading)
         if self.mask:
-            mask = Companion.read("--mask", self.mask, paths[-1], rows[-1]).over_grid(rows[-1], ensemble.domain)
-            ensemble = replace(ensemble, mask=mask != 0)
+            mask = Companion.read("--mask", self.mask, paths[-1], rows[-1], reading.sel)
+            ensemble = replace(ensemble, mask=mask.over_grid(rows[-1], ensemble.domain) != 0)
         ensemble = replace(ensemble, grid=self._grid(sources[0], ensemble, reading.use_coordinates))
         ensemble = saved.weighted(ensemble) if saved else ensemble
         return CurveInput(sources, ensemble, Grouping.of(self.by, rows, ensemble.domain) if self.by else None)
@@ -225,7 +193,7 @@ class CurveReading:
         else:
             if (self.mask or self.weights) and not reading.drop_missing:  # the values that count are checked later
                 reading = replace(reading, keep_missing=True)
-            found = self._wide(files, paths, reading, model)
+            found = self._wide(files, paths, replace(reading, like_curves=model.rows if model else None), model)
         if model is not None:
             if is_saved_reference(self.against):
                 require_same_channels(found, model)
@@ -268,17 +236,28 @@ class CurveReading:
             return [points for _, points in axes if points is not None]
         if use_coordinates is False or not axes or (ensemble.grid_weights is not None and self.weights != COS_LAT):
             return None
-        ranked = [k for k, (dim, _) in enumerate(axes) if dim != self.by]
+        apart = dimensions_and_label(self.by, source.rows)[0] if self.by else []
+        ranked = [k for k, (dim, _) in enumerate(axes) if dim not in apart]
         grid = coordinate_grid([axes[k] for k in ranked], [ensemble.domain[k] for k in ranked])
         return grid and [grid[ranked.index(k)] if k in ranked else np.arange(n) for k, n in enumerate(ensemble.domain)]
 
-    @staticmethod
-    def _weighted(ensemble: Ensemble, given: str, sources: list[CurveFile], paths: list[str]) -> Ensemble:
-        """Returns the ensemble with the weights of its grid, or of the curves that are ranked against."""
-        weights, rows = Companion.read("--weights", given, paths[0], sources[0].rows), sources[0].rows
-        if (of_members := weights.along_members(rows, ensemble.domain)) is not None:
-            return replace(ensemble, weights=of_members)
-        return replace(ensemble, grid_weights=np.nan_to_num(weights.over_grid(rows, ensemble.domain)))
+
+def _weighted(ensemble: Ensemble, given: str, path: str, rows: Dataset, reading: ReadOptions) -> Ensemble:
+    """Returns the ensemble with the weights of its grid, or of the curves that are ranked against."""
+    weights = Companion.read("--weights", given, path, rows, reading.sel)
+    if (of_members := weights.along_members(rows, ensemble.domain)) is not None:
+        return replace(ensemble, weights=of_members)
+    return replace(ensemble, grid_weights=np.nan_to_num(weights.over_grid(rows, ensemble.domain)))
+
+
+def _refuse_unused_selections(parts: list[Dataset], reading: ReadOptions) -> None:
+    """Refuses a --sel whose name none of the files has. One of them may lack it, as an observation has no members."""
+    for selection in Selection.all_in(reading.sel):
+        if not any(selection.name in part.coordinates for part in parts):
+            rows = parts[-1]
+            known = listing(list(dict(rows.axes) | dict(rows.coordinates)))
+            advice = f"there are {known}" if known else "it takes an array with named dimensions"
+            raise InputError(f"{rows.name}: {selection} names no dimension and no coordinate; {advice}")
 
 
 def _unwrapped(source: CurveFile, model: CurveFile | None, reading: ReadOptions) -> CurveFile:

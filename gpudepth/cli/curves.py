@@ -9,15 +9,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpudepth.cli.curve_analysis import analysis_options, chosen_rule
-from gpudepth.cli.curve_input import CurveInput, CurveReading, curve_options
+from gpudepth.cli.curve_input import CurveReading, curve_options
 from gpudepth.cli.help import HelpfulCommand
 from gpudepth.cli.options import (
     backend_option,
     chosen_depth,
+    dataset_options,
     names_list,
-    output_options,
     quiet_option,
     shows_progress,
+    was_given,
 )
 from gpudepth.cli.pictures import groups_of, picture_writer, row_names
 from gpudepth.cli.reading import describe, reads_curves
@@ -25,7 +26,10 @@ from gpudepth.cli.result_table import with_results
 from gpudepth.cli.status import about_file
 from gpudepth.files import ReadOptions, check_table_output, write_table
 from gpudepth.files.curves.companions import file_of
+from gpudepth.files.curves.fields import GatheredFields
+from gpudepth.files.curves.given import CurveInput
 from gpudepth.files.dataset import listing
+from gpudepth.files.output.writing import holds_fields, is_netcdf, write_dataset
 from gpudepth.functional.analysis import Analysis, Findings
 from gpudepth.functional.contour_boxplot import boxplot_of_masks
 from gpudepth.functional.default_rule import DEFAULT_RULE
@@ -42,10 +46,13 @@ _MOST_PANELS = 8
     epilog="gpudepth curves el-nino.csv --plot boxplot.png\n"
     "gpudepth curves spectra.csv --transpose\n"
     "gpudepth curves tracks.csv --id storm --time time --value lon,lat --align start\n"
-    "gpudepth curves members/*.nc --variable temperature --weights cos-lat --by time",
+    "gpudepth curves members/*.nc --variable temperature --weights cos-lat --by time\n"
+    "gpudepth curves ensemble.nc --sel level=500 --weights cos-lat --summaries -o result.nc",
 )
 @curve_options
 @analysis_options
+@click.option("--summaries", is_flag=True, help="Also write the median curve and the bands, to a .nc or .zarr.")
+@click.option("--local", is_flag=True, help="Also write each curve's outlyingness at each grid point, likewise.")
 @click.option("--plot", metavar="OUT", help="Draw the boxplot of curves or of contours in a .png, .svg or .pdf file.")
 @click.option(
     "--channel",
@@ -54,7 +61,7 @@ _MOST_PANELS = 8
     help="What --plot draws: a channel, by name or by number from 1, or two as tracks. "
     "[default: each, and two as tracks too]",
 )
-@output_options
+@dataset_options
 @backend_option
 @quiet_option
 @reads_curves
@@ -62,6 +69,8 @@ def curves(
     file: tuple[str, ...],
     reading: ReadOptions,
     outliers: str | None,
+    summaries: bool,
+    local: bool,
     plot: str | None,
     channel: list[str] | None,
     output: str | None,
@@ -78,10 +87,12 @@ def curves(
     how = CurveReading.taken_from(options)
     depth = chosen_depth(CURVE_DEPTHS, **options)
     inputs = [*file, how.against, file_of(how.weights)[0], file_of(how.mask)[0]]
-    check_table_output(output, inputs, overwrite, "; --plot draws a picture")
+    check_table_output(output, inputs, overwrite, "; --plot draws a picture", takes_netcdf=True)
+    if (summaries or local) and not holds_fields(output):
+        raise click.UsageError("--summaries and --local write fields, which need -o with a .nc or .zarr")
     draw = picture_writer(plot, inputs) if plot else None
     given = how.read(file, reading)
-    if draw and (how.against or (given.by and (given.by.rows is None or given.ensemble.domain_ndim > 1))):
+    if draw and (how.against or (given.by and (given.by.axes or given.ensemble.domain_ndim > 1))):
         raise click.UsageError(
             "--plot draws curves among themselves, so it takes no --against, and --by only for a label"
         )
@@ -93,9 +104,11 @@ def curves(
     rule, rows = chosen_rule(outliers, depth.name), given.queries.rows
     for source in reversed(given.sources):
         describe(source.rows, quiet, given.contents(source))
-    analysis = Analysis(depth, rule, has_summaries=draw is not None, takes_usual_boxplot=True)
+    is_usual = not (summaries and was_given("depth"))
+    analysis = Analysis(depth, rule, has_summaries=summaries or draw is not None, takes_usual_boxplot=is_usual)
+    gathered = GatheredFields(given, analysis, has_summaries=summaries, has_local=local)
     with about_file(rows.name):
-        found, used = _findings(given, analysis, backend, quiet)
+        found, used = _findings(given, analysis, gathered, backend, quiet)
     columns = (
         {name: given.by.joined([own.columns[name] for own in found]) for name in found[0].columns}
         if given.by
@@ -104,19 +117,29 @@ def curves(
     _report(found, columns, f"{depth.title}; method: {found[0].method}; back end: {used}", rule, quiet)
     if draw:
         _draw(draw, found, given, depth.chosen("level"), panels)
-    write_table(output, *with_results(rows, columns, given.by))
+    if output and (is_netcdf(output) or gathered.fields):
+        record = {"command": "gpudepth curves", "depth": depth.name, "method": found[0].method, "outlier_rule": rule}
+        if summaries:
+            record["median_by"] = ", ".join(sorted({own.ranking.depth_name for own in found if own.ranking}))
+        write_dataset(output, given.dataset(columns, gathered.fields, gathered.median_rows, record))
+    else:
+        write_table(output, *with_results(rows, columns, given.by))
 
 
-def _findings(given: CurveInput, analysis: Analysis, backend: str, quiet: bool) -> tuple[list[Findings], str]:
-    """Returns the findings of each group, and the back end's name."""
+def _findings(
+    given: CurveInput, analysis: Analysis, gathered: GatheredFields, backend: str, quiet: bool
+) -> tuple[list[Findings], str]:
+    """Returns the findings of each group, and the back end's name. Their fields are added to `gathered`."""
     if given.by is None:
         problem = given.ensemble.problem(backend, progress=shows_progress(quiet))
-        return [analysis.run(problem)], problem.backend.name
-    found, count = [], len(given.by.labels)
+        gathered.add(0, problem, own := analysis.run(problem))
+        return [own], problem.backend.name
+    found, count = [], given.by.count
     with progress_bar(shows_progress(quiet), f"by {given.by.name}") as report:
         for number, group in enumerate(given.by.groups(given.ensemble, slice(0, count))):
             with given.by.about(number):
                 own = analysis.run_group(problem := group.problem(backend))
+                gathered.add(number, problem, own)
                 found.append(own if analysis.has_summaries else replace(own, ranking=None))
             report(1 / count)
     return found, problem.backend.name

@@ -46,10 +46,15 @@ overwrite_option = click.option(
 )
 
 
-def output_options(function: Command) -> Command:
+def output_options(function: Command, formats: str = ".csv, .tsv, .json, .parquet or .zarr") -> Command:
     """Adds -o, for a table of results, and --overwrite."""
-    text = "A .csv, .tsv, .json, .parquet or .zarr, in place of standard output."
+    text = f"A {formats}, in place of standard output."
     return click.option("-o", "--output", metavar="OUT", help=text)(overwrite_option(function))
+
+
+def dataset_options(function: Command) -> Command:
+    """Adds -o, for results that may also be a NetCDF data set, and --overwrite."""
+    return output_options(function, ".csv, .tsv, .json, .parquet, .zarr or .nc")
 
 
 _DEPTH_HELP = {

@@ -1,6 +1,7 @@
 """`gpudepth outliers`."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import click
@@ -8,18 +9,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpudepth.algorithms.selection import select_backend
-from gpudepth.cli.curve_input import CurveInput, CurveReading, grid_options
+from gpudepth.cli.curve_input import CurveReading, grid_options, joined_names
 from gpudepth.cli.depth import read_points
 from gpudepth.cli.help import HelpfulCommand
-from gpudepth.cli.options import backend_option, output_options, quiet_option, seed_option, shows_progress, was_given
+from gpudepth.cli.options import backend_option, dataset_options, quiet_option, seed_option, shows_progress, was_given
 from gpudepth.cli.reading import describe, peeked, reads_curves
 from gpudepth.cli.result_table import with_results
 from gpudepth.cli.status import about_file
 from gpudepth.errors import InputError
 from gpudepth.files import Dataset, ReadOptions, check_table_output, read_dataset, write_table
 from gpudepth.files.curves.companions import file_of
-from gpudepth.files.curves.ensemble import Grouping, group_labels
+from gpudepth.files.curves.given import CurveInput, dataset_of_rows
+from gpudepth.files.curves.grouping import Grouping, group_labels
 from gpudepth.files.curves.members import member_paths
+from gpudepth.files.output.writing import is_netcdf, write_dataset
 from gpudepth.files.saved import SavedHistory, check_reference_output, is_saved_reference, save_curves, save_rows
 from gpudepth.files.times import is_point
 from gpudepth.functional.problem import CurveOptions
@@ -31,7 +34,7 @@ from gpudepth.outliers.verdicts import Verdicts
 from gpudepth.scene.kinds import are_grid_points
 
 _COLUMNS = ("score", "p_value", "is_outlier", "reason")
-_OF_CURVES = ("curve", "time", "value", "period", "align", "use_coordinates", "domain_ndim", "weights", "mask")
+_OF_CURVES = ("sel", "curve", "time", "value", "period", "align", "use_coordinates", "domain_ndim", "weights", "mask")
 _MOST_LISTED = 20
 
 Results = tuple[Dataset, dict[str, NDArray[Any]]]
@@ -74,9 +77,15 @@ class _Request:
     default=None,
     help="What the rows of a table are. [default: curves if the header is a grid of numbers, dates or months]",
 )
-@click.option("--by", metavar="COLUMN", help="Judge each group by itself. Of an array, it may be a dimension.")
+@click.option(
+    "--by",
+    metavar="A,B",
+    multiple=True,
+    callback=joined_names,
+    help="Judge each group by itself: by these columns, or dimensions of an array.",
+)
 @grid_options
-@output_options
+@dataset_options
 @backend_option
 @quiet_option
 @reads_curves
@@ -96,14 +105,24 @@ def outliers(
     how = CurveReading.taken_from(options)
     request = _Request(reading, how, **options)
     inputs = [*file, how.against, file_of(how.weights)[0], file_of(how.mask)[0]]
-    check_table_output(output, inputs, overwrite)
+    check_table_output(output, inputs, overwrite, takes_netcdf=True)
     if request.save and how.against:
         raise click.UsageError("give --save or --against, not both")
     if request.save:
         check_reference_output(request.save, inputs, overwrite)
     select_backend(request.backend, None, 0)  # a wrong name is refused before anything is read
-    rows, columns = _of_curves(file, request) if _are_curves(file, as_curves, request) else _of_rows(file[0], request)
-    write_table(output, rows, columns)
+    record = {"command": "gpudepth outliers", "false_alarms": request.false_alarms}
+    if _are_curves(file, as_curves, request):
+        given, found = _of_curves(file, request)
+        rows, columns = with_results(given.queries.rows, found, given.by)
+        dataset = partial(given.dataset, found, {}, None, record)
+    else:
+        rows, columns = _of_rows(file[0], request)
+        dataset = partial(dataset_of_rows, rows, columns, record)
+    if output and is_netcdf(output):
+        write_dataset(output, dataset())
+    else:
+        write_table(output, rows, columns)
     if not request.quiet:
         _list_outliers(rows, columns, request)
 
@@ -169,7 +188,7 @@ def _groups(rows: Dataset, by: str | None) -> Any:
     return pd.DataFrame({by: group_labels(rows, by)[rows.kept]} if by else {}, range(len(rows.values)))
 
 
-def _of_curves(files: tuple[str, ...], request: _Request) -> Results:
+def _of_curves(files: tuple[str, ...], request: _Request) -> tuple[CurveInput, dict[str, NDArray[Any]]]:
     how = replace(request.how, omit_missing=not request.reading.drop_missing)
     given = how.read(files, request.reading)
     _refuse_weights(given.ensemble.weights)
@@ -184,16 +203,16 @@ def _of_curves(files: tuple[str, ...], request: _Request) -> Results:
             columns = _by_groups(question, given, given.by, request.backend)
     if request.save:
         save_curves(request.save, given.queries, given.ensemble, how.by, how.period)
-    return with_results(given.queries.rows, columns, given.by)
+    return given, columns
 
 
 def _by_groups(question: Question, given: CurveInput, by: Grouping, backend: str) -> dict[str, NDArray[Any]]:
     """Returns the verdicts of all the groups. The grid of a group along an axis has one point of that axis."""
     found, names = [], given.names
-    for number, group in enumerate(by.groups(given.ensemble, slice(0, len(by.labels)))):
+    for number, group in enumerate(by.groups(given.ensemble, slice(0, by.count))):
         axes = list(names.axes)
-        if by.axis is not None:
-            axes[by.axis] = replace(axes[by.axis], points=axes[by.axis].points[number : number + 1])
+        for axis, place in by.place(number)[1].items():
+            axes[axis] = replace(axes[axis], points=axes[axis].points[place : place + 1])
         with by.about(number):
             found.append(_columns(curve_verdicts(question, group.problem(backend), replace(names, axes=axes))))
     return {name: by.joined([own[name] for own in found]) for name in _COLUMNS}

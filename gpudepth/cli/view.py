@@ -21,7 +21,7 @@ from gpudepth.inputs.table import named_columns
 from gpudepth.scene.curve_set import CurveSet
 from gpudepth.scene.kinds import are_grid_points
 
-_OF_CURVES = ("curve", "time", "value", "period", "day_first", "omit_missing", "align")
+_OF_CURVES = ("sel", "curve", "time", "value", "period", "day_first", "omit_missing", "align")
 
 
 @click.command(

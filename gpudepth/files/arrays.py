@@ -11,9 +11,11 @@ from numpy.typing import NDArray
 from gpudepth.errors import InputError
 from gpudepth.files.dataset import Dataset, ReadOptions, listing, split_names
 from gpudepth.files.lazy import Concatenated, LazyArray, Values, arranged, selected
+from gpudepth.files.selection import Selection, with_selection
 from gpudepth.inputs.curve_containers import names_channels
 from gpudepth.inputs.dimensions import member_dimensions, names_members
 from gpudepth.inputs.limits import check_size
+from gpudepth.inputs.storable import Coordinate, shared_by_channels
 
 _UNNAMED = re.compile(r"(phony_)?dim_\d+")
 
@@ -23,10 +25,26 @@ class Variable:
     name: str
     values: Values
     dims: tuple[str, ...] = ()
-    coordinates: Mapping[str, NDArray[Any]] = field(default_factory=dict)
-    auxiliary: Mapping[str, tuple[tuple[str, ...], NDArray[Any]]] = field(default_factory=dict)
-    """Further labels, such as the names of stations, each with the dimensions that it lies along."""
+    coordinates: Mapping[str, Coordinate] = field(default_factory=dict)
+    attributes: Mapping[str, Any] = field(default_factory=dict)
     units: Mapping[str, str] = field(default_factory=dict)
+    stacked: Sequence[str] = ()
+    """The dimensions that have become one, if any."""
+
+    def labelling(self) -> dict[str, Coordinate]:
+        """Returns those coordinates that are no dimension's own, and that label things."""
+        if self.stacked:
+            return {dim: self.coordinates[dim] for dim in self.stacked}
+        return {
+            name: own
+            for name, own in self.coordinates.items()
+            if name not in self.dims and names_or_dates(name, own.values.dtype, own.attributes)
+        }
+
+
+def names_or_dates(name: str, dtype: np.dtype[Any], attributes: Mapping[str, Any]) -> bool:
+    """Returns whether a coordinate names or dates things, such as stations, as opposed to placing them."""
+    return dtype.kind not in "biuf" or "cf_role" in attributes or "time" in name.lower()
 
 
 def choose_variables(shapes: Mapping[str, tuple[int, ...]], file: str, options: ReadOptions) -> list[str]:
@@ -46,8 +64,14 @@ def choose_variables(shapes: Mapping[str, tuple[int, ...]], file: str, options: 
 
 def array_dataset(variables: Sequence[Variable], file: str, options: ReadOptions) -> Dataset:
     """Returns the dataset in which several variables are the columns of a table, or the channels of curves."""
-    first = _joined([_rows_first(variable, file, options) for variable in variables], file)
-    values, dims, coordinates = first.values, first.dims, dict(first.coordinates)
+    variables = [_selected(variable, file, options) for variable in variables]
+    if options.like_curves and _is_one_curve(variables, options.like_curves):
+        turned = [_as_one_curve(variable, "row") for variable in variables]
+    else:
+        turned = [_rows_first(variable, file, options) for variable in variables]
+    first = _joined(turned, file)
+    values, dims = first.values, first.dims
+    coordinates = {dim: first.coordinates[dim].values for dim in dims if dim in first.coordinates}
     if values.ndim != 2 and not options.are_curves:
         raise InputError(f"{file}: the array has shape {values.shape}; it must be (n, d) or (n,)")
     check_size(values.shape, file, are_curves=options.are_curves)
@@ -55,7 +79,7 @@ def array_dataset(variables: Sequence[Variable], file: str, options: ReadOptions
         (dim, as_texts(coordinates[dim])) for dim in dims[:1] if dim in coordinates
     ]
     own_times = None
-    for name, (along, own) in first.auxiliary.items():
+    for name, (along, own, _) in first.labelling().items():
         if along and along == dims[:1]:
             labels.append((name, as_texts(own)))
         elif dims[1:] and dims[1] not in coordinates and own.dtype.kind in "Mmfi" and along == dims[1:2]:
@@ -85,7 +109,31 @@ def array_dataset(variables: Sequence[Variable], file: str, options: ReadOptions
         units={name: unit for variable in variables for name, unit in variable.units.items()},
         variables=[variable.name for variable in variables if variable.name],
         own_times=own_times,
+        coordinates=first.coordinates,
+        attributes=first.attributes,
     )
+
+
+def _selected(variable: Variable, file: str, options: ReadOptions) -> Variable:
+    """Returns what --sel leaves of the variable."""
+    values, dims, coordinates = variable.values, variable.dims, variable.coordinates
+    for selection in Selection.all_in(options.sel):
+        values, dims, coordinates = with_selection(values, dims, coordinates, selection, file)
+    return replace(variable, values=values, dims=dims, coordinates=coordinates)
+
+
+def _is_one_curve(variables: Sequence[Variable], model: Dataset) -> bool:
+    """Returns whether the variables have the grid of the model's curves, and no dimension of members."""
+    first, axes = variables[0], model.values.ndim - len(variables[1:2])
+    if first.dims and model.axes:
+        return set(first.dims) == {dim for dim, _ in model.axes[: axes - 1]}
+    return bool(first.values.shape == model.values.shape[1:axes])
+
+
+def _as_one_curve(variable: Variable, dim: str) -> Variable:
+    """Returns the variable with a first dimension of one member."""
+    values = arranged(variable.values, [None, *range(variable.values.ndim)])
+    return replace(variable, values=values, dims=(dim, *variable.dims) if variable.dims else ())
 
 
 def _rows_first(variable: Variable, file: str, options: ReadOptions) -> Variable:
@@ -97,9 +145,7 @@ def _rows_first(variable: Variable, file: str, options: ReadOptions) -> Variable
         known = f"its dimensions are {listing(dims)}" if dims else "its dimensions have no names"
         raise InputError(f"{file}: there is no dimension {strangers[0]!r}; {known}")
     if options.is_member and not wanted:
-        return replace(
-            variable, values=arranged(values, [None, *range(values.ndim)]), dims=("file", *dims) if dims else ()
-        )
+        return _as_one_curve(variable, "file")
     if options.transpose:
         if values.ndim != 2:
             raise InputError(f"{file}: --transpose turns a table, and this array has shape {values.shape}; see --dim")
@@ -122,12 +168,16 @@ def _stacked(variable: Variable, wanted: list[str], file: str) -> Variable:
     parts = [variable.values]
     for axis, length in zip(axes[:-1], shape, strict=False):
         parts = [selected(part, axis, range(k, k + 1)) for part in parts for k in range(length)]
-    places = zip(wanted, np.indices(shape).reshape(len(shape), -1), strict=True)
-    auxiliary = {
-        dim: (("row",), variable.coordinates[dim][own] if dim in variable.coordinates else own) for dim, own in places
-    }
+    places = dict(zip(wanted, np.indices(shape).reshape(len(shape), -1), strict=True))
+    coordinates = {dim: Coordinate(("row",), own) for dim, own in places.items()}
+    for name, own in variable.coordinates.items():
+        if places.keys().isdisjoint(own.dims):
+            coordinates[name] = own
+        elif places.keys() >= set(own.dims):
+            coordinates[name] = Coordinate(("row",), own.values[*(places[dim] for dim in own.dims)], own.attributes)
     values = Concatenated([arranged(part, [axes[-1], *rest]) for part in parts], file)
-    return replace(variable, values=values, dims=("row", *(variable.dims[k] for k in rest)), auxiliary=auxiliary)
+    dims = ("row", *(variable.dims[k] for k in rest))
+    return replace(variable, values=values, dims=dims, coordinates=coordinates, stacked=wanted)
 
 
 def _joined(variables: Sequence[Variable], file: str) -> Variable:
@@ -142,9 +192,9 @@ def _joined(variables: Sequence[Variable], file: str) -> Variable:
     values = values if isinstance(first.values, LazyArray) else values[:]
     if not first.name:
         return replace(first, values=values)
-    names = {"variable": np.array([variable.name for variable in variables])}
+    attributes, names = shared_by_channels({variable.name: variable.attributes for variable in variables})
     dims = (*(first.dims or [""] * first.values.ndim), "variable")
-    return replace(first, values=values, dims=dims, coordinates={**first.coordinates, **names})
+    return replace(first, values=values, dims=dims, coordinates={**first.coordinates, **names}, attributes=attributes)
 
 
 def as_texts(values: NDArray[Any]) -> list[str]:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from gpudepth.arrays import Integers
 from gpudepth.errors import InputError
+from gpudepth.inputs.storable import Coordinate
 
 Axis = tuple[str, NDArray[Any] | None]
 """A dimension's name, and its coordinate."""
@@ -42,6 +43,10 @@ class ReadOptions:
     variables: Sequence[str] | None = None
     dim: str | None = None
     """The dimension along which the rows or the members lie, or several with commas between them."""
+    sel: Sequence[str] = ()
+    """The texts of --sel, such as "level=500"."""
+    reads_grid_coordinates: bool = False
+    """Whether coordinates of several dimensions are read, such as the latitudes of an ocean grid."""
     response: str | None = None
     """A column that is to be the last of the variables."""
     is_lazy: bool = False
@@ -50,6 +55,8 @@ class ReadOptions:
     """Whether such values are gone through once, to find the curves that have none."""
     like: "Dataset | None" = None
     """The data that this file's rows are to be ranked against."""
+    like_curves: "Dataset | None" = None
+    """The curves that this file's are to be ranked against. An array that has just their grid is one curve."""
     keep_missing: bool = False
     """Whether a missing value stays, as NaN."""
     are_curves: bool = False
@@ -125,6 +132,18 @@ class Dataset:
     """The names of the arrays that were read."""
     own_times: NDArray[Any] | None = None
     """(n, T), if each curve of an array has its own times."""
+    coordinates: Mapping[str, Coordinate] = field(default_factory=dict)
+    """All of an array's, with their attributes. Those along the first axis cover each row of the file."""
+    attributes: Mapping[str, Any] = field(default_factory=dict)
+    """Those of an array's values."""
+
+    def for_each_row(self, results: NDArray[Any]) -> NDArray[Any]:
+        """Returns the results of the rows that were kept, with masked ones for the file's other rows."""
+        if self.kept.all():
+            return results
+        whole = np.ma.MaskedArray(np.zeros((len(self.kept), *results.shape[1:]), results.dtype), True)
+        whole[self.kept] = results
+        return whole
 
     def labels_named(self, text: str) -> list[tuple[str, Sequence[str]]]:
         """Returns the labels that a name, several names or a pattern stand for. A number counts the file's columns."""

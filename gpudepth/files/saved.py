@@ -16,6 +16,7 @@ import numpy as np
 from gpudepth.errors import InputError, from_extra
 from gpudepth.files.arrays import as_texts
 from gpudepth.files.curves.ensemble import Ensemble
+from gpudepth.files.curves.grouping import dimensions_and_label
 from gpudepth.files.curves.wide import CurveFile, wide_curves
 from gpudepth.files.dataset import Dataset, ReadOptions, listing
 from gpudepth.files.output.guard import check_holds_no_data, check_writable
@@ -64,7 +65,8 @@ def save_curves(output: str, source: CurveFile, ensemble: Ensemble, by: str | No
 
 
 def _source_of(rows: Dataset, by: str | None) -> dict[str, Any]:
-    groups = rows.labels_named(by) if by and by not in dict(rows.axes) else []
+    label = dimensions_and_label(by, rows)[1] if by else None
+    groups = rows.labels_named(label) if label else []
     labels = [(name, np.array(texts, object)[rows.kept].tolist()) for name, texts in groups]
     return {"labels": labels, "units": dict(rows.units), "variables": list(rows.variables)}
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from gpudepth.backends.workspace import Box
 from gpudepth.errors import from_extra
 from gpudepth.files import native
-from gpudepth.files.arrays import Variable, array_dataset, as_texts, choose_variables
+from gpudepth.files.arrays import Variable, array_dataset, as_texts, choose_variables, names_or_dates
 from gpudepth.files.chunked import ZarrArray, hdf5_array
 from gpudepth.files.classic import open_classic
 from gpudepth.files.dataset import Dataset, ReadOptions
@@ -21,6 +21,7 @@ from gpudepth.files.lazy import LazyArray, Mapped, arranged, row_spans
 from gpudepth.files.places import absolute, is_url, located, open_file, storage_options
 from gpudepth.inputs.conversion import exceeds_float64
 from gpudepth.inputs.limits import check_size
+from gpudepth.inputs.storable import Coordinate
 
 Format = Literal["zarr", "hdf5", "classic netcdf", "matlab"]
 
@@ -59,7 +60,7 @@ def read_store(kind: Format, path: str, name: str, options: ReadOptions) -> Data
                 if kind == "zarr" and stored.dtype.kind != "b" and not _is_settled(unwritten, options):
                     native.check_has_every_chunk(own, f"{path}/{key}", f"{name}: {key}", unwritten)
             variable = Variable(key, Mapped(stored, decoding.in_type, _decoded_type(stored, decoding), name))
-            variables.append(_described(variable, kind, array, decoded))
+            variables.append(_described(variable, kind, array, decoded, options))
     return array_dataset(variables, name, options)
 
 
@@ -132,7 +133,7 @@ def _decoded_type(stored: LazyArray, decoding: Decoding) -> np.dtype[Any]:
     return np.dtype(np.longdouble if is_long else np.float64)
 
 
-def _described(variable: Variable, kind: Format, array: Any, groups: dict[str, Any]) -> Variable:
+def _described(variable: Variable, kind: Format, array: Any, groups: dict[str, Any], options: ReadOptions) -> Variable:
     """Returns the variable with its dimensions, coordinates and units."""
     if kind == "matlab":  # which stores the axes in reverse, and a vector as a matrix
         axes = [k for k, length in enumerate(array.shape) if length > 1 or len(array.shape) > 2]
@@ -146,12 +147,12 @@ def _described(variable: Variable, kind: Format, array: Any, groups: dict[str, A
     for at in sorted((at for at in groups if variable.name.startswith(f"{at}/".lstrip("/"))), key=len):
         coordinates |= {key: own for key, own in groups[at].coords.items() if {*own.dims} <= {*dims}}
     coordinates |= {key: own for key, own in group.data_vars.items() if "cf_role" in own.attrs}
+    if (mapping := str(array.attrs.get("grid_mapping"))) in group.data_vars and not group[mapping].dims:
+        coordinates[mapping] = group[mapping]
     units |= {key: str(own.attrs.get("units", "")) for key, own in coordinates.items() if key in dims}
-    # Of the other coordinates, those that name or date things are kept, as opposed to those that place them.
-    auxiliary = {
-        key: (own.dims, own.values)
+    wanted = {
+        key: Coordinate.of(own)
         for key, own in coordinates.items()
-        if key not in dims and (own.dtype.kind not in "biuf" or "cf_role" in own.attrs or "time" in key.lower())
+        if own.ndim < 2 or options.reads_grid_coordinates or names_or_dates(key, own.dtype, own.attrs)
     }
-    along = {dim: coordinates[dim].values for dim in dims if dim in coordinates}
-    return replace(variable, dims=dims, coordinates=along, auxiliary=auxiliary, units=units)
+    return replace(variable, dims=dims, coordinates=wanted, attributes=dict(array.attrs), units=units)

@@ -17,6 +17,7 @@ from gpudepth.files.numbers import parse_number
 from gpudepth.files.places import is_url
 from gpudepth.files.reading import read_unchecked
 from gpudepth.inputs.matching import order_like
+from gpudepth.inputs.storable import Coordinate
 
 COS_LAT = "cos-lat"
 _LATITUDES = ("lat", "latitude")
@@ -31,6 +32,11 @@ def file_of(given: str | None) -> tuple[str | None, str | None]:
     return None, given
 
 
+def _is_latitude(name: str, coordinate: Coordinate) -> bool:
+    is_named = name.lower() in _LATITUDES or coordinate.attributes.get("standard_name") == "latitude"
+    return is_named and coordinate.values.dtype.kind in "iuf"
+
+
 @dataclass(frozen=True)
 class Companion:
     title: str
@@ -40,11 +46,11 @@ class Companion:
     is_column: bool = False
 
     @classmethod
-    def read(cls, option: str, given: str, path: str, rows: Dataset) -> "Companion":
-        """Reads what an option names. `path` is the file of `rows`."""
+    def read(cls, option: str, given: str, path: str, rows: Dataset, sel: Sequence[str]) -> "Companion":
+        """Reads what an option names, as far as --sel selects it. `path` is the file of `rows`."""
         (file, variable), title = file_of(given), f"{option} {given}"
         if given == COS_LAT:
-            return cls._cosines(title, path, rows)
+            return cls._cosines(title, path, rows, sel)
         if file is None and given in dict(rows.labels):
             texts = np.array(dict(rows.labels)[given], object)[rows.kept]
             if None in (numbers := [parse_number(text, rows.decimal or ".") for text in texts]):
@@ -52,9 +58,9 @@ class Companion:
             return cls(title, np.array(numbers), [], is_column=True)
         if file is None and not rows.axes:
             raise InputError(f"{rows.name}: {title} is no column, no variable with named dimensions, and no file")
-        found = read_unchecked(
-            file or path, ReadOptions(variables=[variable] if variable else None, is_member=True, are_curves=True)
-        )
+        variables = [variable] if variable else None
+        options = ReadOptions(variables=variables, sel=sel, missing=["none"], is_member=True, are_curves=True)
+        found = read_unchecked(file or path, options)
         values, axes = np.asarray(found.values, np.float64), [found.first_axis or ("file", None), *found.axes]
         if not found.axes:
             return cls(title, values.squeeze(), [])
@@ -62,18 +68,22 @@ class Companion:
         return cls(title, values.reshape([values.shape[k] for k in own]), [axes[k] for k in own])
 
     @classmethod
-    def _cosines(cls, title: str, path: str, rows: Dataset) -> "Companion":
+    def _cosines(cls, title: str, path: str, rows: Dataset, sel: Sequence[str]) -> "Companion":
+        """Returns the cosines of the latitudes. That of a pole is tiny and not 0, so that the summaries cover it."""
+        grid = dict(rows.axes)
+        stated = {dim: Coordinate((dim,), points) for dim, points in rows.axes if points is not None}
         found = [
-            cls(title, np.asarray(points, float), [(dim, points)])
-            for dim, points in rows.axes
-            if dim.lower() in _LATITUDES and points is not None
+            cls(title, np.asarray(own.values, float), [(dim, grid[dim]) for dim in own.dims])
+            for name, own in (dict(rows.coordinates) | stated).items()
+            if _is_latitude(name, own) and grid.keys() >= set(own.dims)
         ]
-        for name in _LATITUDES if rows.axes and not found else ():  # a grid that is not along the parallels
+        for name in _LATITUDES if rows.axes and not found else ():  # a variable that is not listed as a coordinate
             with suppress(InputError):
-                found.append(cls.read("--weights", name, path, rows))
+                found.append(cls.read("--weights", name, path, rows, sel))
         if not found or np.nanmax(np.abs(found[0].values)) > 90:
             raise InputError(f"{rows.name}: {title} needs a coordinate named lat or latitude, in degrees")
-        return cls(title, np.cos(np.radians(found[0].values)) * (np.abs(found[0].values) < 90), found[0].axes)
+        cosines = np.cos(np.radians(found[0].values))
+        return cls(title, cosines if cosines.ndim else np.ones([1] * rows.domain_ndim), found[0].axes)
 
     def along_members(self, rows: Dataset, domain: Sequence[int]) -> Floats | None:
         """Returns a value for each curve, or None if it lies along the grid."""

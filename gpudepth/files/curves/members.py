@@ -12,12 +12,13 @@ import numpy as np
 from gpudepth.errors import InputError
 from gpudepth.files.arrow import is_parquet
 from gpudepth.files.curves.wide import ALIGN_ADVICE, CurveFile, wide_curves
-from gpudepth.files.dataset import ReadOptions, listing
+from gpudepth.files.dataset import Dataset, ReadOptions, listing
 from gpudepth.files.lazy import Concatenated, LazyArray, arranged, loaded, selected
 from gpudepth.files.places import ZARR_ROOTS, file_system, is_folder, is_url, names_in, plain, reading
 from gpudepth.files.reading import read_unchecked
 from gpudepth.files.stated import check_units
 from gpudepth.inputs.matching import order_like
+from gpudepth.inputs.storable import Coordinate
 
 
 def member_paths(paths: Sequence[str], notes: list[str]) -> list[str] | None:
@@ -70,7 +71,8 @@ def _in_folder(folder: str, notes: list[str]) -> list[str] | None:
 
 def read_members(paths: Sequence[str], options: ReadOptions) -> list[CurveFile]:
     """Returns each file's curves, labelled by its name. A file with a dimension of members gives them all."""
-    members = [_member(path, options) for path in paths]
+    later = replace(options, reads_grid_coordinates=False)  # they share the first one's grid
+    members = [_member(paths[0], options), *(_member(path, later) for path in paths[1:])]
     shared = [name for name, _ in members[0].rows.labels if all(name in dict(own.rows.labels) for own in members)]
     for k, (member, file) in enumerate(zip(members, _short_names(paths), strict=True)):
         labels = [
@@ -94,8 +96,31 @@ def joined(members: list[CurveFile], name: str, options: ReadOptions) -> CurveFi
         labels=labels,
         lines=None,
         first_axis=("file", np.array(labels[0][1])) if len(values) == len(members) else None,
+        coordinates=_joined_coordinates([member.rows for member in members], len(values)),
     )
     return replace(first, rows=rows)
+
+
+def _joined_coordinates(parts: list[Dataset], count: int) -> dict[str, Coordinate]:
+    """Returns the grid's coordinates, the scalars that the files share, and whatever else they all state of a curve."""
+    grid, along = {dim for dim, _ in parts[0].axes}, ("file" if count == len(parts) else "row",)
+    coordinates = {}
+    for name, first in parts[0].coordinates.items():
+        each = [part.coordinates[name] for part in parts if name in part.coordinates]
+        if first.dims and grid.issuperset(first.dims):
+            coordinates[name] = first
+        elif len(each) == len(parts) and all(_is_of_members(own, first, grid) for own in each):
+            values = [np.broadcast_to(own.values, len(part.values)) for own, part in zip(each, parts, strict=True)]
+            joined = np.concatenate(values)
+            is_shared = not first.dims and (joined == first.values).all()
+            coordinates[name] = first if is_shared else Coordinate(along, joined, first.attributes)
+    return coordinates
+
+
+def _is_of_members(own: Coordinate, first: Coordinate, grid: set[str]) -> bool:
+    """Returns whether a coordinate has one value for a file or for each of its curves, of the kind of the first."""
+    is_alike = own.values.dtype.kind == first.values.dtype.kind
+    return is_alike and own.attributes.get("units") == first.attributes.get("units") and grid.isdisjoint(own.dims)
 
 
 def joined_labels(members: list[CurveFile]) -> list[tuple[str, Sequence[str]]]:
@@ -105,7 +130,7 @@ def joined_labels(members: list[CurveFile]) -> list[tuple[str, Sequence[str]]]:
 
 def _member(path: str, options: ReadOptions) -> CurveFile:
     """Reads an array, or a table that has its curve in one row, or else in columns: the grid, and the channels."""
-    data = read_unchecked(path, replace(options, is_member=True, is_lazy=True, transpose=None))
+    data = read_unchecked(path, replace(options, is_member=True, is_lazy=True, transpose=None, like_curves=None))
     if not data.is_table:
         return CurveFile(data)
     is_in_columns = len(data.values) > 1 and options.transpose is not False

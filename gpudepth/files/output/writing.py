@@ -16,8 +16,9 @@ from gpudepth.errors import InputError, from_extra
 from gpudepth.files.dataset import Dataset
 from gpudepth.files.numbers import is_number
 from gpudepth.files.output.atomic import atomic_path
-from gpudepth.files.output.guard import check_holds_no_data, check_writable
-from gpudepth.files.output.zarr_group import check_replaceable, replace_group
+from gpudepth.files.output.guard import check_holds_no_data, check_writable, is_earlier_dataset
+from gpudepth.files.output.labelled import encoded
+from gpudepth.files.output.zarr_group import FORMAT_WITH_DIMENSIONS, check_replaceable, replace_group
 
 # Endings that promise something other than text. Any other unknown ending gets CSV.
 _NOT_WRITTEN = (
@@ -25,6 +26,8 @@ _NOT_WRITTEN = (
     ".sav .dta .db .sqlite .jsonl .ndjson .geojson .xml .html .htm .docx .zip .tar .7z .bz2 .xz .zst "
     ".png .jpg .jpeg .gif .tif .tiff .bmp .webp .svg .pdf .eps .ps"
 )
+
+_NETCDF = (".nc", ".nc4")
 
 _FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@].", re.DOTALL)
 _RISKY_START = re.compile(r"\0[\s=+\-@]")
@@ -40,22 +43,43 @@ def _is_gzipped(output: str | None) -> bool:
     return (output or "").lower().endswith(".gz")
 
 
+def is_netcdf(output: str | None) -> bool:
+    return _suffix(output) in _NETCDF
+
+
+def holds_fields(output: str | None) -> bool:
+    """Returns whether the output's format has arrays of several dimensions."""
+    return is_netcdf(output) or _suffix(output) == ".zarr"
+
+
 def check_table_output(
-    output: str | None, inputs: Iterable[str | None], overwrite: bool, picture_advice: str = ""
+    output: str | None,
+    inputs: Iterable[str | None],
+    overwrite: bool,
+    picture_advice: str = "",
+    *,
+    takes_netcdf: bool = False,
 ) -> None:
     """Refuses, before any work, a format that we do not write, and an output that would destroy a user's data."""
     if output in (None, "-"):
         return
     suffix = _suffix(output)
     check_writable(output, inputs, is_folder=suffix == ".zarr")
-    if suffix in _NOT_WRITTEN.split() or (suffix in (".parquet", ".zarr") and _is_gzipped(output)):
+    is_foreign = suffix in _NOT_WRITTEN.split() and not (takes_netcdf and is_netcdf(output))
+    if is_foreign or (suffix in (".parquet", ".zarr", *_NETCDF) and _is_gzipped(output)):
         advice = picture_advice if suffix in (".png", ".svg", ".pdf", ".jpg", ".jpeg") else ""
-        raise InputError(f"{output}: results are written as .csv, .tsv, .json, .parquet or .zarr{advice}")
+        formats = (
+            ".csv, .tsv, .json, .parquet, .zarr or .nc" if takes_netcdf else ".csv, .tsv, .json, .parquet or .zarr"
+        )
+        raise InputError(f"{output}: results are written as {formats}{advice}")
+    if is_netcdf(output):
+        from_extra("files", "xarray")
+        from_extra("files", "h5netcdf")
     if suffix == ".parquet":
         from_extra("files", "pyarrow.parquet")
     if suffix == ".zarr":
         check_replaceable(output)
-    elif not overwrite:
+    elif not overwrite and not (is_netcdf(output) and is_earlier_dataset(output)):
         check_holds_no_data(output, suffix)
 
 
@@ -64,16 +88,20 @@ def result_columns(rows: Dataset, results: dict[str, NDArray[Any]]) -> list[tupl
     columns: list[tuple[str, Any]] = [
         (f"{name}_label" if name in results else name, list(texts)) for name, texts in rows.labels
     ]
-    for name, values in results.items():
-        if not rows.kept.all():
-            values, known = np.ma.MaskedArray(np.zeros((len(rows.kept), *values.shape[1:]), values.dtype), True), values
-            values[rows.kept] = known
-        columns.append((name, values))
-    return columns
+    return columns + [(name, rows.for_each_row(values)) for name, values in results.items()]
 
 
 def write_table(output: str | None, rows: Dataset, results: dict[str, NDArray[Any]]) -> None:
     write_columns(output, result_columns(rows, results))
+
+
+def write_dataset(output: str, dataset: Any) -> None:
+    """Writes an xarray Dataset as NetCDF or as Zarr."""
+    if is_netcdf(output):
+        with atomic_path(output, is_result=True) as path:
+            dataset.to_netcdf(path, engine="h5netcdf")
+    else:
+        replace_group(output, encoded(dataset), {**dataset.attrs, "format_version": FORMAT_WITH_DIMENSIONS})
 
 
 def write_columns(output: str | None, columns: list[tuple[str, Any]]) -> None:

@@ -63,11 +63,11 @@ def check_replaceable(output: str) -> None:
     Manifest.read(Directory(absolute(output))).check_nothing_in_the_way(output)
 
 
-def replace_group(output: str, columns: Mapping[str, Any]) -> None:
+def replace_group(output: str, columns: Mapping[str, Any], record: Mapping[str, Any] | None = None) -> None:
     """The old result stays until every file of the new one is ready. After a failure, the same call can be repeated."""
     check_replaceable(output)
     directory = Directory(absolute(output))
-    write_group(directory, columns, {}, when_ready=lambda: directory.remove([METADATA]))
+    write_group(directory, columns, record or {}, when_ready=lambda: directory.remove([METADATA]))
 
 
 def remove_group(directory: Directory) -> None:

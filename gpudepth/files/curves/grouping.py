@@ -1,0 +1,181 @@
+"""--by: the groups of curves, or of grid points, that are ranked one by one."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpudepth.arrays import Integers
+from gpudepth.backends.workspace import spans
+from gpudepth.errors import InputError
+from gpudepth.files.arrays import as_texts
+from gpudepth.files.curves.ensemble import Ensemble
+from gpudepth.files.dataset import Dataset, find_columns, listing, split_names
+from gpudepth.files.lazy import selected
+
+
+@dataclass(frozen=True)
+class Grouping:
+    """A ranking for each value of a label, for each place along some axes of the grid, or for each of both.
+
+    The groups are numbered with the label first, and the last axis changing fastest.
+    """
+
+    label: str | None
+    """The label, or several with commas between them."""
+    values: list[str]
+    """That label's text in each set of rows."""
+    rows: list[list[Integers]] | None
+    """For each of its values, the curves in each part."""
+    axes: tuple[int, ...] = ()
+    dims: tuple[str, ...] = ()
+    points: tuple[list[str], ...] = ()
+    """The text of each place along each of the axes."""
+
+    @classmethod
+    def of(cls, by: str, parts: list[Dataset], domain: tuple[int, ...]) -> "Grouping":
+        (dims, label), grid = dimensions_and_label(by, parts[-1]), parts[-1].axes[: len(domain)]
+        axes = tuple(axis for axis, (dim, _) in enumerate(grid) if dim in dims)
+        if len(axes) < len(dims):
+            raise InputError(f"{parts[-1].name}: --by {by} names the channels, which are ranked together")
+        points = tuple(as_texts(np.arange(domain[k]) if (own := grid[k][1]) is None else own) for k in axes)
+        along_grid = cls(None, [], None, axes, tuple(grid[k][0] for k in axes), points)
+        if label is None:
+            return along_grid
+        members = [_rows_by_text(group_labels(part, label)[part.kept]) for part in parts]
+        if lacking := [value for value in members[-1] if value not in members[0]]:
+            raise InputError(f"{parts[0].name}: no curve has the {label} {lacking[0]!r}")
+        rows = [[own[value] for own in members] for value in members[-1]]
+        return replace(along_grid, label=label, values=list(members[-1]), rows=rows)
+
+    @property
+    def name(self) -> str:
+        return ", ".join([self.label, *self.dims] if self.label else self.dims)
+
+    @property
+    def lengths(self) -> tuple[int, ...]:
+        return tuple(map(len, self.points))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The number of the label's values, if there is a label, and then the lengths of the axes."""
+        return (len(self.rows), *self.lengths) if self.rows else self.lengths
+
+    @property
+    def count(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def labels(self) -> list[str]:
+        """The text of each group."""
+        return list(map(", ".join, product(*[self.values] if self.rows else [], *self.points)))
+
+    @property
+    def axis(self) -> int | None:
+        if len(self.shape) > 1:
+            raise InputError("a batch job takes --by with one dimension, or with labels")
+        return self.axes[0] if self.axes else None
+
+    def place(self, number: int) -> tuple[int, dict[int, int]]:
+        """Returns which of the label's values a group has, or 0, and its place along each of the axes."""
+        value, *places = map(int, np.unravel_index(number, (len(self.values) or 1, *self.lengths)))
+        return value, dict(zip(self.axes, places, strict=True))
+
+    def run_shape(self, count: int) -> dict[int, int]:
+        """Returns the length along each of the axes of the longest box of groups in a row that has `count` at most."""
+        shape = {}
+        for axis, length in zip(self.axes[::-1], self.lengths[::-1], strict=True):
+            shape[axis], count = min(length, count), max(1, count // length)
+        return shape
+
+    def runs(self, count: int) -> list[slice]:
+        """Returns runs of at most `count` groups. Along axes, each fills a box of `run_shape` or the rest of one."""
+        if not self.axes:
+            return spans(self.count, count)
+        shape, whole = self.run_shape(count), 1
+        for axis, length in zip(self.axes[::-1], self.lengths[::-1], strict=True):
+            whole *= length
+            if shape[axis] < length:
+                break
+        within = spans(whole, math.prod(shape.values()))
+        return [slice(first + run.start, first + run.stop) for first in range(0, self.count, whole) for run in within]
+
+    def groups(self, ensemble: Ensemble, span: slice, *, loads: bool = False) -> Iterator[Ensemble]:
+        """Yields a span of the groups. If it is one of `runs` along axes, it `loads` them in one read."""
+        corner = dict.fromkeys(self.axes, 0)
+        if loads and self.axes:
+            (value, corner), (_, last) = self.place(span.start), self.place(span.stop - 1)
+            ensemble = self._box(ensemble, value, {axis: slice(corner[axis], last[axis] + 1) for axis in self.axes})
+            ensemble = replace(ensemble, parts=[part[:] for part in ensemble.parts])
+        for value, places in map(self.place, range(span.start, span.stop)):
+            box = {axis: slice(place - corner[axis], place - corner[axis] + 1) for axis, place in places.items()}
+            yield self._box(ensemble, None if loads and self.axes else value, box)
+
+    def _box(self, ensemble: Ensemble, value: int | None, box: dict[int, slice]) -> Ensemble:
+        """Returns the curves that have one of the label's values, or all, within those spans of the axes."""
+        for axis, span in box.items():
+            ensemble = ensemble.along(axis, span)
+        return ensemble if self.rows is None or value is None else ensemble.of_rows(self.rows[value])
+
+    def joined(self, results: list[NDArray[Any]]) -> NDArray[Any]:
+        """Returns the groups' results as (m, *lengths), in the order of the rows."""
+        sets = [results[run] for run in spans(self.count, math.prod(self.lengths))]
+        joined = np.concatenate([np.stack(own, axis=1).reshape(-1, *self.lengths) for own in sets])
+        return joined if self.rows is None else joined[np.argsort(np.concatenate([rows[-1] for rows in self.rows]))]
+
+    @contextmanager
+    def about(self, number: int) -> Iterator[None]:
+        """Puts a group's name before an error."""
+        try:
+            yield
+        except InputError as error:
+            if type(error) is not InputError:
+                raise
+            raise InputError(f"{self.name} {self.labels[number]}: {error}") from error
+
+
+def dimensions_and_label(by: str, rows: Dataset) -> tuple[list[str], str | None]:
+    """Returns the dimensions of an array that `by` names, and then the rest of it, if there is any."""
+    known = dict(rows.axes)
+    names = [by] if by in known else split_names(by)
+    dims = [name for name in names if name in known]
+    if len(set(dims)) < len(dims):
+        raise InputError(f"{rows.name}: --by {by} names a dimension twice")
+    return dims, (",".join(name for name in names if name not in known) or None) if dims else by
+
+
+def group_labels(rows: Dataset, by: str) -> NDArray[np.object_]:
+    """Returns each row's group, by the label or the several labels that `by` names."""
+    names = [name for name, _ in rows.labels]
+    if any(part.casefold() not in map(str.casefold, names) for part in ([by] if by in names else split_names(by))):
+        known = listing([*(dim for dim, _ in rows.axes), *names]) or "none"
+        raise InputError(f"{rows.name}: --by {by} is no dimension of the grid and no label; there are {known}")
+    columns = [rows.labels[k][1] for k in find_columns([by], names, rows.name)]
+    return np.array(list(map(", ".join, zip(*columns, strict=True))), object)
+
+
+def without_lone_curves(parts: list[Dataset], by: str) -> list[Dataset]:
+    """Returns the parts less the curves whose group has just one to be ranked against. They get no depth."""
+    if (label := dimensions_and_label(by, parts[-1])[1]) is None:
+        return parts
+    groups = [group_labels(part, label) for part in parts]
+    lone = {value for value, rows in _rows_by_text(groups[0][parts[0].kept]).items() if len(rows) == 1}
+    queries, is_ranked = parts[-1], np.array([value not in lone for value in groups[-1]])
+    if not (rows := np.flatnonzero(is_ranked[queries.kept])).size:
+        raise InputError(f"{parts[0].name}: --by {by} leaves each curve alone in its group")
+    if len(rows) < len(queries.values):
+        notes = [*queries.notes, f"no depth is given in a group of one curve: {listing(sorted(lone))}"]
+        queries = replace(queries, values=selected(queries.values, 0, rows), kept=queries.kept & is_ranked, notes=notes)
+    return [*parts[:-1], queries]
+
+
+def _rows_by_text(texts: NDArray[np.object_]) -> dict[str, Integers]:
+    found: dict[str, list[int]] = {}
+    for row, text in enumerate(texts):
+        found.setdefault(text, []).append(row)
+    return {text: np.array(own) for text, own in found.items()}

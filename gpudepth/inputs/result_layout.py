@@ -1,0 +1,136 @@
+"""The data set of a result on curves, which Python, the commands and batch jobs all build here."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpudepth.arrays import Integers, to_host
+from gpudepth.errors import from_extra
+from gpudepth.inputs.conversion import as_array
+from gpudepth.inputs.labels import is_pandas_frame, is_pandas_series, is_xarray
+from gpudepth.inputs.storable import Coordinate, as_attributes, carried_over, storable_name
+
+# For each variable, what it has a value for, and its long name. Those of a "curve" or a "band" are in the data's units.
+_VARIABLES = {
+    "depth": ("member", "depth"),
+    "outlier": ("member", "whether it is an outlier"),
+    "is_outlier": ("member", "whether it is an outlier"),
+    "score": ("member", "outlier score"),
+    "p_value": ("member", "p-value"),
+    "reason": ("member", "why it is an outlier"),
+    "kinds": ("member", "why it is an outlier"),
+    "magnitude": ("member", "outlyingness of magnitude"),
+    "shape": ("member", "outlyingness of shape"),
+    "median_member": ("group", "the member that is the median"),
+    "median": ("curve", "deepest member"),
+    "observed": ("curve", "observed"),
+    "central": ("band", "band of the deepest half"),
+    "whiskers": ("band", "band of all but the outliers"),
+    "fence": ("band", "fence"),
+    "envelope": ("band", "global envelope"),
+    "local": ("member and point", "local outlyingness; of one channel, negative below the middle"),
+    "pointwise": ("member and point", "pointwise depth"),
+    "flat": ("point", "whether the members agree"),
+    "outside": ("point and channel", "whether the observed curve leaves the envelope"),
+    "median_mask": ("point", "inside the median contour"),
+    "central_band": ("point", "between the deepest half of the contours"),
+    "outer_band": ("point", "between all the contours but the outliers"),
+}
+RESULT_NAMES = (*_VARIABLES, "bound", "directions")
+
+
+@dataclass(frozen=True)
+class ResultLayout:
+    """The dimensions and the coordinates of some curves, under the names that the input gave them."""
+
+    members: str
+    grid: tuple[str, ...]
+    channel: tuple[str, ...] = ()
+    """It has one name if the curves have channels, and otherwise none."""
+    coordinates: Mapping[str, Coordinate] = field(default_factory=dict)
+    attributes: Mapping[str, Any] = field(default_factory=dict)
+    """Those of the curves' values, such as their units."""
+    by: tuple[str, ...] = ()
+    """The dimensions of the grid along which each place is ranked by itself."""
+    groups: tuple[str, ...] = ()
+    """It has one name if the members are ranked in groups that each have their own summaries, and otherwise none."""
+
+    def dims_of(self, name: str) -> tuple[str, ...]:
+        """Returns the dimensions of one of the data set's variables."""
+        dims = {
+            "member": (self.members, *self.by),
+            "group": (*self.groups, *self.by),
+            "curve": (*self.groups, *self.grid, *self.channel),
+            "band": (*self.groups, None, *self.grid, *self.channel),
+            "member and point": (self.members, *self.grid),
+            "point": self.grid,
+            "point and channel": (*self.grid, *self.channel),
+        }
+        return tuple("bound" if dim is None else _free(dim) for dim in dims[_VARIABLES[name][0]])
+
+    def names_of(self, rows: Integers) -> NDArray[Any]:
+        """Returns what tells those members apart: a coordinate, or else their rows. A row of -1 is masked."""
+        own_first = sorted(self.coordinates.items(), key=lambda named: named[0] != self.members)
+        along = (own.storable().values for _, own in own_first if own.dims == (self.members,))
+        names = next((values for values in along if len(np.unique(values)) == len(values)), None)
+        return np.ma.MaskedArray(rows if names is None else names[rows], rows < 0)
+
+    def dataset(self, variables: Mapping[str, Any], record: Mapping[str, Any]) -> Any:
+        """Returns the xarray Dataset of those variables, with `record` as its attributes. No plain array is copied."""
+        data = {
+            name: (self.dims_of(name), _filled(values), self._described(name)) for name, values in variables.items()
+        }
+        coordinates = {
+            _free(name): own._replace(dims=tuple(map(_free, own.dims))) for name, own in self.coordinates.items()
+        }
+        coordinates["bound"] = Coordinate(("bound",), np.array(["lower", "upper"]))
+        return dataset_of(data, coordinates, record)
+
+    def _described(self, name: str) -> dict[str, Any]:
+        kind, title = _VARIABLES[name]
+        if kind not in ("curve", "band"):
+            return {"long_name": title}
+        attributes = carried_over(self.attributes)
+        if attributes.get("grid_mapping") not in self.coordinates:
+            attributes.pop("grid_mapping", None)
+        return {"long_name": title} | attributes | {"comment": title}
+
+
+def dataset_of(
+    variables: Mapping[str, tuple[Sequence[str], Any, Mapping[str, Any]]],
+    coordinates: Mapping[str, Coordinate],
+    record: Mapping[str, Any],
+) -> Any:
+    """Returns the xarray Dataset of some variables, with all those coordinates that lie along their dimensions."""
+    from gpudepth import __version__
+
+    used = {dim for dims, _, _ in variables.values() for dim in dims}
+    kept = {name: own.storable() for name, own in coordinates.items() if used.issuperset(own.dims)}
+    attributes = as_attributes({"gpudepth_version": __version__, **record})
+    return from_extra("files", "xarray").Dataset(variables, kept, attributes)
+
+
+def _free(name: Hashable) -> str:
+    """Returns a name for a dimension or a coordinate that no result has. An ocean's `depth` becomes `depth_label`."""
+    name = storable_name(name)
+    return f"{name}_label" if name in RESULT_NAMES else name
+
+
+def _filled(values: Any) -> NDArray[Any]:
+    """Returns a plain array on the host. A masked value becomes NaN, NaT, False or an empty text."""
+    if is_xarray(values) or is_pandas_series(values) or is_pandas_frame(values):
+        values = values.data if is_xarray(values) else values.to_numpy()
+    if not isinstance(values, np.ndarray | np.generic):
+        return to_host(as_array(values, "the result"))
+    if values.dtype.kind == "O" and not (values.size and hasattr(values.flat[0], "calendar")):
+        values = values.astype(str)
+    if not np.ma.is_masked(values):
+        return np.asarray(values)
+    values = values.astype(np.float64) if values.dtype.kind in "iu" else values
+    blanks: dict[str, Any] = {"f": np.nan, "M": np.datetime64("NaT"), "m": np.timedelta64("NaT"), "b": False}
+    if values.dtype.kind in blanks:
+        return np.ma.filled(values, blanks[values.dtype.kind])
+    return np.ma.filled(values.astype(str), "")
