@@ -193,6 +193,10 @@ class RankingOptions(FigureRankingOptions, total=False):
     alpha: float
 
 
+class GroupRankingOptions(RankingOptions, total=False):
+    by: GroupKeys | None
+
+
 class BoxplotOptions(FigureRankingOptions, total=False):
     factor: float
     depths: ArrayLike | None

@@ -62,8 +62,8 @@ class TiledCurves(CurveProblem):
             values[:, np.isin(points, box)] = part["values"]
         return values
 
-    def whole_values(self) -> Any:
-        return getattr(self.sources[0], "dask_array", self.sources[0])
+    def whole_values(self, part: int = 0) -> Any:
+        return getattr(self.sources[part], "dask_array", self.sources[part])
 
     def _whole(self, rows: Integers) -> Floats:
         curves = [self.sources[0][row : row + 1] for row in rows.tolist()]
@@ -91,7 +91,9 @@ class TiledCurves(CurveProblem):
                 _on_box, self._reader(sources, wide, None if is_even else weights[wide]), box_shape(box), work
             )
 
-        results = (self.runner.every if name.startswith(("values", "fields")) else self.runner.shared)(self._stage(name), Tiles(parts, tile))
+        results = (self.runner.every if name.startswith(("values", "fields")) else self.runner.shared)(
+            self._stage(name), Tiles(parts, tile)
+        )
         for number, result in _in_order(results) if is_ordered else results:
             yield _Points(parts[number], weights.shape), result
 

@@ -12,8 +12,8 @@ from gpudepth.errors import NoValuesError
 from gpudepth.functional.bands import USUAL_FACTOR, leave_fence
 from gpudepth.functional.contour_boxplot import outlying_masks
 from gpudepth.functional.default_rule import DEFAULT_RULE, default_flags
-from gpudepth.functional.depth import curve_depths
 from gpudepth.functional.local import LocalOutlyingness
+from gpudepth.functional.mean_depth import curve_depths
 from gpudepth.functional.outliers import local_outlyingness, outlier_rule
 from gpudepth.functional.pointwise import pointwise_request
 from gpudepth.functional.problem import CurveProblem

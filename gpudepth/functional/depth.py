@@ -4,46 +4,39 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import Literal, Unpack, get_args, overload
+from typing import Literal, Unpack, overload
 
 import numpy as np
 
-from gpudepth.algorithms.curves.totals import Totals
-from gpudepth.arrays import Array, Floats
+from gpudepth.arrays import Floats
 from gpudepth.display import summarised
 from gpudepth.errors import InputError
-from gpudepth.functional.coverage import observed_shares
-from gpudepth.functional.depths import CURVE_DEPTHS, FunctionalDepth
-from gpudepth.functional.diagnostics import warn_about_depths
-from gpudepth.functional.pointwise import grid_totals, pointwise_request
-from gpudepth.functional.problem import CurveOptions, CurveProblem, open_curves
-from gpudepth.functional.volumes import volume_weights
-from gpudepth.inputs.options import one_of
-from gpudepth.location.depth import Depth, Request
+from gpudepth.functional.depths import CURVE_DEPTHS
+from gpudepth.functional.groups import grouped_depths, some_curves
+from gpudepth.functional.mean_depth import curve_depths
+from gpudepth.functional.pointwise import pointwise_request
+from gpudepth.functional.problem import CurveOptions, open_curves
+from gpudepth.inputs.labels import is_data_frame
+from gpudepth.inputs.partition import Partition, without_keys
 from gpudepth.location.depths import depth_named
 from gpudepth.location.results import DepthDetails
-from gpudepth.progress import Report, part_of, silent
 from gpudepth.typing import (
     Aggregate,
     ArrayLike,
     Axis,
     DataArray,
     DepthOfCurves,
+    GroupKeys,
+    GroupRankingOptions,
     Method,
     NanPolicy,
     OwnOptions,
     PandasData,
-    RankingOptions,
     Result,
     Seed,
     Series,
     XarrayData,
 )
-
-_SPARSE = 0.334  # of the most curves that are observed at any grid point
-_FEWEST_CURVES = 9.5  # among fewer, chance alone leaves a grid point sparse
-_FEWEST_POINTS_IN_A_SMALL_SAMPLE = 5
-_MUCH = 0.095  # of the weight at which a curve is ranked
 
 
 @summarised
@@ -67,19 +60,19 @@ def functional_depth(
     *,
     details: Literal[True],
     pointwise: bool = False,
-    **options: Unpack[RankingOptions],
+    **options: Unpack[GroupRankingOptions],
 ) -> FunctionalDetails: ...
 @overload
-def functional_depth(curves: XarrayData, others: None = None, **options: Unpack[RankingOptions]) -> DataArray: ...
+def functional_depth(curves: XarrayData, others: None = None, **options: Unpack[GroupRankingOptions]) -> DataArray: ...
 @overload
-def functional_depth(curves: ArrayLike, others: XarrayData, **options: Unpack[RankingOptions]) -> DataArray: ...
+def functional_depth(curves: ArrayLike, others: XarrayData, **options: Unpack[GroupRankingOptions]) -> DataArray: ...
 @overload
-def functional_depth(curves: PandasData, others: None = None, **options: Unpack[RankingOptions]) -> Series: ...
+def functional_depth(curves: PandasData, others: None = None, **options: Unpack[GroupRankingOptions]) -> Series: ...
 @overload
-def functional_depth(curves: ArrayLike, others: PandasData, **options: Unpack[RankingOptions]) -> Series: ...
+def functional_depth(curves: ArrayLike, others: PandasData, **options: Unpack[GroupRankingOptions]) -> Series: ...
 @overload
 def functional_depth(
-    curves: ArrayLike, others: ArrayLike | None = None, **options: Unpack[RankingOptions]
+    curves: ArrayLike, others: ArrayLike | None = None, **options: Unpack[GroupRankingOptions]
 ) -> Floats: ...
 @overload
 def functional_depth(
@@ -88,17 +81,18 @@ def functional_depth(
     *,
     details: bool,
     pointwise: bool = False,
-    **options: Unpack[RankingOptions],
+    **options: Unpack[GroupRankingOptions],
 ) -> Result: ...
 @overload
 def functional_depth(
-    curves: ArrayLike, others: ArrayLike | None = None, *, pointwise: bool, **options: Unpack[RankingOptions]
+    curves: ArrayLike, others: ArrayLike | None = None, *, pointwise: bool, **options: Unpack[GroupRankingOptions]
 ) -> Result: ...
 def functional_depth(
     curves: ArrayLike,
     others: ArrayLike | None = None,
     *,
     depth: DepthOfCurves = "halfspace",
+    by: GroupKeys | None = None,
     grid: Axis | None = None,
     domain_ndim: int | None = None,
     dim: Hashable | Sequence[Hashable] | None = None,
@@ -129,6 +123,9 @@ def functional_depth(
         "halfspace", "projection", or any other depth of points, taken at each grid point; "modified-band" or
         "total-variation", averaged over the channels; "modal"; or "inclusion", for masks. For one channel also
         "fraiman-muniz", "band" and "extremal". `depth_with` gives any of them options.
+    by
+        A label for each curve; or the name of a column or a coordinate, or a list of them. Each group is ranked by
+        itself, far sooner than in a loop. A curve that is alone in its group gets NaN.
     grid
         The T points, or one array for each axis; of a DataArray, also a coordinate's name. Points are then weighted by
         the trapezoid rule, not equally. Without it and `grid_weights`, the curves' own coordinates are the grid.
@@ -188,74 +185,20 @@ def functional_depth(
         weights=weights,
         progress=progress,
     )
-    with open_curves(curves, others, reading) as problem:
+    if by is not None and others is not None:
+        raise InputError("by ranks the curves within their own groups, so it has no use with others")
+    with open_curves(without_keys(curves, by), others, reading) as problem:
         problem.require_several()
         table = problem.empty_table(problem.m) if pointwise else None
-        depths = problem.queries.per_member(curve_depths(problem, named, table), "depth")
+        if by is None:
+            found = curve_depths(problem, named, table)
+        else:
+            labelled = curves if is_data_frame(curves) else problem.data.original
+            partition = Partition.of(labelled, by, problem.n, problem.data.member_names, "curves")
+            found = grouped_depths(problem, named, partition, table)
+        depths = problem.queries.per_member(found, "depth")
     if not details and not pointwise:
         return depths
-    labelled = None if table is None else problem.queries.per_member(table, "pointwise")
-    return FunctionalDetails(depths, pointwise_request(problem, named).method, problem.backend_name, pointwise=labelled)
-
-
-def curve_depths(problem: CurveProblem, depth: Depth, table: Array | None = None) -> Floats:
-    """Returns the queries' depths, and fills `table`, if there is one, with their pointwise depths."""
-    with problem.progress_bar(depth.title) as report:
-        depths = _depths(problem, depth, report, table)
-    warn_about_depths(problem, depth, depths[~np.isnan(depths)])
-    return depths
-
-
-def _depths(problem: CurveProblem, depth: Depth, report: Report, table: Array | None) -> Floats:
-    request = pointwise_request(problem, depth)
-    aggregate = one_of("aggregate", depth.chosen("aggregate"), get_args(Aggregate))
-    if isinstance(depth, FunctionalDepth):
-        if aggregate != "mean":
-            raise InputError(f"aggregate has no use with {depth.title}, which is not a mean over the grid")
-        if table is not None and not depth.univariate_formula:
-            raise InputError(f"{depth.title} has no pointwise depths; those of 'modified-band' are the nearest")
-    if (alpha := depth.chosen("alpha")) is not None and alpha != 0:
-        report = part_of(report, 0.5)
-        problem = problem.weighted(volume_weights(problem, alpha, report))
-    if not problem.m:
-        return np.empty(0)
-    if isinstance(depth, FunctionalDepth):
-        if table is not None:
-            grid_totals(problem, request, report, table)
-        return depth.rank(problem, request, report)
-    totals = grid_totals(problem, request, report, table)
-    depths = aggregated(problem, totals, aggregate)
-    if aggregate == "mean" and (dense := weights_without_sparse_points(problem)) is not None:
-        return _no_deeper_than_among_many(
-            problem.weighted(dense), request, depths, totals.observed(problem.sample.weights)
-        )
-    return depths
-
-
-def weights_without_sparse_points(problem: CurveProblem) -> Floats | None:
-    """Returns the grid's weights less the points at which few curves are observed, or None if there are none such."""
-    if not problem.sample.omit:
-        return None
-    shares = observed_shares(problem)
-    is_sparse = (shares > 0) & (shares <= _SPARSE * shares.max())
-    weights = problem.sample.member_weights
-    is_small = (1 / weights.one_curve if weights else problem.n) < _FEWEST_CURVES
-    if np.count_nonzero(is_sparse) < (_FEWEST_POINTS_IN_A_SMALL_SAMPLE if is_small else 1):
-        return None
-    return np.where(is_sparse, 0.0, problem.sample.weights)
-
-
-def _no_deeper_than_among_many(dense: CurveProblem, request: Request, depths: Floats, observed: Floats) -> Floats:
-    """Returns the depths, of which none gains by running on with a few curves. Those all look deep among themselves."""
-    totals = grid_totals(dense, request, silent, name="dense-totals")
-    is_much_among_few = totals.observed(dense.sample.weights) < (1 - _MUCH) * observed
-    with np.errstate(invalid="ignore", divide="ignore"):
-        among_many = np.where(np.isfinite(totals.least), totals.mean(dense.sample.weights), depths)
-    return np.where(is_much_among_few, np.minimum(depths, among_many), depths)
-
-
-def aggregated(problem: CurveProblem, totals: Totals, aggregate: str) -> Floats:
-    """Returns each query's mean or least depth over the grid."""
-    with np.errstate(invalid="ignore"):
-        depths = totals.mean(problem.sample.weights) if aggregate == "mean" else totals.least
-    return problem.where_observed(depths, np.isfinite(totals.least))
+    by_point = None if table is None else problem.queries.per_member(table, "pointwise")
+    largest = problem if by is None else some_curves(problem, partition.largest())
+    return FunctionalDetails(depths, pointwise_request(largest, named).method, problem.backend_name, pointwise=by_point)

@@ -169,9 +169,9 @@ class CurveProblem:
         """Returns those curves as (len(rows), T, d), with NaN at the grid points that are left out."""
         return np.where(self.sample.weights[:, None] > 0, self._whole(rows), np.nan)
 
-    def whole_values(self) -> Any:
-        """Returns the (n, *domain, d) array that the curves are read from."""
-        return self.sample.data.values
+    def whole_values(self, part: int = 0) -> Any:
+        """Returns the (n, *domain, d) array that the curves are read from. Part 1 is the others."""
+        return self.sample.parts[part].values
 
     def _whole(self, rows: Integers) -> Floats:
         return self.sample.data.whole(rows)

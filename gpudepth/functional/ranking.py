@@ -17,8 +17,8 @@ from gpudepth.arrays import Floats, Integers
 from gpudepth.errors import InputError, no_data_warnings
 from gpudepth.functional.bands import band_of
 from gpudepth.functional.coverage import is_mostly_observed
-from gpudepth.functional.depth import curve_depths
 from gpudepth.functional.depths import CURVE_DEPTHS
+from gpudepth.functional.mean_depth import curve_depths
 from gpudepth.functional.problem import CurveOptions, CurveProblem, open_curves
 from gpudepth.functional.products import survey
 from gpudepth.inputs.options import finite_floats

@@ -46,6 +46,11 @@ class MemberWeights:
         one_copy = 1 / given.sum() if are_counts else whole / whole.sum()
         return cls(np.array([whole, np.rint(whole * one_copy).astype(np.int64)]))
 
+    def of_rows(self, rows: Integers) -> "MemberWeights | None":
+        """Returns the weights of some of the curves, as a sample of their own."""
+        copies = self.copies
+        return MemberWeights.of((self.shares if copies is None else copies)[rows], len(rows))
+
     @property
     def shares(self) -> Floats:
         return np.asarray(self.table[0] / self.table[0].sum())

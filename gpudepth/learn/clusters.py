@@ -13,8 +13,8 @@ from scipy.spatial.distance import pdist
 from gpudepth.arrays import Floats, Integers, to_host
 from gpudepth.display import summarised
 from gpudepth.errors import InputError, no_data_warnings
-from gpudepth.functional.depth import curve_depths
 from gpudepth.functional.depths import CURVE_DEPTHS
+from gpudepth.functional.mean_depth import curve_depths
 from gpudepth.functional.problem import CurveOptions, CurveProblem
 from gpudepth.inputs.conversion import as_array
 from gpudepth.inputs.decimals import decimal_values

@@ -1,19 +1,22 @@
 """`find_outliers` for curves and surfaces."""
 
+from collections.abc import Iterator
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 
 import numpy as np
 
 from gpudepth.arrays import Arrays, Floats, Integers
 from gpudepth.functional.detection import rule
+from gpudepth.functional.detection.groups import judge_groups
 from gpudepth.functional.detection.reasons import Episode, Names, explained
-from gpudepth.functional.detection.sketch import HIGHEST, LOWEST, MEAN, Sketch, sketch_of_queries
+from gpudepth.functional.detection.sketch import HIGHEST, LOWEST, MEAN, Cells, sketch_of_queries
+from gpudepth.functional.groups import some_curves
 from gpudepth.functional.problem import CurveProblem
 from gpudepth.location.detection.standards import evenly_spaced, order_statistic
 from gpudepth.outliers.question import Answers, Question
 from gpudepth.outliers.verdicts import Outline, Verdicts
-from gpudepth.progress import part_of, silent
+from gpudepth.progress import Report, part_of, silent
 
 _MOST_DRAWN = 7
 _MOST_IN_A_BAND = 500
@@ -25,59 +28,61 @@ def curve_verdicts(question: Question, problem: CurveProblem, names: Names | Non
 
     `names` are for the reasons, if the curves' container does not hold them.
     """
-    names, backend, answers = names or Names.of(problem), problem.backend, Answers(problem.m, question.false_alarms)
-    groups, episodes = question.groups(problem.m, problem.n, problem.queries.member_names), dict[int, list[Episode]]()
-    usual = []
+    names, answers = names or Names.of(problem), Answers(problem.m, question.false_alarms)
+    episodes, outlying_tables, usual = dict[int, list[Episode]](), dict[int, Floats](), []
     with problem.progress_bar("outliers") as report:
-        sketch = sketch_of_queries(problem, part_of(report, 0.5))
-        whole_history = cache(partial(sketch_of_queries, problem.without_others(), silent))
-
-        def fit(rows: Integers) -> Arrays:
-            return rule.fit_sketch(_some(whole_history(), rows), backend, question.seed)
-
-        for group in groups:
-            own, own_report = _some(sketch, group.items), part_of(report, 0.5 * len(group.items) / max(1, problem.m))
-            if group.history is None:
-                judged = rule.judge_sketch_within(own, backend, own_report, question.seed)
-            else:
-                state = question.state(group, partial(fit, group.history))
-                judged = rule.judge_sketch(state, own, backend, own_report)
-            flagged = answers.add(group, judged.judgement)
-            items = group.items[flagged].tolist()
-            labels = [names.items[item] for item in items]
-            answers.reason[items], found = explained(judged, flagged, replace(names, items=labels), backend)
-            episodes |= zip(items, found, strict=True)
-            tables = own.tables if group.history is None else judged.model["history"]
-            usual.append(tables[evenly_spaced(len(tables), 1 + _MOST_IN_A_BAND // len(groups))])
-    outliers = np.array(sorted(episodes), np.int64)
-    oddest = outliers[np.argsort(-answers.score[outliers], kind="stable")[:_MOST_DRAWN]]
-    channel = list(names.channels).index(episodes[oddest[0]][0].channel) if len(oddest) else 0
-    return replace(
-        answers.verdicts(problem.queries.per_member),
-        episodes=tuple(episode for item in outliers.tolist() for episode in episodes[item]),
-        _outline=_outline(np.concatenate(usual, dtype=np.float64), sketch, oddest, channel, names)
-        if usual and len(names.axes) == 1
-        else None,
-    )
+        for group, judged in _judged_groups(question, problem, report):
+            if len(flagged := answers.add(group, judged.judgement)):
+                items = group[flagged].tolist()
+                own_names = replace(names, items=[names.items[item] for item in items])
+                answers.reason[items], found = explained(judged, flagged, own_names, problem.backend)
+                episodes |= zip(items, found, strict=True)
+                outlying_tables |= zip(items, judged.sketch.tables[flagged], strict=True)
+            tables = judged.sketch.tables if question.against is None else judged.model["history"]
+            usual.append(tables[evenly_spaced(len(tables), 1 + _MOST_IN_A_BAND * len(group) // max(1, problem.m))])
+    outliers, outline = np.array(sorted(episodes), np.int64), None
+    if usual and len(names.axes) == 1:
+        oddest = outliers[np.argsort(-answers.score[outliers], kind="stable")[:_MOST_DRAWN]]
+        channel = list(names.channels).index(episodes[oddest[0]][0].channel) if len(oddest) else 0
+        band = np.concatenate(usual, dtype=np.float64)
+        drawn = np.array([outlying_tables[item] for item in oddest.tolist()], np.float64).reshape(-1, *band.shape[1:])
+        outline = _outline(band, drawn, judged.sketch.cells, oddest, channel, names)
+    in_order = tuple(episode for item in outliers.tolist() for episode in episodes[item])
+    return replace(answers.verdicts(problem.queries.per_member), episodes=in_order, _outline=outline)
 
 
-def _some(sketch: Sketch, which: Integers) -> Sketch:
-    """Returns those curves, with no copy if they are all."""
-    return sketch if len(which) == len(sketch) else sketch.rows(which)
+def _judged_groups(
+    question: Question, problem: CurveProblem, report: Report
+) -> Iterator[tuple[Integers, rule.JudgedCurves]]:
+    """Yields the queries of each group, and their judgement: among each other, or by the group's history."""
+    labels, backend, seed = problem.queries.member_names, problem.backend, question.seed
+    if question.against is None:
+        yield from judge_groups(problem, question.partition(problem.m, labels), report, seed)
+        return
+    groups, cells = question.paired_groups(problem.m, problem.n, labels), None
+    for group in sorted(groups, key=lambda group: -len(group.history)):  # the longest history sets the cells of all
+        own = problem if question.by is None else some_curves(problem, group.history, group.items)
+        cells, half = cells or Cells.of(own), part_of(report, 0.5 * len(group.items) / max(1, problem.m))
+        state = question.state(group, partial(_fitted, own, cells, seed))
+        yield group.items, rule.judge_sketch(state, sketch_of_queries(own, half, cells), backend, half)
 
 
-def _outline(usual: Floats, sketch: Sketch, rows: Integers, channel: int, names: Names) -> Outline:
-    """Returns the band of some usual curves' tables, and some of the judged curves.
+def _fitted(problem: CurveProblem, cells: Cells, seed: int) -> Arrays:
+    return rule.fit_sketch(sketch_of_queries(problem.without_others(), silent, cells), problem.backend, seed)
+
+
+def _outline(usual: Floats, own: Floats, cells: Cells, rows: Integers, channel: int, names: Names) -> Outline:
+    """Returns the band of some usual curves' tables, and the curves `rows`, whose tables are `own`.
 
     On a long grid a mean would hide a spike, so a cell shows a curve's farthest value, and the band is of extremes.
     """
-    ordered, own = np.sort(np.moveaxis(usual, 0, -1), axis=-1), sketch.tables[rows].astype(np.float64)
+    ordered = np.sort(np.moveaxis(usual, 0, -1), axis=-1)
     low, median, high = (order_statistic(ordered, share) for share in _BAND)
-    if sketch.cells.are_points:
+    if cells.are_points:
         band, curves = np.array([low, median, high])[:, :, MEAN], own[:, :, MEAN]
     else:
         middle, highest, lowest = median[:, MEAN], own[:, :, HIGHEST], own[:, :, LOWEST]
         band = np.array([middle + low[:, LOWEST], middle, middle + high[:, HIGHEST]])
         curves = middle + np.where(highest >= -lowest, highest, lowest)
-    axis = replace(names.axes[0], points=names.axes[0].points[:: sketch.cells.sides[0]].copy())
+    axis = replace(names.axes[0], points=names.axes[0].points[:: cells.sides[0]].copy())
     return Outline(axis, tuple(names.channels), band, rows, curves, channel)

@@ -1,7 +1,6 @@
-"""Parts a data frame into what was measured and what labels it, and parts its items into groups."""
+"""Parts a data frame into what was measured and what labels it."""
 
 import re
-from collections import defaultdict
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from numbers import Number
@@ -10,18 +9,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpudepth.arrays import Integers
 from gpudepth.errors import InputError
 from gpudepth.inputs.conversion import as_array
 from gpudepth.inputs.labels import (
-    Labels,
     column_names,
     frame_columns,
-    is_pandas_frame,
     is_xarray,
     match_columns,
-    match_rows,
 )
+from gpudepth.inputs.partition import names_in
 from gpudepth.series.cut import CutSeries
 
 _ID_NAME = re.compile(r"(?i:(.*[ _.])?(id|index)|unnamed: 0)|.*[a-z](ID|Id)")
@@ -51,7 +47,7 @@ def parted(data: Any, columns: Any, by: Any, name: str) -> Parted:
         return Parted(data if chosen is None else _by_position(data, chosen, name), chosen, {})
     if missing := [column for column in chosen or () if column not in names]:
         raise InputError(f"{name} has no column {missing[0]!r}; name those to judge with columns")
-    keys = _names_in(by) or ()
+    keys = names_in(by) or ()
     labels = {
         column: np.array(values)
         for column, values in given or ()
@@ -65,61 +61,8 @@ def parted(data: Any, columns: Any, by: Any, name: str) -> Parted:
     return Parted(match_columns(data, chosen, (name, "columns")), chosen, labels)
 
 
-def groups_of(data: Any, by: Any, count: int, labels: Labels | None, name: str) -> dict[str, Integers]:
-    """Returns the numbers of each group's items, by the group's name. Those whose label is missing are one group."""
-    if by is None:
-        return {"": np.arange(count)}
-    if (keys := _names_in(by, data)) is not None:
-        known = _named_labels(data)
-        if missing := [key for key in keys if key not in known]:
-            raise InputError(f"by is {missing[0]!r}, but {name} has no column or coordinate of that name")
-        arrays = [np.asarray(known[key]) for key in keys]
-    else:
-        arrays = [np.asarray(match_rows(by, labels, ("by", name)))]
-    if any(array.shape != (count,) for array in arrays):
-        raise InputError(f"by must have one label for each of the {count} items of {name}")
-    members = defaultdict(list)
-    for item, key in enumerate(zip(*(map(_group_name, array.tolist()) for array in arrays), strict=True)):
-        members[key].append(item)
-    return {repr(key if len(key) > 1 else key[0]): np.array(items) for key, items in members.items()}
-
-
-def paired_groups(
-    groups: dict[str, Integers], against: Any, by: Any, count: int
-) -> Iterable[tuple[str, Integers, Integers]]:
-    """Returns each group's name, its new items, and its items in the history."""
-    if by is not None and _names_in(by, against) is None:
-        raise InputError("with against, by must name a column or a coordinate, which the history has too")
-    known = groups_of(against, by, count, None, "against")
-    if missing := [name for name in groups if name not in known]:
-        raise InputError(f"against has no item of the group {missing[0]}, so there is nothing to judge that group by")
-    return [(name, items, known[name]) for name, items in groups.items()]
-
-
-def _group_name(label: object) -> str:
-    """Returns a label as text. A whole number is the same label as an integer and as a float."""
-    return str(int(label) if isinstance(label, float) and label.is_integer() else label)
-
-
 def _as_tuple(value: Any) -> tuple[Hashable, ...]:
     return tuple(value) if isinstance(value, Iterable) and not isinstance(value, str) else (value,)
-
-
-def _names_in(by: Any, data: Any = None) -> tuple[Hashable, ...] | None:
-    """Returns the names of the columns that `by` stands for, or None if it holds a label for each item."""
-    if by is None or np.ndim(by) == 0:
-        return None if by is None else (by,)
-    if not isinstance(by, list | tuple) or not all(isinstance(key, str) for key in by):
-        return None
-    return tuple(by) if data is None or set(by) <= _named_labels(data).keys() else None
-
-
-def _named_labels(data: Any) -> dict[Hashable, Any]:
-    """Returns whatever `by` may name: coordinates, or columns and the levels of an index."""
-    if is_xarray(data):
-        return dict(data.coords)
-    levels = [name for name in data.index.names if name is not None] if is_pandas_frame(data) else []
-    return {name: data.index.get_level_values(name) for name in levels} | dict(frame_columns(data) or ())
 
 
 def _by_position(data: Any, columns: tuple[Any, ...], name: str) -> Any:

@@ -9,17 +9,19 @@ import numpy as np
 from gpudepth.arrays import Array, Arrays, Integers
 from gpudepth.errors import InputError
 from gpudepth.inputs.labels import Labels
+from gpudepth.inputs.partition import Partition, names_in
 from gpudepth.location.detection.evidence import Judgement
-from gpudepth.outliers.frames import groups_of, paired_groups
 from gpudepth.outliers.verdicts import Verdicts
 
 
 @dataclass(frozen=True)
 class Group:
+    """New items, and those of the history by which they are judged."""
+
     name: str
     """Empty if there are no groups."""
     items: Integers
-    history: Integers | None
+    history: Integers
 
 
 @dataclass(frozen=True)
@@ -43,12 +45,27 @@ class Question:
                 raise InputError(f"in the group {group.name}, {error}") if group.name else error from None
         return states[self.seed]
 
-    def groups(self, m: int, n: int, labels: Labels | None) -> list[Group]:
-        """There are m items, which have those labels, and any history has n."""
-        groups = groups_of(self.data, self.by, m, labels, "data")
-        if self.against is None:
-            return [Group(name, items, None) for name, items in groups.items()]
-        return [Group(*group) for group in paired_groups(groups, self.against, self.by, n)]
+    def partition(self, m: int, labels: Labels | None) -> Partition:
+        """Returns the groups of the m items, which have those labels. Without `by` they are one group."""
+        if self.by is None:
+            return Partition((), np.arange(m), np.array([m]))
+        return Partition.of(self.data, self.by, m, labels, "data")
+
+    def paired_groups(self, m: int, n: int, labels: Labels | None) -> list[Group]:
+        """Returns each group of the m new items, with its part of the history's n."""
+        if self.by is None:
+            return [Group("", np.arange(m), np.arange(n))]
+        new = self.partition(m, labels)
+        if names_in(self.by, self.against) is None:
+            raise InputError("with against, by must name a column or a coordinate, which the history has too")
+        history = Partition.of(self.against, self.by, n, None, "against")
+        known = {history.name(group): history.members(group) for group in range(len(history))}
+        names = [new.name(group) for group in range(len(new))]
+        if missing := [name for name in names if name not in known]:
+            raise InputError(
+                f"against has no item of the group {missing[0]}, so there is nothing to judge that group by"
+            )
+        return [Group(name, new.members(group), known[name]) for group, name in enumerate(names)]
 
 
 class Answers:
@@ -56,13 +73,13 @@ class Answers:
         self.score, self.p_value, self.reason = np.full(m, np.nan), np.full(m, np.nan), np.full(m, "", object)
         self._false_alarms = false_alarms
 
-    def add(self, group: Group, judgement: Judgement) -> Integers:
-        """Takes a group's judgement, and returns the places in the group of its outliers."""
-        self.score[group.items], self.p_value[group.items] = judgement.score, judgement.p_value
-        self.reason[group.items[np.isnan(judgement.score)]] = "not judged, as it has no values to compare"
+    def add(self, items: Integers, judgement: Judgement) -> Integers:
+        """Takes the judgement of some items, and returns the places of the outliers among them."""
+        self.score[items], self.p_value[items] = judgement.score, judgement.p_value
         return np.flatnonzero(judgement.is_outlier(self._false_alarms))
 
     def verdicts(self, like_input: Callable[[Array, str], Any]) -> Verdicts:
+        self.reason[np.isnan(self.score)] = "not judged, as it has no values to compare"
         arrays = {"score": self.score, "p_value": self.p_value, "is_outlier": self.p_value <= self._false_alarms}
         wrapped = {name: like_input(values, name) for name, values in (arrays | {"reason": self.reason}).items()}
         return Verdicts(**wrapped, episodes=None, false_alarms=self._false_alarms)

@@ -1,6 +1,6 @@
 """`find_outliers` for the rows of a table."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from gpudepth.algorithms.selection import select_backend
-from gpudepth.arrays import Array, Floats, Integers
+from gpudepth.arrays import Array, Arrays, Floats, Integers
+from gpudepth.backends.operation import Backend
 from gpudepth.errors import InputError
 from gpudepth.functional.problem import CurveOptions
 from gpudepth.inputs.angles import angle_centre, around, full_turn
@@ -19,10 +20,11 @@ from gpudepth.inputs.missing import omits, with_nan
 from gpudepth.inputs.sample import Sample
 from gpudepth.inputs.table import Table
 from gpudepth.location.detection import tables
+from gpudepth.location.detection.evidence import Judgement
 from gpudepth.location.detection.reasons import row_reasons
-from gpudepth.outliers.question import Answers, Question
+from gpudepth.outliers.question import Answers, Group, Question
 from gpudepth.outliers.verdicts import Verdicts
-from gpudepth.progress import part_of, progress_bar
+from gpudepth.progress import Report, part_of, progress_bar
 
 
 def table_verdicts(
@@ -44,19 +46,16 @@ def table_verdicts(
     names = _column_names(sample.data, columns, series_name(fitted))
     if unwraps:
         rows, history = _unwrapped(names, rows, history)
-    answers, labels = Answers(len(rows), question.false_alarms), row_labels(question.data)
+    answers, labels = Answers(len(rows), question.false_alarms), row_labels(question.data) if len(rows) > 1 else None
     with progress_bar(reading.progress, "outliers") as report:
-        for group in question.groups(len(rows), len(history), labels if len(rows) > 1 else None):
-            own, own_report = _some(rows, group.items), part_of(report, len(group.items) / max(1, len(rows)))
-            if group.history is None:
-                judgement, model = tables.judge_within(own, backend, own_report, question.seed)
-            else:
-                model = question.state(
-                    group, partial(tables.fit, _some(history, group.history), backend, question.seed)
-                )
-                judgement = tables.judge(model, own, backend, own_report)
-            if len(flagged := answers.add(group, judgement)):
-                answers.reason[group.items[flagged]] = row_reasons(model, own[flagged], names)
+        if question.against is None:
+            judged = tables.judge_groups(rows, question.partition(len(rows), labels), backend, report, question.seed)
+        else:
+            groups = question.paired_groups(len(rows), len(history), labels)
+            judged = _against_history(question, groups, rows, history, backend, report)
+        for items, judgement, model in judged:
+            if len(flagged := items[answers.add(items, judgement)]):
+                answers.reason[flagged] = row_reasons(model, rows[flagged], names)
 
     def like_input(values: Array, name: str) -> Any:
         if values.dtype == object and sample.device is not None:  # text cannot go to a GPU
@@ -64,6 +63,16 @@ def table_verdicts(
         return sample.like_input(values, name)
 
     return answers.verdicts(like_input)
+
+
+def _against_history(
+    question: Question, groups: list[Group], rows: Floats, history: Floats, backend: Backend, report: Report
+) -> Iterator[tuple[Integers, Judgement, Arrays]]:
+    """Yields each group's new items, their judgement, and the model of the group's history."""
+    for group in groups:
+        model = question.state(group, partial(tables.fit, _some(history, group.history), backend, question.seed))
+        share = part_of(report, len(group.items) / max(1, len(rows)))
+        yield group.items, tables.judge(model, _some(rows, group.items), backend, share), model
 
 
 def _column_names(table: Table, chosen: tuple[Hashable, ...] | None, of_a_series: Hashable | None) -> list[str]:

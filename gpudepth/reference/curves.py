@@ -15,9 +15,9 @@ from gpudepth.algorithms.curves.totals import RANK_DEPTHS, Totals, denominator_o
 from gpudepth.algorithms.selection import select_backend
 from gpudepth.arrays import Array, Arrays, Floats, Integers, beside, library_of, to_host, where_it_is
 from gpudepth.errors import no_data_warnings
-from gpudepth.functional.depth import aggregated, curve_depths, weights_without_sparse_points
 from gpudepth.functional.depths import FunctionalDepth, declared
 from gpudepth.functional.kept import CurveLayout, copy_of
+from gpudepth.functional.mean_depth import aggregated, curve_depths, weights_without_sparse_points
 from gpudepth.functional.pointwise import pointwise_request
 from gpudepth.functional.problem import CurveOptions, CurveProblem
 from gpudepth.functional.products import survey

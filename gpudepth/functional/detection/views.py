@@ -64,6 +64,14 @@ def fit_views(model: Arrays, features: Features) -> Arrays:
 
 def measures_of(model: Arrays, features: Features, backend: Backend, *, is_clean: bool) -> Measures:
     """Returns how remote each curve is in each view. `model` has what `fit_standards` and `fit_views` return."""
+    is_blank = ~((np.abs(features.departures) > NEGLIGIBLE) & features.is_observed).any(axis=(-2, -1))
+    observed = features.is_observed.sum(axis=(-2, -1)) / np.count_nonzero(~np.isnan(model["medians"]), axis=(-2, -1))
+    distances = distances_of(model, features, backend, is_clean=is_clean)
+    return as_measures(model, distances, features.coverage, np.asarray(is_blank), observed)
+
+
+def distances_of(model: Arrays, features: Features, backend: Backend, *, is_clean: bool) -> dict[str, Floats]:
+    """Returns the curves' distances, by view."""
     points = coordinates(model, features)
     distances = {
         view: remoteness(backend, model[f"kept_{view}"], points[view], None if is_clean else share)
@@ -73,13 +81,18 @@ def measures_of(model: Arrays, features: Features, backend: Backend, *, is_clean
     distances["reach"] = np.abs(reaches(model, features)).max(axis=(-2, -1))
     pair_shares = _has_next(features).mean(axis=-2).clip(_LEAST_PAIR_SHARE)
     distances["flat"] = ((features.is_still * model["surprise"]).sum(axis=-2) / pair_shares).max(axis=-1)
+    return distances
+
+
+def as_measures(
+    model: Arrays, distances: dict[str, Floats], coverage: Floats, is_blank: Mask, observed: Floats
+) -> Measures:
+    """Returns the measures of curves that have those distances. `Measures` tells what the last two arguments are."""
     logs = np.log([distances[view].T + _OFFSETS.get(view, NEGLIGIBLE) for view in VIEWS.names])
     logs[VIEWS.names.index("flat")] *= _FLAT_STRETCH
     allowances = [_COVERAGE_ALLOWANCES[view] for view in VIEWS.names]
-    logs -= np.multiply.outer(allowances, np.abs(np.log(features.coverage / model["usual_coverage"])).T)
-    is_blank = ~((np.abs(features.departures) > NEGLIGIBLE) & features.is_observed).any(axis=(-2, -1))
-    observed = features.is_observed.sum(axis=(-2, -1)) / np.count_nonzero(~np.isnan(model["medians"]), axis=(-2, -1))
-    return Measures(logs, np.transpose(is_blank), np.full(logs.shape, model["ties"][..., None]), observed.T)
+    logs -= np.multiply.outer(allowances, np.abs(np.log(coverage / model["usual_coverage"])).T)
+    return Measures(logs, is_blank.T, np.full(logs.shape, model["ties"][..., None]), observed.T)
 
 
 def coordinates(model: Arrays, features: Features) -> dict[str, Floats]:

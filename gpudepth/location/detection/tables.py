@@ -9,10 +9,11 @@ from functools import partial
 
 import numpy as np
 
-from gpudepth.arrays import Arrays, Floats, Mask
+from gpudepth.arrays import Arrays, Floats, Integers, Mask
 from gpudepth.backends.operation import Backend
 from gpudepth.backends.workspace import size, spans
 from gpudepth.errors import InputError
+from gpudepth.inputs.partition import Partition
 from gpudepth.location.detection.donors import central_rows, nearest_donors
 from gpudepth.location.detection.evidence import (
     FEWEST_IN_A_HISTORY,
@@ -36,7 +37,7 @@ from gpudepth.location.detection.standards import (
     standardised,
     without_copies,
 )
-from gpudepth.progress import Report, silent
+from gpudepth.progress import Report, part_of, silent
 
 _NAMES = ("columns", "correlations")
 VIEWS = Views(_NAMES, leading=_NAMES, agreeing=_NAMES, tail_starts=(0.8, 0.95), tests=(1.5, 1.5))
@@ -71,11 +72,24 @@ def judge_within(rows: Floats, backend: Backend, report: Report = silent, seed: 
     return found, model
 
 
-def judge_stack(rows: Floats, backend: Backend, seed: int) -> Iterator[tuple[Judgement, Arrays]]:
-    """Yields what `judge_within` would return for each sample of (n, samples, d) rows that have no gaps."""
-    model = _model(rows, seed, is_clean=False, whitens=_can_whiten(rows))
-    found = judged_within(_measures(model, rows, backend, silent), VIEWS)
-    return ((found.of(sample), sample_of(model, sample, ("is_clean",))) for sample in range(rows.shape[1]))
+def judge_groups(
+    rows: Floats, partition: Partition, backend: Backend, report: Report, seed: int
+) -> Iterator[tuple[Integers, Judgement, Arrays]]:
+    """Yields the items of each group, and what `judge_within` returns for them. Groups with no gaps are stacked."""
+    if len(partition) == 1:
+        yield partition.order, *judge_within(rows, backend, report, seed)
+        return
+    width, have_gaps = rows.shape[1], partition.having(np.asarray(np.isnan(rows).any(axis=1)))
+    for groups, items in partition.stacks(lambda n: _CELLS_A_TILE // ((n + width) * (_DIRECTIONS + width)), have_gaps):
+        share = part_of(report, items.size / len(rows))
+        if len(groups) == 1:
+            yield items[:, 0], *judge_within(rows[items[:, 0]], backend, share, seed)
+            continue
+        stack = rows[items]
+        model = _model(stack, seed, is_clean=False, whitens=_can_whiten(stack))
+        found = judged_within(_measures(model, stack, backend, share), VIEWS)
+        for sample, own in enumerate(items.T):
+            yield own, found.of(sample), sample_of(model, sample, ("is_clean",))
 
 
 def fit(rows: Floats, backend: Backend, seed: int = 0) -> Arrays:

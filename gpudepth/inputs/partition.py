@@ -1,0 +1,145 @@
+"""Parts items into the groups that `by` names, and stacks the groups that are equally large."""
+
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpudepth.arrays import Integers, Mask, device_of, to_host
+from gpudepth.errors import InputError
+from gpudepth.inputs.conversion import as_array
+from gpudepth.inputs.labels import (
+    Labels,
+    column_names,
+    frame_columns,
+    is_data_frame,
+    is_pandas_frame,
+    is_xarray,
+    match_columns,
+    match_rows,
+)
+
+
+@dataclass(frozen=True)
+class Partition:
+    """The groups are numbered in the order in which their first items come."""
+
+    keys: tuple[NDArray[Any], ...]
+    """Each has a label for every item, and a group is the items that agree in all. Missing labels agree."""
+    order: Integers
+    """The items, a group after another."""
+    sizes: Integers
+
+    @classmethod
+    def of(cls, data: Any, by: Any, count: int, labels: Labels | None, name: str) -> "Partition":
+        """Returns the groups of `count` items that have those labels. `name` is that of the argument `data`."""
+        if (names := names_in(by, data)) is not None:
+            known = _named_labels(data)
+            if missing := [key for key in names if key not in known]:
+                raise InputError(f"by is {missing[0]!r}, but {name} has no column or coordinate of that name")
+            keys = [np.asarray(known[key]) for key in names]
+        else:
+            given = match_rows(by, labels, ("by", name))
+            keys = [to_host(as_array(given, "by")) if hasattr(by, "__cuda_array_interface__") else np.asarray(given)]
+        if any(key.shape != (count,) for key in keys):
+            raise InputError(f"by must have one label for each of the {count} items of {name}")
+        return cls.by_keys(*keys)
+
+    @classmethod
+    def by_keys(cls, *keys: NDArray[Any]) -> "Partition":
+        firsts = _first_alike(keys[0])
+        for key in keys[1:]:
+            firsts = _first_alike(firsts * len(key) + _first_alike(key))
+        sizes = np.bincount(firsts)
+        return cls(keys, np.argsort(firsts, kind="stable"), sizes[sizes > 0])
+
+    def __len__(self) -> int:
+        return len(self.sizes)
+
+    @cached_property
+    def _starts(self) -> Integers:
+        return np.cumsum(self.sizes) - self.sizes
+
+    def members(self, group: int) -> Integers:
+        start = self._starts[group]
+        return self.order[start : start + self.sizes[group]]
+
+    def largest(self) -> Integers:
+        """Returns the items of the largest group."""
+        return self.members(int(self.sizes.argmax()))
+
+    def name(self, group: int) -> str:
+        first = self.order[self._starts[group]]
+        texts = tuple(_as_text(key[first]) for key in self.keys)
+        return repr(texts if len(texts) > 1 else texts[0])
+
+    def having(self, is_marked: Mask) -> Mask:
+        """Returns whether each group has a marked item."""
+        return np.logical_or.reduceat(is_marked[self.order], self._starts)
+
+    def stacks(self, most: Callable[[int], int], is_apart: Mask | None = None) -> Iterator[tuple[Integers, Integers]]:
+        """Yields the numbers of some groups of n items each, and their (n, groups) items, until all have come.
+
+        `most(n)` is the most groups in a stack. Those that `is_apart` marks come one at a time.
+        """
+        kinds = self.sizes if is_apart is None else np.where(is_apart, 0, self.sizes)
+        by_kind = np.argsort(kinds, kind="stable")
+        for alike in np.split(by_kind, np.flatnonzero(np.diff(kinds[by_kind])) + 1):
+            step = max(1, most(n)) if len(alike) and (n := int(kinds[alike[0]])) else 1
+            for first in range(0, len(alike), step):
+                groups = alike[first : first + step]
+                yield groups, self.order[np.add.outer(np.arange(self.sizes[groups[0]]), self._starts[groups])]
+
+    @contextmanager
+    def about(self, group: int) -> Iterator[None]:
+        """Puts a group's name before an error."""
+        try:
+            yield
+        except InputError as error:
+            raise InputError(f"in the group {self.name(group)}, {error}") from None
+
+
+def names_in(by: Any, data: Any = None) -> tuple[Hashable, ...] | None:
+    """Returns the names of the columns that `by` stands for, or None if it holds a label for each item."""
+    if isinstance(by, list | tuple):
+        are_names = by and all(isinstance(key, str) for key in by)
+        return tuple(by) if are_names and (data is None or set(by) <= _named_labels(data).keys()) else None
+    return None if by is None or (hasattr(by, "__len__") and not isinstance(by, str)) else (by,)
+
+
+def without_keys(data: Any, by: Any) -> Any:
+    """Returns the data less the columns that `by` names, which are labels and no measurements."""
+    if by is None or not is_data_frame(data) or (keys := names_in(by, data)) is None:
+        return data
+    measured = tuple(name for name in column_names(data) or () if name not in keys)
+    return match_columns(data, measured, ("data", "by"))
+
+
+def _named_labels(data: Any) -> dict[Hashable, Any]:
+    """Returns whatever `by` may name: coordinates, or columns and the levels of an index."""
+    if is_xarray(data):
+        return dict(data.coords)
+    levels = [name for name in data.index.names if name is not None] if is_pandas_frame(data) else []
+    return {name: data.index.get_level_values(name) for name in levels} | dict(frame_columns(data) or ())
+
+
+def _first_alike(labels: NDArray[Any]) -> Integers:
+    """Returns for each item the number of the first that has its label."""
+    if labels.dtype.kind in "biufmM":
+        _, firsts, which = np.unique(labels, return_index=True, return_inverse=True)
+        return np.asarray(firsts[which], np.int64)
+    seen: dict[str, int] = {}
+    return np.array([seen.setdefault(_as_text(label), item) for item, label in enumerate(labels.tolist())], np.int64)
+
+
+def _as_text(label: object) -> str:
+    """Returns a label as text. A whole number is one label as an integer and as a float, and a date in any unit."""
+    if type(label) is str:
+        return label
+    if isinstance(label, np.datetime64):
+        return str(np.datetime_as_string(label, "auto"))
+    return str(int(label) if isinstance(label, float | np.floating) and label.is_integer() else label)
