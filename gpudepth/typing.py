@@ -91,12 +91,18 @@ Result: TypeAlias = Any
 """Values in the kind of container that the input came in, where a signature cannot tell which that is."""
 
 
-class RunOptions(TypedDict, total=False):
+class SharedOptions(TypedDict, total=False):
     method: Method
     nan_policy: NanPolicy
     backend: str
     seed: Seed
     progress: bool
+
+
+class RunOptions(SharedOptions, total=False):
+    """What the function of every depth of points takes."""
+
+    by: GroupKeys | None
 
 
 class DirectionOptions(RunOptions, total=False):
@@ -152,7 +158,7 @@ class OwnOptions(TypedDict, total=False):
     level: float | None
 
 
-class DepthOptions(RunOptions, OwnOptions, total=False):
+class DepthOptions(SharedOptions, OwnOptions, total=False):
     """For a function that hands its options on to the depth that is named."""
 
     weights: ArrayLike | None

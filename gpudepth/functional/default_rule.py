@@ -34,7 +34,7 @@ def default_scores(problem: CurveProblem, seed: int, names: Names) -> tuple[Scor
         judged = rule.judge_within(problem, report, seed)
     found, reasons = judged.judgement, np.full(problem.n, "", object)
     rows = np.flatnonzero(found.is_outlier())
-    reasons[rows], _ = explained(judged, rows, replace(names, items=rows.tolist()), problem.backend)
+    reasons[rows], _ = explained(judged, rows, replace(names, items=rows.tolist()))
     others = np.max([values for view, values in found.evidence.items() if view != "level"], axis=0)
     scores = Scores(found.score, _cutoff(found), found.evidence["level"], others, found.evidence)
     return scores, found.is_outlier(), reasons

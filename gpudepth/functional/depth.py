@@ -187,7 +187,7 @@ def functional_depth(
     )
     if by is not None and others is not None:
         raise InputError("by ranks the curves within their own groups, so it has no use with others")
-    with open_curves(without_keys(curves, by), others, reading) as problem:
+    with open_curves(without_keys(curves, by, "curves"), others, reading) as problem:
         problem.require_several()
         table = problem.empty_table(problem.m) if pointwise else None
         if by is None:

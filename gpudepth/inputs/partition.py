@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpudepth.arrays import Integers, Mask, device_of, to_host
+from gpudepth.arrays import Integers, Mask, to_host
 from gpudepth.errors import InputError
 from gpudepth.inputs.conversion import as_array
 from gpudepth.inputs.labels import (
@@ -38,10 +38,7 @@ class Partition:
     def of(cls, data: Any, by: Any, count: int, labels: Labels | None, name: str) -> "Partition":
         """Returns the groups of `count` items that have those labels. `name` is that of the argument `data`."""
         if (names := names_in(by, data)) is not None:
-            known = _named_labels(data)
-            if missing := [key for key in names if key not in known]:
-                raise InputError(f"by is {missing[0]!r}, but {name} has no column or coordinate of that name")
-            keys = [np.asarray(known[key]) for key in names]
+            keys = _labels_named(data, names, name)
         else:
             given = match_rows(by, labels, ("by", name))
             keys = [to_host(as_array(given, "by")) if hasattr(by, "__cuda_array_interface__") else np.asarray(given)]
@@ -111,12 +108,20 @@ def names_in(by: Any, data: Any = None) -> tuple[Hashable, ...] | None:
     return None if by is None or (hasattr(by, "__len__") and not isinstance(by, str)) else (by,)
 
 
-def without_keys(data: Any, by: Any) -> Any:
+def without_keys(data: Any, by: Any, name: str) -> Any:
     """Returns the data less the columns that `by` names, which are labels and no measurements."""
     if by is None or not is_data_frame(data) or (keys := names_in(by, data)) is None:
         return data
-    measured = tuple(name for name in column_names(data) or () if name not in keys)
-    return match_columns(data, measured, ("data", "by"))
+    _labels_named(data, keys, name)  # a misspelt name is refused before the column of labels is read as numbers
+    measured = tuple(column for column in column_names(data) or () if column not in keys)
+    return match_columns(data, measured, (name, "by"))
+
+
+def _labels_named(data: Any, names: tuple[Hashable, ...], argument: str) -> list[NDArray[Any]]:
+    known = _named_labels(data)
+    if missing := [key for key in names if key not in known]:
+        raise InputError(f"by is {missing[0]!r}, but {argument} has no column or coordinate of that name")
+    return [np.asarray(known[key]) for key in names]
 
 
 def _named_labels(data: Any) -> dict[Hashable, Any]:

@@ -41,6 +41,7 @@ from gpudepth.progress import Report, part_of, silent
 from gpudepth.typing import (
     ArrayLike,
     DataArray,
+    GroupKeys,
     HalfspaceOptions,
     Method,
     NanPolicy,
@@ -79,6 +80,7 @@ def halfspace_depth(
     method: Method = "auto",
     directions: int | ArrayLike | None = None,
     weights: ArrayLike | None = None,
+    by: GroupKeys | None = None,
     nan_policy: NanPolicy = "raise",
     backend: str = "auto",
     seed: Seed = 0,
@@ -101,6 +103,8 @@ def halfspace_depth(
         How many random directions to draw (1,000), or a (k, d) array to use as given.
     weights
         (n,), none negative. The share is then one of the total weight.
+    by
+        A label for each row; or the name of a column, or a list of them. Each group is ranked by itself.
     nan_policy
         "raise", or "omit" to leave out each row that has NaN or a masked value. Its result is then NaN.
     backend
@@ -132,6 +136,7 @@ def halfspace_depth(
         method=method,
         directions=directions,
         weights=weights,
+        by=by,
         nan_policy=nan_policy,
         backend=backend,
         seed=seed,

@@ -18,6 +18,7 @@ from gpudepth.progress import Report
 from gpudepth.typing import (
     ArrayLike,
     DataArray,
+    GroupKeys,
     LocalOptions,
     Method,
     NanPolicy,
@@ -56,6 +57,7 @@ def local_depth(
     method: Method = "auto",
     neighbours: int | None = None,
     whiten: bool = False,
+    by: GroupKeys | None = None,
     nan_policy: NanPolicy = "raise",
     backend: str = "auto",
     seed: Seed = 0,
@@ -68,7 +70,7 @@ def local_depth(
 
     Parameters
     ----------
-    data, points, nan_policy, backend, progress, details
+    data, points, by, nan_policy, backend, progress, details
         As for `halfspace_depth`.
     method, seed
         The depth is always exact, in O(n d) a point, so these have no effect.
@@ -96,6 +98,7 @@ def local_depth(
         method=method,
         neighbours=neighbours,
         whiten=whiten,
+        by=by,
         nan_policy=nan_policy,
         backend=backend,
         seed=seed,

@@ -25,6 +25,7 @@ from gpudepth.progress import Report
 from gpudepth.typing import (
     ArrayLike,
     DataArray,
+    GroupKeys,
     MahalanobisOptions,
     Method,
     NanPolicy,
@@ -63,6 +64,7 @@ def mahalanobis_depth(
     location: ArrayLike | None = None,
     scatter: ArrayLike | None = None,
     method: Method = "auto",
+    by: GroupKeys | None = None,
     nan_policy: NanPolicy = "raise",
     backend: str = "auto",
     seed: Seed = 0,
@@ -75,7 +77,7 @@ def mahalanobis_depth(
 
     Parameters
     ----------
-    data, points, nan_policy, backend, progress, details
+    data, points, by, nan_policy, backend, progress, details
         As for `halfspace_depth`.
     location, scatter
         (d,) and (d, d), such as robust estimates. By default the mean, and the covariance with n - 1.
@@ -101,6 +103,7 @@ def mahalanobis_depth(
         location=location,
         scatter=scatter,
         method=method,
+        by=by,
         nan_policy=nan_policy,
         backend=backend,
         seed=seed,

@@ -25,6 +25,7 @@ from gpudepth.progress import Report, part_of, silent
 from gpudepth.typing import (
     ArrayLike,
     DataArray,
+    GroupKeys,
     Method,
     NanPolicy,
     OjaOptions,
@@ -65,6 +66,7 @@ def oja_depth(
     method: Method = "auto",
     samples: int | None = None,
     standardize: bool = True,
+    by: GroupKeys | None = None,
     nan_policy: NanPolicy = "raise",
     backend: str = "auto",
     seed: Seed = 0,
@@ -75,7 +77,7 @@ def oja_depth(
 
     Parameters
     ----------
-    data, points, method, samples, nan_policy, backend, seed, progress, details
+    data, points, method, samples, by, nan_policy, backend, seed, progress, details
         As for `simplicial_depth`.
     standardize
         S is the sample covariance, which makes the depth affine invariant. False gives 1 / (1 + the sum of the
@@ -100,6 +102,7 @@ def oja_depth(
         method=method,
         samples=samples,
         standardize=standardize,
+        by=by,
         nan_policy=nan_policy,
         backend=backend,
         seed=seed,

@@ -45,6 +45,7 @@ from gpudepth.typing import (
     ArrayLike,
     DataArray,
     Estimator,
+    GroupKeys,
     Kind,
     Location,
     Method,
@@ -91,6 +92,7 @@ def outlyingness(
     directions: int | ArrayLike | None = None,
     location: Location | Estimator = "median",
     scale: Scale | Estimator = "mad",
+    by: GroupKeys | None = None,
     nan_policy: NanPolicy = "raise",
     backend: str = "auto",
     seed: Seed = 0,
@@ -106,7 +108,7 @@ def outlyingness(
     kind
         "stahel-donoho" has one scale. For skewed data, the other two have a scale on each side of the median:
         "adjusted" the whisker of the adjusted boxplot, and "directional" an M-scale of that half of the data.
-    data, points, method, directions, location, scale, nan_policy, backend, seed, progress, details
+    data, points, method, directions, location, scale, by, nan_policy, backend, seed, progress, details
         As for `projection_depth`.
 
     Returns
@@ -133,6 +135,7 @@ def outlyingness(
         points,
         method=method,
         directions=directions,
+        by=by,
         nan_policy=nan_policy,
         backend=backend,
         seed=seed,

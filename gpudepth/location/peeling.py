@@ -21,6 +21,7 @@ from gpudepth.progress import Report
 from gpudepth.typing import (
     ArrayLike,
     DataArray,
+    GroupKeys,
     Method,
     NanPolicy,
     PandasData,
@@ -60,6 +61,7 @@ def peeling_depth(
     points: ArrayLike | None = None,
     *,
     method: Method = "auto",
+    by: GroupKeys | None = None,
     nan_policy: NanPolicy = "raise",
     backend: str = "auto",
     seed: Seed = 0,
@@ -73,7 +75,7 @@ def peeling_depth(
 
     Parameters
     ----------
-    data, points, nan_policy, backend, progress, details
+    data, points, by, nan_policy, backend, progress, details
         As for `halfspace_depth`.
     method, seed
         There is one method, which runs on the host, so these have no effect.
@@ -95,6 +97,7 @@ def peeling_depth(
         data,
         points,
         method=method,
+        by=by,
         nan_policy=nan_policy,
         backend=backend,
         seed=seed,

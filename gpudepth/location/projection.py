@@ -12,6 +12,7 @@ from gpudepth.typing import (
     ArrayLike,
     DataArray,
     Estimator,
+    GroupKeys,
     Location,
     Method,
     NanPolicy,
@@ -53,6 +54,7 @@ def projection_depth(
     directions: int | ArrayLike | None = None,
     location: Location | Estimator = "median",
     scale: Scale | Estimator = "mad",
+    by: GroupKeys | None = None,
     nan_policy: NanPolicy = "raise",
     backend: str = "auto",
     seed: Seed = 0,
@@ -63,7 +65,7 @@ def projection_depth(
 
     Parameters
     ----------
-    data, points, directions, nan_policy, backend, seed, progress
+    data, points, directions, by, nan_policy, backend, seed, progress
         As for `halfspace_depth`.
     method
         As for `halfspace_depth`. Above one dimension, "exact" and "refined" are for the median and the MAD, and "exact"
@@ -97,6 +99,7 @@ def projection_depth(
         directions=directions,
         location=location,
         scale=scale,
+        by=by,
         nan_policy=nan_policy,
         backend=backend,
         seed=seed,

@@ -26,6 +26,7 @@ from gpudepth.progress import Report, part_of
 from gpudepth.typing import (
     ArrayLike,
     DataArray,
+    GroupKeys,
     Method,
     NanPolicy,
     PandasData,
@@ -63,6 +64,7 @@ def simplicial_depth(
     *,
     method: Method = "auto",
     samples: int | None = None,
+    by: GroupKeys | None = None,
     nan_policy: NanPolicy = "raise",
     backend: str = "auto",
     seed: Seed = 0,
@@ -73,7 +75,7 @@ def simplicial_depth(
 
     Parameters
     ----------
-    data, points, nan_policy, backend, seed, progress
+    data, points, by, nan_policy, backend, seed, progress
         As for `halfspace_depth`.
     method
         "exact", in O(n^(d-1) log n) a point; or "random", which samples the simplices. The guide has the table
@@ -101,6 +103,7 @@ def simplicial_depth(
         points,
         method=method,
         samples=samples,
+        by=by,
         nan_policy=nan_policy,
         backend=backend,
         seed=seed,

@@ -23,6 +23,7 @@ from gpudepth.progress import Report
 from gpudepth.typing import (
     ArrayLike,
     DataArray,
+    GroupKeys,
     Method,
     NanPolicy,
     PandasData,
@@ -58,6 +59,7 @@ def spatial_depth(
     *,
     method: Method = "auto",
     whiten: bool = False,
+    by: GroupKeys | None = None,
     nan_policy: NanPolicy = "raise",
     backend: str = "auto",
     seed: Seed = 0,
@@ -68,7 +70,7 @@ def spatial_depth(
 
     Parameters
     ----------
-    data, points, nan_policy, backend, progress, details
+    data, points, by, nan_policy, backend, progress, details
         As for `halfspace_depth`.
     method, seed
         The depth is always exact, in O(n d) a point, so these have no effect.
@@ -93,6 +95,7 @@ def spatial_depth(
         points,
         method=method,
         whiten=whiten,
+        by=by,
         nan_policy=nan_policy,
         backend=backend,
         seed=seed,

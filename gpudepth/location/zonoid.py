@@ -18,6 +18,7 @@ from gpudepth.progress import Report
 from gpudepth.typing import (
     ArrayLike,
     DataArray,
+    GroupKeys,
     Method,
     NanPolicy,
     PandasData,
@@ -52,6 +53,7 @@ def zonoid_depth(
     points: ArrayLike | None = None,
     *,
     method: Method = "auto",
+    by: GroupKeys | None = None,
     nan_policy: NanPolicy = "raise",
     backend: str = "auto",
     seed: Seed = 0,
@@ -64,7 +66,7 @@ def zonoid_depth(
 
     Parameters
     ----------
-    data, points, nan_policy, backend, progress, details
+    data, points, by, nan_policy, backend, progress, details
         As for `halfspace_depth`.
     method, seed
         There is one method, which runs on the host, so these have no effect.
@@ -86,6 +88,7 @@ def zonoid_depth(
         data,
         points,
         method=method,
+        by=by,
         nan_policy=nan_policy,
         backend=backend,
         seed=seed,

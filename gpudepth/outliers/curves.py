@@ -35,7 +35,7 @@ def curve_verdicts(question: Question, problem: CurveProblem, names: Names | Non
             if len(flagged := answers.add(group, judged.judgement)):
                 items = group[flagged].tolist()
                 own_names = replace(names, items=[names.items[item] for item in items])
-                answers.reason[items], found = explained(judged, flagged, own_names, problem.backend)
+                answers.reason[items], found = explained(judged, flagged, own_names)
                 episodes |= zip(items, found, strict=True)
                 outlying_tables |= zip(items, judged.sketch.tables[flagged], strict=True)
             tables = judged.sketch.tables if question.against is None else judged.model["history"]

@@ -27,6 +27,7 @@ from gpudepth.typing import (
     ArrayLike,
     DataArray,
     DirectionOptions,
+    GroupKeys,
     Method,
     NanPolicy,
     PandasData,
@@ -63,6 +64,7 @@ def bagdistance(
     *,
     method: Method = "auto",
     directions: int | ArrayLike | None = None,
+    by: GroupKeys | None = None,
     nan_policy: NanPolicy = "raise",
     backend: str = "auto",
     seed: Seed = 0,
@@ -76,7 +78,7 @@ def bagdistance(
 
     Parameters
     ----------
-    data, points, directions, nan_policy, backend, seed, progress
+    data, points, directions, by, nan_policy, backend, seed, progress
         As for `halfspace_depth`.
     method
         "exact" in one or two dimensions. Above, "adaptive" up to 50,000 rows, and "random" beyond or with `directions`.
@@ -101,6 +103,7 @@ def bagdistance(
         points,
         method=method,
         directions=directions,
+        by=by,
         nan_policy=nan_policy,
         backend=backend,
         seed=seed,

@@ -66,7 +66,7 @@ def test_a_frame_is_taken_with_its_labels_and_groups(birds):
 )
 def test_each_group_is_judged_by_itself(birds, call):
     alone = [find_outliers(own[["wing", "mass"]].to_numpy()).p_value for own in (birds[:60], birds[60:])]
-    assert_array_equal(call(birds).to_frame().p_value, np.concatenate(alone))
+    np.testing.assert_allclose(call(birds).to_frame().p_value, np.concatenate(alone), rtol=1e-12)
 
 
 def test_a_history_is_matched_by_its_columns_and_groups(birds):

@@ -33,14 +33,20 @@ _COARSE = 1.5  # in usual moves; a curve whose least move is greater is rounded 
 
 
 @dataclass(frozen=True)
-class Features:
-    """What the views are computed from. It hardly depends on whether a curve helped to set the standards."""
+class Departures:
+    """How curves depart from the pointwise median. It hardly depends on whether a curve helped to set the standards."""
 
     departures: Floats
     """(m, cells, tables): from the pointwise median, in the usual size of such departures, with the gaps filled."""
     is_observed: Mask
     is_still: Mask
     """(m, cells, d): whether a channel keeps its value through a cell, or on to the next."""
+
+
+@dataclass(frozen=True)
+class Features(Departures):
+    """All that the views are computed from."""
+
     shares: Floats
     """(m, k): the shares of the grid on which the responses to the filters are above their levels."""
     peaks: Floats
@@ -105,6 +111,12 @@ def _cells_and_medians(sketch: Sketch) -> Arrays:
 
 
 def features_of(model: Arrays, sketch: Sketch, backend: Backend) -> Features:
+    own = departures_of(model, sketch)
+    shares, peaks = shares_and_peaks(model, _shapes(model, own.departures), model["weights"], backend)
+    return Features(own.departures, own.is_observed, own.is_still, shares, peaks, sketch.coverage)
+
+
+def departures_of(model: Arrays, sketch: Sketch) -> Departures:
     departures = _departures(model, sketch)
     is_observed = ~np.isnan(departures) & ~np.isnan(model["medians"])
     departures = filled(model, departures)
@@ -116,8 +128,7 @@ def features_of(model: Arrays, sketch: Sketch, backend: Backend) -> Features:
         is_still &= ~(least_steps > _COARSE * model["usual_moves"])[..., None, :]
     else:
         is_still = sketch.tables[..., model["cells"], STEPS, :] == 0
-    shares, peaks = shares_and_peaks(model, _shapes(model, departures), model["weights"], backend)
-    return Features(departures, is_observed, is_still, shares, peaks, sketch.coverage)
+    return Departures(departures, is_observed, is_still)
 
 
 def _flat_tables(sketch: Sketch, cells: Integers) -> Floats:

@@ -8,16 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpudepth.arrays import Floats, Integers, Mask
-from gpudepth.backends.operation import Backend
 from gpudepth.backends.workspace import spans
-from gpudepth.functional.detection.features import features_of
+from gpudepth.functional.detection.features import departures_of
 from gpudepth.functional.detection.rule import JudgedCurves
 from gpudepth.functional.detection.sketch import HIGHEST, LOWEST, MEAN, STEPS
-from gpudepth.functional.detection.views import coordinates, reaches, smoothed
+from gpudepth.functional.detection.views import reaches, roughness, smoothed
 from gpudepth.functional.problem import CurveProblem
 from gpudepth.inputs.grids import Axis
 from gpudepth.inputs.labels import Labels, is_xarray
-from gpudepth.location.detection.standards import written
+from gpudepth.location.detection.standards import standardised, written
 from gpudepth.pickles import stored_as
 from gpudepth.series.cut import CutSeries
 
@@ -94,15 +93,14 @@ class _Stretch:
     remark: str = ""
 
 
-def explained(
-    judged: JudgedCurves, rows: Integers, names: Names, backend: Backend
-) -> tuple[list[str], list[list[Episode]]]:
+def explained(judged: JudgedCurves, rows: Integers, names: Names) -> tuple[list[str], list[list[Episode]]]:
     """Returns a reason and some episodes for each of those curves of the sketch. `names.items` labels just those."""
-    reasons, episodes = [], []
+    model, reasons, episodes = judged.model, [], []
     for span in spans(len(rows), _CURVES_A_TILE):
-        features = features_of(judged.model, judged.sketch.rows(rows[span]), backend)
-        plain, roughness = reaches(judged.model, features), coordinates(judged.model, features)["roughness"]
-        by_curve = (plain, smoothed(plain), roughness, features.is_still, features.is_observed)
+        features = departures_of(model, judged.sketch.rows(rows[span]))
+        plain = reaches(model, features)
+        rough = standardised(roughness(model, features), model["roughness_centre"], model["roughness_scale"])
+        by_curve = (plain, smoothed(plain), rough, features.is_still, features.is_observed)
         for row, item, *own in zip(rows[span].tolist(), names.items[span], *by_curve, strict=True):
             stretches = _stretches(judged, row, *own)
             episodes.append([_episode(judged, item, stretch, names) for stretch in stretches])

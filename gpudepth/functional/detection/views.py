@@ -9,7 +9,7 @@ import numpy as np
 
 from gpudepth.arrays import Arrays, Floats, Mask
 from gpudepth.backends.operation import Backend
-from gpudepth.functional.detection.features import Features
+from gpudepth.functional.detection.features import Departures, Features
 from gpudepth.location.detection.evidence import Measures, Views
 from gpudepth.location.detection.neighbours import remoteness
 from gpudepth.location.detection.standards import NEGLIGIBLE, centres_and_scales, standardised
@@ -106,7 +106,7 @@ def coordinates(model: Arrays, features: Features) -> dict[str, Floats]:
     }
 
 
-def reaches(model: Arrays, features: Features) -> Floats:
+def reaches(model: Arrays, features: Departures) -> Floats:
     """Returns (m, cells, tables): how many widths of the central band each value is above the middle. 0 in a gap."""
     return np.asarray((features.departures - model["middle"]) / model["width"] * features.is_observed)
 
@@ -136,11 +136,6 @@ def _summaries(model: Arrays, features: Features) -> dict[str, Floats]:
     """Returns (m, k) summaries of the curves for four views. In "level" and "roughness" the channel varies fastest."""
     d, weights = model["gains"].shape[-1], model["weights"]
     values = features.departures[..., :d] - model["middle"][..., :d]
-    steps = np.einsum("...cd,c->...d", np.abs(np.diff(values, axis=-2)), np.minimum(weights[1:], weights[:-1]))
-    if features.departures.shape[-1] > d:
-        usual_steps = np.nan_to_num(model["medians"][..., -d:] / model["units"][..., None, -d:])
-        within_cells = np.einsum("...cd,c->...d", (features.departures[..., -d:] + usual_steps).clip(0), weights)
-        steps = np.concatenate([steps, within_cells], axis=-1)
     starts = np.unique(np.arange(_RUNS) * len(weights) // _RUNS)
     runs = np.add.reduceat(values * weights[:, None], starts, axis=-2)
     pairs = (runs[..., 1:, :] + runs[..., :-1, :]) * np.sqrt(len(starts) / 2)  # as noisy as the sum of all the runs
@@ -149,5 +144,17 @@ def _summaries(model: Arrays, features: Features) -> dict[str, Floats]:
         "texture": features.shares,
         "peaks": features.peaks,
         "level": level,
-        "roughness": np.log(steps + NEGLIGIBLE),
+        "roughness": roughness(model, features),
     }
+
+
+def roughness(model: Arrays, features: Departures) -> Floats:
+    """Returns the logarithms of each channel's mean step from cell to cell, and on a long grid then within cells."""
+    d, weights = model["gains"].shape[-1], model["weights"]
+    values = features.departures[..., :d] - model["middle"][..., :d]
+    steps = np.einsum("...cd,c->...d", np.abs(np.diff(values, axis=-2)), np.minimum(weights[1:], weights[:-1]))
+    if features.departures.shape[-1] > d:
+        usual_steps = np.nan_to_num(model["medians"][..., -d:] / model["units"][..., None, -d:])
+        within_cells = np.einsum("...cd,c->...d", (features.departures[..., -d:] + usual_steps).clip(0), weights)
+        steps = np.concatenate([steps, within_cells], axis=-1)
+    return np.asarray(np.log(steps + NEGLIGIBLE))

@@ -180,8 +180,7 @@ def judged_against(state: Arrays, measures: Measures, views: Views) -> Judgement
 
 def _evidence(tails: Floats, logs: Floats) -> Floats:
     """Returns (views, m) evidence. `tails` has the fields of each view's tail in a row."""
-    tail = Tail(*tails.T[:, :, None])
-    return tail.evidence(logs)
+    return np.asarray(Tail(*tails.T[:, :, None]).evidence(logs))
 
 
 def _p_values_within(score: Floats, telling: Mask, views: Views) -> Floats:

@@ -1,0 +1,125 @@
+"""Points in groups, each of which is ranked by itself.
+
+Groups of one size are set side by side as a stack, like the grid points of curves, wherever the depth can evaluate a
+stack exactly. Each group gets just what it would get alone.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gpudepth.algorithms.curves.totals import denominator_of
+from gpudepth.algorithms.curves.univariate import univariate_values
+from gpudepth.algorithms.prepare.convert import summarizer
+from gpudepth.algorithms.prepare.fit_stack import fit_stack
+from gpudepth.arrays import Arrays, Floats, Integers, Mask, to_host, where_it_is
+from gpudepth.backends.operation import Backend
+from gpudepth.inputs.curves import Curves, CurveSample
+from gpudepth.inputs.options import finite_floats
+from gpudepth.inputs.partition import Partition
+from gpudepth.inputs.sample import Sample
+from gpudepth.inputs.stack import Stack
+from gpudepth.inputs.table import Table
+from gpudepth.location.problem import Problem
+from gpudepth.location.shear import THIN
+from gpudepth.progress import Report, part_of, silent
+
+if TYPE_CHECKING:
+    from gpudepth.location.depth import Depth, Request
+
+_VALUES_A_STACK = 2**18
+_MOST_ROWS_TO_STACK = 1000  # a larger group repays a call of its own
+
+
+def grouped_results(
+    problem: Problem, depth: Depth, partition: Partition, details: bool, report: Report
+) -> dict[str, Any]:
+    """Returns the fields of an `Evaluation` of every row in its own group.
+
+    The largest group alone is diagnosed, and gives the method's name.
+    """
+    results: Arrays = {"depth": np.empty(problem.n)}
+    largest, d = int(partition.sizes.argmax()), problem.d
+    is_apart = (partition.sizes > _MOST_ROWS_TO_STACK) | (np.arange(len(partition)) == largest)
+    for groups, items in partition.stacks(lambda n: _VALUES_A_STACK // (n * d), is_apart):
+        request = depth.request(len(items), d, details=details)
+        if len(groups) > 1 and _can_stack(problem.sample.data, request):
+            request.check_time(len(items), d, len(items), len(groups), problem.backend)
+            depths, is_found = _stack_depths(problem, request, items)
+            results["depth"][items[:, is_found]] = depths.T
+            report(len(items) * len(depths) / problem.n)
+            groups = groups[~is_found]
+        for group in groups.tolist():
+            rows = partition.members(group)
+            with partition.about(group):
+                own, own_request = _alone(problem, request, rows)
+                evaluation = own_request.evaluate(own, part_of(report, len(rows) / problem.n))
+            if group == largest:
+                method = evaluation.method or request.method
+                depth.diagnose(own, own.n, own_request, evaluation)
+            for name, values in vars(evaluation).items():
+                if values is not None and name != "method":
+                    if name not in results:
+                        results[name] = np.full((problem.n, *values.shape[1:]), np.nan)
+                    results[name][rows] = to_host(values)
+    return results | {"method": method}
+
+
+def _alone(problem: Problem, request: Request, rows: Integers) -> tuple[Problem, Request]:
+    """Returns the problem of one group, and the request with that group's weights."""
+    sample, depth = Sample(problem.sample.data.rows(rows), None), request.depth
+    if "weights" in depth.bound:
+        depth = depth.without("weights").with_options(weights=finite_floats("weights", depth.bound["weights"])[rows])
+    return Problem(sample, problem.backend, sample.read(summarizer(problem.backend))), replace(request, depth=depth)
+
+
+def _can_stack(table: Table, request: Request) -> bool:
+    """Returns whether a stack would give all that is asked. It has depths alone, and draws its own random numbers."""
+    depth = request.depth
+    needs_more = depth.is_outlyingness or (request.details and depth.outlyingness is not None)
+    is_plain = table.residuals is None and (table.width > 1 or table.is_single == (table.digits[0] < 15))
+    return request.method == "exact" and depth.takes_short_cuts and is_plain and not needs_more
+
+
+def _stack_depths(problem: Problem, request: Request, items: Integers) -> tuple[Floats, Mask]:
+    """Returns the (groups, n) depths of those groups of the (n, groups) rows that a stack can rank, and which they are.
+
+    A group that is flat or nearly so needs coordinates of its own.
+    """
+    depth, backend, table, (n, count) = request.depth, problem.backend, problem.sample.data, items.shape
+    nothing = np.empty((0, n)), np.zeros(count, bool)
+    if n <= max(table.width, depth.least_rows(table.width) - 1):
+        return nothing
+    side_by_side = _side_by_side(table, items)
+    if table.width == 1:
+        if (formula := depth.univariate_formula) is None:
+            return nothing
+        sample = CurveSample(Curves("data", side_by_side.values[:, :, None]), None, np.ones(count))
+        values = univariate_values(backend, sample, slice(0, count), formula).values
+        return to_host(values) / denominator_of(formula, n), np.ones(count, bool)
+    stack = _stack_of(side_by_side, count, backend)
+    by_group = side_by_side.host_floats().reshape(n, count, -1)
+    is_solid = ~stack.is_thin(THIN) & (by_group != by_group[0]).any(axis=0).all(axis=1)
+    if not is_solid.any():
+        return nothing
+    if not is_solid.all():
+        stack = _stack_of(_side_by_side(table, items[:, is_solid]), int(is_solid.sum()), backend)
+    with backend.active():
+        found = depth.evaluate_stack(stack, backend, request, silent)
+    return nothing if found is None else (to_host(found.values), is_solid)
+
+
+def _side_by_side(table: Table, items: Integers) -> Table:
+    """Returns (n, groups) rows as a table of n rows, with the columns of one group after those of another."""
+    with where_it_is(table.values):
+        values = table.rows(items.ravel()).values.reshape(len(items), -1)
+    return Table(table.name, values, np.tile(table.digits, items.shape[1]))
+
+
+def _stack_of(table: Table, count: int, backend: Backend) -> Stack:
+    nothing_missing = np.broadcast_to(False, (count, len(table)))
+    stack = Stack(Sample(table, None).read(summarizer(backend)), nothing_missing, nothing_missing, has_gaps=False)
+    return replace(stack, from_kernel=fit_stack(backend, stack))
