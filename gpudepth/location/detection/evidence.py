@@ -194,4 +194,5 @@ def _p_values_within(score: Floats, telling: Mask, views: Views) -> Floats:
     start = place_of_start(count, views.tail_starts[0])
     tests = np.interp(count, _SMALL_AND_LARGE, views.tests)
     share, by_tail = 1 - start / count, tests * np.exp(-score.clip(0))
-    return np.where(score > ordered[..., start, None] + TIE, np.minimum(share, by_tail), np.maximum(share, by_rank))
+    is_in_tail = score > ordered[..., start, None] + TIE
+    return np.asarray(np.where(is_in_tail, np.minimum(share, by_tail), np.maximum(share, by_rank)))
