@@ -17,7 +17,7 @@ ROUNDING = 1e-14
 NEGLIGIBLE = 1e-3
 """A standardised distance below this is none."""
 _DIGITS = 4
-_FARTHEST = 1e12  # in scales; it keeps squares and their sums finite in float32 too
+FARTHEST = 1e12  # in scales; it keeps squares and their sums finite in float32 too
 _MOST_IN_A_SCALE = 2**16
 _CAP_QUANTILE = 0.8
 _CAP_FACTOR = 3  # a deviation is capped at this many times that quantile
@@ -71,7 +71,7 @@ def standardised(values: Floats, centre: Floats, scale: Floats) -> Floats:
     with np.errstate(over="ignore"):
         result = np.subtract(values, centre, dtype=np.float64)
         result /= scale
-    return np.asarray(result.clip(-_FARTHEST, _FARTHEST, out=result))
+    return np.asarray(result.clip(-FARTHEST, FARTHEST, out=result))
 
 
 def evenly_spaced(n: int, most: int) -> Integers:
