@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from gpudepth.algorithms.curves.numpy_form import rank_numerators
+from gpudepth.algorithms.curves.totals import RANK_DEPTHS, denominator_of
 from gpudepth.algorithms.prepare.convert import summarizer
 from gpudepth.algorithms.selection import select_backend
 from gpudepth.arrays import Floats, Integers, Mask
+from gpudepth.backends.workspace import round_up, size, spans
 from gpudepth.display import summarised
 from gpudepth.errors import InputError, no_data_warnings, warn_about_data
 from gpudepth.functional.depth import functional_depth
-from gpudepth.functional.depths import CURVE_DEPTHS
+from gpudepth.functional.depths import CURVE_DEPTHS, FunctionalDepth
 from gpudepth.functional.problem import CurveOptions, CurveProblem
-from gpudepth.inputs.decimals import decimal_values, in_one_type
+from gpudepth.inputs.decimals import in_one_type, nearest_floats
 from gpudepth.inputs.options import checked_seed, whole_number
 from gpudepth.inputs.sample import Sample
 from gpudepth.location.depth import Depth
@@ -29,6 +34,9 @@ _ROUNDING = 1e-10
 _CELLS_A_BATCH = 2**20
 _MOST_ROWS_FOR_A_STACK = 4000
 _DIRECTIONS = 250
+_MOST_NUMERATORS = 2**20
+_CELLS_IN_CACHE = 2**14
+_LEAST_ORDERS_AT_ONCE = 16
 
 
 @summarised
@@ -102,11 +110,16 @@ def two_sample_test(
         is_drawn = "directions" in named.options and "directions" not in named.bound
         named = named.with_options(method="random", directions=_DIRECTIONS if is_drawn else None)
 
+    sides, batch = (slice(n), slice(n, None)), _CELLS_A_BATCH // pooled.size
+    depths: Callable[[Integers, slice], Floats] = partial(_point_depths, pooled, named, backend)
+    if are_curves:
+        depths, batch = _curve_ranker(pooled, named, backend)
+
     def statistics(orders: Integers) -> tuple[Floats, Floats]:
         """Returns each order's statistic, and the lesser mean depth of one sample in the other."""
         ranks, mean_depths = [], []
-        for own, other in [(slice(n), slice(n, None)), (slice(n, None), slice(n))]:
-            table = _depths(pooled, orders, own, are_curves, named, backend)
+        for own, other in (sides, sides[::-1]):
+            table = depths(orders, own)
             ranks.append(_mean_ranks(table[:, own], table[:, other]))
             mean_depths.append(table[:, other].mean(axis=1))
         return np.minimum(*ranks), np.minimum(*mean_depths)
@@ -119,9 +132,7 @@ def two_sample_test(
 
     with no_data_warnings():
         observed, observed_depth = (float(values[0]) for values in statistics(np.arange(len(pooled))[None]))
-        chance = p_value(
-            as_low, whole_number("permutations", permutations, 1), 1 if are_curves else _CELLS_A_BATCH // pooled.size
-        )
+        chance = p_value(as_low, whole_number("permutations", permutations, 1), batch)
     if observed_depth == 0 and chance > 0.5:
         warn_about_data(
             f"by {named.title} the rows of either sample are outside the other, however they are dealt; "
@@ -134,7 +145,7 @@ def _points(x: Any, y: Any, backend: str) -> tuple[Floats, Floats]:
     sample = Sample.of(x, unwraps=True).with_points(y, "y")
     sample = replace(sample, data=replace(sample.data, name="x"))
     checked = sample.read(summarizer(select_backend(backend, sample.device)))
-    return decimal_values(checked.data)[0], decimal_values(checked.queries)[0]
+    return nearest_floats(checked.data), nearest_floats(checked.queries)
 
 
 def _curves(x: Any, y: Any) -> tuple[Floats, Floats]:
@@ -147,25 +158,102 @@ def _curves(x: Any, y: Any) -> tuple[Floats, Floats]:
     return first, second
 
 
-def _depths(pooled: Floats, orders: Integers, side: slice, are_curves: bool, depth: Depth, backend: str) -> Floats:
+def _point_depths(pooled: Floats, depth: Depth, backend: str, orders: Integers, side: slice) -> Floats:
     """Returns the depth of every row, in each order, among those on that side, as (orders, rows).
 
-    Many small samples of points are ranked at once, as if each were a grid point of curves.
+    Many small samples are ranked at once, as if each were a grid point of curves.
     """
-    options: dict[str, Any] = {"depth": depth.as_value(), "backend": backend}
-    if are_curves:
-        return np.array([functional_depth(pooled[order[side]], pooled[order], **options) for order in orders])
     if len(pooled) > _MOST_ROWS_FOR_A_STACK:
         return np.array([depth.run(pooled[order[side]], pooled[order], backend=backend) for order in orders])
     dealt = pooled[orders.T]
-    return np.asarray(functional_depth(dealt[side], dealt, pointwise=True, **options).pointwise.T)
+    return np.asarray(
+        functional_depth(dealt[side], dealt, pointwise=True, depth=depth.as_value(), backend=backend).pointwise.T
+    )
+
+
+def _curve_ranker(pooled: Floats, depth: Depth, backend: str) -> tuple[Callable[[Integers, slice], Floats], int]:
+    """Returns the quickest function that is to curves as `_point_depths` is to points, and how many orders suit it."""
+    curves = pooled.reshape(*pooled.shape[:2], -1)
+    options: dict[str, Any] = {"depth": depth.as_value(), "backend": backend}
+
+    def one_at_a_time(orders: Integers, side: slice) -> Floats:
+        return np.array([functional_depth(pooled[order[side]], pooled[order], **options) for order in orders])
+
+    def end_to_end(orders: Integers, side: slice) -> Floats:
+        """Ranks all the orders in one call, each as a further stretch of the grid."""
+        dealt = curves[orders.T].reshape(len(curves), -1, curves.shape[2])
+        table = functional_depth(dealt[side], dealt, pointwise=True, **options).pointwise
+        return np.asarray(table.reshape(len(curves), len(orders), -1).mean(axis=2).T)
+
+    is_mean = not isinstance(depth, FunctionalDepth) and not depth.bound.keys() & {"aggregate", "alpha"}
+    if not is_mean or (curves.shape[2] > 1 and not depth.is_mean_of_channels):
+        return one_at_a_time, 1
+    formula = depth.univariate_formula or ""
+    if formula in RANK_DEPTHS and depth.bound.keys() <= {"seed"} and len(curves) <= np.iinfo(np.uint16).max:
+        select_backend(backend)  # refuses one that is not there
+        ordered = _SortedCurves.of(curves.reshape(len(curves), -1), formula)
+        if len(curves) * ordered.tie_range <= _MOST_NUMERATORS:
+            return ordered.depths, _CELLS_A_BATCH // len(curves)
+    batch = _CELLS_A_BATCH // curves.size
+    return (end_to_end, batch) if batch >= _LEAST_ORDERS_AT_ONCE else (one_at_a_time, 1)
+
+
+@dataclass(frozen=True)
+class _SortedCurves:
+    """The pooled curves, sorted once at each grid point. Their ranks among any of them are then a running sum."""
+
+    formula: str
+    order: Integers
+    """(T, n)."""
+    below: Integers
+    """(T, n): how many values are under each curve's."""
+    through: Integers
+    """(T, n): how many are up to it."""
+    tie_range: int
+    """One more than the most values that are equal."""
+    _numerators: dict[int, Floats] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, curves: Floats, formula: str) -> _SortedCurves:
+        order = np.argsort(curves.T, axis=1)
+        rows = [(column, column[own]) for column, own in zip(curves.T, order, strict=True)]
+        below, through = (
+            np.array([ordered.searchsorted(column, end) for column, ordered in rows]) for end in ("left", "right")
+        )
+        return cls(formula, order, below, through, int((through - below).max()) + 1)
+
+    def numerators(self, count: int) -> Floats:
+        """Returns the formula's numerators among that many curves, at below * tie_range + the number of ties."""
+        if count not in self._numerators:
+            below, ties = np.divmod(np.arange((count + 1) * self.tie_range), self.tie_range)
+            self._numerators[count] = rank_numerators(self.formula, below, below + ties, np.array(count), count)
+        return self._numerators[count]
+
+    def depths(self, orders: Integers, side: slice) -> Floats:
+        """Returns the depth of every curve, in each order, among those on that side, as (orders, curves)."""
+        (points, n), members, deals = self.order.shape, orders[:, side], len(orders)
+        count, sums = members.shape[1], np.zeros((n, deals))
+        is_member = np.zeros((n, round_up(deals, 4)), np.uint16)
+        is_member[members.T, np.arange(deals)] = 1
+        for span in spans(points, max(1, _CELLS_IN_CACHE // is_member.size)):
+            running = np.zeros((size(span), n + 1, is_member.shape[1]), np.uint16)
+            # Four sums run side by side in a word, and none carries into the next.
+            np.cumsum(is_member[self.order[span]].view(np.uint64), axis=1, out=running[:, 1:].view(np.uint64))
+            own = np.arange(size(span))[:, None]
+            places = running[own, self.below[span]] * np.int32(self.tie_range - 1) + running[own, self.through[span]]
+            sums += self.numerators(count).take(places).sum(axis=0)[:, :deals]
+        return np.take_along_axis(sums.T, orders, axis=1) / (points * denominator_of(self.formula, count))
 
 
 def _mean_ranks(own: Floats, others: Floats) -> Floats:
-    """Returns the mean rank of the others among a sample's own depths, for each row of the two tables."""
-    counts = [
-        np.searchsorted(ordered, depths * (1 - _ROUNDING)).mean()
-        + np.searchsorted(ordered, depths * (1 + _ROUNDING), "right").mean()
-        for ordered, depths in zip(np.sort(own, axis=1), others, strict=True)
-    ]
-    return np.asarray(np.array(counts) / (2 * own.shape[1]))
+    """Returns the mean rank of the others among a sample's own depths, for each row of the two tables.
+
+    A depth's bits sort as it does. One more bit, which tells whose it is, puts the others before or after their ties.
+    """
+    n, m, places = own.shape[1], others.shape[1], 0
+    for factor, mark in ((1 - _ROUNDING, 0), (1 + _ROUNDING, 1)):
+        keys = np.hstack([own, others * factor], dtype=np.float64).view(np.uint64) << 1
+        keys[:, :n] |= 1 - mark
+        keys[:, n:] |= mark
+        places += ((np.sort(keys, axis=1) & 1) == mark) @ np.arange(n + m)
+    return np.asarray((places - m * (m - 1)) / (2 * n * m))

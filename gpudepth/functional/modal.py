@@ -1,14 +1,19 @@
 """Modal depth (Cuevas, Febrero and Fraiman, 2007): a kernel estimate of the density at a curve.
 
-The distances of all pairs are matrix products, which NumPy's BLAS does on the host for every back end.
+The distances of all pairs are matrix products: NumPy's on the host, and CuPy's on a GPU.
 """
 
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from functools import partial
+from itertools import product
 
 import numpy as np
 
 from gpudepth import settings
-from gpudepth.arrays import Arrays, Floats, Integers
+from gpudepth.algorithms.sums.equal_rows import first_equal_rows
+from gpudepth.arrays import Array, Arrays, Floats, Integers, as_doubles, beside, library_of, to_host, where_it_is
 from gpudepth.backends.workspace import spans
 from gpudepth.functional.problem import CurveProblem
 from gpudepth.inputs.curves import Curves, CurveSample
@@ -18,9 +23,16 @@ from gpudepth.location.methods import check_time
 from gpudepth.progress import Report
 
 _MOST_CURVES_FOR_BANDWIDTH = 3000
+_BANDWIDTH_QUANTILE = 0.15
+_CACHED_BLOCK = 384  # curves, whose distances stay in a processor's cache
 _MOST_BLOCK = 2048
 _CELLS_A_TILE = 2**21
+_POINTS_TO_COMPARE = 16
 _FARTHEST = 1e100  # in typical distances
+_ROUNDING = 2e-13  # of a curve's squared length
+
+Block = tuple[slice, slice, Array]
+"""A run of the queries, a run of the data, and their squared distances."""
 
 
 def modal_depths(problem: CurveProblem, request: Request, report: Report) -> Floats:
@@ -37,30 +49,61 @@ def modal_depths(problem: CurveProblem, request: Request, report: Report) -> Flo
 
 
 def _depths(bandwidth: float | None, problem: CurveProblem, report: Report) -> Arrays:
-    sample, distances = problem.sample, _Distances(problem)
-    shares = sample.member_weights.shares if sample.member_weights else np.ones(problem.n)
-    variance = _usual_square(distances, sample) if bandwidth is None else (bandwidth / distances.unit) ** 2
-    block = min(_MOST_BLOCK, max(16, int((settings.host_budget() / 64) ** 0.5)))
-    sums, weights = np.zeros((2, problem.m))
-    for own in spans(problem.m, block):
-        for other in spans(problem.n, block):
-            squares = distances.squared(sample.queries, own, other)
+    sample, is_symmetric = problem.sample, problem.sample.others is None
+    with problem.backend.active():
+        distances = _Distances(problem)
+        blocks: Iterable[Block] = distances.blocks(None, is_symmetric)
+        if bandwidth is not None:
+            variance = (bandwidth / distances.unit) ** 2
+        elif is_symmetric and not sample.member_weights and problem.n <= _MOST_CURVES_FOR_BANDWIDTH:
+            variance = _usual_square(blocks := list(blocks))
+        else:
+            variance = _usual_square(distances.blocks(_rows_for_bandwidth(distances, sample), True))
+        shares = distances.placed(sample.member_weights.shares if sample.member_weights else np.ones(problem.n))
+        xp = library_of(shares)
+        sums, weights = xp.zeros(problem.m), xp.zeros(problem.m)
+        for own, other, squares in blocks:
             with np.errstate(over="ignore"):
-                kernel = np.exp(squares / (-2 * max(variance, 1e-300)))
-            sums[own] += np.nan_to_num(kernel) @ shares[other]
-            weights[own] += ~np.isnan(kernel) @ shares[other]
-        report((own.stop - own.start) / problem.m)
-    return {"depths": np.divide(sums, weights, out=np.full(problem.m, np.nan), where=weights > 0).clip(0, 1)}
+                squares *= -0.5 / max(variance, 1e-300)
+            kernel, is_mirrored = xp.exp(squares, out=squares), is_symmetric and own != other
+            if sample.omit:
+                is_known = ~xp.isnan(kernel)
+                terms = [(sums, xp.where(is_known, kernel, 0.0)), (weights, is_known.astype(np.float64))]
+            else:
+                terms = [(sums, kernel)]
+            for totals, table in terms:
+                totals[own] += xp.matmul(table, shares[other])
+                if is_mirrored:
+                    totals[other] += xp.matmul(shares[own], table)
+            report(kernel.size * (2 if is_mirrored else 1) / (problem.n * problem.m))
+        sums, weights = to_host(sums), to_host(weights if sample.omit else weights + shares.sum())
+    depths = np.divide(sums, weights, out=np.full(problem.m, np.nan), where=weights > 0).clip(0, 1)
+    # The last bit of a matrix product depends on a row's place, so equal curves take the depth of the first.
+    runs = (sample.queries.host_tile(span) for span in sample.spans(_POINTS_TO_COMPARE))
+    return {"depths": depths[first_equal_rows(problem.m, runs)]}
 
 
-def _usual_square(distances: "_Distances", sample: CurveSample) -> float:
-    """Returns the square of the 15% quantile of the distances; or, if that is 0, of those above 0."""
-    rows = _rows_for_bandwidth(distances, sample)
-    squares = distances.squared(sample.data, rows, rows)
-    pairs = np.sqrt(squares[np.tri(len(squares), k=-1, dtype=bool) & ~np.isnan(squares)])
+def _usual_square(blocks: Iterable[Block]) -> float:
+    """Returns the square of the 15% quantile of some curves' distances; or, if that is 0, of those above 0."""
+    parts = []
+    for own, other, squares in blocks:
+        xp = library_of(squares)
+        parts.append(squares[xp.tri(len(squares), k=-1, dtype=bool)] if own == other else squares.ravel())
+    pairs = xp.concatenate(parts)
+    if (is_unknown := xp.isnan(pairs)).any():
+        pairs = pairs[~is_unknown]
     if not pairs.any():
         return 1.0
-    return float(np.quantile(pairs, 0.15) or np.quantile(pairs[pairs > 0], 0.15)) ** 2
+    return (_quantile_of_roots(pairs) or _quantile_of_roots(pairs[pairs > 0])) ** 2
+
+
+def _quantile_of_roots(squares: Array) -> float:
+    """Returns that quantile of the square roots, as `numpy.quantile` has it. It reorders the squares."""
+    rank, fraction = divmod(_BANDWIDTH_QUANTILE * (len(squares) - 1), 1)
+    upper = min(int(rank) + 1, len(squares) - 1)
+    squares.partition(upper)
+    low, high = math.sqrt(float(squares[: int(rank) + 1].max())), math.sqrt(float(squares[upper]))
+    return low + fraction * (high - low)
 
 
 def _rows_for_bandwidth(distances: "_Distances", sample: CurveSample) -> Integers:
@@ -75,18 +118,48 @@ def _rows_for_bandwidth(distances: "_Distances", sample: CurveSample) -> Integer
     return np.sort(order[copies[order].cumsum().searchsorted(places)])
 
 
+@dataclass(frozen=True)
+class _Terms:
+    """Some curves on a run of the grid, as the factors of their squared distances."""
+
+    values: Array
+    """Less the central curve, and times the roots of the grid's weights. A missing one is 0."""
+    lengths: Array
+    """The sum of each curve's squares."""
+    is_observed: Array | None
+    """Ones and zeros, or None if no value may be missing."""
+    weights: Array
+
+    def __getitem__(self, rows: slice) -> "_Terms":
+        is_observed = None if self.is_observed is None else self.is_observed[rows]
+        return _Terms(self.values[rows], self.lengths[rows], is_observed, self.weights)
+
+
 class _Distances:
-    """Measures in a unit that suits the data, from a central curve, so that little cancels and nothing overflows."""
+    """Measures in a unit that suits the data, from a central curve, so that little cancels and nothing overflows.
+
+    The back end must be active.
+    """
 
     def __init__(self, problem: CurveProblem) -> None:
-        self._sample, values = problem.sample, problem.sampled_values() / 2
+        self._sample, self._device, values = problem.sample, problem.backend.device, problem.sampled_values() / 2
         gaps = np.abs(values - np.roll(values, 1, axis=0))
         self.unit = 2.0 ** int(np.frexp(np.median(gaps[gaps > 0]))[1]) if (gaps > 0).any() else 1.0
+        self._budget = settings.host_budget() if self._device is None else self._device.memory_budget()
 
-    def _tile(self, curves: Curves, rows: slice | Integers, span: slice) -> Floats:
-        sample = self._sample
-        values = curves.host_tile(span, rows) if isinstance(rows, slice) else curves.some_rows(rows, span)
-        tile = np.where(sample.weights[span, None] > 0, values, 0).astype(np.float64)
+    def placed(self, array: Array) -> Array:
+        """Returns the array where the back end works."""
+        return to_host(array) if self._device is None else self._device.upload(array)
+
+    def _tile(self, curves: Curves, rows: slice | Integers, span: slice) -> Array:
+        """Returns those curves' values on a run of the grid as rows of doubles, with 0 where it has no weight."""
+        sample, values = self._sample, curves.tile(span, rows if isinstance(rows, slice) else slice(None))
+        if not isinstance(rows, slice):
+            with where_it_is(values):
+                values = values[beside(values, rows)]
+        tile = self.placed(as_doubles(values))
+        if not sample.weights[span].all():
+            tile = library_of(tile).where(self.placed(sample.weights[span, None] > 0), tile, 0.0)
         if sample.is_bad(tile).any():
             raise sample.refusal()
         return tile.reshape(len(tile), -1)
@@ -95,32 +168,75 @@ class _Distances:
         """Returns a number for each curve of the data that depends on its values alone, and is seldom another's."""
         data, sums = self._sample.data, np.zeros(len(self._sample.data))
         for span in self._sample.spans(max(1, _CELLS_A_TILE // (len(data) * data.width))):
-            tile = np.nan_to_num(self._tile(data, slice(None), span)) / (data.size * data.width)
-            sums += tile @ np.cos(np.arange(span.start * data.width, span.stop * data.width))
+            tile = self._tile(data, slice(None), span)
+            xp, factors = library_of(tile), np.cos(np.arange(span.start * data.width, span.stop * data.width))
+            tile = xp.where(xp.isnan(tile), 0.0, tile) / (data.size * data.width)
+            sums += to_host(xp.matmul(tile, self.placed(factors)))
         return sums
 
-    def squared(self, curves: Curves, rows: slice | Integers, others: slice | Integers) -> Floats:
-        """Returns the weighted mean squared differences of those curves from the data's, where both were observed."""
+    def _terms(self, curves: Curves, rows: slice | Integers, span: slice) -> _Terms:
         sample, data = self._sample, self._sample.data
-        shape = len(np.arange(len(curves))[rows]), len(np.arange(len(data))[others])
-        cross, norms, weight = np.zeros(shape), np.zeros(shape), np.zeros(shape if sample.omit else ())
-        for span in sample.spans(max(1, _CELLS_A_TILE // (sum(shape) * data.width))):
-            weights = sample.weights[span].repeat(data.width)
-            some = np.sort(self._tile(data, slice(None, None, -(-len(data) // 9)), span), axis=0)
-            centre = np.nan_to_num(np.take_along_axis(some, (~np.isnan(some)).sum(axis=0)[None] // 2, axis=0))
-            with np.errstate(over="ignore"):
-                a, b = (
-                    ((self._tile(*part, span) - centre) / self.unit).clip(-_FARTHEST, _FARTHEST)
-                    for part in ((curves, rows), (data, others))
-                )
-            if sample.omit:
-                has_a, has_b, a, b = ~np.isnan(a) * weights, ~np.isnan(b) * 1.0, np.nan_to_num(a), np.nan_to_num(b)
-                norms += (a * a * weights) @ has_b.T + has_a @ (b * b).T
-                weight += has_a @ has_b.T
-            else:
-                norms += ((a * a) @ weights)[:, None] + (b * b) @ weights
-                weight += weights.sum()
-            cross += (a * weights) @ b.T
-        squares = norms - 2 * cross
-        squares[squares < 1e-13 * norms] = 0  # equal curves, but for rounding
-        return np.asarray(squares * data.width / np.where(weight > 0, weight, np.nan))
+        some = np.sort(to_host(self._tile(data, slice(None, None, -(-len(data) // 9)), span)), axis=0)
+        centre = np.nan_to_num(np.take_along_axis(some, (~np.isnan(some)).sum(axis=0)[None] // 2, axis=0))
+        weights = self.placed(sample.weights[span].repeat(data.width) / sample.weights.sum())
+        with np.errstate(over="ignore"):
+            values = ((self._tile(curves, rows, span) - self.placed(centre)) / self.unit).clip(-_FARTHEST, _FARTHEST)
+        xp, is_observed = library_of(values), None
+        values *= xp.sqrt(weights)
+        if sample.omit:
+            is_missing = xp.isnan(values)
+            values, is_observed = xp.where(is_missing, 0.0, values), (~is_missing).astype(np.float64)
+        return _Terms(values, (values * values).sum(axis=1), is_observed, weights)
+
+    def blocks(self, rows: Integers | None, is_symmetric: bool) -> Iterator[Block]:
+        """Yields the distances of the queries from the data, or from those rows of it.
+
+        If it `is_symmetric`, those rows are also the queries, and only one of each two mirrored blocks is given.
+        """
+        sample, data = self._sample, self._sample.data
+        n = len(data) if rows is None else len(rows)
+        m, chosen = n if is_symmetric else len(sample.queries), slice(None) if rows is None else rows
+        queries = data if is_symmetric else sample.queries
+        side = min(_MOST_BLOCK, max(16, math.isqrt(self._budget // 64)))
+        is_held = 48 * (n + m) * data.size * data.width <= self._budget
+        if is_held:
+            held_data = self._terms(data, chosen, slice(0, data.size))
+            held_queries = held_data if is_symmetric else self._terms(queries, slice(None), slice(0, data.size))
+            side = min(side, _CACHED_BLOCK) if isinstance(held_data.values, np.ndarray) else side
+
+        def read(own: slice, other: slice) -> Iterator[tuple[_Terms, _Terms]]:
+            for span in sample.spans(max(1, _CELLS_A_TILE // (2 * min(side, max(n, m)) * data.width))):
+                first = self._terms(queries, own if rows is None else rows[own], span)
+                is_same = is_symmetric and own == other
+                yield first, first if is_same else self._terms(data, other if rows is None else rows[other], span)
+
+        for own, other in product(spans(m, side), spans(n, side)):
+            if not is_symmetric or own.start <= other.start:
+                pairs = [(held_queries[own], held_data[other])] if is_held else read(own, other)
+                yield own, other, _squared(pairs, data.width)
+
+
+def _squared(pairs: Iterable[tuple[_Terms, _Terms]], width: int) -> Array:
+    """Returns the weighted mean squared differences of two sets of curves, where both were observed.
+
+    The pairs hold the two sets on each run of the grid.
+    """
+    totals: list[Array] = []
+    for first, second in pairs:
+        xp = library_of(first.values)
+        squares = xp.matmul(first.values, second.values.T)
+        squares *= -2
+        if first.is_observed is None or second.is_observed is None:
+            parts = [squares, first.lengths[:, None]]
+            squares += second.lengths
+        else:
+            squares += xp.matmul(first.is_observed, (second.values * second.values).T)
+            lengths = xp.matmul(first.values * first.values, second.is_observed.T)
+            parts = [squares, lengths, xp.matmul(first.is_observed * first.weights, second.is_observed.T)]
+        totals = [total + part for total, part in zip(totals, parts, strict=True)] if totals else parts
+    squares, lengths, *weights = totals
+    squares += lengths
+    squares[squares < _ROUNDING * lengths] = 0  # equal curves, but for rounding
+    if weights:
+        squares *= width / xp.where(weights[0] > 0, weights[0], np.nan)
+    return squares

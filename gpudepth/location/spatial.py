@@ -34,6 +34,9 @@ from gpudepth.typing import (
     XarrayData,
 )
 
+_FEW_COLUMNS = 16
+_ROWS_FOR_A_CENTRE = 64  # the usual number grows with the columns, for the sake of a whitening
+
 
 @overload
 def spatial_depth(
@@ -105,6 +108,8 @@ def spatial_depth(
 
 
 def _evaluate(problem: Problem, request: Request, report: Report) -> Evaluation:
+    if not request.options["whiten"] and problem.known_coordinates is None and problem.d > _FEW_COLUMNS:
+        problem = replace(problem, known_coordinates=Coordinates.fit(problem.checked, most_rows=_ROWS_FOR_A_CENTRE))
     if problem.d > 1:
         return Evaluation(_evaluate_stack(problem.stack, problem.backend, request, report).values[0])
     return Evaluation(depths_on_a_line(problem.backend, problem.checked, "extremal"))

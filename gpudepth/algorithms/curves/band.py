@@ -6,15 +6,17 @@ import numpy as np
 
 from gpudepth.algorithms.curves import numpy_form
 from gpudepth.algorithms.curves.tiles import TileReader
+from gpudepth.algorithms.sums.equal_rows import first_equal_rows
 from gpudepth.arrays import Integers, to_host
 from gpudepth.backends.launch import threads_for
 from gpudepth.backends.operation import operation
 from gpudepth.backends.sources import constant
-from gpudepth.backends.workspace import Batches, Workspace, size, spans
+from gpudepth.backends.workspace import Batches, Workspace, round_up, size, spans
 from gpudepth.inputs.curves import CurveSample
 from gpudepth.progress import Report
 
 _WORD_BITS = constant("kWordBits")
+_CHUNK = constant("kBandChunk")
 _MOST_TILE_CELLS = 2**24
 _QUERIES_A_PASS = 64  # the grid is read once for each batch of queries
 
@@ -22,10 +24,14 @@ _QUERIES_A_PASS = 64  # the grid is read once for each batch of queries
 @operation(numpy_form.band_counts)
 def band_counts(workspace: Workspace, sample: CurveSample, report: Report) -> Integers:
     """How many pairs of curves hold each query."""
-    device, n, m, points = workspace.device, len(sample.data), len(sample.queries), sample.data.size
+    device, n, points = workspace.device, len(sample.data), sample.data.size
+    runs = (sample.queries.host_tile(span) for span in sample.spans(_WORD_BITS))
+    distinct, which = np.unique(first_equal_rows(len(sample.queries), runs), return_inverse=True)
+    m, chosen, room = len(distinct), device.upload(distinct.astype(np.int32)), round_up(n, _CHUNK)
     words, slots = -(-points // _WORD_BITS), 1 << (2 * n).bit_length()
     word_cells = _WORD_BITS * sample.rows
-    query_bytes, word_bytes = 16 * n * words + 4 * (slots + 3 * n), 16 * word_cells
+    scratch_length, sorted_length = slots + 3 * n + room, 2 * words * (room + room // _CHUNK)
+    query_bytes, word_bytes = 16 * n * words + 8 * sorted_length + 4 * scratch_length, 16 * word_cells
     workers = workspace.workers(query_bytes + word_bytes)
     tile_words = min(
         words,
@@ -43,7 +49,12 @@ def band_counts(workspace: Workspace, sample: CurveSample, report: Report) -> In
         reader = TileReader(workspace, sample, min(tile, points), for_ranks=True)
         screening = Batches(device, tile, reader.screening)
         masks = {"masks": device.empty((batch, words, 2, n), np.uint64), "n": n, "words": words}
-        scratch = device.empty((batch, slots + 3 * n), np.int32)
+        scratch = {
+            "slots": slots,
+            "room": room,
+            "scratch": device.empty((batch, scratch_length), np.int32),
+            "sorted": device.empty((batch, sorted_length), np.uint64),
+        }
         for turn, queries in enumerate(batches):
             tiles = iter(spans(points, tile))
             for span in tiles if turn and is_read_once else reader.read(tiles, screening):
@@ -55,14 +66,14 @@ def band_counts(workspace: Workspace, sample: CurveSample, report: Report) -> In
                     **masks,
                     segments=reader.data,
                     queries=reader.queries,
-                    m=m,
+                    m=len(sample.queries),
                     count=size(span),
-                    first=queries.start,
+                    chosen=chosen[queries],
                     batch=size(queries),
                     first_word=span.start // _WORD_BITS,
                 )
-            device.launch("count_bands", size(queries), **masks, slots=slots, scratch=scratch, counts=counts[queries])
+            device.launch("count_bands", size(queries), **masks, **scratch, points=points, counts=counts[queries])
             report(size(queries) / m)
 
     device.spread(work, spans(m, batch), workers)
-    return to_host(counts)
+    return np.asarray(to_host(counts)[which])

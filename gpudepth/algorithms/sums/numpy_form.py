@@ -13,11 +13,12 @@ from gpudepth.progress import Report
 _TILE_CELLS = 2**18
 
 
-def unit_vectors(offsets: Floats) -> Floats:
-    """Along the first axis. An offset of zero stays zero."""
-    largest = np.abs(offsets).max(axis=0)
-    offsets = offsets / np.where(largest > 0, largest, 1)
-    return np.asarray(offsets / np.maximum(1, np.linalg.norm(offsets, axis=0)))
+def unit_vectors(offsets: Array) -> Array:
+    """Returns the offsets with a length of 1 along the first axis, where they are. An offset of zero stays zero."""
+    xp = library_of(offsets)
+    largest = xp.abs(offsets).max(axis=0)
+    offsets = offsets / xp.where(largest > 0, largest, 1)
+    return offsets / xp.maximum(1, xp.sqrt((offsets * offsets).sum(axis=0)))
 
 
 def homogeneous(rows: Array, as_rays: bool = False) -> Array:
