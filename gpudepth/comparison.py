@@ -242,7 +242,7 @@ class _SortedCurves:
             own = np.arange(size(span))[:, None]
             places = running[own, self.below[span]] * np.int32(self.tie_range - 1) + running[own, self.through[span]]
             sums += self.numerators(count).take(places).sum(axis=0)[:, :deals]
-        return np.take_along_axis(sums.T, orders, axis=1) / (points * denominator_of(self.formula, count))
+        return np.take_along_axis(sums.T, orders, axis=1) / (points * float(denominator_of(self.formula, count)))
 
 
 def _mean_ranks(own: Floats, others: Floats) -> Floats:

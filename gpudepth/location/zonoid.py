@@ -6,11 +6,16 @@ from typing import Literal, Unpack, overload
 
 import numpy as np
 
-from gpudepth.arrays import Floats
+from gpudepth.algorithms.curves.sorted_segments import ranks_in_sorted
+from gpudepth.algorithms.curves.totals import PointwiseValues
+from gpudepth.algorithms.sums.hinges import least_hinges
+from gpudepth.arrays import Floats, Integers
+from gpudepth.backends.operation import Backend
+from gpudepth.inputs.coordinates import Coordinates
+from gpudepth.inputs.stack import Stack
 from gpudepth.location.affine_hull import AffineHull
 from gpudepth.location.depth import Depth, Evaluation, OnFlat, Request
 from gpudepth.location.diagnostics import refuse_if_wild, warn_if_on_the_hull, warn_if_wild
-from gpudepth.location.hinges import least_hinges
 from gpudepth.location.methods import MethodRule
 from gpudepth.location.problem import Problem
 from gpudepth.location.results import DepthDetails
@@ -28,6 +33,8 @@ from gpudepth.typing import (
     Series,
     XarrayData,
 )
+
+_ROWS_FOR_A_CENTRE = 15
 
 
 @overload
@@ -62,14 +69,15 @@ def zonoid_depth(
 ) -> Result:
     """The greatest share of the data, in fractions of rows, whose mean is the point.
 
-    It is 1 at the mean, at least 1 / n on the convex hull, and 0 outside. Each point takes a linear programme.
+    It is 1 at the mean, at least 1 / n on the convex hull, and 0 outside. Beyond one column, each point takes a linear
+    programme.
 
     Parameters
     ----------
     data, points, by, nan_policy, backend, progress, details
         As for `halfspace_depth`.
     method, seed
-        There is one method, which runs on the host, so these have no effect.
+        There is one method, so these have no effect.
 
     Returns
     -------
@@ -99,20 +107,75 @@ def zonoid_depth(
 
 def _evaluate(problem: Problem, request: Request, report: Report) -> Evaluation:
     """By duality it is the least mean, over the rows x, of max(0, a + b . x), given that a + b . point = 1."""
+    if problem.d == 1:
+        return Evaluation(_on_a_line(problem.stack, problem.backend)[0])
     hull, depths = AffineHull.of(problem), np.zeros(problem.m)
     queries, is_on = hull.placed(problem.coordinates.rows(problem.checked.queries))
     is_on &= (np.abs(queries) <= 1 + 2 * np.abs(hull.rows).max(axis=0)).all(axis=1)
-    distinct, which = np.unique(np.column_stack([np.ones(problem.m), queries])[is_on], axis=0, return_inverse=True)
+    distinct, which = _along_a_path(np.column_stack([np.ones(problem.m), queries])[is_on])
     rows = np.column_stack([np.ones(problem.n), hull.rows])
     try:
-        least = least_hinges(rows, np.zeros(1 + hull.rank), distinct, report)[0]
+        least = least_hinges(problem.backend, rows, np.zeros(1 + hull.rank), distinct, report)
     except np.linalg.LinAlgError:
         refuse_if_wild(problem, "zonoid depth", "use halfspace depth")
         raise
-    # Nothing lies between 0 and one row. A whole number of rows is common, and rounding must not split its ties.
-    least = np.where(np.abs(least - np.rint(least)) < 1e-9, np.rint(least), least)
-    depths[is_on] = np.where(least < 0.5, 0, least.clip(1, problem.n))[which.ravel()] / problem.n
+    depths[is_on] = _as_depths(least, problem.n)[which]
     return Evaluation(depths)
+
+
+def _as_depths(amounts: Floats, n: int | Integers) -> Floats:
+    """Returns amounts of rows as shares of n. Nothing lies between 0 and one row.
+
+    A whole number of rows is common, and rounding must not split its ties.
+    """
+    amounts = np.where(np.abs(amounts - np.rint(amounts)) < 1e-9, np.rint(amounts), amounts)
+    return np.where(amounts < 0.5, 0, amounts.clip(1, n)) / n
+
+
+def _along_a_path(points: Floats) -> tuple[Floats, Integers]:
+    """Returns the distinct points, in an order that goes from neighbour to neighbour, and which of them each point is.
+
+    Their first column is constant. The path runs along the last column, through strips of the others.
+    """
+    m, k = points.shape
+    strips = np.floor(np.arctan(points[:, 1:-1]) * m ** (1 / max(1, k - 1)) / np.pi)
+    order = np.lexsort([*points.T[1:-1], points[:, -1], *strips.T])
+    ordered, is_new, which = points[order], np.ones(m, bool), np.empty(m, np.int64)
+    is_new[1:] = (ordered[1:] != ordered[:-1]).any(axis=1)
+    which[order] = is_new.cumsum() - 1
+    return ordered[is_new], which
+
+
+def _evaluate_stack(stack: Stack, backend: Backend, request: Request, report: Report) -> PointwiseValues | None:
+    if stack.shape[3] > 1:
+        return None
+    report(1)
+    return PointwiseValues(_on_a_line(stack, backend))
+
+
+def _on_a_line(stack: Stack, backend: Backend) -> Floats:
+    """Returns the (g, m) depths in samples of one column: the lesser amount of rows that either end gives."""
+    coordinates = stack.fitted or Coordinates.fit(stack.checked, samples=len(stack), most_rows=_ROWS_FOR_A_CENTRE)
+    rows = coordinates.rows(stack.checked.data).T
+    queries = rows if stack.checked.points is None else coordinates.rows(stack.checked.queries).T
+    if not queries.size:
+        return np.empty(queries.shape)
+    rows = np.ascontiguousarray(np.where(stack.missing, np.nan, rows) if stack.has_gaps else rows)
+    amounts = [_from_below(backend, sign * rows, np.ascontiguousarray(sign * queries)) for sign in (1, -1)]
+    return stack.where_known(_as_depths(np.minimum(*amounts), stack.counts.clip(1)[:, None]))
+
+
+def _from_below(backend: Backend, rows: Floats, queries: Floats) -> Floats:
+    """Returns the greatest amount of the lowest rows whose mean is at most each query. A missing row is NaN."""
+    ordered, (g, n) = np.sort(rows, axis=1), rows.shape
+    heights, ordered = queries - ordered[:, :1], ordered - ordered[:, :1]  # the lowest rows then sum to exactly 0
+    sums = ordered.cumsum(axis=1)
+    whole = ranks_in_sorted(backend, np.maximum.accumulate(sums / np.arange(1, n + 1), axis=1), heights)[1]
+    starts = np.arange(0, g * n, n)[:, None]
+    spare = whole * heights - sums.take(starts + np.maximum(whole - 1, 0))
+    excess = ordered.take(starts + np.minimum(whole, n - 1)) - heights  # of the next row, of which a part is taken
+    part = np.divide(spare, excess, out=np.zeros(spare.shape), where=(excess > 0) & (whole > 0))
+    return np.asarray(whole + part.clip(0, 1))
 
 
 def _diagnose(problem: Problem, n: int, request: Request, evaluation: Evaluation) -> None:
@@ -123,8 +186,13 @@ def _diagnose(problem: Problem, n: int, request: Request, evaluation: Evaluation
 DEPTH = ZONOID = Depth(
     name="zonoid",
     evaluate=_evaluate,
-    methods={"exact": MethodRule(seconds=lambda n, d, m: 1e-7 * (n + d**3 / 50) * m * (d + 1))},
+    methods={
+        "exact": MethodRule(
+            seconds=lambda n, d, m: 0.0 if d == 1 else 1e-9 * (n + 30 * d + d**3 / 4) * m * (d + 1) ** 2
+        )
+    },
     on_flat=OnFlat.FEWER_COLUMNS,
     depth_on_hull=lambda n, d: 1 / n,
     diagnose=_diagnose,
+    evaluate_stack=_evaluate_stack,
 )

@@ -16,9 +16,10 @@ from gpudepth.plot.lettering import as_entry, legend_above
 from gpudepth.plot.limits import finish, set_view
 from gpudepth.plot.style import Style
 from gpudepth.regions.extent import view_extent
+from gpudepth.regions.grid import checked_shape
 from gpudepth.regression.deepest import deepest_regression
-from gpudepth.regression.depth import regression_depth as depth_of_fits
 from gpudepth.regression.fit import Fit, Observations
+from gpudepth.regression.line_grid import line_grid_depths
 from gpudepth.regression.trends import theil_sen
 from gpudepth.scene import palette
 from gpudepth.scene.grid_axis import GridAxis
@@ -133,7 +134,7 @@ def regression_depth(
     >>> ax = regression_depth([1, 2, 3, 4], [2, 4, 7, 7], shape=(20, 20), ax=Figure().subplots())
     """
     data, ax = Observations.of(x, y, backend, "plot.regression_depth"), axes_or_current(ax)
-    deepest = deepest_regression(x, y, backend=backend)
+    shape, deepest = checked_shape("shape", shape), deepest_regression(x, y, backend=backend)
     if extent is None:
         residuals, xs = np.abs(theil_sen(x, y, backend=backend).residuals), data.values[:, 0]
         reach = 2 * (np.quantile(residuals, 0.75) or residuals.max() or 1)
@@ -141,17 +142,13 @@ def regression_depth(
         rise = reach + tilt * abs(np.median(xs))
         extent = (deepest.slope - tilt, deepest.slope + tilt, deepest.intercept - rise, deepest.intercept + rise)
     left, right, bottom, top = finite_floats("extent", extent).tolist()
-    slopes, intercepts = np.meshgrid(
-        *(
-            low + (high - low) * (np.arange(k) + 0.5) / k
-            for low, high, k in [(left, right, shape[1]), (bottom, top, shape[0])]
-        )
+    slopes, intercepts = (
+        low + (high - low) * (np.arange(k) + 0.5) / k
+        for low, high, k in [(left, right, shape[1]), (bottom, top, shape[0])]
     )
-    depths = depth_of_fits(
-        data.values[:, 0], data.values[:, 1], np.column_stack([intercepts.ravel(), slopes.ravel()]), backend=backend
-    )
+    depths = line_grid_depths(data, slopes, intercepts)
     colours = Style.of(color, cmap, alpha, label).ramp(DEPTH_COLOURS).with_extremes(bad=palette.PAPER)
-    values = np.ma.masked_equal(depths.reshape(shape), 0)
+    values = np.ma.masked_equal(depths, 0)
     image = ax.imshow(
         values, colours, vmin=0, alpha=alpha, extent=(left, right, bottom, top), origin="lower", aspect="auto"
     )

@@ -8,10 +8,9 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from fractions import Fraction
-from itertools import pairwise
 from typing import Any, Unpack
 
 import numpy as np
@@ -20,17 +19,13 @@ from gpudepth.arrays import Floats, Integers
 from gpudepth.display import Regions, figure, summarised
 from gpudepth.errors import InputError
 from gpudepth.inputs.options import finite_floats
-from gpudepth.inputs.table import as_table
 from gpudepth.location.methods import check_time
 from gpudepth.pickles import Stored
-from gpudepth.progress import silent
-from gpudepth.regions.polygon import Line, Point, excess, left_of, lowest_terms
 from gpudepth.regions.region import feature, level_counts
 from gpudepth.regression.depth import Arrangement
-from gpudepth.regression.whole import to_float
+from gpudepth.regression.subdivision import Subdivision, Whole
+from gpudepth.regression.sweeps import exact_sweep
 from gpudepth.typing import ArrayLike, Axes, RegionStyle, Result
-
-Edge = tuple[Point, Point]
 
 
 @summarised
@@ -110,36 +105,37 @@ def arrangement_regions(
     if arrangement.d != 2:
         raise InputError(f"lines must have 3 columns, not {arrangement.d + 1}")
     n = arrangement.n
-    check_time(3e-4 * n * n + 1e-7 * n**3, f"the regions of {n:,} lines", "arrangement_depth can rank a grid of points")
-    whole, frame = _whole_lines(arrangement), _frame(extent, arrangement.rows)
-    cells = list(_cells(frame, whole))
-    edges = list({(min(edge), max(edge)) for cell in cells for edge in _edges(cell)})
-    vertices = list({point for cell in cells for point in cell})
-    counts = [_counts(arrangement, parts) for parts in (cells, edges, [[point] for point in vertices])]
-    wanted = range(1, int(counts[2].max()) + 1) if levels is None else level_counts(levels, n)
+    check_time(5e-6 * n * n + 2e-9 * n**3, f"the regions of {n:,} lines", "arrangement_depth can rank a grid of points")
+    sweep = exact_sweep(arrangement.rows[:-1], arrangement.columns[:-1])
+    parts = Subdivision.of(_whole_lines(arrangement), _frame(extent, arrangement.rows), sweep)
+    wanted = range(1, int(parts.vertex_depths.max()) + 1) if levels is None else level_counts(levels, n)
+    own, left, right = parts.edge_depths
+    beside, at_ends = np.maximum(left, right), np.zeros(len(parts.points), np.int64)
+    np.maximum.at(at_ends, parts.edges, own[:, None])
+    is_rim = left != right
+    rim = np.where((left > right)[:, None], parts.edges, parts.edges[:, ::-1])[is_rim]
+    lower, higher, carriers = np.minimum(left, right)[is_rim], beside[is_rim], parts.carriers[is_rim]
     regions = Regions[ArrangementRegion]()
     for level in wanted:
-        deep_cells, deep_edges, deep_vertices = (np.flatnonzero(own >= level).tolist() for own in counts)
-        sides = {edge for k in deep_cells for edge in _edges(cells[k])}
-        loops = list(_loops(edge for edge in sides if edge[::-1] not in sides))
-        segments = [edges[k] for k in deep_edges if edges[k] not in sides and edges[k][::-1] not in sides]
-        ends = {point for k in deep_edges for point in edges[k]}
-        points = _floats([vertices[k] for k in deep_vertices if vertices[k] not in ends])
-        area = math.fsum(map(_area, loops))
-        lone = _floats([point for edge in sorted(segments) for point in edge]).reshape(-1, 2, 2)
-        regions.append(ArrangementRegion(level, list(map(_floats, loops)), lone, points, area, arrangement))
+        is_boundary = (lower < level) & (level <= higher)
+        loops = list(_loops(rim[is_boundary], carriers[is_boundary]))
+        segments = parts.edges[(beside < level) & (level <= own)]
+        segments = parts.points[segments[np.lexsort(segments.T[::-1])]]
+        points = parts.points[(at_ends < level) & (level <= parts.vertex_depths)]
+        area = math.fsum(_area(parts.whole[:, loop]) for loop in loops)
+        polygons = [parts.points[loop] for loop in loops]
+        regions.append(ArrangementRegion(level, polygons, segments, points, area, arrangement))
     return regions
 
 
-def _whole_lines(arrangement: Arrangement) -> list[Line]:
-    units = [column.unit for column in arrangement.columns]
-    common = math.lcm(*(unit.denominator for unit in units))
-    a, b, c = (column.whole(slice(None)) * int(column.unit * common) for column in arrangement.columns)
-    return list(zip(a.tolist(), b.tolist(), c.tolist(), strict=True))
+def _whole_lines(arrangement: Arrangement) -> Whole:
+    """Returns the (3, n) coefficients, times one factor that makes them whole."""
+    common = math.lcm(*(column.unit.denominator for column in arrangement.columns))
+    return np.array([column.whole(slice(None)) * int(column.unit * common) for column in arrangement.columns])
 
 
-def _frame(extent: object, rows: Floats) -> list[Point]:
-    """Its corners, anticlockwise."""
+def _frame(extent: object, rows: Floats) -> list[Fraction]:
+    """Returns the left, right, bottom and top of the extent."""
     if extent is None:
         a, b, c = rows / np.abs(rows[:2]).max(axis=0)
         turns = np.outer(a, b) - np.outer(b, a)
@@ -153,66 +149,33 @@ def _frame(extent: object, rows: Floats) -> list[Point]:
     ends = finite_floats("extent", extent)
     if ends.shape != (4,) or ends[0] >= ends[1] or ends[2] >= ends[3]:
         raise InputError(f"extent must be left, right, bottom and top, not {extent!r}")
-    left, right, bottom, top = (Fraction(str(end)) for end in ends.tolist())
-    corners = [(left, bottom), (right, bottom), (right, top), (left, top)]
-    return [
-        lowest_terms((x.numerator * y.denominator, y.numerator * x.denominator, x.denominator * y.denominator))
-        for x, y in corners
-    ]
+    return [Fraction(str(end)) for end in ends.tolist()]
 
 
-def _cells(frame: list[Point], lines: list[Line]) -> Iterator[list[Point]]:
-    """Each cell keeps the lines that cross it, and is split by the first. Shuffled lines make the splits even."""
-    waiting = [(frame, [lines[k] for k in np.random.default_rng(0).permutation(len(lines))])]
-    while waiting:
-        cell, candidates = waiting.pop()
-        crossing = [line for line in candidates if min(own := [excess(line, point) for point in cell]) < 0 < max(own)]
-        if not crossing:
-            yield cell
-            continue
-        ring = []
-        for start, end in _edges(cell):
-            here, there = excess(crossing[0], start), excess(crossing[0], end)
-            ring.append((start, here))
-            if here * there < 0:
-                x, y, w = (abs(there) * one + abs(here) * other for one, other in zip(start, end, strict=True))
-                ring.append((lowest_terms((x, y, w)), 0))
-        waiting += [([point for point, side in ring if sign * side >= 0], crossing[1:]) for sign in (1, -1)]
-
-
-def _edges(cell: list[Point]) -> Iterator[Edge]:
-    return pairwise([*cell, cell[0]])
-
-
-def _counts(arrangement: Arrangement, parts: Sequence[Sequence[Point]]) -> Integers:
-    """The depth within each cell, edge or vertex, at a mean of its corners."""
-    sums = [[sum(column) for column in zip(*corners, strict=True)] for corners in parts]
-    exact: dict[int, Sequence[Fraction]] = {k: (Fraction(x, w), Fraction(y, w)) for k, (x, y, w) in enumerate(sums)}
-    table = as_table(np.array([[*map(to_float, point)] for point in exact.values()]), "points")
-    return arrangement.counts(replace(table, digits=0 * table.digits), exact, "exact", None, 0, silent)
-
-
-def _loops(boundary: Iterable[Edge]) -> Iterator[list[Point]]:
-    """A walk along the edges is cut off wherever it meets itself. Only true corners are kept."""
-    onward: defaultdict[Point, list[Point]] = defaultdict(list)
-    for start, end in sorted(boundary):
-        onward[start].append(end)
+def _loops(boundary: Integers, carriers: Integers) -> Iterator[list[int]]:
+    """Yields the corners of the loops that directed edges make. A walk along them is cut off where it meets itself."""
+    onward: defaultdict[int, list[tuple[int, int]]] = defaultdict(list)
+    for start, end, carrier in sorted(zip(*boundary.T.tolist(), carriers.tolist(), strict=True)):
+        onward[start].append((end, carrier))
     for first in list(onward):
-        walk = [first]
-        while onward[walk[-1]]:
-            if (point := onward[walk[-1]].pop()) not in walk:
-                walk.append(point)
-                continue
-            loop, walk = walk[walk.index(point) :], walk[: walk.index(point) + 1]
-            yield [own for k, own in enumerate(loop) if excess(left_of(loop[k - 1], own), loop[(k + 1) % len(loop)])]
+        walk, places, vertex = list[tuple[int, int]](), dict[int, int](), first
+        while onward[vertex]:
+            end, carrier = onward[vertex].pop()
+            places[vertex] = len(walk)
+            walk.append((vertex, carrier))
+            if (vertex := end) in places:
+                loop, walk = walk[places[end] :], walk[: places[end]]
+                for passed, _ in loop:
+                    del places[passed]
+                yield [corner for k, (corner, leaving) in enumerate(loop) if leaving != loop[k - 1][1]]
 
 
-def _area(loop: list[Point]) -> float:
-    first = loop[0]
-    return math.fsum(
-        to_float(Fraction(-excess(left_of(a, b), first), 2 * a[2] * b[2] * first[2])) for a, b in pairwise(loop[1:])
-    )
-
-
-def _floats(points: Sequence[Point]) -> Floats:
-    return np.array([[to_float(Fraction(x, w)), to_float(Fraction(y, w))] for x, y, w in points]).reshape(-1, 2)
+def _area(corners: Whole) -> float:
+    """Returns the area of a polygon with (3, k) corners, as a sum of triangles that are each rounded once."""
+    (x0, y0, w0), (x, y, w) = corners[:, 0], corners[:, 1:]
+    x, y = x * w0 - x0 * w, y * w0 - y0 * w
+    twice, divisors = x[:-1] * y[1:] - x[1:] * y[:-1], 2 * w0 * w0 * w[:-1] * w[1:]
+    try:
+        return math.fsum(twice / divisors)
+    except OverflowError:
+        return math.inf

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cache, cached_property, partial
@@ -21,14 +21,14 @@ from numpy.typing import NDArray
 from gpudepth import settings
 from gpudepth.algorithms.exact.halfspace_nd import stack_halfspace_nd
 from gpudepth.algorithms.prepare.convert import summarizer
-from gpudepth.algorithms.regression.crossings import least_crossings
+from gpudepth.algorithms.regression.crossings import least_crossings, least_over_turns
 from gpudepth.algorithms.regression.numpy_form import form_signs
 from gpudepth.arrays import Floats, Integers
 from gpudepth.backends.operation import Backend
 from gpudepth.errors import InputError
 from gpudepth.inputs.conversion import as_array
 from gpudepth.inputs.coordinates import Coordinates
-from gpudepth.inputs.decimals import decimal_values, exact_value
+from gpudepth.inputs.decimals import exact_value, nearest_floats
 from gpudepth.inputs.labels import column_names, match_columns, row_labels
 from gpudepth.inputs.options import checked_seed
 from gpudepth.inputs.sample import CheckedSample, Sample
@@ -41,7 +41,7 @@ from gpudepth.location.results import DepthDetails
 from gpudepth.pickles import Stored
 from gpudepth.progress import Report, part_of, progress_bar
 from gpudepth.regression.fit import Fit, Observations
-from gpudepth.regression.sweeps import exact_sweep, random_sweeps
+from gpudepth.regression.sweeps import exact_sweep, random_turns
 from gpudepth.regression.whole import Column, signs_of
 from gpudepth.typing import ArrayLike, Method, NanPolicy, Result, Seed
 
@@ -203,7 +203,7 @@ class Arrangement(Stored):
     @cached_property
     def rows(self) -> Floats:
         """(d + 1, n)."""
-        return np.ascontiguousarray(decimal_values(self.checked.data)[0].T)
+        return np.ascontiguousarray(nearest_floats(self.checked.data).T)
 
     def method(self, method: str, directions: int | None) -> str:
         chosen = HALFSPACE.with_options(method=method, directions=directions).request(self.n, self.d).method
@@ -241,12 +241,13 @@ class Arrangement(Stored):
     ) -> Integers:
         """`exact` has the true coordinates of any points that were rounded."""
         n, m, d, values = self.n, len(points), self.d, points.host_floats()
-        forms, counts = np.column_stack([-decimal_values(points)[0], np.ones(m)]), np.empty(m, np.int64)
+        forms, counts = np.column_stack([-nearest_floats(points), np.ones(m)]), np.empty(m, np.int64)
         is_swept, seed = d <= 2 or method == "random", checked_seed(seed)
         if d <= 2:
             sweeps = cache(lambda: [exact_sweep(self.rows[:-1], self.columns[:-1])[None]])
+            least: Callable[..., Integers] = partial(least_crossings, sweeps=sweeps)
         elif is_swept:
-            sweeps = random_sweeps(self._normals, self.is_regression, directions, seed)  # type: ignore[assignment]
+            least = partial(least_over_turns, turns=random_turns(self._normals, self.is_regression, directions, seed))
         else:
             job = f"the exact depth of {m:,} points or fits among {n:,} rows in {d} dimensions"
             check_time(exact_halfspace_seconds(n, d, m), job, "method='random' gives an upper bound")
@@ -261,7 +262,7 @@ class Arrangement(Stored):
             tile, share = forms[first : first + step], min(step, m - first) / m
             settle = partial(self._exact_signs, lambda q, first=first: point(first + q))
             if is_swept:
-                counts[first : first + step] = least_crossings(self.backend, self.rows, tile, settle, sweeps)
+                counts[first : first + step] = least(self.backend, self.rows, tile, settle)
                 report(share)
             else:
                 counts[first : first + step] = self._by_halfspaces(

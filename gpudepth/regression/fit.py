@@ -18,7 +18,7 @@ from gpudepth.display import figure, summarised
 from gpudepth.errors import InputError
 from gpudepth.inputs.coordinates import Coordinates
 from gpudepth.inputs.days import in_days, with_fine_times
-from gpudepth.inputs.decimals import as_pair, decimal_values
+from gpudepth.inputs.decimals import as_pair, decimal_values, nearest_floats
 from gpudepth.inputs.labels import match_rows, row_labels, series_name
 from gpudepth.inputs.missing import complete_rows, in_places, omits, with_nan
 from gpudepth.inputs.sample import CheckedSample, Sample
@@ -95,7 +95,7 @@ class Observations(Stored):
     @cached_property
     def values(self) -> Floats:
         """(n, p + 1): the floats that are nearest to what was meant."""
-        return decimal_values(self.checked.data)[0]
+        return nearest_floats(self.checked.data)
 
     @cached_property
     def coordinates(self) -> Coordinates:
@@ -105,7 +105,9 @@ class Observations(Stored):
     def working(self) -> tuple[Floats, Floats]:
         """The design, whose first column is ones, and the response, in working coordinates."""
         rows = self.coordinates.rows(self.checked.data)
-        return np.column_stack([np.ones(self.n), rows[:, :-1]]), rows[:, -1]
+        design = np.ones(rows.shape, order="F")  # whose columns NumPy reduces quickly
+        design[:, 1:] = rows[:, :-1]
+        return design, np.ascontiguousarray(rows[:, -1])
 
     def from_working(self, coefficients: Floats) -> list[Fraction]:
         """In the caller's units, with no rounding."""

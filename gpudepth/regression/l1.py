@@ -25,6 +25,8 @@ _REACHES = (1e3, 1e7, np.inf)  # in working coordinates
 _MOST_ROWS_FOR_HIGHS = 2000
 _FEWEST_ROWS_FOR_INTERIOR = 200
 _MOST_STEPS = 200
+_LEAST_SAVING = 5  # the rows over those of the sample, for pooling to be worth while
+_MOST_POOLINGS = 8
 _RELATIVE_GAP = 1e-11
 
 
@@ -69,14 +71,17 @@ def l1_regression(
     data = Observations.of(x, y, backend, None, nan_policy)
     data.require_spread()
     masses = _masses(match_rows(weights, row_labels(x), ("weights", "x")), data)
-    design, response, masses = (values[masses > 0] for values in (*data.working, masses))
-    largest, shares = np.abs(design).max(axis=0), masses / np.median(masses)
+    design, response = data.working
+    if not masses.all():
+        design, response, masses = (values[masses > 0] for values in (design, response, masses))
+    magnitudes, shares = np.abs(design), masses if weights is None else masses / np.median(masses)
+    largest, lengths = magnitudes.max(axis=0), magnitudes.max(axis=1)
     is_minute = (largest > 0) & (largest < 1 / _REACHES[0])  # as numbers that float64 cannot tell apart are
     sizes = np.where(is_minute, largest, np.maximum(1, largest / _REACHES[1]))
     # Pulling a far response in changes nothing, as long as the fit stays on the same side of it.
-    for reach in np.multiply.outer(_REACHES, np.abs(design).max(axis=1)):
+    for reach in (factor * lengths for factor in _REACHES):
         pulled_in = np.clip(response, -reach, reach)
-        if (scaled := _solve(design / sizes * shares[:, None], pulled_in * shares, tilt)) is None:
+        if (scaled := _by_pooling(design / sizes * shares[:, None], pulled_in * shares, tilt)) is None:
             continue
         coefficients = scaled / sizes
         if ((pulled_in == response) | (np.abs(design @ coefficients) < reach / 2)).all():
@@ -94,6 +99,48 @@ def _masses(weights: object, data: Observations) -> Floats:
     given = given[data.kept] if data.kept is not None and given.shape == data.kept.shape else given
     whole_weights(given, data.n, 60)  # refuses bad ones
     return given.astype(np.float64)
+
+
+def _by_pooling(design: Floats, y: Floats, tilt: float) -> Floats | None:
+    """Returns the best fit, which for many rows is found from those near the fit to a sample.
+
+    The rows that are clearly above that are summed into one, and so are those below. If they all stay on their sides
+    of the fit to what is left, it is the best for all the rows. Any that do not are given back their own places.
+    """
+    n, width = design.shape
+    count = int((n * width) ** (2 / 3))
+    if n < max(_LEAST_SAVING * count, 2 * _MOST_ROWS_FOR_HIGHS):
+        return _solve(design, y, tilt)
+    # A row's leverage is how far the sample's fit may be off at it. Those with much, such as the few that have a rare
+    # category, are likelier to be drawn, and count for less.
+    gram = design.T @ design
+    units = np.sqrt(np.diag(gram).clip(1e-300))
+    inverse = np.linalg.pinv(gram / np.outer(units, units), hermitian=True) / np.outer(units, units)
+    leverages = np.einsum("ij,ij->j", inverse @ design.T, design.T).clip(1e-300)
+    chances = np.minimum(1, count / 2 * (1 / n + leverages / width))
+    drawn = np.flatnonzero(np.random.default_rng(0).random(n) < chances)
+    factors = np.median(chances[drawn]) / chances[drawn]
+    fit = _interior_point(design[drawn] * factors[:, None], y[drawn] * factors, tilt)[0]
+    residuals = y - design @ fit
+    distances, near_count = np.abs(residuals) / np.sqrt(leverages), 2 * count
+    is_near = ~(distances > np.partition(distances, near_count)[near_count])
+    for _ in range(_MOST_POOLINGS):
+        sides = np.where(is_near, 0, np.sign(residuals))
+        pools, near = np.array([sides > 0, sides < 0], np.float64), np.flatnonzero(is_near)
+        found = _solve(np.vstack([design[near], pools @ design]), np.append(y[near], pools @ y), tilt)
+        if found is None:
+            break
+        own = y - design @ found
+        is_wrong = own * sides < 0
+        if _is_closed(own, np.where(is_near, np.sign(own), sides), _RELATIVE_GAP):
+            return found
+        if np.count_nonzero(is_wrong) < near_count // 4:
+            is_near |= is_wrong
+        elif (near_count := 2 * near_count) < n // 2:
+            is_near |= ~(distances > np.partition(distances, near_count)[near_count])
+        else:
+            break
+    return _solve(design, y, tilt)
 
 
 def _solve(design: Floats, y: Floats, tilt: float) -> Floats | None:
@@ -135,7 +182,7 @@ def _interior_point(design: Floats, y: Floats, tilt: float) -> tuple[Floats, Flo
 
     `room` is how far each a is from -1 and from 1, and `slack` the negative and the positive part of each residual.
     """
-    n, signs = len(y), np.array([[1.0], [-1.0]])
+    n, signs, design = len(y), np.array([[1.0], [-1.0]]), np.asfortranarray(design)
     fit, room = np.zeros(design.shape[1]), np.ones((2, n)) + tilt * signs
     slack = np.maximum(-signs * y, 0) + 1
     for _ in range(_MOST_STEPS):

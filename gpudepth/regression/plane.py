@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from gpudepth.algorithms.regression.turns import are_apart
 from gpudepth.arrays import Floats, Integers
 from gpudepth.regression.fit import Observations
 from gpudepth.regression.whole import Axis, Column, to_float
@@ -85,9 +86,3 @@ class Plane:
             if slope.denominator * reach[1] + abs(slope.numerator) * reach[0] < 2**63:
                 return order, doubtful, slope.denominator * y - slope.numerator * x
         return order, doubtful, slope.denominator * self.y.whole(rows) - slope.numerator * self.x.whole(rows)
-
-
-def are_apart(values: Floats, errors: Floats) -> Any:
-    """For each gap of sorted values: whether all before it are surely below all after it."""
-    highest = np.maximum.accumulate(values + errors, axis=-1)[..., :-1]
-    return highest < np.minimum.accumulate((values - errors)[..., ::-1], axis=-1)[..., -2::-1]

@@ -12,6 +12,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from gpudepth.algorithms.sums.numpy_form_hinges import solved_hinges
 from gpudepth.arrays import Floats
 from gpudepth.display import summarised
 from gpudepth.errors import InputError
@@ -19,7 +20,6 @@ from gpudepth.inputs.days import in_days
 from gpudepth.inputs.labels import match_rows, row_labels
 from gpudepth.location.affine_hull import AffineHull
 from gpudepth.location.diagnostics import wild_value
-from gpudepth.location.hinges import least_hinges
 from gpudepth.location.methods import bounded, check_time
 from gpudepth.location.problem import Problem
 from gpudepth.location.qhull import by_qhull
@@ -137,7 +137,7 @@ def _planes(design: Floats, outputs: Floats, share: float) -> Floats:
         raise InputError("some combination of the responses is a linear function of x, so their regions are flat")
 
     def farthest(directions: Floats) -> Floats:
-        losses, planes = least_hinges(
+        losses, planes = solved_hinges(
             -rows, share * rows.sum(axis=0), np.pad(directions, ((0, 0), (design.shape[1], 0)))
         )
         return np.asarray(planes * (len(rows) / losses)[:, None])

@@ -21,15 +21,11 @@ from gpudepth.inputs.statement import Statement, units_of
 from gpudepth.inputs.units import check_same_units
 from gpudepth.inputs.unwrapping import angles_of_curves, turned
 from gpudepth.pickles import Stored
-from gpudepth.series.interpolation import Channel
+from gpudepth.series.interpolation import Channel, curves_of
+from gpudepth.series.usual_grid import even_grid, most_points, usual_grid
 from gpudepth.typing import Align, ArrayLike, Axes, Axis, CurvesStyle
 
-_MOST_POINTS_A_READING = 4  # of the grid, for each reading of the longest curve
-_POINTS_ALWAYS_ALLOWED = 100
-_FEW_CELLS = 2**22
-_MOST_CROWDED = 0.15  # the share of the readings that an even grid may be too coarse for
 _STRAY_GAP = 50  # times the usual span of a curve
-_ROUNDING = 1e-12
 
 
 @summarised
@@ -119,11 +115,11 @@ def resample_curves(
             raise InputError(f"times[{k}] has shape {when.shape} and values[{k}] has {what.shape}, which do not match")
         if len(when) and when.dtype.kind != kind and {kind, when.dtype.kind} & {"M", "m"}:
             raise InputError(f"times[{k}] holds {when.dtype}, unlike times[{filled[0]}]")
-    curves = np.repeat(np.arange(len(own_times)), [len(entry) for entry in own_times])
+    starts = np.cumsum([0, *map(len, own_times)])
     all_times, all_values = (np.concatenate([entries[k] for k in filled]) for entries in (own_times, own_values))
     readings = all_values if channels else all_values[:, None]
     readings = turned(readings, angles_of_curves(readings, stated, bool(channels))).reshape(all_values.shape)
-    found = resampled(curves, all_times, readings, len(own_times), grid, align)
+    found = _resampled(starts, all_times, readings, grid, align, str)
     return replace(found, values=to_device(found.values, device_of(arrays[filled[0]])))
 
 
@@ -160,39 +156,68 @@ def resampled(
     name_of: Callable[[int], str] = str,
 ) -> ResampledCurves:
     """Returns n curves on one grid, from readings that each have the number of a curve, a time and its values."""
+    if (curves[1:] < curves[:-1]).any():
+        order = np.argsort(curves, kind="stable")
+        curves, times, values = curves[order], times[order], values[order]
+    return _resampled(curves.searchsorted(np.arange(n + 1)), times, values, grid, align, name_of)
+
+
+def _resampled(
+    starts: Integers,
+    times: NDArray[Any],
+    values: NDArray[Any],
+    grid: Axis | int | None,
+    align: str,
+    name_of: Callable[[int], str],
+) -> ResampledCurves:
+    """Returns the curves on one grid, from readings that come curve by curve, each from its place in `starts`."""
     one_of("align", align, get_args(Align))
-    table = values.reshape(len(values), *values.shape[1:] or [1]).astype(np.float64, copy=False)
-    for what, is_bad in (("time", ~np.isfinite(times)), ("value", np.isinf(table).any(axis=1))):
-        if is_bad.any():
-            raise InputError(f"curve {name_of(int(curves[is_bad.argmax()]))} has a {what} that is not finite")
-    curves, times, table = _in_order(curves, times, table)
-    starts = np.searchsorted(curves, np.arange(n + 1))
+
+    def name_at(row: int) -> str:
+        return name_of(int(curves_of(starts, row)))
+
+    n, table = len(starts) - 1, values.reshape(len(values), *values.shape[1:] or [1]).astype(np.float64, copy=False)
+    if not (is_finite := np.isfinite(times)).all():
+        raise InputError(f"curve {name_at(int(is_finite.argmin()))} has a time that is not finite")
+    if not np.isfinite(table).all():
+        if (is_infinite := np.isinf(table).any(axis=1)).any():
+            raise InputError(f"curve {name_at(int(is_infinite.argmax()))} has a value that is not finite")
+        is_void = np.isnan(table).all(axis=1)
+        starts, times, table = starts - np.flatnonzero(is_void).searchsorted(starts), times[~is_void], table[~is_void]
+    if not table.size:
+        raise InputError("no curve has any value")
+    times, table = _in_order(starts, times, table)
+    counts = np.diff(starts)
+    firsts, lasts, counts = starts[:-1][counts > 0], starts[1:][counts > 0] - 1, counts[counts > 0]
     if align == "none":
-        clock = _Clock(times.min())
-        elapsed = (times if clock.is_plain else times - clock.origin).astype(np.float64)
+        clock = _Clock(times[firsts].min())
+        elapsed = (times if clock.is_plain else times - clock.origin).astype(np.float64, copy=False)
     else:
         clock = _Clock(times[0] - times[0])  # a zero of the right type
-        elapsed = (times - times[starts[curves]]).astype(np.float64)
+        elapsed = (times - times[firsts].repeat(counts)).astype(np.float64, copy=False)
     chooses_grid = grid is None or isinstance(grid, Integral)
-    if chooses_grid:
-        _refuse_stray_times(times, elapsed, curves, starts, name_of)
+    if chooses_grid and (stray := _stray_reading(elapsed, firsts, lasts)) is not None:
+        raise InputError(
+            f"curve {name_at(stray)} has the time {times[stray]}, far from its other times; mend that reading, "
+            "delete it, or give the grid's points"
+        )
     if align == "span":
-        lengths = elapsed[starts[curves + 1] - 1]
-        elapsed, clock = elapsed / np.where(lengths > 0, lengths, 1), _Clock(np.float64(0))
-    channels = [Channel.of(curves, elapsed, column, n) for column in table.T]
+        lengths = np.where(elapsed[lasts] > 0, elapsed[lasts], 1)
+        elapsed, clock = elapsed / lengths.repeat(counts), _Clock(np.float64(0))
+    channels = [Channel.of(starts, elapsed, column) for column in table.T]
     for channel, column in zip(channels, table.T, strict=True):
         if (row := channel.first_repeat()) is not None:
-            row = np.flatnonzero(~np.isnan(column))[row]
-            raise InputError(f"curve {name_of(int(curves[row]))} has two values at the time {times[row]}")
+            row = int(np.flatnonzero(~np.isnan(column))[row])
+            raise InputError(f"curve {name_at(row)} has two values at the time {times[row]}")
     if grid is None:
-        points = clock.rounded(_usual_grid(elapsed, curves, starts, align))
+        points = clock.rounded(usual_grid(elapsed, starts, align))
     elif chooses_grid:
-        points = clock.rounded(_even(elapsed, whole_number("grid", grid, 2)))
+        points = clock.rounded(even_grid(elapsed[np.append(firsts, lasts)], whole_number("grid", grid, 2)))
     else:
         points = clock.elapsed_of(shown := _times(grid, "grid"))
     found = [channel.on_grid(points) for channel in channels]
     if grid is None:
-        most = max(_POINTS_ALWAYS_ALLOWED, _MOST_POINTS_A_READING * len(points)) // len(channels)
+        most = most_points(len(points)) // len(channels)
         peaks = [channel.lost_peaks(points, own.values, most) for channel, own in zip(channels, found, strict=True)]
         if any(map(len, peaks)):
             points = np.unique(np.concatenate([points, *peaks]))
@@ -205,40 +230,30 @@ def resampled(
     )
 
 
-def _in_order(curves: Integers, times: NDArray[Any], table: Floats) -> tuple[Integers, NDArray[Any], Floats]:
-    """Returns the readings that have a value, by curve and then by time. Dates get a unit that suits any grid."""
-    if not (has_value := ~np.isnan(table).all(axis=1)).any():
-        raise InputError("no curve has any value")
-    if not has_value.all():
-        curves, times, table = curves[has_value], times[has_value], table[has_value]
+def _in_order(starts: Integers, times: NDArray[Any], table: Floats) -> tuple[NDArray[Any], Floats]:
+    """Returns each curve's readings in order of time. Dates get a unit that suits any grid."""
     if times.dtype.kind in "Mm":
-        times = times.astype(np.promote_types(times.dtype, f"{times.dtype.kind}8[s]"))
+        times = times.astype(np.promote_types(times.dtype, f"{times.dtype.kind}8[s]"), copy=False)
     elif times.dtype.kind == "f" or np.abs(times).max() < 2**53:
         times = times.astype(np.float64, copy=False)
-    steps = np.diff(curves)
-    if not ((steps > 0) | ((steps == 0) & (times[1:] >= times[:-1]))).all():
-        order = np.lexsort((times, curves))
-        curves, times, table = curves[order], times[order], table[order]
-    return curves, times, table
+    if not np.isin(np.flatnonzero(times[1:] < times[:-1]) + 1, starts).all():
+        order = np.lexsort((times, np.arange(len(starts) - 1).repeat(np.diff(starts))))
+        times, table = times[order], table[order]
+    return times, table
 
 
-def _refuse_stray_times(
-    times: NDArray[Any], elapsed: Floats, curves: Integers, starts: Integers, name_of: Callable[[int], str]
-) -> None:
-    """Raises if a curve has a gap far longer than most whole curves, as that would take all of the grid's weight."""
-    has_span = np.diff(starts) > 1
-    lengths = elapsed[starts[1:][has_span] - 1] - elapsed[starts[:-1][has_span]]
+def _stray_reading(elapsed: Floats, firsts: Integers, lasts: Integers) -> int | None:
+    """Returns a reading beyond a gap far longer than most whole curves, which would take all of the grid's weight."""
+    lengths = (elapsed[lasts] - elapsed[firsts])[lasts > firsts]
     if not len(lengths) or lengths.max() <= (limit := _STRAY_GAP * np.quantile(lengths, 0.5, method="lower")):
-        return
-    gaps = np.where(np.diff(curves) == 0, np.diff(elapsed), 0)
-    if 0 < limit < gaps.max():
-        row = int(gaps.argmax())
-        curve = int(curves[row])
-        stray = row if 2 * (row + 1) <= starts[curve] + starts[curve + 1] else row + 1
-        raise InputError(
-            f"curve {name_of(curve)} has the time {times[stray]}, far from its other times; mend that reading, "
-            "delete it, or give the grid's points"
-        )
+        return None
+    gaps = np.diff(elapsed, append=0)
+    gaps[lasts] = 0
+    if not 0 < limit < gaps.max():
+        return None
+    row = int(gaps.argmax())
+    curve = curves_of(firsts, row)
+    return row if 2 * row < firsts[curve] + lasts[curve] else row + 1
 
 
 @dataclass(frozen=True)
@@ -272,30 +287,3 @@ class _Clock:
         if self.is_plain:
             return grid.astype(np.float64)
         return np.asarray((grid - self.origin) / self._tick, np.float64)
-
-
-def _even(elapsed: Floats, count: int) -> Floats:
-    """Returns that many evenly spaced points from the first time to the last, or fewer if they would coincide."""
-    return np.unique(np.linspace(elapsed.min(), elapsed.max(), count))
-
-
-def _usual_grid(elapsed: Floats, curves: Integers, starts: Integers, align: str) -> Floats:
-    """Returns the times that the curves share; or else an even grid; or, if that is too coarse, one like the times."""
-    counts = np.diff(starts)
-    most = max(_MOST_POINTS_A_READING * int(counts.max()), _POINTS_ALWAYS_ALLOWED)
-    if align == "span":
-        points = np.linspace(0, 1, max(2, int(np.median(counts[counts > 0]))))
-    else:
-        shared = np.unique(elapsed)
-        if len(shared) <= 2 * counts.max() and (np.diff(shared) > _ROUNDING * np.abs(shared).max()).all():
-            return shared
-        steps = np.diff(elapsed)
-        steps = steps[(np.diff(curves) == 0) & (steps > 0)]
-        count = round(np.ptp(elapsed) / np.median(steps)) + 1 if len(steps) else len(shared)
-        points = _even(elapsed, max(2, min(count, max(most, min(len(elapsed), _FEW_CELLS // len(counts))))))
-    is_crowded = (curves[2:] == curves[:-2]) & (elapsed[2:] - elapsed[:-2] < np.ptp(points) / len(points) / 2)
-    if np.count_nonzero(is_crowded) <= _MOST_CROWDED * len(elapsed):
-        return points
-    shared = np.unique(elapsed)
-    shared = shared[np.append(True, np.diff(shared) > _ROUNDING * np.abs(shared).max())]
-    return np.unique(shared[np.linspace(0, len(shared) - 1, max(most, len(points))).round().astype(np.int64)])

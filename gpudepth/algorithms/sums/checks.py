@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gpudepth.algorithms.jobs import Job, JobData, read
+from gpudepth.algorithms.sums.hinges import least_hinges
 from gpudepth.algorithms.sums.sampled_simplices import count_holding, sum_magnitudes
 from gpudepth.algorithms.sums.spatial import stack_unit_vectors
 from gpudepth.arrays import Array
@@ -25,5 +26,9 @@ def jobs(data: JobData) -> Iterator[Job]:
         counts = count_holding(backend, forms, np.arange(len(forms)) % 3 == 0, queries, silent)
         return [counts, sum_magnitudes(backend, forms[:, 0].copy(), queries, silent)]
 
+    rows = np.column_stack([np.ones(len(data.tied)), data.tied[:, 0], np.arctan(data.heavy[:, 0])])[:300]
+    constraints = (rows[: data.m] + rows.mean(axis=0)) / 2
+
+    yield Job("zonoid", lambda backend: [least_hinges(backend, rows, np.zeros(3), constraints, silent)], 1e-7)
     yield Job("spatial", spatial, 1e-9)
     yield Job("sampled simplices", simplices, 1e-9)

@@ -45,7 +45,7 @@ def stack_unit_vectors(
         parts = [rows[0].T for rows in mapped_rows(workspace, data, queries, maps)][: len(parts)]
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
         sums = _by_products(workspace, parts[0], parts[-1], report)
-    return np.sqrt(to_host(_squared_lengths(sums)))[None, firsts]
+    return np.asarray(np.sqrt(to_host(_squared_lengths(sums)))[None, firsts])
 
 
 def _pair_by_pair(workspace: Workspace, data: Array, queries: Array, report: Report) -> Floats:

@@ -1,8 +1,6 @@
-"""Many small linear programmes that share their rows, solved side by side.
+"""The NumPy form of kernels/sums/hinges.cu. It solves the programmes side by side, each from a start of its own.
 
-Each minimises sum(max(0, rows . v)) + linear . v over the v with constraint . v = 1. Zonoid depth is such a minimum,
-and a directional quantile regression is the place of one. The method is the dual simplex with long steps (Barrodale and
-Roberts, 1973): a vertex has some terms at 0, and a step frees one and goes on while the sum falls.
+It also gives the place of each minimum, which is what a directional quantile regression is.
 """
 
 import numpy as np
@@ -17,9 +15,13 @@ _NUDGE = 1e-10
 _ROUNDING = 1e-12
 
 
-def least_hinges(rows: Floats, linear: Floats, constraints: Floats, report: Report = silent) -> tuple[Floats, Floats]:
+def nudges_of(n: int) -> Floats:
+    return _NUDGE * np.random.default_rng(0).uniform(-1, 1, n)
+
+
+def solved_hinges(rows: Floats, linear: Floats, constraints: Floats, report: Report = silent) -> tuple[Floats, Floats]:
     """For rows (n, k) of a size near 1, and constraints (m, k): each minimum, and its v."""
-    nudges = _NUDGE * np.random.default_rng(0).uniform(-1, 1, len(rows))
+    nudges = nudges_of(len(rows))
     least, places = np.empty(len(constraints)), np.empty(constraints.shape)
     for span in spans(len(constraints), max(1, _CELLS_A_TILE // len(rows))):
         places[span] = _solved(rows, linear, constraints[span], nudges)
