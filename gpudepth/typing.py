@@ -76,6 +76,7 @@ Classes: TypeAlias = ArrayLike | Sequence[Hashable]
 
 Series: TypeAlias = "pandas.Series[float]"
 DataArray: TypeAlias = "xarray.DataArray"
+Dataset: TypeAlias = "xarray.Dataset"
 Axes: TypeAlias = "axes.Axes"
 Colour: TypeAlias = str | Sequence[float]
 Colours: TypeAlias = Colour | Sequence[Colour] | Mapping[Any, Colour]
@@ -296,10 +297,14 @@ class EnvelopeStyle(_GridStyle, RegionStyle, total=False):
     legend: bool
 
 
-class BoxplotStyle(BagplotStyle, EnvelopeStyle, total=False):
+class MapStyle(TypedDict, total=False):
+    layer: int | None
+    transform: Any
+
+
+class BoxplotStyle(BagplotStyle, EnvelopeStyle, MapStyle, total=False):
     pass
 
 
-class ContourBoxplotStyle(OutlierStyle, RegionStyle, total=False):
-    layer: int | None
+class ContourBoxplotStyle(OutlierStyle, RegionStyle, MapStyle, total=False):
     axes: Sequence[tuple[str, ArrayLike | None]] | None
