@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Unpack
 
 import numpy as np
 
 from gpudepth.algorithms.curves.terms import Terms
-from gpudepth.arrays import Array, Floats, Integers, Mask
+from gpudepth.arrays import Array, Floats, Integers, Mask, to_host
 from gpudepth.dispatch import is_dask
 from gpudepth.display import figure, summarised
 from gpudepth.errors import InputError
@@ -20,10 +20,14 @@ from gpudepth.inputs.conversion import as_array
 from gpudepth.inputs.curve_containers import arranged
 from gpudepth.inputs.labels import is_xarray
 from gpudepth.pickles import Stored
-from gpudepth.typing import ArrayLike, Axes, ContourBoxplotStyle, GridOptions, Result
+from gpudepth.typing import ArrayLike, Axes, ContourBoxplotStyle, Dataset, GridOptions, Result
 
 _LEAST_RANGE = 1e-3
 _MOST_OUTLIERS_DRAWN = 30
+_MASKS = {
+    "median": ("point", "inside the median contour"),
+    "central": ("point", "between the contours of the deepest half"),
+}
 
 
 @summarised
@@ -62,6 +66,22 @@ class ContourBoxplot(Stored):
     _layout: CurveLayout = field(repr=False)
     _outlying_fields: dict[int, Floats] = field(repr=False)
     """The fields of the least deep outliers, by their rows."""
+
+    def to_dataset(self) -> Dataset:
+        """Returns the masks and the depths as an xarray Dataset, with the fields' coordinates."""
+        layout = replace(self._layout.for_results, meanings=_MASKS)
+        variables = {
+            "depth": self.depth,
+            "outlier": np.isin(np.arange(len(self.depth)), self.outliers),
+            "median_member": layout.names_of(np.array(self.median_row)),
+            **{
+                name: to_host(as_array(getattr(self, name), name)).reshape(self.fields.shape[1:])
+                for name in ("median", "central", "outer")
+            },
+        }
+        return layout.dataset(
+            variables, {"depth": "inclusion", "level": self.level, "level_units": layout.attributes.get("units")}
+        )
 
     def plot(self, ax: Axes | None = None, **options: Unpack[ContourBoxplotStyle]) -> Axes:
         """Draws it with `gpudepth.plot.contour_boxplot`, and returns the axes."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, Unpack, overload
 
 import numpy as np
@@ -13,11 +13,13 @@ from gpudepth.display import summarised
 from gpudepth.errors import InputError
 from gpudepth.functional.depths import CURVE_DEPTHS
 from gpudepth.functional.groups import grouped_depths, some_curves
+from gpudepth.functional.kept import CurveLayout
 from gpudepth.functional.mean_depth import curve_depths
 from gpudepth.functional.pointwise import pointwise_request
 from gpudepth.functional.problem import CurveOptions, open_curves
 from gpudepth.inputs.labels import is_data_frame
 from gpudepth.inputs.partition import Partition, without_keys
+from gpudepth.inputs.result_layout import ResultLayout
 from gpudepth.location.depths import depth_named
 from gpudepth.location.results import DepthDetails
 from gpudepth.typing import (
@@ -25,6 +27,7 @@ from gpudepth.typing import (
     ArrayLike,
     Axis,
     DataArray,
+    Dataset,
     DepthOfCurves,
     GroupKeys,
     GroupRankingOptions,
@@ -51,6 +54,17 @@ class FunctionalDetails(DepthDetails):
     """
 
     pointwise: Result = None
+    _layout: CurveLayout | None = field(default=None, repr=False)
+    """That of the curves that were ranked against, if there are pointwise depths."""
+
+    def to_dataset(self) -> Dataset:
+        """Returns the depths as an xarray Dataset, with the curves' coordinates. It can be saved as NetCDF."""
+        variables = {"depth": self.depth} | ({} if self.pointwise is None else {"pointwise": self.pointwise})
+        if self._layout is None:
+            layout = ResultLayout.of(variables.get("pointwise", self.depth))
+        else:
+            layout = self._layout.for_results.with_members_of(self.depth)
+        return layout.dataset(variables, {"method": self.method})
 
 
 @overload
@@ -116,7 +130,7 @@ def functional_depth(
     ----------
     curves
         (n, T), or (n, T, d) with d channels. With `domain_ndim=2`, (n, U, V) or (n, U, V, d), and so on. A memory map
-        is read a tile at a time. A scikit-fda FDataGrid brings its own grid.
+        is read a tile at a time. A scikit-fda FDataGrid brings its own grid. A Dataset's variables are channels.
     others
         Curves on the same grid, or one, to rank against `curves`. Left out, the curves are ranked.
     depth
@@ -201,4 +215,5 @@ def functional_depth(
         return depths
     by_point = None if table is None else problem.queries.per_member(table, "pointwise")
     largest = problem if by is None else some_curves(problem, partition.largest())
-    return FunctionalDetails(depths, pointwise_request(largest, named).method, problem.backend_name, pointwise=by_point)
+    method_used, layout = pointwise_request(largest, named).method, CurveLayout.of(problem) if pointwise else None
+    return FunctionalDetails(depths, method_used, problem.backend_name, pointwise=by_point, _layout=layout)

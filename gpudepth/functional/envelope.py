@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Unpack, get_args
 
@@ -23,7 +23,7 @@ from gpudepth.functional.products import survey
 from gpudepth.inputs.options import one_of, real_number
 from gpudepth.pickles import Stored
 from gpudepth.progress import progress_bar, silent
-from gpudepth.typing import Alternative, ArrayLike, Axes, EnvelopeStyle, GridOptions, Result
+from gpudepth.typing import Alternative, ArrayLike, Axes, Dataset, EnvelopeStyle, GridOptions, Result
 
 _FORMULAS = {"two-sided": "extremal", "less": "from-below", "greater": "from-above"}
 _FAR_IN_WIDTHS = Fraction(2)
@@ -60,6 +60,12 @@ class GlobalEnvelope(Stored):
     _layout: CurveLayout = field(repr=False)
     _curves: Floats = field(repr=False)
     """(3, T, d): the lower bound, the upper bound and the observed curve."""
+
+    def to_dataset(self) -> Dataset:
+        """Returns the test as an xarray Dataset, with the curves' coordinates and units. It can be saved as NetCDF."""
+        layout = replace(self._layout.for_results, meanings={"p_value": ("group", "p-value of the observed curve")})
+        variables = {name: getattr(self, name) for name in ("lower", "upper", "observed", "outside", "depth")}
+        return layout.dataset(variables | {"p_value": np.array(self.p_value)}, {"alpha": self.alpha})
 
     def plot(self, ax: Axes | None = None, **options: Unpack[EnvelopeStyle]) -> Axes:
         """Draws it with `gpudepth.plot.global_envelope`, and returns the axes."""

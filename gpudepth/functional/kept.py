@@ -21,7 +21,9 @@ from gpudepth.functional.problem import CurveProblem
 from gpudepth.inputs.curve_containers import Container
 from gpudepth.inputs.curves import Curves, CurveSample
 from gpudepth.inputs.labels import column_names, is_data_frame, is_pandas_frame, is_xarray
+from gpudepth.inputs.result_layout import ResultLayout
 from gpudepth.inputs.statement import Statement
+from gpudepth.inputs.storable import Coordinate
 from gpudepth.inputs.weights import MemberWeights
 from gpudepth.pickles import Stored
 from gpudepth.series.cut import CutSeries
@@ -37,7 +39,7 @@ class CurveLayout(Stored):
     """(n, *domain, d)."""
     has_channels: bool
     labels: dict[str, Any]
-    """The arguments of the curves' DataFrame or DataArray; another table's `names`; or a cut series' `channels`."""
+    """The arguments of the curves' DataFrame or DataArray; another table's `names`; or what a cut series names."""
     grid: list[NDArray[Any]] | None
     zone: tzinfo | None
     point_weights: Floats | None
@@ -69,7 +71,7 @@ class CurveLayout(Stored):
 
     def without_members(self) -> CurveLayout:
         """Returns the layout of the grid alone, which suits any number of curves."""
-        labels = {name: value for name, value in self.labels.items() if name != "index"}
+        labels = {name: value for name, value in self.labels.items() if name not in ("index", "starts")}
         if "coords" in labels:
             members = labels["dims"][0]
             labels["coords"] = {
@@ -81,6 +83,18 @@ class CurveLayout(Stored):
     def blank(self) -> CurveProblem:
         """Returns a problem with the curves' size, grid and labels, whose values are all 0."""
         return replace(self, backend="numpy").filled(np.broadcast_to(0.0, self.shape))
+
+    @property
+    def for_results(self) -> ResultLayout:
+        """The dimensions and the coordinates that a result's data set has."""
+        layout = ResultLayout.of(self._labelled_zeros(), self.has_channels, self.grid)
+        named = {
+            "row": self.labels.get("starts"),
+            "grid": self.labels.get("names"),
+            "channel": self.labels.get("channels"),
+        }
+        stated = {dim: Coordinate((dim,), np.array(own)) for dim, own in named.items() if own is not None and len(own)}
+        return replace(layout, coordinates=stated | dict(layout.coordinates))
 
     def filled(self, values: Array) -> CurveProblem:
         """Returns the problem of curves with those values, on this machine's nearest match for the back end."""
@@ -94,13 +108,20 @@ class CurveLayout(Stored):
         data = Container(curves, original, self.has_channels, self.statement or Statement.of(original).of_one_item())
         return CurveProblem(sample, restored_backend(self.backend), data, data, self.grid, zone=self.zone)
 
-    def _container(self, values: Array) -> Any:
-        """Returns an object of the kind that the curves came in, with their labels and none of their values."""
+    def _labelled_zeros(self) -> Any:
+        """Returns the curves' DataArray or DataFrame, or else a plain array, with none of their values."""
         zeros = np.broadcast_to(0.0, self.shape if self.has_channels else self.shape[:-1])
         if "dims" in self.labels:
             return import_module("xarray").DataArray(zeros, **self.labels)
         if "columns" in self.labels:
             return import_module("pandas").DataFrame(zeros, **self.labels, copy=False)
+        return zeros
+
+    def _container(self, values: Array) -> Any:
+        """Returns an object of the kind that the curves came in, with their labels and none of their values."""
+        zeros = self._labelled_zeros()
+        if not isinstance(zeros, np.ndarray):
+            return zeros
         if "channels" in self.labels and self.grid:
             return CutSeries(zeros, self.grid[0], np.arange(len(zeros)), tuple(self.labels["channels"]) or None)
         if "names" in self.labels:
@@ -116,7 +137,7 @@ def _labels_of(original: Any) -> dict[str, Any]:
     if is_pandas_frame(original):
         return {"index": original.index, "columns": original.columns}
     if isinstance(original, CutSeries):
-        return {"channels": tuple(map(str, original.channels or ()))}
+        return {"channels": tuple(map(str, original.channels or ())), "starts": original.starts.copy()}
     names = column_names(original) if is_data_frame(original) else None
     return {} if names is None else {"names": names}
 

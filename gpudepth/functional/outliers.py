@@ -28,7 +28,7 @@ from gpudepth.location.depth import Request
 from gpudepth.location.depths import depth_named
 from gpudepth.location.outlyingness import STAHEL_DONOHO
 from gpudepth.pickles import Stored
-from gpudepth.typing import ArrayLike, Axes, GridOptions, OutlierMethod, OutlierStyle, Result, Seed
+from gpudepth.typing import ArrayLike, Axes, Dataset, GridOptions, OutlierMethod, OutlierStyle, Result, Seed
 
 _RULES: dict[str, type[OutlierRule]] = {
     "magnitude-shape": MagnitudeShape,
@@ -89,7 +89,7 @@ class FunctionalOutliers(Stored):
     def local(self) -> Any:
         """`(n, *grid)`: the outlyingness at each grid point; 0 at a flat one, NaN where it is missing or left out.
 
-        It is computed from the curves when it is first asked for.
+        It is computed from the curves when it is first asked for. `to_dataset` has it with its sign.
         """
         local = self._local_outlyingness()
         return local.problem.data.per_member(local.table(), "local")
@@ -102,6 +102,20 @@ class FunctionalOutliers(Stored):
         problem = self._curves.problem()
         request = pointwise_request(problem, depth_named(self._outlyingness, DISTANCES))
         return LocalOutlyingness(problem, request, self._typical_scales, least=self._least_scales)
+
+    def to_dataset(self) -> Dataset:
+        """Returns the outcome as an xarray Dataset, with the curves' coordinates. It can be saved as NetCDF.
+
+        There `local` has a sign if the curves have one channel: it is negative where a curve is too low.
+        """
+        local, count = self._local_outlyingness(), len(self.scores)
+        variables = {
+            "outlier": np.isin(np.arange(count), self.outliers),
+            "score": self.scores,
+            **{name: getattr(self, name) for name in ("kinds", "magnitude", "shape", "flat")},
+            "local": to_host(local.table(is_signed=True)).reshape(count, *local.problem.sample.data.domain),
+        }
+        return self._curves.layout.for_results.dataset(variables, {"outlier_rule": self.method, "cutoff": self.cutoff})
 
     def plot(self, ax: Axes | None = None, **options: Unpack[OutlierStyle]) -> Axes:
         """Draws it with `gpudepth.plot.outlier_map`, and returns the axes."""

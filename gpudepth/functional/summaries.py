@@ -15,11 +15,12 @@ from gpudepth.errors import warn_about_data
 from gpudepth.functional.bands import USUAL_FACTOR, band_and_outliers, band_of, fence_of, mean_of
 from gpudepth.functional.default_rule import default_flags
 from gpudepth.functional.kept import KeptCurves
+from gpudepth.functional.quantiles import pointwise_quantiles
 from gpudepth.functional.ranking import Ranking, ranked
 from gpudepth.inputs.conversion import as_array
 from gpudepth.inputs.options import checked_seed, real_number
 from gpudepth.pickles import Stored
-from gpudepth.typing import ArrayLike, Axes, BoxplotStyle, RankingOptions, Result
+from gpudepth.typing import ArrayLike, Axes, BoxplotStyle, Dataset, RankingOptions, Result
 
 
 def deepest_curve(curves: ArrayLike, **options: Unpack[RankingOptions]) -> Result:
@@ -121,7 +122,8 @@ class FunctionalBoxplot(Stored):
     median
         The deepest curve.
     central
-        The band of the deepest half.
+        The band that holds the deepest half of the curves whole. At any one grid point it holds most of the values of
+        rough curves, and not half of them; `quantiles` gives pointwise bands.
     fence
         The central band, widened on both sides.
     whiskers
@@ -153,6 +155,21 @@ class FunctionalBoxplot(Stored):
         """Returns the same plot with another rule's outliers, and whiskers that span all the other curves."""
         ranking = self.ranking
         return replace(self, outliers=np.unique(rows), whiskers=_whiskers(ranking, np.arange(ranking.problem.n)[rows]))
+
+    def quantiles(self, shares: ArrayLike = (0.25, 0.5, 0.75)) -> Result:
+        """Returns `(len(shares), *grid)`: the quantiles of all the curves at each grid point, as NumPy's are."""
+        return pointwise_quantiles(self._curves.problem(), shares)
+
+    def to_dataset(self) -> Dataset:
+        """Returns the parts as an xarray Dataset, with the curves' coordinates and units. It can be saved as NetCDF."""
+        layout = self._curves.layout.for_results
+        variables = {
+            "depth": self.depth,
+            "outlier": np.isin(np.arange(len(self.depth)), self.outliers),
+            "median_member": layout.names_of(np.array(self.median_row)),
+            **{name: getattr(self, name) for name in ("median", "central", "whiskers", "fence")},
+        }
+        return layout.dataset(variables, {"depth": self._depth_name, "median_by": self._depth_name})
 
     def plot(self, ax: Axes | None = None, **options: Unpack[BoxplotStyle]) -> Axes:
         """Draws it with `gpudepth.plot.functional_boxplot`, and returns the axes."""

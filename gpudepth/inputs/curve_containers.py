@@ -12,6 +12,7 @@ import numpy as np
 
 from gpudepth.arrays import Array, Floats, Mask, device_of, to_device
 from gpudepth.errors import InputError, warn_about_data
+from gpudepth.inputs.channels import as_channels, check_channel_units
 from gpudepth.inputs.containers import device_wrapper
 from gpudepth.inputs.conversion import as_array
 from gpudepth.inputs.curves import Curves
@@ -19,6 +20,7 @@ from gpudepth.inputs.labels import Labels, is_pandas_frame, is_pandas_series, is
 from gpudepth.inputs.limits import check_size
 from gpudepth.inputs.options import whole_number
 from gpudepth.inputs.statement import NO_STATEMENT, Statement, aligned, with_members_first
+from gpudepth.inputs.storable import carried_over
 from gpudepth.inputs.table import Angles
 from gpudepth.inputs.unwrapping import angles_of_curves, turned
 
@@ -38,6 +40,7 @@ def _is_fdata(value: object) -> bool:
 
 def arranged(curves: Any, dim: Any) -> Any:
     """Returns the curves with their members along the first axis. `dim` is one dimension of a DataArray, or several."""
+    curves = as_channels(curves)
     if not is_xarray(curves):
         if dim is not None:
             raise InputError(f"dim names a dimension of an xarray DataArray, and curves is a {type(curves).__name__}")
@@ -119,6 +122,8 @@ class Container:
 
     def matching(self, others: Any) -> "Container":
         """Returns other curves on the same grid, or one, with their axes and labels in the order of these."""
+        others = as_channels(others)
+        check_channel_units(others, self.original)
         others = aligned(others, self.statement, ("others", "curves"))
         array, shape = _array_of(others, "others"), self.shape
         if _is_fdata(others):
@@ -177,11 +182,15 @@ class Container:
 
     def per_point(self, array: Floats | Mask, name: str) -> Any:
         """Labels one curve (T, d), a lower and an upper one (2, T, d), or a flag for each grid point (T,)."""
+        has_units = array.ndim > 1 and array.dtype.kind == "f" and is_xarray(self.original)
         array = array.reshape(self.curves.domain if array.ndim == 1 else array.shape[:-2] + self.shape)
         is_pair = array.ndim > len(self.shape)
         if is_pandas_frame(self.original) and not is_pair:
             return sys.modules["pandas"].Series(array, self.original.columns, name=name)
-        return self._labelled(array, name, slice(1, 1 + array.ndim - is_pair), ["lower", "upper"] if is_pair else None)
+        labelled = self._labelled(
+            array, name, slice(1, 1 + array.ndim - is_pair), ["lower", "upper"] if is_pair else None
+        )
+        return labelled.assign_attrs(carried_over(self.original.attrs)) if has_units else labelled
 
     def _labelled(self, array: Array, name: str, axes: slice, bounds: list[str] | None = None) -> Any:
         device = None if array.dtype.kind in "OU" else self.curves.device

@@ -21,6 +21,7 @@ from gpudepth.inputs.options import finite_floats
 from gpudepth.inputs.statement import StatedAxis
 from gpudepth.pickles import Stored
 
+_SINGLE_ROUNDING = 2.0**-23
 _DATE_IN_DIGITS = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(\d\d){0,4}")
 
 
@@ -108,6 +109,7 @@ def point_weights(axes: list[NDArray[Any]] | None, given: Any, mask: Any, contai
     weights = np.ones(()) if axes is None else reduce(np.multiply.outer, map(_trapezoids, axes))
     if given is not None:
         given = finite_floats("grid_weights", _over_domain("grid_weights", given, container))
+        given = np.where(given > -_SINGLE_ROUNDING * given.max(), np.abs(given), given)  # a pole's cosine, in float32
         if (given < 0).any():
             place = tuple(np.argwhere(given < 0)[0].tolist())
             raise InputError(f"grid_weights has the negative value {given[place]} at index {place}")

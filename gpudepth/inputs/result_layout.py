@@ -1,7 +1,7 @@
 """The data set of a result on curves, which Python, the commands and batch jobs all build here."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -30,14 +30,13 @@ _VARIABLES = {
     "central": ("band", "band of the deepest half"),
     "whiskers": ("band", "band of all but the outliers"),
     "fence": ("band", "fence"),
-    "envelope": ("band", "global envelope"),
+    "lower": ("curve", "lower bound of the envelope"),
+    "upper": ("curve", "upper bound of the envelope"),
     "local": ("member and point", "local outlyingness; of one channel, negative below the middle"),
     "pointwise": ("member and point", "pointwise depth"),
     "flat": ("point", "whether the members agree"),
     "outside": ("point and channel", "whether the observed curve leaves the envelope"),
-    "median_mask": ("point", "inside the median contour"),
-    "central_band": ("point", "between the deepest half of the contours"),
-    "outer_band": ("point", "between all the contours but the outliers"),
+    "outer": ("point", "between all the contours but the outliers"),
 }
 RESULT_NAMES = (*_VARIABLES, "bound", "directions")
 
@@ -57,6 +56,28 @@ class ResultLayout:
     """The dimensions of the grid along which each place is ranked by itself."""
     groups: tuple[str, ...] = ()
     """It has one name if the members are ranked in groups that each have their own summaries, and otherwise none."""
+    meanings: Mapping[str, tuple[str, str]] = field(default_factory=dict)
+    """What some variables are in this result, in place of what they usually are."""
+
+    @classmethod
+    def of(cls, values: Any, has_channels: bool = False, grid: Sequence[NDArray[Any]] | None = None) -> "ResultLayout":
+        """Returns the layout of (n, *grid) values in any container. `grid` has the points of each axis, if known."""
+        count = len(values.shape) - 1 - has_channels
+        unnamed = ["grid"] if count == 1 else [f"grid_{k}" for k in range(count)]
+        (members, *dims), coordinates = labels_of(values, ["row", *unnamed, *["channel"] * has_channels])
+        for dim, points in zip(dims, grid or (), strict=False):
+            coordinates.setdefault(dim, Coordinate((dim,), points))
+        attributes = getattr(values, "attrs", {})
+        return cls(members, tuple(dims[:count]), tuple(dims[count:]), coordinates, attributes)
+
+    def with_members_of(self, results: Any) -> "ResultLayout":
+        """Returns the layout for other curves on the same grid, which have those (m,) results."""
+        own = ResultLayout.of(results)
+        of_grid = {name: each for name, each in self.coordinates.items() if self.members not in each.dims}
+        return replace(self, members=own.members, coordinates=of_grid | dict(own.coordinates))
+
+    def _meaning(self, name: str) -> tuple[str, str]:
+        return self.meanings.get(name) or _VARIABLES[name]
 
     def dims_of(self, name: str) -> tuple[str, ...]:
         """Returns the dimensions of one of the data set's variables."""
@@ -69,7 +90,7 @@ class ResultLayout:
             "point": self.grid,
             "point and channel": (*self.grid, *self.channel),
         }
-        return tuple("bound" if dim is None else _free(dim) for dim in dims[_VARIABLES[name][0]])
+        return tuple("bound" if dim is None else _free(dim) for dim in dims[self._meaning(name)[0]])
 
     def names_of(self, rows: Integers) -> NDArray[Any]:
         """Returns what tells those members apart: a coordinate, or else their rows. A row of -1 is masked."""
@@ -90,13 +111,32 @@ class ResultLayout:
         return dataset_of(data, coordinates, record)
 
     def _described(self, name: str) -> dict[str, Any]:
-        kind, title = _VARIABLES[name]
+        kind, title = self._meaning(name)
         if kind not in ("curve", "band"):
             return {"long_name": title}
         attributes = carried_over(self.attributes)
         if attributes.get("grid_mapping") not in self.coordinates:
             attributes.pop("grid_mapping", None)
         return {"long_name": title} | attributes | {"comment": title}
+
+
+def labels_of(values: Any, unnamed: Sequence[str]) -> tuple[tuple[str, ...], dict[str, Coordinate]]:
+    """Returns the dimensions and the coordinates of any container. `unnamed` are for the axes that have no name.
+
+    Each level of a MultiIndex is a coordinate of its own, as no file holds the whole of one.
+    """
+    if is_xarray(values):
+        stacked = [dim for dim in values.dims if getattr(values.indexes.get(dim), "nlevels", 1) > 1]
+        coordinates = {str(name): Coordinate.of(own) for name, own in values.coords.items() if name not in stacked}
+        return tuple(map(str, values.dims)), coordinates
+    dims, coordinates = list(unnamed), {}
+    for axis, index in enumerate(values.axes if is_pandas_frame(values) or is_pandas_series(values) else ()):
+        if index.name is not None and str(index.name) not in dims:
+            dims[axis] = str(index.name)
+        for level, name in enumerate(index.names):
+            own = dims[axis] if index.nlevels == 1 else str(name or f"{dims[axis]}_{level}")
+            coordinates[own] = Coordinate((dims[axis],), index.get_level_values(level).to_numpy())
+    return tuple(dims), coordinates
 
 
 def dataset_of(

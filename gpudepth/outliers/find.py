@@ -10,7 +10,8 @@ import numpy as np
 
 from gpudepth.errors import InputError
 from gpudepth.functional.problem import CurveOptions, open_curves
-from gpudepth.inputs.labels import is_data_frame
+from gpudepth.inputs.channels import as_channels
+from gpudepth.inputs.labels import is_data_frame, is_instance
 from gpudepth.inputs.options import checked_seed, real_number
 from gpudepth.location.detection.evidence import FALSE_ALARMS
 from gpudepth.outliers.curves import curve_verdicts
@@ -76,6 +77,8 @@ def find_outliers(
     """
     rate = real_number("false_alarms", false_alarms, "a share between 0 and 1", lambda value: 0 < value < 1)
     reading = CurveOptions.of({"nan_policy": "omit", **options}, progress=progress)
+    if is_instance(data, "xarray", "Dataset"):
+        data, against, curves = as_channels(data), as_channels(against), True
     question = Question(data, against, by, float(rate), checked_seed(seed))
     of_a_grid = {name: value for name, value in options.items() if name not in ("nan_policy", "backend")}
     if isinstance(against, Reference):

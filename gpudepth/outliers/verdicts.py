@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -15,8 +15,10 @@ from gpudepth.functional.detection.reasons import Episode
 from gpudepth.inputs.conversion import as_array
 from gpudepth.inputs.grids import Axis
 from gpudepth.inputs.labels import row_labels
+from gpudepth.inputs.result_layout import ResultLayout
+from gpudepth.inputs.storable import Coordinate
 from gpudepth.pickles import Stored
-from gpudepth.typing import Axes, Result
+from gpudepth.typing import Axes, Dataset, Result
 
 
 @dataclass(frozen=True)
@@ -80,6 +82,14 @@ class Verdicts(Stored):
         own["reason"] = np.asarray(self.reason)
         labels = {f"{name}_label" if name in own else name: values for name, values in self.labels.items()}
         return pandas.DataFrame(labels | own, row_labels(self.score))
+
+    def to_dataset(self) -> Dataset:
+        """Returns those four as an xarray Dataset, with the items' labels as coordinates. It can be saved as NetCDF."""
+        layout = ResultLayout.of(self.score)
+        labels = {str(name): Coordinate((layout.members,), values) for name, values in self.labels.items()}
+        variables = {name: getattr(self, name) for name in ("score", "p_value", "is_outlier", "reason")}
+        layout = replace(layout, coordinates=labels | dict(layout.coordinates))
+        return layout.dataset(variables, {"false_alarms": self.false_alarms})
 
     def plot(self, ax: Axes | None = None, **options: Any) -> Axes:
         """Draws them with `gpudepth.plot.verdicts`, and returns the axes."""

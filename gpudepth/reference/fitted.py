@@ -180,7 +180,7 @@ def depth_rank(
 
 def holds_curves(data: Any, depth: Depth, curves: bool) -> bool:
     """Returns whether the data are curves: because the caller says so, or by their depth or their shape."""
-    if curves or depth.name not in DEPTHS or hasattr(data, "data_matrix"):
+    if curves or depth.name not in DEPTHS or hasattr(data, "data_matrix") or hasattr(data, "data_vars"):
         return True
     return len(data.shape if hasattr(data, "shape") else as_array(data, "data").shape) > 2
 
