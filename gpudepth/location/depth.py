@@ -13,7 +13,7 @@ from typing import Any, Self
 import numpy as np
 
 from gpudepth.algorithms.curves.totals import PointwiseValues
-from gpudepth.arrays import Array, Arrays, Floats, to_host
+from gpudepth.arrays import Array, Floats, to_host
 from gpudepth.backends.operation import Backend
 from gpudepth.dispatch import dask_plans, is_dask
 from gpudepth.errors import InputError
@@ -216,10 +216,10 @@ class Depth:
     """Lets a batch job be cut by directions, not queries, and a picture be made from directions."""
 
     # For a reference, which is fitted once and asked many times.
-    fit: Callable[[Problem, Request], Arrays | None] = lambda problem, request: None
-    """It returns the named arrays that spare each query a pass over the rows. With None, the rows are evaluated."""
-    score: Callable[[Problem, Request, Arrays], Evaluation] | None = None
-    """It returns what `evaluate` would, from the problem's queries and the arrays of `fit`."""
+    fit: Callable[[Problem, Request], dict[str, Any] | None] = lambda problem, request: None
+    """It returns, by name, what spares each query a pass over the rows. With None, the rows are evaluated."""
+    score: Callable[[Problem, Request, dict[str, Any]], Evaluation] | None = None
+    """It returns what `evaluate` would, from the problem's queries and the result of `fit`."""
 
     @property
     def is_outlyingness(self) -> bool:

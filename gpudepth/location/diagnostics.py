@@ -76,7 +76,10 @@ def warn_if_scale_is_zero(problem: Problem, n: int, kind: str = "stahel-donoho",
 
 def wild_value(problem: Problem, reach: float = _WILD) -> tuple[int, float] | None:
     """A column and a value in it that is so far out, as a fill value is, that geometry in floats loses the others."""
-    coordinates, bounds = problem.coordinates, problem.checked.data.bounds()
+    coordinates = problem.coordinates
+    if ((problem.checked.largest / 2 + np.abs(coordinates.centre) / 2) * coordinates.scale).max() <= reach:
+        return None  # no value is large enough, so the rows need not be read
+    bounds = problem.checked.data.bounds()
     reaches = np.abs(bounds / 2 - coordinates.centre[:, None] / 2) * coordinates.scale[:, None]
     column, end = divmod(int(reaches.argmax()), 2)
     return (column, float(bounds[column, end])) if reaches[column, end] > reach else None

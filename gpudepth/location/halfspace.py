@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Literal, Unpack, overload
+from functools import cache, partial
+from typing import Any, Literal, Unpack, overload
 
 import numpy as np
 
@@ -13,9 +14,8 @@ from gpudepth.algorithms.halfspace.counts import weight_bits
 from gpudepth.algorithms.halfspace.directions import count_over_directions
 from gpudepth.algorithms.halfspace.exact_2d import halfspace_2d, stack_halfspace_2d
 from gpudepth.algorithms.halfspace.few_points import halfspace_among_few
-from gpudepth.algorithms.halfspace.pairs import weights_above
 from gpudepth.algorithms.halfspace.sorted import halfspace_1d
-from gpudepth.arrays import Arrays, Floats, Integers, to_host
+from gpudepth.arrays import Floats
 from gpudepth.backends.operation import Backend
 from gpudepth.inputs.stack import Stack
 from gpudepth.inputs.weights import whole_weights
@@ -25,16 +25,21 @@ from gpudepth.location.directions import Directions, stack_directions
 from gpudepth.location.fitted_counts import fit_counts, fitted_depths
 from gpudepth.location.methods import (
     MethodRule,
-    is_quick_to_refine,
     is_searchable,
     never,
     planes_of_rising_pivots,
     recursive_projection_seconds,
-    search_seconds,
     up_to_rows,
 )
+from gpudepth.location.own_halfspaces import (
+    HalfspaceSearch,
+    deepest_searched,
+    is_quick_to_search,
+    refined_further,
+    search_seconds,
+)
 from gpudepth.location.problem import Problem
-from gpudepth.location.refined import refined_directions, shared_directions
+from gpudepth.location.refined import shared_directions
 from gpudepth.location.results import DepthDetails
 from gpudepth.location.shear import sheared
 from gpudepth.progress import Report, part_of, silent
@@ -97,8 +102,9 @@ def halfspace_depth(
         (m, d), or one point (d,). Left out, the data are the queries.
     method
         "exact", in O(n^(d-1) log n) a point. "random" takes the least over `directions`, and "refined" adds a search
-        for each point's own direction; neither is ever below the exact depth. The guide has the table for "auto",
-        and "approximate" is its choice among the methods that are not exact.
+        for each point's own direction. "adaptive" adds directions that come from the data, and on a table too large to
+        refine searches for the least deep points. None is ever below the exact depth. The guide has the table for
+        "auto", and "approximate" is its choice among the methods that are not exact.
     directions
         How many random directions to draw (1,000), or a (k, d) array to use as given.
     weights
@@ -167,40 +173,29 @@ def _evaluate(problem: Problem, request: Request, report: Report) -> Evaluation:
             stack_halfspace_nd(backend, sheared(checked, coordinates), weights, report)[0] if problem.m else np.empty(0)
         )
 
-    is_refined = request.method == "refined" and problem.m > 0
-    counts = count_over_directions(
-        backend, checked, coordinates, search.working, weights, part_of(report, 1 - 0.9 * is_refined)
+    share_of_search = (
+        0.9 if request.method == "refined" else 0.2 * (deepest_searched(request.method, problem.n, problem.d) > 0)
     )
-    facing = search.facing(counts.sides) if request.details else None
-    if not is_refined:
-        return Evaluation(counts.depth, direction=facing)
-    first, (second, refined) = to_host(counts.depth), _on_own_directions(problem, weights, part_of(report, 0.9))
-    if facing is not None:
-        facing = np.where((second < first)[:, None], refined.reported, facing)
-    return Evaluation(np.minimum(first, second), direction=facing)
+    counts = count_over_directions(
+        backend, checked, coordinates, search.working, weights, part_of(report, 1 - share_of_search)
+    )
+    shared = Evaluation(counts.depth, direction=search.facing(counts.sides) if request.details else None)
+    own_search = partial(HalfspaceSearch.of, problem, weights)
+    return refined_further(problem, request.method, shared, own_search, part_of(report, share_of_search))
 
 
-def _on_own_directions(problem: Problem, weights: Integers | None, report: Report) -> tuple[Floats, Directions]:
-    """Returns each query's depth on the direction that a search finds for it, and those directions."""
-    refined = refined_directions(problem, weights, report, is_projection=False)
-    above = weights_above(problem.backend, problem.checked, problem.coordinates, refined.working, weights, silent)
-    return above / float(problem.n if weights is None else weights.sum()), refined
-
-
-def _fit(problem: Problem, request: Request) -> Arrays | None:
+def _fit(problem: Problem, request: Request) -> dict[str, Any] | None:
     if request.method == "exact" or problem.d == 1 or request.options["weights"] is not None:
         return None
     given = request.options["directions"]
-    return fit_counts(
-        problem, shared_directions(problem, request.method, given, request.seed, is_projection=False).working
+    directions = shared_directions(problem, request.method, given, request.seed, is_projection=False).working
+    return {**fit_counts(problem, directions), "search": cache(partial(HalfspaceSearch.of, problem, None))}
+
+
+def _score(problem: Problem, request: Request, fitted: dict[str, Any]) -> Evaluation:
+    return refined_further(
+        problem, request.method, Evaluation(fitted_depths(problem, fitted)), fitted["search"], silent
     )
-
-
-def _score(problem: Problem, request: Request, fitted: Arrays) -> Evaluation:
-    depths = fitted_depths(problem, fitted)
-    if request.method == "refined" and problem.m:
-        depths = np.minimum(depths, _on_own_directions(problem, None, silent)[0])
-    return Evaluation(depths)
 
 
 def _evaluate_stack(stack: Stack, backend: Backend, request: Request, report: Report) -> PointwiseValues | None:
@@ -229,7 +224,7 @@ DEPTH = HALFSPACE = Depth(
             is_automatic_on_grid=up_to_rows(10_000, 100, 30, 18, 12),
             seconds=exact_halfspace_seconds,
         ),
-        "refined": MethodRule(is_automatic=is_quick_to_refine, is_automatic_on_grid=never, seconds=search_seconds),
+        "refined": MethodRule(is_automatic=is_quick_to_search, is_automatic_on_grid=never, seconds=search_seconds),
         "adaptive": MethodRule(is_automatic=is_searchable, is_automatic_on_grid=never),
         "random": MethodRule(),
     },

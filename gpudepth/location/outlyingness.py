@@ -38,7 +38,7 @@ from gpudepth.location.methods import (
 )
 from gpudepth.location.own_estimators import by_own_estimators, outlyingness_on_lines
 from gpudepth.location.problem import Problem
-from gpudepth.location.refined import refined_directions, shared_directions
+from gpudepth.location.refined import outlying_directions, shared_directions
 from gpudepth.location.results import OutlyingnessDetails
 from gpudepth.progress import Report, part_of, silent
 from gpudepth.typing import (
@@ -190,7 +190,7 @@ def _with_one_scale(problem: Problem, request: Request, report: Report) -> Evalu
 def _on_own_directions(problem: Problem, report: Report) -> tuple[Floats, Floats]:
     """Returns each query's outlyingness on the direction that a search finds for it, and that direction, outwards."""
     backend, checked, coordinates = problem.backend, problem.checked, problem.coordinates
-    refined = refined_directions(problem, None, report, is_projection=True)
+    refined = outlying_directions(problem, report)
     estimators = Estimators.of(refined.working, coordinates)
     medians, mads = fit_location_scale(backend, checked, coordinates, refined.working, estimators, silent)
     values, tolerances = project(coordinates.rows(checked.queries).T, refined.working.T)

@@ -5,12 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpudepth.algorithms.refinement.descent import descend_on_count, descend_on_ratio
-from gpudepth.algorithms.refinement.schedule import CountSchedule, RatioSchedule
+from gpudepth.algorithms.refinement.descent import descend_on_ratio
+from gpudepth.algorithms.refinement.schedule import RatioSchedule
 from gpudepth.arrays import Floats, Integers
 from gpudepth.inputs.coordinates import fitted_rows
 from gpudepth.location.directions import Directions
 from gpudepth.location.methods import is_searchable
+from gpudepth.location.own_halfspaces import HalfspaceSearch
 from gpudepth.location.problem import Problem
 from gpudepth.location.pursuit import telling_axes
 from gpudepth.progress import Report, silent
@@ -21,15 +22,10 @@ _SHARE_OUTLYING = 0.02
 _OUTLYING_MADS = 5
 
 
-def refined_directions(
-    problem: Problem, weights: Integers | None, report: Report, *, is_projection: bool
-) -> Directions:
-    """One for each query, pointing away from the bulk of the data."""
-    sample = problem.backend, problem.checked, problem.coordinates
-    if is_projection:
-        ends = descend_on_ratio(*sample, RatioSchedule.of(problem.n, problem.d), report)
-    else:
-        ends = descend_on_count(*sample, CountSchedule.of(problem.n), weights, report)
+def outlying_directions(problem: Problem, report: Report) -> Directions:
+    """Returns a direction for each query, on which it is far from the bulk of the data."""
+    schedule = RatioSchedule.of(problem.n, problem.d)
+    ends = descend_on_ratio(problem.backend, problem.checked, problem.coordinates, schedule, report)
     ends = np.where(np.isfinite(ends).all(axis=1, keepdims=True), ends, 1)  # any direction gives a bound
     return Directions.from_working(problem.coordinates.whiten(ends), problem.coordinates)
 
@@ -62,22 +58,15 @@ def shared_directions(
     if not is_projection:
         sources = np.arange(min(some.n, _SEARCHED_DIRECTIONS)) * some.n // min(some.n, _SEARCHED_DIRECTIONS)
         weights = None if weights is None or not weights[rows].any() else weights[rows]
-        return search.joined(
-            refined_directions(
-                replace(some, checked=some.checked.among_data(sources)), weights, silent, is_projection=False
-            )
-        )
+        _, found = HalfspaceSearch.of(some, weights).depths(some, some.checked.data.rows(sources), silent)
+        return search.joined(Directions.from_working(found, some.coordinates))
     whitening = some.coordinates.whitening
     whitened = np.clip(some.coordinates.rows(some.checked.data) - whitening.centre, -1e50, 1e50) @ whitening.matrix.T
     search = search.joined(
         Directions.from_working(telling_axes(whitened, whitening.matrix, some.coordinates.spread), some.coordinates)
     )
     if method == "adaptive" and len(sources := _outlying_rows(whitened)):
-        search = search.joined(
-            refined_directions(
-                replace(some, checked=some.checked.among_data(sources)), None, silent, is_projection=True
-            )
-        )
+        search = search.joined(outlying_directions(replace(some, checked=some.checked.among_data(sources)), silent))
     return search
 
 

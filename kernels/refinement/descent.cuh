@@ -17,18 +17,28 @@ DEVICE float bell(float x) {
   return height * height;
 }
 
+template <int kCount>
+DEVICE float sum_of_lanes(const float (&lanes)[kCount]) {
+  if constexpr (kCount == 1) {
+    return lanes[0];
+  } else {
+    float halves[kCount / 2];
+    EACH_LANE
+    for (int i = 0; i < kCount / 2; ++i) halves[i] = lanes[i] + lanes[i + kCount / 2];
+    return sum_of_lanes(halves);
+  }
+}
+
 // The sum of term(i) for i below `length`, which is a multiple of 64. Term i belongs to thread i % size().
 template <class Term>
 DEVICE float sum_over(int length, Term term) {
   constexpr int kRun = kOnGpu ? 1 : 32;
-  float sums[kRun] = {}, sum = 0;
+  float sums[kRun] = {};
   for (Index first = block::rank() * kRun; first < length; first += block::size() * kRun) {
     EACH_LANE
     for (int i = 0; i < kRun; ++i) sums[i] += term(first + i);
   }
-  EACH_LANE_SUM(sum)
-  for (int i = 0; i < kRun; ++i) sum += sums[i];
-  return block::sum(sum);
+  return block::sum(sum_of_lanes(sums));
 }
 
 // Entry i of `values`, and of each vector, belongs to thread i % size().
@@ -98,11 +108,28 @@ struct Descent {
   // Takes a step of that length against the gradient, across the direction. `values` holds the rows' pulls, and the
   // gradient is the sum of the rows times those, less `origin` if there is one.
   DEVICE void step(int length, float stride, const float* origin) const {
-    const float* pulls = values;
-    for (int k = 0; k < d; ++k) {
-      const float* column = columns + k * pitch;
-      const float sum = sum_over(length, [=](Index i) { return pulls[i] * column[i]; });
-      if (k % block::size() == block::rank()) gradient[k] = origin ? sum - origin[k] : sum;
+    constexpr int kColumns = 4, kRun = kLanes<float>;  // a loaded pull serves several columns
+    for (int k = 0; k < d; k += kColumns) {
+      float sums[kColumns][kRun];
+      const float* taken[kColumns];
+      UNROLL
+      for (int j = 0; j < kColumns; ++j) {
+        taken[j] = columns + lesser(k + j, d - 1) * pitch;
+        EACH_LANE
+        for (int i = 0; i < kRun; ++i) sums[j][i] = 0;
+      }
+      for (Index first = block::rank() * kRun; first < length; first += block::size() * kRun) {
+        UNROLL
+        for (int j = 0; j < kColumns; ++j) {
+          EACH_LANE
+          for (int i = 0; i < kRun; ++i) sums[j][i] = multiply_add(values[first + i], taken[j][first + i], sums[j][i]);
+        }
+      }
+      UNROLL
+      for (int j = 0; j < kColumns; ++j) {
+        const float sum = block::sum(sum_of_lanes(sums[j]));
+        if (k + j < d && (k + j) % block::size() == block::rank()) gradient[k + j] = origin ? sum - origin[k + j] : sum;
+      }
     }
     const float along = dot(gradient, direction);
     for (int k = block::rank(); k < d; k += block::size()) gradient[k] -= along * direction[k];

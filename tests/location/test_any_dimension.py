@@ -178,7 +178,7 @@ def test_a_job_of_hours_is_refused_with_the_way_to_insist():
         ("halfspace", 1000, 3, "exact", "random"),
         ("halfspace", 1001, 3, "refined", "random"),
         ("halfspace", 100, 3, "exact", "exact"),
-        ("halfspace", 100_000, 10, "adaptive", "random"),
+        ("halfspace", 100_001, 10, "adaptive", "random"),
         ("projection", 500, 2, "exact", "random"),
         ("projection", 10**7, 1, "exact", "exact"),
         ("simplicial", 100, 9, "random", "random"),

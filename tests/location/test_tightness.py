@@ -66,19 +66,22 @@ def test_a_group_along_a_hidden_axis_is_found(d):
 
 
 @pytest.mark.parametrize(
-    ("n", "d", "method"),
+    ("n", "d", "halfspace", "projection"),
     [
-        (5000, 3, "refined"),
-        (40_000, 10, "refined"),
-        (41_000, 10, "adaptive"),
-        (20_000, 20, "refined"),
-        (20_000, 50, "adaptive"),
-        (10**6, 10, "adaptive"),
-        (5000, 1001, "random"),
+        (5000, 3, "refined", "refined"),
+        (40_000, 10, "refined", "refined"),
+        (41_000, 10, "refined", "adaptive"),
+        (20_000, 20, "refined", "refined"),
+        (100_000, 50, "refined", "adaptive"),
+        (100_001, 3, "adaptive", "adaptive"),
+        (50_000, 100, "refined", "adaptive"),
+        (50_001, 100, "adaptive", "adaptive"),
+        (5000, 1001, "random", "random"),
     ],
 )
-def test_the_table_of_auto(n, d, method):
-    assert DEPTHS["halfspace"].request(n, d).method == DEPTHS["projection"].request(n, d).method == method
+def test_the_table_of_auto(n, d, halfspace, projection):
+    assert DEPTHS["halfspace"].request(n, d).method == halfspace
+    assert DEPTHS["projection"].request(n, d).method == projection
     assert DEPTHS["halfspace"].with_options(directions=50).request(n, d).method == "random"
 
 

@@ -1,6 +1,7 @@
 """How the searches are to run. Every back end follows the same schedule."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,7 +12,10 @@ from gpudepth.backends.workspace import round_up
 ROW_MULTIPLE = 64
 """The kernels take rows in runs of this many."""
 _MOST_ROWS_IN_ONE_STAGE = 1024
-_ROWS_IN_A_STAGE = 768
+_MOST_ROWS_FOR_MANY_ROUNDS = 10_000
+_NO_LIMIT = 2**31 - 1
+_LEAST_PROBES = 512
+_ROWS_A_PROBE = 64
 # On a long and narrow table, the longer schedule would take twice the time and gain one percent.
 _MOST_ROWS_FOR_MANY_STEPS = 8192
 _MOST_COLUMNS_FOR_FEW_STEPS = 12
@@ -22,22 +26,55 @@ def shuffled(n: int) -> Integers:
     return np.random.default_rng(n).permutation(n)
 
 
+def even_steps(n: int, count: int) -> Integers:
+    """Returns the middles of that many equal runs of n rows."""
+    return (2 * np.arange(count) + 1) * n // (2 * count)
+
+
+@dataclass(frozen=True)
+class Stage:
+    """The steps of one round of the search for a light halfspace, and the pass that follows them."""
+
+    bandwidths: Floats
+    """One for each step, as a cosine."""
+    capacity: int
+    """The most rows that the steps take."""
+    probes_in_band: float
+    """The least that the band of the pass is to hold. With 0 the search ends."""
+    early_end: int = _NO_LIMIT
+    most_thinning: int = _NO_LIMIT
+    most_left: float = math.inf
+    """A query goes on only if the pass leaves less than this share of its least weight so far."""
+    least_steps: int = 4
+
+
 @dataclass(frozen=True)
 class CountSchedule:
     """See kernels/refinement/halfspace.cu."""
 
-    stages: list[Floats]
-    """Each has a bandwidth for each step, as a cosine."""
-    capacity: int
-    stride: float = 0.6
-    """A step's length, in bandwidths."""
+    stages: list[Stage]
+    """The first is on a sample of the rows."""
+    probes: int
+    probes_if_deep: float
+    """A query with so many probes beyond its own direction takes the first stage's steps."""
 
     @classmethod
     def of(cls, n: int) -> "CountSchedule":
-        last = float(np.clip(8 / n, 0.004, 0.02))
         if n <= _MOST_ROWS_IN_ONE_STAGE:
-            return cls([np.geomspace(0.4, last, 60)], round_up(n, ROW_MULTIPLE))
-        return cls([np.geomspace(0.4, 0.12, 15), *np.geomspace(0.12, last, 48).reshape(6, 8)], _ROWS_IN_A_STAGE)
+            bandwidths = np.geomspace(0.4, np.clip(8 / n, 0.004, 0.02), 60)
+            return cls([Stage(bandwidths, round_up(n, ROW_MULTIPLE), 0, least_steps=0)], ROW_MULTIPLE, 0)
+        is_long = n > _MOST_ROWS_FOR_MANY_ROUNDS
+        rounds, rows_in_band, capacity = (4, 208, 384) if is_long else (6, 320, 512)
+        probes = round_up(max(_LEAST_PROBES, n // _ROWS_A_PROBE), ROW_MULTIPLE)
+        in_band = rows_in_band * probes / n
+        stages = [Stage(np.geomspace(0.4, 0.12, 8), 512, in_band)]
+        for widest in np.geomspace(0.14, 0.04, rounds):
+            stages.append(Stage(np.geomspace(widest, widest / 4, 16), capacity, in_band))
+        for number, parts in enumerate([12, 4] if is_long else []):
+            stages[number] = replace(stages[number], early_end=round_up(n // parts, ROW_MULTIPLE))
+        # A few queries near a flat side of the data are still gaining fast, and they alone go on.
+        further = replace(stages.pop(), most_thinning=2, most_left=0.85)
+        return cls([*stages, *[further] * 3, replace(further, probes_in_band=0)], probes, probes / 100)
 
 
 @dataclass(frozen=True)

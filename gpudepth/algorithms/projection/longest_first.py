@@ -1,0 +1,170 @@
+"""Whitened rows in the order of their lengths, so that a product can stop early. See kernels/projection/reach.cuh."""
+
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpudepth.algorithms.prepare.convert import working_rows
+from gpudepth.algorithms.prepare.weighted_rows import WeightedRows
+from gpudepth.algorithms.projection.keys import PANEL
+from gpudepth.algorithms.projection.whitened import WhitenedRows
+from gpudepth.arrays import Array, Floats, Integers, to_host
+from gpudepth.backends.device import Device
+from gpudepth.backends.operation import operation
+from gpudepth.backends.sources import constant
+from gpudepth.backends.workspace import Workspace, round_up
+from gpudepth.inputs.coordinates import Coordinates, fitted_rows
+from gpudepth.inputs.table import Table
+
+_BITS_DROPPED = constant("kLengthBitsDropped")
+_LONGEST_WHITENED = 2.0**50
+_ENDLESS = 2.0**100
+_ROWS_TO_FIT = 2**14
+_PULLED_IN_AT = 2  # median lengths
+_LEAST_VARIANCE = 1e-9  # beside the greatest
+
+
+@dataclass(frozen=True)
+class Frame:
+    """A whitening. A row's own direction in it is a good first guess at its lightest halfspace."""
+
+    matrix: Floats
+    centre: Floats
+
+    @classmethod
+    def fit(cls, data: Table, coordinates: Coordinates) -> "Frame":
+        """Returns the whitening of the working coordinates, made rounder by the covariance of many more rows."""
+        first = cls(coordinates.whitening.matrix, coordinates.whitening.centre)
+        rows = first.whitened(coordinates.rows(data.rows(fitted_rows(len(data), data.width, _ROWS_TO_FIT))))
+        lengths = np.sqrt(np.einsum("ij,ij->i", rows, rows))
+        if not lengths.any():
+            return first
+        rows /= np.maximum(lengths / (_PULLED_IN_AT * np.median(lengths[lengths > 0])), 1)[:, None]
+        mean = rows.mean(axis=0)
+        variances, axes = np.linalg.eigh(rows.T @ rows / len(rows) - np.outer(mean, mean))
+        if variances[-1] <= 0:
+            return first
+        factors = 1 / np.sqrt(np.where(variances > _LEAST_VARIANCE * variances[-1], variances, variances[-1]))
+        return cls((axes * factors) @ axes.T @ first.matrix, first.centre + coordinates.whitening.inverse @ mean)
+
+    def whitened(self, rows: Floats) -> Floats:
+        """Returns the NumPy form of the kernel whiten_rows, in float64."""
+        return np.asarray(np.clip((rows - self.centre) @ self.matrix.T, -_LONGEST_WHITENED, _LONGEST_WHITENED))
+
+    @cached_property
+    def error_terms(self) -> dict[str, float]:
+        """A bound on the error of a row's float32 height above a query: a factor of their reaches, and a constant.
+
+        In float32, both factors are rounded, and the query's projection is summed once by itself and once within the
+        row's. In float64, the whitening, the direction and the tolerance of the deciding projection each err by a few
+        times d roundings of the matrix's norm times a length in working coordinates. That length is at most the
+        centre's plus the reach over the least singular value.
+        """
+        d, singular_values = len(self.matrix), np.linalg.svd(self.matrix, compute_uv=False)
+        per_length = 2.0**-49 * (d + 8) * float(np.linalg.norm(singular_values))
+        per_reach = (2 * d + 8) * 2.0**-24 + per_length / max(float(singular_values[-1]), 1e-300)
+        return {
+            "error_per_reach": min(per_reach, 4.0),  # no height is above the reaches, so more would change nothing
+            "least_error": min(2 * per_length * float(np.linalg.norm(self.centre)) + 2.0**-100, _ENDLESS),
+        }
+
+
+@dataclass(frozen=True)
+class LongestFirst:
+    """Rows that are equal may have been merged into one."""
+
+    frame: Frame
+    rows: Array
+    """(n, d) in working coordinates, in no particular order."""
+    order: Array
+    """(n,): the number in `rows` of each sorted row."""
+    whitened: Array
+    """(padded, d) float32, sorted. The last row fills the padding."""
+    reaches: Array
+    """(padded / 32,) float32: no row from that panel on is longer."""
+    weights: Array | None
+    """(padded,), sorted. None if every row weighs 1."""
+    shares: Array | None
+    """Those over the greatest, in float32."""
+    panels: Array | None = None
+
+    def __len__(self) -> int:
+        return int(self.order.size)
+
+    def on(self, device: Device) -> Self:
+        """Returns the rows on that device. They are there already, unless memory has run out on another."""
+        arrays = {field.name: getattr(self, field.name) for field in fields(self) if field.name != "frame"}
+        return replace(self, **{name: device.upload(array) for name, array in arrays.items() if array is not None})
+
+
+def _in_numpy(data: Table, coordinates: Coordinates, frame: Frame, weights: Integers | None) -> LongestFirst:
+    rows = coordinates.rows(data)
+    if coordinates.has_ties:
+        _, firsts, groups = np.unique(rows, axis=0, return_index=True, return_inverse=True)
+        if len(firsts) <= 0.9 * len(rows):
+            merged = np.zeros(len(firsts), np.int64)
+            np.add.at(merged, groups.ravel(), 1 if weights is None else weights)
+            rows, weights = rows[np.sort(firsts)], merged[np.argsort(firsts)]
+    whitened = frame.whitened(rows).astype(np.float32)
+    keys = ~(reach_of(whitened).astype(np.float32).view(np.uint32) >> _BITS_DROPPED).astype(np.uint16)
+    order, padding = np.argsort(keys, kind="stable"), -len(rows) % PANEL
+    weights = None if weights is None else np.pad(weights[order], (0, padding))
+    return LongestFirst(
+        frame,
+        rows,
+        order,
+        np.pad(whitened[order], [(0, padding), (0, 0)], "edge"),
+        _reaches(keys[order[::PANEL]]),
+        weights,
+        None if weights is None else _shares(weights),
+    )
+
+
+@operation(_in_numpy)
+def longest_first(
+    workspace: Workspace, data: Table, coordinates: Coordinates, frame: Frame, weights: Integers | None
+) -> LongestFirst:
+    """Returns the rows sorted. Those of about one length stay in the caller's order."""
+    device, xp = workspace.device, workspace.device.xp
+    merged = WeightedRows.of(device, working_rows(workspace, data, coordinates), weights, merge=coordinates.has_ties)
+    (n, d), padded = merged.rows.shape, round_up(len(merged), PANEL)
+    unsorted = WhitenedRows.of(device, merged.rows, frame.matrix, frame.centre).values
+    keys = device.empty(n, np.uint16)
+    device.launch("key_lengths", device.blocks(n), whitened=unsorted, n=n, d=d, keys=keys)
+    keys = to_host(keys)
+    if merged.groups is None:
+        order = np.argsort(keys, kind="stable")
+    else:  # the merged rows come in no fixed order, and a search must be repeatable
+        order = np.lexsort([np.unique(to_host(merged.groups), return_index=True)[1], keys])
+    places = device.upload(np.pad(order, (0, padded - n), "edge").astype(np.int32))
+    whitened = xp.take(unsorted, places, axis=0)
+    del unsorted
+    weights = None if merged.weights is None else xp.take(merged.weights, places)
+    return LongestFirst(
+        frame,
+        merged.rows,
+        places[:n],
+        whitened,
+        device.upload(_reaches(keys[order[::PANEL]])),
+        weights,
+        None if weights is None else device.upload(_shares(to_host(weights))),
+        WhitenedRows(device, merged.rows, whitened).arranged(padded),
+    )
+
+
+def reach_of(whitened: NDArray[np.floating]) -> Floats:
+    """Returns the NumPy form of the kernels' `reach_of`, for each row."""
+    squares = np.einsum("ij,ij->i", whitened, whitened, dtype=np.float64)
+    return np.where(squares < 2.0**96, 1.001 * np.sqrt(squares) + 2.0**-60, _ENDLESS)
+
+
+def _shares(weights: Integers) -> NDArray[np.float32]:
+    return np.asarray(weights / weights.max(), np.float32)
+
+
+def _reaches(keys: NDArray[np.uint16]) -> NDArray[np.float32]:
+    """Returns a length that is above that of every row with each key."""
+    return np.asarray(((~keys).astype(np.uint32) + 1 << _BITS_DROPPED).view(np.float32))

@@ -1,0 +1,86 @@
+"""The search for each query's lightest halfspace, on tables that are long enough for all of its kinds of pass."""
+
+import numpy as np
+import pytest
+
+import gpudepth
+from gpudepth import Reference, halfspace_depth
+from gpudepth.location import own_halfspaces
+from tests.location.test_tightness import mixed, skewed
+from tests.samples import shaped
+
+pytestmark = pytest.mark.filterwarnings("ignore::gpudepth.DataWarning")
+
+N = 12_000
+
+
+def count_on(data, point, direction, weights=None):
+    return halfspace_depth(data, point, directions=direction[None], weights=weights)[0]
+
+
+@pytest.mark.parametrize("is_weighted", [False, True])
+@pytest.mark.parametrize("kind", ["normal", "cauchy", "clusters", "tied", "rounded", "flat", "wild"])
+def test_a_depth_is_the_count_on_its_direction_for_any_grouping(kind, is_weighted):
+    data, weights = shaped(kind, N, 4), np.arange(N) % 5 if is_weighted else None
+    points = np.vstack([data[:20], data[-3:], 1.01 * data[:7]])
+    options = {"method": "refined", "directions": 1, "weights": weights}
+    found = halfspace_depth(data, points, details=True, **options)
+    shown = [count_on(data, *pair, weights) for pair in zip(points, found.direction, strict=True)]
+    assert np.minimum(found.depth, 1 - found.depth) == pytest.approx(shown, abs=1e-12)
+    with gpudepth.configure(threads=3, memory="1MB"):
+        assert halfspace_depth(data, points[::-3], **options).tolist() == found.depth[::-3].tolist()
+
+
+@pytest.mark.parametrize("kind", ["normal", "cauchy", "rounded"])
+def test_the_search_is_close_to_exact_in_the_plane(kind):
+    data = shaped(kind, N, 2)
+    ratios = halfspace_depth(data, data[:200], method="refined", directions=1) / halfspace_depth(data, data[:200])
+    assert ratios.min() >= 1
+    assert ratios.mean() < 1.1
+
+
+def test_nearly_every_corner_of_the_hull_is_found():
+    # Rows on a sphere are corners, and they stay so under a projective map, which makes the table skewed.
+    rows = np.random.default_rng(0).normal(size=(N, 8))
+    rows /= np.linalg.norm(rows, axis=1, keepdims=True)
+    data = rows / (1.3 + rows[:, :1])
+    assert halfspace_depth(data, data[:200]).mean() < 1.1 / N
+
+
+@pytest.mark.parametrize(
+    "change", [mixed, lambda rows: rows + 1e9, lambda rows: np.vstack([rows[:-1], np.eye(10)[:1] * 1e30])]
+)
+def test_coordinates_leave_the_search_as_tight(change):
+    data = skewed(N, 10)
+    plain, changed = (halfspace_depth(rows, rows[:300]) for rows in (data, change(data)))
+    assert np.mean((changed + 1 / N) / (plain + 1 / N)) == pytest.approx(1, abs=0.15)
+
+
+def test_the_rounds_of_a_long_table_do_as_well_in_numpy():
+    data = skewed(N, 8)
+    ours, theirs = (
+        halfspace_depth(data, data[:40], method="refined", directions=1, backend=b) for b in ("cpu", "numpy")
+    )
+    assert np.mean(ours / theirs) == pytest.approx(1, abs=0.1)
+
+
+@pytest.fixture
+def too_long_to_refine(monkeypatch):
+    """Returns a table for which `auto` searches only where the shared directions give a count of up to 10."""
+    monkeypatch.setattr(own_halfspaces, "_MOST_ROWS", 1000)
+    monkeypatch.setattr(own_halfspaces, "_WORK_FOR_THE_LEAST_DEEP", 10 * N * 15)
+    return skewed(N, 10)
+
+
+def test_a_large_table_has_its_least_deep_rows_refined(too_long_to_refine):
+    data = too_long_to_refine
+    found = halfspace_depth(data, details=True)
+    assert found.method == "adaptive"
+    least = np.flatnonzero(found.depth <= 10 / N)[::10]
+    assert len(least) > 100
+    assert (found.depth[least] <= halfspace_depth(data, data[least], method="refined")).all()
+    assert [count_on(data, data[row], found.direction[row]) for row in least[:20]] == found.depth[least[:20]].tolist()
+    assert halfspace_depth(data, data[:300]).tolist() == found.depth[:300].tolist()
+    reference = Reference(data, depth="halfspace")
+    for span in (slice(0, 9), slice(9, 30), least[:5]):
+        assert reference.depth(data[span]).tolist() == found.depth[span].tolist()
