@@ -17,7 +17,7 @@ from gpudepth.functional.coverage import observed_shares
 from gpudepth.functional.depths import FunctionalDepth
 from gpudepth.functional.diagnostics import warn_about_depths
 from gpudepth.functional.mean_depth import are_sparse, checked_aggregate, depths_of_queries
-from gpudepth.functional.pointwise import _denominator, pointwise_request, pointwise_tiles
+from gpudepth.functional.pointwise import pointwise_denominator, pointwise_request, pointwise_tiles, totals_by_formula
 from gpudepth.functional.problem import CurveProblem
 from gpudepth.inputs.curves import Curves
 from gpudepth.inputs.partition import Partition
@@ -116,7 +116,9 @@ def _totals_by_group(
 ) -> Totals:
     """Returns the totals over one group's grid, which has those weights, for one group's curves after another's."""
     n, count = items.shape
-    totals = Totals.empty(items.size, float(weights.sum()), _denominator(stack, request))
+    if table is None and (by_run := totals_by_formula(stack, request, silent, count)):
+        return replace(by_run, table=by_run.table.swapaxes(0, 1).reshape(3, items.size))
+    totals = Totals.empty(items.size, float(weights.sum()), pointwise_denominator(stack, request))
     with stack.backend.active():
         tiles = [(span, pointwise.values) for span, pointwise in pointwise_tiles(stack, request, silent)]
         values = library_of(tiles[0][1]).full((count * len(weights), n), np.nan)

@@ -1,7 +1,7 @@
 """The depth or the outlyingness of every query at each grid point, a tile of the grid at a time."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Number
 from typing import get_args
@@ -10,13 +10,14 @@ import numpy as np
 
 from gpudepth.algorithms.curves.numpy_form import host_segments
 from gpudepth.algorithms.curves.over_grid import add_to_totals
-from gpudepth.algorithms.curves.totals import PointwiseValues, Totals, denominator_of
+from gpudepth.algorithms.curves.totals import PointwiseValues, Totals, denominator_of, merge_totals
 from gpudepth.algorithms.curves.univariate import integrate_curves, univariate_values
 from gpudepth.algorithms.prepare.fit_stack import fitted_stack
 from gpudepth.arrays import Array, Arrays, Floats, beside, library_of, to_host, where_it_is
 from gpudepth.backends.operation import Backend
 from gpudepth.backends.workspace import size
 from gpudepth.errors import InputError
+from gpudepth.functional.passes import GridSum
 from gpudepth.functional.problem import CurveProblem
 from gpudepth.inputs.options import one_of, whole_number
 from gpudepth.inputs.sample import CheckedSample
@@ -31,9 +32,20 @@ from gpudepth.typing import Method
 _MOST_SECONDS_FOR_AUTO = 3600  # by the estimate for two cores, whatever the back end
 
 
+@dataclass(frozen=True)
+class _MeanRequest(Request):
+    """A request whose least value over the grid is of no interest."""
+
+
 def pointwise_request(problem: CurveProblem, depth: Depth, **options: object) -> Request:
     """Returns what is to be computed at each grid point, once any further options are bound to the depth."""
-    depth = depth.with_options(**options).without("aggregate", "alpha")
+    depth = depth.with_options(**options)
+    request = _checked_request(problem, depth.without("aggregate", "alpha"))
+    return _MeanRequest(**vars(request)) if depth.chosen("aggregate") == "mean" else request
+
+
+def _checked_request(problem: CurveProblem, depth: Depth) -> Request:
+    """Returns the request for that depth, or refuses one that these curves cannot have."""
     if "weights" in depth.bound:
         raise InputError("the weights of curves are an option of the function, and not of its depth")
     n, d = problem.n, problem.d
@@ -68,20 +80,24 @@ def _formula(problem: CurveProblem, request: Request) -> str | None:
     return depth.univariate_formula if is_by_channel and depth.takes_short_cuts else None
 
 
-def _denominator(problem: CurveProblem, request: Request) -> float:
+def pointwise_denominator(problem: CurveProblem, request: Request) -> float:
     """Returns what the pointwise values are divided by to give depths."""
     if formula := _formula(problem, request):
-        return float(denominator_of(formula, problem.n))
+        return float(denominator_of(formula, problem.n) * problem.d)
     return float(problem.n if request.depth.is_count else 1)
 
 
-def pointwise_tiles(problem: CurveProblem, request: Request, report: Report) -> Iterator[tuple[slice, PointwiseValues]]:
+def pointwise_tiles(
+    problem: CurveProblem, request: Request, report: Report, *, stay_on_device: bool = False
+) -> Iterator[tuple[slice, PointwiseValues]]:
     """Yields each run of the grid, and the queries' values there. The back end must be active.
 
-    The outlyingness of curves with one channel is negative below the median.
+    The outlyingness of curves with one channel is negative below the median. Tiles may be larger if the caller lets
+    the values `stay_on_device`.
     """
-    for span, tile_report in problem.tiles(report, _direction_cells(request, problem.d)):
-        if formula := _formula(problem, request):
+    formula, extra_cells = _formula(problem, request), _direction_cells(request, problem.d)
+    for span, tile_report in problem.tiles(report, extra_cells, stay_on_device=stay_on_device and bool(formula)):
+        if formula:
             yield span, _by_formula(problem, span, formula)
             tile_report(1)
             continue
@@ -113,7 +129,7 @@ def _by_formula(problem: CurveProblem, span: slice, formula: str) -> PointwiseVa
         return univariate_values(problem.backend, problem.sample, span, formula)
     sample, columns = problem.sample.with_channels_as_grid(), slice(d * span.start, d * span.stop)
     values = univariate_values(problem.backend, sample, columns, formula).values
-    return PointwiseValues(values.reshape(size(span), d, -1).sum(axis=1) / d)
+    return PointwiseValues(values.reshape(size(span), d, -1).sum(axis=1))
 
 
 def _on_lines(problem: CurveProblem, span: slice, request: Request) -> PointwiseValues:
@@ -142,7 +158,7 @@ def _with_weights(
         found = own.evaluate(
             Problem.within(checked, problem.backend, stack.coordinates[s]), part_of(report, 1 / len(stack))
         )
-        return np.asarray(to_host(found.depth) * _denominator(problem, request))
+        return np.asarray(to_host(found.depth) * pointwise_denominator(problem, request))
 
     is_ranked = (stack.counts >= min(2, problem.n)) & (~stack.missing @ shares > 0)
     values[problem.sample.weights[span] > 0] = stack.each(depths, np.flatnonzero(is_ranked))
@@ -206,26 +222,52 @@ def grid_totals(
 ) -> Totals:
     """Returns the sums of the pointwise depths over the grid, and puts those depths in `table` if there is one.
 
-    A batch job keeps its tiles under `name`. Its shards share the work of the usual name.
+    A batch job keeps its tiles under `name`.
     """
-    totals = Totals.empty(problem.m, problem.sample.total_weight, _denominator(problem, request))
-    work = partial(_part_totals, request, table is not None)
-    for points, part in problem.by_grid(name, work, report, is_shared=name == "totals"):
+    totals = _empty_totals(problem, request)
+    if table is None:
+        totals.merge(problem.total(totals_sum(request, name), report)["totals"])
+        return totals
+    for points, part in problem.by_grid(name, partial(_part_totals, request, True), report):
         totals.merge(part["totals"])
-        if table is not None:
-            with where_it_is(table):
-                table[:, points] = part["table"]
+        with where_it_is(table):
+            table[:, points] = part["table"]
     return totals
+
+
+def totals_sum(request: Request, name: str = "totals") -> GridSum:
+    """Returns the sum that `grid_totals` makes when it fills no table, so that another pass can make it beforehand."""
+    return GridSum(f"{name}-{request.depth.name}", partial(_part_totals, request, False), _add_totals)
+
+
+def _add_totals(total: Arrays, points: object, part: Arrays) -> None:
+    if total:
+        merge_totals(total["totals"], part["totals"])
+    else:
+        total["totals"] = part["totals"].copy()
+
+
+def _empty_totals(problem: CurveProblem, request: Request) -> Totals:
+    return Totals.empty(problem.m, problem.sample.total_weight, pointwise_denominator(problem, request))
+
+
+def totals_by_formula(
+    problem: CurveProblem, request: Request, report: Report, runs: int | None = None
+) -> Totals | None:
+    """Returns the totals over the grid, or over that many equal runs of it, if kernels make them with no table."""
+    is_plain_mean = isinstance(request, _MeanRequest) and not problem.sample.omit
+    if (problem.d == 1 or is_plain_mean) and (formula := _formula(problem, request)):
+        return integrate_curves(problem.backend, problem.sample, formula, report, runs)
+    return None
 
 
 def _part_totals(request: Request, with_table: bool, problem: CurveProblem, report: Report) -> Arrays:
     """Returns the totals over one part of the grid, and its table of pointwise depths if that is wanted."""
-    if not with_table and problem.d == 1 and (formula := _formula(problem, request)):
-        return {"totals": integrate_curves(problem.backend, problem.sample, formula, report).table}
-    totals = Totals.empty(problem.m, problem.sample.total_weight, _denominator(problem, request))
-    table = problem.empty_table(problem.m if with_table else 0)
+    if not with_table and (totals := totals_by_formula(problem, request, report)):
+        return {"totals": totals.table}
+    totals, table = _empty_totals(problem, request), problem.empty_table(problem.m if with_table else 0)
     with problem.backend.active():
-        for span, pointwise in pointwise_tiles(problem, request, report):
+        for span, pointwise in pointwise_tiles(problem, request, report, stay_on_device=not with_table):
             add_to_totals(problem.backend, totals, pointwise.values, problem.sample.weights[span])
             if with_table:
                 table[:, span] = beside(table, pointwise.values).T / totals.denominator

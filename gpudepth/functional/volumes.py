@@ -26,7 +26,7 @@ def volume_weights(problem: CurveProblem, alpha: object, report: Report) -> Floa
         raise InputError(f"alpha takes curves with 1 or 2 channels, and these have {problem.d}")
     problem = replace(problem, sample=replace(problem.sample, others=None))
     volumes = np.zeros(problem.sample.data.size)
-    for points, part in problem.by_grid("volumes", partial(_volumes, level), report, is_shared=False):
+    for points, part in problem.by_grid("volumes", partial(_volumes, level), report):
         volumes[points] = part["volumes"]
     weights: Floats = problem.sample.weights * volumes
     if not weights.any():

@@ -8,11 +8,12 @@
 //
 // A block owns one segment, or a run of its queries; in the last kernel, a run of queries and a share of the segments.
 #include "../outlyingness/standardize.cuh"
-#include "../prepare/decimals.cuh"
 #include "../primitives/atomic.cuh"
 #include "../primitives/reduce.cuh"
 #include "../primitives/transpose.cuh"
+#include "projection_depth.cuh"
 #include "rank_depths.cuh"
+#include "whole_decimals.cuh"
 
 // The types in which each processor is quickest. The host's vectors have 64-bit lanes, but no product of such integers.
 #ifdef __CUDACC__
@@ -63,51 +64,17 @@ KERNEL void screen_segments(double* segments, int n, const double* weights, int*
 // differences are exact. Where those would be too large, they become the nearest doubles.
 KERNEL void scale_decimals(double* segments, int n, int digits, NULLABLE double* queries, int m, int query_digits) {
   double* own = segments + block::index() * n;
-  int places = 0;
-  double most = 0;
-  for (int i = block::rank(); i < n && places != kNotDecimal; i += block::size()) {
-    if (own[i] != own[i]) continue;
-    const Decimal decimal = as_decimal(own[i], digits);
-    if (decimal.places != kNeedsHost) places = greater(places, decimal.places), most = greater(most, magnitude(own[i]));
+  DecimalUnit unit;
+  for (int i = block::rank(); i < n && unit.places != kNotDecimal; i += block::size()) {
+    if (own[i] == own[i]) unit.include(own[i], digits);
   }
-  places = block::most(places), most = block::most(most);
+  unit.places = block::most(unit.places), unit.most = block::most(unit.most);
+  const int places = unit.common_places();
   if (places == kNotDecimal) return;
-  if (most * kPowersOfTen[places] >= 0x1p52) places = 0;
-  const auto scaled = [=](double value, int own_digits) {
-    const Decimal decimal = as_decimal(value, own_digits);
-    if (!decimal.is_short()) return value == value ? clamp(value * kPowersOfTen[places], -kLargest, kLargest) : value;
-    const int shift = places - decimal.places;
-    return shift >= 0 ? decimal.mantissa * kPowersOfTen[shift] : decimal.mantissa / kPowersOfTen[-shift];
-  };
-  for (int i = block::rank(); i < n; i += block::size()) own[i] = scaled(own[i], digits);
+  for (int i = block::rank(); i < n; i += block::size()) own[i] = in_decimal_unit(own[i], digits, places);
   if (!queries) return;
   own = queries + block::index() * m;
-  for (int q = block::rank(); q < m; q += block::size()) own[q] = scaled(own[q], query_digits);
-}
-
-DEVICE Whole total_variation_numerator(int below, int above, int n) {
-  const Whole twice_the_rank = lesser(Whole(n) + Whole(below + 1 - above), 2 * Whole(n));
-  return twice_the_rank * (2 * Whole(n) - twice_the_rank);
-}
-
-// What a numerator among n values is divided by to give a depth.
-DEVICE Whole denominator_of(int formula, Whole n) {
-  if (formula == kModifiedBand) return n * (n - 1);
-  if (formula == kTotalVariation) return 4 * n * n;
-  return formula == kFraimanMuniz || formula == kFromBelow || formula == kFromAbove ? 2 * n : n;
-}
-
-DEVICE Whole numerator_of(int formula, int below, int above, int n) {
-  const auto pairs = [](int count) { return Whole(count) * Whole(count - 1); };
-  const auto distance = [](int a, int b) { return Whole(a < b ? b - a : a - b); };
-  if (formula == kTotalVariation) return total_variation_numerator(below, above, n);
-  if (formula == kEpigraph) return Whole(n - below);
-  if (formula == kFromBelow) return Whole(n) + Whole(below - above);
-  if (formula == kFromAbove) return Whole(n) + Whole(above - below);
-  return formula == kHalfspace      ? Whole(n - greater(below, above))
-         : formula == kModifiedBand ? pairs(n) - pairs(below) - pairs(above)
-         : formula == kFraimanMuniz ? 2 * Whole(n) - distance(n - above, above)
-                                    : Whole(n) - distance(below, above);
+  for (int q = block::rank(); q < m; q += block::size()) own[q] = in_decimal_unit(own[q], query_digits, places);
 }
 
 // Replaces each query's value by the numerator of its depth. That is a whole number, unless some values are missing and
@@ -117,17 +84,14 @@ KERNEL void ranks_to_numerators(const int* below, const int* through, int m, int
   const auto [segment, begin, end] = block::share(m, count);
   const int present = present_counts[segment];
   below += segment * m, through += segment * m, queries += segment * m;
-  UNROLL
-  for (int known = kHalfspace; known <= kFromAbove; ++known) {  // a loop for each formula, with no branch in it
-    if (known != formula) continue;
+  with_formula(formula, [&, begin = begin, end = end](int known) {
     block::for_each(begin, end, [=](Index q) {
-      const double own = double(numerator_of(known, below[q], present - through[q], present));
+      const double own = double(numerator_of<Whole>(known, below[q], present - through[q], present));
       queries[q] = is_nan(queries[q]) ? queries[q] : own;
     });
-  }
+  });
   if (present == n && (n > 1 || formula != kModifiedBand)) return;
-  const double denominator = double(denominator_of(formula, n)),
-               own_denominator = double(denominator_of(formula, present));
+  const double denominator = denominator_of(formula, n), own_denominator = denominator_of(formula, present);
   for (int q = begin + block::rank(); q < end; q += block::size())
     queries[q] = own_denominator > 0 ? queries[q] * denominator / own_denominator : not_a_number();
 }
@@ -141,8 +105,9 @@ KERNEL void values_to_outlyingness(const double* location_scales, int m, int cou
                                    location_scales[segment * kLocationScaleWidth + 2]};
   const bool is_empty = present_counts[segment] == 0;
   for (Index q = segment * m + begin + block::rank(); q < segment * m + end; q += block::size()) {
-    const double value = queries[q], distance = standardized_distance({value, 0}, location_scale, 0);
-    const double formula = as_depth ? 1 / (1 + distance) : value < location_scale[0] ? -distance : distance;
+    const double value = queries[q], offset = value - location_scale[0];
+    const double formula = as_depth ? projection_depth(offset, location_scale[1])
+                                    : (offset < 0 ? -1 : 1) * standardized_distance({value, 0}, location_scale, 0);
     queries[q] = is_empty || value != value ? not_a_number() : formula;
   }
 }

@@ -27,25 +27,12 @@ KERNEL void sum_weights_by_rank(const double* segments, const int* below, int n,
 KERNEL void weigh_ranks(const int* below, const int* through, int m, int count, int n, const Weight* sums, double whole,
                         const int* present_counts, int formula, double denominator, double* queries) {
   const auto [segment, begin, end] = block::share(m, count);
-  const Weight *of_values = sums + 2 * segment * (n + 1), *of_selves = of_values + n + 1;
-  const auto pairs = [=](int first, int last) {
-    const double weight = double(of_values[last] - of_values[first]);
-    return weight * weight - whole * double(of_selves[last] - of_selves[first]);
-  };
-  const double total = double(of_values[n]), one_curve = whole * double(of_selves[n]) / total, all_pairs = pairs(0, n);
-  const bool is_void =
-      !present_counts[segment] || !of_values[n] || (formula == kModifiedBand && all_pairs <= 1e-12 * total * total);
+  const Weight* own = sums + 2 * segment * (n + 1);
+  const auto under = [=](int rank) { return CurveWeight{own[rank], own[n + 1 + rank]}; };
+  const bool is_void = !present_counts[segment] || !can_rank(formula, under(n), whole);
   for (Index q = segment * m + begin + block::rank(); q < segment * m + end; q += block::size()) {
-    if (is_void || is_nan(queries[q])) {
-      queries[q] = not_a_number();
-      continue;
-    }
-    const double under = double(of_values[below[q]]), up_to = double(of_values[through[q]]);
-    const double share = lesser(1.0, (under + up_to + one_curve) / (2 * total));
-    const double depth = formula == kHalfspace      ? lesser(up_to, double(of_values[n] - of_values[below[q]])) / total
-                         : formula == kModifiedBand ? 1 - (pairs(0, below[q]) + pairs(through[q], n)) / all_pairs
-                         : formula == kFraimanMuniz ? 1 - magnitude(0.5 - up_to / total)
-                                                    : share * (1 - share);
-    queries[q] = clamp(depth, 0.0, 1.0) * denominator;
+    queries[q] = is_void || is_nan(queries[q])
+                     ? not_a_number()
+                     : weighted_depth(formula, under(below[q]), under(through[q]), under(n), whole) * denominator;
   }
 }

@@ -11,9 +11,15 @@ inline constexpr int kMostMembers = kOnGpu ? kMostMembersOnGpu : kMostMembersOnH
 inline constexpr int kMemberGroup = 8;  // the members that are sorted in registers; tables hold whole groups
 inline constexpr int kStripLanes = kOnGpu ? 1 : 16, kStripPoints = kOnGpu ? 32 : kStripLanes;
 
+#if !defined(__CUDACC__) && defined(__GNUC__)
+#define FLATTEN __attribute__((flatten))  // a loop is vectorised only if all that it calls is written into it
+#else
+#define FLATTEN
+#endif
+
 // Calls act(lane) for each of this thread's lanes. No call may depend on another.
 template <class Action>
-DEVICE void each_lane(Action act) {
+FLATTEN DEVICE void each_lane(Action act) {
   EACH_LANE
   for (int lane = 0; lane < kStripLanes; ++lane) act(lane);
 }
@@ -68,8 +74,8 @@ struct Strip {
     curve += begin;
 #if !defined(__CUDACC__) && defined(__GNUC__)
     // A processor follows only a few curves by itself.
-    for (int line = 0; line < int(sizeof(Stored)) / 4; ++line)
-      __builtin_prefetch(curve + 4 * kStripPoints + line * kStripPoints / 2, 0, 2);
+    for (int line = 0; line < kStripPoints; line += 64 / int(sizeof(Stored)))
+      __builtin_prefetch(curve + 4 * kStripPoints + line, 0, 2);
 #endif
     each_lane([&](int lane) { take(lane, curve[lane]); });
   }

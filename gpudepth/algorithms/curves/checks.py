@@ -8,9 +8,11 @@ import numpy as np
 
 from gpudepth.algorithms.curves.band import band_counts
 from gpudepth.algorithms.curves.bands import mark_outside, reduce_rows
+from gpudepth.algorithms.curves.levels import WantedEntries
 from gpudepth.algorithms.curves.multivariate import stack_count_over_directions
 from gpudepth.algorithms.curves.over_grid import moments_over_grid
 from gpudepth.algorithms.curves.products import row_products, survey_rows
+from gpudepth.algorithms.curves.profiles import lowest_levels
 from gpudepth.algorithms.curves.ratios import stack_max_over_directions, stack_slab_ratios
 from gpudepth.algorithms.curves.sorted_segments import ranks_in_sorted, sorted_segments
 from gpudepth.algorithms.curves.stack_directions import StackDirections
@@ -34,9 +36,10 @@ def jobs(data: JobData) -> Iterator[Job]:
     yield Job("curves, modified band", partial(_totals, _sample(curves), "modified-band"))
     yield Job("curves, halfspace", partial(_totals, _sample(curves, curves[:m] / 2), "halfspace"))
     yield Job("curves, skewed", partial(_totals, _sample(np.maximum(data.heavy, 0) ** 3, data.heavy[:m]), "halfspace"))
-    singles = np.arctan(curves[:50, :9]).astype(np.float32) * np.float32(1e-38)  # most are subnormal
+    singles = np.arctan(curves[:600, :9]).astype(np.float32) * np.float32(1e-38)  # most are subnormal
     yield Job("curves, float32", partial(_totals, _sample(singles), "halfspace"))
-    yield Job("few curves, halfspace", partial(_totals, _sample(curves[:100]), "halfspace"))
+    yield from _ensemble_jobs(data)
+    yield Job("curves, extremal", partial(_levels, _sample(curves), 5))
     yield Job("curves, fitted", partial(_among_sorted, _sample(curves), curves[:m].T))
     for kind in enumeration("Kind"):
         yield Job(f"curves, {kind}", partial(_pointwise, _sample(curves[:, 5:]), kind), 1e-7)
@@ -94,13 +97,36 @@ def jobs(data: JobData) -> Iterator[Job]:
     )
 
 
+def _ensemble_jobs(data: JobData) -> Iterator[Job]:
+    """Yields jobs on few members, whose grid runs along the rows of the data."""
+    values = np.resize(np.vstack([data.heavy[:, 0], data.tied[:, 0] / 10, data.clustered[:, 0]]).T, (300, 3))
+    fields = np.vstack([np.roll(values, 7 * shift, axis=0).T.ravel()[::6] for shift in range(27)])
+    with_gaps = np.where(np.arange(fields.size).reshape(fields.shape) % 41, fields, np.nan)
+    singles, weights = np.arctan(fields).astype(np.float32), MemberWeights.of(1 + np.arange(27) % 7 / 2, 27)
+    even = replace(_sample(singles), weights=np.ones(150))
+    yield Job("ensemble, in runs", partial(_totals, even, "modified-band", runs=6))
+    yield Job("ensemble, few members", partial(_totals, _sample(with_gaps[:9]), "fraiman-muniz"))
+    yield Job("ensemble, others", partial(_totals, _sample(fields, with_gaps[:3]), "total-variation"))
+    yield Job("ensemble, extremal", partial(_levels, replace(_sample(singles[:18]), omit=False), 5))
+    yield Job("ensemble, extremal with gaps", partial(_levels, _sample(with_gaps), 5))
+    weighted = replace(_sample(with_gaps), member_weights=weights)
+    yield Job("ensemble, with weights", partial(_pointwise, weighted, "modified-band"), 1e-9)
+    yield Job("ensemble, projection", partial(_pointwise, _sample(with_gaps, fields[:2]), "projection"), 1e-7)
+    yield Job("ensemble, outlyingness", partial(_pointwise, _sample(singles.round(2)), "stahel-donoho"), 1e-7)
+
+
 def _sample(data: Array, others: Floats | None = None) -> CurveSample:
     queries = None if others is None else Curves("others", np.atleast_3d(others))
     return CurveSample(Curves("curves", np.atleast_3d(data)), queries, 1 / np.arange(1, data.shape[1] + 1), omit=True)
 
 
-def _totals(sample: CurveSample, formula: str, backend: Backend) -> list[Array]:
-    return [integrate_curves(backend, sample, formula, silent).table.view(np.int32)]
+def _totals(sample: CurveSample, formula: str, backend: Backend, runs: int | None = None) -> list[Array]:
+    return [integrate_curves(backend, sample, formula, silent, runs).table.view(np.int32)]
+
+
+def _levels(sample: CurveSample, count: int, backend: Backend) -> list[Array]:
+    wanted = WantedEntries(np.arange(len(sample.data)), np.full(len(sample.data), -1.0), count)
+    return list(vars(lowest_levels(backend, sample, "extremal", wanted, silent)).values())
 
 
 def _among_sorted(sample: CurveSample, queries: Floats, backend: Backend) -> list[Array]:

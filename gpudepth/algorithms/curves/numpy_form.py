@@ -1,9 +1,11 @@
 """The NumPy forms of the kernels in kernels/curves/."""
 
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 
+from gpudepth.algorithms.curves.levels import Entries, WantedEntries
 from gpudepth.algorithms.curves.moments import MOST_OUTLYINGNESS, Moments
 from gpudepth.algorithms.curves.stack_directions import StackDirections
 from gpudepth.algorithms.curves.terms import Terms
@@ -140,14 +142,25 @@ def _weighted_depths(data: Floats, below: Integers, through: Integers, weights: 
     return np.asarray(depths.clip(0, 1))
 
 
-def integrate_curves(sample: CurveSample, formula: str, report: Report) -> Totals:
-    totals = Totals.empty(len(sample.queries), sample.total_weight, denominator_of(formula, len(sample.data)))
-    step = max(1, _TILE_CELLS // sample.rows)
-    for start in range(0, sample.data.size, step):
-        span = slice(start, start + step)
-        totals.add(univariate_values(sample, span, formula).values, sample.weights[span])
-        report(step / sample.data.size)
+def _value_tiles(sample: CurveSample, formula: str, report: Report) -> Iterator[tuple[slice, Floats]]:
+    for span in sample.spans(max(1, _TILE_CELLS // sample.rows)):
+        yield span, univariate_values(sample, span, formula).values
+        report((span.stop - span.start) / sample.data.size)
+
+
+def integrate_curves(sample: CurveSample, formula: str, report: Report, runs: int | None = None) -> Totals:
+    totals, sample = Totals.of_formula(sample, formula, runs), sample.with_channels_as_grid()
+    for span, values in _value_tiles(sample, formula, report):
+        for run, points in totals.in_runs(span, sample.data.size):
+            totals.add(values[points], sample.weights[span][points], run)
     return totals
+
+
+def lowest_levels(sample: CurveSample, formula: str, wanted: WantedEntries, report: Report) -> Entries:
+    entries = Entries.empty(wanted)
+    for span, values in _value_tiles(sample, formula, report):
+        entries = entries.including_values(wanted, sample, span, values[:, wanted.queries])
+    return entries
 
 
 def moments_over_grid(values: Array, weights: Floats, of_magnitudes: bool) -> Moments:

@@ -37,6 +37,18 @@ def _is_stored_by_curve(curves: Curves) -> bool:
     return bool(curves.values.flags.c_contiguous)
 
 
+def must_be_read_on_host(sample: CurveSample, *, for_ranks: bool) -> bool:
+    """Returns whether float64 would lose the order of the values, or else their size."""
+    return not numpy_form.floats_keep_order(sample) if for_ranks else any(part.exceeds_float64 for part in sample.parts)
+
+
+def refuse_faults(sample: CurveSample, faults: Array) -> None:
+    """Raises the error for a value that cannot be used, if a kernel has met a NaN (faults[0]) or an infinity."""
+    has_nan, has_infinity = to_host(faults)
+    if has_infinity or (has_nan and not sample.omit):
+        raise sample.refusal()
+
+
 class TileReader:
     """One worker's segments."""
 
@@ -47,8 +59,7 @@ class TileReader:
         self.data, self.queries = self._segments[0], self._segments[-1]
         self.present, self.weights = device.empty(tile, np.int32), device.empty(tile)
         self._faults = device.full(2, 0, np.int64)
-        exceeds = any(part.exceeds_float64 for part in sample.parts)
-        self.needs_host = not numpy_form.floats_keep_order(sample) if for_ranks else exceeds
+        self.needs_host = must_be_read_on_host(sample, for_ranks=for_ranks)
 
     def read(self, spans: Iterator[slice], chain: Batches) -> Iterator[slice]:
         """For each span, fills the segments and takes them through a chain that starts with `screening`.
@@ -59,13 +70,13 @@ class TileReader:
         tiles = self._from_host(spans) if self.needs_host else device_tiles(device, sample.parts, spans)
         for number, (span, sources) in enumerate(tiles):
             if number:
-                self._refuse_faults()
+                refuse_faults(sample, self._faults)
             for source, segments in zip(sources, self._segments, strict=True):
                 self._gather(*source, size(span), segments)
             device.assign(self.weights[: size(span)], sample.weights[span])
             chain.run(slice(0, size(span)))
             yield span
-        self._refuse_faults()
+        refuse_faults(sample, self._faults)
 
     def _from_host(self, spans: Iterator[slice]) -> Iterator[tuple[slice, list[Source]]]:
         for span in spans:
@@ -85,11 +96,6 @@ class TileReader:
             strips=strips,
             segments=segments,
         )
-
-    def _refuse_faults(self) -> None:
-        has_nan, has_infinity = to_host(self._faults)
-        if has_infinity or (has_nan and not self._sample.omit):
-            raise self._sample.refusal()
 
     def screening(self, count: int) -> list[Launch]:
         """The data come last, so that theirs are the counts that stay."""

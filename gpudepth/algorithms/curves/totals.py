@@ -1,6 +1,7 @@
 """Depths at grid points, and their sums over the grid. The sums are whole numbers, so no order of adding shows."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,10 +10,12 @@ from numpy.typing import NDArray
 
 from gpudepth.arrays import Array, Floats, Integers, Mask
 from gpudepth.backends.sources import enumeration
+from gpudepth.inputs.curves import CurveSample
 
 RANK_DEPTHS = enumeration("RankDepth")
 """The formulas for one channel whose pointwise value is the whole-number numerator of a depth."""
 _SUM_BITS = 62
+_POINTS_AT_ONCE = 2**15
 
 
 def denominator_of(formula: str, n: Any) -> Any:
@@ -42,8 +45,22 @@ class PointwiseValues:
 
 
 @dataclass(frozen=True)
+class ValueTile:
+    """What a worker has found at a run of grid points, in arrays on its device."""
+
+    span: slice
+    values: Array
+    """(g, m), as in `PointwiseValues`."""
+    scales: Array | None
+    """(g, 1 or 2), for outlyingness."""
+
+
+@dataclass(frozen=True)
 class Totals:
-    """The sums that total_over_grid in kernels/curves/univariate.cu makes."""
+    """The sums that total_over_grid in kernels/curves/univariate.cu makes.
+
+    If the grid is cut into equal runs, each with sums of its own, the table and the results have a first axis for them.
+    """
 
     table: Integers
     """(3, m): the weighted sum of values, the weight of the grid points with none, and the least value's bits."""
@@ -52,21 +69,34 @@ class Totals:
     missed_gain: float
 
     @classmethod
-    def empty(cls, m: int, total_weight: float, denominator: float) -> "Totals":
+    def empty(cls, m: int, total_weight: float, denominator: float, runs: int | None = None) -> "Totals":
         """The gains are powers of two, so that whole values with equal weights add up exactly."""
-        table = np.zeros((3, m), np.int64)
-        table[2].view(np.float64).fill(np.inf)
+        table = np.zeros((3, m) if runs is None else (runs, 3, m), np.int64)
+        table[..., 2, :].view(np.float64).fill(np.inf)
         total = total_weight + 1
         return cls(table, denominator, *(2.0 ** (_SUM_BITS - math.frexp(total * most)[1]) for most in (denominator, 1)))
 
-    def add(self, values: Floats, weights: Floats) -> None:
+    @classmethod
+    def of_formula(cls, sample: CurveSample, formula: str, runs: int | None = None) -> "Totals":
+        """Returns empty totals for a formula's values. Those of several channels are their sums."""
+        weight = sample.total_weight if runs is None else float(sample.weights.reshape(runs, -1).sum(axis=1).max())
+        denominator = denominator_of(formula, len(sample.data)) * sample.data.width
+        return cls.empty(len(sample.queries), weight, denominator, runs)
+
+    def in_runs(self, span: slice, length: int) -> Iterator[tuple[int, slice]]:
+        """Yields the number of each run that meets a span of a grid of that length, and where in the span it lies."""
+        step = length // (len(self.table) if self.table.ndim == 3 else 1)
+        for run in range(span.start // step, -(-span.stop // step)):
+            yield run, slice(max(0, run * step - span.start), min(span.stop, (run + 1) * step) - span.start)
+
+    def add(self, values: Floats, weights: Floats, run: int = 0) -> None:
         terms = np.fmax(0, values * (weights * self.gain)[:, None]).astype(np.int64)
         least = np.fmin.reduce(values, axis=0, initial=np.inf)
-        self.merge(np.array([terms.sum(axis=0), self._whole(weights) @ np.isnan(values), least.view(np.int64)]))
+        table = np.array([terms.sum(axis=0), self._whole(weights) @ np.isnan(values), least.view(np.int64)])
+        merge_totals(self.table[run] if self.table.ndim == 3 else self.table, table)
 
     def merge(self, table: Integers) -> None:
-        self.table[:2] += table[:2]
-        np.minimum(self.table[2], table[2], out=self.table[2])
+        merge_totals(self.table, table)
 
     def _whole(self, weights: Floats) -> Integers:
         return np.ceil(weights * self.missed_gain).astype(np.int64)
@@ -74,17 +104,29 @@ class Totals:
     @property
     def least(self) -> Floats:
         """Infinite for a query that has no value."""
-        return np.asarray(self.table[2].view(np.float64) / self.denominator)
+        return np.asarray(self.table[..., 2, :].view(np.float64) / self.denominator)
 
     def observed(self, weights: Floats) -> Floats:
         """Returns the weight of the grid points at which each query has a value."""
-        total = sum(int(self._whole(weights[start : start + 2**20]).sum()) for start in range(0, len(weights), 2**20))
-        return np.asarray((total - self.table[1]) / self.missed_gain)
+        by_run = weights.reshape(*self.table.shape[:-2], -1)
+        length = by_run.shape[-1]
+        if weights.strides == (0,):
+            total = self._whole(by_run[..., :1]) * length
+        else:
+            parts = (by_run[..., start : start + _POINTS_AT_ONCE] for start in range(0, length, _POINTS_AT_ONCE))
+            total = np.sum([self._whole(part).sum(axis=-1, keepdims=True) for part in parts], axis=0)
+        return np.asarray((total - self.table[..., 1, :]) / self.missed_gain)
 
     def mean(self, weights: Floats) -> Floats:
         """Over the grid points at which each query has a value."""
         observed = self.observed(weights) * self.gain
-        return np.asarray(np.minimum(1, self.table[0] / (observed * self.denominator)))
+        return np.asarray(np.minimum(1, self.table[..., 0, :] / (observed * self.denominator)))
+
+
+def merge_totals(table: Integers, other: Integers) -> None:
+    """Adds the other table of totals to the first."""
+    table[..., :2, :] += other[..., :2, :]
+    np.minimum(table[..., 2, :], other[..., 2, :], out=table[..., 2, :])
 
 
 @dataclass(frozen=True)

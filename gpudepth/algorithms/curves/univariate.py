@@ -1,6 +1,7 @@
 """Depths of curves with one channel, a tile of grid points at a time. See kernels/curves/univariate.cu.
 
 A formula is one of RANK_DEPTHS, "projection" for that depth, or a kind of outlyingness, which then has a sign.
+Curves with few members take the fused kernels of ensembles.py instead.
 """
 
 import threading
@@ -10,9 +11,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpudepth.algorithms.curves import numpy_form
+from gpudepth.algorithms.curves.ensembles import SumLayout, ensemble_sums, ensemble_tiles, ensemble_values, is_ensemble
 from gpudepth.algorithms.curves.over_grid import launch_totals
 from gpudepth.algorithms.curves.tiles import TileReader
-from gpudepth.algorithms.curves.totals import RANK_DEPTHS, PointwiseValues, Totals, denominator_of, scale_kind
+from gpudepth.algorithms.curves.totals import (
+    RANK_DEPTHS,
+    PointwiseValues,
+    Totals,
+    ValueTile,
+    denominator_of,
+    scale_kind,
+)
 from gpudepth.algorithms.prepare.numpy_form import line_ranks
 from gpudepth.algorithms.segments.rank import LOCATION_SCALE_WIDTH, SegmentOrder, segment_bytes
 from gpudepth.arrays import Array, to_host
@@ -25,6 +34,7 @@ from gpudepth.inputs.weights import MemberWeights
 from gpudepth.progress import Report
 
 _LEAST_TILE = 16  # two cache lines of each curve
+_SEGMENTS_TO_FILL = 256  # a GPU, where some kernels have one block for each
 _MOST_TILE_CELLS = 2**24  # a tile for a GPU may be put together on the host
 
 
@@ -35,13 +45,18 @@ class _Shape:
     batch: int
 
     @classmethod
-    def of(cls, workspace: Workspace, sample: CurveSample, length: int) -> "_Shape":
-        m, rows = len(sample.queries), sample.rows
-        table_bytes, total_bytes = segment_bytes(len(sample.data), m) * (3 if sample.member_weights else 1), 24 * m
-        workers = workspace.workers(table_bytes + 16 * rows + total_bytes)
-        tile = min(max(_LEAST_TILE, workspace.tile(8 * rows)), max(1, _MOST_TILE_CELLS // rows), -(-length // workers))
-        batch = min(tile, workspace.batch(4 * rows), workspace.fitting(2 * table_bytes, workers, total_bytes))
-        tile = min(tile, workspace.fitting(16 * rows + 40, workers, batch * table_bytes + total_bytes))
+    def of(cls, workspace: Workspace, sample: CurveSample, length: int, work_bytes: int) -> "_Shape":
+        device, rows = workspace.device, sample.rows
+        table_bytes = segment_bytes(len(sample.data), len(sample.queries)) * (3 if sample.member_weights else 1)
+        workers = workspace.workers(table_bytes + 16 * rows + work_bytes)
+        tile = min(max(_LEAST_TILE, workspace.tile(8 * rows)), -(-length // workers))
+        if all(device.reads_in_place(device.at_hand(part.values)) for part in sample.parts):
+            tile = max(tile, min(device.parts(_SEGMENTS_TO_FILL), workspace.tile(rows), length // workers))
+        else:
+            tile = min(tile, max(1, _MOST_TILE_CELLS // rows))
+        batch = max(workspace.batch(4 * rows), min(device.parts(_SEGMENTS_TO_FILL), workspace.batch(rows)))
+        batch = min(batch, tile, workspace.fitting(2 * table_bytes, workers, work_bytes))
+        tile = min(tile, workspace.fitting(16 * rows + 40, workers, batch * table_bytes + work_bytes))
         return cls(workers, tile, batch)
 
 
@@ -131,42 +146,80 @@ def _pipeline(
     return reader, Batches(device, batch, chain), location_scales
 
 
-@operation(numpy_form.integrate_curves)
-def integrate_curves(workspace: Workspace, sample: CurveSample, formula: str, report: Report) -> Totals:
-    """The totals of `univariate_values` over the whole grid."""
-    device, m, shape = workspace.device, len(sample.queries), _Shape.of(workspace, sample, sample.data.size)
-    totals = Totals.empty(m, sample.total_weight, denominator_of(formula, len(sample.data)))
-    start, tiles, lock = totals.table.copy(), list(sample.spans(shape.tile)), threading.Lock()
+def spread_values(
+    workspace: Workspace,
+    sample: CurveSample,
+    formula: str,
+    span: slice,
+    work: Callable[[Iterator[ValueTile]], None],
+    work_bytes: int = 0,
+) -> None:
+    """Calls `work` in each worker with its share of the pointwise values on a part of the grid.
 
-    def work(drawn: Iterator[slice]) -> None:
-        reader, chain, _ = _pipeline(workspace, sample, formula, shape)
+    A tile is valid until the next is drawn. The work itself needs `work_bytes` in each worker.
+    """
+    device = workspace.device
+    if is_ensemble(device, sample, formula):
+        tiles = ensemble_tiles(workspace, sample, span, with_table=True)
+        device.spread(lambda drawn: work(ensemble_values(device, sample, formula, drawn, size(tiles[0]))), tiles)
+        return
+    shape = _Shape.of(workspace, sample, size(span), work_bytes)
+
+    def by_segments(drawn: Iterator[slice]) -> Iterator[ValueTile]:
+        reader, chain, location_scales = _pipeline(workspace, sample, formula, shape)
+        for tile in reader.read(drawn, chain):
+            scales = None if formula in RANK_DEPTHS else location_scales[: size(tile), 1:3]
+            yield ValueTile(tile, reader.queries[: size(tile)], scales)
+
+    tiles = [slice(start, min(start + shape.tile, span.stop)) for start in range(span.start, span.stop, shape.tile)]
+    weighed = [tile for tile in tiles if sample.weights[tile].any()]
+    device.spread(lambda drawn: work(by_segments(drawn)), weighed or tiles[:1], shape.workers)
+
+
+@operation(numpy_form.integrate_curves)
+def integrate_curves(
+    workspace: Workspace, sample: CurveSample, formula: str, report: Report, runs: int | None = None
+) -> Totals:
+    """Returns the totals of `univariate_values` over the whole grid, or over each of that many equal runs of it.
+
+    Several channels count as further grid points. That gives the mean over both, but not its gaps or its least value.
+    """
+    totals, sample = Totals.of_formula(sample, formula, runs), sample.with_channels_as_grid()
+    device, length, start, lock = workspace.device, sample.data.size, totals.table.copy(), threading.Lock()
+    if is_ensemble(device, sample, formula):
+        layout = SumLayout(runs=runs or 1, gain=totals.gain, weight_gain=totals.missed_gain)
+        for table in ensemble_sums(workspace, sample, formula, layout, start, report):
+            totals.merge(table)
+        return totals
+
+    def work(tiles: Iterator[ValueTile]) -> None:
         table = device.upload(start.copy())
-        for span in reader.read(drawn, chain):
-            launch_totals(device, totals, table, reader.queries[: size(span)], reader.weights)
-            report(1 / len(tiles))
+        for tile in tiles:
+            weights = device.upload(sample.weights[tile.span])
+            for run, points in totals.in_runs(tile.span, length):
+                launch_totals(device, totals, table[run] if runs else table, tile.values[points], weights[points])
+            report(size(tile.span) / length)
         with lock:
             totals.merge(to_host(table))
 
-    device.spread(work, tiles, shape.workers)
+    spread_values(workspace, sample, formula, slice(0, length), work, start.nbytes)
     return totals
 
 
 @operation(numpy_form.univariate_values)
 def univariate_values(workspace: Workspace, sample: CurveSample, span: slice, formula: str) -> PointwiseValues:
-    shape = _Shape.of(workspace, sample, size(span))
-    device = workspace.device
-    values, has_zero_scale = device.empty((size(span), len(sample.queries))), np.empty(size(span), bool)
+    values, has_zero_scale = workspace.device.empty((size(span), len(sample.queries))), np.ones(size(span), bool)
+    if not sample.weights[span].all():  # a tile that weighs nothing may be left out
+        values.fill(np.nan)
 
-    def work(tiles: Iterator[slice]) -> None:
-        reader, chain, location_scales = _pipeline(workspace, sample, formula, shape)
-        for tile in reader.read(tiles, chain):
-            own = slice(tile.start - span.start, tile.stop - span.start)
-            values[own] = reader.queries[: size(tile)]
-            if formula not in RANK_DEPTHS:
-                has_zero_scale[own] = to_host(location_scales[: size(tile), 1:3].min(axis=1)) <= 0
+    def work(tiles: Iterator[ValueTile]) -> None:
+        for tile in tiles:
+            own = slice(tile.span.start - span.start, tile.span.stop - span.start)
+            values[own] = tile.values
+            if tile.scales is not None:
+                has_zero_scale[own] = to_host(tile.scales.min(axis=1)) <= 0
 
-    starts = range(span.start, span.stop, shape.tile)
-    device.spread(work, [slice(start, min(start + shape.tile, span.stop)) for start in starts], shape.workers)
+    spread_values(workspace, sample, formula, span, work)
     return PointwiseValues(values, None if formula in RANK_DEPTHS else has_zero_scale)
 
 

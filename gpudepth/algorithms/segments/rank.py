@@ -9,7 +9,6 @@ from gpudepth.backends.sources import constant, enumeration
 
 LOCATION_SCALE_WIDTH = constant("kLocationScaleWidth")
 _WINDOW = constant("kWindow")
-_SHORT_SEGMENT = constant("kShortSegment")
 _MOST_BUCKETS = 2**22  # float32 tells them apart
 
 
@@ -60,18 +59,6 @@ class SegmentOrder:
         """Fills `below` and `through`. Without queries, each segment's own values are ranked."""
         m = self._m
         ranks = {"m": m, "below": self.below, "through": self.through}
-        if self._n <= _SHORT_SEGMENT:
-            return [
-                Launch(
-                    "rank_in_short_segments",
-                    count,
-                    threads_for(m // 4),
-                    **ranks,
-                    segments=segments,
-                    n=self._n,
-                    others=queries,
-                )
-            ]
         ranked = segments if queries is None else queries
         return [
             *self._bucketing(segments, count),

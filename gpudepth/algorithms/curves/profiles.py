@@ -1,0 +1,102 @@
+"""The next entries of the curves' profiles, for extremal depth. See kernels/curves/lowest_levels.cu."""
+
+import threading
+from collections.abc import Iterator
+
+import numpy as np
+
+from gpudepth.algorithms.curves import numpy_form
+from gpudepth.algorithms.curves.ensembles import SumLayout, ensemble_sums, is_ensemble
+from gpudepth.algorithms.curves.levels import Entries, WantedEntries, level_count, level_gain, weight_gain
+from gpudepth.algorithms.curves.over_grid import parts_for
+from gpudepth.algorithms.curves.totals import ValueTile
+from gpudepth.algorithms.curves.univariate import spread_values
+from gpudepth.arrays import Array, to_host
+from gpudepth.backends.launch import threads_for
+from gpudepth.backends.operation import operation
+from gpudepth.backends.workspace import Workspace, size
+from gpudepth.inputs.curves import CurveSample
+from gpudepth.progress import Report
+
+MOST_LISTED_ENTRIES = 16
+"""Those that the kernels keep for each curve in one pass."""
+_MOST_HISTOGRAM_CELLS = 2**21
+_LEAST_POINTS_A_LEVEL = 4  # on a shorter grid, reading the histograms would take longer than filling them
+_LEAST_POINTS_A_PART = 64
+_MOST_TALLIED_CELLS = 2**18
+
+
+@operation(numpy_form.lowest_levels)
+def lowest_levels(
+    workspace: Workspace, sample: CurveSample, formula: str, wanted: WantedEntries, report: Report
+) -> Entries:
+    """Returns those entries of the profiles of a formula in RANK_DEPTHS."""
+    m, levels = len(sample.queries), level_count(sample)
+    fits = m * levels <= min(_MOST_HISTOGRAM_CELLS, workspace.budget() // 64)
+    if fits and levels * _LEAST_POINTS_A_LEVEL <= sample.data.size and is_ensemble(workspace.device, sample, formula):
+        layout = SumLayout(levels=levels, gain=float(level_gain(sample)), weight_gain=weight_gain(sample))
+        tables = ensemble_sums(workspace, sample, formula, layout, np.zeros((m, levels), np.int64), report)
+        histograms = tables.sum(axis=0)[wanted.queries].astype(np.float64)
+        return Entries.empty(wanted).including(wanted, np.arange(float(levels)), histograms)
+    if len(wanted.queries) == m and wanted.floors.max() < 0 and wanted.count <= MOST_LISTED_ENTRIES:
+        return _first_entries(workspace, sample, formula, wanted.count, report)
+    return _tallied_on_host(workspace, sample, formula, wanted, report)
+
+
+def _first_entries(workspace: Workspace, sample: CurveSample, formula: str, count: int, report: Report) -> Entries:
+    """Returns the first entries of all the profiles, which stay on the device until they are complete."""
+    device, m, length = workspace.device, len(sample.queries), sample.data.size
+    parts = min(parts_for(device, length, m, _LEAST_POINTS_A_PART), workspace.fitting(64 * m * count, 1))
+    found, lock = list[tuple[Array, Array]](), threading.Lock()
+
+    def work(tiles: Iterator[ValueTile]) -> None:
+        lists, observed = device.full((parts, m, 2, count), np.inf), device.full((parts, m), 0.0)
+        lists[:, :, 1] = 0
+        for tile in tiles:
+            device.launch(
+                "keep_lowest_levels",
+                device.blocks(m, parts),
+                threads_for(2 * m),
+                values=tile.values,
+                m=m,
+                count=size(tile.span),
+                parts=parts,
+                weights=device.upload(np.ceil(sample.weights[tile.span] * weight_gain(sample))),
+                gain=float(level_gain(sample)),
+                length=count,
+                lists=lists,
+                observed=observed,
+            )
+            report(size(tile.span) / length)
+        with lock:
+            found.append((lists, observed))
+
+    spread_values(workspace, sample, formula, slice(0, length), work, 16 * m * count * parts)
+    merged = found[0][0][0]
+    for others in [found[0][0][1:], *(lists for lists, _ in found[1:])]:
+        blocks = device.blocks(m) if len(others) else 0
+        device.launch("merge_lowest_levels", blocks, others=others, count=len(others), m=m, length=count, lists=merged)
+    table = to_host(merged)
+    return Entries(table[:, 0], table[:, 1], np.sum([to_host(observed).sum(axis=0) for _, observed in found], axis=0))
+
+
+def _tallied_on_host(
+    workspace: Workspace, sample: CurveSample, formula: str, wanted: WantedEntries, report: Report
+) -> Entries:
+    """Returns the later entries of a few profiles. Only the depths of those curves leave the device."""
+    device, length = workspace.device, sample.data.size
+    queries, step = device.upload(wanted.queries), max(wanted.count, _MOST_TALLIED_CELLS // len(wanted.queries))
+    entries, lock = Entries.empty(wanted), threading.Lock()
+
+    def work(tiles: Iterator[ValueTile]) -> None:
+        nonlocal entries
+        for tile in tiles:
+            for first in range(0, size(tile.span), step):
+                values = to_host(tile.values[first : first + step].take(queries, axis=1))
+                span = slice(tile.span.start + first, tile.span.start + first + len(values))
+                with lock:
+                    entries = entries.including_values(wanted, sample, span, values)
+            report(size(tile.span) / length)
+
+    spread_values(workspace, sample, formula, slice(0, length), work)
+    return entries
