@@ -33,7 +33,6 @@ DEFAULT_LEVELS = 16
 MOST_LEVELS = 200
 _MOST_ROWS_TO_CLIMB = 5000
 _MOST_ROWS_TO_SORT = 10_000
-_MOST_ROWS_FOR_SHARES = 50_000
 _POINTS_A_TILE = 1024
 _MOST_WORK_TO_DRAW_EXACTLY = 32_000  # rows times levels. Beyond it, histograms of any number of rows are quicker.
 _PIXELS = 1000  # along each side of the extent
@@ -73,11 +72,14 @@ class ContourFinder:
     directions as their long edges need. `is_sorted` asks for those of `depth_regions`, to be written out.
     """
 
-    def __init__(self, problem: Problem, extent: Any = None, *, is_sorted: bool = False) -> None:
+    def __init__(
+        self, problem: Problem, extent: Any = None, *, is_sorted: bool = False, share_rows: int = 50_000
+    ) -> None:
         self.problem, table = centred_on_crowd(problem), problem.checked.data
         self.data = nearest_floats(table).copy() if problem.n <= _MOST_ROWS_TO_SORT else table.host_floats()
         self.extent = view_extent(self.data) if extent is None else checked_extent(extent, problem)
         self._contours, self._is_sorted = Contours(self.problem), is_sorted
+        self._share_rows = share_rows
         self._for_long_edges: list[Histograms] = []
         self._ranked: dict[str, Floats] = {}
         self._estimators = {"location": "median", "scale": "mad"}
@@ -94,7 +96,7 @@ class ContourFinder:
             raise InputError(f"{name} has no use with contours; depth_grid takes it")
         method, estimators = named.chosen("method"), {name: named.chosen(name) for name in self._estimators}
         if not named.is_count and estimators != self._estimators:
-            other = ContourFinder(self.problem, self.extent, is_sorted=self._is_sorted)
+            other = ContourFinder(self.problem, self.extent, is_sorted=self._is_sorted, share_rows=self._share_rows)
             other._estimators = {
                 "location": one_of("location", estimators["location"], LOCATIONS),
                 "scale": one_of("scale", estimators["scale"], SCALES),
@@ -156,9 +158,9 @@ class ContourFinder:
         return self.depths_at(self.data[rows], depth) if len(rows) else np.empty(0)
 
     def _sorted_depths(self, depth: str) -> Floats:
-        """Of the data, or of a sample of them that gives a share to within half a percent."""
+        """Returns those of at most `share_rows` of the data. 50,000 give a share to within half a percent."""
         if depth not in self._ranked:
-            self._ranked[depth] = np.sort(self.depths_of(some_rows(self.problem.n, _MOST_ROWS_FOR_SHARES), depth))
+            self._ranked[depth] = np.sort(self.depths_of(some_rows(self.problem.n, self._share_rows), depth))
         return self._ranked[depth]
 
     def _levels_holding(self, shares: Any, depth: str) -> Any:

@@ -31,23 +31,23 @@ _CROWD_WIDTH = 2.0**-30  # in working coordinates
 _FARTHEST_CROWD = 2.0**12
 
 
-def _crowd(problem: Problem) -> Floats:
+def _crowd(problem: Problem) -> Integers:
     """Returns the most rows of the subsample that are equal or nearly so, the smallest first; none if they are few."""
-    coordinates = problem.coordinates
-    rows = nearest_floats(problem.checked.data.rows(fitted_rows(problem.n, 2)))
+    coordinates, picks = problem.coordinates, fitted_rows(problem.n, 2)
+    rows = nearest_floats(problem.checked.data.rows(picks))
     working = rows * coordinates.scale - coordinates.centre * coordinates.scale
     near = np.flatnonzero(np.abs(working).max(axis=1) < _FARTHEST_CROWD)
     cells = np.rint(working[near] / _CROWD_WIDTH) @ [1, 1j]
     places, sizes = np.unique(cells, return_counts=True)
     if sizes.max(initial=0) < _LEAST_CROWD:
-        return rows[:0]
-    crowd = rows[near[cells == places[sizes.argmax()]]]
-    return crowd[np.argsort(np.abs(crowd * coordinates.scale).sum(axis=1))]
+        return picks[:0]
+    crowd = near[cells == places[sizes.argmax()]]
+    return picks[crowd[np.argsort(np.abs(rows[crowd] * coordinates.scale).sum(axis=1))]]
 
 
 def centred_on_crowd(problem: Problem) -> Problem:
     """Returns the problem in coordinates in which floats tell apart the many rows that are equal but for noise."""
-    old, crowd = problem.coordinates, _crowd(problem)
+    old, crowd = problem.coordinates, nearest_floats(problem.checked.data.rows(_crowd(problem)))
     if (crowd == crowd[:1]).all() or problem.flat:
         return problem
     subsample = old.subsample - (crowd[0] * old.scale - old.centre * old.scale)
@@ -145,7 +145,7 @@ class Contours:
         """A level whose region is not empty: the deepest, or close. There is always a centerpoint."""
         problem, counts = self.problem, self.__dict__.get("_counts")  # if they have been needed already
         crowd = _crowd(problem)[:1]  # a search seldom hits it
-        in_crowd = problem.counts(problem.with_user_queries(crowd).checked)[0] if len(crowd) else 0
+        in_crowd = problem.counts(problem.checked.among_data(crowd))[0] if len(crowd) else 0
         return max(deep_point(problem, counts=counts)[1], int(in_crowd), -(-problem.n // 3))
 
     @property
