@@ -143,7 +143,10 @@ class Device(ABC):
         return to_host(self.xp.take(array, self.upload(places)))
 
     def launch(self, kernel: str, blocks: int, threads: int = BLOCK_THREADS, /, **arguments: Argument) -> None:
-        self.chain([Launch(kernel, blocks, threads, **arguments)])(range(1))
+        self.run(Launch(kernel, blocks, threads, **arguments))
+
+    def run(self, launch: Launch) -> None:
+        self.chain([launch])(range(1))
 
     def chain(self, launches: Sequence[Launch]) -> Callable[[range], None]:
         """Checks launches once, and gives a function that runs them, in order, at each position of a range.

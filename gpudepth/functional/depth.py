@@ -4,14 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
-from typing import Literal, Unpack, overload
+from typing import Any, Literal, Unpack, overload
 
 import numpy as np
 
+from gpudepth.algorithms.curves.prepared import MOST_VALUES, prepared_depths
+from gpudepth.algorithms.selection import select_backend
 from gpudepth.arrays import Floats
 from gpudepth.display import summarised
 from gpudepth.errors import InputError
-from gpudepth.functional.depths import CURVE_DEPTHS
+from gpudepth.functional.depths import CURVE_DEPTHS, FunctionalDepth
 from gpudepth.functional.groups import grouped_depths, some_curves
 from gpudepth.functional.kept import CurveLayout
 from gpudepth.functional.mean_depth import curve_depths
@@ -20,6 +22,7 @@ from gpudepth.functional.problem import CurveOptions, open_curves
 from gpudepth.inputs.labels import is_data_frame
 from gpudepth.inputs.partition import Partition, without_keys
 from gpudepth.inputs.result_layout import ResultLayout
+from gpudepth.location.depth import Depth
 from gpudepth.location.depths import depth_named
 from gpudepth.location.results import DepthDetails
 from gpudepth.typing import (
@@ -186,6 +189,10 @@ def functional_depth(
     """
     named = depth_named(depth, CURVE_DEPTHS)
     named = named.with_options(method=method, seed=seed, aggregate=aggregate, alpha=alpha, **options)
+    extras = (others, by, grid, domain_ndim, dim, grid_weights, mask, weights)
+    is_plain = not (named.bound or details or pointwise or progress) and all(extra is None for extra in extras)
+    if is_plain and (quick := _of_a_small_table(curves, named, nan_policy, backend)) is not None:
+        return quick
     if pointwise and domain_ndim is None and type(curves) is np.ndarray:  # then even one grid point has a use
         domain_ndim = 1
     reading = CurveOptions(
@@ -217,3 +224,13 @@ def functional_depth(
     largest = problem if by is None else some_curves(problem, partition.largest())
     method_used, layout = pointwise_request(largest, named).method, CurveLayout.of(problem) if pointwise else None
     return FunctionalDetails(depths, method_used, problem.backend_name, pointwise=by_point, _layout=layout)
+
+
+def _of_a_small_table(curves: Any, depth: Depth, nan_policy: str, backend: str) -> Floats | None:
+    """Returns the depths of a small, plain (n, T) array of floats by a prepared launch, or None if there is none."""
+    is_table = type(curves) is np.ndarray and curves.ndim == 2 and curves.dtype in (np.float64, np.float32)
+    if not is_table or curves.size > MOST_VALUES or min(curves.shape) < max(2, depth.least_rows(1)):
+        return None
+    if isinstance(depth, FunctionalDepth) or nan_policy not in ("raise", "omit"):
+        return None
+    return prepared_depths(select_backend(backend, None, curves.size), curves, depth.univariate_formula)

@@ -118,7 +118,14 @@ class CurveSample:
 
     @cached_property
     def total_weight(self) -> float:
+        if self._are_weights_equal:
+            return self.whole_weight or float(self.weights[0]) * len(self.weights)
         return self.whole_weight or float(self.weights.sum())
+
+    @property
+    def _are_weights_equal(self) -> bool:
+        """Whether the weights are one number, broadcast, so that a long grid needs no pass over them."""
+        return self.weights.strides == (0,) and len(self.weights) > 0
 
     @property
     def queries(self) -> Curves:
@@ -140,7 +147,7 @@ class CurveSample:
     def spans(self, step: int) -> Iterator[slice]:
         """Runs of the grid that weigh something."""
         for start in range(0, self.data.size, step):
-            if self.weights[start : start + step].any():
+            if self.weights[start : start + (1 if self._are_weights_equal else step)].any():
                 yield slice(start, min(start + step, self.data.size))
 
     def at_points(self, points: Integers) -> "CurveSample":

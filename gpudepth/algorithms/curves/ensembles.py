@@ -10,7 +10,7 @@ from gpudepth.algorithms.curves.tiles import Source, device_tiles, must_be_read_
 from gpudepth.algorithms.curves.totals import RANK_DEPTHS, ValueTile, scale_kind
 from gpudepth.arrays import Array, Integers, is_single, to_host
 from gpudepth.backends.device import Device
-from gpudepth.backends.launch import BLOCK_THREADS, WARP, Argument
+from gpudepth.backends.launch import BLOCK_THREADS, WARP, Argument, Launch
 from gpudepth.backends.sources import constant
 from gpudepth.backends.workspace import Workspace, round_up, size, spans
 from gpudepth.inputs.curves import CurveSample
@@ -83,9 +83,9 @@ def ensemble_sums(
     tables, lock = list[Integers](), threading.Lock()
 
     def work(drawn: Iterator[slice]) -> None:
-        kernel, sums = _FusedKernel(device, sample, formula), device.upload(start[None].repeat(copies, axis=0))
+        kernel, sums = FusedKernel(device, sample, formula), device.upload(start[None].repeat(copies, axis=0))
         for tile, sources in kernel.read(drawn):
-            kernel.launch(tile, sources, layout, sums=sums)
+            device.run(kernel.launch_of(tile, sources, layout, sums=sums))
             report(size(tile) / length)
         with lock:
             tables.append(to_host(sums))
@@ -98,27 +98,27 @@ def ensemble_values(
     device: Device, sample: CurveSample, formula: str, tiles: Iterator[slice], most_points: int
 ) -> Iterator[ValueTile]:
     """Yields one worker's tiles of pointwise values. Each is valid until the next is drawn."""
-    kernel, table = _FusedKernel(device, sample, formula), device.empty((most_points, len(sample.queries)))
+    kernel, table = FusedKernel(device, sample, formula), device.empty((most_points, len(sample.queries)))
     mads = None if formula in RANK_DEPTHS else device.empty(most_points)
     for tile, sources in kernel.read(tiles):
-        kernel.launch(tile, sources, SumLayout(), table=table, mads=mads)
+        device.run(kernel.launch_of(tile, sources, SumLayout(), table=table, mads=mads))
         yield ValueTile(tile, table[: size(tile)], None if mads is None else mads[: size(tile), None])
 
 
-class _FusedKernel:
+class FusedKernel:
     """One worker's launches."""
 
     def __init__(self, device: Device, sample: CurveSample, formula: str) -> None:
         self._device, self._sample, self._formula = device, sample, formula
-        self._faults = device.full(2, 0, np.int64)
+        self.faults = device.full(2, 0, np.int64)
         self._member_weights = device.upload(sample.member_weights.table) if sample.member_weights else None
 
     def read(self, tiles: Iterator[slice]) -> Iterator[tuple[slice, list[Source]]]:
         """Yields each tile with its values. After the last, it refuses any that the launches could not use."""
         yield from device_tiles(self._device, self._sample.parts, tiles)
-        refuse_faults(self._sample, self._faults)
+        refuse_faults(self._sample, self.faults)
 
-    def launch(
+    def launch_of(
         self,
         tile: slice,
         sources: list[Source],
@@ -127,7 +127,7 @@ class _FusedKernel:
         table: Array | None = None,
         sums: Array | None = None,
         mads: Array | None = None,
-    ) -> None:
+    ) -> Launch:
         device, sample = self._device, self._sample
         (values, stride), (others, other_stride) = sources[0], sources[1] if sources[1:] else (None, 0)
         weights = sample.weights[tile]
@@ -141,7 +141,7 @@ class _FusedKernel:
             "first": tile.start,
             "length": size(tile),
             "grid_weights": None if weights.strides == (0,) and weights[0] == 1 else device.upload(weights),
-            "faults": self._faults,
+            "faults": self.faults,
             "table": table,
             "sums": sums,
             "copies": 1 if sums is None else len(sums),
@@ -149,7 +149,7 @@ class _FusedKernel:
             **vars(layout),
         }
         kernel = self._for_ranks(arguments) if self._formula in RANK_DEPTHS else self._for_scales(arguments, mads)
-        device.launch(kernel, *strip_grid(device, len(sample.data), size(tile)), **arguments)
+        return Launch(kernel, *strip_grid(device, len(sample.data), size(tile)), **arguments)
 
     def _for_ranks(self, arguments: dict[str, Argument]) -> str:
         """Completes the arguments, and returns the kernel that takes them."""
