@@ -21,6 +21,7 @@ FAMILIES = (
     "regression",
     "refinement",
     "detection",
+    "sketch",
 )
 """Those that have jobs of their own. The others' kernels run within these."""
 
@@ -34,7 +35,8 @@ def jobs(n: int, m: int, k: int) -> Iterator[Job]:
     data = JobData.of(n, m, k)
     for family in FAMILIES:
         yield from _family_jobs(family, data)
-    yield from import_module("gpudepth.regions.checks").jobs(data)
+    for package in ("regions", "functional"):
+        yield from import_module(f"gpudepth.{package}.checks").jobs(data)
 
 
 def disagreement(results: Sequence[Array], expected: Sequence[Array], tolerance: float) -> str | None:

@@ -11,17 +11,24 @@ from gpudepth.arrays import Floats, Integers, Mask
 from gpudepth.errors import NoValuesError
 from gpudepth.functional.bands import USUAL_FACTOR, leave_fence
 from gpudepth.functional.contour_boxplot import outlying_masks
+from gpudepth.functional.coverage import coverage_sum, shares_sum
 from gpudepth.functional.default_rule import DEFAULT_RULE, default_flags
+from gpudepth.functional.depths import CURVE_DEPTHS, FunctionalDepth
+from gpudepth.functional.detection.sketch import sketch_sum
 from gpudepth.functional.local import LocalOutlyingness
 from gpudepth.functional.mean_depth import curve_depths
+from gpudepth.functional.outlier_rule import OutlierRule
 from gpudepth.functional.outliers import local_outlyingness, outlier_rule
-from gpudepth.functional.pointwise import pointwise_request
+from gpudepth.functional.passes import GridSum
+from gpudepth.functional.pointwise import pointwise_request, totals_sum
 from gpudepth.functional.problem import CurveProblem
-from gpudepth.functional.ranking import Ranking
+from gpudepth.functional.ranking import Ranking, usual_depth
 from gpudepth.functional.summaries import central_band_and_outliers
 from gpudepth.location.depth import Depth
+from gpudepth.location.depths import depth_named
 
 RULES_WITH_KINDS = ("combined", "muod")
+_RULES_BY_DEPTH = ("boxplot", "contour")
 
 
 @dataclass(frozen=True)
@@ -53,19 +60,60 @@ class Analysis:
     """Whether the boxplot is by its own usual depth, and not by `depth`."""
 
     def run(self, problem: CurveProblem) -> Findings:
-        found = Findings(pointwise_request(problem, self.depth).method, curve_depths(problem, self.depth))
-        if self.has_summaries or self.rule in ("boxplot", "contour"):
-            found = replace(found, ranking=self._ranking(problem, found.depth))
-        if self.rule is None:
-            return replace(found, data_outliers=np.empty(0, np.int64))
+        """Returns the findings. All that needs no ranking is summed up in the pass that gives the depths."""
+        method = pointwise_request(problem, self.depth).method
+        sums, rule = self._sums_beside_the_depth(problem), None
+        if self.rule not in (None, DEFAULT_RULE, *_RULES_BY_DEPTH):
+            local = self.local(problem.without_others())
+            rule, rule_sums = outlier_rule(str(self.rule), local.request).prepared(local.problem)
+            sums += [(local.problem, grid_sum) for grid_sum in rule_sums]
+        problem = problem.with_companions(sums)
+        with problem.holding():
+            found = Findings(method, curve_depths(problem, self.depth))
+            if self._needs_ranking:
+                found = replace(found, ranking=self._ranking(problem, found.depth))
+            if rule:
+                return self._by_rule(problem.without_member_weights(), rule, found)
+            if self.rule == DEFAULT_RULE:
+                return self._by_default_rule(problem, found)
+            if self.rule and found.ranking:
+                of_data, of_queries = self._by_depth(problem, found.ranking, found.depth)
+                return replace(found, outlier=of_queries, data_outliers=np.flatnonzero(of_data))
+        return replace(found, data_outliers=np.empty(0, np.int64))
+
+    @property
+    def _needs_ranking(self) -> bool:
+        return self.has_summaries or self.rule in _RULES_BY_DEPTH
+
+    @property
+    def _ranks_by_usual_depth(self) -> bool:
+        return self._needs_ranking and self.takes_usual_boxplot and self.depth.name != "inclusion"
+
+    def _sums_beside_the_depth(self, problem: CurveProblem) -> list[tuple[CurveProblem, GridSum]]:
+        """Returns the sums that the ranking and the default rule will ask for, each after the problem that it is of."""
+        data, of_data, of_queries = problem.without_others(), [], []
+        if self._needs_ranking:
+            ranking = self._usual_depth(problem) if self._ranks_by_usual_depth else self.depth
+            # With no other curves, the depth's own totals would be those of the same name.
+            if not isinstance(ranking, FunctionalDepth) and (problem.sample.others or ranking.name != self.depth.name):
+                of_data.append(totals_sum(pointwise_request(data, ranking)))
+        if problem.sample.omit and (self._ranks_by_usual_depth or not isinstance(self.depth, FunctionalDepth)):
+            of_data.append(shares_sum(data))
+        if problem.sample.omit and self.has_summaries:
+            of_data.append(coverage_sum())
         if self.rule == DEFAULT_RULE:
-            return self._by_default_rule(problem, found)
-        if found.ranking and self.rule in ("boxplot", "contour"):
-            of_data, of_queries = self._by_depth(problem, found.ranking, found.depth)
-            return replace(found, outlier=of_queries, data_outliers=np.flatnonzero(of_data))
-        local = self.local(problem)
+            of_data.append(sketch_sum(data))
+            if problem.sample.others is not None:
+                of_queries.append(sketch_sum(problem))
+        return [(data, grid_sum) for grid_sum in of_data] + [(problem, grid_sum) for grid_sum in of_queries]
+
+    def _usual_depth(self, problem: CurveProblem) -> Depth:
+        return depth_named(usual_depth(problem), CURVE_DEPTHS).with_options(**self._search)
+
+    def _by_rule(self, problem: CurveProblem, rule: OutlierRule, found: Findings) -> Findings:
+        """Returns the findings with the flags of a named rule."""
         with problem.progress_bar("functional outliers") as report:
-            state, data, queries = outlier_rule(self.rule, local.request).run(local.problem, report)
+            state, data, queries = rule.run(problem, report)
         return replace(
             found,
             outlier=queries.is_flagged,
@@ -103,8 +151,10 @@ class Analysis:
     def _ranking(self, problem: CurveProblem, query_depths: Floats) -> Ranking:
         """Returns the data in the order that the rule and the summaries use."""
         data = problem.without_others()
-        if self.takes_usual_boxplot and self.depth.name != "inclusion":
-            return Ranking.by_depth(data, **self._search)
+        if self._ranks_by_usual_depth:
+            usual = self._usual_depth(problem)
+            is_known = problem.sample.others is None and usual.as_value() == self.depth.as_value()
+            return Ranking.by_usual_depth(data, usual, query_depths if is_known else None)
         depths = query_depths if problem.sample.others is None else curve_depths(data, self.depth)
         return Ranking.given(data, depths, self.depth.name)
 

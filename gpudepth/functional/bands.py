@@ -10,7 +10,7 @@ from functools import partial, reduce
 
 import numpy as np
 
-from gpudepth.algorithms.curves.bands import mark_outside, reduce_rows
+from gpudepth.algorithms.curves.bands import group_ranges, mark_outside, reduce_rows
 from gpudepth.arrays import Arrays, Floats, Integers, Mask
 from gpudepth.functional.problem import CurveProblem
 from gpudepth.progress import Report, silent
@@ -21,12 +21,29 @@ _SINGLE_ROUNDING, _DOUBLE_ROUNDING = 2.0**-23, 2.0**-51
 
 def band_of(problem: CurveProblem, rows: Integers) -> Floats:
     """Returns the least and the greatest value of those rows at each grid point."""
-    return _assembled(problem, rows, None)[0]
+    return np.asarray(bands_of(problem, [rows])[0])
+
+
+def bands_of(problem: CurveProblem, groups: list[Integers]) -> Floats:
+    """Returns the band of each group of rows, from one pass over the curves."""
+    bands, name = None, _name("bands", np.concatenate([np.append(rows, -1) for rows in groups]))
+    for points, part in problem.by_grid(name, partial(_bands, groups), silent):
+        if isinstance(points, slice):  # the part is the whole
+            return part["bands"]
+        if bands is None:
+            bands = np.full((len(groups), 2, problem.sample.data.size, problem.d), np.nan)
+        bands[:, :, points] = part["bands"]
+    assert bands is not None
+    return bands
 
 
 def band_and_outliers(problem: CurveProblem, rows: Integers, factor: Fraction) -> tuple[Floats, Mask]:
     """Returns the band, and whether each curve is outside its fence somewhere."""
-    return _assembled(problem, rows, factor)
+    band, is_outside = np.full((2, problem.sample.data.size, problem.d), np.nan), np.zeros(problem.n, bool)
+    for points, part in problem.by_grid(_name("fence", rows), partial(_fenced, rows, factor), silent):
+        band[:, points] = part["band"]
+        is_outside |= part["outside"]
+    return band, is_outside
 
 
 def fence_of(band: Floats, factor: Fraction) -> Floats:
@@ -38,7 +55,7 @@ def fence_of(band: Floats, factor: Fraction) -> Floats:
 def mean_of(problem: CurveProblem, rows: Integers) -> Floats:
     """Returns the weighted mean of those rows at each grid point."""
     mean = np.full((problem.sample.data.size, problem.d), np.nan)
-    for points, part in problem.by_grid(_name("mean", rows), partial(_mean, rows), silent, is_shared=False):
+    for points, part in problem.by_grid(_name("mean", rows), partial(_mean, rows), silent):
         mean[points] = part["mean"]
     return mean
 
@@ -58,32 +75,43 @@ def _mean(rows: Integers, problem: CurveProblem, report: Report) -> Arrays:
 
 def leave_fence(problem: CurveProblem, rows: Integers, factor: Fraction) -> Mask:
     """Returns whether each query is outside the fence of those curves somewhere. No band is held whole."""
-    parts = problem.by_grid(_name("outside", rows), partial(_leaving, rows, factor), silent, is_shared=False)
+    parts = problem.by_grid(_name("outside", rows), partial(_leaving, rows, factor), silent)
     return reduce(np.logical_or, (part["outside"] for _, part in parts))
 
 
 def band_at_hand(problem: CurveProblem, rows: Integers) -> Floats:
     """Returns the band of those rows, for curves that are in memory or are a part of a job."""
-    band = reduce_rows(problem.backend, problem.sample, rows, None)
-    low, high = band
-    band[:, (low > high) | (problem.sample.weights[:, None] == 0)] = np.nan
-    return band
+    return np.asarray(bands_at_hand(problem, [rows])[0])
 
 
-def _assembled(problem: CurveProblem, rows: Integers, factor: Fraction | None) -> tuple[Floats, Mask]:
-    """Returns the band from all the parts of the grid, and which curves leave its fence, if there is a factor."""
-    band, is_outside = np.full((2, problem.sample.data.size, problem.d), np.nan), np.zeros(problem.n, bool)
-    name = _name("band" if factor is None else "fence", rows)
-    for points, part in problem.by_grid(name, partial(_band, rows, factor), silent, is_shared=False):
-        band[:, points] = part["band"]
-        is_outside |= part["outside"]
-    return band, is_outside
+def bands_at_hand(problem: CurveProblem, groups: list[Integers]) -> Floats:
+    """Likewise returns the band of each group. Rows that are in the same groups are read together, and only once."""
+    is_member = np.zeros((problem.n, len(groups)), bool)
+    for number, rows in enumerate(groups):
+        is_member[rows, number] = True
+    alike = [np.flatnonzero(is_member.any(axis=1))]
+    for in_group in is_member.T:
+        alike = [own for rows in alike for own in (rows[in_group[rows]], rows[~in_group[rows]]) if len(own)]
+    bands = np.full((len(groups), 2, problem.sample.data.size, problem.d), np.nan)
+    ranges = group_ranges(problem.backend, problem.sample, alike) if alike else ()
+    for rows, (least, greatest) in zip(alike, ranges, strict=True):
+        for low, high in (bands[number] for number in np.flatnonzero(is_member[rows[0]])):
+            np.fmin(low, least, out=low)
+            np.fmax(high, greatest, out=high)
+    for band in bands:
+        band[:, (band[0] > band[1]) | (problem.sample.weights[:, None] == 0)] = np.nan
+    return bands
 
 
-def _band(rows: Integers, factor: Fraction | None, problem: CurveProblem, report: Report) -> Arrays:
+def _bands(groups: list[Integers], problem: CurveProblem, report: Report) -> Arrays:
+    return {"bands": bands_at_hand(problem, groups)}
+
+
+def _fenced(rows: Integers, factor: Fraction, problem: CurveProblem, report: Report) -> Arrays:
     """Returns the band on one part of the grid, and which of the data leave its fence there."""
-    band = band_at_hand(problem, rows)
-    return {"band": band, "outside": np.zeros(problem.n, bool) if factor is None else _outside(problem, band, factor)}
+    with problem.holding():
+        band = band_at_hand(problem, rows)
+        return {"band": band, "outside": _outside(problem, band, factor)}
 
 
 def _leaving(rows: Integers, factor: Fraction, problem: CurveProblem, report: Report) -> Arrays:

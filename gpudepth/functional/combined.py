@@ -9,12 +9,12 @@ from statistics import NormalDist
 
 import numpy as np
 
-from gpudepth.arrays import Arrays, Floats, Mask
-from gpudepth.functional.combined_sums import LAGS, ChannelSums, Sums, sampled_scales
-from gpudepth.functional.outlier_rule import OutlierRule, Scores, student_limit
+from gpudepth.arrays import Arrays, Floats
+from gpudepth.functional.combined_sums import LAGS, ChannelSums, combined_sum, sampled_scales
+from gpudepth.functional.outlier_rule import Scores, SummedRule, student_limit
+from gpudepth.functional.passes import GridSum
 from gpudepth.functional.problem import CurveProblem
 from gpudepth.location.zero_scale import fallback_scales
-from gpudepth.progress import Report, silent
 
 _CUTOFF = 3.1
 """For one channel and very many curves, in standard deviations. It flags about 1% of Gaussian curves."""
@@ -29,17 +29,19 @@ _SPREAD_OF_ROUNDING = 0.33
 """The least MAD of the largest values of rounded curves, in units of their last digit."""
 
 
-class Combined(OutlierRule):
+class Combined(SummedRule):
     """Its measures are the rows of each channel's `_Indices`."""
 
-    def fit(self, data: CurveProblem, report: Report = silent) -> Arrays:
-        scales = sampled_scales(data)
-        measures, flat = _measures_and_flat(scales, data, report)
-        return scales | {"measures": measures, "flat": flat}
+    def sampled(self, data: CurveProblem) -> Arrays:
+        return sampled_scales(data)
 
-    def measure(self, state: Arrays, problem: CurveProblem, report: Report) -> Floats:
-        scales = {name: values for name, values in state.items() if name not in ("measures", "flat")}
-        return _measures_and_flat(scales, problem, report)[0]
+    def grid_sum(self, scales: Arrays, problem: CurveProblem) -> GridSum:
+        return combined_sum(scales, problem)
+
+    def measures_from(self, moments: Floats, problem: CurveProblem) -> Floats:
+        sums = [ChannelSums.of(tables) for tables in np.split(moments, problem.d)]
+        measures = np.vstack([_Indices.from_sums(channel).rows for channel in sums])
+        return problem.where_observed(measures, np.any([channel.values.is_observed for channel in sums], axis=0))
 
     def compare(self, state: Arrays, measures: Floats, usual: Floats, backend: str) -> Scores:
         d = len(state["resolutions"])
@@ -55,17 +57,6 @@ class Combined(OutlierRule):
         level, *others = by_kind.values()
         shape = np.max(others, axis=0)
         return Scores(np.maximum(level, shape), cutoff, level, shape, by_kind)
-
-
-def _measures_and_flat(scales: Arrays, problem: CurveProblem, report: Report) -> tuple[Floats, Mask]:
-    """Returns the queries' measures, and the grid points that had no say."""
-    work = Sums(problem.sample.data.domain, scales)
-    sums, flat = work.empty(problem), np.zeros(problem.sample.data.size, bool)
-    for points, part in problem.by_grid("combined", work, report, is_shared=False, is_ordered=True, margin=max(LAGS)):
-        sums = [channel.plus(tables) for channel, tables in zip(sums, part["moments"], strict=True)]
-        flat[points] = part["flat"]
-    measures = np.vstack([_Indices.from_sums(channel).rows for channel in sums])
-    return problem.where_observed(measures, np.any([channel.values.is_observed for channel in sums], axis=0)), flat
 
 
 @dataclass(frozen=True)

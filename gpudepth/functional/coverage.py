@@ -1,20 +1,35 @@
 """How much of curves with gaps was observed, at each grid point and of each curve."""
 
+from functools import partial
+from typing import Any
+
 import numpy as np
 
 from gpudepth.algorithms.curves.terms import Terms
 from gpudepth.arrays import Arrays, Floats, Mask, to_host, where_it_is
+from gpudepth.functional.passes import GridSum
 from gpudepth.functional.problem import CurveProblem
-from gpudepth.functional.products import survey
+from gpudepth.functional.products import survey, survey_sum
 from gpudepth.progress import Report, silent
+
+_COVERAGE = "survey-coverage"
 
 
 def observed_shares(problem: CurveProblem) -> Floats:
     """Returns the share of the curves, or of their weight, that is observed at each grid point that has weight."""
-    shares = np.zeros(problem.sample.data.size)
-    for points, part in problem.without_others().by_grid("observed", _observed_shares, silent, is_shared=False):
-        shares[points] = part["shares"]
-    return shares * (problem.sample.weights > 0)
+    shares = problem.without_others().total(shares_sum(problem), silent)["shares"]
+    return np.asarray(shares * (problem.sample.weights > 0))
+
+
+def shares_sum(problem: CurveProblem) -> GridSum:
+    """Returns the sum that `observed_shares` takes."""
+    return GridSum("observed", _observed_shares, partial(_add_shares, problem.sample.data.size))
+
+
+def _add_shares(size: int, total: Arrays, points: Any, part: Arrays) -> None:
+    if not total:
+        total["shares"] = np.zeros(size)
+    total["shares"][points] = part["shares"]
 
 
 def _observed_shares(problem: CurveProblem, report: Report) -> Arrays:
@@ -30,7 +45,12 @@ def _observed_shares(problem: CurveProblem, report: Report) -> Arrays:
     return {"shares": shares}
 
 
+def coverage_sum() -> GridSum:
+    """Returns the sum that `is_mostly_observed` takes."""
+    return survey_sum(_COVERAGE, Terms())
+
+
 def is_mostly_observed(problem: CurveProblem) -> Mask:
     """Returns whether each curve has over half as much observed as the fullest, or is among the fullest quarter."""
-    observed = survey(problem.without_others(), "survey-coverage", Terms(), silent).weight
+    observed = survey(problem.without_others(), _COVERAGE, Terms(), silent).weight
     return np.asarray((observed > observed.max() / 2) | (observed >= np.quantile(observed, 0.75)))

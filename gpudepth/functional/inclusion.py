@@ -62,7 +62,7 @@ def _surveyed(problem: CurveProblem, terms: Terms, report: Report) -> Survey:
 
 def _range_of(problem: CurveProblem) -> str:
     """Returns the words that give the least and the greatest value of the data."""
-    parts = [part["range"] for _, part in problem.without_others().by_grid("range", _range, silent, is_shared=False)]
+    parts = [part["range"] for _, part in problem.without_others().by_grid("range", _range, silent)]
     return f"from {np.nanmin(parts):g} to {np.nanmax(parts):g}"
 
 

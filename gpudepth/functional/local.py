@@ -11,6 +11,7 @@ from gpudepth.algorithms.curves.ratios import stack_max_over_directions
 from gpudepth.algorithms.curves.stack_directions import StackDirections
 from gpudepth.algorithms.prepare.fit_stack import fitted_stack
 from gpudepth.arrays import Array, Arrays, Floats, Integers, Mask, beside, to_host, where_it_is
+from gpudepth.backends.sources import real_constant
 from gpudepth.functional.pointwise import pointwise_tiles
 from gpudepth.functional.problem import CurveProblem
 from gpudepth.inputs.curves import CurveSample
@@ -27,12 +28,12 @@ from gpudepth.location.zero_scale import (
 )
 from gpudepth.progress import Report, silent
 
-_FAR = 10  # in typical scales
-_FAR_IN_A_TAIL = 4 * 1.4826  # in MADs; a round number would leave it to rounding to settle typed values
+_FAR = real_constant("kFarInTypicalScales")
+_FAR_IN_A_TAIL = real_constant("kFarInATail")
 _SHARE_IN_A_TAIL = 0.05
 _FEWEST_FOR_A_LONE_OUTLIER = 15  # among fewer curves, one may be all that shows of a tail
 _LEAST_SHARE_OF_A_SCALE = 0.15  # of the greatest on the grid
-_ROUNDING = 2.0**-50
+_ROUNDING = real_constant("kOffsetRounding")
 
 
 def typical_scales(problem: CurveProblem) -> Floats:
@@ -64,7 +65,7 @@ def _by_point_and_channel(values: Floats) -> Floats:
     return np.where(np.abs(offsets) < _ROUNDING * np.abs(samples), 0, offsets)
 
 
-def _fewest_in_a_tail(n: int) -> float:
+def fewest_in_a_tail(n: int) -> float:
     """Returns how many of n curves must lie far out for a grid point to have a long tail."""
     return 1 if n < _FEWEST_FOR_A_LONE_OUTLIER else max(2, _SHARE_IN_A_TAIL * n)
 
@@ -127,7 +128,7 @@ class LocalOutlyingness:
         """Returns the grid points of a tile at which many of the data lie far out, given their outlyingness."""
         limit = _FAR_IN_A_TAIL / MADS_IN_A_SCALE[self.request.depth.name]
         with where_it_is(local):
-            return to_host(((local > limit) | (local < -limit)).sum(axis=1)) >= _fewest_in_a_tail(self.problem.n)
+            return to_host(((local > limit) | (local < -limit)).sum(axis=1)) >= fewest_in_a_tail(self.problem.n)
 
     def _fall_back(self, typical: Floats, points: Integers, local: Floats, is_flat: Mask) -> None:
         """Changes `local` and `is_flat`, which are those of the points, where their own scale will not do.
@@ -145,7 +146,7 @@ class LocalOutlyingness:
         is_narrow = np.zeros_like(is_tied)
         if self.least is not None:
             in_tail = np.count_nonzero(np.abs(offsets) / _FAR_IN_A_TAIL > scales.reshape(-1, 1), axis=1).reshape(-1, d)
-            is_narrow = (in_tail >= _fewest_in_a_tail(len(data))) & (scales < self.least)
+            is_narrow = (in_tail >= fewest_in_a_tail(len(data))) & (scales < self.least)
             scales = np.where(is_narrow, self.least, scales)
         is_far = np.fmax.reduce(np.abs(offsets), axis=1).reshape(-1, d) > _FAR * typical
         has_usable_scale = (scales > 0) & (~borrows | is_far | self.weighs_all)

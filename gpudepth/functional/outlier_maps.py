@@ -6,11 +6,14 @@ import numpy as np
 
 from gpudepth.algorithms.curves.moments import MOST_OUTLYINGNESS, Moments
 from gpudepth.algorithms.curves.over_grid import moments_over_grid
-from gpudepth.arrays import Array, Arrays, Floats, Mask, as_doubles, beside, library_of
+from gpudepth.algorithms.curves.series import Series, Standardising
+from gpudepth.arrays import Array, Arrays, Floats, as_doubles, beside, library_of, to_host
 from gpudepth.functional.local import LocalOutlyingness, typical_and_least_scales
-from gpudepth.functional.outlier_rule import FEWEST_FOR_A_PUBLISHED_CUTOFF, OutlierRule, Scores, student_limit
+from gpudepth.functional.outlier_rule import FEWEST_FOR_A_PUBLISHED_CUTOFF, Scores, SummedRule, student_limit
+from gpudepth.functional.passes import GridSum
 from gpudepth.functional.pointwise import pointwise_request
 from gpudepth.functional.problem import CurveProblem
+from gpudepth.functional.series_sums import add_series_sums, series_sums
 from gpudepth.location.depth import Depth, Request
 from gpudepth.location.fitted import FittedOutlyingness
 from gpudepth.location.outlyingness import STAHEL_DONOHO
@@ -22,31 +25,24 @@ _ROUNDING = 1e-9
 _NORMAL_LIMIT = 2.576
 
 
-class OutlierMap(OutlierRule):
+class OutlierMap(SummedRule):
     """Its measures are the mean of the local outlyingness, and then the variance."""
 
     has_signs = False
 
-    def fit(self, data: CurveProblem, report: Report = silent) -> Arrays:
+    def sampled(self, data: CurveProblem) -> Arrays:
         typical, least = typical_and_least_scales(data.sampled_values())
-        state: Arrays = {"typical": typical, "least": least}
-        measures, flat = self._measures_and_flat(state, data, report)
-        return state | {"measures": measures, "flat": flat}
+        return {"typical": typical, "least": least}
 
-    def measure(self, state: Arrays, problem: CurveProblem, report: Report) -> Floats:
-        return self._measures_and_flat(state, problem, report)[0]
+    def grid_sum(self, scales: Arrays, problem: CurveProblem) -> GridSum:
+        work = partial(_moments, self.request, scales["typical"], scales["least"], self.has_signs)
+        return GridSum("outlyingness", work, partial(add_series_sums, problem.sample.data.size))
 
-    def _measures_and_flat(self, state: Arrays, problem: CurveProblem, report: Report) -> tuple[Floats, Mask]:
-        """Returns the queries' measures, and the grid points that had no say."""
-        columns = problem.m * problem.d if self.has_signs else problem.m
-        moments, flat = Moments.empty(columns), np.zeros(problem.sample.data.size, bool)
-        work = partial(_moments, self.request, state["typical"], state["least"], self.has_signs)
-        for points, part in problem.by_grid("outlyingness", work, report, is_shared=False, is_ordered=True):
-            moments, flat[points] = moments + Moments(part["moments"]), part["flat"]
-        mean, variance = moments.mean.reshape(problem.m, -1), moments.variance.reshape(problem.m, -1).sum(axis=1)
+    def measures_from(self, moments: Floats, problem: CurveProblem) -> Floats:
+        own = Moments(moments[0])
+        mean, variance = own.mean.reshape(problem.m, -1), own.variance.reshape(problem.m, -1).sum(axis=1)
         variance[variance <= _ROUNDING**2 * (1 + (mean**2).sum(axis=1))] = 0
-        is_observed = moments.is_observed.reshape(problem.m, -1)[:, 0]
-        return problem.where_observed(np.vstack([mean.T, variance]), is_observed), flat
+        return problem.where_observed(np.vstack([mean.T, variance]), own.is_observed.reshape(problem.m, -1)[:, 0])
 
     def compare(self, state: Arrays, measures: Floats, usual: Floats, backend: str) -> Scores:
         of_queries, of_data = (np.array([mean, np.sqrt(variance) / (1 + mean)]) for mean, variance in (measures, usual))
@@ -93,14 +89,18 @@ def _moments(
     request: Request, typical: Floats, least: Floats, has_signs: bool, problem: CurveProblem, report: Report
 ) -> Arrays:
     """Returns the moments of the local outlyingness on one part of the grid, and the points that had no say."""
+    if problem.d == 1 and request.depth.takes_short_cuts:
+        values = Series(0, float(typical[0]), float(least[0]), 0)
+        how = Standardising([values], problem.sample.data.domain, request.depth.name, not has_signs)
+        return series_sums(problem, how, report)
     size, weights = problem.sample.data.size, problem.sample.weights
     moments, flat = Moments.empty(problem.m * problem.d if has_signs else problem.m), np.zeros(size, bool)
     with problem.backend.active():
         for span, local, is_flat in LocalOutlyingness(problem, request, typical, least=least).tiles(report):
             flat[span] = is_flat & (weights[span] > 0)
             values = _pointing(problem, span, local) if has_signs else local
-            moments += moments_over_grid(problem.backend, values, weights[span] * ~is_flat, not has_signs)
-    return {"moments": moments.table, "flat": flat}
+            moments = moments_over_grid(problem.backend, values, weights[span] * ~is_flat, not has_signs, moments)
+    return {"moments": to_host(moments.table)[None], "flat": flat}
 
 
 def mean_outlyingness(problem: CurveProblem, depth: Depth, typical: Floats | None) -> Floats:
@@ -113,8 +113,8 @@ def mean_outlyingness(problem: CurveProblem, depth: Depth, typical: Floats | Non
     with problem.backend.active():
         for span, local, is_flat in LocalOutlyingness(problem, request, typical, weighs_all=True).tiles(silent):
             values = 1 / (1 + np.abs(local)) if depth.outlyingness else local
-            moments += moments_over_grid(problem.backend, values, problem.sample.weights[span] * ~is_flat, True)
-    return moments.mean
+            moments = moments_over_grid(problem.backend, values, problem.sample.weights[span] * ~is_flat, True, moments)
+    return Moments(to_host(moments.table)).mean
 
 
 def _pointing(problem: CurveProblem, span: slice, local: Array) -> Array:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from gpudepth.arrays import Arrays, Floats, Mask
 from gpudepth.errors import InputError
 from gpudepth.functional.derived import without_rows
+from gpudepth.functional.passes import GridSum
 from gpudepth.functional.problem import CurveProblem
 from gpudepth.location.depth import Request
 from gpudepth.progress import Report, part_of, silent
@@ -69,6 +70,10 @@ class OutlierRule(ABC):
     def compare(self, state: Arrays, measures: Floats, usual: Floats, backend: str) -> Scores:
         """Returns the scores of some measures, by the usual ones. Both are of curves that have values."""
 
+    def prepared(self, data: CurveProblem) -> tuple["OutlierRule", list[GridSum]]:
+        """Returns the rule for those data, and the sums that its `fit` can take from another pass over them."""
+        return self, []
+
     def score(self, state: Arrays, queries: CurveProblem, report: Report = silent) -> Scores:
         """Returns the scores of the problem's queries. Its data must be those of the state."""
         measures = usual = state["measures"]
@@ -103,6 +108,39 @@ class OutlierRule(ABC):
         of_data = self.score(state, data)
         of_queries = of_data if problem.sample.others is None else self.score(state, problem, share)
         return state, of_data, of_queries
+
+
+@dataclass(frozen=True)
+class SummedRule(OutlierRule):
+    """A rule that takes some scales from a sample of the grid, and then its measures from one sum over all of it."""
+
+    scales: Arrays | None = None
+    """The data's, once the rule has been `prepared`."""
+
+    @abstractmethod
+    def sampled(self, data: CurveProblem) -> Arrays:
+        """Returns the scales."""
+
+    @abstractmethod
+    def grid_sum(self, scales: Arrays, problem: CurveProblem) -> GridSum:
+        """Returns the sum for the problem's queries. Its total has their "moments", and the "flat" grid points."""
+
+    @abstractmethod
+    def measures_from(self, moments: Floats, problem: CurveProblem) -> Floats:
+        """Returns the (k, m) measures of the problem's queries."""
+
+    def prepared(self, data: CurveProblem) -> tuple[OutlierRule, list[GridSum]]:
+        scales = self.sampled(data)
+        return replace(self, scales=scales), [self.grid_sum(scales, data)]
+
+    def fit(self, data: CurveProblem, report: Report = silent) -> Arrays:
+        scales = self.scales or self.sampled(data)
+        total = data.total(self.grid_sum(scales, data), report)
+        return scales | {"measures": self.measures_from(total["moments"], data), "flat": total["flat"]}
+
+    def measure(self, state: Arrays, problem: CurveProblem, report: Report) -> Floats:
+        scales = {name: values for name, values in state.items() if name not in ("measures", "flat")}
+        return self.measures_from(problem.total(self.grid_sum(scales, problem), report)["moments"], problem)
 
 
 def has_values(measures: Floats) -> Mask:

@@ -40,15 +40,13 @@ class Companions:
     made: list[tuple[CurveSample, str, Arrays]] = field(default_factory=list)
 
     def take(self, sample: CurveSample, name: str) -> Arrays | None:
-        """Returns the total of that name if it has been made. Either way, it is not kept or waited for any more."""
+        """Returns the total of that name if it has been made. If not, the caller makes it, and it waits no more."""
 
         def is_meant(own: CurveSample, own_name: str) -> bool:
             return own_name == name and _includes(own, sample) and _includes(sample, own)
 
-        total = next((total for own, own_name, total in self.made if is_meant(own, own_name)), None)
-        self.made = [entry for entry in self.made if not is_meant(*entry[:2])]
         self.waiting = [(own, grid_sum) for own, grid_sum in self.waiting if not is_meant(own, grid_sum.name)]
-        return total
+        return next((total for own, own_name, total in self.made if is_meant(own, own_name)), None)
 
     def can_join(self, sample: CurveSample) -> bool:
         """Returns whether any sums are waiting, and a pass over that sample reads all that they need."""
@@ -105,7 +103,7 @@ class _Step:
         if not self.sees_others:
             part = part.without_others()
         if not self.sees_member_weights:
-            part = replace(part, sample=replace(part.sample, member_weights=None))
+            part = part.without_member_weights()
         return self.work(part if np.any(self.margin) else _without_margin(part), report)
 
 

@@ -187,6 +187,9 @@ class CurveProblem:
     def without_others(self) -> "CurveProblem":
         return replace(self, sample=replace(self.sample, others=None), queries=self.data)
 
+    def without_member_weights(self) -> "CurveProblem":
+        return replace(self, sample=replace(self.sample, member_weights=None))
+
     def with_channels_as_grid(self) -> "CurveProblem":
         """Returns the problem with each channel as a grid point. The curves must be in memory, or be a part."""
         return replace(self, sample=self.sample.with_channels_as_grid())

@@ -8,6 +8,7 @@ import numpy as np
 from gpudepth.algorithms.curves.products import row_products, survey_rows
 from gpudepth.algorithms.curves.terms import Terms
 from gpudepth.arrays import Arrays, Floats, Mask
+from gpudepth.functional.passes import GridSum
 from gpudepth.functional.problem import CurveProblem, Work
 from gpudepth.progress import Report
 
@@ -25,9 +26,14 @@ class Survey:
 
 def survey(problem: CurveProblem, name: str, terms: Terms, report: Report) -> Survey:
     """Returns the sums over the grid, and refuses a value that cannot be used."""
-    missing, _, outside, sums, squares = summed(problem, name, partial(_survey, terms), report)
+    missing, _, outside, sums, squares = problem.total(survey_sum(name, terms), report)["sums"]
     whole = problem.d * problem.sample.weights.sum()
     return Survey(np.where(missing < whole * (1 - 1e-12), whole - missing, 0), outside > 0, sums, squares)
+
+
+def survey_sum(name: str, terms: Terms) -> GridSum:
+    """Returns the sum that `survey` takes."""
+    return GridSum(name, partial(_survey, terms), _add_sums)
 
 
 def products(problem: CurveProblem, name: str, terms: Terms, coefficients: Floats, report: Report) -> Floats:
@@ -37,7 +43,11 @@ def products(problem: CurveProblem, name: str, terms: Terms, coefficients: Float
 
 def summed(problem: CurveProblem, name: str, work: Work, report: Report) -> Floats:
     """Returns the total of the work's `sums` over the parts of the grid."""
-    return np.asarray(sum(part["sums"] for _, part in problem.by_grid(name, work, report, is_ordered=True)))
+    return problem.total(GridSum(name, work, _add_sums), report)["sums"]
+
+
+def _add_sums(total: Arrays, points: object, part: Arrays) -> None:
+    total["sums"] = total["sums"] + part["sums"] if total else part["sums"]
 
 
 def _survey(terms: Terms, problem: CurveProblem, report: Report) -> Arrays:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
@@ -15,9 +15,10 @@ import numpy as np
 from gpudepth.algorithms.curves.terms import Terms
 from gpudepth.arrays import Floats, Integers
 from gpudepth.errors import InputError, no_data_warnings
-from gpudepth.functional.bands import band_of
-from gpudepth.functional.coverage import is_mostly_observed
+from gpudepth.functional.bands import bands_of
+from gpudepth.functional.coverage import coverage_sum, is_mostly_observed, shares_sum
 from gpudepth.functional.depths import CURVE_DEPTHS
+from gpudepth.functional.detection.sketch import sketch_sum
 from gpudepth.functional.mean_depth import curve_depths
 from gpudepth.functional.problem import CurveOptions, CurveProblem, open_curves
 from gpudepth.functional.products import survey
@@ -45,14 +46,22 @@ class Ranking:
 
         By default it is halfspace depth for several channels, if that can rank them, and otherwise modified band depth.
         """
-        usual = "modified-band" if problem.d == 1 and problem.n > 1 else "halfspace"
-        named = depth if isinstance(depth, Depth) else depth_named(depth or usual, CURVE_DEPTHS)
+        named = depth if isinstance(depth, Depth) else depth_named(depth or usual_depth(problem), CURVE_DEPTHS)
         named = named.with_options(**options)
-        if depth or problem.d == 1 or named.bound:
-            return cls.given(problem, curve_depths(problem, named), named.name)
-        with no_data_warnings():
-            depths = curve_depths(problem, named)
-        if are_mostly_tied(some_of(depths[~np.isnan(depths)])):
+        return (
+            cls.given(problem, curve_depths(problem, named), named.name)
+            if depth
+            else cls.by_usual_depth(problem, named)
+        )
+
+    @classmethod
+    def by_usual_depth(cls, problem: CurveProblem, named: Depth, depths: Floats | None = None) -> Ranking:
+        """Returns the curves in the order of the depth that `usual_depth` names. Its `depths` may be known."""
+        is_final = problem.d == 1 or bool(named.bound)
+        if depths is None:
+            with nullcontext() if is_final else no_data_warnings():
+                depths = curve_depths(problem, named)
+        if not is_final and are_mostly_tied(some_of(depths[~np.isnan(depths)])):
             return cls.by_depth(problem, "modified-band")
         return cls.given(problem, depths, named.name)
 
@@ -100,17 +109,30 @@ class Ranking:
 
     def envelopes(self, groups: list[Integers]) -> Floats:
         """Returns the least and the greatest values of each group of rows, as (len(groups), 2, T, d)."""
-        return np.array([band_of(self.problem, rows) for rows in groups])
+        return bands_of(self.problem, groups)
+
+
+def usual_depth(problem: CurveProblem) -> str:
+    """Returns the name of the depth that is tried first for a ranking."""
+    return "modified-band" if problem.d == 1 and problem.n > 1 else "halfspace"
 
 
 @contextmanager
-def ranked(curves: Any, keywords: Mapping[str, Any], depths: Any = None) -> Iterator[Ranking]:
-    """Yields the curves in order, by a public function's keywords. The caller's own `depths` stand for a depth."""
+def ranked(
+    curves: Any, keywords: Mapping[str, Any], depths: Any = None, *, for_boxplot: bool = False
+) -> Iterator[Ranking]:
+    """Yields the curves in order, by a public function's keywords. The caller's own `depths` stand for a depth.
+
+    The pass that ranks them `for_boxplot` also makes what the default outlier rule and the median need.
+    """
     reading, of_depth = CurveOptions.split(keywords)
     if depths is not None and of_depth:
         raise InputError(f"{min(of_depth)} has no use with depths, which are given")
     with open_curves(curves, None, reading) as problem:
         problem.require_several()
+        if for_boxplot:
+            sums = [sketch_sum(problem), *([shares_sum(problem), coverage_sum()] if problem.sample.omit else [])]
+            problem = problem.with_companions([(problem, grid_sum) for grid_sum in sums])
         yield Ranking.by_depth(problem, **of_depth) if depths is None else _by_given_depths(problem, depths)
 
 

@@ -37,9 +37,11 @@ def curve_verdicts(question: Question, problem: CurveProblem, names: Names | Non
                 own_names = replace(names, items=[names.items[item] for item in items])
                 answers.reason[items], found = explained(judged, flagged, own_names)
                 episodes |= zip(items, found, strict=True)
-                outlying_tables |= zip(items, judged.sketch.tables[flagged], strict=True)
-            tables = judged.sketch.tables if question.against is None else judged.model["history"]
-            usual.append(tables[evenly_spaced(len(tables), 1 + _MOST_IN_A_BAND * len(group) // max(1, problem.m))])
+                outlying_tables |= zip(items, judged.sketch.rows(flagged).tables, strict=True)
+            history = None if question.against is None else judged.model["history"]
+            most = 1 + _MOST_IN_A_BAND * len(group) // max(1, problem.m)
+            some = evenly_spaced(len(judged.sketch if history is None else history), most)
+            usual.append(judged.sketch.rows(some).tables if history is None else history[some])
     outliers, outline = np.array(sorted(episodes), np.int64), None
     if usual and len(names.axes) == 1:
         oddest = outliers[np.argsort(-answers.score[outliers], kind="stable")[:_MOST_DRAWN]]

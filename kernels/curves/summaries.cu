@@ -3,20 +3,11 @@
 //
 // A tile is (rows, columns), with `stride` between rows. Where rows are reduced, a block owns a run of the columns and
 // every `parts`-th row, and the host puts the parts together.
-#include "../prepare/numbers.cuh"
 #include "../primitives/atomic.cuh"
+#include "moments.cuh"
+#include "tile_values.cuh"
 
 constexpr int kColumnRun = kOnGpu ? 1 : 256;  // columns that a thread takes at once
-
-// Calls act(values), with the table in a type that the host's vectors can read.
-template <class Action>
-DEVICE void with_values(const double* doubles, const unsigned* singles, Action act) {
-  if constexpr (kOnGpu) {
-    act(Numbers{doubles, singles});
-  } else {
-    doubles ? act(doubles) : act(reinterpret_cast<const float*>(singles));
-  }
-}
 
 // results is (parts, 2, columns). Of the listed rows, it gets each column's least and greatest value, which are
 // infinite if there is none; or, given each listed row's weight, the weighted sum and the weight of the values.
@@ -62,17 +53,12 @@ KERNEL void mark_outside(NULLABLE const double* doubles, NULLABLE const unsigned
   if (beyond_inner) concurrent::maximum(&states[share.segment], beyond_outer ? 2 : 1);
 }
 
-constexpr double kMostOutlyingness = 1e100;  // its square is finite
-
-// `values` is (count, columns), with a row for each grid point. results is (parts, 6, columns): how many values each
-// column has; their weight; the weighted mean and sum of squared deviations of the values, or of their magnitudes; and
-// the least and the greatest of those that have weight.
+// `values` is (count, columns), with a row for each grid point. results is (parts, 6, columns): the Moments of each
+// column's values, or of their magnitudes.
 KERNEL void moments_over_grid(const double* values, int columns, int count, int parts, const double* weights,
                               int of_magnitudes, double* results) {
   const auto [part, begin, end] = block::share(columns, parts);
-  const auto term = [=](double value) {
-    return clamp(of_magnitudes ? magnitude(value) : value, -kMostOutlyingness, kMostOutlyingness);
-  };
+  const auto term = [=](double value) { return bounded_outlyingness(of_magnitudes ? magnitude(value) : value); };
   for (int first = begin + block::rank() * kColumnRun; first < end; first += block::size() * kColumnRun) {
     const int length = lesser(kColumnRun, end - first);
     double seen[kColumnRun] = {}, total[kColumnRun] = {}, mean[kColumnRun] = {}, squares[kColumnRun] = {};
@@ -99,6 +85,17 @@ KERNEL void moments_over_grid(const double* values, int columns, int count, int 
     for (Index c = 0, step = columns; c < length; ++c) {
       own[c] = seen[c], own[step + c] = total[c], own[2 * step + c] = mean[c], own[3 * step + c] = squares[c];
       own[4 * step + c] = least[c], own[5 * step + c] = most[c];
+    }
+  }
+}
+
+// Adds those results to the (6, columns) running moments.
+KERNEL void merge_moments(const double* results, int columns, int parts, double* running) {
+  const auto [_, begin, end] = block::share(columns);
+  for (Index part = 0, step = columns; part < parts; ++part) {
+    for (int c = begin + block::rank(); c < end; c += block::size()) {
+      const double* own = results + 6 * part * step + c;
+      add_moments({own[0], own[step], own[2 * step], own[3 * step], own[4 * step], own[5 * step]}, running + c, step);
     }
   }
 }

@@ -6,7 +6,6 @@ import pandas as pd
 import pytest
 
 from gpudepth import functional_depth, functional_outliers
-from gpudepth.functional import combined_sums
 from tests.outlier_models import MODELS, noise, simulated
 
 
@@ -54,7 +53,7 @@ def test_the_scores_do_not_depend_on_tiles_units_or_what_is_masked(monkeypatch):
     curves, mask = planted((20, 25)).round(2), np.random.default_rng(3).random((20, 25)) < 0.1
     options = {"method": "combined", "domain_ndim": 2, "mask": mask}
     expected = functional_outliers(curves, **options).scores
-    monkeypatch.setattr(combined_sums, "_CELLS_A_BOX", 1)
+    monkeypatch.setattr("gpudepth.algorithms.curves.boxes._MOST_COLUMNS", 1)
     for other in (np.where(mask, np.nan, curves), curves * 1e-9, (curves + 1e6).round(2), curves.astype(np.float32)):
         assert functional_outliers(other, **options).scores == pytest.approx(expected, abs=1e-4)
 

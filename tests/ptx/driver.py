@@ -60,6 +60,8 @@ class Machine:
     reported_free: int | None = None
     """Set it to have memory run out unforeseen."""
     can_pin: bool = True
+    marks_new_memory: bool = True
+    """Whether it is filled with a pattern, which shows a value that was never written, but takes the host's memory."""
     stack_bytes: int = 0
     """The free memory that a launch needs, as the driver sets some aside for the stacks of the threads."""
     is_taken: bool = False
@@ -71,6 +73,8 @@ class Machine:
     """Each is a kernel's name and its `Grid`."""
     uploaded: int = 0
     downloaded: int = 0
+    waits: int = 0
+    """How often the host has waited for the GPU."""
     overlapped: int = 0
     """The bytes that went up from pinned memory, on a stream of their own, while launches had not been waited for."""
     is_busy: bool = False
@@ -79,7 +83,7 @@ class Machine:
 
     def forget(self):
         self.launches = []
-        self.uploaded = self.downloaded = self.overlapped = self.peak = self.refusals = 0
+        self.uploaded = self.downloaded = self.waits = self.overlapped = self.peak = self.refusals = 0
 
 
 machine = Machine()
@@ -223,6 +227,11 @@ def cudaStreamWaitEvent(stream, event):
 
 
 @_call(c_void_p, names=["cudaEventSynchronize", "cudaStreamSynchronize"])
+def _synchronize(handle):
+    machine.waits += 1
+    _wait(handle)
+
+
 def _wait(handle):
     _order.wait_on_host(_queue(handle))
     machine.is_busy &= handle in _objects and _launches_before.get(handle) != len(machine.launches)
@@ -230,6 +239,7 @@ def _wait(handle):
 
 @_call()
 def cudaDeviceSynchronize():
+    machine.waits += 1
     _order.wait_on_host()
     machine.is_busy = False
 
@@ -281,7 +291,7 @@ def cudaPointerGetAttributes(out, address):
 
 
 def _allocate(out, size, gpu):
-    memory = np.full(size + 256, 0xA5, np.uint8)
+    memory = np.full(size + 256, 0xA5, np.uint8) if machine.marks_new_memory else np.empty(size + 256, np.uint8)
     start = memory.ctypes.data + -memory.ctypes.data % 256
     machine.allocations[start] = memory[start - memory.ctypes.data :][:size], gpu
     _put(out, start, c_void_p)
@@ -338,6 +348,7 @@ def _copy(target, source, size, kind, stream):
 
 @_call(c_void_p, c_void_p, c_size_t, c_int)
 def cudaMemcpy(target, source, size, kind):
+    machine.waits += 1
     _copy(target, source, size, kind, None)
     if kind == _UPLOAD:
         _order.wait_on_host(_queue(None))

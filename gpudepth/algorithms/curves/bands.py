@@ -42,27 +42,31 @@ def reduce_rows(workspace: Workspace, sample: CurveSample, rows: Integers, weigh
 
     At a grid point that has no weight it may be anything.
     """
+    return np.asarray(_reduce(workspace, sample, [rows], weights)[0])
+
+
+@operation(lambda sample, groups: np.array([numpy_form.reduce_rows(sample, rows, None) for rows in groups]))
+def group_ranges(workspace: Workspace, sample: CurveSample, groups: list[Integers]) -> Floats:
+    """Returns the least and the greatest values that `reduce_rows` gives for each group, from one pass."""
+    return _reduce(workspace, sample, groups, None)
+
+
+def _reduce(workspace: Workspace, sample: CurveSample, groups: list[Integers], weights: Floats | None) -> Floats:
+    """Returns the (len(groups), 2, T, d) results of `reduce_rows`."""
     device, d = workspace.device, sample.data.width
-    listed, result = device.upload(rows.astype(np.int32)), np.zeros((2, sample.data.size, d))
+    listed = [device.upload(rows.astype(np.int32)) for rows in groups]
+    row_weights = None if weights is None else device.upload(weights)
+    result = np.zeros((len(groups), 2, sample.data.size, d))
 
     def reduce(span: slice, columns: int, tile: dict[str, Argument]) -> None:
-        parts = parts_for(device, len(rows), columns, _LEAST_ROWS_A_PART)
-        results = device.empty((parts, 2, size(span), d))
-        blocks = device.blocks(columns, parts)
-        device.launch(
-            "reduce_rows",
-            blocks,
-            **tile,
-            rows=listed,
-            count=len(rows),
-            parts=parts,
-            weights=None if weights is None else device.upload(weights),
-            results=results,
-        )
-        first, second = to_host(results).swapaxes(0, 1)
-        result[:, span] = (
-            (first.min(axis=0), second.max(axis=0)) if weights is None else (first.sum(axis=0), second.sum(axis=0))
-        )
+        for rows, (first, second) in zip(listed, result[:, :, span], strict=True):
+            parts = parts_for(device, len(rows), columns, _LEAST_ROWS_A_PART)
+            results = device.empty((parts, 2, size(span), d))
+            own = {"rows": rows, "count": len(rows), "parts": parts, "weights": row_weights, "results": results}
+            device.launch("reduce_rows", device.blocks(columns, parts), **tile, **own)
+            firsts, seconds = to_host(results).swapaxes(0, 1)
+            (np.minimum if weights is None else np.add).reduce(firsts, out=first)
+            (np.maximum if weights is None else np.add).reduce(seconds, out=second)
 
     _for_each_tile(workspace, sample, reduce)
     return result

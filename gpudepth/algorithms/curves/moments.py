@@ -1,10 +1,11 @@
 """Weighted means and variances over the grid."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from gpudepth.arrays import Floats, Mask
+from gpudepth.arrays import Array, Floats, Mask
 from gpudepth.backends.sources import real_constant
 
 MOST_OUTLYINGNESS = real_constant("kMostOutlyingness")
@@ -14,13 +15,27 @@ MOST_OUTLYINGNESS = real_constant("kMostOutlyingness")
 class Moments:
     """Of the columns of a table that has a row for each grid point."""
 
-    table: Floats
+    table: Array
     """(6, columns): how many values there are, their weight, their mean, the sum of their squared deviations, and the
-    least and the greatest of them."""
+    least and the greatest of them. It is on the device while it is being added to."""
 
     @classmethod
     def empty(cls, columns: int) -> "Moments":
-        return cls(np.repeat([[0], [0], [0], [0], [np.inf], [-np.inf]], columns, axis=1))
+        return cls(cls.cleared(np.empty((6, columns))))
+
+    @staticmethod
+    def cleared(tables: Array) -> Array:
+        """Returns (..., 6, columns) tables, on any device, once they hold the moments of no value."""
+        tables.fill(0)
+        tables[..., 4, :], tables[..., 5, :] = np.inf, -np.inf
+        return tables
+
+    @classmethod
+    def of_parts(cls, parts: Sequence[Floats]) -> Floats:
+        """Returns the (tables, 6, columns) moments of the whole, given those of each part."""
+        if len(parts) == 1:
+            return parts[0]
+        return np.array([cls.merged(np.array(tables)).table for tables in zip(*parts, strict=True)])
 
     @classmethod
     def merged(cls, tables: Floats) -> "Moments":

@@ -45,22 +45,32 @@ def add_to_totals(workspace: Workspace, totals: Totals, values: Array, weights: 
     totals.table[...] = to_host(table)
 
 
-@operation(numpy_form.moments_over_grid)
-def moments_over_grid(workspace: Workspace, values: Array, weights: Floats, of_magnitudes: bool) -> Moments:
-    """Of (g, columns) values. See kernels/curves/summaries.cu."""
+def _moments_in_numpy(values: Array, weights: Floats, of_magnitudes: bool, before: Moments | None = None) -> Moments:
+    moments = numpy_form.moments_over_grid(values, weights, of_magnitudes)
+    return moments if before is None else Moments(to_host(before.table)) + moments
+
+
+@operation(_moments_in_numpy)
+def moments_over_grid(
+    workspace: Workspace, values: Array, weights: Floats, of_magnitudes: bool, before: Moments | None = None
+) -> Moments:
+    """Returns the moments of (g, columns) values, on the device. It adds them to those `before`, which it may change.
+
+    See kernels/curves/summaries.cu.
+    """
     device, (count, columns) = workspace.device, values.shape
     parts = parts_for(device, count, columns, 16 * _LEAST_POINTS_A_PART)
-    results = device.empty((parts, 6, columns))
+    running = Moments.cleared(device.empty((6, columns))) if before is None else device.upload(before.table)
+    shared = {"columns": columns, "parts": parts, "results": device.empty((parts, 6, columns))}
     device.launch(
         "moments_over_grid",
         device.blocks(columns, parts),
         threads_for(2 * columns),
+        **shared,
         values=device.upload(values),
-        columns=columns,
         count=count,
-        parts=parts,
         weights=device.upload(weights),
         of_magnitudes=int(of_magnitudes),
-        results=results,
     )
-    return Moments.merged(to_host(results))
+    device.launch("merge_moments", device.blocks(columns), **shared, running=running)
+    return Moments(running)

@@ -42,8 +42,23 @@ def must_be_read_on_host(sample: CurveSample, *, for_ranks: bool) -> bool:
     return not numpy_form.floats_keep_order(sample) if for_ranks else any(part.exceeds_float64 for part in sample.parts)
 
 
+def gathering(device: Device, tile: Array, stride: int, count: int, segments: Array) -> Launch:
+    """Returns the launch that turns `count` columns of a tile of floats into segments."""
+    n, strips = segments.shape[1], device.parts(-(-count // WARP))
+    return Launch(
+        "gather_single_segments" if is_single(tile) else "gather_segments",
+        device.blocks(n, strips, least=WARP),
+        tile=tile.view(np.uint32) if is_single(tile) else tile,
+        stride=stride,
+        n=n,
+        count=count,
+        strips=strips,
+        segments=segments,
+    )
+
+
 def refuse_faults(sample: CurveSample, faults: Array) -> None:
-    """Raises the error for a value that cannot be used, if a kernel has met a NaN (faults[0]) or an infinity."""
+    """Raises the sample's refusal if kernels have found a NaN, which is faults[0], or an infinity."""
     has_nan, has_infinity = to_host(faults)
     if has_infinity or (has_nan and not sample.omit):
         raise sample.refusal()
@@ -72,7 +87,7 @@ class TileReader:
             if number:
                 refuse_faults(sample, self._faults)
             for source, segments in zip(sources, self._segments, strict=True):
-                self._gather(*source, size(span), segments)
+                device.run(gathering(device, *source, size(span), segments))
             device.assign(self.weights[: size(span)], sample.weights[span])
             chain.run(slice(0, size(span)))
             yield span
@@ -82,20 +97,6 @@ class TileReader:
         for span in spans:
             converted = numpy_form.host_segments(self._sample, span, for_ranks=self._for_ranks)
             yield span, [(self._device.upload(values.T), size(span)) for values in converted]
-
-    def _gather(self, tile: Array, stride: int, count: int, segments: Array) -> None:
-        device, n = self._device, segments.shape[1]
-        strips = device.parts(-(-count // WARP))
-        device.launch(
-            "gather_single_segments" if is_single(tile) else "gather_segments",
-            device.blocks(n, strips, least=WARP),
-            tile=tile.view(np.uint32) if is_single(tile) else tile,
-            stride=stride,
-            n=n,
-            count=count,
-            strips=strips,
-            segments=segments,
-        )
 
     def screening(self, count: int) -> list[Launch]:
         """The data come last, so that theirs are the counts that stay."""

@@ -7,7 +7,8 @@ import numpy as np
 from gpudepth.algorithms.detection import numpy_form
 from gpudepth.algorithms.detection.numpy_form import LEVELS, Filters, Singles
 from gpudepth.algorithms.detection.panels import in_panels
-from gpudepth.arrays import to_host
+from gpudepth.arrays import Array, to_host
+from gpudepth.backends.device import Device
 from gpudepth.backends.operation import operation
 from gpudepth.backends.sources import constant
 from gpudepth.backends.workspace import Workspace, round_up, size, spans
@@ -28,22 +29,19 @@ def pooled_responses(workspace: Workspace, curves: Singles, weights: Singles, fi
 
     def work(tiles: Iterator[slice]) -> None:
         for span in tiles:
-            length = round_up(size(span), _PANEL)
-            found = device.empty((LEVELS + 2, count, length), np.float32)
-            device.launch(
-                "pool_responses",
-                device.blocks(length, count),
-                curves=device.upload(in_panels(curves[span].swapaxes(1, 2), _PANEL)),
-                m=length,
-                channel_count=d,
-                points=points,
-                filters=count,
-                features=found,
-                **shared,
-            )
+            found = launch_filters(device, device.upload(in_panels(curves[span].swapaxes(1, 2), _PANEL)), shared)
             features[:, :, span] = to_host(found)[:, :, : size(span)]
 
     curve_bytes = 4 * (points * d + (LEVELS + 2) * count)
     tile = min(workspace.tile(16 * points), workspace.fitting(curve_bytes, device.worker_count()))
     device.spread(work, spans(m, round_up(tile, _PANEL)))
+    return features
+
+
+def launch_filters(device: Device, panels: Array, filters: dict[str, Array]) -> Array:
+    """Returns the features of (panels, d, T, 32) curves, on the device. `filters` has their fields and "weights"."""
+    (_, d, points, _), m, count = panels.shape, len(panels) * _PANEL, len(filters["taps"])
+    features = device.empty((LEVELS + 2, count, m), np.float32)
+    sizes = {"m": m, "channel_count": d, "points": points, "filters": count}
+    device.launch("pool_responses", device.blocks(m, count), curves=panels, **sizes, **filters, features=features)
     return features

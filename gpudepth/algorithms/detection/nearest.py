@@ -7,7 +7,8 @@ import numpy as np
 
 from gpudepth.algorithms.detection import numpy_form
 from gpudepth.algorithms.detection.panels import in_panels
-from gpudepth.arrays import Floats, to_host
+from gpudepth.arrays import Array, Floats, to_host
+from gpudepth.backends.device import Device
 from gpudepth.backends.operation import operation
 from gpudepth.backends.sources import constant
 from gpudepth.backends.workspace import Workspace, round_up, size, spans
@@ -28,39 +29,13 @@ def mean_nearest(
     of samples the rows are (n, samples, d), the queries (m, samples, d) and the result (m, samples).
     """
     device, m, d, samples = workspace.device, len(queries), rows.shape[-1], math.prod(rows.shape[1:-1])
-    padded = np.full((samples, round_up(len(rows), _ROWS_AT_ONCE), d), np.inf)
-    padded[:, : len(rows)] = rows.reshape(len(rows), samples, d).swapaxes(0, 1)
-    padded, means = device.upload(padded), np.empty((m, samples))
+    padded, means = padded_rows(device, rows), np.empty((m, samples))
 
     def work(tiles: Iterator[slice]) -> None:
         for span in tiles:
             panels = device.upload(in_panels(queries[span], _PANEL))
-            lists = device.full((len(panels), samples, k + 1, _PANEL), np.inf)
             found = device.empty((len(panels), samples, _PANEL))
-            for part in spans(padded.shape[1], _MOST_ROWS_A_LAUNCH):
-                device.launch(
-                    "keep_nearest",
-                    device.blocks(size(span), samples),
-                    rows=padded,
-                    n=padded.shape[1],
-                    samples=samples,
-                    first_row=part.start,
-                    last_row=part.stop,
-                    queries=panels,
-                    m=size(span),
-                    d=d,
-                    length=k + 1,
-                    lists=lists,
-                )
-            device.launch(
-                "mean_of_nearest",
-                device.blocks(found.size),
-                lists=lists,
-                m=found.size,
-                length=k + 1,
-                skips_self=int(skips_self),
-                means=found,
-            )
+            launch_nearest(device, padded, panels, size(span), k, skips_self, found)
             means[span] = to_host(found).swapaxes(1, 2).reshape(-1, samples)[: size(span)]
             report(size(span) / m)
 
@@ -68,3 +43,23 @@ def mean_nearest(
     tile = min(workspace.tile(work_a_query), workspace.fitting(8 * samples * (d + k + 2), device.worker_count()))
     device.spread(work, spans(m, round_up(tile, _PANEL)))
     return means.reshape(queries.shape[:-1])
+
+
+def padded_rows(device: Device, rows: Floats) -> Array:
+    """Returns the (samples, n, d) rows on the device, as the kernel takes them."""
+    d, samples = rows.shape[-1], math.prod(rows.shape[1:-1])
+    padded = np.full((samples, round_up(len(rows), _ROWS_AT_ONCE), d), np.inf)
+    padded[:, : len(rows)] = rows.reshape(len(rows), samples, d).swapaxes(0, 1)
+    return device.upload(padded)
+
+
+def launch_nearest(device: Device, rows: Array, panels: Array, m: int, k: int, skips_self: bool, means: Array) -> None:
+    """Fills the (panels, samples, 32) means of m queries in panels, given the `padded_rows`."""
+    samples, n, d = rows.shape
+    lists = {"lists": device.full((len(panels), samples, k + 1, _PANEL), np.inf), "length": k + 1}
+    tables = {"rows": rows, "n": n, "samples": samples, "queries": panels, "m": m, "d": d}
+    for part in spans(n, _MOST_ROWS_A_LAUNCH):
+        run = {"first_row": part.start, "last_row": part.stop}
+        device.launch("keep_nearest", device.blocks(m, samples), **tables, **run, **lists)
+    found = {"m": means.size, "skips_self": int(skips_self), "means": means}
+    device.launch("mean_of_nearest", device.blocks(means.size), **lists, **found)

@@ -29,7 +29,8 @@ _LEAST_SHARE_OBSERVED = 0.2  # of those at the fullest cell; with fewer, the don
 _SPARSE_SHARE = 0.6
 _MOST_VALUES_IN_A_SCALE = 2**12
 _LARGEST = 1e300
-_COARSE = 1.5  # in usual moves; a curve whose least move is greater is rounded more than the others
+_ROUNDING_OF_A_MEAN = 1e-10  # in usual departures; the order of a cell's sum must not decide whether means tie
+COARSE = 1.5  # in usual moves; a curve whose least move is greater is rounded more than the others
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,7 @@ def fit_standards(sketch: Sketch, seed: int) -> Arrays:
     model["usual_moves"] = order_statistic(moves, 0.5) if moves.size else np.full(scale.shape, np.nan)
 
     departures = _departures(model, sketch)
-    model["ties"] = _tied_share(departures[..., :d])
+    model["ties"] = _tied_share(departures[..., :d], 0 if sketch.cells.are_points else _ROUNDING_OF_A_MEAN)
     if departures.ndim == 3:  # a stack has no gaps to fill
         model |= fit_donors(departures)
     return model | fit_filters(_shapes(model, filled(model, departures)), seed)
@@ -121,11 +122,11 @@ def departures_of(model: Arrays, sketch: Sketch) -> Departures:
     is_observed = ~np.isnan(departures) & ~np.isnan(model["medians"])
     departures = filled(model, departures)
     if sketch.cells.are_points:
-        values = sketch.tables[..., model["cells"], MEAN, :]
+        values = sketch.tables[..., model["cells"], MEAN, :].astype(np.float64)
         is_still = np.zeros(values.shape, bool)
         is_still[..., :-1, :] = values[..., 1:, :] == values[..., :-1, :]
         least_steps = np.fmin.reduce(_moves(values), axis=-2, initial=np.nan)
-        is_still &= ~(least_steps > _COARSE * model["usual_moves"])[..., None, :]
+        is_still &= ~(least_steps > COARSE * model["usual_moves"])[..., None, :]
     else:
         is_still = sketch.tables[..., model["cells"], STEPS, :] == 0
     return Departures(departures, is_observed, is_still)
@@ -134,7 +135,7 @@ def departures_of(model: Arrays, sketch: Sketch) -> Departures:
 def _flat_tables(sketch: Sketch, cells: Integers) -> Floats:
     """Returns the (m, cells, tables) values in some cells."""
     tables = sketch.tables[..., cells, :, :]
-    return tables.reshape(*tables.shape[:-2], tables.shape[-2] * tables.shape[-1])
+    return np.reshape(tables, (*tables.shape[:-2], tables.shape[-2] * tables.shape[-1]))
 
 
 def _departures(model: Arrays, sketch: Sketch) -> Floats:
@@ -162,9 +163,10 @@ def _usual_departures(tables: Floats, medians: Floats) -> Floats:
     return np.fmax(least, order_statistic(np.sort(of_those_that_depart), 0.5))
 
 
-def _tied_share(departures: Floats) -> Floats:
+def _tied_share(departures: Floats, tolerance: float) -> Floats:
     """Returns the share of the values that equal their median, as counts do. Where all do, as at night, none counts."""
-    ties, moves = (np.count_nonzero(test, axis=0) for test in (departures == 0, np.abs(departures) > NEGLIGIBLE))
+    sizes = np.abs(departures)
+    ties, moves = (np.count_nonzero(test, axis=0) for test in (sizes <= tolerance, sizes > NEGLIGIBLE))
     tied, counted = (np.sum(counts, axis=(-2, -1), where=moves > 0) for counts in (ties - 1, ties + moves))
     return np.asarray(tied / np.maximum(1, counted))
 

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gpudepth.arrays import Integers, Mask
+from gpudepth.arrays import Integers
 from gpudepth.functional.detection import rule
-from gpudepth.functional.detection.sketch import Cells, Sketch, sketch_of_queries
+from gpudepth.functional.detection.sketch import Cells, sketch_of_queries
 from gpudepth.functional.groups import some_curves
 from gpudepth.functional.problem import CurveProblem
 from gpudepth.inputs.partition import Partition
@@ -34,15 +34,10 @@ def judge_groups(
     for groups, items in partition.stacks(most_in_a_stack):
         sketch = sketch_of_queries(some_curves(problem, items.ravel()), silent, cells)
         places = np.arange(items.size).reshape(items.shape)
-        is_stacked = _is_whole(sketch).reshape(items.shape).all(axis=0) & (len(groups) > 1)
+        is_stacked = sketch.is_whole(sketch.weights > 0).reshape(items.shape).all(axis=0) & (len(groups) > 1)
         if is_stacked.any():
             judged = rule.judge_stack(sketch.rows(places[:, is_stacked]), backend, seed)
             yield from zip(items.T[is_stacked], judged, strict=True)
         for own, rows in zip(items.T[~is_stacked], places.T[~is_stacked], strict=True):
             yield own, rule.judge_sketch_within(sketch.rows(rows), backend, silent, seed)
         report(items.size / problem.n)
-
-
-def _is_whole(sketch: Sketch) -> Mask:
-    """Returns whether each curve has a value in every cell that has weight."""
-    return np.asarray(~np.isnan(sketch.tables[:, sketch.weights > 0]).any(axis=(1, 2, 3)))

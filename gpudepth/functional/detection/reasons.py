@@ -97,10 +97,11 @@ def explained(judged: JudgedCurves, rows: Integers, names: Names) -> tuple[list[
     """Returns a reason and some episodes for each of those curves of the sketch. `names.items` labels just those."""
     model, reasons, episodes = judged.model, [], []
     for span in spans(len(rows), _CURVES_A_TILE):
-        features = departures_of(model, judged.sketch.rows(rows[span]))
+        sketch = judged.sketch.rows(rows[span])
+        features = departures_of(model, sketch)
         plain = reaches(model, features)
         rough = standardised(roughness(model, features), model["roughness_centre"], model["roughness_scale"])
-        by_curve = (plain, smoothed(plain), rough, features.is_still, features.is_observed)
+        by_curve = (sketch.tables, plain, smoothed(plain), rough, features.is_still, features.is_observed)
         for row, item, *own in zip(rows[span].tolist(), names.items[span], *by_curve, strict=True):
             stretches = _stretches(judged, row, *own)
             episodes.append([_episode(judged, item, stretch, names) for stretch in stretches])
@@ -109,12 +110,19 @@ def explained(judged: JudgedCurves, rows: Integers, names: Names) -> tuple[list[
 
 
 def _stretches(
-    judged: JudgedCurves, row: int, plain: Floats, smooth: Floats, roughness: Floats, is_still: Mask, is_observed: Mask
+    judged: JudgedCurves,
+    row: int,
+    own: Floats,
+    plain: Floats,
+    smooth: Floats,
+    roughness: Floats,
+    is_still: Mask,
+    is_observed: Mask,
 ) -> list[_Stretch]:
     """Returns what is oddest about one curve: where it is far out, where it is stuck, or else how rough it is.
 
-    `plain` and `smooth` are its (cells, tables) reaches, as they are and smoothed. Here they are divided by how far
-    most curves reach, so that beyond 1 is unusual.
+    `own` is its row of the sketch. `plain` and `smooth` are its (cells, tables) reaches, as they are and smoothed. Here
+    they are divided by how far most curves reach, so that beyond 1 is unusual.
     """
     model, d = judged.model, is_still.shape[1]
     plain, smooth = plain / model["usual_reaches"][0], smooth * is_observed / model["usual_reaches"][1]
@@ -132,14 +140,14 @@ def _stretches(
     strays_often = _count_of_runs(np.abs(plain[:, index % d]) > 1) >= _MANY_RUNS
     is_far_by_roughness = is_rough and (strays_often or not is_local)
     if farthest >= (_ABOVE_NOISE if is_far_by_roughness else _CLEARLY_FAR):
-        return stretches + list(_departures(judged, row, reach))
+        return stretches + list(_departures(judged, own, reach))
     if stretches := stretches or _lone_spike(judged, plain[:, :d]):
         return stretches
     if is_rough:
         cells = model["cells"][is_observed[:, index % d]]
         if len(cells):
             return [_Stretch(index % d, cells, "rough" if roughness[index] > 0 else "smooth")]
-    return list(_departures(judged, row, reach, "" if farthest > 1 else ", and of an unusual shape"))
+    return list(_departures(judged, own, reach, "" if farthest > 1 else ", and of an unusual shape"))
 
 
 def _count_of_runs(is_inside: Mask) -> int:
@@ -171,7 +179,7 @@ def _stuck(judged: JudgedCurves, is_still: Mask) -> _Stretch:
     return _Stretch(channel, judged.model["cells"][run], "flat")
 
 
-def _departures(judged: JudgedCurves, row: int, reach: Floats, remark: str = "") -> Iterator[_Stretch]:
+def _departures(judged: JudgedCurves, own: Floats, reach: Floats, remark: str = "") -> Iterator[_Stretch]:
     """Yields the region round the farthest of (cells, tables) values, and then any others that are clearly far."""
     model, sketch = judged.model, judged.sketch
     d, left = sketch.tables.shape[3], np.zeros((len(sketch.weights), reach.shape[1]))
@@ -187,7 +195,7 @@ def _departures(judged: JudgedCurves, row: int, reach: Floats, remark: str = "")
             cells, direction = np.flatnonzero(whole), "rough" if peak > 0 else "smooth"
         else:
             cells, direction = np.flatnonzero(core), "above" if peak > 0 else "below"
-        value = sketch.tables[row, cell, kind, channel]
+        value = own[cell, kind, channel]
         size = ""
         if sketch.cells.are_points and not np.isnan(value):
             size = f" ({written(value, model['medians'][np.searchsorted(model['cells'], cell), table])})"

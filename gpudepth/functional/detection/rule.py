@@ -11,9 +11,9 @@ import numpy as np
 
 from gpudepth.arrays import Arrays, Floats, Integers, Mask
 from gpudepth.backends.operation import Backend
-from gpudepth.backends.workspace import size, spans
 from gpudepth.errors import InputError
 from gpudepth.functional.detection.features import Features, features_of, fit_standards
+from gpudepth.functional.detection.measuring import measures_by
 from gpudepth.functional.detection.sketch import MEAN, Cells, Sketch, sketch_of_queries
 from gpudepth.functional.detection.views import VIEWS, fit_views, measures_of, usual_reaches
 from gpudepth.functional.problem import CurveProblem
@@ -46,7 +46,6 @@ _LEAST_SHARE_IN_GAPS = 0.08
 _MOST_OF_A_PART = 0.9
 _FEWEST_IN_A_SECOND_LOOK = 6
 _MOST_IN_A_SECOND_LOOK = 128
-_VALUES_A_TILE = 2**19
 _SHARED_IN_A_STACK = ("cells", "weights", "is_sparse", "taps", "steps", "channels")
 
 
@@ -133,7 +132,7 @@ def _some_standard_values(sketch: Sketch) -> Floats:
     """Returns a few columns of the curves' values, standardised so that their units do not choose the kept curves."""
     cells = np.flatnonzero(sketch.weights)
     cells = cells[evenly_spaced(len(cells), max(1, _MOST_ORDERING_VALUES // sketch.tables.shape[-1]))]
-    values = sketch.tables[..., cells, MEAN, :].reshape(*sketch.coverage.shape, -1).astype(np.float64)
+    values = sketch.in_cells(cells).reshape(*sketch.coverage.shape, -1).astype(np.float64)
     centre, scale, _ = centres_and_scales(values)
     return standardised(values, centre, scale)
 
@@ -143,7 +142,7 @@ def _among(kept: Sketch, sketch: Sketch, backend: Backend, report: Report, seed:
     standards = fit_standards(kept, seed)
     model = _model(standards, features_of(standards, kept.rows(kept.has_values(standards["cells"])), backend))
     found, has_values = Judgement.unknown(len(sketch), VIEWS), sketch.has_values(model["cells"])
-    found.put(has_values, judged_within(_measures(model, sketch, has_values, backend, report, is_clean=False), VIEWS))
+    found.put(has_values, judged_within(measures_by(model, sketch, has_values, backend, report, is_clean=False), VIEWS))
     return found, model
 
 
@@ -151,7 +150,7 @@ def _against(model: Arrays, sketch: Sketch, backend: Backend, report: Report) ->
     """Returns the judgement of new curves by a calibrated model."""
     found, has_values = Judgement.unknown(len(sketch), VIEWS), sketch.has_values(model["cells"])
     if has_values.any():
-        measures = _measures(model, sketch, has_values, backend, report, is_clean=True)
+        measures = measures_by(model, sketch, has_values, backend, report, is_clean=True)
         found.put(has_values, judged_against(model, measures, VIEWS))
     return found
 
@@ -170,7 +169,9 @@ def _with_the_same_gaps(model: Arrays, sketch: Sketch, is_suspect: Mask) -> Iter
     much that most others lack, is judged again: on its own part of the grid, by the curves that have that part.
     """
     suspects, cells = np.flatnonzero(is_suspect), model["cells"]
-    gaps = np.isnan(sketch.tables[suspects, :, MEAN]).all(axis=2)[:, cells]
+    if model["is_sparse"].mean() < _LEAST_SHARE_IN_GAPS:  # then a whole curve needs none
+        suspects = suspects[~sketch.is_whole(cells)[suspects]]
+    gaps = np.isnan(sketch.rows(suspects).tables[:, :, MEAN]).all(axis=2)[:, cells]
     alike = defaultdict(list)
     for row in np.flatnonzero((gaps | model["is_sparse"]).mean(axis=1) >= _LEAST_SHARE_IN_GAPS).tolist():
         alike[gaps[row].tobytes()].append(row)
@@ -205,16 +206,3 @@ def _calibrated_model(history: Sketch, backend: Backend, seed: int) -> Arrays:
         return measures_of(model, features.rows(is_held), backend, is_clean=True)
 
     return _model(standards, features) | calibration(held_out(len(features.coverage), measured), VIEWS)
-
-
-def _measures(
-    model: Arrays, sketch: Sketch, items: Mask, backend: Backend, report: Report, *, is_clean: bool
-) -> Measures:
-    """Returns the measures of some of the curves, which are taken a few at a time."""
-    rows, parts = np.flatnonzero(items), []
-    for span in spans(len(rows), max(1, _VALUES_A_TILE // (model["medians"].size + len(model["texture_centre"])))):
-        parts.append(
-            measures_of(model, features_of(model, sketch.rows(rows[span]), backend), backend, is_clean=is_clean)
-        )
-        report(size(span) / len(rows))
-    return Measures.joined(parts)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gpudepth.algorithms.detection.filters import pooled_responses
-from gpudepth.algorithms.detection.numpy_form import LEVELS, TAPS, Filters, mirrored
+from gpudepth.algorithms.detection.numpy_form import LEVELS, TAPS, Filters, Singles, mirrored
 from gpudepth.arrays import Arrays, Floats
 from gpudepth.backends.operation import Backend
 
@@ -30,9 +30,14 @@ def fit_filters(curves: Floats, seed: int) -> Arrays:
     return Filters(taps.astype(np.float32), steps, channels, levels.astype(np.float32))._asdict()
 
 
+def whole_weights(weights: Floats) -> Singles:
+    """Returns the weights of the cells as small whole numbers, whose sums are exact."""
+    return np.asarray(np.rint(_MOST_WEIGHT * weights / weights.max()), np.float32)
+
+
 def shares_and_peaks(model: Arrays, curves: Floats, weights: Floats, backend: Backend) -> tuple[Floats, Floats]:
     """Returns the shares of the grid on which each curve's responses are above their levels, and their extremes."""
-    whole_weights = np.rint(_MOST_WEIGHT * weights / weights.max()).astype(np.float32)
+    weighed = whole_weights(weights)
     m, (cells, d) = len(curves), curves.shape[-2:]
     channels = np.moveaxis(curves.reshape(m, -1, cells, d), 1, 2).reshape(m, cells, -1)  # a stack's, side by side
     samples = channels.shape[2] // d
@@ -42,7 +47,7 @@ def shares_and_peaks(model: Arrays, curves: Floats, weights: Floats, backend: Ba
         np.add.outer(d * np.arange(samples, dtype=np.int32), model["channels"]).ravel(),
         model["levels"].reshape(-1, LEVELS),
     )
-    pooled = pooled_responses(backend, channels.astype(np.float32), whole_weights, filters)
+    pooled = pooled_responses(backend, channels.astype(np.float32), weighed, filters)
     by_curve = pooled.reshape(-1, samples, _FILTERS, m).transpose(3, 1, 0, 2).astype(np.float64, order="C")
     features = by_curve.reshape(*curves.shape[:-2], -1)
-    return features[..., : LEVELS * _FILTERS] / whole_weights.sum(), features[..., LEVELS * _FILTERS :]
+    return features[..., : LEVELS * _FILTERS] / weighed.sum(), features[..., LEVELS * _FILTERS :]

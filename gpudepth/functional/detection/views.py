@@ -7,7 +7,7 @@ the steps. "flat" is the surprise at a curve's standing still where others move.
 
 import numpy as np
 
-from gpudepth.arrays import Arrays, Floats, Mask
+from gpudepth.arrays import Arrays, Floats, Integers, Mask
 from gpudepth.backends.operation import Backend
 from gpudepth.functional.detection.features import Departures, Features
 from gpudepth.location.detection.evidence import Measures, Views
@@ -24,7 +24,7 @@ VIEWS = Views(
 _OFFSETS = {"reach": 1.0, "level": 2.0, "roughness": 2.0, "flat": 10.0}
 """Added before the logarithm is taken, as these measures can lie near 0 by chance."""
 _FLAT_STRETCH = 1.5  # that measure is a logarithm already, so the least scale of tied distances is too wide for it
-_NEIGHBOUR_SHARES = {"values": 0.25, "texture": 0.1, "peaks": 0.1}
+NEIGHBOUR_SHARES = {"values": 0.25, "texture": 0.1, "peaks": 0.1}
 _COVERAGE_ALLOWANCES = {"values": 0.7, "texture": 3, "peaks": 3, "reach": 2, "level": 0.7, "roughness": 5, "flat": 4}
 """On a long grid, a curve that has fewer points in its cells than the others has noisier means there, and is more often
 still. So its distance is divided by the ratio of the coverages, to this power."""
@@ -59,7 +59,7 @@ def fit_views(model: Arrays, features: Features) -> Arrays:
         least = np.maximum(least_scales.get(view, _SINGLE_ROUNDING), _LEAST_SHARE_OF_MEAN_SCALE * usual)
         views |= {f"{view}_centre": centre, f"{view}_scale": np.maximum(scale, least)}
     points = coordinates(model | views, features)
-    return views | {f"kept_{view}": points[view] for view in _NEIGHBOUR_SHARES}
+    return views | {f"kept_{view}": points[view] for view in NEIGHBOUR_SHARES}
 
 
 def measures_of(model: Arrays, features: Features, backend: Backend, *, is_clean: bool) -> Measures:
@@ -75,7 +75,7 @@ def distances_of(model: Arrays, features: Features, backend: Backend, *, is_clea
     points = coordinates(model, features)
     distances = {
         view: remoteness(backend, model[f"kept_{view}"], points[view], None if is_clean else share)
-        for view, share in _NEIGHBOUR_SHARES.items()
+        for view, share in NEIGHBOUR_SHARES.items()
     }
     distances |= {view: np.abs(points[view]).max(axis=-1) for view in ("level", "roughness")}
     distances["reach"] = np.abs(reaches(model, features)).max(axis=(-2, -1))
@@ -97,13 +97,23 @@ def as_measures(
 
 def coordinates(model: Arrays, features: Features) -> dict[str, Floats]:
     """Returns each curve as a point, for every view but "reach" and "flat"."""
-    gains = model["gains"][..., None, :]
-    gains = np.sqrt(model["weights"])[:, None] * gains / gains.max(axis=-1, keepdims=True)
+    gains = value_gains(model)
     values = features.departures[..., : gains.shape[-1]] * gains
     return {"values": values.reshape(*values.shape[:-2], -1)} | {
         view: standardised(table, model[f"{view}_centre"], model[f"{view}_scale"])
         for view, table in _summaries(model, features).items()
     }
+
+
+def value_gains(model: Arrays) -> Floats:
+    """Returns the (cells, d) factors that turn departures into the coordinates of the view "values"."""
+    gains = model["gains"][..., None, :]
+    return np.asarray(np.sqrt(model["weights"])[:, None] * gains / gains.max(axis=-1, keepdims=True))
+
+
+def run_starts(cells: int) -> Integers:
+    """Returns the first cell of each of the runs that the view "level" sums over."""
+    return np.unique(np.arange(_RUNS) * cells // _RUNS)
 
 
 def reaches(model: Arrays, features: Departures) -> Floats:
@@ -136,7 +146,7 @@ def _summaries(model: Arrays, features: Features) -> dict[str, Floats]:
     """Returns (m, k) summaries of the curves for four views. In "level" and "roughness" the channel varies fastest."""
     d, weights = model["gains"].shape[-1], model["weights"]
     values = features.departures[..., :d] - model["middle"][..., :d]
-    starts = np.unique(np.arange(_RUNS) * len(weights) // _RUNS)
+    starts = run_starts(len(weights))
     runs = np.add.reduceat(values * weights[:, None], starts, axis=-2)
     pairs = (runs[..., 1:, :] + runs[..., :-1, :]) * np.sqrt(len(starts) / 2)  # as noisy as the sum of all the runs
     level = np.concatenate([runs.sum(axis=-2, keepdims=True), pairs], axis=-2).reshape(*runs.shape[:-2], -1)

@@ -1,0 +1,1 @@
+"""What the default outlier rule reads of curves. See kernels/sketch/."""

@@ -1,0 +1,90 @@
+"""The cells into which a long grid is cut, and the table of what curves add up to in them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpudepth.arrays import Array, Floats, Integers
+from gpudepth.backends.sources import enumeration
+from gpudepth.backends.workspace import Box, size
+
+MOST_DEPARTURE = 1e290
+TOTALS = enumeration("CellTotal")
+"""A table of totals is (m + 1, *cells, len(TOTALS), d). Its last row is the pointwise median, as a departure."""
+DEPARTURE, HIGHEST, LOWEST, STEPS, OBSERVED, PAIRS, MOVES = range(len(TOTALS))
+
+
+@dataclass(frozen=True)
+class CellGrid:
+    domain: tuple[int, ...]
+    sides: tuple[int, ...]
+    """Of a cell, in grid points."""
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(-(-length // side) for length, side in zip(self.domain, self.sides, strict=True))
+
+    @property
+    def are_points(self) -> bool:
+        return max(self.sides) == 1
+
+    @property
+    def margins(self) -> tuple[int, ...]:
+        """Returns how far a step goes along each axis. Steps go along the longest."""
+        longest = max(reversed(range(len(self.domain))), key=self.domain.__getitem__)
+        return tuple(int(axis == longest) for axis in range(len(self.domain)))
+
+    def touched(self, box: Box) -> Box:
+        """Returns the cells that hold a box of grid points."""
+        return tuple(slice(s.start // side, -(-s.stop // side)) for s, side in zip(box, self.sides, strict=True))
+
+    def starts(self, box: Box, axis: int) -> Integers:
+        """Returns the places in a box, along one axis, at which its cells start."""
+        return np.arange(-(box[axis].start % self.sides[axis]), size(box[axis]), self.sides[axis]).clip(0)
+
+    def reduced(self, how: np.ufunc, values: NDArray[Any], box: Box) -> Floats:
+        """Returns the sums or the extremes in each cell of (rows, *box, ...) values."""
+        for axis in reversed(range(len(box))):
+            values = how.reduceat(values, self.starts(box, axis), axis=1 + axis)
+        return values
+
+
+@dataclass(frozen=True)
+class Placement:
+    """Where a part of the grid lies among the cells."""
+
+    cells: CellGrid
+    corner: tuple[int, ...]
+    own_shape: tuple[int, ...]
+    """Of the part without its margin."""
+
+    @property
+    def touched(self) -> Box:
+        return self.cells.touched(self.in_grid(tuple(slice(0, length) for length in self.own_shape)))
+
+    def in_grid(self, box: Box) -> Box:
+        """Returns where a box of the part lies in the whole grid."""
+        return _moved(box, self.corner)
+
+    def in_totals(self, box: Box) -> Box:
+        """Returns which of the cells that the part touches hold a box of it."""
+        return _moved(self.cells.touched(self.in_grid(box)), tuple(-span.start for span in self.touched))
+
+
+def _moved(box: Box, offsets: tuple[int, ...]) -> Box:
+    return tuple(slice(span.start + offset, span.stop + offset) for span, offset in zip(box, offsets, strict=True))
+
+
+def clear(totals: Array) -> None:
+    """Makes a table of totals that of no grid point."""
+    totals.fill(0)
+    totals[..., HIGHEST, :], totals[..., LOWEST, :] = -np.inf, np.inf
+
+
+def add(totals: Floats, more: Floats) -> None:
+    """Adds one table of totals to another."""
+    for kind in range(len(TOTALS)):
+        how = {HIGHEST: np.fmax, LOWEST: np.fmin}.get(kind, np.add)
+        how(totals[..., kind, :], more[..., kind, :], out=totals[..., kind, :])
