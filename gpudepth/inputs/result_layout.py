@@ -1,12 +1,14 @@
 """The data set of a result on curves, which Python, the commands and batch jobs all build here."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+import gpudepth
 from gpudepth.arrays import Integers, to_host
 from gpudepth.errors import from_extra
 from gpudepth.inputs.conversion import as_array
@@ -36,9 +38,12 @@ _VARIABLES = {
     "pointwise": ("member and point", "pointwise depth"),
     "flat": ("point", "whether the members agree"),
     "outside": ("point and channel", "whether the observed curve leaves the envelope"),
+    "slope": ("curve", "Theil-Sen slope"),
+    "intercept": ("curve", "intercept"),
+    "interval": ("band", "confidence interval of the slope"),
     "outer": ("point", "between all the contours but the outliers"),
 }
-RESULT_NAMES = (*_VARIABLES, "bound", "directions")
+RESULT_NAMES = frozenset(_VARIABLES)
 
 
 @dataclass(frozen=True)
@@ -79,8 +84,8 @@ class ResultLayout:
     def _meaning(self, name: str) -> tuple[str, str]:
         return self.meanings.get(name) or _VARIABLES[name]
 
-    def dims_of(self, name: str) -> tuple[str, ...]:
-        """Returns the dimensions of one of the data set's variables."""
+    def _dims_of(self, name: str, free: Callable[[str], str]) -> tuple[str, ...]:
+        """Returns the dimensions of one of the data set's variables, under the names that `free` gives them."""
         dims = {
             "member": (self.members, *self.by),
             "group": (*self.groups, *self.by),
@@ -90,25 +95,32 @@ class ResultLayout:
             "point": self.grid,
             "point and channel": (*self.grid, *self.channel),
         }
-        return tuple("bound" if dim is None else _free(dim) for dim in dims[self._meaning(name)[0]])
+        return tuple("bound" if dim is None else free(dim) for dim in dims[self._meaning(name)[0]])
 
     def names_of(self, rows: Integers) -> NDArray[Any]:
         """Returns what tells those members apart: a coordinate, or else their rows. A row of -1 is masked."""
-        own_first = sorted(self.coordinates.items(), key=lambda named: named[0] != self.members)
-        along = (own.storable().values for _, own in own_first if own.dims == (self.members,))
-        names = next((values for values in along if len(np.unique(values)) == len(values)), None)
+        along = {name: own.storable().values for name, own in self.coordinates.items() if own.dims == (self.members,)}
+        choices = (
+            [along[self.members]] if self.members in along else [own for own in along.values() if own.dtype.kind != "f"]
+        )
+        names = next((own for own in choices if len(np.unique(own)) == len(own)), None)
         return np.ma.MaskedArray(rows if names is None else names[rows], rows < 0)
 
     def dataset(self, variables: Mapping[str, Any], record: Mapping[str, Any]) -> Any:
         """Returns the xarray Dataset of those variables, with `record` as its attributes. No plain array is copied."""
+        free = partial(_free, {*variables, "bound", "directions"})
         data = {
-            name: (self.dims_of(name), _filled(values), self._described(name)) for name, values in variables.items()
+            name: (self._dims_of(name, free), _filled(values), self._described(name))
+            for name, values in variables.items()
         }
         coordinates = {
-            _free(name): own._replace(dims=tuple(map(_free, own.dims))) for name, own in self.coordinates.items()
+            free(name): own._replace(dims=tuple(map(free, own.dims))) for name, own in self.coordinates.items()
         }
         coordinates["bound"] = Coordinate(("bound",), np.array(["lower", "upper"]))
-        return dataset_of(data, coordinates, record)
+        used = {dim for dims, _, _ in data.values() for dim in dims}
+        kept = {name: own.storable() for name, own in coordinates.items() if used.issuperset(own.dims)}
+        attributes = as_attributes({"gpudepth_version": gpudepth.__version__, **record})
+        return from_extra("files", "xarray").Dataset(data, kept, attributes)
 
     def _described(self, name: str) -> dict[str, Any]:
         kind, title = self._meaning(name)
@@ -139,24 +151,10 @@ def labels_of(values: Any, unnamed: Sequence[str]) -> tuple[tuple[str, ...], dic
     return tuple(dims), coordinates
 
 
-def dataset_of(
-    variables: Mapping[str, tuple[Sequence[str], Any, Mapping[str, Any]]],
-    coordinates: Mapping[str, Coordinate],
-    record: Mapping[str, Any],
-) -> Any:
-    """Returns the xarray Dataset of some variables, with all those coordinates that lie along their dimensions."""
-    from gpudepth import __version__
-
-    used = {dim for dims, _, _ in variables.values() for dim in dims}
-    kept = {name: own.storable() for name, own in coordinates.items() if used.issuperset(own.dims)}
-    attributes = as_attributes({"gpudepth_version": __version__, **record})
-    return from_extra("files", "xarray").Dataset(variables, kept, attributes)
-
-
-def _free(name: Hashable) -> str:
-    """Returns a name for a dimension or a coordinate that no result has. An ocean's `depth` becomes `depth_label`."""
+def _free(taken: Container[str], name: str) -> str:
+    """Returns a name for a dimension or a coordinate that is not taken. Beside `depth`, an ocean's is `depth_label`."""
     name = storable_name(name)
-    return f"{name}_label" if name in RESULT_NAMES else name
+    return f"{name}_label" if name in taken else name
 
 
 def _filled(values: Any) -> NDArray[Any]:

@@ -162,6 +162,8 @@ class Fit(Stored):
         The coefficients of a deepest regression, unrounded.
     interval
         Of a Theil-Sen line: the least and the greatest slope of its confidence interval.
+    p_value
+        Of a Theil-Sen line: that of Mann and Kendall's two-sided test of no trend.
     """
 
     method: str
@@ -174,6 +176,7 @@ class Fit(Stored):
     _exact: tuple[Fraction, ...] | None = field(default=None, repr=False)
     """The coefficients as they were found, before the intercept was rounded, where there are no `fractions`."""
     interval: tuple[float, float] | None = None
+    p_value: float | None = None
 
     @classmethod
     def of(

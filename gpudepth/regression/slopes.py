@@ -12,35 +12,61 @@ from fractions import Fraction
 
 import numpy as np
 
-from gpudepth.algorithms.regression.numpy_form import interval_ranks, tie_term
+from gpudepth.algorithms.regression.numpy_form import correlation_steps, interval_ranks, kendall_scores, tie_term
 from gpudepth.arrays import Integers
 from gpudepth.inputs.options import checked_seed
 from gpudepth.regression.fit import Fit, Observations
 from gpudepth.regression.inversions import count_inversions, inversions_of_each, list_inversions, pick_inversions
 from gpudepth.regression.nested_medians import nested_medians
 from gpudepth.regression.plane import Plane
+from gpudepth.regression.significance import Significance
 from gpudepth.regression.whole import to_float
 from gpudepth.typing import ArrayLike, NanPolicy, Seed
 
 _ROUNDING = 2.0**-50
 
 
-def theil_sen_line(data: Observations, deviate: float, seed: int) -> Fit:
-    """Returns the line, with an interval that reaches `deviate` standard deviations of Kendall's statistic each way."""
-    plane = _plane(data)
-    x_ties, y_ties = np.bincount(plane.x.ranks), np.bincount(plane.y.ranks)
-    total = (plane.n**2 - int(x_ties @ x_ties)) // 2
-    variance = (tie_term(plane.n) - sum(tie_term(ties.astype(np.float64)).sum() for ties in (x_ties, y_ties))) / 18
-    ends = [int(rank) for rank in interval_ranks(total, max(0, variance), deviate)]
-    ranks = [(total - 1) // 2, total // 2, *(rank for rank in ends if 0 <= rank < total)]
+def theil_sen_line(data: Observations, significance: Significance, seed: int) -> Fit:
+    """Returns the line, with its interval and its p-value."""
+    plane, random = _plane(data), np.random.default_rng(seed)
+    total, statistic, variance = _kendall(plane)
     low, high = _Bound(-math.inf, np.arange(plane.n), 0), _Bound(math.inf, plane.last_order, total)
-    wanted = sorted(set(ranks))
-    slopes = dict(zip(wanted, _select(plane, wanted, low, high, np.random.default_rng(seed)), strict=True))
+    middle, slopes = [(total - 1) // 2, total // 2], dict[int, float]()
+
+    def find(ranks: list[int]) -> float:
+        """Selects the slopes of those ranks and of the middle that are not yet known, and returns the median."""
+        wanted = sorted({rank for rank in middle + ranks if 0 <= rank < total} - slopes.keys())
+        slopes.update(zip(wanted, _select(plane, wanted, low, high, random), strict=True))
+        return slopes[middle[0]] / 2 + slopes[middle[1]] / 2
+
+    step = 0
+    if significance.allows_for_autocorrelation:
+        step = _correlation_step(data, to_float(plane.in_units(find([]))), significance.steps)
+    ends = [int(rank) for rank in interval_ranks(total, max(0, variance), significance.deviates(plane.n, step))]
+    fit = Fit.of("theil-sen", plane.line(find(ends)), True, data)
     least, most = (
         to_float(plane.in_units(slopes[rank])) if rank in slopes else math.copysign(math.inf, rank) for rank in ends
     )
-    fit = Fit.of("theil-sen", plane.line(slopes[ranks[0]] / 2 + slopes[ranks[1]] / 2), True, data)
-    return replace(fit, interval=(least, most) if variance >= 0 else (math.nan, math.nan))
+    p_value = float(significance.p_values(kendall_scores(statistic, variance), plane.n, step))
+    return replace(fit, interval=(least, most) if variance >= 0 else (math.nan, math.nan), p_value=p_value)
+
+
+def _kendall(plane: Plane) -> tuple[int, int, float]:
+    """Returns the number of slopes, how many more of them rise than fall, and the variance of that under no trend."""
+    x_ties, y_ties = np.bincount(plane.x.ranks), np.bincount(plane.y.ranks)
+    equal_points = np.diff(np.flatnonzero(np.diff(plane.x.ranks * plane.n + plane.y.ranks, prepend=-1, append=-1)))
+    total = (plane.n**2 - int(x_ties @ x_ties)) // 2
+    level = (int(y_ties @ y_ties) - int(equal_points @ equal_points)) // 2
+    falling = count_inversions(np.arange(plane.n), np.argsort(plane.y.ranks, kind="stable"))
+    variance = (tie_term(plane.n) - sum(tie_term(ties.astype(np.float64)).sum() for ties in (x_ties, y_ties))) / 18
+    return total, total - level - 2 * falling, variance
+
+
+def _correlation_step(data: Observations, slope: float, steps: int) -> int:
+    """Returns the step of the correlation of neighbouring residuals, as the kernel for many series finds it."""
+    order = np.argsort(data.working[0][:, 1], kind="stable")
+    x, y, slope = data.working[0][order, 1], data.values[order, 1], slope / data.coordinates.scale[0]
+    return int(correlation_steps(x, y[None], np.array([slope]), np.median(y - slope * x, keepdims=True), steps)[0])
 
 
 def _plane(data: Observations) -> Plane:

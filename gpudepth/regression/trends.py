@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import sys
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import partial
 from statistics import NormalDist
 from typing import Any
@@ -24,11 +24,14 @@ from gpudepth.inputs.days import in_days
 from gpudepth.inputs.labels import is_pandas_frame, is_xarray, match_rows, row_labels
 from gpudepth.inputs.missing import in_places, omits, with_nan
 from gpudepth.inputs.options import checked_seed, real_number
+from gpudepth.inputs.result_layout import ResultLayout, labels_of
+from gpudepth.inputs.statement import units_of
 from gpudepth.inputs.unwrapping import unwrapped_series
 from gpudepth.pickles import Stored
 from gpudepth.regression.fit import Observations
+from gpudepth.regression.significance import Significance
 from gpudepth.regression.slopes import theil_sen_line
-from gpudepth.typing import ArrayLike, Axis, NanPolicy, Result, Seed
+from gpudepth.typing import ArrayLike, Axis, Dataset, NanPolicy, Result, Seed
 
 _MOST_VALUES_FOR_ALL_PAIRS = 1500
 
@@ -46,12 +49,33 @@ class Trends(Stored):
         The least and the greatest slopes of their confidence intervals, along a first axis of length 2.
     slope_unit
         "per day" if x holds dates or durations. The intercepts are then at 1970-01-01, or at no time.
+    p_value
+        Of Mann and Kendall's two-sided test of no trend, for each series.
     """
 
     slope: Result
     intercept: Result
     interval: Result
     slope_unit: str | None
+    p_value: Result = None
+    _units: tuple[str | None, str | None] = field(default=(None, None), repr=False)
+    """Those that x and y stated."""
+
+    def to_dataset(self) -> Dataset:
+        """Returns the lines as an xarray Dataset, with the series' coordinates and units. It can be saved as NetCDF."""
+        count = len(self.slope.shape)
+        dims, coordinates = labels_of(self.slope, ["series"] if count == 1 else [f"grid_{k}" for k in range(count)])
+        per, units = ("day" if self.slope_unit else self._units[0]), self._units[1]
+        slope_units = f"{units} {per}-1" if units and per and per.isalpha() else None
+        layout = ResultLayout(
+            "row", dims, (), coordinates, meanings={"p_value": ("point", "two-sided p-value of no trend")}
+        )
+        variables = {name: getattr(self, name) for name in ("slope", "intercept", "interval")}
+        variables |= {} if self.p_value is None else {"p_value": self.p_value}  # a pickle of 0.2.0 has none
+        dataset = layout.dataset(variables, {"slope_unit": self.slope_unit})
+        for name, own in {"slope": slope_units, "interval": slope_units, "intercept": units}.items():
+            dataset[name].attrs |= {"units": own} if own else {}
+        return dataset
 
 
 def theil_sen(
@@ -60,6 +84,7 @@ def theil_sen(
     *,
     confidence: float = 0.95,
     dim: Hashable | None = None,
+    autocorrelation: bool | None = None,
     nan_policy: NanPolicy = "raise",
     backend: str = "auto",
     seed: Seed = 0,
@@ -75,10 +100,12 @@ def theil_sen(
     y
         (n,); (n, ...) for many series; or a DataArray, which may be backed by Dask.
     confidence
-        Of the slope's interval, which is that of `scipy.stats.theilslopes`. It assumes independent errors.
-        An end is infinite if the values are too few for that confidence.
+        Of the slope's interval. An end is infinite if the values are too few for that confidence.
     dim
         The dimension of a DataArray along which its series run. By default that of x, or else the first.
+    autocorrelation
+        Whether the interval and the p-value allow for residuals that resemble their neighbours. By default they do if
+        x holds dates or durations, or if `dim` is given. If not, the interval is that of `scipy.stats.theilslopes`.
     nan_policy
         "raise", or "omit" to leave out the missing values of each series.
     backend, seed
@@ -86,7 +113,7 @@ def theil_sen(
 
     Returns
     -------
-    A `Fit`; or for many series, `Trends`. Both have `slope`, `intercept`, `interval` and `slope_unit`.
+    A `Fit`; or for many series, `Trends`. Both have `slope`, `intercept`, `interval`, `p_value` and `slope_unit`.
 
     Examples
     --------
@@ -98,14 +125,22 @@ def theil_sen(
     References
     ----------
     Sen (1968), Estimates of the regression coefficient based on Kendall's tau. Matousek (1991), Randomized optimal
-    algorithm for slope selection.
+    algorithm for slope selection. Mann (1945), Nonparametric tests against trend.
     """
     share = real_number("confidence", confidence, "above 0 and below 1", lambda value: 0 < value < 1)
     deviate, seed = -NormalDist().inv_cdf(float((1 - share) / 2)), checked_seed(seed)
     along, series = _along_first_axis(x, y, dim)
+    if not isinstance(autocorrelation, bool | np.bool_ | None):
+        raise InputError(f"autocorrelation must be True, False or None, not {autocorrelation!r}")
+
+    def significance(are_times: bool) -> Significance:
+        return Significance(deviate, are_times or dim is not None if autocorrelation is None else bool(autocorrelation))
+
     if math.prod(series.shape[1:]) == 1 and len(series.shape) <= 2:
-        return theil_sen_line(Observations.of(along, series, backend, "theil_sen", nan_policy), deviate, seed)
-    return _trends(along, unwrapped_series(series), _Lines(deviate, omits(nan_policy), backend, seed))
+        data = Observations.of(along, series, backend, "theil_sen", nan_policy)
+        return theil_sen_line(data, significance(bool(data.time_kinds)), seed)
+    lines = _Lines(significance(bool(in_days(along, "x")[1])), omits(nan_policy), backend, seed)
+    return replace(_trends(along, unwrapped_series(series), lines), _units=(units_of(along), units_of(series)))
 
 
 def _along_first_axis(x: Any, y: Any, dim: Hashable | None) -> tuple[Any, Any]:
@@ -134,27 +169,32 @@ def _trends(x: Any, y: Any, lines: _Lines) -> Trends:
     fit = partial(lines.of, in_places(own.working[0][:, 1], own.kept))
     if is_dask(y):
         lazy = (y.data if is_xarray(y) else y).rechunk({0: -1} | dict.fromkeys(range(1, y.ndim), "auto"))
-        table = lazy.map_blocks(fit, chunks=((4,), *lazy.chunks[1:]), meta=np.empty((0,) * y.ndim)).compute()
+        table = lazy.map_blocks(fit, chunks=((5,), *lazy.chunks[1:]), meta=np.empty((0,) * y.ndim)).compute()
     else:
         table = fit(values := as_array(y, "y", keep_mask=True))
     slope, interval, label = (
         table[0] * scale,
-        table[2:] * scale,
+        table[2:4] * scale,
         partial(_labelled, y, None if is_dask(y) else device_of(values)),
     )
     intercept = label(table[1] - slope * centre, "intercept")
-    return Trends(label(slope, "slope"), intercept, label(interval, "interval"), "per day" if time_kinds else None)
+    unit = "per day" if time_kinds else None
+    return Trends(label(slope, "slope"), intercept, label(interval, "interval"), unit, label(table[4], "p_value"))
 
 
 @dataclass(frozen=True)
 class _Lines:
-    deviate: float
+    significance: Significance
     omit: bool
     backend: str
     seed: int
 
     def of(self, x: Floats, y: Array, block_info: Any = None) -> Floats:
-        """(4, ...) for series (n, ...), as `theil_sen_lines` gives them. Dask says where a block lies."""
+        """Returns the slope, the height at x = 0, the interval's ends and the p-value of series (n, ...), as (5, ...).
+
+        Dask says where a block lies.
+        """
+        order = np.argsort(x, kind="stable")[: np.count_nonzero(~np.isnan(x))]
         y = with_nan(y)
         with where_it_is(y):
             if (is_bad := np.isinf(y) if self.omit else ~np.isfinite(y)).any():
@@ -167,21 +207,22 @@ class _Lines:
                 )
                 raise InputError(f"y has {fault} at index {tuple(np.add(place, corner).tolist())}")
             series = y.reshape(len(y), -1)
-            series = (series if not np.isnan(x).any() else series[beside(y, np.flatnonzero(~np.isnan(x)))]).T
+            series = (series if np.array_equal(order, np.arange(len(x))) else series[beside(y, order)]).T
             series = series if series.dtype.itemsize <= 8 else series.astype(np.float64)
-        x = x[~np.isnan(x)]
+        x = x[order]
         if not len(series):
-            return np.empty((4, *y.shape[1:]))
+            return np.empty((5, *y.shape[1:]))
         if len(x) > _MOST_VALUES_FOR_ALL_PAIRS:
-            return np.transpose([self._of_one(x, own) for own in to_host(series)]).reshape(4, *y.shape[1:])
+            return np.transpose([self._of_one(x, own) for own in to_host(series)]).reshape(5, *y.shape[1:])
         backend = select_backend(self.backend, device_of(y), series.size * len(x))
-        return theil_sen_lines(backend, x, series, self.deviate).reshape(4, *y.shape[1:])
+        found = theil_sen_lines(backend, x, series, self.significance.table(len(x)))
+        return np.vstack([found[:4], self.significance.p_values(*found[4:])]).reshape(5, *y.shape[1:])
 
     def _of_one(self, x: Floats, y: Floats) -> list[float]:
         if len(np.unique(x[~np.isnan(y)])) < 2:
-            return [math.nan] * 4
-        fit = theil_sen_line(Observations.of(x, y, self.backend, None, "omit"), self.deviate, self.seed)
-        return [fit.slope, fit.intercept, *(fit.interval or ())]
+            return [math.nan] * 5
+        fit = theil_sen_line(Observations.of(x, y, self.backend, None, "omit"), self.significance, self.seed)
+        return [fit.slope, fit.intercept, *(fit.interval or ()), math.nan if fit.p_value is None else fit.p_value]
 
 
 def _labelled(y: Any, device: int | None, values: Floats, name: str) -> Result:

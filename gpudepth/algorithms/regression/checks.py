@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gpudepth.algorithms.jobs import Job, JobData
+from gpudepth.algorithms.regression.crossing_checks import crossing_jobs
 from gpudepth.algorithms.regression.crossings import least_crossings
 from gpudepth.algorithms.regression.trends import theil_sen_lines
 from gpudepth.arrays import Array
@@ -20,7 +21,7 @@ def jobs(data: JobData) -> Iterator[Job]:
         return [least_crossings(backend, rows, forms, lambda q, i: np.zeros(len(q), np.int64), lambda: [steps])]
 
     yield Job("regression", crossings)
+    yield from crossing_jobs(data)
     series = np.resize(np.where(data.weights, data.heavy[:, 0].round(1), np.nan), (6, 20))
-    yield Job(
-        "trends", lambda backend: [np.nan_to_num(theil_sen_lines(backend, np.arange(20.0) // 2, series, 1.96))], 1e-9
-    )
+    x, deviates = np.arange(20.0) // 2, np.linspace(0.5, 3, 21 * 32).reshape(21, 32)
+    yield Job("trends", lambda backend: [np.nan_to_num(theil_sen_lines(backend, x, series, deviates))], 1e-9)

@@ -39,35 +39,53 @@ def tie_term(count: Any) -> Any:
     return count * (count - 1.0) * (2 * count + 5)
 
 
-def interval_ranks(slopes: Any, variance: Any, deviate: float) -> tuple[Any, Any]:
+def interval_ranks(slopes: Any, variance: Any, deviate: Any) -> tuple[Any, Any]:
     """Returns the ranks, from 0, of the ends of Sen's interval. An end is infinite if no slope has its rank."""
     reach = deviate * np.sqrt(variance)
     return np.rint((slopes - reach) / 2) - 1, np.rint((slopes + reach) / 2)
 
 
-def theil_sen_lines(x: Floats, series: Array, deviate: float) -> Floats:
+def kendall_scores(statistic: Any, variance: Any) -> Any:
+    """Returns Kendall's statistic in standard deviations. It is 0 if as many slopes rise as fall, as when none does."""
+    return np.where(statistic == 0, 0.0, statistic / np.sqrt(np.where(variance > 0, variance, np.nan)))
+
+
+def correlation_steps(x: Floats, y: Floats, slope: Floats, height: Floats, steps: int) -> Integers:
+    """Returns the correlation of the neighbouring residuals of series (k, n), as one of some steps from -1 to 1."""
+    residuals = y - slope[:, None] * x - height[:, None]
+    residuals = np.take_along_axis(residuals, np.argsort(np.isnan(y), axis=1, kind="stable"), axis=1)
+    present, level = np.count_nonzero(~np.isnan(y), axis=1), np.abs(height) + np.abs(slope) * np.abs(x).max()
+    limit = _at(np.sort(np.abs(residuals)), present * 4 // 5) + 1e-11 * level + 1e-300
+    clipped = residuals.clip(-limit[:, None], limit[:, None]) / limit[:, None]
+    centred = np.nan_to_num(clipped - (np.nansum(clipped, axis=1) / present.clip(1))[:, None])
+    correlation = (centred[:, 1:] * centred[:, :-1]).sum(axis=1) / ((centred**2).sum(axis=1) + 1e-3)
+    return np.asarray(((correlation + 1) / 2 * steps).astype(np.int64).clip(0, steps - 1))
+
+
+def _at(ordered: Floats, places: Any) -> Floats:
+    """Returns one value of each row."""
+    return np.take_along_axis(ordered, places.astype(np.int64).clip(0)[:, None], axis=1)[:, 0]
+
+
+def theil_sen_lines(x: Floats, series: Array, deviates: Floats) -> Floats:
     first, second = np.triu_indices(len(x), 1)
-    run, results = np.where(x[first] != x[second], x[second] - x[first], np.nan), np.full((4, len(series)), np.nan)
-
-    def at(ordered: Floats, places: Any) -> Floats:
-        return np.take_along_axis(ordered, places.astype(np.int64).clip(0)[:, None], axis=1)[:, 0]
-
-    for start in range(0, len(series), step := max(1, 2**18 // len(x) ** 2)):
-        y = to_host(series[start : start + step]).astype(np.float64)
+    run, results = np.where(x[first] != x[second], x[second] - x[first], np.nan), np.empty((7, len(series)))
+    for start in range(0, len(series), size := max(1, 2**18 // len(x) ** 2)):
+        y = to_host(series[start : start + size]).astype(np.float64)
         slopes, is_seen = np.sort((y[:, second] - y[:, first]) / run), ~np.isnan(y)
         count, present = np.count_nonzero(~np.isnan(slopes), axis=1), is_seen.sum(axis=1)
         same = np.array([is_seen @ (x == x[:, None]).astype(np.float64), (y[:, None] == y[:, :, None]).sum(axis=2)])
         variance = (tie_term(present) - ((same - 1) * (2 * same + 5) * is_seen).sum(axis=(0, 2))) / 18
-        slope = at(slopes, (count - 1) // 2) / 2 + at(slopes, count // 2) / 2
+        slope = _at(slopes, (count - 1) // 2) / 2 + _at(slopes, count // 2) / 2
         heights = np.sort(y - slope[:, None] * x)
-        low, high = interval_ranks(count, variance.clip(0), deviate)
+        height = _at(heights, (present - 1) // 2) / 2 + _at(heights, present // 2) / 2
+        step = correlation_steps(x, y, slope, height, deviates.shape[1])
+        low, high = interval_ranks(count, variance.clip(0), deviates[present, step])
         ends = [
-            np.where(low < 0, -np.inf, at(slopes, low)),
-            np.where(high >= count, np.inf, at(slopes, np.minimum(high, count - 1))),
+            np.where(low < 0, -np.inf, _at(slopes, low)),
+            np.where(high >= count, np.inf, _at(slopes, np.minimum(high, count - 1))),
         ]
-        results[:, start : start + step] = (
-            slope,
-            at(heights, (present - 1) // 2) / 2 + at(heights, present // 2) / 2,
-            *np.where((variance >= 0) & (count > 0), ends, np.nan),
-        )
+        score = kendall_scores(np.nansum(np.sign(slopes), axis=1), variance)
+        found = [slope, height, *np.where(variance >= 0, ends, np.nan), score, present, step]
+        results[:, start : start + size] = np.where(count > 0, found, np.nan)
     return results

@@ -10,10 +10,11 @@ from gpudepth.backends.workspace import Workspace, size, spans
 
 
 @operation(numpy_form.theil_sen_lines)
-def theil_sen_lines(workspace: Workspace, x: Floats, series: Array, deviate: float) -> Floats:
-    """(4, k) for series (k, n): the slope, the height at x = 0, and the two ends of the interval."""
+def theil_sen_lines(workspace: Workspace, x: Floats, series: Array, deviates: Floats) -> Floats:
+    """Returns the kernel's (7, k) results for series (k, n) on a rising x. `deviates` is (n + 1, steps)."""
     device, (count, n) = workspace.device, series.shape
-    cells, results, on_device = n * (n + 1) // 2, device.empty((4, count)), device.upload(x)
+    cells, results, on_device = n * (n + 1) // 2, device.empty((7, count)), device.upload(x)
+    table = device.upload(deviates)
     workers = workspace.workers(8 * cells)
     batch = min(count, workspace.tile(4 * cells), workspace.fitting(8 * (cells + 2 * n), workers))
 
@@ -27,7 +28,8 @@ def theil_sen_lines(workspace: Workspace, x: Floats, series: Array, deviate: flo
                 x=on_device,
                 series=as_doubles(device.upload(series[span])),
                 n=n,
-                deviate=deviate,
+                deviates=table,
+                steps=deviates.shape[1],
                 scratch=scratch,
                 stride=count,
                 results=results.reshape(-1)[span.start :],

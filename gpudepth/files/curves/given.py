@@ -85,8 +85,8 @@ class CurveInput:
     ) -> Any:
         """Returns the results as an xarray Dataset, whose attributes are `record`.
 
-        `columns` have a value for each query that was kept. `fields` lie along the dimensions that `layout` gives them,
-        and are not copied. `median_rows` has each group's median among its own curves, or -1 if it has none.
+        `columns` have a value for each query that was kept. `fields` have the grid's shape, after any groups by a
+        label, bounds or members, and are not copied. `median_rows` has each group's median among its own curves, or -1.
         """
         variables = {name: self.queries.rows.for_each_row(values) for name, values in columns.items()}
         if median_rows is not None:

@@ -52,7 +52,7 @@ def is_earlier_dataset(output: str) -> bool:
         open_file(output) as file,
         xarray.open_dataset(file, engine="h5netcdf", decode_times=False) as dataset,
     ):
-        return {"gpudepth_version", "command"} <= set(dataset.attrs) and set(dataset.data_vars) <= set(RESULT_NAMES)
+        return {"gpudepth_version", "command"} <= set(dataset.attrs) and set(dataset.data_vars) <= RESULT_NAMES
     return False
 
 
