@@ -25,6 +25,8 @@ from gpudepth.functional.summaries import functional_boxplot as functional_boxpl
 from gpudepth.functional.summaries import trimmed_mean as trimmed_mean
 from gpudepth.location.binding import BoundDepth as BoundDepth
 from gpudepth.location.halfspace import halfspace_depth as halfspace_depth
+from gpudepth.location.least_deep import LeastDeep as LeastDeep
+from gpudepth.location.least_deep import least_deep as least_deep
 from gpudepth.location.local import local_depth as local_depth
 from gpudepth.location.mahalanobis import mahalanobis_depth as mahalanobis_depth
 from gpudepth.location.medcouple import medcouple as medcouple

@@ -46,6 +46,7 @@ MAKERS = {
     "global envelope": "functional.envelope.GlobalEnvelope",
     "kept curves": "functional.kept.KeptCurves",
     "lattice": "regions.lattice.Lattice",
+    "least deep": "location.least_deep.LeastDeep",
     "linearity test": "regression.deepest.LinearityTest",
     "median": "regions.medians.Median",
     "nearest medoid": "learn.metrics.NearestMedoid",

@@ -111,6 +111,12 @@ def spatial_quantile(table):
     return found, np.isfinite(found).all()
 
 
+@case("least_deep", method=("auto", "random"))
+def least_deep(table, method):
+    found = g.least_deep(table, 1, method=method)
+    return found, np.min(found.depth) == np.min(g.halfspace_depth(table, method=method))
+
+
 @case("depth_rank", "two_sample_test")
 def comparisons(table):
     found = g.two_sample_test(table, values_of(table)[::-1], permutations=5)

@@ -214,6 +214,9 @@ class Depth:
     """What it comes to on curves with one channel; see algorithms/curves/univariate.py."""
     by_direction: Reduction | None = None
     """Lets a batch job be cut by directions, not queries, and a picture be made from directions."""
+    least: Callable[[Problem, Request, int, Report], Floats | None] | None = None
+    """For `least_deep`, it returns the rows' own depths, with infinity for any that cannot be among the first k. Where
+    it gives None, all are evaluated. It is asked whatever the options are."""
 
     # For a reference, which is fitted once and asked many times.
     fit: Callable[[Problem, Request], dict[str, Any] | None] = lambda problem, request: None

@@ -23,6 +23,7 @@ from gpudepth.location.depth import Depth, Evaluation, OnFlat, Reduction, Reques
 from gpudepth.location.diagnostics import warn_if_on_the_hull
 from gpudepth.location.directions import Directions, stack_directions
 from gpudepth.location.fitted_counts import fit_counts, fitted_depths
+from gpudepth.location.least_counts import least_halfspace_depths
 from gpudepth.location.methods import (
     MethodRule,
     is_searchable,
@@ -173,9 +174,8 @@ def _evaluate(problem: Problem, request: Request, report: Report) -> Evaluation:
             stack_halfspace_nd(backend, sheared(checked, coordinates), weights, report)[0] if problem.m else np.empty(0)
         )
 
-    share_of_search = (
-        0.9 if request.method == "refined" else 0.2 * (deepest_searched(request.method, problem.n, problem.d) > 0)
-    )
+    most_searched = deepest_searched(request.method, problem.n, problem.d)
+    share_of_search = 0.9 if most_searched == 1 else 0.4 if most_searched else 0
     counts = count_over_directions(
         backend, checked, coordinates, search.working, weights, part_of(report, 1 - share_of_search)
     )
@@ -237,6 +237,7 @@ DEPTH = HALFSPACE = Depth(
     evaluate_stack=_evaluate_stack,
     univariate_formula="halfspace",
     by_direction=Reduction.LEAST_COUNT,
+    least=least_halfspace_depths,
     fit=_fit,
     score=_score,
 )

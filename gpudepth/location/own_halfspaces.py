@@ -17,8 +17,8 @@ from gpudepth.location.problem import Problem
 from gpudepth.progress import Report
 
 _MOST_ROWS, _MOST_VALUES = 100_000, 5_000_000
-_WORK_FOR_THE_LEAST_DEEP = 400_000_000
-_LEAST_COUNT_SEARCHED = 8
+_WORK_FOR_THE_LEAST_DEEP = 160_000_000
+_LEAST_COUNT_SEARCHED = 10
 
 
 def is_quick_to_search(n: int, d: int) -> bool:

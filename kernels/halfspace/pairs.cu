@@ -1,5 +1,5 @@
 // For each pair of a query and a direction, the weight of the rows on either side of the query. It serves few queries,
-// for which a histogram would not pay, and queries that each have a direction of their own.
+// for which a histogram would not pay.
 //
 // A tiled float32 product of whitened rows gives each row's height above the query, within a margin of error. Rows that
 // are clear of the margin are counted from the bits of vector comparisons. The few within it are projected in float64,
@@ -9,19 +9,19 @@
 #include "../primitives/reduce.cuh"
 #include "../projection/projection.cuh"
 
-// Pair p has query p / k. Its direction is p % k if all the queries share k directions, and otherwise p.
+// Pair p has query p / k and direction p % k.
 struct Pairing {
-  int k, are_shared;
+  int k;
 
   DEVICE Index query(Index pair) const { return pair / k; }
-  DEVICE Index direction(Index pair) const { return are_shared ? pair % k : pair; }
+  DEVICE Index direction(Index pair) const { return pair % k; }
 };
 
 // One thread takes one group. Its coefficients give the heights, and its margin is the greatest of its queries' errors.
 // The last group is filled up with copies of the last pair.
 KERNEL void prepare_pairs(const float* whitened_queries, const float* query_errors, const float* whitened_directions,
-                          int d, int k, int are_shared, int pairs, float* coefficients, float* margins) {
-  const Pairing pairing{k, are_shared};
+                          int d, int k, int pairs, float* coefficients, float* margins) {
+  const Pairing pairing{k};
   const auto [_, begin, end] = block::share((pairs + kGroup - 1) / kGroup);
   for (int group = begin + block::rank(); group < end; group += block::size()) {
     float margin = 0;
@@ -71,10 +71,10 @@ DEVICE Weight weight_of(unsigned bits, const Weight* weights, int row) {
 KERNEL void count_pairs(const float* panels, const float* errors, int n, int padded, int d, const float* coefficients,
                         const float* margins, int first_group, int groups, const double* rows,
                         NULLABLE const Weight* weights, const double* queries, const double* directions, int k,
-                        int are_shared, int pairs, Weight* counts) {
+                        int pairs, Weight* counts) {
   constexpr int lanes = kLanes<float>;
   constexpr unsigned kEveryLane = ~0u >> (32 - lanes);
-  const Pairing pairing{k, are_shared};
+  const Pairing pairing{k};
   const TileShare share = tile_share(padded, groups);
   const Index group = first_group + share.group;
   const float query_margin = margins[group];

@@ -34,3 +34,19 @@ DEVICE unsigned lanes_within(const float (&values)[kCount], float limit) {
     differences[i] = single_from_bits(unsigned((bits_of(values[i]) & 0x7fffffff) - bits_of(limit)));
   return sign_bits(differences);
 }
+
+// Calls act(i, values[i]) for each set bit i. A GPU keeps the values in registers only if no index is a variable.
+template <int kCount, class Action>
+DEVICE void for_each_lane(unsigned bits, const float (&values)[kCount], Action act) {
+  if constexpr (kOnGpu) {
+    UNROLL
+    for (int i = 0; i < kCount; ++i) {
+      if (bits >> i & 1) act(i, values[i]);
+    }
+  } else {
+    float copies[kCount];
+    EACH_LANE
+    for (int i = 0; i < kCount; ++i) copies[i] = values[i];
+    for_each_bit(bits, [&](int i) { act(i, copies[i]); });
+  }
+}

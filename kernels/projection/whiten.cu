@@ -6,22 +6,34 @@
 #include "projection.cuh"
 
 constexpr double kLongestWhitened = 0x1p50;  // its square is finite in float32
+constexpr int kWhitenedRun = 8;              // values of a row that are summed side by side
 
-// Row i of the result is whitening * (row order[i] - centre). A null `whitening` is the identity, and so is a null
-// `order`.
-KERNEL void whiten_rows(const double* rows, NULLABLE const int* order, int n, int d, NULLABLE const double* whitening,
+// Row i of the result is the whitening times (row order[i] - centre). `transposed` is the whitening's transpose, with
+// its rows padded to whole runs. If it is null the whitening is the identity, and so is a null `order`.
+KERNEL void whiten_rows(const double* rows, NULLABLE const int* order, int n, int d, NULLABLE const double* transposed,
                         const double* centre, float* whitened) {
   const auto [_, begin, end] = block::share(n);
+  const Index pitch = (d + kWhitenedRun - 1) / kWhitenedRun * kWhitenedRun;
+  const auto narrowed = [](double value) { return float(clamp(value, -kLongestWhitened, kLongestWhitened)); };
   for (int i = begin + block::rank(); i < end; i += block::size()) {
     const double* row = rows + Index(order ? order[i] : i) * d;
-    for (Index j = 0; j < d; ++j) {
-      double value = whitening ? 0 : row[j] - centre[j];
-      if (whitening) {
-        EACH_COLUMN
-        EACH_LANE_SUM(value)
-        for (int k = 0; k < d; ++k) value += whitening[j * d + k] * (row[k] - centre[k]);
+    float* result = whitened + Index(i) * d;
+    for (int j = 0; !transposed && j < d; ++j) result[j] = narrowed(row[j] - centre[j]);
+    for (int first = 0; transposed && first < d; first += kWhitenedRun) {
+      double sums[kWhitenedRun] = {};
+      EACH_COLUMN
+      for (int k = 0; k < d; ++k) {
+        const double offset = row[k] - centre[k], *factors = transposed + k * pitch + first;
+        EACH_LANE
+        for (int j = 0; j < kWhitenedRun; ++j) sums[j] = multiply_add(offset, factors[j], sums[j]);
       }
-      whitened[Index(i) * d + j] = float(clamp(value, -kLongestWhitened, kLongestWhitened));
+      float values[kWhitenedRun];
+      EACH_LANE
+      for (int j = 0; j < kWhitenedRun; ++j) values[j] = narrowed(sums[j]);
+      UNROLL
+      for (int j = 0; j < kWhitenedRun; ++j) {
+        if (first + j < d) result[first + j] = values[j];
+      }
     }
   }
 }
@@ -47,11 +59,17 @@ KERNEL void bound_whitened_rows(const double* rows, const float* whitened, int n
   }
 }
 
-// Into panels, whose padding is zero; or `by_column`, into (d, padded).
-KERNEL void arrange_rows(const float* whitened, int n, int padded, int d, int by_column, float* arranged) {
+// Copies the n rows that `order` lists into panels, whose padding is zero; or `by_column`, into (d, padded).
+KERNEL void arrange_rows(const float* whitened, NULLABLE const int* order, int n, int padded, int d, int by_column,
+                         float* arranged) {
   const auto [_, begin, end] = block::share(padded);
   for (int i = begin + block::rank(); i < end; i += block::size()) {
     float* first = arranged + (by_column ? i : panel_offset(i, d));
-    for (Index k = 0; k < d; ++k) first[k * (by_column ? padded : kPanel)] = i < n ? whitened[Index(i) * d + k] : 0;
+    const float* row = whitened + Index(order && i < n ? order[i] : i) * d;
+    if (!kOnGpu && order && i + 16 < n) {
+      const float* later = whitened + Index(order[i + 16]) * d;
+      prefetch(later), prefetch(later + d - 1);
+    }
+    for (Index k = 0; k < d; ++k) first[k * (by_column ? padded : kPanel)] = i < n ? row[k] : 0;
   }
 }

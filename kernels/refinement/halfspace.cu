@@ -59,9 +59,13 @@ struct Neighbours {
     block::sync();  // the rows are chosen
   }
 
-  DEVICE void gather(const float* rows, const float* shares, const float* query) {
+  DEVICE void gather(const float* rows, const int* order, const float* shares, const float* query) {
     constexpr int kRun = kOnGpu ? 1 : 8, kAhead = 24, kFloatsALine = 16;
     padded = (count + 63) / 64 * 64;
+    for (int i = block::rank(); i < padded; i += block::size()) {
+      weights[i] = shares && i < count ? shares[chosen[i]] : 1;
+      if (i < count) chosen[i] = order[chosen[i]];
+    }
     for (int first = block::rank() * kRun; first < padded; first += block::size() * kRun) {
       const float* taken[kRun];
       float squares[kRun] = {};
@@ -87,8 +91,7 @@ struct Neighbours {
     float *row_gains = gains, *row_weights = weights;
     EACH_LANE
     for (int i = block::rank(); i < padded; i += block::size())
-      row_weights[i] = row_gains[i] > 0 ? 1.0f : 0.0f, row_gains[i] = 1 / sqrtf(row_gains[i] + 1e-30f);
-    for (int i = block::rank(); shares && i < count; i += block::size()) weights[i] *= shares[chosen[i]];
+      row_weights[i] = row_gains[i] > 0 ? row_weights[i] : 0.0f, row_gains[i] = 1 / sqrtf(row_gains[i] + 1e-30f);
   }
 
   // Returns the weight beyond the boundary, and turns the heights into each row's pull on the smoothed weight.
@@ -106,8 +109,8 @@ struct Neighbours {
 // `marks` on a sample. After `least_steps` it stops if none of those rows is beyond it.
 //
 // A query's scratch is (d + 3) capacity floats, and its list holds capacity + 1 numbers and one for each word of marks.
-KERNEL void descend_on_count(const float* rows, NULLABLE const float* shares, int n, int padded, int d,
-                             const int* asked, int first, const float* queries, NULLABLE const unsigned* marks,
+KERNEL void descend_on_count(const float* rows, const int* order, NULLABLE const float* shares, int n, int padded,
+                             int d, const int* asked, int first, const float* queries, NULLABLE const unsigned* marks,
                              const float* trials, const float* bandwidths, int steps, int least_steps, int capacity,
                              float* scratch, int* lists, float* vectors, float* directions, int* passes) {
   const Index slot = block::index(), q = asked[first + slot];
@@ -125,7 +128,7 @@ KERNEL void descend_on_count(const float* rows, NULLABLE const float* shares, in
   } else {
     near.choose_evenly(n);
   }
-  near.gather(rows, shares, queries + q * d);
+  near.gather(rows, order, shares, queries + q * d);
 
   float at_first = 0, least = 0;
   for (int step = 0;; ++step) {

@@ -23,6 +23,7 @@ CALLS = {
     "details": lambda: gpudepth.halfspace_depth(SPACE, directions=8, details=True),
     "outlyingness": lambda: gpudepth.projection_depth(SPACE, directions=8, details=True),
     "pointwise": lambda: gpudepth.functional_depth(CURVES, pointwise=True),
+    "least deep": lambda: gpudepth.least_deep(PLANE, 3),
     "median": lambda: gpudepth.median(PLANE),
     "symmetry": lambda: gpudepth.symmetry_test(PLANE, [0, 0]),
     "two samples": lambda: gpudepth.two_sample_test(PLANE, PLANE + 1, permutations=19),

@@ -1,6 +1,7 @@
 """Jobs that launch the kernels of this family."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -9,14 +10,17 @@ from gpudepth.algorithms.halfspace.directions import count_over_directions
 from gpudepth.algorithms.halfspace.exact_2d import halfspace_2d, halfspace_2d_with_arcs
 from gpudepth.algorithms.halfspace.few_points import halfspace_among_few
 from gpudepth.algorithms.halfspace.order_statistics import kept_ranks, least_places, order_statistics
-from gpudepth.algorithms.halfspace.pairs import weights_above
 from gpudepth.algorithms.halfspace.pixel_plan import GridPlan
 from gpudepth.algorithms.halfspace.pixels import halfspace_pixels, side_counts
 from gpudepth.algorithms.halfspace.sorted import halfspace_1d
+from gpudepth.algorithms.halfspace.tails import rows_in_tails
 from gpudepth.algorithms.jobs import Job, JobData, read
-from gpudepth.arrays import Array, Floats, Integers
+from gpudepth.algorithms.projection.longest_first import Frame, longest_first
+from gpudepth.arrays import Array, Floats, Integers, to_host
 from gpudepth.backends.operation import Backend
 from gpudepth.progress import silent
+
+_MIXING = np.array([[1, 1, 1], [0, 1e-4, 0], [0, 0, 1e-2]])
 
 
 def jobs(data: JobData) -> Iterator[Job]:
@@ -26,9 +30,12 @@ def jobs(data: JobData) -> Iterator[Job]:
     yield Job(
         "halfspace, random, clusters", partial(_over_directions, clustered, clustered[:m], data.directions, weights)
     )
-    yield Job("halfspace, random, one query", partial(_over_directions, heavy, heavy[:1], data.directions, weights))
+    yield Job(
+        "halfspace, random, one query",
+        partial(_over_directions, heavy @ _MIXING, heavy[:1] @ _MIXING, data.directions, weights),
+    )
     yield Job("halfspace, fitted", partial(_fitted, tied, np.vstack([tied[:4], heavy[:4] / 9]), data.directions))
-    yield Job("halfspace, own directions", partial(_own_directions, heavy, heavy[:m]))
+    yield Job("halfspace, least deep", partial(_in_tails, heavy, data.directions))
     yield Job("halfspace, exact, line", partial(_line, tied[:, 0], weights))
     yield Job("halfspace, exact, plane", partial(_plane, heavy[:, :2], heavy[:m, :2], None))
     yield Job("halfspace, exact, few points", partial(_few, tied[:40, :2], heavy[: min(m, 9), :2]))
@@ -77,6 +84,12 @@ def _pixels(data: Floats, edge: Floats, k: int, backend: Backend) -> list[Array]
     ]
 
 
-def _own_directions(data: Floats, points: Floats, backend: Backend) -> list[Array]:
-    mixing = np.array([[1, 1, 1], [0, 1e-4, 0], [0, 0, 1e-2]])
-    return [weights_above(backend, *read(backend, data @ mixing, points @ mixing), np.sin(points + 1), None, silent)]
+def _in_tails(data: Floats, directions: Floats, backend: Backend) -> list[Array]:
+    """Returns each row's count up to 3, as the rows in the tails give it."""
+    checked, coordinates = read(backend, data)
+    ordered = longest_first(backend, checked.data, coordinates, Frame.fit(checked.data, coordinates), None)
+    rows, counts = rows_in_tails(backend, ordered, directions, 2, silent), np.full(len(data), 3.0)
+    some = replace(checked, data=checked.data.rows(rows))
+    depths = to_host(count_over_directions(backend, some, coordinates, directions, None, silent).depth)
+    counts[rows] = np.minimum(np.rint(depths * len(rows)), 3)
+    return [counts]

@@ -47,9 +47,7 @@ def count_over_directions(
     """
     device, m = workspace.device, len(checked.queries)
     if 0 < m <= _MOST_QUERIES_TO_COUNT_DIRECTLY and not coordinates.has_ties:
-        sides = side_weights(workspace, checked, coordinates, directions, weights, report, are_shared=True).reshape(
-            m, -1
-        )
+        sides = side_weights(workspace, checked, coordinates, directions, weights, report).reshape(m, -1)
         total = len(checked.data) if weights is None else int(weights.sum())
         return Counts(
             device.upload(sides.min(axis=1) / float(total)), device.upload(sides.argmin(axis=1).astype(np.int32))

@@ -113,15 +113,3 @@ def halfspace_pixels(checked: CheckedSample, coordinates: Coordinates, plan: Gri
 
 def _histogram(places: NDArray[Any]) -> Integers:
     return np.bincount(bucket_at(places), minlength=GRID_BUCKETS)
-
-
-def weights_above(
-    checked: CheckedSample, coordinates: Coordinates, directions: Floats, weights: Integers | None, report: Report
-) -> Integers:
-    data, queries = working_columns(checked, coordinates)
-    weights = np.ones(data.shape[1], np.int64) if weights is None else weights
-    limits = np.subtract(*project(queries, directions.T))
-    return np.array(
-        [weights[np.add(*project(data, u)) >= limit].sum() for u, limit in zip(directions, limits, strict=True)],
-        np.int64,
-    )

@@ -5,31 +5,16 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from gpudepth.algorithms.halfspace import numpy_form
 from gpudepth.algorithms.prepare.convert import working_rows
 from gpudepth.algorithms.projection.keys import GROUP, PANEL
 from gpudepth.algorithms.projection.whitened import WhitenedRows
 from gpudepth.arrays import Floats, Integers, to_host
-from gpudepth.backends.operation import operation
 from gpudepth.backends.workspace import Workspace, round_up, size, spans
 from gpudepth.inputs.coordinates import Coordinates
 from gpudepth.inputs.sample import CheckedSample
 from gpudepth.progress import Report
 
 _GROUPS_A_PASS = 16  # on the CPU, over a run of rows that stays in the cache
-
-
-@operation(numpy_form.weights_above)
-def weights_above(
-    workspace: Workspace,
-    checked: CheckedSample,
-    coordinates: Coordinates,
-    directions: Floats,
-    weights: Integers | None,
-    report: Report,
-) -> Integers:
-    """The weight in the closed upper halfspace of each query and its own direction."""
-    return side_weights(workspace, checked, coordinates, directions, weights, report, are_shared=False)[:, 0]
 
 
 def side_weights(
@@ -39,15 +24,10 @@ def side_weights(
     directions: Floats,
     weights: Integers | None,
     report: Report,
-    *,
-    are_shared: bool,
 ) -> Integers:
-    """(pairs, 2) on the host: the weight on the upper side of each pair, and on the lower.
-
-    The queries either all share the directions, or have one each.
-    """
+    """Returns (m k, 2) on the host: for each query and direction, the weight on the upper side and on the lower."""
     device, n, m, d = workspace.device, len(checked.data), len(checked.queries), checked.data.width
-    k = len(directions) if are_shared else 1
+    k = len(directions)
     groups, padded = -(-m * k // GROUP), round_up(n, PANEL)
     matrix, centre = coordinates.needed_whitening, coordinates.whitening.centre
     whitened_directions, per_length = _whitened(directions, matrix)
@@ -60,7 +40,6 @@ def side_weights(
     pairs = {
         "d": d,
         "k": k,
-        "are_shared": int(are_shared),
         "pairs": m * k,
         "coefficients": device.empty((groups, d + 1, GROUP), np.float32),
         "margins": device.empty(groups, np.float32),

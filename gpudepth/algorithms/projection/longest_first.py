@@ -54,17 +54,27 @@ class Frame:
         """Returns the NumPy form of the kernel whiten_rows, in float64."""
         return np.asarray(np.clip((rows - self.centre) @ self.matrix.T, -_LONGEST_WHITENED, _LONGEST_WHITENED))
 
+    def unit_directions(self, directions: Floats) -> tuple[NDArray[np.float32], float]:
+        """Returns directions in working coordinates as those of length 1 here, and the most by which they miss."""
+        units = np.linalg.solve(self.matrix.T, directions.T).T
+        lengths = np.linalg.norm(units, axis=1, keepdims=True)
+        residuals = np.linalg.norm((units @ self.matrix - directions) / lengths, axis=1)
+        return (units / lengths).astype(np.float32), float(residuals.max())
+
     @cached_property
-    def error_terms(self) -> dict[str, float]:
-        """A bound on the error of a row's float32 height above a query: a factor of their reaches, and a constant.
+    def _singular_values(self) -> Floats:
+        return np.asarray(np.linalg.svd(self.matrix, compute_uv=False), np.float64)
+
+    def error_terms(self, residual: float = 0) -> dict[str, float]:
+        """Returns a bound on the error of a row's float32 height above a query: a factor of their reaches, and a term.
 
         In float32, both factors are rounded, and the query's projection is summed once by itself and once within the
         row's. In float64, the whitening, the direction and the tolerance of the deciding projection each err by a few
         times d roundings of the matrix's norm times a length in working coordinates. That length is at most the
         centre's plus the reach over the least singular value.
         """
-        d, singular_values = len(self.matrix), np.linalg.svd(self.matrix, compute_uv=False)
-        per_length = 2.0**-49 * (d + 8) * float(np.linalg.norm(singular_values))
+        d, singular_values = len(self.matrix), self._singular_values
+        per_length = residual + 2.0**-49 * (d + 8) * float(np.linalg.norm(singular_values))
         per_reach = (2 * d + 8) * 2.0**-24 + per_length / max(float(singular_values[-1]), 1e-300)
         return {
             "error_per_reach": min(per_reach, 4.0),  # no height is above the reaches, so more would change nothing
@@ -79,35 +89,49 @@ class LongestFirst:
     frame: Frame
     rows: Array
     """(n, d) in working coordinates, in no particular order."""
+    whitened: Array
+    """The same in float32, whitened."""
     order: Array
     """(n,): the number in `rows` of each sorted row."""
-    whitened: Array
-    """(padded, d) float32, sorted. The last row fills the padding."""
     reaches: Array
     """(padded / 32,) float32: no row from that panel on is longer."""
     weights: Array | None
     """(padded,), sorted. None if every row weighs 1."""
     shares: Array | None
     """Those over the greatest, in float32."""
+    groups: Integers | None
+    """If rows were merged: for each of the caller's, on the host, the one in `rows` that stands for it."""
     panels: Array | None = None
 
     def __len__(self) -> int:
         return int(self.order.size)
 
+    @property
+    def shape(self) -> tuple[int, int]:
+        """That of the rows with their padding to whole panels."""
+        return round_up(len(self), PANEL), int(self.rows.shape[1])
+
+    def callers_rows(self, numbers: Integers) -> Integers:
+        """Returns, in order, the caller's rows for which those of `rows` stand."""
+        return np.sort(numbers) if self.groups is None else np.flatnonzero(np.isin(self.groups, numbers))
+
     def on(self, device: Device) -> Self:
         """Returns the rows on that device. They are there already, unless memory has run out on another."""
-        arrays = {field.name: getattr(self, field.name) for field in fields(self) if field.name != "frame"}
+        arrays = {
+            field.name: getattr(self, field.name) for field in fields(self) if field.name not in ("frame", "groups")
+        }
         return replace(self, **{name: device.upload(array) for name, array in arrays.items() if array is not None})
 
 
 def _in_numpy(data: Table, coordinates: Coordinates, frame: Frame, weights: Integers | None) -> LongestFirst:
-    rows = coordinates.rows(data)
+    rows, groups = coordinates.rows(data), None
     if coordinates.has_ties:
-        _, firsts, groups = np.unique(rows, axis=0, return_index=True, return_inverse=True)
+        _, firsts, ranks = np.unique(rows, axis=0, return_index=True, return_inverse=True)
         if len(firsts) <= 0.9 * len(rows):
-            merged = np.zeros(len(firsts), np.int64)
-            np.add.at(merged, groups.ravel(), 1 if weights is None else weights)
-            rows, weights = rows[np.sort(firsts)], merged[np.argsort(firsts)]
+            rows, groups = rows[np.sort(firsts)], np.argsort(np.argsort(firsts))[ranks.ravel()]
+            merged = np.zeros(len(rows), np.int64)
+            np.add.at(merged, groups, 1 if weights is None else weights)
+            weights = merged
     whitened = frame.whitened(rows).astype(np.float32)
     keys = ~(reach_of(whitened).astype(np.float32).view(np.uint32) >> _BITS_DROPPED).astype(np.uint16)
     order, padding = np.argsort(keys, kind="stable"), -len(rows) % PANEL
@@ -115,11 +139,12 @@ def _in_numpy(data: Table, coordinates: Coordinates, frame: Frame, weights: Inte
     return LongestFirst(
         frame,
         rows,
+        whitened,
         order,
-        np.pad(whitened[order], [(0, padding), (0, 0)], "edge"),
         _reaches(keys[order[::PANEL]]),
         weights,
         None if weights is None else _shares(weights),
+        groups,
     )
 
 
@@ -131,27 +156,26 @@ def longest_first(
     device, xp = workspace.device, workspace.device.xp
     merged = WeightedRows.of(device, working_rows(workspace, data, coordinates), weights, merge=coordinates.has_ties)
     (n, d), padded = merged.rows.shape, round_up(len(merged), PANEL)
-    unsorted = WhitenedRows.of(device, merged.rows, frame.matrix, frame.centre).values
+    whitened = WhitenedRows.of(device, merged.rows, frame.matrix, frame.centre)
     keys = device.empty(n, np.uint16)
-    device.launch("key_lengths", device.blocks(n), whitened=unsorted, n=n, d=d, keys=keys)
-    keys = to_host(keys)
-    if merged.groups is None:
+    device.launch("key_lengths", device.blocks(n), whitened=whitened.values, n=n, d=d, keys=keys)
+    keys, groups = to_host(keys), None if merged.groups is None else to_host(merged.groups)
+    if groups is None:
         order = np.argsort(keys, kind="stable")
     else:  # the merged rows come in no fixed order, and a search must be repeatable
-        order = np.lexsort([np.unique(to_host(merged.groups), return_index=True)[1], keys])
+        order = np.lexsort([np.unique(groups, return_index=True)[1], keys])
     places = device.upload(np.pad(order, (0, padded - n), "edge").astype(np.int32))
-    whitened = xp.take(unsorted, places, axis=0)
-    del unsorted
     weights = None if merged.weights is None else xp.take(merged.weights, places)
     return LongestFirst(
         frame,
         merged.rows,
+        whitened.values,
         places[:n],
-        whitened,
         device.upload(_reaches(keys[order[::PANEL]])),
         weights,
         None if weights is None else device.upload(_shares(to_host(weights))),
-        WhitenedRows(device, merged.rows, whitened).arranged(padded),
+        groups,
+        whitened.arranged(padded, order=places[:n]),
     )
 
 

@@ -7,7 +7,10 @@ import numpy as np
 
 from gpudepth.arrays import Array, Floats, Integers
 from gpudepth.backends.device import Device
+from gpudepth.backends.sources import constant
 from gpudepth.backends.workspace import size, spans
+
+_RUN = constant("kWhitenedRun")
 
 
 @dataclass(frozen=True)
@@ -25,7 +28,8 @@ class WhitenedRows:
         """`order` lists the rows to take."""
         n, d = rows.shape[0] if order is None else len(order), rows.shape[1]
         values = device.empty((n, d), np.float32)
-        on_device = {"whitening": None if matrix is None else device.upload(matrix), "centre": device.upload(centre)}
+        transposed = None if matrix is None else device.upload(np.pad(matrix.T, [(0, 0), (0, -d % _RUN)]))
+        on_device = {"transposed": transposed, "centre": device.upload(centre)}
         listed = None if order is None else device.upload(order.astype(np.int32))
 
         def work(tiles: Iterator[slice]) -> None:
@@ -46,14 +50,16 @@ class WhitenedRows:
         device.spread(work, spans(n, max(1, device.tile_cells // (d * d))))
         return cls(device, rows, values)
 
-    def arranged(self, padded: int, *, by_column: bool = False) -> Array:
-        """In panels, or as (d, padded)."""
-        device, (n, d) = self.device, self.values.shape
+    def arranged(self, padded: int, *, by_column: bool = False, order: Array = None) -> Array:
+        """Returns the rows, or those that `order` lists on the device, in panels or as (d, padded)."""
+        device, d = self.device, self.values.shape[1]
+        n = self.values.shape[0] if order is None else order.size
         arranged = device.empty(padded * d, np.float32)
         device.launch(
             "arrange_rows",
             device.blocks(padded),
             whitened=self.values,
+            order=order,
             n=n,
             padded=padded,
             d=d,

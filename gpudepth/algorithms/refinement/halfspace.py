@@ -57,9 +57,9 @@ class _SearchedRows:
     """The arguments of the kernels that do not depend on the queries."""
 
     def __init__(self, workspace: Workspace, data: LongestFirst, schedule: CountSchedule) -> None:
-        device, n, padded = workspace.device, len(data), data.whitened.shape[0]
+        device, n, padded = workspace.device, len(data), data.shape[0]
         self.workspace, self.data, self.schedule = workspace, data, schedule
-        lengths = {"reaches": data.reaches, "padded": padded, **data.frame.error_terms}
+        lengths = {"reaches": data.reaches, "padded": padded, **data.frame.error_terms()}
         self.counting = {
             **lengths,
             "panels": data.panels,
@@ -70,13 +70,16 @@ class _SearchedRows:
         }
         self.aiming = {**lengths, "whitening": device.upload(data.frame.matrix)}
         probed = even_steps(n, schedule.probes)
-        probes = WhitenedRows(device, None, device.xp.take(data.whitened, device.upload(probed), axis=0))
+        whitened, numbers = (
+            WhitenedRows(device, data.rows, data.whitened),
+            device.xp.take(data.order, device.upload(probed)),
+        )
         self.probing = {
-            "probe_columns": probes.arranged(schedule.probes, by_column=True),
+            "probe_columns": whitened.arranged(schedule.probes, by_column=True, order=numbers),
             "probe_reaches": device.xp.take(data.reaches, device.upload(probed // PANEL)),
             "probe_count": schedule.probes,
         }
-        self.descending = {"rows": data.whitened, "shares": data.shares, "n": n, "padded": padded}
+        self.descending = {"rows": data.whitened, "order": data.order, "shares": data.shares, "n": n, "padded": padded}
 
 
 class _Search:
@@ -106,7 +109,7 @@ class _Search:
 
     def _round(self, number: int, asked: Integers, report: Report) -> None:
         """Counts the trials of those queries, or at first starts them; and finds their next, unless it is the last."""
-        workspace, schedule, (padded, d) = self._rows.workspace, self._rows.schedule, self._rows.data.whitened.shape
+        workspace, schedule, (padded, d) = self._rows.workspace, self._rows.schedule, self._rows.data.shape
         device, words = workspace.device, padded // _ROWS_A_MARK_WORD
         counted = schedule.stages[number - 1] if number else None
         stage = schedule.stages[number] if number < len(schedule.stages) else None
@@ -126,7 +129,7 @@ class _Search:
         self, batch: int, shared: dict[str, Argument], marks: Array, stage: Stage
     ) -> Callable[[int], list[Launch]]:
         """Returns the launches that count and judge a batch of trials, with scratch of their own."""
-        device, (padded, d) = self._rows.workspace.device, self._rows.data.whitened.shape
+        device, (padded, d) = self._rows.workspace.device, self._rows.data.shape
         slots = round_up(batch, _GROUP)
         shared = {**shared, "tallies": device.empty((slots, constant("kTallyWidth")), np.int64), "trials": self._trials}
         coefficients = device.full((slots // _GROUP, d + 1, constant("kBroadPitch")), 0, np.float32)
@@ -161,7 +164,7 @@ class _Search:
         self, batch: int, shared: dict[str, Argument], marks: Array, stage: Stage
     ) -> Callable[[int], list[Launch]]:
         """Returns the launches that take a batch of queries through a stage to their next trials, likewise."""
-        rows, schedule, (padded, d) = self._rows, self._rows.schedule, self._rows.data.whitened.shape
+        rows, schedule, (padded, d) = self._rows, self._rows.schedule, self._rows.data.shape
         device, bandwidths, threads = rows.workspace.device, stage.bandwidths, threads_for(stage.capacity // 2)
         shared = {
             **shared,

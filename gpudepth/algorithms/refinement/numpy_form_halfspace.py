@@ -35,7 +35,7 @@ class _Rows:
     def __init__(self, data: LongestFirst, schedule: CountSchedule) -> None:
         n, self.frame = len(data), data.frame
         self.columns = to_host(data.rows)[to_host(data.order)].T.copy()
-        self.whitened = to_host(data.whitened)[:n].astype(np.float64)
+        self.whitened = to_host(data.whitened)[to_host(data.order)].astype(np.float64)
         self.reaches = np.repeat(to_host(data.reaches).astype(np.float64), PANEL)[:n]
         self.weights = np.ones(n, np.int64) if data.weights is None else to_host(data.weights)[:n]
         self.probed = even_steps(n, schedule.probes)

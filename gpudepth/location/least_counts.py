@@ -1,0 +1,93 @@
+"""The least halfspace depths of a sample's own rows, without the work of ranking the others."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache, partial
+
+import numpy as np
+
+from gpudepth.algorithms.halfspace.directions import count_over_directions
+from gpudepth.algorithms.halfspace.tails import rows_in_tails
+from gpudepth.arrays import Floats, Integers, to_host
+from gpudepth.location.depth import Evaluation, Request
+from gpudepth.location.methods import is_searchable
+from gpudepth.location.own_halfspaces import HalfspaceSearch, deepest_searched, refined_further
+from gpudepth.location.problem import Problem
+from gpudepth.location.refined import shared_directions
+from gpudepth.progress import Report, part_of, silent
+
+_LEAST_ROWS_FOR_A_CAP = 64  # a cap saves little if it is more than n over this
+_CELLS_A_TILE = 2**18
+
+
+def outermost_first(problem: Problem, rows: Integers) -> Integers:
+    """Returns those rows by their robust distance from the centre, farthest first. It is the same on every back end."""
+    coordinates, table, squares = problem.coordinates, problem.checked.data.rows(rows), np.empty(len(rows))
+    for span in table.spans(_CELLS_A_TILE):
+        offsets = np.clip(coordinates.rows(table.rows(span)), -1e50, 1e50)
+        if is_searchable(problem.n, problem.d):
+            offsets = np.einsum("ik,jk->ij", offsets - coordinates.whitening.centre, coordinates.whitening.matrix)
+        squares[span] = np.einsum("ij,ij->i", offsets, offsets)
+    return rows[np.argsort(-squares, kind="stable")]
+
+
+def least_halfspace_depths(problem: Problem, request: Request, k: int, report: Report) -> Floats | None:
+    """Returns the rows' depths, with infinity for some that are not among the first k; or None if it saves no work."""
+    n, d, method = problem.n, problem.d, request.method
+    if request.options["weights"] is not None or d == 1 or not is_searchable(n, d) or method == "exact":
+        return None
+    given, search = request.options["directions"], cache(partial(HalfspaceSearch.of, problem, None))
+    directions = shared_directions(problem, method, given, request.seed, is_projection=False).working
+    searched = deepest_searched(method, n, d)
+
+    def counts_up_to(cap: int, report: Report) -> Floats:
+        rows = rows_in_tails(problem.backend, search().rows, directions, cap, part_of(report, 0.5))
+        some = replace(problem.checked, data=problem.checked.data.rows(rows))
+        found = count_over_directions(
+            problem.backend, some, problem.coordinates, directions, None, part_of(report, 0.5)
+        )
+        counts = np.full(n, np.inf)
+        counts[rows] = np.rint(to_host(found.depth) * len(rows))
+        return counts
+
+    cap = max(round(searched * n), _likely_cap(k, d, len(directions)))
+    depths = _with_enough(counts_up_to, n, k, cap, part_of(report, 0.5))
+    if depths is None:
+        counts = count_over_directions(problem.backend, problem.checked, problem.coordinates, directions, None, silent)
+        depths = to_host(counts.depth).copy()
+    return _refined_until_enough(problem, method, depths, k, search, part_of(report, 0.5))
+
+
+def _likely_cap(k: int, d: int, directions: int) -> int:
+    """Returns a little more than the count of the k-th least deep of very many normal rows."""
+    rows_a_count = min(9 * 3 ** min(d - 2, 20), directions)
+    return 1 + int(1.5 * k / rows_a_count)
+
+
+def _with_enough(
+    counts_up_to: Callable[[int, Report], Floats], n: int, k: int, cap: int, report: Report
+) -> Floats | None:
+    """Returns the depths up to a cap that k rows are within, and infinity above it; or None if that cap is too high."""
+    while cap * _LEAST_ROWS_FOR_A_CAP <= n:
+        counts, report = counts_up_to(cap, report), silent
+        if (within := np.count_nonzero(counts <= cap)) >= k:
+            return np.where(counts <= cap, counts / n, np.inf)
+        cap = int(cap * min(1.5 * k / max(within, 1), 8)) + 1
+    return None
+
+
+def _refined_until_enough(
+    problem: Problem, method: str, depths: Floats, k: int, search: Callable[[], HalfspaceSearch], report: Report
+) -> Floats:
+    """Gives rows their own searches, outermost first, until k of them have a count of 1, which is the least of all."""
+    rows = outermost_first(problem, np.flatnonzero(depths <= deepest_searched(method, problem.n, problem.d)))
+    done = corners = 0
+    while done < len(rows) and corners < k:
+        some = rows[done : max(2 * done, k + k // 4)]
+        asked = Problem.within(problem.checked.among_data(some), problem.backend, problem.coordinates)
+        part = part_of(report, len(some) / len(rows))
+        depths[some] = refined_further(asked, method, Evaluation(depths[some]), search, part).depth
+        done, corners = done + len(some), corners + int(np.count_nonzero(depths[some] == 1 / problem.n))
+    depths[rows[done:]] = np.inf
+    report(1 - done / max(len(rows), 1))
+    return depths
