@@ -12,6 +12,7 @@ from gpudepth.backends.operation import Backend
 
 FAMILIES = (
     "halfspace",
+    "planar",
     "outlyingness",
     "regions",
     "curves",

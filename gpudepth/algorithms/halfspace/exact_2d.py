@@ -1,4 +1,4 @@
-"""Exact halfspace depth in the plane. See kernels/halfspace/angles.cu and exact_2d.cu."""
+"""Exact halfspace depth in the plane: of many queries in groups, and of few by kernels/halfspace/exact_2d.cu."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -8,6 +8,9 @@ import numpy as np
 from gpudepth.algorithms.halfspace import numpy_form_2d
 from gpudepth.algorithms.halfspace.arcs import ARC_CELLS, ARCS
 from gpudepth.algorithms.halfspace.counts import Counts
+from gpudepth.algorithms.planar.groups import GroupSearch
+from gpudepth.algorithms.planar.lines import may_have_heavy_lines, search_line_by_line
+from gpudepth.algorithms.planar.view import sheared_view
 from gpudepth.algorithms.prepare.convert import MISSING, POINT_WIDTH, exact_points, point_exponents, stacked
 from gpudepth.algorithms.prepare.weighted_rows import WeightedRows, query_tiles
 from gpudepth.algorithms.projection.keys import Histograms
@@ -25,6 +28,8 @@ _TURN_BITS = constant("kTurnBits")
 _PLAN_WIDTH = constant("kPlanWidth")
 _MOST_CELL_BITS = 12
 _VIEW_ROWS = 32  # a view only sets the speed
+_LEAST_GROUPED_ROWS = 6000
+_LEAST_GROUPED_QUERIES = 1500
 _LEAST_ROWS_ALONE = 4000  # from here a sample fills the processor, and merging its ties pays for a plan of its own
 
 
@@ -33,6 +38,19 @@ def halfspace_2d(
     workspace: Workspace, checked: CheckedSample, coordinates: Coordinates, weights: Integers | None, report: Report
 ) -> Counts:
     return _counts(workspace, checked, coordinates, weights, report, arcs=0)
+
+
+@operation(numpy_form_2d.capped_halfspace_2d)
+def capped_halfspace_2d(
+    workspace: Workspace,
+    checked: CheckedSample,
+    coordinates: Coordinates,
+    weights: Integers | None,
+    cap: int,
+    report: Report,
+) -> Counts:
+    """A count above the cap, which is a count or a whole weight, is given as the cap. A low one spares most work."""
+    return _counts(workspace, checked, coordinates, weights, report, arcs=0, cap=cap)
 
 
 @operation(numpy_form_2d.halfspace_2d_with_arcs)
@@ -77,26 +95,59 @@ def _counts(
     report: Report,
     *,
     arcs: int,
+    cap: int | None = None,
 ) -> Counts:
     device, m = workspace.device, len(checked.queries)
     exponents, view = _exponents_and_views(coordinates, checked.places)
     convert = partial(exact_points, workspace, d=2, places=checked.places, exponents=exponents)
     data = WeightedRows.of(device, convert(checked.data), weights, merge=coordinates.has_ties)
     counts, undecided, arc_bounds = Counts.empty(device, m), np.zeros(m, bool), np.empty((m, arcs), np.int32)
+    most = data.total if cap is None else min(cap, data.total)
+    search = partial(_least_weights_in_groups, workspace, coordinates, checked.places, most)
     for span, queries in query_tiles(workspace, checked, data, convert):
         tile_report = part_of(report, size(span) / m)
-        best, marks, tile_bounds = _least_weights(workspace, data, queries, device.upload(view), arcs, tile_report)
+        if cap is None and (arcs or not _pays_to_group(data, queries)):
+            best, marks, tile_bounds = _least_weights(workspace, data, queries, device.upload(view), arcs, tile_report)
+        elif may_have_heavy_lines(coordinates.subsample):
+            best, marks = search_line_by_line(device, data, queries, search, tile_report)
+            best = device.xp.minimum(best, most)
+        else:
+            best, marks = search(data, queries, tile_report)
         counts.unpack(device, span, best, queries, 0, data.total)
         if (marks := to_host(marks)).any() or arcs:
             rows = slice(None) if queries.groups is None else to_host(queries.groups)
-            undecided[span], arc_bounds[span] = marks[rows], to_host(tile_bounds)[rows]
+            undecided[span], arc_bounds[span] = marks[rows], to_host(tile_bounds)[rows] if arcs else 0
     depth = counts.depth
     if undecided.any():
         depth, rest = to_host(depth), checked.among_queries(np.flatnonzero(undecided))
-        depth[undecided] = numpy_form_2d.halfspace_2d(rest, coordinates, weights, silent).depth
+        depth[undecided] = numpy_form_2d.capped_halfspace_2d(rest, coordinates, weights, most, silent).depth
         arc_bounds[undecided] = np.rint(depth[undecided, None] * data.total) if arcs else 0
         depth = device.upload(depth)
     return Counts(depth, arc_bounds=arc_bounds if arcs else None)
+
+
+def _pays_to_group(data: WeightedRows, queries: WeightedRows) -> bool:
+    return len(data) >= _LEAST_GROUPED_ROWS and len(queries) >= _LEAST_GROUPED_QUERIES
+
+
+def _least_weights_in_groups(
+    workspace: Workspace,
+    coordinates: Coordinates,
+    places: Integers,
+    cap: int,
+    data: WeightedRows,
+    queries: WeightedRows,
+    report: Report,
+) -> tuple[Array, Array]:
+    """Returns each query's count or the cap, and whether it is undecided. What the groups leave is taken one by one."""
+    device, sheared = workspace.device, sheared_view(coordinates, point_exponents(coordinates, places)[1])
+    best, undecided = GroupSearch(workspace, data, queries, sheared, cap).run(report)
+    if len(left := np.flatnonzero(to_host(undecided))):
+        view, where = device.upload(_exponents_and_views(coordinates, places)[1]), device.upload(left)
+        alone = WeightedRows.of(device, device.xp.take(queries.rows, where, axis=0))
+        found, undecided[where], _ = _least_weights(workspace, data, alone, view, 0, silent)
+        best[where] = device.xp.minimum(found, cap)
+    return best, undecided
 
 
 def _exponents_and_views(coordinates: Coordinates, places: Integers) -> tuple[Integers, Floats]:

@@ -53,6 +53,13 @@ def halfspace_2d(checked: CheckedSample, coordinates: Coordinates, weights: Inte
     return Counts(least / float(weights.sum()))
 
 
+def capped_halfspace_2d(
+    checked: CheckedSample, coordinates: Coordinates, weights: Integers | None, cap: int, report: Report
+) -> Counts:
+    total = len(checked.data) if weights is None else int(weights.sum())
+    return Counts(np.minimum(halfspace_2d(checked, coordinates, weights, report).depth, cap / float(total)))
+
+
 def halfspace_2d_with_arcs(checked: CheckedSample, coordinates: Coordinates, report: Report) -> Counts:
     depth = halfspace_2d(checked, coordinates, None, report).depth
     data, arc_bounds = coordinates.rows(checked.data), np.zeros((len(depth), ARCS), np.int32)

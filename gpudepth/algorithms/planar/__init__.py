@@ -1,0 +1,1 @@
+"""Exact halfspace depth of many points in the plane, in less than quadratic time."""

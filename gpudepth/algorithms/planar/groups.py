@@ -1,0 +1,212 @@
+"""Runs the generations of groups of queries. See kernels/planar/groups.cu and members.cu."""
+
+import threading
+from collections.abc import Iterator
+
+import numpy as np
+
+from gpudepth.algorithms.prepare.weighted_rows import WeightedRows
+from gpudepth.arrays import Array, Floats, Integers, to_host
+from gpudepth.backends.launch import From, Launch, threads_for
+from gpudepth.backends.sources import constant
+from gpudepth.backends.workspace import Batches, Workspace, size, spans
+from gpudepth.progress import Report
+
+_FACES = 4
+_FACE, _FIRST, _SIZE, _PARENT, _PARENT_OFFSET, _PARENT_LENGTH, _OFFSET = range(constant("kGroupWidth"))
+_MOST_SWEPT = 96  # the members of a group that is not cut again
+_MOST_ROOT_HALVINGS = 4  # each root scans every point, and is a task for one worker
+_LEAST_ROOT = 1024
+_FIRST_DIRECTIONS = 48
+_MOST_BUCKETS = 2**16
+_LISTED_BYTES = 100  # for a point, in the lists of all the generations that are held at once
+_MOST_ENTRIES = constant("kMostEntries")
+_PADDING = constant("kListPadding")
+_MOST_OPEN = 2**15  # points to put in exact order for one member. More would make a launch long.
+_SWEEP_THREADS = 64
+
+
+def _lay_out(groups: Integers, rooms: Integers) -> int:
+    """Sets the groups' offsets so that each has its room, and returns the room of them all."""
+    groups[:, _OFFSET] = np.cumsum(rooms) - rooms
+    return int(rooms.sum())
+
+
+class GroupSearch:
+    """Finds each query's count, or the cap if that is less. A table of groups has a row as in frames.cuh for each."""
+
+    def __init__(
+        self, workspace: Workspace, data: WeightedRows, queries: WeightedRows, view: tuple[Floats, Floats], cap: int
+    ) -> None:
+        self._workspace, self._device = workspace, (device := workspace.device)
+        self._data, self._queries = data, queries
+        n, m = len(data), len(queries)
+        self._best, self._undecided = device.full(m, cap, np.int64), device.empty(m, np.int64)
+        self._centre, self._view = map(device.upload, view)
+        arcs = device.empty((m, _FACES, 2))
+        query_images = self._images_of(queries, arcs)
+        self._images = query_images if queries is data else self._images_of(data, None)
+        members = device.upload(np.tile(np.arange(m, dtype=np.int32), _FACES))
+        self._members = {"query_images": query_images, "arcs": arcs, "members": members}
+        self._workers = workspace.workers(_LISTED_BYTES * n)
+        self._room = min(workspace.tile(1), workspace.fitting(_LISTED_BYTES, self._workers))
+        self._roots_a_task = max(1, min(workspace.tile(8 * n), self._room // n))
+        self._has_failed = threading.Event()
+
+    def _images_of(self, points: WeightedRows, arcs: Array) -> Array:
+        images = self._device.empty((len(points), 2))
+        self._device.launch(
+            "start_members",
+            self._device.blocks(len(points)),
+            points=points.rows,
+            n=len(points),
+            centre=self._centre,
+            view=self._view,
+            images=images,
+            arcs=arcs,
+            undecided=self._undecided,
+        )
+        return images
+
+    def run(self, report: Report) -> tuple[Array, Array]:
+        """Returns the counts, and which of them are undecided instead."""
+        self._bound_from_above()
+        n, m = len(self._data), len(self._queries)
+        faces = np.array([(face, face * m, m, 0, 0, n, 0) for face in range(_FACES)], np.int64)
+        roots = self._halved(faces, min(_MOST_ROOT_HALVINGS, (m // _LEAST_ROOT // 2).bit_length()))
+        tasks = spans(len(roots), self._roots_a_task)
+
+        def settled(members: int) -> None:
+            report(members / (_FACES * m))
+
+        def search(own: Iterator[slice]) -> None:
+            try:
+                for task in own:
+                    self._descend(roots[task], {}, settled)
+            except BaseException:
+                self._has_failed.set()  # a task is too long for the other workers to finish theirs
+                raise
+
+        self._device.spread(search, tasks, self._workers)
+        return self._best, self._undecided
+
+    def _bound_from_above(self) -> None:
+        """Gives each query a first bound, so that a face can be closed before the query's best face is searched."""
+        device, data, m = self._device, self._data, len(self._queries)
+        buckets = min(_MOST_BUCKETS, 8 + len(data) // 2 * 2)
+        angles = np.arange(_FIRST_DIRECTIONS) * np.pi / _FIRST_DIRECTIONS
+        directions = device.upload(np.column_stack([np.cos(angles), np.sin(angles)]))
+
+        def work(own: Iterator[slice]) -> None:
+            for span in own:
+                device.launch(
+                    "bound_members",
+                    size(span),
+                    images=self._images,
+                    weights=data.weights,
+                    n=len(data),
+                    query_images=self._members["query_images"],
+                    m=m,
+                    directions=directions[span],
+                    buckets=buckets,
+                    tables=device.empty((size(span), buckets), np.int64),
+                    best=self._best,
+                )
+
+        device.spread(work, spans(_FIRST_DIRECTIONS, max(1, self._room // (len(data) + m))), self._workers)
+
+    def _descend(self, groups: Integers, parents: dict[str, Array], settled: Report) -> None:
+        """Settles the members of some groups, in batches whose lists fit the room."""
+        step = max(1, self._room // (int(groups[:, _PARENT_LENGTH].max(initial=0)) + _PADDING))
+        for batch in spans(len(groups), step):
+            if self._has_failed.is_set():
+                return
+            left, tables = self._narrowed(groups[batch], parents, settled)
+            small = left[(left[:, _SIZE] > 0) & (left[:, _SIZE] <= _MOST_SWEPT)]
+            self._sweep(small, tables)
+            settled(int(small[:, _SIZE].sum()))
+            tables = {"rows": tables["rows"], "bases": tables["bases"]}
+            self._descend(self._halved(left[left[:, _SIZE] > _MOST_SWEPT], 2), tables, settled)
+
+    def _halved(self, groups: Integers, times: int) -> Integers:
+        """Returns the groups, those that are too large to sweep cut in two, and so on that many times."""
+        for _ in range(times):
+            is_large = groups[:, _SIZE] > _MOST_SWEPT
+            if not len(large := groups[is_large]):
+                break
+            total = _lay_out(large, large[:, _SIZE])
+            self._device.launch(
+                "halve_groups",
+                len(large),
+                threads_for(total // len(large)),
+                **self._members,
+                groups=self._device.upload(large),
+                values=self._device.empty(total),
+                spare=self._device.empty(total, np.int32),
+            )
+            halves, lower = large.repeat(2, axis=0), large[:, _SIZE] // 2
+            halves[::2, _SIZE] = lower
+            halves[1::2, _SIZE] -= lower
+            halves[1::2, _FIRST] += lower
+            groups = np.vstack([halves, groups[~is_large]])
+        return groups
+
+    def _narrowed(
+        self, groups: Integers, parents: dict[str, Array], settled: Report
+    ) -> tuple[Integers, dict[str, Array]]:
+        """Returns what is left of each group, described as its own child, and the groups' tables."""
+        device, weights, count = self._device, self._data.weights, len(groups)
+        room, results = _lay_out(groups, groups[:, _PARENT_LENGTH] + _PADDING), device.empty((count, 2), np.int32)
+        tables = {
+            "frames": device.empty((count, constant("kFrameWidth"))),
+            "bases": device.empty(count, np.int64),
+            "rows": device.empty(room, np.int32),
+            "heights": device.empty(room, np.float32),
+            "drops": device.empty(room, np.float32),
+            "list_weights": None if weights is None else device.empty(room, np.int64),
+        }
+        device.launch(
+            "narrow_groups",
+            count,
+            **self._members,
+            **tables,
+            images=self._images,
+            weights=weights,
+            groups=device.upload(groups),
+            parent_bases=parents.get("bases"),
+            parent_rows=parents.get("rows"),
+            best=self._best,
+            results=results,
+            keys=device.empty(room, np.uint16),
+        )
+        left = groups.copy()
+        left[:, [_SIZE, _PARENT_LENGTH]] = to_host(results)
+        left[:, _PARENT], left[:, _PARENT_OFFSET] = np.arange(count), groups[:, _OFFSET]
+        settled(int((groups - left)[:, _SIZE].sum()))
+        return left, tables
+
+    def _sweep(self, groups: Integers, tables: dict[str, Array]) -> None:
+        if not len(groups):
+            return
+        device, data, room = self._device, self._data, int(groups[:, _PARENT_LENGTH].max()) + _PADDING
+        batch = min(len(groups), self._workspace.batch(room), 1 + self._room // _MOST_ENTRIES)
+        kinds = {"keys": np.uint16, "sorted_rows": np.int32, "sorted_heights": np.float32, "sorted_drops": np.float32}
+        kinds |= {"listed": np.int32, "sums": np.int64}
+        arguments = {
+            **self._members,
+            **tables,
+            **{name: device.empty(batch * room, kind) for name, kind in kinds.items()},
+            "sorted_weights": None if data.weights is None else device.empty(batch * room, np.int64),
+            "room": room,
+            "entries": device.empty((batch, _MOST_ENTRIES), np.int32),
+            "points": data.rows,
+            "weights": data.weights,
+            "queries": self._queries.rows,
+            "view": self._view,
+            "groups": From(device.upload(groups)),
+            "most_open": _MOST_OPEN,
+            "best": self._best,
+            "undecided": self._undecided,
+        }
+        batches = Batches(device, batch, lambda count: [Launch("sweep_members", count, _SWEEP_THREADS, **arguments)])
+        batches.run(slice(0, len(groups)))

@@ -1,0 +1,85 @@
+"""Takes apart the queries that share a value with very many rows, as in a column of counts or of many zeros.
+
+All those rows cross a query's edge at once, so no bound separates them, and each query would visit them all. But a
+half-plane holds the rows on one side of the query along that line, and those are known from a sort. So the line is left
+out. One row at its far end stands in for it, and is made so heavy that the search avoids that side.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import TypeAlias
+
+import numpy as np
+
+from gpudepth.algorithms.prepare.weighted_rows import WeightedRows
+from gpudepth.arrays import Array, Floats, Integers, to_host
+from gpudepth.backends.device import Device
+from gpudepth.backends.sources import real_constant
+from gpudepth.progress import Report, part_of
+
+Search: TypeAlias = Callable[[WeightedRows, WeightedRows, Report], tuple[Array, Array]]
+"""Takes the data and the queries, as exact points. Returns each query's count, and whether it is undecided instead."""
+
+_EXACT = real_constant("kExact")
+_LEAST_PAIRS = 20  # of a line's rows and its queries, for each row of the data. Fewer cost less than two more searches.
+_LEAST_REPEATS = 3  # of one value in the subsample
+
+
+def may_have_heavy_lines(subsample: Floats) -> bool:
+    ordered = np.sort(subsample, axis=0)
+    return bool((ordered[_LEAST_REPEATS - 1 :] == ordered[: 1 - _LEAST_REPEATS]).any())
+
+
+def search_line_by_line(
+    device: Device, data: WeightedRows, queries: WeightedRows, search: Search, report: Report
+) -> tuple[Array, Array]:
+    """Returns what `search` does, but a count that it would have capped may be above that cap."""
+    rows = to_host(data.rows)
+    asked = rows if queries is data else to_host(queries.rows)
+    weights = np.ones(len(rows), np.int64) if data.weights is None else to_host(data.weights)
+    counts, undecided = np.full(len(asked), data.total), np.zeros(len(asked), np.int64)
+    is_left = np.ones(len(asked), bool)
+
+    def lower(sample: WeightedRows, which: Integers, more: Integers | int, share: float) -> None:
+        own = WeightedRows.of(device, device.upload(asked[which]))
+        found, marks = search(sample, own, part_of(report, share * len(which) / len(asked)))
+        counts[which] = np.minimum(counts[which], to_host(found) + more)
+        undecided[which] |= to_host(marks)
+
+    for axis in range(2):
+        for on_line, which in _heavy_lines(_values(rows, axis), _values(asked, axis)):
+            on_line = on_line[np.argsort(_values(rows[on_line], 1 - axis))]
+            along, places = _values(rows[on_line], 1 - axis), _values(asked[which], 1 - axis)
+            is_between = (along[0] < places) & (places < along[-1]) & is_left[which]
+            which, places = which[is_between], places[is_between]
+            if not len(which):
+                continue
+            is_left[which] = False
+            before = np.concatenate([[0], np.cumsum(weights[on_line])])
+            up_to, onwards = (
+                before[along.searchsorted(places, "right")],
+                before[-1] - before[along.searchsorted(places)],
+            )
+            others = np.delete(np.arange(len(rows)), on_line)
+            heavy = np.append(weights[others], data.total - before[-1])
+            for end, inside in ((on_line[-1], up_to), (on_line[0], onwards)):
+                lower(WeightedRows.of(device, device.upload(rows[np.append(others, end)]), heavy), which, inside, 0.5)
+    if is_left.any():
+        lower(data, np.flatnonzero(is_left), 0, 1)
+    return device.upload(counts), device.upload(undecided)
+
+
+def _values(points: Floats, axis: int) -> Array:
+    """Returns one coordinate's pairs as complex numbers, which sort as the pairs do. Inexact points have NaN."""
+    return np.where(points[:, -1] == _EXACT, points[:, 2 * axis] + 1j * points[:, 2 * axis + 1], np.nan)
+
+
+def _heavy_lines(of_rows: Array, of_queries: Array) -> Iterator[tuple[Integers, Integers]]:
+    """Yields the rows and the queries that share each of the values that are worth taking apart."""
+    # The high parts alone sort several times as quickly, and nearly always tell.
+    values, sizes = np.unique(of_rows.real, return_counts=True)
+    ordered = np.sort(of_queries.real)
+    asking = ordered.searchsorted(values, "right") - ordered.searchsorted(values)
+    for value in values[(sizes * asking >= _LEAST_PAIRS * len(of_rows)) & ~np.isnan(values)]:
+        near = np.flatnonzero(of_rows.real == value)
+        pair = np.sort(of_rows[near])[len(near) // 2]
+        yield near[of_rows[near] == pair], np.flatnonzero(of_queries == pair)

@@ -1,0 +1,96 @@
+"""Exact planar depth of many queries, by groups, against the sweep round each query."""
+
+import numpy as np
+import pytest
+
+from gpudepth import configure, halfspace_depth
+from gpudepth.algorithms.halfspace import exact_2d
+from gpudepth.algorithms.halfspace.exact_2d import capped_halfspace_2d, halfspace_2d
+from gpudepth.algorithms.jobs import read
+from gpudepth.algorithms.planar import groups, lines
+from gpudepth.algorithms.selection import select_backend
+from gpudepth.progress import silent
+
+N = 700
+SHAPES = {
+    "normal": lambda z, u: z,
+    "heavy tails": lambda z, u: z / u**2,
+    "circle": lambda z, u: z / np.hypot(*z.T)[:, None],
+    "decimals": lambda z, u: z.round(1),
+    "lattice": lambda z, u: np.column_stack(np.divmod(np.arange(N), 26)) / 10,
+    "offset": lambda z, u: z.round(3) + 1e9,
+    "wild": lambda z, u: np.where(u < 0.004, 1e30, z),
+    "beyond float32": lambda z, u: np.where(u < 0.01, 1e200, 1) * z,
+    "minute": lambda z, u: np.where(u < 0.3, 1e-40, 1) * z,
+    "thin": lambda z, u: z @ [[1, -0.7], [0, 1e-13]],
+    "specks": lambda z, u: 1e-9 * z + np.floor(5 * u) ** [1, 2],
+    "on a line": lambda z, u: np.where(u < 0.9, z[:, :1], z),
+    "nearly on a line": lambda z, u: np.where(u < 0.5, z[:, :1] * [1, 0.3], z),
+    "stripes": lambda z, u: np.column_stack([z[:, 0].round(), z[:, 1]]),
+    "zeros": lambda z, u: np.maximum(z, 0),
+}
+
+
+def sample(shape):
+    rng = np.random.default_rng(len(shape))
+    return SHAPES[shape](rng.normal(size=(N, 2)), rng.random((N, 1))), rng
+
+
+@pytest.fixture(autouse=True)
+def many_generations(monkeypatch):
+    monkeypatch.setattr(groups, "_MOST_SWEPT", 5)
+    monkeypatch.setattr(groups, "_LEAST_ROOT", 100)
+    monkeypatch.setattr(lines, "_LEAST_PAIRS", 2)
+
+
+def both_ways(backend, data, points=None, weights=None, cap=2**62):
+    backend = select_backend(backend)
+    checked = read(backend, data, points)
+    in_groups = capped_halfspace_2d(backend, *checked, weights, cap, silent).depth
+    return in_groups, halfspace_2d(backend, *checked, weights, silent).depth
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_groups_give_the_counts_of_single_sweeps(shape):
+    data, rng = sample(shape)
+    points = np.vstack([data[:100], data[:300] / 2 + data[300:600] / 2, data[:50] * [1, 3], data[[7] * 20]])
+    if shape == "beyond float32":
+        points = points[:40]
+    for asked, weights in [(None, None), (points, rng.integers(0, 4, N)), (points, 2 ** rng.integers(0, 52, N))]:
+        np.testing.assert_array_equal(*both_ways("cpu", data, asked, weights))
+
+
+@pytest.mark.parametrize("shape", ["normal", "decimals", "stripes"])
+@pytest.mark.parametrize("cap", [0, 1, 20])
+def test_counts_above_a_cap_are_the_cap(shape, cap):
+    capped, exact = both_ways("cpu", sample(shape)[0], cap=cap)
+    np.testing.assert_array_equal(capped, np.minimum(exact, cap / N))
+
+
+@pytest.mark.parametrize("shape", ["normal", "heavy tails", "lattice", "offset", "wild", "thin", "stripes", "zeros"])
+def test_the_groups_settle_ordinary_queries_themselves(shape, monkeypatch):
+    alone, one_by_one = [], exact_2d._least_weights
+    monkeypatch.setattr(exact_2d, "_least_weights", lambda *given: alone.append(len(given[2])) or one_by_one(*given))
+    backend = select_backend("cpu")
+    capped_halfspace_2d(backend, *read(backend, sample(shape)[0]), None, N, silent)
+    assert sum(alone) <= N // 100
+
+
+def test_a_query_with_too_many_points_to_order_is_taken_alone(monkeypatch):
+    monkeypatch.setattr(groups, "_MOST_OPEN", 10)
+    np.testing.assert_array_equal(*both_ways("cpu", sample("on a line")[0]))
+
+
+def test_the_public_function_groups_many_queries_in_any_budget(monkeypatch):
+    data = sample("normal")[0]
+    expected = halfspace_depth(data, backend="cpu")
+    monkeypatch.setattr(exact_2d, "_pays_to_group", lambda *_: True)
+    monkeypatch.setattr(exact_2d, "_least_weights", None)
+    with configure(memory="100KB", threads=2):
+        np.testing.assert_array_equal(halfspace_depth(data, backend="cpu"), expected)
+
+
+def test_progress_adds_up_to_one():
+    backend, shares = select_backend("cpu"), []
+    capped_halfspace_2d(backend, *read(backend, sample("zeros")[0]), None, N, shares.append)
+    assert sum(shares) == pytest.approx(1)
