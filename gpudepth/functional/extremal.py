@@ -20,6 +20,7 @@ from gpudepth.location.depth import Request
 from gpudepth.progress import Report, part_of
 
 _LEAST_ENTRIES = 4
+_SPARE_ENTRIES = 3  # the most extreme curves share their few levels
 _BYTES_AN_ENTRY = 160
 _MOST_CURVES_WITH_GAPS = 2**20
 
@@ -44,7 +45,9 @@ def extremal_depths(problem: CurveProblem, request: Request, report: Report) -> 
 def _first_count(curves: int, points: int) -> int:
     """Returns how many entries should leave no two unrelated curves tied, so that one pass is enough."""
     pairs_parted_by_an_entry = max(4, curves / points)
-    return min(MOST_LISTED_ENTRIES, math.ceil(math.log(100 * curves * curves, pairs_parted_by_an_entry)))
+    return min(
+        MOST_LISTED_ENTRIES, math.ceil(math.log(100 * curves * curves, pairs_parted_by_an_entry)) + _SPARE_ENTRIES
+    )
 
 
 def _order_by(entries: Entries, levels: int, places: Integers, rows: Integers) -> Integers:

@@ -10,16 +10,10 @@
 constexpr int kMostComparedMembers = 16;
 constexpr int kNumeratorBits = 21;  // a numerator is at most the square of the number of members
 
-// Calls take(lane, numerator) with the numerator of each lane's depth, from the members that are below its value and up
-// to it. It is -1 for a missing value, which comes after all that are present.
-template <class Below, class Through, class Take>
-DEVICE void find_numerators(int formula, const int* present, Below below, Through through, Take take) {
-  with_formula(formula, [&](int known) {
-    each_lane([&](int lane) {
-      const int numerator = numerator_of<int>(known, below(lane), present[lane] - through(lane), present[lane]);
-      take(lane, numerator | (present[lane] - through(lane)) >> 31);
-    });
-  });
+// The numerator of a value's depth, from the members that are below it and up to it. It is -1 for a missing value,
+// which comes after all that are present.
+DEVICE int ranked_numerator(int formula, int below, int through, int present) {
+  return numerator_of<int>(formula, below, present - through, present) | (present - through) >> 31;
 }
 
 // Calls take(lane, count) with the number of members for which holds(member's value, query's value).
@@ -48,32 +42,38 @@ DEVICE void finish_counting(Members<Value> members, int n, const int* present, i
       [&](int lane, int below) {
         not_below[lane] = n - below, numerators[lane] += query[lane] == Comparable<Value>::missing();
       });
-  find_numerators(
-      formula, present, [&](int lane) { return n - not_below[lane]; }, [=](int lane) { return numerators[lane]; },
-      [=](int lane, int numerator) { numerators[lane] = numerator; });
+  with_formula(formula, [&](auto known) {
+    each_lane([&](int lane) {
+      numerators[lane] = ranked_numerator(known, n - not_below[lane], numerators[lane], present[lane]);
+    });
+  });
 }
 
 // If no two members are equal, those up to a member tell how many are below it.
 template <class Value>
-DEVICE void rank_by_comparing(Members<Value> members, int n, const int* present, int formula, Members<int> numerators) {
+FLATTEN DEVICE void rank_by_comparing(Members<Value> members, int n, const int* present, int formula,
+                                      Members<int> numerators) {
   int sums[kStripLanes];
   each_lane([&](int lane) { sums[lane] = -n * (n + 1) / 2; });
   for (int i = 0; i < n; ++i) count_through(members, n, members[i], numerators[i]);
   for (int i = 0; i < n; ++i) each_lane([&](int lane) { sums[lane] += numerators[i][lane]; });
-  const bool has_ties = any_lane([&](int lane) { return sums[lane] > 0; });
-  for (int i = 0; has_ties && i < n; ++i) finish_counting(members, n, present, formula, members[i], numerators[i]);
-  for (int i = 0; !has_ties && i < n; ++i) {
-    int* own = numerators[i];
-    find_numerators(
-        formula, present, [=](int lane) { return own[lane] - 1; }, [=](int lane) { return own[lane]; },
-        [=](int lane, int numerator) { own[lane] = numerator; });
+  if (any_lane([&](int lane) { return sums[lane] > 0; })) {
+    for (int i = 0; i < n; ++i) finish_counting(members, n, present, formula, members[i], numerators[i]);
+    return;
   }
+  with_formula(formula, [=](auto known) {
+    for (int i = 0; i < n; ++i) {
+      int* own = numerators[i];
+      each_lane([=](int lane) { own[lane] = ranked_numerator(known, own[lane] - 1, own[lane], present[lane]); });
+    }
+  });
 }
 
 // Leaves each member's numerators in its own row of the wires. A second sort, by the members' numbers, takes them
 // there.
 template <class Value>
-DEVICE void rank_by_sorting(Members<Value> members, int n, const int* present, int formula, Members<int> wires) {
+FLATTEN DEVICE void rank_by_sorting(Members<Value> members, int n, const int* present, int formula,
+                                    Members<int> wires) {
   const MemberOrder<Value> order(members, wires, n);
   const auto address = [&](int place, int lane, int numerator) {
     wires[place][lane] = (order.member(place, lane) << kNumeratorBits) + numerator + 1;
@@ -87,9 +87,11 @@ DEVICE void rank_by_sorting(Members<Value> members, int n, const int* present, i
         const int own = has_ties ? order.key(place, lane) : place;
         through[lane] = own == below[lane] ? through[lane] : place + 1, below[lane] = own;
       });
-      find_numerators(
-          formula, present, [&](int lane) { return below[lane]; }, [&](int lane) { return through[lane]; },
-          [&](int lane, int numerator) { address(place, lane, numerator); });
+      with_formula(formula, [&](auto known) {
+        each_lane([&](int lane) {
+          address(place, lane, ranked_numerator(known, below[lane], through[lane], present[lane]));
+        });
+      });
     }
   } else {
     for (int place = 0; place < n; ++place) {
@@ -102,35 +104,42 @@ DEVICE void rank_by_sorting(Members<Value> members, int n, const int* present, i
     each_lane([=](int lane) { wires[i][lane] = (wires[i][lane] & ((1 << kNumeratorBits) - 1)) - 1; });
 }
 
+// Hands on the members' numerators as they are, and gives true, unless the strip has gaps or its sums need more.
+FLATTEN DEVICE bool give_whole_numerators(const Points& points, int n, Members<int> numerators,
+                                          EnsembleResults& results) {
+  const bool are_levels = results.to.levels && results.to.gain == 1;
+  if (n == 1 || !(are_levels || results.takes_whole_values(points)) || points.has_gaps(n)) return false;
+  if (are_levels) {
+    results.prepare(points, true);
+    for (int i = 0; i < n; ++i) results.add_levels(i, numerators[i]);
+    return true;
+  }
+  int voids[kStripLanes], own[kStripLanes];
+  each_lane([&](int lane) { voids[lane] = int(points.weight[lane] > 0) - 1; });
+  for (int i = 0; i < n; ++i) {
+    each_lane([&](int lane) { own[lane] = numerators[i][lane] | voids[lane]; });
+    results.add_whole(i, own);
+  }
+  return true;
+}
+
 // Hands on each query's numerators, scaled up to n members where some are missing. find(query) points to them.
 template <class Find>
 DEVICE void give_numerators(const Points& points, int n, int formula, bool are_others, EnsembleResults& results,
                             Find find) {
-  int voids[kStripLanes], numerators[kStripLanes];
-  each_lane([&](int lane) { voids[lane] = int(points.is_ranked(lane, formula == kModifiedBand ? 2 : n)) - 1; });
-  const bool has_gaps = points.any(
-      [&](int lane) { return (points.weight[lane] > 0) & ((points.present[lane] < n) | (voids[lane] != 0)); });
-  const auto fetch = [&](int query) {
-    const int* own = find(query);
-    each_lane([&](int lane) { numerators[lane] = own[lane] | voids[lane]; });
-  };
-  if (!has_gaps && !are_others && results.takes_whole_values(points)) {
-    for (int query = 0; query < n; ++query) fetch(query), results.add_whole(query, numerators);
-    return;
-  }
-  results.prepare(points);
-  if (!has_gaps && results.to.levels && results.to.gain == 1) {
-    for (int query = 0; query < results.to.m; ++query) fetch(query), results.add_levels(query, numerators);
-    return;
-  }
+  const bool has_gaps = points.has_gaps(n);
   const double denominator = denominator_of(formula, n);
-  double own_denominators[kStripLanes], values[kStripLanes];
+  double own_denominators[kStripLanes], floors[kStripLanes];  // no numerator of a lane that is not ranked is as high
   for (int lane = 0; has_gaps && lane < kStripLanes; ++lane)
     own_denominators[lane] = denominator_of(formula, points.present[lane]);
+  const int least_members = formula == kModifiedBand ? 2 : n;
+  each_lane([&](int lane) { floors[lane] = points.is_ranked(lane, least_members) ? 0 : infinity(); });
+  results.prepare(points, !has_gaps && !are_others && n > 1);
   for (int query = 0; query < results.to.m; ++query) {
-    fetch(query);
+    double values[kStripLanes];
+    const int* numerators = find(query);
     each_lane([&](int lane) { values[lane] = numerators[lane]; });
-    each_lane([&](int lane) { values[lane] = values[lane] >= 0 ? values[lane] : not_a_number(); });
+    each_lane([&](int lane) { values[lane] = values[lane] >= floors[lane] ? values[lane] : not_a_number(); });
     if (has_gaps) each_lane([&](int lane) { values[lane] = values[lane] * denominator / own_denominators[lane]; });
     results.take(points.strip, query, values);
   }
@@ -185,7 +194,7 @@ DEVICE void rank_strips(CurveTile data, CurveTile others, int length, const doub
       if (member_weights) {
         weigh_members(members, wires, n, points, member_weights, formula);
         return results.for_each_run(points, [&] {
-          results.prepare(points);
+          results.prepare(points, false);
           for (int i = 0; i < n; ++i) results.take(strip, i, members[i]);
         });
       }
@@ -200,7 +209,10 @@ DEVICE void rank_strips(CurveTile data, CurveTile others, int length, const doub
       finish_counting(members, n, points.present, formula, own, wires[0]);
       return wires[0];
     };
-    results.for_each_run(points, [&] { give_numerators(points, n, formula, has_others, results, find); });
+    results.for_each_run(points, [&] {
+      if (has_others || !give_whole_numerators(points, n, wires, results))
+        give_numerators(points, n, formula, has_others, results, find);
+    });
   });
   results.finish();
 }

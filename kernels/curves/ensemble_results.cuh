@@ -63,8 +63,9 @@ class EnsembleResults {
     if (kOnGpu) write(query);
   }
 
-  // It must come before `take`, in each run of each strip.
-  DEVICE void prepare(const Points& points) {
+  // It must come before `take`, in each run of each strip. Values are complete if only those with no weight are NaN.
+  DEVICE void prepare(const Points& points, bool are_values_complete) {
+    are_complete = are_values_complete;
     each_lane([&](int lane) {
       factor[lane] = points.weight[lane] * to.gain, bar[lane] = points.weight[lane] > 0 ? 0 : infinity();
       whole_weight[lane] = whole_part(ceil(points.weight[lane] * to.weight_gain));
@@ -87,8 +88,9 @@ class EnsembleResults {
       } else {
         sums.add(query, [&](int lane) { return whole_part(term(lane)); });
       }
-      missed.add(query, [&](int lane) { return whole_weight[lane] & -Weight(is_nan(values[lane])); });
-      least.add(query, [&](int lane) { return lesser(infinity(), values[lane] + bar[lane]); });
+      if (!are_complete)
+        missed.add(query, [&](int lane) { return whole_weight[lane] & -Weight(is_nan(values[lane])); });
+      least.add(query, [&](int lane) { return values[lane] + bar[lane]; });
       if (kOnGpu) write(query);
     }
   }
@@ -119,7 +121,9 @@ class EnsembleResults {
   Weight* own_copy;
   Index run = 0;
   int strips = 0;
-  double factor[kStripLanes], bar[kStripLanes];  // the bar keeps a lane with no weight from having the least value
+  bool are_complete = false;
+  alignas(kLaneAlignment) double factor[kStripLanes];
+  double bar[kStripLanes];  // the bar keeps a lane with no weight from having the least value
   Weight whole_weight[kStripLanes];
 
   DEVICE void write(int query) {

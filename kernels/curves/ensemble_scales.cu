@@ -5,7 +5,7 @@
 #include "lane_scales.cuh"
 #include "projection_depth.cuh"
 
-struct LaneScales {
+struct alignas(kLaneAlignment) LaneScales {
   double median[kStripLanes], mad[kStripLanes];
 
   // at(i, lane) is a sorted value. A lane that is not ranked gets a median of NaN, and so no results.
@@ -30,10 +30,15 @@ struct LaneScales {
     });
   }
 
-  DEVICE double depth(double value, int lane) const { return projection_depth(value - median[lane], mad[lane]); }
-
-  DEVICE double outlyingness(double value, int lane) const {
-    return value == median[lane] ? 0 : (value - median[lane]) / mad[lane];
+  // Replaces each lane's value by its depth, or else by its outlyingness.
+  DEVICE void standardize(double* values, bool as_depth) const {
+    if (as_depth) {
+      each_lane([&](int lane) { values[lane] = projection_depth(values[lane] - median[lane], mad[lane]); });
+    } else {
+      each_lane([&](int lane) {
+        values[lane] = values[lane] == median[lane] ? 0 : (values[lane] - median[lane]) / mad[lane];
+      });
+    }
   }
 };
 
@@ -57,7 +62,7 @@ DEVICE void scale_strips(CurveTile data, CurveTile others, Digits digits, int le
     const LaneUnits units(sorted, n, points.present, digits.of_data);
     const auto number = [=](int i, int lane) { return Comparable<Value>::number(sorted[i][lane]); };
     LaneScales scales;
-    const bool has_gaps = any_lane([&](int lane) { return (points.weight[lane] > 0) & (points.present[lane] < n); });
+    const bool has_gaps = points.has_gaps(n);
     const auto fit = [&](auto at) { has_gaps ? scales.fit(points, n, at) : scales.fit_at_once(points, n, at); };
     if (units.has_misfits) {
       scales.fit(points, n, [&](int i, int lane) { return units.of_any(number(i, lane), digits.of_data, lane); });
@@ -68,8 +73,7 @@ DEVICE void scale_strips(CurveTile data, CurveTile others, Digits digits, int le
     }
     for (int lane = 0; mads && lane < kStripLanes && strip.has(lane); ++lane)
       mads[strip.point(lane)] = scales.mad[lane];
-    const auto give = [&](int query) {
-      double values[kStripLanes];
+    const auto read = [&](int query, double* values) {
       if (has_others) {
         int is_present[kStripLanes];
         points.load(others, query, 1, Members<double>{values}, is_present, faults);
@@ -83,16 +87,15 @@ DEVICE void scale_strips(CurveTile data, CurveTile others, Digits digits, int le
       } else if (units.has_decimals) {
         each_lane([&](int lane) { values[lane] = units.of_member(values[lane], lane); });
       }
-      if (as_depth) {
-        each_lane([&](int lane) { values[lane] = scales.depth(values[lane], lane); });
-      } else {
-        each_lane([&](int lane) { values[lane] = scales.outlyingness(values[lane], lane); });
-      }
-      results.take(strip, query, values);
     };
     results.for_each_run(points, [&] {
-      results.prepare(points);
-      for (int query = 0; query < to.m; ++query) give(query);
+      results.prepare(points, !has_gaps && !has_others);
+      for (int query = 0; query < to.m; ++query) {
+        double values[kStripLanes];
+        read(query, values);
+        scales.standardize(values, as_depth);
+        results.take(strip, query, values);
+      }
     });
   });
   results.finish();

@@ -59,8 +59,8 @@ struct CurveTile {
 struct Points {
   Strip strip;
   bool has_weights;
-  double weight[kStripLanes];  // 0 past the end of the tile
-  int present[kStripLanes];    // how many members have a value
+  alignas(kLaneAlignment) double weight[kStripLanes];  // 0 past the end of the tile
+  int present[kStripLanes];                            // how many members have a value
 
   // Without `weights`, every grid point weighs 1.
   DEVICE Points(Strip own, const double* weights) : strip(own), has_weights(weights) {
@@ -74,6 +74,12 @@ struct Points {
   template <class Predicate>
   DEVICE bool any(Predicate holds) const {
     return reduce_strip([&](int lane) { return int(holds(lane)); }, [](int a, int b) { return a | b; });
+  }
+
+  // Whether any of n members is missing where a grid point has weight. On a GPU the whole warp must call it.
+  DEVICE bool has_gaps(int n) const {
+    const auto lacks_one = [&](int lane) { return present[lane] < n; };
+    return any(lacks_one) && any([&](int lane) { return (weight[lane] > 0) & lacks_one(lane); });
   }
 
   // A value with no other beside it cannot be ranked among n members.

@@ -4,58 +4,55 @@
 #include "ensemble_values.cuh"
 #include "whole_decimals.cuh"
 
-// The most places at which the largest of some sorted values still has `digits` digits. It is kNotDecimal if those at
-// the ends show that they are not all decimals.
-template <class At>
-DEVICE int finest_places(At at, int count, int digits) {
-  if (!digits || !count || at(0) >= kPowersOfTen[digits] || at(count - 1) <= -kPowersOfTen[digits]) return kNotDecimal;
-  DecimalUnit unit;
-  ONE_AT_A_TIME
-  for (int tried = 0; tried < 3 && unit.places != kNotDecimal; ++tried)
-    unit.include(at(tried < 2 ? greater(0, count - 1 - tried) : 0), digits);
-  int places = unit.places;
-  while (places < kMostPlaces && unit.most * kPowersOfTen[places + 1] < kPowersOfTen[digits]) ++places;
-  return places;
+// The most places at which a magnitude is under 10^digits, or 0.
+DEVICE int finest_places(double most, int digits) {
+  const int decade = ((int(bits_of(most) >> 52) - 1023) * 78913) >> 18;  // as in as_decimal: right, or one short
+  const int places = clamp(digits - 1 - decade, 0, kMostPlaces);
+  return places - ((places > 0) & (most * kPowersOfTen[places] >= kPowersOfTen[digits]));
 }
 
 // How the values in each lane are to be read, so that typed decimals keep their meaning.
 //
-// Most lanes show at their first value that they hold no decimals. In most others, every value is whole in the finest
-// unit that the largest value allows, which vectors can test and apply. Only the rest are read a value at a time.
+// Vectors test whether the values are whole in the finest unit that the largest of them allows. Typed decimals nearly
+// always are, and a large value that is not shows that it was never typed. Only the lanes that this leaves open are
+// read a value at a time.
 class LaneUnits {
  public:
   template <class Value>
   DEVICE LaneUnits(Members<Value> sorted, int n, const int* present, int digits) {
     const auto number = [=](int i, int lane) { return Comparable<Value>::number(sorted[i][lane]); };
-    for (int lane = 0; lane < kStripLanes; ++lane) {
-      places[lane] = finest_places([&](int i) { return number(i, lane); }, present[lane], digits);
-      power[lane] = places[lane] == kNotDecimal ? 0 : kPowersOfTen[places[lane]];
-    }
-    has_decimals = any_lane([&](int lane) { return places[lane] != kNotDecimal; });
-    if (!has_decimals) return;
-    Index misfits[kStripLanes];
-    each_lane([&](int lane) { misfits[lane] = 0; });
     const double too_long = kPowersOfTen[digits];
-    for (int i = 0; i < n; ++i) {
+    double misfit[kStripLanes];  // the largest value that is not whole, in the unit; or -1
+    for (int lane = 0; lane < kStripLanes; ++lane) {
+      const double least = number(0, lane), greatest = number(greater(0, present[lane] - 1), lane);
+      places[lane] = finest_places(greater(magnitude(least), magnitude(greatest)), digits);
+      power[lane] = kPowersOfTen[places[lane]];
+      misfit[lane] = !digits || !(least < too_long) || greatest <= -too_long ? too_long / 2 : -1;
+    }
+    for (int step = 0; digits && step < n; ++step) {
+      const int i = step % 2 ? step / 2 : n - 1 - step / 2;  // the largest magnitudes come first
       each_lane([&](int lane) {
         const double value = number(i, lane), whole = rint(value * power[lane]), back = whole / power[lane];
         const double stored = digits == kSingleDigits ? double(float(back)) : back;
-        misfits[lane] |= Index(i < present[lane]) & Index((stored != value) | (magnitude(whole) >= too_long));
+        const bool is_misfit = ((stored != value) | (magnitude(whole) >= too_long)) & (magnitude(value) <= kLargest);
+        misfit[lane] = greater(misfit[lane], is_misfit ? magnitude(whole) : -1);
       });
+      if ((step == 3 || step == 7) && !any_lane([&](int lane) { return misfit[lane] < 0; })) break;
     }
-    has_decimals = false;
     for (int lane = 0; lane < kStripLanes; ++lane) {
-      if (places[lane] != kNotDecimal && misfits[lane]) {
+      if (misfit[lane] >= 0) {
         DecimalUnit unit;
-        for (int i = 0; i < present[lane] && unit.places != kNotDecimal; ++i) unit.include(number(i, lane), digits);
-        places[lane] = unit.common_places(), power[lane] = 0;
+        if (misfit[lane] < too_long && 10 * misfit[lane] > too_long) unit.places = kNotDecimal;
+        for (int i = present[lane] - 1; i >= 0 && unit.places != kNotDecimal; --i)
+          unit.include(number(i, lane), digits);
+        places[lane] = unit.most > 0 ? unit.common_places() : kNotDecimal, power[lane] = 0;
         has_misfits |= places[lane] != kNotDecimal;
       }
       has_decimals |= places[lane] != kNotDecimal;
     }
   }
 
-  bool has_decimals, has_misfits = false;
+  bool has_decimals = false, has_misfits = false;
   int places[kStripLanes];  // of the unit, or kNotDecimal
 
   // Any value in its lane's unit.
@@ -67,7 +64,7 @@ class LaneUnits {
   DEVICE double of_member(double value, int lane) const { return power[lane] > 0 ? rint(value * power[lane]) : value; }
 
  private:
-  double power[kStripLanes];  // 10^places where every member is then whole, and otherwise 0
+  alignas(kLaneAlignment) double power[kStripLanes];  // 10^places where every member is then whole, and otherwise 0
 };
 
 // Gives each lane's median and MAD, in vectors, where every lane has n values. at(i, lane) is a sorted value. The k-th

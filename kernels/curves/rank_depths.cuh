@@ -15,13 +15,16 @@ enum RankDepth {
   kFromAbove
 };
 
-// Calls act(formula) with a constant, so that a loop within it has no branch.
-template <class Action>
+template <int kFormula>
+struct KnownFormula {
+  DEVICE constexpr operator int() const { return kFormula; }
+};
+
+// Calls act(formula) with a type that holds the formula, so that a loop within it has no branch.
+template <int kFirst = kHalfspace, class Action>
 DEVICE void with_formula(int formula, Action act) {
-  UNROLL
-  for (int known = kHalfspace; known <= kFromAbove; ++known) {
-    if (known == formula) act(known);
-  }
+  if (formula == kFirst) return act(KnownFormula<kFirst>());
+  if constexpr (kFirst < kFromAbove) with_formula<kFirst + 1>(formula, act);
 }
 
 // What a numerator among n values is divided by to give a depth.

@@ -84,7 +84,7 @@ KERNEL void ranks_to_numerators(const int* below, const int* through, int m, int
   const auto [segment, begin, end] = block::share(m, count);
   const int present = present_counts[segment];
   below += segment * m, through += segment * m, queries += segment * m;
-  with_formula(formula, [&, begin = begin, end = end](int known) {
+  with_formula(formula, [&, begin = begin, end = end](auto known) {
     block::for_each(begin, end, [=](Index q) {
       const double own = double(numerator_of<Whole>(known, below[q], present - through[q], present));
       queries[q] = is_nan(queries[q]) ? queries[q] : own;

@@ -6,10 +6,12 @@
 #pragma once
 #include "arithmetic.cuh"
 
-inline constexpr int kMostMembersOnGpu = 128, kMostMembersOnHost = 512;
+inline constexpr int kMostMembersOnGpu = 128, kMostMembersOnHost = 1024;
 inline constexpr int kMostMembers = kOnGpu ? kMostMembersOnGpu : kMostMembersOnHost;
 inline constexpr int kMemberGroup = 8;  // the members that are sorted in registers; tables hold whole groups
 inline constexpr int kStripLanes = kOnGpu ? 1 : 16, kStripPoints = kOnGpu ? 32 : kStripLanes;
+// For an array of lanes in a struct. The compiler would split a loop over one that it knows to be misaligned.
+inline constexpr int kLaneAlignment = kOnGpu ? 8 : 64;
 
 #if !defined(__CUDACC__) && defined(__GNUC__)
 #define FLATTEN __attribute__((flatten))  // a loop is vectorised only if all that it calls is written into it

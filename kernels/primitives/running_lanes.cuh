@@ -13,6 +13,7 @@ struct Plus {
   }
 };
 
+// It passes over NaN.
 struct Lesser {
   template <class T>
   DEVICE T operator()(T a, T b) const {
@@ -33,7 +34,7 @@ class RunningLanes {
   template <class Value>
   DEVICE void add(int member, Value value) {
     if constexpr (kOnGpu) {
-      cells[0][0] = reduce_strip(value, Combine());
+      cells[0][0] = reduce_strip([&](int lane) { return Combine()(neutral, value(lane)); }, Combine());
     } else {
       T values[kStripLanes], *own = cells[member];
       each_lane([&](int lane) { values[lane] = value(lane); });

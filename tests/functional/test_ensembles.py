@@ -14,7 +14,7 @@ from gpudepth.progress import silent
 
 pytestmark = pytest.mark.filterwarnings("ignore::gpudepth.DataWarning")
 
-SIZES = [2, 3, 8, 16, 17, 51, 128, 129, 512, 513]
+SIZES = [2, 3, 8, 16, 17, 51, 129, 1024, 1025]
 POINTS = 112
 
 
@@ -91,7 +91,7 @@ def test_pointwise_depths_agree_with_numpy(fast_backend, depth, n, dtype):
         np.testing.assert_array_equal(functional_depth(curves, backend=fast_backend, **options), found.depth)
 
 
-@pytest.mark.parametrize("n", [7, 40, 600])
+@pytest.mark.parametrize("n", [7, 40, 1100])
 @pytest.mark.parametrize("runs", [1, 2, 7, 56])
 def test_each_run_of_the_grid_has_the_depths_that_it_has_alone(fast_backend, n, runs):
     fields, weights = with_gaps(awkward_fields(n, np.float32)), np.linspace(1, 0.5, POINTS // runs)
@@ -107,10 +107,10 @@ def test_each_run_of_the_grid_has_the_depths_that_it_has_alone(fast_backend, n, 
 
 
 def test_sums_over_a_long_grid_do_not_overflow(fast_backend):
-    levels = np.arange(512, dtype=np.float32)
-    sample = replace(sample_of(np.repeat(levels[:, None], 40_000, axis=1)), omit=False)
+    levels = np.arange(1024, dtype=np.float32)
+    sample = replace(sample_of(np.repeat(levels[:, None], 10_000, axis=1)), omit=False)
     totals = integrate_curves(select_backend(fast_backend), sample, "total-variation", silent)
-    share = (np.arange(512) + 1) / 512
+    share = (np.arange(1024) + 1) / 1024
     np.testing.assert_allclose(totals.mean(sample.weights), share * (1 - share), rtol=1e-15)
 
 

@@ -36,7 +36,7 @@ def jobs(data: JobData) -> Iterator[Job]:
     yield Job("curves, modified band", partial(_totals, _sample(curves), "modified-band"))
     yield Job("curves, halfspace", partial(_totals, _sample(curves, curves[:m] / 2), "halfspace"))
     yield Job("curves, skewed", partial(_totals, _sample(np.maximum(data.heavy, 0) ** 3, data.heavy[:m]), "halfspace"))
-    singles = np.arctan(curves[:600, :9]).astype(np.float32) * np.float32(1e-38)  # most are subnormal
+    singles = np.arctan(curves[:1100, :9]).astype(np.float32) * np.float32(1e-38)  # most are subnormal
     yield Job("curves, float32", partial(_totals, _sample(singles), "halfspace"))
     yield from _ensemble_jobs(data)
     yield Job("curves, extremal", partial(_levels, _sample(curves), 5))

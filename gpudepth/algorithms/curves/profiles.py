@@ -14,12 +14,14 @@ from gpudepth.algorithms.curves.univariate import spread_values
 from gpudepth.arrays import Array, to_host
 from gpudepth.backends.launch import threads_for
 from gpudepth.backends.operation import operation
-from gpudepth.backends.workspace import Workspace, size
+from gpudepth.backends.sources import constant
+from gpudepth.backends.workspace import Workspace, round_up, size
 from gpudepth.inputs.curves import CurveSample
 from gpudepth.progress import Report
 
 MOST_LISTED_ENTRIES = 16
 """Those that the kernels keep for each curve in one pass."""
+_LIST_STEP = constant("kListStep")
 _MOST_HISTOGRAM_CELLS = 2**21
 _LEAST_POINTS_A_LEVEL = 4  # on a shorter grid, reading the histograms would take longer than filling them
 _LEAST_POINTS_A_PART = 64
@@ -47,11 +49,13 @@ def _first_entries(workspace: Workspace, sample: CurveSample, formula: str, coun
     """Returns the first entries of all the profiles, which stay on the device until they are complete."""
     device, m, length = workspace.device, len(sample.queries), sample.data.size
     parts = min(parts_for(device, length, m, _LEAST_POINTS_A_PART), workspace.fitting(64 * m * count, 1))
+    width = round_up(count, _LIST_STEP)
+    empty_list = np.repeat([-1, np.inf, 0], [1, width, width])
     found, lock = list[tuple[Array, Array]](), threading.Lock()
 
     def work(tiles: Iterator[ValueTile]) -> None:
-        lists, observed = device.full((parts, m, 2, count), np.inf), device.full((parts, m), 0.0)
-        lists[:, :, 1] = 0
+        lists, observed = device.empty((parts, m, len(empty_list))), device.full((parts, m), 0.0)
+        lists[...] = device.upload(empty_list)
         for tile in tiles:
             device.launch(
                 "keep_lowest_levels",
@@ -63,7 +67,7 @@ def _first_entries(workspace: Workspace, sample: CurveSample, formula: str, coun
                 parts=parts,
                 weights=device.upload(np.ceil(sample.weights[tile.span] * weight_gain(sample))),
                 gain=float(level_gain(sample)),
-                length=count,
+                length=width,
                 lists=lists,
                 observed=observed,
             )
@@ -71,13 +75,14 @@ def _first_entries(workspace: Workspace, sample: CurveSample, formula: str, coun
         with lock:
             found.append((lists, observed))
 
-    spread_values(workspace, sample, formula, slice(0, length), work, 16 * m * count * parts)
+    spread_values(workspace, sample, formula, slice(0, length), work, empty_list.nbytes * m * parts)
     merged = found[0][0][0]
     for others in [found[0][0][1:], *(lists for lists, _ in found[1:])]:
         blocks = device.blocks(m) if len(others) else 0
-        device.launch("merge_lowest_levels", blocks, others=others, count=len(others), m=m, length=count, lists=merged)
-    table = to_host(merged)
-    return Entries(table[:, 0], table[:, 1], np.sum([to_host(observed).sum(axis=0) for _, observed in found], axis=0))
+        device.launch("merge_lowest_levels", blocks, others=others, count=len(others), m=m, length=width, lists=merged)
+    levels, weights = np.split(to_host(merged)[:, 1:], 2, axis=1)
+    observed = np.sum([to_host(sums).sum(axis=0) for _, sums in found], axis=0)
+    return Entries(levels[:, :count], weights[:, :count], observed)
 
 
 def _tallied_on_host(
