@@ -36,12 +36,12 @@ def as_channels(curves: Any) -> Any:
 
 def check_channel_units(others: Any, curves: Any) -> None:
     """Refuses a channel that the two have in different units."""
-    own, known = _channel_units(others), _channel_units(curves)
+    own, known = channel_units(others), channel_units(curves)
     for name in sorted(own.keys() & known.keys()):
         check_same_units(own[name], known[name], (f"{name} of others", "that of curves"))
 
 
-def _channel_units(curves: Any) -> dict[str, str | None]:
+def channel_units(curves: Any) -> dict[str, str | None]:
     """Returns the units of each variable of what was a Dataset."""
     if not is_xarray(curves) or "variable" not in curves.indexes:
         return {}

@@ -3,37 +3,38 @@
 from __future__ import annotations
 
 from contextlib import nullcontext
-from dataclasses import dataclass, field
-from typing import Any, get_args
+from dataclasses import dataclass, field, replace
+from typing import Any, Unpack, get_args
 
 import numpy as np
 from scipy.cluster import hierarchy
-from scipy.spatial.distance import pdist
+from scipy.spatial.distance import pdist, squareform
 
-from gpudepth.arrays import Floats, Integers, to_host
+from gpudepth.arrays import Floats, Integers
 from gpudepth.display import summarised
 from gpudepth.errors import InputError, no_data_warnings
-from gpudepth.functional.depths import CURVE_DEPTHS
-from gpudepth.functional.mean_depth import curve_depths
-from gpudepth.functional.problem import CurveOptions, CurveProblem
-from gpudepth.inputs.conversion import as_array
-from gpudepth.inputs.decimals import decimal_values
+from gpudepth.functional.kept import CurveLayout
 from gpudepth.inputs.labels import column_names
-from gpudepth.inputs.options import checked_seed, one_of, whole_number
-from gpudepth.learn.metrics import Between, Distances, Metric, NearestMedoid, given_distances
-from gpudepth.location.depth import Depth
-from gpudepth.location.depths import DEPTHS, depth_named
-from gpudepth.location.problem import Problem
+from gpudepth.inputs.options import one_of, whole_number
+from gpudepth.inputs.result_layout import ResultLayout
+from gpudepth.inputs.storable import Coordinate
+from gpudepth.learn.items import Items, flattened, label_rows
+from gpudepth.learn.medoids import by_first_row, labels_and_medoids
+from gpudepth.learn.metrics import Distances, Metric, NearestMedoid, given_distances
 from gpudepth.location.spatial import SPATIAL
 from gpudepth.pickles import Stored
-from gpudepth.typing import ArrayLike, DepthOfCurves, Linkage, Result, Seed
+from gpudepth.typing import ArrayLike, Dataset, DepthOfCurves, GridOptions, Linkage, Result, Seed
 
-_MOST_ROWS_TO_SWAP = 2000
 _MOST_ROWS_OF_A_TREE = 30_000
-_MOST_RESAMPLES = 3
-_FAR = 10  # times the mean distance to a medoid
-_LARGEST = 1e100  # its square, summed over rows and columns, is finite
 _FEWEST_TO_WARN_OF = 10
+_MOST_FOR_A_TIGHT_DEPTH = 250
+_ROUGH: dict[str, Any] = {"method": "random", "directions": 500}
+_MEANINGS = {
+    "cluster": ("member", "cluster"),
+    "depth": ("member", "depth in its own cluster"),
+    "size": ("group", "number of members"),
+    "medoid_member": ("group", "the member that is the medoid"),
+}
 
 
 @summarised
@@ -44,7 +45,7 @@ class Clusters(Stored):
     Attributes
     ----------
     labels
-        (n,), from 0, numbered in the order of their first rows.
+        (n,), from 0, numbered in the order of their first rows. These and `depths` are labelled as the input is.
     depths
         Of each item in its own cluster. A cluster that is too small or too flat for the depth has spatial depth.
     deepest
@@ -55,18 +56,47 @@ class Clusters(Stored):
         SciPy's linkage matrix, for `scipy.cluster.hierarchy.dendrogram`.
     """
 
-    labels: Integers
-    depths: Floats
+    labels: Result
+    depths: Result
     deepest: Integers
     medoids: Integers | None = None
     tree: Floats | None = None
     _nearest: NearestMedoid | None = field(default=None, repr=False)
+    _layout: CurveLayout | None = field(default=None, repr=False)
+    """This and the rest are None unless the items are curves."""
+    _deepest_curves: Floats | None = field(default=None, repr=False)
+    _weights: Floats | None = field(default=None, repr=False)
+    """(T, d): what each value weighs in a distance."""
 
     def predict(self, data: ArrayLike) -> Integers:
         """The cluster of each new item's nearest medoid. With given distances, `data` are those to all n items."""
         if self._nearest is None:
             raise InputError("a tree has no rule for new items; k_medoids has")
-        return self._nearest(data)
+        if self._layout is None or self._weights is None:
+            return self._nearest(data)
+        problem = self._layout.blank
+        new = replace(problem.sample, data=problem.data.matching(data).curves)
+        return self._nearest.of_rows(flattened(new, self._weights))
+
+    def to_dataset(self) -> Dataset:
+        """Returns an xarray Dataset along the items and a dimension `scenario`, which can be saved as NetCDF.
+
+        For curves, its `median` is each cluster's deepest member.
+        """
+        layout = ResultLayout.of(self.labels) if self._layout is None else self._layout.for_results
+        scenarios = {"scenario": Coordinate(("scenario",), np.arange(len(self.deepest)))}
+        layout = replace(
+            layout, coordinates={**layout.coordinates, **scenarios}, groups=("scenario",), meanings=_MEANINGS
+        )
+        variables = {
+            "cluster": self.labels,
+            "depth": self.depths,
+            "size": np.bincount(self.labels),
+            "median_member": layout.names_of(self.deepest),
+            "medoid_member": None if self.medoids is None else layout.names_of(self.medoids),
+            "median": self._deepest_curves,
+        }
+        return layout.dataset({name: values for name, values in variables.items() if values is not None}, {})
 
 
 def k_medoids(
@@ -74,10 +104,10 @@ def k_medoids(
     k: int,
     *,
     metric: Metric = "euclidean",
-    depth: DepthOfCurves = "projection",
+    depth: DepthOfCurves | None = None,
     curves: bool = False,
-    backend: str = "auto",
     seed: Seed = 0,
+    **options: Unpack[GridOptions],
 ) -> Clusters:
     """Clusters round k rows that no single swap brings nearer to the data, in sum.
 
@@ -93,8 +123,14 @@ def k_medoids(
     metric
         A name that `scipy.spatial.distance.cdist` knows, or a function of two rows. With "precomputed", `data` are
         the (n, n) distances, and an item's depth is 1 / (1 + its mean distance to its own cluster).
-    depth, curves, backend, seed
-        As for `DepthOutlierDetector`, without the kinds of outlyingness.
+    depth
+        Of each item in its cluster. By default it is projection depth, on 500 random directions in a cluster of over
+        250 items. One that is named is as tight as its own function makes it.
+    curves, seed
+        As for `DepthOutlierDetector`.
+    options
+        `backend`; and for curves the grid's options, as for `functional_depth`. The grid's weights are those of the
+        distances too. Variables of a Dataset that differ in their units are each measured in their own spread.
 
     Returns
     -------
@@ -111,77 +147,23 @@ def k_medoids(
     Kaufman and Rousseeuw (1990), Finding groups in data.
     """
     if metric == "precomputed":
-        return _of_distances(given_distances(data), k, seed)
-    items, rows, _ = _read(data, curves, backend)
-    plain = items.reshape(len(items), -1).astype(np.float64)
-    rows, distances = rows if metric == "euclidean" else plain, Distances.fitted(metric, plain)
-    labels, medoids = _grouped(lambda some, others: distances(rows[some], rows[others]), len(rows), k, seed)
-    shape = items.shape[1:]
-    nearest = NearestMedoid(plain[medoids], distances, shape, column_names(data))
-    return Clusters(labels, *_depths(items, labels, depth, backend, seed), medoids=medoids, _nearest=nearest)
+        return _of_distances(data, k, seed)
+    items = Items.of(data, curves, options)
+    distances = Distances.fitted(metric, items.plain, items.column_weights, items.has_stated_weights)
+    rows = items.in_own_units()[0] if metric == "euclidean" else items.plain
+    labels, medoids = labels_and_medoids(lambda some, others: distances(rows[some], rows[others]), len(rows), k, seed)
+    nearest = NearestMedoid(items.plain[medoids], distances, items.values.shape[1:], column_names(items.given))
+    return replace(_clusters(items, labels, depth, seed), medoids=medoids, _nearest=nearest)
 
 
-def _of_distances(table: Floats, k: int, seed: Seed) -> Clusters:
-    labels, medoids = _grouped(lambda some, others: table[:, others][some], len(table), k, seed)
+def _of_distances(data: Any, k: int, seed: Seed) -> Clusters:
+    table = given_distances(data)
+    labels, medoids = labels_and_medoids(lambda some, others: table[:, others][some], len(table), k, seed)
     members = labels == np.arange(len(medoids))[:, None]
     depths = 1 / (1 + (table @ (members.T / members.sum(axis=1)))[np.arange(len(table)), labels])
-    nearest = NearestMedoid(medoids, None, (len(table),), None)
-    return Clusters(labels, depths, (members * depths).argmax(axis=1), medoids, _nearest=nearest)
-
-
-def _grouped(between: Between, n: int, k: int, seed: Seed) -> tuple[Integers, Integers]:
-    """The labels, and the medoids in their order."""
-    k = whole_number("k", k, 1, min(n, _MOST_ROWS_TO_SWAP))
-    medoids = _medoids(between, n, k, np.random.default_rng(checked_seed(seed)))
-    nearest = between(slice(None), medoids).argmin(axis=1)
-    nearest[medoids] = np.arange(k)
-    labels = _by_first_row(nearest)
-    return labels, medoids[np.argsort(labels[medoids])]
-
-
-def _medoids(between: Between, n: int, k: int, random: np.random.Generator) -> Integers:
-    """A uniform sample can miss a small, far group. If some rows are far from its medoids, another sample is drawn that
-    favours them, and is weighted to make up for that."""
-
-    def among(chosen: Integers, weights: Floats) -> tuple[Integers, Floats]:
-        medoids = chosen[_swapped(between(chosen, chosen).T * weights, k)]
-        return medoids, between(slice(None), medoids).min(axis=1)
-
-    chosen = np.sort(random.permutation(n)[:_MOST_ROWS_TO_SWAP])
-    medoids, costs = among(chosen, np.ones(len(chosen)))
-    for _ in range(_MOST_RESAMPLES if n > _MOST_ROWS_TO_SWAP else 0):
-        if costs.max() <= _FAR * costs.mean():
-            break
-        chances = np.minimum(1, _MOST_ROWS_TO_SWAP / 2 * (costs / costs.sum() + 1 / n))
-        chances[medoids] = 1
-        chosen = np.flatnonzero(random.random(n) < chances)
-        other_medoids, other_costs = among(chosen, 1 / chances[chosen])
-        if (other_costs - costs).sum() >= 0:
-            break
-        medoids, costs = other_medoids, other_costs
-    return medoids
-
-
-def _swapped(distances: Floats, k: int) -> Integers:
-    """distances[i, j] is what row j costs with row i as its medoid.
-
-    Each step is judged by the sum of the changes, as one huge distance would swamp a difference of two totals.
-    """
-    n, medoids = len(distances), [int(distances.sum(axis=1).argmin())]
-    while len(medoids) < k:
-        changes = np.minimum(distances - distances[medoids].min(axis=0), 0).sum(axis=1)
-        changes[medoids] = np.inf
-        medoids.append(int(changes.argmin()))
-    while k > 1:
-        first, second = np.sort(distances[medoids], axis=0)[:2]
-        kept, owners = np.minimum(distances, first), np.eye(k)[distances[medoids].argmin(axis=0)]
-        gains, losses = (first - kept).sum(axis=1)[:, None], (np.minimum(distances, second) - kept) @ owners
-        changes = losses - gains * (1 - n * 2.0**-48)
-        if changes.min() >= 0:
-            break
-        row, place = divmod(int(changes.argmin()), k)
-        medoids[place] = row
-    return np.array(medoids)
+    nearest, square = NearestMedoid(medoids, None, (len(table),), None), data if np.ndim(data) == 2 else table
+    labelled = label_rows(square, labels, "cluster"), label_rows(square, depths, "depth")
+    return Clusters(*labelled, (members * depths).argmax(axis=1), medoids, _nearest=nearest)
 
 
 def hierarchical_clusters(
@@ -189,10 +171,10 @@ def hierarchical_clusters(
     k: int,
     *,
     linkage: Linkage = "ward",
-    depth: DepthOfCurves = "projection",
+    depth: DepthOfCurves | None = None,
     curves: bool = False,
-    backend: str = "auto",
     seed: Seed = 0,
+    **options: Unpack[GridOptions],
 ) -> Clusters:
     """SciPy's tree, cut into at most k clusters. It holds all the distances, and so takes at most 30,000 rows.
 
@@ -204,8 +186,8 @@ def hierarchical_clusters(
         How many clusters.
     linkage
         "ward", "average", "complete", "single" or "weighted".
-    depth, curves, backend, seed
-        As for `DepthOutlierDetector`, without the kinds of outlyingness.
+    depth, curves, seed, options
+        As for `k_medoids`.
 
     Returns
     -------
@@ -220,55 +202,32 @@ def hierarchical_clusters(
     ----------
     Kaufman and Rousseeuw (1990), Finding groups in data.
     """
-    items, rows, unit = _read(data, curves, backend, _MOST_ROWS_OF_A_TREE)
-    tree = hierarchy.linkage(pdist(rows), one_of("linkage", linkage, get_args(Linkage)))
-    labels = _by_first_row(hierarchy.fcluster(tree, whole_number("k", k, 1, len(rows)), "maxclust"))
+    items = Items.of(data, curves, options, _MOST_ROWS_OF_A_TREE)
+    (rows, unit), distances = items.in_own_units(), Distances("euclidean", weights=items.column_weights)
+    between = squareform(distances(rows, rows), checks=False) if np.isnan(rows).any() else pdist(distances.scaled(rows))
+    tree = hierarchy.linkage(between, one_of("linkage", linkage, get_args(Linkage)))
+    labels = by_first_row(hierarchy.fcluster(tree, whole_number("k", k, 1, len(rows)), "maxclust"))
     with np.errstate(over="ignore"):
         tree[:, 2] *= unit
-    return Clusters(labels, *_depths(items, labels, depth, backend, seed), tree=tree)
+    return replace(_clusters(items, labels, depth, seed), tree=tree)
 
 
-def _read(data: Any, curves: bool, backend: str, most: float = np.inf) -> tuple[Floats, Floats, float]:
-    """The items, with an axis of channels if they are curves; each as one row, in units in which no square overflows or
-    vanishes; and that unit."""
-    items = to_host(as_array(getattr(data, "data_matrix", data), "data"))
-    if not items.ndim or not 2 <= len(items) <= most:
-        raise InputError(f"clustering takes from 2 to {most:,} items, and data has the shape {items.shape}")
-    nearest, rest = decimal_values(Problem.of(items.reshape(len(items), -1), backend).checked.data)
-    halves = (nearest / 2 - np.sort(nearest, axis=0)[len(nearest) // 2] / 2) + rest / 2
-    sizes = np.sort(np.abs(halves - halves[np.abs(halves).max(axis=1).argmin()]).max(axis=1))
-    unit = np.ldexp(0.5, np.frexp(sizes[-1 - np.count_nonzero(sizes) // 2])[1])
-    with np.errstate(over="ignore"):
-        rows = halves / unit
-    is_huge = np.abs(rows) > _LARGEST  # such values keep their order, and stay far from each other
-    excess = np.log(np.abs(halves[is_huge])) - np.log(unit) - np.log(_LARGEST)
-    rows[is_huge] = np.sign(halves[is_huge]) * _LARGEST * (1 + excess)
-    return items[:, :, None] if curves and items.ndim == 2 else items, rows, 2 * float(unit)
-
-
-def _by_first_row(labels: Integers) -> Integers:
-    _, firsts, which = np.unique(labels, return_index=True, return_inverse=True)
-    return np.argsort(np.argsort(firsts))[which]
-
-
-def _depths(items: Floats, labels: Integers, depth: object, backend: str, seed: Seed) -> tuple[Floats, Integers]:
-    has_channels = items.ndim > 2 and items.shape[-1] > 1
-    named = depth_named(depth, CURVE_DEPTHS if items.ndim > 2 and not has_channels else DEPTHS)
+def _clusters(items: Items, labels: Integers, depth: object, seed: Seed) -> Clusters:
+    """Returns the clusters that have those labels, with each item's depth in its own."""
+    named = items.depth_named(depth or "projection").with_options(seed=seed)
     named.refuse_weights("clusters")
-
-    def ranked(members: Floats, depth: Depth) -> Result:
-        if items.ndim > 2:
-            curves = CurveProblem.of(members, None, CurveOptions(domain_ndim=items.ndim - 2, backend=backend))
-            return curve_depths(curves, depth.with_options(seed=seed))
-        return depth.run(members, backend=backend, seed=seed)
-
     depths, deepest = np.empty(len(labels)), []
     for label in range(labels.max() + 1):
         rows = np.flatnonzero(labels == label)
+        is_rough = depth is None and len(rows) > _MOST_FOR_A_TIGHT_DEPTH
         with no_data_warnings() if len(rows) < _FEWEST_TO_WARN_OF else nullcontext():
             try:
-                depths[rows] = ranked(items[rows], named)
+                depths[rows] = items.depths(rows, named.with_options(**_ROUGH if is_rough else {}))
             except InputError:
-                depths[rows] = ranked(items[rows], SPATIAL)
+                depths[rows] = items.depths(rows, SPATIAL.with_options(seed=seed)) if len(rows) > 1 else 1
         deepest.append(rows[depths[rows].argmax()])
-    return depths, np.array(deepest)
+    found = Clusters(items.label(labels, "cluster"), items.label(depths, "depth"), np.array(deepest))
+    if items.curves is None:
+        return found
+    typical = items.curves.some_curves(found.deepest).reshape(len(deepest), *items.curves.data.shape)
+    return replace(found, _layout=CurveLayout.of(items.curves), _deepest_curves=typical, _weights=items.weights)

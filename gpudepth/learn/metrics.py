@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from scipy.spatial.distance import cdist
+from sklearn.metrics.pairwise import nan_euclidean_distances
 
 from gpudepth.arrays import Floats, Integers
 from gpudepth.errors import InputError
@@ -25,16 +26,33 @@ class Distances(Stored):
     metric: Metric
     options: dict[str, Floats] = field(default_factory=dict)
     """What SciPy would otherwise estimate afresh from each call's rows."""
+    weights: Floats | None = None
+    """Of the columns in a Euclidean distance, unless they are all 1."""
 
     @classmethod
-    def fitted(cls, metric: Metric, rows: Floats) -> Distances:
+    def fitted(cls, metric: Metric, rows: Floats, weights: Floats | None, are_stated: bool) -> Distances:
+        """Returns the distances among such rows. A metric that takes no weights refuses those that were stated."""
+        if metric == "euclidean":
+            return cls(metric, weights=weights)
+        if isinstance(metric, str) and metric not in ("seuclidean", "mahalanobis"):
+            return cls(metric, {} if weights is None else {"w": weights})
+        if weights is not None and are_stated:
+            raise InputError(f"metric={metric!r} cannot weigh the grid's points, so it takes no grid or grid_weights")
         if metric == "seuclidean":
             return cls(metric, {"V": rows.var(axis=0, ddof=1)})
         if metric == "mahalanobis":
             return cls(metric, {"VI": np.linalg.pinv(np.atleast_2d(np.cov(rows.T)))})
         return cls(metric)
 
+    def scaled(self, rows: Floats) -> Floats:
+        """Returns the rows whose plain Euclidean distances are the weighted ones."""
+        return rows if self.weights is None else rows * np.sqrt(self.weights)
+
     def __call__(self, rows: Floats, others: Floats) -> Floats:
+        """Returns the distances. Those of rows with gaps are over the columns that both have, scaled up to all."""
+        rows, others = self.scaled(rows), self.scaled(others)
+        if np.isnan(rows).any() or np.isnan(others).any():
+            return self._with_gaps(rows, others)
         try:
             distances: Floats = cdist(rows, others, self.metric, **self.options)
         except (TypeError, ValueError) as error:
@@ -42,6 +60,15 @@ class Distances(Stored):
         if (is_bad := ~(distances > -1e-9) | np.isinf(distances)).any():
             raise InputError(f"metric={self.metric!r} gives {distances[is_bad][0]} for some rows")
         return distances.clip(0)
+
+    def _with_gaps(self, rows: Floats, others: Floats) -> Floats:
+        if self.metric != "euclidean":
+            raise InputError(f"metric={self.metric!r} takes no curves with their own gaps; 'euclidean' does")
+        centre = np.nan_to_num(others[0])  # the squares of large values would lose their differences
+        distances: Floats = nan_euclidean_distances(rows - centre, others - centre)
+        if np.isnan(distances).any():
+            raise InputError("two of the curves have no grid point in common, so they have no distance")
+        return distances
 
 
 def given_distances(table: Any, n: int | None = None) -> Floats:
@@ -78,8 +105,15 @@ class NearestMedoid(Stored):
         own, given = ([length for length in shape if length != 1] for shape in (self.shape, items.shape))
         if own not in (given, given[1:]):
             raise InputError(f"data has shape {items.shape}, and each of the clustered items has {self.shape}")
-        rows, medoids = items.reshape(-1, self.medoids.shape[1]), self.medoids.astype(np.float64)
-        unit = (np.median(np.ptp(medoids / 2, axis=0)) or 1) if self.distances.metric == "euclidean" else 1
+        return self.of_rows(items.reshape(-1, self.medoids.shape[1]))
+
+    def of_rows(self, rows: Floats) -> Integers:
+        """Returns the nearest medoid of each item, which is flattened as they are."""
+        assert self.distances is not None
+        medoids = self.medoids.astype(np.float64)
+        unit = (
+            (np.median(np.nan_to_num(np.ptp(medoids / 2, axis=0))) or 1) if self.distances.metric == "euclidean" else 1
+        )
         return np.asarray(
             self.distances(*(np.clip(own / unit, -1e150, 1e150) for own in (rows, medoids))).argmin(axis=1)
         )

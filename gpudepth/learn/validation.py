@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import issparse
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_array, check_is_fitted, check_X_y
 
@@ -103,6 +103,11 @@ def _as_input_errors() -> Iterator[None]:
 
 class Estimator(BaseEstimator):
     """The base of our estimators."""
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.three_d_array = not isinstance(self, RegressorMixin)
+        return tags
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(migrations.upgraded_estimator(self, state))
