@@ -7,11 +7,22 @@ from dataclasses import dataclass
 
 import pytest
 
+from benchmarks.wide.row import table
 from gpudepth.algorithms.selection import select_backend
 from gpudepth.errors import BackendError
 from gpudepth.settings import thread_count
 
 LINES = []
+WIDE_TIMINGS = []
+
+
+def pytest_addoption(parser):
+    parser.addoption("--cpu-time", action="store_true", help="time the wide benchmark by one thread's CPU time")
+
+
+@pytest.fixture
+def wide_timings():
+    return WIDE_TIMINGS
 
 
 def _backends():
@@ -68,5 +79,5 @@ def race(benchmark, backend):
 def pytest_terminal_summary(terminalreporter):
     machine = f"{platform.machine()}, {select_backend('cpu').description}, {thread_count()} of {os.cpu_count()} cores"
     terminalreporter.section(f"ratios ({machine})")
-    for line in LINES:
+    for line in [*LINES, *(table(WIDE_TIMINGS) if WIDE_TIMINGS else [])]:
         terminalreporter.line(line)
