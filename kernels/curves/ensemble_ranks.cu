@@ -188,7 +188,7 @@ DEVICE void rank_strips(CurveTile data, CurveTile others, int length, const doub
   EnsembleResults results(to);
   for_each_strip(length, [&](Strip strip) {
     Points points(strip, grid_weights);
-    if (grid_weights && !to.table && !points.any([&](int lane) { return points.weight[lane] > 0; })) return;
+    if (grid_weights && !to.table && !any_in_strip([&](int lane) { return points.weight[lane] > 0; })) return;
     points.load(data, 0, n, members, points.present, faults);
     if constexpr (sizeof(Value) == sizeof(double)) {
       if (member_weights) {

@@ -53,7 +53,7 @@ class EnsembleResults {
   // Whether add_whole may stand for `take`, given that no value is missing where a grid point has weight.
   DEVICE bool takes_whole_values(const Points& points) const {
     const auto is_uneven = [&](int lane) { return (points.weight[lane] != 0) & (points.weight[lane] != 1); };
-    return !to.table && !to.levels && to.gain >= 1 && !(points.has_weights && points.any(is_uneven));
+    return !to.table && !to.levels && to.gain >= 1 && !(points.has_weights && any_in_strip(is_uneven));
   }
 
   // The values are -1 where a grid point has no weight.

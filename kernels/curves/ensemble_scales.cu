@@ -56,7 +56,7 @@ DEVICE void scale_strips(CurveTile data, CurveTile others, Digits digits, int le
   EnsembleResults results(to);
   for_each_strip(length, [&](Strip strip) {
     Points points(strip, grid_weights);
-    if (grid_weights && !to.table && !points.any([&](int lane) { return points.weight[lane] > 0; })) return;
+    if (grid_weights && !to.table && !any_in_strip([&](int lane) { return points.weight[lane] > 0; })) return;
     points.load(data, 0, n, sorted, points.present, faults);
     sort_members(sorted, n, Comparable<Value>::missing());
     const LaneUnits units(sorted, n, points.present, digits.of_data);

@@ -70,16 +70,10 @@ struct Points {
       each_lane([&](int lane) { weight[lane] = strip.has(lane) ? weight[lane] : 0; });
   }
 
-  // Whether holds(lane) in any lane of the strip. On a GPU the whole warp must call it.
-  template <class Predicate>
-  DEVICE bool any(Predicate holds) const {
-    return reduce_strip([&](int lane) { return int(holds(lane)); }, [](int a, int b) { return a | b; });
-  }
-
   // Whether any of n members is missing where a grid point has weight. On a GPU the whole warp must call it.
   DEVICE bool has_gaps(int n) const {
     const auto lacks_one = [&](int lane) { return present[lane] < n; };
-    return any(lacks_one) && any([&](int lane) { return (weight[lane] > 0) & lacks_one(lane); });
+    return any_in_strip(lacks_one) && any_in_strip([&](int lane) { return (weight[lane] > 0) & lacks_one(lane); });
   }
 
   // A value with no other beside it cannot be ranked among n members.

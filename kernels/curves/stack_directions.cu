@@ -1,9 +1,9 @@
 // Makes the directions of each sample in a stack, and the float32 copy of its rows, for the kernels that
 // small_samples.cuh describes. A block owns one sample, or a run of its directions.
+#include "mapped_direction.cuh"
 #include "small_samples.cuh"
 
-// One thread takes one direction. It is a shared vector times the sample's map, scaled by a power of two so that no
-// component is above 1. Without `maps`, the directions are there already.
+// One thread takes one direction. Without `maps`, the directions are there already.
 //
 // `centres` is (samples, d). `roots` is (samples, d, d), and takes a direction to one whose length is the spread along
 // it; both only set the speed. `sizes` is (samples, d), and gives the tolerance of each direction's median.
@@ -14,17 +14,7 @@ KERNEL void prepare_stack_directions(NULLABLE const double* vectors, NULLABLE co
   with_width(width, [=, s = s, begin = begin, end = end](auto d) {
     for (int j = begin + block::rank(); j < end; j += block::size()) {
       double* direction = directions + (s * k + j) * d;
-      if (maps) {
-        double most = 0;
-        for (int c = 0; c < d; ++c) {
-          double sum = 0;
-          EACH_COLUMN
-          for (int i = 0; i < d; ++i) sum += vectors[j * d + i] * maps[(s * d + i) * d + c];
-          direction[c] = sum, most = greater(most, magnitude(sum));
-        }
-        const double shrink = from_bits((2045 - (bits_of(most) >> 52)) << 52);
-        for (int c = 0; c < d; ++c) direction[c] *= shrink;
-      }
+      if (maps) map_direction(vectors + j * d, maps + s * d * d, d, direction);
       double centre = 0, squares = 0, size = 0;
       for (int c = 0; c < d; ++c) {
         double along = 0;

@@ -1,5 +1,5 @@
 // One bit for each of the rows that a thread takes at once, which are the lanes of its vectors. On a GPU that is one
-// row, and the bits of a warp make up a word.
+// row.
 #pragma once
 #include "arithmetic.cuh"
 
@@ -46,15 +46,4 @@ DEVICE int bit_count(unsigned bits) {
 template <class Action>
 DEVICE void for_each_bit(unsigned bits, Action act) {
   for (; bits; bits &= bits - 1) act(bit_count(~bits & (bits - 1)));
-}
-
-// Stores the bits of the kCount rows from `row` in a table with one bit a row. On a GPU the whole warp must call it.
-template <int kCount>
-DEVICE void store_lane_bits(unsigned* table, int row, unsigned bits) {
-#ifdef __CUDACC__
-  const unsigned word = __ballot_sync(kWholeWarp, bits);
-  if (row % kWarp == 0) table[row / kWarp] = word;
-#else
-  memcpy(reinterpret_cast<char*>(table) + row / 8, &bits, kCount / 8);  // every host that we build for is little-endian
-#endif
 }

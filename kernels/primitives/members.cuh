@@ -35,6 +35,16 @@ DEVICE bool any_lane(Predicate holds) {
   return count;
 }
 
+// Whether holds(lane) for any lane of the strip. On a GPU the whole warp must call it.
+template <class Predicate>
+DEVICE bool any_in_strip(Predicate holds) {
+#ifdef __CUDACC__
+  return __ballot_sync(kWholeWarp, holds(0));
+#else
+  return any_lane(holds);
+#endif
+}
+
 // Combines value(lane) over the strip. On a GPU the whole warp must call it, and each thread gets the result.
 template <class Value, class Combine>
 DEVICE auto reduce_strip(Value value, Combine combine) {

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from gpudepth import bagdistance, depth_regions, functional_outliers
+from gpudepth import bagdistance, depth_regions, functional_depth, functional_outliers
 from gpudepth.algorithms.prepare.fit_stack import fitted_stack
 from gpudepth.algorithms.selection import select_backend
 from gpudepth.inputs.curves import Curves, CurveSample
@@ -47,3 +47,22 @@ def test_local_bagdistances_are_those_of_each_grid_point(fast_backend, n, d):
     found = functional_outliers(curves, method="bagdistance", backend=fast_backend, **options).local
     expected = [bagdistance(points, **options) for points in curves.swapaxes(0, 1)]
     np.testing.assert_allclose(found.T, expected, rtol=1e-6, atol=1e-6)
+
+
+@pytest.mark.parametrize(("n", "d"), [(5, 2), (50, 3), (33, 6), (140, 4)])
+@pytest.mark.parametrize("depth", ["halfspace", "projection"])
+@pytest.mark.filterwarnings("ignore::gpudepth.DataWarning")
+def test_directions_in_lanes_give_what_numpy_does(fast_backend, depth, n, d):
+    curves = of_every_shape(n, d)
+    with_gaps = np.where(np.arange(curves.size).reshape(curves.shape) % 23 == 22, np.nan, curves)
+    given = np.vstack([np.eye(d), np.random.default_rng(0).integers(1, 4, (30, d))])
+    for data, others, directions in (curves, None, 70), (with_gaps, with_gaps[:4], 70), (with_gaps, None, given):
+        options = {
+            "depth": depth,
+            "method": "random",
+            "directions": directions,
+            "nan_policy": "omit",
+            "pointwise": True,
+        }
+        found, expected = (functional_depth(data, others, backend=on, **options) for on in (fast_backend, "numpy"))
+        np.testing.assert_allclose(found.pointwise, expected.pointwise, rtol=0, atol=1e-6)

@@ -76,6 +76,8 @@ def jobs(data: JobData) -> Iterator[Job]:
     yield on_stack("exact", lambda backend, stack: stack_halfspace_2d(backend, stack, silent))
     yield on_stack("random", partial(counts, given))
     yield on_stack("random, few", partial(counts, mapped), few)
+    yield on_stack("random, in lanes", partial(counts, mapped), few[:40])
+    yield on_stack("projection, in lanes", partial(ratios, "stahel-donoho"), few[:40])
     yield on_stack("projection", partial(ratios, "stahel-donoho"))
     yield on_stack("projection, few", partial(ratios, "stahel-donoho"), few)
     yield on_stack("adjusted", partial(ratios, "adjusted"))

@@ -24,13 +24,16 @@ class Segments:
     tiles: list[slice]
 
     @classmethod
-    def of(cls, workspace: Workspace, stack: Stack, directions: StackDirections) -> "Segments":
+    def of(
+        cls, workspace: Workspace, stack: Stack, directions: StackDirections, stacked: tuple[Array, Array] | None = None
+    ) -> "Segments":
+        """`stacked` is the rows and the queries, if they are on the device already."""
         g, n, m, d = stack.shape
         count, bytes_each = g * directions.count, segment_bytes(n, m) + 8 * (n + m)
         workers = workspace.workers(bytes_each)
         batch = max(workspace.batch(4 * (n + m)), workspace.device.parts(_SEGMENTS_TO_FILL))
         batch = min(count, batch, workspace.fitting(bytes_each, workers))
         tile = max(batch, min(workspace.tile((n + m) * (1 + d // 8)), -(-count // workers)))
-        rows, queries = stacked_rows(workspace, stack, stack.working)
+        rows, queries = stacked or stacked_rows(workspace, stack, stack.working)
         on_device = DeviceDirections.of(workspace.device, directions, stack.working)
         return cls(rows, queries, on_device, workers, batch, spans(count, tile))
