@@ -211,7 +211,9 @@ def _evaluate_stack(stack: Stack, backend: Backend, request: Request, report: Re
 
 
 def exact_halfspace_seconds(n: int, d: int, m: int) -> float:
-    return recursive_projection_seconds(planes_of_rising_pivots(n, d), n, d, m, 1.5e-9 if d == 2 else 6e-9)
+    if d == 2:  # many queries share their work
+        return float(min(1.5e-9 * m, 1e-8 * m**0.62) * (n + 30))
+    return recursive_projection_seconds(planes_of_rising_pivots(n, d), n, d, m, 6e-9)
 
 
 DEPTH = HALFSPACE = Depth(
@@ -220,7 +222,7 @@ DEPTH = HALFSPACE = Depth(
     options={"directions": None, "weights": None},
     methods={
         "exact": MethodRule(
-            is_automatic=up_to_rows(50_000, 1000, 200, 80, 40, 28, 22, 16),
+            is_automatic=up_to_rows(400_000, 1000, 200, 80, 40, 28, 22, 16),
             is_automatic_on_grid=up_to_rows(10_000, 100, 30, 18, 12),
             seconds=exact_halfspace_seconds,
         ),

@@ -7,6 +7,7 @@ from functools import cache, partial
 import numpy as np
 
 from gpudepth.algorithms.halfspace.directions import count_over_directions
+from gpudepth.algorithms.halfspace.exact_2d import capped_halfspace_2d
 from gpudepth.algorithms.halfspace.tails import rows_in_tails
 from gpudepth.arrays import Floats, Integers, to_host
 from gpudepth.location.depth import Evaluation, Request
@@ -17,6 +18,8 @@ from gpudepth.location.refined import shared_directions
 from gpudepth.progress import Report, part_of, silent
 
 _LEAST_ROWS_FOR_A_CAP = 64  # a cap saves little if it is more than n over this
+_LEAST_ROWS_TO_CAP_THE_PLANE = 2000
+_DIRECTIONS_FOR_A_CAP = 32
 _CELLS_A_TILE = 2**18
 
 
@@ -34,46 +37,51 @@ def outermost_first(problem: Problem, rows: Integers) -> Integers:
 def least_halfspace_depths(problem: Problem, request: Request, k: int, report: Report) -> Floats | None:
     """Returns the rows' depths, with infinity for some that are not among the first k; or None if it saves no work."""
     n, d, method = problem.n, problem.d, request.method
-    if request.options["weights"] is not None or d == 1 or not is_searchable(n, d) or method == "exact":
+    if request.options["weights"] is not None or d == 1 or not is_searchable(n, d):
         return None
-    given, search = request.options["directions"], cache(partial(HalfspaceSearch.of, problem, None))
-    directions = shared_directions(problem, method, given, request.seed, is_projection=False).working
-    searched = deepest_searched(method, n, d)
-
-    def counts_up_to(cap: int, report: Report) -> Floats:
-        rows = rows_in_tails(problem.backend, search().rows, directions, cap, part_of(report, 0.5))
-        some = replace(problem.checked, data=problem.checked.data.rows(rows))
-        found = count_over_directions(
-            problem.backend, some, problem.coordinates, directions, None, part_of(report, 0.5)
-        )
-        counts = np.full(n, np.inf)
-        counts[rows] = np.rint(to_host(found.depth) * len(rows))
-        return counts
-
-    cap = max(round(searched * n), _likely_cap(k, d, len(directions)))
-    depths = _with_enough(counts_up_to, n, k, cap, part_of(report, 0.5))
-    if depths is None:
-        counts = count_over_directions(problem.backend, problem.checked, problem.coordinates, directions, None, silent)
-        depths = to_host(counts.depth).copy()
+    search = cache(partial(HalfspaceSearch.of, problem, None))
+    if method == "exact":
+        return _exact_in_the_plane(problem, k, search, report) if d == 2 and n >= _LEAST_ROWS_TO_CAP_THE_PLANE else None
+    directions = shared_directions(problem, method, request.options["directions"], request.seed, is_projection=False)
+    searched = round(deepest_searched(method, n, d) * n)
+    depths = _on_directions(problem, directions.working, k, searched, search, part_of(report, 0.5))
     return _refined_until_enough(problem, method, depths, k, search, part_of(report, 0.5))
+
+
+def _exact_in_the_plane(problem: Problem, k: int, search: Callable[[], HalfspaceSearch], report: Report) -> Floats:
+    """Returns the exact depths up to a cap, which k rows are within even on a few directions, and infinity above it."""
+    bounds = _on_directions(problem, problem.coordinates.even_directions(_DIRECTIONS_FOR_A_CAP), k, 0, search, silent)
+    cap = round(np.partition(bounds, k - 1)[k - 1] * problem.n) + 1
+    depths = to_host(
+        capped_halfspace_2d(problem.backend, problem.checked, problem.coordinates, None, cap, report).depth
+    )
+    return np.where(depths < cap / problem.n, depths, np.inf)
+
+
+def _on_directions(
+    problem: Problem, directions: Floats, k: int, least_cap: int, search: Callable[[], HalfspaceSearch], report: Report
+) -> Floats:
+    """Returns the depths on directions up to a cap, which k rows or more are within, and infinity above it."""
+    backend, checked, coordinates, n = problem.backend, problem.checked, problem.coordinates, problem.n
+    cap = max(least_cap, _likely_cap(k, problem.d, len(directions)))
+    while cap * _LEAST_ROWS_FOR_A_CAP <= n:
+        rows, report = rows_in_tails(backend, search().rows, directions, cap, report), silent
+        some = replace(checked, data=checked.data.rows(rows))
+        counts = np.rint(
+            to_host(count_over_directions(backend, some, coordinates, directions, None, silent).depth) * len(rows)
+        )
+        if (within := np.count_nonzero(counts <= cap)) >= k:
+            depths = np.full(n, np.inf)
+            depths[rows] = np.where(counts <= cap, counts / n, np.inf)
+            return depths
+        cap = int(cap * min(1.5 * k / max(within, 1), 8)) + 1
+    return to_host(count_over_directions(backend, checked, coordinates, directions, None, report).depth).copy()
 
 
 def _likely_cap(k: int, d: int, directions: int) -> int:
     """Returns a little more than the count of the k-th least deep of very many normal rows."""
     rows_a_count = min(9 * 3 ** min(d - 2, 20), directions)
     return 1 + int(1.5 * k / rows_a_count)
-
-
-def _with_enough(
-    counts_up_to: Callable[[int, Report], Floats], n: int, k: int, cap: int, report: Report
-) -> Floats | None:
-    """Returns the depths up to a cap that k rows are within, and infinity above it; or None if that cap is too high."""
-    while cap * _LEAST_ROWS_FOR_A_CAP <= n:
-        counts, report = counts_up_to(cap, report), silent
-        if (within := np.count_nonzero(counts <= cap)) >= k:
-            return np.where(counts <= cap, counts / n, np.inf)
-        cap = int(cap * min(1.5 * k / max(within, 1), 8)) + 1
-    return None
 
 
 def _refined_until_enough(

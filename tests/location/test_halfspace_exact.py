@@ -150,8 +150,7 @@ def test_auto_follows_its_table():
     for n, d, method in [
         (200_000, 1, "exact"),
         (50_000, 2, "exact"),
-        (50_001, 2, "refined"),
-        (100_001, 2, "adaptive"),
+        (400_001, 2, "adaptive"),
         (1000, 3, "exact"),
         (1001, 3, "refined"),
         (10_000, 3, "refined"),

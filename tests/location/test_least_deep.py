@@ -47,6 +47,14 @@ def test_the_default_depths_are_those_of_ranking_all(n, d, k):
     assert found.rows.tolist() == least_deep(data, n).rows[:k].tolist()
 
 
+@pytest.mark.parametrize("kind", ["cauchy", "clusters", "tied", "rounded", "flat", "wild"])
+def test_exact_planar_depths_are_those_of_ranking_all(kind):
+    data = shaped(kind, 2500, 2)
+    everyone = halfspace_depth(data)
+    for k in (5, 2500):
+        check_against(everyone, least_deep(data, k), k)
+
+
 def test_the_default_depths_of_a_large_table_are_those_of_ranking_all(too_long_to_refine):  # noqa: F811
     everyone = halfspace_depth(too_long_to_refine)
     for k in (50, 6000):
