@@ -14,6 +14,7 @@ _MEMBERS = re.compile(
     re.IGNORECASE,
 )
 _TIME = re.compile(r"(valid_|lead_|date_?)?times?|t|dates?|days?|hours?|weeks?|months?|steps?", re.IGNORECASE)
+_LEAD = re.compile(r"lead(_?times?)?|steps?|forecast_period", re.IGNORECASE)
 _PLACE = re.compile(
     r"r?lat(itude)?|r?lon(gitude)?|[xyz]|p?lev(el)?|depth|height|altitude|pressure|wave_?(length|number)|freq(uency)?",
     re.IGNORECASE,
@@ -40,6 +41,15 @@ def member_dimensions(dims: Sequence[Hashable], option: str) -> tuple[Hashable, 
     if others and (is_time or _PLACE.fullmatch(first)) and not has_fields:
         raise InputError(f"the curves may lie along {' or '.join(map(repr, dims))}; name one with {option}")
     return (dims[0],)
+
+
+def case_dimension(dims: Sequence[Hashable]) -> Hashable:
+    """Returns the dimension along which forecasts lie: the first, or if that is a place or a lead time, a date's."""
+    may_be = [dim for dim in dims if not _PLACE.fullmatch(str(dim)) and not _LEAD.fullmatch(str(dim))]
+    for dim in may_be:
+        if dim == dims[0] or _TIME.fullmatch(str(dim)):
+            return dim
+    raise InputError(f"the cases may lie along {' or '.join(map(repr, dims))}; name one with case_dim")
 
 
 def _steps(dim: Hashable, points: NDArray[Any] | None) -> NDArray[Any] | None:
