@@ -18,6 +18,8 @@ from gpudepth.functional.envelope import GlobalEnvelope as GlobalEnvelope
 from gpudepth.functional.envelope import global_envelope as global_envelope
 from gpudepth.functional.outliers import FunctionalOutliers as FunctionalOutliers
 from gpudepth.functional.outliers import functional_outliers as functional_outliers
+from gpudepth.functional.rank_histogram import RankHistogram as RankHistogram
+from gpudepth.functional.rank_histogram import rank_histogram as rank_histogram
 from gpudepth.functional.summaries import FunctionalBoxplot as FunctionalBoxplot
 from gpudepth.functional.summaries import central_band as central_band
 from gpudepth.functional.summaries import deepest_curve as deepest_curve

@@ -60,6 +60,7 @@ MAKERS = {
     "polytope region": "regions.polytope_regions.PolytopeRegion",
     "problem": "location.problem.Problem",
     "quantile regions": "regression.quantile_regions.QuantileRegions",
+    "rank histogram": "functional.rank_histogram.RankHistogram",
     "reference": "learn.rankers.Ranker",
     "region": "regions.region.Region",
     "regions": "display.Regions",

@@ -11,6 +11,7 @@ from gpudepth.plot.contour_boxplot import contour_boxplot
 from gpudepth.plot.curves import curves, functional_boxplot, global_envelope
 from gpudepth.plot.outliers import local_outlyingness, outlier_map
 from gpudepth.plot.plane import bagplot, contours, heatmap
+from gpudepth.plot.rank_histogram import rank_histogram
 from gpudepth.plot.regions import regions
 from gpudepth.plot.regression import fits, regression_depth
 from gpudepth.plot.space import dd_plot, regions_3d, scale_curve
@@ -28,6 +29,7 @@ __all__ = [
     "heatmap",
     "local_outlyingness",
     "outlier_map",
+    "rank_histogram",
     "regions",
     "regions_3d",
     "regression_depth",

@@ -48,6 +48,7 @@ CALLS = {
     "outliers from pandas": lambda: gpudepth.functional_outliers(FRAME, method="stahel-donoho"),
     "envelope": lambda: gpudepth.global_envelope(CURVES, alpha=0.1),
     "contour boxplot": lambda: gpudepth.contour_boxplot(FIELDS, level=3),
+    "rank histogram": lambda: gpudepth.rank_histogram(FIELDS, FIELDS[:, 0] / 2),
     "resampled": lambda: gpudepth.resample_curves([[0, 2], [5, 6]], [[0, 4], [1, 3]], align="start"),
     "cut": lambda: gpudepth.cut_series(np.arange(7), 3),
     "fit": lambda: gpudepth.theil_sen(*PLANE.T),
