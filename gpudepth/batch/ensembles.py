@@ -23,7 +23,7 @@ from gpudepth.files.curves.grouping import Grouping
 from gpudepth.files.lazy import Values
 from gpudepth.functional.analysis import Analysis
 from gpudepth.functional.default_rule import DEFAULT_RULE
-from gpudepth.functional.detection.sketch import sketch_of_queries
+from gpudepth.functional.detection.sketching import sketch_of_queries
 from gpudepth.functional.problem import CurveProblem
 from gpudepth.progress import silent
 

@@ -14,7 +14,7 @@ from gpudepth.functional.contour_boxplot import outlying_masks
 from gpudepth.functional.coverage import coverage_sum, shares_sum
 from gpudepth.functional.default_rule import DEFAULT_RULE, default_flags
 from gpudepth.functional.depths import CURVE_DEPTHS, FunctionalDepth
-from gpudepth.functional.detection.sketch import sketch_sum
+from gpudepth.functional.detection.sketching import sketch_sum
 from gpudepth.functional.local import LocalOutlyingness
 from gpudepth.functional.mean_depth import curve_depths
 from gpudepth.functional.outlier_rule import OutlierRule

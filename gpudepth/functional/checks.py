@@ -8,12 +8,15 @@ import numpy as np
 
 from gpudepth.algorithms.curves.series import Increments, Series, Standardising
 from gpudepth.algorithms.jobs import Job, JobData
-from gpudepth.arrays import Array
+from gpudepth.algorithms.sketch.cells import Pool
+from gpudepth.arrays import Array, Floats
 from gpudepth.backends.operation import Backend
+from gpudepth.functional.detection.deferred import DeferredSketch
 from gpudepth.functional.detection.features import features_of, fit_standards
 from gpudepth.functional.detection.measuring import whole_curve_measures
 from gpudepth.functional.detection.sketch import Cells, Sketch
 from gpudepth.functional.detection.views import fit_views
+from gpudepth.functional.problem import CurveOptions, CurveProblem
 from gpudepth.functional.series_sums import series_moments
 from gpudepth.inputs.curves import Curves, CurveSample
 from gpudepth.progress import silent
@@ -44,6 +47,14 @@ def jobs(data: JobData) -> Iterator[Job]:
     curves = np.resize(np.arctan(data.heavy).round(1), (37, 5, 1, 2)) + np.arange(37).reshape(-1, 1, 1, 1) % 11
     sketch = Sketch(Cells((5,), (1,)), np.array([1, 0.5, 0, 1, 1]), curves.astype(np.float32), np.ones(37))
     yield Job("measures of whole curves", partial(_measures, sketch), 1e-7)
+    yield Job("measures of long curves", partial(_deferred_measures, curves[:, :, 0]), 1e-7)
+
+
+def _deferred_measures(curves: Floats, backend: Backend) -> list[Array]:
+    problem = replace(CurveProblem.of(curves, None, CurveOptions(backend="numpy")), backend=backend)
+    pool, has_gaps = Pool(np.arange(9), np.arange(len(curves)) < 9), np.zeros(len(curves), bool)
+    sketch = DeferredSketch.of(problem, Cells((5,), (2,)), np.array([2.0, 2, 1]), pool, has_gaps)
+    return _measures(sketch, backend)
 
 
 def _measures(sketch: Sketch, backend: Backend) -> list[Array]:

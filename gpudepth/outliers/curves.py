@@ -10,7 +10,8 @@ from gpudepth.arrays import Arrays, Floats, Integers
 from gpudepth.functional.detection import rule
 from gpudepth.functional.detection.groups import judge_groups
 from gpudepth.functional.detection.reasons import Episode, Names, explained
-from gpudepth.functional.detection.sketch import HIGHEST, LOWEST, MEAN, Cells, sketch_of_queries
+from gpudepth.functional.detection.sketch import HIGHEST, LOWEST, MEAN, Cells
+from gpudepth.functional.detection.sketching import sketch_of_queries
 from gpudepth.functional.groups import some_curves
 from gpudepth.functional.problem import CurveProblem
 from gpudepth.location.detection.standards import evenly_spaced, order_statistic

@@ -1,7 +1,8 @@
 // The sketch of curves on a long grid: sums and extremes, in each cell, of their departures from the pointwise median.
 //
 // A box of the grid is read where it lies, with `stride` between curves. Its columns are its points' channels. The
-// first kernel finds each column's median, where a lane is a column. In the second, a block owns one curve in one cell.
+// first kernel finds each column's median, where a lane is a column. In the second a lane is a curve, and walks
+// through a cell.
 //
 // A curve that helps to make a median is nearer to it than a new one is. So for the extremes and the steps, each such
 // curve is left out of its own median, and every other curve has the median without the last of them. Leaving out a
@@ -9,7 +10,6 @@
 // taken as more than `most`, so that sums stay finite.
 #include "../curves/tile_values.cuh"
 #include "../primitives/atomic.cuh"
-#include "../primitives/reduce.cuh"
 #include "../primitives/sort_members.cuh"
 #include "../primitives/transpose.cuh"
 
@@ -19,6 +19,8 @@ enum Middle { kMiddleValue, kMiddleRise, kMiddleRiseOutside, kMiddleWeight, kMid
 // Python reads this enumeration. Steps are those of the departure, and moves those of the value itself.
 enum CellTotal { kDeparture, kHighest, kLowest, kSteps, kObserved, kPairs, kMoves };
 constexpr int kCellTotals = 7;
+
+enum Fault { kNoFault, kGap, kInfinity };  // Python reads this too
 
 // Fills columns [first, first + count) of `middles`. `pool` lists the n curves that make the medians. A step goes to
 // the point that is `step` further on, along an axis of `axis_length` points.
@@ -54,104 +56,125 @@ KERNEL void find_middles(NULLABLE const double* doubles, NULLABLE const unsigned
   });
 }
 
-struct CellSums {
-  double departure = 0, highest = -infinity(), lowest = infinity(), steps = 0, observed = 0, pairs = 0, moves = 0;
-  bool has_nan = false, has_infinity = false;
-};
+constexpr int kPointsAtOnce = kOnGpu ? 1 : 32;  // that the host turns over before its vectors read them
 
-// Adds `count` columns of one curve, which are `d` apart. The end of each one's step is `ahead` columns further on. The
-// host's vectors have registers for only a few sums in one loop.
-template <class Values, class Spacing>
-DEVICE void add_columns(Values values, Index start, bool is_in_pool, const double* middles, Index columns, Index first,
-                        int count, Spacing d, Index ahead, double most, CellSums& sums) {
-  const double *lowers = middles + kMiddleValue * columns + first, *weights = middles + kMiddleWeight * columns + first;
-  const double* rises = middles + (is_in_pool ? kMiddleRise : kMiddleRiseOutside) * columns + first;
-  const double *has_steps = middles + kMiddleHasStep * columns + first, rises_up_to = is_in_pool ? 0 : infinity();
-  const auto value_at = [=](Index j) -> double { return values[start + first + j]; };
-  const auto departure_at = [=](Index j) { return bounded(value_at(j) - lowers[j], most); };
-  const auto fair_at = [=](Index j) {
-    const double departure = departure_at(j), rise = rises[j];
-    return departure - (departure <= rises_up_to ? rise : 0);
-  };
-  double departure = 0, highest = sums.highest, lowest = sums.lowest, observed = 0, not_finite = 0;
-  EACH_LANE_RANGE(lowest, highest, departure, observed, not_finite)
-  for (int i = 0; i < count; ++i) {
-    const Index j = Index(i) * d;
-    const double own = departure_at(j), fair = fair_at(j), weight = weights[j];
-    departure += unless_nan(own, weight * own), observed += unless_nan(own, weight);
-    highest = greater(highest, fair), lowest = lesser(lowest, fair);
-    not_finite += magnitude(value_at(j)) <= kLargest ? 0 : weight;
-  }
-  double steps = 0, pairs = 0, moves = 0;
-  EACH_LANE_SUM(steps, pairs, moves)
-  for (int i = 0; i < count; ++i) {
-    const Index j = Index(i) * d;
-    const double step = magnitude(fair_at(j + ahead) - fair_at(j)), has_step = has_steps[j];
-    steps += unless_nan(step, has_step * step), pairs += unless_nan(step, has_step);
-    moves += magnitude(value_at(j + ahead) - value_at(j)) > 0 ? has_step : 0;
-  }
-  for (Index j = 0; not_finite > 0 && j < Index(count) * d; j += d)
-    sums.has_nan |= is_nan(value_at(j)) & (weights[j] > 0),
-        sums.has_infinity |= is_infinite(value_at(j)) & (weights[j] > 0);
-  sums.departure += departure, sums.highest = highest, sums.lowest = lowest, sums.observed += observed;
-  sums.steps += steps, sums.pairs += pairs, sums.moves += moves;
-}
+// One cell's totals for the curves of a strip.
+struct CellLanes {
+  double totals[kCellTotals][kStripLanes], not_finite[kStripLanes], largest[kStripLanes];
 
-// A spacing that the compiler knows.
-struct OneChannel {
-  DEVICE operator Index() const { return 1; }
+  // Adds one column, whose step ends at `later`, given the curves' values at both.
+  DEVICE void add(const double* middles, Index columns, Index column, Index later, const double* values,
+                  const double* later_values, const double* is_in_pool, double most) {
+    const auto middle = [=](int row, Index j) { return middles[row * columns + j]; };
+    const double weight = middle(kMiddleWeight, column), has_step = middle(kMiddleHasStep, column);
+    const double lowers[] = {middle(kMiddleValue, column), middle(kMiddleValue, later)};
+    const double rises[] = {middle(kMiddleRise, column), middle(kMiddleRise, later)};
+    const double outside[] = {middle(kMiddleRiseOutside, column), middle(kMiddleRiseOutside, later)};
+    each_lane([&](int lane) {
+      const auto fair = [&](double departure, double rise, double rise_outside) {
+        return departure - (is_in_pool[lane] > 0 ? departure <= 0 ? rise : 0 : rise_outside);
+      };
+      const double value = values[lane], next = later_values[lane], departure = bounded(value - lowers[0], most);
+      const double own = fair(departure, rises[0], outside[0]);
+      const double step = magnitude(fair(bounded(next - lowers[1], most), rises[1], outside[1]) - own);
+      totals[kDeparture][lane] += unless_nan(departure, weight * departure);
+      totals[kObserved][lane] += unless_nan(departure, weight);
+      totals[kHighest][lane] = greater(totals[kHighest][lane], own);
+      totals[kLowest][lane] = lesser(totals[kLowest][lane], own);
+      totals[kSteps][lane] += unless_nan(step, has_step * step), totals[kPairs][lane] += unless_nan(step, has_step);
+      totals[kMoves][lane] += magnitude(next - value) > 0 ? has_step : 0;
+      not_finite[lane] += value - value;  // NaN from then on
+      largest[lane] = greater(largest[lane], magnitude(value));
+    });
+  }
 };
 
 // Adds a box to `totals`, which is (m + 1, all the cells, kCellTotals, d). Its last row has the sums of the median
-// itself. A NaN with weight raises faults[0], and an infinity faults[1].
+// itself. A value that has weight and is not finite raises its curve's `faults`.
 //
 // A line is a run of the box along its last axis, and a band is the lines that cross the same cells. Band b has those
 // from band_edges[b] of `lines`, which holds their first points, and its first cell is band_cells[b]. Each line is cut
-// into `across` cells at `edges`. Blocks take `group` cells of one curve and then of the next, for the host's caches.
+// into `across` cells at `edges`. The cells' channels are taken in `groups` of `group`, from the `first` of those.
 KERNEL void add_to_cells(NULLABLE const double* doubles, NULLABLE const unsigned* singles, Index stride, int columns,
                          int d, int m, const unsigned char* is_in_pool, const double* middles, int step,
                          const int* lines, const int* band_edges, const int* band_cells, int bands, const int* edges,
-                         int across, int group, Index first, int all_cells, double most, double* totals,
+                         int across, int group, int first, int groups, int all_cells, double most, double* totals,
                          Weight* faults) {
-  const Index task = first + block::index(), turn = task / group, row = turn % (m + 1);
-  const int number = int(turn / (m + 1) * group + task % group), channel = number % d, cell = number / d;
-  if (cell >= bands * across) return;
-  const int band = cell / across, begin = edges[cell % across], length = edges[cell % across + 1] - begin;
-  const int* own_lines = lines + band_edges[band];
-  const int points = (band_edges[band + 1] - band_edges[band]) * length, run = kOnGpu ? 1 : length, ahead = step * d;
-  CellSums sums;
-  for (int k = block::rank() * run; k < points; k += block::size() * run) {
-    const int column = (own_lines[k / length] + begin + k % length) * d + channel;
-    for (int j = column; row == m && j < column + run * d; j += d) {
-      const double lower = middles[j], weight = is_nan(lower) ? 0 : middles[kMiddleWeight * Index(columns) + j];
-      sums.departure += weight * clamp(lower, -most, most), sums.observed += weight;
-    }
-    if (row == m) continue;
-    const int with_next = clamp((columns - ahead - column + d - 1) / d, 0, run);  // the others' would be past the box
-    with_values(doubles, singles, [&](auto values) {
-      const auto add = [&](int from, int count, int offset) {
-        const auto spaced = [&](auto spacing) {
-          add_columns(values, row * stride, is_in_pool[row], middles, columns, column + from * d, count, spacing,
-                      offset, most, sums);
-        };
-        kOnGpu || d == 1 ? spaced(OneChannel{}) : spaced(Index(d));
+  const int padded = (m + kStripPoints - 1) / kStripPoints * kStripPoints;
+  for_each_strip(groups * padded, [&](Strip task) {
+    const Strip strip{task.begin % padded, m};
+    const int first_number = (first + task.begin / padded) * group;
+    double in_pool[kStripLanes];
+    for (int lane = 0; lane < kStripLanes; ++lane) in_pool[lane] = is_in_pool[strip.point(lane)];
+    for (int number = first_number; number < lesser(first_number + group, bands * across * d); ++number) {
+      const int channel = number % d, band = number / d / across, place = number / d % across;
+      const auto total_of = [=](Index row, int kind) -> double& {
+        return totals[((row * all_cells + band_cells[band] + place) * kCellTotals + kind) * d + channel];
       };
-      if constexpr (kOnGpu) {
-        add(0, 1, with_next ? ahead : 0);
-      } else {
-        for (int from = 0; from < run; from = from < with_next ? with_next : run)
-          add(from, from < with_next ? with_next : run - from, from < with_next ? ahead : 0);
+      // The sums go on from those of earlier boxes, so their order is that of the grid, however it is cut.
+      CellLanes cell;
+      for (int lane = 0; lane < kStripLanes; ++lane) {
+        cell.not_finite[lane] = cell.largest[lane] = 0;
+        UNROLL
+        for (int kind = 0; kind < kCellTotals; ++kind)
+          cell.totals[kind][lane] = strip.has(lane) ? total_of(strip.point(lane), kind) : 0;
       }
-    });
+      for (int line = band_edges[band]; line < band_edges[band + 1]; ++line) {
+        for (int point = edges[place]; point < edges[place + 1]; point += kPointsAtOnce) {
+          const int count = lesser(kPointsAtOnce, edges[place + 1] - point),
+                    start = (lines[line] + point) * d + channel;
+          const auto later = [=](int j) { return j + step * d < columns ? j + step * d : j; };
+          double values[kPointsAtOnce][kStripLanes], later_values[kPointsAtOnce][kStripLanes];
+          with_values(doubles, singles, [&](auto curves) {
+            for (int lane = 0; lane < kStripLanes; ++lane) {
+              const Index curve = strip.point(lane) * stride;
+              for (int i = 0, j = start; i < count; ++i, j += d)
+                values[i][lane] = curves[curve + j], later_values[i][lane] = curves[curve + later(j)];
+            }
+          });
+          for (int i = 0, j = start; i < count; ++i, j += d) {
+            const double weight = middles[kMiddleWeight * Index(columns) + j], lower = middles[j];
+            if (weight > 0) cell.add(middles, columns, j, later(j), values[i], later_values[i], in_pool, most);
+            if (strip.first() == 0 && !is_nan(lower))
+              total_of(m, kDeparture) += weight * bounded(lower, most), total_of(m, kObserved) += weight;
+          }
+        }
+      }
+      for (int lane = 0; lane < kStripLanes && strip.has(lane); ++lane) {
+        UNROLL
+        for (int kind = 0; kind < kCellTotals; ++kind) total_of(strip.point(lane), kind) = cell.totals[kind][lane];
+        const Fault fault = is_infinite(cell.largest[lane]) ? kInfinity : kGap;
+        if (is_nan(cell.not_finite[lane])) concurrent::maximum(&faults[strip.point(lane)], fault);
+      }
+    }
+  });
+}
+
+// Turns the totals of m curves into their tables, in place: the mean of the values in the place of kDeparture, and the
+// mean size of the steps in that of kSteps. A thread takes one curve. Only a curve with no gap is of any use.
+KERNEL void finish_whole_cells(double* totals, int m, int cells, int d, double least_share_of_pairs) {
+  const auto [_, begin, end] = block::share(m);
+  const Index width = Index(cells) * kCellTotals * d;
+  const double* median = totals + m * width;
+  for (Index row = begin + block::rank(); row < end; row += block::size()) {
+    for (int channel = 0; channel < d; ++channel) {
+      double *own = totals + row * width, most_pairs = 0;
+      for (Index j = channel; j < width; j += kCellTotals * d) most_pairs = greater(most_pairs, own[j + kPairs * d]);
+      for (Index j = channel; j < width; j += kCellTotals * d) {
+        const double pairs = own[j + kPairs * d], steps = own[j + kMoves * d] > 0 ? own[j + kSteps * d] : 0;
+        own[j] = own[j] / own[j + kObserved * d] + median[j] / median[j + kObserved * d];
+        own[j + kSteps * d] = pairs < least_share_of_pairs * most_pairs ? not_a_number() : steps / pairs;
+      }
+    }
   }
-  if (sums.has_nan) concurrent::maximum(&faults[0], 1);
-  if (sums.has_infinity) concurrent::maximum(&faults[1], 1);
-  const double departure = block::sum(sums.departure), steps = block::sum(sums.steps);
-  const double observed = block::sum(sums.observed), pairs = block::sum(sums.pairs), moves = block::sum(sums.moves);
-  const double highest = block::most(sums.highest), lowest = block::least(sums.lowest);
-  if (block::rank() > 0) return;
-  double* own = totals + (row * all_cells + band_cells[band] + cell % across) * kCellTotals * d + channel;
-  own[kDeparture * d] += departure, own[kSteps * d] += steps;
-  own[kObserved * d] += observed, own[kPairs * d] += pairs, own[kMoves * d] += moves;
-  own[kHighest * d] = greater(own[kHighest * d], highest), own[kLowest * d] = lesser(own[kLowest * d], lowest);
+}
+
+// Makes a table of totals that of no grid point.
+KERNEL void clear_cells(double* totals, Index size, int d) {
+  const Index cells = size / (kCellTotals * d), step = block::count() * block::size();
+  for (Index cell = block::index() * block::size() + block::rank(); cell < cells; cell += step) {
+    double* own = totals + cell * kCellTotals * d;
+    for (int j = 0; j < kCellTotals * d; ++j) own[j] = 0;
+    for (int j = 0; j < d; ++j) own[kHighest * d + j] = -infinity(), own[kLowest * d + j] = infinity();
+  }
 }

@@ -1,6 +1,6 @@
-"""Takes curves with no gap from values to distances, on the device. See kernels/detection/whole_curves.cu."""
+"""Takes curves with no gap from their sketch to distances, on the device. See kernels/detection/whole_curves.cu."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -44,18 +44,27 @@ class Yardsticks:
     """For the values, the shares and the peaks."""
 
 
-def measure_whole_curves(workspace: Workspace, curves: Array, by: Yardsticks, report: Report) -> Floats:
-    """Returns rows of measures for (m, T, d) floats: the SUMMARIES, and then the distance for each `Neighbours`."""
-    device, m, width = workspace.device, len(curves), curves[0].size
+Tiles = Callable[[Workspace, Iterator[slice]], Iterator[tuple[slice, Array]]]
+"""Yields each run of the curves with its (m, all the cells, kinds, d) floats on the device. Kinds may be spare."""
+
+
+def measure_whole_curves(
+    workspace: Workspace, tables: Tiles, m: int, width: int, by: Yardsticks, report: Report
+) -> Floats:
+    """Returns rows of measures: the SUMMARIES, and then the distance for each `Neighbours`.
+
+    There are m curves, with `width` values each in the tables.
+    """
+    device = workspace.device
     features = (LEVELS + 2) * len(by.filters.taps)
     curve_bytes = 28 * width + 12 * features + 8 * max(own.k + 2 for own in by.neighbours)
     workers = workspace.workers(_PANEL * curve_bytes)
     pairs = sum(own.rows.size for own in by.neighbours)
-    most = min(workspace.tile(pairs // _PAIRS_A_CELL + width), workspace.fitting(curve_bytes, workers))
+    most = min(workspace.tile(pairs // _PAIRS_A_CELL + width // 4), workspace.fitting(curve_bytes, workers))
     measurer, measures = _Measurer(device, by), np.empty((len(SUMMARIES) + len(by.neighbours), m))
 
     def work(tiles: Iterator[slice]) -> None:
-        for span, [tile] in device.streamed(tiles, lambda span: [curves[span]]):
+        for span, tile in tables(workspace, tiles):
             measures[:, span] = to_host(measurer.of(tile))[:, : size(span)]
             report(size(span) / m)
 
@@ -80,15 +89,15 @@ class _Measurer:
         self._kept = [padded_rows(device, own.rows) for own in by.neighbours]
 
     def of(self, tile: Array) -> Array:
-        """Returns the measures of (m, T, d) floats, with some spare columns."""
-        device, (m, points, d), cells = self._device, tile.shape, len(self._by.filter_weights)
-        padded, columns = round_up(m, _PANEL), device.empty((points * d, m))
+        """Returns the measures of a tile, with some spare columns."""
+        device, (m, _, stored_kinds, d), cells = self._device, tile.shape, len(self._by.filter_weights)
+        padded, columns = round_up(m, _PANEL), device.empty((tile.size // m, m))
         values = device.empty((padded // _PANEL, cells * d, _PANEL))
         shapes = device.empty((padded // _PANEL, d, cells, _PANEL), np.float32)
         measures = device.empty((len(SUMMARIES) + len(self._kept), padded))
-        device.run(gathering(device, tile, points * d, points * d, columns))
+        device.run(gathering(device, tile, len(columns), len(columns), columns))
         results = {"values": values, "shapes": shapes, "summaries": measures}
-        sizes = {"m": m, "padded": padded, "d": d, "cell_count": cells}
+        sizes = {"m": m, "padded": padded, "stored_kinds": stored_kinds, "d": d, "cell_count": cells}
         device.launch("describe_curves", device.blocks(padded), columns=columns, **sizes, **self._described, **results)
         pooled = launch_filters(device, shapes, self._filters)
         views = [

@@ -6,14 +6,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpudepth.arrays import Array, Floats, Integers
+from gpudepth.arrays import Floats, Integers, Mask
 from gpudepth.backends.sources import enumeration
 from gpudepth.backends.workspace import Box, size
 
 MOST_DEPARTURE = 1e290
+LEAST_SHARE_OF_PAIRS = 0.65
+"""The mean of fewer steps than this share of what a curve has elsewhere is too erratic."""
 TOTALS = enumeration("CellTotal")
 """A table of totals is (m + 1, *cells, len(TOTALS), d). Its last row is the pointwise median, as a departure."""
 DEPARTURE, HIGHEST, LOWEST, STEPS, OBSERVED, PAIRS, MOVES = range(len(TOTALS))
+_, GAP, INFINITY = range(len(enumeration("Fault")))
+"""The worst that a curve has among its values that have weight, unless they are all finite."""
 
 
 @dataclass(frozen=True)
@@ -73,11 +77,21 @@ class Placement:
         return _moved(self.cells.touched(self.in_grid(box)), tuple(-span.start for span in self.touched))
 
 
+@dataclass(frozen=True)
+class Pool:
+    """The curves that make the pointwise medians."""
+
+    rows: Integers
+    """Among the data."""
+    has_query: Mask
+    """Whether each query is one of them."""
+
+
 def _moved(box: Box, offsets: tuple[int, ...]) -> Box:
     return tuple(slice(span.start + offset, span.stop + offset) for span, offset in zip(box, offsets, strict=True))
 
 
-def clear(totals: Array) -> None:
+def clear(totals: Floats) -> None:
     """Makes a table of totals that of no grid point."""
     totals.fill(0)
     totals[..., HIGHEST, :], totals[..., LOWEST, :] = -np.inf, np.inf
@@ -88,3 +102,20 @@ def add(totals: Floats, more: Floats) -> None:
     for kind in range(len(TOTALS)):
         how = {HIGHEST: np.fmax, LOWEST: np.fmin}.get(kind, np.add)
         how(totals[..., kind, :], more[..., kind, :], out=totals[..., kind, :])
+
+
+def finish(totals: Floats, median: Floats) -> Floats:
+    """Turns some curves' (m, cells, len(TOTALS), d) totals into their tables, in place, and returns their coverage.
+
+    The mean of the values takes the place of DEPARTURE, and the mean size of the steps that of STEPS. A cell of which
+    a curve has far less than of its others is a gap.
+    """
+    observed, pairs, steps = totals[:, :, OBSERVED], totals[:, :, PAIRS], totals[:, :, STEPS]
+    with np.errstate(invalid="ignore", divide="ignore"):
+        totals[:, :, DEPARTURE] = totals[:, :, DEPARTURE] / observed + median[:, DEPARTURE] / median[:, OBSERVED]
+        steps[...] = np.where(totals[:, :, MOVES] > 0, steps, 0) / pairs
+        shares = np.nan_to_num(observed / median[:, OBSERVED])
+    steps[pairs < LEAST_SHARE_OF_PAIRS * pairs.max(axis=1, keepdims=True)] = np.nan
+    is_held = shares > shares.max(axis=1, keepdims=True) / 2
+    np.copyto(totals, np.nan, where=~is_held[:, :, None])
+    return np.asarray(np.sum(shares, axis=(1, 2), where=is_held) / is_held.sum(axis=(1, 2)).clip(1))

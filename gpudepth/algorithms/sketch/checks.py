@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from gpudepth.algorithms.jobs import Job, JobData
-from gpudepth.algorithms.sketch.cells import TOTALS, CellGrid, Placement
+from gpudepth.algorithms.sketch.cells import TOTALS, CellGrid, Placement, Pool
 from gpudepth.algorithms.sketch.totals import fill_cell_totals
 from gpudepth.arrays import Array
 from gpudepth.backends.operation import Backend
@@ -29,5 +29,5 @@ def jobs(data: JobData) -> Iterator[Job]:
 
 def _totals(sample: CurveSample, placement: Placement, backend: Backend) -> list[Array]:
     totals = np.empty((len(sample.queries) + 1, *map(size, placement.touched), len(TOTALS), sample.data.width))
-    fill_cell_totals(backend, sample, placement, np.arange(1, len(sample.data)), totals, silent)
-    return [totals]
+    pool = Pool(np.arange(1, len(sample.data)), np.arange(len(sample.queries)) * (sample.others is None) > 0)
+    return [totals, fill_cell_totals(backend, sample, placement, pool, totals, silent)]

@@ -7,46 +7,78 @@ import numpy as np
 
 from gpudepth.algorithms.curves.boxes import DeviceBox, device_boxes
 from gpudepth.algorithms.curves.ensembles import strip_grid
-from gpudepth.algorithms.curves.tiles import refuse_faults
 from gpudepth.algorithms.sketch import numpy_form
-from gpudepth.algorithms.sketch.cells import MOST_DEPARTURE, Placement, clear
+from gpudepth.algorithms.sketch.cells import LEAST_SHARE_OF_PAIRS, MOST_DEPARTURE, TOTALS, CellGrid, Placement, Pool
 from gpudepth.arrays import Array, Floats, Integers, to_host
 from gpudepth.backends.device import Device
-from gpudepth.backends.launch import Argument, threads_for
+from gpudepth.backends.launch import WARP, Argument
 from gpudepth.backends.operation import operation
 from gpudepth.backends.sources import enumeration
-from gpudepth.backends.workspace import Workspace, size, spans
+from gpudepth.backends.workspace import Workspace, round_up, size, spans
 from gpudepth.inputs.curves import CurveSample
-from gpudepth.progress import Report, part_of
+from gpudepth.progress import Report, part_of, silent
 
 _MIDDLE_ROWS = len(enumeration("Middle"))
-_POINTS_A_GROUP = 2048  # their medians stay in the cache from one curve to the next
+_POINTS_A_GROUP = 2048  # their medians stay in the cache from one strip of curves to the next
+_THREADS = 64
 
 
 @operation(numpy_form.fill_cell_totals)
 def fill_cell_totals(
-    workspace: Workspace, sample: CurveSample, placement: Placement, pool: Integers, totals: Floats, report: Report
-) -> None:
-    """Fills the queries' totals for the cells that a part of the grid touches. The `pool` of data makes the medians."""
-    device, margins = workspace.device, placement.cells.margins
+    workspace: Workspace, sample: CurveSample, placement: Placement, pool: Pool, totals: Floats, report: Report
+) -> Integers:
+    """Fills the queries' totals for the cells that a part of the grid touches.
+
+    It returns for each query 0, GAP or INFINITY.
+    """
+    device = workspace.device
     table = totals if device.holds_whole(totals) else device.empty(totals.shape)
-    clear(table)
-    is_in_pool = np.zeros(len(sample.queries), np.uint8)
-    if sample.others is None:
-        is_in_pool[pool] = 1
-    faults = device.full(2, 0, np.int64)
-    shared = {"is_in_pool": device.upload(is_in_pool), "totals": table, "faults": faults}
-    for box in device_boxes(workspace, sample, placement.own_shape, margins, 8 * _MIDDLE_ROWS):
-        middles = _middles(workspace, box, sample.data.width, pool, margins.index(1))
-        share = part_of(report, math.prod(map(size, box.own)) / math.prod(placement.own_shape))
-        _add_box(workspace, box, placement, shared | middles, share)
-        refuse_faults(sample, faults)
+    faults = _fill(workspace, sample, placement, pool, table, report, device.worker_count())
     if table is not totals:
         for rows in spans(len(totals), workspace.tile(64 * totals[0].size)):
             totals[rows] = to_host(table[rows])
+    return to_host(faults)
 
 
-def _middles(workspace: Workspace, box: DeviceBox, d: int, pool: Integers, axis: int) -> dict[str, Argument]:
+def tables_of_whole_curves(workspace: Workspace, sample: CurveSample, cells: CellGrid, pool: Pool) -> Array:
+    """Returns the queries' totals on the whole grid as `finish` leaves them, on the device, by this thread alone.
+
+    Those of a curve with a gap are of no use.
+    """
+    device, m, d = workspace.device, len(sample.queries), sample.data.width
+    table = device.empty((m + 1, math.prod(cells.shape), len(TOTALS), d))
+    _fill(workspace, sample, Placement(cells, (0,) * len(cells.domain), cells.domain), pool, table, silent, 1)
+    sizes = {"m": m, "cells": table.shape[1], "d": d, "least_share_of_pairs": LEAST_SHARE_OF_PAIRS}
+    device.launch("finish_whole_cells", device.blocks(m), totals=table, **sizes)
+    return table[:m]
+
+
+def _fill(
+    workspace: Workspace,
+    sample: CurveSample,
+    placement: Placement,
+    pool: Pool,
+    table: Array,
+    report: Report,
+    workers: int,
+) -> Array:
+    """Fills a table of totals on the device, and returns the kernel's `faults`."""
+    device, margins = workspace.device, placement.cells.margins
+    device.launch("clear_cells", device.blocks(table.size), totals=table, size=table.size, d=sample.data.width)
+    faults = device.full(len(sample.queries), 0, np.int64)
+    shared = {"is_in_pool": device.upload(pool.has_query.astype(np.uint8)), "totals": table, "faults": faults}
+    for box in device_boxes(
+        workspace, sample, placement.own_shape, margins, 8 * _MIDDLE_ROWS * device.worker_count() // workers
+    ):
+        middles = _middles(workspace, box, sample.data.width, pool.rows, margins.index(1), workers)
+        share = part_of(report, math.prod(map(size, box.own)) / math.prod(placement.own_shape))
+        _add_box(workspace, box, placement, shared | middles, share, workers)
+    return faults
+
+
+def _middles(
+    workspace: Workspace, box: DeviceBox, d: int, pool: Integers, axis: int, workers: int
+) -> dict[str, Argument]:
     """Returns the table of a box's medians, with the other arguments that both kernels take."""
     device, columns = workspace.device, d * math.prod(box.shape)
     middles, listed = device.empty((_MIDDLE_ROWS, columns)), device.upload(pool.astype(np.int32))
@@ -68,26 +100,28 @@ def _middles(workspace: Workspace, box: DeviceBox, d: int, pool: Integers, axis:
                 axis_length=box.shape[axis],
             )
 
-    device.spread(work, spans(columns, workspace.tile(len(pool))))
+    device.spread(work, spans(columns, workspace.tile(len(pool))), workers)
     return shared
 
 
 def _add_box(
-    workspace: Workspace, box: DeviceBox, placement: Placement, shared: dict[str, Array], report: Report
+    workspace: Workspace, box: DeviceBox, placement: Placement, shared: dict[str, Array], report: Report, workers: int
 ) -> None:
     """Adds the queries in one box to the totals."""
-    device, rows, cells = workspace.device, len(shared["totals"]), math.prod(map(size, placement.in_totals(box.own)))
-    points_a_cell = -(-math.prod(map(size, box.own)) // cells)
-    group = min(cells, max(1, _POINTS_A_GROUP // points_a_cell)) * shared["d"]
-    tasks = -(-cells * shared["d"] // group) * group * rows
-    arguments = shared | box.sources[-1] | _lines(device, box, placement) | {"m": rows - 1, "group": group}
+    device, m, cells = workspace.device, len(shared["faults"]), math.prod(map(size, placement.in_totals(box.own)))
+    points_a_cell, count = -(-math.prod(map(size, box.own)) // cells), cells * shared["d"]
+    group = shared["d"] * max(1, _POINTS_A_GROUP // points_a_cell)
+    group = max(1, min(group, count // device.parts(count)))  # a GPU wants many groups, and the host long ones
+    arguments = shared | box.sources[-1] | _lines(device, box, placement) | {"m": m, "group": group}
+    groups, padded = -(-count // group), round_up(m, WARP)
 
     def work(tiles: Iterator[slice]) -> None:
         for span in tiles:
-            device.launch("add_to_cells", size(span), threads_for(points_a_cell // 4), **arguments, first=span.start)
-            report(size(span) / tasks)
+            blocks = device.blocks(size(span) * padded, least=_THREADS)
+            device.launch("add_to_cells", blocks, _THREADS, **arguments, first=span.start, groups=size(span))
+            report(size(span) / groups)
 
-    device.spread(work, spans(tasks, workspace.tile(points_a_cell + 32)))
+    device.spread(work, spans(groups, workspace.tile(padded * group * points_a_cell)), workers)
 
 
 def _lines(device: Device, box: DeviceBox, placement: Placement) -> dict[str, Argument]:

@@ -17,6 +17,7 @@ from gpudepth.functional.detection.sketch import HIGHEST, LOWEST, MEAN, STEPS, S
 from gpudepth.functional.detection.texture import fit_filters, shares_and_peaks
 from gpudepth.location.detection.standards import (
     NEGLIGIBLE,
+    ROUNDING,
     centres_and_scales,
     evenly_spaced,
     least_scale,
@@ -29,7 +30,6 @@ _LEAST_SHARE_OBSERVED = 0.2  # of those at the fullest cell; with fewer, the don
 _SPARSE_SHARE = 0.6
 _MOST_VALUES_IN_A_SCALE = 2**12
 _LARGEST = 1e300
-_ROUNDING_OF_A_MEAN = 1e-10  # in usual departures; the order of a cell's sum must not decide whether means tie
 COARSE = 1.5  # in usual moves; a curve whose least move is greater is rounded more than the others
 
 
@@ -74,7 +74,7 @@ def fit_standards(sketch: Sketch, seed: int) -> Arrays:
     model["usual_moves"] = order_statistic(moves, 0.5) if moves.size else np.full(scale.shape, np.nan)
 
     departures = _departures(model, sketch)
-    model["ties"] = _tied_share(departures[..., :d], 0 if sketch.cells.are_points else _ROUNDING_OF_A_MEAN)
+    model["ties"] = _tied_share(departures[..., :d], 0 if sketch.cells.are_points else _rounding_of_means(model))
     if departures.ndim == 3:  # a stack has no gaps to fill
         model |= fit_donors(departures)
     return model | fit_filters(_shapes(model, filled(model, departures)), seed)
@@ -163,7 +163,14 @@ def _usual_departures(tables: Floats, medians: Floats) -> Floats:
     return np.fmax(least, order_statistic(np.sort(of_those_that_depart), 0.5))
 
 
-def _tied_share(departures: Floats, tolerance: float) -> Floats:
+def _rounding_of_means(model: Arrays) -> Floats:
+    """Returns the (cells, d) departures that the order of a cell's sum can cause. It must not decide what is tied."""
+    d = len(model["gains"])
+    sizes = np.fmax.reduce(np.abs(model["medians"]).reshape(len(model["cells"]), -1, d), axis=1)
+    return np.asarray(ROUNDING * np.nan_to_num(sizes) / model["units"][:d])
+
+
+def _tied_share(departures: Floats, tolerance: Floats | float) -> Floats:
     """Returns the share of the values that equal their median, as counts do. Where all do, as at night, none counts."""
     sizes = np.abs(departures)
     ties, moves = (np.count_nonzero(test, axis=0) for test in (sizes <= tolerance, sizes > NEGLIGIBLE))

@@ -6,7 +6,8 @@ import numpy as np
 
 from gpudepth.arrays import Integers
 from gpudepth.functional.detection import rule
-from gpudepth.functional.detection.sketch import Cells, sketch_of_queries
+from gpudepth.functional.detection.sketch import Cells
+from gpudepth.functional.detection.sketching import sketch_of_queries
 from gpudepth.functional.groups import some_curves
 from gpudepth.functional.problem import CurveProblem
 from gpudepth.inputs.partition import Partition

@@ -14,7 +14,8 @@ from gpudepth.backends.operation import Backend
 from gpudepth.errors import InputError
 from gpudepth.functional.detection.features import Features, features_of, fit_standards
 from gpudepth.functional.detection.measuring import measures_by
-from gpudepth.functional.detection.sketch import MEAN, Cells, Sketch, sketch_of_queries
+from gpudepth.functional.detection.sketch import MEAN, Cells, Sketch
+from gpudepth.functional.detection.sketching import sketch_of_queries
 from gpudepth.functional.detection.views import VIEWS, fit_views, measures_of, usual_reaches
 from gpudepth.functional.problem import CurveProblem
 from gpudepth.location.detection.evidence import (
