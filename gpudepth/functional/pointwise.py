@@ -12,6 +12,7 @@ from gpudepth.algorithms.curves.numpy_form import host_segments
 from gpudepth.algorithms.curves.over_grid import add_to_totals
 from gpudepth.algorithms.curves.totals import PointwiseValues, Totals, denominator_of, merge_totals
 from gpudepth.algorithms.curves.univariate import integrate_curves, univariate_values
+from gpudepth.algorithms.prepare.convert import summarizer
 from gpudepth.algorithms.prepare.fit_stack import fitted_stack
 from gpudepth.arrays import Array, Arrays, Floats, beside, library_of, to_host, where_it_is
 from gpudepth.backends.operation import Backend
@@ -108,7 +109,10 @@ def pointwise_tiles(
         if weights := problem.sample.member_weights:
             yield span, _with_weights(problem, span, request, weights.shares, tile_report)
             continue
-        stack = fitted_stack(problem.backend, problem.sample, span)
+        if request.depth.fits_own_stack:
+            stack = Stack.read(problem.sample, span, summarizer(problem.backend))
+        else:
+            stack = fitted_stack(problem.backend, problem.sample, span)
         in_stack, points = (
             _in_stack(stack, problem.backend, request, tile_report),
             np.flatnonzero(problem.sample.weights[span]),

@@ -210,6 +210,8 @@ class Depth:
     short_cut_options: tuple[str, ...] = _SEARCH_OPTIONS
     evaluate_stack: Callable[[Stack, Backend, Request, Report], PointwiseValues | None] = lambda *arguments: None
     """It evaluates all the samples of a stack at once. Where it gives None, they are evaluated one at a time."""
+    fits_own_stack: bool = False
+    """Whether `evaluate_stack` can mostly do without robust coordinates, and so should not be given them."""
     univariate_formula: str | None = None
     """What it comes to on curves with one channel; see algorithms/curves/univariate.py."""
     by_direction: Reduction | None = None

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Literal, Unpack, overload
 
 import numpy as np
 
 from gpudepth.algorithms.curves.totals import PointwiseValues
+from gpudepth.algorithms.prepare.fit_stack import fit_stack
 from gpudepth.algorithms.prepare.products import squared_distances
 from gpudepth.arrays import Array, Floats, to_host
 from gpudepth.backends.operation import Backend
 from gpudepth.errors import InputError
 from gpudepth.inputs.coordinates import Coordinates
+from gpudepth.inputs.decimals import SINGLE_DIGITS
 from gpudepth.inputs.options import finite_floats
 from gpudepth.inputs.stack import Stack
 from gpudepth.inputs.table import Table
@@ -35,6 +38,8 @@ from gpudepth.typing import (
     Series,
     XarrayData,
 )
+
+_MOST_GAIN_IF_ROUGH = 1e6  # of the whitening; the last bit of a value then moves a depth by about 1e-10
 
 
 @overload
@@ -166,12 +171,35 @@ def _whitening(scatter: Floats) -> Floats:
 
 
 def _evaluate_stack(stack: Stack, backend: Backend, request: Request, report: Report) -> PointwiseValues | None:
-    scatter = Scatter.of(stack, backend)
-    if scatter.is_singular.any():
-        return None
+    """Returns the depths in rough coordinates if those keep enough digits, as they do for ordinary data."""
+    rough = _in_rough_coordinates(stack)
+    scatter = Scatter.by_products(rough, backend)
+    if scatter is not None and np.abs(scatter.whitening).max() < _MOST_GAIN_IF_ROUGH:
+        stack = rough
+    else:
+        stack = replace(stack, from_kernel=stack.from_kernel or fit_stack(backend, stack))
+        if (scatter := Scatter.of(stack, backend)).is_singular.any():
+            return None
     depths = _depths(backend, stack.checked.queries, stack.working, scatter.mean, scatter.whitening)
     report(1)
     return PointwiseValues(stack.where_known(depths))
+
+
+def _in_rough_coordinates(stack: Stack) -> Stack:
+    """Returns the stack with its first row as the centre, and with each column's largest value at about 1.
+
+    A float64 is read as the binary number that it is, which differs from a typed decimal only in the last bit.
+    """
+    checked, (g, _, _, d) = stack.checked, stack.shape
+    data = _doubles_as_binary(checked.data)
+    points = None if checked.points is None else _doubles_as_binary(checked.points)
+    centre, scale = checked.data.rows(slice(1)).host_floats(), np.ldexp(1.0, -np.frexp(checked.largest)[1].clip(-1000))
+    coordinates = Coordinates(centre.reshape(g, d), scale.reshape(g, d), np.empty((g, 0, d)))
+    return replace(stack, checked=replace(checked, data=data, points=points), fitted=coordinates, from_kernel=None)
+
+
+def _doubles_as_binary(table: Table) -> Table:
+    return replace(table, digits=np.where(table.digits == SINGLE_DIGITS, table.digits, np.int32(0)))
 
 
 def _diagnose(problem: Problem, n: int, request: Request, evaluation: Evaluation) -> None:
@@ -186,4 +214,5 @@ DEPTH = MAHALANOBIS = Depth(
     methods={"exact": MethodRule(seconds=lambda n, d, m: 2e-9 * (n + m) * d * d, has_costly_setup=True)},
     diagnose=_diagnose,
     evaluate_stack=_evaluate_stack,
+    fits_own_stack=True,
 )

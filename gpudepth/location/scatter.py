@@ -34,9 +34,13 @@ class Scatter:
     @classmethod
     def of(cls, stack: Stack, backend: Backend) -> "Scatter":
         """Takes the sums of the rows' products where they keep enough digits, and else a QR decomposition."""
-        sums, products = sums_of_products(backend, stack)
-        mean = sums / np.maximum(stack.counts, 1)[:, None]
+        mean, products = _mean_and_products(stack, backend)
         return cls._from_products(mean, products, stack.counts) or cls._from_rows(mean, stack, backend)
+
+    @classmethod
+    def by_products(cls, stack: Stack, backend: Backend) -> "Scatter | None":
+        """Does what `of` does, or returns None where that would take a QR decomposition."""
+        return cls._from_products(*_mean_and_products(stack, backend), stack.counts)
 
     @classmethod
     def _from_products(cls, mean: Floats, products: Floats, counts: Integers) -> "Scatter | None":
@@ -67,6 +71,11 @@ class Scatter:
         singular_values = np.maximum(singular_values, 1e-9 * (singular_values <= _FLATNESS))
         log_volume = np.log(singular_values * sizes[:, 0]).sum(axis=1)
         return cls(mean, axes / singular_values[:, :, None] / sizes, log_volume, is_singular)
+
+
+def _mean_and_products(stack: Stack, backend: Backend) -> tuple[Floats, Floats]:
+    sums, products = sums_of_products(backend, stack)
+    return sums / np.maximum(stack.counts, 1)[:, None], products
 
 
 def _triangles(stack: Stack) -> Floats:

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import gpudepth
 from gpudepth import bagdistance, depth_regions, functional_depth, functional_outliers
 from gpudepth.algorithms.prepare.fit_stack import fitted_stack
 from gpudepth.algorithms.selection import select_backend
@@ -66,3 +67,22 @@ def test_directions_in_lanes_give_what_numpy_does(fast_backend, depth, n, d):
         }
         found, expected = (functional_depth(data, others, backend=on, **options) for on in (fast_backend, "numpy"))
         np.testing.assert_allclose(found.pointwise, expected.pointwise, rtol=0, atol=1e-6)
+
+
+@pytest.mark.parametrize("change", ["none", "offset", "thin", "wild first curve", "float32", "gaps"])
+def test_mahalanobis_depth_of_curves_is_that_of_each_grid_point(backend, change):
+    curves = np.random.default_rng(0).lognormal(size=(30, 4, 3)).round(2)
+    if change == "offset":
+        curves = (curves + 1e12).round(2)
+    if change == "thin":
+        curves[:, 1, 2] = curves[:, 1, 0] + 1e-7 * curves[:, 1, 2]
+    if change == "wild first curve":
+        curves[0, 2] = 1e6, 2e6, 3e6
+    if change == "float32":
+        curves = (curves + 1000).astype(np.float32)
+    if change == "gaps":
+        curves[::4, 0] = np.nan
+    options = {"backend": backend, "nan_policy": "omit"}
+    found = gpudepth.functional_depth(curves, depth="mahalanobis", pointwise=True, **options).pointwise
+    expected = [gpudepth.mahalanobis_depth(curves[:, point], **options) for point in range(4)]
+    np.testing.assert_allclose(found.T, expected, rtol=1e-7)
