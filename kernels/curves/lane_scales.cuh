@@ -4,13 +4,6 @@
 #include "ensemble_values.cuh"
 #include "whole_decimals.cuh"
 
-// The most places at which a magnitude is under 10^digits, or 0.
-DEVICE int finest_places(double most, int digits) {
-  const int decade = ((int(bits_of(most) >> 52) - 1023) * 78913) >> 18;  // as in as_decimal: right, or one short
-  const int places = clamp(digits - 1 - decade, 0, kMostPlaces);
-  return places - ((places > 0) & (most * kPowersOfTen[places] >= kPowersOfTen[digits]));
-}
-
 // How the values in each lane are to be read, so that typed decimals keep their meaning.
 //
 // Vectors test whether the values are whole in the finest unit that the largest of them allows. Typed decimals nearly
@@ -32,10 +25,9 @@ class LaneUnits {
     for (int step = 0; digits && step < n; ++step) {
       const int i = step % 2 ? step / 2 : n - 1 - step / 2;  // the largest magnitudes come first
       each_lane([&](int lane) {
-        const double value = number(i, lane), whole = rint(value * power[lane]), back = whole / power[lane];
-        const double stored = digits == kSingleDigits ? double(float(back)) : back;
-        const bool is_misfit = ((stored != value) | (magnitude(whole) >= too_long)) & (magnitude(value) <= kLargest);
-        misfit[lane] = greater(misfit[lane], is_misfit ? magnitude(whole) : -1);
+        const double value = number(i, lane);
+        const bool is_misfit = !is_whole_decimal(value, power[lane], digits) & (magnitude(value) <= kLargest);
+        misfit[lane] = greater(misfit[lane], is_misfit ? magnitude(rint(value * power[lane])) : -1);
       });
       if ((step == 3 || step == 7) && !any_lane([&](int lane) { return misfit[lane] < 0; })) break;
     }

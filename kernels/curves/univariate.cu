@@ -60,18 +60,45 @@ KERNEL void screen_segments(double* segments, int n, const double* weights, int*
   if (block::rank() == 0) present[segment] = has_weight && !is_alone ? int(n - missing) : 0;
 }
 
+// The places of a unit in which vectors find all of a segment's values whole, or else kNotDecimal.
+DEVICE int places_in_vectors(const double* values, int n, int digits) {
+  constexpr int kRun = kOnGpu ? 1 : 8;
+  double most[kRun] = {};
+  for (int first = block::rank() * kRun; first < n; first += block::size() * kRun) {
+    for (int k = 0; k < lesser(kRun, n - first); ++k) most[k] = greater(most[k], magnitude(values[first + k]));
+  }
+  for (int k = 1; k < kRun; ++k) most[0] = greater(most[0], most[k]);
+  const int places = finest_places(block::most(most[0]), digits);
+  const double power = kPowersOfTen[places];
+  Count misfits = 0;
+  EACH_LANE_SUM(misfits)
+  for (int i = block::rank(); i < n; i += block::size())
+    misfits += !is_whole_decimal(values[i], power, digits) & !is_nan(values[i]);
+  return block::sum(misfits) ? kNotDecimal : places;
+}
+
 // One block takes one segment. If it holds decimals, they and its queries become whole numbers in a common unit, whose
 // differences are exact. Where those would be too large, they become the nearest doubles.
 KERNEL void scale_decimals(double* segments, int n, int digits, NULLABLE double* queries, int m, int query_digits) {
+  constexpr int kFirstTried = 8;  // most values that were not typed show it
   double* own = segments + block::index() * n;
-  DecimalUnit unit;
-  for (int i = block::rank(); i < n && unit.places != kNotDecimal; i += block::size()) {
-    if (own[i] == own[i]) unit.include(own[i], digits);
+  const auto places_of_first = [=](int count) {
+    DecimalUnit unit;
+    for (int i = block::rank(); i < count && unit.places != kNotDecimal; i += block::size()) {
+      if (own[i] == own[i]) unit.include(own[i], digits);
+    }
+    return DecimalUnit{block::most(unit.places), block::most(unit.most)}.common_places();
+  };
+  if (places_of_first(lesser(n, kFirstTried)) == kNotDecimal) return;
+  int places = places_in_vectors(own, n, digits);
+  if (places != kNotDecimal) {
+    const double power = kPowersOfTen[places];
+    for (int i = block::rank(); i < n; i += block::size()) own[i] = rint(own[i] * power);
+  } else {
+    places = places_of_first(n);
+    if (places == kNotDecimal) return;
+    for (int i = block::rank(); i < n; i += block::size()) own[i] = in_decimal_unit(own[i], digits, places);
   }
-  unit.places = block::most(unit.places), unit.most = block::most(unit.most);
-  const int places = unit.common_places();
-  if (places == kNotDecimal) return;
-  for (int i = block::rank(); i < n; i += block::size()) own[i] = in_decimal_unit(own[i], digits, places);
   if (!queries) return;
   own = queries + block::index() * m;
   for (int q = block::rank(); q < m; q += block::size()) own[q] = in_decimal_unit(own[q], query_digits, places);

@@ -26,3 +26,17 @@ DEVICE double in_decimal_unit(double value, int digits, int places) {
   const int shift = places - decimal.places;
   return shift >= 0 ? decimal.mantissa * kPowersOfTen[shift] : decimal.mantissa / kPowersOfTen[-shift];
 }
+
+// The most places at which a magnitude is under 10^digits, or 0.
+DEVICE int finest_places(double most, int digits) {
+  const int decade = ((int(bits_of(most) >> 52) - 1023) * 78913) >> 18;  // as in as_decimal: right, or one short
+  const int places = clamp(digits - 1 - decade, 0, kMostPlaces);
+  return places - ((places > 0) & (most * kPowersOfTen[places] >= kPowersOfTen[digits]));
+}
+
+// Whether a value is a decimal of at most `digits` digits that is whole when multiplied by a power of ten. It has no
+// branch or look-up that depends on the value, so vectors can make the test.
+DEVICE bool is_whole_decimal(double value, double power, int digits) {
+  const double whole = rint(value * power), back = whole / power;
+  return ((digits == kSingleDigits ? double(float(back)) : back) == value) & (magnitude(whole) < kPowersOfTen[digits]);
+}

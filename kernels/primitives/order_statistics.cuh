@@ -28,7 +28,7 @@ DEVICE Real sorted_mad(int count, Real median, At at) {
     const int last = first + (open - 1) / 2;
     first += (median - at(last) > at(last + half) - median) * ((open + 1) / 2);
   }
-  const Real nearer = greater(median - at(first), at(first + half - 1) - median);
+  const Real nearer = magnitude(greater(median - at(first), at(first + half - 1) - median));  // never -0
   if (count % 2) return nearer / 2 + nearer / 2;
   const Real below = first > 0 ? median - at(first - 1) : Real(infinity());
   const Real above = first + half < count ? at(first + half) - median : Real(infinity());

@@ -1,6 +1,7 @@
 // The median of each sorted segment, and a scale on each side of it, for the four kinds of outlyingness. Each scale is
 // found by bisections in the sorted values, or by one pass over them. A block owns one segment.
 #include "../outlyingness/standardize.cuh"
+#include "../primitives/order_statistics.cuh"
 #include "medcouple.cuh"
 
 // Python reads this enumeration, and knows kStahelDonoho as "stahel-donoho".
@@ -10,13 +11,9 @@ struct Sorted {
   const double* values;
   int n;
 
-  DEVICE double at(int place, double fraction) const {
-    return fraction == 0 || values[place] == values[place + 1]
-               ? values[place]
-               : (1 - fraction) * values[place] + fraction * values[place + 1];
-  }
-  DEVICE double median() const { return at((n - 1) / 2, n % 2 ? 0 : 0.5); }
-  DEVICE double quartile(int which) const { return at(int(Index(n - 1) * which / 4), Index(n - 1) * which % 4 / 4.0); }
+  DEVICE double operator()(int place) const { return values[place]; }
+  DEVICE double median() const { return sorted_median(n, *this); }
+  DEVICE double quartile(int which) const { return sorted_quantile(n, which / 4.0, *this); }
   DEVICE int below(double limit) const {
     return leading_count(n, [&](int i) { return values[i] < limit; });
   }
@@ -28,19 +25,6 @@ struct Sorted {
 struct Scales {
   double lower, upper;
 };
-
-// The k-th least distance from the centre: the k nearest values are a run, which a search slides into place.
-DEVICE double nearest_distance(Sorted segment, double centre, int k) {
-  const double* v = segment.values;
-  const int first = leading_count(segment.n - k, [=](int i) { return centre - v[i] > v[i + k] - centre; });
-  return greater(centre - v[first], v[first + k - 1] - centre);
-}
-
-DEVICE Scales mad_scales(Sorted segment, double median) {
-  const double mad = nearest_distance(segment, median, (segment.n + 1) / 2) / 2 +
-                     nearest_distance(segment, median, segment.n / 2 + 1) / 2;
-  return {mad, mad};
-}
 
 // The whiskers of the adjusted boxplot (Hubert and Vandervieren, 2008). A value within rounding of a fence is inside.
 DEVICE Scales whisker_scales(Sorted segment, double median, double location_tolerance, double skew) {
@@ -91,7 +75,7 @@ KERNEL void fit_segment_scales(const double* segments, int n, int kind, NULLABLE
   Scales scales{0, 0};
   double skew = 0;
   if (segment.n > 0 && kind == kStahelDonoho) {
-    scales = mad_scales(segment, median);
+    scales.lower = scales.upper = sorted_mad(segment.n, median, segment);
   } else if (segment.n > 0 && kind == kAdjusted) {
     skew = medcouple(values, segment.n, median, location_tolerance);
     scales = whisker_scales(segment, median, location_tolerance, skew);

@@ -77,7 +77,7 @@ def assert_equal_sums(backend, n, dtype):
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
-@pytest.mark.parametrize("n", [2, 5, 10, 51, 130])
+@pytest.mark.parametrize("n", [2, 5, 10, 51, 1030])
 @pytest.mark.parametrize("depth", ["projection", "modified-band", "halfspace"])
 def test_pointwise_depths_agree_with_numpy(fast_backend, depth, n, dtype):
     fields = np.delete(awkward_fields(n, dtype), np.s_[48:80], axis=1)[:, :64]
@@ -88,6 +88,7 @@ def test_pointwise_depths_agree_with_numpy(fast_backend, depth, n, dtype):
             functional_depth(curves, pointwise=True, backend=on, **options) for on in (fast_backend, "numpy")
         )
         np.testing.assert_allclose(found.pointwise, expected.pointwise, rtol=0, atol=1e-9)
+        assert not np.signbit(np.nan_to_num(found.pointwise)).any()
         np.testing.assert_array_equal(functional_depth(curves, backend=fast_backend, **options), found.depth)
 
 
