@@ -22,6 +22,7 @@ from gpudepth.files.curves.companions import file_of
 from gpudepth.files.curves.given import CurveInput, dataset_of_rows
 from gpudepth.files.curves.grouping import Grouping, group_labels
 from gpudepth.files.curves.members import member_paths
+from gpudepth.files.curves.stacking import Stack
 from gpudepth.files.output.writing import is_netcdf, write_dataset
 from gpudepth.files.saved import SavedHistory, check_reference_output, is_saved_reference, save_curves, save_rows
 from gpudepth.files.times import is_point
@@ -199,6 +200,12 @@ def _of_curves(files: tuple[str, ...], request: _Request) -> tuple[CurveInput, d
         if given.by is None:
             problem = given.ensemble.problem(request.backend, progress=shows_progress(request.quiet))
             columns = _columns(curve_verdicts(question, problem, given.names))
+        elif stack := Stack.of(given.ensemble, given.by):
+            problem = stack.ensemble.problem(request.backend, progress=shows_progress(request.quiet))
+            axes = [axis for k, axis in enumerate(given.names.axes) if k not in given.by.axes]
+            names = replace(given.names, items=range(problem.n), axes=axes)
+            found = curve_verdicts(replace(question, by=stack.groups), problem, names)
+            columns = {name: stack.joined(values) for name, values in _columns(found).items()}
         else:
             columns = _by_groups(question, given, given.by, request.backend)
     if request.save:

@@ -15,14 +15,17 @@ from gpudepth.display import figure, summarised
 from gpudepth.errors import InputError
 from gpudepth.functional.inclusion import checked_level
 from gpudepth.functional.kept import CurveLayout
+from gpudepth.functional.products import survey
 from gpudepth.functional.ranking import Ranking, ranked
 from gpudepth.inputs.conversion import as_array
 from gpudepth.inputs.curve_containers import arranged
 from gpudepth.inputs.labels import is_xarray
 from gpudepth.pickles import Stored
+from gpudepth.progress import silent
 from gpudepth.typing import ArrayLike, Axes, ContourBoxplotStyle, Dataset, GridOptions, Result
 
 _LEAST_RANGE = 1e-3
+_FEWEST_CELLS = 5  # so that a member can stand out even where the usual mask is tiny or empty
 _MOST_OUTLIERS_DRAWN = 30
 _MASKS = {
     "median": ("point", "inside the median contour"),
@@ -136,17 +139,25 @@ def contour_boxplot(
         return boxplot_of_masks(ranking, level)
 
 
-def outlying_masks(depths: Floats, ranking: Ranking) -> Mask:
-    """Returns which depths are over two interquartile ranges below the lower quartile, as 1% of usual ones are."""
+def outlying_masks(depths: Floats, ranking: Ranking, level: float | None = None) -> Mask:
+    """Returns which depths are over two interquartile ranges below the lower quartile, as 1% of usual ones are.
+
+    That range is at least one cell's share of a usual mask, as masks that nearly agree differ by a cell by chance.
+    """
     weights, quartiles = ranking.problem.sample.member_weights, [0.25, 0.75]
     low, high = weights.quantiles(ranking.depths, quartiles) if weights else np.nanquantile(ranking.depths, quartiles)
-    return np.asarray(low - depths > 2 * max(high - low, _LEAST_RANGE))
+    is_low = np.asarray(low - depths > 2 * max(high - low, _LEAST_RANGE))
+    if not is_low.any():
+        return is_low
+    areas = survey(ranking.problem, "areas", Terms(checked_level(level)), silent).sums
+    usual_area = np.nanmedian(areas)  # in cells of the greatest weight
+    return is_low & (low - depths > 2 / max(usual_area, _FEWEST_CELLS))
 
 
 def boxplot_of_masks(ranking: Ranking, level: float | None, outliers: Integers | None = None) -> ContourBoxplot:
     """Returns the boxplot of ranked masks. Any `outliers` that are given are those of another rule."""
     problem = ranking.problem
-    outliers = np.flatnonzero(outlying_masks(ranking.depths, ranking)) if outliers is None else outliers
+    outliers = np.flatnonzero(outlying_masks(ranking.depths, ranking, level)) if outliers is None else outliers
     if problem.d > 1:
         raise InputError("a contour boxplot takes fields with one channel")
     edge = Terms(0.5 if level is None else checked_level(level)).level_of(problem.sample.data)

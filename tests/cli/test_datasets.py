@@ -11,6 +11,7 @@ import xarray as xr
 
 import gpudepth
 from gpudepth.files import chunked
+from gpudepth.files.curves import stacking
 from gpudepth.files.curves.grouping import Grouping
 from tests.ensembles import forecast, ocean
 
@@ -135,6 +136,18 @@ def test_runs_of_groups_fill_boxes(count):
         assert value == last_value
         assert np.prod([last[axis] - first[axis] + 1 for axis in by.axes]) == run.stop - run.start <= count
         assert all(first[axis] % step == 0 for axis, step in by.run_shape(count).items())
+
+
+@pytest.mark.parametrize("command", ["curves --omit-missing", "outliers"])
+@pytest.mark.parametrize("by", ["lon,time", "centre", "centre,level"])
+def test_small_groups_get_in_a_stack_what_they_get_alone(result, monkeypatch, command, by):
+    z = FORECAST.z.drop_sel(number=3)
+    z[:5, 1, 0, :, 3], z[:, 2, :, :, 4] = np.nan, np.nan
+    z.to_netcdf("gaps.nc")
+    stacked = result(f"gaps.nc --by {by} --weights cos-lat", command=command)
+    monkeypatch.setattr(stacking, "_MOST_VALUES_A_GROUP", 0)
+    alone = result(f"gaps.nc --by {by} --weights cos-lat", command=command)
+    xr.testing.assert_allclose(*(own.drop_vars("reason", errors="ignore") for own in (stacked, alone)))
 
 
 def test_an_ocean_grid_can_be_mapped(result):

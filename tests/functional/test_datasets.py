@@ -147,3 +147,10 @@ def test_a_boxplot_has_pointwise_quantiles():
     copies = np.arange(12) % 3
     wanted = np.quantile(VALUES.repeat(copies, axis=0), [0.25, 0.5, 0.75], axis=0)
     np.testing.assert_allclose(gpudepth.functional_boxplot(VALUES, weights=copies).quantiles(), wanted)
+
+
+@pytest.mark.parametrize(("cells", "outliers"), [(1, []), (2, []), (12, [9])])
+def test_a_cell_or_two_make_no_outlying_contour(cells, outliers):
+    fields = np.zeros((10, 16, 21)) + np.arange(16)[:, None]
+    fields[9, 8, :cells] = 0
+    assert gpudepth.contour_boxplot(fields, level=7.5).outliers.tolist() == outliers
