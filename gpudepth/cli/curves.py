@@ -28,6 +28,7 @@ from gpudepth.files import ReadOptions, check_table_output, write_table
 from gpudepth.files.curves.companions import file_of
 from gpudepth.files.curves.fields import GatheredFields
 from gpudepth.files.curves.given import CurveInput
+from gpudepth.files.curves.stacking import Stack
 from gpudepth.files.dataset import listing
 from gpudepth.files.output.writing import holds_fields, is_netcdf, write_dataset
 from gpudepth.functional.analysis import Analysis, Findings
@@ -53,7 +54,9 @@ _MOST_PANELS = 8
 @analysis_options
 @click.option("--summaries", is_flag=True, help="Also write the median curve and the bands, to a .nc or .zarr.")
 @click.option("--local", is_flag=True, help="Also write each curve's outlyingness at each grid point, likewise.")
-@click.option("--plot", metavar="OUT", help="Draw the boxplot of curves or of contours in a .png, .svg or .pdf file.")
+@click.option(
+    "--plot", metavar="OUT", help="Draw the boxplot of curves, fields or contours in a .png, .svg or .pdf file."
+)
 @click.option(
     "--channel",
     metavar="A,B",
@@ -96,24 +99,28 @@ def curves(
         raise click.UsageError(
             "--plot draws curves among themselves, so it takes no --against, and --by only for a label"
         )
-    if channel and not (draw and given.ensemble.domain_ndim == 1):
-        raise click.UsageError("--channel chooses what --plot draws of curves")
+    are_contours = depth.name == "inclusion" and given.ensemble.domain_ndim > 1
+    if channel and (are_contours or not draw):
+        raise click.UsageError("--channel chooses what --plot draws of curves or of fields")
+    if draw and given.ensemble.domain_ndim > (3 if are_contours else 2):
+        raise click.UsageError("--plot draws curves, or fields of two axes; --sel takes the further axes away")
     panels = _panels(given, channel) if draw else []
-    if draw and given.ensemble.domain_ndim > 1 and depth.name != "inclusion":
-        raise click.UsageError("--plot draws curves, not images; with --depth inclusion it draws their contours")
     rule, rows = chosen_rule(outliers, depth.name), given.queries.rows
     for source in reversed(given.sources):
         describe(source.rows, quiet, given.contents(source))
     is_usual = not (summaries and was_given("depth"))
     analysis = Analysis(depth, rule, has_summaries=summaries or draw is not None, takes_usual_boxplot=is_usual)
     gathered = GatheredFields(given, analysis, has_summaries=summaries, has_local=local)
+    is_plain = rule in (None, DEFAULT_RULE) and not (analysis.has_summaries or local)
     with about_file(rows.name):
-        found, used = _findings(given, analysis, gathered, backend, quiet)
-    columns = (
-        {name: given.by.joined([own.columns[name] for own in found]) for name in found[0].columns}
-        if given.by
-        else found[0].columns
-    )
+        if stack := Stack.of(given.ensemble, given.by) if given.by and is_plain else None:
+            problem = stack.ensemble.problem(backend, progress=shows_progress(quiet))
+            found, used = [stack.findings(problem, analysis)], problem.backend.name
+        else:
+            found, used = _findings(given, analysis, gathered, backend, quiet)
+    columns = found[0].columns
+    if given.by and not stack:
+        columns = {name: given.by.joined([own.columns[name] for own in found]) for name in columns}
     _report(found, columns, f"{depth.title}; method: {found[0].method}; back end: {used}", rule, quiet)
     if draw:
         _draw(draw, found, given, depth.chosen("level"), panels)
@@ -172,6 +179,10 @@ def _panels(given: CurveInput, chosen: list[str] | None) -> list[dict[str, Any]]
         raise click.UsageError(
             f"--channel takes one or two of the channels, which are {listing(names)}, or their numbers"
         )
+    if given.ensemble.domain_ndim > 1:
+        return [
+            {"channel": numbers[name]} for name in chosen or list(map(str, range(1, len(names) + 1)))[:_MOST_PANELS]
+        ]
     shown = (
         [[numbers[name] for name in chosen]]
         if chosen
@@ -196,8 +207,11 @@ def _draw(
     rows, by = given.queries.rows, given.by.name if given.by else None
     parts = [(own.ranking, own.data_outliers) for own in found if own.ranking and own.data_outliers is not None]
     if given.ensemble.domain_ndim > 1:
-        box = boxplot_of_masks(parts[0][0], level, parts[0][1])
-        draw(box, "contour_boxplot", labels=row_names(rows), axes=rows.axes or None)
+        ranking, outliers = replace(parts[0][0], problem=given.labelled(parts[0][0].problem)), parts[0][1]
+        if ranking.depth_name == "inclusion":
+            draw(boxplot_of_masks(ranking, level, outliers), "contour_boxplot", labels=row_names(rows))
+        else:
+            draw(boxplot_of(ranking, outliers), "functional_boxplot", panels=panels, labels=row_names(rows))
         return
     boxes = [boxplot_of(ranking, outliers) for ranking, outliers in parts]
     draw(Grouped(groups_of(rows, by), boxes), "functional_boxplot", panels=panels, labels=row_names(rows, by))

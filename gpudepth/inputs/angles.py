@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from gpudepth.errors import InputError
 
 _LONGITUDE = re.compile(r"(.* )?(lons?|lng|longitudes?)( .*)?|long|degrees? ?e(ast)?")
+_LATITUDE = re.compile(r"(.* )?(lats?|latitudes?)( .*)?|degrees? ?n(orth)?")
 _DIRECTION = re.compile(r"(.* )?(((wind)?dir(ection)?|wdir|wd|heading|azimuth)( .*)?|bearing( (deg|rad)[a-z]*)?)")
 """A bearing is also a part of a machine, as in `bearing_temp`, so only a unit may follow that word."""
 _OF_A_SPREAD = re.compile(r"(.* )?(std|sd|stdev|var|err|error|diff|change|sin|cos)( .*)?")
@@ -25,6 +26,10 @@ def _words(name: Hashable) -> str:
 
 def is_longitude(name: Hashable, units: str = "") -> bool:
     return bool(_LONGITUDE.fullmatch(_words(name)) or _LONGITUDE.fullmatch(_words(units)))
+
+
+def is_latitude(name: Hashable, units: str = "") -> bool:
+    return bool(_LATITUDE.fullmatch(_words(name)) or _LATITUDE.fullmatch(_words(units)))
 
 
 def full_turn(name: Hashable, units: str = "") -> float | None:

@@ -9,16 +9,13 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from gpudepth.arrays import Floats
-from gpudepth.errors import InputError
 from gpudepth.functional.contour_boxplot import ContourBoxplot
 from gpudepth.inputs.grids import Axis
-from gpudepth.inputs.options import whole_number
-from gpudepth.plot.axes import axes_or_current, outlier_count
-from gpudepth.plot.grid_axis import label_grid
+from gpudepth.plot.axes import outlier_count
 from gpudepth.plot.lettering import as_entry, legend_above, name_points
+from gpudepth.plot.map_axes import MapAxes, plane_of
 from gpudepth.plot.style import Style
 from gpudepth.scene import palette
-from gpudepth.scene.grid_axis import GridAxis
 from gpudepth.scene.points import checked_labels
 from gpudepth.typing import ArrayLike, Colormap, Colours
 
@@ -28,6 +25,7 @@ def contour_boxplot(
     *,
     ax: Axes | None = None,
     layer: int | None = None,
+    transform: Any = None,
     labels: Sequence[object] | None = None,
     axes: Sequence[tuple[str, ArrayLike | None]] | None = None,
     legend: bool = True,
@@ -42,11 +40,14 @@ def contour_boxplot(
     Parameters
     ----------
     box
-        What `gpudepth.contour_boxplot` gave. The grid's last axis runs across.
+        What `gpudepth.contour_boxplot` gave. The grid's last axis runs across, or its longitudes do. Coordinates of
+        two dimensions, such as those of an ocean grid, are used if the fields have them.
     ax
         The axes to draw on; by default the current ones.
     layer
         In three dimensions: the place along the first axis that is drawn. By default that with most of the median.
+    transform
+        Of the coordinates, such as cartopy's `PlateCarree()`. On cartopy's axes that is the default for longitudes.
     labels
         One a member. They name the outliers if there are at most 20.
     axes
@@ -67,13 +68,14 @@ def contour_boxplot(
     >>> fields = np.hypot(*np.mgrid[-9:10, -9:10]) + np.arange(8)[:, None, None] / 4
     >>> ax = contour_boxplot(gpudepth.contour_boxplot(fields, level=6), ax=Figure().subplots())
     """
-    problem, plane = box._layout.blank, _plane(box, layer)
+    inside = (box.fields[0] >= box.level).reshape(len(box.fields[0]), -1)
+    problem, plane = box._layout.blank, plane_of(box.fields.shape[1:], layer, int(inside.sum(axis=1).argmax()))
     named = [
         Axis(name, own.points if points is None else np.asarray(points))
         for (name, points), own in zip(axes or (), problem.axes, strict=False)
     ]
-    down, across = (GridAxis.of(axis, len(axis.points)) for axis in (named or problem.axes)[-2:])
-    ax, places = axes_or_current(ax), (across.positions, down.positions)
+    frame = MapAxes(ax, box._layout, transform, named)
+    ax = frame.ax
     median, *edges = (field[plane] - box.level for field in box.fields)
     style = Style.of(color, cmap, alpha, label, fill)
     bands = [
@@ -86,27 +88,22 @@ def contour_boxplot(
     ]
     for entry, colour, (least, most) in bands:
         if fill:
-            _fill_between(ax, places, least, most, (*colour, style.alpha))
+            _fill_between(frame, least, most, (*colour, style.alpha))
         else:
             for field in (least, most):
-                _outline(ax, places, field, colors=[colour], linewidths=0.9, alpha=alpha, linestyles="solid")
+                _outline(frame, field, colors=[colour], linewidths=0.9, alpha=alpha, linestyles="solid")
         ax.fill([], [], label=entry, **style.area(colour, colour))
     rows, tops = box._outlying_fields, {}
     for row, whole in rows.items():
         field = whole[plane] - box.level
-        if len(vertices := _outline(ax, places, field, colors=[palette.OUTLIER], linewidths=1, linestyles="dashed")):
+        if len(vertices := _outline(frame, field, colors=[palette.OUTLIER], linewidths=1, linestyles="dashed")):
             tops[row] = vertices[vertices[:, 1].argmax()]
     if count := len(box.outliers):
         entry = outlier_count(count) + f" ({len(rows)} drawn)" * (len(rows) < count)
         ax.plot([], [], "--", color=palette.OUTLIER, lw=1, label=entry)
-    _outline(ax, places, median, colors=[style.shade(palette.INK, 1.4)], linewidths=1.6)
+    _outline(frame, median, colors=[style.shade(palette.INK, 1.4)], linewidths=1.6)
     ax.plot([], [], color=palette.INK, lw=1.6, label=style.entry("median"))
-    label_grid(ax, across)
-    label_grid(ax, down, "y")
-    ax.set(xlim=(min(places[0]), max(places[0])), ylim=(min(places[1]), max(places[1])))
-    if all(np.array_equal(axis, np.arange(len(axis))) for axis in places):  # an image, which is read from the top
-        ax.set_aspect("equal")
-        ax.invert_yaxis()
+    frame.label()
     names = checked_labels(labels, problem.data.member_names, problem.n)
     if tops:
         name_points(ax, np.array(list(tops.values())), np.array(list(tops)), names)
@@ -115,28 +112,15 @@ def contour_boxplot(
     return ax
 
 
-def _plane(box: ContourBoxplot, layer: int | None) -> tuple[int, ...]:
-    """The index of what is drawn."""
-    domain = box.fields.shape[1:]
-    if len(domain) not in (2, 3) or min(domain[-2:]) < 2:
-        raise InputError(f"this figure takes a grid with 2 or 3 axes, not the shape {domain}")
-    if len(domain) == 2:
-        if layer is not None:
-            raise InputError("layer has no use with a grid of 2 axes")
-        return ()
-    largest = int((box.fields[0] >= box.level).sum(axis=(1, 2)).argmax())
-    return (largest if layer is None else whole_number("layer", layer, 0, domain[0] - 1),)
-
-
-def _fill_between(ax: Axes, places: tuple[Floats, Floats], least: Floats, most: Floats, colour: Any) -> None:
+def _fill_between(frame: MapAxes, least: Floats, most: Floats, colour: Any) -> None:
     """Where the greatest field is at least 0, and the least is not. Their product changes sign at both contours."""
     inside = -least * most if len(np.unique(most)) > 3 else np.where((least < 0) & (most >= 0), 1.0, -1.0)
     if (inside > 0).any():
-        ax.contourf(*places, inside, [0, np.nanmax(inside)], colors=[colour])
+        frame.areas(inside, [0, np.nanmax(inside)], colors=[colour])
 
 
-def _outline(ax: Axes, places: tuple[Floats, Floats], field: Floats, **style: Any) -> Floats:
+def _outline(frame: MapAxes, field: Floats, **style: Any) -> Floats:
     """Draws the contour at 0, and gives its vertices."""
     if not ((field < 0).any() and (field >= 0).any()):
         return np.empty((0, 2))
-    return np.asarray(ax.contour(*places, field, [-1e-300], **style).get_paths()[0].vertices)
+    return frame.vertices(frame.lines(field, [-1e-300], **style))

@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpudepth.files.curves.ensemble import Ensemble
+from gpudepth.errors import from_extra
+from gpudepth.files.curves.ensemble import Ensemble, stand_in
 from gpudepth.files.curves.grouping import Grouping
 from gpudepth.files.curves.wide import CurveFile
 from gpudepth.files.dataset import Axis as NamedAxis
 from gpudepth.files.dataset import Dataset, listing
 from gpudepth.functional.detection.reasons import Names
+from gpudepth.functional.problem import CurveProblem
 from gpudepth.inputs.grids import Axis
 from gpudepth.inputs.result_layout import ResultLayout
 from gpudepth.inputs.storable import Coordinate, storable_name
@@ -92,6 +94,17 @@ class CurveInput:
         if median_rows is not None:
             variables["median_member"] = self._median_members(np.array(median_rows))
         return self.layout.dataset(variables | dict(fields), record)
+
+    def labelled(self, problem: CurveProblem) -> CurveProblem:
+        """Returns the problem of these curves with the names, coordinates and units that their arrays stated."""
+        if not self.queries.rows.axes:
+            return problem
+        layout, names = self.layout, self.queries.rows.variables
+        of_grid = {name: own for name, own in layout.coordinates.items() if layout.members not in own.dims}
+        dims, name = (layout.members, *layout.grid, *layout.channel), names[0] if len(names) == 1 else None
+        zeros = stand_in(self.ensemble.parts[0])
+        original = from_extra("files", "xarray").DataArray(zeros, of_grid, dims, name, layout.attributes)
+        return replace(problem, data=replace(problem.data, original=original))
 
     def _median_members(self, rows: NDArray[Any]) -> NDArray[Any]:
         """Returns the name of each group's median, which is one of the curves that are ranked against."""
