@@ -232,6 +232,8 @@ def grid_totals(
     if table is None:
         totals.merge(problem.total(totals_sum(request, name), report)["totals"])
         return totals
+    if type(problem) is CurveProblem:  # the curves are one part, which needs no table of its own
+        return _totals_at_hand(problem, request, report, table)
     for points, part in problem.by_grid(name, partial(_part_totals, request, True), report):
         totals.merge(part["totals"])
         with where_it_is(table):
@@ -267,12 +269,22 @@ def totals_by_formula(
 
 def _part_totals(request: Request, with_table: bool, problem: CurveProblem, report: Report) -> Arrays:
     """Returns the totals over one part of the grid, and its table of pointwise depths if that is wanted."""
-    if not with_table and (totals := totals_by_formula(problem, request, report)):
-        return {"totals": totals.table}
-    totals, table = _empty_totals(problem, request), problem.empty_table(problem.m if with_table else 0)
+    if not with_table:
+        return {"totals": _totals_at_hand(problem, request, report, None).table}
+    table = problem.empty_table(problem.m)
+    return {"totals": _totals_at_hand(problem, request, report, table).table, "table": table}
+
+
+def _totals_at_hand(problem: CurveProblem, request: Request, report: Report, table: Array | None) -> Totals:
+    """Returns the totals of curves that are in memory, and puts their pointwise depths in `table` if there is one."""
+    if table is None and (totals := totals_by_formula(problem, request, report)):
+        return totals
+    if problem.d == 1 and (formula := _formula(problem, request)):
+        return integrate_curves(problem.backend, problem.sample, formula, report, depths=table)
+    totals = _empty_totals(problem, request)
     with problem.backend.active():
-        for span, pointwise in pointwise_tiles(problem, request, report, stay_on_device=not with_table):
+        for span, pointwise in pointwise_tiles(problem, request, report, stay_on_device=table is None):
             add_to_totals(problem.backend, totals, pointwise.values, problem.sample.weights[span])
-            if with_table:
-                table[:, span] = beside(table, pointwise.values).T / totals.denominator
-    return {"totals": totals.table, "table": table}
+            if table is not None:
+                totals.put_depths(table, span, pointwise.values)
+    return totals

@@ -223,18 +223,20 @@ KERNEL void rank_ensemble(NULLABLE const double* doubles, NULLABLE const unsigne
                           Index other_stride, int length, NULLABLE const double* grid_weights,
                           NULLABLE const Weight* member_weights, int formula, Weight* faults, NULLABLE double* table,
                           NULLABLE Weight* sums, int m, int copies, int runs, Index run_length, Index first, int levels,
-                          double gain, double weight_gain) {
+                          double gain, double denominator, double weight_gain) {
   rank_strips<double>({doubles, singles, stride, n}, {other_doubles, other_singles, other_stride, m}, length,
                       grid_weights, member_weights, formula,
-                      {table, sums, m, copies, runs, run_length, first, levels, gain, weight_gain}, faults);
+                      {table, sums, m, copies, runs, run_length, first, levels, gain, denominator, weight_gain},
+                      faults);
 }
 
 // The same for float32 alone, with no member weights, in half the room.
 KERNEL void rank_single_ensemble(const unsigned* singles, Index stride, int n, NULLABLE const unsigned* other_singles,
                                  Index other_stride, int length, NULLABLE const double* grid_weights, int formula,
                                  Weight* faults, NULLABLE double* table, NULLABLE Weight* sums, int m, int copies,
-                                 int runs, Index run_length, Index first, int levels, double gain, double weight_gain) {
+                                 int runs, Index run_length, Index first, int levels, double gain, double denominator,
+                                 double weight_gain) {
   rank_strips<int>({nullptr, singles, stride, n}, {nullptr, other_singles, other_stride, m}, length, grid_weights,
-                   nullptr, formula, {table, sums, m, copies, runs, run_length, first, levels, gain, weight_gain},
-                   faults);
+                   nullptr, formula,
+                   {table, sums, m, copies, runs, run_length, first, levels, gain, denominator, weight_gain}, faults);
 }

@@ -4,14 +4,15 @@
 #include "../primitives/running_lanes.cuh"
 #include "ensemble_values.cuh"
 
-// Either `table` or `sums` is given. Blocks take turns among the `copies` of the sums, so that few add to one at once.
+// There is a table, or sums, or both. Blocks take turns among the `copies` of the sums, so that few add to one at once.
 struct Destination {
-  double* table;  // (points, m), with NaN where there is no value
+  double* table;  // NaN where there is no value. Alone it is (points, m). With sums it has depths, and is (m, grid).
   Weight* sums;   // (copies, runs, 3, m), as total_over_grid makes them; or with `levels`, (copies, m, levels)
   int m, copies, runs;
   Index run_length, first;  // the tile starts at grid point `first`
   int levels;               // if not 0, the sums are the weights of the grid points at which a query has each level
   double gain;              // for the weighted values; or from a value to its level
+  double denominator;       // from a value to its depth
   double weight_gain;       // for the weights alone
 };
 
@@ -74,10 +75,9 @@ class EnsembleResults {
 
   // A value is NaN if there is none. Only a table takes negative ones.
   DEVICE void take(Strip strip, int query, const double* values) {
-    if (to.table) {
-      for (int lane = 0; lane < kStripLanes && strip.has(lane); ++lane)
-        to.table[Index(strip.first() + lane) * to.m + query] = values[lane];
-    } else if (to.levels) {
+    if (to.table) store(strip, query, values);
+    if (!to.sums) return;
+    if (to.levels) {
       int levels[kStripLanes];
       each_lane([&](int lane) { levels[lane] = int(rint(greater(-1.0, values[lane] * to.gain))); });
       add_levels(query, levels);
@@ -106,7 +106,7 @@ class EnsembleResults {
 
   // Writes the totals that have been kept back. It must follow the last strip.
   DEVICE void finish() {
-    for (int query = 0; !kOnGpu && !to.table && !to.levels && query < to.m; ++query) write(query);
+    for (int query = 0; !kOnGpu && to.sums && !to.levels && query < to.m; ++query) write(query);
     strips = 0;
   }
 
@@ -125,6 +125,17 @@ class EnsembleResults {
   alignas(kLaneAlignment) double factor[kStripLanes];
   double bar[kStripLanes];  // the bar keeps a lane with no weight from having the least value
   Weight whole_weight[kStripLanes];
+
+  DEVICE void store(Strip strip, int query, const double* values) const {
+    if (!to.sums) {
+      for (int lane = 0; lane < kStripLanes && strip.has(lane); ++lane)
+        to.table[Index(strip.first() + lane) * to.m + query] = values[lane];
+      return;
+    }
+    double* row = to.table + query * to.run_length + to.first + strip.first();
+    if (strip.has(kStripLanes - 1)) return each_lane([&](int lane) { row[lane] = values[lane] / to.denominator; });
+    for (int lane = 0; lane < kStripLanes && strip.has(lane); ++lane) row[lane] = values[lane] / to.denominator;
+  }
 
   DEVICE void write(int query) {
     const Weight sum = sums.take(query) + whole_sums.take(query) * Weight(to.gain), gaps = missed.take(query);

@@ -107,10 +107,11 @@ KERNEL void scale_ensemble(const double* doubles, Index stride, int n, int digit
                            NULLABLE const unsigned* other_singles, Index other_stride, int other_digits, int length,
                            NULLABLE const double* grid_weights, int as_depth, NULLABLE double* mads, Weight* faults,
                            NULLABLE double* table, NULLABLE Weight* sums, int m, int copies, int runs, Index run_length,
-                           Index first, int levels, double gain, double weight_gain) {
+                           Index first, int levels, double gain, double denominator, double weight_gain) {
   scale_strips<double>({doubles, nullptr, stride, n}, {other_doubles, other_singles, other_stride, m},
                        {digits, other_digits}, length, grid_weights, as_depth, mads,
-                       {table, sums, m, copies, runs, run_length, first, levels, gain, weight_gain}, faults);
+                       {table, sums, m, copies, runs, run_length, first, levels, gain, denominator, weight_gain},
+                       faults);
 }
 
 // The same for data in float32.
@@ -119,8 +120,8 @@ KERNEL void scale_single_ensemble(const unsigned* singles, Index stride, int n, 
                                   Index other_stride, int other_digits, int length, NULLABLE const double* grid_weights,
                                   int as_depth, NULLABLE double* mads, Weight* faults, NULLABLE double* table,
                                   NULLABLE Weight* sums, int m, int copies, int runs, Index run_length, Index first,
-                                  int levels, double gain, double weight_gain) {
+                                  int levels, double gain, double denominator, double weight_gain) {
   scale_strips<int>({nullptr, singles, stride, n}, {other_doubles, other_singles, other_stride, m},
                     {digits, other_digits}, length, grid_weights, as_depth, mads,
-                    {table, sums, m, copies, runs, run_length, first, levels, gain, weight_gain}, faults);
+                    {table, sums, m, copies, runs, run_length, first, levels, gain, denominator, weight_gain}, faults);
 }

@@ -141,6 +141,12 @@ def test_the_counts_see_idle_lanes_and_scattered_loads():
     assert lonely.instructions < 4 * lonely.warp_instructions
 
 
+def test_an_ensemble_takes_one_kernel_of_under_ten_warp_instructions_a_value():
+    total, kernels = counted("ensemble")
+    assert list(kernels) == ["rank_single_ensemble"]
+    assert total["warp_instructions"] < 10
+
+
 @pytest.mark.parametrize(
     ("job", "most"),
     [
@@ -148,7 +154,8 @@ def test_the_counts_see_idle_lanes_and_scattered_loads():
         ("projection", (80, 2, 0.02, 1.2)),
         ("wide projection", (900, 60, 0.12, 1.2)),
         ("many curves", (250, 10, 1.25, 1.25)),
-        ("long curves", (400, 10, 0.03, 1.2)),
+        ("long curves", (230, 3, 0.04, 1.2)),
+        ("few curves, three channels", (200, 4, 0.02, 1.8)),
         ("three channels", (250, 10, 0.02, 1.5)),
     ],
 )

@@ -15,6 +15,8 @@ JOBS = {
     "wide projection": (projection_depth, (4000, 200), True),
     "many curves": (functional_depth, (20_000, 32), False),
     "long curves": (functional_depth, (100, 4000), False),
+    "ensemble": (functional_depth, (51, 8192), False),
+    "few curves, three channels": (functional_depth, (50, 32, 3), True),
     "three channels": (functional_depth, (200, 32, 3), True),
 }
 """The call, the shape of its float32 input, and whether it searches directions."""

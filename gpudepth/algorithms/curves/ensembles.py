@@ -70,28 +70,38 @@ class SumLayout:
     runs: int = 1
     levels: int = 0
     gain: float = 1.0
+    denominator: float = 1.0
     weight_gain: float = 1.0
 
 
 def ensemble_sums(
-    workspace: Workspace, sample: CurveSample, formula: str, layout: SumLayout, start: Integers, report: Report
+    workspace: Workspace,
+    sample: CurveSample,
+    formula: str,
+    layout: SumLayout,
+    start: Integers,
+    report: Report,
+    table: Array | None = None,
 ) -> Integers:
-    """Returns copies of the table `start`, along a new first axis, each with its share of the sums over the grid."""
+    """Returns copies of the table `start`, along a new first axis, each with its share of the sums over the grid.
+
+    It also fills an (m, T) `table` on the device with the depths, if there is one and the grid is one run.
+    """
     device, length = workspace.device, sample.data.size
     tiles = ensemble_tiles(workspace, sample, slice(0, length), with_table=False)
     copies = device.parts(min(_MOST_COPIES, _MOST_CELLS_OF_COPIES // start.size, length // BLOCK_THREADS))
-    tables, lock = list[Integers](), threading.Lock()
+    found, lock = list[Integers](), threading.Lock()
 
     def work(drawn: Iterator[slice]) -> None:
         kernel, sums = FusedKernel(device, sample, formula), device.upload(start[None].repeat(copies, axis=0))
         for tile, sources in kernel.read(drawn):
-            device.run(kernel.launch_of(tile, sources, layout, sums=sums))
+            device.run(kernel.launch_of(tile, sources, layout, sums=sums, table=table))
             report(size(tile) / length)
         with lock:
-            tables.append(to_host(sums))
+            found.append(to_host(sums))
 
     device.spread(work, tiles, workspace.workers(8 * start.size))
-    return np.concatenate(tables)
+    return np.concatenate(found)
 
 
 def ensemble_values(

@@ -148,11 +148,15 @@ def _value_tiles(sample: CurveSample, formula: str, report: Report) -> Iterator[
         report((span.stop - span.start) / sample.data.size)
 
 
-def integrate_curves(sample: CurveSample, formula: str, report: Report, runs: int | None = None) -> Totals:
+def integrate_curves(
+    sample: CurveSample, formula: str, report: Report, runs: int | None = None, depths: Array | None = None
+) -> Totals:
     totals, sample = Totals.of_formula(sample, formula, runs), sample.with_channels_as_grid()
     for span, values in _value_tiles(sample, formula, report):
         for run, points in totals.in_runs(span, sample.data.size):
             totals.add(values[points], sample.weights[span][points], run)
+        if depths is not None:
+            totals.put_depths(depths, span, values)
     return totals
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpudepth.arrays import Array, Floats, Integers, Mask
+from gpudepth.arrays import Array, Floats, Integers, Mask, beside, where_it_is
 from gpudepth.backends.sources import enumeration
 from gpudepth.inputs.curves import CurveSample
 
@@ -94,6 +94,11 @@ class Totals:
         least = np.fmin.reduce(values, axis=0, initial=np.inf)
         table = np.array([terms.sum(axis=0), self._whole(weights) @ np.isnan(values), least.view(np.int64)])
         merge_totals(self.table[run] if self.table.ndim == 3 else self.table, table)
+
+    def put_depths(self, depths: Array, span: slice, values: Array) -> None:
+        """Puts the depths that (g, m) values stand for in an (m, T) table, wherever that is."""
+        with where_it_is(depths):
+            np.divide(beside(depths, values).T, self.denominator, out=depths[:, span])
 
     def merge(self, table: Integers) -> None:
         merge_totals(self.table, table)

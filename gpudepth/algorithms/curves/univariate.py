@@ -178,17 +178,25 @@ def spread_values(
 
 @operation(numpy_form.integrate_curves)
 def integrate_curves(
-    workspace: Workspace, sample: CurveSample, formula: str, report: Report, runs: int | None = None
+    workspace: Workspace,
+    sample: CurveSample,
+    formula: str,
+    report: Report,
+    runs: int | None = None,
+    depths: Array | None = None,
 ) -> Totals:
     """Returns the totals of `univariate_values` over the whole grid, or over each of that many equal runs of it.
 
     Several channels count as further grid points. That gives the mean over both, but not its gaps or its least value.
+    For one channel and one run, `depths` may be an (m, T) table of NaN that is to take the pointwise depths.
     """
     totals, sample = Totals.of_formula(sample, formula, runs), sample.with_channels_as_grid()
     device, length, start, lock = workspace.device, sample.data.size, totals.table.copy(), threading.Lock()
-    if is_ensemble(device, sample, formula):
-        layout = SumLayout(runs=runs or 1, gain=totals.gain, weight_gain=totals.missed_gain)
-        for table in ensemble_sums(workspace, sample, formula, layout, start, report):
+    if is_ensemble(device, sample, formula) and (depths is None or device.holds_whole(depths)):
+        layout = SumLayout(
+            runs=runs or 1, gain=totals.gain, denominator=totals.denominator, weight_gain=totals.missed_gain
+        )
+        for table in ensemble_sums(workspace, sample, formula, layout, start, report, depths):
             totals.merge(table)
         return totals
 
@@ -198,6 +206,8 @@ def integrate_curves(
             weights = device.upload(sample.weights[tile.span])
             for run, points in totals.in_runs(tile.span, length):
                 launch_totals(device, totals, table[run] if runs else table, tile.values[points], weights[points])
+            if depths is not None:
+                totals.put_depths(depths, tile.span, tile.values)
             report(size(tile.span) / length)
         with lock:
             totals.merge(to_host(table))
