@@ -37,27 +37,36 @@ KERNEL void gather_single_segments(const unsigned* tile, Index stride, int n, in
   block::transpose(tile, stride, begin, end, count, int(strip), strips, segments, n);
 }
 
-// One block takes one segment, and counts its values that are `present`. It blanks one that weighs nothing. In any
-// other, a NaN raises faults[0] and an infinity faults[1]. A value with no other beside it cannot be ranked, and counts
-// as 0.
-KERNEL void screen_segments(double* segments, int n, const double* weights, int* present, Weight* faults) {
-  const Index segment = block::index();
+// Each block counts the values that are present in its part of a segment. It blanks a segment that weighs nothing. In
+// any other, a NaN raises faults[0] and an infinity faults[1].
+KERNEL void screen_segments(double* segments, int n, int count, const double* weights, int* present_in_parts,
+                            Weight* faults) {
+  const auto [segment, begin, end] = block::share(n, count);
   double* own = segments + segment * n;
   const bool has_weight = bits_of(weights[segment]) << 1;
   Count missing = 0, infinite = 0;
   if (has_weight) {
-    block::for_each(0, n, [&](Index i) {
+    block::for_each(begin, end, [&](Index i) {
       if (!kOnGpu || magnitude_bits(own[i]) >= kInfiniteBits)
         missing += is_nan(own[i]), infinite += is_infinite(own[i]);
     });
   } else {
-    for (int i = block::rank(); i < n; i += block::size()) own[i] = not_a_number();
+    for (int i = begin + block::rank(); i < end; i += block::size()) own[i] = not_a_number();
   }
   if (missing) concurrent::maximum(&faults[0], 1);
   if (infinite) concurrent::maximum(&faults[1], 1);
   missing = block::sum(missing);
-  const bool is_alone = n > 1 && n - missing == 1;
-  if (block::rank() == 0) present[segment] = has_weight && !is_alone ? int(n - missing) : 0;
+  if (block::rank() == 0) present_in_parts[block::index()] = has_weight ? int(end - begin - missing) : 0;
+}
+
+// One block takes one segment, and adds up its parts. A value with no other beside it cannot be ranked, and counts as
+// 0.
+KERNEL void count_present(const int* present_in_parts, int parts, int n, int* present) {
+  int sum = 0;
+  for (int part = block::rank(); part < parts; part += block::size())
+    sum += present_in_parts[block::index() * parts + part];
+  sum = block::sum(sum);
+  if (block::rank() == 0) present[block::index()] = n > 1 && sum == 1 ? 0 : sum;
 }
 
 // The places of a unit in which vectors find all of a segment's values whole, or else kNotDecimal.

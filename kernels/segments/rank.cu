@@ -48,12 +48,17 @@ DEVICE SegmentTables tables_at(Index segment, int n, int buckets, int* edges, do
 constexpr int kMapSample = 32;
 constexpr int kSkewedQuartiles = 3 << 22;  // the logarithm of a ratio of 3
 
-// One block takes one segment: clears its tables, and fits its map to the quartiles of a few of its values.
-KERNEL void fit_bucket_maps(const double* segments, int n, int buckets, double* maps, int* edges, double* bucketed) {
+// The blocks of a segment clear its tables, and the first fits its map to the quartiles of a few of its values.
+KERNEL void fit_bucket_maps(const double* segments, int n, int count, int buckets, double* maps, int* edges,
+                            double* bucketed) {
   SHARED double sample[kMapSample], sorted[kMapSample];
-  const Index segment = block::index();
+  const auto [segment, begin, end] = block::share(buckets + 2, count);
   const int size = n < 256 ? kMapSample / 4 : kMapSample;
-  tables_at(segment, n, buckets, edges, bucketed).clear();
+  const SegmentTables tables = tables_at(segment, n, buckets, edges, bucketed);
+  for (int b = begin + block::rank(); b < end; b += block::size()) tables.edges[b] = 0;
+  if (begin > 0) return;
+  for (int i = block::rank(); i < kWindow; i += block::size())
+    tables.bucketed[-1 - i] = tables.bucketed[n + i] = not_a_number();
   int present = 0;
   for (int i = block::rank(); i < size; i += block::size()) {
     const double value = segments[segment * n + (2 * i + 1) * Index(n) / (2 * size)];
@@ -98,13 +103,28 @@ KERNEL void count_buckets(int* keys, int n, int count, int buckets, int* edges, 
   tables_at(segment, n, buckets, edges, nullptr, keys, slots).count(begin, end);
 }
 
-// One block takes one segment.
-KERNEL void find_bucket_edges(int buckets, int* edges) {
-  const SegmentTables tables = tables_at(block::index(), 0, buckets, edges, nullptr);
+// If a segment has several blocks, each first sums the counts of its own run of buckets.
+KERNEL void sum_bucket_counts(int count, int buckets, const int* edges, int* sums) {
+  const auto [segment, begin, end] = block::share(buckets + 1, count);
+  const int* counts = edges + segment * (buckets + 2) + 1;
+  int sum = 0;
+  block::for_each(begin, end, [&](Index b) { sum += counts[b]; });
+  sum = block::sum(sum);
+  if (block::rank() == 0) sums[block::index()] = sum;
+}
+
+// It has the same grid.
+KERNEL void find_bucket_edges(int count, int buckets, int* edges, const int* sums) {
+  const auto [segment, begin, end] = block::share(buckets + 1, count);
+  const SegmentTables tables = tables_at(segment, 0, buckets, edges, nullptr);
   if constexpr (!kOnGpu) return tables.make_edges();
-  int* counts = tables.edges + 1;
+  int earlier = 0, *counts = tables.edges + 1 + begin;
+  for (Index part = segment * (block::count() / count) + block::rank(); part < block::index(); part += block::size())
+    earlier += sums[part];
+  earlier = block::sum(earlier);
   block::scan_in_runs(
-      buckets + 1, [=](Index b) { return counts[b]; }, [=](Index b, Weight before) { counts[b] += int(before); });
+      end - begin, [=](Index b) { return counts[b]; },
+      [=](Index b, Weight before) { counts[b] += earlier + int(before); });
 }
 
 KERNEL void scatter_to_buckets(const double* segments, int* keys, int* slots, int n, int count, int buckets, int* edges,

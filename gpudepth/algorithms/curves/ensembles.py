@@ -6,7 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpudepth.algorithms.curves.tiles import Source, device_tiles, must_be_read_on_host, refuse_faults
+from gpudepth.algorithms.curves.tiles import (
+    MOST_COPIED_CELLS,
+    Source,
+    device_tiles,
+    is_read_in_place,
+    must_be_read_on_host,
+    refuse_faults,
+)
 from gpudepth.algorithms.curves.totals import RANK_DEPTHS, ValueTile, scale_kind
 from gpudepth.arrays import Array, Integers, is_single, to_host
 from gpudepth.backends.device import Device
@@ -20,7 +27,6 @@ _MOST_ON_GPU, _MOST_ON_HOST = constant("kMostMembersOnGpu"), constant("kMostMemb
 _MEMBER_GROUP = constant("kMemberGroup")
 _MOST_COMPARISONS_A_VALUE = 64  # other curves are compared with every member; beyond this, sorting is quicker
 _LEAST_TILE_CELLS = 2**18  # fewer are not worth a thread
-_MOST_COPIED_CELLS = 2**24  # a tile for a GPU may be put together on the host
 _MOST_COPIES, _MOST_CELLS_OF_COPIES = 64, 2**18
 
 
@@ -51,12 +57,12 @@ def is_ensemble(device: Device, sample: CurveSample, formula: str) -> bool:
 def ensemble_tiles(workspace: Workspace, sample: CurveSample, span: slice, *, with_table: bool) -> list[slice]:
     """Returns the runs of that part of the grid that a worker takes at once."""
     device, workers = workspace.device, workspace.device.worker_count()
-    is_in_place = all(device.reads_in_place(device.at_hand(part.values)) for part in sample.parts)
+    is_in_place = is_read_in_place(device, sample)
     if is_in_place and not with_table:
         most = min(4 * workspace.tile(max(sample.rows, 16)), workspace.fitting(8, workers))
     else:
         most = min(workspace.tile(4 * sample.rows), workspace.fitting(32 * sample.rows, workers))
-        most = most if is_in_place else min(most, max(1, _MOST_COPIED_CELLS // sample.rows))
+        most = most if is_in_place else min(most, max(1, MOST_COPIED_CELLS // sample.rows))
     share = max(-(-size(span) // workers), _LEAST_TILE_CELLS // sample.rows)
     step = min(most, round_up(share, WARP))
     step = step // WARP * WARP or step

@@ -7,11 +7,15 @@ from typing import TypeAlias
 import numpy as np
 
 from gpudepth.algorithms.curves import numpy_form
+from gpudepth.algorithms.segments.rank import LEAST_VALUES_A_BLOCK
 from gpudepth.arrays import Array, is_single, to_host
 from gpudepth.backends.device import Device
 from gpudepth.backends.launch import WARP, From, Launch, threads_for
 from gpudepth.backends.workspace import Batches, Workspace, size
 from gpudepth.inputs.curves import Curves, CurveSample
+
+MOST_COPIED_CELLS = 2**24
+"""In a tile that is not read in place, as one for a GPU may be put together on the host."""
 
 Source: TypeAlias = tuple[Array, int]
 """Floats on the device, from a tile's first value on; and the step from one curve to the next."""
@@ -35,6 +39,13 @@ def device_tiles(device: Device, parts: list[Curves], spans: Iterator[slice]) ->
 def _is_stored_by_curve(curves: Curves) -> bool:
     """Returns whether the values are contiguous, so that flattening the grid copies none of them."""
     return bool(curves.values.flags.c_contiguous)
+
+
+def is_read_in_place(device: Device, sample: CurveSample) -> bool:
+    """Returns whether `device_tiles` copies none of the curves."""
+    return all(
+        _is_stored_by_curve(part) and device.reads_in_place(device.at_hand(part.values)) for part in sample.parts
+    )
 
 
 def must_be_read_on_host(sample: CurveSample, *, for_ranks: bool) -> bool:
@@ -99,17 +110,17 @@ class TileReader:
             yield span, [(self._device.upload(values.T), size(span)) for values in converted]
 
     def screening(self, count: int) -> list[Launch]:
-        """The data come last, so that theirs are the counts that stay."""
-        return [
-            Launch(
-                "screen_segments",
-                count,
-                threads_for(segments.shape[1] // 2),
-                segments=From(segments),
-                n=segments.shape[1],
-                weights=From(self.weights),
-                present=From(self.present),
-                faults=self._faults,
+        """Returns the launches that check that many segments, and count the data that are present in each."""
+        device, launches = self._device, []
+        shared = {"count": count, "weights": From(self.weights), "faults": self._faults}
+        for segments in reversed(self._segments):  # the data come last, so that theirs are the counts that are added up
+            n = segments.shape[1]
+            blocks = device.blocks(n, count, least=LEAST_VALUES_A_BLOCK)
+            own = {"n": n, "present_in_parts": device.empty(blocks, np.int32)}
+            launches.append(
+                Launch("screen_segments", blocks, threads_for(n // 2), segments=From(segments), **own, **shared)
             )
-            for segments in reversed(self._segments)
+        return [
+            *launches,
+            Launch("count_present", count, WARP, **own, parts=blocks // count, present=From(self.present)),
         ]

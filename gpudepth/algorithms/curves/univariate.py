@@ -13,7 +13,7 @@ import numpy as np
 from gpudepth.algorithms.curves import numpy_form
 from gpudepth.algorithms.curves.ensembles import SumLayout, ensemble_sums, ensemble_tiles, ensemble_values, is_ensemble
 from gpudepth.algorithms.curves.over_grid import launch_totals
-from gpudepth.algorithms.curves.tiles import TileReader
+from gpudepth.algorithms.curves.tiles import MOST_COPIED_CELLS, TileReader, is_read_in_place
 from gpudepth.algorithms.curves.totals import (
     RANK_DEPTHS,
     PointwiseValues,
@@ -34,8 +34,6 @@ from gpudepth.inputs.weights import MemberWeights
 from gpudepth.progress import Report
 
 _LEAST_TILE = 16  # two cache lines of each curve
-_SEGMENTS_TO_FILL = 256  # a GPU, where some kernels have one block for each
-_MOST_TILE_CELLS = 2**24  # a tile for a GPU may be put together on the host
 
 
 @dataclass(frozen=True)
@@ -50,12 +48,9 @@ class _Shape:
         table_bytes = segment_bytes(len(sample.data), len(sample.queries)) * (3 if sample.member_weights else 1)
         workers = workspace.workers(table_bytes + 16 * rows + work_bytes)
         tile = min(max(_LEAST_TILE, workspace.tile(8 * rows)), -(-length // workers))
-        if all(device.reads_in_place(device.at_hand(part.values)) for part in sample.parts):
-            tile = max(tile, min(device.parts(_SEGMENTS_TO_FILL), workspace.tile(rows), length // workers))
-        else:
-            tile = min(tile, max(1, _MOST_TILE_CELLS // rows))
-        batch = max(workspace.batch(4 * rows), min(device.parts(_SEGMENTS_TO_FILL), workspace.batch(rows)))
-        batch = min(batch, tile, workspace.fitting(2 * table_bytes, workers, work_bytes))
+        if not is_read_in_place(device, sample):
+            tile = min(tile, max(1, MOST_COPIED_CELLS // rows))
+        batch = min(tile, workspace.batch(4 * rows), workspace.fitting(2 * table_bytes, workers, work_bytes))
         tile = min(tile, workspace.fitting(16 * rows + 40, workers, batch * table_bytes + work_bytes))
         return cls(workers, tile, batch)
 

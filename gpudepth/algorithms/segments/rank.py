@@ -8,6 +8,8 @@ from gpudepth.backends.launch import Argument, From, Launch, threads_for
 from gpudepth.backends.sources import constant, enumeration
 
 LOCATION_SCALE_WIDTH = constant("kLocationScaleWidth")
+LEAST_VALUES_A_BLOCK = 1024
+"""For the kernels whose blocks end with a reduction."""
 _WINDOW = constant("kWindow")
 _MOST_BUCKETS = 2**22  # float32 tells them apart
 
@@ -46,11 +48,14 @@ class SegmentOrder:
 
     def _bucketing(self, segments: Array | From, count: int) -> list[Launch]:
         n, threads, places = self._n, threads_for(self._n), {"keys": self._keys, "slots": self.below}
+        blocks = self._device.blocks(self._buckets, count, least=LEAST_VALUES_A_BLOCK)
+        sums = {**self._edges, "count": count, "sums": self._device.empty(blocks, np.int32)}
         return [
-            Launch("fit_bucket_maps", count, threads, **self._tables, segments=segments, maps=self._maps),
+            Launch("fit_bucket_maps", blocks, threads, **self._tables, segments=segments, count=count, maps=self._maps),
             self._keying(segments, n, count),
             self._over_values("count_buckets", n, count, **self._edges, **places, n=n),
-            Launch("find_bucket_edges", count, threads, **self._edges),
+            Launch("sum_bucket_counts", blocks if blocks > count else 0, threads, **sums),
+            Launch("find_bucket_edges", blocks, threads, **sums),
             self._over_values("scatter_to_buckets", n, count, **self._tables, **places, segments=segments),
             self._over_values("sort_crowded", self._buckets, count, **self._tables),
         ]
