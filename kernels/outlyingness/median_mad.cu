@@ -88,14 +88,12 @@ DEVICE void bracket_quartiles(HistogramBounds bounds, Weight total, Weight* brac
   }
 }
 
-// One block takes one direction.
-KERNEL void bracket_medians(const int* counts, NULLABLE const Weight* masses, int shift, const double* maps,
-                            NULLABLE const double* ramps, int scale, Weight* below, Weight* brackets,
-                            int* value_counts) {
+// One block takes one direction, of which `below` has the running sums.
+KERNEL void bracket_medians(const Weight* below, int shift, const double* maps, NULLABLE const double* ramps, int scale,
+                            Weight* brackets, int* value_counts) {
   const Index j = block::index();
   const int buckets = kKeys >> shift;
-  Weight* own = below + j * (buckets + 1);
-  cumulate(histogram_at(counts, masses, j, buckets), buckets, own);
+  const Weight* own = below + j * (buckets + 1);
   if (block::rank() != 0) return;
   value_counts[j] = 0;
   Weight* bracket = brackets + j * kBracketWidth;
@@ -107,11 +105,12 @@ KERNEL void bracket_medians(const int* counts, NULLABLE const Weight* masses, in
   bracket[kLeftOutBetween] = gap_before(1) + gap_before(2);
 }
 
-// Lists the projections of the rows in a direction's windows. An unkeyed direction lists every row.
+// Lists the projections of the rows in a direction's windows. An unkeyed direction lists every row. Those beyond the
+// list's capacity are only counted.
 KERNEL void collect_bracketed(const Key* keys, int n, int padded, int chunk_size, int shift, const Weight* brackets,
                               const Weight* unkeyed, const double* rows, NULLABLE const Weight* weights,
-                              const double* directions, int d, double* values, NULLABLE Weight* value_weights,
-                              int* value_counts) {
+                              const double* directions, int d, int capacity, double* values,
+                              NULLABLE Weight* value_weights, int* value_counts) {
   const auto share = block::share(n, chunk_size);
   const Index j = share.segment;
   Key first[3], length[3];
@@ -130,18 +129,24 @@ KERNEL void collect_bracketed(const Key* keys, int n, int padded, int chunk_size
       },
       [=](int i) { prefetch_row(rows, i, d); },
       [=](int i) {
-        const Index place = j * n + atomic::add(&value_counts[j], 1);
+        const Index place = j * capacity + atomic::add(&value_counts[j], 1);
+        if (place >= (j + 1) * capacity) return;
         values[place] = project(rows, i, directions + j * d, d).value;
         if (weights) value_weights[place] = weights[i];
       });
 }
 
 // One block takes one direction, and uses up its list.
-KERNEL void select_bracketed(double* values, NULLABLE Weight* value_weights, const int* value_counts, int n,
+KERNEL void select_bracketed(double* values, NULLABLE Weight* value_weights, const int* value_counts, int capacity,
                              Weight total, const Weight* brackets, const Weight* unkeyed, int scale, double* locations,
-                             double* scales) {
+                             double* scales, int* lacks_room) {
   const Index j = block::index();
-  const WeightedList list{values + j * n, value_weights ? value_weights + j * n : nullptr, value_counts[j]};
+  if (value_counts[j] > capacity) {
+    if (block::rank() == 0) lacks_room[j] = 1;
+    return;
+  }
+  const WeightedList list{values + j * capacity, value_weights ? value_weights + j * capacity : nullptr,
+                          value_counts[j]};
   const Weight* bracket = brackets + j * kBracketWidth;
   const auto left_out = [=](int which) { return unkeyed[j] ? 0 : bracket[which]; };
   const double median = block::median(list, total, left_out(kLeftOutBelow));

@@ -4,6 +4,8 @@
 // A block owns a run of one segment. It counts in shared memory, as many buckets at a time as fit, and then adds its
 // counts to a global table, which must start at zero.
 #include "../primitives/atomic.cuh"
+#include "../primitives/reduce.cuh"
+#include "../primitives/scan.cuh"
 #include "buckets.cuh"
 
 constexpr int kSharedBuckets = 16384;
@@ -83,4 +85,21 @@ KERNEL void weigh_keys(const Key* keys, const Weight* weights, int n, int padded
   const Key* own = keys + segment * padded;
   Weight* totals = masses + segment * buckets;
   for (int i = begin + block::rank(); i < end; i += block::size()) atomic::add(&totals[own[i] >> shift], weights[i]);
+}
+
+// below[b] = the weight in the buckets before b, for b up to and including `buckets`. A block owns a run of one
+// segment's buckets. It adds up the earlier ones itself, which is quicker than to wait for the blocks that own them.
+KERNEL void cumulate_buckets(const int* counts, NULLABLE const Weight* masses, int segments, int buckets,
+                             Weight* below) {
+  const auto [segment, begin, end] = block::share(buckets, segments);
+  const Histogram histogram = histogram_at(counts, masses, segment, buckets);
+  Weight *own = below + segment * (buckets + 1), earlier = 0;
+  for (int b = block::rank(); b < begin; b += block::size()) earlier += histogram.mass(b);
+  const Weight start = block::sum(earlier);
+  const Histogram part{histogram.counts + begin, masses ? histogram.masses + begin : nullptr};
+  Weight* sums = own + begin;
+  const Weight total = start + block::scan_in_runs(
+                                   end - begin, [=](Index b) { return part.mass(b); },
+                                   [=](Index b, Weight before) { sums[b] = start + before; });
+  if (block::rank() == 0 && begin < end && end == buckets) own[buckets] = total;
 }

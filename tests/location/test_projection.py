@@ -99,3 +99,13 @@ def test_one_huge_value_is_the_only_outlier():
     found = outlyingness(data)
     assert found[7] > 1e29
     assert np.delete(found, 7).max() < 8
+
+
+@pytest.mark.slow
+def test_a_gpu_that_takes_several_tiles_of_directions_equals_numpy(emulated, monkeypatch):
+    monkeypatch.setattr("gpudepth.backends.cuda.CudaDevice.tile_cells", 4000)
+    data = shaped("normal", 1600, 3)
+    data[::3, 0] = 0  # on that axis the median's window holds more rows than there is room for
+    directions = np.vstack([np.eye(3), data[1:7]])
+    found, expected = (projection_depth(data, data[:9], directions=directions, backend=b) for b in ("cuda", "numpy"))
+    assert found == pytest.approx(expected, rel=1e-9)

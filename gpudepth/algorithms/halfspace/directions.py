@@ -16,6 +16,7 @@ from gpudepth.algorithms.projection.keys import Histograms, KeyChunk, KeyedRows,
 from gpudepth.arrays import Array, Floats, Integers, to_host
 from gpudepth.backends.launch import POSITION, Argument, From, Launch
 from gpudepth.backends.operation import operation
+from gpudepth.backends.sources import constant
 from gpudepth.backends.workspace import Batches, Workspace, size, spans
 from gpudepth.inputs.coordinates import Coordinates
 from gpudepth.inputs.sample import CheckedSample
@@ -23,9 +24,10 @@ from gpudepth.progress import Report, part_of
 
 # The first directions would have nearly every query as a candidate. So this share of them is first run for
 # its upper bounds alone, and is counted last. The more rows, the dearer a candidate.
-_WARM_UP_SHARES = {0: 0.0, 2000: 1 / 20, 300_000: 1 / 6}
+_WARM_UP_SHARES = {0: 0.0, 2000: 1 / 12, 300_000: 1 / 6}
 _STEP_GROWTH = 3
 _LEAST_QUERIES_A_BLOCK = 8192  # each block first copies a table
+_LEAST_BUCKETS_A_BLOCK = 2048
 _PAIRS_AS_DEAR_AS_SORTING_A_ROW = 60
 _MOST_QUERIES_TO_COUNT_DIRECTLY = 4
 
@@ -55,7 +57,8 @@ def count_over_directions(
     convert = partial(working_rows, workspace, coordinates=coordinates)
     data = WeightedRows.of(device, convert(checked.data), weights, merge=coordinates.has_ties)
     patience = min(max(len(data) / max(m, 1), 1), 16)  # a crowded bucket costs only if a query falls in it
-    plan = KeyPlan(device, data, coordinates.radius, directions, patience)
+    knee = min(0.75 * data.width**0.5, 2.6)  # with more columns, the counts are decided farther out in the tails
+    plan = KeyPlan(device, data, coordinates.radius, directions, knee, patience)
     counts, bits = Counts.empty(device, m), side_bits(plan.count)
     for span, queries in query_tiles(workspace, checked, data, convert):
         keyed = plan.data if queries is data else plan.keyed(queries)
@@ -91,7 +94,7 @@ def _least_packed_counts(
         counting = Batches(device, batch, lambda count: counter.screening(count) + counter.counting(count))
         first = Batches(device, batch, lambda count: counter.screening(count, in_steps=True) + counter.counting(count))
         for done, (span, is_counted) in enumerate(drawn):
-            if done % (1 + done // 12) == 0:  # the counts settle, so stale copies of them cost ever less
+            if done % (1 + done // 6) == 0:  # the counts settle, so the other workers' tell ever less
                 share(range(1))
             keying.run(span)
             (first if is_in_steps and not done else counting if is_counted else screening).run(span)
@@ -126,10 +129,11 @@ class _Counter:
         self._best = device.full(m, NO_COUNT, np.int64)
         self._quantized_best = device.empty(queries.panels.padded, np.int16)
         self._candidates = device.empty((batch, m), np.int32)
-        self._candidate_counts = device.empty(batch, np.int32)
-        self._wanted, self._is_wanted = device.empty(tables, np.int32), device.empty(tables, np.uint8)
+        self._loads = device.empty((batch, constant("kLoadWidth")), np.int64)
+        self._wanted = {"cursors": device.empty(tables, np.int32), "is_wanted": device.empty(tables, np.uint8)}
         self._neighbours = {
-            "cursors": device.empty(tables, np.int32),
+            "cursors": self._wanted["cursors"],
+            "most_comparisons": _PAIRS_AS_DEAR_AS_SORTING_A_ROW * (n + m + 1000),
             "intervals": device.empty((batch, n, 2)),
             "neighbour_weights": None if data.weights is None else device.empty((batch, n), np.int64),
         }
@@ -137,7 +141,7 @@ class _Counter:
     @staticmethod
     def bytes_a_direction(plan: KeyPlan, m: int) -> int:
         data = plan.data.source
-        return len(data) * (16 if data.weights is None else 24) + 14 * m + 31 * plan.buckets
+        return len(data) * (16 if data.weights is None else 24) + 14 * m + 27 * plan.buckets
 
     def sharing(self, *, is_alone: bool = False) -> list[Launch]:
         m, dropped_bits = len(self._queries.source), self._bits + self._coarse
@@ -159,17 +163,17 @@ class _Counter:
         plan, device, histograms = self._plan, self._plan.device, self._histograms
         chain = [
             *histograms.launches(From(self._keys.keys), plan.data.panels.padded, count),
+            histograms.cumulating(count, self._below),
             Launch(
                 "bound_buckets",
-                count,
-                counts=histograms.counts,
-                masses=histograms.masses,
+                device.blocks(plan.buckets, count, least=_LEAST_BUCKETS_A_BLOCK),
+                **self._wanted,
+                below=self._below,
+                chunk_size=count,
                 shift=plan.shift,
                 coarse=self._coarse,
-                below=self._below,
                 quantized_bounds=self._quantized_bounds,
-                wanted=self._wanted,
-                candidate_counts=self._candidate_counts,
+                loads=self._loads,
             ),
         ]
         starts = [0, *(_STEP_GROWTH**power for power in range(count.bit_length()) if in_steps), count]
@@ -180,6 +184,7 @@ class _Counter:
                 **self._query_arguments(stop - start),
                 quantized_bounds=self._quantized_bounds,
                 quantized_best=self._quantized_best,
+                dropped_bits=self._bits + self._coarse,
                 unkeyed=From(self._unkeyed),
                 skipped=start,
             )
@@ -194,19 +199,7 @@ class _Counter:
         of_rows = {"n": n, "d": data.width, "directions": From(plan.directions), **self._neighbours}
         few_blocks = device.blocks(-(-m // 16), count)
         return [
-            Launch("mark_buckets", few_blocks, **of_queries, wanted=self._wanted),
-            Launch(
-                "place_neighbours",
-                count,
-                counts=self._histograms.counts,
-                wanted=self._wanted,
-                buckets=plan.buckets,
-                most_pairs=_PAIRS_AS_DEAR_AS_SORTING_A_ROW * (n + m + 1000),
-                cursors=self._neighbours["cursors"],
-                is_wanted=self._is_wanted,
-                candidate_counts=self._candidate_counts,
-                unkeyed=From(self._unkeyed),
-            ),
+            Launch("mark_buckets", few_blocks, **of_queries, **self._wanted, counts=self._histograms.counts),
             Launch(
                 "collect_neighbours",
                 device.blocks(n, count),
@@ -215,8 +208,9 @@ class _Counter:
                 padded=plan.data.panels.padded,
                 chunk_size=count,
                 shift=plan.shift,
-                candidate_counts=self._candidate_counts,
-                is_wanted=self._is_wanted,
+                loads=self._loads,
+                is_wanted=self._wanted["is_wanted"],
+                unkeyed=From(self._unkeyed),
                 rows=data.rows,
                 weights=data.weights,
             ),
@@ -242,5 +236,5 @@ class _Counter:
             "bits": self._bits,
             "best": self._best,
             "candidates": self._candidates,
-            "candidate_counts": self._candidate_counts,
+            "loads": self._loads,
         }

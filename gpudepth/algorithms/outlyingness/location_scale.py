@@ -10,18 +10,21 @@ from gpudepth.algorithms.outlyingness.estimators import LOCATIONS, SCALES, Estim
 from gpudepth.algorithms.prepare.convert import working_rows
 from gpudepth.algorithms.prepare.weighted_rows import WeightedRows
 from gpudepth.algorithms.projection.keys import Histograms, KeyChunk, KeyPlan, Panels
-from gpudepth.arrays import Array, Floats, to_host
+from gpudepth.arrays import Array, Floats, Integers, to_host
 from gpudepth.backends.device import Device
-from gpudepth.backends.launch import Argument, From, Launch, threads_for
+from gpudepth.backends.launch import WARP, Argument, From, Launch, threads_for
 from gpudepth.backends.operation import operation
 from gpudepth.backends.sources import constant
 from gpudepth.backends.workspace import Batches, Workspace, size, spans
 from gpudepth.inputs.coordinates import Coordinates
 from gpudepth.inputs.sample import CheckedSample
-from gpudepth.progress import Report, part_of
+from gpudepth.progress import Report, part_of, silent
 
 _LEAST_ROWS_TO_BRACKET = 1500
 _LEAST_ROWS_A_RUN = 512
+_KNEE = 0.8  # the keys are finest at the median and one MAD from it
+_DIRECTIONS_TO_FILL_A_GPU = 160
+_MOST_TILES = 8
 _BRACKET_WIDTH = constant("kBracketWidth")
 
 
@@ -71,16 +74,18 @@ def fit_on_device(
     if not has_quantiles or len(data) < _LEAST_ROWS_TO_BRACKET:
         _fit_to_all(workspace, data, estimators, fitted, report, has_quantiles=has_quantiles, has_moments=has_moments)
         return fitted, None
-    plan, report = KeyPlan(device, data, coordinates.radius, directions), part_of(report, 1 / (1 + has_moments))
-    _select_from_brackets(workspace, plan, SCALES.index(estimators.scale), fitted, report)
+    plan = KeyPlan(device, data, coordinates.radius, directions, _KNEE)
+    report = part_of(report, 1 / (1 + has_moments))
+    for j in _select_from_brackets(workspace, plan, SCALES.index(estimators.scale), fitted, report).tolist():
+        one = LocationScale(*(array[j : j + 1] for array in vars(fitted).values()))
+        _fit_to_all(workspace, data, estimators, one, silent, has_quantiles=True, has_moments=False)
     if has_moments:
         _fit_to_all(workspace, data, estimators, fitted, report, has_quantiles=False, has_moments=True)
     return fitted, None if plan.fitted else plan.data.panels
 
 
-def _room_for_values(device: Device, data: WeightedRows, count: int) -> dict[str, Argument]:
-    """For the projections of the rows on `count` directions, with their weights."""
-    shape = (count, len(data))
+def _room_for_values(device: Device, data: WeightedRows, shape: tuple[int, int]) -> dict[str, Argument]:
+    """Returns room for some projections of the rows on each of some directions, with their weights."""
     return {
         "values": device.empty(shape),
         "value_weights": None if data.weights is None else device.empty(shape, np.int64),
@@ -93,10 +98,19 @@ def _bytes_a_direction(data: WeightedRows) -> int:
 
 def _select_from_brackets(
     workspace: Workspace, plan: KeyPlan, scale: int, fitted: LocationScale, report: Report
-) -> None:
+) -> Integers:
+    """Fills `fitted`, and returns the directions that it has had to leave out.
+
+    A block selects for one direction, so a GPU needs many at once however long the table is. It takes several tiles of
+    them, and they share the room of one. That is ample unless the keys are crowded.
+    """
     device, data = workspace.device, plan.data.source
     n, padded, unkeyed = len(data), plan.data.panels.padded, plan.unkeyed_marks()
-    workers, chunk_size, batch = plan.chunk_shape(workspace, n, _bytes_a_direction(data) + 20 * plan.buckets)
+    tiles = min(-(-device.parts(_DIRECTIONS_TO_FILL_A_GPU) // workspace.tile(n)), _MOST_TILES)
+    capacity, lacks_room = -(-n // tiles), device.full(unkeyed.size, 0, np.int32)
+    workers, chunk_size, batch = plan.chunk_shape(
+        workspace, n, _bytes_a_direction(data) // tiles + 20 * plan.buckets, tiles
+    )
 
     def work(chunks: Iterator[slice]) -> None:
         keys = KeyChunk(plan, chunk_size, unkeyed)
@@ -106,18 +120,22 @@ def _select_from_brackets(
             "brackets": device.empty((batch, _BRACKET_WIDTH), np.int64),
             "value_counts": device.empty(batch, np.int32),
         }
-        values = {**brackets, **_room_for_values(device, data, batch), "n": n, "unkeyed": From(unkeyed)}
+        values = {
+            **brackets,
+            **_room_for_values(device, data, (batch, capacity)),
+            "capacity": capacity,
+            "unkeyed": From(unkeyed),
+        }
 
         def launches(count: int) -> list[Launch]:
             return [
                 *histograms.launches(From(keys.keys), padded, count),
+                histograms.cumulating(count, below),
                 Launch(
                     "bracket_medians",
                     count,
-                    threads_for(plan.buckets // 8),
+                    WARP,
                     **brackets,
-                    counts=histograms.counts,
-                    masses=histograms.masses,
                     shift=plan.shift,
                     maps=From(keys.maps),
                     ramps=None if keys.ramps is None else From(keys.ramps),
@@ -128,6 +146,7 @@ def _select_from_brackets(
                     "collect_bracketed",
                     device.blocks(n, count),
                     **values,
+                    n=n,
                     keys=From(keys.keys),
                     padded=padded,
                     chunk_size=count,
@@ -146,6 +165,7 @@ def _select_from_brackets(
                     scale=scale,
                     locations=From(fitted.locations),
                     scales=From(fitted.scales),
+                    lacks_room=From(lacks_room),
                 ),
             ]
 
@@ -156,6 +176,7 @@ def _select_from_brackets(
             report(size(chunk) / plan.count)
 
     device.spread(work, spans(plan.count, chunk_size), workers)
+    return np.flatnonzero(to_host(lacks_room))
 
 
 def _fit_to_all(
@@ -173,7 +194,7 @@ def _fit_to_all(
     chunk_size = min(k, workspace.tile(n * (8 + d // 8)), workspace.fitting(_bytes_a_direction(data), workers))
 
     def work(chunks: Iterator[slice]) -> None:
-        values = _room_for_values(device, data, chunk_size)
+        values = _room_for_values(device, data, (chunk_size, n))
         for chunk in chunks:
             count, scale = size(chunk), SCALES.index(estimators.scale)
             results = {

@@ -18,6 +18,7 @@ _MAP_WIDTH = constant("kMapWidth")
 _RAMP_VALUES = constant("kCells") * constant("kRampWidth")
 
 _MOST_BUCKET_BITS = 15
+_LEAST_BUCKETS_A_BLOCK = 2048
 _LEAST_ROWS_TO_FIT = 512
 _MANY_COLUMNS = 48
 _FINER_BITS = 3
@@ -71,9 +72,11 @@ class KeyPlan:
     """How the data are keyed on a set of directions: by the even map, or by fitted maps if that crowds the buckets."""
 
     def __init__(
-        self, device: Device, data: WeightedRows, radius: float, directions: Floats, patience: float = 1
+        self, device: Device, data: WeightedRows, radius: float, directions: Floats, knee: float, patience: float = 1
     ) -> None:
-        """`patience` multiplies the crowding that is put up with."""
+        """The even map is finest within `knee` spreads of the middle. `patience` multiplies the crowding that is
+        put up with."""
+        self.knee = knee
         self.device, self.radius, self.count = device, radius, len(directions)
         self.directions = device.upload(_padded_to_groups(directions))
         self.shift = _KEY_BITS - min(max(len(data).bit_length() - 4, 4), _MOST_BUCKET_BITS)
@@ -104,20 +107,21 @@ class KeyPlan:
         """Zeros, one a direction, for the kernels to mark those on which keys cannot order the rows."""
         return self.device.full(self.directions.shape[0], 0, np.int64)
 
-    def chunk_shape(self, workspace: Workspace, rows: int, batch_bytes: int) -> tuple[int, int, int]:
-        """The workers, the directions that each keys at once, and those that it then works on at once.
+    def chunk_shape(self, workspace: Workspace, rows: int, batch_bytes: int, tiles: int = 1) -> tuple[int, int, int]:
+        """Returns the workers, the directions that each keys at once, and those that it then works on at once.
 
-        `rows` are keyed for each direction, and the work on one direction takes `batch_bytes`.
+        `rows` are keyed for each direction, and the work on one direction takes `batch_bytes`. A worker takes on that
+        many of the usual tiles.
         """
         d = self.data.source.width
         key_bytes = 2 * rows + 8 * (d + _RAMP_VALUES * self.fitted)
         workers = workspace.workers(GROUP * key_bytes + batch_bytes)
         least = (3 if self.fitted else 2) * GROUP
-        wanted = max(least, workspace.tile(rows * -(-d // 32) + 8 * self.buckets))
+        wanted = max(least, tiles * workspace.tile(rows * -(-d // 32) + 8 * self.buckets))
         even_share = -(-self.count // workers) if rows > 1000 else self.count
         chunk = min(wanted, workspace.fitting(2 * key_bytes, workers), even_share)
         chunk = round_up(chunk, GROUP) if chunk < wanted else chunk // GROUP * GROUP
-        batch = min(chunk, workspace.batch(rows), workspace.fitting(batch_bytes, workers, chunk * key_bytes))
+        batch = min(chunk, tiles * workspace.batch(rows), workspace.fitting(batch_bytes, workers, chunk * key_bytes))
         return workers, chunk, batch
 
     def _crowding(self) -> float:
@@ -163,6 +167,7 @@ class KeyChunk:
                 radius=plan.radius,
                 directions=directions,
                 maps=self.maps,
+                **({} if plan.fitted else {"knee": plan.knee}),
             )
         ]
         for keyed, keys in self._targets:
@@ -203,6 +208,12 @@ class Histograms:
         self._device, self._data, self._buckets, self._shift = device, data, buckets, shift
         self.counts = device.empty((capacity, buckets), np.int32)
         self.masses = None if data.weights is None else device.empty((capacity, buckets), np.int64)
+
+    def cumulating(self, segments: int, below: Array) -> Launch:
+        """Returns the launch that fills `below` with the running sums of the histograms."""
+        blocks = self._device.blocks(self._buckets, segments, least=_LEAST_BUCKETS_A_BLOCK)
+        tables = {"counts": self.counts, "masses": self.masses, "below": below}
+        return Launch("cumulate_buckets", blocks, **tables, segments=segments, buckets=self._buckets)
 
     def launches(self, keys: Array | From, padded: int, segments: int) -> list[Launch]:
         device, n = self._device, len(self._data)
