@@ -199,15 +199,17 @@ def _score(problem: Problem, request: Request, fitted: dict[str, Any]) -> Evalua
 
 
 def _evaluate_stack(stack: Stack, backend: Backend, request: Request, report: Report) -> PointwiseValues | None:
-    if request.method == "random":
+    weights = whole_weights(request.options["weights"], stack.shape[1], weight_bits(1))
+    if request.method == "random" and weights is None:
         directions = stack_directions(request.options["directions"], request.seed, stack)
         return PointwiseValues(stack_count_over_directions(backend, stack, directions, report))
     if request.method != "exact":
         return None
-    is_planar = stack.shape[3] == 2
-    return PointwiseValues(
-        stack_halfspace_2d(backend, stack, report) if is_planar else stack_halfspace_nd(backend, stack, None, report)
-    )
+    if stack.shape[3] == 2:
+        return PointwiseValues(stack_halfspace_2d(backend, stack, report, weights))
+    if weights is not None and stack.missing[stack.counts > 0].any():
+        return None
+    return PointwiseValues(stack_halfspace_nd(backend, stack, weights, report))
 
 
 def exact_halfspace_seconds(n: int, d: int, m: int) -> float:
