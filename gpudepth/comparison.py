@@ -186,10 +186,10 @@ def _curve_ranker(pooled: Floats, depth: Depth, backend: str) -> tuple[Callable[
         return np.asarray(table.reshape(len(curves), len(orders), -1).mean(axis=2).T)
 
     is_mean = not isinstance(depth, FunctionalDepth) and not depth.bound.keys() & {"aggregate", "alpha"}
-    if not is_mean or (curves.shape[2] > 1 and not depth.is_mean_of_channels):
+    if not is_mean:
         return one_at_a_time, 1
-    formula = depth.univariate_formula or ""
-    if formula in RANK_DEPTHS and depth.bound.keys() <= {"seed"} and len(curves) <= np.iinfo(np.uint16).max:
+    formula = depth.univariate_formula if curves.shape[2] == 1 or depth.is_mean_of_channels else None
+    if formula and formula in RANK_DEPTHS and depth.bound.keys() <= {"seed"} and len(curves) <= np.iinfo(np.uint16).max:
         select_backend(backend)  # refuses one that is not there
         ordered = _SortedCurves.of(curves.reshape(len(curves), -1), formula)
         if len(curves) * ordered.tie_range <= _MOST_NUMERATORS:
@@ -242,7 +242,7 @@ class _SortedCurves:
             own = np.arange(size(span))[:, None]
             places = running[own, self.below[span]] * np.int32(self.tie_range - 1) + running[own, self.through[span]]
             sums += self.numerators(count).take(places).sum(axis=0)[:, :deals]
-        return np.take_along_axis(sums.T, orders, axis=1) / (points * float(denominator_of(self.formula, count)))
+        return np.asarray(np.take_along_axis(sums.T, orders, axis=1) / (points * denominator_of(self.formula, count)))
 
 
 def _mean_ranks(own: Floats, others: Floats) -> Floats:

@@ -9,7 +9,17 @@ from gpudepth.functional.depths import CURVE_DEPTHS
 
 @pytest.mark.parametrize(
     ("depth", "channels"),
-    [("modified-band", 1), ("modified-band", 2), ("halfspace", 1), ("fraiman-muniz", 1), ("projection", 1)],
+    [
+        ("modified-band", 1),
+        ("modified-band", 2),
+        ("halfspace", 1),
+        ("fraiman-muniz", 1),
+        ("projection", 1),
+        ("projection", 3),
+        ("halfspace", 2),
+        ("halfspace", 3),
+        ("spatial", 2),
+    ],
 )
 @pytest.mark.parametrize("decimals", [0, 9])
 def test_many_orders_get_the_depths_that_each_would(depth, channels, decimals):

@@ -13,6 +13,7 @@ from benchmarks.wide.data import (
     curves_with_gaps,
     directions,
     fields,
+    forecasts,
     rain,
     readings,
     series,
@@ -124,6 +125,7 @@ ROWS = [
     Row("functional_outliers, MUOD", curves, _SIZES, partial(gd.functional_outliers, method="muod")),
     Row("find_outliers, curves", curves, _SIZES, partial(gd.find_outliers, curves=True)),
     Row("Reference, curves", curves, _SIZES, partial(gd.Reference, curves=True)),
+    Row("rank_histogram", forecasts, [(50, 20, 10), (2000, 50, 50)], lambda data: gd.rank_histogram(*data)),
     Row("contour_boxplot", fields, [(30, 32, 32), (200, 256, 256)], partial(gd.contour_boxplot, level=0.5)),
     Row(
         "global_envelope",

@@ -5,7 +5,7 @@ import time
 import numpy as np
 
 import gpudepth as gd
-from benchmarks.wide.data import curves, fields, halves, observations, rows, then
+from benchmarks.wide.data import curves, fields, forecasts, halves, observations, rows, then
 from benchmarks.wide.row import Other, Row
 
 _POINTS = [(150, 2), (20_000, 2)]
@@ -82,6 +82,12 @@ ROWS = [
         then(fields, lambda data: gd.contour_boxplot(data, level=0.5)),
         [(30, 32, 32), (100, 256, 256)],
         _figure("contour_boxplot"),
+    ),
+    Row(
+        "plot.rank_histogram",
+        then(forecasts, lambda data: gd.rank_histogram(*data)),
+        [(50, 20, 10), (2000, 50, 50)],
+        _figure("rank_histogram"),
     ),
     Row("plot.fits", then(observations, lambda data: gd.l1_regression(*data)), [(150,), (100_000,)], _figure("fits")),
     Row("plot.regression_depth", observations, [(150,), (10_000,)], _figure_of_two("regression_depth")),

@@ -15,6 +15,10 @@ def _over_directions(function, **options):
     return lambda data: function(data, directions=directions(data.shape[1]), **options)
 
 
+def _in_groups(data):
+    return data, np.arange(len(data)) // 40
+
+
 def _fitted(samples):
     return gd.Reference(samples[0]), samples[1][:100]
 
@@ -39,6 +43,21 @@ ROWS = [
         [(150, 5), (50_000, 10)],
         _over_directions(gd.halfspace_depth),
         Other("NumPy, float32", _over_directions(peers.numpy_halfspace), 0.02, heeds_ties=False),
+    ),
+    Row(
+        "halfspace_depth, groups",
+        then(rows, _in_groups),
+        [(200, 2), (40_000, 2)],
+        lambda data: gd.halfspace_depth(data[0], by=data[1]),
+        Other("ours, in a loop", lambda data: np.concatenate([*map(gd.halfspace_depth, data[0].reshape(-1, 40, 2))])),
+    ),
+    Row(
+        "least_deep",
+        rows,
+        [(150, 5), (200_000, 5)],
+        lambda data: gd.least_deep(data, 100, directions=directions(5)),
+        Other("ours, ranking all", lambda data: np.sort(gd.halfspace_depth(data, directions=directions(5)))[:100]),
+        attrgetter("depth"),
     ),
     Row("projection_depth", rows, [(150, 3), (2000, 5)], gd.projection_depth),
     Row(

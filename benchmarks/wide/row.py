@@ -1,5 +1,6 @@
 """What a row of the wide benchmark is, how it is timed, and how the times are printed."""
 
+import gc
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 
@@ -81,10 +82,14 @@ def _least_time(job, data, clock, warms_up):
     if warms_up:  # the first call loads modules
         job(data)
     times = []
-    while len(times) < _MOST_ROUNDS and sum(times) < _SECONDS_FOR_ROUNDS:
-        start = clock()
-        result = job(data)
-        times.append(max(clock() - start, 1e-6))
+    gc.disable()  # as timeit does
+    try:
+        while len(times) < _MOST_ROUNDS and sum(times) < _SECONDS_FOR_ROUNDS:
+            start = clock()
+            result = job(data)
+            times.append(max(clock() - start, 1e-6))
+    finally:
+        gc.enable()
     return result, min(times)
 
 

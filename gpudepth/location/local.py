@@ -5,11 +5,16 @@ from __future__ import annotations
 import math
 from typing import Literal, Unpack, overload
 
+import numpy as np
+
+from gpudepth import settings
 from gpudepth.algorithms.detection.nearest import mean_nearest
 from gpudepth.arrays import Floats
+from gpudepth.backends.workspace import size, spans
 from gpudepth.inputs.options import whole_number
 from gpudepth.location.depth import Depth, Evaluation, Request
 from gpudepth.location.methods import MethodRule
+from gpudepth.location.path import along_a_path
 from gpudepth.location.problem import Problem
 from gpudepth.location.results import DepthDetails
 from gpudepth.location.scatter import Scatter
@@ -30,6 +35,10 @@ from gpudepth.typing import (
 )
 
 _MOST_NEIGHBOURS = 1000
+_MOST_COLUMNS_FOR_A_TREE = 12
+_ROWS_A_CORNER = 256
+_QUERIES_FOR_A_TREE = 500
+_CELLS_A_TILE = 2**18
 
 
 @overload
@@ -73,7 +82,7 @@ def local_depth(
     data, points, by, nan_policy, backend, progress, details
         As for `halfspace_depth`.
     method, seed
-        The depth is always exact, in O(n d) a point, so these have no effect.
+        The depth is always exact, so these have no effect. Many rows of few columns go into a k-d tree on the host.
     neighbours
         How many rows, up to 1,000, or all if there are fewer. By default the square root of n, rounded up.
     whiten
@@ -112,18 +121,52 @@ def _evaluate(problem: Problem, request: Request, report: Report) -> Evaluation:
         k = min(_MOST_NEIGHBOURS, 1 + math.isqrt(problem.n - 1))
     k = min(problem.n, whole_number("neighbours", k, 1, _MOST_NEIGHBOURS))
     coordinates = problem.coordinates if request.options["whiten"] else one_unit(problem.coordinates)
-    rows, queries = coordinates.rows(problem.checked.data), coordinates.rows(problem.checked.queries)
+    parts = [coordinates.rows(table) for table in (problem.checked.data, problem.checked.points) if table is not None]
     unit = coordinates.scale[0]
     if request.options["whiten"]:
         matrix = Scatter.of(problem.stack, problem.backend).whitening[0].T
-        rows, queries, unit = rows @ matrix, queries @ matrix, 1
+        parts, unit = [part @ matrix for part in parts], 1
+    rows, queries = parts[0], parts[-1]
+    if _suits_a_tree(problem.n, problem.d, problem.m):
+        return Evaluation(unit / (unit + _mean_nearest_by_tree(rows, queries, k, report)))
     return Evaluation(unit / (unit + mean_nearest(problem.backend, rows, queries, k, False, report)))
+
+
+def _suits_a_tree(n: int, d: int, m: int) -> bool:
+    """Returns whether a k-d tree is quicker than all the pairs. Each column halves its gain."""
+    return d <= _MOST_COLUMNS_FOR_A_TREE and n >= _ROWS_A_CORNER * 2 ** max(d, 3) and m >= _QUERIES_FOR_A_TREE
+
+
+def _mean_nearest_by_tree(rows: Floats, queries: Floats, k: int, report: Report) -> Floats:
+    """Returns each query's mean distance to its k nearest rows, on the host."""
+    from scipy.spatial import KDTree
+
+    # A tree cannot part equal rows, and more than k of them change nothing.
+    order, is_new = along_a_path(rows)
+    places = np.arange(len(rows))
+    tree = KDTree(rows[order[places - np.maximum.accumulate(places * is_new) < k]], balanced_tree=False)
+    if queries is not rows:
+        order, is_new = along_a_path(queries)
+    distinct, means = queries[order[is_new]], np.empty(len(queries))
+    found = np.empty(len(distinct))
+    for span in spans(len(distinct), max(1, _CELLS_A_TILE // k)):
+        distances = tree.query(distinct[span], k, workers=settings.thread_count())[0]
+        found[span] = distances.reshape(size(span), k).mean(axis=1)
+        report(size(span) / len(distinct))
+    means[order] = found[is_new.cumsum() - 1]
+    return means
+
+
+def _seconds(n: int, d: int, m: int) -> float:
+    if _suits_a_tree(n, d, m):
+        return 5e-8 * m * (min(_MOST_NEIGHBOURS, math.isqrt(n)) + 10) * 1.4**d
+    return 5e-11 * n * m * (d + 20)
 
 
 DEPTH = LOCAL = Depth(
     name="local",
     evaluate=_evaluate,
     options={"neighbours": None, "whiten": False},
-    methods={"exact": MethodRule(seconds=lambda n, d, m: 5e-11 * n * m * (d + 20))},
+    methods={"exact": MethodRule(seconds=_seconds)},
     needs_scaling=True,
 )

@@ -17,6 +17,7 @@ from gpudepth.location.affine_hull import AffineHull
 from gpudepth.location.depth import Depth, Evaluation, OnFlat, Request
 from gpudepth.location.diagnostics import refuse_if_wild, warn_if_on_the_hull, warn_if_wild
 from gpudepth.location.methods import MethodRule
+from gpudepth.location.path import along_a_path
 from gpudepth.location.problem import Problem
 from gpudepth.location.results import DepthDetails
 from gpudepth.progress import Report
@@ -112,14 +113,18 @@ def _evaluate(problem: Problem, request: Request, report: Report) -> Evaluation:
     hull, depths = AffineHull.of(problem), np.zeros(problem.m)
     queries, is_on = hull.placed(problem.coordinates.rows(problem.checked.queries))
     is_on &= (np.abs(queries) <= 1 + 2 * np.abs(hull.rows).max(axis=0)).all(axis=1)
-    distinct, which = _along_a_path(np.column_stack([np.ones(problem.m), queries])[is_on])
-    rows = np.column_stack([np.ones(problem.n), hull.rows])
+    order, is_new = along_a_path(queries[is_on])
+    order = np.flatnonzero(is_on)[order]
+    distinct = np.column_stack([np.ones(problem.m), queries])[order[is_new]]
+    row_order, is_first = along_a_path(hull.rows)
+    copies = np.diff(np.flatnonzero(is_first), append=problem.n)  # equal rows make one term, that many times as large
+    rows = np.column_stack([np.ones(problem.n), hull.rows])[row_order[is_first]] * copies[:, None]
     try:
         least = least_hinges(problem.backend, rows, np.zeros(1 + hull.rank), distinct, report)
     except np.linalg.LinAlgError:
         refuse_if_wild(problem, "zonoid depth", "use halfspace depth")
         raise
-    depths[is_on] = _as_depths(least, problem.n)[which]
+    depths[order] = _as_depths(least, problem.n)[is_new.cumsum() - 1]
     return Evaluation(depths)
 
 
@@ -130,20 +135,6 @@ def _as_depths(amounts: Floats, n: int | Integers) -> Floats:
     """
     amounts = np.where(np.abs(amounts - np.rint(amounts)) < 1e-9, np.rint(amounts), amounts)
     return np.where(amounts < 0.5, 0, amounts.clip(1, n)) / n
-
-
-def _along_a_path(points: Floats) -> tuple[Floats, Integers]:
-    """Returns the distinct points, in an order that goes from neighbour to neighbour, and which of them each point is.
-
-    Their first column is constant. The path runs along the last column, through strips of the others.
-    """
-    m, k = points.shape
-    strips = np.floor(np.arctan(points[:, 1:-1]) * m ** (1 / max(1, k - 1)) / np.pi)
-    order = np.lexsort([*points.T[1:-1], points[:, -1], *strips.T])
-    ordered, is_new, which = points[order], np.ones(m, bool), np.empty(m, np.int64)
-    is_new[1:] = (ordered[1:] != ordered[:-1]).any(axis=1)
-    which[order] = is_new.cumsum() - 1
-    return ordered[is_new], which
 
 
 def _evaluate_stack(stack: Stack, backend: Backend, request: Request, report: Report) -> PointwiseValues | None:

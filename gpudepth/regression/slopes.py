@@ -13,7 +13,7 @@ from fractions import Fraction
 import numpy as np
 
 from gpudepth.algorithms.regression.numpy_form import correlation_steps, interval_ranks, kendall_scores, tie_term
-from gpudepth.arrays import Integers
+from gpudepth.arrays import Floats, Integers
 from gpudepth.inputs.options import checked_seed
 from gpudepth.regression.fit import Fit, Observations
 from gpudepth.regression.inversions import count_inversions, inversions_of_each, list_inversions, pick_inversions
@@ -24,6 +24,7 @@ from gpudepth.regression.whole import to_float
 from gpudepth.typing import ArrayLike, NanPolicy, Seed
 
 _ROUNDING = 2.0**-50
+_MOST_ROWS_FOR_ALL_PAIRS = 600
 
 
 def theil_sen_line(data: Observations, significance: Significance, seed: int) -> Fit:
@@ -32,11 +33,15 @@ def theil_sen_line(data: Observations, significance: Significance, seed: int) ->
     total, statistic, variance = _kendall(plane)
     low, high = _Bound(-math.inf, np.arange(plane.n), 0), _Bound(math.inf, plane.last_order, total)
     middle, slopes = [(total - 1) // 2, total // 2], dict[int, float]()
+    every_slope = None
+    if plane.n <= _MOST_ROWS_FOR_ALL_PAIRS:
+        every_slope = np.sort(_all_slopes(plane)[plane.x.ranks[:, None] < plane.x.ranks])
 
     def find(ranks: list[int]) -> float:
         """Selects the slopes of those ranks and of the middle that are not yet known, and returns the median."""
         wanted = sorted({rank for rank in middle + ranks if 0 <= rank < total} - slopes.keys())
-        slopes.update(zip(wanted, _select(plane, wanted, low, high, random), strict=True))
+        found = _select(plane, wanted, low, high, random) if every_slope is None else every_slope[wanted].tolist()
+        slopes.update(zip(wanted, found, strict=True))
         return slopes[middle[0]] / 2 + slopes[middle[1]] / 2
 
     step = 0
@@ -74,6 +79,11 @@ def _plane(data: Observations) -> Plane:
     if not plane.x.ranks[-1]:
         data.require_spread()
     return plane
+
+
+def _all_slopes(plane: Plane) -> Floats:
+    """Returns the (n, n) slopes of every pair of points."""
+    return plane.slopes(np.arange(plane.n)[:, None], np.arange(plane.n))
 
 
 def _are_close(low: float, high: float) -> bool:
@@ -154,6 +164,9 @@ def repeated_median(
     plane = _plane(data)
     medians, n = _Medians(plane), plane.n
     low, high = ((n - 1) // 2, n // 2)
+    if n <= _MOST_ROWS_FOR_ALL_PAIRS:
+        medians.compute(middle := np.argsort(medians.estimates())[[low, high]])
+        return Fit.of("repeated-median", plane.line(float(np.median(medians.lows[middle]))), True, data)
     while len(active := medians.unsettled(low, high)):
         if len(active) <= 12:
             medians.compute(active)
@@ -179,6 +192,14 @@ class _Medians:
         if _are_close(least, most):
             return np.empty(0, np.int64)
         return np.flatnonzero((self.lows < self.highs) & (self.highs > least) & (self.lows < most))
+
+    def estimates(self) -> Floats:
+        """Returns every point's median slope to a rounding, from all the pairs."""
+        ranks = self._plane.x.ranks
+        slopes = np.sort(np.where(ranks[:, None] == ranks, np.inf, _all_slopes(self._plane)), axis=1)
+        middle = slopes[np.arange(len(ranks))[:, None], (self._partners[:, None] - [1, 0]) // 2]
+        with np.errstate(invalid="ignore"):
+            return np.asarray((middle / 2).sum(axis=1))
 
     def compute(self, rows: Integers) -> list[Fraction]:
         """Each in O(n)."""

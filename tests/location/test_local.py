@@ -36,3 +36,13 @@ def test_an_offset_and_a_wild_row_change_no_other_depth():
 def test_a_wrong_number_of_neighbours_is_refused(neighbours):
     with pytest.raises(InputError, match="neighbours"):
         local_depth(DATA, neighbours=neighbours)
+
+
+@pytest.mark.parametrize("d", [1, 3])
+@pytest.mark.parametrize("neighbours", [1, 40])
+def test_a_tree_of_many_rows_finds_what_all_the_pairs_do(d, neighbours):
+    rows = np.random.default_rng(0).lognormal(size=(2100, d)).round(1)
+    rows[::3], rows[1] = 0, 1e30
+    expected = local_depth(rows, rows[:100], neighbours=neighbours)
+    np.testing.assert_allclose(local_depth(rows, neighbours=neighbours)[:100], expected, rtol=1e-12)
+    np.testing.assert_allclose(local_depth(rows, rows[:600], neighbours=neighbours)[:100], expected, rtol=1e-12)

@@ -2,6 +2,7 @@ import io
 import pickle
 import tracemalloc
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -32,7 +33,10 @@ def assert_as_defined(x, y, with_objectives=True):
     assert round(deepest.depth * len(x)) == oracle.greatest_count(rows) == oracle.line_count(rows, *deepest.fractions)
     assert regression_depth(x, y, deepest).tolist() == [deepest.depth]
     for fit, slope in [(theil_sen, oracle.theil_sen), (repeated_median, oracle.repeated_median)]:
-        assert fit(x, y).slope == pytest.approx(float(slope(rows)), rel=1e-12, abs=1e-15)
+        expected = pytest.approx(float(slope(rows)), rel=1e-12, abs=1e-15)
+        assert fit(x, y).slope == expected
+        with patch("gpudepth.regression.slopes._MOST_ROWS_FOR_ALL_PAIRS", 0):
+            assert fit(x, y).slope == expected
     for fit, objective in [
         (lms_regression, oracle.lms_objective),
         (l1_regression, oracle.l1_objective),

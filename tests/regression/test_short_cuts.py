@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from gpudepth import arrangement_depth, arrangement_regions, l1_regression, regression_depth
-from gpudepth.regression import l1
+from gpudepth import arrangement_depth, arrangement_regions, l1_regression, regression_depth, repeated_median, theil_sen
+from gpudepth.regression import l1, slopes
 from gpudepth.regression.fit import Observations
 from gpudepth.regression.line_grid import line_grid_depths
 
@@ -34,9 +34,9 @@ def test_the_turns_that_are_ruled_out_would_lower_no_count(fast_backend, kind):
 @pytest.mark.parametrize("intercepts", [np.arange(-20, 21) / 10, np.arange(5, -5, -1.0), np.array([0.5])])
 def test_a_grid_of_lines_has_the_depth_of_each(quick_backend, kind, intercepts):
     x = regressors(kind, 200, 1)[:, 0]
-    y, slopes = (x + np.random.default_rng(1).normal(size=200)).round(1), np.arange(6, 14) / 10
-    fits = [(intercept, slope) for intercept in intercepts for slope in slopes]
-    found = line_grid_depths(Observations.of(x, y, quick_backend), slopes, intercepts)
+    y, tilts = (x + np.random.default_rng(1).normal(size=200)).round(1), np.arange(6, 14) / 10
+    fits = [(intercept, slope) for intercept in intercepts for slope in tilts]
+    found = line_grid_depths(Observations.of(x, y, quick_backend), tilts, intercepts)
     assert found.ravel().tolist() == regression_depth(x, y, fits).tolist()
 
 
@@ -58,3 +58,17 @@ def test_crossings_that_round_to_one_float_stay_apart():
     assert [len(region.points) for region in through_one_point] == [0, 1, 1]
     assert [len(region.points) for region in nearly] == [0, 3]
     assert 0 < nearly[0].volume < 1e-30
+
+
+@pytest.mark.parametrize("kind", ["skewed", "rounded", "far"])
+@pytest.mark.parametrize("n", [7, 120])
+def test_few_rows_get_the_slopes_that_selection_gives(kind, n, monkeypatch):
+    x = regressors(kind, n, 1)[:, 0]
+    y = (x + np.random.default_rng(1).normal(size=n)).round(1)
+
+    def numbers():
+        return [*theil_sen(x, y).coefficients, *theil_sen(x, y).interval, *repeated_median(x, y).coefficients]
+
+    from_all_pairs = numbers()
+    monkeypatch.setattr(slopes, "_MOST_ROWS_FOR_ALL_PAIRS", 0)
+    assert from_all_pairs == pytest.approx(numbers(), rel=1e-14)

@@ -22,6 +22,10 @@ def jobs(data: JobData) -> Iterator[Job]:
         stack = Stack.of(*read(backend, data.heavy, queries))
         return [stack_unit_vectors(backend, stack, stack.coordinates, maps, silent) for maps in (None, axes)]
 
+    def in_many_columns(backend: Backend) -> list[Array]:
+        stack = Stack.of(*read(backend, np.tile(data.tied[:64], 11)))
+        return [stack_unit_vectors(backend, stack, stack.coordinates, None, silent)]
+
     def simplices(backend: Backend) -> list[Array]:
         counts = count_holding(backend, forms, np.arange(len(forms)) % 3 == 0, queries, silent)
         return [counts, sum_magnitudes(backend, forms[:, 0].copy(), queries, silent)]
@@ -31,4 +35,5 @@ def jobs(data: JobData) -> Iterator[Job]:
 
     yield Job("zonoid", lambda backend: [least_hinges(backend, rows, np.zeros(3), constraints, silent)], 1e-7)
     yield Job("spatial", spatial, 1e-9)
+    yield Job("spatial, many columns", in_many_columns, 1e-8)
     yield Job("sampled simplices", simplices, 1e-9)

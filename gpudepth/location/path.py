@@ -1,0 +1,20 @@
+"""An order of points in which each is near the one before."""
+
+import numpy as np
+
+from gpudepth.arrays import Floats, Integers, Mask
+
+
+def along_a_path(points: Floats) -> tuple[Integers, Mask]:
+    """Returns an order of points of a size near 1, and whether each point in it differs from the one before.
+
+    The path runs along the last column, through strips of the others. Equal points follow each other.
+    """
+    (m, d), is_new = points.shape, np.ones(len(points), bool)
+    if not points.size:
+        return np.arange(m), np.arange(m) == 0
+    strips = np.floor(np.arctan(points[:, :-1]) * m ** (1 / d) / np.pi)
+    order = np.lexsort([*points.T, *strips.T])
+    ordered = points[order]
+    is_new[1:] = (ordered[1:] != ordered[:-1]).any(axis=1)
+    return order, is_new
