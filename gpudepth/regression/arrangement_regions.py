@@ -72,7 +72,7 @@ class ArrangementRegion(Stored):
 def arrangement_regions(
     lines: ArrayLike, levels: ArrayLike | None = None, *, extent: ArrayLike | None = None, backend: str = "auto"
 ) -> Regions[ArrangementRegion]:
-    """The regions of `arrangement_depth` among lines, as shapes. It visits all their n^2 / 2 crossings.
+    """The regions of `arrangement_depth` among lines, as shapes. It holds all their n^2 / 2 crossings.
 
     For the regions of regression depth, over intercepts and slopes, the rows are (1, x, y).
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpudepth.algorithms.regression.turns import Steps
-from gpudepth.arrays import Floats, Integers
+from gpudepth.arrays import Floats, Integers, Mask
 from gpudepth.backends.workspace import spans
 from gpudepth.regression.whole import signs_of
 
@@ -41,29 +41,18 @@ class Subdivision:
         carriers, which, facings = _distinct(np.hstack([np.array(sides, object).T, lines]))
         crossings = _Crossings.of(carriers)
         first, second, (x, y) = crossings.first, crossings.second, crossings.ranks
-        # Carriers 0 to 3 are the frame's sides, whose ranks those of their crossings give.
+        # Carriers 0 to 3 are the frame's sides. Any crossing on one of them has its rank.
         left, right = x[first == 0][0], x[first == 1][0]
         bottom, top = y[second == 2][0], y[second == 3][0]
         is_inside = (left <= x) & (x <= right) & (bottom <= y) & (y <= top)
         _, places, vertices = np.unique((x * len(y) + y)[is_inside], return_index=True, return_inverse=True)
         places = np.flatnonzero(is_inside)[places]
+        stops, at_stops = crossings.stops(carriers[1] == 0), np.full(np.add(crossings.turns.shape, [0, 1]), -1)
+        for own, other in ((first[is_inside], second[is_inside]), (second[is_inside], first[is_inside])):
+            at_stops[own, stops[own, other]] = vertices  # the others lie beyond the frame
 
-        count = carriers.shape[1]
-        along, numbers = np.full((2, count, count), -1)
-        is_upright = carriers[1] == 0
-        for own, other in ((first, second), (second, first)):
-            along[own, other] = np.where(is_upright[own], y, x)
-            numbers[own[is_inside], other[is_inside]] = vertices
-        order = np.argsort(along, axis=1)
-        is_new = np.diff(np.take_along_axis(along, order, axis=1), axis=1, prepend=-2) > 0
-        stops = np.empty((count, count), np.int64)  # the place of each crossing among the distinct ones of its carrier
-        np.put_along_axis(stops, order, is_new.cumsum(axis=1) - 1, axis=1)
-        at_stops = np.full((count, count + 1), -1)
-        at_stops[np.arange(count)[:, None], stops] = numbers
-
-        depths = _depths(
-            stops, crossings.turns, _parallel_signs(carriers, crossings.turns), which[4:], facings[4:], sweep
-        )
+        constants = _parallel_signs(carriers, crossings.turns)
+        depths = _depths(stops, crossings.turns, constants, which[4:], facings[4:], sweep)
         depths[2, [0, 3]] = depths[3, [1, 2]] = -1
         vertex_depths, is_vertex = np.empty(len(places), np.int64), at_stops[:, :-1] >= 0
         vertex_depths[at_stops[:, :-1][is_vertex]] = depths[0][is_vertex]
@@ -117,6 +106,16 @@ class _Crossings:
             i, j, whole, points, np.array([_ranks(whole[k], whole[2], points[k]) for k in range(2)]), turns - turns.T
         )
 
+    def stops(self, is_upright: Mask) -> Integers:
+        """Returns where line j meets line i: its place, from 1, among the distinct crossings along i; or else 0."""
+        along, (x, y) = np.full(self.turns.shape, -1), self.ranks
+        for own, other in ((self.first, self.second), (self.second, self.first)):
+            along[own, other] = np.where(is_upright[own], y, x)
+        order, stops = np.argsort(along, axis=1), np.empty_like(along)
+        is_new = np.diff(np.take_along_axis(along, order, axis=1), axis=1, prepend=-1) > 0
+        np.put_along_axis(stops, order, is_new.cumsum(axis=1), axis=1)
+        return stops
+
 
 def _ranks(numerators: Whole, denominators: Whole, rounded: Floats) -> Integers:
     """Returns numbers in the order of the fractions, which are equal only for equal ones. Rounding keeps that order."""
@@ -157,9 +156,10 @@ def _depths(
     count, n = len(stops), len(sweep)
     kind = np.int16 if 2 * max(count, n) < 2**15 else np.int32
     # A row of this table has the signs at every stop and after it, of a line that rises through one stop.
+    # Then come the rows of lines that fall, and three for parallel lines, whose sign is constant.
     table = np.sign(2 * np.arange(count) + np.array([[0], [1]]) - 2 * np.arange(count)[:, None, None]).astype(kind)
     table = np.concatenate([table, -table, np.broadcast_to(np.array([-1, 0, 1], kind)[:, None, None], (3, 2, count))])
-    table = table[:, [0, 1, 1, 1]]
+    table = table[:, [0, 1, 1, 1]]  # the cells beside an edge differ from it only in the sign of its own line
     lines, factors = which[sweep >> 2], facings[sweep >> 2] * (1 - (sweep & 2).astype(np.int64))
     rows = np.where(turns[:, lines] * factors < 0, count, 0) + stops[:, lines]
     rows = np.where(turns[:, lines] == 0, 2 * count + 1 + constants[:, lines] * factors, rows)
