@@ -21,6 +21,7 @@ from gpudepth.progress import Report, part_of
 
 _LEAST_ENTRIES = 4
 _SPARE_ENTRIES = 3  # the most extreme curves share their few levels
+_MOST_SORTED_BY_ALL_KEYS = 1000
 _BYTES_AN_ENTRY = 160
 _MOST_CURVES_WITH_GAPS = 2**20
 
@@ -51,31 +52,41 @@ def _first_count(curves: int, points: int) -> int:
 
 
 def _order_by(entries: Entries, levels: int, places: Integers, rows: Integers) -> Integers:
-    """Moves those rows to their places by their entries, and returns which of them later entries may still part."""
-    undecided = np.arange(len(rows))
-    for entry in range(entries.levels.shape[1]):
-        own_levels = entries.levels[undecided, entry]
-        has_ended = np.isinf(own_levels)
-        is_tied = _part_ties(places, rows[undecided], np.minimum(own_levels, levels).astype(np.int64))
-        undecided = undecided[is_tied & ~has_ended]
+    """Moves those rows to their places by their entries, and returns which of them later entries may still part.
+
+    While many are tied, it takes one key at a time, so that later keys are sorted only for the few that need them.
+    """
+    undecided, entry, count = np.arange(len(rows)), 0, entries.levels.shape[1]
+    while entry < count and len(undecided) > _MOST_SORTED_BY_ALL_KEYS:
+        own_levels = np.minimum(entries.levels[undecided, entry], levels).astype(np.int64)
+        undecided = undecided[_part_ties(places, rows[undecided], own_levels)]
         shares = entries.weights[undecided, entry] / entries.observed[undecided]
         undecided = undecided[_part_ties(places, rows[undecided], np.unique(-shares).searchsorted(-shares))]
-        if not len(undecided):
-            break
-    return undecided
+        entry += 1
+    if entry < count:
+        shares = entries.weights[undecided, entry:] / entries.observed[undecided, None]
+        keys = np.dstack([entries.levels[undecided, entry:], -shares]).reshape(len(undecided), 2 * (count - entry))
+        undecided = undecided[_part_ties(places, rows[undecided], _ranks_of_rows(keys))]
+    return np.asarray(undecided[np.isfinite(entries.levels[undecided, -1])])
+
+
+def _ranks_of_rows(keys: Floats) -> Integers:
+    """Returns whole numbers in the lexicographic order of the rows, which are equal for equal rows."""
+    order, ranks = np.lexsort(keys.T[::-1]), np.zeros(len(keys), np.int64)
+    ranks[order[1:]] = (keys[order[1:]] != keys[order[:-1]]).any(axis=1).cumsum()
+    return ranks
 
 
 def _part_ties(places: Integers, rows: Integers, keys: Integers) -> Mask:
     """Orders the rows that share a place by their keys, and returns whether each still shares its place."""
     old = places[rows]
     combined = old * (keys.max(initial=0) + 1) + keys
-    order, numbers = combined.argsort(), np.arange(len(rows))
-    starts_old_tie, starts_new_tie = (np.diff(own[order], prepend=-1) != 0 for own in (old, combined))
-    first_of_old_tie = np.maximum.accumulate(numbers * starts_old_tie)
-    first_of_new_tie = np.maximum.accumulate(numbers * starts_new_tie)
-    places[rows[order]] += first_of_new_tie - first_of_old_tie
+    order = combined.argsort()
+    old, combined = old[order], combined[order]
+    first_of_new_tie = combined.searchsorted(combined)
+    places[rows[order]] += first_of_new_tie - old.searchsorted(old)
     is_tied = np.empty(len(rows), bool)
-    is_tied[order] = ~(starts_new_tie & np.roll(starts_new_tie, -1))
+    is_tied[order] = np.bincount(first_of_new_tie)[first_of_new_tie] > 1
     return is_tied
 
 

@@ -115,7 +115,7 @@ def test_sums_over_a_long_grid_do_not_overflow(fast_backend):
     np.testing.assert_allclose(totals.mean(sample.weights), share * (1 - share), rtol=1e-15)
 
 
-@pytest.mark.parametrize(("n", "points"), [(5, 400), (20, 300), (300, 12)])
+@pytest.mark.parametrize(("n", "points"), [(5, 400), (20, 300), (300, 12), (1100, 4)])
 @pytest.mark.parametrize("has_gaps", [False, True])
 def test_extremal_depth_follows_whole_profiles(fast_backend, n, points, has_gaps):
     curves = np.random.default_rng(2).integers(0, 3 * n, (n, points)).astype(float)

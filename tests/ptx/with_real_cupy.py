@@ -61,6 +61,8 @@ STAYING = {
     "simplicial on a line": (lambda x, **o: gpudepth.simplicial_depth(x, x[:9], **o), MANY_ROWS.ravel()),
     "curves": (functional_depth, LONG),
     "boxplot": (lambda x, **o: gpudepth.functional_boxplot(x, factor=1.5, **o), LONG),
+    "extremal": (lambda x, **o: functional_depth(x, depth="extremal", **o), LONG),
+    "extremal, many curves": (lambda x, **o: functional_depth(x, depth="extremal", **o), LONG.reshape(300, -1)),
     "trimmed mean": (gpudepth.trimmed_mean, LONG),
     "outlier map": (lambda x, **o: gpudepth.functional_outliers(x, method="directional", **o), LONG[:, :2500]),
     "pointwise": (lambda x, **o: functional_depth(x, pointwise=True, **o), LONG),
