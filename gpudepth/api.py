@@ -49,11 +49,10 @@ from gpudepth.reference.fitted import load as load
 from gpudepth.regions.bag import Bagplot as Bagplot
 from gpudepth.regions.bag import bagplot as bagplot
 from gpudepth.regions.bagdistance import bagdistance as bagdistance
+from gpudepth.regions.deepest import Median as Median
 from gpudepth.regions.dynamic import DynamicDepth as DynamicDepth
 from gpudepth.regions.grid import DepthGrid as DepthGrid
 from gpudepth.regions.grid import depth_grid as depth_grid
-from gpudepth.regions.medians import Median as Median
-from gpudepth.regions.medians import centerpoint as centerpoint
 from gpudepth.regions.medians import median as median
 from gpudepth.regions.region import Region as Region
 from gpudepth.regions.region import central_region as central_region
@@ -62,6 +61,7 @@ from gpudepth.regions.region import geojson as geojson
 from gpudepth.regions.scale_curve import ScaleCurve as ScaleCurve
 from gpudepth.regions.scale_curve import scale_curve as scale_curve
 from gpudepth.regions.spatial_quantiles import spatial_quantile as spatial_quantile
+from gpudepth.regions.tukey import centerpoint as centerpoint
 from gpudepth.regression.arrangement_regions import ArrangementRegion as ArrangementRegion
 from gpudepth.regression.arrangement_regions import arrangement_regions as arrangement_regions
 from gpudepth.regression.deepest import LinearityTest as LinearityTest

@@ -34,6 +34,7 @@ from gpudepth.typing import (
 
 _FARTHEST = 1e10  # in working coordinates. Beyond it the other rows are within the tolerance of a hull.
 _ROUNDING = 1e-11
+_CLEARLY_SOLID = 1e-6  # the least variance of such points, over their greatest
 _FEWEST_CANDIDATES = 256
 _CELLS_A_TILE = 2**20
 
@@ -154,7 +155,7 @@ class _Outwards:
         first = int(np.searchsorted(self.lengths, -faces[:, -1].max() * (1 - 1e-9) - 1e-9))
         points, is_beyond = self.points[first:], np.zeros(len(self.rows) - first, bool)
         for span in spans(len(points), max(1, _CELLS_A_TILE // len(faces))):
-            heights = (points[span] @ faces[:, :-1].T + faces[:, -1]).max(axis=1)
+            heights = (faces[:, :-1] @ points[span].T + faces[:, -1:]).max(axis=0)
             is_beyond[span] = heights > margin * self.lengths[first:][span].clip(1)
         if margin < 0 and not is_beyond.any():  # the farthest is a corner, whatever rounding says
             is_beyond[-1] = True
@@ -180,7 +181,11 @@ def _faces(points: Floats) -> Floats:
     from scipy.spatial import ConvexHull
 
     origin = points[0]
-    offsets = (points - origin) / np.linalg.norm(points - origin, axis=1, keepdims=True).clip(1)
+    offsets = points - origin
+    squares = np.linalg.eigvalsh(offsets.T @ offsets)
+    if squares[0] > _CLEARLY_SOLID * squares[-1] > _ROUNDING:
+        return np.asarray(by_qhull(ConvexHull, points).equations)
+    offsets /= np.linalg.norm(offsets, axis=1, keepdims=True).clip(1)
     _, spreads, axes = np.linalg.svd(np.linalg.qr(offsets, mode="r"))
     rank = int(np.count_nonzero(spreads > _ROUNDING))
     along = (points - origin) @ axes[:rank].T

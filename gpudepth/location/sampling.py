@@ -74,6 +74,23 @@ def planes_through(corners: Floats) -> tuple[Floats, Floats, Floats]:
     return normals, (normals * corners[:, 0]).sum(axis=1), np.diagonal(triangle, axis1=1, axis2=2).prod(axis=1)
 
 
+def pencils_through(corners: Floats) -> Floats:
+    """Returns, for (k, d - 1, d) sets of points, the (k, 2, d + 1) axes of kernels/regions/pencils.cu.
+
+    Each edge in turn is reflected onto the first axis that is left (Householder), for all the sets at once.
+    """
+    k, _, d = corners.shape
+    edges, axes = (corners[:, 1:] - corners[:, :1]).transpose(1, 2, 0), np.eye(d)[:, :, None].repeat(k, axis=2)
+    while len(edges):
+        mirror = edges[0] / np.abs(edges[0]).max(axis=0).clip(1e-300)
+        mirror[0] += np.copysign(np.linalg.norm(mirror, axis=0).clip(1), mirror[0])
+        scaled = 2 * mirror[1:] / (mirror * mirror).sum(axis=0)
+        edges = edges[1:, 1:] - (edges[1:] * mirror).sum(axis=1, keepdims=True) * scaled
+        axes = axes[1:] - (axes * mirror[:, None]).sum(axis=0) * scaled[:, None]
+    axes = axes.transpose(2, 0, 1)
+    return np.concatenate([axes, (axes * corners[:, :1]).sum(axis=2, keepdims=True)], axis=2)
+
+
 def determinant_forms(corners: Floats) -> Floats:
     """The forms that give, up to its sign, the determinant of each set's offsets from a query."""
     normals, limits, sizes = planes_through(corners)

@@ -1,20 +1,22 @@
 """Searches for a deep point, in any dimension."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
-from gpudepth.algorithms.regions.quantiles import directional_quantiles
+from gpudepth.algorithms.regions.quantiles import FEW_LEVELS, directional_quantiles
 from gpudepth.arrays import Floats, Integers
-from gpudepth.inputs.coordinates import Coordinates
+from gpudepth.inputs.coordinates import Coordinates, fitted_rows
 from gpudepth.location.problem import Problem
 from gpudepth.progress import silent
 
 KEPT = 4
 """How many of the deepest points so far set the centre of the next cloud."""
 _MOST_ROUNDS = 16
-_LEVELS = 48
 _MOST_STEPS = 150
+_MOST_ROWS_TO_SEARCH = 4096
+_FAR, _NEAR = 0.2, 0.03  # the most depth that a first ascent expects to gain, and a later one
 
 
 def deep_point(
@@ -75,15 +77,28 @@ def searched_points(
     return best, best_depths
 
 
-def steepest_ascent(problem: Problem, directions: Floats, point: Floats, count: int) -> Floats:
+def climbed_point(problem: Problem, directions: Floats, counts: Integers | None = None) -> tuple[Floats, int]:
+    """Returns `deep_point`, after an ascent. Among many rows, that point is first sought in a sample of them."""
+    if problem.n <= _MOST_ROWS_TO_SEARCH:
+        point, count = _ascended(problem, directions, *deep_point(problem, directions, counts), _FAR)
+        return _ascended(problem, directions, point, count, _NEAR)
+    rows = fitted_rows(problem.n, 1, _MOST_ROWS_TO_SEARCH)
+    some = replace(problem.checked, data=problem.checked.data.rows(rows), points=None)
+    point = climbed_point(Problem.within(some, problem.backend, problem.coordinates), directions)[0]
+    count = int(problem.counts(problem.checked.at(point[None]), directions)[0])
+    return _ascended(problem, directions, point, count, _NEAR)
+
+
+def _ascended(problem: Problem, directions: Floats, point: Floats, count: int, reach: float) -> tuple[Floats, int]:
     """Steps away from the lightest halfspaces, along the mean of their normals (Struyf and Rousseeuw, 2000).
 
     A halfspace's count is interpolated in a table of quantiles, so a step does not read the data.
     """
     coordinates, n = problem.coordinates, problem.n
-    levels = np.unique(np.linspace(max(1, 0.8 * count), min(n, max(n / 2, count) + 2), _LEVELS).astype(np.int64))
-    if len(levels) < 2:
-        return point
+    highest = min(n, max(n / 2, count) + 2, count + reach * n + 4)
+    spaced = np.linspace(count - 1 - (highest - count) / 6, highest, FEW_LEVELS)
+    if len(levels := np.unique(spaced.clip(1).astype(np.int64))) < 2:
+        return point, count
     lows, highs = directional_quantiles(problem.backend, problem.checked, coordinates, directions, levels, silent)
     normals, limits, columns = (
         np.vstack([directions, -directions]),
@@ -114,4 +129,5 @@ def steepest_ascent(problem: Problem, directions: Floats, point: Floats, count: 
         else:
             band, length = band / 2, band / n * 4
     end = problem.from_working(place)
-    return end if problem.counts(problem.checked.at(end[None]), directions)[0] >= count else point
+    at_end = int(problem.counts(problem.checked.at(end[None]), directions)[0])
+    return (end, at_end) if at_end >= count else (point, count)

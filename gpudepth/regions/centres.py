@@ -9,7 +9,8 @@ from gpudepth.algorithms.outlyingness.estimators import Estimators
 from gpudepth.algorithms.outlyingness.location_scale import fit_location_scale
 from gpudepth.algorithms.sums.numpy_form import unit_vectors
 from gpudepth.arrays import Floats
-from gpudepth.inputs.decimals import decimal_values
+from gpudepth.inputs.coordinates import Coordinates
+from gpudepth.inputs.decimals import nearest_floats
 from gpudepth.location.affine_hull import AffineHull
 from gpudepth.location.problem import Problem
 from gpudepth.location.sampling import all_sets, determinant_forms, drawn_sets
@@ -21,52 +22,70 @@ MOST_OJA_SETS = 300_000
 _OJA_SAMPLES = 20_000
 _MOST_ROUNDS = 1000
 _MOST_NEWTON_COLUMNS = 500
+_LEAST_WIDE_COLUMNS = 16  # from which NumPy is as quick along a row as down a column
+_LEAST_DISTANCE = 1e-150
+_ROWS_TO_START = 129
 
 
-def spatial_median(problem: Problem, masses: Floats | None = None, lean: Floats | float = 0) -> tuple[Floats, bool]:
-    """The point, and whether it met the condition for a minimum. With a `lean` u, it is the spatial quantile of u.
+def spatial_median(
+    problem: Problem, masses: Floats | None = None, lean: Floats | float = 0
+) -> tuple[Floats, float, bool]:
+    """Returns the point, its spatial depth, and whether it met the condition for a minimum. With a `lean` u, it is the
+    spatial quantile of u.
 
-    Each round takes the better of Newton's step and Weiszfeld's, the latter as mended by Vardi and Zhang (2000). Both
+    Each round takes Weiszfeld's step, as mended by Vardi and Zhang (2000), or Newton's if that is worth its cost. Both
     only creep up on a median that is a data point, so the nearest of those is tried as well.
     """
-    coordinates, n = one_unit(problem.coordinates), problem.n
-    columns = np.ascontiguousarray(coordinates.rows(problem.checked.data).T)
+    coordinates, n, d = one_unit(Coordinates.fit(problem.checked, most_rows=_ROWS_TO_START)), problem.n, problem.d
+    if problem.checked.data.residuals is None:  # the result is a float, so the digits beyond one are of no use
+        columns = (nearest_floats(problem.checked.data) * coordinates.scale).T
+        columns -= (coordinates.centre * coordinates.scale)[:, None]
+    else:
+        columns = coordinates.rows(problem.checked.data).T
+    columns = np.ascontiguousarray(columns) if d < _LEAST_WIDE_COLUMNS else columns
+    masses, offsets = np.ones(n) if masses is None else masses / masses.mean(), np.empty_like(columns)
 
-    masses = np.ones(n) if masses is None else masses / masses.mean()
+    def look(point: Floats) -> tuple[Floats, Floats, float]:
+        """Returns the distances to the data, their pull, and how far it outdoes the rows at the point."""
+        np.subtract(columns, point[:, None], out=offsets)
+        distances = np.sqrt(np.einsum("kn,kn->n", offsets, offsets))
+        pull = offsets @ (masses / np.maximum(distances, _LEAST_DISTANCE)) + n * lean
+        if distances.min() < _LEAST_DISTANCE or distances.max() == np.inf:  # the squares are out of range
+            units = unit_vectors(offsets)
+            distances, pull = np.einsum("kn,kn->n", units, offsets), units @ masses + n * lean
+        return distances, pull, math.sqrt(pull @ pull) - float(masses @ (distances == 0))
 
-    def look(point: Floats) -> tuple[Floats, Floats, Floats, float]:
-        """The unit vectors and distances to the data, their pull, and how far it outdoes the rows at the point."""
-        offsets = columns - point[:, None]
-        units = unit_vectors(offsets)
-        distances, pull = np.einsum("kn,kn->n", units, offsets), units @ masses + n * lean
-        return units, distances, pull, float(np.linalg.norm(pull)) - float(masses @ (distances == 0))
+    def depth(pull: Floats) -> float:
+        return max(0.0, 1 - float(np.linalg.norm(pull / n - lean)))
 
-    point = np.median(columns, axis=1)
+    point, left_before = np.zeros(d), math.inf  # that origin is the median of a sample
     for _ in range(_MOST_ROUNDS):
-        units, distances, pull, left = look(point)
-        nearest = int(np.where(masses > 0, distances, np.inf).argmin())
-        is_met = left <= 1e-13 * n
-        if (not is_met or distances[nearest] == 0) and look(columns[:, nearest])[3] <= 1e-13 * n:
-            return decimal_values(problem.checked.data.rows(np.array([nearest])))[0][0], True
+        distances, pull, left = look(point)
+        nearest, is_met = int(np.where(masses > 0, distances, np.inf).argmin()), left <= 1e-13 * n
+        is_slow, left_before = left > left_before / max(2, 200 / d), left
+        weights = np.divide(masses, distances, out=np.zeros(n), where=distances > 0)
+        newton = None
+        if is_slow and not is_met and d <= _MOST_NEWTON_COLUMNS and distances[nearest] > 0:
+            units = offsets / np.maximum(distances, 1e-300)
+            newton = np.linalg.lstsq(weights.sum() * np.eye(d) - (units * weights) @ units.T, pull)[0]
+            left_before = 0  # Newton's steps go on
+        may_be_a_row = distances[nearest] == 0 or (is_slow and not is_met)
+        if may_be_a_row and (at_row := look(columns[:, nearest]))[2] <= 1e-13 * n:
+            return nearest_floats(problem.checked.data.rows(np.array([nearest])))[0], depth(at_row[1]), True
         if is_met:
             break
-        weights = np.divide(masses, distances, out=np.zeros(n), where=distances > 0)
         step = pull * left / (np.linalg.norm(pull) * weights.sum())
-        if len(columns) <= _MOST_NEWTON_COLUMNS and distances[nearest] > 0:
-            newton = np.linalg.lstsq(weights.sum() * np.eye(len(columns)) - (units * weights) @ units.T, pull)[0]
+        if newton is not None:
             for _ in range(20):  # a step that does not pass the lowest point on its line goes downhill
-                if (
-                    np.linalg.norm(newton) < np.linalg.norm(step)
-                    or look(point + newton)[2] @ newton >= -0.1 * pull @ newton
-                ):
+                if newton @ newton < step @ step or look(point + newton)[1] @ newton >= -0.1 * pull @ newton:
                     break
                 newton /= 2
-            step = newton if np.linalg.norm(newton) > np.linalg.norm(step) else step
+            step = newton if newton @ newton > step @ step else step
         if (point + step == point).all():
             is_met = True  # as nearly as floats allow
             break
         point = point + step
-    return point / coordinates.scale + coordinates.centre, is_met
+    return point / coordinates.scale + coordinates.centre, depth(pull), is_met
 
 
 def oja_median(problem: Problem, exact: bool, seed: int) -> Floats:

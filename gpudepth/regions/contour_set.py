@@ -27,7 +27,7 @@ from gpudepth.regions.grid import CONTOUR_DEPTHS, GRID_DIRECTIONS, checked_exten
 from gpudepth.regions.histograms import Histograms
 from gpudepth.regions.polygon import Polygon
 from gpudepth.regions.region import AUTO_EXACT_WORK, feature, level_counts
-from gpudepth.regions.slabs import corners_about, missing_directions, rising_order
+from gpudepth.regions.slabs import missing_directions, nested_outlines, rising_order
 
 DEFAULT_LEVELS = 16
 MOST_LEVELS = 200
@@ -183,7 +183,7 @@ class ContourFinder:
 
     def _envelopes(self, counts: list[int]) -> list[Floats]:
         if self._is_sorted or self._contours.lattice.flat is not None:
-            return self._floats(self._contours.envelopes(counts))
+            return self._between(*self._contours.slabs(counts))
         possible = np.array([count for count in counts if count <= self.problem.n], np.int64)
         centre, scale = self.problem.coordinates.centre, self.problem.coordinates.scale
         pixel = np.diff(np.reshape(self.extent, (2, 2)) / _PIXELS).ravel() * scale
@@ -200,18 +200,12 @@ class ContourFinder:
             self._for_long_edges.append(Histograms(self.problem, self.data, self.extent, missing))
 
     def _between(self, directions: Floats, lows: Floats, highs: Floats) -> list[Floats]:
-        """Nested intersections of slabs, the widest first. Floats do for those that are well round a known point."""
-        contours, outlines, centre = self._contours, list[Floats](), None
-        for low, high in zip(lows[::-1], highs[::-1], strict=True):
-            corners = None if centre is None else corners_about(centre, directions, low, high)
-            if corners is None:
-                polygon = contours.between(directions, low, high)
-                outlines += self._floats([polygon])
-                if polygon.corners and contours.lattice.flat is None and not self._is_sorted:
-                    centre = contours.lattice.working(polygon.corners).mean(axis=0)
-            else:
-                outlines.append(self.problem.from_working(corners))
-        return outlines[::-1]
+        """Returns the outlines of nested intersections of slabs, the widest first."""
+        lattice = self._contours.lattice
+        return [
+            lattice.floats(outline.corners) if isinstance(outline, Polygon) else self.problem.from_working(outline)
+            for outline in nested_outlines(lattice, directions, lows, highs)
+        ]
 
     @cached_property
     def _deepest(self) -> int:

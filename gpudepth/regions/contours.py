@@ -120,25 +120,15 @@ class Contours:
                 return rows, weights
         return np.arange(len(data)), None
 
-    def envelopes(self, levels: list[int], report: Report = silent) -> list[Polygon]:
-        """Polygons of directional quantiles, each of which holds the exact region."""
+    def slabs(self, levels: list[int], report: Report = silent) -> tuple[Floats, Floats, Floats]:
+        """Returns directions, and the lows and the highs of the slabs on them that hold each region, up to level n."""
         problem = self.problem
         directions = problem.coordinates.even_directions(ENVELOPE_DIRECTIONS)
-        counts = np.minimum(levels, problem.n).astype(np.int64)
+        possible = np.array([level for level in levels if level <= problem.n] or [problem.n], np.int64)
         lows, highs = directional_quantiles(
-            problem.backend, problem.checked, problem.coordinates, directions, counts, report
-        )
-        slabs = zip(levels, lows, highs, strict=True)
-        return [self.between(directions, low, high) if level <= problem.n else Polygon() for level, low, high in slabs]
-
-    def between(self, directions: Floats, lows: Floats, highs: Floats) -> Polygon:
-        """The intersection of slabs, for directions that rise over a half-turn."""
-        normals, limits = np.vstack([directions, -directions]).tolist(), np.concatenate([highs, -lows]).tolist()
-        lines = [self.lattice.line(normal, limit) for normal, limit in zip(normals, limits, strict=True)]
-        half, quarter = len(directions), len(directions) // 2
-        return Polygon.within(
-            [lines[:quarter], lines[quarter:half], lines[half : half + quarter], lines[half + quarter :]]
-        )
+            problem.backend, problem.checked, problem.coordinates, directions, possible, report
+        )[:, : sum(level <= problem.n for level in levels)]
+        return directions, lows, highs
 
     @cached_property
     def deep_level(self) -> int:

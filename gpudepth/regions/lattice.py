@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from itertools import compress
+from itertools import compress, pairwise
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,9 @@ from gpudepth.inputs.table import Table
 from gpudepth.pickles import Stored
 from gpudepth.regions.polygon import Line, Point, Polygon, excess, left_of
 
-_COARSE_SIDES = 16
+_FEW_SIDES = 8
+_FEW_POINTS = 500
+_POINTS_A_TILE = 2**13
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,15 @@ class Lattice(Stored):
         (a, p), (b, q), (c, r) = (value.as_integer_ratio() for value in (*direction, limit))
         common = max(p, q, r)
         return a * (common // p), b * (common // q), c * (common // r) * self.density
+
+    def between(self, directions: Floats, lows: Floats, highs: Floats) -> Polygon:
+        """The intersection of slabs, for directions that rise over a half-turn."""
+        normals, limits = np.vstack([directions, -directions]).tolist(), np.concatenate([highs, -lows]).tolist()
+        lines = [self.line(normal, limit) for normal, limit in zip(normals, limits, strict=True)]
+        half, quarter = len(directions), len(directions) // 2
+        return Polygon.within(
+            [lines[:quarter], lines[quarter:half], lines[half : half + quarter], lines[half + quarter :]]
+        )
 
     def form(self, line: Line) -> tuple[float, float, float]:
         """The other way, rounded."""
@@ -105,13 +116,31 @@ class Placed:
         if not polygon.corners:
             return np.zeros(len(self.rows), bool)
         result, left = np.zeros(len(self.rows), bool), np.arange(len(self.rows)) if among is None else among
-        if len(polygon.corners) > 2 * _COARSE_SIDES:  # few points fall between a coarse polygon outside and one inside
-            left = left[self.signs(polygon.lines[:: len(polygon.lines) // _COARSE_SIDES], left) <= 0]
-            corners = polygon.corners[:: len(polygon.corners) // _COARSE_SIDES]
-            is_deep = self.signs([left_of(corners[i - 1], corner) for i, corner in enumerate(corners)], left) < 0
-            result[left[is_deep]], left = True, left[~is_deep]
+        if len(polygon.corners) > _FEW_SIDES and len(left) > _FEW_POINTS:
+            signs = self._signs_in_fan(polygon.corners, left)
+            result[left[signs < 0]], left = True, left[signs == 0]
         result[left] = self.within(polygon.lines, left)
         return result
+
+    def _signs_in_fan(self, corners: Sequence[Point], which: Integers) -> Integers:
+        """Returns `signs` for a polygon, from the one triangle of its fan that each point seems to be in or behind."""
+        apex, rim = corners[0], corners[1:]
+        spokes = np.array([self.lattice.form(left_of(apex, corner)) for corner in rim]).T
+        sides = np.array([self.lattice.form(left_of(*pair)) for pair in pairwise(rim)]).T
+        origin, (a, b) = self.lattice.working([apex])[0], spokes[:2, len(rim) // 2]
+        angles = np.arctan2(a * spokes[1] - b * spokes[0], a * spokes[0] + b * spokes[1])
+        signs = np.empty(len(which), np.int64)
+        for start in range(0, len(which), _POINTS_A_TILE):
+            x, y = self.rows.take(which[start : start + _POINTS_A_TILE], axis=0).T.copy()
+            with np.errstate(over="ignore", invalid="ignore"):
+                dx, dy = x - origin[0], y - origin[1]
+                k = angles[1:-1].searchsorted(np.arctan2(-a * dx - b * dy, a * dy - b * dx))
+            after, before_all = _sure_sides(spokes.take(k, axis=1), x, y)
+            beyond_all, before = _sure_sides(spokes.take(k + 1, axis=1), x, y)
+            is_in, is_out = _sure_sides(sides.take(k, axis=1), x, y)
+            is_out |= (before_all & (k == 0)) | (beyond_all & (k == len(rim) - 2))
+            signs[start : start + _POINTS_A_TILE] = 1 * is_out - (after & before & is_in)
+        return signs
 
     def within(self, lines: Sequence[Line], which: Integers) -> Mask:
         signs = self.signs(lines, which)
@@ -135,12 +164,7 @@ class Placed:
         forms = np.array([self.lattice.form(line) for line in lines]).reshape(-1, 3).T[:, :, None]
         step = 2**15 // max(1, len(lines)) + 64
         for start in range(0, len(which), step):
-            x, y = self.rows[which[start : start + step]].T
-            with np.errstate(over="ignore", invalid="ignore"):
-                along, up = forms[0] * x, forms[1] * y
-                beyond = along + up - forms[2]
-                error = 2.0**-48 * (np.abs(along) + np.abs(up)) + 2.0**-1000 * (1 + np.abs(x) + np.abs(y))
-            yield beyond < -error, beyond > error
+            yield _sure_sides(forms, *self.rows[which[start : start + step]].T)
 
     def _exact(self, which: Integers) -> tuple[list[Point], Integers, Integers]:
         """The distinct points among these, where each first stands, and which of them each is."""
@@ -153,6 +177,15 @@ class Placed:
         pairs, first, inverse = np.unique(np.column_stack(indices), axis=0, return_index=True, return_inverse=True)
         ratios = [(*columns[0][i], *columns[1][j]) for i, j in pairs.tolist()]
         return [(x * q, y * p, p * q) for x, p, y, q in ratios], first, inverse.ravel()
+
+
+def _sure_sides(forms: Floats, x: Floats, y: Floats) -> tuple[Mask, Mask]:
+    """Returns which points are surely inside the halfplanes whose rounded forms are given, and which surely outside."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        along, up = forms[0] * x, forms[1] * y
+        beyond = along + up - forms[2]
+        error = 2.0**-48 * (np.abs(along) + np.abs(up)) + 2.0**-1000 * (1 + np.abs(x) + np.abs(y))
+    return beyond < -error, beyond > error
 
 
 def divide(top: int, bottom: int) -> float:

@@ -5,23 +5,17 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from fractions import Fraction
 from functools import partial
 
 import numpy as np
 
 from gpudepth.arrays import Floats
-from gpudepth.display import summarised
 from gpudepth.errors import InputError, no_data_warnings, warn_about_data
-from gpudepth.inputs.decimals import decimal_values, exact_column
-from gpudepth.inputs.flat import Flat
-from gpudepth.inputs.options import checked_seed
-from gpudepth.location.affine_hull import AffineHull
+from gpudepth.inputs.decimals import nearest_floats
 from gpudepth.location.depth import Depth, OnFlat, Request
 from gpudepth.location.depths import depth_named
 from gpudepth.location.diagnostics import refuse_if_wild, warn_if_scale_is_zero, wild_value
-from gpudepth.location.directions import Directions
-from gpudepth.location.halfspace import HALFSPACE, exact_halfspace_seconds
+from gpudepth.location.halfspace import HALFSPACE
 from gpudepth.location.mahalanobis import MAHALANOBIS
 from gpudepth.location.methods import check_time, is_exact
 from gpudepth.location.oja import OJA, oja_unit
@@ -32,40 +26,22 @@ from gpudepth.location.projection import PROJECTION
 from gpudepth.location.simplicial import SIMPLICIAL
 from gpudepth.location.spatial import SPATIAL
 from gpudepth.location.zonoid import ZONOID
-from gpudepth.pickles import Stored
-from gpudepth.progress import silent
-from gpudepth.regions import centres, crossings, polytope_regions
-from gpudepth.regions.ascent import deep_point, searched_point, steepest_ascent
-from gpudepth.regions.contours import Contours
-from gpudepth.regions.polytope import largest_ball
+from gpudepth.regions import centres, crossings
+from gpudepth.regions.ascent import searched_point
+from gpudepth.regions.deepest import (
+    CENTRAL_ROWS,
+    RIVAL_ROWS,
+    ROUNDING,
+    Median,
+    median_on_a_line,
+    or_deeper_row,
+    rows_near,
+)
 from gpudepth.regions.spatial_quantiles import weighted_median
+from gpudepth.regions.tukey import tukey_median
 from gpudepth.typing import ArrayLike, DepthOfPoints, Method, NanPolicy, Seed
 
-AUTO_EXACT_ROWS = 1_000_000
 _SECONDS_TO_JUDGE = 10  # the most that the exact depth of a few points may take
-_CENTRAL_ROWS = 64
-_RIVAL_ROWS = 8
-_ROUNDING = 1e-7
-
-
-@summarised
-@dataclass(frozen=True, eq=False)
-class Median(Stored):
-    """A deepest point.
-
-    Attributes
-    ----------
-    point
-        (d,).
-    depth
-        Of the point before it was rounded to floats. If it is too costly to be exact, it is a bound or an estimate.
-    exact
-        Whether the point is known to be what was asked for, not the end of a search.
-    """
-
-    point: Floats
-    depth: float
-    exact: bool
 
 
 def median(
@@ -139,155 +115,19 @@ def _deepest(depth: Depth, finder: _Finder, problem: Problem, method: str, seed:
         inner = _deepest(depth, finder, problem.with_sample(flat.snapped(problem.checked)), method, seed)
         return replace(inner, point=flat.lifted(inner.point[None, flat.kept])[0])
     if problem.d == 1 and finder.is_usual_on_a_line:
-        return _on_a_line(problem, depth, tries_rows=finder.tries_rows_on_a_line)
+        return median_on_a_line(problem, depth, tries_rows=finder.tries_rows_on_a_line)
     return finder.find(problem, method, seed)
-
-
-def centerpoint(data: ArrayLike, *, backend: str = "auto", seed: Seed = 0) -> Median:
-    """A point of halfspace depth at least 1 / (d + 1). It is far cheaper than the median.
-
-    Its depth is checked exactly; where that would take over ten seconds, by `method="refined"`, and `.exact` is False.
-
-    Parameters
-    ----------
-    data, backend, seed
-        As for `halfspace_depth`.
-
-    Returns
-    -------
-    A `Median`.
-
-    Examples
-    --------
-    >>> centerpoint([[0, 0], [4, 0], [3, 3], [0, 4], [1, 1]]).depth >= 1 / 3
-    True
-
-    References
-    ----------
-    Rado (1946), A theorem on general measure.
-    """
-    return _centerpoint(Problem.of(data, backend), checked_seed(seed))
-
-
-def _centerpoint(problem: Problem, seed: int) -> Median:
-    if (flat := problem.flat) and flat.is_computed:
-        return _centerpoint_in(flat, problem, seed)
-    if problem.d == 1:
-        return _on_a_line(problem, HALFSPACE, tries_rows=False)
-    point = _deep_point(problem, seed)
-    # A point of flat data leaves their flat when it is rounded, so a row is tried too.
-    for candidate in (point, _rows_near(problem, point, 1)[0]):
-        depth, is_sure = _halfspace_depth(problem, candidate, seed)
-        if round(depth * problem.n) * (problem.d + 1) >= problem.n:
-            return Median(candidate, depth, is_sure)
-    return _centerpoint_in(flat, problem, seed) if flat else _tukey(problem, "exact", seed, any_point=True)
-
-
-def _centerpoint_in(flat: Flat, problem: Problem, seed: int) -> Median:
-    inner = _centerpoint(problem.with_sample(flat.reduced(problem.checked)), seed)
-    return replace(inner, point=flat.lifted(inner.point[None])[0])
-
-
-def _on_a_line(problem: Problem, depth: Depth, *, tries_rows: bool) -> Median:
-    data, n = problem.checked.data, problem.n
-    nearest, rest = decimal_values(data)
-    order = np.argsort(nearest[:, 0]) if data.residuals is None else np.lexsort((rest[:, 0], nearest[:, 0]))
-    values, which = exact_column(data.rows(order[[(n - 1) // 2, n // 2]]), 0)
-    middle = (values[which[0]] + values[which[1]]) / 2
-    # Integers past 2^53 keep their differences only once the median is taken from them.
-    offset = Fraction(0) if data.residuals is None else Fraction(float(middle))
-    rows = nearest if data.residuals is None else (nearest - float(offset)) + rest
-    points = np.array([[float(middle - offset)]])
-    if tries_rows:
-        points = np.vstack([points, rows])
-    depths = depth.run(rows, points, backend=problem.backend.name)
-    return Median(points[depths.argmax()] + float(offset), float(depths.max()), exact=True)
-
-
-def _deep_point(problem: Problem, seed: int) -> Floats:
-    if problem.d == 2:
-        return deep_point(problem)[0]
-    directions = Directions.of(None, seed, problem.coordinates).working
-    return steepest_ascent(problem, directions, *deep_point(problem, directions))
-
-
-def _halfspace_depth(problem: Problem, point: Floats, seed: int) -> tuple[float, bool]:
-    """As a caller's query would be read, and whether that is exact."""
-    asked = problem.with_user_queries(point)
-    is_cheap = exact_halfspace_seconds(problem.n, problem.d, 1) <= _SECONDS_TO_JUDGE
-    return float(HALFSPACE.depths(asked, "exact" if is_cheap else "refined", seed)[0]), is_cheap
-
-
-def _rows_near(problem: Problem, point: Floats, count: int) -> Floats:
-    coordinates, data = problem.coordinates, problem.checked.data
-    offsets = np.clip(coordinates.rows(data) - (point - coordinates.centre) * coordinates.scale, -1e100, 1e100)
-    distances = np.linalg.norm(offsets @ coordinates.whiten(np.eye(problem.d)).T, axis=1)
-    firsts = np.unique(distances, return_index=True)[1] if problem.n > count else np.arange(problem.n)  # not copies
-    return decimal_values(data.rows(np.sort(firsts[:count])))[0]
-
-
-def _or_deeper_row(problem: Problem, deepest: Median, depths: Callable[[Problem, float], Floats]) -> Median:
-    """A row near the point may be deeper: a tied one, which a search seldom hits, or any if rounding spoilt the point.
-
-    `depths` takes a problem whose queries are those rows, and a depth below which the result may be a mere bound.
-    """
-    rows = _rows_near(problem, deepest.point, problem.n if problem.n <= _CENTRAL_ROWS else _RIVAL_ROWS)
-    row_depths = depths(problem.with_user_queries(rows), deepest.depth)
-    if row_depths.max() <= deepest.depth:
-        return deepest
-    return Median(
-        rows[row_depths.argmax()],
-        float(row_depths.max()),
-        deepest.exact and row_depths.max() <= deepest.depth + _ROUNDING,
-    )
-
-
-def _halfspace_depths_of_rows(problem: Problem, least: float, seed: int) -> Floats:
-    """A quick bound rules most of them out."""
-    depths = HALFSPACE.depths(problem, "random", seed).copy()
-    for row in np.argsort(-depths).tolist():
-        if depths[row] > least:
-            depths[row] = _halfspace_depth(problem, decimal_values(problem.checked.queries)[0][row], seed)[0]
-            least = max(least, depths[row])
-    return depths
 
 
 def _warn_if_a_row_is_deeper(problem: Problem, deepest: Median) -> None:
     """The spatial median has the least sum of distances. Only on a row can that fail to be the greatest depth."""
-    if deepest.depth < 1 - _ROUNDING:
-        rows = _rows_near(problem, deepest.point, _CENTRAL_ROWS)
-        if SPATIAL.depths(problem.with_user_queries(rows), "exact").max() > deepest.depth + _ROUNDING:
+    if deepest.depth < 1 - ROUNDING:
+        rows = rows_near(problem, deepest.point, CENTRAL_ROWS)
+        if SPATIAL.depths(problem.with_user_queries(rows), "exact").max() > deepest.depth + ROUNDING:
             warn_about_data(
                 "the spatial median is a row, and as a row adds nothing to its own spatial depth, another row is "
                 "deeper; the point still has the least sum of distances"
             )
-
-
-def _tukey(problem: Problem, method: str, seed: int, *, any_point: bool = False) -> Median:
-    """With `any_point`, it need not be the centroid of the deepest region."""
-    n, d = problem.n, problem.d
-    is_cheap = n <= AUTO_EXACT_ROWS if d == 2 else polytope_regions.is_quick(n, d)
-    if not is_exact(method, is_cheap):
-        point = _deep_point(problem, seed)
-        depth = _halfspace_depth(problem, point, seed)[0]
-        depth = depth or float(HALFSPACE.depths(problem.with_computed_queries(point[None]), "refined", seed)[0])
-        return _or_deeper_row(problem, Median(point, depth, exact=False), partial(_halfspace_depths_of_rows, seed=seed))
-    if d == 2:
-        contours = Contours(problem)
-        level = contours.deepest_level
-        return Median(contours.lattice.floats([contours.exact([level])[0].centroid()])[0], level / n, exact=True)
-    hull = AffineHull.of(problem)
-    halfspaces = polytope_regions.exact_halfspaces(hull, range(-(-n // (d + 1)), n + 1), silent)
-    level = polytope_regions.deepest_level(hull, halfspaces)
-    if polytope_regions.has_too_many_vertices(hull) and (method != "exact" or any_point):
-        centre = largest_ball(*halfspaces(level))[0]  # it is as deep as the centroid
-        return Median(problem.from_working(hull.working(centre)), level / n, exact=any_point)
-    centroid = polytope_regions.PolytopeRegion(problem, hull, level, True, *halfspaces(level)).polytope.centroid
-    deepest = Median(problem.from_working(hull.working(centroid)), level / n, exact=True)
-    if wild_value(problem):  # floats cannot be trusted with the planes through such rows
-        deepest = Median(deepest.point, _halfspace_depth(problem, deepest.point, seed)[0], exact=False)
-        deepest = max(deepest, _tukey(problem, "approximate", seed), key=lambda median: median.depth)
-    return deepest
 
 
 def _projection(problem: Problem, method: str, seed: int) -> Median:
@@ -303,7 +143,7 @@ def _projection(problem: Problem, method: str, seed: int) -> Median:
     deepest = Median(
         point, float(depths(problem.with_computed_queries(point[None]))[0]), exact and wild_value(problem) is None
     )
-    return _or_deeper_row(problem, deepest, depths)
+    return or_deeper_row(problem, deepest, depths)
 
 
 def _simplicial(problem: Problem, method: str, seed: int) -> Median:
@@ -318,7 +158,7 @@ def _simplicial(problem: Problem, method: str, seed: int) -> Median:
         point, count = crossings.deepest_crossing(problem)
         if count / math.comb(n, 3) > depths.max():
             return Median(point, count / math.comb(n, 3), exact=True)
-        return Median(decimal_values(problem.checked.data)[0][depths.argmax()], float(depths.max()), exact=True)
+        return Median(nearest_floats(problem.checked.data)[depths.argmax()], float(depths.max()), exact=True)
     return _searched(SIMPLICIAL, problem, "approximate", seed)
 
 
@@ -330,7 +170,7 @@ def _searched(depth: Depth, problem: Problem, method: str, seed: int) -> Median:
     point, best = searched_point(
         problem, lambda points: depth.depths(problem.with_computed_queries(points), judging, seed)
     )
-    rows = _rows_near(problem, point, _CENTRAL_ROWS)  # a depth may count a row for itself, which gives it a lead
+    rows = rows_near(problem, point, CENTRAL_ROWS)  # a depth may count a row for itself, which gives it a lead
     depths = depth.depths(problem.with_user_queries(rows), judging, seed)
     if depths.max() > best:
         point, best = rows[depths.argmax()], float(depths.max())
@@ -345,19 +185,17 @@ def _oja(problem: Problem, method: str, seed: int) -> Median:
     if exact and problem.d > 2 and sets > 100 * centres.MOST_OJA_SETS:
         raise InputError(f"the exact Oja median would hold {sets:,} simplices in memory; use method='approximate'")
     point = centres.oja_median(problem, exact, seed)
-    judging = "exact" if exact else _method_for(OJA, problem, 1 + _RIVAL_ROWS)
+    judging = "exact" if exact else _method_for(OJA, problem, 1 + RIVAL_ROWS)
 
     def depths(asked: Problem, least: float = 0) -> Floats:
         return OJA.depths(asked, judging, seed)
 
     deepest = Median(point, float(depths(problem.with_computed_queries(point[None]))[0]), exact)
-    return _or_deeper_row(problem, deepest, depths)
+    return or_deeper_row(problem, deepest, depths)
 
 
 def _spatial(problem: Problem, method: str, seed: int) -> Median:
-    point, has_converged = centres.spatial_median(problem)
-    depths = SPATIAL.run(decimal_values(problem.checked.data)[0], point, backend=problem.backend.name)
-    return Median(point, float(depths[0]), bool(has_converged))
+    return Median(*centres.spatial_median(problem))
 
 
 def _mean(problem: Problem, method: str, seed: int) -> Median:
@@ -389,7 +227,7 @@ class _Finder:
 
 
 _FINDERS = {
-    HALFSPACE.name: _Finder(_tukey),
+    HALFSPACE.name: _Finder(tukey_median),
     PROJECTION.name: _Finder(_projection, lambda problem, deepest: warn_if_scale_is_zero(problem, problem.n)),
     SIMPLICIAL.name: _Finder(_simplicial, tries_rows_on_a_line=True),
     OJA.name: _Finder(_oja),

@@ -14,6 +14,7 @@ from gpudepth.regions.simple_polytope import volume_and_centroid
 
 TOLERANCE = 1e-9  # a set that is thinner is flat
 _MOST_VERTICES_FOR_A_HULL = 200
+_ROWS_A_COLUMN = 50  # that a large linear program takes on at a time
 _SHIFTS = (0, 1e-8, 1e-7, 1e-6)
 
 
@@ -109,17 +110,36 @@ class Polytope(Stored):
 
 def largest_ball(normals: Floats, limits: Floats, paces: Floats | None = None) -> tuple[Floats, float, Integers]:
     """The x with the greatest t for which normals . x + paces t <= limits; that t; and the rows that hold it back."""
+    matrix = np.column_stack([normals, np.ones(len(normals)) if paces is None else paces])
+    limits, few = np.clip(limits, -1e15, 1e15), _ROWS_A_COLUMN * matrix.shape[1]
+    # Few rows hold it back. So it is found for some, and those that it breaks the most are added.
+    rows = np.arange(len(matrix)) if len(matrix) <= 4 * few else np.arange(few) * len(matrix) // few
+    while True:
+        try:
+            point, pressing = _highest(matrix[rows], limits[rows])
+        except ArithmeticError:
+            if len(rows) == len(matrix):
+                raise
+            rows = np.arange(len(matrix))  # those few did not bound it
+            continue
+        excesses = matrix @ point - limits
+        excesses[rows] = -np.inf
+        if not excesses.max() > TOLERANCE / 100:
+            return point[:-1], float(point[-1]), rows[pressing]
+        rows = np.union1d(rows, np.argpartition(excesses, -few)[-few:])
+
+
+def _highest(matrix: Floats, limits: Floats) -> tuple[Floats, Integers]:
+    """Returns the x of greatest last coordinate with matrix . x <= limits, and the rows that hold it back."""
     from scipy.optimize import linprog
 
-    matrix = np.column_stack([normals, np.ones(len(normals)) if paces is None else paces])
     options = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10, "presolve": False}
     goal = -np.eye(matrix.shape[1])[-1]
-    limits = np.clip(limits, -1e15, 1e15)
     solve = partial(linprog, goal, matrix, limits, bounds=(None, None), method="highs-ds", options=options)
     solution = interruptible(solve, is_long=matrix.size > 10_000)
     if solution.x is None:
         raise ArithmeticError(f"a linear program failed: {solution.message}")
-    return solution.x[:-1], float(solution.x[-1]), np.flatnonzero(solution.ineqlin.marginals < -TOLERANCE)
+    return solution.x, np.flatnonzero(solution.ineqlin.marginals < -TOLERANCE)
 
 
 def _corners(normals: Floats, gaps: Floats) -> tuple[Floats, list[list[int]]]:

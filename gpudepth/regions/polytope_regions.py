@@ -1,48 +1,34 @@
-"""Halfspace depth regions in three dimensions or more.
-
-A region is where every projection lies below its level-th highest value. The planes through d of the data that mark
-such a value are enough, so the exact method tries them all (Liu, Mosler and Mozharovskyi, 2019).
-"""
+"""Halfspace depth regions in three dimensions or more: their limits, and one region from its halfspaces."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from gpudepth.algorithms.regions.quantiles import directional_quantiles
 from gpudepth.arrays import Floats, Integers
 from gpudepth.errors import InputError
 from gpudepth.location.affine_hull import AffineHull
-from gpudepth.location.directions import DEFAULT_DIRECTIONS
 from gpudepth.location.methods import check_time
 from gpudepth.location.problem import Problem
-from gpudepth.location.sampling import all_sets, planes_through
 from gpudepth.pickles import Stored
-from gpudepth.progress import Report
+from gpudepth.regions.halfspaces import Halfspaces
 from gpudepth.regions.polytope import TOLERANCE, Polytope, largest_ball
 from gpudepth.settings import time_limit
 
-_AUTO_EXACT_SECONDS = 5
-_AUTO_EXACT_SECONDS_IF_SMALL = 0.6
+_MOST_WORK = 1_250_000_000  # planes, times the rows and the steps that each takes
+_MOST_WORK_IF_SMALL = 150_000_000
 _SMALL_ROWS = 100
 _MOST_DIMENSIONS = 6
 _FEW_ROWS = 2  # beyond the dimension; their regions are small in any dimension
 _SECONDS_A_LEVEL = {3: 0.02, 4: 0.1, 5: 1.0, 6: 10.0}  # Qhull's time for one region, by its dimension
 
-Halfspaces = Callable[[int], tuple[Floats, Floats]]
-"""From a level to the normals and the limits of its halfspaces, in the affine hull's coordinates."""
-
-
-def exact_seconds(n: int, d: int) -> float:
-    return float(min(math.comb(n, min(d, n // 2)), 1e200)) * (4e-9 * n + 1e-6 * d)
-
 
 def is_quick(n: int, d: int) -> bool:
     """Whether `auto` is exact. Nobody expects to wait for a small sample."""
-    return exact_seconds(n, d) <= (_AUTO_EXACT_SECONDS_IF_SMALL if n < _SMALL_ROWS else _AUTO_EXACT_SECONDS)
+    work = math.comb(n, min(d, n // 2)) * (n + 250 * d)
+    return d <= 1 or work <= (_MOST_WORK_IF_SMALL if n < _SMALL_ROWS else _MOST_WORK)
 
 
 def has_too_many_vertices(hull: AffineHull) -> bool:
@@ -71,63 +57,13 @@ def check_level_count(hull: AffineHull, levels: list[int]) -> None:
     )
 
 
-def exact_halfspaces(hull: AffineHull, levels: range, report: Report) -> Halfspaces:
-    (n, r), rows = hull.rows.shape, hull.rows
-    check_time(
-        exact_seconds(n, r), f"exact regions of {n:,} rows in {r} dimensions", "method='approximate' is an envelope"
-    )
-    if r == 0:
-        return lambda level: (np.empty((1, 0)), np.array([0.0 if level <= n else -1]))
-    sizes, parts = 1e-11 * (1 + np.abs(rows).max(axis=1)), []
-    for sets in all_sets(n, r, max(1, 2**19 // n)):
-        normals, limits, _ = planes_through(rows[sets])
-        heights = normals @ rows.T - limits[:, None]
-        above, below = np.count_nonzero(heights > sizes, axis=1), np.count_nonzero(heights < -sizes, axis=1)
-        for sign, outside, inside in ((1, above, below), (-1, below, above)):
-            is_wanted = (outside < levels[-1]) & (n - inside >= levels[0])
-            parts.append(np.column_stack([sign * normals, sign * limits, outside, n - inside])[is_wanted])
-        report(len(sets) / math.comb(n, r))
-    table = np.concatenate(parts)
-
-    def halfspaces(level: int) -> tuple[Floats, Floats]:
-        at_level = table[(table[:, -2] < level) & (level <= table[:, -1])]
-        at_level = at_level[
-            np.unique(at_level[:, :-2].round(11), axis=0, return_index=True)[1]
-        ]  # tied data give a plane many times
-        return (at_level[:, :r], at_level[:, r]) if level <= n else (np.zeros((1, r)), -np.ones(1))
-
-    return halfspaces
-
-
-def envelope_halfspaces(problem: Problem, hull: AffineHull, levels: list[int], report: Report) -> Halfspaces:
-    """Quantiles in random directions, and along the data's own axes."""
-    n, r = hull.rows.shape
-    if r == 0:
-        return exact_halfspaces(hull, range(1, 2), report)
-    normals = np.vstack(
-        [np.random.default_rng(0).normal(size=(DEFAULT_DIRECTIONS, r)), hull.back.T[hull.back.any(axis=0)]]
-    )
-    normals /= np.linalg.norm(normals, axis=1, keepdims=True)
-    directions = normals @ hull.forward.T
-    gains = np.abs(directions).max(axis=1)
-    counts = np.minimum(levels, n).astype(np.int64)
-    quantiles = directional_quantiles(
-        problem.backend, problem.checked, problem.coordinates, directions / gains[:, None], counts, report
-    )
-    lows, highs = quantiles * gains - directions @ hull.origin
-    limits = dict(zip(levels, np.hstack([highs, -lows]), strict=True))
-    return lambda level: (
-        (np.vstack([normals, -normals]), limits[level]) if level <= n else (np.zeros((1, r)), -np.ones(1))
-    )
-
-
-def deepest_level(hull: AffineHull, halfspaces: Halfspaces) -> int:
-    """There is always a centerpoint."""
+def deepest_level(hull: AffineHull, halfspaces: Halfspaces, deep_level: int | None = None) -> int:
+    """There is always a centerpoint. Given the level of a deep point, it tries those just above that first."""
     n, r = len(hull.rows), hull.rank
-    low, high = -(-n // (r + 1)), n + 1
+    low, high, step = deep_level or -(-n // (r + 1)), n + 1, 1 if deep_level else n
     while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (middle, high) if largest_ball(*halfspaces(middle))[1] >= -TOLERANCE else (low, middle)
+        level, step = min(low + step, (low + high) // 2), 2 * step
+        low, high = (level, high) if largest_ball(*halfspaces(level))[1] >= -TOLERANCE else (low, level)
     return low
 
 

@@ -7,16 +7,16 @@ import numpy as np
 from gpudepth.algorithms.curves.multivariate import stack_count_over_directions
 from gpudepth.algorithms.curves.ratios import stack_slab_ratios
 from gpudepth.algorithms.curves.stack_directions import StackDirections
-from gpudepth.algorithms.regions.quantiles import directional_quantiles
+from gpudepth.algorithms.regions.quantiles import directional_quantiles, gauges_in_slabs
 from gpudepth.arrays import Floats, Integers, to_host
 from gpudepth.backends.operation import Backend
-from gpudepth.inputs.decimals import decimal_values
+from gpudepth.inputs.decimals import nearest_floats
 from gpudepth.inputs.stack import Stack
 from gpudepth.location.problem import Problem
 from gpudepth.progress import silent
-from gpudepth.regions.ascent import KEPT, deep_point, searched_points
+from gpudepth.regions.ascent import KEPT, climbed_point, deep_point, searched_points
 
-_TILE_CELLS = 2**20
+_MOST_ROWS_TO_SEARCH = 10_000  # each round of the search passes over them all
 
 
 def _levels_and_shares(counts: Integers, present: Integers, deepest: Integers) -> tuple[Integers, Floats]:
@@ -32,28 +32,27 @@ def distances_along_rays(problem: Problem, directions: Floats) -> Floats:
     """Each region is an intersection of slabs, so where a ray leaves it is the nearest of their boundaries."""
     checked, coordinates = replace(problem.checked, points=None), problem.coordinates
     counts = problem.counts(checked, directions)
-    point, count = deep_point(problem, directions, counts)
+    search = deep_point if problem.n <= _MOST_ROWS_TO_SEARCH else climbed_point
+    point, count = search(problem, directions, counts)
     if count < counts.max():
-        point, count = decimal_values(checked.data.rows(np.array([counts.argmax()])))[0][0], counts.max()
+        point, count = nearest_floats(checked.data.rows(np.array([counts.argmax()])))[0], counts.max()
     (levels,), (share,) = _levels_and_shares(counts[None], np.array([problem.n]), np.array([count]))
     centre = coordinates.rows(checked.at(point[None]).queries)[0]
     lows, highs = (
         directional_quantiles(problem.backend, checked, coordinates, directions, levels, silent) - directions @ centre
     )
     tolerance = 2.0**-40 * np.abs(directions) @ (coordinates.typical_size + np.abs(centre))
-    halfspaces = [np.where(gap > tolerance, gap, 0) for gap in (highs, -lows)]
+    up, down = (np.where(gap > tolerance, gap, 0) for gap in (highs, -lows))
+    with np.errstate(divide="ignore"):
+        sides = np.column_stack([tolerance, 1 / up[0], -1 / down[0], 1 / up[1], -1 / down[1]])
+    gauges = gauges_in_slabs(problem.backend, problem.checked.queries, coordinates, centre, directions, sides)
+    return _between(*gauges, share)
 
-    queries, distances = problem.checked.queries, []
-    for span in queries.spans(max(1, _TILE_CELLS * queries.width // len(directions))):
-        speeds = (coordinates.rows(queries.rows(span)) - centre) @ directions.T
-        is_up, speeds = speeds > 0, np.abs(speeds)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            inner, outer = (
-                np.where(speeds > tolerance, np.where(is_up, up, down) / speeds, np.inf).min(axis=1)
-                for up, down in zip(*halfspaces, strict=True)
-            )
-            distances.append(np.where(np.isinf(outer), 0, 1 / ((1 - share) * inner + share * outer)))
-    return np.concatenate([np.empty(0), *distances])
+
+def _between(inner: Floats, outer: Floats, shares: Floats) -> Floats:
+    """Returns the distances in units of the bag, from those in units of the regions inside it and outside it."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(outer == 0, 0, 1 / ((1 - shares) / inner + shares / outer))
 
 
 def stack_distances_along_rays(backend: Backend, stack: Stack, directions: StackDirections) -> Floats:
@@ -73,5 +72,4 @@ def stack_distances_along_rays(backend: Backend, stack: Stack, directions: Stack
     )
     levels, shares = _levels_and_shares(counts, stack.counts, np.maximum(depths.astype(np.int64), counts.max(axis=1)))
     inner, outer = stack_slab_ratios(backend, stack, directions, centres, levels)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return np.where(outer == 0, 0, 1 / ((1 - shares[:, None]) / inner + shares[:, None] / outer))
+    return _between(inner, outer, shares[:, None])

@@ -24,35 +24,15 @@ from gpudepth.pickles import Stored
 from gpudepth.progress import Report, part_of, progress_bar
 from gpudepth.regions import polytope_regions
 from gpudepth.regions.contours import Contours
+from gpudepth.regions.halfspaces import envelope_halfspaces, exact_halfspaces
 from gpudepth.regions.lattice import Lattice
+from gpudepth.regions.plane_shape import Envelope, PlaneShape
 from gpudepth.regions.polygon import Polygon
 from gpudepth.regions.polytope_regions import PolytopeRegion
+from gpudepth.regions.slabs import nested_outlines
 from gpudepth.typing import ArrayLike, Axes, Method, RegionStyle, Result
 
 AUTO_EXACT_WORK = 2_000_000  # rows times levels
-
-
-@dataclass(frozen=True, eq=False)
-class _PlaneShape(Stored):
-    polygon: Polygon
-    lattice: Lattice
-
-    @property
-    def facets(self) -> list[Integers]:
-        k = len(self.polygon.corners)
-        return [np.array([i, (i + 1) % k]) for i in range(k if k > 2 else k // 2)]
-
-    def working_halfspaces(self) -> tuple[Floats, Floats]:
-        forms = np.array([self.lattice.form(line) for line in self.polygon.lines] or [(0.0, 0.0, -1.0)])
-        normals, limits = forms[:, :2], forms[:, 2]
-        if flat := self.lattice.flat:  # the lattice's own coordinate there is the height above the flat
-            across = normals[:, flat.dropped]
-            return normals + across @ (flat.normals - np.eye(2)[flat.dropped]), limits + across @ flat.limits
-        return normals, limits
-
-    def contains(self, points: Any) -> Any:
-        placed, like_input = self.lattice.read(points)
-        return like_input(placed.inside(self.polygon), "contains")
 
 
 @summarised
@@ -76,12 +56,12 @@ class Region(Stored):
     vertices: Floats
     volume: float
     exact: bool
-    _shape: _PlaneShape | PolytopeRegion = field(repr=False)
+    _shape: PlaneShape | Envelope | PolytopeRegion = field(repr=False)
     _coordinates: Coordinates = field(repr=False)
 
     @classmethod
     def of(cls, polygon: Polygon, lattice: Lattice, level: int, exact: bool = True) -> Region:
-        shape = _PlaneShape(polygon, lattice)
+        shape = PlaneShape(polygon, lattice)
         return cls(
             level,
             lattice.floats(polygon.corners),
@@ -172,9 +152,28 @@ def depth_regions(
     contours = Contours(problem)
     rising = list(range(1, contours.deepest_level + 1)) if counts is None else sorted(set(counts))
     with progress_bar(progress, "depth regions") as report:
-        polygons = (contours.exact if exact else contours.envelopes)(rising, report) if rising else []
-    regions = {k: Region.of(polygon, contours.lattice, k, exact) for k, polygon in zip(rising, polygons, strict=True)}
+        if exact:
+            polygons = zip(rising, contours.exact(rising, report), strict=True)
+            regions = {level: Region.of(polygon, contours.lattice, level) for level, polygon in polygons}
+        else:
+            regions = _envelopes(contours, rising, report)
     return Regions(regions[level] for level in counts or rising)
+
+
+def _envelopes(contours: Contours, levels: list[int], report: Report) -> dict[int, Region]:
+    lattice, coordinates = contours.lattice, contours.lattice.coordinates
+    directions, lows, highs = contours.slabs(levels, report)
+    regions = {level: Region.of(Polygon(), lattice, level, exact=False) for level in levels[len(lows) :]}
+    outlines = nested_outlines(lattice, directions, lows, highs)
+    for level, outline, low, high in zip(levels, outlines, lows, highs, strict=False):
+        if isinstance(outline, Polygon):
+            regions[level] = Region.of(outline, lattice, level, exact=False)
+            continue
+        x, y = (outline - outline[0]).T
+        area = float(x[:-1] @ y[1:] - x[1:] @ y[:-1]) / 2 / float(coordinates.scale[0]) / float(coordinates.scale[1])
+        shape = Envelope(directions, low, high, lattice, len(outline))
+        regions[level] = Region(level, contours.problem.from_working(outline), area, False, shape, coordinates)
+    return regions
 
 
 def _polytope_regions(problem: Problem, counts: list[int] | None, method: str, report: Report) -> list[Region]:
@@ -189,9 +188,9 @@ def _polytope_regions(problem: Problem, counts: list[int] | None, method: str, r
     if wild_rows and method == "exact":
         refuse_if_wild(problem, "an exact region", "leave out method")
     if exact:
-        halfspaces = polytope_regions.exact_halfspaces(hull, range(levels[0], levels[-1] + 1), part_of(report, 0.5))
+        halfspaces = exact_halfspaces(problem.backend, hull, range(levels[0], levels[-1] + 1), part_of(report, 0.5))
     else:
-        halfspaces = polytope_regions.envelope_halfspaces(problem, hull, levels, part_of(report, 0.5))
+        halfspaces = envelope_halfspaces(problem, hull, levels, part_of(report, 0.5))
     exact = exact and not wild_rows
     levels, regions = levels if counts else levels[: polytope_regions.deepest_level(hull, halfspaces)], {}
     for level in levels:

@@ -1,11 +1,29 @@
-"""The intersection of slabs in floats, for pictures."""
+"""The intersection of slabs, in floats where those will do."""
 
 import numpy as np
 
 from gpudepth.arrays import Floats, Integers
+from gpudepth.regions.lattice import Lattice
+from gpudepth.regions.polygon import Polygon
 
 _LEAST_ROOM = 1e-5  # about the centre, beside the widest reach or the centre's own size
 _MOST_NEW_DIRECTIONS = 64
+
+
+def nested_outlines(lattice: Lattice, directions: Floats, lows: Floats, highs: Floats) -> list[Floats | Polygon]:
+    """Returns nested intersections of slabs, the widest first.
+
+    Each is its corners in working coordinates if it is well round a point of a narrower one, and otherwise exact.
+    """
+    outlines, centre = list[Floats | Polygon](), None
+    for low, high in zip(lows[::-1], highs[::-1], strict=True):
+        if centre is not None and (corners := corners_about(centre, directions, low, high)) is not None:
+            outlines.append(corners)
+            continue
+        outlines.append(polygon := lattice.between(directions, low, high))
+        if polygon.corners and lattice.flat is None:
+            centre = lattice.working(polygon.corners).mean(axis=0)
+    return outlines[::-1]
 
 
 def corners_about(centre: Floats, directions: Floats, lows: Floats, highs: Floats) -> Floats | None:
@@ -20,7 +38,8 @@ def corners_about(centre: Floats, directions: Floats, lows: Floats, highs: Float
     normals = directions[:, 0] + 1j * directions[:, 1]
     dual = np.concatenate([normals, -normals]) / (room / room.max())
     while True:
-        steps = np.diff(dual, prepend=dual[-1], append=dual[0])
+        closed = np.concatenate([dual[-1:], dual, dual[:1]])
+        steps = closed[1:] - closed[:-1]
         turns = steps[:-1].conj() * steps[1:]
         if (is_corner := turns.imag > 0).all():
             break

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from gpudepth.algorithms.sums.numpy_form import unit_vectors
 from gpudepth.arrays import Floats
 from gpudepth.errors import InputError
 from gpudepth.inputs.options import finite_floats
@@ -55,17 +54,14 @@ def spatial_quantile(
     if (is_long := np.linalg.norm(leans, axis=1) >= 1).any():
         raise InputError(f"u must be shorter than 1, and row {int(is_long.argmax())} is not")
     found = [_quantile(problem, shares, lean) for lean in leans]
-    if not all(has_converged for _, has_converged in found):
+    if not all(has_converged for _, _, has_converged in found):
         raise InputError("a spatial quantile cannot be found, as the data are nearly on a line or u is nearly 1")
-    return np.array([point for point, _ in found]).reshape(given.shape)
+    return np.array([point for point, _, _ in found]).reshape(given.shape)
 
 
 def weighted_median(problem: Problem, weights: object) -> tuple[Floats, float, bool]:
     """The point, its weighted spatial depth, and whether it met the condition for a minimum."""
-    shares = _shares(problem, weights)
-    point, has_converged = _quantile(problem, shares, np.zeros(problem.d))
-    pull = unit_vectors((problem.values()[0] / 2 - point / 2).T) @ shares
-    return point, max(0.0, 1 - float(np.linalg.norm(pull))), bool(has_converged)
+    return _quantile(problem, _shares(problem, weights), np.zeros(problem.d))
 
 
 def _shares(problem: Problem, weights: object) -> Floats:
@@ -73,11 +69,12 @@ def _shares(problem: Problem, weights: object) -> Floats:
     return own.shares if own else np.full(problem.n, 1 / problem.n)
 
 
-def _quantile(problem: Problem, shares: Floats, lean: Floats) -> tuple[Floats, bool]:
-    """On a line it is the middle of the interval of minima."""
+def _quantile(problem: Problem, shares: Floats, lean: Floats) -> tuple[Floats, float, bool]:
+    """Returns what `spatial_median` does. On a line the point is the middle of the interval of minima."""
     if problem.d > 1:
         return spatial_median(problem, shares, lean)
     values = problem.values()[0][shares > 0, 0]
     order = np.argsort(values)
     places = np.searchsorted(shares[shares > 0][order].cumsum(), (1 + lean[0]) / 2 + np.array([-1e-13, 1e-13]))
-    return (values[order[places.clip(0, len(values) - 1)]] / 2).sum(keepdims=True), True
+    point = (values[order[places.clip(0, len(values) - 1)]] / 2).sum(keepdims=True)
+    return point, max(0.0, 1 - abs(float(np.sign(values / 2 - point / 2) @ shares[shares > 0]))), True

@@ -1,15 +1,19 @@
-"""The NumPy forms of kernels/regions/sectors.cu, and of the quantiles of projections."""
+"""The NumPy forms of kernels/regions/sectors.cu, slabs.cu and pencils.cu."""
 
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gpudepth.algorithms.projection.numpy_form import project, working_columns
 from gpudepth.algorithms.regions.search import Leaf, find_leaves
 from gpudepth.arrays import Floats, Integers
 from gpudepth.inputs.coordinates import Coordinates
 from gpudepth.inputs.sample import CheckedSample
+from gpudepth.inputs.table import Table
 from gpudepth.progress import Report
+
+_TILE_CELLS = 2**20
 
 
 def level_leaves(rows: Floats, weights: Integers | None, faces: Integers, ranks: Integers) -> list[list[Leaf]]:
@@ -68,3 +72,42 @@ def directional_quantiles(
         quantiles[:, :, j] = np.sort(values - tolerances)[levels - 1], np.sort(values + tolerances)[-levels]
         report(1 / len(directions))
     return quantiles
+
+
+def gauges_in_slabs(
+    queries: Table, coordinates: Coordinates, centre: Floats, directions: Floats, sides: Floats
+) -> Floats:
+    gauges = np.empty((2, len(queries)))
+    for span in queries.spans(max(1, _TILE_CELLS * queries.width // len(directions))):
+        speeds = (coordinates.rows(queries.rows(span)) - centre) @ directions.T
+        for region, (up, down) in enumerate((sides.T[1:3], sides.T[3:])):
+            with np.errstate(over="ignore", invalid="ignore"):
+                ratios = speeds * np.where(speeds > 0, up, down)
+            gauges[region, span] = ratios.max(axis=1, initial=0, where=np.abs(speeds) > sides[:, 0])
+    return gauges
+
+
+def count_in_pencils(rows: Floats, tolerances: Floats, axes: Floats, planes: Integers) -> NDArray[np.int32]:
+    counts = [np.empty((0, 2), np.int32)]
+    for axis, count in zip(axes, planes.tolist(), strict=True):
+        across = seen_along_pencils(axis[None], rows)
+        a, b = normals_in_pencils(across[len(rows) - count :]).T[:, :, None]
+        heights = a * across[:, 0] + b * across[:, 1]
+        counts.append(np.column_stack([(heights > tolerances).sum(axis=1), (-heights > tolerances).sum(axis=1)]))
+    return np.concatenate(counts).astype(np.int32)
+
+
+def seen_along_pencils(axes: Floats, rows: Floats) -> Floats:
+    """Returns each row's two coordinates across its pencil, as the kernel finds them."""
+    across = -axes[:, :, -1]
+    for k, column in enumerate(rows.T):
+        across = across + axes[:, :, k] * column[:, None]
+    return across
+
+
+def normals_in_pencils(across: Floats) -> Floats:
+    """Returns the unit normal, on its pencil's two axes, of the plane through each of those rows."""
+    u, v = across.T
+    lengths = np.sqrt(u * u + v * v)[:, None]
+    is_apart = lengths > 2.0**-400
+    return np.where(is_apart, np.column_stack([-v, u]) / np.where(is_apart, lengths, 1), [1.0, 0.0])

@@ -1,4 +1,4 @@
-"""Quantiles of projections, whose halfspaces hold a depth region."""
+"""Quantiles of projections, whose halfspaces hold a depth region. See kernels/regions/slabs.cu."""
 
 from collections.abc import Iterator
 
@@ -7,12 +7,21 @@ import numpy as np
 from gpudepth.algorithms.halfspace.sorted import projected_intervals
 from gpudepth.algorithms.prepare.convert import working_rows
 from gpudepth.algorithms.regions import numpy_form
-from gpudepth.arrays import Floats, Integers
+from gpudepth.arrays import Array, Floats, Integers, to_host
+from gpudepth.backends.device import Device
+from gpudepth.backends.launch import From, Launch
 from gpudepth.backends.operation import operation
-from gpudepth.backends.workspace import Workspace
+from gpudepth.backends.sources import constant
+from gpudepth.backends.workspace import Batches, Workspace, round_up, size, spans
 from gpudepth.inputs.coordinates import Coordinates
 from gpudepth.inputs.sample import CheckedSample
+from gpudepth.inputs.table import Table
 from gpudepth.progress import Report
+
+FEW_LEVELS = constant("kMostSlabLevels")
+"""So many take a pass over the rows on each direction, and more take two sorts."""
+_PADDING = constant("kSlabPadding")
+_ROWS_TO_MAP = 64
 
 
 @operation(numpy_form.directional_quantiles)
@@ -25,9 +34,15 @@ def directional_quantiles(
     report: Report,
 ) -> Floats:
     """(2, levels, k): a lower bound on the level-th lowest projection, and an upper one on the level-th highest."""
-    device, n, k = workspace.device, len(checked.data), len(directions)
-    rows, on_device = working_rows(workspace, checked.data, coordinates), device.upload(directions)
-    places = device.upload(levels - 1), device.upload(n - levels)
+    rows, (rising, places) = working_rows(workspace, checked.data, coordinates), np.unique(levels, return_inverse=True)
+    if len(rising) > FEW_LEVELS:
+        return _by_sorting(workspace, rows, directions, levels, report)
+    return _by_selection(workspace, rows, directions, _maps(coordinates, directions), rising, report)[:, places]
+
+
+def _by_sorting(workspace: Workspace, rows: Array, directions: Floats, levels: Integers, report: Report) -> Floats:
+    device, n, k = workspace.device, len(rows), len(directions)
+    on_device, places = device.upload(directions), (device.upload(levels - 1), device.upload(n - levels))
     quantiles = np.empty((2, len(levels), k))
 
     def work(numbers: Iterator[int]) -> None:
@@ -38,3 +53,74 @@ def directional_quantiles(
 
     device.spread(work, range(k), workspace.workers(24 * n) if n > 2000 else 1)
     return quantiles
+
+
+def _maps(coordinates: Coordinates, directions: Floats) -> Array:
+    """Returns each direction's rough centre and gain, which only set the speed."""
+    some = np.clip(coordinates.subsample[:: len(coordinates.subsample) // _ROWS_TO_MAP + 1], -1e20, 1e20)
+    projections = np.sort(directions @ some.T, axis=1)
+    lower, centre, upper = projections[:, np.array([1, 4, 7]) * len(some) // 8].T
+    return np.column_stack([centre, 2 / np.clip(upper - lower, 1e-20, 1e20)]).astype(np.float32)
+
+
+def _by_selection(
+    workspace: Workspace, rows: Array, directions: Floats, maps: Array, levels: Integers, report: Report
+) -> Floats:
+    device, (n, d), k = workspace.device, rows.shape, len(directions)
+    columns, quantiles = _padded_columns(device, rows), device.empty((k, 2, len(levels)))
+    padded, workers = columns.shape[1], workspace.workers(12 * n)
+    batch = min(k, workspace.batch(padded), workspace.fitting(12 * padded, workers))
+    arguments = {
+        "rows": rows,
+        "columns": columns,
+        "n": n,
+        "padded": padded,
+        "d": d,
+        "directions": From(device.upload(directions)),
+        "maps": From(device.upload(maps)),
+        "levels": device.upload(levels.astype(np.int32)),
+        "level_count": len(levels),
+        "quantiles": From(quantiles),
+    }
+
+    def work(tiles: Iterator[slice]) -> None:
+        scratch = {"keys": device.empty((batch, 2, padded), np.uint16), "values": device.empty((batch, padded))}
+        batches = Batches(device, batch, lambda count: [Launch("select_slabs", count, **arguments, **scratch)])
+        for span in tiles:
+            batches.run(span)
+            report(size(span) / k)
+
+    device.spread(work, spans(k, workspace.tile(padded)), workers)
+    return np.asarray(to_host(quantiles).transpose(1, 2, 0))
+
+
+def _padded_columns(device: Device, rows: Array) -> Array:
+    columns = device.full((rows.shape[1], round_up(len(rows), _PADDING)), 0.0)
+    columns[:, : len(rows)] = rows.T
+    return columns
+
+
+@operation(numpy_form.gauges_in_slabs)
+def gauges_in_slabs(
+    workspace: Workspace, queries: Table, coordinates: Coordinates, centre: Floats, directions: Floats, sides: Floats
+) -> Floats:
+    """(2, m): how many times as far from the centre each query is as each of two regions' edges, along its ray.
+
+    The centre is in working coordinates, and `sides` is (k, 5), as the kernel takes it.
+    """
+    device, (k, d) = workspace.device, directions.shape
+    given = {"d": d, "directions": device.upload(directions), "sides": device.upload(sides), "k": k}
+    gauges, on_device = np.empty((2, len(queries))), device.upload(centre)
+
+    def work(tiles: Iterator[slice]) -> None:
+        for span in tiles:
+            offsets = _padded_columns(device, working_rows(workspace, queries.rows(span), coordinates) - on_device)
+            found = device.empty((2, padded := offsets.shape[1]))
+            device.launch(
+                "gauge_in_slabs", device.blocks(padded), **given, offsets=offsets, padded=padded, gauges=found
+            )
+            gauges[:, span] = to_host(found)[:, : size(span)]
+
+    step = min(workspace.tile(k * (d + 8) // 128), workspace.fitting(24 * d + 16, device.worker_count()))
+    device.spread(work, spans(len(queries), step))
+    return gauges
