@@ -62,25 +62,27 @@ def halfspace_2d_with_arcs(
 
 
 @operation(numpy_form_2d.stack_halfspace_2d)
-def stack_halfspace_2d(workspace: Workspace, stack: Stack, report: Report) -> Array:
-    """(g, m) depths, on the host or on the device, with NaN where a query is missing."""
+def stack_halfspace_2d(workspace: Workspace, stack: Stack, report: Report, weights: Integers | None = None) -> Array:
+    """(g, m) depths, on the host or on the device, with NaN for a missing query. All samples share the weights."""
     device, checked = workspace.device, stack.checked
     g, n, m, _ = stack.shape
 
     def alone(s: int, sample: CheckedSample) -> Floats:
-        return to_host(_counts(workspace, sample, Coordinates.fit(sample), None, part_of(report, 1 / g), arcs=0).depth)
+        own = None if weights is None else weights[~stack.missing[s]]
+        return to_host(_counts(workspace, sample, Coordinates.fit(sample), own, part_of(report, 1 / g), arcs=0).depth)
 
     if n >= _LEAST_ROWS_ALONE:
         return stack.each(alone)
     coordinates = stack.from_kernel or Coordinates.fit(checked, samples=g, most_rows=_VIEW_ROWS)
     exponents, views = _exponents_and_views(coordinates, checked.places)
     convert = partial(exact_points, workspace, d=2, places=checked.places, exponents=exponents)
-    data, queries = (
-        WeightedRows.of(device, rows.reshape(-1, POINT_WIDTH)) for rows in stacked(workspace, stack, convert, MISSING)
-    )
+    rows, query_rows = stacked(workspace, stack, convert, MISSING)
+    data = WeightedRows.of(device, rows.reshape(-1, POINT_WIDTH), weights)
+    queries = WeightedRows.of(device, query_rows.reshape(-1, POINT_WIDTH))
     best, is_undecided, _ = _least_weights(workspace, data, queries, device.upload(views), 0, report)
-    present = device.upload(stack.counts[:, None])
-    depths = stack.where_known((best.reshape(g, m) - (n - present)) / np.maximum(present, 1))
+    total, present = (n, stack.counts) if weights is None else (int(weights.sum()), ~stack.missing @ weights)
+    present = device.upload(present[:, None])
+    depths = stack.where_known((best.reshape(g, m) - (total - present)) / np.maximum(present, 1))
     if len(undecided := np.flatnonzero(to_host(is_undecided.reshape(g, m).any(axis=1)))):
         depths = to_host(depths)
         depths[undecided] = stack.each(alone, undecided)[undecided]

@@ -112,6 +112,9 @@ def _settle_close_slopes(
     return rows, ends_line
 
 
-def stack_halfspace_2d(stack: Stack, report: Report) -> Floats:
-    sample_report = part_of(report, 1 / len(stack))
-    return stack.each(lambda s, checked: halfspace_2d(checked, stack.coordinates[s], None, sample_report).depth)
+def stack_halfspace_2d(stack: Stack, report: Report, weights: Integers | None = None) -> Floats:
+    def depths(s: int, checked: CheckedSample) -> Floats:
+        own = None if weights is None else weights[~stack.missing[s]]
+        return halfspace_2d(checked, stack.coordinates[s], own, part_of(report, 1 / len(stack))).depth
+
+    return stack.each(depths)
