@@ -26,6 +26,7 @@ _OLD_NAMES = {
     "inputs.sample": {"Numbers": "inputs.sample.CheckedSample"},
     "learn.references": {"Reference": "learn.rankers.Ranker"},
     "location.standards": {"Standards": "location.fitted.FittedOutlyingness"},
+    "regions.region": {"_PlaneShape": "regions.plane_shape.PlaneShape"},
     "regression.fit": {"_as_it_is": "inputs.containers.as_numpy"},
 }
 """For each module, the names that it no longer has, and where each is now. The module itself may be gone."""

@@ -42,7 +42,7 @@ def _crowd(problem: Problem) -> Integers:
     if sizes.max(initial=0) < _LEAST_CROWD:
         return picks[:0]
     crowd = near[cells == places[sizes.argmax()]]
-    return picks[crowd[np.argsort(np.abs(rows[crowd] * coordinates.scale).sum(axis=1))]]
+    return np.asarray(picks[crowd[np.argsort(np.abs(rows[crowd] * coordinates.scale).sum(axis=1))]])
 
 
 def centred_on_crowd(problem: Problem) -> Problem:

@@ -46,7 +46,7 @@ def distances_along_rays(problem: Problem, directions: Floats) -> Floats:
     with np.errstate(divide="ignore"):
         sides = np.column_stack([tolerance, 1 / up[0], -1 / down[0], 1 / up[1], -1 / down[1]])
     gauges = gauges_in_slabs(problem.backend, problem.checked.queries, coordinates, centre, directions, sides)
-    return _between(*gauges, share)
+    return _between(gauges[0], gauges[1], share)
 
 
 def _between(inner: Floats, outer: Floats, shares: Floats) -> Floats:

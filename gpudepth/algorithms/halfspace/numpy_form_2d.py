@@ -115,6 +115,6 @@ def _settle_close_slopes(
 def stack_halfspace_2d(stack: Stack, report: Report, weights: Integers | None = None) -> Floats:
     def depths(s: int, checked: CheckedSample) -> Floats:
         own = None if weights is None else weights[~stack.missing[s]]
-        return halfspace_2d(checked, stack.coordinates[s], own, part_of(report, 1 / len(stack))).depth
+        return np.asarray(halfspace_2d(checked, stack.coordinates[s], own, part_of(report, 1 / len(stack))).depth)
 
     return stack.each(depths)

@@ -76,7 +76,7 @@ class GroupSearch:
         roots = self._halved(faces, min(_MOST_ROOT_HALVINGS, (m // _LEAST_ROOT // 2).bit_length()))
         tasks = spans(len(roots), self._roots_a_task)
 
-        def settled(members: int) -> None:
+        def settled(members: float) -> None:
             report(members / (_FACES * m))
 
         def search(own: Iterator[slice]) -> None:
