@@ -1,8 +1,9 @@
 // Band depth (Lopez-Pintado and Romo, 2009): how many pairs of curves hold a query between them at every grid point.
 //
 // Each curve gets two bit masks over the grid, for where it is above the query and where it is below. A pair's band
-// holds the query unless the two clash, by being both above it or both below somewhere. A hash table first tallies the
-// curves whose masks are equal, or are each other's mirror images.
+// holds the query unless the two clash, by being both above it or both below somewhere. If nearly all curves are on one
+// side at some grid point, only the exceptions are tried against every other. If not, a hash table tallies the curves
+// whose masks are equal, or are each other's mirror images.
 //
 // Call a grid point live if some curve differs from the query there. Call a curve strict if it differs from the query
 // at every live point, and loose if not. Two strict curves make a band only if they are mirror images, so the tallies
@@ -21,7 +22,8 @@ constexpr int kWordBits = 64;
 constexpr int kBandChunk = 16;
 constexpr int kFewLoose = 24;  // trying so many against all takes as long as sorting
 constexpr int kMostTellingPoints = 9;
-constexpr int kCurvesToTell = 16;  // the sample of curves by which those points are chosen
+constexpr int kTellingRun = 16, kMostTellingRuns = 16, kCurvesARun = 128;  // the sample that chooses such points
+constexpr int kFewExceptions = 100, kCurvesAnException = 32;
 
 // Fills the words of a tile of `count` grid points, from word `first_word` on, for the `batch` queries in `chosen`. One
 // block takes a run of the curves, one word and one query.
@@ -113,30 +115,51 @@ DEVICE void tally_masks(const Sides sides, int slots, int* leaders, int* tallies
   }
 }
 
-// Returns this thread's share of the pairs with a loose curve that do not clash.
-DEVICE Weight try_each_loose(const Sides sides, const int* is_loose) {
+// Returns this thread's share of the pairs with a marked curve that do not clash.
+DEVICE Weight try_each_marked(const Sides sides, const int* is_marked) {
   Weight count = 0;
   for (int i = 0; i < sides.n; ++i) {
-    if (!is_loose[i]) continue;
+    if (!is_marked[i]) continue;
     block::for_each_where(
-        0, sides.n, [=](Index j) { return flag((sides.clash(0, i, sides, j) == 0) & ((j > i) | (is_loose[j] == 0))); },
+        0, sides.n, [=](Index j) { return flag((sides.clash(0, i, sides, j) == 0) & ((j > i) | (is_marked[j] == 0))); },
         [&](int j) { count += !sides.clashes(i, sides, j, 1); });
   }
   return count;
 }
 
-// Returns the grid point in [begin, end) at which most pairs of a few curves clash.
-DEVICE int telling_point(const Sides sides, int begin, int end) {
+// Returns the grid point in [begin, end) at which most pairs clash, in a sample of some runs of the curves.
+DEVICE int telling_point(const Sides sides, int begin, int end, int runs) {
+  const Index step = sides.n / runs;
   Weight best = 0;
   for (int t = begin + block::rank(); t < end; t += block::size()) {
     Word above = 0, below = 0;
-    for (Index k = 0; k < kCurvesToTell; ++k) {
-      above += sides.at(t / kWordBits, 0, k * sides.n / kCurvesToTell) >> t % kWordBits & 1;
-      below += sides.at(t / kWordBits, 1, k * sides.n / kCurvesToTell) >> t % kWordBits & 1;
+    for (Index first = 0; first < runs * step; first += step) {
+      EACH_LANE_SUM(above, below)
+      for (int i = 0; i < kTellingRun; ++i) {
+        above += sides.at(t / kWordBits, 0, first + i) >> t % kWordBits & 1;
+        below += sides.at(t / kWordBits, 1, first + i) >> t % kWordBits & 1;
+      }
     }
     best = greater(best, Weight((above * above + below * below) << 32 | Word(t)));
   }
   return int(block::most(best) & 0x7fffffff);
+}
+
+// Marks the curves that are not on the commoner side of the query at its most telling point, and returns their number.
+// Every pair that holds the query has one of them.
+DEVICE int mark_exceptions(const Sides sides, int points, int* is_exception) {
+  const int t = telling_point(sides, 0, points, lesser(kMostTellingRuns, sides.n / kCurvesARun));
+  int above = 0, below = 0;
+  for (int i = block::rank(); i < sides.n; i += block::size()) {
+    above += int(sides.at(t / kWordBits, 0, i) >> t % kWordBits & 1);
+    below += int(sides.at(t / kWordBits, 1, i) >> t % kWordBits & 1);
+  }
+  above = block::sum(above), below = block::sum(below);
+  for (int i = block::rank(), n = sides.n; i < n; i += block::size()) {
+    is_exception[i] = int(~sides.at(t / kWordBits, below > above, i) >> t % kWordBits & 1);
+  }
+  block::sync();  // the marks are visible
+  return sides.n - greater(above, below);
 }
 
 // Appends to each curve's key a digit in base 3 for each of some telling points, and returns 3 to the power of their
@@ -145,7 +168,7 @@ DEVICE int append_digits(const Sides sides, int points, int most, int* keys) {
   int digits = 0, span = 1;
   while (digits < lesser(points, kMostTellingPoints) && 3 * span < most) ++digits, span *= 3;
   for (Index digit = 0; digit < digits; ++digit) {
-    const int t = telling_point(sides, int(digit * points / digits), int((digit + 1) * points / digits));
+    const int t = telling_point(sides, int(digit * points / digits), int((digit + 1) * points / digits), 1);
     const Word *above = sides.masks + Index(t / kWordBits) * 2 * sides.n, *below = above + sides.n;
     for (int i = block::rank(); i < sides.n; i += block::size()) {
       keys[i] = 3 * keys[i] + 1 + int((above[i] >> t % kWordBits & 1) - (below[i] >> t % kWordBits & 1));
@@ -248,6 +271,11 @@ KERNEL void count_bands(const Word* masks, int n, int points, int words, int slo
   const Sides sides{masks + q * words * 2 * n, n, words};
   int *leaders = scratch + q * (slots + 3 * Index(n) + room), *tallies = leaders + slots,
       *is_loose = tallies + 2 * Index(n);
+  if (n >= kCurvesARun && mark_exceptions(sides, points, is_loose) <= lesser(kFewExceptions, n / kCurvesAnException)) {
+    const Weight count = block::sum(try_each_marked(sides, is_loose));
+    if (block::rank() == 0) counts[q] = count;
+    return;
+  }
   for (Index i = block::rank(); i < slots; i += block::size()) leaders[i] = -1;
   for (Index i = block::rank(); i < 2 * Index(n); i += block::size()) tallies[i] = 0;
   if (!mark_loose(sides, is_loose)) {  // every curve is the query
@@ -264,7 +292,7 @@ KERNEL void count_bands(const Word* masks, int n, int points, int words, int slo
     count += Weight(tallies[2 * i]) * (tallies[2 * i + 1] & (is_loose[i] - 1));
   }
   if (loose <= kFewLoose) {
-    count += try_each_loose(sides, is_loose);
+    count += try_each_marked(sides, is_loose);
   } else {
     Word* own = sorted + q * words * 2 * (room + room / kBandChunk);
     MaskChunks chunks{own, own + Index(words) * 2 * room, is_loose + n, room, words};

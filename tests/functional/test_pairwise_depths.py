@@ -24,7 +24,7 @@ def tied_curves(kind, n, points):
 
 
 @pytest.mark.parametrize("kind", ["rain", "dry days", "rounded", "some ties", "signs", "gaps"])
-@pytest.mark.parametrize("shape", [(130, 6), (97, 70), (49, 330)])
+@pytest.mark.parametrize("shape", [(130, 6), (97, 70), (49, 330), (260, 70)])
 def test_band_depth_of_tied_curves_counts_every_pair(kernel_backend, kind, shape):
     curves = tied_curves(kind, *shape)
     found, expected = (
