@@ -32,6 +32,13 @@ def test_modified_band_depth_beside_the_fastest_peer(race, backend, n, points, g
     race.faster(f"Modified band depth, {n:,} x {points:,}", ours, fastest, times[fastest], goal)
 
 
+def test_extremal_depth_beside_modified_band_depth(race, backend):
+    curves = walks(100_000, 200)
+    _, ours = race.ours(lambda: functional_depth(curves, depth="extremal", backend=backend))
+    _, band = race.other(lambda: functional_depth(curves, depth="modified-band", backend=backend), rounds=7)
+    race.faster("Extremal depth, 100,000 x 200", ours, "our modified band depth", band, 0.8)
+
+
 def test_band_depth_beside_fdars(race, backend):
     fdars, curves = pytest.importorskip("fdars"), walks(1500, 100)
     found, ours = race.ours(lambda: functional_depth(curves, depth="band", backend=backend))
@@ -82,7 +89,13 @@ def test_memory_of_a_mapped_ensemble(race, backend, tmp_path):
 
 @pytest.mark.parametrize(
     ("depth", "n", "goal"),
-    [("halfspace", 50, 8), ("halfspace", 200, 8), ("halfspace", 1000, 10), ("projection", 200, 8)],
+    [
+        ("halfspace", 50, 8),
+        ("halfspace", 200, 8),
+        ("halfspace", 1000, 10),
+        ("projection", 50, 8),
+        ("projection", 200, 8),
+    ],
 )
 def test_three_channels_beside_numpy(race, backend, depth, n, goal):
     curves, directions = walks(n, 60_000 // n, 3), np.random.default_rng(1).normal(size=(1000, 3))
