@@ -46,7 +46,7 @@ struct CurveTile {
 
   // Calls take(lane, value) with one curve's values, in their comparable form.
   template <class Value, class Take>
-  DEVICE void read(int curve, Strip strip, Take take) const {
+  FLATTEN DEVICE void read(int curve, Strip strip, Take take) const {
     const auto convert = [&](int lane, auto stored) { take(lane, Comparable<Value>::of(stored)); };
     if constexpr (sizeof(Value) == sizeof(double)) {
       if (doubles) return strip.read(doubles + curve * stride, convert);

@@ -19,16 +19,23 @@ inline constexpr int kLaneAlignment = kOnGpu ? 8 : 64;
 #define FLATTEN
 #endif
 
+#if !defined(__CUDACC__) && defined(__clang__)
+// Clang would unroll so short a loop before it tried to vectorise it.
+#define EACH_STRIP_LANE _Pragma("clang loop vectorize(assume_safety) unroll(disable)")
+#else
+#define EACH_STRIP_LANE EACH_LANE
+#endif
+
 // Calls act(lane) for each of this thread's lanes. No call may depend on another.
 template <class Action>
 FLATTEN DEVICE void each_lane(Action act) {
-  EACH_LANE
+  EACH_STRIP_LANE
   for (int lane = 0; lane < kStripLanes; ++lane) act(lane);
 }
 
 // Whether holds(lane) for any of this thread's lanes.
 template <class Predicate>
-DEVICE bool any_lane(Predicate holds) {
+FLATTEN DEVICE bool any_lane(Predicate holds) {
   int count = 0;
   EACH_LANE_SUM(count)
   for (int lane = 0; lane < kStripLanes; ++lane) count += holds(lane);
@@ -77,7 +84,7 @@ struct Strip {
 
   // Calls take(lane, value) with one curve's value at each lane's grid point.
   template <class Stored, class Take>
-  DEVICE void read(const Stored* curve, Take take) const {
+  FLATTEN DEVICE void read(const Stored* curve, Take take) const {
     if (kOnGpu || begin + kStripPoints > points) {
       ONE_AT_A_TIME
       for (int lane = 0; lane < kStripLanes; ++lane) take(lane, curve[point(lane)]);

@@ -32,7 +32,7 @@ class RunningLanes {
 
   // Takes in value(lane) for each lane. On a GPU the whole warp must call it.
   template <class Value>
-  DEVICE void add(int member, Value value) {
+  FLATTEN DEVICE void add(int member, Value value) {
     if constexpr (kOnGpu) {
       cells[0][0] = reduce_strip([&](int lane) { return Combine()(neutral, value(lane)); }, Combine());
     } else {
