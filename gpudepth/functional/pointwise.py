@@ -14,7 +14,7 @@ from gpudepth.algorithms.curves.totals import PointwiseValues, Totals, denominat
 from gpudepth.algorithms.curves.univariate import integrate_curves, univariate_values
 from gpudepth.algorithms.prepare.convert import summarizer
 from gpudepth.algorithms.prepare.fit_stack import fitted_stack
-from gpudepth.arrays import Array, Arrays, Floats, beside, library_of, to_host, where_it_is
+from gpudepth.arrays import Array, Arrays, Floats, Mask, beside, library_of, to_host, where_it_is
 from gpudepth.backends.operation import Backend
 from gpudepth.backends.workspace import size
 from gpudepth.errors import InputError
@@ -154,18 +154,26 @@ def _on_lines(problem: CurveProblem, span: slice, request: Request) -> Pointwise
 def _with_weights(
     problem: CurveProblem, span: slice, request: Request, shares: Floats, report: Report
 ) -> PointwiseValues:
-    """Returns the values of weighted curves with several channels, which are found one grid point at a time."""
-    stack, values = fitted_stack(problem.backend, problem.sample, span), np.full((size(span), problem.m), np.nan)
+    """Returns the values of weighted curves with several channels. What no short cut takes is found point by point."""
+    stack, backend = fitted_stack(problem.backend, problem.sample, span), problem.backend
 
-    def depths(s: int, checked: CheckedSample) -> Floats:
-        own = replace(request, depth=request.depth.with_options(weights=shares[~stack.missing[s]]))
-        found = own.evaluate(
-            Problem.within(checked, problem.backend, stack.coordinates[s]), part_of(report, 1 / len(stack))
-        )
-        return np.asarray(to_host(found.depth) * pointwise_denominator(problem, request))
+    def weighted(own_shares: Floats) -> Request:
+        return replace(request, depth=request.depth.with_options(weights=own_shares))
+
+    def alone(s: int, checked: CheckedSample) -> Floats:
+        own = Problem.within(checked, backend, stack.coordinates[s])
+        return to_host(weighted(shares[~stack.missing[s]]).evaluate(own, part_of(report, 1 / len(stack))).depth)
 
     is_ranked = (stack.counts >= min(2, problem.n)) & (~stack.missing @ shares > 0)
-    values[problem.sample.weights[span] > 0] = stack.each(depths, np.flatnonzero(is_ranked))
+    is_together, together = is_ranked & ~_are_apart(stack, request), None
+    if request.depth.takes_short_cuts and is_together.any():
+        part = stack if is_together.all() else stack.without(~is_together)
+        together = request.depth.evaluate_stack(part, backend, weighted(shares), report)
+    depths = stack.each(alone, np.flatnonzero(is_ranked if together is None else is_ranked & ~is_together))
+    if together is not None:
+        depths[is_together] = to_host(together.values)[is_together]
+    values = np.full((size(span), problem.m), np.nan)
+    values[problem.sample.weights[span] > 0] = depths * pointwise_denominator(problem, request)
     return PointwiseValues(values)
 
 
@@ -199,26 +207,26 @@ def _in_stack(stack: Stack, backend: Backend, request: Request, report: Report) 
 def _at_once(
     stack: Stack, backend: Backend, request: Request, report: Report, values_of: Callable[[Problem, Report], Array]
 ) -> PointwiseValues | None:
-    """Returns the values of all the stack's samples from the depth's short cut, or None if it has none.
-
-    An exact count takes the flat and nearly flat samples one at a time, as each needs coordinates of its own.
-    """
-    depth, (_, n, _, d) = request.depth, stack.shape
-    if request.method != "exact" or depth.on_flat is None or depth.depth_on_hull is None or not 1 < d < n:
-        return depth.evaluate_stack(stack, backend, request, report)
-    is_apart = stack.is_thin(THIN)[:, None] & (stack.counts > d)[:, None]
-    if d == 2:  # where typed decimals are never slow
-        is_apart &= (stack.checked.data.relative_rounding.reshape(-1, d) > 0).any(axis=1, keepdims=True)
+    """Returns the values of all the stack's samples from the depth's short cut, or None if it has none."""
+    depth, is_apart = request.depth, _are_apart(stack, request)
     if not is_apart.any():
         return depth.evaluate_stack(stack, backend, request, report)
-    others = None if is_apart.all() else depth.evaluate_stack(stack.without(is_apart[:, 0]), backend, request, report)
+    others = None if is_apart.all() else depth.evaluate_stack(stack.without(is_apart), backend, request, report)
     if others is None:
         return None
-    return PointwiseValues(
-        np.where(
-            is_apart, each_sample(stack.without(~is_apart[:, 0]), backend, values_of, 1, silent), to_host(others.values)
-        )
-    )
+    apart = each_sample(stack.without(~is_apart), backend, values_of, 1, silent)
+    return PointwiseValues(np.where(is_apart[:, None], apart, to_host(others.values)))
+
+
+def _are_apart(stack: Stack, request: Request) -> Mask:
+    """Returns the flat and nearly flat samples, which an exact count takes one at a time in their own coordinates."""
+    depth, (g, n, _, d) = request.depth, stack.shape
+    if request.method != "exact" or depth.on_flat is None or depth.depth_on_hull is None or not 1 < d < n:
+        return np.zeros(g, bool)
+    is_apart = stack.is_thin(THIN) & (stack.counts > d)
+    if d == 2:  # where typed decimals are never slow
+        is_apart &= (stack.checked.data.relative_rounding.reshape(-1, d) > 0).any(axis=1)
+    return is_apart
 
 
 def grid_totals(

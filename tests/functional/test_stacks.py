@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import gpudepth
-from gpudepth import bagdistance, depth_regions, functional_depth, functional_outliers
+from gpudepth import bagdistance, depth_regions, functional_depth, functional_outliers, halfspace_depth
 from gpudepth.algorithms.prepare.fit_stack import fitted_stack
 from gpudepth.algorithms.selection import select_backend
 from gpudepth.inputs.curves import Curves, CurveSample
@@ -86,3 +86,14 @@ def test_mahalanobis_depth_of_curves_is_that_of_each_grid_point(backend, change)
     found = gpudepth.functional_depth(curves, depth="mahalanobis", pointwise=True, **options).pointwise
     expected = [gpudepth.mahalanobis_depth(curves[:, point], **options) for point in range(4)]
     np.testing.assert_allclose(found.T, expected, rtol=1e-7)
+
+
+@pytest.mark.parametrize(("d", "share_missing"), [(2, 0), (2, 0.1), (3, 0), (3, 0.1)])
+@pytest.mark.filterwarnings("ignore::gpudepth.DataWarning")
+def test_weighted_channels_have_the_depths_of_each_grid_point(quick_backend, d, share_missing):
+    curves, weights = of_every_shape(12, d), np.arange(12) % 4 + 0.5 * (np.arange(12) > 5)
+    curves[np.random.default_rng(0).random(curves.shape[:2]) < share_missing] = np.nan
+    found = functional_depth(curves, weights=weights, nan_policy="omit", pointwise=True, backend=quick_backend)
+    for points, depths in zip(curves.swapaxes(0, 1), found.pointwise.T, strict=True):
+        rows = ~np.isnan(points[:, 0])
+        np.testing.assert_allclose(depths[rows], halfspace_depth(points[rows], weights=weights[rows]), atol=1e-12)
