@@ -21,13 +21,14 @@ from gpudepth.files.curves.grouping import Grouping, dimensions_and_label, witho
 from gpudepth.files.curves.long import LongColumns, in_periods, on_shared_grid, read_long
 from gpudepth.files.curves.members import joined, matched, member_paths, read_members
 from gpudepth.files.curves.wide import ALIGN_ADVICE, CurveFile, wide_curves
-from gpudepth.files.dataset import Dataset, listing
+from gpudepth.files.dataset import Dataset
 from gpudepth.files.missing import checked, refuse_codes
 from gpudepth.files.reading import read_unchecked
 from gpudepth.files.saved import SavedHistory, is_saved_reference, require_same_channels
 from gpudepth.files.selection import Selection
 from gpudepth.files.stated import unwrapped
 from gpudepth.inputs.dimensions import coordinate_grid
+from gpudepth.inputs.matching import check_same_field
 from gpudepth.typing import Align
 
 
@@ -155,7 +156,8 @@ class CurveReading:
             source, path = self._one(own, reading, sources[0] if sources else None)
             sources, paths = [*sources, source], [*paths, path]
         rows = [source.rows for source in sources]
-        _refuse_unused_selections(rows, reading)
+        for selection in Selection.all_in(reading.sel):
+            selection.require_in(rows)
         rows = without_lone_curves(rows, self.by) if self.by else rows
         sources = [replace(source, rows=own) for source, own in zip(sources, rows, strict=True)]
         ensemble = Ensemble([own.values for own in rows], self.domain_ndim or rows[0].domain_ndim, omit)
@@ -197,6 +199,10 @@ class CurveReading:
         if model is not None:
             if is_saved_reference(self.against):
                 require_same_channels(found, model)
+            own, known = (
+                {name: each.values for name, each in given.rows.coordinates.items()} for given in (found, model)
+            )
+            check_same_field(own, known, (found.rows.name, model.rows.name), len(found.rows.values) == 1)
             found = _unwrapped(matched(found, model), model, reading)
         rows = checked(replace(found.rows, notes=[*notes, *found.rows.notes]), reading)
         return replace(found, rows=rows), (paths or files)[0]
@@ -248,16 +254,6 @@ def _weighted(ensemble: Ensemble, given: str, path: str, rows: Dataset, reading:
     if (of_members := weights.along_members(rows, ensemble.domain)) is not None:
         return replace(ensemble, weights=of_members)
     return replace(ensemble, grid_weights=np.nan_to_num(weights.over_grid(rows, ensemble.domain)))
-
-
-def _refuse_unused_selections(parts: list[Dataset], reading: ReadOptions) -> None:
-    """Refuses a --sel whose name none of the files has. One of them may lack it, as an observation has no members."""
-    for selection in Selection.all_in(reading.sel):
-        if not any(selection.name in part.coordinates for part in parts):
-            rows = parts[-1]
-            known = listing(list(dict(rows.axes) | dict(rows.coordinates)))
-            advice = f"there are {known}" if known else "it takes an array with named dimensions"
-            raise InputError(f"{rows.name}: {selection} names no dimension and no coordinate; {advice}")
 
 
 def _unwrapped(source: CurveFile, model: CurveFile | None, reading: ReadOptions) -> CurveFile:

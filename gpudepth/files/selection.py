@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from gpudepth.arrays import Integers, Mask
 from gpudepth.errors import InputError
-from gpudepth.files.dataset import listing, split_names
+from gpudepth.files.dataset import Dataset, listing, split_names
 from gpudepth.files.lazy import Values, arranged, selected
 from gpudepth.inputs.angles import is_longitude
 from gpudepth.inputs.matching import places_of
@@ -43,6 +43,24 @@ class Selection:
             found.append(cls(name, values))
         return found
 
+    def finder(self, coordinate: Coordinate, file: str) -> "_Finder":
+        units = str(coordinate.attributes.get("units", ""))
+        return _Finder(self, storable_values(coordinate.values).ravel(), units, file)
+
+    def require_in(self, parts: Sequence[Dataset]) -> None:
+        """Refuses the selection unless one of the files that were read has it. An observation may have no members."""
+        refusals = []
+        for part in (part for part in parts if self.name in part.coordinates):
+            try:
+                self.finder(part.coordinates[self.name], part.name).places()
+                return
+            except InputError as refusal:
+                refusals.append(refusal)
+        known = listing(list(dict(parts[-1].axes) | dict(parts[-1].coordinates)))
+        advice = f"there are {known}" if known else "it takes an array with named dimensions"
+        unknown = InputError(f"{parts[-1].name}: {self} names no dimension and no coordinate; {advice}")
+        raise refusals[0] if refusals else unknown
+
     def __str__(self) -> str:
         return f"--sel {self.name}={self.text}"
 
@@ -52,20 +70,18 @@ def with_selection(
 ) -> tuple[Values, tuple[str, ...], dict[str, Coordinate]]:
     """Returns the values, the dimensions and the coordinates that a selection leaves. One value takes its axis away.
 
-    A dimension that has no coordinate counts from 0. An array that has nothing of that name is left as it is.
+    A dimension that has no coordinate counts from 0. An array with no axis that the name lies along is left alone.
     """
     coordinates, name = dict(coordinates), selection.name
     if name in dims and name not in coordinates:
         coordinates[name] = Coordinate((name,), np.arange(values.shape[dims.index(name)]))
-    if name not in coordinates:
+    if name not in coordinates or not coordinates[name].dims:
         return values, dims, coordinates
     along = coordinates[name]
     if len(along.dims) > 1:
         raise InputError(f"{file}: {selection}: that coordinate has several dimensions; select {listing(along.dims)}")
-    finder = _Finder(selection, storable_values(along.values).ravel(), str(along.attributes.get("units", "")), file)
+    finder = selection.finder(along, file)
     places = finder.places()
-    if not along.dims:
-        return values, dims, coordinates
     dim, axis = along.dims[0], dims.index(along.dims[0])
     is_one = len(places) == 1 and len(finder.items()) == 1 and len(finder.items()[0]) == 1
     for key, own in coordinates.items():

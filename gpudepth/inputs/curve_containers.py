@@ -18,6 +18,7 @@ from gpudepth.inputs.conversion import as_array
 from gpudepth.inputs.curves import Curves
 from gpudepth.inputs.labels import Labels, is_pandas_frame, is_pandas_series, is_xarray, match_rows, row_labels
 from gpudepth.inputs.limits import check_size
+from gpudepth.inputs.matching import check_same_field
 from gpudepth.inputs.options import whole_number
 from gpudepth.inputs.statement import NO_STATEMENT, Statement, aligned, with_members_first
 from gpudepth.inputs.storable import carried_over
@@ -130,6 +131,12 @@ class Container:
             array = array[..., 0] if array.shape[-1] == 1 and not self.has_channels else array
             if _is_fdata(self.original) and not all(map(np.array_equal, others.grid_points, self.original.grid_points)):
                 raise InputError("others and curves have different grid points")
+        if is_xarray(others) and is_xarray(self.original):
+            own, model = (
+                {str(name): each.values for name, each in given.coords.items() if each.size == 1}
+                for given in (others, self.original)
+            )
+            check_same_field(own, model, ("others", "curves"), others.size == math.prod(shape))
         if tuple(array.shape) == shape:
             array = array[None]
             others = array if device_of(array) is None else others  # its labels are not those of members

@@ -1,6 +1,7 @@
 """Matches the labels or coordinates of one axis to those of another, by their values."""
 
-from collections.abc import Hashable
+import re
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from gpudepth.arrays import Integers
 from gpudepth.errors import InputError
 from gpudepth.inputs.angles import is_longitude
 
+_LEVEL = re.compile(r"p?lev(el)?|pressure(_level)?|isobaric\w*", re.IGNORECASE)
 _SHARE_OF_A_STEP = 0.02  # by which two numbers for one point may differ, as one may be a float32 or be rounded
 
 
@@ -57,6 +59,36 @@ def order_like(
     else:
         fault = f"{owners[0]} or {owners[1]} has a point of {name or 'its axis'} twice"
     raise InputError(f"{fault}; {advice}")
+
+
+def check_same_field(
+    own: Mapping[str, NDArray[Any]], model: Mapping[str, NDArray[Any]], owners: tuple[str, str], is_one_curve: bool
+) -> None:
+    """Refuses curves of another level than the model's, and an observation of another date than its forecast.
+
+    `own` and `model` are their coordinates, of which only those with one value count. Several curves may well be
+    ranked against those of another date.
+    """
+    own, model = ({name: each.ravel() for name, each in given.items() if each.size == 1} for given in (own, model))
+    pairs = [(name, name) for name in own if name in model and _LEVEL.fullmatch(name)]
+    if is_one_curve and (first := _valid_time(own)) and (second := _valid_time(model)):
+        pairs.append((first, second))
+    for name, other in pairs:
+        if places_of(own[name], model[other])[0] < 0:
+            raise InputError(
+                f"{owners[0]} is for {name} {_shown(own[name])} and {owners[1]} for {other} {_shown(model[other])}; "
+                "select the same in both, or drop that coordinate if they are meant to differ"
+            )
+
+
+def _valid_time(coordinates: Mapping[str, NDArray[Any]]) -> str | None:
+    """Returns the name of the date at which a field holds. Beside a `step`, `time` is when its forecast began."""
+    names = ["valid_time"] if "step" in coordinates and coordinates["step"].any() else ["valid_time", "time"]
+    return next((name for name in names if name in coordinates and coordinates[name].dtype.kind == "M"), None)
+
+
+def _shown(value: NDArray[Any]) -> str:
+    return str(np.datetime_as_string(value, "auto")[0] if value.dtype.kind == "M" else value[0])
 
 
 def _is_another_period(points: NDArray[Any], model: NDArray[Any]) -> bool:

@@ -1,7 +1,9 @@
 """An ensemble's file, from --sel to a data set that keeps what the file stated."""
 
 import io
+import re
 import shutil
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -182,10 +184,29 @@ def test_the_files_of_members_name_the_median(result):
 @pytest.mark.parametrize("options", ["", "--dim number", "--sel number=1:10"])
 def test_an_observation_with_no_members_is_one_curve(result, options):
     observed = Z.isel(number=0, drop=True) + 1
-    observed.isel(lat=slice(None, None, -1)).roll(lon=3, roll_coords=True).T.to_netcdf("obs.nc")
+    observed.assign_coords(number=0).isel(lat=slice(None, None, -1)).roll(lon=3, roll_coords=True).T.to_netcdf("obs.nc")
     Z.to_netcdf("fc.nc")
     found = result(f"obs.nc --against fc.nc --weights cos-lat {options}")
     np.testing.assert_allclose(found.depth, gpudepth.functional_depth(Z, observed, grid_weights=COSINES))
+
+
+@pytest.mark.parametrize(
+    ("stated", "message"),
+    [
+        ({"time": Z.valid_time.values, "number": 0, "height": 2, "level": 500.0}, None),
+        ({"time": Z.time.values}, "is for time 2017-01-01 and .* for valid_time 2017-01-01T12"),
+        ({"level": 850}, "is for level 850 and .* for level 500"),
+    ],
+)
+def test_an_observation_of_another_date_or_level_is_refused(run, stated, message):
+    observed = Z[0].reset_coords(drop=True).assign_coords(stated)
+    observed.drop_vars("number", errors="ignore").to_netcdf("obs.nc")
+    Z.to_netcdf("fc.nc")
+    status, _, err = run("curves obs.nc --against fc.nc")
+    assert status == (1 if message else 0)
+    assert re.search(message or "1 curves", err)
+    with pytest.raises(gpudepth.InputError, match=message) if message else nullcontext():
+        gpudepth.functional_depth(Z, observed)
 
 
 def test_outliers_are_written_as_netcdf(result):
