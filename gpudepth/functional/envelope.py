@@ -122,9 +122,12 @@ def global_envelope(
     with progress_bar(progress, "global envelope") as report, problem.backend.active():
         depths = extremal_depths(ranked, pointwise_request(ranked, rank_formula(formula)), report)
     depths = np.minimum(1, handicap * depths)
-    low, high = band_of(problem, np.flatnonzero(depths > float(share)))
+    low, high = band = band_of(problem, 1 + np.flatnonzero(depths[1:] > float(share)))
     if depths[0] > float(share):
-        _warn_if_far_outside(problem, observed, alternative)
+        if _may_be_far_outside(observed, band):
+            _warn_if_far_outside(problem, observed, alternative)
+        np.fmin(low, observed, out=low)
+        np.fmax(high, observed, out=high)
     if alternative == "greater":
         low[:] = -np.inf
     elif alternative == "less":
@@ -153,6 +156,14 @@ def _where_observed(problem: CurveProblem, observed: Floats) -> tuple[CurveProbl
     ranked = ranked.weighted(np.where(np.isnan(observed).ravel(), 0.0, 1.0))
     counts = survey(ranked, "counts", Terms(), silent).weight
     return ranked, float(counts[0] / counts.mean())
+
+
+def _may_be_far_outside(observed: Floats, band: Floats) -> bool:
+    """Returns whether the observed curve is far from the band of some others, as it must be to be far from all."""
+    values, ends = observed.ravel(), band.reshape(2, -1)
+    outside = np.flatnonzero(~((ends[0] <= values) & (values <= ends[1]) | np.isnan(values)))
+    least, most = fence_of(ends[:, outside], _FAR_IN_WIDTHS)
+    return not ((least <= values[outside]) & (values[outside] <= most)).all()
 
 
 def _warn_if_far_outside(problem: CurveProblem, observed: Floats, alternative: str) -> None:

@@ -216,8 +216,9 @@ def functional_boxplot(
     exact = USUAL_FACTOR
     if factor is not None:
         exact = real_number("factor", factor, "a finite number of at least 0", lambda value: value >= 0)
-    with ranked(curves, options, depths) as ranking:
-        if factor is not None or depths is not None or options.get("depth") is not None:
+    is_published = factor is not None or depths is not None or options.get("depth") is not None
+    with ranked(curves, options, depths, for_boxplot=not is_published) as ranking:
+        if is_published:
             return boxplot_of(ranking, None, exact)
         return boxplot_of(ranking, np.flatnonzero(default_flags(ranking.problem, checked_seed(options.get("seed", 0)))))
 
@@ -227,13 +228,14 @@ def boxplot_of(ranking: Ranking, outliers: Integers | None, factor: Fraction = U
     label = ranking.problem.data.per_point
     if outliers is None:
         central, outliers = central_band_and_outliers(ranking, factor)
+        whiskers = band_of(ranking.problem, ranking.all_but(outliers))
     else:
-        central = band_of(ranking.problem, ranking.deepest(Fraction(1, 2)))
+        central, whiskers = ranking.envelopes([ranking.deepest(Fraction(1, 2)), ranking.all_but(outliers)])
     return FunctionalBoxplot(
         median=label(ranking.median(), "median"),
         central=label(central, "central"),
         fence=label(fence_of(central, factor), "fence"),
-        whiskers=_whiskers(ranking, outliers),
+        whiskers=label(whiskers, "whiskers"),
         outliers=outliers,
         median_row=ranking.median_row,
         depth=ranking.problem.data.per_member(ranking.depths, "depth"),
