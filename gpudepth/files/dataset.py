@@ -141,7 +141,8 @@ class Dataset:
         """Returns the results of the rows that were kept, with masked ones for the file's other rows."""
         if self.kept.all():
             return results
-        whole = np.ma.MaskedArray(np.zeros((len(self.kept), *results.shape[1:]), results.dtype), True)
+        blank = "" if results.dtype.kind in "OU" else 0
+        whole = np.ma.MaskedArray(np.full((len(self.kept), *results.shape[1:]), blank, results.dtype), True)
         whole[self.kept] = results
         return whole
 

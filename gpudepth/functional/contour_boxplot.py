@@ -151,7 +151,7 @@ def outlying_masks(depths: Floats, ranking: Ranking, level: float | None = None)
         return is_low
     areas = survey(ranking.problem, "areas", Terms(checked_level(level)), silent).sums
     usual_area = np.nanmedian(areas)  # in cells of the greatest weight
-    return is_low & (low - depths > 2 / max(usual_area, _FEWEST_CELLS))
+    return np.asarray(is_low & (low - depths > 2 / max(usual_area, _FEWEST_CELLS)))
 
 
 def boxplot_of_masks(ranking: Ranking, level: float | None, outliers: Integers | None = None) -> ContourBoxplot:

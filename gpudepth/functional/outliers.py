@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Unpack, get_args
 
@@ -187,6 +187,8 @@ def outliers_of(problem: CurveProblem, method: str, directions: object, seed: in
         is_flagged, kinds, flat = found.is_flagged, found.kinds(), state["flat"]
         if isinstance(rule, OutlierMap):  # it has read the sample that gives them
             scales = state["typical"], state["least"]
+        elif isinstance(rule, Combined):
+            scales = state["typical"], state["least"][0]
     typical, least = scales or typical_and_least_scales(problem.sampled_values())
     return FunctionalOutliers(
         outliers=np.flatnonzero(is_flagged),
@@ -209,17 +211,13 @@ def local_outlyingness(problem: CurveProblem, method: str, directions: object, s
     """Returns the outlyingness at each grid point that goes with a rule. The curves' weights play no part."""
     request = _local_request(problem, method, directions, seed)
     typical, least = typical_and_least_scales(problem.sampled_values())
-    return LocalOutlyingness(_unweighted(problem), request, typical, least=least)
+    return LocalOutlyingness(problem.without_member_weights(), request, typical, least=least)
 
 
 def _local_request(problem: CurveProblem, method: str, directions: object, seed: Seed) -> Request:
     """Returns an outlier map's own kind of outlyingness; directional for the default rule; or else Stahel-Donoho's."""
     kind = DISTANCES.get("directional" if method == DEFAULT_RULE else method, STAHEL_DONOHO)
-    return pointwise_request(_unweighted(problem), kind, seed=seed, directions=directions)
-
-
-def _unweighted(problem: CurveProblem) -> CurveProblem:
-    return replace(problem, sample=replace(problem.sample, member_weights=None))
+    return pointwise_request(problem.without_member_weights(), kind, seed=seed, directions=directions)
 
 
 def outlier_rule(method: str, request: Request) -> OutlierRule:

@@ -20,7 +20,7 @@ def pointwise_quantiles(problem: CurveProblem, shares: Any) -> Any:
     if wanted.ndim > 1 or not len(wanted) or (wanted < 0).any() or (wanted > 1).any():
         raise InputError("shares must be a list of numbers from 0 to 1")
     table = np.full((len(wanted), problem.sample.data.size, problem.d), np.nan)
-    for points, part in problem.by_grid("quantiles", partial(_quantiles, wanted), silent, is_shared=False):
+    for points, part in problem.by_grid("quantiles", partial(_quantiles, wanted), silent):
         table[:, points] = part["quantiles"]
     curves = [problem.data.per_point(curve, "quantiles") for curve in table]
     if is_xarray(curves[0]):

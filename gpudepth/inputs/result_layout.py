@@ -163,7 +163,7 @@ def _filled(values: Any) -> NDArray[Any]:
         values = values.data if is_xarray(values) else values.to_numpy()
     if not isinstance(values, np.ndarray | np.generic):
         return to_host(as_array(values, "the result"))
-    if values.dtype.kind == "O" and not (values.size and hasattr(values.flat[0], "calendar")):
+    if values.dtype.kind == "O" and not (values.size and hasattr(np.asarray(values).flat[0], "calendar")):
         values = values.astype(str)
     if not np.ma.is_masked(values):
         return np.asarray(values)

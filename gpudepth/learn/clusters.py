@@ -45,7 +45,7 @@ class Clusters(Stored):
     Attributes
     ----------
     labels
-        (n,), from 0, numbered in the order of their first rows. These and `depths` are labelled as the input is.
+        (n,), from 0, numbered in the order of their first rows. These and `depths` keep the items' own labels.
     depths
         Of each item in its own cluster. A cluster that is too small or too flat for the depth has spatial depth.
     deepest

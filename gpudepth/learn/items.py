@@ -21,7 +21,7 @@ from gpudepth.inputs.containers import wrapper_for
 from gpudepth.inputs.conversion import as_array
 from gpudepth.inputs.curves import CurveSample
 from gpudepth.inputs.decimals import decimal_values
-from gpudepth.inputs.labels import is_instance, is_xarray
+from gpudepth.inputs.labels import is_instance, is_xarray, row_labels
 from gpudepth.inputs.statement import with_rows_first
 from gpudepth.inputs.table import as_table
 from gpudepth.location.depth import Depth
@@ -120,7 +120,8 @@ class Items:
         return np.asarray(depth.run(self.values[rows], backend=self.backend))
 
     def label(self, results: NDArray[Any], name: str) -> Any:
-        return label_rows(self.given, results, name)
+        """Returns a value for each item, labelled as the curves are, or as the rows are if they have labels."""
+        return label_rows(self.given, results, name) if self.curves or row_labels(self.given) is not None else results
 
 
 def label_rows(data: Any, results: NDArray[Any], name: str) -> Any:

@@ -221,6 +221,16 @@ def test_outliers_are_written_as_netcdf(result):
     assert found.is_outlier.dtype == bool
 
 
+@pytest.mark.parametrize("output", ["r.csv", "r.json", "r.parquet", "r.zarr", "r.nc"])
+def test_a_row_that_is_left_out_has_no_verdict(run, output):
+    table = pd.DataFrame(np.random.default_rng(0).normal(size=(30, 2)), columns=["u", "v"])
+    table.loc[4, "u"] = np.nan
+    table.to_csv("rows.csv", index=False)
+    assert run(f"outliers rows.csv --drop-missing -o {output}")[0] == 0
+    read = {"r.csv": pd.read_csv, "r.json": pd.read_json, "r.parquet": pd.read_parquet}.get(output, xr.load_dataset)
+    assert np.flatnonzero(np.isnan(read(output).score)).tolist() == [4]
+
+
 def test_only_an_earlier_result_is_replaced(run, result):
     result(f"e.nc {ONE_FIELD}").assign(mine=1).to_netcdf("extended.nc")
     shutil.copyfile("r.nc", "copy.nc")
