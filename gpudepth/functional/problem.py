@@ -148,12 +148,14 @@ class CurveProblem:
         The points are unevenly apart, so that they do not all fall at one hour of the day. With several lags, the
         values that many points further on follow, a lag at a time.
         """
-        weighed = np.flatnonzero(self.sample.weights)
+        weights = self.sample.weights
+        weighed = np.flatnonzero(weights) if any(weights.strides) else None  # which saves a pass over equal weights
+        total = len(weights if weighed is None else weighed)
         count = int(np.clip(_MOST_SAMPLED_CELLS // (self.n * self.d), 8, _MOST_SAMPLED_POINTS))
         strata = np.arange(count) + np.arange(count) * _GOLDEN_RATIO % 1
-        places = np.arange(len(weighed)) if len(weighed) <= count else np.unique(strata * len(weighed) // count)
-        points = weighed[np.add.outer(lags, places.astype(np.int64)).ravel() % len(weighed)]
-        distinct, which = np.unique(points, return_inverse=True)
+        places = np.arange(total) if total <= count else np.unique(strata * total // count)
+        points = np.add.outer(lags, places.astype(np.int64)).ravel() % total
+        distinct, which = np.unique(points if weighed is None else weighed[points], return_inverse=True)
         values = self._at_points(distinct)[:, which]
         return np.where(np.isfinite(values), values, np.nan).astype(np.float64)
 

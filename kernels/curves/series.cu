@@ -174,18 +174,33 @@ KERNEL void fit_member_standards(const double* tile, int n, int count, int is_di
   });
 }
 
-// For more curves, each point has a sorted segment, with NaN last. One block copies one, in its decimal unit if it has
-// one, for fit_segment_scales.
-KERNEL void scale_sorted_decimals(const double* segments, int n, int digits, double* scaled, int* places) {
-  const double* own = segments + block::index() * n;
-  const int present = leading_count(n, [=](int i) { return !is_nan(own[i]); });
-  DecimalUnit unit = unit_of(block::rank(), present, block::size(), [=](int i) { return own[i]; }, digits);
-  unit.places = block::most(unit.places), unit.most = block::most(unit.most);
-  const int common = unit.common_places();
-  for (int i = block::rank(); i < n; i += block::size()) {
-    scaled[block::index() * n + i] = common == kNotDecimal ? own[i] : quickly_in_decimal_unit(own[i], digits, common);
+// For more curves, each point has a sorted segment, with NaN last. A block looks at a run of one, and raises its two
+// `units`, which start at 0: the places of a DecimalUnit, and the bits of its greatest magnitude.
+KERNEL void find_sorted_units(const double* segments, int n, int count, int digits, Weight* units) {
+  const auto [segment, begin, end] = block::share(n, count);
+  const double* own = segments + segment * n;
+  DecimalUnit unit;
+  for (int i = begin + block::rank(); i < end && !is_nan(own[i]) && unit.places != kNotDecimal; i += block::size()) {
+    if (PlacesGuess{kPowersOfTen[unit.places], kPowersOfTen[digits]}.fits(own[i])) {  // as most do
+      unit.most = greater(unit.most, magnitude(own[i]));
+    } else {
+      unit.include(own[i], digits);
+    }
   }
-  if (block::rank() == 0) places[block::index()] = common;
+  unit.places = block::most(unit.places), unit.most = block::most(unit.most);
+  if (block::rank() > 0) return;
+  concurrent::maximum(&units[2 * segment], unit.places);
+  concurrent::maximum(&units[2 * segment + 1], Weight(bits_of(unit.most)));
+}
+
+// Copies each segment, in its decimal unit if it has one, for fit_segment_scales.
+KERNEL void scale_sorted_decimals(const double* segments, int n, int count, int digits, const Weight* units,
+                                  double* scaled, int* places) {
+  const auto [segment, begin, end] = block::share(n, count);
+  const int common = DecimalUnit{int(units[2 * segment]), from_bits(units[2 * segment + 1])}.common_places();
+  for (Index i = segment * n + begin + block::rank(); i < segment * n + end; i += block::size())
+    scaled[i] = common == kNotDecimal ? segments[i] : quickly_in_decimal_unit(segments[i], digits, common);
+  if (begin == 0 && block::rank() == 0) places[segment] = common;
 }
 
 // A thread finishes the standard of one of the `segments` points from `first`. Without `scaled` none is decimal.

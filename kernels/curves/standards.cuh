@@ -72,10 +72,9 @@ RARE Standard with_fallback(int count, const double* sorted, int step, Standard 
 template <class At>
 DEVICE double sorted_half_scale(int first, int half, double median, At at) {
   const double start = 1.4826 * magnitude(sorted_median(half, [&](int i) { return at(first + i); }) - median);
-  const double gain = 1 / (2.1 * start);
   double sum = 0;
   for (int i = first; i < first + half; ++i) {
-    const double u = (at(i) - median) * gain;
+    const double u = (at(i) - median) / (2.1 * start);  // the reciprocal of a subnormal scale would overflow
     sum += lesser(1.0, u * u);
   }
   return start * 1.54 * sqrt(2 * sum / half);
@@ -85,18 +84,4 @@ DEVICE double sorted_half_scale(int first, int half, double median, At at) {
 DEVICE double quickly_in_decimal_unit(double value, int digits, int places) {
   const PlacesGuess guess{kPowersOfTen[places], kPowersOfTen[digits]};
   return guess.fits(value) ? guess.mantissa(value) : in_decimal_unit(value, digits, places);
-}
-
-// The unit of the values from `begin`, every `step`-th. Most need no more places than those before them.
-template <class At>
-DEVICE DecimalUnit unit_of(int begin, int count, int step, At at, int digits) {
-  DecimalUnit unit;
-  for (int i = begin; i < count && unit.places != kNotDecimal; i += step) {
-    if (i > begin && PlacesGuess{kPowersOfTen[unit.places], kPowersOfTen[digits]}.fits(at(i))) {
-      unit.most = greater(unit.most, magnitude(at(i)));
-    } else {
-      unit.include(at(i), digits);
-    }
-  }
-  return unit;
 }

@@ -66,6 +66,9 @@ def test_a_fit_takes_device_arrays(name):
         lambda put: gpudepth.functional_outliers(put(CHANNELS), method="outliergram").scores,
         lambda put: functional_depth(put(CURVES), weights=np.arange(12)),
         lambda put: functional_depth(put(CURVES > 0), depth="inclusion"),
+        lambda put: functional_depth(put(CURVES), depth="modal"),
+        lambda put: functional_depth(put(np.where(CURVES > 1.5, np.nan, CURVES)), depth="modal", nan_policy="omit"),
+        lambda put: gpudepth.spatial_depth(put(LONG[np.arange(40) % 38, :32])),
         lambda put: gpudepth.theil_sen(np.arange(12), put(CURVES)).interval,
         lambda put: halfspace_depth(put(np.where(PLANE > 1.5, np.nan, PLANE)), nan_policy="omit"),
     ],
@@ -215,8 +218,31 @@ def test_curves_that_stream_up_in_many_pieces_have_the_depths_of_the_cpu(monkeyp
 def test_a_large_table_goes_up_in_pieces(monkeypatch):
     for module in ("cuda", "uploads"):
         monkeypatch.setattr(f"gpudepth.backends.{module}.PIECE_BYTES", 1000)
-    for table in (LONG[:3], LONG.T[::7], LONG[0].astype(">f4")):
-        assert select_backend("cuda").device.upload(table).tolist() == table.tolist()
+    monkeypatch.setattr("gpudepth.backends.uploads._LEAST_BYTES_A_THREAD", 100)
+    with gpudepth.configure(threads=3):
+        for table in (LONG[:3], LONG.T[::7], LONG[0].astype(">f4"), LONG[:2, :50].astype(">f8")):
+            assert select_backend("cuda").device.upload(table).tolist() == table.tolist()
+
+
+def test_a_view_of_a_held_array_is_the_same_view_of_its_copy():
+    device, whole = select_backend("cuda").device, LONG.reshape(100, 30, 100).swapaxes(0, 1)
+    with device.holding([whole]), device.active():
+        for view in (whole, whole[3:9, ::2], whole[..., 7], whole[2, 5:6, None], LONG[-1:]):
+            assert device.at_hand(view).get().tolist() == view.tolist()
+        for other in (LONG[::-1], LONG + 1, LONG.view(np.int64), np.ma.array(LONG)):
+            assert device.at_hand(other) is other
+    assert device.at_hand(whole) is whole
+
+
+def test_many_long_curves_on_the_device_have_the_verdicts_of_the_cpu(monkeypatch):
+    for name, value in {"sketch._MOST_CELLS": 3, "sketching._MOST_CURVES_AT_ONCE": 9, "rule.MOST_KEPT": 12}.items():
+        monkeypatch.setattr(f"gpudepth.functional.detection.{name}", value)
+    monkeypatch.setattr("gpudepth.functional.detection.measuring._FEWEST_FOR_THE_DEVICE", 9)
+    for curves in (LONG[:40, :9].copy(), LONG[:40, :3].copy()):
+        curves[3, 1], curves[5, 2] = np.nan, 30
+        found, expected = (gpudepth.find_outliers(own, curves=True) for own in (cupy.asarray(curves), curves))
+        np.testing.assert_allclose(found.score.get(), expected.score, atol=1e-6)
+        assert found.episodes == expected.episodes != ()
 
 
 def test_sparse_grid_points_and_the_hull_are_found_on_the_device():

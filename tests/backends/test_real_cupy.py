@@ -17,7 +17,13 @@ pytestmark = [
 
 
 @pytest.mark.parametrize(
-    "file", ["tests/backends/test_device_arrays.py", "tests/ptx/with_faults.py", "tests/ptx/with_real_cupy.py"]
+    "file",
+    [
+        "tests/backends/test_device_arrays.py",
+        "tests/ptx/with_faults.py",
+        "tests/ptx/with_large_jobs.py",
+        "tests/ptx/with_real_cupy.py",
+    ],
 )
 def test_on_the_simulator(file):
     command = [sys.executable, "-m", "tests.ptx", "pytest", "-q", "--tb=short", "-p", "no:cacheprovider", file]

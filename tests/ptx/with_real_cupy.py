@@ -65,6 +65,9 @@ STAYING = {
     "extremal, many curves": (lambda x, **o: functional_depth(x, depth="extremal", **o), LONG.reshape(300, -1)),
     "trimmed mean": (gpudepth.trimmed_mean, LONG),
     "outlier map": (lambda x, **o: gpudepth.functional_outliers(x, method="directional", **o), LONG[:, :2500]),
+    "default outliers": (gpudepth.functional_outliers, RANDOM.normal(size=(12, 60_000))),
+    "combined outliers": (lambda x, **o: gpudepth.functional_outliers(x, method="combined", **o), LONG[:20]),
+    "showers": (lambda x, **o: gpudepth.functional_outliers(x, method="directional", **o), (LONG[:20] - 0.5).clip(0)),
     "pointwise": (lambda x, **o: functional_depth(x, pointwise=True, **o), LONG),
     "local": (lambda x, **o: gpudepth.functional_outliers(x, method="directional", **o).local, LONG[:, :2500]),
     "reference": (lambda x, **o: gpudepth.Reference(x, directions=4, **o).depth(x[:3] * 2), MANY_ROWS),
@@ -126,6 +129,15 @@ def test_host_curves_that_do_not_fit_go_up_while_the_kernels_run(monkeypatch, dt
     machine.forget()
     assert functional_depth(curves, backend="cuda").tolist() == functional_depth(curves, backend="cpu").tolist()
     assert machine.overlapped == 0.8 * curves.nbytes  # of ten tiles, the first two wait for their room
+
+
+@pytest.mark.parametrize("stored", [np.ascontiguousarray, np.asfortranarray], ids=["by curve", "by grid point"])
+def test_host_curves_that_fit_go_up_once_for_all_the_passes_of_a_boxplot(stored):
+    curves = stored(RANDOM.normal(size=(50, 3000)))
+    machine.forget()
+    found = gpudepth.functional_boxplot(curves, factor=1.5, backend="cuda")
+    assert curves.nbytes <= machine.uploaded < 1.2 * curves.nbytes
+    assert numbers_in(found) == numbers_in(gpudepth.functional_boxplot(curves, factor=1.5, backend="cpu"))
 
 
 def test_the_counts_see_idle_lanes_and_scattered_loads():

@@ -136,7 +136,8 @@ class _Shape:
         spare = workspace.budget() - point_bytes - sort_bytes
         workers = max(1, min(device.worker_count(), 1 + spare // (moment_bytes + point_bytes + sort_bytes)))
         reserved = moment_bytes * (workers - 1) // workers
-        tile = min(points, round_up(workspace.tile(16 * rows), _LEAST_TILE))
+        tiles = -(-points // round_up(workspace.tile(16 * rows), _LEAST_TILE))
+        tile = min(points, round_up(-(-points // tiles), _LEAST_TILE))  # the last is about as long as the others
         sort = 0
         if not in_lanes:
             sort = max(workspace.batch(4 * n), device.parts(tile), -(-tile // _MOST_SORTS_A_TILE))
@@ -164,6 +165,7 @@ class _Worker:
         if shape.sort:
             self._order, self._segments = SegmentOrder(device, n, 0, shape.sort), device.empty((tile, n))
             self._location_scales = device.empty((shape.sort, LOCATION_SCALE_WIDTH))
+            self._units = device.empty(2 * shape.sort, np.int64)
 
     def launches(self, box: DeviceBox, tables: dict[str, Array], count: int) -> list[Launch]:
         """Returns the chain for that many points of a box, from the chain's position."""
@@ -231,8 +233,13 @@ class _Worker:
             scaled, places = self._segments[span] if digits else None, self._standards["places"][span]
             chain += sorting
             if digits:
-                scaling = {"segments": ordered, "n": n, "digits": digits, "scaled": scaled, "places": places}
-                chain.append(Launch("scale_sorted_decimals", size(span), threads_for(n), **scaling))
+                grid = device.blocks(n, size(span)), threads_for(n)
+                units = {"segments": ordered, "n": n, "count": size(span), "digits": digits, "units": self._units}
+                chain += [
+                    device.clearing(self._units),
+                    Launch("find_sorted_units", *grid, **units),
+                    Launch("scale_sorted_decimals", *grid, **units, scaled=scaled, places=places),
+                ]
             found = {"location_scales": self._location_scales}
             fitting = {"segments": scaled if digits else ordered, "n": n, "kind": enumeration("Kind").index(kind)}
             own = {"sorted": ordered, "scaled": scaled, "first": span.start, "segments": size(span)}
