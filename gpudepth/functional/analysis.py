@@ -164,7 +164,8 @@ class Analysis:
             if problem.sample.others is not None and self.depth.name == "inclusion":
                 # The depth takes off a mask's inclusion in itself. Give each the depth that it would have as a member.
                 depths = np.where(depths > 0, (depths + 1 / problem.n) * (1 - 1 / problem.n), depths)
-            return outlying_masks(ranking.depths, ranking), outlying_masks(depths, ranking)
+            level = self.depth.chosen("level")
+            return outlying_masks(ranking.depths, ranking, level), outlying_masks(depths, ranking, level)
         central = ranking.deepest(Fraction(1, 2))
         if self.takes_usual_boxplot:  # which warns of a band that has no width
             own = np.isin(np.arange(problem.n), central_band_and_outliers(ranking)[1])

@@ -6,7 +6,7 @@ import numpy as np
 
 from gpudepth.algorithms.curves import numpy_form
 from gpudepth.algorithms.curves.over_grid import parts_for
-from gpudepth.algorithms.curves.tiles import device_tiles
+from gpudepth.algorithms.curves.tiles import device_tiles, is_read_in_place
 from gpudepth.algorithms.prepare.convert import as_numbers
 from gpudepth.arrays import Floats, Integers, to_host
 from gpudepth.backends.launch import Argument, threads_for
@@ -25,7 +25,10 @@ def _for_each_tile(
     device, curves = workspace.device, sample.data
     cells = len(curves) * curves.width
     workers = workspace.workers(16 * cells)
-    tile = min(max(_LEAST_TILE, workspace.tile(8 * cells)), workspace.fitting(24 * cells + 64 * curves.width, workers))
+    usual = workspace.tile(8 * cells)
+    if is_read_in_place(device, sample):  # then it need not fit in a cache, and a long tile saves launches
+        usual = max(usual, min(workspace.tile(cells), -(-curves.size // workers)))
+    tile = min(max(_LEAST_TILE, usual), workspace.fitting(24 * cells + 64 * curves.width, workers))
 
     def work(spans: Iterator[slice]) -> None:
         for span, [(values, stride)] in device_tiles(device, [curves], spans):
