@@ -156,8 +156,10 @@ class CurveProblem:
         places = np.arange(total) if total <= count else np.unique(strata * total // count)
         points = np.add.outer(lags, places.astype(np.int64)).ravel() % total
         distinct, which = np.unique(points if weighed is None else weighed[points], return_inverse=True)
-        values = self._at_points(distinct)[:, which]
-        return np.where(np.isfinite(values), values, np.nan).astype(np.float64)
+        # Each point's values lie together in memory, as they are going to be sorted.
+        by_point = np.ascontiguousarray(np.moveaxis(self._at_points(distinct), 0, -1)[which], np.float64)
+        by_point[np.isinf(by_point)] = np.nan
+        return np.moveaxis(by_point, -1, 0)
 
     def _at_points(self, points: Integers) -> NDArray[Any]:
         """Returns the (n, len(points), d) values of the data at some rising grid points."""
