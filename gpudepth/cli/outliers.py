@@ -1,5 +1,6 @@
 """`gpudepth outliers`."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -130,15 +131,16 @@ def outliers(
 
 def _are_curves(files: tuple[str, ...], as_curves: bool | None, request: _Request) -> bool:
     """Returns whether the items are curves: by the options, by a saved history, or else by the file itself."""
-    if any(map(was_given, _OF_CURVES)) or member_paths(files, []):
+    against = request.how.against
+    if any(map(was_given, _OF_CURVES)) or member_paths(files, []) or (against and member_paths([against], [])):
         if as_curves is False:
             raise click.UsageError("--points takes one file, and none of the options for curves")
         return True
     if as_curves is not None:
         return as_curves
-    if request.how.against and is_saved_reference(request.how.against):
-        return SavedHistory.read(request.how.against).are_curves
-    data = peeked(files[0], request.reading)
+    if against and is_saved_reference(against):
+        return SavedHistory.read(against).are_curves
+    data = _telling_file(files[0], request)
     if data is None:
         return False
     names = data.columns if data.is_named else None
@@ -149,6 +151,17 @@ def _are_curves(files: tuple[str, ...], as_curves: bool | None, request: _Reques
         note = "it is judged as a table; if each row is a curve, give --curves"
         click.echo(f"gpudepth: note: {data.name}: {note}", err=True)
     return False
+
+
+def _telling_file(file: str, request: _Request) -> Dataset | None:
+    """Returns the file as it would be read for curves; or its history, if it is an array that may be one field."""
+    against = request.how.against
+    if against is None:
+        return peeked(file, request.reading)
+    with suppress(InputError):  # a field has no dimension of members
+        if (data := peeked(file, request.reading)) is None or data.is_table:
+            return data
+    return peeked(against, request.reading)
 
 
 def _of_rows(file: str, request: _Request) -> Results:

@@ -188,6 +188,7 @@ def test_an_observation_with_no_members_is_one_curve(result, options):
     Z.to_netcdf("fc.nc")
     found = result(f"obs.nc --against fc.nc --weights cos-lat {options}")
     np.testing.assert_allclose(found.depth, gpudepth.functional_depth(Z, observed, grid_weights=COSINES))
+    assert result(f"obs.nc --against fc.nc {options}", command="outliers").score.size == 1
 
 
 @pytest.mark.parametrize(
