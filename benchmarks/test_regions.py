@@ -116,3 +116,29 @@ def test_a_frame_of_a_million_points(race, backend):
 
     small, large = mean_frame(10_000), race.benchmark.pedantic(mean_frame, [1_000_000])
     race.note("A frame: 1,000,000 over 10,000 points", f"{large:.4f} s; {small:.4f} s", large / small, at_most=2)
+
+
+@pytest.mark.parametrize(("n", "least"), [(50_000, 3), (250_000, 15)])
+def test_planar_depth_in_groups_beside_one_by_one(race, backend, n, least):
+    """So few queries are taken one by one. Their time is scaled to all the rows."""
+    data, m = sample("normal", n, 2), 1400
+    found, ours = race.ours(lambda: halfspace_depth(data, method="exact", backend=backend), rounds=1)
+    expected, theirs = race.other(lambda: halfspace_depth(data, data[:m], method="exact", backend=backend))
+    assert found[:m].tolist() == expected.tolist()
+    race.faster(f"Exact planar depth of {n:,}", ours, "one query at a time", theirs * n / m, least)
+
+
+@pytest.mark.parametrize("kind", ["lognormal", "Cauchy", "tied", "3 clusters"])
+def test_planar_depth_of_other_shapes(race, backend, kind):
+    data, normal = sample(kind, 100_000, 2), sample("normal", 100_000, 2)
+    found, ours = race.ours(lambda: halfspace_depth(data, method="exact", backend=backend), rounds=1)
+    _, usual = race.other(lambda: halfspace_depth(normal, method="exact", backend=backend), rounds=1)
+    assert found[:99].tolist() == halfspace_depth(data, data[:99], method="exact").tolist()
+    race.note(f"Exact planar depth of 100,000: {kind} over normal", f"{ours:.2f} s; {usual:.2f} s", ours / usual)
+
+
+def test_planar_depth_of_a_million(race, backend):
+    data = sample("normal", 1_000_000, 2)
+    found = race.benchmark.pedantic(lambda: halfspace_depth(data, method="exact", backend=backend))
+    assert found[:99].tolist() == halfspace_depth(data, data[:99], method="exact").tolist()
+    race.remark("Exact planar depth of 1,000,000", f"{race.benchmark.stats.stats.min:.0f} s")
