@@ -68,8 +68,9 @@ struct Local {
 
   DEVICE float height_at(float share) const { return height - share * drop; }
 
-  // 16 roundings: 3 cover the way here, and no test or crossing takes more than 8.
-  DEVICE float error() const { return 0x1p-20f * (magnitude(height) + magnitude(drop)); }
+  // 8 roundings. The way here takes 1 of the height and 2 of the drop, and no test or crossing takes more than 4 of
+  // each.
+  DEVICE float error() const { return 0x1p-21f * (magnitude(height) + magnitude(drop)); }
 };
 
 // A group's arc, and an origin among its members, so that float32 has its digits where they are.

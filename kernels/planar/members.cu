@@ -13,7 +13,7 @@ namespace planar {
 constexpr int kMostEntries = 17409;  // of a group's crossings, on either processor
 static_assert(kNowhere < kMostEntries);
 
-constexpr int kMostCells = kOnGpu ? 512 : 2048, kPointsACell = 12;
+constexpr int kMostCells = kOnGpu ? 512 : 2048, kPointsACell = 7;
 constexpr int kSweptLanes = kOnGpu ? 1 : kListPadding;
 constexpr Key kInDoubt = 0xffff;
 
@@ -72,18 +72,19 @@ RARE Key careful_key(const double* point, const double* query, const double* vie
 // Gives a point's key by float32, or kInDoubt if it crosses too near a cut. The cells cut up `part` of the frame's arc.
 struct QuickKeys {
   Local query;
-  float gain, offset, margin, last;
+  float gain, offset, margin, first, last;
 
   DEVICE QuickKeys(Local query, Frame frame, Arc part, int cells)
       : query(query),
         gain(float(cells * frame.arc.width / part.width)),
         offset(float(1 - cells * (part.start - frame.arc.start) / part.width)),
         margin(query.error() + float(frame.margin)),
+        first(0.5f),
         last(cells + 1.5f) {}
 
   DEVICE Key operator()(Local point) const {
     const float drop = point.drop - query.drop;
-    const float place = clamp(multiply_add((point.height - query.height) / drop, gain, offset), 0.5f, last);
+    const float place = clamp(multiply_add((point.height - query.height) / drop, gain, offset), first, last);
     const int cell = int(place);
     const float to_cut = 0.5f - magnitude(place - float(cell) - 0.5f);
     const int is_sure = to_cut * magnitude(drop) > gain * (point.error() + margin);

@@ -2,11 +2,14 @@
 
 import threading
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from gpudepth.algorithms.prepare.weighted_rows import WeightedRows
 from gpudepth.arrays import Array, Floats, Integers, to_host
+from gpudepth.backends.device import Device
 from gpudepth.backends.launch import From, Launch, threads_for
 from gpudepth.backends.sources import constant
 from gpudepth.backends.workspace import Batches, Workspace, size, spans
@@ -32,6 +35,20 @@ def _lay_out(groups: Integers, rooms: Integers) -> int:
     return int(rooms.sum())
 
 
+class _Scratch(threading.local):
+    """Each worker's arrays, which it uses again for each batch. Fresh memory would cost the host a tenth of its time."""
+
+    def __init__(self, device: Device) -> None:
+        self._device, self._arrays = device, dict[str, Array]()
+
+    def arrays(self, length: int, **kinds: DTypeLike) -> dict[str, Array]:
+        """Returns an array of at least that length for each name. It is None if its kind is."""
+        for name, kind in kinds.items():
+            if kind is not None and len(self._arrays.get(name, ())) < length:
+                self._arrays[name] = self._device.empty(length, kind)
+        return {name: self._arrays.get(name) for name in kinds}
+
+
 class GroupSearch:
     """Finds each query's count, or the cap if that is less. A table of groups has a row as in frames.cuh for each."""
 
@@ -51,7 +68,8 @@ class GroupSearch:
         self._workers = workspace.workers(_LISTED_BYTES * n)
         self._room = min(workspace.tile(1), workspace.fitting(_LISTED_BYTES, self._workers))
         self._roots_a_task = max(1, min(workspace.tile(8 * n), self._room // n))
-        self._has_failed = threading.Event()
+        self._scratch, self._has_failed = _Scratch(device), threading.Event()
+        self._weight_kind = None if data.weights is None else np.int64
 
     def _images_of(self, points: WeightedRows, arcs: Array) -> Array:
         images = self._device.empty((len(points), 2))
@@ -125,7 +143,7 @@ class GroupSearch:
             small = left[(left[:, _SIZE] > 0) & (left[:, _SIZE] <= _MOST_SWEPT)]
             self._sweep(small, tables)
             settled(int(small[:, _SIZE].sum()))
-            tables = {"rows": tables["rows"], "bases": tables["bases"]}
+            tables = {name: tables[name] for name in ("rows", "bases")}  # the scratch is free for the parts
             self._descend(self._halved(left[left[:, _SIZE] > _MOST_SWEPT], 2), tables, settled)
 
     def _halved(self, groups: Integers, times: int) -> Integers:
@@ -161,9 +179,7 @@ class GroupSearch:
             "frames": device.empty((count, constant("kFrameWidth"))),
             "bases": device.empty(count, np.int64),
             "rows": device.empty(room, np.int32),
-            "heights": device.empty(room, np.float32),
-            "drops": device.empty(room, np.float32),
-            "list_weights": None if weights is None else device.empty(room, np.int64),
+            **self._scratch.arrays(room, heights=np.float32, drops=np.float32, list_weights=self._weight_kind),
         }
         device.launch(
             "narrow_groups",
@@ -177,7 +193,7 @@ class GroupSearch:
             parent_rows=parents.get("rows"),
             best=self._best,
             results=results,
-            keys=device.empty(room, np.uint16),
+            **self._scratch.arrays(room, keys=np.uint16),
         )
         left = groups.copy()
         left[:, [_SIZE, _PARENT_LENGTH]] = to_host(results)
@@ -190,13 +206,12 @@ class GroupSearch:
             return
         device, data, room = self._device, self._data, int(groups[:, _PARENT_LENGTH].max()) + _PADDING
         batch = min(len(groups), self._workspace.batch(room), 1 + self._room // _MOST_ENTRIES)
-        kinds = {"keys": np.uint16, "sorted_rows": np.int32, "sorted_heights": np.float32, "sorted_drops": np.float32}
-        kinds |= {"listed": np.int32, "sums": np.int64}
+        scratch = partial(self._scratch.arrays, batch * room)
         arguments = {
             **self._members,
             **tables,
-            **{name: device.empty(batch * room, kind) for name, kind in kinds.items()},
-            "sorted_weights": None if data.weights is None else device.empty(batch * room, np.int64),
+            **scratch(keys=np.uint16, listed=np.int32, sums=np.int64, sorted_rows=np.int32),
+            **scratch(sorted_heights=np.float32, sorted_drops=np.float32, sorted_weights=self._weight_kind),
             "room": room,
             "entries": device.empty((batch, _MOST_ENTRIES), np.int32),
             "points": data.rows,
