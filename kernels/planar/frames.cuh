@@ -53,6 +53,8 @@ DEVICE Turned turned(const double* image, Index face) {
 // A range of slopes. It is empty if its width is 0.
 struct Arc {
   double start, width;
+
+  DEVICE double end() const { return start + width; }
 };
 
 // The arc that is still open for a query on a face. The table has an arc for each face of each query.
@@ -115,7 +117,7 @@ struct Members {
   DEVICE Arc whole_arc() const {
     Range<double> slopes;
     for (int i = block::rank(); i < size; i += block::size()) {
-      if (arc(i).width > 0) slopes.add(arc(i).start), slopes.add(arc(i).start + arc(i).width);
+      if (arc(i).width > 0) slopes.add(arc(i).start), slopes.add(arc(i).end());
     }
     slopes.join();
     return {slopes.low, slopes.width()};

@@ -7,11 +7,17 @@
 // others. From that list, crossings.cuh bounds each member from both sides, which narrows its arc or closes it. The
 // group is then cut in four. So arcs, bands and lists all shrink, until members.cu takes the members one by one.
 //
+// A tight cluster crosses in one cell, and an arc that ends there keeps all of it. So a group marks such a cell with a
+// window, and each of its parts is first narrowed within that window alone, in cells that are far finer.
+//
 // gpudepth/algorithms/planar/groups.py runs the generations. A block owns one group.
 #include "../primitives/select.cuh"
 #include "crossings.cuh"
 
 namespace planar {
+
+constexpr int kLeastCrowd = 1024, kCrowdShare = 16;  // a list of so many points, of which one in so many are in a cell
+constexpr double kSlopeRounding = 0x1p-50;
 
 // Fills a list from the rows of its parent's, or from every row.
 HOT void place_in_frame(const double* images, const int* parent_rows, int length, int face, Frame frame, List list) {
@@ -57,28 +63,63 @@ HOT int keep_band(List list, int length, Band band, const Weight* weights, Key* 
   return length;
 }
 
-// By one thread. Returns the part of a member's arc in which a half-plane may be lighter than its `best`, and lowers
-// that by the one in the middle. The crossings are those of `length` points, besides which `base` is inside.
-DEVICE Arc narrowed(Arc arc, Local member, Frame frame, Crossings crossings, int length, int shift, Weight base,
-                    Weight* best) {
-  const double step = frame.arc.width / kArcCells, start = (arc.start - frame.arc.start) / step;
-  int first = clamp(int(start), 0, kArcCells - 1), last = clamp(int(start + arc.width / step), first, kArcCells - 1);
-  const Weight room = concurrent::peek(best) - base;
-  if (room <= 0) return {0, 0};
-  const int bar = int(lesser<Weight>(((room - 1) >> shift) + 1, 0x7fffffff));
-  unsigned open = 0;
-  while (first <= last && !(open = crossings.open_cells(member, first, bar))) first += kCellsAtOnce;
-  for (; open && !(open & 1); open >>= 1) ++first;
-  if (first > last) return {0, 0};
-  while (last > first && !(open = crossings.open_cells(member, last + 1 - kCellsAtOnce, bar))) last -= kCellsAtOnce;
-  for (; open && !(open >> (kCellsAtOnce - 1)); open <<= 1) --last;
-  last = greater(last, first);
+// What a group has learnt from its list: the crossings of `length` points, whose weights have lost `shift` bits, and
+// the weight that is inside besides.
+struct Bounds {
+  Frame frame;
+  Crossings crossings;
+  int length, shift;
+  Weight base;
 
-  const Weight most = Weight(crossings.bound_cut(member, (first + last + 1) / 2)) + (shift ? length : 0);
-  concurrent::minimum(best, base + (most << shift));
-  const double from = greater(arc.start, frame.arc.start + first * step), end = arc.start + arc.width;
-  const double width = greater(lesser(end, frame.arc.start + (last + 1) * step) - from, kNarrowest);
-  return {lesser(from, end - width), width};
+  // By one thread. Returns the slopes among the given ones, which are in the frame's arc, at which a member's
+  // half-plane may be lighter than its `best`. It lowers that by the half-plane in the middle of them.
+  DEVICE Range<double> open_slopes(double from, double to, Local member, Weight* best) const {
+    const double start = frame.arc.start, step = frame.arc.width / kArcCells;
+    int first = clamp(int((from - start) / step), 0, kArcCells - 1);
+    int last = clamp(int((to - start) / step), first, kArcCells - 1);
+    const Weight room = concurrent::peek(best) - base;
+    if (room <= 0) return {};
+    const int bar = int(lesser<Weight>(((room - 1) >> shift) + 1, 0x7fffffff));
+    unsigned open = 0;
+    while (first <= last && !(open = crossings.open_cells(member, first, bar))) first += kCellsAtOnce;
+    for (; open && !(open & 1); open >>= 1) ++first;
+    if (first > last) return {};
+    while (last > first && !(open = crossings.open_cells(member, last + 1 - kCellsAtOnce, bar))) last -= kCellsAtOnce;
+    for (; open && !(open >> (kCellsAtOnce - 1)); open <<= 1) --last;
+    last = greater(last, first);
+
+    const Weight most = Weight(crossings.bound_cut(member, (first + last + 1) / 2)) + (shift ? length : 0);
+    concurrent::minimum(best, base + (most << shift));
+    return {clamp(start + first * step, from, to), clamp(start + (last + 1) * step, from, to)};
+  }
+
+  // Returns what is left of a member's arc. Any part of it outside the frame's arc stays open.
+  DEVICE Arc narrowed(Arc arc, Local member, Weight* best) const {
+    const double from = greater(arc.start, frame.arc.start), to = lesser(arc.end(), frame.arc.end());
+    if (arc.width == 0 || !(from < to)) return arc;
+    Range<double> open = open_slopes(from, to, member, best);
+    if (arc.start < from - kSlopeRounding) open.add(arc.start), open.add(from);
+    if (to + kSlopeRounding < arc.end()) open.add(to), open.add(arc.end());
+    if (open.width() < 0) return {0, 0};
+    const double width = greater(open.width(), kNarrowest);
+    return {lesser(open.low, arc.end() - width), width};
+  }
+};
+
+// Returns a window round the cell in which most points cross, among those of one half of the arc, if they are a crowd.
+// Otherwise it is empty. The crossings, which weigh `total`, must be counted and not yet summed.
+DEVICE Arc crowded_window(Crossings crossings, Arc arc, int half, Weight total) {
+  Weight most = 0;  // a cell's weight, and in the low half its number
+  for (int c = half * kArcCells / 2 + block::rank(); c < (half + 1) * kArcCells / 2; c += block::size()) {
+    int weight = 0;
+    for (int j = 0; j < kClasses; ++j) weight += crossings.sums[j * kRowLength + kFirstArcCell + c];
+    most = greater(most, Weight(weight) << 32 | c);
+  }
+  most = block::most(most);
+  const double step = arc.width / kArcCells;
+  const bool is_crowd = (most >> 32) * kCrowdShare > total && step > kNarrowest / 16;
+  const double width = greater(3 * step, 2 * kNarrowest);
+  return {arc.start + (int(most) + 0.5) * step - width / 2, is_crowd ? width : 0};
 }
 
 // Puts the lower half of each group's members before the upper, by their heights at that end of their arcs at which
@@ -92,8 +133,8 @@ KERNEL void halve_groups(const double* query_images, double* arcs, const Index* 
   const Members own{spare, query_images, arcs, int(group.face), size};
   const Arc arc = own.whole_arc();
   if (arc.width < 0) return;
-  const bool by_start = own.heights(arc.start).width() > own.heights(arc.start + arc.width).width();
-  const double slope = by_start ? arc.start : arc.start + arc.width;
+  const bool by_start = own.heights(arc.start).width() > own.heights(arc.end()).width();
+  const double slope = by_start ? arc.start : arc.end();
   const auto height = [=](int i) { return greater(-kLargest, own[i].y - slope * own[i].x) + 0.0; };
 
   for (int i = block::rank(); i < size; i += block::size()) values[i] = height(i);
@@ -113,24 +154,34 @@ KERNEL void halve_groups(const double* query_images, double* arcs, const Index* 
 // Narrows the arcs of each group's members, and moves those that are still open to the front. It writes
 //   its frame, and its list: the points' `rows`, `heights`, `drops` and `list_weights`, at its offset;
 //   its base: the weight of the points that are above its band;
-//   its results: how many members are left, and the length of its list.
-// Without `parent_rows` the parent's list has every point, and its base is 0.
+//   its results: how many members are left, and the length of its list;
+//   two `crowds`: the windows, perhaps empty, that its parts should be narrowed in.
+// Without `parent_rows` the parent's list has every point, and its base is 0. With `windows`, it takes only those
+// slopes.
 KERNEL void narrow_groups(const double* images, NULLABLE const Weight* weights, const double* query_images,
                           const Index* groups, NULLABLE const Weight* parent_bases, NULLABLE const int* parent_rows,
-                          int* members, double* arcs, Weight* best, double* frames, Weight* bases, int* results,
-                          int* rows, float* heights, float* drops, NULLABLE Weight* list_weights, Key* keys) {
+                          NULLABLE const double* windows, int* members, double* arcs, Weight* best, double* frames,
+                          Weight* bases, int* results, double* crowds, int* rows, float* heights, float* drops,
+                          NULLABLE Weight* list_weights, Key* keys) {
   SHARED int sums[kNowhere + 1];
   SHARED float inverses[2 * kClasses];
   const Index g = block::index();
   const Group group = group_at(groups, g);
   members += group.first_member, keys += group.offset;
   const Members own{members, query_images, arcs, int(group.face), int(group.size)};
-  const Frame frame = own.frame(own.whole_arc());
-  if (frame.arc.width < 0) {
-    if (block::rank() == 0) results[2 * g] = results[2 * g + 1] = 0;
-    return;
+  Arc whole = own.whole_arc(), *own_crowds = reinterpret_cast<Arc*>(crowds) + 2 * g;
+  if (block::rank() == 0) {
+    results[2 * g] = whole.width < 0 ? 0 : own.size, results[2 * g + 1] = 0;
+    own_crowds[0] = own_crowds[1] = {0, 0};
+  }
+  if (whole.width < 0) return;
+  if (windows) {
+    const double from = greater(whole.start, windows[2 * g]);
+    whole = {from, lesser(whole.end(), windows[2 * g] + windows[2 * g + 1]) - from};
+    if (whole.width < kNarrowest) return;
   }
 
+  const Frame frame = own.frame(whole);
   const Band band = own.band(frame);
   const List list = List{rows, heights, drops, list_weights}.from(group.offset);
   int length = int(group.parent_length);
@@ -144,16 +195,20 @@ KERNEL void narrow_groups(const double* images, NULLABLE const Weight* weights, 
   const Crossings crossings(band, sums, inverses);
   key_crossings(crossings, list, length, keys);
   crossings.count(keys, list.weights, shift, length);
+  for (int half = 0; half < 2 && length >= kLeastCrowd; ++half) {
+    const Arc window = crowded_window(crossings, whole, half, weights ? kept >> shift : length);
+    if (block::rank() == 0) own_crowds[half] = window;
+  }
   crossings.cumulate();
 
+  const Bounds bounds{frame, crossings, length, shift, base};
   int number = 0, is_open = 0;
   const Weight left = block::scan(
       own.size,
       [&](int i) {
         Arc& arc = own.arc(i);
         number = members[i];
-        if (arc.width > 0)
-          arc = narrowed(arc, frame.local(own[i]), frame, crossings, length, shift, base, &best[number]);
+        arc = bounds.narrowed(arc, frame.local(own[i]), &best[number]);
         return is_open = arc.width > 0;
       },
       [&](int, Weight before) {

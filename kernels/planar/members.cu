@@ -6,6 +6,7 @@
 // described as its own child.
 #include "../halfspace/angular_sweep.cuh"
 #include "../primitives/compact.cuh"
+#include "../projection/projection.cuh"
 #include "crossings.cuh"
 
 namespace planar {
@@ -189,7 +190,7 @@ DEVICE Weight sweep_cells(AngularOrder& order, const Weight* weights, const int*
       [&](int i) {
         if (!is_open(keys[i] / 2)) return;
         listed[atomic::add(&cursors[keys[i]], 1)] = rows[i];
-        prefetch(order.points + Index(rows[i]) * kPointWidth);
+        prefetch_row(order.points, rows[i], kPointWidth);
       });
   block::sync();  // the open cells' points are listed
 
@@ -245,7 +246,8 @@ KERNEL void sweep_members(const double* points, NULLABLE const Weight* weights, 
     AngularOrder order{queries + q * kPointWidth, points, false};
     const auto point = [=](int i) { return points + Index(list.rows[i]) * kPointWidth; };
     block::for_each_where(
-        0, length, [=](Index i) { return flag(keys[i] == kInDoubt); }, [=](int i) { prefetch(point(i)); },
+        0, length, [=](Index i) { return flag(keys[i] == kInDoubt); },
+        [=](int i) { prefetch_row(points, list.rows[i], kPointWidth); },
         [&](int i) {
           const Key key = careful_key(point(i), order.query, view, own.face, arc, cells);
           gives_up |= key == kInDoubt, keys[i] = key == kInDoubt ? kNeverInside : key;

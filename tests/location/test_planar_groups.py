@@ -60,6 +60,16 @@ def test_groups_give_the_counts_of_single_sweeps(shape):
         np.testing.assert_array_equal(*both_ways("cpu", data, asked, weights))
 
 
+@pytest.mark.parametrize("width", [1e-2, 1e-4, 1e-7])
+@pytest.mark.parametrize("is_weighted", [False, True])
+def test_windows_round_tight_clusters_keep_the_counts(width, is_weighted, monkeypatch):
+    monkeypatch.setattr(groups, "_MOST_SWEPT", 20)
+    rng = np.random.default_rng(0)
+    data = width * rng.normal(size=(4000, 2)) + rng.normal(size=(4, 2))[rng.integers(4, size=4000)]
+    weights = rng.integers(1, 2**40, 4000) if is_weighted else None
+    np.testing.assert_array_equal(*both_ways("cpu", data, data[:700], weights))
+
+
 @pytest.mark.parametrize("shape", ["normal", "decimals", "stripes"])
 @pytest.mark.parametrize("cap", [0, 1, 20])
 def test_counts_above_a_cap_are_the_cap(shape, cap):

@@ -3,8 +3,6 @@
 from collections.abc import Iterator
 from functools import partial
 
-import numpy as np
-
 from gpudepth.algorithms.halfspace.exact_2d import capped_halfspace_2d
 from gpudepth.algorithms.jobs import Job, JobData, read
 from gpudepth.arrays import Array, Floats, Integers
@@ -13,10 +11,10 @@ from gpudepth.progress import silent
 
 
 def jobs(data: JobData) -> Iterator[Job]:
-    n, heavy, tied = len(data.heavy), data.heavy[:, :2], data.tied[:, :2]
-    steps = np.arange(100 if n > 100 else data.m)  # enough queries on one face to be cut into groups
-    points = np.column_stack([1 + np.sin(steps), np.cos(3 * steps)]) / [1, 4] + [0.5, 0]
-    yield Job("halfspace, plane, in groups", partial(_in_groups, heavy, points, None, n))
+    n, heavy, tied, clustered = len(data.heavy), data.heavy[:, :2], data.tied[:, :2], data.clustered[:, :2]
+    # There are enough queries to be cut into groups. Seen from them, a cluster crosses at once.
+    yield Job("halfspace, plane, in groups", partial(_in_groups, heavy, heavy[: data.m], None, n))
+    yield Job("halfspace, plane, in groups, clusters", partial(_in_groups, clustered, clustered[:260], None, n))
     yield Job("halfspace, plane, in groups, ties", partial(_in_groups, tied, tied[: data.m], data.weights + 1, n))
 
 

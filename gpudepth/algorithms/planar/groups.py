@@ -36,7 +36,7 @@ def _lay_out(groups: Integers, rooms: Integers) -> int:
 
 
 class _Scratch(threading.local):
-    """Each worker's arrays, which it uses again for each batch. Fresh memory would cost the host a tenth of its time."""
+    """Each worker's arrays, which it uses again for each batch, as the host is slow to map fresh memory."""
 
     def __init__(self, device: Device) -> None:
         self._device, self._arrays = device, dict[str, Array]()
@@ -139,12 +139,24 @@ class GroupSearch:
         for batch in spans(len(groups), step):
             if self._has_failed.is_set():
                 return
-            left, tables = self._narrowed(groups[batch], parents, settled)
+            if "crowds" in parents:
+                self._zoom(groups[batch], parents["crowds"][groups[batch, _PARENT]], parents, settled)
+            left, tables, crowds = self._narrowed(groups[batch], None, parents, settled)
             small = left[(left[:, _SIZE] > 0) & (left[:, _SIZE] <= _MOST_SWEPT)]
             self._sweep(small, tables)
             settled(int(small[:, _SIZE].sum()))
-            tables = {name: tables[name] for name in ("rows", "bases")}  # the scratch is free for the parts
+            tables = {"rows": tables["rows"], "bases": tables["bases"], "crowds": crowds}  # the scratch is free again
             self._descend(self._halved(left[left[:, _SIZE] > _MOST_SWEPT], 2), tables, settled)
+
+    def _zoom(self, groups: Integers, crowds: Floats, parents: dict[str, Array], settled: Report) -> None:
+        """Narrows each group within its two windows, and within any that those lead to. It updates the sizes."""
+        for windows in crowds.swapaxes(0, 1):
+            if len(chosen := np.flatnonzero(windows[:, 1])):
+                some = groups[chosen]
+                left, finer = self._narrowed(some, windows[chosen], parents, settled)[::2]
+                some[:, _SIZE] = left[:, _SIZE]
+                self._zoom(some, finer, parents, settled)
+                groups[chosen] = some
 
     def _halved(self, groups: Integers, times: int) -> Integers:
         """Returns the groups, those that are too large to sweep cut in two, and so on that many times."""
@@ -170,11 +182,12 @@ class GroupSearch:
         return groups
 
     def _narrowed(
-        self, groups: Integers, parents: dict[str, Array], settled: Report
-    ) -> tuple[Integers, dict[str, Array]]:
-        """Returns what is left of each group, described as its own child, and the groups' tables."""
+        self, groups: Integers, windows: Floats | None, parents: dict[str, Array], settled: Report
+    ) -> tuple[Integers, dict[str, Array], Floats]:
+        """Returns what is left of each group, described as its own child; the groups' tables; and their crowds."""
         device, weights, count = self._device, self._data.weights, len(groups)
         room, results = _lay_out(groups, groups[:, _PARENT_LENGTH] + _PADDING), device.empty((count, 2), np.int32)
+        crowds = device.empty((count, 2, 2))
         tables = {
             "frames": device.empty((count, constant("kFrameWidth"))),
             "bases": device.empty(count, np.int64),
@@ -192,14 +205,16 @@ class GroupSearch:
             parent_bases=parents.get("bases"),
             parent_rows=parents.get("rows"),
             best=self._best,
+            windows=None if windows is None else device.upload(windows),
             results=results,
+            crowds=crowds,
             **self._scratch.arrays(room, keys=np.uint16),
         )
         left = groups.copy()
         left[:, [_SIZE, _PARENT_LENGTH]] = to_host(results)
         left[:, _PARENT], left[:, _PARENT_OFFSET] = np.arange(count), groups[:, _OFFSET]
         settled(int((groups - left)[:, _SIZE].sum()))
-        return left, tables
+        return left, tables, to_host(crowds)
 
     def _sweep(self, groups: Integers, tables: dict[str, Array]) -> None:
         if not len(groups):
