@@ -56,6 +56,19 @@ def test_coordinates_leave_the_search_as_tight(change):
     assert np.mean((changed + 1 / N) / (plain + 1 / N)) == pytest.approx(1, abs=0.15)
 
 
+@pytest.mark.parametrize("unit", [1, 1e-9, 1e-200])
+def test_a_value_near_overflow_leaves_a_bound(quick_backend, unit):
+    data = np.vstack([skewed(38, 3) * unit, [[1e300, -1e300, 0], [-1e300, 1e300, 1e300]]])
+    found, exact = (
+        halfspace_depth(data, data[-8:], method=m, backend=b)
+        for m, b in [("refined", quick_backend), ("exact", "cpu")]
+    )
+    assert (found >= exact).all()
+    assert found.mean() < 1.3 * exact.mean()
+    least = gpudepth.least_deep(data, 9, directions=50, backend=quick_backend)
+    assert least.depth.tolist() == np.sort(halfspace_depth(data, directions=50))[:9].tolist()
+
+
 def test_the_rounds_of_a_long_table_do_as_well_in_numpy():
     data = skewed(N, 8)
     ours, theirs = (

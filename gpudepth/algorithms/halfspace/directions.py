@@ -27,7 +27,6 @@ from gpudepth.progress import Report, part_of
 _WARM_UP_SHARES = {0: 0.0, 2000: 1 / 12, 300_000: 1 / 6}
 _STEP_GROWTH = 3
 _LEAST_QUERIES_A_BLOCK = 8192  # each block first copies a table
-_LEAST_BUCKETS_A_BLOCK = 2048
 _PAIRS_AS_DEAR_AS_SORTING_A_ROW = 60
 _MOST_QUERIES_TO_COUNT_DIRECTLY = 4
 
@@ -166,7 +165,7 @@ class _Counter:
             histograms.cumulating(count, self._below),
             Launch(
                 "bound_buckets",
-                device.blocks(plan.buckets, count, least=_LEAST_BUCKETS_A_BLOCK),
+                histograms.blocks(count),
                 **self._wanted,
                 below=self._below,
                 chunk_size=count,

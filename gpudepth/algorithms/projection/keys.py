@@ -13,12 +13,13 @@ from gpudepth.backends.workspace import Workspace, round_up
 
 PANEL = constant("kPanel")
 GROUP = constant("kGroup")
+SEGMENTS_TO_FILL_A_GPU = 160
 _KEY_BITS = constant("kKeys").bit_length() - 1
 _MAP_WIDTH = constant("kMapWidth")
 _RAMP_VALUES = constant("kCells") * constant("kRampWidth")
 
 _MOST_BUCKET_BITS = 15
-_LEAST_BUCKETS_A_BLOCK = 2048
+_LEAST_BUCKETS_A_BLOCK = 3840  # one round of a block's scan
 _LEAST_ROWS_TO_FIT = 512
 _MANY_COLUMNS = 48
 _FINER_BITS = 3
@@ -209,11 +210,15 @@ class Histograms:
         self.counts = device.empty((capacity, buckets), np.int32)
         self.masses = None if data.weights is None else device.empty((capacity, buckets), np.int64)
 
+    def blocks(self, segments: int) -> int:
+        """Returns a grid for work on the buckets. A histogram is cut up only if there are too few to fill a GPU."""
+        least = self._buckets if segments >= SEGMENTS_TO_FILL_A_GPU else _LEAST_BUCKETS_A_BLOCK
+        return self._device.blocks(self._buckets, segments, least=least)
+
     def cumulating(self, segments: int, below: Array) -> Launch:
         """Returns the launch that fills `below` with the running sums of the histograms."""
-        blocks = self._device.blocks(self._buckets, segments, least=_LEAST_BUCKETS_A_BLOCK)
         tables = {"counts": self.counts, "masses": self.masses, "below": below}
-        return Launch("cumulate_buckets", blocks, **tables, segments=segments, buckets=self._buckets)
+        return Launch("cumulate_buckets", self.blocks(segments), **tables, segments=segments, buckets=self._buckets)
 
     def launches(self, keys: Array | From, padded: int, segments: int) -> list[Launch]:
         device, n = self._device, len(self._data)

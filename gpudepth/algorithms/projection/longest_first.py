@@ -1,5 +1,6 @@
 """Whitened rows in the order of their lengths, so that a product can stop early. See kernels/projection/reach.cuh."""
 
+import math
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Self
@@ -52,14 +53,22 @@ class Frame:
 
     def whitened(self, rows: Floats) -> Floats:
         """Returns the NumPy form of the kernel whiten_rows, in float64."""
-        return np.asarray(np.clip((rows - self.centre) @ self.matrix.T, -_LONGEST_WHITENED, _LONGEST_WHITENED))
+        with np.errstate(over="ignore", invalid="ignore"):
+            whitened = np.nan_to_num((rows - self.centre) @ self.matrix.T, nan=-_LONGEST_WHITENED)
+        return np.asarray(np.clip(whitened, -_LONGEST_WHITENED, _LONGEST_WHITENED))
+
+    @cached_property
+    def direction_map(self) -> Floats:
+        """The matrix times a power of two. It takes a direction here to working coordinates, where no sum overflows."""
+        return np.ldexp(self.matrix, -np.frexp(np.abs(self.matrix).max())[1])
 
     def unit_directions(self, directions: Floats) -> tuple[NDArray[np.float32], float]:
         """Returns directions in working coordinates as those of length 1 here, and the most by which they miss."""
-        units = np.linalg.solve(self.matrix.T, directions.T).T
-        lengths = np.linalg.norm(units, axis=1, keepdims=True)
-        residuals = np.linalg.norm((units @ self.matrix - directions) / lengths, axis=1)
-        return (units / lengths).astype(np.float32), float(residuals.max())
+        units = np.linalg.solve(self.direction_map.T, directions.T).T
+        lengths = np.hypot.reduce(units, axis=1, keepdims=True)
+        residuals = np.hypot.reduce((units @ self.direction_map - directions) / lengths, axis=1)
+        gain = np.abs(self.matrix).max() / np.abs(self.direction_map).max()
+        return (units / lengths).astype(np.float32), float(residuals.max() * gain)
 
     @cached_property
     def _singular_values(self) -> Floats:
@@ -74,11 +83,11 @@ class Frame:
         centre's plus the reach over the least singular value.
         """
         d, singular_values = len(self.matrix), self._singular_values
-        per_length = residual + 2.0**-49 * (d + 8) * float(np.linalg.norm(singular_values))
+        per_length = residual + 2.0**-49 * (d + 8) * math.hypot(*singular_values)
         per_reach = (2 * d + 8) * 2.0**-24 + per_length / max(float(singular_values[-1]), 1e-300)
         return {
             "error_per_reach": min(per_reach, 4.0),  # no height is above the reaches, so more would change nothing
-            "least_error": min(2 * per_length * float(np.linalg.norm(self.centre)) + 2.0**-100, _ENDLESS),
+            "least_error": min(2 * per_length * math.hypot(*self.centre) + 2.0**-100, _ENDLESS),
         }
 
 

@@ -68,7 +68,7 @@ class _SearchedRows:
             "order": data.order,
             "weights": data.weights,
         }
-        self.aiming = {**lengths, "whitening": device.upload(data.frame.matrix)}
+        self.aiming = {**lengths, "whitening": device.upload(data.frame.direction_map)}
         probed = even_steps(n, schedule.probes)
         whitened, numbers = (
             WhitenedRows(device, data.rows, data.whitened),

@@ -74,7 +74,7 @@ def _search(rows: _Rows, points: Floats, schedule: CountSchedule, least: Integer
         is_taken = (places // PANEL) % thinnings[:, None] == 0
         is_short &= (bands > 0) & (thinnings == 1) & _ends_after(rows, queries[asked], directions, bands, stage)
         is_taken &= ~is_short[:, None] | (places < stage.early_end)
-        is_whole, working = (thinnings == 1) & ~is_short, directions @ rows.frame.matrix
+        is_whole, working = (thinnings == 1) & ~is_short, directions @ rows.frame.direction_map
         is_beyond, is_equal = rows.sides(points[asked], working)
         is_marked = is_taken & ~is_equal & (np.abs(rows.heights(queries[asked], directions)) < bands[:, None])
 
