@@ -58,11 +58,13 @@ class HalfspaceSearch:
         rows = longest_first(problem.backend, data, coordinates, Frame.fit(data, coordinates), weights)
         return cls(rows, problem.n if weights is None else int(weights.sum()))
 
-    def depths(self, problem: Problem, points: Table, report: Report) -> tuple[Floats, Floats]:
+    def depths(
+        self, problem: Problem, points: Table, report: Report, with_directions: bool = True
+    ) -> tuple[Floats, Floats]:
         """Returns each point's depth on its own direction, and those directions in working coordinates."""
         schedule = CountSchedule.of(len(self.rows))
         weights, directions = lightest_halfspaces(
-            problem.backend, self.rows, points, problem.coordinates, schedule, report
+            problem.backend, self.rows, points, problem.coordinates, schedule, report, with_directions
         )
         return weights / float(self.total), directions
 
@@ -78,7 +80,8 @@ def refined_further(
     if not len(asked):
         report(1)
         return shared
-    found, directions = search().depths(problem, problem.checked.queries.rows(asked), report)
+    points = problem.checked.queries if len(asked) == problem.m else problem.checked.queries.rows(asked)
+    found, directions = search().depths(problem, points, report, shared.direction is not None)
     is_lower = found < depths[asked]
     depths[asked[is_lower]] = found[is_lower]
     if shared.direction is None:

@@ -34,16 +34,15 @@ DEVICE void store_map(KeyMap map, const double* direction, int d, double* maps, 
   }
 }
 
-// The map's knees are at `knee` times the distance that holds three quarters of the rows.
-KERNEL void fit_even_maps(const double* rows, int n, int d, double radius, double knee, const double* directions,
-                          double* maps, float* coefficients) {
+KERNEL void fit_even_maps(const double* rows, int n, int d, double radius, const double* directions, double* maps,
+                          float* coefficients) {
   SHARED double sample[kEvenSample];
   const double* direction = directions + block::index() * d;
   const auto [centre, spread] = sampled_centre_and_spread(rows, n, d, direction, sample, 0.75);
   // A float32 sum of d + 1 terms, both factors rounded, errs by under d + 4 units of the terms' magnitudes.
   // That may move a key by 0.45; the squash's own rounding adds 0.02.
   const double error = (d + 4) * kSingleUnit * (length_of(direction, d) * radius + magnitude(centre));
-  const double gain = 1 / greater(knee * spread, error * kEvenSlope / 0.45);
+  const double gain = 1 / greater(1.5 * spread, error * kEvenSlope / 0.45);
   store_map({centre, gain, nullptr}, direction, d, maps, coefficients);
 }
 

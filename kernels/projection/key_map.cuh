@@ -14,27 +14,18 @@ inline constexpr int kKeys = 65536;
 inline constexpr int kKeyMargin = 8;  // keys left free at each end, so that neighbours exist
 inline constexpr int kKeyReach = 1;
 
-// Takes the line into (-1, 1), so that tails of any weight get their share.
+// The even map squashes x = (projection - centre) * gain into (-1, 1), and stretches that over the keys.
+// Tails of any weight get their share, and float32 is enough.
 template <class Real>
 DEVICE Real squash(Real x) {
   return x / (1 + magnitude(x));
 }
 
-// Returns 1 / y where y is a power of two, and is straight between those. It takes one subtraction of the bits.
-DEVICE float rough_inverse(float y) { return single_from_bits(0x7f000000u - unsigned(bits_of(y))); }
-DEVICE double rough_inverse(double y) { return from_bits((0x7feull << 52) - bits_of(y)); }
-
-DEVICE float signed_as(float size, float sign) { return copysignf(size, sign); }
-DEVICE double signed_as(double size, double sign) { return from_bits(bits_of(size) | (bits_of(sign) & kTopBit)); }
-
-// The even map is a rough squash of x = (projection - centre) * gain, stretched over the keys. It is straight up to its
-// knees at |x| = 1, which takes half of the keys. Float32 is enough for it.
-inline constexpr int kEvenRange = kKeys / 2 - kKeyMargin, kEvenSlope = kEvenRange / 2;
+inline constexpr int kEvenSlope = kKeys / 2 - kKeyMargin;
 
 template <class Real>
 DEVICE Real even_place(Real x) {
-  const Real distance = multiply_add(rough_inverse(1 + magnitude(x)), Real(-kEvenRange), Real(kEvenRange));
-  return kKeys / 2 + signed_as(distance, x);
+  return multiply_add(squash(x), Real(kEvenSlope), Real(kKeys / 2));
 }
 
 // The fitted map is for clusters. It cuts the squashed line into cells. In each, a ramp covers the part

@@ -60,8 +60,7 @@ def test_coordinates_leave_the_search_as_tight(change):
 def test_a_value_near_overflow_leaves_a_bound(quick_backend, unit):
     data = np.vstack([skewed(38, 3) * unit, [[1e300, -1e300, 0], [-1e300, 1e300, 1e300]]])
     found, exact = (
-        halfspace_depth(data, data[-8:], method=m, backend=b)
-        for m, b in [("refined", quick_backend), ("exact", "cpu")]
+        halfspace_depth(data, data[-8:], method=m, backend=b) for m, b in [("refined", quick_backend), ("exact", "cpu")]
     )
     assert (found >= exact).all()
     assert found.mean() < 1.3 * exact.mean()

@@ -44,10 +44,10 @@ def call(function, **options):
 
 _OMIT = {"nan_policy": "omit"}
 JOBS = {
-    "halfspace": (call("halfspace_depth"), normal, (100_000, 10)),
+    "halfspace": (call("halfspace_depth", method="adaptive"), normal, (100_000, 10)),
     "projection": (call("projection_depth"), normal, (100_000, 10)),
     "many rows": (call("halfspace_depth", method="random", directions=26), normal, (10_000_000, 3)),
-    "their projections": (call("projection_depth", method="random", directions=26), normal, (10_000_000, 3)),
+    "their projections": (call("projection_depth", method="random", directions=160), normal, (10_000_000, 3)),
     "grid": (call("depth_grid", shape=(1024, 1024)), normal, (1_000_000, 2)),
     "curves": (call("functional_depth", depth="modified-band"), normal, (100_000, 500)),
     "curve outliers": (call("functional_outliers"), normal, (100_000, 500)),

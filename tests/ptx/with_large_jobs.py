@@ -32,7 +32,6 @@ READ_LITTLE = {"fit_even_maps", "fit_segment_standards", "find_middles", "narrow
 """These take large arrays, of which they read only a sample or a few items."""
 STILL_SMALL = {
     *["fit_segment_scales"],
-    *("bound_buckets", "place_neighbours", "bracket_medians", "select_bracketed"),
 }
 """These give a block to each list, and millions of rows leave room for only a few lists. docs/gpu.md says so."""
 

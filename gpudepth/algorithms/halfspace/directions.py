@@ -56,8 +56,7 @@ def count_over_directions(
     convert = partial(working_rows, workspace, coordinates=coordinates)
     data = WeightedRows.of(device, convert(checked.data), weights, merge=coordinates.has_ties)
     patience = min(max(len(data) / max(m, 1), 1), 16)  # a crowded bucket costs only if a query falls in it
-    knee = min(0.75 * data.width**0.5, 2.6)  # with more columns, the counts are decided farther out in the tails
-    plan = KeyPlan(device, data, coordinates.radius, directions, knee, patience)
+    plan = KeyPlan(device, data, coordinates.radius, directions, patience)
     counts, bits = Counts.empty(device, m), side_bits(plan.count)
     for span, queries in query_tiles(workspace, checked, data, convert):
         keyed = plan.data if queries is data else plan.keyed(queries)

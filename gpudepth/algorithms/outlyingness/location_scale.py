@@ -9,7 +9,7 @@ from gpudepth.algorithms.outlyingness import numpy_form
 from gpudepth.algorithms.outlyingness.estimators import LOCATIONS, SCALES, Estimators
 from gpudepth.algorithms.prepare.convert import working_rows
 from gpudepth.algorithms.prepare.weighted_rows import WeightedRows
-from gpudepth.algorithms.projection.keys import SEGMENTS_TO_FILL_A_GPU, Histograms, KeyChunk, KeyPlan, Panels
+from gpudepth.algorithms.projection.keys import BLOCKS_TO_FILL_A_GPU, Histograms, KeyChunk, KeyPlan, Panels
 from gpudepth.arrays import Array, Floats, Integers, to_host
 from gpudepth.backends.device import Device
 from gpudepth.backends.launch import WARP, Argument, From, Launch, threads_for
@@ -22,7 +22,6 @@ from gpudepth.progress import Report, part_of, silent
 
 _LEAST_ROWS_TO_BRACKET = 1500
 _LEAST_ROWS_A_RUN = 512
-_KNEE = 0.8  # the keys are finest at the median and one MAD from it
 _MOST_TILES = 8
 _BRACKET_WIDTH = constant("kBracketWidth")
 
@@ -73,7 +72,7 @@ def fit_on_device(
     if not has_quantiles or len(data) < _LEAST_ROWS_TO_BRACKET:
         _fit_to_all(workspace, data, estimators, fitted, report, has_quantiles=has_quantiles, has_moments=has_moments)
         return fitted, None
-    plan = KeyPlan(device, data, coordinates.radius, directions, _KNEE)
+    plan = KeyPlan(device, data, coordinates.radius, directions)
     report = part_of(report, 1 / (1 + has_moments))
     for j in _select_from_brackets(workspace, plan, SCALES.index(estimators.scale), fitted, report).tolist():
         one = LocationScale(*(array[j : j + 1] for array in vars(fitted).values()))
@@ -105,7 +104,7 @@ def _select_from_brackets(
     """
     device, data = workspace.device, plan.data.source
     n, padded, unkeyed = len(data), plan.data.panels.padded, plan.unkeyed_marks()
-    tiles = min(-(-device.parts(SEGMENTS_TO_FILL_A_GPU) // workspace.tile(n)), _MOST_TILES)
+    tiles = min(-(-device.parts(BLOCKS_TO_FILL_A_GPU) // workspace.tile(n)), _MOST_TILES)
     capacity, lacks_room = -(-n // tiles), device.full(unkeyed.size, 0, np.int32)
     workers, chunk_size, batch = plan.chunk_shape(
         workspace, n, _bytes_a_direction(data) // tiles + 20 * plan.buckets, tiles

@@ -13,13 +13,12 @@ from gpudepth.backends.workspace import Workspace, round_up
 
 PANEL = constant("kPanel")
 GROUP = constant("kGroup")
-SEGMENTS_TO_FILL_A_GPU = 160
+BLOCKS_TO_FILL_A_GPU = 160
 _KEY_BITS = constant("kKeys").bit_length() - 1
 _MAP_WIDTH = constant("kMapWidth")
 _RAMP_VALUES = constant("kCells") * constant("kRampWidth")
 
 _MOST_BUCKET_BITS = 15
-_LEAST_BUCKETS_A_BLOCK = 3840  # one round of a block's scan
 _LEAST_ROWS_TO_FIT = 512
 _MANY_COLUMNS = 48
 _FINER_BITS = 3
@@ -73,11 +72,9 @@ class KeyPlan:
     """How the data are keyed on a set of directions: by the even map, or by fitted maps if that crowds the buckets."""
 
     def __init__(
-        self, device: Device, data: WeightedRows, radius: float, directions: Floats, knee: float, patience: float = 1
+        self, device: Device, data: WeightedRows, radius: float, directions: Floats, patience: float = 1
     ) -> None:
-        """The even map is finest within `knee` spreads of the middle. `patience` multiplies the crowding that is
-        put up with."""
-        self.knee = knee
+        """`patience` multiplies the crowding that is put up with."""
         self.device, self.radius, self.count = device, radius, len(directions)
         self.directions = device.upload(_padded_to_groups(directions))
         self.shift = _KEY_BITS - min(max(len(data).bit_length() - 4, 4), _MOST_BUCKET_BITS)
@@ -168,7 +165,6 @@ class KeyChunk:
                 radius=plan.radius,
                 directions=directions,
                 maps=self.maps,
-                **({} if plan.fitted else {"knee": plan.knee}),
             )
         ]
         for keyed, keys in self._targets:
@@ -211,8 +207,8 @@ class Histograms:
         self.masses = None if data.weights is None else device.empty((capacity, buckets), np.int64)
 
     def blocks(self, segments: int) -> int:
-        """Returns a grid for work on the buckets. A histogram is cut up only if there are too few to fill a GPU."""
-        least = self._buckets if segments >= SEGMENTS_TO_FILL_A_GPU else _LEAST_BUCKETS_A_BLOCK
+        """Returns a grid for work on the buckets. Each histogram is cut into as few parts as will fill a GPU."""
+        least = max(BLOCK_THREADS, self._buckets * segments // BLOCKS_TO_FILL_A_GPU)
         return self._device.blocks(self._buckets, segments, least=least)
 
     def cumulating(self, segments: int, below: Array) -> Launch:

@@ -36,20 +36,24 @@ def lightest_halfspaces(
     coordinates: Coordinates,
     schedule: CountSchedule,
     report: Report,
+    with_directions: bool = True,
 ) -> tuple[Integers, Floats]:
     """Returns the (m,) weights in each point's halfspace, and their (m, d) directions in working coordinates.
 
     Each weight is right for its direction. The direction may differ between back ends, but depends on no other point.
+    Directions that are not wanted may be left unwritten.
     """
     device, (m, d) = workspace.device, (len(points), points.width)
     rows = _SearchedRows(workspace, data.on(device), schedule)
     weights, directions = np.empty(m, np.int64), np.empty((m, d))
     for span in spans(m, workspace.fitting(2 * (32 * d + 64), 1)):
-        queries = working_rows(workspace, points.rows(span), coordinates)
+        queries = working_rows(workspace, points if size(span) == m else points.rows(span), coordinates)
         merged = WeightedRows.of(device, queries, merge=coordinates.has_ties)
-        found = _Search(rows, merged.rows).run(part_of(report, size(span) / m))
+        least, best = _Search(rows, merged.rows).run(part_of(report, size(span) / m))
         places = slice(None) if merged.groups is None else to_host(merged.groups)
-        weights[span], directions[span] = (to_host(array)[places] for array in found)
+        weights[span] = to_host(least)[places]
+        if with_directions:
+            directions[span] = to_host(best)[places]
     return weights, directions
 
 
@@ -96,24 +100,27 @@ class _Search:
 
     def run(self, report: Report) -> tuple[Array, Array]:
         """Returns each query's least weight, and the direction that has it."""
-        rounds, asked = len(self._rows.schedule.stages) + 1, np.arange(self._queries.shape[0])
+        xp, passes, rounds = self._rows.workspace.device.xp, self._passes, len(self._rows.schedule.stages) + 1
+        asked = xp.arange(len(passes), dtype=np.int32)
         for number in range(rounds):
-            if not len(asked):
+            if not asked.size:
                 report(1 / rounds)
                 continue
             self._round(number, asked, part_of(report, 1 / rounds))
-            passes = to_host(self._passes)
-            asked = np.flatnonzero(passes[:, _NEXT] != _NEEDS_NOTHING)
-            asked = asked[np.lexsort([passes[asked, _END], passes[asked, _THINNING]])]  # a group shares its pass
+            # A group of queries shares its pass, so they are sorted by that. Those that have ended get a key of 0.
+            keys = (passes[:, _THINNING].astype(np.int64) << 32 | passes[:, _END]) * (
+                passes[:, _NEXT] != _NEEDS_NOTHING
+            )
+            asked = xp.argsort(keys)[len(passes) - int(xp.count_nonzero(keys)) :].astype(np.int32)
         return self._least_weights, self._best_directions
 
-    def _round(self, number: int, asked: Integers, report: Report) -> None:
+    def _round(self, number: int, asked: Array, report: Report) -> None:
         """Counts the trials of those queries, or at first starts them; and finds their next, unless it is the last."""
         workspace, schedule, (padded, d) = self._rows.workspace, self._rows.schedule, self._rows.data.shape
         device, words = workspace.device, padded // _ROWS_A_MARK_WORD
         counted = schedule.stages[number - 1] if number else None
         stage = schedule.stages[number] if number < len(schedule.stages) else None
-        shared = {"asked": device.upload(asked.astype(np.int32)), "first": POSITION, "d": d}
+        shared = {"asked": asked, "first": POSITION, "d": d}
 
         def chain(batch: int) -> Callable[[int], list[Launch]]:
             marks = device.empty((round_up(batch, _GROUP), words), np.uint32) if counted and stage else None

@@ -19,7 +19,12 @@ _ON_THE_BOUNDARY = real_constant("kOnTheBoundary")
 
 
 def lightest_halfspaces(
-    data: LongestFirst, points: Table, coordinates: Coordinates, schedule: CountSchedule, report: Report
+    data: LongestFirst,
+    points: Table,
+    coordinates: Coordinates,
+    schedule: CountSchedule,
+    report: Report,
+    with_directions: bool = True,
 ) -> tuple[Integers, Floats]:
     rows, m = _Rows(data, schedule), len(points)
     weights, directions = np.full(m, NO_COUNT), np.empty((m, points.width))
