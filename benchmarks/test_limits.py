@@ -18,7 +18,8 @@ def test_random_directions_over_the_matrix_product(race, backend, depth):
     rows, product = data.astype(np.float32).reshape(-1, 200, 10), np.empty((200, 1000), np.float32)
     _, floor = race.other(lambda: [np.matmul(tile, directions.T, out=product) for tile in rows], rounds=7)
     assert np.corrcoef(found, np.linalg.norm(data, axis=1))[0, 1] < -0.6
-    race.note(f"Floor: {depth.__name__}, float32 product in the cache", f"{ours:.3f} s; {floor:.3f} s", ours / floor)
+    job = f"Floor: {depth.__name__}, float32 product in the cache"
+    race.note(job, f"{ours:.3f} s; {floor:.3f} s", ours / floor, at_most=3)
 
 
 @pytest.mark.parametrize("depth", ["modified-band", "halfspace", "projection"])

@@ -6,7 +6,7 @@ from scipy.stats import spearmanr
 
 from benchmarks import peers
 from benchmarks.samples import mixed, sample
-from gpudepth import halfspace_depth, projection_depth, simplicial_depth
+from gpudepth import halfspace_depth, least_deep, projection_depth, simplicial_depth
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
@@ -19,6 +19,53 @@ def test_refined_over_one_pass(race, backend, depth, n):
     assert spearmanr(found, counts)[0] > 0.95
     detail = f"{ours:.2f} s, {1e9 * ours / n**2:.1f} ns a pair; {floor:.2f} s"
     race.note(f"Refined {depth.__name__} over one NumPy pass", detail, ours / floor)
+
+
+@pytest.mark.parametrize(
+    ("kind", "n", "d"),
+    [("normal", 50_000, 20), ("exponential", 50_000, 20), ("exponential", 100_000, 10), ("normal", 100_000, 50)],
+)
+def test_default_halfspace_depth_over_the_gram_product(race, backend, kind, n, d):
+    """The best count known is the least over searches in four systems of coordinates, with the rows in four orders."""
+    data = sample(kind, n, d)
+    found, ours = race.other(lambda: halfspace_depth(data, details=True, backend=backend), rounds=1)
+    assert found.method == "refined"
+    rows, product = data.astype(np.float32), np.empty((200, 1000), np.float32)
+    _, floor = race.other(lambda: [np.matmul(tile, rows[:1000].T, out=product) for tile in rows.reshape(-1, 200, d)], 7)
+    floor *= n / 1000
+    race.note(
+        f"Default halfspace, {kind}, {n} x {d}, over Gram", f"{ours:.1f} s; {floor:.1f} s", ours / floor, at_most=4
+    )
+    best = found.depth[:500]
+    for power in range(1, 4):
+        other = mixed(data, 10**power)
+        best = np.minimum(best, halfspace_depth(np.roll(other, power, axis=0), other[:500], backend=backend))
+    race.note("Its counts over the best known", "", np.mean(found.depth[:500] / best), at_most=1.25)
+
+
+@pytest.mark.parametrize("kind", ["normal", "exponential"])
+@pytest.mark.parametrize(("d", "directions"), [(2, 1000), (5, 1000), (10, 1000), (20, 1000), (5, None), (20, None)])
+def test_least_deep_beside_ranking_all(race, backend, kind, d, directions):
+    data, options = sample(kind, 10**6, d), {"directions": directions, "backend": backend}
+    found, ours = race.other(lambda: least_deep(data, 1000, **options))
+    everyone, theirs = race.other(lambda: halfspace_depth(data, **options), rounds=1)
+    assert found.depth.tolist() == everyone[found.rows].tolist() == np.sort(everyone)[:1000].tolist()
+    method = "random" if directions else "default"
+    race.faster(f"1,000 least deep of 1,000,000 x {d}, {kind}, {method}", ours, "all", theirs, 5)
+
+
+@pytest.mark.parametrize("kind", ["normal", "exponential"])
+@pytest.mark.parametrize(("n", "d"), [(200_000, 5), (200_000, 10), (200_000, 20), (10**6, 10)])
+def test_default_halfspace_depth_beyond_the_size_for_refining(race, backend, kind, n, d):
+    """It is set beside `refined` for 300 of the least deep hundredth of the rows, and for 300 of all."""
+    data = sample(kind, n, d)
+    found, errors = halfspace_depth(data, backend=backend), []
+    least = np.argsort(found, kind="stable")[: n // 100]
+    for name, rows in ("least deep", least[:: len(least) // 300]), ("all", np.arange(300)):
+        ratios = found[rows] / halfspace_depth(data, data[rows], method="refined", backend=backend)
+        errors.append(f"{name} {ratios.mean():.2f} (median {np.median(ratios):.2f})")
+    assert found[least].mean() < found.mean()
+    race.remark(f"Default over refined: {kind}, {n} x {d}", "  " + "; ".join(errors))
 
 
 def test_one_query_over_the_matrix_product(race, backend):
