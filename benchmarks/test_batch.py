@@ -4,6 +4,8 @@ import json
 import shutil
 import subprocess
 import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from datetime import datetime
 from functools import partial
@@ -100,6 +102,24 @@ def test_two_workers_beside_one_and_beside_memory(race, backend, folder, kind):
         two / (loading + in_memory),
         at_most=1.5 if kind == "curves" else 1.3,
     )
+
+
+def test_the_merge_is_a_small_share_of_a_job_in_shards(race, backend, folder):
+    line = ensemble(folder / "in.zarr", 2000).replace("--outliers none", "--summaries")
+    command = [sys.executable, "-m", "gpudepth", "batch", *line.split(), folder / "out.zarr", "--backend", backend]
+
+    def seconds_of(*runs):
+        """The time of those runs side by side, and the tiles that each has made."""
+        started = time.monotonic()
+        with ThreadPoolExecutor() as threads:
+            ends = list(threads.map(lambda more: subprocess.run(command + more, capture_output=True, check=True), runs))
+        return time.monotonic() - started, [end.stderr.count(b'"resumed": false') for end in ends]
+
+    shards, made = seconds_of(*(["--shard", f"{k}/2", "--threads", "1"] for k in range(2)))
+    merge, [left] = seconds_of([])
+    assert left == 0
+    detail = f"{merge:.1f} s after {shards:.1f} s; the shards made {made[0]} and {made[1]} tiles"
+    race.note("Batch: the merge's share of a job with summaries", detail, merge / (shards + merge), at_most=1 / 3)
 
 
 def test_more_rows_than_a_worker_holds(race, backend, folder):

@@ -1,9 +1,37 @@
 """An S3 server on loopback, and the environment that points every client at it."""
 
 import logging
+import os
 import threading
+from typing import NamedTuple
 
 import pytest
+
+
+class Request(NamedTuple):
+    method: str
+    path: str
+    key: str | None
+    """The access key that signed it."""
+    sent: int
+    """The bytes of the answer."""
+
+
+class Traffic:
+    """Stands before the server, and lists the requests that it has answered."""
+
+    requests = []  # noqa: RUF012
+
+    def __init__(self, server):
+        self._server = server
+
+    def __call__(self, environment, respond):
+        content = b"".join(self._server(environment, respond))
+        key = environment.get("HTTP_AUTHORIZATION", "").partition("Credential=")[2].partition("/")[0]
+        Traffic.requests.append(
+            Request(environment["REQUEST_METHOD"], environment["PATH_INFO"], key or None, len(content))
+        )
+        return [content]
 
 
 class Faults:
@@ -29,7 +57,9 @@ def s3_endpoint():
     from werkzeug.serving import make_server
 
     logging.getLogger("werkzeug").setLevel(logging.ERROR)
-    server = make_server("127.0.0.1", 0, Faults(DomainDispatcherApplication(create_backend_app)), threaded=True)
+    server = make_server(
+        "127.0.0.1", 0, Traffic(Faults(DomainDispatcherApplication(create_backend_app))), threaded=True
+    )
     thread = threading.Thread(target=server.serve_forever, args=[0.02])
     thread.start()
     yield f"http://127.0.0.1:{server.server_port}"
@@ -53,13 +83,16 @@ def s3(s3_endpoint, monkeypatch, tmp_path):
         "AWS_EC2_METADATA_DISABLED": "true",
         "AWS_CONFIG_FILE": str(tmp_path / "none"),
         "AWS_SHARED_CREDENTIALS_FILE": str(tmp_path / "none"),
+        "BOTO_CONFIG": str(tmp_path / "none"),
         "NO_PROXY": "127.0.0.1",
         "no_proxy": "127.0.0.1",
     }
     for name, value in settings.items():
         monkeypatch.setenv(name, value)
-    monkeypatch.delenv("AWS_PROFILE", raising=False)
+    for name in [name for name in os.environ if name.startswith("AWS_") and name not in settings]:
+        monkeypatch.delenv(name)
     system = s3fs.S3FileSystem(endpoint_url=s3_endpoint, use_listings_cache=False)
     system.mkdir("bucket")
+    Traffic.requests.clear()
     yield system
     s3_backends.reset()

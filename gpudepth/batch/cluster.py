@@ -9,21 +9,25 @@ import zlib
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 from gpudepth import settings
 from gpudepth.arrays import Arrays
 from gpudepth.backends.cuda import gpu_count, settle_on_gpu
+from gpudepth.batch.dask_arrays import pickled, unpickled
 from gpudepth.batch.log import Log
-from gpudepth.batch.runner import Machine, Tile
+from gpudepth.batch.machine import Machine, ReadFirst, Tile
 from gpudepth.batch.sources import forget_held, new_token
 from gpudepth.errors import BackendError, ServiceError, from_extra
+from gpudepth.files.lazy import Values
 
 _BRIEF_SECONDS = 0.5  # for such tiles a worker has a second one waiting; longer ones start from the latest results
 _SECONDS_TO_CONNECT = 20
+_SECONDS_BETWEEN_LOOKS = 1
+_SECONDS_BETWEEN_WORDS = 30
 _LOGGERS = ("distributed", "distributed.client", "tornado", "tornado.application", "asyncio")
 _SETTINGS = {"distributed.worker.profile.enabled": False, "distributed.admin.tick.limit": "1h"}
 
@@ -49,12 +53,11 @@ class Cluster(ExitStack):
     def __init__(self, target: Any, log: Log) -> None:
         super().__init__()
         self._target, self._log, self._distributed = target, log, from_extra("batch", "distributed")
+        self._next_word = 0.0
 
     @cached_property
     def client(self) -> Any:
         """The client, which connects or starts the workers when it is first needed."""
-        self.enter_context(warnings.catch_warnings())
-        warnings.filterwarnings("ignore", "Sending large graph")  # a tile may bring its queries' bounds along
         client = self._target
         if not isinstance(client, self._distributed.Client):
             self.enter_context(self._log.capturing(*_LOGGERS))
@@ -90,8 +93,10 @@ class Cluster(ExitStack):
             raise ServiceError(f"no Dask scheduler answers at {self._target}: {error}") from error
 
     def run(self, tiles: Iterable[tuple[int, Tile]], machine: Machine) -> Iterator[tuple[int, Arrays]]:
-        with self._failing_as_a_service():
-            yield from self._run(tiles, machine)
+        waiting = iter(tiles)
+        if first := next(waiting, None):  # no workers are started for nothing
+            with self._failing_as_a_service():
+                yield from self._run(chain([first], waiting), machine)
 
     @contextmanager
     def _failing_as_a_service(self) -> Iterator[None]:
@@ -105,30 +110,75 @@ class Cluster(ExitStack):
                 raise ServiceError(f"the cluster failed: {error}") from error
             raise
 
-    def _run(self, tiles: Iterable[tuple[int, Tile]], machine: Machine) -> Iterator[tuple[int, Arrays]]:
+    def _run(self, waiting: Iterator[tuple[int, Tile]], machine: Machine) -> Iterator[tuple[int, Arrays]]:
         """Yields each tile's number and arrays as it ends, and keeps one or two tiles submitted for each worker."""
-        client, waiting, running = self.client, iter(tiles), dict[Any, int]()
+        running, has_second = dict[Any, _Submitted](), False
         if isinstance(self._target, int) and machine.threads is None:
             machine = replace(machine, threads=max(1, settings.thread_count() // self._target))
-        tiles_a_worker, started = 1, dict[int, float]()
-        finished = self._distributed.as_completed(loop=client.loop)
         try:
             while True:
-                ranks = _ranks(client.scheduler_info(n_workers=-1)["workers"])
-                room = tiles_a_worker * max(1, len(ranks)) - len(running)
+                workers = self._workers()
+                room = (2 if has_second else 1) * max(1, len(workers)) - len(running)
                 for number, tile in islice(waiting, max(0, room)):
-                    future = client.submit(_Task(tile, machine, ranks), key=f"gpudepth-{new_token()}", retries=1)
-                    running[future], started[number] = number, time.monotonic()
-                    finished.add(future)
+                    workers = workers or self._awaited_workers()
+                    loads = Counter(submitted.worker for submitted in running.values())
+                    worker, reads_first = min(workers, key=loads.__getitem__), isinstance(tile, ReadFirst)
+                    future = self._submit(tile, machine, _ranks(workers), worker)
+                    running[future] = _Submitted(number, worker, reads_first, time.monotonic())
+                    has_second = has_second or reads_first
                 if not running:
                     return
-                future = next(finished)
-                seconds = time.monotonic() - started.pop(running[future])
-                tiles_a_worker = 2 if seconds < tiles_a_worker * _BRIEF_SECONDS else 1
-                yield running.pop(future), future.result()
+                if not workers:
+                    self._tell_waiting()
+                for future in self._some_ended(running):
+                    ended = running.pop(future)
+                    is_brief = time.monotonic() - ended.started < (2 if has_second else 1) * _BRIEF_SECONDS
+                    has_second = is_brief or ended.reads_first
+                    yield ended.number, future.result()
         finally:
             for future in running:
                 future.release()
+
+    def _workers(self) -> dict[str, Any]:
+        """Returns the workers by their addresses."""
+        return dict(self.client.scheduler_info(n_workers=-1)["workers"])
+
+    def _awaited_workers(self) -> dict[str, Any]:
+        """Returns the workers, once there is one."""
+        while not (workers := self._workers()):
+            if self.client.status != "running":
+                raise ServiceError("its scheduler is gone")
+            self._tell_waiting()
+            time.sleep(_SECONDS_BETWEEN_LOOKS)
+        return workers
+
+    def _tell_waiting(self) -> None:
+        if time.monotonic() >= self._next_word:
+            self._log.say("waiting", f"waiting for a worker to join {self.client.scheduler.address}")
+            self._next_word = time.monotonic() + _SECONDS_BETWEEN_WORDS
+
+    def _submit(self, tile: Tile, machine: Machine, ranks: dict[str, int], worker: str) -> Any:
+        """Returns a tile's future. It goes to that worker, unless Dask can run it where its values are."""
+        content, arrays = pickled(tile)
+        task, inputs = _Task(content, machine, ranks), [array.sent_by(self.client) for array in arrays]
+        place = {} if inputs else {"workers": [worker], "allow_other_workers": True}
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")  # a tile may bring its queries' bounds along
+            return self.client.submit(task, *inputs, key=f"gpudepth-{new_token()}", retries=1, **place)
+
+    def _some_ended(self, futures: Iterable[Any]) -> list[Any]:
+        """Returns the futures that have ended, after waiting a little for one."""
+        with suppress(TimeoutError), self.client.as_current():
+            self._distributed.wait(list(futures), _SECONDS_BETWEEN_LOOKS, "FIRST_COMPLETED")
+        return [future for future in futures if future.done()]
+
+
+@dataclass(frozen=True)
+class _Submitted:
+    number: int
+    worker: str
+    reads_first: bool
+    started: float
 
 
 def _ranks(workers: dict[str, Any]) -> dict[str, int]:
@@ -141,16 +191,20 @@ def _ranks(workers: dict[str, Any]) -> dict[str, int]:
 
 
 class _Task:
-    """A tile as a worker runs it, on the GPU that is that worker's."""
+    """A tile as a worker runs it, on the GPU that is that worker's. The tile's Dask arrays come as its arguments."""
 
-    def __init__(self, tile: Tile, machine: Machine, ranks: dict[str, int]) -> None:
-        self._tile, self._machine, self._ranks = tile, machine, ranks
+    def __init__(self, content: bytes, machine: Machine, ranks: dict[str, int]) -> None:
+        self._content, self._machine, self._ranks = content, machine, ranks
 
-    def __call__(self) -> Arrays:
-        worker = from_extra("batch", "distributed").get_worker()
+    def __call__(self, *inputs: Values) -> Arrays:
+        distributed = from_extra("batch", "distributed")
+        worker, tile = distributed.get_worker(), unpickled(self._content, inputs)
         if (gpu := self._gpu_of(str(worker.name))) is not None:
             settle_on_gpu(gpu)
-        return self._machine.run(self._tile, gpu, worker.state.nthreads)
+        if isinstance(tile, ReadFirst):
+            tile = self._machine.ready(tile)
+            distributed.secede()  # so that the worker begins to read its next tile
+        return self._machine.run(tile, gpu, worker.state.nthreads)
 
     def _gpu_of(self, worker: str) -> int | None:
         """Returns the number of the GPU that a worker of that name is to use, if it is to use one."""

@@ -1,20 +1,27 @@
 """Curves, a box of their grid to a tile."""
 
 import math
+import tempfile
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, fields, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike, NDArray
 
 from gpudepth.arrays import Arrays, Floats, Integers
 from gpudepth.backends.operation import Backend
 from gpudepth.backends.workspace import Box, boxes, spans
-from gpudepth.batch.runner import Runner, Tile, Tiles
-from gpudepth.batch.sources import held, in_boxes, new_token, reachable
-from gpudepth.files.lazy import Values, box_shape
+from gpudepth.batch.machine import ReadFirst, Tile
+from gpudepth.batch.rehearsal import Pass
+from gpudepth.batch.runner import Runner, Tiles
+from gpudepth.batch.sources import cutting_stages, held, in_boxes, new_token, reachable, reader_of
+from gpudepth.batch.stages import Stage, requests_for, stage_label
+from gpudepth.files.lazy import Values, box_shape, grown, is_remote
+from gpudepth.files.places import is_url
 from gpudepth.functional.passes import Margin
 from gpudepth.functional.problem import CurveProblem, Work
 from gpudepth.inputs.curve_containers import Container
@@ -24,7 +31,10 @@ from gpudepth.progress import Report, silent
 
 _MOST_CELLS = 2**24  # of a tile, unless a chunk is larger
 _LEAST_TILES = 16
-_COPIES = 4  # of a tile, while it is unpacked
+_COPIES = 4  # of a tile: the one that is computed, and the next while it is unpacked
+_LEAST_REMOTE_CELLS = 2**18  # a smaller tile would cost more in requests than in work
+_CHUNKS_ALONG_A_MARGIN = 4
+_MOST_SAMPLED_TILES = 64
 
 
 @dataclass(frozen=True)
@@ -36,30 +46,40 @@ class TiledCurves(CurveProblem):
     prefix: str = ""
     """It starts the names of its stages, if the job has several such problems."""
     given_steps: list[int] | None = None
-    _boxed_sources: dict[str, Values] = field(default_factory=dict)
-    """The sources, once they have been made fit for reading in boxes."""
+    _reached: dict[str, Values] = field(default_factory=dict)
+    """The sources, once workers can reach them."""
+    _boxed: dict[str, Values] = field(default_factory=dict)
+    """The same, once they are fit for reading in boxes."""
 
     @classmethod
     def over(cls, problem: CurveProblem, sources: Sequence[Values], runner: Runner, prefix: str = "") -> "TiledCurves":
-        reached = tuple(
-            reachable(values, prefix + part.name, runner)
-            for values, part in zip(sources, problem.sample.parts, strict=True)
-        )
         own = {each.name: getattr(problem, each.name) for each in fields(CurveProblem)}
         own["shows_progress"] = False  # the runner's log shows it
-        return cls(**own, sources=reached, runner=runner, prefix=prefix)
+        return cls(**own, sources=tuple(sources), runner=runner, prefix=prefix)
 
     @property
     def backend_name(self) -> str:
         return ", ".join(sorted(self.runner.backends))
 
+    def holding(self) -> AbstractContextManager[object]:
+        return nullcontext()
+
+    def scratch(self, shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> NDArray[Any]:
+        """Returns zeros that lie in a temporary file if they would take much of the job's memory."""
+        if math.prod(shape) * np.dtype(dtype).itemsize <= self.runner.memory // _COPIES**2:
+            return np.zeros(shape, dtype)
+        with tempfile.TemporaryFile() as file:
+            return np.asarray(np.memmap(file, dtype, "w+", shape=shape))
+
     def _at_points(self, points: Integers) -> Floats:
         """Returns the values from the tiles that hold those points. No other tile is read."""
         is_wanted, values = np.zeros(self.sample.data.size), np.empty((self.n, len(points), self.d))
         is_wanted[points] = 1
-        wanted, name = self.without_others().weighted(is_wanted), f"values-{zlib.crc32(points.tobytes()):08x}"
-        for box, part in wanted.by_grid(name, _weighed_values, silent):
-            values[:, np.isin(points, box)] = part["values"]
+        wanted = replace(self, sample=replace(self.sample, others=None, weights=is_wanted))
+        name = f"values-{zlib.crc32(points.tobytes()):08x}"
+        parts, tiles = wanted._tiles(_weighed_values, 0)
+        for number, part in self.runner.every(self.prefix + name, tiles):
+            values[:, np.isin(points, _Points(parts[number], self.sample.data.domain))] = part["values"]
         return values
 
     def whole_values(self, part: int = 0) -> Any:
@@ -72,64 +92,114 @@ class TiledCurves(CurveProblem):
     def over_parts(
         self, name: str, work: Work, report: Report, *, is_ordered: bool, margin: Margin
     ) -> Iterator[tuple[Any, Arrays]]:
-        sample, steps = self.sample, self.given_steps or self.steps()
-        for values, part in zip(self.sources, sample.parts, strict=False):
-            if part.name not in self._boxed_sources:
-                shape = (len(values), *steps, self.d)[: values.ndim]
-                self._boxed_sources[part.name] = in_boxes(values, shape, self.prefix + part.name, self.runner)
-        sources, weights = (
-            [self._boxed_sources[part.name] for part in sample.parts],
-            sample.weights.reshape(sample.data.domain),
-        )
-        is_even = not any(weights.strides)
-        parts = [box for box in boxes(weights.shape, steps) if is_even or weights[box].any()]
-
-        def tile(box: Box) -> Tile:
-            stops = np.minimum(np.add([span.stop for span in box], margin), weights.shape).tolist()
-            wide = tuple(slice(span.start, stop) for span, stop in zip(box, stops, strict=True))
-            return partial(
-                _on_box, self._reader(sources, wide, None if is_even else weights[wide]), box_shape(box), work
-            )
-
-        results = (self.runner.every if name.startswith(("values", "fields")) else self.runner.shared)(
-            self._stage(name), Tiles(parts, tile)
-        )
+        parts, tiles = self._tiles(work, margin)
+        results = self.runner.pooled(self._stage(name), tiles)
         for number, result in _in_order(results) if is_ordered else results:
-            yield _Points(parts[number], weights.shape), result
+            yield _Points(parts[number], self.sample.data.domain), result
+
+    def by_queries(self, name: str, work: Work, report: Report) -> Iterator[tuple[slice, Arrays]]:
+        whole, token, runs = tuple(slice(0, length) for length in self.sample.data.domain), new_token(), self._runs()
+        weights = self.sample.weights
+        reader = self._reader(self._reached_sources(), whole, weights if any(weights.strides) else None)
+        tiles = Tiles(runs, lambda rows: partial(_on_rows, reader, token, rows, work))
+        for number, result in self.runner.pooled(self._stage(name), tiles):
+            yield runs[number], result
+
+    def stages(self, passes: list[Pass], share: float) -> list[Stage]:
+        """Returns the stages in which it makes those passes. Its curves are that share of the job's input."""
+        parts, memory, stages = self._boxes(), self.runner.memory, list[Stage]()
+        if not all(own.is_by_queries for own in passes):
+            for values, part in zip(self.sources, self.sample.parts, strict=True):
+                cutting = cutting_stages(values, self._sides(values), part.name, memory)
+                stages += [replace(stage, passes=share) for stage in cutting]
+        requests = sum(requests_for(values, ((slice(len(values)), *box) for box in parts)) for values in self.sources)
+        pieces = sum(stage.files for stage in stages)
+        tile_bytes = sum(values.dtype.itemsize * math.prod(self._sides(values)) for values in self.sources)
+        for own in passes:
+            stage = Stage(stage_label(own.name), len(parts), share, requests, _COPIES * tile_bytes, own.seconds)
+            if pieces:
+                stage = replace(stage, requests=0, pieces=pieces)
+            if own.is_by_queries:
+                whole = 2 * sum(values.nbytes for values in self.sources)
+                stage = replace(stage, tiles=len(self._runs()), memory=whole, is_read_by_each_worker=True)
+            elif stage.name == "values":
+                stage = replace(stage, tiles=min(stage.tiles, _MOST_SAMPLED_TILES))
+            stages.append(stage)
+        return stages
 
     def _stage(self, name: str) -> str:
         return self.prefix + name if self.sample.others is None else f"{self.prefix}{name}-of-others"
 
-    def by_queries(self, name: str, work: Work, report: Report) -> Iterator[tuple[slice, Arrays]]:
-        sample, token = self.sample, new_token()
-        reader = self._reader(self.sources, tuple(slice(0, length) for length in sample.data.domain), sample.weights)
-        step = max(1, min(-(-self.m // _LEAST_TILES), max(64, 2**38 // (self.n * sample.data.size))))
-        parts = spans(self.m, step)
-        for number, result in self.runner.shared(
-            self._stage(name), Tiles(parts, lambda rows: partial(_on_rows, reader, token, rows, work))
-        ):
-            yield parts[number], result
+    def _runs(self) -> list[slice]:
+        """Returns the runs of the queries, for work that needs whole curves."""
+        affordable = max(64, 2**38 // (self.n * self.sample.data.size))
+        return spans(self.m, max(1, min(-(-self.m // _LEAST_TILES), affordable)))
+
+    def _boxes(self) -> list[Box]:
+        """Returns the boxes of the grid that have weight."""
+        weights = self.sample.weights.reshape(self.sample.data.domain)
+        is_even = not any(weights.strides)
+        return [box for box in boxes(weights.shape, self.steps()) if is_even or weights[box].any()]
+
+    def _tiles(self, work: Work, margin: Margin) -> tuple[list[Box], Sequence[Tile]]:
+        """Returns the boxes, and the tile that does the work on each."""
+        weights = self.sample.weights.reshape(self.sample.data.domain)
+        parts, sources, is_even = self._boxes(), self._boxed_sources(), not any(weights.strides)
+
+        def tile(box: Box) -> Tile:
+            stops = np.minimum(np.add([span.stop for span in box], margin), weights.shape).tolist()
+            wide = tuple(slice(span.start, stop) for span, stop in zip(box, stops, strict=True))
+            reader = self._reader(sources, wide, None if is_even else weights[wide])
+            return ReadFirst(reader.sample, partial(_on_box, box_shape(box), work))
+
+        return parts, Tiles(parts, tile)
+
+    def _reached_sources(self) -> list[Values]:
+        for values, part in zip(self.sources, self.sample.parts, strict=False):
+            if part.name not in self._reached:
+                self._reached[part.name] = reachable(values, self.prefix + part.name, self.runner)
+        return [self._reached[part.name] for part in self.sample.parts]
+
+    def _boxed_sources(self) -> list[Values]:
+        for values, part in zip(self._reached_sources(), self.sample.parts, strict=True):
+            if part.name not in self._boxed:
+                self._boxed[part.name] = in_boxes(values, self._sides(values), self.prefix + part.name, self.runner)
+        return [self._boxed[part.name] for part in self.sample.parts]
 
     def _reader(self, sources: Sequence[Values], box: Box, weights: Floats | None) -> "_Reader":
         sample = self.sample
-        named = [(part.name, values) for values, part in zip(sources, sample.parts, strict=False)]
-        return _Reader(named, box, weights, sample.omit, sample.total_weight, sample.member_weights)
+        reads = [
+            (part.name, reader_of(values, (slice(None), *box)))
+            for values, part in zip(sources, sample.parts, strict=True)
+        ]
+        return _Reader(reads, box, weights, sample.omit, sample.total_weight, sample.member_weights)
+
+    def _sides(self, values: Values) -> tuple[int, ...]:
+        """Returns the shape of a tile of one of the sources."""
+        return (len(values), *self.steps(), self.d)[: values.ndim]
 
     def steps(self) -> list[int]:
         """Returns a tile's sides: whole chunks if those fit, and longest along the axis that is stored together."""
+        if self.given_steps:
+            return self.given_steps
         source, domain, per_point = self.sources[0], self.sample.data.domain, self.sample.rows * self.d
+        is_download, folder, points = is_remote(source), self.runner.folder, math.prod(domain)
         fitting = max(1, self.runner.memory // (_COPIES * per_point * max(4, source.dtype.itemsize)))
-        wanted = max(
-            1, min(fitting, _MOST_CELLS // (per_point * (1 if self.d == 1 else 64)), math.prod(domain) // _LEAST_TILES)
-        )
+        most = max(1, min(fitting, _MOST_CELLS // (per_point * (1 if self.d == 1 else 64))))
+        least = _LEAST_REMOTE_CELLS // per_point if is_download or (folder and is_url(folder.path)) else 1
+        wanted = min(most, max(1, least, points // _LEAST_TILES))
         chunks = getattr(source, "chunks", [1] * source.ndim)[1:]
         steps = [min(chunk, length) for chunk, length in zip(chunks, domain, strict=False)]
-        if math.prod(steps) > min(fitting, max(wanted, math.prod(domain) // 4)):
+        largest_whole = max(wanted, points // 4, _MOST_CELLS // per_point if is_download else 0)
+        if math.prod(steps) > min(fitting, largest_whole):
             for axis in range(len(steps)):
                 steps[axis] = -(-steps[axis] // min(steps[axis], -(-math.prod(steps) // wanted)))
-        for axis in reversed(range(len(steps))):
-            steps[axis] = min(domain[axis], steps[axis] * max(1, wanted // math.prod(steps)))
-        return steps
+        elif is_download or math.prod(steps) * per_point >= _LEAST_REMOTE_CELLS:
+            # A tile reads a little past its end on the longest axis, which costs a whole chunk.
+            axis, chunk_count = max(reversed(range(len(steps))), key=domain.__getitem__), points // math.prod(steps)
+            wanted_chunks = min(_CHUNKS_ALONG_A_MARGIN, max(2 if is_download else 1, 2 * chunk_count // _LEAST_TILES))
+            steps[axis] *= max(1, min(wanted_chunks, fitting // math.prod(steps)))
+        return list(grown(steps, domain, wanted))
 
 
 @dataclass(frozen=True)
@@ -147,24 +217,27 @@ class _Points:
 
 @dataclass(frozen=True)
 class _Reader:
-    sources: list[tuple[str, Values]]
+    reads: list[tuple[str, Callable[[], NDArray[Any]]]]
     box: Box
     weights: Floats | None
     omit: bool
     total_weight: float
     member_weights: MemberWeights | None
 
-    def problem(self, backend: Backend) -> CurveProblem:
+    def sample(self) -> CurveSample:
         shape, corner = box_shape(self.box), tuple(span.start for span in self.box)
-        parts = [
-            Curves(name, values[slice(None), *self.box].reshape(len(values), *shape, -1), corner)
-            for name, values in self.sources
-        ]
+        loaded = [(name, read()) for name, read in self.reads]
+        data, *others = (Curves(name, values.reshape(len(values), *shape, -1), corner) for name, values in loaded)
         weights = np.ones(math.prod(shape)) if self.weights is None else self.weights.ravel()
-        sample = CurveSample(
-            parts[0], parts[1] if parts[1:] else None, weights, self.omit, self.total_weight, self.member_weights
+        return CurveSample(
+            data, others[0] if others else None, weights, self.omit, self.total_weight, self.member_weights
         )
-        return CurveProblem(sample, backend, Container(parts[0], None, True), Container(parts[-1], None, True), None)
+
+
+def _problem(sample: CurveSample, backend: Backend) -> CurveProblem:
+    return CurveProblem(
+        sample, backend, Container(sample.data, None, True), Container(sample.queries, None, True), None
+    )
 
 
 def _in_order(results: Iterator[tuple[int, Arrays]]) -> Iterator[tuple[int, Arrays]]:
@@ -177,9 +250,9 @@ def _in_order(results: Iterator[tuple[int, Arrays]]) -> Iterator[tuple[int, Arra
             wanted += 1
 
 
-def _on_box(reader: _Reader, own_shape: tuple[int, ...], work: Work, backend: Backend) -> Arrays:
+def _on_box(own_shape: tuple[int, ...], work: Work, sample: CurveSample, backend: Backend) -> Arrays:
     """Returns the work's result on one box of the grid."""
-    return work(replace(reader.problem(backend), own_shape=own_shape), silent)
+    return work(replace(_problem(sample, backend), own_shape=own_shape), silent)
 
 
 def _weighed_values(problem: CurveProblem, report: Report) -> Arrays:
@@ -189,6 +262,6 @@ def _weighed_values(problem: CurveProblem, report: Report) -> Arrays:
 
 def _on_rows(reader: _Reader, token: str, rows: slice, work: Work, backend: Backend) -> Arrays:
     """Returns the work's result for a run of the queries. The worker keeps the curves for its next tile."""
-    problem = held(token, lambda: reader.problem(backend))
+    problem = _problem(held(token, reader.sample), backend)
     queries = replace(problem.sample.queries, values=problem.sample.queries.values[rows])
-    return work(replace(problem, backend=backend, sample=replace(problem.sample, others=queries)), silent)
+    return work(replace(problem, sample=replace(problem.sample, others=queries)), silent)

@@ -14,12 +14,15 @@ from numpy.typing import NDArray
 from gpudepth import settings
 from gpudepth.arrays import to_host
 from gpudepth.backends.selection import restored_backend
-from gpudepth.backends.workspace import Box, boxes
+from gpudepth.backends.workspace import boxes
 from gpudepth.batch.cluster import Cluster
 from gpudepth.batch.curves import TiledCurves
+from gpudepth.batch.dask_arrays import DaskArray, client_holding
 from gpudepth.batch.log import Log
+from gpudepth.batch.machine import USUAL_MEMORY, Machine, OwnProcess, Pool, default_memory
+from gpudepth.batch.point_tiles import memory_to_hold
 from gpudepth.batch.points import point_depths
-from gpudepth.batch.runner import DEFAULT_MEMORY, Machine, OwnProcess, Pool, Runner
+from gpudepth.batch.runner import Runner, hear_nothing
 from gpudepth.batch.sources import forget_held, rereading
 from gpudepth.dispatch import is_dask
 from gpudepth.errors import InputError
@@ -34,25 +37,6 @@ from gpudepth.inputs.unwrapping import angles_of_curves, turned
 from gpudepth.location.depth import Depth, labelled
 from gpudepth.location.problem import Problem
 from gpudepth.typing import Result
-
-
-class _DaskArray(LazyArray):
-    def __init__(self, array: Any, name: str) -> None:
-        self.dask_array, self.name, self.shape, self.chunks = array, name, array.shape, array.chunksize
-        is_masked = np.ma.isMaskedArray(array._meta)
-        self.dtype = np.promote_types(array.dtype, np.float32) if is_masked else array.dtype
-
-    def read(self, box: Box) -> NDArray[Any]:
-        """Returns a box. A worker runs the part of the graph that it needs, and a client fetches persisted chunks."""
-        return self.computed(box, None if _is_persisted(self.dask_array) else "synchronous")
-
-    def computed(self, box: Box, scheduler: str | None = None) -> NDArray[Any]:
-        values = self.dask_array[box].compute(scheduler=scheduler)
-        return values.astype(self.dtype).filled(np.nan) if np.ma.is_masked(values) else to_host(values)
-
-
-def _is_persisted(array: Any) -> bool:
-    return "distributed" in sys.modules and bool(sys.modules["distributed"].futures_of(array))
 
 
 def _dask_of(value: Any) -> Any:
@@ -73,22 +57,41 @@ def _array(value: Any, checked: Any) -> Any:
     return to_host(checked) if array is None else array.reshape(checked.shape)
 
 
-def _source(array: Any, name: str) -> Values:
-    return _DaskArray(array, name) if is_dask(array) else cast(Values, array)
+def _source(array: Any, name: str, *, is_sent_computed: bool = True) -> Values:
+    return DaskArray(array, name, is_sent_computed=is_sent_computed) if is_dask(array) else cast(Values, array)
+
+
+def _is_in_a_task() -> bool:
+    """Returns whether this thread is one of a Dask worker's."""
+    with suppress(KeyError, ValueError):
+        return sys.modules["distributed"].get_worker() is not None
+    return False
+
+
+def _holding_client(inputs: list[Any]) -> Any:
+    """Returns the client on whose cluster one of the inputs has been persisted, or None."""
+    return next(filter(None, (client_holding(_dask_of(value)) for value in inputs)), None)
 
 
 @contextmanager
-def _runner(inputs: list[Any], backend: str, progress: bool) -> Iterator[Runner]:
-    """Returns a runner, on the current client's cluster if there is one and the inputs can go there."""
-    log, memory = Log(not progress, as_bar=True), settings.memory_budget() or DEFAULT_MEMORY
+def _runner(inputs: list[Any], backend: str, progress: bool, wanted_memory: int = 0) -> Iterator[Runner]:
+    """Returns a runner on the cluster that holds the inputs, or else on the current client's if there is one.
+
+    A call within a task does its own tiles, as the cluster may have no thread free for them.
+    """
+    log, machine = Log(not progress, as_bar=True), Machine(backend, settings.memory_budget())
     with ExitStack() as stack:
         pool: Pool = OwnProcess()
-        if "distributed" in sys.modules and not any(_is_persisted(_dask_of(value)) for value in inputs):
-            with suppress(ValueError):
-                pool = stack.enter_context(Cluster(sys.modules["distributed"].default_client(), log))
+        client = _holding_client(inputs)
+        if _is_in_a_task():
+            if client:  # its chunks may be yet to compute, so the worker must not wait for this thread
+                stack.enter_context(sys.modules["distributed"].worker_client())
+        else:
+            with suppress(KeyError, ValueError):
+                pool = stack.enter_context(Cluster(client or sys.modules["distributed"].default_client(), log))
         stack.callback(forget_held)
         stack.callback(log.close)
-        yield Runner(pool, Machine(backend, memory), memory, log.tile)
+        yield Runner(pool, machine, machine.memory or default_memory(wanted_memory, pool, machine), log.tile)
 
 
 @contextmanager
@@ -120,25 +123,21 @@ def open_curves(curves: Any, others: Any, options: CurveOptions) -> Iterator[Cur
             yield replace(problem, sample=replace(problem.sample, data=data, others=more[0] if more else None))
         else:
             yield tiled
-    runner.pool, runner.listener = OwnProcess(), _hear_nothing  # a figure reads some of the curves afterwards
+    runner.pool, runner.listener = OwnProcess(), hear_nothing  # a figure reads some of the curves afterwards
 
 
 def read_again(blank: CurveProblem, array: Any, backend: str) -> CurveProblem:
     """Returns a problem that reads the Dask array which a result has kept, in this process."""
-    memory = settings.memory_budget() or DEFAULT_MEMORY
-    runner = Runner(OwnProcess(), Machine(restored_backend(backend).name, memory), memory, _hear_nothing)
-    return TiledCurves.over(blank, [_DaskArray(array, "curves")], runner)
-
-
-def _hear_nothing(stage: str, done: int, total: int, was_kept: bool) -> None:
-    """Stands for the listener of a runner whose progress is not shown."""
+    machine = Machine(restored_backend(backend).name, settings.memory_budget())
+    runner = Runner(OwnProcess(), machine, machine.memory or USUAL_MEMORY)
+    return TiledCurves.over(blank, [DaskArray(array, "curves")], runner)
 
 
 def _gathered(values: Values) -> NDArray[Any]:
     """Reads once an array whose chunks span the grid: into memory, or if it is too large into a temporary file."""
-    if not isinstance(values, _DaskArray):
+    if not isinstance(values, DaskArray):
         return values[:]
-    budget = settings.memory_budget() or DEFAULT_MEMORY
+    budget = settings.memory_budget() or USUAL_MEMORY
     if values.nbytes <= budget:
         return values.computed(())
     with tempfile.TemporaryFile() as file:
@@ -159,15 +158,23 @@ def point_depths_of(depth: Depth, data: Any, points: Any, backend: str, progress
     rows, angles = _array(data, sample.data.values), sample.data.angles
     if angles and is_dask(data):  # those of its stand-in have no true centres
         angles = angles_of_curves(rows, Statement.of(data), has_channels=data.ndim == 2)
-    queries = None if sample.points is None else _source(turned(_array(points, sample.points.values), angles), "points")
+    queries = None if sample.points is None else turned(_array(points, sample.points.values), angles)
     n, d = sample.data.values.shape
     request = depth.matched_to(sample).request(n, d, details=details)
     if queries is not None and not len(queries):
         problem = Problem.of(data, backend, points)
         return labelled(request.evaluate(problem), request, sample, problem.backend.name)
-    with _runner([data, points], backend, progress) as runner:
+    with _runner([data, points], backend, progress, memory_to_hold(rows)) as runner:
+        arrays = [turned(rows, angles), *([] if queries is None else [queries])]
+        are_small = sum(array.nbytes for array in arrays) <= runner.memory // 2
+        if not are_small and _holding_client(arrays):  # a worker could fetch its runs of rows only through a client
+            runner.pool = OwnProcess()
+        values, *asked = (
+            _source(array, name, is_sent_computed=are_small)
+            for array, name in zip(arrays, ("data", "points"), strict=False)
+        )
         evaluation, _ = point_depths(
-            _source(turned(rows, angles), "data"), queries, request, runner, _refusal, sample.data.columns
+            values, asked[0] if asked else None, request, runner, _refusal, sample.data.columns
         )
     return labelled(evaluation, request, sample, ", ".join(sorted(runner.backends)))
 

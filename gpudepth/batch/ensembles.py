@@ -1,36 +1,35 @@
 """A job on curves: their depths and flags, for each group, and the fields that sum them up."""
 
 import math
-from collections.abc import Iterator
-from contextlib import suppress
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from gpudepth.algorithms.selection import select_backend
 from gpudepth.arrays import Arrays, Mask, is_single
 from gpudepth.backends.operation import Backend
-from gpudepth.backends.workspace import spans
+from gpudepth.backends.selection import restored_backend
 from gpudepth.batch.curves import TiledCurves
 from gpudepth.batch.fields import Chunks, Fields, as_arrays, chunks_in
+from gpudepth.batch.groups import GroupRuns
+from gpudepth.batch.machine import ReadFirst
+from gpudepth.batch.rehearsal import Pass, Rehearsal, rehearsed
 from gpudepth.batch.runner import Runner, ShardDone, Tiles
-from gpudepth.batch.sources import in_boxes, reachable
-from gpudepth.errors import no_data_warnings
+from gpudepth.batch.stages import Stage
+from gpudepth.errors import DataWarning, no_data_warnings, warn_about_data
 from gpudepth.files.curves.ensemble import Ensemble
 from gpudepth.files.curves.grouping import Grouping
-from gpudepth.files.lazy import Values
 from gpudepth.functional.analysis import Analysis
-from gpudepth.functional.default_rule import DEFAULT_RULE
-from gpudepth.functional.detection.sketching import sketch_of_queries
+from gpudepth.functional.pointwise import pointwise_request
 from gpudepth.functional.problem import CurveProblem
-from gpudepth.progress import silent
 
-_COPIES = 6  # of a group that a worker holds whole
-_MOST_BYTES_A_RUN = 2**27
-_LEAST_RUNS = 16
-_LEAST_GROUPS_FOR_RUNS = 4
 _COLUMNS = ("depth", "outlier", "kinds")
 
 
@@ -38,6 +37,10 @@ _COLUMNS = ("depth", "outlier", "kinds")
 class Solution:
     method: str
     columns: dict[str, NDArray[Any]]
+    median_rows: list[int]
+    """Each group's median among its own curves, or -1."""
+    median_by: str
+    """The depth by which those were chosen."""
     fields: Fields
     chunks: Chunks
 
@@ -50,21 +53,65 @@ class EnsembleJob:
     field_names: tuple[str, ...]
     kept: Mask
 
+    def stages(self, runner: Runner, is_timed: bool) -> list[Stage]:
+        """Returns the stages that `run` will have."""
+        runs = self.by and GroupRuns.of(self.ensemble, self.by, runner.memory)
+        groups = self._groups(slice(0, 1) if runs else None)
+        name = runner.machine.backend if is_timed else _leading_backend(runner).name
+        backend = select_backend(name) if name == "auto" else restored_backend(name)
+        if is_timed:  # a plan refuses what the job would
+            pointwise_request(
+                replace(groups[0].problem("numpy", has_values=False), backend=backend), self.analysis.depth
+            )
+        rehearsal = rehearsed(self._analyse, groups[0], self.analysis.depth.chosen("level"), backend, is_timed)
+        if runs:
+            seconds = runs.by.count * (rehearsal.own_seconds + sum(own.seconds for own in rehearsal.passes))
+            *cutting, last = runs.stages(runner.memory)
+            return [*cutting, self._writing(replace(last, seconds=seconds), runs.by.count, 1)]
+        problems = _tiled(groups, runner, self.by is not None)
+        return [stage for problem in problems for stage in self._stages_of(problem, rehearsal, len(problems))]
+
+    def _analyse(self, problem: CurveProblem) -> None:
+        """Does what the job does before it writes its fields."""
+        _findings(problem, self.analysis, is_group=False)
+        if "local" in self.field_names:
+            self.analysis.local(problem)
+
+    def _stages_of(self, problem: TiledCurves, rehearsal: Rehearsal, group_count: int) -> list[Stage]:
+        """Returns the stages of one group that is cut into boxes."""
+        passes = [*rehearsal.passes, *([Pass("fields")] if self.field_names else [])]
+        stages = problem.stages(passes, 1 / group_count)
+        if stages:
+            last = replace(stages[-1], seconds=stages[-1].seconds + rehearsal.own_seconds)
+            stages[-1] = self._writing(last, last.tiles, 1 / group_count)
+        return stages
+
+    def _writing(self, stage: Stage, boxes: int, share: float) -> Stage:
+        """Returns the stage as the one that writes that share of the fields, in that many boxes."""
+        data, size = self.ensemble.parts[0], 4 if is_single(self.ensemble.parts[0]) else 8
+        labelled = len(self.by.rows) if self.by and self.by.rows else 1
+        summaries = 5 * size * labelled * math.prod(data.shape[1:]) if "median" in self.field_names else 0
+        local = 4 * len(self.kept) * math.prod(self.ensemble.domain) if "local" in self.field_names else 0
+        return replace(stage, files=boxes * len(self.field_names), written_bytes=round(share * (summaries + local)))
+
+    def _groups(self, span: slice | None = None) -> list[Ensemble]:
+        if self.by is None:
+            return [self.ensemble]
+        return list(self.by.groups(self.ensemble, span or slice(0, self.by.count)))
+
     def run(self, runner: Runner) -> Solution:
         """Returns the job's results. A worker does a small group whole, and any other is cut into boxes of its grid."""
-        if self.by is None:
-            problem = _tiled(self.ensemble, runner, "")
-            fields = self._fields(runner, problem.steps())
-            results = [_group_results(problem, self.analysis, fields, 0, None)]
-        elif len(self.by.labels) >= _LEAST_GROUPS_FOR_RUNS and (count := self._groups_a_run(self.by, runner)):
-            fields = self._fields(runner, [1 if k == self.by.axis else n for k, n in enumerate(self.ensemble.domain)])
-            results = list(self._in_runs(self.by, count, fields, runner))
+        if self.by and (runs := GroupRuns.of(self.ensemble, self.by, runner.memory)):
+            fields = self._fields(runner, [1 if k in self.by.axes else n for k, n in enumerate(self.ensemble.domain)])
+            results = list(self._in_runs(runs, fields, runner))
         else:
-            fields, results = self._one_by_one(self.by, runner)
+            fields, results = self._one_by_one(runner)
         columns = {name: [result[name] for result in results] for name in _COLUMNS if name in results[0]}
         return Solution(
-            ", ".join(sorted({str(result["method"]) for result in results})),
+            _joined_texts(results, "method"),
             {name: self.by.joined(parts) if self.by else parts[0] for name, parts in columns.items()},
+            [int(result["median_rows"][0]) if "median_rows" in result else -1 for result in results],
+            _joined_texts(results, "median_by"),
             fields,
             {file: crc for result in results for file, crc in chunks_in(result).items()},
         )
@@ -73,7 +120,7 @@ class EnsembleJob:
         """Returns the job's fields, in chunks with those lengths along the grid's axes."""
         assert runner.folder
         data = self.ensemble.parts[0]
-        groups = len(self.by.labels) if self.by and self.by.axis is None else None
+        groups = len(self.by.rows) if self.by and self.by.rows else None
         channels = data.shape[1 + self.ensemble.domain_ndim :]
         return Fields(
             runner.folder,
@@ -86,89 +133,102 @@ class EnsembleJob:
             groups,
         )
 
-    def _groups_a_run(self, by: Grouping, runner: Runner) -> int:
-        """Returns how many groups a worker should take at once, or 0 if not even one fits in its memory."""
-        parts = self.ensemble.parts
-        shares = [
-            max(len(rows[k]) for rows in by.rows) / len(part) if by.rows else 1 / len(by.labels)
-            for k, part in enumerate(parts)
-        ]
-        cells = sum(share * math.prod(part.shape) for share, part in zip(shares, parts, strict=True))
-        group_bytes = math.ceil(8 * cells)  # of the largest group
-        wanted = max(1, min(len(by.labels) // _LEAST_RUNS, _MOST_BYTES_A_RUN // group_bytes))
-        if by.axis is not None and hasattr(parts[0], "chunks"):
-            groups_a_chunk = parts[0].chunks[1 + by.axis]
-            if 4 * groups_a_chunk <= len(by.labels):  # then a run reads whole chunks
-                wanted = max(1, wanted // groups_a_chunk) * groups_a_chunk
-        return min(wanted, runner.memory // (_COPIES * group_bytes))
+    def _in_runs(self, runs: GroupRuns, fields: Fields, runner: Runner) -> Iterator[Arrays]:
+        """Yields each group's results, from tiles that each hold some whole groups."""
+        runs, spans = runs.fit_to_read(runner), runs.spans
+        work = partial(_on_run, self.analysis, runs.by, fields)
+        tiles = Tiles(spans, lambda span: ReadFirst(partial(runs.loaded, span), partial(work, span.start)))
+        results = dict(runner.shared("groups", tiles))
+        for number, span in enumerate(spans):
+            of_group = {group: Arrays() for group in range(span.start, span.stop)}
+            for key, values in results[number].items():
+                group, _, name = key.partition("-")
+                if name:
+                    of_group[int(group)][name] = values
+            yield of_group.pop(span.start) | as_arrays(chunks_in(results[number]))
+            yield from (own | as_arrays({}) for own in of_group.values())
 
-    def _in_runs(self, by: Grouping, count: int, fields: Fields, runner: Runner) -> Iterator[Arrays]:
-        """Yields each group's results, from tiles that each hold `count` whole groups."""
-
-        def fit_to_read(values: Values, name: str) -> Values:
-            values = reachable(values, name, runner)
-            steps = [count if k - 1 == by.axis else length for k, length in enumerate(values.shape)]
-            return values if by.axis is None else in_boxes(values, steps, name, runner)
-
-        ensemble = replace(self.ensemble, parts=list(map(fit_to_read, self.ensemble.parts, ("curves", "others"))))
-        runs = spans(len(by.labels), count)
-        work = partial(_on_run, ensemble, self.analysis, by, fields)
-        results = dict(runner.shared("groups", Tiles(runs, lambda run: partial(work, run))))
-        for number, run in enumerate(runs):
-            of_run = results[number]
-            for group in range(run.start, run.stop):
-                keys = {name: f"{name}-{group}" for name in (*_COLUMNS, "method")}
-                of_group = {name: of_run[key] for name, key in keys.items() if key in of_run}
-                yield of_group | as_arrays(chunks_in(of_run) if group == run.start else {})
-
-    def _one_by_one(self, by: Grouping, runner: Runner) -> tuple[Fields, list[Arrays]]:
+    def _one_by_one(self, runner: Runner) -> tuple[Fields, list[Arrays]]:
         """Returns the fields and each group's results, for groups that are each cut into boxes.
 
-        All are cut alike, as their boxes are the chunks of one array. A shard does its part of each one's depths.
+        A shard does its part of each group's depths.
         """
-        groups = by.groups(self.ensemble, slice(0, len(by.labels)))
-        problems = [_tiled(group, runner, f"{number}-") for number, group in enumerate(groups)]
-        steps, results = max(problems, key=lambda problem: problem.sample.rows).steps(), []
-        fields = self._fields(runner, steps)
+        problems, results = _tiled(self._groups(), runner, self.by is not None), []
+        fields = self._fields(runner, problems[0].steps())
         for number, problem in enumerate(problems):
-            with suppress(ShardDone), by.about(number):
-                results.append(
-                    _group_results(replace(problem, given_steps=steps), self.analysis, fields, number, by.axis)
-                )
+            with suppress(ShardDone), self.by.about(number) if self.by else nullcontext():
+                find = partial(_findings, problem, self.analysis, is_group=bool(self.by and self.by.axes))
+                found = _kept(f"{problem.prefix}findings", find, runner) if self.field_names else find()
+                place = self.by.place(number) if self.by else (0, {})
+                results.append(found | as_arrays(fields.write(problem, self.analysis, found, *place)))
         if len(results) < len(problems):
             raise ShardDone
         return fields, results
 
 
-def _tiled(ensemble: Ensemble, runner: Runner, prefix: str) -> TiledCurves:
-    """Returns the problem of curves that workers read a box of the grid at a time."""
-    return TiledCurves.over(ensemble.problem("numpy", has_values=False), ensemble.parts, runner, prefix)
+def _leading_backend(runner: Runner) -> Backend:
+    """Returns the back end for the work between the passes, which the host does."""
+    return restored_backend("numpy" if runner.machine.backend == "numpy" else "cpu")
 
 
-def _group_results(problem: CurveProblem, analysis: Analysis, fields: Fields, group: int, axis: int | None) -> Arrays:
-    """Returns one group's columns, its method, and the chunks of its fields, which it writes."""
-    try:
-        found = analysis.run(problem) if axis is None else analysis.run_group(problem)
-    except ShardDone:
-        if analysis.rule == DEFAULT_RULE:  # a shard does its part of that pass too, so that the merge need not
-            sketch_of_queries(problem.without_others(), silent)
-        raise
-    columns = {name: values.astype(str) if name == "kinds" else values for name, values in found.columns.items()}
-    return {
-        **columns,
-        "method": np.array(found.method),
-        **as_arrays(fields.write(problem, analysis, found, group, axis)),
-    }
+def _tiled(groups: list[Ensemble], runner: Runner, are_named: bool) -> list[TiledCurves]:
+    """Returns the groups as problems that workers read. All are cut alike, as their boxes are one array's chunks."""
+    problems = [
+        TiledCurves.over(
+            replace(group.problem("numpy", has_values=False), backend=_leading_backend(runner)),
+            group.parts,
+            runner,
+            f"{number}-" if are_named else "",
+        )
+        for number, group in enumerate(groups)
+    ]
+    steps = max(problems, key=lambda problem: problem.sample.rows).steps()
+    return [replace(problem, given_steps=steps) for problem in problems]
+
+
+def _findings(problem: CurveProblem, analysis: Analysis, *, is_group: bool) -> Arrays:
+    """Returns one group's columns and its method, and the rows of its median and its bands if those are wanted."""
+    found = analysis.run_group(problem) if is_group else analysis.run(problem)
+    arrays = {name: values.astype(str) if name == "kinds" else values for name, values in found.columns.items()}
+    arrays["method"] = np.array(found.method)
+    if analysis.has_summaries and found.ranking and found.data_outliers is not None:
+        arrays["median_by"] = np.array(found.ranking.depth_name)
+        arrays["median_rows"] = np.array([found.ranking.median_row])
+        arrays["central_rows"] = found.ranking.deepest(Fraction(1, 2))
+        arrays["whiskers_rows"] = found.ranking.all_but(found.data_outliers)
+    return arrays
+
+
+def _kept(stage: str, find: Callable[[], Arrays], runner: Runner) -> Arrays:
+    """Returns findings that are kept with their warnings and back ends, so that the merge need not make them again."""
+
+    def with_warnings() -> Arrays:
+        with warnings.catch_warnings(record=True, action="always", category=DataWarning) as caught:
+            found = find()
+        told = [str(warning.message) for warning in caught]
+        return found | {"warnings": np.array(told, str), "backends": np.array(sorted(runner.backends), str)}
+
+    kept = runner.once(stage, with_warnings)
+    runner.backends.update(kept["backends"].tolist())
+    for message in dict.fromkeys(kept["warnings"].tolist()):
+        warn_about_data(message)
+    return kept
+
+
+def _joined_texts(results: list[Arrays], name: str) -> str:
+    """Returns the different texts that the groups have under that name."""
+    return ", ".join(sorted({str(result[name]) for result in results if name in result}))
 
 
 def _on_run(
-    ensemble: Ensemble, analysis: Analysis, by: Grouping, fields: Fields, run: slice, backend: Backend
+    analysis: Analysis, by: Grouping, fields: Fields, first: int, groups: list[Ensemble], backend: Backend
 ) -> Arrays:
-    """Returns the results of a run of groups, each under names that end in its number."""
+    """Returns the results of a run of groups, each under names that start with its number."""
     results, chunks = Arrays(), Chunks()
-    for number, group in enumerate(by.groups(ensemble, run, loads=True), run.start):
+    for number, group in enumerate(groups, first):
         with no_data_warnings(), by.about(number):
-            own = _group_results(replace(group.problem("numpy"), backend=backend), analysis, fields, number, by.axis)
-        chunks |= chunks_in(own)
-        results |= {f"{name}-{number}": values for name, values in own.items() if not name.startswith("chunk_")}
+            problem = replace(group.problem("numpy"), backend=backend)
+            found = _findings(problem, analysis, is_group=bool(by.axes))
+            chunks |= fields.write(problem, analysis, found, *by.place(number))
+        results |= {f"{number}-{name}": values for name, values in found.items()}
     return results | as_arrays(chunks)

@@ -2,16 +2,15 @@
 
 import zlib
 from dataclasses import dataclass, replace
-from fractions import Fraction
 from functools import partial
 
 import numpy as np
 
 from gpudepth.arrays import Arrays, Integers, Mask
 from gpudepth.batch.folder import Folder
-from gpudepth.files.output.zarr_group import Staged
-from gpudepth.functional.analysis import Analysis, Findings
-from gpudepth.functional.bands import band_at_hand
+from gpudepth.files.output.zarr_group import Labelled, Staged
+from gpudepth.functional.analysis import Analysis
+from gpudepth.functional.bands import bands_at_hand
 from gpudepth.functional.local import local_table
 from gpudepth.functional.problem import CurveProblem, Work
 from gpudepth.progress import Report, silent
@@ -36,44 +35,44 @@ class Fields:
     groups: int | None = None
     """How many groups of rows there are, each with its own fields."""
 
-    def write(self, problem: CurveProblem, analysis: Analysis, found: Findings, group: int, axis: int | None) -> Chunks:
-        """Writes the fields of one group, which may be a place along an axis, and returns their chunks."""
+    def write(
+        self, problem: CurveProblem, analysis: Analysis, found: Arrays, group: int, places: dict[int, int]
+    ) -> Chunks:
+        """Writes the fields of one group of rows, at those places along some axes, and returns their chunks."""
+        if np.isnan(found["depth"]).all():
+            return {}
         works: list[Work] = []
-        if found.ranking and found.data_outliers is not None and "median" in self.names:
-            ranking = found.ranking
-            rows = [
-                np.array([ranking.median_row]),
-                ranking.deepest(Fraction(1, 2)),
-                ranking.all_but(found.data_outliers),
-            ]
-            works.append(partial(_summaries, rows))
+        if "median_rows" in found:
+            works.append(partial(_summaries, [found[f"{name}_rows"] for name in ("median", "central", "whiskers")]))
         if "local" in self.names:
             local = analysis.local(problem)
-            works.append(partial(_local, partial(local_table, local.request, local.typical, local.least, None)))
+            works.append(
+                partial(_local, partial(local_table, local.request, local.typical, local.least, None, is_signed=True))
+            )
         if not works:
             return {}
-        parts = problem.by_grid("fields", partial(self._write_part, works, group, axis), silent)
+        parts = problem.by_grid("fields", partial(self._write_part, works, group, places), silent)
         return {file: crc for _, part in parts for file, crc in chunks_in(part).items()}
 
     def _write_part(
-        self, works: list[Work], group: int, axis: int | None, problem: CurveProblem, report: Report
+        self, works: list[Work], group: int, places: dict[int, int], problem: CurveProblem, report: Report
     ) -> Arrays:
         """Writes each field's chunk for one box of the grid, and returns the chunks' names and checksums."""
         data, written = problem.sample.data, Chunks()
         place = [start // step for start, step in zip(data.corner or [0] * len(self.steps), self.steps, strict=True)]
-        if axis is not None:
-            place[axis] = group
+        place = [places.get(axis, own) for axis, own in enumerate(place)]
         group_index = [] if self.groups is None else [group]
-        for work in works:
-            for name, values in work(problem, report).items():
-                before, after = self._other_axes(name)
-                chunk = np.full((*before, *self.steps, *after), np.nan, self._dtype(name))
-                rows = (self.kept,) if name == "local" else (slice(None),) * len(before)
-                chunk[*rows, *map(slice, data.domain)] = values.reshape(*[-1] * len(before), *data.domain, *after)
-                index = group_index + [0] * len(before) + place + [0] * len(after)
-                file = f"{name}-{'-'.join(map(str, index))}.chunk"
-                self.folder.inside("chunks").write(file, lambda stream: stream.write(chunk.data))  # noqa: B023
-                written[f"chunks/{file}"] = zlib.crc32(chunk.data)
+        with problem.holding():
+            fields = {name: values for work in works for name, values in work(problem, report).items()}
+        for name, values in fields.items():
+            before, after = self._other_axes(name)
+            chunk = np.full((*before, *self.steps, *after), np.nan, self.dtype(name))
+            rows = (self.kept,) if name == "local" else (slice(None),) * len(before)
+            chunk[*rows, *map(slice, data.domain)] = values.reshape(*[-1] * len(before), *data.domain, *after)
+            index = group_index + [0] * len(before) + place + [0] * len(after)
+            file = f"{name}-{'-'.join(map(str, index))}.chunk"
+            self.folder.inside("chunks").write(file, lambda stream: stream.write(chunk.data))  # noqa: B023
+            written[f"chunks/{file}"] = zlib.crc32(chunk.data)
         return as_arrays(written)
 
     def _other_axes(self, name: str) -> tuple[tuple[int, ...], tuple[int, ...]]:
@@ -84,21 +83,23 @@ class Fields:
             return (), self.channels
         return (2,), self.channels  # a band's lower and upper edge
 
-    def _dtype(self, name: str) -> str:
+    def dtype(self, name: str) -> str:
         return "<f4" if self.is_single or name == "local" else "<f8"
 
-    def staged(self, name: str, dims: tuple[str, ...], chunks: Chunks) -> Staged:
-        """Returns one field as an array of the output, whose chunks wait in the job's folder."""
+    def shape(self, name: str) -> tuple[int, ...]:
         before, after = self._other_axes(name)
-        start = f"chunks/{name}-"
-        groups = () if self.groups is None else (self.groups,)
+        return (*([] if self.groups is None else [self.groups]), *before, *self.domain, *after)
+
+    def staged(self, name: str, model: Labelled, chunks: Chunks) -> Staged:
+        """Returns one field as an array of the output like `model`, whose chunks wait in the job's folder."""
+        (before, after), start = self._other_axes(name), f"chunks/{name}-"
         files = {
             file.removeprefix(start).removesuffix(".chunk").replace("-", "/"): (f"{self.folder.path}/{file}", crc)
             for file, crc in sorted(chunks.items())
             if file.startswith(start)
         }
-        shape, steps = (*groups, *before, *self.domain, *after), (*[1] * len(groups), *before, *self.steps, *after)
-        return Staged(shape, steps, self._dtype(name), dims, files)
+        steps = (*([] if self.groups is None else [1]), *before, *self.steps, *after)
+        return Staged(self.shape(name), steps, self.dtype(name), model.dims, files, model.attributes)
 
 
 def as_arrays(chunks: Chunks) -> Arrays:
@@ -113,11 +114,12 @@ def chunks_in(result: Arrays) -> Chunks:
 
 def _summaries(rows: list[Integers], problem: CurveProblem, report: Report) -> Arrays:
     """Returns the median curve, the central band and the whiskers on one part of the grid, given the rows of each."""
-    (median, _), central, whiskers = (band_at_hand(problem, own) for own in rows)
+    (median, _), central, whiskers = bands_at_hand(problem, rows)
     return {"median": median, "central": central, "whiskers": whiskers}
 
 
 def _local(table: Work, problem: CurveProblem, report: Report) -> Arrays:
     """Returns the local outlyingness, within the range of float32. The curves' weights play no part."""
     unweighted = replace(problem, sample=replace(problem.sample, member_weights=None))
-    return {"local": np.minimum(table(unweighted, report)["local"], np.finfo(np.float32).max)}
+    most = np.finfo(np.float32).max
+    return {"local": table(unweighted, report)["local"].clip(-most, most)}

@@ -14,9 +14,9 @@ from typing import IO
 import numpy as np
 
 from gpudepth.arrays import Arrays
-from gpudepth.errors import ServiceError
+from gpudepth.errors import ServiceError, UnreadableError
 from gpudepth.files.output.directory import Directory
-from gpudepth.files.places import file_system, is_url
+from gpudepth.files.places import file_system, is_url, reading
 
 _PAUSES = (0.2, 1.0, None)  # before each new try at a write
 
@@ -27,7 +27,9 @@ class Folder(Directory):
         for pause in _PAUSES:
             try:
                 return self._write(name, fill)
-            except Exception as error:  # object stores have errors of their own
+            except UnreadableError:  # a missing bucket or credential, which no other try mends
+                raise
+            except (OSError, ServiceError) as error:
                 if pause is None:
                     reason = getattr(error, "strerror", None) or error
                     raise ServiceError(f"{self.path}/{name}: cannot be written: {reason}") from error
@@ -40,7 +42,8 @@ class Folder(Directory):
             system, folder = file_system(self.path)
             with tempfile.TemporaryDirectory() as scratch:
                 Folder(scratch)._write(name, fill)
-                system.put_file(f"{scratch}/{name}", f"{folder}/{name}")
+                with reading(self.path):
+                    system.put_file(f"{scratch}/{name}", f"{folder}/{name}")
             return
         draft = Path(self.path, f".{secrets.token_hex(8)}")
         draft.parent.mkdir(parents=True, exist_ok=True)
@@ -55,6 +58,9 @@ class Folder(Directory):
         """Returns the numbers of a stage's tiles that have a file."""
         names = self.inside(stage).names()
         return {int(name.removesuffix(".npz")) for name in names if re.fullmatch(r"\d+\.npz", name)}
+
+    def has_tile(self, stage: str, number: int) -> bool:
+        return self.inside(f"{stage}/{number}.npz").is_file()
 
     def save(self, stage: str, number: int, arrays: Arrays) -> None:
         content = io.BytesIO()

@@ -6,17 +6,37 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from functools import partial
+from typing import Any
 
 from gpudepth.algorithms.selection import select_backend
 from gpudepth.batch.cluster import Cluster, default_workers
 from gpudepth.batch.fingerprint import Fingerprint
 from gpudepth.batch.log import Log
+from gpudepth.batch.machine import Machine, OwnProcess, Pool, default_memory
 from gpudepth.batch.output import FinishedElsewhere, Identity, Output
-from gpudepth.batch.runner import DEFAULT_MEMORY, Machine, OwnProcess, Pool, Runner, ShardDone
+from gpudepth.batch.runner import Runner, ShardDone
 from gpudepth.batch.sources import forget_held
+from gpudepth.batch.stages import STAGES, Stage, tiles_by_stage
 from gpudepth.errors import ChangedJobError, InputError, ServiceError, Terminated, UnreadableError, from_extra
 from gpudepth.files import check_writable
+from gpudepth.files.lazy import Values
+from gpudepth.files.storage import Storage
+
+_ENDINGS_OF_FILES = (
+    ".nc",
+    ".nc4",
+    ".cdf",
+    ".h5",
+    ".hdf5",
+    ".grib",
+    ".csv",
+    ".tsv",
+    ".json",
+    ".parquet",
+    ".npy",
+    ".npz",
+)
 
 
 @dataclass(frozen=True)
@@ -30,6 +50,11 @@ class Placement:
     threads: int | None
     backend: str
     overwrite: bool
+    storage: Storage
+
+    @property
+    def machine(self) -> Machine:
+        return Machine(self.backend, self.memory, self.threads, self.storage)
 
 
 @dataclass(frozen=True)
@@ -39,8 +64,16 @@ class Outcome:
     record: dict[str, Any]
 
 
-Plan: TypeAlias = Callable[[Runner], Outcome]
-"""What a job will do, once its input has been opened."""
+@dataclass(frozen=True)
+class Plan:
+    """What a job will do, once its input has been opened."""
+
+    inputs: list[Values]
+    stages: Callable[[Runner, bool], list[Stage]]
+    """Returns the stages that the work will have, and times them if it is told to."""
+    work: Callable[[Runner], Outcome]
+    wanted_memory: int = 0
+    """What would let a worker hold all of the data, if that is much faster."""
 
 
 @dataclass(frozen=True)
@@ -53,14 +86,24 @@ class Job:
     plan: Callable[[], Plan]
 
 
-def run_job(job: Job, placement: Placement, log: Log) -> None:
-    started = time.monotonic()
+def check_job(job: Job, placement: Placement) -> None:
+    """Refuses, before anything is read, a job that cannot run."""
     from_extra("batch", "zarr")
     if "-" in (job.output, *job.inputs.values()):
         raise InputError("a batch job must be able to read and write again, so it takes no standard input or output")
     check_writable(job.output, job.inputs.values(), is_folder=True)
+    if job.output.lower().rstrip("/").endswith(_ENDINGS_OF_FILES):
+        raise InputError(
+            f"{job.output}: a batch job writes a Zarr group, which is a folder; name it with .zarr, and for one file "
+            "call xarray.open_zarr(...).to_netcdf(...) on it"
+        )
     if placement.scheduler is None:
         select_backend(placement.backend)
+
+
+def run_job(job: Job, placement: Placement, log: Log) -> None:
+    started = time.monotonic()
+    check_job(job, placement)
     fingerprints = {path: Fingerprint.of(path) for path in job.inputs.values()}
     output = Output(job.output, _identity(job, fingerprints), placement.overwrite)
     if output.is_finished():
@@ -68,11 +111,15 @@ def run_job(job: Job, placement: Placement, log: Log) -> None:
         return
     try:
         with _ending_on_sigterm(), ExitStack() as stack:
+            stack.callback(forget_held)
             plan = job.plan()
-            runner = _begin(output, placement, log, stack)
-            outcome = _work(plan, runner, output, fingerprints)
+            runner = _begin(output, plan, placement, log, stack)
+            outcome = _checked_outcome(partial(_work, plan, runner, log), runner, output, fingerprints)
             if outcome is None:
-                log.say("finished", "this shard is done; once all are, run the command without --shard to merge them")
+                runner.mark_shard("ended")
+                shard = "/".join(map(str, runner.shard))
+                message = f"shard {shard} is done; once all are, run the command without --shard to finish the job"
+                log.say("shard-finished", message, shard=shard, seconds=round(time.monotonic() - started, 3))
                 return
             output.finish(outcome.arrays, {**outcome.record, "backends": sorted(runner.backends)})
     except FinishedElsewhere:
@@ -89,21 +136,37 @@ def _identity(job: Job, fingerprints: dict[str, Fingerprint]) -> Identity:
     return Identity(digests, linked, job.options, job.defaults)
 
 
-def _begin(output: Output, placement: Placement, log: Log, stack: ExitStack) -> Runner:
-    stack.callback(forget_held)
+def _begin(output: Output, plan: Plan, placement: Placement, log: Log, stack: ExitStack) -> Runner:
+    """Claims the output, and returns the runner of its tiles."""
     pool: Pool = OwnProcess()
     if placement.shard is None:
         target = placement.scheduler or placement.workers or default_workers(placement.backend)
         pool = stack.enter_context(Cluster(target, log))
-    memory = output.begin(placement.memory, DEFAULT_MEMORY, lambda note: log.say("note", note))
-    machine = Machine(placement.backend, placement.memory or memory, placement.threads)
-    return Runner(pool, machine, memory, log.tile, output.tiles, placement.shard or (0, 1), output.check_claim)
+    machine, shard = placement.machine, placement.shard or (0, 1)
+    default = partial(default_memory, plan.wanted_memory, pool, machine)
+    memory = output.begin(placement.memory, default, partial(log.say, "note"))
+    return Runner(pool, machine, memory, log.tile, output.tiles, shard, output.check_claim, partial(log.say, "waiting"))
 
 
-def _work(plan: Plan, runner: Runner, output: Output, fingerprints: dict[str, Fingerprint]) -> Outcome | None:
-    """Returns the plan's outcome, or None if this was a shard, whose tiles are now kept."""
+def _work(plan: Plan, runner: Runner, log: Log) -> Outcome:
+    """Tells the plan's stages, and runs them."""
+    runner.mark_shard("begun")
+    kept = runner.once(STAGES, lambda: tiles_by_stage(plan.stages(runner, False)))
+    tiles = dict(zip(kept["names"].tolist(), kept["tiles"].tolist(), strict=True))
+    log.stages(tiles, runner.shard[1])
+    runner.last_stage = next(reversed(tiles), None)
+    outcome = plan.work(runner)
+    if runner.has_other_shards:
+        raise ShardDone
+    return Outcome(outcome.arrays, {**outcome.record, "tiles": sum(tiles.values())})
+
+
+def _checked_outcome(
+    work: Callable[[], Outcome], runner: Runner, output: Output, fingerprints: dict[str, Fingerprint]
+) -> Outcome | None:
+    """Returns the work's outcome, or None if this was a shard, whose tiles are now kept."""
     try:
-        outcome = plan(runner)
+        outcome = work()
     except ShardDone:
         outcome = None
     except ChangedJobError:
@@ -128,7 +191,7 @@ def _check_unchanged(fingerprints: dict[str, Fingerprint], runner: Runner) -> No
     The tiles stay, as the input may be put back. Only those that this run made from changed values are removed.
     """
     for path, before in fingerprints.items():
-        if (now := Fingerprint.of(path)) != before:
+        if (now := Fingerprint.of(path, before)) != before:
             if not before.has_same_values(now):
                 runner.discard_new_tiles()
             raise ChangedJobError(

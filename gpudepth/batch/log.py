@@ -3,11 +3,15 @@
 import json
 import logging
 import sys
+import time
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from typing import Any
 
+from gpudepth.batch.stages import stage_label
+from gpudepth.files.storage import current_storage
 from gpudepth.progress import shown_bar
 
 _ALWAYS_SHOWN = ("note", "warning", "error")
@@ -17,17 +21,19 @@ class Log:
     def __init__(self, is_quiet: bool, *, as_bar: bool | None = None) -> None:
         self._is_quiet, self.is_for_people = is_quiet, sys.stderr.isatty() if as_bar is None else as_bar
         self._bar: Any = None
+        self._clock = _Clock({})
 
     def say(self, event: str, message: str, **facts: Any) -> None:
         """Writes one event. A quiet log writes only notes, warnings and errors."""
         if self._is_quiet and event not in _ALWAYS_SHOWN:
             return
+        message = current_storage.get().without_secrets(message)
         if self.is_for_people:
             self.close()
             print(message if event not in _ALWAYS_SHOWN else f"gpudepth: {event}: {message}", file=sys.stderr)
         else:
-            time = datetime.now(UTC).isoformat(timespec="milliseconds")
-            print(json.dumps({"time": time, "event": event, "message": message, **facts}), file=sys.stderr, flush=True)
+            now = datetime.now(UTC).isoformat(timespec="milliseconds")
+            print(json.dumps({"time": now, "event": event, "message": message, **facts}), file=sys.stderr, flush=True)
 
     @contextmanager
     def capturing(self, *libraries: str) -> Iterator[None]:
@@ -42,13 +48,26 @@ class Log:
             for logger, (handlers, propagate) in zip(loggers, before, strict=True):
                 logger.handlers, logger.propagate = handlers, propagate
 
+    def stages(self, tiles: dict[str, int], shard_count: int) -> None:
+        """Tells the stages to come, given the tiles of each."""
+        listed = ", ".join(f"{name} ({count:,} {'tile' if count == 1 else 'tiles'})" for name, count in tiles.items())
+        self.say("stages", f"stages: {listed}", stages=list(tiles), tiles=sum(tiles.values()))
+        self._clock = _Clock({name: count / shard_count for name, count in tiles.items()})
+
     def tile(self, stage: str, done: int, total: int, was_kept: bool) -> None:
         """Reports that a tile is done. It is a runner's listener."""
+        stage = stage_label(stage)
+        seconds = self._clock.seconds_left(stage, total - done, was_kept)
+        left = "" if seconds is None else f"about {timedelta(seconds=round(seconds))} left"
         if not self.is_for_people:
-            self.say("tile", f"{stage}: {done} of {total}", stage=stage, done=done, total=total, resumed=was_kept)
+            facts = {"stage": stage, "done": done, "total": total, "resumed": was_kept, "seconds_left": seconds}
+            self.say("tile", f"{stage}: {done} of {total}" + (f"; {left}" if left else ""), **facts)
         elif not self._is_quiet:
-            self._bar = self._bar or shown_bar(total, stage, unit="tile")
-            self._bar.update()
+            self._bar = self._bar or shown_bar(
+                total, stage, bar_format="{l_bar}{bar}| {n_fmt}/{total_fmt} tiles{postfix}"
+            )
+            self._bar.set_postfix_str(left, refresh=False)
+            self._bar.update(done - self._bar.n)
             if done == total:
                 self.close()
 
@@ -56,6 +75,29 @@ class Log:
         if self._bar is not None:
             self._bar.close()
         self._bar = None
+
+
+class _Clock:
+    """Tells the time that is left of all the stages, from the pace of the tiles so far."""
+
+    def __init__(self, expected: dict[str, float]) -> None:
+        self._expected, self._done, self._made = expected, Counter[str](), 0
+        self._started = self._first_ended = time.monotonic()
+
+    def seconds_left(self, stage: str, left_in_pass: int, was_kept: bool) -> float | None:
+        """Counts a tile, and returns the estimate, or None while this process has made no tile."""
+        now, names = time.monotonic(), list(self._expected)
+        self._done[stage] += 1
+        self._made += not was_kept
+        if not self._made:
+            return None
+        if self._made == 1 and not was_kept:
+            self._first_ended = now
+        # The first tile has waited for the workers and the compiler, so it counts only while it is the only one.
+        pace = self._first_ended - self._started if self._made == 1 else (now - self._first_ended) / (self._made - 1)
+        later = names[names.index(stage) + 1 :] if stage in names else names
+        left = max(left_in_pass, self._expected.get(stage, 0) - self._done[stage])
+        return round(pace * (left + sum(max(0, self._expected[name] - self._done[name]) for name in later)), 1)
 
 
 class _Forwarder(logging.Handler):

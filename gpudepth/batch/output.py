@@ -18,7 +18,7 @@ import numpy as np
 
 from gpudepth import __version__
 from gpudepth.batch.folder import Folder
-from gpudepth.errors import ChangedJobError, InputError, ServiceError, from_extra
+from gpudepth.errors import ChangedJobError, InputError, ServiceError, UnreadableError, from_extra
 from gpudepth.files.output.manifest import Manifest, parsed
 from gpudepth.files.output.zarr_group import (
     FORMAT_VERSION,
@@ -27,7 +27,7 @@ from gpudepth.files.output.zarr_group import (
     remove_group,
     write_group,
 )
-from gpudepth.files.places import absolute
+from gpudepth.files.places import absolute, is_url, storage_options
 
 _UNFINISHED = "unfinished"
 _JOB = f"{_UNFINISHED}/job.json"
@@ -38,8 +38,32 @@ _WORKING_FILE = re.compile(
     rf"(([\w-]+-pieces/)?[\w-]+/(\d+\.npz|{_DRAFT})|chunks/[\w-]+\.chunk|"
     rf"(\d+-)?(data|points|curves|others)\.npy|{_DRAFT}))"
 )
-_CHEAP_FILE = re.compile(r".*/(survey-\w+/[^/]+|directions/[^/]+|[^/]+\.npy|job\.json)")
+_CHEAP_FILE = re.compile(r".*/((survey-\w+|shards-\w+-\d+)/[^/]+|directions/[^/]+|[^/]+\.npy|job\.json)")
 _ADVICE = "name another output, or give --overwrite to start again"
+
+
+def read_job(directory: Folder) -> dict[str, Any]:
+    """Returns what job.json says, or nothing if the output has no unfinished job."""
+    job = parsed(directory.read(_JOB))
+    return job if {"format_version", "inputs", "options"} <= job.keys() else {}
+
+
+def tiles_of(directory: Folder, job: dict[str, Any]) -> Folder:
+    return directory.inside(f"{_UNFINISHED}/{job['tiles']}")
+
+
+def finished_record(directory: Folder) -> dict[str, Any] | None:
+    """Returns the attributes of a finished result, with those that are JSON text as the objects that they hold."""
+    if (record := read_record(directory)) is None:
+        return None
+    texts = {name: record[name] for name in ("inputs", "linked_inputs", "options") if isinstance(record.get(name), str)}
+    return record | {name: parsed(text.encode()) for name, text in texts.items()}
+
+
+def _as_attributes(record: dict[str, Any]) -> dict[str, Any]:
+    """Returns the record in the types that NetCDF has, so that xarray can save the result in that format."""
+    given = {name: value for name, value in record.items() if value is not None}
+    return given | {name: json.dumps(value) for name, value in given.items() if isinstance(value, dict)}
 
 
 class FinishedElsewhere(Exception):
@@ -85,21 +109,26 @@ class Output:
 
     def is_finished(self) -> bool:
         """Returns whether the result is there. An output that holds another job, or other files, is refused."""
-        job, record = self._read_job(), read_record(self._directory)
+        job, record = self._read_job(), finished_record(self._directory)
         if not self._overwrite and record and not self._identity.difference(record) and self._is_whole(record):
             self._remove_working_files(keep_job=bool(job and self._identity.difference(job)))
             return True
         is_resumed = job and not self._overwrite and not self._identity.difference(job)
         if not is_resumed:
-            working = set(self._working_files())
-            Manifest.read(self._directory).check_nothing_in_the_way(self.name, working.__contains__)
+            manifest, working = Manifest.read(self._directory), set(self._working_files())
+            try:
+                manifest.check_nothing_in_the_way(self.name, working.__contains__)
+            except InputError:
+                if self._read_job() == job and Manifest.read(self._directory) == manifest:
+                    raise
+                return self.is_finished()  # the files are those of another shard, which has just begun or finished
         if not self._overwrite:
             for earlier in (record, None if job.get("failed") else job):
                 if earlier and (difference := self._identity.difference(earlier)):
                     raise ChangedJobError(f"{self.name} {difference}; {_ADVICE}")
         return False
 
-    def begin(self, memory: int | None, default: int, note: Callable[[str], None]) -> int:
+    def begin(self, memory: int | None, default: Callable[[], int], note: Callable[[str], None]) -> int:
         """Claims the output, and returns the memory that the tiles are cut for: as before, unless there is now less.
 
         Tiles that another version of gpudepth made are not used, as it may have computed them in another way.
@@ -109,7 +138,7 @@ class Output:
         stored = self._read_job()
         earlier = {} if self._overwrite or self._identity.difference(stored) else stored
         before = earlier.get("memory")
-        memory = min(before, memory or before) if before else memory or default
+        memory = min(before, memory or before) if before else memory or default()
         is_same_version = earlier.get("gpudepth_version") == __version__
         self._job = {**self._identity.record(), "memory": memory, "gpudepth_version": __version__}
         self._job["tiles"] = earlier["tiles"] if memory == before and is_same_version else _digest(self._job)
@@ -125,14 +154,14 @@ class Output:
 
     @property
     def tiles(self) -> Folder:
-        return self._directory.inside(f"{_UNFINISHED}/{self._job['tiles']}")
+        return tiles_of(self._directory, self._job)
 
     def check_claim(self) -> None:
         """Raises unless the output still belongs to this job, and still needs it."""
         if not self._job:
             return
         job = self._read_job()
-        owner = job or read_record(self._directory)
+        owner = job or finished_record(self._directory)
         if not owner:
             raise ServiceError(f"{self.name} was removed while this job ran; run the command again")
         if self._identity.difference(owner):
@@ -156,20 +185,21 @@ class Output:
 
     def finish(self, columns: dict[str, Any], record: dict[str, Any]) -> None:
         checksum = zlib.crc32(np.ascontiguousarray(np.ma.filled(columns["depth"].values, np.nan)).data)
-        record = {**self._identity.record(), "depth_crc32": checksum, **record}
+        record = _as_attributes({**self._identity.record(), "depth_crc32": checksum, **record})
         try:
             write_group(self._directory, columns, record, before_each_file=self.check_claim)
         except ChangedJobError:
             raise
         except (InputError, OSError) as error:
             self.check_claim()
+            if isinstance(error, UnreadableError) and is_url(self.name):  # the store has refused, and will again
+                raise
             raise ServiceError(str(error)) from error
         self.check_claim()
         self._remove_working_files()
 
     def _read_job(self) -> dict[str, Any]:
-        job = parsed(self._directory.read(_JOB))
-        return job if {"format_version", "inputs", "options"} <= job.keys() else {}
+        return read_job(self._directory)
 
     def _write_job(self, job: dict[str, Any]) -> None:
         content = json.dumps(job, indent=1).encode()
@@ -190,8 +220,9 @@ class Output:
             return False
         if all(manifest.checksums.values()):
             return True
+        path = self._directory.path
         try:  # with no checksums of the files, every array is read
-            group = from_extra("files", "zarr").open_group(self._directory.path, mode="r")
+            group = from_extra("files", "zarr").open_group(path, mode="r", storage_options=storage_options(path))
             arrays = {name: array[:] for name, array in group.arrays()}
             return bool(zlib.crc32(arrays["depth"]) == record["depth_crc32"])
         except Exception:  # whatever Zarr raises for a damaged array

@@ -1,13 +1,12 @@
 """Depths of points: a search over directions by tiles of directions, and every other method by tiles of queries."""
 
-import math
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
-from itertools import product
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gpudepth import settings
 from gpudepth.algorithms.halfspace.counts import side_bits
@@ -16,11 +15,19 @@ from gpudepth.algorithms.halfspace.sorted import halfspace_1d
 from gpudepth.algorithms.outlyingness.directions import max_over_directions
 from gpudepth.algorithms.outlyingness.estimators import Estimators
 from gpudepth.algorithms.selection import select_backend
-from gpudepth.arrays import Arrays, Floats, Integers, to_host
+from gpudepth.arrays import Array, Arrays, Floats, Integers, to_host
 from gpudepth.backends.operation import Backend
-from gpudepth.backends.workspace import round_up, spans
+from gpudepth.batch.machine import Tile
+from gpudepth.batch.point_tiles import (
+    LEAST_DIRECTIONS,
+    direction_runs,
+    is_by_direction,
+    memory_to_hold,
+    query_runs,
+    warms_up,
+)
 from gpudepth.batch.rows import Refusal, Rows, SummarizedTables
-from gpudepth.batch.runner import Runner, Tile, Tiles
+from gpudepth.batch.runner import Runner, Tiles
 from gpudepth.batch.sources import held, new_token, reachable
 from gpudepth.batch.streaming import Stream
 from gpudepth.files.lazy import Values
@@ -34,24 +41,7 @@ from gpudepth.location.problem import Problem
 from gpudepth.location.refined import shared_directions
 from gpudepth.progress import silent
 
-_LEAST_TILES, _MOST_TILES = 8, 4096
-_QUERIES_A_SETUP = 50_000  # for a method whose setup is costly, as each tile repeats that
 _ABOVE_ALL = 2**62  # greater than any side's number, and any packed count
-_LEAST_DIRECTIONS = 128  # of a large job's tile, which first brings all the rows to the device
-_WORK_A_TILE = 2**35  # rows times directions times (d + 20)
-_SECONDS_A_TILE = 20
-_LEAST_ROWS_TO_WARM_UP = 300_000
-
-
-def is_by_direction(request: Request, d: int) -> bool:
-    """Returns whether the job can be cut into tiles of directions."""
-    shares_directions = request.method in ("adaptive", "random") or d == 1
-    return shares_directions and request.depth.by_direction is not None and request.depth.takes_short_cuts
-
-
-def row_bytes(values: Values) -> int:
-    """Returns the bytes that a worker needs for each row that it holds."""
-    return int(values.shape[1] * (values.dtype.itemsize + 20) + 120)
 
 
 def point_depths(
@@ -130,14 +120,8 @@ def _searched_directions(
 
 def _by_queries(tables: SummarizedTables, request: Request, runner: Runner) -> Evaluation:
     """Returns the depths from tiles that each hold all of the data and a run of the queries."""
-    (n, d), m, token = tables.data.values.shape, len(tables.queries), new_token()
-    rule = request.depth.methods[request.method]
-    if rule.has_costly_setup:
-        tile_count = max(1, m // _QUERIES_A_SETUP)
-    else:
-        tile_count = max(_LEAST_TILES, round(min(rule.seconds(n, d, m) / _SECONDS_A_TILE, _MOST_TILES)))
-    most_rows = max(1000, runner.memory // (2 * row_bytes(tables.queries.values)))
-    runs = spans(m, min(max(1, math.ceil(m / tile_count)), most_rows))
+    m, token = len(tables.queries), new_token()
+    runs = query_runs(tables.data.values, tables.queries.values, request, runner.memory)
     tiles = Tiles(runs, lambda span: partial(_on_queries, tables, request, token, span))
     results: dict[str, Any] = {}
     method = request.method
@@ -152,10 +136,10 @@ def _by_queries(tables: SummarizedTables, request: Request, runner: Runner) -> E
 
 def _on_queries(tables: SummarizedTables, request: Request, token: str, span: slice, backend: Backend) -> Arrays:
     """Returns the evaluation of one run of queries, as a tile's arrays."""
-    data = held(token, lambda: tables.data.values[:])
-    points = data[span] if tables.points is None else tables.points.values[span]
+    in_worker = held(token, lambda: _Held(tables.data.values[:]))
+    points = in_worker.values[span] if tables.points is None else tables.points.values[span]
     with settings.configure(time_limit="inf"):  # the whole job is judged, not each tile
-        evaluation = request.evaluate(Problem.of(data, backend.name, points))
+        evaluation = request.evaluate(Problem.of(in_worker.beside(backend), backend.name, points))
     names = ["depth", "outlyingness"]
     if request.details:
         names += ["direction", "standard_error"]
@@ -165,10 +149,31 @@ def _on_queries(tables: SummarizedTables, request: Request, token: str, span: sl
 
 @dataclass
 class _Held:
-    """What a worker keeps between tiles: the data, and the least counts so far, by a run's first query."""
+    """What a worker keeps between tiles."""
 
-    data: Table
+    values: NDArray[Any]
+    """All the rows of the data."""
+    on_device: dict[str, Array] = field(default_factory=dict)
+    table: Table | None = None
+    queries: dict[int, Table] = field(default_factory=dict)
+    """The latest run of the other points, by its first."""
     known: dict[int, Integers] = field(default_factory=dict)
+    """The least counts so far, by a run's first query."""
+
+    def beside(self, backend: Backend) -> Array:
+        """Returns the rows, which go up to a GPU only once if it has the room."""
+        if backend.name not in self.on_device:
+            with backend.active():
+                self.on_device[backend.name] = backend.device.held_copy(self.values) if backend.device else self.values
+        return self.on_device[backend.name]
+
+    def tables(self, tables: SummarizedTables, span: slice) -> tuple[Table, Table | None]:
+        """Returns the data and a run of the other points, as tables that keep their copies on a GPU."""
+        if self.table is None:
+            self.table = replace(tables.data.holding(self.values), held=[])
+        if tables.points is not None and span.start not in self.queries:
+            self.queries = {span.start: replace(tables.points.table(span), held=[])}
+        return self.table, self.queries.get(span.start)
 
 
 def _in_memory(
@@ -176,8 +181,8 @@ def _in_memory(
 ) -> Arrays:
     """Returns each query's least count or greatest ratio over a tile's directions, for data that a worker can hold."""
     tables, span = stream.tables, stream.queries
-    in_worker = held(token, lambda: _Held(tables.data.table()))
-    checked = tables.checked(in_worker.data, None if tables.points is None else tables.points.table(span))
+    in_worker = held(token, lambda: _Held(tables.data.values[:]))
+    checked = tables.checked(*in_worker.tables(tables, span))
     if not counts_rows:
         estimators = Estimators.of(stream.directions, stream.coordinates)
         ratios = max_over_directions(backend, checked, stream.coordinates, stream.directions, estimators, silent)
@@ -185,13 +190,13 @@ def _in_memory(
     else:
         bounds = [counts for counts in (in_worker.known.get(span.start), stream.known) if counts is not None]
         known = np.min(bounds, axis=0).astype(np.int64) if bounds else None
-        if in_worker.data.width == 1:
+        if checked.data.width == 1:
             lightest = halfspace_1d(backend, checked, None, silent)
         else:
             lightest = count_over_directions(
                 backend, checked, stream.coordinates, stream.directions, None, silent, known, is_rough
             )
-        values = np.rint(to_host(lightest.depth) * len(in_worker.data)).astype(np.int32)
+        values = np.rint(to_host(lightest.depth) * len(checked.data)).astype(np.int32)
         sides = lightest.sides
         in_worker.known = {span.start: values.astype(np.int64) if known is None else np.minimum(known, values)}
     return {"values": values, **({"sides": to_host(sides)} if with_sides else {})}
@@ -216,25 +221,19 @@ class _ByDirection:
         data = self.tables.data
         if data.values.shape[1] == 1 and (data.needs_host or self.tables.queries.needs_host):
             return True
-        return len(data) * row_bytes(data.values) <= self.runner.memory
+        return memory_to_hold(data.values) <= self.runner.memory
 
     def streams(self) -> list[Stream]:
         """Returns the tiles: each run of the queries with each run of the directions."""
         tables, memory, directions = self.tables, self.runner.memory, self.search.working
-        (n, d), m, k = tables.data.values.shape, len(tables.queries), len(directions)
+        d, k = tables.data.values.shape[1], len(directions)
         coordinates = Coordinates.identity(1) if self.counts_rows and d == 1 else tables.coordinates
-        affordable = max(_LEAST_DIRECTIONS, _WORK_A_TILE // ((n + m) * (d + 20)))
-        directions_a_tile = min(math.ceil(k / _LEAST_TILES), affordable)
+        runs = direction_runs(tables.data.values, tables.queries.values, k, memory, self.fits)
         if self.fits:
-            directions_a_tile = round_up(directions_a_tile, 4)
-            queries_a_tile = max(n, memory // (2 * row_bytes(tables.queries.values)))
             tables = replace(tables, subsample=tables.subsample.rows(slice(1)))  # such tiles have no use for it
-        else:
-            directions_a_tile = min(max(directions_a_tile, 64), 256, max(4, memory // 2**20))
-            queries_a_tile = max(2**12, memory // 64)
         return [
             Stream(tables, coordinates, directions[run], 2 * run.start, side_bits(k), queries, memory)
-            for queries, run in product(spans(m, max(1, queries_a_tile)), spans(k, max(1, directions_a_tile)))
+            for queries, run in runs
         ]
 
     def evaluation(self) -> Evaluation:
@@ -272,11 +271,10 @@ class _ByDirection:
 
     def _first_bounds(self, streams: list[Stream], work: Callable[..., Arrays]) -> Iterator[Integers]:
         """Yields rough counts on a few directions, which rule most queries out of each worker's first tile."""
-        n, d = self.tables.data.values.shape
-        is_large = n >= _LEAST_ROWS_TO_WARM_UP and len(self.search.working) >= 4 * _LEAST_DIRECTIONS
         is_one_block = streams[0].queries == streams[-1].queries
-        if self.counts_rows and d > 1 and is_large and is_one_block and not self.tables.coordinates.has_ties:
-            few = [replace(stream, directions=stream.directions[:_LEAST_DIRECTIONS]) for stream in streams[-3:-1]]
+        is_worth_it = warms_up(self.tables.data.values, len(self.search.working), self.request)
+        if is_worth_it and is_one_block and not self.tables.coordinates.has_ties:
+            few = [replace(stream, directions=stream.directions[:LEAST_DIRECTIONS]) for stream in streams[-3:-1]]
             for _, result in self.runner.every("warm-up", [partial(work, stream, is_rough=True) for stream in few]):
                 yield result["values"]
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +11,9 @@ from numpy.typing import NDArray
 from gpudepth.algorithms.prepare.convert import summarize_columns
 from gpudepth.arrays import Arrays, Floats, Integers
 from gpudepth.backends.operation import Backend
-from gpudepth.batch.runner import Runner, Tile, Tiles
+from gpudepth.batch.machine import ReadFirst, Tile
+from gpudepth.batch.runner import Runner, Tiles
+from gpudepth.batch.sources import reader_of
 from gpudepth.files.lazy import Values, row_spans
 from gpudepth.inputs.coordinates import Coordinates, fitted_rows
 from gpudepth.inputs.sample import CheckedSample
@@ -23,6 +26,17 @@ Refusal = Callable[[str, int, int, float], Exception]
 _SUBSAMPLE_ROWS = 4096
 _MOST_CELLS = 2**23
 _BYTES_A_CELL = 32  # as stored, as float64, and two working copies
+
+
+def runs_of_rows(values: Values, cells_that_fit: int) -> list[slice]:
+    """Returns the runs in which a table is read. A long chunk, such as a row group, is read in one if it fits."""
+    chunk_cells = min(len(values), getattr(values, "chunks", (1,))[0]) * values.shape[1]
+    return row_spans(values, min(cells_that_fit, max(_MOST_CELLS, chunk_cells)))
+
+
+def surveyed_runs(values: Values, memory: int) -> list[slice]:
+    """Returns the runs of the pass that summarizes the columns."""
+    return runs_of_rows(values, memory // _BYTES_A_CELL)
 
 
 @dataclass(frozen=True)
@@ -54,7 +68,7 @@ class Rows:
         first, stop, _ = within.indices(len(self))
         d = self.values.shape[1]
         cells_that_fit = d * (memory // 3) // (_BYTES_A_CELL * d + row_bytes)
-        for span in row_spans(self.values, min(_MOST_CELLS, cells_that_fit)):
+        for span in runs_of_rows(self.values, cells_that_fit):
             if (low := max(first, span.start)) < (high := min(stop, span.stop)):
                 yield slice(low - first, high - first), self.table(slice(low, high))
 
@@ -112,12 +126,13 @@ def _summarize(
 ) -> tuple[Rows, Integers, Floats, list[NDArray[np.generic]]]:
     """Returns the checked rows, each column's decimal places and largest size, and the rows of each of `picks`."""
     rows = Rows(name, values, (decimal_digits(values.dtype) * may_be_decimal).astype(np.int32))
-    spans = row_spans(values, min(_MOST_CELLS, runner.memory // _BYTES_A_CELL))
+    spans = surveyed_runs(values, runner.memory)
     wanted = np.unique(np.concatenate([np.empty(0, np.int64), *picks]))
 
     def summarizing(span: slice) -> Tile:
         first, stop = wanted.searchsorted([span.start, span.stop])
-        return partial(_summarize_tile, rows, span, wanted[first:stop])
+        work = partial(_summarize_tile, name, rows.digits, span, wanted[first:stop])
+        return ReadFirst(reader_of(values, (span,)), work)
 
     summaries = {}
     for number, tile in runner.every(f"survey-{name}", Tiles(spans, summarizing)):
@@ -134,11 +149,12 @@ def _summarize(
     return rows, np.max(places, axis=0, initial=0) * (rows.digits > 0), np.max(largest, axis=0), samples
 
 
-def _summarize_tile(rows: Rows, span: slice, picks: Integers, backend: Backend) -> Arrays:
+def _summarize_tile(
+    name: str, digits: NDArray[np.int32], span: slice, picks: Integers, values: NDArray[Any], backend: Backend
+) -> Arrays:
     """Returns the summary of a run of rows, the picked ones among them, and its first value that is not finite."""
-    values = rows.values[span]
-    table = as_table(values, rows.name)
-    summary = summarize_columns(backend, replace(table, digits=table.digits * (rows.digits > 0)), rows.name == "points")
+    table = as_table(values, name)
+    summary = summarize_columns(backend, replace(table, digits=table.digits * (digits > 0)), name == "points")
     column = int(summary.first_bad.argmin())
     row = int(summary.first_bad[column])
     return {

@@ -1,63 +1,42 @@
-"""Runs the stages of a job. A stage is a list of tiles, each a function of the back end that gives some arrays."""
+"""Runs the stages of a job, each a list of tiles, and shares them among its shards.
 
-import threading
-from collections.abc import Callable, Iterable, Iterator, Sequence
+Shards know of each other only through the job's folder. Each does its own share of the first stage. A later stage
+needs all of that one's results, so it falls to the shards that are still running when those are complete.
+"""
+
+import itertools
+import random
+import time
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from functools import partial
+from typing import Any
 
-import numpy as np
-
-from gpudepth import settings
-from gpudepth.algorithms.selection import select_backend
 from gpudepth.arrays import Arrays
-from gpudepth.backends.operation import Backend
+from gpudepth.backends.workspace import spans
 from gpudepth.batch.folder import Folder
+from gpudepth.batch.machine import Machine, Pool, Tile
+from gpudepth.batch.stages import stage_label
+from gpudepth.files.places import AT_ONCE, is_url, side_by_side
 
-DEFAULT_MEMORY = 2 * 10**9
+_MOST_SECONDS_BETWEEN_LOOKS = 10
+_LOOKS = 20
 
-Tile = Callable[[Backend], Arrays]
 Listener = Callable[[str, int, int, bool], None]
 """Hears of each tile: its stage, how many are done, how many there are, and whether it was kept from before."""
-
-_one_at_a_time = threading.Lock()
 
 
 class ShardDone(Exception):
     """This shard's tiles are kept. What follows needs those of the others."""
 
 
-@dataclass(frozen=True)
-class Machine:
-    """How a process runs a tile."""
-
-    backend: str = "auto"
-    memory: int = DEFAULT_MEMORY
-    threads: int | None = None
-
-    def run(self, tile: Tile, gpu: int | None = None, threads: int | None = None) -> Arrays:
-        """Returns a tile's arrays. It has the process's memory and threads to itself."""
-        backend = select_backend(self.backend, gpu)
-        scratch = self.memory if backend.name.startswith("cuda") else min(self.memory // 4, settings.HOST_MEMORY)
-        with _one_at_a_time, settings.configure(threads=self.threads or threads, memory=max(scratch, 2**16)):
-            return {**tile(backend), "backend": np.array(backend.name)}
+def hear_nothing(stage: str, done: int, total: int, was_kept: bool) -> None:
+    """Stands for the listener of a runner whose progress is not shown."""
 
 
-class Pool(Protocol):
-    @property
-    def is_elsewhere(self) -> bool:
-        """Whether tiles run in other processes."""
-
-    def run(self, tiles: Iterable[tuple[int, Tile]], machine: Machine) -> Iterator[tuple[int, Arrays]]:
-        """Yields each tile's number and arrays, in any order. It draws a tile only when it is about to need it."""
-
-
-class OwnProcess:
-    """The pool that runs each tile in this process."""
-
-    is_elsewhere = False
-
-    def run(self, tiles: Iterable[tuple[int, Tile]], machine: Machine) -> Iterator[tuple[int, Arrays]]:
-        return ((number, machine.run(tile)) for number, tile in tiles)
+def shard_marks(state: str, shard_count: int | str) -> str:
+    """Returns the name of the folder in which each shard notes that it has "begun", or "ended"."""
+    return f"shards-{state}-{shard_count}"
 
 
 @dataclass
@@ -68,29 +47,21 @@ class Runner:
     machine: Machine
     memory: int
     """What the tiles are cut for."""
-    listener: Listener
+    listener: Listener = hear_nothing
     folder: Folder | None = None
     shard: tuple[int, int] = (0, 1)
     """This shard's number, and how many there are."""
     check_claim: Callable[[], None] = lambda: None
     """Raises if the folder is no longer this job's to write to."""
+    tell_waiting: Callable[[str], None] = lambda message: None
+    last_stage: str | None = None
+    """The label of the stage after which a shard has nothing to wait for."""
     backends: set[str] = field(default_factory=set)
     _new_tiles: list[str] = field(default_factory=list)
-
-    def every(self, stage: str, tiles: Sequence[Tile]) -> Iterator[tuple[int, Arrays]]:
-        """Yields every tile's result. A shard starts at its own part, and finds most of the rest done by the others."""
-        shard, shard_count = self.shard
-        first = len(tiles) * shard // shard_count
-        return self.run_tiles(stage, tiles, [*range(first, len(tiles)), *range(first)])
-
-    def shared(self, stage: str, tiles: Sequence[Tile]) -> Iterator[tuple[int, Arrays]]:
-        """Yields the results of this shard's tiles. Where there are several shards, each ends with this stage."""
-        yield from self.run_tiles(stage, tiles, self.own_tile_numbers(len(tiles)))
-        if self._has_other_shards:
-            raise ShardDone
+    _has_met_the_others: bool = False
 
     @property
-    def _has_other_shards(self) -> bool:
+    def has_other_shards(self) -> bool:
         _, shard_count = self.shard
         return shard_count > 1
 
@@ -99,10 +70,80 @@ class Runner:
         shard, shard_count = self.shard
         return range(shard, count, shard_count)
 
+    def every(self, stage: str, tiles: Sequence[Tile]) -> Iterator[tuple[int, Arrays]]:
+        """Yields every tile's result. A shard makes any that no other has made."""
+        if not self.has_other_shards:
+            return self.run_tiles(stage, tiles, range(len(tiles)))
+        self.make_all(stage, tiles)
+        return self._gathered(stage, tiles)
+
+    def shared(self, stage: str, tiles: Sequence[Tile]) -> Iterator[tuple[int, Arrays]]:
+        """Yields the results of this shard's tiles. Where there are several shards, each ends with this stage."""
+        yield from self.run_tiles(stage, tiles, self.own_tile_numbers(len(tiles)))
+        if self.has_other_shards:
+            raise ShardDone
+
+    def pooled(self, stage: str, tiles: Sequence[Tile]) -> Iterator[tuple[int, Arrays]]:
+        """Yields every tile's result. A shard ends here if this is the last stage, or if others are yet to begin."""
+        if not self.has_other_shards:
+            return self.run_tiles(stage, tiles, range(len(tiles)))
+        started, is_last = time.monotonic(), stage_label(stage) == self.last_stage
+        if self._has_met_the_others:
+            self.make_all(stage, tiles)
+        else:
+            self._make(stage, tiles, self.own_tile_numbers(len(tiles)))
+            self._has_met_the_others = not is_last and self._await(stage, len(tiles), time.monotonic() - started)
+        if is_last or not self._has_met_the_others:
+            raise ShardDone
+        return self._gathered(stage, tiles)
+
+    def _await(self, stage: str, count: int, seconds: float) -> bool:
+        """Returns whether all the tiles are there within that time. It waits for no shard that is yet to begin."""
+        assert self.folder
+        (_, shard_count), deadline, is_told = self.shard, time.monotonic() + seconds, False
+        begun = self.folder.tile_numbers(shard_marks("begun", shard_count))
+        while lacking := {number % shard_count for number in set(range(count)) - self.folder.tile_numbers(stage)}:
+            if not lacking <= begun or time.monotonic() > deadline:
+                return False
+            if not is_told:
+                self.tell_waiting(
+                    f"waiting up to {seconds:,.0f} s for {len(lacking)} more shards to finish their tiles"
+                )
+            is_told = True
+            time.sleep(min(seconds / _LOOKS, _MOST_SECONDS_BETWEEN_LOOKS))
+        return True
+
+    def make_all(self, stage: str, tiles: Sequence[Tile]) -> None:
+        """Makes this shard's tiles, and then any others that lack, in an order that other shards do not share."""
+        own = self.own_tile_numbers(len(tiles))
+        others = [number for number in range(len(tiles)) if number not in own]
+        random.Random(own.start).shuffle(others)
+        self._make(stage, tiles, [*own, *others])
+
+    def _make(self, stage: str, tiles: Sequence[Tile], tile_numbers: Sequence[int]) -> None:
+        """Makes those of the tiles that have no file by the time that their turn comes."""
+        folder = self.folder
+        assert folder
+        present, done = folder.tile_numbers(stage), itertools.count(1)
+
+        def missing() -> Iterator[tuple[int, Tile]]:
+            for number in tile_numbers:
+                if number in present or (self.has_other_shards and folder.has_tile(stage, number)):
+                    self.listener(stage, next(done), len(tile_numbers), True)
+                else:
+                    yield number, tiles[number]
+
+        for number, arrays in self.pool.run(missing(), self.machine):
+            self._keep(stage, number, arrays)
+            self.listener(stage, next(done), len(tile_numbers), False)
+
+    def _gathered(self, stage: str, tiles: Sequence[Tile]) -> Iterator[tuple[int, Arrays]]:
+        """Yields the results of a stage whose tiles the listener has heard of already."""
+        return ((number, result) for number, result, _ in self._results(stage, tiles, range(len(tiles))))
+
     def run_tiles(self, stage: str, tiles: Sequence[Tile], tile_numbers: Sequence[int]) -> Iterator[tuple[int, Arrays]]:
         """Yields the number and the arrays of each of those tiles, in any order, and tells the listener."""
         for done, (number, result, was_kept) in enumerate(self._results(stage, tiles, tile_numbers), 1):
-            self.backends.add(str(result["backend"]))
             self.listener(stage, done, len(tile_numbers), was_kept)
             yield number, result
 
@@ -110,29 +151,24 @@ class Runner:
         self, stage: str, tiles: Sequence[Tile], tile_numbers: Sequence[int]
     ) -> Iterator[tuple[int, Arrays, bool]]:
         """Yields each tile's number, its arrays, and whether those were kept from an earlier run."""
-        folder, missing = self.folder, []
-        present = folder.tile_numbers(stage) if folder else set()
-        for number in tile_numbers:
-            if folder and number in present and (kept := folder.load(stage, number)):
-                yield number, kept, True
-            else:
-                missing.append(number)
-
-        if not missing:
-            return
-        made_elsewhere = set[int]()
-
-        def tile_to_run(number: int) -> Tile:
-            """Returns the tile, or one that only hands its result back if another shard has made that meanwhile."""
-            if folder and self._has_other_shards and (result := folder.load(stage, number)):
-                made_elsewhere.add(number)
-                return lambda backend: result
-            return tiles[number]
-
-        for number, arrays in self.pool.run(((k, tile_to_run(k)) for k in missing), self.machine):
-            if number not in made_elsewhere:
-                self._keep(stage, number, arrays)
+        missing = dict.fromkeys(tile_numbers)
+        for number, arrays in self._kept(stage, tile_numbers):
+            del missing[number]
+            self.backends.add(str(arrays["backend"]))
+            yield number, arrays, True
+        for number, arrays in self.pool.run(((k, tiles[k]) for k in missing), self.machine) if missing else ():
+            self._keep(stage, number, arrays)
+            self.backends.add(str(arrays["backend"]))
             yield number, arrays, False
+
+    def _kept(self, stage: str, tile_numbers: Sequence[int]) -> Iterator[tuple[int, Arrays]]:
+        """Yields those of the tiles whose files are there and whole."""
+        if (folder := self.folder) is None:
+            return
+        present, is_remote = sorted(folder.tile_numbers(stage).intersection(tile_numbers)), is_url(folder.path)
+        for span in spans(len(present), AT_ONCE if is_remote else 1):
+            loaded = side_by_side(partial(folder.load, stage), present[span], is_remote)
+            yield from ((number, arrays) for number, arrays in zip(present[span], loaded, strict=True) if arrays)
 
     def once(self, stage: str, make: Callable[[], Arrays]) -> Arrays:
         """Returns arrays that are made here and kept, as they must be the same when the job goes on elsewhere."""
@@ -141,6 +177,12 @@ class Runner:
         result = make()
         self._keep(stage, 0, result)
         return result
+
+    def mark_shard(self, state: str) -> None:
+        """Notes that this shard has "begun" or "ended", for the other shards and for `batch status`."""
+        shard, shard_count = self.shard
+        if self.has_other_shards:
+            self._keep(shard_marks(state, shard_count), shard, {})
 
     def _keep(self, stage: str, number: int, arrays: Arrays) -> None:
         """Saves a tile's arrays, if the job has a folder."""

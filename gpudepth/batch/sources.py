@@ -5,7 +5,7 @@ import secrets
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import product
-from typing import IO, Any, TypeVar
+from typing import IO, Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,14 +14,19 @@ from gpudepth.arrays import Arrays
 from gpudepth.backends.operation import Backend
 from gpudepth.backends.workspace import Box, boxes, round_up
 from gpudepth.batch.folder import Folder
+from gpudepth.batch.machine import ReadFirst
 from gpudepth.batch.runner import Runner, Tiles
+from gpudepth.batch.stages import Stage, requests_for
+from gpudepth.files.blocks import forget_blocks
 from gpudepth.files.dataset import ReadOptions
 from gpudepth.files.lazy import LazyArray, Values, box_shape, row_spans
+from gpudepth.files.places import is_url, side_by_side
 from gpudepth.files.reading import read_dataset
 
 _MOST_BYTES_TO_SEND = 2**19
-_MOST_REREADING = 4
+_MOST_REREADING, _MOST_REMOTE_REREADING = 4, 1.5
 _CELLS_A_WRITE = 2**22
+_COPIES = 6  # of a block, while it is cut
 
 Kept = TypeVar("Kept")
 _held: dict[str, Any] = {}
@@ -35,7 +40,7 @@ def new_token() -> str:
 def held(token: str, make: Callable[[], Kept]) -> Kept:
     """Returns what this process keeps between the tiles of the job with that token, and drops any other job's."""
     if token not in _held:
-        forget_held()
+        _held.clear()
         _held[token] = make()
     kept: Kept = _held[token]
     return kept
@@ -43,6 +48,12 @@ def held(token: str, make: Callable[[], Kept]) -> Kept:
 
 def forget_held() -> None:
     _held.clear()
+    forget_blocks()
+
+
+def reader_of(values: Values, box: Box) -> Callable[[], NDArray[Any]]:
+    """Returns a function that gives a box of the values. A tile that has it carries no more of them than it needs."""
+    return values.reader_of(box) if isinstance(values, LazyArray) else partial(np.asarray, values[box])
 
 
 def reachable(values: Values, name: str, runner: Runner) -> Values:
@@ -71,23 +82,61 @@ def rereading(values: LazyArray, steps: Sequence[int]) -> float:
     )
 
 
-def in_boxes(values: Values, steps: Sequence[int], name: str, runner: Runner) -> Values:
-    """Returns the values to read in boxes of that shape. They are recut if those would unpack each chunk often."""
-    if not isinstance(values, LazyArray) or runner.folder is None:
-        return values
-    if rereading(values, steps) <= _MOST_REREADING:
-        return values
+def _cut_for(values: Values, steps: Sequence[int], memory: int) -> tuple[tuple[int, ...], list[Box]] | None:
+    """Returns the shape of the pieces, and the blocks that are read to make them; or None if no cutting is needed."""
+    if not isinstance(values, LazyArray):
+        return None
+    if rereading(values, steps) <= (_MOST_REMOTE_REREADING if values.is_remote else _MOST_REREADING):
+        return None
     chunks = [min(chunk, length) for chunk, length in zip(values.chunks, values.shape, strict=True)]
     # A block is read once. It covers whole chunks of the source, and whole pieces.
     block_widths = [round_up(chunk, step) for chunk, step in zip(chunks[1:], steps[1:], strict=True)]
-    rows_that_fit = runner.memory // (6 * values.dtype.itemsize * math.prod(block_widths))
+    rows_that_fit = memory // (_COPIES * values.dtype.itemsize * math.prod(block_widths))
     rows = min(rows_that_fit, math.ceil(len(values) / 8))
     rows = max(1, rows // chunks[0]) * chunks[0]
-    pieces = _Pieces(values, (rows, *steps[1:]), runner.folder.inside(f"{name}-pieces"))
-    blocks = list(boxes(values.shape, (rows, *block_widths)))
-    for _ in runner.every(f"cutting-{name}", Tiles(blocks, lambda block: partial(pieces.cut, block))):
-        pass
+    return (rows, *steps[1:]), list(boxes(values.shape, (rows, *block_widths)))
+
+
+def cutting_stages(values: Values, steps: Sequence[int], name: str, memory: int) -> list[Stage]:
+    """Returns the stage that `in_boxes` will run, if it will run one."""
+    if (cut := _cut_for(values, steps, memory)) is None:
+        return []
+    sides, blocks = cut
+    return [
+        Stage(
+            _cutting_stage(name),
+            len(blocks),
+            requests=requests_for(values, blocks),
+            memory=_COPIES * values.dtype.itemsize * math.prod(box_shape(blocks[0])),
+            files=math.prod(-(-length // side) for length, side in zip(values.shape, sides, strict=True)),
+            written_bytes=values.nbytes,
+        )
+    ]
+
+
+def in_boxes(values: Values, steps: Sequence[int], name: str, runner: Runner) -> Values:
+    """Returns the values to read in boxes of that shape. They are recut if those would unpack each chunk often."""
+    if not isinstance(values, LazyArray) or not runner.folder or not (cut := _cut_for(values, steps, runner.memory)):
+        return values
+    sides, blocks = cut
+    pieces = _Pieces(values, sides, runner.folder.inside(f"{name}-pieces"))
+    cutting = Tiles(blocks, lambda block: ReadFirst(values.reader_of(block), partial(pieces.cut, block)))
+    runner.make_all(_cutting_stage(name), cutting)
     return pieces
+
+
+def _cutting_stage(name: str) -> str:
+    return f"cutting-{name}"
+
+
+class _Overlap(NamedTuple):
+    """A piece's folder and number, and where it overlaps a box."""
+
+    group: str
+    number: int
+    in_source: Box
+    in_piece: Box
+    in_box: Box
 
 
 class _Pieces(LazyArray):
@@ -96,12 +145,10 @@ class _Pieces(LazyArray):
     def __init__(self, source: LazyArray, chunks: tuple[int, ...], folder: Folder) -> None:
         self._source, self._folder, self.chunks = source, folder, chunks
         self.name, self.shape, self.dtype = source.name, source.shape, source.dtype
+        self.is_remote = is_url(folder.path)
 
-    def _within(self, box: Box) -> Iterator[tuple[str, int, Box, Box, Box]]:
-        """Yields the folder and the number of each piece that a box meets, and then where the two overlap.
-
-        The overlap is given three times: as a place in the source, in the piece, and in the box.
-        """
+    def _within(self, box: Box) -> Iterator[_Overlap]:
+        """Yields each piece that a box meets."""
         corner = [span.start for span in box]
         starts_by_axis = [
             range(span.start // step * step, span.stop, step) for span, step in zip(box, self.chunks, strict=True)
@@ -110,20 +157,25 @@ class _Pieces(LazyArray):
             axes = zip(starts, self.chunks, box, strict=True)
             shared = tuple(slice(max(start, span.start), min(start + step, span.stop)) for start, step, span in axes)
             group = "-".join(map(str, starts[1:]))
-            yield group, starts[0], shared, _relative_to(starts, shared), _relative_to(corner, shared)
+            yield _Overlap(group, starts[0], shared, _relative_to(starts, shared), _relative_to(corner, shared))
 
-    def cut(self, block: Box, backend: Backend) -> Arrays:
-        """Reads one block of the source, and saves the pieces that it holds."""
-        values = self._source[block]
-        for group, number, _, _, in_box in self._within(block):
-            self._folder.save(group, number, {"values": values[in_box]})
+    def cut(self, block: Box, values: NDArray[Any], backend: Backend) -> Arrays:
+        """Saves the pieces of one block of the source, given its values."""
+
+        def save(piece: _Overlap) -> None:
+            self._folder.save(piece.group, piece.number, {"values": values[piece.in_box]})
+
+        side_by_side(save, list(self._within(block)), self.is_remote)
         return {}
 
     def read(self, box: Box) -> NDArray[Any]:
         values = np.empty(box_shape(box), self.dtype)
-        for group, number, shared, in_piece, in_box in self._within(box):
-            stored = self._folder.load(group, number)
-            values[in_box] = stored["values"][in_piece] if stored else self._source[shared]
+
+        def fill(piece: _Overlap) -> None:
+            stored = self._folder.load(piece.group, piece.number)
+            values[piece.in_box] = stored["values"][piece.in_piece] if stored else self._source[piece.in_source]
+
+        side_by_side(fill, list(self._within(box)), self.is_remote)
         return values
 
 

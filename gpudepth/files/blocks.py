@@ -123,7 +123,7 @@ def _fetched(file: RemoteFile, numbers: list[int]) -> dict[int, bytes]:
     ]
     starts = [int(run[0]) * BLOCK_BYTES for run in runs]
     stops = [min(file.size, (int(run[-1]) + 1) * BLOCK_BYTES) for run in runs]
-    contents, blocks = file.system.cat_ranges([file.path] * len(runs), starts, stops), {}
+    contents, blocks = file.system.cat_ranges([file.path] * len(runs), starts, stops), dict[int, bytes]()
     for start, stop, content in zip(starts, stops, contents, strict=True):
         if isinstance(content, Exception):
             raise content

@@ -3,6 +3,7 @@
 xarray unpacks values and masks those that an attribute names. Valid ranges and implied fill values are added here.
 """
 
+import threading
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -27,6 +28,8 @@ _NETCDF_FILLS = {
 }
 # Zarr and HDF5 have a fill value of their own. A small one, such as 0, is as likely to be a real value.
 _LEAST_FILL_CODE = 999
+
+_silencing = threading.Lock()  # threads that silence warnings at the same time may leave them silenced
 
 
 @dataclass(frozen=True)
@@ -93,7 +96,7 @@ def _through_xarray(stored: NDArray[Any], attributes: Mapping[str, Any]) -> NDAr
         return stored
     xarray = from_extra("files", "xarray")
     variable = xarray.Variable([f"axis_{k}" for k in range(stored.ndim)], stored, dict(attributes))
-    with warnings.catch_warnings(action="ignore"):  # of two fill values, which it masks both
+    with _silencing, warnings.catch_warnings(action="ignore"):  # of two fill values, which it masks both
         return np.asarray(xarray.decode_cf(xarray.Dataset({"values": variable}), decode_times=False)["values"])
 
 

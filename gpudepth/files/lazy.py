@@ -2,13 +2,10 @@
 
 import math
 import os
-import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextvars import copy_context
 from functools import partial
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
@@ -17,12 +14,11 @@ from numpy.typing import NDArray
 from gpudepth.backends.workspace import Box, boxes, round_up, spans
 from gpudepth.errors import InputError
 from gpudepth.files.blocks import LEAST_BYTES_A_REQUEST
-from gpudepth.files.places import reading
+from gpudepth.files.places import reading, side_by_side
 from gpudepth.inputs.conversion import exceeds_float64
 from gpudepth.inputs.decimals import decimal_values
 from gpudepth.inputs.table import as_table
 
-_FILES_AT_ONCE = 16
 _LEAST_GAP_TO_SKIP = 16
 _MOST_VALUES_KEPT = 2**21
 _LEAST_VALUES_SAMPLED, _MOST_VALUES_SAMPLED = 2**22, 2**24
@@ -140,21 +136,15 @@ class Concatenated(LazyArray):
         """Downloads from several sources at once."""
         values, axis, span = np.empty(box_shape(box), self.dtype), self._axis, box[self._axis]
 
-        def fill(source: Values, start: int, stop: int) -> None:
+        def fill(number: int) -> None:
+            source, start, stop = self._sources[number], self._starts[number], self._starts[number + 1]
             low, high = max(span.start, start), min(span.stop, stop)
             part = source[(*box[:axis], slice(low - start, high - start), *box[axis + 1 :])]
             values[(slice(None),) * axis + (slice(low - span.start, high - span.start),)] = widened(part, self.dtype)
 
-        parts = zip(self._sources, self._starts, self._starts[1:], strict=False)
-        met = [(source, start, stop) for source, start, stop in parts if max(span.start, start) < min(span.stop, stop)]
-        if not self.is_remote or len(met) == 1:
-            for part in met:
-                fill(*part)
-            return values
-        # Threads that each silence a warning may leave the filters changed.
-        with warnings.catch_warnings(), ThreadPoolExecutor(_FILES_AT_ONCE) as threads:
-            for filling in [threads.submit(copy_context().run, fill, *part) for part in met]:
-                filling.result()
+        ends = enumerate(pairwise(self._starts))
+        met = [number for number, (start, stop) in ends if max(span.start, start) < min(span.stop, stop)]
+        side_by_side(fill, met, self.is_remote)
         return values
 
 

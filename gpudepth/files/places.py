@@ -2,17 +2,23 @@
 
 import re
 import secrets
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import copy_context
 from pathlib import Path
-from typing import Any, BinaryIO, cast
+from typing import Any, BinaryIO, TypeVar, cast
 
 from gpudepth.errors import InputError, MissingExtraError, ServiceError, UnreadableError, from_extra
 from gpudepth.files.blocks import BlockReader, RemoteFile
 from gpudepth.files.storage import current_storage, known_files
 
 ZARR_ROOTS = ("zarr.json", ".zgroup", ".zarray")
+AT_ONCE = 16
+"""How many requests wait for a store together."""
 
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 File = str | RemoteFile
 """A file that any process can open."""
 
@@ -69,7 +75,7 @@ def file_system(path: str) -> tuple[Any, str]:
     try:
         system, inner = fsspec.core.url_to_fs(path, **options)
     except (ImportError, ValueError) as error:
-        raise InputError(f"{path}: {error}") from error
+        raise InputError(f"{path}: {current_storage.get().without_secrets(str(error))}") from None
     return system, inner.rstrip("/")
 
 
@@ -139,6 +145,15 @@ def names_in(folder: str) -> list[str]:
     return list(infos)
 
 
+def side_by_side(act: Callable[[Item], Result], items: Sequence[Item], is_remote: bool) -> list[Result]:
+    """Returns what the function gives for each item. If it waits for a store, it is called in several threads."""
+    if not is_remote or len(items) < 2:
+        return list(map(act, items))
+    context = copy_context()
+    with ThreadPoolExecutor(AT_ONCE) as threads:
+        return list(threads.map(lambda item: context.copy().run(act, item), items))
+
+
 @contextmanager
 def reading(name: str, what: str = "") -> Iterator[None]:
     """Turns whatever a reader raises, as they have no common base, into an error that names the file."""
@@ -153,7 +168,9 @@ def reading(name: str, what: str = "") -> Iterator[None]:
         reason = getattr(error, "strerror", None) or str(error) or type(error).__name__
         if type(error).__name__ in _NO_CREDENTIALS:
             reason += "; give them, or for a public bucket give --input-option anon=true"
-        raise (ServiceError if _is_outage(error) else UnreadableError)(f"{name}: {what}{reason}") from error
+        shown = current_storage.get().without_secrets(reason)
+        kind = ServiceError if _is_outage(error) else UnreadableError
+        raise kind(f"{name}: {what}{shown}") from (error if shown == reason else None)  # a worker logs the cause too
 
 
 def _code_of(error: BaseException) -> str | None:

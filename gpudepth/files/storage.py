@@ -6,7 +6,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any
 
-_PUBLIC_OPTIONS = ("region_name", "profile")
+_PUBLIC_OPTIONS = ("region_name", "profile", "endpoint_url")
 _SHORTEST_SECRET = 4
 
 
@@ -49,5 +49,5 @@ def _texts(options: Mapping[str, Any]) -> Iterator[str]:
     for name, value in options.items():
         if isinstance(value, Mapping):
             yield from _texts(value)
-        elif name not in _PUBLIC_OPTIONS and not isinstance(value, bool):
+        elif (name not in _PUBLIC_OPTIONS or "@" in str(value)) and not isinstance(value, bool):
             yield from (word for word in str(value).split() if len(word) >= _SHORTEST_SECRET)

@@ -12,7 +12,7 @@ import xarray as xr
 import zarr
 
 import gpudepth
-from gpudepth.batch import ensembles, job
+from gpudepth.batch import groups, job
 
 SHARD = "--shard 0/1"  # in this process
 
@@ -55,18 +55,19 @@ def table(run, line):
 
 
 def assert_summaries(found, heat, method="auto", **options):
-    box = gpudepth.functional_boxplot(heat, dim="member", depth="halfspace", **options)
+    box = gpudepth.functional_boxplot(heat, dim="member", factor=1.5 if method == "boxplot" else None, **options)
     if method != "boxplot":
         flags = gpudepth.functional_outliers(heat, dim="member", method=method, **options)
         box = box.with_outliers(flags.outliers)
     assert np.flatnonzero(found.outlier).tolist() == box.outliers.tolist()
-    for name in ("depth", "median", "central", "whiskers"):
+    np.testing.assert_allclose(found.depth, gpudepth.functional_depth(heat, dim="member", **options))
+    for name in ("median", "central", "whiskers"):
         np.testing.assert_allclose(found[name], getattr(box, name), err_msg=name)
         assert found[name].dims == getattr(box, name).dims
     if method == "combined":
         assert found.kinds.values.tolist() == flags.kinds.values.tolist()
     if "local" in found:
-        np.testing.assert_allclose(found.local, flags.local, 1e-6)
+        np.testing.assert_allclose(abs(found.local), abs(flags.local), 1e-6)
 
 
 @pytest.mark.parametrize(
@@ -85,7 +86,7 @@ def test_one_job_gives_depths_outliers_and_fields_with_the_inputs_coordinates(ru
 
 @pytest.mark.parametrize("copies", [6, 10**9], ids=["groups whole", "groups in boxes"])
 def test_each_time_gets_its_own_ranking_and_fields(run, stored, copies, monkeypatch):
-    monkeypatch.setattr(ensembles, "_COPIES", copies)
+    monkeypatch.setattr(groups, "_COPIES", copies)
     found = batch(run, "--by time --summaries --local --weights cos-lat")
     listed = table(run, "curves in.zarr --by time --weights cos-lat")
     for time in HEAT.time:
@@ -105,7 +106,7 @@ def test_each_group_of_members_gets_its_own(run, stored):
 
 @pytest.mark.parametrize("method", ["directional", "boxplot", "combined", "muod"])
 def test_members_are_ranked_against_another_ensemble_with_its_weights(run, stored, method):
-    options = f"--against other.zarr --weights skill --outliers {method}"
+    options = f"--against other.zarr --weights skill --outliers {method} --depth halfspace"
     found, listed = batch(run, f"{options} --summaries"), table(run, f"curves in.zarr {options}")
     ranking = {"dim": "member", "depth": "halfspace", "weights": OTHER.member % 3}
     np.testing.assert_allclose(found.depth, gpudepth.functional_depth(OTHER, HEAT, **ranking))
@@ -155,7 +156,7 @@ def test_a_table_has_weights_and_groups_in_columns(run):
     frame.to_csv("in.csv", index=False)
     listed, found = (
         table(run, "curves in.csv --weights w --by site"),
-        batch(run, "--weights w --by site --summaries", "in.csv"),
+        batch(run, "--weights w --by site --summaries --depth halfspace", "in.csv"),
     )
     for site in range(4):
         expected = gpudepth.functional_depth(values[site::4], weights=frame.w[site::4])

@@ -3,8 +3,7 @@
 import json
 import os
 import signal
-import subprocess
-import sys
+from functools import partial
 from pathlib import Path
 
 import dask.array as da
@@ -15,7 +14,7 @@ import pytest
 import xarray as xr
 import zarr
 
-from gpudepth import functional_depth, halfspace_depth, projection_depth
+from gpudepth import configure, functional_depth, halfspace_depth, projection_depth
 from gpudepth.batch import folder
 from gpudepth.batch.log import Log
 from tests.samples import shaped
@@ -67,7 +66,7 @@ def test_points_get_their_depths_and_the_output_records_how(job, name, memory):
     assert found.depth.values.tolist() == halfspace_depth(POINTS, directions=40, seed=3).tolist()
     assert found.depth.values.tolist() == halfspace_depth(POINTS, directions=found.directions).tolist()
     facts = [found.attrs[key] for key in ("format_version", "method", "backends")]
-    assert (*facts, found.attrs["options"]["seed"]) == (1, "random", ["cpu"], 3)
+    assert (*facts, json.loads(found.attrs["options"])["seed"]) == (1, "random", ["cpu"], 3)
     assert not Path("out.zarr/unfinished").exists()
 
 
@@ -110,7 +109,7 @@ def test_shards_are_merged_and_a_file_that_was_cut_short_is_made_again(job, line
     for shard in (1, 2, 3):
         assert job(f"{line} --shard {shard}/3")[0] == 0
         assert not list(Path("out.zarr").rglob("zarr.json"))
-    for tile in (next(Path().rglob(f"{stage}/1.npz")), *Path().rglob("curves-pieces/4-0/0.npz")):
+    for tile in (next(Path().rglob(f"{stage}*/1.npz")), *Path().rglob("curves-pieces/4-0/0.npz")):
         tile.write_bytes(tile.read_bytes()[:-30])
     status, log = job(line)
     assert (status, depths(), resumed(log, stage).count(False)) == (0, expected, 1)
@@ -181,31 +180,70 @@ def test_a_job_outlives_a_killed_worker(job, cluster, monkeypatch):
     assert cluster.workers[0].pid != victim
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
-def test_the_same_command_resumes_on_s3_after_sigkill_and_sigterm(run, s3):
-    data = shaped("normal", 40_000, 2)
-    zarr.create_array("s3://bucket/in.zarr", data=data, chunks=(9000, 2))
-    command = [sys.executable, "-m", "gpudepth", "batch", "depth", "s3://bucket/in.zarr", "s3://bucket/out.zarr"]
-    for ending, status in [(signal.SIGKILL, -9), (signal.SIGTERM, 143)]:
-        with subprocess.Popen([*command, "--workers", "2"], stderr=subprocess.PIPE, text=True) as process:
-            for line in map(json.loads, process.stderr):
-                if line.get("stage") == "queries" and not line["resumed"]:
-                    process.send_signal(ending)
-                    break
-            process.stderr.read()  # it ends once the workers have gone too
-        assert (process.returncode, s3.exists("bucket/out.zarr/zarr.json")) == (status, False)
-    log = subprocess.run([*command, "--workers", "1"], capture_output=True, text=True, check=True).stderr
-    assert resumed(map(json.loads, log.splitlines()), "queries").count(True) >= 2
-    assert depths("s3://bucket/out.zarr")[::100] == halfspace_depth(data, data[::100]).tolist()
-    assert not s3.exists("bucket/out.zarr/unfinished")
-
-
 def test_the_functions_use_the_current_cluster(cluster):
     with distributed.Client(cluster) as client, distributed.get_task_stream(client) as stream:
         curves = da.random.default_rng(0).normal(size=(20, 640), chunks=(20, 40))
         found, persisted = functional_depth(curves), functional_depth(curves.persist())
         assert found.tolist() == persisted.tolist() == functional_depth(curves.compute()).tolist()
-    assert sum("gpudepth" in str(task["key"]) for task in stream.data) == 16
+    assert sum("gpudepth" in str(task["key"]) for task in stream.data) == 32
+
+
+@pytest.mark.parametrize(
+    ("function", "values", "chunks", "memory"),
+    [
+        (functional_depth, CURVES.reshape(30, -1), (30, 100), None),
+        (partial(functional_depth, depth="band"), CURVES.reshape(30, -1), (30, 100), None),
+        (partial(halfspace_depth, directions=40), POINTS, (3000, 3), None),
+        (partial(projection_depth, directions=40), POINTS, (3000, 3), "1MB"),
+    ],
+    ids=["boxes", "whole curves", "rows that fit", "streamed rows"],
+)
+def test_a_dask_array_goes_to_the_cluster_once(cluster, monkeypatch, function, values, chunks, memory):
+    sent = []
+    with distributed.Client(cluster) as client, configure(memory=memory):
+        send = client._send_to_scheduler
+        monkeypatch.setattr(
+            client, "_send_to_scheduler", lambda message: sent.append(size_of(message)) or send(message)
+        )
+        found = function(da.from_array(values, chunks))
+    assert found.tolist() == function(values).tolist()
+    # The rows go once for their survey, and once to be held. Tiles on rows also carry bounds, or a subsample.
+    assert values.nbytes < sum(sent) < (6 if values is POINTS else 1.6) * values.nbytes
+
+
+def size_of(message):
+    return sum(memoryview(frame).nbytes for frame in distributed.protocol.dumps(message))
+
+
+@pytest.mark.parametrize("is_persisted", [False, True])
+def test_a_call_inside_a_task_ends_though_no_thread_is_free(cluster, is_persisted):
+    def ranked(values):
+        lazy = da.from_array(values, (30, 800))
+        return functional_depth(distributed.get_client().persist(lazy) if is_persisted else lazy).tolist()
+
+    values = CURVES.reshape(30, -1)
+    with distributed.Client(cluster) as client:
+        futures = [client.submit(ranked, values, pure=False) for _ in cluster.workers]
+        assert [future.result(60) for future in futures] == [functional_depth(values).tolist()] * 2
+
+
+def test_the_log_tells_that_the_job_waits_for_a_worker(run, monkeypatch, tmp_path):
+    np.save("in.npy", CURVES[:, 0])
+    with distributed.LocalCluster(
+        n_workers=0, processes=False, protocol="tcp", local_directory=".", **LOOPBACK
+    ) as empty:
+        say = Log.say
+        monkeypatch.setattr(
+            Log,
+            "say",
+            lambda self, event, *rest, **facts: (
+                say(self, event, *rest, **facts),
+                event == "waiting" and empty.scale(1),
+            ),
+        )
+        status, _, err = run(f"batch curves in.npy out.zarr --scheduler {empty.scheduler_address}")
+    events = [json.loads(line)["event"] for line in err.splitlines()]
+    assert (status, events[:5]) == (0, ["input", "stages", "cluster", "waiting", "tile"])
 
 
 def test_each_worker_takes_a_gpu_of_its_own(run, emulated):

@@ -22,10 +22,11 @@ import gpudepth
 from gpudepth import halfspace_depth
 from gpudepth.batch import folder, job
 from gpudepth.batch.log import Log
-from gpudepth.batch.runner import OwnProcess
+from gpudepth.batch.machine import OwnProcess
 from gpudepth.cli import batch as command
 from gpudepth.cli import main
 from gpudepth.files.output import atomic
+from gpudepth.files.output.manifest import Manifest
 from tests.s3 import Faults
 
 POINTS = np.random.default_rng(0).normal(size=(60, 3)).round(2)
@@ -250,8 +251,23 @@ def test_copies_of_a_job_that_race_all_end_with_0():
     line = [sys.executable, "-m", "gpudepth", *LINE.format("out.zarr").split(), "--shard", "0/1"]
     copies = [subprocess.Popen(line, stderr=subprocess.PIPE, text=True) for _ in range(3)]
     ends = [events(copy.communicate()[1])[-1] for copy in copies]
-    assert [(copy.returncode, end["event"]) for copy, end in zip(copies, ends, strict=True)] == [(0, "finished")] * 3
+    assert [(copy.returncode, end["event"]) for copy, end in zip(copies, ends, strict=True)] == [(0, "finished")] * 3, (
+        ends
+    )
     assert depths("out.zarr") == expected()
+
+
+@pytest.mark.parametrize("other", ["--shard 1/2", "--shard 0/1"], ids=["begins", "finishes"])
+def test_a_shard_is_not_refused_for_the_files_that_another_writes_while_it_looks(run, monkeypatch, other):
+    check, line = Manifest.check_nothing_in_the_way, LINE.format("out.zarr")
+
+    def after_another_run(*arguments):
+        monkeypatch.setattr(Manifest, "check_nothing_in_the_way", check)
+        assert main(f"{line} {other}".split()) == 0
+        check(*arguments)
+
+    monkeypatch.setattr(Manifest, "check_nothing_in_the_way", after_another_run)
+    assert run(f"{line} --shard 0/2")[0] == 0
 
 
 def test_a_later_version_with_more_options_keeps_the_tiles(run, monkeypatch):

@@ -9,6 +9,7 @@ import xarray as xr
 
 import gpudepth
 from gpudepth import InputError, configure, functional_depth, halfspace_depth, projection_depth
+from gpudepth.batch import point_tiles
 from gpudepth.batch import points as batch_points
 from tests.samples import shaped
 
@@ -32,7 +33,7 @@ def test_rough_counts_that_start_a_large_search_change_nothing(monkeypatch, kind
     data, rough = shaped(kind, 4000, 3), []
     count = batch_points.count_over_directions
     monkeypatch.setattr(batch_points, "count_over_directions", lambda *given: rough.append(given[-1]) or count(*given))
-    monkeypatch.setattr(batch_points, "_LEAST_ROWS_TO_WARM_UP", 0)
+    monkeypatch.setattr(point_tiles, "_LEAST_ROWS_TO_WARM_UP", 0)
     found, expected = (halfspace_depth(rows, directions=600, details=True) for rows in (da.from_array(data), data))
     assert rough == [True] * 2 + [False] * 8
     assert found.depth.tolist() == expected.depth.tolist()

@@ -98,14 +98,6 @@ def test_no_rule_gives_depths_alone(run):
     assert found.whiskers[1].values.tolist() == curves.max(axis=0).tolist()
 
 
-def test_a_job_on_very_many_curves_flags_them_only_by_request(run, monkeypatch):
-    monkeypatch.setattr("gpudepth.cli.batch._MOST_VALUES_SKETCHED", 1000)
-    np.save("a.npy", planted((30,)))
-    assert "only with --outliers auto" in run("batch curves a.npy plain.zarr --shard 0/1")[2]
-    assert run("batch curves a.npy asked.zarr --outliers auto --shard 0/1")[0] == 0
-    assert ["outlier" in xr.open_zarr(name) for name in ("plain.zarr", "asked.zarr")] == [False, True]
-
-
 def test_summaries_that_were_begun_under_another_default_are_not_resumed(run):
     np.save("a.npy", planted((30,)))
     line, path = "batch curves a.npy out.zarr --summaries --shard 0/2", Path("out.zarr/unfinished/job.json")

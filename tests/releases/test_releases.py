@@ -126,7 +126,7 @@ def test_an_unfinished_job_is_finished_with_tiles_of_this_version(stored, run, n
 def test_an_old_output_is_overwritten_unless_the_user_has_added_to_it(stored, run):
     line = f"batch {stored['jobs']['search']} --seed 5 --overwrite --workers 1 -q"
     assert run(line.format("search-finished.zarr"))[0] == 0
-    assert xr.open_zarr("search-finished.zarr").attrs["options"]["seed"] == 5
+    assert json.loads(xr.open_zarr("search-finished.zarr").attrs["options"])["seed"] == 5
     result = xr.open_zarr("exact-finished.zarr").load()
     result.assign(rank=result.depth.argsort()).to_zarr("derived.zarr", consolidated=False)
     zarr.create_array("projection-finished.zarr/mine", data=np.arange(3))

@@ -75,12 +75,6 @@ class Grouping:
         """The text of each group."""
         return list(map(", ".join, product(*[self.values] if self.rows else [], *self.points)))
 
-    @property
-    def axis(self) -> int | None:
-        if len(self.shape) > 1:
-            raise InputError("a batch job takes --by with one dimension, or with labels")
-        return self.axes[0] if self.axes else None
-
     def place(self, number: int) -> tuple[int, dict[int, int]]:
         """Returns which of the label's values a group has, or 0, and its place along each of the axes."""
         value, *places = map(int, np.unravel_index(number, (len(self.values) or 1, *self.lengths)))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
-from gpudepth.files.places import file_system, is_url, reading
+from gpudepth.files.places import file_system, is_url, reading, side_by_side
 
 
 @dataclass(frozen=True)
@@ -63,13 +63,17 @@ class Directory:
         return None
 
     def remove(self, files: Iterable[str]) -> None:
-        """Removes those files, and then those of their directories that this has left empty."""
+        """Removes those files, the last one last, and then those of their directories that this has left empty."""
         system, folder = file_system(self.path)
         files = list(files)
+
+        def remove_one(file: str) -> None:
+            with suppress(FileNotFoundError):
+                system.rm_file(f"{folder}/{file}")  # unlike `rm`, it takes no name for a pattern
+
         with reading(self.path, "cannot be removed: "):
-            for file in files:
-                with suppress(FileNotFoundError):
-                    system.rm_file(f"{folder}/{file}")  # unlike `rm`, it takes no name for a pattern
+            for some in (files[:-1], files[-1:]):
+                side_by_side(remove_one, some, is_url(self.path))
         if not is_url(self.path):
             parents = {parent for file in files for parent in Path(file).parents[:-1]}
             for parent in sorted(parents, reverse=True):

@@ -14,11 +14,12 @@ from typing import Any
 import numpy as np
 
 import gpudepth
+from gpudepth.backends.workspace import spans
 from gpudepth.errors import InputError, from_extra
 from gpudepth.files.output.atomic import atomic_path
 from gpudepth.files.output.directory import Directory
 from gpudepth.files.output.manifest import MANIFEST, METADATA, Manifest, checksum, parsed
-from gpudepth.files.places import absolute, file_system, is_url, reading
+from gpudepth.files.places import AT_ONCE, absolute, file_system, is_url, reading, side_by_side
 
 FORMAT_VERSION = 1
 FORMAT_WITH_DIMENSIONS = 2
@@ -108,9 +109,10 @@ def write_group(
         for file, draft in drafts.items():
             shutil.copyfile(Path(scratch, file), draft.enter_context(atomic_path(_prepared(directory, file))))
         when_ready()
-        for file, (source, _) in staged.items():
+        copies = [(source, _prepared(directory, file)) for file, (source, _) in staged.items()]
+        for span in spans(len(copies), AT_ONCE):
             before_each_file()
-            _copy(source, _prepared(directory, file))
+            side_by_side(lambda paths: _copy(*paths), copies[span], is_url(directory.path))
         for file in files[:-1]:
             before_each_file()
             drafts[file].close()
@@ -138,7 +140,8 @@ def _copy(source: str, target: str) -> None:
     """Within one store, which does the copying itself. On a disk the two share their bytes."""
     if is_url(target):
         system, path = file_system(target)
-        system.cp_file(file_system(source)[1], path)
+        with reading(target, "cannot be written: "):
+            system.cp_file(file_system(source)[1], path)
         return None
     with suppress(OSError):
         return os.link(source, target)
