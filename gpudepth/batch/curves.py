@@ -3,6 +3,7 @@
 import math
 import tempfile
 import zlib
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, fields, replace
@@ -46,6 +47,8 @@ class TiledCurves(CurveProblem):
     prefix: str = ""
     """It starts the names of its stages, if the job has several such problems."""
     given_steps: list[int] | None = None
+    _uses: Counter[str] = field(default_factory=Counter)
+    """How many passes have had each name."""
     _reached: dict[str, Values] = field(default_factory=dict)
     """The sources, once workers can reach them."""
     _boxed: dict[str, Values] = field(default_factory=dict)
@@ -128,7 +131,10 @@ class TiledCurves(CurveProblem):
         return stages
 
     def _stage(self, name: str) -> str:
-        return self.prefix + name if self.sample.others is None else f"{self.prefix}{name}-of-others"
+        """Returns a name for a pass that no other has, though it may be for another work of the same name."""
+        name = self.prefix + name if self.sample.others is None else f"{self.prefix}{name}-of-others"
+        self._uses[name] += 1
+        return name if self._uses[name] == 1 else f"{name}-{self._uses[name]}"
 
     def _runs(self) -> list[slice]:
         """Returns the runs of the queries, for work that needs whole curves."""

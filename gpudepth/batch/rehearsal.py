@@ -41,9 +41,9 @@ class Rehearsal:
 
 @dataclass(frozen=True, kw_only=True)
 class _Watched(CurveProblem):
-    """A problem that notes its passes. A job makes a pass of one name only once."""
+    """A problem that notes its passes. A job samples the same values only once."""
 
-    passes: dict[tuple[str, bool], Pass]
+    passes: dict[object, Pass]
 
     def over_parts(
         self, name: str, work: Work, report: Report, *, is_ordered: bool, margin: Margin
@@ -54,14 +54,14 @@ class _Watched(CurveProblem):
         yield slice(None), self._noted(Pass(name, is_by_queries=True), work)
 
     def sampled_values(self, lags: tuple[int, ...] = (0,)) -> Floats:
-        self.passes[f"values-{lags}", True] = Pass("values")
+        self.passes[lags] = Pass("values")
         return super().sampled_values(lags)
 
     def _noted(self, begun: Pass, work: Work) -> Arrays:
         """Returns the work's result on the whole problem, and notes its time."""
         plain, started = CurveProblem(**_fields_of(replace(self, companions=None))), time.monotonic()
         result = work(plain, silent)
-        self.passes[begun.name, self.sample.others is None] = replace(begun, seconds=time.monotonic() - started)
+        self.passes[len(self.passes)] = replace(begun, seconds=time.monotonic() - started)
         return result
 
 
@@ -84,7 +84,7 @@ def rehearsed(
         curves = max(fewest, min(n, _MOST_TIMED_CURVES, cells // (_FEWEST_POINTS * d)))
         sizes.append((curves, min(points, max(_FEWEST_POINTS, cells // (curves * d)))))
     for number, (curves, tried_points) in enumerate(sizes):
-        small, passes = _made_up(ensemble, curves, tried_points, level), dict[tuple[str, bool], Pass]()
+        small, passes = _made_up(ensemble, curves, tried_points, level), dict[object, Pass]()
         started = time.monotonic()
         with no_data_warnings(), suppress(InputError):  # the job itself will refuse that, in its own terms
             analyse(_Watched(**_fields_of(replace(small.problem("numpy"), backend=backend)), passes=passes))

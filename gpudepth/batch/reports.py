@@ -17,7 +17,7 @@ from gpudepth.batch.stages import STAGES, seconds_to_read, stage_label, tiles_by
 from gpudepth.errors import InputError
 from gpudepth.files.places import absolute, is_url
 
-_LIBRARY_BYTES = 200 * 10**6
+_LIBRARY_BYTES = 350 * 10**6  # with the kernels' scratch
 _REQUESTS_A_FILE = 4  # it is written, read, and removed, and the job first checks its claim
 _SECONDS_A_TILE = 0.005
 

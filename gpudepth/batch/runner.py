@@ -12,8 +12,9 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from gpudepth.arrays import Arrays
-from gpudepth.backends.workspace import spans
 from gpudepth.batch.folder import Folder
 from gpudepth.batch.machine import Machine, Pool, Tile
 from gpudepth.batch.stages import stage_label
@@ -21,6 +22,7 @@ from gpudepth.files.places import AT_ONCE, is_url, side_by_side
 
 _MOST_SECONDS_BETWEEN_LOOKS = 10
 _LOOKS = 20
+_MOST_BYTES_AT_ONCE = 2**26  # of kept tiles
 
 Listener = Callable[[str, int, int, bool], None]
 """Hears of each tile: its stage, how many are done, how many there are, and whether it was kept from before."""
@@ -154,11 +156,11 @@ class Runner:
         missing = dict.fromkeys(tile_numbers)
         for number, arrays in self._kept(stage, tile_numbers):
             del missing[number]
-            self.backends.add(str(arrays["backend"]))
+            self.backends.add(str(arrays.pop("backend")))
             yield number, arrays, True
         for number, arrays in self.pool.run(((k, tiles[k]) for k in missing), self.machine) if missing else ():
             self._keep(stage, number, arrays)
-            self.backends.add(str(arrays["backend"]))
+            self.backends.add(str(arrays.pop("backend")))
             yield number, arrays, False
 
     def _kept(self, stage: str, tile_numbers: Sequence[int]) -> Iterator[tuple[int, Arrays]]:
@@ -166,9 +168,13 @@ class Runner:
         if (folder := self.folder) is None:
             return
         present, is_remote = sorted(folder.tile_numbers(stage).intersection(tile_numbers)), is_url(folder.path)
-        for span in spans(len(present), AT_ONCE if is_remote else 1):
-            loaded = side_by_side(partial(folder.load, stage), present[span], is_remote)
-            yield from ((number, arrays) for number, arrays in zip(present[span], loaded, strict=True) if arrays)
+        count = 1
+        while present:
+            numbers, present = present[:count], present[count:]
+            loaded = side_by_side(partial(folder.load, stage), numbers, is_remote)
+            largest = max(sum(array.nbytes for array in (arrays or {}).values()) for arrays in loaded)
+            count = int(np.clip(_MOST_BYTES_AT_ONCE // max(1, largest), 1, AT_ONCE))
+            yield from ((number, arrays) for number, arrays in zip(numbers, loaded, strict=True) if arrays)
 
     def once(self, stage: str, make: Callable[[], Arrays]) -> Arrays:
         """Returns arrays that are made here and kept, as they must be the same when the job goes on elsewhere."""

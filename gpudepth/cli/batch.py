@@ -135,7 +135,7 @@ def _told_in(log: Log) -> Iterator[None]:
         raise click.exceptions.Exit(status) from error
 
 
-@batch.command()
+@batch.command(epilog="gpudepth batch status s3://bucket/ranked.zarr")
 @click.argument("output", metavar="OUT.zarr")
 @storage_options
 def status(output: str) -> None:

@@ -21,6 +21,8 @@ from gpudepth.batch.curves import TiledCurves
 from gpudepth.batch.folder import Folder
 from gpudepth.batch.machine import Machine, OwnProcess, ReadFirst
 from gpudepth.errors import BackendError
+from gpudepth.functional.problem import CurveProblem
+from gpudepth.progress import silent
 from tests.ensembles import forecast, ocean
 
 CURVES = np.random.default_rng(0).normal(size=(20, 1600)).astype(np.float32)
@@ -58,6 +60,7 @@ def status_of(run):
         ("curves in.zarr --summaries --against members.zarr", None),
         ("curves in.zarr --summaries --local --outliers combined", None),
         ("curves in.zarr --depth band", 2),
+        ("curves in.zarr --summaries --omit-missing", 2),
         ("curves forecast.nc --variable z --by time,level --summaries", 1),
         ("curves forecast.nc --variable z --by centre --summaries", 2),
         ("depth in.npy", 2),
@@ -76,6 +79,14 @@ def test_the_plan_and_the_log_name_the_stages_that_then_run(run, line, passes):
     assert log[0]["stages"] == [stage["name"] for stage in plan["stages"]] == list(dict.fromkeys(made(log)))
     assert log[0]["tiles"] == plan["tiles"] == len(made(log)) == status_of(run)["tiles_done"]
     assert (log[1]["seconds_left"] >= 0, log[-1]["seconds_left"]) == (True, 0)
+
+
+def test_two_works_of_one_name_are_kept_apart(tmp_path):
+    own = runner.Runner(OwnProcess(), Machine("numpy"), 10**9, folder=Folder(str(tmp_path)))
+    tiled = TiledCurves.over(CurveProblem.of(CURVES), [CURVES], own)
+    for value in (1, 2):
+        parts = tiled.by_grid("same", lambda problem, report, value=value: {"value": np.array(value)}, silent)
+        assert {int(part["value"]) for _, part in parts} == {value}
 
 
 def test_a_plan_refuses_what_the_job_would(run):
