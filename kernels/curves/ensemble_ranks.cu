@@ -32,11 +32,11 @@ DEVICE void count_through(Members<Value> members, int n, const Value* query, int
       [=](int lane, int above) { through[lane] = n - above; });
 }
 
-// Turns the numbers of members up to a query into its numerators.
+// Turns the numbers of members up to a query into its numerators. A missing query counts one more than all.
 template <class Value>
 DEVICE void finish_counting(Members<Value> members, int n, const int* present, int formula, const Value* query,
                             int* numerators) {
-  int not_below[kStripLanes];
+  int not_below[kStripLanes];  // a plain copy of the counts would be made in halves, and stall the next loop
   count_members(
       members, n, query, [](Value member, Value own) { return member < own; },
       [&](int lane, int below) {

@@ -1,6 +1,6 @@
 // What is shared by the kernels that work on many directions in many small samples. These are the grid points of curves
 // with several channels. A block takes one sample through a run of its directions, one after another, and keeps that
-// direction's work in shared memory.
+// direction's work in shared memory. The smallest samples are left to direction_lanes.cu.
 //
 // Nothing is sorted. A float32 projection gives each row a place on a scale of buckets, to within a known margin, and a
 // histogram of the places bounds every rank. Only what those bounds leave open is projected in float64, so the results

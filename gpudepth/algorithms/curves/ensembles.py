@@ -51,7 +51,7 @@ def is_ensemble(device: Device, sample: CurveSample, formula: str) -> bool:
     if sample.others is None:
         return True
     is_quicker = not is_rank or n * m <= _MOST_COMPARISONS_A_VALUE * (n + m)
-    return is_quicker and m <= most_members(device) and sample.member_weights is None
+    return is_quicker and 0 < m <= most_members(device) and sample.member_weights is None
 
 
 def ensemble_tiles(workspace: Workspace, sample: CurveSample, span: slice, *, with_table: bool) -> list[slice]:
