@@ -57,7 +57,8 @@ KERNEL void summarize_columns(NULLABLE const double* doubles, NULLABLE const uns
 KERNEL void centre_rows(NULLABLE const double* doubles, NULLABLE const unsigned* singles, int cells, int d,
                         const int* digits, const double* centre, const double* scale, double* rows) {
   const Numbers table{doubles, singles};
-  if (!kOnGpu) {
+  if (!kOnGpu) {  // the first block takes all the cells
+    if (block::index() > 0) return;
     double usual_power = 1;
     return host_runs::for_each_set(cells, d, [&](host_runs::Runs runs) {
       host_runs::centre(table, cells, d, runs, digits, centre, scale, usual_power, rows);
