@@ -10,8 +10,10 @@ from gpudepth.batch.stages import Stage, requests_for
 from gpudepth.files.lazy import Values
 from gpudepth.location.depth import Reduction, Request
 from gpudepth.location.directions import DEFAULT_DIRECTIONS
+from gpudepth.location.own_halfspaces import deepest_searched
 
 LEAST_DIRECTIONS = 128  # of a large job's tile, which first reads all the rows
+LEAST_DEEP_TILES = 8
 
 _LEAST_TILES, _MOST_TILES = 8, 4096
 _QUERIES_A_SETUP = 50_000  # for a method whose setup is costly, as each tile repeats that
@@ -26,6 +28,12 @@ def is_by_direction(request: Request, d: int) -> bool:
     """Returns whether the job can be cut into tiles of directions."""
     shares_directions = request.method in ("adaptive", "random") or d == 1
     return shares_directions and request.depth.by_direction is not None and request.depth.takes_short_cuts
+
+
+def refines_least_deep(request: Request, n: int, d: int) -> bool:
+    """Returns whether the tiles of directions are followed by a search for the least deep queries, if there is room."""
+    counts_rows = is_by_direction(request, d) and request.depth.by_direction is Reduction.LEAST_COUNT
+    return counts_rows and d > 1 and deepest_searched(request.method, n, d) > 0
 
 
 def _row_bytes(values: Values) -> int:
@@ -92,7 +100,8 @@ def point_stages(data: Values, points: Values | None, request: Request, memory: 
     if held <= memory:
         if warms_up(data, k, request) and runs[0][0] == runs[-1][0]:
             stages.append(Stage("warm-up", 2, passes=0))
-        return [*stages, in_memory("search", len(runs))]
+        stages.append(in_memory("search", len(runs)))
+        return [*stages, in_memory("least-deep", LEAST_DEEP_TILES)] if refines_least_deep(request, n, d) else stages
     for name in ("bounds", "counts") if counts_rows else ("search",):
         passes = _STREAMED_PASSES[name] * len(runs)
         stages.append(Stage(name, len(runs), passes, passes * requests, memory, _STREAMED_PASSES[name] * seconds))

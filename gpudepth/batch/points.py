@@ -17,6 +17,7 @@ from gpudepth.algorithms.outlyingness.estimators import Estimators
 from gpudepth.algorithms.selection import select_backend
 from gpudepth.arrays import Array, Arrays, Floats, Integers, to_host
 from gpudepth.backends.operation import Backend
+from gpudepth.batch.least_deep import with_least_deep_refined
 from gpudepth.batch.machine import Tile
 from gpudepth.batch.point_tiles import (
     LEAST_DIRECTIONS,
@@ -24,6 +25,7 @@ from gpudepth.batch.point_tiles import (
     is_by_direction,
     memory_to_hold,
     query_runs,
+    refines_least_deep,
     warms_up,
 )
 from gpudepth.batch.rows import Refusal, Rows, SummarizedTables
@@ -70,6 +72,8 @@ def point_depths(
         search = Directions(drawn["working"], drawn["reported"])
     if search and is_by_direction(request, d):
         evaluation = _ByDirection(tables, search, request, runner).evaluation()
+        if refines_least_deep(request, n, d) and memory_to_hold(data) <= runner.memory:
+            evaluation = with_least_deep_refined(evaluation, tables, runner)
         if tables.points is not None and request.draws_within_flat and (flat := _flat_of(tables, runner.memory)):
             evaluation = _with_zero_off(evaluation, flat, tables.points, runner.memory)
     else:

@@ -15,7 +15,7 @@ from gpudepth.arrays import Arrays
 from gpudepth.batch.ensembles import EnsembleJob
 from gpudepth.batch.job import Job, Outcome, Placement, Plan, run_job
 from gpudepth.batch.log import Log
-from gpudepth.batch.point_tiles import is_by_direction, memory_to_hold, point_stages
+from gpudepth.batch.point_tiles import is_by_direction, memory_to_hold, point_stages, refines_least_deep
 from gpudepth.batch.points import point_depths
 from gpudepth.batch.reports import estimate, job_status
 from gpudepth.batch.results import along_dimensions, along_rows
@@ -199,6 +199,8 @@ def _depth(file: str, points: str | None, reading: ReadOptions, log: Log, choose
         if not is_by_direction(request, len(data.columns)) and memory_to_hold(data.values) > runner.memory:
             title = f"{request.method} {request.depth.title}"
             log.say("note", f"{title} holds all the rows in each worker, which is over --memory")
+        if refines_least_deep(request, *data.values.shape) and memory_to_hold(data.values) > runner.memory:
+            log.say("note", "the rows do not fit in --memory, so the least deep ones get no search of their own")
         evaluation, directions = point_depths(data.values, asked, request, runner, refusal, tuple(data.columns))
         record = {"depth": request.depth.name, "method": evaluation.method or request.method, "columns": data.columns}
         return Outcome(along_rows(queries or data, {"depth": evaluation.depth}, directions), record)

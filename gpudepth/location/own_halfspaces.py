@@ -44,6 +44,11 @@ def deepest_searched(method: str, n: int, d: int) -> float:
     return max(_LEAST_COUNT_SEARCHED, _WORK_FOR_THE_LEAST_DEEP // (n * (d + 5))) / n
 
 
+def searched_queries(depths: Floats, method: str, n: int, d: int) -> Integers:
+    """Returns the queries that get a search of their own, from their depths on the shared directions."""
+    return np.flatnonzero((depths > 0) & (depths <= deepest_searched(method, n, d)))
+
+
 @dataclass(frozen=True)
 class HalfspaceSearch:
     """A sample's rows, made ready for the search. It serves any number of queries, and keeps none."""
@@ -73,10 +78,10 @@ def refined_further(
     problem: Problem, method: str, shared: Evaluation, search: Callable[[], HalfspaceSearch], report: Report
 ) -> Evaluation:
     """Returns the depths on shared directions, lowered by a search for each query that the method gives one."""
-    if not (most := deepest_searched(method, problem.n, problem.d)):
+    if not deepest_searched(method, problem.n, problem.d):
         return shared
     depths = to_host(shared.depth).copy()
-    asked = np.flatnonzero((depths > 0) & (depths <= most))
+    asked = searched_queries(depths, method, problem.n, problem.d)
     if not len(asked):
         report(1)
         return shared

@@ -1,5 +1,6 @@
 """The search for each query's lightest halfspace, on tables that are long enough for all of its kinds of pass."""
 
+import dask.array as da
 import numpy as np
 import pytest
 
@@ -96,3 +97,12 @@ def test_a_large_table_has_its_least_deep_rows_refined(too_long_to_refine):
     reference = Reference(data, depth="halfspace")
     for span in (slice(0, 9), slice(9, 30), least[:5]):
         assert reference.depth(data[span]).tolist() == found.depth[span].tolist()
+
+
+@pytest.mark.parametrize("has_points", [False, True])
+def test_a_batch_plan_refines_the_same_rows(too_long_to_refine, has_points):
+    data = too_long_to_refine[:3000, :6].round(2)
+    points = data[::2] + 0.01 if has_points else None
+    found = halfspace_depth(da.from_array(data, (900, 6)), points, method="adaptive", directions=8, details=True)
+    expected = halfspace_depth(data, points, method="adaptive", directions=8, details=True)
+    assert (found.depth.tolist(), found.direction.tolist()) == (expected.depth.tolist(), expected.direction.tolist())
