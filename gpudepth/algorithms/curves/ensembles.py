@@ -104,7 +104,7 @@ def ensemble_sums(
             device.run(kernel.launch_of(tile, sources, layout, sums=sums, table=table))
             report(size(tile) / length)
         with lock:
-            found.append(to_host(sums))
+            found.append(to_host(sums.sum(axis=0, keepdims=True) if layout.levels else sums))
 
     device.spread(work, tiles, workspace.workers(8 * start.size))
     return np.concatenate(found)
