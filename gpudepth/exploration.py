@@ -15,6 +15,8 @@ from gpudepth.typing import ArrayLike, DataKind, DepthOfCurves, Display, GridOpt
 if TYPE_CHECKING:
     from gpudepth.notebook import Exploration
 
+_SHARED_OPTIONS = {"backend", "nan_policy"}
+
 
 def explore(
     data: ArrayLike,
@@ -25,7 +27,9 @@ def explore(
     depth: DepthOfCurves | None = None,
     columns: Sequence[int | str] | None = None,
     levels: int | None = None,
+    shares: ArrayLike | None = None,
     display: Display | None = None,
+    log: bool | GroupKeys = False,
     **options: Unpack[GridOptions],
 ) -> Exploration:
     """An interactive figure of points or of curves, for a notebook. It needs the extra `notebook`.
@@ -42,16 +46,21 @@ def explore(
     labels
         A name for each row; by default the data's own.
     depth
-        To start with: "halfspace" or "projection" for points. For curves, that of the boxplot.
-    columns, levels, display
-        For points, to start with: the two columns, the number of contours, and "contours", "heatmap" or "bagplot".
+        For points, "halfspace" or "projection". For curves, that of the boxplot.
+    columns
+        For points, those to start with. More than two make a matrix, as all do by default.
+    levels, shares, display
+        For points, to start with: how many contours, or the shares that they hold; "contours", "heatmap" or "bagplot".
+    log
+        For points, as for `plot.pairs`.
     options
-        `backend`; and for curves, those of `functional_depth` that say how they are read.
+        `backend`; `nan_policy`, which here is "omit" by default; and for curves, those of `functional_depth` that say
+        how they are read.
 
     Returns
     -------
-    An `Exploration`, which shows itself in a notebook. Its `selection` is the rows that were chosen with the lasso, in
-    the data's own container, and `to_html(path)` writes a page that needs no server.
+    An `Exploration`, which shows itself in a notebook. Its `verdicts` are those of `find_outliers`, its `selection` is
+    the selected rows in the data's own container, and `to_html(path)` writes a page that needs no server.
 
     Examples
     --------
@@ -60,21 +69,24 @@ def explore(
     >>> view.select([[0.5, 0.5], [2, 0.5], [0.5, 2]])
     >>> view.selection
     array([[1, 1]])
+    >>> view.to_frame()[["row", "depth", "is_outlier"]]
+       row  depth  is_outlier
+    0    3    0.5       False
     """
     notebook = import_module("gpudepth.notebook")
-    values, groups = split_groups(data, by, options.get("dim"))
-    has_grid = bool(options.keys() - {"backend"})
-    has_plane = {"columns": columns, "levels": levels, "display": display}
-    unused = [name for name, value in has_plane.items() if value is not None]
+    of_a_grid = sorted(options.keys() - _SHARED_OPTIONS)
+    start = {"columns": columns, "levels": levels, "shares": shares, "display": display}
+    of_points = [name for name, value in start.items() if value is not None] + ([] if log is False else ["log"])
     if one_of("kind", kind, get_args(DataKind)) == "auto":
-        kind = "curves" if has_grid or (not unused and look_like_curves(values)) else "points"
-    if kind == "curves" and unused:
-        raise InputError(f"{unused[0]} has no use with curves")
-    if kind == "points" and has_grid:
-        raise InputError(f"{min(options.keys() - {'backend'})} has no use with points")
+        are_curves = of_a_grid or (not of_points and look_like_curves(split_groups(data, by)[0]))
+        kind = "curves" if are_curves else "points"
+    if kind == "curves" and of_points:
+        raise InputError(f"{of_points[0]} has no use with curves")
+    if kind == "points" and of_a_grid:
+        raise InputError(f"{of_a_grid[0]} has no use with points")
     found: Exploration = (
-        notebook.CurveExploration.of(data, values, groups, labels, depth, options)
+        notebook.CurveExploration.of(data, by, labels, depth, {"nan_policy": "omit", **options})
         if kind == "curves"
-        else notebook.PointExploration.of(data, values, groups, labels, depth, **has_plane, **options)
+        else notebook.PointExploration.of(data, by, labels, depth, log, start, **options)
     )
     return found

@@ -15,6 +15,7 @@ from gpudepth.files import Dataset, atomic_path, check_writable
 from gpudepth.files.dataset import listing
 from gpudepth.files.output.guard import check_holds_no_data
 from gpudepth.scene.groups import Groups
+from gpudepth.scene.records import Column, Records, as_series
 
 PICTURE_FORMATS = ("png", "svg", "pdf")
 
@@ -49,6 +50,15 @@ def row_names(data: Dataset, by: str | None = None) -> Sequence[object]:
     texts = next((texts for name, texts in data.labels if name != by), None)
     rows = np.flatnonzero(data.kept)
     return (rows + 1).tolist() if texts is None else texts if data.kept.all() else [texts[row] for row in rows.tolist()]
+
+
+def records_of(data: Dataset, values: Sequence[Column] = ()) -> Records:
+    """Returns the rows that were kept, with all their labels. Their keys are their numbers in the file, from 1."""
+    import pandas as pd
+
+    rows = np.flatnonzero(data.kept)
+    labels = [(name or "label", as_series(pd.Series(texts, dtype=str).iloc[rows])) for name, texts in data.labels]
+    return Records(rows + 1, labels, list(values))
 
 
 def groups_of(data: Dataset, by: str | None) -> Groups | None:

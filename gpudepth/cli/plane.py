@@ -23,12 +23,12 @@ from gpudepth.errors import InputError
 from gpudepth.files import Dataset, ReadOptions, check_table_output, read_dataset
 from gpudepth.files.dataset import listing
 from gpudepth.files.output.writing import write_columns
-from gpudepth.inputs.table import named_columns
+from gpudepth.inputs.table import as_table, named_columns
 from gpudepth.location.depths import DEPTHS
 from gpudepth.regions.contour_set import DEFAULT_LEVELS, MOST_LEVELS
 from gpudepth.regions.grid import CONTOUR_DEPTHS
-from gpudepth.scene.groups import points_by_group
-from gpudepth.scene.plane import GROUP_LEVELS, contours_by_group, even_shares
+from gpudepth.scene.chosen import Chosen, floats_with_gaps
+from gpudepth.scene.shapes import GROUP_LEVELS, contours_by_group, even_shares
 from gpudepth.typing import DepthName, Method
 
 _FORMATS = (*PICTURE_FORMATS, "geojson")
@@ -44,6 +44,7 @@ levels_option = click.option(
 by_option = click.option(
     "--by", metavar="COLUMN", help="Draw the rows of each value of this column as a group, in its own colour."
 )
+log_option = click.option("--log", is_flag=True, help="Take the depth of the logarithms, on axes in the data's units.")
 _OUTPUT_HELP = "A .png, .svg, .pdf or .geojson file."
 
 
@@ -69,6 +70,7 @@ def _shares(context: click.Context, parameter: click.Parameter, text: str | None
     help="The shares of the rows that the contours are to hold, such as 0.5,0.9.",
 )
 @by_option
+@log_option
 @method_option
 @backend_option
 @quiet_option
@@ -84,6 +86,7 @@ def contours(
     at: list[float] | None,
     shares: list[float] | None,
     by: str | None,
+    log: bool,
     method: Method,
     backend: str,
     quiet: bool,
@@ -92,20 +95,19 @@ def contours(
     if shares and (at or was_given("levels")):
         raise click.UsageError("give --shares, --at or --levels, not two of them")
     write = picture_writer(output, [file], _FORMATS, overwrite)
-    data = _read_pair(file, reading, by)
+    data, chosen = _read_pair(file, reading, by, log, output)
     held = even_shares(levels if was_given("levels") else GROUP_LEVELS) if by and not (at or shares) else shares
-    table, is_geometry = named_columns(data.values, axis_names(data)), output.lower().endswith(".geojson")
+    is_geometry = output.lower().endswith(".geojson")
     sets = contours_by_group(
-        table,
-        groups_of(data, by),
+        chosen,
         at or levels,
-        held,
+        held if held is not None or is_geometry else True,
         depth=gpudepth.depth_with(depth, **depth_options),
         method=method,
         backend=backend,
         is_sorted=is_geometry,
     )
-    write(sets, "contours", shares=bool(shares))
+    write(sets, "contours", shares=True if shares else None)
     describe(data, quiet)
     if not quiet:
         count, is_exact = sum(len(bands.depths) for bands in sets.parts), all(bands.exact for bands in sets.parts)
@@ -126,6 +128,7 @@ def contours(
     help="A .csv, .tsv, .json, .parquet or .zarr for the outlying rows, in place of standard output.",
 )
 @by_option
+@log_option
 @backend_option
 @quiet_option
 @reads_a_table
@@ -137,6 +140,7 @@ def bagplot(
     factor: float,
     outlier_table: str | None,
     by: str | None,
+    log: bool,
     backend: str,
     quiet: bool,
 ) -> None:
@@ -145,20 +149,15 @@ def bagplot(
     if output and output.lower().endswith((".csv", ".tsv", ".json", ".parquet")):
         raise InputError(f"{output}: -o draws the picture; --outliers writes the table")
     write = picture_writer(output, [file], _FORMATS, overwrite) if output else None
-    data = _read_pair(file, reading, by)
-    table = named_columns(data.values, axis_names(data))
-    bags = points_by_group(
-        table, groups_of(data, by), lambda part: gpudepth.bagplot(part, factor=factor, backend=backend)
-    )
+    data, chosen = _read_pair(file, reading, by, log, output)
+    bags = chosen.each(lambda part: gpudepth.bagplot(part, factor=factor, backend=backend))
     if write:
         write(bags, "bagplot", labels=row_names(data, by))
     describe(data, quiet)
     rows = np.concatenate([bags.rows(k, bag.outliers) for k, bag in enumerate(bags.parts)])
     outlying = np.flatnonzero(data.kept)[np.sort(rows)]
     labels = [(name, [texts[row] for row in outlying]) for name, texts in data.labels]
-    values = zip(
-        data.columns, np.vstack([bag.data[bag.outliers] for bag in bags.parts])[np.argsort(rows)].T, strict=True
-    )
+    values = zip(data.columns, floats_with_gaps(as_table(data.values, "data"))[np.sort(rows)].T, strict=True)
     write_columns(outlier_table, [("row", outlying + 1), *labels, *values])
 
 
@@ -190,11 +189,16 @@ def median(
     write_columns(None, [(name, np.array([value])) for name, value in results])
 
 
-def _read_pair(file: str, reading: ReadOptions, by: str | None) -> Dataset:
+def _read_pair(
+    file: str, reading: ReadOptions, by: str | None, log: bool, output: str | None
+) -> tuple[Dataset, Chosen]:
+    if log and (output or "").lower().endswith(".geojson"):
+        raise click.UsageError("with --log an edge is curved in the data's units, which GeoJSON cannot hold")
     data = read_dataset(file, replace(reading, optional_labels=[by] if by else []))
     if len(data.columns) != 2:
         raise choose_two(data)
-    return data
+    chosen = Chosen.in_plane(named_columns(data.values, axis_names(data)), None, None, groups_of(data, by), log)
+    return replace(data, notes=[*data.notes, *filter(None, [str(chosen.left_out)])]), chosen
 
 
 def choose_two(data: Dataset) -> InputError:

@@ -1,4 +1,9 @@
-"""Interactive figures by plotly: as a widget that Python keeps current, or as one page that needs no server."""
+"""The explorer in a browser: as a widget that Python answers, or as one page that needs no server.
+
+Both run the scripts in `web/`. Those keep a *state*, which is what the user has chosen, and ask a source for the
+*scene* that it shows and for the *answer* to its selection. The widget's source is an `Exploration`. A page holds
+scenes and rows that were computed beforehand.
+"""
 
 from importlib.util import find_spec
 

@@ -1,121 +1,231 @@
-"""The exploration of curves. A click on a curve, or on its scores, shows that curve."""
+"""The exploration of curves: their boxplot beside their scores. A brush in either selects them in both."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from gpudepth.arrays import Floats
+from gpudepth.arrays import Floats, Integers, Mask
 from gpudepth.inputs.options import whole_number
-from gpudepth.notebook.curve_figure import LOCAL_CUTOFF, CurveFigure
+from gpudepth.notebook.blocks import Json, about, block, coded, numbers
 from gpudepth.notebook.exploration import Exploration
-from gpudepth.notebook.page import BUDGET, packed, size_of
-from gpudepth.notebook.traces import Json, plain, shortened
+from gpudepth.outliers.find import find_outliers
+from gpudepth.outliers.verdicts import Verdicts
+from gpudepth.regions.extent import left_out_text, some_rows, with_margin
 from gpudepth.scene.curve_set import CurveSet
-from gpudepth.scene.groups import Groups
+from gpudepth.scene.curves import bounds_of, curve_limits, leave, value_ranges
+from gpudepth.scene.grid_axis import GridAxis
+from gpudepth.scene.groups import split_groups
+from gpudepth.scene.polygons import lines_touching, rows_inside
+from gpudepth.typing import ArrayLike
 
-_SCORES = -5  # the place of their trace
-_LOCAL_SCALE = 40  # a page holds local outlyingness in bytes
+_MOST_POINTS = 250
+_MOST_LINES = 120
+_MOST_MARKS = 2000
+_CELLS_A_READ = 2**21
+_MOST_LOCAL = 6  # in robust standard deviations from the median at a grid point
+_FARTHEST_SCORE = 8  # times the cutoff; a mark beyond it is drawn on the edge
 
 
 class CurveExploration(Exploration):
-    def __init__(self, original: object, curves: CurveSet, dim: Any = None) -> None:
-        super().__init__(original, dim)
-        self._curves, self._parts, self._channel, self._note = curves, CurveFigure(curves), 0, ""
-        self.shown_row = int(curves.outliers[0] if len(curves.outliers) else np.nanargmax(curves.depths))
+    def __init__(self, original: object, curves: CurveSet, options: Mapping[str, Any] | None = None) -> None:
+        """`options` are those by which `find_outliers` would read the original."""
+        super().__init__(original, curves, {"channel": 0}, (options or {}).get("dim"))
+        self._curves, self._options, self._grid = curves, options or {}, GridAxis.of(curves.axis, _MOST_POINTS)
+        self._x = self._grid.lines(np.zeros((1, len(self._grid.positions))))[0, :, 0]
+        self._scenes: dict[int, Json] = {}
 
     @classmethod
-    def of(
-        cls,
-        original: object,
-        values: object,
-        groups: Groups | None,
-        labels: object,
-        depth: str | None,
-        options: Mapping[str, Any],
-    ) -> "CurveExploration":
-        return cls(original, CurveSet.of(values, groups, labels, depth, options), options.get("dim"))
+    def of(cls, data: object, by: object, labels: object, depth: Any, options: Mapping[str, Any]) -> "CurveExploration":
+        values, groups = split_groups(data, by, options.get("dim"))
+        return cls(data, CurveSet.of(values, groups, labels, depth, options), {"by": by, **options})
+
+    @cached_property
+    def verdicts(self) -> Verdicts:
+        return find_outliers(self._original, curves=True, **self._options)  # type: ignore[arg-type]
+
+    @property
+    def shown_row(self) -> int:
+        """The curve that is picked out: the one last clicked on, or else the oddest outlier, or else the deepest."""
+        if self._state["shown"] is not None:
+            return int(self._state["shown"])
+        return int(self._curves.outliers[0] if len(self._curves.outliers) else np.nanargmax(self._curves.depths))
+
+    @property
+    def selected_rows(self) -> Integers:
+        """The places of the brushed curves, in rising order; or else that of the one last clicked on."""
+        is_clicked = self._brushed is None and self._state["shown"] is not None
+        return np.array([self.shown_row]) if is_clicked else super().selected_rows
 
     def show(self, row: int) -> None:
-        """Shows and selects the curve at that place, as a click on it does."""
-        self.shown_row = whole_number("row", row, 0, len(self._curves.depths) - 1)
-        self.selected_rows = np.array([self.shown_row])
-        if self._figure is not None:
-            self._show_chosen()
-            self._say()
+        """Shows and selects the curve at that place, and no other."""
+        self._change(shown=whole_number("row", row, 0, len(self._curves) - 1), lasso=None, group=None)
 
-    def _places(self) -> Floats:
-        return self._curves.places
+    def select(self, outline: ArrayLike) -> None:
+        """Selects the curves whose scores lie within a lasso through these (k, 2) vertices."""
+        self._lasso("scores", outline)
+
+    def select_curves(self, outline: ArrayLike) -> None:
+        """Selects the curves that pass through a lasso with these (k, 2) vertices: places on the grid, and values.
+
+        Dates count in days since 1970, and the points of a grid of names from 0.
+        """
+        self._lasso("curves", outline)
+
+    def _lasso(self, key: str, outline: ArrayLike) -> None:
+        outlines = [own.tolist() for own in self._outlines(outline)]
+        self._change(lasso={"key": key, "channel": self._state["channel"], "outlines": outlines} if outlines else None)
+
+    def _brushed_rows(self) -> Integers | None:
+        lasso, group = self._state["lasso"], self._state["group"]
+        if lasso is None and group is None:
+            return None
+        is_selected = self._is_visible()
+        if group is not None:
+            is_selected &= self._curves.group_numbers == group
+        return np.flatnonzero(is_selected if lasso is None else is_selected & self._is_lassoed(lasso))
+
+    def _is_lassoed(self, lasso: Json) -> Mask:
+        is_inside, outlines = np.zeros(len(self._curves), bool), [np.array(own, float) for own in lasso["outlines"]]
+        if lasso["key"] == "scores":
+            for outline in outlines:
+                is_inside[rows_inside(self._score_places, outline)] = True
+            return is_inside
+        order = np.argsort(self._grid.positions)
+        for rows in self._tiles(np.arange(len(self._curves))):
+            lines = self._curves.curves(rows)[:, order, lasso["channel"]]
+            for outline in outlines:
+                is_inside[rows] |= lines_touching(self._grid.positions[order], lines, outline)
+        return is_inside
+
+    def _tiles(self, rows: Integers) -> list[Integers]:
+        """Returns the rows in runs whose curves fit in memory together."""
+        step = max(1, _CELLS_A_READ // (len(self._grid.positions) * len(self._curves.channels)))
+        return [rows[start : start + step] for start in range(0, len(rows), step)]
 
     def _summary(self) -> str:
-        curves, within = self._curves, " within each group" * bool(self._curves.groups)
-        parts = [f"{len(curves.depths):,} curves", f"{curves.rankings[0].depth_name} depth{within}"]
-        return "; ".join([*parts, f"outliers: {len(curves.outliers):,}", *[self._note] * bool(self._note)])
+        curves, within = self._curves, " within each group" if self._curves.groups else ""
+        return (
+            f"{len(curves):,} curves; {curves.rankings[0].depth_name} depth{within}; outliers: {len(curves.outliers):,}"
+        )
 
-    def _controls(self) -> list[Any]:
-        def choose(channel: int) -> None:
-            self._channel = channel
-            self._draw()
+    @property
+    def _cutoff(self) -> float:
+        return float(min(found.cutoff for _, found in self._curves.studies.parts))
 
-        return [self._menu("channel", self._parts.channels, 0, choose)] if len(self._parts.channels) > 1 else []
+    @cached_property
+    def _score_places(self) -> Floats:
+        return self._curves.places.clip(max=_FARTHEST_SCORE * self._cutoff)
 
-    def _draw(self) -> None:
-        traces, layout, self._note = self._parts.traces(self._channel)
-        self._replace(traces, layout, _SCORES)
-        self._show_chosen()
-        for trace in self._figure.data:
-            if isinstance(trace.meta, dict) or trace.customdata is not None:
-                trace.on_click(self._guarded(self._on_click))
+    @cached_property
+    def _ranges(self) -> Floats:
+        """(2, n, d): each curve's least and greatest values, group after group."""
+        channels = list(range(len(self._curves.channels)))
+        return np.concatenate([value_ranges(own.problem, channels) for own in self._curves.rankings], axis=1)
 
-    def _on_click(self, trace: Any, points: Any, state: object) -> None:
-        if points.point_inds:
-            self.show(int(trace.meta["row"] if trace.meta else trace.customdata[points.point_inds[0]]))
+    @cached_property
+    def _limits(self) -> Floats:
+        return np.vstack([curve_limits(self._ranges[:, :, [k]]) for k in range(len(self._curves.channels))])
 
-    def _show_chosen(self) -> None:
-        row, figure = self.shown_row, self._figure
-        with figure.batch_update():
-            for trace, changes in zip(figure.data[-4:], self._parts.changes(row, self._channel), strict=True):
-                trace.update(changes)
-            figure.layout.annotations[
-                0
-            ].text = f"{plain(self._curves.name_of(row))}: {plain(self._curves.note_on(row))}"
+    def _about(self) -> Json:
+        grid, places, curves = self._grid, self._score_places, self._curves
+        points, labels = grid.axis.points[grid.starts].repeat(len(self._x) // len(grid.starts)), None
+        if points.dtype.kind not in "iuf":
+            texts = np.datetime_as_string(points, "auto") if points.dtype.kind == "M" else points.astype(str)
+            labels = [text.replace("T", " ") if points.dtype.kind == "M" else text for text in texts.tolist()]
+        start, end = float(self._x.min()), float(self._x.max())
+        return about(curves) | {
+            "kind": "curves",
+            "summary": self._summary(),
+            "grid": {
+                "name": f"{grid.axis.name} (UTC)".strip() if grid.axis.zone else grid.axis.name,
+                "x": self._x.tolist(),
+                "labels": labels,
+                "limits": [start, end if end > start else start + 1],
+            },
+            "channels": [
+                {"name": name, "limits": own} for name, own in zip(curves.channels, self._limits.tolist(), strict=True)
+            ],
+            "cutoff": self._cutoff,
+            "scoreLimits": with_margin(
+                places.min(axis=0).clip(max=0), places.max(axis=0).clip(1.2 * self._cutoff)
+            ).tolist(),
+            "firstShown": self.shown_row,
+            "mostLocal": _MOST_LOCAL,
+            "mostLines": _MOST_LINES,
+            "hasValues": curves.are_values_exported,
+        }
 
-    def _show_selection(self) -> None:
-        scores = self._figure.data[_SCORES]
-        chosen = np.flatnonzero(np.isin(scores.customdata, self.selected_rows)).tolist()
-        scores.selectedpoints = chosen if len(self.selected_rows) else None
+    def _boxplots(self, channel: int) -> Json:
+        """Returns each group's bands and median in one channel, and what the view leaves out."""
+        limits, boxes = self._limits[channel], []
+        for k, box in enumerate(self._curves.boxes):
+            bands = {"whiskers": box.whiskers, "central": box.central}
+            edges = {
+                name: np.array(self._grid.band(bounds_of(box, own)[:, :, channel])[1:]) for name, own in bands.items()
+            }
+            found = {
+                name: coded(own.repeat(len(self._x) // own.shape[1], axis=1), limits) for name, own in edges.items()
+            }
+            median = self._lines(self._curves.studies.rows(k, np.array([box.median_row])), [channel])[str(channel)][0]
+            boxes.append(found | {"median": median})
+        beyond = len(leave(self._ranges[:, :, [channel]], limits[None]))
+        return {"boxes": boxes, "note": left_out_text(beyond, len(self._curves), "curves") if beyond else ""}
+
+    def _lines(self, rows: Integers, channels: list[int]) -> Json:
+        """Returns the curves as they are drawn, by channel."""
+        lines: Json = {str(k): [] for k in channels}
+        for values in map(self._curves.curves, self._tiles(rows)):
+            for k in channels:
+                lines[str(k)] += coded(self._grid.lines(values[:, :, k])[:, :, 1], self._limits[k])
+        return lines
+
+    def _local(self, rows: Integers) -> list[Any]:
+        """Returns ten times the outlyingness at each point that is drawn."""
+        tiles = (np.nan_to_num(self._curves.local(own)).clip(0, _MOST_LOCAL) for own in self._tiles(rows))
+        scores = np.vstack([self._grid.thinned(own, np.fmax) for own in tiles])
+        return list(np.rint(10 * scores).astype(int).repeat(len(self._x) // scores.shape[1], axis=1).tolist())
+
+    def _places(self, rows: Integers) -> Json:
+        return {str(k): numbers(own) for k, own in enumerate(self._score_places[rows].T)}
+
+    def _drawn_block(self, rows: Integers) -> Json:
+        return block(self._curves, rows) | {
+            "places": self._places(rows),
+            "lines": self._lines(rows, [self._state["channel"]]),
+        }
+
+    @cached_property
+    def _marked(self) -> Integers:
+        """The curves whose scores are drawn: the oddest outliers, and some of the others."""
+        usual = np.flatnonzero(~self._curves.is_outlier)
+        return np.concatenate([self._curves.outliers[:_MOST_MARKS], usual[some_rows(len(usual), _MOST_MARKS)]])
+
+    def _scene(self) -> Json:
+        curves, channel = self._curves, self._state["channel"]
+        if channel not in self._scenes:
+            lined = self._marked if len(curves) <= _MOST_LINES else curves.outliers[:_MOST_LINES]
+            dots = block(curves, self._marked) | {"places": self._places(self._marked)}
+            self._scenes[channel] = self._boxplots(channel) | {"lined": self._drawn_block(lined), "dots": dots}
+        return self._scenes[channel]
+
+    def _drawn_selection(self) -> Json:
+        shown = np.array([self.shown_row])
+        drawn = {"shown": self._drawn_block(shown) | {"local": self._local(shown)}}
+        if (rows := self._brushed) is None:
+            return drawn
+        marks = rows[some_rows(len(rows), _MOST_MARKS)]
+        groups = self._curves.group_numbers[marks].tolist()
+        return drawn | {"marks": {"numbers": marks.tolist(), "groups": groups, "places": self._places(marks)}}
 
     def _page(self) -> Json:
-        """It holds the values of as many of the marked curves as fit, the most outlying first."""
-        curves, parts, views = self._curves, self._parts, list[Json]()
-        rows = np.array(list(dict.fromkeys([self.shown_row, *parts.lined.tolist(), *parts.marked.tolist()])))
-        for channel in range(len(parts.channels)):
-            view = dict(zip(("traces", "layout", "note"), parts.traces(channel), strict=True))
-            if views and size_of([*views, view]) > BUDGET / 2:
-                break
-            views.append(view)
-        content = {
-            "kind": "curves",
-            "total": len(curves.depths),
-            "summary": self._summary().removesuffix(f"; {self._note}"),
-            "channels": parts.channels[: len(views)],
-            "views": views,
-            "rows": rows.tolist(),
-            "names": [shortened(curves.name_of(row)) for row in rows.tolist()],
-            "notes": [curves.note_on(row) for row in rows.tolist()],
-            "levels": packed(curves.places[rows, 0]),
-            "shapes": packed(curves.places[rows, 1]),
-            "flagged": packed(curves.is_outlier[rows].astype(np.uint8)),
-        }
-        length = parts.values(rows[:0], 0).shape[1]
-        held = rows[: max(20, int((BUDGET - size_of(content)) * 0.75 / (length * (1 + 8 * len(views)))))]
-        for channel, view in enumerate(views):
-            view["curves"] = packed(parts.values(held, channel))
-        local = packed(np.rint(_LOCAL_SCALE * parts.local(held)).astype(np.uint8))
-        return content | {
-            "held": len(held),
-            "length": length,
-            "local": local,
-            "localScale": _LOCAL_SCALE,
-            "localCutoff": LOCAL_CUTOFF,
+        return {"scenes": [self._boxplots(channel) for channel in range(len(self._curves.channels))]}
+
+    def _page_block(self, rows: Integers, is_trial: bool) -> Json:
+        lines = self._lines(rows, list(range(len(self._curves.channels))))
+        return block(self._curves, rows, is_whole=True) | {
+            "places": self._places(rows),
+            "lines": lines,
+            "local": self._local(rows),
         }

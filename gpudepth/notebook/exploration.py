@@ -2,156 +2,166 @@
 
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable
 from functools import cached_property
-from html import escape
+from itertools import count
 from typing import Any
 
-import ipywidgets
 import numpy as np
-from plotly.graph_objects import FigureWidget
 
 from gpudepth.arrays import Floats, Integers
 from gpudepth.errors import InputError
+from gpudepth.files.output.writing import named_once
 from gpudepth.inputs.options import finite_floats
+from gpudepth.notebook.blocks import Items, Json, block
 from gpudepth.notebook.page import write_page
-from gpudepth.notebook.traces import CONFIG, Json, shortened
-from gpudepth.scene.groups import with_rows
-from gpudepth.scene.polygons import rows_inside
+from gpudepth.outliers.verdicts import Verdicts
+from gpudepth.scene.records import oddest, with_results
 from gpudepth.typing import ArrayLike, Result
+
+MOST_LISTED = 100
+_MOST_SAVED = 100_000  # through a notebook's connection to its browser
 
 
 class Exploration(ABC):
-    """An interactive figure. It shows itself in a notebook.
+    """An interactive figure. It shows itself in a notebook."""
 
-    Attributes
-    ----------
-    selected_rows
-        The places of the selected rows, in rising order.
-    """
+    def __init__(self, original: object, items: Items, state: Json, dim: Hashable | None = None) -> None:
+        self._original, self._items, self._dim, self._numbers = original, items, dim, count()
+        nothing_chosen: Json = {"lasso": None, "group": None, "hidden": [], "search": "", "shown": None, "zoom": {}}
+        self._state = nothing_chosen | state
+        self._brushed: Integers | None = None
+        """The selected rows; None if nothing has been asked for."""
 
-    def __init__(self, original: object, dim: Hashable | None = None) -> None:
-        self._original, self._dim = original, dim
-        self.selected_rows: Integers = np.empty(0, np.int64)
-        self._figure: Any = None
-        self._status: Any = None
-        self._lassoed_axis = "x"
+    @property
+    @abstractmethod
+    def verdicts(self) -> Verdicts:
+        """Those of `find_outliers`, on all the columns."""
+
+    @property
+    def selected_rows(self) -> Integers:
+        """The places of the selected rows, in rising order."""
+        return np.empty(0, np.int64) if self._brushed is None else self._brushed
 
     @property
     def selection(self) -> Result:
-        """The selected rows, with all their columns, in the container that the data came in."""
-        return with_rows(self._original, self.selected_rows, self._dim)
+        """The selected rows, with all their columns, in the container that the data came in.
 
-    def select(self, outline: ArrayLike) -> None:
-        """Selects among all the rows, drawn or not, as a lasso through these (k, 2) vertices does."""
-        vertices = finite_floats("outline", outline)
-        if vertices.size and (vertices.ndim != 2 or vertices.shape[1] != 2):
-            raise InputError(f"outline must have shape (k, 2), not {vertices.shape}")
-        self._select([vertices])
+        A data frame or a DataArray also gets their depths and verdicts, and `row` unless its index is a unique key.
+        """
+        rows = self.selected_rows
+        return with_results(self._original, rows, lambda: self._items.results(rows), self._dim)
 
-    def _on_lasso(self, layout: Any, _: object) -> None:
-        shapes = layout.to_plotly_json().get("selections") or []
-        self._select([_outline(shape) for shape in shapes if shape["xref"] == self._lassoed_axis])
+    def to_frame(self) -> Any:
+        """The selected rows as a pandas DataFrame, whatever they came in: `row`, their columns, depths and verdicts."""
+        import pandas as pd
 
-    def _select(self, outlines: list[Floats]) -> None:
-        found = [rows_inside(self._places(), outline) for outline in outlines]
-        self.selected_rows = np.unique(np.concatenate([np.empty(0, np.int64), *found]))
-        if self._figure is not None:
-            self._show_selection()
-            self._say()
+        return pd.DataFrame(named_once(self._items.exported(self.selected_rows)))
+
+    def select_group(self, name: object) -> None:
+        """Selects one group, as a click on its name in the legend does. None lets go of it."""
+        names = self._items.groups.names if self._items.groups else []
+        if name is not None and str(name) not in names:
+            raise InputError(f"there is no group {name!r}; the groups are {', '.join(map(repr, names)) or 'none'}")
+        self._change(group=None if name is None else names.index(str(name)))
 
     def to_html(self, path: str | os.PathLike[str], title: str = "gpudepth") -> None:
-        """Writes one page that needs no server and no network."""
-        write_page(os.fspath(path), title, self._page())
+        """Writes one page that needs no server and no network. It opens on the view and the selection as they are."""
+        content = {"about": self._about() | {"mostListed": MOST_LISTED}, "state": self._state} | self._page()
+        write_page(os.fspath(path), title, content, self._items, self._page_block)
 
     @cached_property
     def widget(self) -> Any:
-        """The controls and the figure as one ipywidget, for a layout of your own."""
-        self._status = ipywidgets.HTML()
-        self._draw()
-        return ipywidgets.VBox(
-            [ipywidgets.HBox(self._controls(), layout={"flex_flow": "row wrap"}), self._figure, self._status]
-        )
+        """The controls, the figure and the table as one ipywidget, for a layout of your own."""
+        from gpudepth.notebook.widget import ExplorerWidget
+
+        about = self._about() | {"mostSaved": _MOST_SAVED}
+        widget = ExplorerWidget(about=about, scene=self._scene(), answer=self._answer())
+        widget.on_msg(self._on_message)
+        return widget
 
     def _repr_mimebundle_(self, **options: object) -> Json:
-        widget = self.widget
-        self._figure._repr_mimebundle_()  # which makes the figure as it stands the start of the next view
-        return {**widget._repr_mimebundle_(**options), "text/plain": repr(self)}
+        return {**self.widget._repr_mimebundle_(**options)[0], "text/plain": repr(self)}
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self._summary()}>"
 
-    def _replace(self, traces: list[Json], layout: Json, lassoed: int) -> None:
-        """Shows other traces. The lasso works in the panel of the one at `lassoed`."""
-        if (figure := self._figure) is None:
-            # A browser gets the traces that a widget was made with. Later edits reach only the views that it has
-            # built by then, so a large figure that was filled by edits can come up empty.
-            figure = self._figure = FigureWidget(traces, layout)
-            figure._config = figure._config | CONFIG
-        else:
-            figure.data = []
-            figure.layout = layout
-            figure.add_traces(traces)
-        self._lassoed_axis = traces[lassoed].get("xaxis", "x")
-        # The event of a selection may come without its outline, but the layout always gets it.
-        figure.layout.on_change(self._guarded(self._on_lasso), "selections")
-        figure.data[lassoed].on_deselect(self._guarded(lambda trace, points: self._select([])))
-        self._say()
+    def _on_message(self, widget: Any, message: Json, buffers: object) -> None:
+        before = self._state, self._brushed
+        try:
+            if "state" in message:
+                self._change(**message["state"])
+            else:
+                rows = np.flatnonzero(self._is_visible()) if self._brushed is None else self._brushed
+                widget.send({"saved": message["save"], "rows": block(self._items, rows, is_whole=True)})
+        except Exception as error:  # a notebook would show it only in its log, and the browser would go on waiting
+            self._state, self._brushed = before
+            widget.answer = widget.answer | {"number": next(self._numbers), "error": f"{type(error).__name__}: {error}"}
 
-    def _say(self, more: str = "") -> None:
-        selected = [f"{len(self.selected_rows):,} selected"] * bool(len(self.selected_rows))
-        self._status.value = "; ".join([plain_line(self._summary()), *selected, *[plain_line(more)] * bool(more)])
+    def _change(self, **changes: Any) -> None:
+        before, self._state = self._state, self._state | changes
+        if any(before.get(name) != self._state.get(name) for name in ("lasso", "span", "group", "hidden")):
+            self._brushed = self._brushed_rows()
+        if "widget" in vars(self):
+            scene, answer = self._scene(), self._answer()
+            with self.widget.hold_sync():
+                self.widget.scene, self.widget.answer = scene, answer
 
-    def _guarded(self, action: Callable[..., None]) -> Callable[..., None]:
-        """A notebook would show a callback's error only in its log."""
+    def _is_visible(self) -> Any:
+        return ~np.isin(self._items.group_numbers, self._state["hidden"])
 
-        def guarded(*arguments: object) -> None:
-            try:
-                action(*arguments)
-            except InputError as error:
-                self._say(str(error))
+    def _answer(self) -> Json:
+        """Returns the state, how many rows it selects, and the table: the oddest of those that match the search."""
+        rows = np.flatnonzero(self._is_visible()) if self._brushed is None else self._brushed
+        found = rows[self._items.records.matching(self._state["search"])[rows]] if self._state["search"] else rows
+        return {
+            "number": next(self._numbers),
+            "state": self._state,
+            "isActive": self._brushed is not None,
+            "count": len(rows),
+            "found": len(found),
+            "table": self._drawn_block(oddest(self._items.findings["score"], found, MOST_LISTED)),
+        } | self._drawn_selection()
 
-        return guarded
-
-    def _menu(self, name: str, options: Sequence[object], chosen: int, choose: Callable[[int], None]) -> Any:
-        """`choose` gets the place of the option."""
-        menu = ipywidgets.Dropdown(
-            options=[(shortened(option), k) for k, option in enumerate(options)],
-            value=chosen,
-            description=name,
-            layout={"width": "auto", "max_width": "16em"},
-            style={"description_width": "auto"},
-        )
-        menu.observe(self._guarded(lambda change: choose(change["new"])), "value")
-        return menu
+    @staticmethod
+    def _outlines(outline: ArrayLike) -> list[Floats]:
+        vertices = finite_floats("outline", outline)
+        if vertices.size and (vertices.ndim != 2 or vertices.shape[1] != 2):
+            raise InputError(f"outline must have shape (k, 2), not {vertices.shape}")
+        return [vertices] if vertices.size else []
 
     @abstractmethod
-    def _places(self) -> Floats:
-        """(n, 2): where each row lies in the panel that has the lasso."""
+    def select(self, outline: ArrayLike) -> None:
+        """Selects among all the rows, drawn or not, as a lasso through these (k, 2) vertices does."""
 
     @abstractmethod
     def _summary(self) -> str: ...
 
     @abstractmethod
-    def _controls(self) -> list[Any]: ...
+    def _about(self) -> Json:
+        """Returns what does not depend on the state."""
 
     @abstractmethod
-    def _draw(self) -> None: ...
+    def _brushed_rows(self) -> Integers | None: ...
 
     @abstractmethod
-    def _show_selection(self) -> None: ...
+    def _scene(self) -> Json:
+        """Returns what the state shows, apart from its selection."""
 
     @abstractmethod
-    def _page(self) -> Json: ...
+    def _drawn_block(self, rows: Integers) -> Json:
+        """Returns some rows with what it takes to draw them in the present scene."""
 
+    @abstractmethod
+    def _drawn_selection(self) -> Json: ...
 
-def plain_line(text: str) -> str:
-    """The class keeps MathJax out."""
-    return f'<span class="tex2jax_ignore mathjax_ignore">{escape(text)}</span>'
+    @abstractmethod
+    def _page(self) -> Json:
+        """Returns the scenes of a page."""
 
+    @abstractmethod
+    def _page_block(self, rows: Integers, is_trial: bool) -> Json:
+        """Returns some rows with what it takes to draw them in any scene, and to write them out.
 
-def _outline(shape: Json) -> Floats:
-    """Of one of plotly's selections: a rectangle, or an SVG path of straight lines."""
-    if shape.get("type") == "path":
-        return np.array([corner.split(",") for corner in shape["path"].strip("MZ").split("L")], float)
-    return np.array([[shape[f"x{i}"], shape[f"y{j}"]] for i, j in ((0, 0), (1, 0), (1, 1), (0, 1))], float)
+        A trial only measures their size, and may leave out what is dear to compute.
+        """

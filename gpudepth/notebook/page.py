@@ -1,41 +1,71 @@
-"""One HTML file that holds plotly, the figures, some of the rows, and the script that ties them together."""
+"""One HTML file that holds plotly, our scripts, the scenes, and as many of the rows as fit."""
 
 import json
+import zlib
 from base64 import b64encode
+from collections.abc import Callable
 from html import escape
 from importlib.resources import files
 from string import Template
 
 import numpy as np
-from numpy.typing import NDArray
 from plotly.offline import get_plotlyjs
 
+from gpudepth.arrays import Integers
 from gpudepth.files import atomic_path
-from gpudepth.notebook.traces import CONFIG, Json
+from gpudepth.notebook.blocks import Items, Json
+from gpudepth.regions.extent import some_rows
 
-BUDGET = 4_000_000
-"""Bytes of data. With plotly's own five million, a page stays under ten."""
+_BUDGET = 8_500_000
+"""Bytes of data. With plotly's own five million, a page stays under fifteen."""
+_MOST_ROWS = 100_000
+_FEWEST_ROWS = 20
+_ROWS_MEASURED = 400
+_SMALL_GROUP = 500
+_SHARED_SCRIPTS = (
+    "geometry.js",
+    "painter.js",
+    "rows.js",
+    "controls.js",
+    "figure.js",
+    "point_panel.js",
+    "points.js",
+    "curves.js",
+    "explorer.js",
+)
 
 
-def write_page(path: str, title: str, content: Json) -> None:
-    template, script = (files(__package__).joinpath(name).read_text("utf-8") for name in ("page.html", "page.js"))
-    data = _as_json(content | {"config": CONFIG})
+def web_file(name: str) -> str:
+    return files(__package__).joinpath("web", name).read_text("utf-8")
+
+
+def script(last: str) -> str:
+    """Returns plotly and our scripts as one module, which ends with the script of that name."""
+    return "\n;\n".join([get_plotlyjs(), *map(web_file, (*_SHARED_SCRIPTS, last))])
+
+
+def write_page(path: str, title: str, content: Json, items: Items, block_of: Callable[[Integers, bool], Json]) -> None:
+    """Writes the content, and the block of as many items as there is room for beside it."""
+    packed, tried = _packed(content), some_rows(len(items), _ROWS_MEASURED)
+    room = (_BUDGET - len(packed)) / (len(_packed(block_of(tried, True))) / len(tried))
+    held = _held_rows(items, int(np.clip(room, _FEWEST_ROWS, _MOST_ROWS)))
+    while len(packed) + len(rows := _packed(block_of(held, False))) > 1.1 * _BUDGET and len(held) > _FEWEST_ROWS:
+        held = _held_rows(items, len(held) // 2)  # the rows that were measured were shorter than these
+    parts = {"style": web_file("explorer.css"), "script": script("page.js"), "content": packed, "rows": rows}
     with atomic_path(path) as draft:
-        text = Template(template).substitute(title=escape(title), plotly=get_plotlyjs(), data=data, script=script)
-        draft.write_text(text, encoding="utf-8")
+        draft.write_text(Template(web_file("page.html")).substitute(parts, title=escape(title)), encoding="utf-8")
 
 
-def packed(array: NDArray[np.generic]) -> Json:
-    """In plotly's form for typed arrays."""
-    shape = {"shape": ",".join(map(str, array.shape))} if array.ndim > 1 else {}
-    data = b64encode(array.astype(array.dtype.newbyteorder("<")).tobytes()).decode()
-    return {"dtype": array.dtype.str[1:], "bdata": data, **shape}
+def _held_rows(items: Items, most: int) -> Integers:
+    """Returns the oddest outliers, for up to half of the room; then small groups whole; then others, at random."""
+    order = np.random.default_rng(0).permutation(len(items))
+    sizes = np.bincount(items.group_numbers)[items.group_numbers[order]]
+    others = order[np.argsort(sizes > _SMALL_GROUP, kind="stable")]
+    others = others[~items.is_outlier[others]]
+    outliers = items.outliers[: max(most // 2, most - len(others))]
+    return np.concatenate([outliers, others[: most - len(outliers)]])
 
 
-def size_of(content: object) -> int:
-    return len(_as_json(content))
-
-
-def _as_json(content: object) -> str:
-    """No text in it can end the script element that holds it."""
-    return json.dumps(content, separators=(",", ":"), default=packed, allow_nan=False).replace("<", "\\u003c")
+def _packed(content: Json) -> str:
+    """Returns compressed JSON in base 64, in which no text of the user's can be taken for markup."""
+    return b64encode(zlib.compress(json.dumps(content, separators=(",", ":"), allow_nan=False).encode(), 3)).decode()

@@ -1,87 +1,65 @@
-"""What a page of points holds. With no Python behind it, every choice is computed beforehand, within a budget."""
+"""The scenes of a page of points. With no Python behind it, each is computed beforehand, as far as a budget goes."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import replace
-from itertools import combinations, islice, product
-from typing import get_args
+from itertools import islice
 
-import numpy as np
-
-from gpudepth.arrays import Integers
-from gpudepth.notebook import point_figure as figure
-from gpudepth.notebook.page import BUDGET, packed, size_of
-from gpudepth.notebook.traces import Json, marks_at_edge, shortened
-from gpudepth.regions.extent import is_in_view, some_rows
+from gpudepth.notebook.blocks import Json
+from gpudepth.notebook.panels import USUAL_SHARES, cloud_of, key_of, shapes_of
 from gpudepth.regions.grid import CONTOUR_DEPTHS
-from gpudepth.scene.plane import Choice, Plane, one_for_each_cell, shuffled
+from gpudepth.scene.plane import Pair, Plane, for_each_pair, pairs_of
 from gpudepth.scene.points import Points
-from gpudepth.typing import Display
+from gpudepth.scene.shapes import Effort
 
-_MOST_PAIRS = 10
-_ROWS_TIMES_PAIRS = 60_000
-_MOST_ROWS = 100_000
-
-
-def point_page(points: Points, first: Plane, choice: Choice) -> Json:
-    n = len(points.table)
-    others = (pair for pair in combinations(range(len(points.names)), 2) if set(pair) != set(choice.pair))
-    pairs = [choice.pair, *islice(others, max(0, min(_MOST_PAIRS, _ROWS_TIMES_PAIRS // n) - 1))]
-    planes, views = list[Plane](), list[Json]()
-    for pair in pairs:
-        plane = first if pair == choice.pair else points.plane(pair)
-        view = _view(points, plane, replace(choice, pair=pair))
-        if views and size_of([*views, view]) > BUDGET / 2:
-            break
-        planes, views = [*planes, plane], [*views, view]
-    columns = sorted({k for view in views for k in view["pair"]})
-    name_bytes = np.mean([size_of(shortened(points.name_of(row))) for row in some_rows(n, 1000).tolist()])
-    row_bytes = name_bytes + 3 + 4 / 3 * (8 * len(columns) + 1 + len(views) * (4 * len(CONTOUR_DEPTHS) + 1))
-    rows = _kept_rows(planes, int(min(_MOST_ROWS, max(1000, (BUDGET - size_of(views)) / row_bytes))))
-    for view, plane in zip(views, planes, strict=True):
-        view["depths"] = {depth: packed(plane.depths_of(rows, depth).astype(np.float32)) for depth in CONTOUR_DEPTHS}
-        view["outlier"] = packed(np.isin(rows, plane.outliers).astype(np.uint8))
-    return {
-        "kind": "points",
-        "total": n,
-        "mostMarks": figure.MOST_MARKS,
-        "names": [shortened(points.name_of(row)) for row in rows.tolist()],
-        "columnNames": list(points.names),
-        "columns": {k: packed(points.table[rows, k]) for k in columns},
-        "groupNames": points.groups and points.groups.names,
-        "groups": packed(first.group_numbers(rows).astype(np.uint8)),
-        "start": {"display": choice.display, "depth": choice.depth, "levels": choice.levels},
-        "menus": {"display": get_args(Display), "depth": list(CONTOUR_DEPTHS), "levels": _levels(choice)},
-        "views": views,
-    }
+_MOST_LAYERS = 1500  # each is the contours of one group, or of all the rows, in one pair
+_MOST_LAYERS_WITH_CHOICES = 240
+_MOST_CELLS_WITH_A_CHOICE_OF_DEPTH = 1_000_000  # rows times pairs
+_MOST_PIXELS = 3_000_000
+_SIDES = (40, 320)
+_FEW_SHARES = (0.25, 0.5, 0.75, 0.9, 0.99)
 
 
-def _levels(choice: Choice) -> list[int]:
-    return sorted({max(1, choice.levels // 4), max(1, choice.levels // 2), choice.levels})
+def page_scenes(points: Points, first: Sequence[Pair], state: Json) -> Json:
+    """Returns the panels by scale and depth. The `first` pairs are those that the page opens on."""
+    layers = 1 if points.groups is None else len(points.groups.names) + 1
+    is_taken = {frozenset(pair) for pair in first}
+    rest = (pair for pair in pairs_of(range(len(points.names))) if frozenset(pair) not in is_taken)
+    others = list(islice(rest, max(0, _MOST_LAYERS // layers - len(first))))
+    count = len(first) + len(others)
+    scales, depths = _choices(points, count, layers, state)
+    tiers = [([*first, *others], count * len(scales), USUAL_SHARES)]
+    if count * layers > _MOST_LAYERS_WITH_CHOICES:
+        tiers = [(list(first), len(first), USUAL_SHARES), (others, count, _FEW_SHARES)]
+    scenes: dict[str, Json] = {f"{scale:d} {depth}": {} for scale in scales for depth in depths}
+    for pairs, panels, shares in tiers:
+        side = int(min(max(math.sqrt(_MOST_PIXELS / len(tiers) / panels / max(1, layers - 1)), _SIDES[0]), _SIDES[1]))
+        effort = Effort.of(len(points), max(1, len(pairs)), layers)
+        for scale in scales:
+            for depth in depths:
+                is_opening = (scale, depth) == (scales[0], depths[0]) or len(pairs) == 1
+                own = effort if is_opening else replace(effort, is_rough=True)
+                made = _panels(points, pairs, scale, depth, [*shares, *state["shares"]], own, side)
+                scenes[f"{scale:d} {depth}"] |= made
+    return {"scenes": scenes, "scales": scales, "depths": depths}
 
 
-def _view(points: Points, plane: Plane, choice: Choice) -> Json:
-    """Its `shapes` are keyed by as much of a choice as they depend on."""
-    extent, shapes = plane.extent, {"bagplot": figure.shapes(plane, replace(choice, display="bagplot"), plane.extent)}
-    for depth, levels in product(CONTOUR_DEPTHS, _levels(choice)):
-        own = replace(choice, depth=depth, levels=levels, display="contours")
-        shapes[f"contours {depth} {levels}"] = figure.shapes(plane, own, extent)
-    for depth in CONTOUR_DEPTHS:
-        shapes[f"heatmap {depth}"] = figure.shapes(plane, replace(choice, depth=depth, display="heatmap"), extent)
-    beyond = plane.data[~is_in_view(plane.data, extent)]
-    return {
-        "pair": choice.pair,
-        "layout": figure.plane_layout(points, choice, extent),
-        "shapes": shapes,
-        "marks": [marks_at_edge(beyond, extent), *figure.mark_styles(plane)],
-        "hidden": len(beyond),
-        "summary": {depth: figure.summary(plane, replace(choice, depth=depth)) for depth in CONTOUR_DEPTHS},
-    }
+def _choices(points: Points, pairs: int, layers: int, state: Json) -> tuple[list[bool], list[str]]:
+    """Returns the scales and the depths that the page has room for, the present ones first."""
+    scales, depths = [state["isLog"]], [state["depth"]]
+    if any(points.loggable) and pairs * layers <= _MOST_LAYERS_WITH_CHOICES:
+        scales.append(not state["isLog"])
+    is_small = pairs * len(points) <= _MOST_CELLS_WITH_A_CHOICE_OF_DEPTH
+    if is_small and pairs * layers * len(scales) <= _MOST_LAYERS_WITH_CHOICES / 2:
+        depths += [name for name in CONTOUR_DEPTHS if name != state["depth"]]
+    return scales, depths
 
 
-def _kept_rows(planes: list[Plane], most: int) -> Integers:
-    """In the order in which they come into view. Up to half are outliers, and those show where all the outliers are."""
-    order = shuffled(len(planes[0].data))
-    marked = np.concatenate([own.outliers[one_for_each_cell(own.data[own.outliers], own.extent)] for own in planes])
-    is_outlier = np.isin(order, np.concatenate([plane.outliers for plane in planes]))
-    is_kept = np.isin(order, marked) | (is_outlier & (is_outlier.cumsum() <= most // 2 - len(marked)))
-    is_kept |= ~is_outlier & ((~is_outlier).cumsum() <= most - is_kept.sum())
-    return order if len(order) <= most else order[is_kept]
+def _panels(
+    points: Points, pairs: list[Pair], is_log: bool, depth: str, shares: list[float], effort: Effort, side: int
+) -> Json:
+    def panel(pair: Pair) -> Json:
+        plane = Plane(points, pair, is_log, effort)
+        return shapes_of(plane, shares, depth) | {"cloud": cloud_of(plane, plane.extent, (side, side))[0]}
+
+    return {key_of(pair): own for pair, own in for_each_pair(panel, pairs).items()}

@@ -1,160 +1,254 @@
-"""The exploration of points. Python answers each zoom and each lasso from all the rows."""
+"""The exploration of points. Python answers each zoom and each selection from all the rows."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any, get_args
 
 import numpy as np
 
-from gpudepth.arrays import Floats, Integers
+from gpudepth.arrays import Integers
 from gpudepth.errors import InputError
-from gpudepth.inputs.options import one_of, whole_number
-from gpudepth.notebook import point_figure as figure
+from gpudepth.inputs.missing import omits
+from gpudepth.inputs.options import finite_floats, one_of, whole_number
+from gpudepth.notebook.blocks import Json, about, block, numbers
 from gpudepth.notebook.exploration import Exploration
-from gpudepth.notebook.point_page import point_page
-from gpudepth.notebook.traces import Json, marks_at_edge
+from gpudepth.notebook.panels import MOST_DOTS, USUAL_SHARES, cloud_of, key_of, rungs, shapes_of
+from gpudepth.notebook.point_page import page_scenes
+from gpudepth.outliers.verdicts import Verdicts
 from gpudepth.regions.contour_set import MOST_LEVELS
-from gpudepth.regions.extent import Extent, is_in_view
+from gpudepth.regions.extent import is_in_view, some_rows
 from gpudepth.regions.grid import CONTOUR_DEPTHS, plain_contour_depth
-from gpudepth.scene.groups import Groups
-from gpudepth.scene.plane import Choice, shuffled, usual_levels
+from gpudepth.scene.brush import Brush, Lasso, Ruler, contours_of_selection, live_rows, rulers_of
+from gpudepth.scene.density import most_marked
+from gpudepth.scene.plane import Pair, Plane, for_each_pair, pairs_of
 from gpudepth.scene.points import Points
-from gpudepth.typing import Display
+from gpudepth.scene.records import oddest
+from gpudepth.scene.scales import to_scale
+from gpudepth.scene.shapes import Effort, usual_shares
+from gpudepth.typing import ArrayLike, Display
 
-_LEVELS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32)
-_EDGE, _USUAL, _OUTLYING = -3, -2, -1  # the places of the traces that follow the view
+_CELLS = (300, 400)
+_CELLS_IN_A_MATRIX = (130, 130)
 
 
 class PointExploration(Exploration):
-    def __init__(self, original: object, points: Points, choice: Choice) -> None:
-        super().__init__(original)
-        self._points, self._choice, self._plane = points, choice, points.plane(choice.pair)
-        self._extent = self._plane.extent
-        self._drawn: tuple[Integers, ...] = ()
-        self._hidden = 0
+    def __init__(
+        self,
+        original: object,
+        points: Points,
+        *,
+        columns: Sequence[int | str] | None = None,
+        levels: int | None = None,
+        shares: ArrayLike | None = None,
+        display: str | None = None,
+    ) -> None:
+        shown = points.places_of(columns)
+        self._points, self._matrix = points, shown if len(shown) > 2 else points.places_of(None)
+        self._first_pair = shown[:2] if columns is not None else [0, 1]
+        is_bare = levels is None and shares is None and len(shown) > 2
+        state = {
+            "pair": shown if len(shown) == 2 else None,
+            "isLog": any(points.logged),
+            "depth": points.depth,
+            "display": one_of("display", display or ("bagplot" if is_bare else "contours"), get_args(Display)),
+            "shares": _shares(levels, shares, points.groups is not None or is_bare),
+            "share": None,
+            "span": None,
+        }
+        super().__init__(original, points, state)
+        self._kept: dict[str, tuple[object, Any]] = {}
 
     @classmethod
     def of(
         cls,
-        original: object,
-        values: object,
-        groups: Groups | None,
+        data: object,
+        by: object,
         labels: object,
-        depth: str | None,
+        depth: object,
+        log: object,
+        start: Mapping[str, Any],
         *,
-        columns: Sequence[int | str] | None,
-        levels: int | None,
-        display: str | None,
         backend: str = "auto",
+        nan_policy: str = "omit",
     ) -> "PointExploration":
-        points = Points.of(values, groups, None, labels, backend)
-        if columns is not None and (isinstance(columns, str) or len(columns) != 2):
+        name = plain_contour_depth(depth or "halfspace")
+        points = Points.of(data, by, labels=labels, log=log, depth=name, backend=backend)
+        if not omits(nan_policy) and len(gaps := np.argwhere(np.isnan(points.table))):
+            raise InputError(f"data has NaN at row {gaps[0, 0]}, column {points.names[gaps[0, 1]]!r}")
+        return cls(data, points, **start)
+
+    @property
+    def verdicts(self) -> Verdicts:
+        return self._points.verdicts
+
+    def select(self, outline: ArrayLike, columns: Sequence[int | str] | None = None) -> None:
+        """Selects among all the rows, drawn or not, as a lasso through these (k, 2) vertices does.
+
+        They are in the units of two `columns`: by default those that are shown, or in a matrix the first two.
+        """
+        x, y, *more = (self._state["pair"] or self._first_pair) if columns is None else self._points.places_of(columns)
+        if more:
             raise InputError(f"columns must name two columns, not {columns!r}")
-        x, y = (0, 1) if columns is None else map(points.place_of, columns)
-        choice = Choice(
-            (x, y),
-            plain_contour_depth(depth or "halfspace"),
-            usual_levels(groups) if levels is None else whole_number("levels", levels, 1, MOST_LEVELS),
-            one_of("display", display or "contours", get_args(Display)),
-        )
-        return cls(original, points, choice)
+        logged = Plane(self._points, (x, y), self._state["isLog"]).logged
+        outlines = [to_scale(vertices, logged) for vertices in self._outlines(outline)]
+        if outlines and np.isnan(outlines[0]).any():
+            raise InputError("on a logarithmic axis the outline must be above 0")
+        lasso = {"key": key_of((x, y)), "isLog": self._state["isLog"], "outlines": [own.tolist() for own in outlines]}
+        self._change(lasso=lasso if outlines else None)
+
+    def select_range(self, column: int | str | None, low: Any = None, high: Any = None) -> None:
+        """Selects the rows from `low` to `high`, both included, on a column or on a time, as the slider does.
+
+        An end that is None is open, and a column of None lets go of the range.
+        """
+        if column is None:
+            return self._change(span=None)
+        names = [ruler.name for ruler in self._rulers]
+        number = names.index(column) if column in names else self._points.place_of(column)
+        ruler = self._rulers[number]
+        low, high = (ruler.stops[k] if end is None else ruler.value(end) for k, end in ((0, low), (-1, high)))
+        texts = [ruler.text(low), ruler.text(high)]
+        return self._change(span={"ruler": number, "low": float(low), "high": float(high), "texts": texts})
 
     @cached_property
-    def _order(self) -> Integers:
-        return shuffled(len(self._plane.data))
+    def _rulers(self) -> list[Ruler]:
+        return rulers_of(self._points)
 
-    def _places(self) -> Floats:
-        return self._plane.data
+    @property
+    def _pairs(self) -> list[Pair]:
+        pair = self._state["pair"]
+        return pairs_of(self._matrix) if pair is None else [(pair[0], pair[1])]
 
     def _summary(self) -> str:
-        drawn = [f"{sum(map(len, self._drawn)):,} drawn"] * bool(self._drawn)
-        return "; ".join(
-            [
-                figure.summary(self._plane, self._choice),
-                *drawn,
-                *[f"{self._hidden:,} beyond the view"] * bool(self._hidden),
-            ]
+        return self._points.summary()
+
+    def _about(self) -> Json:
+        points = self._points
+        axes = [
+            {
+                "name": name,
+                "isLoggable": is_loggable,
+                "limits": [points.limits(k, own).tolist() for own in (False, True)],
+            }
+            for k, (name, is_loggable) in enumerate(zip(points.names, points.loggable, strict=True))
+        ]
+        rulers = [
+            {
+                "name": own.name,
+                "isTime": own.is_time,
+                "stops": own.stops.tolist(),
+                "texts": list(map(own.text, own.stops)),
+            }
+            for own in self._rulers
+        ]
+        return about(points) | {
+            "kind": "points",
+            "summary": self._summary(),
+            "axes": axes,
+            "rulers": rulers,
+            "matrix": self._matrix,
+            "scales": [False, True] if any(points.loggable) else [False],
+            "depths": list(CONTOUR_DEPTHS),
+            "mostDots": MOST_DOTS,
+            "mostMarked": {"pair": most_marked(), "matrix": most_marked(len(pairs_of(self._matrix)))},
+            "isJudgedInLogs": any(points.logged),
+        }
+
+    def _brushed_rows(self) -> Integers | None:
+        lasso, span = self._state["lasso"], self._state["span"]
+        if lasso is not None:
+            x, y = map(int, lasso["key"].split(","))
+            lasso = Lasso((x, y), lasso["isLog"], [np.array(own, float) for own in lasso["outlines"]])
+        span = span and (self._rulers[span["ruler"]], span["low"], span["high"])
+        brush = Brush(lasso, span, self._state["group"], self._state["hidden"])
+        return brush.rows(self._points) if brush.is_active else None
+
+    def _remembered(self, name: str, key: object, make: Any) -> Any:
+        """Returns what was last made under that name, if it was made for the same key."""
+        if name not in self._kept or self._kept[name][0] != key:
+            self._kept[name] = key, make()
+        return self._kept[name][1]
+
+    def _scene(self) -> Json:
+        state = self._state
+        key = state["pair"], state["isLog"], state["depth"], state["zoom"]
+        scene: Json = self._remembered("pair" if state["pair"] else "matrix", key, self._new_scene)
+        return scene
+
+    def _new_scene(self) -> Json:
+        points, state, pairs = self._points, self._state, self._pairs
+        effort = Effort.of(len(points), len(pairs), len(points.groups.names) if points.groups else 1)
+        shares, marked = [*USUAL_SHARES, *state["shares"]], [points.outliers[: most_marked()]]
+
+        def shaped(pair: Pair) -> tuple[Plane, Json]:
+            plane = Plane(points, pair, state["isLog"], effort)
+            return plane, shapes_of(plane, shares, state["depth"])
+
+        def panel(pair: Pair) -> Json:
+            if state["pair"] is None:
+                (plane, shapes), cells = shaped(pair), _CELLS_IN_A_MATRIX
+            else:
+                key = pair, state["isLog"], state["depth"]
+                (plane, shapes), cells = self._remembered("plane", key, lambda: shaped(pair)), _CELLS
+            extent = tuple(state["zoom"].get(key_of(pair), plane.extent))
+            cloud, dots = cloud_of(plane, extent, cells)
+            marked.extend([dots, points.outliers[is_in_view(plane.places(points.outliers), extent)][: most_marked()]])
+            return shapes | {"cloud": cloud}
+
+        panels = {key_of(pair): own for pair, own in for_each_pair(panel, pairs).items()}
+        rows = np.unique(np.concatenate(marked))
+        return {"panels": panels, "dots": self._drawn_block(oddest(points.findings["score"], rows, len(rows)))}
+
+    def _places(self, rows: Integers) -> Json:
+        return {str(k): numbers(self._points.table[rows, k]) for k in self._state["pair"] or self._matrix}
+
+    def _drawn_block(self, rows: Integers) -> Json:
+        return block(self._points, rows) | {"places": self._places(rows)}
+
+    def _drawn_selection(self) -> Json:
+        points, state, pairs, shown = self._points, self._state, self._pairs, self._state["shown"]
+        drawn = {"shown": self._drawn_block(np.array([] if shown is None else [shown], np.int64))}
+        if (rows := self._brushed) is None:
+            return drawn
+        shares = [*state["shares"], *([state["share"]] if state["share"] else [])]
+        found = self._remembered(
+            "contours",
+            [state[name] for name in ("lasso", "span", "group", "hidden", "pair", "isLog", "depth")] + shares,
+            lambda: contours_of_selection(points, rows, pairs, state["isLog"], shares, state["depth"]),
         )
+        marks = rows[some_rows(len(rows), MOST_DOTS if len(points) <= MOST_DOTS else MOST_DOTS // (2 + len(pairs)))]
+        return drawn | {
+            "contours": {
+                key_of(pair): rungs(found[pair], Plane(points, pair, state["isLog"]).extent) for pair in pairs
+            },
+            "sample": live_rows(len(pairs)) if len(pairs) > 1 and len(rows) > live_rows(len(pairs)) else None,
+            "marks": {
+                "numbers": marks.tolist(),
+                "groups": points.group_numbers[marks].tolist(),
+                "places": self._places(marks),
+            },
+        }
 
     def _page(self) -> Json:
-        return point_page(self._points, self._plane, self._choice)
+        first = {frozenset(pair): pair for pair in (*self._pairs, *pairs_of(self._matrix))}
+        return page_scenes(self._points, list(first.values()), self._state)
 
-    def _controls(self) -> list[Any]:
-        choice, names = self._choice, self._points.names
+    def _page_block(self, rows: Integers, is_trial: bool) -> Json:
+        """A place that is just the value of a cell is given as the number of that cell."""
+        found, places = block(self._points, rows, is_whole=not is_trial), dict[str, Any]()
+        for k, ruler in enumerate(self._rulers):
+            values = numbers(ruler.values[rows])
+            places[str(k)] = found["cells"].index(values) if values in found["cells"] else values
+        return found | {"places": places}
 
-        def menu(field: str, options: Sequence[Any]) -> Any:
-            def choose(k: int) -> None:
-                self._choose(replace(self._choice, **{field: options[k]}))
 
-            return self._menu(field, options, options.index(getattr(choice, field)), choose)
-
-        return [
-            self._menu(
-                "x",
-                names,
-                choice.pair[0],
-                lambda k: self._choose(replace(self._choice, pair=(k, self._choice.pair[1]))),
-            ),
-            self._menu(
-                "y",
-                names,
-                choice.pair[1],
-                lambda k: self._choose(replace(self._choice, pair=(self._choice.pair[0], k))),
-            ),
-            menu("display", get_args(Display)),
-            menu("depth", list(CONTOUR_DEPTHS)),
-            menu("levels", sorted({*_LEVELS, choice.levels})),
-        ]
-
-    def _choose(self, choice: Choice) -> None:
-        if choice.pair != self._choice.pair:
-            self._plane = self._points.plane(choice.pair)
-            self._extent = self._plane.extent
-        self._choice = choice
-        self._draw()
-
-    def _draw(self) -> None:
-        named, *styles = figure.mark_styles(self._plane)
-        edge, *changes = self._in_view()
-        marks = [
-            style | own | {"marker": style["marker"] | own["marker"]}
-            for style, own in zip(styles, changes, strict=True)
-        ]
-        traces = [*figure.shapes(self._plane, self._choice, self._extent), named, edge, *marks]
-        self._replace(traces, figure.plane_layout(self._points, self._choice, self._extent), _USUAL)
-        self._listen()
-        self._show_selection()
-
-    def _in_view(self) -> list[Json]:
-        plane, extent = self._plane, self._extent
-        self._drawn, beyond = (
-            figure.rows_in_view(plane, self._order, extent),
-            plane.data[~is_in_view(plane.data, extent)],
-        )
-        self._hidden = len(beyond)
-        edge = marks_at_edge(beyond if extent == plane.extent else beyond[:0], extent)
-        return [edge, *(figure.marks(self._points, plane, self._choice, rows) for rows in self._drawn)]
-
-    def _listen(self) -> None:
-        self._figure.layout.on_change(
-            self._guarded(lambda _, x, y: self._look((*sorted(x), *sorted(y)))), "xaxis.range", "yaxis.range"
-        )
-
-    def _look(self, extent: Extent) -> None:
-        if extent == self._extent:
-            return
-        self._extent = extent
-        with self._figure.batch_update():
-            for place, changes in zip((_EDGE, _USUAL, _OUTLYING), self._in_view(), strict=True):
-                self._figure.data[place].update({name: value for name, value in changes.items() if name != "type"})
-            if self._choice.display == "heatmap":
-                pixels = figure.shapes(self._plane, self._choice, extent)[0]
-                self._figure.data[0].update({name: pixels[name] for name in ("x", "y", "z", "colorbar")})
-            self._show_selection()
-        self._say()
-
-    def _show_selection(self) -> None:
-        for place, rows in zip((_USUAL, _OUTLYING), self._drawn, strict=True):
-            chosen = np.flatnonzero(np.isin(rows, self.selected_rows)).tolist()
-            self._figure.data[place].selectedpoints = chosen if len(self.selected_rows) else None
+def _shares(levels: int | None, shares: ArrayLike | None, is_crowded: bool) -> list[float]:
+    """Returns the shares that the contours hold to start with."""
+    if shares is None:
+        return usual_shares(None if levels is None else whole_number("levels", levels, 1, MOST_LEVELS), is_crowded)
+    if levels is not None:
+        raise InputError("give levels or shares, not both")
+    wanted = np.unique(finite_floats("shares", shares))
+    if not len(wanted) or wanted[0] <= 0 or wanted[-1] > 1:
+        raise InputError(f"shares must be above 0 and at most 1, not {wanted.tolist()}")
+    return list(wanted.tolist())

@@ -1,4 +1,4 @@
-"""Matplotlib figures. Each function draws on `ax`, or on the current axes, and returns the axes."""
+"""Matplotlib figures. Each function but `pairs` draws on `ax`, or on the current axes, and returns the axes."""
 
 from gpudepth.errors import MissingExtraError
 
@@ -7,10 +7,14 @@ try:
 except ModuleNotFoundError as error:
     raise MissingExtraError("plot", error.name) from error
 
+from gpudepth.plot.bags import bagplot
+from gpudepth.plot.bands import contours
 from gpudepth.plot.contour_boxplot import contour_boxplot
-from gpudepth.plot.curves import curves, functional_boxplot, global_envelope
+from gpudepth.plot.curves import curves, functional_boxplot
+from gpudepth.plot.envelope import global_envelope
+from gpudepth.plot.matrix import pairs
 from gpudepth.plot.outliers import local_outlyingness, outlier_map
-from gpudepth.plot.plane import bagplot, contours, heatmap
+from gpudepth.plot.pixels import heatmap
 from gpudepth.plot.rank_histogram import rank_histogram
 from gpudepth.plot.regions import regions
 from gpudepth.plot.regression import fits, regression_depth
@@ -29,6 +33,7 @@ __all__ = [
     "heatmap",
     "local_outlyingness",
     "outlier_map",
+    "pairs",
     "rank_histogram",
     "regions",
     "regions_3d",

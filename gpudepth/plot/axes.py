@@ -8,14 +8,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from gpudepth.arrays import Floats, Integers
+from gpudepth.plot.caption import say
 from gpudepth.scene import palette
 
 DEPTH_COLOURS = ListedColormap(palette.shades(np.linspace(0, 1, 256)), "depth")
 MOST_VECTOR_MARKS = 5000
-KEY = "key"
-"""Marks the entries of a legend that explain a symbol. They come last."""
 _MOST_NUMBERS = 64
 
 
@@ -75,9 +75,8 @@ def draw_points(ax: Axes, points: Floats, colour: Any = palette.INK, opacity: fl
         shift, ink, side = (0, "white", "center") if fits[k] else (widths[k] / 2 + 1, palette.INK, "left")
         style: dict[str, Any] = {"color": ink, "size": 5.5, "ha": side, "va": "center_baseline", "in_layout": False}
         ax.annotate(str(counts[k]), (x[k], y[k]), (shift, 0), textcoords="offset points", **style)
-    for count in (1, int(most)) if (counts[~is_numbered] > 1).any() else ():
-        label = f"{count:,} equal points" if count > 1 else "1 point"
-        ax.plot([], [], "o", color=palette.INK, ms=width(count), alpha=0.7, mew=0, label=label, gid=KEY)
+    if (counts[~is_numbered] > 4).any():
+        say(ax, "ties", f"larger marks: up to {most:,} equal points")
 
 
 def tied_points(points: Floats) -> tuple[Floats, Integers]:
@@ -90,18 +89,14 @@ def outlier_count(count: int) -> str:
     return f"{count:,} outlier{'s' * (count != 1)}"
 
 
-def draw_outliers(ax: Axes, points: Floats, colour: Any = palette.OUTLIER, label: str | None = None) -> None:
-    if count := len(points):
-        ax.plot(
-            *points.T,
-            "*" if count <= 200 else ".",
-            color=colour,
-            markersize=8 if count <= 200 else 2.5,
-            markeredgewidth=0,
-            zorder=2.5,
-            label=label or outlier_count(count),
-            rasterized=count > MOST_VECTOR_MARKS,
-        )
+def draw_outliers(
+    ax: Axes, points: Floats, colour: Any = palette.OUTLIER, label: str | None = None, size: float = 8
+) -> list[Line2D]:
+    if not (count := len(points)):
+        return []
+    look: dict[str, Any] = {"color": colour, "mew": 0, "zorder": 2.5, "rasterized": count > MOST_VECTOR_MARKS}
+    marker, size = ("*", size) if count <= 200 else (".", 2.5)
+    return ax.plot(*points.T, marker, ms=size, label=label or outlier_count(count), **look)
 
 
 def draw_convex(ax: Axes, vertices: Floats, area: dict[str, Any], width: float, *, flat_width: float) -> None:

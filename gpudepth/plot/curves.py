@@ -14,13 +14,13 @@ from matplotlib.colors import ListedColormap, Normalize
 from gpudepth.arrays import Floats, Integers
 from gpudepth.errors import InputError
 from gpudepth.functional import summaries
-from gpudepth.functional.envelope import GlobalEnvelope
 from gpudepth.functional.ranking import Ranking, ranked
 from gpudepth.functional.summaries import FunctionalBoxplot
 from gpudepth.inputs.labels import row_labels
 from gpudepth.plot.axes import outlier_count
 from gpudepth.plot.curve_axes import CurveAxes
-from gpudepth.plot.lettering import as_entry, legend_above, name_points
+from gpudepth.plot.field_boxplot import field_boxplot
+from gpudepth.plot.lettering import as_entry, name_points
 from gpudepth.plot.limits import finish
 from gpudepth.plot.style import Style, given_or_computed
 from gpudepth.regions.extent import with_margin
@@ -41,6 +41,8 @@ def functional_boxplot(
     *,
     ax: Axes | None = None,
     channel: Channel = 0,
+    layer: int | None = None,
+    transform: Any = None,
     fence: bool = False,
     legend: bool = True,
     labels: Sequence[object] | None = None,
@@ -56,6 +58,8 @@ def functional_boxplot(
 ) -> Axes:
     """A functional boxplot. Of more than 300 outliers, an even choice by depth is drawn.
 
+    Of fields it is a map: the median's isolines, over the width of the central band.
+
     Parameters
     ----------
     curves
@@ -68,6 +72,8 @@ def functional_boxplot(
         It takes the place of the grid.
     names
         Of the two axes.
+    layer, transform
+        For fields, as for `contour_boxplot`. The first layer is the default.
     fence, legend
         Whether to draw them.
     labels
@@ -96,6 +102,22 @@ def functional_boxplot(
         lambda: curves_by_group(curves, by, summaries.functional_boxplot, options),
     )
     rankings = [box.ranking for box in boxes.parts]
+    if len(rankings[0].problem.axes) > 1:
+        if boxes.groups is not None or fence or x is not None:
+            raise InputError("by, fence and x have no use with fields, which are drawn as one map")
+        return field_boxplot(
+            boxes.parts[0],
+            ax,
+            style,
+            channel=channel,
+            layer=layer,
+            transform=transform,
+            labels=labels,
+            names=names,
+            legend=legend,
+        )
+    if layer is not None or transform is not None:
+        raise InputError("layer and transform are for fields, and these are curves")
     frame = CurveAxes(ax, rankings[0].problem, channel, x, names)
     fences, peaks, rows = list[Floats](), list[Floats](), list[Integers]()
     if frame.are_tracks and fence:
@@ -172,8 +194,21 @@ def _draw_outliers(
     if frame.are_tracks:
         return rows, farthest_points(lines, with_margin(np.nanmin(bounds[0], axis=0), np.nanmax(bounds[1], axis=0)))
     low, high = frame.grid.lines(bounds[:, :, 0])[:, :, 1]
-    peaks = np.nan_to_num(np.maximum(lines[:, :, 1] - high, low - lines[:, :, 1]), nan=-np.inf).argmax(axis=1)
-    return rows, lines[np.arange(len(rows)), peaks]
+    excess = np.nan_to_num(np.maximum(lines[:, :, 1] - high, low - lines[:, :, 1]), nan=-np.inf)
+    peaks = lines[np.arange(len(rows)), excess.argmax(axis=1)]
+    if len(crossings := peaks[excess.max(axis=1) > 0]):
+        colour, entry = style.shade(palette.OUTLIER, 1), style.entry("farthest out")
+        frame.ax.scatter(
+            crossings[:, 0],
+            crossings[:, 1],
+            14,
+            color=[colour],
+            edgecolors="white",
+            linewidths=0.5,
+            zorder=2.5,
+            label=entry,
+        )
+    return rows, peaks
 
 
 def curves(
@@ -248,60 +283,3 @@ def curves(
 def _ranking(curves: ArrayLike, **options: Any) -> Ranking:
     with ranked(curves, options) as ranking:
         return ranking
-
-
-def global_envelope(
-    envelope: GlobalEnvelope,
-    *,
-    ax: Axes | None = None,
-    channel: Channel = 0,
-    legend: bool = True,
-    x: ArrayLike | Sequence[object] | None = None,
-    names: Sequence[str] | None = None,
-    color: Colours | None = None,
-    cmap: Colormap | None = None,
-    alpha: float | None = None,
-    label: str | None = None,
-    fill: bool = True,
-) -> Axes:
-    """A global envelope and the observed curve, which is marked where it is outside.
-
-    Parameters
-    ----------
-    envelope
-        What `gpudepth.global_envelope` gave.
-    ax, channel, legend, x, names
-        As for `functional_boxplot`.
-    color, cmap, alpha, label, fill
-        As for `contours`.
-
-    Returns
-    -------
-    The axes.
-
-    Examples
-    --------
-    >>> import gpudepth
-    >>> from matplotlib.figure import Figure
-    >>> walks = np.random.default_rng(0).normal(size=(40, 30)).cumsum(axis=1)
-    >>> ax = global_envelope(gpudepth.global_envelope(walks), ax=Figure().subplots())
-    """
-    style, frame = Style.of(color, cmap, alpha, label, fill), CurveAxes(ax, envelope._layout.blank, channel, x, names)
-    if frame.are_tracks:
-        raise InputError("an envelope is drawn one channel at a time")
-    ax, grid = frame.ax, frame.grid
-    low, high, observed = table = envelope._curves[:, :, frame.channels[0]]
-    least, most = table[np.isfinite(table)].min(), table[np.isfinite(table)].max()
-    limits = (least - (most - least) / 20, most + (most - least) / 20) if most > least else (least - 1, most + 1)
-    entry = f"{100 * (1 - envelope.alpha):g}% envelope" if label is None else as_entry(label)
-    area = style.area(style.shade(palette.LOOP, 0.22), style.shade(palette.BAG, 0.7))
-    ax.fill_between(*grid.band(table[:2].clip(*limits)), lw=0.8, label=entry, **area)
-    colour = style.shade(palette.INK, 1.4)
-    ax.plot(*grid.lines(observed[None])[0].T, color=colour, lw=1.4, label=f"observed, p = {envelope.p_value:.3g}")
-    ax.margins(x=0)
-    if (outside := (observed < low) | (observed > high)).any():
-        ax.plot(grid.positions[outside], observed[outside], ".", color=palette.OUTLIER, label="outside")
-    ax.set_ylim(*limits)
-    if legend:
-        legend_above(ax)
-    return ax

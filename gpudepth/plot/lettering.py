@@ -14,7 +14,6 @@ from matplotlib.textpath import TextToPath
 from matplotlib.transforms import ScaledTranslation
 
 from gpudepth.arrays import Floats, Integers
-from gpudepth.plot.axes import KEY
 
 MOST_NAMED_OUTLIERS = 20
 _MOST_LETTERS = 40
@@ -82,14 +81,15 @@ def _size(text: str, font: FontProperties) -> Floats:
     return np.array([1.06 * width + 2, 1.25 * font.get_size_in_points() * len(lines)])
 
 
+def legend_entries(ax: Axes) -> dict[str, Any]:
+    """Returns one artist for each label on the axes."""
+    listed = zip(*ax.get_legend_handles_labels(), strict=True)
+    return {label.removeprefix("\N{ZERO WIDTH SPACE}"): handle for handle, label in listed}
+
+
 def legend_above(ax: Axes, title: str | None = None) -> None:
     """One entry for each label, in as many columns as fit the axes. A title of the axes goes above it."""
-    listed = sorted(
-        zip(*ax.get_legend_handles_labels(), strict=True),
-        key=lambda pair: isinstance(pair[0], Artist) and pair[0].get_gid() == KEY,
-    )
-    entries = {label.removeprefix("\N{ZERO WIDTH SPACE}"): handle for handle, label in listed}
-    if not entries:
+    if not (entries := legend_entries(ax)):
         return
     if title is None and (earlier := ax.get_legend()):
         title = earlier.get_title().get_text() or None
@@ -122,4 +122,4 @@ def legend_above(ax: Axes, title: str | None = None) -> None:
 
 def as_entry(label: str) -> str:
     """Matplotlib would keep a label that starts with an underscore out of the legend."""
-    return "\N{ZERO WIDTH SPACE}" * label.startswith("_") + label
+    return "\N{ZERO WIDTH SPACE}" + label if label.startswith("_") else label

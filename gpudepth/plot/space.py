@@ -12,16 +12,19 @@ from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 from gpudepth.arrays import to_host
 from gpudepth.errors import InputError
 from gpudepth.inputs.conversion import as_array
-from gpudepth.inputs.table import as_table
+from gpudepth.inputs.labels import match_columns
 from gpudepth.location.depths import depth_named
 from gpudepth.plot.axes import DEPTH_COLOURS, MOST_VECTOR_MARKS, axes_or_current
+from gpudepth.plot.caption import say
 from gpudepth.plot.lettering import as_entry, legend_above
 from gpudepth.plot.limits import finish
-from gpudepth.plot.style import Style, given_or_computed
+from gpudepth.plot.style import Style, given_or_computed, refuse_with_result
 from gpudepth.regions import scale_curve as scale
-from gpudepth.regions.region import depth_regions
+from gpudepth.regions.region import Region, depth_regions
 from gpudepth.scene import palette
-from gpudepth.scene.groups import points_by_group
+from gpudepth.scene.chosen import Chosen, floats_with_gaps
+from gpudepth.scene.scales import LeftOut
+from gpudepth.scene.ticks import log_ticks
 from gpudepth.typing import (
     ArrayLike,
     Colormap,
@@ -38,6 +41,11 @@ def regions_3d(
     data: ArrayLike,
     levels: ArrayLike = (0.02, 0.1, 0.25),
     *,
+    x: GroupKeys | None = None,
+    y: GroupKeys | None = None,
+    z: GroupKeys | None = None,
+    by: GroupKeys | None = None,
+    log: bool | GroupKeys = False,
     ax: Any = None,
     points: bool = True,
     color: Colours | None = None,
@@ -52,9 +60,11 @@ def regions_3d(
     Parameters
     ----------
     data
-        (n, 3).
+        (n, 3), or a table with `x`, `y` and `z`.
     levels
         As for `depth_regions`.
+    x, y, z, by, log
+        As for `contours`.
     ax
         Axes that were made with `projection="3d"`; by default new ones.
     points
@@ -76,46 +86,57 @@ def regions_3d(
     >>> data = np.random.default_rng(0).normal(size=(20, 3))
     >>> ax = regions_3d(data, [1, 3], ax=Figure().add_subplot(projection="3d"))
     """
-    table = as_table(data, "data")
-    if table.width != 3:
-        raise InputError(f"regions_3d takes data with 3 columns, not {table.width}")
+    chosen = Chosen.of(data, {"x": x, "y": y, "z": z}, by, log, 3)
     if ax is None:
         from matplotlib import pyplot
 
         ax = pyplot.gcf().add_subplot(projection="3d")
     if ax.name != "3d":
         raise InputError("regions_3d needs axes that were made with projection='3d'")
-    regions = sorted(depth_regions(data, levels, **options), key=lambda region: region.level)
-    regions, rows = [region for region in regions if len(region.vertices)], table.host_floats()
+    found = chosen.each(lambda part: (part.host_floats(), depth_regions(part, levels, **options)))
     ax.computed_zorder = False  # the deeper is drawn over the shallower
-    given = Style.of(color, cmap, alpha, label, fill)
-    colours = given.ramp(DEPTH_COLOURS)(np.linspace(1, 0.4, len(regions))[::-1])[:, :3]
-    for k, (region, colour) in enumerate(zip(regions, colours, strict=True)):
-        style = {"label": f"depth {region.level / len(rows):.3g}", "zorder": k}
-        if faces := [region.vertices[facet] for facet in region.facets]:
-            opacity = given.alpha * fill * (0.13 + 0.33 * (k + 1) / len(regions))
-            face, edges = (*colour, opacity), (*0.6 * colour, 0.35 * given.alpha)
-            solid = Poly3DCollection(faces, facecolors=[face], edgecolors=[edges], lw=0.3, **style)
-            ax.add_collection3d(solid, autolim=False)  # Matplotlib would take limits from the padding of ragged faces
-            ax.auto_scale_xyz(*region.vertices.T, had_data=k > 0)
-        else:
-            ax.plot(*region.vertices.T, "o-", color=colour, linewidth=4, **style)
-    shown = rows[:: len(rows) // MOST_VECTOR_MARKS + 1]
-    ax.plot(*shown.T, "o", color=palette.INK, ms=2, alpha=0.5 * points, mew=0, zorder=len(regions))
-    for axis, name in zip((ax.xaxis, ax.yaxis, ax.zaxis), table.columns or (), strict=False):
-        axis.set_label_text(str(name), parse_math=False)
-    if regions:
-        legend_above(ax, label)
+    style = Style.of(color, cmap, alpha, label, fill)
+    for (rows, regions), own in zip(found.parts, style.for_groups(found.groups), strict=True):
+        _draw_solids(ax, regions, len(rows), own, is_one=found.groups is None)
+        shown = rows[:: len(rows) // MOST_VECTOR_MARKS + 1]
+        ax.plot(*shown.T, "o", color=own.shade(palette.INK, 1.3), ms=2, alpha=0.5 * points, mew=0, zorder=len(regions))
+    for k, axis in enumerate((ax.xaxis, ax.yaxis, ax.zaxis)):
+        axis.set_label_text(str(chosen.table.columns[k]) if chosen.table.columns else "", parse_math=False)
+        if chosen.logged[k]:  # Matplotlib has no logarithmic axes in space, so these only read like them
+            low, high = axis.get_view_interval()
+            axis.set_ticks(*zip(*log_ticks(low, high, 6), strict=True))
+    say(ax, "left out", str(chosen.left_out))
+    legend_above(ax, style.legend_title(found.groups) or label)
     return ax
+
+
+def _draw_solids(ax: Any, regions: Sequence[Region], n: int, style: Style, *, is_one: bool) -> None:
+    """Draws the regions of n rows. Of one group among several, only the deepest is in the legend, by its name."""
+    regions = sorted((region for region in regions if len(region.vertices)), key=lambda region: region.level)
+    colours = style.ramp(DEPTH_COLOURS)(np.linspace(1, 0.4, len(regions))[::-1])[:, :3]
+    for k, (region, colour) in enumerate(zip(regions, colours, strict=True)):
+        label = f"depth {region.level / n:.3g}" if is_one else as_entry(style.label or "")
+        if faces := [region.vertices[facet] for facet in region.facets]:
+            opacity = style.alpha * style.fill * (0.13 + 0.33 * (k + 1) / len(regions))
+            face, edges, had_data = (*colour, opacity), (*0.6 * colour, 0.35 * style.alpha), ax.has_data()
+            solid = Poly3DCollection(faces, facecolors=[face], edgecolors=[edges], lw=0.3, label=label, zorder=k)
+            ax.add_collection3d(solid, autolim=False)  # Matplotlib would take limits from the padding of ragged faces
+            ax.auto_scale_xyz(*region.vertices.T, had_data=had_data)
+        else:
+            ax.plot(*region.vertices.T, "o-", color=colour, linewidth=4, label=label, zorder=k)
 
 
 def dd_plot(
     first: ArrayLike,
-    second: ArrayLike,
+    second: ArrayLike | None = None,
     *,
+    x: GroupKeys | None = None,
+    y: GroupKeys | None = None,
+    by: GroupKeys | None = None,
+    log: bool | GroupKeys = False,
     ax: Axes | None = None,
     depth: DepthOfPoints = "halfspace",
-    names: Sequence[str] = ("first", "second"),
+    names: Sequence[str] | None = None,
     color: Colours | None = None,
     cmap: Colormap | None = None,
     alpha: float | None = None,
@@ -127,7 +148,9 @@ def dd_plot(
     Parameters
     ----------
     first, second
-        (n, d) and (m, d).
+        (n, d) and (m, d); or one table, which `by` parts into two groups.
+    x, y, by, log
+        As for `contours`. Without `x` and `y`, the depths are those of all the columns.
     ax
         The axes to draw on; by default the current ones.
     depth
@@ -155,37 +178,57 @@ def dd_plot(
     """
     ax, top = axes_or_current(ax), 0.0
     style = Style.of(color, cmap, alpha, label)
+    samples, own_names, left_out = _two_samples(first, second, {"x": x, "y": y}, by, log)
+    names = names or own_names
     colours = style.colours(list(names)) if style.is_coloured else [palette.EDGE, palette.OUTLIER]
-    for points, name, colour, marker in zip((first, second), names, colours, "o^", strict=True):
-        x, y = (
-            to_host(as_array(depth_named(depth).run(sample, points, **options), "depths")) for sample in (first, second)
-        )
-        size, opacity = float(np.clip(12 * len(x) ** -0.22, 1, 5)), float(np.clip(15 * len(x) ** -0.5, 0.05, 0.8))
+    for points, name, colour, marker in zip(map(floats_with_gaps, samples), names, colours, "o^", strict=True):
+        across, up = (to_host(as_array(depth_named(depth).run(own, points, **options), "depths")) for own in samples)
+        size, opacity = float(np.clip(12 * len(up) ** -0.22, 1, 5)), float(np.clip(15 * len(up) ** -0.5, 0.05, 0.8))
         ax.plot(
-            x,
-            y,
+            across,
+            up,
             marker,
             color=colour,
             ms=size,
             alpha=opacity * style.alpha,
             mew=0,
-            rasterized=len(x) > MOST_VECTOR_MARKS,
+            rasterized=len(up) > MOST_VECTOR_MARKS,
         )
-        ax.plot([], [], marker, color=colour, ms=5, label=name)
-        top = max(top, x.max(), y.max())
+        ax.plot([], [], marker, color=colour, ms=5, label=as_entry(name))
+        top = max(top, across.max(), up.max())
     ax.plot([0, top], [0, top], color="0.6", linewidth=0.8, zorder=0)
     ax.set_xlabel(f"{depth} depth in {names[0]}", parse_math=False)
     ax.set_ylabel(f"{depth} depth in {names[1]}", parse_math=False)
     ax.set_aspect("equal")
+    say(ax, "left out", str(left_out))
     legend_above(ax, label)
     return ax
+
+
+def _two_samples(
+    first: Any, second: Any, axes: dict[str, Any], by: Any, log: Any
+) -> tuple[list[Any], list[str], LeftOut]:
+    """Returns the two samples with their columns in one order, their names, and the rows that they have lost."""
+    if (second is None) == (by is None):
+        raise InputError("give a second sample, or by")
+    one = Chosen.of(first, axes, by, log)
+    if one.groups is None:
+        columns = one.table.columns if axes["x"] is None else None
+        other = Chosen.of(match_columns(second, columns, ("second", "first")), axes, None, log)
+        return [one.table, other.table], ["first", "second"], one.left_out + other.left_out
+    if len(one.groups.names) != 2:
+        raise InputError(f"a DD-plot compares two groups, and by has {len(one.groups.names)}")
+    return [one.table.rows(rows) for rows in one.groups.rows], one.groups.names, one.left_out
 
 
 def scale_curve(
     data: ArrayLike | scale.ScaleCurve,
     *,
-    ax: Axes | None = None,
+    x: GroupKeys | None = None,
+    y: GroupKeys | None = None,
     by: GroupKeys | None = None,
+    log: bool | GroupKeys = False,
+    ax: Axes | None = None,
     color: Colours | None = None,
     cmap: Colormap | None = None,
     alpha: float | None = None,
@@ -200,8 +243,8 @@ def scale_curve(
         A `ScaleCurve`, or (n, d) data.
     ax
         The axes to draw on; by default the current ones.
-    by, color, cmap, alpha, label
-        As for `contours`.
+    x, y, by, log, color, cmap, alpha, label
+        As for `contours`. Without `x` and `y`, the volumes are those of all the columns.
     options
         Those of `gpudepth.scale_curve`.
 
@@ -215,12 +258,13 @@ def scale_curve(
     >>> data = np.random.default_rng(0).normal(size=(50, 2))
     >>> ax = scale_curve(data, ax=Figure().subplots())
     """
+    refuse_with_result(data, scale.ScaleCurve, {"x": x, "y": y}, log)
     curves = given_or_computed(
         data,
         scale.ScaleCurve,
         by,
         options,
-        lambda: points_by_group(data, by, lambda part: scale.scale_curve(part, **options)),
+        lambda: Chosen.of(data, {"x": x, "y": y}, by, log).each(lambda part: scale.scale_curve(part, **options)),
     )
     ax, style = axes_or_current(ax), Style.of(color, cmap, alpha, label)
     for curve, own in zip(curves.parts, style.for_groups(curves.groups), strict=True):
@@ -229,4 +273,7 @@ def scale_curve(
             curve.shares, curve.volumes, marker=".", color=colour, alpha=alpha, label=own.label and as_entry(own.label)
         )
     ax.set(xlabel="share of the data, deepest first", ylabel="volume of their hull")
+    if any(curves.logged):
+        ax.set_ylabel("volume of their hull, in logarithms to base 10")
+    say(ax, "left out", str(curves.left_out))
     return finish(ax, True, style.legend_title(curves.groups))

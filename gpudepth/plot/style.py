@@ -48,7 +48,8 @@ class Style:
         opacity = (
             1 if alpha is None else float(real_number("alpha", alpha, "from 0 to 1", lambda value: 0 <= value <= 1))
         )
-        return cls(color, None if cmap is None else colormaps.get_cmap(cmap), opacity, label, fill)
+        text = None if label is None else str(label)
+        return cls(color, None if cmap is None else colormaps.get_cmap(cmap), opacity, text, fill)
 
     @property
     def is_coloured(self) -> bool:
@@ -84,10 +85,9 @@ class Style:
     def for_groups(self, groups: Groups | None) -> list[Style]:
         if groups is None:
             return [self]
-        colours = self.colours(groups.names)
-        return [
-            replace(self, color=own, cmap=None, label=name) for own, name in zip(colours, groups.names, strict=True)
-        ]
+        everyone = groups.all_names or groups.names
+        colours = dict(zip(everyone, self.colours(everyone), strict=True))
+        return [replace(self, color=colours[name], cmap=None, label=name) for name in groups.names]
 
     def colours(self, names: list[str]) -> list[RGB]:
         """One for each group."""
@@ -130,6 +130,12 @@ def given_or_computed(
         raise InputError(f"by has no use with a {kind.__name__}, which is of all the rows; pass the data")
     warn_if_unused(kind, options)
     return Grouped(None, [data])
+
+
+def refuse_with_result(data: object, kind: type, axes: Mapping[str, object], log: object) -> None:
+    """Raises if columns or logarithms are asked of a result of that kind, which has been computed from its own."""
+    if isinstance(data, kind) and (log is not False or any(key is not None for key in axes.values())):
+        raise InputError(f"{', '.join(axes)} and log have no use with a {kind.__name__}; pass the data")
 
 
 def warn_if_unused(kind: type, options: Mapping[str, object]) -> None:

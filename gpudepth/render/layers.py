@@ -1,23 +1,23 @@
 """What is drawn in the data's coordinates. No layer's cost grows with n."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import moderngl
 import numpy as np
-from numpy.typing import NDArray
 
 from gpudepth.arrays import Floats
-from gpudepth.regions.bag import Bagplot
 from gpudepth.regions.contour_set import ContourSet
 from gpudepth.regions.extent import edge_marks, is_in_view
 from gpudepth.render.context import each_pixel_once
 from gpudepth.render.painter import Colour, Painter
 from gpudepth.render.viewport import Viewport
 from gpudepth.scene import palette
-from gpudepth.scene.plane import Plane, one_for_each_cell
+from gpudepth.scene.density import Image, densities, standing_for
+from gpudepth.scene.shapes import Bag
 
 MOST_DOTS = 10_000
+_CELL_PIXELS = 2
 
 
 def draw_bands(painter: Painter, viewport: Viewport, bands: ContourSet, *, outlined: bool) -> None:
@@ -32,11 +32,15 @@ def draw_bands(painter: Painter, viewport: Viewport, bands: ContourSet, *, outli
             painter.stroke(outline, 0.75 * colour)
 
 
-def draw_group_bands(painter: Painter, viewport: Viewport, bands: ContourSet, colour: Colour) -> None:
+def draw_group_bands(
+    painter: Painter, viewport: Viewport, bands: ContourSet, colour: Colour, width: float = 1.3
+) -> None:
     """See-through, as the groups may overlap."""
     for outline in map(viewport.outline, bands.outlines):
         painter.fill(outline, (*colour, 0.55 / (len(bands.outlines) + 1)))
-        (_draw_flat if _is_flat(outline) else Painter.stroke)(painter, outline, colour, 8 if _is_flat(outline) else 1.3)
+        (_draw_flat if _is_flat(outline) else Painter.stroke)(
+            painter, outline, colour, 8 if _is_flat(outline) else width
+        )
 
 
 def draw_outlines(painter: Painter, viewport: Viewport, bands: ContourSet) -> None:
@@ -46,28 +50,21 @@ def draw_outlines(painter: Painter, viewport: Viewport, bands: ContourSet) -> No
 
 
 def draw_edge_marks(painter: Painter, viewport: Viewport, beyond: Floats) -> None:
-    """A triangle at the edge for points beyond it, which points their way."""
+    """Draws a triangle at the edge for each point beyond it, which points its way."""
     places, sides = edge_marks(beyond, viewport.extent)
-    apart = one_for_each_cell(places, viewport.extent)
-    outward = np.array([[-1, 0], [1, 0], [0, 1], [0, -1]])[sides[apart]]
-    tips, aside = viewport.to_pixels(places[apart]), 4 * outward[:, ::-1]
+    outward = np.array([[-1, 0], [1, 0], [0, 1], [0, -1]])[sides]
+    tips, aside = viewport.to_pixels(places), 4 * outward[:, ::-1]
     corners = np.stack([tips, tips - 8 * outward + aside, tips - 8 * outward - aside], axis=1)
-    painter.triangles(corners.reshape(-1, 2), palette.OUTLIER)
+    painter.triangles(corners.reshape(-1, 2), palette.MUTED)
 
 
-def draw_bagplot(painter: Painter, viewport: Viewport, bagplot: Bagplot, colour: Colour = palette.OUTLIER) -> None:
-    bag, loop = viewport.outline(bagplot.bag), viewport.outline(bagplot.loop)
-    with each_pixel_once():  # the two tints do not add up
-        painter.fill(bag, (*palette.PAPER, 0.3))
-        painter.fill(loop, (*colour, 0.06))
-    painter.stroke(loop, colour, 1.2)
-    painter.stroke(bag, colour, 2.2)
-    outliers = bagplot.data[bagplot.outliers]
-    if len(outliers) > MOST_DOTS:
-        outliers = outliers[one_for_each_cell(outliers, viewport.extent)]
-    painter.dots(viewport.to_pixels(outliers).clip(-1e6, 1e6), colour, 7 if len(outliers) < 500 else 3)
-    for ink, size in ((palette.INK, 12), (palette.MEDIAN, 9)):
-        painter.dots(viewport.to_pixels(bagplot.median[None]), ink, size)
+def draw_bag(painter: Painter, viewport: Viewport, shapes: Bag, colour: Colour, opacity: float) -> None:
+    for vertices, share, width in ((shapes.loop, 0.25, 1), (shapes.bag, 1, 1.8)):
+        painter.fill(outline := viewport.outline(vertices), (*colour, share * opacity))
+        if _is_flat(outline):
+            _draw_flat(painter, outline, colour, 4 * width)
+        else:
+            painter.stroke(outline, 0.75 * np.array(colour), width)
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,38 +72,28 @@ class PointCloud:
     """The data as one viewport shows them."""
 
     viewport: Viewport
-    layers: list[Floats | NDArray[np.uint8]]
-    """For each group: its points if few are in sight, and otherwise an image of their density."""
+    images: list[Image | None]
+    """For each group, its density; or None if it has so few points in sight that they are dots."""
+    dots: list[Floats]
     beyond: Floats
     """Points out of sight, enough to mark the edge."""
     hidden: int
 
     @classmethod
-    def of(cls, plane: Plane, viewport: Viewport) -> "PointCloud":
-        is_seen = is_in_view(plane.data, viewport.extent)
-        beyond = plane.data[~is_seen]
-        layers: list[Floats | NDArray[np.uint8]] = (
-            [plane.data[rows] for rows in plane.members] if len(plane.data) <= MOST_DOTS else []
-        )
-        if not layers:
-            parts = [plane.data[rows[is_seen[rows]]] for rows in plane.members]
-            layers = [*parts] if sum(map(len, parts)) <= MOST_DOTS else [_density(part, viewport) for part in parts]
-        return cls(viewport, layers, beyond[one_for_each_cell(beyond, viewport.extent)], len(beyond))
+    def of(cls, parts: Sequence[Floats], viewport: Viewport) -> "PointCloud":
+        (left, top, right, bottom), extent = viewport.box, viewport.extent
+        shape = max(1, int(bottom - top) // _CELL_PIXELS), max(1, int(right - left) // _CELL_PIXELS)
+        images, masks = densities(parts, extent, shape, MOST_DOTS), [is_in_view(part, extent) for part in parts]
+        dots = [
+            part[:0] if image is not None else part if len(part) <= MOST_DOTS else part[is_seen]
+            for part, image, is_seen in zip(parts, images, masks, strict=True)
+        ]
+        beyond = np.vstack([part[~is_seen] for part, is_seen in zip(parts, masks, strict=True)])
+        return cls(viewport, images, dots, beyond[standing_for(beyond, extent)], len(beyond))
 
     @property
     def is_density(self) -> bool:
-        return bool(self.layers) and self.layers[0].dtype == np.uint8
-
-
-def _density(points: Floats, viewport: Viewport) -> NDArray[np.uint8]:
-    """The opacity of each pixel. A point covers four, and the opacity rises with the logarithm of their number."""
-    left, top, right, bottom = viewport.box
-    width, height = int(np.ceil(right - left)), int(np.ceil(bottom - top))
-    x, y = np.clip(viewport.to_pixels(points) - [left - 0.5, top - 0.5], 0, [width, height]).astype(np.int64).T
-    corners = np.bincount(y * (width + 1) + x, minlength=(width + 1) * (height + 1)).reshape(height + 1, width + 1)
-    counts = corners[:-1, :-1] + corners[:-1, 1:] + corners[1:, :-1] + corners[1:, 1:]
-    crowding = np.log(np.maximum(counts, 1)) / np.log(max(counts.max(), 16))
-    return np.where(counts > 0, 80 + 140 * crowding, 0).astype(np.uint8)
+        return any(image is not None for image in self.images)
 
 
 class CloudLayer:
@@ -115,23 +102,24 @@ class CloudLayer:
     def __init__(self, painter: Painter) -> None:
         self._painter = painter
         self._cloud: PointCloud | None = None
-        self._textures: list[moderngl.Texture] = []
+        self._textures: dict[int, moderngl.Texture] = {}
 
-    def draw(self, viewport: Viewport, cloud: PointCloud, colours: Sequence[Colour] = (palette.INK,)) -> None:
-        if not cloud.is_density:
-            n = 1 + sum(map(len, cloud.layers))
-            size, alpha = float(np.clip(14 * n**-0.22, 1.8, 5)), float(np.clip(20 * n**-0.45, 0.3, 0.9))
-            for dots, colour in zip(cloud.layers, colours, strict=False):
-                self._painter.dots(viewport.to_pixels(np.asarray(dots, float)).clip(-1e6, 1e6), (*colour, alpha), size)
-            return
+    def draw(self, viewport: Viewport, cloud: PointCloud, colours: Mapping[int, Colour], opacity: float = 1) -> None:
+        """Draws the groups that have a colour."""
         if cloud is not self._cloud:
-            for texture in self._textures:
+            for texture in self._textures.values():
                 texture.release()
-            self._cloud, self._textures = cloud, [self._painter.mask(np.asarray(own, np.uint8)) for own in cloud.layers]
+            images = {k: image[::-1] for k, image in enumerate(cloud.images) if image is not None}
+            self._cloud, self._textures = cloud, {k: self._painter.mask(image) for k, image in images.items()}
         left, right, bottom, top = cloud.viewport.extent
         (x0, y0), (x1, y1) = viewport.to_pixels(np.array([[left, top], [right, bottom]])).clip(-1e7, 1e7).tolist()
-        for texture, colour in zip(self._textures, colours, strict=True):
-            self._painter.shade(texture, (x0, y0, x1, y1), colour)
+        for k in sorted(self._textures.keys() & colours.keys()):
+            self._textures[k].filter = moderngl.NEAREST, moderngl.NEAREST
+            self._painter.shade(self._textures[k], (x0, y0, x1, y1), (*colours[k], opacity))
+        n, room = 1 + sum(map(len, cloud.dots)), min(1, (viewport.box[2] - viewport.box[0]) / 600) ** 0.5
+        size, alpha = float(np.clip(14 * room * n**-0.22, 1.8, 5)), float(np.clip(20 * n**-0.45, 0.3, 0.9))
+        for k, colour in colours.items():
+            self._painter.dots(viewport.to_pixels(cloud.dots[k]).clip(-1e6, 1e6), (*colour, alpha * opacity), size)
 
 
 def _is_flat(outline: Floats) -> bool:

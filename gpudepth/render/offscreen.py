@@ -15,7 +15,6 @@ from gpudepth.render.layers import CloudLayer, PointCloud, draw_bands, draw_edge
 from gpudepth.render.painter import Painter
 from gpudepth.render.viewport import Viewport
 from gpudepth.scene import palette
-from gpudepth.scene.plane import Plane
 from gpudepth.typing import ArrayLike, DepthOfContours, Method
 
 
@@ -55,7 +54,7 @@ def contours(
     problem = Problem.planar(data, backend, "a contour plot")
     bands = ContourFinder(problem, checked_extent(extent, problem)).contours(levels, depth=depth, method=method)
     viewport = Viewport(bands.extent, (0, 0, width, height))
-    cloud = PointCloud.of(Plane(bands.data, None, backend), viewport) if points else None
+    cloud = PointCloud.of([bands.data], viewport) if points else None
 
     def draw() -> NDArray[np.uint8]:
         with headless_context() as context, canvas(context, width, height) as target:
@@ -63,7 +62,7 @@ def contours(
             painter.begin(target, palette.PAPER)
             draw_bands(painter, viewport, bands, outlined=False)
             if cloud is not None:
-                CloudLayer(painter).draw(viewport, cloud)
+                CloudLayer(painter).draw(viewport, cloud, {0: palette.INK})
                 if cloud.is_density:
                     draw_outlines(painter, viewport, bands)
                 draw_edge_marks(painter, viewport, cloud.beyond)

@@ -1,6 +1,7 @@
 """Which part of the data's plane a rectangle of pixels shows. Pixels count from the top left."""
 
 from dataclasses import dataclass, replace
+from itertools import combinations
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +13,16 @@ Box = tuple[float, float, float, float]
 """Left, top, right, bottom, in pixels."""
 
 _FARTHEST_PIXEL = 2.0**14  # float32 still places a vertex this far out to a small part of a pixel
+_GAP = 8  # between the panels of a matrix
+
+
+def matrix_boxes(box: Box, columns: int) -> list[Box]:
+    """Returns the panels under the diagonal of a matrix that fills a box, in the order of `pairs_of`."""
+    xs, ys = (np.rint(np.linspace(box[k], box[k + 2] + _GAP, columns)).tolist() for k in (0, 1))
+    return [
+        (xs[j], ys[i - 1], max(xs[j + 1] - _GAP, xs[j] + 1), max(ys[i] - _GAP, ys[i - 1] + 1))
+        for j, i in combinations(range(columns), 2)
+    ]
 
 
 @dataclass(frozen=True)

@@ -22,12 +22,17 @@ from gpudepth.regions.contour_set import DEFAULT_LEVELS
 from gpudepth.regions.grid import plain_contour_depth
 from gpudepth.render.context import DRIVER_HELP, canvas, pixels_of, raw_gl, window_context
 from gpudepth.render.explorer import Explorer
+from gpudepth.render.picture import Choice
 from gpudepth.render.screen import Screen, plot_box, readout, status
-from gpudepth.scene.plane import GROUP_LEVELS, Choice
+from gpudepth.render.sidebar import group_at, range_bar
+from gpudepth.scene.brush import Brush
 from gpudepth.scene.points import Points
+from gpudepth.scene.records import writable
+from gpudepth.scene.shapes import GROUP_LEVELS
 from gpudepth.typing import ArrayLike, ContourDepth, GroupKeys
 
-_SIZE = (1000, 760)
+SIZE = (1280, 760)
+_MOST_CLICK_PIXELS = 4
 _ZOOM_STEP = 1.25
 _PAN_PIXELS = 50.0
 
@@ -42,8 +47,10 @@ def view(
     backend: str = "auto",
     by: GroupKeys | None = None,
     labels: Sequence[object] | None = None,
+    columns: Sequence[int | str] | None = None,
+    log: bool | GroupKeys = False,
 ) -> None:
-    """Opens a window on the depth contours of (n, d) data, two columns at a time, and returns when it is closed.
+    """Opens a window on (n, d) data, as a matrix or a pair of columns, and returns when it is closed.
 
     The keys are shown in the window. Points that are added or moved there leave `data` as it is.
 
@@ -65,12 +72,25 @@ def view(
         The name of a column, or a value for each row. Each group has its own colour and its own contours.
     labels
         A name for each row; by default the data's own.
+    columns, log
+        As for `explore`.
     """
-    points = Points.of(data, by, names, labels, backend)
-    levels = GROUP_LEVELS if points.groups and levels == DEFAULT_LEVELS else levels
-    choice = Choice(depth=plain_contour_depth(depth), levels=levels)
+    points = Points.of(data, by, names=names, labels=labels, log=log, depth=plain_contour_depth(depth), backend=backend)
+    show(points, columns, None if levels == DEFAULT_LEVELS else levels, title)
+
+
+def show(points: Points, columns: Sequence[int | str] | None, levels: int | None, title: str) -> None:
+    """Runs the window. A matrix starts with bagplots, unless levels are asked for."""
+    shown = points.places_of(columns)
+    pair, display = (
+        ((shown[0], shown[1]), "contours") if len(shown) == 2 else (None, "contours" if levels else "bagplot")
+    )
+    choice = Choice(
+        pair, points.depth, levels or (GROUP_LEVELS if points.groups else DEFAULT_LEVELS), display, any(points.logged)
+    )
     with _opened(title) as (glfw, handle, wake), window_context(glfw.get_proc_address) as context:
-        _Window(glfw, handle, context, Explorer(points, choice, plot_box(*_SIZE), wake), title).run()
+        explorer = Explorer(points, choice, plot_box(*SIZE), wake, () if pair else shown)
+        _Window(glfw, handle, context, explorer, title).run()
 
 
 @contextmanager
@@ -96,7 +116,7 @@ def _opened(title: str) -> Iterator[tuple[Any, Any, Callable[[], None]]]:
         }
         for name, value in {**hints, "OPENGL_PROFILE": glfw.OPENGL_CORE_PROFILE}.items():
             glfw.window_hint(getattr(glfw, name), value)
-        handle = glfw.create_window(*_SIZE, title, None, None)
+        handle = glfw.create_window(*SIZE, title, None, None)
     lock, is_open = threading.Lock(), True
 
     def wake() -> None:
@@ -119,8 +139,10 @@ def _opened(title: str) -> Iterator[tuple[Any, Any, Callable[[], None]]]:
 class _Window:
     def __init__(self, glfw: Any, handle: Any, context: moderngl.Context, explorer: Explorer, title: str) -> None:
         self._glfw, self._handle, self._context, self._explorer, self._title = glfw, handle, context, explorer, title
-        self._screen, self._cursor, self._is_panning, self._scale = Screen(context), np.zeros(2), False, 1.0
-        self._cursor_scale = 1.0
+        self._screen, self._cursor, self._scale, self._cursor_scale = Screen(context), np.zeros(2), 1.0, 1.0
+        self._pressed_at: Floats | None = None
+        """Where the left button went down, while it is held."""
+        self._is_searching, selector = False, explorer.selector
         self._actions: dict[str, Callable[[], None]] = {
             "+": lambda: explorer.add_levels(1),
             "=": lambda: explorer.add_levels(1),
@@ -132,12 +154,21 @@ class _Window:
             "r": explorer.go_home,
             "d": explorer.switch_depth,
             "b": explorer.switch_bag,
+            "l": explorer.switch_log,
+            "m": lambda: explorer.show(None),
+            "t": selector.next_ruler,
+            "[": lambda: selector.move_range(-1),
+            "]": lambda: selector.move_range(1),
+            "{": lambda: selector.move_range(widening=-1),
+            "}": lambda: selector.move_range(widening=1),
+            "c": lambda: explorer.select(Brush(hidden=selector.brush.hidden)),
+            "/": lambda: setattr(self, "_is_searching", True),
             "s": self._save,
             "e": self._export,
             "u": explorer.undo,
             "q": lambda: glfw.set_window_should_close(handle, True),
         }
-        glfw.set_char_callback(handle, lambda _, code: self._actions.get(chr(code).lower(), lambda: None)())
+        glfw.set_char_callback(handle, self._on_letter)
         glfw.set_key_callback(handle, self._on_key)
         glfw.set_cursor_pos_callback(handle, self._on_move)
         glfw.set_mouse_button_callback(handle, self._on_button)
@@ -152,9 +183,9 @@ class _Window:
                 self._scale = glfw.get_window_content_scale(handle)[0] or size[0] / width
                 self._cursor_scale = size[0] / width / self._scale
                 explorer.resize(plot_box(size[0] / self._scale, size[1] / self._scale))
-                caption = [self._title, status(explorer), readout(explorer), *["working"] * explorer.is_busy]
+                caption = [self._title, status(explorer), readout(explorer), "working" if explorer.is_busy else ""]
                 with canvas(self._context, *size) as target:
-                    self._screen.draw(target, explorer, self._scale)
+                    self._screen.draw(target, explorer, self._scale, is_searching=self._is_searching)
                     self._show(target)
                 glfw.set_window_title(handle, " | ".join(filter(None, caption)))
             glfw.wait_events_timeout(1.0)  # the time limit lets Ctrl-C through
@@ -168,42 +199,70 @@ class _Window:
         self._glfw.swap_buffers(self._handle)
 
     def _middle(self) -> Floats:
-        return np.asarray(np.array(self._explorer.viewport.box).reshape(2, 2).mean(axis=0))
+        return np.asarray(np.array(self._explorer.box).reshape(2, 2).mean(axis=0))
+
+    def _on_letter(self, _: Any, code: int) -> None:
+        if self._is_searching:
+            self._explorer.selector.look_for(self._explorer.selector.search + chr(code))
+        elif action := self._actions.get(chr(code).lower()):
+            action()
 
     def _on_key(self, _: Any, key: int, code: int, action: int, modifiers: int) -> None:
         glfw = self._glfw
         arrows = {glfw.KEY_LEFT: (1, 0), glfw.KEY_RIGHT: (-1, 0), glfw.KEY_UP: (0, 1), glfw.KEY_DOWN: (0, -1)}
-        if action != glfw.RELEASE and key in arrows:
+        if action == glfw.RELEASE:
+            return
+        if self._is_searching:
+            text = self._explorer.selector.search
+            self._explorer.selector.look_for({glfw.KEY_BACKSPACE: text[:-1], glfw.KEY_ESCAPE: ""}.get(key, text))
+            self._is_searching = key not in (glfw.KEY_ENTER, glfw.KEY_ESCAPE)
+        elif key in arrows:
             self._explorer.pan(_PAN_PIXELS * np.array(arrows[key]))
-        elif action != glfw.RELEASE and key == glfw.KEY_Z and modifiers & (glfw.MOD_CONTROL | glfw.MOD_SUPER):
+        elif key == glfw.KEY_Z and modifiers & (glfw.MOD_CONTROL | glfw.MOD_SUPER):
             self._explorer.undo()
         elif key == glfw.KEY_ESCAPE:
             self._actions["q"]()
 
     def _on_move(self, _: Any, x: float, y: float) -> None:
-        before, self._cursor = self._cursor, np.array([x, y]) * self._cursor_scale
-        if self._is_panning:
+        before, self._cursor, bar = self._cursor, np.array([x, y]) * self._cursor_scale, range_bar(self._explorer)
+        if self._pressed_at is not None and bar.shows(self._pressed_at):
+            self._explorer.selector.move_range(middle=bar.to_data(self._cursor)[0])
+        elif self._pressed_at is not None:
             self._explorer.pan(self._cursor - before)
         self._explorer.point_at(self._cursor)
 
     def _on_button(self, _: Any, button: int, action: int, modifiers: int) -> None:
-        is_down = action == self._glfw.PRESS
-        if button == self._glfw.MOUSE_BUTTON_LEFT and is_down and modifiers & self._glfw.MOD_SHIFT:
-            self._explorer.start_lasso(self._cursor)
-        elif button == self._glfw.MOUSE_BUTTON_LEFT:
-            self._is_panning = is_down
-            self._explorer.end_lasso()
-        elif button == self._glfw.MOUSE_BUTTON_RIGHT and is_down:
-            self._explorer.grab(self._cursor)
-        elif button == self._glfw.MOUSE_BUTTON_RIGHT:
-            self._explorer.let_go()
+        glfw, explorer, group = self._glfw, self._explorer, group_at(self._explorer, self._cursor)
+        is_down, is_left, is_right = (
+            action == glfw.PRESS,
+            button == glfw.MOUSE_BUTTON_LEFT,
+            button == glfw.MOUSE_BUTTON_RIGHT,
+        )
+        if is_down and group is not None:
+            (explorer.selector.switch_group if is_left else explorer.selector.switch_hidden)(group)
+        elif is_left and is_down and modifiers & glfw.MOD_SHIFT:
+            explorer.start_lasso(self._cursor)
+        elif is_left and is_down:
+            self._pressed_at = self._cursor
+        elif is_left:
+            is_click = (
+                self._pressed_at is not None and np.abs(self._cursor - self._pressed_at).max() < _MOST_CLICK_PIXELS
+            )
+            self._pressed_at = None
+            explorer.end_lasso()
+            if is_click and explorer.request.choice.pair is None:
+                explorer.show(explorer.panel_at(self._cursor))
+        elif is_right and is_down:
+            explorer.grab(self._cursor)
+        elif is_right:
+            explorer.let_go()
 
     def _save(self) -> None:
         """Writes the plot, less the keys."""
         width, height = self._glfw.get_framebuffer_size(self._handle)
         with canvas(self._context, width, height) as target:
             self._screen.draw(target, self._explorer, self._scale, interactive=False)
-            image = Image.fromarray(pixels_of(target)[: round((self._explorer.viewport.box[3] + 56) * self._scale)])
+            image = Image.fromarray(pixels_of(target)[: round((self._explorer.box[3] + 56) * self._scale)])
 
         def write(path: str) -> None:
             with atomic_path(path) as draft:
@@ -213,17 +272,11 @@ class _Window:
 
     def _export(self) -> None:
         """Writes the selected rows, or else all, as they stand."""
-        explorer = self._explorer
-        points, (plane, choice) = explorer.points, (explorer.request.plane, explorer.request.choice)
-        rows = explorer.selection if len(explorer.selection) else np.arange(len(points.table))
-        columns: list[tuple[str, Any]] = [("name", [points.name_of(row) for row in rows.tolist()])]
-        if groups := points.groups:
-            columns.append((groups.title or "group", [groups.names[k] for k in groups.numbers[rows]]))
-        columns += [
-            *zip(points.names, points.table[rows].T, strict=True),
-            ("depth", plane.depths_of(rows, choice.depth)),
-        ]
-        self._write("csv", lambda path: write_columns(path, columns))
+        points, brush = self._explorer.points, self._explorer.selector.brush
+        if len(rows := brush.rows(points) if brush.is_active else np.arange(len(points))):
+            self._write("csv", lambda path: write_columns(path, writable(points.exported(rows))))
+        else:
+            self._explorer.message = "no row is selected"
 
     def _write(self, suffix: str, write: Callable[[str], None]) -> None:
         """Under the first free name in the working folder."""

@@ -1,7 +1,7 @@
 """Curves to explore: each group's boxplot and outlier scores, put back in the order of the rows."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -18,9 +18,14 @@ from gpudepth.functional.ranking import Ranking
 from gpudepth.functional.summaries import FunctionalBoxplot, boxplot_of
 from gpudepth.inputs.conversion import as_array
 from gpudepth.inputs.grids import Axis
+from gpudepth.inputs.labels import column_names, is_data_frame
+from gpudepth.scene.chosen import numeric_columns
 from gpudepth.scene.curves import channel_names
 from gpudepth.scene.groups import Grouped, Groups, curves_by_group, members_first
-from gpudepth.scene.points import checked_labels, numbers_and_labels, row_name
+from gpudepth.scene.points import given_names
+from gpudepth.scene.records import Column, Records, as_series, oddest
+
+_MOST_VALUES_EXPORTED = 1000  # of one curve
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +33,7 @@ class CurveSet:
     """The outliers are those of the default rule, and the whiskers span the other curves."""
 
     studies: Grouped[tuple[FunctionalBoxplot, FunctionalOutliers]]
-    labels: Sequence[object] | None
+    records: Records
     axis: Axis
     channels: list[str]
 
@@ -52,13 +57,20 @@ class CurveSet:
                 found = outliers_of(problem, DEFAULT_RULE, None, 0, names or Names.of(problem))
                 return boxplot_of(ranking, found.outliers), found
 
-        curves, labels = numbers_and_labels(members_first(curves, options.get("dim")), labels)
-        studies = curves_by_group(curves, groups, study, options)
+        given = members_first(curves, options.get("dim"))
+        studies = curves_by_group(values := numeric_columns(given), groups, study, options)
         problems = [box._curves.layout.blank for box, _ in studies.parts]
-        labels = checked_labels(labels, None, sum(problem.n for problem in problems))
+        n, drawn = sum(problem.n for problem in problems), column_names(values) if is_data_frame(given) else None
+        records = Records.of(
+            given, n, [(str(name), None) for name in drawn or ()], groups, given_names(labels, given, n)
+        )
+        records = replace(records, values=[])
         if names is None:
-            return cls(studies, labels, problems[0].axes[0], channel_names(problems[0]))
-        return cls(studies, labels, names.axes[0], list(map(str, names.channels)))
+            return cls(studies, records, problems[0].axes[0], channel_names(problems[0]))
+        return cls(studies, records, names.axes[0], list(map(str, names.channels)))
+
+    def __len__(self) -> int:
+        return len(self.records)
 
     @property
     def groups(self) -> Groups | None:
@@ -93,20 +105,37 @@ class CurveSet:
     @cached_property
     def outliers(self) -> Integers:
         """The most outlying first."""
-        rows = np.flatnonzero(self.is_outlier)
-        return rows[np.argsort(-self.places[rows].max(axis=1), kind="stable")]
+        return oddest(self.findings["score"], np.flatnonzero(self.is_outlier), len(self))
+
+    @cached_property
+    def findings(self) -> dict[str, Any]:
+        """Each curve's score, the two parts of it that are drawn, and its verdict."""
+        scores, (level, others) = self._joined([_host(found.scores) for _, found in self.studies.parts]), self.places.T
+        verdict = {"is_outlier": self.is_outlier, "reason": self.kinds}
+        return {"score": scores, "level_score": level, "shape_score": others, **verdict}
 
     @cached_property
     def group_numbers(self) -> Integers:
-        return np.zeros(len(self.depths), np.int64) if self.groups is None else self.groups.numbers
+        return np.zeros(len(self), np.int64) if self.groups is None else self.groups.numbers
 
-    def name_of(self, row: int) -> str:
-        return row_name(self.labels, row)
+    def results(self, rows: Integers) -> dict[str, Any]:
+        return {"depth": self.depths[rows]} | {name: values[rows] for name, values in self.findings.items()}
 
-    def note_on(self, row: int) -> str:
-        group = f" in {self.groups.names[self.groups.numbers[row]]}" if self.groups else ""
-        reason = f"; outlier: {self.kinds[row]}" if self.kinds[row] else ""
-        return f"depth {self.depths[row]:.3g}{group}{reason}"
+    @property
+    def are_values_exported(self) -> bool:
+        return len(self.axis.points) * len(self.channels) <= _MOST_VALUES_EXPORTED
+
+    def exported(self, rows: Integers, is_whole: bool = True) -> list[Column]:
+        """Returns the key, the labels and the results of some curves. A whole export has their values too, if few."""
+        columns = self.records.exported(rows, self.results(rows))
+        if is_whole and self.are_values_exported:
+            names = [str(point) for point in as_series(self.axis.points).tolist()]
+            if len(self.channels) > 1:
+                names = [f"{channel} {point}" for channel in self.channels for point in names]
+            values = self.curves(rows).T.reshape(len(names), -1) if len(rows) else np.empty((len(names), 0))
+            place = len(columns) - len(self.findings) - 1
+            columns[place:place] = zip(names, map(as_series, values), strict=True)
+        return columns
 
     def curves(self, rows: Integers) -> Floats:
         """(rows, T, d)."""

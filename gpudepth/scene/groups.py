@@ -1,7 +1,7 @@
 """Groups of rows, each of which a picture draws in a colour of its own."""
 
 from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Generic, TypeVar
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from gpudepth.arrays import Integers
 from gpudepth.errors import InputError
+from gpudepth.files.numbers import parse_number
 from gpudepth.inputs.labels import (
     frame_columns,
     is_pandas_frame,
@@ -18,7 +19,8 @@ from gpudepth.inputs.labels import (
     series_name,
     through_narwhals,
 )
-from gpudepth.inputs.table import as_table
+from gpudepth.scene.scales import NOTHING_LEFT_OUT, LeftOut, Logged
+from gpudepth.series.cut import CutSeries
 
 Part = TypeVar("Part")
 
@@ -29,9 +31,11 @@ MOST_GROUPS = 20
 class Groups:
     title: str
     names: list[str]
-    """In the order in which they first appear."""
+    """In the order of their categories, or else sorted, so that the order of the rows does not move their colours."""
     numbers: Integers
     """(n,): each row's group."""
+    all_names: list[str] | None = None
+    """If some groups have lost all their rows: the names with those too, by which the others keep their colours."""
 
     @classmethod
     def of(cls, keys: Any, n: int, title: str = "") -> "Groups":
@@ -53,16 +57,21 @@ class Groups:
             raise InputError(
                 f"by has {len(names):,} different values, and a picture can tell {MOST_GROUPS} groups apart"
             )
-        numbers = merged[numbers]
-        order = np.argsort([np.argmax(numbers == k) for k in range(len(names))])
-        return cls(title or str(series_name(keys) or ""), names[order].tolist(), np.argsort(order)[numbers])
+        categories = [_name(key) for key in getattr(getattr(keys, "dtype", None), "categories", ())]
+        order = sorted(range(len(names)), key=lambda k: _rank(names[k], categories))
+        return cls(title or str(series_name(keys) or ""), names[order].tolist(), np.argsort(order)[merged][numbers])
 
     @cached_property
     def rows(self) -> list[Integers]:
         return [np.flatnonzero(self.numbers == k) for k in range(len(self.names))]
 
     def with_row(self, number: int) -> "Groups":
-        return Groups(self.title, self.names, np.append(self.numbers, number))
+        return replace(self, numbers=np.append(self.numbers, number))
+
+    def among(self, rows: Integers) -> "Groups":
+        """Returns the groups of some rows. One that has none of them is dropped."""
+        present, numbers = np.unique(self.numbers[rows], return_inverse=True)
+        return Groups(self.title, [self.names[k] for k in present], numbers, self.all_names or self.names)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,10 +80,15 @@ class Grouped(Generic[Part]):
 
     groups: Groups | None
     parts: list[Part]
+    logged: Logged = ()
+    kept: Integers | None = None
+    """The caller's numbers of the rows that the results are of."""
+    left_out: LeftOut = NOTHING_LEFT_OUT
 
     def rows(self, number: int, within: Integers) -> Integers:
-        """From rows of one group to those of the whole."""
-        return within if self.groups is None else self.groups.rows[number][within]
+        """Returns the caller's numbers for some rows of one group."""
+        rows = within if self.groups is None else self.groups.rows[number][within]
+        return rows if self.kept is None else self.kept[rows]
 
     @property
     def __geo_interface__(self) -> dict[str, Any]:
@@ -97,12 +111,6 @@ def for_each_group(groups: Groups | None, compute: Callable[[Integers | None], P
         except InputError as error:
             raise InputError(f"group {name!r}: {error}") from error
     return Grouped(groups, parts)
-
-
-def points_by_group(data: Any, by: Any, compute: Callable[[Any], Part]) -> Grouped[Part]:
-    data, groups = split_groups(data, by)
-    table = None if groups is None else as_table(data, "data")
-    return for_each_group(groups, lambda rows: compute(data if table is None or rows is None else table.rows(rows)))
 
 
 def curves_by_group(curves: Any, by: Any, compute: Callable[..., Part], options: Mapping[str, Any]) -> Grouped[Part]:
@@ -131,6 +139,12 @@ def _name(key: object) -> str:
         if key is None or text == "" or (not isinstance(key, str) and text in ("nan", "<NA>", "NaT"))
         else text
     )
+
+
+def _rank(name: str, categories: list[str]) -> tuple[bool, int, float]:
+    """Returns what a group is sorted by, before its name: the missing come last, and numbers go by their values."""
+    number = parse_number(name, ".")
+    return name == "missing", categories.index(name) if name in categories else 0, np.inf if number is None else number
 
 
 def split_groups(data: Any, by: Any, dim: Hashable | None = None) -> tuple[Any, Groups | None]:
@@ -164,6 +178,8 @@ def with_rows(data: Any, rows: Integers, dim: Hashable | None = None) -> Any:
     """Some rows, or curves, in the container that they came in."""
     if is_xarray(data):
         return data.isel({data.dims[0] if dim is None else dim: rows})
+    if isinstance(data, CutSeries):
+        return replace(data, values=data.values[rows], starts=data.starts[rows])
     if hasattr(data, "iloc"):
         return data.iloc[rows]
     if isinstance(data, list | tuple):

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 
 from gpudepth.files.times import is_point
-from gpudepth.inputs.labels import column_names, is_data_frame
-from gpudepth.scene.points import numbers_and_labels
+from gpudepth.inputs.labels import column_names
+from gpudepth.scene.chosen import numeric_columns
 
 _LEAST_GRID_POINTS = 5
 _MOST_UNNAMED_COLUMNS = 10
 
 
 def look_like_curves(data: Any) -> bool:
-    data = numbers_and_labels(data, None)[0] if is_data_frame(data) else data
+    data = numeric_columns(data)
     names = column_names(data)
     shape = np.shape(getattr(data, "data_matrix", data)) if names is None else (0, len(names))
     return len(shape) > 2 or (

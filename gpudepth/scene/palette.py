@@ -14,6 +14,9 @@ LOOP = (0.82, 0.89, 0.96)
 EDGE = (0.13, 0.31, 0.52)
 OUTLIER = (0.80, 0.20, 0.13)
 MEDIAN = (1.0, 0.72, 0.13)
+SELECTED = (0.66, 0.05, 0.74)
+DENSITY = (0.07, 0.17, 0.38)
+MUTED = (0.42, 0.44, 0.48)
 
 # Each channel falls all the way, so that the ramp also reads in grey.
 _RAMP = np.array([(245, 249, 226), (197, 228, 199), (126, 196, 190), (66, 146, 181), (38, 82, 150)]) / 255

@@ -1,73 +1,257 @@
-"""A table of points to explore, with the names of its rows and columns."""
+"""A table of points to explore: its columns on either scale, and what is known of each row whichever pair is shown."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from contextlib import nullcontext, suppress
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 
-from gpudepth.arrays import Floats
-from gpudepth.errors import InputError
-from gpudepth.inputs.labels import frame_columns, is_data_frame, is_pandas_series, is_xarray, match_rows, row_labels
-from gpudepth.location.problem import Problem
-from gpudepth.scene.groups import Groups, split_groups, with_columns
-from gpudepth.scene.plane import Plane
+from gpudepth.arrays import Floats, Integers, Mask, to_host
+from gpudepth.errors import InputError, no_data_warnings
+from gpudepth.files.output.writing import named_once
+from gpudepth.inputs.angles import full_turn
+from gpudepth.inputs.conversion import as_array
+from gpudepth.inputs.labels import frame_columns, is_pandas_series, is_xarray, match_rows, row_labels
+from gpudepth.inputs.missing import with_nan
+from gpudepth.inputs.sample import Sample
+from gpudepth.inputs.statement import with_rows_first
+from gpudepth.inputs.table import named_columns
+from gpudepth.inputs.unwrapping import unwrapped_table
+from gpudepth.location.depths import depth_named
+from gpudepth.outliers.find import find_outliers
+from gpudepth.outliers.frames import parted
+from gpudepth.outliers.verdicts import Verdicts
+from gpudepth.regions.extent import some_rows, view_limits
+from gpudepth.scene.chosen import floats_with_gaps, numeric_columns
+from gpudepth.scene.groups import Groups, split_groups
+from gpudepth.scene.records import Column, Records, as_series, oddest
+from gpudepth.scene.scales import Logged, logarithms, logged_columns, to_scale
+
+MOST_IN_A_MATRIX = 8
+MOST_ROWS_RANKED_AT_ONCE = 50_000
+_CHOSEN_FOR_A_MATRIX = 6
+_FEW_VALUES = 10
+_MOST_ROWS_FOR_AUTO = 160  # of more than two columns. Beyond it, an exact depth would keep a picture waiting.
+_MOST_ROWS_REFINED = 2000
+_DIRECTIONS = 256
 
 
 @dataclass(frozen=True, eq=False)
 class Points:
     table: Floats
+    """(n, d), in the data's units, with NaN for a gap."""
     names: Sequence[str]
-    labels: Sequence[object] | None = None
-    groups: Groups | None = None
+    records: Records
+    groups: Groups | None
+    logged: Logged
+    """The columns whose logarithms the verdicts and the depths are of."""
+    measured: Sequence[int]
+    """The columns that those are of, which are all but the ids."""
+    depth: str = "halfspace"
     backend: str = "auto"
+    given: tuple[Any, Any] | None = None
+    """The caller's data and `by`, for as long as the table holds them unchanged."""
+    _columns: dict[tuple[int, bool], tuple[Floats, Floats]] = field(default_factory=dict, init=False)
 
     @classmethod
-    def of(cls, data: Any, by: Any, names: Sequence[str] | None, labels: Any, backend: str) -> "Points":
-        data, groups = split_groups(data, by)
-        data, labels = numbers_and_labels(data, labels)
-        problem = Problem.of(data, backend)
-        names = list(names or problem.columns or [f"column {k + 1}" for k in range(problem.d)])
-        if problem.d < 2 or len(names) != problem.d:
-            raise InputError(f"a view takes 2 or more columns and a name for each, not {problem.d} and {len(names)}")
-        return cls(problem.checked.data.host_floats(), names, checked_labels(labels, None, problem.n), groups, backend)
+    def of(
+        cls,
+        data: Any,
+        by: Any = None,
+        *,
+        names: Sequence[str] | None = None,
+        labels: Any = None,
+        log: Any = False,
+        depth: str = "halfspace",
+        backend: str = "auto",
+    ) -> "Points":
+        values, groups = split_groups(data := with_rows_first(data), by)
+        values = numeric_columns(values)
+        table = Sample.of(with_nan(values)).data
+        floats = floats_with_gaps(table)
+        own = table.columns or [f"column {k + 1}" for k in range(table.width)]
+        names = list(map(str, names or own))
+        if table.width < 2 or len(names) != table.width:
+            raise InputError(f"a view takes 2 or more columns and a name for each, not {table.width} and {len(names)}")
+        if columns := frame_columns(values):
+            judged = parted(values, None, None, "data").columns or own
+            cells: list[Column] = [(str(name), as_series(column)) for name, column in columns]
+        else:
+            judged, cells = own, [(name, as_series(column)) for name, column in zip(names, floats.T, strict=True)]
+        return cls(
+            unwrapped(floats, names) if table.columns else floats,
+            names,
+            Records.of(data, len(table), cells, groups, given_names(labels, data, len(table))),
+            groups,
+            logged_columns(log, table.columns or range(table.width)),
+            [k for k, name in enumerate(own) if name in judged],
+            depth,
+            backend,
+            (data, by),
+        )
 
-    def plane(self, pair: tuple[int, int]) -> Plane:
-        return Plane(np.take(self.table, pair, axis=1), self.groups, self.backend, tuple(self.names[k] for k in pair))
+    def __len__(self) -> int:
+        return len(self.table)
 
-    def name_of(self, row: int) -> str:
-        return row_name(self.labels, row)
-
-    def place_of(self, column: int | str) -> int:
+    def place_of(self, column: object) -> int:
         if column in self.names:
             return self.names.index(column)
-        if isinstance(column, str) or column not in range(len(self.names)):
+        if not isinstance(column, Integral) or column not in range(len(self.names)):
             raise InputError(f"there is no column {column!r}; the columns are {', '.join(map(repr, self.names))}")
-        return column
+        return int(column)
+
+    def places_of(self, columns: Sequence[object] | None) -> list[int]:
+        """Returns the columns of a matrix: those named, or else as many as fit, those with few values last of all."""
+        if columns is not None:
+            places = [] if isinstance(columns, str) else [self.place_of(column) for column in columns]
+            if not 2 <= len(set(places)) == len(places):
+                raise InputError(f"columns must name two or more different columns, not {columns!r}")
+            return places
+        places = list(self.measured if len(self.measured) > 1 else range(len(self.names)))
+        if len(places) <= MOST_IN_A_MATRIX:
+            return places
+        sample = self.table[some_rows(len(self), 1000)]
+        return sorted(sorted(places, key=lambda k: len(np.unique(sample[:, k])) <= _FEW_VALUES)[:_CHOSEN_FOR_A_MATRIX])
+
+    @cached_property
+    def loggable(self) -> Logged:
+        """The columns that a log scale applies to: those that the caller named, or else those never below 0."""
+        if any(self.logged):
+            return self.logged
+        return tuple(bool((own > 0).any() and not (own < 0).any()) for own in map(self.column, range(len(self.names))))
+
+    def column(self, k: int, is_log: bool = False) -> Floats:
+        """Returns a column as a picture places it."""
+        return self._column_and_limits(k, is_log)[0]
+
+    def limits(self, k: int, is_log: bool = False) -> Floats:
+        """Returns the ends of a column's axis, which are the same in every panel."""
+        return self._column_and_limits(k, is_log)[1]
+
+    def _column_and_limits(self, k: int, is_log: bool) -> tuple[Floats, Floats]:
+        key = k, is_log and self.loggable[k]
+        if key not in self._columns:
+            values = logarithms(self.column(k)) if key[1] else self.table[:, k].copy()
+            known = values[~np.isnan(values)]
+            self._columns[key] = values, view_limits(known[:, None])[0] if len(known) else np.array([0.0, 1.0])
+        return self._columns[key]
+
+    @cached_property
+    def group_numbers(self) -> Integers:
+        return np.zeros(len(self), np.int64) if self.groups is None else self.groups.numbers
+
+    @cached_property
+    def _judged(self) -> Floats:
+        scaled = to_scale(self.table, self.logged)
+        return scaled if len(self.measured) == len(self.names) else scaled[:, list(self.measured)]
+
+    @cached_property
+    def verdicts(self) -> Verdicts:
+        """Those of `find_outliers`, on all the columns."""
+        import pandas as pd
+
+        if self.given is not None and not any(self.logged):
+            return find_outliers(self.given[0], by=self.given[1], backend=self.backend)
+        cells = self.records.values
+        columns = [
+            (f"log10 {self.names[k]}", self.column(k, True)) if self.logged[k] else (self.names[k], cells[k][1].array)
+            for k in self.measured
+        ]
+        frame = pd.DataFrame(named_once(columns), row_labels(self.given and self.given[0]), copy=False)
+        return find_outliers(frame, by=self.groups and self.groups.numbers, columns=list(frame), backend=self.backend)
+
+    @cached_property
+    def findings(self) -> dict[str, Any]:
+        """The verdicts' score, p_value, is_outlier and reason, as arrays on the host."""
+        found = self.verdicts
+        numbers = {name: to_host(as_array(getattr(found, name), name)) for name in ("score", "p_value", "is_outlier")}
+        return numbers | {"reason": np.asarray(found.reason, object)}
+
+    @property
+    def is_outlier(self) -> Mask:
+        return np.asarray(self.findings["is_outlier"])
+
+    @cached_property
+    def outliers(self) -> Integers:
+        """The oddest first."""
+        return oddest(self.findings["score"], np.flatnonzero(self.is_outlier), len(self))
+
+    def results(self, rows: Integers, is_whole: bool = True) -> dict[str, Any]:
+        """Returns the depth and the verdict of some rows. A large table's depths are NaN, unless `is_whole`."""
+        if len(self) <= MOST_ROWS_RANKED_AT_ONCE:
+            depths = self._all_depths[rows]
+        else:
+            depths = self._depths_of(rows) if is_whole else np.full(len(rows), np.nan)
+        return {"depth": depths} | {name: values[rows] for name, values in self.findings.items()}
+
+    @cached_property
+    def _all_depths(self) -> Floats:
+        return self._depths_of(np.arange(len(self)))
+
+    def _depths_of(self, rows: Integers) -> Floats:
+        """Returns depths in all the columns, each within its row's group. A row that has a gap gets NaN."""
+        depths, judged = np.full(len(rows), np.nan), self._judged
+        is_whole, names = ~np.isnan(judged).any(axis=1), [self.names[k] for k in self.measured]
+        for group in np.unique(self.group_numbers[rows]).tolist():
+            is_member = is_whole & (self.group_numbers == group)
+            if (is_asked := is_member[rows]).any():
+                sample = named_columns(judged if is_member.all() else judged[is_member], names)
+                with no_data_warnings() if self.depth == "halfspace" else nullcontext():  # we chose the former
+                    depths[is_asked] = depth_named(self.depth).run(
+                        sample, judged[rows[is_asked]], backend=self.backend, **_quick_method(len(sample), len(names))
+                    )
+        return depths
+
+    def exported(self, rows: Integers, is_whole: bool = True) -> list[Column]:
+        return self.records.exported(rows, self.results(rows, is_whole))
+
+    def summary(self) -> str:
+        judged = "their logarithms" if all(self.logged) else "some logarithms" if any(self.logged) else ""
+        ways = [f"all {len(self.measured)} columns", judged, "each group by itself" if self.groups else ""]
+        return f"{len(self):,} points; outliers: {len(self.outliers):,} ({', '.join(filter(None, ways))})"
+
+    def with_values(self, row: int, values: Floats) -> "Points":
+        """Returns the points after a row has moved. The table is changed in place, as it may be large."""
+        self.table[row] = values
+        cells = [(name, as_series(own)) for (name, _), own in zip(self.records.values, self.table.T, strict=True)]
+        return self._changed(records=replace(self.records, values=cells))
+
+    def with_row(self, values: Floats, group: int) -> "Points":
+        groups = self.groups and self.groups.with_row(group)
+        records = self.records.with_row(
+            groups.title or "group" if groups else "", int(np.argmax(self.group_numbers == group))
+        )
+        return self._changed(table=np.vstack([self.table, values]), groups=groups, records=records)
+
+    def _changed(self, **changes: Any) -> "Points":
+        changed = replace(self, given=None, **changes)
+        vars(changed)["loggable"] = self.loggable  # a point that is dragged below 0 does not change an axis
+        return changed
 
 
-def row_name(labels: Sequence[object] | None, row: int) -> str:
-    return f"row {row}" if labels is None else str(labels[row]) if row < len(labels) else "an added point"
+def _quick_method(n: int, d: int) -> dict[str, Any]:
+    """Returns the options of the most accurate way to a depth that takes about a second."""
+    if n <= (MOST_ROWS_RANKED_AT_ONCE if d <= 2 else _MOST_ROWS_FOR_AUTO):
+        return {}
+    return {"method": "refined"} if n <= _MOST_ROWS_REFINED else {"method": "random", "directions": _DIRECTIONS}
 
 
-def numbers_and_labels(data: Any, labels: Any) -> tuple[Any, Any]:
-    """A data frame's numeric columns, and the names of its rows: those given, its own, or its first other column."""
-    own = row_labels(data)
-    if labels is not None:
-        own = match_rows(labels, own, ("labels", "the data"))
-    if is_data_frame(data):
-        columns = frame_columns(data) or []
-        others = {name: column for name, column in columns if not _holds_numbers(column)}
-        data = with_columns(data, [name for name, _ in columns if name not in others]) if others else data
-        if others and labels is None and (own is None or type(own).__name__ == "RangeIndex"):
-            first = next(iter(others.values()))
-            own = first if own is None or first.is_unique else own
-    return data, own
+def unwrapped(table: Floats, names: Sequence[str]) -> Floats:
+    """Returns the table with its angles round their middles. Those that go all round have none, and stay."""
+    for k, name in enumerate(names):
+        if full_turn(name):
+            with suppress(InputError):
+                column = unwrapped_table(named_columns(table[:, k], [name]), None).values
+                table = np.hstack([table[:, :k], column, table[:, k + 1 :]])
+    return table
 
 
-def _holds_numbers(column: Any) -> bool:
-    dtype = column.dtype
-    return bool(dtype.kind in "biuf" if hasattr(dtype, "kind") else dtype.is_numeric())
+def given_names(labels: Any, data: Any, n: int) -> Sequence[object] | None:
+    """Returns the caller's names for the items, if there are any, in the order of the data."""
+    return None if labels is None else checked_labels(labels, row_labels(data), n)
 
 
 def checked_labels(labels: Any, own: Any, n: int) -> Sequence[object] | None:

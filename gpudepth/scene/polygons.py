@@ -1,9 +1,11 @@
-"""Which points lie in a polygon that was drawn, in floating point."""
+"""Polygons for pictures, in floating point: what lies in one that was drawn, and what is enough to draw one."""
 
 import numpy as np
 
-from gpudepth.arrays import Floats, Integers
+from gpudepth.arrays import Floats, Integers, Mask
 from gpudepth.regions.extent import is_in_view
+
+_STRIPS = 256
 
 
 def rows_inside(points: Floats, outline: Floats) -> Integers:
@@ -19,3 +21,63 @@ def rows_inside(points: Floats, outline: Floats) -> Integers:
             level = slice(*np.searchsorted(y, sorted((y0, y1))))
             is_inside[level] ^= x[level] < x0 + (y[level] - y0) / (y1 - y0) * (x1 - x0)
     return np.sort(rows[is_inside])
+
+
+def outer_points(points: Floats) -> Floats:
+    """Returns distinct points among which are all the corners of the hull.
+
+    The points are cut into strips. One that has a higher point in some strip on each side is no upper corner.
+    """
+    x, y = points.T
+    if len(points) > _STRIPS and (width := x.max() / 2 - x.min() / 2) > 0:
+        strips, is_outer = ((x / 2 - x.min() / 2) / width * (_STRIPS - 1)).astype(np.intp), np.zeros(len(x), bool)
+        for heights in (y, -y):
+            tops = np.full(_STRIPS + 2, -np.inf)
+            np.maximum.at(tops[1:], strips, heights)
+            on_left, on_right = np.maximum.accumulate(tops)[:-2], np.maximum.accumulate(tops[::-1])[::-1][2:]
+            is_outer |= heights > np.minimum(on_left, on_right)[strips]
+        x, y = x[is_outer], y[is_outer]
+    return np.unique(np.column_stack([x, y]).view(complex)).view(float).reshape(-1, 2)
+
+
+def area_of(outline: Floats) -> float:
+    """Returns the area of a polygon as a share of the box round it."""
+    if len(outline) < 3 or not (size := np.ptp(outline, axis=0)).all():
+        return 0
+    x, y = ((outline - outline[0]) / size).T
+    return float(abs(x[:-1] @ y[1:] - x[1:] @ y[:-1]) / 2)
+
+
+def thinned(outline: Floats, most: int) -> Floats:
+    """Returns an outline with at most that many vertices. The sharpest corners stay."""
+    while len(outline) > most:
+        before, after = outline - np.roll(outline, 1, axis=0), np.roll(outline, -1, axis=0) - outline
+        areas = np.abs(before[:, 0] * after[:, 1] - before[:, 1] * after[:, 0])
+        odd = np.arange(1, len(outline), 2)
+        outline = np.delete(outline, odd[np.argsort(areas[odd])[: 1 + len(odd) // 2]], axis=0)
+    return outline
+
+
+def lines_touching(x: Floats, lines: Floats, outline: Floats) -> Mask:
+    """Returns which of (n, T) lines over a rising `x` cross the outline, or have a point inside it."""
+    if len(outline) < 3:
+        return np.zeros(len(lines), bool)
+    rows, columns = np.arange(len(lines)), np.isfinite(lines).argmax(axis=1)
+    is_touching = np.isin(rows, rows_inside(np.column_stack([x[columns], lines[rows, columns]]), outline))
+    for start, end in zip(outline.tolist(), np.roll(outline, -1, axis=0).tolist(), strict=True):
+        (x0, y0), (x1, y1) = sorted((start, end))
+        if len(x) > 1 and x0 <= x[-1] and x1 >= x[0]:
+            ends = np.array([max(x0, x[0]), min(x1, x[-1])])
+            between = slice(np.searchsorted(x, x0, "right"), np.searchsorted(x, x1))
+            first, last = (_values_at(x, lines, place) for place in ends)
+            edge = np.interp([ends[0], *x[between], ends[1]], [x0, x1], [y0, y1]) if x1 > x0 else [y0, y1]
+            sides = np.sign(np.column_stack([first, lines[:, between], last]) - edge)
+            is_touching |= (sides[:, 1:] * sides[:, :-1] <= 0).any(axis=1)
+    return np.asarray(is_touching)
+
+
+def _values_at(x: Floats, lines: Floats, place: float) -> Floats:
+    """Returns the height of each line at one place."""
+    k = min(int(np.searchsorted(x, place, "right")), len(x) - 1)
+    share = (place - x[k - 1]) / (x[k] - x[k - 1])
+    return np.asarray(lines[:, k - 1] * (1 - share) + lines[:, k] * share)

@@ -23,6 +23,24 @@ def short_ticks(low: float, high: float, most: int) -> tuple[list[tuple[float, s
     return labelled, f"{'+' if offset > 0 else '-'} {_text(abs(offset))}" if offset else ""
 
 
+def log_ticks(low: float, high: float, most: int) -> list[tuple[float, str]]:
+    """Returns the logarithms of round numbers in a range of logarithms, with labels in the data's units."""
+    low, high = max(low, -307), min(high, 308)
+    if high - low < 1:
+        return [(math.log10(value), label) for value, label in ticks(10**low, 10**high, most) if value > 0]
+    multiples = (1, 2, 5) if 3 * (high - low) <= most else (1, 3) if 2 * (high - low) <= most else (1,)
+    powers = [k for k in range(math.floor(low), math.ceil(high) + 1) if k % math.ceil((high - low) / most) == 0]
+    values = [multiple * Decimal(10) ** power for power in powers for multiple in multiples]
+    return [(math.log10(value), _text(value)) for value in values if low <= math.log10(value) <= high]
+
+
+def share_text(share: float) -> str:
+    """Returns a share as a percentage that is rounded neither to 0 nor to 100."""
+    if 0.9995 <= share < 1:
+        return "over 99.9%"
+    return f"{100 * share:.{0 if 0.01 <= share < 0.993 or share == 1 else 1}f}%"
+
+
 def depth_ticks(low: float, high: float) -> list[float]:
     """For a colour bar that is even in the square root of the depth."""
     found = [depth for depth in _ROUND_DEPTHS if low <= depth <= high]

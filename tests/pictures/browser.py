@@ -1,5 +1,6 @@
 """Debian's Chromium under playwright, and JupyterLab on loopback. Any request for another host fails the test."""
 
+import io
 import json
 import os
 import secrets
@@ -8,9 +9,13 @@ import sys
 import time
 from contextlib import contextmanager
 
+import numpy as np
+import pandas as pd
+from PIL import Image
+
 from tests.tools import tool
 
-PLOT = "document.querySelector('.js-plotly-plot')"
+PLOT = "[...document.querySelectorAll('.js-plotly-plot')].at(-1)"
 _PIXEL = f"""([x, y, number]) => {{
   const box = {PLOT}.getBoundingClientRect(), full = {PLOT}._fullLayout;
   const axes = [full["xaxis" + number], full["yaxis" + number]];
@@ -19,44 +24,72 @@ _PIXEL = f"""([x, y, number]) => {{
 
 
 class Tab:
+    """A panel is named as plotly numbers its axes: "", "2", "3" and so on."""
+
     def __init__(self, page):
         self.page = page
+
+    def part(self, selector):
+        return self.page.locator(".gpudepth").last.locator(selector)
 
     def until(self, condition):
         self.page.wait_for_function(condition)
 
     def shows(self, text):
         self.page.wait_for_function("text => document.body.innerText.includes(text)", arg=text)
+        self.until("!document.querySelector('.gpudepth[aria-busy=true]')")
 
     def figure(self, expression):
         return self.page.evaluate(f"{PLOT}.{expression}")
 
+    def choose(self, menu, option):
+        self.part(f"[name={menu}]").select_option(label=option)
+
+    def press(self, button):
+        self.part("button").get_by_text(button, exact=True).click()
+
     def point_at(self, x, y, panel=""):
         self.page.mouse.move(*self.page.evaluate(_PIXEL, [float(x), float(y), panel]), steps=2)
 
-    def hover(self, x, y, text, panel=""):
-        """plotly throttles the pointer, so it may take another move."""
-        for _ in range(100):
-            self.point_at(x, y, panel)
-            self.page.wait_for_timeout(80)
-            if text in (shown := self.page.locator(".hoverlayer").text_content()):
-                return
-            self.page.mouse.move(0, 0)
-        raise AssertionError(f"the pointer shows {shown!r}")
+    def tip(self, x, y, panel=""):
+        self.point_at(x, y, panel)
+        return self.part(".tip").text_content()
 
-    def click(self, x, y, text, panel=""):
-        self.hover(x, y, text, panel)
+    def click(self, x, y, panel=""):
+        self.point_at(x, y, panel)
         self.page.mouse.down()
         self.page.mouse.up()
 
     def drag(self, button, corners, panel=""):
-        self.page.locator(f'.modebar-btn[data-title="{button}"]').click()
-        self.page.wait_for_timeout(300)
+        if button:
+            self.part(f'.modebar-btn[data-title="{button}"]').click()
+        self.page.wait_for_timeout(400)  # or plotly would count a double click
         for number, corner in enumerate(corners):
             self.point_at(*corner, panel)
             if not number:
                 self.page.mouse.down()
         self.page.mouse.up()
+
+    def selected(self, other_than=None):
+        """The number of selected rows, once it is not that one."""
+        caption = "[...document.querySelectorAll('.gpudepth .caption')].at(-1).textContent"
+        count = f"Number({caption}.match(/^([\\d,]+) selected/)?.[1].replaceAll(',', '') ?? -1)"
+        self.until(f"![-1, {other_than or -1}].includes({count})")
+        self.shows("")
+        return self.page.evaluate(count)
+
+    def listed(self):
+        return self.part("tbody td:first-child").all_text_contents()
+
+    def has_colour(self, colour):
+        pixels = np.asarray(Image.open(io.BytesIO(self.part(".figure").screenshot())).convert("RGB"), int)
+        return bool((np.abs(pixels - 255 * np.array(colour)).max(axis=-1) < 12).any())
+
+    def saved(self, **options):
+        """The name of the file that the button saves, and its table."""
+        with self.page.expect_download() as saving:
+            self.part(".save").click()
+        return saving.value.suggested_filename, pd.read_csv(saving.value.path(), **options)
 
 
 @contextmanager

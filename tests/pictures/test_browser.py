@@ -1,22 +1,23 @@
 """The notebook's widget and the page, worked with the mouse in a real browser."""
 
-import re
-
 import numpy as np
 import pandas as pd
 import pytest
 
-from gpudepth import halfspace_depth
+from gpudepth import explore, find_outliers, halfspace_depth
+from gpudepth.notebook import page
+from gpudepth.scene import palette
 from tests.pictures.browser import PLOT, browser_tab, notebook_tab, run_cell
 
 pytestmark = pytest.mark.slow
 
-NAME = "<b>$x$</b> & </script>"
+NAMES = ["<b>$x$</b> & </script>", "=1+1", "007", '"quoted", <img src=x onerror=alert(1)>']
 POINTS = f"""import gpudepth, numpy as np, pandas as pd
-data = pd.DataFrame(np.random.default_rng(0).normal(size=(200_000, 3)), columns=list("abc"))
-data = data.rename(index={{7: {NAME!r}}})
+data = pd.DataFrame(np.random.default_rng(0).normal(size=(30_000, 3)), columns=list("abc"))
+data = data.rename(index={{7: {NAMES[0]!r}}})
 data.iloc[7] = 6
-view = gpudepth.explore(data)
+data["day"] = pd.date_range("2020-01-01", periods=len(data), freq="h")
+view = gpudepth.explore(data, labels=data.index)
 view"""
 CURVES = """curves = pd.DataFrame(np.random.default_rng(0).normal(size=(300, 40)), [f"n{k}" for k in range(300)])
 curves.iloc[5] += 9
@@ -24,82 +25,115 @@ curves.iloc[8, 20] = -12
 view.widget.close()
 view = gpudepth.explore(curves)
 view"""
-CHECK = """chosen = view.selection
-print("got", type(chosen).__name__, *chosen.shape, chosen.iloc[:, 0].min().round(1))"""
-MARKS = "_fullData.at(-2)"
-CAPTION = f"{PLOT}._fullLayout.annotations[0].text"
+CHECK = """print("got", len(view.selection), "from", f"{view.selection.iloc[:, 0].min():.0f}".lstrip("-"))"""
 
 
-def marks_within(tab, low, high):
-    x, y = (np.array(tab.page.evaluate(f"Array.from({PLOT}.{MARKS}.{axis})")) for axis in "xy")
-    return int(((x > low) & (x < high) & (y > low) & (y < high)).sum())
-
-
-def click_on_scores(tab, row, name):
-    place = tab.figure("_fullData.at(-5).customdata").index(row)
-    tab.click(*(tab.figure(f"_fullData.at(-5).{axis}[{place}]") for axis in "xy"), name, "2")
+def move_selection(tab, edge, start, end):
+    """plotly moves a selection once a click on its edge has made it the active one."""
+    tab.page.wait_for_timeout(400)
+    if tab.figure("_fullLayout._activeSelectionIndex") != 0:
+        tab.click(*edge)
+    tab.drag(None, [start, end])
 
 
 def test_a_notebook_from_its_first_cell(tmp_path):
     with notebook_tab(tmp_path, [POINTS, CHECK, CURVES]) as tab:
         run_cell(tab, 0)
-        tab.shows("200,000 points")
-        tab.until("document.querySelectorAll('.scatterlayer .point').length > 3000")
-        tab.hover(6, 6, NAME + "depth 5e-06")
+        tab.shows("30,000 points")
+        assert tab.listed()[0] == NAMES[0]
+        tab.click(-3, 3)
+        tab.until(f"{PLOT}._fullData.length == 1")
+        assert tab.tip(6, 6).startswith(NAMES[0])
 
-        tab.drag("Lasso Select", [(0, 0), (2, 0), (2, 2), (0, 2)])
-        tab.shows(" selected")
+        assert not tab.has_colour(palette.SELECTED)
+        tab.drag("Box Select", [(0, 0), (2, 2)])
+        count = tab.selected()
+        assert count == pytest.approx(30_000 * 0.4772**2, rel=0.05)
+        assert tab.has_colour(palette.SELECTED)
+        move_selection(tab, (0, 0.3), (1, 1), (2, 1))
+        moved = tab.selected(count)
+        assert moved == pytest.approx(30_000 * 0.4772 * 0.1573, rel=0.1)
+        assert len(tab.saved()[1]) == moved
         run_cell(tab, 1)
-        tab.shows("got DataFrame")
-        count, width, least = re.search(r"got DataFrame (\d+) (\d+) (\S+)", tab.page.inner_text("body")).groups()
-        assert (int(count), int(width), abs(float(least))) == (pytest.approx(200_000 * 0.4772**2, rel=0.05), 3, 0)
+        tab.shows(f"got {moved} from 1")
 
-        assert marks_within(tab, -2, -1) < 100
-        tab.drag("Zoom", [(-1, -1), (-2, -2)])
-        tab.until(f"Math.max(...{PLOT}.{MARKS}.x) < -0.9")
-        assert marks_within(tab, -2.1, -0.9) == 3000
-        tab.page.locator(".widget-dropdown select").nth(1).select_option("c")
-        tab.until(f"{PLOT}._fullLayout.yaxis.title.text == 'c'")
-        tab.page.locator(".widget-dropdown select").nth(2).select_option("heatmap")
-        tab.until(f"{PLOT}._fullData[0]?.type == 'heatmap' && document.querySelector('.heatmaplayer image')")
+        tab.press("Clear the selection")
+        tab.choose("range", "day")
+        count = tab.selected(moved)
+        assert count == pytest.approx(7500, rel=0.05)
+        tab.part("[name=to]").fill("100")
+        assert tab.selected(count) == pytest.approx(15_000, rel=0.05)
+        tab.shows("contours hold")
 
         run_cell(tab, 2)
         tab.shows("300 curves")
-        tab.until(f"{PLOT}?._fullLayout?.annotations?.[0]?.text.startsWith('n')")
-        tab.page.locator(".js-plotly-plot").scroll_into_view_if_needed()
-        tab.click(20, -12, "n8")
-        tab.until(f"/^n8: .*below the others at/.test({CAPTION})")
-        click_on_scores(tab, 5, "n5")
-        tab.until(f"/^n5: .*above the others from/.test({CAPTION})")
-        run_cell(tab, 1)
-        tab.shows("got DataFrame 1 40")
+        tab.part(".figure").scroll_into_view_if_needed()
+        tab.drag("Box Select", [(19, -9), (21, -11)])
+        assert tab.selected() == 1
+        tab.click(20, -12)
+        tab.shows("n8 is an outlier: below the others at 20")
         assert "Warning" not in tab.page.inner_text("body")
 
 
 def test_a_page_of_points(run, tmp_path):
-    data = pd.DataFrame(np.random.default_rng(0).normal(size=(9000, 3)).round(4), columns=list("abc"))
-    data.iloc[7] = 6
-    data.set_axis([NAME if k == 7 else f"p{k}" for k in range(9000)]).to_csv("a.csv", index_label="name")
-    assert run("view a.csv -o a.html -q") == (0, "", "")
+    data = pd.DataFrame(np.random.default_rng(0).normal(size=(150, 3)).round(4) + 9, columns=["a", "$b$ <i>", "c"])
+    data.iloc[0] = 14
+    data = data.assign(name=[*NAMES, *(f"p{k}" for k in range(4, 150))], side=["<u>", "r"] * 75)
+    data.to_csv("a.csv", index=False)
+    assert run("view a.csv --by side -o a.html -q") == (0, "", "")
     with browser_tab((tmp_path / "a.html").as_uri()) as tab:
-        tab.shows("9,000 points; exact halfspace depth")
-        tab.hover(6, 6, NAME + "depth 0.000111")
-        tab.drag("Lasso Select", [(0, 0), (2, 0), (2, 2), (0, 2)])
-        with tab.page.expect_download() as saving:
-            tab.page.get_by_text("Save them as CSV").click()
-        saved = pd.read_csv(saving.value.path())
-        assert len(saved) == pytest.approx(9000 * 0.4772**2, rel=0.1)
-        expected = halfspace_depth(data[["a", "b"]])[saved.name.str[1:].astype(int)]
-        np.testing.assert_allclose(saved.depth, expected, rtol=1e-5)
+        tab.shows("150 points")
+        assert tab.part(".ytitle").text_content() == "$b$ <i>"
+        assert tab.listed()[0] == tab.tip(14, 14).split("\n")[0] == NAMES[0]
+        assert "among the outermost" in tab.tip(14, 14)
+        saved = tab.saved(dtype={"name": str})[1]
+        assert saved.name.tolist() == [NAMES[0], "'=1+1", *data.name[2:]]
+        assert saved.row.tolist() == list(range(1, 151))
+        assert saved[list(data)[:3]].equals(data.iloc[:, :3])
+        assert saved.is_outlier.tolist() == find_outliers(data, by="side").is_outlier.tolist()
+        np.testing.assert_allclose(saved.depth[1::2], halfspace_depth(data.iloc[1::2, :3]), rtol=1e-5)
 
-        before = marks_within(tab, 0, 1)
-        tab.drag("Zoom", [(-0.1, -0.1), (1.1, 1.1)])
-        tab.until(f"Math.min(...{PLOT}.{MARKS}.x) > -0.2")
-        assert before < marks_within(tab, 0, 1) == ((data[["a", "b"]] > 0) & (data[["a", "b"]] < 1)).all(axis=1).sum()
-        tab.page.select_option("[name=columns]", label="c against b")
-        tab.page.select_option("[name=display]", "bagplot")
-        tab.shows("Tukey median")
-        assert tab.figure("_fullLayout.xaxis.title.text") == "b"
+        tab.drag("Lasso Select", [(9, 9), (13, 9), (13, 13), (9, 13)], "2")
+        count = tab.selected()
+        assert count == pytest.approx(((data.a > 9) & (data.c > 9)).sum() - 1, abs=2)
+        tab.part("[name=search]").fill("P1")
+        tab.shows("that match")
+        assert all(name.startswith("p1") for name in tab.listed())
+        tab.press("Clear the selection")
+        tab.press("<u>")
+        assert tab.selected(count) == 75
+
+        tab.choose("x", "c")
+        tab.part("[name=log]").check()
+        tab.shows("they were judged on the values")
+        assert tab.figure("_fullLayout.xaxis.title.text") == "c"
+        assert "10" in tab.figure("_fullLayout.xaxis.ticktext")
+        assert tab.tip(np.log10(14), np.log10(14)).startswith(NAMES[0])
+        tab.press("Clear the selection")
+        tab.part("[name='show r']").uncheck()
+        tab.shows("Save all 75 rows")
+        assert not tab.has_colour(palette.group_colours(2)[1])
+
+
+def test_a_page_that_holds_a_part_says_so_everywhere(tmp_path, monkeypatch):
+    monkeypatch.setattr(page, "_BUDGET", 300_000)
+    explore(np.random.default_rng(0).lognormal(size=(25_000, 2))).to_html(tmp_path / "a.html")
+    with browser_tab((tmp_path / "a.html").as_uri()) as tab:
+        tab.shows("of the 25,000 rows")
+        assert tab.tip(1.2, 1.2) == "This contour holds 25% of all the rows"
+        tab.drag("Box Select", [(0, 0), (2, 2)])
+        count = tab.selected()
+        tab.shows("selected that this page holds")
+        name, saved = tab.saved()
+        assert name == "selection-in-part.csv"
+        assert len(saved) == count
+        assert saved.coverage.str.endswith("of 25000 rows").all()
+        move_selection(tab, (2, 0.3), (1, 1), (3, 1))
+        assert tab.selected(count) < count
+        tab.drag("Zoom", [(4, 4), (6, 6)])
+        tab.until(f"{PLOT}._fullLayout.xaxis.range[0] > 3")
+        tab.press("Reset the view")
+        tab.until(f"{PLOT}._fullLayout.xaxis.range[0] < 0")
 
 
 def test_a_page_of_curves(run, tmp_path):
@@ -110,9 +144,15 @@ def test_a_page_of_curves(run, tmp_path):
     assert run("view a.csv -o a.html -q") == (0, "", "")
     with browser_tab((tmp_path / "a.html").as_uri()) as tab:
         tab.shows("300 curves")
-        click_on_scores(tab, 5, "n5")
-        tab.until(f"/^n5: .*above the others from/.test({CAPTION})")
-        tab.click(20, -12, "n8")
-        tab.until(f"/^n8: .*below the others at/.test({CAPTION})")
-        assert tab.figure("data.at(-4).y") == pytest.approx(curves.iloc[8].tolist())
-        assert tab.figure("data.at(-3).y")[20] == -12
+        tab.click(20, -12)
+        tab.shows("n8 is an outlier: below the others at")
+        tab.drag("Box Select", [(19.4, -4), (19.6, -8)])  # between two grid points
+        assert tab.selected() == 1
+        [row] = tab.saved()[1].to_dict("records")
+        assert [row["name"], row["t20"], row["is_outlier"]] == ["n8", -12, True]
+        assert row["score"] == pytest.approx(find_outliers(curves, curves=True).score["n8"], rel=1e-5)
+
+        (left, right), (bottom, top) = (tab.figure(f"_fullLayout.{axis}axis2.range") for axis in "xy")
+        tab.drag("Box Select", [(left + 0.2, bottom + 0.2), (right - 0.1, top - 0.1)], "2")
+        assert tab.selected(1) == 300
+        assert tab.has_colour(palette.tint(palette.SELECTED, 0.97))

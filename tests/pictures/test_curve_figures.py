@@ -50,8 +50,10 @@ def test_of_very_many_curves_few_are_drawn():
 def test_a_thinned_curve_keeps_its_spike():
     curves = waves(9, 50_000)
     curves[np.argmax(curves[:, 0]), 31_234] = 77
-    line = plot.functional_boxplot(curves, ax=new_axes()).collections[-1].get_segments()[0]
-    assert (len(line), line[:, 1].max()) == (2000, 77)
+    line = plot.functional_boxplot(curves, ax=(ax := new_axes())).collections[-2].get_segments()[0]
+    assert len(line) == 2000
+    assert line[:, 1].max() == 77
+    assert ax.collections[-1].get_offsets()[0, 1] == 77  # the mark of where it is farthest out
 
 
 def test_an_image_shows_where_it_is_outlying():
@@ -60,4 +62,4 @@ def test_an_image_shows_where_it_is_outlying():
     ax = plot.local_outlyingness(images, ax=new_axes(), domain_ndim=2)
     assert (ax.get_title(), ax.collections[0].get_array().argmax()) == ("4", 2 * 8 + 5)
     with pytest.raises(InputError, match="not surfaces"):
-        plot.functional_boxplot(images, ax=new_axes(), domain_ndim=2)
+        plot.curves(images, ax=new_axes(), domain_ndim=2)

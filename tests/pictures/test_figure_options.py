@@ -47,6 +47,10 @@ def entries(ax):
     return [text.get_text() for text in ax.get_legend().get_texts()] if ax.get_legend() else []
 
 
+def caption(ax):
+    return " ".join(" ".join(artist.txt.get_text() for artist in ax.artists if hasattr(artist, "txt")).split())
+
+
 @pytest.mark.parametrize("name", FIGURES)
 def test_each_style_changes_the_picture(name):
     styles = [{}, {"color": "purple"}, {"cmap": "copper"}, {"alpha": 0.3}, {"label": "ours"}]
@@ -96,10 +100,11 @@ def test_with_curves_alpha_is_the_opacity_and_a_depth_may_weigh_the_grid():
 def test_a_far_point_is_marked_and_counted_but_a_far_third_is_shown(figure, far):
     ax = figure(np.vstack([POINTS, [far, 0]]), ax=panel())
     assert POINTS[:, 0].max() < ax.get_xlim()[1] < 5
-    assert "1 of 121 points beyond the view" in entries(ax)
+    assert caption(ax) == "1 of 121 points beyond the view"
     assert [line.get_xydata().tolist() for line in ax.lines if line.get_marker() == ">"] == [[[ax.get_xlim()[1], 0]]]
     ax = figure(np.vstack([POINTS, POINTS[:60] + far]), ax=panel())
-    assert (ax.get_xlim()[1] > far, [entry for entry in entries(ax) if "beyond" in entry]) == (True, [])
+    assert ax.get_xlim()[1] > far
+    assert "beyond" not in caption(ax)
 
 
 @pytest.mark.parametrize("figure", [plot.functional_boxplot, plot.curves])
@@ -107,12 +112,8 @@ def test_one_far_value_does_not_flatten_curves(figure):
     curves = CURVES.copy()
     curves[gpudepth.functional_boxplot(CURVES).median_row, 4] = 1e6
     ax = figure(curves, ax=panel())
-    assert (ax.get_ylim()[1] < 3, "1 of 60 curves beyond the view" in entries(ax)) == (True, True)
-
-
-def test_with_no_legend_what_is_left_out_is_still_said():
-    ax = plot.bagplot(np.vstack([POINTS, [1e3, 0]]), ax=panel(), legend=False)
-    assert ax.get_title("right") == "1 of 121 points beyond the view"
+    assert ax.get_ylim()[1] < 3
+    assert caption(ax) == "1 of 60 curves beyond the view"
 
 
 def test_the_default_grid_holds_a_far_third():

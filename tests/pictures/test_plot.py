@@ -29,5 +29,6 @@ def test_contours_are_the_regions():
 def test_a_bagplot_marks_and_names_its_outliers():
     data = np.vstack([shaped("normal", 50, 2).clip(-2, 2), [[30, 0]]])
     ax = bagplot(data).plot(new_axes(), labels=[f"row {i}" for i in range(51)])
-    assert next(line for line in ax.lines if line.get_label() == "1 outlier").get_xydata().tolist() == [[30, 0]]
+    assert next(line for line in ax.lines if line.get_marker() == "*").get_xydata().tolist() == [[ax.get_xlim()[1], 0]]
+    assert "1 outlier" in ax.get_legend_handles_labels()[1]
     assert [text.get_text() for text in ax.texts] == ["row 50"]

@@ -1,0 +1,161 @@
+"""The figure of a bagplot."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Unpack
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from gpudepth.arrays import Floats, Integers
+from gpudepth.inputs.labels import row_labels
+from gpudepth.plot.axes import axes_or_current, draw_outliers, label_axes, outlier_count
+from gpudepth.plot.caption import say
+from gpudepth.plot.lettering import as_entry, name_points
+from gpudepth.plot.plane_axes import PlaneAxes
+from gpudepth.plot.style import Style, given_or_computed, refuse_with_result
+from gpudepth.regions import bag
+from gpudepth.regions.extent import Extent, is_in_view, view_extent, with_margin
+from gpudepth.scene import palette
+from gpudepth.scene.chosen import Chosen, are_two_columns
+from gpudepth.scene.density import most_marked, outlier_marks
+from gpudepth.scene.points import checked_labels
+from gpudepth.scene.shapes import Bag, note_on_ties
+from gpudepth.typing import ArrayLike, BagplotOptions, Colormap, Colours, GroupKeys
+
+
+def bagplot(
+    data: ArrayLike | bag.Bagplot | None = None,
+    y: GroupKeys | None = None,
+    *,
+    x: GroupKeys | None = None,
+    by: GroupKeys | None = None,
+    log: bool | GroupKeys = False,
+    ax: Axes | None = None,
+    fence: bool = False,
+    labels: Sequence[object] | None = None,
+    legend: bool | None = None,
+    color: Colours | None = None,
+    cmap: Colormap | None = None,
+    alpha: float | None = None,
+    label: str | None = None,
+    fill: bool = True,
+    **options: Unpack[BagplotOptions],
+) -> Axes:
+    """A bagplot. More than 20,000 points are drawn as a density, and only the 40 farthest outliers are then marked.
+
+    Parameters
+    ----------
+    data
+        A `Bagplot`, or as for `contours`.
+    x, y, by, log, ax
+        As for `contours`.
+    fence, legend
+        Whether to draw them. By default there is a legend, but for a panel of seaborn's.
+    labels
+        One a row. They name the outliers if there are at most 20.
+    color, cmap, alpha, label, fill
+        As for `contours`.
+    options
+        Those of `gpudepth.bagplot`.
+
+    Returns
+    -------
+    The axes.
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> data = np.random.default_rng(0).normal(size=(50, 2))
+    >>> ax = bagplot(data, fence=True, ax=Figure().subplots())
+    """
+    if is_in_grid := x is None and are_two_columns(data, y):
+        if not len(data):  # type: ignore[arg-type]
+            return axes_or_current(ax)
+        data, x = None, data
+    refuse_with_result(data, bag.Bagplot, {"x": x, "y": y}, log)
+    style = Style.of(color, cmap, alpha, label, fill)
+    bags = given_or_computed(
+        data,
+        bag.Bagplot,
+        by,
+        options,
+        lambda: Chosen.in_plane(data, x, y, by, log).each(lambda part: bag.bagplot(part, **options)),
+    )
+    parts, styles = [shapes.data for shapes in bags.parts], style.for_groups(bags.groups)
+    every = np.vstack(parts)
+    plane = PlaneAxes(ax, _extent(every, [shapes.fence for shapes in bags.parts if fence]), bags.logged)
+    is_dense = plane.cloud(parts, styles)
+    marked = [_farthest(shapes, most_marked() // len(parts)) if is_dense else shapes.outliers for shapes in bags.parts]
+    for shapes, own in zip(bags.parts, styles, strict=True):
+        is_see_through = bags.groups is not None or is_in_grid
+        draw_bag(plane, Bag(shapes.median, shapes.bag, shapes.loop), own, 0.5 if is_see_through else 1, is_dense)
+        if fence:
+            closed = plane.in_units(np.vstack([shapes.fence, shapes.fence[:1]]))
+            plane.ax.plot(*closed.T, "--", color=own.shade(palette.EDGE, 1.25), lw=0.8, label=own.entry("fence"))
+        say(plane.ax, "crowd", note_on_ties(shapes.data, shapes.bag, own.label))
+    for points, rows, own in zip(parts, marked, styles, strict=True):
+        mark_outliers(plane, points[rows], own.shade(palette.OUTLIER, 1))
+    if (count := sum(len(shapes.outliers) for shapes in bags.parts)) and (bags.groups or label is None):
+        add_outlier_entry(plane.ax, count, style, is_grouped=bags.groups is not None, is_dense=is_dense)
+    if (shown := sum(map(len, marked))) < count:
+        say(plane.ax, "worst", f"only the {shown} farthest outliers are marked")
+    plane.set_view(every, bags.left_out)
+    names = checked_labels(
+        labels, row_labels(data if is_in_grid or data is not None else x), bags.left_out.total or len(every)
+    )
+    outliers = np.vstack([shapes.data[shapes.outliers] for shapes in bags.parts])
+    rows = np.concatenate([bags.rows(k, shapes.outliers) for k, shapes in enumerate(bags.parts)])
+    name_points(plane.ax, plane.in_units(outliers), rows, names)
+    label_axes(plane.ax, bags.parts[0].columns)
+    return plane.finish(not is_in_grid if legend is None else legend, style.legend_title(bags.groups))
+
+
+def _extent(points: Floats, fences: list[Floats]) -> Extent:
+    """Returns the usual view of the points, widened to hold the fences."""
+    left, right, bottom, top = view_extent(points)
+    for corners in fences:
+        (x0, x1), (y0, y1) = with_margin(corners.min(axis=0), corners.max(axis=0)).tolist()
+        left, right, bottom, top = min(left, x0), max(right, x1), min(bottom, y0), max(top, y1)
+    return left, right, bottom, top
+
+
+def _farthest(shapes: bag.Bagplot, most: int) -> Integers:
+    """Returns the outliers that lie about the most times as far from the median as the fence does."""
+    size = np.ptp(shapes.fence, axis=0)
+    points, fence = (
+        (own - shapes.median) / np.where(size > 0, size, 1) @ [1, 1j]
+        for own in (shapes.data[shapes.outliers], shapes.fence)
+    )
+    reaches = np.interp(np.angle(points), np.angle(fence), np.abs(fence), period=2 * np.pi)
+    return shapes.outliers[np.argsort(reaches.clip(1e-3) / np.abs(points), kind="stable")[:most]]
+
+
+def draw_bag(plane: PlaneAxes, shapes: Bag, style: Style, opacity: float, is_dense: bool, size: float = 7) -> None:
+    """Draws the loop, the bag and, over everything else, a median of that size."""
+    ax, edge, inner = plane.ax, style.shade(palette.EDGE, 1.25), style.shade(palette.BAG, 0.7)
+    loop, inside = (
+        style.area(style.shade(palette.LOOP, 0.22), inner, opacity / (2.5 if is_dense else 1)),
+        style.area(inner, edge, opacity),
+    )
+    plane.convex(shapes.loop, loop, 0.8, flat_width=9)
+    plane.convex(shapes.bag, inside, 1.1 if style.fill else 1.8, flat_width=14)
+    if is_dense:
+        plane.convex(shapes.bag, {"facecolor": "none", "edgecolor": palette.PAPER, "zorder": 1.6}, 1, flat_width=0)
+    ax.fill([], [], label="bag" if style.label is None else as_entry(style.label), **inside)
+    ax.fill([], [], label=style.entry("loop"), **loop)
+    colour, label = style.shade(palette.MEDIAN, 1), style.entry("Tukey median")
+    ax.plot(*plane.in_units(shapes.median), "D", color=colour, mec=palette.INK, ms=size, zorder=7, label=label)
+
+
+def mark_outliers(plane: PlaneAxes, points: Floats, colour: object, size: float = 8) -> None:
+    places = plane.in_units(outlier_marks(points, plane.extent))
+    for line in draw_outliers(plane.ax, places, colour, "_", size):
+        line.set_in_layout(False)
+        line.set_clip_on(bool(is_in_view(points, plane.extent).all()))  # a mark on the edge is shown whole
+
+
+def add_outlier_entry(ax: Axes, count: int, style: Style, *, is_grouped: bool, is_dense: bool) -> None:
+    colour = palette.INK if is_grouped else style.shade(palette.OUTLIER, 1)
+    ax.plot([], [], "*" if is_dense or count <= 200 else ".", color=colour, ms=8, mew=0, label=outlier_count(count))

@@ -1,0 +1,148 @@
+"""What the window has been asked to show, and what its background jobs make of that."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from gpudepth.arrays import Floats, Integers
+from gpudepth.regions.contour_set import DEFAULT_LEVELS, ContourSet
+from gpudepth.regions.extent import some_rows
+from gpudepth.scene.brush import Brush, contours_of_selection
+from gpudepth.scene.plane import Pair, Plane, for_each_pair, pairs_of
+from gpudepth.scene.points import Points
+from gpudepth.scene.records import oddest
+from gpudepth.scene.shapes import Bag, Effort, usual_shares
+
+COARSE_ROWS = 2000
+SELECTION_SHARES = (0.5, 0.9)
+_MOST_LISTED = 40
+_MOST_SELECTED_DOTS = 2000
+
+
+@dataclass(frozen=True)
+class Choice:
+    """What the user has chosen to see."""
+
+    pair: Pair | None = (0, 1)
+    """None stands for the matrix."""
+    depth: str = "halfspace"
+    levels: int = DEFAULT_LEVELS
+    display: str = "contours"
+    is_log: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    points: Points
+    choice: Choice
+    matrix: list[int]
+    enlarged: Plane | None = None
+    """The plane of a single pair is kept, so that other levels cost little. Those of a matrix would fill the memory."""
+
+    def changed(self, points: Points, choice: Choice) -> "Request":
+        is_kept = points is self.points and (choice.pair, choice.is_log) == (self.choice.pair, self.choice.is_log)
+        if choice.pair is None or (is_kept and self.enlarged is not None):
+            return replace(self, points=points, choice=choice, enlarged=self.enlarged if is_kept else None)
+        return Request(points, choice, self.matrix, Plane(points, choice.pair, choice.is_log))
+
+    @property
+    def pairs(self) -> list[Pair]:
+        return pairs_of(self.matrix) if self.choice.pair is None else [self.choice.pair]
+
+    @property
+    def axes(self) -> tuple[Pair | None, bool]:
+        """Shapes can be drawn for any request that has the same axes."""
+        return self.choice.pair, self.choice.is_log
+
+    def plane(self, pair: Pair) -> Plane:
+        groups = len(self.points.groups.names) if self.points.groups else 1
+        return self.enlarged or Plane(
+            self.points, pair, self.choice.is_log, Effort.of(len(self.points), len(self.pairs), groups)
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    """The lists have an entry for each group."""
+
+    bands: list[ContourSet | None]
+    bags: list[Bag | None]
+    pooled: ContourSet | None
+    """The contours of all the rows, over which those of a selection are drawn."""
+    notes: list[str]
+
+
+@dataclass(frozen=True, eq=False)
+class Picture:
+    request: Request
+    panels: dict[Pair, Panel]
+    outliers: Integers | None
+    """The oddest first. A coarse picture does not wait for them."""
+    order: tuple[int, bool]
+    """The request's number, and whether this is the sharp picture."""
+
+    @classmethod
+    def coarse(cls, request: Request, number: int, keep: int | None) -> "Picture":
+        """Returns the contours of a few rows of each group, and of the row to `keep`."""
+        points, choice = request.points, request.choice
+        members = points.groups.rows if points.groups else [np.arange(len(points))]
+        parts = [rows[some_rows(len(rows), COARSE_ROWS // len(members))] for rows in members]
+        rows = np.unique(np.concatenate(parts if keep is None or keep >= len(points) else [*parts, [keep]]))
+
+        def panel(pair: Pair) -> Panel:
+            plane = Plane(points, pair, choice.is_log, Effort(is_rough=True), rows)
+            return Panel(plane.contours(_shares(request), choice.depth), [], None, [])
+
+        return cls(request, for_each_pair(panel, request.pairs), None, (number, False))
+
+    @classmethod
+    def sharp(cls, request: Request, number: int) -> "Picture":
+        choice, outliers = request.choice, request.points.outliers
+
+        def panel(pair: Pair) -> Panel:
+            plane = request.plane(pair)
+            bands, whole = plane.contours(_shares(request), choice.depth), replace(plane, is_pooled=True)
+            [pooled] = (whole if request.points.groups else plane).contours(SELECTION_SHARES, choice.depth)
+            notes = [
+                str(plane.left_out),
+                *plane.notes([own.outlines[0] if own and own.outlines else None for own in bands]),
+            ]
+            return Panel(bands, plane.bags if choice.display == "bagplot" else [], pooled, notes)
+
+        return cls(request, for_each_pair(panel, request.pairs), outliers, (number, True))
+
+
+def _shares(request: Request) -> list[float]:
+    if request.choice.display == "bagplot":
+        return list(SELECTION_SHARES)
+    return usual_shares(request.choice.levels, request.points.groups is not None)
+
+
+@dataclass(frozen=True, eq=False)
+class Selected:
+    """What a brush selects."""
+
+    request: Request
+    brush: Brush
+    rows: Integers
+    contours: dict[Pair, ContourSet | None] = field(default_factory=dict)
+    dots: dict[Pair, Floats] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, request: Request, brush: Brush) -> "Selected":
+        points, choice, rows = request.points, request.choice, brush.rows(request.points)
+        if not len(rows):
+            return cls(request, brush, rows)
+        some = rows[some_rows(len(rows), max(300, _MOST_SELECTED_DOTS // len(request.pairs)))]
+        contours = contours_of_selection(points, rows, request.pairs, choice.is_log, SELECTION_SHARES, choice.depth)
+        return cls(request, brush, rows, contours, {pair: request.plane(pair).places(some) for pair in request.pairs})
+
+    def listed(self, search: str) -> list[tuple[Any, ...]]:
+        """Returns the row, the name and the reason of the oddest that match: of the selected rows, or else of all."""
+        points, brush = self.request.points, self.brush
+        rows = self.rows if brush.is_active else np.flatnonzero(~np.isin(points.group_numbers, brush.hidden))
+        rows = oddest(
+            points.findings["score"], rows[points.records.matching(search)[rows]] if search else rows, _MOST_LISTED
+        )
+        return list(zip(rows.tolist(), points.records.names_of(rows), points.findings["reason"][rows], strict=True))

@@ -1,0 +1,222 @@
+"""The caller's items as a table: a key and a name for each, and all their columns, to be searched and written out."""
+
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpudepth.arrays import Floats, Integers, Mask
+from gpudepth.files.numbers import is_missing, is_number
+from gpudepth.files.times import is_point, parse_points
+from gpudepth.inputs.labels import (
+    frame_columns,
+    is_pandas_frame,
+    is_xarray,
+    row_labels,
+    through_narwhals,
+)
+from gpudepth.scene.groups import Groups, members_first, with_rows
+from gpudepth.series.cut import CutSeries
+
+Column = tuple[str, Any]
+"""A name, and a pandas Series whose index counts from 0."""
+
+_ZONE = r"(:\d\d(\.\d+)?) ?(Z|[+-]\d\d:?\d\d)$"
+_ROWS_JUDGED = 20_000
+_LEAST_DISTINCT_SHARE = 0.6  # of a column that names the items
+
+
+@dataclass(frozen=True, eq=False)
+class Records:
+    keys: Integers
+    """Each item's number: its place in the caller's data from 0, or in a file from 1."""
+    labels: list[Column]
+    """The columns that describe the items and are not drawn."""
+    values: list[Column]
+    given_names: Sequence[object] | None = None
+    order: Sequence[str] = ()
+    """The columns' names as they stood in a frame."""
+
+    @classmethod
+    def of(
+        cls, data: Any, n: int, values: Sequence[Column], groups: Groups | None, names: Sequence[object] | None
+    ) -> "Records":
+        """Takes as labels an index, a frame's columns other than the `values`, and the groups and names if given."""
+        import pandas as pd
+
+        index, drawn = row_labels(data), {name for name, _ in values}
+        found: list[Column] = [] if names is None else [("name", pd.Series(list(names)))]
+        if isinstance(index, pd.Index) and not (index.name is None and index.equals(pd.RangeIndex(n))):
+            levels = [index.get_level_values(k) for k in range(index.nlevels)]
+            found += [("index" if level.name is None else str(level.name), as_series(level)) for level in levels]
+        if isinstance(data, CutSeries):
+            found.append(("start", pd.Series(data.starts)))
+        columns = [(str(name), own) for name, own in frame_columns(data) or ()]
+        order = [name for name, _ in (*found, *columns)]
+        found += [(name, as_series(own)) for name, own in columns if name not in drawn]
+        if groups and groups.title not in dict(found):
+            found.append((groups.title or "group", pd.Series(pd.Categorical.from_codes(groups.numbers, groups.names))))
+        return cls(np.arange(n), found, list(values), names, order)
+
+    def __len__(self) -> int:
+        return len(self.keys)
+
+    @cached_property
+    def names(self) -> Any:
+        """Those given, or else the first label that tells most items apart, text before numbers. None if none does."""
+        import pandas as pd
+
+        if self.given_names is not None:
+            return pd.Series(list(self.given_names))
+        for _, column in sorted(self.labels, key=lambda label: label[1].dtype.kind in "biuf"):
+            some = column[:_ROWS_JUDGED].astype(str)
+            if some.nunique() >= _LEAST_DISTINCT_SHARE * len(some):
+                return column
+        return None
+
+    def names_of(self, rows: Integers) -> list[str]:
+        numbered = [f"row {key}" for key in self.keys[rows].tolist()]
+        if self.names is None:
+            return numbered
+        own = self.names.iloc[rows].astype(str).fillna("").tolist()
+        return [name or number for name, number in zip(own, numbered, strict=True)]
+
+    def name_of(self, row: int) -> str:
+        return self.names_of(np.array([row]))[0]
+
+    def matching(self, text: str) -> Mask:
+        """Returns which items have the text, in any case, in their name or in another label."""
+        return np.asarray(self._searched.str.contains(text.lower(), regex=False), bool)
+
+    @cached_property
+    def _searched(self) -> Any:
+        import pandas as pd
+
+        texts = "row " + pd.Series(self.keys).astype(str)
+        for _, column in self.labels:
+            texts += "\n" + column.astype(str).fillna("")
+        return texts.str.lower()
+
+    @cached_property
+    def times(self) -> dict[str, NDArray[np.datetime64]]:
+        """The labels that hold dates, also as text. Those that have a zone are read on its clock."""
+        return {name: times for name, column in self.labels if (times := _dates_in(column)) is not None}
+
+    def exported(self, rows: Integers, results: Mapping[str, Any]) -> list[Column]:
+        """Returns the key, every column and the results, for some items. The caller's columns keep their names."""
+        import pandas as pd
+
+        places = {name: k for k, name in enumerate(self.order)}
+        own = sorted([*self.labels, *self.values], key=lambda column: places.get(column[0], len(places)))
+        own, taken = [(name, column.iloc[rows].reset_index(drop=True)) for name, column in own], dict(own)
+        ours = [(_free_name(name, taken), pd.Series(v)) for name, v in {"row": self.keys[rows], **results}.items()]
+        return [ours[0], *own, *ours[1:]]
+
+    def with_row(self, name: str, like: int) -> "Records":
+        """Returns the records with one more item. It has a new key, and in the named column the cell of another."""
+
+        def longer(title: str, own: Any) -> Column:
+            cells = (own.astype("Int64") if own.dtype.kind == "i" else own).array
+            return title, as_series(
+                cells.take(np.append(np.arange(len(self)), like if title == name else -1), allow_fill=True)
+            )
+
+        names = None if self.given_names is None else [*self.given_names, "an added point"]
+        labels, values = ([longer(*column) for column in own] for own in (self.labels, self.values))
+        return replace(
+            self, keys=np.append(self.keys, self.keys[-1] + 1), labels=labels, values=values, given_names=names
+        )
+
+
+def as_series(column: Any) -> Any:
+    """Returns a column of any library as one of pandas, whose index counts from 0."""
+    import pandas as pd
+
+    if isinstance(column.dtype, pd.SparseDtype):
+        return pd.Series(np.asarray(column))
+    if isinstance(column, pd.Series | pd.Index | pd.api.extensions.ExtensionArray):
+        return pd.Series(getattr(column, "array", column), copy=False)
+    if not isinstance(column, np.ndarray) and column.dtype.is_integer() and column.null_count():
+        return pd.Series(column.to_list(), dtype="Int64")
+    series = pd.Series(np.asarray(column), copy=False)
+    zone = getattr(column.dtype, "time_zone", None)
+    return series if zone is None else series.dt.tz_localize("UTC").dt.tz_convert(zone)
+
+
+def as_floats(column: Any) -> Floats:
+    """Returns a column of floats as doubles. One of a narrower type becomes the decimal that it prints as."""
+    values = column.to_numpy(getattr(column.dtype, "numpy_dtype", column.dtype), na_value=np.nan)
+    return np.asarray(values if values.dtype == np.float64 else values.astype(str), np.float64)
+
+
+def writable(columns: list[Column]) -> list[tuple[str, Any]]:
+    """Returns the columns as `write_columns` takes them."""
+
+    def cells(column: Any) -> Any:
+        if column.dtype.kind == "f":
+            return np.ma.masked_invalid(as_floats(column))
+        return column.to_numpy() if column.dtype == bool else column.astype(str).fillna("").tolist()
+
+    return [(name, cells(column)) for name, column in columns]
+
+
+def _dates_in(column: Any) -> NDArray[np.datetime64] | None:
+    import pandas as pd
+
+    if column.dtype.kind == "M":
+        return np.asarray(column.dt.tz_localize(None), "M8[us]") if column.notna().any() else None
+    texts = [text for text in column[:100].astype(str).dropna() if not is_missing(text)]
+    if column.dtype.kind != "O" or not texts or not is_point(texts[0]) or is_number(texts[0]):
+        return None
+    codes, distinct = pd.factorize(column.astype(str))
+    is_known = np.array([*(len(text) > 7 or not is_missing(text) for text in distinct.tolist()), False])
+    with suppress(ValueError):
+        if (
+            points := parse_points(distinct[is_known[:-1]].str.replace(_ZONE, r"\1", regex=True).tolist(), None)
+        ).dtype.kind == "M":
+            dates = np.full(len(is_known), "NaT", "M8[us]")
+            dates[is_known] = points
+            return np.asarray(dates[codes])
+    return None
+
+
+def _free_name(name: str, taken: Any) -> str:
+    while name in taken:
+        name += "_"
+    return name
+
+
+def with_results(data: Any, rows: Integers, results: Callable[[], Mapping[str, Any]], dim: Any = None) -> Any:
+    """Returns some items in their own container, with the results and a key if that has room for them."""
+    chosen, frame = with_rows(data, rows, dim), None
+    if (
+        not is_xarray(chosen)
+        and not is_pandas_frame(chosen)
+        and not hasattr(frame := through_narwhals(chosen), "columns")
+    ):
+        return chosen
+    has_key = getattr(row_labels(members_first(data, dim)), "is_unique", False)
+    added = results() if has_key else {"row": rows, **results()}
+    if is_xarray(chosen):
+        along, taken = chosen.dims[0] if dim is None else dim, {*chosen.coords, *chosen.dims}
+        return chosen.assign_coords({_free_name(name, taken): (along, own) for name, own in added.items()})
+    if frame is None:
+        return chosen.assign(**{_free_name(name, chosen.columns): own for name, own in added.items()})
+    import narwhals
+
+    def column(name: str, own: Any) -> Any:
+        own, kind = (own.tolist(), narwhals.String) if own.dtype == object else (own, None)
+        return narwhals.new_series(_free_name(name, frame.columns), own, kind, backend=frame.implementation)
+
+    return frame.with_columns(column(name, own) for name, own in added.items()).to_native()
+
+
+def oddest(scores: Floats, rows: Integers, most: int) -> Integers:
+    """Returns up to that many of the rows, the highest score first. One that has no score comes last."""
+    lowness = np.nan_to_num(-scores[rows], nan=np.inf)
+    places = np.sort(np.argpartition(lowness, most)[:most]) if len(rows) > most else np.arange(len(rows))
+    return rows[places[np.argsort(lowness[places], kind="stable")]]
