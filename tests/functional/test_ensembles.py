@@ -1,5 +1,6 @@
 """The fused kernels for few members give what the NumPy forms do, on either side of each size that they change at."""
 
+from bisect import bisect_left
 from dataclasses import replace
 
 import numpy as np
@@ -126,8 +127,9 @@ def test_extremal_depth_follows_whole_profiles(fast_backend, n, points, has_gaps
     depths = np.where(np.isnan(curves), np.nan, 1 - abs(below - above) / present).round(9)
     levels = np.unique(depths[~np.isnan(depths)])
     shares = (depths[:, :, None] <= levels).sum(axis=1) / np.count_nonzero(~np.isnan(depths), axis=1)[:, None]
-    profiles = [tuple(own) for own in shares]
-    expected = [sum(other >= own for other in profiles) / n for own in profiles]
+    profiles = shares.tolist()
+    in_order = sorted(profiles)
+    expected = [(n - bisect_left(in_order, own)) / n for own in profiles]
     found = functional_depth(curves, depth="extremal", nan_policy="omit" if has_gaps else "raise", backend=fast_backend)
     np.testing.assert_array_equal(found, expected)
 
