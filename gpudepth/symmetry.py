@@ -160,10 +160,12 @@ class _Copies:
 
 def _less_spatial_medians(samples: Floats) -> Floats:
     """Returns (count, n, d) samples less their medians, by Weiszfeld's steps. One that is nearly a row is that row."""
-    offsets = samples - np.clip(samples, -1, 1).mean(axis=1, keepdims=True) / 8
+    columns = samples.mT.copy()  # NumPy is slow along short rows
+    columns -= np.clip(columns, -1, 1).mean(axis=2, keepdims=True) / 8
     for _ in range(_STEPS):
-        weights = 1 / np.sqrt(np.einsum("cnk,cnk->cn", offsets, offsets)).clip(1e-100)
-        offsets = offsets - weights[:, None] @ offsets / weights.sum(axis=1)[:, None, None]
+        weights = 1 / np.sqrt(np.einsum("ckn,ckn->cn", columns, columns)).clip(1e-100)
+        columns -= columns @ weights[:, :, None] / weights.sum(axis=1)[:, None, None]
+    offsets = columns.mT
     nearest = np.take_along_axis(offsets, weights.argmax(axis=1)[:, None, None], axis=1)
     is_a_row = weights.max(axis=1) > 1e3 * np.quantile(weights, 0.1, axis=1)
     return np.asarray(offsets - nearest * is_a_row[:, None, None])

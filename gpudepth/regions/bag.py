@@ -11,7 +11,7 @@ import numpy as np
 
 from gpudepth.arrays import Floats, Integers, Mask
 from gpudepth.display import figure, summarised
-from gpudepth.inputs.decimals import decimal_values
+from gpudepth.inputs.decimals import nearest_floats
 from gpudepth.inputs.options import real_number
 from gpudepth.location.fitted import FittedOutlyingness
 from gpudepth.location.problem import Problem
@@ -106,7 +106,7 @@ def bagplot(data: ArrayLike, *, factor: float = 3, backend: str = "auto") -> Bag
     contours = Contours(problem)
     centre, bag = median_and_bag(contours)
     fence = bag.stretched(centre, stretch)
-    values = decimal_values(problem.checked.data)[0]
+    values = nearest_floats(problem.checked.data if contours.lattice.flat else contours.data).copy()
     is_inside = contours.placed.inside(fence)
     is_on_edge = not all(excess(line, centre) for line in bag.lines)
     if is_on_edge and np.isinf(stretch_factors(contours.placed, centre, bag)).any():

@@ -9,7 +9,7 @@ import numpy as np
 
 from gpudepth.algorithms.regions.quantiles import directional_quantiles
 from gpudepth.algorithms.regions.sectors import level_leaves
-from gpudepth.arrays import Floats, Integers, Mask
+from gpudepth.arrays import Array, Floats, Integers, Mask, to_host
 from gpudepth.inputs.coordinates import Coordinates, fitted_rows
 from gpudepth.inputs.decimals import nearest_floats
 from gpudepth.inputs.flat import Flat
@@ -57,22 +57,28 @@ def centred_on_crowd(problem: Problem) -> Problem:
 class Contours:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem = centred_on_crowd(problem)
-        self.lattice, self._place_of = Lattice.of(problem.checked, problem.coordinates)
+        self._read_rows()
         if (flat := problem.flat) and not self._is_exactly_flat(flat):
             self.problem = problem.with_sample(flat.snapped(problem.checked))
-            lattice, self._place_of = Lattice.of(self.problem.checked, self.problem.coordinates)
-            self.lattice = replace(lattice, flat=flat, model=flat.origin)
+            self._read_rows()
+            self.lattice = replace(self.lattice, flat=flat, model=flat.origin)
         self._polygons: dict[int, Polygon] = {}
         self._members: dict[int, Mask] = {}
 
+    def _read_rows(self) -> None:
+        """Brings the rows to the host, once for all the exact arithmetic, and finds their lattice."""
+        checked = self.problem.checked
+        self.data = replace(checked.data, values=to_host(checked.data.values), held=None)
+        self.lattice, self._place_of = Lattice.of(replace(checked, data=self.data), self.problem.coordinates)
+
     def _is_exactly_flat(self, flat: Flat) -> bool:
-        along = self.problem.checked.data.host_floats()[:, flat.kept[0]]
+        along = self.data.host_floats()[:, flat.kept[0]]
         line = left_of(*((*self._place_of(int(row)), 1) for row in (along.argmin(), along.argmax())))
         return not any(excess(line, (*self._place_of(row), 1)) for row in range(self.problem.n))
 
     @cached_property
     def placed(self) -> Placed:
-        return Placed.of(self.lattice, self.problem.checked.data)
+        return Placed.of(self.lattice, self.data)
 
     def exact(self, levels: Iterable[int], report: Report = silent) -> list[Polygon]:
         """The regions of rising levels. Past the first that is empty, none is computed."""
@@ -90,12 +96,16 @@ class Contours:
     def _search(self, levels: list[int]) -> list[Polygon]:
         backend, (rows, weights) = self.problem.backend, self._distinct
         faces, ranks = np.tile(np.arange(4), len(levels)), np.repeat(levels, 4)
-        leaves = level_leaves(
-            backend, self.placed.rows if weights is None else self.placed.rows[rows], weights, faces, ranks
-        )
+        leaves = level_leaves(backend, self._searched_rows, weights, faces, ranks)
         row_of = cache(lambda i: (*self._place_of(int(rows[i])), 1 if weights is None else int(weights[i])))
         runs = [face_lines(backend, face_leaves, i % 4, row_of) for i, face_leaves in enumerate(leaves)]
         return [Polygon.within(runs[i : i + 4]) for i in range(0, len(runs), 4)]
+
+    @cached_property
+    def _searched_rows(self) -> Array:
+        """The distinct rows in working coordinates, where the kernels read them."""
+        rows, weights = self._distinct
+        return self.problem.backend.keep(self.placed.rows if weights is None else self.placed.rows[rows])
 
     def hull_of(self, chosen: Mask) -> Polygon:
         """Of some of the data. The rows that are extreme in a few directions rule out most of the others."""
@@ -113,7 +123,7 @@ class Contours:
     @cached_property
     def _distinct(self) -> tuple[Integers, Integers | None]:
         """One of each set of equal rows, and how many it stands for."""
-        data = self.problem.checked.data
+        data = self.data
         if self.problem.coordinates.has_ties and data.residuals is None:
             _, rows, weights = np.unique(data.host_floats().view(complex), return_index=True, return_counts=True)
             if len(rows) < len(data):

@@ -12,11 +12,12 @@ from gpudepth.algorithms.halfspace.pixel_plan import GridPlan
 from gpudepth.algorithms.halfspace.pixels import halfspace_pixels
 from gpudepth.algorithms.outlyingness.directions import max_over_directions
 from gpudepth.algorithms.outlyingness.estimators import Estimators
-from gpudepth.arrays import Array, Floats, to_host
+from gpudepth.arrays import Array, Floats, as_doubles, device_of, library_of, to_host, where_it_is
 from gpudepth.display import figure, summarised
 from gpudepth.errors import InputError
 from gpudepth.inputs.containers import device_wrapper
 from gpudepth.inputs.options import finite_floats, whole_number
+from gpudepth.inputs.table import Table
 from gpudepth.location.depth import Depth, Reduction
 from gpudepth.location.depths import DEPTHS, depth_named
 from gpudepth.location.diagnostics import warn_if_scale_is_zero
@@ -117,7 +118,8 @@ def depth_grid(
     name = getattr(depth, "__name__", "depth") if callable(depth) else depth_named(depth).name
     shape = checked_shape("shape", shape)
     problem = Problem.planar(data, backend, "depth_grid")
-    left, right, bottom, top = edges = checked_extent(extent, problem)
+    bounds = _bounds(problem.checked.data) if extent is None else None
+    left, right, bottom, top = edges = checked_extent(extent, problem, bounds)
     x, y = (
         a + (np.arange(n) + 0.5) * (b / n - a / n) for a, b, n in ((left, right, shape[1]), (bottom, top, shape[0]))
     )
@@ -133,8 +135,8 @@ def depth_grid(
     values = (values if hasattr(values, "reshape") else np.asarray(values)).reshape(shape)
     device = problem.sample.device
     values = to_host(values) if device is None else device_wrapper(data, device)(values, name)
-    is_on_host = extent is None and device is None
-    rows = problem.checked.data.host_floats() if is_on_host else np.empty((0, 2))
+    leaves_some_out = bounds is not None and device is None and not is_in_view(bounds.T, edges).all()
+    rows = problem.checked.data.host_floats() if leaves_some_out else np.empty((0, 2))
     return DepthGrid(values, x, y, edges, name, problem.columns, (rows[~is_in_view(rows, edges)], problem.n))
 
 
@@ -176,17 +178,27 @@ def checked_shape(name: str, shape: Any) -> tuple[int, int]:
     )
 
 
-def checked_extent(extent: Any, problem: Problem) -> Extent:
+def checked_extent(extent: Any, problem: Problem, bounds: Floats | None = None) -> Extent:
+    """Returns the given extent, or the default one. The data's (2, 2) bounds spare a pass if they are known."""
     if extent is None:
-        extent = _default_extent(problem)
+        extent = _default_extent(problem, _bounds(problem.checked.data) if bounds is None else bounds)
     edges = finite_floats("extent", extent).ravel().tolist()
     if len(edges) != 4 or not (edges[0] < edges[1] and edges[2] < edges[3]):
         raise InputError(f"extent must be (left, right, bottom, top), each pair rising, not {tuple(edges)}")
     return edges[0], edges[1], edges[2], edges[3]
 
 
-def _default_extent(problem: Problem) -> Floats:
-    coordinates, (least, most) = problem.coordinates, problem.checked.data.bounds().T
+def _bounds(data: Table) -> Floats:
+    """Returns the data's bounds, from their copy on a GPU if there is one."""
+    if not data.held or data.held[0][0] is not data.values or device_of(copy := data.held[0][1]) is None:
+        return data.bounds()
+    with where_it_is(copy):
+        x, y = (as_doubles(copy[:, k]) for k in range(2))
+        return np.asarray(to_host(library_of(copy).stack([x.min(), x.max(), y.min(), y.max()])).reshape(2, 2))
+
+
+def _default_extent(problem: Problem, bounds: Floats) -> Floats:
+    coordinates, (least, most) = problem.coordinates, bounds.T
     with np.errstate(over="ignore"):
         reach = _MOST_SPREADS * coordinates.spread / coordinates.scale
         start, end = np.maximum(least, coordinates.centre - reach), np.minimum(most, coordinates.centre + reach)

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import compress, pairwise
-from typing import Any
 
 import numpy as np
 
@@ -90,11 +89,10 @@ class Lattice(Stored):
             (divide(top * unit.numerator, under * unit.denominator) for top, under in polygon.twice_triangles()), 0.0
         )
 
-    def read(self, points: Any) -> tuple["Placed", Callable[[Any, str], Any]]:
-        """A caller's points, and the way to hand back a result for each."""
-        sample = Sample(self.model, None).with_points(points)
+    def placed(self, sample: Sample) -> "Placed":
+        """Reads a caller's points, which are the queries of a sample whose data are the model."""
         checked = sample.read(summarize_columns)
-        return Placed.of(self, (self.flat.snapped(checked) if self.flat else checked).queries), sample.like_input
+        return Placed.of(self, (self.flat.snapped(checked) if self.flat else checked).queries)
 
 
 @dataclass(frozen=True)

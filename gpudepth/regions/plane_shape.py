@@ -7,9 +7,13 @@ from typing import Any
 import numpy as np
 
 from gpudepth.arrays import Floats, Integers
+from gpudepth.inputs.sample import Sample
 from gpudepth.pickles import Stored
+from gpudepth.regions.cell_sieve import IN_DOUBT, INSIDE, sifted
 from gpudepth.regions.lattice import Lattice
 from gpudepth.regions.polygon import Polygon
+
+_FEW_POINTS = 4000
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,8 +34,17 @@ class PlaneShape(Stored):
         return normals, limits
 
     def contains(self, points: Any) -> Any:
-        placed, like_input = self.lattice.read(points)
-        return like_input(placed.inside(self.polygon), "contains")
+        lattice, polygon = self.lattice, self.polygon
+        sample = Sample(lattice.model, None).with_points(points)
+        asked = sample.points
+        assert asked is not None
+        is_worth_sifting = len(asked) > _FEW_POINTS and len(polygon.corners) > 2 and lattice.flat is None
+        if not is_worth_sifting or (places := sifted(lattice.floats(polygon.corners), asked)) is None:
+            return sample.like_input(lattice.placed(sample).inside(polygon), "contains")
+        is_inside = places == INSIDE
+        if len(doubtful := np.flatnonzero(places == IN_DOUBT)):
+            is_inside[doubtful] = lattice.placed(Sample(lattice.model, asked.rows(doubtful))).inside(polygon)
+        return sample.like_input(is_inside, "contains")
 
 
 @dataclass(frozen=True, eq=False)

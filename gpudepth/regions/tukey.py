@@ -33,6 +33,7 @@ from gpudepth.regions.polytope import largest_ball
 from gpudepth.typing import ArrayLike, Seed
 
 AUTO_EXACT_ROWS = 1_000_000
+_DIRECTIONS_TO_START = 200
 _FEW_PLANES = 5000  # for which a search costs more than the linear programs that it saves
 _SECONDS_TO_JUDGE = 0.01  # by the estimate for a typical point. A deep one takes several times as long.
 
@@ -100,7 +101,8 @@ def tukey_median(problem: Problem, method: str, seed: int, *, any_point: bool = 
     check_exact_time(hull)
     level = -(-n // (d + 1))
     if math.comb(n, hull.rank) > _FEW_PLANES and not wild_value(problem):
-        level = max(level, int(problem.counts(problem.checked.at(_deep_point(problem, seed)[None]))[0]))
+        point = deep_point(problem, Directions.of(_DIRECTIONS_TO_START, seed, problem.coordinates).working)[0]
+        level = max(level, int(problem.counts(problem.checked.at(point[None]))[0]))
     halfspaces = exact_halfspaces(problem.backend, hull, range(level, n + 1), silent)
     level = polytope_regions.deepest_level(hull, halfspaces, level)
     if polytope_regions.has_too_many_vertices(hull) and (method != "exact" or any_point):

@@ -77,6 +77,19 @@ def test_many_points_are_tested_against_a_polygon_as_few_are(shape):
     np.testing.assert_array_equal(region.contains(points), in_parts)
 
 
+@pytest.mark.parametrize("kind", [np.float32, np.float64])
+@pytest.mark.parametrize("mixing", [[[1, 0], [0, 1]], [[1, -1], [0, 0.02]], [[1, 0.3], [0, 1e-5]]])
+def test_sifted_points_are_in_a_region_if_they_are_deep_enough(mixing, kind):
+    rng = np.random.default_rng(0)
+    data, points = ((rng.normal(size=(n, 2)) @ mixing).round(2).astype(kind) for n in (60, 9000))
+    counts = np.rint(60 * gpudepth.halfspace_depth(data, points))
+    for region in gpudepth.depth_regions(data, [1, 12, 24]):
+        np.testing.assert_array_equal(region.contains(points), counts >= region.level)
+    points[8000, 1] = np.nan
+    with pytest.raises(gpudepth.InputError, match=r"row 8,?000"):
+        gpudepth.depth_regions(data, 1)[0].contains(points)
+
+
 @pytest.mark.parametrize("find", [gpudepth.median, gpudepth.centerpoint])
 def test_the_deep_point_of_many_rows_is_near_the_centre(find):
     found = find(np.random.default_rng(0).normal(size=(6000, 3)))
