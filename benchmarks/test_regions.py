@@ -92,17 +92,17 @@ def test_adding_a_point_beside_starting_afresh(race, backend):
 def test_a_frame_of_a_million_points(race, backend):
     from gpudepth.render.context import canvas, headless_context
     from gpudepth.render.explorer import Explorer
+    from gpudepth.render.picture import Choice
     from gpudepth.render.screen import Screen, plot_box
-    from gpudepth.scene.plane import Choice
     from gpudepth.scene.points import Points
 
     def mean_frame(n):
         """Pans and zooms as a hand would, with the viewer's background work running beside the frames."""
-        points = Points(sample("normal", n, 2), ["x", "y"], backend=backend)
-        explorer = Explorer(points, Choice(), plot_box(1000, 760), lambda: None)
+        points = Points.of(sample("normal", n, 2), backend=backend)
+        explorer = Explorer(points, Choice(), plot_box(1280, 760), lambda: None)
         while explorer.is_busy:
             time.sleep(0.1)
-        with headless_context() as context, canvas(context, 1000, 760) as target:
+        with headless_context() as context, canvas(context, 1280, 760) as target:
             screen, start = Screen(context), 0.0
             for frame in range(-10, 120):
                 start = time.perf_counter() if frame == 0 else start

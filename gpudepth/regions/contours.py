@@ -55,6 +55,8 @@ def centred_on_crowd(problem: Problem) -> Problem:
 
 
 class Contours:
+    lattice: Lattice
+
     def __init__(self, problem: Problem) -> None:
         self.problem = problem = centred_on_crowd(problem)
         self._read_rows()

@@ -41,7 +41,7 @@ class _Scratch(threading.local):
     def __init__(self, device: Device) -> None:
         self._device, self._arrays = device, dict[str, Array]()
 
-    def arrays(self, length: int, **kinds: DTypeLike) -> dict[str, Array]:
+    def arrays(self, length: int, **kinds: DTypeLike | None) -> dict[str, Array]:
         """Returns an array of at least that length for each name. It is None if its kind is."""
         for name, kind in kinds.items():
             if kind is not None and len(self._arrays.get(name, ())) < length:
