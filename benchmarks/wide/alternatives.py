@@ -82,6 +82,13 @@ def region_volume(rows, level):
     return ConvexHull(HalfspaceIntersection(planes[planes[:, :3].any(axis=1)], inside).intersections).volume
 
 
+def in_hull(vertices, points):
+    from scipy.spatial import ConvexHull
+
+    planes, tiles = ConvexHull(vertices).equations, np.array_split(points, 1 + len(points) // 2000)
+    return np.concatenate([(planes[:, :-1] @ tile.T <= -planes[:, -1:]).all(axis=0) for tile in tiles]).astype(float)
+
+
 def _ranks(curves):
     """Returns how many curves are below each value. It ignores ties."""
     ranks = np.empty(curves.T.shape, np.int32)

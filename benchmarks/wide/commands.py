@@ -101,5 +101,11 @@ ROWS = [
     ),
     Row("gpudepth batch curves", _CURVES, [(50, 100), (200, 20_000)], _command("batch curves IN OUT.zarr --shard 0/1")),
     Row("gpudepth batch curves, on a cluster", _CURVES, [(200, 20_000)], _command("batch curves IN OUT.zarr")),
+    Row(
+        "gpudepth batch status",
+        then(_CURVES, _command("batch curves --shard 0/2 IN OUT.zarr")),
+        [(50, 100), (200, 20_000)],
+        _command("batch status IN"),
+    ),
     Row("gpudepth selftest", lambda kind, n: str(n), [(200,)], _command("selftest --rows IN --directions 8")),
 ]

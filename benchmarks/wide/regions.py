@@ -32,6 +32,13 @@ ROWS = [
     Row("median, projection", rows, [(150, 3), (5000, 3)], lambda data: gd.median(data, depth="projection")),
     Row("centerpoint", rows, [(150, 3), (20_000, 3), (100_000, 3)], gd.centerpoint),
     Row("central_region", rows, [(150, 2), (20_000, 2)], gd.central_region),
+    Row(
+        "central_region, contains",
+        then(rows, lambda data: (gd.central_region(data[:1000]), data + np.array([1.37e-4, 2.11e-5]))),
+        [(150, 2), (500_000, 2)],
+        lambda data: data[0].contains(data[1]),
+        Other("SciPy's ConvexHull", lambda data: plain.in_hull(data[0].vertices, data[1])),
+    ),
     Row("depth_regions, all levels", rows, [(150, 2), (1000, 2), (20_000, 2)], gd.depth_regions),
     Row(
         "depth_regions, one level in space",
