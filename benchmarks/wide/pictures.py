@@ -13,11 +13,15 @@ _CURVES = [(50, 100), (1000, 200)]
 
 
 def _drawn(draw, **axes):
+    _on_a_figure(lambda figure: draw(figure.add_subplot(**axes)))
+
+
+def _on_a_figure(draw):
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
 
     canvas = FigureCanvasAgg(Figure())
-    draw(canvas.figure.add_subplot(**axes))
+    draw(canvas.figure)
     canvas.draw()
 
 
@@ -44,10 +48,10 @@ def _plain_lines(data):
 def _first_view(data):
     """Finds the first sharp picture for a window. It opens none, as the machine may have no display."""
     from gpudepth.render.explorer import Explorer
-    from gpudepth.scene.plane import Choice
+    from gpudepth.render.picture import Choice
     from gpudepth.scene.points import Points
 
-    explorer = Explorer(Points(data, ["x", "y", "z"]), Choice(), (0, 0, 900, 900), lambda: None)
+    explorer = Explorer(Points.of(data), Choice(), (0, 0, 900, 900), lambda: None)
     while explorer.is_busy:
         time.sleep(0.001)
 
@@ -61,6 +65,7 @@ ROWS = [
         _figure("contours"),
         Other("ours, approximate", _figure("contours", method="approximate"), None),
     ),
+    Row("plot.pairs", rows, [(150, 3), (5000, 4)], lambda data: _on_a_figure(lambda f: gd.plot.pairs(data, figure=f))),
     Row("plot.heatmap", rows, _POINTS, _figure("heatmap")),
     Row("plot.regions", then(rows, lambda data: gd.depth_regions(data, [0.05, 0.2])), _POINTS, _figure("regions")),
     Row(
