@@ -59,7 +59,7 @@ def _memory(context: click.Context, parameter: click.Parameter, text: str | None
     return None if text is None else parse_bytes(text, "--memory")
 
 
-_PLACEMENT: list[Callable[[Command], Command]] = [
+_PLACEMENT = [
     click.option(
         "--workers", type=click.IntRange(1), metavar="N", help="Of a cluster on this machine. [default: one a GPU]"
     ),
@@ -75,7 +75,6 @@ _PLACEMENT: list[Callable[[Command], Command]] = [
     click.option(
         "--plan", "only_plans", is_flag=True, help="Print what the job will take, as JSON, and write nothing."
     ),
-    storage_options,
     backend_option,
     quiet_option,
 ]

@@ -10,7 +10,8 @@ _GROUPS = {
     "Missing values": "missing drop_missing omit_missing",
     "The layout of a text file": "header skip skip_footer delimiter decimal encoding",
     "Output": "output overwrite save plot channel outlier_table summaries local quiet",
-    "Where it runs": "backend workers scheduler shard memory threads",
+    "Where it runs": "backend workers scheduler shard memory threads only_plans",
+    "Object stores": "input_options output_options",
 }
 _FIRST_GROUP, _LAST_GROUP = "What to compute", "Help"
 

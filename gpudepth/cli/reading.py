@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from gpudepth.cli.options import Command, names_list
+from gpudepth.cli.storage import storage_options
 from gpudepth.files import Dataset, ReadOptions
 from gpudepth.files.dataset import listing
 from gpudepth.files.reading import read_unchecked
@@ -81,7 +82,7 @@ def reads_a_table(function: Command, *, takes_several: bool = False) -> Command:
         chosen |= {name: chosen[name] or () for name in ("labels", "missing")}
         function(reading=ReadOptions(**chosen), **given)
 
-    decorated: Command = command
+    decorated = storage_options(command)
     for option in reversed([click.argument("file", nargs=-1 if takes_several else 1, required=True), *_READING]):
         decorated = option(decorated)
     return decorated

@@ -170,6 +170,12 @@ def test_a_public_input_goes_to_a_private_output_whose_secret_is_kept(run, s3, n
     assert not any(SECRET.encode() in content for content in [*stored, str(said).encode()])
 
 
+def test_any_command_reads_a_public_bucket(run, s3, no_credentials):
+    np.save("in.npy", np.eye(5))
+    s3.put("in.npy", "bucket/in.npy", ACL="public-read")
+    assert run("curves s3://bucket/in.npy --input-option anon=true")[1] == run("curves in.npy")[1] != ""
+
+
 def test_an_error_that_quotes_a_secret_is_logged_without_it(run, s3):
     np.save("in.npy", np.eye(5))
     option = json.dumps({"api_version": SECRET}, separators=",:")
