@@ -6,7 +6,7 @@ import click
 
 _GROUPS = {
     "Choosing the data": "as_curves columns labels transpose unwrap by points y_column regressors sheet variables dim",
-    "Curves": "curve time value period domain_ndim use_coordinates day_first align weights mask",
+    "Curves": "sel curve time value period domain_ndim use_coordinates day_first align weights mask",
     "Missing values": "missing drop_missing omit_missing",
     "The layout of a text file": "header skip skip_footer delimiter decimal encoding",
     "Output": "output overwrite save plot channel outlier_table summaries local quiet",

@@ -214,28 +214,37 @@ def _of_curves(files: tuple[str, ...], request: _Request) -> tuple[CurveInput, d
             problem = given.ensemble.problem(request.backend, progress=shows_progress(request.quiet))
             columns = _columns(curve_verdicts(question, problem, given.names))
         elif stack := Stack.of(given.ensemble, given.by):
-            problem = stack.ensemble.problem(request.backend, progress=shows_progress(request.quiet))
-            axes = [axis for k, axis in enumerate(given.names.axes) if k not in given.by.axes]
-            names = replace(given.names, items=range(problem.n), axes=axes)
-            found = curve_verdicts(replace(question, by=stack.groups), problem, names)
-            columns = {name: stack.joined(values) for name, values in _columns(found).items()}
+            columns = _of_stack(question, given, stack, request)
         else:
-            columns = _by_groups(question, given, given.by, request.backend)
+            found = [_of_group(question, given, given.by, number, request.backend) for number in range(given.by.count)]
+            columns = {name: given.by.joined([own[name] for own in found]) for name in _COLUMNS}
     if request.save:
         save_curves(request.save, given.queries, given.ensemble, how.by, how.period)
     return given, columns
 
 
-def _by_groups(question: Question, given: CurveInput, by: Grouping, backend: str) -> dict[str, NDArray[Any]]:
-    """Returns the verdicts of all the groups. The grid of a group along an axis has one point of that axis."""
-    found, names = [], given.names
-    for number, group in enumerate(by.groups(given.ensemble, slice(0, by.count))):
-        axes = list(names.axes)
-        for axis, place in by.place(number)[1].items():
-            axes[axis] = replace(axes[axis], points=axes[axis].points[place : place + 1])
-        with by.about(number):
-            found.append(_columns(curve_verdicts(question, group.problem(backend), replace(names, axes=axes))))
-    return {name: by.joined([own[name] for own in found]) for name in _COLUMNS}
+def _of_stack(question: Question, given: CurveInput, stack: Stack, request: _Request) -> dict[str, NDArray[Any]]:
+    """Returns the verdicts of all the groups. The stack's grid lacks their axes, so each words its own reasons."""
+    problem = stack.ensemble.problem(request.backend, progress=shows_progress(request.quiet))
+    axes = [axis for k, axis in enumerate(given.names.axes) if k not in stack.by.axes]
+    names = replace(given.names, items=range(problem.n), axes=axes)
+    columns = _columns(curve_verdicts(replace(question, by=stack.groups), problem, names))
+    for number in np.unique(stack.groups[columns["is_outlier"]]).tolist() if stack.by.axes else ():
+        columns["reason"][stack.groups == number] = _of_group(question, given, stack.by, number, request.backend)[
+            "reason"
+        ]
+    return {name: stack.joined(values) for name, values in columns.items()}
+
+
+def _of_group(
+    question: Question, given: CurveInput, by: Grouping, number: int, backend: str
+) -> dict[str, NDArray[Any]]:
+    """Returns the verdicts of one group. Its grid has one point of each axis that the groups lie along."""
+    [group], axes = by.groups(given.ensemble, slice(number, number + 1)), list(given.names.axes)
+    for axis, place in by.place(number)[1].items():
+        axes[axis] = replace(axes[axis], points=axes[axis].points[place : place + 1])
+    with by.about(number):
+        return _columns(curve_verdicts(question, group.problem(backend), replace(given.names, axes=axes)))
 
 
 def _refuse_weights(weights: object) -> None:

@@ -134,7 +134,8 @@ def theil_sen(
         raise InputError(f"autocorrelation must be True, False or None, not {autocorrelation!r}")
 
     def significance(are_times: bool) -> Significance:
-        return Significance(deviate, are_times or dim is not None if autocorrelation is None else bool(autocorrelation))
+        by_default = are_times or dim is not None
+        return Significance(deviate, by_default if autocorrelation is None else bool(autocorrelation))
 
     if math.prod(series.shape[1:]) == 1 and len(series.shape) <= 2:
         data = Observations.of(along, series, backend, "theil_sen", nan_policy)

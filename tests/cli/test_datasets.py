@@ -149,7 +149,7 @@ def test_small_groups_get_in_a_stack_what_they_get_alone(result, monkeypatch, co
     stacked = result(f"gaps.nc --by {by} --weights cos-lat", command=command)
     monkeypatch.setattr(stacking, "_MOST_VALUES_A_GROUP", 0)
     alone = result(f"gaps.nc --by {by} --weights cos-lat", command=command)
-    xr.testing.assert_allclose(*(own.drop_vars("reason", errors="ignore") for own in (stacked, alone)))
+    xr.testing.assert_allclose(stacked, alone)
 
 
 def test_an_ocean_grid_can_be_mapped(result):

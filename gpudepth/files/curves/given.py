@@ -45,7 +45,7 @@ class CurveInput:
         """The names of the grid's points, if they are no numbers or dates."""
         return self.queries.rows.columns if self.queries.rows.is_named and self.queries.grid is None else None
 
-    @property
+    @cached_property
     def names(self) -> Names:
         """What the reasons for outliers call the channels and the grid's points."""
         source, axes = self.queries, []
@@ -53,6 +53,14 @@ class CurveInput:
             name, points = source.axes[k] if k == 0 or source.rows.axes else ("", None)
             axes.append(Axis(name, np.arange(length) if points is None else points))
         return Names(range(len(source.rows.values)), self.channel_names, axes)
+
+    @property
+    def _weighting(self) -> str:
+        """The words that tell what the grid's points weigh."""
+        given = self.ensemble.grid_weights
+        factors = [] if self.ensemble.grid is None else ["their spacing"]
+        factors += [] if given is None or not np.ptp(given) else ["the given weights"]
+        return f"weighted by {' and '.join(factors)}" if factors else "equally weighted"
 
     def contents(self, source: CurveFile) -> str:
         """Returns the words that tell what was taken for the curves' values and their grid."""
@@ -66,11 +74,11 @@ class CurveInput:
         if source.grid is not None and columns:
             words.append(f"grid: {source.axis_names[0]} {columns[0]} to {columns[-1]}".replace(":  ", ": "))
         elif rows.axes:
-            weighted = "equally weighted" if ensemble.grid is None else "weighted by their spacing"
+            weighted = self._weighting
             words.append(f"grid: {' x '.join(dim for dim, _ in rows.axes[: ensemble.domain_ndim])}, {weighted}")
             words += [f"members along: {rows.first_axis[0]}"] if rows.first_axis else []
         elif rows.is_named:
-            words.append(f"columns, equally weighted: {listing(columns)}")
+            words.append(f"columns, {self._weighting}: {listing(columns)}")
         return "; ".join(words)
 
     @cached_property
