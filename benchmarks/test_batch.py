@@ -105,7 +105,7 @@ def test_two_workers_beside_one_and_beside_memory(race, backend, folder, kind):
 
 
 def test_the_merge_is_a_small_share_of_a_job_in_shards(race, backend, folder):
-    line = ensemble(folder / "in.zarr", 2000).replace("--outliers none", "--summaries")
+    line = ensemble(folder / "in.zarr", 8000).replace("--outliers none", "--summaries")
     command = [sys.executable, "-m", "gpudepth", "batch", *line.split(), folder / "out.zarr", "--backend", backend]
 
     def seconds_of(*runs):
@@ -119,7 +119,7 @@ def test_the_merge_is_a_small_share_of_a_job_in_shards(race, backend, folder):
     merge, [left] = seconds_of([])
     assert left == 0
     detail = f"{merge:.1f} s after {shards:.1f} s; the shards made {made[0]} and {made[1]} tiles"
-    race.note("Batch: the merge's share of a job with summaries", detail, merge / (shards + merge), at_most=1 / 3)
+    race.note("Batch: the merge's share of a job with summaries", detail, merge / (shards + merge), at_most=0.33)
 
 
 def test_more_rows_than_a_worker_holds(race, backend, folder):

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import accumulate, islice
 from typing import IO, Any
 
@@ -19,6 +19,7 @@ from gpudepth.inputs.conversion import exceeds_float64
 from gpudepth.inputs.limits import check_expansion, check_size
 
 _CELLS_A_BATCH = 2**20
+_BUFFER_BYTES = 2**24  # of all the columns together
 
 
 @dataclass(frozen=True)
@@ -84,12 +85,15 @@ class _Table(LazyArray):
     def batches(self, rows: slice, columns: list[str]) -> Iterator[Any]:
         library, batch_rows = from_extra("files", "pyarrow.dataset"), min(rows.stop, _CELLS_A_BATCH // len(columns))
         options = {"schema": self.schema, "columns": columns, "batch_size": max(1, batch_rows)}
+        buffer_bytes = max(2**13, _BUFFER_BYTES // len(columns))
         for part, at, stop in zip(self._parts, self._starts, self._starts[1:], strict=False):
             if at >= rows.stop or stop <= rows.start:
                 continue
             # A row group is fetched in one piece, unless only its first pages are wanted.
             is_whole = 2 * (rows.stop - at) > stop - at
-            scan = library.ParquetFragmentScanOptions(pre_buffer=is_whole, use_buffered_stream=not is_whole)
+            scan = library.ParquetFragmentScanOptions(
+                pre_buffer=is_whole, use_buffered_stream=not is_whole, buffer_size=buffer_bytes
+            )
             for batch in part.to_batches(**options, batch_readahead=1, fragment_scan_options=scan):
                 yield batch[max(0, rows.start - at) : rows.stop - at]
                 if (at := at + len(batch)) >= rows.stop:
@@ -145,7 +149,7 @@ def read_parquet(path: str, name: str, options: ReadOptions) -> Dataset:
     table = _Table(parts, [part.row_groups[0].num_rows for part in parts], schema, name, is_url(path))
     unpacked = sum(part.row_groups[0].total_byte_size for part in parts)
     stored = sum(file_info(places[file])["size"] for file in files)
-    return _dataset(table, {*schema.names} - {*schemas[0].names}, unpacked, stored, options)
+    return _with_range_index(_dataset(table, {*schema.names} - {*schemas[0].names}, unpacked, stored, options), schemas)
 
 
 def read_arrow(path: str, name: str, options: ReadOptions) -> Dataset:
@@ -159,7 +163,22 @@ def read_arrow(path: str, name: str, options: ReadOptions) -> Dataset:
         raise InputError(f"{name}: there are no rows")
     whole = located(path)
     parts = [_ArrowBatch(whole, number) for number in range(len(lengths))]
-    return _dataset(_Table(parts, lengths, batch.schema, name, is_url(path)), set(), size, stored, options)
+    table = _Table(parts, lengths, batch.schema, name, is_url(path))
+    return _with_range_index(_dataset(table, set(), size, stored, options), [batch.schema])
+
+
+def _with_range_index(data: Dataset, schemas: list[Any]) -> Dataset:
+    """Returns the data with pandas' RangeIndex as a label, which is in no column, unless it only counts the rows."""
+    indexes = [key for schema in schemas for key in (schema.pandas_metadata or {}).get("index_columns", [])]
+    indexes = [index for index in indexes if isinstance(index, dict)]
+    ranges = [range(index["start"], index["stop"], index["step"]) for index in indexes]
+    if sum(map(len, ranges)) != len(data.values):  # it has none, or has been changed since pandas wrote it
+        return data
+    name, firsts = indexes[0]["name"], accumulate(map(len, ranges), initial=0)
+    if name is None and all(own.step == 1 and own.start in (0, at) for own, at in zip(ranges, firsts, strict=False)):
+        return data
+    label = ("" if name is None else str(name), [str(number) for own in ranges for number in own])
+    return replace(data, labels=[*data.labels, label])
 
 
 def _dataset(table: _Table, keys: set[str], unpacked: int, stored: int, options: ReadOptions) -> Dataset:

@@ -215,10 +215,10 @@ def size_of(message):
     return sum(memoryview(frame).nbytes for frame in distributed.protocol.dumps(message))
 
 
-@pytest.mark.parametrize("is_persisted", [False, True])
-def test_a_call_inside_a_task_ends_though_no_thread_is_free(cluster, is_persisted):
+@pytest.mark.parametrize(("chunks", "is_persisted"), [((30, 800), False), ((30, 800), True), ((1, 3200), False)])
+def test_a_call_inside_a_task_ends_though_no_thread_is_free(cluster, chunks, is_persisted):
     def ranked(values):
-        lazy = da.from_array(values, (30, 800))
+        lazy = da.from_array(values, chunks)
         return functional_depth(distributed.get_client().persist(lazy) if is_persisted else lazy).tolist()
 
     values = CURVES.reshape(30, -1)

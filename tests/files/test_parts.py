@@ -10,6 +10,7 @@ import fsspec
 import h5py
 import netCDF4
 import numpy as np
+import pandas as pd
 import pytest
 
 from gpudepth import InputError
@@ -76,6 +77,20 @@ def test_a_classic_file_that_was_cut_short_is_refused(run, length):
     Path("a.nc").write_bytes(Path("a.nc").read_bytes()[:length])
     with pytest.raises(InputError, match="shorter than its header says"):
         lazily("a.nc")
+
+
+@pytest.mark.parametrize("write", [pd.DataFrame.to_parquet, pd.DataFrame.to_feather])
+@pytest.mark.parametrize(
+    ("index", "labels"),
+    [
+        (pd.RangeIndex(3), []),
+        (pd.RangeIndex(100, 103), [("", ["100", "101", "102"])]),
+        (pd.RangeIndex(3, name="id"), [("id", ["0", "1", "2"])]),
+    ],
+)
+def test_a_range_index_is_a_label_unless_it_only_counts_the_rows(run, write, index, labels):
+    write(pd.DataFrame(VALUES[0, :3, :2] / 7, index, ["a", "b"]), "table")
+    assert read_dataset("table", ReadOptions()).labels == labels
 
 
 def test_a_web_server_that_sends_whole_files_is_read_at_any_place(run, monkeypatch):
