@@ -197,7 +197,8 @@ class _Medians:
         """Returns every point's median slope to a rounding, from all the pairs."""
         ranks = self._plane.x.ranks
         slopes = np.sort(np.where(ranks[:, None] == ranks, np.inf, _all_slopes(self._plane)), axis=1)
-        middle = slopes[np.arange(len(ranks))[:, None], (self._partners[:, None] - [1, 0]) // 2]
+        places = np.asarray((self._partners[:, None] - [1, 0]) // 2, np.int64)
+        middle = np.take_along_axis(slopes, places, axis=1)
         with np.errstate(invalid="ignore"):
             return np.asarray((middle / 2).sum(axis=1))
 
