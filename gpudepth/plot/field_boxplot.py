@@ -55,7 +55,7 @@ def field_boxplot(
         spread, widths, cmap=style.ramp(_SPREAD_COLOURS), alpha=style.alpha
     )
     units = channel_units(problem.data.original).get(name) or units_of(problem.data.original)
-    title = "width of the central band" + (f" of {name}" if name else "") + (f" ({units})" if units else "")
+    title = "width of the central band" + (f"\nof {name}" if name else "") + (f" ({units})" if units else "")
     frame.ax.figure.colorbar(shades, ax=frame.ax).set_label(title, parse_math=False)
     least, most = np.nanmin(median), np.nanmax(median)
     if levels := [own for own in MaxNLocator(_MOST_LEVELS).tick_values(least, most) if least < own < most]:

@@ -34,7 +34,7 @@ def test_the_map_of_a_boxplot_has_its_median_and_its_spread():
     spread, median = (own for own in ax.collections if isinstance(own, ContourSet))
     assert spread.zmax == np.ptp(box.central.values, axis=0).max()
     assert median.zmax == box.median.max()
-    assert spread.colorbar.ax.get_ylabel() == "width of the central band of z (m**2 s**-2)"
+    assert spread.colorbar.ax.get_ylabel() == "width of the central band\nof z (m**2 s**-2)"
     entries = [text.get_text() for text in ax.get_legend().get_texts()]
     assert entries == [f"median (member {Z.number[box.median_row].item()})", "1 outlier (6)"]
 
