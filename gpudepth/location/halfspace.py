@@ -181,7 +181,7 @@ def _evaluate(problem: Problem, request: Request, report: Report) -> Evaluation:
     )
     shared = Evaluation(counts.depth, direction=search.facing(counts.sides) if request.details else None)
     own_search = partial(HalfspaceSearch.of, problem, weights)
-    return refined_further(problem, request.method, shared, own_search, part_of(report, share_of_search))
+    return refined_further(problem, request.method, shared, own_search, part_of(report, share_of_search), weights)
 
 
 def _fit(problem: Problem, request: Request) -> dict[str, Any] | None:
@@ -193,9 +193,8 @@ def _fit(problem: Problem, request: Request) -> dict[str, Any] | None:
 
 
 def _score(problem: Problem, request: Request, fitted: dict[str, Any]) -> Evaluation:
-    return refined_further(
-        problem, request.method, Evaluation(fitted_depths(problem, fitted)), fitted["search"], silent
-    )
+    shared = Evaluation(fitted_depths(problem, fitted))
+    return refined_further(problem, request.method, shared, fitted["search"], silent)
 
 
 def _evaluate_stack(stack: Stack, backend: Backend, request: Request, report: Report) -> PointwiseValues | None:

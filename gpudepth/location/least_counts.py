@@ -70,7 +70,7 @@ def _on_directions(
         counts = np.rint(
             to_host(count_over_directions(backend, some, coordinates, directions, None, silent).depth) * len(rows)
         )
-        if (within := np.count_nonzero(counts <= cap)) >= k:
+        if (within := int(np.count_nonzero(counts <= cap))) >= k:
             depths = np.full(n, np.inf)
             depths[rows] = np.where(counts <= cap, counts / n, np.inf)
             return depths
@@ -92,9 +92,10 @@ def _refined_until_enough(
     done = corners = 0
     while done < len(rows) and corners < k:
         some = rows[done : max(2 * done, k + k // 4)]
-        asked = Problem.within(problem.checked.among_data(some), problem.backend, problem.coordinates)
+        unsure = some[depths[some] > 1 / problem.n]
+        asked = Problem.within(problem.checked.among_data(unsure), problem.backend, problem.coordinates)
         part = part_of(report, len(some) / len(rows))
-        depths[some] = refined_further(asked, method, Evaluation(depths[some]), search, part).depth
+        depths[unsure] = refined_further(asked, method, Evaluation(depths[unsure]), search, part).depth
         done, corners = done + len(some), corners + int(np.count_nonzero(depths[some] == 1 / problem.n))
     depths[rows[done:]] = np.inf
     report(1 - done / max(len(rows), 1))

@@ -17,7 +17,7 @@ from gpudepth.location.problem import Problem
 from gpudepth.progress import Report
 
 _MOST_ROWS, _MOST_VALUES = 100_000, 5_000_000
-_WORK_FOR_THE_LEAST_DEEP = 160_000_000
+_WORK_FOR_THE_LEAST_DEEP = 100_000_000
 _LEAST_COUNT_SEARCHED = 10
 
 
@@ -44,9 +44,12 @@ def deepest_searched(method: str, n: int, d: int) -> float:
     return max(_LEAST_COUNT_SEARCHED, _WORK_FOR_THE_LEAST_DEEP // (n * (d + 5))) / n
 
 
-def searched_queries(depths: Floats, method: str, n: int, d: int) -> Integers:
+def searched_queries(depths: Floats, method: str, n: int, d: int, weights: Integers | None = None) -> Integers:
     """Returns the queries that get a search of their own, from their depths on the shared directions."""
-    return np.flatnonzero((depths > 0) & (depths <= deepest_searched(method, n, d)))
+    most = deepest_searched(method, n, d)
+    if weights is not None and most < 1:  # if a few rows hold most of the weight, far more queries are under the limit
+        most *= min(1.0, float(np.median(weights[weights > 0]) / weights.mean()))
+    return np.flatnonzero((depths > 0) & (depths <= most))
 
 
 @dataclass(frozen=True)
@@ -75,13 +78,18 @@ class HalfspaceSearch:
 
 
 def refined_further(
-    problem: Problem, method: str, shared: Evaluation, search: Callable[[], HalfspaceSearch], report: Report
+    problem: Problem,
+    method: str,
+    shared: Evaluation,
+    search: Callable[[], HalfspaceSearch],
+    report: Report,
+    weights: Integers | None = None,
 ) -> Evaluation:
     """Returns the depths on shared directions, lowered by a search for each query that the method gives one."""
     if not deepest_searched(method, problem.n, problem.d):
         return shared
     depths = to_host(shared.depth).copy()
-    asked = searched_queries(depths, method, problem.n, problem.d)
+    asked = searched_queries(depths, method, problem.n, problem.d, weights)
     if not len(asked):
         report(1)
         return shared

@@ -1,5 +1,5 @@
-// Counts the keys in each bucket, for several segments of keys at once. A segment holds the keys of all the rows on one
-// direction, or as seen from one query.
+// Counts the keys in each bucket, and adds the counts up, for several segments of keys at once. A segment holds the
+// keys of all the rows on one direction, or as seen from one query.
 //
 // A block owns a run of one segment. It counts in shared memory, as many buckets at a time as fit, and then adds its
 // counts to a global table, which must start at zero.

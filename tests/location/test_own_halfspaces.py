@@ -106,3 +106,9 @@ def test_a_batch_plan_refines_the_same_rows(too_long_to_refine, has_points):
     found = halfspace_depth(da.from_array(data, (900, 6)), points, method="adaptive", directions=8, details=True)
     expected = halfspace_depth(data, points, method="adaptive", directions=8, details=True)
     assert (found.depth.tolist(), found.direction.tolist()) == (expected.depth.tolist(), expected.direction.tolist())
+
+
+def test_a_few_heavy_rows_do_not_give_every_row_of_a_large_table_a_search():
+    n = 10**6
+    depths, weights = np.arange(1, 1001) / (101 * n), np.where(np.arange(n) < 100, n, 1)
+    assert len(own_halfspaces.searched_queries(depths, "adaptive", n, 10, weights)) == 10

@@ -60,7 +60,7 @@ class Frame:
     @cached_property
     def direction_map(self) -> Floats:
         """The matrix times a power of two. It takes a direction here to working coordinates, where no sum overflows."""
-        return np.ldexp(self.matrix, -np.frexp(np.abs(self.matrix).max())[1])
+        return np.asarray(np.ldexp(self.matrix, -np.frexp(np.abs(self.matrix).max())[1]))
 
     def unit_directions(self, directions: Floats) -> tuple[NDArray[np.float32], float]:
         """Returns directions in working coordinates as those of length 1 here, and the most by which they miss."""

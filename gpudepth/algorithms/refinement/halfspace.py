@@ -74,10 +74,8 @@ class _SearchedRows:
         }
         self.aiming = {**lengths, "whitening": device.upload(data.frame.direction_map)}
         probed = even_steps(n, schedule.probes)
-        whitened, numbers = (
-            WhitenedRows(device, data.rows, data.whitened),
-            device.xp.take(data.order, device.upload(probed)),
-        )
+        whitened = WhitenedRows(device, data.rows, data.whitened)
+        numbers = device.xp.take(data.order, device.upload(probed))
         self.probing = {
             "probe_columns": whitened.arranged(schedule.probes, by_column=True, order=numbers),
             "probe_reaches": device.xp.take(data.reaches, device.upload(probed // PANEL)),
@@ -108,9 +106,8 @@ class _Search:
                 continue
             self._round(number, asked, part_of(report, 1 / rounds))
             # A group of queries shares its pass, so they are sorted by that. Those that have ended get a key of 0.
-            keys = (passes[:, _THINNING].astype(np.int64) << 32 | passes[:, _END]) * (
-                passes[:, _NEXT] != _NEEDS_NOTHING
-            )
+            goes_on = passes[:, _NEXT] != _NEEDS_NOTHING
+            keys = xp.where(goes_on, passes[:, _THINNING].astype(np.int64) << 32 | passes[:, _END], 0)
             asked = xp.argsort(keys)[len(passes) - int(xp.count_nonzero(keys)) :].astype(np.int32)
         return self._least_weights, self._best_directions
 
@@ -150,27 +147,23 @@ class _Search:
             "marks": marks,
             "coefficients": coefficients,
         }
-        return lambda count: [
-            Launch(
-                "group_trials",
-                device.blocks(count),
-                **shared,
-                coefficients=coefficients,
-                count=count,
-                directions=self._directions,
-            ),
-            Launch(
-                "count_beyond", device.tile_blocks(padded, -(-d // 2), -(-count // _GROUP)), **counting, count=count
-            ),
-            Launch(
-                "judge_trials", device.blocks(count), **shared, **passes, **best, count=count, most_left=stage.most_left
-            ),
-        ]
+        grouping = {**shared, "coefficients": coefficients, "directions": self._directions}
+        judging = {**shared, **passes, **best, "most_left": stage.most_left}
+
+        def launches(count: int) -> list[Launch]:
+            blocks = device.tile_blocks(padded, -(-d // 2), -(-count // _GROUP))  # long runs, to spread a block's setup
+            return [
+                Launch("group_trials", device.blocks(count), **grouping, count=count),
+                Launch("count_beyond", blocks, **counting, count=count),
+                Launch("judge_trials", device.blocks(count), **judging, count=count),
+            ]
+
+        return launches
 
     def _stepping(
         self, batch: int, shared: dict[str, Argument], marks: Array, stage: Stage
     ) -> Callable[[int], list[Launch]]:
-        """Returns the launches that take a batch of queries through a stage to their next trials, likewise."""
+        """Returns the launches that take a batch of queries through a stage to their next trials."""
         rows, schedule, (padded, d) = self._rows, self._rows.schedule, self._rows.data.shape
         device, bandwidths, threads = rows.workspace.device, stage.bandwidths, threads_for(stage.capacity // 2)
         shared = {
