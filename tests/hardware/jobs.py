@@ -35,6 +35,8 @@ class Job:
     toy_options: dict = field(default_factory=dict)
     directions: int = 0
     """How many directions to hand it, and its plain form, if it takes any."""
+    group_size: int = 0
+    """How many neighbouring items `by=` puts in a group, if it is given."""
     result: str | None = None
     """The attribute of its result to compare, unless that is an array."""
     tolerance: float | None = 1e-6
@@ -57,6 +59,8 @@ class Job:
         if self.directions:
             count = _TOY_DIRECTIONS if is_simulated() else self.directions
             options["directions"] = np.random.default_rng(1).standard_normal((count, data.shape[-1]))
+        if self.group_size:
+            options["by"] = np.arange(len(data)) // self.group_size
         return options
 
     def run(self, data, backend):
@@ -121,6 +125,10 @@ _PLANE = (heat_and_wind, (1_000_000, 2), (300_000, 2), (640, 2))
 _CURVES = (sea_temperatures, (1_000_000, 500), (300_000, 64), (640, 8))
 _FIELDS = (sea_temperatures, (51, 10_000_000), (51, 300_000), (21, 168))
 _CHANNELS = (hurricanes, (51, 1_000_000, 3), (51, 10_000, 3), (11, 32, 3))
+_FEW_FIELDS = (sea_temperatures, (10, 50_000_000), (10, 1_000_000), (10, 168))
+_JUDGED_CURVES = (sea_temperatures, (1_000_000, 500), (20_000, 2000), (24, 8))
+_GROUPED_CURVES = (sea_temperatures, (1_000_000, 48), (100_000, 48), (160, 8))
+_EXACT_PLANE = (heat_and_wind, (1_000_000, 2), (50_000, 2), (300, 2))
 _RANDOM, _SEARCH = {"method": "random"}, {"method": "adaptive", "directions": _TOY_DIRECTIONS}
 
 # The slowest come last, where they get the time that the others have left over.
@@ -141,6 +149,16 @@ JOBS = {
     ),
     "curves": Job("functional_depth", *_CURVES, {"depth": "modified-band"}, plain=plain.modified_band),
     "fields": Job("functional_depth", *_FIELDS, plain=plain.integrated_halfspace),
+    "few-fields": Job("functional_depth", *_FEW_FIELDS, plain=plain.integrated_halfspace),
+    "field-band": Job("functional_depth", *_FIELDS, {"depth": "modified-band"}, plain=plain.modified_band),
+    "field-projection": Job("functional_depth", *_FIELDS, {"depth": "projection"}),
+    "field-extremal": Job("functional_depth", *_FIELDS, {"depth": "extremal"}),
+    "curve-extremal": Job("functional_depth", *_CURVES, {"depth": "extremal"}),
+    "groups": Job("functional_depth", *_GROUPED_CURVES, group_size=20),
+    "field-default": Job("functional_outliers", *_FIELDS, result="scores"),
+    "field-combined": Job("functional_outliers", *_FIELDS, {"method": "combined"}, result="scores"),
+    "boxplot": Job("functional_boxplot", *_FIELDS, result="whiskers", tolerance=0),
+    "least-deep": Job("least_deep", *_ROWS, _RANDOM | {"k": 10}, directions=1000, result="depth", tolerance=0),
     "halfspace-auto": Job("halfspace_depth", *_SEARCHED_ROWS, toy_options=_SEARCH, tolerance=None),
     "projection-auto": Job("projection_depth", *_SEARCHED_ROWS, toy_options=_SEARCH, tolerance=None),
     "channels": Job("functional_depth", *_CHANNELS, _RANDOM, directions=1000, plain=plain.channels),
@@ -150,4 +168,6 @@ JOBS = {
     "curve-outliers": Job(
         "functional_outliers", *_CURVES, {"method": "directional"}, result="scores", plain=plain.outliers
     ),
+    "curve-default": Job("functional_outliers", *_JUDGED_CURVES, result="scores"),
+    "exact-plane": Job("halfspace_depth", *_EXACT_PLANE, {"method": "exact"}, tolerance=0, grows_with_data=False),
 }

@@ -36,7 +36,7 @@ def ratios(checks, job):
 
 
 def _row(title, cells):
-    return f"{title:16}" + "".join(f"{cell:>12}" for cell in cells)
+    return f"{title:18}" + "".join(f"{cell:>12}" for cell in cells)
 
 
 def _time_cell(check):
