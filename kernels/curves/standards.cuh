@@ -68,7 +68,7 @@ RARE Standard with_fallback(int count, const double* sorted, int step, Standard 
   return {median, scale * rule.mads_in_a_scale, scale * rule.mads_in_a_scale, kNotDecimal};
 }
 
-// As half_scale in segments/scales.cu, for the `half` values from `first`.
+// As HalfScale in segments/scales.cu, for the `half` values from `first`.
 template <class At>
 DEVICE double sorted_half_scale(int first, int half, double median, At at) {
   const double start = 1.4826 * magnitude(sorted_median(half, [&](int i) { return at(first + i); }) - median);

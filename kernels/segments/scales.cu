@@ -1,5 +1,5 @@
 // The median of each sorted segment, and a scale on each side of it, for the four kinds of outlyingness. Each scale is
-// found by bisections in the sorted values, or by one pass over them. A block owns one segment.
+// found by bisections in the sorted values, or by one pass over them. A block owns one segment, or a part of it.
 #include "../outlyingness/standardize.cuh"
 #include "../primitives/order_statistics.cuh"
 #include "medcouple.cuh"
@@ -36,15 +36,46 @@ DEVICE Scales whisker_scales(Sorted segment, double median, double location_tole
 }
 
 // The one-step M-scale of a half-sample's distances from the median (Rousseeuw, Raymaekers and Hubert, 2018).
-DEVICE double half_scale(Sorted half, double median) {
-  const double first = 1.4826 * magnitude(half.median() - median), gain = 1 / (2.1 * first);
-  double sum = 0;
-  EACH_LANE_SUM(sum)
-  for (int i = block::rank(); i < half.n; i += block::size()) {
-    const double u = (half.values[i] - median) * gain;
-    sum += lesser(1.0, u * u);
+struct HalfScale {
+  Sorted half;
+  double median, first;
+
+  DEVICE HalfScale(Sorted segment, bool is_upper)
+      : half{segment.values, (segment.n + 1) / 2}, median(segment.median()) {
+    half.values += is_upper ? segment.n - half.n : 0;
+    first = 1.4826 * magnitude(half.median() - median);
   }
-  return first * 1.54 * sqrt(2 * block::sum(sum) / half.n);
+
+  // The sum of the bounded squares in one of its equal parts, by the whole block.
+  DEVICE double sum_of_part(Index part, Index parts) const {
+    const double gain = 1 / (2.1 * first);
+    const int begin = int(part * half.n / parts), end = int((part + 1) * half.n / parts);
+    double sum = 0;
+    EACH_LANE_SUM(sum)
+    for (int i = begin + block::rank(); i < end; i += block::size()) {
+      const double u = (half.values[i] - median) * gain;
+      sum += lesser(1.0, u * u);
+    }
+    return block::sum(sum);
+  }
+
+  DEVICE double from_sums(const double* sums, int parts) const {
+    double sum = 0;
+    for (int part = block::rank(); part < parts; part += block::size()) sum += sums[part];
+    return first * 1.54 * sqrt(2 * block::sum(sum) / half.n);
+  }
+};
+
+DEVICE Sorted present_part(const double* values, int n) {
+  return {values, leading_count(n, [=](int i) { return values[i] == values[i]; })};
+}
+
+// For directional outlyingness. `sums` is (segments, 2, parts), and each block makes one of them.
+KERNEL void sum_half_scales(const double* segments, int n, int parts, double* sums) {
+  const Index half = block::index() / parts;
+  const Sorted segment = present_part(segments + half / 2 * n, n);
+  const double sum = segment.n ? HalfScale(segment, half % 2).sum_of_part(block::index() % parts, parts) : 0;
+  if (block::rank() == 0) sums[block::index()] = sum;
 }
 
 // The bag of a line: between the deepest interval that holds over half of the values, and the next.
@@ -65,13 +96,12 @@ DEVICE Scales bag_scales(Sorted segment, double median) {
 // lower and the upper scale, and the medcouple if it was needed. `location_tolerances` is how far rounding can have
 // moved a value.
 KERNEL void fit_segment_scales(const double* segments, int n, int kind, NULLABLE const double* location_tolerances,
-                               double* location_scales) {
+                               const double* half_sums, int parts, double* location_scales) {
   const Index j = block::index();
   const double* values = segments + j * n;
-  const Sorted segment{values, leading_count(n, [=](int i) { return values[i] == values[i]; })};
+  const Sorted segment = present_part(values, n);
   const double median = segment.n ? segment.median() : 0,
                location_tolerance = location_tolerances ? location_tolerances[j] : 0;
-  const int half = (segment.n + 1) / 2;
   Scales scales{0, 0};
   double skew = 0;
   if (segment.n > 0 && kind == kStahelDonoho) {
@@ -80,8 +110,8 @@ KERNEL void fit_segment_scales(const double* segments, int n, int kind, NULLABLE
     skew = medcouple(values, segment.n, median, location_tolerance);
     scales = whisker_scales(segment, median, location_tolerance, skew);
   } else if (segment.n > 0 && kind == kDirectional) {
-    scales.lower = half_scale({values, half}, median);
-    scales.upper = half_scale({values + segment.n - half, half}, median);
+    scales.lower = HalfScale(segment, false).from_sums(half_sums + 2 * j * parts, parts);
+    scales.upper = HalfScale(segment, true).from_sums(half_sums + (2 * j + 1) * parts, parts);
   } else if (segment.n > 0) {
     scales = bag_scales(segment, median);
   }

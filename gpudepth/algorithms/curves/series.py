@@ -11,11 +11,10 @@ from gpudepth.algorithms.curves.boxes import DeviceBox, device_boxes
 from gpudepth.algorithms.curves.ensembles import most_members, strip_grid
 from gpudepth.algorithms.curves.moments import MOST_OUTLYINGNESS, Moments
 from gpudepth.algorithms.curves.tiles import gathering, refuse_faults
-from gpudepth.algorithms.segments.rank import LOCATION_SCALE_WIDTH, SegmentOrder, segment_bytes
+from gpudepth.algorithms.segments.rank import LOCATION_SCALE_WIDTH, SegmentOrder, scale_fitting, segment_bytes
 from gpudepth.arrays import Array, Floats, Mask, to_host
 from gpudepth.backends.device import Device
 from gpudepth.backends.launch import POSITION, WARP, Argument, Launch, threads_for
-from gpudepth.backends.sources import enumeration
 from gpudepth.backends.workspace import Batches, Workspace, round_up, size, spans
 from gpudepth.inputs.curves import Curves, CurveSample
 from gpudepth.progress import Report, part_of
@@ -241,10 +240,9 @@ class _Worker:
                     Launch("scale_sorted_decimals", *grid, **units, scaled=scaled, places=places),
                 ]
             found = {"location_scales": self._location_scales}
-            fitting = {"segments": scaled if digits else ordered, "n": n, "kind": enumeration("Kind").index(kind)}
             own = {"sorted": ordered, "scaled": scaled, "first": span.start, "segments": size(span)}
             chain += [
-                Launch("fit_segment_scales", size(span), threads_for(n), **fitting, **found, location_tolerances=None),
+                *scale_fitting(device, scaled if digits else ordered, size(span), kind, None, self._location_scales),
                 Launch("fit_segment_standards", device.blocks(size(span), least=WARP), WARP, **shared, **found, **own),
             ]
         return chain

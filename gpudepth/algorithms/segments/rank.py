@@ -86,18 +86,33 @@ class SegmentOrder:
         tolerances: Array | From | None,
         location_scales: Array | From,
     ) -> list[Launch]:
-        """Finds each segment's median, and its scales for a kind of outlyingness. See kernels/segments/scales.cu."""
-        n, (chain, ordered) = self._n, self.sorting(segments, count)
-        return [
-            *chain,
-            Launch(
-                "fit_segment_scales",
-                count,
-                threads_for(n),
-                segments=ordered,
-                n=n,
-                kind=enumeration("Kind").index(kind),
-                location_tolerances=tolerances,
-                location_scales=location_scales,
-            ),
-        ]
+        """Sorts the segments for `scale_fitting`."""
+        chain, ordered = self.sorting(segments, count)
+        return chain + scale_fitting(self._device, ordered, count, kind, tolerances, location_scales)
+
+
+def scale_fitting(
+    device: Device,
+    ordered: Array,
+    count: int,
+    kind: str,
+    tolerances: Array | From | None,
+    location_scales: Array | From,
+) -> list[Launch]:
+    """Finds each sorted segment's median, and its scales for a kind of outlyingness. See kernels/segments/scales.cu."""
+    n = ordered.shape[1]
+    blocks = device.blocks(-(-n // 2), 2 * count, least=LEAST_VALUES_A_BLOCK)
+    shared, sums = {"segments": ordered, "n": n, "parts": blocks // (2 * count)}, device.empty(blocks)
+    return [
+        Launch("sum_half_scales", blocks if kind == "directional" else 0, threads_for(n // 2), **shared, sums=sums),
+        Launch(
+            "fit_segment_scales",
+            count,
+            threads_for(n),
+            **shared,
+            kind=enumeration("Kind").index(kind),
+            location_tolerances=tolerances,
+            half_sums=sums,
+            location_scales=location_scales,
+        ),
+    ]
