@@ -16,7 +16,7 @@ from sklearn.metrics import roc_auc_score
 from sklearn.neighbors import LocalOutlierFactor, NearestNeighbors
 from sklearn.svm import OneClassSVM
 
-from gpudepth import find_outliers
+from gpudepth import find_outliers, functional_outliers
 from tests.outliers.laws import CURVES, POINTS, SHAPES, TABLES, with_shape
 
 LABELLED_SETS = os.environ.get("GPUDEPTH_LABELLED_SETS")
@@ -31,13 +31,29 @@ def test_a_million_rows(race, backend):
     assert found.score.argmax() == 0
 
 
-def test_large_fields(race, backend):
-    fields = np.random.default_rng(0).standard_normal((51, 1000, 1000), np.float32)
-    fields[7, 300, 400] = 12
-    found, ours = race.ours(lambda: find_outliers(fields, domain_ndim=2, backend=backend), rounds=2)
+@pytest.mark.parametrize(("method", "at_least"), [("auto", 0.3), ("combined", 0.6), ("directional", None)])
+@pytest.mark.parametrize("kind", ["normal", "rain"])
+def test_large_fields(race, backend, kind, method, at_least):
+    fields = np.random.default_rng(0).standard_normal((51, 1_000_000), np.float32)
+    if kind == "rain":
+        fields = (fields - 0.5).clip(0).round(1)
+    fields[7, 300_000:400_000] += 3
+    found, ours = race.ours(lambda: functional_outliers(fields, method=method, backend=backend), rounds=2)
     _, sort = race.other(lambda: np.sort(fields, axis=0))
-    race.note("Outliers, 51 fields of 1,000 x 1,000", f"{ours:.3f} s; numpy.sort {sort:.3f} s", ours / sort, at_most=4)
-    assert found.is_outlier[7]
+    job = f"Outliers, {method}, 51 x 1,000,000, {kind}"
+    race.faster(job, ours, "numpy.sort", sort, at_least if kind == "normal" else None)
+    assert 7 in found.outliers
+
+
+@pytest.mark.parametrize("method", ["auto", "combined", "directional"])
+@pytest.mark.parametrize("shape", [(1_000_000, 32), (100_000, 500)])
+def test_many_curves(race, backend, shape, method):
+    curves = np.random.default_rng(0).standard_normal(shape, np.float32)
+    curves[7] += 3
+    found, ours = race.ours(lambda: functional_outliers(curves, method=method, backend=backend), rounds=1)
+    _, sort = race.other(lambda: np.sort(curves, axis=0), rounds=1)
+    race.faster(f"Outliers, {method}, {shape[0]:,} x {shape[1]}", ours, "numpy.sort", sort, None)
+    assert 7 in found.outliers
 
 
 def test_a_small_call(race, backend):

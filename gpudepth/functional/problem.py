@@ -16,6 +16,7 @@ from gpudepth.backends.operation import Backend
 from gpudepth.dispatch import dask_plans, is_dask
 from gpudepth.errors import InputError, NoValuesError
 from gpudepth.functional.passes import Companions, GridSum, Margin
+from gpudepth.inputs.channels import as_channels
 from gpudepth.inputs.curve_containers import Container
 from gpudepth.inputs.curves import CurveSample
 from gpudepth.inputs.grids import Axis, checked_axes, picture_axes, point_weights, stated_axes, zone_of
@@ -223,7 +224,6 @@ class CurveProblem:
         work: Work,
         report: Report,
         *,
-        is_shared: bool = True,
         is_ordered: bool = False,
         margin: Margin = 0,
     ) -> Iterator[tuple[Any, Arrays]]:
@@ -277,6 +277,7 @@ class CurveProblem:
 @contextmanager
 def open_curves(curves: Any, others: Any, options: CurveOptions) -> Iterator[CurveProblem]:
     """Yields the checked curves. Dask arrays are read a tile at a time, as in a batch job."""
+    curves, others = as_channels(curves), as_channels(others)
     if is_dask(curves) or is_dask(others):
         with dask_plans().open_curves(curves, others, options) as problem:
             yield problem

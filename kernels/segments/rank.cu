@@ -117,7 +117,7 @@ KERNEL void sum_bucket_counts(int count, int buckets, const int* edges, int* sum
 KERNEL void find_bucket_edges(int count, int buckets, int* edges, const int* sums) {
   const auto [segment, begin, end] = block::share(buckets + 1, count);
   const SegmentTables tables = tables_at(segment, 0, buckets, edges, nullptr);
-  if constexpr (!kOnGpu) return tables.make_edges();
+  if constexpr (!kOnGpu) return begin == 0 ? tables.make_edges() : void();  // the first block takes all the buckets
   int earlier = 0, *counts = tables.edges + 1 + begin;
   for (Index part = segment * (block::count() / count) + block::rank(); part < block::index(); part += block::size())
     earlier += sums[part];

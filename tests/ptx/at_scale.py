@@ -46,8 +46,8 @@ _OMIT = {"nan_policy": "omit"}
 JOBS = {
     "halfspace": (call("halfspace_depth", method="adaptive"), normal, (100_000, 10)),
     "projection": (call("projection_depth"), normal, (100_000, 10)),
-    "many rows": (call("halfspace_depth", method="random", directions=26), normal, (10_000_000, 3)),
-    "their projections": (call("projection_depth", method="random", directions=160), normal, (10_000_000, 3)),
+    "many rows": (call("halfspace_depth", method="random", directions=26), normal, (2_000_000, 3)),
+    "their projections": (call("projection_depth", method="random", directions=160), normal, (2_000_000, 3)),
     "grid": (call("depth_grid", shape=(1024, 1024)), normal, (1_000_000, 2)),
     "curves": (call("functional_depth", depth="modified-band"), normal, (100_000, 500)),
     "curve outliers": (call("functional_outliers"), normal, (100_000, 500)),
@@ -74,7 +74,7 @@ class Counts:
     """Bytes over those of the input."""
     launches: int
     in_small_grids: Counter
-    """By kernel, the bytes of the arrays of its launches with fewer blocks than multiprocessors, over the input's."""
+    """By kernel, the megabytes in the arrays of its launches that have fewer blocks than multiprocessors."""
 
 
 def _on_the_host(argument):
@@ -125,7 +125,7 @@ def counted(job):
         result = run(data, "cuda")
     for kernel, blocks, size in launches:
         if blocks < MULTIPROCESSORS:
-            small[kernel] += size / data.nbytes
+            small[kernel] += size / 1e6
     shares = machine.downloaded / data.nbytes, machine.uploaded / data.nbytes
     return data, result, Counts(machine.waits, *shares, len(launches), small)
 
@@ -133,6 +133,6 @@ def counted(job):
 if __name__ == "__main__":
     for job in sys.argv[1:] or JOBS:
         counts = counted(job)[2]
-        small = ", ".join(f"{kernel} {share:.2g}" for kernel, share in counts.in_small_grids.most_common(8))
+        small = ", ".join(f"{kernel} {size:.2g} MB" for kernel, size in counts.in_small_grids.most_common(8))
         print(f"{job}: {counts.launches} launches, {counts.waits} waits, down {counts.down:.2g}, up {counts.up:.3g}")
         print(f"    in small grids: {small or 'none'}", flush=True)

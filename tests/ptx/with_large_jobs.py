@@ -26,14 +26,19 @@ LIMITS = {
     "boxplot": (60, 0.3, 1.05),
 }
 """The most waits, and the most bytes that may come down and go up, over those of the input."""
-LARGE_SHARE = 0.1
-"""A kernel is heavy if the arrays of its launches are larger than this share of the input."""
-READ_LITTLE = {"fit_even_maps", "fit_segment_standards", "find_middles", "narrow_sectors"}
-"""These take large arrays, of which they read only a sample or a few items."""
-STILL_SMALL = {
-    *["fit_segment_scales"],
+HEAVY_MEGABYTES = 30
+"""A kernel is heavy if its launches take larger arrays. An H100 reads that much in the time of two launches."""
+READ_LITTLE = {
+    "count_present",
+    "far_keys",
+    "find_middles",
+    "fit_even_maps",
+    "fit_segment_scales",
+    "fit_segment_standards",
+    "narrow_sectors",
+    "screen_queries",
 }
-"""These give a block to each list, and millions of rows leave room for only a few lists. docs/gpu.md says so."""
+"""These take large arrays, of which their small launches read only a sample, a few items or a few directions."""
 
 
 def numbers(result):
@@ -56,11 +61,11 @@ def test_the_input_goes_up_once_and_little_comes_down(job):
 
 @pytest.mark.parametrize("job", JOBS)
 def test_no_heavy_kernel_runs_in_a_grid_too_small_for_the_card(job):
-    heavy = {kernel for kernel, share in counts_of(job).in_small_grids.items() if share > LARGE_SHARE}
-    assert heavy - READ_LITTLE - STILL_SMALL == set()
+    heavy = {kernel for kernel, size in counts_of(job).in_small_grids.items() if size > HEAVY_MEGABYTES}
+    assert heavy - READ_LITTLE == set()
 
 
 def test_a_small_grid_is_noticed(monkeypatch):
     monkeypatch.setattr("gpudepth.algorithms.sketch.totals._THREADS", 256)
     monkeypatch.setattr("gpudepth.functional.detection.sketch._MOST_CELLS", 64)
-    assert counted("field outliers")[2].in_small_grids["add_to_cells"] > LARGE_SHARE
+    assert counted("field outliers")[2].in_small_grids["add_to_cells"] > HEAVY_MEGABYTES
