@@ -206,7 +206,7 @@ def test_jax_arrays_go_in_and_their_results_keep_every_digit(has_doubles):
 
 
 def test_curves_that_stream_up_in_many_pieces_have_the_depths_of_the_cpu(monkeypatch):
-    monkeypatch.setattr("gpudepth.algorithms.curves.univariate._MOST_TILE_CELLS", 100 * 300)
+    monkeypatch.setattr("gpudepth.algorithms.curves.ensembles.MOST_COPIED_CELLS", 100 * 300)
     monkeypatch.setattr("gpudepth.backends.cuda.LEAST_PINNED_BYTES", 1)
     monkeypatch.setattr("gpudepth.backends.cuda._HELD_SHARE", 0)
     monkeypatch.setattr("gpudepth.backends.uploads.PIECE_BYTES", 50_000)

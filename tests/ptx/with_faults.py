@@ -30,7 +30,7 @@ SMALL_JOBS = [
     lambda **options: halfspace_depth(MANY_ROWS[:300, :3], directions=40, **options),
     lambda **options: halfspace_depth(MANY_ROWS[:300, :2], MANY_ROWS[:100, 2:], **options),
     lambda **options: gpudepth.projection_depth(MANY_ROWS[:1600, :3], directions=20, **options),
-    lambda **options: functional_depth(LONG[:30, :900], **options),
+    lambda **options: functional_depth(LONG[:30, :1200], **options),
 ]
 
 
@@ -176,7 +176,7 @@ def test_a_worker_makes_a_context_on_its_own_gpu_alone(backend, tmp_path, monkey
 
 @pytest.fixture
 def small_pieces(monkeypatch):
-    monkeypatch.setattr("gpudepth.algorithms.curves.univariate._MOST_TILE_CELLS", 100 * 300)
+    monkeypatch.setattr("gpudepth.algorithms.curves.ensembles.MOST_COPIED_CELLS", 100 * 300)
     monkeypatch.setattr(cuda, "LEAST_PINNED_BYTES", 1)
     for module in (cuda, uploads):
         monkeypatch.setattr(module, "PIECE_BYTES", 250_000)

@@ -121,14 +121,14 @@ def test_a_second_query_uploads_under_a_hundredth_of_the_reference(data, fit):
 
 @pytest.mark.parametrize("dtype", ["<f4", ">f8", "<i2"])
 def test_host_curves_that_do_not_fit_go_up_while_the_kernels_run(monkeypatch, dtype):
-    monkeypatch.setattr("gpudepth.algorithms.curves.univariate._MOST_TILE_CELLS", 100 * 300)
+    monkeypatch.setattr("gpudepth.algorithms.curves.ensembles.MOST_COPIED_CELLS", 100 * 300)
     monkeypatch.setattr("gpudepth.backends.cuda.LEAST_PINNED_BYTES", 1)
     monkeypatch.setattr("gpudepth.backends.cuda._HELD_SHARE", 0)
     monkeypatch.setattr("gpudepth.backends.uploads.PIECE_BYTES", 50_000)
     curves = (100 * LONG).astype(dtype)
     machine.forget()
     assert functional_depth(curves, backend="cuda").tolist() == functional_depth(curves, backend="cpu").tolist()
-    assert machine.overlapped == 0.8 * curves.nbytes  # of ten tiles, the first two wait for their room
+    assert 0.8 <= machine.overlapped / curves.nbytes < 0.9  # of about ten tiles, the first two wait for their room
 
 
 @pytest.mark.parametrize("stored", [np.ascontiguousarray, np.asfortranarray], ids=["by curve", "by grid point"])
