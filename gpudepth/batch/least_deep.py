@@ -43,7 +43,7 @@ def _refined(
     """Returns the depths and the directions of some queries after their searches, as a tile's arrays."""
     found = Evaluation(depth, direction=direction)
     if len(asked):
-        data, searches = held(token, lambda: (tables.data.table(), dict[str, HalfspaceSearch]()))
+        data, searches = held(token, lambda: (replace(tables.data.table(), held=[]), dict[str, HalfspaceSearch]()))
         points = data.rows(asked) if tables.points is None else _rows_of(tables.points, asked, memory)
         problem = Problem.within(tables.checked(data, points), backend, tables.coordinates)
         if backend.name not in searches:

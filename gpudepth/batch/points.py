@@ -1,12 +1,11 @@
 """Depths of points: a search over directions by tiles of directions, and every other method by tiles of queries."""
 
 from collections.abc import Callable, Hashable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gpudepth import settings
 from gpudepth.algorithms.halfspace.counts import side_bits
@@ -15,8 +14,9 @@ from gpudepth.algorithms.halfspace.sorted import halfspace_1d
 from gpudepth.algorithms.outlyingness.directions import max_over_directions
 from gpudepth.algorithms.outlyingness.estimators import Estimators
 from gpudepth.algorithms.selection import select_backend
-from gpudepth.arrays import Array, Arrays, Floats, Integers, to_host
+from gpudepth.arrays import Arrays, Floats, Integers, to_host
 from gpudepth.backends.operation import Backend
+from gpudepth.batch.held_rows import HeldRows
 from gpudepth.batch.least_deep import with_least_deep_refined
 from gpudepth.batch.machine import Tile
 from gpudepth.batch.point_tiles import (
@@ -36,7 +36,6 @@ from gpudepth.files.lazy import Values
 from gpudepth.inputs.coordinates import Coordinates
 from gpudepth.inputs.flat import Flat
 from gpudepth.inputs.sample import CheckedSample
-from gpudepth.inputs.table import Table
 from gpudepth.location.depth import Evaluation, Reduction, Request
 from gpudepth.location.directions import Directions
 from gpudepth.location.problem import Problem
@@ -140,7 +139,7 @@ def _by_queries(tables: SummarizedTables, request: Request, runner: Runner) -> E
 
 def _on_queries(tables: SummarizedTables, request: Request, token: str, span: slice, backend: Backend) -> Arrays:
     """Returns the evaluation of one run of queries, as a tile's arrays."""
-    in_worker = held(token, lambda: _Held(tables.data.values[:]))
+    in_worker = held(token, lambda: HeldRows(tables.data.values[:]))
     points = in_worker.values[span] if tables.points is None else tables.points.values[span]
     with settings.configure(time_limit="inf"):  # the whole job is judged, not each tile
         evaluation = request.evaluate(Problem.of(in_worker.beside(backend), backend.name, points))
@@ -151,41 +150,12 @@ def _on_queries(tables: SummarizedTables, request: Request, token: str, span: sl
     return arrays | {"method_that_ran": np.array(evaluation.method or request.method)}
 
 
-@dataclass
-class _Held:
-    """What a worker keeps between tiles."""
-
-    values: NDArray[Any]
-    """All the rows of the data."""
-    on_device: dict[str, Array] = field(default_factory=dict)
-    table: Table | None = None
-    queries: dict[int, Table] = field(default_factory=dict)
-    """The latest run of the other points, by its first."""
-    known: dict[int, Integers] = field(default_factory=dict)
-    """The least counts so far, by a run's first query."""
-
-    def beside(self, backend: Backend) -> Array:
-        """Returns the rows, which go up to a GPU only once if it has the room."""
-        if backend.name not in self.on_device:
-            with backend.active():
-                self.on_device[backend.name] = backend.device.held_copy(self.values) if backend.device else self.values
-        return self.on_device[backend.name]
-
-    def tables(self, tables: SummarizedTables, span: slice) -> tuple[Table, Table | None]:
-        """Returns the data and a run of the other points, as tables that keep their copies on a GPU."""
-        if self.table is None:
-            self.table = replace(tables.data.holding(self.values), held=[])
-        if tables.points is not None and span.start not in self.queries:
-            self.queries = {span.start: replace(tables.points.table(span), held=[])}
-        return self.table, self.queries.get(span.start)
-
-
 def _in_memory(
     token: str, counts_rows: bool, with_sides: bool, stream: Stream, backend: Backend, is_rough: bool = False
 ) -> Arrays:
     """Returns each query's least count or greatest ratio over a tile's directions, for data that a worker can hold."""
     tables, span = stream.tables, stream.queries
-    in_worker = held(token, lambda: _Held(tables.data.values[:]))
+    in_worker = held(token, lambda: HeldRows(tables.data.values[:]))
     checked = tables.checked(*in_worker.tables(tables, span))
     if not counts_rows:
         estimators = Estimators.of(stream.directions, stream.coordinates)

@@ -77,13 +77,16 @@ class Runner:
         if not self.has_other_shards:
             return self.run_tiles(stage, tiles, range(len(tiles)))
         self.make_all(stage, tiles)
-        return self._gathered(stage, tiles)
+        return self._gathered(stage, tiles, range(len(tiles)))
 
     def shared(self, stage: str, tiles: Sequence[Tile]) -> Iterator[tuple[int, Arrays]]:
-        """Yields the results of this shard's tiles. Where there are several shards, each ends with this stage."""
-        yield from self.run_tiles(stage, tiles, self.own_tile_numbers(len(tiles)))
+        """Yields the results of this shard's tiles as they end, and then the others', unless it ends as in `pooled`."""
+        started, own = time.monotonic(), self.own_tile_numbers(len(tiles))
+        yield from self.run_tiles(stage, tiles, own)
         if self.has_other_shards:
-            raise ShardDone
+            if stage_label(stage) == self.last_stage or not self._await(stage, len(tiles), time.monotonic() - started):
+                raise ShardDone
+            yield from self._gathered(stage, tiles, [number for number in range(len(tiles)) if number not in own])
 
     def pooled(self, stage: str, tiles: Sequence[Tile]) -> Iterator[tuple[int, Arrays]]:
         """Yields every tile's result. A shard ends here if this is the last stage, or if others are yet to begin."""
@@ -97,7 +100,7 @@ class Runner:
             self._has_met_the_others = not is_last and self._await(stage, len(tiles), time.monotonic() - started)
         if is_last or not self._has_met_the_others:
             raise ShardDone
-        return self._gathered(stage, tiles)
+        return self._gathered(stage, tiles, range(len(tiles)))
 
     def _await(self, stage: str, count: int, seconds: float) -> bool:
         """Returns whether all the tiles are there within that time. It waits for no shard that is yet to begin."""
@@ -139,9 +142,9 @@ class Runner:
             self._keep(stage, number, arrays)
             self.listener(stage, next(done), len(tile_numbers), False)
 
-    def _gathered(self, stage: str, tiles: Sequence[Tile]) -> Iterator[tuple[int, Arrays]]:
-        """Yields the results of a stage whose tiles the listener has heard of already."""
-        return ((number, result) for number, result, _ in self._results(stage, tiles, range(len(tiles))))
+    def _gathered(self, stage: str, tiles: Sequence[Tile], numbers: Sequence[int]) -> Iterator[tuple[int, Arrays]]:
+        """Yields the results of tiles that are made already, and does not tell the listener."""
+        return ((number, result) for number, result, _ in self._results(stage, tiles, numbers))
 
     def run_tiles(self, stage: str, tiles: Sequence[Tile], tile_numbers: Sequence[int]) -> Iterator[tuple[int, Arrays]]:
         """Yields the number and the arrays of each of those tiles, in any order, and tells the listener."""

@@ -125,6 +125,16 @@ def test_shards_leave_the_merge_no_tile_and_no_judging(run, monkeypatch, options
     xr.testing.assert_identical(xr.open_zarr("out.zarr"), xr.open_zarr("whole.zarr"))
 
 
+def test_shards_also_search_for_the_least_deep_rows(run, monkeypatch):
+    monkeypatch.setattr("gpudepth.location.own_halfspaces.is_quick_to_search", lambda n, d: False)
+    np.save("few.npy", POINTS[:300])
+    line = "depth few.npy out.zarr --method adaptive"
+    logs = [log_of(run, f"{line} --shard {shard}") for shard in ("0/2", "1/2", "0/1")]
+    assert ["least-deep" in made(log) for log in logs] == [False, True, False]
+    expected = gpudepth.halfspace_depth(POINTS[:300], method="adaptive")
+    assert xr.open_zarr("out.zarr").depth.values.tolist() == expected.tolist()
+
+
 def test_shards_that_run_together_wait_for_each_other_and_share_the_next_stage(tmp_path, monkeypatch):
     monkeypatch.setattr(machine, "_one_at_a_time", nullcontext())
     monkeypatch.setattr(machine.settings, "configure", lambda **options: nullcontext())
