@@ -274,6 +274,12 @@ def global_envelope(table):
     return found, 0 < found.p_value <= 1 and np.all(found.lower <= found.upper)
 
 
+@case("rank_histogram")
+def rank_histogram(table):
+    found = g.rank_histogram(table, values_of(table)[:, 0])
+    return found, found.counts.sum() == len(found.ranks)
+
+
 @case("contour_boxplot")
 def contour_boxplot(table):
     found, rows = g.contour_boxplot(table, level=0.25), values_of(table)

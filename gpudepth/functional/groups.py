@@ -4,6 +4,7 @@ Groups of one size are stacked, side by side, along a further first axis of the 
 a few launches, and each gets just what it would get alone.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -22,9 +23,9 @@ from gpudepth.functional.problem import CurveProblem
 from gpudepth.inputs.curves import Curves
 from gpudepth.inputs.partition import Partition
 from gpudepth.location.depth import Depth, Request
-from gpudepth.progress import part_of, silent
+from gpudepth.progress import silent
 
-_VALUES_A_STACK = 2**20
+_VALUES_A_STACK = 2**19
 
 
 def some_curves(problem: CurveProblem, rows: Integers, queries: Integers | None = None) -> CurveProblem:
@@ -44,7 +45,10 @@ def _taken(values: Array, rows: Integers) -> Array:
     if is_dask(values):
         return values[which].compute()
     with where_it_is(values):
-        return values[which if isinstance(which, slice) else beside(values, which)]
+        if isinstance(which, slice):
+            return values[which]
+        rows = beside(values, rows)
+        return values.take(rows, axis=0) if values.flags.c_contiguous else values[rows]  # take would copy it whole
 
 
 def _stacked(problem: CurveProblem, items: Integers) -> CurveProblem:
@@ -60,14 +64,24 @@ def grouped_depths(problem: CurveProblem, depth: Depth, partition: Partition, ta
     """Returns each curve's depth in its own group, or NaN if it is alone there. `table` gets the pointwise depths."""
     depths, cells = np.full(problem.n, np.nan), problem.sample.data.size * problem.d
     can_stack = not (isinstance(depth, FunctionalDepth) or depth.chosen("alpha") or problem.sample.member_weights)
+    batches = list(partition.stacks(lambda n: _VALUES_A_STACK // (n * cells) if can_stack else 1))
+    is_left, device = partition.sizes > 1, problem.backend.device
     with problem.progress_bar(depth.title) as report:
-        for groups, items in partition.stacks(lambda n: _VALUES_A_STACK // (n * cells) if can_stack else 1):
-            share, is_left = part_of(report, items.size / problem.n), np.full(len(groups), len(items) > 1)
-            if len(items) > 1 and len(groups) > 1:
-                depths[items], is_left = _stack_depths(problem, depth, items, table)
-            for group in groups[is_left].tolist():
-                depths[partition.members(group)] = _depths_alone(problem, depth, partition, group, table)
-            share(1)
+
+        def rank_stacks(drawn: Iterator[tuple[Integers, Integers]]) -> None:
+            for groups, items in drawn:
+                depths[items], is_left[groups] = _stack_depths(problem, depth, items, table)
+                report(len(items) * np.count_nonzero(~is_left[groups]) / problem.n)
+
+        stacks = [(groups, items) for groups, items in batches if min(items.shape) > 1]
+        if device is None:
+            rank_stacks(iter(stacks))
+        else:
+            with device.active():
+                device.spread(rank_stacks, stacks)
+        for group in np.flatnonzero(is_left).tolist():
+            depths[partition.members(group)] = _depths_alone(problem, depth, partition, group, table)
+            report(partition.sizes[group] / problem.n)
     largest = partition.largest()
     if (is_ranked := ~np.isnan(depths[largest])).any():
         warn_about_depths(some_curves(problem, largest), depth, depths[largest][is_ranked])

@@ -51,8 +51,10 @@ class Partition:
         firsts = _first_alike(keys[0])
         for key in keys[1:]:
             firsts = _first_alike(firsts * len(key) + _first_alike(key))
-        sizes = np.bincount(firsts)
-        return cls(keys, np.argsort(firsts, kind="stable"), sizes[sizes > 0])
+        numbers = (np.cumsum(firsts == np.arange(len(firsts))) - 1)[firsts]
+        sizes = np.bincount(numbers)
+        narrow = numbers.astype(np.min_scalar_type(len(sizes)))  # NumPy sorts up to 16 bits in linear time
+        return cls(keys, np.argsort(narrow, kind="stable"), sizes)
 
     def __len__(self) -> int:
         return len(self.sizes)
@@ -134,6 +136,11 @@ def _named_labels(data: Any) -> dict[Hashable, Any]:
 
 def _first_alike(labels: NDArray[Any]) -> Integers:
     """Returns for each item the number of the first that has its label."""
+    count = len(labels)
+    if labels.dtype.kind in "iu" and count and labels.min() >= 0 and labels.max() < 2 * count:  # these need no sort
+        by_label = np.full(2 * count, count)
+        np.minimum.at(by_label, labels, np.arange(count))
+        return np.asarray(by_label[labels])
     if labels.dtype.kind in "biufmM":
         _, firsts, which = np.unique(labels, return_index=True, return_inverse=True)
         return np.asarray(firsts[which], np.int64)

@@ -62,6 +62,7 @@ def test_the_types_list_the_declared_names():
 @pytest.mark.parametrize("name", DEPTHS)
 def test_a_function_takes_the_shared_options_and_those_that_its_depth_declares(name):
     shared = {
+        "by": None,
         "method": "auto",
         "nan_policy": "raise",
         "backend": "auto",
