@@ -173,11 +173,11 @@ class Device(ABC):
         """Calls `work` once in each worker thread. They draw from the same tasks, in order, until none is left.
 
         Tasks that `are_dealt` go to the workers in turn, so that each one's sum in floating point is repeatable.
-        An error or a Ctrl-C in one worker stops them all after their current task.
+        An error or a Ctrl-C in one worker stops them all after their current task. On a GPU the last launches may
+        still be running when it returns, so that the host can prepare the next step meanwhile.
         """
         if len(tasks) == 1:
             work(iter(tasks))
-            self.wait()
             return
         count = min(len(tasks), self.worker_count() if workers is None else workers)
         hands = [iter(tasks[number::count]) for number in range(count)] if are_dealt else [iter(tasks)] * count
@@ -209,4 +209,3 @@ class Device(ABC):
         del errors[1:]
         if errors:
             raise errors.pop()  # left in the list, it would keep the failed worker's arrays alive in a cycle
-        self.wait()

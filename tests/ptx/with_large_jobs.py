@@ -12,7 +12,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::gpudepth.DataWarning")
 LIMITS = {
     "halfspace": (60, 0.5, 1.5),
     "projection": (60, 0.5, 1.5),
-    "grid": (30, 1.1, 1.1),
+    "grid": (20, 1.1, 1.1),
     "curves": (40, 0.02, 1.05),
     "curve outliers": (60, 0.05, 1.05),
     "curve map": (40, 0.05, 1.05),
