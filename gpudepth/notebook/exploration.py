@@ -2,7 +2,7 @@
 
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from functools import cached_property
 from itertools import count
 from typing import Any
@@ -32,6 +32,7 @@ class Exploration(ABC):
         self._state = nothing_chosen | state
         self._brushed: Integers | None = None
         """The selected rows; None if nothing has been asked for."""
+        self._callbacks: list[Callable[[Exploration], object]] = []
 
     @property
     @abstractmethod
@@ -65,6 +66,10 @@ class Exploration(ABC):
             raise InputError(f"there is no group {name!r}; the groups are {', '.join(map(repr, names)) or 'none'}")
         self._change(group=None if name is None else names.index(str(name)))
 
+    def on_select(self, callback: Callable[["Exploration"], object]) -> None:
+        """Has the callback called with this exploration whenever other rows are selected."""
+        self._callbacks.append(callback)
+
     def to_html(self, path: str | os.PathLike[str], title: str = "gpudepth") -> None:
         """Writes one page that needs no server and no network. It opens on the view and the selection as they are."""
         content = {"about": self._about() | {"mostListed": MOST_LISTED}, "state": self._state} | self._page()
@@ -80,14 +85,14 @@ class Exploration(ABC):
         widget.on_msg(self._on_message)
         return widget
 
-    def _repr_mimebundle_(self, **options: object) -> Json:
-        return {**self.widget._repr_mimebundle_(**options)[0], "text/plain": repr(self)}
+    def _repr_mimebundle_(self, **options: object) -> tuple[Json, Json]:
+        bundle, metadata = self.widget._repr_mimebundle_(**options)
+        return bundle | {"text/plain": repr(self)}, metadata
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self._summary()}>"
 
     def _on_message(self, widget: Any, message: Json, buffers: object) -> None:
-        before = self._state, self._brushed
         try:
             if "state" in message:
                 self._change(**message["state"])
@@ -95,17 +100,21 @@ class Exploration(ABC):
                 rows = np.flatnonzero(self._is_visible()) if self._brushed is None else self._brushed
                 widget.send({"saved": message["save"], "rows": block(self._items, rows, is_whole=True)})
         except Exception as error:  # a notebook would show it only in its log, and the browser would go on waiting
-            self._state, self._brushed = before
+            self._state = widget.answer["state"]
+            self._brushed = self._brushed_rows()
             widget.answer = widget.answer | {"number": next(self._numbers), "error": f"{type(error).__name__}: {error}"}
 
     def _change(self, **changes: Any) -> None:
-        before, self._state = self._state, self._state | changes
+        selected, before, self._state = self.selected_rows, self._state, self._state | changes
         if any(before.get(name) != self._state.get(name) for name in ("lasso", "span", "group", "hidden")):
             self._brushed = self._brushed_rows()
         if "widget" in vars(self):
             scene, answer = self._scene(), self._answer()
             with self.widget.hold_sync():
                 self.widget.scene, self.widget.answer = scene, answer
+        if not np.array_equal(selected, self.selected_rows):
+            for callback in self._callbacks:
+                callback(self)
 
     def _is_visible(self) -> Any:
         return ~np.isin(self._items.group_numbers, self._state["hidden"])

@@ -3,9 +3,10 @@
 import numpy as np
 
 from gpudepth.arrays import Floats, Integers, Mask
-from gpudepth.regions.extent import is_in_view
+from gpudepth.regions.extent import Extent, is_in_view, some_rows
 
 _STRIPS = 256
+_ROWS_FOR_A_BOX = 4000
 
 
 def rows_inside(points: Floats, outline: Floats) -> Integers:
@@ -26,10 +27,15 @@ def rows_inside(points: Floats, outline: Floats) -> Integers:
 def outer_points(points: Floats) -> Floats:
     """Returns distinct points among which are all the corners of the hull.
 
-    The points are cut into strips. One that has a higher point in some strip on each side is no upper corner.
+    Those in a box that is inside the hull go first. The rest are cut into strips.
+    One that has a higher point in some strip on each side is no upper corner.
     """
     x, y = points.T
-    if len(points) > _STRIPS and (width := x.max() / 2 - x.min() / 2) > 0:
+    if len(points) > _ROWS_FOR_A_BOX:
+        left, right, bottom, top = _inner_box(points[some_rows(len(points), _ROWS_FOR_A_BOX)])
+        is_outer = (x <= left) | (x >= right) | (y <= bottom) | (y >= top)
+        x, y = x.compress(is_outer), y.compress(is_outer)
+    if len(x) > _STRIPS and (width := x.max() / 2 - x.min() / 2) > 0:
         strips, is_outer = ((x / 2 - x.min() / 2) / width * (_STRIPS - 1)).astype(np.intp), np.zeros(len(x), bool)
         for heights in (y, -y):
             tops = np.full(_STRIPS + 2, -np.inf)
@@ -38,6 +44,19 @@ def outer_points(points: Floats) -> Floats:
             is_outer |= heights > np.minimum(on_left, on_right)[strips]
         x, y = x[is_outer], y[is_outer]
     return np.unique(np.column_stack([x, y]).view(complex)).view(float).reshape(-1, 2)
+
+
+def _inner_box(points: Floats) -> Extent:
+    """Returns a box that has one of the points beyond each of its corners."""
+    x, y = points.argsort(axis=0).argsort(axis=0).T - len(points) / 2
+    low_left, low_right, top_left, top_right = (
+        points[np.minimum(a * x, b * y).argmax()] for b in (-1, 1) for a in (-1, 1)
+    )
+    (left, bottom), (right, top) = (
+        np.maximum(low_left, [top_left[0], low_right[1]]),
+        np.minimum(top_right, [low_right[0], top_left[1]]),
+    )
+    return left, right, bottom, top
 
 
 def area_of(outline: Floats) -> float:

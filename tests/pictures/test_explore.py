@@ -148,6 +148,15 @@ def test_a_selection_has_its_own_contours_in_every_panel(select, is_selected):
     assert len(view.widget.answer["contours"]) == 3
 
 
+def test_a_callback_hears_of_each_new_selection():
+    view, heard = explore(POINTS), []
+    view.on_select(lambda own: heard.append(len(own.selection)))
+    view.select(SQUARE)
+    change(view, search="row")
+    change(view, lasso=None)
+    assert heard == [len(IN_SQUARE), 0]
+
+
 def test_the_table_lists_the_oddest_and_is_searched_among_all_the_rows():
     view = explore(FRAME.assign(tag=[f"Bird {k}" for k in range(150)]).drop(columns="day"))
     assert view.widget.answer["table"]["names"][0] == "Bird 7"

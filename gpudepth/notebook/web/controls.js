@@ -32,14 +32,19 @@ class Controls {
   }
 
   tick(name, isOnIn, changesFor) {
-    const box = element("input", { type: "checkbox", name, onchange: () => this.explorer.change(changesFor(box.checked, this.explorer.state)) });
+    const box = element("input", {
+      type: "checkbox",
+      name,
+      onchange: () => this.explorer.change(changesFor(box.checked, this.explorer.state)),
+    });
     this.followers.push((state) => (box.checked = isOnIn(state)));
     return box;
   }
 
   // Picks out the contour that holds a share. At its left end it picks out none.
   shareSlider() {
-    const slider = element("input", { type: "range", name: "share", className: "share", min: 0, max: 100, step: 5 }), output = element("output");
+    const slider = element("input", { type: "range", name: "share", className: "share", min: 0, max: 100, step: 5 }),
+      output = element("output");
     slider.oninput = () => this.explorer.change({ share: Math.min(slider.valueAsNumber, 99) / 100 || null });
     this.followers.push(({ share }) => {
       slider.value = 100 * (share ?? 0);
@@ -51,18 +56,25 @@ class Controls {
   // A menu of the rulers, and a range on the chosen one, whose ends can be dragged, or the band between them.
   rangeSlider(rulers) {
     const ends = ["from", "to"].map((name) => element("input", { type: "range", name, ariaLabel: name, min: 0 }));
-    const band = element("div", { className: "band" }), output = element("output"), track = element("div", { className: "range" }, band, ...ends);
+    const band = element("div", { className: "band" }),
+      output = element("output"),
+      track = element("div", { className: "range" }, band, ...ends);
     const spanOf = (ruler, first, last) => {
       const { stops, texts } = rulers[ruler];
       return { span: { ruler, low: stops[first], high: stops[last], texts: [texts[first], texts[last]] } };
     };
-    const moveTo = (...places) => this.explorer.change(spanOf(this.explorer.state.span.ruler, ...places.sort((a, b) => a - b)));
+    const moveTo = (...places) =>
+      this.explorer.change(spanOf(this.explorer.state.span.ruler, ...places.sort((a, b) => a - b)));
     ends.forEach((end) => (end.oninput = () => moveTo(...ends.map((own) => own.valueAsNumber))));
     band.onpointerdown = (down) => {
-      const [first, last] = ends.map((end) => end.valueAsNumber), most = Number(ends[0].max);
+      const [first, last] = ends.map((end) => end.valueAsNumber),
+        most = Number(ends[0].max);
       band.setPointerCapture(down.pointerId);
       band.onpointermove = (move) => {
-        const shift = Math.min(most - last, Math.max(-first, Math.round(((move.clientX - down.clientX) / track.clientWidth) * most)));
+        const shift = Math.min(
+          most - last,
+          Math.max(-first, Math.round(((move.clientX - down.clientX) / track.clientWidth) * most)),
+        );
         if (first + shift !== ends[0].valueAsNumber) moveTo(first + shift, last + shift);
       };
     };
@@ -70,8 +82,14 @@ class Controls {
     this.followers.push(({ span }) => {
       track.hidden = output.hidden = !span;
       if (!span) return;
-      const { stops } = rulers[span.ruler], most = Math.max(stops.length - 1, 1);
-      const places = [span.low, span.high].map((value) => Math.max(0, stops.findLastIndex((stop) => stop <= value)));
+      const { stops } = rulers[span.ruler],
+        most = Math.max(stops.length - 1, 1);
+      const places = [span.low, span.high].map((value) =>
+        Math.max(
+          0,
+          stops.findLastIndex((stop) => stop <= value),
+        ),
+      );
       ends.forEach((end, k) => Object.assign(end, { max: stops.length - 1, value: places[k] }));
       Object.assign(band.style, { left: `${(100 * places[0]) / most}%`, right: `${100 - (100 * places[1]) / most}%` });
       output.value = span.texts.join(" to ");
@@ -79,7 +97,16 @@ class Controls {
     const order = [...rulers.keys()].sort((a, b) => rulers[b].isTime - rulers[a].isTime);
     const firstQuarter = (ruler) => spanOf(ruler, 0, Math.floor((rulers[ruler].stops.length - 1) / 4));
     const names = ["none", ...order.map((ruler) => rulers[ruler].name)];
-    return [this.menu("range", names, ({ span }) => order.indexOf(span?.ruler) + 1, (k) => (k ? firstQuarter(order[k - 1]) : { span: null })), track, output];
+    return [
+      this.menu(
+        "range",
+        names,
+        ({ span }) => order.indexOf(span?.ruler) + 1,
+        (k) => (k ? firstQuarter(order[k - 1]) : { span: null }),
+      ),
+      track,
+      output,
+    ];
   }
 
   // A group's box hides it, and a click on its name selects it.

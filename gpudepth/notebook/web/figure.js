@@ -20,12 +20,22 @@ function plain(text, mostLetters) {
 }
 
 function outlineOf({ type, path, x0, x1, y0, y1 }) {
-  if (type !== "path") return [[x0, y0], [x1, y0], [x1, y1], [x0, y1]].map((corner) => corner.map(Number));
-  return path.replace(/[MZ]/g, "").split("L").map((corner) => corner.split(",").map(Number));
+  if (type !== "path")
+    return [
+      [x0, y0],
+      [x1, y0],
+      [x1, y1],
+      [x0, y1],
+    ].map((corner) => corner.map(Number));
+  return path
+    .replace(/[MZ]/g, "")
+    .split("L")
+    .map((corner) => corner.split(",").map(Number));
 }
 
 function selectionOf(outline) {
-  const [[x0, y0], , [x1, y1] = []] = outline, box = { type: "rect", x0, x1, y0, y1 };
+  const [[x0, y0], , [x1, y1] = []] = outline,
+    box = { type: "rect", x0, x1, y0, y1 };
   return String(outlineOf(box)) === String(outline) ? box : { type: "path", path: `M${outline.join("L")}Z` };
 }
 
@@ -39,14 +49,21 @@ class Figure {
   }
 
   press(down) {
-    const isOnLasso = down.target.closest(".selectionlayer, .zoomlayer"), [panel, pixel] = this.panelAt(down);
-    this.released = new Promise((resolve) => window.addEventListener("mouseup", (up) => {
-      const isClick = Math.hypot(up.clientX - down.clientX, up.clientY - down.clientY) < MOST_CLICK_PIXELS;
-      setTimeout(() => {
-        resolve();
-        if (panel && isClick && !isOnLasso) this.on.click(panel, pixel);
-      });
-    }, { once: true, capture: true }));
+    const isOnLasso = down.target.closest(".selectionlayer, .zoomlayer"),
+      [panel, pixel] = this.panelAt(down);
+    this.released = new Promise((resolve) =>
+      window.addEventListener(
+        "mouseup",
+        (up) => {
+          const isClick = Math.hypot(up.clientX - down.clientX, up.clientY - down.clientY) < MOST_CLICK_PIXELS;
+          setTimeout(() => {
+            resolve();
+            if (panel && isClick && !isOnLasso) this.on.click(panel, pixel);
+          });
+        },
+        { once: true, capture: true },
+      ),
+    );
   }
 
   panelAt({ clientX, clientY }) {
@@ -60,25 +77,45 @@ class Figure {
 
   // Each panel has a key, and an x and a y: a title, a range, a domain, and perhaps ticks of its own.
   async draw(panels, height, lasso, paint) {
-    const width = this.node.clientWidth, inner = [width - MARGIN.l - MARGIN.r, height - MARGIN.t - MARGIN.b];
+    const width = this.node.clientWidth,
+      inner = [width - MARGIN.l - MARGIN.r, height - MARGIN.t - MARGIN.b];
     const layout = {
-      width, height, margin: { ...MARGIN, autoexpand: false }, showlegend: false, hovermode: false, images: [], selections: [],
+      width,
+      height,
+      margin: { ...MARGIN, autoexpand: false },
+      showlegend: false,
+      hovermode: false,
+      images: [],
+      selections: [],
       font: { family: "system-ui, sans-serif", size: panels.length > 6 ? 10 : 12, color: "#21242b" },
       dragmode: this.node.layout?.dragmode ?? "lasso",
       activeselection: { fillcolor: "rgba(168,13,189,0.08)" },
     };
     const traces = panels.map((panel, k) => {
-      const { x, y } = panel, number = k ? k + 1 : "", axes = { xref: `x${number}`, yref: `y${number}` };
+      const { x, y } = panel,
+        number = k ? k + 1 : "",
+        axes = { xref: `x${number}`, yref: `y${number}` };
       const size = [x, y].map(({ domain }, j) => inner[j] * (domain[1] - domain[0]));
-      Object.assign(panel, { number, left: MARGIN.l + inner[0] * x.domain[0], top: MARGIN.t + inner[1] * (1 - y.domain[1]) });
+      Object.assign(panel, {
+        number,
+        left: MARGIN.l + inner[0] * x.domain[0],
+        top: MARGIN.t + inner[1] * (1 - y.domain[1]),
+      });
       paint((panel.painter = new Painter(...size, [...x.range, ...y.range])), panel);
       layout[`xaxis${number}`] = this.axis(x, axes.yref, size[0], 70);
       layout[`yaxis${number}`] = this.axis(y, axes.xref, size[1], 40);
       layout.images.push({
-        ...axes, source: panel.painter.canvas.toDataURL(), layer: "below", sizing: "stretch",
-        x: x.range[0], y: y.range[1], sizex: x.range[1] - x.range[0], sizey: y.range[1] - y.range[0],
+        ...axes,
+        source: panel.painter.canvas.toDataURL(),
+        layer: "below",
+        sizing: "stretch",
+        x: x.range[0],
+        y: y.range[1],
+        sizex: x.range[1] - x.range[0],
+        sizey: y.range[1] - y.range[0],
       });
-      if (lasso?.key === panel.key) layout.selections = lasso.outlines.map((outline) => ({ ...selectionOf(outline), ...axes }));
+      if (lasso?.key === panel.key)
+        layout.selections = lasso.outlines.map((outline) => ({ ...selectionOf(outline), ...axes }));
       return { type: "scatter", mode: "markers", x: [], y: [], xaxis: axes.xref, yaxis: axes.yref };
     });
     const isFirst = !this.node.layout;
@@ -92,18 +129,39 @@ class Figure {
   }
 
   axis({ title, range, domain, ticks, isFixed = false }, anchor, length, pixelsATick) {
-    const most = Math.max(3, Math.floor(length / pixelsATick)), own = ticks?.(range, most), isLabelled = title !== null;
+    const most = Math.max(3, Math.floor(length / pixelsATick)),
+      own = ticks?.(range, most),
+      isLabelled = title !== null;
     return {
-      anchor, domain, range: [...range], type: "linear", autorange: false, fixedrange: isFixed,
-      title: { text: plain(title ?? "", Math.max(10, Math.floor(length / 5.6))), standoff: 6, font: { size: isFixed ? 11 : 13 } },
-      showline: true, mirror: true, linecolor: "#6b707a", showgrid: false, zeroline: false, exponentformat: "e",
-      showticklabels: isLabelled, ticks: isLabelled ? "outside" : "", ticklen: 4, nticks: most + 1, tickangle: 0,
+      anchor,
+      domain,
+      range: [...range],
+      type: "linear",
+      autorange: false,
+      fixedrange: isFixed,
+      title: {
+        text: plain(title ?? "", Math.max(10, Math.floor(length / 5.6))),
+        standoff: 6,
+        font: { size: isFixed ? 11 : 13 },
+      },
+      showline: true,
+      mirror: true,
+      linecolor: "#6b707a",
+      showgrid: false,
+      zeroline: false,
+      exponentformat: "e",
+      showticklabels: isLabelled,
+      ticks: isLabelled ? "outside" : "",
+      ticklen: 4,
+      nticks: most + 1,
+      tickangle: 0,
       ...(own && { tickvals: own.map(([place]) => place), ticktext: own.map(([, text]) => plain(text, 20)) }),
     };
   }
 
   readLayout() {
-    const { layout } = this.node, selections = layout.selections ?? [];
+    const { layout } = this.node,
+      selections = layout.selections ?? [];
     for (const panel of this.panels) {
       const extent = ["xaxis", "yaxis"].flatMap((name) => layout[name + panel.number].range.toSorted((a, b) => a - b));
       if (String(extent) !== String(panel.painter.extent)) this.on.zoom(panel, (panel.painter.extent = extent));
@@ -111,7 +169,8 @@ class Figure {
     const outlines = JSON.stringify(selections.map(outlineOf));
     if (outlines === this.drawnLasso) return;
     this.drawnLasso = outlines;
-    const xref = selections.at(-1)?.xref, panel = this.panels.find(({ number }) => `x${number}` === xref);
+    const xref = selections.at(-1)?.xref,
+      panel = this.panels.find(({ number }) => `x${number}` === xref);
     this.on.lasso(panel, selections.filter((own) => own.xref === xref).map(outlineOf));
   }
 }

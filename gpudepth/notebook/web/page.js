@@ -17,13 +17,21 @@ class PageSource {
   }
 
   ask(state) {
-    const { view } = this.explorer, { lasso, span, group, hidden, search } = state, key = JSON.stringify([lasso, span, group, hidden]);
-    const isActive = Boolean(lasso || span || group !== null), shown = state.shown ?? this.about.firstShown;
+    const { view } = this.explorer,
+      { lasso, span, group, hidden, search } = state,
+      key = JSON.stringify([lasso, span, group, hidden]);
+    const isActive = Boolean(lasso || span || group !== null),
+      shown = state.shown ?? this.about.firstShown;
     const isInSpan = (value) => value >= span.low && value <= span.high;
     if (key !== this.key) {
       this.key = key;
-      this.chosen = this.oddestFirst.filter((row) => !hidden.includes(row.group) && (group === null || row.group === group) &&
-        (!span || isInSpan(row.value(span.ruler))) && (!lasso || view.isLassoed(row, lasso)));
+      this.chosen = this.oddestFirst.filter(
+        (row) =>
+          !hidden.includes(row.group) &&
+          (group === null || row.group === group) &&
+          (!span || isInSpan(row.value(span.ruler))) &&
+          (!lasso || view.isLassoed(row, lasso)),
+      );
     }
     const found = search ? this.chosen.filter((row) => row.matches(search.toLowerCase())) : this.chosen;
     const answer = {
@@ -39,37 +47,58 @@ class PageSource {
 
   // As many as can be marked, evenly. A page that has too few of the other rows for its outliers leaves those out.
   someOf(rows, { pair }) {
-    const fair = this.holdsAll ? rows : rows.filter((row) => !row.isOutlier), most = pair === null && this.rows.length > 5000 ? 1000 : 5000;
+    const fair = this.holdsAll ? rows : rows.filter((row) => !row.isOutlier),
+      most = pair === null && this.rows.length > 5000 ? 1000 : 5000;
     return (fair.length ? fair : rows).filter((_, k) => k % Math.ceil(fair.length / most || 1) === 0);
   }
 
   scene({ isLog, depth, channel }) {
     const { rows: dots, outliers, holdsAll, about } = this;
     if (about.kind === "points") return { panels: this.scenes[`${Number(isLog)} ${depth}`], dots, outliers, holdsAll };
-    return { ...this.scenes[channel], dots, lined: about.total <= about.mostLines ? dots : outliers.slice(0, about.mostLines) };
+    return {
+      ...this.scenes[channel],
+      dots,
+      lined: about.total <= about.mostLines ? dots : outliers.slice(0, about.mostLines),
+    };
   }
 
   notes({ state }) {
-    const { total, outliers, kind } = this.about, { things } = this.explorer.view, held = this.outliers.length;
+    const { total, outliers, kind } = this.about,
+      { things } = this.explorer.view,
+      held = this.outliers.length;
     const first = held === outliers ? `all ${counted(held)} outliers` : `the ${counted(held)} oddest outliers`;
     return [
-      !this.holdsAll && `This page holds ${counted(this.rows.length)} of the ${counted(total)} ${things}: ${first}, and others at random. ` +
-        `Selections, the table and saved files cover only those; the ${kind === "points" ? "densities" : "bands"} are of all the ${things}.`,
-      kind === "points" && (state.lasso || state.span) && "A page has the contours of whole groups only. In a notebook, gpudepth.explore draws those of any selection.",
+      !this.holdsAll &&
+        `This page holds ${counted(this.rows.length)} of the ${counted(total)} ${things}: ` +
+          `${first}, and others at random. ` +
+          `Selections, the table and saved files cover only those; ` +
+          `the ${kind === "points" ? "densities" : "bands"} are of all the ${things}.`,
+      kind === "points" &&
+        (state.lasso || state.span) &&
+        "A page has the contours of whole groups only. In a notebook, gpudepth.explore draws those of any selection.",
     ];
   }
 
-  refusal() { return ""; }
+  refusal() {
+    return "";
+  }
 
   save({ answer }) {
-    const name = answer.isActive ? "selection" : this.explorer.view.things, [held, total] = [this.rows.length, this.about.total];
+    const name = answer.isActive ? "selection" : this.explorer.view.things,
+      [held, total] = [this.rows.length, this.about.total];
     const part = this.holdsAll ? "" : `a part: the page holds ${held} of ${total} ${this.explorer.view.things}`;
     saveCsv(this.chosen, this.block.header, `${name}${part && "-in-part"}.csv`, part);
   }
 }
 
 Promise.all(["content", "rows"].map(unpacked)).then(([content, block]) => {
-  const { state, scales, depths } = content, source = new PageSource(content, block);
-  source.explorer = new Explorer(document.getElementById("explorer"), { ...content.about, scales, depths }, state, source);
+  const { state, scales, depths } = content,
+    source = new PageSource(content, block);
+  source.explorer = new Explorer(
+    document.getElementById("explorer"),
+    { ...content.about, scales, depths },
+    state,
+    source,
+  );
   source.explorer.change({});
 });

@@ -6,17 +6,18 @@ const darker = (colour, share = 0.72) => colour.map((part) => share * part);
 const along = (ramp, share) => ramp[Math.round(Math.min(1, Math.max(0, share)) * (ramp.length - 1))];
 const bytesOf = (base64) => Uint8Array.from(atob(base64), (letter) => letter.charCodeAt(0));
 
-const ring = (count, radiusAt, turn = 0) => Array.from({ length: count }, (_, k) => {
-  const angle = turn + (2 * Math.PI * k) / count;
-  return [radiusAt(k) * Math.sin(angle), -radiusAt(k) * Math.cos(angle)];
-});
+const regularShape = (count, radiusAt, turn = 0) =>
+  Array.from({ length: count }, (_, k) => {
+    const angle = turn + (2 * Math.PI * k) / count;
+    return [radiusAt(k) * Math.sin(angle), -radiusAt(k) * Math.cos(angle)];
+  });
 const SYMBOLS = {
-  star: ring(10, (k) => (k % 2 ? 0.45 : 1.1)),
-  diamond: ring(4, () => 1),
-  left: ring(3, () => 1, -Math.PI / 2),
-  right: ring(3, () => 1, Math.PI / 2),
-  down: ring(3, () => 1, Math.PI),
-  up: ring(3, () => 1),
+  star: regularShape(10, (k) => (k % 2 ? 0.45 : 1.1)),
+  diamond: regularShape(4, () => 1),
+  left: regularShape(3, () => 1, -Math.PI / 2),
+  right: regularShape(3, () => 1, Math.PI / 2),
+  down: regularShape(3, () => 1, Math.PI),
+  up: regularShape(3, () => 1),
 };
 
 class Painter {
@@ -36,8 +37,12 @@ class Painter {
 
   // The pixel nearest to a place at which a mark can be seen whole.
   pixelInView(place, margin) {
-    const [x, y] = this.pixel(place), within = (value, size) => Math.min(size - margin, Math.max(margin, value));
-    return isInView(place, this.extent) ? [x, y] : [within(x, this.width), within(y, this.height)];
+    return isInView(place, this.extent) ? this.pixel(place) : this.inset(this.pixel(place), margin);
+  }
+
+  inset([x, y], margin) {
+    const within = (value, size) => Math.min(size - margin, Math.max(margin, value));
+    return [within(x, this.width), within(y, this.height)];
   }
 
   // A segment or a point has no area, so it is drawn as a thick stroke.
@@ -74,17 +79,37 @@ class Painter {
     this.paint(style);
   }
 
+  // Picks out the row that is shown.
+  ring(pixel, radius, { ink, median }) {
+    this.mark(pixel, radius, { stroke: css(ink), width: 4 });
+    this.mark(pixel, radius, { stroke: css(median), width: 2 });
+  }
+
   // An image of opacities, whose first row is the bottom one, between the places of three of its corners.
   density(base64, [rows, columns], colour, alpha, corners) {
-    const image = new ImageData(columns, rows), opacities = atob(base64), [red, green, blue] = colour.map((part) => 255 * part);
+    const image = new ImageData(columns, rows),
+      opacities = atob(base64),
+      [red, green, blue] = colour.map((part) => 255 * part);
     for (let k = 0, { data } = image; k < opacities.length; k++) {
-      [data[4 * k], data[4 * k + 1], data[4 * k + 2], data[4 * k + 3]] = [red, green, blue, alpha * opacities.charCodeAt(k)];
+      [data[4 * k], data[4 * k + 1], data[4 * k + 2], data[4 * k + 3]] = [
+        red,
+        green,
+        blue,
+        alpha * opacities.charCodeAt(k),
+      ];
     }
     const source = Object.assign(document.createElement("canvas"), { width: columns, height: rows });
     source.getContext("2d", { willReadFrequently: true }).putImageData(image, 0, 0);
     const [[x, y], across, up] = corners.map((corner) => this.pixel(corner));
     this.context.save();
-    this.context.transform((across[0] - x) / columns, (across[1] - y) / columns, (up[0] - x) / rows, (up[1] - y) / rows, x, y);
+    this.context.transform(
+      (across[0] - x) / columns,
+      (across[1] - y) / columns,
+      (up[0] - x) / rows,
+      (up[1] - y) / rows,
+      x,
+      y,
+    );
     this.context.imageSmoothingQuality = "medium";
     this.context.drawImage(source, 0, 0);
     this.context.restore();
@@ -93,13 +118,21 @@ class Painter {
   // Writes on an outline, at a place in view that is clear of the labels before it. Without one it writes nothing.
   labelOn(outline, text, colour) {
     const corners = outline.map((place) => this.pixel(place));
-    const spots = edgesOf(corners).flatMap(([[x0, y0], [x1, y1]]) => [0, 0.25, 0.5, 0.75].map((share) => [x0 + share * (x1 - x0), y0 + share * (y1 - y0)]));
-    const isFree = ([x, y]) => isInView([x, y], [22, this.width - 22, 10, this.height - 10]) &&
+    const spots = edgesOf(corners).flatMap(([[x0, y0], [x1, y1]]) =>
+      [0, 0.25, 0.5, 0.75].map((share) => [x0 + share * (x1 - x0), y0 + share * (y1 - y0)]),
+    );
+    const isFree = ([x, y]) =>
+      isInView([x, y], [22, this.width - 22, 10, this.height - 10]) &&
       this.labelled.every(([u, v]) => Math.abs(u - x) > 34 || Math.abs(v - y) > 16);
     const [spot] = spots.filter(isFree).sort(([x0, y0], [x1, y1]) => x1 - y1 - (x0 - y0));
     if (!spot) return;
     this.labelled.push(spot);
-    Object.assign(this.context, { font: "11px system-ui, sans-serif", textAlign: "center", textBaseline: "middle", fillStyle: css(WHITE, 0.85) });
+    Object.assign(this.context, {
+      font: "11px system-ui, sans-serif",
+      textAlign: "center",
+      textBaseline: "middle",
+      fillStyle: css(WHITE, 0.85),
+    });
     const width = this.context.measureText(text).width + 5;
     this.context.fillRect(spot[0] - width / 2, spot[1] - 7, width, 14);
     this.context.fillStyle = css(colour);

@@ -1,6 +1,7 @@
 // The rows that Python sends column by column, as objects; and their way out, as text and as CSV.
 
 const counted = (number) => number.toLocaleString("en");
+const outlierCount = (count) => `${counted(count)} ${count === 1 ? "outlier" : "outliers"}`;
 
 class Row {
   constructor(block, k) {
@@ -11,11 +12,25 @@ class Row {
     this.isOutlier = Boolean(block.fields && this.field("is_outlier"));
   }
 
-  get name() { return this.block.names?.[this.k] ?? `row ${this.block.cells[0][this.k]}`; }
-  get cells() { return this.block.cells.map((column) => column[this.k]); }
-  get local() { return this.block.local[this.k]; }
-  field(name) { return this.block.cells[this.block.fields[name]][this.k]; }
-  line(channel) { return this.block.lines[channel][this.k]; }
+  get name() {
+    return this.block.names?.[this.k] ?? `row ${this.block.cells[0][this.k]}`;
+  }
+
+  get cells() {
+    return this.block.cells.map((column) => column[this.k]);
+  }
+
+  get local() {
+    return this.block.local[this.k];
+  }
+
+  field(name) {
+    return this.block.cells[this.block.fields[name]][this.k];
+  }
+
+  line(channel) {
+    return this.block.lines[channel][this.k];
+  }
 
   // Its value on an axis or a ruler, in the data's units.
   value(axis) {
@@ -26,17 +41,30 @@ class Row {
   // Whether the text, in lower case, is in its name or in one of its labels.
   matches(text) {
     const labels = this.cells.slice(0, this.block.fields.depth).filter((cell) => typeof cell === "string");
-    return [this.name, `row ${this.block.cells[0][this.k]}`, ...labels].some((label) => label.toLowerCase().includes(text));
+    return [this.name, `row ${this.block.cells[0][this.k]}`, ...labels].some((label) =>
+      label.toLowerCase().includes(text),
+    );
   }
 
   // Its name, its first few cells, and the lines given, then its depth and its verdict.
   description(lines, mostCells = 12) {
-    const { header, fields } = this.block, cells = this.cells, brief = (cell) => (typeof cell === "number" && !Number.isInteger(cell) ? +cell.toPrecision(7) : cell);
-    const own = header.slice(0, Math.min(fields.depth, mostCells)).map((name, k) => [name, cells[k]])
+    const { header, fields } = this.block,
+      cells = this.cells,
+      brief = (cell) => (typeof cell === "number" && !Number.isInteger(cell) ? +cell.toPrecision(7) : cell);
+    const own = header
+      .slice(0, Math.min(fields.depth, mostCells))
+      .map((name, k) => [name, cells[k]])
       .filter(([name, cell]) => cell !== null && String(cell) !== this.name && `${name} ${cell}` !== this.name)
       .map(([name, cell]) => `${name}: ${brief(cell)}`);
-    const depth = this.field("depth"), reason = this.field("reason");
-    return [this.name, ...own, depth !== null && `depth: ${+depth.toPrecision(3)}`, ...lines, this.isOutlier ? `outlier: ${reason}` : reason];
+    const depth = this.field("depth"),
+      reason = this.field("reason");
+    return [
+      this.name,
+      ...own,
+      depth !== null && `depth: ${+depth.toPrecision(3)}`,
+      ...lines,
+      this.isOutlier ? `outlier: ${reason}` : reason,
+    ];
   }
 }
 
@@ -49,11 +77,14 @@ function csvCell(cell) {
   return `"${isFormula ? "'" : ""}${cell.replaceAll('"', '""')}"`;
 }
 
-// Offers rows as a file, in the order of the data. A file that has only a part of what was asked for says so in each row.
+// Offers rows as a file, in the order of the data. One that has only a part of them says so in each row.
 function saveCsv(rows, header, name, part) {
   const lines = rows.toSorted((a, b) => a.number - b.number).map((row) => (part ? [...row.cells, part] : row.cells));
   const text = [part ? [...header, "coverage"] : header, ...lines].map((cells) => cells.map(csvCell).join(",") + "\n");
-  const link = Object.assign(document.createElement("a"), { href: URL.createObjectURL(new Blob(text, { type: "text/csv" })), download: name });
+  const link = Object.assign(document.createElement("a"), {
+    href: URL.createObjectURL(new Blob(text, { type: "text/csv" })),
+    download: name,
+  });
   link.click();
   setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
 }
