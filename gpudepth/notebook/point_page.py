@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from itertools import islice
 
 from gpudepth.notebook.blocks import Json
@@ -15,6 +14,7 @@ from gpudepth.scene.shapes import Effort
 _MOST_LAYERS = 1500  # each is the contours of one group, or of all the rows, in one pair
 _MOST_LAYERS_WITH_CHOICES = 240
 _MOST_CELLS_WITH_A_CHOICE_OF_DEPTH = 1_000_000  # rows times pairs
+_ROWS_FOR_A_CHOICE = 10_000  # of a scale or a depth that the page does not open on
 _MOST_PIXELS = 3_000_000
 _SIDES = (40, 320)
 _FEW_SHARES = (0.25, 0.5, 0.75, 0.9, 0.99)
@@ -38,7 +38,7 @@ def page_scenes(points: Points, first: Sequence[Pair], state: Json) -> Json:
         for scale in scales:
             for depth in depths:
                 is_opening = (scale, depth) == (scales[0], depths[0]) or len(pairs) == 1
-                own = effort if is_opening else replace(effort, is_rough=True)
+                own = effort if is_opening else Effort(min(effort.most_rows, _ROWS_FOR_A_CHOICE), is_rough=True)
                 made = _panels(points, pairs, scale, depth, [*shares, *state["shares"]], own, side)
                 scenes[f"{scale:d} {depth}"] |= made
     return {"scenes": scenes, "scales": scales, "depths": depths}

@@ -18,7 +18,7 @@ _MOST_POINTS_AVOIDED = 5000
 class _Caption(AnchoredText):
     def __init__(self, ax: Axes) -> None:
         style = {"size": "x-small", "color": "0.3", "parse_math": False}
-        super().__init__("", "upper left", pad=0.15, borderpad=0.25, prop=style, zorder=1.9)
+        super().__init__("", "upper left", pad=0.15, borderpad=0.5, prop=style, zorder=1.9)
         self.patch.set(edgecolor="none", alpha=0.75)
         self.set_in_layout(False)
         self.lines: dict[str, str] = {}

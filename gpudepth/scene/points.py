@@ -52,8 +52,8 @@ class Points:
     """The columns that those are of, which are all but the ids."""
     depth: str = "halfspace"
     backend: str = "auto"
-    given: tuple[Any, Any] | None = None
-    """The caller's data and `by`, for as long as the table holds them unchanged."""
+    given: tuple[Any, dict[str, Any]] | None = None
+    """The caller's data and the options that judge them, for as long as the table holds them unchanged."""
     _columns: dict[tuple[int, bool], tuple[Floats, Floats]] = field(default_factory=dict, init=False)
 
     @classmethod
@@ -77,7 +77,7 @@ class Points:
         if table.width < 2 or len(names) != table.width:
             raise InputError(f"a view takes 2 or more columns and a name for each, not {table.width} and {len(names)}")
         if columns := frame_columns(values):
-            judged = parted(values, None, None, "data").columns or own
+            judged = _measurements(values) or own
             cells: list[Column] = [(str(name), as_series(column)) for name, column in columns]
         else:
             judged, cells = own, [(name, as_series(column)) for name, column in zip(names, floats.T, strict=True)]
@@ -90,7 +90,7 @@ class Points:
             [k for k, name in enumerate(own) if name in judged],
             depth,
             backend,
-            (data, by),
+            (data, {"by": by, "columns": judged if columns else None}),
         )
 
     def __len__(self) -> int:
@@ -154,7 +154,7 @@ class Points:
         import pandas as pd
 
         if self.given is not None and not any(self.logged):
-            return find_outliers(self.given[0], by=self.given[1], backend=self.backend)
+            return find_outliers(self.given[0], **self.given[1], backend=self.backend)
         cells = self.records.values
         columns = [
             (f"log10 {self.names[k]}", self.column(k, True)) if self.logged[k] else (self.names[k], cells[k][1].array)
@@ -230,6 +230,13 @@ class Points:
         changed = replace(self, given=None, **changes)
         vars(changed)["loggable"] = self.loggable  # a point that is dragged below 0 does not change an axis
         return changed
+
+
+def _measurements(frame: Any) -> Sequence[Any] | None:
+    """Returns the columns that `find_outliers` would judge, or None if it would take them all for ids."""
+    with suppress(InputError):
+        return parted(frame, None, None, "data").columns
+    return None
 
 
 def _quick_method(n: int, d: int) -> dict[str, Any]:

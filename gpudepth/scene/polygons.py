@@ -1,5 +1,7 @@
 """Polygons for pictures, in floating point: what lies in one that was drawn, and what is enough to draw one."""
 
+from typing import Any
+
 import numpy as np
 
 from gpudepth.arrays import Floats, Integers, Mask
@@ -24,8 +26,27 @@ def rows_inside(points: Floats, outline: Floats) -> Integers:
     return np.sort(rows[is_inside])
 
 
-def outer_points(points: Floats) -> Floats:
-    """Returns distinct points among which are all the corners of the hull.
+def hull_of(points: Floats) -> Floats:
+    """Returns the corners of the hull, anticlockwise. That of flat data is a segment or a point."""
+    if len(points := _outer_points(points)) < 3:
+        return points
+    size = np.ptp(points / 2, axis=0)
+    places, chains = (points / 2 - points[0] / 2) / np.where(size > 0, size, 1) @ [1, 1j], []
+    for chain in (np.arange(len(points)), np.arange(len(points))[::-1]):  # under the points, and back over them
+        while not (is_corner := _turns(places[chain]) > 0).all():
+            chain = chain[np.concatenate([[True], is_corner, [True]])]
+        chains.append(chain[:-1])
+    return points[np.concatenate(chains)]
+
+
+def _turns(places: Any) -> Floats:
+    """Returns how far a line through complex places turns left at each but its ends."""
+    steps = np.diff(places)
+    return np.asarray((steps[:-1].conj() * steps[1:]).imag)
+
+
+def _outer_points(points: Floats) -> Floats:
+    """Returns distinct points, sorted from the left, among which are all the corners of the hull.
 
     Those in a box that is inside the hull go first. The rest are cut into strips.
     One that has a higher point in some strip on each side is no upper corner.

@@ -18,7 +18,7 @@ from gpudepth.regions.contours import Contours
 from gpudepth.regions.extent import Extent, some_rows
 from gpudepth.scene.chosen import Chosen
 from gpudepth.scene.groups import Grouped
-from gpudepth.scene.polygons import area_of, outer_points
+from gpudepth.scene.polygons import area_of, hull_of
 
 GROUP_LEVELS = 4
 _FINE_ROWS_A_PICTURE = 12_000  # in all its panels together
@@ -101,7 +101,7 @@ class Shapes:
         else:
             centre, polygon = median_and_bag(self._exact)
             median, bag = self._exact.lattice.floats([centre])[0], self._exact.lattice.floats(polygon.corners)
-        return Bag(median, bag, _hull(usual, self._problem.backend.name))
+        return Bag(median, bag, hull_of(usual))
 
     @cached_property
     def _rough_counts(self) -> tuple[Floats, Any]:
@@ -133,13 +133,6 @@ class Shapes:
             lambda points: self.finder.depths_at(points, "halfspace", exactly=True),
             1 - np.searchsorted(counts, levels[kept]) / problem.n,
         )
-
-
-def _hull(points: Floats, backend: str) -> Floats:
-    if not len(points):
-        return points
-    contours = Contours(Problem.of(outer_points(points), backend))
-    return contours.lattice.floats(contours.hull_of(np.ones(contours.problem.n, bool)).corners)
 
 
 def note_on_ties(points: Floats, bag: Floats, group: str | None = None) -> str:

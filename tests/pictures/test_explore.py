@@ -222,6 +222,7 @@ def test_what_cannot_be_explored_is_refused(data, options, message):
     [
         *(shaped(kind, 30, 2) for kind in ("cauchy", "tied", "wild", "flat")),
         [[1, 2]],
+        pd.DataFrame({"x": range(9), "y": range(3, 12), "code": ["1.5", "2.25", "3.0"] * 3}),
         [[1, np.nan, 3], [2, np.nan, 1], [np.nan, np.nan, np.nan]],
         np.ones((6, 12)),
         np.where(CURVES > 2, np.nan, CURVES),

@@ -11,7 +11,7 @@ from gpudepth.regions import histograms
 from gpudepth.regions.contour_set import ContourFinder
 from gpudepth.regions.extent import is_in_view, most_left_out, view_extent
 from gpudepth.scene.density import densities
-from gpudepth.scene.polygons import lines_touching, outer_points, rows_inside
+from gpudepth.scene.polygons import hull_of, lines_touching, rows_inside
 from gpudepth.scene.shapes import Effort, Shapes
 from gpudepth.scene.ticks import log_ticks
 from tests.samples import shaped
@@ -83,12 +83,17 @@ def test_the_median_of_many_rows_is_at_a_crowd_that_is_the_deepest():
     assert Shapes(data, view_extent(data), "auto", Effort()).bag(data).median.max() < 1e-3
 
 
-@pytest.mark.parametrize("kind", ["normal", "cauchy", "rounded"])
-def test_the_outer_points_have_every_corner_of_the_hull(kind):
-    data = shaped(kind, 20_000, 2)
-    outer = outer_points(data)
-    assert len(outer) < 2000
-    assert sorted(outer[ConvexHull(outer).vertices].tolist()) == sorted(data[ConvexHull(data).vertices].tolist())
+@pytest.mark.parametrize("kind", ["normal", "cauchy", "tied", "sorted"])
+@pytest.mark.parametrize("n", [30, 20_000])
+def test_a_loop_is_the_hull(kind, n):
+    data = shaped(kind, n, 2)
+    expected = data[ConvexHull(data).vertices]
+    assert hull_of(data).tolist() == np.roll(expected, -np.lexsort(expected.T[::-1])[0], axis=0).tolist()
+
+
+@pytest.mark.parametrize(("points", "ends"), [([[1, 2]] * 5, [[1, 2]]), ([[0, 3], [0, 1], [0, 2]], [[0, 1], [0, 3]])])
+def test_the_hull_of_flat_points_is_their_ends(points, ends):
+    assert hull_of(np.array(points, float)).tolist() == ends
 
 
 def test_a_brush_finds_the_lines_that_matplotlib_says():

@@ -60,7 +60,10 @@ class PanelPainting {
       : this.layers.flatMap((layer) => displays[state.display].call(this, layer));
     this.cloud();
     if (panel.isDense && !panel.selected) {
-      for (const { outline } of edges) this.painter.polygon(outline, { stroke: css(WHITE, 0.8) });
+      for (const { outline, colour } of edges) {
+        this.painter.polygon(outline, { stroke: css(WHITE, 0.85), width: this.isSmall ? 1.8 : 3 });
+        this.painter.polygon(outline, { stroke: css(colour), width: this.isSmall ? 0.6 : 1 });
+      }
     }
     for (const row of answer.marks) this.dot(row, colour, 0.75, 1.15);
     if (panel.selected) {
@@ -108,7 +111,7 @@ class PanelPainting {
     const colour = this.groups[group]?.colour;
     for (const { outline, share, holds } of this.decodedRungs(rungs).reverse()) {
       this.painter.polygon(outline, {
-        fill: colour ? css(colour, 1.6 / rungs.length) : css(along(this.view.about.shades, 1.04 - share)),
+        fill: colour ? css(colour, 1.1 / rungs.length) : css(along(this.view.about.shades, 1.04 - share)),
       });
       this.panel.drawn.push({ outline, text: `The region this deep holds ${holds} of ${this.nameOf(group)}` });
     }
@@ -130,7 +133,7 @@ class PanelPainting {
       text: `The loop holds all of ${this.groups[group]?.name ?? "the rows"} but the outliers`,
     });
     this.panel.drawn.push({ outline: bag, text: `The bag holds half of ${this.nameOf(group)}` });
-    return [{ outline: bag }];
+    return [{ outline: bag, colour: darker(colour) }];
   }
 
   median({ median, group }) {
