@@ -152,8 +152,10 @@ def _shares_beyond(rows: Floats, points: Floats, directions: Floats) -> Floats:
 
 def _above_steps(values: Array) -> Integers:
     """Returns the pixels that are much deeper than a neighbour, numbered row by row."""
-    flat, found = values.reshape(-1), []
+    flat = values.reshape(-1)
+    is_above = np.zeros_like(flat, bool)
     for step in (1, values.shape[1]):
         rises = flat[step:] - flat[:-step]
-        found += [to_host(np.flatnonzero(rises > _JUMP)) + step, to_host(np.flatnonzero(rises < -_JUMP))]
-    return np.concatenate(found)
+        is_above[step:] |= rises > _JUMP
+        is_above[:-step] |= rises < -_JUMP
+    return to_host(np.flatnonzero(is_above))

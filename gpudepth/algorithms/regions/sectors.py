@@ -54,7 +54,7 @@ class _KeptRows:
         offsets, room = np.cumsum(lengths) - lengths, int(lengths.sum())
         sectors = np.column_stack([faces, ranks, self._offsets[parents], lengths, offsets, later]).astype(np.int64)
         kept_rows = device.empty(room, np.int32)
-        bounds, results = device.empty((count, 4)), device.empty((count, 2), np.int64)
+        found = device.empty(6 * count)  # the bounds and then the results, which come down together
         device.launch(
             "narrow_sectors",
             count,
@@ -67,12 +67,13 @@ class _KeptRows:
             values=device.empty(room),
             value_weights=None if data.weights is None else device.empty(room, np.int64),
             kept_rows=kept_rows,
-            bounds=bounds,
-            results=results,
+            bounds=found[: 4 * count],
+            results=found[4 * count :].view(np.int64),
         )
-        results = to_host(results)
+        found = to_host(found)
+        bounds, results = found[: 4 * count].reshape(count, 4), found[4 * count :].view(np.int64).reshape(count, 2)
         self._kept_rows, self._offsets, self._lengths = kept_rows, offsets, results[:, 0]
-        return to_host(bounds), results
+        return bounds, results
 
     def reader(self, sectors: Integers) -> Callable[[int], list[int]]:
         lengths = self._lengths[sectors]
