@@ -137,6 +137,19 @@ def test_planar_depth_of_other_shapes(race, backend, kind):
     race.note(f"Exact planar depth of 100,000: {kind} over normal", f"{ours:.2f} s; {usual:.2f} s", ours / usual)
 
 
+@pytest.mark.parametrize(("slope", "decimals"), [(1, 15), (0.3, 4), (0.3, None)])
+def test_planar_depth_with_a_heavy_line(race, backend, slope, decimals):
+    normal = sample("normal", 100_000, 2)
+    data = normal.astype(np.float64)
+    data[::3, 1] = slope * data[::3, 0]
+    data = data if decimals is None else data.round(decimals)
+    found, ours = race.ours(lambda: halfspace_depth(data, method="exact", backend=backend), rounds=1)
+    _, usual = race.other(lambda: halfspace_depth(normal, method="exact", backend=backend), rounds=1)
+    assert found[:99].tolist() == halfspace_depth(data, data[:99], method="exact").tolist()
+    title = f"Exact planar depth of 100,000: a third at slope {slope}, {decimals or 'all'} decimals, over normal"
+    race.note(title, f"{ours:.2f} s; {usual:.2f} s", ours / usual, at_most=4)
+
+
 def test_planar_depth_of_a_million(race, backend):
     data = sample("normal", 1_000_000, 2)
     found = race.benchmark.pedantic(lambda: halfspace_depth(data, method="exact", backend=backend))

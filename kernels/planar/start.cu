@@ -7,10 +7,10 @@
 namespace planar {
 
 // A block owns a run of points. Writes each point's image. One that is too large for float32, or too vague, is NaN, and
-// so always in doubt. Queries get their `arcs` too; but one with no image is marked as `undecided`, and its arcs are
-// closed.
+// so always in doubt. Queries get their `arcs` too, which are the `slopes` of each face; but one with no image is
+// marked as `undecided`, and its arcs are closed.
 KERNEL void start_members(const double* points, int n, const double* centre, const double* view, double* images,
-                          NULLABLE double* arcs, NULLABLE Weight* undecided) {
+                          const double* slopes, NULLABLE double* arcs, NULLABLE Weight* undecided) {
   const auto [_, begin, end] = block::share(n);
   for (Index i = begin + block::rank(); i < end; i += block::size()) {
     const Image image = image_of(view, point_at(points, i), {{centre[0], 0}, {centre[1], 0}, kExact});
@@ -18,9 +18,9 @@ KERNEL void start_members(const double* points, int n, const double* centre, con
     const bool is_usable = size < 0x1p110 && image.error <= 0x1p-49 * (size + kLeastSize);
     images[2 * i] = is_usable ? image.x : not_a_number(), images[2 * i + 1] = is_usable ? image.y : not_a_number();
     if (!arcs) continue;
-    undecided[i] = !is_usable;
-    // The ends are irrational, so that tied data fall neither on them nor on the cuts between them.
-    for (int face = 0; face < 4; ++face) arc_at(arcs, i, face) = {-1.00061803398875, is_usable ? 2.00132514076994 : 0};
+    if (!is_usable) undecided[i] = 1;
+    for (int face = 0; face < 4; ++face)
+      arc_at(arcs, i, face) = {slopes[2 * face], is_usable ? slopes[2 * face + 1] : 0};
   }
 }
 

@@ -7,7 +7,7 @@ from gpudepth import configure, halfspace_depth
 from gpudepth.algorithms.halfspace import exact_2d
 from gpudepth.algorithms.halfspace.exact_2d import capped_halfspace_2d, halfspace_2d
 from gpudepth.algorithms.jobs import read
-from gpudepth.algorithms.planar import groups, lines
+from gpudepth.algorithms.planar import groups, lines, rungs, strips
 from gpudepth.algorithms.selection import select_backend
 from gpudepth.progress import silent
 
@@ -84,6 +84,58 @@ def test_the_groups_settle_ordinary_queries_themselves(shape, monkeypatch):
     backend = select_backend("cpu")
     capped_halfspace_2d(backend, *read(backend, sample(shape)[0]), None, N, silent)
     assert sum(alone) <= N // 100
+
+
+LINES = {
+    "to rounding": lambda x, noise: (x, 0.3 * x + 1),
+    "equal columns": lambda x, noise: (x, x),
+    "often exact": lambda x, noise: (x, x + 1),
+    "decimals": lambda x, noise: (x.round(3), (1 - 0.3 * x.round(3)).round(4)),
+    "parallel lines": lambda x, noise: (x.round(4), (0.25 * x.round(4)).round(4)),
+    "noisy": lambda x, noise: (x, 1e-4 * noise**3 - x),
+    "upright": lambda x, noise: (1e-9 * noise, x),
+    "steep and exact": lambda x, noise: (x / 8, x),
+    "crossing": lambda x, noise: (x, np.where(noise > 0, 0.3 * x, -x)),
+}
+
+
+def with_a_line(kind):
+    rng = np.random.default_rng(len(kind))
+    data = rng.normal(size=(1200, 2)).round(4 if kind in ("decimals", "parallel lines") else 99)
+    data[:700] = np.transpose(LINES[kind](*data[:700].T))
+    return data, rng
+
+
+@pytest.fixture
+def steps(monkeypatch):
+    """Has even a small strip taken apart, and lists the strips and the lines that are."""
+    taken, ladder, heavy = [], rungs._rungs, lines._heavy_lines
+    monkeypatch.setattr(groups, "_MOST_SWEPT", 30)
+    monkeypatch.setattr(strips, "_LEAST_PAIRS", 10)
+    monkeypatch.setattr(strips, "_LEAST_QUERIES", 100)
+    monkeypatch.setattr(strips, "_SAMPLED_ROWS", 256)
+    monkeypatch.setattr(rungs, "_rungs", lambda strip: taken.append("strip") or ladder(strip))
+    monkeypatch.setattr(lines, "_heavy_lines", lambda *given: (taken.append("line") or one for one in heavy(*given)))
+    return taken
+
+
+@pytest.mark.parametrize("kind", LINES)
+def test_a_heavy_slanted_line_is_taken_apart_and_keeps_the_counts(kind, steps):
+    data, rng = with_a_line(kind)
+    points = np.vstack([data[:200], data[:200] / 2 + data[200:400] / 2, data[:20] * 9, data[-50:]])
+    for asked, weights in [(None, None), (points, rng.integers(0, 4, len(data)))]:
+        np.testing.assert_array_equal(*both_ways("cpu", data, asked, weights))
+    assert ("strip" if kind in ("to rounding", "noisy", "upright") else "line") in steps
+
+
+@pytest.mark.parametrize("thickness", [1e-15, 1e-9, 1e-2])
+def test_the_rungs_of_a_strip_leave_out_no_slope(thickness):
+    ladder = rungs._rungs(strips.Strip(0, np.zeros(2), 0.3, 1.7, thickness, 0.8))
+    for face in (0, 2):
+        ends = np.array(sorted((arcs[face].cumsum() * view[0] / view[2]).tolist() for (_, view), arcs in ladder))
+        assert (ends[1:, 0] < ends[:-1, 1]).all()
+        assert ends[0, 0] < -0.8 < 0.8 < ends[-1, 1]
+    np.testing.assert_array_equal(ladder[-1][1][1::2], groups.ALL_SLOPES[1::2])
 
 
 def test_a_query_with_too_many_points_to_order_is_taken_alone(monkeypatch):

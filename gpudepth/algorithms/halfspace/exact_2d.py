@@ -8,9 +8,9 @@ import numpy as np
 from gpudepth.algorithms.halfspace import numpy_form_2d
 from gpudepth.algorithms.halfspace.arcs import ARC_CELLS, ARCS
 from gpudepth.algorithms.halfspace.counts import Counts
-from gpudepth.algorithms.planar.groups import GroupSearch
-from gpudepth.algorithms.planar.lines import may_have_heavy_lines, search_line_by_line
-from gpudepth.algorithms.planar.view import sheared_view
+from gpudepth.algorithms.planar.lines import search_line_by_line
+from gpudepth.algorithms.planar.rungs import search_strip_by_strip
+from gpudepth.algorithms.planar.view import View, sheared_view
 from gpudepth.algorithms.prepare.convert import MISSING, POINT_WIDTH, exact_points, point_exponents, stacked
 from gpudepth.algorithms.prepare.weighted_rows import WeightedRows, query_tiles
 from gpudepth.algorithms.projection.keys import Histograms
@@ -105,16 +105,15 @@ def _counts(
     data = WeightedRows.of(device, convert(checked.data), weights, merge=coordinates.has_ties)
     counts, undecided, arc_bounds = Counts.empty(device, m), np.zeros(m, bool), np.empty((m, arcs), np.int32)
     most = data.total if cap is None else min(cap, data.total)
-    search = partial(_least_weights_in_groups, workspace, coordinates, checked.places, most)
     for span, queries in query_tiles(workspace, checked, data, convert):
         tile_report = part_of(report, size(span) / m)
         if cap is None and (arcs or not _pays_to_group(data, queries)):
             best, marks, tile_bounds = _least_weights(workspace, data, queries, device.upload(view), arcs, tile_report)
-        elif may_have_heavy_lines(coordinates.subsample):
-            best, marks = search_line_by_line(device, data, queries, search, tile_report)
-            best = device.xp.minimum(best, most)
         else:
-            best, marks = search(data, queries, tile_report)
+            sheared = sheared_view(coordinates, point_exponents(coordinates, checked.places)[1])
+            search = partial(_least_weights_in_groups, workspace, sheared, view, most)
+            best, marks = search_line_by_line(device, data, queries, sheared, search, tile_report)
+            best = device.xp.minimum(best, most)
         counts.unpack(device, span, best, queries, 0, data.total)
         if (marks := to_host(marks)).any() or arcs:
             rows = slice(None) if queries.groups is None else to_host(queries.groups)
@@ -134,20 +133,20 @@ def _pays_to_group(data: WeightedRows, queries: WeightedRows) -> bool:
 
 def _least_weights_in_groups(
     workspace: Workspace,
-    coordinates: Coordinates,
-    places: Integers,
+    sheared: View,
+    view: Floats,
     cap: int,
     data: WeightedRows,
     queries: WeightedRows,
     report: Report,
 ) -> tuple[Array, Array]:
     """Returns each query's count or the cap, and whether it is undecided. What the groups leave is taken one by one."""
-    device, sheared = workspace.device, sheared_view(coordinates, point_exponents(coordinates, places)[1])
-    best, undecided = GroupSearch(workspace, data, queries, sheared, cap).run(report)
+    device = workspace.device
+    best, undecided = search_strip_by_strip(workspace, sheared, cap, data, queries, report)
     if len(left := np.flatnonzero(to_host(undecided))):
-        view, where = device.upload(_exponents_and_views(coordinates, places)[1]), device.upload(left)
+        where = device.upload(left)
         alone = WeightedRows.of(device, device.xp.take(queries.rows, where, axis=0))
-        found, undecided[where], _ = _least_weights(workspace, data, alone, view, 0, silent)
+        found, undecided[where], _ = _least_weights(workspace, data, alone, device.upload(view), 0, silent)
         best[where] = device.xp.minimum(found, cap)
     return best, undecided
 

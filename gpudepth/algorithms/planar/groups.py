@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import DTypeLike
 
+from gpudepth.algorithms.planar.view import View
 from gpudepth.algorithms.prepare.weighted_rows import WeightedRows
 from gpudepth.arrays import Array, Floats, Integers, to_host
 from gpudepth.backends.device import Device
@@ -16,6 +17,9 @@ from gpudepth.backends.workspace import Batches, Workspace, size, spans
 from gpudepth.progress import Report
 
 _FACES = 4
+ALL_SLOPES = np.array([[-1.00061803398875, 2.00132514076994]] * _FACES)
+"""The start and the width of an arc on each face. The ends are irrational, so that tied data fall neither on them nor
+on the cuts between them."""
 _FACE, _FIRST, _SIZE, _PARENT, _PARENT_OFFSET, _PARENT_LENGTH, _OFFSET = range(constant("kGroupWidth"))
 _MOST_SWEPT = 96  # the members of a group that is not cut again
 _MOST_ROOT_HALVINGS = 4  # each root scans every point, and is a task for one worker
@@ -50,15 +54,26 @@ class _Scratch(threading.local):
 
 
 class GroupSearch:
-    """Finds each query's count, or the cap if that is less. A table of groups has a row as in frames.cuh for each."""
+    """Lowers each query's `best` to its least count over the `slopes`, an arc on each face, or marks it as `undecided`.
+
+    A table of groups has a row as in frames.cuh for each.
+    """
 
     def __init__(
-        self, workspace: Workspace, data: WeightedRows, queries: WeightedRows, view: tuple[Floats, Floats], cap: int
+        self,
+        workspace: Workspace,
+        data: WeightedRows,
+        queries: WeightedRows,
+        view: View,
+        slopes: Floats,
+        best: Array,
+        undecided: Array,
     ) -> None:
         self._workspace, self._device = workspace, (device := workspace.device)
         self._data, self._queries = data, queries
         n, m = len(data), len(queries)
-        self._best, self._undecided = device.full(m, cap, np.int64), device.empty(m, np.int64)
+        self._best, self._undecided = best, undecided
+        self._slopes, self._faces = device.upload(slopes), np.flatnonzero(slopes[:, 1]).tolist()
         self._centre, self._view = map(device.upload, view)
         arcs = device.empty((m, _FACES, 2))
         query_images = self._images_of(queries, arcs)
@@ -81,21 +96,20 @@ class GroupSearch:
             centre=self._centre,
             view=self._view,
             images=images,
+            slopes=self._slopes,
             arcs=arcs,
             undecided=self._undecided,
         )
         return images
 
-    def run(self, report: Report) -> tuple[Array, Array]:
-        """Returns the counts, and which of them are undecided instead."""
-        self._bound_from_above()
+    def run(self, report: Report) -> None:
         n, m = len(self._data), len(self._queries)
-        faces = np.array([(face, face * m, m, 0, 0, n, 0) for face in range(_FACES)], np.int64)
+        faces = np.array([(face, face * m, m, 0, 0, n, 0) for face in self._faces], np.int64)
         roots = self._halved(faces, min(_MOST_ROOT_HALVINGS, (m // _LEAST_ROOT // 2).bit_length()))
         tasks = spans(len(roots), self._roots_a_task)
 
         def settled(members: float) -> None:
-            report(members / (_FACES * m))
+            report(members / (len(faces) * m))
 
         def search(own: Iterator[slice]) -> None:
             try:
@@ -106,9 +120,8 @@ class GroupSearch:
                 raise
 
         self._device.spread(search, tasks, self._workers)
-        return self._best, self._undecided
 
-    def _bound_from_above(self) -> None:
+    def bound_from_above(self) -> None:
         """Gives each query a first bound, so that a face can be closed before the query's best face is searched."""
         device, data, m = self._device, self._data, len(self._queries)
         buckets = min(_MOST_BUCKETS, 8 + len(data) // 2 * 2)
