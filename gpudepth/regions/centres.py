@@ -25,6 +25,7 @@ _MOST_NEWTON_COLUMNS = 500
 _LEAST_WIDE_COLUMNS = 16  # from which NumPy is as quick along a row as down a column
 _LEAST_DISTANCE = 1e-150
 _ROWS_TO_START = 129
+_LEAST_KEPT = 1 / 16  # of the squares from which a squared distance is taken, or it has lost too many digits
 
 
 def spatial_median(
@@ -44,9 +45,14 @@ def spatial_median(
         columns = coordinates.rows(problem.checked.data).T
     columns = np.ascontiguousarray(columns) if d < _LEAST_WIDE_COLUMNS else columns
     masses, offsets = np.ones(n) if masses is None else masses / masses.mean(), np.empty_like(columns)
+    row_squares = np.einsum("kn,kn->n", columns, columns) if d >= _LEAST_WIDE_COLUMNS else None
 
     def look(point: Floats) -> tuple[Floats, Floats, float]:
         """Returns the distances to the data, their pull, and how far it outdoes the rows at the point."""
+        if row_squares is not None and (distances := _distances_by_product(columns, row_squares, point)) is not None:
+            gains = masses / distances
+            pull = columns @ gains - point * gains.sum() + n * lean
+            return distances, pull, math.sqrt(pull @ pull)
         np.subtract(columns, point[:, None], out=offsets)
         distances = np.sqrt(np.einsum("kn,kn->n", offsets, offsets))
         pull = offsets @ (masses / np.maximum(distances, _LEAST_DISTANCE)) + n * lean
@@ -66,7 +72,7 @@ def spatial_median(
         weights = np.divide(masses, distances, out=np.zeros(n), where=distances > 0)
         newton = None
         if is_slow and not is_met and d <= _MOST_NEWTON_COLUMNS and distances[nearest] > 0:
-            units = offsets / np.maximum(distances, 1e-300)
+            units = (columns - point[:, None]) / np.maximum(distances, 1e-300)
             newton = np.linalg.lstsq(weights.sum() * np.eye(d) - (units * weights) @ units.T, pull)[0]
             left_before = 0  # Newton's steps go on
         may_be_a_row = distances[nearest] == 0 or (is_slow and not is_met)
@@ -86,6 +92,14 @@ def spatial_median(
             break
         point = point + step
     return point / coordinates.scale + coordinates.centre, depth(pull), is_met
+
+
+def _distances_by_product(columns: Floats, row_squares: Floats, point: Floats) -> Floats | None:
+    """Returns the rows' distances from the point, unless one is too short or too long to be found in this way."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        sizes = row_squares + point @ point
+        squares = sizes - 2 * (point @ columns)
+    return np.sqrt(squares) if (squares > _LEAST_KEPT * sizes + _LEAST_DISTANCE**2).all() else None
 
 
 def oja_median(problem: Problem, exact: bool, seed: int) -> Floats:

@@ -32,6 +32,10 @@ def face_lines(
         if leaf.start == -1:
             a, b = _kth_highest(graphs, leaf.rank, start)
             lines.append(_halfplane(face, start, a - b))
+        if len(graphs) == 2:  # as in most leaves
+            first, second = graphs
+            lines += _where_two_meet(face, first, second, start, stop)
+            continue
         parts = _magnified(backend, graphs, leaf.rank, start, stop, _MOST_MAGNIFICATIONS)
         lines += [_halfplane(face, t, height) for part in parts for t, height in _corners(*part)]
     return lines
@@ -40,6 +44,15 @@ def face_lines(
 def _halfplane(face: int, t: Ratio, height: int) -> Line:
     p, q = t
     return (*((q, p), (-p, q), (-q, -p), (p, -q))[face], height)
+
+
+def _where_two_meet(face: int, first: Graph, second: Graph, start: Ratio, stop: Ratio) -> list[Line]:
+    """Returns the halfplane at which two graphs meet, if that is after the start and not after the stop."""
+    (a, b), (c, d) = first, second
+    p, q = (c - a, b - d) if b > d else (a - c, d - b)
+    if q and p * start[1] > start[0] * q and p * stop[1] <= stop[0] * q:
+        return [_halfplane(face, (p, q), q * a + p * b)]
+    return []
 
 
 def _kth_highest(graphs: dict[Graph, int], rank: int, t: Ratio) -> Graph:
@@ -55,9 +68,8 @@ def _kth_highest(graphs: dict[Graph, int], rank: int, t: Ratio) -> Graph:
 def _corners(graphs: dict[Graph, int], rank: int, t: Ratio, stop: Ratio) -> Iterator[tuple[Ratio, int]]:
     """Walks along the k-th highest graph. Gives each t = p / q in (t, stop] where it meets another, with q times
     the height there."""
-    is_pair = len(graphs) == 2  # then either will do, and there is one step at most
     while True:
-        (a, b), nearest, is_found = next(iter(graphs)) if is_pair else _kth_highest(graphs, rank, t), stop, False
+        (a, b), nearest, is_found = _kth_highest(graphs, rank, t), stop, False
         for c, d in graphs:
             p, q = (c - a, b - d) if b > d else (a - c, d - b)
             if q and p * t[1] > t[0] * q and p * nearest[1] <= nearest[0] * q:
@@ -66,8 +78,6 @@ def _corners(graphs: dict[Graph, int], rank: int, t: Ratio, stop: Ratio) -> Iter
             return
         t = nearest
         yield t, t[1] * a + t[0] * b
-        if is_pair:
-            return
 
 
 def _magnified(

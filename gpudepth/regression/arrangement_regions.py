@@ -25,7 +25,11 @@ from gpudepth.regions.region import feature, level_counts
 from gpudepth.regression.depth import Arrangement
 from gpudepth.regression.subdivision import Subdivision, Whole
 from gpudepth.regression.sweeps import exact_sweep
+from gpudepth.settings import host_budget
 from gpudepth.typing import ArrayLike, Axes, RegionStyle, Result
+
+_BYTES_A_CROSSING = 500  # and one more for each bit of a line's usual coefficient
+_BYTES_ALWAYS_ALLOWED = 2**30
 
 
 @summarised
@@ -72,7 +76,10 @@ class ArrangementRegion(Stored):
 def arrangement_regions(
     lines: ArrayLike, levels: ArrayLike | None = None, *, extent: ArrayLike | None = None, backend: str = "auto"
 ) -> Regions[ArrangementRegion]:
-    """The regions of `arrangement_depth` among lines, as shapes. It holds all their n^2 / 2 crossings.
+    """The regions of `arrangement_depth` among lines, as shapes.
+
+    It holds all their n^2 / 2 crossings. About 2,000 lines take a gigabyte, and more are refused unless the memory
+    budget of `configure` has room for them.
 
     For the regions of regression depth, over intercepts and slopes, the rows are (1, x, y).
 
@@ -106,8 +113,9 @@ def arrangement_regions(
         raise InputError(f"lines must have 3 columns, not {arrangement.d + 1}")
     n = arrangement.n
     check_time(5e-6 * n * n + 2e-9 * n**3, f"the regions of {n:,} lines", "arrangement_depth can rank a grid of points")
+    _check_memory(whole := _whole_lines(arrangement))
     sweep = exact_sweep(arrangement.rows[:-1], arrangement.columns[:-1])
-    parts = Subdivision.of(_whole_lines(arrangement), _frame(extent, arrangement.rows), sweep)
+    parts = Subdivision.of(whole, _frame(extent, arrangement.rows), sweep)
     wanted = range(1, int(parts.vertex_depths.max()) + 1) if levels is None else level_counts(levels, n)
     own, left, right = parts.edge_depths
     beside, at_ends = np.maximum(left, right), np.zeros(len(parts.points), np.int64)
@@ -132,6 +140,18 @@ def _whole_lines(arrangement: Arrangement) -> Whole:
     """Returns the (3, n) coefficients, times one factor that makes them whole."""
     common = math.lcm(*(column.unit.denominator for column in arrangement.columns))
     return np.array([column.whole(slice(None)) * int(column.unit * common) for column in arrangement.columns])
+
+
+def _check_memory(lines: Whole) -> None:
+    """Refuses lines whose crossings would not fit."""
+    n, lowest = lines.shape[1], lines // np.gcd.reduce(lines)
+    needed = n * n // 2 * (_BYTES_A_CROSSING + sum(value.bit_length() for value in lowest.flat) // lines.size)
+    if needed > max(host_budget(), _BYTES_ALWAYS_ALLOWED):
+        gigabytes = math.ceil(needed / 1e9)
+        raise InputError(
+            f"the crossings of {n:,} lines would take up to {gigabytes:,} GB; arrangement_depth can rank a grid of "
+            f"points. To insist, call gpudepth.configure(memory='{gigabytes}GB')"
+        )
 
 
 def _frame(extent: object, rows: Floats) -> list[Fraction]:

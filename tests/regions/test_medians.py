@@ -62,7 +62,16 @@ def test_each_median_withstands_its_share_of_contamination(depth, withstood, fat
 
 
 @pytest.mark.parametrize(
-    "data", [skewed(200, 5), skewed(9, 30), skewed(50, 2) * [1, 1e-6], np.vstack([skewed(30, 2), [1e30, 0]])]
+    "data",
+    [
+        skewed(200, 5),
+        skewed(9, 30),
+        skewed(50, 2) * [1, 1e-6],
+        np.vstack([skewed(30, 2), [1e30, 0]]),
+        np.vstack([skewed(30, 20), np.full(20, 1e30)]),
+        skewed(9, 30)[[0] * 6 + list(range(9))],
+        skewed(2, 40)[np.arange(41) % 2] + 1e-3 * skewed(41, 40),
+    ],
 )
 def test_the_spatial_median_balances_the_unit_vectors(data):
     found = median(data, depth="spatial")

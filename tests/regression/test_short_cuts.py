@@ -3,10 +3,20 @@
 import numpy as np
 import pytest
 
-from gpudepth import arrangement_depth, arrangement_regions, l1_regression, regression_depth, repeated_median, theil_sen
+from gpudepth import (
+    InputError,
+    arrangement_depth,
+    arrangement_regions,
+    configure,
+    l1_regression,
+    regression_depth,
+    repeated_median,
+    theil_sen,
+)
 from gpudepth.regression import l1, slopes
 from gpudepth.regression.fit import Observations
 from gpudepth.regression.line_grid import line_grid_depths
+from gpudepth.regression.subdivision import Subdivision
 
 
 def regressors(kind, n, p):
@@ -58,6 +68,17 @@ def test_crossings_that_round_to_one_float_stay_apart():
     assert [len(region.points) for region in through_one_point] == [0, 1, 1]
     assert [len(region.points) for region in nearly] == [0, 3]
     assert 0 < nearly[0].volume < 1e-30
+
+
+def test_lines_whose_crossings_would_not_fit_are_refused_unless_the_budget_has_room(monkeypatch):
+    lines = np.random.default_rng(0).normal(size=(2500, 3))
+    with configure(memory="64KiB"):
+        assert arrangement_regions(lines[:30], 1)[0].volume > 0
+    monkeypatch.setattr(Subdivision, "of", lambda *_: 1 / 0)
+    with pytest.raises(InputError, match=r"2,500 lines would take up to 2 GB.*memory='2GB'"):
+        arrangement_regions(lines)
+    with configure(memory="2GB"), pytest.raises(ZeroDivisionError):
+        arrangement_regions(lines, extent=(0, 1, 0, 1))
 
 
 @pytest.mark.parametrize("kind", ["skewed", "rounded", "far"])
