@@ -72,7 +72,7 @@ def warn_about_data(message: str) -> None:
     if _is_inner_call.get():
         return
     frame, level = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "gpudepth":
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in ("gpudepth", "contextlib"):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, DataWarning, stacklevel=level)
 

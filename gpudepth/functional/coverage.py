@@ -12,6 +12,7 @@ from gpudepth.functional.problem import CurveProblem
 from gpudepth.functional.products import survey, survey_sum
 from gpudepth.progress import Report, silent
 
+_NEARLY = 0.9
 _COVERAGE = "survey-coverage"
 
 
@@ -51,6 +52,12 @@ def coverage_sum() -> GridSum:
 
 
 def is_mostly_observed(problem: CurveProblem) -> Mask:
-    """Returns whether each curve has over half as much observed as the fullest, or is among the fullest quarter."""
+    """Returns whether each curve is full enough to stand for all as their median.
+
+    It is if it has over half as much observed as the fullest curve and nearly as much as the typical one, or if it is
+    among the fullest quarter.
+    """
     observed = survey(problem.without_others(), _COVERAGE, Terms(), silent).weight
-    return np.asarray((observed > observed.max() / 2) | (observed >= np.quantile(observed, 0.75)))
+    typical, upper_quartile = np.quantile(observed, [0.5, 0.75])
+    is_full_enough = (observed > observed.max() / 2) & (observed >= _NEARLY * typical)
+    return np.asarray(is_full_enough | (observed >= upper_quartile))

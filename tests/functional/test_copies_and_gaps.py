@@ -63,7 +63,15 @@ def test_a_gap_in_a_field_is_not_outside_its_contour():
     assert g.contour_boxplot(fields, level=0, nan_policy="omit").depth == pytest.approx(whole.depth, abs=0.03)
 
 
-@pytest.mark.parametrize("depth", ["modal", "band", "zonoid"])
-def test_the_time_limit_holds_for_curves(depth):
+@pytest.mark.parametrize(("depth", "channels"), [("modal", 1), ("band", 1), ("zonoid", 2)])
+def test_the_time_limit_holds_for_curves(depth, channels):
     with g.configure(time_limit=0.001), pytest.raises(g.InputError, match="time_limit"):
-        g.functional_depth(np.arange(20_000).reshape(2000, 10), depth=depth)
+        g.functional_depth(np.arange(20_000).reshape(2000, -1, channels), depth=depth)
+
+
+def test_among_whole_curves_one_that_lacks_much_is_not_the_median():
+    curves = np.random.default_rng(0).normal(size=(21, 30))
+    curves[0, :18], curves[0, 18:] = np.median(curves[1:, :18], axis=0), np.nan
+    boxplot = g.functional_boxplot(curves, nan_policy="omit")
+    assert boxplot.depth.argmax() == 0
+    assert boxplot.median_row == np.argsort(boxplot.depth)[-2]
