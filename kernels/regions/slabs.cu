@@ -1,7 +1,8 @@
 // Regions that are intersections of slabs, one on each of some directions: a few quantiles of the rows' projections,
 // which are the slabs' sides, and how far out in such regions some queries lie.
 //
-// A projection is that of projection.cuh, but rows are stored column by column, and a thread takes several at once.
+// A projection is that of projection.cuh. A rougher one settles most rows, for which they are stored column by column,
+// and a thread takes several at once.
 #include "../primitives/select.cuh"
 #include "../primitives/sort.cuh"
 #include "../projection/key_map.cuh"
@@ -9,32 +10,64 @@
 
 constexpr int kMostSlabLevels = 8;
 constexpr int kSlabBuckets = 4096;
+constexpr int kOctaveBuckets = 512;
 constexpr int kSlabPadding = 64;  // a column's length is a multiple of it
 constexpr int kSlabLanes = kOnGpu ? 1 : kSlabPadding;
 
-// It never falls as the projection rises, as each step is rounded the same way.
-DEVICE Key slab_bucket(double projection, float centre, float gain) {
-  const float offset = (float(projection) - centre) * gain, half = kSlabBuckets / 2;
-  return Key(int(clamp(half + copysignf(half - half / (1 + magnitude(offset)), offset), 0.0f, kSlabBuckets - 1.0f)));
+// It never falls as the projection rises, as each step is rounded the same way. A float's bits serve as its logarithm.
+DEVICE int slab_bucket(float projection, float centre, float gain) {
+  const float offset = (projection - centre) * gain;
+  const int away = int(unsigned(bits_of(1 + magnitude(offset)) - bits_of(1.0f)) / ((1 << 23) / kOctaveBuckets));
+  const int side = bits_of(offset) >> 31;  // -1 below the centre, where it turns `away` into -1 - away
+  return kSlabBuckets / 2 + (lesser(away, kSlabBuckets / 2 - 1) ^ side);
 }
 
-// Writes the buckets of the least and of the greatest that each row's projection can be.
-HOT void bucket_intervals(const double* columns, int padded, int d, const double* direction, float centre, float gain,
-                          Key* lows, Key* highs) {
+// No less than a vector's length, and so large that its product with another pays for any underflow.
+DEVICE double length_bound(const double* vector, int d) {
+  double squares = 0;
+  for (int k = 0; k < d; ++k) squares += vector[k] * vector[k];
+  return sqrt(squares) + 0x1p-40;
+}
+
+// Writes the rows' columns, and their lengths as one more, to either `singles` or `doubles`. A block owns a run of
+// rows.
+KERNEL void lay_out_columns(const double* rows, int n, int padded, int d, NULLABLE float* singles,
+                            NULLABLE double* doubles) {
+  const auto [_, begin, end] = block::share(padded);
+  for (Index i = begin + block::rank(); i < end; i += block::size()) {
+    for (Index k = 0; k <= d; ++k) {
+      const double value = i >= n ? 0 : k < d ? rows[i * d + k] : length_bound(rows + i * d, d);
+      if (singles) singles[k * padded + i] = float(value);
+      if (doubles) doubles[k * padded + i] = value;
+    }
+  }
+}
+
+// Writes a bucket that is no later than that of the least that each row's projection can be, and one that is no earlier
+// than that of the greatest.
+//
+// The terms' sizes sum to at most the product of the two lengths. In float32 the sum errs by d + 2 roundings of that.
+// In float64 it errs by d, as does project(), whose tolerance is 2 d + 16 more. `rounding` is two of the former, or
+// eight of the latter.
+template <class Real>
+HOT void bucket_intervals(const Real* columns, int padded, int d, const double* direction, Real rounding, float centre,
+                          float gain, Key* lows, Key* highs) {
+  const Real length = Real(length_bound(direction, d)), *lengths = columns + Index(d) * padded;
   for (int first = kSlabLanes * block::rank(); first < padded; first += kSlabLanes * block::size()) {
-    double values[kSlabLanes], sizes[kSlabLanes];
+    Real values[kSlabLanes];
     EACH_LANE
-    for (int i = 0; i < kSlabLanes; ++i) values[i] = columns[first + i] * direction[0], sizes[i] = magnitude(values[i]);
+    for (int i = 0; i < kSlabLanes; ++i) values[i] = columns[first + i] * Real(direction[0]);
     for (int k = 1; k < d; ++k) {
-      const double *column = columns + Index(k) * padded + first, factor = direction[k];
+      const Real *column = columns + Index(k) * padded + first, factor = Real(direction[k]);
       EACH_LANE
-      for (int i = 0; i < kSlabLanes; ++i) values[i] += column[i] * factor, sizes[i] += magnitude(column[i] * factor);
+      for (int i = 0; i < kSlabLanes; ++i) values[i] += column[i] * factor;
     }
     EACH_LANE
     for (int i = 0; i < kSlabLanes; ++i) {
-      const double tolerance = (sizes[i] + 0x1p-960) * relative_tolerance(d);
-      lows[first + i] = slab_bucket(values[i] - tolerance, centre, gain);
-      highs[first + i] = slab_bucket(values[i] + tolerance, centre, gain);
+      const Real size = lengths[first + i] * length, tolerance = size * (rounding * (d + 8));
+      const int may_overflow = !(size < Real(0x1p120));
+      lows[first + i] = Key(slab_bucket(float(values[i] - tolerance), centre, gain) & (may_overflow - 1));
+      highs[first + i] = Key(slab_bucket(float(values[i] + tolerance), centre, gain) | -may_overflow);
     }
   }
 }
@@ -43,26 +76,34 @@ HOT void bucket_intervals(const double* columns, int padded, int d, const double
 // projections can be, and then the level-th highest of the greatest. A histogram tells which buckets hold them, and
 // only the rows in those are listed. A direction's map has a rough centre of its projections, and a gain that is the
 // inverse of their spread. A block has two columns of `keys` and one of `values` as scratch.
-KERNEL void select_slabs(const double* rows, const double* columns, int n, int padded, int d, const double* directions,
-                         const float* maps, const int* levels, int level_count, Key* keys, double* values,
-                         double* quantiles) {
+KERNEL void select_slabs(const double* rows, NULLABLE const float* singles, NULLABLE const double* doubles, int n,
+                         int padded, int d, const double* directions, const float* maps, const int* levels,
+                         int level_count, Key* keys, double* values, double* quantiles) {
   SHARED int through[2][kSlabBuckets], wanted[kMostSlabLevels], starts[kMostSlabLevels + 1], cursors[kMostSlabLevels];
   const Index j = block::index();
   const double* direction = directions + j * d;
   Key *lows = keys + 2 * j * padded, *highs = lows + padded;
   values += j * padded, quantiles += j * 2 * level_count;
 
-  bucket_intervals(columns, padded, d, direction, maps[2 * j], maps[2 * j + 1], lows, highs);
+  const float centre = maps[2 * j], gain = maps[2 * j + 1];
+  if (singles) bucket_intervals(singles, padded, d, direction, 0x1p-23f, centre, gain, lows, highs);
+  if (doubles) bucket_intervals(doubles, padded, d, direction, 0x1p-50, centre, gain, lows, highs);
   for (int b = block::rank(); b < kSlabBuckets; b += block::size()) through[0][b] = 0;
   block::sync();  // the table is clear
   UNROLL
   for (int i = block::rank(); i < n; i += block::size()) atomic::add(&through[0][lows[i]], 1);
   block::sync();  // every row is counted
   for (int b = block::rank(); b < kSlabBuckets; b += block::size()) through[1][b] = through[0][b];
-  block::sync();  // the second side's table starts as the first's, as few rows are in two buckets
+  block::sync();  // the second side's table starts as the first's, as few rows are in doubt
   block::for_each_where(
-      0, n, [=](Index i) { return flag(lows[i] != highs[i]); },
-      [&](int i) { atomic::add(&through[1][lows[i]], -1), atomic::add(&through[1][highs[i]], 1); });
+      0, n, [=](Index i) { return flag(lows[i] != highs[i]); }, [=](int i) { prefetch_row(rows, i, d); },
+      [&](int i) {
+        const Projection projection = project(rows, i, direction, d);
+        atomic::add(&through[0][lows[i]], -1), atomic::add(&through[1][lows[i]], -1);
+        lows[i] = Key(slab_bucket(float(projection.low()), centre, gain));
+        highs[i] = Key(slab_bucket(float(projection.high()), centre, gain));
+        atomic::add(&through[0][lows[i]], 1), atomic::add(&through[1][highs[i]], 1);
+      });
 
   for (int side = 0; side < 2; ++side) {
     const int* sums = through[side];
@@ -83,20 +124,29 @@ KERNEL void select_slabs(const double* rows, const double* columns, int n, int p
       }
     }
     block::sync();  // each bucket has its place
+    Key buckets[kMostSlabLevels];
+    UNROLL
+    for (int level = 0; level < kMostSlabLevels; ++level) buckets[level] = Key(wanted[lesser(level, level_count - 1)]);
+    const auto is_wanted = [=](Index i) {
+      Key differing = 0xffff;
+      UNROLL
+      for (int level = 0; level < kMostSlabLevels; ++level) differing = lesser(differing, Key(own[i] ^ buckets[level]));
+      return flag(differing == 0);
+    };
+    block::for_each_where(
+        0, n, is_wanted, [=](int i) { prefetch_row(rows, i, d); },
+        [&](int i) {
+          int level = 0;
+          UNROLL
+          for (int k = kMostSlabLevels - 1; k >= 0; --k) level = own[i] == buckets[k] ? k : level;
+          const Projection projection = project(rows, i, direction, d);
+          values[atomic::add(&cursors[level], 1)] = side ? projection.high() : projection.low();
+        });
+    block::sync();  // the buckets' rows are listed
     for (int level = 0, owner = 0; level < level_count; ++level) {
-      const Key bucket = Key(wanted[level]);
-      if (starts[level + 1] > starts[level]) {
-        owner = level;
-        block::for_each_where(
-            0, n, [=](Index i) { return flag(own[i] == bucket); }, [=](int i) { prefetch_row(rows, i, d); },
-            [&](int i) {
-              const Projection projection = project(rows, i, direction, d);
-              values[atomic::add(&cursors[level], 1)] = side ? projection.high() : projection.low();
-            });
-        block::sync();  // the bucket's rows are listed
-      }
+      if (starts[level + 1] > starts[level]) owner = level;
       const WeightedList list{values + starts[owner], nullptr, starts[owner + 1] - starts[owner]};
-      const double quantile = block::select(list, place_of(level) - before(bucket));
+      const double quantile = block::select(list, place_of(level) - before(wanted[level]));
       if (block::rank() == 0) quantiles[side * level_count + level] = quantile;
     }
   }

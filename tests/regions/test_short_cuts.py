@@ -8,6 +8,7 @@ import pytest
 
 import gpudepth
 from gpudepth.algorithms.jobs import read
+from gpudepth.algorithms.regions import quantiles
 from gpudepth.algorithms.regions.quantiles import directional_quantiles
 from gpudepth.algorithms.selection import select_backend
 from gpudepth.location.sampling import pencils_through
@@ -19,12 +20,17 @@ SHAPES = {
     "skewed": np.exp,
     "tied": lambda z: np.maximum(z, 0).round(1),
     "specks": lambda z: 1e-9 * z + np.sign(z),
+    "thin": lambda z: z[:, :1] + 1e-7 * z,
+    "minute": lambda z: np.where(z[:, :1] > 0.5, 1e-42, 1) * z,
+    "near the end of float32": lambda z: np.where(z[:, :1] > 2, 1e38, 1) * z,
     "wild": lambda z: np.where(z[:, :1] > 2.5, 1e200, z),
 }
 
 
 @pytest.mark.parametrize("shape", SHAPES)
-def test_selected_quantiles_are_the_sorted_ones(shape, backend):
+@pytest.mark.parametrize("most_in_doubt", [0, 2])  # float64, and float32
+def test_selected_quantiles_are_the_sorted_ones(shape, most_in_doubt, backend, monkeypatch):
+    monkeypatch.setattr(quantiles, "_MOST_IN_DOUBT", most_in_doubt)
     rng = np.random.default_rng(0)
     data, directions = SHAPES[shape](rng.normal(size=(1001, 3))), np.vstack([[1, -1, 0], rng.uniform(-1, 1, (9, 3))])
     levels = np.array([500, 1, 499, 500, 1001, 77])

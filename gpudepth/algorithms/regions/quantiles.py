@@ -22,6 +22,8 @@ FEW_LEVELS = constant("kMostSlabLevels")
 """So many take a pass over the rows on each direction, and more take two sorts."""
 _PADDING = constant("kSlabPadding")
 _ROWS_TO_MAP = 64
+_OCTAVE_BUCKETS = constant("kOctaveBuckets")
+_MOST_IN_DOUBT = 0.05  # of the rows, for float32 to pay
 
 
 @operation(numpy_form.directional_quantiles)
@@ -37,7 +39,7 @@ def directional_quantiles(
     rows, (rising, places) = working_rows(workspace, checked.data, coordinates), np.unique(levels, return_inverse=True)
     if len(rising) > FEW_LEVELS:
         return _by_sorting(workspace, rows, directions, levels, report)
-    return _by_selection(workspace, rows, directions, _maps(coordinates, directions), rising, report)[:, places]
+    return _by_selection(workspace, rows, directions, *_maps(coordinates, directions), rising, report)[:, places]
 
 
 def _by_sorting(workspace: Workspace, rows: Array, directions: Floats, levels: Integers, report: Report) -> Floats:
@@ -55,27 +57,42 @@ def _by_sorting(workspace: Workspace, rows: Array, directions: Floats, levels: I
     return quantiles
 
 
-def _maps(coordinates: Coordinates, directions: Floats) -> Array:
-    """Returns each direction's rough centre and gain, which only set the speed."""
+def _maps(coordinates: Coordinates, directions: Floats) -> tuple[Array, bool]:
+    """Returns each direction's rough centre and gain, and whether float32 will do. They only set the speed."""
     some = np.clip(coordinates.subsample[:: len(coordinates.subsample) // _ROWS_TO_MAP + 1], -1e20, 1e20)
     projections = np.sort(directions @ some.T, axis=1)
     lower, centre, upper = projections[:, np.array([1, 4, 7]) * len(some) // 8].T
-    return np.column_stack([centre, 2 / np.clip(upper - lower, 1e-20, 1e20)]).astype(np.float32)
+    gains = 2 / np.clip(upper - lower, 1e-20, 1e20)
+    sizes = np.median(np.linalg.norm(some, axis=1)) * np.linalg.norm(directions, axis=1)
+    in_doubt = np.minimum(1, (some.shape[1] + 8) * 2.0**-23 * sizes * gains * _OCTAVE_BUCKETS)
+    return np.column_stack([centre, gains]).astype(np.float32), bool(in_doubt.mean() < _MOST_IN_DOUBT)
 
 
 def _by_selection(
-    workspace: Workspace, rows: Array, directions: Floats, maps: Array, levels: Integers, report: Report
+    workspace: Workspace,
+    rows: Array,
+    directions: Floats,
+    maps: Array,
+    is_single: bool,
+    levels: Integers,
+    report: Report,
 ) -> Floats:
     device, (n, d), k = workspace.device, rows.shape, len(directions)
-    columns, quantiles = _padded_columns(device, rows), device.empty((k, 2, len(levels)))
-    padded, workers = columns.shape[1], workspace.workers(12 * n)
-    batch = min(k, workspace.batch(padded), workspace.fitting(12 * padded, workers))
-    arguments = {
+    padded, workers = round_up(n, _PADDING), workspace.workers(12 * n)
+    columns = device.empty((d + 1, padded), np.float32 if is_single else np.float64)
+    table = {
         "rows": rows,
-        "columns": columns,
         "n": n,
         "padded": padded,
         "d": d,
+        "singles": columns if is_single else None,
+        "doubles": None if is_single else columns,
+    }
+    device.launch("lay_out_columns", device.blocks(padded), **table)
+    quantiles = device.empty((k, 2, len(levels)))
+    batch = min(k, workspace.batch(padded), workspace.fitting(12 * padded, workers))
+    arguments = {
+        **table,
         "directions": From(device.upload(directions)),
         "maps": From(device.upload(maps)),
         "levels": device.upload(levels.astype(np.int32)),
