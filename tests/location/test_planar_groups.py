@@ -128,6 +128,16 @@ def test_a_heavy_slanted_line_is_taken_apart_and_keeps_the_counts(kind, steps):
     assert ("strip" if kind in ("to rounding", "noisy", "upright") else "line") in steps
 
 
+@pytest.mark.parametrize("is_at_the_edge", [False, True])
+def test_under_a_low_cap_only_a_strip_at_the_edge_is_taken_apart(is_at_the_edge, steps):
+    data = with_a_line("to rounding")[0]
+    if is_at_the_edge:
+        data[700:, 1] += 9
+    capped, exact = both_ways("cpu", data, cap=5)
+    np.testing.assert_array_equal(capped, np.minimum(exact, 5 / len(data)))
+    assert ("strip" in steps) == is_at_the_edge
+
+
 @pytest.mark.parametrize("thickness", [1e-15, 1e-9, 1e-2])
 def test_the_rungs_of_a_strip_leave_out_no_slope(thickness):
     ladder = rungs._rungs(strips.Strip(0, np.zeros(2), 0.3, 1.7, thickness, 0.8))
@@ -156,3 +166,9 @@ def test_progress_adds_up_to_one():
     backend, shares = select_backend("cpu"), []
     capped_halfspace_2d(backend, *read(backend, sample("zeros")[0]), None, N, shares.append)
     assert sum(shares) == pytest.approx(1)
+
+
+def test_all_the_weight_may_be_on_one_line(steps):
+    data = with_a_line("equal columns")[0]
+    np.testing.assert_array_equal(*both_ways("cpu", data, None, (np.arange(len(data)) < 700).astype(np.int64)))
+    assert "line" in steps

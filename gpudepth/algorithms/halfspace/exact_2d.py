@@ -112,7 +112,7 @@ def _counts(
         else:
             sheared = sheared_view(coordinates, point_exponents(coordinates, checked.places)[1])
             search = partial(_least_weights_in_groups, workspace, sheared, view, most)
-            best, marks = search_line_by_line(device, data, queries, sheared, search, tile_report)
+            best, marks = search_line_by_line(device, data, queries, sheared, most, search, tile_report)
             best = device.xp.minimum(best, most)
         counts.unpack(device, span, best, queries, 0, data.total)
         if (marks := to_host(marks)).any() or arcs:

@@ -29,7 +29,7 @@ _TRIED_ROWS = 64  # of a strip, among which a slope that many share is looked fo
 
 
 def search_line_by_line(
-    device: Device, data: WeightedRows, queries: WeightedRows, view: View, search: Search, report: Report
+    device: Device, data: WeightedRows, queries: WeightedRows, view: View, cap: int, search: Search, report: Report
 ) -> tuple[Array, Array]:
     """Returns what `search` does, but a count that it would have capped may be above that cap."""
     rows = to_host(data.rows)
@@ -44,7 +44,7 @@ def search_line_by_line(
         counts[which] = np.minimum(counts[which], to_host(found) + more)
         undecided[which] |= to_host(marks)
 
-    for axis, on_line, which in _lines(rows, asked, is_left, view):
+    for axis, on_line, which in _lines(rows, asked, is_left, view, cap / data.total):
         on_line = on_line[np.argsort(_values(rows[on_line], axis))]
         along, places = _values(rows[on_line], axis), _values(asked[which], axis)
         is_between = (along[0] < places) & (places < along[-1]) & is_left[which]
@@ -68,7 +68,9 @@ def search_line_by_line(
     return device.upload(counts), device.upload(undecided)
 
 
-def _lines(rows: Floats, asked: Floats, is_left: Mask, view: View) -> Iterator[tuple[int, Integers, Integers]]:
+def _lines(
+    rows: Floats, asked: Floats, is_left: Mask, view: View, deepest: float
+) -> Iterator[tuple[int, Integers, Integers]]:
     """Yields an axis that each heavy line runs along, its rows and its queries. The caller updates `is_left`."""
     for axis in range(2):
         some = np.sort(rows[:: len(rows) // _SAMPLED_ROWS + 1, 2 * axis])
@@ -76,7 +78,7 @@ def _lines(rows: Floats, asked: Floats, is_left: Mask, view: View) -> Iterator[t
             for on_line, which in _heavy_lines(_values(rows, axis), _values(asked, axis), len(rows)):
                 yield 1 - axis, on_line, which
     is_unseen = np.ones(len(asked), bool)
-    while strip := find_strip(rows, asked[is_left & is_unseen], view):
+    while strip := find_strip(rows, asked[is_left & is_unseen], view, deepest):
         near, asking = strip.holds(rows), strip.holds(asked)
         is_unseen[asking] = False
         near, asking = near[rows[near, -1] == _EXACT], asking[is_left[asking] & (asked[asking, -1] == _EXACT)]

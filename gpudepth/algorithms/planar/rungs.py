@@ -31,7 +31,7 @@ def search_strip_by_strip(
     rows = to_host(data.rows)
     asked = rows if queries is data else to_host(queries.rows)
     counts, undecided, left = np.empty(m, np.int64), np.empty(m, np.int64), np.arange(m)
-    while strip := find_strip(rows, asked, view):
+    while strip := find_strip(rows, asked, view, cap / max(1, data.total)):
         inside, entries = strip.holds(asked), _SWAPPED if strip.along else slice(None)
         turned = replace(data, rows=device.upload(np.ascontiguousarray(rows[:, entries])))
         own = WeightedRows.of(device, device.upload(np.ascontiguousarray(asked[inside][:, entries])))

@@ -18,6 +18,7 @@ _LEAST_DENSITY = 10  # a strip's share of the rows over its half width, in a vie
 _LEAST_THINNESS = 16  # how many times as thin as the whole sample it is, for its length
 _REACH = 4  # in thicknesses, within which a point belongs to the strip
 _THINNEST = 2.0**-51  # of the coordinates' size
+_SLACK = 0.01  # of the rows, by which a first bound on a depth may fall short
 _FAR = 1e100
 
 
@@ -36,8 +37,12 @@ class Strip:
 
     def holds(self, points: Floats) -> Integers:
         """Returns the numbers of the exact points that are in it."""
+        return np.flatnonzero(np.abs(self.heights(points)) <= _REACH * self.thickness)
+
+    def heights(self, points: Floats) -> Floats:
+        """Returns how far the exact points are above its line."""
         x, y = (_places(points)[:, [self.along, 1 - self.along]] - self.centre).T
-        return np.flatnonzero(np.abs(y - self.slope * x) <= _REACH * self.thickness)
+        return np.asarray(y - self.slope * x)
 
     def view(self, slope: float) -> View:
         """Returns the view in which that slope against its line is 1."""
@@ -46,8 +51,11 @@ class Strip:
         return beside, np.array([2 / self.length, self.slope, 2 / (self.length * slope)])
 
 
-def find_strip(rows: Floats, queries: Floats, view: View) -> Strip | None:
-    """Returns a strip that is worth a search of its own, if it sees one among these exact points."""
+def find_strip(rows: Floats, queries: Floats, view: View, deepest: float) -> Strip | None:
+    """Returns a strip that is worth a search of its own, if it sees one among these exact points.
+
+    Only depths up to `deepest` are sought, so a strip with many more rows than that on both sides is of no account.
+    """
     n, m = len(rows), len(queries)
     if m < _LEAST_QUERIES or n < _SAMPLED_ROWS:
         return None
@@ -57,6 +65,9 @@ def find_strip(rows: Floats, queries: Floats, view: View) -> Strip | None:
     share = float(np.clip(np.sqrt(_LEAST_PAIRS / m) / 4, 0.01, 0.1))
     near = sample[_in_densest_strip(_images(sample, view), _images(pivots, view), int(share * _SAMPLED_ROWS))]
     if len(near) < share * _SAMPLED_ROWS or (strip := _fitted(near, sample)) is None:
+        return None
+    heights, reach = strip.heights(rows), _REACH * strip.thickness
+    if min((heights > reach).mean(), (heights < -reach).mean()) > 2 * deepest + _SLACK:
         return None
     return strip if len(strip.holds(rows)) * len(strip.holds(queries)) >= _LEAST_PAIRS * n else None
 
