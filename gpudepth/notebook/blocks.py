@@ -7,6 +7,7 @@ import numpy as np
 from gpudepth.arrays import Floats, Integers
 from gpudepth.scene import palette
 from gpudepth.scene.curve_set import CurveSet
+from gpudepth.scene.groups import Groups
 from gpudepth.scene.points import Points
 from gpudepth.scene.records import as_floats
 
@@ -18,6 +19,7 @@ STEPS = 20_000
 _FARTHEST = 1e9
 _EXACT_INTEGERS = 2**53
 _RESULT_DIGITS = 6
+_COLOURS = ("INK", "BAG", "LOOP", "EDGE", "OUTLIER", "MEDIAN", "SELECTED", "MUTED", "DENSITY")
 
 
 def coded(values: Floats, limits: Any) -> list[Any]:
@@ -72,21 +74,21 @@ def block(items: Items, rows: Integers, *, is_whole: bool = False) -> Json:
     }
 
 
+def _legend(groups: Groups) -> list[Json]:
+    """Returns each group's name, colour and number of items."""
+    entries = zip(groups.names, palette.group_colours(len(groups.names)).tolist(), groups.rows, strict=True)
+    return [{"name": name, "colour": colour, "count": len(rows)} for name, colour, rows in entries]
+
+
 def about(items: Items) -> Json:
     """Returns what is the same in every picture of points or of curves."""
-    groups, names = items.groups, ("INK", "BAG", "LOOP", "EDGE", "OUTLIER", "MEDIAN", "SELECTED", "MUTED", "DENSITY")
-    colours = palette.group_colours(len(groups.names)).tolist() if groups else []
+    groups = items.groups
     return {
         "total": len(items),
         "outliers": len(items.outliers),
         "groupTitle": groups.title if groups else "",
-        "groups": [
-            {"name": name, "colour": colour, "count": len(rows)}
-            for name, colour, rows in zip(
-                groups.names if groups else [], colours, groups.rows if groups else [], strict=True
-            )
-        ],
-        "palette": {name.lower(): getattr(palette, name) for name in names},
+        "groups": _legend(groups) if groups else [],
+        "palette": {name.lower(): getattr(palette, name) for name in _COLOURS},
         "shades": palette.shades(np.linspace(0, 1, 32)).round(3).tolist(),
         "warmth": palette.warmth(np.linspace(0, 1, 32)).round(3).tolist(),
         "steps": STEPS,

@@ -14,6 +14,7 @@ from gpudepth.regions.extent import Extent, is_in_view
 from gpudepth.scene.density import densities, marks_at_edge
 from gpudepth.scene.plane import Pair, Plane
 from gpudepth.scene.polygons import thinned
+from gpudepth.scene.shapes import Bag
 from gpudepth.scene.ticks import share_text
 
 MOST_DOTS = 5000
@@ -26,17 +27,10 @@ def key_of(pair: Pair) -> str:
     return f"{pair[0]},{pair[1]}"
 
 
-def shapes_of(plane: Plane, shares: Sequence[float], depth: str) -> Json:
+def shapes_of(plane: Plane, bags: Sequence[Bag | None], shares: Sequence[float], depth: str) -> Json:
     """Returns the contours and the bag of each group, the contours of all the rows, and what is to be said of them."""
-    contours, bags, extent = plane.contours(shares, depth), plane.bags, plane.extent
-    layers = [
-        bag
-        and {
-            "rungs": rungs(bands, extent),
-            **{part: _outline(getattr(bag, part), extent) for part in ("median", "bag", "loop")},
-        }
-        for bands, bag in zip(contours, bags, strict=True)
-    ]
+    contours, extent = plane.contours(shares, depth), plane.extent
+    layers = [_layer(bands, bag, extent) if bag else None for bands, bag in zip(contours, bags, strict=True)]
     pooled = None if plane.points.groups is None else replace(plane, is_pooled=True).contours(shares, depth)[0]
     return {
         "pair": plane.pair,
@@ -46,6 +40,16 @@ def shapes_of(plane: Plane, shares: Sequence[float], depth: str) -> Json:
         "sample": plane.effort.most_rows if plane.is_sampled else None,
         "leftOut": str(plane.left_out),
         "notes": plane.notes([bag.bag if bag else None for bag in bags]),
+    }
+
+
+def _layer(bands: ContourSet | None, bag: Bag, extent: Extent) -> Json:
+    """Returns the shapes of one group."""
+    return {
+        "rungs": rungs(bands, extent),
+        "median": _outline(bag.median, extent),
+        "bag": _outline(bag.bag, extent),
+        "loop": _outline(bag.loop, extent),
     }
 
 

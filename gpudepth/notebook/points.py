@@ -45,18 +45,20 @@ class PointExploration(Exploration):
         shown = points.places_of(columns)
         self._points, self._matrix = points, shown if len(shown) > 2 else points.places_of(None)
         self._first_pair = shown[:2] if columns is not None else [0, 1]
-        is_bare = levels is None and shares is None and len(shown) > 2
+        opens_as_bagplots = levels is None and shares is None and len(shown) > 2
         state = {
             "pair": shown if len(shown) == 2 else None,
             "isLog": any(points.logged),
             "depth": points.depth,
-            "display": one_of("display", display or ("bagplot" if is_bare else "contours"), get_args(Display)),
-            "shares": _shares(levels, shares, points.groups is not None or is_bare),
+            "display": one_of(
+                "display", display or ("bagplot" if opens_as_bagplots else "contours"), get_args(Display)
+            ),
+            "shares": _shares(levels, shares, points.groups is not None or opens_as_bagplots),
             "share": None,
             "span": None,
         }
         super().__init__(original, points, state)
-        self._kept: dict[str, tuple[object, Any]] = {}
+        self._last_made: dict[str, tuple[object, Any]] = {}
 
     @classmethod
     def of(
@@ -165,9 +167,9 @@ class PointExploration(Exploration):
 
     def _remembered(self, name: str, key: object, make: Any) -> Any:
         """Returns what was last made under that name, if it was made for the same key."""
-        if name not in self._kept or self._kept[name][0] != key:
-            self._kept[name] = key, make()
-        return self._kept[name][1]
+        if name not in self._last_made or self._last_made[name][0] != key:
+            self._last_made[name] = key, make()
+        return self._last_made[name][1]
 
     def _scene(self) -> Json:
         state = self._state
@@ -182,7 +184,7 @@ class PointExploration(Exploration):
 
         def shaped(pair: Pair) -> tuple[Plane, Json]:
             plane = Plane(points, pair, state["isLog"], effort)
-            return plane, shapes_of(plane, shares, state["depth"])
+            return plane, shapes_of(plane, plane.bags, shares, state["depth"])
 
         def panel(pair: Pair) -> Json:
             if state["pair"] is None:
@@ -234,7 +236,7 @@ class PointExploration(Exploration):
         return page_scenes(self._points, list(first.values()), self._state)
 
     def _page_block(self, rows: Integers, is_trial: bool) -> Json:
-        """A place that is just the value of a cell is given as the number of that cell."""
+        """Returns the block with its places. Those that repeat a column of cells are that column's number."""
         found, places = block(self._points, rows, is_whole=not is_trial), dict[str, Any]()
         for k, ruler in enumerate(self._rulers):
             values = numbers(ruler.values[rows])

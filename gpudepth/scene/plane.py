@@ -9,7 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from gpudepth.arrays import Floats, Integers
+from gpudepth.arrays import Floats, Integers, Mask
 from gpudepth.regions.contour_set import ContourSet
 from gpudepth.regions.extent import Extent, is_in_view
 from gpudepth.scene.points import Points
@@ -82,9 +82,8 @@ class Plane:
     @cached_property
     def bags(self) -> list[Bag | None]:
         """The loops hold the rows that are no outliers in the whole table."""
-        is_outlier = self.points.is_outlier
         return [
-            shapes.bag(part.T.compress(~is_outlier[rows], axis=1).T) if shapes else None
+            shapes.bag(_without(part, self.points.is_outlier[rows])) if shapes else None
             for shapes, rows, part in zip(self.shapes, self.members, self.parts, strict=True)
         ]
 
@@ -101,7 +100,7 @@ class Plane:
 
     def beyond(self, extent: Extent) -> Floats:
         """Returns the places that a view leaves out."""
-        return np.vstack([own.T.compress(~is_in_view(own, extent), axis=1).T for own in self.parts])
+        return np.vstack([_without(own, is_in_view(own, extent)) for own in self.parts])
 
     def nearest(self, point: Floats, reach: Floats) -> int | None:
         """Returns the nearest row, if one is within that reach on both axes."""
@@ -112,6 +111,11 @@ class Plane:
         ]
         rows = np.concatenate(near)
         return int(rows[np.hypot(*((self.places(rows) - point) / reach).T).argmin()]) if len(rows) else None
+
+
+def _without(places: Floats, is_dropped: Mask) -> Floats:
+    """Returns the other places, with each column contiguous. NumPy does this much faster than it indexes rows."""
+    return np.array([column[~is_dropped] for column in places.T]).T
 
 
 def pairs_of(columns: Iterable[int]) -> list[Pair]:

@@ -16,6 +16,8 @@ from gpudepth.regions.bag import median_and_bag
 from gpudepth.regions.contour_set import ContourFinder, ContourSet
 from gpudepth.regions.contours import Contours
 from gpudepth.regions.extent import Extent, some_rows
+from gpudepth.regions.polygon import Polygon
+from gpudepth.regions.slabs import nested_outlines, rising_order
 from gpudepth.scene.chosen import Chosen
 from gpudepth.scene.groups import Grouped
 from gpudepth.scene.polygons import area_of, hull_of
@@ -51,9 +53,8 @@ class Effort:
         is_rough = rows * panels > _FINE_ROWS_A_PICTURE or panels * groups > _MOST_FINE_SHAPES
         if panels <= _FEW_PANELS:
             return cls(_ROWS_IN_FEW_PANELS, is_rough)
-        return cls(
-            min(max(round(_ROUGH_ROWS_A_PICTURE // (panels * groups), -3), _FEWEST_ROWS), _MOST_ROUGH_ROWS), is_rough
-        )
+        allowance = round(_ROUGH_ROWS_A_PICTURE // (panels * groups), -3)
+        return cls(min(max(allowance, _FEWEST_ROWS), _MOST_ROUGH_ROWS), is_rough)
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,10 +95,8 @@ class Shapes:
         elif self._problem.n > _MOST_ROWS_FOR_AN_EXACT_BAG:
             rows = some_rows(self._problem.n, _SHARE_ROWS)
             deepest = rows[np.argsort(self.finder.depths_of(rows, "halfspace"))[-_ROWS_AT_THE_MEDIAN:]]
-            median, [bag] = (
-                np.median(self.finder.data[deepest], axis=0),
-                self.contours([0.5]).outlines or [np.empty((0, 2))],
-            )
+            median = np.median(self.finder.data[deepest], axis=0)
+            [bag] = self.contours([0.5]).outlines or [np.empty((0, 2))]
         else:
             centre, polygon = median_and_bag(self._exact)
             median, bag = self._exact.lattice.floats([centre])[0], self._exact.lattice.floats(polygon.corners)
@@ -105,10 +104,10 @@ class Shapes:
 
     @cached_property
     def _rough_counts(self) -> tuple[Floats, Any]:
-        """The directions, and the rows' halfspace depths on them, as sorted counts."""
+        """The directions in rising order, and the rows' halfspace depths on them, as sorted counts."""
         problem = self._exact.problem
         directions = problem.coordinates.even_directions(_ROUGH_DIRECTIONS)
-        return directions, np.sort(problem.counts(problem.checked, directions))
+        return directions[rising_order(directions)], np.sort(problem.counts(problem.checked, directions))
 
     def _rough_contours(self, shares: Any) -> ContourSet:
         """Returns envelopes on the directions that ranked the rows, so that each holds just the share that it says.
@@ -116,10 +115,12 @@ class Shapes:
         A share of 0 stands for the deepest row.
         """
         exact, (directions, counts), problem = self._exact, self._rough_counts, self._exact.problem
-        levels = np.unique(counts[[-math.ceil(round(share * problem.n, 6)) or -1 for share in shares]])
+        rows_held = [max(1, math.ceil(round(share * problem.n, 6))) for share in shares]
+        levels = np.unique(counts[[-held for held in rows_held]])
         slabs = directional_quantiles(problem.backend, problem.checked, problem.coordinates, directions, levels, silent)
         outlines = [
-            exact.lattice.floats(exact.lattice.between(directions, *slab).corners) for slab in slabs.swapaxes(0, 1)
+            exact.lattice.floats(outline.corners) if isinstance(outline, Polygon) else problem.from_working(outline)
+            for outline in nested_outlines(exact.lattice, directions, *slabs)
         ]
         kept = [k for k, outline in enumerate(outlines) if len(outline)]
         return ContourSet(
