@@ -11,7 +11,6 @@ import numpy as np
 
 from gpudepth.arrays import Floats, Integers
 from gpudepth.errors import InputError
-from gpudepth.files.output.writing import named_once
 from gpudepth.inputs.options import finite_floats
 from gpudepth.notebook.blocks import Items, Json, block
 from gpudepth.notebook.page import write_page
@@ -57,7 +56,7 @@ class Exploration(ABC):
         """The selected rows as a pandas DataFrame, whatever they came in: `row`, their columns, depths and verdicts."""
         import pandas as pd
 
-        return pd.DataFrame(named_once(self._items.exported(self.selected_rows)))
+        return pd.DataFrame(dict(self._items.exported(self.selected_rows)))
 
     def select_group(self, name: object) -> None:
         """Selects one group, as a click on its name in the legend does. None lets go of it."""
@@ -97,8 +96,7 @@ class Exploration(ABC):
             if "state" in message:
                 self._change(**message["state"])
             else:
-                rows = np.flatnonzero(self._is_visible()) if self._brushed is None else self._brushed
-                widget.send({"saved": message["save"], "rows": block(self._items, rows, is_whole=True)})
+                widget.send({"saved": message["save"], "rows": block(self._items, self._listable(), is_whole=True)})
         except Exception as error:  # a notebook would show it only in its log, and the browser would go on waiting
             self._state = widget.answer["state"]
             self._brushed = self._brushed_rows()
@@ -119,9 +117,13 @@ class Exploration(ABC):
     def _is_visible(self) -> Any:
         return ~np.isin(self._items.group_numbers, self._state["hidden"])
 
+    def _listable(self) -> Integers:
+        """Returns the rows that the table and a saved file are of: those selected, or else all that are not hidden."""
+        return np.flatnonzero(self._is_visible()) if self._brushed is None else self._brushed
+
     def _answer(self) -> Json:
         """Returns the state, how many rows it selects, and the table: the oddest of those that match the search."""
-        rows = np.flatnonzero(self._is_visible()) if self._brushed is None else self._brushed
+        rows = self._listable()
         found = rows[self._items.records.matching(self._state["search"])[rows]] if self._state["search"] else rows
         return {
             "number": next(self._numbers),

@@ -115,9 +115,10 @@ def _table_of(data: Any, axes: Mapping[str, Any], by: Any) -> Table:
 
 def _column(data: Any, axis: str, key: Any) -> tuple[Hashable, Any]:
     """Returns the name and the values of one axis."""
-    if np.ndim(key) == 1:
+    is_label = isinstance(key, tuple) and key in (column_names(data) or ())
+    if np.ndim(key) == 1 and not is_label:
         return series_name(key) or "", match_rows(key, row_labels(data), (axis, "data"))
-    if data is None or np.ndim(key):
+    if data is None or np.ndim(key) > 1:
         raise InputError(f"{axis} must name a column of data, or have a value for each row")
     names = column_names(data := with_rows_first(data)) or ()
     width = len(names) or as_table(with_nan(data), "data").width

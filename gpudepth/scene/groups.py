@@ -65,6 +65,11 @@ class Groups:
     def rows(self) -> list[Integers]:
         return [np.flatnonzero(self.numbers == k) for k in range(len(self.names))]
 
+    def is_held_by(self, column: Any) -> bool:
+        """Returns whether a column of pandas parts the rows into just these groups."""
+        codes, keys = column.factorize(use_na_sentinel=False)
+        return len(keys) == len(self.names) and all(np.ptp(codes[rows]) == 0 for rows in self.rows)
+
     def with_row(self, number: int) -> "Groups":
         return replace(self, numbers=np.append(self.numbers, number))
 
@@ -114,7 +119,7 @@ def for_each_group(groups: Groups | None, compute: Callable[[Integers | None], P
 
 
 def curves_by_group(curves: Any, by: Any, compute: Callable[..., Part], options: Mapping[str, Any]) -> Grouped[Part]:
-    """The options that have a value for each curve are divided too."""
+    """Computes a result for each group of curves. The options that have a value for each curve are divided too."""
     dim = options.get("dim")
     curves, groups = split_groups(curves, by, dim)
     labels = row_labels(members_first(curves, dim))
@@ -134,11 +139,8 @@ def curves_by_group(curves: Any, by: Any, compute: Callable[..., Part], options:
 
 def _name(key: object) -> str:
     text = str(key)
-    return (
-        "missing"
-        if key is None or text == "" or (not isinstance(key, str) and text in ("nan", "<NA>", "NaT"))
-        else text
-    )
+    is_missing = key is None or text == "" or (not isinstance(key, str) and text in ("nan", "<NA>", "NaT"))
+    return "missing" if is_missing else text
 
 
 def _rank(name: str, categories: list[str]) -> tuple[bool, int, float]:
@@ -148,7 +150,7 @@ def _rank(name: str, categories: list[str]) -> tuple[bool, int, float]:
 
 
 def split_groups(data: Any, by: Any, dim: Hashable | None = None) -> tuple[Any, Groups | None]:
-    """The data, less the column that `by` names, and the groups. In xarray, `by` may name a coordinate."""
+    """Returns the data, less the column that `by` names, and the groups. In xarray, `by` may name a coordinate."""
     if by is None or isinstance(by, Groups):
         return data, by
     model = members_first(data, dim)
@@ -175,7 +177,7 @@ def with_columns(frame: Any, names: list[Hashable]) -> Any:
 
 
 def with_rows(data: Any, rows: Integers, dim: Hashable | None = None) -> Any:
-    """Some rows, or curves, in the container that they came in."""
+    """Returns some rows, or curves, in the container that they came in."""
     if is_xarray(data):
         return data.isel({data.dims[0] if dim is None else dim: rows})
     if isinstance(data, CutSeries):

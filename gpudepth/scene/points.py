@@ -14,7 +14,7 @@ from gpudepth.errors import InputError, no_data_warnings
 from gpudepth.files.output.writing import named_once
 from gpudepth.inputs.angles import full_turn
 from gpudepth.inputs.conversion import as_array
-from gpudepth.inputs.labels import frame_columns, is_pandas_series, is_xarray, match_rows, row_labels
+from gpudepth.inputs.labels import column_names, frame_columns, is_pandas_series, is_xarray, match_rows, row_labels
 from gpudepth.inputs.missing import with_nan
 from gpudepth.inputs.sample import Sample
 from gpudepth.inputs.statement import with_rows_first
@@ -97,8 +97,11 @@ class Points:
         return len(self.table)
 
     def place_of(self, column: object) -> int:
-        if column in self.names:
-            return self.names.index(column)
+        """Returns the place of the column that has this name or label, or else this number."""
+        labels = column_names(self.given[0]) if self.given else None
+        name = str(column) if column in (labels or ()) else column
+        if name in self.names:
+            return self.names.index(name)
         if not isinstance(column, Integral) or column not in range(len(self.names)):
             raise InputError(f"there is no column {column!r}; the columns are {', '.join(map(repr, self.names))}")
         return int(column)
@@ -144,9 +147,11 @@ class Points:
         return np.zeros(len(self), np.int64) if self.groups is None else self.groups.numbers
 
     @cached_property
-    def _judged(self) -> Floats:
+    def _ranked_columns(self) -> tuple[Floats, list[str]]:
+        """The columns that the depths are of, and their names. An empty one would leave every row without a depth."""
         scaled = to_scale(self.table, self.logged)
-        return scaled if len(self.measured) == len(self.names) else scaled[:, list(self.measured)]
+        kept = [k for k in self.measured if not np.isnan(scaled[:, k]).all()] or list(self.measured)
+        return scaled if len(kept) == len(self.names) else scaled[:, kept], [self.names[k] for k in kept]
 
     @cached_property
     def verdicts(self) -> Verdicts:
@@ -193,13 +198,14 @@ class Points:
 
     def _depths_of(self, rows: Integers) -> Floats:
         """Returns depths in all the columns, each within its row's group. A row that has a gap gets NaN."""
-        depths, judged = np.full(len(rows), np.nan), self._judged
-        is_whole, names = ~np.isnan(judged).any(axis=1), [self.names[k] for k in self.measured]
+        depths, (judged, names) = np.full(len(rows), np.nan), self._ranked_columns
+        is_whole = ~np.isnan(judged).any(axis=1)
         for group in np.unique(self.group_numbers[rows]).tolist():
             is_member = is_whole & (self.group_numbers == group)
             if (is_asked := is_member[rows]).any():
                 sample = named_columns(judged if is_member.all() else judged[is_member], names)
-                with no_data_warnings() if self.depth == "halfspace" else nullcontext():  # we chose the former
+                is_our_choice = self.depth == "halfspace"
+                with no_data_warnings() if is_our_choice else nullcontext():
                     depths[is_asked] = depth_named(self.depth).run(
                         sample, judged[rows[is_asked]], backend=self.backend, **_quick_method(len(sample), len(names))
                     )
@@ -209,9 +215,13 @@ class Points:
         return self.records.exported(rows, self.results(rows, is_whole))
 
     def summary(self) -> str:
-        judged = "their logarithms" if all(self.logged) else "some logarithms" if any(self.logged) else ""
-        ways = [f"all {len(self.measured)} columns", judged, "each group by itself" if self.groups else ""]
-        return f"{len(self):,} points; outliers: {len(self.outliers):,} ({', '.join(filter(None, ways))})"
+        ways = [f"all {len(self.measured)} columns"]
+        if any(self.logged):
+            ways.append("their logarithms" if all(self.logged) else "some logarithms")
+        if self.groups:
+            ways.append("each group by itself")
+        count = "1 point" if len(self) == 1 else f"{len(self):,} points"
+        return f"{count}; outliers: {len(self.outliers):,} ({', '.join(ways)})"
 
     def with_values(self, row: int, values: Floats) -> "Points":
         """Returns the points after a row has moved. The table is changed in place, as it may be large."""
@@ -262,7 +272,7 @@ def given_names(labels: Any, data: Any, n: int) -> Sequence[object] | None:
 
 
 def checked_labels(labels: Any, own: Any, n: int) -> Sequence[object] | None:
-    """The caller's names for the rows, in the order of the data's `own` labels, which stand in for them."""
+    """Returns the caller's names for the rows, in the order of the data's `own` labels, or else those."""
     if labels is not None and len(labels) != n:
         raise InputError(f"labels must have one name for each of the {n} rows, not {len(labels)}")
     names = own if labels is None else match_rows(labels, own, ("labels", "the data"))

@@ -1,7 +1,6 @@
 """The caller's items as a table: a key and a name for each, and all their columns, to be searched and written out."""
 
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -11,6 +10,7 @@ from numpy.typing import NDArray
 
 from gpudepth.arrays import Floats, Integers, Mask
 from gpudepth.files.numbers import is_missing, is_number
+from gpudepth.files.output.writing import named_once
 from gpudepth.files.times import is_point, parse_points
 from gpudepth.inputs.labels import (
     frame_columns,
@@ -27,6 +27,7 @@ Column = tuple[str, Any]
 
 _ZONE = r"(:\d\d(\.\d+)?) ?(Z|[+-]\d\d:?\d\d)$"
 _ROWS_JUDGED = 20_000
+_LONGEST_GAP = 7  # letters in a word for a missing value
 _LEAST_DISTINCT_SHARE = 0.6  # of a column that names the items
 
 
@@ -49,18 +50,21 @@ class Records:
         import pandas as pd
 
         index, drawn = row_labels(data), {name for name, _ in values}
-        found: list[Column] = [] if names is None else [("name", pd.Series(list(names)))]
+        columns = [(str(name), own) for name, own in frame_columns(data) or ()]
+        carried = [(name, as_series(own)) for name, own in columns if name not in drawn]
+        taken = {*drawn, *dict(carried)}
+        leading: list[Column] = [] if names is None else [("name", pd.Series(list(names)))]
         if isinstance(index, pd.Index) and not (index.name is None and index.equals(pd.RangeIndex(n))):
             levels = [index.get_level_values(k) for k in range(index.nlevels)]
-            found += [("index" if level.name is None else str(level.name), as_series(level)) for level in levels]
+            leading += [("index" if level.name is None else str(level.name), as_series(level)) for level in levels]
         if isinstance(data, CutSeries):
-            found.append(("start", pd.Series(data.starts)))
-        columns = [(str(name), own) for name, own in frame_columns(data) or ()]
-        order = [name for name, _ in (*found, *columns)]
-        found += [(name, as_series(own)) for name, own in columns if name not in drawn]
-        if groups and groups.title not in dict(found):
-            found.append((groups.title or "group", pd.Series(pd.Categorical.from_codes(groups.numbers, groups.names))))
-        return cls(np.arange(n), found, list(values), names, order)
+            leading.append(("start", pd.Series(data.starts)))
+        leading = [(_free_name(name, taken), own) for name, own in leading]
+        labels = leading + carried
+        if groups and not any(name == groups.title and groups.is_held_by(own) for name, own in labels):
+            name = _free_name(groups.title or "group", {*taken, *dict(leading)})
+            labels.append((name, pd.Series(pd.Categorical.from_codes(groups.numbers, groups.names))))
+        return cls(np.arange(n), labels, list(values), names, [name for name, _ in (*leading, *columns)])
 
     def __len__(self) -> int:
         return len(self.keys)
@@ -107,14 +111,18 @@ class Records:
         return {name: times for name, column in self.labels if (times := _dates_in(column)) is not None}
 
     def exported(self, rows: Integers, results: Mapping[str, Any]) -> list[Column]:
-        """Returns the key, every column and the results, for some items. The caller's columns keep their names."""
+        """Returns the key, every column and the results, for some items. No two have the same name."""
         import pandas as pd
 
         places = {name: k for k, name in enumerate(self.order)}
         own = sorted([*self.labels, *self.values], key=lambda column: places.get(column[0], len(places)))
-        own, taken = [(name, column.iloc[rows].reset_index(drop=True)) for name, column in own], dict(own)
-        ours = [(_free_name(name, taken), pd.Series(v)) for name, v in {"row": self.keys[rows], **results}.items()]
-        return [ours[0], *own, *ours[1:]]
+        cells = named_once([(name, column.iloc[rows].reset_index(drop=True)) for name, column in own])
+        key = _free_name("row", cells), pd.Series(self.keys[rows])
+        return [
+            key,
+            *cells.items(),
+            *((_free_name(name, cells), pd.Series(values)) for name, values in results.items()),
+        ]
 
     def with_row(self, name: str, like: int) -> "Records":
         """Returns the records with one more item. It has a new key, and in the named column the cell of another."""
@@ -165,6 +173,7 @@ def writable(columns: list[Column]) -> list[tuple[str, Any]]:
 
 
 def _dates_in(column: Any) -> NDArray[np.datetime64] | None:
+    """Returns the times that a column holds, as such or as text, or None if it holds something else."""
     import pandas as pd
 
     if column.dtype.kind == "M":
@@ -173,15 +182,16 @@ def _dates_in(column: Any) -> NDArray[np.datetime64] | None:
     if column.dtype.kind != "O" or not texts or not is_point(texts[0]) or is_number(texts[0]):
         return None
     codes, distinct = pd.factorize(column.astype(str))
-    is_known = np.array([*(len(text) > 7 or not is_missing(text) for text in distinct.tolist()), False])
-    with suppress(ValueError):
-        if (
-            points := parse_points(distinct[is_known[:-1]].str.replace(_ZONE, r"\1", regex=True).tolist(), None)
-        ).dtype.kind == "M":
-            dates = np.full(len(is_known), "NaT", "M8[us]")
-            dates[is_known] = points
-            return np.asarray(dates[codes])
-    return None
+    known = np.flatnonzero([len(text) > _LONGEST_GAP or not is_missing(text) for text in distinct.tolist()])
+    try:
+        points = parse_points(distinct[known].str.replace(_ZONE, r"\1", regex=True).tolist(), None)
+    except ValueError:
+        return None
+    if points.dtype.kind != "M":
+        return None
+    dates = np.full(len(distinct) + 1, "NaT", "M8[us]")  # the last is for the code -1, which an empty cell has
+    dates[known] = points
+    return np.asarray(dates[codes])
 
 
 def _free_name(name: str, taken: Any) -> str:
@@ -192,12 +202,9 @@ def _free_name(name: str, taken: Any) -> str:
 
 def with_results(data: Any, rows: Integers, results: Callable[[], Mapping[str, Any]], dim: Any = None) -> Any:
     """Returns some items in their own container, with the results and a key if that has room for them."""
-    chosen, frame = with_rows(data, rows, dim), None
-    if (
-        not is_xarray(chosen)
-        and not is_pandas_frame(chosen)
-        and not hasattr(frame := through_narwhals(chosen), "columns")
-    ):
+    chosen = with_rows(data, rows, dim)
+    frame = None if is_xarray(chosen) or is_pandas_frame(chosen) else through_narwhals(chosen)
+    if not (is_xarray(chosen) or is_pandas_frame(chosen) or hasattr(frame, "columns")):
         return chosen
     has_key = getattr(row_labels(members_first(data, dim)), "is_unique", False)
     added = results() if has_key else {"row": rows, **results()}
@@ -205,7 +212,11 @@ def with_results(data: Any, rows: Integers, results: Callable[[], Mapping[str, A
         along, taken = chosen.dims[0] if dim is None else dim, {*chosen.coords, *chosen.dims}
         return chosen.assign_coords({_free_name(name, taken): (along, own) for name, own in added.items()})
     if frame is None:
-        return chosen.assign(**{_free_name(name, chosen.columns): own for name, own in added.items()})
+        chosen, blanks = chosen.copy(), [""] * (chosen.columns.nlevels - 1)
+        for name, own in added.items():
+            free = _free_name(name, chosen.columns)
+            chosen[(free, *blanks) if blanks else free] = own
+        return chosen
     import narwhals
 
     def column(name: str, own: Any) -> Any:

@@ -58,6 +58,7 @@ def logged_columns(log: Any, names: Sequence[Hashable], axes: str = "") -> Logge
     places: dict[Hashable, int] = {letter: k for k, letter in enumerate(axes[: len(names)])}
     places |= {name: k for k, name in enumerate(names)}
     chosen = list(log) if isinstance(log, Iterable) and not isinstance(log, str) else [log]
+    chosen = [str(name) if str(name) in names else name for name in chosen]  # a table keeps a label as its text
     for name in chosen:
         if isinstance(name, bool) or name not in places:
             raise InputError(f"log must be True, False or name some of {', '.join(map(repr, places))}, not {name!r}")

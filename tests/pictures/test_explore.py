@@ -280,3 +280,40 @@ def test_brushing_curves_selects_them_with_their_scores():
     assert view.selection.starts.tolist() == view.to_frame().start.tolist() == days.index[24 * rows].tolist()
     assert view.to_frame().iloc[:, 2:26].to_numpy().tolist() == CURVES[rows, :24].tolist()
     assert view.to_frame().score.tolist() == view.verdicts.score[rows].tolist()
+
+
+@pytest.mark.parametrize(
+    ("frame", "options", "added"),
+    [
+        (FRAME.set_axis(range(1, 151)).assign(index="x"), {}, "index_"),
+        (FRAME.rename_axis("a"), {}, "a_"),
+        (FRAME.assign(name="x"), {"labels": range(150)}, "name_"),
+        (FRAME.assign(group="x"), {"by": [0, 1] * 75}, "group_"),
+        (FRAME, {"by": FRAME.a > 0}, "a_"),
+        (FRAME, {"by": FRAME.side.where(FRAME.a > 0, "l")}, "side_"),
+    ],
+)
+def test_what_an_export_adds_takes_no_name_from_the_callers_columns(frame, options, added):
+    view = explore(frame, **options)
+    view.select_range("a")
+    exported = view.to_frame()
+    assert set(exported) == {"row", added, *frame, *RESULTS}
+    assert exported[list(frame)].equals(frame.reset_index(drop=True))
+
+
+def test_a_saved_file_has_no_name_twice(tmp_path):
+    explore(FRAME[list("aab")][:30]).to_html(tmp_path / "page.html")
+    assert page_parts(tmp_path / "page.html")[1]["header"] == ["row", "a", "a_", "b", *RESULTS]
+
+
+def test_a_selection_keeps_columns_that_have_levels():
+    view = explore(pd.DataFrame(POINTS, columns=pd.MultiIndex.from_product([["u"], list("abc")])))
+    view.select(SQUARE, columns=[("u", "a"), ("u", "b")])
+    assert view.selection["u"].to_numpy().tolist() == POINTS[IN_SQUARE].tolist()
+    assert view.selection["depth"].tolist() == halfspace_depth(POINTS)[IN_SQUARE].tolist()
+
+
+def test_an_empty_column_takes_no_depth_away():
+    view = explore(FRAME.assign(empty=np.nan))
+    view.select(SQUARE)
+    assert view.selection.depth.tolist() == halfspace_depth(POINTS)[IN_SQUARE].tolist()
