@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Unpack
+from typing import Any, Unpack
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from gpudepth.arrays import Floats, Integers
 from gpudepth.inputs.labels import row_labels
-from gpudepth.plot.axes import axes_or_current, draw_outliers, label_axes, outlier_count
+from gpudepth.plot.axes import axes_or_current, draw_outliers, outlier_count
 from gpudepth.plot.caption import say
 from gpudepth.plot.lettering import as_entry, name_points
 from gpudepth.plot.plane_axes import PlaneAxes
@@ -33,6 +33,7 @@ def bagplot(
     by: GroupKeys | None = None,
     log: bool | GroupKeys = False,
     ax: Axes | None = None,
+    transform: Any = None,
     fence: bool = False,
     labels: Sequence[object] | None = None,
     legend: bool | None = None,
@@ -49,7 +50,7 @@ def bagplot(
     ----------
     data
         A `Bagplot`, or as for `contours`.
-    x, y, by, log, ax
+    x, y, by, log, ax, transform
         As for `contours`.
     fence, legend
         Whether to draw them. By default there is a legend, but for a panel of seaborn's.
@@ -85,15 +86,15 @@ def bagplot(
     )
     parts, styles = [shapes.data for shapes in bags.parts], style.for_groups(bags.groups)
     every = np.vstack(parts)
-    plane = PlaneAxes(ax, _extent(every, [shapes.fence for shapes in bags.parts if fence]), bags.logged)
+    plane = PlaneAxes(ax, _extent(every, [shapes.fence for shapes in bags.parts if fence]), bags.logged, transform)
     is_dense = plane.cloud(parts, styles)
     marked = [_farthest(shapes, most_marked() // len(parts)) if is_dense else shapes.outliers for shapes in bags.parts]
     for shapes, own in zip(bags.parts, styles, strict=True):
         is_see_through = bags.groups is not None or is_in_grid
         draw_bag(plane, Bag(shapes.median, shapes.bag, shapes.loop), own, 0.5 if is_see_through else 1, is_dense)
         if fence:
-            closed = plane.in_units(np.vstack([shapes.fence, shapes.fence[:1]]))
-            plane.ax.plot(*closed.T, "--", color=own.shade(palette.EDGE, 1.25), lw=0.8, label=own.entry("fence"))
+            closed = np.vstack([shapes.fence, shapes.fence[:1]])
+            plane.plot(closed, "--", color=own.shade(palette.EDGE, 1.25), lw=0.8, label=own.entry("fence"))
         say(plane.ax, "crowd", note_on_ties(shapes.data, shapes.bag, own.label))
     for points, rows, own in zip(parts, marked, styles, strict=True):
         mark_outliers(plane, points[rows], own.shade(palette.OUTLIER, 1))
@@ -101,14 +102,12 @@ def bagplot(
         add_outlier_entry(plane.ax, count, style, is_grouped=bags.groups is not None, is_dense=is_dense)
     if (shown := sum(map(len, marked))) < count:
         say(plane.ax, "worst", f"only the {shown} farthest outliers are marked")
-    plane.set_view(every, bags.left_out)
-    names = checked_labels(
-        labels, row_labels(data if is_in_grid or data is not None else x), bags.left_out.total or len(every)
-    )
+    plane.set_view(every, bags.left_out, bags.parts[0].columns)
+    own_labels = None if is_in_grid else row_labels(x if data is None else data)
+    names = checked_labels(labels, own_labels, bags.left_out.total or len(every))
     outliers = np.vstack([shapes.data[shapes.outliers] for shapes in bags.parts])
     rows = np.concatenate([bags.rows(k, shapes.outliers) for k, shapes in enumerate(bags.parts)])
-    name_points(plane.ax, plane.in_units(outliers), rows, names)
-    label_axes(plane.ax, bags.parts[0].columns)
+    name_points(plane.ax, plane.on_axes(outliers), rows, names)
     return plane.finish(not is_in_grid if legend is None else legend, style.legend_title(bags.groups))
 
 
@@ -122,12 +121,13 @@ def _extent(points: Floats, fences: list[Floats]) -> Extent:
 
 
 def _farthest(shapes: bag.Bagplot, most: int) -> Integers:
-    """Returns the outliers that lie about the most times as far from the median as the fence does."""
+    """Returns the farthest outliers, with the distance from the median to the fence in their direction as the unit."""
     size = np.ptp(shapes.fence, axis=0)
-    points, fence = (
-        (own - shapes.median) / np.where(size > 0, size, 1) @ [1, 1j]
-        for own in (shapes.data[shapes.outliers], shapes.fence)
-    )
+
+    def from_median(places: Floats) -> Any:
+        return (places - shapes.median) / np.where(size > 0, size, 1) @ [1, 1j]
+
+    points, fence = from_median(shapes.data[shapes.outliers]), from_median(shapes.fence)
     reaches = np.interp(np.angle(points), np.angle(fence), np.abs(fence), period=2 * np.pi)
     return shapes.outliers[np.argsort(reaches.clip(1e-3) / np.abs(points), kind="stable")[:most]]
 
@@ -135,10 +135,8 @@ def _farthest(shapes: bag.Bagplot, most: int) -> Integers:
 def draw_bag(plane: PlaneAxes, shapes: Bag, style: Style, opacity: float, is_dense: bool, size: float = 7) -> None:
     """Draws the loop, the bag and, over everything else, a median of that size."""
     ax, edge, inner = plane.ax, style.shade(palette.EDGE, 1.25), style.shade(palette.BAG, 0.7)
-    loop, inside = (
-        style.area(style.shade(palette.LOOP, 0.22), inner, opacity / (2.5 if is_dense else 1)),
-        style.area(inner, edge, opacity),
-    )
+    loop = style.area(style.shade(palette.LOOP, 0.22), inner, opacity / 2.5 if is_dense else opacity)
+    inside = style.area(inner, edge, opacity)
     plane.convex(shapes.loop, loop, 0.8, flat_width=9)
     plane.convex(shapes.bag, inside, 1.1 if style.fill else 1.8, flat_width=14)
     if is_dense:
@@ -146,14 +144,16 @@ def draw_bag(plane: PlaneAxes, shapes: Bag, style: Style, opacity: float, is_den
     ax.fill([], [], label="bag" if style.label is None else as_entry(style.label), **inside)
     ax.fill([], [], label=style.entry("loop"), **loop)
     colour, label = style.shade(palette.MEDIAN, 1), style.entry("Tukey median")
-    ax.plot(*plane.in_units(shapes.median), "D", color=colour, mec=palette.INK, ms=size, zorder=7, label=label)
+    plane.plot(shapes.median, "D", color=colour, mec=palette.INK, ms=size, zorder=7, label=label)
 
 
 def mark_outliers(plane: PlaneAxes, points: Floats, colour: object, size: float = 8) -> None:
-    places = plane.in_units(outlier_marks(points, plane.extent))
-    for line in draw_outliers(plane.ax, places, colour, "_", size):
-        line.set_in_layout(False)
-        line.set_clip_on(bool(is_in_view(points, plane.extent).all()))  # a mark on the edge is shown whole
+    """Draws stars. In a view that we chose, those for the outliers beyond it lie on its edge, and are shown whole."""
+    is_on_edge = plane.has_own_view and not is_in_view(points, plane.extent).all()
+    places = plane.in_units(outlier_marks(points, plane.extent) if is_on_edge else points)
+    draw_outliers(
+        plane.ax, places, colour, "_", size, transform=plane.transform, in_layout=False, clip_on=not is_on_edge
+    )
 
 
 def add_outlier_entry(ax: Axes, count: int, style: Style, *, is_grouped: bool, is_dense: bool) -> None:

@@ -12,7 +12,7 @@ from matplotlib.colors import BoundaryNorm, ListedColormap
 
 from gpudepth.arrays import Floats
 from gpudepth.errors import InputError
-from gpudepth.plot.axes import DEPTH_COLOURS, axes_or_current, label_axes
+from gpudepth.plot.axes import DEPTH_COLOURS, axes_or_current
 from gpudepth.plot.lettering import as_entry
 from gpudepth.plot.plane_axes import MOST_DOTS, PlaneAxes
 from gpudepth.plot.style import Style, given_or_computed, refuse_with_result
@@ -36,6 +36,7 @@ def contours(
     by: GroupKeys | None = None,
     log: bool | GroupKeys = False,
     ax: Axes | None = None,
+    transform: Any = None,
     points: bool | None = None,
     colorbar: bool | None = None,
     shares: ArrayLike | bool | None = None,
@@ -65,6 +66,8 @@ def contours(
         one axis. Rows that are not above 0 there are left out too.
     ax
         The axes to draw on; by default the current ones.
+    transform
+        Of the data's coordinates, such as cartopy's `PlateCarree()`. The limits and names of the axes are then yours.
     points
         Whether to draw the data. By default more than 20,000 are drawn as a density, and True makes dots of them all.
     colorbar
@@ -115,12 +118,11 @@ def contours(
     parts, styles, first = [bands.data for bands in sets.parts], style.for_groups(sets.groups), sets.parts[0]
     every, is_one = np.vstack(parts), sets.groups is None and not is_in_grid
     is_own_view = sets.groups is None or options.get("extent") is not None
-    plane = PlaneAxes(ax, first.extent if is_own_view else view_extent(every), sets.logged)
+    plane = PlaneAxes(ax, first.extent if is_own_view else view_extent(every), sets.logged, transform)
     is_dense = points is not False and plane.cloud(parts, styles, len(every) if points else MOST_DOTS)
     for bands, own in zip(sets.parts, styles, strict=True):
         colours = _draw_bands(plane, bands, own, is_one=is_one, is_dense=is_dense)
-    plane.set_view(every, sets.left_out)
-    label_axes(plane.ax, first.columns)
+    plane.set_view(every, sets.left_out, first.columns)
     if shares is not False:
         usual = _USUALLY_LABELLED if is_one else _LABELLED_OF_A_GROUP
         _label_shares(plane, sets.parts, styles, usual if shares is None else None)
@@ -151,17 +153,18 @@ def _label_shares(plane: PlaneAxes, sets: list[ContourSet], styles: list[Style],
     """Writes on each contour, or on those nearest to some shares, the share that it holds, if there is room."""
     ax, plate = plane.ax, {"boxstyle": "round,pad=0.15", "facecolor": "white", "edgecolor": "none", "alpha": 0.85}
     to_axes, enough = ax.transScale + ax.transLimits, 0.3 * ax.figure.dpi / min(ax.bbox.size)
-    taken = [np.full(2, 9.0), *(to_axes.transform(text.get_position()) for text in ax.texts)]
+    taken = [to_axes.transform(text.get_position()) for text in ax.texts]
     for bands, style in zip(sets, styles, strict=True):
         if bands.shares is None or not len(bands.shares):
             continue
         for k in np.unique(np.abs(bands.shares[:, None] - (near or bands.shares)).argmin(axis=0))[::-1].tolist():
             outline = bands.outlines[k]
             sides = np.roll(outline, 1, axis=0) - outline
-            along = plane.in_units(np.vstack([outline + step * sides for step in (0, 0.25, 0.5, 0.75)]))
+            along = plane.on_axes(np.vstack([outline + step * sides for step in (0, 0.25, 0.5, 0.75)]))
             places = to_axes.transform(along)
-            room = np.min([np.hypot(*(places - other).T) for other in taken], axis=0).clip(max=2 * enough)
-            preference = room + 1e-3 * places.sum(axis=1) - (np.abs(places - 0.5) > 0.46).any(axis=1)
+            distances = np.linalg.norm(places[:, None] - np.reshape(taken, (-1, 2)), axis=2)
+            room, is_at_edge = distances.min(axis=1, initial=2 * enough), (np.abs(places - 0.5) > 0.46).any(axis=1)
+            preference = np.where(is_at_edge, 0, room + 1e-3 * places.sum(axis=1))  # of equals, the upper right
             if preference[best := int(preference.argmax())] > 0.7 * enough:
                 taken.append(places[best])
                 look: dict[str, Any] = {"size": "x-small", "ha": "center", "va": "center", "bbox": plate, "zorder": 3}

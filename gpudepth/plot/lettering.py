@@ -71,7 +71,8 @@ class _Placer(Artist):
             best = int(np.argmin(overlaps + 10 * is_outside))
             name.xyann = tuple(places[best] - spot)
             centres, halves = np.vstack([centres, places[best]]), np.vstack([halves, half])
-            leaders += [np.array([spot + 3 * ways[best], near_ends[best]]) / pixel] * bool(distances[best, 0] > _GAP)
+            if distances[best, 0] > _GAP:
+                leaders.append(np.array([spot + 3 * ways[best], near_ends[best]]) / pixel)
         return leaders
 
 

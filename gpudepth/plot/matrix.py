@@ -88,7 +88,7 @@ def pairs(
     effort, most = Effort.of(len(points), len(places), len(styles)), most_marked(len(places))
     for j, i in places:
         plane = Plane(points, (shown[j], shown[i]), is_log, effort)
-        is_dense = _draw_panel(axes[i, j], plane, plane.bags, styles, most)
+        is_dense |= _draw_panel(axes[i, j], plane, plane.bags, styles, most)
         turned = [own and Bag(own.median[::-1], own.bag[:, ::-1], own.loop[:, ::-1]) for own in plane.bags]
         _draw_panel(axes[j, i], Plane(points, (shown[i], shown[j]), is_log), turned, styles, most)
         if plane.is_sampled:
@@ -101,7 +101,8 @@ def pairs(
         axes[k, 0].set_ylabel(points.names[column], parse_math=False)
     if count := len(points.outliers):
         add_outlier_entry(axes[1, 0], count, style, is_grouped=points.groups is not None, is_dense=is_dense)
-        notes["columns"] += f", and the worst {most} marked" if is_dense and count > most else ""
+        if is_dense and count > most:
+            notes["columns"] += f", and the worst {most} marked"
     _add_legend(figure, axes[1, 0], style.legend_title(points.groups))
     figure.supxlabel("; ".join(filter(None, notes.values())), size="small", color="0.3", wrap=True, parse_math=False)
     return np.asarray(axes)

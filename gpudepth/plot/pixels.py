@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, PowerNorm
 
 from gpudepth.arrays import to_host
-from gpudepth.plot.axes import DEPTH_COLOURS, axes_or_current, label_axes
+from gpudepth.plot.axes import DEPTH_COLOURS, axes_or_current
 from gpudepth.plot.lettering import as_entry
 from gpudepth.plot.plane_axes import PlaneAxes
 from gpudepth.plot.style import Style, given_or_computed, refuse_with_result
@@ -29,6 +29,7 @@ def heatmap(
     by: GroupKeys | None = None,
     log: bool | GroupKeys = False,
     ax: Axes | None = None,
+    transform: Any = None,
     colorbar: bool | None = None,
     color: Colours | None = None,
     cmap: Colormap | None = None,
@@ -42,7 +43,7 @@ def heatmap(
     ----------
     data
         A `DepthGrid`, or as for `contours`.
-    x, y, by, log, ax, colorbar, color, cmap, alpha
+    x, y, by, log, ax, transform, colorbar, color, cmap, alpha
         As for `contours`.
     label
         Of the colour bar, or else for the legend.
@@ -64,7 +65,8 @@ def heatmap(
             return axes_or_current(ax)
         data, x = None, data
     refuse_with_result(data, DepthGrid, {"x": x, "y": y}, log)
-    style, (rows, total) = Style.of(color, cmap, alpha, label), getattr(data, "_beyond", None) or (np.empty((0, 2)), 0)
+    style = Style.of(color, cmap, alpha, label)
+    rows, total = getattr(data, "_beyond", None) or (np.empty((0, 2)), 0)  # a DepthGrid keeps only the rows beyond it
 
     def computed() -> Grouped[DepthGrid]:
         nonlocal rows, total
@@ -76,7 +78,8 @@ def heatmap(
     grids = given_or_computed(data, DepthGrid, by, options, computed)
     first, is_one = grids.parts[0], grids.groups is None and not (is_in_grid and label is not None)
     has_bar = (not is_in_grid if colorbar is None else colorbar) and grids.groups is None
-    plane, top = PlaneAxes(ax, first.extent, grids.logged), max(to_host(grid.values).max() for grid in grids.parts)
+    plane = PlaneAxes(ax, first.extent, grids.logged, transform)
+    top = max(to_host(grid.values).max() for grid in grids.parts)
     for grid, own in zip(grids.parts, style.for_groups(grids.groups), strict=True):
         colours = (own.ramp(DEPTH_COLOURS) if is_one else _fading(own)).with_extremes(bad=(0, 0, 0, 0))
         inside = np.ma.masked_equal(to_host(grid.values), 0)
@@ -84,8 +87,7 @@ def heatmap(
         image = plane.image(inside, grid.extent, cmap=colours, norm=norm, alpha=alpha)
         if own.label is not None and not has_bar:
             plane.ax.fill([], [], color=colours(0.75), label=as_entry(own.label))
-    plane.set_view(rows, grids.left_out, total)
-    label_axes(plane.ax, first.columns)
+    plane.set_view(rows, grids.left_out, first.columns, total)
     if has_bar:
         title = label or first.depth.removesuffix("_depth") + " depth"
         plane.ax.figure.colorbar(image, ax=plane.ax, label=title, ticks=depth_ticks(0.005, max(top, 0.01)), format="%g")

@@ -4,16 +4,18 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.image import AxesImage
 from matplotlib.ticker import Locator, NullFormatter
 
 from gpudepth.arrays import Floats
-from gpudepth.plot.axes import axes_or_current, draw_convex, draw_points, tied_points
+from gpudepth.plot.axes import axes_or_current, draw_convex, draw_points, label_axes, tied_points
+from gpudepth.plot.caption import say
 from gpudepth.plot.limits import allow_log_scale, finish, set_view
 from gpudepth.plot.style import Style
-from gpudepth.regions.extent import Extent
+from gpudepth.regions.extent import Extent, with_margin
 from gpudepth.scene import palette
 from gpudepth.scene.density import densities
 from gpudepth.scene.scales import LeftOut, Logged, extent_in_units, to_units
@@ -24,25 +26,44 @@ _CELLS_AN_INCH = 60
 
 
 class PlaneAxes:
-    def __init__(self, ax: Axes | None, extent: Extent, logged: Logged = ()) -> None:
+    """Under a caller's `transform`, as on a map, the scales, the limits and the names of the axes are the caller's."""
+
+    def __init__(self, ax: Axes | None, extent: Extent, logged: Logged = (), transform: Any = None) -> None:
         self.ax, self.extent, self.logged = axes_or_current(ax), extent, logged
-        if any(logged):
-            for name, is_logged in zip("xy", logged, strict=True):
-                if is_logged:
-                    set_log_scale(self.ax, name)
+        self.has_own_view, self.transform = transform is None, transform or self.ax.transData
+        self._points = np.empty((0, 2))
+        for name, is_logged in zip("xy", logged, strict=False):
+            if is_logged and self.has_own_view:
+                set_log_scale(self.ax, name)
 
     def in_units(self, points: Floats) -> Floats:
         return to_units(points, self.logged)
 
-    def convex(self, vertices: Floats, area: dict[str, Any], width: float, *, flat_width: float) -> None:
-        draw_convex(self.ax, self.in_units(vertices), area, width, flat_width=flat_width)
+    def on_axes(self, points: Floats) -> Floats:
+        """Returns places in the coordinates of the axes, which are the data's units unless there is a transform."""
+        if self.has_own_view:
+            return self.in_units(points)
+        artist = Artist()  # only an artist can turn one of cartopy's projections into a transform
+        artist.axes = self.ax
+        artist.set_transform(self.transform)
+        return np.asarray((artist.get_transform() - self.ax.transData).transform(self.in_units(points)))
 
-    def image(self, values: Any, extent: Extent, **style: Any) -> AxesImage:
-        """Draws pixels that are even on the figure's scale, the first row at the bottom."""
+    def plot(self, points: Floats, symbol: str, **style: Any) -> None:
+        self.ax.plot(*self.in_units(points).T, symbol, transform=self.transform, **style)
+
+    def convex(self, vertices: Floats, area: dict[str, Any], width: float, *, flat_width: float) -> None:
+        draw_convex(self.ax, self.in_units(vertices), area, width, flat_width=flat_width, transform=self.transform)
+
+    def image(self, values: Any, extent: Extent, *, is_smooth: bool = True, **style: Any) -> Any:
+        """Draws pixels that are even on the figure's scale, the first row at the bottom, and returns their artist."""
         ax = self.ax
+        if not self.has_own_view:  # an image cannot follow a curved transform, but a mesh can
+            (height, width), (left, right, bottom, top) = values.shape[:2], extent
+            corners = np.meshgrid(np.linspace(left, right, width + 1), np.linspace(bottom, top, height + 1))
+            x, y = np.moveaxis(self.in_units(np.dstack(corners)), -1, 0)
+            return ax.pcolormesh(x, y, values, transform=self.transform, rasterized=True, **{"zorder": 0.5} | style)
         image = AxesImage(ax, origin="lower", extent=extent, transform=ax.transLimits + ax.transAxes, **style)
-        image.set_data(values)
-        image.set_clip_path(ax.patch)
+        image.set(data=values, interpolation=None if is_smooth else "nearest", clip_path=ax.patch)
         return ax.add_image(image)
 
     def cloud(
@@ -53,33 +74,48 @@ class PlaneAxes:
         A small panel has smaller dots, which do not show ties.
         """
         width, height = (np.array(self.ax.bbox.size) / self.ax.figure.dpi * _CELLS_AN_INCH).clip(20, 1000).astype(int)
-        images = densities(parts, self.extent, (height, width), most_dots)
+        extent = self.extent if self.has_own_view else _whole_extent(np.vstack(parts))
+        images = densities(parts, extent, (height, width), most_dots)
         dotted = [(points, style) for points, style, image in zip(parts, styles, images, strict=True) if image is None]
         most_tied = max((int(tied_points(points)[1].max(initial=1)) for points, _ in dotted), default=1)
         for image, style in zip(images, styles, strict=True):
             if image is not None:
                 pixels = np.empty((*image.shape, 4))
                 pixels[..., :3], pixels[..., 3] = style.shade(palette.DENSITY, 1.3), style.alpha * image / 255
-                self.image(pixels, self.extent, zorder=1.5, interpolation="nearest")
+                self.image(pixels, extent, is_smooth=False, zorder=1.5)
+        count = max(1, sum(map(len, parts)))
+        small_size = 2 if len(dotted) < len(parts) else float(np.clip(8 * count**-0.22, 1.3, 3))
         for points, style in dotted:
-            places, colour = self.in_units(points), style.shade(palette.INK, 1.3)
+            colour = style.shade(palette.INK, 1.3)
             if is_small:
-                size = float(np.clip(8 * sum(map(len, parts)) ** -0.22, 1.3, 3)) if len(dotted) == len(parts) else 2
-                self.ax.plot(
-                    *places.T, "o", color=colour, ms=size, alpha=0.6 * style.alpha, mew=0, rasterized=len(points) > 1000
-                )
+                alpha = 0.6 * style.alpha
+                self.plot(points, "o", color=colour, ms=small_size, alpha=alpha, mew=0, rasterized=len(points) > 1000)
             else:
-                draw_points(self.ax, places, colour, style.alpha, most_tied)
+                draw_points(self.ax, self.in_units(points), colour, style.alpha, most_tied, self.transform)
         return len(dotted) < len(parts)
 
-    def set_view(self, points: Floats, left_out: LeftOut, total: int | None = None) -> None:
-        self._points = self.in_units(points)
-        set_view(self.ax, extent_in_units(self.extent, self.logged), self._points, total, left_out=left_out)
+    def set_view(
+        self, points: Floats, left_out: LeftOut, names: Sequence[str] | None, total: int | None = None
+    ) -> None:
+        """Sets the limits and the names of the axes, and says which rows are not shown."""
+        if self.has_own_view:
+            self._points = self.in_units(points)
+            set_view(self.ax, extent_in_units(self.extent, self.logged), self._points, total, left_out=left_out)
+            label_axes(self.ax, names)
+        else:
+            say(self.ax, "left out", str(left_out))
+            self.ax.autoscale_view()
 
     def finish(self, legend: bool, title: str | None = None) -> Axes:
         finish(self.ax, legend, title)
         allow_log_scale(self.ax, self._points)
         return self.ax
+
+
+def _whole_extent(points: Floats) -> Extent:
+    """Returns a box round all the points. Under a transform there is no edge at which to mark those left out."""
+    left, right, bottom, top = with_margin(points.min(axis=0), points.max(axis=0)).ravel().tolist()
+    return left, right, bottom, top
 
 
 def set_log_scale(ax: Axes, name: str) -> None:

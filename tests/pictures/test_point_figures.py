@@ -6,6 +6,7 @@ import polars as pl
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.transforms import Affine2D
 
 import gpudepth
 from gpudepth import InputError, plot
@@ -157,3 +158,43 @@ def test_a_matrix_of_some_columns_says_so():
     axes = plot.pairs(np.exp(shaped("normal", 40, 12)), columns=[11, 3], log=[3], figure=Figure())
     assert [ax.get_xscale() for ax in axes[-1]] == ["linear", "log"]
     assert axes[0, 0].figure.get_supxlabel().startswith("2 of 12 columns shown; outliers judged on all 12")
+
+
+@pytest.mark.parametrize("figure", IN_THE_PLANE)
+@pytest.mark.parametrize("n", [60, 21_000])
+def test_a_transform_moves_all_that_is_drawn(figure, n):
+    data = np.round(shaped("normal", n, 2), 1)
+    data[0] = 12
+
+    def drawn(shift):
+        ax = panel(2)
+        figure(data + shift, ax=ax, transform=Affine2D().translate(*(500 - shift)) + ax.transData)
+        assert 480 < ax.get_xlim()[0] < 500 < ax.get_xlim()[1] < 520
+        ax.set(xlim=(495, 515), ylim=(495, 515))
+        return np.frombuffer(pixels(ax), np.uint8)
+
+    assert np.mean(drawn(np.zeros(2)) != drawn(np.array([64, -32]))) < 0.01
+
+
+def test_under_a_transform_a_far_outlier_is_marked_where_it_is():
+    ax = panel()
+    plot.bagplot(np.vstack([VALUES[:, :2], [900, 800]]), ax=ax, transform=Affine2D().scale(2) + ax.transData)
+    assert [900, 800] in stars(ax).tolist()
+    assert ax.get_xlim()[1] > 1800
+
+
+@pytest.mark.parametrize(("values", "log"), [(np.nan, False), (-1.0, True)])
+def test_a_matrix_draws_round_a_column_that_has_no_place(values, log):
+    figure = Figure()
+    plot.pairs(FRAME.assign(tail=values), log=log, figure=figure)
+    assert "90 of 90 rows left out of some panels" in figure.get_supxlabel()
+
+
+@pytest.mark.parametrize("labels", [[2, 0, 1], [2019, 2020, 2021], [("u", "a"), ("u", "b"), ("v", "a")]])
+def test_a_column_goes_by_its_label_before_its_number(labels):
+    frame, (first, _, last) = pd.DataFrame(VALUES, columns=pd.Index(labels)), labels
+    ax = plot.bagplot(frame, x=last, y=first, log=[first], ax=panel())
+    corner = plot.pairs(frame, columns=[last, first], log=[first], figure=Figure())[1, 0]
+    for own in (ax, corner):
+        assert [own.get_xlabel(), own.get_ylabel()] == [str(last), str(first)]
+        assert [own.get_xscale(), own.get_yscale()] == ["linear", "log"]
