@@ -1,8 +1,10 @@
 """Parts items into the groups that `by` names, and stacks the groups that are equally large."""
 
+import sys
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from datetime import datetime
 from functools import cached_property
 from typing import Any
 
@@ -21,7 +23,10 @@ from gpudepth.inputs.labels import (
     is_xarray,
     match_columns,
     match_rows,
+    through_narwhals,
 )
+
+_LEAST_ROUNDED = np.float64(2**53)  # of the whole numbers that share a float with another
 
 
 @dataclass(frozen=True)
@@ -40,8 +45,7 @@ class Partition:
         if (names := names_in(by, data)) is not None:
             keys = _labels_named(data, names, name)
         else:
-            given = match_rows(by, labels, ("by", name))
-            keys = [to_host(as_array(given, "by")) if hasattr(by, "__cuda_array_interface__") else np.asarray(given)]
+            keys = [_as_labels(match_rows(by, labels, ("by", name)))]
         if any(key.shape != (count,) for key in keys):
             raise InputError(f"by must have one label for each of the {count} items of {name}")
         return cls.by_keys(*keys)
@@ -72,6 +76,7 @@ class Partition:
         return self.members(int(self.sizes.argmax()))
 
     def name(self, group: int) -> str:
+        """Returns the group's labels as text, which is the same for that group in any other data."""
         first = self.order[self._starts[group]]
         texts = tuple(_as_text(key[first]) for key in self.keys)
         return repr(texts if len(texts) > 1 else texts[0])
@@ -88,7 +93,8 @@ class Partition:
         kinds = self.sizes if is_apart is None else np.where(is_apart, 0, self.sizes)
         by_kind = np.argsort(kinds, kind="stable")
         for alike in np.split(by_kind, np.flatnonzero(np.diff(kinds[by_kind])) + 1):
-            step = max(1, most(n)) if len(alike) and (n := int(kinds[alike[0]])) else 1
+            is_stacked = len(alike) > 0 and kinds[alike[0]] > 0
+            step = max(1, most(int(kinds[alike[0]]))) if is_stacked else 1
             for first in range(0, len(alike), step):
                 groups = alike[first : first + step]
                 yield groups, self.order[np.add.outer(np.arange(self.sizes[groups[0]]), self._starts[groups])]
@@ -105,7 +111,7 @@ class Partition:
 def names_in(by: Any, data: Any = None) -> tuple[Hashable, ...] | None:
     """Returns the names of the columns that `by` stands for, or None if it holds a label for each item."""
     if isinstance(by, list | tuple):
-        are_names = by and all(isinstance(key, str) for key in by)
+        are_names = by and all(isinstance(key, str) for key in by) and len(set(by)) == len(by)
         return tuple(by) if are_names and (data is None or set(by) <= _named_labels(data).keys()) else None
     return None if by is None or (hasattr(by, "__len__") and not isinstance(by, str)) else (by,)
 
@@ -120,10 +126,30 @@ def without_keys(data: Any, by: Any, name: str) -> Any:
 
 
 def _labels_named(data: Any, names: tuple[Hashable, ...], argument: str) -> list[NDArray[Any]]:
+    """Returns the labels in each of those columns or coordinates."""
     known = _named_labels(data)
     if missing := [key for key in names if key not in known]:
         raise InputError(f"by is {missing[0]!r}, but {argument} has no column or coordinate of that name")
-    return [np.asarray(known[key]) for key in names]
+    return [_as_labels(known[key]) for key in names]
+
+
+def _as_labels(given: Any) -> NDArray[Any]:
+    """Returns labels as an array on the host, in which different labels still differ. A masked one becomes None."""
+    if hasattr(given, "__cuda_array_interface__"):
+        return to_host(as_array(given, "by"))
+    if np.ma.is_masked(given):
+        labels = np.fromiter(np.asarray(given).flat, object).reshape(given.shape)
+        return np.where(np.ma.getmaskarray(given), np.array(None), labels)
+    try:
+        labels = np.asarray(given)
+    except ValueError:
+        raise InputError("by must have one label for each item, and it holds lists of different lengths") from None
+    # NumPy makes floats of whole numbers that have a missing one among them, and so would merge long ids.
+    may_be_rounded = labels.dtype.kind == "f" and labels.ndim == 1 and (np.abs(labels) >= _LEAST_ROUNDED).any()
+    if may_be_rounded and not is_xarray(given):
+        series = through_narwhals(given)
+        return np.fromiter(given if series is None else series.to_list(), object)
+    return labels
 
 
 def _named_labels(data: Any) -> dict[Hashable, Any]:
@@ -144,14 +170,26 @@ def _first_alike(labels: NDArray[Any]) -> Integers:
     if labels.dtype.kind in "biufmM":
         _, firsts, which = np.unique(labels, return_index=True, return_inverse=True)
         return np.asarray(firsts[which], np.int64)
-    seen: dict[str, int] = {}
+    seen: dict[str | None, int] = {}
     return np.array([seen.setdefault(_as_text(label), item) for item, label in enumerate(labels.tolist())], np.int64)
 
 
-def _as_text(label: object) -> str:
-    """Returns a label as text. A whole number is one label as an integer and as a float, and a date in any unit."""
+def _is_missing(label: object) -> bool:
+    """Returns whether a label is None, pandas's NA, or a NaN or NaT, which do not equal themselves."""
+    if isinstance(label, float | np.floating | np.datetime64 | np.timedelta64 | datetime):
+        return bool(label != label)
+    return label is None or label is getattr(sys.modules.get("pandas"), "NA", None)
+
+
+def _as_text(label: object) -> str | None:
+    """Returns a label as text, or None if it is missing.
+
+    A whole number is one label as an integer and as a float, and a date is one label in any unit.
+    """
     if type(label) is str:
         return label
+    if _is_missing(label):
+        return None
     if isinstance(label, np.datetime64):
         return str(np.datetime_as_string(label, "auto"))
     return str(int(label) if isinstance(label, float | np.floating) and label.is_integer() else label)

@@ -1,5 +1,6 @@
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 import xarray as xr
 
@@ -75,6 +76,33 @@ def test_by_names_columns_and_coordinates_and_follows_labels():
         np.testing.assert_array_equal(found, expected)
 
 
+LONG_IDS = [2**60 + 1, 2**60 + 1, 2**60 + 2, 2**60 + 2, None, None]
+
+
+@pytest.mark.parametrize(
+    "by",
+    [
+        np.ma.array([0, 0, 0, 1, 1, 1], mask=[0, 0, 1, 1, 0, 0]),
+        ["a", "a", None, np.nan, "None", "None"],
+        np.array(["a", "a", pd.NA, pd.NaT, "b", "b"], object),
+        [2**63 + 1, 2**63 + 1, 2**63 + 2, 2**63 + 2, -1, -1],
+        pd.Series(LONG_IDS, dtype="Int64"),
+        pa.array(LONG_IDS),
+        list("aabbcc"),  # as the columns are named
+    ],
+)
+def test_labels_agree_only_if_they_are_equal_or_both_missing(by):
+    frame = pd.DataFrame(np.random.default_rng(0).normal(size=(6, 4)), columns=list("abcd"))
+    expected = functional_depth(frame, by=[0, 0, 1, 1, 2, 2], depth="modal")
+    np.testing.assert_array_equal(functional_depth(frame, by=by, depth="modal"), expected)
+
+
+def test_long_ids_in_a_column_with_gaps_stay_apart():
+    frame = pd.DataFrame(np.random.default_rng(0).normal(size=(6, 4)), columns=list("abcd"))
+    found = functional_depth(frame.assign(site=pd.array(LONG_IDS, "Int64")), by="site")
+    np.testing.assert_array_equal(found, functional_depth(frame, by=[0, 0, 1, 1, 2, 2]))
+
+
 def test_a_curve_that_is_alone_in_its_group_has_no_depth():
     depths = functional_depth([[0, 1], [1, 2], [2, 3], [5, 5]], by=["a", "a", "a", "b"])
     np.testing.assert_allclose(depths, [1 / 3, 2 / 3, 1 / 3, np.nan])
@@ -87,6 +115,8 @@ def test_an_error_names_the_group():
         functional_depth(curves, by=labels)
     with pytest.raises(InputError, match="one label for each of the 100 items"):
         functional_depth(curves, by=labels[1:])
+    with pytest.raises(InputError, match="lists of different lengths"):
+        functional_depth(curves[:2], by=[[1], [1, 2]])
     with pytest.raises(InputError, match="no use with others"):
         functional_depth(curves, curves, by=labels)
 
