@@ -1,5 +1,6 @@
 """Matrix products of rows in working coordinates, a tile at a time. NumPy's or CuPy's BLAS does the multiplying."""
 
+import threading
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
@@ -59,17 +60,26 @@ def _sums_of_products_in_numpy(stack: Stack) -> tuple[Floats, Floats]:
 @operation(_sums_of_products_in_numpy)
 def sums_of_products(workspace: Workspace, stack: Stack) -> tuple[Floats, Floats]:
     """Returns each sample's (d,) sum of rows, and its (d, d) sum of their outer products."""
-    device, parts = workspace.device, dict[int, Array]()
+    device, (g, _, _, d) = workspace.device, stack.shape
+    sums, rows_added = device.full((g, d + 1, d), 0.0), 0
+    waiting, lock = dict[int, tuple[slice, Array]](), threading.Lock()
 
     def add(span: slice, tile: Array) -> None:
+        """Adds the tile's moments once those before it are added, so that the threads do not sway the rounding."""
+        nonlocal sums, rows_added
         rows = _by_sample(tile, len(stack))
         if stack.has_gaps and (missing := stack.missing[:, span, None]).any():
             rows *= device.upload(~missing)
-        parts[span.start] = _moments(device.xp, rows)
+        moments = _moments(device.xp, rows)
+        with lock:
+            waiting[span.start] = span, moments
+            while rows_added in waiting:
+                ready, moments = waiting.pop(rows_added)
+                sums += moments
+                rows_added = ready.stop
 
     _for_each_tile(workspace, stack.checked.data, stack.working, add)
-    with np.errstate(invalid="ignore"):
-        total = to_host(sum(parts[start] for start in sorted(parts)))  # in one order, whatever the threads did
+    total = to_host(sums)
     return total[:, 0], total[:, 1:]
 
 
