@@ -29,7 +29,11 @@ _MOST_BLOCK = 2048
 _CELLS_A_TILE = 2**21
 _POINTS_TO_COMPARE = 16
 _FARTHEST = 1e100  # in typical distances
+_WIDEST = 1e150  # a bandwidth beside which all distances are nothing, and whose square is still finite
 _ROUNDING = 2e-13  # of a curve's squared length
+_NEAR = 1e-7  # of that length too; a squared distance above it keeps about eight digits in a matrix product
+_FAR = 1e7  # a squared length in typical distances, below which a product's rounding is small beside those
+_SHARE_IN_A_UNIT = 0.1  # of the curves' values at a grid point, which a typical distance spans
 
 Block = tuple[slice, slice, Array]
 """A run of the queries, a run of the data, and their squared distances."""
@@ -54,7 +58,7 @@ def _depths(bandwidth: float | None, problem: CurveProblem, report: Report) -> A
         distances = _Distances(problem)
         blocks: Iterable[Block] = distances.blocks(None, is_symmetric)
         if bandwidth is not None:
-            variance = (bandwidth / distances.unit) ** 2
+            variance = min(bandwidth / distances.unit, _WIDEST) ** 2
         elif is_symmetric and not sample.member_weights and problem.n <= _MOST_CURVES_FOR_BANDWIDTH:
             variance = _usual_square(blocks := list(blocks))
         else:
@@ -135,6 +139,15 @@ class _Terms:
         return _Terms(self.values[rows], self.lengths[rows], is_observed, self.weights)
 
 
+def _unit(problem: CurveProblem) -> float:
+    """Returns a power of two near the typical distance between close values, whatever clusters the curves form."""
+    ordered, lag = np.sort(problem.sampled_values() / 4, axis=0), math.ceil(_SHARE_IN_A_UNIT * problem.n)
+    gaps = ordered[lag:] - ordered[:-lag]
+    if not (gaps > 0).any():
+        return 1.0
+    return math.ldexp(1.0, math.frexp(np.median(gaps[gaps > 0]))[1])
+
+
 class _Distances:
     """Measures in a unit that suits the data, from a central curve, so that little cancels and nothing overflows.
 
@@ -142,9 +155,7 @@ class _Distances:
     """
 
     def __init__(self, problem: CurveProblem) -> None:
-        self._sample, self._device, values = problem.sample, problem.backend.device, problem.sampled_values() / 2
-        gaps = np.abs(values - np.roll(values, 1, axis=0))
-        self.unit = 2.0 ** int(np.frexp(np.median(gaps[gaps > 0]))[1]) if (gaps > 0).any() else 1.0
+        self._sample, self._device, self.unit = problem.sample, problem.backend.device, _unit(problem)
         self._budget = settings.host_budget() if self._device is None else self._device.memory_budget()
 
     def placed(self, array: Array) -> Array:
@@ -175,6 +186,7 @@ class _Distances:
         return sums
 
     def _terms(self, curves: Curves, rows: slice | Integers, span: slice) -> _Terms:
+        """Returns the terms of those curves on a run of the grid. The central curve is the median of nine."""
         sample, data = self._sample, self._sample.data
         some = np.sort(to_host(self._tile(data, slice(None, None, -(-len(data) // 9)), span)), axis=0)
         centre = np.nan_to_num(np.take_along_axis(some, (~np.isnan(some)).sum(axis=0)[None] // 2, axis=0))
@@ -221,22 +233,41 @@ def _squared(pairs: Iterable[tuple[_Terms, _Terms]], width: int) -> Array:
 
     The pairs hold the two sets on each run of the grid.
     """
-    totals: list[Array] = []
+    squares, shared_weight = None, None
     for first, second in pairs:
-        xp = library_of(first.values)
-        squares = xp.matmul(first.values, second.values.T)
-        squares *= -2
-        if first.is_observed is None or second.is_observed is None:
-            parts = [squares, first.lengths[:, None]]
-            squares += second.lengths
-        else:
-            squares += xp.matmul(first.is_observed, (second.values * second.values).T)
-            lengths = xp.matmul(first.values * first.values, second.is_observed.T)
-            parts = [squares, lengths, xp.matmul(first.is_observed * first.weights, second.is_observed.T)]
-        totals = [total + part for total, part in zip(totals, parts, strict=True)] if totals else parts
-    squares, lengths, *weights = totals
+        own = _sums_of_squares(first, second)
+        squares = own if squares is None else squares + own
+        if first.is_observed is not None and second.is_observed is not None:
+            weight = library_of(own).matmul(first.is_observed * first.weights, second.is_observed.T)
+            shared_weight = weight if shared_weight is None else shared_weight + weight
+    if shared_weight is not None:
+        squares *= width / library_of(squares).where(shared_weight > 0, shared_weight, np.nan)
+    return squares
+
+
+def _sums_of_squares(first: _Terms, second: _Terms) -> Array:
+    """Returns the sums of the squared differences of two sets of curves, on one run of the grid.
+
+    A product cancels where two curves are near each other and far from the central one, as when both hold a fill
+    value. Such pairs are summed from their own differences.
+    """
+    xp = library_of(first.values)
+    squares = xp.matmul(first.values, second.values.T)
+    squares *= -2
+    if first.is_observed is None or second.is_observed is None:
+        lengths = first.lengths[:, None]
+        squares += second.lengths
+    else:
+        lengths = xp.matmul(first.values * first.values, second.is_observed.T)
+        squares += xp.matmul(first.is_observed, (second.values * second.values).T)
     squares += lengths
     squares[squares < _ROUNDING * lengths] = 0  # equal curves, but for rounding
-    if weights:
-        squares *= width / xp.where(weights[0] > 0, weights[0], np.nan)
+    if first.lengths.max() > _FAR:
+        rows, columns = xp.nonzero((squares < _NEAR * lengths) & (lengths > _FAR))
+        for run in spans(len(rows), max(1, _CELLS_A_TILE // (4 * first.values.shape[1]))):
+            own, other = rows[run], columns[run]
+            differences = first.values[own] - second.values[other]
+            if first.is_observed is not None and second.is_observed is not None:
+                differences *= first.is_observed[own] * second.is_observed[other]
+            squares[own, other] = (differences * differences).sum(axis=1)
     return squares

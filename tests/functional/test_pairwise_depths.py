@@ -52,3 +52,21 @@ def test_modal_depth_over_several_blocks_follows_its_definition(quick_backend, m
     np.testing.assert_allclose(found, expected, atol=1e-12)
     np.testing.assert_allclose(others, expected[::2], atol=1e-12)
     assert found[-40:].tolist() == found[:40].tolist()
+
+
+@pytest.mark.parametrize("kind", ["rounded", "gaps"])
+@pytest.mark.parametrize(("points", "shift"), [(slice(None), 1e7), (slice(3, 5), 9.97e36)])
+def test_modal_depth_is_right_within_a_far_cluster(quick_backend, kind, points, shift):
+    curves = tied_curves(kind, 21, 30)
+    curves[:, 3:5] = np.nan_to_num(curves[:, 3:5])
+    curves[1::2, points] += shift
+    squares = np.nanmean((curves[:, None] - curves) ** 2, axis=2)
+    bandwidth = np.quantile(squareform(squares) ** 0.5, 0.15)
+    found = functional_depth(
+        curves, depth="modal", nan_policy="omit" if kind == "gaps" else "raise", backend=quick_backend
+    )
+    np.testing.assert_allclose(found, np.exp(-0.5 * squares / bandwidth**2).mean(axis=1), atol=1e-7)
+
+
+def test_a_vast_bandwidth_makes_every_curve_as_deep_as_can_be():
+    assert (functional_depth(tied_curves("rounded", 5, 4) * 1e-200, depth="modal", bandwidth=1) == 1).all()
