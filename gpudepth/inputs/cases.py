@@ -1,6 +1,7 @@
 """Ensembles and their observations, case by case."""
 
 from collections.abc import Hashable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -62,15 +63,17 @@ class Cases:
     def pools(self, block: slice) -> NDArray[Any]:
         """Returns (cases, 1 + members, ...) values on the host, with the observation first and NaN under any mask.
 
-        Floats of two widths take the narrower, in which the two forms of one decimal are tied.
+        Floats of two widths take the narrower, in which the two forms of one decimal are tied, if they fit in it.
         """
         observed, members = (
             to_host(with_nan(as_array(own[block], name, keep_mask=True)))
             for own, name in zip((self.observed, self.ensembles), _NAMES, strict=True)
         )
-        are_floats = observed.dtype.kind == members.dtype.kind == "f"
-        narrower = min(observed.dtype, members.dtype, key=lambda dtype: dtype.itemsize) if are_floats else None
-        return np.concatenate([observed[:, None], members], axis=1, dtype=narrower)
+        if observed.dtype.kind == members.dtype.kind == "f":
+            narrower = min(observed.dtype, members.dtype, key=lambda dtype: dtype.itemsize)
+            with suppress(FloatingPointError), np.errstate(over="raise"):
+                return np.concatenate([observed[:, None], members], axis=1, dtype=narrower)
+        return np.concatenate([observed[:, None], members], axis=1)
 
     def checked_weights(self, weights: Any) -> Floats | None:
         """Returns a weight for each case, in their order."""

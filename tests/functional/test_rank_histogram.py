@@ -101,3 +101,8 @@ def test_labelled_cases_are_matched_weighed_saved_and_drawn(tmp_path):
 def test_what_does_not_match_is_refused(ensembles, observed, options, message):
     with pytest.raises(InputError, match=message):
         rank_histogram(ensembles, observed, **options)
+
+
+def test_members_beyond_the_range_of_the_observations_type_are_not_infinite():
+    members = np.array([[-1e6, -1e5, 1e5, 1e6]])
+    assert rank_histogram(members, np.zeros(1, np.float16)).ranks.tolist() == [4]
