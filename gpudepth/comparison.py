@@ -142,6 +142,7 @@ def two_sample_test(
 
 
 def _points(x: Any, y: Any, backend: str) -> tuple[Floats, Floats]:
+    """Returns both samples as checked rows, with their columns in one order."""
     sample = Sample.of(x, unwraps=True).with_points(y, "y")
     sample = replace(sample, data=replace(sample.data, name="x"))
     checked = sample.read(summarizer(select_backend(backend, sample.device)))
@@ -240,6 +241,7 @@ class _SortedCurves:
             # Four sums run side by side in a word, and none carries into the next.
             np.cumsum(is_member[self.order[span]].view(np.uint64), axis=1, out=running[:, 1:].view(np.uint64))
             own = np.arange(size(span))[:, None]
+            # This is below * tie_range + ties, as the ties are through - below.
             places = running[own, self.below[span]] * np.int32(self.tie_range - 1) + running[own, self.through[span]]
             sums += self.numerators(count).take(places).sum(axis=0)[:, :deals]
         return np.asarray(np.take_along_axis(sums.T, orders, axis=1) / (points * denominator_of(self.formula, count)))

@@ -41,7 +41,7 @@ def jobs(n: int, m: int, k: int) -> Iterator[Job]:
 
 
 def disagreement(results: Sequence[Array], expected: Sequence[Array], tolerance: float) -> str | None:
-    """Where two runs of a job differ, if they do. NaN differs from everything."""
+    """Returns where two runs of a job differ, if they do. NaN differs from everything."""
     for number, pair in enumerate(zip(results, expected, strict=True)):
         ours, theirs = map(to_host, pair)
         if ours.shape != theirs.shape:

@@ -140,7 +140,7 @@ class CudaDevice(Device):
 
     @contextmanager
     def holding(self, arrays: Sequence[Array]) -> Iterator[None]:
-        """The pool keeps its scratch until the outermost of these ends, as the next step will want some too."""
+        """Holds the arrays. The pool also keeps its scratch until the outermost such block ends, for the next step."""
         outer = self._thread.held
         new = (HeldArray.of(array) for array in arrays if not any(held.has(array) for held in outer))
         self._thread.held = (*outer, *filter(None, new))
@@ -150,11 +150,9 @@ class CudaDevice(Device):
         finally:
             self._thread.held = outer
         if has_any and not outer:
-            with (
-                suppress(MemoryError, NoGpuError),
-                self.active(),
-            ):  # the CPU has taken over from a GPU that raises those
-                pass
+            # The CPU has taken over from a GPU that raises these errors.
+            with suppress(MemoryError, NoGpuError), self.active():
+                pass  # leaving the block frees the pool's scratch, if there is much
 
     def at_hand(self, array: Array) -> Array:
         held = next((held for held in self._thread.held if held.fits and held.has(array)), None)

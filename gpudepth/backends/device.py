@@ -42,7 +42,7 @@ class Device(ABC):
 
     @abstractmethod
     def worker_count(self) -> int:
-        """How many threads of the host can run launches side by side."""
+        """Returns how many threads of the host can run launches side by side."""
 
     @abstractmethod
     def blocks(self, length: int, segments: int = 1, *, least: int = BLOCK_THREADS) -> int:
@@ -50,11 +50,11 @@ class Device(ABC):
 
     @abstractmethod
     def parts(self, most: int) -> int:
-        """Into how many parts, from 1 to `most`, to cut work that the host does best in one go."""
+        """Returns into how many parts, from 1 to `most`, to cut work that the host does best in one go."""
 
     @abstractmethod
     def upload_floats(self, array: Array) -> Array:
-        """`upload`, as float32 if it is that already, and otherwise as float64."""
+        """Uploads the array as float32 if it is that already, and otherwise as float64."""
 
     @abstractmethod
     def run_rows(self, row_bytes: int) -> int:
@@ -66,11 +66,11 @@ class Device(ABC):
 
     @abstractmethod
     def block_threads(self, threads: int) -> int:
-        """How many threads really run in a block that is launched with that many."""
+        """Returns how many threads really run in a block that is launched with that many."""
 
     @abstractmethod
     def upload(self, array: Array) -> Array:
-        """A contiguous array on this device, which may be `array` itself."""
+        """Returns a contiguous array on this device, which may be `array` itself."""
 
     @abstractmethod
     def assign(self, target: Array, values: NDArray[Any]) -> None:
@@ -115,12 +115,12 @@ class Device(ABC):
         self.wait()
 
     def holds_whole(self, array: Array) -> bool:
-        """Whether it is a plain, contiguous array on this device."""
+        """Returns whether it is a plain, contiguous array on this device."""
         is_plain = self._holds(array) and not hasattr(array, "mask") and getattr(array.flags, "aligned", True)
         return bool(is_plain and array.flags.c_contiguous)
 
     def reads_in_place(self, array: Array) -> bool:
-        """Whether a kernel can take the array just as it is, as doubles or as the bits of floats."""
+        """Returns whether a kernel can take the array just as it is, as doubles or as the bits of floats."""
         return self.holds_whole(array) and array.dtype in (np.float64, np.float32)
 
     def empty(self, shape: Shape, dtype: DTypeLike = np.float64) -> Array:
@@ -132,14 +132,14 @@ class Device(ABC):
         return array
 
     def sort(self, values: Array, weights: Array | None) -> tuple[Array, Array | None]:
-        """The values in rising order, and the running sums of their weights."""
+        """Returns the values in rising order, and the running sums of their weights."""
         if weights is None:
             return self.xp.sort(values), None
         order = self.xp.argsort(values)
         return self.xp.take(values, order), self.xp.cumsum(self.xp.take(weights, order))
 
     def gather(self, array: Array, places: Array) -> NDArray[Any]:
-        """Some items of an array, on the host."""
+        """Returns some items of an array, on the host."""
         return to_host(self.xp.take(array, self.upload(places)))
 
     def launch(self, kernel: str, blocks: int, threads: int = BLOCK_THREADS, /, **arguments: Argument) -> None:

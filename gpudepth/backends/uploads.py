@@ -39,7 +39,7 @@ class Uploader:
             has_been_read.synchronize()
 
     def whole(self, array: NDArray[Any]) -> Array:
-        """In order with the launches."""
+        """Uploads the array in order with the launches."""
         target = self._cupy.empty(array.shape, array.dtype.newbyteorder("="))
         self._copy(array, target, self._cupy.cuda.get_current_stream())
         return target

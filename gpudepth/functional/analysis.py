@@ -52,6 +52,8 @@ class Findings:
 
 @dataclass(frozen=True)
 class Analysis:
+    """What is to be found out, by which depth and which rule."""
+
     depth: Depth
     rule: str | None
     """"boxplot", "contour" or a method of `functional_outliers`. None gives depths alone."""

@@ -85,7 +85,7 @@ def band_at_hand(problem: CurveProblem, rows: Integers) -> Floats:
 
 
 def bands_at_hand(problem: CurveProblem, groups: list[Integers]) -> Floats:
-    """Likewise returns the band of each group. Rows that are in the same groups are read together, and only once."""
+    """Returns the `band_at_hand` of each group. Rows that are in the same groups are read together, and only once."""
     is_member = np.zeros((problem.n, len(groups)), bool)
     for number, rows in enumerate(groups):
         is_member[rows, number] = True

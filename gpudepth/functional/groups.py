@@ -33,7 +33,8 @@ def some_curves(problem: CurveProblem, rows: Integers, queries: Integers | None 
     sample, weights = problem.sample, problem.sample.member_weights
     data = Curves(sample.data.name, _taken(problem.whole_values(), rows))
     others = None if queries is None else Curves(sample.queries.name, _taken(problem.whole_values(1), queries))
-    sample = replace(sample, data=data, others=others, member_weights=weights and weights.of_rows(rows))
+    own_weights = None if weights is None else weights.of_rows(rows)
+    sample = replace(sample, data=data, others=others, member_weights=own_weights)
     return CurveProblem(
         sample, problem.backend, problem.data, problem.queries, problem.grid, is_lenient=problem.is_lenient
     )
@@ -89,6 +90,7 @@ def grouped_depths(problem: CurveProblem, depth: Depth, partition: Partition, ta
 
 
 def _depths_alone(problem: CurveProblem, depth: Depth, partition: Partition, group: int, table: Array | None) -> Floats:
+    """Returns the depths of one group's curves, by a job of their own."""
     rows = partition.members(group)
     own = some_curves(problem, rows)
     own_table = None if table is None else own.empty_table(len(rows))

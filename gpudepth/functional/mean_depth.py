@@ -16,15 +16,13 @@ from gpudepth.functional.volumes import volume_weights
 from gpudepth.inputs.options import one_of
 from gpudepth.location.depth import Depth, Request
 from gpudepth.progress import Report, part_of, silent
-from gpudepth.typing import (
-    Aggregate,
-)
+from gpudepth.typing import Aggregate
 
 _AGGREGATES = get_args(Aggregate)
-_SPARSE = 0.334  # of the most curves that are observed at any grid point
-_FEWEST_CURVES = 9.5  # among fewer, chance alone leaves a grid point sparse
+_SPARSE = 0.334  # a third, with room for rounding, of the most curves that are observed at any grid point
+_FEWEST_CURVES = 9.5  # ten, with room for rounding; among fewer, chance alone leaves a grid point sparse
 _FEWEST_POINTS_IN_A_SMALL_SAMPLE = 5
-_MUCH = 0.095  # of the weight at which a curve is ranked
+_MUCH = 0.095  # a tenth, with room for rounding, of the weight at which a curve is ranked
 
 
 def curve_depths(problem: CurveProblem, depth: Depth, table: Array | None = None) -> Floats:
@@ -83,7 +81,11 @@ def weights_without_sparse_points(problem: CurveProblem) -> Floats | None:
 
 
 def _no_deeper_than_among_many(dense: CurveProblem, request: Request, depths: Floats, observed: Floats) -> Floats:
-    """Returns the depths, of which none gains by running on with a few curves. Those all look deep among themselves."""
+    """Returns the depths, lowered for the curves that run on where few others were observed.
+
+    A few curves all look deep among themselves. So a curve that has much of its weight at such points gets no more than
+    its mean over the others, which alone have weight in `dense`.
+    """
     totals = grid_totals(dense, request, silent, name="dense-totals")
     is_much_among_few = totals.observed(dense.sample.weights) < (1 - _MUCH) * observed
     with np.errstate(invalid="ignore", divide="ignore"):

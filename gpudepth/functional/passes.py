@@ -22,7 +22,7 @@ Margin = int | tuple[int, ...]
 
 @dataclass(frozen=True)
 class GridSum:
-    """A work whose results on the parts of the grid add up to one."""
+    """Work whose results on the parts of the grid add up to one total."""
 
     name: str
     """It stands for this work and no other."""
@@ -88,7 +88,7 @@ def _includes(sample: CurveSample, other: CurveSample) -> bool:
 
 @dataclass(frozen=True)
 class _Step:
-    """One of the works of a shared pass, and what it is to see of each part."""
+    """One piece of work in a shared pass, and what it is to see of each part."""
 
     work: Work
     margin: Margin
@@ -110,9 +110,9 @@ class _Step:
 def _without_margin(part: CurveProblem) -> CurveProblem:
     """Returns the part of the grid with only the points that are its own."""
     sample = part.sample
-    if part.own_shape in (None, sample.data.domain):
+    if part.own_shape is None or part.own_shape == sample.data.domain:
         return part
-    box = tuple(map(slice, part.own_shape or ()))
+    box = tuple(map(slice, part.own_shape))
     data, *others = (replace(curves, values=curves.values[:, *box]) for curves in sample.parts)
     weights = sample.weights.reshape(sample.data.domain)[box].ravel()
     return replace(part, sample=replace(sample, data=data, others=others[0] if others else None, weights=weights))

@@ -101,34 +101,36 @@ def pointwise_tiles(
         if formula:
             yield span, _by_formula(problem, span, formula)
             tile_report(1)
-            continue
-        if problem.d == 1 and request.depth.on_lines:
+        elif problem.d == 1 and request.depth.on_lines:
             yield span, _on_lines(problem, span, request)
             tile_report(1)
-            continue
-        if weights := problem.sample.member_weights:
+        elif weights := problem.sample.member_weights:
             yield span, _with_weights(problem, span, request, weights.shares, tile_report)
-            continue
-        if request.depth.fits_own_stack:
-            stack = Stack.read(problem.sample, span, summarizer(problem.backend))
         else:
-            stack = fitted_stack(problem.backend, problem.sample, span)
-        in_stack, points = (
-            _in_stack(stack, problem.backend, request, tile_report),
-            np.flatnonzero(problem.sample.weights[span]),
-        )
-        values, has_zero_scale, may_be_tied = in_stack.values, np.ones(size(span), bool), np.zeros(size(span), bool)
-        if len(points) < size(span):
-            values = library_of(values).full((size(span), problem.m), np.nan)
-            values[beside(values, points)] = in_stack.values
-        if len(alone := points[(stack.counts == 1) & (problem.n > 1)]):  # such a curve is not ranked
-            values[beside(values, alone)] = np.nan
-        has_zero_scale[points] = in_stack.has_zero_scale is not None and in_stack.has_zero_scale
-        may_be_tied[points] = stack.has_gaps or stack.from_kernel is None or stack.from_kernel.is_irregular
-        yield span, PointwiseValues(values, has_zero_scale, may_be_tied)
+            yield span, _as_a_stack(problem, span, request, tile_report)
+
+
+def _as_a_stack(problem: CurveProblem, span: slice, request: Request, report: Report) -> PointwiseValues:
+    """Returns the values on a run of the grid, of which each point that has weight is a sample in a stack."""
+    if request.depth.fits_own_stack:
+        stack = Stack.read(problem.sample, span, summarizer(problem.backend))
+    else:
+        stack = fitted_stack(problem.backend, problem.sample, span)
+    in_stack = _in_stack(stack, problem.backend, request, report)
+    points = np.flatnonzero(problem.sample.weights[span])
+    values, has_zero_scale, may_be_tied = in_stack.values, np.ones(size(span), bool), np.zeros(size(span), bool)
+    if len(points) < size(span):
+        values = library_of(values).full((size(span), problem.m), np.nan)
+        values[beside(values, points)] = in_stack.values
+    if len(alone := points[(stack.counts == 1) & (problem.n > 1)]):  # such a curve is not ranked
+        values[beside(values, alone)] = np.nan
+    has_zero_scale[points] = False if in_stack.has_zero_scale is None else in_stack.has_zero_scale
+    may_be_tied[points] = stack.has_gaps or stack.from_kernel is None or stack.from_kernel.is_irregular
+    return PointwiseValues(values, has_zero_scale, may_be_tied)
 
 
 def _by_formula(problem: CurveProblem, span: slice, formula: str) -> PointwiseValues:
+    """Returns a formula's values on a run of the grid, summed over the channels."""
     if (d := problem.d) == 1:
         return univariate_values(problem.backend, problem.sample, span, formula)
     sample, columns = problem.sample.with_channels_as_grid(), slice(d * span.start, d * span.stop)
@@ -188,6 +190,7 @@ def _direction_cells(request: Request, d: int) -> int:
 
 
 def _in_stack(stack: Stack, backend: Backend, request: Request, report: Report) -> PointwiseValues:
+    """Returns the values in each sample of a stack: all at once if the depth can do that, or else one by one."""
     depth = request.depth
 
     def values_of(problem: Problem, share: Report) -> Array:

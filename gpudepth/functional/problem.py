@@ -68,6 +68,8 @@ class CurveOptions:
 
 @dataclass(frozen=True)
 class CurveProblem:
+    """The curves and the queries, with their labels and the back end that is to rank them."""
+
     sample: CurveSample
     backend: Backend
     data: Container
@@ -179,6 +181,7 @@ class CurveProblem:
         return self.sample.parts[part].values
 
     def _whole(self, rows: Integers) -> Floats:
+        """Returns those curves at every grid point. A batch job reads them from its files."""
         return self.sample.data.whole(rows)
 
     def require_several(self) -> None:

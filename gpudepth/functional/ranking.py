@@ -48,11 +48,9 @@ class Ranking:
         """
         named = depth if isinstance(depth, Depth) else depth_named(depth or usual_depth(problem), CURVE_DEPTHS)
         named = named.with_options(**options)
-        return (
-            cls.given(problem, curve_depths(problem, named), named.name)
-            if depth
-            else cls.by_usual_depth(problem, named)
-        )
+        if depth:
+            return cls.given(problem, curve_depths(problem, named), named.name)
+        return cls.by_usual_depth(problem, named)
 
     @classmethod
     def by_usual_depth(cls, problem: CurveProblem, named: Depth, depths: Floats | None = None) -> Ranking:

@@ -27,6 +27,8 @@ _NAMES = ("observed", "ensembles")
 
 @dataclass(frozen=True)
 class Cases:
+    """Ensembles, each with the observation that it forecast."""
+
     ensembles: Any
     """(cases, members, ...): a DataArray, or an array of any kind. One of Dask is read a block at a time."""
     observed: Any
@@ -91,6 +93,7 @@ class Cases:
 
 
 def _sliceable(values: Any, name: str) -> Any:
+    """Returns something whose cases can be taken a block at a time. A lazy array stays lazy."""
     is_kept = is_xarray(values) or is_instance(values, "dask.array", "Array")
     return values if is_kept else as_array(values, name, keep_mask=True)
 

@@ -30,12 +30,12 @@ _MOST_USUAL_CHANNELS = 10
 
 
 def names_channels(dim: Hashable) -> bool:
-    """Whether a last dimension of this name holds the channels of curves, and is no axis of their grid."""
+    """Returns whether a last dimension of this name holds the channels of curves, and is no axis of their grid."""
     return bool(re.fullmatch(r"(channel|component|variable|feature|band|coord(inate)?)s?|xyz?|d", str(dim).lower()))
 
 
 def _is_fdata(value: object) -> bool:
-    """A scikit-fda FDataGrid."""
+    """Returns whether it is an FDataGrid of scikit-fda."""
     return hasattr(value, "data_matrix") and hasattr(value, "grid_points")
 
 
@@ -148,7 +148,7 @@ class Container:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """Of one curve, as the caller has it."""
+        """The shape of one curve, as the caller has it."""
         return self.curves.domain + (self.curves.width,) * self.has_channels
 
     @property
@@ -160,7 +160,7 @@ class Container:
         return row_labels(self.original)
 
     def along_members(self, value: Any, name: str) -> Any:
-        """An argument with a value for each curve, in the order of the curves' labels."""
+        """Returns an argument with a value for each curve, in the order of the curves' labels."""
         if is_xarray(value) and is_xarray(self.original) and value.ndim > 1:  # along the dimensions that were stacked
             levels = getattr(self.member_names, "names", ())
             value = with_members_first(value, tuple(levels)) if set(levels) == set(value.dims) else value

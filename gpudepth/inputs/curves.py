@@ -58,7 +58,7 @@ class Curves:
 
     @cached_property
     def _flat(self) -> Array | None:
-        """(n, T, d), unless that would copy a host array."""
+        """The values as (n, T, d), or None if that would copy a host array."""
         shape = (len(self), self.size, self.width)
         if self.device is not None:
             with self.values.device:
@@ -68,7 +68,7 @@ class Curves:
         return self.values.reshape(shape) if is_even else None
 
     def tile(self, span: slice, rows: slice = slice(None)) -> Array:
-        """(n, g, d): a run of grid points, where the curves are. Masked values become NaN."""
+        """Returns the (n, g, d) values on a run of grid points, where the curves are. Masked values become NaN."""
         if self._flat is not None:
             tile = self._flat[rows, span]
         else:
@@ -78,7 +78,7 @@ class Curves:
         return tile
 
     def at_points(self, points: Integers) -> Array:
-        """(n, len(points), d): likewise for some rising grid points, which should lie close together."""
+        """Returns what `tile` does, for some rising grid points, which should lie close together."""
         tile = self.tile(slice(int(points[0]), int(points[-1]) + 1))
         with where_it_is(tile):
             return tile if tile.shape[1] == len(points) else tile.take(beside(tile, points - points[0]), axis=1)
@@ -86,14 +86,8 @@ class Curves:
     def host_tile(self, span: slice, rows: slice = slice(None)) -> NDArray[Any]:
         return to_host(self.tile(span, rows))
 
-    def some_rows(self, rows: Integers, span: slice) -> NDArray[Any]:
-        """(len(rows), g, d), on the host."""
-        tile = self.tile(span)
-        with where_it_is(tile):
-            return to_host(tile[beside(tile, rows)])
-
     def whole(self, rows: Integers | list[int]) -> Floats:
-        """(len(rows), T, d): a few curves, on the host."""
+        """Returns a few curves as (len(rows), T, d), on the host."""
         curves = [self.host_tile(slice(None), slice(row, row + 1))[0] for row in rows]
         return np.array(curves, np.float64).reshape(len(rows), self.size, self.width)
 
@@ -141,17 +135,17 @@ class CurveSample:
 
     @property
     def rows(self) -> int:
-        """Of the data and the others together."""
+        """The number of curves in the data and the others together."""
         return sum(map(len, self.parts))
 
     def spans(self, step: int) -> Iterator[slice]:
-        """Runs of the grid that weigh something."""
+        """Yields the runs of the grid that weigh something."""
         for start in range(0, self.data.size, step):
             if self.weights[start : start + (1 if self._are_weights_equal else step)].any():
                 yield slice(start, min(start + step, self.data.size))
 
     def at_points(self, points: Integers) -> "CurveSample":
-        """The curves at some rising grid points alone, on the host."""
+        """Returns the curves at some rising grid points alone, on the host."""
         data, *others = (Curves(part.name, to_host(part.at_points(points))) for part in self.parts)
         return CurveSample(data, others[0] if others else None, self.weights[points], self.omit)
 
@@ -169,7 +163,7 @@ class CurveSample:
         return np.isinf(values) if self.omit else ~np.isfinite(values)
 
     def refusal(self) -> InputError:
-        """The error for the first value that cannot be used, once one is known to exist."""
+        """Returns the error for the first value that cannot be used, once one is known to exist."""
         for curves in self.parts:
             step = max(1, _CELLS_A_CHECK // (curves.size * curves.width))
             for first in range(0, len(curves), step):

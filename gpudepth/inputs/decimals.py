@@ -27,7 +27,7 @@ POWERS_OF_TEN = np.array([float(10**power) for power in range(MOST_PLACES + 1)])
 
 
 def as_decimals(values: Floats, digits: int) -> tuple[Floats, Integers]:
-    """Each finite value as mantissa / 10^places with its fewest places, or with places NOT_DECIMAL or NEEDS_HOST."""
+    """Returns each finite value's mantissa and fewest places. The places may be NOT_DECIMAL or NEEDS_HOST instead."""
     if digits == 0:
         return values, np.full(values.shape, NOT_DECIMAL)
     is_huge = np.abs(values) >= POWERS_OF_TEN[digits]
@@ -50,7 +50,7 @@ def as_decimals(values: Floats, digits: int) -> tuple[Floats, Integers]:
 
 
 def printed_decimal(value: float, digits: int) -> Decimal | None:
-    """The shortest decimal that rounds to `value`, if it has at most `digits` digits."""
+    """Returns the shortest decimal that rounds to `value`, if it has at most `digits` digits."""
     printed = Decimal(str(np.float32(value)) if digits == SINGLE_DIGITS else repr(float(value)))
     significant = "".join(map(str, printed.as_tuple().digits)).rstrip("0")
     return printed if digits and len(significant) <= digits else None
@@ -96,6 +96,7 @@ def in_one_type(parts: Sequence[NDArray[Any]]) -> list[NDArray[Any]]:
 
 
 def _widened(singles: NDArray[Any]) -> Floats:
+    """Returns the doubles that are nearest to what the singles mean, under the same mask."""
     doubles: Floats = singles.astype(np.float64)
     values = np.asarray(doubles)  # it shares their memory, and has no mask
     is_finite = np.isfinite(values)
@@ -145,7 +146,7 @@ def as_pair(value: Fraction) -> tuple[float, float]:
 
 
 def exact_product(a: Floats, b: Floats) -> tuple[Floats, Floats]:
-    """a * b as a rounded product and its error (Dekker)."""
+    """Returns a * b as a rounded product and its error (Dekker)."""
 
     def halves(value: Floats) -> tuple[Floats, Floats]:
         spread = value * 134217729.0
@@ -157,7 +158,7 @@ def exact_product(a: Floats, b: Floats) -> tuple[Floats, Floats]:
 
 
 def exact_column(table: Table, column: int) -> tuple[list[Fraction], Integers]:
-    """The distinct numbers that a column means, and which of them each row has."""
+    """Returns the distinct numbers that a column means, and which of them each row has."""
     values = table.host_floats()[:, column]
     rests = 0.0 if table.residuals is None else table.residuals[:, column]
     distinct, inverse = np.unique(values + 1j * rests, return_inverse=True)
@@ -166,7 +167,7 @@ def exact_column(table: Table, column: int) -> tuple[list[Fraction], Integers]:
 
 
 def whole_columns(tables: list[Table], column: int) -> list[NDArray[Any]]:
-    """One column of each table, scaled by a common factor to Python integers."""
+    """Returns one column of each table, scaled by a common factor to Python integers."""
     exact = [exact_column(table, column) for table in tables]
     factor = math.lcm(*{value.denominator for values, _ in exact for value in values})
     return [

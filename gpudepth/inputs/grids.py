@@ -39,7 +39,7 @@ class Axis(Stored):
 
 
 def checked_axes(grid: Any, container: Container) -> list[NDArray[Any]] | None:
-    """The points along each axis of the domain, as numbers or dates."""
+    """Returns the points along each axis of the domain, as numbers or dates."""
     grid, domain = container.own_grid if grid is None else grid, container.curves.domain
     if grid is None:
         return None
@@ -105,7 +105,7 @@ def _checked_axis(name: str, axis: Any, place: int, container: Container) -> NDA
 
 
 def point_weights(axes: list[NDArray[Any]] | None, given: Any, mask: Any, container: Container) -> Floats:
-    """(T,), the greatest being 1: the trapezoid rule or equal weights, times those given, less the mask."""
+    """Returns (T,) weights up to 1: the trapezoid rule or equal weights, times those given, less the mask."""
     weights = np.ones(()) if axes is None else reduce(np.multiply.outer, map(_trapezoids, axes))
     if given is not None:
         given = finite_floats("grid_weights", _over_domain("grid_weights", given, container))
@@ -139,7 +139,7 @@ def _trapezoids(points: NDArray[Any]) -> Floats:
 
 
 def _over_domain(name: str, value: Any, container: Container) -> NDArray[Any]:
-    """An array that broadcasts to the domain. A DataArray is matched by the names of its dimensions."""
+    """Returns an array that broadcasts to the domain. A DataArray is matched by the names of its dimensions."""
     domain = container.curves.domain
     dims = tuple(axis.dim for axis in container.statement.axes[: len(domain)])
     if is_xarray(value) and dims and None not in dims:
@@ -155,7 +155,7 @@ def _over_domain(name: str, value: Any, container: Container) -> NDArray[Any]:
 
 
 def picture_axes(axes: list[NDArray[Any]] | None, container: Container, zone: tzinfo | None = None) -> list[Axis]:
-    """The grid if there is one; otherwise the container's own labels, or the points' numbers."""
+    """Returns the grid if there is one; otherwise the container's own labels, or the points' numbers."""
     original, labelled = container.original, []
     for k, length in enumerate(container.curves.domain):
         name, points = "", np.arange(length)
@@ -171,7 +171,7 @@ def picture_axes(axes: list[NDArray[Any]] | None, container: Container, zone: tz
 
 
 def zone_of(grid: Any) -> tzinfo | None:
-    """Of a grid of dates that have one."""
+    """Returns the time zone of a grid of dates, if they have one."""
     first = grid[0] if isinstance(grid, list | tuple) and grid else None
     zone = getattr(getattr(grid, "dtype", None), "tz", None) or getattr(first, "tzinfo", None)
     return zone if isinstance(zone, tzinfo) else None

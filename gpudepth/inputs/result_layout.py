@@ -67,9 +67,10 @@ class ResultLayout:
     @classmethod
     def of(cls, values: Any, has_channels: bool = False, grid: Sequence[NDArray[Any]] | None = None) -> "ResultLayout":
         """Returns the layout of (n, *grid) values in any container. `grid` has the points of each axis, if known."""
-        count = len(values.shape) - 1 - has_channels
+        channel = ["channel"] if has_channels else []
+        count = len(values.shape) - 1 - len(channel)
         unnamed = ["grid"] if count == 1 else [f"grid_{k}" for k in range(count)]
-        (members, *dims), coordinates = labels_of(values, ["row", *unnamed, *["channel"] * has_channels])
+        (members, *dims), coordinates = labels_of(values, ["row", *unnamed, *channel])
         for dim, points in zip(dims, grid or (), strict=False):
             coordinates.setdefault(dim, Coordinate((dim,), points))
         attributes = getattr(values, "attrs", {})
@@ -100,9 +101,10 @@ class ResultLayout:
     def names_of(self, rows: Integers) -> NDArray[Any]:
         """Returns what tells those members apart: a coordinate, or else their rows. A row of -1 is masked."""
         along = {name: own.storable().values for name, own in self.coordinates.items() if own.dims == (self.members,)}
-        choices = (
-            [along[self.members]] if self.members in along else [own for own in along.values() if own.dtype.kind != "f"]
-        )
+        if self.members in along:
+            choices = [along[self.members]]
+        else:
+            choices = [own for own in along.values() if own.dtype.kind != "f"]
         names = next((own for own in choices if len(np.unique(own)) == len(own)), None)
         return np.ma.MaskedArray(rows if names is None else names[rows], rows < 0)
 
@@ -123,6 +125,7 @@ class ResultLayout:
         return from_extra("files", "xarray").Dataset(data, kept, attributes)
 
     def _described(self, name: str) -> dict[str, Any]:
+        """Returns a variable's attributes. One that is in the curves' units carries over theirs."""
         kind, title = self._meaning(name)
         if kind not in ("curve", "band"):
             return {"long_name": title}

@@ -93,7 +93,7 @@ class Table(Stored):
             return cupy.take(self.values, cupy.asarray(which), axis=axis)
 
     def host_floats(self) -> Floats:
-        """The values as contiguous float64."""
+        """Returns the values as contiguous float64."""
         return np.require(to_host(self.values), np.float64, ["C", "A", "E"])
 
     def bounds(self) -> Floats:
@@ -120,7 +120,7 @@ class Table(Stored):
 
 
 def as_table(value: object, name: str) -> Table:
-    """A table from anything with one or two axes. One axis is a single column."""
+    """Returns a table from anything with one or two axes. One axis is a single column."""
     if isinstance(value, Table):
         return replace(value, name=name)
     if plain_frame_values(value) is None and (columns := column_arrays(value, name)):
@@ -135,12 +135,12 @@ def as_table(value: object, name: str) -> Table:
 
 
 def named_columns(values: Array, names: Sequence[Hashable]) -> Table:
-    """An array whose columns are to be called by those names in errors and warnings."""
+    """Returns an array whose columns are to be called by those names in errors and warnings."""
     return replace(as_table(values, "data"), columns=tuple(names))
 
 
 def _joined(parts: list[Table]) -> Table:
-    """Side by side. Each column is still read in the digits of its own type."""
+    """Returns the tables side by side. Each column is still read in the digits of its own type."""
     residuals = None
     if any(part.residuals is not None for part in parts):
         residuals = np.hstack([np.zeros((len(p), 1)) if p.residuals is None else p.residuals for p in parts])

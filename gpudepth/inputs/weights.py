@@ -11,7 +11,7 @@ from gpudepth.inputs.options import finite_floats
 
 
 def whole_weights(weights: object, n: int, bits: int) -> Integers | None:
-    """The weights, scaled by a power of two to add up to nearly 2^bits, and rounded.
+    """Returns the weights, scaled by a power of two to add up to nearly 2^bits, and rounded.
 
     Whole numbers that fit keep their ratios exactly. A weight above zero stays above zero.
     """

@@ -36,7 +36,7 @@ from gpudepth.typing import (
 
 _MOST_NEIGHBOURS = 1000
 _MOST_COLUMNS_FOR_A_TREE = 12
-_ROWS_A_CORNER = 256
+_ROWS_A_CORNER = 256  # of the 2^d that a tree's first cuts make
 _QUERIES_FOR_A_TREE = 500
 _CELLS_A_TILE = 2**18
 

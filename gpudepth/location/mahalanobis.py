@@ -162,7 +162,7 @@ def _checked(name: str, value: object, shape: tuple[int, ...]) -> Floats:
 
 
 def _whitening(scatter: Floats) -> Floats:
-    """By way of the correlations, as the columns' units may differ widely."""
+    """Returns the matrix that whitens a scatter. It uses the correlations, as the units may differ widely."""
     sizes = np.sqrt(np.abs(np.diag(scatter))).clip(1e-300)
     variances, axes = np.linalg.eigh(correlations := scatter / sizes / sizes[:, None])
     if variances[0] <= 1e-15 or np.abs(correlations - correlations.T).max() > 1e-6:

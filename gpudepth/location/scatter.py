@@ -21,7 +21,7 @@ _LEAST_SIZE_FOR_PRODUCTS = 1e-100  # so that no square has underflowed
 
 @dataclass(frozen=True)
 class Scatter:
-    """In working coordinates."""
+    """The mean and the covariance of each sample of a stack, in working coordinates."""
 
     mean: Floats
     """(g, d)."""
@@ -61,6 +61,7 @@ class Scatter:
 
     @classmethod
     def _from_rows(cls, mean: Floats, stack: Stack, backend: Backend) -> "Scatter":
+        """Returns the scatter from a QR decomposition of the rows, which loses no digits to squaring."""
         on_gpu = stack.checked.data.device is not None
         triangle = _triangles_on_device(backend, stack) if on_gpu else _triangles(stack)
         root = triangle[:, 1:, 1:] / np.sqrt(np.maximum(stack.counts - 1, 1))[:, None, None]  # the ones took the mean
@@ -79,7 +80,7 @@ def _mean_and_products(stack: Stack, backend: Backend) -> tuple[Floats, Floats]:
 
 
 def _triangles(stack: Stack) -> Floats:
-    """(g, d + 1, d + 1): the R of each sample's rows, with a column of ones in front."""
+    """Returns the (g, d + 1, d + 1) R factors of the samples' rows, with a column of ones in front."""
     (g, _, _, d), table = stack.shape, stack.checked.data
     triangle: Any = np.zeros((g, d + 1, d + 1))
     # In working coordinates a constant decimal is not quite 0, and its rounding must not pass for spread.
@@ -94,7 +95,7 @@ def _triangles(stack: Stack) -> Floats:
 
 @operation(_triangles)
 def _triangles_on_device(workspace: Workspace, stack: Stack) -> Floats:
-    """By modified Gram-Schmidt, whose R is as accurate as Householder's."""
+    """Returns the same by modified Gram-Schmidt, whose R is as accurate as Householder's."""
     device, (g, _, _, d) = workspace.device, stack.shape
     xp, triangle = device.xp, np.zeros((g, d + 1, d + 1))
     columns = stacked_rows(workspace, stack.at(None), stack.working, by_column=True)[0]

@@ -126,7 +126,7 @@ def _evaluate_stack(stack: Stack, backend: Backend, request: Request, report: Re
 
 
 def one_unit(coordinates: Coordinates) -> Coordinates:
-    """With the same scale for every column, so that angles are kept."""
+    """Returns the coordinates with the same scale for every column, so that angles are kept."""
     scale = np.broadcast_to(coordinates.scale.min(axis=-1, keepdims=True), coordinates.scale.shape)
     return replace(
         coordinates, scale=scale.copy(), subsample=coordinates.subsample * (scale / coordinates.scale)[..., None, :]

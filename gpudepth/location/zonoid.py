@@ -107,7 +107,10 @@ def zonoid_depth(
 
 
 def _evaluate(problem: Problem, request: Request, report: Report) -> Evaluation:
-    """By duality it is the least mean, over the rows x, of max(0, a + b . x), given that a + b . point = 1."""
+    """Returns the depths.
+
+    By duality, each is the least mean over the rows x of max(0, a + b . x), given that a + b . point = 1.
+    """
     if problem.d == 1:
         return Evaluation(_on_a_line(problem.stack, problem.backend)[0])
     hull, depths = AffineHull.of(problem), np.zeros(problem.m)

@@ -71,6 +71,7 @@ def _judged_groups(
 
 
 def _fitted(problem: CurveProblem, cells: Cells, seed: int) -> Arrays:
+    """Returns the rule's state for the problem's data, as a history."""
     return rule.fit_sketch(sketch_of_queries(problem.without_others(), silent, cells), problem.backend, seed)
 
 

@@ -26,6 +26,8 @@ class Group:
 
 @dataclass(frozen=True)
 class Question:
+    """What is to be judged, by which history, in which groups and at what rate."""
+
     data: Any
     """As the caller gave it, as are the next two."""
     against: Any
@@ -69,6 +71,8 @@ class Question:
 
 
 class Answers:
+    """The scores, p-values and reasons of all the items. They are NaN or empty until a group is added."""
+
     def __init__(self, m: int, false_alarms: float) -> None:
         self.score, self.p_value, self.reason = np.full(m, np.nan), np.full(m, np.nan), np.full(m, "", object)
         self._false_alarms = false_alarms

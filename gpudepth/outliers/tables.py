@@ -36,7 +36,7 @@ def table_verdicts(
     *,
     unwraps: bool = True,
 ) -> Verdicts:
-    """`fitted` has the history, and `new` the items; or `fitted` has the items, and `new` is None."""
+    """Returns the verdicts on the rows of `new` by the history `fitted`; or, if `new` is None, on those of `fitted`."""
     omit = omits(reading.nan_policy)
     sample = Sample.of(with_nan(fitted) if omit else fitted, with_nan(new) if omit else new)
     table = sample.data if sample.points is None else sample.points

@@ -144,8 +144,11 @@ def _by_pooling(design: Floats, y: Floats, tilt: float) -> Floats | None:
 
 
 def _solve(design: Floats, y: Floats, tilt: float) -> Floats | None:
-    """Many rows first get an interior-point method. If that shows one best fit, the rows on it give it. Otherwise it
-    leaves only the rows nearest to its fit open for HiGHS."""
+    """Returns the best fit, or None if HiGHS fails.
+
+    Many rows first get an interior-point method. If that shows one best fit, the rows on it give it. Otherwise it
+    leaves only the rows nearest to its fit open for HiGHS.
+    """
     if len(y) <= max(_FEWEST_ROWS_FOR_INTERIOR, 10 * design.shape[1]):
         return _by_highs(design, y, tilt * design.sum(axis=0))
     near_fit, dual = _interior_point(design, y, tilt)
@@ -164,7 +167,7 @@ def _solve(design: Floats, y: Floats, tilt: float) -> Floats | None:
 
 
 def _is_closed(residuals: Floats, dual: Floats, gap: float) -> bool:
-    """Whether the duality gap is that small, beside the sum of the residuals and the rounding of each."""
+    """Returns whether the duality gap is that small, beside the sum of the residuals and the rounding of each."""
     total = np.abs(residuals).sum()
     return bool(total - residuals @ dual <= gap * (total + 1e-3 * len(residuals)))
 
@@ -178,7 +181,7 @@ def _by_highs(design: Floats, y: Floats, balance: Floats) -> Floats | None:
 
 
 def _interior_point(design: Floats, y: Floats, tilt: float) -> tuple[Floats, Floats]:
-    """A fit and a dual a that are nearly optimal, by Mehrotra's predictor and corrector. The a stays feasible.
+    """Returns a nearly optimal fit and a feasible dual a, by Mehrotra's predictor and corrector.
 
     `room` is how far each a is from -1 and from 1, and `slack` the negative and the positive part of each residual.
     """
@@ -207,5 +210,5 @@ def _interior_point(design: Floats, y: Floats, tilt: float) -> tuple[Floats, Flo
 
 
 def _longest_step(values: Floats, step: Floats) -> float:
-    """Up to 1, that keeps them all above 0."""
+    """Returns the longest share of the step, up to 1, that keeps all the values above 0."""
     return 0.9995 / max(0.9995, float((-step / values).max()))

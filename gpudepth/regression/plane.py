@@ -36,7 +36,7 @@ class Plane:
         return len(self.x.floats)
 
     def slopes(self, first: Any, second: Any) -> Floats:
-        """NaN or infinite between equal x."""
+        """Returns the slopes between those rows, which are NaN or infinite between equal x."""
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             return self.y.differences(first, second) / self.x.differences(first, second)
 
@@ -48,22 +48,22 @@ class Plane:
         return to_float(slope * Fraction(2) ** (self.x.shift - self.y.shift))
 
     def in_units(self, slope: float) -> Fraction:
-        """The caller's."""
+        """Returns the slope in the caller's units."""
         return Fraction(slope) * self.y.column.unit / self.x.column.unit * Fraction(2) ** (self.y.shift - self.x.shift)
 
     def line(self, slope: float) -> tuple[Fraction, Fraction]:
-        """In the caller's units, through the median residual."""
+        """Returns the intercept and the slope, in the caller's units, of the line through the median residual."""
         height = Fraction(float(np.median(self.y.floats - slope * self.x.floats))) * (1 << self.y.shift)
         scaled_slope = self.in_units(slope)
         return self.y.value(height) - scaled_slope * self.x.value(Fraction(0)), scaled_slope
 
     @cached_property
     def last_order(self) -> Integers:
-        """Beyond every slope. Before every slope, the order is that of the rows."""
+        """The order of the residuals beyond every slope. Before every slope, the order is that of the rows."""
         return np.argsort(-self.x.ranks, kind="stable")
 
     def orders(self, slope: Fraction) -> tuple[Integers, Integers]:
-        """Of y - slope x, just before the slope and just after it. Equal points keep their order."""
+        """Returns the orders of y - slope x, just before the slope and just after it. Equal points keep their order."""
         order, doubtful, keys = self._nearly_sorted(slope)
         rows, (before, after) = order[doubtful], (order, order.copy())
         levels = np.unique(keys, return_inverse=True)[1]
@@ -72,7 +72,7 @@ class Plane:
         return before, after
 
     def _nearly_sorted(self, slope: Fraction) -> tuple[Integers, Integers, Any]:
-        """An order, the places in it that may be wrong or tied, and exact keys for those."""
+        """Returns an order, the places in it that may be wrong or tied, and exact keys for those."""
         with np.errstate(over="ignore", invalid="ignore"):
             terms = self.rounded(slope) * self.x.floats
             order = np.argsort(heights := self.y.floats - terms)

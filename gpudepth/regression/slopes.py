@@ -92,14 +92,16 @@ def _are_close(low: float, high: float) -> bool:
 
 @dataclass(frozen=True)
 class _Bound:
+    """A slope, with the order of the residuals just before it or just after it."""
+
     slope: float
     order: Integers
     count: int
-    """Of the slopes that this order has passed."""
+    """The number of slopes that this order has passed."""
 
 
 def _select(plane: Plane, ranks: list[int], low: _Bound, high: _Bound, random: np.random.Generator) -> list[float]:
-    """The slopes of those ranks, from 0, which lie between the bounds."""
+    """Returns the slopes of those ranks, from 0, which lie between the bounds."""
     between, size = high.count - low.count, max(plane.n, 1000)
     if not ranks or _are_close(low.slope, high.slope):
         return [low.slope] * len(ranks)
@@ -187,7 +189,7 @@ class _Medians:
         self._places = plane.x.ranks * plane.n + plane.y.ranks  # equal points are side by side
 
     def unsettled(self, low: int, high: int) -> Integers:
-        """The points that may still have the medians of those ranks."""
+        """Returns the points that may still have the medians of those ranks."""
         least, most = np.partition(self.lows, low)[low], np.partition(self.highs, high)[high]
         if _are_close(least, most):
             return np.empty(0, np.int64)
@@ -203,7 +205,7 @@ class _Medians:
             return np.asarray((middle / 2).sum(axis=1))
 
     def compute(self, rows: Integers) -> list[Fraction]:
-        """Each in O(n)."""
+        """Settles the median slopes of those points, each in O(n) time, and returns them."""
         plane, medians = self._plane, []
         for row in rows.tolist():
             slopes = plane.slopes(slice(None), row)
@@ -217,7 +219,7 @@ class _Medians:
         return medians
 
     def compare(self, pivot: Fraction) -> None:
-        """A point whose two middle slopes lie on either side of the pivot learns nothing."""
+        """Narrows the bounds by a pivot. A point whose two middle slopes lie on either side of it learns nothing."""
         before, after = self._plane.orders(pivot)
         below = inversions_of_each(before)
         tied = np.flatnonzero(before != after)

@@ -145,6 +145,7 @@ def theil_sen(
 
 
 def _along_first_axis(x: Any, y: Any, dim: Hashable | None) -> tuple[Any, Any]:
+    """Returns the values of x, and y with its series running along the first axis."""
     if not is_xarray(y):
         if dim is not None:
             raise InputError(f"dim names a dimension of an xarray DataArray, and y is a {type(y).__name__}")
@@ -160,6 +161,7 @@ def _along_first_axis(x: Any, y: Any, dim: Hashable | None) -> tuple[Any, Any]:
 
 
 def _trends(x: Any, y: Any, lines: _Lines) -> Trends:
+    """Returns the labelled lines of many series, in the caller's units."""
     x = match_rows(x, row_labels(y), ("x", "y"))
     days, time_kinds = in_days(x, "x")
     if (given := len(as_array(with_nan(days), "x"))) != y.shape[0]:
@@ -173,11 +175,8 @@ def _trends(x: Any, y: Any, lines: _Lines) -> Trends:
         table = lazy.map_blocks(fit, chunks=((5,), *lazy.chunks[1:]), meta=np.empty((0,) * y.ndim)).compute()
     else:
         table = fit(values := as_array(y, "y", keep_mask=True))
-    slope, interval, label = (
-        table[0] * scale,
-        table[2:4] * scale,
-        partial(_labelled, y, None if is_dask(y) else device_of(values)),
-    )
+    slope, interval = table[0] * scale, table[2:4] * scale
+    label = partial(_labelled, y, None if is_dask(y) else device_of(values))
     intercept = label(table[1] - slope * centre, "intercept")
     unit = "per day" if time_kinds else None
     return Trends(label(slope, "slope"), intercept, label(interval, "interval"), unit, label(table[4], "p_value"))
@@ -185,6 +184,8 @@ def _trends(x: Any, y: Any, lines: _Lines) -> Trends:
 
 @dataclass(frozen=True)
 class _Lines:
+    """Fits a line to each of many series. Dask may send it to other processes."""
+
     significance: Significance
     omit: bool
     backend: str
@@ -220,6 +221,7 @@ class _Lines:
         return np.vstack([found[:4], self.significance.p_values(*found[4:])]).reshape(5, *y.shape[1:])
 
     def _of_one(self, x: Floats, y: Floats) -> list[float]:
+        """Returns what `of` does for one series, by selection among its slopes."""
         if len(np.unique(x[~np.isnan(y)])) < 2:
             return [math.nan] * 5
         fit = theil_sen_line(Observations.of(x, y, self.backend, None, "omit"), self.significance, self.seed)
@@ -227,6 +229,7 @@ class _Lines:
 
 
 def _labelled(y: Any, device: int | None, values: Floats, name: str) -> Result:
+    """Returns a value for each series, or the two of its "interval", in the kind of container that y came in."""
     bounds = ["lower", "upper"]
     if is_pandas_frame(y):
         pandas = sys.modules["pandas"]

@@ -23,10 +23,14 @@ _LONG = 200  # readings, for which a call of its own costs a curve little
 
 @dataclass(frozen=True)
 class OnGrid:
+    """One channel of the curves at the points of a grid."""
+
     values: Floats
     """(n, T)."""
     dropped: int
+    """The readings that no value comes from."""
     interpolated: int
+    """The values that lie between two readings."""
 
 
 @dataclass(frozen=True)
@@ -108,10 +112,8 @@ class Channel:
         for block in spans(n if len(self.times) else 0, max(1, _CELLS_A_BLOCK // len(points))):
             starts = self.starts[block.start : block.stop + 1]
             if starts[-1] - starts[0] >= (len(starts) - 1) * (_LONG + len(points) // 2):
-                yield (
-                    block,
-                    np.array([self.times[a:b].searchsorted(points, "right") for a, b in pairwise(starts.tolist())]),
-                )
+                curves = (self.times[first:last] for first, last in pairwise(starts.tolist()))
+                yield block, np.array([times.searchsorted(points, "right") for times in curves])
                 continue
             cells = np.repeat(np.arange(len(starts) - 1) * size, np.diff(starts))
             cells += np.searchsorted(points, self.times[starts[0] : starts[-1]])
@@ -166,6 +168,7 @@ def curves_of(starts: Integers, rows: Integers | int) -> Integers:
 
 
 def _sampled(count: int) -> Integers:
+    """Returns all the numbers below `count`, or a fixed sample of them if they are many."""
     return np.arange(count) if count <= _MOST_SAMPLED else np.random.default_rng(0).integers(count, size=_MOST_SAMPLED)
 
 

@@ -23,7 +23,7 @@ _QUERIES_A_PASS = 64  # the grid is read once for each batch of queries
 
 @operation(numpy_form.band_counts)
 def band_counts(workspace: Workspace, sample: CurveSample, report: Report) -> Integers:
-    """How many pairs of curves hold each query."""
+    """Returns how many pairs of curves hold each query."""
     device, n, points = workspace.device, len(sample.data), sample.data.size
     runs = (sample.queries.host_tile(span) for span in sample.spans(_WORD_BITS))
     distinct, which = np.unique(first_equal_rows(len(sample.queries), runs), return_inverse=True)

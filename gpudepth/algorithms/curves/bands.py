@@ -21,7 +21,7 @@ _LEAST_TILE = 256
 def _for_each_tile(
     workspace: Workspace, sample: CurveSample, act: Callable[[slice, int, dict[str, Argument]], None]
 ) -> None:
-    """`act` gets the span, its number of columns, and the arguments by which a kernel reads it."""
+    """Calls `act` with each tile's span, its number of columns, and the arguments by which a kernel reads it."""
     device, curves = workspace.device, sample.data
     cells = len(curves) * curves.width
     workers = workspace.workers(16 * cells)
@@ -40,10 +40,10 @@ def _for_each_tile(
 
 @operation(numpy_form.reduce_rows)
 def reduce_rows(workspace: Workspace, sample: CurveSample, rows: Integers, weights: Floats | None) -> Floats:
-    """(2, T, d): the least and the greatest value of those curves, or, given a weight for each of them, their
-    weighted sum and their weight.
+    """Returns the least and the greatest values of those curves, as (2, T, d).
 
-    At a grid point that has no weight it may be anything.
+    Given a weight for each of them, it returns their weighted sum and their weight instead. At a grid point that has
+    no weight the result may be anything.
     """
     return np.asarray(_reduce(workspace, sample, [rows], weights)[0])
 
@@ -77,7 +77,7 @@ def _reduce(workspace: Workspace, sample: CurveSample, groups: list[Integers], w
 
 @operation(numpy_form.mark_outside)
 def mark_outside(workspace: Workspace, sample: CurveSample, limits: Floats) -> Integers:
-    """(n,) states from (4, T, d) limits, as the kernel describes them. No value is beyond NaN."""
+    """Returns (n,) states from (4, T, d) limits, as the kernel describes them. No value is beyond NaN."""
     device, n = workspace.device, len(sample.data)
     states = device.full(n, 0, np.int64)
 

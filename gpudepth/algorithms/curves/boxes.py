@@ -19,6 +19,8 @@ _MOST_CELLS_COPIED = 2**24  # on the host
 
 @dataclass(frozen=True)
 class DeviceBox:
+    """A box of the grid, with the values and the weights of it and its margin on the device."""
+
     own: Box
     shape: tuple[int, ...]
     """With the margin, which has no part of its own in any sum."""
@@ -74,6 +76,7 @@ def _is_one_run(box: Box, domain: tuple[int, ...]) -> bool:
 
 
 def _source(floats: Array, first: int) -> dict[str, Argument]:
+    """Returns the arguments by which a kernel reads contiguous curves, from that column on."""
     return {**as_numbers(floats.reshape(-1)[first:]), "stride": floats.size // len(floats)}
 
 

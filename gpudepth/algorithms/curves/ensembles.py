@@ -122,7 +122,7 @@ def ensemble_values(
 
 
 class FusedKernel:
-    """One worker's launches."""
+    """One worker's launches of the kernel that reads, sorts and ranks a tile in one go."""
 
     def __init__(self, device: Device, sample: CurveSample, formula: str) -> None:
         self._device, self._sample, self._formula = device, sample, formula
@@ -144,8 +144,10 @@ class FusedKernel:
         sums: Array | None = None,
         mads: Array | None = None,
     ) -> Launch:
+        """Returns the launch for one tile, which fills whichever of the three tables are given."""
         device, sample = self._device, self._sample
-        (values, stride), (others, other_stride) = sources[0], sources[1] if sources[1:] else (None, 0)
+        values, stride = sources[0]
+        others, other_stride = sources[1] if len(sources) > 1 else (None, 0)
         weights = sample.weights[tile]
         arguments: dict[str, Argument] = {
             **_by_width(values, "doubles", "singles"),

@@ -29,6 +29,8 @@ def weight_gain(sample: CurveSample) -> float:
 
 @dataclass(frozen=True)
 class WantedEntries:
+    """The next `count` entries of some queries' profiles."""
+
     queries: Integers
     floors: Floats
     """For each of those queries, the level above which its entries start."""
@@ -37,6 +39,8 @@ class WantedEntries:
 
 @dataclass(frozen=True)
 class Entries:
+    """As many entries of each of some queries' profiles."""
+
     levels: Floats
     """(queries, count), rising. They are infinite past the end of a profile."""
     weights: Floats

@@ -13,7 +13,7 @@ MOST_OUTLYINGNESS = real_constant("kMostOutlyingness")
 
 @dataclass(frozen=True)
 class Moments:
-    """Of the columns of a table that has a row for each grid point."""
+    """The moments of the columns of a table that has a row for each grid point."""
 
     table: Array
     """(6, columns): how many values there are, their weight, their mean, the sum of their squared deviations, and the
@@ -39,7 +39,7 @@ class Moments:
 
     @classmethod
     def merged(cls, tables: Floats) -> "Moments":
-        """From (parts, 6, columns), as Chan, Golub and LeVeque (1979) do."""
+        """Returns the moments of the whole from (parts, 6, columns) tables, as Chan, Golub and LeVeque (1979) do."""
         seen, weights, means, squares, least, most = tables.swapaxes(0, 1)
         total = weights.sum(axis=0)
         mean = (weights / np.where(total > 0, total, 1) * means).sum(axis=0)
@@ -66,5 +66,5 @@ class Moments:
         return np.asarray(self.table[0] > 0)
 
     def reach_from(self, centres: Floats | float) -> Floats:
-        """How far the farthest value lies from each column's centre. 0 if no value has weight."""
+        """Returns how far the farthest value lies from each column's centre, or 0 if no value has weight."""
         return np.asarray(np.maximum(self.table[5] - centres, centres - self.table[4]).clip(0))

@@ -27,7 +27,7 @@ _LEAST_ROWS_ALONE = 2000  # from here a sample fills the processor, and pruning 
 def stack_count_over_directions(
     workspace: Workspace, stack: Stack, directions: StackDirections, report: Report
 ) -> Array:
-    """(g, m) halfspace depths, on the host or on the device."""
+    """Returns (g, m) halfspace depths, on the host or on the device."""
     device, (g, n, m, d) = workspace.device, stack.shape
 
     def alone(s: int, sample: CheckedSample) -> Floats:

@@ -34,12 +34,12 @@ _TILE_CELLS = 2**18
 
 
 def floats_keep_order(sample: CurveSample) -> bool:
-    """Whether the values, once cast to float64, are in the order of the numbers that they mean."""
+    """Returns whether the values, once cast to float64, are in the order of the numbers that they mean."""
     return sample.data.digits == sample.queries.digits and not any(part.exceeds_float64 for part in sample.parts)
 
 
 def host_segments(sample: CurveSample, span: slice, *, for_ranks: bool) -> list[Floats]:
-    """(g, n) for the data, then (g, m) if there are others, with NaN where nothing counts.
+    """Returns (g, n) values of the data, then (g, m) of any others, with NaN where nothing counts.
 
     For ranks they are in the order of the numbers meant; otherwise they are those numbers less a central one.
     """
@@ -201,7 +201,7 @@ def mark_outside(sample: CurveSample, limits: Floats) -> Integers:
 
 
 def _terms(sample: CurveSample, curves: Curves, span: slice, terms: Terms) -> tuple[Floats, Floats, Floats]:
-    """The tile's values and its terms, both (rows, columns), and the weight of each column."""
+    """Returns the tile's values and its terms, both (rows, columns), and the weight of each column."""
     weights = sample.weights[span].repeat(curves.width)
     values = np.where(weights > 0, curves.host_tile(span).reshape(len(curves), -1), 0).astype(np.float64)
     own = (

@@ -14,7 +14,7 @@ _THREADS_TO_FILL = 2**18
 
 
 def parts_for(device: Device, rows: int, columns: int, least: int) -> int:
-    """Into how many parts of `least` rows or more to cut a table, if its columns alone are too few for the device."""
+    """Returns into how many parts of `least` rows or more to cut a table whose columns cannot fill the device."""
     return device.parts(min(rows // least, -(-_THREADS_TO_FILL // max(columns, 1))))
 
 

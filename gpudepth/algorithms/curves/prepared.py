@@ -42,6 +42,8 @@ def _prepared(
 
 
 class _PreparedLaunch:
+    """A launch with its own input and sums. One thread at a time may use it."""
+
     def __init__(self, device: CpuDevice, sample: CurveSample, formula: str) -> None:
         totals, kernel = Totals.of_formula(sample, formula), FusedKernel(device, sample, formula)
         self._values, self._sums, self._faults = sample.data.values[:, :, 0], totals.table, kernel.faults
@@ -52,6 +54,7 @@ class _PreparedLaunch:
         self._lock = threading.Lock()
 
     def depths(self, curves: NDArray[Any]) -> Floats | None:
+        """Returns the curves' depths, or None if a value is not finite."""
         with self._lock:
             self._values[...] = curves
             self._sums[0] = self._faults[:] = 0

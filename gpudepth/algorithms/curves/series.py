@@ -28,6 +28,8 @@ _POINTS_A_BLOCK = 2048
 
 @dataclass(frozen=True)
 class Increments:
+    """The changes of a channel over `lag` steps along an axis of the grid."""
+
     lag: int
     axis: int
     quantum: float
@@ -61,7 +63,7 @@ class Standardising:
     fewest_present: float = 0
     """A grid point with fewer curves has no weight."""
     tilts: tuple[Floats, ...] = ()
-    """None, or for each axis the factors of the weights along it."""
+    """If any, a factor of the weights at each place along each axis. A mean under such weights shows a drift."""
 
     @property
     def table_count(self) -> int:
@@ -69,6 +71,7 @@ class Standardising:
 
     @property
     def margins(self) -> list[int]:
+        """The longest lag along each axis, by which a box of the grid must reach into the next."""
         steps = [own.increments for own in self.series if own.increments]
         return [max((own.lag for own in steps if own.axis == axis), default=0) for axis in range(len(self.own_shape))]
 
@@ -78,7 +81,8 @@ def sum_series(
 ) -> tuple[Floats, Mask]:
     """Returns the queries' (tables, 6, m) moments, and the own grid points at which some channel's values had a say.
 
-    `fallback` has the kernels' arguments that are the same for every series.
+    A point has a say if it adds to the moments: it has weight, enough curves and some spread. `fallback` has the
+    kernels' constants for finding a scale where most values are tied, which are the same for every series.
     """
     device, has_say = workspace.device, np.zeros(how.own_shape, bool)
     shape = _Shape.of(workspace, sample, how)
@@ -119,6 +123,8 @@ def _box_tables(device: Device, box: DeviceBox, how: Standardising) -> dict[str,
 
 @dataclass(frozen=True)
 class _Shape:
+    """How many workers run, and how many grid points each takes on at once."""
+
     workers: int
     tile: int
     task: int

@@ -73,7 +73,7 @@ def fit_small_samples(
 def max_in_small_samples(
     workspace: Workspace, queries: Array, directions: DeviceDirections, results: dict[str, Argument], report: Report
 ) -> None:
-    """`results` has the kernel's `location_scales`, `best` and `sides`."""
+    """Finds each query's greatest outlyingness. `results` has the kernel's `location_scales`, `best` and `sides`."""
     device, (g, m, _) = workspace.device, queries.shape
     shared, tasks = _row_arguments(device, queries) | _direction_arguments(directions), g * -(-m // _FEW_ROWS)
     shared |= {"queries": shared.pop("rows"), "m": shared.pop("n"), "location_tolerances": directions.tolerances}

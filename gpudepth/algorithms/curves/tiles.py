@@ -22,18 +22,20 @@ Source: TypeAlias = tuple[Array, int]
 
 
 def device_tiles(device: Device, parts: list[Curves], spans: Iterator[slice]) -> Iterator[tuple[slice, list[Source]]]:
-    """A plain array of floats is read where it lies, or in the GPU's copy. Any other is copied a tile at a time."""
+    """Yields each span, with where on the device each of the parts has its values.
+
+    A plain array of floats is read where it lies, or in the GPU's copy. Any other is copied a tile at a time.
+    """
     parts = [replace(part, values=device.at_hand(part.values)) if _is_stored_by_curve(part) else part for part in parts]
     copied = [part for part in parts if not device.reads_in_place(part.values)]
     for span, tiles in device.streamed(spans, lambda span: [part.tile(span) for part in copied]):
-        copies = {id(part): (tile, size(span) * part.width) for part, tile in zip(copied, tiles, strict=True)}
-        yield (
-            span,
-            [
-                copies.get(id(part)) or (part.values.reshape(-1)[span.start * part.width :], part.size * part.width)
-                for part in parts
-            ],
-        )
+        copies, sources = iter(tiles), []
+        for part in parts:
+            if device.reads_in_place(part.values):
+                sources.append((part.values.reshape(-1)[span.start * part.width :], part.size * part.width))
+            else:
+                sources.append((next(copies), size(span) * part.width))
+        yield span, sources
 
 
 def _is_stored_by_curve(curves: Curves) -> bool:

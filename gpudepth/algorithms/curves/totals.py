@@ -19,21 +19,24 @@ _POINTS_AT_ONCE = 2**15
 
 
 def denominator_of(formula: str, n: Any) -> Any:
-    """What a formula's value among n curves is divided by to give a depth. `n` may be an array."""
+    """Returns what a formula's value among n curves is divided by to give a depth. `n` may be an array."""
     if formula not in RANK_DEPTHS:
         return 1.0
-    twice = dict.fromkeys(("fraiman-muniz", "from-below", "from-above"), 2.0 * n)
-    return (twice | {"modified-band": n * (n - 1.0), "total-variation": 4.0 * n * n}).get(formula, 1.0 * n)
+    if formula == "modified-band":
+        return n * (n - 1.0)
+    if formula == "total-variation":
+        return 4.0 * n * n
+    return 2.0 * n if formula in ("fraiman-muniz", "from-below", "from-above") else 1.0 * n
 
 
 def scale_kind(formula: str) -> str:
-    """The kind of outlyingness whose scales a formula needs."""
+    """Returns the kind of outlyingness whose scales a formula needs."""
     return "stahel-donoho" if formula == "projection" else formula
 
 
 @dataclass(frozen=True)
 class PointwiseValues:
-    """Of the queries at a run of grid points."""
+    """The depths or the outlyingness of the queries at a run of grid points."""
 
     values: Array
     """(g, m), on the host or on the back end's device. NaN where a query is missing, and at a grid point that has no
@@ -66,11 +69,13 @@ class Totals:
     """(3, m): the weighted sum of values, the weight of the grid points with none, and the least value's bits."""
     denominator: float
     gain: float
+    """What a weighted value is multiplied by, before it is rounded to a whole number."""
     missed_gain: float
+    """The same for the weight of a grid point at which a query has no value."""
 
     @classmethod
     def empty(cls, m: int, total_weight: float, denominator: float, runs: int | None = None) -> "Totals":
-        """The gains are powers of two, so that whole values with equal weights add up exactly."""
+        """Returns totals of nothing. The gains are powers of two, so whole values with equal weights add up exactly."""
         table = np.zeros((3, m) if runs is None else (runs, 3, m), np.int64)
         table[..., 2, :].view(np.float64).fill(np.inf)
         total = total_weight + 1
@@ -90,6 +95,7 @@ class Totals:
             yield run, slice(max(0, run * step - span.start), min(span.stop, (run + 1) * step) - span.start)
 
     def add(self, values: Floats, weights: Floats, run: int = 0) -> None:
+        """Adds the (g, m) values at some grid points, which have those weights, on the host."""
         terms = np.fmax(0, values * (weights * self.gain)[:, None]).astype(np.int64)
         least = np.fmin.reduce(values, axis=0, initial=np.inf)
         table = np.array([terms.sum(axis=0), self._whole(weights) @ np.isnan(values), least.view(np.int64)])
@@ -108,7 +114,7 @@ class Totals:
 
     @property
     def least(self) -> Floats:
-        """Infinite for a query that has no value."""
+        """Each query's least depth, which is infinite if it has no value."""
         return np.asarray(self.table[..., 2, :].view(np.float64) / self.denominator)
 
     def observed(self, weights: Floats) -> Floats:
@@ -123,7 +129,7 @@ class Totals:
         return np.asarray((total - self.table[..., 1, :]) / self.missed_gain)
 
     def mean(self, weights: Floats) -> Floats:
-        """Over the grid points at which each query has a value."""
+        """Returns each query's mean depth over the grid points at which it has a value."""
         observed = self.observed(weights) * self.gain
         return np.asarray(np.minimum(1, self.table[..., 0, :] / (observed * self.denominator)))
 

@@ -38,6 +38,8 @@ _LEAST_TILE = 16  # two cache lines of each curve
 
 @dataclass(frozen=True)
 class _Shape:
+    """How many workers run, and how many grid points each reads at once and takes through its chain at once."""
+
     workers: int
     tile: int
     batch: int
@@ -58,8 +60,10 @@ class _Shape:
 def _pipeline(
     workspace: Workspace, sample: CurveSample, formula: str, shape: _Shape
 ) -> tuple[TileReader, Batches, Array]:
-    """One worker's reader, the chain that turns its queries into the formula's values, and the table of medians and
-    scales that the chain fills for outlyingness."""
+    """Returns one worker's reader, and the chain that turns its queries into the formula's values.
+
+    Last comes the table of medians and scales that the chain fills for outlyingness.
+    """
     device, n, m = workspace.device, len(sample.data), len(sample.queries)
     batch = min(shape.batch, shape.tile)
     reader = TileReader(workspace, sample, shape.tile, for_ranks=formula in RANK_DEPTHS)
@@ -135,9 +139,10 @@ def _pipeline(
             ),
         ]
 
-    chain = (
-        weighing(sample.member_weights) if sample.member_weights else ranking if formula in RANK_DEPTHS else measuring
-    )
+    if sample.member_weights:
+        chain = weighing(sample.member_weights)
+    else:
+        chain = ranking if formula in RANK_DEPTHS else measuring
     return reader, Batches(device, batch, chain), location_scales
 
 
@@ -213,6 +218,7 @@ def integrate_curves(
 
 @operation(numpy_form.univariate_values)
 def univariate_values(workspace: Workspace, sample: CurveSample, span: slice, formula: str) -> PointwiseValues:
+    """Returns the formula's values for every query, at each point of a run of the grid."""
     values, has_zero_scale = workspace.device.empty((size(span), len(sample.queries))), np.ones(size(span), bool)
     if not sample.weights[span].all():  # a tile that weighs nothing may be left out
         values.fill(np.nan)
@@ -229,7 +235,7 @@ def univariate_values(workspace: Workspace, sample: CurveSample, span: slice, fo
 
 
 def depths_on_a_line(backend: Backend, checked: CheckedSample, formula: str) -> Array:
-    """A depth that follows from ranks, for a sample with one column. It is that of curves with one grid point."""
+    """Returns a rank depth in a sample with one column, which is that of curves with one grid point."""
     tables = [checked.data] if checked.points is None else [checked.data, checked.points]
     if not len(checked.queries):
         return np.empty(0)

@@ -27,7 +27,7 @@ _MOST_SAMPLED_ROWS = 64
 
 @operation(numpy_form.least_crossings)
 def least_crossings(workspace: Workspace, rows: Floats, forms: Floats, settle: Settle, sweeps: Sweeps) -> Integers:
-    """For rows (width, n) and forms (m, width), on the host: each form's least count over the sweeps."""
+    """Returns each form's least count over the sweeps, for (width, n) rows and (m, width) forms on the host."""
     signs, best = _signs(workspace, rows, forms, settle), workspace.device.full(len(forms), rows.shape[1], np.int64)
     for steps in sweeps():
         _sweep(workspace, signs, steps, np.argwhere(np.ones((len(steps), len(forms)), bool)), best)

@@ -15,7 +15,7 @@ _MOST_BUCKETS = 2**22  # float32 tells them apart
 
 
 def segment_bytes(n: int, m: int) -> int:
-    """Of the tables for one segment of n values, with m queries."""
+    """Returns the size of the tables for one segment of n values, with m queries."""
     return 32 * n + 12 * m + 200
 
 
@@ -31,7 +31,7 @@ class SegmentOrder:
         self._sorted: Array | None = None
 
     def _over_values(self, kernel: str, length: int, count: int, /, **arguments: Argument) -> Launch:
-        """With one block or several for each of `count` segments of that length."""
+        """Returns a launch with one block or several for each of `count` segments of that length."""
         return Launch(kernel, self._device.blocks(length, count), threads_for(length), count=count, **arguments)
 
     def _keying(self, segments: Array | From, length: int, count: int) -> Launch:
@@ -72,7 +72,7 @@ class SegmentOrder:
         ]
 
     def sorting(self, segments: Array | From, count: int) -> tuple[list[Launch], Array]:
-        """Also gives the table that the launches fill. Missing values go last."""
+        """Returns the launches that sort the segments, and the table that they fill. Missing values go last."""
         n = self._n
         self._sorted = self._device.empty((self._batch, n)) if self._sorted is None else self._sorted
         finish = self._over_values("finish_sorting", n, count, **self._tables, segments=self._sorted)

@@ -30,7 +30,7 @@ _MOST_NEAR_SHARE = 0.01  # of a tile's pairs; with more, the kernel is quicker
 def stack_unit_vectors(
     workspace: Workspace, stack: Stack, coordinates: Coordinates, maps: Floats | None, report: Report
 ) -> Floats:
-    """The length of the sum of the unit vectors to the data, once each sample is taken along its map's rows."""
+    """Returns the lengths of the sums of the unit vectors to the data, once each sample is put through its map."""
     g, n, m, d = stack.shape
     is_one_whole_sample = g == 1 and not stack.missing.any() and not stack.queries_missing.any()
     by_products = is_one_whole_sample and d >= _LEAST_COLUMNS_FOR_PRODUCTS and min(n, m) >= _LEAST_ROWS_FOR_PRODUCTS
