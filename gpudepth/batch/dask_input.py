@@ -34,8 +34,9 @@ from gpudepth.inputs.labels import column_names, is_xarray, match_columns
 from gpudepth.inputs.sample import Sample
 from gpudepth.inputs.statement import Statement, aligned, with_rows_first
 from gpudepth.inputs.unwrapping import angles_of_curves, turned
-from gpudepth.location.depth import Depth, labelled
+from gpudepth.location.depth import Depth
 from gpudepth.location.problem import Problem
+from gpudepth.location.results import labelled
 from gpudepth.typing import Result
 
 

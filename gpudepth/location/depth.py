@@ -19,16 +19,14 @@ from gpudepth.dispatch import dask_plans, is_dask
 from gpudepth.errors import InputError
 from gpudepth.inputs.flat import Flat
 from gpudepth.inputs.options import one_of
-from gpudepth.inputs.partition import Partition, without_keys
 from gpudepth.inputs.sample import CheckedSample, Sample
 from gpudepth.inputs.stack import Stack
 from gpudepth.inputs.table import Table
-from gpudepth.inputs.weights import whole_weights
 from gpudepth.location.binding import SHARED_DEFAULTS, BoundDepth, joined_options
-from gpudepth.location.groups import grouped_results
+from gpudepth.location.groups import run_by_groups
 from gpudepth.location.methods import MethodRule, Options, check_time
 from gpudepth.location.problem import Problem
-from gpudepth.location.results import DepthDetails, OutlyingnessDetails
+from gpudepth.location.results import labelled
 from gpudepth.progress import Report, part_of, progress_bar, silent
 from gpudepth.typing import ArrayLike, Result
 
@@ -317,7 +315,9 @@ class Depth:
         """Does the whole of a public function, and returns its result."""
         depth = self.with_options(**options)
         if by is not None:
-            return depth._run_by_groups(data, points, by, backend, progress, details, nan_policy)
+            if points is not None:
+                raise InputError("by ranks the rows of data within their own groups, so it has no use with points")
+            return run_by_groups(depth, data, by, backend, progress, details, nan_policy)
         can_be_tiled = nan_policy == "raise" and not any(map(callable, depth.bound.values()))
         if can_be_tiled and (is_dask(data) or is_dask(points)):
             return dask_plans().point_depths_of(depth, data, points, backend, progress, details)
@@ -327,36 +327,6 @@ class Depth:
             evaluation = request.evaluate(problem, report)
         self.diagnose(problem, problem.n, request, evaluation)
         return labelled(evaluation, request, problem.sample, problem.backend.name)
-
-    def _run_by_groups(
-        self, data: Any, points: object, by: object, backend: str, progress: bool, details: bool, nan_policy: str
-    ) -> Result:
-        if points is not None:
-            raise InputError("by ranks the rows of data within their own groups, so it has no use with points")
-        problem = Problem.of(without_keys(data, by, "data"), backend, None, nan_policy)
-        kept = problem.sample.kept
-        partition = Partition.of(data, by, problem.n if kept is None else len(kept), problem.sample.row_labels, "data")
-        if kept is not None:
-            partition = Partition.by_keys(*(key[kept] for key in partition.keys))
-        depth = self.matched_to(problem.sample)
-        whole_weights(depth.bound.get("weights"), problem.n, 1)  # a fault in them is named by its row among all
-        with progress_bar(progress, self.title) as report:
-            evaluation = Evaluation(**grouped_results(problem, depth, partition, details, report))
-        request = depth.request(int(partition.sizes.max()), problem.d, details=details)
-        return labelled(evaluation, request, problem.sample, problem.backend.name)
-
-
-def labelled(evaluation: Evaluation, request: Request, sample: Sample, backend: str) -> Result:
-    """Returns what the caller gets, in the kind of container that the queries came in."""
-    depth = request.depth
-    if not request.details:
-        return sample.like_input(
-            evaluation.outlyingness if depth.is_outlyingness else evaluation.depth, depth.value_name
-        )
-    arrays = {name: values for name, values in vars(evaluation).items() if values is not None and name != "method"}
-    kind = DepthDetails if evaluation.outlyingness is None else OutlyingnessDetails
-    results = {name: sample.like_input(values, name) for name, values in arrays.items()}
-    return kind(**results, method=evaluation.method or request.method, backend=backend)
 
 
 def each_sample(

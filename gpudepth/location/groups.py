@@ -15,33 +15,51 @@ from gpudepth.algorithms.curves.totals import denominator_of
 from gpudepth.algorithms.curves.univariate import univariate_values
 from gpudepth.algorithms.prepare.convert import summarizer
 from gpudepth.algorithms.prepare.fit_stack import fit_stack
-from gpudepth.arrays import Arrays, Floats, Integers, Mask, to_host, where_it_is
+from gpudepth.arrays import Floats, Integers, Mask, to_host, where_it_is
 from gpudepth.backends.operation import Backend
 from gpudepth.inputs.curves import Curves, CurveSample
 from gpudepth.inputs.options import finite_floats
-from gpudepth.inputs.partition import Partition
+from gpudepth.inputs.partition import Partition, without_keys
 from gpudepth.inputs.sample import Sample
 from gpudepth.inputs.stack import Stack
 from gpudepth.inputs.table import Table
+from gpudepth.inputs.weights import whole_weights
 from gpudepth.location.problem import Problem
+from gpudepth.location.results import labelled
 from gpudepth.location.shear import THIN
-from gpudepth.progress import Report, part_of, silent
+from gpudepth.progress import Report, part_of, progress_bar, silent
+from gpudepth.typing import Result
 
 if TYPE_CHECKING:
-    from gpudepth.location.depth import Depth, Request
+    from gpudepth.location.depth import Depth, Evaluation, Request
 
 _VALUES_A_STACK = 2**18
 _MOST_ROWS_TO_STACK = 1000  # a larger group repays a call of its own
 
 
-def grouped_results(
-    problem: Problem, depth: Depth, partition: Partition, details: bool, report: Report
-) -> dict[str, Any]:
-    """Returns the fields of an `Evaluation` of every row in its own group.
+def run_by_groups(
+    depth: Depth, data: Any, by: object, backend: str, progress: bool, details: bool, nan_policy: str
+) -> Result:
+    """Does the whole of a public function that was given `by`, and returns its result."""
+    problem = Problem.of(without_keys(data, by, "data"), backend, None, nan_policy)
+    kept = problem.sample.kept
+    partition = Partition.of(data, by, problem.n if kept is None else len(kept), problem.sample.row_labels, "data")
+    if kept is not None:
+        partition = Partition.by_keys(*(key[kept] for key in partition.keys))
+    depth = depth.matched_to(problem.sample)
+    whole_weights(depth.bound.get("weights"), problem.n, 1)  # a fault in them is named by its row among all
+    with progress_bar(progress, depth.title) as report:
+        evaluation = _in_own_groups(problem, depth, partition, details, report)
+    request = depth.request(int(partition.sizes.max()), problem.d, details=details)
+    return labelled(evaluation, request, problem.sample, problem.backend.name)
+
+
+def _in_own_groups(problem: Problem, depth: Depth, partition: Partition, details: bool, report: Report) -> Evaluation:
+    """Returns the evaluation of every row in its own group.
 
     The largest group alone is diagnosed, and gives the method's name.
     """
-    results: Arrays = {"depth": np.empty(problem.n)}
+    results: dict[str, Any] = {"depth": np.empty(problem.n)}
     largest, d = int(partition.sizes.argmax()), problem.d
     is_apart = (partition.sizes > _MOST_ROWS_TO_STACK) | (np.arange(len(partition)) == largest)
     for groups, items in partition.stacks(lambda n: _VALUES_A_STACK // (n * d), is_apart):
@@ -58,14 +76,14 @@ def grouped_results(
                 own, own_request = _alone(problem, request, rows)
                 evaluation = own_request.evaluate(own, part_of(report, len(rows) / problem.n))
             if group == largest:
-                method = evaluation.method or request.method
+                of_largest = replace(evaluation, method=evaluation.method or request.method)
                 depth.diagnose(own, own.n, own_request, evaluation)
             for name, values in vars(evaluation).items():
                 if values is not None and name != "method":
                     if name not in results:
                         results[name] = np.full((problem.n, *values.shape[1:]), np.nan)
                     results[name][rows] = to_host(values)
-    return results | {"method": method}
+    return replace(of_largest, **results)
 
 
 def _alone(problem: Problem, request: Request, rows: Integers) -> tuple[Problem, Request]:
@@ -80,7 +98,9 @@ def _can_stack(table: Table, request: Request) -> bool:
     """Returns whether a stack would give all that is asked. It has depths alone, and draws its own random numbers."""
     depth = request.depth
     needs_more = depth.is_outlyingness or (request.details and depth.outlyingness is not None)
-    is_plain = table.residuals is None and (table.width > 1 or table.is_single == (table.digits[0] < 15))
+    # One column is read as curves are, with the digits of its type, which a frame's column may not have had.
+    has_digits_of_its_type = table.is_single == (table.digits[0] < 15)
+    is_plain = table.residuals is None and (table.width > 1 or has_digits_of_its_type)
     return request.method == "exact" and depth.takes_short_cuts and is_plain and not needs_more
 
 
@@ -120,6 +140,7 @@ def _side_by_side(table: Table, items: Integers) -> Table:
 
 
 def _stack_of(table: Table, count: int, backend: Backend) -> Stack:
+    """Returns the stack of that many groups that lie side by side in a table, with their coordinates fitted."""
     nothing_missing = np.broadcast_to(False, (count, len(table)))
     stack = Stack(Sample(table, None).read(summarizer(backend)), nothing_missing, nothing_missing, has_gaps=False)
     return replace(stack, from_kernel=fit_stack(backend, stack))

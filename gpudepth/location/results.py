@@ -1,10 +1,17 @@
-"""What a depth function returns with `details=True`."""
+"""What a depth function returns: labelled values, and with `details=True` how they were found."""
+
+from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from gpudepth.display import summarised
+from gpudepth.inputs.sample import Sample
 from gpudepth.pickles import Stored
 from gpudepth.typing import Result
+
+if TYPE_CHECKING:
+    from gpudepth.location.depth import Evaluation, Request
 
 
 @summarised
@@ -45,3 +52,16 @@ class OutlyingnessDetails(DepthDetails):
     """
 
     outlyingness: Result
+
+
+def labelled(evaluation: Evaluation, request: Request, sample: Sample, backend: str) -> Result:
+    """Returns what the caller gets, in the kind of container that the queries came in."""
+    depth = request.depth
+    if not request.details:
+        return sample.like_input(
+            evaluation.outlyingness if depth.is_outlyingness else evaluation.depth, depth.value_name
+        )
+    arrays = {name: values for name, values in vars(evaluation).items() if values is not None and name != "method"}
+    kind = DepthDetails if evaluation.outlyingness is None else OutlyingnessDetails
+    results = {name: sample.like_input(values, name) for name, values in arrays.items()}
+    return kind(**results, method=evaluation.method or request.method, backend=backend)

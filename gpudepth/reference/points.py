@@ -20,8 +20,9 @@ from gpudepth.inputs.sample import Sample
 from gpudepth.inputs.statement import with_rows_first
 from gpudepth.inputs.table import Table, as_table
 from gpudepth.location.binding import BoundDepth
-from gpudepth.location.depth import Depth, Evaluation, Request, labelled
+from gpudepth.location.depth import Depth, Evaluation, Request
 from gpudepth.location.problem import Problem
+from gpudepth.location.results import labelled
 from gpudepth.pickles import Stored
 from gpudepth.reference.index import Index
 from gpudepth.reference.weights import checked_weights, joined_weights
