@@ -67,6 +67,7 @@ def test_a_fit_takes_device_arrays(name):
         lambda put: functional_depth(put(CURVES), weights=np.arange(12)),
         lambda put: functional_depth(put(CURVES > 0), depth="inclusion"),
         lambda put: functional_depth(put(CURVES), depth="modal"),
+        lambda put: functional_depth(put(CURVES + 1e7 * (np.arange(12)[:, None] % 2)), depth="modal"),
         lambda put: functional_depth(put(np.where(CURVES > 1.5, np.nan, CURVES)), depth="modal", nan_policy="omit"),
         lambda put: gpudepth.spatial_depth(put(LONG[np.arange(40) % 38, :32])),
         lambda put: gpudepth.theil_sen(np.arange(12), put(CURVES)).interval,
