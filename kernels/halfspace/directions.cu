@@ -79,11 +79,12 @@ KERNEL void share_best_counts(NULLABLE Weight* shared, Weight* best, int m, int 
 }
 
 // Lists each direction's candidates, and lowers their best counts to what the histogram already proves. It takes
-// `chunk_size` directions of the chunk, after the first `skipped`.
+// `chunk_size` directions of the chunk, after the first `skipped`. If the queries `are_rows` of weight 1, the histogram
+// gives the count itself of one that has no neighbour but itself.
 KERNEL void screen_queries(const Key* keys, int m, int padded, int chunk_size, int shift, const Weight* below,
                            const short* quantized_bounds, short* quantized_best, int dropped_bits,
                            const Weight* unkeyed, Index first_direction, int bits, Weight* best, int* candidates,
-                           Weight* loads, int skipped) {
+                           Weight* loads, int skipped, int are_rows) {
   const auto share = block::share(m, chunk_size);
   const Index j = skipped + share.segment;
   if (unkeyed[j]) return;
@@ -94,15 +95,16 @@ KERNEL void screen_queries(const Key* keys, int m, int padded, int chunk_size, i
   const CountPacker packer{bits, first_direction + j};
   block::for_each_within(
       share.begin, share.end, own_keys, band_shift(shift), own_bounds, quantized_best,
-      [=](int q) { prefetch(&best[q]); },
+      [=](Index q) {
+        return Neighbourhood(own_keys[q], shift).least_count(own_below, buckets, packer) < concurrent::peek(&best[q]);
+      },
       [=](int q) {
         const Neighbourhood near(own_keys[q], shift);
-        const Weight known = concurrent::peek(&best[q]);
-        if (near.least_count(own_below, buckets, packer) >= known) return;
         const Weight most = near.most_count(own_below, buckets, packer);
-        if (!kOnGpu || most < known) atomic::minimum(&best[q], most);
+        if (!kOnGpu || most < concurrent::peek(&best[q])) atomic::minimum(&best[q], most);
         // The host has one thread to each copy of the counts, and can keep the quantized ones fresh.
         if (!kOnGpu) quantized_best[q] = quantize_packed(best[q], dropped_bits);
+        if (are_rows && own_below[near.last + 1] - own_below[near.first] == 1) return;
         candidates[j * m + atomic::add(&loads[j * kLoadWidth + kCandidates], 1)] = q;
       });
 }
@@ -135,6 +137,14 @@ KERNEL void mark_buckets(const Key* keys, int m, int padded, int chunk_size, int
   if (block::rank() == 0) atomic::add(&load[kComparisons], comparisons);
 }
 
+// This is no lambda, because GCC drops the call of one that only prefetches, unless it has inlined it first.
+struct RowPrefetch {
+  const double* rows;
+  int d;
+
+  DEVICE void operator()(int i) const { prefetch_row(rows, i, d); }
+};
+
 // Lists the neighbours, bucket by bucket. Each cursor ends where its bucket does. A direction whose counting would take
 // more than `most_comparisons` is left to the sort.
 KERNEL void collect_neighbours(const Key* keys, int n, int padded, int chunk_size, int shift, const Weight* loads,
@@ -147,15 +157,13 @@ KERNEL void collect_neighbours(const Key* keys, int n, int padded, int chunk_siz
   if (comparisons > most_comparisons && share.begin == 0 && block::rank() == 0) unkeyed[j] = 1;
   if (comparisons > most_comparisons || comparisons == 0) return;
   const Key* own_keys = keys + j * padded;
-  block::for_each_listed(
-      share.begin, share.end, own_keys, shift, is_wanted + first, [=](int i) { prefetch_row(rows, i, d); },
-      [=](int i) {
-        const Index place = j * n + atomic::add(&cursors[first + (own_keys[i] >> shift)], 1);
-        const Projection projection = project(rows, i, directions + j * d, d);
-        intervals[2 * place] = projection.low();
-        intervals[2 * place + 1] = projection.high();
-        if (weights) neighbour_weights[place] = weights[i];
-      });
+  block::for_each_listed(share.begin, share.end, own_keys, shift, is_wanted + first, RowPrefetch{rows, d}, [=](int i) {
+    const Index place = j * n + atomic::add(&cursors[first + (own_keys[i] >> shift)], 1);
+    const Projection projection = project(rows, i, directions + j * d, d);
+    intervals[2 * place] = projection.low();
+    intervals[2 * place + 1] = projection.high();
+    if (weights) neighbour_weights[place] = weights[i];
+  });
 }
 
 // One thread counts one candidate. A neighbour within rounding of the boundary is on both sides.

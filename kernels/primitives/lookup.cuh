@@ -1,9 +1,11 @@
 // Work on the few items whose 16-bit keys pass a test against a table.
 //
-// AVX-512 holds a table of 256 words in registers, and looks up 32 keys at once. AVX2 does likewise with the
-// words' high bytes, 16 entries at a time. Elsewhere each key is a load, which on a GPU is from shared memory.
+// AVX-512 holds a table of 256 words in registers, and looks up 32 keys at once. AVX2 has room for less, so it turns
+// the table round, and looks up the keys that each limit rules out. Elsewhere each key is a load, which on a GPU is
+// from shared memory.
 #pragma once
-#include "compact.cuh"
+#include "byte_table.cuh"
+#include "set_bits.cuh"
 
 #if !defined(__CUDACC__) && defined(__AVX512BW__)
 #define HAS_REGISTER_TABLES
@@ -40,32 +42,34 @@ struct RegisterTable {
 
 inline constexpr int kLeastLookupShift = 8;
 
-// 32 words, each shifted down to a byte. The middle two quarters change places.
-DEVICE __m256i high_bytes(const void* words, int shift) {
-  const __m256i* halves = static_cast<const __m256i*>(words);
-  return _mm256_packus_epi16(_mm256_srli_epi16(_mm256_loadu_si256(halves), shift),
-                             _mm256_srli_epi16(_mm256_loadu_si256(halves + 1), shift));
-}
+// For each high byte of a limit, a run of the keys' high bytes whose entries are all above that limit. The runs spread
+// from the greatest entry. Limits that are far below it share the run of the least one that has its own.
+struct RuledOut {
+  static constexpr int kRuns = 3, kLimits = 16 * kRuns;
+  ByteTable<kRuns> firsts, lengths;
+  __m256i least_limit;
 
-// A shuffle looks up 16 entries, and gives 0 for a negative place. So each half of the table is held as the differences
-// between its runs of 16, and those up to a place's own run add up to its entry.
-struct ByteTable {
-  alignas(16) unsigned char differences[256];
-
-  DEVICE explicit ByteTable(const short* words) {
-    for (int i = 0; i < 256; ++i)
-      differences[i] = (unsigned char)((words[i] >> 7) ^ (i % 128 < 16 ? 0 : words[i - 16] >> 7));
+  // The entry of high byte i is table[i >> coarseness].
+  static DEVICE RuledOut of(const short* table, int coarseness) {
+    const auto entry = [=](int i) { return table[i >> coarseness] >> 8; };
+    int ranked = 0;
+    for (int i = 0; i < 255; ++i) ranked = greater(ranked, entry(i) << 8 | i);
+    const int peak = ranked & 0xff, least = greater(entry(peak) - kLimits + 1, 0);
+    unsigned char firsts[kLimits], lengths[kLimits];
+    for (int limit = kLimits - 1, low = peak, high = peak; limit >= 0; --limit) {
+      while (high < 255 && entry(high) > least + limit) ++high;
+      while (high > peak && low > 0 && entry(low - 1) > least + limit) --low;
+      firsts[limit] = (unsigned char)low, lengths[limit] = (unsigned char)(high - low);
+    }
+    return {ByteTable<kRuns>(firsts), ByteTable<kRuns>(lengths), _mm256_set1_epi8(char(least))};
   }
 
-  DEVICE __m256i at(__m256i places) const {
-    __m256i rest = _mm256_and_si256(places, _mm256_set1_epi8(127)), low = _mm256_setzero_si256(), high = low;
-    UNROLL
-    for (int run = 0; run < 8; ++run, rest = _mm256_sub_epi8(rest, _mm256_set1_epi8(16))) {
-      const __m128i* runs = reinterpret_cast<const __m128i*>(differences);
-      low = _mm256_xor_si256(low, _mm256_shuffle_epi8(_mm256_broadcastsi128_si256(runs[run]), rest));
-      high = _mm256_xor_si256(high, _mm256_shuffle_epi8(_mm256_broadcastsi128_si256(runs[run + 8]), rest));
-    }
-    return _mm256_blendv_epi8(low, high, places);
+  // Returns a bit for each of 32 keys, which is set unless its limit rules it out.
+  DEVICE Word others(const unsigned short* keys, const short* limits) const {
+    const __m256i places =
+        _mm256_min_epu8(_mm256_subs_epu8(narrowed<8>(limits), least_limit), _mm256_set1_epi8(kLimits - 1));
+    const __m256i offsets = _mm256_sub_epi8(narrowed<8>(keys), firsts.at(places));
+    return byte_mask(_mm256_cmpeq_epi8(_mm256_max_epu8(offsets, lengths.at(places)), offsets));
   }
 };
 
@@ -75,44 +79,35 @@ inline constexpr int kLeastLookupShift = kOnGpu ? 5 : 3;  // the table fits shar
 
 #endif
 
-// As for_each_key, for the items with table[keys[i] >> shift] <= limits[i]. A few others may be taken
-// too. No entry or limit is negative, and shift is kLeastLookupShift or more.
-template <class Prepare, class Action>
+// As for_each_key, for the items with passes(i), which must imply that table[keys[i] >> shift] <= limits[i]. No entry
+// or limit is negative, and shift is kLeastLookupShift or more.
+template <class Test, class Action>
 DEVICE void for_each_within(int begin, int end, const unsigned short* keys, int shift, const short* table,
-                            const short* limits, [[maybe_unused]] Prepare prepare, Action act) {
+                            const short* limits, Test passes, Action act) {
 #ifdef HAS_REGISTER_TABLES
   short words[256];
   for (int i = 0; i < 256; ++i) words[i] = table[i >> (shift - 8)];
   const RegisterTable held(words);
-  const auto fill = [&](Index first, Index length, Word* masks) {
-    for (Index i = 0; i < length; i += 64) {
-      const Word present = length - i < 64 ? (Word(1) << (length - i)) - 1 : ~Word(0);
-      const auto half = [&](int at) {
-        const __mmask32 own = __mmask32(present >> at);
-        const __m512i entries = held.at(_mm512_maskz_loadu_epi16(own, keys + first + i + at));
-        return Word(_mm512_cmple_epi16_mask(entries, _mm512_maskz_loadu_epi16(own, limits + first + i + at))) << at;
-      };
-      masks[i / 64] = (half(0) | half(32)) & present;
-    }
+  const auto half = [&](Index i) {
+    return Word(_mm512_cmple_epi16_mask(held.at(_mm512_loadu_si512(keys + i)), _mm512_loadu_si512(limits + i)));
   };
-  for_each_masked(begin, end, fill, prepare, act);
+  const auto may_pass = [&](Index i) { return half(i) | half(i + 32) << 32; };
 #elif defined(HAS_BYTE_TABLES)
-  short words[256];
-  for (int i = 0; i < 256; ++i) words[i] = table[i >> (shift - 8)];
-  const ByteTable held(words);
-  const auto fill = [&](Index first, Index length, Word* masks) {
-    const auto half = [&](Index i) {
-      const __m256i entries = held.at(high_bytes(keys + i, 8));
-      const __m256i passes = _mm256_cmpeq_epi8(_mm256_min_epu8(entries, high_bytes(limits + i, 7)), entries);
-      return Word(unsigned(_mm256_movemask_epi8(_mm256_permute4x64_epi64(passes, 0xd8))));
-    };
-    Index i = 0;
-    for (; i + 64 <= length; i += 64) masks[i / 64] = half(first + i) | half(first + i + 32) << 32;
-    if (i < length) masks[i / 64] = 0;
-    for (; i < length; ++i) masks[i / 64] |= Word(words[keys[first + i] >> 8] <= limits[first + i]) << i % 64;
+  const auto ruled_out = RuledOut::of(table, shift - 8);
+  const auto half = [&](Index i) { return ruled_out.others(keys + i, limits + i); };
+  const auto may_pass = [&](Index i) { return half(i) | half(i + 32) << 32; };
+#elif !defined(__CUDACC__)
+  const auto may_pass = [=](Index first) {
+    short entries[64];
+    Flag flags[64];
+    UNROLL
+    for (int i = 0; i < 64; ++i) entries[i] = table[Word(keys[first + i]) >> shift];
+    EACH_LANE
+    for (int i = 0; i < 64; ++i) flags[i] = flag(entries[i] <= limits[first + i]);
+    return mask_of(flags);
   };
-  for_each_masked(begin, end, fill, prepare, act);
-#elif defined(__CUDACC__)
+#endif
+#ifdef __CUDACC__
   SHARED unsigned short entries[65536 >> kLeastLookupShift];
   for (int i = rank(); i < 65536 >> kLeastLookupShift; i += size())
     entries[i] = table[i >> (shift - kLeastLookupShift)];
@@ -124,11 +119,20 @@ DEVICE void for_each_within(int begin, int end, const unsigned short* keys, int 
       bits |= entries[own_keys[i] >> kLeastLookupShift] <= own_limits[i] ? 1u << i : 0;
     return bits;
   };
-  for_each_queued(begin, end, passing, act);
+  for_each_queued(begin, end, passing, [=](int i) {
+    if (passes(i)) act(i);
+  });
 #else
-  for_each_fetched(
-      begin, end, [=](Index i) { return table[Word(keys[i]) >> shift]; },
-      [=](Index i, short entry) { return flag(entry <= limits[i]); }, prepare, act);
+  Word masks[kListedRun / 64];
+  RunPlace places[kListedRun + 1], hits[kListedRun];
+  for (Index first = begin; first < end; first += kListedRun) {
+    const int length = int(lesser(end - first, Index(kListedRun)));
+    for (int i = 0; i < length / 64; ++i) masks[i] = may_pass(first + 64 * i);
+    Index count = list_few_bits(masks, length / 64, places), found = 0;
+    for (int i = length / 64 * 64; i < length; ++i) places[count++] = RunPlace(i);
+    for (Index i = 0; i < count; ++i) hits[found] = places[i], found += passes(first + places[i]);
+    for (Index i = 0; i < found; ++i) act(int(first + hits[i]));
+  }
 #endif
 }
 

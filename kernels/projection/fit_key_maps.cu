@@ -3,16 +3,21 @@
 // The map comes from quantiles of a small, evenly spaced sample of the rows, and is never so steep that rounding could
 // move a row by half a key. Rows longer than `radius` are keyed apart, so the error bounds here cover only the others.
 // A block owns one direction.
+#include "../primitives/reduce.cuh"
 #include "../primitives/select.cuh"
+#include "broad_tile.cuh"
 #include "key_map.cuh"
-#include "projection.cuh"
 
 // The sample sets only the speed. A GPU takes fewer rows, as each costs it a scattered read in float64.
 constexpr int kGpuEvenSample = 32;
 constexpr int kEvenSample = kOnGpu ? kGpuEvenSample : 192;
 constexpr int kFittedSample = 2048;
+// Where x is 1, in distances that hold three quarters of the rows. The straight map ends there, at 4.8 normal
+// deviations or, for a GPU's small sample, 6.3. It also goes well past the farthest row of the sample.
+constexpr double kEvenReach = 1.5, kStraightReach = kOnGpu ? 5.5 : 4.2, kPastTheSample = 1.5;
 
-// Projects an evenly spaced sample. Returns its median, and the distance from it that holds `share` of it.
+// Projects an evenly spaced sample. Returns its median, and the distance from it that holds `share` of it. All
+// the distances are left in `sample`.
 DEVICE Pair sampled_centre_and_spread(const double* rows, int n, int d, const double* direction, double* sample,
                                       double share) {
   const int size = lesser(n, kEvenSample);
@@ -24,25 +29,32 @@ DEVICE Pair sampled_centre_and_spread(const double* rows, int n, int d, const do
   return {centre, block::select({sample, nullptr, size}, Weight(share * size))};
 }
 
-// Stores the map, and the coefficients with which project_tile gives its x.
+// Stores the map, and the coefficients with which a tiled product gives its x: a broad one in float32.
 template <class Real>
 DEVICE void store_map(KeyMap map, const double* direction, int d, double* maps, Real* coefficients) {
   const Index j = block::index();
   if (block::rank() == 0) maps[j * kMapWidth] = map.centre, maps[j * kMapWidth + 1] = map.gain;
   for (int k = block::rank(); k <= d; k += block::size()) {
-    coefficients[coefficient_offset(j, k, d)] = Real((k < d ? direction[k] : -map.centre) * map.gain);
+    const Index place = sizeof(Real) == sizeof(float) ? broad_offset(j, k, d) : coefficient_offset(j, k, d);
+    coefficients[place] = Real((k < d ? direction[k] : -map.centre) * map.gain);
   }
 }
 
-KERNEL void fit_even_maps(const double* rows, int n, int d, double radius, const double* directions, double* maps,
-                          float* coefficients) {
+KERNEL void fit_even_maps(const double* rows, int n, int d, double radius, const double* directions, int is_straight,
+                          double* maps, float* coefficients) {
   SHARED double sample[kEvenSample];
   const double* direction = directions + block::index() * d;
   const auto [centre, spread] = sampled_centre_and_spread(rows, n, d, direction, sample, 0.75);
   // A float32 sum of d + 1 terms, both factors rounded, errs by under d + 4 units of the terms' magnitudes.
   // That may move a key by 0.45; the squash's own rounding adds 0.02.
   const double error = (d + 4) * kSingleUnit * (length_of(direction, d) * radius + magnitude(centre));
-  const double gain = 1 / greater(1.5 * spread, error * kEvenSlope / 0.45);
+  double reach = (is_straight ? kStraightReach : kEvenReach) * spread;
+  if (is_straight) {
+    for (int i = block::rank(); i < lesser(n, kEvenSample); i += block::size())
+      reach = greater(reach, kPastTheSample * sample[i]);
+    reach = block::most(reach);
+  }
+  const double gain = 1 / greater(reach, error * kEvenSlope / 0.45);
   store_map({centre, gain, nullptr}, direction, d, maps, coefficients);
 }
 

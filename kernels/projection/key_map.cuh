@@ -28,6 +28,18 @@ DEVICE Real even_place(Real x) {
   return multiply_add(squash(x), Real(kEvenSlope), Real(kKeys / 2));
 }
 
+// The straight map leaves out the squash, so it must be kept within the margins. It is for light tails, which it gives
+// more keys.
+template <class Real>
+DEVICE Real straight_place(Real x) {
+  return multiply_add(x, Real(kEvenSlope), Real(kKeys / 2));
+}
+
+template <class Real>
+DEVICE Real within_margins(Real place) {
+  return clamp(place, Real(kKeyMargin), Real(kKeys - kKeyMargin));
+}
+
 // The fitted map is for clusters. It cuts the squashed line into cells. In each, a ramp covers the part
 // where sampled rows fell, and rises by as many keys as the cell's share of the sample.
 inline constexpr int kCells = 1024;
@@ -43,12 +55,14 @@ inline constexpr int kMapWidth = 2;  // doubles a direction: centre and gain
 
 struct KeyMap {
   double centre, gain;
-  const double* ramps;  // null for the even map
+  const double* ramps;  // null unless the map is fitted
+  bool is_straight = false;
 
   DEVICE double standardize(double projection) const { return clamp((projection - centre) * gain, -0x1p80, 0x1p80); }
 
   DEVICE double place(double projection) const {
     const double x = standardize(projection);
+    if (is_straight) return within_margins(straight_place(x));
     return ramps ? ramp_place(ramps + int(cell_position(x)) * kRampWidth, cell_position(x)) : even_place(x);
   }
 

@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given
 
 from gpudepth import configure, halfspace_depth
+from gpudepth.algorithms.projection.keys import KeyPlan
 from tests import oracle
 from tests.samples import SHAPES, lattice, shaped, typed
 
@@ -43,6 +44,28 @@ def test_large_samples_agree_with_numpy(fast_backend, kind, d):
         halfspace_depth(data, backend=fast_backend, **options),
         halfspace_depth(data, backend="numpy", **options),
     )
+
+
+@pytest.mark.parametrize("case", ["plain", "far rows", "one heavy direction", "ties", "weights", "far queries"])
+def test_light_tails_agree_with_numpy(fast_backend, monkeypatch, case):
+    """The keys are then a straight map, which stops at its ends, and few bands of them hold neighbours."""
+    random, verdicts, judge = np.random.default_rng(1), [], KeyPlan._has_light_tails
+    monkeypatch.setattr(KeyPlan, "_has_light_tails", lambda plan: verdicts.append(judge(plan)) or verdicts[-1])
+    data, directions = random.normal(size=(9001, 12)), random.normal(size=(131, 12))
+    points = data[:900] * random.exponential(2, (900, 1)) if case == "far queries" else None
+    if case == "far rows":
+        data[1:25] *= np.logspace(0.5, 30, 24)[:, None]
+    if case == "one heavy direction":
+        data[:, 0], directions[:, 0], directions[70] = random.standard_cauchy(9001), 0, np.eye(12)[0]
+    if case == "ties":
+        data = np.vstack([data, data[:400]]).round(1)
+    weights = random.integers(0, 2**20, 9001) if case == "weights" else None
+    options = {"directions": directions, "weights": weights, "details": True}
+    assert_same(
+        halfspace_depth(data, points, backend=fast_backend, **options),
+        halfspace_depth(data, points, backend="numpy", **options),
+    )
+    assert verdicts == [True]
 
 
 @pytest.mark.parametrize("kind", ["normal", "clusters", "wild"])

@@ -34,6 +34,11 @@ def jobs(data: JobData) -> Iterator[Job]:
         "halfspace, random, one query",
         partial(_over_directions, heavy @ _MIXING, heavy[:1] @ _MIXING, data.directions, weights),
     )
+    light = np.random.default_rng(0).uniform(size=(max(len(heavy), 520), 4))  # enough rows for the straight map
+    yield Job(
+        "halfspace, random, light tails",
+        partial(_over_directions, light, None, light[: len(data.directions)] - 0.5, None),
+    )
     yield Job("halfspace, fitted", partial(_fitted, tied, np.vstack([tied[:4], heavy[:4] / 9]), data.directions))
     yield Job("halfspace, least deep", partial(_in_tails, heavy, data.directions))
     yield Job("halfspace, exact, line", partial(_line, tied[:, 0], weights))

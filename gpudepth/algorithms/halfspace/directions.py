@@ -26,6 +26,7 @@ from gpudepth.progress import Report, part_of
 # its upper bounds alone, and is counted last. The more rows, the dearer a candidate.
 _WARM_UP_SHARES = {0: 0.0, 2000: 1 / 12, 300_000: 1 / 6}
 _STEP_GROWTH = 3
+_LEAST_COLUMNS_FOR_TAILS = 4  # with fewer, many queries are counted near the middle
 _LEAST_QUERIES_A_BLOCK = 8192  # each block first copies a table
 _PAIRS_AS_DEAR_AS_SORTING_A_ROW = 60
 _MOST_QUERIES_TO_COUNT_DIRECTLY = 4
@@ -56,7 +57,9 @@ def count_over_directions(
     convert = partial(working_rows, workspace, coordinates=coordinates)
     data = WeightedRows.of(device, convert(checked.data), weights, merge=coordinates.has_ties)
     patience = min(max(len(data) / max(m, 1), 1), 16)  # a crowded bucket costs only if a query falls in it
-    plan = KeyPlan(device, data, coordinates.radius, directions, patience)
+    plan = KeyPlan(
+        device, data, coordinates.radius, directions, patience, is_for_tails=data.width >= _LEAST_COLUMNS_FOR_TAILS
+    )
     counts, bits = Counts.empty(device, m), side_bits(plan.count)
     for span, queries in query_tiles(workspace, checked, data, convert):
         keyed = plan.data if queries is data else plan.keyed(queries)
@@ -92,7 +95,7 @@ def _least_packed_counts(
         counting = Batches(device, batch, lambda count: counter.screening(count) + counter.counting(count))
         first = Batches(device, batch, lambda count: counter.screening(count, in_steps=True) + counter.counting(count))
         for done, (span, is_counted) in enumerate(drawn):
-            if done % (1 + done // 6) == 0:  # the counts settle, so the other workers' tell ever less
+            if done % (1 + done // 4) == 0:  # the counts settle, so the other workers' tell ever less
                 share(range(1))
             keying.run(span)
             (first if is_in_steps and not done else counting if is_counted else screening).run(span)
@@ -185,6 +188,7 @@ class _Counter:
                 dropped_bits=self._bits + self._coarse,
                 unkeyed=From(self._unkeyed),
                 skipped=start,
+                are_rows=int(self._queries is plan.data and plan.data.source.weights is None),
             )
             chain += [*self.sharing(is_alone=True), screen] if start else [screen]
         return chain

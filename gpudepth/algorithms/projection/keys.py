@@ -1,5 +1,6 @@
 """Keys and their histograms, for chunks of directions. See kernels/projection/key_map.cuh."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,8 +14,10 @@ from gpudepth.backends.workspace import Workspace, round_up
 
 PANEL = constant("kPanel")
 GROUP = constant("kGroup")
+_BROAD_GROUP, _BROAD_PITCH = constant("kBroadGroup"), constant("kBroadPitch")
 BLOCKS_TO_FILL_A_GPU = 160
-_KEY_BITS = constant("kKeys").bit_length() - 1
+_KEYS, _KEY_MARGIN = constant("kKeys"), constant("kKeyMargin")
+_KEY_BITS = _KEYS.bit_length() - 1
 _MAP_WIDTH = constant("kMapWidth")
 _RAMP_VALUES = constant("kCells") * constant("kRampWidth")
 
@@ -22,6 +25,7 @@ _MOST_BUCKET_BITS = 15
 _LEAST_ROWS_TO_FIT = 512
 _MANY_COLUMNS = 48
 _FINER_BITS = 3
+_MOST_STRAIGHT_CROWDING = 6  # the rows in a row's bucket, over those in the mean one; normal rows give 3
 
 
 @dataclass(frozen=True)
@@ -69,19 +73,37 @@ class KeyedRows:
 
 
 class KeyPlan:
-    """How the data are keyed on a set of directions: by the even map, or by fitted maps if that crowds the buckets."""
+    """How the data are keyed on a set of directions: by the straight map, the even one or fitted ones.
+
+    It takes the first of those that does not crowd the buckets.
+    """
 
     def __init__(
-        self, device: Device, data: WeightedRows, radius: float, directions: Floats, patience: float = 1
+        self,
+        device: Device,
+        data: WeightedRows,
+        radius: float,
+        directions: Floats,
+        patience: float = 1,
+        *,
+        is_for_tails: bool = False,
     ) -> None:
-        """`patience` multiplies the crowding that is put up with."""
+        """`patience` multiplies the crowding that is put up with. Only keys for the tails may take the straight map."""
         self.device, self.radius, self.count = device, radius, len(directions)
         self.directions = device.upload(_padded_to_groups(directions))
         self.shift = _KEY_BITS - min(max(len(data).bit_length() - 4, 4), _MOST_BUCKET_BITS)
         self.buckets = 1 << _KEY_BITS - self.shift
-        self.fitted = False
+        self.fitted, self.straight = False, False
         self.data = self.keyed(data)
-        if len(data) >= _LEAST_ROWS_TO_FIT and self._crowding() > patience and not self._finer_buckets_do(patience):
+        if len(data) < _LEAST_ROWS_TO_FIT:
+            return
+        self._probes = device.upload(_padded_to_groups(directions[np.arange(GROUP) * (self.count - 1) // (GROUP - 1)]))
+        if is_for_tails:
+            self.straight = True
+            if self._has_light_tails():
+                return
+            self.straight = False
+        if self._crowding() > patience and not self._finer_buckets_do(patience):
             self.fitted = True
             del self.data  # before its replacement is made
             self.data = self.keyed(data)
@@ -98,6 +120,11 @@ class KeyPlan:
         self.shift, self.buckets = shift, buckets
         return False
 
+    @property
+    def group(self) -> int:
+        """The directions that one load of a row serves."""
+        return GROUP if self.fitted else _BROAD_GROUP
+
     def keyed(self, rows: WeightedRows) -> KeyedRows:
         return KeyedRows(self.device, rows, self.radius, fitted=self.fitted)
 
@@ -111,25 +138,39 @@ class KeyPlan:
         `rows` are keyed for each direction, and the work on one direction takes `batch_bytes`. A worker takes on that
         many of the usual tiles.
         """
-        d = self.data.source.width
+        d, group = self.data.source.width, self.group
         key_bytes = 2 * rows + 8 * (d + _RAMP_VALUES * self.fitted)
-        workers = workspace.workers(GROUP * key_bytes + batch_bytes)
-        least = (3 if self.fitted else 2) * GROUP
+        workers = workspace.workers(group * key_bytes + batch_bytes)
+        least = (3 if self.fitted else 2) * group
         wanted = max(least, tiles * workspace.tile(rows * -(-d // 32) + 8 * self.buckets))
         even_share = -(-self.count // workers) if rows > 1000 else self.count
         chunk = min(wanted, workspace.fitting(2 * key_bytes, workers), even_share)
-        chunk = round_up(chunk, GROUP) if chunk < wanted else chunk // GROUP * GROUP
+        chunk = round_up(chunk, group) if chunk < wanted else chunk // group * group
         batch = min(chunk, tiles * workspace.batch(rows), workspace.fitting(batch_bytes, workers, chunk * key_bytes))
         return workers, chunk, batch
 
-    def _crowding(self) -> float:
-        """Above 1 if, on the first few directions, a row's bucket holds a large share of the rows."""
-        n = len(self.data.source)
-        chunk = KeyChunk(self, GROUP, self.unkeyed_marks())
+    def _probed_counts(self) -> Floats:
+        """Returns the histograms of a few directions from all over the list."""
+        chunk = KeyChunk(self, self.group, self.unkeyed_marks())
         histograms = Histograms(self.device, self.data.source, GROUP, self.buckets, self.shift)
-        self.device.chain(chunk.launches(GROUP) + histograms.launches(chunk.keys, chunk.keys.shape[1], GROUP))(range(1))
-        counts = to_host(histograms.counts).astype(np.float64)
-        return float((counts**2).sum() / (GROUP * n) / max(n / 256, 64))
+        keying = chunk.launches(GROUP, self._probes)
+        self.device.chain(keying + histograms.launches(chunk.keys, chunk.keys.shape[1], GROUP))(range(1))
+        return np.asarray(to_host(histograms.counts), np.float64)
+
+    def _crowding(self) -> float:
+        """Returns a number above 1 if a row's bucket holds a large share of the rows."""
+        n = len(self.data.source)
+        return float((self._probed_counts() ** 2).sum() / (GROUP * n) / max(n / 256, 64))
+
+    def _has_light_tails(self) -> bool:
+        """Returns whether the straight map spreads the rows well, and leaves few at its ends.
+
+        Those few are compared with each other on every direction.
+        """
+        n, squares = len(self.data.source), self._probed_counts() ** 2
+        ends = [_KEY_MARGIN >> self.shift, _KEYS - _KEY_MARGIN >> self.shift]
+        is_spread = squares.sum() / (GROUP * n) <= _MOST_STRAIGHT_CROWDING * n / self.buckets
+        return bool(is_spread and squares[:, ends].sum() / GROUP <= n / 8)
 
 
 class KeyChunk:
@@ -140,20 +181,28 @@ class KeyChunk:
         self._plan, self._unkeyed = plan, unkeyed
         self.maps = device.empty((capacity, _MAP_WIDTH))
         self.ramps = device.empty((capacity, _RAMP_VALUES)) if plan.fitted else None
-        self._coefficients = device.empty(capacity * (d + 1), np.float64 if plan.fitted else np.float32)
+        self._coefficients = (
+            device.empty((capacity, d + 1))
+            if plan.fitted
+            else device.empty((capacity // _BROAD_GROUP, d + 1, _BROAD_PITCH), np.float32)
+        )
         self.keys = self.query_keys = device.empty((capacity, plan.data.panels.padded), np.uint16)
         self._targets = [(plan.data, self.keys)]
         if queries is not None and queries is not plan.data:
             self.query_keys = device.empty((capacity, queries.panels.padded), np.uint16)
             self._targets.append((queries, self.query_keys))
 
-    def launches(self, count: int) -> list[Launch]:
-        """Keys `count` directions from the chain's position, which is a multiple of the capacity."""
+    def launches(self, count: int, others: Array | None = None) -> list[Launch]:
+        """Keys `count` of the plan's directions, or of `others`, from the chain's position.
+
+        That is a multiple of the capacity.
+        """
         plan, device, data = self._plan, self._plan.device, self._plan.data.source
-        count, directions = round_up(count, GROUP), From(plan.directions)
-        groups = count // GROUP
+        count, directions = round_up(count, plan.group), From(plan.directions if others is None else others)
+        groups = count // plan.group
         fitting, keying = ("fit_ramps", "fitted_keys") if plan.fitted else ("fit_even_maps", "even_keys")
-        shared = {"d": data.width, "coefficients": self._coefficients} | ({"ramps": self.ramps} if plan.fitted else {})
+        of_map = {"ramps": self.ramps} if plan.fitted else {"is_straight": int(plan.straight)}
+        shared = {"d": data.width, "coefficients": self._coefficients, **of_map}
         chain = [
             Launch(
                 fitting,
@@ -190,6 +239,7 @@ class KeyChunk:
                     chunk_size=count,
                     maps=self.maps,
                     ramps=self.ramps,
+                    is_straight=int(plan.straight),
                     padded=panels.padded,
                     keys=keys,
                     unkeyed=From(self._unkeyed),
@@ -235,5 +285,7 @@ class Histograms:
 
 
 def _padded_to_groups(directions: Floats) -> Floats:
-    """The last direction is repeated to fill its group."""
-    return directions[np.minimum(np.arange(round_up(len(directions), GROUP)), len(directions) - 1)]
+    """The last direction is repeated to fill a group of either size."""
+    return directions[
+        np.minimum(np.arange(round_up(len(directions), math.lcm(GROUP, _BROAD_GROUP))), len(directions) - 1)
+    ]
