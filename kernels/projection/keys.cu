@@ -7,16 +7,17 @@
 #include "broad_tile.cuh"
 #include "key_map.cuh"
 
-// Stores the whole part of each place, or the nearest key that is not in a margin.
+// Stores the whole part of each place, or the nearest key that is not in a margin if they `kMayStray` there.
+template <bool kMayStray>
 DEVICE void store_keys(const float (&places)[kBroadLanes], Key* keys) {
 #if !defined(__CUDACC__) && defined(__AVX2__) && !defined(__AVX512F__)
   const auto half = [&](int lane) { return _mm256_cvttps_epi32(_mm256_loadu_ps(places + lane)); };
   __m256i packed = _mm256_permute4x64_epi64(_mm256_packus_epi32(half(0), half(8)), 0xd8);
-  packed = _mm256_max_epu16(packed, _mm256_set1_epi16(kKeyMargin));
-  packed = _mm256_min_epu16(packed, _mm256_set1_epi16(short(kKeys - kKeyMargin)));
+  if (kMayStray) packed = _mm256_max_epu16(packed, _mm256_set1_epi16(kKeyMargin));
+  if (kMayStray) packed = _mm256_min_epu16(packed, _mm256_set1_epi16(short(kKeys - kKeyMargin)));
   _mm256_storeu_si256(reinterpret_cast<__m256i*>(keys), packed);
 #else
-  const auto key = [&](int lane) { return unsigned(int(within_margins(places[lane]))); };
+  const auto key = [&](int lane) { return unsigned(int(kMayStray ? within_margins(places[lane]) : places[lane])); };
   if constexpr (kOnGpu) {
     *reinterpret_cast<Packet<unsigned, 2>*>(keys) = {{key(0) + key(1) * kKeys, key(2) + key(3) * kKeys}};
   } else {
@@ -26,9 +27,8 @@ DEVICE void store_keys(const float (&places)[kBroadLanes], Key* keys) {
 #endif
 }
 
-template <class Place>
-HOT void key_in_single(const float* panels, int padded, int d, const float* coefficients, int groups, Key* keys,
-                       Place place) {
+template <bool kIsStraight>
+HOT void key_in_single(const float* panels, int padded, int d, const float* coefficients, int groups, Key* keys) {
   const auto [group, begin, end] = tile_share(padded, groups);
   const float* own = coefficients + broad_offset(group * kBroadGroup, 0, d);
   for (int row = begin + block::rank() * kBroadLanes; row < end; row += block::size() * kBroadLanes) {
@@ -39,8 +39,9 @@ HOT void key_in_single(const float* panels, int padded, int d, const float* coef
       Key* out = keys + (group * kBroadGroup + g) * padded + row;
       float places[kBroadLanes];
       EACH_LANE
-      for (int lane = 0; lane < kBroadLanes; ++lane) places[lane] = place(sums[g][lane]);
-      store_keys(places, out);
+      for (int lane = 0; lane < kBroadLanes; ++lane)
+        places[lane] = kIsStraight ? straight_place(sums[g][lane]) : even_place(sums[g][lane]);
+      store_keys<kIsStraight>(places, out);
     }
   }
 }
@@ -48,9 +49,9 @@ HOT void key_in_single(const float* panels, int padded, int d, const float* coef
 KERNEL void even_keys(const float* panels, int padded, int d, const float* coefficients, int is_straight, int groups,
                       Key* keys) {
   if (is_straight) {
-    key_in_single(panels, padded, d, coefficients, groups, keys, [](float x) { return straight_place(x); });
+    key_in_single<true>(panels, padded, d, coefficients, groups, keys);
   } else {
-    key_in_single(panels, padded, d, coefficients, groups, keys, [](float x) { return even_place(x); });
+    key_in_single<false>(panels, padded, d, coefficients, groups, keys);
   }
 }
 
