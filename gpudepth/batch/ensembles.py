@@ -81,6 +81,8 @@ class EnsembleJob:
         """Returns the stages of one group that is cut into boxes."""
         passes = [*rehearsal.passes, *([Pass("fields")] if self.field_names else [])]
         stages = problem.stages(passes, 1 / group_count)
+        if "median" in self.field_names:
+            stages[-1] = problem.for_summaries().stages(passes, 1 / group_count)[-1]
         if stages:
             last = replace(stages[-1], seconds=stages[-1].seconds + rehearsal.own_seconds)
             stages[-1] = self._writing(last, last.tiles, 1 / group_count)

@@ -1,7 +1,7 @@
 """The results of a job that have the size of the grid. A worker writes each of its tiles as a chunk of the output."""
 
 import zlib
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -51,7 +51,8 @@ class Fields:
             )
         if not works:
             return {}
-        parts = problem.by_grid("fields", partial(self._write_part, works, group, places), silent)
+        visited = problem.for_summaries() if "median" in self.names else problem
+        parts = visited.by_grid("fields", partial(self._write_part, works, group, places), silent)
         return {file: crc for _, part in parts for file, crc in chunks_in(part).items()}
 
     def _write_part(
@@ -120,6 +121,6 @@ def _summaries(rows: list[Integers], problem: CurveProblem, report: Report) -> A
 
 def _local(table: Work, problem: CurveProblem, report: Report) -> Arrays:
     """Returns the local outlyingness, within the range of float32. The curves' weights play no part."""
-    unweighted = replace(problem, sample=replace(problem.sample, member_weights=None))
+    unweighted = problem.for_ranking().without_member_weights()
     most = np.finfo(np.float32).max
     return {"local": table(unweighted, report)["local"].clip(-most, most)}

@@ -1,6 +1,6 @@
 """The band and the mean of some of the curves, and the curves that leave a band's fence.
 
-A band is (2, T, d) and a mean (T, d). They are NaN at a grid point that has no weight, or no value.
+A band is (2, T, d) and a mean (T, d). They are NaN at a grid point that is masked, or has no value.
 """
 
 import zlib
@@ -27,7 +27,7 @@ def band_of(problem: CurveProblem, rows: Integers) -> Floats:
 def bands_of(problem: CurveProblem, groups: list[Integers]) -> Floats:
     """Returns the band of each group of rows, from one pass over the curves."""
     bands, name = None, _name("bands", np.concatenate([np.append(rows, -1) for rows in groups]))
-    for points, part in problem.by_grid(name, partial(_bands, groups), silent):
+    for points, part in problem.for_summaries().by_grid(name, partial(_bands, groups), silent):
         if isinstance(points, slice):  # the part is the whole
             return part["bands"]
         if bands is None:
@@ -40,7 +40,7 @@ def bands_of(problem: CurveProblem, groups: list[Integers]) -> Floats:
 def band_and_outliers(problem: CurveProblem, rows: Integers, factor: Fraction) -> tuple[Floats, Mask]:
     """Returns the band, and whether each curve is outside its fence somewhere."""
     band, is_outside = np.full((2, problem.sample.data.size, problem.d), np.nan), np.zeros(problem.n, bool)
-    for points, part in problem.by_grid(_name("fence", rows), partial(_fenced, rows, factor), silent):
+    for points, part in problem.for_summaries().by_grid(_name("fence", rows), partial(_fenced, rows, factor), silent):
         band[:, points] = part["band"]
         is_outside |= part["outside"]
     return band, is_outside
@@ -55,7 +55,7 @@ def fence_of(band: Floats, factor: Fraction) -> Floats:
 def mean_of(problem: CurveProblem, rows: Integers) -> Floats:
     """Returns the weighted mean of those rows at each grid point."""
     mean = np.full((problem.sample.data.size, problem.d), np.nan)
-    for points, part in problem.by_grid(_name("mean", rows), partial(_mean, rows), silent):
+    for points, part in problem.for_summaries().by_grid(_name("mean", rows), partial(_mean, rows), silent):
         mean[points] = part["mean"]
     return mean
 
@@ -70,7 +70,7 @@ def _mean(rows: Integers, problem: CurveProblem, report: Report) -> Arrays:
     weights = problem.sample.member_weights
     row_weights = weights.shares[rows] / weights.shares[rows].max() if weights else np.ones(len(rows))
     sums, counts = reduce_rows(problem.backend, problem.sample, rows, row_weights)
-    return {"mean": np.where((counts > 0) & (problem.sample.weights[:, None] > 0), sums / counts.clip(1e-300), np.nan)}
+    return {"mean": problem.where_shown(np.where(counts > 0, sums / counts.clip(1e-300), np.nan))}
 
 
 def leave_fence(problem: CurveProblem, rows: Integers, factor: Fraction) -> Mask:
@@ -99,7 +99,7 @@ def bands_at_hand(problem: CurveProblem, groups: list[Integers]) -> Floats:
             np.fmin(low, least, out=low)
             np.fmax(high, greatest, out=high)
     for band in bands:
-        band[:, (band[0] > band[1]) | (problem.sample.weights[:, None] == 0)] = np.nan
+        band[:, np.isinf(band).any(axis=0) | (problem.sample.weights[:, None] == 0)] = np.nan
     return bands
 
 
@@ -111,7 +111,8 @@ def _fenced(rows: Integers, factor: Fraction, problem: CurveProblem, report: Rep
     """Returns the band on one part of the grid, and which of the data leave its fence there."""
     with problem.holding():
         band = band_at_hand(problem, rows)
-        return {"band": band, "outside": _outside(problem, band, factor)}
+        ranked = problem.for_ranking()
+        return {"band": band, "outside": _outside(ranked, ranked.where_shown(band), factor)}
 
 
 def _leaving(rows: Integers, factor: Fraction, problem: CurveProblem, report: Report) -> Arrays:

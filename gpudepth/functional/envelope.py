@@ -114,6 +114,7 @@ def global_envelope(
     share = real_number("alpha", alpha, "above 0 and below 1", lambda value: 0 < value < 1)
     formula = _FORMULAS[one_of("alternative", alternative, get_args(Alternative))]
     problem = CurveProblem.of(curves, None, CurveOptions.of(options))
+    problem = replace(problem, weightless=None)  # the envelope holds only where the curves were ranked
     if problem.n * share < 1 or problem.n * (1 - share) < 1:
         least = math.ceil(1 / min(share, 1 - share))
         raise InputError(f"alpha={alpha} needs at least {least:,} curves, and there are {problem.n:,}")

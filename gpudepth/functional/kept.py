@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpudepth import settings
-from gpudepth.arrays import Array, Floats, Integers, device_of, to_host, where_it_is
+from gpudepth.arrays import Array, Floats, Integers, Mask, device_of, to_host, where_it_is
 from gpudepth.backends.selection import restored_backend
 from gpudepth.dispatch import dask_plans, is_dask
 from gpudepth.errors import InputError
@@ -51,6 +51,7 @@ class CurveLayout(Stored):
     """The caller's array, if it is on a GPU. Only its library is used, to wrap results alike."""
     statement: Statement | None = None
     """What new curves are matched by. Left out, it is what `labels` state."""
+    weightless: Mask | None = None
 
     @classmethod
     def of(cls, problem: CurveProblem) -> CurveLayout:
@@ -67,6 +68,7 @@ class CurveLayout(Stored):
             backend=problem.backend.name,
             device_container=None if sample.data.device is None else original,
             statement=None if problem.data.statement.is_empty else problem.data.statement,
+            weightless=problem.weightless,
         )
 
     def without_members(self) -> CurveLayout:
@@ -106,7 +108,8 @@ class CurveLayout(Stored):
         sample = CurveSample(curves, None, weights, self.omit, member_weights=member_weights)
         original = self._container(values)
         data = Container(curves, original, self.has_channels, self.statement or Statement.of(original).of_one_item())
-        return CurveProblem(sample, restored_backend(self.backend), data, data, self.grid, zone=self.zone)
+        backend = restored_backend(self.backend)
+        return CurveProblem(sample, backend, data, data, self.grid, zone=self.zone, weightless=self.weightless)
 
     def _labelled_zeros(self) -> Any:
         """Returns the curves' DataArray or DataFrame, or else a plain array, with none of their values."""

@@ -4,14 +4,14 @@ from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import KW_ONLY, dataclass, replace
 from datetime import tzinfo
-from typing import Any, get_args
+from typing import Any, Self, get_args
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from gpudepth import settings
 from gpudepth.algorithms.selection import select_backend
-from gpudepth.arrays import Array, Arrays, Floats, Integers, beside, to_host, where_it_is
+from gpudepth.arrays import Array, Arrays, Floats, Integers, Mask, beside, to_host, where_it_is
 from gpudepth.backends.operation import Backend
 from gpudepth.dispatch import dask_plans, is_dask
 from gpudepth.errors import InputError, NoValuesError
@@ -19,7 +19,15 @@ from gpudepth.functional.passes import Companions, GridSum, Margin
 from gpudepth.inputs.channels import as_channels
 from gpudepth.inputs.curve_containers import Container
 from gpudepth.inputs.curves import CurveSample
-from gpudepth.inputs.grids import Axis, checked_axes, picture_axes, point_weights, stated_axes, zone_of
+from gpudepth.inputs.grids import (
+    Axis,
+    checked_axes,
+    picture_axes,
+    point_weights,
+    stated_axes,
+    weightless_points,
+    zone_of,
+)
 from gpudepth.inputs.options import one_of
 from gpudepth.inputs.weights import MemberWeights
 from gpudepth.progress import Report, part_of, progress_bar
@@ -30,6 +38,8 @@ _MOST_SAMPLED_POINTS = 64
 _MOST_SAMPLED_CELLS = 2**16
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
 _BYTES_A_CELL = 96  # a tile, its scores, and NumPy's temporaries
+_ONLY_SHOWN = np.finfo(np.float64).smallest_subnormal
+"""In a pass for summaries, the weight of a grid point that has none. A pass would skip one that weighs 0."""
 
 Work = Callable[["CurveProblem", Report], Arrays]
 """What is done to a part of a problem. It is pickled if the part is another process's."""
@@ -84,6 +94,8 @@ class CurveProblem:
     """If this is a part of the grid with a margin, the shape of the box at its start that is its own."""
     shows_progress: bool = False
     companions: Companions | None = None
+    weightless: Mask | None = None
+    """The grid points that weigh 0 but are not masked. They have no say in any depth, but summaries show them."""
 
     @classmethod
     def of(cls, curves: Any, others: Any = None, options: CurveOptions | None = None) -> "CurveProblem":
@@ -100,7 +112,16 @@ class CurveProblem:
             member_weights=MemberWeights.of(data.along_members(options.weights, "weights"), len(data.curves)),
         )
         backend = select_backend(options.backend, sample.device, sample.rows * sample.data.size * sample.data.width)
-        return cls(sample, backend, data, queries, axes, zone=zone_of(options.grid), shows_progress=options.progress)
+        return cls(
+            sample,
+            backend,
+            data,
+            queries,
+            axes,
+            zone=zone_of(options.grid),
+            shows_progress=options.progress,
+            weightless=None if options.grid_weights is None else weightless_points(sample.weights, options.mask, data),
+        )
 
     @property
     def n(self) -> int:
@@ -173,8 +194,25 @@ class CurveProblem:
         return np.ma.filled(values.astype(np.float64), np.nan)
 
     def some_curves(self, rows: Integers) -> Floats:
-        """Returns those curves as (len(rows), T, d), with NaN at the grid points that are left out."""
-        return np.where(self.sample.weights[:, None] > 0, self._whole(rows), np.nan)
+        """Returns those curves as (len(rows), T, d), with NaN at the grid points that are masked."""
+        return self.for_summaries().where_shown(self._whole(rows))
+
+    def for_summaries(self) -> Self:
+        """Returns the problem whose passes also visit the weightless points. No depth may be taken of it."""
+        if self.weightless is None:
+            return self
+        weights = np.where(self.weightless, _ONLY_SHOWN, self.sample.weights)
+        return replace(self, sample=replace(self.sample, weights=weights), weightless=None, companions=None)
+
+    def for_ranking(self) -> "CurveProblem":
+        """Returns a part of the problem `for_summaries` with its true weights."""
+        is_only_shown = self.sample.weights == _ONLY_SHOWN
+        return self.weighted(np.where(is_only_shown, 0, self.sample.weights)) if is_only_shown.any() else self
+
+    def where_shown(self, values: Floats) -> Floats:
+        """Returns (..., T, d) values with NaN where the weight is 0, and for the infinities that no check has seen."""
+        weights = self.sample.weights[:, None]
+        return np.where((weights > _ONLY_SHOWN) | ((weights > 0) & np.isfinite(values)), values, np.nan)
 
     def whole_values(self, part: int = 0) -> Any:
         """Returns the (n, *domain, d) array that the curves are read from. Part 1 is the others."""

@@ -20,7 +20,7 @@ def pointwise_quantiles(problem: CurveProblem, shares: Any) -> Any:
     if wanted.ndim > 1 or not len(wanted) or (wanted < 0).any() or (wanted > 1).any():
         raise InputError("shares must be a list of numbers from 0 to 1")
     table = np.full((len(wanted), problem.sample.data.size, problem.d), np.nan)
-    for points, part in problem.by_grid("quantiles", partial(_quantiles, wanted), silent):
+    for points, part in problem.for_summaries().by_grid("quantiles", partial(_quantiles, wanted), silent):
         table[:, points] = part["quantiles"]
     curves = [problem.data.per_point(curve, "quantiles") for curve in table]
     if is_xarray(curves[0]):
@@ -31,11 +31,12 @@ def pointwise_quantiles(problem: CurveProblem, shares: Any) -> Any:
 
 
 def _quantiles(shares: Floats, problem: CurveProblem, report: Report) -> Arrays:
-    """Returns the quantiles on one part of the grid. They are NaN where it has no weight or no value."""
+    """Returns the quantiles on one part of the grid. They are NaN where it is masked or has no value."""
     sample = problem.sample
     table = np.full((len(shares), sample.data.size, problem.d), np.nan)
     for span, _ in problem.tiles(report):
         values = sample.data.host_tile(span).astype(np.float64)
+        values[np.isinf(values)] = np.nan  # which only a weightless point can have
         is_used = (sample.weights[span, None] > 0) & ~np.isnan(values).all(axis=0)
         table[:, span][:, is_used] = _of_columns(values[:, is_used], shares, problem)
     return {"quantiles": table}

@@ -259,7 +259,7 @@ def _whiskers(ranking: Ranking, outliers: Integers) -> Result:
 def _warn_if_band_is_flat(ranking: Ranking, central: Floats, is_outside: NDArray[np.bool_]) -> None:
     """Warns if many curves are outliers, and the central band has no width somewhere that the curves differ."""
     low, high = central
-    is_flat = low == high
+    is_flat = (low == high) & (ranking.problem.sample.weights[:, None] > 0)
     if is_flat.any() and np.count_nonzero(is_outside) > max(2, len(is_outside) / 10):
         [(least, greatest)] = ranking.envelopes([np.arange(len(is_outside))])
         if count := np.count_nonzero((is_flat & (least < greatest)).any(axis=1)):

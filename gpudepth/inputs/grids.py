@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpudepth.arrays import Floats, to_host
+from gpudepth.arrays import Floats, Mask, to_host
 from gpudepth.errors import InputError
 from gpudepth.inputs.conversion import as_array, exceeds_float64
 from gpudepth.inputs.curve_containers import Container
@@ -27,7 +27,7 @@ _DATE_IN_DIGITS = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(\d\d){0,4}")
 
 @dataclass(frozen=True)
 class Axis(Stored):
-    """For pictures."""
+    """An axis of the grid, as pictures show it."""
 
     name: str
     points: NDArray[Any]
@@ -122,6 +122,16 @@ def point_weights(axes: list[NDArray[Any]] | None, given: Any, mask: Any, contai
     if not weights.any():
         raise InputError("no grid point has any weight; mask is True at the points to leave out")
     return np.broadcast_to(weights / weights.max(), container.curves.domain).reshape(-1)
+
+
+def weightless_points(weights: Floats, mask: Any, container: Container) -> Mask | None:
+    """Returns which of the (T,) grid points weigh 0 though they are not masked, or None if there is no such point."""
+    if weights.all():
+        return None
+    is_weightless = weights.reshape(container.curves.domain) == 0
+    if mask is not None:
+        is_weightless &= _over_domain("mask", mask, container) == 0
+    return is_weightless.ravel() if is_weightless.any() else None
 
 
 def _trapezoids(points: NDArray[Any]) -> Floats:

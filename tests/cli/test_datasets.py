@@ -242,3 +242,15 @@ def test_only_an_earlier_result_is_replaced(run, result):
         assert run(f"curves e.nc {ONE_FIELD} -o {output}")[0] == 1
         assert Path(output).read_bytes() == before
     assert "need -o with a .nc" in run(f"curves e.nc {ONE_FIELD} --summaries")[2]
+
+
+@pytest.mark.parametrize("command", ["curves", "batch curves --workers 1"])
+def test_points_of_no_weight_are_summarised(result, command):
+    field = Z.drop_vars("centre").to_dataset().assign(area=COSINES.round(9))
+    field.to_zarr("f.zarr", encoding={"z": {"chunks": (10, 1, 12)}}, consolidated=False)
+    found = result("f.zarr --variable z --weights area --summaries --local", "r.zarr", command)
+    box = gpudepth.functional_boxplot(Z, grid_weights=field.area)
+    for name in ("median", "central", "whiskers"):
+        assert np.isfinite(found[name]).all()
+        np.testing.assert_array_equal(found[name], getattr(box, name))
+    assert found.local.isnull().any(["number", "lon"]).values.tolist() == (field.area == 0).values.tolist()

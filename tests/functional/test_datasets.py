@@ -2,10 +2,12 @@
 
 import pickle
 
+import dask.array
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from xarray.namedarray.daskmanager import DaskManager
 
 import gpudepth
 from gpudepth.errors import InputError
@@ -154,3 +156,35 @@ def test_a_cell_or_two_make_no_outlying_contour(cells, outliers):
     fields = np.zeros((10, 16, 21)) + np.arange(16)[:, None]
     fields[9, 8, :cells] = 0
     assert gpudepth.contour_boxplot(fields, level=7.5).outliers.tolist() == outliers
+
+
+@pytest.mark.parametrize("container", [lambda field: field, lambda field: field.chunk(lat=1)], ids=["memory", "dask"])
+@pytest.mark.parametrize("rule", [{}, {"factor": 1.5}], ids=["default", "published"])
+def test_a_point_of_no_weight_is_summarised_but_has_no_say(container, rule):
+    weights, mask = np.cos(np.deg2rad(Z.lat.astype(np.float32))).clip(0), (Z.lat == -90) & (Z.lon == 0)
+    field = Z.copy()
+    field[0, 0, 3], field[:, 0, 4], field[:, 0, 5] = 1e9, np.nan, np.inf
+    box = gpudepth.functional_boxplot(container(field), grid_weights=weights, mask=mask, **rule)
+    without_poles = gpudepth.functional_boxplot(Z[:, 1:-1], grid_weights=weights[1:-1], **rule)
+    np.testing.assert_allclose(box.depth, without_poles.depth)
+    assert box.outliers.tolist() == without_poles.outliers.tolist()
+    shown = field.where(np.isfinite(field) & ~mask).astype(float)
+    np.testing.assert_array_equal(box.median, shown[box.median_row])
+    np.testing.assert_array_equal(box.whiskers[1], shown.drop_isel(number=box.outliers).max("number"))
+    np.testing.assert_array_equal(pickle.loads(pickle.dumps(box)).quantiles([0])[0], shown.min("number"))
+    mean = gpudepth.trimmed_mean(container(field), 0, grid_weights=weights, mask=mask)
+    np.testing.assert_allclose(mean, shown.mean("number"), 1e-6)
+
+
+@pytest.mark.parametrize("function", [gpudepth.functional_depth, gpudepth.functional_boxplot, gpudepth.find_outliers])
+def test_a_dataset_of_dask_arrays_is_read_in_tiles(monkeypatch, function):
+    lazy, sizes, compute = FORECAST.chunk(lat=1), [], dask.array.Array.compute
+
+    def noted(array, **options):
+        sizes.append(array.size)
+        return compute(array, **options)
+
+    monkeypatch.setattr(dask.array.Array, "compute", noted)
+    monkeypatch.setattr(DaskManager, "compute", lambda *arrays, **options: pytest.fail("xarray has loaded it"))
+    function(lazy)
+    assert 0 < max(sizes) < Z.size

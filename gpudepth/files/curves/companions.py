@@ -69,7 +69,7 @@ class Companion:
 
     @classmethod
     def _cosines(cls, title: str, path: str, rows: Dataset, sel: Sequence[str]) -> "Companion":
-        """Returns the cosines of the latitudes. That of a pole is tiny and not 0, so that the summaries cover it."""
+        """Returns the cosines of the latitudes."""
         grid = dict(rows.axes)
         stated = {dim: Coordinate((dim,), points) for dim, points in rows.axes if points is not None}
         found = [
