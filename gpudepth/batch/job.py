@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from gpudepth.algorithms.selection import select_backend
 from gpudepth.batch.cluster import Cluster, default_workers
 from gpudepth.batch.fingerprint import Fingerprint
 from gpudepth.batch.log import Log
@@ -98,7 +97,7 @@ def check_job(job: Job, placement: Placement) -> None:
             "call xarray.open_zarr(...).to_netcdf(...) on it"
         )
     if placement.scheduler is None:
-        select_backend(placement.backend)
+        placement.machine.selected_backend()
 
 
 def run_job(job: Job, placement: Placement, log: Log) -> None:

@@ -22,11 +22,12 @@ USUAL_MEMORY = 2 * 10**9
 Tile = Callable[[Backend], Arrays]
 
 _CUDA_ERRORS = ("CUDARuntimeError", "CUDADriverError")
+_NO_DRIVER = 35  # CUDA's status on a machine whose driver is missing or too old
 _one_at_a_time = threading.RLock()
 
 
 class GpuFault(BackendError, ServiceError):
-    """A GPU failed during a tile. Another process, or another GPU, may well succeed."""
+    """A GPU failed, or could not be used. Another process, or another GPU, may well succeed."""
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,15 @@ class Machine:
     threads: int | None = None
     storage: Storage = field(default_factory=Storage)
 
+    def selected_backend(self, gpu: int | None = None) -> Backend:
+        """Returns the back end. A GPU that is busy, lost or broken is a `GpuFault`, unlike a lack of its software."""
+        try:
+            return select_backend(self.backend, gpu)
+        except Exception as error:
+            if (cause := _cuda_error_behind(error)) and cause.status != _NO_DRIVER:
+                raise GpuFault(str(error)) from error
+            raise
+
     def ready(self, tile: Tile) -> Tile:
         """Returns the tile with its values read, if it is one that reads first."""
         with self.storage.in_use():
@@ -55,16 +65,23 @@ class Machine:
 
     def run(self, tile: Tile, gpu: int | None = None, threads: int | None = None) -> Arrays:
         """Returns a tile's arrays. It has the process's memory and threads to itself."""
-        backend = select_backend(self.backend, gpu)
+        backend = self.selected_backend(gpu)
         on_host = max(2**16, min((self.memory or USUAL_MEMORY) // 4, settings.HOST_MEMORY))
         scratch = self.memory if _is_gpu(backend) else on_host
         with _one_at_a_time, settings.configure(threads=self.threads or threads, memory=scratch), self.storage.in_use():
             try:
                 return {**tile(backend), "backend": np.array(backend.name)}
             except Exception as error:
-                if _is_gpu(backend) and (isinstance(error, BackendError) or type(error).__name__ in _CUDA_ERRORS):
+                if _is_gpu(backend) and (isinstance(error, BackendError) or _cuda_error_behind(error)):
                     raise GpuFault(str(error)) from error
                 raise
+
+
+def _cuda_error_behind(error: BaseException | None) -> Any:
+    """Returns the error of CUDA that this one is or was caused by, or None."""
+    while error is not None and type(error).__name__ not in _CUDA_ERRORS:
+        error = error.__cause__
+    return error
 
 
 def _is_gpu(backend: Backend) -> bool:

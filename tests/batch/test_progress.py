@@ -15,6 +15,7 @@ import xarray as xr
 import zarr
 
 import gpudepth
+from gpudepth.backends.cuda import NoGpuError
 from gpudepth.backends.operation import Backend
 from gpudepth.batch import machine, runner
 from gpudepth.batch.curves import TiledCurves
@@ -196,6 +197,24 @@ def test_the_fault_of_a_gpu_is_worth_another_try(run, monkeypatch, name, expecte
     monkeypatch.setattr("gpudepth.batch.curves._on_box", fail)
     status, _, err = run("batch curves in.zarr out.zarr --shard 0/2")
     assert (status, "illegal memory access" in err) == (expected, True)
+
+
+@pytest.mark.parametrize(
+    ("cuda_status", "expected"),
+    [(46, 4), (100, 4), (999, 4), (35, 1), (None, 1)],
+    ids=["taken", "lost", "broken", "no driver", "no CuPy"],
+)
+def test_a_gpu_that_is_unusable_at_the_start_is_worth_another_try(run, monkeypatch, cuda_status, expected):
+    class CUDARuntimeError(RuntimeError):
+        status = cuda_status
+
+    def fail():
+        raise NoGpuError("CUDA finds no usable GPU") from (CUDARuntimeError() if cuda_status else ImportError())
+
+    monkeypatch.setattr("gpudepth.backends.selection.gpu_count", fail)
+    status, _, err = run("batch curves in.zarr out.zarr --backend cuda --shard 0/2")
+    assert status == expected
+    assert "no usable GPU" in err
 
 
 @pytest.mark.parametrize(("backend_name", "stage"), [("cuda", "search"), ("cpu", "counts")])
