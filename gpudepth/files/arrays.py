@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from gpudepth.errors import InputError
 from gpudepth.files.dataset import Dataset, ReadOptions, listing, split_names
 from gpudepth.files.lazy import Concatenated, LazyArray, Values, arranged, selected
-from gpudepth.files.selection import Selection, with_selection
+from gpudepth.files.selection import Selection, seconds_in, with_selection
 from gpudepth.inputs.curve_containers import names_channels
 from gpudepth.inputs.dimensions import member_dimensions, names_members
 from gpudepth.inputs.limits import check_size
@@ -76,12 +76,12 @@ def array_dataset(variables: Sequence[Variable], file: str, options: ReadOptions
         raise InputError(f"{file}: the array has shape {values.shape}; it must be (n, d) or (n,)")
     check_size(values.shape, file, are_curves=options.are_curves)
     labels: list[tuple[str, Sequence[str]]] = [
-        (dim, as_texts(coordinates[dim])) for dim in dims[:1] if dim in coordinates
+        (dim, as_labels(first.coordinates[dim])) for dim in dims[:1] if dim in coordinates
     ]
     own_times = None
-    for name, (along, own, _) in first.labelling().items():
+    for name, (along, own, attributes) in first.labelling().items():
         if along and along == dims[:1]:
-            labels.append((name, as_texts(own)))
+            labels.append((name, as_labels(Coordinate(along, own, attributes))))
         elif dims[1:] and dims[1] not in coordinates and own.dtype.kind in "Mmfi" and along == dims[1:2]:
             coordinates[dims[1]] = own
         elif own.dtype.kind in "Mmfi" and dims[1:] and dims[1] not in coordinates and set(along) == set(dims[:2]):
@@ -124,7 +124,8 @@ def _selected(variable: Variable, file: str, options: ReadOptions) -> Variable:
 
 def _is_one_curve(variables: Sequence[Variable], model: Dataset) -> bool:
     """Returns whether the variables have the grid of the model's curves, and no dimension of members."""
-    first, axes = variables[0], model.values.ndim - len(variables[1:2])
+    first = variables[0]
+    axes = model.values.ndim - 1 if len(variables) > 1 else model.values.ndim  # several variables are the last axis
     if first.dims and model.axes:
         return set(first.dims) == {dim for dim, _ in model.axes[: axes - 1]}
     return bool(first.values.shape == model.values.shape[1:axes])
@@ -197,8 +198,16 @@ def _joined(variables: Sequence[Variable], file: str) -> Variable:
     return replace(first, values=values, dims=dims, coordinates={**first.coordinates, **names}, attributes=attributes)
 
 
+def as_labels(coordinate: Coordinate) -> list[str]:
+    """Returns a coordinate's values as labels for the output. A lead time keeps its unit, as in "12 hours"."""
+    texts, unit = as_texts(coordinate.values), str(coordinate.attributes.get("units", ""))
+    if coordinate.values.dtype.kind in "iuf" and seconds_in(unit):
+        return [f"{text.removesuffix('.0')} {unit}" for text in texts]
+    return texts
+
+
 def as_texts(values: NDArray[Any]) -> list[str]:
-    """Returns the values as labels for the output."""
+    """Returns each value as text."""
     if values.dtype.kind == "M":
         return [str(text) for text in np.datetime_as_string(values, "auto")]
     if values.dtype.kind == "m" and np.datetime_data(values.dtype)[0] not in ("Y", "M"):

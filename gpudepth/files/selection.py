@@ -83,7 +83,7 @@ def with_selection(
     finder = selection.finder(along, file)
     places = finder.places()
     dim, axis = along.dims[0], dims.index(along.dims[0])
-    is_one = len(places) == 1 and len(finder.items()) == 1 and len(finder.items()[0]) == 1
+    is_one = len(places) == 1 and finder.is_one_value
     for key, own in coordinates.items():
         if dim in own.dims:
             taken = np.asarray(own.values.take(places[0] if is_one else places, own.dims.index(dim)))
@@ -122,6 +122,12 @@ class _Finder:
     @property
     def is_longitude(self) -> bool:
         return self.points.dtype.kind in "iuf" and is_longitude(self.selection.name, self.units)
+
+    @property
+    def is_one_value(self) -> bool:
+        """Whether the selection is neither a range nor a list."""
+        first, *others = self.items()
+        return len(first) == 1 and not others
 
     def items(self) -> list[list[str]]:
         """Returns each value as one text, and each range as two."""
@@ -200,9 +206,9 @@ class _Finder:
 
     def _number(self, text: str) -> float:
         """Returns a typed number in the units of the points. A duration may have its own, as in 12h or 2d."""
-        own = 1 if self.points.dtype.kind == "m" else _seconds_in(self.units)
+        own = 1 if self.points.dtype.kind == "m" else seconds_in(self.units)
         digits, factor = text, 1.0
-        if own and (found := _DURATION.fullmatch(text.lower())) and (typed := _seconds_in(found[2])):
+        if own and (found := _DURATION.fullmatch(text.lower())) and (typed := seconds_in(found[2])):
             digits, factor = found[1], typed / own
         elif self.points.dtype.kind == "m":
             raise self._refusal(f"give a duration with its unit, such as {text}h")
@@ -223,5 +229,6 @@ class _Finder:
         return InputError(f"{self.file}: {self.selection}: {fault}")
 
 
-def _seconds_in(unit: str) -> int | None:
+def seconds_in(unit: str) -> int | None:
+    """Returns the length of a unit of time, or None for any other unit."""
     return next((seconds for spelt, seconds in _SECONDS.items() if re.fullmatch(spelt, unit.lower())), None)

@@ -244,13 +244,24 @@ def test_only_an_earlier_result_is_replaced(run, result):
     assert "need -o with a .nc" in run(f"curves e.nc {ONE_FIELD} --summaries")[2]
 
 
-@pytest.mark.parametrize("command", ["curves", "batch curves --workers 1"])
-def test_points_of_no_weight_are_summarised(result, command):
+@pytest.mark.parametrize("command", ["curves f.zarr -o r.zarr", "batch curves f.zarr r.zarr --workers 1"])
+def test_points_of_no_weight_are_summarised(run, command):
     field = Z.drop_vars("centre").to_dataset().assign(area=COSINES.round(9))
     field.to_zarr("f.zarr", encoding={"z": {"chunks": (10, 1, 12)}}, consolidated=False)
-    found = result("f.zarr --variable z --weights area --summaries --local", "r.zarr", command)
+    status, _, err = run(f"{command} --variable z --weights area --summaries --local")
+    assert status == 0, err
+    found = xr.load_dataset("r.zarr", engine="zarr", decode_timedelta=True)
     box = gpudepth.functional_boxplot(Z, grid_weights=field.area)
     for name in ("median", "central", "whiskers"):
         assert np.isfinite(found[name]).all()
         np.testing.assert_array_equal(found[name], getattr(box, name))
     assert found.local.isnull().any(["number", "lon"]).values.tolist() == (field.area == 0).values.tolist()
+
+
+@pytest.mark.parametrize("options", ["--by step", "--dim step", "--dim step --sel step=12hours,2d"])
+def test_a_lead_time_in_a_table_has_its_unit(run, options):
+    leads = pd.Index(pd.to_timedelta(["12h", "48h"]), name="step")
+    xr.concat([Z.drop_vars("step"), Z.drop_vars("step") + 1], leads).to_netcdf("leads.nc")
+    status, out, err = run(f"curves leads.nc --outliers none {options}")
+    assert status == 0, err
+    assert pd.read_csv(io.StringIO(out)).step.unique().tolist() == ["12 hours", "48 hours"]

@@ -13,10 +13,11 @@ from numpy.typing import NDArray
 from gpudepth.arrays import Integers
 from gpudepth.backends.workspace import spans
 from gpudepth.errors import InputError
-from gpudepth.files.arrays import as_texts
+from gpudepth.files.arrays import as_labels, as_texts
 from gpudepth.files.curves.ensemble import Ensemble
 from gpudepth.files.dataset import Dataset, find_columns, listing, split_names
 from gpudepth.files.lazy import selected
+from gpudepth.inputs.storable import Coordinate
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ class Grouping:
         axes = tuple(axis for axis, (dim, _) in enumerate(grid) if dim in dims)
         if len(axes) < len(dims):
             raise InputError(f"{parts[-1].name}: --by {by} names the channels, which are ranked together")
-        points = tuple(as_texts(np.arange(domain[k]) if (own := grid[k][1]) is None else own) for k in axes)
+        points = tuple(_labels_along(parts[-1], axis, domain[axis]) for axis in axes)
         along_grid = cls(None, [], None, axes, tuple(grid[k][0] for k in axes), points)
         if label is None:
             return along_grid
@@ -133,14 +134,24 @@ class Grouping:
             raise InputError(f"{self.name} {self.labels[number]}: {error}") from error
 
 
+def _labels_along(rows: Dataset, axis: int, length: int) -> list[str]:
+    """Returns the text of each place along an axis of the grid. One with no coordinate counts from 0."""
+    dim, points = rows.axes[axis]
+    if points is None:
+        return as_texts(np.arange(length))
+    return as_labels(Coordinate((dim,), points, rows.coordinates[dim].attributes if dim in rows.coordinates else {}))
+
+
 def dimensions_and_label(by: str, rows: Dataset) -> tuple[list[str], str | None]:
     """Returns the dimensions of an array that `by` names, and then the rest of it, if there is any."""
     known = dict(rows.axes)
     names = [by] if by in known else split_names(by)
     dims = [name for name in names if name in known]
+    if not dims:
+        return dims, by
     if len(set(dims)) < len(dims):
         raise InputError(f"{rows.name}: --by {by} names a dimension twice")
-    return dims, (",".join(name for name in names if name not in known) or None) if dims else by
+    return dims, ",".join(name for name in names if name not in known) or None
 
 
 def group_labels(rows: Dataset, by: str) -> NDArray[np.object_]:
