@@ -38,7 +38,7 @@ _VARIABLES = {
     "pointwise": ("member and point", "pointwise depth"),
     "flat": ("point", "whether the members agree"),
     "outside": ("point and channel", "whether the observed curve leaves the envelope"),
-    "slope": ("curve", "Theil-Sen slope"),
+    "slope": ("curve", "slope"),
     "intercept": ("curve", "intercept"),
     "interval": ("band", "confidence interval of the slope"),
     "outer": ("point", "between all the contours but the outliers"),

@@ -22,11 +22,13 @@ from gpudepth.inputs.decimals import as_pair, decimal_values, nearest_floats
 from gpudepth.inputs.labels import match_rows, row_labels, series_name
 from gpudepth.inputs.missing import complete_rows, in_places, omits, with_nan
 from gpudepth.inputs.sample import CheckedSample, Sample
+from gpudepth.inputs.storable import Coordinate
 from gpudepth.inputs.table import Table, as_table
 from gpudepth.inputs.unwrapping import unwrapped_table
 from gpudepth.pickles import Stored
+from gpudepth.regression.line_datasets import Units, dataset_of_lines
 from gpudepth.regression.whole import to_float
-from gpudepth.typing import ArrayLike, Axes, FitStyle, Result
+from gpudepth.typing import ArrayLike, Axes, Dataset, FitStyle, Result
 
 
 @dataclass(frozen=True)
@@ -177,6 +179,9 @@ class Fit(Stored):
     """The coefficients as they were found, before the intercept was rounded, where there are no `fractions`."""
     interval: tuple[float, float] | None = None
     p_value: float | None = None
+    _units: Units = field(default=(None, None), repr=False)
+    _place: dict[str, Any] | None = field(default=None, repr=False)
+    """The coordinates of a DataArray that held the series, such as its latitude, as xarray's variables."""
 
     @classmethod
     def of(
@@ -230,6 +235,14 @@ class Fit(Stored):
             return CentredLine(np.zeros(len(centre)), self.intercept, 0.0, self.coefficients[1:])
         exact = sum(Fraction(term) * Fraction(at) for term, at in zip(terms, [1.0, *centre.tolist()], strict=True))
         return CentredLine(centre, *as_pair(Fraction(exact)), self.coefficients[1:])
+
+    def to_dataset(self) -> Dataset:
+        """Returns the slope, the intercept and any interval and p-value as an xarray Dataset, as `Trends` does."""
+        dims = ("regressor",) if self._data.p > 1 else ()
+        coordinates = {name: Coordinate.of(own) for name, own in (self._place or {}).items()}
+        if dims and (names := self._data.sample.data.columns):
+            coordinates["regressor"] = Coordinate(dims, np.array(names, str))
+        return dataset_of_lines(self, dims, coordinates, self._units)
 
     def plot(self, ax: Axes | None = None, **options: Unpack[FitStyle]) -> Axes:
         """Draws it with `gpudepth.plot.fits`, and returns the axes."""

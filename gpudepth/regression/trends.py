@@ -18,17 +18,19 @@ from gpudepth.arrays import Array, Floats, beside, device_of, to_device, to_host
 from gpudepth.dispatch import is_dask
 from gpudepth.display import summarised
 from gpudepth.errors import InputError
+from gpudepth.inputs.channels import as_channels
 from gpudepth.inputs.containers import device_wrapper
 from gpudepth.inputs.conversion import as_array
 from gpudepth.inputs.days import in_days
 from gpudepth.inputs.labels import is_pandas_frame, is_xarray, match_rows, row_labels
 from gpudepth.inputs.missing import in_places, omits, with_nan
 from gpudepth.inputs.options import checked_seed, real_number
-from gpudepth.inputs.result_layout import ResultLayout, labels_of
+from gpudepth.inputs.result_layout import labels_of
 from gpudepth.inputs.statement import units_of
 from gpudepth.inputs.unwrapping import unwrapped_series
 from gpudepth.pickles import Stored
 from gpudepth.regression.fit import Observations
+from gpudepth.regression.line_datasets import Units, dataset_of_lines
 from gpudepth.regression.significance import Significance
 from gpudepth.regression.slopes import theil_sen_line
 from gpudepth.typing import ArrayLike, Axis, Dataset, NanPolicy, Result, Seed
@@ -58,24 +60,13 @@ class Trends(Stored):
     interval: Result
     slope_unit: str | None
     p_value: Result = None
-    _units: tuple[str | None, str | None] = field(default=(None, None), repr=False)
-    """Those that x and y stated."""
+    _units: Units = field(default=(None, None), repr=False)
 
     def to_dataset(self) -> Dataset:
         """Returns the lines as an xarray Dataset, with the series' coordinates and units. It can be saved as NetCDF."""
         count = len(self.slope.shape)
         dims, coordinates = labels_of(self.slope, ["series"] if count == 1 else [f"grid_{k}" for k in range(count)])
-        per, units = ("day" if self.slope_unit else self._units[0]), self._units[1]
-        slope_units = f"{units} {per}-1" if units and per and per.isalpha() else None
-        layout = ResultLayout(
-            "row", dims, (), coordinates, meanings={"p_value": ("point", "two-sided p-value of no trend")}
-        )
-        variables = {name: getattr(self, name) for name in ("slope", "intercept", "interval")}
-        variables |= {} if self.p_value is None else {"p_value": self.p_value}  # a pickle of 0.2.0 has none
-        dataset = layout.dataset(variables, {"slope_unit": self.slope_unit})
-        for name, own in {"slope": slope_units, "interval": slope_units, "intercept": units}.items():
-            dataset[name].attrs |= {"units": own} if own else {}
-        return dataset
+        return dataset_of_lines(self, dims, coordinates, self._units)
 
 
 def theil_sen(
@@ -98,7 +89,7 @@ def theil_sen(
     x
         (n,) numbers or dates; or the name of a coordinate of y.
     y
-        (n,); (n, ...) for many series; or a DataArray, which may be backed by Dask.
+        (n,); (n, ...) for many series; or a DataArray or a Dataset, which may be backed by Dask.
     confidence
         Of the slope's interval. An end is infinite if the values are too few for that confidence.
     dim
@@ -113,7 +104,8 @@ def theil_sen(
 
     Returns
     -------
-    A `Fit`; or for many series, `Trends`. Both have `slope`, `intercept`, `interval`, `p_value` and `slope_unit`.
+    A `Fit`; or for many series, `Trends`. Both have `slope`, `intercept`, `interval`, `p_value`, `slope_unit`
+    and `to_dataset`.
 
     Examples
     --------
@@ -129,7 +121,8 @@ def theil_sen(
     """
     share = real_number("confidence", confidence, "above 0 and below 1", lambda value: 0 < value < 1)
     deviate, seed = -NormalDist().inv_cdf(float((1 - share) / 2)), checked_seed(seed)
-    along, series = _along_first_axis(x, y, dim)
+    along, series = _along_first_axis(x, as_channels(y), dim)
+    units = units_of(along), units_of(series)
     if not isinstance(autocorrelation, bool | np.bool_ | None):
         raise InputError(f"autocorrelation must be True, False or None, not {autocorrelation!r}")
 
@@ -139,9 +132,17 @@ def theil_sen(
 
     if math.prod(series.shape[1:]) == 1 and len(series.shape) <= 2:
         data = Observations.of(along, series, backend, "theil_sen", nan_policy)
-        return theil_sen_line(data, significance(bool(data.time_kinds)), seed)
+        fit = theil_sen_line(data, significance(bool(data.time_kinds)), seed)
+        return replace(fit, _units=units, _place=_place_of(series))
     lines = _Lines(significance(bool(in_days(along, "x")[1])), omits(nan_policy), backend, seed)
-    return replace(_trends(along, unwrapped_series(series), lines), _units=(units_of(along), units_of(series)))
+    return replace(_trends(along, unwrapped_series(series), lines), _units=units)
+
+
+def _place_of(series: Any) -> dict[str, Any] | None:
+    """Returns the coordinates of one series that do not run along it, if it is a DataArray."""
+    if not is_xarray(series):
+        return None
+    return {str(name): own.variable.squeeze().compute() for name, own in series.coords.items() if own.size == 1}
 
 
 def _along_first_axis(x: Any, y: Any, dim: Hashable | None) -> tuple[Any, Any]:
@@ -170,16 +171,21 @@ def _trends(x: Any, y: Any, lines: _Lines) -> Trends:
     own.require_spread()
     centre, scale = own.coordinates.centre[0], own.coordinates.scale[0]
     fit = partial(lines.of, in_places(own.working[0][:, 1], own.kept))
+    device = None
     if is_dask(y):
         lazy = (y.data if is_xarray(y) else y).rechunk({0: -1} | dict.fromkeys(range(1, y.ndim), "auto"))
         table = lazy.map_blocks(fit, chunks=((5,), *lazy.chunks[1:]), meta=np.empty((0,) * y.ndim)).compute()
     else:
-        table = fit(values := as_array(y, "y", keep_mask=True))
-    slope, interval = table[0] * scale, table[2:4] * scale
-    label = partial(_labelled, y, None if is_dask(y) else device_of(values))
-    intercept = label(table[1] - slope * centre, "intercept")
-    unit = "per day" if time_kinds else None
-    return Trends(label(slope, "slope"), intercept, label(interval, "interval"), unit, label(table[4], "p_value"))
+        values = as_array(y, "y", keep_mask=True)
+        table, device = fit(values), device_of(values)
+    label, slope = partial(_labelled, y, device), table[0] * scale
+    return Trends(
+        slope=label(slope, "slope"),
+        intercept=label(table[1] - slope * centre, "intercept"),
+        interval=label(table[2:4] * scale, "interval"),
+        slope_unit="per day" if time_kinds else None,
+        p_value=label(table[4], "p_value"),
+    )
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 from scipy import signal, stats
 
-from gpudepth import theil_sen
+from gpudepth import l1_regression, theil_sen
 from gpudepth.errors import InputError
 from gpudepth.regression import trends
 
@@ -98,3 +98,21 @@ def test_trends_can_be_saved(container, tmp_path):
     if container is xr.DataArray:
         assert saved.slope.units == "K day-1"
         assert saved.depth.units == "m"
+
+
+@pytest.mark.parametrize("site", [1, [1]])
+def test_one_series_is_saved_as_it_is_among_many(site, tmp_path):
+    places = {"time": years(12), "lat": ("site", [5, 10, 20], {"units": "degrees_north"})}
+    y = xr.DataArray(red(0, 12, 3), places, ("time", "site"), "heat", {"units": "K"})
+    pickle.loads(pickle.dumps(theil_sen("time", y.isel(site=site)))).to_dataset().to_netcdf(tmp_path / "r.nc")
+    saved, among_many = xr.load_dataset(tmp_path / "r.nc"), theil_sen("time", y.to_dataset()).to_dataset().isel(site=1)
+    xr.testing.assert_allclose(saved, among_many)
+    assert saved.slope.units == "K day-1"
+    assert saved.lat.units == "degrees_north"
+
+
+def test_a_fit_with_several_regressors_has_a_slope_for_each():
+    x = pd.DataFrame(red(0, 12, 2), columns=["a", "b"])
+    saved = l1_regression(x, 1 + x @ [2, 3]).to_dataset()
+    assert saved.slope.to_series().to_dict() == pytest.approx({"a": 2, "b": 3})
+    assert saved.intercept.item() == pytest.approx(1)
