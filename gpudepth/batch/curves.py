@@ -21,7 +21,7 @@ from gpudepth.batch.rehearsal import Pass
 from gpudepth.batch.runner import Runner, Tiles
 from gpudepth.batch.sources import cutting_stages, held, in_boxes, new_token, reachable, reader_of
 from gpudepth.batch.stages import Stage, requests_for, stage_label
-from gpudepth.files.lazy import Values, box_shape, grown, is_remote
+from gpudepth.files.lazy import Values, box_shape, chunks_of, grown, is_remote
 from gpudepth.files.places import is_url
 from gpudepth.functional.passes import Margin
 from gpudepth.functional.problem import CurveProblem, Work
@@ -31,6 +31,7 @@ from gpudepth.inputs.weights import MemberWeights
 from gpudepth.progress import Report, silent
 
 _MOST_CELLS = 2**24  # of a tile, unless a chunk is larger
+_COST_OF_CHANNELS = 64  # how many times as long a value takes to rank, if the curves have several
 _LEAST_TILES = 16
 _COPIES = 4  # of a tile: the one that is computed, and the next while it is unpacked
 _LEAST_REMOTE_CELLS = 2**18  # a smaller tile would cost more in requests than in work
@@ -188,24 +189,30 @@ class TiledCurves(CurveProblem):
         """Returns a tile's sides: whole chunks if those fit, and longest along the axis that is stored together."""
         if self.given_steps:
             return self.given_steps
-        source, domain, per_point = self.sources[0], self.sample.data.domain, self.sample.rows * self.d
-        is_download, folder, points = is_remote(source), self.runner.folder, math.prod(domain)
-        fitting = max(1, self.runner.memory // (_COPIES * per_point * max(4, source.dtype.itemsize)))
-        most = max(1, min(fitting, _MOST_CELLS // (per_point * (1 if self.d == 1 else 64))))
-        least = _LEAST_REMOTE_CELLS // per_point if is_download or (folder and is_url(folder.path)) else 1
-        wanted = min(most, max(1, least, points // _LEAST_TILES))
-        chunks = getattr(source, "chunks", [1] * source.ndim)[1:]
-        steps = [min(chunk, length) for chunk, length in zip(chunks, domain, strict=False)]
-        largest_whole = max(wanted, points // 4, _MOST_CELLS // per_point if is_download else 0)
-        if math.prod(steps) > min(fitting, largest_whole):
+        source, domain = self.sources[0], self.sample.data.domain
+        points, cells_a_point, is_download = math.prod(domain), self.sample.rows * self.d, is_remote(source)
+        fitting = max(1, self.runner.memory // (_COPIES * cells_a_point * max(4, source.dtype.itemsize)))
+        wanted = min(fitting, self._wanted_points())
+        steps = [min(chunk, length) for chunk, length in zip(chunks_of(source)[1:], domain, strict=False)]
+        largest_whole_chunk = max(wanted, points // 4, _MOST_CELLS // cells_a_point if is_download else 0)
+        if math.prod(steps) > min(fitting, largest_whole_chunk):
             for axis in range(len(steps)):
-                steps[axis] = -(-steps[axis] // min(steps[axis], -(-math.prod(steps) // wanted)))
-        elif is_download or math.prod(steps) * per_point >= _LEAST_REMOTE_CELLS:
-            # A tile reads a little past its end on the longest axis, which costs a whole chunk.
+                cuts = min(steps[axis], -(-math.prod(steps) // wanted))
+                steps[axis] = -(-steps[axis] // cuts)
+        elif is_download or math.prod(steps) * cells_a_point >= _LEAST_REMOTE_CELLS:
+            # A tile reads a little past its end on the longest axis, which costs a whole chunk. So it takes several.
             axis, chunk_count = max(reversed(range(len(steps))), key=domain.__getitem__), points // math.prod(steps)
             wanted_chunks = min(_CHUNKS_ALONG_A_MARGIN, max(2 if is_download else 1, 2 * chunk_count // _LEAST_TILES))
             steps[axis] *= max(1, min(wanted_chunks, fitting // math.prod(steps)))
         return list(grown(steps, domain, wanted))
+
+    def _wanted_points(self) -> int:
+        """Returns the grid points that a tile would best have, if neither memory nor chunks stood in the way."""
+        cells_a_point, folder = self.sample.rows * self.d, self.runner.folder
+        makes_requests = is_remote(self.sources[0]) or (folder is not None and is_url(folder.path))
+        least = _LEAST_REMOTE_CELLS // cells_a_point if makes_requests else 1
+        most = _MOST_CELLS // (cells_a_point * (1 if self.d == 1 else _COST_OF_CHANNELS))
+        return max(1, min(most, max(least, self.sample.data.size // _LEAST_TILES)))
 
 
 @dataclass(frozen=True)

@@ -17,10 +17,10 @@ from gpudepth.files.lazy import LazyArray, Values, loaded
 
 
 class DaskArray(LazyArray):
-    """A tile that is sent to a cluster does not carry it, but depends on what `sent_by` gives."""
+    """A Dask array, read by boxes. A tile on a cluster does not carry it, but depends on what `sent_by` gives."""
 
     def __init__(self, array: Any, name: str, *, is_sent_computed: bool = True) -> None:
-        """One that is too large for a worker is not `is_sent_computed`: each worker gets its graph, once."""
+        """Wraps an array. A worker gets its values if it `is_sent_computed`, and otherwise its graph, once."""
         self.dask_array, self.name, self.shape, self.chunks = array, name, array.shape, array.chunksize
         is_masked = np.ma.isMaskedArray(array._meta)
         self.dtype = np.promote_types(array.dtype, np.float32) if is_masked else array.dtype
@@ -70,7 +70,6 @@ def pickled(tile: object) -> tuple[bytes, list[DaskArray]]:
 
 def unpickled(content: bytes, arrays: Sequence[Values]) -> Any:
     """Returns the tile that `pickled` was given, with these arrays in place of its own."""
-
     return _Unpickler(content, arrays).load()
 
 

@@ -8,17 +8,16 @@ import numpy as np
 from gpudepth.arrays import Integers
 from gpudepth.backends.workspace import boxes
 from gpudepth.batch.runner import Runner
-from gpudepth.batch.sources import cutting_stages, in_boxes, reachable
+from gpudepth.batch.sources import MOST_REMOTE_REREADING, cutting_stages, in_boxes, reachable
 from gpudepth.batch.stages import Stage, requests_for
 from gpudepth.files.curves.ensemble import Ensemble
 from gpudepth.files.curves.grouping import Grouping
-from gpudepth.files.lazy import Values, is_remote
+from gpudepth.files.lazy import Values, chunks_of, is_remote
 
 _COPIES = 6  # of a group that a worker holds whole
 _MOST_BYTES_A_RUN = 2**27
 _LEAST_RUNS = 16
 _LEAST_GROUPS_FOR_RUNS = 4
-_MOST_REMOTE_REREADING = 1.5
 _PART_NAMES = ("curves", "others")
 
 
@@ -41,9 +40,10 @@ class GroupRuns:
         fitting = memory // (_COPIES * group_bytes)
         wanted = max(1, min(by.count // _LEAST_RUNS, _MOST_BYTES_A_RUN // group_bytes))
         runs, is_download = cls(ensemble, by, wanted, group_bytes), is_remote(ensemble.parts[0])
-        if 4 * (in_a_chunk := runs._groups_a_chunk()) <= by.count or is_download:  # then a run reads whole chunks
+        in_a_chunk = runs._groups_a_chunk()
+        if _LEAST_GROUPS_FOR_RUNS * in_a_chunk <= by.count or is_download:  # then a run reads whole chunks
             wanted = max(1, wanted // in_a_chunk) * in_a_chunk
-        if is_download and not by.axes and runs._rereading_of_rows() > _MOST_REMOTE_REREADING:
+        if is_download and not by.axes and runs._rereading_of_rows() > MOST_REMOTE_REREADING:
             wanted = by.count
         has_shared_downloads = is_download and wanted > 1
         if not fitting or (by.count < _LEAST_GROUPS_FOR_RUNS and not has_shared_downloads):
@@ -52,7 +52,7 @@ class GroupRuns:
 
     def _groups_a_chunk(self) -> int:
         """Returns how many groups in a row along the axes it takes to cover whole chunks."""
-        chunks, lengths = _chunks(self.ensemble.parts[0]), self.by.lengths
+        chunks, lengths = chunks_of(self.ensemble.parts[0]), self.by.lengths
         for k, axis in enumerate(self.by.axes):
             if chunks[1 + axis] > 1:
                 return min(chunks[1 + axis], lengths[k]) * math.prod(lengths[k + 1 :])
@@ -64,8 +64,8 @@ class GroupRuns:
             return 1
         data = self.ensemble.parts[0]
         runs = [[own] for own in self.by.rows] if self.by.axes else [self.by.rows[span] for span in self.spans]
-        met = sum(len(np.unique(_all_rows(run, 0) // _chunks(data)[0])) for run in runs)
-        return met / -(-len(data) // _chunks(data)[0])
+        met = sum(len(np.unique(_all_rows(run, 0) // chunks_of(data)[0])) for run in runs)
+        return met / -(-len(data) // chunks_of(data)[0])
 
     @property
     def spans(self) -> list[slice]:
@@ -104,10 +104,6 @@ class GroupRuns:
         together = self.ensemble.of_rows(rows)
         together = replace(together, parts=[part[:] for part in together.parts])
         return [together.of_rows(list(map(np.searchsorted, rows, own))) for own in run]
-
-
-def _chunks(values: Values) -> tuple[int, ...]:
-    return tuple(getattr(values, "chunks", (1,) * values.ndim))
 
 
 def _all_rows(groups: list[list[Integers]], part: int) -> Integers:

@@ -1,5 +1,6 @@
 """A batch job from its start, or from where it was stopped, to its finished output."""
 
+import re
 import signal
 import threading
 import time
@@ -22,20 +23,7 @@ from gpudepth.files import check_writable
 from gpudepth.files.lazy import Values
 from gpudepth.files.storage import Storage
 
-_ENDINGS_OF_FILES = (
-    ".nc",
-    ".nc4",
-    ".cdf",
-    ".h5",
-    ".hdf5",
-    ".grib",
-    ".csv",
-    ".tsv",
-    ".json",
-    ".parquet",
-    ".npy",
-    ".npz",
-)
+_NAME_OF_A_FILE = re.compile(r".*\.(nc|nc4|cdf|h5|hdf5|grib|csv|tsv|json|parquet|npy|npz)/*", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -91,7 +79,7 @@ def check_job(job: Job, placement: Placement) -> None:
     if "-" in (job.output, *job.inputs.values()):
         raise InputError("a batch job must be able to read and write again, so it takes no standard input or output")
     check_writable(job.output, job.inputs.values(), is_folder=True)
-    if job.output.lower().rstrip("/").endswith(_ENDINGS_OF_FILES):
+    if _NAME_OF_A_FILE.fullmatch(job.output):
         raise InputError(
             f"{job.output}: a batch job writes a Zarr group, which is a folder; name it with .zarr, and for one file "
             "call xarray.open_zarr(...).to_netcdf(...) on it"

@@ -29,7 +29,8 @@ def estimate(job: Job, placement: Placement) -> dict[str, Any]:
     try:
         plan, pool, machine = job.plan(), OwnProcess(), placement.machine
         memory = placement.memory or default_memory(plan.wanted_memory, pool, machine)
-        stages, reading = plan.stages(Runner(pool, machine, memory), True), sum(map(seconds_to_read, plan.inputs))
+        stages = plan.stages(Runner(pool, machine, memory), True)
+        seconds_a_pass = sum(map(seconds_to_read, plan.inputs))
     finally:
         forget_held()
     workers = placement.shard[1] if placement.shard else placement.workers or default_workers(placement.backend)
@@ -40,7 +41,7 @@ def estimate(job: Job, placement: Placement) -> dict[str, Any]:
     if is_url(absolute(job.output)):
         requests += _REQUESTS_A_FILE * (tiles + sum(stage.files for stage in stages))
         requests += sum(stage.pieces for stage in stages)
-    seconds = sum(stage.seconds + stage.passes * reading for stage in stages) + _SECONDS_A_TILE * tiles
+    seconds = sum(stage.seconds + stage.passes * seconds_a_pass for stage in stages) + _SECONDS_A_TILE * tiles
     return {
         "tiles": tiles,
         "bytes_in": min(input_bytes, stored_bytes or input_bytes),

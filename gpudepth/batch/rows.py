@@ -14,7 +14,7 @@ from gpudepth.backends.operation import Backend
 from gpudepth.batch.machine import ReadFirst, Tile
 from gpudepth.batch.runner import Runner, Tiles
 from gpudepth.batch.sources import reader_of
-from gpudepth.files.lazy import Values, row_spans
+from gpudepth.files.lazy import Values, chunks_of, row_spans
 from gpudepth.inputs.coordinates import Coordinates, fitted_rows
 from gpudepth.inputs.sample import CheckedSample
 from gpudepth.inputs.table import Table, as_table, decimal_digits
@@ -30,7 +30,7 @@ _BYTES_A_CELL = 32  # as stored, as float64, and two working copies
 
 def runs_of_rows(values: Values, cells_that_fit: int) -> list[slice]:
     """Returns the runs in which a table is read. A long chunk, such as a row group, is read in one if it fits."""
-    chunk_cells = min(len(values), getattr(values, "chunks", (1,))[0]) * values.shape[1]
+    chunk_cells = min(len(values), chunks_of(values)[0]) * values.shape[1]
     return row_spans(values, min(cells_that_fit, max(_MOST_CELLS, chunk_cells)))
 
 

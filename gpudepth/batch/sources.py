@@ -24,7 +24,9 @@ from gpudepth.files.places import is_url, side_by_side
 from gpudepth.files.reading import read_dataset
 
 _MOST_BYTES_TO_SEND = 2**19
-_MOST_REREADING, _MOST_REMOTE_REREADING = 4, 1.5
+_MOST_REREADING = 4
+MOST_REMOTE_REREADING = 1.5
+"""How many times a pass may download each chunk. Beyond that, the input is first cut anew."""
 _CELLS_A_WRITE = 2**22
 _COPIES = 6  # of a block, while it is cut
 
@@ -86,7 +88,7 @@ def _cut_for(values: Values, steps: Sequence[int], memory: int) -> tuple[tuple[i
     """Returns the shape of the pieces, and the blocks that are read to make them; or None if no cutting is needed."""
     if not isinstance(values, LazyArray):
         return None
-    if rereading(values, steps) <= (_MOST_REMOTE_REREADING if values.is_remote else _MOST_REREADING):
+    if rereading(values, steps) <= (MOST_REMOTE_REREADING if values.is_remote else _MOST_REREADING):
         return None
     chunks = [min(chunk, length) for chunk, length in zip(values.chunks, values.shape, strict=True)]
     # A block is read once. It covers whole chunks of the source, and whole pieces.

@@ -95,7 +95,7 @@ def batch() -> None:
 def _run(
     plan: Callable[..., Plan], inputs: Callable[[], dict[str, str | None]], reading: ReadOptions, given: dict[str, Any]
 ) -> None:
-    """`plan` takes the options that are left once those of the placement are taken out."""
+    """Runs or plans a job. `plan` takes the options that are left once those of the placement are taken out."""
     output, only_plans = given.pop("output"), given.pop("only_plans")
     log, given["storage"] = Log(given.pop("quiet")), current_storage.get()
     placement = Placement(**{name: given.pop(name) for name in Placement.__dataclass_fields__})

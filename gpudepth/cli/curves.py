@@ -172,29 +172,26 @@ def _report(
 
 
 def _panels(given: CurveInput, chosen: list[str] | None) -> list[dict[str, Any]]:
-    """The options of each panel of the boxplot."""
+    """Returns the options of each panel of the boxplot."""
     names, across = given.channel_names, given.queries.axis_names[0]
     numbers = {str(k + 1): k for k in range(len(names))} | {name: k for k, name in enumerate(names)}
     if chosen and (len(chosen) > 2 or not numbers.keys() >= set(chosen)):
         raise click.UsageError(
             f"--channel takes one or two of the channels, which are {listing(names)}, or their numbers"
         )
+    asked = [numbers[name] for name in chosen or ()]
     if given.ensemble.domain_ndim > 1:
-        return [
-            {"channel": numbers[name]} for name in chosen or list(map(str, range(1, len(names) + 1)))[:_MOST_PANELS]
-        ]
-    shown = (
-        [[numbers[name] for name in chosen]]
-        if chosen
-        else [[0, 1]] * (len(names) == 2) + [[k] for k in range(len(names))]
-    )
+        return [{"channel": k} for k in asked or range(min(len(names), _MOST_PANELS))]
+    shown = [asked] if asked else [[k] for k in range(len(names))]
+    if len(names) == 2 and not asked:
+        shown.insert(0, [0, 1])  # their tracks
     if len(shown) > _MOST_PANELS:
         click.echo(f"gpudepth: note: --plot draws the first {_MOST_PANELS} channels; --channel chooses", err=True)
-    return [
-        {"channel": own, "names": [across, *(names[k] for k in own)][-2:], "legend": number < 1 + (len(shown[0]) == 2)}
-        | ({"x": given.named_points} if len(own) == 1 else {})
-        for number, own in enumerate(shown[:_MOST_PANELS])
-    ]
+    panels, with_legend = [], 2 if len(shown[0]) == 2 else 1  # tracks and curves each need a legend
+    for number, own in enumerate(shown[:_MOST_PANELS]):
+        panel = {"channel": own, "names": [across, *(names[k] for k in own)][-2:], "legend": number < with_legend}
+        panels.append(panel | {"x": given.named_points} if len(own) == 1 else panel)
+    return panels
 
 
 def _draw(

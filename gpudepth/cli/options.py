@@ -92,17 +92,17 @@ def _explained(depths: Mapping[str, Depth]) -> str:
 
 
 def was_given(name: str) -> bool:
-    """Whether the command line has that option, as opposed to its default."""
+    """Returns whether the command line has that option, as opposed to its default."""
     return click.get_current_context().get_parameter_source(name) is click.core.ParameterSource.COMMANDLINE
 
 
 def shows_progress(quiet: bool) -> bool:
-    """A log would keep every frame of the bar."""
+    """Returns whether to show a bar, which needs a terminal: a log would keep every frame of the bar."""
     return not quiet and sys.stderr.isatty()
 
 
 def depth_option(depths: Mapping[str, Depth]) -> Callable[[Command], Command]:
-    """--depth. The command gets the depth's own name, whichever spelling was typed."""
+    """Returns the option --depth. The command gets the depth's own name, whichever spelling was typed."""
     choices = click.Choice([*depths, *OTHER_NAMES])
     return click.option(
         "--depth",

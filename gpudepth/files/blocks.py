@@ -51,7 +51,8 @@ class BlockReader(io.RawIOBase):
         return True
 
     def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
-        self._position = max(0, offset + (0, self._position, self._file.size)[whence])
+        origins = {io.SEEK_SET: 0, io.SEEK_CUR: self._position, io.SEEK_END: self._file.size}
+        self._position = max(0, origins[whence] + offset)
         return self._position
 
     def readall(self) -> bytes:
@@ -61,11 +62,12 @@ class BlockReader(io.RawIOBase):
         target, start = memoryview(buffer).cast("B"), self._position
         stop = max(start, min(start + len(target), self._file.size))
         numbers = self._numbers(start, stop)
-        blocks = self._expected
-        if not all(number in blocks for number in numbers):
-            blocks = (
-                self._latest if all(number in self._latest for number in numbers) else self._read_ahead(start, stop)
-            )
+        if all(number in self._expected for number in numbers):
+            blocks = self._expected
+        elif all(number in self._latest for number in numbers):
+            blocks = self._latest
+        else:
+            blocks = self._read_ahead(start, stop)
         for number in numbers:
             first = number * BLOCK_BYTES
             low, high = max(start, first), min(stop, first + BLOCK_BYTES)

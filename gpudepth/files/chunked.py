@@ -16,6 +16,8 @@ from gpudepth.files.places import is_url, located, storage_options
 
 
 class _Described(LazyArray):
+    """It has the shape, the type and the chunks of an array of zarr or h5py."""
+
     def __init__(self, array: Any, name: str) -> None:
         self.name, self.shape, self.dtype = name, tuple(array.shape), np.dtype(array.dtype).newbyteorder("=")
         self.chunks = tuple(array.chunks or [1] * len(self.shape))
@@ -42,11 +44,9 @@ def hdf5_array(path: str, key: str, array: Any, name: str) -> LazyArray:
     """Returns the values of h5py's array, which lies under that key."""
     if not isinstance(file := located(path), RemoteFile):
         return _LocalHdf5(file, key, array, name)
-    offset, is_plain = (
-        array.id.get_offset(),
-        array.id.get_type() == from_extra("files", "h5py.h5t").py_create(array.dtype),
-    )
-    if offset is not None and is_plain and array.id.get_storage_size() == array.nbytes:
+    offset = array.id.get_offset()  # which only an array that lies in one piece has
+    has_numpys_type = array.id.get_type() == from_extra("files", "h5py.h5t").py_create(array.dtype)
+    if offset is not None and has_numpys_type and array.id.get_storage_size() == array.nbytes:
         return FlatArray(file, offset, array.shape, array.dtype, name)
     return _RemoteHdf5(file, key, array, name)
 

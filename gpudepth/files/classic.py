@@ -1,6 +1,7 @@
 """The header of a classic NetCDF file, which says where each variable's values lie.
 
-SciPy's reader loads every variable of a file that it cannot map, and so would download all of it for each tile.
+No library of ours tells that. SciPy's reader loads every variable of a file that it cannot map, and so would download
+all of it for each tile. It also misreads names that are not ASCII, and finds no records in a file written as a stream.
 """
 
 import math
@@ -38,7 +39,8 @@ class _Header:
     def __init__(self, file: IO[bytes]) -> None:
         self._file, self.file_bytes = file, file.seek(0, 2)
         file.seek(0)
-        self._offset_bytes = 4 * self._bytes(4)[3]
+        version = self._bytes(4)[3]  # after "CDF"
+        self._offset_bytes = 4 if version == 1 else 8
         self.records = self._number()
         self.dimensions = self._named(self._number)
         self.attributes = self._named(self._attribute)
@@ -54,11 +56,13 @@ class _Header:
         return int.from_bytes(self._bytes(size))
 
     def _count(self) -> int:
+        """Returns the length of a list, and refuses one that the file is too short to hold."""
         if 4 * (count := self._number()) > self.file_bytes:
             raise ValueError(_SHORT)
         return count
 
     def _named(self, read_item: Callable[[], Item]) -> dict[str, Item]:
+        """Returns a list of dimensions, attributes or variables, by their names."""
         self._number()  # the kind of list, which its place has told
         return {self._bytes(self._number()).decode(errors="replace"): read_item() for _ in range(self._count())}
 

@@ -19,7 +19,7 @@ class FlatArray(LazyArray):
     def __init__(
         self, file: File, offset: int, shape: Sequence[int], dtype: np.dtype[Any], name: str, row_bytes: int = 0
     ) -> None:
-        """`row_bytes` is the step along the first axis, if other values lie between the rows."""
+        """Describes the values from `offset` on. If others lie between the rows, `row_bytes` is the step of a row."""
         self._file, self._offset, self._stored_type, self.name = file, offset, dtype, name
         self.shape, self.dtype, self.is_remote = tuple(shape), dtype.newbyteorder("="), isinstance(file, RemoteFile)
         strides = [dtype.itemsize * math.prod(shape[k + 1 :]) for k in range(len(shape))]
@@ -36,15 +36,19 @@ class FlatArray(LazyArray):
         strides = self._strides[self.ndim - len(shape) :]
         return self.dtype.itemsize + sum((length - 1) * stride for length, stride in zip(shape, strides, strict=True))
 
+    def _bytes_to(self, index: Sequence[int]) -> int:
+        """Returns the bytes from the first value to the one with that index on the first axes."""
+        return sum(place * stride for place, stride in zip(index, self._strides, strict=False))
+
     def read(self, box: Box) -> NDArray[Any]:
         values = np.empty(box_shape(box), self.dtype)
         if not values.size:
             return values
-        first = self._offset + sum(span.start * stride for span, stride in zip(box, self._strides, strict=True))
+        first = self._offset + self._bytes_to([span.start for span in box])
         if isinstance(self._file, RemoteFile):
             self._download(BlockReader(self._file), first, values)
             return values
-        if not box:
+        if not box:  # a scalar
             return self._view(np.memmap(self._file, np.uint8, "r", first, self._extent(())), ()).copy()
         for rows in spans(len(values), max(1, _BYTES_A_READ // self._strides[0])):
             # It is mapped anew each time, so that few pages count as this process's.
@@ -61,7 +65,7 @@ class FlatArray(LazyArray):
         while outer and self._strides[outer - 1] - self._extent(values.shape[outer:]) < BLOCK_BYTES:
             outer -= 1
         shape, indices = values.shape[outer:], list(np.ndindex(values.shape[:outer]))
-        starts = [first + sum(map(math.prod, zip(index, self._strides, strict=False))) for index in indices]
+        starts = [first + self._bytes_to(index) for index in indices]
         file.expect((start, start + self._extent(shape)) for start in starts)
         for index, start in zip(indices, starts, strict=True):
             file.seek(start)

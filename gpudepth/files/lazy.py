@@ -129,7 +129,7 @@ class Concatenated(LazyArray):
         self._sources, self._axis, self.name, self.dtype = sources, axis, name, stacked_type(sources)
         self._starts = [0, *accumulate(source.shape[axis] for source in sources)]
         self.shape = (*sources[0].shape[:axis], self._starts[-1], *sources[0].shape[axis + 1 :])
-        self.chunks = getattr(sources[0], "chunks", (1,) * len(self.shape))
+        self.chunks = chunks_of(sources[0])
         self.is_remote = any(map(is_remote, sources))
 
     def read(self, box: Box) -> NDArray[Any]:
@@ -153,11 +153,16 @@ class Mapped(LazyArray):
 
     def __init__(self, source: Values, function: Callable[..., NDArray[Any]], dtype: np.dtype[Any], name: str) -> None:
         self._source, self._function, self.dtype, self.name = source, function, dtype, name
-        self.shape, self.chunks = source.shape, getattr(source, "chunks", (1,) * source.ndim)
+        self.shape, self.chunks = source.shape, chunks_of(source)
         self.is_remote = is_remote(source)
 
     def read(self, box: Box) -> NDArray[Any]:
         return self._function(self._source[box], self.dtype)
+
+
+def chunks_of(values: Values) -> tuple[int, ...]:
+    """Returns the least box that can be read, which of a loaded array is one value."""
+    return tuple(values.chunks) if isinstance(values, LazyArray) else (1,) * values.ndim
 
 
 def is_remote(values: Values) -> bool:
@@ -186,6 +191,7 @@ def first_values(values: Values, count: int = 2**20) -> NDArray[Any]:
 
 
 def _first_box(shape: Sequence[int], count: int) -> Box:
+    """Returns the box of about that many values at the start of an array."""
     return tuple(slice(0, side) for side in grown([1] * len(shape), shape, count))
 
 
@@ -200,7 +206,8 @@ def some_values(values: Values, count: int = 2**20) -> NDArray[Any]:
     first, size = _first_box(values.shape, count), math.prod(values.shape)
     sides = list(grown(values.chunks, values.shape, count // 16))
     sides[-1] = values.shape[-1] if values.shape[-1] <= _MOST_CHANNELS else sides[-1]
-    affordable = min(max(size // 8, 0 if values.is_remote else _LEAST_VALUES_SAMPLED), _MOST_VALUES_SAMPLED)
+    least = 0 if values.is_remote else _LEAST_VALUES_SAMPLED
+    affordable = min(max(size // 8, least), _MOST_VALUES_SAMPLED)
     if size <= _MOST_VALUES_KEPT or math.prod(map(round_up, box_shape(first), sides)) <= affordable:
         return values[first]
     blocks = list(boxes(box_shape(first), sides))
@@ -251,5 +258,5 @@ def box_shape(box: Box) -> tuple[int, ...]:
 
 def row_spans(array: Values, cells: int) -> list[slice]:
     """Returns runs of rows with about that many values; whole chunks, if they fit."""
-    step, chunk = max(1, cells // max(1, math.prod(array.shape[1:]))), getattr(array, "chunks", (1,))[0]
+    step, chunk = max(1, cells // max(1, math.prod(array.shape[1:]))), chunks_of(array)[0]
     return spans(array.shape[0], step // chunk * chunk or step)

@@ -31,12 +31,12 @@ class Storage:
     @contextmanager
     def in_use(self) -> Iterator[None]:
         """Makes these the options of this thread. A file that has been looked up in the block is not asked of again."""
-        tokens = current_storage.set(self), known_files.set({})
+        storage_before, files_before = current_storage.set(self), known_files.set({})
         try:
             yield
         finally:
-            current_storage.reset(tokens[0])
-            known_files.reset(tokens[1])
+            current_storage.reset(storage_before)
+            known_files.reset(files_before)
 
 
 current_storage = ContextVar("current_storage", default=Storage())  # noqa: B039, as it is frozen

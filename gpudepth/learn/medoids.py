@@ -23,8 +23,11 @@ def labels_and_medoids(between: Between, n: int, k: int, seed: Seed) -> tuple[In
 
 
 def _medoids(between: Between, n: int, k: int, random: np.random.Generator) -> Integers:
-    """A uniform sample can miss a small, far group. If some rows are far from its medoids, another sample is drawn that
-    favours them, and is weighted to make up for that."""
+    """Returns the medoids of a sample of the rows.
+
+    A uniform sample can miss a small, far group. If some rows are far from its medoids, another sample is drawn that
+    favours them, and is weighted to make up for that.
+    """
 
     def among(chosen: Integers, weights: Floats) -> tuple[Integers, Floats]:
         medoids = chosen[_swapped(between(chosen, chosen).T * weights, k)]
@@ -46,7 +49,7 @@ def _medoids(between: Between, n: int, k: int, random: np.random.Generator) -> I
 
 
 def _swapped(distances: Floats, k: int) -> Integers:
-    """distances[i, j] is what row j costs with row i as its medoid.
+    """Returns k medoids that no swap improves. distances[i, j] is what row j costs with row i as its medoid.
 
     Each step is judged by the sum of the changes, as one huge distance would swamp a difference of two totals.
     """

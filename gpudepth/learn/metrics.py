@@ -72,7 +72,7 @@ class Distances(Stored):
 
 
 def given_distances(table: Any, n: int | None = None) -> Floats:
-    """The square table of n items, or SciPy's condensed form; or, given n, the distances of new items to those."""
+    """Returns checked distances: a square table or SciPy's condensed form; or given n, from new items to n others."""
     from scipy.spatial.distance import is_valid_y, squareform
 
     distances = finite_floats("data", table)

@@ -32,7 +32,7 @@ def training_items(estimator: Any, X: Any) -> NDArray[Any]:
 
 
 def training_pairs(estimator: Any, X: Any, y: Any, *, is_numeric: bool = False) -> tuple[NDArray[Any], NDArray[Any]]:
-    """Likewise, with a class or a number for each item."""
+    """Returns the checked training items, and a class or a number for each."""
     X = _items_first(estimator, X)
     y = match_rows(y, row_labels(X), ("y", "X"))
     y = to_host(as_array(y, "y")) if hasattr(y, "__cuda_array_interface__") else y
@@ -69,7 +69,7 @@ def _items_first(estimator: Any, X: Any) -> Any:
 
 
 def _numbers(X: Any) -> Any:
-    """scikit-learn has its own errors for a plain or a sparse array, and its checks expect those."""
+    """Returns the numbers. scikit-learn checks a plain or a sparse array itself, as it expects its own errors."""
     X = getattr(X, "data_matrix", X)
     is_plain = type(X) is np.ndarray and X.dtype.isbuiltin != 2 and X.dtype.names is None
     return X if is_plain or issparse(X) else to_host(as_array(X, "X"))

@@ -113,7 +113,7 @@ def contour_boxplot(
 
 
 def _fill_between(frame: MapAxes, least: Floats, most: Floats, colour: Any) -> None:
-    """Where the greatest field is at least 0, and the least is not. Their product changes sign at both contours."""
+    """Fills where the greatest field is at least 0 and the least is not, and so their product is negative."""
     inside = -least * most if len(np.unique(most)) > 3 else np.where((least < 0) & (most >= 0), 1.0, -1.0)
     if (inside > 0).any():
         frame.areas(inside, [0, np.nanmax(inside)], colors=[colour])

@@ -28,7 +28,7 @@ class Directory:
         return False
 
     def names(self) -> list[str]:
-        """The files and directories directly inside. There are none if the directory does not exist."""
+        """Returns the files and directories directly inside. There are none if the directory does not exist."""
         system, folder = file_system(self.path)
         with reading(self.path), suppress(FileNotFoundError, NotADirectoryError):
             paths = (path.rstrip("/") for path in system.ls(folder, detail=False))
@@ -36,7 +36,7 @@ class Directory:
         return []
 
     def files(self, within: Collection[str]) -> list[str]:
-        """The path of every file under the entries named in `within`, and the bare name of every other entry.
+        """Returns the path of every file under the entries named in `within`, and the bare name of every other entry.
 
         A link is listed with "@" after its name, so that it is never mistaken for a file, and it is not followed.
         """

@@ -54,7 +54,7 @@ def array_name(name: str) -> str:
 
 
 def read_record(directory: Directory) -> dict[str, Any] | None:
-    """What a finished group of ours says of itself."""
+    """Returns what a finished group of ours says of itself."""
     record = parsed(directory.read(METADATA)).get("attributes", {})
     return dict(record) if "gpudepth_version" in record else None
 
@@ -65,7 +65,7 @@ def check_replaceable(output: str) -> None:
 
 
 def replace_group(output: str, columns: Mapping[str, Any], record: Mapping[str, Any] | None = None) -> None:
-    """The old result stays until every file of the new one is ready. After a failure, the same call can be repeated."""
+    """Replaces the old result once every file of the new one is ready. After a failure, the call can be repeated."""
     check_replaceable(output)
     directory = Directory(absolute(output))
     write_group(directory, columns, record or {}, when_ready=lambda: directory.remove([METADATA]))
@@ -123,7 +123,7 @@ def write_group(
 
 
 def _check_names_are_free(old: Manifest, new: Manifest) -> None:
-    """A file may have appeared since the work began, unless another copy of the job has just listed it."""
+    """Refuses a file that has appeared since the work began, unless another copy of the job has just listed it."""
     present = set(new.own_files()) & new.checksums.keys()
     if taken := sorted(present - old.checksums.keys() - Manifest.read(old.directory).checksums.keys()):
         raise InputError(f"{old.directory.path}: it holds {taken[0]}, which gpudepth did not write; move that away")
@@ -137,7 +137,7 @@ def _prepared(directory: Directory, file: str) -> str:
 
 
 def _copy(source: str, target: str) -> None:
-    """Within one store, which does the copying itself. On a disk the two share their bytes."""
+    """Copies a file within one store, which does the copying itself. On a disk the two share their bytes."""
     if is_url(target):
         system, path = file_system(target)
         with reading(target, "cannot be written: "):
