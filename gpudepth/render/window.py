@@ -82,12 +82,10 @@ def view(
 def show(points: Points, columns: Sequence[int | str] | None, levels: int | None, title: str) -> None:
     """Runs the window. A matrix starts with bagplots, unless levels are asked for."""
     shown = points.places_of(columns)
-    pair, display = (
-        ((shown[0], shown[1]), "contours") if len(shown) == 2 else (None, "contours" if levels else "bagplot")
-    )
-    choice = Choice(
-        pair, points.depth, levels or (GROUP_LEVELS if points.groups else DEFAULT_LEVELS), display, any(points.logged)
-    )
+    pair = (shown[0], shown[1]) if len(shown) == 2 else None
+    display = "contours" if pair or levels else "bagplot"
+    usual_levels = GROUP_LEVELS if points.groups else DEFAULT_LEVELS
+    choice = Choice(pair, points.depth, levels or usual_levels, display, any(points.logged))
     with _opened(title) as (glfw, handle, wake), window_context(glfw.get_proc_address) as context:
         explorer = Explorer(points, choice, plot_box(*SIZE), wake, () if pair else shown)
         _Window(glfw, handle, context, explorer, title).run()
@@ -233,13 +231,12 @@ class _Window:
 
     def _on_button(self, _: Any, button: int, action: int, modifiers: int) -> None:
         glfw, explorer, group = self._glfw, self._explorer, group_at(self._explorer, self._cursor)
-        is_down, is_left, is_right = (
-            action == glfw.PRESS,
-            button == glfw.MOUSE_BUTTON_LEFT,
-            button == glfw.MOUSE_BUTTON_RIGHT,
-        )
-        if is_down and group is not None:
-            (explorer.selector.switch_group if is_left else explorer.selector.switch_hidden)(group)
+        is_down = action == glfw.PRESS
+        is_left, is_right = button == glfw.MOUSE_BUTTON_LEFT, button == glfw.MOUSE_BUTTON_RIGHT
+        if is_down and is_left and group is not None:
+            explorer.selector.switch_group(group)
+        elif is_down and group is not None:
+            explorer.selector.switch_hidden(group)
         elif is_left and is_down and modifiers & glfw.MOD_SHIFT:
             explorer.start_lasso(self._cursor)
         elif is_left and is_down:
@@ -279,7 +276,7 @@ class _Window:
             self._explorer.message = "no row is selected"
 
     def _write(self, suffix: str, write: Callable[[str], None]) -> None:
-        """Under the first free name in the working folder."""
+        """Writes a file under the first free name in the working folder, and says so."""
         path = next(path for number in count(1) if not (path := Path(f"gpudepth-{number}.{suffix}")).exists())
         try:
             write(str(path))

@@ -12,7 +12,7 @@ _ROWS_FOR_A_BOX = 4000
 
 
 def rows_inside(points: Floats, outline: Floats) -> Integers:
-    """In rising order, by the even-odd rule. Each edge visits only the points that are level with it."""
+    """Returns the rows inside by the even-odd rule, in rising order. Each edge visits only the points level with it."""
     if len(outline) < 3:
         return np.empty(0, np.int64)
     (left, bottom), (right, top) = outline.min(axis=0), outline.max(axis=0)

@@ -43,8 +43,8 @@ class Controls {
 
   // Picks out the contour that holds a share. At its left end it picks out none.
   shareSlider() {
-    const slider = element("input", { type: "range", name: "share", className: "share", min: 0, max: 100, step: 5 }),
-      output = element("output");
+    const slider = element("input", { type: "range", name: "share", className: "share", min: 0, max: 100, step: 5 });
+    const output = element("output");
     slider.oninput = () => this.explorer.change({ share: Math.min(slider.valueAsNumber, 99) / 100 || null });
     this.followers.push(({ share }) => {
       slider.value = 100 * (share ?? 0);
@@ -56,9 +56,9 @@ class Controls {
   // A menu of the rulers, and a range on the chosen one, whose ends can be dragged, or the band between them.
   rangeSlider(rulers) {
     const ends = ["from", "to"].map((name) => element("input", { type: "range", name, ariaLabel: name, min: 0 }));
-    const band = element("div", { className: "band" }),
-      output = element("output"),
-      track = element("div", { className: "range" }, band, ...ends);
+    const band = element("div", { className: "band" });
+    const output = element("output");
+    const track = element("div", { className: "range" }, band, ...ends);
     const spanOf = (ruler, first, last) => {
       const { stops, texts } = rulers[ruler];
       return { span: { ruler, low: stops[first], high: stops[last], texts: [texts[first], texts[last]] } };
@@ -67,8 +67,8 @@ class Controls {
       this.explorer.change(spanOf(this.explorer.state.span.ruler, ...places.sort((a, b) => a - b)));
     ends.forEach((end) => (end.oninput = () => moveTo(...ends.map((own) => own.valueAsNumber))));
     band.onpointerdown = (down) => {
-      const [first, last] = ends.map((end) => end.valueAsNumber),
-        most = Number(ends[0].max);
+      const [first, last] = ends.map((end) => end.valueAsNumber);
+      const most = Number(ends[0].max);
       band.setPointerCapture(down.pointerId);
       band.onpointermove = (move) => {
         const shift = Math.min(
@@ -82,8 +82,8 @@ class Controls {
     this.followers.push(({ span }) => {
       track.hidden = output.hidden = !span;
       if (!span) return;
-      const { stops } = rulers[span.ruler],
-        most = Math.max(stops.length - 1, 1);
+      const { stops } = rulers[span.ruler];
+      const most = Math.max(stops.length - 1, 1);
       const places = [span.low, span.high].map((value) =>
         Math.max(
           0,

@@ -53,8 +53,8 @@ class CurveView {
   }
 
   panels({ channel, zoom }) {
-    const { grid, channels, scoreLimits } = this.about,
-      { name, limits } = channels[channel];
+    const { grid, channels, scoreLimits } = this.about;
+    const { name, limits } = channels[channel];
     const named = ([low, high], most) => {
       const ticks = grid.x.map((x, k) => [x, grid.labels[k]]).filter(([x]) => x >= low && x <= high);
       const letters = Math.max(...ticks.map(([, text]) => Math.min(text.length, 20)), 2);
@@ -78,8 +78,8 @@ class CurveView {
   }
 
   paintCurves(painter, panel, { state, scene, answer }) {
-    const { groups, palette, warmth, mostLocal, grid } = this.about,
-      line = (steps) => this.line(steps, state.channel);
+    const { groups, palette, warmth, mostLocal, grid } = this.about;
+    const line = (steps) => this.line(steps, state.channel);
     const boxes = scene.boxes
       .map((box, group) => ({ ...box, own: groups[group]?.colour }))
       .filter((_, group) => !state.hidden.includes(group));
@@ -101,8 +101,8 @@ class CurveView {
         });
       }
     }
-    const lined = scene.lined.filter((row) => !state.hidden.includes(row.group)),
-      faint = Math.min(0.9, 3.5 / Math.sqrt(lined.filter((row) => row.isOutlier).length));
+    const lined = scene.lined.filter((row) => !state.hidden.includes(row.group));
+    const faint = Math.min(0.9, 3.5 / Math.sqrt(lined.filter((row) => row.isOutlier).length));
     for (const row of lined.toReversed()) {
       const colour = groups[row.group]?.colour ?? (row.isOutlier ? palette.outlier : palette.edge);
       draw(row, { stroke: css(colour, (row.isOutlier ? faint : 0.16) * (answer.isActive ? 0.35 : 1)) });
@@ -137,12 +137,12 @@ class CurveView {
 
   paintScores(painter, panel, { state, scene, answer }) {
     const {
-        groups,
-        palette,
-        cutoff,
-        scoreLimits: [[left], [bottom]],
-      } = this.about,
-      isFew = scene.dots.length <= 300;
+      groups,
+      palette,
+      cutoff,
+      scoreLimits: [[left], [bottom]],
+    } = this.about;
+    const isFew = scene.dots.length <= 300;
     painter.line(
       [
         [left, cutoff],
@@ -152,8 +152,8 @@ class CurveView {
       { stroke: css(palette.edge), dash: [5, 5] },
     );
     for (const row of scene.dots.filter(({ group }) => !state.hidden.includes(group)).reverse()) {
-      const pixel = painter.pixel(this.scores(row)),
-        colour = groups[row.group]?.colour ?? (row.isOutlier ? palette.outlier : palette.ink);
+      const pixel = painter.pixel(this.scores(row));
+      const colour = groups[row.group]?.colour ?? (row.isOutlier ? palette.outlier : palette.ink);
       const style = { fill: css(colour, (row.isOutlier ? 0.9 : 0.5) * (answer.isActive ? 0.4 : 1)) };
       painter.mark(pixel, (isFew ? 3 : 2) * (row.isOutlier ? 2.2 : 1), style, row.isOutlier && "star");
       panel.marks.push([row, pixel]);
@@ -172,10 +172,10 @@ class CurveView {
   }
 
   legend({ scene, answer }) {
-    const { palette, groups, outliers } = this.about,
-      colour = groups.length ? palette.muted : palette.bag;
-    const drawn = scene.lined.filter((row) => row.isOutlier).length,
-      [shown] = answer.shown;
+    const { palette, groups, outliers } = this.about;
+    const colour = groups.length ? palette.muted : palette.bag;
+    const drawn = scene.lined.filter((row) => row.isOutlier).length;
+    const [shown] = answer.shown;
     return [
       keyEntry("central half", css(colour, 0.8)),
       keyEntry("all but the outliers", css(colour, 0.22)),

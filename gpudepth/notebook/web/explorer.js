@@ -5,59 +5,22 @@ const REACH_PIXELS = 7;
 
 class Explorer {
   constructor(root, about, state, source) {
-    Object.assign(this, {
-      root,
-      about,
-      state,
-      source,
-      view: new (about.kind === "points" ? PointView : CurveView)(about, state),
-    });
-    const controls = (this.controls = new Controls(this)),
-      [first, second, third] = this.view.controls(controls);
-    const cleared = { lasso: null, span: null, group: null, shown: null };
-    const buttons = [
-      controls.button("Clear the selection", cleared, (own) =>
-        Object.keys(cleared).some((name) => (own[name] ?? null) !== null),
-      ),
-      controls.button("Reset the view", { zoom: {} }, ({ zoom }) => Object.keys(zoom).length),
-    ];
-    const search = element("input", {
-      type: "search",
-      name: "search",
-      placeholder: "Search by name",
-      value: state.search,
-    });
-    search.oninput = () => this.change({ search: search.value });
-    const part = (tag, className) => (this[`${className}Node`] = element(tag, { className }));
-    const head = element("tr", {}, ...["name", "score", "why it is an outlier"].map((name) => element("th", {}, name)));
-    const table = element(
-      "div",
-      { className: "list" },
-      element("table", {}, element("thead", {}, head), part("tbody", "rows")),
-    );
-    const groups = about.groups.map((group, number) => controls.groupEntry(group, number));
+    const view = about.kind === "points" ? new PointView(about, state) : new CurveView(about);
+    Object.assign(this, { root, about, state, source, view, controls: new Controls(this) });
+    this.keyNode = element("div", { className: "line legend" });
+    this.figureNode = element("div", { className: "figure" });
+    this.sideNode = this.side();
+    this.statusNode = element("p", { className: "status" });
+    this.notesNode = element("p", { className: "notes" });
+    this.tipNode = element("div", { className: "tip", hidden: true });
     root.classList.add("gpudepth", "tex2jax_ignore", "mathjax_ignore");
     root.append(
-      element("div", { className: "line", hidden: !first.length }, ...first),
-      element("div", { className: "line" }, ...buttons, ...second),
-      element(
-        "div",
-        { className: "line legend", hidden: !third.length && !groups.length },
-        ...third,
-        element("b", {}, about.groupTitle),
-        ...groups,
-      ),
-      (this.keyNode = element("div", { className: "line legend" })),
-      element("div", { className: "body" }, part("div", "figure"), part("div", "side")),
-      part("p", "status"),
-      part("p", "notes"),
-      Object.assign(part("div", "tip"), { hidden: true }),
-    );
-    this.sideNode.append(
-      search,
-      part("p", "caption"),
-      table,
-      Object.assign(part("button", "save"), { onclick: () => source.save(this.picture) }),
+      ...this.linesOfControls(),
+      this.keyNode,
+      element("div", { className: "body" }, this.figureNode, this.sideNode),
+      this.statusNode,
+      this.notesNode,
+      this.tipNode,
     );
     this.figure = new Figure(this.figureNode, {
       zoom: (panel, extent) => this.change({ zoom: { ...this.state.zoom, [panel.key]: extent } }),
@@ -69,13 +32,47 @@ class Explorer {
     new ResizeObserver(() => this.figureNode.clientWidth !== this.width && this.redraw()).observe(this.figureNode);
   }
 
+  // The view fills three lines. The buttons join the second, and the groups the third.
+  linesOfControls() {
+    const { controls, about } = this;
+    const [first, second, third] = this.view.controls(controls);
+    const cleared = { lasso: null, span: null, group: null, shown: null };
+    const hasSelection = (state) => Object.keys(cleared).some((name) => (state[name] ?? null) !== null);
+    const buttons = [
+      controls.button("Clear the selection", cleared, hasSelection),
+      controls.button("Reset the view", { zoom: {} }, ({ zoom }) => Object.keys(zoom).length),
+    ];
+    const groups = about.groups.map((group, number) => controls.groupEntry(group, number));
+    const legend = [...third, element("b", {}, about.groupTitle), ...groups];
+    return [
+      element("div", { className: "line", hidden: !first.length }, ...first),
+      element("div", { className: "line" }, ...buttons, ...second),
+      element("div", { className: "line legend", hidden: !third.length && !groups.length }, ...legend),
+    ];
+  }
+
+  // What stands beside the figure: the search, the table, and the button that saves.
+  side() {
+    const search = element("input", { type: "search", name: "search", placeholder: "Search by name" });
+    search.value = this.state.search;
+    search.oninput = () => this.change({ search: search.value });
+    this.captionNode = element("p", { className: "caption" });
+    this.rowsNode = element("tbody", { className: "rows" });
+    this.saveNode = element("button", { className: "save", onclick: () => this.source.save(this.picture) });
+    const head = element("tr", {}, ...["name", "score", "why it is an outlier"].map((name) => element("th", {}, name)));
+    const table = element("table", {}, element("thead", {}, head), this.rowsNode);
+    const list = element("div", { className: "list" }, table);
+    return element("div", { className: "side" }, search, this.captionNode, list, this.saveNode);
+  }
+
   change(changes) {
     this.adopt({ ...this.state, ...changes });
     this.source.ask(this.state);
   }
 
   adopt(state) {
-    this.controls.sync((this.state = state));
+    this.state = state;
+    this.controls.sync(state);
   }
 
   show(picture) {
@@ -93,7 +90,8 @@ class Explorer {
       while (this.isStale) {
         await Promise.all([this.figure.released, new Promise((resolve) => setTimeout(resolve))]);
         this.isStale = false;
-        if (this.picture && (this.width = this.figureNode.clientWidth)) await this.draw(this.picture);
+        this.width = this.figureNode.clientWidth;
+        if (this.picture && this.width) await this.draw(this.picture);
       }
     } finally {
       this.isDrawing = false;
@@ -102,16 +100,16 @@ class Explorer {
   }
 
   async draw(picture) {
-    const { view } = this,
-      { state, answer } = picture,
-      panels = view.panels(state),
-      height = view.height(this.width, state);
+    const { view } = this;
+    const { state, answer } = picture;
+    const panels = view.panels(state);
+    const height = view.height(this.width, state);
     this.sideNode.style.height = `${height}px`;
     await this.figure.draw(panels, height, view.showsLasso(state) ? state.lasso : null, (painter, panel) =>
       view.paint(painter, panel, picture),
     );
-    const [parts, notes] = view.status(picture, panels),
-      entries = view.legend(picture, panels).filter(Boolean);
+    const [parts, notes] = view.status(picture, panels);
+    const entries = view.legend(picture, panels).filter(Boolean);
     this.keyNode.replaceChildren(
       ...entries.map((entry) => (typeof entry === "string" ? element("span", {}, entry) : entry)),
     );
@@ -120,23 +118,21 @@ class Explorer {
     this.list(picture);
   }
 
-  list(picture) {
-    const { state, answer } = picture,
-      { table, count, found, isActive } = answer,
-      { things } = this.view;
-    const which = `${isActive ? "selected " : ""}${things}${state.search ? " that match" : ""}`;
-    const listed =
-      table.length < found
-        ? `The ${table.length} oddest of ${counted(found)} ${which}`
-        : `The ${counted(found)} ${which}, the oddest first`;
+  caption({ state, answer }) {
+    const { table, count, found, isActive } = answer;
+    const isCut = table.length < found;
     const selected = isActive ? `${counted(count)} selected${this.source.among}. ` : "";
-    this.captionNode.textContent =
-      selected +
-      (isActive && !state.search
-        ? table.length < found
-          ? `The ${table.length} oddest:`
-          : ""
-        : `${listed}${isActive ? "" : this.source.among}:`);
+    if (isActive && !state.search) return isCut ? `${selected}The ${table.length} oddest:` : selected;
+    const which = `${isActive ? "selected " : ""}${this.view.things}${state.search ? " that match" : ""}`;
+    const all = `${counted(found)} ${which}${isActive ? "" : this.source.among}`;
+    return selected + (isCut ? `The ${table.length} oddest of ${all}:` : `The ${all}, the oddest first:`);
+  }
+
+  list(picture) {
+    const { answer } = picture;
+    const { table, count, isActive } = answer;
+    const { things } = this.view;
+    this.captionNode.textContent = this.caption(picture);
     this.rowsNode.replaceChildren(
       ...table.map((row) => {
         const cells = [row.name, row.field("score")?.toFixed(1) ?? "", row.field("reason") ?? ""].map((text) =>
@@ -175,8 +171,8 @@ class Explorer {
   showTip({ clientX, clientY }, panel, pixel) {
     const lines = panel ? this.view.tip(panel, pixel, this.rowAt(panel, pixel), this.picture).filter(Boolean) : [];
     Object.assign(this.tipNode, { hidden: !lines.length, textContent: lines.join("\n") });
-    const box = this.root.getBoundingClientRect(),
-      [x, y] = [clientX - box.left, clientY - box.top];
+    const box = this.root.getBoundingClientRect();
+    const [x, y] = [clientX - box.left, clientY - box.top];
     Object.assign(this.tipNode.style, {
       left: `${x + 14}px`,
       top: `${Math.max(0, Math.min(y + 14, box.height - this.tipNode.offsetHeight))}px`,

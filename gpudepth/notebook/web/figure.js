@@ -34,8 +34,8 @@ function outlineOf({ type, path, x0, x1, y0, y1 }) {
 }
 
 function selectionOf(outline) {
-  const [[x0, y0], , [x1, y1] = []] = outline,
-    box = { type: "rect", x0, x1, y0, y1 };
+  const [[x0, y0], , [x1, y1] = []] = outline;
+  const box = { type: "rect", x0, x1, y0, y1 };
   return String(outlineOf(box)) === String(outline) ? box : { type: "path", path: `M${outline.join("L")}Z` };
 }
 
@@ -49,8 +49,8 @@ class Figure {
   }
 
   press(down) {
-    const isOnLasso = down.target.closest(".selectionlayer, .zoomlayer"),
-      [panel, pixel] = this.panelAt(down);
+    const isOnLasso = down.target.closest(".selectionlayer, .zoomlayer");
+    const [panel, pixel] = this.panelAt(down);
     this.released = new Promise((resolve) =>
       window.addEventListener(
         "mouseup",
@@ -77,8 +77,8 @@ class Figure {
 
   // Each panel has a key, and an x and a y: a title, a range, a domain, and perhaps ticks of its own.
   async draw(panels, height, lasso, paint) {
-    const width = this.node.clientWidth,
-      inner = [width - MARGIN.l - MARGIN.r, height - MARGIN.t - MARGIN.b];
+    const width = this.node.clientWidth;
+    const inner = [width - MARGIN.l - MARGIN.r, height - MARGIN.t - MARGIN.b];
     const layout = {
       width,
       height,
@@ -92,16 +92,17 @@ class Figure {
       activeselection: { fillcolor: "rgba(168,13,189,0.08)" },
     };
     const traces = panels.map((panel, k) => {
-      const { x, y } = panel,
-        number = k ? k + 1 : "",
-        axes = { xref: `x${number}`, yref: `y${number}` };
+      const { x, y } = panel;
+      const number = k ? k + 1 : "";
+      const axes = { xref: `x${number}`, yref: `y${number}` };
       const size = [x, y].map(({ domain }, j) => inner[j] * (domain[1] - domain[0]));
       Object.assign(panel, {
         number,
         left: MARGIN.l + inner[0] * x.domain[0],
         top: MARGIN.t + inner[1] * (1 - y.domain[1]),
       });
-      paint((panel.painter = new Painter(...size, [...x.range, ...y.range])), panel);
+      panel.painter = new Painter(...size, [...x.range, ...y.range]);
+      paint(panel.painter, panel);
       layout[`xaxis${number}`] = this.axis(x, axes.yref, size[0], 70);
       layout[`yaxis${number}`] = this.axis(y, axes.xref, size[1], 40);
       layout.images.push({
@@ -122,16 +123,17 @@ class Figure {
     this.panels = panels;
     this.drawnLasso = JSON.stringify(layout.selections.map(outlineOf));
     await Plotly.react(this.node, traces, layout, CONFIG);
+    if (!isFirst) return;
     // A selection that was moved comes only as a change of the layout, so both events read the layout.
-    for (const name of isFirst ? ["plotly_relayout", "plotly_selected", "plotly_deselect"] : []) {
+    for (const name of ["plotly_relayout", "plotly_selected", "plotly_deselect"]) {
       this.node.on(name, () => setTimeout(() => this.readLayout()));
     }
   }
 
   axis({ title, range, domain, ticks, isFixed = false }, anchor, length, pixelsATick) {
-    const most = Math.max(3, Math.floor(length / pixelsATick)),
-      own = ticks?.(range, most),
-      isLabelled = title !== null;
+    const most = Math.max(3, Math.floor(length / pixelsATick));
+    const own = ticks?.(range, most);
+    const isLabelled = title !== null;
     return {
       anchor,
       domain,
@@ -160,17 +162,19 @@ class Figure {
   }
 
   readLayout() {
-    const { layout } = this.node,
-      selections = layout.selections ?? [];
+    const { layout } = this.node;
+    const selections = layout.selections ?? [];
     for (const panel of this.panels) {
       const extent = ["xaxis", "yaxis"].flatMap((name) => layout[name + panel.number].range.toSorted((a, b) => a - b));
-      if (String(extent) !== String(panel.painter.extent)) this.on.zoom(panel, (panel.painter.extent = extent));
+      if (String(extent) === String(panel.painter.extent)) continue;
+      panel.painter.extent = extent;
+      this.on.zoom(panel, extent);
     }
     const outlines = JSON.stringify(selections.map(outlineOf));
     if (outlines === this.drawnLasso) return;
     this.drawnLasso = outlines;
-    const xref = selections.at(-1)?.xref,
-      panel = this.panels.find(({ number }) => `x${number}` === xref);
+    const xref = selections.at(-1)?.xref;
+    const panel = this.panels.find(({ number }) => `x${number}` === xref);
     this.on.lasso(panel, selections.filter((own) => own.xref === xref).map(outlineOf));
   }
 }

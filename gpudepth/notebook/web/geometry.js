@@ -5,8 +5,8 @@ const edgesOf = (outline) => outline.map((end, k) => [outline.at(k - 1), end]);
 function isInside([x, y], outline) {
   let isIn = false;
   for (let k = 0, j = outline.length - 1; k < outline.length; j = k++) {
-    const [x0, y0] = outline[j],
-      [x1, y1] = outline[k];
+    const [x0, y0] = outline[j];
+    const [x1, y1] = outline[k];
     if (y0 > y !== y1 > y && x < x0 + ((y - y0) / (y1 - y0)) * (x1 - x0)) isIn = !isIn;
   }
   return isIn;
@@ -29,10 +29,10 @@ function reaches(outline, point, distance) {
 // Whether a line, which may have gaps, has a point in an outline or crosses it.
 function touches(line, outline) {
   const side = ([ax, ay], [bx, by], [cx, cy]) => Math.sign((bx - ax) * (cy - ay) - (by - ay) * (cx - ax));
-  const xs = outline.map(([x]) => x),
-    left = Math.min(...xs),
-    right = Math.max(...xs),
-    edges = edgesOf(outline);
+  const xs = outline.map(([x]) => x);
+  const left = Math.min(...xs);
+  const right = Math.max(...xs);
+  const edges = edgesOf(outline);
   return line.some((end, k) => {
     const start = line[Math.max(k - 1, 0)];
     if (Math.max(start[0], end[0]) < left || Math.min(start[0], end[0]) > right) return false;
@@ -52,13 +52,13 @@ function logTicks(low, high, most) {
   const span = high - low;
   let values = [];
   if (span < 1) {
-    const rough = (10 ** high - 10 ** low) / most,
-      power = 10 ** Math.floor(Math.log10(rough));
+    const rough = (10 ** high - 10 ** low) / most;
+    const power = 10 ** Math.floor(Math.log10(rough));
     const step = power * [1, 2, 5, 10].find((multiple) => multiple * power >= rough);
     values = Array.from({ length: most + 1 }, (_, k) => (Math.ceil(10 ** low / step) + k) * step);
   } else {
-    const multiples = 3 * span <= most ? [1, 2, 5] : 2 * span <= most ? [1, 3] : [1],
-      stride = Math.ceil(span / most);
+    const multiples = 3 * span <= most ? [1, 2, 5] : 2 * span <= most ? [1, 3] : [1];
+    const stride = Math.ceil(span / most);
     for (let power = stride * Math.floor(low / stride); power <= high; power += stride) {
       values.push(...multiples.map((multiple) => multiple * 10 ** power));
     }

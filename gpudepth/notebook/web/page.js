@@ -17,11 +17,11 @@ class PageSource {
   }
 
   ask(state) {
-    const { view } = this.explorer,
-      { lasso, span, group, hidden, search } = state,
-      key = JSON.stringify([lasso, span, group, hidden]);
-    const isActive = Boolean(lasso || span || group !== null),
-      shown = state.shown ?? this.about.firstShown;
+    const { view } = this.explorer;
+    const { lasso, span, group, hidden, search } = state;
+    const key = JSON.stringify([lasso, span, group, hidden]);
+    const isActive = Boolean(lasso || span || group !== null);
+    const shown = state.shown ?? this.about.firstShown;
     const isInSpan = (value) => value >= span.low && value <= span.high;
     if (key !== this.key) {
       this.key = key;
@@ -45,10 +45,11 @@ class PageSource {
     this.explorer.show({ state, scene: this.scene(state), answer });
   }
 
-  // As many as can be marked, evenly. A page that has too few of the other rows for its outliers leaves those out.
+  // An even choice of as many rows as can be marked. A page that holds only a part has more than its share of
+  // outliers, so those are left out.
   someOf(rows, { pair }) {
-    const fair = this.holdsAll ? rows : rows.filter((row) => !row.isOutlier),
-      most = pair === null && this.rows.length > 5000 ? 1000 : 5000;
+    const fair = this.holdsAll ? rows : rows.filter((row) => !row.isOutlier);
+    const most = pair === null && this.rows.length > 5000 ? 1000 : 5000;
     return (fair.length ? fair : rows).filter((_, k) => k % Math.ceil(fair.length / most || 1) === 0);
   }
 
@@ -63,9 +64,9 @@ class PageSource {
   }
 
   notes({ state }) {
-    const { total, outliers, kind } = this.about,
-      { things } = this.explorer.view,
-      held = this.outliers.length;
+    const { total, outliers, kind } = this.about;
+    const { things } = this.explorer.view;
+    const held = this.outliers.length;
     const first = held === outliers ? `all ${counted(held)} outliers` : `the ${counted(held)} oddest outliers`;
     return [
       !this.holdsAll &&
@@ -84,16 +85,16 @@ class PageSource {
   }
 
   save({ answer }) {
-    const name = answer.isActive ? "selection" : this.explorer.view.things,
-      [held, total] = [this.rows.length, this.about.total];
+    const name = answer.isActive ? "selection" : this.explorer.view.things;
+    const [held, total] = [this.rows.length, this.about.total];
     const part = this.holdsAll ? "" : `a part: the page holds ${held} of ${total} ${this.explorer.view.things}`;
     saveCsv(this.chosen, this.block.header, `${name}${part && "-in-part"}.csv`, part);
   }
 }
 
 Promise.all(["content", "rows"].map(unpacked)).then(([content, block]) => {
-  const { state, scales, depths } = content,
-    source = new PageSource(content, block);
+  const { state, scales, depths } = content;
+  const source = new PageSource(content, block);
   source.explorer = new Explorer(
     document.getElementById("explorer"),
     { ...content.about, scales, depths },

@@ -58,7 +58,7 @@ class Painter {
     this.paint(style);
   }
 
-  // Between a lower and an upper line, wherever both have a value.
+  // Fills between a lower and an upper line, wherever both have a value.
   band(low, high, style) {
     let start = 0;
     for (let k = 0; k <= low.length; k++) {
@@ -87,16 +87,14 @@ class Painter {
 
   // An image of opacities, whose first row is the bottom one, between the places of three of its corners.
   density(base64, [rows, columns], colour, alpha, corners) {
-    const image = new ImageData(columns, rows),
-      opacities = atob(base64),
-      [red, green, blue] = colour.map((part) => 255 * part);
+    const image = new ImageData(columns, rows);
+    const opacities = atob(base64);
+    const [red, green, blue] = colour.map((part) => 255 * part);
     for (let k = 0, { data } = image; k < opacities.length; k++) {
-      [data[4 * k], data[4 * k + 1], data[4 * k + 2], data[4 * k + 3]] = [
-        red,
-        green,
-        blue,
-        alpha * opacities.charCodeAt(k),
-      ];
+      data[4 * k] = red;
+      data[4 * k + 1] = green;
+      data[4 * k + 2] = blue;
+      data[4 * k + 3] = alpha * opacities.charCodeAt(k);
     }
     const source = Object.assign(document.createElement("canvas"), { width: columns, height: rows });
     source.getContext("2d", { willReadFrequently: true }).putImageData(image, 0, 0);

@@ -10,8 +10,8 @@ function rungsHolding(rungs, shares) {
 
 class PanelPainting {
   constructor(view, painter, panel, { state, scene, answer }) {
-    const sent = view.sentFor(panel, scene),
-      { groups, palette } = view.about;
+    const sent = view.sentFor(panel, scene);
+    const { groups, palette } = view.about;
     Object.assign(this, {
       view,
       painter,
@@ -119,9 +119,9 @@ class PanelPainting {
   }
 
   bagplot({ group, ...shapes }) {
-    const own = this.groups[group]?.colour,
-      colour = own ?? this.palette.bag,
-      [loop, bag] = [shapes.loop, shapes.bag].map((outline) => this.decoded(outline));
+    const own = this.groups[group]?.colour;
+    const colour = own ?? this.palette.bag;
+    const [loop, bag] = [shapes.loop, shapes.bag].map((outline) => this.decoded(outline));
     this.painter.polygon(loop, {
       fill: css(colour, own || this.sent.cloud.images[0] ? 0.1 : 0.22),
       stroke: css(colour, 0.7),
@@ -137,8 +137,8 @@ class PanelPainting {
   }
 
   median({ median, group }) {
-    const fill = css(this.groups[group]?.colour ?? this.palette.median),
-      pixel = this.painter.pixel(this.decoded(median)[0]);
+    const fill = css(this.groups[group]?.colour ?? this.palette.median);
+    const pixel = this.painter.pixel(this.decoded(median)[0]);
     this.painter.mark(pixel, this.isSmall ? 4.5 : 7, { fill, stroke: css(this.palette.ink), width: 1.2 }, "diamond");
   }
 
@@ -161,18 +161,18 @@ class PanelPainting {
     return this.view.place(row, this.panel.pair, this.state.isLog);
   }
 
-  // Draws a density for each large group, and dots for the others. So are the rows in a zoom, once they are few.
+  // Draws a density for each large group, and dots for the others. A zoom that has few rows draws them all as dots.
   cloud() {
-    const { sent, state, scene, painter, panel } = this,
-      isZoomed = panel.key in state.zoom,
-      { mostDots } = this.view.about;
+    const { sent, state, scene, painter, panel } = this;
+    const isZoomed = panel.key in state.zoom;
+    const { mostDots } = this.view.about;
     const isImage = (row) => sent?.cloud.images[row.group];
     const seen = scene.dots.filter(
       (row) =>
         !state.hidden.includes(row.group) && (isZoomed || !isImage(row)) && isInView(this.placeOf(row), painter.extent),
     );
-    const isFew = isZoomed && seen.length <= mostDots,
-      dots = isFew ? seen : sent ? seen.filter((row) => !isImage(row)) : seen.slice(0, mostDots);
+    const isFew = isZoomed && seen.length <= mostDots;
+    const dots = sent ? seen.filter((row) => isFew || !isImage(row)) : seen.slice(0, mostDots);
     const strength = (this.answer.isActive ? 0.55 : 1) * (state.display === "heatmap" ? 0.45 : 1);
     const inkOf = (group) => (this.groups.length ? darker(this.groups[group].colour, 0.85) : this.palette.density);
     this.dense = this.layers
@@ -180,12 +180,12 @@ class PanelPainting {
       .map(({ group }) => group);
     panel.isDense = this.dense.length > 0;
     for (const group of this.dense) {
-      const [left, right, bottom, top] = sent.cloud.extent,
-        corners = [
-          [left, bottom],
-          [right, bottom],
-          [left, top],
-        ].map(this.turned);
+      const [left, right, bottom, top] = sent.cloud.extent;
+      const corners = [
+        [left, bottom],
+        [right, bottom],
+        [left, top],
+      ].map(this.turned);
       painter.density(sent.cloud.images[group], sent.cloud.shape, inkOf(group), strength, corners);
     }
     this.radius = Math.min(
@@ -199,8 +199,8 @@ class PanelPainting {
 
   // Draws triangles that point to the rows beyond the first view.
   edgeMarks() {
-    const { sent, painter, panel } = this,
-      style = { fill: css(WHITE), stroke: css(this.palette.muted), width: 0.8 };
+    const { sent, painter, panel } = this;
+    const style = { fill: css(WHITE), stroke: css(this.palette.muted), width: 0.8 };
     if (!sent || panel.key in this.state.zoom) return;
     for (const [steps, side] of sent.cloud.edge.filter((_, k) => !this.isSmall || k % 3 === 0)) {
       const pixel = painter.inset(painter.pixel(this.decoded([steps])[0]), 4);
@@ -217,8 +217,8 @@ class PanelPainting {
 
   // Over a density only the worst few are marked. One that is beyond the first view is marked on its edge.
   outliers() {
-    const { painter, panel, state } = this,
-      isZoomed = panel.key in state.zoom;
+    const { painter, panel, state } = this;
+    const isZoomed = panel.key in state.zoom;
     const rows = this.scene.outliers.filter(
       (row) => !state.hidden.includes(row.group) && (!isZoomed || isInView(this.placeOf(row), painter.extent)),
     );
@@ -227,10 +227,10 @@ class PanelPainting {
     );
     const onEdge = [];
     for (const row of marked.filter((own) => !this.placeOf(own).some(Number.isNaN))) {
-      const size = (this.isSmall ? 4 : 6.5) * (marked.length > 200 ? 0.6 : 1),
-        pixel = painter.pixelInView(this.placeOf(row), size);
-      const own = this.groups[row.group]?.colour,
-        isBeyond = !isInView(this.placeOf(row), painter.extent);
+      const size = (this.isSmall ? 4 : 6.5) * (marked.length > 200 ? 0.6 : 1);
+      const pixel = painter.pixelInView(this.placeOf(row), size);
+      const own = this.groups[row.group]?.colour;
+      const isBeyond = !isInView(this.placeOf(row), painter.extent);
       if (isBeyond && onEdge.some(([x, y]) => Math.hypot(x - pixel[0], y - pixel[1]) < 2.5 * size)) continue;
       if (isBeyond) onEdge.push(pixel);
       painter.mark(

@@ -7,7 +7,11 @@ const USUAL_CHOICES = [
   [0.25, 0.5, 0.75, 0.9, 0.99],
   [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.99],
 ];
-const percent = (share) => `${+(100 * share).toPrecision(share < 0.1 ? 1 : share > 0.99 ? 3 : 2)}%`;
+
+function percent(share) {
+  const digits = share > 0.99 ? 3 : 2;
+  return `${+(100 * share).toPrecision(share < 0.1 ? 1 : digits)}%`;
+}
 
 class PointView {
   constructor(about, state) {
@@ -18,11 +22,11 @@ class PointView {
   }
 
   controls(controls) {
-    const { axes, matrix, depths, scales, rulers } = this.about,
-      names = axes.map(({ name }) => name);
+    const { axes, matrix, depths, scales, rulers } = this.about;
+    const names = axes.map(({ name }) => name);
     const pairWith = (axis, column, { pair }) => {
-      const old = pair ?? matrix.slice(0, 2),
-        other = old[1 - axis] === column ? old[axis] : old[1 - axis];
+      const old = pair ?? matrix.slice(0, 2);
+      const other = old[1 - axis] === column ? old[axis] : old[1 - axis];
       return { pair: axis ? [other, column] : [column, other], zoom: {} };
     };
     const choices = this.choices.map((shares) =>
@@ -91,7 +95,8 @@ class PointView {
   place(row, pair, isLog) {
     return pair.map((column) => {
       const value = row.value(column);
-      return this.isLogged(column, isLog) ? (value > 0 ? Math.log10(value) : NaN) : value;
+      if (!this.isLogged(column, isLog)) return value;
+      return value > 0 ? Math.log10(value) : NaN;
     });
   }
 
@@ -113,10 +118,10 @@ class PointView {
   }
 
   panels({ pair, isLog, zoom }) {
-    const columns = pair ?? this.about.matrix,
-      size = columns.length - 1,
-      gap = pair ? 0 : 0.012,
-      panels = [];
+    const columns = pair ?? this.about.matrix;
+    const size = columns.length - 1;
+    const gap = pair ? 0 : 0.012;
+    const panels = [];
     const axis = (column, place, isLabelled, range) => ({
       title: isLabelled ? this.about.axes[column].name : null,
       range: range ?? this.limits(column, isLog),
@@ -157,9 +162,9 @@ class PointView {
         row ? 0.3 : 4,
       );
     if (!row) return [panel.drawn.findLast(({ outline }) => holds(outline))?.text, !state.pair && "Click to enlarge"];
-    const rungs = panel.rungsOf(row.group),
-      inner = rungs.findLast(({ outline }) => !holds(outline)),
-      own = rungs.find(({ outline }) => holds(outline));
+    const rungs = panel.rungsOf(row.group);
+    const inner = rungs.findLast(({ outline }) => !holds(outline));
+    const own = rungs.find(({ outline }) => holds(outline));
     const rank = inner?.share >= 0.5 ? `outermost ${percent(1 - inner.share)}` : own && `innermost ${own.holds}`;
     return row.description([rank && `among the ${rank} of ${nameOf(row.group)} in this pair`]);
   }
@@ -169,12 +174,12 @@ class PointView {
   }
 
   legend({ state, scene, answer }, panels) {
-    const { palette, groups, outliers, shades } = this.about,
-      mostMarked = this.mostMarked(state),
-      ink = css(palette.ink),
-      entries = [];
-    const isDense = panels.some((panel) => panel.isDense),
-      hasContours = panels.some((panel) => panel.selected);
+    const { palette, groups, outliers, shades } = this.about;
+    const mostMarked = this.mostMarked(state);
+    const ink = css(palette.ink);
+    const entries = [];
+    const isDense = panels.some((panel) => panel.isDense);
+    const hasContours = panels.some((panel) => panel.selected);
     const shares =
       state.shares.length > 5
         ? `${percent(state.shares[0])} to ${percent(state.shares.at(-1))}`
@@ -210,17 +215,17 @@ class PointView {
 
   // What the line under the figure says, and what the notes under that do.
   status({ state, scene, answer }, panels) {
-    const { axes, matrix, summary } = this.about,
-      sent = panels.map((panel) => this.sentFor(panel, scene)),
-      [first] = sent;
+    const { axes, matrix, summary } = this.about;
+    const sent = panels.map((panel) => this.sentFor(panel, scene));
+    const [first] = sent;
     if (!first)
       return [[summary], ["This page has no room for the contours of this pair, so it shows only some of the rows."]];
     const logged =
       state.isLog && axes.some(({ isLoggable }) => !isLoggable)
         ? axes.filter(({ isLoggable }) => isLoggable).map(({ name }) => name)
         : null;
-    const sample = sent.find((own) => own.sample)?.sample,
-      isZoomed = panels[0].key in state.zoom;
+    const sample = sent.find((own) => own.sample)?.sample;
+    const isZoomed = panels[0].key in state.zoom;
     const parts = [
       summary,
       state.isLog !== this.about.isJudgedInLogs &&
@@ -238,16 +243,21 @@ class PointView {
       state.pair && !isZoomed && first.cloud.beyond && `${counted(first.cloud.beyond)} beyond the view`,
       !state.pair && "click a panel to enlarge it",
     ];
+    return [parts, this.notes(sent, state)];
+  }
+
+  // Each note on the panels once. In a matrix it says which panel it is about, or how many.
+  notes(sent, state) {
+    const { axes } = this.about;
     const nameOf = ({ pair }) => `${axes[pair[1]].name} against ${axes[pair[0]].name}`;
-    const notes = sent.flatMap((own) => [own.leftOut, ...own.notes].filter(Boolean).map((note) => [note, own]));
-    const lines = [...Map.groupBy(notes, ([note]) => note)].map(([note, [[, own], ...more]]) =>
-      state.pair ? note : `${more.length ? `In ${more.length + 1} panels` : `In ${nameOf(own)}`}: ${note}`,
+    const notes = sent.flatMap((panel) =>
+      [panel.leftOut, ...panel.notes].filter(Boolean).map((text) => ({ text, panel })),
     );
-    return [
-      parts,
-      lines.length > 4
-        ? [...lines.slice(0, 3), `${lines.length - 3} more such notes are with the enlarged panels.`]
-        : lines,
-    ];
+    const lines = [...Map.groupBy(notes, ({ text }) => text)].map(([text, alike]) => {
+      const where = alike.length > 1 ? `${alike.length} panels` : nameOf(alike[0].panel);
+      return state.pair ? text : `In ${where}: ${text}`;
+    });
+    if (state.pair || lines.length <= 4) return lines;
+    return [...lines.slice(0, 3), `${lines.length - 3} more such notes are with the enlarged panels.`];
   }
 }

@@ -48,16 +48,16 @@ class Row {
 
   // Its name, its first few cells, and the lines given, then its depth and its verdict.
   description(lines, mostCells = 12) {
-    const { header, fields } = this.block,
-      cells = this.cells,
-      brief = (cell) => (typeof cell === "number" && !Number.isInteger(cell) ? +cell.toPrecision(7) : cell);
+    const { header, fields } = this.block;
+    const cells = this.cells;
+    const brief = (cell) => (typeof cell === "number" && !Number.isInteger(cell) ? +cell.toPrecision(7) : cell);
     const own = header
       .slice(0, Math.min(fields.depth, mostCells))
       .map((name, k) => [name, cells[k]])
       .filter(([name, cell]) => cell !== null && String(cell) !== this.name && `${name} ${cell}` !== this.name)
       .map(([name, cell]) => `${name}: ${brief(cell)}`);
-    const depth = this.field("depth"),
-      reason = this.field("reason");
+    const depth = this.field("depth");
+    const reason = this.field("reason");
     return [
       this.name,
       ...own,

@@ -16,8 +16,8 @@ class KernelSource {
 
   // Python also answers unasked, when a program selects rows. The controls then follow.
   onAnswer() {
-    const [scene, answer] = ["scene", "answer"].map((name) => this.model.get(name)),
-      dots = rowsOf(scene.dots);
+    const [scene, answer] = ["scene", "answer"].map((name) => this.model.get(name));
+    const dots = rowsOf(scene.dots);
     this.isAsking = false;
     if (this.waiting) this.ask(this.waiting);
     else this.explorer.adopt(answer.state);
@@ -49,8 +49,8 @@ class KernelSource {
 
 export default {
   render({ model, el }) {
-    const source = new KernelSource(model),
-      root = el.appendChild(element("div"));
+    const source = new KernelSource(model);
+    const root = el.appendChild(element("div"));
     source.explorer = new Explorer(root, model.get("about"), model.get("answer").state, source);
     model.on("change:answer", () => source.onAnswer());
     model.on("msg:custom", (message) => source.onMessage(message));
