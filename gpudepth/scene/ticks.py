@@ -28,7 +28,7 @@ def log_ticks(low: float, high: float, most: int) -> list[tuple[float, str]]:
     low, high = max(low, -307), min(high, 308)
     if high - low < 1:
         return [(math.log10(value), label) for value, label in ticks(10**low, 10**high, most) if value > 0]
-    multiples = (1, 2, 5) if 3 * (high - low) <= most else (1, 3) if 2 * (high - low) <= most else (1,)
+    multiples = next((own for own in ((1, 2, 5), (1, 3)) if len(own) * (high - low) <= most + 1), (1,))
     powers = [k for k in range(math.floor(low), math.ceil(high) + 1) if k % math.ceil((high - low) / most) == 0]
     values = [multiple * Decimal(10) ** power for power in powers for multiple in multiples]
     return [(math.log10(value), _text(value)) for value in values if low <= math.log10(value) <= high]

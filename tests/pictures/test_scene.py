@@ -123,3 +123,7 @@ def test_the_ticks_of_a_log_scale_are_in_the_datas_units(low, high, labels):
     places, texts = zip(*log_ticks(np.log10(low), np.log10(high), 6), strict=True)
     assert list(texts) == labels.split()
     assert 10 ** np.array(places) == pytest.approx(list(map(float, texts)))
+
+
+def test_a_short_log_axis_has_more_than_one_tick():
+    assert [text for _, text in log_ticks(-0.9, 0.9, 3)] == ["0.3", "1", "3"]

@@ -47,6 +47,11 @@ const isInView = ([x, y], [left, right, bottom, top]) => x >= left && x <= right
 // A value from the whole number of steps that it was sent as.
 const decoded = (step, [low, high], steps) => (step === null ? NaN : low + (step / steps) * (high - low));
 
+const LOG_MULTIPLES = [
+  [1, 2, 5],
+  [1, 3],
+];
+
 // The logarithms of round numbers in a range of logarithms, with labels in the data's units.
 function logTicks(low, high, most) {
   const span = high - low;
@@ -57,7 +62,7 @@ function logTicks(low, high, most) {
     const step = power * [1, 2, 5, 10].find((multiple) => multiple * power >= rough);
     values = Array.from({ length: most + 1 }, (_, k) => (Math.ceil(10 ** low / step) + k) * step);
   } else {
-    const multiples = 3 * span <= most ? [1, 2, 5] : 2 * span <= most ? [1, 3] : [1];
+    const multiples = LOG_MULTIPLES.find(({ length }) => length * span <= most + 1) ?? [1];
     const stride = Math.ceil(span / most);
     for (let power = stride * Math.floor(low / stride); power <= high; power += stride) {
       values.push(...multiples.map((multiple) => multiple * 10 ** power));

@@ -1,6 +1,14 @@
 // The source of a page. What Python does behind a notebook's widget is done here on the rows that the page holds.
 // It computes no depth, so it has the contours of the groups, but not those of a lasso or a range.
 
+// For megabytes, a plain loop is many times as fast as Uint8Array.from.
+function bytesOf(base64) {
+  const letters = atob(base64);
+  const bytes = new Uint8Array(letters.length);
+  for (let k = 0; k < letters.length; k++) bytes[k] = letters.charCodeAt(k);
+  return bytes;
+}
+
 async function unpacked(id) {
   const bytes = new Blob([bytesOf(document.getElementById(id).textContent)]).stream();
   return new Response(bytes.pipeThrough(new DecompressionStream("deflate"))).json();

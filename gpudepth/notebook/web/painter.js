@@ -4,7 +4,6 @@ const WHITE = [1, 1, 1];
 const css = (colour, alpha = 1) => `rgba(${colour.map((part) => Math.round(255 * part))},${alpha})`;
 const darker = (colour, share = 0.72) => colour.map((part) => share * part);
 const along = (ramp, share) => ramp[Math.round(Math.min(1, Math.max(0, share)) * (ramp.length - 1))];
-const bytesOf = (base64) => Uint8Array.from(atob(base64), (letter) => letter.charCodeAt(0));
 
 const regularShape = (count, radiusAt, turn = 0) =>
   Array.from({ length: count }, (_, k) => {
