@@ -263,6 +263,7 @@ class RegionStyle(LineStyle, total=False):
 
 class HeatmapStyle(LineStyle, total=False):
     colorbar: bool
+    transform: Any
 
 
 class ContourStyle(RegionStyle, HeatmapStyle, total=False):
@@ -280,8 +281,12 @@ class OutlierStyle(LineStyle, total=False):
     legend: bool
 
 
-class BagplotStyle(OutlierStyle, RegionStyle, total=False):
+class _FenceStyle(OutlierStyle, RegionStyle, total=False):
     fence: bool
+
+
+class BagplotStyle(_FenceStyle, total=False):
+    transform: Any
 
 
 class _GridStyle(FitStyle, total=False):
@@ -289,8 +294,8 @@ class _GridStyle(FitStyle, total=False):
     x: Axis | None
 
 
-class CurvesStyle(_GridStyle, HeatmapStyle, total=False):
-    pass
+class CurvesStyle(_GridStyle, total=False):
+    colorbar: bool
 
 
 class EnvelopeStyle(_GridStyle, RegionStyle, total=False):
@@ -302,7 +307,7 @@ class MapStyle(TypedDict, total=False):
     transform: Any
 
 
-class BoxplotStyle(BagplotStyle, EnvelopeStyle, MapStyle, total=False):
+class BoxplotStyle(_FenceStyle, EnvelopeStyle, MapStyle, total=False):
     pass
 
 

@@ -14,7 +14,7 @@ from gpudepth.arrays import Floats
 from gpudepth.display import summarised
 from gpudepth.errors import InputError
 from gpudepth.functional.depths import CURVE_DEPTHS, FunctionalDepth
-from gpudepth.functional.groups import grouped_depths, some_curves
+from gpudepth.functional.groups import grouped_depths, problem_of_rows
 from gpudepth.functional.kept import CurveLayout
 from gpudepth.functional.mean_depth import curve_depths
 from gpudepth.functional.pointwise import pointwise_request
@@ -221,7 +221,7 @@ def functional_depth(
     if not details and not pointwise:
         return depths
     by_point = None if table is None else problem.queries.per_member(table, "pointwise")
-    largest = problem if by is None else some_curves(problem, partition.largest())
+    largest = problem if by is None else problem_of_rows(problem, partition.largest())
     method_used, layout = pointwise_request(largest, named).method, CurveLayout.of(problem) if pointwise else None
     return FunctionalDetails(depths, method_used, problem.backend_name, pointwise=by_point, _layout=layout)
 

@@ -28,7 +28,7 @@ from gpudepth.progress import silent
 _VALUES_A_STACK = 2**19
 
 
-def some_curves(problem: CurveProblem, rows: Integers, queries: Integers | None = None) -> CurveProblem:
+def problem_of_rows(problem: CurveProblem, rows: Integers, queries: Integers | None = None) -> CurveProblem:
     """Returns the problem of some of the curves, and of some of the others. They are in memory."""
     sample, weights = problem.sample, problem.sample.member_weights
     data = Curves(sample.data.name, _taken(problem.whole_values(), rows))
@@ -54,7 +54,7 @@ def _taken(values: Array, rows: Integers) -> Array:
 
 def _stacked(problem: CurveProblem, items: Integers) -> CurveProblem:
     """Returns the problem of (n, groups) curves as n curves on a longer grid, which holds one group after another."""
-    part = some_curves(problem, items.ravel())
+    part = problem_of_rows(problem, items.ravel())
     sample = part.sample
     with where_it_is(sample.data.values):
         data = Curves(sample.data.name, sample.data.values.reshape(len(items), -1, problem.d))
@@ -85,14 +85,14 @@ def grouped_depths(problem: CurveProblem, depth: Depth, partition: Partition, ta
             report(partition.sizes[group] / problem.n)
     largest = partition.largest()
     if (is_ranked := ~np.isnan(depths[largest])).any():
-        warn_about_depths(some_curves(problem, largest), depth, depths[largest][is_ranked])
+        warn_about_depths(problem_of_rows(problem, largest), depth, depths[largest][is_ranked])
     return depths
 
 
 def _depths_alone(problem: CurveProblem, depth: Depth, partition: Partition, group: int, table: Array | None) -> Floats:
     """Returns the depths of one group's curves, by a job of their own."""
     rows = partition.members(group)
-    own = some_curves(problem, rows)
+    own = problem_of_rows(problem, rows)
     own_table = None if table is None else own.empty_table(len(rows))
     with partition.about(group):
         try:
@@ -115,7 +115,7 @@ def _stack_depths(problem: CurveProblem, depth: Depth, items: Integers, table: A
     (n, count), weights = items.shape, problem.sample.weights
     stack = _stacked(problem, items)
     try:
-        request = pointwise_request(some_curves(problem, items[:, 0]), depth)
+        request = pointwise_request(problem_of_rows(problem, items[:, 0]), depth)
         totals = _totals_by_group(stack, request, weights, items, table)
     except InputError:
         return np.full(items.shape, np.nan), np.ones(count, bool)

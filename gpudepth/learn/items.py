@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from gpudepth.arrays import Floats, Integers, to_host
 from gpudepth.errors import InputError
 from gpudepth.functional.depths import CURVE_DEPTHS
-from gpudepth.functional.groups import some_curves
+from gpudepth.functional.groups import problem_of_rows
 from gpudepth.functional.mean_depth import curve_depths
 from gpudepth.functional.problem import CurveOptions, CurveProblem
 from gpudepth.inputs.channels import as_channels, channel_units
@@ -116,7 +116,7 @@ class Items:
     def depths(self, rows: Integers, depth: Depth) -> Floats:
         """Returns the depths of those items among themselves."""
         if self.curves:
-            return curve_depths(some_curves(self.curves, rows), depth)
+            return curve_depths(problem_of_rows(self.curves, rows), depth)
         return np.asarray(depth.run(self.values[rows], backend=self.backend))
 
     def label(self, results: NDArray[Any], name: str) -> Any:

@@ -12,7 +12,7 @@ from gpudepth.functional.detection.groups import judge_groups
 from gpudepth.functional.detection.reasons import Episode, Names, explained
 from gpudepth.functional.detection.sketch import HIGHEST, LOWEST, MEAN, Cells
 from gpudepth.functional.detection.sketching import sketch_of_queries
-from gpudepth.functional.groups import some_curves
+from gpudepth.functional.groups import problem_of_rows
 from gpudepth.functional.problem import CurveProblem
 from gpudepth.location.detection.standards import evenly_spaced, order_statistic
 from gpudepth.outliers.question import Answers, Question
@@ -64,7 +64,7 @@ def _judged_groups(
         return
     groups, cells = question.paired_groups(problem.m, problem.n, labels), None
     for group in sorted(groups, key=lambda group: -len(group.history)):  # the longest history sets the cells of all
-        own = problem if question.by is None else some_curves(problem, group.history, group.items)
+        own = problem if question.by is None else problem_of_rows(problem, group.history, group.items)
         cells, half = cells or Cells.of(own), part_of(report, 0.5 * len(group.items) / max(1, problem.m))
         state = question.state(group, partial(_fitted, own, cells, seed))
         yield group.items, rule.judge_sketch(state, sketch_of_queries(own, half, cells), backend, half)

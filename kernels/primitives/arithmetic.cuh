@@ -83,15 +83,6 @@ DEVICE bool is_infinite(double value) {
 }
 DEVICE double without_negative_zero(double value) { return bits_of(value) == 1ull << 63 ? 0 : value; }
 
-// count + passes, in the form that each kind of vector does in one step.
-DEVICE int counted(int count, bool passes) {
-#ifdef __AVX512F__
-  return passes ? count + 1 : count;
-#else
-  return count + int(passes);
-#endif
-}
-
 // The whole part of a value in [0, 2^63).
 DEVICE Weight whole_part(double value) {
 #if !defined(__CUDACC__) && defined(__AVX2__) && !defined(__AVX512DQ__)

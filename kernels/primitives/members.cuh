@@ -128,12 +128,3 @@ struct MemberTable {
     return {slots + block::rank() / kStripPoints * kStripPoints * in_whole_groups(n) + block::rank() % kStripPoints};
   }
 };
-
-// members[i][lane] = convert(the value of curve i at that lane's grid point). Curves are `stride` values apart.
-template <class Stored, class T, class Convert>
-DEVICE void load_members(const Stored* tile, Index stride, int n, Strip strip, Members<T> members, Convert convert) {
-  EACH_COLUMN
-  for (int i = 0; i < n; ++i) {
-    strip.read(tile + i * stride, [&](int lane, Stored value) { members[i][lane] = convert(value); });
-  }
-}

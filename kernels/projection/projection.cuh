@@ -35,7 +35,6 @@ DEVICE Projection project(const double* rows, Index i, const double* direction, 
 
 template <int kWidth>
 struct Width {
-  static constexpr int kValue = kWidth;
   DEVICE operator int() const { return kWidth; }
 };
 

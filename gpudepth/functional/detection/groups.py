@@ -8,7 +8,7 @@ from gpudepth.arrays import Integers
 from gpudepth.functional.detection import rule
 from gpudepth.functional.detection.sketch import Cells
 from gpudepth.functional.detection.sketching import sketch_of_queries
-from gpudepth.functional.groups import some_curves
+from gpudepth.functional.groups import problem_of_rows
 from gpudepth.functional.problem import CurveProblem
 from gpudepth.inputs.partition import Partition
 from gpudepth.progress import Report, part_of, silent
@@ -25,7 +25,7 @@ def judge_groups(
     if len(partition) == 1:
         yield partition.order, rule.judge_sketch_within(sketch_of_queries(problem, half), backend, half, seed)
         return
-    cells = Cells.of(some_curves(problem, partition.largest()))
+    cells = Cells.of(problem_of_rows(problem, partition.largest()))
     width = problem.sample.data.size * problem.d + _FEATURES_A_CURVE
 
     def most_in_a_stack(n: int) -> int:
@@ -33,7 +33,7 @@ def judge_groups(
         return _VALUES_A_STACK // (n * width) if cells.are_points and n <= rule.MOST_KEPT else 1
 
     for groups, items in partition.stacks(most_in_a_stack):
-        sketch = sketch_of_queries(some_curves(problem, items.ravel()), silent, cells)
+        sketch = sketch_of_queries(problem_of_rows(problem, items.ravel()), silent, cells)
         places = np.arange(items.size).reshape(items.shape)
         is_stacked = sketch.is_whole(sketch.weights > 0).reshape(items.shape).all(axis=0) & (len(groups) > 1)
         if is_stacked.any():
