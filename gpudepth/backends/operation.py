@@ -1,12 +1,12 @@
 """A back end, and an operation that runs on any of them."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from typing import Any, Concatenate, Generic, ParamSpec, TypeVar
 
-from gpudepth.backends.device import Device
+from gpudepth.backends.device import Device, Task
 from gpudepth.backends.workspace import Workspace
 from gpudepth.errors import BackendWarning
 from gpudepth.pickles import stored_as
@@ -40,6 +40,14 @@ class Backend:
         """Returns the array where the kernels read it, so that later calls need not upload it again."""
         with self.active():
             return array if self.device is None else self.device.upload(array)
+
+    def spread(self, work: Callable[[Iterator[Task]], None], tasks: Sequence[Task]) -> None:
+        """Does what `Device.spread` does. Plain NumPy takes all the tasks in the caller's thread."""
+        if self.device is None:
+            work(iter(tasks))
+            return
+        with self.device.active():
+            self.device.spread(work, tasks)
 
     def __reduce__(self) -> tuple[object, ...]:
         """A copy is the back end of the same name, or else the host's."""

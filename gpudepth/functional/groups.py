@@ -66,7 +66,7 @@ def grouped_depths(problem: CurveProblem, depth: Depth, partition: Partition, ta
     depths, cells = np.full(problem.n, np.nan), problem.sample.data.size * problem.d
     can_stack = not (isinstance(depth, FunctionalDepth) or depth.chosen("alpha") or problem.sample.member_weights)
     batches = list(partition.stacks(lambda n: _VALUES_A_STACK // (n * cells) if can_stack else 1))
-    is_left, device = partition.sizes > 1, problem.backend.device
+    is_left = partition.sizes > 1
     with problem.progress_bar(depth.title) as report:
 
         def rank_stacks(drawn: Iterator[tuple[Integers, Integers]]) -> None:
@@ -74,12 +74,7 @@ def grouped_depths(problem: CurveProblem, depth: Depth, partition: Partition, ta
                 depths[items], is_left[groups] = _stack_depths(problem, depth, items, table)
                 report(len(items) * np.count_nonzero(~is_left[groups]) / problem.n)
 
-        stacks = [(groups, items) for groups, items in batches if min(items.shape) > 1]
-        if device is None:
-            rank_stacks(iter(stacks))
-        else:
-            with device.active():
-                device.spread(rank_stacks, stacks)
+        problem.backend.spread(rank_stacks, [(groups, items) for groups, items in batches if min(items.shape) > 1])
         for group in np.flatnonzero(is_left).tolist():
             depths[partition.members(group)] = _depths_alone(problem, depth, partition, group, table)
             report(partition.sizes[group] / problem.n)

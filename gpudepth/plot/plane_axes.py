@@ -61,7 +61,7 @@ class PlaneAxes:
             (height, width), (left, right, bottom, top) = values.shape[:2], extent
             corners = np.meshgrid(np.linspace(left, right, width + 1), np.linspace(bottom, top, height + 1))
             x, y = np.moveaxis(self.in_units(np.dstack(corners)), -1, 0)
-            style.setdefault("zorder", 0.5)
+            style = {"zorder": 0.5, **style}
             return ax.pcolormesh(x, y, values, transform=self.transform, rasterized=True, **style)
         image = AxesImage(ax, origin="lower", extent=extent, transform=ax.transLimits + ax.transAxes, **style)
         image.set(data=values, interpolation=None if is_smooth else "nearest", clip_path=ax.patch)

@@ -62,7 +62,9 @@ def test_a_table_of_three_billion_values_is_planned(launches, operation):
     assert_huge_and_of_one_axis(launches, 8 * 132)
 
 
-def test_curves_of_three_billion_values_are_planned(launches):
-    sample = CurveSample(Curves("curves", empty((100, 3 * 10**7, 1))), None, np.broadcast_to(1.0, 3 * 10**7))
+@pytest.mark.parametrize(("n", "least_blocks"), [(100, 8 * 132), (150, 65_535)], ids=["in lanes", "in buckets"])
+def test_curves_of_three_billion_values_are_planned(launches, n, least_blocks):
+    points = 3 * 10**9 // n
+    sample = CurveSample(Curves("curves", empty((n, points, 1))), None, np.broadcast_to(1.0, points))
     integrate_curves(select_backend("cuda"), sample, "modified-band", silent)
-    assert_huge_and_of_one_axis(launches, 65_535)
+    assert_huge_and_of_one_axis(launches, least_blocks)

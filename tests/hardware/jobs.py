@@ -60,7 +60,7 @@ class Job:
             count = _TOY_DIRECTIONS if is_simulated() else self.directions
             options["directions"] = np.random.default_rng(1).standard_normal((count, data.shape[-1]))
         if self.group_size:
-            options["by"] = np.arange(len(data)) // self.group_size
+            options["by"] = np.arange(len(data)) % (len(data) // self.group_size)  # so that no curve is left alone
         return options
 
     def run(self, data, backend):

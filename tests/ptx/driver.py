@@ -373,4 +373,4 @@ def install():
     [runtime] = Path(importlib.util.find_spec("cupy_backends").origin).parent.glob("cuda/api/runtime.*.so")
     redirect_all(ctypes.CDLL(str(runtime)), "PyInit_runtime", _calls)
     sort_with_numpy(importlib.import_module("cupy.cuda.thrust"))
-    multiply_with_numpy(importlib.import_module("cupy"))
+    multiply_with_numpy(importlib.import_module("cupy"), machine)

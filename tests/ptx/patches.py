@@ -42,6 +42,13 @@ def sort_with_numpy(thrust):
     )
 
 
-def multiply_with_numpy(cupy):
-    """cuBLAS comes as machine code alone, too."""
-    cupy.matmul = lambda left, right: cupy.asarray(left.get() @ right.get())
+def multiply_with_numpy(cupy, machine):
+    """cuBLAS comes as machine code alone, too. It would copy nothing, so the copies of its stand-in are not counted."""
+
+    def matmul(left, right):
+        counts = machine.uploaded, machine.downloaded, machine.waits
+        product = cupy.asarray(left.get() @ right.get())
+        machine.uploaded, machine.downloaded, machine.waits = counts
+        return product
+
+    cupy.matmul = matmul

@@ -167,7 +167,7 @@ def test_an_ensemble_takes_one_kernel_of_under_ten_warp_instructions_a_value():
         ("halfspace", (90, 5, 0.2, 1.2)),
         ("projection", (80, 2, 0.02, 1.2)),
         ("wide projection", (900, 60, 0.12, 1.2)),
-        ("many curves", (250, 10, 1.25, 1.25)),
+        ("many curves", (255, 10, 1.25, 1.25)),
         ("long curves", (230, 3, 0.04, 1.2)),
         ("few curves, three channels", (200, 4, 0.02, 1.8)),
         ("three channels", (250, 10, 0.02, 1.5)),
