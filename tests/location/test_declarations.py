@@ -114,6 +114,8 @@ def test_tukey_is_another_name_of_halfspace_depth(run):
 
 
 SEEDED = {
+    "least_deep": (DATA, 3),
+    "rank_histogram": (np.stack([DATA, DATA]), DATA[:2]),
     "functional_depth": (DATA.reshape(12, 2, 2),),
     "functional_outliers": (DATA.reshape(12, 2, 2),),
     "regression_depth": (DATA[:, 0], DATA[:, 1], [0, 1]),
