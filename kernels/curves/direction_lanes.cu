@@ -95,13 +95,13 @@ struct QueryInLanes {
 
   // Whether fewer than `count` rows are surely on one of its sides.
   DEVICE bool may_have_fewer(int count, int lane) const {
-    return (sorted[count - 1][lane] >= projections[lane] - margin) |
+    return int(sorted[count - 1][lane] >= projections[lane] - margin) |
            (sorted[present - count][lane] <= projections[lane] + margin);
   }
 
   // Whether no more than `count` rows can be on one of its sides.
   DEVICE bool has_at_most(int count, int lane) const {
-    return (sorted[count][lane] > projections[lane] + margin) |
+    return int(sorted[count][lane] > projections[lane] + margin) |
            (sorted[present - 1 - count][lane] < projections[lane] - margin);
   }
 

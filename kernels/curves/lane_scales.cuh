@@ -26,7 +26,7 @@ class LaneUnits {
       const int i = step % 2 ? step / 2 : n - 1 - step / 2;  // the largest magnitudes come first
       each_lane([&](int lane) {
         const double value = number(i, lane);
-        const bool is_misfit = !is_whole_decimal(value, power[lane], digits) & (magnitude(value) <= kLargest);
+        const bool is_misfit = int(!is_whole_decimal(value, power[lane], digits)) & (magnitude(value) <= kLargest);
         misfit[lane] = greater(misfit[lane], is_misfit ? magnitude(rint(value * power[lane])) : -1);
       });
       if ((step == 3 || step == 7) && !any_lane([&](int lane) { return misfit[lane] < 0; })) break;

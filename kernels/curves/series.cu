@@ -246,7 +246,9 @@ DEVICE void add_to_row(Moments more, double* moments, Index row, Index rows) {
 KERNEL void add_series_moments(double* tile, int rows, int first, int count, const double* standards,
                                const double* weights, int of_magnitudes, double most_distance, double* moments,
                                NULLABLE unsigned char* has_say) {
-  const auto [row, begin, end] = block::share(count, rows);
+  const block::Share share = block::share(count, rows);  // Clang 14 takes no structured binding in a vector loop
+  const Index row = share.segment;
+  const int begin = share.begin, end = share.end;
   const double *centres = standards, *lowers = standards + count, *uppers = standards + 2 * Index(count);
   const double lower_sign = of_magnitudes ? -1 : 1;
   Index seen = 0;
@@ -271,7 +273,9 @@ KERNEL void add_series_moments(double* tile, int rows, int first, int count, con
 
 // Adds those distances again, with tilted weights. Of these moments, only the weight and the mean are kept.
 KERNEL void add_tilted_means(const double* tile, int rows, int count, const double* tilted_weights, double* moments) {
-  const auto [row, begin, end] = block::share(count, rows);
+  const block::Share share = block::share(count, rows);  // Clang 14 takes no structured binding in a vector loop
+  const Index row = share.segment;
+  const int begin = share.begin, end = share.end;
   const double* own = tile + row * count;
   double total = 0, sum = 0;
   EACH_LANE_SUM(total, sum)

@@ -82,7 +82,7 @@ DEVICE int places_in_vectors(const double* values, int n, int digits) {
   Count misfits = 0;
   EACH_LANE_SUM(misfits)
   for (int i = block::rank(); i < n; i += block::size())
-    misfits += !is_whole_decimal(values[i], power, digits) & !is_nan(values[i]);
+    misfits += int(!is_whole_decimal(values[i], power, digits)) & !is_nan(values[i]);
   return block::sum(misfits) ? kNotDecimal : places;
 }
 
