@@ -16,7 +16,7 @@ from gpudepth.errors import InputError
 from gpudepth.files.blocks import LEAST_BYTES_A_REQUEST
 from gpudepth.files.places import reading, side_by_side
 from gpudepth.inputs.conversion import exceeds_float64
-from gpudepth.inputs.decimals import decimal_values
+from gpudepth.inputs.decimals import nearest_floats
 from gpudepth.inputs.table import as_table
 
 _LEAST_GAP_TO_SKIP = 16
@@ -248,7 +248,7 @@ def widened(values: NDArray[Any], dtype: np.dtype[Any]) -> NDArray[Any]:
     if values.dtype != np.float32 or dtype == np.float32 or not values.size:
         return values.astype(dtype, copy=False)
     is_finite = np.isfinite(values)
-    nearest = decimal_values(as_table(np.where(is_finite, values, 0).ravel(), "values"))[0]
+    nearest = nearest_floats(as_table(np.where(is_finite, values, 0).ravel(), "values"))
     return np.where(is_finite, nearest.reshape(values.shape), values)
 
 

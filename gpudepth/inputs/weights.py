@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -51,7 +52,7 @@ class MemberWeights:
         copies = self.copies
         return MemberWeights.of((self.shares if copies is None else copies)[rows], len(rows))
 
-    @property
+    @cached_property
     def shares(self) -> Floats:
         return np.asarray(self.table[0] / self.table[0].sum())
 
@@ -60,7 +61,7 @@ class MemberWeights:
         """What 1 / n is without weights."""
         return float(self.table[1].sum() / self.table[0].sum())
 
-    @property
+    @cached_property
     def copies(self) -> Integers | None:
         """How many copies of each curve the weights stand for, or None if they are relative."""
         counts = self.shares / max(self.one_curve, 2.0**-60)

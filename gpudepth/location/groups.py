@@ -47,7 +47,9 @@ def run_by_groups(
     if kept is not None:
         partition = Partition.by_keys(*(key[kept] for key in partition.keys))
     depth = depth.matched_to(problem.sample)
-    whole_weights(depth.bound.get("weights"), problem.n, 1)  # a fault in them is named by its row among all
+    if (weights := depth.bound.get("weights")) is not None:
+        whole_weights(weights, problem.n, 1)  # a fault in them is named by its row among all
+        depth = depth.without("weights").with_options(weights=finite_floats("weights", weights))
     with progress_bar(progress, depth.title) as report:
         evaluation = _in_own_groups(problem, depth, partition, details, report)
     request = depth.request(int(partition.sizes.max()), problem.d, details=details)
@@ -90,7 +92,7 @@ def _alone(problem: Problem, request: Request, rows: Integers) -> tuple[Problem,
     """Returns the problem of one group, and the request with that group's weights."""
     sample, depth = Sample(problem.sample.data.rows(rows), None), request.depth
     if "weights" in depth.bound:
-        depth = depth.without("weights").with_options(weights=finite_floats("weights", depth.bound["weights"])[rows])
+        depth = depth.without("weights").with_options(weights=depth.chosen("weights")[rows])
     return Problem(sample, problem.backend, sample.read(summarizer(problem.backend))), replace(request, depth=depth)
 
 
