@@ -110,40 +110,6 @@ class DirectionOptions(RunOptions, total=False):
     directions: int | ArrayLike | None
 
 
-class HalfspaceOptions(DirectionOptions, total=False):
-    weights: ArrayLike | None
-
-
-class ProjectionOptions(DirectionOptions, total=False):
-    location: Location | Estimator
-    scale: Scale | Estimator
-
-
-class OutlyingnessOptions(ProjectionOptions, total=False):
-    kind: Kind
-
-
-class SimplicialOptions(RunOptions, total=False):
-    samples: int | None
-
-
-class OjaOptions(SimplicialOptions, total=False):
-    standardize: bool
-
-
-class SpatialOptions(RunOptions, total=False):
-    whiten: bool
-
-
-class LocalOptions(SpatialOptions, total=False):
-    neighbours: int | None
-
-
-class MahalanobisOptions(RunOptions, total=False):
-    location: ArrayLike | None
-    scatter: ArrayLike | None
-
-
 class OwnOptions(TypedDict, total=False):
     """The options that some depth has of its own."""
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 PROGRAM = """
-from typing import assert_type
+from typing import Any, assert_type
 
 import numpy as np
 import xarray as xr
@@ -22,6 +22,9 @@ assert_type(g.halfspace_depth(X), NDArray[np.float64])
 assert_type(g.oja_depth([[1, 2], [3, 4.5]], [1, 2], samples=5, seed=None), NDArray[np.float64])
 assert_type(g.halfspace_depth(xr.DataArray(X), method="approximate"), xr.DataArray)
 assert_type(g.projection_depth(X, details=True, seed=np.random.default_rng()), g.OutlyingnessDetails)
+assert_type(g.spatial_depth(data=X, points=xr.DataArray(X), whiten=True), xr.DataArray)
+assert_type(g.zonoid_depth(X, X, details=True), g.DepthDetails)
+assert_type(g.outlyingness(X, kind="adjusted", details=len(X) > 5), Any)
 assert_type(g.functional_depth(X, depth="tukey", details=True), g.FunctionalDetails)
 assert_type(g.functional_boxplot(X, nan_policy="omit", grid=[1, 2]), g.FunctionalBoxplot)
 learn.DDClassifier("spatial", whiten=True).fit(X, list("aaaabbbbb")).predict(X)
@@ -29,6 +32,8 @@ learn.DDClassifier("spatial", whiten=True).fit(X, list("aaaabbbbb")).predict(X)
 g.halfspace_depth(X, method="exat")  # wrong
 g.halfspace_depth(X, direction=100)  # wrong
 g.halfspace_depth(X, samples=100)  # wrong
+g.halfspace_depth(X, samples=100, details=True)  # wrong
+g.halfspace_depth(X, X, "exact")  # wrong
 g.halfspace_depth("data.csv")  # wrong
 g.halfspace_depth(X).depth  # wrong
 g.halfspace_depth(X, details=True).argmax()  # wrong

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import cache, partial
-from typing import Any, Literal, Unpack, overload
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +15,6 @@ from gpudepth.algorithms.halfspace.directions import count_over_directions
 from gpudepth.algorithms.halfspace.exact_2d import halfspace_2d, stack_halfspace_2d
 from gpudepth.algorithms.halfspace.few_points import halfspace_among_few
 from gpudepth.algorithms.halfspace.sorted import halfspace_1d
-from gpudepth.arrays import Floats
 from gpudepth.backends.operation import Backend
 from gpudepth.inputs.stack import Stack
 from gpudepth.inputs.weights import whole_weights
@@ -43,42 +42,12 @@ from gpudepth.location.problem import Problem
 from gpudepth.location.refined import shared_directions
 from gpudepth.location.results import DepthDetails
 from gpudepth.location.shear import sheared
+from gpudepth.location.signature import depth_function
 from gpudepth.progress import Report, part_of, silent
-from gpudepth.typing import (
-    ArrayLike,
-    DataArray,
-    GroupKeys,
-    HalfspaceOptions,
-    Method,
-    NanPolicy,
-    PandasData,
-    Result,
-    Seed,
-    Series,
-    XarrayData,
-)
+from gpudepth.typing import ArrayLike, GroupKeys, Method, NanPolicy, Result, Seed
 
 
-@overload
-def halfspace_depth(
-    data: ArrayLike, points: ArrayLike | None = None, *, details: Literal[True], **options: Unpack[HalfspaceOptions]
-) -> DepthDetails: ...
-@overload
-def halfspace_depth(data: XarrayData, points: None = None, **options: Unpack[HalfspaceOptions]) -> DataArray: ...
-@overload
-def halfspace_depth(data: ArrayLike, points: XarrayData, **options: Unpack[HalfspaceOptions]) -> DataArray: ...
-@overload
-def halfspace_depth(data: PandasData, points: None = None, **options: Unpack[HalfspaceOptions]) -> Series: ...
-@overload
-def halfspace_depth(data: ArrayLike, points: PandasData, **options: Unpack[HalfspaceOptions]) -> Series: ...
-@overload
-def halfspace_depth(
-    data: ArrayLike, points: ArrayLike | None = None, **options: Unpack[HalfspaceOptions]
-) -> Floats: ...
-@overload
-def halfspace_depth(
-    data: ArrayLike, points: ArrayLike | None = None, *, details: bool, **options: Unpack[HalfspaceOptions]
-) -> Result: ...
+@depth_function(DepthDetails)
 def halfspace_depth(
     data: ArrayLike,
     points: ArrayLike | None = None,
@@ -137,19 +106,7 @@ def halfspace_depth(
     ----------
     Tukey (1975), Mathematics and the picturing of data.
     """
-    return HALFSPACE.run(
-        data,
-        points,
-        method=method,
-        directions=directions,
-        weights=weights,
-        by=by,
-        nan_policy=nan_policy,
-        backend=backend,
-        seed=seed,
-        progress=progress,
-        details=details,
-    )
+    return HALFSPACE.run(**locals())
 
 
 def _evaluate(problem: Problem, request: Request, report: Report) -> Evaluation:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from typing import Literal, Unpack, overload
 
 import numpy as np
 
@@ -18,21 +17,10 @@ from gpudepth.location.path import along_a_path
 from gpudepth.location.problem import Problem
 from gpudepth.location.results import DepthDetails
 from gpudepth.location.scatter import Scatter
+from gpudepth.location.signature import depth_function
 from gpudepth.location.spatial import one_unit
 from gpudepth.progress import Report
-from gpudepth.typing import (
-    ArrayLike,
-    DataArray,
-    GroupKeys,
-    LocalOptions,
-    Method,
-    NanPolicy,
-    PandasData,
-    Result,
-    Seed,
-    Series,
-    XarrayData,
-)
+from gpudepth.typing import ArrayLike, GroupKeys, Method, NanPolicy, Result, Seed
 
 _MOST_NEIGHBOURS = 1000
 _MOST_COLUMNS_FOR_A_TREE = 12
@@ -41,24 +29,7 @@ _QUERIES_FOR_A_TREE = 500
 _CELLS_A_TILE = 2**18
 
 
-@overload
-def local_depth(
-    data: ArrayLike, points: ArrayLike | None = None, *, details: Literal[True], **options: Unpack[LocalOptions]
-) -> DepthDetails: ...
-@overload
-def local_depth(data: XarrayData, points: None = None, **options: Unpack[LocalOptions]) -> DataArray: ...
-@overload
-def local_depth(data: ArrayLike, points: XarrayData, **options: Unpack[LocalOptions]) -> DataArray: ...
-@overload
-def local_depth(data: PandasData, points: None = None, **options: Unpack[LocalOptions]) -> Series: ...
-@overload
-def local_depth(data: ArrayLike, points: PandasData, **options: Unpack[LocalOptions]) -> Series: ...
-@overload
-def local_depth(data: ArrayLike, points: ArrayLike | None = None, **options: Unpack[LocalOptions]) -> Floats: ...
-@overload
-def local_depth(
-    data: ArrayLike, points: ArrayLike | None = None, *, details: bool, **options: Unpack[LocalOptions]
-) -> Result: ...
+@depth_function(DepthDetails)
 def local_depth(
     data: ArrayLike,
     points: ArrayLike | None = None,
@@ -101,19 +72,7 @@ def local_depth(
     ----------
     Zuo and Serfling (2000), General notions of statistical depth function. With all the rows, it is their L2 depth.
     """
-    return LOCAL.run(
-        data,
-        points,
-        method=method,
-        neighbours=neighbours,
-        whiten=whiten,
-        by=by,
-        nan_policy=nan_policy,
-        backend=backend,
-        seed=seed,
-        progress=progress,
-        details=details,
-    )
+    return LOCAL.run(**locals())
 
 
 def _evaluate(problem: Problem, request: Request, report: Report) -> Evaluation:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Literal, Unpack, overload
 
 import numpy as np
 
@@ -24,44 +23,14 @@ from gpudepth.location.methods import MethodRule
 from gpudepth.location.problem import Problem
 from gpudepth.location.results import DepthDetails
 from gpudepth.location.scatter import Scatter
+from gpudepth.location.signature import depth_function
 from gpudepth.progress import Report
-from gpudepth.typing import (
-    ArrayLike,
-    DataArray,
-    GroupKeys,
-    MahalanobisOptions,
-    Method,
-    NanPolicy,
-    PandasData,
-    Result,
-    Seed,
-    Series,
-    XarrayData,
-)
+from gpudepth.typing import ArrayLike, GroupKeys, Method, NanPolicy, Result, Seed
 
 _MOST_GAIN_IF_ROUGH = 1e6  # of the whitening; the last bit of a value then moves a depth by about 1e-10
 
 
-@overload
-def mahalanobis_depth(
-    data: ArrayLike, points: ArrayLike | None = None, *, details: Literal[True], **options: Unpack[MahalanobisOptions]
-) -> DepthDetails: ...
-@overload
-def mahalanobis_depth(data: XarrayData, points: None = None, **options: Unpack[MahalanobisOptions]) -> DataArray: ...
-@overload
-def mahalanobis_depth(data: ArrayLike, points: XarrayData, **options: Unpack[MahalanobisOptions]) -> DataArray: ...
-@overload
-def mahalanobis_depth(data: PandasData, points: None = None, **options: Unpack[MahalanobisOptions]) -> Series: ...
-@overload
-def mahalanobis_depth(data: ArrayLike, points: PandasData, **options: Unpack[MahalanobisOptions]) -> Series: ...
-@overload
-def mahalanobis_depth(
-    data: ArrayLike, points: ArrayLike | None = None, **options: Unpack[MahalanobisOptions]
-) -> Floats: ...
-@overload
-def mahalanobis_depth(
-    data: ArrayLike, points: ArrayLike | None = None, *, details: bool, **options: Unpack[MahalanobisOptions]
-) -> Result: ...
+@depth_function(DepthDetails)
 def mahalanobis_depth(
     data: ArrayLike,
     points: ArrayLike | None = None,
@@ -102,19 +71,7 @@ def mahalanobis_depth(
     ----------
     Liu and Singh (1993), A quality index based on data depth and multivariate rank tests.
     """
-    return MAHALANOBIS.run(
-        data,
-        points,
-        location=location,
-        scatter=scatter,
-        method=method,
-        by=by,
-        nan_policy=nan_policy,
-        backend=backend,
-        seed=seed,
-        progress=progress,
-        details=details,
-    )
+    return MAHALANOBIS.run(**locals())
 
 
 def _evaluate(problem: Problem, request: Request, report: Report) -> Evaluation:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from typing import Literal, Unpack, overload
 
 import numpy as np
 
@@ -21,44 +20,16 @@ from gpudepth.location.problem import Problem
 from gpudepth.location.results import DepthDetails
 from gpudepth.location.sampling import determinant_forms, drawn_sets, sample_count
 from gpudepth.location.scatter import Scatter
+from gpudepth.location.signature import depth_function
 from gpudepth.progress import Report, part_of, silent
-from gpudepth.typing import (
-    ArrayLike,
-    DataArray,
-    GroupKeys,
-    Method,
-    NanPolicy,
-    OjaOptions,
-    PandasData,
-    Result,
-    Seed,
-    Series,
-    XarrayData,
-)
+from gpudepth.typing import ArrayLike, GroupKeys, Method, NanPolicy, Result, Seed
 
 _NO_VOLUME = 1e-10  # in working coordinates
 _FAR = 2.0**16
 _CELLS_A_BATCH = 2**20
 
 
-@overload
-def oja_depth(
-    data: ArrayLike, points: ArrayLike | None = None, *, details: Literal[True], **options: Unpack[OjaOptions]
-) -> DepthDetails: ...
-@overload
-def oja_depth(data: XarrayData, points: None = None, **options: Unpack[OjaOptions]) -> DataArray: ...
-@overload
-def oja_depth(data: ArrayLike, points: XarrayData, **options: Unpack[OjaOptions]) -> DataArray: ...
-@overload
-def oja_depth(data: PandasData, points: None = None, **options: Unpack[OjaOptions]) -> Series: ...
-@overload
-def oja_depth(data: ArrayLike, points: PandasData, **options: Unpack[OjaOptions]) -> Series: ...
-@overload
-def oja_depth(data: ArrayLike, points: ArrayLike | None = None, **options: Unpack[OjaOptions]) -> Floats: ...
-@overload
-def oja_depth(
-    data: ArrayLike, points: ArrayLike | None = None, *, details: bool, **options: Unpack[OjaOptions]
-) -> Result: ...
+@depth_function(DepthDetails)
 def oja_depth(
     data: ArrayLike,
     points: ArrayLike | None = None,
@@ -96,19 +67,7 @@ def oja_depth(
     ----------
     Oja (1983), Descriptive statistics for multivariate distributions.
     """
-    return OJA.run(
-        data,
-        points,
-        method=method,
-        samples=samples,
-        standardize=standardize,
-        by=by,
-        nan_policy=nan_policy,
-        backend=backend,
-        seed=seed,
-        progress=progress,
-        details=details,
-    )
+    return OJA.run(**locals())
 
 
 def _evaluate(problem: Problem, request: Request, report: Report) -> Evaluation:

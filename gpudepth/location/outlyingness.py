@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Literal, Unpack, overload
 
 import numpy as np
 
@@ -40,49 +39,15 @@ from gpudepth.location.own_estimators import by_own_estimators, outlyingness_on_
 from gpudepth.location.problem import Problem
 from gpudepth.location.refined import outlying_directions, shared_directions
 from gpudepth.location.results import OutlyingnessDetails
+from gpudepth.location.signature import depth_function
 from gpudepth.progress import Report, part_of, silent
-from gpudepth.typing import (
-    ArrayLike,
-    DataArray,
-    Estimator,
-    GroupKeys,
-    Kind,
-    Location,
-    Method,
-    NanPolicy,
-    OutlyingnessOptions,
-    PandasData,
-    Result,
-    Scale,
-    Seed,
-    Series,
-    XarrayData,
-)
+from gpudepth.typing import ArrayLike, Estimator, GroupKeys, Kind, Location, Method, NanPolicy, Result, Scale, Seed
 
 _FARTHEST_FOR_EXACT = 1e10  # in working coordinates; a farther row makes cones that are thinner than floats can tell
 _ROBUST = {"location": "median", "scale": "mad"}
 
 
-@overload
-def outlyingness(
-    data: ArrayLike, points: ArrayLike | None = None, *, details: Literal[True], **options: Unpack[OutlyingnessOptions]
-) -> OutlyingnessDetails: ...
-@overload
-def outlyingness(data: XarrayData, points: None = None, **options: Unpack[OutlyingnessOptions]) -> DataArray: ...
-@overload
-def outlyingness(data: ArrayLike, points: XarrayData, **options: Unpack[OutlyingnessOptions]) -> DataArray: ...
-@overload
-def outlyingness(data: PandasData, points: None = None, **options: Unpack[OutlyingnessOptions]) -> Series: ...
-@overload
-def outlyingness(data: ArrayLike, points: PandasData, **options: Unpack[OutlyingnessOptions]) -> Series: ...
-@overload
-def outlyingness(
-    data: ArrayLike, points: ArrayLike | None = None, **options: Unpack[OutlyingnessOptions]
-) -> Floats: ...
-@overload
-def outlyingness(
-    data: ArrayLike, points: ArrayLike | None = None, *, details: bool, **options: Unpack[OutlyingnessOptions]
-) -> Result: ...
+@depth_function(OutlyingnessDetails)
 def outlyingness(
     data: ArrayLike,
     points: ArrayLike | None = None,
@@ -126,23 +91,11 @@ def outlyingness(
     projected outlyingness. Brys, Hubert and Rousseeuw (2005), A robustification of independent component analysis.
     Rousseeuw, Raymaekers and Hubert (2018), A measure of directional outlyingness.
     """
-    depth = KINDS[one_of("kind", kind, KINDS)]
-    estimators = {"location": location, "scale": scale} if (location, scale) != ("median", "mad") else {}
-    if estimators.keys() - depth.options.keys():
+    arguments = dict(locals())
+    depth = KINDS[one_of("kind", arguments.pop("kind"), KINDS)]
+    if depth is not STAHEL_DONOHO and (arguments.pop("location"), arguments.pop("scale")) != ("median", "mad"):
         raise InputError(f"location and scale have no use with kind={kind!r}, which has its own")
-    return depth.run(
-        data,
-        points,
-        method=method,
-        directions=directions,
-        by=by,
-        nan_policy=nan_policy,
-        backend=backend,
-        seed=seed,
-        progress=progress,
-        details=details,
-        **estimators,
-    )
+    return depth.run(**arguments)
 
 
 def search_directions(problem: Problem, method: str, directions: object, seed: int) -> Directions:

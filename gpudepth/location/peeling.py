@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Literal, Unpack, overload
 
 import numpy as np
 
@@ -17,20 +16,9 @@ from gpudepth.location.methods import MethodRule, bounded
 from gpudepth.location.problem import Problem
 from gpudepth.location.qhull import by_qhull
 from gpudepth.location.results import DepthDetails
+from gpudepth.location.signature import depth_function
 from gpudepth.progress import Report
-from gpudepth.typing import (
-    ArrayLike,
-    DataArray,
-    GroupKeys,
-    Method,
-    NanPolicy,
-    PandasData,
-    Result,
-    RunOptions,
-    Seed,
-    Series,
-    XarrayData,
-)
+from gpudepth.typing import ArrayLike, GroupKeys, Method, NanPolicy, Result, Seed
 
 _FARTHEST = 1e10  # in working coordinates. Beyond it the other rows are within the tolerance of a hull.
 _ROUNDING = 1e-11
@@ -39,24 +27,7 @@ _FEWEST_CANDIDATES = 256
 _CELLS_A_TILE = 2**20
 
 
-@overload
-def peeling_depth(
-    data: ArrayLike, points: ArrayLike | None = None, *, details: Literal[True], **options: Unpack[RunOptions]
-) -> DepthDetails: ...
-@overload
-def peeling_depth(data: XarrayData, points: None = None, **options: Unpack[RunOptions]) -> DataArray: ...
-@overload
-def peeling_depth(data: ArrayLike, points: XarrayData, **options: Unpack[RunOptions]) -> DataArray: ...
-@overload
-def peeling_depth(data: PandasData, points: None = None, **options: Unpack[RunOptions]) -> Series: ...
-@overload
-def peeling_depth(data: ArrayLike, points: PandasData, **options: Unpack[RunOptions]) -> Series: ...
-@overload
-def peeling_depth(data: ArrayLike, points: ArrayLike | None = None, **options: Unpack[RunOptions]) -> Floats: ...
-@overload
-def peeling_depth(
-    data: ArrayLike, points: ArrayLike | None = None, *, details: bool, **options: Unpack[RunOptions]
-) -> Result: ...
+@depth_function(DepthDetails)
 def peeling_depth(
     data: ArrayLike,
     points: ArrayLike | None = None,
@@ -94,17 +65,7 @@ def peeling_depth(
     ----------
     Barnett (1976), The ordering of multivariate data.
     """
-    return PEELING.run(
-        data,
-        points,
-        method=method,
-        by=by,
-        nan_policy=nan_policy,
-        backend=backend,
-        seed=seed,
-        progress=progress,
-        details=details,
-    )
+    return PEELING.run(**locals())
 
 
 def _evaluate(problem: Problem, request: Request, report: Report) -> Evaluation:

@@ -3,49 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Literal, Unpack, overload
 
-from gpudepth.arrays import Floats
 from gpudepth.location.outlyingness import STAHEL_DONOHO
 from gpudepth.location.results import OutlyingnessDetails
-from gpudepth.typing import (
-    ArrayLike,
-    DataArray,
-    Estimator,
-    GroupKeys,
-    Location,
-    Method,
-    NanPolicy,
-    PandasData,
-    ProjectionOptions,
-    Result,
-    Scale,
-    Seed,
-    Series,
-    XarrayData,
-)
+from gpudepth.location.signature import depth_function
+from gpudepth.typing import ArrayLike, Estimator, GroupKeys, Location, Method, NanPolicy, Result, Scale, Seed
 
 
-@overload
-def projection_depth(
-    data: ArrayLike, points: ArrayLike | None = None, *, details: Literal[True], **options: Unpack[ProjectionOptions]
-) -> OutlyingnessDetails: ...
-@overload
-def projection_depth(data: XarrayData, points: None = None, **options: Unpack[ProjectionOptions]) -> DataArray: ...
-@overload
-def projection_depth(data: ArrayLike, points: XarrayData, **options: Unpack[ProjectionOptions]) -> DataArray: ...
-@overload
-def projection_depth(data: PandasData, points: None = None, **options: Unpack[ProjectionOptions]) -> Series: ...
-@overload
-def projection_depth(data: ArrayLike, points: PandasData, **options: Unpack[ProjectionOptions]) -> Series: ...
-@overload
-def projection_depth(
-    data: ArrayLike, points: ArrayLike | None = None, **options: Unpack[ProjectionOptions]
-) -> Floats: ...
-@overload
-def projection_depth(
-    data: ArrayLike, points: ArrayLike | None = None, *, details: bool, **options: Unpack[ProjectionOptions]
-) -> Result: ...
+@depth_function(OutlyingnessDetails)
 def projection_depth(
     data: ArrayLike,
     points: ArrayLike | None = None,
@@ -92,20 +57,7 @@ def projection_depth(
     ----------
     Zuo (2003), Projection-based depth functions and associated medians.
     """
-    return PROJECTION.run(
-        data,
-        points,
-        method=method,
-        directions=directions,
-        location=location,
-        scale=scale,
-        by=by,
-        nan_policy=nan_policy,
-        backend=backend,
-        seed=seed,
-        progress=progress,
-        details=details,
-    )
+    return PROJECTION.run(**locals())
 
 
 DEPTH = PROJECTION = replace(

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from typing import Literal, Unpack, overload
 
 import numpy as np
 
@@ -22,42 +21,12 @@ from gpudepth.location.problem import Problem
 from gpudepth.location.results import DepthDetails
 from gpudepth.location.sampling import drawn_sets, holding_forms, sample_count
 from gpudepth.location.shear import sheared
+from gpudepth.location.signature import depth_function
 from gpudepth.progress import Report, part_of
-from gpudepth.typing import (
-    ArrayLike,
-    DataArray,
-    GroupKeys,
-    Method,
-    NanPolicy,
-    PandasData,
-    Result,
-    Seed,
-    Series,
-    SimplicialOptions,
-    XarrayData,
-)
+from gpudepth.typing import ArrayLike, GroupKeys, Method, NanPolicy, Result, Seed
 
 
-@overload
-def simplicial_depth(
-    data: ArrayLike, points: ArrayLike | None = None, *, details: Literal[True], **options: Unpack[SimplicialOptions]
-) -> DepthDetails: ...
-@overload
-def simplicial_depth(data: XarrayData, points: None = None, **options: Unpack[SimplicialOptions]) -> DataArray: ...
-@overload
-def simplicial_depth(data: ArrayLike, points: XarrayData, **options: Unpack[SimplicialOptions]) -> DataArray: ...
-@overload
-def simplicial_depth(data: PandasData, points: None = None, **options: Unpack[SimplicialOptions]) -> Series: ...
-@overload
-def simplicial_depth(data: ArrayLike, points: PandasData, **options: Unpack[SimplicialOptions]) -> Series: ...
-@overload
-def simplicial_depth(
-    data: ArrayLike, points: ArrayLike | None = None, **options: Unpack[SimplicialOptions]
-) -> Floats: ...
-@overload
-def simplicial_depth(
-    data: ArrayLike, points: ArrayLike | None = None, *, details: bool, **options: Unpack[SimplicialOptions]
-) -> Result: ...
+@depth_function(DepthDetails)
 def simplicial_depth(
     data: ArrayLike,
     points: ArrayLike | None = None,
@@ -98,18 +67,7 @@ def simplicial_depth(
     ----------
     Liu (1990), On a notion of data depth based on random simplices.
     """
-    return SIMPLICIAL.run(
-        data,
-        points,
-        method=method,
-        samples=samples,
-        by=by,
-        nan_policy=nan_policy,
-        backend=backend,
-        seed=seed,
-        progress=progress,
-        details=details,
-    )
+    return SIMPLICIAL.run(**locals())
 
 
 def _evaluate(problem: Problem, request: Request, report: Report) -> Evaluation:

@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Literal, Unpack, overload
 
 import numpy as np
 
 from gpudepth.algorithms.curves.totals import PointwiseValues
 from gpudepth.algorithms.curves.univariate import depths_on_a_line
 from gpudepth.algorithms.sums.spatial import stack_unit_vectors
-from gpudepth.arrays import Floats
 from gpudepth.backends.operation import Backend
 from gpudepth.inputs.coordinates import Coordinates
 from gpudepth.inputs.stack import Stack
@@ -19,43 +17,15 @@ from gpudepth.location.methods import MethodRule
 from gpudepth.location.problem import Problem
 from gpudepth.location.results import DepthDetails
 from gpudepth.location.scatter import Scatter
+from gpudepth.location.signature import depth_function
 from gpudepth.progress import Report
-from gpudepth.typing import (
-    ArrayLike,
-    DataArray,
-    GroupKeys,
-    Method,
-    NanPolicy,
-    PandasData,
-    Result,
-    Seed,
-    Series,
-    SpatialOptions,
-    XarrayData,
-)
+from gpudepth.typing import ArrayLike, GroupKeys, Method, NanPolicy, Result, Seed
 
 _FEW_COLUMNS = 16
 _ROWS_FOR_A_CENTRE = 64  # the usual number grows with the columns, for the sake of a whitening
 
 
-@overload
-def spatial_depth(
-    data: ArrayLike, points: ArrayLike | None = None, *, details: Literal[True], **options: Unpack[SpatialOptions]
-) -> DepthDetails: ...
-@overload
-def spatial_depth(data: XarrayData, points: None = None, **options: Unpack[SpatialOptions]) -> DataArray: ...
-@overload
-def spatial_depth(data: ArrayLike, points: XarrayData, **options: Unpack[SpatialOptions]) -> DataArray: ...
-@overload
-def spatial_depth(data: PandasData, points: None = None, **options: Unpack[SpatialOptions]) -> Series: ...
-@overload
-def spatial_depth(data: ArrayLike, points: PandasData, **options: Unpack[SpatialOptions]) -> Series: ...
-@overload
-def spatial_depth(data: ArrayLike, points: ArrayLike | None = None, **options: Unpack[SpatialOptions]) -> Floats: ...
-@overload
-def spatial_depth(
-    data: ArrayLike, points: ArrayLike | None = None, *, details: bool, **options: Unpack[SpatialOptions]
-) -> Result: ...
+@depth_function(DepthDetails)
 def spatial_depth(
     data: ArrayLike,
     points: ArrayLike | None = None,
@@ -93,18 +63,7 @@ def spatial_depth(
     ----------
     Serfling (2002), A depth function and a scale curve based on spatial quantiles.
     """
-    return SPATIAL.run(
-        data,
-        points,
-        method=method,
-        whiten=whiten,
-        by=by,
-        nan_policy=nan_policy,
-        backend=backend,
-        seed=seed,
-        progress=progress,
-        details=details,
-    )
+    return SPATIAL.run(**locals())
 
 
 def _evaluate(problem: Problem, request: Request, report: Report) -> Evaluation:

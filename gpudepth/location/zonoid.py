@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Literal, Unpack, overload
-
 import numpy as np
 
 from gpudepth.algorithms.curves.sorted_segments import ranks_in_sorted
@@ -20,42 +18,14 @@ from gpudepth.location.methods import MethodRule
 from gpudepth.location.path import along_a_path
 from gpudepth.location.problem import Problem
 from gpudepth.location.results import DepthDetails
+from gpudepth.location.signature import depth_function
 from gpudepth.progress import Report
-from gpudepth.typing import (
-    ArrayLike,
-    DataArray,
-    GroupKeys,
-    Method,
-    NanPolicy,
-    PandasData,
-    Result,
-    RunOptions,
-    Seed,
-    Series,
-    XarrayData,
-)
+from gpudepth.typing import ArrayLike, GroupKeys, Method, NanPolicy, Result, Seed
 
 _ROWS_FOR_A_CENTRE = 15
 
 
-@overload
-def zonoid_depth(
-    data: ArrayLike, points: ArrayLike | None = None, *, details: Literal[True], **options: Unpack[RunOptions]
-) -> DepthDetails: ...
-@overload
-def zonoid_depth(data: XarrayData, points: None = None, **options: Unpack[RunOptions]) -> DataArray: ...
-@overload
-def zonoid_depth(data: ArrayLike, points: XarrayData, **options: Unpack[RunOptions]) -> DataArray: ...
-@overload
-def zonoid_depth(data: PandasData, points: None = None, **options: Unpack[RunOptions]) -> Series: ...
-@overload
-def zonoid_depth(data: ArrayLike, points: PandasData, **options: Unpack[RunOptions]) -> Series: ...
-@overload
-def zonoid_depth(data: ArrayLike, points: ArrayLike | None = None, **options: Unpack[RunOptions]) -> Floats: ...
-@overload
-def zonoid_depth(
-    data: ArrayLike, points: ArrayLike | None = None, *, details: bool, **options: Unpack[RunOptions]
-) -> Result: ...
+@depth_function(DepthDetails)
 def zonoid_depth(
     data: ArrayLike,
     points: ArrayLike | None = None,
@@ -93,17 +63,7 @@ def zonoid_depth(
     ----------
     Koshevoy and Mosler (1997), Zonoid trimming for multivariate distributions.
     """
-    return ZONOID.run(
-        data,
-        points,
-        method=method,
-        by=by,
-        nan_policy=nan_policy,
-        backend=backend,
-        seed=seed,
-        progress=progress,
-        details=details,
-    )
+    return ZONOID.run(**locals())
 
 
 def _evaluate(problem: Problem, request: Request, report: Report) -> Evaluation:
