@@ -252,6 +252,8 @@ class Depth:
 
     def without(self, *names: str) -> Self:
         """Returns the depth with those options at their defaults again."""
+        if self.bound.keys().isdisjoint(names):
+            return self
         return replace(self, bound={name: value for name, value in self.bound.items() if name not in names})
 
     def matched_to(self, sample: Sample) -> Self:

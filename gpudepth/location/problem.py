@@ -51,8 +51,8 @@ class Problem(Stored):
         return cls(Sample(checked.data, checked.points), backend, checked, coordinates)
 
     @classmethod
-    def planar(cls, data: object, backend: str, what: str) -> "Problem":
-        problem = cls.of(data, backend)
+    def planar(cls, data: object, backend: str, what: str, nan_policy: str = "raise") -> "Problem":
+        problem = cls.of(data, backend, None, nan_policy)
         if problem.d != 2:
             raise InputError(f"{what} takes data with 2 columns, not {problem.d}")
         return problem
