@@ -1,18 +1,23 @@
-"""The band and the mean of some of the curves, and the curves that leave a band's fence.
+"""Summaries of curves at each grid point: bands, means and quantiles. It also finds the curves that leave a fence.
 
 A band is (2, T, d) and a mean (T, d). They are NaN at a grid point that is masked, or has no value.
 """
 
-import zlib
-from dataclasses import replace
+import sys
 from fractions import Fraction
 from functools import partial, reduce
+from typing import Any
 
 import numpy as np
 
 from gpudepth.algorithms.curves.bands import group_ranges, mark_outside, reduce_rows
 from gpudepth.arrays import Arrays, Floats, Integers, Mask
+from gpudepth.errors import InputError
+from gpudepth.functional.passes import pass_name
 from gpudepth.functional.problem import CurveProblem
+from gpudepth.inputs.labels import is_pandas_series, is_xarray
+from gpudepth.inputs.options import finite_floats
+from gpudepth.inputs.weights import MemberWeights
 from gpudepth.progress import Report, silent
 
 USUAL_FACTOR = Fraction(3, 2)
@@ -26,24 +31,45 @@ def band_of(problem: CurveProblem, rows: Integers) -> Floats:
 
 def bands_of(problem: CurveProblem, groups: list[Integers]) -> Floats:
     """Returns the band of each group of rows, from one pass over the curves."""
-    bands, name = None, _name("bands", np.concatenate([np.append(rows, -1) for rows in groups]))
-    for points, part in problem.for_summaries().by_grid(name, partial(_bands, groups), silent):
-        if isinstance(points, slice):  # the part is the whole
-            return part["bands"]
-        if bands is None:
-            bands = np.full((len(groups), 2, problem.sample.data.size, problem.d), np.nan)
-        bands[:, :, points] = part["bands"]
-    assert bands is not None
+    name = pass_name("bands", *groups, np.array([len(rows) for rows in groups]))
+    return problem.for_summaries().along_grid(name, partial(_bands, groups))
+
+
+def _bands(groups: list[Integers], problem: CurveProblem, report: Report) -> Arrays:
+    return {"values": bands_at_hand(problem, groups)}
+
+
+def bands_at_hand(problem: CurveProblem, groups: list[Integers]) -> Floats:
+    """Returns the bands of a few groups of rows, for curves that are in memory or are a part of a job.
+
+    Rows that are in the same groups are read together, and only once.
+    """
+    memberships = np.zeros(problem.n, np.int64)  # a bit for each group
+    for number, rows in enumerate(groups):
+        memberships[rows] |= 1 << number
+    kinds = [kind for kind, count in enumerate(np.bincount(memberships).tolist()) if kind and count]
+    alike = [np.flatnonzero(memberships == kind) for kind in kinds]
+    ranges = group_ranges(problem.backend, problem.sample, alike) if alike else ()
+    bands = np.full((len(groups), 2, problem.sample.data.size, problem.d), np.nan)
+    for number, (low, high) in enumerate(bands):
+        for kind, (least, greatest) in zip(kinds, ranges, strict=True):
+            if kind & (1 << number):
+                np.fmin(low, least, out=low)
+                np.fmax(high, greatest, out=high)
+    np.copyto(bands, np.nan, where=np.isinf(bands).any(axis=1, keepdims=True) | (problem.sample.weights[:, None] == 0))
     return bands
 
 
-def band_and_outliers(problem: CurveProblem, rows: Integers, factor: Fraction) -> tuple[Floats, Mask]:
-    """Returns the band, and whether each curve is outside its fence somewhere."""
-    band, is_outside = np.full((2, problem.sample.data.size, problem.d), np.nan), np.zeros(problem.n, bool)
-    for points, part in problem.for_summaries().by_grid(_name("fence", rows), partial(_fenced, rows, factor), silent):
-        band[:, points] = part["band"]
-        is_outside |= part["outside"]
-    return band, is_outside
+def mean_of(problem: CurveProblem, rows: Integers) -> Floats:
+    """Returns the weighted mean of those rows at each grid point."""
+    return problem.for_summaries().along_grid(pass_name("mean", rows), partial(_mean, rows))
+
+
+def _mean(rows: Integers, problem: CurveProblem, report: Report) -> Arrays:
+    weights = problem.sample.member_weights
+    row_weights = weights.shares[rows] / weights.shares[rows].max() if weights else np.ones(len(rows))
+    sums, counts = reduce_rows(problem.backend, problem.sample, rows, row_weights)
+    return {"values": problem.where_shown(np.where(counts > 0, sums / counts.clip(1e-300), np.nan))}
 
 
 def fence_of(band: Floats, factor: Fraction) -> Floats:
@@ -52,81 +78,82 @@ def fence_of(band: Floats, factor: Fraction) -> Floats:
         return band + float(factor) * (band - band[::-1])
 
 
-def mean_of(problem: CurveProblem, rows: Integers) -> Floats:
-    """Returns the weighted mean of those rows at each grid point."""
-    mean = np.full((problem.sample.data.size, problem.d), np.nan)
-    for points, part in problem.for_summaries().by_grid(_name("mean", rows), partial(_mean, rows), silent):
-        mean[points] = part["mean"]
-    return mean
-
-
-def _name(job: str, rows: Integers) -> str:
-    """Returns the name that a batch job keeps the results under."""
-    return f"{job}-{zlib.crc32(rows.tobytes()):08x}"
-
-
-def _mean(rows: Integers, problem: CurveProblem, report: Report) -> Arrays:
-    """Returns the mean of those rows on one part of the grid."""
-    weights = problem.sample.member_weights
-    row_weights = weights.shares[rows] / weights.shares[rows].max() if weights else np.ones(len(rows))
-    sums, counts = reduce_rows(problem.backend, problem.sample, rows, row_weights)
-    return {"mean": problem.where_shown(np.where(counts > 0, sums / counts.clip(1e-300), np.nan))}
+def band_and_outliers(problem: CurveProblem, rows: Integers, factor: Fraction) -> tuple[Floats, Mask]:
+    """Returns the band of those rows, and whether each query is outside its fence somewhere."""
+    band = np.full((2, problem.sample.data.size, problem.d), np.nan)
+    is_outside = np.zeros(problem.m, bool)
+    work = partial(_fenced, rows, factor)
+    for points, part in problem.for_summaries().by_grid(pass_name("fence", rows), work, silent):
+        band[:, points] = part["band"]
+        is_outside |= part["outside"]
+    return band, is_outside
 
 
 def leave_fence(problem: CurveProblem, rows: Integers, factor: Fraction) -> Mask:
-    """Returns whether each query is outside the fence of those curves somewhere. No band is held whole."""
-    parts = problem.by_grid(_name("outside", rows), partial(_leaving, rows, factor), silent)
+    """Returns whether each query is outside the fence of those rows somewhere. No band is held whole."""
+    parts = problem.by_grid(pass_name("outside", rows), partial(_leaving, rows, factor), silent)
     return reduce(np.logical_or, (part["outside"] for _, part in parts))
 
 
-def band_at_hand(problem: CurveProblem, rows: Integers) -> Floats:
-    """Returns the band of those rows, for curves that are in memory or are a part of a job."""
-    return np.asarray(bands_at_hand(problem, [rows])[0])
-
-
-def bands_at_hand(problem: CurveProblem, groups: list[Integers]) -> Floats:
-    """Returns the `band_at_hand` of each group. Rows that are in the same groups are read together, and only once."""
-    is_member = np.zeros((problem.n, len(groups)), bool)
-    for number, rows in enumerate(groups):
-        is_member[rows, number] = True
-    alike = [np.flatnonzero(is_member.any(axis=1))]
-    for in_group in is_member.T:
-        alike = [own for rows in alike for own in (rows[in_group[rows]], rows[~in_group[rows]]) if len(own)]
-    bands = np.full((len(groups), 2, problem.sample.data.size, problem.d), np.nan)
-    ranges = group_ranges(problem.backend, problem.sample, alike) if alike else ()
-    for rows, (least, greatest) in zip(alike, ranges, strict=True):
-        for low, high in (bands[number] for number in np.flatnonzero(is_member[rows[0]])):
-            np.fmin(low, least, out=low)
-            np.fmax(high, greatest, out=high)
-    for band in bands:
-        band[:, np.isinf(band).any(axis=0) | (problem.sample.weights[:, None] == 0)] = np.nan
-    return bands
-
-
-def _bands(groups: list[Integers], problem: CurveProblem, report: Report) -> Arrays:
-    return {"bands": bands_at_hand(problem, groups)}
+def _leaving(rows: Integers, factor: Fraction, problem: CurveProblem, report: Report) -> Arrays:
+    return {"outside": _fenced(rows, factor, problem, report)["outside"]}
 
 
 def _fenced(rows: Integers, factor: Fraction, problem: CurveProblem, report: Report) -> Arrays:
-    """Returns the band on one part of the grid, and which of the data leave its fence there."""
+    """Returns the band on one part of the grid, and which queries leave its fence there by more than rounding."""
+    queries = problem.for_ranking()
+    if problem.sample.others is not None:
+        queries = queries.with_sample(data=problem.sample.others, others=None)
+    curves = queries.sample.data
+    precision = _SINGLE_ROUNDING if curves.digits < 15 and curves.values.dtype.kind == "f" else _DOUBLE_ROUNDING
     with problem.holding():
-        band = band_at_hand(problem, rows)
-        ranked = problem.for_ranking()
-        return {"band": band, "outside": _outside(ranked, ranked.where_shown(band), factor)}
+        [band] = bands_at_hand(problem, [rows])
+        low, high = fence_of(np.where(queries.sample.weights[:, None] > 0, band, np.nan), factor)
+        with np.errstate(over="ignore", invalid="ignore"):
+            error = (1 + float(factor)) * (precision * np.abs(band)).sum(axis=0)
+            limits = np.array([low - error, high + error]).repeat(2, axis=0)
+        return {"band": band, "outside": mark_outside(problem.backend, queries.sample, limits) == 2}
 
 
-def _leaving(rows: Integers, factor: Fraction, problem: CurveProblem, report: Report) -> Arrays:
-    """Returns which queries leave the fence of those rows on one part of the grid."""
-    queries = replace(problem, sample=replace(problem.sample, data=problem.sample.queries, others=None))
-    return {"outside": _outside(queries, band_at_hand(problem, rows), factor)}
+def pointwise_quantiles(problem: CurveProblem, shares: Any) -> Any:
+    """Returns a labelled curve for each share, along a first axis. Whole weights count as copies."""
+    wanted = np.atleast_1d(finite_floats("shares", shares))
+    if wanted.ndim > 1 or not len(wanted) or (wanted < 0).any() or (wanted > 1).any():
+        raise InputError("shares must be a list of numbers from 0 to 1")
+    table = problem.for_summaries().along_grid("quantiles", partial(_quantiles, wanted))
+    curves = [problem.data.per_point(curve, "quantiles") for curve in table]
+    if is_xarray(curves[0]):
+        return sys.modules["xarray"].concat(curves, "quantile").assign_coords(quantile=wanted)
+    if is_pandas_series(curves[0]):
+        return sys.modules["pandas"].DataFrame(curves, wanted)
+    return table.reshape(len(wanted), *problem.data.shape)
 
 
-def _outside(problem: CurveProblem, band: Floats, factor: Fraction) -> Mask:
-    """Returns whether each curve is beyond the fence somewhere, by more than the rounding of the values."""
-    data = problem.sample.data
-    low, high = fence_of(band, factor)
-    precision = _SINGLE_ROUNDING if data.digits < 15 and data.values.dtype.kind == "f" else _DOUBLE_ROUNDING
-    with np.errstate(over="ignore", invalid="ignore"):
-        error = (1 + float(factor)) * (precision * np.abs(band)).sum(axis=0)
-        limits = np.array([low - error, low - error, high + error, high + error])
-    return np.asarray(mark_outside(problem.backend, problem.sample, limits) == 2)
+def _quantiles(shares: Floats, problem: CurveProblem, report: Report) -> Arrays:
+    """Returns the quantiles on one part of the grid. They are NaN where it is masked or has no value."""
+    sample = problem.sample
+    table = np.full((len(shares), sample.data.size, problem.d), np.nan)
+    for span, _ in problem.tiles(report):
+        values = sample.data.host_tile(span).astype(np.float64)
+        values[np.isinf(values)] = np.nan  # which only a weightless point can have
+        is_used = (sample.weights[span, None] > 0) & ~np.isnan(values).all(axis=0)
+        table[:, span][:, is_used] = column_quantiles(values[:, is_used], shares, sample.member_weights)
+    return {"values": table}
+
+
+def column_quantiles(values: Floats, shares: Floats, weights: MemberWeights | None) -> Floats:
+    """Returns the quantiles of each column, which has some value, as NumPy's would be among the rows' copies."""
+    order = np.argsort(values, axis=0)
+    ordered = np.take_along_axis(values, order, 0)  # the missing values come last
+    copies = weights.shares / max(weights.one_curve, 2.0**-60) if weights else np.ones(len(values))
+    ends = np.where(np.isnan(ordered), 0, copies[order]).cumsum(axis=0)
+    places = np.round(np.outer(shares, (ends[-1] - 1).clip(0)), 9)
+    last = (ends < ends[-1]).sum(axis=0)
+
+    def at(wanted: Floats) -> Floats:
+        """Returns the values of the copies that have those places, from 0."""
+        rows = np.array([(ends < place + 0.5).sum(axis=0) for place in wanted])
+        return np.take_along_axis(ordered, np.minimum(rows, last), 0)
+
+    below, above = at(np.floor(places)), at(np.ceil(places))
+    return np.asarray(below + (above - below) * (places % 1))

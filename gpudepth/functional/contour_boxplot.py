@@ -13,6 +13,7 @@ from gpudepth.arrays import Array, Floats, Integers, Mask, to_host
 from gpudepth.dispatch import is_dask
 from gpudepth.display import figure, summarised
 from gpudepth.errors import InputError
+from gpudepth.functional.bands import column_quantiles
 from gpudepth.functional.inclusion import checked_level
 from gpudepth.functional.kept import CurveLayout
 from gpudepth.functional.products import survey
@@ -24,6 +25,7 @@ from gpudepth.pickles import Stored
 from gpudepth.progress import silent
 from gpudepth.typing import ArrayLike, Axes, ContourBoxplotStyle, Dataset, GridOptions, Result
 
+_QUARTILES = np.array([0.25, 0.75])
 _LEAST_RANGE = 1e-3
 _FEWEST_CELLS = 5  # so that a member can stand out even where the usual mask is tiny or empty
 _MOST_OUTLIERS_DRAWN = 30
@@ -73,18 +75,15 @@ class ContourBoxplot(Stored):
     def to_dataset(self) -> Dataset:
         """Returns the masks and the depths as an xarray Dataset, with the fields' coordinates."""
         layout = replace(self._layout.for_results, meanings=_MASKS)
+        masks = {name: to_host(as_array(getattr(self, name), name)) for name in ("median", "central", "outer")}
         variables = {
             "depth": self.depth,
             "outlier": np.isin(np.arange(len(self.depth)), self.outliers),
             "median_member": layout.names_of(np.array(self.median_row)),
-            **{
-                name: to_host(as_array(getattr(self, name), name)).reshape(self.fields.shape[1:])
-                for name in ("median", "central", "outer")
-            },
+            **{name: mask.reshape(self.fields.shape[1:]) for name, mask in masks.items()},
         }
-        return layout.dataset(
-            variables, {"depth": "inclusion", "level": self.level, "level_units": layout.attributes.get("units")}
-        )
+        attributes = {"depth": "inclusion", "level": self.level, "level_units": layout.attributes.get("units")}
+        return layout.dataset(variables, attributes)
 
     def plot(self, ax: Axes | None = None, **options: Unpack[ContourBoxplotStyle]) -> Axes:
         """Draws it with `gpudepth.plot.contour_boxplot`, and returns the axes."""
@@ -144,8 +143,10 @@ def outlying_masks(depths: Floats, ranking: Ranking, level: float | None = None)
 
     That range is at least one cell's share of a usual mask, as masks that nearly agree differ by a cell by chance.
     """
-    weights, quartiles = ranking.problem.sample.member_weights, [0.25, 0.75]
-    low, high = weights.quantiles(ranking.depths, quartiles) if weights else np.nanquantile(ranking.depths, quartiles)
+    if weights := ranking.problem.sample.member_weights:
+        low, high = column_quantiles(ranking.depths[:, None], _QUARTILES, weights)[:, 0]
+    else:
+        low, high = np.nanquantile(ranking.depths, _QUARTILES)
     is_low = np.asarray(low - depths > 2 * max(high - low, _LEAST_RANGE))
     if not is_low.any():
         return is_low
@@ -181,4 +182,5 @@ def boxplot_of_masks(ranking: Ranking, level: float | None, outliers: Integers |
 def outlying_fields(ranking: Ranking, outliers: Integers) -> dict[int, Floats]:
     """Returns the fields of the outliers that the plot draws, by their rows, with the least deep last."""
     rows = ranking.order[np.isin(ranking.order, outliers)][-_MOST_OUTLIERS_DRAWN:]
-    return {int(row): ranking.curves(np.array([row])).reshape(ranking.problem.sample.data.domain) for row in rows}
+    problem = ranking.problem
+    return {int(row): problem.some_curves(np.array([row])).reshape(problem.sample.data.domain) for row in rows}

@@ -14,7 +14,7 @@ from gpudepth.arrays import Floats
 from gpudepth.display import summarised
 from gpudepth.errors import InputError
 from gpudepth.functional.depths import CURVE_DEPTHS, FunctionalDepth
-from gpudepth.functional.groups import grouped_depths, problem_of_rows
+from gpudepth.functional.groups import grouped_depths, sized_as_largest
 from gpudepth.functional.kept import CurveLayout
 from gpudepth.functional.mean_depth import curve_depths
 from gpudepth.functional.pointwise import pointwise_request
@@ -221,9 +221,9 @@ def functional_depth(
     if not details and not pointwise:
         return depths
     by_point = None if table is None else problem.queries.per_member(table, "pointwise")
-    largest = problem if by is None else problem_of_rows(problem, partition.largest())
-    method_used, layout = pointwise_request(largest, named).method, CurveLayout.of(problem) if pointwise else None
-    return FunctionalDetails(depths, method_used, problem.backend_name, pointwise=by_point, _layout=layout)
+    request = pointwise_request(problem if by is None else sized_as_largest(problem, partition), named)
+    layout = CurveLayout.of(problem) if pointwise else None
+    return FunctionalDetails(depths, request.method, problem.backend_name, pointwise=by_point, _layout=layout)
 
 
 def _of_a_small_table(curves: Any, depth: Depth, nan_policy: str, backend: str) -> Floats | None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from typing import Unpack, get_args
+from typing import Unpack
 
 import numpy as np
 
@@ -25,7 +25,11 @@ from gpudepth.pickles import Stored
 from gpudepth.progress import progress_bar, silent
 from gpudepth.typing import Alternative, ArrayLike, Axes, Dataset, EnvelopeStyle, GridOptions, Result
 
-_FORMULAS = {"two-sided": "extremal", "less": "from-below", "greater": "from-above"}
+_FORMULAS = {
+    "two-sided": rank_formula("extremal"),
+    "less": rank_formula("from-below"),
+    "greater": rank_formula("from-above"),
+}
 _FAR_IN_WIDTHS = Fraction(2)
 
 
@@ -112,16 +116,17 @@ def global_envelope(
     Myllymaki, Mrkvicka, Grabarnik, Seijo and Hahn (2017), Global envelope tests for spatial processes.
     """
     share = real_number("alpha", alpha, "above 0 and below 1", lambda value: 0 < value < 1)
-    formula = _FORMULAS[one_of("alternative", alternative, get_args(Alternative))]
+    formula = _FORMULAS[one_of("alternative", alternative, _FORMULAS)]
     problem = CurveProblem.of(curves, None, CurveOptions.of(options))
-    problem = replace(problem, weightless=None)  # the envelope holds only where the curves were ranked
+    if problem.weightless is not None:  # the envelope holds only where the curves were ranked
+        problem = replace(problem, weightless=None)
     if problem.n * share < 1 or problem.n * (1 - share) < 1:
         least = math.ceil(1 / min(share, 1 - share))
         raise InputError(f"alpha={alpha} needs at least {least:,} curves, and there are {problem.n:,}")
-    observed, label = problem.some_curves(np.array([0]))[0], problem.data.per_point
+    [observed] = problem.some_curves(np.array([0]))
     ranked, handicap = _where_observed(problem, observed)
     with progress_bar(progress, "global envelope") as report, problem.backend.active():
-        depths = extremal_depths(ranked, pointwise_request(ranked, rank_formula(formula)), report)
+        depths = extremal_depths(ranked, pointwise_request(ranked, formula), report)
     depths = np.minimum(1, handicap * depths)
     low, high = band = band_of(problem, 1 + np.flatnonzero(depths[1:] > float(share)))
     if depths[0] > float(share):
@@ -133,6 +138,7 @@ def global_envelope(
         low[:] = -np.inf
     elif alternative == "less":
         high[:] = np.inf
+    label = problem.data.per_point
     return GlobalEnvelope(
         float(depths[0]),
         label(low, "lower"),
@@ -151,7 +157,8 @@ def _where_observed(problem: CurveProblem, observed: Floats) -> tuple[CurveProbl
 
     A curve with more values has that many more chances to be extreme, so every e is multiplied by that number.
     """
-    ranked = problem.weighted(np.sign(problem.sample.weights)).with_channels_as_grid()
+    sample = replace(problem.sample, weights=np.sign(problem.sample.weights))
+    ranked = replace(problem, sample=sample.with_channels_as_grid())
     if not problem.sample.omit or np.isnan(observed).all():
         return ranked, 1.0
     ranked = ranked.weighted(np.where(np.isnan(observed).ravel(), 0.0, 1.0))

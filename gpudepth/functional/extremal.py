@@ -15,6 +15,7 @@ from gpudepth.algorithms.curves.levels import Entries, WantedEntries, level_coun
 from gpudepth.algorithms.curves.profiles import MOST_LISTED_ENTRIES, lowest_levels
 from gpudepth.arrays import Arrays, Floats, Integers, Mask
 from gpudepth.errors import InputError
+from gpudepth.functional.passes import pass_name
 from gpudepth.functional.problem import CurveProblem
 from gpudepth.location.depth import Request
 from gpudepth.progress import Report, part_of
@@ -28,16 +29,19 @@ _MOST_CURVES_WITH_GAPS = 2**20
 
 def extremal_depths(problem: CurveProblem, request: Request, report: Report) -> Floats:
     """Returns the share of the data that is at least as extreme as each query."""
-    sample, total = problem.sample, problem.sample.rows
+    sample = problem.sample
+    total, levels = sample.rows, level_count(sample)
     if sample.omit and total > _MOST_CURVES_WITH_GAPS:
         raise InputError(f"extremal depth with nan_policy='omit' takes at most {_MOST_CURVES_WITH_GAPS:,} curves")
-    profiles, levels = _Profiles(problem, str(request.depth.univariate_formula)), level_count(sample)
-    places, tied = np.zeros(total, np.int64), np.arange(total)  # tied curves share the first of their places
+    formula = str(request.depth.univariate_formula)
+    places = np.zeros(total, np.int64)  # tied curves share the first of their places
+    tied, floors = np.arange(total), np.full(total, -1.0)
     count, share = _first_count(total, sample.data.size), 0.9
     while len(tied):
         count = max(_LEAST_ENTRIES, min(count, settings.host_budget() // (_BYTES_AN_ENTRY * len(tied))))
-        entries = profiles.advance(tied, count, part_of(report, share))
-        tied = tied[_order_by(entries, levels, places, tied)]
+        entries = _next_entries(problem, formula, WantedEntries(tied, floors, count), part_of(report, share))
+        undecided = _order_by(entries, levels, places, tied)
+        tied, floors = tied[undecided], entries.levels[undecided, -1]
         count, share = min(sample.data.size, levels) + 1, share / 10
     no_deeper = np.bincount(places[: problem.n], minlength=total).cumsum()
     return np.asarray(no_deeper[places[total - problem.m :]] / problem.n)
@@ -90,37 +94,26 @@ def _part_ties(places: Integers, rows: Integers, keys: Integers) -> Mask:
     return is_tied
 
 
-class _Profiles:
-    """The profiles of the data and then of the other curves, which are read a few entries at a time."""
+def _next_entries(problem: CurveProblem, formula: str, wanted: WantedEntries, report: Report) -> Entries:
+    """Returns entries of the profiles of some rising rows, which number the data and then the other curves."""
+    if problem.sample.others is None:
+        return _entries_of_queries(problem, formula, wanted, report)
+    is_data, parts = wanted.queries < problem.n, []
+    for own, first, is_own in ((problem.without_others(), 0, is_data), (problem, problem.n, ~is_data)):
+        if is_own.any():
+            own_wanted = WantedEntries(wanted.queries[is_own] - first, wanted.floors[is_own], wanted.count)
+            parts.append(vars(_entries_of_queries(own, formula, own_wanted, part_of(report, 0.5))))
+    return Entries(**{name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
 
-    def __init__(self, problem: CurveProblem, formula: str) -> None:
-        self._formula, self._problems = formula, [problem.without_others()]
-        if problem.sample.others is not None:
-            self._problems.append(problem)
-        self._fetched, self._passes = np.full(problem.sample.rows, -1.0), 0
 
-    def advance(self, rows: Integers, count: int, report: Report) -> Entries:
-        """Returns the next entries of the profiles of some rising rows."""
-        first, parts = 0, []
-        for problem in self._problems:
-            if len(own := rows[(rows >= first) & (rows < first + problem.m)]):
-                wanted = WantedEntries(own - first, self._fetched[own], count)
-                parts.append(self._entries(problem, wanted, part_of(report, 1 / len(self._problems))))
-            first += problem.m
-        entries = parts[0]
-        if len(parts) > 1:
-            entries = Entries(**{name: np.concatenate([vars(part)[name] for part in parts]) for name in vars(entries)})
-        self._fetched[rows] = entries.levels[:, -1]
-        return entries
-
-    def _entries(self, problem: CurveProblem, wanted: WantedEntries, report: Report) -> Entries:
-        """Returns those entries of the problem's queries, from one pass over the grid."""
-        self._passes += 1
-        name, work = f"lowest-levels-{self._passes}-{wanted.count}", partial(_part_entries, self._formula, wanted)
-        entries = reduce(Entries.merged, (Entries(**part) for _, part in problem.by_grid(name, work, report)))
-        if len(wanted.queries) == problem.m:
-            problem.require_observed(entries.observed > 0)
-        return entries
+def _entries_of_queries(problem: CurveProblem, formula: str, wanted: WantedEntries, report: Report) -> Entries:
+    """Returns those entries of the problem's queries, from one pass over the grid."""
+    name = pass_name(f"lowest-levels-{wanted.count}", wanted.queries, wanted.floors)
+    parts = problem.by_grid(name, partial(_part_entries, formula, wanted), report)
+    entries = reduce(Entries.merged, (Entries(**part) for _, part in parts))
+    if len(wanted.queries) == problem.m:
+        problem.require_observed(entries.observed > 0)
+    return entries
 
 
 def _part_entries(formula: str, wanted: WantedEntries, problem: CurveProblem, report: Report) -> Arrays:

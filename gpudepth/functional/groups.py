@@ -14,12 +14,11 @@ from gpudepth.algorithms.curves.totals import Totals
 from gpudepth.arrays import Array, Floats, Integers, Mask, beside, library_of, where_it_is
 from gpudepth.dispatch import is_dask
 from gpudepth.errors import InputError, NoValuesError
-from gpudepth.functional.coverage import observed_shares
 from gpudepth.functional.depths import FunctionalDepth
-from gpudepth.functional.diagnostics import warn_about_depths
-from gpudepth.functional.mean_depth import are_sparse, checked_aggregate, depths_of_queries
+from gpudepth.functional.mean_depth import are_sparse, checked_aggregate, depths_of_queries, warn_about_depths
 from gpudepth.functional.pointwise import pointwise_denominator, pointwise_request, pointwise_tiles, totals_by_formula
 from gpudepth.functional.problem import CurveProblem
+from gpudepth.functional.products import check_values, observed_shares
 from gpudepth.inputs.curves import Curves
 from gpudepth.inputs.partition import Partition
 from gpudepth.location.depth import Depth, Request
@@ -40,6 +39,16 @@ def problem_of_rows(problem: CurveProblem, rows: Integers, queries: Integers | N
     )
 
 
+def sized_as_largest(problem: CurveProblem, partition: Partition) -> CurveProblem:
+    """Returns a problem that has the size of the largest group, but not its curves. It copies nothing."""
+    return _with_rows(problem, slice(int(partition.sizes.max())))
+
+
+def _with_rows(problem: CurveProblem, rows: slice) -> CurveProblem:
+    data = problem.sample.data
+    return problem.with_sample(data=replace(data, values=data.values[rows]))
+
+
 def _taken(values: Array, rows: Integers) -> Array:
     """Returns those rows as an array on the host or on a GPU. Neighbouring rows are not copied."""
     which = slice(rows[0], rows[-1] + 1) if (np.diff(rows) == 1).all() else rows
@@ -52,72 +61,92 @@ def _taken(values: Array, rows: Integers) -> Array:
         return values.take(rows, axis=0) if values.flags.c_contiguous else values[rows]  # take would copy it whole
 
 
-def _stacked(problem: CurveProblem, items: Integers) -> CurveProblem:
-    """Returns the problem of (n, groups) curves as n curves on a longer grid, which holds one group after another."""
-    part = problem_of_rows(problem, items.ravel())
-    sample = part.sample
-    with where_it_is(sample.data.values):
-        data = Curves(sample.data.name, sample.data.values.reshape(len(items), -1, problem.d))
-    return replace(part, sample=replace(sample, data=data, weights=np.tile(sample.weights, items.shape[1])))
-
-
 def grouped_depths(problem: CurveProblem, depth: Depth, partition: Partition, table: Array | None = None) -> Floats:
-    """Returns each curve's depth in its own group, or NaN if it is alone there. `table` gets the pointwise depths."""
-    depths, cells = np.full(problem.n, np.nan), problem.sample.data.size * problem.d
+    """Returns each curve's depth in its own group, or NaN if it is alone there. `table` gets the pointwise depths.
+
+    Any warning is about the largest group.
+    """
+    cells = problem.sample.data.size * problem.d
     can_stack = not (isinstance(depth, FunctionalDepth) or depth.chosen("alpha") or problem.sample.member_weights)
-    batches = list(partition.stacks(lambda n: _VALUES_A_STACK // (n * cells) if can_stack else 1))
-    is_left = partition.sizes > 1
+    batches = list(partition.stacks(lambda n: _VALUES_A_STACK // (n * cells) if can_stack or n == 1 else 1))
+    for groups, items in batches:
+        if len(items) == 1:
+            _check_lone_curves(problem, partition, groups, items[0])
+    depths, is_left = np.full(problem.n, np.nan), partition.sizes > 1
+    largest = int(partition.sizes.argmax())
+    stacked_largest: CurveProblem | None = None
     with problem.progress_bar(depth.title) as report:
 
         def rank_stacks(drawn: Iterator[tuple[Integers, Integers]]) -> None:
+            nonlocal stacked_largest
             for groups, items in drawn:
-                depths[items], is_left[groups] = _stack_depths(problem, depth, items, table)
+                own = problem_of_rows(problem, items.ravel())
+                first_group = _with_rows(own, slice(None, None, len(groups)))
+                depths[items], is_left[groups] = _stack_depths(own, first_group, depth, items, table)
+                if groups[0] == largest and not is_left[largest]:
+                    stacked_largest = first_group
                 report(len(items) * np.count_nonzero(~is_left[groups]) / problem.n)
 
         problem.backend.spread(rank_stacks, [(groups, items) for groups, items in batches if min(items.shape) > 1])
         for group in np.flatnonzero(is_left).tolist():
-            depths[partition.members(group)] = _depths_alone(problem, depth, partition, group, table)
-            report(partition.sizes[group] / problem.n)
-    largest = partition.largest()
-    if (is_ranked := ~np.isnan(depths[largest])).any():
-        warn_about_depths(problem_of_rows(problem, largest), depth, depths[largest][is_ranked])
+            rows = partition.members(group)
+            own = problem_of_rows(problem, rows)
+            with partition.about(group):
+                depths[rows] = _depths_alone(own, depth, rows, table)
+            if group == largest and not np.isnan(depths[rows]).all():
+                warn_about_depths(own, depth, depths[rows])
+            report(len(rows) / problem.n)
+    if stacked_largest:
+        warn_about_depths(stacked_largest, depth, depths[partition.members(largest)])
     return depths
 
 
-def _depths_alone(problem: CurveProblem, depth: Depth, partition: Partition, group: int, table: Array | None) -> Floats:
-    """Returns the depths of one group's curves, by a job of their own."""
-    rows = partition.members(group)
-    own = problem_of_rows(problem, rows)
+def _check_lone_curves(problem: CurveProblem, partition: Partition, groups: Integers, rows: Integers) -> None:
+    """Refuses a value that cannot be used in those curves, each of which is one of those groups."""
+    problem = problem.without_member_weights()
+    try:
+        check_values(problem_of_rows(problem, rows))
+    except InputError:
+        for group in groups.tolist():
+            with partition.about(group):
+                check_values(problem_of_rows(problem, partition.members(group)))
+
+
+def _depths_alone(own: CurveProblem, depth: Depth, rows: Integers, table: Array | None) -> Floats:
+    """Returns the depths of one group's curves, and puts their pointwise depths in those rows of any table."""
     own_table = None if table is None else own.empty_table(len(rows))
-    with partition.about(group):
-        try:
-            depths = depths_of_queries(own, depth, silent, own_table)
-        except NoValuesError:
-            if not problem.is_lenient:
-                raise
-            return np.full(len(rows), np.nan)
+    try:
+        depths = depths_of_queries(own, depth, silent, own_table)
+    except NoValuesError:
+        if not own.is_lenient:
+            raise
+        return np.full(len(rows), np.nan)
     if table is not None:
         with where_it_is(table):
             table[beside(table, rows)] = own_table
     return depths
 
 
-def _stack_depths(problem: CurveProblem, depth: Depth, items: Integers, table: Array | None) -> tuple[Floats, Mask]:
-    """Returns the depths of (n, groups) curves, and which groups must be ranked alone after all.
+def _stack_depths(
+    own: CurveProblem, first_group: CurveProblem, depth: Depth, items: Integers, table: Array | None
+) -> tuple[Floats, Mask]:
+    """Returns the depths of (n, groups) curves, which `own` holds, and which groups must be ranked alone after all.
 
     Those are the groups with a fault, which the error is to name, and those with sparse grid points.
     """
-    (n, count), weights = items.shape, problem.sample.weights
-    stack = _stacked(problem, items)
+    n, count = items.shape
+    data, weights = own.sample.data, own.sample.weights
+    with where_it_is(data.values):
+        side_by_side = Curves(data.name, data.values.reshape(n, -1, own.d))
+    stack = own.with_sample(data=side_by_side, weights=np.tile(weights, count))
     try:
-        request = pointwise_request(problem_of_rows(problem, items[:, 0]), depth)
-        totals = _totals_by_group(stack, request, weights, items, table)
+        totals = _totals_by_group(stack, pointwise_request(first_group, depth), weights, items, table)
     except InputError:
         return np.full(items.shape, np.nan), np.ones(count, bool)
     with np.errstate(invalid="ignore"):
         depths = totals.mean(weights) if checked_aggregate(depth) == "mean" else totals.least
     is_left = np.asarray(np.isinf(totals.least).reshape(count, n).any(axis=1))
-    if problem.sample.omit and totals.table[1].any():
+    if own.sample.omit and totals.table[1].any():
         is_left |= are_sparse(observed_shares(stack).reshape(count, -1)).any(axis=1)
     return depths.reshape(count, n).T, is_left
 

@@ -5,6 +5,7 @@ many. Both means over the others are products of the mask with one accumulated i
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -12,9 +13,10 @@ import numpy as np
 from gpudepth.algorithms.curves.terms import Terms
 from gpudepth.arrays import Arrays, Floats
 from gpudepth.errors import InputError
-from gpudepth.functional.coverage import observed_shares
+from gpudepth.functional.bands import band_of
+from gpudepth.functional.passes import GridSum
 from gpudepth.functional.problem import CurveProblem
-from gpudepth.functional.products import Survey, products, summed, survey
+from gpudepth.functional.products import NEARLY_ALL, Survey, observed_shares, products, survey
 from gpudepth.inputs.options import real_number
 from gpudepth.location.depth import Request
 from gpudepth.progress import Report, part_of, silent
@@ -26,23 +28,27 @@ def checked_level(level: object) -> float | None:
 
 def inclusion_depths(problem: CurveProblem, request: Request, report: Report) -> Floats:
     """Returns the inclusion depth of each query. An empty mask lies in every mask."""
-    terms, weights = Terms(checked_level(request.options["level"])), problem.sample.member_weights
-    shares = weights.shares if weights else np.full(problem.n, 1 / problem.n)
+    terms = Terms(checked_level(request.options["level"]))
     data = _surveyed(problem.without_others(), terms, part_of(report, 0.3))
-    if terms.level is not None and not ((data.sums > 0) & (data.sums < data.weight * (1 - 1e-12))).any():
-        raise InputError(f"no field crosses the level {terms.level:g}: their values run {_range_of(problem)}")
+    if terms.level is not None and not ((data.sums > 0) & (data.sums < NEARLY_ALL * data.weight)).any():
+        band = band_of(replace(problem.without_others(), weightless=None), np.arange(problem.n))
+        span = f"from {np.nanmin(band):g} to {np.nanmax(band):g}"
+        raise InputError(f"no field crosses the level {terms.level:g}: their values run {span}")
     queries = data if problem.sample.others is None else _surveyed(problem, terms, part_of(report, 0.1))
-    areas, own = data.sums, queries.sums
-    is_filled = problem.sample.omit and _have_own_gaps(problem, data, queries)
+    areas, own_areas = data.sums, queries.sums
+    is_filled = (data.has_gaps or queries.has_gaps) and _have_own_gaps(problem)
     if is_filled:
-        areas, own = np.split(summed(problem, "filled-areas", partial(_filled_areas, terms), silent), [problem.n])
+        filled = problem.total(GridSum("filled-areas", partial(_filled_areas, terms)), silent)
+        areas, own_areas = np.split(filled["sums"], [problem.n])
+    weights = problem.sample.member_weights
+    shares = weights.shares if weights else np.full(problem.n, 1 / problem.n)
     coefficients = np.array([shares, np.divide(shares, areas, out=np.zeros(problem.n), where=areas > 0)])
     if is_filled:
-        work = partial(_filled_products, terms, coefficients)
-        overlap, holds = summed(problem, "filled-inclusions", work, part_of(report, 0.6))
+        grid_sum = GridSum("filled-inclusions", partial(_filled_products, terms, coefficients))
+        overlap, holds = problem.total(grid_sum, part_of(report, 0.6))["sums"]
     else:
         overlap, holds = products(problem, "inclusions", terms, coefficients, part_of(report, 0.6))
-    lies_in = np.divide(overlap, own, out=np.ones(problem.m), where=own > 0)
+    lies_in = np.divide(overlap, own_areas, out=np.ones(problem.m), where=own_areas > 0)
     itself = weights.one_curve if weights else 1 / problem.n
     return np.asarray((np.minimum(lies_in, holds + shares[areas == 0].sum()) - itself).clip(0, 1))
 
@@ -60,27 +66,10 @@ def _surveyed(problem: CurveProblem, terms: Terms, report: Report) -> Survey:
     return found
 
 
-def _range_of(problem: CurveProblem) -> str:
-    """Returns the words that give the least and the greatest value of the data."""
-    parts = [part["range"] for _, part in problem.without_others().by_grid("range", _range, silent)]
-    return f"from {np.nanmin(parts):g} to {np.nanmax(parts):g}"
-
-
-def _range(problem: CurveProblem, report: Report) -> Arrays:
-    ends = []
-    for span, _ in problem.tiles(report):
-        values = problem.sample.data.host_tile(span)[:, problem.sample.weights[span] > 0].astype(np.float64)
-        ends.append([np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)])
-    return {"range": np.array([np.fmin.reduce(ends)[0], np.fmax.reduce(ends)[1]])}
-
-
-def _have_own_gaps(problem: CurveProblem, data: Survey, queries: Survey) -> bool:
+def _have_own_gaps(problem: CurveProblem) -> bool:
     """Returns whether the members' gaps may differ. A gap that all share, such as the land, needs no filling."""
-    whole = problem.d * problem.sample.weights.sum()
-    if min(data.weight.min(), queries.weight.min()) >= whole * (1 - 1e-12):
-        return False
     shares = observed_shares(problem)
-    return queries is not data or bool(((shares > 0) & (shares < 1 - 1e-12)).any())
+    return problem.sample.others is not None or bool(((shares > 0) & (shares < NEARLY_ALL)).any())
 
 
 def _filled_masks(terms: Terms, problem: CurveProblem, report: Report) -> Iterator[tuple[Floats, Floats, Floats]]:

@@ -77,7 +77,9 @@ class CurveLayout(Stored):
         if "coords" in labels:
             members = labels["dims"][0]
             labels["coords"] = {
-                name: own for name, own in labels["coords"].items() if own.dims and members not in own.dims
+                name: own
+                for name, own in labels["coords"].items()
+                if members not in own.dims and (own.dims or own.dtype.kind != "M")  # new curves may be of any date
             }
         return replace(self, labels=labels, member_weights=None, device_container=None)
 

@@ -6,15 +6,16 @@ import numpy as np
 
 from gpudepth.algorithms.curves.totals import Totals
 from gpudepth.arrays import Array, Floats, Mask
-from gpudepth.errors import InputError
-from gpudepth.functional.coverage import observed_shares
+from gpudepth.errors import InputError, warn_about_data
 from gpudepth.functional.depths import FunctionalDepth
-from gpudepth.functional.diagnostics import warn_about_depths
+from gpudepth.functional.local import share_with_zero_mad
 from gpudepth.functional.pointwise import grid_totals, pointwise_request
 from gpudepth.functional.problem import CurveProblem
+from gpudepth.functional.products import observed_shares
 from gpudepth.functional.volumes import volume_weights
 from gpudepth.inputs.options import one_of
 from gpudepth.location.depth import Depth, Request
+from gpudepth.location.diagnostics import are_mostly_tied, some_of
 from gpudepth.progress import Report, part_of, silent
 from gpudepth.typing import Aggregate
 
@@ -23,14 +24,31 @@ _SPARSE = 0.334  # a third, with room for rounding, of the most curves that are 
 _FEWEST_CURVES = 9.5  # ten, with room for rounding; among fewer, chance alone leaves a grid point sparse
 _FEWEST_POINTS_IN_A_SMALL_SAMPLE = 5
 _MUCH = 0.095  # a tenth, with room for rounding, of the weight at which a curve is ranked
+_LEAST_SHARE_WITH_NO_SCALE = 0.1  # of the grid, for a warning
 
 
 def curve_depths(problem: CurveProblem, depth: Depth, table: Array | None = None) -> Floats:
     """Returns the queries' depths, and fills `table`, if there is one, with their pointwise depths."""
     with problem.progress_bar(depth.title) as report:
         depths = depths_of_queries(problem, depth, report, table)
-    warn_about_depths(problem, depth, depths[~np.isnan(depths)])
+    warn_about_depths(problem, depth, depths)
     return depths
+
+
+def warn_about_depths(problem: CurveProblem, depth: Depth, depths: Floats) -> None:
+    """Warns if most curves tie for the least depth, or if a scale of 0 hides how far out they are."""
+    depths = depths[~np.isnan(depths)]
+    if isinstance(depth, FunctionalDepth):
+        depth.diagnose_curves(problem, depths)
+    if problem.d > 1 and depth.depth_on_hull and problem.sample.others is None and are_mostly_tied(some_of(depths)):
+        cause = f"most curves are corners of the convex hull at every grid point, and share the least {depth.title}"
+        warn_about_data(f"{cause}; projection depth or spatial depth can rank them")
+    has_mad = depth.outlyingness and depth.chosen("scale") == "mad"
+    if has_mad and (share := share_with_zero_mad(problem)) > _LEAST_SHARE_WITH_NO_SCALE:
+        warn_about_data(
+            f"at {share:.0%} of the grid points over half of the curves have one value, so the scale is 0 and every "
+            "other value has a projection depth of 0, whatever its size; use halfspace depth, or functional_outliers"
+        )
 
 
 def depths_of_queries(problem: CurveProblem, depth: Depth, report: Report, table: Array | None) -> Floats:
@@ -53,9 +71,8 @@ def depths_of_queries(problem: CurveProblem, depth: Depth, report: Report, table
     totals = grid_totals(problem, request, report, table)
     depths = aggregated(problem, totals, aggregate)
     if aggregate == "mean" and (dense := weights_without_sparse_points(problem)) is not None:
-        return _no_deeper_than_among_many(
-            problem.weighted(dense), request, depths, totals.observed(problem.sample.weights)
-        )
+        observed = totals.observed(problem.sample.weights)
+        return _no_deeper_than_among_many(problem.weighted(dense), request, depths, observed)
     return depths
 
 

@@ -8,7 +8,7 @@ from typing import Any, Unpack, get_args
 
 import numpy as np
 
-from gpudepth.arrays import Floats, Integers, to_host
+from gpudepth.arrays import Arrays, Floats, Integers, to_host
 from gpudepth.display import figure, summarised
 from gpudepth.functional.combined import Combined
 from gpudepth.functional.default_rule import DEFAULT_RULE, default_scores
@@ -175,35 +175,31 @@ def functional_outliers(
 
 def outliers_of(problem: CurveProblem, method: str, directions: object, seed: int, names: Names) -> FunctionalOutliers:
     """Returns what `functional_outliers` does. The default rule gives its reasons in those names."""
-    request, label = _local_request(problem, method, directions, seed), problem.data.per_member
-    scales = None
+    request = _local_request(problem, method, directions, seed)
     if method == DEFAULT_RULE:
         found, is_flagged, kinds = default_scores(problem, seed, names)
-        flat = np.zeros(problem.sample.data.size, bool)
+        state: Arrays = {"flat": np.zeros(problem.sample.data.size, bool)}
     else:
-        rule = outlier_rule(method, request)
         with problem.progress_bar("functional outliers") as report:
-            state, found, _ = rule.run(problem, report)
-        is_flagged, kinds, flat = found.is_flagged, found.kinds(), state["flat"]
-        if isinstance(rule, OutlierMap):  # it has read the sample that gives them
-            scales = state["typical"], state["least"]
-        elif isinstance(rule, Combined):
-            scales = state["typical"], state["least"][0]
-    typical, least = scales or typical_and_least_scales(problem.sampled_values())
+            state, found, _ = outlier_rule(method, request).run(problem, report)
+        is_flagged, kinds = found.is_flagged, found.kinds()
+    if "typical" not in state:  # some rules have read the sample that gives these scales
+        state["typical"], state["least"] = typical_and_least_scales(problem.sampled_values())
+    label = problem.data.per_member
     return FunctionalOutliers(
         outliers=np.flatnonzero(is_flagged),
         scores=label(found.scores, "score"),
         cutoff=found.cutoff,
         magnitude=label(found.magnitude, "magnitude"),
         shape=label(found.shape, "shape"),
-        flat=problem.data.per_point(flat, "flat"),
+        flat=problem.data.per_point(state["flat"], "flat"),
         method=method,
         kinds=label(kinds, "kinds"),
         kind_scores={kind: label(scores, kind) for kind, scores in found.by_kind.items()},
         _curves=KeptCurves.of(problem),
         _outlyingness=request.depth.as_value(),
-        _typical_scales=typical,
-        _least_scales=least,
+        _typical_scales=state["typical"],
+        _least_scales=state["least"],
     )
 
 

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import zlib
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gpudepth.arrays import Arrays
 from gpudepth.inputs.curves import CurveSample
@@ -20,6 +22,26 @@ Margin = int | tuple[int, ...]
 """By how many points a part reaches into the next: along every axis, or along each."""
 
 
+def pass_name(job: str, *given: NDArray[Any]) -> str:
+    """Returns the name under which a batch job keeps the results of a pass that depends on those arrays."""
+    return f"{job}-{zlib.crc32(b''.join(array.tobytes() for array in given)):08x}"
+
+
+def _add_sums(total: Arrays, points: object, part: Arrays) -> None:
+    total["sums"] = total["sums"] + part["sums"] if total else part["sums"]
+
+
+def put_in_place(size: int, total: Arrays, points: Any, part: Arrays) -> None:
+    """Puts a part's (..., g, k) "values" among those of a grid of that size, which are NaN where no part lies."""
+    values = part["values"]
+    if isinstance(points, slice):  # the part is the whole
+        total["values"] = values
+        return
+    if not total:
+        total["values"] = np.full((*values.shape[:-2], size, values.shape[-1]), np.nan)
+    total["values"][..., points, :] = values
+
+
 @dataclass(frozen=True)
 class GridSum:
     """Work whose results on the parts of the grid add up to one total."""
@@ -27,8 +49,8 @@ class GridSum:
     name: str
     """It stands for this work and no other."""
     work: Work
-    add: Callable[[Arrays, Any, Arrays], None]
-    """Adds to a total, which is empty at first, the result for a part. The part's index in the grid comes between."""
+    add: Callable[[Arrays, Any, Arrays], None] = _add_sums
+    """It takes a total, which is empty at first, a part's index in the grid, and the result for that part."""
     margin: Margin = 0
 
 
@@ -115,7 +137,7 @@ def _without_margin(part: CurveProblem) -> CurveProblem:
     box = tuple(map(slice, part.own_shape))
     data, *others = (replace(curves, values=curves.values[:, *box]) for curves in sample.parts)
     weights = sample.weights.reshape(sample.data.domain)[box].ravel()
-    return replace(part, sample=replace(sample, data=data, others=others[0] if others else None, weights=weights))
+    return part.with_sample(data=data, others=others[0] if others else None, weights=weights)
 
 
 def _in_turn(steps: Sequence[_Step], part: CurveProblem, report: Report) -> Arrays:

@@ -1,7 +1,7 @@
 """The depth or the outlyingness of every query at each grid point, a tile of the grid at a time."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from numbers import Number
 from typing import get_args
@@ -15,7 +15,6 @@ from gpudepth.algorithms.curves.univariate import integrate_curves, univariate_v
 from gpudepth.algorithms.prepare.convert import summarizer
 from gpudepth.algorithms.prepare.fit_stack import fitted_stack
 from gpudepth.arrays import Array, Arrays, Floats, Mask, beside, library_of, to_host, where_it_is
-from gpudepth.backends.operation import Backend
 from gpudepth.backends.workspace import size
 from gpudepth.errors import InputError
 from gpudepth.functional.passes import GridSum
@@ -23,26 +22,23 @@ from gpudepth.functional.problem import CurveProblem
 from gpudepth.inputs.options import one_of, whole_number
 from gpudepth.inputs.sample import CheckedSample
 from gpudepth.inputs.stack import Stack
-from gpudepth.location.depth import Depth, Request, each_sample
+from gpudepth.location.depth import Depth, Request
 from gpudepth.location.directions import DEFAULT_DIRECTIONS
 from gpudepth.location.problem import Problem
 from gpudepth.location.shear import THIN
-from gpudepth.progress import Report, part_of, silent
+from gpudepth.progress import Report, part_of
 from gpudepth.typing import Method
 
 _MOST_SECONDS_FOR_AUTO = 3600  # by the estimate for two cores, whatever the back end
-
-
-@dataclass(frozen=True)
-class _MeanRequest(Request):
-    """A request whose least value over the grid is of no interest."""
 
 
 def pointwise_request(problem: CurveProblem, depth: Depth, **options: object) -> Request:
     """Returns what is to be computed at each grid point, once any further options are bound to the depth."""
     depth = depth.with_options(**options)
     request = _checked_request(problem, depth.without("aggregate", "alpha"))
-    return _MeanRequest(**vars(request)) if depth.chosen("aggregate") == "mean" else request
+    if depth.is_mean_of_channels and problem.d > 1:  # it keeps its aggregate, which decides how the channels are summed
+        return replace(request, depth=depth)
+    return request
 
 
 def _checked_request(problem: CurveProblem, depth: Depth) -> Request:
@@ -104,8 +100,6 @@ def pointwise_tiles(
         elif problem.d == 1 and request.depth.on_lines:
             yield span, _on_lines(problem, span, request)
             tile_report(1)
-        elif weights := problem.sample.member_weights:
-            yield span, _with_weights(problem, span, request, weights.shares, tile_report)
         else:
             yield span, _as_a_stack(problem, span, request, tile_report)
 
@@ -116,14 +110,20 @@ def _as_a_stack(problem: CurveProblem, span: slice, request: Request, report: Re
         stack = Stack.read(problem.sample, span, summarizer(problem.backend))
     else:
         stack = fitted_stack(problem.backend, problem.sample, span)
-    in_stack = _in_stack(stack, problem.backend, request, report)
+    in_stack = _in_stack(problem, stack, request, report)
+    values = in_stack.values
+    if request.depth.is_count and problem.sample.member_weights:
+        values = values * problem.n
+    elif request.depth.is_count:  # as counts, scaled up to n where curves are missing, equal sums give equal depths
+        present = beside(values, stack.counts.clip(1)[:, None])
+        values = np.rint(values * present) * problem.n / present
     points = np.flatnonzero(problem.sample.weights[span])
-    values, has_zero_scale, may_be_tied = in_stack.values, np.ones(size(span), bool), np.zeros(size(span), bool)
     if len(points) < size(span):
-        values = library_of(values).full((size(span), problem.m), np.nan)
-        values[beside(values, points)] = in_stack.values
+        at_points, values = values, library_of(values).full((size(span), problem.m), np.nan)
+        values[beside(values, points)] = at_points
     if len(alone := points[(stack.counts == 1) & (problem.n > 1)]):  # such a curve is not ranked
         values[beside(values, alone)] = np.nan
+    has_zero_scale, may_be_tied = np.ones(size(span), bool), np.zeros(size(span), bool)
     has_zero_scale[points] = False if in_stack.has_zero_scale is None else in_stack.has_zero_scale
     may_be_tied[points] = stack.has_gaps or stack.from_kernel is None or stack.from_kernel.is_irregular
     return PointwiseValues(values, has_zero_scale, may_be_tied)
@@ -153,32 +153,6 @@ def _on_lines(problem: CurveProblem, span: slice, request: Request) -> Pointwise
     return PointwiseValues(values if request.depth.is_outlyingness else 1 / (1 + values), has_zero_scale)
 
 
-def _with_weights(
-    problem: CurveProblem, span: slice, request: Request, shares: Floats, report: Report
-) -> PointwiseValues:
-    """Returns the values of weighted curves with several channels. What no short cut takes is found point by point."""
-    stack, backend = fitted_stack(problem.backend, problem.sample, span), problem.backend
-
-    def weighted(own_shares: Floats) -> Request:
-        return replace(request, depth=request.depth.with_options(weights=own_shares))
-
-    def alone(s: int, checked: CheckedSample) -> Floats:
-        own = Problem.within(checked, backend, stack.coordinates[s])
-        return to_host(weighted(shares[~stack.missing[s]]).evaluate(own, part_of(report, 1 / len(stack))).depth)
-
-    is_ranked = (stack.counts >= min(2, problem.n)) & (~stack.missing @ shares > 0)
-    is_together, together = is_ranked & ~_are_apart(stack, request), None
-    if request.depth.takes_short_cuts and is_together.any():
-        part = stack if is_together.all() else stack.without(~is_together)
-        together = request.depth.evaluate_stack(part, backend, weighted(shares), report)
-    depths = stack.each(alone, np.flatnonzero(is_ranked if together is None else is_ranked & ~is_together))
-    if together is not None:
-        depths[is_together] = to_host(together.values)[is_together]
-    values = np.full((size(span), problem.m), np.nan)
-    values[problem.sample.weights[span] > 0] = depths * pointwise_denominator(problem, request)
-    return PointwiseValues(values)
-
-
 def _direction_cells(request: Request, d: int) -> int:
     """Returns how many values a grid point's directions take."""
     if request.method != "random" or d == 1:
@@ -189,36 +163,33 @@ def _direction_cells(request: Request, d: int) -> int:
     return int(np.size(directions))
 
 
-def _in_stack(stack: Stack, backend: Backend, request: Request, report: Report) -> PointwiseValues:
-    """Returns the values in each sample of a stack: all at once if the depth can do that, or else one by one."""
-    depth = request.depth
+def _in_stack(problem: CurveProblem, stack: Stack, request: Request, report: Report) -> PointwiseValues:
+    """Returns the values in each sample of a stack: all at once as far as the depth can do that, or else one by one."""
+    depth, backend, weights = request.depth, problem.backend, problem.sample.member_weights
 
-    def values_of(problem: Problem, share: Report) -> Array:
-        evaluation = request.evaluate(problem, share)
-        return evaluation.outlyingness if depth.is_outlyingness else evaluation.depth
+    def among(rows: Mask | slice) -> Request:
+        """Returns the request with the weights of those curves, if they have any."""
+        return replace(request, depth=depth.with_options(weights=weights.shares[rows])) if weights else request
 
-    pointwise = _at_once(stack, backend, request, report, values_of) if depth.takes_short_cuts else None
-    if pointwise is None:
-        pointwise = PointwiseValues(each_sample(stack, backend, values_of, depth.least_rows(stack.shape[3]), report))
-    if not depth.is_count:
-        return pointwise
-    # As counts, scaled up to n where curves are missing, equal sums give equal depths.
-    present = beside(pointwise.values, stack.counts.clip(1)[:, None])
-    return PointwiseValues(np.rint(pointwise.values * present) * stack.shape[1] / present)
+    def alone(s: int, checked: CheckedSample) -> Floats:
+        own = Problem.within(checked, backend, stack.coordinates[s])
+        evaluation = among(~stack.missing[s]).evaluate(own, part_of(report, 1 / len(stack)))
+        return to_host(evaluation.outlyingness if depth.is_outlyingness else evaluation.depth)
 
-
-def _at_once(
-    stack: Stack, backend: Backend, request: Request, report: Report, values_of: Callable[[Problem, Report], Array]
-) -> PointwiseValues | None:
-    """Returns the values of all the stack's samples from the depth's short cut, or None if it has none."""
-    depth, is_apart = request.depth, _are_apart(stack, request)
+    is_ranked, is_apart = stack.counts >= depth.least_rows(problem.d), _are_apart(stack, request)
+    if weights:
+        is_ranked &= (stack.counts >= min(2, problem.n)) & (~stack.missing @ weights.shares > 0)
+        is_apart |= ~is_ranked
+    together = None
+    if depth.takes_short_cuts and not is_apart.all():
+        part = stack.without(is_apart) if is_apart.any() else stack
+        together = depth.evaluate_stack(part, backend, among(slice(None)), report)
+    if together is None:
+        return PointwiseValues(stack.each(alone, np.flatnonzero(is_ranked)))
     if not is_apart.any():
-        return depth.evaluate_stack(stack, backend, request, report)
-    others = None if is_apart.all() else depth.evaluate_stack(stack.without(is_apart), backend, request, report)
-    if others is None:
-        return None
-    apart = each_sample(stack.without(~is_apart), backend, values_of, 1, silent)
-    return PointwiseValues(np.where(is_apart[:, None], apart, to_host(others.values)))
+        return together
+    apart = stack.each(alone, np.flatnonzero(is_ranked & is_apart))
+    return PointwiseValues(np.where(is_apart[:, None], apart, to_host(together.values)))
 
 
 def _are_apart(stack: Stack, request: Request) -> Mask:
@@ -239,12 +210,12 @@ def grid_totals(
 
     A batch job keeps its tiles under `name`.
     """
+    if table is not None and type(problem) is CurveProblem:  # the curves are one part, which needs no table of its own
+        return _totals_at_hand(problem, request, report, table)
     totals = _empty_totals(problem, request)
     if table is None:
         totals.merge(problem.total(totals_sum(request, name), report)["totals"])
         return totals
-    if type(problem) is CurveProblem:  # the curves are one part, which needs no table of its own
-        return _totals_at_hand(problem, request, report, table)
     for points, part in problem.by_grid(name, partial(_part_totals, request, True), report):
         totals.merge(part["totals"])
         with where_it_is(table):
@@ -269,12 +240,12 @@ def _empty_totals(problem: CurveProblem, request: Request) -> Totals:
 
 
 def totals_by_formula(
-    problem: CurveProblem, request: Request, report: Report, runs: int | None = None
+    problem: CurveProblem, request: Request, report: Report, runs: int | None = None, table: Array | None = None
 ) -> Totals | None:
-    """Returns the totals over the grid, or over that many equal runs of it, if kernels make them with no table."""
-    is_plain_mean = isinstance(request, _MeanRequest) and not problem.sample.omit
+    """Returns the totals over the grid, or over that many equal runs of it, if kernels make them by themselves."""
+    is_plain_mean = request.depth.chosen("aggregate") == "mean" and not problem.sample.omit and table is None
     if (problem.d == 1 or is_plain_mean) and (formula := _formula(problem, request)):
-        return integrate_curves(problem.backend, problem.sample, formula, report, runs)
+        return integrate_curves(problem.backend, problem.sample, formula, report, runs, table)
     return None
 
 
@@ -288,10 +259,8 @@ def _part_totals(request: Request, with_table: bool, problem: CurveProblem, repo
 
 def _totals_at_hand(problem: CurveProblem, request: Request, report: Report, table: Array | None) -> Totals:
     """Returns the totals of curves that are in memory, and puts their pointwise depths in `table` if there is one."""
-    if table is None and (totals := totals_by_formula(problem, request, report)):
+    if totals := totals_by_formula(problem, request, report, table=table):
         return totals
-    if problem.d == 1 and (formula := _formula(problem, request)):
-        return integrate_curves(problem.backend, problem.sample, formula, report, depths=table)
     totals = _empty_totals(problem, request)
     with problem.backend.active():
         for span, pointwise in pointwise_tiles(problem, request, report, stay_on_device=table is None):

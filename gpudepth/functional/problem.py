@@ -4,6 +4,7 @@ from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import KW_ONLY, dataclass, replace
 from datetime import tzinfo
+from functools import partial
 from typing import Any, Self, get_args
 
 import numpy as np
@@ -15,7 +16,7 @@ from gpudepth.arrays import Array, Arrays, Floats, Integers, Mask, beside, to_ho
 from gpudepth.backends.operation import Backend
 from gpudepth.dispatch import dask_plans, is_dask
 from gpudepth.errors import InputError, NoValuesError
-from gpudepth.functional.passes import Companions, GridSum, Margin
+from gpudepth.functional.passes import Companions, GridSum, Margin, put_in_place
 from gpudepth.inputs.channels import as_channels
 from gpudepth.inputs.curve_containers import Container
 from gpudepth.inputs.curves import CurveSample
@@ -30,7 +31,7 @@ from gpudepth.inputs.grids import (
 )
 from gpudepth.inputs.options import one_of
 from gpudepth.inputs.weights import MemberWeights
-from gpudepth.progress import Report, part_of, progress_bar
+from gpudepth.progress import Report, part_of, progress_bar, silent
 from gpudepth.typing import NanPolicy
 
 _MOST_TILE_CELLS = 2**21
@@ -73,7 +74,7 @@ class CurveOptions:
         options, others = cls.split(keywords)
         for name in [*others, *keywords.keys() & {"weights"}]:
             raise InputError(f"this function has no option {name!r}")
-        return replace(options, **own)
+        return replace(options, **own) if own else options
 
 
 @dataclass(frozen=True)
@@ -102,7 +103,8 @@ class CurveProblem:
         options = options or CurveOptions()
         omit = one_of("nan_policy", options.nan_policy, get_args(NanPolicy)) == "omit"
         data = Container.of(curves, options.domain_ndim, options.dim)
-        queries, axes = data if others is None else data.matching(others), checked_axes(options.grid, data)
+        queries = data if others is None else data.matching(others)
+        axes = checked_axes(options.grid, data)
         spacing = stated_axes(data) if axes is None and options.grid_weights is None else axes
         sample = CurveSample(
             data.curves,
@@ -149,13 +151,11 @@ class CurveProblem:
 
     def empty_table(self, rows: int) -> Array:
         """Returns (rows, T) values of NaN. They are on the GPU if both the queries and the back end are."""
+        shape = (rows, self.sample.data.size)
+        if self.backend.device is None or self.sample.queries.device is None:
+            return np.full(shape, np.nan)
         with self.backend.active():
-            device, shape = self.backend.device, (rows, self.sample.data.size)
-            return (
-                np.full(shape, np.nan)
-                if device is None or self.sample.queries.device is None
-                else device.full(shape, np.nan)
-            )
+            return self.backend.device.full(shape, np.nan)
 
     def scratch(self, shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> NDArray[Any]:
         """Returns zeros on the host, for a table that grows with the curves. A batch job may keep them in a file."""
@@ -230,18 +230,20 @@ class CurveProblem:
                 "each curve is a row, and cut_series cuts one long series into curves"
             )
 
-    def without_others(self) -> "CurveProblem":
+    def with_sample(self, **changes: Any) -> Self:
+        """Returns the problem with those fields of its sample changed."""
+        return replace(self, sample=replace(self.sample, **changes))
+
+    def without_others(self) -> Self:
+        if self.sample.others is None:
+            return self
         return replace(self, sample=replace(self.sample, others=None), queries=self.data)
 
-    def without_member_weights(self) -> "CurveProblem":
-        return replace(self, sample=replace(self.sample, member_weights=None))
+    def without_member_weights(self) -> Self:
+        return self.with_sample(member_weights=None) if self.sample.member_weights else self
 
-    def with_channels_as_grid(self) -> "CurveProblem":
-        """Returns the problem with each channel as a grid point. The curves must be in memory, or be a part."""
-        return replace(self, sample=self.sample.with_channels_as_grid())
-
-    def weighted(self, weights: Any) -> "CurveProblem":
-        return replace(self, sample=replace(self.sample, weights=weights))
+    def weighted(self, weights: Floats) -> Self:
+        return self.with_sample(weights=weights)
 
     def tiles(
         self, report: Report, extra_cells: int = 0, *, stay_on_device: bool = False
@@ -250,9 +252,10 @@ class CurveProblem:
 
         The host's budget does not limit tiles that `stay_on_device`.
         """
-        cells, on_host, device = self.sample.rows * self.d, settings.host_budget() // _BYTES_A_CELL, self.backend.device
+        cells = self.sample.rows * self.d
+        on_host = settings.host_budget() // _BYTES_A_CELL
         most = min(_MOST_TILE_CELLS, on_host)
-        if device is not None:
+        if (device := self.backend.device) is not None:
             with self.backend.active():
                 most = min(device.grid_cells, device.memory_budget() // _BYTES_A_CELL)
         step = most // (cells + extra_cells)
@@ -260,13 +263,7 @@ class CurveProblem:
         return ((span, part_of(report, 1 / len(spans))) for span in spans)
 
     def by_grid(
-        self,
-        name: str,
-        work: Work,
-        report: Report,
-        *,
-        is_ordered: bool = False,
-        margin: Margin = 0,
+        self, name: str, work: Work, report: Report, *, is_ordered: bool = False, margin: Margin = 0
     ) -> Iterator[tuple[Any, Arrays]]:
         """Yields the work's result for each part of the grid, after an index of that part in the flattened grid.
 
@@ -293,6 +290,10 @@ class CurveProblem:
             grid_sum.add(total, points, part)
         return total
 
+    def along_grid(self, name: str, work: Work, report: Report = silent) -> Floats:
+        """Returns the work's (..., T, k) "values" on the whole grid. They may be NaN where it has no weight."""
+        return self.total(GridSum(name, work, partial(put_in_place, self.sample.data.size)), report)["values"]
+
     def with_companions(self, sums: Sequence[tuple["CurveProblem", GridSum]]) -> "CurveProblem":
         """Returns the problem whose next pass also makes those sums, each for this problem or for a simpler form."""
         return replace(self, companions=Companions([(problem.sample, grid_sum) for problem, grid_sum in sums]))
@@ -301,13 +302,13 @@ class CurveProblem:
         """Yields the work's result for each run of the queries on the whole grid, after that run."""
         yield slice(None), work(self, report)
 
-    def where_observed(self, results: Floats, is_observed: NDArray[np.bool_]) -> Floats:
+    def where_observed(self, results: Floats, is_observed: Mask) -> Floats:
         """Returns the results, which have a column for each query, with NaN for a query that has no value."""
         if not self.is_lenient or not is_observed.any():
             self.require_observed(is_observed)
         return np.where(is_observed, results, np.nan)
 
-    def require_observed(self, is_observed: NDArray[np.bool_]) -> None:
+    def require_observed(self, is_observed: Mask) -> None:
         if not is_observed.all():
             raise (InputError if is_observed.any() else NoValuesError)(
                 f"curve {int(is_observed.argmin())} of {self.sample.queries.name} cannot be ranked: it has no value at "

@@ -159,7 +159,7 @@ def _pooled_depths(model: CurveProblem, depth: Depth, pools: NDArray[Any], first
     depths = np.full(takes_part.shape, np.nan)
     if takes_part.any():
         curves = Curves("ensembles", (pools if takes_part.all() else pools[takes_part]).reshape(-1, *domain, model.d))
-        problem = replace(model, sample=replace(sample, data=curves))
+        problem = model.with_sample(data=curves)
         case_numbers = first_case + takes_part.nonzero()[0]
         depths[takes_part] = to_host(grouped_depths(problem, depth, Partition.by_keys(case_numbers)))
     return depths

@@ -5,29 +5,26 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from gpudepth.algorithms.curves.terms import Terms
 from gpudepth.arrays import Floats, Integers
 from gpudepth.errors import InputError, no_data_warnings
 from gpudepth.functional.bands import bands_of
-from gpudepth.functional.coverage import coverage_sum, is_mostly_observed, shares_sum
 from gpudepth.functional.depths import CURVE_DEPTHS
 from gpudepth.functional.detection.sketching import sketch_sum
 from gpudepth.functional.mean_depth import curve_depths
 from gpudepth.functional.problem import CurveOptions, CurveProblem, open_curves
-from gpudepth.functional.products import survey
+from gpudepth.functional.products import check_values, coverage_sum, is_mostly_observed, shares_sum
 from gpudepth.inputs.options import finite_floats
 from gpudepth.inputs.weights import MemberWeights
 from gpudepth.location.depth import Depth
 from gpudepth.location.depths import depth_named
 from gpudepth.location.diagnostics import are_mostly_tied, some_of
-from gpudepth.progress import silent
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,17 +90,17 @@ class Ranking:
             return self.problem
         in_order, kept = copies[self.order], np.zeros_like(copies)
         kept[self.order] = (math.ceil(share * int(in_order.sum())) - in_order.cumsum() + in_order).clip(0, in_order)
-        return replace(self.problem, sample=replace(sample, member_weights=MemberWeights.of(kept, len(kept))))
-
-    def curves(self, rows: Integers) -> Floats:
-        return self.problem.some_curves(rows)
+        return self.problem.with_sample(member_weights=MemberWeights.of(kept, len(kept)))
 
     def median(self) -> Floats:
-        return np.asarray(self.curves(np.array([self.median_row]))[0])
+        return np.asarray(self.problem.some_curves(np.array([self.median_row]))[0])
 
     def all_but(self, outliers: Integers) -> Integers:
         """Returns the rows that the whiskers span."""
-        return np.setdiff1d(self.deepest(Fraction(1)), outliers)
+        is_spanned = np.zeros(self.problem.n, bool)
+        is_spanned[self.deepest(Fraction(1))] = True
+        is_spanned[outliers] = False
+        return np.flatnonzero(is_spanned)
 
     def envelopes(self, groups: list[Integers]) -> Floats:
         """Returns the least and the greatest values of each group of rows, as (len(groups), 2, T, d)."""
@@ -138,5 +135,5 @@ def _by_given_depths(problem: CurveProblem, depths: Any) -> Ranking:
     own = finite_floats("depths", problem.data.along_members(depths, "depths"))
     if own.shape != (problem.n,):
         raise InputError(f"depths must have one value for each of the {problem.n} curves, not shape {own.shape}")
-    survey(problem, "survey-curves", Terms(), silent)  # it refuses the values that a depth would have refused
+    check_values(problem)
     return Ranking.given(problem, own)

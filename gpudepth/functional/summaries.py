@@ -7,15 +7,13 @@ from fractions import Fraction
 from typing import Unpack
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gpudepth.arrays import Floats, Integers, to_host
 from gpudepth.display import figure, summarised
 from gpudepth.errors import warn_about_data
-from gpudepth.functional.bands import USUAL_FACTOR, band_and_outliers, band_of, fence_of, mean_of
+from gpudepth.functional.bands import USUAL_FACTOR, band_and_outliers, band_of, fence_of, mean_of, pointwise_quantiles
 from gpudepth.functional.default_rule import default_flags
 from gpudepth.functional.kept import KeptCurves
-from gpudepth.functional.quantiles import pointwise_quantiles
 from gpudepth.functional.ranking import Ranking, ranked
 from gpudepth.inputs.conversion import as_array
 from gpudepth.inputs.options import checked_seed, real_number
@@ -154,7 +152,8 @@ class FunctionalBoxplot(Stored):
     def with_outliers(self, rows: Integers) -> FunctionalBoxplot:
         """Returns the same plot with another rule's outliers, and whiskers that span all the other curves."""
         ranking = self.ranking
-        return replace(self, outliers=np.unique(rows), whiskers=_whiskers(ranking, np.arange(ranking.problem.n)[rows]))
+        whiskers = band_of(ranking.problem, ranking.all_but(rows))
+        return replace(self, outliers=np.unique(rows), whiskers=ranking.problem.data.per_point(whiskers, "whiskers"))
 
     def quantiles(self, shares: ArrayLike = (0.25, 0.5, 0.75)) -> Result:
         """Returns `(len(shares), *grid)`: the quantiles of all the curves at each grid point, as NumPy's are."""
@@ -245,25 +244,19 @@ def boxplot_of(ranking: Ranking, outliers: Integers | None, factor: Fraction = U
 
 
 def central_band_and_outliers(ranking: Ranking, factor: Fraction = USUAL_FACTOR) -> tuple[Floats, Integers]:
-    """Returns the band of the deepest half, and the rows that leave its fence."""
-    central, is_outside = band_and_outliers(ranking.problem, ranking.deepest(Fraction(1, 2)), factor)
-    _warn_if_band_is_flat(ranking, central, is_outside)
-    return central, np.flatnonzero(is_outside)
+    """Returns the band of the deepest half, and the rows that leave its fence.
 
-
-def _whiskers(ranking: Ranking, outliers: Integers) -> Result:
-    """Returns the labelled band of all the curves but the outliers."""
-    return ranking.problem.data.per_point(band_of(ranking.problem, ranking.all_but(outliers)), "whiskers")
-
-
-def _warn_if_band_is_flat(ranking: Ranking, central: Floats, is_outside: NDArray[np.bool_]) -> None:
-    """Warns if many curves are outliers, and the central band has no width somewhere that the curves differ."""
-    low, high = central
-    is_flat = (low == high) & (ranking.problem.sample.weights[:, None] > 0)
-    if is_flat.any() and np.count_nonzero(is_outside) > max(2, len(is_outside) / 10):
-        [(least, greatest)] = ranking.envelopes([np.arange(len(is_outside))])
+    It warns if those are many, and the band has no width somewhere that the curves differ.
+    """
+    problem = ranking.problem
+    central, is_outside = band_and_outliers(problem, ranking.deepest(Fraction(1, 2)), factor)
+    outliers = np.flatnonzero(is_outside)
+    is_flat = (central[0] == central[1]) & (problem.sample.weights[:, None] > 0)
+    if len(outliers) > max(2, problem.n / 10) and is_flat.any():
+        least, greatest = band_of(problem, np.arange(problem.n))
         if count := np.count_nonzero((is_flat & (least < greatest)).any(axis=1)):
             warn_about_data(
                 f"at {count:,} grid points the deepest half of the curves have one value, so the band has no width and "
                 "any other value makes an outlier; functional_outliers falls back on another scale"
             )
+    return central, outliers

@@ -24,11 +24,8 @@ def volume_weights(problem: CurveProblem, alpha: object, report: Report) -> Floa
     level = real_number("alpha", alpha, "a depth between 0 and 1, or 0 for no volume weights", lambda a: 0 < a < 1)
     if problem.d > 2:
         raise InputError(f"alpha takes curves with 1 or 2 channels, and these have {problem.d}")
-    problem = replace(problem, sample=replace(problem.sample, others=None))
-    volumes = np.zeros(problem.sample.data.size)
-    for points, part in problem.by_grid("volumes", partial(_volumes, level), report):
-        volumes[points] = part["volumes"]
-    weights: Floats = problem.sample.weights * volumes
+    volumes = problem.without_others().along_grid("volumes", partial(_volumes, level), report)
+    weights = np.where(problem.sample.weights > 0, problem.sample.weights * volumes[:, 0], 0.0)
     if not weights.any():
         raise InputError(f"the region of depth {alpha} has no volume at any grid point; use a smaller alpha")
     return weights / float(weights.max())
@@ -42,7 +39,7 @@ def _volumes(alpha: Fraction, problem: CurveProblem, report: Report) -> Arrays:
     for span, tile_report in problem.tiles(report):
         volumes[span][problem.sample.weights[span] > 0] = (_lengths if problem.d == 1 else _areas)(problem, span, alpha)
         tile_report(1)
-    return {"volumes": volumes}
+    return {"values": volumes[:, None]}
 
 
 def _as_copies(problem: CurveProblem, weights: MemberWeights) -> CurveProblem:
@@ -54,7 +51,7 @@ def _as_copies(problem: CurveProblem, weights: MemberWeights) -> CurveProblem:
         )
     with where_it_is(data.values):
         repeated = replace(data, values=data.values[beside(data.values, np.arange(problem.n).repeat(copies))])
-    return replace(problem, sample=replace(problem.sample, data=repeated, member_weights=None))
+    return problem.with_sample(data=repeated, member_weights=None)
 
 
 def _weighted_ends(tile: Floats, shares: Floats, alpha: Fraction) -> Array:

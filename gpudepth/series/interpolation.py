@@ -1,13 +1,12 @@
 """One channel of many curves, interpolated onto a grid. No line is drawn over an outage."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
-from gpudepth.arrays import Floats, Integers, Mask
+from gpudepth.arrays import Floats, Integers
 from gpudepth.backends.workspace import spans
 
 _CELLS_A_BLOCK = 2**16
@@ -65,26 +64,25 @@ class Channel:
         """Returns the first reading that shares its curve and its time with the next."""
         return int(is_repeat.argmax()) if (is_repeat := self._gaps == 0).any() else None
 
-    @cached_property
-    def _outage_factor(self) -> float:
-        return _OUTAGE_IN_GAPS * _irregularity(self._gaps)
-
-    def _starts_outage(self, rows: Integers) -> Mask:
-        """Returns whether the gap after each reading is far longer than those beside it, and most of its curve's."""
-        limit, is_outage, places = self._outage_factor, np.zeros(len(rows), bool), np.arange(len(rows))
-        for usual in (self._median_gaps_before, self._median_gaps_after, self._upper_quartile_gaps):
-            own = self._gaps[rows]
-            is_long = (own > 0) & ~(own <= limit * usual(rows))
-            rows, places = rows[is_long], places[is_long]
+    def _outages(self, rows: Integers) -> Integers:
+        """Returns those readings whose next gap is far longer than the gaps beside it, and than most of its curve's."""
+        usual = np.zeros(len(rows))
+        for usual_gaps in (self._median_gaps_before, self._median_gaps_after, self._upper_quartile_gaps):
+            usual = np.fmax(usual, usual_gaps(rows))
+            is_long = self._gaps[rows] > _OUTAGE_IN_GAPS * usual
+            rows, usual = rows[is_long], usual[is_long]
+            if not len(rows):
+                return rows
+        limit = _OUTAGE_IN_GAPS * _irregularity(self._gaps)
+        rows = rows[self._gaps[rows] > limit * usual]
         # A long gap at a curve's end may be by design, as when samples are taken ever more rarely.
-        is_amid = ~np.isnan(self._median_gaps_before(rows) + self._median_gaps_after(rows))
-        is_amid |= self._gaps[rows] > limit * np.maximum(*(self._padded_gaps[rows + _AROUND + k] for k in (-1, 1)))
-        is_outage[places[is_amid]] = True
-        if len(rows := rows[~is_amid]):
+        is_outage = ~np.isnan(self._median_gaps_before(rows) + self._median_gaps_after(rows))
+        is_outage |= self._gaps[rows] > limit * np.maximum(*(self._padded_gaps[rows + _AROUND + k] for k in (-1, 1)))
+        if len(at_ends := rows[~is_outage]):
             ordered, others = np.sort(self.times), np.count_nonzero(np.diff(self.starts)) - 1
-            within = ordered.searchsorted(self.times[rows + 1]) - ordered.searchsorted(self.times[rows], "right")
-            is_outage[places[~is_amid]] = within >= _READINGS_MISSED * others
-        return is_outage
+            within = ordered.searchsorted(self.times[at_ends + 1]) - ordered.searchsorted(self.times[at_ends], "right")
+            is_outage[~is_outage] = within >= _READINGS_MISSED * others
+        return np.asarray(rows[is_outage])
 
     def _median_gaps_before(self, rows: Integers) -> Floats:
         """Returns the median of the three gaps before each of those readings, or NaN if its curve has fewer."""
@@ -106,40 +104,40 @@ class Channel:
             quartiles[counts == count] = table[:, rank]
         return quartiles[which]
 
-    def _readings_up_to(self, points: Floats) -> Iterator[tuple[slice, Integers]]:
-        """Yields runs of the curves, with how many readings of each are at or before each point."""
-        n, size = len(self.starts) - 1, len(points) + 1
-        for block in spans(n if len(self.times) else 0, max(1, _CELLS_A_BLOCK // len(points))):
-            starts = self.starts[block.start : block.stop + 1]
-            if starts[-1] - starts[0] >= (len(starts) - 1) * (_LONG + len(points) // 2):
-                curves = (self.times[first:last] for first, last in pairwise(starts.tolist()))
-                yield block, np.array([times.searchsorted(points, "right") for times in curves])
-                continue
-            cells = np.repeat(np.arange(len(starts) - 1) * size, np.diff(starts))
-            cells += np.searchsorted(points, self.times[starts[0] : starts[-1]])
-            yield block, np.bincount(cells, minlength=(len(starts) - 1) * size).reshape(-1, size)[:, :-1].cumsum(axis=1)
+    def _readings_up_to(self, curves: slice, points: Floats) -> Integers:
+        """Returns how many readings of each of those curves are at or before each point."""
+        starts = self.starts[curves.start : curves.stop + 1]
+        n, size = len(starts) - 1, len(points) + 1
+        if starts[-1] - starts[0] >= n * (_LONG + len(points) // 2):
+            return np.array([self.times[first:last].searchsorted(points, "right") for first, last in pairwise(starts)])
+        cells = np.repeat(np.arange(n) * size, np.diff(starts))
+        cells += points.searchsorted(self.times[starts[0] : starts[-1]])
+        return np.bincount(cells, minlength=n * size).reshape(n, size)[:, :-1].cumsum(axis=1)
 
     def on_grid(self, points: Floats) -> OnGrid:
         """Returns the curves at the points. A point within rounding of a reading is at it."""
         n, times = len(self.starts) - 1, self.times
         slack = 4 * np.finfo(np.float64).eps * np.abs(points).max()
         # Each value's last reading, or -1 if there is none. The tables of readings have a last place for that.
-        lefts, spans_a_point = np.empty((n, len(points)), np.int64), np.zeros(len(times) + 1, bool)
-        for block, up_to in self._readings_up_to(points + slack):
-            lefts[block] = left = np.where(up_to > 0, self.starts[block, None] + up_to - 1, -1)
-            spans_a_point[left[points - times[left] > slack]] = True
-        rows, is_bridged = np.flatnonzero(spans_a_point[:-1]), np.zeros(len(times) + 1, bool)
-        is_bridged[rows] = (self._gaps[rows] > 0) & ~self._starts_outage(rows)
+        lefts = np.empty((n, len(points)), np.int64)
+        is_bridged = np.zeros(len(times) + 1, bool)  # whether a line is drawn from a reading to the next
+        blocks = spans(n if len(times) else 0, max(1, _CELLS_A_BLOCK // len(points)))
+        for block in blocks:
+            up_to = self._readings_up_to(block, points + slack)
+            lefts[block] = left = np.where(up_to > 0, (self.starts[block, None] - 1) + up_to, -1)
+            is_bridged[left[points - times[left] > slack]] = True
+        is_bridged[self.starts - 1] = False  # these are the curves' last readings, and the last place
+        is_bridged[self._outages(np.flatnonzero(is_bridged))] = False
 
         result, is_used, interpolated = np.full((n, len(points)), np.nan), np.zeros(len(times), bool), 0
-        for block in spans(n if len(times) else 0, max(1, _CELLS_A_BLOCK // len(points))):
+        for block in blocks:
             left = lefts[block]
-            since, gaps = points - times[left], self._gaps[left]
+            since = points - times[left]
             is_between = (since > slack) & is_bridged[left]
-            right, values = left + is_between, self.values[left]
-            values += np.divide(since, gaps, out=np.zeros(gaps.shape), where=is_between) * (self.values[right] - values)
             is_known = ((left >= 0) & (since <= slack)) | is_between
-            result[block] = np.where(is_known, values, np.nan)
+            right, values = left + is_between, self.values[left]
+            shares = np.divide(since, self._gaps[left], out=np.zeros(left.shape), where=is_between)
+            np.copyto(result[block], values + shares * (self.values[right] - values), where=is_known)
             is_used[left[is_known]] = is_used[right[is_between]] = True
             interpolated += int(np.count_nonzero(is_between))
         return OnGrid(result, len(times) - int(np.count_nonzero(is_used)), interpolated)

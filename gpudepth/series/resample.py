@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any, Unpack, get_args
@@ -91,36 +91,34 @@ def resample_curves(
     own_times = [_times(entry, f"times[{k}]") for k, entry in enumerate(times)]
     given = list(values)
     stated = Statement.of(given).of_one_item()
-    for k, entry in enumerate(given):
-        check_same_units(units_of(entry), stated.units, (f"values[{k}]", "an earlier curve"))
     channel_names = next((column_names(entry) for entry in given if getattr(entry, "ndim", 2) == 2), None)
-    arrays = [
-        _numbers(match_columns(entry, channel_names, (f"values[{k}]", "the first curve")), f"values[{k}]")
-        for k, entry in enumerate(given)
-    ]
-    own_values = list(map(to_host, arrays))
-    if len(own_times) != len(own_values) or not own_times:
-        raise InputError(
-            f"times and values need an entry for each curve, and have {len(own_times)} and {len(own_values)}"
-        )
+    arrays = [_readings(entry, k, stated.units, channel_names) for k, entry in enumerate(given)]
+    if len(own_times) != len(arrays) or not own_times:
+        raise InputError(f"times and values need an entry for each curve, and have {len(own_times)} and {len(arrays)}")
     filled = [k for k, entry in enumerate(own_times) if entry.size] or [0]
-    kind, channels = own_times[filled[0]].dtype.kind, own_values[filled[0]].shape[1:]
-    for k, (when, what) in enumerate(zip(own_times, own_values, strict=True)):
-        if (
-            when.ndim != 1
-            or what.ndim not in (1, 2)
-            or len(when) != len(what)
-            or (len(when) and what.shape[1:] != channels)
-        ):
+    kind, channels = own_times[filled[0]].dtype.kind, arrays[filled[0]].shape[1:]
+    for k, (when, what) in enumerate(zip(own_times, arrays, strict=True)):
+        is_a_row_a_time = what.ndim in (1, 2) and when.shape == what.shape[:1]
+        if not is_a_row_a_time or (len(when) and what.shape[1:] != channels):
             raise InputError(f"times[{k}] has shape {when.shape} and values[{k}] has {what.shape}, which do not match")
         if len(when) and when.dtype.kind != kind and {kind, when.dtype.kind} & {"M", "m"}:
             raise InputError(f"times[{k}] holds {when.dtype}, unlike times[{filled[0]}]")
-    starts = np.cumsum([0, *map(len, own_times)])
-    all_times, all_values = (np.concatenate([entries[k] for k in filled]) for entries in (own_times, own_values))
+    starts = np.array([0, *map(len, own_times)]).cumsum()
+    all_times = np.concatenate([own_times[k] for k in filled])
+    all_values = np.concatenate([to_host(arrays[k]) for k in filled])
     readings = all_values if channels else all_values[:, None]
     readings = turned(readings, angles_of_curves(readings, stated, bool(channels))).reshape(all_values.shape)
     found = _resampled(starts, all_times, readings, grid, align, str)
     return replace(found, values=to_device(found.values, device_of(arrays[filled[0]])))
+
+
+def _readings(entry: Any, number: int, units: str | None, channel_names: tuple[Hashable, ...] | None) -> Array:
+    """Returns the values of the curve of that number, with its channels in that order. Other units are refused."""
+    if type(entry) is np.ndarray and entry.dtype.kind in "iuf":
+        return entry
+    name = f"values[{number}]"
+    check_same_units(units_of(entry), units, (name, "an earlier curve"))
+    return _numbers(match_columns(entry, channel_names, (name, "the first curve")), name)
 
 
 def _times(entry: Any, name: str) -> NDArray[Any]:
@@ -140,8 +138,6 @@ def _times(entry: Any, name: str) -> NDArray[Any]:
 
 def _numbers(entry: Any, name: str) -> Array:
     """Returns an array of numbers, with NaN for a masked value."""
-    if type(entry) is np.ndarray and entry.dtype.kind in "iuf":
-        return entry
     numbers = as_array(entry, name, keep_mask=True)
     return np.ma.filled(numbers.astype(np.float64), np.nan) if np.ma.isMaskedArray(numbers) else numbers
 
@@ -236,7 +232,8 @@ def _in_order(starts: Integers, times: NDArray[Any], table: Floats) -> tuple[NDA
         times = times.astype(np.promote_types(times.dtype, f"{times.dtype.kind}8[s]"), copy=False)
     elif times.dtype.kind == "f" or np.abs(times).max() < 2**53:
         times = times.astype(np.float64, copy=False)
-    if not np.isin(np.flatnonzero(times[1:] < times[:-1]) + 1, starts).all():
+    falls = np.flatnonzero(times[1:] < times[:-1]) + 1
+    if (starts[starts.searchsorted(falls)] != falls).any():  # only a curve's first time may be below the one before
         order = np.lexsort((times, np.arange(len(starts) - 1).repeat(np.diff(starts))))
         times, table = times[order], table[order]
     return times, table

@@ -5,7 +5,8 @@ import pytest
 import xarray as xr
 
 import gpudepth
-from gpudepth import InputError, find_outliers, functional_depth
+from gpudepth import DataWarning, InputError, find_outliers, functional_depth
+from gpudepth.functional import groups
 
 pytestmark = pytest.mark.filterwarnings("ignore::gpudepth.DataWarning")
 SIZES = [7, 7, 7, 12, 12, 12, 12, 3, 3, 25]
@@ -106,6 +107,27 @@ def test_long_ids_in_a_column_with_gaps_stay_apart():
 def test_a_curve_that_is_alone_in_its_group_has_no_depth():
     depths = functional_depth([[0, 1], [1, 2], [2, 3], [5, 5]], by=["a", "a", "a", "b"])
     np.testing.assert_allclose(depths, [1 / 3, 2 / 3, 1 / 3, np.nan])
+
+
+@pytest.mark.parametrize("depth", ["halfspace", "modal"])
+@pytest.mark.parametrize(("value", "fault"), [(np.inf, "infinity"), (np.nan, "NaN")])
+def test_a_bad_value_is_refused_in_a_curve_that_is_alone_in_its_group(backend, depth, value, fault):
+    curves, options = [[0, 1], [1, 2], [4, 4], [5, value]], {"by": list("aabc"), "depth": depth, "backend": backend}
+    with pytest.raises(InputError, match=f"in the group 'c', curves has {fault} at curve 0, grid point 1"):
+        functional_depth(curves, **options)
+    assert np.isnan(functional_depth(curves, mask=[False, True], **options)[2:]).all()
+
+
+@pytest.mark.parametrize("sizes", [(12, 12, 12), (8, 20, 8)])
+def test_each_curve_is_copied_once_and_the_largest_group_still_gives_its_warning(monkeypatch, sizes):
+    random, copied, taken = np.random.default_rng(0), [], groups._taken
+    labels = random.permutation(np.arange(3).repeat(sizes))
+    curves = random.random((len(labels), 10)) * (random.random((len(labels), 10)) < 0.3)
+    monkeypatch.setattr(groups, "_taken", lambda values, rows: copied.extend(rows) or taken(values, rows))
+    with pytest.warns(DataWarning, match="the scale is 0"):
+        functional_depth(curves, by=labels, depth="projection", details=True)
+    find_outliers(curves, curves=True, by=labels)
+    assert np.bincount(copied).tolist() == [2] * len(labels)
 
 
 def test_an_error_names_the_group():

@@ -101,7 +101,8 @@ def test_a_contour_boxplot_is_the_same_for_masks_and_for_fields():
     outliers = np.flatnonzero(inclusion(masks) < low - 2 * (high - low)).tolist()
     assert {4, 9} <= set(outliers)
     for box in (gpudepth.contour_boxplot(masks), gpudepth.contour_boxplot(fields, level=0)):
-        assert (box.outliers.tolist(), box.median_row) == (outliers, order[0])
+        assert box.outliers.tolist() == outliers
+        assert box.median_row == order[0]
         assert (box.median == masks[order[0]]).all()
         for band, members in ((box.central, masks[order[:15]]), (box.outer, np.delete(masks, outliers, axis=0))):
             assert (band == members.any(axis=0) & ~members.all(axis=0)).all()
@@ -146,7 +147,8 @@ def test_a_boxplot_takes_the_callers_depths_by_label():
         gpudepth.functional_boxplot(frame, depths=own[::-1]),
         gpudepth.functional_boxplot(frame, depth="projection"),
     )
-    assert (box.median_row, box.central.tolist()) == (expected.median_row, expected.central.tolist())
+    assert box.median_row == expected.median_row
+    assert box.central.tolist() == expected.central.tolist()
     with pytest.raises(InputError, match="one value for each of the 23 curves"):
         gpudepth.functional_boxplot(WALKS, depths=[1, 2])
     with pytest.raises(InputError, match="NaN at curve 0"):
@@ -162,7 +164,8 @@ def test_the_global_envelope(backend, alternative, shape):
     shares = np.array([sum(other <= key for other in keys) / 20 for key in keys])
     inside = curves[shares > 0.15]
     found = gpudepth.global_envelope(curves.reshape(shape), alpha=0.15, alternative=alternative, backend=backend)
-    assert (found.p_value, found.depth.tolist()) == (shares[0], shares.tolist())
+    assert found.p_value == shares[0]
+    assert found.depth.tolist() == shares.tolist()
     assert (found.lower.ravel() == (-np.inf if alternative == "greater" else inside.min(axis=0))).all()
     assert (found.upper.ravel() == (np.inf if alternative == "less" else inside.max(axis=0))).all()
     with pytest.raises(InputError, match="needs at least 100 curves"):

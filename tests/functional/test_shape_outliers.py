@@ -44,7 +44,8 @@ def test_each_kind_is_named(quick_backend, shape, channels):
     curves = np.stack([np.random.default_rng(2).normal(size=curves.shape), curves], axis=-1) if channels else curves
     found = functional_outliers(curves, method="combined", domain_ndim=len(shape), backend=quick_backend)
     assert [kind in found.kinds[row] for row, kind in enumerate(["level", "shape", "spike", "roughness"])] == [True] * 4
-    assert (found.kinds[0], found.kinds[2].partition(",")[0]) == ("level", "spike")
+    assert found.kinds[0] == "level"
+    assert found.kinds[2].partition(",")[0] == "spike"
     assert np.flatnonzero(found.kinds != "").tolist() == found.outliers.tolist()
     assert len(found.outliers) <= 7
 

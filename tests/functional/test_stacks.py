@@ -26,7 +26,8 @@ def test_the_kernel_fits_the_coordinates_that_numpy_does(n, d):
     stack = stack_of(of_every_shape(n, d), select_backend("cpu"))
     found, expected = stack.from_kernel, stack.coordinates
     assert 2 < found.is_irregular.sum() < len(SHAPES) - 2
-    assert (found.centre.tolist(), found.scale.tolist()) == (expected.centre.tolist(), expected.scale.tolist())
+    assert found.centre.tolist() == expected.centre.tolist()
+    assert found.scale.tolist() == expected.scale.tolist()
     for own, other in zip(found.whitening.matrix, expected.whitening.matrix, strict=True):
         np.testing.assert_allclose(own, other, rtol=0, atol=1e-6 * np.abs(other).max())
 

@@ -9,7 +9,7 @@ from gpudepth.backends.workspace import spans
 from gpudepth.functional.detection import rule
 from gpudepth.functional.detection.sketch import Cells
 from gpudepth.functional.detection.sketching import sketch_of_queries
-from gpudepth.functional.groups import problem_of_rows
+from gpudepth.functional.groups import problem_of_rows, sized_as_largest
 from gpudepth.functional.problem import CurveProblem
 from gpudepth.inputs.partition import Partition
 from gpudepth.progress import Report, part_of, silent
@@ -28,7 +28,7 @@ def judge_groups(problem: CurveProblem, partition: Partition, report: Report, se
     if len(partition) == 1:
         yield partition.order, rule.judge_sketch_within(sketch_of_queries(problem, half), backend, half, seed)
         return
-    cells = Cells.of(problem_of_rows(problem, partition.largest()))
+    cells = Cells.of(sized_as_largest(problem, partition))
     width = problem.sample.data.size * problem.d + _FEATURES_A_CURVE
 
     def most_in_a_stack(n: int) -> int:
