@@ -30,22 +30,22 @@ def load_cupy() -> Any:
 
 
 def device_of(array: Array) -> int | None:
-    """The number of the GPU that holds `array`, or None for the host."""
+    """Returns the number of the GPU that holds `array`, or None for the host."""
     return None if isinstance(array, np.ndarray) else int(array.device.id)
 
 
 def is_single(array: Array) -> bool:
-    """Whether it holds float32, in either byte order."""
+    """Returns whether it holds float32, in either byte order."""
     return bool(array.dtype.kind == "f" and array.dtype.itemsize == 4)
 
 
 def library_of(array: Array) -> Any:
-    """NumPy or CuPy."""
+    """Returns NumPy or CuPy, whichever the array belongs to."""
     return np if isinstance(array, np.ndarray) else load_cupy()
 
 
 def as_doubles(array: Array) -> Array:
-    """The values as float64, where they are. CuPy's own cast would flush subnormal float32 values to zero."""
+    """Returns the values as float64, where they are. CuPy's own cast would flush subnormal float32 values to zero."""
     with where_it_is(array):
         doubles = array.astype(np.float64, copy=False)
         if device_of(array) is None or not is_single(array):
@@ -56,7 +56,7 @@ def as_doubles(array: Array) -> Array:
 
 
 def beside(array: Array, values: Array) -> Array:
-    """`values`, moved to where `array` is."""
+    """Returns `values`, moved to where `array` is."""
     return to_device(values, device_of(array))
 
 
@@ -73,7 +73,7 @@ def to_host(array: Array) -> NDArray[Any]:
 
 
 def to_device(array: Array, device: int | None) -> Array:
-    """`array` on the GPU of that number, or on the host for None. No copy is made if it is there already."""
+    """Returns the array on the GPU of that number, or on the host for None. It is copied only if it is elsewhere."""
     if device_of(array) == device:
         return array
     if device is None:

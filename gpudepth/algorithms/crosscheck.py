@@ -12,7 +12,6 @@ from gpudepth.backends.operation import Backend
 
 FAMILIES = (
     "halfspace",
-    "planar",
     "outlyingness",
     "regions",
     "curves",
@@ -24,7 +23,7 @@ FAMILIES = (
     "detection",
     "sketch",
 )
-"""Those that have jobs of their own. The others' kernels run within these."""
+"""The families that have jobs of their own. The others' kernels run within these."""
 
 
 def _family_jobs(family: str, data: JobData) -> Iterator[Job]:
@@ -32,7 +31,7 @@ def _family_jobs(family: str, data: JobData) -> Iterator[Job]:
 
 
 def jobs(n: int, m: int, k: int) -> Iterator[Job]:
-    """Jobs on n rows, with m queries or the rows themselves, and k directions."""
+    """Yields jobs on n rows, with m queries or the rows themselves, and k directions."""
     data = JobData.of(n, m, k)
     for family in FAMILIES:
         yield from _family_jobs(family, data)
@@ -54,7 +53,7 @@ def disagreement(results: Sequence[Array], expected: Sequence[Array], tolerance:
 
 
 def first_disagreement(backend: Backend, reference: Backend) -> str | None:
-    """The tiny comparison that a GPU passes before `auto` takes it. Its time is that of compiling."""
+    """Returns where a GPU fails the tiny comparison that it must pass before `auto` takes it, if it does."""
     data = JobData.of(n=300, m=8, k=4)
     for job in [*islice(_family_jobs("halfspace", data), 2), next(_family_jobs("outlyingness", data))]:
         if failure := disagreement(job.run(backend), job.run(reference), job.tolerance):

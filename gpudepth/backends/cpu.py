@@ -51,14 +51,13 @@ def _load(instruction_set: str) -> ctypes.CDLL:
 
 
 def usable_instruction_sets() -> list[str]:
-    """Those that were built and that this processor has, best last."""
+    """Returns the instruction sets that were built and that this processor has, best last."""
     level = _load("baseline").instruction_level()
     return [name for name in INSTRUCTION_SETS[: level + 1] if _library_path(name).exists()]
 
 
 class CpuDevice(Device):
     name = "cpu"
-    out_of_memory = MemoryError
     xp = np
     tile_cells = 2**20  # their keys stay in the last-level cache
     batch_cells = 2**14
@@ -103,7 +102,7 @@ class CpuDevice(Device):
         return 1
 
     def empty(self, shape: Shape, dtype: DTypeLike = np.float64) -> Array:
-        """A long array starts on a cache line, so that no vector straddles two."""
+        """Returns an array that starts on a cache line if it is long, so that no vector straddles two."""
         count = shape if isinstance(shape, int) else math.prod(shape)
         if count < _LEAST_ALIGNED:
             return np.empty(shape, dtype)
@@ -117,13 +116,13 @@ class CpuDevice(Device):
         target[...] = values
 
     def wait(self) -> None:
-        """A launch returns when it has finished."""
+        """Does nothing, as a launch returns only when it has finished."""
 
     def _holds(self, array: object) -> bool:
         return isinstance(array, np.ndarray)
 
     def _chained(self, launches: Sequence[Launch]) -> Callable[[range], None]:
-        """See kernels/host/chain.cpp."""
+        """Packs the launches into the words that kernels/host/chain.cpp reads."""
         packed = b"".join(map(self._packed, launches))
         words = ctypes.create_string_buffer(packed)  # the library writes the moving slots
 

@@ -38,7 +38,7 @@ class NoGpuError(BackendError):
 
 
 def may_have_driver() -> bool:
-    """False if there is surely no GPU. It saves importing CuPy, which takes most of a second."""
+    """Returns False if there is surely no GPU. That saves importing CuPy, which takes most of a second."""
     if "cupy" in sys.modules:
         return True
     try:
@@ -91,7 +91,6 @@ class _ThreadState(threading.local):
 
 
 class CudaDevice(Device):
-    out_of_memory = MemoryError  # CuPy's pool raises a subclass, and Thrust's sort and `active` the class itself
     tile_cells = batch_cells = 2**28  # milliseconds on any GPU, far from the 2 s at which Windows ends a launch
     grid_cells = 2**26
 
@@ -101,7 +100,8 @@ class CudaDevice(Device):
         self.xp = load_cupy()
         self.number = number
         self.name = f"cuda:{number}"
-        gpu, name = self.xp.cuda.Device(number), self.xp.cuda.runtime.getDeviceProperties(number)["name"].decode()
+        gpu = self.xp.cuda.Device(number)
+        name = self.xp.cuda.runtime.getDeviceProperties(number)["name"].decode()
         self.description = f"{name}, sm_{gpu.compute_capability}"
         self._full_grid = _BLOCKS_A_MULTIPROCESSOR * int(gpu.attributes["MultiProcessorCount"])
         self._modules: dict[str, Any] = {}
@@ -186,7 +186,7 @@ class CudaDevice(Device):
         return max(1, min(most, self._full_grid))
 
     def upload_floats(self, array: Array) -> Array:
-        """It crosses the bus in its own type. The kernels widen float32, as CuPy would flush subnormals to zero."""
+        """Sends the array in its own type. The kernels widen float32, as CuPy would flush subnormals to zero."""
         if array.dtype.itemsize > 8:
             array = array.astype(np.float64)
         return self.upload(array) if is_single(array) else self.upload(array).astype(np.float64, copy=False)
@@ -237,7 +237,7 @@ class CudaDevice(Device):
         self.xp.cuda.get_current_stream().synchronize()
 
     def keep_pace(self) -> None:
-        """It waits for the task before the last, so that the GPU is never without work."""
+        """Waits for the task before the last, so that the GPU is never without work."""
         earlier, self._thread.last_task = self._thread.last_task, self.xp.cuda.get_current_stream().record()
         if earlier is not None:
             earlier.synchronize()

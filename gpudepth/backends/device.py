@@ -11,6 +11,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from gpudepth.arrays import Array, to_host
 from gpudepth.backends.launch import BLOCK_THREADS, Argument, Launch
+from gpudepth.progress import Report, silent
 
 Task = TypeVar("Task")
 Shape = int | tuple[int, ...]
@@ -21,24 +22,22 @@ class Device(ABC):
 
     name: str
     description: str
-    out_of_memory: type[Exception]
     xp: Any
     """NumPy or CuPy."""
     tile_cells: int
     """The (row, direction) or (row, query) pairs that a worker should take on at once."""
     batch_cells: int
-    """Those that one pass through a chain should cover."""
-
+    """The pairs that one pass through a chain should cover."""
     grid_cells: int
     """The values of curves, and of their directions, that one call of a plan should cover."""
 
     @abstractmethod
     def active(self) -> AbstractContextManager[object]:
-        """Every other method must be called within this."""
+        """Returns the context within which every other method must be called."""
 
     @abstractmethod
     def memory_budget(self) -> int:
-        """Bytes of scratch that a job may take now."""
+        """Returns the bytes of scratch that a job may take now."""
 
     @abstractmethod
     def worker_count(self) -> int:
@@ -46,7 +45,7 @@ class Device(ABC):
 
     @abstractmethod
     def blocks(self, length: int, segments: int = 1, *, least: int = BLOCK_THREADS) -> int:
-        """A grid, a multiple of `segments`, for that many runs of `length` items, `least` or more to a block."""
+        """Returns a grid, a multiple of `segments`, for that many runs of `length` items, `least` or more a block."""
 
     @abstractmethod
     def parts(self, most: int) -> int:
@@ -58,11 +57,11 @@ class Device(ABC):
 
     @abstractmethod
     def run_rows(self, row_bytes: int) -> int:
-        """The rows of that size, a multiple of 32, for a block whose neighbours read them again."""
+        """Returns how many rows of that size, a multiple of 32, a block takes if its neighbours read them again."""
 
     @abstractmethod
     def tile_blocks(self, rows: int, row_bytes: int, groups: int) -> int:
-        """A grid, a multiple of `groups`, for a tiled product whose blocks each end with a reduction."""
+        """Returns a grid, a multiple of `groups`, for a tiled product whose blocks each end with a reduction."""
 
     @abstractmethod
     def block_threads(self, threads: int) -> int:
@@ -90,7 +89,7 @@ class Device(ABC):
         """Gives back the memory that is kept for later arrays. Arrays that are still alive stay as they are."""
 
     def held_copy(self, array: Array) -> Array:
-        """The caller's array where several passes can read it cheaply: on a GPU, in its own type, if there is room."""
+        """Returns the caller's array where several passes can read it cheaply: on a GPU, if there is room."""
         return array
 
     def holding(self, arrays: Sequence[Array]) -> AbstractContextManager[object]:
@@ -104,14 +103,14 @@ class Device(ABC):
     def streamed(
         self, tasks: Iterator[Task], fetch: Callable[[Task], Sequence[Array]]
     ) -> Iterator[tuple[Task, list[Array]]]:
-        """Each task with its arrays, as `upload_floats` gives them. They are valid until the next task is drawn.
+        """Yields each task with its arrays, as `upload_floats` gives them. They are valid until the next is drawn.
 
         A GPU copies them while it runs the launches of the task before, unless the caller has waited for those.
         """
         return ((task, [self.upload_floats(array) for array in fetch(task)]) for task in tasks)
 
     def keep_pace(self) -> None:
-        """Between tasks: stays near enough to the launches for Ctrl-C and a progress bar."""
+        """Waits between tasks, so that the host stays near enough to the launches for Ctrl-C and a progress bar."""
         self.wait()
 
     def holds_whole(self, array: Array) -> bool:
@@ -145,8 +144,8 @@ class Device(ABC):
     def launch(self, kernel: str, blocks: int, threads: int = BLOCK_THREADS, /, **arguments: Argument) -> None:
         self.run(Launch(kernel, blocks, threads, **arguments))
 
-    def run(self, launch: Launch) -> None:
-        self.chain([launch])(range(1))
+    def run(self, *launches: Launch) -> None:
+        self.chain(launches)(range(1))
 
     def chain(self, launches: Sequence[Launch]) -> Callable[[range], None]:
         """Checks launches once, and gives a function that runs them, in order, at each position of a range.
@@ -159,29 +158,45 @@ class Device(ABC):
         return self._chained([launch for launch in launches if launch.blocks])  # CuPy runs no blocks as one
 
     def clearing(self, table: Array) -> Launch:
+        """Returns the launch that fills a table of counts or weights with zeros."""
         kernel = "clear_counts" if table.dtype == np.int32 else "clear_weights"
         return Launch(kernel, self.blocks(table.size), table=table, length=table.size)
+
+    def for_each(
+        self, act: Callable[[Task], None], tasks: Sequence[Task], workers: int | None = None, report: Report = silent
+    ) -> None:
+        """Calls `act` with each task, as `spread` shares them out."""
+
+        def work(drawn: Iterator[Task]) -> None:
+            for task in drawn:
+                act(task)
+
+        self.spread(work, tasks, workers, report)
 
     def spread(
         self,
         work: Callable[[Iterator[Task]], None],
         tasks: Sequence[Task],
         workers: int | None = None,
+        report: Report = silent,
         *,
         are_dealt: bool = False,
     ) -> None:
         """Calls `work` once in each worker thread. They draw from the same tasks, in order, until none is left.
 
+        Each task is reported as an equal share of the job.
         Tasks that `are_dealt` go to the workers in turn, so that each one's sum in floating point is repeatable.
         An error or a Ctrl-C in one worker stops them all after their current task. On a GPU the last launches may
         still be running when it returns, so that the host can prepare the next step meanwhile.
         """
         if len(tasks) == 1:
             work(iter(tasks))
+            report(1)
             return
         count = min(len(tasks), self.worker_count() if workers is None else workers)
         hands = [iter(tasks[number::count]) for number in range(count)] if are_dealt else [iter(tasks)] * count
-        lock, errors = threading.Lock(), list[BaseException]()
+        lock = threading.Lock()
+        errors: list[BaseException] = []
 
         def draw(pending: Iterator[Task]) -> Iterator[Task]:
             while not errors:
@@ -191,6 +206,7 @@ class Device(ABC):
                     except StopIteration:
                         return
                 yield task
+                report(1 / len(tasks))
                 self.keep_pace()
 
         def worker(pending: Iterator[Task]) -> None:

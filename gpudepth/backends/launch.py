@@ -15,7 +15,7 @@ _MOST_BLOCKS = 2**31 - 1  # grids have one axis, the long one
 
 
 def threads_for(length: int) -> int:
-    """For a block that works on that many items. Few would leave most of a full block idle."""
+    """Returns the threads for a block that works on that many items. Few items would leave a full block idle."""
     return min(BLOCK_THREADS, WARP * max(1, -(-length // (2 * WARP))))
 
 
@@ -38,18 +38,28 @@ Argument: TypeAlias = Array | From | _Position | float | None
 class Launch:
     """A kernel, its grid, and its arguments under the names that its declaration gives them."""
 
-    def __init__(self, kernel: str, blocks: int, threads: int = BLOCK_THREADS, /, **arguments: Argument) -> None:
+    def __init__(
+        self,
+        kernel: str,
+        blocks: int,
+        threads: int = BLOCK_THREADS,
+        shared: dict[str, Argument] | None = None,
+        /,
+        **own: Argument,
+    ) -> None:
         self.signature = signatures()[kernel]
-        self.blocks, self.threads, names = blocks, threads, self.signature.names
+        self.blocks = blocks
+        self.threads = threads
+        given = own if shared is None else {**shared, **own}
         try:
-            self.arguments = [arguments[name] for name in names]
+            self.arguments = [given[name] for name in self.signature.names]
         except KeyError as error:
             raise TypeError(f"{kernel} lacks the argument {error}") from None
-        if len(arguments) > len(names):
-            raise TypeError(f"{kernel} has no argument {min(arguments.keys() - names)!r}")
+        if not self.signature.name_set.issuperset(own):
+            raise TypeError(f"{kernel} has no argument {min(own.keys() - self.signature.names)!r}")
 
     def check(self, holds: Callable[[object], bool], device: str) -> None:
-        """`holds` tells whether something is an array on the device that is about to run this."""
+        """Raises an error if the kernel cannot take the launch. `holds` tells whether an array is on the device."""
         kernel, parameters = self.signature.name, self.signature.parameters
         if not 0 <= self.blocks <= _MOST_BLOCKS or self.threads % WARP or not 0 < self.threads <= BLOCK_THREADS:
             raise ValueError(f"{kernel} cannot run as {self.blocks} blocks of {self.threads} threads")
@@ -68,6 +78,14 @@ class Launch:
                 raise TypeError(f"{kernel}: argument {parameter.name!r} {fault}")
 
 
+class Shared(dict[str, Any]):
+    """The sizes and the tables of a plan, under the names that its kernels give them."""
+
+    def bind(self, kernel: str, blocks: int, threads: int = BLOCK_THREADS, /, **own: Argument) -> Launch:
+        """Returns a launch with its `own` arguments, and with the rest of those that the kernel declares from here."""
+        return Launch(kernel, blocks, threads, self, **own)
+
+
 def _array_fault(parameter: Parameter, array: Array) -> str | None:
     if array.dtype != parameter.dtype:
         return f"must hold {parameter.dtype}, not {array.dtype}"
@@ -78,7 +96,7 @@ def _array_fault(parameter: Parameter, array: Array) -> str | None:
 
 
 def _number_fault(parameter: Parameter, value: Any) -> str | None:
-    """A Python number takes the parameter's width if it fits. A NumPy scalar must have it already."""
+    """Returns what is wrong with a number. Python's own need only fit, but a NumPy scalar must have the right width."""
     dtype = parameter.dtype
     if isinstance(value, np.generic):
         return None if value.dtype == dtype else f"must be {dtype}, not {value.dtype}"

@@ -33,7 +33,7 @@ class Backend:
         return cls(device.name, device.description, device)
 
     def active(self) -> AbstractContextManager[object]:
-        """Arithmetic on the arrays that operations give must be done within this."""
+        """Returns the context within which to do arithmetic on the arrays that operations give."""
         return nullcontext() if self.device is None else self.device.active()
 
     def keep(self, array: Any) -> Any:
@@ -50,7 +50,7 @@ class Backend:
             self.device.spread(work, tasks)
 
     def __reduce__(self) -> tuple[object, ...]:
-        """A copy is the back end of the same name, or else the host's."""
+        """Stores the name alone. A copy is the back end of that name, or else the host's."""
         return stored_as("back end", name=self.name)
 
 
@@ -63,7 +63,7 @@ class Operation(Generic[Arguments, Result]):
     numpy_form: Callable[Arguments, Result]
 
     def __call__(self, backend: Backend, /, *arguments: Arguments.args, **options: Arguments.kwargs) -> Result:
-        """On a device, the plan is run again with smaller tiles each time that memory runs out."""
+        """Runs the NumPy form, or on a device the plan: again with smaller tiles each time that memory runs out."""
         if (device := backend.device) is None:
             return self.numpy_form(*arguments, **options)
         share = 1.0
@@ -71,7 +71,7 @@ class Operation(Generic[Arguments, Result]):
             try:
                 with device.active():
                     return self.plan(Workspace(device, share), *arguments, **options)
-            except device.out_of_memory as error:
+            except MemoryError as error:  # CuPy's pool raises a subclass of it
                 # Only the text is kept: the error holds the frames, and so the arrays, of the failed try.
                 reason = str(error)
             with device.active():

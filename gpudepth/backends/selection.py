@@ -24,7 +24,7 @@ FirstUseCheck = Callable[[Backend, Backend], str | None]
 
 
 def find_backend(name: str, device: int | None, check: FirstUseCheck, values: float = math.inf) -> Backend:
-    """The back end of that name. `device` is the GPU that holds the input, if one does, and `values` its size."""
+    """Returns the back end of that name. `device` is the GPU that holds the input, if any, and `values` its size."""
     source = "backend"
     if name == "auto" and os.environ.get("GPUDEPTH_BACKEND"):
         source, name = "GPUDEPTH_BACKEND", os.environ["GPUDEPTH_BACKEND"]
@@ -39,7 +39,7 @@ def find_backend(name: str, device: int | None, check: FirstUseCheck, values: fl
 
 
 def restored_backend(name: str) -> Backend:
-    """For a pickle, which may be opened on another machine. Every back end gives the same answers."""
+    """Returns the back end that a pickle names, or the host's if this machine lacks it. All give the same answers."""
     try:
         return _named("cuda:0" if name == "cuda" else name)
     except BackendError:

@@ -36,7 +36,7 @@ class Parameter:
 
     @cached_property
     def integers(self) -> range:
-        """Those that fit, if it takes a whole number."""
+        """The whole numbers that fit the parameter. There are none for an array or a float."""
         if self.is_array or self.dtype.kind == "f":
             return range(0)
         limits = np.iinfo(self.dtype.name)
@@ -53,6 +53,10 @@ class Signature:
     def names(self) -> tuple[str, ...]:
         return tuple(parameter.name for parameter in self.parameters)
 
+    @cached_property
+    def name_set(self) -> frozenset[str]:
+        return frozenset(self.names)
+
 
 def parse_signatures(source: str, file: str) -> dict[str, Signature]:
     kernels = re.findall(r"^KERNEL void (\w+)\(([^)]*)\)", source, re.MULTILINE)
@@ -68,14 +72,14 @@ def _parameter(text: str) -> Parameter:
 
 @cache
 def _sources() -> dict[str, str]:
-    """The text of every kernel file and header, by its path under kernels/."""
+    """Returns the text of every kernel file and header, by its path under kernels/."""
     paths = sorted(KERNELS.rglob("*.cu*"))
     return {path.relative_to(KERNELS).as_posix(): path.read_text(encoding="utf-8") for path in paths}
 
 
 @cache
 def signatures() -> dict[str, Signature]:
-    """Every kernel, by name."""
+    """Returns every kernel, by name."""
     by_file = (parse_signatures(text, file) for file, text in _sources().items())
     return {name: signature for declared in by_file for name, signature in declared.items()}
 
@@ -87,7 +91,7 @@ def _constants() -> dict[str, str]:
 
 
 def constant(name: str) -> int:
-    """A whole number that the kernels declare as a literal, such as "kPanel"."""
+    """Returns a whole number that the kernels declare as a literal, such as "kPanel"."""
     return int(_constants()[name], 0)
 
 
@@ -97,19 +101,19 @@ def real_constant(name: str) -> float:
 
 @cache
 def enumeration(name: str) -> tuple[str, ...]:
-    """The members of one of the kernels' enumerations, in order. kModifiedBand becomes "modified-band"."""
+    """Returns the members of one of the kernels' enumerations, in order. kModifiedBand becomes "modified-band"."""
     [members] = re.findall(rf"\nenum {name} {{(.*?)}}", "".join(_sources().values()), re.DOTALL)
     return tuple("-".join(re.findall(r"[A-Z][a-z]*", member)).lower() for member in members.split(","))
 
 
 @cache
 def source_checksum() -> int:
-    """A library that was built from other sources would misread the arguments that these declare."""
+    """Returns a checksum of the sources. A library that was built from others would misread a launch's arguments."""
     return sum(zlib.crc32(path.read_bytes()) for path in KERNELS.rglob("*.cu*")) % 2**31
 
 
 def expanded_source(file: str) -> str:
-    """A kernel file with our headers written in. CuPy's cache would not notice a change in an included file."""
+    """Returns a kernel file with our headers written in. CuPy's cache would not notice a change in an included file."""
     seen: set[Path] = set()
 
     def expand(path: Path) -> str:

@@ -45,8 +45,10 @@ class Uploader:
         return target
 
     def alongside(self, arrays: Sequence[NDArray[Any]]) -> list[Array]:
-        """On a stream of its own, while the launches on the last call's arrays run. Those of the call before that are
-        overwritten."""
+        """Uploads the arrays on a stream of its own, while the launches on the last call's arrays run.
+
+        The arrays of the call before that are overwritten.
+        """
         cupy, launches = self._cupy, self._cupy.cuda.get_current_stream()
         self._stream = self._stream or cupy.cuda.Stream(non_blocking=True)
         self._rooms.append((self._latest, launches.record()))

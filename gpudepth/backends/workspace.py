@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache
 from itertools import product
 
 from gpudepth.backends.device import Device
@@ -16,25 +15,25 @@ Box = tuple[slice, ...]
 class Workspace:
     device: Device
     share: float
-    """Of the budget and of the usual tile: 1, or less after memory has run out."""
+    """The share of the budget and of the usual tile to take: 1, or less after memory has run out."""
 
     def budget(self) -> int:
         return int(self.share * self.device.memory_budget())
 
     def workers(self, least_bytes: int) -> int:
-        """How many workers to run if each needs that much scratch at the least. Always one."""
+        """Returns how many workers to run if each needs that much scratch at the least. It is never 0."""
         return max(1, min(self.device.worker_count(), self.budget() // max(1, least_bytes)))
 
     def fitting(self, item_bytes: int, workers: int, reserved: int = 0) -> int:
-        """How many items of that size each worker may hold beside `reserved` bytes. Always one."""
+        """Returns how many items of that size each worker may hold beside `reserved` bytes. It is never 0."""
         return max(1, (self.budget() // workers - reserved) // item_bytes)
 
     def tile(self, item_cells: int) -> int:
-        """How many items, of that many pairs each, a worker should take on at once."""
+        """Returns how many items, of that many pairs each, a worker should take on at once."""
         return max(1, int(self.share * self.device.tile_cells) // max(1, item_cells))
 
     def batch(self, item_cells: int) -> int:
-        """How many of them one pass through a chain should cover."""
+        """Returns how many items, of that many pairs each, one pass through a chain should cover."""
         return max(1, int(self.share * self.device.batch_cells) // max(1, item_cells))
 
 
@@ -45,15 +44,26 @@ class Batches:
     """
 
     def __init__(self, device: Device, batch: int, launches: Callable[[int], list[Launch]]) -> None:
+        self._device = device
         self._batch = batch
-        self._chain = cache(lambda count: device.chain(launches(count)))
+        self._launches = launches
+        self._chains: dict[int, Callable[[range], None]] = {}
 
     def run(self, span: slice) -> None:
-        whole, rest = divmod(size(span), self._batch)
-        if whole:
-            self._chain(self._batch)(range(span.start, span.stop - rest, self._batch))
-        if rest:
-            self._chain(rest)(range(span.stop - rest, span.stop, rest))
+        last = span.stop - size(span) % self._batch
+        if span.start < last:
+            self._run(range(span.start, last, self._batch))
+        if last < span.stop:
+            self._run(range(last, span.stop, span.stop - last))
+
+    def run_each(self, tiles: Iterator[slice]) -> None:
+        for span in tiles:
+            self.run(span)
+
+    def _run(self, positions: range) -> None:
+        if positions.step not in self._chains:
+            self._chains[positions.step] = self._device.chain(self._launches(positions.step))
+        self._chains[positions.step](positions)
 
 
 def spans(length: int, step: int) -> list[slice]:

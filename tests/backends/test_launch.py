@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from gpudepth.algorithms.selection import select_backend
-from gpudepth.backends.launch import From
+from gpudepth.backends.launch import From, Shared
 from gpudepth.backends.sources import constant, enumeration, parse_signatures, real_constant
 from gpudepth.typing import Distance, Location, Scale
 
@@ -56,7 +56,19 @@ def test_a_parameter_whose_width_varies_is_refused():
         parse_signatures("KERNEL void bad(long n) {}", "bad.cu")
 
 
+def test_a_kernel_takes_the_shared_arguments_that_it_declares(kernel_backend):
+    device = select_backend(kernel_backend).device
+    shared = Shared(table=device.full(8, 7, np.int32), length=8, size=1)
+    device.run(shared.bind("clear_counts", 1, length=2))
+    assert shared["table"].tolist() == [0, 0, 7, 7, 7, 7, 7, 7]
+    with pytest.raises(TypeError, match="has no argument 'size'"):
+        shared.bind("clear_counts", 1, size=2)
+
+
 def test_constants_and_enumerations_are_read_from_the_kernels():
-    assert (constant("kPanel"), constant("kLeftOutBetween"), real_constant("kDescentMomentum")) == (32, 7, 0.5)
+    assert constant("kPanel") == 32
+    assert constant("kLeftOutBetween") == 7
+    assert real_constant("kDescentMomentum") == 0.5
     assert enumeration("Kind") == get_args(Distance)
-    assert (enumeration("Location"), enumeration("Scale")) == (get_args(Location), get_args(Scale))
+    assert enumeration("Location") == get_args(Location)
+    assert enumeration("Scale") == get_args(Scale)

@@ -1,4 +1,4 @@
-"""Jobs that launch the kernels of this family."""
+"""Jobs that launch the kernels of this family, and those of planar."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from gpudepth.algorithms.halfspace.directions import count_over_directions
-from gpudepth.algorithms.halfspace.exact_2d import halfspace_2d, halfspace_2d_with_arcs
+from gpudepth.algorithms.halfspace.exact_2d import capped_halfspace_2d, halfspace_2d, halfspace_2d_with_arcs
 from gpudepth.algorithms.halfspace.few_points import halfspace_among_few
 from gpudepth.algorithms.halfspace.order_statistics import kept_ranks, least_places, order_statistics
 from gpudepth.algorithms.halfspace.pixel_plan import GridPlan
@@ -46,6 +46,10 @@ def jobs(data: JobData) -> Iterator[Job]:
     yield Job("halfspace, exact, few points", partial(_few, tied[:40, :2], heavy[: min(m, 9), :2]))
     yield Job("lower bounds in arcs", partial(_arcs, tied[:, :2], heavy[:m, :2]))
     yield Job("pixel grid", partial(_pixels, heavy[:, :2] ** 3, np.linspace(-2, 3, 5 * m), 4 + len(data.directions)))
+    # There are enough queries to be cut into groups. Seen from them, a cluster crosses at once.
+    yield Job("halfspace, plane, in groups", partial(_in_groups, heavy[:, :2], m, None))
+    yield Job("halfspace, plane, in groups, clusters", partial(_in_groups, clustered[:, :2], 260, None))
+    yield Job("halfspace, plane, in groups, ties", partial(_in_groups, tied[:, :2], m, weights + 1))
 
 
 def _over_directions(
@@ -68,6 +72,10 @@ def _line(data: Floats, weights: Integers, backend: Backend) -> list[Array]:
 
 def _plane(data: Floats, points: Floats, weights: Integers | None, backend: Backend) -> list[Array]:
     return [halfspace_2d(backend, *read(backend, data, points), weights, silent).depth]
+
+
+def _in_groups(data: Floats, m: int, weights: Integers | None, backend: Backend) -> list[Array]:
+    return [capped_halfspace_2d(backend, *read(backend, data, data[:m]), weights, len(data), silent).depth]
 
 
 def _few(data: Floats, points: Floats, backend: Backend) -> list[Array]:
