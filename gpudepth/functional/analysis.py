@@ -27,7 +27,7 @@ from gpudepth.functional.summaries import central_band_and_outliers
 from gpudepth.location.depth import Depth
 from gpudepth.location.depths import depth_named
 
-RULES_WITH_KINDS = ("combined", "muod")
+_RULES_WITH_KINDS = ("combined", "muod")
 _RULES_BY_DEPTH = ("boxplot", "contour")
 
 
@@ -64,22 +64,22 @@ class Analysis:
     def run(self, problem: CurveProblem) -> Findings:
         """Returns the findings. All that needs no ranking is summed up in the pass that gives the depths."""
         method = pointwise_request(problem, self.depth).method
-        sums, rule = self._sums_beside_the_depth(problem), None
-        if self.rule not in (None, DEFAULT_RULE, *_RULES_BY_DEPTH):
+        sums = self._sums_beside_the_depth(problem)
+        named_rule = None
+        if self.rule is not None and self.rule not in (DEFAULT_RULE, *_RULES_BY_DEPTH):
             local = self.local(problem.without_others())
-            rule, rule_sums = outlier_rule(str(self.rule), local.request).prepared(local.problem)
+            named_rule, rule_sums = outlier_rule(self.rule, local.request).prepared(local.problem)
             sums += [(local.problem, grid_sum) for grid_sum in rule_sums]
         problem = problem.with_companions(sums)
         with problem.holding():
-            found = Findings(method, curve_depths(problem, self.depth))
-            if self._needs_ranking:
-                found = replace(found, ranking=self._ranking(problem, found.depth))
-            if rule:
-                return self._by_rule(problem.without_member_weights(), rule, found)
+            depths = curve_depths(problem, self.depth)
+            found = Findings(method, depths, ranking=self._ranking(problem, depths) if self._needs_ranking else None)
+            if named_rule:
+                return self._by_rule(problem.without_member_weights(), named_rule, found)
             if self.rule == DEFAULT_RULE:
                 return self._by_default_rule(problem, found)
             if self.rule and found.ranking:
-                of_data, of_queries = self._by_depth(problem, found.ranking, found.depth)
+                of_data, of_queries = self._by_depth(problem, found.ranking, depths)
                 return replace(found, outlier=of_queries, data_outliers=np.flatnonzero(of_data))
         return replace(found, data_outliers=np.empty(0, np.int64))
 
@@ -93,21 +93,21 @@ class Analysis:
 
     def _sums_beside_the_depth(self, problem: CurveProblem) -> list[tuple[CurveProblem, GridSum]]:
         """Returns the sums that the ranking and the default rule will ask for, each after the problem that it is of."""
-        data, of_data, of_queries = problem.without_others(), [], []
+        data, sums = problem.without_others(), []
         if self._needs_ranking:
             ranking = self._usual_depth(problem) if self._ranks_by_usual_depth else self.depth
             # With no other curves, the depth's own totals would be those of the same name.
             if not isinstance(ranking, FunctionalDepth) and (problem.sample.others or ranking.name != self.depth.name):
-                of_data.append(totals_sum(pointwise_request(data, ranking)))
+                sums.append((data, totals_sum(pointwise_request(data, ranking))))
         if problem.sample.omit and (self._ranks_by_usual_depth or not isinstance(self.depth, FunctionalDepth)):
-            of_data.append(shares_sum(data))
+            sums.append((data, shares_sum(data)))
         if problem.sample.omit and self.has_summaries:
-            of_data.append(coverage_sum())
+            sums.append((data, coverage_sum()))
         if self.rule == DEFAULT_RULE:
-            of_data.append(sketch_sum(data))
+            sums.append((data, sketch_sum(data)))
             if problem.sample.others is not None:
-                of_queries.append(sketch_sum(problem))
-        return [(data, grid_sum) for grid_sum in of_data] + [(problem, grid_sum) for grid_sum in of_queries]
+                sums.append((problem, sketch_sum(problem)))
+        return sums
 
     def _usual_depth(self, problem: CurveProblem) -> Depth:
         return depth_named(usual_depth(problem), CURVE_DEPTHS).with_options(**self._search)
@@ -119,7 +119,7 @@ class Analysis:
         return replace(
             found,
             outlier=queries.is_flagged,
-            kinds=queries.kinds() if self.rule in RULES_WITH_KINDS else None,
+            kinds=queries.kinds() if self.rule in _RULES_WITH_KINDS else None,
             flat_points=int(state["flat"].sum()),
             data_outliers=np.flatnonzero(data.is_flagged),
         )
@@ -127,11 +127,11 @@ class Analysis:
     def _by_default_rule(self, problem: CurveProblem, found: Findings) -> Findings:
         """Returns the findings with their flags. A history is judged within itself only for the summaries."""
         seed = self.depth.chosen("seed") or 0
-        found = replace(found, outlier=(flags := default_flags(problem, seed)))
+        flags = default_flags(problem, seed)
         if not self.has_summaries:
-            return found
+            return replace(found, outlier=flags)
         of_data = flags if problem.sample.others is None else default_flags(problem.without_others(), seed)
-        return replace(found, data_outliers=np.flatnonzero(of_data))
+        return replace(found, outlier=flags, data_outliers=np.flatnonzero(of_data))
 
     def run_group(self, problem: CurveProblem) -> Findings:
         """Returns what `run` does, or no depths for a group that has no values."""
@@ -139,7 +139,7 @@ class Analysis:
             return self.run(problem)
         except NoValuesError:
             flags = None if self.rule is None else np.zeros(problem.m, bool)
-            kinds = np.full(problem.m, "", object) if self.rule in RULES_WITH_KINDS else None
+            kinds = np.full(problem.m, "", object) if self.rule in _RULES_WITH_KINDS else None
             return Findings(pointwise_request(problem, self.depth).method, np.full(problem.m, np.nan), flags, kinds)
 
     @property

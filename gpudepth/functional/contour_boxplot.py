@@ -182,5 +182,4 @@ def boxplot_of_masks(ranking: Ranking, level: float | None, outliers: Integers |
 def outlying_fields(ranking: Ranking, outliers: Integers) -> dict[int, Floats]:
     """Returns the fields of the outliers that the plot draws, by their rows, with the least deep last."""
     rows = ranking.order[np.isin(ranking.order, outliers)][-_MOST_OUTLIERS_DRAWN:]
-    problem = ranking.problem
-    return {int(row): problem.some_curves(np.array([row])).reshape(problem.sample.data.domain) for row in rows}
+    return {int(row): ranking.curves(np.array([row])).reshape(ranking.problem.sample.data.domain) for row in rows}

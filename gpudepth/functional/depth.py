@@ -96,13 +96,9 @@ def functional_depth(
     curves: ArrayLike,
     others: ArrayLike | None = None,
     *,
-    details: bool,
+    details: bool = False,
     pointwise: bool = False,
     **options: Unpack[GroupRankingOptions],
-) -> Result: ...
-@overload
-def functional_depth(
-    curves: ArrayLike, others: ArrayLike | None = None, *, pointwise: bool, **options: Unpack[GroupRankingOptions]
 ) -> Result: ...
 def functional_depth(
     curves: ArrayLike,

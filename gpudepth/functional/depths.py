@@ -12,7 +12,7 @@ from gpudepth.arrays import Arrays, Floats
 from gpudepth.errors import InputError, warn_about_data
 from gpudepth.functional.extremal import extremal_depths
 from gpudepth.functional.inclusion import inclusion_depths
-from gpudepth.functional.modal import modal_depths
+from gpudepth.functional.modal import ADVICE_FOR_MANY_PAIRS, modal_depths
 from gpudepth.functional.pointwise import grid_totals
 from gpudepth.functional.problem import CurveProblem
 from gpudepth.location.binding import BoundDepth
@@ -76,9 +76,9 @@ def _band_counts(problem: CurveProblem, report: Report) -> Arrays:
 
 
 def _band_depths(problem: CurveProblem, request: Request, report: Report) -> Floats:
-    n, m, job = problem.n, problem.m, f"band depth of {problem.m:,} curves among {problem.n:,}"
+    n, m = problem.n, problem.m
     seconds = n * m * (1e-8 + 1e-10 * problem.sample.data.size + 5e-12 * n)
-    check_time(seconds, job, "rank them against a subsample, or use modified band depth", problem.backend)
+    check_time(seconds, f"band depth of {m:,} curves among {n:,}", ADVICE_FOR_MANY_PAIRS, problem.backend)
     if problem.sample.omit:  # a curve with no value would lie in every band
         problem.require_observed(np.isfinite(grid_totals(problem, HALFSPACE.request(problem.n, 1), report).least))
     counts = np.empty(problem.m)

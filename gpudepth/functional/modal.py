@@ -22,6 +22,7 @@ from gpudepth.location.depth import Request
 from gpudepth.location.methods import check_time
 from gpudepth.progress import Report
 
+ADVICE_FOR_MANY_PAIRS = "rank them against a subsample, or use modified band depth"
 _MOST_CURVES_FOR_BANDWIDTH = 3000
 _BANDWIDTH_QUANTILE = 0.15
 _CACHED_BLOCK = 384  # curves, whose distances stay in a processor's cache
@@ -41,11 +42,13 @@ Block = tuple[slice, slice, Array]
 
 def modal_depths(problem: CurveProblem, request: Request, report: Report) -> Floats:
     """Returns the modal depth of each query."""
-    n, m, values = problem.n, problem.m, problem.sample.data.size * problem.d
-    job = f"modal depth of {m:,} curves among {n:,}"
-    check_time(n * m * (1e-8 + 5e-11 * values), job, "rank them against a subsample, or use modified band depth")
-    given, depths = request.options["bandwidth"], np.empty(problem.m)
-    bandwidth = None if given is None else float(real_number("bandwidth", given, "above 0", lambda value: value > 0))
+    n, m = problem.n, problem.m
+    seconds = n * m * (1e-8 + 5e-11 * problem.sample.data.size * problem.d)
+    check_time(seconds, f"modal depth of {m:,} curves among {n:,}", ADVICE_FOR_MANY_PAIRS)
+    bandwidth = request.options["bandwidth"]
+    if bandwidth is not None:
+        bandwidth = float(real_number("bandwidth", bandwidth, "above 0", lambda value: value > 0))
+    depths = np.empty(m)
     for rows, part in problem.by_queries("modal", partial(_depths, bandwidth), report):
         depths[rows] = part["depths"]
     problem.require_observed(~np.isnan(depths))

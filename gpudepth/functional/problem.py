@@ -63,8 +63,8 @@ class CurveOptions:
     @classmethod
     def split(cls, keywords: Mapping[str, Any]) -> tuple["CurveOptions", dict[str, Any]]:
         """Returns those of a public function's keywords that are for reading curves, and then the others."""
-        for name in keywords.keys() & {"details", "pointwise", "others"}:
-            raise InputError(f"this function has no option {name!r}; functional_depth takes it")
+        if misplaced := keywords.keys() & {"details", "pointwise", "others"}:
+            raise InputError(f"this function has no option {min(misplaced)!r}; functional_depth takes it")
         own = {name: value for name, value in keywords.items() if name in cls.__dataclass_fields__}
         return cls(**own), {name: value for name, value in keywords.items() if name not in own}
 
@@ -72,8 +72,8 @@ class CurveOptions:
     def of(cls, keywords: Mapping[str, Any], **own: Any) -> "CurveOptions":
         """Returns the options of a function that has no depth to give other keywords to. `own` are its named ones."""
         options, others = cls.split(keywords)
-        for name in [*others, *keywords.keys() & {"weights"}]:
-            raise InputError(f"this function has no option {name!r}")
+        if unknown := [*others, *keywords.keys() & {"weights"}]:
+            raise InputError(f"this function has no option {unknown[0]!r}")
         return replace(options, **own) if own else options
 
 

@@ -57,8 +57,8 @@ def products(problem: CurveProblem, name: str, terms: Terms, coefficients: Float
 
 def _survey(terms: Terms, problem: CurveProblem, report: Report) -> Arrays:
     sums = survey_rows(problem.backend, problem.sample, terms)
-    missing, infinite = sums[:2].any(axis=1)
-    if infinite or (missing and not problem.sample.omit):
+    missing, infinite = sums[:2]
+    if infinite.any() or (missing.any() and not problem.sample.omit):
         raise problem.sample.refusal()
     report(1)
     return {"sums": sums}

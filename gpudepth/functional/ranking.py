@@ -92,8 +92,11 @@ class Ranking:
         kept[self.order] = (math.ceil(share * int(in_order.sum())) - in_order.cumsum() + in_order).clip(0, in_order)
         return self.problem.with_sample(member_weights=MemberWeights.of(kept, len(kept)))
 
+    def curves(self, rows: Integers) -> Floats:
+        return self.problem.some_curves(rows)
+
     def median(self) -> Floats:
-        return np.asarray(self.problem.some_curves(np.array([self.median_row]))[0])
+        return np.asarray(self.curves(np.array([self.median_row]))[0])
 
     def all_but(self, outliers: Integers) -> Integers:
         """Returns the rows that the whiskers span."""

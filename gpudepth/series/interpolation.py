@@ -129,16 +129,19 @@ class Channel:
         is_bridged[self.starts - 1] = False  # these are the curves' last readings, and the last place
         is_bridged[self._outages(np.flatnonzero(is_bridged))] = False
 
-        result, is_used, interpolated = np.full((n, len(points)), np.nan), np.zeros(len(times), bool), 0
+        result, interpolated = np.full((n, len(points)), np.nan), 0
+        is_used = is_bridged[:-1].copy()
+        is_used[1:] |= is_bridged[:-2]
         for block in blocks:
             left = lefts[block]
             since = points - times[left]
+            is_at_reading = (since <= slack) & (left >= 0)
             is_between = (since > slack) & is_bridged[left]
-            is_known = ((left >= 0) & (since <= slack)) | is_between
-            right, values = left + is_between, self.values[left]
+            values = self.values[left]
             shares = np.divide(since, self._gaps[left], out=np.zeros(left.shape), where=is_between)
-            np.copyto(result[block], values + shares * (self.values[right] - values), where=is_known)
-            is_used[left[is_known]] = is_used[right[is_between]] = True
+            values += shares * (self.values[left + is_between] - values)
+            np.copyto(result[block], values, where=is_at_reading | is_between)
+            is_used[left[is_at_reading]] = True
             interpolated += int(np.count_nonzero(is_between))
         return OnGrid(result, len(times) - int(np.count_nonzero(is_used)), interpolated)
 

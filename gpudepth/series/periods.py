@@ -18,15 +18,6 @@ _DAY = 86_400 * _SECOND
 _MEAN_MONTH = 2_629_746 * _SECOND
 _FIRST_MONDAY = np.datetime64("1970-01-05")
 _DAYS_IN_MONTHS = np.array([31, 29, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
-_NANOSECONDS = {
-    "ms|milliseconds?": 10**6,
-    "[sS]|secs?|seconds?": _SECOND,
-    "mins?|minutes?": 60 * _SECOND,
-    "[hH]|hours?": 3600 * _SECOND,
-    "[dD]|days?": _DAY,
-    "[wW]|weeks?": 7 * _DAY,
-}
-_MONTHS = {"M[SE]?|mo|months?": 1, "Q[SE]?|quarters?": 3, "y|Y[SE]?|years?": 12}
 _ROUND_STEPS = np.array(
     [count * 10**power for power in range(9) for count in (1, 2, 5)]
     + [count * unit for unit in (_SECOND, 60 * _SECOND) for count in (1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30)]
@@ -54,11 +45,8 @@ class Length:
         elif isinstance(value, timedelta | np.timedelta64):
             length = cls(nanoseconds=int(np.timedelta64(value).astype("m8[us]").astype(np.int64)) * 1000)
         elif isinstance(value, str) and (parts := re.fullmatch(r"\s*(\d{0,9})\s*([A-Za-z]+)\s*", value)):
-            months, nanoseconds = (
-                sum(size for names, size in units.items() if re.fullmatch(names, parts[2]))
-                for units in (_MONTHS, _NANOSECONDS)
-            )
-            length = cls(months, nanoseconds).times(int(parts[1] or 1))
+            unit = next((unit for names, unit in _UNITS.items() if re.fullmatch(names, parts[2])), length)
+            length = unit.times(int(parts[1] or 1))
         if length.roughly <= 0:
             raise InputError(
                 f"{name} must be a length of time, such as '15min', '1D', '1W', '1M' or '1Y', not {value!r}"
@@ -72,6 +60,19 @@ class Length:
     def roughly(self) -> int:
         """The length in nanoseconds, with months of the mean length."""
         return self.months * _MEAN_MONTH + self.nanoseconds
+
+
+_UNITS = {
+    "ms|milliseconds?": Length(nanoseconds=10**6),
+    "[sS]|secs?|seconds?": Length(nanoseconds=_SECOND),
+    "mins?|minutes?": Length(nanoseconds=60 * _SECOND),
+    "[hH]|hours?": Length(nanoseconds=3600 * _SECOND),
+    "[dD]|days?": Length(nanoseconds=_DAY),
+    "[wW]|weeks?": Length(nanoseconds=7 * _DAY),
+    "M[SE]?|mo|months?": Length(months=1),
+    "Q[SE]?|quarters?": Length(months=3),
+    "y|Y[SE]?|years?": Length(months=12),
+}
 
 
 @dataclass(frozen=True)

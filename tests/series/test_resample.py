@@ -9,7 +9,9 @@ from gpudepth.series import interpolation
 
 @pytest.mark.parametrize("align", ["none", "start", "span"])
 @pytest.mark.parametrize("grid", [None, 7, [-1, 0, 0.5, 1, 4]])
-def test_it_is_linear_interpolation_within_each_curves_ends(align, grid, monkeypatch):
+@pytest.mark.parametrize("long", [0, 200])
+def test_it_is_linear_interpolation_within_each_curves_ends(align, grid, long, monkeypatch):
+    monkeypatch.setattr(interpolation, "_LONG", long)
     monkeypatch.setattr(interpolation, "_CELLS_A_BLOCK", 50)
     rng = np.random.default_rng(0)
     times = [rng.uniform(0, 9, rng.integers(2, 12)) for _ in range(40)]

@@ -218,7 +218,7 @@ def _without_side_effects(reach: Floats, d: int) -> Floats:
 def _region(is_inside: Mask, cell: int) -> Mask:
     """Returns the connected part of a mask on the grid that holds a cell, flattened."""
     if is_inside.ndim == 1:
-        labels = np.cumsum(~is_inside) * is_inside + is_inside
+        labels = np.where(is_inside, 1 + np.cumsum(~is_inside), 0)
     else:
         from scipy import ndimage  # which takes longer to load than a small call takes
 
