@@ -38,7 +38,7 @@ def summarised(kind: type[Kind]) -> type[Kind]:
 class Regions(list[Kind]):
     """A list of regions that prints only its ends, and can be drawn."""
 
-    def __init__(self, regions: Iterable[Kind] = ()) -> None:
+    def __init__(self, regions: Iterable[Kind] = ()) -> None:  # a pickle passes them by this name
         super().__init__(regions)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -58,9 +58,9 @@ class Regions(list[Kind]):
 
     def _ends(self) -> list[Kind | str]:
         half = _MOST_ITEMS // 2
-        return (
-            [*self] if len(self) <= _MOST_ITEMS else [*self[:half], f"... {len(self) - 2 * half:,} more", *self[-half:]]
-        )
+        if len(self) <= _MOST_ITEMS:
+            return [*self]
+        return [*self[:half], f"... {len(self) - 2 * half:,} more", *self[-half:]]
 
 
 def figure(name: str, result: object, ax: Axes | None, options: Mapping[str, object]) -> Axes:
@@ -73,7 +73,8 @@ def html_table(title: str, header: list[str], rows: list[list[str]]) -> str:
     def line(tag: str, cells: list[str]) -> str:
         return "<tr>" + "".join(f'<{tag} style="text-align: left">{escape(cell)}</{tag}>' for cell in cells) + "</tr>"
 
-    body = line("th", header) * bool(header) + "".join(line("td", row) for row in rows)
+    head = line("th", header) if header else ""
+    body = head + "".join(line("td", row) for row in rows)
     return f'<table><caption style="text-align: left; caption-side: top"><b>{escape(title)}</b></caption>{body}</table>'
 
 
@@ -87,19 +88,18 @@ def _short(value: Any) -> str:
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, list | tuple):
-        items = [*map(_short, value[:_MOST_ITEMS]), *[f"... {len(value):,} in all"] * (len(value) > _MOST_ITEMS)]
-        return ("[{}]" if isinstance(value, list) else "({})").format(", ".join(items))
+        items = ", ".join(map(_short, value[:_MOST_ITEMS]))
+        if len(value) > _MOST_ITEMS:
+            items += f", ... {len(value):,} in all"
+        return f"[{items}]" if isinstance(value, list) else f"({items})"
     if not hasattr(value, "shape"):
         text = repr(value)
         return text if len(text) <= _MOST_LETTERS else text[:_MOST_LETTERS] + "..."
     size = " x ".join(f"{length:,}" for length in value.shape)
-    plain = (
-        getattr(value, "data", None)
-        if hasattr(value, "dims")
-        else value.to_numpy()
-        if hasattr(value, "iloc")
-        else value
-    )
+    if hasattr(value, "dims"):
+        plain = getattr(value, "data", None)
+    else:
+        plain = value.to_numpy() if hasattr(value, "iloc") else value
     if not isinstance(plain, np.ndarray):  # it is on a GPU, or not yet computed
         return f"<{type(value).__name__} of {size}>"
     if plain is value and value.size <= _MOST_VALUES_IN_FULL:
@@ -107,4 +107,5 @@ def _short(value: Any) -> str:
     first = plain.flat[: _MOST_VALUES_IN_FULL if plain.size <= _MOST_VALUES_IN_FULL else _FIRST_VALUES].tolist()
     texts = [f"{item:.4g}" if isinstance(item, float) else _short(item) for item in first]
     kind = "array" if plain is value else type(value).__name__
-    return f"<{kind} of {size or 1}: {', '.join(texts + ['...'] * (len(first) < plain.size))}>"
+    rest = ", ..." if len(first) < plain.size else ""
+    return f"<{kind} of {size or 1}: {', '.join(texts)}{rest}>"

@@ -3,13 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from importlib import import_module
 from typing import TYPE_CHECKING, Unpack, get_args
 
+import numpy as np
+
 from gpudepth.errors import InputError
+from gpudepth.inputs.missing import omits
 from gpudepth.inputs.options import one_of
+from gpudepth.regions.grid import plain_contour_depth
+from gpudepth.scene.curve_set import CurveSet
 from gpudepth.scene.groups import split_groups
 from gpudepth.scene.kinds import look_like_curves
+from gpudepth.scene.points import Points
 from gpudepth.typing import ArrayLike, DataKind, DepthOfCurves, Display, GridOptions, GroupKeys
 
 if TYPE_CHECKING:
@@ -64,7 +69,6 @@ def explore(
 
     Examples
     --------
-    >>> import numpy as np
     >>> view = explore(np.array([[0, 0], [4, 0], [0, 4], [1, 1]]))
     >>> view.select([[0.5, 0.5], [2, 0.5], [0.5, 2]])
     >>> view.selection
@@ -73,7 +77,8 @@ def explore(
        row  depth  is_outlier
     0    3    0.5       False
     """
-    notebook = import_module("gpudepth.notebook")
+    from gpudepth.notebook import CurveExploration, PointExploration
+
     of_a_grid = sorted(options.keys() - _SHARED_OPTIONS)
     start = {"columns": columns, "levels": levels, "shares": shares, "display": display}
     of_points = [name for name, value in start.items() if value is not None] + ([] if log is False else ["log"])
@@ -84,9 +89,12 @@ def explore(
         raise InputError(f"{of_points[0]} has no use with curves")
     if kind == "points" and of_a_grid:
         raise InputError(f"{of_a_grid[0]} has no use with points")
-    found: Exploration = (
-        notebook.CurveExploration.of(data, by, labels, depth, {"nan_policy": "omit", **options})
-        if kind == "curves"
-        else notebook.PointExploration.of(data, by, labels, depth, log, start, **options)
-    )
-    return found
+    options.setdefault("nan_policy", "omit")
+    if kind == "curves":
+        values, groups = split_groups(data, by, options.get("dim"))
+        return CurveExploration(data, CurveSet.of(values, groups, labels, depth, options), {"by": by, **options})
+    name = plain_contour_depth(depth or "halfspace")
+    points = Points.of(data, by, labels=labels, log=log, depth=name, backend=options.get("backend", "auto"))
+    if not omits(options["nan_policy"]) and len(gaps := np.argwhere(np.isnan(points.table))):
+        raise InputError(f"data has NaN at row {gaps[0, 0]}, column {points.names[gaps[0, 1]]!r}")
+    return PointExploration(data, points, columns=columns, levels=levels, shares=shares, display=display)

@@ -1,18 +1,15 @@
 """Rows, outlines and colours as the plain values that the scripts read."""
 
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
 from gpudepth.arrays import Floats, Integers
 from gpudepth.scene import palette
-from gpudepth.scene.curve_set import CurveSet
-from gpudepth.scene.groups import Groups
-from gpudepth.scene.points import Points
+from gpudepth.scene.items import Items
 from gpudepth.scene.records import as_floats
 
 Json = dict[str, Any]
-Items: TypeAlias = Points | CurveSet
 
 STEPS = 20_000
 """A place is sent as a whole number of steps, of which an axis has this many."""
@@ -74,20 +71,17 @@ def block(items: Items, rows: Integers, *, is_whole: bool = False) -> Json:
     }
 
 
-def _legend(groups: Groups) -> list[Json]:
-    """Returns each group's name, colour and number of items."""
-    entries = zip(groups.names, palette.group_colours(len(groups.names)).tolist(), groups.rows, strict=True)
-    return [{"name": name, "colour": colour, "count": len(rows)} for name, colour, rows in entries]
-
-
 def about(items: Items) -> Json:
     """Returns what is the same in every picture of points or of curves."""
     groups = items.groups
+    colours = palette.group_colours(items.group_count).tolist()
+    entries = zip(groups.names, colours, groups.rows, strict=True) if groups else []
     return {
+        "summary": items.summary(),
         "total": len(items),
         "outliers": len(items.outliers),
         "groupTitle": groups.title if groups else "",
-        "groups": _legend(groups) if groups else [],
+        "groups": [{"name": name, "colour": colour, "count": len(rows)} for name, colour, rows in entries],
         "palette": {name.lower(): getattr(palette, name) for name in _COLOURS},
         "shades": palette.shades(np.linspace(0, 1, 32)).round(3).tolist(),
         "warmth": palette.warmth(np.linspace(0, 1, 32)).round(3).tolist(),

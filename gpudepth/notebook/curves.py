@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from gpudepth.arrays import Floats, Integers, Mask
+from gpudepth.functional.summaries import FunctionalBoxplot
 from gpudepth.inputs.options import whole_number
 from gpudepth.notebook.blocks import Json, about, block, coded, numbers
 from gpudepth.notebook.exploration import Exploration
@@ -14,32 +15,25 @@ from gpudepth.outliers.find import find_outliers
 from gpudepth.outliers.verdicts import Verdicts
 from gpudepth.regions.extent import left_out_text, some_rows, with_margin
 from gpudepth.scene.curve_set import CurveSet
-from gpudepth.scene.curves import bounds_of, curve_limits, leave, value_ranges
+from gpudepth.scene.curves import bounds_of, curve_limits, in_runs, rows_beyond, value_ranges
 from gpudepth.scene.grid_axis import GridAxis
-from gpudepth.scene.groups import split_groups
-from gpudepth.scene.polygons import lines_touching, rows_inside
+from gpudepth.scene.polygons import is_inside, lines_touching
 from gpudepth.typing import ArrayLike
 
 _MOST_POINTS = 250
 _MOST_LINES = 120
 _MOST_MARKS = 2000
-_CELLS_A_READ = 2**21
 _MOST_LOCAL = 6  # in robust standard deviations from the median at a grid point
 _FARTHEST_SCORE = 8  # times the cutoff; a mark beyond it is drawn on the edge
 
 
 class CurveExploration(Exploration):
     def __init__(self, original: object, curves: CurveSet, options: Mapping[str, Any] | None = None) -> None:
-        """`options` are those by which `find_outliers` would read the original."""
-        super().__init__(original, curves, {"channel": 0}, (options or {}).get("dim"))
-        self._curves, self._options, self._grid = curves, options or {}, GridAxis.of(curves.axis, _MOST_POINTS)
-        self._x = self._grid.lines(np.zeros((1, len(self._grid.positions))))[0, :, 0]
+        """The `options` are those by which `find_outliers` would read the original."""
+        self._curves, self._options = curves, options or {}
+        super().__init__(original, curves, {"channel": 0}, self._options.get("dim"))
+        self._grid = GridAxis.of(curves.axis, _MOST_POINTS)
         self._scenes: dict[int, Json] = {}
-
-    @classmethod
-    def of(cls, data: object, by: object, labels: object, depth: Any, options: Mapping[str, Any]) -> "CurveExploration":
-        values, groups = split_groups(data, by, options.get("dim"))
-        return cls(data, CurveSet.of(values, groups, labels, depth, options), {"by": by, **options})
 
     @cached_property
     def verdicts(self) -> Verdicts:
@@ -81,34 +75,23 @@ class CurveExploration(Exploration):
         lasso, group = self._state["lasso"], self._state["group"]
         if lasso is None and group is None:
             return None
-        is_selected = self._is_visible()
-        if group is not None:
-            is_selected &= self._curves.group_numbers == group
+        is_selected = self._curves.is_shown(self._state["hidden"], group)
         return np.flatnonzero(is_selected if lasso is None else is_selected & self._is_lassoed(lasso))
 
     def _is_lassoed(self, lasso: Json) -> Mask:
-        is_inside, outlines = np.zeros(len(self._curves), bool), [np.array(own, float) for own in lasso["outlines"]]
+        outlines = [np.array(own, float) for own in lasso["outlines"]]
         if lasso["key"] == "scores":
-            for outline in outlines:
-                is_inside[rows_inside(self._score_places, outline)] = True
-            return is_inside
+            return is_inside(self._score_places, outlines)
         order = np.argsort(self._grid.positions)
-        for rows in self._tiles(np.arange(len(self._curves))):
+        is_touching = np.zeros(len(self._curves), bool)
+        for rows in self._runs(np.arange(len(self._curves))):
             lines = self._curves.curves(rows)[:, order, lasso["channel"]]
             for outline in outlines:
-                is_inside[rows] |= lines_touching(self._grid.positions[order], lines, outline)
-        return is_inside
+                is_touching[rows] |= lines_touching(self._grid.positions[order], lines, outline)
+        return is_touching
 
-    def _tiles(self, rows: Integers) -> list[Integers]:
-        """Returns the rows in runs whose curves fit in memory together."""
-        step = max(1, _CELLS_A_READ // (len(self._grid.positions) * len(self._curves.channels)))
-        return [rows[start : start + step] for start in range(0, len(rows), step)]
-
-    def _summary(self) -> str:
-        curves, within = self._curves, " within each group" if self._curves.groups else ""
-        return (
-            f"{len(curves):,} curves; {curves.rankings[0].depth_name} depth{within}; outliers: {len(curves.outliers):,}"
-        )
+    def _runs(self, rows: Integers) -> list[Integers]:
+        return in_runs(rows, len(self._grid.positions) * len(self._curves.channels))
 
     @property
     def _cutoff(self) -> float:
@@ -120,7 +103,7 @@ class CurveExploration(Exploration):
 
     @cached_property
     def _ranges(self) -> Floats:
-        """(2, n, d): each curve's least and greatest values, group after group."""
+        """The (2, n, d) least and greatest values of each curve, group after group."""
         channels = list(range(len(self._curves.channels)))
         return np.concatenate([value_ranges(own.problem, channels) for own in self._curves.rankings], axis=1)
 
@@ -130,17 +113,20 @@ class CurveExploration(Exploration):
 
     def _about(self) -> Json:
         grid, places, curves = self._grid, self._score_places, self._curves
-        points, labels = grid.axis.points[grid.starts].repeat(len(self._x) // len(grid.starts)), None
-        if points.dtype.kind not in "iuf":
-            texts = np.datetime_as_string(points, "auto") if points.dtype.kind == "M" else points.astype(str)
-            labels = [text.replace("T", " ") if points.dtype.kind == "M" else text for text in texts.tolist()]
-        start, end = float(self._x.min()), float(self._x.max())
+        x = grid.at_vertices(grid.centres)
+        points = grid.at_vertices(grid.axis.points[grid.starts])
+        labels = None
+        if points.dtype.kind == "M":
+            labels = [text.replace("T", " ") for text in np.datetime_as_string(points, "auto").tolist()]
+        elif points.dtype.kind not in "iuf":
+            labels = points.astype(str).tolist()
+        start, end = float(x.min()), float(x.max())
+        score_limits = with_margin(places.min(axis=0).clip(max=0), places.max(axis=0).clip(1.2 * self._cutoff))
         return about(curves) | {
             "kind": "curves",
-            "summary": self._summary(),
             "grid": {
                 "name": f"{grid.axis.name} (UTC)".strip() if grid.axis.zone else grid.axis.name,
-                "x": self._x.tolist(),
+                "x": x.tolist(),
                 "labels": labels,
                 "limits": [start, end if end > start else start + 1],
             },
@@ -148,9 +134,7 @@ class CurveExploration(Exploration):
                 {"name": name, "limits": own} for name, own in zip(curves.channels, self._limits.tolist(), strict=True)
             ],
             "cutoff": self._cutoff,
-            "scoreLimits": with_margin(
-                places.min(axis=0).clip(max=0), places.max(axis=0).clip(1.2 * self._cutoff)
-            ).tolist(),
+            "scoreLimits": score_limits.tolist(),
             "firstShown": self.shown_row,
             "mostLocal": _MOST_LOCAL,
             "mostLines": _MOST_LINES,
@@ -159,42 +143,38 @@ class CurveExploration(Exploration):
 
     def _boxplots(self, channel: int) -> Json:
         """Returns each group's bands and median in one channel, and what the view leaves out."""
-        limits, boxes = self._limits[channel], []
+        limits = self._limits[channel]
+
+        def edges(box: FunctionalBoxplot, band: object) -> list[Any]:
+            _, low, high = self._grid.band(bounds_of(box, band)[:, :, channel])
+            return coded(self._grid.at_vertices(np.array([low, high])), limits)
+
+        boxes = []
         for k, box in enumerate(self._curves.boxes):
-            bands = {"whiskers": box.whiskers, "central": box.central}
-            edges = {
-                name: np.array(self._grid.band(bounds_of(box, own)[:, :, channel])[1:]) for name, own in bands.items()
-            }
-            found = {
-                name: coded(own.repeat(len(self._x) // own.shape[1], axis=1), limits) for name, own in edges.items()
-            }
-            median = self._lines(self._curves.studies.rows(k, np.array([box.median_row])), [channel])[str(channel)][0]
-            boxes.append(found | {"median": median})
-        beyond = len(leave(self._ranges[:, :, [channel]], limits[None]))
+            [median] = self._lines(self._curves.studies.rows(k, np.array([box.median_row])), [channel])[str(channel)]
+            boxes.append({"whiskers": edges(box, box.whiskers), "central": edges(box, box.central), "median": median})
+        beyond = len(rows_beyond(self._ranges[:, :, [channel]], limits[None]))
         return {"boxes": boxes, "note": left_out_text(beyond, len(self._curves), "curves") if beyond else ""}
 
     def _lines(self, rows: Integers, channels: list[int]) -> Json:
         """Returns the curves as they are drawn, by channel."""
         lines: Json = {str(k): [] for k in channels}
-        for values in map(self._curves.curves, self._tiles(rows)):
+        for values in map(self._curves.curves, self._runs(rows)):
             for k in channels:
                 lines[str(k)] += coded(self._grid.lines(values[:, :, k])[:, :, 1], self._limits[k])
         return lines
 
     def _local(self, rows: Integers) -> list[Any]:
         """Returns ten times the outlyingness at each point that is drawn."""
-        tiles = (np.nan_to_num(self._curves.local(own)).clip(0, _MOST_LOCAL) for own in self._tiles(rows))
+        tiles = (np.nan_to_num(self._curves.local(own)).clip(0, _MOST_LOCAL) for own in self._runs(rows))
         scores = np.vstack([self._grid.thinned(own, np.fmax) for own in tiles])
-        return list(np.rint(10 * scores).astype(int).repeat(len(self._x) // scores.shape[1], axis=1).tolist())
+        return list(self._grid.at_vertices(np.rint(10 * scores).astype(int)).tolist())
 
     def _places(self, rows: Integers) -> Json:
         return {str(k): numbers(own) for k, own in enumerate(self._score_places[rows].T)}
 
     def _drawn_block(self, rows: Integers) -> Json:
-        return block(self._curves, rows) | {
-            "places": self._places(rows),
-            "lines": self._lines(rows, [self._state["channel"]]),
-        }
+        return super()._drawn_block(rows) | {"lines": self._lines(rows, [self._state["channel"]])}
 
     @cached_property
     def _marked(self) -> Integers:
@@ -206,7 +186,7 @@ class CurveExploration(Exploration):
         curves, channel = self._curves, self._state["channel"]
         if channel not in self._scenes:
             lined = self._marked if len(curves) <= _MOST_LINES else curves.outliers[:_MOST_LINES]
-            dots = block(curves, self._marked) | {"places": self._places(self._marked)}
+            dots = super()._drawn_block(self._marked)
             self._scenes[channel] = self._boxplots(channel) | {"lined": self._drawn_block(lined), "dots": dots}
         return self._scenes[channel]
 
@@ -215,17 +195,12 @@ class CurveExploration(Exploration):
         drawn = {"shown": self._drawn_block(shown) | {"local": self._local(shown)}}
         if (rows := self._brushed) is None:
             return drawn
-        marks = rows[some_rows(len(rows), _MOST_MARKS)]
-        groups = self._curves.group_numbers[marks].tolist()
-        return drawn | {"marks": {"numbers": marks.tolist(), "groups": groups, "places": self._places(marks)}}
+        return drawn | {"marks": self._marks(rows[some_rows(len(rows), _MOST_MARKS)])}
 
     def _page(self) -> Json:
         return {"scenes": [self._boxplots(channel) for channel in range(len(self._curves.channels))]}
 
     def _page_block(self, rows: Integers, is_trial: bool) -> Json:
         lines = self._lines(rows, list(range(len(self._curves.channels))))
-        return block(self._curves, rows, is_whole=True) | {
-            "places": self._places(rows),
-            "lines": lines,
-            "local": self._local(rows),
-        }
+        drawn = {"places": self._places(rows), "lines": lines, "local": self._local(rows)}
+        return block(self._curves, rows, is_whole=True) | drawn

@@ -12,13 +12,14 @@ import numpy as np
 from gpudepth.arrays import Floats, Integers
 from gpudepth.errors import InputError
 from gpudepth.inputs.options import finite_floats
-from gpudepth.notebook.blocks import Items, Json, block
+from gpudepth.notebook.blocks import Json, block
 from gpudepth.notebook.page import write_page
 from gpudepth.outliers.verdicts import Verdicts
-from gpudepth.scene.records import oddest, with_results
+from gpudepth.scene.items import Items
+from gpudepth.scene.records import with_results
 from gpudepth.typing import ArrayLike, Result
 
-MOST_LISTED = 100
+_MOST_LISTED = 100
 _MOST_SAVED = 100_000  # through a notebook's connection to its browser
 
 
@@ -26,7 +27,8 @@ class Exploration(ABC):
     """An interactive figure. It shows itself in a notebook."""
 
     def __init__(self, original: object, items: Items, state: Json, dim: Hashable | None = None) -> None:
-        self._original, self._items, self._dim, self._numbers = original, items, dim, count()
+        self._original, self._items, self._dim = original, items, dim
+        self._numbers = count()
         nothing_chosen: Json = {"lasso": None, "group": None, "hidden": [], "search": "", "shown": None, "zoom": {}}
         self._state = nothing_chosen | state
         self._brushed: Integers | None = None
@@ -36,7 +38,7 @@ class Exploration(ABC):
     @property
     @abstractmethod
     def verdicts(self) -> Verdicts:
-        """Those of `find_outliers`, on all the columns."""
+        """The verdicts of `find_outliers`, on all the columns."""
 
     @property
     def selected_rows(self) -> Integers:
@@ -71,7 +73,7 @@ class Exploration(ABC):
 
     def to_html(self, path: str | os.PathLike[str], title: str = "gpudepth") -> None:
         """Writes one page that needs no server and no network. It opens on the view and the selection as they are."""
-        content = {"about": self._about() | {"mostListed": MOST_LISTED}, "state": self._state} | self._page()
+        content = {"about": self._about() | {"mostListed": _MOST_LISTED}, "state": self._state} | self._page()
         write_page(os.fspath(path), title, content, self._items, self._page_block)
 
     @cached_property
@@ -89,7 +91,7 @@ class Exploration(ABC):
         return bundle | {"text/plain": repr(self)}, metadata
 
     def __repr__(self) -> str:
-        return f"<{type(self).__name__}: {self._summary()}>"
+        return f"<{type(self).__name__}: {self._items.summary()}>"
 
     def _on_message(self, widget: Any, message: Json, buffers: object) -> None:
         try:
@@ -103,7 +105,8 @@ class Exploration(ABC):
             widget.answer = widget.answer | {"number": next(self._numbers), "error": f"{type(error).__name__}: {error}"}
 
     def _change(self, **changes: Any) -> None:
-        selected, before, self._state = self.selected_rows, self._state, self._state | changes
+        selected, before = self.selected_rows, self._state
+        self._state = before | changes
         if any(before.get(name) != self._state.get(name) for name in ("lasso", "span", "group", "hidden")):
             self._brushed = self._brushed_rows()
         if "widget" in vars(self):
@@ -114,25 +117,31 @@ class Exploration(ABC):
             for callback in self._callbacks:
                 callback(self)
 
-    def _is_visible(self) -> Any:
-        return ~np.isin(self._items.group_numbers, self._state["hidden"])
-
     def _listable(self) -> Integers:
         """Returns the rows that the table and a saved file are of: those selected, or else all that are not hidden."""
-        return np.flatnonzero(self._is_visible()) if self._brushed is None else self._brushed
+        return np.flatnonzero(self._items.is_shown(self._state["hidden"])) if self._brushed is None else self._brushed
 
     def _answer(self) -> Json:
         """Returns the state, how many rows it selects, and the table: the oddest of those that match the search."""
         rows = self._listable()
-        found = rows[self._items.records.matching(self._state["search"])[rows]] if self._state["search"] else rows
+        found = self._items.records.matching(rows, self._state["search"])
         return {
             "number": next(self._numbers),
             "state": self._state,
             "isActive": self._brushed is not None,
             "count": len(rows),
             "found": len(found),
-            "table": self._drawn_block(oddest(self._items.findings["score"], found, MOST_LISTED)),
+            "table": self._drawn_block(self._items.oddest(found, _MOST_LISTED)),
         } | self._drawn_selection()
+
+    def _drawn_block(self, rows: Integers) -> Json:
+        """Returns some rows with what it takes to draw them in the present scene."""
+        return block(self._items, rows) | {"places": self._places(rows)}
+
+    def _marks(self, rows: Integers) -> Json:
+        """Returns no more of some rows than it takes to draw their dots."""
+        groups = self._items.group_numbers[rows].tolist()
+        return {"numbers": rows.tolist(), "groups": groups, "places": self._places(rows)}
 
     @staticmethod
     def _outlines(outline: ArrayLike) -> list[Floats]:
@@ -146,9 +155,6 @@ class Exploration(ABC):
         """Selects among all the rows, drawn or not, as a lasso through these (k, 2) vertices does."""
 
     @abstractmethod
-    def _summary(self) -> str: ...
-
-    @abstractmethod
     def _about(self) -> Json:
         """Returns what does not depend on the state."""
 
@@ -160,8 +166,8 @@ class Exploration(ABC):
         """Returns what the state shows, apart from its selection."""
 
     @abstractmethod
-    def _drawn_block(self, rows: Integers) -> Json:
-        """Returns some rows with what it takes to draw them in the present scene."""
+    def _places(self, rows: Integers) -> Json:
+        """Returns where the dots of some rows lie, by axis."""
 
     @abstractmethod
     def _drawn_selection(self) -> Json: ...

@@ -13,8 +13,9 @@ from plotly.offline import get_plotlyjs
 
 from gpudepth.arrays import Integers
 from gpudepth.files import atomic_path
-from gpudepth.notebook.blocks import Items, Json
+from gpudepth.notebook.blocks import Json
 from gpudepth.regions.extent import some_rows
+from gpudepth.scene.items import Items
 
 _BUDGET = 8_500_000
 """Bytes of data. With plotly's own five million, a page stays under fifteen."""
@@ -46,7 +47,8 @@ def script(last: str) -> str:
 
 def write_page(path: str, title: str, content: Json, items: Items, block_of: Callable[[Integers, bool], Json]) -> None:
     """Writes the content, and the block of as many items as there is room for beside it."""
-    packed, tried = _packed(content), some_rows(len(items), _ROWS_MEASURED)
+    packed = _packed(content)
+    tried = some_rows(len(items), _ROWS_MEASURED)
     room = (_BUDGET - len(packed)) / (len(_packed(block_of(tried, True))) / len(tried))
     held = _held_rows(items, int(np.clip(room, _FEWEST_ROWS, _MOST_ROWS)))
     while len(packed) + len(rows := _packed(block_of(held, False))) > 1.1 * _BUDGET and len(held) > _FEWEST_ROWS:

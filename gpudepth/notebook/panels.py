@@ -2,7 +2,6 @@
 
 from base64 import b64encode
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -29,9 +28,10 @@ def key_of(pair: Pair) -> str:
 
 def shapes_of(plane: Plane, bags: Sequence[Bag | None], shares: Sequence[float], depth: str) -> Json:
     """Returns the contours and the bag of each group, the contours of all the rows, and what is to be said of them."""
-    contours, extent = plane.contours(shares, depth), plane.extent
+    extent = plane.extent
+    contours = plane.contours(shares, depth)
     layers = [_layer(bands, bag, extent) if bag else None for bands, bag in zip(contours, bags, strict=True)]
-    pooled = None if plane.points.groups is None else replace(plane, is_pooled=True).contours(shares, depth)[0]
+    pooled = None if plane.points.groups is None else plane.pooled_contours(shares, depth)
     return {
         "pair": plane.pair,
         "layers": layers,
@@ -69,7 +69,8 @@ def _outline(vertices: Floats, extent: Extent) -> list[Any]:
 
 def cloud_of(plane: Plane, extent: Extent, shape: tuple[int, int]) -> tuple[Json, Integers]:
     """Returns each group's density in a view, and what lies beyond it; and the rows of the groups that are dots."""
-    images, beyond = densities(plane.parts, extent, shape, MOST_DOTS), plane.beyond(extent)
+    images = densities(plane.parts, extent, shape, MOST_DOTS)
+    beyond = plane.beyond(extent)
     places, sides = marks_at_edge(beyond, extent)
     dots = [
         rows if len(plane.points) <= MOST_DOTS else rows[is_in_view(part, extent)]

@@ -35,7 +35,7 @@ class _Tier(NamedTuple):
 
 def page_scenes(points: Points, first: Sequence[Pair], state: Json) -> Json:
     """Returns the panels by scale and depth. The `first` pairs are those that the page opens on."""
-    layers = 1 if points.groups is None else len(points.groups.names) + 1
+    layers = 1 if points.groups is None else points.group_count + 1
     is_taken = {frozenset(pair) for pair in first}
     rest = (pair for pair in pairs_of(range(len(points.names))) if frozenset(pair) not in is_taken)
     others = list(islice(rest, max(0, _MOST_LAYERS // layers - len(first))))
@@ -48,7 +48,8 @@ def page_scenes(points: Points, first: Sequence[Pair], state: Json) -> Json:
     scenes: dict[str, Json] = {_scene_key(is_log, depth): {} for is_log in scales for depth in depths}
     for tier in tiers:
         pixels = _MOST_PIXELS / len(tiers) / tier.panels / max(1, layers - 1)
-        side, shares = int(np.clip(math.sqrt(pixels), *_SIDES)), [*tier.shares, *state["shares"]]
+        side = int(np.clip(math.sqrt(pixels), *_SIDES))
+        shares = [*tier.shares, *state["shares"]]
         best = Effort.of(len(points), max(1, len(tier.pairs)), layers)
         lesser = best if len(tier.pairs) == 1 else Effort(min(best.most_rows, _ROWS_FOR_A_CHOICE), is_rough=True)
         for is_log in scales:

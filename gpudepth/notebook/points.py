@@ -1,6 +1,6 @@
 """The exploration of points. Python answers each zoom and each selection from all the rows."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, get_args
 
@@ -8,7 +8,6 @@ import numpy as np
 
 from gpudepth.arrays import Integers
 from gpudepth.errors import InputError
-from gpudepth.inputs.missing import omits
 from gpudepth.inputs.options import finite_floats, one_of, whole_number
 from gpudepth.notebook.blocks import Json, about, block, numbers
 from gpudepth.notebook.exploration import Exploration
@@ -17,12 +16,11 @@ from gpudepth.notebook.point_page import page_scenes
 from gpudepth.outliers.verdicts import Verdicts
 from gpudepth.regions.contour_set import MOST_LEVELS
 from gpudepth.regions.extent import is_in_view, some_rows
-from gpudepth.regions.grid import CONTOUR_DEPTHS, plain_contour_depth
+from gpudepth.regions.grid import CONTOUR_DEPTHS
 from gpudepth.scene.brush import Brush, Lasso, Ruler, contours_of_selection, live_rows, rulers_of
 from gpudepth.scene.density import most_marked
 from gpudepth.scene.plane import Pair, Plane, for_each_pair, pairs_of
 from gpudepth.scene.points import Points
-from gpudepth.scene.records import oddest
 from gpudepth.scene.scales import to_scale
 from gpudepth.scene.shapes import Effort, usual_shares
 from gpudepth.typing import ArrayLike, Display
@@ -43,41 +41,22 @@ class PointExploration(Exploration):
         display: str | None = None,
     ) -> None:
         shown = points.places_of(columns)
-        self._points, self._matrix = points, shown if len(shown) > 2 else points.places_of(None)
+        self._points = points
+        self._matrix = shown if len(shown) > 2 else points.places_of(None)
         self._first_pair = shown[:2] if columns is not None else [0, 1]
         opens_as_bagplots = levels is None and shares is None and len(shown) > 2
+        display = display or ("bagplot" if opens_as_bagplots else "contours")
         state = {
             "pair": shown if len(shown) == 2 else None,
             "isLog": any(points.logged),
             "depth": points.depth,
-            "display": one_of(
-                "display", display or ("bagplot" if opens_as_bagplots else "contours"), get_args(Display)
-            ),
+            "display": one_of("display", display, get_args(Display)),
             "shares": _shares(levels, shares, points.groups is not None or opens_as_bagplots),
             "share": None,
             "span": None,
         }
         super().__init__(original, points, state)
         self._last_made: dict[str, tuple[object, Any]] = {}
-
-    @classmethod
-    def of(
-        cls,
-        data: object,
-        by: object,
-        labels: object,
-        depth: object,
-        log: object,
-        start: Mapping[str, Any],
-        *,
-        backend: str = "auto",
-        nan_policy: str = "omit",
-    ) -> "PointExploration":
-        name = plain_contour_depth(depth or "halfspace")
-        points = Points.of(data, by, labels=labels, log=log, depth=name, backend=backend)
-        if not omits(nan_policy) and len(gaps := np.argwhere(np.isnan(points.table))):
-            raise InputError(f"data has NaN at row {gaps[0, 0]}, column {points.names[gaps[0, 1]]!r}")
-        return cls(data, points, **start)
 
     @property
     def verdicts(self) -> Verdicts:
@@ -121,9 +100,6 @@ class PointExploration(Exploration):
         pair = self._state["pair"]
         return pairs_of(self._matrix) if pair is None else [(pair[0], pair[1])]
 
-    def _summary(self) -> str:
-        return self._points.summary()
-
     def _about(self) -> Json:
         points = self._points
         axes = [
@@ -145,7 +121,6 @@ class PointExploration(Exploration):
         ]
         return about(points) | {
             "kind": "points",
-            "summary": self._summary(),
             "axes": axes,
             "rulers": rulers,
             "matrix": self._matrix,
@@ -179,8 +154,10 @@ class PointExploration(Exploration):
 
     def _new_scene(self) -> Json:
         points, state, pairs = self._points, self._state, self._pairs
-        effort = Effort.of(len(points), len(pairs), len(points.groups.names) if points.groups else 1)
-        shares, marked = [*USUAL_SHARES, *state["shares"]], [points.outliers[: most_marked()]]
+        effort = Effort.of(len(points), len(pairs), points.group_count)
+        shares = [*USUAL_SHARES, *state["shares"]]
+        cells = _CELLS_IN_A_MATRIX if state["pair"] is None else _CELLS
+        marked = [points.outliers[: most_marked()]]
 
         def shaped(pair: Pair) -> tuple[Plane, Json]:
             plane = Plane(points, pair, state["isLog"], effort)
@@ -188,10 +165,9 @@ class PointExploration(Exploration):
 
         def panel(pair: Pair) -> Json:
             if state["pair"] is None:
-                (plane, shapes), cells = shaped(pair), _CELLS_IN_A_MATRIX
-            else:
-                key = pair, state["isLog"], state["depth"]
-                (plane, shapes), cells = self._remembered("plane", key, lambda: shaped(pair)), _CELLS
+                plane, shapes = shaped(pair)
+            else:  # a zoom needs no new shapes
+                plane, shapes = self._remembered("plane", (pair, state["isLog"], state["depth"]), lambda: shaped(pair))
             extent = tuple(state["zoom"].get(key_of(pair), plane.extent))
             cloud, dots = cloud_of(plane, extent, cells)
             marked.extend([dots, points.outliers[is_in_view(plane.places(points.outliers), extent)][: most_marked()]])
@@ -199,17 +175,14 @@ class PointExploration(Exploration):
 
         panels = {key_of(pair): own for pair, own in for_each_pair(panel, pairs).items()}
         rows = np.unique(np.concatenate(marked))
-        return {"panels": panels, "dots": self._drawn_block(oddest(points.findings["score"], rows, len(rows)))}
+        return {"panels": panels, "dots": self._drawn_block(points.oddest(rows, len(rows)))}
 
     def _places(self, rows: Integers) -> Json:
         return {str(k): numbers(self._points.table[rows, k]) for k in self._state["pair"] or self._matrix}
 
-    def _drawn_block(self, rows: Integers) -> Json:
-        return block(self._points, rows) | {"places": self._places(rows)}
-
     def _drawn_selection(self) -> Json:
-        points, state, pairs, shown = self._points, self._state, self._pairs, self._state["shown"]
-        drawn = {"shown": self._drawn_block(np.array([] if shown is None else [shown], np.int64))}
+        points, state, pairs = self._points, self._state, self._pairs
+        drawn = {"shown": self._drawn_block(np.array([] if state["shown"] is None else [state["shown"]], np.int64))}
         if (rows := self._brushed) is None:
             return drawn
         shares = [*state["shares"], *([state["share"]] if state["share"] else [])]
@@ -218,18 +191,10 @@ class PointExploration(Exploration):
             [state[name] for name in ("lasso", "span", "group", "hidden", "pair", "isLog", "depth")] + shares,
             lambda: contours_of_selection(points, rows, pairs, state["isLog"], shares, state["depth"]),
         )
+        contours = {key_of(pair): rungs(found[pair], Plane(points, pair, state["isLog"]).extent) for pair in pairs}
+        sample = live_rows(len(pairs)) if len(pairs) > 1 and len(rows) > live_rows(len(pairs)) else None
         marks = rows[some_rows(len(rows), MOST_DOTS if len(points) <= MOST_DOTS else MOST_DOTS // (2 + len(pairs)))]
-        return drawn | {
-            "contours": {
-                key_of(pair): rungs(found[pair], Plane(points, pair, state["isLog"]).extent) for pair in pairs
-            },
-            "sample": live_rows(len(pairs)) if len(pairs) > 1 and len(rows) > live_rows(len(pairs)) else None,
-            "marks": {
-                "numbers": marks.tolist(),
-                "groups": points.group_numbers[marks].tolist(),
-                "places": self._places(marks),
-            },
-        }
+        return drawn | {"contours": contours, "sample": sample, "marks": self._marks(marks)}
 
     def _page(self) -> Json:
         first = {frozenset(pair): pair for pair in (*self._pairs, *pairs_of(self._matrix))}
@@ -237,7 +202,8 @@ class PointExploration(Exploration):
 
     def _page_block(self, rows: Integers, is_trial: bool) -> Json:
         """Returns the block with its places. Those that repeat a column of cells are that column's number."""
-        found, places = block(self._points, rows, is_whole=not is_trial), dict[str, Any]()
+        found = block(self._points, rows, is_whole=not is_trial)
+        places: Json = {}
         for k, ruler in enumerate(self._rulers):
             values = numbers(ruler.values[rows])
             places[str(k)] = found["cells"].index(values) if values in found["cells"] else values

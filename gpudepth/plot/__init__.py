@@ -9,9 +9,8 @@ except ModuleNotFoundError as error:
 
 from gpudepth.plot.bags import bagplot
 from gpudepth.plot.bands import contours
-from gpudepth.plot.contour_boxplot import contour_boxplot
-from gpudepth.plot.curves import curves, functional_boxplot
-from gpudepth.plot.envelope import global_envelope
+from gpudepth.plot.curves import curves, functional_boxplot, global_envelope
+from gpudepth.plot.fields import contour_boxplot
 from gpudepth.plot.matrix import pairs
 from gpudepth.plot.outliers import local_outlyingness, outlier_map
 from gpudepth.plot.pixels import heatmap

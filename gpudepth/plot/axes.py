@@ -7,16 +7,19 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
 
 from gpudepth.arrays import Floats, Integers
 from gpudepth.plot.caption import say
 from gpudepth.scene import palette
+from gpudepth.scene.grid_axis import GridAxis
 
 DEPTH_COLOURS = ListedColormap(palette.shades(np.linspace(0, 1, 256)), "depth")
 MOST_VECTOR_MARKS = 5000
 _MOST_NUMBERS = 64
+_LETTERS_AN_INCH = 11
 
 
 def axes_or_current(ax: Axes | None) -> Axes:
@@ -49,6 +52,22 @@ def label_axes(ax: Axes, names: Sequence[str] | None) -> None:
         ax.set_ylabel(names[1], parse_math=False)
 
 
+def label_grid(ax: Axes, grid: GridAxis, which: str = "x") -> None:
+    """Gives the axis "x" or "y" the name and the ticks of a grid of numbers, dates or names."""
+    axis = ax.xaxis if which == "x" else ax.yaxis
+    points, zone = grid.axis.points, grid.axis.zone
+    axis.set_label_text(f"{grid.axis.name} ({zone})".strip() if zone else grid.axis.name, parse_math=False)
+    letters = int(_LETTERS_AN_INCH * ax.bbox.width / ax.figure.dpi) if which == "x" else 200
+    if points.dtype.kind == "M":
+        locator = AutoDateLocator(zone, minticks=3, maxticks=max(5, min(9, letters // 7)))  # type: ignore[no-untyped-call]
+        axis.set_major_locator(locator)
+        axis.set_major_formatter(ConciseDateFormatter(locator, zone))  # type: ignore[no-untyped-call]
+    elif named := grid.named_ticks(letters):
+        axis.set_ticks(*named, parse_math=False)
+    else:
+        axis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=bool((points % 1 == 0).all())))
+
+
 def draw_points(
     ax: Axes, points: Floats, colour: Any = palette.INK, opacity: float = 1, most_tied: int = 0, transform: Any = None
 ) -> None:
@@ -66,11 +85,8 @@ def draw_points(
         ax.plot(*places.T, "o", ms=size, mew=0, **look)
         return
     widest = float(np.clip(170 * n**-0.5, 2 * size, 18))
-
-    def width(count: Any) -> Any:
-        return np.sqrt(size**2 + (count - 1) * min(size**2, (widest**2 - size**2) / (most - 1)))
-
-    widths = width(counts)
+    area_a_point = min(size**2, (widest**2 - size**2) / (most - 1))
+    widths = np.sqrt(size**2 + (counts - 1) * area_a_point)
     x, y = places.T
     ax.scatter(x, y, widths**2, lw=0, zorder=2, **look)
     fits = widths >= 4.5 + 3 * np.floor(np.log10(counts) + 1)
@@ -89,18 +105,19 @@ def tied_points(points: Floats) -> tuple[Floats, Integers]:
     return (points, counts) if len(pairs) == len(points) else (np.column_stack([pairs.real, pairs.imag]), counts)
 
 
-def outlier_count(count: int) -> str:
-    return "1 outlier" if count == 1 else f"{count:,} outliers"
+def outlier_count(count: int, drawn: int | None = None) -> str:
+    text = "1 outlier" if count == 1 else f"{count:,} outliers"
+    return text if drawn in (None, count) else f"{text} ({drawn} drawn)"
 
 
 def draw_outliers(
     ax: Axes, points: Floats, colour: Any = palette.OUTLIER, label: str | None = None, size: float = 8, **more: Any
-) -> list[Line2D]:
+) -> None:
     if not (count := len(points)):
-        return []
+        return
     look: dict[str, Any] = {"color": colour, "mew": 0, "zorder": 2.5, "rasterized": count > MOST_VECTOR_MARKS}
     marker, size = ("*", size) if count <= 200 else (".", 2.5)
-    return ax.plot(*points.T, marker, ms=size, label=label or outlier_count(count), **look, **more)
+    ax.plot(*points.T, marker, ms=size, label=label or outlier_count(count), **look, **more)
 
 
 def draw_convex(

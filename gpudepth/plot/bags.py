@@ -12,15 +12,15 @@ from gpudepth.arrays import Floats, Integers
 from gpudepth.inputs.labels import row_labels
 from gpudepth.plot.axes import axes_or_current, draw_outliers, outlier_count
 from gpudepth.plot.caption import say
-from gpudepth.plot.lettering import as_entry, name_points
+from gpudepth.plot.lettering import name_points
 from gpudepth.plot.plane_axes import PlaneAxes
-from gpudepth.plot.style import Style, given_or_computed, refuse_with_result
+from gpudepth.plot.style import Style, given_result
 from gpudepth.regions import bag
 from gpudepth.regions.extent import Extent, is_in_view, view_extent, with_margin
 from gpudepth.scene import palette
 from gpudepth.scene.chosen import Chosen, are_two_columns
 from gpudepth.scene.density import most_marked, outlier_marks
-from gpudepth.scene.points import checked_labels
+from gpudepth.scene.records import checked_labels
 from gpudepth.scene.shapes import Bag, note_on_ties
 from gpudepth.typing import ArrayLike, BagplotOptions, Colormap, Colours, GroupKeys
 
@@ -75,23 +75,19 @@ def bagplot(
         if not len(data):  # type: ignore[arg-type]
             return axes_or_current(ax)
         data, x = None, data
-    refuse_with_result(data, bag.Bagplot, {"x": x, "y": y}, log)
     style = Style.of(color, cmap, alpha, label, fill)
-    bags = given_or_computed(
-        data,
-        bag.Bagplot,
-        by,
-        options,
-        lambda: Chosen.in_plane(data, x, y, by, log).each(lambda part: bag.bagplot(part, **options)),
-    )
-    parts, styles = [shapes.data for shapes in bags.parts], style.for_groups(bags.groups)
+    bags = given_result(data, bag.Bagplot, options, by, x, y, log)
+    if bags is None:
+        bags = Chosen.in_plane(data, x, y, by, log).each(lambda part: bag.bagplot(part, **options))
+    styles = style.for_groups(bags.groups)
+    parts = [shapes.data for shapes in bags.parts]
     every = np.vstack(parts)
     plane = PlaneAxes(ax, _extent(every, [shapes.fence for shapes in bags.parts if fence]), bags.logged, transform)
     is_dense = plane.cloud(parts, styles)
     marked = [_farthest(shapes, most_marked() // len(parts)) if is_dense else shapes.outliers for shapes in bags.parts]
+    opacity = 1 if bags.groups is None and not is_in_grid else 0.5
     for shapes, own in zip(bags.parts, styles, strict=True):
-        is_see_through = bags.groups is not None or is_in_grid
-        draw_bag(plane, Bag(shapes.median, shapes.bag, shapes.loop), own, 0.5 if is_see_through else 1, is_dense)
+        draw_bag(plane, Bag(shapes.median, shapes.bag, shapes.loop), own, opacity, is_dense)
         if fence:
             closed = np.vstack([shapes.fence, shapes.fence[:1]])
             plane.plot(closed, "--", color=own.shade(palette.EDGE, 1.25), lw=0.8, label=own.entry("fence"))
@@ -102,7 +98,7 @@ def bagplot(
         add_outlier_entry(plane.ax, count, style, is_grouped=bags.groups is not None, is_dense=is_dense)
     if (shown := sum(map(len, marked))) < count:
         say(plane.ax, "worst", f"only the {shown} farthest outliers are marked")
-    plane.set_view(every, bags.left_out, bags.parts[0].columns)
+    plane.set_view(every, len(every), bags.left_out, bags.parts[0].columns)
     own_labels = None if is_in_grid else row_labels(x if data is None else data)
     names = checked_labels(labels, own_labels, bags.left_out.total or len(every))
     outliers = np.vstack([shapes.data[shapes.outliers] for shapes in bags.parts])
@@ -134,15 +130,14 @@ def _farthest(shapes: bag.Bagplot, most: int) -> Integers:
 
 def draw_bag(plane: PlaneAxes, shapes: Bag, style: Style, opacity: float, is_dense: bool, size: float = 7) -> None:
     """Draws the loop, the bag and, over everything else, a median of that size."""
-    ax, edge, inner = plane.ax, style.shade(palette.EDGE, 1.25), style.shade(palette.BAG, 0.7)
-    loop = style.area(style.shade(palette.LOOP, 0.22), inner, opacity / 2.5 if is_dense else opacity)
-    inside = style.area(inner, edge, opacity)
+    loop = style.outer_area(opacity / 2.5 if is_dense else opacity)
+    inside = style.inner_area(opacity)
     plane.convex(shapes.loop, loop, 0.8, flat_width=9)
     plane.convex(shapes.bag, inside, 1.1 if style.fill else 1.8, flat_width=14)
     if is_dense:
         plane.convex(shapes.bag, {"facecolor": "none", "edgecolor": palette.PAPER, "zorder": 1.6}, 1, flat_width=0)
-    ax.fill([], [], label="bag" if style.label is None else as_entry(style.label), **inside)
-    ax.fill([], [], label=style.entry("loop"), **loop)
+    plane.ax.fill([], [], label=style.main_entry("bag"), **inside)
+    plane.ax.fill([], [], label=style.entry("loop"), **loop)
     colour, label = style.shade(palette.MEDIAN, 1), style.entry("Tukey median")
     plane.plot(shapes.median, "D", color=colour, mec=palette.INK, ms=size, zorder=7, label=label)
 

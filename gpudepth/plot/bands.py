@@ -13,9 +13,8 @@ from matplotlib.colors import BoundaryNorm, ListedColormap
 from gpudepth.arrays import Floats
 from gpudepth.errors import InputError
 from gpudepth.plot.axes import DEPTH_COLOURS, axes_or_current
-from gpudepth.plot.lettering import as_entry
 from gpudepth.plot.plane_axes import MOST_DOTS, PlaneAxes
-from gpudepth.plot.style import Style, given_or_computed, refuse_with_result
+from gpudepth.plot.style import Style, given_result
 from gpudepth.regions.contour_set import DEFAULT_LEVELS, ContourSet
 from gpudepth.regions.extent import view_extent
 from gpudepth.scene.chosen import Chosen, are_two_columns
@@ -101,28 +100,28 @@ def contours(
         if not len(data):  # type: ignore[arg-type]
             return axes_or_current(ax)
         data, levels, x, y = None, DEFAULT_LEVELS, data, levels
-    is_usual, has_shares = isinstance(levels, int) and levels == DEFAULT_LEVELS, not isinstance(shares, bool | None)
-    if has_shares and not is_usual:
+    has_levels = not (isinstance(levels, int) and levels == DEFAULT_LEVELS)
+    has_shares = not isinstance(shares, bool | None)
+    if has_levels and has_shares:
         raise InputError("give levels or shares, not both")
-    refuse_with_result(data, ContourSet, {"x": x, "y": y}, log)
-    style, held = Style.of(color, cmap, alpha, label, fill), True if shares is None else shares
-    if (by is not None or is_in_grid) and is_usual and not has_shares:
+    style = Style.of(color, cmap, alpha, label, fill)
+    held = True if shares is None else shares
+    if (by is not None or is_in_grid) and not (has_levels or has_shares):
         held = even_shares(GROUP_LEVELS)
-    sets = given_or_computed(
-        data,
-        ContourSet,
-        by,
-        options,
-        lambda: contours_by_group(Chosen.in_plane(data, x, y, by, log), levels, held, **options),
-    )
-    parts, styles, first = [bands.data for bands in sets.parts], style.for_groups(sets.groups), sets.parts[0]
-    every, is_one = np.vstack(parts), sets.groups is None and not is_in_grid
+    sets = given_result(data, ContourSet, options, by, x, y, log)
+    if sets is None:
+        sets = contours_by_group(Chosen.in_plane(data, x, y, by, log), levels, held, **options)
+    styles = style.for_groups(sets.groups)
+    first = sets.parts[0]
+    parts = [bands.data for bands in sets.parts]
+    every = np.vstack(parts)
+    is_one = sets.groups is None and not is_in_grid
     is_own_view = sets.groups is None or options.get("extent") is not None
     plane = PlaneAxes(ax, first.extent if is_own_view else view_extent(every), sets.logged, transform)
     is_dense = points is not False and plane.cloud(parts, styles, len(every) if points else MOST_DOTS)
     for bands, own in zip(sets.parts, styles, strict=True):
         colours = _draw_bands(plane, bands, own, is_one=is_one, is_dense=is_dense)
-    plane.set_view(every, sets.left_out, first.columns)
+    plane.set_view(every, len(every), sets.left_out, first.columns)
     if shares is not False:
         usual = _USUALLY_LABELLED if is_one else _LABELLED_OF_A_GROUP
         _label_shares(plane, sets.parts, styles, usual if shares is None else None)
@@ -144,15 +143,17 @@ def _draw_bands(plane: PlaneAxes, bands: ContourSet, style: Style, *, is_one: bo
             light = {"facecolor": "none", "edgecolor": (1, 1, 1, 0.6 * style.alpha), "zorder": 1.6}
             plane.convex(outline, light, 0.5, flat_width=0)
     if style.label is not None and count:
-        entry = style.area(colours[-1], colours[-1], 1 if is_one else 0.4)
-        plane.ax.fill([], [], label=as_entry(style.label), **entry)
+        plane.ax.fill([], [], label=style.main_entry(), **style.area(colours[-1], colours[-1], 1 if is_one else 0.4))
     return np.asarray(colours)
 
 
 def _label_shares(plane: PlaneAxes, sets: list[ContourSet], styles: list[Style], near: Sequence[float] | None) -> None:
     """Writes on each contour, or on those nearest to some shares, the share that it holds, if there is room."""
-    ax, plate = plane.ax, {"boxstyle": "round,pad=0.15", "facecolor": "white", "edgecolor": "none", "alpha": 0.85}
-    to_axes, enough = ax.transScale + ax.transLimits, 0.3 * ax.figure.dpi / min(ax.bbox.size)
+    ax = plane.ax
+    plate = {"boxstyle": "round,pad=0.15", "facecolor": "white", "edgecolor": "none", "alpha": 0.85}
+    look: dict[str, Any] = {"size": "x-small", "ha": "center", "va": "center", "bbox": plate, "zorder": 3}
+    to_axes = ax.transScale + ax.transLimits
+    enough = 0.3 * ax.figure.dpi / min(ax.bbox.size)  # room round a label, as a share of the axes
     taken = [to_axes.transform(text.get_position()) for text in ax.texts]
     for bands, style in zip(sets, styles, strict=True):
         if bands.shares is None or not len(bands.shares):
@@ -163,11 +164,11 @@ def _label_shares(plane: PlaneAxes, sets: list[ContourSet], styles: list[Style],
             along = plane.on_axes(np.vstack([outline + step * sides for step in (0, 0.25, 0.5, 0.75)]))
             places = to_axes.transform(along)
             distances = np.linalg.norm(places[:, None] - np.reshape(taken, (-1, 2)), axis=2)
-            room, is_at_edge = distances.min(axis=1, initial=2 * enough), (np.abs(places - 0.5) > 0.46).any(axis=1)
+            room = distances.min(axis=1, initial=2 * enough)
+            is_at_edge = (np.abs(places - 0.5) > 0.46).any(axis=1)
             preference = np.where(is_at_edge, 0, room + 1e-3 * places.sum(axis=1))  # of equals, the upper right
             if preference[best := int(preference.argmax())] > 0.7 * enough:
                 taken.append(places[best])
-                look: dict[str, Any] = {"size": "x-small", "ha": "center", "va": "center", "bbox": plate, "zorder": 3}
                 x, y = along[best]
                 ax.text(x, y, share_text(float(bands.shares[k])), color=style.shade("black", 1.4), clip_on=True, **look)
 

@@ -11,16 +11,14 @@ from gpudepth.arrays import Floats, Integers
 from gpudepth.errors import InputError
 from gpudepth.functional.problem import CurveProblem
 from gpudepth.inputs.grids import Axis, zone_of
-from gpudepth.plot.axes import axes_or_current, label_axes
-from gpudepth.plot.grid_axis import label_grid
-from gpudepth.plot.limits import set_view
+from gpudepth.plot.axes import axes_or_current, label_axes, label_grid
+from gpudepth.plot.caption import set_view
 from gpudepth.scene.curves import (
     channel_names,
     chosen_channels,
     curve_limits,
-    evenly,
     farthest_points,
-    leave,
+    rows_beyond,
     value_ranges,
 )
 from gpudepth.scene.grid_axis import GridAxis
@@ -43,7 +41,8 @@ class CurveAxes:
             raise InputError("x has no use with tracks, which do not show the grid")
         if x is not None and np.shape(x) != axis.points.shape:
             raise InputError(f"x must have one value for each of the {len(axis.points)} grid points")
-        self.ax, titles = axes_or_current(ax), [channel_names(problem)[k] for k in self.channels]
+        self.ax = axes_or_current(ax)
+        titles = [channel_names(problem)[k] for k in self.channels]
         points, zone = (axis.points, axis.zone) if x is None else (np.asarray(x), zone_of(x))
         self.grid = GridAxis.of(Axis(names[0] if names else axis.name, points, zone), _MOST_POINTS)
         if self.are_tracks:
@@ -53,12 +52,13 @@ class CurveAxes:
             self.ax.set_ylabel(names[1] if names else titles[0], parse_math=False)
 
     def some(self, rows: Integers, share: float = 1) -> Integers:
-        """An even choice of as many as can be drawn."""
+        """Returns an even choice of the rows, which fills that share of the room for lines."""
         most = min(_MOST_LINES, _MOST_VERTICES // (len(self.grid.starts) * (1 if self.grid.step == 1 else 8)))
-        return evenly(rows, max(int(share * most), 20))
+        count = min(len(rows), max(int(share * most), 20))
+        return rows[np.linspace(0, len(rows) - 1, count).round().astype(np.int64)]
 
     def lines(self, problem: CurveProblem, rows: Integers) -> Floats:
-        """(rows, points, 2)."""
+        """Returns (rows, points, 2) vertices."""
         curves = (problem.some_curves(rows[i : i + 1])[:, :, self.channels] for i in range(len(rows)))
         step = self.grid.step
         return np.concatenate([own[:, ::step] if self.are_tracks else self.grid.lines(own[:, :, 0]) for own in curves])
@@ -69,19 +69,23 @@ class CurveAxes:
         return lines
 
     def band(self, bounds: Floats, **style: Any) -> None:
-        """Between (2, T, d) bounds."""
+        """Fills between (2, T, d) bounds."""
         self.ax.fill_between(*self.grid.band(bounds[:, :, self.channels[0]]), **style)
 
     def set_view(self, problems: list[CurveProblem], fences: Floats | None = None) -> None:
-        """A curve that leaves the view is marked where it is farthest out. Fences widen it, though not without end."""
+        """Sets the limits, which fences widen somewhat. A curve that leaves them is marked where it is farthest out."""
         parts = [(problem, value_ranges(problem, self.channels)) for problem in problems]
         ranges = np.concatenate([own for _, own in parts], axis=1)
-        limits, marks = curve_limits(ranges), [np.empty((0, 2))]
+        limits = curve_limits(ranges)
         if fences is not None:
-            (low, high), reach = limits[0], limits[0, 1] - limits[0, 0]
+            low, high = limits[0]
+            reach = high - low
             limits[0] = np.clip(np.nanmin(fences), low - reach, low), np.clip(np.nanmax(fences), high, high + reach)
+        marks = [np.empty((0, 2))]
         for problem, own in parts:
-            marks += [farthest_points(self.lines(problem, far), limits)] if len(far := leave(own, limits)) else []
+            if len(far := rows_beyond(own, limits)):
+                marks.append(farthest_points(self.lines(problem, far), limits))
         start, end = self.grid.positions.min(), self.grid.positions.max()
-        across = [] if self.are_tracks else [start, end] if start < end else [start - 0.5, end + 0.5]
-        set_view(self.ax, (*across, *limits.ravel()), np.vstack(marks), ranges.shape[1], "curves")
+        if not self.are_tracks:
+            limits = np.vstack([(start, end) if start < end else (start - 0.5, end + 0.5), limits])
+        set_view(self.ax, tuple(limits.ravel().tolist()), np.vstack(marks), ranges.shape[1], "curves")

@@ -15,7 +15,7 @@ from matplotlib.transforms import ScaledTranslation
 
 from gpudepth.arrays import Floats, Integers
 
-MOST_NAMED_OUTLIERS = 20
+_MOST_NAMED = 20
 _MOST_LETTERS = 40
 _GAP = 5.0  # this and the other lengths are in points
 _TURNS = np.radians([30, 150, -30, -150, 90, -90, 0, 180, 60, 120, -60, -120, 15, 165, -15, -165, 75, 105, -75, -105])
@@ -24,8 +24,8 @@ _SPACE_FOR_LEGEND = "space for the legend"
 
 
 def name_points(ax: Axes, points: Floats, rows: Integers, labels: Sequence[object] | None) -> None:
-    """`labels` has a name for every row of the data. Call it once the limits are set."""
-    if labels is None or len(rows) > MOST_NAMED_OUTLIERS or not len(rows):
+    """Names the points of some rows, once the limits are set. `labels` has a name for every row of the data."""
+    if labels is None or len(rows) > _MOST_NAMED or not len(rows):
         return
     ax.autoscale_view()
     placer = next((artist for artist in ax.artists if isinstance(artist, _Placer)), None) or _Placer(ax)
@@ -45,7 +45,8 @@ class _Placer(Artist):
 
     def __init__(self, ax: Axes) -> None:
         super().__init__()
-        self._ax, self.names = ax, list[Annotation]()
+        self._ax = ax
+        self.names: list[Annotation] = []
         self.set(zorder=5, in_layout=False)
         ax.add_artist(self)
 
@@ -55,11 +56,12 @@ class _Placer(Artist):
         leaders.draw(renderer)
 
     def place(self) -> list[Floats]:
-        """Each name takes the nearest free place round its point. Gives a line, in pixels, to each that went far."""
-        ax, pixel = self._ax, 72 / self._ax.figure.dpi
-        spots = ax.transData.transform([name.xy for name in self.names]) * pixel
-        frame = ax.bbox.get_points() * pixel
-        centres, halves, leaders = spots, np.full_like(spots, 3.5), []  # of what is covered already
+        """Puts each name in the nearest free place round its point. Returns a line, in pixels, to each that is far."""
+        pixel = 72 / self._ax.figure.dpi
+        spots = self._ax.transData.transform([name.xy for name in self.names]) * pixel
+        frame = self._ax.bbox.get_points() * pixel
+        centres, halves = spots, np.full_like(spots, 3.5)  # of what is covered already
+        leaders = []
         distances = np.repeat(_DISTANCES, len(_TURNS))[:, None]
         ways = np.tile(np.column_stack([np.cos(_TURNS), np.sin(_TURNS)]), (len(_DISTANCES), 1))
         for name, spot in zip(self.names, spots, strict=True):
@@ -89,7 +91,7 @@ def legend_entries(ax: Axes) -> dict[str, Any]:
 
 
 def legend_above(ax: Axes, title: str | None = None) -> None:
-    """One entry for each label, in as many columns as fit the axes. A title of the axes goes above it."""
+    """Adds a legend with an entry for each label, in as many columns as fit. A title of the axes goes above it."""
     if not (entries := legend_entries(ax)):
         return
     if title is None and (earlier := ax.get_legend()):
@@ -122,5 +124,5 @@ def legend_above(ax: Axes, title: str | None = None) -> None:
 
 
 def as_entry(label: str) -> str:
-    """Matplotlib would keep a label that starts with an underscore out of the legend."""
+    """Returns a label in a form that a legend shows even if it starts with an underscore."""
     return "\N{ZERO WIDTH SPACE}" + label if label.startswith("_") else label

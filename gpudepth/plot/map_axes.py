@@ -16,8 +16,7 @@ from gpudepth.inputs.grids import Axis
 from gpudepth.inputs.labels import is_instance
 from gpudepth.inputs.options import whole_number
 from gpudepth.inputs.result_layout import ResultLayout
-from gpudepth.plot.axes import axes_or_current, label_axes
-from gpudepth.plot.grid_axis import label_grid
+from gpudepth.plot.axes import axes_or_current, label_axes, label_grid
 from gpudepth.scene.grid_axis import GridAxis
 
 
@@ -39,13 +38,18 @@ class MapAxes:
     """
 
     def __init__(self, ax: Axes | None, layout: CurveLayout, transform: Any, named: Sequence[Axis] = ()) -> None:
-        self.ax, stated = axes_or_current(ax), layout.for_results
-        down, across = (GridAxis.of(axis, len(axis.points)) for axis in (named or layout.blank.axes)[-2:])
-        curved = None if named else _curved_coordinates(stated)
-        self._is_turned = not curved and _holds_longitudes(down.axis.name, stated)
-        self._axes = None if curved else (down, across) if self._is_turned else (across, down)
-        self._names = list(curved or ()) or [own.axis.name for own in self._axes or ()]
-        self._places = list(curved.values()) if curved else [own.positions for own in self._axes or ()]
+        self.ax = axes_or_current(ax)
+        stated = layout.for_results
+        self._grids: list[GridAxis] = []
+        """The axes across and up, unless the coordinates have two dimensions."""
+        self._is_turned = False
+        if curved := None if named else _curved_coordinates(stated):
+            self._names, self._places = list(curved), list(curved.values())
+        else:
+            down, across = (GridAxis.of(axis, len(axis.points)) for axis in (named or layout.blank.axes)[-2:])
+            self._is_turned = _holds_longitudes(down.axis.name, stated)
+            self._grids = [down, across] if self._is_turned else [across, down]
+            self._names, self._places = [own.axis.name for own in self._grids], [own.positions for own in self._grids]
         has_longitudes = _holds_longitudes(self._names[0], stated)
         if transform is None and has_longitudes and is_instance(self.ax, "cartopy.mpl.geoaxes", "GeoAxes"):
             transform = sys.modules["cartopy.crs"].PlateCarree()
@@ -76,10 +80,11 @@ class MapAxes:
     def label(self, names: Sequence[str] | None = None) -> None:
         """Sets the ticks, the names and the limits. Under a transform they are the caller's, but for given names."""
         if not self._options:
-            (x, y), ax = self._places, self.ax
-            for which, grid in zip("xy", self._axes or (), strict=False):
+            ax = self.ax
+            x, y = self._places
+            for which, grid in zip("xy", self._grids, strict=False):
                 label_grid(ax, grid, which)
-            label_axes(ax, None if self._axes else self._names)
+            label_axes(ax, None if self._grids else self._names)
             ax.set(xlim=(np.nanmin(x), np.nanmax(x)), ylim=(np.nanmin(y), np.nanmax(y)))
             if all(np.array_equal(own, np.arange(len(own))) for own in (x, y)):  # an image, which is read from the top
                 ax.set_aspect("equal")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,8 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from gpudepth.plot.bags import add_outlier_entry, draw_bag, mark_outliers
+from gpudepth.plot.caption import mark_edge
 from gpudepth.plot.lettering import legend_entries
-from gpudepth.plot.limits import mark_edge
 from gpudepth.plot.plane_axes import PlaneAxes, set_log_scale
 from gpudepth.plot.style import Style
 from gpudepth.scene import palette
@@ -76,21 +77,25 @@ def pairs(
     >>> pairs(np.random.default_rng(0).normal(size=(50, 3)), figure=Figure()).shape
     (3, 3)
     """
-    points, style = Points.of(data, by, log=log, backend=backend), Style.of(color, cmap, alpha, label, fill)
-    shown, styles, is_log = points.places_of(columns), style.for_groups(points.groups), any(points.logged)
+    points = Points.of(data, by, log=log, backend=backend)
+    style = Style.of(color, cmap, alpha, label, fill)
+    styles = style.for_groups(points.groups)
+    shown = points.places_of(columns)
     if figure is None:
         from matplotlib import pyplot
 
         side = min(_MOST_INCHES, max(5.5, _PANEL_INCHES * len(shown)))
         figure = pyplot.figure(figsize=(side, side + 0.5), layout="constrained")
     axes = figure.subplots(len(shown), len(shown), sharex="col", sharey="row", squeeze=False)
-    places, notes, is_dense = pairs_of(range(len(shown))), _notes(points, shown), False
+    places = pairs_of(range(len(shown)))
     effort, most = Effort.of(len(points), len(places), len(styles)), most_marked(len(places))
+    notes = _notes(points, shown)
+    is_dense = False
     for j, i in places:
-        plane = Plane(points, (shown[j], shown[i]), is_log, effort)
+        plane = Plane(points, (shown[j], shown[i]), any(points.logged), effort)
         is_dense |= _draw_panel(axes[i, j], plane, plane.bags, styles, most)
         turned = [own and Bag(own.median[::-1], own.bag[:, ::-1], own.loop[:, ::-1]) for own in plane.bags]
-        _draw_panel(axes[j, i], Plane(points, (shown[i], shown[j]), is_log), turned, styles, most)
+        _draw_panel(axes[j, i], replace(plane, pair=(shown[i], shown[j])), turned, styles, most)
         if plane.is_sampled:
             notes["sample"] = f"the bags are of samples of {effort.most_rows:,} rows"
         if plane.notes([own.bag if own else None for own in plane.bags]):
@@ -111,7 +116,8 @@ def pairs(
 def _notes(points: Points, shown: list[int]) -> dict[str, str]:
     """Returns the small print on what the matrix leaves out, by topic."""
     logged = tuple(points.logged[k] for k in shown)
-    left_out, judged = placeable([points.column(k) for k in shown], logged)[1], len(points.measured)
+    _, left_out = placeable([points.column(k) for k in shown], logged)
+    judged = len(points.measured)
     beyond = np.zeros(len(points), bool)
     for k, is_log in zip(shown, logged, strict=True):
         values, (low, high) = points.column(k, is_log), points.limits(k, is_log)
@@ -149,12 +155,11 @@ def _draw_histograms(ax: Axes, points: Points, column: int, styles: list[Style])
     is_log = points.logged[column]
     values, (low, high) = points.column(column, is_log), points.limits(column, is_log)
     edges = np.linspace(low, high, _BINS + 1)
-    parts = [values] if points.groups is None else [values[rows] for rows in points.groups.rows]
-    shares = np.array([np.histogram(own, edges)[0] / len(own) for own in parts])
+    shares = np.array([np.histogram(values[rows], edges)[0] / len(rows) for rows in points.group_rows])
     if is_log:
         set_log_scale(ax, "x")
     for heights, style in zip(0.9 * shares / (shares.max() or 1), styles, strict=True):
-        area = style.area(style.shade(palette.BAG, 0.7), style.shade(palette.EDGE, 1.25), 0.4)
+        area = style.inner_area(0.4)
         ax.stairs(heights, to_units(edges, (is_log,)), fill=True, lw=0.8, transform=ax.get_xaxis_transform(), **area)
     ax.tick_params(labelsize="small", left=ax.get_subplotspec().is_first_col())  # type: ignore[union-attr]
 

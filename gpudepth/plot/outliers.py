@@ -9,22 +9,21 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, Normalize
 
-from gpudepth.arrays import Floats, Integers, to_host
+from gpudepth.arrays import Floats, Integers
 from gpudepth.errors import InputError
 from gpudepth.functional.depths import DISTANCES
 from gpudepth.functional.outliergram import parabola
 from gpudepth.functional.outliers import FunctionalOutliers, functional_outliers
-from gpudepth.inputs.conversion import as_array
 from gpudepth.inputs.grids import Axis
 from gpudepth.inputs.options import whole_number
-from gpudepth.plot.axes import axes_or_current, draw_outliers, draw_points
-from gpudepth.plot.grid_axis import label_grid
-from gpudepth.plot.lettering import as_entry, name_points
-from gpudepth.plot.limits import finish
+from gpudepth.plot.axes import axes_or_current, draw_outliers, draw_points, label_grid
+from gpudepth.plot.caption import finish
+from gpudepth.plot.lettering import name_points
 from gpudepth.plot.style import Style, warn_if_unused
 from gpudepth.scene import palette
+from gpudepth.scene.curves import on_host, score_places
 from gpudepth.scene.grid_axis import GridAxis
-from gpudepth.scene.points import checked_labels
+from gpudepth.scene.records import checked_labels
 from gpudepth.typing import ArrayLike, Colormap, Colours, OutlierOptions
 
 _MOST_ROWS = 150
@@ -80,18 +79,19 @@ def outlier_map(
     >>> walks = np.random.default_rng(0).normal(size=(20, 30)).cumsum(axis=1)
     >>> ax = outlier_map(walks, ax=Figure().subplots())
     """
-    result, ax = _outliers_of(curves, options), axes_or_current(ax)
-    points = np.column_stack([_plain(result.magnitude), _plain(result.shape)])
+    result = _outliers_of(curves, options)
+    ax = axes_or_current(ax)
+    points = score_places(result)
     others = np.delete(points, result.outliers, axis=0)
     style = Style.of(color, cmap, alpha, label)
     draw_points(ax, others, style.main(palette.INK), style.alpha)
     if label is not None:
-        ax.plot([], [], "o", color=style.main(palette.INK), ms=4, label=as_entry(label))
+        ax.plot([], [], "o", color=style.main(palette.INK), ms=4, label=style.main_entry())
     if result.method in _AXES:
         ax.set(xlabel=_AXES[result.method][0], ylabel=_AXES[result.method][1])
         if result.method in ("auto", "combined"):
-            (left, bottom), cutoff = np.minimum(points.min(axis=0), 0), result.cutoff
-            ax.plot([left, cutoff, cutoff], [cutoff, cutoff, bottom], **_CUTOFF)
+            left, bottom = np.minimum(points.min(axis=0), 0)
+            ax.plot([left, result.cutoff, result.cutoff], [result.cutoff, result.cutoff, bottom], **_CUTOFF)
         elif result.method == "outliergram":
             index = np.linspace(1 / len(points), 1, 100)
             ax.plot(index, parabola(index, len(points)), color=palette.BAG, lw=0.9, label="crossing no other curve")
@@ -99,10 +99,9 @@ def outlier_map(
     else:
         ax.set(xlabel=f"mean {DISTANCES[result.method].title}", ylabel="variability")
         _draw_cutoff(ax, result.cutoff * np.median(points, axis=0))
-    for values, usual, set_scale in zip(
-        points.T, np.abs(others).max(axis=0), (ax.set_xscale, ax.set_yscale), strict=True
-    ):
-        if np.abs(values).max() > _MOST_SPREAD * usual > 0:
+    for k, set_scale in enumerate((ax.set_xscale, ax.set_yscale)):
+        usual = np.abs(others[:, k]).max()
+        if np.abs(points[:, k]).max() > _MOST_SPREAD * usual > 0:
             set_scale("symlog", linthresh=10 ** np.ceil(np.log10(usual)), linscale=2)
     draw_outliers(ax, points[result.outliers], style.main(palette.OUTLIER), None if label is None else "_")
     name_points(ax, points[result.outliers], result.outliers, _names(result, labels))
@@ -167,9 +166,10 @@ def local_outlyingness(
     axes, names = problem.axes, _names(result, labels)
     if len(axes) > 2:
         raise InputError(f"this figure takes a grid with 1 or 2 axes, not {len(axes)}")
-    rows: Integers = np.argsort(-_plain(result.scores), kind="stable")[: _MOST_ROWS if len(axes) == 1 else 1]
+    rows: Integers = np.argsort(-on_host(result.scores), kind="stable")[: _MOST_ROWS if len(axes) == 1 else 1]
     rows = rows if row is None else np.array([whole_number("row", row, 0, problem.n - 1)])
-    ax, values = axes_or_current(ax), result.local_rows(rows)
+    ax = axes_or_current(ax)
+    values = result.local_rows(rows)
     if len(axes) == 1:
         shown = f"the {len(rows)} most outlying of {problem.n:,} curves" if len(rows) < problem.n else "curve"
         axes = [Axis(shown if row is None else "", np.array([str(names[i]) for i in rows]), holds_names=True), *axes]
@@ -190,9 +190,8 @@ def local_outlyingness(
     if np.array_equal(down.positions, np.arange(len(down.positions))):  # rows, which are read from the top
         ax.invert_yaxis()
     if colorbar:
-        ax.figure.colorbar(
-            mesh, ax=ax, label=label or "local outlyingness", extend="max" if (finite > top).any() else "neither"
-        )
+        extend = "max" if (finite > top).any() else "neither"
+        ax.figure.colorbar(mesh, ax=ax, label=label or "local outlyingness", extend=extend)
     elif label is not None:
         ax.set_title(label, parse_math=False)
     return ax
@@ -211,10 +210,6 @@ def _outliers_of(curves: Any, options: OutlierOptions) -> FunctionalOutliers:
         return functional_outliers(curves, **options)
     warn_if_unused(FunctionalOutliers, options)
     return curves
-
-
-def _plain(values: Any) -> Floats:
-    return to_host(as_array(values, "values"))
 
 
 def _names(result: FunctionalOutliers, labels: Sequence[object] | None) -> Sequence[object]:

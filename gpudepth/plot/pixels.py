@@ -10,13 +10,11 @@ from matplotlib.colors import LinearSegmentedColormap, PowerNorm
 
 from gpudepth.arrays import to_host
 from gpudepth.plot.axes import DEPTH_COLOURS, axes_or_current
-from gpudepth.plot.lettering import as_entry
 from gpudepth.plot.plane_axes import PlaneAxes
-from gpudepth.plot.style import Style, given_or_computed, refuse_with_result
+from gpudepth.plot.style import Style, given_result
 from gpudepth.regions.extent import view_extent
 from gpudepth.regions.grid import DepthGrid, depth_grid
 from gpudepth.scene.chosen import Chosen, are_two_columns
-from gpudepth.scene.groups import Grouped
 from gpudepth.scene.ticks import depth_ticks
 from gpudepth.typing import ArrayLike, Colormap, Colours, GroupKeys, PixelOptions
 
@@ -64,19 +62,17 @@ def heatmap(
         if not len(data):  # type: ignore[arg-type]
             return axes_or_current(ax)
         data, x = None, data
-    refuse_with_result(data, DepthGrid, {"x": x, "y": y}, log)
     style = Style.of(color, cmap, alpha, label)
-    rows, total = getattr(data, "_beyond", None) or (np.empty((0, 2)), 0)  # a DepthGrid keeps only the rows beyond it
-
-    def computed() -> Grouped[DepthGrid]:
-        nonlocal rows, total
+    if grids := given_result(data, DepthGrid, options, by, x, y, log):
+        rows, total = getattr(data, "_beyond", None) or (np.empty((0, 2)), 0)  # it keeps only the rows beyond it
+    else:
         chosen = Chosen.in_plane(data, x, y, by, log)
-        rows, total, extent = chosen.table.host_floats(), len(chosen.table), chosen.extent(options.get("extent"))
-        common = options | PixelOptions(extent=view_extent(rows) if extent is None else extent)
-        return chosen.each(lambda part: depth_grid(part, **common))
-
-    grids = given_or_computed(data, DepthGrid, by, options, computed)
-    first, is_one = grids.parts[0], grids.groups is None and not (is_in_grid and label is not None)
+        rows, total = chosen.table.host_floats(), len(chosen.table)
+        extent = chosen.extent(options.get("extent"))
+        options["extent"] = view_extent(rows) if extent is None else extent
+        grids = chosen.each(lambda part: depth_grid(part, **options))
+    first = grids.parts[0]
+    is_one = grids.groups is None and not (is_in_grid and label is not None)
     has_bar = (not is_in_grid if colorbar is None else colorbar) and grids.groups is None
     plane = PlaneAxes(ax, first.extent, grids.logged, transform)
     top = max(to_host(grid.values).max() for grid in grids.parts)
@@ -86,8 +82,8 @@ def heatmap(
         norm = PowerNorm(0.5, 0, top or 1)  # most of the area is shallow
         image = plane.image(inside, grid.extent, cmap=colours, norm=norm, alpha=alpha)
         if own.label is not None and not has_bar:
-            plane.ax.fill([], [], color=colours(0.75), label=as_entry(own.label))
-    plane.set_view(rows, grids.left_out, first.columns, total)
+            plane.ax.fill([], [], color=colours(0.75), label=own.main_entry())
+    plane.set_view(rows, total, grids.left_out, first.columns)
     if has_bar:
         title = label or first.depth.removesuffix("_depth") + " depth"
         plane.ax.figure.colorbar(image, ax=plane.ax, label=title, ticks=depth_ticks(0.005, max(top, 0.01)), format="%g")

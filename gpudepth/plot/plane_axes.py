@@ -12,8 +12,7 @@ from matplotlib.ticker import Locator, NullFormatter
 
 from gpudepth.arrays import Floats
 from gpudepth.plot.axes import axes_or_current, draw_convex, draw_points, label_axes, tied_points
-from gpudepth.plot.caption import say
-from gpudepth.plot.limits import allow_log_scale, finish, set_view
+from gpudepth.plot.caption import finish, say, set_view
 from gpudepth.plot.style import Style
 from gpudepth.regions.extent import Extent, with_margin
 from gpudepth.scene import palette
@@ -30,7 +29,8 @@ class PlaneAxes:
 
     def __init__(self, ax: Axes | None, extent: Extent, logged: Logged = (), transform: Any = None) -> None:
         self.ax, self.extent, self.logged = axes_or_current(ax), extent, logged
-        self.has_own_view, self.transform = transform is None, transform or self.ax.transData
+        self.has_own_view = transform is None
+        self.transform = transform or self.ax.transData
         self._points = np.empty((0, 2))
         for name, is_logged in zip("xy", logged, strict=False):
             if is_logged and self.has_own_view:
@@ -58,7 +58,8 @@ class PlaneAxes:
         """Draws pixels that are even on the figure's scale, the first row at the bottom, and returns their artist."""
         ax = self.ax
         if not self.has_own_view:  # an image cannot follow a curved transform, but a mesh can
-            (height, width), (left, right, bottom, top) = values.shape[:2], extent
+            height, width = values.shape[:2]
+            left, right, bottom, top = extent
             corners = np.meshgrid(np.linspace(left, right, width + 1), np.linspace(bottom, top, height + 1))
             x, y = np.moveaxis(self.in_units(np.dstack(corners)), -1, 0)
             style = {"zorder": 0.5, **style}
@@ -82,7 +83,8 @@ class PlaneAxes:
         for image, style in zip(images, styles, strict=True):
             if image is not None:
                 pixels = np.empty((*image.shape, 4))
-                pixels[..., :3], pixels[..., 3] = style.shade(palette.DENSITY, 1.3), style.alpha * image / 255
+                pixels[..., :3] = style.shade(palette.DENSITY, 1.3)
+                pixels[..., 3] = style.alpha * image / 255
                 self.image(pixels, extent, is_smooth=False, zorder=1.5)
         count = max(1, sum(map(len, parts)))
         small_size = 2 if len(dotted) < len(parts) else float(np.clip(8 * count**-0.22, 1.3, 3))
@@ -95,9 +97,7 @@ class PlaneAxes:
                 draw_points(self.ax, self.in_units(points), colour, style.alpha, most_tied, self.transform)
         return len(dotted) < len(parts)
 
-    def set_view(
-        self, points: Floats, left_out: LeftOut, names: Sequence[str] | None, total: int | None = None
-    ) -> None:
+    def set_view(self, points: Floats, total: int, left_out: LeftOut, names: Sequence[str] | None) -> None:
         """Sets the limits and the names of the axes, and says which rows are not shown."""
         if self.has_own_view:
             self._points = self.in_units(points)
@@ -109,8 +109,21 @@ class PlaneAxes:
 
     def finish(self, legend: bool, title: str | None = None) -> Axes:
         finish(self.ax, legend, title)
-        allow_log_scale(self.ax, self._points)
+        if len(self._points):
+            _allow_log_scale(self.ax, self._points)
         return self.ax
+
+
+def _allow_log_scale(ax: Axes, points: Floats) -> None:
+    """Lets Matplotlib find new limits for positive data whose margin reaches below 0, should the scale turn to log.
+
+    It is told that the data reach as far as gives the present limits on a linear scale.
+    """
+    for k, (axis, (low, high)) in enumerate(((ax.xaxis, ax.get_xlim()), (ax.yaxis, ax.get_ylim()))):
+        if low <= 0 < points[:, k].min():
+            margin = (high - low) * ax.margins()[k] / (1 + 2 * ax.margins()[k])  # type: ignore[index]
+            axis.set_data_interval(low + margin, high - margin, ignore=True)
+            (ax.set_autoscalex_on, ax.set_autoscaley_on)[k](True)
 
 
 def _whole_extent(points: Floats) -> Extent:

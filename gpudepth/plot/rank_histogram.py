@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator
 
 from gpudepth.functional.rank_histogram import RankHistogram
 from gpudepth.plot.axes import axes_or_current
-from gpudepth.plot.lettering import as_entry, legend_above
+from gpudepth.plot.caption import finish
 from gpudepth.plot.style import Style
 from gpudepth.scene import palette
 from gpudepth.typing import Colormap, Colours
@@ -46,12 +46,11 @@ def rank_histogram(
     >>> pools = np.random.default_rng(0).normal(size=(200, 10, 24))
     >>> ax = rank_histogram(gpudepth.rank_histogram(pools[:, 1:], pools[:, 0]), ax=Figure().subplots())
     """
-    ax, style, counts = axes_or_current(ax), Style.of(color, cmap, alpha, label, fill), histogram.counts
-    area = style.area(style.shade(palette.BAG, 0.7), style.shade(palette.EDGE, 1.25))
-    entry = "observations" if label is None else as_entry(label)
-    ax.bar(np.arange(len(counts)), counts, 1, linewidth=0.8, label=entry, **area)
+    ax = axes_or_current(ax)
+    style = Style.of(color, cmap, alpha, label, fill)
+    counts = histogram.counts
+    ax.bar(np.arange(len(counts)), counts, 1, lw=0.8, label=style.main_entry("observations"), **style.inner_area())
     ax.axhline(counts.mean(), color=palette.INK, linestyle="dashed", linewidth=1, label=style.entry("if reliable"))
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.set(xlabel="rank of the observation, from outermost to deepest", ylabel="cases", xlim=(-0.5, len(counts) - 0.5))
-    legend_above(ax)
-    return ax
+    return finish(ax)

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from gpudepth.errors import InputError
 from gpudepth.plot.axes import DEPTH_COLOURS, axes_or_current, draw_convex
-from gpudepth.plot.lettering import as_entry, legend_above
+from gpudepth.plot.caption import finish
 from gpudepth.plot.style import Style
 from gpudepth.regions.region import Region
 from gpudepth.regression.arrangement_regions import ArrangementRegion
@@ -53,19 +53,19 @@ def regions(
     listed = sorted(regions if isinstance(regions, Sequence) else [regions], key=lambda region: region.level)
     if any(isinstance(region, Region) and region.vertices.shape[1] != 2 for region in listed):
         raise InputError("this figure draws regions in the plane; gpudepth.plot.regions_3d draws those in space")
-    ax, style, count = axes_or_current(ax), Style.of(color, cmap, alpha, label, fill), len(listed)
+    ax = axes_or_current(ax)
+    style = Style.of(color, cmap, alpha, label, fill)
+    count = len(listed)
     steps = np.linspace(0.1 if fill else 0.4, 1, count) if count > 1 else np.full(count, 1.0 if color else 0.6)
     entries = np.linspace(0, count - 1, _MOST_ENTRIES).round()
     for k, (region, colour) in enumerate(zip(listed, style.ramp(DEPTH_COLOURS)(steps)[:, :3], strict=True)):
         area = style.area(colour, 0.72 * colour if fill else colour)
-        parts = (
-            [region.vertices]
-            if isinstance(region, Region)
-            else [*region.polygons, *region.segments, *region.points[:, None]]
-        )
+        if isinstance(region, Region):
+            parts = [region.vertices]
+        else:
+            parts = [*region.polygons, *region.segments, *region.points[:, None]]
         for vertices in parts:
             draw_convex(ax, vertices, area, 0.8 if count <= 40 else 0, flat_width=3)
         if k in entries and (label is None or k == count - 1):
-            ax.fill([], [], label=f"level {region.level:,}" if label is None else as_entry(label), **area)
-    legend_above(ax)
-    return ax
+            ax.fill([], [], label=style.main_entry(f"level {region.level:,}"), **area)
+    return finish(ax)

@@ -10,10 +10,8 @@ from matplotlib.axes import Axes
 from gpudepth.errors import InputError
 from gpudepth.inputs.grids import Axis
 from gpudepth.inputs.options import finite_floats
-from gpudepth.plot.axes import DEPTH_COLOURS, axes_or_current, draw_points, label_axes
-from gpudepth.plot.grid_axis import label_grid
-from gpudepth.plot.lettering import as_entry, legend_above
-from gpudepth.plot.limits import finish, set_view
+from gpudepth.plot.axes import DEPTH_COLOURS, axes_or_current, draw_points, label_axes, label_grid
+from gpudepth.plot.caption import finish, set_view
 from gpudepth.plot.style import Style
 from gpudepth.regions.extent import view_extent
 from gpudepth.regions.grid import checked_shape
@@ -63,25 +61,23 @@ def fits(
     >>> from matplotlib.figure import Figure
     >>> ax = fits(theil_sen([1, 2, 3], [2, 4, 7]), ax=Figure().subplots())
     """
-    fits, ax = [fits] if isinstance(fits, Fit) else list(fits), axes_or_current(ax)
+    ax = axes_or_current(ax)
+    fits = [fits] if isinstance(fits, Fit) else list(fits)
     data = fits[0]._data
     if data.p > 1 and len(fits) > 1:
         raise InputError(f"fits to {data.p} regressors are drawn one at a time")
-    x, y = (
-        data.values[:, 0]
-        if data.p == 1
-        else data.values[:, -1] - fits[0].residuals[... if data.kept is None else data.kept],
-        data.values[:, -1],
-    )
-    style, points = Style.of(color, cmap, alpha, label), np.column_stack([x, y])
+    y = data.values[:, -1]
+    x = data.values[:, 0] if data.p == 1 else y - fits[0].residuals[... if data.kept is None else data.kept]
+    points = np.column_stack([x, y])
+    style = Style.of(color, cmap, alpha, label)
     colours = style.colours([fit.method for fit in fits]) if style.is_coloured else _COLOURS * len(fits)
     draw_points(ax, points)
     ends = np.array([x.min(), x.max()])
     for k, fit in enumerate(fits):
         line = fit.predict(ends) if data.p == 1 else ends
-        entry = fit.method if label is None or len(fits) > 1 else as_entry(label)
+        entry = fit.method if len(fits) > 1 else style.main_entry(fit.method)
         ax.plot(ends, line, color=colours[k], linestyle=_DASHES[k % 5], linewidth=1.6, alpha=alpha, label=entry)
-    set_view(ax, view_extent(points), points)
+    set_view(ax, view_extent(points), points, len(points))
     names = names or (str((data.sample.data.columns or "x")[0]), data.response)
     if data.time_kinds == ("M",):  # Matplotlib too counts the days since 1970
         label_grid(ax, GridAxis.of(Axis("", np.array([0, 1], "M8[D]")), 2))
@@ -133,8 +129,9 @@ def regression_depth(
     >>> from matplotlib.figure import Figure
     >>> ax = regression_depth([1, 2, 3, 4], [2, 4, 7, 7], shape=(20, 20), ax=Figure().subplots())
     """
-    data, ax = Observations.of(x, y, backend, "plot.regression_depth"), axes_or_current(ax)
-    shape, deepest = checked_shape("shape", shape), deepest_regression(x, y, backend=backend)
+    data = Observations.of(x, y, backend, "plot.regression_depth")
+    height, width = checked_shape("shape", shape)
+    deepest = deepest_regression(x, y, backend=backend)
     if extent is None:
         residuals, xs = np.abs(theil_sen(x, y, backend=backend).residuals), data.values[:, 0]
         reach = 2 * (np.quantile(residuals, 0.75) or residuals.max() or 1)
@@ -142,26 +139,16 @@ def regression_depth(
         rise = reach + tilt * abs(np.median(xs))
         extent = (deepest.slope - tilt, deepest.slope + tilt, deepest.intercept - rise, deepest.intercept + rise)
     left, right, bottom, top = finite_floats("extent", extent).tolist()
-    slopes, intercepts = (
-        low + (high - low) * (np.arange(k) + 0.5) / k
-        for low, high, k in [(left, right, shape[1]), (bottom, top, shape[0])]
-    )
-    depths = line_grid_depths(data, slopes, intercepts)
+    slopes = left + (right - left) * (np.arange(width) + 0.5) / width
+    intercepts = bottom + (top - bottom) * (np.arange(height) + 0.5) / height
+    depths = np.ma.masked_equal(line_grid_depths(data, slopes, intercepts), 0)
     colours = Style.of(color, cmap, alpha, label).ramp(DEPTH_COLOURS).with_extremes(bad=palette.PAPER)
-    values = np.ma.masked_equal(depths, 0)
+    ax = axes_or_current(ax)
     image = ax.imshow(
-        values, colours, vmin=0, alpha=alpha, extent=(left, right, bottom, top), origin="lower", aspect="auto"
+        depths, colours, vmin=0, alpha=alpha, extent=(left, right, bottom, top), origin="lower", aspect="auto"
     )
-    ax.plot(
-        deepest.slope,
-        deepest.intercept,
-        "D",
-        color=palette.MEDIAN,
-        markeredgecolor=palette.INK,
-        label=label or "deepest line",
-    )
+    ax.plot(deepest.slope, deepest.intercept, "D", color=palette.MEDIAN, mec=palette.INK, label=label or "deepest line")
     label_axes(ax, ("slope", "intercept"))
     if colorbar:
         ax.figure.colorbar(image, ax=ax, label="regression depth")
-    legend_above(ax)
-    return ax
+    return finish(ax)

@@ -9,20 +9,18 @@ import numpy as np
 from matplotlib.axes import Axes
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
-from gpudepth.arrays import to_host
 from gpudepth.errors import InputError
-from gpudepth.inputs.conversion import as_array
 from gpudepth.inputs.labels import match_columns
 from gpudepth.location.depths import depth_named
 from gpudepth.plot.axes import DEPTH_COLOURS, MOST_VECTOR_MARKS, axes_or_current
-from gpudepth.plot.caption import say
-from gpudepth.plot.lettering import as_entry, legend_above
-from gpudepth.plot.limits import finish
-from gpudepth.plot.style import Style, given_or_computed, refuse_with_result
+from gpudepth.plot.caption import finish, say
+from gpudepth.plot.lettering import as_entry
+from gpudepth.plot.style import Style, given_result
 from gpudepth.regions import scale_curve as scale
 from gpudepth.regions.region import Region, depth_regions
 from gpudepth.scene import palette
 from gpudepth.scene.chosen import Chosen, floats_with_gaps
+from gpudepth.scene.curves import on_host
 from gpudepth.scene.scales import LeftOut
 from gpudepth.scene.ticks import log_ticks
 from gpudepth.typing import (
@@ -96,18 +94,18 @@ def regions_3d(
     found = chosen.each(lambda part: (part.host_floats(), depth_regions(part, levels, **options)))
     ax.computed_zorder = False  # the deeper is drawn over the shallower
     style = Style.of(color, cmap, alpha, label, fill)
+    opacity = 0.5 if points else 0  # unseen, the points still set the limits
     for (rows, regions), own in zip(found.parts, style.for_groups(found.groups), strict=True):
         _draw_solids(ax, regions, len(rows), own, is_one=found.groups is None)
         shown = rows[:: len(rows) // MOST_VECTOR_MARKS + 1]
-        ax.plot(*shown.T, "o", color=own.shade(palette.INK, 1.3), ms=2, alpha=0.5 * points, mew=0, zorder=len(regions))
+        ax.plot(*shown.T, "o", color=own.shade(palette.INK, 1.3), ms=2, alpha=opacity, mew=0, zorder=len(regions))
     for k, axis in enumerate((ax.xaxis, ax.yaxis, ax.zaxis)):
         axis.set_label_text(str(chosen.table.columns[k]) if chosen.table.columns else "", parse_math=False)
         if chosen.logged[k]:  # Matplotlib has no logarithmic axes in space, so these only read like them
             low, high = axis.get_view_interval()
             axis.set_ticks(*zip(*log_ticks(low, high, 6), strict=True))
     say(ax, "left out", str(chosen.left_out))
-    legend_above(ax, style.legend_title(found.groups) or label)
-    return ax
+    return finish(ax, True, style.legend_title(found.groups) or label)
 
 
 def _draw_solids(ax: Any, regions: Sequence[Region], n: int, style: Style, *, is_one: bool) -> None:
@@ -115,10 +113,11 @@ def _draw_solids(ax: Any, regions: Sequence[Region], n: int, style: Style, *, is
     regions = sorted((region for region in regions if len(region.vertices)), key=lambda region: region.level)
     colours = style.ramp(DEPTH_COLOURS)(np.linspace(1, 0.4, len(regions))[::-1])[:, :3]
     for k, (region, colour) in enumerate(zip(regions, colours, strict=True)):
-        label = f"depth {region.level / n:.3g}" if is_one else as_entry(style.label or "")
+        label = f"depth {region.level / n:.3g}" if is_one else style.main_entry()
         if faces := [region.vertices[facet] for facet in region.facets]:
-            opacity = style.alpha * style.fill * (0.13 + 0.33 * (k + 1) / len(regions))
-            face, edges, had_data = (*colour, opacity), (*0.6 * colour, 0.35 * style.alpha), ax.has_data()
+            opacity = style.alpha * (0.13 + 0.33 * (k + 1) / len(regions)) if style.fill else 0
+            face, edges = (*colour, opacity), (*0.6 * colour, 0.35 * style.alpha)
+            had_data = ax.has_data()
             solid = Poly3DCollection(faces, facecolors=[face], edgecolors=[edges], lw=0.3, label=label, zorder=k)
             ax.add_collection3d(solid, autolim=False)  # Matplotlib would take limits from the padding of ragged faces
             ax.auto_scale_xyz(*region.vertices.T, had_data=had_data)
@@ -176,24 +175,17 @@ def dd_plot(
     ----------
     Liu, Parelius and Singh (1999), Multivariate analysis by data depth.
     """
-    ax, top = axes_or_current(ax), 0.0
+    ax = axes_or_current(ax)
     style = Style.of(color, cmap, alpha, label)
     samples, own_names, left_out = _two_samples(first, second, {"x": x, "y": y}, by, log)
     names = names or own_names
     colours = style.colours(list(names)) if style.is_coloured else [palette.EDGE, palette.OUTLIER]
+    top = 0.0
     for points, name, colour, marker in zip(map(floats_with_gaps, samples), names, colours, "o^", strict=True):
-        across, up = (to_host(as_array(depth_named(depth).run(own, points, **options), "depths")) for own in samples)
-        size, opacity = float(np.clip(12 * len(up) ** -0.22, 1, 5)), float(np.clip(15 * len(up) ** -0.5, 0.05, 0.8))
-        ax.plot(
-            across,
-            up,
-            marker,
-            color=colour,
-            ms=size,
-            alpha=opacity * style.alpha,
-            mew=0,
-            rasterized=len(up) > MOST_VECTOR_MARKS,
-        )
+        across, up = (on_host(depth_named(depth).run(own, points, **options)) for own in samples)
+        size = float(np.clip(12 * len(up) ** -0.22, 1, 5))
+        opacity = style.alpha * float(np.clip(15 * len(up) ** -0.5, 0.05, 0.8))
+        ax.plot(across, up, marker, color=colour, ms=size, alpha=opacity, mew=0, rasterized=len(up) > MOST_VECTOR_MARKS)
         ax.plot([], [], marker, color=colour, ms=5, label=as_entry(name))
         top = max(top, across.max(), up.max())
     ax.plot([0, top], [0, top], color="0.6", linewidth=0.8, zorder=0)
@@ -201,8 +193,7 @@ def dd_plot(
     ax.set_ylabel(f"{depth} depth in {names[1]}", parse_math=False)
     ax.set_aspect("equal")
     say(ax, "left out", str(left_out))
-    legend_above(ax, label)
-    return ax
+    return finish(ax, True, label)
 
 
 def _two_samples(
@@ -258,20 +249,14 @@ def scale_curve(
     >>> data = np.random.default_rng(0).normal(size=(50, 2))
     >>> ax = scale_curve(data, ax=Figure().subplots())
     """
-    refuse_with_result(data, scale.ScaleCurve, {"x": x, "y": y}, log)
-    curves = given_or_computed(
-        data,
-        scale.ScaleCurve,
-        by,
-        options,
-        lambda: Chosen.of(data, {"x": x, "y": y}, by, log).each(lambda part: scale.scale_curve(part, **options)),
-    )
-    ax, style = axes_or_current(ax), Style.of(color, cmap, alpha, label)
+    curves = given_result(data, scale.ScaleCurve, options, by, x, y, log)
+    if curves is None:
+        curves = Chosen.of(data, {"x": x, "y": y}, by, log).each(lambda part: scale.scale_curve(part, **options))
+    ax = axes_or_current(ax)
+    style = Style.of(color, cmap, alpha, label)
     for curve, own in zip(curves.parts, style.for_groups(curves.groups), strict=True):
         colour = own.main(None) if own.is_coloured else None
-        ax.plot(
-            curve.shares, curve.volumes, marker=".", color=colour, alpha=alpha, label=own.label and as_entry(own.label)
-        )
+        ax.plot(curve.shares, curve.volumes, marker=".", color=colour, alpha=alpha, label=own.main_entry())
     ax.set(xlabel="share of the data, deepest first", ylabel="volume of their hull")
     if any(curves.logged):
         ax.set_ylabel("volume of their hull, in logarithms to base 10")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
@@ -13,6 +13,7 @@ from matplotlib.colors import Colormap, LinearSegmentedColormap, is_color_like, 
 
 from gpudepth.errors import InputError
 from gpudepth.inputs.options import real_number
+from gpudepth.plot.lettering import as_entry
 from gpudepth.scene import palette
 from gpudepth.scene.groups import Grouped, Groups
 from gpudepth.typing import Colormap as ColormapLike
@@ -34,35 +35,28 @@ class Style:
 
     @classmethod
     def of(
-        cls,
-        color: Colours | None,
-        cmap: ColormapLike | None,
-        alpha: float | None,
-        label: str | None,
-        fill: bool = True,
+        cls, color: Colours | None, cmap: ColormapLike | None, alpha: float | None, label: str | None, fill: bool = True
     ) -> Style:
         if color is not None and cmap is not None:
             raise InputError("give color or cmap, not both")
         if isinstance(cmap, str) and cmap not in colormaps:
             raise InputError(f"cmap is {cmap!r}, which is not among Matplotlib's colormaps")
-        opacity = (
-            1 if alpha is None else float(real_number("alpha", alpha, "from 0 to 1", lambda value: 0 <= value <= 1))
-        )
+        opacity = real_number("alpha", 1 if alpha is None else alpha, "from 0 to 1", lambda value: 0 <= value <= 1)
         text = None if label is None else str(label)
-        return cls(color, None if cmap is None else colormaps.get_cmap(cmap), opacity, text, fill)
+        return cls(color, None if cmap is None else colormaps.get_cmap(cmap), float(opacity), text, fill)
 
     @property
     def is_coloured(self) -> bool:
         return self.color is not None or self.cmap is not None
 
     def main(self, usual: Any) -> RGB:
-        """The one colour of a figure that has no range of them."""
+        """Returns the one colour of a figure that has no range of them."""
         if self.cmap is not None:
             return to_rgb(self.cmap(0.75))
         return _rgb(usual if self.color is None else self.color)
 
     def shade(self, usual: Any, strength: float) -> RGB:
-        """A tint of the caller's colour, or a darker shade above 1. `usual` stands if there is none."""
+        """Returns a tint of the caller's colour, or above 1 a darker shade. `usual` stands if there is none."""
         if not self.is_coloured:
             return _rgb(usual)
         colour = np.array(self.main(usual))
@@ -74,12 +68,24 @@ class Style:
         return LinearSegmentedColormap.from_list("tints", [self.shade(None, 0.12), self.shade(None, 1)])
 
     def area(self, face: Any, edge: Any, opacity: float = 1) -> dict[str, Any]:
-        """The options of a filled shape."""
+        """Returns the options of a filled shape."""
         facecolor = (*to_rgb(face), opacity * self.alpha) if self.fill else "none"
         return {"facecolor": facecolor, "edgecolor": (*to_rgb(edge), self.alpha)}
 
+    def inner_area(self, opacity: float = 1) -> dict[str, Any]:
+        """Returns the options of a shape that is coloured as a bag is."""
+        return self.area(self.shade(palette.BAG, 0.7), self.shade(palette.EDGE, 1.25), opacity)
+
+    def outer_area(self, opacity: float = 1) -> dict[str, Any]:
+        """Returns the options of a shape that is coloured as a loop is."""
+        return self.area(self.shade(palette.LOOP, 0.22), self.shade(palette.BAG, 0.7), opacity)
+
+    def main_entry(self, usual: str = "_") -> str:
+        """Returns the legend's entry for the figure's main part, which takes its label. "_" stays out of a legend."""
+        return usual if self.label is None else as_entry(self.label)
+
     def entry(self, part: str) -> str:
-        """A part's entry in the legend. A figure that has a label of its own has only that entry."""
+        """Returns the legend's entry for any other part. A figure that has a label shows none of those."""
         return part if self.label is None else "_"
 
     def for_groups(self, groups: Groups | None) -> list[Style]:
@@ -90,7 +96,7 @@ class Style:
         return [replace(self, color=colours[name], cmap=None, label=name) for name in groups.names]
 
     def colours(self, names: list[str]) -> list[RGB]:
-        """One for each group."""
+        """Returns a colour for each group."""
         count, given = len(names), self.color
         if self.cmap is not None:
             is_listed = count <= self.cmap.N <= _MOST_LISTED_COLOURS
@@ -118,24 +124,20 @@ def _rgb(colour: Any) -> RGB:
     return to_rgb(colour)
 
 
-def given_or_computed(
-    data: object, kind: type[Part], by: object, options: Mapping[str, object], compute: Callable[[], Grouped[Part]]
-) -> Grouped[Part]:
-    """A figure takes data, or a result of that kind, for which the options of computing it come too late."""
+def given_result(
+    data: object, kind: type[Part], options: Mapping[str, Any], by: Any, x: Any = None, y: Any = None, log: Any = False
+) -> Grouped[Part] | None:
+    """Returns what a figure was given if that is a result, for which the options of computing it come too late."""
     if isinstance(data, Grouped):
         return data
     if not isinstance(data, kind):
-        return compute()
+        return None
+    if x is not None or y is not None or log is not False:
+        raise InputError(f"x, y and log have no use with a {kind.__name__}; pass the data")
     if by is not None:
         raise InputError(f"by has no use with a {kind.__name__}, which is of all the rows; pass the data")
     warn_if_unused(kind, options)
     return Grouped(None, [data])
-
-
-def refuse_with_result(data: object, kind: type, axes: Mapping[str, object], log: object) -> None:
-    """Raises if columns or logarithms are asked of a result of that kind, which has been computed from its own."""
-    if isinstance(data, kind) and (log is not False or any(key is not None for key in axes.values())):
-        raise InputError(f"{', '.join(axes)} and log have no use with a {kind.__name__}; pass the data")
 
 
 def warn_if_unused(kind: type, options: Mapping[str, object]) -> None:

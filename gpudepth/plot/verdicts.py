@@ -8,18 +8,17 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from gpudepth.arrays import to_host
 from gpudepth.errors import InputError
-from gpudepth.inputs.conversion import as_array
 from gpudepth.inputs.labels import row_labels
 from gpudepth.outliers.verdicts import Outline, Verdicts
-from gpudepth.plot.axes import axes_or_current, draw_outliers, draw_points, label_axes
-from gpudepth.plot.grid_axis import label_grid
-from gpudepth.plot.lettering import as_entry, legend_above, name_points
+from gpudepth.plot.axes import axes_or_current, draw_outliers, draw_points, label_axes, label_grid
+from gpudepth.plot.caption import finish
+from gpudepth.plot.lettering import as_entry, name_points
 from gpudepth.plot.style import Style
 from gpudepth.scene import palette
+from gpudepth.scene.curves import on_host
 from gpudepth.scene.grid_axis import GridAxis
-from gpudepth.scene.points import checked_labels
+from gpudepth.scene.records import checked_labels
 from gpudepth.typing import Colormap, Colours
 
 _LEAST_P_VALUE = 1e-12
@@ -66,22 +65,21 @@ def verdicts(
     """
     if not isinstance(found, Verdicts):
         raise InputError(f"this figure takes what find_outliers gives, not a {type(found).__name__}")
-    ax, style, own = axes_or_current(ax), Style.of(color, cmap, alpha, label), row_labels(found.score)
-    names = checked_labels(labels, own, len(found.score))
+    ax = axes_or_current(ax)
+    style = Style.of(color, cmap, alpha, label)
+    names = checked_labels(labels, row_labels(found.score), len(found.score))
     if names is None:
         names = range(len(found.score))
     if found._outline is None:
         _draw_p_values(ax, found, names, style)
     else:
         _draw_curves(ax, found._outline, _channel_number(found._outline, channel), names, style)
-    if legend:
-        legend_above(ax)
-    return ax
+    return finish(ax, legend)
 
 
 def _draw_p_values(ax: Axes, found: Verdicts, names: Sequence[object], style: Style) -> None:
     """Draws the least p-values at the top."""
-    p_values = to_host(as_array(found.p_value, "p_value"))
+    p_values = on_host(found.p_value)
     points = np.column_stack([np.arange(len(p_values)), p_values.clip(min(_LEAST_P_VALUE, found.false_alarms / 10))])
     outliers = np.flatnonzero(p_values <= found.false_alarms)
     ax.set_yscale("log")

@@ -8,7 +8,8 @@ class Latest:
     """Runs jobs on a thread of its own, one at a time. A job that is still waiting gives way to a newer one."""
 
     def __init__(self, on_done: Callable[[Exception | None], None]) -> None:
-        self._on_done, self._lock = on_done, threading.Lock()
+        self._on_done = on_done
+        self._lock = threading.Lock()
         self._waiting: Callable[[], None] | None = None
         self.is_busy = False
 

@@ -1,4 +1,4 @@
-"""OpenGL contexts, and the two features that moderngl does not wrap: the stencil test and debug output."""
+"""OpenGL contexts, their framebuffers, and the driver's debug output, which moderngl does not wrap."""
 
 import ctypes
 import os
@@ -28,7 +28,7 @@ def raw_gl() -> Any:
 
 @contextmanager
 def headless_context() -> Iterator[moderngl.Context]:
-    """It takes the place of the thread's current context, and leaves the thread with none."""
+    """Yields a context that takes the place of the thread's current one, and leaves the thread with none."""
     options: dict[str, Any] = {"backend": "egl"} if sys.platform == "linux" else {}
     try:
         context = moderngl.create_context(330, standalone=True, **options)
@@ -57,11 +57,12 @@ def window_context(find_function: Callable[[str], int | None]) -> Iterator[moder
 
 @contextmanager
 def debug_output(context: moderngl.Context) -> Iterator[None]:
-    """With GPUDEPTH_GL_DEBUG set, turns the errors that the driver reports into warnings."""
+    """Turns the errors that the driver reports into warnings, if GPUDEPTH_GL_DEBUG is set."""
     if not os.environ.get("GPUDEPTH_GL_DEBUG") or "GL_KHR_debug" not in context.extensions:
         yield
         return
-    gl, messages = raw_gl(), []
+    gl = raw_gl()
+    messages = []
 
     def listen(source: int, kind: int, number: int, severity: int, length: int, text: Any, user: Any) -> None:
         if kind == gl.GL_DEBUG_TYPE_ERROR:
@@ -81,42 +82,24 @@ def debug_output(context: moderngl.Context) -> Iterator[None]:
 
 
 @contextmanager
-def each_pixel_once() -> Iterator[None]:
-    """Within this, the first shape to cover a pixel keeps it."""
-    gl = raw_gl()
-    gl.glClear(gl.GL_STENCIL_BUFFER_BIT)
-    gl.glEnable(gl.GL_STENCIL_TEST)
-    gl.glStencilFunc(gl.GL_NOTEQUAL, 1, 1)
-    gl.glStencilOp(gl.GL_KEEP, gl.GL_KEEP, gl.GL_REPLACE)
-    try:
-        yield
-    finally:
-        gl.glDisable(gl.GL_STENCIL_TEST)
-
-
-@contextmanager
 def canvas(context: moderngl.Context, width: int, height: int) -> Iterator[moderngl.Framebuffer]:
-    """A framebuffer with a stencil, in use."""
+    """Yields a new framebuffer, which is in use."""
     if max(width, height) > (most := context.info["GL_MAX_RENDERBUFFER_SIZE"]):
         raise InputError(f"this OpenGL draws at most {most} pixels a side, not {max(width, height)}")
-    gl, colour, previous = raw_gl(), context.renderbuffer((width, height)), context.fbo
+    previous = context.fbo
+    colour = context.renderbuffer((width, height))
     target = context.framebuffer(colour)
     target.use()
-    stencil = gl.glGenRenderbuffers(1)
-    gl.glBindRenderbuffer(gl.GL_RENDERBUFFER, stencil)
-    gl.glRenderbufferStorage(gl.GL_RENDERBUFFER, gl.GL_DEPTH24_STENCIL8, width, height)
-    gl.glFramebufferRenderbuffer(gl.GL_FRAMEBUFFER, gl.GL_DEPTH_STENCIL_ATTACHMENT, gl.GL_RENDERBUFFER, stencil)
     try:
         yield target
     finally:
         if previous is not None:  # or moderngl would go back to the released one
             previous.use()
-        gl.glDeleteRenderbuffers(1, [stencil])
         target.release()
         colour.release()
 
 
 def pixels_of(target: moderngl.Framebuffer) -> NDArray[np.uint8]:
-    """(rows, columns, 4), the top row first."""
+    """Returns (rows, columns, 4) pixels, the top row first."""
     width, height = target.size
     return np.frombuffer(target.read(components=4), np.uint8).reshape(height, width, 4)[::-1].copy()

@@ -59,8 +59,9 @@ class Explorer:
     def __init__(
         self, points: Points, choice: Choice, box: Box, wake: Callable[[], None], matrix: Sequence[int] = ()
     ) -> None:
-        points, self._wake = replace(points, table=points.table.copy()), wake
-        self._numbers, self._lock = count(1), threading.Lock()
+        self.box, self._wake = box, wake
+        self._numbers = count(1)
+        self._lock = threading.Lock()
         self._coarse, self._sharp, self._clouds, self._probes = (Latest(self._done) for _ in range(4))
         self.message = ""
         self.grabbed: int | None = None
@@ -68,9 +69,11 @@ class Explorer:
         self.lasso: tuple[Pair, list[Floats]] | None = None
         """While one is being drawn: its panel, and its places there."""
         self._steps: list[_Step] = []
-        self._cursor_pixel, self.box = np.array([-1.0, -1.0]), box
+        self._cursor_pixel = np.array([-1.0, -1.0])
+        points = replace(points, table=points.table.copy())  # as its rows may be moved
         self.request = Request(points, choice, list(matrix or points.places_of(None))).changed(points, choice)
-        self.viewports, self.clouds = self._home(), dict[Pair, PointCloud]()
+        self.viewports = self._home()
+        self.clouds: dict[Pair, PointCloud] = {}
         self.picture = Picture.coarse(self.request, 0, None)
         self.selector = Selector(self.request, self._done)
         self._sharpen(self.request, 0)
@@ -185,7 +188,8 @@ class Explorer:
         if not self._steps:
             self.message = "there is nothing to undo"
             return
-        step, self.grabbed = self._steps.pop(), None
+        step = self._steps.pop()
+        self.grabbed = None
         self.selector.brush = step.brush
         if step.row is not None:
             step.points.table[step.row] = step.values
@@ -247,21 +251,24 @@ class Explorer:
             if pair is None or picture.request.axes != request.axes:
                 self.reading = None
                 return
-            plane, row = request.plane(pair), self._row_at(request, viewports[pair], pair, pixel)
+            plane = request.plane(pair)
+            row = self._row_at(request, viewports[pair], pair, pixel)
             place = viewports[pair].to_data(pixel) if row is None else plane.places(np.array([row]))[0]
             bands = picture.panels[pair].bands if request.choice.pair else []
             depths = [float(own.depths_at(place[None])[0]) if own else 0 for own in bands]
             group = int(np.argmax(depths or [0]) if row is None else request.points.group_numbers[row])
-            own, depth = (bands[group], depths[group]) if bands else (None, None)
-            shares = (
-                [] if own is None or own.shares is None else own.shares[own.depths <= depths[group] + 1e-12].tolist()
-            )
-            self.reading = Reading(to_units(place, plane.logged), depth, min(shares, default=None), row, group)
+            depth = depths[group] if bands else None
+            share = None
+            if bands and (own := bands[group]) and own.shares is not None:
+                share = min(own.shares[own.depths <= depths[group] + 1e-12].tolist(), default=None)
+            self.reading = Reading(to_units(place, plane.logged), depth, share, row, group)
 
         self._probes.submit(job)
 
     def _ask(self, request: Request) -> None:
-        self.request, self.message, number = request, "", next(self._numbers)
+        self.request = request
+        self.message = ""
+        number = next(self._numbers)
         is_held = self.grabbed is not None
 
         def job() -> None:

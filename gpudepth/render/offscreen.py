@@ -11,7 +11,7 @@ from gpudepth.location.problem import Problem
 from gpudepth.regions.contour_set import DEFAULT_LEVELS, ContourFinder
 from gpudepth.regions.grid import checked_extent, checked_shape
 from gpudepth.render.context import canvas, headless_context, pixels_of
-from gpudepth.render.layers import CloudLayer, PointCloud, draw_bands, draw_edge_marks, draw_outlines
+from gpudepth.render.layers import PointCloud, draw_bands, draw_outlines
 from gpudepth.render.painter import Painter
 from gpudepth.render.viewport import Viewport
 from gpudepth.scene import palette
@@ -62,10 +62,10 @@ def contours(
             painter.begin(target, palette.PAPER)
             draw_bands(painter, viewport, bands, outlined=False)
             if cloud is not None:
-                CloudLayer(painter).draw(viewport, cloud, {0: palette.INK})
+                cloud.draw(painter, viewport, {0: palette.INK})
                 if cloud.is_density:
                     draw_outlines(painter, viewport, bands)
-                draw_edge_marks(painter, viewport, cloud.beyond)
+                cloud.draw_marks(painter)
             return pixels_of(target)
 
     # Each thread has its own current context, so one that the caller has made stays current.

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import lru_cache
 from typing import Any
 
 import moderngl
@@ -44,26 +45,24 @@ _MOST_TEXTS = 400
 
 class Painter:
     def __init__(self, context: moderngl.Context) -> None:
-        self.context, self.scale = context, 1.0
+        self._context = context
         self._buffer = context.buffer(reserve=8, dynamic=True)
         self._arrays: dict[str, Any] = {}
         for name, coverage in _COVERAGE.items():
             program = context.program(vertex_shader=_VERTEX_SHADER, fragment_shader=_FRAGMENT_SHADER % coverage)
             self._arrays[name] = context.vertex_array(program, [(self._buffer, "2f", "pixel")])
-        self._texts: dict[tuple[str, bool, float], moderngl.Texture] = {}
-        self.size = (1.0, 1.0)
 
     def begin(self, target: moderngl.Framebuffer, background: Colour, scale: float = 1) -> None:
-        """`scale` is how many of the target's pixels make one of ours, as on a dense screen."""
-        self._target, self.scale, self.size = target, scale, (target.width / scale, target.height / scale)
+        """Starts a frame. `scale` is how many of the target's pixels make one of ours, as on a dense screen."""
+        self._target, self._scale = target, scale
         target.use()
         target.viewport = target.scissor = (0, 0, *target.size)
         target.clear(background[0], background[1], background[2], 1.0)
-        self.context.enable_only(moderngl.PROGRAM_POINT_SIZE)
+        self._context.blend_func = _KEEPING_OPAQUE
 
     @contextmanager
     def clipped(self, box: Box) -> Iterator[None]:
-        left, top, right, bottom = (round(edge * self.scale) for edge in box)
+        left, top, right, bottom = (round(edge * self._scale) for edge in box)
         self._target.scissor = (left, self._target.height - bottom, right - left, bottom - top)
         try:
             yield
@@ -74,7 +73,7 @@ class Painter:
         self._draw("flat", moderngl.TRIANGLE_FAN, outline, colour)
 
     def stroke(self, outline: Floats, colour: Colour, width: float = 1) -> None:
-        """A closed line, made of triangles: wide lines are optional in OpenGL."""
+        """Draws a closed line. It is made of triangles, as wide lines are optional in OpenGL."""
         starts, ends = outline, np.roll(outline, -1, axis=0)
         along = ends - starts
         aside = along[:, ::-1] * [width / 2, -width / 2] / np.maximum(np.hypot(*along.T), 1e-9)[:, None]
@@ -85,53 +84,37 @@ class Painter:
         self._draw("flat", moderngl.TRIANGLES, corners, colour)
 
     def dots(self, pixels: Floats, colour: Colour, size: float) -> None:
-        self._draw("dot", moderngl.POINTS, pixels, colour, point_size=(size + 1) * self.scale)
+        self._draw("dot", moderngl.POINTS, pixels, colour, point_size=(size + 1) * self._scale)
 
-    def mask(self, coverage: NDArray[np.uint8]) -> moderngl.Texture:
-        """A texture for `shade`. The caller releases it."""
-        return self.context.texture(coverage.shape[::-1], 1, coverage.tobytes())
-
-    def shade(self, mask: moderngl.Texture, box: Box, colour: Colour) -> None:
-        mask.use()
+    def shade(self, coverage: NDArray[np.uint8], box: Box, colour: Colour, *, is_smooth: bool = False) -> None:
+        """Stretches an image over a box, as the opacity of one colour."""
+        texture = self._context.texture(coverage.shape[::-1], 1, coverage.tobytes())
+        if not is_smooth:
+            texture.filter = moderngl.NEAREST, moderngl.NEAREST
+        texture.use()
         self._draw("mask", moderngl.TRIANGLE_FAN, corners_of(box), colour, box=box)
+        texture.release()
 
     def text(
-        self,
-        text: str,
-        x: float,
-        y: float,
-        colour: Colour,
-        anchor: tuple[float, float] = (0, 0.5),
-        *,
-        upright: bool = False,
+        self, text: str, x: float, y: float, colour: Colour, anchor: tuple[float, float] = (0, 0.5), turns: int = 0
     ) -> None:
-        """`anchor` is the point of the text's box, as shares from its top left, that goes at (x, y)."""
-        if not text:
-            return
-        texture = self._lettering(text, upright)
-        width, height = texture.width / self.scale, texture.height / self.scale
-        left, top = round(x - anchor[0] * width), round(y - anchor[1] * height)
-        self.shade(texture, (left, top, left + width, top + height), colour)
-
-    def _lettering(self, text: str, upright: bool) -> moderngl.Texture:
-        key = (text, upright, self.scale)
-        if key not in self._texts:
-            if len(self._texts) >= _MOST_TEXTS:
-                self._texts.pop(next(iter(self._texts))).release()
-            font, text = _font(round(_FONT_PIXELS * self.scale), text.isascii()), " ".join(text[:200].splitlines())
-            image = Image.new("L", (int(font.getlength(text)) + 2, round(1.3 * _FONT_PIXELS * self.scale)))
-            ImageDraw.Draw(image).text((1, 0), text, 255, font)
-            self._texts[key] = self.mask(np.rot90(np.asarray(image), int(upright)))
-        return self._texts[key]
+        """Writes a line, after some quarter turns. Its `anchor`, in shares from its top left, goes at (x, y)."""
+        if text:
+            letters = np.rot90(_lettering(text, self._scale), turns)
+            height, width = (side / self._scale for side in letters.shape)
+            left, top = round(x - anchor[0] * width), round(y - anchor[1] * height)
+            self.shade(letters, (left, top, left + width, top + height), colour, is_smooth=True)
 
     def _draw(self, kind: str, mode: int, pixels: Floats, colour: Colour, **uniforms: Any) -> None:
         if not len(pixels):
             return
-        array, rgba = self._arrays[kind], (*colour, 1.0)[:4]
-        for name, value in {"size": self.size, "colour": rgba, **uniforms}.items():
+        array = self._arrays[kind]
+        rgba = (*colour, 1.0)[:4]
+        size = self._target.width / self._scale, self._target.height / self._scale
+        for name, value in {"size": size, "colour": rgba, **uniforms}.items():
             array.program[name].value = value
-        (self.context.disable if kind == "flat" and rgba[3] == 1 else self.context.enable)(moderngl.BLEND)
-        self.context.blend_func = _KEEPING_OPAQUE
+        is_opaque = kind == "flat" and rgba[3] == 1
+        self._context.enable_only(moderngl.PROGRAM_POINT_SIZE | (0 if is_opaque else moderngl.BLEND))
         self._buffer.orphan(8 * len(pixels))
         self._buffer.write(np.ascontiguousarray(pixels, np.float32))
         array.render(mode, len(pixels))
@@ -142,8 +125,18 @@ def corners_of(box: Box) -> Floats:
     return np.array([[left, top], [right, top], [right, bottom], [left, bottom]], float)
 
 
+@lru_cache(_MOST_TEXTS)
+def _lettering(text: str, scale: float) -> NDArray[np.uint8]:
+    """Returns how much of each pixel the letters cover."""
+    font = _font(round(_FONT_PIXELS * scale), text.isascii())
+    line = " ".join(text[:200].splitlines())
+    image = Image.new("L", (int(font.getlength(line)) + 2, round(1.3 * _FONT_PIXELS * scale)))
+    ImageDraw.Draw(image).text((1, 0), line, 255, font)
+    return np.asarray(image)
+
+
 def _font(pixels: int, is_ascii: bool) -> Any:
-    """Pillow's own font has few letters, so other text tries the system's."""
+    """Returns Pillow's own font. As that has few letters, other text gets one of the system's if it can."""
     for name in () if is_ascii else ("DejaVuSans.ttf", "Arial.ttf", "arial.ttf"):
         try:
             return ImageFont.truetype(name, pixels - 1)

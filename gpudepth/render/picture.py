@@ -11,7 +11,6 @@ from gpudepth.regions.extent import some_rows
 from gpudepth.scene.brush import Brush, contours_of_selection
 from gpudepth.scene.plane import Pair, Plane, for_each_pair, pairs_of
 from gpudepth.scene.points import Points
-from gpudepth.scene.records import oddest
 from gpudepth.scene.shapes import Bag, Effort, usual_shares
 
 COARSE_ROWS = 2000
@@ -41,10 +40,10 @@ class Request:
     """The plane of a single pair is kept, so that other levels cost little. Those of a matrix would fill the memory."""
 
     def changed(self, points: Points, choice: Choice) -> "Request":
-        is_kept = points is self.points and (choice.pair, choice.is_log) == (self.choice.pair, self.choice.is_log)
-        if choice.pair is None or (is_kept and self.enlarged is not None):
-            return replace(self, points=points, choice=choice, enlarged=self.enlarged if is_kept else None)
-        return Request(points, choice, self.matrix, Plane(points, choice.pair, choice.is_log))
+        request = Request(points, choice, self.matrix)
+        if self.enlarged is not None and points is self.points and request.axes == self.axes:
+            return replace(request, enlarged=self.enlarged)
+        return request if choice.pair is None else replace(request, enlarged=request.plane(choice.pair))
 
     @property
     def pairs(self) -> list[Pair]:
@@ -52,14 +51,12 @@ class Request:
 
     @property
     def axes(self) -> tuple[Pair | None, bool]:
-        """Shapes can be drawn for any request that has the same axes."""
+        """The pair and the scale. Shapes can be drawn for any request that has the same."""
         return self.choice.pair, self.choice.is_log
 
     def plane(self, pair: Pair) -> Plane:
-        groups = len(self.points.groups.names) if self.points.groups else 1
-        return self.enlarged or Plane(
-            self.points, pair, self.choice.is_log, Effort.of(len(self.points), len(self.pairs), groups)
-        )
+        effort = Effort.of(len(self.points), len(self.pairs), self.points.group_count)
+        return self.enlarged or Plane(self.points, pair, self.choice.is_log, effort)
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,8 +83,7 @@ class Picture:
     def coarse(cls, request: Request, number: int, keep: int | None) -> "Picture":
         """Returns the contours of a few rows of each group, and of the row to `keep`."""
         points, choice = request.points, request.choice
-        members = points.groups.rows if points.groups else [np.arange(len(points))]
-        parts = [rows[some_rows(len(rows), COARSE_ROWS // len(members))] for rows in members]
+        parts = [rows[some_rows(len(rows), COARSE_ROWS // points.group_count)] for rows in points.group_rows]
         rows = np.unique(np.concatenate(parts if keep is None or keep >= len(points) else [*parts, [keep]]))
 
         def panel(pair: Pair) -> Panel:
@@ -102,12 +98,10 @@ class Picture:
 
         def panel(pair: Pair) -> Panel:
             plane = request.plane(pair)
-            bands, whole = plane.contours(_shares(request), choice.depth), replace(plane, is_pooled=True)
-            [pooled] = (whole if request.points.groups else plane).contours(SELECTION_SHARES, choice.depth)
-            notes = [
-                str(plane.left_out),
-                *plane.notes([own.outlines[0] if own and own.outlines else None for own in bands]),
-            ]
+            bands = plane.contours(_shares(request), choice.depth)
+            pooled = plane.pooled_contours(SELECTION_SHARES, choice.depth)
+            outermost = [own.outlines[0] if own and own.outlines else None for own in bands]
+            notes = [str(plane.left_out), *plane.notes(outermost)]
             return Panel(bands, plane.bags if choice.display == "bagplot" else [], pooled, notes)
 
         return cls(request, for_each_pair(panel, request.pairs), outliers, (number, True))
@@ -131,8 +125,8 @@ class Selected:
 
     @classmethod
     def of(cls, request: Request, brush: Brush) -> "Selected":
-        points, choice, rows = request.points, request.choice, brush.rows(request.points)
-        if not len(rows):
+        points, choice = request.points, request.choice
+        if not len(rows := brush.rows(points)):
             return cls(request, brush, rows)
         some = rows[some_rows(len(rows), max(300, _MOST_SELECTED_DOTS // len(request.pairs)))]
         contours = contours_of_selection(points, rows, request.pairs, choice.is_log, SELECTION_SHARES, choice.depth)
@@ -141,8 +135,6 @@ class Selected:
     def listed(self, search: str) -> list[tuple[Any, ...]]:
         """Returns the row, the name and the reason of the oddest that match: of the selected rows, or else of all."""
         points, brush = self.request.points, self.brush
-        rows = self.rows if brush.is_active else np.flatnonzero(~np.isin(points.group_numbers, brush.hidden))
-        rows = oddest(
-            points.findings["score"], rows[points.records.matching(search)[rows]] if search else rows, _MOST_LISTED
-        )
+        rows = self.rows if brush.is_active else np.flatnonzero(points.is_shown(brush.hidden))
+        rows = points.oddest(points.records.matching(rows, search), _MOST_LISTED)
         return list(zip(rows.tolist(), points.records.names_of(rows), points.findings["reason"][rows], strict=True))

@@ -1,6 +1,5 @@
 """One frame of the viewer: the panels, their axes, the sidebar, a status line and the keys."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 
 import moderngl
@@ -9,7 +8,7 @@ import numpy as np
 from gpudepth.arrays import Floats, Integers
 from gpudepth.render import sidebar
 from gpudepth.render.explorer import Explorer
-from gpudepth.render.layers import CloudLayer, draw_bag, draw_bands, draw_edge_marks, draw_group_bands, draw_outlines
+from gpudepth.render.layers import draw_bag, draw_bands, draw_group_bands, draw_outlines
 from gpudepth.render.painter import Colour, Painter, corners_of
 from gpudepth.render.picture import Panel
 from gpudepth.render.viewport import Box, Viewport
@@ -26,6 +25,7 @@ KEY_HELP = (
     "/: search    e: export    right button: add or drag a point    u: undo",
 )
 _MOST_OUTLIERS_DRAWN = 2000
+_PIXELS_A_TICK = (100, 55)  # across and up
 
 
 def plot_box(width: float, height: float) -> Box:
@@ -52,7 +52,8 @@ def status(explorer: Explorer) -> str:
 
 
 def readout(explorer: Explorer) -> str:
-    if (reading := explorer.reading) is None or (reading.row or 0) >= len(points := explorer.points):
+    reading, points = explorer.reading, explorer.points
+    if reading is None or (reading.row or 0) >= len(points):  # an added point may have been taken back
         return ""
     name = "" if reading.row is None else points.records.name_of(reading.row)
     if reading.depth is None or (pair := explorer.request.choice.pair) is None:
@@ -68,7 +69,6 @@ def readout(explorer: Explorer) -> str:
 class Screen:
     def __init__(self, context: moderngl.Context) -> None:
         self._painter = Painter(context)
-        self._clouds = defaultdict[int, CloudLayer](lambda: CloudLayer(self._painter))
 
     def draw(
         self,
@@ -79,12 +79,13 @@ class Screen:
         interactive: bool = True,
         is_searching: bool = False,
     ) -> None:
-        painter, (left, top, _, bottom), picture = self._painter, explorer.box, explorer.picture
+        painter, picture = self._painter, explorer.picture
+        left, top, right, bottom = explorer.box
         painter.begin(target, palette.PAPER, scale)
         panels = picture.panels if picture.request.axes == explorer.request.axes else {}
-        for number, (pair, viewport) in enumerate(explorer.viewports.items()):
+        for pair, viewport in explorer.viewports.items():
             with painter.clipped(viewport.box):
-                self._plot(explorer, pair, panels.get(pair), self._clouds[number])
+                self._plot(explorer, pair, panels.get(pair))
             self._axes(explorer, pair, viewport)
         sidebar.draw_sidebar(painter, explorer, is_searching)
         line = explorer.message if interactive and explorer.message else status(explorer)
@@ -92,23 +93,24 @@ class Screen:
         notes = list(dict.fromkeys(note for panel in panels.values() for note in panel.notes if note))
         for k, note in enumerate(notes[:3]):
             text = note if len(panels) == 1 else f"in some panels: {note}"
-            painter.text(text, explorer.box[2] - 8, top + 34 + 18 * k, palette.MUTED, (1, 0.5))
+            painter.text(text, right - 8, top + 34 + 18 * k, palette.MUTED, (1, 0.5))
         if interactive:
-            painter.text(readout(explorer), explorer.box[2] - 8, top + 14, palette.INK, (1, 0.5))
+            painter.text(readout(explorer), right - 8, top + 14, palette.INK, (1, 0.5))
             for k, text in enumerate(KEY_HELP):
                 painter.text(text, 16, bottom + 66 + 19 * k, palette.MUTED)
 
-    def _plot(self, explorer: Explorer, pair: Pair, panel: Panel | None, cloud_layer: CloudLayer) -> None:
+    def _plot(self, explorer: Explorer, pair: Pair, panel: Panel | None) -> None:
         painter, viewport, cloud = self._painter, explorer.viewports[pair], explorer.clouds.get(pair)
-        groups, selected, hidden = explorer.points.groups, explorer.selector.selected, explorer.selector.brush.hidden
-        colours = dict(enumerate(palette.group_colours(len(groups.names)).tolist() if groups else [palette.DENSITY]))
-        shown = {k: colour for k, colour in colours.items() if k not in hidden}
-        own = selected.contours.get(pair) if selected.request.axes == explorer.request.axes else None
-        has_bags = panel is not None and bool(panel.bags) and own is None
-        bags = [(bag, shown[k]) for k, bag in enumerate(panel.bags if panel and has_bags else []) if bag and k in shown]
-        if own and panel and panel.pooled:
+        groups, selected = explorer.points.groups, explorer.selector.selected
+        colours = palette.group_colours(len(groups.names)).tolist() if groups else [palette.DENSITY]
+        shown = {k: colour for k, colour in enumerate(colours) if k not in explorer.selector.brush.hidden}
+        selection = selected.contours.get(pair) if selected.request.axes == explorer.request.axes else None
+        bags = []
+        if panel and selection and panel.pooled:
             draw_group_bands(painter, viewport, panel.pooled, palette.MUTED)
-        elif panel and not panel.bags:
+        elif panel and panel.bags:
+            bags = [(bag, shown[k]) for k, bag in enumerate(panel.bags) if bag and k in shown]
+        elif panel:
             for bands, colour in ((panel.bands[k], colour) for k, colour in shown.items()):
                 if bands and groups:
                     draw_group_bands(painter, viewport, bands, colour)
@@ -117,15 +119,15 @@ class Screen:
         for bag, colour in bags:
             draw_bag(painter, viewport, bag, colour if groups else palette.BAG, 0.4 if groups else 0.85)
         if cloud is not None:
-            cloud_layer.draw(viewport, cloud, shown, 0.4 if own else 1)
-            if cloud.is_density and panel and panel.bands[0] and not (groups or own or bags):
+            cloud.draw(painter, viewport, shown, 0.4 if selection else 1)
+            if cloud.is_density and panel and panel.bands[0] and not (groups or selection or bags):
                 draw_outlines(painter, viewport, panel.bands[0])
             if cloud.viewport is viewport:
-                draw_edge_marks(painter, viewport, cloud.beyond)
-        if own:
+                cloud.draw_marks(painter)
+        if selection:
             colour = palette.SELECTED if selected.brush.group is None else colours[selected.brush.group]
             self._dots(viewport, selected.dots[pair], [((*colour, 0.7), 4 if len(selected.rows) < 500 else 2)])
-            draw_group_bands(painter, viewport, own, colour, 2.2)
+            draw_group_bands(painter, viewport, selection, colour, 2.2)
         self._outliers(explorer, pair, list(shown), cloud is None or cloud.is_density)
         for bag, colour in bags:
             self._dots(viewport, bag.median[None], [(palette.INK, 10), (colour if groups else palette.MEDIAN, 7)])
@@ -140,9 +142,8 @@ class Screen:
         picture, viewport = explorer.picture, explorer.viewports[pair]
         if picture.outliers is not None and picture.request.points is explorer.points:
             rows = picture.outliers[np.isin(explorer.points.group_numbers[picture.outliers], groups)]
-            places = _places(
-                explorer, pair, rows[: most_marked(len(explorer.viewports)) if is_dense else _MOST_OUTLIERS_DRAWN]
-            )
+            most = most_marked(len(explorer.viewports)) if is_dense else _MOST_OUTLIERS_DRAWN
+            places = _places(explorer, pair, rows[:most])
             size = 7 if len(explorer.viewports) == 1 else 4.5
             places = outlier_marks(places, viewport.extent) if is_dense else places
             self._dots(viewport, places, [(palette.PAPER, size + 2), (palette.OUTLIER, size)])
@@ -155,7 +156,8 @@ class Screen:
 
     def _axes(self, explorer: Explorer, pair: Pair, viewport: Viewport) -> None:
         """Draws a panel's frame, and its ticks and names where it is at the left or the bottom of the plot."""
-        painter, (left, top, right, bottom) = self._painter, viewport.box
+        painter = self._painter
+        left, top, right, bottom = viewport.box
         painter.stroke(corners_of((left - 0.5, top - 0.5, right + 0.5, bottom + 0.5)), palette.INK)
         if bottom == explorer.box[3]:
             marks, name = _ticks(explorer, pair, 0, right - left)
@@ -168,7 +170,7 @@ class Screen:
             for y, label in marks:
                 painter.fill(corners_of((left - 5, y, left, y + 1)), palette.INK)
                 painter.text(label, left - 8, y, palette.INK, (1, 0.5))
-            painter.text(name, 16, (top + bottom) / 2, palette.INK, (0.5, 0.5), upright=True)
+            painter.text(name, 16, (top + bottom) / 2, palette.INK, (0.5, 0.5), turns=1)
 
 
 def _places(explorer: Explorer, pair: Pair, rows: Integers) -> Floats:
@@ -178,12 +180,13 @@ def _places(explorer: Explorer, pair: Pair, rows: Integers) -> Floats:
 
 def _ticks(explorer: Explorer, pair: Pair, axis: int, length: float) -> tuple[list[tuple[int, str]], str]:
     """Returns the pixel and the label of each tick along one axis of a panel, and the title of that axis."""
-    viewport, name = explorer.viewports[pair], explorer.points.names[pair[axis]]
-    (low, high), most = viewport.extent[2 * axis : 2 * axis + 2], max(4, int(length) // (100, 55)[axis])
+    viewport = explorer.viewports[pair]
+    low, high = viewport.extent[2 * axis : 2 * axis + 2]
+    most = max(4, int(length) // _PIXELS_A_TICK[axis])
     if explorer.request.plane(pair).logged[axis]:
         marks, offset = log_ticks(low, high, most), ""
     else:
         marks, offset = short_ticks(low, high, most)
-    name = name[: int(length) // 7]
+    name = explorer.points.names[pair[axis]][: int(length) // 7]
     placed = [(round(viewport.to_pixels(np.full(2, value))[axis]), label) for value, label in marks]
     return placed, f"{name} (tick {offset})" if offset else name

@@ -18,7 +18,8 @@ class Selector:
     """The contours of a selection and the table each follow on a thread of their own, as the table needs verdicts."""
 
     def __init__(self, request: Request, done: Callable[[Exception | None], None]) -> None:
-        self.brush, self.search = Brush(), ""
+        self.brush = Brush()
+        self.search = ""
         self.selected = Selected(request, self.brush, np.empty(0, np.int64))
         self.listed: list[tuple[Any, ...]] = []
         self.workers = self._selecting, self._listing = Latest(done), Latest(done)
@@ -36,7 +37,8 @@ class Selector:
         self.use(self.brush)
 
     def use(self, brush: Brush) -> None:
-        self.brush, request = brush, self._request
+        self.brush = brush
+        request = self._request
 
         def job() -> None:
             self.selected = Selected.of(request, brush)
@@ -77,7 +79,7 @@ class Selector:
 
     @property
     def span_shares(self) -> tuple[float, float]:
-        """Where the range starts and ends among its ruler's stops, from 0 to 1."""
+        """The places of the range's two ends among its ruler's stops, from 0 to 1."""
         if self.brush.span is None:
             return 0, 0
         ruler, low, high = self.brush.span
@@ -87,7 +89,8 @@ class Selector:
     def move_range(self, steps: int = 0, widening: int = 0, middle: float | None = None) -> None:
         """Slides the range by some steps, or to a middle, and makes it some steps wider."""
         if self.brush.span is not None:
-            stops, (first, last) = self.brush.span[0].stops, self.span_shares
+            stops = self.brush.span[0].stops
+            first, last = self.span_shares
             most = len(stops) - 1
             step = max(1, most // _STEPS_A_RANGE)
             width = int(np.clip(round((last - first) * most) + widening * step, 0, most))

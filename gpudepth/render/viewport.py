@@ -64,7 +64,7 @@ class Viewport:
         return replace(self, extent=(left, right, bottom, top))
 
     def outline(self, vertices: Floats) -> Floats:
-        """A convex outline in pixels, cut off far outside the window."""
+        """Returns a convex outline in pixels, cut off far outside the window."""
         pixels = self.to_pixels(vertices)
         for axis, sign in ((0, 1), (0, -1), (1, 1), (1, -1)):
             excess = sign * pixels[:, axis] - _FARTHEST_PIXEL

@@ -105,17 +105,14 @@ def _opened(title: str) -> Iterator[tuple[Any, Any, Callable[[], None]]]:
                 f"there is no display ({reason}); `gpudepth view FILE -o page.html` writes a page for a browser, "
                 "and `gpudepth.explore` works in a notebook"
             )
-        hints = {
-            "CONTEXT_VERSION_MAJOR": 3,
-            "CONTEXT_VERSION_MINOR": 3,
-            "OPENGL_FORWARD_COMPAT": True,
-            "STENCIL_BITS": 8,
-            "SCALE_TO_MONITOR": True,
-        }
-        for name, value in {**hints, "OPENGL_PROFILE": glfw.OPENGL_CORE_PROFILE}.items():
-            glfw.window_hint(getattr(glfw, name), value)
+        glfw.window_hint(glfw.CONTEXT_VERSION_MAJOR, 3)
+        glfw.window_hint(glfw.CONTEXT_VERSION_MINOR, 3)
+        glfw.window_hint(glfw.OPENGL_PROFILE, glfw.OPENGL_CORE_PROFILE)
+        glfw.window_hint(glfw.OPENGL_FORWARD_COMPAT, True)
+        glfw.window_hint(glfw.SCALE_TO_MONITOR, True)
         handle = glfw.create_window(*SIZE, title, None, None)
-    lock, is_open = threading.Lock(), True
+    lock = threading.Lock()
+    is_open = True
 
     def wake() -> None:
         with lock:
@@ -137,10 +134,13 @@ def _opened(title: str) -> Iterator[tuple[Any, Any, Callable[[], None]]]:
 class _Window:
     def __init__(self, glfw: Any, handle: Any, context: moderngl.Context, explorer: Explorer, title: str) -> None:
         self._glfw, self._handle, self._context, self._explorer, self._title = glfw, handle, context, explorer, title
-        self._screen, self._cursor, self._scale, self._cursor_scale = Screen(context), np.zeros(2), 1.0, 1.0
+        self._screen = Screen(context)
+        self._cursor = np.zeros(2)
+        self._scale = self._cursor_scale = 1.0
         self._pressed_at: Floats | None = None
         """Where the left button went down, while it is held."""
-        self._is_searching, selector = False, explorer.selector
+        self._is_searching = False
+        selector = explorer.selector
         self._actions: dict[str, Callable[[], None]] = {
             "+": lambda: explorer.add_levels(1),
             "=": lambda: explorer.add_levels(1),
@@ -189,7 +189,7 @@ class _Window:
             glfw.wait_events_timeout(1.0)  # the time limit lets Ctrl-C through
 
     def _show(self, target: moderngl.Framebuffer) -> None:
-        """moderngl does not see the window change its size, so the frame is copied there by hand."""
+        """Copies the frame to the window by hand, as moderngl does not see a window change its size."""
         gl = raw_gl()
         gl.glBindFramebuffer(gl.GL_READ_FRAMEBUFFER, target.glo)
         gl.glBindFramebuffer(gl.GL_DRAW_FRAMEBUFFER, 0)
@@ -222,7 +222,8 @@ class _Window:
             self._actions["q"]()
 
     def _on_move(self, _: Any, x: float, y: float) -> None:
-        before, self._cursor, bar = self._cursor, np.array([x, y]) * self._cursor_scale, range_bar(self._explorer)
+        before, self._cursor = self._cursor, np.array([x, y]) * self._cursor_scale
+        bar = range_bar(self._explorer)
         if self._pressed_at is not None and bar.shows(self._pressed_at):
             self._explorer.selector.move_range(middle=bar.to_data(self._cursor)[0])
         elif self._pressed_at is not None:
@@ -242,10 +243,8 @@ class _Window:
         elif is_left and is_down:
             self._pressed_at = self._cursor
         elif is_left:
-            is_click = (
-                self._pressed_at is not None and np.abs(self._cursor - self._pressed_at).max() < _MOST_CLICK_PIXELS
-            )
-            self._pressed_at = None
+            start, self._pressed_at = self._pressed_at, None
+            is_click = start is not None and np.abs(self._cursor - start).max() < _MOST_CLICK_PIXELS
             explorer.end_lasso()
             if is_click and explorer.request.choice.pair is None:
                 explorer.show(explorer.panel_at(self._cursor))

@@ -14,7 +14,7 @@ from gpudepth.regions.contour_set import ContourSet
 from gpudepth.regions.extent import some_rows
 from gpudepth.scene.plane import Pair, Plane, for_each_pair
 from gpudepth.scene.points import Points
-from gpudepth.scene.polygons import rows_inside
+from gpudepth.scene.polygons import is_inside
 from gpudepth.scene.shapes import Effort
 
 _STOPS = 200
@@ -50,8 +50,9 @@ class Ruler:
             if not self.is_time:
                 return float(finite_floats("an end of the range", end).item())
             moment = pd.Timestamp(end)
-            moment = (moment.tz_convert(self.zone) if moment.tz and self.zone else moment).tz_localize(None)
-            return float(_milliseconds(moment.to_datetime64()))
+            if moment.tz and self.zone:
+                moment = moment.tz_convert(self.zone)
+            return float(_milliseconds(moment.tz_localize(None).to_datetime64()))
         except ValueError as error:
             raise InputError(f"{end!r} is no end for a range of {self.name!r}") from error
 
@@ -97,17 +98,12 @@ class Brush:
         """Returns the selected rows, drawn or not, in rising order."""
         if not self.is_active:
             return np.empty(0, np.int64)
-        is_selected = ~np.isin(points.group_numbers, self.hidden)
-        if self.group is not None:
-            is_selected &= points.group_numbers == self.group
+        is_selected = points.is_shown(self.hidden, self.group)
         if self.span is not None:
             ruler, low, high = self.span
             is_selected &= (ruler.values >= low) & (ruler.values <= high)
         if self.lasso is not None:
-            places, is_inside = Plane(points, self.lasso.pair, self.lasso.is_log).places(), np.zeros(len(points), bool)
-            for outline in self.lasso.outlines:
-                is_inside[rows_inside(places, outline)] = True
-            is_selected &= is_inside
+            is_selected &= is_inside(Plane(points, self.lasso.pair, self.lasso.is_log).places(), self.lasso.outlines)
         return np.flatnonzero(is_selected)
 
 
@@ -118,7 +114,7 @@ def contours_of_selection(
     effort = Effort(is_rough=len(pairs) > 1 and len(rows) * len(pairs) > _FINE_LIVE_ROWS)
     if len(pairs) > 1:
         rows = rows[some_rows(len(rows), live_rows(len(pairs)))]
-    return for_each_pair(lambda pair: Plane(points, pair, is_log, effort, rows, True).contours(shares, depth)[0], pairs)
+    return for_each_pair(lambda pair: Plane(points, pair, is_log, effort, rows).pooled_contours(shares, depth), pairs)
 
 
 def live_rows(panels: int) -> int:

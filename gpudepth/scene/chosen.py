@@ -36,7 +36,7 @@ class Chosen:
     def of(
         cls, data: Any, axes: Mapping[str, Any], by: Any = None, log: Any = False, width: int | None = None
     ) -> "Chosen":
-        """`axes` has what the caller gave for `x`, `y` and so on: a column's name, the values themselves, or None."""
+        """Chooses by `axes`, which has the caller's `x`, `y` and so on: a column's name, the values, or None."""
         table = _table_of(data, axes, by)
         if width not in (None, table.width):
             advice = f"; choose them with {' and '.join(axes)}" if table.width > len(axes) else ""
@@ -79,7 +79,8 @@ def are_two_columns(first: Any, second: Any) -> bool:
 
 def floats_with_gaps(table: Table) -> Floats:
     """Returns what a table's values mean, with NaN for a gap. Infinity is refused."""
-    if (is_finite := np.isfinite(values := table.host_floats())).all():
+    values = table.host_floats()
+    if (is_finite := np.isfinite(values)).all():
         return nearest_floats(table)
     if (is_infinite := np.isinf(values)).any():
         raise InputError(f"data has infinity at {table.place(*divmod(int(is_infinite.argmax()), table.width))}")
@@ -120,7 +121,8 @@ def _column(data: Any, axis: str, key: Any) -> tuple[Hashable, Any]:
         return series_name(key) or "", match_rows(key, row_labels(data), (axis, "data"))
     if data is None or np.ndim(key) > 1:
         raise InputError(f"{axis} must name a column of data, or have a value for each row")
-    names = column_names(data := with_rows_first(data)) or ()
+    data = with_rows_first(data)
+    names = column_names(data) or ()
     width = len(names) or as_table(with_nan(data), "data").width
     if key not in names and not (isinstance(key, Integral) and 0 <= int(key) < width):
         known = listing(list(map(str, names)), 40) if names else f"numbered from 0 to {width - 1}"

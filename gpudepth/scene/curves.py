@@ -7,6 +7,7 @@ import numpy as np
 
 from gpudepth.arrays import Floats, Integers, to_host
 from gpudepth.errors import InputError
+from gpudepth.functional.outliers import FunctionalOutliers
 from gpudepth.functional.problem import CurveProblem
 from gpudepth.functional.summaries import FunctionalBoxplot
 from gpudepth.inputs.conversion import as_array
@@ -26,55 +27,63 @@ def channel_names(problem: CurveProblem) -> list[str]:
 
 
 def chosen_channels(problem: CurveProblem, channel: object) -> list[int]:
-    """One, or two for tracks, each by its number or its name."""
-    given, names = (
-        list(channel) if isinstance(channel, Sequence) and not isinstance(channel, str) else [channel],
-        channel_names(problem),
-    )
+    """Returns one channel, or two for tracks. Each is given by its number or its name."""
+    given = list(channel) if isinstance(channel, Sequence) and not isinstance(channel, str) else [channel]
+    names = channel_names(problem)
     if len(given) not in (1, 2):
         raise InputError(f"channel must be one channel, or two for tracks, not {len(given)}")
     for own in given:
         if not isinstance(own, Integral) and own not in names:
-            raise InputError(
-                f"channel is {own!r}; give a number below {problem.d}, or one of {', '.join(map(repr, names))}"
-            )
+            known = ", ".join(map(repr, names))
+            raise InputError(f"channel is {own!r}; give a number below {problem.d}, or one of {known}")
     return [
         names.index(own) if isinstance(own, str) else whole_number("channel", own, 0, problem.d - 1) for own in given
     ]
 
 
+def in_runs(rows: Integers, values_a_curve: int) -> list[Integers]:
+    """Returns the rows in runs whose curves fit in memory together."""
+    step = max(1, _CELLS_A_READ // values_a_curve)
+    return [rows[start : start + step] for start in range(0, len(rows), step)]
+
+
 def value_ranges(problem: CurveProblem, channels: list[int]) -> Floats:
-    """(2, n, channels): each curve's least and greatest value. A few curves are read at a time."""
-    step = max(1, _CELLS_A_READ // (problem.sample.data.size * problem.d))
+    """Returns each curve's least and greatest value, with the shape (2, n, channels)."""
     ranges = np.empty((2, problem.n, len(channels)))
-    for start in range(0, problem.n, step):
-        values = problem.some_curves(np.arange(start, min(start + step, problem.n)))
+    for rows in in_runs(np.arange(problem.n), problem.sample.data.size * problem.d):
+        values = problem.some_curves(rows)
         for k, own in enumerate(values[:, :, channel] for channel in channels):
-            ranges[:, start : start + step, k] = np.fmin.reduce(own, axis=1), np.fmax.reduce(own, axis=1)
+            ranges[:, rows, k] = np.fmin.reduce(own, axis=1), np.fmax.reduce(own, axis=1)
     return ranges
 
 
-def evenly(rows: Integers, most: int) -> Integers:
-    return np.take(rows, np.linspace(0, len(rows) - 1, min(len(rows), most)).round().astype(np.int64))
+def on_host(result: object) -> Floats:
+    """Returns a result out of its container, as an array of NumPy."""
+    return to_host(as_array(result, "the result"))
 
 
 def bounds_of(box: FunctionalBoxplot, band: object) -> Floats:
-    """(2, T, d): one of the boxplot's bands, out of its container."""
-    return to_host(as_array(band, "band")).reshape(2, -1, box._curves.layout.shape[-1])
+    """Returns one of the boxplot's bands, with the shape (2, T, d)."""
+    return on_host(band).reshape(2, -1, box._curves.layout.shape[-1])
+
+
+def score_places(found: FunctionalOutliers) -> Floats:
+    """Returns the (n, 2) places of the curves on their outlier map."""
+    return np.column_stack([on_host(found.magnitude), on_host(found.shape)])
 
 
 def curve_limits(ranges: Floats) -> Floats:
-    """(channels, 2), by the rule for the view."""
+    """Returns (channels, 2) limits, by the rule for the view."""
     return view_limits(*ranges[:, np.isfinite(ranges).all(axis=(0, 2))])
 
 
-def leave(ranges: Floats, limits: Floats) -> Integers:
-    """The curves that do not stay within the limits."""
+def rows_beyond(ranges: Floats, limits: Floats) -> Integers:
+    """Returns the curves that do not stay within the limits."""
     return np.flatnonzero(((ranges[0] < limits[:, 0]) | (ranges[1] > limits[:, 1])).any(axis=1))
 
 
 def farthest_points(lines: Floats, limits: Floats) -> Floats:
-    """Of each line: where its last k coordinates are farthest beyond (k, 2) limits, or nearest to them."""
+    """Returns the point of each line whose last k coordinates are farthest beyond (k, 2) limits, or nearest."""
     values = lines[:, :, -len(limits) :]
     with np.errstate(over="ignore", invalid="ignore"):
         beyond = np.maximum(limits[:, 0] - values, values - limits[:, 1]) / (limits[:, 1] - limits[:, 0])

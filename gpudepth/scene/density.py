@@ -38,7 +38,8 @@ def densities(parts: Sequence[Floats], extent: Extent, shape: tuple[int, int], m
 
 def _cell_counts(points: Floats, extent: Extent, shape: tuple[int, int]) -> Integers:
     """Returns the points in each cell. Those out of view fall in a border, which is cut off."""
-    (height, width), cells = shape, np.empty(len(points), np.intp)
+    height, width = shape
+    cells = np.empty(len(points), np.intp)
     for start in range(0, len(points), _ROWS_A_TILE):
         x, y = points[start : start + _ROWS_A_TILE].T
         cells[start : start + len(x)] = _bins(y, *extent[2:], height) * (width + 2) + _bins(x, *extent[:2], width)
@@ -57,15 +58,6 @@ def _opacities(counts: Integers, fullest: int) -> Image:
     return np.where(counts > 0, 70 + 165 * crowding**1.6, 0).astype(np.uint8)
 
 
-def standing_for(beyond: Floats, extent: Extent) -> Integers:
-    """Returns the places, among points beyond the view, of a few that are spread along its edge."""
-    places, sides = edge_marks(beyond, extent)
-    along = np.where(
-        sides < 2, _bins(places[:, 1], *extent[2:], _MARKS_A_SIDE), _bins(places[:, 0], *extent[:2], _MARKS_A_SIDE)
-    )
-    return np.unique(sides * (_MARKS_A_SIDE + 2) + along, return_index=True)[1]
-
-
 def outlier_marks(places: Floats, extent: Extent) -> Floats:
     """Returns where outliers are marked. A few on the edge stand for those that are beyond the view."""
     places = places[~np.isnan(places).any(axis=1)]
@@ -75,4 +67,7 @@ def outlier_marks(places: Floats, extent: Extent) -> Floats:
 
 def marks_at_edge(beyond: Floats, extent: Extent) -> tuple[Floats, Integers]:
     """Returns a few places on the edge of the view that stand for the points beyond it, and the side of each."""
-    return edge_marks(beyond[standing_for(beyond, extent)], extent)
+    places, sides = edge_marks(beyond, extent)
+    across, up = _bins(places[:, 0], *extent[:2], _MARKS_A_SIDE), _bins(places[:, 1], *extent[2:], _MARKS_A_SIDE)
+    _, firsts = np.unique(sides * (_MARKS_A_SIDE + 2) + np.where(sides < 2, up, across), return_index=True)
+    return places[firsts], sides[firsts]

@@ -28,15 +28,13 @@ class GridAxis:
         axis = _typed(axis)
         if axis.points.dtype.kind == "m":
             seconds = axis.points / np.timedelta64(1, "s")
-            unit = next(
-                (unit for unit, length in _SECONDS_IN.items() if np.abs(seconds).max() >= 3 * length), "seconds"
-            )
+            longest = np.abs(seconds).max()
+            unit = next((unit for unit, length in _SECONDS_IN.items() if longest >= 3 * length), "seconds")
             axis = Axis(f"{axis.name} ({unit})" if axis.name else unit, seconds / _SECONDS_IN[unit])
         positions = axis.points if axis.points.dtype.kind in "iuf" else np.arange(len(axis.points))
         if axis.points.dtype.kind == "M":
             positions = (axis.points.astype("M8[us]") - np.datetime64(0, "s")) / np.timedelta64(1, "D")
-        steps = np.diff(positions.astype(float))
-        if not ((steps > 0).all() or (steps < 0).all()):  # labels, not places
+        if not _is_monotonic(positions.astype(float)):  # labels, not places
             axis, positions = Axis(axis.name, axis.points.astype(str)), np.arange(len(positions))
         return cls(axis, positions.astype(float), -(-len(positions) // most))
 
@@ -54,16 +52,20 @@ class GridAxis:
     def band(self, bounds: Floats) -> tuple[Floats, Floats, Floats]:
         return self.centres, self.thinned(bounds[0], np.fmin), self.thinned(bounds[1], np.fmax)
 
+    def at_vertices(self, values: Any) -> Any:
+        """Returns values along the thinned grid, with one for each vertex of a line."""
+        return values if self.step == 1 else values.repeat(2, axis=-1)
+
     def lines(self, curves: Floats) -> Floats:
-        """(k, points, 2). A thinned line still reaches every extreme."""
-        x = self.centres
+        """Returns (k, points, 2) vertices. A thinned line has two for each step, and so still reaches every extreme."""
+        x = self.at_vertices(self.centres)
         if self.step > 1:
             ends = [self.thinned(curves, np.fmin), self.thinned(curves, np.fmax)]
-            x, curves = np.repeat(x, 2), np.stack(ends, axis=2).reshape(len(curves), 2 * len(x))
+            curves = np.stack(ends, axis=2).reshape(len(curves), len(x))
         return np.stack([np.broadcast_to(x, curves.shape), curves], axis=2)
 
     def named_ticks(self, letters: int) -> tuple[Floats, list[str]] | None:
-        """If the points have names: as many as fit in that many letters, evenly spaced."""
+        """Returns the places and the names of as many points as fit in that many letters, if the points have names."""
         if self.axis.points.dtype.kind in "iufM":
             return None
         names = [str(point) for point in self.axis.points]
@@ -72,13 +74,19 @@ class GridAxis:
 
 
 def _typed(axis: Axis) -> Axis:
-    """Numbers and dates that came as text or as objects are placed by their values."""
+    """Returns the axis with the numbers or dates that came as text or as objects converted."""
     if axis.points.dtype.kind not in "OU" or axis.holds_names:
         return axis
     with suppress(InputError):
         if (times := as_times(axis.points, "the grid")) is not None:
             return Axis(axis.name, times, axis.zone or getattr(axis.points[0], "tzinfo", None))
     with suppress(TypeError, ValueError):
-        if len(steps := np.sign(np.diff(numbers := axis.points.astype(float)))) and abs(steps.sum()) == len(steps):
+        numbers = axis.points.astype(float)
+        if len(numbers) > 1 and _is_monotonic(numbers):
             return Axis(axis.name, numbers)
     return axis
+
+
+def _is_monotonic(values: Floats) -> bool:
+    steps = np.diff(values)
+    return bool((steps > 0).all() or (steps < 0).all())

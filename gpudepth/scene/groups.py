@@ -24,7 +24,7 @@ from gpudepth.series.cut import CutSeries
 
 Part = TypeVar("Part")
 
-MOST_GROUPS = 20
+_MOST_GROUPS = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,14 +48,13 @@ class Groups:
         if values.dtype.kind == "O":
             places: dict[Any, int] = {}
             numbers = np.fromiter((places.setdefault(key, len(places)) for key in values.tolist()), np.int64, n)
-            texts = np.array([_name(key) for key in places])
+            distinct: Any = list(places)
         else:
             distinct, numbers = np.unique(values, return_inverse=True)
-            texts = np.array([_name(key) for key in distinct])
-        names, merged = np.unique(texts, return_inverse=True)
-        if len(names) > MOST_GROUPS:
+        names, merged = np.unique([_name(key) for key in distinct], return_inverse=True)
+        if len(names) > _MOST_GROUPS:
             raise InputError(
-                f"by has {len(names):,} different values, and a picture can tell {MOST_GROUPS} groups apart"
+                f"by has {len(names):,} different values, and a picture can tell {_MOST_GROUPS} groups apart"
             )
         categories = [_name(key) for key in getattr(getattr(keys, "dtype", None), "categories", ())]
         order = sorted(range(len(names)), key=lambda k: _rank(names[k], categories))
@@ -69,9 +68,6 @@ class Groups:
         """Returns whether a column of pandas parts the rows into just these groups."""
         codes, keys = column.factorize(use_na_sentinel=False)
         return len(keys) == len(self.names) and all(np.ptp(codes[rows]) == 0 for rows in self.rows)
-
-    def with_row(self, number: int) -> "Groups":
-        return replace(self, numbers=np.append(self.numbers, number))
 
     def among(self, rows: Integers) -> "Groups":
         """Returns the groups of some rows. One that has none of them is dropped."""
@@ -106,7 +102,7 @@ class Grouped(Generic[Part]):
 
 
 def for_each_group(groups: Groups | None, compute: Callable[[Integers | None], Part]) -> Grouped[Part]:
-    """`compute` gets a group's rows, or None for all. An error is given with the group's name."""
+    """Returns what `compute` makes of each group's rows, or of None for all. An error names the group."""
     if groups is None:
         return Grouped(None, [compute(None)])
     parts = []

@@ -17,10 +17,10 @@ _MOST_UNNAMED_COLUMNS = 10
 def look_like_curves(data: Any) -> bool:
     data = numeric_columns(data)
     names = column_names(data)
-    shape = np.shape(getattr(data, "data_matrix", data)) if names is None else (0, len(names))
-    return len(shape) > 2 or (
-        len(shape) == 2 and are_grid_points(shape[1], None if names is None else list(map(str, names)))
-    )
+    if names is not None:
+        return are_grid_points(len(names), list(map(str, names)))
+    shape = np.shape(getattr(data, "data_matrix", data))
+    return len(shape) > 2 or (len(shape) == 2 and are_grid_points(shape[1], None))
 
 
 def are_grid_points(width: int, names: Sequence[str] | None) -> bool:

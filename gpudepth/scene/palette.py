@@ -1,7 +1,5 @@
 """The colours of every picture, as red, green and blue in [0, 1]."""
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -28,12 +26,12 @@ _GROUPS = np.array([
 
 
 def shades(shares: ArrayLike) -> Floats:
-    """(..., 3): light for 0, which is shallow, and dark for 1."""
+    """Returns (..., 3) colours: light for 0, which is shallow, and dark for 1."""
     return _along(_RAMP, shares)
 
 
 def warmth(shares: ArrayLike) -> Floats:
-    """(..., 3): white for 0, and dark red for the most outlying."""
+    """Returns (..., 3) colours: white for 0, and dark red for the most outlying."""
     return _along(_WARM_RAMP, shares)
 
 
@@ -47,10 +45,10 @@ def band_shades(count: int) -> Floats:
 
 
 def group_colours(count: int) -> Floats:
-    """(count, 3). The first seven are Okabe and Ito's, which most colour-blind readers can tell apart."""
+    """Returns (count, 3) colours. The first seven are Okabe and Ito's, which suit most colour-blind readers."""
     return np.vstack([_GROUPS, 0.55 * _GROUPS])[:count]
 
 
 def tint(colour: ArrayLike, strength: float) -> Floats:
-    """The colour mixed with white. At a strength of 1 it is itself."""
+    """Returns the colour mixed with white. At a strength of 1 it is itself."""
     return np.asarray(1 - strength * (1 - np.asarray(colour, float)))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
 from typing import TypeVar
@@ -49,14 +49,15 @@ class Plane:
 
     @cached_property
     def _placed(self) -> tuple[list[Integers], LeftOut]:
-        points, rows = self.points, slice(None) if self.rows is None else self.rows
+        points = self.points
+        rows = slice(None) if self.rows is None else self.rows
         is_kept, left_out = placeable([points.column(k)[rows] for k in self.pair], self.logged)
         kept = np.flatnonzero(is_kept) if self.rows is None else self.rows[is_kept]
         if points.groups is None or self.is_pooled:
             return [kept], left_out
         if self.rows is None:
             return [own[is_kept[own]] for own in points.groups.rows], left_out
-        return [kept[points.groups.numbers[kept] == k] for k in range(len(points.groups.names))], left_out
+        return [kept[points.groups.numbers[kept] == k] for k in range(points.group_count)], left_out
 
     @property
     def members(self) -> list[Integers]:
@@ -81,11 +82,16 @@ class Plane:
 
     @cached_property
     def bags(self) -> list[Bag | None]:
-        """The loops hold the rows that are no outliers in the whole table."""
+        """Each group's bag, with a loop round those of its rows that are no outliers in the whole table."""
         return [
             shapes.bag(_without(part, self.points.is_outlier[rows])) if shapes else None
             for shapes, rows, part in zip(self.shapes, self.members, self.parts, strict=True)
         ]
+
+    def pooled_contours(self, shares: Sequence[float], depth: str) -> ContourSet | None:
+        """Returns the contours of all the groups together."""
+        whole = self if self.points.groups is None else replace(self, is_pooled=True)
+        return whole.contours(shares, depth)[0]
 
     def notes(self, outlines: Sequence[Floats | None]) -> list[str]:
         """Returns what a reader should know of the groups' shapes, given a central outline of each."""
@@ -105,11 +111,8 @@ class Plane:
     def nearest(self, point: Floats, reach: Floats) -> int | None:
         """Returns the nearest row, if one is within that reach on both axes."""
         (left, bottom), (right, top) = point - reach, point + reach
-        near = [
-            own[is_in_view(part, (left, right, bottom, top))]
-            for own, part in zip(self.members, self.parts, strict=True)
-        ]
-        rows = np.concatenate(near)
+        box = (left, right, bottom, top)
+        rows = np.concatenate([own[is_in_view(part, box)] for own, part in zip(self.members, self.parts, strict=True)])
         return int(rows[np.hypot(*((self.places(rows) - point) / reach).T).argmin()]) if len(rows) else None
 
 

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from gpudepth.arrays import Floats, Integers, Mask, to_host
+from gpudepth.arrays import Floats, Integers, to_host
 from gpudepth.errors import InputError, no_data_warnings
 from gpudepth.files.output.writing import named_once
 from gpudepth.inputs.angles import full_turn
 from gpudepth.inputs.conversion import as_array
-from gpudepth.inputs.labels import column_names, frame_columns, is_pandas_series, is_xarray, match_rows, row_labels
+from gpudepth.inputs.labels import column_names, frame_columns, row_labels
 from gpudepth.inputs.missing import with_nan
 from gpudepth.inputs.sample import Sample
 from gpudepth.inputs.statement import with_rows_first
@@ -27,11 +27,12 @@ from gpudepth.outliers.verdicts import Verdicts
 from gpudepth.regions.extent import some_rows, view_limits
 from gpudepth.scene.chosen import floats_with_gaps, numeric_columns
 from gpudepth.scene.groups import Groups, split_groups
-from gpudepth.scene.records import Column, Records, as_series, oddest
+from gpudepth.scene.items import Items
+from gpudepth.scene.records import Records, as_series
 from gpudepth.scene.scales import Logged, logarithms, logged_columns, to_scale
 
-MOST_IN_A_MATRIX = 8
-MOST_ROWS_RANKED_AT_ONCE = 50_000
+_MOST_IN_A_MATRIX = 8
+_MOST_ROWS_RANKED_AT_ONCE = 50_000
 _CHOSEN_FOR_A_MATRIX = 6
 _FEW_VALUES = 10
 _MOST_ROWS_FOR_AUTO = 160  # of more than two columns. Beyond it, an exact depth would keep a picture waiting.
@@ -40,7 +41,7 @@ _DIRECTIONS = 256
 
 
 @dataclass(frozen=True, eq=False)
-class Points:
+class Points(Items):
     table: Floats
     """(n, d), in the data's units, with NaN for a gap."""
     names: Sequence[str]
@@ -68,7 +69,8 @@ class Points:
         depth: str = "halfspace",
         backend: str = "auto",
     ) -> "Points":
-        values, groups = split_groups(data := with_rows_first(data), by)
+        data = with_rows_first(data)
+        values, groups = split_groups(data, by)
         values = numeric_columns(values)
         table = Sample.of(with_nan(values)).data
         floats = floats_with_gaps(table)
@@ -76,15 +78,13 @@ class Points:
         names = list(map(str, names or own))
         if table.width < 2 or len(names) != table.width:
             raise InputError(f"a view takes 2 or more columns and a name for each, not {table.width} and {len(names)}")
-        if columns := frame_columns(values):
-            judged = _measurements(values) or own
-            cells: list[Column] = [(str(name), as_series(column)) for name, column in columns]
-        else:
-            judged, cells = own, [(name, as_series(column)) for name, column in zip(names, floats.T, strict=True)]
+        columns = frame_columns(values)
+        judged = (_measurements(values) or own) if columns else own
+        cells = [(str(name), as_series(column)) for name, column in columns or zip(names, floats.T, strict=True)]
         return cls(
             unwrapped(floats, names) if table.columns else floats,
             names,
-            Records.of(data, len(table), cells, groups, given_names(labels, data, len(table))),
+            replace(Records.of(data, len(table), dict(cells), groups, labels), values=cells),
             groups,
             logged_columns(log, table.columns or range(table.width)),
             [k for k, name in enumerate(own) if name in judged],
@@ -92,9 +92,6 @@ class Points:
             backend,
             (data, {"by": by, "columns": judged if columns else None}),
         )
-
-    def __len__(self) -> int:
-        return len(self.table)
 
     def place_of(self, column: object) -> int:
         """Returns the place of the column that has this name or label, or else this number."""
@@ -114,10 +111,11 @@ class Points:
                 raise InputError(f"columns must name two or more different columns, not {columns!r}")
             return places
         places = list(self.measured if len(self.measured) > 1 else range(len(self.names)))
-        if len(places) <= MOST_IN_A_MATRIX:
+        if len(places) <= _MOST_IN_A_MATRIX:
             return places
         sample = self.table[some_rows(len(self), 1000)]
-        return sorted(sorted(places, key=lambda k: len(np.unique(sample[:, k])) <= _FEW_VALUES)[:_CHOSEN_FOR_A_MATRIX])
+        places.sort(key=lambda k: len(np.unique(sample[:, k])) <= _FEW_VALUES)
+        return sorted(places[:_CHOSEN_FOR_A_MATRIX])
 
     @cached_property
     def loggable(self) -> Logged:
@@ -143,10 +141,6 @@ class Points:
         return self._columns[key]
 
     @cached_property
-    def group_numbers(self) -> Integers:
-        return np.zeros(len(self), np.int64) if self.groups is None else self.groups.numbers
-
-    @cached_property
     def _ranked_columns(self) -> tuple[Floats, list[str]]:
         """The columns that the depths are of, and their names. An empty one would leave every row without a depth."""
         scaled = to_scale(self.table, self.logged)
@@ -155,7 +149,7 @@ class Points:
 
     @cached_property
     def verdicts(self) -> Verdicts:
-        """Those of `find_outliers`, on all the columns."""
+        """The verdicts of `find_outliers`, on all the columns."""
         import pandas as pd
 
         if self.given is not None and not any(self.logged):
@@ -170,49 +164,34 @@ class Points:
 
     @cached_property
     def findings(self) -> dict[str, Any]:
-        """The verdicts' score, p_value, is_outlier and reason, as arrays on the host."""
         found = self.verdicts
         numbers = {name: to_host(as_array(getattr(found, name), name)) for name in ("score", "p_value", "is_outlier")}
         return numbers | {"reason": np.asarray(found.reason, object)}
 
-    @property
-    def is_outlier(self) -> Mask:
-        return np.asarray(self.findings["is_outlier"])
-
-    @cached_property
-    def outliers(self) -> Integers:
-        """The oddest first."""
-        return oddest(self.findings["score"], np.flatnonzero(self.is_outlier), len(self))
-
-    def results(self, rows: Integers, is_whole: bool = True) -> dict[str, Any]:
-        """Returns the depth and the verdict of some rows. A large table's depths are NaN, unless `is_whole`."""
-        if len(self) <= MOST_ROWS_RANKED_AT_ONCE:
-            depths = self._all_depths[rows]
-        else:
-            depths = self._depths_of(rows) if is_whole else np.full(len(rows), np.nan)
-        return {"depth": depths} | {name: values[rows] for name, values in self.findings.items()}
+    def depths_of(self, rows: Integers, is_whole: bool) -> Floats:
+        if len(self) <= _MOST_ROWS_RANKED_AT_ONCE:
+            return self._all_depths[rows]
+        return self._computed_depths(rows) if is_whole else np.full(len(rows), np.nan)
 
     @cached_property
     def _all_depths(self) -> Floats:
-        return self._depths_of(np.arange(len(self)))
+        return self._computed_depths(np.arange(len(self)))
 
-    def _depths_of(self, rows: Integers) -> Floats:
+    def _computed_depths(self, rows: Integers) -> Floats:
         """Returns depths in all the columns, each within its row's group. A row that has a gap gets NaN."""
-        depths, (judged, names) = np.full(len(rows), np.nan), self._ranked_columns
-        is_whole = ~np.isnan(judged).any(axis=1)
+        judged, names = self._ranked_columns
+        is_complete = ~np.isnan(judged).any(axis=1)
+        is_our_choice = self.depth == "halfspace"
+        depths = np.full(len(rows), np.nan)
         for group in np.unique(self.group_numbers[rows]).tolist():
-            is_member = is_whole & (self.group_numbers == group)
+            is_member = is_complete & (self.group_numbers == group)
             if (is_asked := is_member[rows]).any():
                 sample = named_columns(judged if is_member.all() else judged[is_member], names)
-                is_our_choice = self.depth == "halfspace"
                 with no_data_warnings() if is_our_choice else nullcontext():
                     depths[is_asked] = depth_named(self.depth).run(
                         sample, judged[rows[is_asked]], backend=self.backend, **_quick_method(len(sample), len(names))
                     )
         return depths
-
-    def exported(self, rows: Integers, is_whole: bool = True) -> list[Column]:
-        return self.records.exported(rows, self.results(rows, is_whole))
 
     def summary(self) -> str:
         ways = [f"all {len(self.measured)} columns"]
@@ -230,10 +209,10 @@ class Points:
         return self._changed(records=replace(self.records, values=cells))
 
     def with_row(self, values: Floats, group: int) -> "Points":
-        groups = self.groups and self.groups.with_row(group)
-        records = self.records.with_row(
-            groups.title or "group" if groups else "", int(np.argmax(self.group_numbers == group))
-        )
+        """Returns the points with one more row, which is in that group."""
+        groups = self.groups and replace(self.groups, numbers=np.append(self.group_numbers, group))
+        title = (groups.title or "group") if groups else ""
+        records = self.records.with_row(title, like=int(np.argmax(self.group_numbers == group)))
         return self._changed(table=np.vstack([self.table, values]), groups=groups, records=records)
 
     def _changed(self, **changes: Any) -> "Points":
@@ -251,7 +230,7 @@ def _measurements(frame: Any) -> Sequence[Any] | None:
 
 def _quick_method(n: int, d: int) -> dict[str, Any]:
     """Returns the options of the most accurate way to a depth that takes about a second."""
-    if n <= (MOST_ROWS_RANKED_AT_ONCE if d <= 2 else _MOST_ROWS_FOR_AUTO):
+    if n <= (_MOST_ROWS_RANKED_AT_ONCE if d <= 2 else _MOST_ROWS_FOR_AUTO):
         return {}
     return {"method": "refined"} if n <= _MOST_ROWS_REFINED else {"method": "random", "directions": _DIRECTIONS}
 
@@ -264,19 +243,3 @@ def unwrapped(table: Floats, names: Sequence[str]) -> Floats:
                 column = unwrapped_table(named_columns(table[:, k], [name]), None).values
                 table = np.hstack([table[:, :k], column, table[:, k + 1 :]])
     return table
-
-
-def given_names(labels: Any, data: Any, n: int) -> Sequence[object] | None:
-    """Returns the caller's names for the items, if there are any, in the order of the data."""
-    return None if labels is None else checked_labels(labels, row_labels(data), n)
-
-
-def checked_labels(labels: Any, own: Any, n: int) -> Sequence[object] | None:
-    """Returns the caller's names for the rows, in the order of the data's `own` labels, or else those."""
-    if labels is not None and len(labels) != n:
-        raise InputError(f"labels must have one name for each of the {n} rows, not {len(labels)}")
-    names = own if labels is None else match_rows(labels, own, ("labels", "the data"))
-    by_position: Sequence[object] | None = (
-        names.array if is_pandas_series(names) else names.values if is_xarray(names) else names
-    )
-    return by_position

@@ -1,29 +1,32 @@
 """Polygons for pictures, in floating point: what lies in one that was drawn, and what is enough to draw one."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from gpudepth.arrays import Floats, Integers, Mask
+from gpudepth.arrays import Floats, Mask
 from gpudepth.regions.extent import Extent, is_in_view, some_rows
 
 _STRIPS = 256
 _ROWS_FOR_A_BOX = 4000
 
 
-def rows_inside(points: Floats, outline: Floats) -> Integers:
-    """Returns the rows inside by the even-odd rule, in rising order. Each edge visits only the points level with it."""
-    if len(outline) < 3:
-        return np.empty(0, np.int64)
-    (left, bottom), (right, top) = outline.min(axis=0), outline.max(axis=0)
-    rows = np.flatnonzero(is_in_view(points, (left, right, bottom, top)))
-    rows = rows[np.argsort(points[rows, 1])]
-    x, y, is_inside = points[rows, 0], points[rows, 1], np.zeros(len(rows), bool)
-    for (x0, y0), (x1, y1) in zip(outline.tolist(), np.roll(outline, -1, axis=0).tolist(), strict=True):
-        if y0 != y1:
-            level = slice(*np.searchsorted(y, sorted((y0, y1))))
-            is_inside[level] ^= x[level] < x0 + (y[level] - y0) / (y1 - y0) * (x1 - x0)
-    return np.sort(rows[is_inside])
+def is_inside(points: Floats, outlines: Sequence[Floats]) -> Mask:
+    """Returns which points are inside any outline, by the even-odd rule. An edge visits only those level with it."""
+    is_held = np.zeros(len(points), bool)
+    for outline in (own for own in outlines if len(own) > 2):
+        (left, bottom), (right, top) = outline.min(axis=0), outline.max(axis=0)
+        rows = np.flatnonzero(is_in_view(points, (left, right, bottom, top)))
+        rows = rows[np.argsort(points[rows, 1])]
+        x, y = points[rows, 0], points[rows, 1]
+        is_odd = np.zeros(len(rows), bool)
+        for (x0, y0), (x1, y1) in zip(outline.tolist(), np.roll(outline, -1, axis=0).tolist(), strict=True):
+            if y0 != y1:
+                level = slice(*np.searchsorted(y, sorted((y0, y1))))
+                is_odd[level] ^= x[level] < x0 + (y[level] - y0) / (y1 - y0) * (x1 - x0)
+        is_held[rows[is_odd]] = True
+    return is_held
 
 
 def hull_of(points: Floats) -> Floats:
@@ -31,7 +34,8 @@ def hull_of(points: Floats) -> Floats:
     if len(points := _outer_points(points)) < 3:
         return points
     size = np.ptp(points / 2, axis=0)
-    places, chains = (points / 2 - points[0] / 2) / np.where(size > 0, size, 1) @ [1, 1j], []
+    places = (points / 2 - points[0] / 2) / np.where(size > 0, size, 1) @ [1, 1j]
+    chains = []
     for chain in (np.arange(len(points)), np.arange(len(points))[::-1]):  # under the points, and back over them
         while not (is_corner := _turns(places[chain]) > 0).all():
             chain = chain[np.concatenate([[True], is_corner, [True]])]
@@ -57,7 +61,8 @@ def _outer_points(points: Floats) -> Floats:
         is_outer = (x <= left) | (x >= right) | (y <= bottom) | (y >= top)
         x, y = x.compress(is_outer), y.compress(is_outer)
     if len(x) > _STRIPS and (width := x.max() / 2 - x.min() / 2) > 0:
-        strips, is_outer = ((x / 2 - x.min() / 2) / width * (_STRIPS - 1)).astype(np.intp), np.zeros(len(x), bool)
+        strips = ((x / 2 - x.min() / 2) / width * (_STRIPS - 1)).astype(np.intp)
+        is_outer = np.zeros(len(x), bool)
         for heights in (y, -y):
             tops = np.full(_STRIPS + 2, -np.inf)
             np.maximum.at(tops[1:], strips, heights)
@@ -73,10 +78,8 @@ def _inner_box(points: Floats) -> Extent:
     low_left, low_right, top_left, top_right = (
         points[np.minimum(a * x, b * y).argmax()] for b in (-1, 1) for a in (-1, 1)
     )
-    (left, bottom), (right, top) = (
-        np.maximum(low_left, [top_left[0], low_right[1]]),
-        np.minimum(top_right, [low_right[0], top_left[1]]),
-    )
+    left, bottom = np.maximum(low_left, [top_left[0], low_right[1]])
+    right, top = np.minimum(top_right, [low_right[0], top_left[1]])
     return left, right, bottom, top
 
 
@@ -102,8 +105,8 @@ def lines_touching(x: Floats, lines: Floats, outline: Floats) -> Mask:
     """Returns which of (n, T) lines over a rising `x` cross the outline, or have a point inside it."""
     if len(outline) < 3:
         return np.zeros(len(lines), bool)
-    rows, columns = np.arange(len(lines)), np.isfinite(lines).argmax(axis=1)
-    is_touching = np.isin(rows, rows_inside(np.column_stack([x[columns], lines[rows, columns]]), outline))
+    firsts = np.isfinite(lines).argmax(axis=1)
+    is_touching = is_inside(np.column_stack([x[firsts], lines[np.arange(len(lines)), firsts]]), [outline])
     for start, end in zip(outline.tolist(), np.roll(outline, -1, axis=0).tolist(), strict=True):
         (x0, y0), (x1, y1) = sorted((start, end))
         if len(x) > 1 and x0 <= x[-1] and x1 >= x[0]:
@@ -113,7 +116,7 @@ def lines_touching(x: Floats, lines: Floats, outline: Floats) -> Mask:
             edge = np.interp([ends[0], *x[between], ends[1]], [x0, x1], [y0, y1]) if x1 > x0 else [y0, y1]
             sides = np.sign(np.column_stack([first, lines[:, between], last]) - edge)
             is_touching |= (sides[:, 1:] * sides[:, :-1] <= 0).any(axis=1)
-    return np.asarray(is_touching)
+    return is_touching
 
 
 def _values_at(x: Floats, lines: Floats, place: float) -> Floats:

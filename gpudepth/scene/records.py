@@ -1,21 +1,24 @@
 """The caller's items as a table: a key and a name for each, and all their columns, to be searched and written out."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpudepth.arrays import Floats, Integers, Mask
+from gpudepth.arrays import Floats, Integers
+from gpudepth.errors import InputError
 from gpudepth.files.numbers import is_missing, is_number
 from gpudepth.files.output.writing import named_once
 from gpudepth.files.times import is_point, parse_points
 from gpudepth.inputs.labels import (
     frame_columns,
     is_pandas_frame,
+    is_pandas_series,
     is_xarray,
+    match_rows,
     row_labels,
     through_narwhals,
 )
@@ -43,13 +46,14 @@ class Records:
     """The columns' names as they stood in a frame."""
 
     @classmethod
-    def of(
-        cls, data: Any, n: int, values: Sequence[Column], groups: Groups | None, names: Sequence[object] | None
-    ) -> "Records":
-        """Takes as labels an index, a frame's columns other than the `values`, and the groups and names if given."""
+    def of(cls, data: Any, n: int, drawn: Collection[str], groups: Groups | None, given: Any) -> "Records":
+        """Returns records with no values. Their labels are the `given` names, the index, the groups, and a frame's
+        columns that are not `drawn`.
+        """
         import pandas as pd
 
-        index, drawn = row_labels(data), {name for name, _ in values}
+        index = row_labels(data)
+        names = None if given is None else checked_labels(given, index, n)
         columns = [(str(name), own) for name, own in frame_columns(data) or ()]
         carried = [(name, as_series(own)) for name, own in columns if name not in drawn]
         taken = {*drawn, *dict(carried)}
@@ -64,14 +68,14 @@ class Records:
         if groups and not any(name == groups.title and groups.is_held_by(own) for name, own in labels):
             name = _free_name(groups.title or "group", {*taken, *dict(leading)})
             labels.append((name, pd.Series(pd.Categorical.from_codes(groups.numbers, groups.names))))
-        return cls(np.arange(n), labels, list(values), names, [name for name, _ in (*leading, *columns)])
+        return cls(np.arange(n), labels, [], names, [name for name, _ in (*leading, *columns)])
 
     def __len__(self) -> int:
         return len(self.keys)
 
     @cached_property
     def names(self) -> Any:
-        """Those given, or else the first label that tells most items apart, text before numbers. None if none does."""
+        """The given names, or else the first label that tells most items apart, text before numbers; or None."""
         import pandas as pd
 
         if self.given_names is not None:
@@ -92,9 +96,12 @@ class Records:
     def name_of(self, row: int) -> str:
         return self.names_of(np.array([row]))[0]
 
-    def matching(self, text: str) -> Mask:
-        """Returns which items have the text, in any case, in their name or in another label."""
-        return np.asarray(self._searched.str.contains(text.lower(), regex=False), bool)
+    def matching(self, rows: Integers, text: str) -> Integers:
+        """Returns those of the rows that have the text, in any case, in their name or in another label."""
+        if not text:
+            return rows
+        is_match = np.asarray(self._searched.str.contains(text.lower(), regex=False), bool)
+        return np.compress(is_match[rows], rows)
 
     @cached_property
     def _searched(self) -> Any:
@@ -117,27 +124,31 @@ class Records:
         places = {name: k for k, name in enumerate(self.order)}
         own = sorted([*self.labels, *self.values], key=lambda column: places.get(column[0], len(places)))
         cells = named_once([(name, column.iloc[rows].reset_index(drop=True)) for name, column in own])
-        key = _free_name("row", cells), pd.Series(self.keys[rows])
-        return [
-            key,
-            *cells.items(),
-            *((_free_name(name, cells), pd.Series(values)) for name, values in results.items()),
-        ]
+        added = [(_free_name(name, cells), pd.Series(values)) for name, values in results.items()]
+        return [(_free_name("row", cells), pd.Series(self.keys[rows])), *cells.items(), *added]
 
     def with_row(self, name: str, like: int) -> "Records":
         """Returns the records with one more item. It has a new key, and in the named column the cell of another."""
 
         def longer(title: str, own: Any) -> Column:
             cells = (own.astype("Int64") if own.dtype.kind == "i" else own).array
-            return title, as_series(
-                cells.take(np.append(np.arange(len(self)), like if title == name else -1), allow_fill=True)
-            )
+            places = np.append(np.arange(len(self)), like if title == name else -1)
+            return title, as_series(cells.take(places, allow_fill=True))
 
-        names = None if self.given_names is None else [*self.given_names, "an added point"]
+        keys = np.append(self.keys, self.keys[-1] + 1)
         labels, values = ([longer(*column) for column in own] for own in (self.labels, self.values))
-        return replace(
-            self, keys=np.append(self.keys, self.keys[-1] + 1), labels=labels, values=values, given_names=names
-        )
+        names = None if self.given_names is None else [*self.given_names, "an added point"]
+        return Records(keys, labels, values, names, self.order)
+
+
+def checked_labels(labels: Any, own: Any, n: int) -> Any:
+    """Returns the caller's names for the rows, in the order of the data's `own` labels; or else those, if any."""
+    if labels is not None and len(labels) != n:
+        raise InputError(f"labels must have one name for each of the {n} rows, not {len(labels)}")
+    names = own if labels is None else match_rows(labels, own, ("labels", "the data"))
+    if is_pandas_series(names):
+        return names.array
+    return names.values if is_xarray(names) else names
 
 
 def as_series(column: Any) -> Any:
@@ -209,10 +220,12 @@ def with_results(data: Any, rows: Integers, results: Callable[[], Mapping[str, A
     has_key = getattr(row_labels(members_first(data, dim)), "is_unique", False)
     added = results() if has_key else {"row": rows, **results()}
     if is_xarray(chosen):
-        along, taken = chosen.dims[0] if dim is None else dim, {*chosen.coords, *chosen.dims}
+        along = chosen.dims[0] if dim is None else dim
+        taken = {*chosen.coords, *chosen.dims}
         return chosen.assign_coords({_free_name(name, taken): (along, own) for name, own in added.items()})
     if frame is None:
-        chosen, blanks = chosen.copy(), [""] * (chosen.columns.nlevels - 1)
+        chosen = chosen.copy()
+        blanks = [""] * (chosen.columns.nlevels - 1)
         for name, own in added.items():
             free = _free_name(name, chosen.columns)
             chosen[(free, *blanks) if blanks else free] = own
@@ -224,10 +237,3 @@ def with_results(data: Any, rows: Integers, results: Callable[[], Mapping[str, A
         return narwhals.new_series(_free_name(name, frame.columns), own, kind, backend=frame.implementation)
 
     return frame.with_columns(column(name, own) for name, own in added.items()).to_native()
-
-
-def oddest(scores: Floats, rows: Integers, most: int) -> Integers:
-    """Returns up to that many of the rows, the highest score first. One that has no score comes last."""
-    lowness = np.nan_to_num(-scores[rows], nan=np.inf)
-    places = np.sort(np.argpartition(lowness, most)[:most]) if len(rows) > most else np.arange(len(rows))
-    return rows[places[np.argsort(lowness[places], kind="stable")]]

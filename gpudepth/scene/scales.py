@@ -66,7 +66,7 @@ def logged_columns(log: Any, names: Sequence[Hashable], axes: str = "") -> Logge
 
 
 def logarithms(values: Floats) -> Floats:
-    """Returns them to base 10, with NaN for a value that has none."""
+    """Returns the logarithms to base 10, with NaN for a value that has none."""
     return np.asarray(np.log10(np.where(values > 0, values, np.nan)))
 
 

@@ -69,7 +69,8 @@ class Shapes:
 
     def __init__(self, points: Floats, extent: Extent, backend: str, effort: Effort) -> None:
         sample = points[some_rows(len(points), effort.most_rows)] if len(points) > effort.most_rows else points
-        self._problem, self._extent = Problem.of(np.ascontiguousarray(sample), backend), extent
+        self._problem = Problem.of(np.ascontiguousarray(sample), backend)
+        self._extent = extent
         self._is_rough = effort.is_rough and len(sample) <= _MOST_ROUGH_ROWS
 
     @cached_property
@@ -114,13 +115,14 @@ class Shapes:
 
         A share of 0 stands for the deepest row.
         """
-        exact, (directions, counts), problem = self._exact, self._rough_counts, self._exact.problem
+        problem, lattice = self._exact.problem, self._exact.lattice
+        directions, counts = self._rough_counts
         rows_held = [max(1, math.ceil(round(share * problem.n, 6))) for share in shares]
         levels = np.unique(counts[[-held for held in rows_held]])
         slabs = directional_quantiles(problem.backend, problem.checked, problem.coordinates, directions, levels, silent)
         outlines = [
-            exact.lattice.floats(outline.corners) if isinstance(outline, Polygon) else problem.from_working(outline)
-            for outline in nested_outlines(exact.lattice, directions, *slabs)
+            lattice.floats(outline.corners) if isinstance(outline, Polygon) else problem.from_working(outline)
+            for outline in nested_outlines(lattice, directions, *slabs)
         ]
         kept = [k for k, outline in enumerate(outlines) if len(outline)]
         return ContourSet(
@@ -138,7 +140,8 @@ class Shapes:
 
 def note_on_ties(points: Floats, bag: Floats, group: str | None = None) -> str:
     """Returns why a bag or a contour is pinched or flat, if it is."""
-    rows, sample = "the rows" if group is None else group, points[some_rows(len(points), _FEWEST_ROWS)]
+    rows = "the rows" if group is None else group
+    sample = points[some_rows(len(points), _FEWEST_ROWS)]
     places, counts = np.unique(sample[:, 0] + 1j * sample[:, 1], return_counts=True)
     if counts.max() >= max(5, _CROWD * len(sample)):
         crowd = places[counts.argmax()]

@@ -8,12 +8,12 @@ _ROUND_DEPTHS = (0.001, 0.01, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.8, 1.0)
 
 
 def ticks(low: float, high: float, most: int) -> list[tuple[float, str]]:
-    """Round numbers in a range, with their labels."""
+    """Returns round numbers in a range, with their labels."""
     return [(float(value), _text(value)) for value in _round_numbers(low, high, most)]
 
 
 def short_ticks(low: float, high: float, most: int) -> tuple[list[tuple[float, str]], str]:
-    """Where the labels would be long, they count from an offset, whose text is the second result."""
+    """Returns ticks, and the text of an offset from which they count if their labels would otherwise be long."""
     values = _round_numbers(low, high, most)
     if len(values) < 2 or max(len(_text(value)) for value in values) <= _MOST_LETTERS:
         return ticks(low, high, most), ""
@@ -42,7 +42,7 @@ def share_text(share: float) -> str:
 
 
 def depth_ticks(low: float, high: float) -> list[float]:
-    """For a colour bar that is even in the square root of the depth."""
+    """Returns the ticks of a colour bar that is even in the square root of the depth."""
     found = [depth for depth in _ROUND_DEPTHS if low <= depth <= high]
     return found if len(found) > 2 else [value for value, _ in ticks(low, high, 5)]
 

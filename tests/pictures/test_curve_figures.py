@@ -60,6 +60,7 @@ def test_an_image_shows_where_it_is_outlying():
     images = np.random.default_rng(0).normal(size=(30, 6, 8))
     images[4, 2, 5] = 90
     ax = plot.local_outlyingness(images, ax=new_axes(), domain_ndim=2)
-    assert (ax.get_title(), ax.collections[0].get_array().argmax()) == ("4", 2 * 8 + 5)
+    assert ax.get_title() == "4"
+    assert ax.collections[0].get_array().argmax() == 2 * 8 + 5
     with pytest.raises(InputError, match="not surfaces"):
         plot.curves(images, ax=new_axes(), domain_ndim=2)

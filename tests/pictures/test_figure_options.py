@@ -54,7 +54,8 @@ def caption(ax):
 @pytest.mark.parametrize("name", FIGURES)
 def test_each_style_changes_the_picture(name):
     styles = [{}, {"color": "purple"}, {"cmap": "copper"}, {"alpha": 0.3}, {"label": "ours"}]
-    styles += [{"fill": False}] * (name in HAVE_AREAS)
+    if name in HAVE_AREAS:
+        styles.append({"fill": False})
     assert len({pixels(FIGURES[name](ax=panel(3), **style)) for style in styles}) == len(styles)
 
 
@@ -116,6 +117,18 @@ def test_one_far_value_does_not_flatten_curves(figure):
     assert caption(ax) == "1 of 60 curves beyond the view"
 
 
+def test_a_later_figure_widens_the_view_until_the_axes_are_cleared():
+    ax = plot.bagplot(np.vstack([POINTS, [1e3, 0]]), ax=panel())
+    plot.bagplot(POINTS + 20, ax=ax)
+    assert ax.get_xlim()[0] < 0
+    assert caption(ax) == "1 of 241 points beyond the view"
+    assert [line.get_xdata().tolist() for line in ax.lines if line.get_marker() == ">"] == [[ax.get_xlim()[1]]]
+    ax.clear()
+    plot.bagplot(POINTS + 20, ax=ax)
+    assert ax.get_xlim()[0] > 10
+    assert caption(ax) == ""
+
+
 def test_the_default_grid_holds_a_far_third():
     assert gpudepth.depth_grid(np.vstack([POINTS, POINTS[:60] + 1e3]), (4, 4)).extent[1] > 1e3
 
@@ -127,7 +140,8 @@ def test_groups_share_the_axes_and_one_legend(figure):
     data = pd.DataFrame(CURVES if figure in (plot.functional_boxplot, plot.curves) else POINTS[:60]).add_prefix("x")
     ax = figure(data.assign(kind=["$a$", "_b", None] * 20), by="kind", ax=panel())
     assert [entry for entry in entries(ax) if "outlier" not in entry][:3] == ["$a$", "_b", "missing"]
-    assert (ax.get_legend().get_title().get_text(), len(ax.figure.axes)) == ("kind", 1)
+    assert ax.get_legend().get_title().get_text() == "kind"
+    assert len(ax.figure.axes) == 1
 
 
 def test_a_group_is_matched_by_label_and_gets_its_own_bag():
@@ -186,10 +200,8 @@ def test_zoned_dates_make_a_date_axis_in_their_zone():
     ):
         ax.figure.savefig(io.BytesIO(), format="svg")
         assert ax.format_xdata(ax.get_xlim()[0]) == "2024-03-01 03:00:00"
-        assert ("12:00" in [label.get_text() for label in ax.get_xticklabels()], ax.get_xlabel()) == (
-            True,
-            "(Asia/Tokyo)",
-        )
+        assert "12:00" in [label.get_text() for label in ax.get_xticklabels()]
+        assert ax.get_xlabel() == "(Asia/Tokyo)"
 
 
 def test_any_channel_can_be_chosen_and_two_are_tracks():
@@ -197,11 +209,8 @@ def test_any_channel_can_be_chosen_and_two_are_tracks():
     curves = xr.DataArray(values, dims=("member", "time", "channel"), coords={"channel": ["u", "v", "w"]})
     median = values[gpudepth.functional_boxplot(curves).median_row]
     ax = plot.functional_boxplot(curves, channel=("w", 0), ax=panel())
-    assert (ax.get_xlabel(), ax.get_ylabel(), ax.lines[0].get_xydata().tolist()) == (
-        "w",
-        "u",
-        median[:, [2, 0]].tolist(),
-    )
+    assert [ax.get_xlabel(), ax.get_ylabel()] == ["w", "u"]
+    assert ax.lines[0].get_xydata().tolist() == median[:, [2, 0]].tolist()
     assert (
         plot.functional_boxplot(curves, channel="v", ax=panel()).lines[0].get_ydata().tolist() == median[:, 1].tolist()
     )

@@ -83,7 +83,9 @@ def test_with_no_display_the_viewer_says_so_in_one_line(tmp_path):
         text=True,
         timeout=60,
     )
-    assert (done.returncode, done.stderr.count("\n"), "no display" in done.stderr) == (1, 1, True)
+    assert done.returncode == 1
+    assert done.stderr.count("\n") == 1
+    assert "no display" in done.stderr
     assert "-o page.html" in done.stderr
 
 

@@ -11,7 +11,7 @@ from gpudepth.regions import histograms
 from gpudepth.regions.contour_set import ContourFinder
 from gpudepth.regions.extent import is_in_view, most_left_out, view_extent
 from gpudepth.scene.density import densities
-from gpudepth.scene.polygons import hull_of, lines_touching, rows_inside
+from gpudepth.scene.polygons import hull_of, is_inside, lines_touching
 from gpudepth.scene.shapes import Effort, Shapes
 from gpudepth.scene.ticks import log_ticks
 from tests.samples import shaped
@@ -29,7 +29,7 @@ def test_the_view_leaves_out_only_a_small_share(kind, n):
 def test_a_lasso_holds_the_rows_that_matplotlib_says():
     data = shaped("normal", 2000, 2)
     for outline in np.random.default_rng(1).normal(size=(20, 7, 2)):
-        assert rows_inside(data, outline).tolist() == np.flatnonzero(Path(outline).contains_points(data)).tolist()
+        assert is_inside(data, [outline]).tolist() == Path(outline).contains_points(data).tolist()
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -73,7 +73,7 @@ def test_a_contour_holds_the_share_that_it_says(kind, n, is_rough):
     for outline, share, wanted in zip(bands.outlines, bands.shares, [0.9, 0.5], strict=True):
         widened = outline + 1e-6 * (outline - outline.mean(axis=0))
         assert share >= wanted - 1e-9
-        assert len(rows_inside(data, widened)) / n == pytest.approx(share, abs=0.015 if n > 3000 else 1e-9)
+        assert is_inside(data, [widened]).mean() == pytest.approx(share, abs=0.015 if n > 3000 else 1e-9)
     assert np.abs(shapes.bag(data).median - gpudepth.median(data[:3000]).point).max() < 0.15
 
 

@@ -149,7 +149,8 @@ def test_a_tour_of_the_viewer(viewer, tmp_path):
     until((tmp_path / "gpudepth-1.png").exists, viewer.title)
     assert has_colour(np.asarray(Image.open(tmp_path / "gpudepth-1.png"), int)[..., :3], palette.MEDIAN)
     viewer.send("key q")
-    assert (viewer.process.wait(60), viewer.process.stderr.read()) == (0, "")
+    assert viewer.process.wait(60) == 0
+    assert viewer.process.stderr.read() == ""
 
 
 @pytest.mark.slow
