@@ -38,6 +38,9 @@ _MOST_NUMERATORS = 2**20
 _CELLS_IN_CACHE = 2**14
 _LEAST_ORDERS_AT_ONCE = 16
 
+_Ranker = Callable[[Integers, slice], Floats]
+"""It returns the (orders, rows) depths of the pooled rows, in each order, among those on one side of that order."""
+
 
 @summarised
 @dataclass(frozen=True, eq=False)
@@ -68,7 +71,7 @@ def two_sample_test(
     backend: str = "auto",
     seed: Seed = 0,
 ) -> TwoSampleTest:
-    """Whether two samples of points or of curves have one law. It notices a shift, and a change of spread or of shape.
+    """Tests whether two samples of points or curves have one law. It notices a shift, or another spread or shape.
 
     Parameters
     ----------
@@ -97,23 +100,23 @@ def two_sample_test(
     ----------
     Liu and Singh (1993), A quality index based on data depth and multivariate rank tests.
     """
-    named, seed = depth_named(depth, CURVE_DEPTHS), checked_seed(seed)
+    named = depth_named(depth, CURVE_DEPTHS)
+    seed = checked_seed(seed)
     are_curves = holds_curves(x, named, curves)
     first, second = _curves(x, y) if are_curves else _points(x, y, backend)
     if min(len(first), len(second)) < 2:
         raise InputError(f"each sample needs at least 2 rows, and they have {len(first)} and {len(second)}")
     are_curves |= min(len(first), len(second)) < 2 * first.shape[1]
-    pooled, n, random = np.concatenate([first, second]), len(first), np.random.default_rng(seed)
+    pooled = np.concatenate([first, second])
     named = named.with_options(seed=seed)
     named.refuse_weights("a test")
     if not are_curves and "random" in named.methods and "method" not in named.bound and pooled.shape[1] > 1:
         is_drawn = "directions" in named.options and "directions" not in named.bound
         named = named.with_options(method="random", directions=_DIRECTIONS if is_drawn else None)
 
-    sides, batch = (slice(n), slice(n, None)), _CELLS_A_BATCH // pooled.size
-    depths: Callable[[Integers, slice], Floats] = partial(_point_depths, pooled, named, backend)
-    if are_curves:
-        depths, batch = _curve_ranker(pooled, named, backend)
+    random = np.random.default_rng(seed)
+    sides = slice(len(first)), slice(len(first), None)
+    depths, batch = _ranker(pooled, named, backend, are_curves)
 
     def statistics(orders: Integers) -> tuple[Floats, Floats]:
         """Returns each order's statistic, and the lesser mean depth of one sample in the other."""
@@ -159,44 +162,36 @@ def _curves(x: Any, y: Any) -> tuple[Floats, Floats]:
     return first, second
 
 
-def _point_depths(pooled: Floats, depth: Depth, backend: str, orders: Integers, side: slice) -> Floats:
-    """Returns the depth of every row, in each order, among those on that side, as (orders, rows).
-
-    Many small samples are ranked at once, as if each were a grid point of curves.
-    """
-    if len(pooled) > _MOST_ROWS_FOR_A_STACK:
-        return np.array([depth.run(pooled[order[side]], pooled[order], backend=backend) for order in orders])
-    dealt = pooled[orders.T]
-    return np.asarray(
-        functional_depth(dealt[side], dealt, pointwise=True, depth=depth.as_value(), backend=backend).pointwise.T
-    )
-
-
-def _curve_ranker(pooled: Floats, depth: Depth, backend: str) -> tuple[Callable[[Integers, slice], Floats], int]:
-    """Returns the quickest function that is to curves as `_point_depths` is to points, and how many orders suit it."""
+def _ranker(pooled: Floats, depth: Depth, backend: str, are_curves: bool) -> tuple[_Ranker, int]:
+    """Returns the quickest way to rank these rows, and how many orders it should be given at once."""
+    rank_curves = partial(functional_depth, depth=depth.as_value(), backend=backend)
+    batch = _CELLS_A_BATCH // pooled.size
+    if not are_curves:
+        if len(pooled) > _MOST_ROWS_FOR_A_STACK:
+            return partial(_one_at_a_time, partial(depth.run, backend=backend), pooled), batch
+        return partial(_end_to_end, rank_curves, pooled[:, None]), batch  # a point is a curve with one grid point
     curves = pooled.reshape(*pooled.shape[:2], -1)
-    options: dict[str, Any] = {"depth": depth.as_value(), "backend": backend}
-
-    def one_at_a_time(orders: Integers, side: slice) -> Floats:
-        return np.array([functional_depth(pooled[order[side]], pooled[order], **options) for order in orders])
-
-    def end_to_end(orders: Integers, side: slice) -> Floats:
-        """Ranks all the orders in one call, each as a further stretch of the grid."""
-        dealt = curves[orders.T].reshape(len(curves), -1, curves.shape[2])
-        table = functional_depth(dealt[side], dealt, pointwise=True, **options).pointwise
-        return np.asarray(table.reshape(len(curves), len(orders), -1).mean(axis=2).T)
-
-    is_mean = not isinstance(depth, FunctionalDepth) and not depth.bound.keys() & {"aggregate", "alpha"}
-    if not is_mean:
-        return one_at_a_time, 1
-    formula = depth.univariate_formula if curves.shape[2] == 1 or depth.is_mean_of_channels else None
+    is_mean = not isinstance(depth, FunctionalDepth) and depth.bound.keys().isdisjoint({"aggregate", "alpha"})
+    formula = depth.univariate_formula if is_mean and (curves.shape[2] == 1 or depth.is_mean_of_channels) else None
     if formula and formula in RANK_DEPTHS and depth.bound.keys() <= {"seed"} and len(curves) <= np.iinfo(np.uint16).max:
         select_backend(backend)  # refuses one that is not there
         ordered = _SortedCurves.of(curves.reshape(len(curves), -1), formula)
         if len(curves) * ordered.tie_range <= _MOST_NUMERATORS:
             return ordered.depths, _CELLS_A_BATCH // len(curves)
-    batch = _CELLS_A_BATCH // curves.size
-    return (end_to_end, batch) if batch >= _LEAST_ORDERS_AT_ONCE else (one_at_a_time, 1)
+    if is_mean and batch >= _LEAST_ORDERS_AT_ONCE:
+        return partial(_end_to_end, rank_curves, curves), batch
+    return partial(_one_at_a_time, rank_curves, pooled), 1
+
+
+def _one_at_a_time(rank: Callable[..., Any], pooled: Floats, orders: Integers, side: slice) -> Floats:
+    return np.array([rank(pooled[order[side]], pooled[order]) for order in orders])
+
+
+def _end_to_end(rank: Callable[..., Any], curves: Floats, orders: Integers, side: slice) -> Floats:
+    """Ranks all the orders in one call, each as a further stretch of the grid."""
+    dealt = curves[orders.T].reshape(len(curves), -1, curves.shape[2])
+    table = rank(dealt[side], dealt, pointwise=True).pointwise
+    return np.asarray(table.reshape(len(curves), len(orders), -1).mean(axis=2).T)
 
 
 @dataclass(frozen=True)
@@ -231,9 +226,10 @@ class _SortedCurves:
         return self._numerators[count]
 
     def depths(self, orders: Integers, side: slice) -> Floats:
-        """Returns the depth of every curve, in each order, among those on that side, as (orders, curves)."""
-        (points, n), members, deals = self.order.shape, orders[:, side], len(orders)
-        count, sums = members.shape[1], np.zeros((n, deals))
+        points, n = self.order.shape
+        members = orders[:, side]
+        deals, count = members.shape
+        sums = np.zeros((n, deals))
         is_member = np.zeros((n, round_up(deals, 4)), np.uint16)
         is_member[members.T, np.arange(deals)] = 1
         for span in spans(points, max(1, _CELLS_IN_CACHE // is_member.size)):
@@ -252,7 +248,8 @@ def _mean_ranks(own: Floats, others: Floats) -> Floats:
 
     A depth's bits sort as it does. One more bit, which tells whose it is, puts the others before or after their ties.
     """
-    n, m, places = own.shape[1], others.shape[1], 0
+    n, m = own.shape[1], others.shape[1]
+    places = 0
     for factor, mark in ((1 - _ROUNDING, 0), (1 + _ROUNDING, 1)):
         keys = np.hstack([own, others * factor], dtype=np.float64).view(np.uint64) << 1
         keys[:, :n] |= 1 - mark

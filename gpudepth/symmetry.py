@@ -1,7 +1,5 @@
 """The test of angular symmetry (Rousseeuw and Struyf, 2002)."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 
@@ -53,7 +51,7 @@ class SymmetryTest(Stored):
 def symmetry_test(
     data: ArrayLike, centre: ArrayLike | None = None, *, flips: int = 999, backend: str = "auto", seed: Seed = 0
 ) -> SymmetryTest:
-    """Whether the directions from a centre to the data are as likely as their opposites.
+    """Tests whether the directions from a centre to the data are as likely as their opposites.
 
     Parameters
     ----------
@@ -81,19 +79,20 @@ def symmetry_test(
     ----------
     Rousseeuw and Struyf (2002), A depth test for symmetry.
     """
-    problem, seed = Problem.of(data, backend), checked_seed(seed)
-    n, d, deepest = problem.n, problem.d, median(data, backend=backend, seed=seed) if centre is None else None
-    centre = np.atleast_1d(
-        deepest.point if deepest else finite_floats("centre", problem.sample.by_columns(centre, "centre"))
-    )
-    if centre.shape != (d,):
-        raise InputError(f"centre must have shape ({d},), not {centre.shape}")
-    asked = problem.with_user_queries(centre)
-    if (flat := problem.flat) and (deepest or not flat.is_off(asked.checked)[0]):
-        asked = problem = problem.with_sample(flat.reduced(asked.checked))
-        d = problem.d
-    offsets = problem.coordinates.rows(problem.checked.data) - problem.coordinates.rows(asked.checked.queries)
-    at_centre, flips = int(np.count_nonzero(~offsets.any(axis=1))), whole_number("flips", flips, 1)
+    problem = Problem.of(data, backend)
+    seed = checked_seed(seed)
+    flips = whole_number("flips", flips, 1)
+    deepest = median(data, backend=backend, seed=seed) if centre is None else None
+    centre = deepest.point if deepest else finite_floats("centre", problem.sample.by_columns(centre, "centre"))
+    centre = np.atleast_1d(centre)
+    if centre.shape != (problem.d,):
+        raise InputError(f"centre must have shape ({problem.d},), not {centre.shape}")
+    problem = problem.with_user_queries(centre)
+    if (flat := problem.flat) and (deepest or not flat.is_off(problem.checked)[0]):
+        problem = problem.with_sample(flat.reduced(problem.checked))
+    n, d = problem.n, problem.d
+    offsets = problem.coordinates.rows(problem.checked.data) - problem.coordinates.rows(problem.checked.queries)
+    at_centre = int(np.count_nonzero(~offsets.any(axis=1)))
     copies = _Copies(n, d, flips, backend, seed)
     if deepest and d > 1:
         untied = copies.without_ties(np.clip(offsets, -_FARTHEST, _FARTHEST))
@@ -104,7 +103,7 @@ def symmetry_test(
         splits = [(below, above), (below + at_centre, above), (below, above + at_centre)]
         return SymmetryTest(centre, deepest.depth, max(_chance(sum(split), min(split), 1) for split in splits))
     if d <= 2:
-        depth = float(HALFSPACE.depths(asked, "exact")[0])
+        depth = float(HALFSPACE.depths(problem, "exact")[0])
         return SymmetryTest(centre, depth, _chance(n - at_centre, round(depth * n) - at_centre, d))
     return SymmetryTest(centre, *copies.about_origin(offsets))
 
@@ -114,7 +113,8 @@ class _Copies:
 
     def __init__(self, n: int, d: int, flips: int, backend: str, seed: int) -> None:
         self._n, self._flips, self._backend, self._seed = n, flips, backend, seed
-        self._random, self._batch = np.random.default_rng(seed), max(1, _CELLS_A_BATCH // (n * d))
+        self._random = np.random.default_rng(seed)
+        self._batch = max(1, _CELLS_A_BATCH // (n * d))
         self._method: Method = "exact" if exact_halfspace_seconds(n, d, flips) <= _MOST_SECONDS else "random"
 
     def _reflected(self, offsets: Floats, count: int) -> Floats:
@@ -146,8 +146,11 @@ class _Copies:
         return depth, (1 + np.count_nonzero(np.concatenate(parts) <= depth + 0.1 / self._n)) / (1 + self._flips)
 
     def about_any_point(self, offsets: Floats) -> float:
-        """Returns the p-value. Any centre of angular symmetry is the spatial median, which is nearer the middle of a
-        sample than the true centre is, so it must be fitted to each copy too."""
+        """Returns the p-value.
+
+        Any centre of angular symmetry is the spatial median. That is nearer the middle of a sample than the true centre
+        is, so it must be fitted to each copy too.
+        """
         centred = _less_spatial_medians(offsets[None])
         limit = self._depths(centred)[0] + 0.1 / self._n
         most = min(self._flips, max(_FEWEST_FLIPS, _MOST_CELLS // offsets.size))
@@ -168,7 +171,7 @@ def _less_spatial_medians(samples: Floats) -> Floats:
     offsets = columns.mT
     nearest = np.take_along_axis(offsets, weights.argmax(axis=1)[:, None, None], axis=1)
     is_a_row = weights.max(axis=1) > 1e3 * np.quantile(weights, 0.1, axis=1)
-    return np.asarray(offsets - nearest * is_a_row[:, None, None])
+    return np.asarray(offsets - np.where(is_a_row[:, None, None], nearest, 0))
 
 
 def _chance(n: int, count: int, d: int) -> float:

@@ -35,7 +35,7 @@ Method: TypeAlias = Literal["auto", "exact", "approximate", "refined", "adaptive
 Location: TypeAlias = Literal["median", "mean"]
 Scale: TypeAlias = Literal["mad", "std", "iqr", "aad"]
 Estimator: TypeAlias = Callable[[NDArray[np.float64]], Any]
-"""From the projections on one direction to a number."""
+"""It takes the projections on one direction, and returns a number."""
 NanPolicy: TypeAlias = Literal["raise", "omit"]
 Aggregate: TypeAlias = Literal["mean", "infimum"]
 Linkage: TypeAlias = Literal["ward", "average", "complete", "single", "weighted"]
@@ -58,7 +58,7 @@ class PandasData(SupportsArray, Protocol):
 
 
 class XarrayData(SupportsArray, Protocol):
-    """A DataArray, likewise."""
+    """A DataArray. It is known by its shape too."""
 
     @property
     def dims(self) -> tuple[Hashable, ...]: ...
@@ -126,7 +126,7 @@ class OwnOptions(TypedDict, total=False):
 
 
 class DepthOptions(SharedOptions, OwnOptions, total=False):
-    """For a function that hands its options on to the depth that is named."""
+    """The options of a function that hands them on to the depth that is named."""
 
     weights: ArrayLike | None
 
@@ -215,7 +215,7 @@ class ScaleCurveOptions(DepthOptions, total=False):
 
 
 class LineStyle(TypedDict, total=False):
-    """This and the rest are for the `plot` methods of results."""
+    """The options of a result's `plot` method, as are all the classes below."""
 
     color: Colours | None
     cmap: "Colormap | None"

@@ -20,7 +20,7 @@ class AffineHull(Stored):
     forward: Floats
     """(d, r): takes an offset from the origin into the hull's coordinates. Its transpose takes a direction out."""
     back: Floats
-    """(r, d)."""
+    """(r, d): takes the hull's coordinates back to an offset."""
     normals: Floats
     """(d - r, d): of the flat, in working coordinates."""
 
@@ -43,7 +43,7 @@ class AffineHull(Stored):
         return int(self.rows.shape[1])
 
     def placed(self, working: Floats) -> tuple[Floats, Mask]:
-        """Points in the hull's coordinates, and whether each lies in the flat, to within rounding."""
+        """Returns points in the hull's coordinates, and whether each lies in the flat, to within rounding."""
         offsets = np.clip(working - self.origin, -1e100, 1e100)
         heights = np.abs(offsets @ self.normals.T).max(axis=1, initial=0)
         return offsets @ self.forward, heights <= 100 * _FLATNESS * np.abs(offsets).max(axis=1).clip(min(1, self.rank))

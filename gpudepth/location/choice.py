@@ -21,8 +21,8 @@ def depth_that_ranks(first_rows: NDArray[np.generic], n: int) -> tuple[str, str]
 
     The choice rests on the first `MOST_ROWS_JUDGED` rows.
     """
-    rows, d = first_rows[np.isfinite(first_rows).all(axis=1)], first_rows.shape[1]
-    if d == 1 or len(rows) < _FEWEST_ROWS:
+    rows = first_rows[np.isfinite(first_rows).all(axis=1)]
+    if rows.shape[1] == 1 or len(rows) < _FEWEST_ROWS:
         return HALFSPACE.name, ""
     problem = Problem.of(rows, "auto")
     if flat := problem.flat:

@@ -24,7 +24,7 @@ _STRAIGHT = 1e-12  # an angle
 
 
 def critical_directions(problem: Problem) -> Floats:
-    """(k, d) in working coordinates."""
+    """Returns the edges of all the cones, as (k, d) directions in working coordinates."""
     hull = AffineHull.of(problem)
     edges = np.eye(hull.rank) if hull.rank < 2 else np.vstack(list(_edges(hull.rows)))
     edges *= np.where(edges @ np.cos(np.arange(hull.rank)) < 0, -1, 1)[:, None]
@@ -34,8 +34,9 @@ def critical_directions(problem: Problem) -> Floats:
 
 
 def _edges(rows: Floats) -> Iterator[Floats]:
-    """Breadth first, and many cones at a time. Each is entered at a direction, with a way further into it."""
-    seen, sizes = set[bytes](), np.abs(rows).max(axis=1)
+    """Yields the cones' edges, breadth first. Each cone is entered at a direction, with a way further into it."""
+    seen: set[bytes] = set()
+    sizes = np.abs(rows).max(axis=1)
     pending = np.random.default_rng(0).normal(size=(_SEEDS, 2, rows.shape[1]))
     while len(pending):
         batch, pending = np.split(pending, [max(1, _CELLS_A_BATCH // len(rows))])
@@ -45,8 +46,10 @@ def _edges(rows: Floats) -> Iterator[Floats]:
             continue
         seen.update(firsts)
         new = np.sort(list(firsts.values()))
-        walls, (directions, onward) = cones[new].walls(rows, sizes), batch[new].swapaxes(0, 1)
-        slack, closing = np.maximum(_heights(walls, directions), 1e-17), -_heights(walls, onward)
+        walls = cones[new].walls(rows, sizes)
+        directions, onward = batch[new].swapaxes(0, 1)
+        slack = np.maximum(_heights(walls, directions), 1e-17)
+        closing = -_heights(walls, onward)
         room = np.divide(slack, closing, out=np.ones_like(slack), where=closing > 0).min(axis=1, keepdims=True)
         cone, touching = _meeting_walls(walls, directions + onward * np.minimum(0.5, room / 2))
         edges = _null_vectors(walls[cone[:, None], touching])
@@ -66,10 +69,10 @@ def _heights(walls: Floats, directions: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class _Cones:
-    """Each array has a row for each cone."""
+    """Some cones, each of which has a row in each array."""
 
     sides: NDArray[np.int8]
-    """Of the median, for each row."""
+    """The side of the median that each row is on."""
     is_inner: Mask
     """Whether a row is within the MAD."""
     middles: Integers
@@ -92,14 +95,14 @@ class _Cones:
         return _Cones(self.sides[which], self.is_inner[which], self.middles[which], self.spreads[which])
 
     def names(self) -> list[bytes]:
-        """Opposite cones share theirs."""
+        """Returns a name for each cone, which its opposite shares."""
         facing = self.sides * np.where(self.sides[:, :1], self.sides[:, :1], self.sides[:, -1:]) > 0
         numbers = np.ascontiguousarray(np.hstack([np.sort(self.middles, axis=1), self.spreads]), np.int32)
         names = np.hstack([np.packbits(np.hstack([facing, self.is_inner]), axis=1), numbers.view(np.uint8)])
         return list(map(bytes, names))
 
     def walls(self, rows: Floats, sizes: Floats) -> Floats:
-        """(cones, 2 n + 2, d): inward normals of length 1, or zeros where two forms are equal."""
+        """Returns (cones, 2 n + 2, d) inward normals of length 1, or zeros where two forms are equal."""
         sides, each = self.sides[:, :, None], np.arange(len(self.sides))[:, None]
         low, high = rows[self.middles[:, :1]], rows[self.middles[:, 1:]]
         away = sides * (rows - (low + high) / 2)
@@ -114,7 +117,7 @@ class _Cones:
 
 
 def _meeting_walls(walls: Floats, inside: Floats) -> tuple[Integers, Integers]:
-    """For each edge: its cone, and the d - 1 walls that meet there.
+    """Returns for each edge its cone, and the d - 1 walls that meet there.
 
     A cut across a cone is a polytope, whose dual is the convex hull of one point for each wall.
     """
@@ -131,7 +134,7 @@ def _meeting_walls(walls: Floats, inside: Floats) -> tuple[Integers, Integers]:
 
 
 def _polygon_sides(duals: Floats) -> tuple[list[Integers], list[Integers], Integers]:
-    """Wraps each set of points in the plane (Jarvis, 1973). Also gives those whose wrapping did not close."""
+    """Wraps each set of points in the plane (Jarvis, 1973). Returns the sides, and the cones left open."""
     points = duals[:, :, 0] + 1j * duals[:, :, 1]
     active, corners = np.arange(len(points)), np.abs(points).argmax(axis=1)
     starts = points[active, corners]
@@ -164,5 +167,5 @@ def _hull_facets(points: Floats) -> Integers:
 
 
 def _null_vectors(walls: Floats) -> Floats:
-    """Taken from the walls that meet there, an edge is accurate however thin its cone is."""
+    """Returns the edge at which each set of walls meets. Found so, it is accurate however thin its cone is."""
     return np.asarray(np.linalg.qr(walls.mT, mode="complete")[0][:, :, -1])

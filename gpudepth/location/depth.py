@@ -13,7 +13,7 @@ from typing import Any, Self
 import numpy as np
 
 from gpudepth.algorithms.curves.totals import PointwiseValues
-from gpudepth.arrays import Array, Floats, to_host
+from gpudepth.arrays import Array, Arrays, Floats, to_host
 from gpudepth.backends.operation import Backend
 from gpudepth.dispatch import dask_plans, is_dask
 from gpudepth.errors import InputError
@@ -61,8 +61,8 @@ class Request:
 
     def evaluate(self, problem: Problem, report: Report = silent) -> Evaluation:
         self.check_rows(problem)
-        if (request := self.in_flat(problem)) and problem.flat:
-            return request._evaluate_in(problem.flat, problem, report)
+        if (request := self.in_flat(problem)) and (flat := problem.flat):
+            return request._evaluate_in(flat, problem, report)
         self.check_time(problem.n, problem.d, problem.m, backend=problem.backend)
         return self.heeding_flat(problem, self.depth.evaluate(problem, self, report))
 
@@ -79,6 +79,7 @@ class Request:
         return evaluation.with_zero_off(flat, problem.checked.queries)
 
     def check_rows(self, problem: Problem) -> None:
+        """Refuses data with too few rows for the depth."""
         n, d = problem.n, problem.d
         if n < (least := self.depth.least_rows(d)):
             raise InputError(f"{self.depth.title} in {d} dimensions needs at least {least} rows, and data has {n}")
@@ -88,30 +89,26 @@ class Request:
 
         Directions that all the queries share are used as they are, so that a batch job can take them a few at a time.
         """
-        depth, rule = self.depth, self.depth.on_flat
+        depth = self.depth
         shares_directions = depth.by_direction is not None and self.method in ("adaptive", "random")
-        if rule is None or shares_directions or self.options.get("directions") is not None or not problem.flat:
+        if depth.on_flat is None or shares_directions or "directions" in depth.bound or not problem.flat:
             return None
-        if rule is OnFlat.SAME_COLUMNS:
+        if depth.on_flat is OnFlat.SAME_COLUMNS:
             return self
-        method, rank = depth.chosen("method"), len(problem.flat.kept)
+        method = depth.chosen("method")
+        rank = len(problem.flat.kept)
         if method in depth.methods and depth.methods[method].refusal(self.options, rank):
             return None
         return depth.request(problem.n, rank, details=self.details, on_grid=self.on_grid)
 
     def _evaluate_in(self, flat: Flat, problem: Problem, report: Report) -> Evaluation:
+        checked = problem.checked
         if self.depth.on_flat is OnFlat.SAME_COLUMNS:
-            return self.evaluate(problem.with_sample(flat.snapped(problem.checked)), report)
-        inner, is_off = (
-            self.evaluate(problem.with_sample(flat.reduced(problem.checked)), report),
-            flat.is_off(problem.checked),
-        )
-        return Evaluation(
-            np.where(is_off, 0, to_host(inner.depth)),
-            None if inner.outlyingness is None else np.where(is_off, np.inf, to_host(inner.outlyingness)),
-            None if inner.direction is None else flat.lifted_directions(inner.direction, problem.checked.queries),
-            method=inner.method or self.method,
-        )
+            return self.evaluate(problem.with_sample(flat.snapped(checked)), report)
+        found = self.evaluate(problem.with_sample(flat.reduced(checked)), report)
+        direction = None if found.direction is None else flat.lifted_directions(found.direction, checked.queries)
+        found = replace(found, direction=direction, method=found.method or self.method)
+        return found if checked.points is None else found.with_zero_off(flat, checked.points)
 
     def check_time(self, n: int, d: int, m: int, samples: int = 1, backend: Backend | None = None) -> None:
         """Refuses an exact job, or a search for each query, that would take too long."""
@@ -131,6 +128,14 @@ class Evaluation:
     standard_error: Floats | None = None
     method: str | None = None
     """The method that ran, if that is not the one requested."""
+
+    @classmethod
+    def of_outlyingness(cls, outlyingness: Floats, direction: Floats | None = None) -> Evaluation:
+        return cls(1 / (1 + outlyingness), outlyingness, direction)
+
+    def arrays(self) -> Arrays:
+        """Returns the arrays that it has, by name."""
+        return {name: values for name, values in vars(self).items() if values is not None and name != "method"}
 
     def with_zero_off(self, flat: Flat, queries: Table) -> Evaluation:
         """Returns the evaluation with a depth of 0, and a normal of the flat, for each query that is off the flat."""
@@ -237,7 +242,7 @@ class Depth:
         return all(name in SHARED_DEFAULTS or name in self.short_cut_options for name in self.bound)
 
     def __reduce__(self) -> tuple[object, ...]:
-        """A depth goes to a worker of a batch job as its name and its options."""
+        """Returns its name and its options, which is how a depth goes to a worker of a batch job."""
         return import_module("gpudepth.functional.depths").declared, (self.name, self.bound)
 
     def with_options(self, **given: object) -> Self:
@@ -271,17 +276,16 @@ class Depth:
 
     def request(self, n: int, d: int, *, details: bool = False, on_grid: bool = False) -> Request:
         """Returns the depth with its method settled, for n points in d dimensions."""
-        for name in self.bound.keys() & {"aggregate", "alpha"}:
-            raise InputError(f"{name} is an option for curves, and has no use with points")
+        for name in ("aggregate", "alpha"):
+            if name in self.bound:
+                raise InputError(f"{name} is an option for curves, and has no use with points")
         return Request(self, self._method(n, d, on_grid), details, on_grid)
 
     def _method(self, n: int, d: int, on_grid: bool) -> str:
         """Returns the method that was named, or else the most accurate one that suits the size and the options."""
         method = one_of("method", self.chosen("method"), ("auto", *self.methods, "approximate"))
-        options, search = (
-            {**self.options, **self.bound},
-            next((name for name in _SEARCH_OPTIONS if name in self.bound), None),
-        )
+        options = {**self.options, **self.bound}
+        search = next((name for name in _SEARCH_OPTIONS if name in self.bound), None)
         if method in self.methods:
             if refusal := self.methods[method].refusal(options, d):
                 raise InputError(refusal.format(method=repr(method)))
@@ -291,11 +295,13 @@ class Depth:
         rules = {name: rule for name, rule in self.methods.items() if not rule.refusal(options, d)}
         if search and "random" in rules:
             return "random"
-        names = [name for name in rules if (method, name) != ("approximate", "exact")] or list(rules)
-        for name in names:
-            if (rules[name].is_automatic_on_grid if on_grid else rules[name].is_automatic)(n, d):
+        if method == "approximate" and len(rules) > 1:
+            rules.pop("exact", None)
+        for name, rule in rules.items():
+            is_automatic = rule.is_automatic_on_grid if on_grid else rule.is_automatic
+            if is_automatic(n, d):
                 return name
-        return names[-1]
+        return list(rules)[-1]
 
     def depths(self, problem: Problem, method: str = "auto", seed: int = 0, **options: object) -> Floats:
         """Returns the queries' depths for the package's own use: on the host, with no labels and no warnings."""

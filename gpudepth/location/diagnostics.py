@@ -15,25 +15,26 @@ _COLUMNS_WITH_A_THIN_HULL = 5  # from here on, most new points of the same law a
 
 
 def some_of(values: Array) -> Floats:
+    """Returns at most 1,024 evenly spaced values, on the host."""
     return to_host(values[:: 1 + values.shape[0] // _MOST_LOOKED_AT])
 
 
 def are_mostly_tied(depths: Floats, tolerance: float = 0) -> bool:
-    """Whether most of enough items share the least depth, without being all one point."""
+    """Returns whether most of enough items share the least depth, without being all one point."""
     if len(depths) < _FEWEST_RANKED or (least := depths.min()) >= 1:
         return False
     return bool(np.count_nonzero(depths <= least + tolerance) >= _SHARE_TIED * len(depths))
 
 
 def warn_if_on_the_hull(problem: Problem, depth: str, depths: Array, tolerance: float = 0) -> None:
-    """For a depth that is least at every corner of the data's hull, and 0 outside it."""
-    some, d = some_of(depths), problem.d
-    if d == 1 or not are_mostly_tied(some, tolerance):
+    """Warns if most queries are tied by a depth that is least at the corners of the data's hull, and 0 outside it."""
+    some = some_of(depths)
+    if problem.d == 1 or not are_mostly_tied(some, tolerance):
         return
     share = np.count_nonzero(some <= some.min() + tolerance) / len(some)
     if problem.checked.points is None:
         cause = f"{share:.0%} of the rows are corners of the data's convex hull, and share the least {depth} depth"
-    elif d >= _COLUMNS_WITH_A_THIN_HULL and some.min() == 0:
+    elif problem.d >= _COLUMNS_WITH_A_THIN_HULL and some.min() == 0:
         cause = f"{share:.0%} of the points are outside the data's convex hull, and have a {depth} depth of 0"
     else:
         return
@@ -52,22 +53,22 @@ def tied_column(problem: Problem, kind: str) -> tuple[int, float] | None:
 
 
 def warn_if_scale_is_zero(problem: Problem, n: int, kind: str = "stahel-donoho", outlyingness: Array = None) -> None:
-    """For outlyingness by a robust scale. `n` is the number of rows."""
+    """Warns if outlyingness by a robust scale finds a scale of 0 among the n rows of the data."""
     advice = "use halfspace or spatial depth, or learn.DepthOutlierDetector, which falls back on another scale"
-    checked, d = problem.checked, problem.d
+    d = problem.d
     if tied := tied_column(problem, kind):
-        (column, share), names = tied, checked.data.columns
+        column, share = tied
+        names = problem.checked.data.columns
         warn_about_data(
             f"{'over half' if share > 0.5 else 'much'} of column {names[column] if names else column!r} is one "
             f"value ({share:.0%}), so its scale is 0 and every other value is infinitely outlying; {advice}"
         )
-        return
-    if 1 < n < 2 * d and d > 1:
+    elif 1 < n < 2 * d and d > 1:
         warn_about_data(
             f"a hyperplane holds over half of any {n} rows in {d} dimensions, so the scale across it is 0 and the "
             "outlyingness is infinite or arbitrary; use spatial depth, or fewer columns"
         )
-    elif checked.points is None and outlyingness is not None and np.isinf(some_of(outlyingness)).any():
+    elif problem.checked.points is None and outlyingness is not None and np.isinf(some_of(outlyingness)).any():
         warn_about_data(
             "over half of the rows lie in one hyperplane, so the scale across it is 0 and the other rows are "
             f"infinitely outlying; {advice}"
@@ -75,7 +76,7 @@ def warn_if_scale_is_zero(problem: Problem, n: int, kind: str = "stahel-donoho",
 
 
 def wild_value(problem: Problem, reach: float = _WILD) -> tuple[int, float] | None:
-    """A column and a value in it that is so far out, as a fill value is, that geometry in floats loses the others."""
+    """Returns a column and a value in it that is so far out, as a fill value is, that floats lose the others."""
     coordinates = problem.coordinates
     if ((problem.checked.largest / 2 + np.abs(coordinates.centre) / 2) * coordinates.scale).max() <= reach:
         return None  # no value is large enough, so the rows need not be read
@@ -90,8 +91,9 @@ def wild_row_count(problem: Problem) -> int:
 
 
 def _wild_words(problem: Problem, wild: tuple[int, float]) -> str:
-    column = problem.columns[wild[0]] if problem.columns else wild[0]
-    return f"column {column!r} has the value {wild[1]:g}, which is so far from the others that"
+    column, value = wild
+    name = problem.columns[column] if problem.columns else column
+    return f"column {name!r} has the value {value:g}, which is so far from the others that"
 
 
 def refuse_if_wild(problem: Problem, what: str, instead: str = "", reach: float = _WILD) -> None:

@@ -18,8 +18,10 @@ _STREAM = int.from_bytes(b"dirs")
 
 
 def normal_draws(seed: int, count: int, d: int) -> Floats:
-    """They come from a stream of their own. A user's data may well be the numbers of `default_rng(seed)`, and would
-    then each lie along a direction."""
+    """Returns (count, d) draws from a stream of their own.
+
+    A user's data may well be the numbers of `default_rng(seed)`, and would then each lie along a direction.
+    """
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=[_STREAM])).standard_normal((count, d))
 
 
@@ -33,7 +35,8 @@ class Directions:
     @classmethod
     def of(cls, directions: object, seed: object, coordinates: Coordinates) -> "Directions":
         """Returns as many random directions as were asked for, those given, or those that a function works out."""
-        seed, d = checked_seed(seed), coordinates.scale.shape[-1]
+        seed = checked_seed(seed)
+        d = coordinates.scale.shape[-1]
         if callable(directions):
             return cls.from_working(directions(coordinates), coordinates)
         if directions is not None and not isinstance(directions, Number):
@@ -54,7 +57,7 @@ class Directions:
         return Directions(np.vstack([self.working, other.working]), np.vstack([self.reported, other.reported]))
 
     def facing(self, sides: Array) -> Floats:
-        """Direction j for side 2j, and its opposite for 2j + 1."""
+        """Returns direction j for each side 2 j, and its opposite for each side 2 j + 1."""
         sides = to_host(sides)
         facing: Floats = self.reported[sides >> 1] * (1 - 2 * (sides & 1))[:, None] + 0.0
         return facing
@@ -77,14 +80,14 @@ def _checked(directions: object, d: int) -> Floats:
 
 
 def _rescaled(directions: Floats, powers_of_two: Floats) -> Floats:
-    """directions * powers_of_two, then each row by the power of two that brings it just under 1."""
+    """Returns directions * powers_of_two, with each row times the power of two that brings it just under 1."""
     mantissas, exponents = np.frexp(directions)
     exponents = np.where(directions == 0, -10_000, exponents + np.frexp(powers_of_two)[1][..., None, :])
     return np.ascontiguousarray(np.ldexp(mantissas, exponents - exponents.max(axis=-1, keepdims=True)))
 
 
 def stack_directions(directions: object, seed: int, stack: Stack) -> StackDirections:
-    """Those of `Directions.of`, for a stack. Random ones are left as shared draws and each sample's whitening."""
+    """Returns what `Directions.of` does, for a stack. Random ones stay shared draws and each sample's whitening."""
     is_drawn = directions is None or isinstance(directions, Number)
     coordinates = stack.coordinates if callable(directions) else stack.working
     d = coordinates.scale.shape[-1]

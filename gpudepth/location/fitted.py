@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from numbers import Number
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gpudepth.algorithms.curves.ratios import stack_max_over_directions
 from gpudepth.algorithms.curves.stack_directions import StackDirections
@@ -15,7 +14,7 @@ from gpudepth.algorithms.outlyingness.numpy_form import standardized_distances
 from gpudepth.algorithms.prepare.convert import summarizer
 from gpudepth.algorithms.projection.numpy_form import project
 from gpudepth.algorithms.selection import select_backend
-from gpudepth.arrays import Floats, to_host
+from gpudepth.arrays import Floats, Mask, to_host
 from gpudepth.inputs.coordinates import Coordinates
 from gpudepth.inputs.sample import Sample
 from gpudepth.inputs.stack import Stack
@@ -38,7 +37,7 @@ _LEAST_SHARE_TIED = 0.15  # of the subsample; a scale of 0 needs a quarter of al
 
 @dataclass(frozen=True)
 class FittedOutlyingness(Stored):
-    """Its size, and the cost of a new point, do not depend on the number of rows."""
+    """A fitted outlyingness. Its size, and the cost of a new point, do not depend on the number of rows."""
 
     row: Table
     """One of the data, which tells how to read new points."""
@@ -57,9 +56,13 @@ class FittedOutlyingness(Stored):
         spare_scales: Floats | None = None,
         method: str = "random",
     ) -> "FittedOutlyingness":
-        """A column whose scale is 0 gets the fallback scale, or failing that its spare one. Every direction's scale is
-        widened by what those add along it."""
-        backend, coordinates, first = problem.backend, problem.coordinates, np.array([0])
+        """Fits the directions of a method.
+
+        A column whose scale is 0 gets the fallback scale, or failing that its spare one. Every direction's scale is
+        widened by what those add along it.
+        """
+        backend, coordinates = problem.backend, problem.coordinates
+        first = np.array([0])
         working = shared_directions(problem, method, directions, seed, is_projection=True).working
         is_tied, added = _added_scales(problem, kind, spare_scales)
         if problem.d > 1 and (directions is None or isinstance(directions, Number)):
@@ -76,18 +79,13 @@ class FittedOutlyingness(Stored):
         return cls(problem.checked.data.rows(first), coordinates, working, table)
 
     def outlyingness(self, points: Floats, backend: str) -> Floats:
-        selected, estimators = (
-            select_backend(backend, None, points.size),
-            Estimators.of(self.directions, self.coordinates),
-        )
+        selected = select_backend(backend, None, points.size)
+        estimators = Estimators.of(self.directions, self.coordinates)
         checked = Sample(self.row, None).with_points(points).read(summarizer(selected))
         if self.table.shape[1] == 2:
             estimators = replace(estimators, fitted=self.table.T)
-            return to_host(
-                max_over_directions(
-                    selected, checked, self.coordinates, self.directions, estimators, silent
-                ).outlyingness
-            )
+            ratios = max_over_directions(selected, checked, self.coordinates, self.directions, estimators, silent)
+            return to_host(ratios.outlyingness)
         greatest = []
         for span in checked.queries.spans(_CELLS_A_TILE * self.row.width // len(self.directions)):
             projections = project(self.coordinates.rows(checked.queries.rows(span)).T, self.directions.T[..., None])
@@ -95,16 +93,15 @@ class FittedOutlyingness(Stored):
         return np.concatenate(greatest)
 
 
-def _added_scales(problem: Problem, kind: str, spare_scales: Floats | None) -> tuple[NDArray[np.bool_], Floats]:
-    """Which columns have a scale of 0, and in working coordinates what each takes instead."""
+def _added_scales(problem: Problem, kind: str, spare_scales: Floats | None) -> tuple[Mask, Floats]:
+    """Returns which columns have a scale of 0, and in working coordinates what each takes instead."""
     coordinates, data = problem.coordinates, problem.checked.data
-    is_tied, added = np.zeros(problem.d, bool), np.zeros(problem.d)
+    is_tied = np.zeros(problem.d, bool)
+    added = np.zeros(problem.d)
     may_be_tied = (deviations(coordinates.subsample.T) == 0).mean(axis=1) >= _LEAST_SHARE_TIED
     if may_be_tied.any():
-        columns = np.concatenate(
-            [coordinates.rows(data.rows(span))[:, may_be_tied] for span in data.spans(_CELLS_A_TILE)]
-        ).T
-        offsets = deviations(columns)
+        tiles = [coordinates.rows(data.rows(span))[:, may_be_tied] for span in data.spans(_CELLS_A_TILE)]
+        offsets = deviations(np.concatenate(tiles).T)
         scales = fallback_scales(offsets)
         if spare_scales is not None:
             spare = (spare_scales * coordinates.scale)[may_be_tied]
@@ -112,4 +109,4 @@ def _added_scales(problem: Problem, kind: str, spare_scales: Floats | None) -> t
             scales = np.where(has_few & (spare > 0), spare, scales)
         is_tied[may_be_tied] = has_zero_scale(offsets, kind)
         added[may_be_tied] = scales
-    return is_tied, added * is_tied * MADS_IN_A_SCALE[kind]
+    return is_tied, np.where(is_tied, added * MADS_IN_A_SCALE[kind], 0)

@@ -62,7 +62,8 @@ def _in_own_groups(problem: Problem, depth: Depth, partition: Partition, details
     The largest group alone is diagnosed, and gives the method's name.
     """
     results: dict[str, Any] = {"depth": np.empty(problem.n)}
-    largest, d = int(partition.sizes.argmax()), problem.d
+    largest = int(partition.sizes.argmax())
+    d = problem.d
     is_apart = (partition.sizes > _MOST_ROWS_TO_STACK) | (np.arange(len(partition)) == largest)
     for groups, items in partition.stacks(lambda n: _VALUES_A_STACK // (n * d), is_apart):
         request = depth.request(len(items), d, details=details)
@@ -80,17 +81,17 @@ def _in_own_groups(problem: Problem, depth: Depth, partition: Partition, details
             if group == largest:
                 of_largest = replace(evaluation, method=evaluation.method or request.method)
                 depth.diagnose(own, own.n, own_request, evaluation)
-            for name, values in vars(evaluation).items():
-                if values is not None and name != "method":
-                    if name not in results:
-                        results[name] = np.full((problem.n, *values.shape[1:]), np.nan)
-                    results[name][rows] = to_host(values)
+            for name, values in evaluation.arrays().items():
+                if name not in results:
+                    results[name] = np.full((problem.n, *values.shape[1:]), np.nan)
+                results[name][rows] = to_host(values)
     return replace(of_largest, **results)
 
 
 def _alone(problem: Problem, request: Request, rows: Integers) -> tuple[Problem, Request]:
     """Returns the problem of one group, and the request with that group's weights."""
-    sample, depth = Sample(problem.sample.data.rows(rows), None), request.depth
+    sample = Sample(problem.sample.data.rows(rows), None)
+    depth = request.depth
     if "weights" in depth.bound:
         depth = depth.without("weights").with_options(weights=depth.chosen("weights")[rows])
     return Problem(sample, problem.backend, sample.read(summarizer(problem.backend))), replace(request, depth=depth)
@@ -111,7 +112,9 @@ def _stack_depths(problem: Problem, request: Request, items: Integers) -> tuple[
 
     A group that is flat or nearly so needs coordinates of its own.
     """
-    depth, backend, table, (n, count) = request.depth, problem.backend, problem.sample.data, items.shape
+    depth = request.depth
+    backend, table = problem.backend, problem.sample.data
+    n, count = items.shape
     nothing = np.empty((0, n)), np.zeros(count, bool)
     if n <= max(table.width, depth.least_rows(table.width) - 1):
         return nothing

@@ -1,9 +1,6 @@
 """Halfspace (Tukey) depth."""
 
-from __future__ import annotations
-
-from functools import cache, partial
-from typing import Any
+from functools import partial
 
 import numpy as np
 
@@ -15,13 +12,14 @@ from gpudepth.algorithms.halfspace.directions import count_over_directions
 from gpudepth.algorithms.halfspace.exact_2d import halfspace_2d, stack_halfspace_2d
 from gpudepth.algorithms.halfspace.few_points import halfspace_among_few
 from gpudepth.algorithms.halfspace.sorted import halfspace_1d
+from gpudepth.arrays import Array, Integers
 from gpudepth.backends.operation import Backend
 from gpudepth.inputs.stack import Stack
 from gpudepth.inputs.weights import whole_weights
 from gpudepth.location.depth import Depth, Evaluation, OnFlat, Reduction, Request
 from gpudepth.location.diagnostics import warn_if_on_the_hull
 from gpudepth.location.directions import Directions, stack_directions
-from gpudepth.location.fitted_counts import fit_counts, fitted_depths
+from gpudepth.location.fitted_counts import fit_counts, score_counts
 from gpudepth.location.least_counts import least_halfspace_depths
 from gpudepth.location.methods import (
     MethodRule,
@@ -43,7 +41,7 @@ from gpudepth.location.refined import shared_directions
 from gpudepth.location.results import DepthDetails
 from gpudepth.location.shear import sheared
 from gpudepth.location.signature import depth_function
-from gpudepth.progress import Report, part_of, silent
+from gpudepth.progress import Report, part_of
 from gpudepth.typing import ArrayLike, GroupKeys, Method, NanPolicy, Result, Seed
 
 
@@ -110,48 +108,40 @@ def halfspace_depth(
 
 
 def _evaluate(problem: Problem, request: Request, report: Report) -> Evaluation:
-    backend, checked = problem.backend, problem.checked
-    directions, is_exact = request.options["directions"], request.method == "exact"
-    search, weights = None, whole_weights(request.options["weights"], problem.n, weight_bits(1))
-    if not is_exact:
-        search = shared_directions(
-            problem, request.method, directions, request.seed, is_projection=False, weights=weights
-        )
-        weights = whole_weights(request.options["weights"], problem.n, weight_bits(len(search.working)))
+    weights = whole_weights(request.options["weights"], problem.n, weight_bits(1))
+    if request.method == "exact":
+        return Evaluation(_exact_depths(problem, weights, report))
+    given = request.options["directions"]
+    search = shared_directions(problem, request.method, given, request.seed, is_projection=False, weights=weights)
+    weights = whole_weights(request.options["weights"], problem.n, weight_bits(len(search.working)))
     if problem.d == 1:  # a line has one direction, whichever were given
-        counts, line = halfspace_1d(backend, checked, weights, report), Directions(np.ones((1, 1)), np.ones((1, 1)))
-        return Evaluation(counts.depth, direction=line.facing(counts.sides) if search and request.details else None)
-    if search is None and problem.d == 2:
-        if weights is not None or (depths := halfspace_among_few(backend, checked)) is None:
-            depths = halfspace_2d(backend, checked, problem.coordinates, weights, report).depth
-        return Evaluation(depths)
-    coordinates = problem.coordinates
-    if search is None:
-        return Evaluation(
-            stack_halfspace_nd(backend, sheared(checked, coordinates), weights, report)[0] if problem.m else np.empty(0)
-        )
+        counts = halfspace_1d(problem.backend, problem.checked, weights, report)
+        line = Directions(np.ones((1, 1)), np.ones((1, 1)))
+        return Evaluation(counts.depth, direction=line.facing(counts.sides) if request.details else None)
 
-    most_searched = deepest_searched(request.method, problem.n, problem.d)
-    share_of_search = 0.9 if most_searched == 1 else 0.4 if most_searched else 0
+    share_of_search = 0.0
+    if deepest_searched(request.method, problem.n, problem.d):
+        share_of_search = 0.9 if request.method == "refined" else 0.4
+    shared_report = part_of(report, 1 - share_of_search)
     counts = count_over_directions(
-        backend, checked, coordinates, search.working, weights, part_of(report, 1 - share_of_search)
+        problem.backend, problem.checked, problem.coordinates, search.working, weights, shared_report
     )
     shared = Evaluation(counts.depth, direction=search.facing(counts.sides) if request.details else None)
     own_search = partial(HalfspaceSearch.of, problem, weights)
     return refined_further(problem, request.method, shared, own_search, part_of(report, share_of_search), weights)
 
 
-def _fit(problem: Problem, request: Request) -> dict[str, Any] | None:
-    if request.method == "exact" or problem.d == 1 or request.options["weights"] is not None:
-        return None
-    given = request.options["directions"]
-    directions = shared_directions(problem, request.method, given, request.seed, is_projection=False).working
-    return {**fit_counts(problem, directions), "search": cache(partial(HalfspaceSearch.of, problem, None))}
-
-
-def _score(problem: Problem, request: Request, fitted: dict[str, Any]) -> Evaluation:
-    shared = Evaluation(fitted_depths(problem, fitted))
-    return refined_further(problem, request.method, shared, fitted["search"], silent)
+def _exact_depths(problem: Problem, weights: Integers | None, report: Report) -> Array:
+    backend, checked = problem.backend, problem.checked
+    if problem.d == 1:
+        return halfspace_1d(backend, checked, weights, report).depth
+    if problem.d == 2:
+        if weights is None and (depths := halfspace_among_few(backend, checked)) is not None:
+            return depths
+        return halfspace_2d(backend, checked, problem.coordinates, weights, report).depth
+    if not problem.m:
+        return np.empty(0)
+    return stack_halfspace_nd(backend, sheared(checked, problem.coordinates), weights, report)[0]
 
 
 def _evaluate_stack(stack: Stack, backend: Backend, request: Request, report: Report) -> PointwiseValues | None:
@@ -198,6 +188,6 @@ DEPTH = HALFSPACE = Depth(
     univariate_formula="halfspace",
     by_direction=Reduction.LEAST_COUNT,
     least=least_halfspace_depths,
-    fit=_fit,
-    score=_score,
+    fit=fit_counts,
+    score=score_counts,
 )

@@ -25,7 +25,9 @@ _CELLS_A_TILE = 2**18
 
 def outermost_first(problem: Problem, rows: Integers) -> Integers:
     """Returns those rows by their robust distance from the centre, farthest first. It is the same on every back end."""
-    coordinates, table, squares = problem.coordinates, problem.checked.data.rows(rows), np.empty(len(rows))
+    coordinates = problem.coordinates
+    table = problem.checked.data.rows(rows)
+    squares = np.empty(len(rows))
     for span in table.spans(_CELLS_A_TILE):
         offsets = np.clip(coordinates.rows(table.rows(span)), -1e50, 1e50)
         if is_searchable(problem.n, problem.d):
@@ -52,9 +54,8 @@ def _exact_in_the_plane(problem: Problem, k: int, search: Callable[[], Halfspace
     """Returns the exact depths up to a cap, which k rows are within even on a few directions, and infinity above it."""
     bounds = _on_directions(problem, problem.coordinates.even_directions(_DIRECTIONS_FOR_A_CAP), k, 0, search, silent)
     cap = round(np.partition(bounds, k - 1)[k - 1] * problem.n) + 1
-    depths = to_host(
-        capped_halfspace_2d(problem.backend, problem.checked, problem.coordinates, None, cap, report).depth
-    )
+    counts = capped_halfspace_2d(problem.backend, problem.checked, problem.coordinates, None, cap, report)
+    depths = to_host(counts.depth)
     return np.where(depths < cap / problem.n, depths, np.inf)
 
 
@@ -65,11 +66,11 @@ def _on_directions(
     backend, checked, coordinates, n = problem.backend, problem.checked, problem.coordinates, problem.n
     cap = max(least_cap, _likely_cap(k, problem.d, len(directions)))
     while cap * _LEAST_ROWS_FOR_A_CAP <= n:
-        rows, report = rows_in_tails(backend, search().rows, directions, cap, report), silent
+        rows = rows_in_tails(backend, search().rows, directions, cap, report)
+        report = silent  # the first try has reported the whole share
         some = replace(checked, data=checked.data.rows(rows))
-        counts = np.rint(
-            to_host(count_over_directions(backend, some, coordinates, directions, None, silent).depth) * len(rows)
-        )
+        found = count_over_directions(backend, some, coordinates, directions, None, silent)
+        counts = np.rint(to_host(found.depth) * len(rows))
         if (within := int(np.count_nonzero(counts <= cap))) >= k:
             depths = np.full(n, np.inf)
             depths[rows] = np.where(counts <= cap, counts / n, np.inf)
@@ -96,7 +97,8 @@ def _refined_until_enough(
         asked = Problem.within(problem.checked.among_data(unsure), problem.backend, problem.coordinates)
         part = part_of(report, len(some) / len(rows))
         depths[unsure] = refined_further(asked, method, Evaluation(depths[unsure]), search, part).depth
-        done, corners = done + len(some), corners + int(np.count_nonzero(depths[some] == 1 / problem.n))
+        done += len(some)
+        corners += int(np.count_nonzero(depths[some] == 1 / problem.n))
     depths[rows[done:]] = np.inf
     report(1 - done / max(len(rows), 1))
     return depths

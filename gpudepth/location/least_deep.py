@@ -1,7 +1,5 @@
 """The least deep rows of a table."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any, Unpack
 
@@ -70,12 +68,11 @@ def least_deep(
     (array([1, 3]), array([0.2, 0.2]))
     """
     own: dict[str, Any] = dict(options)
-    backend, nan_policy, progress = (
-        own.pop("backend", "auto"),
-        own.pop("nan_policy", "raise"),
-        own.pop("progress", False),
-    )
-    chosen, k = depth_named(depth).with_options(**own), whole_number("k", k, 1)
+    backend = own.pop("backend", "auto")
+    nan_policy = own.pop("nan_policy", "raise")
+    progress = own.pop("progress", False)
+    chosen = depth_named(depth).with_options(**own)
+    k = whole_number("k", k, 1)
     problem = Problem.of(data, backend, None, nan_policy)
     if k > problem.n:
         kind = "rows" if problem.sample.kept is None else "rows with no missing value"

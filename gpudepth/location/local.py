@@ -1,7 +1,5 @@
 """Local depth."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

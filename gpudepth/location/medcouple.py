@@ -1,7 +1,5 @@
 """The medcouple."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from gpudepth.algorithms.curves.ratios import stack_max_over_directions
@@ -17,8 +15,9 @@ from gpudepth.typing import ArrayLike
 
 
 def medcouple(values: ArrayLike, *, backend: str = "auto") -> float:
-    """A robust skewness in [-1, 1], in O(n log n): the median of (a - b) / (a + b) over all pairs of a distance a above
-    the median and a distance b below it.
+    """A robust skewness in [-1, 1], in O(n log n).
+
+    It is the median of (a - b) / (a + b) over all pairs of a distance a above the median and a distance b below it.
 
     Parameters
     ----------
@@ -45,7 +44,6 @@ def medcouple(values: ArrayLike, *, backend: str = "auto") -> float:
         raise InputError(f"medcouple takes one column of values, not {sample.data.width}")
     selected = select_backend(backend, sample.device)
     stack = Stack.of(sample.read(summarizer(selected)).among_data(np.array([0])))
-    ratios = stack_max_over_directions(
-        selected, stack, StackDirections(np.ones((1, 1, 1)), tolerances=np.zeros((1, 1))), "adjusted", silent
-    )
+    line = StackDirections(np.ones((1, 1, 1)), tolerances=np.zeros((1, 1)))
+    ratios = stack_max_over_directions(selected, stack, line, "adjusted", silent)
     return float(to_host(ratios.location_scales)[0, 0, 3])

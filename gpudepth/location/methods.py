@@ -14,10 +14,9 @@ from gpudepth.typing import Method
 Options: TypeAlias = Mapping[str, Any]
 """A depth's own options, by name. Each depth knows the types of its own."""
 SizeRule: TypeAlias = Callable[[int, int], bool]
-"""Of n and d."""
+"""It takes n and d."""
 
 _GPU_ALLOWANCE = 50  # times the limit. It is a guess from the rates of float64 arithmetic, not a measurement.
-_SEARCH_ROWS = 60_000  # the steps of one search cost at most as much as its passes over this many rows
 
 
 def always(n: int, d: int) -> bool:
@@ -29,26 +28,13 @@ def never(n: int, d: int) -> bool:
 
 
 def up_to_rows(*most: int) -> SizeRule:
-    """The most rows for d = 2, 3, and so on. The last holds for every higher d, and on a line there is no limit."""
+    """Returns a rule from the most rows for d = 2, 3 and so on. The last holds for any higher d; d = 1 has no limit."""
     return lambda n, d: d == 1 or n <= most[min(d - 2, len(most) - 1)]
 
 
-def is_quick_to_refine(n: int, d: int) -> bool:
-    """Up to 40,000 x 10."""
-    return is_searchable(n, d) and _search_work(n, d, n) <= _search_work(40_000, 10, 40_000)
-
-
-def _search_work(n: int, d: int, m: int) -> int:
-    return m * (n + min(_SEARCH_ROWS, 60 * n)) * (d + 5)
-
-
 def is_searchable(n: int, d: int) -> bool:
-    """A search needs the whitening as a matrix."""
+    """Returns whether the whitening fits in a matrix, as a search needs."""
     return d <= 1000
-
-
-def search_seconds(n: int, d: int, m: int) -> float:
-    return 2e-10 * _search_work(n, d, m)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,7 +42,7 @@ class MethodRule:
     is_automatic: SizeRule = always
     """Whether `auto` takes it for one sample, if it has not taken an earlier method."""
     is_automatic_on_grid: SizeRule = always
-    """Likewise, for the many pixels of a picture or the many grid points of curves."""
+    """Whether `auto` takes it for the many pixels of a picture or the many grid points of curves."""
     seconds: Callable[[int, int, int], float] = lambda n, d, m: 1e-8 * n * m * d
     """A rough estimate from n, d and m, for two CPU cores and data in general position."""
     refusal: Callable[[Options, int], str | None] = lambda options, d: None
@@ -66,7 +52,7 @@ class MethodRule:
 
 
 def recursive_projection_seconds(planes: int, n: int, d: int, m: int, step: float) -> float:
-    """For an exact depth that visits that many planes a query, and takes `step` seconds for a point in each."""
+    """Returns the time of an exact depth that visits that many planes a query, at `step` seconds a row in each."""
     return 0.0 if d == 1 else bounded(planes) * m * (n + 30) * step * max(1, d / 4)
 
 
@@ -75,11 +61,12 @@ def planes_of_rising_pivots(n: int, d: int) -> int:
 
 
 def bounded(count: float) -> float:
+    """Returns a count as a float that further factors cannot overflow."""
     return float(min(count, 1e200))
 
 
 def is_exact(method: str, auto_is_exact: bool) -> bool:
-    """For a function that has one exact method and one other. Any name of an approximation selects the latter."""
+    """Returns whether to take the exact one of a function's two methods. Any name of an approximation is the other."""
     return auto_is_exact if one_of("method", method, get_args(Method)) == "auto" else method == "exact"
 
 

@@ -1,7 +1,5 @@
 """Oja (simplicial volume) depth."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
@@ -80,7 +78,7 @@ def _evaluate(problem: Problem, request: Request, report: Report) -> Evaluation:
 
 
 def oja_unit(problem: Problem, standardize: bool = True) -> float:
-    """The logarithm of the mean determinant, in working coordinates, at which the depth is a half."""
+    """Returns the logarithm of the mean determinant, in working coordinates, at which the depth is a half."""
     n, d = problem.n, problem.d
     if not standardize:
         if n < d:
@@ -100,12 +98,13 @@ def _depth_of(means: Floats, log_unit: Floats | float) -> Floats:
 
 
 def _mean_determinants(problem: Problem, request: Request, report: Report) -> tuple[Floats, Floats | None]:
-    """With their standard errors, if they are sampled."""
+    """Returns each query's mean determinant, and its standard error if the simplices are sampled."""
     if not problem.m:
         return np.empty(0), None
     if request.method == "exact":
         return _exact_means(problem.stack, problem.backend, report)[0], None
-    count, sums = sample_count(request.options["samples"]), np.zeros((2, problem.m))
+    count = sample_count(request.options["samples"])
+    sums = np.zeros((2, problem.m))
     queries = homogeneous_queries(problem.backend, problem.checked, problem.coordinates, False)
     for sets in drawn_sets(problem.n, problem.d, count, request.seed):
         corners = problem.coordinates.rows(problem.checked.data.rows(sets.ravel())).reshape(*sets.shape, -1)
@@ -115,7 +114,7 @@ def _mean_determinants(problem: Problem, request: Request, report: Report) -> tu
 
 
 def _exact_means(stack: Stack, backend: Backend, report: Report) -> Floats:
-    """(g, m)."""
+    """Returns the (g, m) mean determinants over all the simplices."""
     d, counts = stack.shape[3], stack.counts
     sizes, which = np.unique(counts, return_inverse=True)
     sets = np.array([max(1, math.comb(size, d)) for size in sizes.tolist()], np.float64)[which, None]
@@ -133,7 +132,7 @@ def _exact_means(stack: Stack, backend: Backend, report: Report) -> Floats:
 
 
 def _redo_far_queries(sums: Floats, stack: Stack, backend: Backend) -> None:
-    """The offsets from a far query round to one vector. A shear onto its longest axis first keeps their differences."""
+    """Mends the sums of far queries, whose offsets round to one vector, by a shear onto each one's longest axis."""
     g, n, m, d = stack.shape
     queries = stack.coordinates.rows(stack.checked.queries).reshape(m, g, d).swapaxes(0, 1)
     far = np.argwhere((np.abs(queries).max(axis=2) > _FAR) & ~np.isnan(sums))
@@ -141,7 +140,8 @@ def _redo_far_queries(sums: Floats, stack: Stack, backend: Backend) -> None:
         return
     data = stack.coordinates.rows(stack.checked.data).reshape(n, g, d)
     for part in np.array_split(far, min(len(far), 1 + len(far) * n * d // _CELLS_A_BATCH)):
-        (samples, which), each = part.T, np.arange(len(part))
+        samples, which = part.T
+        each = np.arange(len(part))
         rows, origins = data[:, samples], queries[samples, which]
         axes = np.abs(origins).argmax(axis=1)
         shares = rows[:, each, axes] / origins[each, axes]
@@ -152,8 +152,9 @@ def _redo_far_queries(sums: Floats, stack: Stack, backend: Backend) -> None:
 
 
 def _evaluate_stack(stack: Stack, backend: Backend, request: Request, report: Report) -> PointwiseValues:
-    """In a flat sample the depth is its limit: 1 where the simplices have no volume, and 0 elsewhere."""
-    scatter, d = Scatter.of(stack, backend), stack.shape[3]
+    """Returns the depths. In a flat sample they are the limit: 1 where the simplices have no volume, 0 elsewhere."""
+    scatter = Scatter.of(stack, backend)
+    d = stack.shape[3]
     if request.method == "exact":
         means = _exact_means(stack, backend, report)
     else:

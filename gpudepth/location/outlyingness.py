@@ -1,7 +1,5 @@
 """The kinds of outlyingness over directions."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -16,7 +14,7 @@ from gpudepth.algorithms.outlyingness.estimators import LOCATIONS, SCALES, Estim
 from gpudepth.algorithms.outlyingness.location_scale import fit_location_scale
 from gpudepth.algorithms.outlyingness.numpy_form import standardized_distances
 from gpudepth.algorithms.projection.numpy_form import project
-from gpudepth.arrays import Arrays, Floats, to_host
+from gpudepth.arrays import Arrays, to_host
 from gpudepth.backends.operation import Backend
 from gpudepth.errors import InputError
 from gpudepth.inputs.options import one_of
@@ -25,19 +23,10 @@ from gpudepth.location.cones import critical_directions
 from gpudepth.location.depth import Depth, Evaluation, OnFlat, Reduction, Request
 from gpudepth.location.diagnostics import refuse_if_wild, warn_if_scale_is_zero, wild_value
 from gpudepth.location.directions import Directions, stack_directions
-from gpudepth.location.methods import (
-    MethodRule,
-    Options,
-    bounded,
-    is_quick_to_refine,
-    is_searchable,
-    never,
-    search_seconds,
-    up_to_rows,
-)
+from gpudepth.location.methods import MethodRule, Options, bounded, is_searchable, never, up_to_rows
 from gpudepth.location.own_estimators import by_own_estimators, outlyingness_on_lines
 from gpudepth.location.problem import Problem
-from gpudepth.location.refined import outlying_directions, shared_directions
+from gpudepth.location.refined import is_quick_to_refine, outlying_directions, refining_seconds, shared_directions
 from gpudepth.location.results import OutlyingnessDetails
 from gpudepth.location.signature import depth_function
 from gpudepth.progress import Report, part_of, silent
@@ -99,6 +88,7 @@ def outlyingness(
 
 
 def search_directions(problem: Problem, method: str, directions: object, seed: int) -> Directions:
+    """Returns the directions that all the queries share. For the exact method, no other gives a greater ratio."""
     if method != "exact" or problem.d == 1:
         return shared_directions(problem, method, directions, seed, is_projection=True)
     return Directions.from_working(critical_directions(problem), problem.coordinates)
@@ -108,87 +98,81 @@ def _is_beyond_exact(problem: Problem, request: Request) -> bool:
     return request.method == "exact" and problem.d > 1 and wild_value(problem, _FARTHEST_FOR_EXACT) is not None
 
 
-def _refuse_beyond_exact(problem: Problem, request: Request) -> None:
-    if request.method == "exact" and problem.d > 1:
-        refuse_if_wild(problem, f"exact {request.depth.title}", "use method='refined'", _FARTHEST_FOR_EXACT)
+def _named_estimators(options: Options) -> tuple[str, str] | None:
+    """Returns the names of the location and the scale, or None if either is a caller's own function."""
+    if callable(options["location"]) or callable(options["scale"]):
+        return None
+    return one_of("location", options["location"], LOCATIONS), one_of("scale", options["scale"], SCALES)
 
 
 def _with_one_scale(problem: Problem, request: Request, report: Report) -> Evaluation:
-    backend, checked, coordinates = problem.backend, problem.checked, problem.coordinates
-    if callable(request.options["location"]) or callable(request.options["scale"]):
-        search = search_directions(problem, request.method, request.options["directions"], request.seed)
-        return by_own_estimators(problem, request, search, report)
-    location = one_of("location", request.options["location"], LOCATIONS)
-    scale = one_of("scale", request.options["scale"], SCALES)
-    if request.depth.chosen("method") == "exact":
-        _refuse_beyond_exact(problem, request)
-    method = "refined" if _is_beyond_exact(problem, request) else request.method
+    method = request.method
+    names = _named_estimators(request.options)
+    if names and _is_beyond_exact(problem, request):
+        if request.depth.chosen("method") == "exact":
+            refuse_if_wild(problem, f"exact {request.depth.title}", "use method='refined'", _FARTHEST_FOR_EXACT)
+        method = "refined"
     search = search_directions(problem, method, request.options["directions"], request.seed)
+    if names is None:
+        return by_own_estimators(problem, request, search, report)
     is_refined = method == "refined" and problem.d > 1 and problem.m > 0
-    estimators = Estimators.of(search.working, coordinates, location, scale)
+    estimators = Estimators.of(search.working, problem.coordinates, *names)
+    shared_report = part_of(report, 0.1) if is_refined else report
     ratios = max_over_directions(
-        backend, checked, coordinates, search.working, estimators, part_of(report, 1 - 0.9 * is_refined)
+        problem.backend, problem.checked, problem.coordinates, search.working, estimators, shared_report
     )
     facing = search.facing(ratios.sides) if request.details and method != "exact" else None
-    if not is_refined:
-        return Evaluation(ratios.depth, ratios.outlyingness, facing, method=method)
-
-    first, (second, outwards) = to_host(ratios.outlyingness), _on_own_directions(problem, part_of(report, 0.9))
-    if facing is not None:
-        facing = np.where((second > first)[:, None], outwards, facing)
-    greatest = np.maximum(first, second)
-    return Evaluation(1 / (1 + greatest), greatest, facing, method=method)
+    shared = Evaluation(ratios.depth, ratios.outlyingness, facing, method=method)
+    return _refined_further(problem, shared, part_of(report, 0.9)) if is_refined else shared
 
 
-def _on_own_directions(problem: Problem, report: Report) -> tuple[Floats, Floats]:
-    """Returns each query's outlyingness on the direction that a search finds for it, and that direction, outwards."""
+def _refined_further(problem: Problem, shared: Evaluation, report: Report) -> Evaluation:
+    """Returns the outlyingness on shared directions, raised by a search for each query's own direction."""
     backend, checked, coordinates = problem.backend, problem.checked, problem.coordinates
     refined = outlying_directions(problem, report)
     estimators = Estimators.of(refined.working, coordinates)
     medians, mads = fit_location_scale(backend, checked, coordinates, refined.working, estimators, silent)
     values, tolerances = project(coordinates.rows(checked.queries).T, refined.working.T)
     scales = np.column_stack([medians, mads, mads])
-    ratios = standardized_distances(values[:, None], tolerances[:, None], scales, estimators.tolerances)[:, 0]
-    return ratios, refined.reported * np.where(values < medians, -1, 1)[:, None]
+    own = standardized_distances(values[:, None], tolerances[:, None], scales, estimators.tolerances)[:, 0]
+    before = to_host(shared.outlyingness)
+    facing = shared.direction
+    if facing is not None:
+        outwards = refined.reported * np.where(values < medians, -1, 1)[:, None]
+        facing = np.where((own > before)[:, None], outwards, facing)
+    return replace(Evaluation.of_outlyingness(np.maximum(before, own), facing), method="refined")
 
 
 def _fit_one_scale(problem: Problem, request: Request) -> Arrays | None:
     """Returns the directions that all queries share, with the location, the scale and the tolerance of each."""
-    location, scale = request.options["location"], request.options["scale"]
-    if callable(location) or callable(scale) or _is_beyond_exact(problem, request):
+    backend, checked, coordinates = problem.backend, problem.checked, problem.coordinates
+    names = _named_estimators(request.options)
+    if names is None or _is_beyond_exact(problem, request):
         return None
     directions = search_directions(problem, request.method, request.options["directions"], request.seed).working
-    location, scale = one_of("location", location, LOCATIONS), one_of("scale", scale, SCALES)
-    estimators = Estimators.of(directions, problem.coordinates, location, scale)
-    estimates = fit_location_scale(
-        problem.backend, problem.checked, problem.coordinates, directions, estimators, silent
-    )
+    estimators = Estimators.of(directions, coordinates, *names)
+    estimates = fit_location_scale(backend, checked, coordinates, directions, estimators, silent)
     arrays = {"directions": directions, "estimates": estimates, "tolerances": estimators.tolerances}
-    return {name: problem.backend.keep(values) for name, values in arrays.items()}
+    return {name: backend.keep(values) for name, values in arrays.items()}
 
 
 def _score_one_scale(problem: Problem, request: Request, fitted: Arrays) -> Evaluation:
-    estimators = Estimators(
-        request.options["location"], request.options["scale"], fitted["tolerances"], fitted["estimates"]
-    )
+    options = request.options
+    estimators = Estimators(options["location"], options["scale"], fitted["tolerances"], fitted["estimates"])
     without_rows = replace(problem.checked, data=problem.checked.queries, points=None)
     ratios = max_over_directions(
         problem.backend, without_rows, problem.coordinates, fitted["directions"], estimators, silent
     )
-    if request.method != "refined" or problem.d == 1:
-        return Evaluation(ratios.depth, ratios.outlyingness)
-    greatest = np.maximum(to_host(ratios.outlyingness), _on_own_directions(problem, silent)[0])
-    return Evaluation(1 / (1 + greatest), greatest)
+    shared = Evaluation(ratios.depth, ratios.outlyingness)
+    return _refined_further(problem, shared, silent) if request.method == "refined" and problem.d > 1 else shared
 
 
 def _with_two_scales(kind: str, problem: Problem, request: Request, report: Report) -> Evaluation:
     search = search_directions(problem, request.method, request.options["directions"], request.seed)
-    ratios = stack_max_over_directions(
-        problem.backend, problem.stack, StackDirections(search.working[None]), kind, report
-    )
+    directions = StackDirections(search.working[None])
+    ratios = stack_max_over_directions(problem.backend, problem.stack, directions, kind, report)
     facing = search.facing(ratios.sides[0]) if request.details and request.method != "exact" else None
-    greatest = to_host(ratios.outlyingness)[0]
-    return Evaluation(1 / (1 + greatest), greatest, facing)
+    return Evaluation.of_outlyingness(to_host(ratios.outlyingness)[0], facing)
 
 
 def _evaluate_stack(
@@ -234,7 +218,7 @@ def _kind(name: str, evaluate: Callable[[Problem, Request, Report], Evaluation],
             ),
             "refined": MethodRule(
                 is_automatic=is_quick_to_refine,
-                seconds=search_seconds,
+                seconds=refining_seconds,
                 is_automatic_on_grid=never,
                 refusal=_needs_median_and_mad,
             ),

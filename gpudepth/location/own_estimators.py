@@ -40,19 +40,21 @@ _NAMED: dict[str, Callable[[Floats], Any]] = {
 def by_own_estimators(problem: Problem, request: Request, search: Directions, report: Report) -> Evaluation:
     """Returns each query's greatest outlyingness over the directions, and its projection depth."""
     data, queries = (problem.coordinates.rows(table) for table in (problem.checked.data, problem.checked.queries))
-    greatest, sides = np.full(problem.m, -1.0), np.zeros(problem.m, np.int64)
+    greatest = np.full(problem.m, -1.0)
+    sides = np.zeros(problem.m, np.int64)
     columns = np.arange(problem.m)
     for span in spans(len(search.working), max(1, _CELLS_A_TILE // (problem.n + problem.m))):
         values = search.working[span] @ data.T
         offsets, ratios = _offsets_and_ratios(values, search.working[span] @ queries.T, request.options)
         best = ratios.argmax(axis=0)
-        best_ratios, is_below = ratios[best, columns], offsets[best, columns] < 0
+        best_ratios = ratios[best, columns]
+        is_below = offsets[best, columns] < 0
         best_sides = 2 * (span.start + best) + is_below  # direction j has the sides 2 j and 2 j + 1
         sides = np.where(best_ratios > greatest, best_sides, sides)
         greatest = np.maximum(greatest, best_ratios)
         report(size(span) / len(search.working))
     facing = search.facing(sides) if request.details and request.method != "exact" else None
-    return Evaluation(1 / (1 + greatest), greatest, facing)
+    return Evaluation.of_outlyingness(greatest, facing)
 
 
 def outlyingness_on_lines(values: Floats, queries: Floats, options: Options) -> Floats:
@@ -71,7 +73,8 @@ def _offsets_and_ratios(values: Floats, queries: Floats, options: Options) -> tu
     The values are of about size 1, so that an offset or a scale within rounding of 0 can be taken for 0.
     """
     location, scale = (_estimates(name, options[name], values)[:, None] for name in ("location", "scale"))
-    offsets, rounding = queries - location, _ROUNDING * (1 + np.abs(location))
+    offsets = queries - location
+    rounding = _ROUNDING * (1 + np.abs(location))
     scale = np.where(scale > rounding, scale, 0)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         return offsets, np.where(np.abs(offsets) > rounding, np.abs(offsets) / scale, 0)

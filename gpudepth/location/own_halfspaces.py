@@ -16,7 +16,8 @@ from gpudepth.location.methods import is_searchable
 from gpudepth.location.problem import Problem
 from gpudepth.progress import Report
 
-_MOST_ROWS, _MOST_VALUES = 100_000, 5_000_000
+_MOST_ROWS = 100_000
+_MOST_VALUES = 5_000_000
 _WORK_FOR_THE_LEAST_DEEP = 100_000_000
 _LEAST_COUNT_SEARCHED = 10
 

@@ -10,11 +10,10 @@ def along_a_path(points: Floats) -> tuple[Integers, Mask]:
 
     The path runs along the last column, through strips of the others. Equal points follow each other.
     """
-    (m, d), is_new = points.shape, np.ones(len(points), bool)
+    m, d = points.shape
     if not points.size:
         return np.arange(m), np.arange(m) == 0
     strips = np.floor(np.arctan(points[:, :-1]) * m ** (1 / d) / np.pi)
     order = np.lexsort([*points.T, *strips.T])
     ordered = points[order]
-    is_new[1:] = (ordered[1:] != ordered[:-1]).any(axis=1)
-    return order, is_new
+    return order, np.append(True, (ordered[1:] != ordered[:-1]).any(axis=1))

@@ -74,21 +74,24 @@ def _evaluate(problem: Problem, request: Request, report: Report) -> Evaluation:
     hull = AffineHull.of(problem)
     queries, is_on = hull.placed(problem.coordinates.rows(problem.checked.queries))
     if hull.rank <= 1:
-        return Evaluation(is_on * _on_a_line(hull.rows.sum(axis=1), queries.sum(axis=1)) / problem.n)
+        return Evaluation(np.where(is_on, _on_a_line(hull.rows.sum(axis=1), queries.sum(axis=1)), 0) / problem.n)
     centre = np.median(hull.rows, axis=0)
-    rest, (inside, points) = _Outwards.of(hull.rows - centre), (np.flatnonzero(is_on), queries - centre)
-    asked = None if problem.checked.points is None else _Outwards.of(points[inside])
-    layers, count, layer = np.zeros(problem.m), _FEWEST_CANDIDATES, 0
+    rest = _Outwards.of(hull.rows - centre, np.arange(problem.n))
+    asked = None if problem.checked.points is None else _Outwards.of(queries[is_on] - centre, np.flatnonzero(is_on))
+    layers = np.zeros(problem.m)
+    layer = 0
+    candidates = _FEWEST_CANDIDATES
     while len(rest.rows) and (asked is None or len(asked.rows)):
-        faces, count = _hull_of(rest, count)
-        layer, on_boundary = layer + 1, rest.take_beyond(faces, -_ROUNDING)
+        faces, candidates = _hull_of(rest, candidates)
+        layer += 1
+        on_boundary = rest.take_beyond(faces, -_ROUNDING)
         if asked is None:
             layers[on_boundary] = layer
         else:
-            layers[inside[asked.take_beyond(faces, _ROUNDING)]] = layer - 1
+            layers[asked.take_beyond(faces, _ROUNDING)] = layer - 1
         report(len(on_boundary) / problem.n)
     if asked is not None:
-        layers[inside[asked.rows]] = layer
+        layers[asked.rows] = layer
     return Evaluation(layers / problem.n)
 
 
@@ -107,12 +110,12 @@ class _Outwards:
     rows: Integers
 
     @classmethod
-    def of(cls, points: Floats) -> _Outwards:
+    def of(cls, points: Floats, rows: Integers) -> _Outwards:
         order = np.argsort(lengths := np.linalg.norm(points, axis=1))
-        return cls(points[order], lengths[order], order)
+        return cls(points[order], lengths[order], rows[order])
 
     def take_beyond(self, faces: Floats, margin: float) -> Integers:
-        """Removes those that are more than `margin` outside the faces, and gives their rows."""
+        """Removes those that are more than `margin` outside the faces, and returns their rows."""
         first = int(np.searchsorted(self.lengths, -faces[:, -1].max() * (1 - 1e-9) - 1e-9))
         points, is_beyond = self.points[first:], np.zeros(len(self.rows) - first, bool)
         for span in spans(len(points), max(1, _CELLS_A_TILE // len(faces))):
@@ -128,7 +131,7 @@ class _Outwards:
 
 
 def _hull_of(rest: _Outwards, count: int) -> tuple[Floats, int]:
-    """That of the `count` farthest points will do, if it holds the others' ball. Also gives the next count."""
+    """Returns the hull's faces, and the next count. The `count` farthest points do, if they hold the others' ball."""
     while True:
         faces = _faces(rest.points[-count:])
         needed = len(rest.rows) - int(np.searchsorted(rest.lengths, -faces[:, -1].max()))
@@ -138,7 +141,7 @@ def _hull_of(rest: _Outwards, count: int) -> tuple[Floats, int]:
 
 
 def _faces(points: Floats) -> Floats:
-    """Rows (a, b), with a . x + b <= 0 in the hull. A flat hull has two for each direction across it."""
+    """Returns rows (a, b), with a . x + b <= 0 in the hull. A flat hull has two for each direction across it."""
     from scipy.spatial import ConvexHull
 
     origin = points[0]

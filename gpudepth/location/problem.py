@@ -33,21 +33,18 @@ class Problem(Stored):
     known_coordinates: Coordinates | None = None
     """Left out, they are fitted when they are first needed."""
     known_flat: Callable[[], Flat | None] | None = None
-    """Spares a second search, when only the queries have changed."""
+    """It spares a second search for the flat, when only the queries have changed."""
 
     @classmethod
     def of(cls, data: object, backend: str, points: object = None, nan_policy: str = "raise") -> "Problem":
         sample = Sample.of(data, points, nan_policy, unwraps=True)
-        selected = select_backend(
-            backend,
-            sample.device,
-            sum(table.values.size for table in (sample.data, sample.points) if table is not None),
-        )
+        size = sum(table.values.size for table in (sample.data, sample.points) if table is not None)
+        selected = select_backend(backend, sample.device, size)
         return cls(sample, selected, sample.read(summarizer(selected)))
 
     @classmethod
     def within(cls, checked: CheckedSample, backend: Backend, coordinates: Coordinates) -> "Problem":
-        """For a sample that is part of a larger input, and has been read already."""
+        """Returns the problem of a sample that is part of a larger input, and has been read already."""
         return cls(Sample(checked.data, checked.points), backend, checked, coordinates)
 
     @classmethod
@@ -65,6 +62,10 @@ class Problem(Stored):
     def m(self) -> int:
         return len(self.checked.queries)
 
+    @property
+    def d(self) -> int:
+        return self.checked.data.width
+
     @cached_property
     def coordinates(self) -> Coordinates:
         return self.known_coordinates or Coordinates.fit(self.checked)
@@ -75,7 +76,7 @@ class Problem(Stored):
 
     @cached_property
     def flat(self) -> Flat | None:
-        """Where the data have redundant columns."""
+        """The flat that the data lie in, if they have redundant columns."""
         if self.known_flat:
             return self.known_flat()
         return None if has_wide_triangle(self.checked) else Flat.of(self.checked, self.coordinates)
@@ -101,10 +102,6 @@ class Problem(Stored):
         return Problem(self.sample, self.backend, self.checked.at(points), self.coordinates, lambda: self.flat)
 
     @property
-    def d(self) -> int:
-        return self.checked.data.width
-
-    @property
     def columns(self) -> tuple[str, ...] | None:
         names = self.checked.data.columns
         return None if names is None else tuple(map(str, names))
@@ -117,17 +114,16 @@ class Problem(Stored):
         return rows / self.coordinates.scale + self.coordinates.centre
 
     def counts(self, checked: CheckedSample, directions: Floats | None = None) -> Integers:
-        """The queries' halfspace depths as counts: over the directions, or exact."""
+        """Returns the queries' halfspace depths as counts: over the directions, or else exact."""
         if directions is None and (flat := self.flat):
             reduced = self.with_sample(flat.reduced(checked))
-            return reduced.counts(reduced.checked) * ~flat.is_off(checked)
-        if directions is None and self.d > 2:
-            depths = stack_halfspace_nd(self.backend, sheared(checked, Coordinates.fit(checked)), None, silent)[0]
-            return np.array(np.rint(depths * self.n), np.int64)
+            return np.where(flat.is_off(checked), 0, reduced.counts(reduced.checked))
         if self.d == 1:
-            counts = halfspace_1d(self.backend, checked, None, silent)
-        elif directions is None:
-            counts = halfspace_2d(self.backend, checked, self.coordinates, None, silent)
+            depths = halfspace_1d(self.backend, checked, None, silent).depth
+        elif directions is not None:
+            depths = count_over_directions(self.backend, checked, self.coordinates, directions, None, silent).depth
+        elif self.d == 2:
+            depths = halfspace_2d(self.backend, checked, self.coordinates, None, silent).depth
         else:
-            counts = count_over_directions(self.backend, checked, self.coordinates, directions, None, silent)
-        return np.array(np.rint(to_host(counts.depth) * self.n), np.int64)
+            depths = stack_halfspace_nd(self.backend, sheared(checked, Coordinates.fit(checked)), None, silent)[0]
+        return np.array(np.rint(to_host(depths) * self.n), np.int64)

@@ -1,7 +1,5 @@
 """Projection depth."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 from gpudepth.location.outlyingness import STAHEL_DONOHO

@@ -56,12 +56,9 @@ class OutlyingnessDetails(DepthDetails):
 
 def labelled(evaluation: Evaluation, request: Request, sample: Sample, backend: str) -> Result:
     """Returns what the caller gets, in the kind of container that the queries came in."""
-    depth = request.depth
     if not request.details:
-        return sample.like_input(
-            evaluation.outlyingness if depth.is_outlyingness else evaluation.depth, depth.value_name
-        )
-    arrays = {name: values for name, values in vars(evaluation).items() if values is not None and name != "method"}
+        values = evaluation.outlyingness if request.depth.is_outlyingness else evaluation.depth
+        return sample.like_input(values, request.depth.value_name)
     kind = DepthDetails if evaluation.outlyingness is None else OutlyingnessDetails
-    results = {name: sample.like_input(values, name) for name, values in arrays.items()}
+    results = {name: sample.like_input(values, name) for name, values in evaluation.arrays().items()}
     return kind(**results, method=evaluation.method or request.method, backend=backend)

@@ -5,9 +5,8 @@ from collections.abc import Iterator
 from itertools import chain, combinations, islice
 
 import numpy as np
-from numpy.typing import NDArray
 
-from gpudepth.arrays import Floats, Integers
+from gpudepth.arrays import Floats, Integers, Mask
 from gpudepth.errors import InputError
 from gpudepth.inputs.options import checked_seed, whole_number
 
@@ -23,8 +22,9 @@ def sample_count(samples: object) -> int:
 
 
 def drawn_sets(n: int, size: int, samples: int, seed: object) -> Iterator[Integers]:
-    """Batches of sets of `size` distinct rows (Floyd's method)."""
-    random, step = np.random.default_rng(checked_seed(seed)), max(1, _CELLS_A_BATCH // size**2)
+    """Yields batches of random sets of `size` distinct rows (Floyd's method)."""
+    random = np.random.default_rng(checked_seed(seed))
+    step = max(1, _CELLS_A_BATCH // size**2)
     for first in range(0, samples, step):
         sets = random.integers(0, np.arange(n - size + 1, n + 1), (min(step, samples - first), size))
         for k in range(1, size):
@@ -33,28 +33,29 @@ def drawn_sets(n: int, size: int, samples: int, seed: object) -> Iterator[Intege
 
 
 def all_sets(n: int, size: int, step: int) -> Iterator[Integers]:
-    """Every set, in batches."""
+    """Yields every set of `size` distinct rows, in batches."""
     sets = combinations(range(n), size)
     while len(batch := np.fromiter(chain.from_iterable(islice(sets, step)), np.int64)):
         yield batch.reshape(-1, size)
 
 
-def holding_forms(corners: Floats) -> tuple[Floats, NDArray[np.bool_]]:
-    """From the rays of simplices (k, d + 1, d + 1), the pieces that `count_holding` takes.
+def holding_forms(corners: Floats) -> tuple[Floats, Mask]:
+    """Returns the pieces that `count_holding` takes, from the (k, d + 1, d + 1) rays of simplices.
 
     A flat simplex is the union of the simplices of its own dimension among its corners.
     """
     width = corners.shape[1]
     singular_values = np.linalg.svd(corners, compute_uv=False)
-    ranks, owners, forms = (singular_values > _FLATNESS * singular_values[:, :1]).sum(axis=1), [], []
+    ranks = (singular_values > _FLATNESS * singular_values[:, :1]).sum(axis=1)
+    owners, forms = [], []
     for rank in np.unique(ranks).tolist():
         if math.comb(width, rank) > _MOST_PIECES:
             raise InputError(f"the data are too flat to sample simplices in {width - 1} dimensions; leave out columns")
-        subsets, chosen = np.array(list(combinations(range(width), rank))), np.flatnonzero(ranks == rank)
+        subsets = np.array(list(combinations(range(width), rank)))
+        chosen = np.flatnonzero(ranks == rank)
         left, singular_values, right = np.linalg.svd(corners[chosen][:, subsets].reshape(-1, rank, width))
-        is_whole = singular_values[:, -1] >= np.minimum(
-            _FLATNESS, singular_values[:, -1].reshape(len(chosen), -1).max(axis=1)
-        ).repeat(len(subsets))
+        thickness = singular_values[:, -1].reshape(len(chosen), -1)
+        is_whole = (thickness >= np.minimum(_FLATNESS, thickness.max(axis=1, keepdims=True))).ravel()
         left, singular_values, right = left[is_whole], singular_values[is_whole], right[is_whole]
         shares, normals = left / singular_values[:, None] @ right[:, :rank], right[:, rank:]
         sides = np.concatenate([shares, normals, -normals.sum(axis=1, keepdims=True)], axis=1)
@@ -65,7 +66,7 @@ def holding_forms(corners: Floats) -> tuple[Floats, NDArray[np.bool_]]:
 
 
 def planes_through(corners: Floats) -> tuple[Floats, Floats, Floats]:
-    """For (k, d, d) sets of points: a plane's unit normal, its limit, and the volume that their edges span."""
+    """Returns the unit normal and the limit of the plane through each of (k, d, d) sets, and its edges' volume."""
     corners = np.take_along_axis(corners, np.argsort(np.abs(corners).max(axis=2))[:, :, None], axis=1)  # a far one last
     if corners.shape[2] == 1:
         return np.ones((len(corners), 1)), corners[:, 0, 0], np.ones(len(corners))
@@ -92,6 +93,6 @@ def pencils_through(corners: Floats) -> Floats:
 
 
 def determinant_forms(corners: Floats) -> Floats:
-    """The forms that give, up to its sign, the determinant of each set's offsets from a query."""
+    """Returns the forms that give, up to its sign, the determinant of each set's offsets from a query."""
     normals, limits, sizes = planes_through(corners)
     return np.asarray(np.column_stack([normals, -limits]) * sizes[:, None])

@@ -4,11 +4,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gpudepth.algorithms.prepare.convert import stacked_rows
 from gpudepth.algorithms.prepare.products import sums_of_products
-from gpudepth.arrays import Floats, Integers, to_host
+from gpudepth.arrays import Floats, Integers, Mask, to_host
 from gpudepth.backends.operation import Backend, operation
 from gpudepth.backends.workspace import Workspace
 from gpudepth.inputs.stack import Stack
@@ -29,7 +28,7 @@ class Scatter:
     """(g, d, d): each row is a direction, and along them the covariance is the identity. A flat is very thin."""
     log_volume: Floats
     """(g,): of the square root of the determinant."""
-    is_singular: NDArray[np.bool_]
+    is_singular: Mask
 
     @classmethod
     def of(cls, stack: Stack, backend: Backend) -> "Scatter":
@@ -69,7 +68,7 @@ class Scatter:
         sizes = np.where(sizes > 0, sizes, 1)
         _, singular_values, axes = np.linalg.svd(root / sizes)
         is_singular = singular_values[:, -1] <= _FLATNESS
-        singular_values = np.maximum(singular_values, 1e-9 * (singular_values <= _FLATNESS))
+        singular_values = np.where(singular_values <= _FLATNESS, 1e-9, singular_values)
         log_volume = np.log(singular_values * sizes[:, 0]).sum(axis=1)
         return cls(mean, axes / singular_values[:, :, None] / sizes, log_volume, is_singular)
 
@@ -81,7 +80,8 @@ def _mean_and_products(stack: Stack, backend: Backend) -> tuple[Floats, Floats]:
 
 def _triangles(stack: Stack) -> Floats:
     """Returns the (g, d + 1, d + 1) R factors of the samples' rows, with a column of ones in front."""
-    (g, _, _, d), table = stack.shape, stack.checked.data
+    g, _, _, d = stack.shape
+    table = stack.checked.data
     triangle: Any = np.zeros((g, d + 1, d + 1))
     # In working coordinates a constant decimal is not quite 0, and its rounding must not pass for spread.
     subsample = stack.coordinates.subsample
@@ -96,8 +96,9 @@ def _triangles(stack: Stack) -> Floats:
 @operation(_triangles)
 def _triangles_on_device(workspace: Workspace, stack: Stack) -> Floats:
     """Returns the same by modified Gram-Schmidt, whose R is as accurate as Householder's."""
-    device, (g, _, _, d) = workspace.device, stack.shape
-    xp, triangle = device.xp, np.zeros((g, d + 1, d + 1))
+    device, xp = workspace.device, workspace.device.xp
+    g, _, _, d = stack.shape
+    triangle = np.zeros((g, d + 1, d + 1))
     columns = stacked_rows(workspace, stack.at(None), stack.working, by_column=True)[0]
     is_present = ~xp.isnan(columns[:, :1])
     middle = xp.sort(columns, axis=2)[xp.arange(g), :, device.upload(stack.counts // 2)]

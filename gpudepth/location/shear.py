@@ -20,7 +20,7 @@ from gpudepth.inputs.table import Table
 from gpudepth.location.sampling import planes_through
 
 THIN = 1e-5
-"""Of a sample's width."""
+"""A sample is nearly flat if it is within this share of its width of a flat."""
 _LEAST_WORK = 30_000  # rows times planes times queries; a smaller job is quick in any arithmetic
 _TRIALS = 128
 _ON_PLANE = 1e-9
@@ -29,22 +29,27 @@ _COEFFICIENT_BITS = (50, 32, 20)
 
 
 def sheared(checked: CheckedSample, coordinates: Coordinates) -> Stack:
-    """The sample as it is, unless many of its rows are near one slanted hyperplane."""
+    """Returns the sample as a stack. It is sheared if many of its rows are near one slanted hyperplane."""
     n, d = len(checked.data), checked.data.width
     if d > 2 and n > 2 * d and n ** (d - 1) * len(checked.queries) >= _LEAST_WORK:
         for _ in range(d - 1):
-            plane = _crowded_plane(coordinates, is_computed=bool(checked.data.relative_rounding.any()))
-            result = plane and next(
-                filter(None, (_along(checked, coordinates, *plane, bits) for bits in _COEFFICIENT_BITS)), None
-            )
-            if not result:
+            if (result := _sheared_once(checked, coordinates)) is None:
                 break
             checked, coordinates = result, Coordinates.fit(result)
     return Stack.of(checked, coordinates)
 
 
+def _sheared_once(checked: CheckedSample, coordinates: Coordinates) -> CheckedSample | None:
+    """Returns the sample sheared along a crowded plane, with the finest coefficients that keep it exact, if any do."""
+    if plane := _crowded_plane(coordinates, is_computed=bool(checked.data.relative_rounding.any())):
+        for bits in _COEFFICIENT_BITS:
+            if result := _along(checked, coordinates, *plane, bits):
+                return result
+    return None
+
+
 def _crowded_plane(coordinates: Coordinates, *, is_computed: bool) -> tuple[Floats, float] | None:
-    """Its normal and its limit, in working coordinates. Among typed decimals, only one that all the rows are near."""
+    """Returns the working normal and limit of a plane that many rows are near. Typed decimals must all be near it."""
     rows = coordinates.subsample
     if not is_thin(coordinates, THIN):
         if not is_computed:
@@ -71,15 +76,14 @@ def _is_slanted(normals: Floats) -> Mask:
 def _along(
     checked: CheckedSample, coordinates: Coordinates, normal: Floats, limit: float, bits: int
 ) -> CheckedSample | None:
-    """With the height above the plane in place of one column; or None if a height does not fit a pair of floats."""
-    column, slopes = int(np.abs(normal).argmax()), []
+    """Returns the sample with the heights above the plane as a column, or None if one does not fit a pair of floats."""
+    column = int(np.abs(normal).argmax())
+    slopes = []
     for slope, scale, places in zip(normal.tolist(), coordinates.scale.tolist(), checked.places.tolist(), strict=True):
         unit = Fraction(scale) * 10**places / 2 ** (10**places).bit_length()  # it makes a decimal a binary fraction
         slopes.append(unit * round(Fraction(slope * scale) / unit * 2**bits) / 2**bits)
-    start = Fraction(
-        float(sum(slope * Fraction(centre) for slope, centre in zip(slopes, coordinates.centre.tolist(), strict=True)))
-        + limit
-    )
+    at_centre = sum(slope * Fraction(centre) for slope, centre in zip(slopes, coordinates.centre.tolist(), strict=True))
+    start = Fraction(float(at_centre) + limit)
 
     def with_heights(table: Table) -> Table | None:
         heights = np.full(len(table), -start, object)
@@ -91,7 +95,8 @@ def _along(
             return None
         floats, digits = table.host_floats().copy(), table.digits.copy()
         residuals = np.zeros_like(floats) if table.residuals is None else table.residuals.copy()
-        (floats[:, column], residuals[:, column]), digits[column] = np.transpose(pairs), 0
+        floats[:, column], residuals[:, column] = np.transpose(pairs)
+        digits[column] = 0
         return replace(table, values=floats, digits=digits, residuals=residuals, needs_host=True)
 
     data = with_heights(checked.data)
@@ -99,5 +104,6 @@ def _along(
     if data is None or (points is None) != (checked.points is None):
         return None
     places, largest = checked.places.copy(), checked.largest.copy()
-    places[column], largest[column] = 0, max(np.abs(table.values[:, column]).max() for table in (data, points or data))
+    places[column] = 0
+    largest[column] = max(np.abs(table.values[:, column]).max() for table in (data, points or data))
     return CheckedSample(data, points, places, largest)

@@ -1,7 +1,5 @@
 """Simplicial depth."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
@@ -85,7 +83,8 @@ def _evaluate(problem: Problem, request: Request, report: Report) -> Evaluation:
 
 def _sampled(problem: Problem, count: int, seed: int, report: Report) -> Floats:
     coordinates, checked = problem.coordinates, problem.checked
-    queries, held = homogeneous_queries(problem.backend, checked, coordinates, True), np.zeros(problem.m, np.int64)
+    queries = homogeneous_queries(problem.backend, checked, coordinates, True)
+    held = np.zeros(problem.m, np.int64)
     for sets in drawn_sets(problem.n, problem.d + 1, count, seed):
         corners = homogeneous(coordinates.rows(checked.data.rows(sets.ravel())), as_rays=True).reshape(*sets.shape, -1)
         held += count_holding(problem.backend, *holding_forms(corners), queries, part_of(report, len(sets) / count))
@@ -100,8 +99,9 @@ def _evaluate_stack(stack: Stack, backend: Backend, request: Request, report: Re
 
 
 def _diagnose(problem: Problem, n: int, request: Request, evaluation: Evaluation) -> None:
-    scatter, on_hull = 0.0, (problem.d + 1) / n
+    scatter = 0.0
     if request.method == "random" and problem.checked.points is None:  # a corner's share of the samples varies
+        on_hull = (problem.d + 1) / n
         scatter = min(on_hull / 2, 6 * math.sqrt(on_hull / sample_count(request.options["samples"])))
     warn_if_on_the_hull(problem, request.depth.name, evaluation.depth, scatter)
 

@@ -7,10 +7,9 @@ this module instead. docs/conventions.md states the rule.
 from statistics import NormalDist
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gpudepth.algorithms.segments.numpy_form import segment_scales
-from gpudepth.arrays import Floats
+from gpudepth.arrays import Floats, Mask
 
 FEWEST_FOR_A_SCALE = 3
 """Fewer values off the median say nothing of how far such values usually lie, as they may be the outliers."""
@@ -49,7 +48,7 @@ def fallback_scales(offsets: Floats) -> Floats:
     return np.asarray(np.nan_to_num(np.where(mads > 0, mads, scales)))
 
 
-def has_zero_scale(offsets: Floats, kind: str) -> NDArray[np.bool_]:
+def has_zero_scale(offsets: Floats, kind: str) -> Mask:
     """Returns whether that kind of outlyingness finds a scale of 0, on either side, in each row of deviations."""
     counts, ties = (np.count_nonzero(which, axis=1) for which in (~np.isnan(offsets), offsets == 0))
     if kind == "stahel-donoho":
@@ -70,9 +69,8 @@ def outlier_cutoff(scores: Floats, widening: float = 1.0) -> float:
         return _lognormal_cutoff(scores, widening)
     above = scores[scores > values[counts.argmax()]]
     is_a_population = len(above) >= max(FEWEST_FOR_A_SCALE, len(scores) / 10)
-    return max(
-        _lognormal_cutoff(scores, widening), _lognormal_cutoff(above, widening) if is_a_population else 0, _REACH
-    )
+    cutoff_above = _lognormal_cutoff(above, widening) if is_a_population else 0
+    return max(_lognormal_cutoff(scores, widening), cutoff_above, _REACH)
 
 
 def _lognormal_cutoff(scores: Floats, widening: float) -> float:

@@ -1,7 +1,5 @@
 """Zonoid depth."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from gpudepth.algorithms.curves.sorted_segments import ranks_in_sorted
@@ -73,7 +71,7 @@ def _evaluate(problem: Problem, request: Request, report: Report) -> Evaluation:
     """
     if problem.d == 1:
         return Evaluation(_on_a_line(problem.stack, problem.backend)[0])
-    hull, depths = AffineHull.of(problem), np.zeros(problem.m)
+    hull = AffineHull.of(problem)
     queries, is_on = hull.placed(problem.coordinates.rows(problem.checked.queries))
     is_on &= (np.abs(queries) <= 1 + 2 * np.abs(hull.rows).max(axis=0)).all(axis=1)
     order, is_new = along_a_path(queries[is_on])
@@ -87,6 +85,7 @@ def _evaluate(problem: Problem, request: Request, report: Report) -> Evaluation:
     except np.linalg.LinAlgError:
         refuse_if_wild(problem, "zonoid depth", "use halfspace depth")
         raise
+    depths = np.zeros(problem.m)
     depths[order] = _as_depths(least, problem.n)[is_new.cumsum() - 1]
     return Evaluation(depths)
 
@@ -121,7 +120,8 @@ def _on_a_line(stack: Stack, backend: Backend) -> Floats:
 
 def _from_below(backend: Backend, rows: Floats, queries: Floats) -> Floats:
     """Returns the greatest amount of the lowest rows whose mean is at most each query. A missing row is NaN."""
-    ordered, (g, n) = np.sort(rows, axis=1), rows.shape
+    g, n = rows.shape
+    ordered = np.sort(rows, axis=1)
     heights, ordered = queries - ordered[:, :1], ordered - ordered[:, :1]  # the lowest rows then sum to exactly 0
     sums = ordered.cumsum(axis=1)
     whole = ranks_in_sorted(backend, np.maximum.accumulate(sums / np.arange(1, n + 1), axis=1), heights)[1]

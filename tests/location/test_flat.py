@@ -74,9 +74,12 @@ def test_simplices_are_as_flat_as_those_of_typed_data(kind):
 def test_the_median_and_the_regions_are_those_within_the_flat(kind):
     data = redundant(kind)
     found, expected = median(data), median(data[:, :2])
-    assert (found.depth, found.exact, found.point[:2].tolist()) == (expected.depth, True, expected.point.tolist())
+    assert found.exact
+    assert found.depth == expected.depth
+    assert found.point[:2].tolist() == expected.point.tolist()
     [region], [planar] = gpudepth.depth_regions(data, 4), gpudepth.depth_regions(data[:, :2], 4)
-    assert (region.volume, region.exact) == (0, True)
+    assert region.exact
+    assert region.volume == 0
     assert region.contains(data).tolist() == planar.contains(data[:, :2]).tolist()
     assert gpudepth.centerpoint(data).depth >= 1 / 4
 

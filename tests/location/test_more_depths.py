@@ -104,7 +104,8 @@ def test_a_spatial_quantile_has_the_least_loss(name, length):
             gpudepth.median(rows, depth="spatial", weights=weights),
             gpudepth.median(rows.repeat(weights, axis=0), depth="spatial"),
         )
-        assert (*own.point, own.depth) == pytest.approx((*copies.point, copies.depth), abs=1e-7)
+        assert own.point == pytest.approx(copies.point, abs=1e-7)
+        assert own.depth == pytest.approx(copies.depth, abs=1e-7)
 
 
 @pytest.mark.parametrize("name", [*(f"{depth}_depth" for depth in DEPTHS), "outlyingness", "bagdistance"])

@@ -105,7 +105,8 @@ def test_a_batch_plan_refines_the_same_rows(too_long_to_refine, has_points):
     points = data[::2] + 0.01 if has_points else None
     found = halfspace_depth(da.from_array(data, (900, 6)), points, method="adaptive", directions=8, details=True)
     expected = halfspace_depth(data, points, method="adaptive", directions=8, details=True)
-    assert (found.depth.tolist(), found.direction.tolist()) == (expected.depth.tolist(), expected.direction.tolist())
+    assert found.depth.tolist() == expected.depth.tolist()
+    assert found.direction.tolist() == expected.direction.tolist()
 
 
 def test_a_few_heavy_rows_do_not_give_every_row_of_a_large_table_a_search():

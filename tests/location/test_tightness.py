@@ -102,7 +102,8 @@ def test_a_batch_plan_finds_the_same_adaptive_directions(depth):
     data = skewed(34_000, 3)  # more rows than the directions are found from
     options = {"method": "adaptive", "directions": 8, "details": True}
     found, expected = depth(da.from_array(data, (9000, 3)), data[:50], **options), depth(data, data[:50], **options)
-    assert (found.depth.tolist(), found.direction.tolist()) == (expected.depth.tolist(), expected.direction.tolist())
+    assert found.depth.tolist() == expected.depth.tolist()
+    assert found.direction.tolist() == expected.direction.tolist()
 
 
 @pytest.mark.parametrize("kind", ["normal", "cauchy", "clusters", "tied", "rounded", "flat", "wild"])
@@ -113,7 +114,8 @@ def test_a_few_queries_get_the_counts_of_many(kernel_backend, kind):
         halfspace_depth(data, data[:2], backend=kernel_backend, **options),
         halfspace_depth(data, backend="numpy", **options),
     )
-    assert (few.depth.tolist(), few.direction.tolist()) == (many.depth[:2].tolist(), many.direction[:2].tolist())
+    assert few.depth.tolist() == many.depth[:2].tolist()
+    assert few.direction.tolist() == many.direction[:2].tolist()
 
 
 def test_the_stages_of_a_search_do_as_well_in_numpy():

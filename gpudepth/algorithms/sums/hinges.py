@@ -28,10 +28,13 @@ def least_hinges(workspace: Workspace, rows: Floats, linear: Floats, constraints
 
     It is quickest if each constraint is near the one before.
     """
-    device, m, k, n = workspace.device, len(constraints), rows.shape[1], round_up(len(rows), _ROW_RUN)
+    device = workspace.device
+    m, k = constraints.shape
+    n = round_up(len(rows), _ROW_RUN)
     if not m:
         return np.empty(0)
-    order, padding = np.random.default_rng(0).permutation(len(rows)), np.zeros((n - len(rows), k + 1))
+    order = np.random.default_rng(0).permutation(len(rows))
+    padding = np.zeros((n - len(rows), k + 1))
     table = np.vstack([np.column_stack([rows, nudges_of(len(rows))])[order], padding]).T
     shared = {
         "rows": device.upload(table[:k]),
@@ -53,9 +56,8 @@ def least_hinges(workspace: Workspace, rows: Floats, linear: Floats, constraints
             device.launch(
                 "solve_hinges", -(-size(span) // run), threads_for(n), **shared, **scratch, **own, n=n, k=k, run=run
             )
-            report(size(span) / m)
 
-    device.spread(work, spans(m, blocks * run), workers)
+    device.spread(work, spans(m, blocks * run), workers, report)
     found = to_host(least)
     if (is_lost := ~np.isfinite(found)).any():  # to a basis that was singular in floats
         found[is_lost] = solved_hinges(rows, linear, constraints[is_lost])[0]

@@ -20,7 +20,7 @@ def nudges_of(n: int) -> Floats:
 
 
 def solved_hinges(rows: Floats, linear: Floats, constraints: Floats, report: Report = silent) -> tuple[Floats, Floats]:
-    """For rows (n, k) of a size near 1, and constraints (m, k): each minimum, and its v."""
+    """Returns the minimum for each of the (m, k) constraints, and its place, for (n, k) rows of a size near 1."""
     nudges = nudges_of(len(rows))
     least, places = np.empty(len(constraints)), np.empty(constraints.shape)
     for span in spans(len(constraints), max(1, _CELLS_A_TILE // len(rows))):
@@ -33,10 +33,17 @@ def solved_hinges(rows: Floats, linear: Floats, constraints: Floats, report: Rep
 
 
 def _solved(rows: Floats, linear: Floats, constraints: Floats, nudges: Floats) -> Floats:
-    """Row 0 of a basis is the constraint. Each other is a term that is 0, or at first a fixed direction."""
-    (m, k), columns, lengths = constraints.shape, np.ascontiguousarray(rows.T), np.linalg.norm(rows, axis=1)
+    """Returns the place of each minimum.
+
+    Row 0 of a basis is the constraint. Each other is a term that is 0, or at first a fixed direction.
+    """
+    m, k = constraints.shape
+    columns = np.ascontiguousarray(rows.T)
+    lengths = np.linalg.norm(rows, axis=1)
     bases = np.linalg.qr(constraints[:, :, None], mode="complete")[0].mT.copy()
-    bases[:, 0], members, active = constraints, np.full((m, k), -1), np.arange(m if k > 1 else 0)
+    bases[:, 0] = constraints
+    members = np.full((m, k), -1)
+    active = np.arange(m if k > 1 else 0)
     for _ in range(100 * k):
         if not len(active):
             break
@@ -59,7 +66,7 @@ def _solved(rows: Floats, linear: Floats, constraints: Floats, nudges: Floats) -
 
 
 def _line_search(terms: Floats, rates: Floats, lengths: Floats, falls: Floats) -> Integers:
-    """The term at whose kink the sum stops falling, or -1 if none lies ahead."""
+    """Returns the term at whose kink the sum stops falling, or -1 if none lies ahead."""
     gains = np.abs(rates)
     is_ahead = (terms * rates < 0) & (gains > _ROUNDING * lengths)
     kinks = np.divide(np.abs(terms), gains, out=np.full(terms.shape, np.inf), where=is_ahead)

@@ -1,20 +1,14 @@
 """Shares out the queries of a sum."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
-from gpudepth.backends.workspace import Workspace, round_up, size, spans
+from gpudepth.backends.workspace import Workspace, round_up, spans
 from gpudepth.progress import Report
 
 QUERY_RUN = 32  # the host takes this many queries at once
 
 
 def for_query_tiles(workspace: Workspace, m: int, cells: int, launch: Callable[[slice], None], report: Report) -> None:
-    """`cells` is the work of one query."""
-
-    def work(tiles: Iterator[slice]) -> None:
-        for span in tiles:
-            launch(span)
-            report(size(span) / m)
-
+    """Calls `launch` with each run of the m queries. `cells` is the work of one query."""
     tile = min(workspace.tile(max(1, cells // 8)), -(-m // workspace.device.worker_count()))
-    workspace.device.spread(work, spans(m, round_up(max(1, tile), QUERY_RUN)))
+    workspace.device.for_each(launch, spans(m, round_up(max(1, tile), QUERY_RUN)), report=report)
