@@ -94,7 +94,7 @@ class Stored:
         return stored_as(_tag_of(self), **values)
 
     def __setstate__(self, state: dict[str, object]) -> None:
-        """Only a pickle of an earlier format, which named the class itself, comes this way."""
+        """Loads a pickle of an earlier format, which named the class itself."""
         vars(self).update(vars(restore(_tag_of(self), 1, state)))
 
 

@@ -69,7 +69,8 @@ def test_projection_depth_beside_a_fill_value_is_not_called_exact():
     near = g.projection_depth(data, details=True)
     data[3, 0] = 9.96921e36
     far = g.projection_depth(data, details=True)
-    assert (near.method, far.method) == ("exact", "refined")
+    assert near.method == "exact"
+    assert far.method == "refined"
     assert (far.depth >= near.depth - 1e-4).all()
 
 
@@ -108,6 +109,9 @@ def test_a_summary_takes_a_depth_that_can_rank_its_curves():
 def test_the_commands_show_the_warning_even_when_quiet(run):
     line = f"depth {EXAMPLES / 'seattle-weather.csv'} {{}} --columns precipitation,wind --depth projection -q"
     status, _, err = run(line.format(""))
-    assert (status, err.startswith("gpudepth: warning: over half of column 'precipitation'")) == (0, True)
+    assert status == 0
+    assert err.startswith("gpudepth: warning: over half of column 'precipitation'")
     status, _, err = run("batch " + line.format("out.zarr --shard 0/1"))
-    assert (status, json.loads(err)["event"], "'precipitation'" in err) == (0, "warning", True)
+    assert status == 0
+    assert json.loads(err)["event"] == "warning"
+    assert "'precipitation'" in err

@@ -29,7 +29,8 @@ RESULTS = {
 @pytest.mark.parametrize("name", RESULTS)
 def test_a_result_is_short_as_text_and_as_html(name):
     result = RESULTS[name]()
-    assert (len(repr(result)) < 1500, repr(result).count("\n") < 8) == (True, True)
+    assert len(repr(result)) < 1500
+    assert repr(result).count("\n") < 8
     assert len(result._repr_html_()) < 4000
     assert "<x>" not in result._repr_html_()
 

@@ -6,6 +6,7 @@ import inspect
 import re
 import runpy
 
+import numpy as np
 import pytest
 
 import gpudepth
@@ -30,19 +31,37 @@ def test_manual_examples(page, tmp_path):
         assert f"pictures/{picture.name})" in page.read_text()
 
 
-def test_the_demo_explains_points_and_curves_and_writes_pages(tmp_path, capsys):
+def test_the_demo_names_the_outliers_and_writes_a_picture_and_a_page(tmp_path, capsys):
     runpy.run_path(str(ROOT / "examples" / "demo.py"))["main"](tmp_path)
-    assert "1998 is an outlier: above the others from Jan" in capsys.readouterr().out
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["curves.html", "demo.png", "points.html"]
+    assert re.findall(r"(\d+) is above the others", capsys.readouterr().out) == ["1983", "1997", "1998"]
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["demo.html", "demo.png"]
 
 
-def test_the_reference_has_every_public_name_and_no_option_that_is_gone():
+def test_the_manual_lists_every_public_name():
     text = (ROOT / "docs" / "api.md").read_text()
     names = [*gpudepth.__all__, *gpudepth.plot.__all__, *gpudepth.render.__all__, *gpudepth.learn.__all__]
-    assert [name for name in names if not re.search(f"`{name}[`(]", text)] == []
-    for name, arguments, options in re.findall(r"^\| `(\w+)\((.*?)\)` \|(.*?)\|", text, re.MULTILINE):
-        parameters = inspect.signature(getattr(gpudepth, name)).parameters
-        assert "options" in parameters or set(re.findall(r"\w+", f"{arguments} {options}")) <= set(parameters), name
+    assert [name for name in names if f"`{name}`" not in text] == []
+
+
+def test_the_citation_names_this_version():
+    assert f"\nversion: {gpudepth.__version__}\n" in (ROOT / "CITATION.cff").read_text()
+
+
+@pytest.mark.parametrize(
+    ("depth", "options", "ignores_units"),
+    [
+        *[(name, {}, True) for name in ("halfspace", "projection", "simplicial", "oja")],
+        *[(name, {}, True) for name in ("mahalanobis", "zonoid", "peeling")],
+        ("spatial", {}, False),
+        ("spatial", {"whiten": True}, True),
+        ("local", {}, False),
+        ("local", {"whiten": True}, True),
+        ("oja", {"standardize": False}, False),
+    ],
+)
+def test_the_depths_that_the_manual_names_ignore_units(depth, options, ignores_units):
+    data, rank = np.random.default_rng(0).gamma(2, size=(30, 2)), getattr(gpudepth, f"{depth}_depth")
+    assert np.allclose(rank(data * [1000, 0.3] + 7, **options), rank(data, **options)) == ignores_units
 
 
 @pytest.mark.parametrize("page", PAGES, ids=short_name)

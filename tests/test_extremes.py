@@ -44,7 +44,8 @@ def test_the_projection_median_of_tied_rows_is_as_deep_as_any():
     rain = [[3.6, 0, 0.7, 0, 0, 6.9, 0, 17.5, 1.4, 1.1], [11.6, 1, 0, 4.1, 0, 0, 0, 0, 0, 0.8]]
     found = g.median(data := np.transpose(rain), depth="projection")
     assert found.depth >= g.projection_depth(data).max() > 0.48
-    assert (found.exact, g.projection_depth(data, found.point)[0]) == (True, pytest.approx(found.depth))
+    assert found.exact
+    assert g.projection_depth(data, found.point)[0] == pytest.approx(found.depth)
 
 
 @pytest.mark.parametrize("depth", ["halfspace", "projection"])
@@ -63,7 +64,9 @@ def test_the_median_of_long_integers_has_its_depth(depth):
 
 def test_lms_beside_a_fill_value_is_the_best_line():
     found = g.lms_regression([0, 5, 3, 2, 4, 2, 2], [1e20, 3, 0, 2, 1, 3, 0])
-    assert (found.objective, found.coefficients.tolist(), found.exact) == (0.25, [-2.5, 1], True)
+    assert found.objective == 0.25
+    assert found.coefficients.tolist() == [-2.5, 1]
+    assert found.exact
 
 
 @pytest.mark.parametrize("kind", ["normal", "rain", "fill 1e20", "fill 1e37"])

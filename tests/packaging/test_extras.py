@@ -23,6 +23,12 @@ USES = {
 }
 
 
+def write_inputs(folder):
+    """Writes the files that those uses read."""
+    np.save(folder / "a.npy", np.eye(2))
+    pd.DataFrame({"x": [1.0, 2]}).to_parquet(folder / "a.parquet")
+
+
 def installed_by(lines):
     waiting, seen = [(line, ("",)) for line in lines], set()
     while waiting:
@@ -66,8 +72,7 @@ def run(statement, extra, folder):
 @pytest.mark.slow
 @pytest.mark.parametrize("extra", USES)
 def test_an_extra_is_enough_and_is_named_if_it_is_missing(extra, tmp_path):
-    np.save(tmp_path / "a.npy", np.eye(2))
-    pd.DataFrame({"x": [1.0, 2]}).to_parquet(tmp_path / "a.parquet")
+    write_inputs(tmp_path)
     assert f".[{extra}]" in run(USES[extra], None, tmp_path).stderr
     done = run(USES[extra], extra, tmp_path)
     assert done.returncode == 0, done.stderr

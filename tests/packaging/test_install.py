@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 from gpudepth.algorithms.selection import select_backend
+from tests.packaging.test_extras import USES, write_inputs
 from tests.tools import tool
 
 ROOT = Path(__file__).parents[2]
@@ -66,9 +67,9 @@ def installed(source, folder, **variables):
 
 
 @pytest.fixture(scope="module")
-def from_wheel(repository, tmp_path_factory):
-    """`make wheel` makes the sdist, and the wheel from that. It is installed with no compiler."""
-    folder, built = tmp_path_factory.mktemp("site"), repository / "dist"
+def wheel(repository):
+    """`make wheel` makes the sdist, and the wheel from that."""
+    built = repository / "dist"
     if sys.platform == "linux":
         tools = Path(sys.executable).parent
         ready = ["--assume-old", ".venv/group-wheel", f"BIN={tools}"]
@@ -76,7 +77,14 @@ def from_wheel(repository, tmp_path_factory):
         assert ["-py3-none-manylinux" in path.name for path in built.glob("*.whl")] == [True]
     else:
         call(sys.executable, "-m", "build", repository)
-    command = installed(next(built.glob("*.whl")), folder, CXX="no-such-compiler")
+    return next(built.glob("*.whl"))
+
+
+@pytest.fixture(scope="module")
+def from_wheel(wheel, tmp_path_factory):
+    """The wheel is installed with no compiler."""
+    folder = tmp_path_factory.mktemp("site")
+    command = installed(wheel, folder, CXX="no-such-compiler")
     assert (folder / "gpudepth" / "py.typed").exists()
     assert (folder / "gpudepth" / "kernels" / "primitives" / "block.cuh").exists()
     return command
@@ -99,8 +107,28 @@ def test_the_wheel_writes_a_page(from_wheel, tmp_path):
     assert "Plotly.react" in (tmp_path / "page.html").read_text()
 
 
-def test_a_git_url_installs(repository, tmp_path):
-    assert_ranks(installed(f"git+{repository.as_uri()}", tmp_path), "cpu")
+@pytest.mark.skipif(sys.platform == "win32", reason="an environment has no folder `bin` there")
+@pytest.mark.parametrize("extra", ["", "s3", *USES])
+def test_the_wheel_and_a_git_url_run_the_main_job_with_each_extra_alone(wheel, repository, extra, tmp_path):
+    commit = call("git", "rev-parse", "HEAD", cwd=repository).stdout.strip()  # pip builds a named commit only once
+    python = tmp_path / "venv" / "bin" / "python"
+    pip = [sys.executable, "-m", "pip", "--python", python]
+    call(sys.executable, "-m", "venv", "--without-pip", tmp_path / "venv")
+    alone = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+    for number, source in enumerate([wheel.as_uri(), f"git+{repository.as_uri()}@{commit}"]):
+        folder = tmp_path / str(number)
+        folder.mkdir()
+        write_inputs(folder)
+        call(*pip, "install", "--no-compile", f"gpudepth[{extra}] @ {source}", env=alone)
+        command = python.with_name("gpudepth")
+        done = call(command, "curves", ROOT / "examples" / "el-nino.csv", cwd=folder, env=alone)
+        assert [row[:4] for row in done.stdout.splitlines() if row.endswith("true")] == ["1983", "1997", "1998"]
+        assert "back end: cpu" in done.stderr
+        if extra:
+            use = USES.get(extra, "fsspec.get_filesystem_class('s3') is None")
+            script = f"import fsspec, gpudepth, sys; from gpudepth.cli import main; sys.exit({use})"
+            call(python, "-c", script, cwd=folder, env=alone)
+        call(*pip, "uninstall", "--yes", "gpudepth", env=alone)
 
 
 @pytest.mark.skipif((sys.platform, platform.machine()) != ("linux", "x86_64"), reason="emulates x86-64 Linux")

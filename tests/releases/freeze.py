@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 import gpudepth
 from gpudepth import learn
@@ -23,6 +24,17 @@ TABLES = {
     "depth": "depth points.csv",
     "curves": "curves curves.csv --header",
     "fit": "fit points.csv --y c --method deepest,l1",
+    "outliers": "outliers points.csv",
+}
+DATA_SETS = {
+    "summaries": "curves fields.nc --weights cos-lat --summaries --local",
+    "verdicts": "outliers fields.nc",
+}
+HISTORIES = {
+    "rows": "points.csv",
+    "curves": "curves.csv --header --curves",
+    "fields": "fields.nc --weights cos-lat",
+    "days": "series.csv --id meter --by meter --time time --period 1D",
 }
 JOBS = {
     "search": "depth points.csv {} --directions 32",
@@ -31,6 +43,7 @@ JOBS = {
     "curves": "curves curves.csv {} --header --depth modified-band",
     "gaps": "curves gaps.csv {} --header --omit-missing",
     "summaries": "curves curves.csv {} --header --summaries --outliers boxplot",
+    "fields": "curves fields.nc {} --weights cos-lat --summaries --local",
 }
 ANSWERS = ("predict", "predict_proba", "decision_function", "score_samples", "transform")
 
@@ -42,10 +55,19 @@ def write_inputs(random):
     curves.to_csv("curves.csv")
     curves.iloc[1:, 3] = np.nan
     curves.to_csv("gaps.csv")
+    fields = xr.DataArray(random.normal(size=(12, 2, 3)), {"lat": [10, 20]}, ("member", "lat", "lon"), "height")
+    fields.assign_attrs(units="m").to_netcdf("fields.nc")
+    times = pd.date_range("2024-03-25", periods=48, freq="6h")
+    readings = pd.MultiIndex.from_product([["a", "b"], times], names=["meter", "time"])
+    pd.Series(random.normal(size=96).round(2), readings, name="load").to_csv("series.csv")
 
 
 def write_outputs():
     lines = [f"{line} -o {name}-result.{ending}" for name, line in TABLES.items() for ending in FORMATS]
+    lines += [f"{line} -o {name}-result.nc" for name, line in DATA_SETS.items()]
+    for name, source in HISTORIES.items():
+        lines += [f"outliers {source} --save {name}-history.npz -o {name}-within.csv"]
+        lines += [f"outliers {source} --against {name}-history.npz -o {name}-against.csv"]
     for name, line in JOBS.items():
         lines += ["batch " + line.format(f"{name}-finished.zarr") + " --shard 0/1"]
         lines += ["batch " + line.format(f"{name}-unfinished.zarr") + " --shard 0/2"]
@@ -64,7 +86,8 @@ def fitted(random):
     for sample, items in samples.items():
         is_curves, new = items.shape[1] > 2, items[:6] * 1.25 - 0.5
         depths = ("projection", "halfspace", "simplicial", "oja", "spatial")[: 3 if sample == "rain" else 5]
-        for depth in (*depths, *kinds, *["modified-band"] * (is_curves and items.ndim == 2)):
+        of_one_channel = ["modified-band"] if is_curves and items.ndim == 2 else []
+        for depth in (*depths, *kinds, *of_one_channel):
             searches = depth in ("projection", *kinds[:3])
             options = {"curves": is_curves, "directions": 16 if searches else None}
             estimators = [learn.DepthOutlierDetector(depth, **options)]
@@ -75,7 +98,8 @@ def fitted(random):
             for estimator in estimators:
                 yield f"{type(estimator).__name__}-{depth}-{sample}", estimator.fit(items, labels), new
     yield "DepthOutlierDetector-auto", learn.DepthOutlierDetector(contamination="auto").fit(points), 3 * points[:6]
-    for depth in ("mahalanobis", "zonoid", "peeling"):
+    yield "DepthOutlierDetector-default-curves", learn.DepthOutlierDetector(curves=True).fit(curves), 3 * curves[:6]
+    for depth in ("mahalanobis", "zonoid", "peeling", "local"):
         yield f"DepthOutlierDetector-{depth}", learn.DepthOutlierDetector(depth).fit(points), points[:6] / 2
     for depth in ("band", "extremal", "modal", "total-variation"):
         yield f"DepthTransformer-{depth}", learn.DepthTransformer(depth, curves=True).fit(curves), curves[:6] / 2
@@ -112,6 +136,16 @@ def write_results(calls):
     Path("results.json").write_text(json.dumps(expected))
 
 
+def write_references():
+    Path("references").mkdir()
+    expected = {}
+    for name, call in results.REFERENCES.items():
+        reference = call()
+        reference.save(Path("references", f"{name}.npz"))
+        expected[name] = results.shown(reference)
+    Path("references.json").write_text(json.dumps(expected))
+
+
 def freeze():
     folder = Path(__file__).resolve().with_name(gpudepth.__version__)
     folder.mkdir()
@@ -121,7 +155,9 @@ def freeze():
         write_outputs()
         write_pickles(random)
         write_results(results.CALLS)
-        Path("commands.json").write_text(json.dumps({"tables": TABLES, "jobs": JOBS}))
+        write_references()
+        commands = {"tables": TABLES, "data sets": DATA_SETS, "histories": HISTORIES, "jobs": JOBS}
+        Path("commands.json").write_text(json.dumps(commands))
         shutil.make_archive(str(folder / "stored"), "xztar", owner="root", group="root")
 
 

@@ -19,7 +19,14 @@ FRAME = pd.DataFrame(CURVES, [f"r{k}" for k in range(20)], [0.5, 1, 2, 4, 5, 7])
 CUBE = xr.DataArray(CURVES.reshape(20, 2, 3), {"lat": [10, 20]}, ("member", "lat", "lon"), "height")
 GAPS = np.where(CURVES[5, 2] == CURVES, np.nan, CURVES)
 
-CALLS = {
+REFERENCES = {
+    "reference": lambda: gpudepth.Reference(PLANE, directions=8),
+    "reference with weights": lambda: gpudepth.Reference(PLANE, weights=np.arange(24) % 3),
+    "reference with options": lambda: gpudepth.Reference(PLANE, depth="projection", scale="iqr", directions=8),
+    "reference of curves": lambda: gpudepth.Reference(CURVES, depth="modified-band", grid=FRAME.columns),
+    "reference with gaps": lambda: gpudepth.Reference(GAPS, curves=True, nan_policy="omit"),
+}
+CALLS = REFERENCES | {
     "details": lambda: gpudepth.halfspace_depth(SPACE, directions=8, details=True),
     "outlyingness": lambda: gpudepth.projection_depth(SPACE, directions=8, details=True),
     "pointwise": lambda: gpudepth.functional_depth(CURVES, pointwise=True),
@@ -32,6 +39,7 @@ CALLS = {
     "grid": lambda: gpudepth.depth_grid(PLANE, (4, 4), directions=16),
     "regions": lambda: gpudepth.depth_regions(PLANE, [1, 5]),
     "region": lambda: gpudepth.central_region(PLANE, 0.5),
+    "approximate region": lambda: gpudepth.depth_regions(PLANE, 3, method="approximate")[0],
     "flat region": lambda: gpudepth.depth_regions(PLANE[:, :1] * [1, 1 / 3], 2)[0],
     "solid region": lambda: gpudepth.depth_regions(SPACE, 2)[0],
     "dynamic": lambda: gpudepth.DynamicDepth(PLANE),
@@ -59,8 +67,6 @@ CALLS = {
     "medoids": lambda: learn.k_medoids(PLANE, 2),
     "tree": lambda: learn.hierarchical_clusters(PLANE, 2),
     "bound depth": lambda: gpudepth.depth_with("projection", scale="iqr"),
-    "reference": lambda: gpudepth.Reference(PLANE, directions=8),
-    "reference of curves": lambda: gpudepth.Reference(CURVES, depth="modified-band", grid=FRAME.columns),
     "verdicts": lambda: gpudepth.find_outliers(PLANE),
     "verdicts on curves": lambda: gpudepth.find_outliers(CURVES, curves=True),
     "two centres": lambda: learn.two_centres(PLANE),

@@ -14,10 +14,11 @@ import zarr
 from matplotlib.figure import Figure
 
 import gpudepth
-from gpudepth.pickles import FORMAT, restore
+from gpudepth.pickles import FORMAT, MAKERS, restore
 from tests.releases import freeze, results
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/stored.tar.xz"))
+WITH_REFERENCES = [folder for folder in RELEASES if folder.name not in ("0.1.0", "0.2.0")]
 
 
 @pytest.fixture(params=RELEASES, ids=lambda folder: folder.name)
@@ -85,6 +86,17 @@ def test_every_public_class_has_a_stored_pickle():
     assert classes - estimators - {type(call()).__name__ for call in results.CALLS.values()} == set()
 
 
+def test_every_tag_is_in_a_stored_pickle():
+    """So that a change to the fields of any stored class is noticed. The one left out is made by a migration."""
+    stored = b""
+    for release in RELEASES:
+        with tarfile.open(release / "stored.tar.xz") as archive:
+            pickles = [member for member in archive if Path(member.name).parent.name in ("pickles", "results")]
+            stored += b"".join(archive.extractfile(member).read() for member in pickles)
+    tags = {tag for tag in MAKERS if pickle.SHORT_BINUNICODE + bytes([len(tag)]) + tag.encode() in stored}
+    assert MAKERS.keys() - tags == {"first directions"}
+
+
 def table(path):
     if path.endswith(".zarr"):
         return xr.open_zarr(path).drop_vars("directions", errors="ignore").to_dataframe().sort_index(axis=1)
@@ -98,6 +110,27 @@ def test_a_table_of_results_is_replaced_by_an_equal_one(stored, run, ending):
         before = table(path := f"{name}-result.{ending}")
         assert run(f"{line} -o {path}")[0] == 0
         pd.testing.assert_frame_equal(table(path), before)
+
+
+@pytest.mark.parametrize("release", WITH_REFERENCES, ids=lambda folder: folder.name)
+def test_a_data_set_is_replaced_by_an_equal_one(stored, run):
+    for name, line in stored["data sets"].items():
+        before = xr.load_dataset(path := f"{name}-result.nc")
+        assert run(f"{line} -o {path}")[0] == 0
+        xr.testing.assert_allclose(xr.load_dataset(path), before)
+
+
+@pytest.mark.parametrize("release", WITH_REFERENCES, ids=lambda folder: folder.name)
+def test_a_saved_reference_gives_the_same_depths_and_ranks(stored):
+    for name, expected in json.loads(Path("references.json").read_text()).items():
+        assert_shows(gpudepth.load(Path("references", f"{name}.npz")), expected, name)
+
+
+@pytest.mark.parametrize("release", WITH_REFERENCES, ids=lambda folder: folder.name)
+def test_a_saved_history_gives_the_same_verdicts(stored, run):
+    for name, source in stored["histories"].items():
+        assert run(f"outliers {source} --against {name}-history.npz -o now.csv")[0] == 0
+        pd.testing.assert_frame_equal(table("now.csv"), table(f"{name}-against.csv"))
 
 
 def batch(run, line, output, more=""):
@@ -114,10 +147,12 @@ def test_a_finished_job_is_known_and_left_as_it_is(stored, run):
 
 
 @pytest.mark.parametrize("name", ["search", "projection", "exact", "curves"])
-def test_an_unfinished_job_is_finished_with_tiles_of_this_version(stored, run, name):
+def test_an_unfinished_job_is_finished_with_tiles_of_this_version(release, stored, run, name):
     log = batch(run, stored["jobs"][name], f"{name}-unfinished.zarr")
-    assert "another version" in "".join(entry["message"] for entry in log if entry["event"] == "note")
-    assert not any(entry.get("resumed") for entry in log)
+    is_this_version = release.name == gpudepth.__version__
+    notes = "".join(entry["message"] for entry in log if entry["event"] == "note")
+    assert ("another version" in notes) != is_this_version
+    assert is_this_version or not any(entry.get("resumed") for entry in log)
     assert not Path(f"{name}-unfinished.zarr/unfinished").exists()
     batch(run, stored["jobs"][name], "afresh.zarr")
     pd.testing.assert_frame_equal(table(f"{name}-unfinished.zarr"), table("afresh.zarr"))
@@ -132,7 +167,8 @@ def test_an_old_output_is_overwritten_unless_the_user_has_added_to_it(stored, ru
     zarr.create_array("projection-finished.zarr/mine", data=np.arange(3))
     for name in ("derived.zarr", "projection-finished.zarr"):
         files = sorted(Path(name).rglob("*"))
-        assert (run(line.format(name))[0], sorted(Path(name).rglob("*"))) == (1, files)
+        assert run(line.format(name))[0] == 1
+        assert sorted(Path(name).rglob("*")) == files
 
 
 def test_a_lost_label_of_an_old_output_is_made_again(stored, run):
