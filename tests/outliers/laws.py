@@ -27,6 +27,11 @@ def showers(rng, shape):
     return (rng.random(shape) < 0.15) * rng.gamma(0.7, 5, shape)
 
 
+def beside_normal(rng, rows):
+    """Keeps the first column, and makes the others normal."""
+    return np.hstack([rows[:, :1], rng.normal(size=rows.shape)[:, 1:]])
+
+
 def with_gaps(rng, values, share=0.15):
     return np.where(rng.random(values.shape) < share, np.nan, values)
 
@@ -61,6 +66,8 @@ TABLES = {
     "Student's t": lambda rng, shape: rng.standard_t(3, shape),
     "Cauchy": lambda rng, shape: rng.standard_cauchy(shape),
     "a rare flag": lambda rng, shape: np.hstack([rng.normal(size=shape)[:, 1:], rng.random((shape[0], 1)) < 0.05]),
+    "one lognormal column": lambda rng, shape: beside_normal(rng, rng.lognormal(size=shape)),
+    "one column of rain": lambda rng, shape: beside_normal(rng, rng.gamma(0.7, 10, shape) * (rng.random(shape) < 0.3)),
     "copies": lambda rng, shape: rng.normal(size=shape)[rng.integers(0, shape[0] // 2, shape[0])],
     "gaps": lambda rng, shape: with_gaps(rng, rng.normal(size=shape)),
 }

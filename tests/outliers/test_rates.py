@@ -33,6 +33,25 @@ def test_clean_rows_are_seldom_flagged(rng, law, shape, samples):
     assert np.mean([find_outliers(TABLES[law](rng, shape)).is_outlier for _ in range(samples)]) <= 0.025
 
 
+@pytest.mark.parametrize("law", ["one lognormal column", "one column of rain"])
+def test_one_long_tail_among_normal_columns_keeps_the_rate(rng, law):
+    assert np.mean([find_outliers(TABLES[law](rng, (1500, 4))).is_outlier for _ in range(4)]) <= 0.013
+
+
+def test_far_values_in_one_column_are_not_taken_for_a_long_tail(rng):
+    rows = rng.normal(size=(1000, 4))
+    rows[:100, 0] = rng.uniform(6, 30, 100)
+    assert find_outliers(rows).is_outlier[:100].all()
+
+
+def test_a_wild_value_in_a_long_tail_is_flagged(rng):
+    rows = TABLES["one lognormal column"](rng, (1500, 4))
+    rows[0, 0] = 500
+    verdicts = find_outliers(rows)
+    assert verdicts.is_outlier[0]
+    assert verdicts.score.argmax() == 0
+
+
 @pytest.mark.parametrize("law", TABLES)
 def test_new_clean_rows_are_flagged_at_the_stated_rate(rng, law):
     def flags():

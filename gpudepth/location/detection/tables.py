@@ -25,6 +25,7 @@ from gpudepth.location.detection.evidence import (
     judged_against,
     judged_within,
 )
+from gpudepth.location.detection.long_tails import fitted_shortening, shorten
 from gpudepth.location.detection.neighbours import remoteness
 from gpudepth.location.detection.standards import (
     NEGLIGIBLE,
@@ -57,7 +58,7 @@ _MOST_LEVERAGE = 0.99
 _LENGTH_OFFSET = 1.25  # a Mahalanobis distance can lie near 0 by chance, which would stretch its logarithm
 _GRAIN = 0.5
 """In scales: how far apart tied values are taken to be, so that one step of a count is no great distance."""
-_WHITENED_GRAIN = 0.2
+_WHITENED_GRAIN = 0.4
 _CELLS_A_TILE = 2**19
 
 
@@ -123,6 +124,9 @@ def _model(rows: Floats, seed: int, *, is_clean: bool, whitens: bool) -> Arrays:
     model: Arrays = {"centre": centre, "scale": scale, "ties": np.sqrt(tied_share), "is_clean": np.array(is_clean)}
     fitted = standard_rows(model, rows)
     fitted = in_order(fitted, representatives(fitted, _MOST_FITTED))
+    if not is_clean:  # a history's p-values are ranks, which need no such help
+        model |= fitted_shortening(fitted)
+        shorten(model, fitted)
     gaps, grain = np.isnan(fitted), _WHITENED_GRAIN * model["ties"]
     if rows.ndim == 2:  # a stack has no gaps to fill
         donors = central_rows(fitted)
@@ -163,6 +167,8 @@ def standard_rows(model: Arrays, rows: Floats) -> Floats:
     """Returns the standardised rows. A column in which the fitted rows had no value is 0."""
     rows = standardised(rows, model["centre"], model["scale"])
     rows[:, np.isnan(model["centre"])] = 0
+    if "tail_powers" in model:
+        shorten(model, rows)
     return rows
 
 
