@@ -26,7 +26,7 @@ def test_many_orders_get_the_depths_that_each_would(depth, channels, decimals):
     random = np.random.default_rng(0)
     pooled = random.lognormal(1, size=(23, 7, channels)).round(decimals)
     orders = random.permuted(np.tile(np.arange(23), (5, 1)), axis=1)
-    depths, batch = comparison._curve_ranker(pooled, CURVE_DEPTHS[depth], "auto")
+    depths, batch = comparison._ranker(pooled, CURVE_DEPTHS[depth], "auto", are_curves=True)
     assert batch > 1
     for side in (slice(9), slice(9, None)):
         expected = [functional_depth(pooled[order[side]], pooled[order], depth=depth) for order in orders]
