@@ -9,6 +9,7 @@ from gpudepth.typing import Seed
 
 _MOST_ROWS_TO_SWAP = 2000
 _MOST_RESAMPLES = 3
+_CELLS_IN_CACHE = 2**15
 _FAR = 10  # times the mean distance to a medoid
 
 
@@ -30,7 +31,9 @@ def _medoids(between: Between, n: int, k: int, random: np.random.Generator) -> I
     """
 
     def among(chosen: Integers, weights: Floats) -> tuple[Integers, Floats]:
-        medoids = chosen[_swapped(between(chosen, chosen).T * weights, k)]
+        costs = between(chosen, chosen)
+        costs *= weights[:, None]
+        medoids = chosen[_swapped(costs, k)]
         return medoids, between(slice(None), medoids).min(axis=1)
 
     chosen = np.sort(random.permutation(n)[:_MOST_ROWS_TO_SWAP])
@@ -48,21 +51,29 @@ def _medoids(between: Between, n: int, k: int, random: np.random.Generator) -> I
     return medoids
 
 
-def _swapped(distances: Floats, k: int) -> Integers:
-    """Returns k medoids that no swap improves. distances[i, j] is what row j costs with row i as its medoid.
+def _swapped(costs: Floats, k: int) -> Integers:
+    """Returns k medoids that no swap improves. costs[j, i] is what row j costs with row i as its medoid.
 
     Each step is judged by the sum of the changes, as one huge distance would swamp a difference of two totals.
     """
-    n, medoids = len(distances), [int(distances.sum(axis=1).argmin())]
+    n = len(costs)
+    step = max(k, _CELLS_IN_CACHE // n)
+    blocks = [slice(start, start + step) for start in range(0, n, step)]
+    medoids = [int(costs.sum(axis=0).argmin())]
     while len(medoids) < k:
-        changes = np.minimum(distances - distances[medoids].min(axis=0), 0).sum(axis=1)
+        first = costs[:, medoids].min(axis=1, keepdims=True)
+        changes = np.sum([np.minimum(costs[rows] - first[rows], 0).sum(axis=0) for rows in blocks], axis=0)
         changes[medoids] = np.inf
         medoids.append(int(changes.argmin()))
     while k > 1:
-        first, second = np.sort(distances[medoids], axis=0)[:2]
-        kept, owners = np.minimum(distances, first), np.eye(k)[distances[medoids].argmin(axis=0)]
-        gains, losses = (first - kept).sum(axis=1)[:, None], (np.minimum(distances, second) - kept) @ owners
-        changes = losses - gains * (1 - n * 2.0**-48)
+        first, second = np.sort(costs[:, medoids], axis=1).T[:2, :, None]
+        owners = np.eye(k)[costs[:, medoids].argmin(axis=1)]
+        gains, losses = np.zeros(n), np.zeros((k, n))
+        for rows in blocks:
+            kept = np.minimum(costs[rows], first[rows])
+            gains += (first[rows] - kept).sum(axis=0)
+            losses += owners[rows].T @ (np.minimum(costs[rows], second[rows]) - kept)
+        changes = (losses - gains * (1 - n * 2.0**-48)).T
         if changes.min() >= 0:
             break
         row, place = divmod(int(changes.argmin()), k)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
 import numpy as np
-from scipy.spatial.distance import cdist
+from scipy.spatial.distance import cdist, is_valid_y, squareform
 from sklearn.metrics.pairwise import nan_euclidean_distances
 
 from gpudepth.arrays import Floats, Integers
@@ -57,9 +57,10 @@ class Distances(Stored):
             distances: Floats = cdist(rows, others, self.metric, **self.options)
         except (TypeError, ValueError) as error:
             raise InputError(f"metric={self.metric!r} cannot be used: {error}") from error
-        if (is_bad := ~(distances > -1e-9) | np.isinf(distances)).any():
-            raise InputError(f"metric={self.metric!r} gives {distances[is_bad][0]} for some rows")
-        return distances.clip(0)
+        least, most = distances.min(initial=0), distances.max(initial=0)
+        if not -1e-9 < least <= most < np.inf:
+            raise InputError(f"metric={self.metric!r} gives {most if least > -1e-9 else least} for some rows")
+        return distances.clip(0) if least < 0 else distances
 
     def _with_gaps(self, rows: Floats, others: Floats) -> Floats:
         if self.metric != "euclidean":
@@ -73,8 +74,6 @@ class Distances(Stored):
 
 def given_distances(table: Any, n: int | None = None) -> Floats:
     """Returns checked distances: a square table or SciPy's condensed form; or given n, from new items to n others."""
-    from scipy.spatial.distance import is_valid_y, squareform
-
     distances = finite_floats("data", table)
     if n is None and distances.ndim == 1 and is_valid_y(distances):
         distances = squareform(distances)
@@ -111,9 +110,8 @@ class NearestMedoid(Stored):
         """Returns the nearest medoid of each item, which is flattened as they are."""
         assert self.distances is not None
         medoids = self.medoids.astype(np.float64)
-        unit = (
-            (np.median(np.nan_to_num(np.ptp(medoids / 2, axis=0))) or 1) if self.distances.metric == "euclidean" else 1
-        )
-        return np.asarray(
-            self.distances(*(np.clip(own / unit, -1e150, 1e150) for own in (rows, medoids))).argmin(axis=1)
-        )
+        unit = 1
+        if self.distances.metric == "euclidean":
+            unit = np.median(np.nan_to_num(np.ptp(medoids / 2, axis=0))) or 1
+        rows, medoids = (np.clip(own / unit, -1e150, 1e150) for own in (rows, medoids))
+        return np.asarray(self.distances(rows, medoids).argmin(axis=1))
