@@ -20,12 +20,12 @@ def silent(share: float) -> None:
 
 
 def part_of(report: Report, size: float) -> Report:
-    """The report for a step that makes up `size` of the job."""
+    """Returns the report for a step that makes up `size` of the job."""
     return lambda share: report(share * size)
 
 
 def shown_bar(total: float, title: str, *, unit: str = "it", bar_format: str | None = None) -> "tqdm[NoReturn]":
-    """It appears only once it is whole, as tqdm prints a traceback if Ctrl-C comes while a bar is being made."""
+    """Returns a bar that appears only once it is whole, as tqdm prints a traceback if Ctrl-C comes while it is made."""
     from tqdm import tqdm
 
     bar = tqdm(total=total, desc=title, unit=unit, bar_format=bar_format, delay=1)

@@ -83,7 +83,7 @@ def thread_count() -> int:
 
 
 def memory_budget() -> int | None:
-    """The budget in bytes, if the user has set one."""
+    """Returns the budget in bytes, if the user has set one."""
     if _current.memory is None and (text := os.environ.get("GPUDEPTH_MEMORY")):
         return parse_bytes(text, "GPUDEPTH_MEMORY")
     return _current.memory

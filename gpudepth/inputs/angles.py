@@ -10,6 +10,9 @@ from numpy.typing import NDArray
 
 from gpudepth.errors import InputError
 
+Angles = tuple[tuple[int, float, float], ...]
+"""For each variable that is a longitude or a direction: its place, the centre that it lies round, and a full turn."""
+
 _LONGITUDE = re.compile(r"(.* )?(lons?|lng|longitudes?)( .*)?|long|degrees? ?e(ast)?")
 _LATITUDE = re.compile(r"(.* )?(lats?|latitudes?)( .*)?|degrees? ?n(orth)?")
 _DIRECTION = re.compile(r"(.* )?(((wind)?dir(ection)?|wdir|wd|heading|azimuth)( .*)?|bearing( (deg|rad)[a-z]*)?)")

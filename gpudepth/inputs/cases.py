@@ -16,11 +16,9 @@ from gpudepth.inputs.conversion import as_array
 from gpudepth.inputs.dimensions import case_dimension, names_members
 from gpudepth.inputs.labels import is_instance, is_pandas_frame, is_xarray, match_rows, row_labels
 from gpudepth.inputs.missing import with_nan
-from gpudepth.inputs.options import finite_floats
 from gpudepth.inputs.statement import Statement, aligned, units_of
-from gpudepth.inputs.table import as_table
 from gpudepth.inputs.units import check_same_units
-from gpudepth.inputs.weights import whole_weights
+from gpudepth.inputs.weights import checked_weights
 
 _NAMES = ("observed", "ensembles")
 
@@ -84,12 +82,11 @@ class Cases:
         weights = match_rows(weights, row_labels(self.labelled), ("weights", "ensembles"))
         if np.shape(weights) != (count := len(self.ensembles),):
             raise InputError(f"weights must have one value for each of the {count} cases; see also grid_weights")
-        whole_weights(weights, count, 60)  # it refuses negative ones, and all zeros
-        return finite_floats("weights", weights)
+        return checked_weights(weights, count)
 
     def label(self, results: NDArray[Any], name: str) -> Any:
         """Returns a value for each case, with their labels."""
-        return wrapper_for(self.labelled, as_table(results, name))(results, name)
+        return wrapper_for(self.labelled)(results, name)
 
 
 def _sliceable(values: Any, name: str) -> Any:

@@ -7,19 +7,18 @@ from typing import Any, TypeAlias
 
 from gpudepth.arrays import Array, load_cupy, to_device, to_host
 from gpudepth.inputs.labels import is_pandas_frame, is_pandas_series, is_xarray
-from gpudepth.inputs.table import Table
 
 Wrap: TypeAlias = Callable[[Array, str], Any]
 """Takes one value, or one row of d values, a query, and a name for them."""
 
 
-def wrapper_for(original: Any, table: Table) -> Wrap:
-    """The way to wrap results that belong to the rows of `original`, which was read as `table`. It pickles."""
+def wrapper_for(original: Any, device: int | None = None) -> Wrap:
+    """Returns the way to wrap results for the rows of `original`, whose values are on that GPU if any. It pickles."""
     if is_pandas_frame(original) or is_pandas_series(original):
         return partial(_as_pandas, original.index, getattr(original, "columns", None))
     if is_xarray(original) and original.ndim:
-        return partial(_as_xarray, original.dims, dict(original.coords), table.device)
-    return as_numpy if table.device is None else device_wrapper(original, table.device)
+        return partial(_as_xarray, original.dims, dict(original.coords), device)
+    return as_numpy if device is None else device_wrapper(original, device)
 
 
 def device_wrapper(original: Any, device: int) -> Wrap:
@@ -42,14 +41,17 @@ def _as_xarray(
 ) -> Any:
     dims = (*dims, "component")[: array.ndim]
     coords = {key: value for key, value in coords.items() if set(value.dims) <= set(dims)}
-    return sys.modules["xarray"].DataArray(to_device(array, device), dims=dims, coords=coords, name=name)
+    values = array if _is_text(array) else to_device(array, device)
+    return sys.modules["xarray"].DataArray(values, dims=dims, coords=coords, name=name)
 
 
 def _as_device_array(original: Any, device: int, array: Array, name: str) -> Any:
-    """An array of the caller's own library if that can take one through DLPack, and CuPy's if not.
+    """Returns an array of the caller's own library if that can take one through DLPack, and CuPy's if not.
 
     JAX narrows to 32 bits unless it is told otherwise. Its caller then gets NumPy's array, which JAX's functions take.
     """
+    if _is_text(array):
+        return array
     array = to_device(array, device)
     if isinstance(original, load_cupy().ndarray):
         return array
@@ -62,3 +64,8 @@ def _as_device_array(original: Any, device: int, array: Array, name: str) -> Any
     with array.device:
         wrapped = library.from_dlpack(array)
     return to_host(array) if getattr(wrapped, "nbytes", array.nbytes) < array.nbytes else wrapped
+
+
+def _is_text(array: Array) -> bool:
+    """Returns whether the array holds text, which cannot go to a GPU."""
+    return array.dtype.kind in "OU"

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpudepth.arrays import Array, Floats, device_of, load_cupy, to_host
+from gpudepth.arrays import Array, Floats, load_cupy, to_host, where_it_is
 from gpudepth.errors import InputError
 from gpudepth.inputs.decimals import in_one_type
 from gpudepth.inputs.labels import (
@@ -28,7 +28,7 @@ _PLAIN_ITEMS = {float, int, bool, list, tuple, np.ndarray, np.float64, np.float3
 
 
 def as_array(value: Any, name: str, *, keep_mask: bool = False) -> Array:
-    """A NumPy or CuPy array of real numbers, sharing memory with `value` where it can.
+    """Returns a NumPy or CuPy array of real numbers, sharing memory with `value` where it can.
 
     A data frame's null becomes NaN. A masked value is an error, unless the caller will take a masked array.
     """
@@ -42,16 +42,15 @@ def as_array(value: Any, name: str, *, keep_mask: bool = False) -> Array:
 
 
 def exceeds_float64(array: Array) -> bool:
+    """Returns whether the array holds long doubles, or integers past 2^53."""
     if array.dtype.kind == "f" or array.dtype.itemsize < 8 or array.size == 0:
         return bool(array.dtype.itemsize > 8)
-    if device_of(array) is None:
-        return max(int(array.max()), -int(array.min())) > EXACT_INTEGERS
-    with array.device:
+    with where_it_is(array):
         return max(int(array.max()), -int(array.min())) > EXACT_INTEGERS
 
 
 def plain_frame_values(value: Any) -> NDArray[Any] | None:
-    """A pandas frame whose columns have one NumPy type is taken whole, and as a rule without a copy."""
+    """Returns the values of a pandas frame whose columns have one NumPy type, as a rule without a copy, or None."""
     if is_pandas_frame(value) and len(types := set(value.dtypes)) == 1:
         dtype = types.pop()
         return value.to_numpy() if isinstance(dtype, np.dtype) and dtype.kind in "biuf" else None
@@ -59,7 +58,7 @@ def plain_frame_values(value: Any) -> NDArray[Any] | None:
 
 
 def column_arrays(value: Any, name: str) -> list[NDArray[Any]] | None:
-    """Each column of a data frame in its own type. None for any other container."""
+    """Returns each column of a data frame in its own type, or None for any other container."""
     if (columns := frame_columns(value)) is None:
         return None
     if not columns:
@@ -81,12 +80,18 @@ def as_masked(value: Any) -> Any:
     mask = getattr(value, "mask", None)
     if getattr(mask, "dtype", None) != np.bool_ or np.ma.isMaskedArray(value):
         return value
-    values = value.unmasked if hasattr(value, "unmasked") else value if isinstance(value, np.ndarray) else value.data
-    return np.ma.MaskedArray(np.asarray(values), np.asarray(mask))
+    if hasattr(value, "unmasked"):  # astropy's
+        return np.ma.MaskedArray(np.asarray(value.unmasked), np.asarray(mask))
+    return np.ma.MaskedArray(np.asarray(value if isinstance(value, np.ndarray) else value.data), np.asarray(mask))
+
+
+def nan_filled(masked: Any) -> NDArray[Any]:
+    """Returns a masked array as floats, with NaN under its mask."""
+    return np.ma.filled(masked if masked.dtype.kind == "f" else masked.astype(np.float64), np.nan)
 
 
 def _converted(value: Any, name: str) -> Array:
-    """An array of any type, which may be masked."""
+    """Returns an array of any type, which may be masked."""
     value = value.data if is_xarray(value) else value
     value = value.magnitude if hasattr(type(value), "magnitude") and hasattr(type(value), "units") else value
     value = as_masked(value.compute() if is_instance(value, "dask.array", "Array") else value)
@@ -134,7 +139,7 @@ def _from_sequence(items: list[Any] | tuple[Any, ...], name: str) -> NDArray[Any
 
 
 def holds_masks_or_labels(items: list[Any] | tuple[Any, ...]) -> bool:
-    """Looks at a whole level of nested lists at a time, which is quick."""
+    """Returns whether nested lists hold another library's arrays. It looks at a whole level at a time, for speed."""
     while items:
         kinds = set(map(type, items))
         for kind in kinds - _PLAIN_ITEMS:

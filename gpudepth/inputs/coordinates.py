@@ -41,11 +41,12 @@ class Coordinates(Stored):
 
     @classmethod
     def fit(cls, checked: CheckedSample, *, samples: int | None = None, most_rows: int | None = None) -> "Coordinates":
+        """Returns the coordinates of one sample, or of a stack of that many, whose columns lie side by side."""
         d = checked.data.width // (samples or 1)
         picks = fitted_rows(len(checked.data), d, most_rows)
         nearest, rest = decimal_values(checked.data if len(picks) == len(checked.data) else checked.data.rows(picks))
         centre = _low_median(nearest)
-        half_spread = _spread(np.abs(nearest / 2 - centre / 2), np.abs(centre) / 2)
+        half_spread = _spread(np.abs(nearest / 2 - centre / 2), centre / 2)  # halves, which cannot overflow
         exponent = np.minimum(-np.frexp(half_spread)[1], _LARGEST_EXPONENT - np.frexp(checked.largest)[1])
         scale = np.ldexp(1.0, np.minimum(np.maximum(exponent - 1, -1000), 1000))
         rows = _centred(nearest, rest, centre, scale).reshape(len(nearest), -1, d).swapaxes(0, 1)
@@ -58,17 +59,17 @@ class Coordinates(Stored):
         """Returns whether values of those sizes would have left the scales as they are."""
         return bool((np.frexp(self.scale)[1] <= _LARGEST_EXPONENT - np.frexp(largest)[1]).all())
 
-    def __getitem__(self, s: int) -> "Coordinates":
-        return Coordinates(
-            self.centre[s], self.scale[s], self.subsample[s], None if self.rounding is None else self.rounding[s]
-        )
+    def __getitem__(self, s: int | None) -> "Coordinates":
+        """Returns the coordinates of one sample of a stack. As in NumPy, None adds the axis of a stack instead."""
+        rounding = None if self.rounding is None else self.rounding[s]
+        return Coordinates(self.centre[s], self.scale[s], self.subsample[s], rounding)
 
     @classmethod
     def identity(cls, d: int) -> "Coordinates":
         return cls(np.zeros(d), np.ones(d), np.zeros((1, d)))
 
     def rows(self, table: Table) -> Floats:
-        """A table in working coordinates. It is the NumPy form of the kernel centre_rows."""
+        """Returns a table in working coordinates. It is the NumPy form of the kernel centre_rows."""
         return _centred(*decimal_values(table), self.centre.ravel(), self.scale.ravel())
 
     @cached_property
@@ -77,17 +78,13 @@ class Coordinates(Stored):
         return _low_median(self.subsample)
 
     @cached_property
-    def _offsets(self) -> Floats:
-        return self.subsample - self.middle[..., None, :]
-
-    @cached_property
     def spread(self) -> Floats:
         """Each column's robust spread in working coordinates, above zero."""
-        return _spread(np.abs(self._offsets), np.abs(self.centre * self.scale))
+        return _spread(np.abs(self.subsample - self.middle[..., None, :]), self.centre * self.scale)
 
     @cached_property
     def typical_size(self) -> Floats:
-        """Of each column's working coordinates: its spread, unless it is constant."""
+        """The size of each column's working coordinates: its spread, unless it is constant."""
         largest: Floats = np.abs(self.subsample).max(axis=-2)
         return np.minimum(self.spread, largest)
 
@@ -117,7 +114,7 @@ class Coordinates(Stored):
 
     @cached_property
     def plane_view(self) -> Floats:
-        """For d = 2: a matrix that makes the data as round as a condition number of 2^14 allows.
+        """A 2 x 2 matrix that makes planar data as round as a condition number of 2^14 allows.
 
         Its determinant is positive, and no entry is above 1.
         """
@@ -128,7 +125,7 @@ class Coordinates(Stored):
         return np.where(np.linalg.det(view)[..., None, None] > 0, view, np.eye(2))
 
     def even_directions(self, count: int) -> Floats:
-        """For d = 2: directions that rise over a half-turn, and are evenly spaced once the data are made round.
+        """Returns planar directions that rise over a half-turn, and are evenly spaced once the data are made round.
 
         Three of them are the axes and the normal of the data's main axis, along which flat and tied data have edges.
         """
@@ -140,23 +137,22 @@ class Coordinates(Stored):
         thinnest = np.linalg.eigh(rows.T @ rows)[1][:, 0]
         directions = np.vstack([spaced, np.eye(2), thinnest])
         directions /= np.abs(directions).max(axis=1, keepdims=True)
-        directions *= np.where((directions[:, 1] < 0) | (directions[:, 1] == 0) & (directions[:, 0] < 0), -1, 1)[
-            :, None
-        ]
+        across, up = directions.T
+        directions[(up < 0) | ((up == 0) & (across < 0))] *= -1
         with np.errstate(divide="ignore"):
-            return directions[np.unique(-directions[:, 0] / np.abs(directions[:, 1]), return_index=True)[1]]
+            return directions[np.unique(-across / np.abs(up), return_index=True)[1]]
 
 
 @dataclass(frozen=True, kw_only=True)
 class StackCoordinates(Coordinates):
-    """Those of a stack, as a kernel has fitted them. The host has not seen the rows, so the subsample is empty."""
+    """A stack's coordinates, as a kernel has fitted them. The host has not seen the rows, so the subsample is empty."""
 
     sizes: Floats
     known_whitening: Whitening
     is_irregular: Mask
     """(g,): the samples that the kernel left to the host. The others are not thin, and no column has a MAD of 0."""
     irregular: Coordinates | None
-    """Of those samples alone."""
+    """The coordinates of those samples alone."""
 
     @cached_property
     def typical_size(self) -> Floats:
@@ -175,7 +171,7 @@ class StackCoordinates(Coordinates):
 
 
 def fitted_rows(n: int, d: int, most: int | None = None) -> Integers:
-    """The rows to fit to: one from each of some equal runs, at an offset that no period can follow."""
+    """Returns the rows to fit to: one from each of some equal runs, at an offset that no period can follow."""
     size = min(most or max(_SUBSAMPLE_ROWS, _SUBSAMPLE_ROWS_A_COLUMN * d), max(64, _SUBSAMPLE_CELLS // d))
     if n <= size:
         return np.arange(n)
@@ -193,11 +189,11 @@ def _low_median(values: Floats) -> Floats:
     return middle
 
 
-def _spread(deviations: Floats, size: Floats) -> Floats:
-    """The median deviation; where that is zero, the median of those that are not; then `size`; then 1."""
+def _spread(deviations: Floats, centre: Floats) -> Floats:
+    """Returns the median deviation; where that is 0, the median of those that are not; then |centre|; then 1."""
     ordered = np.sort(deviations, axis=-2)
     if (middle := ordered[..., ordered.shape[-2] // 2, :]).min() > 0:
         return middle
     n, zeros = ordered.shape[-2], (ordered == 0).sum(axis=-2, keepdims=True)
     spread = np.take_along_axis(ordered, np.where(zeros <= n // 2, n // 2, (zeros + n - 1) // 2), axis=-2)[..., 0, :]
-    return np.where(spread > 0, spread, np.where(size > 0, size, 1.0))
+    return np.where(spread > 0, spread, np.where(centre == 0, 1.0, np.abs(centre)))

@@ -4,26 +4,33 @@ import math
 import re
 import sys
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from gpudepth.arrays import Array, Floats, Mask, device_of, to_device
 from gpudepth.errors import InputError, warn_about_data
+from gpudepth.inputs.angles import Angles
 from gpudepth.inputs.channels import as_channels, check_channel_units
-from gpudepth.inputs.containers import device_wrapper
+from gpudepth.inputs.containers import device_wrapper, wrapper_for
 from gpudepth.inputs.conversion import as_array
 from gpudepth.inputs.curves import Curves
-from gpudepth.inputs.labels import Labels, is_pandas_frame, is_pandas_series, is_xarray, match_rows, row_labels
+from gpudepth.inputs.labels import (
+    Labels,
+    is_instance,
+    is_pandas_frame,
+    is_pandas_series,
+    is_xarray,
+    match_rows,
+    row_labels,
+)
 from gpudepth.inputs.limits import check_size
 from gpudepth.inputs.matching import check_same_field
 from gpudepth.inputs.options import whole_number
 from gpudepth.inputs.statement import NO_STATEMENT, Statement, aligned, with_members_first
 from gpudepth.inputs.storable import carried_over
-from gpudepth.inputs.table import Angles
-from gpudepth.inputs.unwrapping import angles_of_curves, turned
+from gpudepth.inputs.unwrapping import turned, with_angles
 
 _UNNAMED = re.compile(r"(phony_)?dim_\d+")
 _MOST_USUAL_CHANNELS = 10
@@ -39,6 +46,17 @@ def _is_fdata(value: object) -> bool:
     return hasattr(value, "data_matrix") and hasattr(value, "grid_points")
 
 
+def can_only_be_curves(value: Any) -> bool:
+    """Returns whether the data are curves by their kind, or by having over two axes. No array's values are read."""
+    return _is_fdata(value) or is_instance(value, "xarray", "Dataset") or _axis_count(value) > 2
+
+
+def _axis_count(value: Any) -> int:
+    if isinstance(value, list | tuple):
+        return 1 + _axis_count(value[0]) if value else 1
+    return len(value.shape) if hasattr(value, "shape") else np.ndim(value)
+
+
 def arranged(curves: Any, dim: Any) -> Any:
     """Returns the curves with their members along the first axis. `dim` is one dimension of a DataArray, or several."""
     curves = as_channels(curves)
@@ -46,7 +64,9 @@ def arranged(curves: Any, dim: Any) -> Any:
         if dim is not None:
             raise InputError(f"dim names a dimension of an xarray DataArray, and curves is a {type(curves).__name__}")
         return curves
-    dims = () if dim is None else tuple(dim) if isinstance(dim, list | tuple) and dim not in curves.dims else (dim,)
+    dims: tuple[Hashable, ...] = () if dim is None else (dim,)
+    if isinstance(dim, list | tuple) and dim not in curves.dims:
+        dims = tuple(dim)
     if strangers := [own for own in dims if own not in curves.dims]:
         raise InputError(f"curves has no dimension {strangers[0]!r}; its dimensions are {curves.dims}")
     return with_members_first(curves, dims) if curves.ndim else curves
@@ -67,6 +87,8 @@ def _axes_of_grid(shape: tuple[int, ...], statement: Statement, has_dim: bool) -
 
 @dataclass(frozen=True)
 class Container:
+    """Curves, with the container that they came in."""
+
     curves: Curves
     original: Any
     """With its members along the first axis."""
@@ -74,13 +96,13 @@ class Container:
     """Whether the caller's array has an axis for them."""
     statement: Statement = NO_STATEMENT
     """What the caller's container states of each curve."""
-    known_angles: Angles | None = None
-    """Left out, they are found when they are first needed."""
 
     @classmethod
     def of(cls, value: Any, domain_ndim: int | None, dim: Any) -> "Container":
-        value, is_grid_given = arranged(value, dim), domain_ndim is not None
-        array, statement = _array_of(value, "curves"), Statement.of(value).of_one_item()
+        is_grid_given = domain_ndim is not None
+        value = arranged(value, dim)
+        array = _array_of(value, "curves")
+        statement = Statement.of(value).of_one_item()
         if _is_fdata(value):
             domain_ndim = array.ndim - 2
             array = array[..., 0] if array.shape[-1] == 1 else array
@@ -98,28 +120,14 @@ class Container:
                 f"curves of shape {tuple(array.shape)} have one grid point: the grid is the second axis, and any "
                 "channels come last; move the axes, use a depth of points, or give domain_ndim=1 to insist"
             )
-        held = replace(cls._holding("curves", array, value, bool(extra)), statement=statement)
-        return held.unwrapped(held.angles)
+        has_channels = bool(extra)
+        values = _with_channel_axis(array, "curves", has_channels)
+        statement = with_angles(statement, values, has_channels)
+        return cls(Curves("curves", turned(values, statement.angles)), value, has_channels, statement)
 
-    @classmethod
-    def _holding(cls, name: str, array: Array, original: Any, has_channels: bool) -> "Container":
-        check_size(array.shape, name, are_curves=True)
-        values = array if has_channels else array[(slice(None),) * array.ndim + (None,)]
-        return cls(Curves(name, values), original, has_channels)
-
-    @cached_property
+    @property
     def angles(self) -> Angles:
-        """The channels that hold longitudes or directions."""
-        if self.known_angles is not None or self.statement.is_empty:
-            return self.known_angles or ()
-        return angles_of_curves(self.curves.values, self.statement, self.has_channels)
-
-    def unwrapped(self, angles: Angles) -> "Container":
-        """Returns the curves with those angles round their centres."""
-        if not angles:
-            return self
-        curves = replace(self.curves, values=turned(self.curves.values, angles))
-        return replace(self, curves=curves, known_angles=angles)
+        return self.statement.angles
 
     def matching(self, others: Any) -> "Container":
         """Returns other curves on the same grid, or one, with their axes and labels in the order of these."""
@@ -144,12 +152,13 @@ class Container:
             raise InputError(
                 f"others has shape {tuple(array.shape)}, but each of the curves has {shape}; they must share a grid"
             )
-        return self._holding("others", array, others, self.has_channels).unwrapped(self.angles)
+        values = turned(_with_channel_axis(array, "others", self.has_channels), self.angles)
+        return Container(Curves("others", values), others, self.has_channels)
 
     @property
     def shape(self) -> tuple[int, ...]:
         """The shape of one curve, as the caller has it."""
-        return self.curves.domain + (self.curves.width,) * self.has_channels
+        return (*self.curves.domain, self.curves.width) if self.has_channels else self.curves.domain
 
     @property
     def own_grid(self) -> Any:
@@ -180,34 +189,31 @@ class Container:
     def per_member(self, array: Array, name: str) -> Any:
         """Labels (m,) values, or (m, T) values at each grid point."""
         array = array if array.ndim == 1 else array.reshape(len(self.curves), *self.curves.domain)
-        if is_pandas_frame(self.original):
-            pandas, frame = sys.modules["pandas"], self.original
-            if array.ndim == 1:
-                return pandas.Series(array, frame.index, name=name)
-            return pandas.DataFrame(array, frame.index, frame.columns)
-        return self._labelled(array, name, slice(array.ndim))
+        return wrapper_for(self.original, self.curves.device)(array, name)
 
     def per_point(self, array: Floats | Mask, name: str) -> Any:
         """Labels one curve (T, d), a lower and an upper one (2, T, d), or a flag for each grid point (T,)."""
-        has_units = array.ndim > 1 and array.dtype.kind == "f" and is_xarray(self.original)
+        original, device = self.original, self.curves.device
+        has_units = array.ndim > 1 and array.dtype.kind == "f"
         array = array.reshape(self.curves.domain if array.ndim == 1 else array.shape[:-2] + self.shape)
         is_pair = array.ndim > len(self.shape)
-        if is_pandas_frame(self.original) and not is_pair:
-            return sys.modules["pandas"].Series(array, self.original.columns, name=name)
-        labelled = self._labelled(
-            array, name, slice(1, 1 + array.ndim - is_pair), ["lower", "upper"] if is_pair else None
-        )
-        return labelled.assign_attrs(carried_over(self.original.attrs)) if has_units else labelled
+        if is_pandas_frame(original) and not is_pair:
+            return sys.modules["pandas"].Series(array, original.columns, name=name)
+        if not is_xarray(original):
+            return array if device is None else device_wrapper(original, device)(array, name)
+        dims = original.dims[1:] if is_pair else original.dims[1 : 1 + array.ndim]
+        coords = {key: value for key, value in original.coords.items() if set(value.dims) <= set(dims)}
+        if is_pair:
+            dims = ("bound", *dims)
+            coords["bound"] = ["lower", "upper"]
+        attributes = carried_over(original.attrs) if has_units else None
+        return sys.modules["xarray"].DataArray(to_device(array, device), coords, dims, name, attributes)
 
-    def _labelled(self, array: Array, name: str, axes: slice, bounds: list[str] | None = None) -> Any:
-        device = None if array.dtype.kind in "OU" else self.curves.device
-        if not is_xarray(self.original):
-            return array if device is None else device_wrapper(self.original, device)(array, name)
-        dims = self.original.dims[axes]
-        coords = {key: value for key, value in self.original.coords.items() if set(value.dims) <= set(dims)}
-        if bounds:
-            dims, coords = ("bound", *dims), coords | {"bound": bounds}
-        return sys.modules["xarray"].DataArray(to_device(array, device), dims=dims, coords=coords, name=name)
+
+def _with_channel_axis(array: Array, name: str, has_channels: bool) -> Array:
+    """Returns the values as (n, *domain, d), and refuses too many."""
+    check_size(array.shape, name, are_curves=True)
+    return array if has_channels else array[(slice(None),) * array.ndim + (None,)]
 
 
 def _array_of(value: Any, name: str) -> Array:

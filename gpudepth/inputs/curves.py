@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpudepth.arrays import Array, Floats, Integers, beside, device_of, to_host, where_it_is
+from gpudepth.arrays import Array, Floats, Integers, Mask, beside, device_of, to_host, where_it_is
 from gpudepth.errors import InputError
-from gpudepth.inputs.conversion import exceeds_float64
+from gpudepth.inputs.conversion import exceeds_float64, nan_filled
 from gpudepth.inputs.table import decimal_digits
 from gpudepth.inputs.weights import MemberWeights
 
@@ -32,11 +32,11 @@ class Curves:
     def __len__(self) -> int:
         return int(self.values.shape[0])
 
-    @property
+    @cached_property
     def domain(self) -> tuple[int, ...]:
         return tuple(self.values.shape[1:-1])
 
-    @property
+    @cached_property
     def size(self) -> int:
         return math.prod(self.domain)
 
@@ -73,15 +73,18 @@ class Curves:
             tile = self._flat[rows, span]
         else:
             tile = self.values[rows, *np.unravel_index(np.arange(*span.indices(self.size)), self.domain)]
-        if self.device is None and np.ma.isMaskedArray(tile):
-            return np.ma.filled(tile if tile.dtype.kind == "f" else tile.astype(np.float64), np.nan)
-        return tile
+        return nan_filled(tile) if np.ma.isMaskedArray(tile) else tile
 
     def at_points(self, points: Integers) -> Array:
         """Returns what `tile` does, for some rising grid points, which should lie close together."""
         tile = self.tile(slice(int(points[0]), int(points[-1]) + 1))
         with where_it_is(tile):
             return tile if tile.shape[1] == len(points) else tile.take(beside(tile, points - points[0]), axis=1)
+
+    def at_rows(self, rows: Integers | Mask | slice) -> "Curves":
+        """Returns some of the curves, where they are. A slice of them is not copied."""
+        with where_it_is(self.values):
+            return replace(self, values=self.values[rows if isinstance(rows, slice) else beside(self.values, rows)])
 
     def host_tile(self, span: slice, rows: slice = slice(None)) -> NDArray[Any]:
         return to_host(self.tile(span, rows))
@@ -141,7 +144,8 @@ class CurveSample:
     def spans(self, step: int) -> Iterator[slice]:
         """Yields the runs of the grid that weigh something."""
         for start in range(0, self.data.size, step):
-            if self.weights[start : start + (1 if self._are_weights_equal else step)].any():
+            has_weight = self.weights[0] if self._are_weights_equal else self.weights[start : start + step].any()
+            if has_weight:
                 yield slice(start, min(start + step, self.data.size))
 
     def at_points(self, points: Integers) -> "CurveSample":
@@ -150,7 +154,7 @@ class CurveSample:
         return CurveSample(data, others[0] if others else None, self.weights[points], self.omit)
 
     def with_channels_as_grid(self) -> "CurveSample":
-        """Curves with one channel, whose grid has the channels as a further, last axis."""
+        """Returns curves with one channel, whose grid has the channels as a further, last axis."""
         if (width := self.data.width) == 1:
             return self
         data, *others = (

@@ -11,7 +11,7 @@ from gpudepth.inputs.labels import is_instance
 
 
 def as_times(values: Any, name: str) -> NDArray[Any] | None:
-    """datetime64 or timedelta64, with zoned times in UTC. None if these are not times.
+    """Returns datetime64 or timedelta64, with zoned times in UTC; or None if these are not times.
 
     A period stands for its start. Dates of a model's calendar, which may have a 30 February, become the durations since
     the first.

@@ -20,14 +20,19 @@ _MOST_ERROR = 4e-7  # of a usual step. Whole seconds are within it.
 
 
 def in_days(value: Any, name: str) -> tuple[Any, tuple[str, ...]]:
-    """The same labels on numbers; and, if any column held times, each one's kind as NumPy has it, or ""."""
+    """Returns the value with its times as days, under the same labels, and the kinds of its columns.
+
+    A kind is NumPy's "M" or "m", or empty for numbers. If no column held times, there are no kinds.
+    """
     if (columns := frame_columns(value)) is None:
         days, kind = _days(value, name)
         if not kind:
             return value, ()
         if is_pandas_series(value):
             return sys.modules["pandas"].Series(days, value.index, name=value.name), (kind,)
-        return value.copy(data=days).reset_coords(drop=True) if is_xarray(value) and value.ndim else days, (kind,)
+        if is_xarray(value) and value.ndim:
+            return value.copy(data=days).reset_coords(drop=True), (kind,)
+        return days, (kind,)
     converted = [_days(column, f"column {label!r} of {name}") for label, column in columns]
     if not any(kind for _, kind in converted):
         return value, ()
@@ -70,15 +75,15 @@ def _dropped(times: NDArray[Any], days: Floats) -> Floats:
 
 
 def _days(values: Any, name: str) -> tuple[Floats, str]:
+    """Returns a column's times as days, and their kind. Both are empty if it holds no times."""
     if isinstance(values, str) or not hasattr(values, "__len__") or getattr(values, "shape", None) == ():
         is_time = hasattr(values, "timetuple") or isinstance(values, str | timedelta | np.datetime64 | np.timedelta64)
         return _days([values], name) if is_time else (np.empty(0), "")
     is_numeric = getattr(getattr(values, "dtype", None), "kind", "O") in "biuf"
-    if is_numeric or (
-        isinstance(values, list | tuple) and (not values or isinstance(values[0], int | float | list | tuple))
-    ):
-        return np.empty(0), ""
-    if (times := as_times(values, name)) is None:
+    lists_numbers = isinstance(values, list | tuple) and (
+        not values or isinstance(values[0], int | float | list | tuple)
+    )
+    if is_numeric or lists_numbers or (times := as_times(values, name)) is None:
         return np.empty(0), ""
     if times.dtype.kind == "m" and hasattr(first := np.asarray(values).flat[0], "calendar"):
         epoch = first.replace(year=1970, month=1, day=1, hour=0, minute=0, second=0, microsecond=0)

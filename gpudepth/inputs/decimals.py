@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpudepth.arrays import Floats, Integers
+from gpudepth.arrays import Floats, Integers, Mask
 from gpudepth.backends.sources import constant
 
 if TYPE_CHECKING:
@@ -32,13 +32,12 @@ def as_decimals(values: Floats, digits: int) -> tuple[Floats, Integers]:
         return values, np.full(values.shape, NOT_DECIMAL)
     is_huge = np.abs(values) >= POWERS_OF_TEN[digits]
     usual = np.where(is_huge, 0.0, values)
-    places = digits - 1 - (((np.frexp(usual)[1].astype(np.int64) - 1) * 78913) >> 18)
+    places = digits - 1 - (((np.frexp(usual)[1].astype(np.int64) - 1) * 78913) >> 18)  # 78913 / 2^18 is log10(2)
     is_tiny = places > MOST_PLACES
     places = np.minimum(places, MOST_PLACES)
     places -= ~is_tiny & (np.abs(usual) * POWERS_OF_TEN[places] >= POWERS_OF_TEN[digits])
     mantissas = np.rint(usual * POWERS_OF_TEN[places])
-    back = mantissas / POWERS_OF_TEN[places]
-    is_short = (back.astype(np.float32) if digits == SINGLE_DIGITS else back) == values
+    is_short = _rounds_to(mantissas / POWERS_OF_TEN[places], values, digits)
 
     whole = mantissas.astype(np.int64)
     for step in (16, 8, 4, 2, 1) if is_short.any() else ():
@@ -78,7 +77,7 @@ def decimal_values(table: Table) -> tuple[Floats, Floats]:
     """Returns what each value of a table means, as the nearest float64 and the rest."""
     values = table.host_floats()
     nearest = values.copy()
-    rest = np.zeros_like(values) if table.residuals is None else table.residuals.copy()
+    rest = np.zeros(values.shape) if table.residuals is None else table.residuals.copy()
     for digits in set(table.digits.tolist()) - {0}:
         are_chosen = table.digits == digits
         columns = slice(None) if are_chosen.all() else are_chosen
@@ -106,17 +105,26 @@ def _widened(singles: NDArray[Any]) -> Floats:
 
 def _values_of_decimals(values: Floats, digits: int) -> tuple[Floats, Floats]:
     """Returns the nearest float64 and the rest. It first tries the places of the first few values on all."""
-    if values.size <= _VALUES_FOR_A_GUESS:
-        return _values_one_by_one(values, digits)
-    places = as_decimals(values.flat[:_VALUES_FOR_A_GUESS], digits)[1]
-    power = POWERS_OF_TEN[places.max(initial=0, where=places <= MOST_PLACES)]
-    mantissas = np.rint(np.clip(values, -POWERS_OF_TEN[digits], POWERS_OF_TEN[digits]) * power) + 0.0
+    are_short = _mantissas(values.flat[:_VALUES_FOR_A_GUESS], POWERS_OF_TEN[:, None], digits)[1]
+    power = POWERS_OF_TEN[are_short.argmax(axis=0).max(initial=0)]
+    mantissas, is_short = _mantissas(values, power, digits)
     nearest, rest = _quotient(mantissas, power)
-    is_other = (nearest.astype(np.float32) if digits == SINGLE_DIGITS else nearest) != values
-    is_other |= np.abs(mantissas) >= POWERS_OF_TEN[digits]
+    is_other = ~is_short
     if is_other.any():
         nearest[is_other], rest[is_other] = _values_one_by_one(values[is_other], digits)
     return nearest, rest
+
+
+def _mantissas(values: Floats, power: Floats, digits: int) -> tuple[Floats, Mask]:
+    """Returns the values times a power of ten, rounded; and whether each is that decimal, in at most `digits`."""
+    limit = POWERS_OF_TEN[digits]
+    mantissas = np.rint(np.minimum(np.maximum(values, -limit), limit) * power) + 0.0
+    return mantissas, _rounds_to(mantissas / power, values, digits) & (np.abs(mantissas) < limit)
+
+
+def _rounds_to(decimals: Floats, values: Floats, digits: int) -> Mask:
+    is_same: Mask = (decimals.astype(np.float32) if digits == SINGLE_DIGITS else decimals) == values
+    return is_same
 
 
 def _values_one_by_one(values: Floats, digits: int) -> tuple[Floats, Floats]:
@@ -154,7 +162,8 @@ def exact_product(a: Floats, b: Floats) -> tuple[Floats, Floats]:
         return high, value - high
 
     (a_high, a_low), (b_high, b_low) = halves(a), halves(b)
-    return a * b, ((a_high * b_high - a * b) + a_high * b_low + a_low * b_high) + a_low * b_low
+    product = a * b
+    return product, ((a_high * b_high - product) + a_high * b_low + a_low * b_high) + a_low * b_low
 
 
 def exact_column(table: Table, column: int) -> tuple[list[Fraction], Integers]:

@@ -29,21 +29,23 @@ _WIDE = 100 * _ROUNDINGS  # in roundings, more than twice the area of any triang
 
 
 def is_thin(coordinates: Coordinates, thickness: float) -> Mask:
-    """For each sample, whether it is within that share of its width of a flat, or as near as its rounding could be.
+    """Returns whether each sample is within that share of its width of a flat, or as near as its rounding could be.
 
     This is a quick test on the subsample, which errs towards True. Constant columns are left out.
     """
     rows = pulled_in(coordinates.subsample - coordinates.subsample[..., coordinates.subsample.shape[-2] // 2, None, :])
     gram = rows.mT @ rows
-    sizes = np.sqrt(np.diagonal(gram, axis1=-2, axis2=-1))
-    gains = 1 / np.where(sizes > 0, sizes, np.inf)
-    correlations = gram * gains[..., None] * gains[..., None, :] + np.eye(gram.shape[-1]) * (sizes == 0)[..., None]
-    rounding = 0 if coordinates.rounding is None else (coordinates.rounding * (sizes > 0)).sum(axis=-1)
+    sizes = np.sqrt(np.einsum("...ii->...i", gram))
+    varies = sizes > 0
+    gains = 1 / np.where(varies, sizes, np.inf)
+    correlations = gram * gains[..., None] * gains[..., None, :]
+    np.einsum("...ii->...i", correlations)[:] = 1  # a constant column's diagonal entry too
+    rounding = 0 if coordinates.rounding is None else (coordinates.rounding * varies).sum(axis=-1)
     return np.asarray(np.linalg.eigvalsh(correlations)[..., 0] < (thickness + 16 * _ROUNDINGS * rounding) ** 2)
 
 
 def has_wide_triangle(checked: CheckedSample) -> bool:
-    """Whether three rows of planar data on the host are so far from one line that no column can be redundant.
+    """Returns whether three rows of planar data on the host are so far from one line that no column is redundant.
 
     This needs no working coordinates, which would be much of the time of a small call.
     """
@@ -57,12 +59,14 @@ def has_wide_triangle(checked: CheckedSample) -> bool:
 
 
 def pulled_in(rows: Floats) -> Floats:
-    """So that no far row has more of a say than the others."""
+    """Returns the rows with no entry above 1, so that no far row has more of a say than the others."""
     return np.asarray(rows / np.maximum(np.abs(rows).max(axis=-1, keepdims=True), 1))
 
 
 @dataclass(frozen=True, eq=False)
 class Flat(Stored):
+    """The linear relations that all the rows of a sample obey."""
+
     coordinates: Coordinates
     dropped: Integers
     """(k,): the redundant columns."""
@@ -79,7 +83,7 @@ class Flat(Stored):
 
     @classmethod
     def of(cls, checked: CheckedSample, coordinates: Coordinates) -> "Flat | None":
-        """None if there is no redundant column, or if the exact methods need no help with it."""
+        """Returns None if there is no redundant column, or if the exact methods need no help with it."""
         data, rows = checked.data, coordinates.subsample
         if not 1 < data.width < len(rows) or not (is_thin(coordinates, 1e-6) or (rows == rows[0]).all(axis=0).any()):
             return None
@@ -106,32 +110,33 @@ class Flat(Stored):
         cls, rows: Floats, coordinates: Coordinates, roundings: Floats, is_computed: Mask, origin: Table
     ) -> "Flat":
         """Fits each column to the independent ones before it, by Gram-Schmidt. Typed columns come first."""
-        (n, d), weighted = rows.shape, pulled_in(np.column_stack([rows, np.ones(len(rows))]))
-        sizes = np.abs(weighted[:, :d]) + weighted[:, d:] * _typical_sizes(coordinates)
+        n, d = rows.shape
+        weighted = pulled_in(np.column_stack([rows, np.ones(n)]))  # column d is for the constant
+        typical = _typical_sizes(coordinates)
+        sizes = np.abs(weighted[:, :d]) + weighted[:, d:] * typical
         basis, forms = np.empty((d + 1, n)), np.zeros((d + 1, d + 1))  # basis[i] is forms[i] applied to the rows
-        rank, dropped, relations = 0, [], [np.empty((0, d + 1))]
+        rank = 0
+        relations: dict[int, Floats] = {}
         for column in [d, *np.argsort(is_computed, kind="stable").tolist()]:
-            form = 1.0 * (np.arange(d + 1) == column)
+            form = np.zeros(d + 1)
+            form[column] = 1
+            if column < d and np.ptp(rows[:, column]) <= _ROUNDINGS * roundings[column] * typical[column]:
+                form[d] -= np.median(rows[:, column])
+                relations[column] = form
+                continue
             for _ in range(2):
                 form -= basis[:rank] @ (weighted @ form) @ forms[:rank]
-            residuals, tolerances = weighted @ form, _ROUNDINGS * sizes @ (roundings * np.abs(form[:d]))
-            is_constant = (
-                column < d
-                and np.ptp(rows[:, column]) <= _ROUNDINGS * roundings[column] * _typical_sizes(coordinates)[column]
-            )
-            if is_constant:
-                form = 1.0 * (np.arange(d + 1) == column) - np.median(rows[:, column]) * (np.arange(d + 1) == d)
-            if is_constant or (
-                column < d
-                and (np.abs(residuals) <= tolerances).all()
-                and np.median(tolerances) < _MOST_TOLERANCE * coordinates.spread[column]
-            ):
-                dropped.append(column)
-                relations.append(form[None])
+            residuals = weighted @ form
+            tolerances = _ROUNDINGS * sizes @ (roundings * np.abs(form[:d]))
+            is_near = column < d and (np.abs(residuals) <= tolerances).all()
+            if is_near and np.median(tolerances) < _MOST_TOLERANCE * coordinates.spread[column]:
+                relations[column] = form
             elif length := np.linalg.norm(residuals):
-                basis[rank], forms[rank], rank = residuals / length, form / length, rank + 1
-        normals, limits = np.vstack(relations)[:, :d], -np.vstack(relations)[:, d]
-        return cls(coordinates, np.array(dropped, np.int64), normals, limits, roundings, ~is_computed[dropped], origin)
+                basis[rank], forms[rank] = residuals / length, form / length
+                rank += 1
+        dropped = np.array(list(relations), np.int64)
+        table = np.array(list(relations.values())).reshape(-1, d + 1)
+        return cls(coordinates, dropped, table[:, :d], -table[:, d], roundings, ~is_computed[dropped], origin)
 
     def only(self, which: Mask) -> "Flat":
         return replace(
@@ -152,7 +157,7 @@ class Flat(Stored):
         return not self.is_typed.all()
 
     def heights(self, rows: Floats) -> Floats:
-        """(m, k): how far rows in working coordinates are off each relation."""
+        """Returns (m, k): how far rows in working coordinates are off each relation."""
         return rows @ self.normals.T - self.limits
 
     def _is_near(self, table: Table) -> Mask:
@@ -163,7 +168,7 @@ class Flat(Stored):
         return np.concatenate(parts)
 
     def _holds_exactly(self, table: Table) -> Mask:
-        """(m, k), for the typed relations. Their coefficients are taken to be fractions with modest denominators."""
+        """Returns whether each row obeys each typed relation, whose coefficients are taken to be modest fractions."""
         holds = np.ones((len(table), len(self.dropped)), bool)
 
         @cache
@@ -184,24 +189,24 @@ class Flat(Stored):
         return holds
 
     def holds(self, table: Table) -> Mask:
-        """(m, k): whether each row obeys each relation."""
+        """Returns (m, k): whether each row obeys each relation."""
         return np.where(self.is_typed, self._holds_exactly(table), self._is_near(table))
 
     def is_off(self, checked: CheckedSample) -> Mask:
-        """Which of the queries are off the flat."""
+        """Returns which of the queries are off the flat."""
         if checked.points is None:
             return np.zeros(len(checked.data), bool)
         return np.asarray(~self.holds(checked.points).all(axis=1))
 
     def reduced(self, checked: CheckedSample) -> CheckedSample:
-        """Without the redundant columns."""
+        """Returns the sample without the redundant columns."""
         points = None if checked.points is None else checked.points.with_columns(self.kept)
         return CheckedSample(
             checked.data.with_columns(self.kept), points, checked.places[self.kept], checked.largest[self.kept]
         )
 
     def snapped(self, checked: CheckedSample) -> CheckedSample:
-        """The same figure, with no noise: the redundant columns are 0 on the flat, and 1 off it."""
+        """Returns the same figure, with no noise: the redundant columns are 0 on the flat, and 1 off it."""
         is_kept = np.isin(np.arange(checked.data.width), self.kept)
 
         def snap(table: Table, is_off: Mask | bool) -> Table:
@@ -218,7 +223,7 @@ class Flat(Stored):
         )
 
     def lifted(self, points: Floats) -> Floats:
-        """(m, d) on the flat, from the kept columns of points in the caller's coordinates."""
+        """Returns (m, d) points on the flat, from the kept columns of points in the caller's coordinates."""
         centre, scale = self.coordinates.centre, self.coordinates.scale
         lifted = np.tile(centre, (len(points), 1))
         lifted[:, self.kept] = points
@@ -226,7 +231,7 @@ class Flat(Stored):
         return lifted
 
     def lifted_directions(self, directions: Floats, queries: Table) -> Floats:
-        """From the kept columns to all. A query that is off the flat gets a normal of it, on its own side."""
+        """Returns the directions in all the columns. A query off the flat gets a normal of it, on its own side."""
         lifted, is_off = np.zeros((len(directions), queries.width)), ~self.holds(queries)
         lifted[:, self.kept] = directions
         heights = self.heights(self.coordinates.rows(queries))
@@ -237,11 +242,11 @@ class Flat(Stored):
 
 
 def _typical_sizes(coordinates: Coordinates) -> Floats:
-    """What a value's rounding is relative to, beside its own offset from the centre."""
+    """Returns what a value's rounding is relative to, beside its own offset from the centre."""
     return np.asarray(np.abs(coordinates.centre * coordinates.scale) + coordinates.spread)
 
 
 def _is_printed_in_full(table: Table) -> Mask:
-    """Which columns are fractions that take nearly all of 15 digits. R and spreadsheets save computed values so."""
+    """Returns which columns are fractions of nearly 15 digits, as R and spreadsheets save computed values."""
     mantissas, places = as_decimals(table.rows(fitted_rows(len(table), table.width, 64)).host_floats(), 15)
     return np.asarray((table.digits == 15) & (((np.abs(mantissas) >= 1e13) & (places > 8)).mean(axis=0) > 0.5))

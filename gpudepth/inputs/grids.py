@@ -106,6 +106,8 @@ def _checked_axis(name: str, axis: Any, place: int, container: Container) -> NDA
 
 def point_weights(axes: list[NDArray[Any]] | None, given: Any, mask: Any, container: Container) -> Floats:
     """Returns (T,) weights up to 1: the trapezoid rule or equal weights, times those given, less the mask."""
+    if axes is None and given is None and mask is None:
+        return np.broadcast_to(1.0, container.curves.size)
     weights = np.ones(()) if axes is None else reduce(np.multiply.outer, map(_trapezoids, axes))
     if given is not None:
         given = finite_floats("grid_weights", _over_domain("grid_weights", given, container))

@@ -19,10 +19,12 @@ from gpudepth.inputs.matching import order_like, places_of
 Labels = Sequence[Hashable]
 """A tuple, or a pandas Index."""
 
+_PLAIN_TYPES = (np.ndarray, np.generic, list, tuple, int, float, str)
+
 
 def is_instance(value: object, module: str, kind: str) -> bool:
-    """`isinstance` for a library that we do not import: if it is not loaded, nothing is of its kind."""
-    return isinstance(value, getattr(sys.modules.get(module), kind, ()))
+    """Does `isinstance` for a library that we do not import: if it is not loaded, nothing is of its kind."""
+    return module in sys.modules and isinstance(value, getattr(sys.modules[module], kind, ()))
 
 
 def is_xarray(value: object) -> bool:
@@ -37,13 +39,13 @@ def is_pandas_series(value: object) -> bool:
     return is_instance(value, "pandas", "Series")
 
 
-def is_record_array(value: object) -> bool:
+def _is_record_array(value: object) -> bool:
     return isinstance(value, np.ndarray | np.void) and value.dtype.names is not None and value.ndim <= 1
 
 
 def through_narwhals(value: Any) -> Any:
-    """The narwhals DataFrame or Series for a value of polars, Arrow or their like. None for anything else."""
-    if value is None or isinstance(value, np.ndarray | np.generic | list | tuple | int | float | str):
+    """Returns the narwhals DataFrame or Series for a value of polars, Arrow or their like, or else None."""
+    if value is None or isinstance(value, _PLAIN_TYPES):
         return None
     if is_pandas_frame(value) or is_pandas_series(value) or is_xarray(value):
         return None
@@ -63,15 +65,15 @@ def through_narwhals(value: Any) -> Any:
 
 
 def is_data_frame(value: Any) -> bool:
-    """Whether it is made of named columns, each with a type of its own."""
-    return is_pandas_frame(value) or is_record_array(value) or hasattr(through_narwhals(value), "columns")
+    """Returns whether it is made of named columns, each with a type of its own."""
+    return is_pandas_frame(value) or _is_record_array(value) or hasattr(through_narwhals(value), "columns")
 
 
 def frame_columns(value: Any) -> list[tuple[Hashable, Any]] | None:
-    """Each column's name and values, if this is a data frame or an array of records."""
+    """Returns each column's name and values, if this is a data frame or an array of records."""
     if is_pandas_frame(value):
         return list(value.items())
-    if is_record_array(value):
+    if _is_record_array(value):
         return [(name, np.atleast_1d(value[name])) for name in value.dtype.names]
     frame = through_narwhals(value)
     return [(column.name, column) for column in frame.iter_columns()] if hasattr(frame, "columns") else None
@@ -86,14 +88,14 @@ def column_names(value: Any) -> tuple[Hashable, ...] | None:
     if isinstance(value, list | tuple):
         names = row_labels(value[0]) if value and getattr(value[0], "ndim", 0) == 1 else None
         return None if names is None else tuple(names)
-    if is_record_array(value):
+    if _is_record_array(value):
         return tuple(value.dtype.names)
     names = tuple(getattr(through_narwhals(value), "columns", ()))
     return None if names == tuple(f"column_{k}" for k in range(len(names))) else names  # polars makes those up
 
 
 def series_name(value: Any) -> Hashable | None:
-    """The name of a single column, if it has one."""
+    """Returns the name of a single column, if it has one."""
     name = getattr(value, "name", None) if getattr(value, "ndim", 1) == 1 else None
     return name if isinstance(name, Hashable) and name != "" else None
 

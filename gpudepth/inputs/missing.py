@@ -5,7 +5,7 @@ from typing import Any, get_args
 import numpy as np
 
 from gpudepth.arrays import Floats, Mask, to_host, where_it_is
-from gpudepth.inputs.conversion import as_masked, holds_masks_or_labels
+from gpudepth.inputs.conversion import as_masked, holds_masks_or_labels, nan_filled
 from gpudepth.inputs.options import one_of
 from gpudepth.inputs.statement import units_of
 from gpudepth.inputs.table import Table
@@ -31,7 +31,7 @@ def with_nan(value: Any) -> Any:
         return value
     if masked.dtype.names:
         return np.ma.filled(masked.astype([(name, np.float64) for name in masked.dtype.names]), np.nan)
-    filled = np.ma.filled(masked if masked.dtype.kind == "f" else masked.astype(np.float64), np.nan)
+    filled = nan_filled(masked)
     if not (units := units_of(value)):
         return filled
     in_units = filled.view(_InUnits)
@@ -45,7 +45,7 @@ def complete_rows(table: Table) -> Mask:
 
 
 def in_places(values: Floats, kept: Mask | None) -> Floats:
-    """With NaN for each row that was not kept."""
+    """Returns the values of the kept rows in their places, with NaN for the other rows."""
     if kept is None:
         return values
     whole = np.full((len(kept), *values.shape[1:]), np.nan)

@@ -27,26 +27,22 @@ def whole_number(name: str, value: object, least: int, most: int | None = None) 
 
 
 def checked_seed(seed: object) -> int:
-    """A whole number to stand for the caller's seed. None gives a fresh one, and a generator gives its next."""
+    """Returns a whole number to stand for the caller's seed. None gives a fresh one, and a generator gives its next."""
     if seed is None or isinstance(seed, np.random.Generator | np.random.RandomState):
         return int.from_bytes((np.random.default_rng() if seed is None else seed).bytes(8)) >> 1
     return whole_number("seed", seed, 0)
 
 
 def real_number(name: str, value: object, wanted: str, is_allowed: Callable[[float], bool]) -> Fraction:
-    """The decimal that was typed."""
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, Real)
-        or not math.isfinite(value)
-        or not is_allowed(float(value))
-    ):
+    """Returns the decimal that was typed, or refuses a value that is not the `wanted` kind of number."""
+    number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
+    if not math.isfinite(number) or not is_allowed(number):
         raise InputError(f"{name} must be {wanted}, not {value!r}")
     return Fraction(str(value))
 
 
 def finite_floats(name: str, value: object) -> Floats:
-    """A small array of options, as float64 on the host."""
+    """Returns a small array of options, as float64 on the host."""
     array = to_host(as_array(value, name)).astype(np.float64)
     if not np.isfinite(array).all():
         index = np.argwhere(~np.isfinite(np.atleast_1d(array)))[0]

@@ -61,22 +61,21 @@ class Sample(Stored):
         """Checks types and shapes, and perhaps unwraps the angles. The values are checked by `read`."""
         if omits(nan_policy):
             return cls.of(with_nan(data), with_nan(points), unwraps=unwraps).complete()
-        table = as_table(data := with_rows_first(data), "data")
+        data = with_rows_first(data)
+        table = as_table(data, "data")
         if len(table) == 0:
             raise InputError("data is empty: it has no rows")
         if unwraps and type(data) is not np.ndarray and not isinstance(data, Table):
             table = unwrapped_table(table, series_name(data))
-        sample = cls(table, None, wrapper_for(data, table), row_labels(data))
-        if is_xarray(data) and is_xarray(points) and points.dims == data.dims[::-1]:
-            points = points.transpose(*data.dims)
+        sample = cls(table, None, wrapper_for(data, table.device), row_labels(data))
         return sample if points is None else sample.with_points(points)
 
     def complete(self) -> "Sample":
-        """Without the rows that have NaN. The results have NaN in their places."""
+        """Returns the sample without the rows that have NaN. The results have NaN in their places."""
         kept = complete_rows(self.data)
         if not kept.any():
             raise InputError("every row of data has a missing value")
-        complete = Sample(self.data.rows(np.flatnonzero(kept)), self.points, self.like_input, self.row_labels, kept)
+        complete = replace(self, data=self.data if kept.all() else self.data.rows(np.flatnonzero(kept)), kept=kept)
         if self.points is None:
             return replace(complete, like_input=partial(_in_places, kept, self.like_input))
         return complete.with_complete_points()
@@ -89,7 +88,10 @@ class Sample(Stored):
         return replace(self, points=self.points.rows(np.flatnonzero(is_complete)), like_input=like_input)
 
     def with_points(self, points: Any, name: str = "points") -> "Sample":
+        """Returns the sample with a caller's points, or one, as the queries. They are read as the data were."""
         table = self.data
+        if table.dims and is_xarray(points) and points.dims == table.dims[::-1]:
+            points = points.transpose(*table.dims)
         points = self.by_columns(with_rows_first(points), name)
         is_frame = is_data_frame(points)
         array = points if is_frame else as_array(points, name)
@@ -102,25 +104,25 @@ class Sample(Stored):
         if table.angles:
             queries = replace(queries, values=turned(queries.values, table.angles))
         follows_data = isinstance(points, list | tuple) and table.device is not None
-        like_input = wrapper_for(table.values, table) if follows_data else wrapper_for(points, queries)
+        like_input = wrapper_for(table.values, table.device) if follows_data else wrapper_for(points, queries.device)
         return replace(self, points=queries, like_input=like_input)
 
     def by_columns(self, value: Any, name: str) -> Any:
-        """An argument with a value for each column, in the order of the data's columns."""
+        """Returns an argument with a value for each column, in the order of the data's columns."""
         if self.data.units:
             check_same_units(units_of(value), self.data.units, (name, "data"))
         return match_columns(value, self.data.columns, (name, "data"))
 
     def by_rows(self, value: Any, name: str) -> Any:
-        """An argument with a value for each row, in the order of the data's rows."""
+        """Returns an argument with a value for each row, in the order of the data's rows."""
         value = match_rows(value, self.row_labels, (name, "data"))
         if value is None or self.kept is None:
             return value
         array = to_host(as_array(value, name))
         return array[self.kept] if array.shape == self.kept.shape else array
 
-    def by_both_axes(self, value: Any, name: str) -> Any:
-        """A matrix with a row and a column for each column."""
+    def _by_both_axes(self, value: Any, name: str) -> Any:
+        """Returns a matrix with both its rows and its columns in the order of the data's columns."""
         if not is_pandas_frame(value) and not is_xarray(value):
             return value
         columns, names = self.data.columns, (name, "data")
@@ -128,7 +130,7 @@ class Sample(Stored):
 
     def matched(self, options: Mapping[str, object], is_location_a_point: bool) -> dict[str, object]:
         """Returns a depth's options, with their labelled values in the order of the data's columns and rows."""
-        matches = {"directions": self.by_columns, "weights": self.by_rows, "scatter": self.by_both_axes}
+        matches = {"directions": self.by_columns, "weights": self.by_rows, "scatter": self._by_both_axes}
         if is_location_a_point:
             matches["location"] = self.by_columns
         return {
@@ -173,14 +175,14 @@ class CheckedSample(Stored):
         return CheckedSample(self.data, _summarized(points, summary), places, largest)
 
     def among_data(self, rows: Integers) -> "CheckedSample":
-        """The same data, with some of its rows as the queries."""
+        """Returns the same data, with some of its rows as the queries."""
         return replace(self, points=self.data.rows(rows))
 
     def among_queries(self, rows: Integers) -> "CheckedSample":
         return replace(self, points=self.queries.rows(rows))
 
     def at(self, points: Floats) -> "CheckedSample":
-        """The same data, with computed points as the queries. Those mean the binary numbers that they are."""
+        """Returns the same data, with computed points as the queries. Those mean the binary numbers that they are."""
         table = Table("points", points, np.zeros(self.data.width, np.int32))
         return replace(self, points=table, largest=np.maximum(self.largest, np.abs(points).max(axis=0)))
 
@@ -190,9 +192,9 @@ def _in_places(kept: Mask, like_input: Wrap, array: Array, name: str) -> Any:
 
 
 def _summarized(table: Table, summary: ColumnSummary) -> Table:
+    """Returns the table with its final digits, or refuses its first value that is not finite."""
     column = int(summary.first_bad.argmin())
     if (row := int(summary.first_bad[column])) < len(table):
-        value = table.rows(slice(row, row + 1)).host_floats()[0, column]
-        raise InputError(f"{table.name} has {'NaN' if np.isnan(value) else 'infinity'} at {table.place(row, column)}")
+        raise table.refusal(row, column)
     needs_host = summary.needs_host or table.residuals is not None
     return replace(table, digits=table.digits * (summary.places >= 0), needs_host=needs_host)

@@ -32,24 +32,16 @@ class Stack:
     """If not, nothing is missing."""
 
     @classmethod
-    def of(cls, checked: CheckedSample, coordinates: Coordinates | None = None) -> "Stack":
-        """One sample."""
-        stack_coordinates = coordinates and Coordinates(
-            coordinates.centre[None],
-            coordinates.scale[None],
-            coordinates.subsample[None],
-            None if coordinates.rounding is None else coordinates.rounding[None],
-        )
-        return cls(
-            checked,
-            np.zeros((1, len(checked.data)), bool),
-            np.zeros((1, len(checked.queries)), bool),
-            stack_coordinates,
-        )
+    def of(cls, checked: CheckedSample, coordinates: Coordinates | None = None, *, samples: int = 1) -> "Stack":
+        """Returns a stack with no gaps. `coordinates` may be given for a single sample."""
+        missing = np.zeros((samples, len(checked.data)), bool)
+        queries_missing = np.zeros((samples, len(checked.queries)), bool)
+        fitted = None if coordinates is None else coordinates[None]
+        return cls(checked, missing, queries_missing, fitted, has_gaps=False)
 
     @classmethod
     def round_origin(cls, offsets: Floats, missing: Mask) -> "Stack":
-        """Computed samples (n, g, d) in working coordinates, each with the origin as its one query."""
+        """Returns the stack of computed samples (n, g, d) in working coordinates, each with the origin as its query."""
         n, g, d = offsets.shape
         binary, rows = np.zeros(g * d, np.int32), offsets.reshape(n, g * d)
         tables = Table("data", rows, binary), Table("points", np.zeros((1, g * d)), binary)
@@ -59,7 +51,7 @@ class Stack:
 
     @classmethod
     def read(cls, sample: CurveSample, span: slice, summarize: Summarizer) -> "Stack":
-        """The grid points of a span that weigh something. A row is missing if any of its channels is."""
+        """Returns the stack of a span's grid points that have weight. A row is missing if any of its channels is."""
         tiles = [curves.at_points(span.start + np.flatnonzero(sample.weights[span])) for curves in sample.parts]
 
         def checked(tiles: list[Array]) -> CheckedSample:
@@ -69,8 +61,7 @@ class Stack:
             return Sample(tables[0], tables[1] if len(tables) > 1 else None).read(summarize)
 
         with suppress(InputError):  # a value is not finite
-            nothing = [np.broadcast_to(False, tile.shape[1::-1]) for tile in tiles]
-            return cls(checked(tiles), nothing[0], nothing[-1], has_gaps=False)
+            return cls.of(checked(tiles), samples=tiles[0].shape[1])
         tiles = [to_host(tile) for tile in tiles]
         if any(sample.is_bad(tile).any() for tile in tiles):
             raise sample.refusal()
@@ -82,12 +73,12 @@ class Stack:
 
     @property
     def shape(self) -> tuple[int, int, int, int]:
-        """Samples, rows, queries, columns."""
+        """The numbers of samples, rows, queries and columns."""
         return len(self), len(self.checked.data), len(self.checked.queries), self.checked.data.width // len(self)
 
     @cached_property
     def counts(self) -> Integers:
-        """(g,): the rows that are present."""
+        """The number of rows that each sample has."""
         if not self.has_gaps:
             return np.full(len(self), self.missing.shape[1])
         return np.asarray(np.count_nonzero(~self.missing, axis=1), np.int64)
@@ -102,7 +93,7 @@ class Stack:
         return self.from_kernel or self.coordinates
 
     def is_thin(self, thickness: float) -> Mask:
-        """(g,), as `flat.is_thin` has it."""
+        """Returns for each sample what `flat.is_thin` does."""
         if (known := self.from_kernel) is None:
             return is_thin(self.coordinates, thickness)
         found = known.is_irregular.copy()
@@ -111,7 +102,7 @@ class Stack:
         return found
 
     def at(self, points: Floats | None) -> "Stack":
-        """With (g, m, d) computed points as the queries, or for None the rows themselves."""
+        """Returns the stack with (g, m, d) computed points as the queries, or for None the rows themselves."""
         if points is None:
             checked, queries_missing = replace(self.checked, points=None), self.missing
         else:
@@ -124,12 +115,12 @@ class Stack:
         return vars(self).get("coordinates", self.fitted)
 
     def without(self, samples: Mask) -> "Stack":
-        """With every row of those samples missing."""
+        """Returns the stack with every row of those samples missing."""
         missing, queries_missing = (mask | samples[:, None] for mask in (self.missing, self.queries_missing))
         return Stack(self.checked, missing, queries_missing, self._fitted_so_far, self.from_kernel)
 
     def sample(self, s: int) -> CheckedSample:
-        """One of them, without its missing rows and queries."""
+        """Returns one sample, without its missing rows and queries."""
         checked, d = self.checked, self.shape[3]
         columns = slice(s * d, (s + 1) * d)
 
@@ -144,7 +135,7 @@ class Stack:
         )
 
     def each(self, values: Callable[[int, CheckedSample], Any], which: Integers | None = None) -> NDArray[np.float64]:
-        """(g, m) from a function of one sample at a time. NaN for a missing query, and for a sample left out."""
+        """Returns (g, m) values from a function of one sample. A missing query, or a sample left out, gets NaN."""
         result = np.full(self.queries_missing.shape, np.nan)
         for s in range(len(self)) if which is None else which.tolist():
             if self.counts[s] and not self.queries_missing[s].all():
@@ -152,20 +143,18 @@ class Stack:
         return result
 
     def where_known(self, values: Floats) -> Floats:
-        """(g, m) values, with NaN for a missing query and for an empty sample. They stay where they are."""
+        """Returns the (g, m) values, where they are, with NaN for a missing query and for an empty sample."""
         if not self.has_gaps:
             return values
-        known: Floats = library_of(values).where(
-            beside(values, self.queries_missing | (self.counts == 0)[:, None]), np.nan, values
-        )
+        is_unknown = self.queries_missing | (self.counts == 0)[:, None]
+        known: Floats = library_of(values).where(beside(values, is_unknown), np.nan, values)
         return known
 
 
 def _filled(tile: NDArray[Any], missing: Mask) -> NDArray[Any]:
-    """Each grid point's observed rows stand in, by turns, for its missing ones. Zeros do where it has none."""
+    """Returns the tile with each grid point's observed rows in place of its missing ones, by turns, or else zeros."""
     counts = np.count_nonzero(~missing, axis=1, keepdims=True)
-    stand_ins = np.take_along_axis(
-        np.argsort(missing, axis=1, kind="stable"), missing.cumsum(axis=1) % counts.clip(1), 1
-    )
+    observed_first = np.argsort(missing, axis=1, kind="stable")
+    stand_ins = np.take_along_axis(observed_first, missing.cumsum(axis=1) % counts.clip(1), axis=1)
     sources = np.where(missing, stand_ins, np.arange(len(tile)))
     return np.where(counts > 0, np.take_along_axis(tile, sources.T[:, :, None], axis=0), 0)

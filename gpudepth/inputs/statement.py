@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from gpudepth.inputs.angles import Angles
 from gpudepth.inputs.dimensions import member_dimensions, names_members
 from gpudepth.inputs.labels import (
     Labels,
@@ -37,6 +38,8 @@ class Statement(Stored):
     """It is empty if the container labels none of them."""
     units: str | None = None
     name: str | None = None
+    angles: Angles = ()
+    """They are empty until `unwrapping.with_angles` has looked at the values."""
 
     @classmethod
     def of(cls, value: Any) -> "Statement":
@@ -62,7 +65,7 @@ class Statement(Stored):
 
     def of_one_item(self) -> "Statement":
         """Returns what it states of each item along the first axis."""
-        return replace(self, axes=self.axes[1:])
+        return replace(self, axes=self.axes[1:]) if self.axes else self
 
 
 NO_STATEMENT = Statement()

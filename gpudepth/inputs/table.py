@@ -9,16 +9,14 @@ from numpy.typing import NDArray
 
 from gpudepth.arrays import Array, Floats, Integers, as_doubles, device_of, load_cupy, to_host, where_it_is
 from gpudepth.errors import InputError
+from gpudepth.inputs.angles import Angles
 from gpudepth.inputs.conversion import EXACT_INTEGERS, as_array, column_arrays, exceeds_float64, plain_frame_values
-from gpudepth.inputs.labels import column_names
+from gpudepth.inputs.labels import column_names, is_xarray
 from gpudepth.inputs.limits import check_size
 from gpudepth.inputs.statement import units_of
 from gpudepth.pickles import Stored
 
 _CELLS_IN_CACHE = 2**16
-
-Angles = tuple[tuple[int, float, float], ...]
-"""For each variable that is a longitude or a direction: its place, the centre that it lies round, and a full turn."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +37,8 @@ class Table(Stored):
     """Room for `values` and their copy on a GPU, so that the passes of one call upload them only once."""
     units: str | None = None
     angles: Angles = ()
+    dims: tuple[Hashable, ...] | None = None
+    """The names of the axes, if it was a DataArray."""
 
     def __len__(self) -> int:
         return int(self.values.shape[0])
@@ -58,14 +58,14 @@ class Table(Stored):
     @property
     def relative_rounding(self) -> Floats:
         """For each column, the relative size of one rounding; 0 for decimals and integers, which have none."""
-        unit = 2.0**-24 if self.is_single else 2.0**-53
-        return np.where(self.digits == 0, unit * (self.residuals is None and self.values.dtype.kind == "f"), 0.0)
+        if self.residuals is not None or self.values.dtype.kind != "f":
+            return np.zeros(self.width)
+        return np.where(self.digits == 0, 2.0**-24 if self.is_single else 2.0**-53, 0.0)
 
     def rows(self, which: slice | Integers) -> "Table":
         values = self.values[which] if isinstance(which, slice) else self._taken(which, axis=0)
-        return replace(
-            self, values=values, residuals=None if self.residuals is None else self.residuals[which], held=None
-        )
+        residuals = None if self.residuals is None else self.residuals[which]
+        return replace(self, values=values, residuals=residuals, held=None)
 
     def copied(self) -> "Table":
         """Returns a table with values of its own, which do not change when the caller's array does."""
@@ -94,7 +94,8 @@ class Table(Stored):
 
     def host_floats(self) -> Floats:
         """Returns the values as contiguous float64."""
-        return np.require(to_host(self.values), np.float64, ["C", "A", "E"])
+        values = np.ascontiguousarray(to_host(self.values), np.float64)
+        return values if values.flags.aligned else values.copy()
 
     def bounds(self) -> Floats:
         """Returns (d, 2): each column's least and greatest value."""
@@ -110,7 +111,7 @@ class Table(Stored):
         return np.column_stack([np.min(least, axis=0), np.max(greatest, axis=0)]).astype(np.float64)
 
     def spans(self, cells: int) -> Iterator[slice]:
-        """Runs of rows with about that many values each."""
+        """Yields runs of rows with about that many values each."""
         step = max(1, cells // self.width)
         return (slice(start, min(start + step, len(self))) for start in range(0, len(self), step))
 
@@ -118,20 +119,28 @@ class Table(Stored):
         label = repr(self.columns[column]) if self.columns else column
         return f"row {row}, column {label}"
 
+    def refusal(self, row: int, column: int) -> InputError:
+        """Returns the error for a value that is not finite."""
+        value = self.rows(slice(row, row + 1)).host_floats()[0, column]
+        return InputError(f"{self.name} has {'NaN' if np.isnan(value) else 'infinity'} at {self.place(row, column)}")
 
-def as_table(value: object, name: str) -> Table:
+
+def as_table(value: Any, name: str) -> Table:
     """Returns a table from anything with one or two axes. One axis is a single column."""
     if isinstance(value, Table):
         return replace(value, name=name)
-    if plain_frame_values(value) is None and (columns := column_arrays(value, name)):
+    plain = plain_frame_values(value)
+    if plain is None and (columns := column_arrays(value, name)):
         table = _joined([_array_table(column[:, None], name) for column in columns])
     else:
-        array = as_array(value, name)
+        array = as_array(value if plain is None else plain, name)
         if array.ndim not in (1, 2):
             raise InputError(f"{name} must have shape (n, d) or (n,), not {tuple(array.shape)}")
         table = _array_table(array[:, None] if array.ndim == 1 else array, name)
-    names, units = column_names(value), units_of(value)
-    return replace(table, columns=names or None, units=units) if names or units else table
+    names = column_names(value) or None
+    units = units_of(value)
+    dims = value.dims if is_xarray(value) else None
+    return replace(table, columns=names, units=units, dims=dims) if names or units or dims else table
 
 
 def named_columns(values: Array, names: Sequence[Hashable]) -> Table:

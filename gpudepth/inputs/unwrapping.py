@@ -1,7 +1,8 @@
 """Puts the longitudes and directions among a caller's values round their own middle, by the rule of `angles.py`."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from functools import lru_cache, partial
 from typing import Any
@@ -9,14 +10,19 @@ from typing import Any
 import numpy as np
 
 from gpudepth.arrays import Array, device_of, to_device, to_host
-from gpudepth.inputs.angles import angle_centre, around, full_turn
+from gpudepth.errors import InputError
+from gpudepth.inputs.angles import Angles, angle_centre, around, full_turn
 from gpudepth.inputs.labels import is_instance, is_pandas_frame, is_xarray
 from gpudepth.inputs.statement import Statement, units_of
-from gpudepth.inputs.table import Angles, Table, as_table
+from gpudepth.inputs.table import Table, as_table
 
 _ADVICE = "give their sine and cosine, or pass an array to take them as they stand"
 _MOST_JUDGED = 2**22  # values of curves
-_turn_of = lru_cache(maxsize=4096)(full_turn)
+
+
+@lru_cache(maxsize=4096)
+def _turn_of(name: Hashable, units: str | None = None) -> float | None:
+    return full_turn(name, units or "") if isinstance(name, str) else None
 
 
 def _variable(values: Array, place: int) -> Array:
@@ -25,14 +31,20 @@ def _variable(values: Array, place: int) -> Array:
     return np.ma.filled(np.ma.asarray(own, np.promote_types(own.dtype, np.float32)), np.nan)
 
 
-def _angles(values: Array, names: tuple[Hashable, ...], units: str | None, owner: str) -> Angles:
-    """Returns the angles among the variables along the last axis."""
+def angles_among(
+    values: Array, names: Sequence[Hashable], units: str | None, owner: str, *, is_lenient: bool = False
+) -> Angles:
+    """Returns the angles among the variables along the last axis.
+
+    Those that go all round are refused, or if it `is_lenient` left out.
+    """
     found = []
     for place, name in enumerate(names):
-        if isinstance(name, str) and (turn := _turn_of(name, units or "")):
-            own = _variable(values, place)
-            if (centre := angle_centre(own, turn, f"{name!r} of {owner}", _ADVICE)) is not None:
-                found.append((place, centre, turn))
+        if turn := _turn_of(name, units):
+            with suppress(InputError) if is_lenient else nullcontext():
+                centre = angle_centre(_variable(values, place), turn, f"{name!r} of {owner}", _ADVICE)
+                if centre is not None:
+                    found.append((place, centre, turn))
     return tuple(found)
 
 
@@ -61,16 +73,18 @@ def _shifted(values: Array, centre: float, turn: float) -> Array:
 
 def unwrapped_table(table: Table, name: Hashable | None) -> Table:
     """Returns the table with its angles unwrapped and listed. `name` is that of its one column, if it has no header."""
-    angles = _angles(table.values, table.columns or (name or "",) * (table.width == 1), table.units, table.name)
+    if not table.columns and table.width > 1:
+        return table
+    angles = angles_among(table.values, table.columns or [name or ""], table.units, table.name)
     return replace(table, values=turned(table.values, angles), angles=angles) if angles else table
 
 
 def unwrapped_series(series: Any) -> Any:
     """Returns a DataArray of angles, or a DataFrame with columns of them, unwrapped. Anything else stays as it is."""
-    if is_xarray(series) and isinstance(series.name, str) and _turn_of(series.name, units_of(series) or ""):
+    if is_xarray(series) and _turn_of(series.name, units_of(series)):
         values = series.data[..., None]
         return series.copy(data=turned(values, angles_of_curves(values, Statement.of(series), False))[..., 0])
-    if is_pandas_frame(series) and any(isinstance(name, str) and _turn_of(name, "") for name in series.columns):
+    if is_pandas_frame(series) and any(map(_turn_of, series.columns)):
         return type(series)(unwrapped_table(as_table(series, "y"), None).values, series.index, series.columns)
     return series
 
@@ -79,11 +93,18 @@ def angles_of_curves(values: Any, statement: Statement, has_channels: bool) -> A
     """Returns the channels of (n, *domain, d) curves, or the columns of a table, that hold angles."""
     labels = statement.axes[-1].labels if has_channels and statement.axes else None
     names = (statement.name or "",) * values.shape[-1] if labels is None else tuple(labels)
-    if not any(isinstance(name, str) and _turn_of(name, statement.units or "") for name in names):
+    if not any(_turn_of(name, statement.units) for name in names):
         return ()
     judged = values[:: 1 + math.prod(values.shape) // _MOST_JUDGED]
     if is_instance(values, "dask.array", "Array"):
         judged = judged.compute()
     elif not any(values.strides):  # it only stands in for a Dask array
         return ()
-    return _angles(judged, names, statement.units, "the input")
+    return angles_among(judged, names, statement.units, "the input")
+
+
+def with_angles(statement: Statement, values: Array, has_channels: bool) -> Statement:
+    """Returns the statement of some items with the angles among their values, so that new items are turned alike."""
+    if statement.is_empty:
+        return statement
+    return replace(statement, angles=angles_of_curves(values, statement, has_channels))

@@ -11,13 +11,8 @@ from gpudepth.errors import InputError
 from gpudepth.inputs.options import finite_floats
 
 
-def whole_weights(weights: object, n: int, bits: int) -> Integers | None:
-    """Returns the weights, scaled by a power of two to add up to nearly 2^bits, and rounded.
-
-    Whole numbers that fit keep their ratios exactly. A weight above zero stays above zero.
-    """
-    if weights is None:
-        return None
+def checked_weights(weights: object, n: int) -> Floats:
+    """Returns a copy of n weights, and refuses any that cannot be used."""
     values = finite_floats("weights", weights)
     if values.shape != (n,):
         raise InputError(f"weights must have one value for each of the {n} rows, not shape {values.shape}")
@@ -26,6 +21,22 @@ def whole_weights(weights: object, n: int, bits: int) -> Integers | None:
         raise InputError(f"weights has the negative value {values[row]} at row {row}")
     if not values.any():
         raise InputError("weights are all zero")
+    return values
+
+
+def joined_weights(own: Floats | None, n: int, added: object, m: int) -> Floats:
+    """Returns the weights of n items and of m more. An item that was given none weighs 1."""
+    return np.append(np.ones(n) if own is None else own, np.ones(m) if added is None else checked_weights(added, m))
+
+
+def whole_weights(weights: object, n: int, bits: int) -> Integers | None:
+    """Returns the weights, scaled by a power of two to add up to nearly 2^bits, and rounded.
+
+    Whole numbers that fit keep their ratios exactly. A weight above zero stays above zero.
+    """
+    if weights is None:
+        return None
+    values = checked_weights(weights, n)
     scaled = np.ldexp(values, -math.frexp(values.max())[1])
     scaled = np.rint(np.ldexp(scaled, bits - 1 - math.frexp(math.fsum(scaled))[1]))
     return np.maximum(scaled, values > 0).astype(np.int64)
@@ -66,12 +77,3 @@ class MemberWeights:
         """How many copies of each curve the weights stand for, or None if they are relative."""
         counts = self.shares / max(self.one_curve, 2.0**-60)
         return np.rint(counts).astype(np.int64) if np.allclose(counts, np.rint(counts), rtol=1e-9) else None
-
-    def quantiles(self, values: Floats, levels: list[float]) -> Floats:
-        """Returns the quantiles of one value for each curve, as NumPy's would be among the copies. NaN is left out."""
-        rows = np.flatnonzero(~np.isnan(values) & (self.table[0] > 0))
-        rows = rows[np.argsort(values[rows])]
-        ends = self.shares[rows].cumsum() / max(self.one_curve, 2.0**-60)
-        places = np.round(np.multiply(levels, max(0, ends[-1] - 1)), 6)
-        low, high = (values[rows[ends.searchsorted(np.floor(places) + k).clip(0, len(rows) - 1)]] for k in (0.5, 1.5))
-        return np.asarray(low + places % 1 * (high - low))

@@ -37,7 +37,7 @@ class Whitening:
 
     @classmethod
     def fit(cls, rows: Floats, middle: Floats, spread: Floats, rounding: Floats) -> "Whitening":
-        """`middle` is a first guess at the centre, and `rounding` the size of a rounding error in each column."""
+        """Fits the rows. `middle` is a guess at the centre, and `rounding` the size of each column's rounding error."""
         n, d = rows.shape[-2:]
         standard = _standardized(rows, middle, spread).reshape(-1, n, d)
         noise = np.minimum(_NOISE_ROUNDINGS * rounding / spread, _MOST_NOISE).reshape(-1, d)
@@ -53,12 +53,12 @@ class Whitening:
 
     @cached_property
     def matrix(self) -> Floats:
-        """(d, d). A whitened row is this times the row's offset from the centre."""
+        """The (d, d) matrix that gives a whitened row from the row's offset from the centre."""
         return self.directions(np.eye(self.spread.shape[-1]))
 
     @cached_property
     def inverse(self) -> Floats:
-        """Of `matrix`."""
+        """The inverse of `matrix`."""
         rows = np.eye(self.spread.shape[-1]) * self.spread[..., None, :]
         for axes, factors in self.stretches:
             rows = _stretched(rows, axes, 1 / factors)
@@ -72,7 +72,7 @@ class Whitening:
 
 @dataclass(frozen=True, eq=False)
 class KnownWhitening(Whitening):
-    """One of which only the centre and the two matrices are known."""
+    """A whitening of which only the centre and the two matrices are known."""
 
     matrices: tuple[Floats, Floats]
 
@@ -94,7 +94,7 @@ def _standardized(rows: Floats, middle: Floats, spread: Floats) -> Floats:
 
 
 def _iterated(standard: Floats, noise: Floats) -> tuple[Floats, list[Stretch]]:
-    """The centres (g, d) of samples (g, n, d), and their stretches.
+    """Returns the centres (g, d) of samples (g, n, d), and their stretches.
 
     Where over half of the rows share a flat, as a column of mostly zeros makes them, the scatter across it shrinks
     without end. Such a sample keeps only its first rounds.
@@ -131,7 +131,7 @@ def _iterated(standard: Floats, noise: Floats) -> tuple[Floats, list[Stretch]]:
 
 
 def _pulling_weights(rows: Floats) -> Floats:
-    """(n, 1): the factors that bring the outer rows in to the median of the lengths that are not 0, and that to 1."""
+    """Returns (n, 1) factors that bring the outer rows in to the median length that is not 0, and that length to 1."""
     lengths = np.sqrt(np.einsum("...ij,...ij->...i", rows, rows))[..., None]
     middle = (np.count_nonzero(lengths == 0, axis=-2, keepdims=True) + rows.shape[-2] - 1) // 2
     typical = np.take_along_axis(np.sort(lengths, axis=-2), middle, axis=-2)
@@ -139,7 +139,7 @@ def _pulling_weights(rows: Floats) -> Floats:
 
 
 def _gram_axes(rows: Floats) -> tuple[Floats, Floats]:
-    """The rising variances (1, k) along the rows' principal axes (d, k), by the smaller of the two Gram matrices."""
+    """Returns the rising variances (1, k) along the rows' principal axes (d, k), by the smaller Gram matrix."""
     is_wide = rows.shape[-1] > rows.shape[-2]
     variances, vectors = np.linalg.eigh(rows @ rows.mT if is_wide else rows.mT @ rows)
     variances = variances[..., None, :]
@@ -150,7 +150,10 @@ def _gram_axes(rows: Floats) -> tuple[Floats, Floats]:
 
 
 def _principal_axes(rows: Floats) -> tuple[Floats, Floats, float]:
-    """Likewise for (g, n, d), and the least variance that can be told from 0. Squares lose a thin sample's axes."""
+    """Returns the variances and the axes of (g, n, d) samples, and the least variance that can be told from 0.
+
+    A Gram matrix loses the axes of a thin sample, so those come from its singular values.
+    """
     variances, axes = _gram_axes(rows)
     if rows.shape[2] > rows.shape[1]:
         return variances, axes, _LEAST_VARIANCE_BY_GRAM
@@ -161,7 +164,7 @@ def _principal_axes(rows: Floats) -> tuple[Floats, Floats, float]:
 
 
 def _evening_factors(variances: Floats, least: float) -> Floats:
-    """The factors that even out those of the rising variances that stand clear of rounding.
+    """Returns the factors that even out those of the rising variances that stand clear of rounding.
 
     Thin axes with no wide gap between them share one fate. If only the widest were stretched, a tight cluster would
     become a needle, and every direction would put its rows in the same order.

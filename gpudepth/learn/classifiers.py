@@ -34,13 +34,13 @@ _FARTHEST = 1e12
 
 @dataclass(frozen=True)
 class _Boundary(Stored):
-    """In the DD-plot of two classes: a polynomial through the origin, of the depth in one of them."""
+    """A boundary in the DD-plot of two classes: a polynomial through the origin, of the depth in one of them."""
 
     coefficients: Floats
     axis: int
 
     def margins(self, depths: Floats) -> Floats:
-        """Positive for the second class. The coefficients may be those of many boundaries, (degree, k)."""
+        """Returns margins that are positive for the second class. (degree, k) coefficients give k rows of them."""
         powers = depths[:, self.axis, None] ** np.arange(1, len(self.coefficients) + 1)
         return np.asarray((1 - 2 * self.axis) * (depths[:, 1 - self.axis] - (powers @ self.coefficients).T))
 
@@ -48,27 +48,32 @@ class _Boundary(Stored):
     def fit(
         cls, depths: Floats, is_second: NDArray[np.bool_], most_degree: int, random: np.random.Generator
     ) -> _Boundary:
-        """Tries polynomials through points of the plot, by a smoothed count of errors. Cross-validation picks the
-        degree, and must find a higher one better by a standard error."""
-        rows = random.permutation(np.flatnonzero(depths.any(axis=1)))[:_MOST_POINTS]
-        depths, signs, folds = depths[rows], np.where(is_second[rows], 1, -1), np.arange(len(rows)) % _FOLDS
+        """Tries polynomials through points of the plot, by a smoothed count of errors.
+
+        Cross-validation picks the degree, and must find a higher one better by a standard error.
+        """
         best, least = cls(np.ones(1), 0), np.inf
+        rows = random.permutation(np.flatnonzero(depths.any(axis=1)))[:_MOST_POINTS]
+        if not len(rows):
+            return best
+        depths = depths[rows]
+        signs = np.where(is_second[rows], 1, -1)
+        is_in_fold = np.arange(len(rows))[:, None] % _FOLDS == np.arange(_FOLDS)
         # The depths of long curves differ little, and smoothing on the scale of the plot would favour the larger class.
-        spread = _PLOT_IN_SPREADS * np.std(depths[:, 1] - depths[:, 0]) if len(rows) else 0
-        size = min(depths.max(initial=0), spread or np.inf)
-        for degree in range(1, most_degree + 1 if len(rows) else 0):
-            for axis in range(1 + (degree > 1)):
+        size = min(depths.max(), _PLOT_IN_SPREADS * np.std(depths[:, 1] - depths[:, 0]) or np.inf)
+        for degree in range(1, most_degree + 1):
+            for axis in (0,) if degree == 1 else (0, 1):
                 through = random.integers(0, len(rows), (_CANDIDATES, degree))
                 powers = depths[through, axis, None] ** np.arange(1, degree + 1)
                 tried = (np.linalg.pinv(powers) @ depths[through, 1 - axis, None])[:, :, 0]
                 tried = np.vstack([np.eye(degree)[0], tried])  # the diagonal is always among them
+                uses_fold = np.vstack([np.zeros(_FOLDS, bool), is_in_fold[through].any(axis=1)])
                 losses = expit(-_SHARPNESS * signs * cls(tried.T, axis).margins(depths) / size)
-                by_fold, total = losses @ (folds[:, None] == np.arange(_FOLDS)), losses.sum(axis=1)
-                uses = np.vstack(
-                    [np.zeros(_FOLDS, bool), (folds[through][:, :, None] == np.arange(_FOLDS)).any(axis=1)]
-                )
-                loss = by_fold[np.where(uses, np.inf, total[:, None] - by_fold).argmin(axis=0), np.arange(_FOLDS)].sum()
-                if loss + np.sqrt(loss + 1) * (degree > len(best.coefficients)) < least:
+                by_fold, total = losses @ is_in_fold, losses.sum(axis=1)
+                best_without_fold = np.where(uses_fold, np.inf, total[:, None] - by_fold).argmin(axis=0)
+                loss = by_fold[best_without_fold, np.arange(_FOLDS)].sum()
+                margin = np.sqrt(loss + 1) if degree > len(best.coefficients) else 0
+                if loss + margin < least:
                     best, least = cls(tried[total.argmin()], axis), loss
         return best
 
@@ -125,21 +130,27 @@ class DDClassifier(ClassifierMixin, Estimator):
         backend: str = "auto",
         seed: Seed = 0,
     ) -> None:
-        self.depth, self.degree, self.curves = depth, degree, curves
-        self.method, self.samples, self.whiten = method, samples, whiten
-        self.directions, self.backend, self.seed = directions, backend, seed
+        self.depth = depth
+        self.degree = degree
+        self.curves = curves
+        self.method = method
+        self.directions = directions
+        self.samples = samples
+        self.whiten = whiten
+        self.backend = backend
+        self.seed = seed
 
     def fit(self, X: ArrayLike, y: Classes) -> DDClassifier:
         items, numbers, recipe = fit_classes(self, X, y, self.depth)
         degree = whole_number("degree", self.degree, 1, 10)
         depths = with_own_held_out(class_depths(self, items), items, numbers, recipe, Ranker.depths)
-        random, self.boundaries_ = np.random.default_rng(recipe.seed), {}
+        random = np.random.default_rng(recipe.seed)
+        self.boundaries_ = {}
         for pair in combinations(range(len(self.classes_)), 2):
             rows = np.isin(numbers, pair)
             self.boundaries_[pair] = _Boundary.fit(depths[rows][:, pair], numbers[rows] == pair[1], degree, random)
-        self.nearest_ = make_pipeline(RobustScaler(), KNeighborsClassifier(1)).fit(
-            items.reshape(len(items), -1), numbers
-        )
+        self.nearest_ = make_pipeline(RobustScaler(), KNeighborsClassifier(1))
+        self.nearest_.fit(items.reshape(len(items), -1), numbers)
         return self
 
     def predict(self, X: ArrayLike) -> NDArray[Any]:
@@ -201,8 +212,13 @@ class DistanceSpaceClassifier(ClassifierMixin, Estimator):
         backend: str = "auto",
         seed: Seed = 0,
     ) -> None:
-        self.distance, self.n_neighbors, self.curves, self.method = distance, n_neighbors, curves, method
-        self.directions, self.backend, self.seed = directions, backend, seed
+        self.distance = distance
+        self.n_neighbors = n_neighbors
+        self.curves = curves
+        self.method = method
+        self.directions = directions
+        self.backend = backend
+        self.seed = seed
 
     def fit(self, X: ArrayLike, y: Classes) -> DistanceSpaceClassifier:
         depth_named(self.distance, DISTANCES, "distance")

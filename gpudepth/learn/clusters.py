@@ -14,11 +14,12 @@ from gpudepth.arrays import Floats, Integers
 from gpudepth.display import summarised
 from gpudepth.errors import InputError, no_data_warnings
 from gpudepth.functional.kept import CurveLayout
+from gpudepth.inputs.containers import wrapper_for
 from gpudepth.inputs.labels import column_names
 from gpudepth.inputs.options import one_of, whole_number
 from gpudepth.inputs.result_layout import ResultLayout
 from gpudepth.inputs.storable import Coordinate
-from gpudepth.learn.items import Items, flattened, label_rows
+from gpudepth.learn.items import Items, flattened
 from gpudepth.learn.medoids import by_first_row, labels_and_medoids
 from gpudepth.learn.metrics import Distances, Metric, NearestMedoid, given_distances
 from gpudepth.location.spatial import SPATIAL
@@ -69,7 +70,7 @@ class Clusters(Stored):
     """(T, d): what each value weighs in a distance."""
 
     def predict(self, data: ArrayLike) -> Integers:
-        """The cluster of each new item's nearest medoid. With given distances, `data` are those to all n items."""
+        """Returns the cluster of each new item's nearest medoid. With given distances, `data` are those to all n."""
         if self._nearest is None:
             raise InputError("a tree has no rule for new items; k_medoids has")
         if self._layout is None or self._weights is None:
@@ -84,10 +85,8 @@ class Clusters(Stored):
         For curves, its `median` is each cluster's deepest member.
         """
         layout = ResultLayout.of(self.labels) if self._layout is None else self._layout.for_results
-        scenarios = {"scenario": Coordinate(("scenario",), np.arange(len(self.deepest)))}
-        layout = replace(
-            layout, coordinates={**layout.coordinates, **scenarios}, groups=("scenario",), meanings=_MEANINGS
-        )
+        coordinates = {**layout.coordinates, "scenario": Coordinate(("scenario",), np.arange(len(self.deepest)))}
+        layout = replace(layout, coordinates=coordinates, groups=("scenario",), meanings=_MEANINGS)
         variables = {
             "cluster": self.labels,
             "depth": self.depths,
@@ -161,9 +160,10 @@ def _of_distances(data: Any, k: int, seed: Seed) -> Clusters:
     labels, medoids = labels_and_medoids(lambda some, others: table[:, others][some], len(table), k, seed)
     members = labels == np.arange(len(medoids))[:, None]
     depths = 1 / (1 + (table @ (members.T / members.sum(axis=1)))[np.arange(len(table)), labels])
-    nearest, square = NearestMedoid(medoids, None, (len(table),), None), data if np.ndim(data) == 2 else table
-    labelled = label_rows(square, labels, "cluster"), label_rows(square, depths, "depth")
-    return Clusters(*labelled, (members * depths).argmax(axis=1), medoids, _nearest=nearest)
+    nearest = NearestMedoid(medoids, None, (len(table),), None)
+    label = wrapper_for(data if np.ndim(data) == 2 else table)
+    deepest = (members * depths).argmax(axis=1)
+    return Clusters(label(labels, "cluster"), label(depths, "depth"), deepest, medoids, _nearest=nearest)
 
 
 def hierarchical_clusters(
@@ -203,7 +203,8 @@ def hierarchical_clusters(
     Kaufman and Rousseeuw (1990), Finding groups in data.
     """
     items = Items.of(data, curves, options, _MOST_ROWS_OF_A_TREE)
-    (rows, unit), distances = items.in_own_units(), Distances("euclidean", weights=items.column_weights)
+    rows, unit = items.in_own_units()
+    distances = Distances("euclidean", weights=items.column_weights)
     between = squareform(distances(rows, rows), checks=False) if np.isnan(rows).any() else pdist(distances.scaled(rows))
     tree = hierarchy.linkage(between, one_of("linkage", linkage, get_args(Linkage)))
     labels = by_first_row(hierarchy.fcluster(tree, whole_number("k", k, 1, len(rows)), "maxclust"))

@@ -45,7 +45,7 @@ class TwoCentres(Stored):
 
 
 class _Disc(NamedTuple):
-    """The smallest round some points, which are complex numbers."""
+    """The smallest disc round some points, which are complex numbers."""
 
     centre: complex
     radius: float
@@ -55,7 +55,7 @@ class _Disc(NamedTuple):
         return abs(point - self.centre) <= self.radius * (1 + _ROUNDING)
 
     def with_point(self, point: complex) -> _Disc:
-        """It is on the new disc's edge, unless this one holds it (Welzl, 1991)."""
+        """Returns the disc with one more point, which is on its edge unless this one holds it (Welzl, 1991)."""
         points = (point, *self.points)
         if self.points and self.holds(point):
             return self._replace(points=points)
@@ -69,9 +69,11 @@ class _Disc(NamedTuple):
 
 
 def _through(a: complex, b: complex, c: complex, otherwise: _Disc) -> _Disc:
-    if not (turn := (ratio := (c - a) / (b - a)).imag):
+    """Returns the disc whose edge goes through three points, or `otherwise` if they lie on a line."""
+    ratio = (c - a) / (b - a)
+    if not ratio.imag:
         return otherwise
-    offset = (b - a) * (ratio - abs(ratio) ** 2) / (2j * turn)
+    offset = (b - a) * (ratio - abs(ratio) ** 2) / (2j * ratio.imag)
     return _Disc(a + offset, abs(offset), otherwise.points)
 
 
@@ -110,8 +112,10 @@ def two_centres(data: ArrayLike) -> TwoCentres:
 
 
 def _covering(points: NDArray[np.complex128]) -> tuple[_Disc, _Disc]:
-    """The points that were ever farthest are tried first, so that most nodes need no pass over them all."""
-    empty, ticket, known = _Disc(0j, 0.0, ()), count(), points[[np.abs(points).argmax()]]
+    """Returns the two discs. The points that were ever farthest are tried first, to spare most nodes a whole pass."""
+    empty = _Disc(0j, 0.0, ())
+    ticket = count()  # it breaks ties in the queue, as discs have no order
+    known = points[[np.abs(points).argmax()]]
     queue = [(0.0, 0, next(ticket), (empty.with_point(complex(known[0])), empty))]
     while True:
         bound, depth, _, discs = heapq.heappop(queue)

@@ -9,7 +9,7 @@ from gpudepth.algorithms.selection import select_backend
 from gpudepth.arrays import Arrays, Floats
 from gpudepth.errors import InputError
 from gpudepth.functional.detection import rule
-from gpudepth.functional.problem import CurveOptions, CurveProblem
+from gpudepth.learn.validation import curve_problem
 from gpudepth.location.detection import tables
 from gpudepth.location.detection.evidence import FEWEST_IN_A_HISTORY
 from gpudepth.pickles import Stored
@@ -41,14 +41,17 @@ class FittedRule(Stored):
                 f"a threshold needs at least {FEWEST_IN_A_HISTORY} items, and X has {len(items)} sample(s)"
             )
         if items.ndim == 2:
-            rows, selected = items.astype(np.float64, copy=False), select_backend(backend, None, items.size)
+            rows = items.astype(np.float64, copy=False)
+            selected = select_backend(backend, None, items.size)
             found, _ = tables.judge_within(rows, selected, seed=seed)
-            history, state = None, tables.fit(rows[~found.is_outlier()], selected, seed)
+            history = None
+            state = tables.fit(rows[~found.is_outlier()], selected, seed)
         else:
-            found = rule.judge_within(_problem(items, None, backend), seed=seed).judgement
+            found = rule.judge_within(curve_problem(items, None, backend), seed=seed).judgement
             history = items[~found.is_outlier()]
-            state = rule.fit(_problem(history, None, backend), seed=seed)
-        p_values, ranks = found.p_value, 1 - np.searchsorted(np.sort(found.score), found.score) / len(items)
+            state = rule.fit(curve_problem(history, None, backend), seed=seed)
+        p_values = found.p_value
+        ranks = 1 - np.searchsorted(np.sort(found.score), found.score) / len(items)
         if contamination is None:  # scikit-learn requires that a detector flags something, even among clean items
             p_values = np.where(ranks == ranks.min(), np.minimum(p_values, ranks), p_values)
         elif contamination != "auto":
@@ -66,13 +69,9 @@ class FittedRule(Stored):
             if self.history is None:
                 found = tables.judge(self.state, new.astype(np.float64), select_backend(backend, None, new.size))
             else:
-                found = rule.judge(self.state, _problem(self.history, new, backend)).judgement
+                found = rule.judge(self.state, curve_problem(self.history, new, backend)).judgement
             scores[is_new] = _untied(found.p_value, found.score)
         return np.asarray(scores)
-
-
-def _problem(curves: Floats, others: Floats | None, backend: str) -> CurveProblem:
-    return CurveProblem.of(curves, others, CurveOptions(domain_ndim=curves.ndim - 2, backend=backend))
 
 
 def _untied(p_values: Floats, scores: Floats) -> Floats:

@@ -85,9 +85,15 @@ class DepthOutlierDetector(OutlierMixin, Estimator):
         backend: str = "auto",
         seed: Seed = 0,
     ) -> None:
-        self.depth, self.contamination, self.curves = depth, contamination, curves
-        self.method, self.samples, self.whiten = method, samples, whiten
-        self.directions, self.backend, self.seed = directions, backend, seed
+        self.depth = depth
+        self.contamination = contamination
+        self.curves = curves
+        self.method = method
+        self.directions = directions
+        self.samples = samples
+        self.whiten = whiten
+        self.backend = backend
+        self.seed = seed
 
     def fit(self, X: ArrayLike, y: Classes | None = None) -> DepthOutlierDetector:
         self.fit_predict(X)
@@ -106,11 +112,14 @@ class DepthOutlierDetector(OutlierMixin, Estimator):
         items = training_items(self, X)
         if self._takes_default_rule():
             self.reference_ = FittedRule.of(items, self.contamination, self.backend, checked_seed(self.seed))
-            self._tie_break, self.offset_ = None, share or FALSE_ALARMS
+            self._tie_break = None
+            self.offset_ = share or FALSE_ALARMS
             return np.where(self.reference_.scores(items, self.backend) < self.offset_, -1, 1)
         recipe = Recipe.of([items], "projection" if self.depth is None else self.depth, self)
         detection = Detection.fit(items, recipe, _USUAL_CONTAMINATION if self.contamination is None else share)
-        self.reference_, self._tie_break, self.offset_ = detection.reference, detection.tie_break, detection.threshold
+        self.reference_ = detection.reference
+        self._tie_break = detection.tie_break
+        self.offset_ = detection.threshold
         return np.where(detection.is_outlier, -1, 1)
 
     def _takes_default_rule(self) -> bool:
@@ -118,7 +127,7 @@ class DepthOutlierDetector(OutlierMixin, Estimator):
         return are_unset and self.method == "auto" and not self.whiten
 
     def score_samples(self, X: ArrayLike) -> Floats:
-        """The rule's p-values, or else the depths.
+        """Returns the rule's p-values, or else the depths.
 
         If too many training items shared the least depth, such depths are scaled by projection depth.
         """
@@ -128,7 +137,7 @@ class DepthOutlierDetector(OutlierMixin, Estimator):
         return scores(self.reference_, self._tie_break, items, self.backend)
 
     def decision_function(self, X: ArrayLike) -> Floats:
-        """Negative for an outlier."""
+        """Returns the scores less `offset_`, which are negative for outliers."""
         return self.score_samples(X) - self.offset_
 
     def predict(self, X: ArrayLike) -> NDArray[Any]:
@@ -175,8 +184,14 @@ class DepthTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estima
         backend: str = "auto",
         seed: Seed = 0,
     ) -> None:
-        self.depth, self.curves, self.directions, self.backend, self.seed = depth, curves, directions, backend, seed
-        self.method, self.samples, self.whiten = method, samples, whiten
+        self.depth = depth
+        self.curves = curves
+        self.method = method
+        self.directions = directions
+        self.samples = samples
+        self.whiten = whiten
+        self.backend = backend
+        self.seed = seed
 
     def fit(self, X: ArrayLike, y: Classes | None = None) -> DepthTransformer:
         if y is None:
@@ -224,23 +239,19 @@ class DeepestRegressor(RegressorMixin, Estimator):
     _line: tuple[Any, CentredLine] | None
 
     def __init__(self, *, method: Method = "auto", backend: str = "auto", seed: Seed = 0) -> None:
-        self.method, self.backend, self.seed = method, backend, seed
+        self.method = method
+        self.backend = backend
+        self.seed = seed
 
     def fit(self, X: ArrayLike, y: Classes) -> DeepestRegressor:
         items, response = training_pairs(self, X, y, is_numeric=True)
-        self.coef_, varies = np.zeros(items.shape[1]), (items[0] != items).any(axis=0)
-        fit = deepest_regression(
-            items[:, varies] if varies.any() else items,
-            response,
-            method=self.method,
-            backend=self.backend,
-            seed=self.seed,
-        )
-        self.coef_[varies], self.intercept_, self.depth_ = (
-            fit.coefficients[1 : 1 + varies.sum()],
-            fit.intercept,
-            fit.depth,
-        )
+        varies = (items[0] != items).any(axis=0)
+        regressors = items[:, varies] if varies.any() else items
+        fit = deepest_regression(regressors, response, method=self.method, backend=self.backend, seed=self.seed)
+        self.coef_ = np.zeros(items.shape[1])
+        self.coef_[varies] = fit.coefficients[1 : 1 + varies.sum()]
+        self.intercept_ = fit.intercept
+        self.depth_ = fit.depth
         self._line = (varies, fit.centred()) if varies.any() else None
         return self
 

@@ -19,17 +19,17 @@ from gpudepth.functional.problem import CurveOptions, CurveProblem
 from gpudepth.inputs.channels import as_channels, channel_units
 from gpudepth.inputs.containers import wrapper_for
 from gpudepth.inputs.conversion import as_array
+from gpudepth.inputs.curve_containers import can_only_be_curves
 from gpudepth.inputs.curves import CurveSample
 from gpudepth.inputs.decimals import decimal_values
-from gpudepth.inputs.labels import is_instance, is_xarray, row_labels
+from gpudepth.inputs.labels import is_xarray, row_labels
 from gpudepth.inputs.statement import with_rows_first
-from gpudepth.inputs.table import as_table
 from gpudepth.location.depth import Depth
 from gpudepth.location.depths import DEPTHS, depth_named
 from gpudepth.location.problem import Problem
+from gpudepth.reference.fitted import describe_a_grid
 
 _LARGEST = 1e100  # its square, summed over rows and columns, is finite
-_OF_A_GRID = ("grid", "domain_ndim", "dim", "grid_weights", "mask")
 
 
 @dataclass(frozen=True)
@@ -47,16 +47,17 @@ class Items:
     @classmethod
     def of(cls, data: Any, curves: bool, keywords: Mapping[str, Any], most: float = np.inf) -> Items:
         options = CurveOptions.of(keywords)
-        has_grid = any(getattr(options, name) is not None for name in _OF_A_GRID) or hasattr(data, "data_matrix")
-        are_curves, data = curves or has_grid or is_instance(data, "xarray", "Dataset"), as_channels(data)
+        are_curves = curves or describe_a_grid(options) or can_only_be_curves(data)
+        data = as_channels(data)
         array = data if is_xarray(data) else as_array(getattr(data, "data_matrix", data), "data", keep_mask=True)
-        if are_curves or array.ndim > 2:
+        if are_curves:
             has_channels_last = not is_xarray(data) and options.domain_ndim is None and array.ndim > 3
             items = cls._of_curves(data, replace(options, domain_ndim=array.ndim - 2) if has_channels_last else options)
         elif options.nan_policy != "raise":
             raise InputError("nan_policy is for curves; leave out the rows that have gaps, or give curves=True")
         else:
-            items = cls(data := with_rows_first(data), to_host(as_array(data, "data")), options.backend)
+            data = with_rows_first(data)
+            items = cls(data, to_host(as_array(data, "data")), options.backend)
         if not items.values.ndim or not 2 <= len(items.values) <= most:
             raise InputError(f"clustering takes from 2 to {most:,} items, and data has the shape {tuple(array.shape)}")
         return items
@@ -121,12 +122,7 @@ class Items:
 
     def label(self, results: NDArray[Any], name: str) -> Any:
         """Returns a value for each item, labelled as the curves are, or as the rows are if they have labels."""
-        return label_rows(self.given, results, name) if self.curves or row_labels(self.given) is not None else results
-
-
-def label_rows(data: Any, results: NDArray[Any], name: str) -> Any:
-    """Returns a value for each row of the data, on the host, with the labels of pandas or xarray."""
-    return wrapper_for(data, as_table(results, name))(results, name)
+        return wrapper_for(self.given)(results, name) if self.curves or row_labels(self.given) is not None else results
 
 
 def flattened(sample: CurveSample, weights: Floats) -> NDArray[Any]:

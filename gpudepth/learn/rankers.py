@@ -15,11 +15,11 @@ from gpudepth.errors import InputError, no_data_warnings
 from gpudepth.functional.depths import CURVE_DEPTHS, DISTANCES, declared
 from gpudepth.functional.local import share_with_zero_mad, typical_scales
 from gpudepth.functional.outlier_maps import mean_outlyingness
-from gpudepth.functional.problem import CurveOptions, CurveProblem
+from gpudepth.functional.problem import CurveOptions
 from gpudepth.inputs.options import checked_seed, one_of
 from gpudepth.inputs.sample import Sample
 from gpudepth.inputs.table import as_table
-from gpudepth.learn.validation import training_pairs
+from gpudepth.learn.validation import curve_problem, training_pairs
 from gpudepth.location.binding import BoundDepth
 from gpudepth.location.depth import Depth
 from gpudepth.location.depths import DEPTHS, depth_named
@@ -108,7 +108,7 @@ class Recipe:
 
     @classmethod
     def of(cls, groups: list[Floats], given: object, estimator: Any) -> Recipe:
-        """`groups` are the classes, or all the training items as one."""
+        """Returns the recipe for the `given` depth. `groups` are the classes, or all the training items as one."""
         are_curves = groups[0].ndim > 2
         depth = depth_named(given, (CURVE_DEPTHS if are_curves else DEPTHS) | DISTANCES, "the depth or distance")
         depth.refuse_weights("an estimator")
@@ -120,7 +120,7 @@ class Recipe:
             depth = _for_points(depth, groups, estimator.columns_in_)
         is_scaled = depth.needs_scaling and groups[0].shape[-1] > 1 and not depth.chosen("whiten")
         if are_curves and depth.outlyingness:
-            needs_scales = depth.takes_short_cuts and any(share_with_zero_mad(_curves(group)) for group in groups)
+            needs_scales = depth.takes_short_cuts and any(map(_has_zero_mad, groups))
         else:
             needs_scales = is_scaled or depth.is_outlyingness or depth.outlyingness is not None
         scales = _pooled_scales(groups) if needs_scales else None
@@ -160,8 +160,8 @@ def _for_points(depth: Depth, groups: list[Floats], columns: Any) -> Depth:
     return depth.without("method").with_options(method=method)
 
 
-def _curves(curves: Floats) -> CurveProblem:
-    return CurveProblem.of(curves, None, CurveOptions(domain_ndim=curves.ndim - 2, backend="numpy"))
+def _has_zero_mad(curves: Floats) -> bool:
+    return bool(share_with_zero_mad(curve_problem(curves, None, "numpy")))
 
 
 def _column_deviations(rows: NDArray[Any]) -> Floats:
@@ -174,16 +174,18 @@ def _has_zero_scale(rows: Floats, depth: Depth) -> bool:
 
 
 def _pooled_scales(groups: list[Floats]) -> Floats:
-    """Each column's median scale among the groups that vary in it; or else its scale over all the groups together."""
+    """Returns each column's median scale among the groups that vary in it, or else one over all the groups."""
 
     def scales_of(items: Floats) -> Floats:
-        return typical_scales(_curves(items)) if items.ndim > 2 else fallback_scales(_column_deviations(items))
+        if items.ndim > 2:
+            return typical_scales(curve_problem(items, None, "numpy"))
+        return fallback_scales(_column_deviations(items))
 
     within = np.sort([scales_of(group) for group in groups], axis=0)
     pooled: Floats = within[-1 - np.count_nonzero(within, axis=0) // 2, np.arange(within.shape[1])]
-    return (
-        pooled if pooled.all() or len(groups) == 1 else np.where(pooled, pooled, scales_of(np.concatenate(groups)) / 4)
-    )
+    if pooled.all() or len(groups) == 1:
+        return pooled
+    return np.where(pooled, pooled, scales_of(np.concatenate(groups)) / 4)
 
 
 def fit_classes(estimator: Any, X: Any, y: Any, measure: object) -> tuple[Floats, Any, Recipe]:

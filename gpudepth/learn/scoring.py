@@ -61,7 +61,7 @@ class Detection:
 
     @classmethod
     def fit(cls, items: Floats, recipe: Recipe, share: float | None) -> "Detection":
-        """`share` is the contamination, or None for the automatic cutoff."""
+        """Fits the training items. `share` is the contamination, or None for the automatic cutoff."""
         if len(items) < _FEWEST_ITEMS:
             raise InputError(f"a threshold needs at least {_FEWEST_ITEMS} items, and X has {len(items)} sample(s)")
         reference, tie_break = recipe.ranker(items), None
@@ -71,9 +71,8 @@ class Detection:
             tie_break = TieBreak.of(hull_depth, items, recipe)
             if share is None:  # a count has no cutoff, so the projection depth's is used
                 outer = cls.fit(items, recipe.for_outlyingness(items), None)
-                return cls(
-                    reference, tie_break, hull_depth * outer.threshold, outer.is_outlier & (training <= hull_depth)
-                )
+                is_outlier = outer.is_outlier & (training <= hull_depth)
+                return cls(reference, tie_break, hull_depth * outer.threshold, is_outlier)
             training = tie_break.applied(training, items, recipe.backend)
         training_threshold = threshold = _threshold(training, share, recipe.depth, items)
         rows, held_out = _held_out_scores(items, recipe, hull_depth)
@@ -124,7 +123,8 @@ def _fits_new_rows(items: Floats, recipe: Recipe) -> bool:
 
 def _held_out_scores(items: Floats, recipe: Recipe, hull_depth: float | None) -> tuple[Integers, Floats]:
     """Returns some training rows, and their scores against the other folds; or none, where this cannot matter."""
-    n, rows, held_out = len(items), np.empty(0, np.int64), [np.empty(0)]
+    n = len(items)
+    rows, held_out = np.empty(0, np.int64), [np.empty(0)]
     if _fits_new_rows(items, recipe):
         return rows, held_out[0]
     count = n if n < _FEWEST_FOR_FOLDS else max(_FOLDS, n // _ENOUGH_HELD_OUT)

@@ -14,21 +14,20 @@ from sklearn.utils.validation import check_array, check_is_fitted, check_X_y
 from gpudepth import migrations
 from gpudepth.arrays import to_host
 from gpudepth.errors import InputError
+from gpudepth.functional.problem import CurveOptions, CurveProblem
 from gpudepth.inputs.conversion import as_array
 from gpudepth.inputs.curve_containers import arranged
 from gpudepth.inputs.labels import column_names, match_columns, match_rows, row_labels
 from gpudepth.inputs.statement import NO_STATEMENT, Statement, aligned, with_rows_first
-from gpudepth.inputs.unwrapping import angles_of_curves, turned
+from gpudepth.inputs.unwrapping import turned, with_angles
 
 _TYPES = [np.float64, np.float32, np.int64]
 
 
 def training_items(estimator: Any, X: Any) -> NDArray[Any]:
-    """Notes the shape and the column names of X. Curves come out with a last axis of channels."""
+    """Returns the checked items, and notes their shape and labels. Curves come out with a last axis of channels."""
     X = _items_first(estimator, X)
-    with _as_input_errors():
-        values = check_array(_numbers(X), dtype=_TYPES, allow_nd=True, estimator=estimator, input_name="X")
-    return _noted(estimator, X, values)
+    return _noted(estimator, X, _checked(estimator, X))
 
 
 def training_pairs(estimator: Any, X: Any, y: Any, *, is_numeric: bool = False) -> tuple[NDArray[Any], NDArray[Any]]:
@@ -38,7 +37,7 @@ def training_pairs(estimator: Any, X: Any, y: Any, *, is_numeric: bool = False) 
     y = to_host(as_array(y, "y")) if hasattr(y, "__cuda_array_interface__") else y
     if np.ma.is_masked(y):
         raise InputError(f"y has a masked value at row {int(np.ma.getmaskarray(y).argmax())}")
-    options = {"dtype": _TYPES, "allow_nd": not is_numeric, "ensure_min_samples": 1 + is_numeric}
+    options = {"dtype": _TYPES, "allow_nd": not is_numeric, "ensure_min_samples": 2 if is_numeric else 1}
     with _as_input_errors():
         values, y = check_X_y(_numbers(X), y, y_numeric=is_numeric, estimator=estimator, **options)
         if not is_numeric:
@@ -47,25 +46,34 @@ def training_pairs(estimator: Any, X: Any, y: Any, *, is_numeric: bool = False) 
 
 
 def new_items(estimator: Any, X: Any) -> NDArray[Any]:
-    """Items like those of the fit. Labels are matched by value, and other units are refused."""
+    """Returns items like those of the fit. Labels are matched by value, and other units are refused."""
     check_is_fitted(estimator)
     names = getattr(estimator, "columns_in_", None) or tuple(getattr(estimator, "feature_names_in_", ()))
     owners = ("X", "the training data")
-    X = aligned(_items_first(estimator, X), getattr(estimator, "statement_in_", NO_STATEMENT), owners)
-    X = match_columns(X, names or None, owners)
-    with _as_input_errors():
-        values = check_array(_numbers(X), dtype=_TYPES, allow_nd=True, estimator=estimator, input_name="X")
+    statement = getattr(estimator, "statement_in_", NO_STATEMENT)
+    X = match_columns(aligned(_items_first(estimator, X), statement, owners), names or None, owners)
+    values = _checked(estimator, X)
     if values.shape[1] != estimator.n_features_in_:
         expected = f"{type(estimator).__name__} is expecting {estimator.n_features_in_} features as input"
         raise InputError(f"X has {values.shape[1]} features, but {expected}")
     values = _with_channels(estimator, values)
     if values.shape[1:] != (shape := getattr(estimator, "shape_in_", values.shape[1:2])):
         raise InputError(f"each item of X has the shape {values.shape[1:]}, and those of the fit had {shape}")
-    return np.asarray(turned(values, getattr(estimator, "angles_in_", ())))
+    return np.asarray(turned(values, statement.angles))
+
+
+def curve_problem(curves: NDArray[Any], others: NDArray[Any] | None, backend: str) -> CurveProblem:
+    """Returns the problem of an estimator's curves, whose last axis is always one of channels."""
+    return CurveProblem.of(curves, others, CurveOptions(domain_ndim=curves.ndim - 2, backend=backend))
 
 
 def _items_first(estimator: Any, X: Any) -> Any:
     return arranged(X, None) if getattr(estimator, "curves", False) or getattr(X, "ndim", 0) > 2 else with_rows_first(X)
+
+
+def _checked(estimator: Any, X: Any) -> NDArray[Any]:
+    with _as_input_errors():
+        return np.asarray(check_array(_numbers(X), dtype=_TYPES, allow_nd=True, estimator=estimator, input_name="X"))
 
 
 def _numbers(X: Any) -> Any:
@@ -76,15 +84,16 @@ def _numbers(X: Any) -> Any:
 
 
 def _noted(estimator: Any, X: Any, values: NDArray[Any]) -> NDArray[Any]:
-    estimator.n_features_in_, estimator.columns_in_ = values.shape[1], column_names(X)
+    """Returns the values as the estimator uses them, and sets the attributes by which `new_items` reads others."""
+    estimator.n_features_in_ = values.shape[1]
+    estimator.columns_in_ = column_names(X)
     vars(estimator).pop("feature_names_in_", None)
     if estimator.columns_in_ and all(isinstance(name, str) for name in estimator.columns_in_):
         estimator.feature_names_in_ = np.array(estimator.columns_in_, object)
-    estimator.statement_in_, axes = Statement.of(X).of_one_item(), values.ndim
-    values = _with_channels(estimator, values)
-    estimator.shape_in_ = values.shape[1:]
-    estimator.angles_in_ = angles_of_curves(values, estimator.statement_in_, has_channels=values.ndim == axes)
-    return np.asarray(turned(values, estimator.angles_in_))
+    items = _with_channels(estimator, values)
+    estimator.shape_in_ = items.shape[1:]
+    estimator.statement_in_ = with_angles(Statement.of(X).of_one_item(), items, has_channels=items.ndim == values.ndim)
+    return np.asarray(turned(items, estimator.statement_in_.angles))
 
 
 def _with_channels(estimator: Any, values: NDArray[Any]) -> NDArray[Any]:

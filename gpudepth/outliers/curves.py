@@ -29,8 +29,11 @@ def curve_verdicts(question: Question, problem: CurveProblem, names: Names | Non
 
     `names` are for the reasons, if the curves' container does not hold them.
     """
-    names, answers = names or Names.of(problem), Answers(problem.m, question.false_alarms)
-    episodes, outlying_tables, usual = dict[int, list[Episode]](), dict[int, Floats](), []
+    names = names or Names.of(problem)
+    answers = Answers(problem.m, question.false_alarms)
+    episodes: dict[int, list[Episode]] = {}
+    outlying_tables: dict[int, Floats] = {}
+    usual = []
     with problem.progress_bar("outliers") as report:
         for group, judged in _judged_groups(question, problem, report):
             if len(flagged := answers.add(group, judged.judgement)):
@@ -43,7 +46,8 @@ def curve_verdicts(question: Question, problem: CurveProblem, names: Names | Non
             most = 1 + _MOST_IN_A_BAND * len(group) // max(1, problem.m)
             some = evenly_spaced(len(judged.sketch if history is None else history), most)
             usual.append(judged.sketch.rows(some).tables if history is None else history[some])
-    outliers, outline = np.array(sorted(episodes), np.int64), None
+    outliers = np.array(sorted(episodes), np.int64)
+    outline = None
     if usual and len(names.axes) == 1:
         oddest = outliers[np.argsort(-answers.score[outliers], kind="stable")[:_MOST_DRAWN]]
         channel = list(names.channels).index(episodes[oddest[0]][0].channel) if len(oddest) else 0
@@ -58,16 +62,18 @@ def _judged_groups(
     question: Question, problem: CurveProblem, report: Report
 ) -> Iterator[tuple[Integers, rule.JudgedCurves]]:
     """Yields the queries of each group, and their judgement: among each other, or by the group's history."""
-    labels, backend, seed = problem.queries.member_names, problem.backend, question.seed
+    labels = problem.queries.member_names
     if question.against is None:
-        yield from judge_groups(problem, question.partition(problem.m, labels), report, seed)
+        yield from judge_groups(problem, question.partition(problem.m, labels), report, question.seed)
         return
-    groups, cells = question.paired_groups(problem.m, problem.n, labels), None
+    groups = question.paired_groups(problem.m, problem.n, labels)
+    cells = None
     for group in sorted(groups, key=lambda group: -len(group.history)):  # the longest history sets the cells of all
         own = problem if question.by is None else problem_of_rows(problem, group.history, group.items)
-        cells, half = cells or Cells.of(own), part_of(report, 0.5 * len(group.items) / max(1, problem.m))
-        state = question.state(group, partial(_fitted, own, cells, seed))
-        yield group.items, rule.judge_sketch(state, sketch_of_queries(own, half, cells), backend, half)
+        cells = cells or Cells.of(own)
+        half = part_of(report, 0.5 * len(group.items) / max(1, problem.m))
+        state = question.state(group, partial(_fitted, own, cells, question.seed))
+        yield group.items, rule.judge_sketch(state, sketch_of_queries(own, half, cells), problem.backend, half)
 
 
 def _fitted(problem: CurveProblem, cells: Cells, seed: int) -> Arrays:

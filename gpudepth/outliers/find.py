@@ -1,26 +1,29 @@
-"""The public function."""
+"""`find_outliers`, which judges items among each other, by a history, or by a `Reference`."""
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
-from typing import Unpack
+from typing import Any, Unpack
 
 import numpy as np
 
+from gpudepth.algorithms.selection import select_backend
 from gpudepth.errors import InputError
 from gpudepth.functional.problem import CurveOptions, open_curves
 from gpudepth.inputs.channels import as_channels
-from gpudepth.inputs.labels import is_data_frame, is_instance
+from gpudepth.inputs.curve_containers import can_only_be_curves
+from gpudepth.inputs.labels import column_names, is_data_frame, is_instance
+from gpudepth.inputs.missing import omits
 from gpudepth.inputs.options import checked_seed, real_number
 from gpudepth.location.detection.evidence import FALSE_ALARMS
 from gpudepth.outliers.curves import curve_verdicts
 from gpudepth.outliers.frames import parted
 from gpudepth.outliers.question import Question
-from gpudepth.outliers.references import verdicts_by_reference
 from gpudepth.outliers.tables import table_verdicts
 from gpudepth.outliers.verdicts import Verdicts
-from gpudepth.reference.fitted import Reference
+from gpudepth.reference.curves import CurveReference
+from gpudepth.reference.fitted import Reference, sample_and_outlier_fits
 from gpudepth.series.cut import like_series
 from gpudepth.typing import ArrayLike, GridOptions, GroupKeys, Seed
 
@@ -78,23 +81,23 @@ def find_outliers(
     rate = real_number("false_alarms", false_alarms, "a share between 0 and 1", lambda value: 0 < value < 1)
     reading = CurveOptions.of({"nan_policy": "omit", **options}, progress=progress)
     if is_instance(data, "xarray", "Dataset"):
-        data, against, curves = as_channels(data), as_channels(against), True
+        data, against = as_channels(data), as_channels(against)
+        curves = True
     question = Question(data, against, by, float(rate), checked_seed(seed))
     of_a_grid = {name: value for name, value in options.items() if name not in ("nan_policy", "backend")}
     if isinstance(against, Reference):
         if curves and not against.are_curves:
             raise InputError("against is a Reference of points; make it with curves=True")
-        return verdicts_by_reference(question, against, reading, of_a_grid | {"by": by, "columns": columns})
+        return _by_reference(question, against, reading, of_a_grid | {"by": by, "columns": columns})
     history = None if against is None else parted(against, columns, by, "against")
     if history is not None and history.columns and is_data_frame(data):
         columns = history.columns
     items = parted(data, columns, by, "data")
-    fitted, new = (
-        (items.measured, None) if history is None else (history.measured, like_series(items.measured, history.measured))
-    )
+    fitted = (history or items).measured
+    new = None if history is None else like_series(items.measured, fitted)
     if isinstance(new, np.ndarray) and isinstance(fitted, np.ndarray):
         _require_like_items(new.shape, fitted.shape)
-    if curves or hasattr(data, "data_matrix") or _axis_count(fitted) > 2:
+    if curves or hasattr(data, "data_matrix") or can_only_be_curves(fitted):
         with open_curves(fitted, new, reading) as problem:
             verdicts = curve_verdicts(question, problem)
     elif strangers := [name for name, value in of_a_grid.items() if value is not None]:
@@ -112,8 +115,26 @@ def _require_like_items(shape: tuple[int, ...], of_history: tuple[int, ...]) -> 
         )
 
 
-def _axis_count(value: object) -> int:
-    """Returns the axes of an array, or the depth of nested lists, without reading their values."""
-    if isinstance(value, list | tuple):
-        return 1 + _axis_count(value[0]) if value else 1
-    return len(getattr(value, "shape", ()))
+def _by_reference(
+    question: Question, reference: Reference, reading: CurveOptions, settled: Mapping[str, Any]
+) -> Verdicts:
+    """Returns the verdicts against a reference. The rule is fitted to it at the first call, and it keeps the fit.
+
+    `settled` has the caller's options that the reference has settled already, which must not be given.
+    """
+    sample, fits = sample_and_outlier_fits(reference)
+    if given := [name for name, value in settled.items() if value is not None]:
+        raise InputError(f"{given[0]} has no use against a Reference, which has its own items and grid")
+    if sample.weights is not None:
+        raise InputError("against has weights, which find_outliers cannot honour; make the Reference without them")
+    question = replace(question, kept_states=fits)
+    names = column_names(sample.problem.data.original) if isinstance(sample, CurveReference) else sample.rows.columns
+    items = parted(question.data, names if is_data_frame(question.data) else None, None, "data")
+    if isinstance(sample, CurveReference):
+        problem = sample.with_queries(items.measured).with_sample(omit=omits(reading.nan_policy))
+        backend = problem.backend if reading.backend == "auto" else select_backend(reading.backend)
+        verdicts = curve_verdicts(question, replace(problem, backend=backend, shows_progress=reading.progress))
+    else:
+        reading = replace(reading, backend=sample.backend if reading.backend == "auto" else reading.backend)
+        verdicts = table_verdicts(question, sample.rows, items.measured, items.columns, reading)
+    return replace(verdicts, columns=items.columns, labels=items.labels)

@@ -11,12 +11,7 @@ from numpy.typing import NDArray
 
 from gpudepth.errors import InputError
 from gpudepth.inputs.conversion import as_array
-from gpudepth.inputs.labels import (
-    column_names,
-    frame_columns,
-    is_xarray,
-    match_columns,
-)
+from gpudepth.inputs.labels import column_names, frame_columns, is_xarray, match_columns
 from gpudepth.inputs.partition import names_in
 from gpudepth.series.cut import CutSeries
 
@@ -36,7 +31,7 @@ class Parted:
 
 
 def parted(data: Any, columns: Any, by: Any, name: str) -> Parted:
-    """Without `columns`, all are measured that hold numbers and are neither ids nor named by `by`."""
+    """Returns the data's parts. Without `columns`, all are measured that hold numbers and are neither ids nor `by`."""
     given, names = frame_columns(data), column_names(data)
     chosen = None if columns is None else _as_tuple(columns)
     if chosen == ():

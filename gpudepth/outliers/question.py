@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from gpudepth.arrays import Array, Arrays, Integers
+from gpudepth.arrays import Arrays, Integers
 from gpudepth.errors import InputError
+from gpudepth.inputs.containers import Wrap
 from gpudepth.inputs.labels import Labels
 from gpudepth.inputs.partition import Partition, names_in
 from gpudepth.location.detection.evidence import Judgement
@@ -74,7 +75,9 @@ class Answers:
     """The scores, p-values and reasons of all the items. They are NaN or empty until a group is added."""
 
     def __init__(self, m: int, false_alarms: float) -> None:
-        self.score, self.p_value, self.reason = np.full(m, np.nan), np.full(m, np.nan), np.full(m, "", object)
+        self.score = np.full(m, np.nan)
+        self.p_value = np.full(m, np.nan)
+        self.reason = np.full(m, "", object)
         self._false_alarms = false_alarms
 
     def add(self, items: Integers, judgement: Judgement) -> Integers:
@@ -82,8 +85,13 @@ class Answers:
         self.score[items], self.p_value[items] = judgement.score, judgement.p_value
         return np.flatnonzero(judgement.is_outlier(self._false_alarms))
 
-    def verdicts(self, like_input: Callable[[Array, str], Any]) -> Verdicts:
+    def verdicts(self, like_input: Wrap) -> Verdicts:
         self.reason[np.isnan(self.score)] = "not judged, as it has no values to compare"
-        arrays = {"score": self.score, "p_value": self.p_value, "is_outlier": self.p_value <= self._false_alarms}
-        wrapped = {name: like_input(values, name) for name, values in (arrays | {"reason": self.reason}).items()}
-        return Verdicts(**wrapped, episodes=None, false_alarms=self._false_alarms)
+        return Verdicts(
+            like_input(self.score, "score"),
+            like_input(self.p_value, "p_value"),
+            like_input(self.p_value <= self._false_alarms, "is_outlier"),
+            like_input(self.reason, "reason"),
+            episodes=None,
+            false_alarms=self._false_alarms,
+        )

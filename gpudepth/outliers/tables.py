@@ -1,7 +1,6 @@
 """`find_outliers` for the rows of a table."""
 
 from collections.abc import Hashable, Iterator
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -9,16 +8,14 @@ from typing import Any
 import numpy as np
 
 from gpudepth.algorithms.selection import select_backend
-from gpudepth.arrays import Array, Arrays, Floats, Integers
+from gpudepth.arrays import Arrays, Floats, Integers
 from gpudepth.backends.operation import Backend
-from gpudepth.errors import InputError
 from gpudepth.functional.problem import CurveOptions
-from gpudepth.inputs.angles import angle_centre, around, full_turn
-from gpudepth.inputs.containers import wrapper_for
 from gpudepth.inputs.labels import row_labels, series_name
 from gpudepth.inputs.missing import omits, with_nan
 from gpudepth.inputs.sample import Sample
 from gpudepth.inputs.table import Table
+from gpudepth.inputs.unwrapping import angles_among, turned
 from gpudepth.location.detection import tables
 from gpudepth.location.detection.evidence import Judgement
 from gpudepth.location.detection.reasons import row_reasons
@@ -44,9 +41,11 @@ def table_verdicts(
     history = rows if sample.points is None else _floats(sample.data, "against", omit)
     backend = select_backend(reading.backend, sample.device, rows.size + history.size)
     names = _column_names(sample.data, columns, series_name(fitted))
-    if unwraps:
-        rows, history = _unwrapped(names, rows, history)
-    answers, labels = Answers(len(rows), question.false_alarms), row_labels(question.data) if len(rows) > 1 else None
+    if unwraps:  # angles that go all round can stay as they are, as a cut there sets none of them apart
+        angles = angles_among(history, names, sample.data.units, "against", is_lenient=True)
+        rows, history = turned(rows, angles), turned(history, angles)
+    answers = Answers(len(rows), question.false_alarms)
+    labels = row_labels(question.data) if len(rows) > 1 else None
     with progress_bar(reading.progress, "outliers") as report:
         if question.against is None:
             judged = tables.judge_groups(rows, question.partition(len(rows), labels), backend, report, question.seed)
@@ -56,13 +55,7 @@ def table_verdicts(
         for items, judgement, model in judged:
             if len(flagged := items[answers.add(items, judgement)]):
                 answers.reason[flagged] = row_reasons(model, rows[flagged], names)
-
-    def like_input(values: Array, name: str) -> Any:
-        if values.dtype == object and sample.device is not None:  # text cannot go to a GPU
-            return wrapper_for(question.data, replace(table, values=rows))(values, name)
-        return sample.like_input(values, name)
-
-    return answers.verdicts(like_input)
+    return answers.verdicts(sample.like_input)
 
 
 def _against_history(
@@ -86,26 +79,9 @@ def _some(rows: Floats, which: Integers) -> Floats:
     return rows if len(which) == len(rows) else rows[which]
 
 
-def _unwrapped(names: list[str], rows: Floats, history: Floats) -> tuple[Floats, Floats]:
-    """Returns both with their longitudes and directions moved by whole turns, so that 359 lies beside 1.
-
-    Angles that go all round stay as they are, as a cut there sets none of them apart.
-    """
-    for column, name in enumerate(names):
-        with suppress(InputError):
-            if (turn := full_turn(name)) and (centre := angle_centre(history[:, column], turn, name, "")) is not None:
-                rows, history = rows.copy(), history.copy()
-                for table in (rows, history):
-                    table[:, column] = around(table[:, column], centre, turn)
-    return rows, history
-
-
 def _floats(table: Table, name: str, omit: bool) -> Floats:
     """Returns the table's values on the host, or refuses the first that cannot be used."""
     rows = table.host_floats()
     if (is_bad := np.isinf(rows) if omit else ~np.isfinite(rows)).any():
-        row, column = divmod(int(is_bad.argmax()), table.width)
-        raise InputError(
-            f"{name} has {'NaN' if np.isnan(rows[row, column]) else 'infinity'} at {table.place(row, column)}"
-        )
+        raise replace(table, name=name).refusal(*divmod(int(is_bad.argmax()), table.width))
     return rows

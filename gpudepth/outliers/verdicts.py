@@ -72,7 +72,7 @@ class Verdicts(Stored):
     _outline: Outline | None = field(default=None, repr=False)
 
     def to_frame(self) -> Any:
-        """A pandas DataFrame with the input's index: its label columns, then score, p_value, is_outlier and reason.
+        """Returns a DataFrame with the input's index: its label columns, then score, p_value, is_outlier and reason.
 
         A label column that has one of those four names gets the suffix "_label".
         """

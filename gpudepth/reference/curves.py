@@ -10,7 +10,6 @@ import numpy as np
 
 from gpudepth.algorithms.curves.numpy_form import floats_keep_order, has_too_few, host_segments, rank_numerators
 from gpudepth.algorithms.curves.sorted_segments import ranks_in_sorted, sorted_segments
-from gpudepth.algorithms.curves.terms import Terms
 from gpudepth.algorithms.curves.totals import RANK_DEPTHS, Totals, denominator_of
 from gpudepth.algorithms.selection import select_backend
 from gpudepth.arrays import Array, Arrays, Floats, Integers, beside, library_of, to_host, where_it_is
@@ -20,19 +19,19 @@ from gpudepth.functional.kept import CurveLayout, copy_of
 from gpudepth.functional.mean_depth import aggregated, curve_depths, weights_without_sparse_points
 from gpudepth.functional.pointwise import pointwise_request
 from gpudepth.functional.problem import CurveOptions, CurveProblem
-from gpudepth.functional.products import survey
+from gpudepth.functional.products import check_values
 from gpudepth.functional.volumes import volume_weights
+from gpudepth.inputs.conversion import nan_filled
 from gpudepth.inputs.curve_containers import Container
 from gpudepth.inputs.curves import Curves, CurveSample
 from gpudepth.inputs.decimals import in_one_type
 from gpudepth.inputs.options import one_of
-from gpudepth.inputs.weights import MemberWeights
+from gpudepth.inputs.weights import MemberWeights, checked_weights, joined_weights
 from gpudepth.location.binding import BoundDepth
 from gpudepth.location.depth import Depth, Request
 from gpudepth.pickles import Stored
 from gpudepth.progress import silent
 from gpudepth.reference.index import Index
-from gpudepth.reference.weights import checked_weights, joined_weights
 from gpudepth.series.cut import like_series
 from gpudepth.typing import Aggregate, Result
 
@@ -63,7 +62,7 @@ class CurveReference(Stored):
         """Returns the reference, having refused the values and the options that cannot be used."""
         one_of("aggregate", self._depth.chosen("aggregate"), get_args(Aggregate))
         pointwise_request(self.problem, self._depth)
-        survey(self.problem, "survey-curves", Terms(), silent)
+        check_values(self.problem)
         return self
 
     def __len__(self) -> int:
@@ -90,13 +89,13 @@ class CurveReference(Stored):
     def problem(self) -> CurveProblem:
         """The checked curves, which stay on the GPU if they fit."""
         problem = replace(self.layout, shape=self.values.shape, backend="numpy").filled(self.values)
-        backend, values = select_backend(self.backend, problem.sample.device, self.values.size), self.values
+        backend = select_backend(self.backend, problem.sample.device, self.values.size)
+        values = self.values
         if backend.device:
             with backend.active():
                 values = backend.device.held_copy(values)
         weights = MemberWeights.of(self.weights, len(self))
-        sample = replace(problem.sample, data=Curves("curves", values), member_weights=weights)
-        problem = replace(problem, sample=sample, backend=backend)
+        problem = replace(problem.with_sample(data=Curves("curves", values), member_weights=weights), backend=backend)
         alpha = self.depth.options.get("alpha")
         return problem.weighted(volume_weights(problem, alpha, silent)) if alpha else problem
 
@@ -114,7 +113,7 @@ class CurveReference(Stored):
         return self._asked(self.problem.data.matching(like_series(curves, self.problem.data.original)))
 
     def _asked(self, queries: Container) -> CurveProblem:
-        return replace(self.problem, sample=replace(self.problem.sample, others=queries.curves), queries=queries)
+        return replace(self.problem.with_sample(others=queries.curves), queries=queries)
 
     def _depths(self, problem: CurveProblem) -> Floats:
         are_few = 0 < problem.m <= min(problem.n // _CURVES_A_QUERY, _MOST_CELLS_SEARCHED // problem.sample.data.size)
@@ -131,8 +130,7 @@ class CurveReference(Stored):
         return queries.curves, queries.per_member
 
     def items(self, rows: Integers) -> Curves:
-        with where_it_is(self.values):
-            return Curves("curves", self.values[beside(self.values, rows)])
+        return Curves("curves", self.values).at_rows(rows)
 
     def depths_of(self, items: Curves, *, are_own: bool = False) -> Floats:
         """Returns NaN for one of the reference's own curves that cannot be ranked, and refuses such a new curve."""
@@ -152,9 +150,8 @@ class CurveReference(Stored):
         """Returns the reference of these curves and some more."""
         added = self.with_queries(more).queries
         if weights is not None or self.weights is not None:
-            weights = joined_weights(
-                self.weights, len(self), added.along_members(weights, "weights"), len(added.curves)
-            )
+            added_weights = added.along_members(weights, "weights")
+            weights = joined_weights(self.weights, len(self), added_weights, len(added.curves))
         parts = [self.values, _unmasked(added.curves)]
         if parts[0].dtype != parts[1].dtype:
             parts = in_one_type([to_host(part) for part in parts])
@@ -165,8 +162,7 @@ class CurveReference(Stored):
 
 def _unmasked(curves: Curves) -> Array:
     """Returns the values, with NaN in place of a masked one."""
-    is_masked = np.ma.isMaskedArray(curves.values)
-    return curves.tile(slice(None)).reshape(curves.values.shape) if is_masked else curves.values
+    return nan_filled(curves.values) if np.ma.isMaskedArray(curves.values) else curves.values
 
 
 def _sorted_values(problem: CurveProblem, depth: Depth) -> Arrays | None:

@@ -1,11 +1,28 @@
-"""A reference as an .npz file of plain arrays. The array `header` is JSON, with the format's number."""
+"""A reference as an .npz file of plain arrays. Every later release must read what this one writes.
+
+The array `values` has the items as they were given, but with their angles unwrapped and with NaN for a gap: (n, d)
+points, or (n, *grid, d) curves. The array `header` is a JSON object, in which `{"array": name}` stands for an array:
+
+    kind, format    "gpudepth reference", and the format's number. That rises if an older reader would go wrong.
+    version         The release that wrote the file. No reader depends on it.
+    depth, options  The depth's name and every one of its options, so that a later default changes nothing. The weights
+                    of points are among them, one for each row that has no gap.
+    nan_policy      "raise" or "omit".
+    units, angles   The values' units; and for each column or channel of angles, its `place`, `centre` and `turn`.
+    points          For points alone: `digits` and `residuals`, as `Table` has them, `columns` and `dims`.
+    curves          For curves alone: `weights`, `has_channels`, `grid`, `zone` and `point_weights`, as `CurveLayout`
+                    has them; the values' `name`; each axis's `dim`, `labels` and `units` in `axes`; and `container`.
+
+`labels.py` gives the forms of labels and of containers. A reader ignores further keys and further arrays.
+"""
 
 import json
 import zipfile
 import zlib
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from importlib import import_module
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -15,17 +32,22 @@ from numpy.typing import NDArray
 from gpudepth import __version__
 from gpudepth.arrays import Arrays, to_host
 from gpudepth.errors import InputError
+from gpudepth.functional.depths import declared
 from gpudepth.functional.kept import CurveLayout
+from gpudepth.inputs.angles import Angles
+from gpudepth.inputs.conversion import as_array
+from gpudepth.inputs.missing import omits
+from gpudepth.inputs.statement import NO_STATEMENT, Statement
 from gpudepth.inputs.table import Table, as_table
 from gpudepth.location.binding import BoundDepth
 from gpudepth.reference.curves import CurveReference
 from gpudepth.reference.labels import (
-    curve_labels_from,
+    axis_from,
+    container_labels,
     labels_from,
-    plain_curve_labels,
+    plain_axis,
+    plain_container,
     plain_labels,
-    plain_statement,
-    statement_from,
     zone_from,
     zone_name,
 )
@@ -34,46 +56,25 @@ from gpudepth.reference.ranks import Fitted
 
 FORMAT = 1
 _KIND = "gpudepth reference"
-_DAMAGE = (
-    OSError,
-    EOFError,
-    ValueError,
-    LookupError,
-    TypeError,
-    AttributeError,
-    RuntimeError,
-    zipfile.BadZipFile,
-    zlib.error,
-)
+_WRONG_CONTENT = (ValueError, LookupError, TypeError, AttributeError, RuntimeError)
+_WRONG_BYTES = (OSError, EOFError, zipfile.BadZipFile, zlib.error)
 
 
 def as_arrays(reference: Fitted) -> Arrays:
     """Returns the arrays of the file."""
-    arrays = Arrays()
-    options = {name: _stored(value, f"option {name}", arrays) for name, value in reference.depth.options.items()}
-    header = {
-        "kind": _KIND,
-        "format": FORMAT,
-        "version": __version__,
-        "depth": reference.depth.name,
-        "options": options,
-    }
-    parts: dict[str, Any]
+    depth = declared(reference.depth.name, reference.depth.options)
+    header: dict[str, Any] = {"kind": _KIND, "format": FORMAT, "version": __version__, "depth": depth.name}
+    option_names = [*depth.options, *depth.bound, "method", "seed"]
     if isinstance(reference, PointReference):
-        table = reference.data
-        arrays["values"] = to_host(table.values)
-        parts = {"digits": table.digits, "residuals": table.residuals, "nan_policy": reference.nan_policy}
-        parts |= {"all_rows": reference.all_rows}
-        parts |= {"dims": reference.dims, "columns": plain_labels(table.columns, "columns") if table.columns else None}
-        parts |= {"units": table.units, "angles": table.angles}
+        arrays = {"values": to_host(reference.rows.values)}
+        header |= _of_points(reference)
     else:
-        layout = reference.layout
-        arrays["values"] = to_host(reference.values)
-        parts = {"weights": reference.weights, "point_weights": layout.point_weights, "grid": layout.grid}
-        parts |= {"omit": layout.omit, "has_channels": layout.has_channels, "zone": zone_name(layout.zone)}
-        parts |= {"labels": plain_curve_labels(layout.labels), "statement": plain_statement(layout.statement)}
-    header["curves" if isinstance(reference, CurveReference) else "points"] = _stored(parts, "", arrays)
-    return arrays | {"header": np.array(json.dumps(header))}
+        arrays = {"values": to_host(reference.values)}
+        header |= _of_curves(reference)
+        option_names += ["aggregate", "alpha"]
+    header["options"] = {name: _plain_option(name, depth.chosen(name)) for name in option_names}
+    text = json.dumps(_without_arrays(header, (), arrays))
+    return arrays | {"header": np.array(text)}
 
 
 def write_arrays(path: str, arrays: Mapping[str, Any]) -> None:
@@ -92,7 +93,7 @@ def read_arrays(path: str | Path) -> Arrays:
         is_known, is_later = header["kind"] == _KIND, header["format"] > FORMAT
     except FileNotFoundError as error:
         raise InputError(f"{path}: No such file or directory") from error
-    except _DAMAGE as error:
+    except _WRONG_BYTES + _WRONG_CONTENT as error:
         raise InputError(f"{path}: this is no saved reference, or it is damaged") from error
     if not is_known:
         raise InputError(f"{path}: this is no saved reference")
@@ -103,64 +104,139 @@ def read_arrays(path: str | Path) -> Arrays:
 
 def from_arrays(arrays: Arrays, path: str | Path, backend: str) -> Fitted:
     """Returns the reference that the arrays stand for. They are checked as a caller's would be."""
-    try:
-        header = _restored(json.loads(arrays["header"].item()), arrays)
-        depth = BoundDepth(header["depth"], header["options"])
+    with as_damage(path):
+        header = _with_arrays(json.loads(arrays["header"].item()), arrays)
+        depth = declared(header["depth"], header["options"]).as_value()
         if "points" in header:
-            return _points(arrays["values"], header["points"], depth, backend).checked()
-        return _curves(arrays["values"], header["curves"], depth, backend).checked()
-    except _DAMAGE as error:
+            return _points(arrays["values"], header, depth, backend).checked()
+        return _curves(arrays["values"], header, depth, backend).checked()
+
+
+@contextmanager
+def as_damage(path: str | Path) -> Iterator[None]:
+    """Reports an error in using what a reference's file holds as damage to that file."""
+    try:
+        yield
+    except _WRONG_CONTENT as error:
         raise InputError(f"{path}: this reference is damaged ({error})") from error
 
 
-def _points(values: NDArray[Any], parts: Mapping[str, Any], depth: BoundDepth, backend: str) -> PointReference:
-    """Returns the reference of points that a file's parts stand for."""
-    columns = tuple(labels_from(parts["columns"]).tolist()) if parts["columns"] else None
-    table = Table(
-        "data", as_table(values, "data").values, parts["digits"].astype(np.int32), parts["residuals"], columns
+def _of_points(reference: PointReference) -> dict[str, Any]:
+    rows = reference.rows
+    own = {
+        "digits": rows.digits.tolist(),
+        "residuals": rows.residuals,
+        "columns": plain_labels(rows.columns, "columns") if rows.columns else None,
+        "dims": rows.dims,
+    }
+    return {
+        "nan_policy": reference.nan_policy,
+        "units": rows.units,
+        "angles": _plain_angles(rows.angles),
+        "points": own,
+    }
+
+
+def _points(values: NDArray[Any], header: Mapping[str, Any], depth: BoundDepth, backend: str) -> PointReference:
+    own = header["points"]
+    rows = Table(
+        "data",
+        as_table(values, "data").values,
+        np.array(own["digits"], np.int32),
+        own["residuals"],
+        columns=tuple(labels_from(own["columns"]).tolist()) if own["columns"] else None,
+        units=header["units"],
+        angles=_angles_from(header["angles"]),
+        dims=tuple(own["dims"]) if own["dims"] else None,
     )
-    table = replace(table, units=parts.get("units"), angles=tuple(map(tuple, parts.get("angles", ()))))
-    widths = {table.width, len(table.digits), len(columns or table.digits)}
-    if len(widths) > 1 or not len(table) or (table.residuals is not None and table.residuals.shape != values.shape):
+    columns_fit = rows.digits.shape == (rows.width,) and (rows.columns is None or len(rows.columns) == rows.width)
+    residuals_fit = rows.residuals is None or rows.residuals.shape == values.shape
+    if not (len(rows) and columns_fit and residuals_fit):
         raise ValueError("its arrays do not fit together")
-    dims, all_rows = tuple(parts["dims"]) if parts["dims"] else None, parts.get("all_rows")
-    if all_rows is not None and (all_rows.shape[1:] != (table.width,) or all_rows.dtype.kind != "f"):
-        raise ValueError("its rows with gaps do not fit the others")
-    return PointReference(table, depth, backend, parts["nan_policy"], dims, all_rows)
+    return PointReference(rows, depth, backend, header["nan_policy"])
 
 
-def _curves(values: NDArray[Any], parts: Mapping[str, Any], depth: BoundDepth, backend: str) -> CurveReference:
-    """Returns the reference of curves that a file's parts stand for."""
-    weights, grid, domain = parts["point_weights"], parts["grid"], values.shape[1:-1]
+def _of_curves(reference: CurveReference) -> dict[str, Any]:
+    layout = reference.layout
+    statement = layout.statement or NO_STATEMENT
+    own = {
+        "weights": reference.weights,
+        "has_channels": layout.has_channels,
+        "grid": layout.grid,
+        "zone": zone_name(layout.zone),
+        "point_weights": layout.point_weights,
+        "name": statement.name,
+        "axes": list(map(plain_axis, statement.axes)),
+        "container": plain_container(layout.labels),
+    }
+    return {
+        "nan_policy": "omit" if layout.omit else "raise",
+        "units": statement.units,
+        "angles": _plain_angles(statement.angles),
+        "curves": own,
+    }
+
+
+def _curves(values: NDArray[Any], header: Mapping[str, Any], depth: BoundDepth, backend: str) -> CurveReference:
+    own = header["curves"]
+    weights, domain = own["point_weights"], values.shape[1:-1]
     weights_fit = weights is None or (weights.shape == (np.prod(domain),) and weights.min() >= 0 and weights.max() == 1)
-    grid_fits = grid is None or tuple(map(len, grid)) == domain
+    grid_fits = own["grid"] is None or tuple(map(len, own["grid"])) == domain
     if not (domain and values.size and values.dtype.kind in "biuf" and weights_fit and grid_fits):
         raise ValueError("its arrays do not fit together")
-    labels, zone = curve_labels_from(parts["labels"]), zone_from(parts["zone"])
-    layout = CurveLayout(values.shape, parts["has_channels"], labels, grid, zone, weights, None, parts["omit"], backend)
-    layout = replace(layout, statement=statement_from(parts.get("statement")))
-    return CurveReference(layout, values, depth, parts["weights"])
+    axes = tuple(map(axis_from, own["axes"]))
+    statement = Statement(axes, header["units"], own["name"], _angles_from(header["angles"]))
+    layout = CurveLayout(
+        shape=values.shape,
+        has_channels=own["has_channels"],
+        labels=container_labels(own["container"], statement),
+        grid=own["grid"],
+        zone=zone_from(own["zone"]),
+        point_weights=weights,
+        member_weights=None,
+        omit=omits(header["nan_policy"]),
+        backend=backend,
+        statement=statement,
+    )
+    return CurveReference(layout, values, depth, own["weights"])
 
 
-def _stored(value: Any, name: str, arrays: Arrays) -> Any:
-    """Returns a value as JSON takes it. An array is put among the others, and its name is left in its place."""
-    if isinstance(value, dict):
-        return {key: _stored(part, f"{name} {key}".strip(), arrays) for key, part in value.items()}
-    if isinstance(value, list | tuple):
-        return [_stored(part, f"{name} {k}", arrays) for k, part in enumerate(value)]
-    if isinstance(value, np.generic):
-        return value.item()
-    if value is None or isinstance(value, str | int | float):
-        return value
+def _plain_angles(angles: Angles) -> list[dict[str, float]]:
+    return [{"place": place, "centre": centre, "turn": turn} for place, centre, turn in angles]
+
+
+def _angles_from(stored: list[dict[str, Any]]) -> Angles:
+    return tuple((angle["place"], angle["centre"], angle["turn"]) for angle in stored)
+
+
+def _plain_option(name: str, value: Any) -> Any:
+    """Returns an option as a number, a text or an array of real numbers. NumPy would pickle anything else."""
     if callable(value):
-        raise InputError(f"the {name} is a function, which a file cannot hold; pickle the reference instead")
-    arrays[name] = np.asarray(value.get() if hasattr(value, "__cuda_array_interface__") else value)
-    return {"array": name}
+        raise InputError(f"the option {name} is a function, which a file cannot hold; pickle the reference instead")
+    if value is None or isinstance(value, str | int | float | np.generic):
+        return value
+    return float(value) if isinstance(value, Real) else to_host(as_array(value, name))
 
 
-def _restored(value: Any, arrays: Arrays) -> Any:
-    """Returns the value that `_stored` was given."""
+def _without_arrays(value: Any, keys: tuple[object, ...], arrays: Arrays) -> Any:
+    """Returns a value as JSON takes it. An array is put among `arrays`, named by the keys that lead to it."""
     if isinstance(value, dict):
-        is_array = value.keys() == {"array"} and isinstance(value["array"], str)
-        return arrays[value["array"]] if is_array else {key: _restored(part, arrays) for key, part in value.items()}
-    return [_restored(part, arrays) for part in value] if isinstance(value, list) else value
+        return {key: _without_arrays(part, (*keys, key), arrays) for key, part in value.items()}
+    if isinstance(value, list | tuple):
+        return [_without_arrays(part, (*keys, k), arrays) for k, part in enumerate(value)]
+    if isinstance(value, np.ndarray):
+        name = ".".join(map(str, keys))
+        arrays[name] = value
+        return {"array": name}
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _with_arrays(value: Any, arrays: Arrays) -> Any:
+    """Returns the value that `_without_arrays` was given."""
+    if isinstance(value, list):
+        return [_with_arrays(part, arrays) for part in value]
+    if not isinstance(value, dict):
+        return value
+    return (
+        arrays[value["array"]] if "array" in value else {key: _with_arrays(part, arrays) for key, part in value.items()}
+    )

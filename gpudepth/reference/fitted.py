@@ -12,7 +12,7 @@ from gpudepth.arrays import Arrays
 from gpudepth.display import html_table
 from gpudepth.functional.depths import CURVE_DEPTHS
 from gpudepth.functional.problem import CurveOptions
-from gpudepth.inputs.conversion import as_array
+from gpudepth.inputs.curve_containers import can_only_be_curves
 from gpudepth.location.depth import Depth
 from gpudepth.location.depths import DEPTHS, depth_named
 from gpudepth.pickles import stored_as
@@ -21,8 +21,6 @@ from gpudepth.reference.curves import CurveReference
 from gpudepth.reference.points import PointReference
 from gpudepth.reference.ranks import Fitted, Ranks
 from gpudepth.typing import ArrayLike, RankingOptions, Result
-
-_OPTIONS_OF_A_GRID = ("grid", "domain_ndim", "dim", "grid_weights", "mask")
 
 
 class Reference:
@@ -64,7 +62,9 @@ class Reference:
         self._sample.index.make()
 
     def _hold(self, sample: Fitted) -> None:
-        self._sample, self._ranks, self._outlier_fits = sample, Ranks(sample), dict[int, Arrays]()
+        self._sample = sample
+        self._ranks = Ranks(sample)
+        self._outlier_fits: dict[int, Arrays] = {}
 
     @property
     def are_curves(self) -> bool:
@@ -85,11 +85,11 @@ class Reference:
         return stored_as("fitted reference", sample=self._sample)
 
     def depth(self, new: ArrayLike) -> Result:
-        """The depth of each new item, or of one: just what the depth's own function gives, with this data."""
+        """Returns the depth of each new item, or of one: just what the depth's own function gives, with this data."""
         return self._sample.depths(new)
 
     def rank(self, new: ArrayLike) -> Result:
-        """The share of the reference that is no deeper than each new item: just what `depth_rank` gives."""
+        """Returns the share of the reference that is no deeper than each new item: just what `depth_rank` gives."""
         return self._ranks.of(new)
 
     def add(self, more: ArrayLike, *, weights: ArrayLike | None = None) -> Self:
@@ -180,15 +180,17 @@ def depth_rank(
 
 def holds_curves(data: Any, depth: Depth, curves: bool) -> bool:
     """Returns whether the data are curves: because the caller says so, or by their depth or their shape."""
-    if curves or depth.name not in DEPTHS or hasattr(data, "data_matrix") or hasattr(data, "data_vars"):
-        return True
-    return len(data.shape if hasattr(data, "shape") else as_array(data, "data").shape) > 2
+    return curves or depth.name not in DEPTHS or can_only_be_curves(data)
+
+
+def describe_a_grid(options: CurveOptions) -> bool:
+    """Returns whether any option is given that only curves can use."""
+    return any(getattr(options, name) is not None for name in ("grid", "domain_ndim", "dim", "grid_weights", "mask"))
 
 
 def _fitted(data: Any, curves: bool, keywords: Mapping[str, Any]) -> Fitted:
     reading, own = CurveOptions.split(keywords)
     depth = depth_named(own.pop("depth", "halfspace"), CURVE_DEPTHS).with_options(**own)
-    has_grid = any(getattr(reading, name) is not None for name in _OPTIONS_OF_A_GRID)
-    if holds_curves(data, depth, curves or has_grid):
+    if holds_curves(data, depth, curves or describe_a_grid(reading)):
         return CurveReference.of(data, depth, reading)
     return PointReference.of(data, depth.with_options(weights=reading.weights), reading.backend, reading.nan_policy)

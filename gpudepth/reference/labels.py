@@ -1,8 +1,11 @@
-"""The labels of a reference's columns or grid as plain values, from which equal labels can be made again."""
+"""The labels of a reference's columns or grid as plain values, from which equal labels can be made again.
+
+These forms are part of the file's format.
+"""
 
 import re
 from collections.abc import Mapping
-from datetime import tzinfo
+from datetime import date, time, tzinfo
 from importlib import import_module
 from typing import Any
 
@@ -11,7 +14,7 @@ import numpy as np
 from gpudepth.errors import InputError, from_extra
 from gpudepth.inputs.statement import StatedAxis, Statement
 
-_ISO_KINDS = ("time", "date")
+_ISO_KINDS: dict[str, type[time] | type[date]] = {"time": time, "date": date}
 
 
 def plain_labels(labels: Any, name: str) -> dict[str, Any]:
@@ -41,63 +44,64 @@ def labels_from(stored: Mapping[str, Any]) -> Any:
     if "levels" in stored:
         return pandas.MultiIndex.from_arrays([labels_from(level) for level in stored["levels"]])
     if stored.get("dtype") in _ISO_KINDS:
-        kind = getattr(import_module("datetime"), stored["dtype"])
-        return pandas.Index([kind.fromisoformat(text) for text in stored["texts"]])
+        return pandas.Index(list(map(_ISO_KINDS[stored["dtype"]].fromisoformat, stored["texts"])))
     if "texts" in stored:
         return pandas.Index(stored["texts"], dtype=stored["dtype"])
     index = pandas.Index(stored["values"])
     return index.tz_localize("UTC").tz_convert(stored["zone"]) if "zone" in stored else index
 
 
-def plain_curve_labels(labels: Mapping[str, Any]) -> dict[str, Any]:
-    """Returns what new curves are matched by: a table's columns, or an array's dimensions, coordinates and units."""
+def plain_axis(axis: StatedAxis) -> dict[str, Any]:
+    labels = None if axis.labels is None else plain_labels(axis.labels, f"labels of {axis.dim or 'the grid'}")
+    return {"dim": axis.dim, "labels": labels, "units": axis.units}
+
+
+def axis_from(stored: Mapping[str, Any]) -> StatedAxis:
+    return StatedAxis(stored["dim"], labels_from(stored["labels"]) if stored["labels"] else None, stored["units"])
+
+
+def plain_container(labels: Mapping[str, Any]) -> dict[str, Any]:
+    """Returns the kind of container that has a `CurveLayout`'s labels, and what its statement does not say of it."""
+    if "dims" in labels:
+        coordinates = [  # such as the level of a field, and the units of each channel
+            {"name": name, "dims": own.dims, "values": own.values}
+            for name, own in labels["coords"].items()
+            if (not own.dims or name == "variable_units") and own.dtype.kind != "O"
+        ]
+        return {"kind": "data array", "member_dim": labels["dims"][0], "coordinates": coordinates}
+    if "channels" in labels:
+        return {"kind": "cut series", "channels": labels["channels"]}
     if "columns" in labels:
-        return {"columns": plain_labels(labels["columns"], "columns")}
-    if "dims" not in labels:
-        return dict(labels)
-    coords = [
-        {"name": name, "attrs": _texts(own.attrs), "labels": plain_labels(own.to_index(), f"coordinates of {name}")}
-        for name, own in labels["coords"].items()
-        if own.dims == (name,)
-    ]
-    return {"dims": labels["dims"], "name": labels["name"], "attrs": _texts(labels["attrs"]), "coords": coords}
+        return {"kind": "pandas frame"}
+    return {"kind": "table" if "names" in labels else "array"}
 
 
-def curve_labels_from(stored: Mapping[str, Any]) -> dict[str, Any]:
-    """Returns the labels that `plain_curve_labels` was given."""
-    if "columns" in stored:
-        return {"columns": labels_from(stored["columns"])}
-    if "dims" not in stored:
-        return dict(stored)
-    variable = from_extra("files", "xarray").IndexVariable
-    coords = {own["name"]: variable(own["name"], labels_from(own["labels"]), own["attrs"]) for own in stored["coords"]}
-    return {**stored, "dims": tuple(stored["dims"]), "coords": coords}
+def container_labels(stored: Mapping[str, Any], statement: Statement) -> dict[str, Any]:
+    """Returns a `CurveLayout`'s labels, from the statement and from what `plain_container` gave."""
+    match stored["kind"]:
+        case "data array":
+            return _data_array_labels(stored, statement)
+        case "cut series":
+            return {"channels": tuple(stored["channels"])}
+        case "pandas frame":
+            return {"columns": statement.axes[0].labels}
+        case "table":
+            return {"names": tuple(statement.axes[0].labels)}  # type: ignore[arg-type]
+    return {}
 
 
-def plain_statement(statement: Statement | None) -> dict[str, Any] | None:
-    """Returns what the curves stated of their axes and units, as plain values."""
-    if statement is None:
-        return None
-    axes = [
-        {**vars(axis), "labels": None if axis.labels is None else plain_labels(axis.labels, "labels of the grid")}
-        for axis in statement.axes
-    ]
-    return {**vars(statement), "axes": axes}
-
-
-def statement_from(stored: Mapping[str, Any] | None) -> Statement | None:
-    """Returns the statement that `plain_statement` was given."""
-    if stored is None:
-        return None
-    axes = (
-        StatedAxis(own["dim"], labels_from(own["labels"]) if own["labels"] else None, own["units"])
-        for own in stored["axes"]
-    )
-    return Statement(tuple(axes), stored["units"], stored["name"])
-
-
-def _texts(attributes: Mapping[Any, Any]) -> dict[str, str]:
-    return {str(name): value for name, value in attributes.items() if isinstance(value, str)}
+def _data_array_labels(stored: Mapping[str, Any], statement: Statement) -> dict[str, Any]:
+    xarray = from_extra("files", "xarray")
+    coords = {own["name"]: xarray.Variable(own["dims"], own["values"]) for own in stored["coordinates"]}
+    for axis in statement.axes:
+        if axis.labels is not None:
+            coords[axis.dim] = xarray.IndexVariable(axis.dim, axis.labels, {"units": axis.units} if axis.units else {})
+    return {
+        "dims": (stored["member_dim"], *(axis.dim for axis in statement.axes)),
+        "coords": coords,
+        "name": statement.name,
+        "attrs": {"units": statement.units} if statement.units else {},
+    }
 
 
 def zone_name(zone: tzinfo | None) -> str | None:

@@ -2,57 +2,47 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gpudepth.algorithms.prepare.convert import summarizer
 from gpudepth.arrays import Arrays, Floats, Integers, beside, library_of, to_host, where_it_is
 from gpudepth.functional.depths import declared
 from gpudepth.inputs.decimals import decimal_values
-from gpudepth.inputs.labels import is_xarray
 from gpudepth.inputs.missing import omits, with_nan
-from gpudepth.inputs.sample import Sample
-from gpudepth.inputs.statement import with_rows_first
-from gpudepth.inputs.table import Table, as_table
+from gpudepth.inputs.sample import CheckedSample, Sample
+from gpudepth.inputs.table import Table
+from gpudepth.inputs.weights import checked_weights, joined_weights
 from gpudepth.location.binding import BoundDepth
 from gpudepth.location.depth import Depth, Evaluation, Request
 from gpudepth.location.problem import Problem
 from gpudepth.location.results import labelled
 from gpudepth.pickles import Stored
 from gpudepth.reference.index import Index
-from gpudepth.reference.weights import checked_weights, joined_weights
 from gpudepth.typing import Result
 
 
 @dataclass(frozen=True, eq=False)
 class PointReference(Stored):
-    data: Table
-    """Its own copy of the complete rows."""
+    rows: Table
+    """Its own copy of all the rows. Only the outlier rule can use those that have gaps."""
     depth: BoundDepth
-    """Any weights are among its options."""
+    """Any weights are among its options, one for each row of `data`."""
     backend: str
     nan_policy: str = "raise"
-    dims: tuple[Hashable, ...] | None = None
-    """The names of the two axes, if the data were a DataArray."""
-    all_rows: Floats | None = None
-    """The rows as they were given, if some have gaps. Only the outlier rule can use those."""
 
     @classmethod
     def of(cls, data: Any, depth: Depth, backend: str, nan_policy: str = "raise") -> PointReference:
-        sample = Sample.of(data, None, nan_policy, unwraps=True)
-        depth = depth.matched_to(sample)
+        omit = omits(nan_policy)
+        whole = Sample.of(with_nan(data) if omit else data, unwraps=True)
+        complete = whole.complete() if omit else whole
+        depth = depth.matched_to(complete)
         if "weights" in depth.bound:
-            depth = _reweighted(depth, checked_weights(depth.bound["weights"], len(sample.data)))
-        dims = with_rows_first(data).dims if is_xarray(data) else None
-        all_rows = None
-        if sample.kept is not None and not sample.kept.all():
-            all_rows = np.array(Sample.of(with_nan(data)).data.host_floats())
-        return cls(sample.data.copied(), depth.as_value(), backend, nan_policy, dims, all_rows).checked()
+            depth = _reweighted(depth, checked_weights(depth.bound["weights"], len(complete.data)))
+        return cls(whole.data.copied(), depth.as_value(), backend, nan_policy).checked()
 
     def checked(self) -> PointReference:
         """Returns the reference, having refused the values and the options that cannot be used."""
@@ -60,6 +50,11 @@ class PointReference(Stored):
         if self.weights is not None:
             checked_weights(self.weights, len(self))
         return self
+
+    @cached_property
+    def data(self) -> Table:
+        """The rows that have no gap."""
+        return Sample(self.rows, None).complete().data if omits(self.nan_policy) else self.rows
 
     def __len__(self) -> int:
         return len(self.data)
@@ -86,27 +81,22 @@ class PointReference(Stored):
         return Index(partial(_fitted_arrays, self._problem, self.request))
 
     def with_gaps(self) -> Table:
-        """Returns all the rows that it was given, in their order."""
-        if self.all_rows is None:
-            return self.data
-        return replace(as_table(self.all_rows, "data"), columns=self.data.columns, units=self.data.units)
+        return self.rows
 
     def depths(self, points: Any) -> Result:
         """Returns what the depth's own function gives for those points, with this data."""
-        problem = self.with_queries(points)
+        problem = self._with_queries(points)
         evaluation = self._evaluation(problem)
         self.request.depth.diagnose(problem, problem.n, self.request, evaluation)
         return labelled(evaluation, self.request, problem.sample, problem.backend.name)
 
-    def with_queries(self, points: Any) -> Problem:
-        own = self._problem
-        if is_xarray(points) and self.dims and points.dims == self.dims[::-1]:
-            points = points.transpose(*self.dims)
-        if omits(self.nan_policy):
-            sample = own.sample.with_points(with_nan(points)).with_complete_points()
-        else:
-            sample = own.sample.with_points(points)
-        return self._asked(sample)
+    def _with_points(self, points: Any) -> Sample:
+        return self._problem.sample.with_points(with_nan(points) if omits(self.nan_policy) else points)
+
+    def _with_queries(self, points: Any) -> Problem:
+        """Returns the problem for those of a caller's points that have no gap."""
+        sample = self._with_points(points)
+        return self._asked(sample.with_complete_points() if omits(self.nan_policy) else sample)
 
     def _asked(self, sample: Sample) -> Problem:
         """Returns the problem for a sample's points, without reading the rows again."""
@@ -126,7 +116,7 @@ class PointReference(Stored):
 
     def queries(self, points: Any) -> tuple[Table, Any]:
         """Returns a caller's points as `depths_of` takes them, and a function that labels a value for each."""
-        sample = self.with_queries(points).sample
+        sample = self._with_queries(points).sample
         assert sample.points is not None
         return sample.points, sample.like_input
 
@@ -147,26 +137,18 @@ class PointReference(Stored):
         depth = _reweighted(self.request.depth, weights)
         if self.request.method != "exact":  # what is exact by choice is so for fewer rows too, and may still give way
             depth = depth.without("method").with_options(method=self.request.method)
-        return replace(self, data=self.data.rows(rows), depth=depth.as_value())
+        return PointReference(self.data.rows(rows), depth.as_value(), self.backend)
 
     def joined(self, more: Any, weights: Any) -> PointReference:
         """Returns the reference of these rows and some more."""
-        problem = self.with_queries(more)
+        problem = self._with_queries(more)
         if weights is not None or self.weights is not None:
             added = Sample.of(more, None, self.nan_policy).by_rows(weights, "weights")
             weights = joined_weights(self.weights, len(self), added, problem.m)
-        data = replace(_stacked(problem, self.data.digits), units=self.data.units, angles=self.data.angles)
-        depth = _reweighted(self.request.depth, weights).as_value()
-        return replace(self, data=data, depth=depth, all_rows=self._all_rows_with(more, len(data))).checked()
-
-    def _all_rows_with(self, more: Any, complete_count: int) -> Floats | None:
-        """Returns these rows above some more, or None if none of them has a gap."""
-        if not omits(self.nan_policy):
-            return None
-        added = self._problem.sample.with_points(with_nan(more)).points
-        assert added is not None
-        parts = [self.with_gaps(), added]
-        return None if sum(map(len, parts)) == complete_count else np.vstack([part.host_floats() for part in parts])
+        added_rows = self._with_points(more).points
+        assert added_rows is not None
+        rows = _stacked(self.rows, added_rows, problem.checked)
+        return replace(self, rows=rows, depth=_reweighted(self.request.depth, weights).as_value()).checked()
 
 
 def _fitted_arrays(problem: Problem, request: Request) -> Arrays | None:
@@ -178,14 +160,24 @@ def _reweighted(depth: Depth, weights: Floats | None) -> Depth:
     return depth.without("weights").with_options(weights=weights)
 
 
-def _stacked(problem: Problem, digits: NDArray[np.int32]) -> Table:
-    """Returns the data above the queries. Beside doubles, a float32 keeps the decimal that it stands for."""
-    first, second = problem.checked.data, problem.checked.queries
-    if first.is_single == second.is_single and first.residuals is None and second.residuals is None:
+def _stacked(first: Table, second: Table, checked: CheckedSample) -> Table:
+    """Returns one table above another. Beside doubles, a float32 keeps the decimal that it stands for.
+
+    `checked` has the complete rows of both, and so tells which columns are decimal.
+    """
+    has_residuals = first.residuals is not None or second.residuals is not None
+    if first.is_single == second.is_single and not has_residuals:
         with where_it_is(first.values):
             values = library_of(first.values).concatenate([first.values, beside(first.values, second.values)])
-        return Table(first.name, values, digits, columns=first.columns)
-    nearest, rest = np.concatenate([decimal_values(first), decimal_values(second)], axis=1)
-    has_residuals = first.residuals is not None or second.residuals is not None
-    digits = np.where(first.digits > 0, np.finfo(float).precision, 0).astype(np.int32)
-    return Table(first.name, nearest, digits, rest * (digits == 0) if has_residuals else None, first.columns)
+        return replace(first, values=values)
+    nearest, rest = np.concatenate([_meant(first, checked.data), _meant(second, checked.queries)], axis=1)
+    digits = np.where(checked.data.digits > 0, np.finfo(float).precision, 0).astype(np.int32)
+    return replace(first, values=nearest, digits=digits, residuals=rest * (digits == 0) if has_residuals else None)
+
+
+def _meant(table: Table, complete: Table) -> tuple[Floats, Floats]:
+    """Returns what `decimal_values` does, for a table that may have gaps, and whose complete rows have been read."""
+    values = table.host_floats()
+    is_finite = np.isfinite(values)
+    nearest, rest = decimal_values(replace(table, values=np.where(is_finite, values, 0), digits=complete.digits))
+    return np.where(is_finite, nearest, values), rest

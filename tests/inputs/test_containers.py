@@ -69,7 +69,9 @@ def test_labelled_points_are_matched_by_column_name():
 def test_a_data_array_keeps_its_labels():
     array = xr.DataArray(TENTHS, dims=["site", "variable"], coords={"site": np.arange(40) + 9, "variable": ["a", "b"]})
     found = halfspace_depth(array)
-    assert (found.dims, found.site[0], found.values.tolist()) == (("site",), 9, EXPECTED)
+    assert found.dims == ("site",)
+    assert found.site[0] == 9
+    assert found.values.tolist() == EXPECTED
 
 
 def test_points_may_be_one_point_a_number_or_none_at_all(backend):
@@ -86,4 +88,5 @@ def test_progress_goes_to_standard_error_only_on_request(capsys):
     assert capsys.readouterr() == ("", "")
     projection_depth(TENTHS, progress=True)
     out, err = capsys.readouterr()
-    assert (out, "100%" in err) == ("", True)
+    assert out == ""
+    assert "100%" in err

@@ -38,7 +38,8 @@ def test_a_switch_does_not_hide_an_outlier_or_draw_every_flag(depth, unit):
     data[0] = [10, 10, 0]
     detector = DepthOutlierDetector(depth, contamination=0.05, directions=500 if depth == "halfspace" else None)
     is_flagged = detector.fit_predict(data) < 0
-    assert (is_flagged[0], detector.predict(data)[0]) == (True, -1)
+    assert is_flagged[0]
+    assert detector.predict(data)[0] == -1
     assert np.mean(data[is_flagged, 2] > 0) < 0.7
 
 
@@ -100,7 +101,9 @@ def test_a_shifted_curve_is_found_among_curves_that_are_mostly_zero(method, shap
     curves = showers(0, shape)
     curves[7] += 1000
     found = functional_outliers(curves, method=method)
-    assert (found.scores.argmax(), 7 in found.outliers, len(found.outliers) <= 4) == (7, True, True)
+    assert found.scores.argmax() == 7
+    assert 7 in found.outliers
+    assert len(found.outliers) <= 4
 
 
 def test_a_spike_is_found_where_every_other_curve_is_zero():
@@ -108,7 +111,8 @@ def test_a_spike_is_found_where_every_other_curve_is_zero():
     curves[3, 2] = 1000
     assert functional_outliers(curves).outliers.tolist() == [3]
     found = functional_outliers(curves, method="directional")
-    assert (found.scores.argmax(), 3 in found.outliers) == (3, True)
+    assert found.scores.argmax() == 3
+    assert 3 in found.outliers
     assert np.flatnonzero(found.flat).tolist() == [0, 1, 3, 4, 5]
 
 
@@ -139,4 +143,6 @@ def test_a_small_far_group_among_many_rows_is_a_cluster(seed):
 @pytest.mark.parametrize("depth", ["modified-band", "oja", "simplicial"])
 def test_a_cluster_of_one_has_a_depth(depth):
     found = k_medoids(np.vstack([normal((9, 2)), [99, 99]]), 2, depth=depth, curves=depth == "modified-band")
-    assert (found.labels.tolist(), found.depths[9], found.deepest[1]) == ([0] * 9 + [1], 1, 9)
+    assert found.labels.tolist() == [0] * 9 + [1]
+    assert found.depths[9] == 1
+    assert found.deepest[1] == 9

@@ -40,7 +40,8 @@ def test_medoids_follow_the_metric_or_given_distances_and_predict(metric):
     options = {"V": ROWS.var(axis=0, ddof=1)} if metric == "seuclidean" else {}
     table, new = cdist(ROWS, ROWS, metric, **options), cdist(ROWS[:9] + 1, ROWS, metric, **options)
     found, given = learn.k_medoids(frame, 3, metric=metric), learn.k_medoids(table, 3, metric="precomputed")
-    assert (found.medoids.tolist(), found.labels.tolist()) == (given.medoids.tolist(), given.labels.tolist())
+    assert found.medoids.tolist() == given.medoids.tolist()
+    assert found.labels.tolist() == given.labels.tolist()
     swaps = [np.append(np.delete(found.medoids, place), row) for place in range(3) for row in range(40)]
     assert table[found.medoids].min(axis=0).sum() <= min(table[own].min(axis=0).sum() for own in swaps) + 1e-9
     expected = new[:, found.medoids].argmin(axis=1).tolist()

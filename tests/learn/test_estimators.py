@@ -68,7 +68,8 @@ def test_a_fit_keeps_the_standards_of_each_direction_and_not_the_rows(kind):
 def test_the_automatic_cutoff_flags_outliers_and_little_else(depth):
     data = shaped("normal", 1000, 2) + 12 * (np.arange(1000) < 20)[:, None]
     flags = DepthOutlierDetector(depth, contamination="auto").fit_predict(data) < 0
-    assert (flags[:20].all(), flags[20:].mean() <= 0.02) == (True, True)
+    assert flags[:20].all()
+    assert flags[20:].mean() <= 0.02
 
 
 def test_a_point_outside_every_class_gets_that_of_its_nearest_neighbour():
@@ -100,10 +101,8 @@ def test_clusters_report_their_depths_and_their_deepest_members(cluster):
     data, _ = make_blobs(2100, centers=[[0, 0], [19, 0], [0, 19]], shuffle=False, random_state=0)
     found = cluster(data, 3, depth="halfspace")
     expected = np.array([halfspace_depth(part) for part in np.split(data, 3)])
-    assert (found.labels.tolist(), found.depths.tolist()) == (
-        np.arange(3).repeat(700).tolist(),
-        expected.ravel().tolist(),
-    )
+    assert found.labels.tolist() == np.arange(3).repeat(700).tolist()
+    assert found.depths.tolist() == expected.ravel().tolist()
     assert found.deepest.tolist() == (expected.argmax(axis=1) + 700 * np.arange(3)).tolist()
     curves, labels = waves(0)
     assert cluster(curves, 3, curves=True).labels.tolist() == labels.tolist()

@@ -197,3 +197,9 @@ def test_a_spike_that_stays_among_the_other_curves_is_placed():
     curves[3] -= curves[3].mean()
     curves[3, 21] += 3
     assert (3, 0, 21, 21, "above") in find_outliers(curves, curves=True).episodes
+
+
+def test_a_new_direction_beyond_a_turn_is_not_turned_into_a_usual_one():
+    history = pd.DataFrame({"wind_dir": np.random.default_rng(0).normal(350, 15, 200).round() % 360})
+    new = pd.DataFrame({"wind_dir": [999.0, 710.0, 5.0, 340.0]})
+    assert find_outliers(new, against=history).is_outlier.tolist() == [True, True, False, False]

@@ -1,10 +1,12 @@
 """A reference gives the depths of the direct call, also when it has grown, or been saved."""
 
 import datetime
+import json
 import pickle
 import subprocess
 import sys
 import zipfile
+from fractions import Fraction
 
 import numpy as np
 import pandas as pd
@@ -132,6 +134,62 @@ def test_dimensions_and_coordinates_are_kept(tmp_path):
         )
         with pytest.raises(InputError, match="lat"):
             reference.depth(cube[:2].assign_coords(lat=[10, 30]))
+
+
+def test_each_channel_keeps_its_units(tmp_path):
+    def dataset(units):
+        dims = ("member", "time")
+        return xr.Dataset({"t": (dims, CURVES, {"units": units}), "p": (dims, CURVES[::-1], {"units": "Pa"})})
+
+    for reference in copies_of(Reference(dataset("K")), tmp_path):
+        assert_array_equal(reference.depth(dataset("K")), functional_depth(dataset("K"), dataset("K")))
+        with pytest.raises(InputError, match="t of others is in degC"):
+            reference.depth(dataset("degC"))
+
+
+def test_another_level_is_refused_and_another_date_is_not(tmp_path):
+    coords = {"level": 500, "time": np.datetime64("2020-01-01")}
+    fields = xr.DataArray(CURVES, coords, ("member", "x"))
+    for reference in copies_of(Reference(fields, curves=True), tmp_path):
+        later = fields[0].assign_coords(time=np.datetime64("2020-02-01"))
+        assert_array_equal(reference.depth(later), functional_depth(CURVES, CURVES[0]))
+        with pytest.raises(InputError, match="level 850"):
+            reference.depth(fields.assign_coords(level=850))
+
+
+def test_new_directions_are_turned_as_the_references_were(tmp_path):
+    westerly = np.degrees(np.random.default_rng(0).vonmises(np.radians(260), 2, (80, 30))).round() % 360
+    winds = xr.DataArray(westerly, dims=("member", "time"), name="wind_direction")
+    for reference in copies_of(Reference(winds[:60], curves=True), tmp_path):
+        assert_array_equal(reference.depth(winds[60:]), functional_depth(winds[:60], winds[60:]))
+
+
+@pytest.mark.parametrize(
+    ("data", "options"),
+    [
+        (POINTS, {"depth": "mahalanobis", "location": pd.Series([0, 0, 1], dtype=object)}),
+        (CURVES, {"curves": True, "alpha": Fraction(1, 10)}),
+    ],
+)
+def test_an_option_of_python_objects_is_saved_as_numbers(data, options, tmp_path):
+    first, *others = copies_of(Reference(data, **options), tmp_path)
+    for reference in others:
+        assert_array_equal(reference.depth(data[:3]), first.depth(data[:3]))
+
+
+def test_a_file_states_the_options_that_were_left_at_their_defaults(tmp_path):
+    reference = Reference(POINTS, depth="projection")
+    reference.save(tmp_path / "saved.npz")
+    with np.load(tmp_path / "saved.npz") as arrays:
+        options = json.loads(arrays["header"].item())["options"]
+    assert options == {**DEPTHS["projection"].options, "method": "auto", "seed": 0}
+    assert load(tmp_path / "saved.npz")._repr_html_() == reference._repr_html_()
+
+
+def test_rows_with_gaps_can_be_added_in_another_type():
+    first, more = GAPS[:40, :2], GAPS[40:, :2]
+    reference = Reference(first.astype(np.float32), nan_policy="omit").add(more)
+    assert_array_equal(reference.depth(CURVES[:, :2]), halfspace_depth(GAPS[:, :2], CURVES[:, :2], nan_policy="omit"))
 
 
 @pytest.mark.parametrize("are_curves", [False, True])
