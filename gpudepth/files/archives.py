@@ -3,14 +3,15 @@
 import csv
 import io
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from gpudepth.arrays import Floats
 from gpudepth.errors import InputError
-from gpudepth.files.arrays import Variable, array_dataset, as_texts
-from gpudepth.files.dataset import Dataset, ReadOptions
+from gpudepth.files.arrays import array_dataset, as_texts
+from gpudepth.files.dataset import Dataset, Label, ReadOptions, Variable
 from gpudepth.files.documents import read_records
 
 _ATTRIBUTE = re.compile(r"""@attribute\s+(?:'([^']*)'|"([^"]*)"|([^\s{]+))\s*(.*)""", re.IGNORECASE)
@@ -29,15 +30,13 @@ def _read_arff(declarations: list[str], rows: list[str], name: str, options: Rea
     """Reads its body as CSV. SciPy reads the files that nest a curve in a cell; it takes no column of strings."""
     from scipy.io import arff
 
-    kinds = {
-        found[1] or found[2] or found[3]: found[4].lower() for found in map(_ATTRIBUTE.match, declarations) if found
-    }
+    attributes = filter(None, map(_ATTRIBUTE.match, declarations))
+    kinds = {found[1] or found[2] or found[3]: found[4].lower() for found in attributes}
     if nested := next((key for key, kind in kinds.items() if kind.startswith("relational")), None):
         records, _ = arff.loadarff(io.StringIO("\n".join([*declarations, "@data", *rows])))
         members = [[np.array(channel, np.float64) for channel in member.tolist()] for member in records[nested]]
-        return _curves(
-            members, [(key, as_texts(records[key])) for key in records.dtype.names if key != nested], name, options
-        )
+        others = [(key, as_texts(records[key])) for key in records.dtype.names if key != nested]
+        return _curves(members, others, name, options)
     if any(row.startswith("{") for row in rows):
         raise InputError(f"{name}: ARFF's sparse form is not read; save it in the full one")
     labels = [key for key, kind in kinds.items() if not kind.startswith(("numeric", "real", "integer"))]
@@ -58,9 +57,7 @@ def _read_ts(declarations: list[str], rows: list[str], name: str, options: ReadO
     return _curves(members, labels, name, options)
 
 
-def _curves(
-    members: list[list[Floats]], labels: list[tuple[str, list[str]]], name: str, options: ReadOptions
-) -> Dataset:
+def _curves(members: list[list[Floats]], labels: Sequence[Label], name: str, options: ReadOptions) -> Dataset:
     """Returns the curves as one array, in which one that is shorter than the longest lacks its last values."""
     if not members or not members[0]:
         raise InputError(f"{name}: there are no rows")

@@ -2,15 +2,16 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpudepth.errors import InputError
-from gpudepth.files.dataset import Dataset, ReadOptions, listing, split_names
-from gpudepth.files.lazy import Concatenated, LazyArray, Values, arranged, selected
+from gpudepth.files.dataset import Dataset, Label, ReadOptions, Variable, listing, split_names
+from gpudepth.files.lazy import Concatenated, LazyArray, arranged, selected
+from gpudepth.files.places import about
 from gpudepth.files.selection import Selection, seconds_in, with_selection
 from gpudepth.inputs.curve_containers import names_channels
 from gpudepth.inputs.dimensions import member_dimensions, names_members
@@ -18,28 +19,6 @@ from gpudepth.inputs.limits import check_size
 from gpudepth.inputs.storable import Coordinate, shared_by_channels
 
 _UNNAMED = re.compile(r"(phony_)?dim_\d+")
-
-
-@dataclass(frozen=True)
-class Variable:
-    name: str
-    values: Values
-    dims: tuple[str, ...] = ()
-    coordinates: Mapping[str, Coordinate] = field(default_factory=dict)
-    attributes: Mapping[str, Any] = field(default_factory=dict)
-    units: Mapping[str, str] = field(default_factory=dict)
-    stacked: Sequence[str] = ()
-    """The dimensions that have become one, if any."""
-
-    def labelling(self) -> dict[str, Coordinate]:
-        """Returns those coordinates that are no dimension's own, and that label things."""
-        if self.stacked:
-            return {dim: self.coordinates[dim] for dim in self.stacked}
-        return {
-            name: own
-            for name, own in self.coordinates.items()
-            if name not in self.dims and names_or_dates(name, own.values.dtype, own.attributes)
-        }
 
 
 def names_or_dates(name: str, dtype: np.dtype[Any], attributes: Mapping[str, Any]) -> bool:
@@ -64,38 +43,38 @@ def choose_variables(shapes: Mapping[str, tuple[int, ...]], file: str, options: 
 
 def array_dataset(variables: Sequence[Variable], file: str, options: ReadOptions) -> Dataset:
     """Returns the dataset in which several variables are the columns of a table, or the channels of curves."""
-    variables = [_selected(variable, file, options) for variable in variables]
+    for selection in Selection.all_in(options.sel):
+        variables = [with_selection(variable, selection, file) for variable in variables]
     if options.like_curves and _is_one_curve(variables, options.like_curves):
         turned = [_as_one_curve(variable, "row") for variable in variables]
     else:
         turned = [_rows_first(variable, file, options) for variable in variables]
     first = _joined(turned, file)
     values, dims = first.values, first.dims
-    coordinates = {dim: first.coordinates[dim].values for dim in dims if dim in first.coordinates}
     if values.ndim != 2 and not options.are_curves:
         raise InputError(f"{file}: the array has shape {values.shape}; it must be (n, d) or (n,)")
     check_size(values.shape, file, are_curves=options.are_curves)
-    labels: list[tuple[str, Sequence[str]]] = [
-        (dim, as_labels(first.coordinates[dim])) for dim in dims[:1] if dim in coordinates
-    ]
+    points = {dim: first.coordinates[dim].values for dim in dims if dim in first.coordinates}
+    labels: list[Label] = [(dim, as_labels(first.coordinates[dim])) for dim in dims[:1] if dim in points]
     own_times = None
-    for name, (along, own, attributes) in first.labelling().items():
-        if along and along == dims[:1]:
-            labels.append((name, as_labels(Coordinate(along, own, attributes))))
-        elif dims[1:] and dims[1] not in coordinates and own.dtype.kind in "Mmfi" and along == dims[1:2]:
-            coordinates[dims[1]] = own
-        elif own.dtype.kind in "Mmfi" and dims[1:] and dims[1] not in coordinates and set(along) == set(dims[:2]):
-            own_times = own if along == dims[:2] else own.T
+    for name, own in _labelling(first).items():
+        may_be_grid = own.values.dtype.kind in "Mmfi" and len(dims) > 1 and dims[1] not in points
+        if own.dims and own.dims == dims[:1]:
+            labels.append((name, as_labels(own)))
+        elif may_be_grid and own.dims == dims[1:2]:
+            points[dims[1]] = own.values
+        elif may_be_grid and set(own.dims) == set(dims[:2]):
+            own_times = own.values if own.dims == dims[:2] else own.values.T
     names, is_named = [], False
     if values.ndim == 2 and (not options.are_curves or options.columns or options.labels):
-        is_named = len(dims) == 2 and dims[1] in coordinates
-        names = as_texts(coordinates[dims[1]] if is_named else np.arange(1, values.shape[1] + 1))
+        is_named = len(dims) == 2 and dims[1] in points
+        names = as_texts(points[dims[1]] if is_named else np.arange(1, values.shape[1] + 1))
         used, forced = options.choose(names, is_named, list(range(len(names))), file)
         labels += [(names[k], as_texts(values[:, k : k + 1][:, 0])) for k in forced]
         if used != list(range(len(names))):
             values, names = selected(values, 1, np.array(used)), [names[k] for k in used]
     has_channels = len(variables) > 1 or not dims or names_channels(dims[-1]) or bool(_UNNAMED.fullmatch(dims[-1]))
-    axes = [(dim, coordinates.get(dim)) for dim in dims]
+    axes = [(dim, points.get(dim)) for dim in dims]
     return Dataset(
         file,
         values,
@@ -114,12 +93,12 @@ def array_dataset(variables: Sequence[Variable], file: str, options: ReadOptions
     )
 
 
-def _selected(variable: Variable, file: str, options: ReadOptions) -> Variable:
-    """Returns what --sel leaves of the variable."""
-    values, dims, coordinates = variable.values, variable.dims, variable.coordinates
-    for selection in Selection.all_in(options.sel):
-        values, dims, coordinates = with_selection(values, dims, coordinates, selection, file)
-    return replace(variable, values=values, dims=dims, coordinates=coordinates)
+def _labelling(variable: Variable) -> dict[str, Coordinate]:
+    """Returns those coordinates that are no dimension's own, and that label things."""
+    if variable.stacked:
+        return {dim: variable.coordinates[dim] for dim in variable.stacked}
+    others = {name: own for name, own in variable.coordinates.items() if name not in variable.dims}
+    return {name: own for name, own in others.items() if names_or_dates(name, own.values.dtype, own.attributes)}
 
 
 def _is_one_curve(variables: Sequence[Variable], model: Dataset) -> bool:
@@ -138,6 +117,7 @@ def _as_one_curve(variable: Variable, dim: str) -> Variable:
 
 
 def _rows_first(variable: Variable, file: str, options: ReadOptions) -> Variable:
+    """Returns the variable with the dimension of its rows or members first."""
     values, dims = variable.values, variable.dims
     if values.dtype.kind not in "biuf" or not values.ndim or 0 in values.shape:
         raise InputError(f"{file}: {variable.name!r} holds {values.dtype} of shape {values.shape}, not rows of numbers")
@@ -152,10 +132,8 @@ def _rows_first(variable: Variable, file: str, options: ReadOptions) -> Variable
             raise InputError(f"{file}: --transpose turns a table, and this array has shape {values.shape}; see --dim")
         return replace(variable, values=arranged(values, [1, 0]), dims=dims[::-1])
     if dims and options.are_curves and not options.dim and (wanted or options.transpose is None):
-        try:
+        with about(file):
             wanted = list(map(str, member_dimensions(dims, "--dim")))
-        except InputError as error:
-            raise InputError(f"{file}: {error}") from None
     if len(wanted) > 1:
         return _stacked(variable, wanted, file)
     order = sorted(range(len(dims)), key=lambda k: dims[k] not in wanted)
@@ -182,6 +160,7 @@ def _stacked(variable: Variable, wanted: list[str], file: str) -> Variable:
 
 
 def _joined(variables: Sequence[Variable], file: str) -> Variable:
+    """Returns one variable of two axes or more. Several, or one list, lie along a new last axis."""
     first = variables[0]
     if len(variables) == 1 and first.values.ndim > 1:
         return first

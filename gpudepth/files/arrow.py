@@ -1,9 +1,9 @@
 """Parquet, as one file or a folder, and Arrow's own files, which are Feather too. pyarrow reads them."""
 
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from itertools import accumulate, islice
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import accumulate, chain, islice
 from typing import IO, Any
 
 import numpy as np
@@ -11,13 +11,14 @@ from numpy.typing import NDArray
 
 from gpudepth.backends.workspace import Box
 from gpudepth.errors import InputError, from_extra
-from gpudepth.files.dataset import Dataset, ReadOptions
+from gpudepth.files.dataset import Dataset, Label, ReadOptions
 from gpudepth.files.lazy import LazyArray, common_type, widened
 from gpudepth.files.places import File, absolute, file_info, file_system, is_url, located, open_file
 from gpudepth.files.roles import find_roles
 from gpudepth.inputs.conversion import exceeds_float64
 from gpudepth.inputs.limits import check_expansion, check_size
 
+_NUMERIC_TYPE = re.compile(r"u?int\d|(half)?float|double|decimal")
 _CELLS_A_BATCH = 2**20
 _BUFFER_BYTES = 2**24  # of all the columns together
 
@@ -62,9 +63,9 @@ class _Table(LazyArray):
     """Some numeric columns of a table whose parts can each be read alone."""
 
     def __init__(self, parts: list[Any], lengths: list[int], schema: Any, name: str, is_remote: bool) -> None:
-        self._parts, self._starts, self.schema, self.name = parts, [0, *accumulate(lengths)], schema, name
-        self.shape, self.chunks = (self._starts[-1], len(schema)), (max(lengths, default=1), 1)
-        self.is_remote = is_remote
+        self._parts, self._starts, self.schema = parts, [0, *accumulate(lengths)], schema
+        shape, chunks = (self._starts[-1], len(schema)), (max(lengths, default=1), 1)
+        super().__init__(name, shape, np.dtype(np.float64), chunks, is_remote)
 
     def choose(self, columns: list[str]) -> None:
         """Makes those columns the array's."""
@@ -77,12 +78,13 @@ class _Table(LazyArray):
 
     def _is_short(self, column: str) -> bool:
         """Returns whether Parquet's statistics rule out an integer past 2^53, so that no value need be read."""
-        known = (
-            part.row_groups[0].statistics.get(column) if hasattr(part, "row_groups") else None for part in self._parts
-        )
+        if not hasattr(self._parts[0], "row_groups"):
+            return False
+        known = (part.row_groups[0].statistics.get(column) for part in self._parts)
         return all(ends and max(-ends["min"], ends["max"]) <= 2**53 for ends in known)
 
     def batches(self, rows: slice, columns: list[str]) -> Iterator[Any]:
+        """Yields those rows of those columns, as pyarrow's batches."""
         library, batch_rows = from_extra("files", "pyarrow.dataset"), min(rows.stop, _CELLS_A_BATCH // len(columns))
         options = {"schema": self.schema, "columns": columns, "batch_size": max(1, batch_rows)}
         buffer_bytes = max(2**13, _BUFFER_BYTES // len(columns))
@@ -99,9 +101,9 @@ class _Table(LazyArray):
                 if (at := at + len(batch)) >= rows.stop:
                     return
 
-    def texts(self, column: str, rows: int) -> list[str]:
-        batches = self.batches(slice(0, rows), [column])
-        return ["" if value is None else str(value) for batch in batches for value in batch[0].to_pylist()]
+    def texts(self, column: str) -> list[str]:
+        batches = self.batches(slice(0, len(self)), [column])
+        return _texts(chain.from_iterable(batch[0].to_pylist() for batch in batches))
 
     def read(self, box: Box) -> NDArray[Any]:
         batches = self.batches(box[0], self._columns[box[1]])
@@ -137,9 +139,8 @@ def read_parquet(path: str, name: str, options: ReadOptions) -> Dataset:
     if is_url(path):
         systems, found = from_extra("files", "pyarrow.fs"), {file: located(places[file]) for file in files}
         source["filesystem"] = systems.PyFileSystem(systems.FSSpecHandler(_RemoteFiles(found)))
-    dataset = library.dataset(
-        files, partitioning="hive" if files != [root] else None, partition_base_dir=root, **source
-    )
+    partitioning = None if files == [root] else "hive"
+    dataset = library.dataset(files, partitioning=partitioning, partition_base_dir=root, **source)
     fragments = list(dataset.get_fragments())
     schemas = [fragment.physical_schema for fragment in fragments]
     if strangers := [file for file, own in zip(files, schemas, strict=True) if {*own.names} != {*schemas[0].names}]:
@@ -149,7 +150,7 @@ def read_parquet(path: str, name: str, options: ReadOptions) -> Dataset:
     table = _Table(parts, [part.row_groups[0].num_rows for part in parts], schema, name, is_url(path))
     unpacked = sum(part.row_groups[0].total_byte_size for part in parts)
     stored = sum(file_info(places[file])["size"] for file in files)
-    return _with_range_index(_dataset(table, {*schema.names} - {*schemas[0].names}, unpacked, stored, options), schemas)
+    return _dataset(table, schemas, unpacked, stored, options)
 
 
 def read_arrow(path: str, name: str, options: ReadOptions) -> Dataset:
@@ -158,57 +159,55 @@ def read_arrow(path: str, name: str, options: ReadOptions) -> Dataset:
     with open_file(path) as file:
         for batch in _arrow_batches(file, 0):
             lengths.append(len(batch))
-            check_expansion(0 if options.is_lazy else (size := size + batch.nbytes), stored, name, "use gpudepth batch")
+            if not options.is_lazy:
+                check_expansion(size := size + batch.nbytes, stored, name, "use gpudepth batch")
     if not lengths:
         raise InputError(f"{name}: there are no rows")
     whole = located(path)
     parts = [_ArrowBatch(whole, number) for number in range(len(lengths))]
     table = _Table(parts, lengths, batch.schema, name, is_url(path))
-    return _with_range_index(_dataset(table, set(), size, stored, options), [batch.schema])
+    return _dataset(table, [batch.schema], size, stored, options)
 
 
-def _with_range_index(data: Dataset, schemas: list[Any]) -> Dataset:
-    """Returns the data with pandas' RangeIndex as a label, which is in no column, unless it only counts the rows."""
-    indexes = [key for schema in schemas for key in (schema.pandas_metadata or {}).get("index_columns", [])]
-    indexes = [index for index in indexes if isinstance(index, dict)]
+def _index_of(schema: Any) -> list[Any]:
+    """Returns the parts of pandas' index: the name of a column, or a dict that describes a RangeIndex."""
+    return list((schema.pandas_metadata or {}).get("index_columns", []))
+
+
+def _range_labels(schemas: list[Any], count: int) -> list[Label]:
+    """Returns pandas' RangeIndex as a label, which is in no column, unless it only counts the rows."""
+    indexes = [index for schema in schemas for index in _index_of(schema) if isinstance(index, dict)]
     ranges = [range(index["start"], index["stop"], index["step"]) for index in indexes]
-    if sum(map(len, ranges)) != len(data.values):  # it has none, or has been changed since pandas wrote it
-        return data
+    if sum(map(len, ranges)) != count:  # it has none, or has been changed since pandas wrote it
+        return []
     name, firsts = indexes[0]["name"], accumulate(map(len, ranges), initial=0)
     if name is None and all(own.step == 1 and own.start in (0, at) for own, at in zip(ranges, firsts, strict=False)):
-        return data
-    label = ("" if name is None else str(name), [str(number) for own in ranges for number in own])
-    return replace(data, labels=[*data.labels, label])
+        return []
+    return [("" if name is None else str(name), [str(number) for own in ranges for number in own])]
 
 
-def _dataset(table: _Table, keys: set[str], unpacked: int, stored: int, options: ReadOptions) -> Dataset:
-    """Returns the dataset in which pandas' index and the `keys` of Hive's partitions are labels."""
+def _dataset(table: _Table, schemas: list[Any], unpacked: int, stored: int, options: ReadOptions) -> Dataset:
+    """Returns the dataset in which pandas' index is a label. So are Hive's keys, which the files' `schemas` lack."""
     schema, name, (n, width) = table.schema, table.name, table.shape
     check_size(table.shape, name, are_curves=options.are_curves)
     if not n:
         raise InputError(f"{name}: there are no rows")
     if not options.is_lazy:
         check_expansion(max(8 * n * len(options.columns or schema), unpacked), stored, name, "use gpudepth batch")
-    labelling = {
-        *keys,
-        *(key for key in (schema.pandas_metadata or {}).get("index_columns", []) if isinstance(key, str)),
-    }
-    words = [
-        k for k, kind in enumerate(schema.types) if not re.match(r"u?int\d|(half)?float|double|decimal", str(kind))
-    ]
-    head = [
-        row
-        for batch in table.batches(slice(0, max(8, min(500, 2**16 // width))), schema.names)
-        for row in batch.to_pylist()
-    ]
-    rows = [["" if cell is None else str(cell) for cell in row.values()] for row in head]
+    measured = {*schemas[0].names} - {key for key in _index_of(schema) if isinstance(key, str)}
+    words = {k for k, kind in enumerate(schema.types) if not _NUMERIC_TYPE.match(str(kind))}
+    textual = words | {k for k, column in enumerate(schema.names) if column not in measured}
+    head = table.batches(slice(0, max(8, min(500, 2**16 // width))), schema.names)
+    rows = [_texts(row.values()) for batch in head for row in batch.to_pylist()]
     names = [re.sub(r"^__index_level_\d+__$", "", column) for column in schema.names]
-    textual = {*words, *(k for k, column in enumerate(schema.names) if column in labelling)}
     roles = find_roles(names, True, rows, textual, ".", name, options)
     if faulty := [k for k in roles.variables if k in words]:
         raise InputError(f"{name}: column {names[faulty[0]]!r} holds {schema.types[faulty[0]]}, not numbers")
     table.choose([schema.names[k] for k in roles.variables])
-    labels = [(names[k], table.texts(schema.names[k], n)) for k in roles.labels]
-    columns = [names[k] for k in roles.variables]
-    everyone, numbers = np.broadcast_to(True, n), [k + 1 for k in roles.labels]
-    return Dataset(name, table, columns, True, everyone, list(labels), is_table=True, label_numbers=numbers)
+    labels = [*((names[k], table.texts(schema.names[k])) for k in roles.labels), *_range_labels(schemas, n)]
+    columns, numbers = [names[k] for k in roles.variables], [k + 1 for k in roles.labels]
+    return Dataset(name, table, columns, True, np.broadcast_to(True, n), labels, is_table=True, label_numbers=numbers)
+
+
+def _texts(values: Iterable[Any]) -> list[str]:
+    return ["" if value is None else str(value) for value in values]

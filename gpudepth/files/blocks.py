@@ -6,17 +6,16 @@ file is fetched in runs of blocks, and the process keeps the blocks that it has 
 
 import io
 import threading
-from collections import OrderedDict
+from collections import ChainMap, OrderedDict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-BLOCK_BYTES = 2**15
-LEAST_BYTES_A_REQUEST = 2**19
-"""A request for less costs about as much time."""
+from gpudepth.backends.workspace import spans
 
+BLOCK_BYTES = 2**15
 _MOST_BLOCKS_KEPT = 2**12
 _MOST_BLOCKS_A_REQUEST = 2**10
 
@@ -62,12 +61,8 @@ class BlockReader(io.RawIOBase):
         target, start = memoryview(buffer).cast("B"), self._position
         stop = max(start, min(start + len(target), self._file.size))
         numbers = self._numbers(start, stop)
-        if all(number in self._expected for number in numbers):
-            blocks = self._expected
-        elif all(number in self._latest for number in numbers):
-            blocks = self._latest
-        else:
-            blocks = self._read_ahead(start, stop)
+        held = ChainMap(self._expected, self._latest)
+        blocks = held if all(number in held for number in numbers) else self._read_ahead(start, stop)
         for number in numbers:
             first = number * BLOCK_BYTES
             low, high = max(start, first), min(stop, first + BLOCK_BYTES)
@@ -92,10 +87,10 @@ class BlockReader(io.RawIOBase):
     def _blocks_in(self, ranges: Iterable[tuple[int, int]]) -> dict[int, bytes]:
         """Returns the blocks that hold those ranges of bytes, and fetches together the ones that are not at hand."""
         wanted = {number for start, stop in ranges for number in self._numbers(start, stop)}
+        held = ChainMap(self._expected, self._latest)
         with _kept_lock:
             blocks = {number: _kept[self._file, number] for number in wanted if (self._file, number) in _kept}
-        for held in (self._expected, self._latest):
-            blocks |= {number: held[number] for number in wanted if number in held}
+        blocks |= {number: held[number] for number in wanted if number in held}
         blocks |= _fetched(self._file, sorted(wanted - blocks.keys()))
         with _kept_lock:
             for number, block in blocks.items():
@@ -119,10 +114,8 @@ def _fetched(file: RemoteFile, numbers: list[int]) -> dict[int, bytes]:
     """Returns the blocks with those rising numbers, from one request for each run of them."""
     if not numbers:
         return {}
-    whole_runs = np.split(np.array(numbers), np.flatnonzero(np.diff(numbers) > 1) + 1)
-    runs = [
-        run[k : k + _MOST_BLOCKS_A_REQUEST] for run in whole_runs for k in range(0, len(run), _MOST_BLOCKS_A_REQUEST)
-    ]
+    runs = np.split(np.array(numbers), np.flatnonzero(np.diff(numbers) > 1) + 1)
+    runs = [run[span] for run in runs for span in spans(len(run), _MOST_BLOCKS_A_REQUEST)]
     starts = [int(run[0]) * BLOCK_BYTES for run in runs]
     stops = [min(file.size, (int(run[-1]) + 1) * BLOCK_BYTES) for run in runs]
     contents, blocks = file.system.cat_ranges([file.path] * len(runs), starts, stops), dict[int, bytes]()

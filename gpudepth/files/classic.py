@@ -14,13 +14,12 @@ from numpy.typing import NDArray
 
 from gpudepth.backends.workspace import round_up
 from gpudepth.errors import from_extra
-from gpudepth.files.flat import FlatArray
+from gpudepth.files.flat import TOO_SHORT, FlatArray
 from gpudepth.files.lazy import LazyArray
 from gpudepth.files.places import File, open_file
 
 _TYPES = {1: "i1", 2: "S1", 3: ">i2", 4: ">i4", 5: ">f4", 6: ">f8"}
 _UNCOUNTED = 2**32 - 1  # the number of records of a file that was written as a stream
-_SHORT = "it is shorter than its header says"
 
 Item = TypeVar("Item")
 
@@ -34,7 +33,7 @@ class _Variable:
 
 
 class _Header:
-    """Reads the header's fields in their order."""
+    """It reads the header's fields in their order."""
 
     def __init__(self, file: IO[bytes]) -> None:
         self._file, self.file_bytes = file, file.seek(0, 2)
@@ -49,7 +48,7 @@ class _Header:
     def _bytes(self, count: int) -> bytes:
         padded = round_up(count, 4)
         if padded > self.file_bytes or len(content := self._file.read(padded)) < padded:
-            raise ValueError(_SHORT)
+            raise ValueError(TOO_SHORT)
         return content[:count]
 
     def _number(self, size: int = 4) -> int:
@@ -58,7 +57,7 @@ class _Header:
     def _count(self) -> int:
         """Returns the length of a list, and refuses one that the file is too short to hold."""
         if 4 * (count := self._number()) > self.file_bytes:
-            raise ValueError(_SHORT)
+            raise ValueError(TOO_SHORT)
         return count
 
     def _named(self, read_item: Callable[[], Item]) -> dict[str, Item]:
@@ -114,8 +113,7 @@ def _arrays(header: _Header, file: File, name: str) -> dict[str, LazyArray]:
     for key, variable in header.variables.items():
         shape, row_bytes = ([records, *shapes[key][1:]], record_bytes) if key in in_records else (shapes[key], 0)
         arrays[key] = array = FlatArray(file, variable.offset, shape, variable.dtype, name, row_bytes)
-        if array.nbytes and array.end > header.file_bytes:
-            raise ValueError(_SHORT)
+        array.check_fits(header.file_bytes)
     return arrays
 
 

@@ -1,7 +1,7 @@
 """A table as read from a file, and the options of reading one."""
 
 import csv
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from typing import Any
@@ -11,10 +11,13 @@ from numpy.typing import NDArray
 
 from gpudepth.arrays import Integers
 from gpudepth.errors import InputError
+from gpudepth.files.lazy import Values
 from gpudepth.inputs.storable import Coordinate
 
 Axis = tuple[str, NDArray[Any] | None]
 """A dimension's name, and its coordinate."""
+Label = tuple[str, Sequence[str]]
+"""A label's name, and its text for each row of the file."""
 
 
 @dataclass(frozen=True)
@@ -75,6 +78,11 @@ class ReadOptions:
         omit = "; --omit-missing uses what was observed" if self.are_curves else ""
         return f"--drop-missing leaves such rows out{omit}"
 
+    @property
+    def optional_names(self) -> list[str]:
+        """Each of the optional labels, both whole and as several names."""
+        return [name for text in self.optional_labels for name in (text, *split_names(text))]
+
     def choose(
         self, names: Sequence[str], is_named: bool, numeric: list[int], file: str
     ) -> tuple[list[int], list[int]]:
@@ -88,15 +96,26 @@ class ReadOptions:
             elif is_bare or is_named != self.like.is_named:
                 wanted = None
         forced = find_columns(labels, names, file)
-        optional = [
-            part for name in self.optional_labels for part in (name, *split_names(name)) if not part.isdecimal()
-        ]
-        forced += [k for name in optional for k in _places(name, names)[:1]]
+        forced += [k for name in self.optional_names if not name.isdecimal() for k in _places(name, names)[:1]]
         used = find_columns(wanted, names, file) if wanted else [k for k in numeric if k not in forced]
         if self.response is not None:
             last = find_columns([self.response], names, file)[:1]
             used = [k for k in used if k not in last] + last
         return used, forced
+
+
+@dataclass(frozen=True)
+class Variable:
+    """One of the arrays of a file."""
+
+    name: str
+    values: Values
+    dims: tuple[str, ...] = ()
+    coordinates: Mapping[str, Coordinate] = field(default_factory=dict)
+    attributes: Mapping[str, Any] = field(default_factory=dict)
+    units: Mapping[str, str] = field(default_factory=dict)
+    stacked: Sequence[str] = ()
+    """The dimensions that have become one, if any."""
 
 
 @dataclass(frozen=True)
@@ -109,8 +128,7 @@ class Dataset:
     """Whether the file names its columns. If not, they are numbered from 1."""
     kept: NDArray[np.bool_]
     """For each row of the file, whether it is in `values`."""
-    labels: list[tuple[str, Sequence[str]]] = field(default_factory=list)
-    """Each label column's name, and its text for each row of the file."""
+    labels: Sequence[Label] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     """What the reader left out, for the user."""
     domain_ndim: int = 1
@@ -146,11 +164,11 @@ class Dataset:
         whole[self.kept] = results
         return whole
 
-    def labels_named(self, text: str) -> list[tuple[str, Sequence[str]]]:
+    def labels_named(self, text: str) -> list[Label]:
         """Returns the labels that a name, several names or a pattern stand for. A number counts the file's columns."""
         names = [name for name, _ in self.labels]
         numbered = dict(zip(map(str, self.label_numbers), self.labels, strict=False))
-        parts = [text] if text in names else split_names(text)
+        parts = names_meant(text, names)
         if all(part in numbered and part not in names for part in parts):
             return [numbered[part] for part in parts]
         return [self.labels[k] for k in find_columns(parts, names, self.name)]
@@ -164,21 +182,28 @@ def split_names(text: str) -> list[str]:
     return [name.strip() for name in next(csv.reader([" ".join(text.splitlines())], skipinitialspace=True))]
 
 
+def names_meant(text: str, known: Collection[str]) -> list[str]:
+    """Returns the names in a text. One with commas stands for several, unless that very name is known."""
+    return [text] if text in known else split_names(text)
+
+
 def _places(wanted: str, names: Sequence[str]) -> list[int]:
     """Returns the columns of that name, in any case; or else that of that number, from 1; or else of that pattern."""
-    plain = [" ".join(name.lstrip("#% ").replace("_", " ").casefold().split()) for name in (wanted, *names)]
-    if wanted in names or (plain[0] and plain[0] in plain[1:]):
-        return [k for k, name in enumerate(names) if (name == wanted if wanted in names else plain[k + 1] == plain[0])]
+    if wanted in names:
+        return [k for k, name in enumerate(names) if name == wanted]
+    plain, *others = (" ".join(name.lstrip("#% ").replace("_", " ").casefold().split()) for name in (wanted, *names))
+    if plain and plain in others:
+        return [k for k, other in enumerate(others) if other == plain]
     if wanted.isdecimal():
         return [int(wanted) - 1] if 1 <= int(wanted) <= len(names) else []
     return [k for k, name in enumerate(names) if fnmatchcase(name.casefold(), wanted.casefold())]
 
 
 def find_columns(wanted: Sequence[str], names: Sequence[str], file: str) -> list[int]:
-    """Returns where the wanted columns are. One with commas stands for several, unless a column has that very name."""
+    """Returns where the wanted columns are."""
     places: list[int] = []
-    for name in (part for text in wanted for part in ([text] if text in names else split_names(text))):
-        found = [names.index(name)] if names.count(name) == 1 else _places(name, names)
+    for name in (part for text in wanted for part in names_meant(text, names)):
+        found = [names.index(name)] if name in names else _places(name, names)
         if not found:
             raise InputError(f"{file}: there is no column {name!r}; the columns are {listing(names)}")
         if names.count(name) > 1:

@@ -15,8 +15,8 @@ from typing import IO, Any
 import numpy as np
 
 from gpudepth.errors import InputError, from_extra
-from gpudepth.files.arrays import Variable, array_dataset
-from gpudepth.files.dataset import Dataset, ReadOptions, listing
+from gpudepth.files.arrays import array_dataset
+from gpudepth.files.dataset import Dataset, ReadOptions, Variable, listing
 from gpudepth.files.numbers import decimal_mark, is_number
 from gpudepth.files.text import read_table
 
@@ -58,13 +58,12 @@ def read_workbook(file: IO[bytes], name: str, options: ReadOptions) -> Dataset:
         titles = [options.sheet] if options.sheet else [title for title in sheets if _holds_data(sheets[title])]
         if len(titles) > 1:
             raise InputError(f"{name}: the sheets {listing(titles)} hold numbers; choose one with --sheet")
-        rows = list(_rows(sheets[[*titles, *sheets][0]]))
+        rows = list(_rows(sheets[titles[0]] if titles else book.worksheets[0]))
     filled = [k for cells in rows[:500] for k, cell in enumerate(cells) if cell is not None] or [0]
     margin, width = min(filled), max(filled) + 1
     mark = options.decimal or decimal_mark((cell for row in rows[:500] for cell in row if isinstance(cell, str)), name)
-    return read_cells(
-        ((*row, *[None] * (width - len(row)))[margin:] for row in rows), name, replace(options, decimal=mark)
-    )
+    padded = ((*row, *[None] * (width - len(row)))[margin:] for row in rows)
+    return read_cells(padded, name, replace(options, decimal=mark))
 
 
 def _holds_data(sheet: Any) -> bool:
@@ -119,9 +118,8 @@ def _chosen(content: Any, name: str, options: ReadOptions) -> Any:
     if strangers := [key for key in options.variables or () if key not in content]:
         raise InputError(f"{name}: there is no key {strangers[0]!r} at the top; the keys are {listing([*content])}")
     nested = {key: content[key] for key in options.variables or content if isinstance(content[key], list | dict)}
-    tables = [
-        key for key, part in nested.items() if isinstance(part, list) and part and isinstance(part[0], list | dict)
-    ]
+    lists = {key: part for key, part in nested.items() if isinstance(part, list) and part}
+    tables = [key for key, part in lists.items() if isinstance(part[0], list | dict)]
     if len(tables) > 1:
         raise InputError(f"{name}: it holds the tables {listing(tables)}; choose with --variable")
     holders = [key for key, part in nested.items() if isinstance(part, dict) and list in map(type, part.values())]

@@ -9,27 +9,39 @@ from numpy.typing import NDArray
 
 from gpudepth.backends.workspace import Box, spans
 from gpudepth.files.blocks import BLOCK_BYTES, BlockReader, RemoteFile
-from gpudepth.files.lazy import LazyArray, box_shape, chunks_to_request
+from gpudepth.files.lazy import LazyArray, box_shape, grown
 from gpudepth.files.places import File
 
-_BYTES_A_READ = 2**25
+BYTES_A_READ = 2**25
+TOO_SHORT = "it is shorter than its header says"
+_LEAST_BYTES_A_REQUEST = 2**19  # a request for less costs about as much time
 
 
-class FlatArray(LazyArray):
+class FileArray(LazyArray):
+    """An array in one file. If that is remote, its chunks are joined into boxes that are worth a request."""
+
+    def __init__(
+        self, file: File, name: str, shape: Sequence[int], dtype: np.dtype[Any], chunks: Sequence[int]
+    ) -> None:
+        is_remote = isinstance(file, RemoteFile)
+        chunks = grown(chunks, shape, _LEAST_BYTES_A_REQUEST // dtype.itemsize) if is_remote else tuple(chunks)
+        super().__init__(name, tuple(shape), dtype.newbyteorder("="), chunks, is_remote)
+        self._file = file
+
+
+class FlatArray(FileArray):
     def __init__(
         self, file: File, offset: int, shape: Sequence[int], dtype: np.dtype[Any], name: str, row_bytes: int = 0
     ) -> None:
         """Describes the values from `offset` on. If others lie between the rows, `row_bytes` is the step of a row."""
-        self._file, self._offset, self._stored_type, self.name = file, offset, dtype, name
-        self.shape, self.dtype, self.is_remote = tuple(shape), dtype.newbyteorder("="), isinstance(file, RemoteFile)
+        super().__init__(file, name, shape, dtype, [1] * len(shape))
+        self._offset, self._stored_type = offset, dtype
         strides = [dtype.itemsize * math.prod(shape[k + 1 :]) for k in range(len(shape))]
         self._strides = [row_bytes, *strides[1:]] if row_bytes else strides
-        self.chunks = chunks_to_request([1] * len(shape), shape, dtype) if self.is_remote else (1,) * len(shape)
 
-    @property
-    def end(self) -> int:
-        """The place in the file after its last value."""
-        return self._offset + self._extent(self.shape)
+    def check_fits(self, file_bytes: int) -> None:
+        if self.nbytes and self._offset + self._extent(self.shape) > file_bytes:
+            raise ValueError(TOO_SHORT)
 
     def _extent(self, shape: Sequence[int]) -> int:
         """Returns the bytes from the first value to after the last, of a box with those lengths on the last axes."""
@@ -47,13 +59,13 @@ class FlatArray(LazyArray):
         first = self._offset + self._bytes_to([span.start for span in box])
         if isinstance(self._file, RemoteFile):
             self._download(BlockReader(self._file), first, values)
-            return values
-        if not box:  # a scalar
-            return self._view(np.memmap(self._file, np.uint8, "r", first, self._extent(())), ()).copy()
-        for rows in spans(len(values), max(1, _BYTES_A_READ // self._strides[0])):
-            # It is mapped anew each time, so that few pages count as this process's.
-            start, shape = first + rows.start * self._strides[0], values[rows].shape
-            values[rows] = self._view(np.memmap(self._file, np.uint8, "r", start, self._extent(shape)), shape)
+        elif not box:  # a scalar
+            values[()] = self._view(np.memmap(self._file, np.uint8, "r", first, self._extent(())), ())
+        else:
+            for rows in spans(len(values), max(1, BYTES_A_READ // self._strides[0])):
+                # It is mapped anew each time, so that few pages count as this process's.
+                start, shape = first + rows.start * self._strides[0], values[rows].shape
+                values[rows] = self._view(np.memmap(self._file, np.uint8, "r", start, self._extent(shape)), shape)
         return values
 
     def _view(self, content: Any, shape: tuple[int, ...]) -> NDArray[Any]:

@@ -3,7 +3,7 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
 from typing import NamedTuple, Self
@@ -43,16 +43,19 @@ def find_delimiter(lines: list[str]) -> str:
     return ","
 
 
-def split_rows(lines: list[str], first: int, delimiter: str) -> list[Row]:
-    """Returns the rows that hold anything. `first` is the number of the first line."""
+def all_rows(lines: list[str], first: int, delimiter: str) -> Iterator[Row]:
+    """Yields the rows, also empty ones. `first` is the number of the first line."""
     texts = (line.replace("\t", " ").strip() + "\n" if delimiter == SPACES else line + "\n" for line in lines)
-    reader, rows, before = csv.reader(texts, delimiter=delimiter, skipinitialspace=True), [], 0
+    reader, before = csv.reader(texts, delimiter=delimiter, skipinitialspace=True), 0
     for cells in reader:
-        if any(cells := [cell.strip() for cell in cells]):
-            is_spaced = delimiter != SPACES and f"{delimiter} " in "_".join(lines[before].split('"')[::2])
-            rows.append(Row(first + before, cells, is_spaced))
+        is_spaced = delimiter != SPACES and f"{delimiter} " in "_".join(lines[before].split('"')[::2])
+        yield Row(first + before, [cell.strip() for cell in cells], is_spaced)
         before = reader.line_num
-    return rows
+
+
+def split_rows(lines: list[str], first: int, delimiter: str) -> list[Row]:
+    """Returns the rows that hold anything, and are no comments."""
+    return [row for row in all_rows([COMMENT.sub("", line) for line in lines], first, delimiter) if any(row.cells)]
 
 
 @dataclass(frozen=True)
@@ -69,7 +72,8 @@ class Columns:
     def of(cls, rows: list[Row], codes: Collection[str]) -> Self:
         body = [row.cells for row in rows if any(map(is_number, reversed(row.cells)))] or [row.cells for row in rows]
         width = Counter(map(len, reversed(body))).most_common(1)[0][0]
-        body = [cells for cells in body[len(body) > 2 :] if len(cells) >= width]  # the first may be a header
+        body = body[1:] if len(body) > 2 else body  # the first may be a header
+        body = [cells for cells in body if len(cells) >= width]
         present = ((cells[k] for cells in reversed(body) if not is_missing(cells[k], codes)) for k in range(width))
         filled = [list(islice(cells, 20 if width < 50 else 5)) for cells in present]
         are_numeric = {k: 2 * sum(map(is_number, cells)) >= len(cells) for k, cells in enumerate(filled) if cells}
@@ -138,7 +142,7 @@ def find_layout(lines: list[str], first: int, name: str, options: ReadOptions) -
     if declared := re.fullmatch(r'"?sep=(.)"?', lines[0]):  # Excel's own hint
         lines = ["", *lines[1:]]
     delimiter = options.delimiter or (declared[1] if declared else find_delimiter(lines))
-    rows = split_rows([COMMENT.sub("", line) for line in lines], first, delimiter)
+    rows = split_rows(lines, first, delimiter)
     if not rows:
         raise InputError(f"{name}: the file is empty, as far as line {first + len(lines) - 1:,}")
     columns = Columns.of(rows, options.missing)
@@ -182,19 +186,18 @@ def _find_header(rows: list[Row], columns: Columns, delimiter: str, options: Rea
         data += 1  # a title such as "Weights of cats, 1947"
     worded = [k for k in range(data + 1) if fits(rows[k]) and columns.words(rows[k])]
     if options.header is False:
-        return None, 0 if options.skip is not None else min(worded[-1:] or [data])
+        return None, 0 if options.skip is not None else max(worded, default=data)
     top = next((k for k in reversed(worded) if not all(map(_FAULTY_VALUE.fullmatch, columns.words(rows[k])))), None)
     while top and top - 1 in worded and _is_under_header(rows[top], rows[top - 1], rows[-1], columns):
         top -= 1
-    if top is None and data and len(rows[data - 1].cells) == columns.width - 1:
+    if top is None and data and len(rows[data - 1].cells) == columns.width - 1:  # R's header may be of numbers
         firsts = [row.cells[0] for row in rows[data : data + 9]]
         top = data - 1 if 0 in columns.textual or all(map(str.isdecimal, firsts)) else None
     if options.skip is not None:
         top = 0 if options.header or top is not None else None
     if top is None:
-        while data and (
-            options.skip is not None or fits(rows[data - 1]) or _is_short_row(rows[data - 1], rows[data], columns)
-        ):
+        data = data if options.skip is None else 0
+        while data and (fits(rows[data - 1]) or _is_short_row(rows[data - 1], rows[data], columns)):
             data -= 1
         return (data, data + 1) if options.header else (None, data)
     start = top + 1
@@ -211,7 +214,7 @@ def _is_short_row(row: Row, below: Row, columns: Columns) -> bool:
 def _is_under_header(row: Row, above: Row, last: Row, columns: Columns) -> bool:
     """Returns whether a row of words holds units or a failed observation, and the one above it the columns' names."""
     names, words = columns.words(above), columns.words(row)
-    if above.is_spaced > last.is_spaced or row.line - above.line > 1 or len(names) < len(words):
+    if (above.is_spaced and not last.is_spaced) or row.line - above.line > 1 or len(names) < len(words):
         return False
     are_units = len(set(words)) < len(names) or 2 * sum(bool(UNIT.fullmatch(word)) for word in words) >= len(words)
     is_full = len(set(columns.values(above))) == len(columns.numeric)

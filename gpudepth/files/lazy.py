@@ -4,6 +4,7 @@ import math
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from functools import partial
 from itertools import accumulate, pairwise
 from typing import Any
@@ -13,7 +14,6 @@ from numpy.typing import NDArray
 
 from gpudepth.backends.workspace import Box, boxes, round_up, spans
 from gpudepth.errors import InputError
-from gpudepth.files.blocks import LEAST_BYTES_A_REQUEST
 from gpudepth.files.places import reading, side_by_side
 from gpudepth.inputs.conversion import exceeds_float64
 from gpudepth.inputs.decimals import nearest_floats
@@ -26,6 +26,7 @@ _MOST_CHANNELS = 64
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
+@dataclass(eq=False, repr=False)
 class LazyArray(ABC):
     name: str
     shape: tuple[int, ...]
@@ -34,7 +35,7 @@ class LazyArray(ABC):
     """The least box that can be read; to read part of one costs as much as all of it."""
     is_remote: bool = False
     """Whether a read is a download."""
-    _whole: NDArray[Any] | None = None
+    _whole: NDArray[Any] | None = field(default=None, init=False)
 
     @abstractmethod
     def read(self, box: Box) -> NDArray[Any]:
@@ -76,13 +77,17 @@ Values = LazyArray | NDArray[Any]
 Places = range | NDArray[np.int64]
 
 
+def _with(items: Sequence[Any], axis: int, item: Any) -> tuple[Any, ...]:
+    """Returns a shape or a box with another item on one axis."""
+    return (*items[:axis], item, *items[axis + 1 :])
+
+
 class _Arranged(LazyArray):
     def __init__(self, source: LazyArray, order: Sequence[int | None]) -> None:
-        self._source, self._order, self.name, self.dtype = source, list(order), source.name, source.dtype
-        self.shape, self.chunks = (
-            tuple(1 if k is None else own[k] for k in order) for own in (source.shape, source.chunks)
-        )
-        self.is_remote = source.is_remote
+        shape = tuple(1 if k is None else source.shape[k] for k in order)
+        chunks = tuple(1 if k is None else source.chunks[k] for k in order)
+        super().__init__(source.name, shape, source.dtype, chunks, source.is_remote)
+        self._source, self._order = source, list(order)
 
     def read(self, box: Box) -> NDArray[Any]:
         own = tuple(box[self._order.index(k)] if k in self._order else slice(1) for k in range(self._source.ndim))
@@ -100,9 +105,9 @@ def arranged(values: Values, order: Sequence[int | None]) -> Values:
 
 class _Selected(LazyArray):
     def __init__(self, source: LazyArray, axis: int, places: Places) -> None:
-        self._source, self._axis, self._places, self.name, self.dtype = source, axis, places, source.name, source.dtype
-        self.shape, self.chunks = (*source.shape[:axis], len(places), *source.shape[axis + 1 :]), source.chunks
-        self.is_remote = source.is_remote
+        shape = _with(source.shape, axis, len(places))
+        super().__init__(source.name, shape, source.dtype, source.chunks, source.is_remote)
+        self._source, self._axis, self._places = source, axis, places
 
     def read(self, box: Box) -> NDArray[Any]:
         """Reads apart the places that lie over a chunk apart, as those between them may be many."""
@@ -110,7 +115,7 @@ class _Selected(LazyArray):
         longest_step = max(self.chunks[axis], _LEAST_GAP_TO_SKIP if axis else 1)
         for run in np.split(places, np.flatnonzero(np.abs(np.diff(places)) > longest_step) + 1):
             span = slice(int(run.min()), int(run.max()) + 1)
-            parts.append(self._source[(*box[:axis], span, *box[axis + 1 :])].take(run - span.start, axis))
+            parts.append(self._source[_with(box, axis, span)].take(run - span.start, axis))
         return np.concatenate(parts, axis) if len(parts) > 1 else parts[0]
 
 
@@ -126,11 +131,10 @@ class Concatenated(LazyArray):
     """Several arrays, one after the other along an axis."""
 
     def __init__(self, sources: Sequence[Values], name: str, axis: int = 0) -> None:
-        self._sources, self._axis, self.name, self.dtype = sources, axis, name, stacked_type(sources)
+        self._sources, self._axis = sources, axis
         self._starts = [0, *accumulate(source.shape[axis] for source in sources)]
-        self.shape = (*sources[0].shape[:axis], self._starts[-1], *sources[0].shape[axis + 1 :])
-        self.chunks = chunks_of(sources[0])
-        self.is_remote = any(map(is_remote, sources))
+        shape = _with(sources[0].shape, axis, self._starts[-1])
+        super().__init__(name, shape, _stacked_type(sources), chunks_of(sources[0]), any(map(is_remote, sources)))
 
     def read(self, box: Box) -> NDArray[Any]:
         """Downloads from several sources at once."""
@@ -139,7 +143,7 @@ class Concatenated(LazyArray):
         def fill(number: int) -> None:
             source, start, stop = self._sources[number], self._starts[number], self._starts[number + 1]
             low, high = max(span.start, start), min(span.stop, stop)
-            part = source[(*box[:axis], slice(low - start, high - start), *box[axis + 1 :])]
+            part = source[_with(box, axis, slice(low - start, high - start))]
             values[(slice(None),) * axis + (slice(low - span.start, high - span.start),)] = widened(part, self.dtype)
 
         ends = enumerate(pairwise(self._starts))
@@ -152,9 +156,8 @@ class Mapped(LazyArray):
     """An array whose values go through a function, one by one. The function must pickle."""
 
     def __init__(self, source: Values, function: Callable[..., NDArray[Any]], dtype: np.dtype[Any], name: str) -> None:
-        self._source, self._function, self.dtype, self.name = source, function, dtype, name
-        self.shape, self.chunks = source.shape, chunks_of(source)
-        self.is_remote = is_remote(source)
+        super().__init__(name, source.shape, dtype, chunks_of(source), is_remote(source))
+        self._source, self._function = source, function
 
     def read(self, box: Box) -> NDArray[Any]:
         return self._function(self._source[box], self.dtype)
@@ -175,11 +178,6 @@ def grown(chunks: Sequence[int], shape: Sequence[int], cells: int) -> tuple[int,
     for axis in reversed(range(len(sides))):
         sides[axis] = min(shape[axis], sides[axis] * max(1, cells // max(1, math.prod(sides))))
     return tuple(sides)
-
-
-def chunks_to_request(chunks: Sequence[int], shape: Sequence[int], dtype: np.dtype[Any]) -> tuple[int, ...]:
-    """Returns the least box of a remote file that is worth a request, given the chunks that lie in it in order."""
-    return grown(chunks, shape, LEAST_BYTES_A_REQUEST // dtype.itemsize)
 
 
 def first_values(values: Values, count: int = 2**20) -> NDArray[Any]:
@@ -236,7 +234,7 @@ def common_type(types: Sequence[np.dtype[Any]], is_long: bool = False) -> np.dty
     return types[0] if len(set(types)) == 1 else np.dtype(np.float64)
 
 
-def stacked_type(arrays: Sequence[Values]) -> np.dtype[Any]:
+def _stacked_type(arrays: Sequence[Values]) -> np.dtype[Any]:
     """Returns the type that holds the values of all these arrays."""
     types = [array.dtype for array in arrays]
     wide = (array for array in arrays if array.dtype.itemsize > (8 if array.dtype.kind == "f" else 4))

@@ -55,7 +55,8 @@ def refuse_codes(data: Dataset, options: ReadOptions) -> None:
         for k in np.flatnonzero((np.abs(ending) >= 9) & np.isfinite(ending)).tolist():
             if _is_code(ending[k], values if options.are_curves else values[:, k]):
                 found.setdefault(_as_code(ending[k]), "" if options.are_curves else f", in {data.column_label(k)},")
-    for code, place in found.items():
+    if found:
+        code, place = next(iter(found.items()))
         raise InputError(
             f"{data.name}: the value {code}{place} stands apart, as a code for a missing one does; give "
             f"--missing={','.join([*options.missing, *found])}, or --missing={','.join([*options.missing, 'none'])} "
@@ -87,8 +88,10 @@ def _is_code(end: float, values: NDArray[Any]) -> bool:
     for rest in (values[span] for span in row_spans(values, _CELLS_A_CHECK)):
         rest = rest[np.isfinite(rest) & (rest != end)]
         for other in map(float, (rest.min(), rest.max()) if rest.size else ()):  # a second code, as -99 beside -999
-            rest = rest[rest != other] if _USUAL_CODE.fullmatch(_as_code(other)) and other * end > 0 else rest
-        low, high = (min(low, float(rest.min())), max(high, float(rest.max()))) if rest.size else (low, high)
+            if _USUAL_CODE.fullmatch(_as_code(other)) and other * end > 0:
+                rest = rest[rest != other]
+        if rest.size:
+            low, high = min(low, float(rest.min())), max(high, float(rest.max()))
     gap = max(low - end, end - high)
     if low >= high or is_usual:
         return low < high and (end < 0 <= low or gap > high - low)

@@ -3,100 +3,77 @@
 import math
 import zipfile
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpudepth.errors import InputError
-from gpudepth.files.arrays import Variable, array_dataset, choose_variables
-from gpudepth.files.dataset import Dataset, ReadOptions
-from gpudepth.files.flat import FlatArray
-from gpudepth.files.lazy import arranged
+from gpudepth.files.arrays import array_dataset, choose_variables
+from gpudepth.files.dataset import Dataset, ReadOptions, Variable
+from gpudepth.files.flat import BYTES_A_READ, TOO_SHORT, FlatArray
+from gpudepth.files.lazy import Values, arranged
 from gpudepth.files.places import is_url, located, reading
 from gpudepth.files.spool import spooled
 from gpudepth.inputs.limits import check_expansion, check_size
 
-_BYTES_A_READ = 2**25
 _FAULT = "not a usable .npy file of numbers: "
-_SHORT = _FAULT + "it is shorter than its header says"
-
-
-@dataclass(frozen=True)
-class _Header:
-    shape: tuple[int, ...]
-    """As it is stored: reversed, for Fortran's order."""
-    is_reversed: bool
-    dtype: np.dtype[Any]
-
-    @classmethod
-    def read(cls, file: IO[bytes], name: str) -> "_Header":
-        with reading(name, _FAULT):
-            is_old = np.lib.format.read_magic(file) == (1, 0)
-            read = np.lib.format.read_array_header_1_0 if is_old else np.lib.format.read_array_header_2_0
-            shape, is_reversed, dtype = read(file)
-        if min(shape, default=0) < 0:
-            raise InputError(f"{name}: {_FAULT}its shape is {shape}")
-        return cls(shape[::-1] if is_reversed else shape, is_reversed, dtype)
-
-    def check(self, name: str, options: ReadOptions) -> None:
-        if self.dtype.kind not in "biuf":
-            held = "Python objects, which are never unpickled" if self.dtype.hasobject else self.dtype
-            raise InputError(f"{name}: the array holds {held}, not real numbers")
-        if not self.shape or not self.nbytes:
-            raise InputError(f"{name}: the array has shape {self.shape}, and so no rows")
-        check_size(self.shape[::-1] if self.is_reversed else self.shape, name, are_curves=options.are_curves)
-
-    @property
-    def nbytes(self) -> int:
-        return math.prod(self.shape) * self.dtype.itemsize
 
 
 def read_npy(file: IO[bytes], path: str | None, name: str, options: ReadOptions) -> Dataset:
     """Reads a .npy file. `path` is that of `file`, if it can be opened again."""
-    if path is None:
-        return array_dataset([Variable("", _streamed(file, name, options))], name, options)
-    header = _Header.read(file, name)
-    header.check(name, options)
-    offset = file.tell()
-    if file.seek(0, 2) - offset < header.nbytes:
-        raise InputError(f"{name}: {_SHORT}")
-    if not options.is_lazy and not is_url(path):
-        return array_dataset([Variable("", np.load(Path(path), mmap_mode="r", allow_pickle=False))], name, options)
-    stored = FlatArray(located(path), offset, header.shape, header.dtype, path)
-    values = arranged(stored, range(stored.ndim)[::-1]) if header.is_reversed else stored
-    return array_dataset([Variable("", values)], name, options)
+    return array_dataset([Variable("", _values(file, path, name, options))], name, options)
 
 
 def read_npz(archive: zipfile.ZipFile, name: str, options: ReadOptions) -> Dataset:
-    shapes = {}
+    shapes, variables = {}, []
     for member in archive.namelist():
         if member.endswith(".npy"):
             with archive.open(member) as file:
-                header = _Header.read(file, name)
-            shapes[member.removesuffix(".npy")] = header.shape if header.dtype.kind in "biuf" else ()
-    variables = []
+                shape, _, dtype = _header(file, name)
+            shapes[member.removesuffix(".npy")] = shape if dtype.kind in "biuf" else ()
     for key in choose_variables(shapes, name, options):
         with archive.open(f"{key}.npy") as file:
-            variables.append(Variable(key, _streamed(file, name, options)))
+            variables.append(Variable(key, _values(file, None, name, options)))
     return array_dataset(variables, name, options)
 
 
-def _streamed(file: IO[bytes], name: str, options: ReadOptions) -> NDArray[Any]:
-    """Returns the array, and takes no more room than the file really fills."""
-    header = _Header.read(file, name)
-    header.check(name, options)
+def _header(file: IO[bytes], name: str) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
+    """Returns the shape, whether the order is Fortran's, and the type."""
+    with reading(name, _FAULT):
+        is_old = np.lib.format.read_magic(file) == (1, 0)
+        return np.lib.format.read_array_header_1_0(file) if is_old else np.lib.format.read_array_header_2_0(file)
 
-    def blocks() -> Iterator[NDArray[Any]]:
-        for start in range(0, header.nbytes, _BYTES_A_READ):
-            if len(content := file.read(wanted := min(_BYTES_A_READ, header.nbytes - start))) < wanted:
-                raise InputError(f"{name}: {_SHORT}")
-            yield np.frombuffer(content, header.dtype)
 
-    values = spooled(blocks()).reshape(header.shape)
-    return values.T if header.is_reversed else values
+def _values(file: IO[bytes], path: str | None, name: str, options: ReadOptions) -> Values:
+    """Returns the array. Unlike `numpy.load`, it takes no more room than the file really fills."""
+    shape, is_reversed, dtype = _header(file, name)
+    if dtype.kind not in "biuf":
+        held = "Python objects, which are never unpickled" if dtype.hasobject else dtype
+        raise InputError(f"{name}: the array holds {held}, not real numbers")
+    if min(shape, default=0) <= 0:
+        raise InputError(f"{name}: the array has shape {shape}, and so no rows")
+    check_size(shape, name, are_curves=options.are_curves)
+    stored_shape = shape[::-1] if is_reversed else shape
+    values: Values
+    with reading(name, _FAULT):
+        if path is None:
+            values = spooled(_blocks(file, math.prod(shape), dtype)).reshape(stored_shape)
+        else:
+            values = FlatArray(located(path), offset := file.tell(), stored_shape, dtype, path)
+            values.check_fits(file.seek(0, 2))
+            if not options.is_lazy and not is_url(path):
+                values = np.memmap(path, dtype, "r", offset, stored_shape)
+    return arranged(values, range(len(shape))[::-1]) if is_reversed else values
+
+
+def _blocks(file: IO[bytes], count: int, dtype: np.dtype[Any]) -> Iterator[NDArray[Any]]:
+    """Yields the next `count` values of a stream."""
+    for start in range(0, count * dtype.itemsize, BYTES_A_READ):
+        wanted = min(BYTES_A_READ, count * dtype.itemsize - start)
+        if len(content := file.read(wanted)) < wanted:
+            raise ValueError(TOO_SHORT)
+        yield np.frombuffer(content, dtype)
 
 
 def read_matlab(file: IO[bytes], name: str, options: ReadOptions) -> Dataset:

@@ -46,13 +46,13 @@ def decimal_mark(cells: Iterable[str], name: str, delimiter: str = "") -> str | 
             with_point, with_comma = (parse_number(cell, mark) is not None for mark in ".,")
             points += with_point and not with_comma
             commas += with_comma and not with_point
-            doubtful = cell if with_point and with_comma and (doubtful is None or "," in cell) else doubtful
+            if with_point and with_comma and (doubtful is None or "," in cell):
+                doubtful = cell
     if points or commas:
         return "," if commas > points else "."
     if doubtful is None or "," not in doubtful:
-        return doubtful and "."
+        return "." if doubtful else None
     if delimiter == ";":  # what a spreadsheet writes when the comma is taken
         return ","
-    raise InputError(
-        f"{name}: the comma in {doubtful.strip()!r} may mark decimals or thousands; settle it with --decimal"
-    )
+    fault = f"the comma in {doubtful.strip()!r} may mark decimals or thousands"
+    raise InputError(f"{name}: {fault}; settle it with --decimal")

@@ -1,9 +1,11 @@
 """The rows of a text table, parsed by pandas."""
 
+import csv
 import io
 import re
 import warnings
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import IO, Any
 
@@ -13,7 +15,7 @@ from numpy.typing import NDArray
 from gpudepth.arrays import Integers
 from gpudepth.errors import InputError
 from gpudepth.files.dataset import Dataset, ReadOptions, listing
-from gpudepth.files.layout import COMMENT, SPACES, Layout
+from gpudepth.files.layout import COMMENT, SPACES, Layout, all_rows
 from gpudepth.files.numbers import decimal_mark, is_missing, parse_number
 from gpudepth.files.roles import Roles
 from gpudepth.files.spool import spooled
@@ -21,6 +23,7 @@ from gpudepth.files.stated import stated_units
 from gpudepth.inputs.limits import check_size
 
 _LONG_INTEGER = re.compile(r"-?\d{16,19}")
+_MARKS = ("#", "%", "!", "//")  # of a comment
 _PLACE_ADVICE = "--delimiter, --skip and --skip-footer say how the table lies"
 
 
@@ -42,18 +45,17 @@ class Parser:
 
     def whole(self, path: str) -> Dataset | None:
         """Returns the table of a file that pandas can read as it is, which it does on every core. Else None."""
+        first = self.layout.rows[0]
         try:
-            frame = self._frame(
-                path, skiprows=self.layout.rows[0].line - 1, skipinitialspace=self.layout.rows[0].is_spaced
-            )
+            frame = self._frame(path, skiprows=first.line - 1, skipinitialspace=first.is_spaced)
         except ValueError:
             return None
         kinds, labels = frame.dtypes.tolist(), [frame[k] for k in self.roles.labels]
         if any(kinds[k].kind not in "if" for k in self.roles.variables) or any(own.dtype != "str" for own in labels):
             return None
-        values, comments = frame.iloc[:, self.roles.variables].to_numpy(np.float64), ("#", "%", "!", "//")
+        values = frame.iloc[:, self.roles.variables].to_numpy(np.float64)
         is_odd = self._long or frame[len(self.names)].notna().any() or not self._is_filled(frame).all()
-        if is_odd or np.isnan(values[-1]).all() or (0 in self.roles.labels and frame[0].str.startswith(comments).any()):
+        if is_odd or np.isnan(values[-1]).all() or (0 in self.roles.labels and frame[0].str.startswith(_MARKS).any()):
             return None
         self._labels = [[own if self.options.is_long else _tidied(own) for own in labels]]
         return self._dataset(values)
@@ -61,7 +63,7 @@ class Parser:
     def in_blocks(self, blocks: Iterator[str]) -> Dataset:
         def numbers(line: int) -> Iterator[NDArray[Any]]:
             for text in blocks:
-                has_marks = any(mark in text for mark in ("#", "%", "!", "//"))
+                has_marks = any(mark in text for mark in _MARKS)
                 values, count = self._block(COMMENT.sub("", text) if has_marks else text, line)
                 check_size((sum(map(len, self._lines)),), self.name)
                 line += count
@@ -120,11 +122,12 @@ class Parser:
 
     @property
     def _long(self) -> list[int]:
-        """Returns the columns of integers that float64 would round."""
+        """The columns of integers that float64 would round."""
         first = self.layout.rows[0].cells
         return [k for k in self.roles.variables if k < len(first) and _LONG_INTEGER.fullmatch(first[k])]
 
     def _is_filled(self, frame: Any) -> NDArray[np.bool_]:
+        """Returns which rows hold anything. The first variable settles that for most."""
         is_filled = np.array(frame[first := self.roles.variables[0]].notna() & (frame[first] != ""))
         if not is_filled.all():
             is_filled[~is_filled] = ((rest := frame[~is_filled]).notna() & (rest != "")).any(axis=1)
@@ -139,25 +142,32 @@ class Parser:
             frame = self._frame(io.BytesIO(content), **options)[2:]
             if any(frame[k].dtype != "str" for k in self.roles.labels):
                 frame = self._frame(io.BytesIO(content), as_text=[*self.roles.labels, *self._long], **options)[2:]
-        except ValueError as error:
-            found = re.search(r"in line (\d+)", str(error))
-            fault = f"line {line + int(found[1]) - 3} has more than {width} cells" if found else "a quote is left open"
-            raise InputError(f"{self.name}: {fault}; {_PLACE_ADVICE}") from None
+        except ValueError:
+            raise self._misshapen(self._first_wide_line(text, line)) from None
         count, is_filled = len(frame), self._is_filled(frame)
         if not is_filled.all():  # a row of nothing but NA is not empty
             texts = text.removesuffix("\n").split("\n")
             is_filled |= np.array([bool(own.strip(' \t,;|"')) for own in texts]) if len(texts) == count else False
         frame, lines = frame if is_filled.all() else frame[is_filled], line + np.flatnonzero(is_filled)
         if (is_wider := frame[width].notna()).any():
-            raise InputError(
-                f"{self.name}: line {lines[is_wider.argmax()]} has more than {width} cells; {_PLACE_ADVICE}"
-            )
+            raise self._misshapen(lines[is_wider.argmax()])
         self._labels.append([frame[k].str.strip() for k in self.roles.labels])
         kinds = frame.dtypes.tolist()
         for k in (k for k in used if kinds[k].kind not in "if"):
             frame[k] = self._written_numbers(frame[k], k, lines)
         self._lines.append(lines)
         return frame.iloc[:, used].to_numpy(np.longdouble if self._long else np.float64), count
+
+    def _first_wide_line(self, text: str, line: int) -> int | None:
+        """Returns the line of the first row that has too many cells for `_frame`."""
+        with suppress(csv.Error):  # a quote that is left open makes too long a cell
+            rows = all_rows(text.split("\n"), line, self.layout.delimiter)
+            return next((row.line for row in rows if len(row.cells) > len(self.names) + 1), None)
+        return None
+
+    def _misshapen(self, wide_line: int | None) -> InputError:
+        fault = f"line {wide_line} has more than {len(self.names)} cells" if wide_line else "a quote is left open"
+        return InputError(f"{self.name}: {fault}; {_PLACE_ADVICE}")
 
     def _written_numbers(self, cells: Any, column: int, lines: Integers) -> NDArray[Any]:
         """Returns the numbers of a column that pandas has left as text, such as percentages, or names its fault."""

@@ -79,13 +79,15 @@ def file_system(path: str) -> tuple[Any, str]:
     return system, inner.rstrip("/")
 
 
+def _known(path: str) -> dict[str, dict[str, Any]]:
+    """Returns what stores have said in this job, by URL. For a local path it is empty, and is not kept."""
+    known = known_files.get()
+    return known if known is not None and is_url(path) else {}
+
+
 def file_info(path: str) -> dict[str, Any]:
     """Returns what the file system says of a file or a folder, or what it has said in this job."""
-    known = known_files.get()
-    if known is None or not is_url(path):
-        system, inner = file_system(path)
-        return dict(system.info(inner))
-    if path not in known:
+    if path not in (known := _known(path)):
         system, inner = file_system(path)
         known[path] = system.info(inner)
     return known[path]
@@ -95,8 +97,8 @@ def files_under(path: str) -> dict[str, dict[str, Any]]:
     """Returns what the file system now says of a file, or of each one under a folder, by its path in that system."""
     system, root = file_system(path)
     infos: dict[str, dict[str, Any]] = system.find(root, detail=True)
-    if (known := known_files.get()) is not None and not is_on_web(path):
-        known.update({absolute(path) + name.removeprefix(root): info for name, info in infos.items()})
+    if is_url(path) and not is_on_web(path):
+        _known(path).update({absolute(path) + name.removeprefix(root): info for name, info in infos.items()})
     return infos
 
 
@@ -140,8 +142,8 @@ def names_in(folder: str) -> list[str]:
         return [entry.name for entry in Path(folder).iterdir()]
     system, inner = file_system(folder)
     infos = {info["name"].rstrip("/").rpartition("/")[2]: info for info in system.ls(inner, detail=True)}
-    if (known := known_files.get()) is not None and not is_on_web(folder):
-        known.update({f"{absolute(folder)}/{name}": info for name, info in infos.items() if name})
+    if not is_on_web(folder):
+        _known(folder).update({f"{absolute(folder)}/{name}": info for name, info in infos.items() if name})
     return list(infos)
 
 
@@ -152,6 +154,17 @@ def side_by_side(act: Callable[[Item], Result], items: Sequence[Item], is_remote
     context = copy_context()
     with ThreadPoolExecutor(AT_ONCE) as threads:
         return list(threads.map(lambda item: context.copy().run(act, item), items))
+
+
+@contextmanager
+def about(name: str) -> Iterator[None]:
+    """Puts the name of a file or a group before a plain InputError."""
+    try:
+        yield
+    except InputError as error:
+        if type(error) is not InputError:
+            raise
+        raise InputError(f"{name}: {error}") from error
 
 
 @contextmanager
@@ -184,8 +197,6 @@ def _is_outage(error: BaseException | None) -> bool:
     if error is None or type(error).__name__ in _MISTAKES:
         return False
     if isinstance(error, PermissionError):
-        return bool(
-            re.search(r"expired|TokenRefreshRequired|TimeTooSkewed", f"{error} {error.__cause__}", re.IGNORECASE)
-        )
+        return _code_of(error) in ("ExpiredToken", "TokenRefreshRequired", "RequestTimeTooSkewed")
     is_remote = type(error).__module__.partition(".")[0] in ("botocore", "aiobotocore", "aiohttp")
     return is_remote or isinstance(error, ConnectionError | TimeoutError) or _is_outage(error.__cause__)

@@ -13,6 +13,7 @@ import numpy as np
 from gpudepth.errors import InputError
 from gpudepth.files.archives import read_archive
 from gpudepth.files.arrow import read_arrow, read_parquet
+from gpudepth.files.blocks import BlockReader
 from gpudepth.files.dataset import Dataset, ReadOptions
 from gpudepth.files.documents import read_json, read_workbook
 from gpudepth.files.formats import binary_format, text_format
@@ -34,17 +35,10 @@ def read_dataset(path: str, options: ReadOptions) -> Dataset:
     """Reads the points in a file, a folder of Zarr or Parquet, a URL of either, or standard input for "-"."""
     data = read_unchecked(path, replace(options, columns=None, like=None) if options.transpose else options)
     if data.is_table and options.transpose:
-        names = list(data.labels[0][1]) if data.labels else [str(k + 1) for k in range(len(data.values))]
-        used, _ = replace(options, labels=()).choose(names, bool(data.labels), list(range(len(names))), data.name)
-        labels = [("column", data.columns)] if data.is_named else []
-        values, everyone = loaded(data.values).T[:, used], np.broadcast_to(True, len(data.columns))
-        data = Dataset(data.name, values, [names[k] for k in used], bool(data.labels), everyone, [*labels], data.notes)
+        data = _with_a_point_a_column(data, options)
     n, d = data.values.shape[:2]
-    if (
-        d >= max(10, 3 * n)
-        and options.transpose is None
-        and not (options.columns or options.like or options.are_curves)
-    ):
+    is_settled = options.transpose is not None or options.columns or options.like or options.are_curves
+    if d >= max(10, 3 * n) and not is_settled:
         raise InputError(
             f"{data.name}: it has {n:,} rows of {d:,} numbers; give --transpose if each row is a variable, or "
             "--no-transpose if it is a point; `gpudepth curves` ranks curves"
@@ -52,6 +46,15 @@ def read_dataset(path: str, options: ReadOptions) -> Dataset:
     refuse_codes(data, options)
     check_units(data, options.like or data)
     return checked(unwrapped(data, data.columns, options.like, options), options)
+
+
+def _with_a_point_a_column(data: Dataset, options: ReadOptions) -> Dataset:
+    """Returns the table turned. Its first label names the variables."""
+    names = list(data.labels[0][1]) if data.labels else [str(k + 1) for k in range(len(data.values))]
+    used, _ = replace(options, labels=()).choose(names, bool(data.labels), list(range(len(names))), data.name)
+    labels = [("column", data.columns)] if data.is_named else []
+    values, everyone = loaded(data.values).T[:, used], np.broadcast_to(True, len(data.columns))
+    return Dataset(data.name, values, [names[k] for k in used], bool(data.labels), everyone, labels, data.notes)
 
 
 def read_unchecked(path: str, options: ReadOptions) -> Dataset:
@@ -63,8 +66,10 @@ def read_unchecked(path: str, options: ReadOptions) -> Dataset:
             data = read_store("zarr", path, name, options) if is_zarr else read_parquet(path, name, options)
         else:
             file: IO[bytes] = sys.stdin.buffer if path == "-" else stack.enter_context(open_file(path))
-            if path == "-" or not file.seekable():
-                file, path, options = *_copied(file, 2**62, name, stack), replace(options, is_lazy=False)
+            is_stream = not isinstance(file, BlockReader) if is_url(path) else path == "-" or not file.seekable()
+            if is_stream:
+                file, path = _copied(file, 2**62, name, stack)
+                options = replace(options, is_lazy=False)
             data = _read_file(file, path, name, options, stack)
         data = data if options.is_lazy else replace(data, values=loaded(data.values))
     if data.is_table:
@@ -111,9 +116,8 @@ def _read_file(
         if not unpacks or (kind == "zip" and len(members) != 1):
             raise InputError(f"{name}: this archive holds several files, or another archive; unpack it first")
         content = stack.enter_context(archive.open(members[0]) if kind == "zip" else compr[kind](file, mode="rb"))
-        data = _read_file(
-            *_copied(content, size, name, stack), name, replace(options, is_lazy=False), stack, unpacks=False
-        )
+        file, path = _copied(content, size, name, stack)
+        data = _read_file(file, path, name, replace(options, is_lazy=False), stack, unpacks=False)
         return replace(data, values=loaded(data.values))
     with reading(name, f"not a usable {_TITLES.get(kind, 'NetCDF or HDF5')} file: "):
         if kind == "old matlab":
@@ -129,9 +133,8 @@ def _read_text(file: IO[bytes], path: str, name: str, options: ReadOptions) -> D
             kind = text_format(text.read(2**16))
             text.seek(0)
             if kind == "delimited" or options.delimiter:
-                return read_table(
-                    text, name, options, path if text.encoding == "utf_8_sig" and not is_url(path) else None
-                )
+                is_local_utf8 = text.encoding == "utf_8_sig" and not is_url(path)
+                return read_table(text, name, options, path if is_local_utf8 else None)
             return (read_json if kind == "json" else read_archive)(text.read(), name, options)
     except UnicodeError as error:
         raise InputError(f"{name}: its text is not all in one encoding; name that with --encoding") from error

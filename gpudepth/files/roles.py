@@ -57,9 +57,8 @@ def is_steady(values: Floats) -> bool:
 
 def _numbers(rows: Sequence[Sequence[str]], columns: Sequence[int], mark: str | None) -> Floats:
     """Returns those columns of some rows, with NaN for what is no number."""
-    return np.array(
-        [[parse_number(row[k], mark or ".") if k < len(row) else None for k in columns] for row in rows], float
-    )
+    numbers = [[parse_number(row[k], mark or ".") if k < len(row) else None for k in columns] for row in rows]
+    return np.array(numbers, float)
 
 
 def _share_whole(values: Floats) -> float:
@@ -92,13 +91,12 @@ def is_numeric_header(rows: Sequence[Sequence[str]], mark: str | None, name: str
             return bool(is_whole_alone or is_counted)
     if not options.are_curves or len(columns) < 3:
         return False
-    digits = [
-        sum(len(re.sub(r"\D", "", cells[k]).strip("0")) for k in columns if k < len(cells)) for cells in rows[:40]
-    ]
+    shown = ([cells[k] for k in columns if k < len(cells)] for cells in rows[:40])
+    digits = [sum(len(re.sub(r"\D", "", cell).strip("0")) for cell in cells) for cells in shown]
     is_round = digits[0] < 0.8 * min(digits[1:])  # a grid is typed in fewer digits than any measured curve
     is_ordered_alone = len(columns) > 5 and np.mean([is_in_order(row) for row in table[1:]]) < 0.2
-    signs = [is_even_alone and len(columns) > 4, is_whole_alone and len(columns) > 3]
-    if any(signs) or sum(map(bool, [is_even_alone or is_ordered_alone, is_round, is_far])) > 1:
+    is_plain = (is_even_alone and len(columns) > 4) or (is_whole_alone and len(columns) > 3)
+    if is_plain or np.count_nonzero([is_even_alone or is_ordered_alone, is_round, is_far]) > 1:
         return True
     if is_far or (is_ordered_alone and len(columns) > 15):
         raise InputError(f"{name}: the first row may be the grid or a curve; give --header or --no-header")
@@ -137,7 +135,8 @@ def find_roles(
     unused = set(numeric) - set(used) if options.columns or options.like else set()
     if options.like or options.transpose or options.is_member:  # an id stays a label, and so does what may be the grid
         unused = {k for k in unused if not (_is_label_name(names[k]) or AXIS_NAME.fullmatch(names[k]))}
-        unused -= set() if options.like else {0}
+        if not options.like:
+            unused.discard(0)
     return Roles(used, sorted(set(range(len(names))) - {*used, *unused} | set(forced)))
 
 
@@ -167,7 +166,7 @@ def _numeric_labels(
         found.add(used[0])
     if not any(names) and len(rows) > 3 and _share_whole(_numbers(rows[:40], used[1:-1][:50], mark)) < 0.3:
         found |= {k for k, own in ((used[0], first), (used[-1], last)) if _share_whole(own) == 1 and np.ptp(own) > 0}
-    if sum(bool(CALENDAR_NAME.fullmatch(name)) for name in names):
+    if any(map(CALENDAR_NAME.fullmatch, names)):
         found |= {k for k, name in zip(used, names, strict=True) if name.lower() in ("hour", "minute", "second")}
     return found
 
@@ -188,22 +187,24 @@ def _refuse_measurements(texts: list[str], column: str, options: ReadOptions) ->
 
 def refuse_summaries(data: Dataset, options: ReadOptions, item: str = "row") -> None:
     """Refuses a first or closing row that sums up the others, by its label or as it is their sum."""
-    n, head, fault = len(data.values), first_values(data.values, 2**16)[:1000], None
+    n, head = len(data.values), first_values(data.values, 2**16)[:1000]
     if options.skip_footer == 0 or n < 3:
         return
-    for _, texts in data.labels:
+
+    def refusal(fault: str, closing_rows: int) -> InputError:
+        footer = f"--skip-footer {closing_rows + (options.skip_footer or 0)} leaves it out"
+        remedy = "--labels leaves it out" if item != "row" else footer if closing_rows else "delete it"
+        return InputError(f"{data.name}: {fault}; {remedy}, and --skip-footer 0 reads it as it stands")
+
+    for _, texts in reversed(data.labels):
         closing = list(takewhile(_SUMMARY.fullmatch, (texts[row] for row in range(n - 1, max(0, n - 20), -1))))
-        for row in (0, n - 1):
+        for row in (n - 1, 0):
             if (found := _SUMMARY.fullmatch(texts[row])) and [*texts[:200], *texts[200:][-200:]].count(found[0]) == 1:
                 own = data.values[row : row + 1, : head.shape[1]]
                 if closing[1:] or not found["end"] or (own >= head).all() or (own <= head).all():  # Max is a name too
-                    fault = f"{item} {row + 1} is labelled {texts[row]!r}, and so is no observation", len(closing)
-    if isinstance(data.values, np.ndarray) and np.count_nonzero(head[:, 0]) > 5 and head.shape[1] > 1 and not fault:
+                    raise refusal(f"{item} {row + 1} is labelled {found[0]!r}, and so is no observation", len(closing))
+    if isinstance(data.values, np.ndarray) and np.count_nonzero(head[:, 0]) > 5 and head.shape[1] > 1:
         last = data.values[-1, :4]
-        if (np.abs(last) >= np.abs(np.nan_to_num(head[:, :4]).mean(axis=0))).all() and last.all():
-            is_sum = np.allclose(last, np.nansum(data.values[:-1, :4], axis=0), 1e-4, 0)
-            fault = (f"the last {item} is the sum of the others", 1) if is_sum else None
-    if fault:
-        remedy = f"--skip-footer {fault[1] + (options.skip_footer or 0)} leaves it out" if fault[1] else "delete it"
-        remedy = remedy if item == "row" else "--labels leaves it out"
-        raise InputError(f"{data.name}: {fault[0]}; {remedy}, and --skip-footer 0 reads it as it stands")
+        is_large = last.all() and (np.abs(last) >= np.abs(np.nan_to_num(head[:, :4]).mean(axis=0))).all()
+        if is_large and np.allclose(last, np.nansum(data.values[:-1, :4], axis=0), 1e-4, 0):
+            raise refusal(f"the last {item} is the sum of the others", 1)

@@ -140,14 +140,14 @@ class SavedHistory:
 
     def _dataset(self, values: Any, columns: Any) -> Dataset:
         names = [str(k + 1) for k in range(values.shape[1])] if columns is None else list(map(str, columns))
-        rows = Dataset(self.name, values, names, columns is not None, np.broadcast_to(True, len(values)))
         with _as_damage(self.name):
             labels = [(str(name), list(map(str, texts))) for name, texts in self.source.get("labels", ())]
             if any(len(texts) != len(values) for _, texts in labels):
                 raise ValueError("its labels do not fit its items")
             units = {name: str(unit) for name, unit in self.source.get("units", {}).items()}
             variables = list(map(str, self.source.get("variables", ())))
-            return replace(rows, labels=[*labels], units=units, variables=variables)
+        is_named, everyone = columns is not None, np.broadcast_to(True, len(values))
+        return Dataset(self.name, values, names, is_named, everyone, labels, units=units, variables=variables)
 
     def weighted(self, ensemble: Ensemble) -> Ensemble:
         """Returns the ensemble with the weights and the mask that were saved."""

@@ -1,8 +1,9 @@
 """--sel: values and ranges of an array's coordinates. What is not selected is never read."""
 
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,8 @@ from numpy.typing import NDArray
 
 from gpudepth.arrays import Integers, Mask
 from gpudepth.errors import InputError
-from gpudepth.files.dataset import Dataset, listing, split_names
-from gpudepth.files.lazy import Values, arranged, selected
+from gpudepth.files.dataset import Dataset, Variable, listing, split_names
+from gpudepth.files.lazy import arranged, selected
 from gpudepth.inputs.angles import is_longitude
 from gpudepth.inputs.matching import places_of
 from gpudepth.inputs.storable import Coordinate, storable_values
@@ -65,25 +66,23 @@ class Selection:
         return f"--sel {self.name}={self.text}"
 
 
-def with_selection(
-    values: Values, dims: tuple[str, ...], coordinates: Mapping[str, Coordinate], selection: Selection, file: str
-) -> tuple[Values, tuple[str, ...], dict[str, Coordinate]]:
-    """Returns the values, the dimensions and the coordinates that a selection leaves. One value takes its axis away.
+def with_selection(variable: Variable, selection: Selection, file: str) -> Variable:
+    """Returns what a selection leaves of a variable. One value takes its axis away.
 
     A dimension that has no coordinate counts from 0. An array with no axis that the name lies along is left alone.
     """
-    coordinates, name = dict(coordinates), selection.name
+    dims, coordinates, name = variable.dims, dict(variable.coordinates), selection.name
     if name in dims and name not in coordinates:
-        coordinates[name] = Coordinate((name,), np.arange(values.shape[dims.index(name)]))
+        coordinates[name] = Coordinate((name,), np.arange(variable.values.shape[dims.index(name)]))
     if name not in coordinates or not coordinates[name].dims:
-        return values, dims, coordinates
+        return variable
     along = coordinates[name]
     if len(along.dims) > 1:
         raise InputError(f"{file}: {selection}: that coordinate has several dimensions; select {listing(along.dims)}")
     finder = selection.finder(along, file)
     places = finder.places()
     dim, axis = along.dims[0], dims.index(along.dims[0])
-    is_one = len(places) == 1 and finder.is_one_value
+    is_one = len(places) == 1 and list(map(len, finder.items())) == [1]  # neither a range nor a list
     for key, own in coordinates.items():
         if dim in own.dims:
             taken = np.asarray(own.values.take(places[0] if is_one else places, own.dims.index(dim)))
@@ -91,10 +90,10 @@ def with_selection(
             coordinates[key] = Coordinate(left, taken, own.attributes)
     if finder.is_longitude and not is_one:
         coordinates[name] = coordinates[name]._replace(values=_without_a_jump(coordinates[name].values))
-    values = selected(values, axis, places)
+    values = selected(variable.values, axis, places)
     if is_one:
-        return arranged(values, [k for k in range(len(dims)) if k != axis]), dims[:axis] + dims[axis + 1 :], coordinates
-    return values, dims, coordinates
+        values, dims = arranged(values, [k for k in range(len(dims)) if k != axis]), dims[:axis] + dims[axis + 1 :]
+    return replace(variable, values=values, dims=dims, coordinates=coordinates)
 
 
 def _without_a_jump(longitudes: NDArray[Any]) -> NDArray[Any]:
@@ -108,7 +107,7 @@ def _without_a_jump(longitudes: NDArray[Any]) -> NDArray[Any]:
 
 @dataclass(frozen=True)
 class _Finder:
-    """Finds a selection's values among the points of one coordinate."""
+    """It finds a selection's values among the points of one coordinate."""
 
     selection: Selection
     points: NDArray[Any]
@@ -122,12 +121,6 @@ class _Finder:
     @property
     def is_longitude(self) -> bool:
         return self.points.dtype.kind in "iuf" and is_longitude(self.selection.name, self.units)
-
-    @property
-    def is_one_value(self) -> bool:
-        """Whether the selection is neither a range nor a list."""
-        first, *others = self.items()
-        return len(first) == 1 and not others
 
     def items(self) -> list[list[str]]:
         """Returns each value as one text, and each range as two."""
@@ -212,13 +205,10 @@ class _Finder:
             digits, factor = found[1], typed / own
         elif self.points.dtype.kind == "m":
             raise self._refusal(f"give a duration with its unit, such as {text}h")
-        try:
-            number = float(digits) * factor
-        except ValueError:
-            number = np.nan
-        if not np.isfinite(number):
-            raise self._refusal(f"{text!r} is not a number; it has {self._listed()}")
-        return number
+        with suppress(ValueError):
+            if np.isfinite(number := float(digits) * factor):
+                return number
+        raise self._refusal(f"{text!r} is not a number; it has {self._listed()}")
 
     def _listed(self) -> str:
         texts = list(map(str, self._date_texts() if self.has_dates else self.points))

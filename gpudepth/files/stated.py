@@ -41,9 +41,8 @@ def check_units(data: Dataset, model: Dataset) -> None:
     if len(data.variables) == len(model.variables) == 1:
         pairs.append((data.variables[0], model.variables[0]))
     for own, other in pairs:
-        check_same_units(
-            data.units.get(own), model.units.get(other), (f"{own} of {data.name}", f"that of {model.name}")
-        )
+        titles = f"{own} of {data.name}", f"that of {model.name}"
+        check_same_units(data.units.get(own), model.units.get(other), titles)
 
 
 def unwrapped(data: Dataset, names: Sequence[str], model: Dataset | None, options: ReadOptions) -> Dataset:
@@ -56,9 +55,8 @@ def unwrapped(data: Dataset, names: Sequence[str], model: Dataset | None, option
         return data
     known, axis, parts = first_values((model or data).values), data.values.ndim - 1, list[Values]()
     for k, (name, turn) in enumerate(zip(names, turns, strict=True)):
-        own, angles = (
-            (selected(data.values, axis, range(k, k + 1)), known[..., k]) if names[1:] else (data.values, known)
-        )
+        own = selected(data.values, axis, range(k, k + 1)) if names[1:] else data.values
+        angles = known[..., k] if names[1:] else known
         if turn and (centre := _centre(angles, turn, f"{data.name}: {name!r}", model is not None)) is not None:
             own = Mapped(own, partial(_around, centre, turn), np.promote_types(own.dtype, np.float32), data.name)
         parts.append(own)

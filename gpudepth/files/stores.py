@@ -3,19 +3,16 @@
 import re
 import warnings
 from contextlib import ExitStack, suppress
-from dataclasses import replace
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
-from gpudepth.backends.workspace import Box
 from gpudepth.errors import from_extra
 from gpudepth.files import native
-from gpudepth.files.arrays import Variable, array_dataset, as_texts, choose_variables, names_or_dates
-from gpudepth.files.chunked import ZarrArray, hdf5_array
+from gpudepth.files.arrays import array_dataset, as_texts, choose_variables, names_or_dates
 from gpudepth.files.classic import open_classic
-from gpudepth.files.dataset import Dataset, ReadOptions
+from gpudepth.files.dataset import Dataset, ReadOptions, Variable
 from gpudepth.files.decoding import Decoding
 from gpudepth.files.lazy import LazyArray, Mapped, arranged, row_spans
 from gpudepth.files.places import absolute, is_url, located, open_file, storage_options
@@ -30,79 +27,108 @@ _AS_STORED = dict.fromkeys([*_DECODERS, "cache", "create_default_indexes"], Fals
 
 
 def read_store(kind: Format, path: str, name: str, options: ReadOptions) -> Dataset:
-    path, arrays, groups, variables = absolute(path), dict[str, Any](), dict[str, Any](), []
-    classic = dict[str, LazyArray]()
     with ExitStack() as stack, warnings.catch_warnings(action="ignore"):  # of how xarray decodes a coordinate
-        if kind == "zarr":
-            path, arrays = native.zarr_arrays(path)
-        elif kind == "classic netcdf":
-            groups[""], classic = open_classic(located(path), name)
-        else:
-            arrays = native.hdf5_arrays(stack.enter_context(native.open_hdf5(path)), list(options.variables or ()))
-        if native.have_dimensions(arrays.values()):
-            groups = _groups(kind, path, stack)
-        for key in (f"{at}/{dim}".lstrip("/") for at, group in groups.items() for dim in group.coords):
-            native.check_is_stored(arrays.get(key), path, key, name, is_lazy=False)
-        decoded = {at: _decoded(group) for at, group in groups.items()}
-        found = {f"{at}/{key}".lstrip("/"): group[key] for at, group in groups.items() for key in group.variables}
-        found = {key: array for key, array in found.items() if key in arrays or not arrays} or arrays
-        measured = {f"{at}/{key}".lstrip("/") for at, group in decoded.items() for key in group.data_vars} or found
-        shapes = {key: _shape(key, found[key], kind) if key in measured else () for key in sorted(found)}
-        for key in choose_variables(shapes, name, options):
-            array, own = found[key], arrays.get(key)
-            native.check_is_stored(own, path, key, name, options.is_lazy)
-            stored = classic[key] if classic else _as_stored(kind, path, key, array, own, name)
-            fill = getattr(own, "fill_value" if kind == "zarr" else "fillvalue", None)
-            decoding = Decoding.of(stored.dtype, array.attrs, fill, is_netcdf=bool(groups) and kind != "zarr")
-            unwritten = float(decoding.decoded(np.full(1, fill or 0, stored.dtype))[0])
-            if not np.isnan(unwritten):
-                native.check_sources(own, path, f"{name}: {key}")
-                if kind == "zarr" and stored.dtype.kind != "b" and not _is_settled(unwritten, options):
-                    native.check_has_every_chunk(own, f"{path}/{key}", f"{name}: {key}", unwritten)
-            variable = Variable(key, Mapped(stored, decoding.in_type, _decoded_type(stored, decoding), name))
-            variables.append(_described(variable, kind, array, decoded, options))
+        store = _Store(kind, absolute(path), name, options, stack)
+        variables = [store.variable(key) for key in choose_variables(store.shapes(), name, options)]
     return array_dataset(variables, name, options)
 
 
-def _is_settled(value: float, options: ReadOptions) -> bool:
-    """Returns whether --missing says if that value was measured."""
-    return "none" in options.missing or f"{value:g}" in options.missing
+class _Store:
+    """An open store. xarray describes its arrays, unless their dimensions have no names."""
+
+    def __init__(self, kind: Format, path: str, name: str, options: ReadOptions, stack: ExitStack) -> None:
+        self.kind, self.path, self.name, self.options = kind, path, name, options
+        groups: dict[str, Any] = {}
+        self.native: dict[str, Any] = {}
+        """The arrays of h5py or zarr, by their paths."""
+        if kind == "classic netcdf":
+            groups[""], self.classic = open_classic(located(path), name)
+        elif kind == "zarr":
+            self.path, self.native = native.zarr_arrays(path)
+        else:
+            root = stack.enter_context(native.open_hdf5(open_file(path) if is_url(path) else path))
+            self.native = native.hdf5_arrays(root, list(options.variables or ()))
+        if native.have_dimensions(self.native.values()):
+            groups = {at.strip("/"): stack.enter_context(group) for at, group in _groups(kind, self.path).items()}
+        for key in sorted(_by_path(groups, "coords").keys() & self.native.keys()):
+            native.check_is_stored(self.native[key], f"{self.path}/{key}", f"{name}: {key}", is_lazy=False)
+        self.groups = {at: _decoded(group) for at, group in groups.items()}
+        """xarray's groups, with their coordinates decoded."""
+        described = _by_path(groups, "variables")
+        self.arrays = {key: described[key] for key in described if key in (self.native or described)} or self.native
+        """Each array with its attributes as they are stored."""
+
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        """Returns the shape of each array, or () for one that holds no data."""
+        measured = _by_path(self.groups, "data_vars") or self.arrays
+        return {key: _shape(key, self.arrays[key], self.kind) if key in measured else () for key in sorted(self.arrays)}
+
+    def variable(self, key: str) -> Variable:
+        """Returns an array's decoded values, with its dimensions, coordinates and units."""
+        array, values = self.arrays[key], self._values(key)
+        if self.kind == "matlab":  # which stores the axes in reverse, and a vector as a matrix
+            axes = [k for k, length in enumerate(array.shape) if length > 1 or len(array.shape) > 2]
+            return Variable(key, arranged(values, axes[::-1]))
+        units = {key: as_texts(np.ravel(array.attrs.get("units", "")))[0]}
+        if not self.groups:
+            is_zarr = self.kind == "zarr"
+            dims = array.metadata.to_dict().get("dimension_names") if is_zarr else [own.label for own in array.dims]
+            return Variable(key, values, tuple(dims) if dims and all(dims) else (), units=units)
+        dims, coordinates = tuple(map(str, array.dims)), self._coordinates(key)
+        units |= {name: str(own.attrs.get("units", "")) for name, own in coordinates.items() if name in dims}
+        wanted = {
+            name: Coordinate.of(own)
+            for name, own in coordinates.items()
+            if own.ndim < 2 or self.options.reads_grid_coordinates or names_or_dates(name, own.dtype, own.attrs)
+        }
+        return Variable(key, values, dims, wanted, dict(array.attrs), units)
+
+    def _coordinates(self, key: str) -> dict[str, Any]:
+        """Returns an array's coordinates, from its own group and from those round it. They are not yet read."""
+        array, group = self.arrays[key], self.groups[key.rpartition("/")[0]]
+        coordinates: dict[str, Any] = {}
+        for at in sorted((at for at in self.groups if key.startswith(f"{at}/".lstrip("/"))), key=len):
+            coordinates |= {name: own for name, own in self.groups[at].coords.items() if {*own.dims} <= {*array.dims}}
+        coordinates |= {name: own for name, own in group.data_vars.items() if "cf_role" in own.attrs}
+        if (mapping := str(array.attrs.get("grid_mapping"))) in group.data_vars and not group[mapping].dims:
+            coordinates[mapping] = group[mapping]
+        return coordinates
+
+    def _values(self, key: str) -> LazyArray:
+        """Returns an array's decoded values. One that lacks a part, which would read as a number, is refused."""
+        array, own = self.arrays[key], self.native.get(key)
+        path, title = f"{self.path}/{key}", f"{self.name}: {key}"
+        if own is None:
+            stored, fill = self.classic[key], None
+        else:
+            native.check_is_stored(own, path, title, self.options.is_lazy)
+            if self.kind == "zarr":
+                stored, fill = native.ZarrArray(path, own, self.name), own.fill_value
+            else:
+                stored, fill = native.hdf5_array(located(self.path), key, own, array.shape, self.name), own.fillvalue
+        decoding = Decoding.of(stored.dtype, array.attrs, fill, is_netcdf=bool(self.groups) and self.kind != "zarr")
+        unwritten = float(decoding.decoded(np.full(1, fill or 0, stored.dtype))[0])
+        if not np.isnan(unwritten):
+            native.check_sources(own, self.path, title)
+            is_settled = "none" in self.options.missing or f"{unwritten:g}" in self.options.missing
+            if self.kind == "zarr" and stored.dtype.kind != "b" and not is_settled:
+                native.check_has_every_chunk(own, path, title, unwritten)
+        return Mapped(stored, decoding.in_type, _decoded_type(stored, decoding), self.name)
 
 
-def _as_stored(kind: Format, path: str, key: str, array: Any, own: Any, name: str) -> LazyArray:
-    """Returns the stored values of `array`, which may be xarray's. `own` is the same array in h5py or zarr."""
-    if kind == "zarr":
-        return ZarrArray(f"{path}/{key}", own, name)
-    if own is None or own.shape != array.shape:
-        return _Padded(path, key, array, name)
-    return hdf5_array(path, key, own, name)
-
-
-class _Padded(LazyArray):
-    """A variable of NetCDF that is shorter in its file than its dimensions are. xarray fills in the rest."""
-
-    def __init__(self, path: str, key: str, array: Any, name: str) -> None:
-        self._path, self._key, self.name, self.is_remote = path, key, name, is_url(path)
-        self.shape, self.dtype = tuple(array.shape), np.dtype(array.dtype).newbyteorder("=")
-        self.chunks = (1,) * len(self.shape)
-
-    def read(self, box: Box) -> NDArray[Any]:
-        with ExitStack() as stack:
-            at, _, key = self._key.rpartition("/")
-            return np.array(_groups("hdf5", self._path, stack)[at][key][box])
-
-
-def _groups(kind: Format, path: str, stack: ExitStack) -> dict[str, Any]:
+def _groups(kind: Format, path: str) -> dict[str, Any]:
     """Returns xarray's view of each group by its path, with nothing decoded. A lone Zarr array has none."""
-    xarray, groups = from_extra("files", "xarray"), {}
-    if kind == "hdf5":
-        source = stack.enter_context(open_file(path)) if is_url(path) else path
-        groups = xarray.open_groups(source, engine="h5netcdf", phony_dims="sort", **_AS_STORED)
-    else:
-        with suppress(FileNotFoundError):
-            options = {"consolidated": False, "storage_options": storage_options(path)}
-            groups = xarray.open_groups(path, engine="zarr", **options, **_AS_STORED)
-    return {at.strip("/"): stack.enter_context(group) for at, group in groups.items()}
+    open_groups = partial(from_extra("files", "xarray").open_groups, **_AS_STORED)
+    if kind != "zarr":
+        return dict(open_groups(open_file(path) if is_url(path) else path, engine="h5netcdf", phony_dims="sort"))
+    with suppress(FileNotFoundError):
+        return dict(open_groups(path, engine="zarr", consolidated=False, storage_options=storage_options(path)))
+    return {}
+
+
+def _by_path(groups: dict[str, Any], kind: Literal["variables", "coords", "data_vars"]) -> dict[str, Any]:
+    """Returns the arrays of that kind in all the groups."""
+    return {f"{at}/{key}".lstrip("/"): own.variables[key] for at, own in groups.items() for key in getattr(own, kind)}
 
 
 def _decoded(group: Any) -> Any:
@@ -131,28 +157,3 @@ def _decoded_type(stored: LazyArray, decoding: Decoding) -> np.dtype[Any]:
     blocks = (stored[span] for span in row_spans(stored, 2**22))
     is_long = any(exceeds_float64(block[~np.isnan(decoding.decoded(block))]) for block in blocks)
     return np.dtype(np.longdouble if is_long else np.float64)
-
-
-def _described(variable: Variable, kind: Format, array: Any, groups: dict[str, Any], options: ReadOptions) -> Variable:
-    """Returns the variable with its dimensions, coordinates and units."""
-    if kind == "matlab":  # which stores the axes in reverse, and a vector as a matrix
-        axes = [k for k, length in enumerate(array.shape) if length > 1 or len(array.shape) > 2]
-        return replace(variable, values=arranged(variable.values, axes[::-1]))
-    units = {variable.name: as_texts(np.ravel(array.attrs.get("units", "")))[0]}
-    if not groups:
-        dims = array.metadata.to_dict().get("dimension_names") if kind == "zarr" else [own.label for own in array.dims]
-        return replace(variable, dims=tuple(dims) if dims and all(dims) else (), units=units)
-    group, dims = groups[variable.name.rpartition("/")[0]], tuple(map(str, array.dims))
-    coordinates: dict[str, Any] = {}
-    for at in sorted((at for at in groups if variable.name.startswith(f"{at}/".lstrip("/"))), key=len):
-        coordinates |= {key: own for key, own in groups[at].coords.items() if {*own.dims} <= {*dims}}
-    coordinates |= {key: own for key, own in group.data_vars.items() if "cf_role" in own.attrs}
-    if (mapping := str(array.attrs.get("grid_mapping"))) in group.data_vars and not group[mapping].dims:
-        coordinates[mapping] = group[mapping]
-    units |= {key: str(own.attrs.get("units", "")) for key, own in coordinates.items() if key in dims}
-    wanted = {
-        key: Coordinate.of(own)
-        for key, own in coordinates.items()
-        if own.ndim < 2 or options.reads_grid_coordinates or names_or_dates(key, own.dtype, own.attrs)
-    }
-    return replace(variable, dims=dims, coordinates=wanted, attributes=dict(array.attrs), units=units)

@@ -11,7 +11,7 @@ from unicodedata import normalize
 
 from gpudepth.errors import InputError
 from gpudepth.files.dataset import Dataset, ReadOptions
-from gpudepth.files.layout import COMMENT, Layout, find_layout, split_rows
+from gpudepth.files.layout import Layout, find_layout, split_rows
 from gpudepth.files.parser import Parser
 from gpudepth.files.roles import find_roles
 from gpudepth.inputs.limits import MOST_COLUMNS, check_size
@@ -84,36 +84,44 @@ def _blocks(file: IO[str], name: str) -> Iterator[str]:
     yield held.removesuffix("\x1a")
 
 
-def read_table(file: IO[str], name: str, options: ReadOptions, path: str | None = None) -> Dataset:
-    """Reads a table from its text. `path` is that of a local file that has that text in UTF-8."""
-    if options.variables or options.dim:
-        raise InputError(f"{name}: this is a table, so it has no variables or dimensions; use --columns")
-    _go_to_line(file, first := 1 + (options.skip or 0))
+def _first_lines(file: IO[str], first: int, name: str) -> list[str]:
+    """Returns the lines by which the layout is judged, from the one of that number."""
+    _go_to_line(file, first)
     lines, size = list[str](), 0
     while len(lines) < (_MOST_JUDGED_LINES if size < _JUDGED_CHARACTERS else _LEAST_JUDGED_LINES):
         if not (line := file.readline(_LONGEST_LINE)):
             break
         size += len(line)
-        lines += [_checked(line, line, name).rstrip("\n\x1a")]
-    long_lines = [line for line in lines if len(line) > MOST_COLUMNS]
-    check_size((1, max((len(line.split(mark)) for line in long_lines for mark in (*"\t;,|", None)), default=0)), name)
+        lines.append(_checked(line, line, name).rstrip("\n\x1a"))
+    for line in (line for line in lines if len(line) > MOST_COLUMNS):
+        check_size((1, max(len(line.split(mark)) for mark in (*"\t;,|", None))), name)
+    return lines
+
+
+def read_table(file: IO[str], name: str, options: ReadOptions, path: str | None = None) -> Dataset:
+    """Reads a table from its text. `path` is that of a local file that has that text in UTF-8."""
+    if options.variables or options.dim:
+        raise InputError(f"{name}: this is a table, so it has no variables or dimensions; use --columns")
+    first = 1 + (options.skip or 0)
+    lines = _first_lines(file, first, name)
     layout = find_layout(lines or [""], first, name, options)
     width = max(len(layout.header or ()), layout.columns.width)
     names = [*layout.header, *[""] * width][:width] if layout.header else [str(k + 1) for k in range(width)]
     rows = [row for row in layout.rows[: -(options.skip_footer or 0) or None] if len(row.cells) > 1 or width == 1]
     sample = [(row.cells + [""] * width)[:width] for row in (rows or layout.rows)[:_JUDGED_ROWS]]
     roles = find_roles(names, layout.header is not None, sample, layout.columns.textual, layout.mark, name, options)
-    if any(line.count('"') % 2 for line in lines[: layout.rows[0].line - first]):
-        path = None  # pandas would count the lines above the rows otherwise
-    size = Path(path).stat().st_size if path and not (options.is_lazy or options.skip_footer) else -1
-    data = Parser(name, names, layout, roles, options).whole(path) if path and size in _BYTES_READ_WHOLE else None
-    if data and size < 4 * len(data.values) * max(map(len, lines)):  # or else it may be past a limit
-        return data
+    has_open_quotes = any(line.count('"') % 2 for line in lines[: layout.rows[0].line - first])  # pandas miscounts them
+    if path and not (has_open_quotes or options.is_lazy or options.skip_footer):
+        size = Path(path).stat().st_size
+        data = Parser(name, names, layout, roles, options).whole(path) if size in _BYTES_READ_WHOLE else None
+        if data and size < 4 * len(data.values) * max(map(len, lines)):  # or else it may be past a limit
+            return data
     _go_to_line(file, layout.rows[0].line)
     return Parser(name, names, layout, roles, options).in_blocks(_without_footer(_blocks(file, name), layout, options))
 
 
 def _without_footer(blocks: Iterator[str], layout: Layout, options: ReadOptions) -> Iterator[str]:
+    """Yields the blocks, the last of them less its footer, of which a note is added to the layout's."""
     last = next(blocks)
     for block in blocks:
         yield last
@@ -123,7 +131,7 @@ def _without_footer(blocks: Iterator[str], layout: Layout, options: ReadOptions)
         last = last[: (last + "\n").find("\n", len(last.rstrip(f"\n {layout.delimiter}")))]  # less its empty rows
         lines = last.rsplit("\n", max(_LEAST_JUDGED_LINES, last.count("\n", -_JUDGED_CHARACTERS // 4)))
         lines = lines[1:] if "\n" in lines[0] else lines
-        rows = split_rows([COMMENT.sub("", line) for line in lines], 0, layout.delimiter)
+        rows = split_rows(lines, 0, layout.delimiter)
         if note := layout.columns.footer(rows):
             text = " ".join(filter(None, note.cells))[:40]
             layout.notes.append(f"from {text!r} on the file is read as a footer, and skipped; --skip-footer sets that")

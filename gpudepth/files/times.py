@@ -26,14 +26,10 @@ _DATE = re.compile(
     rf"|(\d\d?/|({_MONTH})[- ])\d{{4}}|({_MONTH})-\d\d|\d{{4}}-W\d\d|\d\d?[- ]({_MONTH})",
     re.IGNORECASE,
 )
-_COMPACT_FORMS = {
-    6: ["%Y%m", "%G%V"],
-    7: ["%Y%j"],
-    8: ["%Y%m%d"],
-    10: ["%Y%m%d%H"],
-    12: ["%Y%m%d%H%M"],
-    14: ["%Y%m%d%H%M%S"],
-}
+_COMPACT_FORMS = {"%Y%m": 6, "%G%V": 6, "%Y%j": 7, "%Y%m%d": 8, "%Y%m%d%H": 10, "%Y%m%d%H%M": 12, "%Y%m%d%H%M%S": 14}
+"""The forms of dates that are written as one number, and their digits."""
+_PLAIN_FORMS = ["%Y %m %d", "%Y %m", "%m %Y", "%G W%V"]
+_NAMED_FORMS = ["%d %b %Y", "%d %b %y", "%b %d %Y", "%b %d %y", "%Y %b %d", "%b %Y", "%b %y", "%d %b"]
 _CYCLES = (7, 12, 24, 52, 53, 60, 360, 365, 366)
 _DAY = np.timedelta64(86400, "s")
 _UNITS = {"week": 7 * 86400, "day": 86400, "hour": 3600, "minute": 60, "second": 1}
@@ -72,12 +68,12 @@ def parse_points(texts: Sequence[str], mark: str | None, day_first: bool | None 
     if is_number(texts[0]):
         if (dates := compact_dates(texts)) is not None:
             return dates
-        mark = decimal_mark(texts[:1000], "", ";" if mark != "." else "") if mark is None else mark
-        return _whole(np.array([parse_number(text, mark or ".") for text in texts], float), texts, "is not a number")
+        mark = mark or decimal_mark(texts[:1000], "", ";") or "."  # a doubtful comma marks decimals here
+        return _whole(np.array([parse_number(text, mark) for text in texts], float), texts, "is not a number")
     if texts[0].strip(" .").lower() in _MONTH_OF:
         months = np.array([_MONTH_OF.get(text.strip(" .").lower()) for text in texts], float)
         return _whole(months, texts, "is not the name of a month")
-    if _DURATION.fullmatch(texts[0]) or any(map(_DURATION.fullmatch, texts[-1:])):
+    if _DURATION.fullmatch(texts[0]) or _DURATION.fullmatch(texts[-1]):
         durations = pd.to_timedelta([text.replace(",", "") for text in texts], errors="coerce")
         return _whole(durations.to_numpy(), texts, "is not a duration")
     if re.match(r"\d{4}-\d\d", texts[0]):
@@ -99,7 +95,7 @@ def _whole(points: NDArray[Any], texts: Sequence[str], fault: str) -> NDArray[An
 
 def _seconds(clock: re.Match[str]) -> float:
     """Returns the seconds since midnight. The hours may be 24 or more."""
-    hour = int(clock[1]) % 12 + 12 * (clock[4].lower() == "p") if clock[4] else int(clock[1])
+    hour = int(clock[1]) % 12 + (12 if clock[4] in "pP" else 0) if clock[4] else int(clock[1])
     return 3600 * hour + 60 * int(clock[2] or 0) + float((clock[3] or "0").replace(",", "."))
 
 
@@ -115,39 +111,29 @@ def compact_dates(texts: Sequence[str]) -> NDArray[Any] | None:
     """Returns the dates that numbers such as 202301 or 20221231 stand for, if all of them do."""
     if not all(len(text) == len(texts[0]) and re.fullmatch(r"(18|19|20|21)\d{4,12}", text) for text in texts):
         return None
-    readings = (_in_form(texts, form) for form in _COMPACT_FORMS.get(len(texts[0]), []))
+    readings = (_in_form(texts, form) for form, digits in _COMPACT_FORMS.items() if digits == len(texts[0]))
     return next((dates for dates in readings if not np.isnat(dates).any()), None)
+
+
+def _spaced(day: str) -> str:
+    """Returns a date with spaces between its parts, a quarter as its first month, and a month's name cut short."""
+    day = _PERIOD.sub(lambda found: f"{found[1]} {found[2] or 3 * int(found[3]) - 2}", day)
+    return re.sub(r"[-/., ]+", " ", re.sub(f"(?i)({_MONTH})[a-z]*", lambda name: name[0][:3], day)).strip()
 
 
 def _dates(days: list[str], texts: Sequence[str], day_first: bool | None) -> NDArray[Any]:
     """Returns the dates in the one form that fits them all. Two forms that fit and differ are refused."""
-    spaced = [_PERIOD.sub(lambda found: f"{found[1]} {found[2] or 3 * int(found[3]) - 2}", day) for day in days]
-    spaced = [
-        re.sub(r"[-/., ]+", " ", re.sub(f"(?i)({_MONTH})[a-z]*", lambda name: name[0][:3], day)).strip()
-        for day in spaced
-    ]
-    month_first = [] if "." in days[0] else ["%m %d %Y", "%m %d %y"]  # nobody puts the month first before a point
-    forms = [
-        "%Y %m %d",
-        "%Y %m",
-        "%m %Y",
-        "%G W%V",
-        "%d %b %Y",
-        "%d %b %y",
-        "%b %d %Y",
-        "%b %d %y",
-        "%Y %b %d",
-        "%b %Y",
-    ]
-    forms += ["%b %y", "%d %b", *(["%d %m %Y", "%d %m %y"] if day_first is not False else [])]
-    forms += month_first if not day_first else []
+    spaced, forms = list(map(_spaced, days)), [*_PLAIN_FORMS, *_NAMED_FORMS]
+    if day_first is not False:
+        forms += ["%d %m %Y", "%d %m %y"]
+    if not day_first and "." not in days[0]:  # nobody puts the month first before a point
+        forms += ["%m %d %Y", "%m %d %y"]
     readings = [_in_form(spaced, form) for form in forms if not np.isnat(_in_form(spaced[:1], form)[0])]
     readings = sorted(readings or [_in_form(spaced, "%y %m %d")], key=lambda dates: np.isnat(dates).sum())
     best = _whole(readings[0], texts, "is not a number or a date such as 2020-01-31")
     if len(readings) > 1 and not np.isnat(readings[1]).any() and (differs := readings[1] != best).any():
-        raise PointError(
-            texts, int(differs.argmax()), "may have the day or the month first; give --day-first or --month-first"
-        )
+        fault = "may have the day or the month first; give --day-first or --month-first"
+        raise PointError(texts, int(differs.argmax()), fault)
     return best
 
 
@@ -196,7 +182,6 @@ def combined(names: Sequence[str], parts: Sequence[NDArray[Any]]) -> NDArray[Any
     total: Floats = parts[0]
     for part in parts[1:]:  # each counts within the one before
         distinct = np.unique(part := part.astype(np.float64))
-        total = (
-            total.astype(np.float64) * (np.ptp(distinct) + np.diff(distinct).min(initial=np.ptp(distinct) or 1)) + part
-        )
+        cycle = np.ptp(distinct) + np.diff(distinct).min(initial=np.ptp(distinct) or 1)
+        total = total.astype(np.float64) * cycle + part
     return total

@@ -12,7 +12,7 @@ import pytest
 import xarray as xr
 
 import gpudepth
-from gpudepth.files import chunked
+from gpudepth.files import native
 from gpudepth.files.curves import stacking
 from gpudepth.files.curves.grouping import Grouping
 from tests.ensembles import forecast, ocean
@@ -105,8 +105,8 @@ def test_a_selection_that_finds_nothing_is_refused(run, result, sel, message):
 
 
 def test_only_what_is_selected_is_read(result, monkeypatch):
-    sizes, read = [], chunked._LocalHdf5.read
-    monkeypatch.setattr(chunked._LocalHdf5, "read", lambda *given: sizes.append((own := read(*given)).size) or own)
+    sizes, read = [], native._Hdf5Array.read
+    monkeypatch.setattr(native._Hdf5Array, "read", lambda *given: sizes.append((own := read(*given)).size) or own)
     result(f"e.nc {ONE_FIELD} --sel lon=-90:-1 --sel lat=0:60")
     assert sum(sizes) == 10 * 3 * 3
 

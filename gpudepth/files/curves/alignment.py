@@ -11,7 +11,9 @@ from gpudepth.errors import InputError
 from gpudepth.files.arrays import as_texts
 from gpudepth.files.curves.members import joined_labels, matched
 from gpudepth.files.curves.wide import ALIGN_ADVICE, CurveFile
+from gpudepth.files.dataset import Dataset
 from gpudepth.files.lazy import loaded
+from gpudepth.files.places import about
 from gpudepth.inputs.dates import as_times
 from gpudepth.series.resample import resampled
 
@@ -33,9 +35,8 @@ class Readings:
                 raise InputError(f"{member.rows.name}: --align takes curves, not images")
             points: Any = np.arange(values.shape[1]) if given is None or given.dtype.kind == "U" else given
             points = as_times(points, name) if points.dtype.kind == "O" else points  # of a model's calendar
-            times = np.broadcast_to(
-                points if member.rows.own_times is None else member.rows.own_times, values.shape[:2]
-            )
+            points = points if member.rows.own_times is None else member.rows.own_times
+            times = np.broadcast_to(points, values.shape[:2])
             values = values.reshape(*values.shape[:2], -1)
             own, places = np.nonzero(~np.isnan(values).all(axis=2))
             parts.append((count + own, times[own, places], values[own, places]))
@@ -46,6 +47,12 @@ class Readings:
         first, everyone = members[0], np.broadcast_to(True, count)
         rows = replace(first.rows, name=name, values=values, kept=everyone, labels=joined_labels(members), axes=())
         return cls(CurveFile(rows, None, (first.axes[0][0], ""), first.value_names), curves, times)
+
+    @property
+    def values(self) -> NDArray[Any]:
+        """The readings, with an axis of channels only if they have several."""
+        values: NDArray[Any] = self.source.rows.values
+        return values if values.shape[1] > 1 else values[:, 0]
 
     def name_of(self, curve: int) -> str:
         labels = self.source.rows.labels
@@ -60,11 +67,8 @@ class Readings:
 
     def aligned(self, align: str, grid: NDArray[Any] | None) -> CurveFile:
         rows, time = self.source.rows, self.source.axis_names[0] or "time"
-        values = rows.values if rows.values.shape[1] > 1 else rows.values[:, 0]
-        try:
-            found = resampled(self.curves, self.times, values, len(rows.kept), grid, align, self.name_of)
-        except InputError as error:
-            raise InputError(f"{rows.name}: {error}") from error
+        with about(rows.name):
+            found = resampled(self.curves, self.times, self.values, len(rows.kept), grid, align, self.name_of)
         is_seen = ~np.isnan(found.values.reshape(*found.values.shape[:2], -1)[:, :, 0])
         is_alone = ~is_seen[:, is_seen.sum(axis=0) > 1].any(axis=1) & (np.bincount(self.curves, None, len(is_seen)) > 1)
         if align == "none" and grid is None and len(is_seen) > 1 and 2 * is_alone.sum() > len(is_alone):
@@ -78,5 +82,9 @@ class Readings:
                 f"the curves are put on one grid: {found.interpolated:,} values are interpolated, and "
                 f"{found.dropped:,} readings have no part in them"
             )
-        rows = replace(rows, values=found.values, columns=names, is_named=True, lines=None, own_times=None, notes=notes)
-        return replace(self.source, rows=rows, grid=found.grid, axis_names=(title, self.source.axis_names[1]))
+        return self.on_grid(replace(rows, values=found.values, notes=notes), found.grid, names, title)
+
+    def on_grid(self, rows: Dataset, grid: NDArray[Any], names: list[str], title: str) -> CurveFile:
+        """Returns curves that were made of these readings. `names` are those of the grid's points."""
+        rows = replace(rows, columns=names, is_named=True, lines=None, own_times=None)
+        return replace(self.source, rows=rows, grid=grid, axis_names=(title, self.source.axis_names[1]))

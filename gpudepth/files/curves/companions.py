@@ -98,24 +98,18 @@ class Companion:
     def over_grid(self, rows: Dataset, domain: Sequence[int]) -> Floats:
         """Returns the values with an axis for each of the grid's, matched by name and by coordinate."""
         values, grid = self.values, dict(rows.axes[: len(domain)])
+        title = f"{rows.name}: {self.title}"
         if self.axes and grid:
             for axis, (dim, points) in enumerate(self.axes):
                 if dim not in grid:
-                    raise InputError(
-                        f"{rows.name}: {self.title} has the dimension {dim!r}; the grid has {listing([*grid])}"
-                    )
+                    raise InputError(f"{title} has the dimension {dim!r}; the grid has {listing([*grid])}")
                 values = self._in_order(values, axis, points, (dim, grid[dim]), rows)
             dims = [dim for dim, _ in self.axes]
             lacking = [k for k, dim in enumerate(grid) if dim not in dims]
             values = np.expand_dims(values.transpose([dims.index(dim) for dim in grid if dim in dims]), lacking)
-        if (
-            self.is_column
-            or values.ndim != len(domain)
-            or any(a not in (1, b) for a, b in zip(values.shape, domain, strict=True))
-        ):
-            raise InputError(
-                f"{rows.name}: {self.title} has the shape {self.values.shape}, and the grid has {tuple(domain)}"
-            )
+        fits = values.ndim == len(domain) and all(a in (1, b) for a, b in zip(values.shape, domain, strict=True))
+        if self.is_column or not fits:
+            raise InputError(f"{title} has the shape {self.values.shape}, and the grid has {tuple(domain)}")
         return values
 
     def _in_order(self, values: Floats, axis: int, points: NDArray[Any] | None, model: Axis, rows: Dataset) -> Floats:

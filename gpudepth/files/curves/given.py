@@ -72,10 +72,9 @@ class CurveInput:
         elif source.value_names:
             words.append(f"variable: {listing(source.value_names)}")
         if source.grid is not None and columns:
-            words.append(f"grid: {source.axis_names[0]} {columns[0]} to {columns[-1]}".replace(":  ", ": "))
+            words.append("grid: " + f"{source.axis_names[0]} {columns[0]} to {columns[-1]}".lstrip())
         elif rows.axes:
-            weighted = self._weighting
-            words.append(f"grid: {' x '.join(dim for dim, _ in rows.axes[: ensemble.domain_ndim])}, {weighted}")
+            words.append(f"grid: {' x '.join(dim for dim, _ in rows.axes[: ensemble.domain_ndim])}, {self._weighting}")
             words += [f"members along: {rows.first_axis[0]}"] if rows.first_axis else []
         elif rows.is_named:
             words.append(f"columns, {self._weighting}: {listing(columns)}")

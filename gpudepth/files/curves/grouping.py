@@ -2,21 +2,22 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
-from itertools import product
+from itertools import accumulate, pairwise, product
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpudepth.arrays import Integers
-from gpudepth.backends.workspace import spans
+from gpudepth.backends.workspace import boxes, spans
 from gpudepth.errors import InputError
 from gpudepth.files.arrays import as_labels, as_texts
 from gpudepth.files.curves.ensemble import Ensemble
-from gpudepth.files.dataset import Dataset, find_columns, listing, split_names
-from gpudepth.files.lazy import selected
+from gpudepth.files.dataset import Dataset, find_columns, listing, names_meant
+from gpudepth.files.lazy import box_shape, grown, selected
+from gpudepth.files.places import about
 from gpudepth.inputs.storable import Coordinate
 
 
@@ -74,7 +75,7 @@ class Grouping:
     @property
     def labels(self) -> list[str]:
         """The text of each group."""
-        return list(map(", ".join, product(*[self.values] if self.rows else [], *self.points)))
+        return list(map(", ".join, product(self.values, *self.points) if self.rows else product(*self.points)))
 
     def place(self, number: int) -> tuple[int, dict[int, int]]:
         """Returns which of the label's values a group has, or 0, and its place along each of the axes."""
@@ -83,22 +84,15 @@ class Grouping:
 
     def run_shape(self, count: int) -> dict[int, int]:
         """Returns the length along each of the axes of the longest box of groups in a row that has `count` at most."""
-        shape = {}
-        for axis, length in zip(self.axes[::-1], self.lengths[::-1], strict=True):
-            shape[axis], count = min(length, count), max(1, count // length)
-        return shape
+        return dict(zip(self.axes, grown([1] * len(self.axes), self.lengths, count), strict=True))
 
     def runs(self, count: int) -> list[slice]:
         """Returns runs of at most `count` groups. Along axes, each fills a box of `run_shape` or the rest of one."""
         if not self.axes:
             return spans(self.count, count)
-        shape, whole = self.run_shape(count), 1
-        for axis, length in zip(self.axes[::-1], self.lengths[::-1], strict=True):
-            whole *= length
-            if shape[axis] < length:
-                break
-        within = spans(whole, math.prod(shape.values()))
-        return [slice(first + run.start, first + run.stop) for first in range(0, self.count, whole) for run in within]
+        in_order = boxes((len(self.values) or 1, *self.lengths), (1, *self.run_shape(count).values()))
+        ends = accumulate((math.prod(box_shape(box)) for box in in_order), initial=0)
+        return [slice(start, stop) for start, stop in pairwise(ends)]
 
     def groups(self, ensemble: Ensemble, span: slice, *, loads: bool = False) -> Iterator[Ensemble]:
         """Yields a span of the groups. If it is one of `runs` along axes, it `loads` them in one read."""
@@ -123,15 +117,11 @@ class Grouping:
         joined = np.concatenate([np.stack(own, axis=1).reshape(-1, *self.lengths) for own in sets])
         return joined if self.rows is None else joined[np.argsort(np.concatenate([rows[-1] for rows in self.rows]))]
 
-    @contextmanager
-    def about(self, number: int) -> Iterator[None]:
+    def about(self, number: int) -> AbstractContextManager[None]:
         """Puts a group's name before an error."""
-        try:
-            yield
-        except InputError as error:
-            if type(error) is not InputError:
-                raise
-            raise InputError(f"{self.name} {self.labels[number]}: {error}") from error
+        value, places = self.place(number)
+        along_axes = [texts[place] for texts, place in zip(self.points, places.values(), strict=True)]
+        return about(f"{self.name} {', '.join([*self.values[value : value + 1], *along_axes])}")
 
 
 def _labels_along(rows: Dataset, axis: int, length: int) -> list[str]:
@@ -145,7 +135,7 @@ def _labels_along(rows: Dataset, axis: int, length: int) -> list[str]:
 def dimensions_and_label(by: str, rows: Dataset) -> tuple[list[str], str | None]:
     """Returns the dimensions of an array that `by` names, and then the rest of it, if there is any."""
     known = dict(rows.axes)
-    names = [by] if by in known else split_names(by)
+    names = names_meant(by, known)
     dims = [name for name in names if name in known]
     if not dims:
         return dims, by
@@ -157,7 +147,7 @@ def dimensions_and_label(by: str, rows: Dataset) -> tuple[list[str], str | None]
 def group_labels(rows: Dataset, by: str) -> NDArray[np.object_]:
     """Returns each row's group, by the label or the several labels that `by` names."""
     names = [name for name, _ in rows.labels]
-    if any(part.casefold() not in map(str.casefold, names) for part in ([by] if by in names else split_names(by))):
+    if any(part.casefold() not in map(str.casefold, names) for part in names_meant(by, names)):
         known = listing([*(dim for dim, _ in rows.axes), *names]) or "none"
         raise InputError(f"{rows.name}: --by {by} is no dimension of the grid and no label; there are {known}")
     columns = [rows.labels[k][1] for k in find_columns([by], names, rows.name)]

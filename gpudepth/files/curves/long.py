@@ -14,8 +14,9 @@ from gpudepth.errors import InputError
 from gpudepth.files.arrays import as_texts
 from gpudepth.files.curves.alignment import Readings
 from gpudepth.files.curves.wide import ALIGN_ADVICE, CurveFile
-from gpudepth.files.dataset import Dataset, ReadOptions, split_names
+from gpudepth.files.dataset import Dataset, ReadOptions
 from gpudepth.files.missing import checked, refuse_codes
+from gpudepth.files.places import about
 from gpudepth.files.reading import read_unchecked
 from gpudepth.files.times import PointError, combined, onward, parse_points
 from gpudepth.series.cut import cut_readings
@@ -81,21 +82,15 @@ def read_long(path: str, options: ReadOptions, columns: LongColumns) -> Readings
     else:
         points = np.empty(len(curves))
         points[np.argsort(curves, kind="stable")] = np.concatenate([np.arange(count) for count in np.bincount(curves)])
-    wanted = [part.casefold() for text in options.optional_labels for part in (text, *split_names(text))]
-    for name, texts in data.labels:
-        if name.casefold() in wanted and name not in dict(times):  # a weight or a group
-            keys[name], count = distinct(texts), len(firsts)
-            is_whole = len(_combinations([curves, np.unique(points, return_inverse=True)[1]], len(curves))[1]) == len(
-                curves
-            )
-            curves, firsts = _combinations([curves, keys[name][0]], len(curves))
-            if len(firsts) > count and is_whole:
-                raise InputError(
-                    f"{data.name}: {name!r} changes along a curve; add it to --id if it is to cut the curves"
-                )
-    labels: list[tuple[str, Sequence[str]]] = [
-        (name, [words[k] for k in codes[firsts]]) for name, (codes, words) in keys.items()
-    ]
+    for name, texts in data.labels:  # weights and groups, which may tell apart curves of one name
+        if name.casefold() in map(str.casefold, options.optional_names) and name not in dict(times):
+            keys[name] = distinct(texts)
+            parted, parted_firsts = _combinations([curves, keys[name][0]], len(curves))
+            if len(parted_firsts) > len(firsts) and not _has_a_time_twice(curves, points):
+                advice = "add it to --id if it is to cut the curves"
+                raise InputError(f"{data.name}: {name!r} changes along a curve; {advice}")
+            curves, firsts = parted, parted_firsts
+    labels = [(name, [words[k] for k in codes[firsts]]) for name, (codes, words) in keys.items()]
     rows = replace(data, kept=np.broadcast_to(True, len(firsts)), labels=labels, lines=None, variables=data.columns)
     axis_names = ", ".join(name for name, _ in times) or "reading", data.columns[0]
     return Readings(CurveFile(rows, None, axis_names, data.columns), curves, onward(points, curves))
@@ -109,6 +104,11 @@ def _combinations(ids: list[Integers], count: int) -> tuple[Integers, Integers]:
     for codes in ids[1:]:
         curves = pd.factorize(curves * (codes.max() + 1) + codes)[0]
     return curves, np.flatnonzero(np.diff(np.maximum.accumulate(curves), prepend=-1))
+
+
+def _has_a_time_twice(curves: Integers, points: NDArray[Any]) -> bool:
+    _, firsts = _combinations([curves, np.unique(points, return_inverse=True)[1]], len(curves))
+    return len(firsts) < len(curves)
 
 
 def on_shared_grid(readings: Readings, options: ReadOptions) -> CurveFile:
@@ -128,42 +128,35 @@ def on_shared_grid(readings: Readings, options: ReadOptions) -> CurveFile:
         )
     values = np.full((count * len(grid), width), np.nan, rows.values.dtype)
     values[cells] = rows.values
-    values = values.reshape(count, len(grid), *[width] if width > 1 else [])
+    values = values.reshape(count, len(grid), *readings.values.shape[1:])
     if not (options.keep_missing or options.drop_missing) and (gaps := np.isnan(values)).any():
         curve, point = map(int, np.unravel_index(gaps.argmax(), gaps.shape)[:2])
         raise InputError(
             f"{rows.name}: curve {readings.name_of(curve)} has no value at {time} {names[point]}; "
             f"{options.missing_advice}; --align interpolates"
         )
-    return replace(readings.source, rows=replace(rows, values=values, columns=names, is_named=True), grid=grid)
+    return readings.on_grid(replace(rows, values=values), grid, names, time)
 
 
 def in_periods(readings: Readings, period: str, model: CurveFile | None) -> CurveFile:
     """Returns a curve for each period of each series, labelled by its start. They have the step of the `model`."""
     rows, time = readings.source.rows, readings.source.axis_names[0]
-    values, length = (
-        rows.values if rows.values.shape[1] > 1 else rows.values[:, 0],
-        int(period) if period.isdecimal() else period,
-    )
+    times, length = readings.times, int(period) if period.isdecimal() else period
     series = np.split(np.argsort(readings.curves, kind="stable"), np.cumsum(np.bincount(readings.curves))[:-1])
-    try:
-        longest = max(series, key=len)
-        grid = cut_readings(readings.times[longest], values[longest], length).grid if model is None else model.grid
-        step = None if grid is None or len(grid) < 2 or (model is None and len(series) == 1) else grid[1] - grid[0]
-        parts = [cut_readings(readings.times[own], values[own], length, step) for own in series]
-    except InputError as error:
-        raise InputError(f"{rows.name}: {error}") from error
+    with about(rows.name):
+        grid = model.grid if model else None
+        if model is None and len(series) > 1:
+            longest = max(series, key=len)
+            grid = cut_readings(times[longest], readings.values[longest], length).grid
+        step = None if grid is None or len(grid) < 2 else grid[1] - grid[0]
+        parts = [cut_readings(times[own], readings.values[own], length, step) for own in series]
     labels = [(name, np.repeat(np.array(texts, object), list(map(len, parts))).tolist()) for name, texts in rows.labels]
     labels.append((time, [text for part in parts for text in as_texts(part.starts)]))
-    values, notes = np.concatenate([part.values for part in parts]), rows.notes
+    values, grid, notes = np.concatenate([part.values for part in parts]), parts[0].grid, rows.notes
     if merged := sum(part.merged for part in parts):
         notes = [*notes, f"{merged:,} readings share a grid point with another, which holds their mean"]
-    rows = replace(rows, values=values, columns=as_texts(parts[0].grid), is_named=True, labels=[*labels], notes=notes)
-    rows, axis_names = (
-        replace(rows, kept=np.broadcast_to(True, len(values))),
-        (f"{time} since the start", readings.source.axis_names[1]),
-    )
-    return replace(readings.source, rows=rows, grid=parts[0].grid, axis_names=axis_names)
+    rows = replace(rows, values=values, kept=np.broadcast_to(True, len(values)), labels=labels, notes=notes)
+    return readings.on_grid(rows, grid, as_texts(grid), f"{time} since the start")
 
 
 def _refuse_own_times(readings: Readings, places: Integers, grid: NDArray[Any]) -> None:

@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from os.path import commonprefix
 from pathlib import Path, PurePosixPath
 
 import numpy as np
@@ -12,9 +13,9 @@ import numpy as np
 from gpudepth.errors import InputError
 from gpudepth.files.arrow import is_parquet
 from gpudepth.files.curves.wide import ALIGN_ADVICE, CurveFile, wide_curves
-from gpudepth.files.dataset import Dataset, ReadOptions, listing
+from gpudepth.files.dataset import Dataset, Label, ReadOptions, listing
 from gpudepth.files.lazy import Concatenated, LazyArray, arranged, loaded, selected
-from gpudepth.files.places import ZARR_ROOTS, file_system, is_folder, is_url, names_in, plain, reading
+from gpudepth.files.places import ZARR_ROOTS, file_system, is_folder, is_on_web, is_url, names_in, plain, reading
 from gpudepth.files.reading import read_unchecked
 from gpudepth.files.stated import check_units
 from gpudepth.inputs.matching import order_like
@@ -31,7 +32,7 @@ def member_paths(paths: Sequence[str], notes: list[str]) -> list[str] | None:
 
 
 def is_pattern(path: str) -> bool:
-    return bool(re.search(r"[*?[]", path)) and not path.startswith(("http://", "https://")) and not Path(path).exists()
+    return bool(re.search(r"[*?[]", path)) and not is_on_web(path) and not Path(path).exists()
 
 
 def _matches(path: str) -> list[str]:
@@ -75,10 +76,8 @@ def read_members(paths: Sequence[str], options: ReadOptions) -> list[CurveFile]:
     members = [_member(paths[0], options), *(_member(path, later) for path in paths[1:])]
     shared = [name for name, _ in members[0].rows.labels if all(name in dict(own.rows.labels) for own in members)]
     for k, (member, file) in enumerate(zip(members, _short_names(paths), strict=True)):
-        labels = [
-            ("file", [file] * len(member.rows.values)),
-            *((name, dict(member.rows.labels)[name]) for name in shared),
-        ]
+        own = dict(member.rows.labels)
+        labels = [("file", [file] * len(member.rows.values)), *((name, own[name]) for name in shared)]
         members[k] = replace(member, rows=replace(member.rows, labels=labels))
     return members
 
@@ -123,7 +122,7 @@ def _is_of_members(own: Coordinate, first: Coordinate, grid: set[str]) -> bool:
     return is_alike and own.attributes.get("units") == first.attributes.get("units") and grid.isdisjoint(own.dims)
 
 
-def joined_labels(members: list[CurveFile]) -> list[tuple[str, Sequence[str]]]:
+def joined_labels(members: list[CurveFile]) -> list[Label]:
     columns = zip(*(member.rows.labels for member in members), strict=True)
     return [(own[0][0], [text for _, texts in own for text in texts]) for own in columns]
 
@@ -144,9 +143,8 @@ def _member(path: str, options: ReadOptions) -> CurveFile:
             "curve, or --no-transpose if each row is a curve"
         )
     values = channels if len(channels) == 1 else channels.T[None]
-    rows = replace(
-        curves.rows, values=values, kept=np.ones(1, bool), labels=[], units=data.units, variables=data.columns
-    )
+    rows = replace(curves.rows, values=values, kept=np.ones(1, bool), labels=[])
+    rows = replace(rows, units=data.units, variables=data.columns)
     return replace(curves, rows=rows, channels=data.columns if data.is_named else ())
 
 
@@ -179,7 +177,5 @@ def matched(source: CurveFile, model: CurveFile, *, is_aligned_later: bool = Fal
 
 def _short_names(paths: Sequence[str]) -> list[str]:
     """Returns the paths without the folders that they all share."""
-    shared = paths[0][: paths[0].rfind("/") + 1]
-    while not all(path.startswith(shared) for path in paths):
-        shared = shared[: shared.rfind("/", 0, -1) + 1]
-    return [path.removeprefix(shared) for path in paths]
+    folders = commonprefix(paths).rfind("/") + 1  # noqa: RUF071, as commonpath would spoil a URL
+    return [path[folders:] for path in paths]

@@ -3,11 +3,12 @@
 import re
 import shlex
 from collections.abc import Sequence
+from itertools import groupby
 
 import numpy as np
 
 from gpudepth.errors import InputError
-from gpudepth.files.dataset import Dataset, ReadOptions, split_names
+from gpudepth.files.dataset import Dataset, Label, ReadOptions, split_names
 from gpudepth.files.numbers import is_number
 from gpudepth.files.roles import AXIS_NAME, CALENDAR_NAME, ID_NAME, is_grid, is_steady
 from gpudepth.files.times import PointError, is_mostly_in_order, is_point, parse_points
@@ -16,8 +17,6 @@ _JUDGED_ROWS = 20_000
 _MOST_COLUMNS_OF_A_LONG_TABLE = 12
 _MOST_CHANNELS_WITHOUT_TIMES = 3
 _PART_OF_A_TIME = re.compile(r"(year|yr|month|day|date|time|hour|minute|second)s?", re.IGNORECASE)
-
-Label = tuple[str, Sequence[str]]
 
 
 def _holds_points(texts: Sequence[str]) -> bool:
@@ -35,7 +34,7 @@ def grid_labels(data: Dataset) -> list[Label]:
     points = [(name, texts) for name, texts in data.labels if _holds_points(texts)]
     distinct = [(name, texts) for name, texts in points if len(set(texts)) > 0.9 * len(texts)]
     parts = [(name, texts) for name, texts in points if _PART_OF_A_TIME.fullmatch(name)]
-    if len(parts) > 1 and not any(label in distinct and not is_number(label[1][-1]) for label in parts[:1]):
+    if len(parts) > 1 and (parts[0] not in distinct or is_number(parts[0][1][-1])):  # the first is no whole date
         return parts
     return sorted(distinct, key=lambda label: (not _holds_times(*label), not label[0]))[:1] or parts
 
@@ -53,9 +52,8 @@ def has_a_curve_a_column(data: Dataset, options: ReadOptions) -> bool:
         return True
     if len(axis) == 1 and not _may_be_grid(name, [text for text in texts[:50] if is_point(text)], data.decimal):
         return False
-    period = shlex.join(
-        ["--time", ",".join(name or "1" for name, _ in axis), "--period", "24" if are_numbers else "1D"]
-    )
+    times = ",".join(name or "1" for name, _ in axis)
+    period = shlex.join(["--time", times, "--period", "24" if are_numbers else "1D"])
     if len(data.columns) == 1:
         raise InputError(f"{data.name}: this is one long series; {period} cuts it into curves of that length")
     raise InputError(
@@ -89,18 +87,18 @@ def _refuse_long_table(data: Dataset, options: ReadOptions) -> None:
     times = [name for name, texts in columns.items() if _holds_times(name, texts) and len(set(texts)) > 1]
     recurring = [name for name, texts in columns.items() if 1 < len(set(texts)) <= len(rows) / 2 and name not in times]
     if not times:  # then the rows of a curve follow one another
-        runs = {name: sum(a != b for a, b in zip(columns[name], columns[name][1:], strict=False)) for name in recurring}
         is_narrow = len(data.columns) <= _MOST_CHANNELS_WITHOUT_TIMES
-        recurring = [
-            name
-            for name in recurring
-            if ID_NAME.fullmatch(name) or (is_narrow and runs[name] < len(set(columns[name])))
-        ]
+        in_runs = [name for name in recurring if len(list(groupby(columns[name]))) == len(set(columns[name]))]
+        recurring = [name for name in recurring if ID_NAME.fullmatch(name) or (is_narrow and name in in_runs)]
     ids = [name for name in recurring if name not in groups]
-    are_times_distinct = times and len(set(zip(*(columns[name] for name in times), strict=True))) == len(rows)
+
+    def count_distinct(names: list[str]) -> int:
+        return len(set(zip(*(columns[name] for name in names), strict=True)))
+
+    are_times_distinct = times and count_distinct(times) == len(rows)
     if not ids or (are_times_distinct and len(data.columns) > _MOST_CHANNELS_WITHOUT_TIMES):
         return
-    while ids[1:] and len(set(zip(*(columns[name] for name in (*ids[:-1], *times)), strict=True))) > 0.9 * len(rows):
+    while ids[1:] and count_distinct([*ids[:-1], *times]) > 0.9 * len(rows):
         ids.pop()
     values = [name for name in data.columns if name not in (*ids, *times)]
     advice = ["--id", ",".join(ids), *(["--time", ",".join(times)] if times else []), "--value", ",".join(values)]

@@ -76,7 +76,7 @@ def _turned(data: Dataset, options: ReadOptions) -> tuple[Dataset, str]:
         points = as_texts(combined([name for name, _ in axis], parts))
     labels = [("column", data.columns), *((fact, as_texts(row)) for fact, row in zip(facts, data.values, strict=False))]
     values, everyone = data.values[len(facts) :].T, np.broadcast_to(True, len(data.columns))
-    turned = Dataset(data.name, values, points, bool(axis), everyone, [*labels], data.notes, decimal=data.decimal)
+    turned = Dataset(data.name, values, points, bool(axis), everyone, labels, data.notes, decimal=data.decimal)
     if not (options.columns or options.is_member):
         refuse_summaries(turned, options, "column")
     return turned, ", ".join(name for name, _ in axis)

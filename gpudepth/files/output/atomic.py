@@ -48,5 +48,5 @@ def atomic_path(output: str, *, is_result: bool = False) -> Iterator[Path]:
 
 
 def draft_target(path: str) -> str:
-    """The file of which `path` is a draft that a killed process left. Any other path is given back."""
+    """Returns the file of which `path` is a draft that a killed process left, or any other path as it is."""
     return re.sub(r"(^|/)\.([^/]+)\.[0-9a-f]{8}(\.\w+)?$", r"\1\2\3", path)

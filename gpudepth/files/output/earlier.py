@@ -19,7 +19,9 @@ from typing import IO
 
 from gpudepth.errors import from_extra
 from gpudepth.files.places import is_url, open_file
+from gpudepth.inputs.result_layout import RESULT_NAMES
 
+NETCDF = (".nc", ".nc4")
 _MARK = "user.gpudepth.crc32"
 _ROWS_JUDGED = 1000
 _BYTES_JUDGED = 2**22
@@ -51,6 +53,8 @@ def is_earlier_result(path: str, suffix: str) -> bool:
         with open_file(path) as file:
             if suffix == ".geojson":
                 return _are_our_shapes(json.load(file)["features"])
+            if suffix in NETCDF:
+                return _is_our_dataset(file)
             return _is_our_table(*_first_rows(file, suffix, path.lower().endswith(".gz")))
     except (OSError, EOFError, ValueError, LookupError, TypeError, AttributeError, csv.Error, zlib.error):
         return False
@@ -123,6 +127,12 @@ def _are_computed(depths: list[str]) -> bool:
         return True
     counts = [round(float(depth) * len(depths), 6) for depth in depths]
     return all(count.is_integer() for count in counts) and counts.count(1) >= 2
+
+
+def _is_our_dataset(file: IO[bytes]) -> bool:
+    """Returns whether a NetCDF file says that a command wrote it, and holds nothing but results."""
+    with from_extra("files", "xarray").open_dataset(file, engine="h5netcdf", decode_times=False) as dataset:
+        return {"gpudepth_version", "command"} <= set(dataset.attrs) and set(dataset.data_vars) <= RESULT_NAMES
 
 
 def _are_our_shapes(features: list[dict[str, dict[str, object]]]) -> bool:

@@ -6,11 +6,10 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from gpudepth.errors import InputError, from_extra
+from gpudepth.errors import InputError
 from gpudepth.files.curves.members import member_paths
 from gpudepth.files.output.earlier import is_earlier_result
-from gpudepth.files.places import absolute, file_system, is_url, open_file, plain, reading
-from gpudepth.inputs.result_layout import RESULT_NAMES
+from gpudepth.files.places import absolute, file_system, is_url, plain, reading
 
 
 def check_writable(output: str | None, inputs: Iterable[str | None], *, is_folder: bool = False) -> None:
@@ -40,20 +39,6 @@ def check_holds_no_data(output: str, suffix: str) -> None:
             f"{output}: this file exists and is not known to be a result of gpudepth, so it is left alone; "
             "name another output, or give --overwrite"
         )
-
-
-def is_earlier_dataset(output: str) -> bool:
-    """Returns whether a NetCDF file says that a command wrote it, and holds nothing but results."""
-    if not _has_content(output := plain(output)):
-        return False
-    xarray = from_extra("files", "xarray")
-    with (
-        suppress(OSError, ValueError),
-        open_file(output) as file,
-        xarray.open_dataset(file, engine="h5netcdf", decode_times=False) as dataset,
-    ):
-        return {"gpudepth_version", "command"} <= set(dataset.attrs) and set(dataset.data_vars) <= RESULT_NAMES
-    return False
 
 
 def _lies_in(path: str, place: str) -> bool:

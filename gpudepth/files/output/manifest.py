@@ -25,7 +25,7 @@ _FILE_MANAGERS_OWN = (".DS_Store", "Thumbs.db", "desktop.ini")
 
 
 def checksum(file: str, content: bytes) -> int:
-    """Metadata is compared by what it says, not by its layout. Of the root, only the attributes' names count."""
+    """Returns a file's CRC-32. The layout of metadata does not count, nor the values of the root's attributes."""
     if _is_metadata(file) and (metadata := parsed(content)):
         meaning = sorted(metadata.get("attributes", {})) if file == METADATA else metadata
         content = json.dumps(meaning, sort_keys=True).encode()
@@ -33,7 +33,7 @@ def checksum(file: str, content: bytes) -> int:
 
 
 def parsed(content: bytes | None) -> dict[str, Any]:
-    """The JSON object in a file. It is empty if the file is absent or holds something else."""
+    """Returns the JSON object in a file. It is empty if the file is absent or holds something else."""
     with suppress(ValueError):
         if isinstance(value := json.loads(content or b""), dict):
             return value
@@ -67,7 +67,7 @@ class Manifest:
         return Manifest(self.directory, files)
 
     def is_whole(self) -> bool:
-        """Whether every file is there, and every chunk is as it was written."""
+        """Returns whether every file is there, and every chunk is as it was written."""
         for file, known in self.checksums.items():
             content = self.directory.read(file)
             if content is None or (_is_metadata(file) and not parsed(content)):
@@ -77,7 +77,7 @@ class Manifest:
         return bool(self.checksums)
 
     def own_files(self) -> list[str]:
-        """Those that are there now, with any drafts of them that a killed process left."""
+        """Returns those that are there now, with any drafts of them that a killed process left."""
         return [file for file in self._listing(()) if self._lists(file)]
 
     def check_nothing_in_the_way(self, name: str, is_also_ours: Callable[[str], bool] = lambda file: False) -> None:
@@ -93,19 +93,16 @@ class Manifest:
         foreign = [file for file in foreign if file.rpartition("/")[2] not in _FILE_MANAGERS_OWN]
         if self.directory.is_bucket and has_ours:
             foreign = [file for file in foreign if file == METADATA or "/" in file]
-        if foreign := foreign or self.edited():
+        if foreign := foreign or self._edits():
             what = f"it holds {foreign[0].removesuffix('@')}, which is no result of gpudepth"
             raise InputError(f"{name}: {what}, so it is left alone; name another output")
 
-    def edited(self) -> list[str]:
-        """The metadata that someone has added to. A chunk that differs, or metadata that is cut short, is damaged."""
+    def _edits(self) -> list[str]:
+        """Returns the metadata that someone has added to. Metadata that is cut short is only damaged."""
         known = {file: sums for file, sums in self.checksums.items() if sums and _is_metadata(file)}
         contents = {file: self.directory.read(file) or b"" for file in known}
-        return [
-            f"changes to {file}"
-            for file, content in contents.items()
-            if parsed(content) and checksum(file, content) not in known[file]
-        ]
+        edited = [file for file, own in contents.items() if parsed(own) and checksum(file, own) not in known[file]]
+        return [f"changes to {file}" for file in edited]
 
     def _listing(self, also_within: Collection[str]) -> list[str]:
         return self.directory.files({file.partition("/")[0] for file in [*self.checksums, MANIFEST, *also_within]})

@@ -16,7 +16,8 @@ from gpudepth.errors import InputError, from_extra
 from gpudepth.files.dataset import Dataset
 from gpudepth.files.numbers import is_number
 from gpudepth.files.output.atomic import atomic_path
-from gpudepth.files.output.guard import check_holds_no_data, check_writable, is_earlier_dataset
+from gpudepth.files.output.earlier import NETCDF
+from gpudepth.files.output.guard import check_holds_no_data, check_writable
 from gpudepth.files.output.labelled import encoded
 from gpudepth.files.output.zarr_group import FORMAT_WITH_DIMENSIONS, check_replaceable, replace_group
 
@@ -26,8 +27,6 @@ _NOT_WRITTEN = (
     ".sav .dta .db .sqlite .jsonl .ndjson .geojson .xml .html .htm .docx .zip .tar .7z .bz2 .xz .zst "
     ".png .jpg .jpeg .gif .tif .tiff .bmp .webp .svg .pdf .eps .ps"
 )
-
-_NETCDF = (".nc", ".nc4")
 
 _FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@].", re.DOTALL)
 _RISKY_START = re.compile(r"\0[\s=+\-@]")
@@ -44,7 +43,7 @@ def _is_gzipped(output: str | None) -> bool:
 
 
 def is_netcdf(output: str | None) -> bool:
-    return _suffix(output) in _NETCDF
+    return _suffix(output) in NETCDF
 
 
 def holds_fields(output: str | None) -> bool:
@@ -66,12 +65,10 @@ def check_table_output(
     suffix = _suffix(output)
     check_writable(output, inputs, is_folder=suffix == ".zarr")
     is_foreign = suffix in _NOT_WRITTEN.split() and not (takes_netcdf and is_netcdf(output))
-    if is_foreign or (suffix in (".parquet", ".zarr", *_NETCDF) and _is_gzipped(output)):
+    if is_foreign or (suffix in (".parquet", ".zarr", *NETCDF) and _is_gzipped(output)):
         advice = picture_advice if suffix in (".png", ".svg", ".pdf", ".jpg", ".jpeg") else ""
-        formats = (
-            ".csv, .tsv, .json, .parquet, .zarr or .nc" if takes_netcdf else ".csv, .tsv, .json, .parquet or .zarr"
-        )
-        raise InputError(f"{output}: results are written as {formats}{advice}")
+        binary = ".parquet, .zarr or .nc" if takes_netcdf else ".parquet or .zarr"
+        raise InputError(f"{output}: results are written as .csv, .tsv, .json, {binary}{advice}")
     if is_netcdf(output):
         from_extra("files", "xarray")
         from_extra("files", "h5netcdf")
@@ -79,16 +76,14 @@ def check_table_output(
         from_extra("files", "pyarrow.parquet")
     if suffix == ".zarr":
         check_replaceable(output)
-    elif not overwrite and not (is_netcdf(output) and is_earlier_dataset(output)):
+    elif not overwrite:
         check_holds_no_data(output, suffix)
 
 
 def result_columns(rows: Dataset, results: dict[str, NDArray[Any]]) -> list[tuple[str, Any]]:
     """Returns the labels of `rows`, then the results, which are masked for a row that was left out."""
-    columns: list[tuple[str, Any]] = [
-        (f"{name}_label" if name in results else name, list(texts)) for name, texts in rows.labels
-    ]
-    return columns + [(name, rows.for_each_row(values)) for name, values in results.items()]
+    labels = [(f"{name}_label" if name in results else name, list(texts)) for name, texts in rows.labels]
+    return [*labels, *((name, rows.for_each_row(values)) for name, values in results.items())]
 
 
 def write_table(output: str | None, rows: Dataset, results: dict[str, NDArray[Any]]) -> None:

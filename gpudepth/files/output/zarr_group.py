@@ -6,7 +6,7 @@ import shutil
 import tempfile
 import warnings
 from collections.abc import Callable, Mapping
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -142,12 +142,12 @@ def _copy(source: str, target: str) -> None:
         system, path = file_system(target)
         with reading(target, "cannot be written: "):
             system.cp_file(file_system(source)[1], path)
-        return None
-    with suppress(OSError):
-        return os.link(source, target)
-    with atomic_path(target) as draft:
-        shutil.copyfile(source, draft)
-    return None
+        return
+    try:
+        os.link(source, target)
+    except OSError:
+        with atomic_path(target) as draft:
+            shutil.copyfile(source, draft)
 
 
 def _write(directory: Directory, file: str, content: bytes) -> None:
@@ -156,7 +156,7 @@ def _write(directory: Directory, file: str, content: bytes) -> None:
 
 
 def _build(folder: Path, columns: Mapping[str, Any], record: Mapping[str, Any]) -> list[str]:
-    """Makes the group in an empty local folder, and gives its files: the chunks, then the metadata, and the root last.
+    """Makes the group in an empty local folder, and returns its files: chunks, then metadata, and the root last.
 
     A masked value becomes NaN, or False.
     """
