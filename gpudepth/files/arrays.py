@@ -187,8 +187,10 @@ def as_labels(coordinate: Coordinate) -> list[str]:
 
 def as_texts(values: NDArray[Any]) -> list[str]:
     """Returns each value as text."""
-    if values.dtype.kind == "M":
-        return [str(text) for text in np.datetime_as_string(values, "auto")]
+    if values.dtype.kind == "M":  # all to one unit, so that midnight keeps its time beside other hours
+        known = values[~np.isnat(values)]
+        fitting: Any = (unit for unit in ("D", "m", "s", "ms", "us") if (known.astype(f"M8[{unit}]") == known).all())
+        return list(np.datetime_as_string(values, next(fitting, None)).tolist())
     if values.dtype.kind == "m" and np.datetime_data(values.dtype)[0] not in ("Y", "M"):
         return list(map(str, values.astype("m8[us]").tolist()))
     if values.dtype.kind == "O" and hasattr(values[0], "calendar"):  # cftime's dates

@@ -7,6 +7,7 @@ from gpudepth.errors import InputError
 
 _MISSING = re.compile(r"|#?n/a|<na>|n\.?a\.?|-?nan|null|none|missing|\?|\.+|[-\u2013\u2014\u2026]+|\*+|:")
 _PLAIN = re.compile(r"-?\d+(\.\d+)?")
+_SURE_POINT = re.compile(r"-?\d+\.(\d\d?|\d{4,})")  # no group of thousands looks so
 _SIGNS = "$€£¥% \u00a0\u202f"
 _SPACERS = " \u00a0\u202f'\u2019"
 _PATTERNS = {
@@ -42,7 +43,9 @@ def decimal_mark(cells: Iterable[str], name: str, delimiter: str = "") -> str | 
     """Returns the mark that most of these cells need, or None if none has one. A doubtful comma is refused."""
     points, commas, doubtful = 0, 0, None
     for cell in cells:
-        if "." in cell or "," in cell:
+        if _SURE_POINT.fullmatch(cell):
+            points += 1
+        elif "." in cell or "," in cell:
             with_point, with_comma = (parse_number(cell, mark) is not None for mark in ".,")
             points += with_point and not with_comma
             commas += with_comma and not with_point

@@ -96,7 +96,7 @@ def is_numeric_header(rows: Sequence[Sequence[str]], mark: str | None, name: str
     is_round = digits[0] < 0.8 * min(digits[1:])  # a grid is typed in fewer digits than any measured curve
     is_ordered_alone = len(columns) > 5 and np.mean([is_in_order(row) for row in table[1:]]) < 0.2
     is_plain = (is_even_alone and len(columns) > 4) or (is_whole_alone and len(columns) > 3)
-    if is_plain or np.count_nonzero([is_even_alone or is_ordered_alone, is_round, is_far]) > 1:
+    if is_plain or sum(map(bool, [is_even_alone or is_ordered_alone, is_round, is_far])) > 1:
         return True
     if is_far or (is_ordered_alone and len(columns) > 15):
         raise InputError(f"{name}: the first row may be the grid or a curve; give --header or --no-header")

@@ -1,19 +1,29 @@
-"""Text tables: from bytes to blocks of lines, between the header and the footer."""
+"""Text tables: from bytes to blocks of lines between the header and the footer, which pandas parses."""
 
 import codecs
+import csv
 import io
 import re
+import warnings
 from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 from unicodedata import normalize
 
+import numpy as np
+from numpy.typing import NDArray
+
+from gpudepth.arrays import Integers
 from gpudepth.errors import InputError
-from gpudepth.files.dataset import Dataset, ReadOptions
-from gpudepth.files.layout import Layout, find_layout, split_rows
-from gpudepth.files.parser import Parser
-from gpudepth.files.roles import find_roles
+from gpudepth.files.dataset import Dataset, ReadOptions, listing
+from gpudepth.files.layout import COMMENT, SPACES, Layout, all_rows, find_layout, split_rows
+from gpudepth.files.numbers import decimal_mark, is_missing, parse_number
+from gpudepth.files.roles import Roles, find_roles
+from gpudepth.files.spool import spooled
+from gpudepth.files.stated import stated_units
 from gpudepth.inputs.limits import MOST_COLUMNS, check_size
 
 _ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252"]
@@ -25,6 +35,9 @@ _LONGEST_LINE = 2**25
 _MOST_BLANK_LINES = 2**21  # in a row; a spreadsheet may export all of its 2^20 rows
 _JUDGED_CHARACTERS, _JUDGED_ROWS = 2**16, 200
 _LEAST_JUDGED_LINES, _MOST_JUDGED_LINES = 16, 1000
+_LONG_INTEGER = re.compile(r"-?\d{16,19}")
+_MARKS = ("#", "%", "!", "//")  # of a comment
+_PLACE_ADVICE = "--delimiter, --skip and --skip-footer say how the table lies"
 
 
 def decoded(file: IO[bytes], name: str, encoding: str | None) -> io.TextIOWrapper:
@@ -113,11 +126,11 @@ def read_table(file: IO[str], name: str, options: ReadOptions, path: str | None 
     has_open_quotes = any(line.count('"') % 2 for line in lines[: layout.rows[0].line - first])  # pandas miscounts them
     if path and not (has_open_quotes or options.is_lazy or options.skip_footer):
         size = Path(path).stat().st_size
-        data = Parser(name, names, layout, roles, options).whole(path) if size in _BYTES_READ_WHOLE else None
+        data = _Parser(name, names, layout, roles, options).whole(path) if size in _BYTES_READ_WHOLE else None
         if data and size < 4 * len(data.values) * max(map(len, lines)):  # or else it may be past a limit
             return data
     _go_to_line(file, layout.rows[0].line)
-    return Parser(name, names, layout, roles, options).in_blocks(_without_footer(_blocks(file, name), layout, options))
+    return _Parser(name, names, layout, roles, options).in_blocks(_without_footer(_blocks(file, name), layout, options))
 
 
 def _without_footer(blocks: Iterator[str], layout: Layout, options: ReadOptions) -> Iterator[str]:
@@ -137,3 +150,164 @@ def _without_footer(blocks: Iterator[str], layout: Layout, options: ReadOptions)
             layout.notes.append(f"from {text!r} on the file is read as a footer, and skipped; --skip-footer sets that")
         count = len(lines) - note.line if note else 0
     yield ("\n" + last.rstrip()).rsplit("\n", count)[0][1:] if count else last
+
+
+def _tidied(texts: Any) -> Any:
+    """Returns labels without spaces round them, and with each accented letter as one character."""
+    return texts.str.strip() if texts.str.isascii().all() else texts.str.strip().str.normalize("NFC")
+
+
+@dataclass
+class _Parser:
+    name: str
+    names: list[str]
+    layout: Layout
+    roles: Roles
+    options: ReadOptions
+    _labels: list[list[Any]] = field(default_factory=list)
+    _lines: list[Integers] = field(default_factory=list)
+    """Both have an entry for each block that has been read."""
+
+    def whole(self, path: str) -> Dataset | None:
+        """Returns the table of a file that pandas can read as it is, which it does on every core. Else None."""
+        first = self.layout.rows[0]
+        try:
+            frame = self._frame(path, skiprows=first.line - 1, skipinitialspace=first.is_spaced)
+        except ValueError:
+            return None
+        kinds, labels = frame.dtypes.tolist(), [frame[k] for k in self.roles.labels]
+        if any(kinds[k].kind not in "if" for k in self.roles.variables) or any(own.dtype != "str" for own in labels):
+            return None
+        values = frame.iloc[:, self.roles.variables].to_numpy(np.float64)
+        is_odd = self._long or frame[len(self.names)].notna().any() or not self._is_filled(frame).all()
+        if is_odd or np.isnan(values[-1]).all() or (0 in self.roles.labels and frame[0].str.startswith(_MARKS).any()):
+            return None
+        self._labels = [[own if self.options.is_long else _tidied(own) for own in labels]]
+        return self._dataset(values)
+
+    def in_blocks(self, blocks: Iterator[str]) -> Dataset:
+        def numbers(line: int) -> Iterator[NDArray[Any]]:
+            for text in blocks:
+                has_marks = any(mark in text for mark in _MARKS)
+                values, count = self._block(COMMENT.sub("", text) if has_marks else text, line)
+                check_size((sum(map(len, self._lines)),), self.name)
+                line += count
+                yield values
+
+        return self._dataset(spooled(numbers(self.layout.rows[0].line)))
+
+    def _dataset(self, values: NDArray[Any]) -> Dataset:
+        """Returns the table, less any column that holds no value."""
+        import pandas as pd
+
+        used, notes = np.array(self.roles.variables), self.layout.notes
+        gaps = np.flatnonzero(np.isnan(values[:1]).all(axis=0) & (not self.options.columns or not len(values)))
+        if len(empty := gaps[np.isnan(values[:, gaps]).all(axis=0)]) == len(used):
+            raise InputError(f"{self.name}: no column holds numbers; the columns are {listing(self.names)}")
+        if named := [self.names[k] for k in used[empty] if self.names[k] and self.layout.header]:
+            notes.append(f"left out, as they hold no value: {listing(named)}")
+        texts = zip(self.roles.labels, (pd.concat(own).array for own in zip(*self._labels, strict=True)), strict=True)
+        return Dataset(
+            self.name,
+            np.delete(values, empty, axis=1) if len(empty) else values,
+            [self.names[k] for k in np.delete(used, empty)],
+            self.layout.header is not None,
+            np.broadcast_to(True, len(values)),
+            [(self.names[k], own if self.options.is_long else np.asarray(own).tolist()) for k, own in texts],
+            notes,
+            is_table=True,
+            label_numbers=[k + 1 for k in self.roles.labels],
+            lines=np.concatenate(self._lines) if self._lines else None,
+            decimal=self.layout.mark,
+            units=stated_units(self.names, self.layout.units),
+        )
+
+    def _frame(self, source: str | IO[bytes], *, as_text: list[int] | None = None, **options: Any) -> Any:
+        """Returns the rows with one more column, which catches a cell that a row has too many."""
+        import pandas as pd
+
+        layout, width, used = self.layout, len(self.names), self.roles.variables
+        numeric = [k for k in used if k not in self.roles.labels]
+        seen = {cell for row in layout.rows[:20] for cell in row.cells[:50]}
+        marks = ["", "NA", *filter(is_missing, seen)]  # any other is read too, though more slowly
+        # pandas is far quicker with text that it finds to be such by itself.
+        as_text = as_text or [k for k in (*self.roles.labels, *self._long) if k not in layout.columns.textual]
+        with warnings.catch_warnings(action="ignore"):  # of a column with numbers and text
+            return pd.read_csv(
+                source,
+                sep=r"\s+" if layout.delimiter == SPACES else layout.delimiter,
+                names=range(width + 1),
+                dtype=dict.fromkeys(as_text, "str") or None,
+                na_values=dict.fromkeys(numeric, marks) | {width: [""]},
+                keep_default_na=False,
+                decimal="," if layout.mark == "," != layout.delimiter else ".",
+                compression=None,
+                **options,
+            )
+
+    @property
+    def _long(self) -> list[int]:
+        """The columns of integers that float64 would round."""
+        first = self.layout.rows[0].cells
+        return [k for k in self.roles.variables if k < len(first) and _LONG_INTEGER.fullmatch(first[k])]
+
+    def _is_filled(self, frame: Any) -> NDArray[np.bool_]:
+        """Returns which rows hold anything. The first variable settles that for most."""
+        is_filled = np.array(frame[first := self.roles.variables[0]].notna() & (frame[first] != ""))
+        if not is_filled.all():
+            is_filled[~is_filled] = ((rest := frame[~is_filled]).notna() & (rest != "")).any(axis=1)
+        return is_filled
+
+    def _block(self, text: str, line: int) -> tuple[NDArray[Any], int]:
+        """Returns the numbers of the rows that start on that line, and how many lines they take."""
+        width, used = len(self.names), self.roles.variables
+        content = b"\n\n" + text.encode()  # pandas checks the length of neither of the first two lines
+        options: dict[str, Any] = {"skip_blank_lines": False, "low_memory": False, "skipinitialspace": " " in text}
+        try:
+            frame = self._frame(io.BytesIO(content), **options)[2:]
+            if any(frame[k].dtype != "str" for k in self.roles.labels):
+                frame = self._frame(io.BytesIO(content), as_text=[*self.roles.labels, *self._long], **options)[2:]
+        except ValueError:
+            raise self._misshapen(self._first_wide_line(text, line)) from None
+        count, is_filled = len(frame), self._is_filled(frame)
+        if not is_filled.all():  # a row of nothing but NA is not empty
+            texts = text.removesuffix("\n").split("\n")
+            is_filled |= np.array([bool(own.strip(' \t,;|"')) for own in texts]) if len(texts) == count else False
+        frame, lines = frame if is_filled.all() else frame[is_filled], line + np.flatnonzero(is_filled)
+        if (is_wider := frame[width].notna()).any():
+            raise self._misshapen(lines[is_wider.argmax()])
+        self._labels.append([frame[k].str.strip() for k in self.roles.labels])
+        kinds = frame.dtypes.tolist()
+        for k in (k for k in used if kinds[k].kind not in "if"):
+            frame[k] = self._written_numbers(frame[k], k, lines)
+        self._lines.append(lines)
+        return frame.iloc[:, used].to_numpy(np.longdouble if self._long else np.float64), count
+
+    def _first_wide_line(self, text: str, line: int) -> int | None:
+        """Returns the line of the first row that has too many cells for `_frame`."""
+        with suppress(csv.Error):  # a quote that is left open makes too long a cell
+            rows = all_rows(text.split("\n"), line, self.layout.delimiter)
+            return next((row.line for row in rows if len(row.cells) > len(self.names) + 1), None)
+        return None
+
+    def _misshapen(self, wide_line: int | None) -> InputError:
+        fault = f"line {wide_line} has more than {len(self.names)} cells" if wide_line else "a quote is left open"
+        return InputError(f"{self.name}: {fault}; {_PLACE_ADVICE}")
+
+    def _written_numbers(self, cells: Any, column: int, lines: Integers) -> NDArray[Any]:
+        """Returns the numbers of a column that pandas has left as text, such as percentages, or names its fault."""
+        codes, distinct = cells.factorize()
+        texts, numbers = [str(cell) for cell in distinct.tolist()], list[Any]()
+        mark = self.layout.mark or decimal_mark(texts, self.name, self.layout.delimiter) or "."
+        for text in texts:
+            number = int(text) if _LONG_INTEGER.fullmatch(text) else parse_number(text, mark)
+            if number is None and not is_missing(text, self.options.missing):
+                row = int((codes == len(numbers)).argmax())
+                title = repr(self.names[column]) if self.layout.header and self.names[column] else column + 1
+                raise InputError(
+                    f"{self.name}: row {sum(map(len, self._lines)) + row + 1} (line {lines[row]}), column {title}: "
+                    f"{text.strip()[:40]!r} is not a number; mend it, name it in --missing, or name the column in "
+                    f"--labels; {_PLACE_ADVICE}"
+                )
+            numbers.append(np.nan if number is None else number)
+        return np.array([*numbers, np.nan], np.longdouble).take(np.asarray(codes))

@@ -118,7 +118,8 @@ def test_an_array_named_directly_keeps_its_dimensions_and_labels(run, version):
     encoding = {"tas": {"_FillValue": -1.0, "dtype": "f4"}}
     tas.to_dataset(name="tas").to_zarr("a.zarr", encoding=encoding, zarr_format=version, consolidated=False)
     status, out, _ = run("curves a.zarr/tas --omit-missing")
-    assert (status, out) == run("curves a.zarr --omit-missing")[:2]
+    assert status == 0
+    assert out == run("curves a.zarr --omit-missing")[1]
     assert out.startswith("member,depth,outlier\n5,")
 
 
@@ -165,7 +166,8 @@ def test_stale_consolidated_metadata_is_not_used(run):
     first.assign_coords(member=[5, 6, 7, 8]).to_zarr("a.zarr", append_dim="member")
     Path("a.zarr/.zmetadata").write_bytes(stale)
     found = read("a.zarr")
-    assert (found.values.tolist(), found.labels) == (STORED.tolist() * 2, [("member", list("12345678"))])
+    assert found.values.tolist() == STORED.tolist() * 2
+    assert found.labels == [("member", list("12345678"))]
 
 
 def test_a_parquet_folder_gives_pyarrows_rows_in_its_order(run):
@@ -175,7 +177,8 @@ def test_a_parquet_folder_gives_pyarrows_rows_in_its_order(run):
         pq.write_table(pa.table({"x": [number, 10 + number]}), f"rows/{name}")
     expected = ds.dataset("rows").to_table()["x"].to_pylist()
     Path("rows/_SUCCESS").touch(), Path("rows/README").write_text("words")
-    assert (read("rows").values.ravel().tolist(), len(expected)) == (expected, 8)
+    assert len(expected) == 8
+    assert read("rows").values.ravel().tolist() == expected
 
 
 def test_hive_partitions_are_labels_unless_they_are_asked_for(run, s3):
@@ -266,7 +269,8 @@ def test_the_response_is_numbered_among_the_files_columns(run):
 @pytest.mark.parametrize("name", ["box.png", "box.PDF", "a.feather", "a.parquet.gz", "a.html"])
 def test_a_table_is_not_written_under_the_name_of_another_format(run, name):
     np.save("a.npy", STORED)
-    assert (run(f"curves a.npy -o {name}")[0], Path(name).exists()) == (1, False)
+    assert run(f"curves a.npy -o {name}")[0] == 1
+    assert not Path(name).exists()
 
 
 def test_the_ending_before_gz_names_the_format(run):

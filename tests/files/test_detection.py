@@ -35,14 +35,17 @@ def test_a_table_reads_as_the_clean_one_or_names_the_option_that_settles_it(read
     n, d, delimiter, has_header = pick(4, 7, 30), pick(1, 2, 5), pick(",", ";", "\t", "|", " "), pick(True, True, False)
     values = data.draw(st.lists(st.lists(NUMBERS, min_size=d, max_size=d), min_size=n, max_size=n))
     labels = data.draw(st.none() | st.lists(WORDS, min_size=n, max_size=n))
-    mark, pad = pick(".", ",") if delimiter in ";\t" else ".", pick("", " ") * (delimiter != " ")
+    mark, pad = pick(".", ",") if delimiter in ";\t" else ".", "" if delimiter == " " else pick("", " ")
     rows = [[pad + repr(value).replace(".", mark) + pad for value in row] for row in values]
-    rows = [[f"x{k}" for k in range(d)]] * has_header + rows
+    names = [f"x{k}" for k in range(d)]
     if labels:
-        rows = [[label, *row] for label, row in zip(["name"] * has_header + labels, rows, strict=True)]
+        names, rows = ["name", *names], [[label, *row] for label, row in zip(labels, rows, strict=True)]
+    if has_header:
+        rows.insert(0, names)
     rows.insert(pick(0, 1, n), pick([], [""] * len(rows[0])) if delimiter != " " else [])
     file, end = io.StringIO(), pick("\n", "\r\n", "\r")
-    file.write(pick("", "", f"Results{end}{end}", f"# saved by hand, in a hurry{end}") * has_header)
+    if has_header:
+        file.write(pick("", "", f"Results{end}{end}", f"# saved by hand, in a hurry{end}"))
     csv.writer(file, delimiter=delimiter, lineterminator=end).writerows(rows)
     content = file.getvalue().encode(pick("utf-8", "utf-8-sig", "utf-16", "cp1252"))
     with pytest.MonkeyPatch.context() as patch:
@@ -54,7 +57,8 @@ def test_a_table_reads_as_the_clean_one_or_names_the_option_that_settles_it(read
     if isinstance(found, str):
         assert any(option in found for option in ("--decimal", "--delimiter", "--encoding", "sum of the others"))
     elif (d, mark, has_header, labels) != (1, ",", False, None):  # which has the bytes of two columns
-        assert (found.values.tolist(), [texts for _, texts in found.labels]) == (values, [labels] * bool(labels))
+        assert found.values.tolist() == values
+        assert [texts for _, texts in found.labels] == ([labels] if labels else [])
 
 
 def test_a_bare_column_with_decimal_commas_is_not_split_silently(read):

@@ -219,7 +219,8 @@ def test_a_long_table_goes_to_a_temporary_file(run, monkeypatch):
     monkeypatch.setattr(spool, "MOST_BYTES_IN_MEMORY", 100)
     FRAME.to_csv("a.csv")
     values = read_dataset("a.csv", ReadOptions()).values
-    assert (isinstance(values, np.memmap), values.tolist()) == (True, VALUES.tolist())
+    assert isinstance(values, np.memmap)
+    assert values.tolist() == VALUES.tolist()
 
 
 @pytest.mark.parametrize(
@@ -237,7 +238,8 @@ def test_results_are_written_in_the_format_of_their_name(run, name, read):
     for _ in range(2):
         assert run(f"depth a.csv --drop-missing -q -o {name}")[0] == 0
     found = read(name)
-    assert (found["name"].tolist(), found["depth"].fillna(-1).tolist()) == (["a", "b", "c"], [0.5, -1, 0.5])
+    assert found["name"].tolist() == ["a", "b", "c"]
+    assert found["depth"].fillna(-1).tolist() == [0.5, -1, 0.5]
     assert sorted(path.name for path in Path().iterdir()) == ["a.csv", name]
 
 

@@ -4,6 +4,7 @@ import functools
 import http.server
 import pickle
 import threading
+from contextlib import contextmanager
 from pathlib import Path
 
 import fsspec
@@ -64,6 +65,20 @@ def test_boxes_are_those_of_the_array(run, monkeypatch, name, place):
     assert selected(values, 2, across_the_seam)[:].tolist() == VALUES[..., across_the_seam].tolist()
 
 
+@pytest.mark.parametrize("place", ["a.nc", "memory://a.nc"])
+def test_a_variable_that_is_shorter_than_its_dimension_lacks_its_last_values(run, monkeypatch, place):
+    monkeypatch.setattr("gpudepth.files.lazy._MOST_VALUES_KEPT", 0)
+    with netCDF4.Dataset("a.nc", "w") as file:
+        for dim, length in zip(("member", "y", "x"), (None, *VALUES.shape[1:]), strict=True):
+            file.createDimension(dim, length)
+        file.createVariable("member", "i4", ["member"])[:] = np.arange(5)
+        file.createVariable("heat", "i2", ["member", "y", "x"])[:3] = VALUES[:3]
+    fsspec.filesystem("memory").put_file("a.nc", "a.nc")
+    values, expected = lazily(place), np.concatenate([VALUES[:3], np.full(VALUES[3:].shape, np.nan)])
+    for box in BOXES:
+        np.testing.assert_array_equal(values[box], expected[box])
+
+
 def test_a_classic_file_that_does_not_count_its_records_is_read(run):
     classic("a.nc")
     content = Path("a.nc").read_bytes()
@@ -93,19 +108,36 @@ def test_a_range_index_is_a_label_unless_it_only_counts_the_rows(run, write, ind
     assert read_dataset("table", ReadOptions()).labels == labels
 
 
-def test_a_web_server_that_sends_whole_files_is_read_at_any_place(run, monkeypatch):
-    class Quiet(http.server.SimpleHTTPRequestHandler):
+@contextmanager
+def served(monkeypatch, *, tells_sizes=True):
+    """Yields the address of a server of the current folder, which sends whole files."""
+
+    class Handler(http.server.SimpleHTTPRequestHandler):
+        def send_header(self, keyword, value):
+            if tells_sizes or keyword != "Content-Length":
+                super().send_header(keyword, value)
+
         def log_message(self, *arguments):
             pass
 
     monkeypatch.setenv("no_proxy", "127.0.0.1")
-    Path("a.bin").write_bytes(content := VALUES.tobytes())
-    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), functools.partial(Quiet, directory=Path.cwd())) as server:
+    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), functools.partial(Handler, directory=Path.cwd())) as server:
         threading.Thread(target=server.serve_forever, args=[0.02]).start()
         try:
-            with open_file(f"http://127.0.0.1:{server.server_port}/a.bin") as file:
-                for start, count in [(500_000, 70_000), (3, 10), (len(content) - 5, 99), (len(content) + 9, 1)]:
-                    file.seek(start)
-                    assert file.read(count) == content[start : start + count]
+            yield f"http://127.0.0.1:{server.server_port}"
         finally:
             server.shutdown()
+
+
+def test_a_web_server_that_sends_whole_files_is_read_at_any_place(run, monkeypatch):
+    Path("a.bin").write_bytes(content := VALUES.tobytes())
+    with served(monkeypatch) as address, open_file(f"{address}/a.bin") as file:
+        for start, count in [(500_000, 70_000), (3, 10), (len(content) - 5, 99), (len(content) + 9, 1)]:
+            file.seek(start)
+            assert file.read(count) == content[start : start + count]
+
+
+def test_a_web_server_need_not_tell_a_files_size(run, monkeypatch):
+    Path("a.csv").write_text("x,y\n1,2\n3,4.5\n")
+    with served(monkeypatch, tells_sizes=False) as address:
+        assert read_dataset(f"{address}/a.csv", ReadOptions()).values.tolist() == [[1, 2], [3, 4.5]]

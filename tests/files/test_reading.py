@@ -41,13 +41,16 @@ def read(tmp_path):
 )
 def test_a_table_reads_the_same_however_it_was_saved(read, content):
     found = read(content)
-    assert (found.columns, found.values.tolist(), found.labels) == (["x", "y"], VALUES, [("name", NAMES)])
+    assert found.columns == ["x", "y"]
+    assert found.values.tolist() == VALUES
+    assert found.labels == [("name", NAMES)]
 
 
 @pytest.mark.parametrize("header", [",x,y", '"","x","y"', "x,y", ",0,1"])
 def test_the_row_names_of_r_and_pandas_are_labels(read, header):
     found = read(header + "\n1,5.5,6\n2,7,8\n3,9,1\n4,2,2\n")
-    assert (found.values[0].tolist(), found.labels) == ([5.5, 6], [("", ["1", "2", "3", "4"])])
+    assert found.values[0].tolist() == [5.5, 6]
+    assert found.labels == [("", ["1", "2", "3", "4"])]
 
 
 @pytest.mark.parametrize(
@@ -77,6 +80,8 @@ def test_small_and_bare_tables(read, content, values):
         (CLEAN.replace("4.125", "1e999"), "column 'y': the value is not finite"),
         (CLEAN.replace(",4.125", ""), r"row 3 \(line 4\), column 'y': the value is missing"),
         (CLEAN.replace("4.125", "4,125"), "line 4 has more than 3 cells"),
+        (CLEAN.replace("Al,", ",,,,,,\nAl,"), "line 5 has more than 3 cells"),
+        pytest.param(CLEAN + "Bo,1,2\n" * 2000 + '"' + "Cy,5,6\n" * 30_000, "a quote is left open", id="quote"),
         ("x\n1,5\n2,5\n", "one number or two"),
         ('x,y\n"1,234",5\n"2,345",6\n', "decimals or thousands; settle it with --decimal"),
         ("a,b\nu,v\nw,z\n", "no column holds numbers"),

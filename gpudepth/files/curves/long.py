@@ -151,7 +151,7 @@ def in_periods(readings: Readings, period: str, model: CurveFile | None) -> Curv
         step = None if grid is None or len(grid) < 2 else grid[1] - grid[0]
         parts = [cut_readings(times[own], readings.values[own], length, step) for own in series]
     labels = [(name, np.repeat(np.array(texts, object), list(map(len, parts))).tolist()) for name, texts in rows.labels]
-    labels.append((time, [text for part in parts for text in as_texts(part.starts)]))
+    labels.append((time, as_texts(np.concatenate([part.starts for part in parts]))))
     values, grid, notes = np.concatenate([part.values for part in parts]), parts[0].grid, rows.notes
     if merged := sum(part.merged for part in parts):
         notes = [*notes, f"{merged:,} readings share a grid point with another, which holds their mean"]

@@ -13,7 +13,7 @@ from gpudepth.files.curves.grouping import Grouping
 from gpudepth.functional.analysis import Analysis, Findings
 from gpudepth.functional.default_rule import DEFAULT_RULE
 from gpudepth.functional.detection.groups import judge_groups
-from gpudepth.functional.groups import grouped_depths, problem_of_rows
+from gpudepth.functional.groups import grouped_depths, sized_as_largest
 from gpudepth.functional.pointwise import pointwise_request
 from gpudepth.functional.problem import CurveProblem
 from gpudepth.inputs.partition import Partition
@@ -55,7 +55,7 @@ class Stack:
     def findings(self, problem: CurveProblem, analysis: Analysis) -> Findings:
         """Returns the depths of the stack's curves, and their flags if the analysis has the default rule."""
         partition = replace(Partition.by_keys(self.groups), keys=(np.array(self.by.labels)[self.groups],))
-        method = pointwise_request(problem_of_rows(problem, partition.largest()), analysis.depth).method
+        method = pointwise_request(sized_as_largest(problem, partition), analysis.depth).method
         found = Findings(method, self.joined(grouped_depths(problem, analysis.depth, partition)))
         if analysis.rule != DEFAULT_RULE:
             return found

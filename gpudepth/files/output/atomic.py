@@ -4,21 +4,24 @@ import os
 import re
 import secrets
 import shutil
+import sys
 import tempfile
+import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from gpudepth.errors import InputError
-from gpudepth.files.output.earlier import mark_as_ours
 from gpudepth.files.places import file_system, is_url, plain, reading
+
+_MARK = "user.gpudepth.crc32"
 
 
 @contextmanager
 def atomic_path(output: str, *, is_result: bool = False) -> Iterator[Path]:
     """Yields a path to write to, which takes the place of `output` if the block ends well.
 
-    A file that `is_result` is marked, so that a later run may replace it.
+    A file that `is_result` gets its checksum as an extended attribute, so that a later run may replace it.
     """
     if is_url(output := plain(output)):  # an object store shows an upload only when it is whole
         with tempfile.TemporaryDirectory() as folder, reading(output, "cannot be written: "):
@@ -38,13 +41,30 @@ def atomic_path(output: str, *, is_result: bool = False) -> Iterator[Path]:
             shutil.copymode(target, draft)
         with draft.open("rb+") as file:
             os.fsync(file.fileno())
-        if is_result:
-            mark_as_ours(draft)
+        if is_result and sys.platform == "linux":
+            with suppress(OSError):  # the file system has no extended attributes
+                os.setxattr(draft, _MARK, _checksum(draft))
         draft.replace(target)
     except OSError as error:
         raise InputError(f"{output}: cannot be written: {error.strerror or error}") from error
     finally:
         draft.unlink(missing_ok=True)
+
+
+def has_our_mark(path: str) -> bool:
+    """Returns whether the file was marked as a result, and has not changed since."""
+    if sys.platform == "linux" and not is_url(path):
+        with suppress(OSError):
+            return os.getxattr(path, _MARK) == _checksum(Path(path))
+    return False
+
+
+def _checksum(path: Path) -> bytes:
+    checksum = 0
+    with path.open("rb") as file:
+        while block := file.read(2**22):
+            checksum = zlib.crc32(block, checksum)
+    return f"{checksum:08x}".encode()
 
 
 def draft_target(path: str) -> str:

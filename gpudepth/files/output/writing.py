@@ -16,8 +16,7 @@ from gpudepth.errors import InputError, from_extra
 from gpudepth.files.dataset import Dataset
 from gpudepth.files.numbers import is_number
 from gpudepth.files.output.atomic import atomic_path
-from gpudepth.files.output.earlier import NETCDF
-from gpudepth.files.output.guard import check_holds_no_data, check_writable
+from gpudepth.files.output.guard import NETCDF, check_holds_no_data, check_writable
 from gpudepth.files.output.labelled import encoded
 from gpudepth.files.output.zarr_group import FORMAT_WITH_DIMENSIONS, check_replaceable, replace_group
 
@@ -166,9 +165,12 @@ def _write_csv(output: str | None, columns: list[tuple[str, Any]]) -> None:
     delimiter = "\t" if _suffix(output) == ".tsv" else ","
 
     def spelt(values: list[Any]) -> list[str]:
+        if values[0] is None:
+            return ['""' if len(columns) == 1 else ""]  # or the row would be an empty line
+        if isinstance(values[0], bool):
+            return [str(flag).lower() for flag in values]
         if not isinstance(values[0], str):
-            blank = '""' if len(columns) == 1 else ""  # or the row would be an empty line
-            return [blank] if values == [None] else json.dumps(values)[1:-1].lower().replace("inity", "").split(", ")
+            return list(map(repr, values))
         joined = "\0" + "\0".join(values)
         is_plain = not any(mark in joined for mark in (delimiter, '"', "\r", "\n")) and not _RISKY_START.search(joined)
         return values if is_plain else [_cell(text, delimiter) for text in values]
