@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import gpudepth
-from gpudepth.regression.deep_line import count_of_a_deep_line
+from gpudepth.regression.deepest import count_of_a_deep_line
 from gpudepth.simulation import p_value
 
 

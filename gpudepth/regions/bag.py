@@ -108,7 +108,7 @@ def bagplot(data: ArrayLike, *, factor: float = 3, backend: str = "auto") -> Bag
     fence = bag.stretched(centre, stretch)
     values = nearest_floats(problem.checked.data if contours.lattice.flat else contours.data).copy()
     is_inside = contours.placed.inside(fence)
-    is_on_edge = not all(excess(line, centre) for line in bag.lines)
+    is_on_edge = any(excess(line, centre) == 0 for line in bag.lines)
     if is_on_edge and np.isinf(stretch_factors(contours.placed, centre, bag)).any():
         ordinary = contours.hull_of(is_inside | _is_ordinary(problem, values, float(stretch)))
         fence = Polygon.hull(map(lowest_terms, [*fence.corners, *ordinary.corners]))
@@ -126,20 +126,21 @@ def _is_ordinary(problem: Problem, values: Floats, factor: float) -> Mask:
 
 
 def median_and_bag(contours: Contours) -> tuple[Point, Polygon]:
+    """Returns the Tukey median and the bag, on the sample's lattice."""
     half = contours.problem.n // 2
     level = contours.level_holding(half + 1)
     contours.exact(sorted({level, level + 1, *contours.likely_deepest}))  # in one search
-    (outer, inner), deepest = contours.exact([level, level + 1]), contours.exact([contours.deepest_level])[0]
-    centre = deepest.centroid()
+    outer, inner = contours.exact([level, level + 1])
+    centre = contours.median()
     if not inner.corners:
         return centre, outer
     within, without = (int(np.count_nonzero(contours.members(k))) for k in (level + 1, level))
     share = Fraction(half - within, without - within)
-    inward, outward = (_reaches(centre, source, target) for source, target in ((outer, inner), (inner, outer)))
-    points = [towards(centre, corner, (1 - share) * reach + share) for corner, reach in inward]
-    points += [towards(centre, corner, 1 - share + share * reach) for corner, reach in outward]
-    on_edge = not all(excess(line, centre) < 0 for line in inner.lines)
-    return centre, Polygon.hull(map(lowest_terms, points + [centre] * on_edge))
+    points = [towards(centre, corner, (1 - share) * reach + share) for corner, reach in _reaches(centre, outer, inner)]
+    points += [towards(centre, corner, 1 - share + share * reach) for corner, reach in _reaches(centre, inner, outer)]
+    if any(excess(line, centre) >= 0 for line in inner.lines):  # the median is on the edge
+        points.append(centre)
+    return centre, Polygon.hull(map(lowest_terms, points))
 
 
 def _reaches(centre: Point, source: Polygon, target: Polygon) -> list[tuple[Point, Fraction]]:
@@ -172,6 +173,7 @@ def _maybe_nearest(halfspaces: list[Line], rays: list[tuple[int, int]]) -> Itera
 
 
 def stretch_factors(placed: Placed, centre: Point, bag: Polygon) -> Floats:
+    """Returns the factor by which the bag must be stretched from the centre to reach each point, or infinity."""
     density = placed.lattice.density
     offsets = placed.rows - [centre[k] / (centre[2] * density) for k in range(2)]
     distances, through_centre = np.zeros(len(offsets)), []

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Literal, Unpack, overload
 
 import numpy as np
 
@@ -20,44 +19,16 @@ from gpudepth.location.problem import Problem
 from gpudepth.location.refined import shared_directions
 from gpudepth.location.results import OutlyingnessDetails
 from gpudepth.location.shear import THIN
+from gpudepth.location.signature import depth_function
 from gpudepth.progress import Report, silent
 from gpudepth.regions.rays import distances_along_rays, stack_distances_along_rays
 from gpudepth.regions.stack_regions import planar_bag_distances, stack_bag_distances
-from gpudepth.typing import (
-    ArrayLike,
-    DataArray,
-    DirectionOptions,
-    GroupKeys,
-    Method,
-    NanPolicy,
-    PandasData,
-    Result,
-    Seed,
-    Series,
-    XarrayData,
-)
+from gpudepth.typing import ArrayLike, GroupKeys, Method, NanPolicy, Result, Seed
 
 _MOST_ROWS_FOR_ADAPTIVE = 50_000
 
 
-@overload
-def bagdistance(
-    data: ArrayLike, points: ArrayLike | None = None, *, details: Literal[True], **options: Unpack[DirectionOptions]
-) -> OutlyingnessDetails: ...
-@overload
-def bagdistance(data: XarrayData, points: None = None, **options: Unpack[DirectionOptions]) -> DataArray: ...
-@overload
-def bagdistance(data: ArrayLike, points: XarrayData, **options: Unpack[DirectionOptions]) -> DataArray: ...
-@overload
-def bagdistance(data: PandasData, points: None = None, **options: Unpack[DirectionOptions]) -> Series: ...
-@overload
-def bagdistance(data: ArrayLike, points: PandasData, **options: Unpack[DirectionOptions]) -> Series: ...
-@overload
-def bagdistance(data: ArrayLike, points: ArrayLike | None = None, **options: Unpack[DirectionOptions]) -> Floats: ...
-@overload
-def bagdistance(
-    data: ArrayLike, points: ArrayLike | None = None, *, details: bool, **options: Unpack[DirectionOptions]
-) -> Result: ...
+@depth_function(OutlyingnessDetails)
 def bagdistance(
     data: ArrayLike,
     points: ArrayLike | None = None,
@@ -98,18 +69,7 @@ def bagdistance(
     ----------
     Hubert, Rousseeuw and Segaert (2015), Multivariate functional outlier detection.
     """
-    return BAGDISTANCE.run(
-        data,
-        points,
-        method=method,
-        directions=directions,
-        by=by,
-        nan_policy=nan_policy,
-        backend=backend,
-        seed=seed,
-        progress=progress,
-        details=details,
-    )
+    return BAGDISTANCE.run(**locals())
 
 
 def _evaluate(problem: Problem, request: Request, report: Report) -> Evaluation:
@@ -120,14 +80,12 @@ def _evaluate(problem: Problem, request: Request, report: Report) -> Evaluation:
 
 
 def _evaluate_stack(stack: Stack, backend: Backend, request: Request, report: Report) -> PointwiseValues:
-    """A flat or nearly flat sample is taken by itself, as it needs coordinates of its own."""
+    """Returns the distances in every sample. A nearly flat one is taken by itself, in coordinates of its own."""
 
     def distances(problem: Problem, share: Report) -> Floats:
-        return (
-            request.evaluate(problem, share).outlyingness
-            if request.in_flat(problem)
-            else _distances(problem, request, share)
-        )
+        if request.in_flat(problem):
+            return np.asarray(request.evaluate(problem, share).outlyingness)
+        return _distances(problem, request, share)
 
     is_apart = stack.is_thin(THIN) | (request.method not in ("exact", "random")) | (stack.counts <= stack.shape[3])
     values: Array = np.full(stack.queries_missing.shape, np.nan)
@@ -147,10 +105,9 @@ def _evaluate_stack(stack: Stack, backend: Backend, request: Request, report: Re
 
 def _distances(problem: Problem, request: Request, report: Report) -> Floats:
     if problem.d > 2:
-        directions = shared_directions(
-            problem, request.method, request.options["directions"], request.seed, is_projection=False
-        ).working
-        distances = distances_along_rays(problem, directions)
+        given = request.options["directions"]
+        search = shared_directions(problem, request.method, given, request.seed, is_projection=False)
+        distances = distances_along_rays(problem, search.working)
     else:
         distances = planar_bag_distances(_in_the_plane(problem))
     report(1)
@@ -172,14 +129,13 @@ def _normal_cutoff(d: int) -> float:
 
 
 def _in_the_plane(problem: Problem) -> Problem:
-    """A line's sample, laid along the plane's first axis."""
+    """Returns the problem with two columns. A sample of one is laid along the plane's first axis."""
     if problem.d == 2:
         return problem
 
     def widened(table: Table) -> Table:
-        values, residuals = (
-            None if a is None else np.pad(a, ((0, 0), (0, 1))) for a in (table.host_floats(), table.residuals)
-        )
+        values = np.pad(table.host_floats(), ((0, 0), (0, 1)))
+        residuals = None if table.residuals is None else np.pad(table.residuals, ((0, 0), (0, 1)))
         return replace(table, values=values, digits=np.append(table.digits, np.int32(0)), residuals=residuals)
 
     old = problem.checked

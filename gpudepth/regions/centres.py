@@ -1,4 +1,4 @@
-"""The points of greatest spatial, Oja and projection depth. Each minimises a convex function."""
+"""The points of greatest Oja and projection depth. Each minimises a convex function."""
 
 import math
 from collections.abc import Callable
@@ -7,104 +7,21 @@ import numpy as np
 
 from gpudepth.algorithms.outlyingness.estimators import Estimators
 from gpudepth.algorithms.outlyingness.location_scale import fit_location_scale
-from gpudepth.algorithms.sums.numpy_form import unit_vectors
 from gpudepth.arrays import Floats
-from gpudepth.inputs.coordinates import Coordinates
-from gpudepth.inputs.decimals import nearest_floats
 from gpudepth.location.affine_hull import AffineHull
 from gpudepth.location.problem import Problem
 from gpudepth.location.sampling import all_sets, determinant_forms, drawn_sets
-from gpudepth.location.spatial import one_unit
 from gpudepth.progress import silent
 from gpudepth.regions.polytope import largest_ball
 
 MOST_OJA_SETS = 300_000
 _OJA_SAMPLES = 20_000
-_MOST_ROUNDS = 1000
-_MOST_NEWTON_COLUMNS = 500
-_LEAST_WIDE_COLUMNS = 16  # from which NumPy is as quick along a row as down a column
-_LEAST_DISTANCE = 1e-150
-_ROWS_TO_START = 129
-_LEAST_KEPT = 1 / 16  # of the squares from which a squared distance is taken, or it has lost too many digits
-
-
-def spatial_median(
-    problem: Problem, masses: Floats | None = None, lean: Floats | float = 0
-) -> tuple[Floats, float, bool]:
-    """Returns the point, its spatial depth, and whether it met the condition for a minimum. With a `lean` u, it is the
-    spatial quantile of u.
-
-    Each round takes Weiszfeld's step, as mended by Vardi and Zhang (2000), or Newton's if that is worth its cost. Both
-    only creep up on a median that is a data point, so the nearest of those is tried as well.
-    """
-    coordinates, n, d = one_unit(Coordinates.fit(problem.checked, most_rows=_ROWS_TO_START)), problem.n, problem.d
-    if problem.checked.data.residuals is None:  # the result is a float, so the digits beyond one are of no use
-        columns = (nearest_floats(problem.checked.data) * coordinates.scale).T
-        columns -= (coordinates.centre * coordinates.scale)[:, None]
-    else:
-        columns = coordinates.rows(problem.checked.data).T
-    columns = np.ascontiguousarray(columns) if d < _LEAST_WIDE_COLUMNS else columns
-    masses, offsets = np.ones(n) if masses is None else masses / masses.mean(), np.empty_like(columns)
-    row_squares = np.einsum("kn,kn->n", columns, columns) if d >= _LEAST_WIDE_COLUMNS else None
-
-    def look(point: Floats) -> tuple[Floats, Floats, float]:
-        """Returns the distances to the data, their pull, and how far it outdoes the rows at the point."""
-        if row_squares is not None and (distances := _distances_by_product(columns, row_squares, point)) is not None:
-            gains = masses / distances
-            pull = columns @ gains - point * gains.sum() + n * lean
-            return distances, pull, math.sqrt(pull @ pull)
-        np.subtract(columns, point[:, None], out=offsets)
-        distances = np.sqrt(np.einsum("kn,kn->n", offsets, offsets))
-        pull = offsets @ (masses / np.maximum(distances, _LEAST_DISTANCE)) + n * lean
-        if distances.min() < _LEAST_DISTANCE or distances.max() == np.inf:  # the squares are out of range
-            units = unit_vectors(offsets)
-            distances, pull = np.einsum("kn,kn->n", units, offsets), units @ masses + n * lean
-        return distances, pull, math.sqrt(pull @ pull) - float(masses @ (distances == 0))
-
-    def depth(pull: Floats) -> float:
-        return max(0.0, 1 - float(np.linalg.norm(pull / n - lean)))
-
-    point, left_before = np.zeros(d), math.inf  # that origin is the median of a sample
-    for _ in range(_MOST_ROUNDS):
-        distances, pull, left = look(point)
-        nearest, is_met = int(np.where(masses > 0, distances, np.inf).argmin()), left <= 1e-13 * n
-        is_slow, left_before = left > left_before / max(2, 200 / d), left
-        weights = np.divide(masses, distances, out=np.zeros(n), where=distances > 0)
-        newton = None
-        if is_slow and not is_met and d <= _MOST_NEWTON_COLUMNS and distances[nearest] > 0:
-            units = (columns - point[:, None]) / np.maximum(distances, 1e-300)
-            newton = np.linalg.lstsq(weights.sum() * np.eye(d) - (units * weights) @ units.T, pull)[0]
-            left_before = 0  # Newton's steps go on
-        may_be_a_row = distances[nearest] == 0 or (is_slow and not is_met)
-        if may_be_a_row and (at_row := look(columns[:, nearest]))[2] <= 1e-13 * n:
-            return nearest_floats(problem.checked.data.rows(np.array([nearest])))[0], depth(at_row[1]), True
-        if is_met:
-            break
-        step = pull * left / (np.linalg.norm(pull) * weights.sum())
-        if newton is not None:
-            for _ in range(20):  # a step that does not pass the lowest point on its line goes downhill
-                if newton @ newton < step @ step or look(point + newton)[1] @ newton >= -0.1 * pull @ newton:
-                    break
-                newton /= 2
-            step = newton if newton @ newton > step @ step else step
-        if (point + step == point).all():
-            is_met = True  # as nearly as floats allow
-            break
-        point = point + step
-    return point / coordinates.scale + coordinates.centre, depth(pull), is_met
-
-
-def _distances_by_product(columns: Floats, row_squares: Floats, point: Floats) -> Floats | None:
-    """Returns the rows' distances from the point, unless one is too short or too long to be found in this way."""
-    with np.errstate(over="ignore", invalid="ignore"):
-        sizes = row_squares + point @ point
-        squares = sizes - 2 * (point @ columns)
-    return np.sqrt(squares) if (squares > _LEAST_KEPT * sizes + _LEAST_DISTANCE**2).all() else None
 
 
 def oja_median(problem: Problem, exact: bool, seed: int) -> Floats:
-    """In three dimensions or more and not `exact`, it minimises over sampled simplices."""
-    rows, (n, d) = problem.coordinates.rows(problem.checked.data), (problem.n, problem.d)
+    """Returns the Oja median. Above two dimensions, unless it is `exact`, that of a sample of the simplices."""
+    n, d = problem.n, problem.d
+    rows = problem.coordinates.rows(problem.checked.data)
 
     def in_the_plane(point: Floats) -> tuple[float, Floats]:
         offsets = rows - point
@@ -128,8 +45,9 @@ def oja_median(problem: Problem, exact: bool, seed: int) -> Floats:
 
 
 def _lowest(convex: Callable[[Floats], tuple[float, Floats]], point: Floats, axes: Floats) -> Floats:
-    """The ellipsoid method, given values and slopes. It follows any affine map of the problem."""
-    d, best, least = len(point), point, math.inf
+    """Returns the minimum of a convex function that gives its value and slope, by the ellipsoid method."""
+    d = len(point)
+    best, least = point, math.inf
     for _ in range(400 * d * (d + 1)):
         value, slope = convex(point)
         if value <= least:
@@ -144,7 +62,7 @@ def _lowest(convex: Callable[[Floats], tuple[float, Floats]], point: Floats, axe
 
 
 def projection_median(problem: Problem, directions: Floats) -> Floats:
-    """The point of least outlyingness over the directions, by a linear program."""
+    """Returns the point of least outlyingness over the directions, by a linear program."""
     hull, coordinates = AffineHull.of(problem), problem.coordinates
     if hull.rank == 0:
         return problem.from_working(hull.origin)

@@ -7,7 +7,6 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from gpudepth.algorithms.regions.quantiles import directional_quantiles
 from gpudepth.algorithms.regions.sectors import level_leaves
 from gpudepth.arrays import Array, Floats, Integers, Mask, to_host
 from gpudepth.inputs.coordinates import Coordinates, fitted_rows
@@ -15,10 +14,11 @@ from gpudepth.inputs.decimals import nearest_floats
 from gpudepth.inputs.flat import Flat
 from gpudepth.location.problem import Problem
 from gpudepth.progress import Report, silent
-from gpudepth.regions.ascent import deep_point
+from gpudepth.regions.ascent import deep_point, slabs_at
 from gpudepth.regions.edges import face_lines
 from gpudepth.regions.lattice import Lattice, Placed
-from gpudepth.regions.polygon import Polygon, excess, left_of
+from gpudepth.regions.polygon import Point, Polygon, excess, left_of
+from gpudepth.regions.slabs import nested_outlines
 
 ENVELOPE_DIRECTIONS = 128
 _ROWS_A_BATCH = 2**18  # times the levels
@@ -33,7 +33,8 @@ _FARTHEST_CROWD = 2.0**12
 
 def _crowd(problem: Problem) -> Integers:
     """Returns the most rows of the subsample that are equal or nearly so, the smallest first; none if they are few."""
-    coordinates, picks = problem.coordinates, fitted_rows(problem.n, 2)
+    coordinates = problem.coordinates
+    picks = fitted_rows(problem.n, 2)
     rows = nearest_floats(problem.checked.data.rows(picks))
     working = rows * coordinates.scale - coordinates.centre * coordinates.scale
     near = np.flatnonzero(np.abs(working).max(axis=1) < _FARTHEST_CROWD)
@@ -47,7 +48,8 @@ def _crowd(problem: Problem) -> Integers:
 
 def centred_on_crowd(problem: Problem) -> Problem:
     """Returns the problem in coordinates in which floats tell apart the many rows that are equal but for noise."""
-    old, crowd = problem.coordinates, nearest_floats(problem.checked.data.rows(_crowd(problem)))
+    old = problem.coordinates
+    crowd = nearest_floats(problem.checked.data.rows(_crowd(problem)))
     if (crowd == crowd[:1]).all() or problem.flat:
         return problem
     subsample = old.subsample - (crowd[0] * old.scale - old.centre * old.scale)
@@ -55,6 +57,8 @@ def centred_on_crowd(problem: Problem) -> Problem:
 
 
 class Contours:
+    """Finds the exact regions of a planar sample, and keeps them. Data on a line but for rounding are snapped to it."""
+
     lattice: Lattice
 
     def __init__(self, problem: Problem) -> None:
@@ -83,7 +87,7 @@ class Contours:
         return Placed.of(self.lattice, self.data)
 
     def exact(self, levels: Iterable[int], report: Report = silent) -> list[Polygon]:
-        """The regions of rising levels. Past the first that is empty, none is computed."""
+        """Returns the regions of rising levels. Past the first that is empty, none is computed."""
         levels = list(levels)
         missing = [level for level in levels if level not in self._polygons and level <= self.problem.n]
         step = max(8, min(64, _ROWS_A_BATCH // self.problem.n))
@@ -96,7 +100,8 @@ class Contours:
         return [self._polygons.get(level, Polygon()) for level in levels]
 
     def _search(self, levels: list[int]) -> list[Polygon]:
-        backend, (rows, weights) = self.problem.backend, self._distinct
+        backend = self.problem.backend
+        rows, weights = self._distinct
         faces, ranks = np.tile(np.arange(4), len(levels)), np.repeat(levels, 4)
         leaves = level_leaves(backend, self._searched_rows, weights, faces, ranks)
         row_of = cache(lambda i: (*self._place_of(int(rows[i])), 1 if weights is None else int(weights[i])))
@@ -105,12 +110,12 @@ class Contours:
 
     @cached_property
     def _searched_rows(self) -> Array:
-        """The distinct rows in working coordinates, where the kernels read them."""
+        """The distinct rows in working coordinates, kept where the kernels read them."""
         rows, weights = self._distinct
         return self.problem.backend.keep(self.placed.rows if weights is None else self.placed.rows[rows])
 
     def hull_of(self, chosen: Mask) -> Polygon:
-        """Of some of the data. The rows that are extreme in a few directions rule out most of the others."""
+        """Returns the hull of some of the data. The extremes on a few directions rule out most other rows."""
         rows = self._distinct[0][chosen[self._distinct[0]]]
         if not len(rows):
             return Polygon()
@@ -134,18 +139,27 @@ class Contours:
 
     def slabs(self, levels: list[int], report: Report = silent) -> tuple[Floats, Floats, Floats]:
         """Returns directions, and the lows and the highs of the slabs on them that hold each region, up to level n."""
-        problem = self.problem
-        directions = problem.coordinates.even_directions(ENVELOPE_DIRECTIONS)
-        possible = np.array([level for level in levels if level <= problem.n] or [problem.n], np.int64)
-        lows, highs = directional_quantiles(
-            problem.backend, problem.checked, problem.coordinates, directions, possible, report
-        )[:, : sum(level <= problem.n for level in levels)]
+        directions = self.problem.coordinates.even_directions(ENVELOPE_DIRECTIONS)
+        possible = [level for level in levels if level <= self.problem.n]
+        lows, highs = slabs_at(self.problem, directions, np.array(possible or [1]), report)[:, : len(possible)]
         return directions, lows, highs
+
+    def outlines(self, directions: Floats, lows: Floats, highs: Floats) -> list[Floats]:
+        """Returns the corners of nested intersections of slabs, the widest first, in the caller's coordinates."""
+        return [
+            self.lattice.floats(outline.corners) if isinstance(outline, Polygon) else self.problem.from_working(outline)
+            for outline in nested_outlines(self.lattice, directions, lows, highs)
+        ]
+
+    def median(self) -> Point:
+        """Returns the centroid of the deepest region."""
+        return self.exact([self.deepest_level])[0].centroid()
 
     @cached_property
     def deep_level(self) -> int:
         """A level whose region is not empty: the deepest, or close. There is always a centerpoint."""
-        problem, counts = self.problem, self.__dict__.get("_counts")  # if they have been needed already
+        problem = self.problem
+        counts = vars(self).get("_counts")  # if they have been needed already
         crowd = _crowd(problem)[:1]  # a search seldom hits it
         in_crowd = problem.counts(problem.checked.among_data(crowd))[0] if len(crowd) else 0
         return max(deep_point(problem, counts=counts)[1], int(in_crowd), -(-problem.n // 3))
@@ -166,7 +180,7 @@ class Contours:
         return self._last_level(known, beyond, gallop, lambda level: bool(self.exact([level])[0].corners), 1)
 
     def members(self, level: int) -> Mask:
-        """Which of the data lie in a region."""
+        """Returns which of the data lie in the region of a level."""
         if self.problem.n <= _MOST_ROWS_TO_RANK:
             return self._counts >= level
         if level not in self._members:
@@ -177,7 +191,7 @@ class Contours:
         return self._members[level]
 
     def level_holding(self, count: int) -> int:
-        """The level of the smallest region that holds at least `count` of the data."""
+        """Returns the level of the smallest region that holds at least `count` of the data."""
         n = self.problem.n
         if n <= _MOST_ROWS_TO_RANK:
             return int(np.partition(self._counts, -count)[-count])
@@ -185,7 +199,7 @@ class Contours:
         bounds = self._counts[order]
 
         def estimate(yes: int, no: int) -> int:
-            """The counts are upper bounds. They err about as much here as at a level, or at some rows, nearby."""
+            """Corrects the upper bounds by their error at the nearest level tried, or else at some nearby rows."""
             if tried := [level for level in (yes, no) if level in self._members]:
                 level = min(tried, key=lambda level: abs(int(self._members[level].sum()) - count))
                 return level + int(bounds[count - 1] - bounds[max(int(self._members[level].sum()), 1) - 1])
@@ -199,7 +213,7 @@ class Contours:
 
     @cached_property
     def _counts(self) -> Integers:
-        """Exact for a small sample, and upper bounds for a large one."""
+        """The rows' depths as counts: exact for a small sample, and upper bounds for a large one."""
         problem = self.problem
         directions = None if problem.n <= _MOST_ROWS_TO_RANK else problem.coordinates.even_directions(64)
         return problem.counts(problem.checked, directions)
@@ -207,7 +221,7 @@ class Contours:
     def _last_level(
         self, yes: int, no: int, estimate: Callable[[int, int], int], holds: Callable[[int], bool], run: int
     ) -> int:
-        """The last level that `holds`, between one that does and one that does not.
+        """Returns the last level that `holds`, between one that does and one that does not.
 
         It tries a run of levels about each estimate, as a run costs little more than one. If the estimates keep
         missing, it bisects.
@@ -220,5 +234,10 @@ class Contours:
             levels = range(first, min(first + run, no))
             self.exact(levels)
             deepest = next((level for level in reversed(levels) if holds(level)), None)
-            yes, no = (yes, first) if deepest is None else (deepest, no if deepest == levels[-1] else deepest + 1)
+            if deepest is None:
+                no = first
+            elif deepest == levels[-1]:
+                yes = deepest
+            else:
+                return deepest
         return yes

@@ -22,14 +22,16 @@ def exact_seconds(n: int) -> float:
 
 
 def deepest_crossing(problem: Problem) -> tuple[Floats, int]:
-    """The point and its count of triangles; a count of 0 if no segments cross."""
+    """Returns the deepest crossing and its count of triangles, which is 0 if no segments cross."""
     lattice, place_of = Lattice.of(problem.checked, problem.coordinates)
     x, y = np.array([place_of(row) for row in range(problem.n)], object).T
     # areas[i, a, b] is twice the signed area of those points' triangle.
     crosses = np.outer(x, y) - np.outer(y, x)
     areas = crosses[:, :, None] + crosses[None] - crosses[:, None]
-    signs, rounded = np.sign(areas).astype(np.int8), (areas / max(1, np.abs(areas).max())).astype(np.float64)
-    rows, best, best_count = problem.coordinates.rows(problem.checked.data), (0, 0, 1), 0
+    signs = np.sign(areas).astype(np.int8)
+    rounded = (areas / max(1, np.abs(areas).max())).astype(np.float64)
+    rows = problem.coordinates.rows(problem.checked.data)
+    best, best_count = (0, 0, 1), 0
     for i, j in combinations(range(problem.n), 2):
         a, b = np.nonzero((signs[i, j, :, None] > 0) & (signs[i, j] < 0) & (signs[i] * signs[j] < 0))
         a, b = a[np.minimum(a, b) > i], b[np.minimum(a, b) > i]
@@ -45,8 +47,13 @@ def deepest_crossing(problem: Problem) -> tuple[Floats, int]:
 def _counts(
     rows: Floats, areas: NDArray[Any], rounded: Floats, ends: tuple[int, int], shares: tuple[NDArray[Any], NDArray[Any]]
 ) -> Integers:
-    """The triangles that hold each of some points of a segment. One that misses is counted at its first corner."""
-    n, (i, j), total = len(rows), ends, shares[0] + shares[1]
+    """Returns how many triangles hold each of some points of a segment.
+
+    It counts those that miss the point, each at its first corner.
+    """
+    n = len(rows)
+    i, j = ends
+    total = shares[0] + shares[1]
     first, second = ((share / total).astype(np.float64)[:, None, None] for share in shares)
     turns = first * rounded[i] + second * rounded[j]
     is_doubtful = np.abs(turns) <= 2.0**-48 * (first * np.abs(rounded[i]) + second * np.abs(rounded[j])) + 2.0**-1000

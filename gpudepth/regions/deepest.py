@@ -41,6 +41,7 @@ class Median(Stored):
 
 
 def median_on_a_line(problem: Problem, depth: Depth, *, tries_rows: bool) -> Median:
+    """Returns the usual median of one column, or with `tries_rows` a row that is deeper."""
     data, n = problem.checked.data, problem.n
     nearest, rest = decimal_values(data)
     order = np.argsort(nearest[:, 0]) if data.residuals is None else np.lexsort((rest[:, 0], nearest[:, 0]))
@@ -57,6 +58,7 @@ def median_on_a_line(problem: Problem, depth: Depth, *, tries_rows: bool) -> Med
 
 
 def rows_near(problem: Problem, point: Floats, count: int) -> Floats:
+    """Returns that many rows, the nearest to a point once the data are made round."""
     coordinates, data = problem.coordinates, problem.checked.data
     offsets = np.clip(coordinates.rows(data) - (point - coordinates.centre) * coordinates.scale, -1e100, 1e100)
     distances = np.linalg.norm(offsets @ coordinates.whiten(np.eye(problem.d)).T, axis=1)
@@ -64,17 +66,19 @@ def rows_near(problem: Problem, point: Floats, count: int) -> Floats:
     return nearest_floats(data.rows(np.sort(firsts[:count])))
 
 
-def or_deeper_row(problem: Problem, deepest: Median, depths: Callable[[Problem, float], Floats]) -> Median:
-    """A row near the point may be deeper: a tied one, which a search seldom hits, or any if rounding spoilt the point.
+def or_deeper_row(problem: Problem, deepest: Median, depths: Callable[[Problem], Floats]) -> Median:
+    """Returns the median, or a nearby row if `depths` finds that deeper.
 
-    `depths` takes a problem whose queries are those rows, and a depth below which the result may be a mere bound.
+    A tied row, which a search seldom hits, may be so; or any row, if rounding has spoilt the point.
     """
     rows = rows_near(problem, deepest.point, problem.n if problem.n <= CENTRAL_ROWS else RIVAL_ROWS)
-    row_depths = depths(problem.with_user_queries(rows), deepest.depth)
-    if row_depths.max() <= deepest.depth:
+    row_depths = depths(problem.with_user_queries(rows))
+    if (most := float(row_depths.max())) <= deepest.depth:
         return deepest
-    return Median(
-        rows[row_depths.argmax()],
-        float(row_depths.max()),
-        deepest.exact and row_depths.max() <= deepest.depth + ROUNDING,
-    )
+    return Median(rows[row_depths.argmax()], most, deepest.exact and most <= deepest.depth + ROUNDING)
+
+
+def median_at(problem: Problem, point: Floats, exact: bool, depths: Callable[[Problem], Floats]) -> Median:
+    """Returns a computed point with its depth, or a nearby row that is deeper."""
+    depth = float(depths(problem.with_computed_queries(point[None]))[0])
+    return or_deeper_row(problem, Median(point, depth, exact), depths)

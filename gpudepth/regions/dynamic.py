@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from numbers import Integral
 from typing import Any, Unpack
@@ -11,11 +12,11 @@ import numpy as np
 from gpudepth.algorithms.halfspace.arcs import ARCS, arc_of
 from gpudepth.algorithms.halfspace.exact_2d import halfspace_2d_with_arcs
 from gpudepth.algorithms.prepare.convert import summarizer
-from gpudepth.arrays import Floats, Integers, to_host
+from gpudepth.arrays import Floats, Integers, Mask, to_host
 from gpudepth.backends.selection import restored_backend
 from gpudepth.display import Regions, figure, html_table
 from gpudepth.errors import InputError
-from gpudepth.inputs.decimals import decimal_values
+from gpudepth.inputs.decimals import nearest_floats
 from gpudepth.inputs.sample import CheckedSample, Sample
 from gpudepth.inputs.table import Table
 from gpudepth.location.problem import Problem
@@ -64,8 +65,8 @@ class DynamicDepth:
 
     def __init__(self, data: ArrayLike, *, backend: str = "auto") -> None:
         problem = Problem.planar(data, backend, "DynamicDepth")
-        self._backend, self._model = backend, Sample(problem.sample.data.model(), None)
-        self._has_every_level = False
+        self._backend = backend
+        self._model = Sample(problem.sample.data.model(), None)
         self._start(_as_floats(problem.checked.data))
 
     def __reduce__(self) -> tuple[object, ...]:
@@ -97,24 +98,22 @@ class DynamicDepth:
         return self._counts / len(self)
 
     def regions(self, levels: ArrayLike | None = None) -> Regions[Region]:
-        """As `depth_regions`, exactly. A region is computed when it is asked for, and kept until a change moves it."""
-        if levels is None and not self._has_every_level:
-            self._regions_of(list(range(1, int(self._counts.max()) + 1)))
-            while all(len(region.vertices) for region in self._regions.values()):
-                self._regions_of(list(range(1, max(self._regions) + 9)))
-            self._has_every_level = True
-        if levels is None:
-            return Regions(region for _, region in sorted(self._regions.items()) if len(region.vertices))
-        return Regions(self._regions_of(level_counts(levels, len(self))))
+        """Returns the exact `depth_regions`. Each is computed on demand, and kept until a change moves it."""
+        if levels is not None:
+            return Regions(self._regions_of(level_counts(levels, len(self))))
+        found = self._regions_of(range(1, int(self._counts.max()) + 1))
+        while len(found[-1].vertices):
+            found = self._regions_of(range(1, len(found) + 9))
+        return Regions(region for region in found if len(region.vertices))
 
     def add(self, points: ArrayLike) -> None:
         """Adds one point (2,), or several (m, 2), as the last rows."""
         points = self._read(points)
         if len(points) > _MOST_SINGLE_STEPS:
-            return self._start(np.vstack([self._data, points]))
+            self._start(np.vstack([self._data, points]))
+            return
         for point in points:
             self._change(np.vstack([self._data, point]), point, removed=None)
-        return None
 
     def remove(self, which: int | ArrayLike) -> None:
         """Removes the row of that number, or one copy of a point (2,) or of each of several (m, 2).
@@ -125,10 +124,10 @@ class DynamicDepth:
         if len(rows) == len(self):
             raise InputError("at least one point must stay")
         if len(rows) > _MOST_SINGLE_STEPS:
-            return self._start(np.delete(self._data, rows, axis=0))
+            self._start(np.delete(self._data, rows, axis=0))
+            return
         for row in sorted(rows, reverse=True):
             self._change(np.delete(self._data, row, axis=0), self._data[row], removed=row)
-        return None
 
     def _read(self, points: Any) -> Floats:
         return _as_floats(self._model.with_points(points).read(summarizer(self._problem.backend)).queries)
@@ -146,7 +145,7 @@ class DynamicDepth:
             rows.append(max(equal))
         return rows
 
-    def _regions_of(self, levels: list[int]) -> list[Region]:
+    def _regions_of(self, levels: Sequence[int]) -> list[Region]:
         if missing := [level for level in levels if level not in self._regions]:
             regions = depth_regions(self._data, missing, method="exact", backend=self._backend)
             self._regions.update(zip(missing, regions, strict=True))
@@ -158,19 +157,16 @@ class DynamicDepth:
         self._problem, self._data, self._counts, self._arc_bounds = problem, data, counts, bounds
         self._working = problem.coordinates.rows(problem.checked.data)
         self._regions: dict[int, Region] = {}
-        self._has_every_level = False
 
     def _change(self, data: Floats, point: Floats, removed: int | None) -> None:
         """Moves to `data`, which has `point` more or less. An interrupt leaves everything as it was."""
         old, coordinates = self._problem, self._problem.coordinates
         checked = Sample.of(data).read(summarizer(old.backend))
         is_read_alike = (checked.data.digits == old.checked.data.digits).all()
-        if (
-            not is_read_alike
-            or not 0.5 < len(data) / old.n < 2
-            or (checked.largest / 1e250 * coordinates.scale > 1).any()
-        ):
-            return self._start(data)
+        is_too_large = (checked.largest / 1e250 * coordinates.scale > 1).any()
+        if not is_read_alike or is_too_large or not 0.5 < len(data) / old.n < 2:  # the coordinates no longer suit
+            self._start(data)
+            return
 
         if removed is None:
             working = np.vstack([self._working, coordinates.rows(checked.data.rows(slice(-1, None)))])
@@ -193,12 +189,11 @@ class DynamicDepth:
         own_count = counts[-1] if removed is None else self._counts[removed]
         regions = {level: region for level, region in self._regions.items() if level < own_count}
         self._data, self._working, self._counts, self._arc_bounds = data, working, counts, bounds
-        self._regions, self._has_every_level = regions, False
-        return None
+        self._regions = regions
 
 
-def _move_bounds(counts: Integers, bounds: Any, arcs: Integers, *, adding: bool) -> Any:
-    """Updates both in place. Returns the rows whose new count the bounds cannot tell.
+def _move_bounds(counts: Integers, bounds: Any, arcs: Integers, *, adding: bool) -> Mask:
+    """Updates the counts and the bounds in place, and returns the rows whose new count the bounds cannot tell.
 
     The lightest halfplane is in one of the arcs whose bound equals the count.
     """
@@ -206,9 +201,13 @@ def _move_bounds(counts: Integers, bounds: Any, arcs: Integers, *, adding: bool)
     may_be_lightest = bounds == counts[:, None].astype(np.int32)
     moves = ~(may_be_lightest & ~all_hold).any(axis=1)
     stays = ~(may_be_lightest & any_holds).any(axis=1)
-    counts += moves if adding else -1 * moves
-    bounds += all_hold if adding else -any_holds.astype(np.int32)
-    return ~(moves | stays)
+    if adding:
+        counts += moves
+        bounds += all_hold
+    else:
+        counts -= moves
+        bounds -= any_holds
+    return np.asarray(~(moves | stays))
 
 
 def _measure(problem: Problem, checked: CheckedSample) -> tuple[Integers, Any]:
@@ -228,4 +227,4 @@ def _as_floats(table: Table) -> Floats:
         raise InputError(
             f"DynamicDepth holds float64, which cannot hold {table.name} exactly; subtract an offset first"
         )
-    return decimal_values(table)[0]
+    return nearest_floats(table).copy()

@@ -21,7 +21,7 @@ _MOST_MAGNIFICATIONS = 4
 def face_lines(
     backend: Backend, leaves: list[Leaf], face: int, row_of: Callable[[int], tuple[int, int, int]]
 ) -> list[Line]:
-    """The halfplane at the face's start, then those at the level's corners. `row_of` gives x, y and weight."""
+    """Returns the halfplane at the face's start, then those at the level's corners. `row_of` gives x, y and weight."""
     lines = []
     for leaf in leaves:
         graphs: dict[Graph, int] = {}
@@ -32,10 +32,6 @@ def face_lines(
         if leaf.start == -1:
             a, b = _kth_highest(graphs, leaf.rank, start)
             lines.append(_halfplane(face, start, a - b))
-        if len(graphs) == 2:  # as in most leaves
-            first, second = graphs
-            lines += _where_two_meet(face, first, second, start, stop)
-            continue
         parts = _magnified(backend, graphs, leaf.rank, start, stop, _MOST_MAGNIFICATIONS)
         lines += [_halfplane(face, t, height) for part in parts for t, height in _corners(*part)]
     return lines
@@ -46,17 +42,8 @@ def _halfplane(face: int, t: Ratio, height: int) -> Line:
     return (*((q, p), (-p, q), (-q, -p), (p, -q))[face], height)
 
 
-def _where_two_meet(face: int, first: Graph, second: Graph, start: Ratio, stop: Ratio) -> list[Line]:
-    """Returns the halfplane at which two graphs meet, if that is after the start and not after the stop."""
-    (a, b), (c, d) = first, second
-    p, q = (c - a, b - d) if b > d else (a - c, d - b)
-    if q and p * start[1] > start[0] * q and p * stop[1] <= stop[0] * q:
-        return [_halfplane(face, (p, q), q * a + p * b)]
-    return []
-
-
 def _kth_highest(graphs: dict[Graph, int], rank: int, t: Ratio) -> Graph:
-    """Just after t."""
+    """Returns the graph that has that rank from the top, just after t."""
     p, q = t
     for graph in sorted(graphs, key=lambda graph: (q * graph[0] + p * graph[1], graph[1]), reverse=True):
         rank -= graphs[graph]
@@ -66,10 +53,10 @@ def _kth_highest(graphs: dict[Graph, int], rank: int, t: Ratio) -> Graph:
 
 
 def _corners(graphs: dict[Graph, int], rank: int, t: Ratio, stop: Ratio) -> Iterator[tuple[Ratio, int]]:
-    """Walks along the k-th highest graph. Gives each t = p / q in (t, stop] where it meets another, with q times
-    the height there."""
+    """Yields each t = p / q in (t, stop] at which the k-th highest graph meets another, with q times its height."""
     while True:
-        (a, b), nearest, is_found = _kth_highest(graphs, rank, t), stop, False
+        a, b = _kth_highest(graphs, rank, t)
+        nearest, is_found = stop, False
         for c, d in graphs:
             p, q = (c - a, b - d) if b > d else (a - c, d - b)
             if q and p * t[1] > t[0] * q and p * nearest[1] <= nearest[0] * q:
@@ -78,18 +65,24 @@ def _corners(graphs: dict[Graph, int], rank: int, t: Ratio, stop: Ratio) -> Iter
             return
         t = nearest
         yield t, t[1] * a + t[0] * b
+        if len(graphs) == 2:  # as in most leaves, and two meet only once
+            return
 
 
 def _magnified(
     backend: Backend, graphs: dict[Graph, int], rank: int, start: Ratio, stop: Ratio, times: int
 ) -> Iterator[tuple[dict[Graph, int], int, Ratio, Ratio]]:
-    """Rows that are equal or collinear but for rounding look alike to floats. Taken relative to one of them they
-    do not, so the search runs again with the sector as a whole face."""
+    """Yields the arguments of `_corners` for the parts of a sector that matter, each with few graphs.
+
+    Rows that are equal or collinear but for rounding look alike to floats. Taken relative to one of them they do not,
+    so the search runs again with the sector as a whole face.
+    """
     if len(graphs) <= _MOST_ROWS_TO_WALK or not times or _are_collinear(list(graphs)):
         yield graphs, rank, start, stop
         return
     middle, reach = (Fraction(*start) + Fraction(*stop)) / 2, (Fraction(*stop) - Fraction(*start)) / 2
-    listed, (a, b) = list(graphs), _kth_highest(graphs, rank, start)
+    listed = list(graphs)
+    a, b = _kth_highest(graphs, rank, start)
     common = middle.denominator * reach.denominator
     shift, stretch = int(middle * common), int(reach * common)
     exact = [((c - a) * common + (d - b) * shift, (d - b) * stretch) for c, d in listed]

@@ -23,12 +23,12 @@ def most_left_out(n: int) -> int:
 
 
 def some_rows(n: int, most: int) -> Integers:
-    """All the rows, or a repeatable random choice of them, in rising order."""
+    """Returns all the rows, or a repeatable random choice of at most that many, in rising order."""
     return np.arange(n) if n <= most else np.sort(np.random.default_rng(0).choice(n, most, replace=False))
 
 
 def view_limits(lows: Floats, highs: Floats | None = None) -> Floats:
-    """(k, 2): the limits of k axes, with a margin, for (n, k) finite values. A curve reaches from a low to a high."""
+    """Returns the (k, 2) limits of k axes, with a margin, for (n, k) finite values or ranges from low to high."""
     highs = lows if highs is None else highs
     least, most = _bounds(lows, highs)
     rows = some_rows(len(lows), _MOST_ROWS_JUDGED)
@@ -61,12 +61,12 @@ def is_in_view(points: Floats, extent: Extent) -> Mask:
 
 
 def edge_marks(points: Floats, extent: Extent) -> tuple[Floats, Integers]:
-    """For points beyond the view, the nearest place on its edge, and that side's number in `extent`."""
-    (x, y), (left, right, bottom, top) = points.T, extent
+    """Returns, for points beyond the view, the nearest place on its edge and that side's number in `extent`."""
+    x, y = points.T
+    left, right, bottom, top = extent
     with np.errstate(over="ignore"):
-        beyond = (
-            np.array([left - x, x - right, bottom - y, y - top]) / np.repeat([right - left, top - bottom], 2)[:, None]
-        )
+        width, height = right - left, top - bottom
+        beyond = np.array([(left - x) / width, (x - right) / width, (bottom - y) / height, (y - top) / height])
     return points.clip((left, bottom), (right, top)), beyond.argmax(axis=0)
 
 
@@ -75,12 +75,12 @@ def left_out_text(count: int, total: int, things: str = "points") -> str:
 
 
 def _bounds(lows: Floats, highs: Floats, chosen: Mask | slice = slice(None)) -> Floats:
-    """(2, k). NumPy reduces a column at a time far faster than across rows."""
+    """Returns the (2, k) least lows and greatest highs. NumPy reduces a column at a time far faster than a table."""
     return np.array([(low[chosen].min(), high[chosen].max()) for low, high in zip(lows.T, highs.T, strict=True)]).T
 
 
 def _bulk(lows: Floats, highs: Floats) -> Floats:
-    """The bounds of all but the rows that are farthest from the middle, on any axis."""
+    """Returns the bounds of all but the rows that are farthest from the middle, on any axis."""
     n, kept = len(lows), len(lows) - most_left_out(len(lows))
     middle = np.median(lows / 2 + highs / 2, axis=0)
     distances = np.maximum(middle / 2 - lows / 2, highs / 2 - middle / 2)

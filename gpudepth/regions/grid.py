@@ -29,7 +29,7 @@ from gpudepth.regions.pixel_checks import mend_steps, zero_outside_hull
 from gpudepth.typing import ArrayLike, Axes, DepthOfPoints, HeatmapStyle, Result
 
 CONTOUR_DEPTHS = {name: depth for name, depth in DEPTHS.items() if depth.by_direction}
-"""Those whose regions are intersections of halfspaces, and whose pixels cost the same for any n."""
+"""The depths whose regions are intersections of halfspaces, and whose pixels cost the same for any n."""
 GRID_DIRECTIONS = 256
 MOST_SIDE = 2**14
 _MOST_SPREADS = 50
@@ -48,7 +48,7 @@ class DepthGrid(Stored):
     x
         The centres of the columns of pixels, rising.
     y
-        Those of the rows, rising.
+        The centres of the rows of pixels, rising.
     extent
         The grid's outer edges: left, right, bottom, top.
     depth
@@ -64,7 +64,7 @@ class DepthGrid(Stored):
     depth: str
     columns: tuple[str, ...] | None
     _beyond: tuple[Floats, int] | None = field(default=None, repr=False)
-    """For a figure: the rows that the default extent leaves out, and the number of all the rows."""
+    """The rows that the default extent leaves out, and the number of all the rows. A figure marks them."""
 
     def plot(self, ax: Axes | None = None, **options: Unpack[HeatmapStyle]) -> Axes:
         """Draws it with `gpudepth.plot.heatmap`, and returns the axes."""
@@ -120,30 +120,21 @@ def depth_grid(
     problem = Problem.planar(data, backend, "depth_grid")
     bounds = _bounds(problem.checked.data) if extent is None else None
     left, right, bottom, top = edges = checked_extent(extent, problem, bounds)
-    x, y = (
-        a + (np.arange(n) + 0.5) * (b / n - a / n) for a, b, n in ((left, right, shape[1]), (bottom, top, shape[0]))
-    )
-    for_pixels = _holding(problem, edges)
-    axes = for_pixels.coordinates.even_directions(whole_number("directions", directions, 4, 2**16))
-    values: Array
+    rows, columns = shape
+    x = left + (np.arange(columns) + 0.5) * (right / columns - left / columns)
+    y = bottom + (np.arange(rows) + 0.5) * (top / rows - bottom / rows)
+    count = whole_number("directions", directions, 4, 2**16)
     with progress_bar(progress, "depth grid") as report:
-        values = (
-            depth(data, _pixels(x, y))
-            if callable(depth)
-            else _pixel_depths(depth_named(depth).matched_to(problem.sample), problem, for_pixels, axes, x, y, report)
-        )
+        if callable(depth):
+            values: Array = depth(data, _pixels(x, y))
+        else:
+            values = _pixel_depths(depth_named(depth).matched_to(problem.sample), problem, edges, count, x, y, report)
     values = (values if hasattr(values, "reshape") else np.asarray(values)).reshape(shape)
     device = problem.sample.device
     values = to_host(values) if device is None else device_wrapper(data, device)(values, name)
     leaves_some_out = bounds is not None and device is None and not is_in_view(bounds.T, edges).all()
-    rows = problem.checked.data.host_floats() if leaves_some_out else np.empty((0, 2))
-    return DepthGrid(values, x, y, edges, name, problem.columns, (rows[~is_in_view(rows, edges)], problem.n))
-
-
-def _holding(problem: Problem, extent: Extent) -> Problem:
-    """The problem in working coordinates that hold the whole extent."""
-    checked = problem.checked.at(np.reshape(extent, (2, 2)).T.copy())
-    return replace(problem, checked=checked, known_coordinates=None)
+    points = problem.checked.data.host_floats() if leaves_some_out else np.empty((0, 2))
+    return DepthGrid(values, x, y, edges, name, problem.columns, (points[~is_in_view(points, edges)], problem.n))
 
 
 def _pixels(x: Floats, y: Floats) -> Floats:
@@ -151,31 +142,34 @@ def _pixels(x: Floats, y: Floats) -> Floats:
 
 
 def _pixel_depths(
-    depth: Depth, problem: Problem, for_pixels: Problem, axes: Floats, x: Floats, y: Floats, report: Report
+    depth: Depth, problem: Problem, extent: Extent, direction_count: int, x: Floats, y: Floats, report: Report
 ) -> Array:
-    """Returns the depth at each pixel. The coordinates of `for_pixels` hold the whole grid."""
-    backend, checked, coordinates = for_pixels.backend, for_pixels.checked, for_pixels.coordinates
-    if depth.by_direction is Reduction.LEAST_COUNT and not depth.bound:
-        plan = GridPlan.of(coordinates, axes, x, y)
-        values = halfspace_pixels(backend, replace(checked, points=None), coordinates, plan, report).depth
-        zero_outside_hull(values := values.reshape(len(y), len(x)), problem, x, y)
-        mend_steps(values, problem, x, y)
-        return values
-    if depth.by_direction is Reduction.GREATEST_RATIO and not depth.bound:
-        warn_if_scale_is_zero(for_pixels, problem.n)
+    """Returns the depth at each pixel."""
+    if depth.by_direction is None or depth.bound:
+        asked = replace(problem.with_user_queries(_pixels(x, y)), known_coordinates=None)
+        return depth.request(problem.n, 2, on_grid=True).evaluate(asked, report).depth
+    # With the extent's corners as the queries, the working coordinates hold the whole grid.
+    checked = problem.checked.at(np.reshape(extent, (2, 2)).T.copy())
+    whole = replace(problem, checked=checked, known_coordinates=None)
+    backend, coordinates = whole.backend, whole.coordinates
+    axes = coordinates.even_directions(direction_count)
+    if depth.by_direction is Reduction.GREATEST_RATIO:
+        warn_if_scale_is_zero(whole, problem.n)
         estimators = Estimators.of(axes, coordinates)
         return max_over_directions(backend, checked.at(_pixels(x, y)), coordinates, axes, estimators, report).depth
-    asked = problem.with_user_queries(_pixels(x, y))
-    asked = replace(asked, known_coordinates=None)
-    return depth.request(problem.n, 2, on_grid=True).evaluate(asked, report).depth
+    plan = GridPlan.of(coordinates, axes, x, y)
+    values = halfspace_pixels(backend, replace(checked, points=None), coordinates, plan, report).depth
+    values = values.reshape(len(y), len(x))
+    zero_outside_hull(values, problem, x, y)
+    mend_steps(values, problem, x, y)
+    return values
 
 
 def checked_shape(name: str, shape: Any) -> tuple[int, int]:
     if np.shape(shape) != (2,):
         raise InputError(f"{name} must be (rows, columns), not {shape!r}")
-    return whole_number(f"the rows of {name}", shape[0], 1, MOST_SIDE), whole_number(
-        f"the columns of {name}", shape[1], 1, MOST_SIDE
-    )
+    rows = whole_number(f"the rows of {name}", shape[0], 1, MOST_SIDE)
+    return rows, whole_number(f"the columns of {name}", shape[1], 1, MOST_SIDE)
 
 
 def checked_extent(extent: Any, problem: Problem, bounds: Floats | None = None) -> Extent:
@@ -198,7 +192,8 @@ def _bounds(data: Table) -> Floats:
 
 
 def _default_extent(problem: Problem, bounds: Floats) -> Floats:
-    coordinates, (least, most) = problem.coordinates, bounds.T
+    coordinates = problem.coordinates
+    least, most = bounds.T
     with np.errstate(over="ignore"):
         reach = _MOST_SPREADS * coordinates.spread / coordinates.scale
         start, end = np.maximum(least, coordinates.centre - reach), np.minimum(most, coordinates.centre + reach)

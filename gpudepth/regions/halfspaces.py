@@ -12,7 +12,6 @@ import numpy as np
 
 from gpudepth.algorithms.regions.numpy_form import normals_in_pencils, seen_along_pencils
 from gpudepth.algorithms.regions.pencils import count_in_pencils
-from gpudepth.algorithms.regions.quantiles import directional_quantiles
 from gpudepth.arrays import Floats
 from gpudepth.backends.operation import Backend
 from gpudepth.location.affine_hull import AffineHull
@@ -21,11 +20,12 @@ from gpudepth.location.methods import bounded, check_time
 from gpudepth.location.problem import Problem
 from gpudepth.location.sampling import all_sets, pencils_through
 from gpudepth.progress import Report
+from gpudepth.regions.ascent import slabs_at
 
 _PLANES_A_BATCH = 2**21  # at the most
 
 Halfspaces = Callable[[int], tuple[Floats, Floats]]
-"""From a level to the normals and the limits of its halfspaces, in the affine hull's coordinates."""
+"""It takes a level, and returns the normals and the limits of its halfspaces, in the affine hull's coordinates."""
 
 
 def check_exact_time(hull: AffineHull) -> None:
@@ -44,12 +44,15 @@ def exact_halfspaces(backend: Backend, hull: AffineHull, levels: range, report: 
         return lambda level: (np.array([[1.0], [-1.0]]), ends[level - 1]) if level <= n else _nothing(r)
     check_exact_time(hull)
     rows = hull.rows[np.argsort(np.abs(hull.rows).max(axis=1))]  # a plane's farthest row is then its last
-    tolerances, all_axes, parts, done = 1e-11 * (1 + np.abs(rows).max(axis=1)), [], [], 0
+    tolerances = 1e-11 * (1 + np.abs(rows).max(axis=1))
+    all_axes, parts = [], []
+    done = 0
     for sets in all_sets(n - 1, r - 1, max(1, _PLANES_A_BATCH // (n + r * r))):
         all_axes.append(pencils_through(rows[sets]))
         planes = n - 1 - sets[:, -1]
         above, below = count_in_pencils(backend, rows, tolerances, all_axes[-1], planes).T.copy()
-        pencils, stops = np.arange(len(sets), dtype=np.int32).repeat(planes), np.cumsum(planes)
+        pencils = np.arange(len(sets), dtype=np.int32).repeat(planes)
+        stops = np.cumsum(planes)
         for sign, outside, inside in ((1, above, below), (-1, below, above)):
             kept = np.flatnonzero((outside < levels[-1]) & (inside <= n - levels[0]))
             own = pencils[kept]
@@ -83,20 +86,16 @@ def _nothing(r: int) -> tuple[Floats, Floats]:
 
 
 def envelope_halfspaces(problem: Problem, hull: AffineHull, levels: list[int], report: Report) -> Halfspaces:
-    """Quantiles in random directions, and along the data's own axes."""
+    """Returns halfspaces that hold each region: quantiles in random directions, and along the data's own axes."""
     n, r = hull.rows.shape
     if r == 0:
         return exact_halfspaces(problem.backend, hull, range(1, 2), report)
-    normals = np.vstack(
-        [np.random.default_rng(0).normal(size=(DEFAULT_DIRECTIONS, r)), hull.back.T[hull.back.any(axis=0)]]
-    )
+    drawn = np.random.default_rng(0).normal(size=(DEFAULT_DIRECTIONS, r))
+    normals = np.vstack([drawn, hull.back.T[hull.back.any(axis=0)]])
     normals /= np.linalg.norm(normals, axis=1, keepdims=True)
     directions = normals @ hull.forward.T
     gains = np.abs(directions).max(axis=1)
-    counts = np.minimum(levels, n).astype(np.int64)
-    quantiles = directional_quantiles(
-        problem.backend, problem.checked, problem.coordinates, directions / gains[:, None], counts, report
-    )
+    quantiles = slabs_at(problem, directions / gains[:, None], np.minimum(levels, n).astype(np.int64), report)
     lows, highs = quantiles * gains - directions @ hull.origin
     limits = dict(zip(levels, np.hstack([highs, -lows]), strict=True))
     return lambda level: (np.vstack([normals, -normals]), limits[level]) if level <= n else _nothing(r)

@@ -15,7 +15,7 @@ _SPECK = 1 / 30
 
 
 class Histograms:
-    """Both answers are bounds, as from a sort.
+    """Gives bounds on the quantiles and the depths that a sort would give.
 
     Where most of the data fill only a speck of the extent, they get histograms of their own as well.
     """
@@ -26,31 +26,29 @@ class Histograms:
         lower, upper = np.quantile(data[some_rows(len(data), _ROWS_FOR_QUARTILES)], [0.25, 0.75], axis=0)
         middle = np.column_stack([lower - 3 * (upper - lower), upper + 3 * (upper - lower)])
         is_speck = (upper > lower) & (np.diff(middle).ravel() < _SPECK * np.diff(limits).ravel())
-        views = [limits, np.where(is_speck[:, None], middle, limits)][: 1 + is_speck.any()]
+        views = [limits, np.where(is_speck[:, None], middle, limits)] if is_speck.any() else [limits]
         self._scales = [_AtOneScale(problem, self.directions, view) for view in views]
 
     def quantiles(self, levels: Integers) -> tuple[Floats, Floats]:
-        """Each is (levels, k), as `directional_quantiles` gives them."""
+        """Returns the (levels, k) lows and highs, as `directional_quantiles` does."""
         found = np.array([scale.quantiles(levels) for scale in self._scales])
         return found[:, 0].max(axis=0), found[:, 1].min(axis=0)
 
     def counts(self, points: Floats) -> Integers:
-        """Upper bounds on the halfspace depths of (m, 2) points, as counts."""
+        """Returns upper bounds on the halfspace depths of (m, 2) points, as counts."""
         return np.asarray(np.min([scale.counts(points) for scale in self._scales], axis=0))
 
 
 class _AtOneScale:
-    """Within the (2, 2) limits, a bucket is under a thousandth of their width."""
+    """Histograms whose buckets, within some (2, 2) limits, are under a thousandth of their width."""
 
     def __init__(self, problem: Problem, directions: Floats, limits: Floats) -> None:
         self._coordinates = coordinates = problem.coordinates
-        self.directions = directions
         self._plan = GridPlan.of(coordinates, directions, limits[0], limits[1], resolves_tails=True)
         self._sides = side_counts(problem.backend, problem.checked, coordinates, self._plan, silent)
         self._margins = self._plan.forms[:, 6].astype(np.float64)
-        self._reach = (
-            2 * np.abs(self.directions) @ ((problem.checked.largest + np.abs(coordinates.centre)) * coordinates.scale)
-        )
+        largest = (problem.checked.largest + np.abs(coordinates.centre)) * coordinates.scale
+        self._reach = 2 * np.abs(directions) @ largest
 
     def quantiles(self, levels: Integers) -> Floats:
         firsts = np.transpose([np.searchsorted(under, levels) for under in self._sides[:, 0]])
@@ -59,7 +57,8 @@ class _AtOneScale:
         return np.clip((standardised - self._plan.exact_forms[:, 2]) / self._plan.gains, -self._reach, self._reach)
 
     def counts(self, points: Floats) -> Integers:
-        forms, each = self._plan.exact_forms, np.arange(len(self.directions))
+        forms = self._plan.exact_forms
+        each = np.arange(len(self._reach))
         rows = points * self._coordinates.scale - self._coordinates.centre * self._coordinates.scale
         counts = np.empty(len(rows), np.int64)
         for start in range(0, len(rows), _POINTS_A_TILE):

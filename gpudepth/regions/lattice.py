@@ -36,7 +36,7 @@ class Lattice(Stored):
 
     @classmethod
     def of(cls, checked: CheckedSample, coordinates: Coordinates) -> tuple["Lattice", Callable[[int], tuple[int, int]]]:
-        """The lattice, and a function that gives a row's place on it."""
+        """Returns the lattice, and a function that gives a row's place on it."""
         columns = [_whole_column(checked, k) for k in range(2)]
         scales = [Fraction(scale) for scale in coordinates.scale.tolist()]
         steps = [unit * scale for (_, unit), scale in zip(columns, scales, strict=True)]
@@ -49,13 +49,13 @@ class Lattice(Stored):
         return lattice, lambda row: (x_of(row) * x_step - x_shift, y_of(row) * y_step - y_shift)
 
     def line(self, direction: Sequence[float], limit: float) -> Line:
-        """direction . x <= limit, in working coordinates."""
+        """Returns the halfplane that is direction . x <= limit in working coordinates."""
         (a, p), (b, q), (c, r) = (value.as_integer_ratio() for value in (*direction, limit))
         common = max(p, q, r)
         return a * (common // p), b * (common // q), c * (common // r) * self.density
 
     def between(self, directions: Floats, lows: Floats, highs: Floats) -> Polygon:
-        """The intersection of slabs, for directions that rise over a half-turn."""
+        """Returns the intersection of slabs, for directions that rise over a half-turn."""
         normals, limits = np.vstack([directions, -directions]).tolist(), np.concatenate([highs, -lows]).tolist()
         lines = [self.line(normal, limit) for normal, limit in zip(normals, limits, strict=True)]
         half, quarter = len(directions), len(directions) // 2
@@ -64,17 +64,18 @@ class Lattice(Stored):
         )
 
     def form(self, line: Line) -> tuple[float, float, float]:
-        """The other way, rounded."""
+        """Returns the rounded (a, b, c) for which a halfplane is a x + b y <= c in working coordinates."""
         size = max(abs(line[0]), abs(line[1]))
         return line[0] / size, line[1] / size, divide(line[2], size * self.density)
 
     def working(self, points: Iterable[Point]) -> Floats:
-        """(k, 2) in working coordinates."""
+        """Returns the points as (k, 2) working coordinates."""
         return np.array([(divide(x, w * self.density), divide(y, w * self.density)) for x, y, w in points])
 
     def floats(self, points: Iterable[Point]) -> Floats:
-        """(k, 2) in the caller's coordinates, correctly rounded."""
-        points, result = list(points), []
+        """Returns the points as (k, 2) floats in the caller's coordinates, correctly rounded."""
+        points = list(points)
+        result = []
         for k in range(2):
             centre, over = self.coordinates.centre[k].as_integer_ratio()
             scale, under = self.coordinates.scale[k].as_integer_ratio()
@@ -85,9 +86,8 @@ class Lattice(Stored):
 
     def area(self, polygon: Polygon) -> float:
         unit = 1 / (2 * self.density**2 * Fraction(self.coordinates.scale[0]) * Fraction(self.coordinates.scale[1]))
-        return sum(
-            (divide(top * unit.numerator, under * unit.denominator) for top, under in polygon.twice_triangles()), 0.0
-        )
+        parts = [divide(top * unit.numerator, under * unit.denominator) for top, under in polygon.twice_triangles()]
+        return sum(parts, 0.0)
 
     def placed(self, sample: Sample) -> "Placed":
         """Reads a caller's points, which are the queries of a sample whose data are the model."""
@@ -102,7 +102,7 @@ class Placed:
     lattice: Lattice
     table: Table
     rows: Floats
-    """In working coordinates."""
+    """The points in working coordinates."""
 
     @classmethod
     def of(cls, lattice: Lattice, table: Table) -> "Placed":
@@ -110,13 +110,15 @@ class Placed:
             return cls(lattice, table, lattice.coordinates.rows(table))
 
     def inside(self, polygon: Polygon, among: Integers | None = None) -> Mask:
-        """Of all the points. Those that are not `among` the given ones count as outside."""
+        """Returns which points lie in the polygon. Those that are not `among` the given ones count as outside."""
+        result = np.zeros(len(self.rows), bool)
         if not polygon.corners:
-            return np.zeros(len(self.rows), bool)
-        result, left = np.zeros(len(self.rows), bool), np.arange(len(self.rows)) if among is None else among
+            return result
+        left = np.arange(len(self.rows)) if among is None else among
         if len(polygon.corners) > _FEW_SIDES and len(left) > _FEW_POINTS:
             signs = self._signs_in_fan(polygon.corners, left)
-            result[left[signs < 0]], left = True, left[signs == 0]
+            result[left[signs < 0]] = True
+            left = left[signs == 0]
         result[left] = self.within(polygon.lines, left)
         return result
 
@@ -125,7 +127,8 @@ class Placed:
         apex, rim = corners[0], corners[1:]
         spokes = np.array([self.lattice.form(left_of(apex, corner)) for corner in rim]).T
         sides = np.array([self.lattice.form(left_of(*pair)) for pair in pairwise(rim)]).T
-        origin, (a, b) = self.lattice.working([apex])[0], spokes[:2, len(rim) // 2]
+        [origin] = self.lattice.working([apex])
+        a, b = spokes[:2, len(rim) // 2]
         angles = np.arctan2(a * spokes[1] - b * spokes[0], a * spokes[0] + b * spokes[1])
         signs = np.empty(len(which), np.int64)
         for start in range(0, len(which), _POINTS_A_TILE):
@@ -141,6 +144,7 @@ class Placed:
         return signs
 
     def within(self, lines: Sequence[Line], which: Integers) -> Mask:
+        """Returns which of those points lie in all the halfplanes, exactly."""
         signs = self.signs(lines, which)
         if len(doubtful := np.flatnonzero(signs == 0)):
             points, first, inverse = self._exact(which[doubtful])
@@ -153,20 +157,22 @@ class Placed:
         return signs < 0
 
     def signs(self, lines: Sequence[Line], which: Integers) -> Integers:
-        """1 for points surely outside a line, -1 for those surely inside all, 0 for the rest."""
+        """Returns 1 for points that are surely outside a line, -1 for those surely inside all, and 0 for the rest."""
         parts = [1 * is_out.any(axis=0) - is_in.all(axis=0) for is_in, is_out in self._sides(lines, which)]
         return np.concatenate([np.empty(0, np.int64), *parts])
 
     def _sides(self, lines: Sequence[Line], which: Integers) -> Iterator[tuple[Mask, Mask]]:
-        """For runs of points, (lines, points): which are surely inside, and which surely outside."""
+        """Yields two (lines, points) masks for each run of points: of those surely inside, and surely outside."""
         forms = np.array([self.lattice.form(line) for line in lines]).reshape(-1, 3).T[:, :, None]
         step = 2**15 // max(1, len(lines)) + 64
         for start in range(0, len(which), step):
             yield _sure_sides(forms, *self.rows[which[start : start + step]].T)
 
     def _exact(self, which: Integers) -> tuple[list[Point], Integers, Integers]:
-        """The distinct points among these, where each first stands, and which of them each is."""
-        coordinates, table, columns, indices = self.lattice.coordinates, self.table.rows(which), [], []
+        """Returns the distinct points among these, where each first stands, and which of them each point is."""
+        coordinates = self.lattice.coordinates
+        table = self.table.rows(which)
+        columns, indices = [], []
         for k in range(2):
             values, index = exact_column(table, k)
             centre, scale = Fraction(coordinates.centre[k]), Fraction(coordinates.scale[k]) * self.lattice.density
@@ -187,7 +193,7 @@ def _sure_sides(forms: Floats, x: Floats, y: Floats) -> tuple[Mask, Mask]:
 
 
 def divide(top: int, bottom: int) -> float:
-    """For a positive `bottom`. Infinite if the quotient is too large for a float."""
+    """Returns the quotient by a positive `bottom`, which is infinite if it is too large for a float."""
     try:
         return top / bottom
     except OverflowError:
@@ -195,7 +201,7 @@ def divide(top: int, bottom: int) -> float:
 
 
 def _whole_column(checked: CheckedSample, k: int) -> tuple[Callable[[int], int], Fraction]:
-    """A function from a row to an integer, and the unit in which that is the row's value."""
+    """Returns a function from a row to an integer, and the unit in which that integer is the row's value."""
     table = checked.data
     if table.needs_host:
         exact, index = exact_column(table, k)

@@ -9,7 +9,6 @@ from functools import partial
 
 import numpy as np
 
-from gpudepth.arrays import Floats
 from gpudepth.errors import InputError, no_data_warnings, warn_about_data
 from gpudepth.inputs.decimals import nearest_floats
 from gpudepth.location.depth import Depth, OnFlat, Request
@@ -27,17 +26,9 @@ from gpudepth.location.simplicial import SIMPLICIAL
 from gpudepth.location.spatial import SPATIAL
 from gpudepth.location.zonoid import ZONOID
 from gpudepth.regions import centres, crossings
-from gpudepth.regions.ascent import searched_point
-from gpudepth.regions.deepest import (
-    CENTRAL_ROWS,
-    RIVAL_ROWS,
-    ROUNDING,
-    Median,
-    median_on_a_line,
-    or_deeper_row,
-    rows_near,
-)
-from gpudepth.regions.spatial_quantiles import weighted_median
+from gpudepth.regions.ascent import searched_points
+from gpudepth.regions.deepest import CENTRAL_ROWS, RIVAL_ROWS, ROUNDING, Median, median_at, median_on_a_line, rows_near
+from gpudepth.regions.spatial_quantiles import spatial_median, weighted_median
 from gpudepth.regions.tukey import tukey_median
 from gpudepth.typing import ArrayLike, DepthOfPoints, Method, NanPolicy, Seed
 
@@ -86,14 +77,15 @@ def median(
     """
     problem = Problem.of(data, backend, None, nan_policy)
     named = depth_named(depth).with_options(method=method, seed=seed).matched_to(problem.sample)
-    chosen_method, chosen_seed, named = named.chosen("method"), named.chosen("seed"), named.without("method", "seed")
-    is_exact(chosen_method, True)
+    chosen_method, chosen_seed = named.chosen("method"), named.chosen("seed")
+    named = named.without("method", "seed")
+    is_exact(chosen_method, True)  # refuses an unknown method
     if weights is not None:
         if named.name != SPATIAL.name or named.bound:
             raise InputError(
                 f"weights has no use with the median of {named.title}; the plain spatial median takes them"
             )
-        return Median(*weighted_median(problem, weights))
+        return weighted_median(problem, weights)
     finder = _FINDERS.get(named.name)
     if finder is None or named.bound:
         finder = _Finder(partial(_searched, named), is_usual_on_a_line=False)
@@ -120,7 +112,7 @@ def _deepest(depth: Depth, finder: _Finder, problem: Problem, method: str, seed:
 
 
 def _warn_if_a_row_is_deeper(problem: Problem, deepest: Median) -> None:
-    """The spatial median has the least sum of distances. Only on a row can that fail to be the greatest depth."""
+    """Warns if the least sum of distances is not the greatest spatial depth, which can happen only on a row."""
     if deepest.depth < 1 - ROUNDING:
         rows = rows_near(problem, deepest.point, CENTRAL_ROWS)
         if SPATIAL.depths(problem.with_user_queries(rows), "exact").max() > deepest.depth + ROUNDING:
@@ -136,30 +128,23 @@ def _projection(problem: Problem, method: str, seed: int) -> Median:
         Request(PROJECTION, "exact").check_time(problem.n, problem.d, problem.m)
     search = search_directions(problem, "exact" if exact else "random", None, seed)
     point = centres.projection_median(problem, search.working)
-
-    def depths(asked: Problem, least: float = 0) -> Floats:
-        return PROJECTION.depths(asked, "random" if exact else "refined", seed, directions=search.reported)
-
-    deepest = Median(
-        point, float(depths(problem.with_computed_queries(point[None]))[0]), exact and wild_value(problem) is None
-    )
-    return or_deeper_row(problem, deepest, depths)
+    depths = partial(PROJECTION.depths, method="random" if exact else "refined", seed=seed, directions=search.reported)
+    return median_at(problem, point, exact and wild_value(problem) is None, depths)
 
 
 def _simplicial(problem: Problem, method: str, seed: int) -> Median:
     n, d = problem.n, problem.d
-    if is_exact(method, d == 2 and n <= crossings.AUTO_EXACT_ROWS):
-        if d > 2:
-            raise InputError(f"the exact simplicial median takes at most 2 columns, not {d}; use method='approximate'")
-        check_time(
-            crossings.exact_seconds(n), f"the exact simplicial median of {n:,} rows", "method='approximate' is a search"
-        )
-        depths = SIMPLICIAL.depths(problem, "exact")
-        point, count = crossings.deepest_crossing(problem)
-        if count / math.comb(n, 3) > depths.max():
-            return Median(point, count / math.comb(n, 3), exact=True)
-        return Median(nearest_floats(problem.checked.data)[depths.argmax()], float(depths.max()), exact=True)
-    return _searched(SIMPLICIAL, problem, "approximate", seed)
+    if not is_exact(method, d == 2 and n <= crossings.AUTO_EXACT_ROWS):
+        return _searched(SIMPLICIAL, problem, "approximate", seed)
+    if d > 2:
+        raise InputError(f"the exact simplicial median takes at most 2 columns, not {d}; use method='approximate'")
+    job = f"the exact simplicial median of {n:,} rows"
+    check_time(crossings.exact_seconds(n), job, "method='approximate' is a search")
+    depths = SIMPLICIAL.depths(problem, "exact")
+    point, count = crossings.deepest_crossing(problem)
+    if count / math.comb(n, 3) > depths.max():
+        return Median(point, count / math.comb(n, 3), exact=True)
+    return Median(nearest_floats(problem.checked.data)[depths.argmax()].copy(), float(depths.max()), exact=True)
 
 
 def _searched(depth: Depth, problem: Problem, method: str, seed: int) -> Median:
@@ -167,14 +152,16 @@ def _searched(depth: Depth, problem: Problem, method: str, seed: int) -> Median:
     if is_exact(method, False):
         raise InputError(f"there is no exact median for this {depth.title}; use method='approximate'")
     judging = _method_for(depth, problem, 1000)
-    point, best = searched_point(
-        problem, lambda points: depth.depths(problem.with_computed_queries(points), judging, seed)
+    [point], [best] = searched_points(
+        problem.stack.coordinates,
+        problem.n,
+        lambda points: depth.depths(problem.with_computed_queries(points[0]), judging, seed)[None],
     )
     rows = rows_near(problem, point, CENTRAL_ROWS)  # a depth may count a row for itself, which gives it a lead
     depths = depth.depths(problem.with_user_queries(rows), judging, seed)
     if depths.max() > best:
-        point, best = rows[depths.argmax()], float(depths.max())
-    return Median(point, best, exact=False)
+        point, best = rows[depths.argmax()], depths.max()
+    return Median(point, float(best), exact=False)
 
 
 def _oja(problem: Problem, method: str, seed: int) -> Median:
@@ -186,16 +173,7 @@ def _oja(problem: Problem, method: str, seed: int) -> Median:
         raise InputError(f"the exact Oja median would hold {sets:,} simplices in memory; use method='approximate'")
     point = centres.oja_median(problem, exact, seed)
     judging = "exact" if exact else _method_for(OJA, problem, 1 + RIVAL_ROWS)
-
-    def depths(asked: Problem, least: float = 0) -> Floats:
-        return OJA.depths(asked, judging, seed)
-
-    deepest = Median(point, float(depths(problem.with_computed_queries(point[None]))[0]), exact)
-    return or_deeper_row(problem, deepest, depths)
-
-
-def _spatial(problem: Problem, method: str, seed: int) -> Median:
-    return Median(*centres.spatial_median(problem))
+    return median_at(problem, point, exact, partial(OJA.depths, method=judging, seed=seed))
 
 
 def _mean(problem: Problem, method: str, seed: int) -> Median:
@@ -210,14 +188,18 @@ def _last_layer(problem: Problem, method: str, seed: int) -> Median:
 
 def _method_for(depth: Depth, problem: Problem, m: int) -> str:
     """Returns "exact" if that is possible and quick for m points, and otherwise the depth's quickest method."""
-    rule, searches = depth.methods.get("exact"), depth.bound.keys() & {"directions", "samples"}
-    is_possible = not searches and not (rule and rule.refusal({**depth.options, **depth.bound}, problem.d))
-    is_quick = is_possible and rule is not None and rule.seconds(problem.n, problem.d, m) <= _SECONDS_TO_JUDGE
-    return "exact" if is_quick else list(depth.methods)[-1]
+    rule = depth.methods.get("exact")
+    is_searched = bool(depth.bound.keys() & {"directions", "samples"})
+    is_possible = rule and not is_searched and not rule.refusal({**depth.options, **depth.bound}, problem.d)
+    if rule and is_possible and rule.seconds(problem.n, problem.d, m) <= _SECONDS_TO_JUDGE:
+        return "exact"
+    return list(depth.methods)[-1]
 
 
 @dataclass(frozen=True)
 class _Finder:
+    """The way to the median of one depth."""
+
     find: Callable[[Problem, str, int], Median]
     """It takes the method and the seed."""
     diagnose: Callable[[Problem, Median], None] = lambda problem, deepest: None
@@ -231,7 +213,7 @@ _FINDERS = {
     PROJECTION.name: _Finder(_projection, lambda problem, deepest: warn_if_scale_is_zero(problem, problem.n)),
     SIMPLICIAL.name: _Finder(_simplicial, tries_rows_on_a_line=True),
     OJA.name: _Finder(_oja),
-    SPATIAL.name: _Finder(_spatial, _warn_if_a_row_is_deeper),
+    SPATIAL.name: _Finder(lambda problem, method, seed: spatial_median(problem), _warn_if_a_row_is_deeper),
     MAHALANOBIS.name: _Finder(_mean, is_usual_on_a_line=False),
     ZONOID.name: _Finder(_mean, is_usual_on_a_line=False),
     PEELING.name: _Finder(_last_layer, is_usual_on_a_line=False),

@@ -11,6 +11,7 @@ from gpudepth.location.depth import Request
 from gpudepth.location.halfspace import HALFSPACE
 from gpudepth.location.problem import Problem
 from gpudepth.regions.contours import Contours
+from gpudepth.regions.extent import some_rows
 
 _JUMP = 0.04  # between two neighbours. A cluster's share shows as such a step.
 _OFF = 0.025
@@ -45,10 +46,8 @@ def zero_outside_hull(values: Array, problem: Problem, x: Floats, y: Floats) -> 
             np.minimum.at(start, rows, crossings - slack_x)
             np.maximum.at(end, rows, crossings + slack_x)
     with where_it_is(values):
-        first, stop = (
-            beside(values, ends[:, None].astype(np.int16))
-            for ends in (x.searchsorted(start), x.searchsorted(end, "right"))
-        )
+        first = beside(values, x.searchsorted(start)[:, None].astype(np.int16))
+        stop = beside(values, x.searchsorted(end, "right")[:, None].astype(np.int16))
         columns = library_of(values).arange(len(x), dtype=np.int16)
         values[(columns < first) | (columns >= stop)] = 0
 
@@ -76,7 +75,8 @@ def _outer_rows(data: Table) -> Integers:
         for across, up in product((1, -1), repeat=2):
             up_to = np.logical_or.accumulate(np.logical_or.accumulate(is_held[::across, ::up]), axis=1)
             is_inner[::across, ::up] &= np.pad(up_to, (1, 0))[:-1, :-1]
-        is_outer, spans = beside(data.values, ~is_inner.ravel()), data.spans(2**16 if data.device is None else 2**24)
+        is_outer = beside(data.values, ~is_inner.ravel())
+        spans = data.spans(2**16 if data.device is None else 2**24)
         return np.concatenate(
             [span.start + to_host(np.flatnonzero(is_outer.take(cells(data.rows(span))))) for span in spans]
         )
@@ -91,15 +91,17 @@ def mend_steps(values: Array, problem: Problem, x: Floats, y: Floats) -> None:
         depths = to_host(values).ravel().copy()
     sample = problem
     if problem.n > _MOST_ROWS_TO_SCREEN:
-        rows = np.sort(np.random.default_rng(0).choice(problem.n, _MOST_ROWS_TO_SCREEN, replace=False))
+        rows = some_rows(problem.n, _MOST_ROWS_TO_SCREEN)
         sample = problem.with_sample(replace(problem.checked, data=problem.checked.data.rows(rows)))
 
     def centres(pixels: Integers) -> Floats:
         return np.column_stack([x[pixels % len(x)], y[pixels // len(x)]])
 
-    is_seen, in_sample = depths <= _OFF, depths.copy()
+    is_seen = depths <= _OFF
+    in_sample = depths.copy()
     while len(suspects := np.unique(suspects[~is_seen[suspects]])):
-        is_seen[suspects], in_sample[suspects] = True, HALFSPACE.depths(_asked(sample, centres(suspects)), "exact")
+        is_seen[suspects] = True
+        in_sample[suspects] = HALFSPACE.depths(_asked(sample, centres(suspects)), "exact")
         off = suspects[depths[suspects] > in_sample[suspects] + _OFF]
         suspects = np.add.outer(off, np.add.outer([-len(x), 0, len(x)], [-1, 0, 1])).ravel().clip(0, len(depths) - 1)
     if len(off := np.flatnonzero(depths > in_sample + _OFF)):
@@ -126,8 +128,10 @@ def _among_all(problem: Problem, sample: Problem, points: Floats, in_sample: Flo
     """Returns the points' exact depths; or if those are costly, bounds from directions that do well in the sample."""
     if len(points) <= _MOST_EXACT_PIXELS or len(points) * problem.n <= _MOST_EXACT_WORK:
         return HALFSPACE.depths(_asked(problem, points), "exact")
-    search, left = Request(HALFSPACE, "refined", details=True), np.arange(len(points))
-    rows, directions = sample.checked.data.host_floats() - points[0], list[Floats]()
+    search = Request(HALFSPACE, "refined", details=True)
+    rows = sample.checked.data.host_floats() - points[0]
+    left = np.arange(len(points))
+    directions: list[Floats] = []
     for number in range(_MOST_ROUNDS):
         some = np.random.default_rng(number).permutation(left)[:_DIRECTIONS_A_ROUND]
         found = np.asarray(search.evaluate(_asked(sample, points[some])).direction)

@@ -19,23 +19,24 @@ _CENTROID_BITS = 512
 
 
 def excess(line: Line, point: Point) -> int:
-    """Positive outside the halfplane, zero on its line."""
+    """Returns a number that is positive outside the halfplane, and zero on its line."""
     return line[0] * point[0] + line[1] * point[1] - line[2] * point[2]
 
 
 def crossing(first: Line, second: Line) -> Point:
-    """The second's normal must be less than a half-turn anticlockwise of the first's."""
+    """Returns where two lines meet. The second's normal must be under a half-turn anticlockwise of the first's."""
     (a, b, c), (d, e, f) = first, second
     return c * e - b * f, a * f - c * d, a * e - b * d
 
 
 def left_of(start: Point, end: Point) -> Line:
+    """Returns the halfplane to the left of the line from start to end."""
     (x, y, w), (u, v, t) = start, end
     return v * w - y * t, x * t - u * w, x * v - y * u
 
 
 def towards(start: Point, end: Point, share: Fraction) -> Point:
-    """start + share (end - start)."""
+    """Returns start + share (end - start)."""
     of_end, of_start = share.numerator * start[2], (share.denominator - share.numerator) * end[2]
     return (
         of_end * end[0] + of_start * start[0],
@@ -53,11 +54,11 @@ class Polygon(Stored):
     lines: Sequence[Line] = ()
     """Halfplanes whose intersection it is, anticlockwise."""
     corners: Sequence[Point] = ()
-    """Distinct, anticlockwise. None if it is empty."""
+    """Its distinct corners, anticlockwise. It has none if it is empty."""
 
     @classmethod
     def within(cls, quarters: Sequence[Sequence[Line]]) -> "Polygon":
-        """The intersection of four runs of halfplanes whose normals turn once, anticlockwise.
+        """Returns the intersection of four runs of halfplanes whose normals turn once, anticlockwise.
 
         The runs' first halfplanes must make a parallelogram. Each other one then cuts it, in linear time in all.
         """
@@ -93,8 +94,9 @@ class Polygon(Stored):
         return cls([(u * w, v * w, u * x + v * y) for (u, v), (x, y, w) in sides], corners)
 
     def stretched(self, centre: Point, factor: Fraction) -> "Polygon":
-        """Moved away from `centre` by a positive factor."""
-        (x, y, w), p, q = centre, factor.numerator, factor.denominator
+        """Returns the polygon moved away from `centre` by a positive factor."""
+        x, y, w = centre
+        p, q = factor.as_integer_ratio()
         lines = [(a * q * w, b * q * w, p * c * w + (q - p) * (a * x + b * y)) for a, b, c in self.lines]
         return Polygon(lines, [towards(centre, corner, factor) for corner in self.corners])
 
@@ -102,16 +104,16 @@ class Polygon(Stored):
         return bool(self.corners) and all(excess(line, point) <= 0 for line in self.lines)
 
     def twice_triangles(self) -> list[tuple[int, int]]:
-        """Twice the areas of a fan of triangles that fills it, as numerators and denominators."""
+        """Returns twice the areas of a fan of triangles that fills it, as numerators and denominators."""
         first = self.corners[0] if self.corners else (0, 0, 1)
         return [(-excess(left_of(a, b), first), a[2] * b[2] * first[2]) for a, b in pairwise(self.corners[1:])]
 
     def centroid(self) -> Point:
-        """Exact while that takes a few hundred bits, and otherwise right to far more than a float holds."""
+        """Returns the centroid, exactly if a few hundred bits hold it, and else far closer than a float can be."""
         corners = [lowest_terms(corner) for corner in self.corners]
-        scale = min(math.lcm(*(w for _, _, w in corners[:_CENTROID_BITS])), 1 << _CENTROID_BITS)
-        if len(corners) <= 3:
-            scale = math.lcm(*(w for _, _, w in corners))
+        scale = math.lcm(*(w for _, _, w in corners[:_CENTROID_BITS]))
+        if len(corners) > 3:
+            scale = min(scale, 1 << _CENTROID_BITS)
         whole = [(x * scale // w, y * scale // w, 1) for x, y, w in corners]
         fan = [(-excess(left_of(a, b), whole[0]), (whole[0], a, b)) for a, b in pairwise(whole[1:])]
         parts = fan if sum(area for area, _ in fan) > 0 else [(1, tuple(whole))]

@@ -26,13 +26,13 @@ _SECONDS_A_LEVEL = {3: 0.02, 4: 0.1, 5: 1.0, 6: 10.0}  # Qhull's time for one re
 
 
 def is_quick(n: int, d: int) -> bool:
-    """Whether `auto` is exact. Nobody expects to wait for a small sample."""
+    """Returns whether `auto` is exact. The allowance is less for a small sample, for which nobody expects to wait."""
     work = math.comb(n, min(d, n // 2)) * (n + 250 * d)
     return d <= 1 or work <= (_MOST_WORK_IF_SMALL if n < _SMALL_ROWS else _MOST_WORK)
 
 
 def has_too_many_vertices(hull: AffineHull) -> bool:
-    """A region has some 200,000 vertices in six dimensions, and each further one multiplies that by about seven."""
+    """Returns whether a region is out of reach. In six dimensions it has 200,000 vertices, and in seven a million."""
     n, r = hull.rows.shape
     return bool(r > _MOST_DIMENSIONS and n > r + _FEW_ROWS)
 
@@ -58,18 +58,20 @@ def check_level_count(hull: AffineHull, levels: list[int]) -> None:
 
 
 def deepest_level(hull: AffineHull, halfspaces: Halfspaces, deep_level: int | None = None) -> int:
-    """There is always a centerpoint. Given the level of a deep point, it tries those just above that first."""
+    """Returns the last level whose region is not empty. It first tries those just above a given `deep_level`."""
     n, r = len(hull.rows), hull.rank
-    low, high, step = deep_level or -(-n // (r + 1)), n + 1, 1 if deep_level else n
+    low, high = deep_level or -(-n // (r + 1)), n + 1  # there is always a centerpoint
+    step = 1 if deep_level else n
     while high - low > 1:
-        level, step = min(low + step, (low + high) // 2), 2 * step
+        level = min(low + step, (low + high) // 2)
+        step *= 2
         low, high = (level, high) if largest_ball(*halfspaces(level))[1] >= -TOLERANCE else (low, level)
     return low
 
 
 @dataclass(frozen=True, eq=False)
 class PolytopeRegion(Stored):
-    """One region."""
+    """One region, as halfspaces in the coordinates of the data's affine hull."""
 
     problem: Problem
     hull: AffineHull
@@ -103,26 +105,26 @@ class PolytopeRegion(Stored):
     @property
     def facets(self) -> list[Integers]:
         d, corners = self.problem.d, self.polytope.vertices
-        facets = (
-            self._faces[1]
-            if self.polytope.dimension == d
-            else [np.arange(len(corners))] * (self.polytope.dimension == d - 1)
-        )
+        if self.polytope.dimension < d - 1:
+            return []
+        facets = self._faces[1] if self.polytope.dimension == d else [np.arange(len(corners))]
         return [facet[_round_about(corners[facet])] for facet in facets] if d == 3 else facets
 
     def working_halfspaces(self) -> tuple[Floats, Floats]:
-        hull, needed = self.hull, self._faces[0] if len(self.vertices) else slice(None)
+        hull = self.hull
+        needed = self._faces[0] if len(self.vertices) else slice(None)
         normals = np.vstack([self.normals[needed] @ hull.forward.T, hull.normals, -hull.normals])
         return normals, np.append(self.limits[needed], np.zeros(2 * len(hull.normals))) + normals @ hull.origin
 
     def contains(self, points: Any) -> Any:
-        """Floats decide, but near the boundary of an exact region the depth does."""
-        asked, (normals, limits) = self.problem.with_user_queries(points), self.working_halfspaces()
-        sample, checked = asked.sample, asked.checked
-        margins, flat = [np.empty(0)], self.problem.flat
+        """Returns which points lie in it. Floats decide, but near the boundary of an exact region the depth does."""
+        asked = self.problem.with_user_queries(points)
+        checked, flat = asked.checked, self.problem.flat
+        normals, limits = self.working_halfspaces()
         # The flat's own test, below, then stands in for the halfspaces across it.
         if flat and flat.is_computed and self.hull.rank == len(flat.kept):
             normals, limits = normals[: -2 * len(flat.dropped)], limits[: -2 * len(flat.dropped)]
+        margins = [np.empty(0)]
         for span in checked.queries.spans(2**20 // len(normals) + 1):
             rows = self.problem.coordinates.rows(checked.queries.rows(span))
             sizes = 100 * TOLERANCE * (1 + np.abs(rows) @ np.abs(normals).T)
@@ -133,10 +135,10 @@ class PolytopeRegion(Stored):
             is_inside[doubtful] = self.problem.counts(checked.among_queries(doubtful)) >= self.level
         if flat and flat.is_computed:
             is_inside &= ~flat.is_off(checked)
-        return sample.like_input(is_inside, "contains")
+        return asked.sample.like_input(is_inside, "contains")
 
 
 def _round_about(points: Floats) -> Integers:
-    """The order of the corners of a flat convex polygon."""
+    """Returns the order of the corners of a flat convex polygon."""
     x, y = np.linalg.svd(points - points.mean(axis=0), full_matrices=False)[0].T[:2]
     return np.argsort(np.arctan2(y, x))

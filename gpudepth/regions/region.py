@@ -30,7 +30,7 @@ from gpudepth.regions.plane_shape import Envelope, PlaneShape
 from gpudepth.regions.polygon import Polygon
 from gpudepth.regions.polytope_regions import PolytopeRegion
 from gpudepth.regions.slabs import nested_outlines
-from gpudepth.typing import ArrayLike, Axes, Method, RegionStyle, Result
+from gpudepth.typing import ArrayLike, Axes, Method, NanPolicy, RegionStyle, Result
 
 AUTO_EXACT_WORK = 2_000_000  # rows times levels
 
@@ -62,18 +62,12 @@ class Region(Stored):
     @classmethod
     def of(cls, polygon: Polygon, lattice: Lattice, level: int, exact: bool = True) -> Region:
         shape = PlaneShape(polygon, lattice)
-        return cls(
-            level,
-            lattice.floats(polygon.corners),
-            lattice.area(polygon),
-            exact,
-            shape,
-            (lattice.flat or lattice).coordinates,
-        )
+        coordinates = (lattice.flat or lattice).coordinates
+        return cls(level, lattice.floats(polygon.corners), lattice.area(polygon), exact, shape, coordinates)
 
     @property
     def halfspaces(self) -> Floats:
-        """(k, d + 1). The region is where a . x <= b for each row (a, b)."""
+        """The (k, d + 1) rows (a, b) for each of which a . x <= b in the region."""
         normals, limits = self._shape.working_halfspaces()
         normals = normals * self._coordinates.scale
         table = np.column_stack([normals, limits + normals @ self._coordinates.centre])
@@ -83,7 +77,10 @@ class Region(Stored):
     @property
     def facets(self) -> list[Integers]:
         """For each face of dimension d - 1, its vertices' numbers; up to three dimensions, in order round it."""
-        return self._shape.facets
+        if isinstance(self._shape, PolytopeRegion):
+            return self._shape.facets
+        corners = len(self.vertices)
+        return [np.array([i, (i + 1) % corners]) for i in range(corners if corners > 2 else corners // 2)]
 
     def contains(self, points: ArrayLike) -> Result:
         """Whether each of the (m, d) points lies in the region, boundary included.
@@ -110,6 +107,7 @@ def depth_regions(
     levels: ArrayLike | None = None,
     *,
     method: Method = "auto",
+    nan_policy: NanPolicy = "raise",
     backend: str = "auto",
     progress: bool = False,
 ) -> Regions[Region]:
@@ -125,7 +123,7 @@ def depth_regions(
     method
         "exact", or "approximate" for the envelope of quantiles in 256 directions, or 2,000 in three dimensions or more.
         The guide has the table for "auto".
-    backend, progress
+    nan_policy, backend, progress
         As for `halfspace_depth`.
 
     Returns
@@ -142,7 +140,7 @@ def depth_regions(
     Ruts and Rousseeuw (1996), Computing depth contours of bivariate point clouds. Liu, Mosler and Mozharovskyi (2019),
     Fast computation of Tukey trimmed regions and median in dimension p > 2.
     """
-    problem = Problem.of(data, backend)
+    problem = Problem.of(data, backend, None, nan_policy)
     counts = None if levels is None else level_counts(levels, problem.n)
     if problem.d != 2:
         with progress_bar(progress, "depth regions") as report:
@@ -171,7 +169,7 @@ def _envelopes(contours: Contours, levels: list[int], report: Report) -> dict[in
             continue
         x, y = (outline - outline[0]).T
         area = float(x[:-1] @ y[1:] - x[1:] @ y[:-1]) / 2 / float(coordinates.scale[0]) / float(coordinates.scale[1])
-        shape = Envelope(directions, low, high, lattice, len(outline))
+        shape = Envelope(directions, low, high, lattice)
         regions[level] = Region(level, contours.problem.from_working(outline), area, False, shape, coordinates)
     return regions
 
@@ -192,17 +190,19 @@ def _polytope_regions(problem: Problem, counts: list[int] | None, method: str, r
     else:
         halfspaces = envelope_halfspaces(problem, hull, levels, part_of(report, 0.5))
     exact = exact and not wild_rows
-    levels, regions = levels if counts else levels[: polytope_regions.deepest_level(hull, halfspaces)], {}
+    if counts is None:
+        levels = levels[: polytope_regions.deepest_level(hull, halfspaces)]
+    regions = {}
     for level in levels:
-        polytope_region = PolytopeRegion(problem, hull, level, exact, *halfspaces(level))
-        regions[level] = Region(
-            level, polytope_region.vertices, polytope_region.volume, exact, polytope_region, problem.coordinates
-        )
+        shape = PolytopeRegion(problem, hull, level, exact, *halfspaces(level))
+        regions[level] = Region(level, shape.vertices, shape.volume, exact, shape, problem.coordinates)
         report(0.5 / len(levels))
     return [regions[level] for level in counts or levels]
 
 
-def central_region(data: ArrayLike, share: float = 0.5, *, backend: str = "auto") -> Region:
+def central_region(
+    data: ArrayLike, share: float = 0.5, *, nan_policy: NanPolicy = "raise", backend: str = "auto"
+) -> Region:
     """The smallest exact depth region that holds at least `share` of the (n, 2) data.
 
     Parameters
@@ -211,7 +211,7 @@ def central_region(data: ArrayLike, share: float = 0.5, *, backend: str = "auto"
         (n, 2).
     share
         Above 0 and at most 1.
-    backend
+    nan_policy, backend
         As for `halfspace_depth`.
 
     Returns
@@ -228,12 +228,14 @@ def central_region(data: ArrayLike, share: float = 0.5, *, backend: str = "auto"
     Liu, Parelius and Singh (1999), Multivariate analysis by data depth.
     """
     real_number("share", share, "above 0 and at most 1", lambda value: 0 < value <= 1)
-    contours = Contours(Problem.planar(data, backend, "central_region"))
+    contours = Contours(Problem.planar(data, backend, "central_region", nan_policy))
     level = contours.level_holding(_share_of(share, contours.problem.n))
     return Region.of(contours.exact([level])[0], contours.lattice, level)
 
 
 def level_counts(levels: Any, n: int) -> list[int]:
+    """Returns one level or several as counts of rows, among n."""
+
     def count(level: Any) -> int:
         if isinstance(level, Real) and not isinstance(level, bool):
             if 0 < float(level) < 1:
@@ -251,12 +253,15 @@ def _share_of(share: object, n: int) -> int:
 
 
 def feature(vertices: Floats, **properties: Any) -> dict[str, Any]:
-    """A convex set as a GeoJSON feature."""
+    """Returns a convex set as a GeoJSON feature."""
     points = vertices.tolist()
-    shapes = {1: ("Point", points[0]), 2: ("LineString", points)} if points else {}
-    kind, coordinates = shapes.get(len(points), ("Polygon", [points + points[:1]]))
-    geometry = {"type": kind, "coordinates": coordinates} if points else None
-    return {"type": "Feature", "geometry": geometry, "properties": properties}
+    if len(points) > 2:
+        geometry = {"type": "Polygon", "coordinates": [points + points[:1]]}
+    elif len(points) == 2:
+        geometry = {"type": "LineString", "coordinates": points}
+    else:
+        geometry = {"type": "Point", "coordinates": points[0]} if points else {}
+    return {"type": "Feature", "geometry": geometry or None, "properties": properties}
 
 
 class Shape(Protocol):

@@ -34,7 +34,7 @@ class ScaleCurve(Stored):
     shares
         (k,), as they were given.
     volumes
-        (k,): of the convex hull of each share.
+        (k,): the volume of the convex hull of each share.
     """
 
     shares: Floats
@@ -83,13 +83,12 @@ def scale_curve(
         raise InputError("shares must be a list of numbers above 0 and at most 1")
     if options.get("details"):
         raise InputError("scale_curve has no option 'details'; the depth's own function takes it")
-    problem = Problem.of(data, options.get("backend", "auto"))
+    problem = Problem.of(data, options.get("backend", "auto"), None, options.get("nan_policy", "raise"))
     if problem.d > _MOST_COLUMNS:
         raise InputError(f"scale_curve takes at most {_MOST_COLUMNS} columns, not {problem.d}")
-    depths, rows = (
-        to_host(as_array(depth_named(depth).run(data, **options), "depths")),
-        problem.coordinates.rows(problem.checked.data),
-    )
+    depths = to_host(as_array(depth_named(depth).run(data, **options), "depths"))
+    depths = depths if problem.sample.kept is None else depths[problem.sample.kept]
+    rows = problem.coordinates.rows(problem.checked.data)
     levels = np.sort(depths)[[-math.ceil(Fraction(str(share)) * problem.n) for share in shares.tolist()]]
     if problem.d > 1 and len(levels):
         widest = replace(problem.checked, data=problem.checked.data.rows(np.flatnonzero(depths >= levels.min())))
@@ -101,8 +100,7 @@ def scale_curve(
 
 def _volume(rows: Floats) -> float:
     sizes = np.ptp(rows, axis=0)
-    left, singular_values, _ = np.linalg.svd(
-        (rows - rows.mean(axis=0)) / np.where(sizes > 0, sizes, 1), full_matrices=False
-    )
+    standardised = (rows - rows.mean(axis=0)) / np.where(sizes > 0, sizes, 1)
+    left, singular_values, _ = np.linalg.svd(standardised, full_matrices=False)
     is_flat = len(rows) <= rows.shape[1] or singular_values[-1] <= 1e-13 * singular_values[0] or not sizes.all()
     return 0.0 if is_flat else Polytope.hull(left).volume * float((singular_values * sizes).prod())

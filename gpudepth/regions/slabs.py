@@ -15,9 +15,10 @@ def nested_outlines(lattice: Lattice, directions: Floats, lows: Floats, highs: F
 
     Each is its corners in working coordinates if it is well round a point of a narrower one, and otherwise exact.
     """
-    outlines, centre = list[Floats | Polygon](), None
+    outlines: list[Floats | Polygon] = []
+    centre = None
     for low, high in zip(lows[::-1], highs[::-1], strict=True):
-        if centre is not None and (corners := corners_about(centre, directions, low, high)) is not None:
+        if centre is not None and (corners := _corners_about(centre, directions, low, high)) is not None:
             outlines.append(corners)
             continue
         outlines.append(polygon := lattice.between(directions, low, high))
@@ -26,8 +27,8 @@ def nested_outlines(lattice: Lattice, directions: Floats, lows: Floats, highs: F
     return outlines[::-1]
 
 
-def corners_about(centre: Floats, directions: Floats, lows: Floats, highs: Floats) -> Floats | None:
-    """Anticlockwise, for directions that rise over a half-turn. None unless the centre is well inside every slab.
+def _corners_about(centre: Floats, directions: Floats, lows: Floats, highs: Floats) -> Floats | None:
+    """Returns the corners of slabs whose directions rise over a half-turn, or None unless the centre is well inside.
 
     Seen from the centre, a side is a point of the dual plane, and the sides that matter are the corners of their hull.
     """

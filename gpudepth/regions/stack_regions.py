@@ -46,7 +46,7 @@ def _exact_areas(stack: Stack, levels: Integers, backend: Backend, which: Intege
 
 @operation(lambda stack, levels: _exact_areas(stack, levels, select_backend("numpy"), np.arange(len(stack))))
 def stack_areas(workspace: Workspace, stack: Stack, levels: Integers) -> Floats:
-    """(g,): of each sample's region of its level, in the caller's coordinates. The stack has no other queries."""
+    """Returns the (g,) areas, in the caller's coordinates, of each sample's region of its level."""
     device, (g, n, _, _) = workspace.device, stack.shape
     areas = np.full(g, np.nan)
     if n <= _MOST_ROWS_FOR_AREAS:
@@ -66,7 +66,7 @@ def _exact_distances(stack: Stack, backend: Backend, which: Integers | None = No
 
 @operation(lambda stack: _exact_distances(stack, select_backend("numpy")))
 def stack_bag_distances(workspace: Workspace, stack: Stack) -> Array:
-    """(g, m), on the host or on the device."""
+    """Returns the (g, m) bagdistances, on the host or on the device."""
     device, (g, n, m, _) = workspace.device, stack.shape
     if n > _MOST_ROWS_FOR_BAGS:
         return _exact_distances(stack, Backend.on(device))
@@ -74,16 +74,8 @@ def stack_bag_distances(workspace: Workspace, stack: Stack) -> Array:
     counts = np.rint(device.upload(depths) * device.upload(stack.counts[:, None]))
     rows, queries = stacked_rows(workspace, stack, stack.working)
     distances, is_unsure = device.empty((g, m)), device.empty(g, np.int32)
-    _launch(
-        workspace,
-        "find_bag_distances",
-        rows,
-        counts=counts,
-        queries=queries,
-        m=m,
-        distances=distances,
-        is_unsure=is_unsure,
-    )
+    results = {"distances": distances, "is_unsure": is_unsure}
+    _launch(workspace, "find_bag_distances", rows, counts=counts, queries=queries, m=m, **results)
     if len(unsure := np.flatnonzero(to_host(is_unsure))):
         distances[device.upload(unsure)] = device.upload(_exact_distances(stack, Backend.on(device), unsure)[unsure])
     return distances

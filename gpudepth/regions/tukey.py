@@ -22,15 +22,10 @@ from gpudepth.progress import silent
 from gpudepth.regions import polytope_regions
 from gpudepth.regions.ascent import climbed_point, deep_point
 from gpudepth.regions.contours import Contours
-from gpudepth.regions.deepest import (
-    Median,
-    median_on_a_line,
-    or_deeper_row,
-    rows_near,
-)
+from gpudepth.regions.deepest import Median, median_on_a_line, or_deeper_row, rows_near
 from gpudepth.regions.halfspaces import check_exact_time, exact_halfspaces
-from gpudepth.regions.polytope import largest_ball
-from gpudepth.typing import ArrayLike, Seed
+from gpudepth.regions.polytope import Polytope, largest_ball
+from gpudepth.typing import ArrayLike, NanPolicy, Seed
 
 AUTO_EXACT_ROWS = 1_000_000
 _DIRECTIONS_TO_START = 200
@@ -38,7 +33,7 @@ _FEW_PLANES = 5000  # for which a search costs more than the linear programs tha
 _SECONDS_TO_JUDGE = 0.01  # by the estimate for a typical point. A deep one takes several times as long.
 
 
-def centerpoint(data: ArrayLike, *, backend: str = "auto", seed: Seed = 0) -> Median:
+def centerpoint(data: ArrayLike, *, nan_policy: NanPolicy = "raise", backend: str = "auto", seed: Seed = 0) -> Median:
     """A point of halfspace depth at least 1 / (d + 1). It is far cheaper than the median.
 
     Its depth is checked exactly in the plane, and for small samples above it: up to about 1,200 rows of three columns,
@@ -46,7 +41,7 @@ def centerpoint(data: ArrayLike, *, backend: str = "auto", seed: Seed = 0) -> Me
 
     Parameters
     ----------
-    data, backend, seed
+    data, nan_policy, backend, seed
         As for `halfspace_depth`.
 
     Returns
@@ -62,7 +57,7 @@ def centerpoint(data: ArrayLike, *, backend: str = "auto", seed: Seed = 0) -> Me
     ----------
     Rado (1946), A theorem on general measure.
     """
-    return _centerpoint(Problem.of(data, backend), checked_seed(seed))
+    return _centerpoint(Problem.of(data, backend, None, nan_policy), checked_seed(seed))
 
 
 def _centerpoint(problem: Problem, seed: int) -> Median:
@@ -85,18 +80,17 @@ def _centerpoint_in(flat: Flat, problem: Problem, seed: int) -> Median:
 
 
 def tukey_median(problem: Problem, method: str, seed: int, *, any_point: bool = False) -> Median:
-    """With `any_point`, it need not be the centroid of the deepest region."""
+    """Returns the centroid of the deepest region, or with `any_point` some point of that region."""
     n, d = problem.n, problem.d
     is_cheap = n <= AUTO_EXACT_ROWS if d == 2 else polytope_regions.is_quick(n, d)
     if not is_exact(method, is_cheap):
         point = _deep_point(problem, seed)
         depth = _halfspace_depth(problem, point, seed)[0]
         depth = depth or float(HALFSPACE.depths(problem.with_computed_queries(point[None]), "refined", seed)[0])
-        return or_deeper_row(problem, Median(point, depth, exact=False), partial(_halfspace_depths_of_rows, seed=seed))
+        return or_deeper_row(problem, Median(point, depth, exact=False), partial(_depths_above, depth, seed))
     if d == 2:
         contours = Contours(problem)
-        level = contours.deepest_level
-        return Median(contours.lattice.floats([contours.exact([level])[0].centroid()])[0], level / n, exact=True)
+        return Median(contours.lattice.floats([contours.median()])[0], contours.deepest_level / n, exact=True)
     hull = AffineHull.of(problem)
     check_exact_time(hull)
     level = -(-n // (d + 1))
@@ -108,7 +102,7 @@ def tukey_median(problem: Problem, method: str, seed: int, *, any_point: bool = 
     if polytope_regions.has_too_many_vertices(hull) and (method != "exact" or any_point):
         centre = largest_ball(*halfspaces(level))[0]  # it is as deep as the centroid
         return Median(problem.from_working(hull.working(centre)), level / n, exact=any_point)
-    centroid = polytope_regions.PolytopeRegion(problem, hull, level, True, *halfspaces(level)).polytope.centroid
+    centroid = Polytope.within(*halfspaces(level)).centroid
     deepest = Median(problem.from_working(hull.working(centroid)), level / n, exact=True)
     if wild_value(problem):  # floats cannot be trusted with the planes through such rows
         deepest = Median(deepest.point, _halfspace_depth(problem, deepest.point, seed)[0], exact=False)
@@ -120,18 +114,18 @@ def _deep_point(problem: Problem, seed: int) -> Floats:
     if problem.d == 2:
         return deep_point(problem)[0]
     directions = Directions.of(None, seed, problem.coordinates).working
-    return climbed_point(problem, directions)[0]
+    return climbed_point(problem, directions)
 
 
 def _halfspace_depth(problem: Problem, point: Floats, seed: int) -> tuple[float, bool]:
-    """As a caller's query would be read, and whether that is exact."""
+    """Returns the depth of a point, read as a caller's query would be, and whether that depth is exact."""
     asked = problem.with_user_queries(point)
     is_cheap = problem.d == 2 or exact_halfspace_seconds(problem.n, problem.d, 1) <= _SECONDS_TO_JUDGE
     return float(HALFSPACE.depths(asked, "exact" if is_cheap else "refined", seed)[0]), is_cheap
 
 
-def _halfspace_depths_of_rows(problem: Problem, least: float, seed: int) -> Floats:
-    """A quick bound rules most of them out."""
+def _depths_above(least: float, seed: int, problem: Problem) -> Floats:
+    """Returns the queries' depths. For those that cannot be the deepest, or above `least`, a quick bound will do."""
     depths = HALFSPACE.depths(problem, "random", seed).copy()
     for row in np.argsort(-depths).tolist():
         if depths[row] > least:

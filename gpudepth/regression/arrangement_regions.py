@@ -24,7 +24,6 @@ from gpudepth.pickles import Stored
 from gpudepth.regions.region import feature, level_counts
 from gpudepth.regression.depth import Arrangement
 from gpudepth.regression.subdivision import Subdivision, Whole
-from gpudepth.regression.sweeps import exact_sweep
 from gpudepth.settings import host_budget
 from gpudepth.typing import ArrayLike, Axes, RegionStyle, Result
 
@@ -46,7 +45,7 @@ class ArrangementRegion(Stored):
     segments
         (s, 2, 2): the pieces of lines that belong to it, and to no polygon.
     points
-        (p, 2): likewise, the crossings that belong to no polygon or segment.
+        (p, 2): the crossings that belong to it, and to no polygon or segment.
     volume
         The polygons' area.
     """
@@ -60,7 +59,7 @@ class ArrangementRegion(Stored):
 
     def contains(self, points: ArrayLike) -> Result:
         """Whether each of the (m, 2) points is deep enough, exactly, and whatever the extent."""
-        depths = self._arrangement.ranked(points, "points", "exact", None, 0, False, False)
+        depths = self._arrangement.ranked(points, "exact")
         return depths * self._arrangement.n > self.level - 0.5
 
     @property
@@ -113,12 +112,13 @@ def arrangement_regions(
         raise InputError(f"lines must have 3 columns, not {arrangement.d + 1}")
     n = arrangement.n
     check_time(5e-6 * n * n + 2e-9 * n**3, f"the regions of {n:,} lines", "arrangement_depth can rank a grid of points")
-    _check_memory(whole := _whole_lines(arrangement))
-    sweep = exact_sweep(arrangement.rows[:-1], arrangement.columns[:-1])
-    parts = Subdivision.of(whole, _frame(extent, arrangement.rows), sweep)
+    whole = _whole_lines(arrangement)
+    _check_memory(whole)
+    parts = Subdivision.of(whole, _frame(extent, arrangement.rows), arrangement.sweep)
     wanted = range(1, int(parts.vertex_depths.max()) + 1) if levels is None else level_counts(levels, n)
     own, left, right = parts.edge_depths
-    beside, at_ends = np.maximum(left, right), np.zeros(len(parts.points), np.int64)
+    beside = np.maximum(left, right)
+    at_ends = np.zeros(len(parts.points), np.int64)
     np.maximum.at(at_ends, parts.edges, own[:, None])
     is_rim = left != right
     rim = np.where((left > right)[:, None], parts.edges, parts.edges[:, ::-1])[is_rim]
@@ -160,9 +160,7 @@ def _frame(extent: object, rows: Floats) -> list[Fraction]:
         a, b, c = rows / np.abs(rows[:2]).max(axis=0)
         turns = np.outer(a, b) - np.outer(b, a)
         meet = np.abs(turns) > 1e-14 * (np.abs(np.outer(a, b)) + np.abs(np.outer(b, a)))
-        crossings = (
-            np.array([(np.outer(c, b) - np.outer(b, c))[meet], (np.outer(a, c) - np.outer(c, a))[meet]]) / turns[meet]
-        )
+        crossings = np.array([np.outer(c, b) - np.outer(b, c), np.outer(a, c) - np.outer(c, a)])[:, meet] / turns[meet]
         low, high = np.sort(crossings if meet.any() else np.array([a, b]) * c / (a * a + b * b))[:, [0, -1]].T
         margins = np.where(high - low > 1e-9 * np.abs(low), (high - low) / 20, np.maximum(1, np.abs(low)))
         extent = np.transpose([low - margins, high + margins]).ravel()
@@ -178,7 +176,9 @@ def _loops(boundary: Integers, carriers: Integers) -> Iterator[list[int]]:
     for start, end, carrier in sorted(zip(*boundary.T.tolist(), carriers.tolist(), strict=True)):
         onward[start].append((end, carrier))
     for first in list(onward):
-        walk, places, vertex = list[tuple[int, int]](), dict[int, int](), first
+        walk: list[tuple[int, int]] = []
+        places: dict[int, int] = {}
+        vertex = first
         while onward[vertex]:
             end, carrier = onward[vertex].pop()
             places[vertex] = len(walk)

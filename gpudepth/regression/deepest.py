@@ -7,15 +7,13 @@ from fractions import Fraction
 
 import numpy as np
 
-from gpudepth.arrays import Mask
+from gpudepth.arrays import Floats, Mask
 from gpudepth.display import summarised
 from gpudepth.errors import InputError
 from gpudepth.inputs.options import checked_seed, whole_number
 from gpudepth.inputs.table import as_table
 from gpudepth.location.methods import is_exact
 from gpudepth.pickles import Stored
-from gpudepth.progress import silent
-from gpudepth.regression.deep_line import count_of_a_deep_line
 from gpudepth.regression.deepest_line import deepest_line
 from gpudepth.regression.depth import Arrangement
 from gpudepth.regression.fit import Fit, Observations
@@ -26,6 +24,8 @@ from gpudepth.simulation import p_value
 from gpudepth.typing import ArrayLike, Method, NanPolicy, Seed
 
 _ENOUGH_AS_LOW = 20
+_LINES_TRIED = 300
+_REACHES = (3, 1, 0.4)  # in standard errors
 
 
 def deepest_regression(
@@ -74,12 +74,13 @@ def deepest_regression(
 
 
 def _deepest(data: Observations, exact: bool, seed: int) -> tuple[int, tuple[Fraction, ...]]:
+    """Returns the greatest count that is found, and the coefficients of a fit that has it."""
     if exact and (line := deepest_line(Plane.of(data))):
         return line
     arrangement, fits = Arrangement.of_fits(data), through_points(data)
     points = as_table([[*map(to_float, fit)] for fit in fits], "fits")
-    points = replace(points, digits=0 * points.digits)
-    counts = arrangement.counts(points, dict(enumerate(fits)), arrangement.method("auto", None), None, seed, silent)
+    points = replace(points, digits=np.zeros_like(points.digits))
+    counts = arrangement.counts(points, dict(enumerate(fits)), arrangement.method("auto", None), None, seed)
     return int(counts.max()), fits[int(counts.argmax())]
 
 
@@ -91,7 +92,7 @@ class LinearityTest(Stored):
     Attributes
     ----------
     depth
-        The greatest of any fit. It is near 1/2 if the median of y is linear in x.
+        The greatest depth of any fit. It is near 1/2 if the median of y is linear in x.
     p_value
         The chance of a depth as low if it is.
     """
@@ -139,15 +140,38 @@ def linearity_test(
     seed = checked_seed(seed)
     fit = deepest_regression(x, y, nan_policy=nan_policy, backend=backend, seed=seed)
     assert fit.depth is not None
-    random, count, regressors = np.random.default_rng(seed), round(fit.depth * fit._data.n), fit._data.values[:, :-1]
+    random, data = np.random.default_rng(seed), fit._data
+    count = round(fit.depth * data.n)
 
     def is_as_low(_: int) -> Mask:
-        errors = random.standard_normal(fit._data.n)
-        if fit.exact and count_of_a_deep_line(fit._data.working[0][:, 1], errors) > count:
+        errors = random.standard_normal(data.n)
+        if fit.exact and count_of_a_deep_line(data.working[0][:, 1], errors) > count:
             return np.array([False])
-        data = Observations.of(regressors, errors, backend)
-        return np.array(
-            [deepest_line(Plane.of(data), count) is None if fit.exact else _deepest(data, False, seed)[0] <= count]
-        )
+        simulated = Observations.of(data.values[:, :-1], errors, backend)
+        if fit.exact:
+            return np.array([deepest_line(Plane.of(simulated), count) is None])
+        return np.array([_deepest(simulated, False, seed)[0] <= count])
 
     return LinearityTest(fit.depth, p_value(is_as_low, whole_number("simulations", simulations, 1), 1, _ENOUGH_AS_LOW))
+
+
+def count_of_a_deep_line(x: Floats, errors: Floats) -> int:
+    """Returns a quick lower bound on the greatest count of a line, for standard normal errors about y = 0.
+
+    It is the greatest among some random lines, which close in on the best.
+    """
+    n = len(x)
+    order = np.argsort(x)
+    x, errors = x[order], errors[order]
+    low, middle, high = np.quantile(x, [0.2, 0.5, 0.8])
+    design = np.array([np.ones(n), 2 * (x - middle) / ((high - low) or np.ptp(x))])
+    cuts = np.flatnonzero(np.diff(x, append=np.inf) > 1e-9 * np.abs(x))  # equal x are never split
+    random = np.random.default_rng(0)
+    best, most = np.zeros(2), 0
+    for reach in _REACHES:
+        lines = best + reach / np.sqrt(n) * random.uniform(-1, 1, (max(8, min(_LINES_TRIED, 2**22 // n)), 2))
+        sums = (2 * (errors > lines @ design).view(np.int8) - 1).cumsum(axis=1, dtype=np.int32)
+        counts = (n - np.abs(2 * sums[:, cuts] - sums[:, -1:]).max(axis=1)) // 2
+        if counts.max() > most:
+            best, most = lines[counts.argmax()], int(counts.max())
+    return most

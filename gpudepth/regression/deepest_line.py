@@ -35,7 +35,7 @@ class _Cell:
     rows: NDArray[np.int32]
     """The open points."""
     signs: Signs
-    """(corners, open points)."""
+    """The sign of each open point's residual, in a row for each corner."""
     lows: NDArray[np.int32]
     highs: NDArray[np.int32]
     """For each gap between open points: the extremes, over its cuts, of the sum of the other signs up to the cut."""
@@ -48,19 +48,20 @@ class _Cell:
         return min(self.below + int(self.lows.min()), self.above - int(self.highs.max()))
 
     def part(self, corners: list[Corner], signs: Signs) -> "_Cell":
+        """Returns the cell with those corners, which lie in this one and give its open points those signs."""
         rises, falls = (signs > 0).any(axis=0), (signs < 0).any(axis=0)
-        kept, sums = np.flatnonzero(rises & falls), np.zeros(len(self.lows), np.int32)
+        kept = np.flatnonzero(rises & falls)
+        sums = np.zeros(len(self.lows), np.int32)
         np.cumsum(rises.view(np.int8) - falls.view(np.int8), out=sums[1:])
         gaps = np.append(0, kept + 1)
         lows, highs = np.minimum.reduceat(self.lows + sums, gaps), np.maximum.reduceat(self.highs + sums, gaps)
-        above, below = (
-            total - np.count_nonzero(lost) + len(kept) for total, lost in ((self.above, falls), (self.below, rises))
-        )
+        above = self.above - np.count_nonzero(falls) + len(kept)
+        below = self.below - np.count_nonzero(rises) + len(kept)
         return _Cell(corners, self.rows[kept], signs.take(kept, axis=1), lows, highs, int(above), int(below))
 
 
 def deepest_line(plane: Plane, to_beat: int = 0) -> tuple[int, tuple[Fraction, Fraction]] | None:
-    """Its count, and its intercept and slope in the caller's units; None if no line has a count above `to_beat`."""
+    """Returns the deepest line's count, and its intercept and slope; or None if no count is above `to_beat`."""
     search, ticket = _Search(plane), count()
     queue = [(-cell.bound, len(cell.rows), next(ticket), cell) for cell in search.first_cells()]
     heapq.heapify(queue)
@@ -68,8 +69,7 @@ def deepest_line(plane: Plane, to_beat: int = 0) -> tuple[int, tuple[Fraction, F
         bound, _, _, cell = heapq.heappop(queue)
         if not len(cell.rows):
             a, b, c = map(sum, zip(*cell.corners, strict=True))
-            slope = Fraction(-a, b) * plane.y.column.unit / plane.x.column.unit
-            return -bound, (plane.y.value(Fraction(-c, b)) - slope * plane.x.value(Fraction(0)), slope)
+            return -bound, plane.coefficients(Fraction(-c, b), Fraction(-a, b))
         for part in search.parts(cell):
             heapq.heappush(queue, (-part.bound, len(part.rows), next(ticket), part))
     return None
@@ -80,7 +80,7 @@ class _Search:
         self._plane, self._x, self._y = plane, plane.x.floats, plane.y.floats
 
     def first_cells(self) -> Iterator[_Cell]:
-        """The fits of each sign of slope and of intercept."""
+        """Yields the cells of the fits of each sign of slope and of intercept."""
         n, rows = self._plane.n, np.arange(self._plane.n, dtype=np.int32)
         lows = np.where(np.diff(self._plane.x.ranks, prepend=-1, append=n) != 0, 0, _NO_CUT).astype(np.int32)
         everything = _Cell([], rows, np.empty(0, np.int8), lows, -lows, n, n)
@@ -105,7 +105,7 @@ class _Search:
         return np.asarray(signs)
 
     def _splitter(self, cell: _Cell) -> int:
-        """Of a few open points, one that halves those between the two corners that most of them separate."""
+        """Returns one of a few open points, which halves those between the two corners that most of them separate."""
         sample = np.arange(0, len(cell.rows), 1 + len(cell.rows) // (2 * _SAMPLE))
         signs = cell.signs[:, sample]
         separated = (signs[:, None] * signs) < 0
@@ -129,14 +129,12 @@ class _Search:
         for k, (corner, value) in enumerate(zip(corners, values, strict=True)):
             ring.append((corner, value, cell.signs[k]))
             other, following = corners[(k + 1) % len(corners)], values[(k + 1) % len(corners)]
-            if value * following < 0 and (k, len(corners)) != (1, 2):
-                a, b, c = (
-                    abs(following) * term + abs(value) * next_term
-                    for term, next_term in zip(corner, other, strict=True)
-                )
+            is_second_visit = k == 1 and len(corners) == 2  # a segment has one edge
+            if value * following < 0 and not is_second_visit:
+                a, b, c = (abs(following) * p + abs(value) * q for p, q in zip(corner, other, strict=True))
                 common = math.gcd(a, b, c)
                 crossing = (a // common, b // common, c // common)
                 ring.append((crossing, 0, self._signs(crossing, cell.rows)))
         for side in (1, -1, 0):
-            term = [(corner, signs) for corner, value, signs in ring if value == 0 or value * side > 0]
-            yield cell.part([corner for corner, _ in term], np.array([signs for _, signs in term]))
+            own = [(corner, signs) for corner, value, signs in ring if value == 0 or value * side > 0]
+            yield cell.part([corner for corner, _ in own], np.array([signs for _, signs in own]))

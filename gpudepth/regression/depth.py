@@ -12,7 +12,7 @@ from collections import Counter
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cache, cached_property, partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -23,8 +23,10 @@ from gpudepth.algorithms.exact.halfspace_nd import stack_halfspace_nd
 from gpudepth.algorithms.prepare.convert import summarizer
 from gpudepth.algorithms.regression.crossings import least_crossings, least_over_turns
 from gpudepth.algorithms.regression.numpy_form import form_signs
+from gpudepth.algorithms.regression.turns import Steps
 from gpudepth.arrays import Floats, Integers
 from gpudepth.backends.operation import Backend
+from gpudepth.backends.workspace import size, spans
 from gpudepth.errors import InputError
 from gpudepth.inputs.conversion import as_array
 from gpudepth.inputs.coordinates import Coordinates
@@ -39,9 +41,9 @@ from gpudepth.location.methods import check_time
 from gpudepth.location.problem import Problem
 from gpudepth.location.results import DepthDetails
 from gpudepth.pickles import Stored
-from gpudepth.progress import Report, part_of, progress_bar
+from gpudepth.progress import Report, part_of, progress_bar, silent
 from gpudepth.regression.fit import Fit, Observations
-from gpudepth.regression.sweeps import exact_sweep, random_turns
+from gpudepth.regression.sweeps import exact_sweep, random_turns, unit_scales
 from gpudepth.regression.whole import Column, signs_of
 from gpudepth.typing import ArrayLike, Method, NanPolicy, Result, Seed
 
@@ -94,18 +96,16 @@ def regression_depth(
     """
     data = Observations.of(x, y, backend, None, nan_policy)
     fits = _in_order_of(fits, data.sample.data.columns)
-    return Arrangement.of_fits(data).ranked(fits, "fits", method, directions, seed, progress, details)
+    return Arrangement.of_fits(data).ranked(fits, method, directions, seed, progress, details)
 
 
 def _in_order_of(fits: Any, regressors: tuple[Hashable, ...] | None) -> Any:
-    """Fits whose slopes are labelled with the regressors' names, with the slopes in that order after the intercept."""
+    """Returns the fits, with any slopes that bear the regressors' names in that order after the intercept."""
     if isinstance(fits, list | tuple) and fits and isinstance(fits[0], Fit):
         return [_in_order_of(fit, regressors) for fit in fits]
     if isinstance(fits, Fit):
         fitted_to = fits._data.sample.data.columns
-        if not (
-            fitted_to and regressors and fitted_to != regressors and Counter(fitted_to) == Counter(set(regressors))
-        ):
+        if not fitted_to or not regressors or fitted_to == regressors or Counter(fitted_to) != Counter(set(regressors)):
             return fits
         order = [0, *(1 + fitted_to.index(name) for name in regressors)]
         fractions = fits.fractions and tuple(fits.fractions[k] for k in order)
@@ -155,13 +155,15 @@ def arrangement_depth(
     arrangement = Arrangement.of(hyperplanes, backend)
     axes, given = (arrangement.checked.data.columns or ())[:-1], column_names(points) or ()
     points = match_columns(points, axes, ("points", "hyperplanes")) if axes and set(axes) <= set(given) else points
-    return arrangement.ranked(points, "points", method, directions, seed, progress, details)
+    return arrangement.ranked(points, method, directions, seed, progress, details)
 
 
 @dataclass(frozen=True)
 class Arrangement(Stored):
+    """Some hyperplanes a . x = b. In a regression, a is 1 and the regressors, and b is the response."""
+
     checked: CheckedSample
-    """Rows (a, b), on the host."""
+    """The rows (a, b), on the host."""
     backend: Backend
     is_regression: bool = False
 
@@ -177,16 +179,10 @@ class Arrangement(Stored):
     def of_fits(cls, data: Observations) -> Arrangement:
         checked, table = data.checked, data.checked.data
         residuals = None if table.residuals is None else np.pad(table.residuals, ((0, 0), (1, 0)))
-        values, digits = (
-            np.pad(table.values, ((0, 0), (1, 0)), constant_values=1),
-            np.append(np.int32(15), table.digits),
-        )
-        table = replace(table, values=values, digits=digits, residuals=residuals)
-        return cls(
-            CheckedSample(table, None, np.append(0, checked.places), np.append(1.0, checked.largest)),
-            data.backend,
-            True,
-        )
+        values = np.pad(table.values, ((0, 0), (1, 0)), constant_values=1)
+        table = replace(table, values=values, digits=np.append(np.int32(15), table.digits), residuals=residuals)
+        with_ones = CheckedSample(table, None, np.append(0, checked.places), np.append(1.0, checked.largest))
+        return cls(with_ones, data.backend, is_regression=True)
 
     @property
     def n(self) -> int:
@@ -202,30 +198,43 @@ class Arrangement(Stored):
 
     @cached_property
     def rows(self) -> Floats:
-        """(d + 1, n)."""
+        """The nearest floats to the rows, as (d + 1, n)."""
         return np.ascontiguousarray(nearest_floats(self.checked.data).T)
+
+    @cached_property
+    def sweep(self) -> Steps:
+        """The one sweep that one or two dimensions need."""
+        return exact_sweep(self.rows[:-1], self.columns[:-1])
 
     def method(self, method: str, directions: int | None) -> str:
         chosen = HALFSPACE.with_options(method=method, directions=directions).request(self.n, self.d).method
         return "exact" if self.d <= 2 or chosen == "exact" else "random"
 
     def ranked(
-        self, points: Any, name: str, method: str, directions: int | None, seed: Seed, progress: bool, details: bool
+        self,
+        points: Any,
+        method: str,
+        directions: int | None = None,
+        seed: Seed = 0,
+        progress: bool = False,
+        details: bool = False,
     ) -> Any:
+        """Returns the depths of a caller's points or fits, in the kind of container that they came in."""
+        name = "fits" if self.is_regression else "points"
         given: Any = [points] if isinstance(points, Fit) else points
-        fits = given if isinstance(given, list | tuple) and given and all(isinstance(fit, Fit) for fit in given) else []
-        given = [fit.coefficients for fit in fits] or given
+        exact: dict[int, Sequence[Fraction]] = {}
+        if isinstance(given, list | tuple) and given and all(isinstance(fit, Fit) for fit in given):
+            exact = {k: fit.fractions for k, fit in enumerate(given) if fit.fractions}
+            given = [fit.coefficients for fit in given]
         width = as_array(given, name).shape[-1:]
-        if width != (self.d,) and (self.d, len(width)) != (1, 1) and width != (0,):
+        is_one_column = self.d == 1 and len(width) == 1
+        if width not in ((self.d,), (0,)) and not is_one_column:
             meaning = "an intercept and then the slopes" if self.is_regression else "as the hyperplanes have"
             raise InputError(f"each of the {name} must have {self.d} values, {meaning}; not {sum(width)}")
         sample = Sample.of(np.zeros((1, self.d)), given)
         assert sample.points is not None
         table = replace(sample, points=replace(sample.points, name=name)).read(summarizer(self.backend)).queries
-        method, exact = (
-            self.method(method, directions),
-            {k: fit.fractions for k, fit in enumerate(fits) if fit.fractions},
-        )
+        method = self.method(method, directions)
         with progress_bar(progress, "regression depth") as report:
             depths = sample.like_input(self.counts(table, exact, method, directions, seed, report) / self.n, "depth")
         return DepthDetails(depths, method, self.backend.name) if details else depths
@@ -237,77 +246,66 @@ class Arrangement(Stored):
         method: str,
         directions: int | None,
         seed: Seed,
-        report: Report,
+        report: Report = silent,
     ) -> Integers:
-        """`exact` has the true coordinates of any points that were rounded."""
-        n, m, d, values = self.n, len(points), self.d, points.host_floats()
-        forms, counts = np.column_stack([-nearest_floats(points), np.ones(m)]), np.empty(m, np.int64)
-        is_swept, seed = d <= 2 or method == "random", checked_seed(seed)
+        """Returns the points' depths as counts. `exact` has the true coordinates of any that were rounded."""
+        n, m, d = self.n, len(points), self.d
+        is_swept = d <= 2 or method == "random"
+        seed = checked_seed(seed)
         if d <= 2:
-            sweeps = cache(lambda: [exact_sweep(self.rows[:-1], self.columns[:-1])[None]])
-            least: Callable[..., Integers] = partial(least_crossings, sweeps=sweeps)
+            least: Callable[..., Integers] = partial(least_crossings, sweeps=self.sweep[None])
         elif is_swept:
             least = partial(least_over_turns, turns=random_turns(self._normals, self.is_regression, directions, seed))
         else:
             job = f"the exact depth of {m:,} points or fits among {n:,} rows in {d} dimensions"
             check_time(exact_halfspace_seconds(n, d, m), job, "method='random' gives an upper bound")
+        values = points.host_floats()
 
         def point(q: int) -> Sequence[Fraction]:
-            return exact.get(q) or [
-                exact_value(*pair) for pair in zip(values[q].tolist(), points.digits.tolist(), strict=True)
-            ]
+            return exact.get(q) or list(map(exact_value, values[q].tolist(), points.digits.tolist()))
 
-        step = max(1, settings.host_budget() // (16 * n) if is_swept else _CELLS_A_STACK // (n * d))
-        for first in range(0, m, step):
-            tile, share = forms[first : first + step], min(step, m - first) / m
-            settle = partial(self._exact_signs, lambda q, first=first: point(first + q))
+        forms = np.column_stack([-nearest_floats(points), np.ones(m)])
+        counts = np.empty(m, np.int64)
+        for span in spans(m, max(1, settings.host_budget() // (16 * n) if is_swept else _CELLS_A_STACK // (n * d))):
+            settle = partial(self._exact_signs, point, span.start)
+            share = part_of(report, size(span) / m)
             if is_swept:
-                counts[first : first + step] = least(self.backend, self.rows, tile, settle)
-                report(share)
+                counts[span] = least(self.backend, self.rows, forms[span], settle)
+                share(1)
             else:
-                counts[first : first + step] = self._by_halfspaces(
-                    form_signs(self.rows, tile, settle), part_of(report, share)
-                )
+                counts[span] = self._by_halfspaces(form_signs(self.rows, forms[span], settle), share)
         return counts
 
     @cached_property
     def _normals(self) -> CheckedSample:
-        table, checked = self.checked.data, self.checked
-        residuals = None if table.residuals is None else table.residuals[:, :-1]
-        normals = replace(
-            table, values=table.values[:, :-1], digits=table.digits[:-1], residuals=residuals, columns=None
-        )
+        checked = self.checked
+        normals = checked.data.with_columns(np.arange(self.d))
         return CheckedSample(normals, None, checked.places[:-1], checked.largest[:-1])
 
-    def _exact_signs(self, point: Any, queries: Integers, rows: Integers) -> Integers:
+    def _exact_signs(self, point: Callable[[int], Any], first: int, queries: Integers, rows: Integers) -> Integers:
+        """Returns the signs of b - a . x for pairs of a row and a point, whose numbers count from `first`."""
         distinct, which = np.unique(queries, return_inverse=True)
         factors = np.empty((len(distinct), self.d + 1), object)
         for row, q in zip(factors, distinct.tolist(), strict=True):
-            terms = [-value * column.unit for value, column in zip([*point(q), -1], self.columns, strict=True)]
+            terms = [-value * column.unit for value, column in zip([*point(first + q), -1], self.columns, strict=True)]
             common = math.lcm(*(term.denominator for term in terms))
             row[:] = [int(term * common) for term in terms]
-        return signs_of(
-            np.asarray(sum(factors[which, k] * column.whole(rows) for k, column in enumerate(self.columns)))
-        )
+        values: Any = sum(factors[which, k] * column.whole(rows) for k, column in enumerate(self.columns))
+        return signs_of(values)
 
     def _by_halfspaces(self, signs: NDArray[np.int32], report: Report) -> Integers:
+        """Returns the exact counts for (g, n) signs, from the origin's halfspace depth among the turned normals."""
         normals, g, d = self._normals, len(signs), self.d
 
         def turned(values: Floats) -> Floats:
             return np.asarray((np.where(signs.T < 0, -1.0, 1.0)[:, :, None] * values[:, None]).reshape(self.n, g * d))
 
         table, digits = normals.data, np.tile(normals.data.digits, g)
-        data = replace(
-            table,
-            values=turned(table.values),
-            digits=digits,
-            residuals=None if table.residuals is None else turned(table.residuals),
-        )
-        checked = CheckedSample(
-            data, Table("points", np.zeros((1, g * d)), digits), np.tile(normals.places, g), np.tile(normals.largest, g)
-        )
-        scale = np.ldexp(1.0, -np.frexp(normals.largest)[1].clip(-1000, 1000))
-        stack_coordinates = Coordinates(np.zeros((g, d)), np.tile(scale, (g, 1)), np.zeros((g, 1, d)))
+        residuals = None if table.residuals is None else turned(table.residuals)
+        data = replace(table, values=turned(table.values), digits=digits, residuals=residuals, columns=None)
+        origins = Table("points", np.zeros((1, g * d)), digits)
+        checked = CheckedSample(data, origins, np.tile(normals.places, g), np.tile(normals.largest, g))
+        stack_coordinates = Coordinates(np.zeros((g, d)), np.tile(unit_scales(normals), (g, 1)), np.zeros((g, 1, d)))
         stack = Stack(checked, signs == 0, np.zeros((g, 1), bool), stack_coordinates)
         depths = np.nan_to_num(stack_halfspace_nd(self.backend, stack, None, report)[:, 0])
         return np.asarray(np.rint(depths * stack.counts).astype(np.int64) + self.n - stack.counts)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
@@ -21,18 +21,23 @@ from gpudepth.inputs.days import in_days, with_fine_times
 from gpudepth.inputs.decimals import as_pair, decimal_values, nearest_floats
 from gpudepth.inputs.labels import match_rows, row_labels, series_name
 from gpudepth.inputs.missing import complete_rows, in_places, omits, with_nan
+from gpudepth.inputs.result_layout import ResultLayout
 from gpudepth.inputs.sample import CheckedSample, Sample
 from gpudepth.inputs.storable import Coordinate
 from gpudepth.inputs.table import Table, as_table
 from gpudepth.inputs.unwrapping import unwrapped_table
 from gpudepth.pickles import Stored
-from gpudepth.regression.line_datasets import Units, dataset_of_lines
 from gpudepth.regression.whole import to_float
 from gpudepth.typing import ArrayLike, Axes, Dataset, FitStyle, Result
+
+Units = tuple[str | None, str | None]
+"""The units that x and y stated."""
 
 
 @dataclass(frozen=True)
 class Observations(Stored):
+    """The checked x and y of a regression."""
+
     sample: Sample
     """One row of the regressors, which tells how to read new ones."""
     checked: CheckedSample
@@ -46,7 +51,7 @@ class Observations(Stored):
 
     @classmethod
     def of(cls, x: Any, y: Any, backend: str, line: str | None = None, nan_policy: str = "raise") -> Observations:
-        """`line` names a caller that takes only one regressor."""
+        """Checks x and y, and pairs their rows. `line` names a caller that takes only one regressor."""
         given, kept = x, None
         x, time_kinds = in_days(x, "x")
         x, y = (with_nan(x), with_nan(y)) if omits(nan_policy) else (x, y)
@@ -64,22 +69,9 @@ class Observations(Stored):
                 raise InputError("every row has a missing value in x or in y")
             tables = [table.rows(np.flatnonzero(kept)) for table in tables]
         selected = select_backend(backend, tables[0].device)
-        samples = [Sample(table, None) for table in tables]
-        parts = [sample.read(summarizer(selected)) for sample in samples]
-        data = [part.data for part in parts]
-        residuals = [np.zeros((len(t), t.width)) if t.residuals is None else t.residuals for t in data]
-        table = Table(
-            "x and y",
-            np.hstack([t.host_floats() for t in data]),
-            np.concatenate([t.digits for t in data]),
-            None if all(t.residuals is None for t in data) else np.hstack(residuals),
-            needs_host=any(t.needs_host for t in data),
-        )
-        checked = CheckedSample(
-            table, None, *(np.concatenate([getattr(p, name) for p in parts]) for name in ("places", "largest"))
-        )
+        checked = _side_by_side([Sample(table, None).read(summarizer(selected)) for table in tables])
         columns = tables[0].columns or (None if series_name(x) is None else (series_name(x),))
-        sample = replace(samples[0], data=replace(tables[0].model(), columns=columns))
+        sample = Sample(replace(tables[0].model(), columns=columns), None)
         return cls(sample, checked, selected.name, str(series_name(y) or "y"), kept, time_kinds)
 
     @property
@@ -96,7 +88,7 @@ class Observations(Stored):
 
     @cached_property
     def values(self) -> Floats:
-        """(n, p + 1): the floats that are nearest to what was meant."""
+        """The (n, p + 1) floats that are nearest to what was meant."""
         return nearest_floats(self.checked.data)
 
     @cached_property
@@ -112,22 +104,34 @@ class Observations(Stored):
         return design, np.ascontiguousarray(rows[:, -1])
 
     def from_working(self, coefficients: Floats) -> list[Fraction]:
-        """In the caller's units, with no rounding."""
-        terms, centre, scale = (
-            [*map(Fraction, a.tolist())] for a in (coefficients, self.coordinates.centre, self.coordinates.scale)
-        )
+        """Returns working coefficients in the caller's units, with no rounding."""
+        terms = [*map(Fraction, coefficients.tolist())]
+        centre = [*map(Fraction, self.coordinates.centre.tolist())]
+        scale = [*map(Fraction, self.coordinates.scale.tolist())]
         slopes = [slope * unit / scale[-1] for slope, unit in zip(terms[1:], scale, strict=False)]
         return [terms[0] / scale[-1] + centre[-1] - sum(a * b for a, b in zip(slopes, centre, strict=False)), *slopes]
 
     def require_spread(self) -> None:
         if (is_constant := (self.working[0][:, 1:] == self.working[0][0, 1:]).all(axis=0)).any():
-            column = f" in column {int(is_constant.argmax())}" * (self.p > 1)
+            column = f" in column {int(is_constant.argmax())}" if self.p > 1 else ""
             raise InputError(f"x has the same value{column} in all {self.n} rows, so it has no slope")
+
+
+def _side_by_side(parts: list[CheckedSample]) -> CheckedSample:
+    """Returns the columns of x and y in one table on the host."""
+    tables = [part.data for part in parts]
+    residuals = None
+    if any(table.residuals is not None for table in tables):
+        residuals = np.hstack([np.zeros((len(t), t.width)) if t.residuals is None else t.residuals for t in tables])
+    values = np.hstack([table.host_floats() for table in tables])
+    digits = np.hstack([table.digits for table in tables])
+    both = Table("x and y", values, digits, residuals, needs_host=any(table.needs_host for table in tables))
+    return CheckedSample(both, None, np.hstack([p.places for p in parts]), np.hstack([p.largest for p in parts]))
 
 
 @dataclass(frozen=True, eq=False)
 class CentredLine(Stored):
-    """y = height + rest + slopes . (x - centre)."""
+    """The fit y = height + rest + slopes . (x - centre)."""
 
     centre: Floats
     height: float
@@ -136,7 +140,7 @@ class CentredLine(Stored):
     slopes: Floats
 
     def rises(self, nearest: Floats, rest: Floats) -> Floats:
-        """Above `height`, at rows that are given as their nearest floats and what those drop."""
+        """Returns the fit less `height`, at rows that are given as their nearest floats and what those drop."""
         return np.asarray(((nearest - self.centre) + rest) @ self.slopes + self.rest)
 
     def heights(self, rows: Table) -> Floats:
@@ -159,13 +163,13 @@ class Fit(Stored):
     objective
         What L1 or LMS regression minimised.
     depth
-        Of a deepest regression, before its coefficients were rounded. `regression_depth` takes a Fit unrounded too.
+        The depth of a deepest regression, before its coefficients were rounded.
     fractions
-        The coefficients of a deepest regression, unrounded.
+        The coefficients of a deepest regression, unrounded. `regression_depth` takes them from a `Fit`.
     interval
-        Of a Theil-Sen line: the least and the greatest slope of its confidence interval.
+        The least and the greatest slope of a Theil-Sen line's confidence interval.
     p_value
-        Of a Theil-Sen line: that of Mann and Kendall's two-sided test of no trend.
+        The p-value of Mann and Kendall's two-sided test of no trend, for a Theil-Sen line.
     """
 
     method: str
@@ -191,28 +195,29 @@ class Fit(Stored):
 
     @property
     def intercept(self) -> float:
+        """The fit's height at x = 0."""
         return float(self.coefficients[0])
 
     @property
     def slope(self) -> Any:
-        """A float for one regressor, and otherwise (p,)."""
+        """The slope of one regressor as a float, or the (p,) slopes of several."""
         return float(self.coefficients[1]) if len(self.coefficients) == 2 else self.coefficients[1:]
 
     @property
     def slope_unit(self) -> str | None:
-        """ "per day" if a regressor is a date or a duration. The intercept is then at 1970-01-01, or at no time."""
+        """For dates or durations, "per day". The intercept is then at 1970-01-01, or at no time."""
         return "per day" if self._data.time_kinds else None
 
     @property
     def residuals(self) -> Floats:
-        """NaN for a row that was left out."""
+        """The (n,) residuals, with NaN for a row that was left out."""
         nearest, rest = decimal_values(self._data.checked.data)
         line = self.centred()
         residuals = (nearest[:, -1] - line.height) + (rest[:, -1] - line.rises(nearest[:, :-1], rest[:, :-1]))
         return in_places(residuals, self._data.kept)
 
     def predict(self, x: ArrayLike) -> Result:
-        """(m,), in the kind of container that x came in. Labelled columns are matched by name."""
+        """Returns the (m,) fitted values, in the kind of container that x came in. Columns are matched by name."""
         given = self._data.sample.by_columns(x, "x")
         x, time_kinds = in_days(given, "x")
         if time_kinds and sorted(time_kinds) != sorted(self._data.time_kinds):
@@ -228,7 +233,7 @@ class Fit(Stored):
         return sample.like_input(in_places(heights, kept), self._data.response)
 
     def centred(self) -> CentredLine:
-        """The same fit, in a form that stays accurate where x is far from 0, as times are."""
+        """Returns the same fit, in a form that stays accurate where x is far from 0, as times are."""
         centre = self._data.coordinates.centre[:-1]
         terms = self.fractions or self._exact or self.coefficients.tolist()
         if not np.isfinite(self.coefficients).all():
@@ -247,3 +252,21 @@ class Fit(Stored):
     def plot(self, ax: Axes | None = None, **options: Unpack[FitStyle]) -> Axes:
         """Draws it with `gpudepth.plot.fits`, and returns the axes."""
         return figure("fits", self, ax, options)
+
+
+def dataset_of_lines(lines: Any, dims: tuple[str, ...], coordinates: Mapping[str, Coordinate], units: Units) -> Any:
+    """Returns the xarray Dataset of a `Fit` or of `Trends`, whose slopes have those dimensions."""
+    found = {name: getattr(lines, name) for name in ("slope", "intercept", "interval", "p_value")}
+    meanings = {"p_value": ("point", "two-sided p-value of no trend")}
+    if isinstance(lines.intercept, float):  # several regressors share it
+        meanings["intercept"] = ("group", "intercept")
+    layout = ResultLayout("row", dims, (), coordinates, meanings=meanings)
+    variables = {name: values for name, values in found.items() if values is not None}
+    dataset = layout.dataset(variables, {"slope_unit": lines.slope_unit})
+    of_x, of_y = units
+    per = "day" if lines.slope_unit else of_x
+    of_slope = f"{of_y} {per}-1" if of_y and per and per.isalpha() else None
+    for name, own in {"slope": of_slope, "interval": of_slope, "intercept": of_y}.items():
+        if own and name in dataset:
+            dataset[name].attrs["units"] = own
+    return dataset

@@ -15,7 +15,7 @@ Places = NDArray[np.int32]
 
 
 def _splits(ranks: Places, places: Places) -> Iterator[tuple[Places, Places]]:
-    """For each level and place: where the upper half of its group starts, and how many high ranks earlier groups hold.
+    """Yields, for each level and place, where its group's upper half starts and the high ranks in earlier groups.
 
     Cut the places into blocks whose length is a power of two. If no rank is over half a block from its place, ranks
     cross only between neighbouring blocks. Then one level, whose groups straddle the ends of the blocks, does the work
@@ -32,12 +32,13 @@ def _splits(ranks: Places, places: Places) -> Iterator[tuple[Places, Places]]:
 
 
 def _levels(ranks: Places) -> Iterator[tuple[Places, Places, Places, Places]]:
-    """The ranks, how far back each moves, where the ranks that it passes start, and the next level's ranks."""
+    """Yields each level's ranks, how far back each moves, where those that it passes start, and the next ranks."""
     places = np.arange(len(ranks), dtype=np.int32)
     for middles, earlier_highs in _splits(ranks, places):
         is_high = (ranks >= middles).astype(np.int32)
         highs_before = is_high.cumsum(dtype=np.int32) - is_high - earlier_highs
-        moved, passed = np.empty_like(ranks), highs_before * (1 - is_high)
+        passed = highs_before * (1 - is_high)
+        moved = np.empty_like(ranks)
         moved[(places - passed + is_high * (middles + highs_before - places)).astype(np.intp)] = ranks
         yield ranks, passed, middles, moved
         ranks = moved
@@ -54,7 +55,7 @@ def count_inversions(first: Integers, second: Integers) -> int:
 
 
 def inversions_of_each(second: Integers) -> Integers:
-    """For each row, against the order 0, 1, 2 and so on."""
+    """Returns in how many inversions each row is, against the order 0, 1, 2 and so on."""
     rows = np.arange(len(second))
     overtaken, ranks = np.zeros(len(second), np.int64), _ranks(rows, second)
     for items, passed, _, _ in _levels(ranks):
@@ -63,7 +64,7 @@ def inversions_of_each(second: Integers) -> Integers:
 
 
 def list_inversions(first: Integers, second: Integers) -> Iterator[tuple[Integers, Integers]]:
-    """All the pairs of rows, some at a time."""
+    """Yields all the inverted pairs of rows, some at a time."""
     for ranks, passed, starts, moved in _levels(_ranks(first, second)):
         ends = passed.cumsum(dtype=np.int64)
         partners = np.repeat(starts + ends - 1, passed) - np.arange(ends[-1])
@@ -71,7 +72,7 @@ def list_inversions(first: Integers, second: Integers) -> Iterator[tuple[Integer
 
 
 def pick_inversions(first: Integers, second: Integers, numbers: Integers) -> tuple[Integers, Integers]:
-    """The pairs of rows with those rising numbers."""
+    """Returns the inverted pairs of rows that have those rising numbers."""
     pairs, done = [], 0
     for ranks, passed, starts, moved in _levels(_ranks(first, second)):
         ends = passed.cumsum(dtype=np.int64)

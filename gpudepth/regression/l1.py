@@ -74,7 +74,8 @@ def l1_regression(
     design, response = data.working
     if not masses.all():
         design, response, masses = (values[masses > 0] for values in (design, response, masses))
-    magnitudes, shares = np.abs(design), masses if weights is None else masses / np.median(masses)
+    shares = masses if weights is None else masses / np.median(masses)
+    magnitudes = np.abs(design)
     largest, lengths = magnitudes.max(axis=0), magnitudes.max(axis=1)
     is_minute = (largest > 0) & (largest < 1 / _REACHES[0])  # as numbers that float64 cannot tell apart are
     sizes = np.where(is_minute, largest, np.maximum(1, largest / _REACHES[1]))
@@ -122,11 +123,13 @@ def _by_pooling(design: Floats, y: Floats, tilt: float) -> Floats | None:
     factors = np.median(chances[drawn]) / chances[drawn]
     fit = _interior_point(design[drawn] * factors[:, None], y[drawn] * factors, tilt)[0]
     residuals = y - design @ fit
-    distances, near_count = np.abs(residuals) / np.sqrt(leverages), 2 * count
+    distances = np.abs(residuals) / np.sqrt(leverages)
+    near_count = 2 * count
     is_near = ~(distances > np.partition(distances, near_count)[near_count])
     for _ in range(_MOST_POOLINGS):
         sides = np.where(is_near, 0, np.sign(residuals))
-        pools, near = np.array([sides > 0, sides < 0], np.float64), np.flatnonzero(is_near)
+        pools = np.array([sides > 0, sides < 0], np.float64)
+        near = np.flatnonzero(is_near)
         found = _solve(np.vstack([design[near], pools @ design]), np.append(y[near], pools @ y), tilt)
         if found is None:
             break
@@ -185,7 +188,9 @@ def _interior_point(design: Floats, y: Floats, tilt: float) -> tuple[Floats, Flo
 
     `room` is how far each a is from -1 and from 1, and `slack` the negative and the positive part of each residual.
     """
-    n, signs, design = len(y), np.array([[1.0], [-1.0]]), np.asfortranarray(design)
+    n = len(y)
+    signs = np.array([[1.0], [-1.0]])
+    design = np.asfortranarray(design)
     fit, room = np.zeros(design.shape[1]), np.ones((2, n)) + tilt * signs
     slack = np.maximum(-signs * y, 0) + 1
     for _ in range(_MOST_STEPS):

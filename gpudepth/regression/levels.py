@@ -46,24 +46,22 @@ def arrangement_levels(
     Rousseeuw and Hubert (1999), Depth in an arrangement of hyperplanes.
     """
     rows = Arrangement.of(lines, backend).rows
-    if len(rows) != 3 or not rows[1].all():
-        fault = (
-            f"have {len(rows)} columns, not 3"
-            if len(rows) != 3
-            else f"have an upright one at row {int((rows[1] == 0).argmax())}"
-        )
-        raise InputError(f"lines {fault}")
-    slopes, heights, n = -rows[0] / rows[1], rows[2] / rows[1], rows.shape[1]
+    if len(rows) != 3:
+        raise InputError(f"lines have {len(rows)} columns, not 3")
+    if not rows[1].all():
+        raise InputError(f"lines have an upright one at row {int((rows[1] == 0).argmax())}")
+    n = rows.shape[1]
+    slopes, heights = -rows[0] / rows[1], rows[2] / rows[1]
     wanted = list(range(1, n + 1)) if levels is None else level_counts(levels, n)
     if max(wanted, default=0) > n:
         raise InputError(f"there is no level {max(wanted)} among {n} lines")
-    by_slope = np.argsort(slopes)
-    is_new = np.diff(slopes[by_slope]) > _ROUNDING * np.abs(slopes[by_slope][1:])
-    slopes[by_slope] = slopes[by_slope][np.flatnonzero(np.append(True, is_new))][
-        np.append(0, is_new.cumsum())
-    ]  # parallel
+    distinct, which = np.unique(slopes, return_inverse=True)
+    is_new = np.append(True, np.diff(distinct) > _ROUNDING * np.abs(distinct[1:]))
+    slopes = distinct[is_new][is_new.cumsum() - 1][which]  # lines that are parallel but for rounding are made so
     order = np.lexsort((heights, -slopes))  # from the lowest, far to the left
-    slopes, heights, is_wanted, pieces = slopes[order], heights[order], np.isin(np.arange(n + 1), wanted), []
+    slopes, heights = slopes[order], heights[order]
+    is_wanted = np.isin(np.arange(n + 1), wanted)
+    pieces = []
     for line in range(n):
         others = np.flatnonzero(slopes != slopes[line])
         crossings = (heights[others] - heights[line]) / (slopes[line] - slopes[others])

@@ -7,7 +7,6 @@ from gpudepth.arrays import Floats
 from gpudepth.backends.workspace import spans
 from gpudepth.regression.depth import Arrangement
 from gpudepth.regression.fit import Observations
-from gpudepth.regression.sweeps import exact_sweep
 
 _CELLS_A_TILE = 2**17
 _ROUNDING = 2.0**-48  # of the sum of the sizes of a residual's terms
@@ -16,8 +15,8 @@ _ROUNDING = 2.0**-48  # of the sum of the sizes of a residual's terms
 def line_grid_depths(data: Observations, slopes: Floats, intercepts: Floats) -> Floats:
     """Returns the exact (intercepts, slopes) depths of lines, for one regressor and evenly spaced intercepts."""
     arrangement, count = Arrangement.of_fits(data), len(intercepts)
-    sweep = exact_sweep(arrangement.rows[:-1], arrangement.columns[:-1])
-    (x, y), cuts = arrangement.rows[1:, sweep >> 2], (sweep & 1).astype(np.int32)
+    x, y = arrangement.rows[1:, arrangement.sweep >> 2]
+    cuts = (arrangement.sweep & 1).astype(np.int32)
     first, step = intercepts[0], (intercepts[-1] - intercepts[0]) / max(1, count - 1) or 1.0
     unevenness = np.abs(intercepts - (first + step * np.arange(count))).max()
     slack = (_ROUNDING * (np.abs(y) + 2 * np.abs(intercepts).max()) + unevenness) / abs(step)
@@ -35,5 +34,5 @@ def line_grid_depths(data: Observations, slopes: Floats, intercepts: Floats) -> 
     if is_doubtful.any():  # those lines may pass through a row
         k, level = np.nonzero(is_doubtful)
         fits = np.column_stack([intercepts[level], slopes[k]])
-        depths[is_doubtful] = arrangement.ranked(fits, "fits", "exact", None, 0, False, False)
+        depths[is_doubtful] = arrangement.ranked(fits, "exact")
     return depths.T

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
+import math
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
 from gpudepth.arrays import Floats
+from gpudepth.backends.workspace import spans
 from gpudepth.errors import InputError
 from gpudepth.inputs.options import checked_seed, whole_number
-from gpudepth.location.methods import check_time, is_exact
-from gpudepth.location.sampling import drawn_sets
-from gpudepth.regression.exhaustive import best_of_all_sets, exhaustive_seconds
+from gpudepth.location.methods import bounded, check_time, is_exact
+from gpudepth.location.sampling import all_sets, drawn_sets
 from gpudepth.regression.fit import Fit, Observations
 from gpudepth.regression.plane import Plane
 from gpudepth.regression.strips import majority_widths, narrowest_strip
@@ -25,6 +26,8 @@ _SECONDS_FOR_AUTO = 10
 _JUDGED_ROWS = 2000
 _FINALISTS = 30
 _CELLS_A_TILE = 2**20
+_CELLS_A_BATCH = 2**19
+_ROUNDING = 1e-10
 
 
 def lms_regression(
@@ -68,7 +71,7 @@ def lms_regression(
     """
     data = Observations.of(x, y, backend, None, nan_policy)
     data.require_spread()
-    seconds = exhaustive_seconds(data.n, data.p)
+    seconds = bounded(math.comb(data.n, data.p + 2)) * (data.n + 25 * data.p) * 3e-8
     is_quick = data.n <= AUTO_EXACT_ROWS if data.p == 1 else seconds <= _SECONDS_FOR_AUTO
     if exact := is_exact(method, is_quick and samples is None):
         if samples is not None:
@@ -78,14 +81,10 @@ def lms_regression(
         if data.p == 1:
             return _exact_line(data)
     design, response = data.working
-    slopes = _sampled(
-        design,
-        response,
-        whole_number("samples", DEFAULT_SUBSETS if samples is None else samples, 1),
-        checked_seed(seed),
-    )
+    count = whole_number("samples", DEFAULT_SUBSETS if samples is None else samples, 1)
+    slopes = _sampled(design, response, count, checked_seed(seed))
     if exact:
-        slopes, exact = best_of_all_sets(design, response, slopes)
+        slopes, exact = _best_of_all_sets(design, response, slopes)
     heights = np.sort(response - design[:, 1:] @ slopes)
     first = int((widths := majority_widths(heights, heights)).argmin())
     coefficients = data.from_working(np.array([heights[first] + widths[first] / 2, *slopes]))
@@ -95,14 +94,13 @@ def lms_regression(
 
 def _exact_line(data: Observations) -> Fit:
     plane = Plane.of(data)
-    strip, unit = narrowest_strip(plane), plane.y.column.unit
-    slope = strip.slope * unit / plane.x.column.unit
-    intercept = plane.y.value(strip.middle) - slope * plane.x.value(Fraction(0))
-    return Fit.of("lms", [intercept, slope], True, data, objective=to_float((strip.width * unit / 2) ** 2))
+    strip = narrowest_strip(plane)
+    objective = to_float((strip.width * plane.y.column.unit / 2) ** 2)
+    return Fit.of("lms", plane.coefficients(strip.middle, strip.slope), True, data, objective=objective)
 
 
 def _sampled(design: Floats, y: Floats, samples: int, seed: int) -> Floats:
-    """All are judged on a subsample, and the best on every row."""
+    """Returns the best slopes through some sets of rows. All are judged on a subsample, and the best on every row."""
     n, width = design.shape
     if n < width:
         raise InputError(f"LMS with {width - 1} regressors needs at least {width} rows, and has {n}")
@@ -110,12 +108,52 @@ def _sampled(design: Floats, y: Floats, samples: int, seed: int) -> Floats:
     def narrowest(slopes: Floats, rows: Any) -> Floats:
         tiles = np.array_split(slopes, min(len(slopes), 1 + len(slopes) * len(y[rows]) // _CELLS_A_TILE))
         ordered = (np.sort(y[rows] - tile @ design[rows, 1:].T) for tile in tiles)
-        return slopes[
-            np.argsort(np.concatenate([majority_widths(part, part).min(axis=1) for part in ordered]))[:_FINALISTS]
-        ]
+        widths = np.concatenate([majority_widths(part, part).min(axis=1) for part in ordered])
+        return slopes[np.argsort(widths)[:_FINALISTS]]
 
     best = np.empty((0, width - 1))
     for sets in drawn_sets(n, width, samples, seed):
         slopes = (np.linalg.pinv(design[sets]) @ y[sets][:, :, None])[:, 1:, 0]
         best = narrowest(np.vstack([best, slopes]), np.random.default_rng(seed).permutation(n)[:_JUDGED_ROWS])
     return np.asarray(narrowest(best, slice(None))[0])
+
+
+def _best_of_all_sets(design: Floats, y: Floats, slopes: Floats) -> tuple[Floats, bool]:
+    """Returns the best slopes, starting from the given ones, and whether the design let any set be tried.
+
+    The best fit is the minimax fit of some p + 2 points: the one whose residuals there are all of one size (Stromberg,
+    1993). Write the last point's row as a combination, with factors f, of the other p + 1. If it lies e above the fit
+    through those, the size is |e| / (1 + sum |f|), and the other residuals have the signs of -e f. Where a factor is 0,
+    either sign may be best.
+    """
+    n, width = design.shape
+    needed = n // 2 + 1
+    heights = np.sort(y - design[:, 1:] @ slopes)
+    least = float(majority_widths(heights, heights).min()) / 2
+    is_regular = False
+    lengths = np.linalg.norm(design, axis=1)
+    for batch in all_sets(n, width, max(1, _CELLS_A_BATCH // (n * width))):
+        sets = batch[np.abs(np.linalg.det((design / lengths[:, None])[batch])) > 1e-13]
+        is_regular |= len(sets) > 0
+        inverses = np.linalg.inv(design[sets])
+        factors = design @ inverses
+        factors[np.abs(factors) < _ROUNDING * np.abs(factors).max(axis=2, keepdims=True)] = 0
+        gaps = y - (factors @ y[sets][:, :, None])[:, :, 0]
+        sizes = np.abs(gaps) / (1 + np.abs(factors).sum(axis=2))
+        # Each set of p + 2 is taken once: with its last point that has a factor as the combination of the others.
+        is_last = ~((sets[:, None] >= np.arange(n)[:, None]) & (factors != 0)).any(axis=2)
+        which, point = np.nonzero(is_last & (sizes < least))
+        signs = -np.sign(gaps[which, point, None]) * np.sign(factors[which, point])
+        size = sizes[which, point]
+        for k in range(width):
+            open_ = np.flatnonzero((signs[:, k] == 0) & (size > 0))
+            both = np.append(np.arange(len(size)), open_)
+            signs, which, size = signs[both], which[both], size[both]
+            signs[open_, k], signs[len(both) - len(open_) :, k] = 1, -1
+        for own in spans(len(size), _CELLS_A_BATCH // n):
+            fits = np.einsum("sij,sj->si", inverses[which[own]], y[sets[which[own]]] - signs[own] * size[own, None])
+            residuals = np.abs(y - fits @ design.T)
+            if len(better := np.flatnonzero(np.count_nonzero(residuals < least, axis=1) >= needed)):
+                reached = np.partition(residuals[better], needed - 1, axis=1)[:, needed - 1]
+                least, slopes = float(reached.min()), fits[better[reached.argmin()], 1:]
+    return slopes, is_regular

@@ -13,25 +13,29 @@ _FLATNESS = 1e-9
 
 
 def _median_slope(x: Floats, y: Floats) -> float:
-    """Through the two medians."""
+    """Returns the median slope from the point of the two medians to the others."""
     x, y = x - np.median(x), y - np.median(y)
     is_off = np.abs(x) > _FLATNESS
     return float(np.median(y[is_off] / x[is_off])) if is_off.any() else 0.0
 
 
 def _swept(design: Floats, y: Floats) -> list[Floats]:
-    """The fits of the last few rounds. Each regressor is first freed of those before it."""
+    """Returns the fits of the last few rounds. Each regressor is first freed of those before it."""
     p, columns = design.shape[1], design.T.copy()
-    mixing, swept_slopes, residuals, fits = np.eye(p), np.zeros(p), y.copy(), []
+    mixing = np.eye(p)
     for k in range(2, p):
         for earlier in range(1, k):
             slope = _median_slope(columns[earlier], columns[k])
-            columns[k], mixing[k] = columns[k] - slope * columns[earlier], mixing[k] - slope * mixing[earlier]
+            columns[k] -= slope * columns[earlier]
+            mixing[k] -= slope * mixing[earlier]
+    swept_slopes, residuals = np.zeros(p), y.copy()
+    fits = []
     for _ in range(_ROUNDS):
         before = swept_slopes.copy()
         for k in range(1, p):
             slope = _median_slope(columns[k], residuals)
-            residuals, swept_slopes[k] = residuals - slope * columns[k], swept_slopes[k] + slope
+            residuals -= slope * columns[k]
+            swept_slopes[k] += slope
         fits.append(swept_slopes @ mixing + np.eye(p)[0] * np.median(residuals))
         if np.abs(swept_slopes - before).max() < _FLATNESS:
             break
@@ -39,8 +43,10 @@ def _swept(design: Floats, y: Floats) -> list[Floats]:
 
 
 def _turned(design: Floats, y: Floats, fit: Floats) -> list[int]:
-    """The points that a fit meets as it is turned, the shortest way, about those that it has met."""
-    free, residuals, met = np.eye(design.shape[1]), y - design @ fit, []
+    """Returns the points that a fit meets as it is turned, the shortest way, about those that it has met."""
+    free = np.eye(design.shape[1])
+    residuals = y - design @ fit
+    met = []
     sizes = np.abs(design).max(axis=1)
     while len(free):
         speeds = design @ free.T
@@ -55,7 +61,7 @@ def _turned(design: Floats, y: Floats, fit: Floats) -> list[int]:
 
 
 def _solved(rows: list[list[Fraction]], guess: list[Fraction]) -> tuple[Fraction, ...]:
-    """Of equations (a, b); an unknown that they leave free keeps its guess."""
+    """Returns the solution of the equations a . x = b, given as rows (a, b). An unknown left free keeps its guess."""
     pivots: dict[int, list[Fraction]] = {}
     for row in rows:
         for k, pivot in pivots.items():
@@ -68,13 +74,12 @@ def _solved(rows: list[list[Fraction]], guess: list[Fraction]) -> tuple[Fraction
 
 
 def through_points(data: Observations) -> list[tuple[Fraction, ...]]:
-    """A few candidates, each of which passes exactly through as many points as it can."""
-    (design, y), columns = data.working, [Column.of(data.checked.data, k) for k in range(data.p + 1)]
+    """Returns a few deep fits, each of which passes exactly through as many points as it can."""
+    design, y = data.working
+    columns = [Column.of(data.checked.data, k) for k in range(data.p + 1)]
+
+    def equation(row: int) -> list[Fraction]:
+        return [Fraction(1), *(column.whole([row])[0] * column.unit for column in columns)]
+
     fits = {tuple(sorted(_turned(design, y, fit))): fit for fit in _swept(design, y)}
-    return [
-        _solved(
-            [[Fraction(1), *(column.whole([row])[0] * column.unit for column in columns)] for row in met],
-            data.from_working(fit),
-        )
-        for met, fit in fits.items()
-    ]
+    return [_solved([equation(row) for row in met], data.from_working(fit)) for met, fit in fits.items()]

@@ -16,13 +16,12 @@ _FLATNESS = 1e-12
 
 
 def nested_medians(data: Observations) -> Fit:
-    """Sets of points that fix no fit are left out. The fit goes through the median residual."""
+    """Returns the fit, which goes through the median residual. Sets of points that fix no fit are left out."""
     data.require_spread()
-    (design, y), n, p = data.working, data.n, data.p
-    job, instead = (
-        f"the repeated median of {n:,} rows with {p} regressors",
-        "deepest_regression and lms_regression are quicker",
-    )
+    n, p = data.n, data.p
+    design, y = data.working
+    job = f"the repeated median of {n:,} rows with {p} regressors"
+    instead = "deepest_regression and lms_regression are quicker"
     if n**p * p > _MOST_CELLS:
         raise InputError(f"{job} would hold over {_MOST_CELLS:,} slopes at a time; {instead}")
     check_time(bounded(n ** (p + 1)) * p * 1e-7, job, instead)
@@ -36,7 +35,7 @@ def nested_medians(data: Observations) -> Fit:
 
 
 def _through(x: Floats, y: Floats) -> Floats:
-    """The nested medians of the slopes of the fits through the origin and p more points."""
+    """Returns the nested medians of the slopes of the fits through the origin and p more points."""
     n, p = x.shape
     slopes, lengths = np.full((p, *[n] * p), np.nan), np.linalg.norm(x, axis=1).clip(1e-300)
     x, y = x / lengths[:, None], np.where(x.any(axis=1), y, 0) / lengths
@@ -51,9 +50,7 @@ def _through(x: Floats, y: Floats) -> Floats:
 
 
 def _medians(values: Floats) -> Floats:
-    """Along the last axis, of those that are not NaN."""
+    """Returns the medians along the last axis, of the values that are not NaN."""
     ordered, counts = np.sort(values), np.count_nonzero(~np.isnan(values), axis=-1, keepdims=True)
-    low, high = (
-        np.take_along_axis(ordered, place.clip(0), axis=-1)[..., 0] for place in ((counts - 1) // 2, counts // 2)
-    )
-    return np.asarray(low / 2 + high / 2)
+    middle = np.take_along_axis(ordered, ((counts - [1, 0]) // 2).clip(0), axis=-1)
+    return np.asarray((middle / 2).sum(axis=-1))

@@ -15,7 +15,7 @@ from gpudepth.regression.whole import Axis, Column, to_float
 
 @dataclass(frozen=True)
 class Plane:
-    """A slope is a Fraction of the whole numbers, or a float of the floats."""
+    """The points. A slope is either a Fraction between their whole numbers, or a float between their floats."""
 
     x: Axis
     y: Axis
@@ -47,15 +47,28 @@ class Plane:
     def rounded(self, slope: Fraction) -> float:
         return to_float(slope * Fraction(2) ** (self.x.shift - self.y.shift))
 
-    def in_units(self, slope: float) -> Fraction:
-        """Returns the slope in the caller's units."""
-        return Fraction(slope) * self.y.column.unit / self.x.column.unit * Fraction(2) ** (self.y.shift - self.x.shift)
+    def coefficients(self, height: Fraction, slope: Fraction) -> tuple[Fraction, Fraction]:
+        """Returns the intercept and the slope, in the caller's units, of a line among the whole numbers."""
+        slope *= self.y.column.unit / self.x.column.unit
+        return self.y.value(height) - slope * self.x.value(Fraction(0)), slope
+
+    def in_units(self, slope: float) -> float:
+        """Returns a slope between the floats in the caller's units."""
+        return to_float(self.coefficients(Fraction(0), self._unrounded(slope))[1])
 
     def line(self, slope: float) -> tuple[Fraction, Fraction]:
-        """Returns the intercept and the slope, in the caller's units, of the line through the median residual."""
+        """Returns the `coefficients` of the line of that slope through the median residual."""
         height = Fraction(float(np.median(self.y.floats - slope * self.x.floats))) * (1 << self.y.shift)
-        scaled_slope = self.in_units(slope)
-        return self.y.value(height) - scaled_slope * self.x.value(Fraction(0)), scaled_slope
+        return self.coefficients(height, self._unrounded(slope))
+
+    def _unrounded(self, slope: float) -> Fraction:
+        return Fraction(slope) * Fraction(2) ** (self.y.shift - self.x.shift)
+
+    def heights(self, slope: Fraction) -> tuple[Floats, Floats]:
+        """Returns each point's y - slope x among the floats, and a bound on its error."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            terms = self.rounded(slope) * self.x.floats
+            return self.y.floats - terms, 2.0**-50 * (np.abs(self.y.floats) + np.abs(terms))
 
     @cached_property
     def last_order(self) -> Integers:
@@ -65,7 +78,8 @@ class Plane:
     def orders(self, slope: Fraction) -> tuple[Integers, Integers]:
         """Returns the orders of y - slope x, just before the slope and just after it. Equal points keep their order."""
         order, doubtful, keys = self._nearly_sorted(slope)
-        rows, (before, after) = order[doubtful], (order, order.copy())
+        rows = order[doubtful]
+        before, after = order, order.copy()
         levels = np.unique(keys, return_inverse=True)[1]
         before[doubtful] = rows[np.lexsort((rows, levels))]
         after[doubtful] = rows[np.lexsort((rows, -self.x.ranks[rows], levels))]
@@ -73,11 +87,10 @@ class Plane:
 
     def _nearly_sorted(self, slope: Fraction) -> tuple[Integers, Integers, Any]:
         """Returns an order, the places in it that may be wrong or tied, and exact keys for those."""
+        heights, errors = self.heights(slope)
+        order = np.argsort(heights)
         with np.errstate(over="ignore", invalid="ignore"):
-            terms = self.rounded(slope) * self.x.floats
-            order = np.argsort(heights := self.y.floats - terms)
-            heights, errors = heights[order], (2.0**-50 * (np.abs(self.y.floats) + np.abs(terms)) + 2.0**-900)[order]
-            is_joined = ~are_apart(heights, errors)
+            is_joined = ~are_apart(heights[order], errors[order] + 2.0**-900)
         doubtful = np.flatnonzero(np.append(is_joined, False) | np.append(False, is_joined))
         rows, columns = order[doubtful], (self.x.column.stored, self.y.column.stored)
         if all(column.dtype == np.int64 for column in columns):

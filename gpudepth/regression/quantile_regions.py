@@ -18,6 +18,8 @@ from gpudepth.display import summarised
 from gpudepth.errors import InputError
 from gpudepth.inputs.days import in_days
 from gpudepth.inputs.labels import match_rows, row_labels
+from gpudepth.inputs.missing import complete_rows, omits, with_nan
+from gpudepth.inputs.sample import Sample
 from gpudepth.location.affine_hull import AffineHull
 from gpudepth.location.diagnostics import wild_value
 from gpudepth.location.methods import bounded, check_time
@@ -26,7 +28,7 @@ from gpudepth.location.qhull import by_qhull
 from gpudepth.pickles import Stored
 from gpudepth.regions.polytope_regions import PolytopeRegion
 from gpudepth.regions.region import Region, depth_regions, level_counts
-from gpudepth.typing import ArrayLike
+from gpudepth.typing import ArrayLike, NanPolicy
 
 _ROUNDING = 1e-10
 
@@ -39,14 +41,14 @@ class QuantileRegions(Stored):
     Attributes
     ----------
     level
-        As a count of rows.
+        The level, as a count of rows.
     """
 
     level: int
     _responses: Problem = field(repr=False)
     _regressors: Problem | None = field(repr=False)
     _planes: Floats = field(repr=False)
-    """Rows (a, b, c), with a + b . x + c . y >= 0 in the region, in the coordinates of the two affine hulls."""
+    """The rows (a, b, c) for which a + b . x + c . y >= 0 in a region, in the coordinates of the two affine hulls."""
 
     def at(self, x: ArrayLike | None = None) -> Region:
         """The region of the responses at one value of the regressors. Far from the data it may be empty."""
@@ -58,11 +60,10 @@ class QuantileRegions(Stored):
         place, is_on = AffineHull.of(regressors).placed(regressors.coordinates.rows(asked.checked.queries))
         if not is_on[0]:
             raise InputError("the regressors are redundant, and x does not keep to the same relation")
-        own, hull = self._planes[:, : 1 + place.shape[1]], AffineHull.of(responses)
-        lengths = np.linalg.norm(normals := -self._planes[:, own.shape[1] :], axis=1)
-        shape = PolytopeRegion(
-            responses, hull, self.level, False, normals / lengths[:, None], own @ np.append(1, place) / lengths
-        )
+        of_x, normals = self._planes[:, : 1 + place.shape[1]], -self._planes[:, 1 + place.shape[1] :]
+        lengths = np.linalg.norm(normals, axis=1)
+        halfspaces = normals / lengths[:, None], of_x @ np.append(1, place) / lengths
+        shape = PolytopeRegion(responses, AffineHull.of(responses), self.level, False, *halfspaces)
         if responses.d == 2 and len(shape.vertices) > 2:
             shape = _anticlockwise(shape)
         return Region(self.level, shape.vertices, shape.volume, True, shape, responses.coordinates)
@@ -74,7 +75,9 @@ def _anticlockwise(shape: PolytopeRegion) -> PolytopeRegion:
     return replace(shape, known_polytope=replace(shape.polytope, vertices=vertices))
 
 
-def quantile_regions(x: ArrayLike | None, y: ArrayLike, level: float, *, backend: str = "auto") -> QuantileRegions:
+def quantile_regions(
+    x: ArrayLike | None, y: ArrayLike, level: float, *, nan_policy: NanPolicy = "raise", backend: str = "auto"
+) -> QuantileRegions:
     """The central regions of several responses, as the regressors vary. With none, they are halfspace depth regions.
 
     Each direction has a hyperplane, fitted as in `l1_regression`, with about that share of the rows on its outer side.
@@ -88,7 +91,7 @@ def quantile_regions(x: ArrayLike | None, y: ArrayLike, level: float, *, backend
         (n, d).
     level
         A share below 1, or a count of rows.
-    backend
+    nan_policy, backend
         As for `halfspace_depth`.
 
     Returns
@@ -107,26 +110,39 @@ def quantile_regions(x: ArrayLike | None, y: ArrayLike, level: float, *, backend
     ----------
     Hallin, Paindaveine and Siman (2010), Multivariate quantiles and multiple-output regression quantiles.
     """
-    responses = Problem.of(match_rows(y, None if x is None else row_labels(x), ("y", "x")), backend).detached()
+    y = match_rows(y, None if x is None else row_labels(x), ("y", "x"))
+    if x is None or tuple(getattr(x, "shape", ()))[1:] == (0,):
+        responses, regressors = Problem.of(y, backend, None, nan_policy).detached(), None
+    else:
+        regressors, responses = _paired(in_days(x, "x")[0], y, backend, nan_policy)
     n, counts = responses.n, level_counts(level, responses.n)
     if len(counts) != 1 or counts[0] > n:
         raise InputError(f"level must be one share, or one count of at most {n}, not {level!r}")
-    if x is None or getattr(x, "shape", None) == (n, 0):
+    if regressors is None:
         return QuantileRegions(counts[0], responses, None, np.empty((0, 0)))
-    regressors = Problem.of(in_days(x, "x")[0], backend).detached()
-    if regressors.n != n:
-        raise InputError(f"x has {regressors.n} rows, and y has {n}")
     for name, problem in (("x", regressors), ("y", responses)):
         if wild := wild_value(problem):
             raise InputError(f"{name} has the value {wild[1]:g}, which is too far from the others; leave that row out")
     design, outputs = np.column_stack([np.ones(n), AffineHull.of(regressors).rows]), AffineHull.of(responses).rows
-    seconds = (
-        bounded(n ** outputs.shape[1]) * 3e-6 * design.shape[1] ** 2 / max(1, math.factorial(outputs.shape[1]) - 1)
-    )
+    rank = outputs.shape[1]
+    seconds = bounded(n**rank) * 3e-6 * design.shape[1] ** 2 / max(1, math.factorial(rank) - 1)
     check_time(seconds, f"quantile regions of {n:,} rows with {responses.d} responses", "use fewer")
     # Where n times the share is whole, several hyperplanes tie. A share just below takes the outermost.
     share = (counts[0] - 0.5) / n if level >= 1 else min(float(level), (counts[0] - 1e-3) / n)
     return QuantileRegions(counts[0], responses, regressors, _planes(design, outputs, share))
+
+
+def _paired(x: object, y: object, backend: str, nan_policy: str) -> list[Problem]:
+    """Returns the problems of x and of y. With "omit", both lose the rows in which either has a missing value."""
+    omit = omits(nan_policy)
+    tables = [Sample.of(with_nan(given) if omit else given, unwraps=True).data for given in (x, y)]
+    if len(tables[0]) != len(tables[1]):
+        raise InputError(f"x has {len(tables[0])} rows, and y has {len(tables[1])}")
+    if omit:
+        if not len(kept := np.flatnonzero(complete_rows(tables[0]) & complete_rows(tables[1]))):
+            raise InputError("every row has a missing value in x or in y")
+        tables = [table.rows(kept) for table in tables]
+    return [Problem.of(table, backend).detached() for table in tables]
 
 
 def _planes(design: Floats, outputs: Floats, share: float) -> Floats:
@@ -137,13 +153,13 @@ def _planes(design: Floats, outputs: Floats, share: float) -> Floats:
         raise InputError("some combination of the responses is a linear function of x, so their regions are flat")
 
     def farthest(directions: Floats) -> Floats:
-        losses, planes = solved_hinges(
-            -rows, share * rows.sum(axis=0), np.pad(directions, ((0, 0), (design.shape[1], 0)))
-        )
+        padded = np.pad(directions, ((0, 0), (design.shape[1], 0)))
+        losses, planes = solved_hinges(-rows, share * rows.sum(axis=0), padded)
         return np.asarray(planes * (len(rows) / losses)[:, None])
 
     first = np.random.default_rng(0).normal(size=(4 * d, d))
-    planes, settled = farthest(np.vstack([first, -first])), set[bytes]()
+    planes = farthest(np.vstack([first, -first]))
+    settled: set[bytes] = set()
     while d > 1:
         faces = by_qhull(ConvexHull, planes[:, -d:]).equations
         fresh = {key: face for face in faces if (key := (face[:-1].round(11) + 0.0).tobytes()) not in settled}

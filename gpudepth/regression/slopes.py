@@ -20,7 +20,6 @@ from gpudepth.regression.inversions import count_inversions, inversions_of_each,
 from gpudepth.regression.nested_medians import nested_medians
 from gpudepth.regression.plane import Plane
 from gpudepth.regression.significance import Significance
-from gpudepth.regression.whole import to_float
 from gpudepth.typing import ArrayLike, NanPolicy, Seed
 
 _ROUNDING = 2.0**-50
@@ -32,7 +31,8 @@ def theil_sen_line(data: Observations, significance: Significance, seed: int) ->
     plane, random = _plane(data), np.random.default_rng(seed)
     total, statistic, variance = _kendall(plane)
     low, high = _Bound(-math.inf, np.arange(plane.n), 0), _Bound(math.inf, plane.last_order, total)
-    middle, slopes = [(total - 1) // 2, total // 2], dict[int, float]()
+    middle = [(total - 1) // 2, total // 2]
+    slopes: dict[int, float] = {}
     every_slope = None
     if plane.n <= _MOST_ROWS_FOR_ALL_PAIRS:
         every_slope = np.sort(_all_slopes(plane)[plane.x.ranks[:, None] < plane.x.ranks])
@@ -46,12 +46,10 @@ def theil_sen_line(data: Observations, significance: Significance, seed: int) ->
 
     step = 0
     if significance.allows_for_autocorrelation:
-        step = _correlation_step(data, to_float(plane.in_units(find([]))), significance.steps)
+        step = _correlation_step(data, plane.in_units(find([])), significance.steps)
     ends = [int(rank) for rank in interval_ranks(total, max(0, variance), significance.deviates(plane.n, step))]
     fit = Fit.of("theil-sen", plane.line(find(ends)), True, data)
-    least, most = (
-        to_float(plane.in_units(slopes[rank])) if rank in slopes else math.copysign(math.inf, rank) for rank in ends
-    )
+    least, most = (plane.in_units(slopes[rank]) if rank in slopes else math.copysign(math.inf, rank) for rank in ends)
     p_value = float(significance.p_values(kendall_scores(statistic, variance), plane.n, step))
     return replace(fit, interval=(least, most) if variance >= 0 else (math.nan, math.nan), p_value=p_value)
 
@@ -70,7 +68,8 @@ def _kendall(plane: Plane) -> tuple[int, int, float]:
 def _correlation_step(data: Observations, slope: float, steps: int) -> int:
     """Returns the step of the correlation of neighbouring residuals, as the kernel for many series finds it."""
     order = np.argsort(data.working[0][:, 1], kind="stable")
-    x, y, slope = data.working[0][order, 1], data.values[order, 1], slope / data.coordinates.scale[0]
+    x, y = data.working[0][order, 1], data.values[order, 1]
+    slope /= data.coordinates.scale[0]
     return int(correlation_steps(x, y[None], np.array([slope]), np.median(y - slope * x, keepdims=True), steps)[0])
 
 
@@ -119,7 +118,8 @@ def _select(plane: Plane, ranks: list[int], low: _Bound, high: _Bound, random: n
     bounds = [low]
     for pivot in sorted({plane.slope(pairs[0][k], pairs[1][k]) for k in np.argpartition(slopes, spots)[spots]}):
         before, after = plane.orders(pivot)
-        count, rounded = bounds[-1].count + count_inversions(bounds[-1].order, before), plane.rounded(pivot)
+        count = bounds[-1].count + count_inversions(bounds[-1].order, before)
+        rounded = plane.rounded(pivot)
         moved = np.flatnonzero(before != after)
         ties = 1 if moved[-1] - moved[0] == 1 else count_inversions(before, after)
         bounds += [_Bound(rounded, before, count), _Bound(rounded, after, count + ties)]
@@ -164,10 +164,11 @@ def repeated_median(
     if data.p > 1:
         return nested_medians(data)
     plane = _plane(data)
-    medians, n = _Medians(plane), plane.n
-    low, high = ((n - 1) // 2, n // 2)
-    if n <= _MOST_ROWS_FOR_ALL_PAIRS:
-        medians.compute(middle := np.argsort(medians.estimates())[[low, high]])
+    medians = _Medians(plane)
+    low, high = (plane.n - 1) // 2, plane.n // 2
+    if plane.n <= _MOST_ROWS_FOR_ALL_PAIRS:
+        middle = np.argsort(medians.estimates())[[low, high]]
+        medians.compute(middle)
         return Fit.of("repeated-median", plane.line(float(np.median(medians.lows[middle]))), True, data)
     while len(active := medians.unsettled(low, high)):
         if len(active) <= 12:
@@ -176,7 +177,7 @@ def repeated_median(
         tried = random.choice(active, 7, replace=False)
         pivots = sorted(medians.compute(tried))
         share = (low - np.count_nonzero(medians.highs <= medians.lows[active].max())) / len(active)
-        medians.compare(pivots[int(np.clip(7 * share + (1 if share < 0.5 else -1) * 0.5, 0, 6))])
+        medians.compare(pivots[int(np.clip(7 * share + (0.5 if share < 0.5 else -0.5), 0, 6))])
     return Fit.of("repeated-median", plane.line(float(np.median(medians.lows))), True, data)
 
 
@@ -184,7 +185,8 @@ class _Medians:
     """Bounds on each point's median slope."""
 
     def __init__(self, plane: Plane) -> None:
-        self._plane, self.lows, self.highs = plane, np.full(plane.n, -np.inf), np.full(plane.n, np.inf)
+        self._plane = plane
+        self.lows, self.highs = np.full(plane.n, -np.inf), np.full(plane.n, np.inf)
         self._partners = plane.n - np.bincount(plane.x.ranks)[plane.x.ranks]
         self._places = plane.x.ranks * plane.n + plane.y.ranks  # equal points are side by side
 

@@ -22,14 +22,14 @@ _PAIRS_TRIED = 256
 
 
 def majority_widths(lows: Floats, highs: Floats) -> Floats:
-    """From each sorted low end to the high end that completes a majority."""
+    """Returns the distance from each sorted low end to the high end that completes a majority."""
     n = lows.shape[-1]
     return highs[..., n // 2 :] - lows[..., : n - n // 2]
 
 
 @dataclass(frozen=True)
 class Strip:
-    """In the plane's whole numbers."""
+    """A strip, measured in the plane's whole numbers."""
 
     width: Fraction
     slope: Fraction
@@ -42,7 +42,7 @@ def narrowest_strip(plane: Plane) -> Strip:
 
 
 class _Search:
-    """A range of slopes is open. None stands for an end that is infinite."""
+    """The search over open ranges of slopes. None stands for an end that is infinite."""
 
     def __init__(self, plane: Plane) -> None:
         self._plane, self._random = plane, np.random.default_rng(0)
@@ -61,7 +61,8 @@ class _Search:
             order = np.arange(self._plane.n) if low is None else self._orders(low)[1]
             places = np.empty(len(order), np.int64)
             places[self._plane.last_order if high is None else self._orders(high)[0]] = np.arange(len(order))
-            moves = np.abs((places := places[order]) - np.arange(len(order)))
+            places = places[order]
+            moves = np.abs(places - np.arange(len(order)))
             if moves.sum() <= 64 + len(order) // 8:
                 self._sweep(order, places)
                 continue
@@ -71,10 +72,9 @@ class _Search:
         return self._best
 
     def _height_ranges(self, slope: Fraction) -> tuple[Floats, Floats]:
-        """Floats below and above each point's y - slope x."""
+        """Returns floats below and above each point's y - slope x."""
+        heights, errors = self._plane.heights(slope)
         with np.errstate(over="ignore", invalid="ignore"):
-            terms = self._plane.rounded(slope) * self._plane.x.floats
-            heights, errors = self._plane.y.floats - terms, _ROUNDING * (np.abs(self._plane.y.floats) + np.abs(terms))
             return np.fmax(heights - errors, -np.inf), np.fmin(heights + errors, np.inf)
 
     def _bound(self, low: Fraction | None, high: Fraction | None) -> float:
@@ -86,7 +86,7 @@ class _Search:
             return float(np.fmax(majority_widths(ceilings, floors), 0).min())
 
     def _middle_crossing(self, order: Integers, places: Integers, farthest: int) -> Fraction:
-        """The median slope of some pairs that change places in the range. A pair of neighbours always does."""
+        """Returns the median slope of some pairs that change places in the range. Some neighbours always do."""
         first = self._random.integers(0, len(order), _PAIRS_TRIED)
         second = np.minimum(first + self._random.integers(1, farthest + 1, _PAIRS_TRIED), len(order) - 1)
         if not (do_cross := places[first] > places[second]).any():
@@ -98,13 +98,13 @@ class _Search:
 
     def _try(self, slope: Fraction) -> None:
         """Measures the strips of that slope which floats cannot rule out."""
-        order, (floors, ceilings), half = self._orders(slope)[0], self._heights(slope), self._plane.n // 2
-        floors, ceilings = floors[order], ceilings[order]
+        order = self._orders(slope)[0]
+        floors, ceilings = (ends[order] for ends in self._heights(slope))
         with np.errstate(over="ignore", invalid="ignore"):
             least_above = min(self._best_width, float(np.fmin(majority_widths(floors, ceilings), np.inf).min()))
             firsts = np.flatnonzero(~(majority_widths(ceilings, floors) > least_above))
         if len(firsts):
-            lower, upper = order[firsts], order[firsts + half]
+            lower, upper = order[firsts], order[firsts + self._plane.n // 2]
             rises, runs = self._y[upper] - self._y[lower], self._x[upper] - self._x[lower]
             narrowest = np.argmin(slope.denominator * rises - slope.numerator * runs)
             self._offer(self._strip(slope, lower[narrowest], upper[narrowest]))
@@ -119,9 +119,9 @@ class _Search:
             self._best_width = to_float(strip.width / (1 << self._plane.y.shift)) * (1 + _ROUNDING)
 
     def _sweep(self, order: Integers, places: Integers) -> None:
-        """Neighbours change places one by one, until they are in their `places`. A strip is narrowest when one of its
-        edges has two points."""
-        x, y, n, rows, goals = self._x, self._y, len(order), order.tolist(), places.tolist()
+        """Swaps neighbours one by one, until they are in their `places`. A narrowest strip has two on one edge."""
+        x, y, n = self._x, self._y, len(order)
+        rows, goals = order.tolist(), places.tolist()
         events: list[tuple[float, Fraction, int, int, int]] = []
 
         def watch(place: int) -> None:
@@ -136,7 +136,8 @@ class _Search:
             _, slope, place, lower, upper = heapq.heappop(events)
             if rows[place : place + 2] != [lower, upper]:
                 continue
-            rows[place : place + 2], goals[place : place + 2] = (upper, lower), (goals[place + 1], goals[place])
+            rows[place : place + 2] = upper, lower
+            goals[place : place + 2] = goals[place + 1], goals[place]
             for far in (rows[k] for k in (place + n // 2, place + 1 - n // 2) if 0 <= k < n):
                 across = slope.denominator * (y[far] - y[lower]) - slope.numerator * (x[far] - x[lower])
                 if abs(across) * self._best.width.denominator < self._best.width.numerator * slope.denominator:

@@ -21,17 +21,19 @@ _LARGEST = int(np.finfo(np.float64).max)
 
 @dataclass(frozen=True)
 class Subdivision:
+    """The v vertices and the e edges within a frame."""
+
     whole: Whole
-    """(3, v): each vertex as (x, y, w), which is the point (x / w, y / w), with w > 0. They rise by x, then by y."""
+    """The vertices as (3, v) columns (x, y, w), each the point (x / w, y / w) with w > 0. They rise by x, then y."""
     points: Floats
-    """(v, 2): the same, rounded."""
+    """The (v, 2) vertices, rounded."""
     vertex_depths: Integers
     edges: Integers
-    """(e, 2): the lesser vertex, and the greater."""
+    """Each edge's lesser vertex and its greater, as (e, 2)."""
     carriers: Integers
-    """(e,): a number for the line that each lies on."""
+    """The number of the line that each edge lies on."""
     edge_depths: Integers
-    """(3, e): within the edge, in the cell to its left, and in that to its right. Beyond the frame it is -1."""
+    """The (3, e) depths within each edge, to its left and to its right. Beyond the frame they are -1."""
 
     @classmethod
     def of(cls, lines: Whole, frame: list[Fraction], sweep: Steps) -> "Subdivision":
@@ -40,14 +42,16 @@ class Subdivision:
         sides += [(0, end.denominator, end.numerator) for end in frame[2:]]
         carriers, which, facings = _distinct(np.hstack([np.array(sides, object).T, lines]))
         crossings = _Crossings.of(carriers)
-        first, second, (x, y) = crossings.first, crossings.second, crossings.ranks
+        first, second = crossings.first, crossings.second
+        x, y = crossings.ranks
         # Carriers 0 to 3 are the frame's sides. Any crossing on one of them has its rank.
         left, right = x[first == 0][0], x[first == 1][0]
         bottom, top = y[second == 2][0], y[second == 3][0]
         is_inside = (left <= x) & (x <= right) & (bottom <= y) & (y <= top)
         _, places, vertices = np.unique((x * len(y) + y)[is_inside], return_index=True, return_inverse=True)
         places = np.flatnonzero(is_inside)[places]
-        stops, at_stops = crossings.stops(carriers[1] == 0), np.full(np.add(crossings.turns.shape, [0, 1]), -1)
+        stops = crossings.stops(carriers[1] == 0)
+        at_stops = np.full((len(stops), len(stops) + 1), -1)
         for own, other in ((first[is_inside], second[is_inside]), (second[is_inside], first[is_inside])):
             at_stops[own, stops[own, other]] = vertices  # the others lie beyond the frame
 
@@ -77,22 +81,24 @@ def _distinct(lines: Whole) -> tuple[Whole, Integers, Integers]:
 
 @dataclass(frozen=True)
 class _Crossings:
-    """One for each pair of lines that meet."""
+    """The k crossings, one for each pair of lines that meet."""
 
     first: Integers
     second: Integers
     whole: Whole
     points: Floats
-    """(2, k). A coordinate that is too large for a float is cut short."""
+    """Their (2, k) floats. A coordinate that is too large for a float is cut short."""
     ranks: Integers
-    """(2, k): exactly, of x among all the x, and of y among all the y."""
+    """The (2, k) exact ranks of each x among all the x, and of each y among all the y."""
     turns: NDArray[np.int8]
-    """(lines, lines): the sign of line j far along line i, or 0 if they are parallel."""
+    """At (i, j), the sign of line j far along line i, or 0 if they are parallel."""
 
     @classmethod
     def of(cls, lines: Whole) -> "_Crossings":
-        (a, b, c), (i, j) = lines, np.triu_indices(lines.shape[1], 1)
-        w, turns = a[j] * b[i] - a[i] * b[j], np.zeros((len(a), len(a)), np.int8)
+        a, b, c = lines
+        i, j = np.triu_indices(len(a), 1)
+        w = a[j] * b[i] - a[i] * b[j]
+        turns = np.zeros((len(a), len(a)), np.int8)
         turns[i, j] = signs_of(w)
         meet = turns[i, j] != 0
         i, j, w = i[meet], j[meet], w[meet]
@@ -102,9 +108,8 @@ class _Crossings:
             points = (whole[:2] / whole[2]).astype(np.float64)
         except OverflowError:
             points = (np.clip(whole[:2], -_LARGEST * whole[2], _LARGEST * whole[2]) / whole[2]).astype(np.float64)
-        return cls(
-            i, j, whole, points, np.array([_ranks(whole[k], whole[2], points[k]) for k in range(2)]), turns - turns.T
-        )
+        ranks = np.array([_ranks(whole[k], whole[2], points[k]) for k in range(2)])
+        return cls(i, j, whole, points, ranks, turns - turns.T)
 
     def stops(self, is_upright: Mask) -> Integers:
         """Returns where line j meets line i: its place, from 1, among the distinct crossings along i; or else 0."""
@@ -121,7 +126,8 @@ def _ranks(numerators: Whole, denominators: Whole, rounded: Floats) -> Integers:
     """Returns numbers in the order of the fractions, which are equal only for equal ones. Rounding keeps that order."""
     order = np.argsort(rounded)
     is_new = np.append(True, rounded[order[1:]] > rounded[order[:-1]])
-    places, ranks = np.maximum.accumulate(np.where(is_new, np.arange(len(order)), 0)), np.empty(len(order), np.int64)
+    places = np.maximum.accumulate(np.where(is_new, np.arange(len(order)), 0))
+    ranks = np.empty(len(order), np.int64)
     ranks[order] = places
     tied, leaders = order[~is_new], order[places[~is_new]]
     differs = numerators[tied] * denominators[leaders] != numerators[leaders] * denominators[tied]
@@ -134,7 +140,9 @@ def _ranks(numerators: Whole, denominators: Whole, rounded: Floats) -> Integers:
 
 def _parallel_signs(lines: Whole, turns: NDArray[np.int8]) -> NDArray[np.int8]:
     """Returns the sign of line j on line i where they are parallel, and otherwise 0."""
-    (a, b, c), (i, j), signs = lines, np.nonzero(turns == 0), np.zeros_like(turns)
+    a, b, c = lines
+    i, j = np.nonzero(turns == 0)
+    signs = np.zeros_like(turns)
     sizes = np.abs(a) + np.abs(b)
     signs[i, j] = signs_of(c[i] * sizes[j] - c[j] * sizes[i])
     return signs
@@ -163,12 +171,11 @@ def _depths(
     lines, factors = which[sweep >> 2], facings[sweep >> 2] * (1 - (sweep & 2).astype(np.int64))
     rows = np.where(turns[:, lines] * factors < 0, count, 0) + stops[:, lines]
     rows = np.where(turns[:, lines] == 0, 2 * count + 1 + constants[:, lines] * factors, rows)
+    steps = np.column_stack([lines, factors, sweep & 1]).tolist()
     depths = np.empty((4, count, count), np.int64)
     for span in spans(count, max(1, _CELLS_A_TILE // (4 * count))):
         total, low, high, crossed = np.zeros((4, span.stop - span.start, 4, count), kind)
-        for step, (line, factor, is_cut) in enumerate(
-            zip(lines.tolist(), factors.tolist(), (sweep & 1).tolist(), strict=True)
-        ):
+        for step, (line, factor, is_cut) in enumerate(steps):
             if is_cut:
                 np.minimum(low, total, out=low)
                 np.maximum(high, total, out=high)

@@ -21,10 +21,8 @@ def exact_sweep(normals: Floats, columns: list[Column]) -> Steps:
     if (columns[0].stored == columns[0].stored[0]).all() and normals[0, 0] > 0:  # a regression, whose ties are plain
         order = np.argsort(columns[1].stored)
         return steps_of(order, is_reversed, columns[1].stored[order][1:] != columns[1].stored[order][:-1])
-    with np.errstate(divide="ignore", over="ignore"):
-        slopes = np.clip(
-            np.where(normals[0] == 0, np.inf, normals[1] / np.where(normals[0] == 0, 1, normals[0])), -1e300, 1e300
-        )
+    with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
+        slopes = np.where(normals[0] == 0, np.inf, normals[1] / normals[0]).clip(-1e300, 1e300)
     order = np.argsort(slopes)
     is_cut = are_apart(slopes[order], 2.0**-50 * np.abs(slopes[order]) + 1e-300)
     doubtful = np.flatnonzero(~(np.append(is_cut, True) & np.append(True, is_cut)))
@@ -40,9 +38,12 @@ def random_turns(normals: CheckedSample, is_regression: bool, count: int | None,
     count = whole_number("directions", DEFAULT_DIRECTIONS if count is None else count, 1, MOST_DIRECTIONS)
     coordinates, d = Coordinates.fit(normals), normals.data.width
     if not is_regression:  # normals cannot be moved
-        coordinates = Coordinates(
-            np.zeros(d), np.ldexp(1.0, -np.frexp(normals.largest)[1].clip(-1000, 1000)), coordinates.subsample
-        )
+        coordinates = Coordinates(np.zeros(d), unit_scales(normals), coordinates.subsample)
     columns = np.ascontiguousarray(coordinates.rows(normals.data).T)
     heights, leads = np.random.default_rng(seed).standard_normal((count, 2, d)).swapaxes(0, 1)
     return Turns(columns, coordinates.whiten(heights), None) if is_regression else Turns(columns, heights, leads)
+
+
+def unit_scales(normals: CheckedSample) -> Floats:
+    """Returns the powers of two that bring each column's largest value to just under 1."""
+    return np.asarray(np.ldexp(1.0, -np.frexp(normals.largest)[1].clip(-1000, 1000)))

@@ -29,8 +29,7 @@ from gpudepth.inputs.result_layout import labels_of
 from gpudepth.inputs.statement import units_of
 from gpudepth.inputs.unwrapping import unwrapped_series
 from gpudepth.pickles import Stored
-from gpudepth.regression.fit import Observations
-from gpudepth.regression.line_datasets import Units, dataset_of_lines
+from gpudepth.regression.fit import Observations, Units, dataset_of_lines
 from gpudepth.regression.significance import Significance
 from gpudepth.regression.slopes import theil_sen_line
 from gpudepth.typing import ArrayLike, Axis, Dataset, NanPolicy, Result, Seed
@@ -52,7 +51,7 @@ class Trends(Stored):
     slope_unit
         "per day" if x holds dates or durations. The intercepts are then at 1970-01-01, or at no time.
     p_value
-        Of Mann and Kendall's two-sided test of no trend, for each series.
+        The p-value of Mann and Kendall's two-sided test of no trend, for each series.
     """
 
     slope: Result
@@ -91,7 +90,7 @@ def theil_sen(
     y
         (n,); (n, ...) for many series; or a DataArray or a Dataset, which may be backed by Dask.
     confidence
-        Of the slope's interval. An end is infinite if the values are too few for that confidence.
+        The level of the slope's interval. An end is infinite if the values are too few for that confidence.
     dim
         The dimension of a DataArray along which its series run. By default that of x, or else the first.
     autocorrelation
@@ -208,11 +207,8 @@ class _Lines:
             if (is_bad := np.isinf(y) if self.omit else ~np.isfinite(y)).any():
                 place = np.unravel_index(int(is_bad.argmax()), y.shape)
                 corner = [start for start, _ in block_info[0]["array-location"]] if block_info else 0
-                fault = (
-                    "infinity"
-                    if self.omit or np.isinf(y[place])
-                    else "a missing value, which nan_policy='omit' leaves out,"
-                )
+                missing = "a missing value, which nan_policy='omit' leaves out,"
+                fault = "infinity" if np.isinf(y[place]) else missing
                 raise InputError(f"y has {fault} at index {tuple(np.add(place, corner).tolist())}")
             series = y.reshape(len(y), -1)
             series = (series if np.array_equal(order, np.arange(len(x))) else series[beside(y, order)]).T
@@ -239,11 +235,9 @@ def _labelled(y: Any, device: int | None, values: Floats, name: str) -> Result:
     bounds = ["lower", "upper"]
     if is_pandas_frame(y):
         pandas = sys.modules["pandas"]
-        return (
-            pandas.DataFrame(values, bounds, y.columns)
-            if name == "interval"
-            else pandas.Series(values, y.columns, name=name)
-        )
+        if name == "interval":
+            return pandas.DataFrame(values, bounds, y.columns)
+        return pandas.Series(values, y.columns, name=name)
     if not is_xarray(y):
         return values if device is None else device_wrapper(y, device)(values, name)
     coords = {key: value for key, value in y.coords.items() if y.dims[0] not in value.dims}

@@ -11,13 +11,14 @@ from numpy.typing import NDArray
 from gpudepth.arrays import Floats, Integers
 from gpudepth.inputs.decimals import as_decimals, exact_column
 from gpudepth.inputs.table import Table
+from gpudepth.regions.lattice import divide
 
 _MOST_BITS = 61
 
 
 @dataclass(frozen=True)
 class Column:
-    """A value is its whole number times `unit`."""
+    """A column in which each value is its whole number times `unit`."""
 
     stored: NDArray[Any]
     """The whole numbers, as int64 or as Python's; or binary floats, which are made whole when they are asked for."""
@@ -38,7 +39,7 @@ class Column:
         return cls(np.array([int(value * factor) for value in distinct], object)[which], Fraction(1, factor))
 
     def whole(self, rows: Any) -> NDArray[Any]:
-        """As Python's integers."""
+        """Returns the whole numbers of those rows, as Python's integers."""
         values = self.stored[rows]
         if values.dtype != np.float64:
             return np.asarray(values.astype(object))
@@ -56,7 +57,7 @@ class Axis:
     shift: int
     floats: Floats
     ranks: Integers
-    """Equal for equal values."""
+    """The values' ranks, which are equal for equal values."""
 
     @classmethod
     def of(cls, column: Column) -> "Axis":
@@ -68,7 +69,7 @@ class Axis:
         return cls(column, origin, shift, axis.differences(slice(None), int((ranks == middle).argmax())), ranks)
 
     def differences(self, first: Any, second: Any) -> Floats:
-        """Of the floats at those rows, rounded once."""
+        """Returns the differences of the floats at those rows, rounded once."""
         stored = self.column.stored
         if stored.dtype == object:
             return np.asarray((stored[first] - stored[second]) / (1 << self.shift), np.float64)
@@ -89,12 +90,10 @@ def signs_of(values: NDArray[Any]) -> Integers:
 
 
 def _times_power_of_two(values: NDArray[np.int64 | np.float64], power: int) -> Floats:
-    """A product rounds as `ldexp` does, and without AVX-512 it is several times as fast."""
+    """Returns what `ldexp` does. A product rounds alike, and without AVX-512 it is several times as fast."""
     return np.asarray(values * 2.0**power if abs(power) < 1022 else np.ldexp(values, power))
 
 
 def to_float(value: Fraction) -> float:
-    try:
-        return float(value)
-    except OverflowError:
-        return math.inf if value > 0 else -math.inf
+    """Returns the nearest float, which is infinite if the value is too large."""
+    return divide(value.numerator, value.denominator)

@@ -3,14 +3,14 @@ import pytest
 from hypothesis import given
 
 from gpudepth import InputError, bagdistance, bagplot, depth_regions, halfspace_depth, median
-from gpudepth.regions import contours
+from gpudepth.regions import contours, rays
 from tests.samples import SHAPES, lattice, shaped, typed
 
 
-def radii(centre, corners, rays):
+def radii(centre, corners, offsets):
     """How far each ray goes inside a polygon, in multiples of itself."""
     normals = (np.roll(corners, -1, axis=0) - corners) @ [[0, -1], [1, 0]]
-    return 1 / (rays @ normals.T / ((corners - centre) * normals).sum(axis=1)).max(axis=1)
+    return 1 / (offsets @ normals.T / ((corners - centre) * normals).sum(axis=1)).max(axis=1)
 
 
 def test_the_bag_lies_between_two_regions_by_the_share_of_missing_points():
@@ -20,11 +20,11 @@ def test_the_bag_lies_between_two_regions_by_the_share_of_missing_points():
     share = (100 - (counts >= k).sum()) / (counts == k - 1).sum()
     inner, outer = (region.vertices for region in depth_regions(data, [k, k - 1]))
     found = bagplot(data)
-    rays = found.bag - centre
+    offsets = found.bag - centre
     np.testing.assert_allclose(
-        (1 - share) * radii(centre, inner, rays) + share * radii(centre, outer, rays), 1, rtol=1e-9
+        (1 - share) * radii(centre, inner, offsets) + share * radii(centre, outer, offsets), 1, rtol=1e-9
     )
-    np.testing.assert_allclose(found.fence, centre + 3 * rays, atol=1e-12)
+    np.testing.assert_allclose(found.fence, centre + 3 * offsets, atol=1e-12)
     np.testing.assert_allclose(bagdistance(data), 1 / radii(centre, found.bag, data - centre), rtol=1e-9)
     inliers = np.delete(data, found.outliers, axis=0)
     assert sorted(found.loop.tolist()) == sorted(depth_regions(inliers, 1)[0].vertices.tolist())
@@ -49,14 +49,16 @@ def test_the_search_for_large_samples_finds_the_same_bag(kind, monkeypatch):
     ranked = bagplot(data)
     monkeypatch.setattr(contours, "_MOST_ROWS_TO_RANK", 10)
     searched = bagplot(data)
-    assert (searched.bag.tolist(), searched.outliers.tolist()) == (ranked.bag.tolist(), ranked.outliers.tolist())
+    assert searched.bag.tolist() == ranked.bag.tolist()
+    assert searched.outliers.tolist() == ranked.outliers.tolist()
 
 
 def test_flat_data_have_a_flat_bag(backend):
     line = np.array([1, 2, 3, 4, 5, 6, 7, 8, 50])
     data = np.column_stack([line / 10, 3 * line / 10])
     found = bagplot(data, backend=backend)
-    assert (found.bag.tolist(), found.outliers.tolist()) == ([[0.35, 1.05], [0.65, 1.95]], [8])
+    assert found.bag.tolist() == [[0.35, 1.05], [0.65, 1.95]]
+    assert found.outliers.tolist() == [8]
     assert bagdistance(data, [[0.8, 2.4], [0.5, 1.6]]).tolist() == pytest.approx([2, np.inf])
     assert bagdistance(line, [8, 5]).tolist() == pytest.approx([2, 0])
 
@@ -72,7 +74,8 @@ def test_a_flat_bag_flags_a_wild_count_and_few_clean_ones(mean):
 
 def test_a_point_that_holds_over_half_is_the_bag():
     data = [[1, 1]] * 5 + [[0, 3], [4, 1]]
-    assert (bagplot(data).bag.tolist(), bagplot(data).outliers.tolist()) == ([[1, 1]], [5, 6])
+    assert bagplot(data).bag.tolist() == [[1, 1]]
+    assert bagplot(data).outliers.tolist() == [5, 6]
     assert bagdistance(data).tolist() == [0] * 5 + [np.inf] * 2
     assert bagdistance([[1, 1, 2]] * 5 + [[0, 3, 1], [4, 1, 7]]).tolist() == [0] * 5 + [np.inf] * 2
 
@@ -84,6 +87,18 @@ def test_bagdistance_in_more_dimensions_follows_the_mahalanobis_distance(d):
     lengths = np.linalg.norm(normal, axis=1)
     assert (found <= 1).mean() == pytest.approx(0.5, abs=0.01)
     assert np.abs(found - lengths / np.median(lengths)).mean() < 0.06
+
+
+@pytest.mark.parametrize("kind", ["skewed", "half equal"])
+def test_the_ascent_among_many_rows_finds_the_bag_that_the_search_does(kind, monkeypatch):
+    data = np.exp(shaped("normal", 2500, 4))
+    if kind == "half equal":
+        data[:1000] = 1.5
+    ascended = bagdistance(data, directions=200)
+    monkeypatch.setattr(rays, "_MOST_ROWS_TO_SEARCH", 2500)
+    searched = bagdistance(data, directions=200)
+    assert (ascended <= 1).mean() == pytest.approx(0.5, abs=0.002)
+    assert np.abs(ascended - searched).mean() < 0.02
 
 
 @pytest.mark.parametrize("factor", [0.5, np.nan, np.inf, "3"])

@@ -60,6 +60,20 @@ def test_all_levels_and_many_points_at_once():
     assert corners(sample.regions()) == corners(depth_regions(pool[15:]))
 
 
+def test_all_levels_are_given_after_an_empty_one_was_asked_for():
+    square = [[0, 0], [2, 0], [2, 2], [0, 2]]
+    sample = DynamicDepth(square)
+    sample.regions(4)
+    assert corners(sample.regions()) == corners(depth_regions(square))
+
+
+def test_the_sample_does_not_follow_the_callers_array():
+    data = shaped("normal", 9, 2).copy()
+    sample = DynamicDepth(data)
+    data[:] = 0
+    assert sample.data.all()
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [

@@ -120,7 +120,8 @@ def test_the_simplicial_median_is_the_deepest_crossing(seed):
 def test_a_search_comes_close_and_says_that_it_is_one(depth):
     data = skewed(*((40, 2) if depth in ("projection", "simplicial") else (40, 3)))
     found, exact = (median(data, depth=depth, method=method) for method in ("approximate", "exact"))
-    assert (found.exact, exact.exact) == (False, True)
+    assert not found.exact
+    assert exact.exact
     assert 0.85 * exact.depth <= found.depth <= exact.depth + 0.01
 
 
@@ -158,7 +159,8 @@ def test_the_symmetry_tests_formula_is_the_share_of_all_reflections(d):
     depths = np.array([halfspace_depth(data * own[:, None], np.zeros(d))[0] for own in signs[:256]])
     for depth in np.unique(depths):
         found = symmetry_test(data * signs[np.argmax(depths == depth), :, None], np.zeros(d))
-        assert (found.depth, found.p_value) == (depth, pytest.approx((depths <= depth).mean()))
+        assert found.depth == depth
+        assert found.p_value == pytest.approx((depths <= depth).mean())
 
 
 def test_the_symmetry_test_tells_symmetric_data_from_others():
@@ -174,3 +176,10 @@ def test_a_small_sample_in_many_dimensions_gets_a_point_of_the_deepest_region():
     found = median(data)
     assert not found.exact
     assert found.depth >= centerpoint(data).depth >= 2 / 12
+
+
+@pytest.mark.parametrize("depth", DEPTHS)
+@pytest.mark.filterwarnings("ignore::gpudepth.DataWarning")
+def test_a_median_that_is_a_row_does_not_follow_the_callers_array(depth):
+    data = np.array([[0.0, 0], [4, 0], [0, 4], [4, 5], [1, 1], [1, 1], [1, 1]])
+    assert not np.shares_memory(median(data, depth=depth).point, data)

@@ -34,7 +34,8 @@ def test_regions_and_median_match_the_oracle(fast_backend, whole, convert):
     assert centre.point == pytest.approx(
         [float(value) for value in oracle.area_and_centroid(expected[-1])[1]], rel=1e-14, abs=1e-17
     )
-    assert (centre.depth, centre.exact) == (len(expected) / len(data), True)
+    assert centre.depth == len(expected) / len(data)
+    assert centre.exact
 
 
 @pytest.mark.parametrize("kind", ["normal", "tied", "flat"])
@@ -69,7 +70,8 @@ def test_an_approximate_region_holds_the_exact_one(kind):
     for exact, outer in zip(
         depth_regions(data, levels), depth_regions(data, levels, method="approximate"), strict=True
     ):
-        assert (exact.exact, outer.exact) == (True, False)
+        assert exact.exact
+        assert not outer.exact
         assert all(outer._shape.polygon.holds(corner) for corner in exact._shape.polygon.corners)
         assert kind not in ("normal", "correlated", "rounded") or outer.volume < 1.03 * exact.volume
 
@@ -78,7 +80,9 @@ def test_levels_are_counts_or_shares_in_decimals_and_keep_their_order():
     data = shaped("normal", 100, 2)
     found = depth_regions(data, [0.07, 3, 0.001, 3.0, 1000])
     assert [region.level for region in found] == [7, 3, 1, 3, 1000]
-    assert (found[-1].vertices.shape, found[-1].volume, found[-1].contains([0, 0]).tolist()) == ((0, 2), 0, [False])
+    assert found[-1].vertices.shape == (0, 2)
+    assert found[-1].volume == 0
+    assert found[-1].contains([0, 0]).tolist() == [False]
     assert depth_regions(data, 0.25)[0].level == 25
     assert depth_regions(data, []) == []
 
@@ -117,10 +121,13 @@ def test_a_centerpoint_is_deep_enough_and_no_deeper_than_the_median(kind):
 
 
 def test_the_median_of_a_line_and_of_many_dimensions():
-    assert (median([0.1, 0.2, 0.7, 0]).point, median([0.1, 0.2, 0.7, 0]).depth) == (0.15, 0.5)
+    assert median([0.1, 0.2, 0.7, 0]).point == 0.15
+    assert median([0.1, 0.2, 0.7, 0]).depth == 0.5
     assert median(np.float32([0.1, 0.1, 0.7])).depth == 2 / 3
     found = median(shaped("normal", 2000, 4) + 5)
-    assert (found.exact, found.depth > 0.44, np.abs(found.point - 5).max() < 0.1) == (False, True, True)
+    assert not found.exact
+    assert found.depth > 0.44
+    assert np.abs(found.point - 5).max() < 0.1
 
 
 def test_geojson_has_each_kind_of_shape():
@@ -128,7 +135,8 @@ def test_geojson_has_each_kind_of_shape():
     geometries = [feature["geometry"] for feature in json.loads(json.dumps(geojson(shapes)))["features"]]
     assert [geometry and geometry["type"] for geometry in geometries] == ["Polygon", "Point", None, "LineString"]
     ring = geometries[0]["coordinates"][0]
-    assert (ring[0] == ring[-1], oracle.area_and_centroid(ring[:-1])[0]) == (True, 4)
+    assert ring[0] == ring[-1]
+    assert oracle.area_and_centroid(ring[:-1])[0] == 4
 
 
 def test_contains_keeps_labels():

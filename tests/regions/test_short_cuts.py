@@ -91,6 +91,7 @@ def test_sifted_points_are_in_a_region_if_they_are_deep_enough(mixing, kind):
     counts = np.rint(60 * gpudepth.halfspace_depth(data, points))
     for region in gpudepth.depth_regions(data, [1, 12, 24]):
         np.testing.assert_array_equal(region.contains(points), counts >= region.level)
+        np.testing.assert_array_equal(region.contains(points[:900]), counts[:900] >= region.level)
     points[8000, 1] = np.nan
     with pytest.raises(gpudepth.InputError, match=r"row 8,?000"):
         gpudepth.depth_regions(data, 1)[0].contains(points)

@@ -92,7 +92,8 @@ def test_the_scale_curve_rises_to_the_hull_and_follows_the_scale():
 def test_the_dd_plot_has_each_points_two_depths():
     first, second = sample("skewed", 20, 2), sample("skewed", 30, 2)
     x, y = plot.dd_plot(first, second, ax=new_axes()).lines[0].get_data()
-    assert (x.tolist(), y.tolist()) == (halfspace_depth(first).tolist(), halfspace_depth(second, first).tolist())
+    assert x.tolist() == halfspace_depth(first).tolist()
+    assert y.tolist() == halfspace_depth(second, first).tolist()
 
 
 def test_regions_are_drawn_in_three_dimensions():

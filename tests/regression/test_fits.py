@@ -37,10 +37,9 @@ def assert_as_defined(x, y, with_objectives=True):
         assert fit(x, y).slope == expected
         with patch("gpudepth.regression.slopes._MOST_ROWS_FOR_ALL_PAIRS", 0):
             assert fit(x, y).slope == expected
-    for fit, objective in [
-        (lms_regression, oracle.lms_objective),
-        (l1_regression, oracle.l1_objective),
-    ] * with_objectives:
+    if not with_objectives:
+        return
+    for fit, objective in [(lms_regression, oracle.lms_objective), (l1_regression, oracle.l1_objective)]:
         assert fit(x, y).objective == pytest.approx(float(objective(rows)), rel=1e-6, abs=1e-13)
 
 
@@ -90,7 +89,8 @@ def test_slopes_need_memory_of_the_order_of_the_input(fit):
     found = fit(x, y + 2 * x)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert (peak < 30 * 16 * len(x), found.slope) == (True, pytest.approx(2, abs=0.03))
+    assert peak < 30 * 16 * len(x)
+    assert found.slope == pytest.approx(2, abs=0.03)
 
 
 @pytest.mark.parametrize("fit", [deepest_regression, l1_regression, lms_regression])
@@ -121,7 +121,8 @@ def test_the_command_writes_and_draws_the_fits(run):
     frame.to_csv("a.csv")
     status, out, _ = run("fit a.csv --y y --x a --method deepest,lms --method theil-sen --plot a.svg")
     found = pd.read_csv(io.StringIO(out), index_col="method")
-    assert (status, found.a.tolist()) == (0, pytest.approx([FITS[k](frame.a, frame.y).slope for k in (0, 4, 1)]))
+    assert status == 0
+    assert found.a.tolist() == pytest.approx([FITS[k](frame.a, frame.y).slope for k in (0, 4, 1)])
     assert found.depth.idxmax() == "deepest"
     assert "theil-sen" in Path("a.svg").read_text()
     assert run("fit a.csv --y y")[1].startswith("method,intercept,a,b,depth,objective,exact\ndeepest,")

@@ -59,7 +59,8 @@ def test_a_field_gets_a_map_of_trends_per_day(chunks):
     days = (times - pd.Timestamp(0)).days.to_numpy()
     own = [part.sel(lat=2, lon=3).values for part in (found.slope, found.intercept, found.interval)]
     assert [own[0], own[1], *own[2]] == pytest.approx(by_scipy(days, field.values[1, :, 3]))
-    assert (found.slope.dims, found.slope_unit) == (("lat", "lon"), "per day")
+    assert found.slope.dims == ("lat", "lon")
+    assert found.slope_unit == "per day"
 
 
 @pytest.mark.parametrize("name", FITS)
@@ -68,7 +69,8 @@ def test_a_fit_takes_dates_and_leaves_out_missing_rows(name):
     y = pd.Series(2 * np.arange(30) + RNG.normal(size=30)).where(lambda own: own.index != 4)
     fit = getattr(gpudepth, name)(dates.where(dates.index != 9), y, nan_policy="omit")
     expected = getattr(gpudepth, name)(np.delete(18262 + np.arange(30), [4, 9]), y.drop([4, 9]))
-    assert (fit.coefficients.tolist(), fit.slope_unit) == (expected.coefficients.tolist(), "per day")
+    assert fit.coefficients.tolist() == expected.coefficients.tolist()
+    assert fit.slope_unit == "per day"
     np.testing.assert_array_equal(fit.residuals, np.insert(expected.residuals, [4, 8], np.nan))
     assert fit.predict(dates[:2]).tolist() == expected.predict([18262, 18263]).tolist()
     assert fit.predict(np.datetime64("2020-01-01")) == expected.predict(18262)
@@ -81,7 +83,8 @@ def test_the_command_takes_dates_and_says_the_unit(run):
     )
     for options in ("--x day --method theil-sen --plot a.png", "--x day,z --method l1 --quantile 0.8"):
         status, out, err = run(f"fit a.csv --y y {options}")
-        assert (status, "per day" in err) == (0, True), err
+        assert status == 0, err
+        assert "per day" in err, err
         assert pd.read_csv(io.StringIO(out))["day (per day)"][0] == pytest.approx(3)
 
 
@@ -122,7 +125,8 @@ def test_lms_with_several_regressors_is_the_best_minimax_fit_of_any_half(seed):
         return optimize.linprog([0, 0, 0, 1], walls, np.append(y[rows], -y[rows]), bounds=(None, None)).fun
 
     fit = gpudepth.lms_regression(x, y)
-    assert (fit.exact, np.sort(fit.residuals**2)[4]) == (True, pytest.approx(fit.objective))
+    assert fit.exact
+    assert np.sort(fit.residuals**2)[4] == pytest.approx(fit.objective)
     assert fit.objective == pytest.approx(
         min(minimax(list(rows)) for rows in combinations(range(9), 5)) ** 2, abs=1e-12
     )

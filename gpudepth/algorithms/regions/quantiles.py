@@ -8,7 +8,6 @@ from gpudepth.algorithms.halfspace.sorted import projected_intervals
 from gpudepth.algorithms.prepare.convert import working_rows
 from gpudepth.algorithms.regions import numpy_form
 from gpudepth.arrays import Array, Floats, Integers, to_host
-from gpudepth.backends.device import Device
 from gpudepth.backends.launch import From, Launch
 from gpudepth.backends.operation import operation
 from gpudepth.backends.sources import constant
@@ -35,11 +34,12 @@ def directional_quantiles(
     levels: Integers,
     report: Report,
 ) -> Floats:
-    """(2, levels, k): a lower bound on the level-th lowest projection, and an upper one on the level-th highest."""
-    rows, (rising, places) = working_rows(workspace, checked.data, coordinates), np.unique(levels, return_inverse=True)
+    """Returns (2, levels, k) bounds: under the level-th lowest projection, and over the level-th highest."""
+    rows = working_rows(workspace, checked.data, coordinates)
+    rising, places = np.unique(levels, return_inverse=True)
     if len(rising) > FEW_LEVELS:
         return _by_sorting(workspace, rows, directions, levels, report)
-    return _by_selection(workspace, rows, directions, *_maps(coordinates, directions), rising, report)[:, places]
+    return _by_selection(workspace, rows, coordinates, directions, rising, report)[:, places]
 
 
 def _by_sorting(workspace: Workspace, rows: Array, directions: Floats, levels: Integers, report: Report) -> Floats:
@@ -69,15 +69,10 @@ def _maps(coordinates: Coordinates, directions: Floats) -> tuple[Array, bool]:
 
 
 def _by_selection(
-    workspace: Workspace,
-    rows: Array,
-    directions: Floats,
-    maps: Array,
-    is_single: bool,
-    levels: Integers,
-    report: Report,
+    workspace: Workspace, rows: Array, coordinates: Coordinates, directions: Floats, levels: Integers, report: Report
 ) -> Floats:
     device, (n, d), k = workspace.device, rows.shape, len(directions)
+    maps, is_single = _maps(coordinates, directions)
     padded, workers = round_up(n, _PADDING), workspace.workers(12 * n)
     columns = device.empty((d + 1, padded), np.float32 if is_single else np.float64)
     table = {
@@ -111,17 +106,11 @@ def _by_selection(
     return np.asarray(to_host(quantiles).transpose(1, 2, 0))
 
 
-def _padded_columns(device: Device, rows: Array) -> Array:
-    columns = device.full((rows.shape[1], round_up(len(rows), _PADDING)), 0.0)
-    columns[:, : len(rows)] = rows.T
-    return columns
-
-
 @operation(numpy_form.gauges_in_slabs)
 def gauges_in_slabs(
     workspace: Workspace, queries: Table, coordinates: Coordinates, centre: Floats, directions: Floats, sides: Floats
 ) -> Floats:
-    """(2, m): how many times as far from the centre each query is as each of two regions' edges, along its ray.
+    """Returns (2, m): how many times as far from the centre each query is as two regions' edges, along its ray.
 
     The centre is in working coordinates, and `sides` is (k, 5), as the kernel takes it.
     """
@@ -131,8 +120,9 @@ def gauges_in_slabs(
 
     def work(tiles: Iterator[slice]) -> None:
         for span in tiles:
-            offsets = _padded_columns(device, working_rows(workspace, queries.rows(span), coordinates) - on_device)
-            found = device.empty((2, padded := offsets.shape[1]))
+            padded = round_up(size(span), _PADDING)
+            offsets, found = device.full((d, padded), 0.0), device.empty((2, padded))
+            offsets[:, : size(span)] = (working_rows(workspace, queries.rows(span), coordinates) - on_device).T
             device.launch(
                 "gauge_in_slabs", device.blocks(padded), **given, offsets=offsets, padded=padded, gauges=found
             )

@@ -13,9 +13,8 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
-from gpudepth.arrays import Floats, Integers
+from gpudepth.arrays import Floats, Integers, Mask
 
 FAN = 4
 MOST_SEARCHES = 512  # at once: a search's number and its t then fit one float
@@ -31,7 +30,7 @@ class Leaf(NamedTuple):
     start: float
     stop: float
     rank: int
-    """Of the level among `rows`, from the top."""
+    """The level's rank among `rows`, from the top."""
     rows: list[int]
 
 
@@ -43,11 +42,11 @@ class KeptRows(Protocol):
     ) -> tuple[Floats, Integers]:
         """Starts a new round, in which each sector serves its rank and that many `later` ones.
 
-        Gives the `bounds` and the `results` of kernels/regions/sectors.cu.
+        Returns the `bounds` and the `results` of kernels/regions/sectors.cu.
         """
 
     def reader(self, sectors: Integers) -> Callable[[int], list[int]]:
-        """Keeps those lists past this round, for a function that takes a place in `sectors`."""
+        """Returns a function from a place in `sectors` to that sector's rows, which outlasts this round."""
 
 
 @dataclass(frozen=True)
@@ -55,14 +54,14 @@ class _Sectors:
     searches: Integers
     spans: Floats
     lower_bounds: Floats
-    """At both ends, of a line that stays under q."""
+    """The two ends of a line that stays under q."""
     ranks: Integers
     counts: Integers
-    """Of the rows that they kept."""
+    """How many rows each has kept."""
     stalls: Integers
     """How often splitting has failed on the way to them."""
     places: Integers
-    """Of their lists."""
+    """The numbers of their lists of rows."""
 
     def __getitem__(self, which: Integers) -> "_Sectors":
         return _Sectors(*(values.take(which, axis=0) for values in vars(self).values()))
@@ -78,7 +77,7 @@ def runs_of_ranks(faces: Integers, ranks: Integers, most: int) -> Integers:
 
 
 def find_leaves(kept_rows: KeptRows, faces: Integers, ranks: Integers, runs: Integers) -> list[list[Leaf]]:
-    """For each search, a face and a level: sectors that between them hold every corner of the hull."""
+    """Returns, for each search of a face and a rank, sectors that between them hold every corner of the hull."""
     count, finished = len(faces), []
     live, hull = _shared_rounds(kept_rows, faces, ranks, runs)
     while len(live.searches):
@@ -104,8 +103,10 @@ def _shared_rounds(kept_rows: KeptRows, faces: Integers, ranks: Integers, runs: 
     """Splits for whole runs while that pays, and then gives each search a copy of its run's sectors and chain."""
     sizes = np.bincount(runs)
     firsts = np.cumsum(sizes) - sizes
-    later, whole, zeros = ranks[firsts + sizes - 1] - ranks[firsts], np.tile([-1.0, 1.0], (len(sizes), 1)), 0 * sizes
-    live, hull = _Sectors(np.arange(len(sizes)), whole, whole, ranks[firsts], zeros + 2**62, zeros, zeros), _Hull()
+    later = ranks[firsts + sizes - 1] - ranks[firsts]
+    whole, zeros = np.tile([-1.0, 1.0], (len(sizes), 1)), np.zeros_like(sizes)
+    live = _Sectors(np.arange(len(sizes)), whole, whole, ranks[firsts], zeros + 2**62, zeros, zeros)
+    hull = _Hull()
     if sizes.max() == 1:
         return live, hull
     while True:
@@ -120,13 +121,13 @@ def _shared_rounds(kept_rows: KeptRows, faces: Integers, ranks: Integers, runs: 
     return replace(live, searches=searches, ranks=live.ranks + (ranks - ranks[firsts][runs])[searches]), hull.of(runs)
 
 
-def _ends_face(sectors: _Sectors) -> NDArray[np.bool_]:
+def _ends_face(sectors: _Sectors) -> Mask:
     """Returns which sectors are at an end of their face. Only those have a corner if one row is k-th throughout."""
     return np.asarray((np.abs(sectors.spans) == 1).any(axis=1))
 
 
 def _pairs(runs: Integers, owners: Integers) -> tuple[Integers, Integers]:
-    """Each search, beside each of the places in the sorted `owners` that hold its run."""
+    """Returns each search, beside each of the places in the sorted `owners` that hold its run."""
     starts, ends = np.searchsorted(owners, [runs, runs + 1])
     searches = np.repeat(np.arange(len(runs)), ends - starts)
     return searches, np.arange(len(searches)) + (ends - np.cumsum(ends - starts))[searches]
@@ -135,29 +136,35 @@ def _pairs(runs: Integers, owners: Integers) -> tuple[Integers, Integers]:
 def _split(
     kept_rows: KeptRows, live: _Sectors, hull: "_Hull", faces: Integers, later: Integers
 ) -> tuple[_Sectors, Integers]:
-    """One round. Gives the new sectors, and how many rows the parent of each had."""
+    """Runs one round. Returns the new sectors, and how many rows the parent of each had."""
     live = live[np.repeat(np.arange(len(live.searches)), FAN)]
     steps = np.arange(len(live.searches))[:, None] % FAN + [0, 1]
     spans = live.spans[:, :1] + np.diff(live.spans) * steps / FAN
     bounds, results = kept_rows.narrow(live.places, faces[live.searches], live.ranks, later[live.searches], spans)
     hull.add(live.searches, spans, bounds[:, :2])
-    lower_bounds, (counts, ranks) = bounds[:, :2] + bounds[:, 2:3], results.T
+    lower_bounds = bounds[:, :2] + bounds[:, 2:3]
+    counts, ranks = results.T
     # Where q is straight to within rounding, but not for one row's sake, no narrower sector lets floats tell more.
     is_blurred = (counts > 1) & (bounds[:, 3] - bounds[:, 2] <= _BLUR * np.abs(bounds[:, :2]).sum(axis=1))
-    stalls = live.stalls + _MOST_STALLS * is_blurred
+    stalls = np.where(is_blurred, _MOST_STALLS, live.stalls)
     return _Sectors(live.searches, spans, lower_bounds, ranks, counts, stalls, np.arange(len(spans))), live.counts
 
 
-def _stalls(is_no_smaller: NDArray[np.bool_], counts: Integers) -> Integers:
-    """A few rows that stay together are on one line. Rows that stay together in several sibling sectors differ by
-    less than floats can tell, and further splits would only multiply the sectors."""
+def _stalls(is_no_smaller: Mask, counts: Integers) -> Integers:
+    """Returns how much each sector's failure to shrink counts against splitting it again.
+
+    A few rows that stay together are on one line. Rows that stay together in several sibling sectors differ by less
+    than floats can tell, and further splits would only multiply the sectors.
+    """
     siblings = is_no_smaller.reshape(-1, FAN).sum(axis=1).repeat(FAN)
-    return np.asarray(is_no_smaller * (siblings - 1 + (counts <= _FEW_ROWS)))
+    return np.where(is_no_smaller, siblings - (counts > _FEW_ROWS), 0)
 
 
 class _Hull:
-    """For every search at once, a chain of upper bounds on q. Any chord between two is above the true hull, so
-    rounding in the choice of the chain costs only work."""
+    """A chain of upper bounds on q, for every search at once.
+
+    Any chord between two is above the true hull, so rounding in the choice of the chain costs only work.
+    """
 
     def __init__(self) -> None:
         self._keys, self._heights = np.empty(0), np.empty(0)
@@ -180,14 +187,14 @@ class _Hull:
         self._keys, self._heights = keys, heights
 
     def of(self, runs: Integers) -> "_Hull":
-        """The chain of a run is above q for each of its searches."""
+        """Returns a chain for each search. It is that of its run, which is above q for all of them."""
         searches, places = _pairs(runs, np.rint(self._keys / 4).astype(np.int64))
         hull = _Hull()
         hull._keys, hull._heights = self._keys[places] + 4.0 * (searches - runs[searches]), self._heights[places]
         return hull
 
-    def may_touch(self, sectors: _Sectors) -> NDArray[np.bool_]:
-        """Whether a sector's lower bound comes down to the chain. The chain is convex, so the ends tell."""
+    def may_touch(self, sectors: _Sectors) -> Mask:
+        """Returns which sectors' lower bounds come down to the chain. The chain is convex, so the ends tell."""
         keys = self._key(sectors.searches, sectors.spans)
         chain = np.interp(keys, self._keys, self._heights)
         # Interpolation errs by the size of a chord's ends, as does a chain that rounding left not quite convex.

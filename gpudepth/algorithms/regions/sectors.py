@@ -18,7 +18,7 @@ from gpudepth.backends.workspace import Workspace, spans
 def level_leaves(
     workspace: Workspace, rows: Floats, weights: Integers | None, faces: Integers, ranks: Integers
 ) -> list[list[Leaf]]:
-    """For each face and rank, the sectors that matter. Each coordinate must be right to a relative 2^-51."""
+    """Returns the sectors that matter for each face and rank. Each coordinate must be right to a relative 2^-51."""
     device = workspace.device
     data = WeightedRows.of(device, device.upload(rows), weights)
     search_bytes = 2 * FAN * len(data) * (16 if weights is None else 24)

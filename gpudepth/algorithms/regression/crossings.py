@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpudepth.algorithms.regression import numpy_form
-from gpudepth.algorithms.regression import turns as turns_form
-from gpudepth.algorithms.regression.numpy_form import Settle, Sweeps
+from gpudepth.algorithms.regression.numpy_form import Settle
 from gpudepth.algorithms.regression.turns import Steps, Turns
 from gpudepth.algorithms.sums.equal_rows import first_equal_rows
 from gpudepth.arrays import Array, Floats, Integers, to_host
@@ -26,15 +25,15 @@ _MOST_SAMPLED_ROWS = 64
 
 
 @operation(numpy_form.least_crossings)
-def least_crossings(workspace: Workspace, rows: Floats, forms: Floats, settle: Settle, sweeps: Sweeps) -> Integers:
+def least_crossings(workspace: Workspace, rows: Floats, forms: Floats, settle: Settle, sweeps: Steps) -> Integers:
     """Returns each form's least count over the sweeps, for (width, n) rows and (m, width) forms on the host."""
-    signs, best = _signs(workspace, rows, forms, settle), workspace.device.full(len(forms), rows.shape[1], np.int64)
-    for steps in sweeps():
-        _sweep(workspace, signs, steps, np.argwhere(np.ones((len(steps), len(forms)), bool)), best)
+    best = workspace.device.full(len(forms), rows.shape[1], np.int64)
+    every_pair = np.argwhere(np.ones((len(sweeps), len(forms)), bool))
+    _sweep(workspace, _signs(workspace, rows, forms, settle), sweeps, every_pair, best)
     return to_host(best)
 
 
-@operation(turns_form.least_over_turns)
+@operation(numpy_form.least_over_turns)
 def least_over_turns(workspace: Workspace, rows: Floats, forms: Floats, settle: Settle, turns: Turns) -> Integers:
     """Returns each form's least count over the turns. Only a turn whose lower bound could lower it is sorted."""
     device, n, m = workspace.device, rows.shape[1], len(forms)
@@ -51,7 +50,7 @@ def least_over_turns(workspace: Workspace, rows: Floats, forms: Floats, settle: 
     return to_host(best)
 
 
-@operation(turns_form.crossings_at_levels)
+@operation(numpy_form.crossings_at_levels)
 def crossings_at_levels(workspace: Workspace, steps: NDArray[np.int32], count: int) -> Integers:
     """Returns the (k, count) least counts of parallel fits, from the (k, n) steps that `sweep_levels` takes."""
     device, (k, n) = workspace.device, steps.shape
@@ -73,17 +72,8 @@ def _signs(workspace: Workspace, rows: Floats, forms: Floats, settle: Settle) ->
 
     def find(tiles: Iterator[slice]) -> None:
         for span in tiles:
-            count = size(span)
-            device.launch(
-                "find_signs",
-                device.blocks(n, count),
-                rows=columns,
-                n=n,
-                width=width,
-                forms=device_forms[span],
-                count=count,
-                signs=signs[span],
-            )
+            own = {"forms": device_forms[span], "count": size(span), "signs": signs[span]}
+            device.launch("find_signs", device.blocks(n, size(span)), **own, rows=columns, n=n, width=width)
             on_host = to_host(signs[span])
             if len(doubtful := np.flatnonzero(on_host == _UNDECIDED)):
                 on_host.flat[doubtful] = settle(span.start + doubtful // n, doubtful % n)
@@ -131,7 +121,8 @@ def _summed_signs(workspace: Workspace, turns: Turns, signs: Array) -> tuple[Tur
 def _bound_turns(workspace: Workspace, terms: Array, turns: Turns, batch: slice) -> Integers:
     """Returns what `bound_turns` finds for each of a batch of turns and each form."""
     device, (d, n), groups = workspace.device, turns.normals.shape, len(terms)
-    buckets, count = int(np.clip(_BUCKETS_A_ROOT * n**0.5, _FEWEST_BUCKETS, _MOST_BUCKETS)), size(batch)
+    buckets = int(np.clip(_BUCKETS_A_ROOT * n**0.5, _FEWEST_BUCKETS, _MOST_BUCKETS))
+    count = size(batch)
     each = {"heights": device.upload(turns.heights[batch]), "maps": device.upload(_bucket_maps(turns, batch))}
     if turns.leads is not None:
         each["leads"] = device.upload(turns.leads[batch])

@@ -7,12 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpudepth.algorithms.projection.numpy_form import project
+from gpudepth.algorithms.regression.turns import Steps, Turns
 from gpudepth.arrays import Array, Floats, Integers, to_host
 
-Sweeps = Callable[[], Iterable[NDArray[np.uint32]]]
-"""Gives batches (k, n) of steps, as the kernel takes them."""
 Settle = Callable[[Integers, Integers], Integers]
-"""Gives the exact signs for some pairs of a form and a row."""
+"""It returns the exact signs for some pairs of a form and a row."""
 
 
 def form_signs(rows: Floats, forms: Floats, settle: Settle) -> NDArray[np.int32]:
@@ -24,9 +23,19 @@ def form_signs(rows: Floats, forms: Floats, settle: Settle) -> NDArray[np.int32]
     return np.asarray(signs)
 
 
-def least_crossings(rows: Floats, forms: Floats, settle: Settle, sweeps: Sweeps) -> Integers:
-    signs, best = form_signs(rows, forms, settle), np.full(len(forms), rows.shape[1])
-    for steps in (steps for batch in sweeps() for steps in batch.astype(np.int64)):
+def least_crossings(rows: Floats, forms: Floats, settle: Settle, sweeps: Steps) -> Integers:
+    return _least_over(form_signs(rows, forms, settle), sweeps)
+
+
+def least_over_turns(rows: Floats, forms: Floats, settle: Settle, turns: Turns) -> Integers:
+    batches = turns.sweeps(np.arange(len(turns.heights)))
+    return _least_over(form_signs(rows, forms, settle), (steps for _, batch in batches for steps in batch))
+
+
+def _least_over(signs: NDArray[np.int32], sweeps: Iterable[Steps]) -> Integers:
+    """Returns each form's least count over the sweeps, from its signs at the rows."""
+    best = np.full(len(signs), signs.shape[1])
+    for steps in (sweep.astype(np.int64) for sweep in sweeps):
         swept = signs[:, steps >> 2] * (1 - (steps & 2))
         at_cuts = (swept.cumsum(axis=1) - swept) * (steps & 1)
         counts = (swept <= 0).sum(axis=1) + at_cuts.min(axis=1), (swept >= 0).sum(axis=1) - at_cuts.max(axis=1)
@@ -34,8 +43,18 @@ def least_crossings(rows: Floats, forms: Floats, settle: Settle, sweeps: Sweeps)
     return best
 
 
+def crossings_at_levels(steps: NDArray[np.int32], count: int) -> Integers:
+    counts = np.empty((len(steps), count), np.int64)
+    for level in range(count):
+        signs = np.where(steps >> 1 > level, 1, -1)
+        at_cuts = (signs.cumsum(axis=1) - signs) * (steps & 1)
+        below = np.count_nonzero(signs < 0, axis=1)
+        counts[:, level] = np.minimum(below + at_cuts.min(axis=1), steps.shape[1] - below - at_cuts.max(axis=1))
+    return counts
+
+
 def tie_term(count: Any) -> Any:
-    """18 times the variance of Kendall's statistic for that many values; and what a tie of that many takes from it."""
+    """Returns 18 times the variance of Kendall's statistic for so many values, which a tie of so many takes away."""
     return count * (count - 1.0) * (2 * count + 5)
 
 
@@ -69,7 +88,8 @@ def _at(ordered: Floats, places: Any) -> Floats:
 
 def theil_sen_lines(x: Floats, series: Array, deviates: Floats) -> Floats:
     first, second = np.triu_indices(len(x), 1)
-    run, results = np.where(x[first] != x[second], x[second] - x[first], np.nan), np.empty((7, len(series)))
+    run = np.where(x[first] != x[second], x[second] - x[first], np.nan)
+    results = np.empty((7, len(series)))
     for start in range(0, len(series), size := max(1, 2**18 // len(x) ** 2)):
         y = to_host(series[start : start + size]).astype(np.float64)
         slopes, is_seen = np.sort((y[:, second] - y[:, first]) / run), ~np.isnan(y)

@@ -13,8 +13,9 @@ from gpudepth.backends.workspace import Workspace, size, spans
 def theil_sen_lines(workspace: Workspace, x: Floats, series: Array, deviates: Floats) -> Floats:
     """Returns the kernel's (7, k) results for series (k, n) on a rising x. `deviates` is (n + 1, steps)."""
     device, (count, n) = workspace.device, series.shape
-    cells, results, on_device = n * (n + 1) // 2, device.empty((7, count)), device.upload(x)
-    table = device.upload(deviates)
+    cells = n * (n + 1) // 2
+    on_device, table = device.upload(x), device.upload(deviates)
+    results = device.empty((7, count))
     workers = workspace.workers(8 * cells)
     batch = min(count, workspace.tile(4 * cells), workspace.fitting(8 * (cells + 2 * n), workers))
 

@@ -1,4 +1,4 @@
-"""The orders in which a ray meets hyperplanes as it turns in some planes, and the NumPy forms that sweep them."""
+"""The orders in which a ray meets hyperplanes as it turns in some planes."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpudepth.algorithms.projection.numpy_form import project
-from gpudepth.algorithms.regression.numpy_form import Settle, least_crossings
 from gpudepth.arrays import Floats, Integers, Mask
 from gpudepth.backends.workspace import spans
 
@@ -35,9 +34,9 @@ class Turns:
     """In each turn, the hyperplanes come in the order of their normals' heights, over their leads if there are any."""
 
     normals: Floats
-    """(d, n)."""
+    """The hyperplanes' normals, as (d, n)."""
     heights: Floats
-    """(k, d): the directions along which those are measured."""
+    """The (k, d) directions along which their heights are measured."""
     leads: Floats | None
 
     def sweeps(self, chosen: Integers) -> Iterator[tuple[Integers, Steps]]:
@@ -60,20 +59,3 @@ class Turns:
                 order = np.argsort(heights, axis=1)
                 is_cut = are_apart(*(np.take_along_axis(values, order, 1) for values in (heights, errors)))
                 yield turns, steps_of(order, is_reversed, is_cut)
-
-
-def least_over_turns(rows: Floats, forms: Floats, settle: Settle, turns: Turns) -> Integers:
-    """Sweeps every turn for every form."""
-    every_turn = np.arange(len(turns.heights))
-    return least_crossings(rows, forms, settle, lambda: (steps for _, steps in turns.sweeps(every_turn)))
-
-
-def crossings_at_levels(steps: NDArray[np.int32], count: int) -> Integers:
-    """Sweeps the signs of each level in turn."""
-    counts = np.empty((len(steps), count), np.int64)
-    for level in range(count):
-        signs = np.where(steps >> 1 > level, 1, -1)
-        at_cuts = (signs.cumsum(axis=1) - signs) * (steps & 1)
-        below = np.count_nonzero(signs < 0, axis=1)
-        counts[:, level] = np.minimum(below + at_cuts.min(axis=1), steps.shape[1] - below - at_cuts.max(axis=1))
-    return counts
