@@ -25,6 +25,7 @@ DEPTHS = ("halfspace", "projection", "simplicial", "oja", "spatial", "mahalanobi
 CURVE_DEPTHS = (*DEPTHS, "fraiman-muniz", "modified-band", "band", "extremal", "total-variation", "modal")
 SHAPES = [(1, 1), (1, 2), (2, 1), (2, 2), (3, 2), (3, 5), (11, 1), (12, 2), (9, 3)]
 CASES = {}
+SLOW_TO_FIT = ("classifier", "detector")
 # The few cases whose answer may fail its check, each with the words of the one warning that must then stand beside it.
 EXCUSES = {
     **{f"outlyingness-{kind}": "scale is 0" for kind in ("stahel-donoho", "adjusted", "directional")},
@@ -426,7 +427,10 @@ def test_awkward_data_get_an_answer_a_warning_or_an_input_error(name):
     assert answered >= len(KINDS)
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(name, marks=pytest.mark.slow) if name.startswith(SLOW_TO_FIT) else name for name in CASES],
+)
 def test_every_container_gives_the_answer_of_the_array(name):
     table = awkward("rain column", 12, 2) + np.array([0, 0.5])
     expected = outcome(name, table)

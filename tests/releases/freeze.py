@@ -33,7 +33,7 @@ DATA_SETS = {
 HISTORIES = {
     "rows": "points.csv",
     "curves": "curves.csv --header --curves",
-    "fields": "fields.nc --weights cos-lat",
+    "fields": "fields.nc",
     "days": "series.csv --id meter --by meter --time time --period 1D",
 }
 JOBS = {

@@ -24,6 +24,7 @@ REFERENCES = {
     "reference with weights": lambda: gpudepth.Reference(PLANE, weights=np.arange(24) % 3),
     "reference with options": lambda: gpudepth.Reference(PLANE, depth="projection", scale="iqr", directions=8),
     "reference of curves": lambda: gpudepth.Reference(CURVES, depth="modified-band", grid=FRAME.columns),
+    "reference with a mask": lambda: gpudepth.Reference(CURVES, grid_weights=FRAME.columns, mask=CURVES[0] > 0),
     "reference with gaps": lambda: gpudepth.Reference(GAPS, curves=True, nan_policy="omit"),
 }
 CALLS = REFERENCES | {
@@ -39,7 +40,7 @@ CALLS = REFERENCES | {
     "grid": lambda: gpudepth.depth_grid(PLANE, (4, 4), directions=16),
     "regions": lambda: gpudepth.depth_regions(PLANE, [1, 5]),
     "region": lambda: gpudepth.central_region(PLANE, 0.5),
-    "approximate region": lambda: gpudepth.depth_regions(PLANE, 3, method="approximate")[0],
+    "approximate regions": lambda: gpudepth.depth_regions(PLANE, method="approximate"),
     "flat region": lambda: gpudepth.depth_regions(PLANE[:, :1] * [1, 1 / 3], 2)[0],
     "solid region": lambda: gpudepth.depth_regions(SPACE, 2)[0],
     "dynamic": lambda: gpudepth.DynamicDepth(PLANE),
