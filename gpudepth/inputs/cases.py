@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from gpudepth.arrays import Floats, to_host
 from gpudepth.errors import InputError
-from gpudepth.inputs.channels import as_channels, check_channel_units
+from gpudepth.inputs.channels import as_channels
 from gpudepth.inputs.containers import wrapper_for
 from gpudepth.inputs.conversion import as_array
 from gpudepth.inputs.dimensions import case_dimension, names_members
@@ -38,7 +38,6 @@ class Cases:
     def of(cls, ensembles: Any, observed: Any, dim: Any, case_dim: Hashable | None) -> "Cases":
         ensembles, observed = as_channels(ensembles), as_channels(observed)
         check_same_units(units_of(observed), units_of(ensembles), _NAMES)
-        check_channel_units(observed, ensembles)
         if is_xarray(ensembles):
             ensembles, observed = _in_one_order(ensembles, observed, dim, case_dim)
         elif dim is not None or case_dim is not None:

@@ -5,7 +5,6 @@ from typing import Any
 from gpudepth.errors import InputError
 from gpudepth.inputs.labels import is_instance, is_xarray
 from gpudepth.inputs.storable import shared_by_channels
-from gpudepth.inputs.units import check_same_units
 
 
 def as_channels(curves: Any) -> Any:
@@ -32,13 +31,6 @@ def as_channels(curves: Any) -> Any:
     attributes, names = shared_by_channels({str(name): own.attrs for name, own in measured.items()})
     joined = curves[list(measured)].to_dataarray("variable").transpose(*model.dims, "variable")
     return joined.drop_attrs(deep=False).assign_attrs(attributes).assign_coords(names)
-
-
-def check_channel_units(others: Any, curves: Any) -> None:
-    """Refuses a channel that the two have in different units."""
-    own, known = channel_units(others), channel_units(curves)
-    for name in sorted(own.keys() & known.keys()):
-        check_same_units(own[name], known[name], (f"{name} of others", "that of curves"))
 
 
 def channel_units(curves: Any) -> dict[str, str | None]:

@@ -12,7 +12,7 @@ import numpy as np
 from gpudepth.arrays import Array, Floats, Mask, device_of, to_device
 from gpudepth.errors import InputError, warn_about_data
 from gpudepth.inputs.angles import Angles
-from gpudepth.inputs.channels import as_channels, check_channel_units
+from gpudepth.inputs.channels import as_channels
 from gpudepth.inputs.containers import device_wrapper, wrapper_for
 from gpudepth.inputs.conversion import as_array
 from gpudepth.inputs.curves import Curves
@@ -131,9 +131,7 @@ class Container:
 
     def matching(self, others: Any) -> "Container":
         """Returns other curves on the same grid, or one, with their axes and labels in the order of these."""
-        others = as_channels(others)
-        check_channel_units(others, self.original)
-        others = aligned(others, self.statement, ("others", "curves"))
+        others = aligned(as_channels(others), self.statement, ("others", "curves"))
         array, shape = _array_of(others, "others"), self.shape
         if _is_fdata(others):
             array = array[..., 0] if array.shape[-1] == 1 and not self.has_channels else array

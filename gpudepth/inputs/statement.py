@@ -1,12 +1,13 @@
 """What a container states of its values: their name, their units and the labels of its axes."""
 
-from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from gpudepth.inputs.angles import Angles
+from gpudepth.inputs.channels import channel_units
 from gpudepth.inputs.dimensions import member_dimensions, names_members
 from gpudepth.inputs.labels import (
     Labels,
@@ -40,6 +41,8 @@ class Statement(Stored):
     name: str | None = None
     angles: Angles = ()
     """They are empty until `unwrapping.with_angles` has looked at the values."""
+    channel_units: Mapping[str, str | None] = field(default_factory=dict)
+    """The units of each variable of what was a Dataset."""
 
     @classmethod
     def of(cls, value: Any) -> "Statement":
@@ -50,10 +53,11 @@ class Statement(Stored):
             return _of_items(value)
         if is_xarray(value):
             axes = tuple(StatedAxis(dim, value.indexes.get(dim), _coordinate_units(value, dim)) for dim in value.dims)
-            return cls(axes, units_of(value), None if value.name is None else str(value.name))
+            name = None if value.name is None else str(value.name)
+            return cls(axes, units_of(value), name, channel_units=channel_units(value))
         if is_pandas_series(value):
-            name = series_name(value)
-            return cls((StatedAxis(labels=value.index),), units_of(value), None if name is None else str(name))
+            name = None if series_name(value) is None else str(value.name)
+            return cls((StatedAxis(labels=value.index),), units_of(value), name)
         if is_pandas_frame(value):
             return cls((StatedAxis(labels=value.index), StatedAxis(labels=value.columns)), units_of(value))
         names = column_names(value)
@@ -125,6 +129,8 @@ def aligned(value: Any, model: Statement, names: tuple[str, str]) -> Any:
         return value
     if isinstance(value, list | tuple):
         return [aligned(item, model, names) for item in value]
+    for channel, units in own.channel_units.items():
+        check_same_units(units, model.channel_units.get(channel), (f"{channel} of {names[0]}", f"that of {names[1]}"))
     check_same_units(own.units, model.units, names)
     if is_xarray(value):
         return _aligned_array(value, model.axes, names)

@@ -151,7 +151,8 @@ def k_medoids(
     distances = Distances.fitted(metric, items.plain, items.column_weights, items.has_stated_weights)
     rows = items.in_own_units()[0] if metric == "euclidean" else items.plain
     labels, medoids = labels_and_medoids(lambda some, others: distances(rows[some], rows[others]), len(rows), k, seed)
-    nearest = NearestMedoid(items.plain[medoids], distances, items.values.shape[1:], column_names(items.given))
+    shape, columns = items.values.shape[1:], column_names(items.given)
+    nearest = NearestMedoid(items.plain[medoids], distances, shape, columns, items.angles)
     return replace(_clusters(items, labels, depth, seed), medoids=medoids, _nearest=nearest)
 
 

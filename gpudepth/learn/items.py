@@ -16,14 +16,16 @@ from gpudepth.functional.depths import CURVE_DEPTHS
 from gpudepth.functional.groups import problem_of_rows
 from gpudepth.functional.mean_depth import curve_depths
 from gpudepth.functional.problem import CurveOptions, CurveProblem
+from gpudepth.inputs.angles import Angles
 from gpudepth.inputs.channels import as_channels, channel_units
 from gpudepth.inputs.containers import wrapper_for
 from gpudepth.inputs.conversion import as_array
 from gpudepth.inputs.curve_containers import can_only_be_curves
 from gpudepth.inputs.curves import CurveSample
 from gpudepth.inputs.decimals import decimal_values
-from gpudepth.inputs.labels import is_xarray, row_labels
-from gpudepth.inputs.statement import with_rows_first
+from gpudepth.inputs.labels import column_names, is_xarray, row_labels, series_name
+from gpudepth.inputs.statement import units_of, with_rows_first
+from gpudepth.inputs.unwrapping import angles_among, turned
 from gpudepth.location.depth import Depth
 from gpudepth.location.depths import DEPTHS, depth_named
 from gpudepth.location.problem import Problem
@@ -43,6 +45,8 @@ class Items:
     weights: Floats | None = None
     """For curves, the (T, d) weights of their values."""
     has_stated_weights: bool = False
+    angles: Angles = ()
+    """For points, the columns that were unwrapped."""
 
     @classmethod
     def of(cls, data: Any, curves: bool, keywords: Mapping[str, Any], most: float = np.inf) -> Items:
@@ -56,11 +60,17 @@ class Items:
         elif options.nan_policy != "raise":
             raise InputError("nan_policy is for curves; leave out the rows that have gaps, or give curves=True")
         else:
-            data = with_rows_first(data)
-            items = cls(data, to_host(as_array(data, "data")), options.backend)
+            items = cls._of_points(with_rows_first(data), options.backend)
         if not items.values.ndim or not 2 <= len(items.values) <= most:
             raise InputError(f"clustering takes from 2 to {most:,} items, and data has the shape {tuple(array.shape)}")
         return items
+
+    @classmethod
+    def _of_points(cls, data: Any, backend: str) -> Items:
+        values = to_host(as_array(data, "data"))
+        table = values if values.ndim == 2 else values.reshape(-1, 1)
+        angles = angles_among(table, column_names(data) or [series_name(data)], units_of(data), "data", is_lenient=True)
+        return cls(data, turned(table, angles).reshape(values.shape), backend, angles=angles)
 
     @classmethod
     def _of_curves(cls, data: Any, options: CurveOptions) -> Items:

@@ -12,8 +12,10 @@ from sklearn.metrics.pairwise import nan_euclidean_distances
 
 from gpudepth.arrays import Floats, Integers
 from gpudepth.errors import InputError
+from gpudepth.inputs.angles import Angles
 from gpudepth.inputs.labels import match_columns
 from gpudepth.inputs.options import finite_floats
+from gpudepth.inputs.unwrapping import turned
 from gpudepth.pickles import Stored
 
 Metric: TypeAlias = str | Callable[[Floats, Floats], float]
@@ -95,6 +97,7 @@ class NearestMedoid(Stored):
     shape: tuple[int, ...]
     """Of one item; for given distances, the number of items."""
     columns: tuple[Hashable, ...] | None
+    angles: Angles = ()
 
     def __call__(self, data: Any) -> Integers:
         data = match_columns(getattr(data, "data_matrix", data), self.columns, ("data", "the clustered data"))
@@ -104,7 +107,7 @@ class NearestMedoid(Stored):
         own, given = ([length for length in shape if length != 1] for shape in (self.shape, items.shape))
         if own not in (given, given[1:]):
             raise InputError(f"data has shape {items.shape}, and each of the clustered items has {self.shape}")
-        return self.of_rows(items.reshape(-1, self.medoids.shape[1]))
+        return self.of_rows(turned(items.reshape(-1, self.medoids.shape[1]), self.angles))
 
     def of_rows(self, rows: Floats) -> Integers:
         """Returns the nearest medoid of each item, which is flattened as they are."""

@@ -11,7 +11,8 @@ points, or (n, *grid, d) curves. The array `header` is a JSON object, in which `
     units, angles   The values' units; and for each column or channel of angles, its `place`, `centre` and `turn`.
     points          For points alone: `digits` and `residuals`, as `Table` has them, `columns` and `dims`.
     curves          For curves alone: `weights`, `has_channels`, `grid`, `zone` and `point_weights`, as `CurveLayout`
-                    has them; the values' `name`; each axis's `dim`, `labels` and `units` in `axes`; and `container`.
+                    has them; the values' `name`; `channel_units`, as pairs of a name and its units; each axis's `dim`,
+                    `labels` and `units` in `axes`; and `container`.
 
 `labels.py` gives the forms of labels and of containers. A reader ignores further keys and further arrays.
 """
@@ -166,6 +167,7 @@ def _of_curves(reference: CurveReference) -> dict[str, Any]:
         "zone": zone_name(layout.zone),
         "point_weights": layout.point_weights,
         "name": statement.name,
+        "channel_units": list(statement.channel_units.items()),
         "axes": list(map(plain_axis, statement.axes)),
         "container": plain_container(layout.labels),
     }
@@ -185,7 +187,9 @@ def _curves(values: NDArray[Any], header: Mapping[str, Any], depth: BoundDepth, 
     if not (domain and values.size and values.dtype.kind in "biuf" and weights_fit and grid_fits):
         raise ValueError("its arrays do not fit together")
     axes = tuple(map(axis_from, own["axes"]))
-    statement = Statement(axes, header["units"], own["name"], _angles_from(header["angles"]))
+    statement = Statement(
+        axes, header["units"], own["name"], _angles_from(header["angles"]), dict(own["channel_units"])
+    )
     layout = CurveLayout(
         shape=values.shape,
         has_channels=own["has_channels"],

@@ -63,12 +63,12 @@ def axis_from(stored: Mapping[str, Any]) -> StatedAxis:
 def plain_container(labels: Mapping[str, Any]) -> dict[str, Any]:
     """Returns the kind of container that has a `CurveLayout`'s labels, and what its statement does not say of it."""
     if "dims" in labels:
-        coordinates = [  # such as the level of a field, and the units of each channel
-            {"name": name, "dims": own.dims, "values": own.values}
+        scalars = [  # such as the level of a field
+            {"name": name, "value": own.values}
             for name, own in labels["coords"].items()
-            if (not own.dims or name == "variable_units") and own.dtype.kind != "O"
+            if not own.dims and own.dtype.kind != "O"
         ]
-        return {"kind": "data array", "member_dim": labels["dims"][0], "coordinates": coordinates}
+        return {"kind": "data array", "member_dim": labels["dims"][0], "scalars": scalars}
     if "channels" in labels:
         return {"kind": "cut series", "channels": labels["channels"]}
     if "columns" in labels:
@@ -92,7 +92,7 @@ def container_labels(stored: Mapping[str, Any], statement: Statement) -> dict[st
 
 def _data_array_labels(stored: Mapping[str, Any], statement: Statement) -> dict[str, Any]:
     xarray = from_extra("files", "xarray")
-    coords = {own["name"]: xarray.Variable(own["dims"], own["values"]) for own in stored["coordinates"]}
+    coords = {own["name"]: xarray.Variable((), own["value"]) for own in stored["scalars"]}
     for axis in statement.axes:
         if axis.labels is not None:
             coords[axis.dim] = xarray.IndexVariable(axis.dim, axis.labels, {"units": axis.units} if axis.units else {})

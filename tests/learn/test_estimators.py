@@ -33,7 +33,13 @@ def waves(seed, channels=()):
 
 
 @pytest.mark.parametrize(
-    "kind", [DepthOutlierDetector, DDClassifier, DistanceSpaceClassifier, DeepestRegressor, DepthTransformer]
+    "kind",
+    [
+        DepthOutlierDetector,
+        DeepestRegressor,
+        DepthTransformer,
+        *(pytest.param(kind, marks=pytest.mark.slow) for kind in (DDClassifier, DistanceSpaceClassifier)),
+    ],
 )
 def test_each_passes_the_checks_of_scikit_learn(kind):
     results = check_estimator(kind(), on_skip=None)

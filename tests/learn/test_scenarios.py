@@ -81,3 +81,23 @@ def test_a_large_cluster_gets_a_bound_unless_the_depth_is_named(cluster):
 def test_estimators_declare_that_they_take_curves():
     assert get_tags(learn.DDClassifier()).input_tags.three_d_array
     assert not get_tags(learn.DeepestRegressor()).input_tags.three_d_array
+
+
+@pytest.mark.parametrize("are_curves", [False, True])
+def test_the_date_line_parts_no_cluster(are_curves):
+    east = np.array([178.0, 179, -179, -178, 120, 121])
+    places = (
+        xr.DataArray(np.c_[east, east], dims=("member", "time"), name="lon")
+        if are_curves
+        else pd.Series(east, name="lon")
+    )
+    found = learn.k_medoids(places, 2, curves=are_curves)
+    assert found.labels.values.tolist() == [0, 0, 0, 0, 1, 1]
+    assert found.predict(places).tolist() == [0, 0, 0, 0, 1, 1]
+
+
+def test_an_estimator_refuses_a_variable_in_other_units():
+    other = xr.Dataset({"t": SEA.fillna(0).assign_attrs(units="degC"), "u": SEA.fillna(0).assign_attrs(units="m/s")})
+    fitted = learn.DepthTransformer("spatial", curves=True).fit(other.assign(t=SEA.fillna(0)))
+    with pytest.raises(InputError, match="t of X is in degC and that of the training data is in K"):
+        fitted.transform(other)
