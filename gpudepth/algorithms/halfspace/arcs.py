@@ -14,7 +14,7 @@ _CUT_OFFSET = real_constant("kCutOffset") / 2 ** constant("kTurnBits")
 
 
 def arc_of(points: Floats, queries: Floats, coordinates: Coordinates, arcs: int) -> Integers:
-    """The arc in which each point lies as seen from each query, or -1 if rounding could change it.
+    """Returns the arc in which each point lies as seen from each query, or -1 if rounding could change it.
 
     Both are in working coordinates, and are broadcast against each other.
     """

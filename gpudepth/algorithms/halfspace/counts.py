@@ -13,12 +13,12 @@ NO_COUNT = 2**63 - 1
 
 
 def side_bits(directions: int) -> int:
-    """The bits of a packed count that number its halfspace."""
+    """Returns the bits of a packed count that number its halfspace."""
     return (2 * directions - 1).bit_length()
 
 
 def weight_bits(directions: int) -> int:
-    """The bits of a packed count that are left for its weight."""
+    """Returns the bits of a packed count that are left for its weight."""
     return 62 - side_bits(directions)
 
 
@@ -38,15 +38,6 @@ class Counts:
         return cls(device.empty(m), device.empty(m, np.int32))
 
     def unpack(self, device: Device, span: slice, packed: Array, queries: WeightedRows, bits: int, total: int) -> None:
-        """Fills a span of the results."""
-        device.launch(
-            "unpack_counts",
-            device.blocks(size(span)),
-            best=packed,
-            groups=queries.groups,
-            m=size(span),
-            bits=bits,
-            total=total,
-            depths=self.depth[span],
-            halfspaces=self.sides[span],
-        )
+        """Fills a span of the results from the queries' packed counts."""
+        tables = {"best": packed, "groups": queries.groups, "depths": self.depth[span], "halfspaces": self.sides[span]}
+        device.launch("unpack_counts", device.blocks(size(span)), **tables, m=size(span), bits=bits, total=total)

@@ -15,7 +15,7 @@ from gpudepth.algorithms.prepare.convert import MISSING, POINT_WIDTH, exact_poin
 from gpudepth.algorithms.prepare.weighted_rows import WeightedRows, query_tiles
 from gpudepth.algorithms.projection.keys import Histograms
 from gpudepth.arrays import Array, Floats, Integers, to_host
-from gpudepth.backends.launch import POSITION, WARP, From, Launch
+from gpudepth.backends.launch import POSITION, WARP, From, Launch, Shared
 from gpudepth.backends.operation import operation
 from gpudepth.backends.sources import constant
 from gpudepth.backends.workspace import Batches, Workspace, size, spans
@@ -49,7 +49,7 @@ def capped_halfspace_2d(
     cap: int,
     report: Report,
 ) -> Counts:
-    """A count above the cap, which is a count or a whole weight, is given as the cap. A low one spares most work."""
+    """Returns the depths, with no count above the cap: a count or a whole weight. A low cap spares most work."""
     return _counts(workspace, checked, coordinates, weights, report, arcs=0, cap=cap)
 
 
@@ -57,13 +57,13 @@ def capped_halfspace_2d(
 def halfspace_2d_with_arcs(
     workspace: Workspace, checked: CheckedSample, coordinates: Coordinates, report: Report
 ) -> Counts:
-    """The result has its `arc_bounds` too."""
+    """Returns the depths with their `arc_bounds`."""
     return _counts(workspace, checked, coordinates, None, report, arcs=ARCS)
 
 
 @operation(numpy_form_2d.stack_halfspace_2d)
 def stack_halfspace_2d(workspace: Workspace, stack: Stack, report: Report, weights: Integers | None = None) -> Array:
-    """(g, m) depths, on the host or on the device, with NaN for a missing query. All samples share the weights."""
+    """Returns (g, m) depths, on the host or the device, with NaN for a missing query. All samples share the weights."""
     device, checked = workspace.device, stack.checked
     g, n, m, _ = stack.shape
 
@@ -117,12 +117,14 @@ def _counts(
         counts.unpack(device, span, best, queries, 0, data.total)
         if (marks := to_host(marks)).any() or arcs:
             rows = slice(None) if queries.groups is None else to_host(queries.groups)
-            undecided[span], arc_bounds[span] = marks[rows], to_host(tile_bounds)[rows] if arcs else 0
+            undecided[span] = marks[rows]
+            if arcs:
+                arc_bounds[span] = to_host(tile_bounds)[rows]
     depth = counts.depth
     if undecided.any():
         depth, rest = to_host(depth), checked.among_queries(np.flatnonzero(undecided))
         depth[undecided] = numpy_form_2d.capped_halfspace_2d(rest, coordinates, weights, most, silent).depth
-        arc_bounds[undecided] = np.rint(depth[undecided, None] * data.total) if arcs else 0
+        arc_bounds[undecided] = np.rint(depth[undecided, None] * data.total)
         depth = device.upload(depth)
     return Counts(depth, arc_bounds=arc_bounds if arcs else None)
 
@@ -152,7 +154,7 @@ def _least_weights_in_groups(
 
 
 def _exponents_and_views(coordinates: Coordinates, places: Integers) -> tuple[Integers, Floats]:
-    """The exact points' exponents, and each sample's view in their units."""
+    """Returns the exact points' exponents, and each sample's view in their units."""
     exponents, ratios = point_exponents(coordinates, places)
     ratios = ratios.reshape(-1, 2)
     views = (coordinates.plane_view / ratios[:, None, :]).reshape(-1, 4)
@@ -162,7 +164,7 @@ def _exponents_and_views(coordinates: Coordinates, places: Integers) -> tuple[In
 def _least_weights(
     workspace: Workspace, data: WeightedRows, queries: WeightedRows, views: Array, arcs: int, report: Report
 ) -> tuple[Array, Array, Array]:
-    """Each query's count, whether it is undecided, and its bounds in that many arcs.
+    """Returns each query's count, whether it is undecided, and its bounds in that many arcs.
 
     The data and the queries have a run of rows for each view.
     """
@@ -174,15 +176,8 @@ def _least_weights(
 
     def images_of(points: WeightedRows) -> Array:
         images, rows = device.empty(5 * len(points), np.float32), len(points) // samples
-        device.launch(
-            "image_points",
-            device.blocks(rows, samples),
-            points=points.rows,
-            n=rows,
-            samples=samples,
-            views=views,
-            images=images,
-        )
+        blocks = device.blocks(rows, samples)
+        device.launch("image_points", blocks, points=points.rows, n=rows, samples=samples, views=views, images=images)
         return images
 
     images = images_of(data)
@@ -192,70 +187,43 @@ def _least_weights(
     query_bytes, query_cells = 14 * n + 26 * cells, n + 4 * cells
     workers = workspace.workers(query_bytes)
     batch = min(total, workspace.batch(query_cells), workspace.fitting(query_bytes, workers))
-    points = {"points": data.rows, "n": n, "queries": queries.rows, "m": m, "first": POSITION}
 
     def work(tiles: Iterator[slice]) -> None:
-        keys = device.empty((batch, n), np.uint16)
         histograms = Histograms(device, WeightedRows(data.rows[:n], data.weights, data.total), batch, cells + 1, 0)
-        cut_weights = device.empty((batch, cells), np.int64)
-        open_cells = device.empty((batch, cells // 2), np.int32)
-        listed, tallies = device.empty((batch, n), np.int32), device.empty((batch, n), np.int64)
-        sweep = {
-            "cells": cells,
-            "plans": device.empty((batch, _PLAN_WIDTH), np.int32),
-            "cursors": device.empty((batch, cells + 1), np.int32),
-        }
-        counted = {"counts": histograms.counts, "masses": histograms.masses, "best": From(best)}
+        shared = Shared(
+            points=data.rows,
+            images=images,
+            n=n,
+            queries=queries.rows,
+            query_images=query_images,
+            m=m,
+            first=POSITION,
+            cells=cells,
+            best=From(best),
+            counts=histograms.counts,
+            masses=histograms.masses,
+            keys=device.empty((batch, n), np.uint16),
+            cut_weights=device.empty((batch, cells), np.int64),
+            open=device.empty((batch, cells // 2), np.int32),
+            listed=device.empty((batch, n), np.int32),
+            tallies=device.empty((batch, n), np.int64),
+            plans=device.empty((batch, _PLAN_WIDTH), np.int32),
+            cursors=device.empty((batch, cells + 1), np.int32),
+        )
 
         def launches(count: int) -> list[Launch]:
+            blocks, shift = device.blocks(n, count), _TURN_BITS - cell_bits
+            sweep_grid = device.blocks(cells, count, least=4), WARP  # an open cell has few points
             return [
-                Launch(
-                    "find_cells",
-                    device.blocks(n, count),
-                    **points,
-                    images=images,
-                    query_images=query_images,
-                    tile=count,
-                    views=views,
-                    shift=_TURN_BITS - cell_bits,
-                    keys=keys,
-                    undecided=undecided,
-                ),
-                *histograms.launches(keys, n, count),
-                Launch("open_cells", count, **counted, **sweep, weights=cut_weights, open=open_cells),
-                Launch("collect_open", device.blocks(n, count), **sweep, keys=keys, n=n, tile=count, listed=listed),
-                Launch(
-                    "sweep_open",
-                    device.blocks(cells, count, least=4),
-                    WARP,  # an open cell has few points
-                    **points,
-                    **sweep,
-                    weights=data.weights,
-                    tile=count,
-                    counts=histograms.counts,
-                    cut_weights=cut_weights,
-                    open=open_cells,
-                    listed=listed,
-                    tallies=tallies,
-                    best=From(best),
-                    undecided=From(undecided),
-                ),
-                Launch(
-                    "bound_arcs",
-                    count if arcs else 0,
-                    ARCS,
-                    **counted,
-                    cells=cells,
-                    cut_weights=cut_weights,
-                    arcs=arcs,
-                    lower_bounds=From(arc_bounds),
-                ),
+                shared.bind("find_cells", blocks, tile=count, views=views, shift=shift, undecided=undecided),
+                *histograms.launches(shared["keys"], n, count),
+                shared.bind("open_cells", count, weights=shared["cut_weights"]),
+                shared.bind("collect_open", blocks, tile=count),
+                shared.bind("sweep_open", *sweep_grid, tile=count, weights=data.weights, undecided=From(undecided)),
+                shared.bind("bound_arcs", count if arcs else 0, ARCS, arcs=arcs, lower_bounds=From(arc_bounds)),
             ]
 
-        batches = Batches(device, batch, launches)
-        for span in tiles:
-            batches.run(span)
-            report(size(span) / total)
+        Batches(device, batch, launches).run_each(tiles)
 
-    device.spread(work, spans(total, workspace.tile(query_cells)), workers)
+    device.spread(work, spans(total, workspace.tile(query_cells)), workers, report)
     return best, undecided, arc_bounds

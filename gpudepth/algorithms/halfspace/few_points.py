@@ -16,23 +16,22 @@ _MOST_QUERIES = 256
 
 @operation(lambda checked: None)
 def halfspace_among_few(workspace: Workspace, checked: CheckedSample) -> Array | None:
-    """The depths, or None if it takes `halfspace_2d` to find them."""
+    """Returns the depths, or None if it takes `halfspace_2d` to find them."""
     device, data, queries = workspace.device, checked.data, checked.queries
     n, m = len(data), len(queries)
     if n > _MOST_ROWS or not 0 < m <= _MOST_QUERIES or data.needs_host or queries.needs_host:
         return None
-    values, digits = as_numbers(device.upload_floats(held_values(workspace, data))), device.upload(data.digits)
-    asked = values if queries is data else as_numbers(device.upload_floats(held_values(workspace, queries)))
+    values, digits = device.upload_floats(held_values(workspace, data)), device.upload(data.digits)
+    asked = values if queries is data else device.upload_floats(held_values(workspace, queries))
     depths = device.empty(m)
     device.launch(
         "halfspace_among_few",
         device.blocks(m, least=1),
         threads_for(2 * n),
-        **values,
+        **as_numbers(values),
         digits=digits,
         n=n,
-        query_doubles=asked["doubles"],
-        query_singles=asked["singles"],
+        **as_numbers(asked, "query_"),
         query_digits=digits if queries is data else device.upload(queries.digits),
         m=m,
         places=device.upload(checked.places),

@@ -94,9 +94,8 @@ def _sides(checked: CheckedSample, coordinates: Coordinates, plan: GridPlan, rep
         near = _histogram(place_of((x * per_x + y * per_y) + at_origin))
         values = (far[0] * exact[0] + far[1] * exact[1]) + exact[2]
         errors = (np.abs(far[0]) * exact[3] + np.abs(far[1]) * exact[4]) + exact[5]
-        lows, highs = (
-            _histogram(place_of(np.clip(end, -(2.0**80), 2.0**80))) for end in (values - errors, values + errors)
-        )
+        ends = np.clip([values - errors, values + errors], -(2.0**80), 2.0**80)
+        lows, highs = map(_histogram, place_of(ends))
         yield np.array([np.cumsum(near + lows), np.cumsum((near + highs)[::-1])[::-1]])
         report(1 / len(plan.forms))
 

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from gpudepth.algorithms.halfspace.arcs import ARC_CELLS, ARCS, arc_of
 from gpudepth.algorithms.halfspace.counts import Counts
-from gpudepth.arrays import Floats, Integers
+from gpudepth.arrays import Floats, Integers, Mask
 from gpudepth.inputs.coordinates import Coordinates
-from gpudepth.inputs.decimals import as_pair, decimal_values, whole_columns
+from gpudepth.inputs.decimals import as_pair, nearest_floats, whole_columns
 from gpudepth.inputs.sample import CheckedSample
 from gpudepth.inputs.stack import Stack
 from gpudepth.progress import Report, part_of
@@ -28,17 +28,15 @@ class _Axis:
     def __init__(self, checked: CheckedSample, column: int) -> None:
         self.data, self.queries = whole_columns([checked.data, checked.queries], column)
         self.bits = max(int(value).bit_length() for value in (*self.data, *self.queries))
-        self._pairs = np.array([self._pair(value) for value in self.data]).T if self.bits <= _FLOAT_BITS else None
-
-    @staticmethod
-    def _pair(value: int) -> tuple[float, float]:
-        return as_pair(Fraction(value))
+        self._pairs = None
+        if self.bits <= _FLOAT_BITS:
+            self._pairs = np.array([as_pair(Fraction(value)) for value in self.data]).T
 
     def offsets(self, query: int) -> Floats:
-        """Data less query, right in sign. For all but the widest columns, also right to 1e-15."""
+        """Returns the data less the query, right in sign. For all but the widest columns they are right to 1e-15."""
         if self._pairs is None:
             return np.array(np.sign(self.data - self.queries[query]), np.float64)
-        high, low = self._pair(self.queries[query])
+        high, low = as_pair(Fraction(self.queries[query]))
         offsets: Floats = (self._pairs[0] - high) + (self._pairs[1] - low)
         return offsets
 
@@ -63,7 +61,7 @@ def capped_halfspace_2d(
 def halfspace_2d_with_arcs(checked: CheckedSample, coordinates: Coordinates, report: Report) -> Counts:
     depth = halfspace_2d(checked, coordinates, None, report).depth
     data, arc_bounds = coordinates.rows(checked.data), np.zeros((len(depth), ARCS), np.int32)
-    values, query_values = decimal_values(checked.data)[0], decimal_values(checked.queries)[0]
+    values, query_values = nearest_floats(checked.data), nearest_floats(checked.queries)
     for i, query in enumerate(coordinates.rows(checked.queries)):
         cells = arc_of(data[(values != query_values[i]).any(axis=1)], query, coordinates, ARC_CELLS)
         if (cells >= 0).all():
@@ -89,10 +87,8 @@ def _least_weight(x: _Axis, y: _Axis, query: int, weights: Integers) -> int:
     return int(weights.sum() - apart + np.minimum(left, apart - left).min())
 
 
-def _settle_close_slopes(
-    x: _Axis, y: _Axis, query: int, rows: Integers, slopes: Floats
-) -> tuple[Integers, NDArray[np.bool_]]:
-    """The rows in their exact order, and which of them are the last on their line."""
+def _settle_close_slopes(x: _Axis, y: _Axis, query: int, rows: Integers, slopes: Floats) -> tuple[Integers, Mask]:
+    """Returns the rows in their exact order, and which of them are the last on their line."""
     bits = max(x.bits, y.bits) + 1
     ends_line = np.ones(len(rows), bool)
     if bits <= _SMALL_BITS:

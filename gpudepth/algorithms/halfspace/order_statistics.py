@@ -1,7 +1,5 @@
 """Halfspace counts from order statistics that were kept. See kernels/halfspace/order_statistics.cu."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from gpudepth.algorithms.halfspace import numpy_form
@@ -37,14 +35,13 @@ def order_statistics(
     statistics = device.empty((len(directions), 2, len(ranks)))
     from_below, from_above = device.upload(ranks - 1), device.upload(n - ranks)
 
-    def work(numbers: Iterator[int]) -> None:
-        for j in numbers:
-            lows, highs = projected_intervals(device, rows, vectors[j])
-            lows.sort()
-            highs.sort()
-            statistics[j, 0], statistics[j, 1] = lows[from_below], -highs[from_above]
+    def keep(j: int) -> None:
+        lows, highs = projected_intervals(device, rows, vectors[j])
+        lows.sort()
+        highs.sort()
+        statistics[j, 0], statistics[j, 1] = lows[from_below], -highs[from_above]
 
-    device.spread(work, range(len(directions)), workspace.workers(16 * n))
+    device.for_each(keep, range(len(directions)), workspace.workers(16 * n))
     return statistics
 
 

@@ -36,9 +36,8 @@ class GridPlan:
 
         Depths need most buckets where the rows are dense. Contours need enough in the tails too.
         """
-        first, last = (
-            np.array([x[end], y[end]]) * coordinates.scale - coordinates.centre * coordinates.scale for end in (0, -1)
-        )
+        corners = np.array([[x[0], y[0]], [x[-1], y[-1]]])
+        first, last = corners * coordinates.scale - coordinates.centre * coordinates.scale
         pixels = np.array([len(x), len(y)])
         step = (last - first) / np.maximum(pixels - 1, 1)
         origin, view = np.clip(0, first, last), coordinates.plane_view
@@ -46,9 +45,8 @@ class GridPlan:
         exact = turned @ view
         sizes = np.abs(turned) @ np.abs(view)  # no less than any term that was added up to an entry of `exact`
 
-        projections = np.sort(
-            np.einsum("kd,nd->kn", exact, coordinates.subsample[:: len(coordinates.subsample) // 256 + 1] - origin)
-        )
+        some_rows = coordinates.subsample[:: len(coordinates.subsample) // 256 + 1]
+        projections = np.sort(np.einsum("kd,nd->kn", exact, some_rows - origin))
         centre = projections[:, projections.shape[1] // 2]
         spread = 1.5 * np.quantile(np.abs(projections - centre[:, None]), 0.75, axis=1)
         if resolves_tails:
@@ -66,7 +64,7 @@ class GridPlan:
             length * radius + np.abs(centre) * gain + np.abs(per_pixel) @ pixels + np.abs(at_corner)
         )
         # In float64: the pixels' own coordinates, the images of the near rows, and this plan's sums.
-        magnitudes = np.abs([x[[0, -1]], y[[0, -1]]]).max(axis=1) * coordinates.scale + np.abs(first) + np.abs(last)
+        magnitudes = np.abs(corners).max(axis=0) * coordinates.scale + np.abs(first) + np.abs(last)
         double_error = 2.0**-49 * gain * (sizes @ (magnitudes + np.abs(np.linalg.inv(view)).sum(axis=1) * radius))
         margin = np.minimum(_BUCKETS_A_UNIT * (single_error + double_error) + 0.01, 1e4)
         forms = np.column_stack([turned * gain[:, None], -centre * gain, per_pixel, at_corner, margin])
@@ -79,12 +77,12 @@ class GridPlan:
 
 
 def place_of(x: NDArray[Any]) -> NDArray[Any]:
-    """Of a standardised projection, among the buckets. It is grid_place of the kernels."""
+    """Returns the place of a standardised projection among the buckets, as the kernels' grid_place does."""
     return np.asarray(x / (1 + np.abs(x)) * _BUCKETS_A_UNIT + GRID_BUCKETS / 2)
 
 
 def projection_at(places: Floats) -> Floats:
-    """The inverse. It is infinite past the ends."""
+    """Returns the inverse of `place_of`, which is infinite past the ends."""
     squashed = np.clip((places - GRID_BUCKETS / 2) / _BUCKETS_A_UNIT, -1, 1)
     with np.errstate(divide="ignore"):
         return np.asarray(squashed / (1 - np.abs(squashed)))

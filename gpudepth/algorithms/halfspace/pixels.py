@@ -11,7 +11,7 @@ from gpudepth.algorithms.halfspace.pixel_plan import GRID_BUCKETS, GridPlan
 from gpudepth.algorithms.prepare.convert import working_rows
 from gpudepth.algorithms.prepare.weighted_rows import WeightedRows
 from gpudepth.arrays import Array, to_host
-from gpudepth.backends.launch import From, Launch
+from gpudepth.backends.launch import From, Launch, Shared
 from gpudepth.backends.operation import operation
 from gpudepth.backends.sources import constant
 from gpudepth.backends.workspace import Batches, Workspace, size, spans
@@ -28,7 +28,7 @@ _DIRECTIONS_A_PASS = 8  # over the rows, on the CPU
 def halfspace_pixels(
     workspace: Workspace, checked: CheckedSample, coordinates: Coordinates, plan: GridPlan, report: Report
 ) -> Counts:
-    """The pixels come row by row."""
+    """Returns the depths of the pixels, row by row."""
     device, k = workspace.device, len(plan.forms)
     data = WeightedRows.of(device, working_rows(workspace, checked.data, coordinates))
     images = _Images(workspace, data, plan)
@@ -48,7 +48,7 @@ def halfspace_pixels(
 def side_counts(
     workspace: Workspace, checked: CheckedSample, coordinates: Coordinates, plan: GridPlan, report: Report
 ) -> NDArray[np.int32]:
-    """(k, 2, buckets), on the host: for each direction, the rows at or below each bucket, and those at or above it."""
+    """Returns (k, 2, buckets) on the host: for each direction, the rows up to each bucket, and those from it on."""
     device = workspace.device
     images = _Images(workspace, WeightedRows.of(device, working_rows(workspace, checked.data, coordinates)), plan)
     return to_host(images.sides(device.upload(plan.forms), device.upload(plan.exact_forms), report))
@@ -59,27 +59,17 @@ class _Images:
 
     def __init__(self, workspace: Workspace, data: WeightedRows, plan: GridPlan) -> None:
         device, n = workspace.device, len(data)
-        self._workspace, self._data = workspace, data
-        self._xs, self._ys = device.empty(n, np.float32), device.empty(n, np.float32)
-        self._far_rows, count = device.empty(n, np.int32), device.full(1, 0, np.int32)
-        device.launch(
-            "image_rows",
-            device.blocks(n),
-            rows=data.rows,
-            n=n,
-            view=device.upload(plan.view),
-            radius=plan.radius,
-            xs=self._xs,
-            ys=self._ys,
-            far_rows=self._far_rows,
-            far_count=count,
-        )
-        self._far_count = int(to_host(count)[0])
+        self._workspace = workspace
+        xs, ys, count = device.empty(n, np.float32), device.empty(n, np.float32), device.full(1, 0, np.int32)
+        self._shared = Shared(rows=data.rows, n=n, radius=plan.radius, far_rows=device.empty(n, np.int32))
+        view = device.upload(plan.view)
+        device.run(self._shared.bind("image_rows", device.blocks(n), view=view, xs=xs, ys=ys, far_count=count))
+        self._shared.update(xs=From(xs), ys=From(ys), far_count=int(to_host(count)[0]))
 
     def sides(self, forms: Array, exact_forms: Array, report: Report) -> Array:
-        """For each direction, the rows at or below each bucket, and those at or above it."""
+        """Returns for each direction the rows at or below each bucket, and those at or above it."""
         workspace, device = self._workspace, self._workspace.device
-        n, k, buckets = len(self._data), forms.shape[0], GRID_BUCKETS + 1
+        n, k, buckets = self._shared["n"], forms.shape[0], GRID_BUCKETS + 1
         sides = device.full((k, 2, GRID_BUCKETS), 0, np.int32)
         workers = workspace.workers(2**20)
         chunk_size = min(k, max(_DIRECTIONS_A_PASS, workspace.batch(buckets)))
@@ -87,53 +77,27 @@ class _Images:
 
         def count(chunk: slice, keys: Array) -> None:
             segments = size(chunk)
-            counts = device.full((segments, buckets), 0, np.int32)
+            shared = Shared(self._shared, keys=keys, chunk_size=segments, sides=sides[chunk], shift=0, buckets=buckets)
+            shared["counts"] = device.full((segments, buckets), 0, np.int32)
 
             def launches(rows: int) -> list[Launch]:
+                counting_blocks = device.blocks(rows, segments, least=2 * buckets)
                 return [
-                    Launch(
-                        "bucket_images",
-                        device.blocks(rows, segments),
-                        xs=From(self._xs),
-                        ys=From(self._ys),
-                        n=rows,
-                        forms=forms[chunk],
-                        chunk_size=segments,
-                        keys=keys,
-                    ),
-                    Launch(
-                        "count_keys",
-                        device.blocks(rows, segments, least=2 * buckets),
-                        keys=keys,
-                        n=rows,
-                        padded=rows,
-                        segments=segments,
-                        shift=0,
-                        buckets=buckets,
-                        counts=counts,
-                    ),
+                    shared.bind("bucket_images", device.blocks(rows, segments), n=rows, forms=forms[chunk]),
+                    shared.bind("count_keys", counting_blocks, n=rows, padded=rows, segments=segments),
                 ]
 
             Batches(device, run, launches).run(slice(0, n))
-            device.launch(
-                "count_far_rows",
-                device.blocks(self._far_count, segments),
-                rows=self._data.rows,
-                far_rows=self._far_rows,
-                far_count=self._far_count,
-                exact_forms=exact_forms[chunk],
-                chunk_size=segments,
-                sides=sides[chunk],
-            )
-            device.launch("cumulate_sides", segments, counts=counts, n=n, sides=sides[chunk])
+            far_blocks = device.blocks(shared["far_count"], segments)
+            device.run(shared.bind("count_far_rows", far_blocks, exact_forms=exact_forms[chunk]))
+            device.run(shared.bind("cumulate_sides", segments))
 
         def work(chunks: Iterator[slice]) -> None:
             keys = device.empty((chunk_size, run), np.uint16)
             for chunk in chunks:
                 count(chunk, keys)
-                report(size(chunk) / k)
 
-        device.spread(work, spans(k, chunk_size), workers)
+        device.spread(work, spans(k, chunk_size), workers, report)
         return sides
 
 
@@ -141,21 +105,10 @@ def _min_pixel_counts(
     workspace: Workspace, forms: Array, sides: Array, shape: tuple[int, int], best: Array, report: Report
 ) -> None:
     device, (rows, columns) = workspace.device, shape
+    shared = Shared(forms=forms, chunk_size=forms.shape[0], sides=sides, rows=rows, columns=columns, best=best)
 
-    def work(strips: Iterator[slice]) -> None:
-        for strip in strips:
-            squares = -(-size(strip) // _TILE_SIDE) * -(-columns // _TILE_SIDE)
-            device.launch(
-                "min_pixel_counts",
-                squares,
-                forms=forms,
-                chunk_size=forms.shape[0],
-                sides=sides,
-                first_row=strip.start,
-                rows=rows,
-                columns=columns,
-                best=best,
-            )
-            report(size(strip) / rows)
+    def lower(strip: slice) -> None:
+        squares = -(-size(strip) // _TILE_SIDE) * -(-columns // _TILE_SIDE)
+        device.run(shared.bind("min_pixel_counts", squares, first_row=strip.start))
 
-    device.spread(work, spans(rows, _TILE_SIDE * workspace.tile(32 * _TILE_SIDE * columns)))
+    device.for_each(lower, spans(rows, _TILE_SIDE * workspace.tile(32 * _TILE_SIDE * columns)), report=report)

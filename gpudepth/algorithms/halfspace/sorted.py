@@ -1,16 +1,17 @@
 """Halfspace counts on one direction, by sorting. See kernels/halfspace/sorted.cu."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 
 from gpudepth.algorithms.halfspace import numpy_form
 from gpudepth.algorithms.halfspace.counts import NO_COUNT, Counts, side_bits
-from gpudepth.algorithms.prepare.convert import working_rows
+from gpudepth.algorithms.prepare.convert import working_pair
 from gpudepth.algorithms.prepare.numpy_form import line_ranks
 from gpudepth.algorithms.prepare.weighted_rows import WeightedRows
 from gpudepth.arrays import Array, Integers
 from gpudepth.backends.device import Device
+from gpudepth.backends.launch import Shared
 from gpudepth.backends.operation import operation
 from gpudepth.backends.workspace import Workspace, size, spans
 from gpudepth.inputs.coordinates import Coordinates
@@ -24,59 +25,38 @@ def halfspace_1d(workspace: Workspace, checked: CheckedSample, weights: Integers
     if checked.data.needs_host or checked.queries.needs_host:
         rows, points = map(device.upload, line_ranks(checked))
     else:
-        unchanged = Coordinates.identity(1)
-        rows = working_rows(workspace, checked.data, unchanged)
-        points = rows if checked.points is None else working_rows(workspace, checked.points, unchanged)
+        rows, points = working_pair(workspace, checked, Coordinates.identity(1))
     data, queries = WeightedRows.of(device, rows, weights), WeightedRows.of(device, points)
     m = len(queries)
     best = device.full(m, NO_COUNT, np.int64)
     count = sorted_counter(device, data, queries, device.upload(np.ones(1)), 0, side_bits(1), best)
-
-    def work(tiles: Iterator[slice]) -> None:
-        for span in tiles:
-            count(span)
-            report(size(span) / m)
-
-    device.spread(work, spans(m, workspace.tile(32)))
+    device.for_each(count, spans(m, workspace.tile(32)), report=report)
     counts = Counts.empty(device, m)
     counts.unpack(device, slice(0, m), best, queries, side_bits(1), data.total)
     return counts
 
 
 def projected_intervals(device: Device, rows: Array, direction: Array) -> tuple[Array, Array]:
-    """The least and the greatest that each row's projection can be."""
+    """Returns the least and the greatest that each row's projection can be."""
     n, d = rows.shape
     lows, highs = device.empty(n), device.empty(n)
-    device.launch(
-        "project_intervals", device.blocks(n), rows=rows, n=n, d=d, direction=direction, lows=lows, highs=highs
-    )
+    blocks = device.blocks(n)
+    device.launch("project_intervals", blocks, rows=rows, n=n, d=d, direction=direction, lows=lows, highs=highs)
     return lows, highs
 
 
 def sorted_counter(
     device: Device, data: WeightedRows, queries: WeightedRows, direction: Array, number: int, bits: int, best: Array
 ) -> Callable[[slice], None]:
-    """Sorts the data on the direction of that number. Gives a function that lowers `best` for a span of queries."""
+    """Sorts the data on the direction of that number, and returns a function that lowers a span of `best`."""
     lows, highs = projected_intervals(device, data.rows, direction)
     lows, running_lows = device.sort(lows, data.weights)
     highs, running_highs = (lows, running_lows) if data.width == 1 else device.sort(highs, data.weights)
+    shared = Shared(n=len(data), d=data.width, direction=direction, number=number, bits=bits)
+    shared.update(lows=lows, highs=highs, running_lows=running_lows, running_highs=running_highs)
 
     def count(span: slice) -> None:
-        device.launch(
-            "count_in_sorted",
-            device.blocks(size(span)),
-            queries=queries.rows[span],
-            m=size(span),
-            d=data.width,
-            direction=direction,
-            n=len(data),
-            lows=lows,
-            highs=highs,
-            running_lows=running_lows,
-            running_highs=running_highs,
-            number=number,
-            bits=bits,
-            best=best[span],
-        )
+        m = size(span)
+        device.run(shared.bind("count_in_sorted", device.blocks(m), queries=queries.rows[span], m=m, best=best[span]))
 
     return count

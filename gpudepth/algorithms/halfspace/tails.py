@@ -1,6 +1,5 @@
 """The rows that decide every small count over some directions. See kernels/halfspace/tails.cu."""
 
-from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
@@ -37,10 +36,10 @@ def _in_numpy(data: LongestFirst, directions: Floats, most: int, report: Report)
 
 @operation(_in_numpy)
 def rows_in_tails(workspace: Workspace, data: LongestFirst, directions: Floats, most: int, report: Report) -> Integers:
-    """Returns some of the caller's rows, in order. Among them alone, a row has its true count on the directions if that
-    is `most` or less, and otherwise a count above `most`. Every other row has a true count above it too.
+    """Returns, in order, some of the caller's rows that decide every count of `most` or less on the directions.
 
-    Which other rows come with those that are needed differs between back ends.
+    Among them alone, a row has its true count if that is `most` or less, and otherwise a count above `most`. Every
+    other row has a true count above it too. Which spare rows come with them differs between back ends.
     """
     data = data.on(workspace.device)
     marks, slots = workspace.device.full(len(data), 0, np.int64), _slot_count(most)
@@ -115,11 +114,10 @@ class _Tails:
         tile = max(_LEAST_GROUPS_A_PASS, self._workspace.tile(_GROUP * run))
         tasks = [(part, span) for part in spans(size(rows), run) for span in spans(groups, tile)]
 
-        def work(drawn: Iterator[tuple[slice, slice]]) -> None:
-            for part, span in drawn:
-                blocks = device.tile_blocks(size(part), d, size(span))
-                place = {"begin": rows.start + part.start, "end": rows.start + part.stop, "first_group": span.start}
-                device.launch("mark_tails", blocks, **shared, **place, groups=size(span))
-                report(1 / len(tasks))
+        def mark(task: tuple[slice, slice]) -> None:
+            part, span = task
+            blocks = device.tile_blocks(size(part), d, size(span))
+            place = {"begin": rows.start + part.start, "end": rows.start + part.stop, "first_group": span.start}
+            device.launch("mark_tails", blocks, **shared, **place, groups=size(span))
 
-        device.spread(work, tasks)
+        device.for_each(mark, tasks, report=report)

@@ -14,7 +14,7 @@ from gpudepth.progress import silent
 
 def jobs(data: JobData) -> Iterator[Job]:
     def job(name: str, rows: Floats, points: Floats | None, location: str, scale: str, is_across: bool = False) -> Job:
-        directions = data.directions - is_across * data.directions.mean(axis=1, keepdims=True)
+        directions = data.directions - data.directions.mean(axis=1, keepdims=True) if is_across else data.directions
         estimators = Estimators(location, scale, np.full(len(directions), 1e-14))
 
         def run(backend: Backend) -> list[Array]:

@@ -1,18 +1,18 @@
 """Outlyingness over given directions. See kernels/outlyingness/directions.cu."""
 
-from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 
 from gpudepth.algorithms.outlyingness import numpy_form
 from gpudepth.algorithms.outlyingness.estimators import Estimators, Ratios
-from gpudepth.algorithms.outlyingness.location_scale import LocationScale, fit_on_device
+from gpudepth.algorithms.outlyingness.location_scale import fit_on_device
 from gpudepth.algorithms.prepare.convert import working_rows
 from gpudepth.algorithms.prepare.weighted_rows import WeightedRows, query_tiles
 from gpudepth.algorithms.projection.keys import GROUP, PANEL, Panels
 from gpudepth.arrays import Array, Floats, to_host
 from gpudepth.backends.device import Device
+from gpudepth.backends.launch import Shared
 from gpudepth.backends.operation import operation
 from gpudepth.backends.workspace import Workspace, round_up, size, spans
 from gpudepth.inputs.coordinates import Coordinates
@@ -37,9 +37,8 @@ def max_over_directions(
     needs_fit = estimators.fitted is None
     data = WeightedRows.of(device, convert(checked.data), merge=coordinates.has_ties and needs_fit)
     fitting_share = 3 * n / (3 * n + m) if needs_fit else 0
-    fitted, data_panels = fit_on_device(
-        workspace, data, coordinates, directions, estimators, part_of(report, fitting_share)
-    )
+    fitting_report = part_of(report, fitting_share)
+    fitted, data_panels = fit_on_device(workspace, data, coordinates, directions, estimators, fitting_report)
     of_directions = _standardized(device, fitted, data.width, is_thin=False)
     errors = to_host(of_directions["errors"])[:, 0] * data.width**0.5
     if is_thin := bool(2 * np.count_nonzero(errors > _MOST_SINGLE_ERROR) > len(errors)):
@@ -47,7 +46,7 @@ def max_over_directions(
     ratios = Ratios(device.empty(m), device.empty(m), device.empty(m, np.int32))
     for span, queries in query_tiles(workspace, checked, data, convert):
         is_reused = queries is data and not is_thin
-        panels = data_panels if data_panels and is_reused else Panels.of(device, queries, double=is_thin)
+        panels = data_panels if data_panels and is_reused else Panels(device, queries, double=is_thin)
         tile_report = part_of(report, (1 - fitting_share) * size(span) / m)
         best, sides = _greatest_ratios(workspace, panels, of_directions, tile_report)
         device.launch(
@@ -64,49 +63,32 @@ def max_over_directions(
     return ratios
 
 
-def _standardized(device: Device, fitted: LocationScale, d: int, *, is_thin: bool) -> dict[str, Array]:
-    """The kernels' arguments that describe the directions."""
-    groups = round_up(fitted.scales.size, GROUP) // GROUP
-    arguments = {
-        "directions": fitted.directions,
-        "locations": fitted.locations,
-        "scales": fitted.scales,
-        "location_tolerances": fitted.tolerances,
-        "coefficients": device.empty((groups, d + 1, GROUP), np.float64 if is_thin else np.float32),
-        "errors": device.empty((groups, 2), np.float32),
-    }
+def _standardized(device: Device, fitted: Shared, d: int, *, is_thin: bool) -> Shared:
+    """Returns the fitted directions, with the coefficients and the errors of the product that rules most out."""
+    k = fitted["scales"].size
+    groups = -(-k // GROUP)
+    shared = Shared(fitted, d=d, errors=device.empty((groups, 2), np.float32))
+    shared["coefficients"] = device.empty((groups, d + 1, GROUP), np.float64 if is_thin else np.float32)
     kernel = "standardize_thin_directions" if is_thin else "standardize_directions"
-    device.launch(kernel, device.blocks(groups), **arguments, d=d, count=fitted.scales.size)
-    return arguments
+    device.run(shared.bind(kernel, device.blocks(groups), count=k))
+    return shared
 
 
 def _greatest_ratios(
-    workspace: Workspace, panels: Panels, of_directions: dict[str, Array], report: Report
+    workspace: Workspace, panels: Panels, of_directions: Shared, report: Report
 ) -> tuple[Array, Array]:
     device, queries = workspace.device, panels.source
     m, d, k = len(queries), queries.width, of_directions["scales"].size
     kernel = "max_thin_outlyingness" if panels.values.dtype == np.float64 else "max_outlyingness"
     best, sides = device.full(m, -1.0), device.empty(m, np.int32)
 
-    def work(tiles: Iterator[slice]) -> None:
-        for span in tiles:
-            for chunk in spans(k, _DIRECTIONS_A_LAUNCH):
-                device.launch(
-                    kernel,
-                    device.blocks(size(span), least=device.run_rows(4 * d)),
-                    **of_directions,
-                    panels=panels.values[span.start // PANEL :],
-                    lengths=panels.lengths[span.start :],
-                    queries=queries.rows[span],
-                    m=size(span),
-                    d=d,
-                    first=chunk.start,
-                    stop=chunk.stop,
-                    best=best[span],
-                    sides=sides[span],
-                )
-            report(size(span) / m)
+    def rank(span: slice) -> None:
+        shared = Shared(of_directions, queries=queries.rows[span], m=size(span), best=best[span], sides=sides[span])
+        shared.update(panels=panels.values[span.start // PANEL :], lengths=panels.lengths[span.start :])
+        blocks = device.blocks(size(span), least=device.run_rows(4 * d))
+        for chunk in spans(k, _DIRECTIONS_A_LAUNCH):
+            device.run(shared.bind(kernel, blocks, first=chunk.start, stop=chunk.stop))
 
     query_cells = min(k, _DIRECTIONS_A_LAUNCH) * (d + 8) // 64
-    device.spread(work, spans(m, round_up(workspace.tile(query_cells), PANEL)))
+    device.for_each(rank, spans(m, round_up(workspace.tile(query_cells), PANEL)), report=report)
     return best, sides

@@ -30,7 +30,7 @@ class Estimators:
 
 
 def location_tolerances(directions: Floats, coordinates: Coordinates, location: str = "median") -> Floats:
-    """How far rounding can move each direction's location. The median of a line has no rounding."""
+    """Returns how far rounding can move each direction's location. The median of a line has no rounding."""
     d = directions.shape[-1]
     tolerance = relative_tolerance(d if location == "median" else max(d, 2))
     return np.asarray(4 * tolerance * (np.abs(directions) * coordinates.typical_size[..., None, :]).sum(axis=-1))

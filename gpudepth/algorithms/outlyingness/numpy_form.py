@@ -15,11 +15,10 @@ def max_over_directions(
 ) -> Ratios:
     data, queries = working_columns(checked, coordinates)
     best, sides = np.full(queries.shape[1], -1.0), np.zeros(queries.shape[1], np.int32)
+    fitted = estimators.fitted
     for j, direction in enumerate(directions):
         values, tolerances = project(data, direction)
-        location, scale = (
-            _location_and_scale(values, estimators) if estimators.fitted is None else estimators.fitted[:, j]
-        )
+        location, scale = _location_and_scale(values, estimators) if fitted is None else fitted[:, j]
         if queries is not data:
             values, tolerances = project(queries, direction)
         ratios = standardized_distances(
@@ -41,7 +40,10 @@ def fit_location_scale(
 def standardized_distances(
     values: Floats, value_tolerances: Floats | float, location_scales: Floats, tolerances: Floats
 ) -> Floats:
-    """As in kernels/outlyingness/standardize.cuh. Each row of values has a location, two scales and a tolerance."""
+    """Returns the ratios that kernels/outlyingness/standardize.cuh defines.
+
+    Each row of values has a location, two scales and a tolerance.
+    """
     (location, lower, upper), tolerance = location_scales.T[:3, :, None], tolerances[:, None]
     scale = np.where(values < location, lower, upper)
     with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
@@ -51,9 +53,8 @@ def standardized_distances(
 
 
 def _location_and_scale(values: Floats, estimators: Estimators) -> tuple[float, float]:
-    return float(np.median(values)) if estimators.location == "median" else _mean(values), _scale(
-        values, estimators.scale
-    )
+    location = float(np.median(values)) if estimators.location == "median" else _mean(values)
+    return location, _scale(values, estimators.scale)
 
 
 def _mean(values: Floats) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 
 from gpudepth.algorithms.prepare.convert import as_numbers, held_values, summarizer
 from gpudepth.arrays import Floats, Integers, to_host
-from gpudepth.backends.launch import WARP
+from gpudepth.backends.launch import WARP, Shared
 from gpudepth.backends.operation import Backend, operation
 from gpudepth.backends.sources import constant
 from gpudepth.backends.workspace import Workspace, size, spans
@@ -21,49 +21,40 @@ _MOST_COLUMNS = constant("kMostFittedColumns")
 
 
 def fitted_stack(backend: Backend, sample: CurveSample, span: slice) -> Stack:
-    """The grid points of a span that weigh something, ready for the plans that take a whole stack."""
+    """Returns the grid points of a span that weigh something, ready for the plans that take a whole stack."""
     stack = Stack.read(sample, span, summarizer(backend))
     return replace(stack, from_kernel=fit_stack(backend, stack))
 
 
-def _left_to_the_host(stack: Stack) -> StackCoordinates | None:
-    """`Stack.coordinates` is the NumPy form."""
-    return None
-
-
-@operation(_left_to_the_host)
+@operation(lambda stack: None)
 def fit_stack(workspace: Workspace, stack: Stack) -> StackCoordinates | None:
-    """None if the kernel does not take such samples."""
+    """Returns the samples' coordinates, or None if that is left to `Stack.coordinates`, which is the NumPy form."""
     device, (g, n, _, d), table = workspace.device, stack.shape, stack.checked.data
     if not 1 < d <= min(_MOST_COLUMNS, n - 1) or table.needs_host:
         return None
     picks = fitted_rows(n, d)
     values = held_values(workspace, table) if len(picks) == n else table.rows(picks).values
-    columns = {"digits": table.digits, "largest": stack.checked.largest, "roundings": table.relative_rounding}
-    arguments = {name: device.upload(array) for name, array in columns.items()} | as_numbers(
-        device.upload_floats(values)
+    results, is_irregular = device.full((g, 4 + 2 * d, d), 1.0), device.empty(g, np.int32)
+    shared = Shared(
+        as_numbers(device.upload_floats(values)),
+        n=len(picks),
+        samples=g,
+        width=d,
+        digits=device.upload(table.digits),
+        largest=device.upload(stack.checked.largest),
+        roundings=device.upload(table.relative_rounding),
+        results=results,
+        is_irregular=is_irregular,
     )
-    results, is_irregular, cells = device.full((g, 4 + 2 * d, d), 1.0), device.empty(g, np.int32), len(picks) * (d + 2)
+    cells = len(picks) * (d + 2)
     workers = workspace.workers(8 * cells)
     tile = min(-(-g // workers), workspace.tile(16 * cells), workspace.fitting(8 * cells, workers))
 
     def work(tiles: Iterator[slice]) -> None:
         scratch = device.empty((tile, cells))
         for span in tiles:
-            device.launch(
-                "fit_stack",
-                device.blocks(size(span), least=WARP),
-                WARP,
-                **arguments,
-                n=len(picks),
-                samples=g,
-                width=d,
-                first=span.start,
-                count=size(span),
-                scratch=scratch,
-                results=results,
-                is_irregular=is_irregular,
-            )
+            blocks = device.blocks(size(span), least=WARP)
+            device.run(shared.bind("fit_stack", blocks, WARP, first=span.start, count=size(span), scratch=scratch))
 
     device.spread(work, spans(g, tile), workers)
     return _completed(stack, to_host(results), np.flatnonzero(to_host(is_irregular)))
@@ -74,9 +65,8 @@ def _completed(stack: Stack, results: Floats, left: Integers) -> StackCoordinate
     (g, _, _, d), checked, irregular = stack.shape, stack.checked, None
     if len(left):
         columns = (left[:, None] * d + np.arange(d)).ravel()
-        part = CheckedSample(
-            checked.data.with_columns(columns), None, checked.places[columns], checked.largest[columns]
-        )
+        table = checked.data.with_columns(columns)
+        part = CheckedSample(table, None, checked.places[columns], checked.largest[columns])
         irregular = Coordinates.fit(part, samples=len(left))
         whitening = irregular.whitening
         vectors = np.stack([irregular.centre, irregular.scale, irregular.typical_size, whitening.centre], axis=1)

@@ -3,9 +3,8 @@
 from fractions import Fraction
 
 import numpy as np
-from numpy.typing import NDArray
 
-from gpudepth.arrays import Floats, Integers
+from gpudepth.arrays import Floats, Integers, Mask
 from gpudepth.backends.sources import real_constant
 from gpudepth.inputs.decimals import (
     MOST_PLACES,
@@ -46,8 +45,8 @@ def summarize_columns(table: Table, are_queries: bool) -> ColumnSummary:
     return ColumnSummary(first_bad, places, largest, bool((needs_host & (places >= 0)).any()))
 
 
-def _most_places(values: Floats, digits: int, are_queries: bool) -> tuple[Integers, NDArray[np.bool_]]:
-    """Of each column, or -1 if it is binary; and whether it has a number that only the host can read."""
+def _most_places(values: Floats, digits: int, are_queries: bool) -> tuple[Integers, Mask]:
+    """Returns each column's most decimal places, or -1 if it is binary; and whether only the host can read it."""
     _, places = as_decimals(values, digits)
     most = places.max(axis=0, initial=0, where=places < NEEDS_HOST)
     most[(places == NOT_DECIMAL).any(axis=0) & (not are_queries)] = -1
@@ -57,9 +56,8 @@ def _most_places(values: Floats, digits: int, are_queries: bool) -> tuple[Intege
             if (printed := printed_decimal(value, digits)) is not None:
                 value_places = -int(printed.as_tuple().exponent)
                 # Scaling everything for the sake of one minute query would leave the data inexact.
-                most[column] = max(
-                    most[column], 0 if are_queries and value_places > _MOST_QUERY_PLACES else value_places
-                )
+                if not are_queries or value_places <= _MOST_QUERY_PLACES:
+                    most[column] = max(most[column], value_places)
             elif not are_queries:
                 most[column] = -1
                 break
@@ -67,14 +65,14 @@ def _most_places(values: Floats, digits: int, are_queries: bool) -> tuple[Intege
 
 
 def line_ranks(checked: CheckedSample) -> tuple[Floats, Floats]:
-    """Columns for the data and the queries that are in the order of the numbers meant."""
+    """Returns columns for the data and the queries that are in the order of the numbers meant."""
     pairs = [nearest + 1j * rest for nearest, rest in map(decimal_values, (checked.data, checked.queries))]
     ranks = np.unique(np.concatenate(pairs).ravel(), return_inverse=True)[1].astype(np.float64)[:, None]
     return ranks[: len(checked.data)], ranks[len(checked.data) :]
 
 
 def exact_points(table: Table, d: int, places: Integers, exponents: Integers) -> Floats:
-    """The decimal values times 10^places times 2^exponents. Each d columns become d pairs of floats and a state."""
+    """Returns the decimal values times 10^places times 2^exponents. Each d columns become d pairs and a state."""
     points = np.zeros((len(table), table.width // d, 2 * d + 1))
     values = table.host_floats()
     for column, (most, exponent) in enumerate(zip(places.tolist(), exponents.tolist(), strict=True)):
@@ -84,22 +82,15 @@ def exact_points(table: Table, d: int, places: Integers, exponents: Integers) ->
         high, low = exact_product(scaled, POWERS_OF_TEN[np.clip(shifts, 0, MOST_PLACES)])
         parts = np.column_stack([high, low + rests, np.full(len(table), _EXACT)])
         is_minute = (mantissas != 0) & (np.abs(scaled) < 2.0**-800)
-        needs_fractions = (
-            (value_places == NEEDS_HOST)
-            | (shifts < 0)
-            | (shifts > MOST_PLACES)
-            | is_minute
-            | (rests != 0) & (shifts > 0)
-        )
+        is_out_of_range = (value_places == NEEDS_HOST) | (shifts < 0) | (shifts > MOST_PLACES)
+        needs_fractions = is_out_of_range | is_minute | ((rests != 0) & (shifts > 0))
         if needs_fractions.any():
             exact, inverse = exact_column(table.rows(np.flatnonzero(needs_fractions)), column)
             factor = 10**most * Fraction(2) ** exponent
             parts[needs_fractions] = np.array([_coordinate(value * factor) for value in exact])[inverse]
         sample_points, k = points[:, column // d], column % d
-        sample_points[:, 2 * k : 2 * k + 2], sample_points[:, -1] = (
-            parts[:, :2],
-            np.maximum(sample_points[:, -1], parts[:, 2]),
-        )
+        sample_points[:, 2 * k : 2 * k + 2] = parts[:, :2]
+        sample_points[:, -1] = np.maximum(sample_points[:, -1], parts[:, 2])
     return points.reshape(len(table), points.shape[1] * points.shape[2])
 
 

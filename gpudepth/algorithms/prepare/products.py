@@ -1,7 +1,7 @@
 """Matrix products of rows in working coordinates, a tile at a time. NumPy's or CuPy's BLAS does the multiplying."""
 
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -32,13 +32,12 @@ def _for_each_tile(
     wanted = max(_LEAST_ROWS_A_TILE, workspace.tile(8 * table.width))
     step = min(wanted, workspace.fitting(32 * table.width, device.worker_count()))
 
-    def work(tiles: Iterator[slice]) -> None:
-        for span in tiles:
-            part = table.rows(span) if table.needs_host else replace(table, values=values[span], held=None)
-            with np.errstate(over="ignore", invalid="ignore"):
-                act(span, working_rows(workspace, part, coordinates))
+    def convert(span: slice) -> None:
+        part = table.rows(span) if table.needs_host else replace(table, values=values[span], held=None)
+        with np.errstate(over="ignore", invalid="ignore"):
+            act(span, working_rows(workspace, part, coordinates))
 
-    device.spread(work, spans(len(table), step))
+    device.for_each(convert, spans(len(table), step))
 
 
 def _moments(xp: Any, rows: Array) -> Array:

@@ -7,6 +7,7 @@ import numpy as np
 
 from gpudepth.arrays import Array, Integers, to_host
 from gpudepth.backends.device import Device
+from gpudepth.backends.launch import Shared
 from gpudepth.backends.workspace import Workspace, spans
 from gpudepth.inputs.sample import CheckedSample
 from gpudepth.inputs.table import Table
@@ -37,30 +38,28 @@ class WeightedRows:
         return weighted._merged(device) if merge else weighted
 
     def _merged(self, device: Device) -> "WeightedRows":
-        """See kernels/prepare/merge_duplicates.cu."""
+        """Returns the rows with equal ones merged, if that pays. See kernels/prepare/merge_duplicates.cu."""
         n, width = self.rows.shape
         slots = device.full(1 << (n + n // 2).bit_length(), -1, np.int32)
         groups, numbers = device.empty(n, np.int32), device.empty(n, np.int32)
         counter = device.full(1, 0, np.int32)
-        shared = {"rows": self.rows, "n": n, "width": width, "numbers": numbers}
+        shared = Shared(rows=self.rows, weights=self.weights, n=n, width=width, numbers=numbers)
         blocks = device.blocks(n)
-        device.launch(
-            "elect_leaders", blocks, **shared, slots=slots, mask=slots.size - 1, leaders=groups, distinct=counter
+        device.run(
+            shared.bind("elect_leaders", blocks, slots=slots, mask=slots.size - 1, leaders=groups, distinct=counter)
         )
         distinct = int(to_host(counter)[0])
         if distinct > 0.9 * n:  # too few ties to pay for a copy and for weights
             return self
         rows, weights = device.empty((distinct, width)), device.full(distinct, 0, np.int64)
-        device.launch(
-            "merge_rows", blocks, **shared, weights=self.weights, groups=groups, merged=rows, merged_weights=weights
-        )
+        device.run(shared.bind("merge_rows", blocks, groups=groups, merged=rows, merged_weights=weights))
         return WeightedRows(rows, weights, self.total, groups)
 
 
 def query_tiles(
     workspace: Workspace, checked: CheckedSample, data: WeightedRows, convert: Callable[[Table], Array]
 ) -> Iterator[tuple[slice, WeightedRows]]:
-    """The data themselves, or new points in tiles that fit the budget. Each comes with its place in the result."""
+    """Yields the data themselves, or new points in tiles that fit the budget, each with its place in the result."""
     if checked.points is None:
         yield slice(0, len(checked.data)), data
         return

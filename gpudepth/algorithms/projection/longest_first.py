@@ -1,7 +1,7 @@
 """Whitened rows in the order of their lengths, so that a product can stop early. See kernels/projection/reach.cuh."""
 
 import math
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -99,7 +99,7 @@ class LongestFirst:
     rows: Array
     """(n, d) in working coordinates, in no particular order."""
     whitened: Array
-    """The same in float32, whitened."""
+    """The same rows in float32, whitened."""
     order: Array
     """(n,): the number in `rows` of each sorted row."""
     reaches: Array
@@ -107,7 +107,7 @@ class LongestFirst:
     weights: Array | None
     """(padded,), sorted. None if every row weighs 1."""
     shares: Array | None
-    """Those over the greatest, in float32."""
+    """The weights over the greatest, in float32."""
     groups: Integers | None
     """If rows were merged: for each of the caller's, on the host, the one in `rows` that stands for it."""
     panels: Array | None = None
@@ -117,7 +117,7 @@ class LongestFirst:
 
     @property
     def shape(self) -> tuple[int, int]:
-        """That of the rows with their padding to whole panels."""
+        """The shape of the rows with their padding to whole panels."""
         return round_up(len(self), PANEL), int(self.rows.shape[1])
 
     def callers_rows(self, numbers: Integers) -> Integers:
@@ -126,9 +126,7 @@ class LongestFirst:
 
     def on(self, device: Device) -> Self:
         """Returns the rows on that device. They are there already, unless memory has run out on another."""
-        arrays = {
-            field.name: getattr(self, field.name) for field in fields(self) if field.name not in ("frame", "groups")
-        }
+        arrays = {name: value for name, value in vars(self).items() if name not in ("frame", "groups")}
         return replace(self, **{name: device.upload(array) for name, array in arrays.items() if array is not None})
 
 
@@ -145,16 +143,8 @@ def _in_numpy(data: Table, coordinates: Coordinates, frame: Frame, weights: Inte
     keys = ~(reach_of(whitened).astype(np.float32).view(np.uint32) >> _BITS_DROPPED).astype(np.uint16)
     order, padding = np.argsort(keys, kind="stable"), -len(rows) % PANEL
     weights = None if weights is None else np.pad(weights[order], (0, padding))
-    return LongestFirst(
-        frame,
-        rows,
-        whitened,
-        order,
-        _reaches(keys[order[::PANEL]]),
-        weights,
-        None if weights is None else _shares(weights),
-        groups,
-    )
+    shares = None if weights is None else _shares(weights)
+    return LongestFirst(frame, rows, whitened, order, _reaches(keys[order[::PANEL]]), weights, shares, groups)
 
 
 @operation(_in_numpy)
@@ -175,17 +165,10 @@ def longest_first(
         order = np.lexsort([np.unique(groups, return_index=True)[1], keys])
     places = device.upload(np.pad(order, (0, padded - n), "edge").astype(np.int32))
     weights = None if merged.weights is None else xp.take(merged.weights, places)
-    return LongestFirst(
-        frame,
-        merged.rows,
-        whitened.values,
-        places[:n],
-        device.upload(_reaches(keys[order[::PANEL]])),
-        weights,
-        None if weights is None else device.upload(_shares(to_host(weights))),
-        groups,
-        whitened.arranged(padded, order=places[:n]),
-    )
+    shares = None if weights is None else device.upload(_shares(to_host(weights)))
+    reaches = device.upload(_reaches(keys[order[::PANEL]]))
+    panels = whitened.arranged(padded, order=places[:n])
+    return LongestFirst(frame, merged.rows, whitened.values, places[:n], reaches, weights, shares, groups, panels)
 
 
 def reach_of(whitened: NDArray[np.floating]) -> Floats:

@@ -11,12 +11,12 @@ _TILE_CELLS = 2**18
 
 
 def relative_tolerance(d: int) -> float:
-    """Of a projection. The kernels' header derives it."""
+    """Returns the relative error of a projection. The kernels' header derives it."""
     return 0.0 if d == 1 else 2.0**-52 * (d + 8)
 
 
 def working_columns(checked: CheckedSample, coordinates: Coordinates) -> tuple[Floats, Floats]:
-    """The data (d, n) and the queries (d, m) in working coordinates."""
+    """Returns the data (d, n) and the queries (d, m) in working coordinates."""
 
     def columns(table: Table) -> Floats:
         result = np.empty((table.width, len(table)))
@@ -29,7 +29,7 @@ def working_columns(checked: CheckedSample, coordinates: Coordinates) -> tuple[F
 
 
 def project(columns: Floats, direction: Floats) -> tuple[Floats, Floats]:
-    """Each row's projection, and its tolerance. Several directions are (d, k, 1), and one for each row is (d, n)."""
+    """Returns each row's projection and tolerance. Several directions are (d, k, 1), and one for each row (d, n)."""
     values, sizes = np.zeros((2, *direction.shape[1:-1], columns.shape[1]))
     for column, factor in zip(columns, direction, strict=True):
         terms = column * factor
