@@ -66,9 +66,9 @@ class Batches:
         self._chains[positions.step](positions)
 
 
-def spans(length: int, step: int) -> list[slice]:
+def spans(stop: int, step: int, start: int = 0) -> list[slice]:
     """Returns the runs of that many items that cut up a range. The last may be shorter."""
-    return [slice(start, min(start + step, length)) for start in range(0, length, step)]
+    return [slice(first, min(first + step, stop)) for first in range(start, stop, step)]
 
 
 def boxes(shape: Sequence[int], steps: Sequence[int]) -> Iterator[Box]:

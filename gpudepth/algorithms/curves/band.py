@@ -8,7 +8,7 @@ from gpudepth.algorithms.curves import numpy_form
 from gpudepth.algorithms.curves.tiles import TileReader
 from gpudepth.algorithms.sums.equal_rows import first_equal_rows
 from gpudepth.arrays import Integers, to_host
-from gpudepth.backends.launch import threads_for
+from gpudepth.backends.launch import Shared, threads_for
 from gpudepth.backends.operation import operation
 from gpudepth.backends.sources import constant
 from gpudepth.backends.workspace import Batches, Workspace, round_up, size, spans
@@ -48,32 +48,26 @@ def band_counts(workspace: Workspace, sample: CurveSample, report: Report) -> In
     def work(batches: Iterator[slice]) -> None:
         reader = TileReader(workspace, sample, min(tile, points), for_ranks=True)
         screening = Batches(device, tile, reader.screening)
-        masks = {"masks": device.empty((batch, words, 2, n), np.uint64), "n": n, "words": words}
-        scratch = {
-            "slots": slots,
-            "room": room,
-            "scratch": device.empty((batch, scratch_length), np.int32),
-            "sorted": device.empty((batch, sorted_length), np.uint64),
-        }
+        shared = Shared(
+            segments=reader.data,
+            n=n,
+            queries=reader.queries,
+            m=len(sample.queries),
+            points=points,
+            words=words,
+            slots=slots,
+            room=room,
+            masks=device.empty((batch, words, 2, n), np.uint64),
+            scratch=device.empty((batch, scratch_length), np.int32),
+            sorted=device.empty((batch, sorted_length), np.uint64),
+        )
         for turn, queries in enumerate(batches):
+            shared.update(chosen=chosen[queries], batch=size(queries), counts=counts[queries])
             tiles = iter(spans(points, tile))
             for span in tiles if turn and is_read_once else reader.read(tiles, screening):
-                mask_words = size(queries) * -(-size(span) // _WORD_BITS)
-                device.launch(
-                    "mark_sides",
-                    device.blocks(n, mask_words),
-                    threads_for(n),
-                    **masks,
-                    segments=reader.data,
-                    queries=reader.queries,
-                    m=len(sample.queries),
-                    count=size(span),
-                    chosen=chosen[queries],
-                    batch=size(queries),
-                    first_word=span.start // _WORD_BITS,
-                )
-            device.launch("count_bands", size(queries), **masks, **scratch, points=points, counts=counts[queries])
-            report(size(queries) / m)
+                grid = device.blocks(n, size(queries) * -(-size(span) // _WORD_BITS)), threads_for(n)
+                device.run(shared.bind("mark_sides", *grid, count=size(span), first_word=span.start // _WORD_BITS))
+            device.run(shared.bind("count_bands", size(queries)))
 
-    device.spread(work, spans(m, batch), workers)
+    device.spread(work, spans(m, batch), workers, report)
     return np.asarray(to_host(counts)[which])

@@ -60,6 +60,7 @@ def _reduce(workspace: Workspace, sample: CurveSample, groups: list[Integers], w
     listed = [device.upload(rows.astype(np.int32)) for rows in groups]
     row_weights = None if weights is None else device.upload(weights)
     result = np.zeros((len(groups), 2, sample.data.size, d))
+    join_firsts, join_seconds = (np.minimum, np.maximum) if weights is None else (np.add, np.add)
 
     def reduce(span: slice, columns: int, tile: dict[str, Argument]) -> None:
         for rows, (first, second) in zip(listed, result[:, :, span], strict=True):
@@ -68,8 +69,8 @@ def _reduce(workspace: Workspace, sample: CurveSample, groups: list[Integers], w
             own = {"rows": rows, "count": len(rows), "parts": parts, "weights": row_weights, "results": results}
             device.launch("reduce_rows", device.blocks(columns, parts), **tile, **own)
             firsts, seconds = to_host(results).swapaxes(0, 1)
-            (np.minimum if weights is None else np.add).reduce(firsts, out=first)
-            (np.maximum if weights is None else np.add).reduce(seconds, out=second)
+            join_firsts.reduce(firsts, out=first)
+            join_seconds.reduce(seconds, out=second)
 
     _for_each_tile(workspace, sample, reduce)
     return result

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gpudepth.algorithms.curves.tiles import MOST_COPIED_CELLS
 from gpudepth.algorithms.prepare.convert import as_numbers
 from gpudepth.arrays import Array
 from gpudepth.backends.device import Device
@@ -14,7 +15,6 @@ from gpudepth.backends.workspace import Box, Workspace, boxes_of_size, size
 from gpudepth.inputs.curves import Curves, CurveSample
 
 _MOST_COLUMNS = 2**28  # kernels number them with ints
-_MOST_CELLS_COPIED = 2**24  # on the host
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class DeviceBox:
 
     own: Box
     shape: tuple[int, ...]
-    """With the margin, which has no part of its own in any sum."""
+    """It includes the margin, which has no part of its own in any sum."""
     sources: list[dict[str, Argument]]
     """For the data and for any others, the arguments `doubles`, `singles` and `stride` by which a kernel reads them."""
     weights: Array
@@ -53,7 +53,7 @@ def device_boxes(
     boxes = boxes_of(workspace.fitting(column_bytes + 8, 2))
     is_in_place = are_plain and all(_is_one_run(widened(box), domain) for box in boxes)
     if not is_in_place:
-        boxes = boxes_of(min(workspace.fitting(column_bytes + 24 * sample.rows, 2), _MOST_CELLS_COPIED // sample.rows))
+        boxes = boxes_of(min(workspace.fitting(column_bytes + 24 * sample.rows, 2), MOST_COPIED_CELLS // sample.rows))
     copied = [] if is_in_place else sample.parts
     for box, copies in device.streamed(iter(boxes), lambda box: [values_in(part, widened(box)) for part in copied]):
         wide, first = widened(box), d * int(np.ravel_multi_index([span.start for span in box], domain))

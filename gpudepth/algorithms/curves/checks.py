@@ -53,14 +53,17 @@ def jobs(data: JobData) -> Iterator[Job]:
     yield Job("curves, products", partial(_products, _sample(np.arctan(curves[:700])), Terms()), 1e-7)
     yield Job("masks, products", partial(_products, _sample(np.sort(curves[:700].T > 0)), Terms()), 1e-7)
     yield Job("fields, products", partial(_products, _sample(singles), Terms(level=0.0)), 1e-7)
+    yield from _stack_jobs(data, curves[:1000, 5:].reshape(-1, 3, 2))
 
-    pairs = curves[:1000, 5:].reshape(-1, 3, 2)
+
+def _stack_jobs(data: JobData, pairs: Floats) -> Iterator[Job]:
+    """Yields jobs on curves with three grid points and several channels."""
     given = StackDirections(np.tile(data.directions[:8, :2], (3, 1, 1)))
     mapped = StackDirections(data.directions[:8, :2], np.tile([[2.0, 1], [0, 3]], (3, 1, 1)))
 
     def on_stack(name: str, values: Callable[[Backend, Stack], Floats], rows: Floats = pairs) -> Job:
         def run(backend: Backend) -> list[Array]:
-            stack = fitted_stack(backend, _sample(rows, rows[:m] if rows is pairs else None), slice(0, 3))
+            stack = fitted_stack(backend, _sample(rows, rows[: data.m] if rows is pairs else None), slice(0, 3))
             return [np.nan_to_num(to_host(values(backend, stack)), nan=-1)]
 
         return Job(f"two channels, {name}", run, 1e-9)
@@ -68,35 +71,26 @@ def jobs(data: JobData) -> Iterator[Job]:
     def counts(directions: StackDirections, backend: Backend, stack: Stack) -> Array:
         return stack_count_over_directions(backend, stack, directions, silent)
 
-    def ratios(kind: str, backend: Backend, stack: Stack) -> Array:
-        return stack_max_over_directions(backend, stack, mapped, kind, silent).outlyingness
+    def ratios(directions: StackDirections, kind: str, backend: Backend, stack: Stack) -> Array:
+        return stack_max_over_directions(backend, stack, directions, kind, silent).outlyingness
 
-    few = pairs[:200].copy()
+    def slabs(backend: Backend, stack: Stack) -> Array:
+        return stack_slab_ratios(backend, stack, mapped, np.zeros((3, 2)), np.ones((3, 1), int))
+
+    few, triples = pairs[:200].copy(), np.stack([data.heavy[:99]] * 3, axis=1)
     few[0, 0] = 1e30  # float32 is then of no use at that grid point
-    yield on_stack("exact", lambda backend, stack: stack_halfspace_2d(backend, stack, silent))
+    with_tolerances = replace(given, tolerances=np.full(given.vectors.shape[:2], 1e-14))
+    yield on_stack("exact", partial(stack_halfspace_2d, report=silent))
     yield on_stack("random", partial(counts, given))
     yield on_stack("random, few", partial(counts, mapped), few)
     yield on_stack("random, in lanes", partial(counts, mapped), few[:40])
-    yield on_stack("projection, in lanes", partial(ratios, "stahel-donoho"), few[:40])
-    yield on_stack("projection", partial(ratios, "stahel-donoho"))
-    yield on_stack("projection, few", partial(ratios, "stahel-donoho"), few)
-    yield on_stack("adjusted", partial(ratios, "adjusted"))
-    yield on_stack(
-        "whitening", lambda backend, stack: stack.working.whitening.matrix, np.stack([data.heavy[:99]] * 3, axis=1)
-    )
-    yield on_stack(
-        "slabs",
-        lambda backend, stack: stack_slab_ratios(backend, stack, mapped, np.zeros((3, 2)), np.ones((3, 1), int)),
-        pairs[:99, [2, 2, 2]],
-    )
-    with_tolerances = replace(given, tolerances=np.full(given.vectors.shape[:2], 1e-14))
-    yield on_stack(
-        "in float64 alone",
-        lambda backend, stack: (
-            stack_max_over_directions(backend, stack, with_tolerances, "stahel-donoho", silent).outlyingness
-        ),
-        few,
-    )
+    yield on_stack("projection, in lanes", partial(ratios, mapped, "stahel-donoho"), few[:40])
+    yield on_stack("projection", partial(ratios, mapped, "stahel-donoho"))
+    yield on_stack("projection, few", partial(ratios, mapped, "stahel-donoho"), few)
+    yield on_stack("adjusted", partial(ratios, mapped, "adjusted"))
+    yield on_stack("whitening", lambda backend, stack: stack.working.whitening.matrix, triples)
+    yield on_stack("slabs", slabs, pairs[:99, [2, 2, 2]])
+    yield on_stack("in float64 alone", partial(ratios, with_tolerances, "stahel-donoho"), few)
 
 
 def _ensemble_jobs(data: JobData) -> Iterator[Job]:

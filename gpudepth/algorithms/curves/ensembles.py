@@ -1,6 +1,5 @@
 """Depths of curves with one channel and few members, by one fused kernel. See kernels/curves/ensemble_ranks.cu."""
 
-import threading
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -9,15 +8,17 @@ import numpy as np
 from gpudepth.algorithms.curves.tiles import (
     MOST_COPIED_CELLS,
     Source,
+    are_whole,
     device_tiles,
     is_read_in_place,
     must_be_read_on_host,
     refuse_faults,
 )
 from gpudepth.algorithms.curves.totals import RANK_DEPTHS, ValueTile, scale_kind
+from gpudepth.algorithms.prepare.convert import as_numbers
 from gpudepth.arrays import Array, Integers, is_single, to_host
 from gpudepth.backends.device import Device
-from gpudepth.backends.launch import BLOCK_THREADS, WARP, Argument, Launch
+from gpudepth.backends.launch import BLOCK_THREADS, WARP, Launch, Shared
 from gpudepth.backends.sources import constant
 from gpudepth.backends.workspace import Workspace, round_up, size, spans
 from gpudepth.inputs.curves import CurveSample
@@ -66,7 +67,7 @@ def ensemble_tiles(workspace: Workspace, sample: CurveSample, span: slice, *, wi
     share = max(-(-size(span) // workers), _LEAST_TILE_CELLS // sample.rows)
     step = min(most, round_up(share, WARP))
     step = step // WARP * WARP or step
-    return [slice(span.start + own.start, span.start + own.stop) for own in spans(size(span), step)]
+    return spans(span.stop, step, span.start)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,38 +97,57 @@ def ensemble_sums(
     device, length = workspace.device, sample.data.size
     tiles = ensemble_tiles(workspace, sample, slice(0, length), with_table=False)
     copies = device.parts(min(_MOST_COPIES, _MOST_CELLS_OF_COPIES // start.size, length // BLOCK_THREADS))
-    found, lock = list[Integers](), threading.Lock()
+    found: list[Integers] = []
 
     def work(drawn: Iterator[slice]) -> None:
-        kernel, sums = FusedKernel(device, sample, formula), device.upload(start[None].repeat(copies, axis=0))
+        sums = device.upload(start[None].repeat(copies, axis=0))
+        kernel = FusedKernel(device, sample, formula, layout, sums)
         for tile, sources in kernel.read(drawn):
-            device.run(kernel.launch_of(tile, sources, layout, sums=sums, table=table))
-            report(size(tile) / length)
-        with lock:
-            found.append(to_host(sums.sum(axis=0, keepdims=True) if layout.levels else sums))
+            device.run(kernel.launch_of(tile, sources, table))
+        found.append(to_host(sums.sum(axis=0, keepdims=True) if layout.levels else sums))
 
-    device.spread(work, tiles, workspace.workers(8 * start.size))
+    device.spread(work, tiles, workspace.workers(8 * start.size), report)
     return np.concatenate(found)
 
 
 def ensemble_values(
-    device: Device, sample: CurveSample, formula: str, tiles: Iterator[slice], most_points: int
+    device: Device, sample: CurveSample, formula: str, most_points: int, tiles: Iterator[slice]
 ) -> Iterator[ValueTile]:
     """Yields one worker's tiles of pointwise values. Each is valid until the next is drawn."""
-    kernel, table = FusedKernel(device, sample, formula), device.empty((most_points, len(sample.queries)))
+    kernel = FusedKernel(device, sample, formula, SumLayout(), None)
+    table = device.empty((most_points, len(sample.queries)))
     mads = None if formula in RANK_DEPTHS else device.empty(most_points)
     for tile, sources in kernel.read(tiles):
-        device.run(kernel.launch_of(tile, sources, SumLayout(), table=table, mads=mads))
+        device.run(kernel.launch_of(tile, sources, table, mads))
         yield ValueTile(tile, table[: size(tile)], None if mads is None else mads[: size(tile), None])
 
 
 class FusedKernel:
     """One worker's launches of the kernel that reads, sorts and ranks a tile in one go."""
 
-    def __init__(self, device: Device, sample: CurveSample, formula: str) -> None:
-        self._device, self._sample, self._formula = device, sample, formula
+    def __init__(
+        self, device: Device, sample: CurveSample, formula: str, layout: SumLayout, sums: Array | None
+    ) -> None:
+        self._device, self._sample = device, sample
         self.faults = device.full(2, 0, np.int64)
-        self._member_weights = device.upload(sample.member_weights.table) if sample.member_weights else None
+        self._shared = Shared(
+            vars(layout),
+            n=len(sample.data),
+            m=len(sample.queries),
+            run_length=sample.data.size // layout.runs,
+            sums=sums,
+            copies=1 if sums is None else len(sums),
+            faults=self.faults,
+        )
+        self._is_rank = formula in RANK_DEPTHS
+        if self._is_rank:
+            member_weights = device.upload(sample.member_weights.table) if sample.member_weights else None
+            self._shared.update(formula=RANK_DEPTHS.index(formula), member_weights=member_weights)
+        else:
+            digits = 0 if are_whole(sample) else sample.data.digits
+            self._shared.update(
+                digits=digits, other_digits=sample.queries.digits, as_depth=int(formula == "projection")
+            )
 
     def read(self, tiles: Iterator[slice]) -> Iterator[tuple[slice, list[Source]]]:
         """Yields each tile with its values. After the last, it refuses any that the launches could not use."""
@@ -135,64 +155,18 @@ class FusedKernel:
         refuse_faults(self._sample, self.faults)
 
     def launch_of(
-        self,
-        tile: slice,
-        sources: list[Source],
-        layout: SumLayout,
-        *,
-        table: Array | None = None,
-        sums: Array | None = None,
-        mads: Array | None = None,
+        self, tile: slice, sources: list[Source], table: Array | None = None, mads: Array | None = None
     ) -> Launch:
-        """Returns the launch for one tile, which fills whichever of the three tables are given."""
-        device, sample = self._device, self._sample
+        """Returns the launch for one tile, which fills whichever tables are given."""
         values, stride = sources[0]
         others, other_stride = sources[1] if len(sources) > 1 else (None, 0)
-        weights = sample.weights[tile]
-        arguments: dict[str, Argument] = {
-            **_by_width(values, "doubles", "singles"),
-            **_by_width(others, "other_doubles", "other_singles"),
-            "stride": stride,
-            "other_stride": other_stride,
-            "n": len(sample.data),
-            "m": len(sample.queries),
-            "first": tile.start,
-            "length": size(tile),
-            "grid_weights": None if weights.strides == (0,) and weights[0] == 1 else device.upload(weights),
-            "faults": self.faults,
-            "table": table,
-            "sums": sums,
-            "copies": 1 if sums is None else len(sums),
-            "run_length": sample.data.size // layout.runs,
-            **vars(layout),
-        }
-        kernel = self._for_ranks(arguments) if self._formula in RANK_DEPTHS else self._for_scales(arguments, mads)
-        return Launch(kernel, *strip_grid(device, len(sample.data), size(tile)), **arguments)
-
-    def _for_ranks(self, arguments: dict[str, Argument]) -> str:
-        """Completes the arguments, and returns the kernel that takes them."""
-        arguments["formula"] = RANK_DEPTHS.index(self._formula)
-        if arguments["doubles"] is None and arguments["other_doubles"] is None and self._member_weights is None:
-            del arguments["doubles"], arguments["other_doubles"]
-            return "rank_single_ensemble"
-        arguments["member_weights"] = self._member_weights
-        return "rank_ensemble"
-
-    def _for_scales(self, arguments: dict[str, Argument], mads: Array | None) -> str:
-        """Completes the arguments, and returns the kernel that takes them."""
-        sample = self._sample
-        is_whole = sample.data.values.dtype.kind != "f" and sample.others is None
-        arguments["digits"], arguments["other_digits"] = 0 if is_whole else sample.data.digits, sample.queries.digits
-        arguments["as_depth"], arguments["mads"] = int(self._formula == "projection"), mads
-        if arguments["doubles"] is None:
-            del arguments["doubles"]
-            return "scale_single_ensemble"
-        del arguments["singles"]
-        return "scale_ensemble"
-
-
-def _by_width(values: Array | None, as_doubles: str, as_singles: str) -> dict[str, Argument]:
-    """Returns the two arguments of which one takes the values, by their type."""
-    if values is not None and is_single(values):
-        return {as_doubles: None, as_singles: values.view(np.uint32)}
-    return {as_doubles: values, as_singles: None}
+        weights = self._sample.weights[tile]
+        shared = Shared(self._shared, **as_numbers(values), **as_numbers(others, "other_"), table=table, mads=mads)
+        shared.update(stride=stride, other_stride=other_stride, first=tile.start, length=size(tile))
+        shared["grid_weights"] = None if weights.strides == (0,) and weights[0] == 1 else self._device.upload(weights)
+        if self._is_rank:
+            needs_doubles = any(shared[name] is not None for name in ("doubles", "other_doubles", "member_weights"))
+            kernel = "rank_ensemble" if needs_doubles else "rank_single_ensemble"
+        else:
+            kernel = "scale_single_ensemble" if is_single(values) else "scale_ensemble"
+        return shared.bind(kernel, *strip_grid(self._device, shared["n"], size(tile)))

@@ -1,6 +1,7 @@
 """Halfspace depth over directions in a stack of samples. See kernels/curves/multivariate.cu."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -12,10 +13,10 @@ from gpudepth.algorithms.halfspace.directions import count_over_directions
 from gpudepth.algorithms.prepare.convert import stacked_rows
 from gpudepth.algorithms.projection.stack import projecting
 from gpudepth.algorithms.segments.rank import SegmentOrder
-from gpudepth.arrays import Array, Floats, Integers, to_host
-from gpudepth.backends.launch import POSITION, Launch, threads_for
+from gpudepth.arrays import Array, Floats, to_host
+from gpudepth.backends.launch import Launch, Shared, threads_for
 from gpudepth.backends.operation import operation
-from gpudepth.backends.workspace import Batches, Workspace, size, spans
+from gpudepth.backends.workspace import Workspace
 from gpudepth.inputs.sample import CheckedSample
 from gpudepth.inputs.stack import Stack
 from gpudepth.progress import Report, part_of, silent
@@ -31,65 +32,39 @@ def stack_count_over_directions(
     device, (g, n, m, d) = workspace.device, stack.shape
 
     def alone(s: int, sample: CheckedSample) -> Floats:
-        share = part_of(report, 1 / g)
-        return to_host(
-            count_over_directions.plan(
-                workspace, sample, stack.coordinates[s], directions.working[s], None, share
-            ).depth
-        )
+        coordinates, share = stack.coordinates[s], part_of(report, 1 / g)
+        counts = count_over_directions.plan(workspace, sample, coordinates, directions.working[s], None, share)
+        return to_host(counts.depth)
 
     if n >= _LEAST_ROWS_ALONE:
         return stack.each(alone)
-    (rows, queries), best = stacked_rows(workspace, stack, stack.working), device.full((g, m), n, np.int64)
-    left = np.arange(g if m else 0)
+    rows, queries = stacked_rows(workspace, stack, stack.working)
+    best, left = device.full((g, m), n, np.int64), np.arange(g if m else 0)
     if m and fits_in_lanes(device, n, d):
-        left, report = counts_in_lanes(workspace, rows, queries, directions, best, report), silent
+        left = counts_in_lanes(workspace, rows, queries, directions, best, report)
+        report = silent
     if len(left):
-        segments = Segments.of(workspace, stack, directions, (rows, queries))
-        if segments.directions.maps is not None and not fits_in_lanes(device, n, d):
-            left, report = counts_in_small_samples(workspace, rows, queries, segments.directions, best, report), silent
-        _count_by_sorting(workspace, segments, left, best, report)
+        segments = Segments(workspace, stack, directions, rows, queries)
+        if segments.maps is not None and not fits_in_lanes(device, n, d):
+            left = counts_in_small_samples(segments, best, report)
+            report = silent
+        segments.run(partial(_counting_by_ranks, segments, best), report, left)
     return stack.where_known(best / device.upload(stack.counts.clip(1)[:, None]))
 
 
-def _count_by_sorting(workspace: Workspace, segments: Segments, samples: Integers, best: Array, report: Report) -> None:
-    """Lowers `best` in those samples, by ranks in float64."""
-    device, (g, m), n, k = workspace.device, best.shape, segments.rows.shape[1], segments.directions.directions.shape[1]
-    tiles = segments.tiles
-    if len(samples) < g:
-        runs = spans(k, size(tiles[0]))
-        tiles = [slice(s * k + run.start, s * k + run.stop) for s in samples.tolist() for run in runs]
+def _counting_by_ranks(segments: Segments, best: Array) -> Callable[[int], list[Launch]]:
+    """Returns one worker's chain that lowers `best` by ranks in float64. A row within rounding of an edge is inside."""
+    device, n, m = segments.workspace.device, segments.rows.shape[1], best.shape[1]
+    order = SegmentOrder(device, n, m, segments.batch)
+    values, limits = device.empty((segments.batch, n)), device.empty((segments.batch, m))
+    shared = Shared(segments.shared, through=order.through, best=best)
 
-    def work(tiles: Iterator[slice]) -> None:
-        order = SegmentOrder(device, n, m, segments.batch)
-        values, limits = device.empty((segments.batch, n)), device.empty((segments.batch, m))
+    def side(count: int, sign: int) -> list[Launch]:
+        return [
+            projecting(device, segments.rows, segments.directions, count, values, sign, rounding_sign=-1),
+            projecting(device, segments.queries, segments.directions, count, limits, sign, rounding_sign=1),
+            *order.ranking(values, limits, count),
+            shared.bind("min_stack_counts", device.blocks(m, count), threads_for(m), count=count),
+        ]
 
-        def side(count: int, sign: float) -> list[Launch]:
-            """A row within rounding of the boundary is inside."""
-            return [
-                projecting(
-                    device, segments.rows, segments.directions.directions, count, values, sign=sign, rounding_sign=-1
-                ),
-                projecting(
-                    device, segments.queries, segments.directions.directions, count, limits, sign=sign, rounding_sign=1
-                ),
-                *order.ranking(values, limits, count),
-                Launch(
-                    "min_stack_counts",
-                    device.blocks(m, count),
-                    threads_for(m),
-                    through=order.through,
-                    m=m,
-                    k=k,
-                    first=POSITION,
-                    count=count,
-                    best=best,
-                ),
-            ]
-
-        batches = Batches(device, segments.batch, lambda count: side(count, 1) + side(count, -1))
-        for span in tiles:
-            batches.run(span)
-            report(size(span) / (g * k))
-
-    device.spread(work, tiles, segments.workers)
+    return lambda count: side(count, 1) + side(count, -1)

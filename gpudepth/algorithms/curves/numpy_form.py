@@ -23,6 +23,7 @@ from gpudepth.algorithms.prepare.numpy_form import summarize_columns
 from gpudepth.algorithms.projection.numpy_form import project, working_columns
 from gpudepth.algorithms.segments.numpy_form import ranks, segment_scales
 from gpudepth.arrays import Array, Floats, Integers, Mask, to_host
+from gpudepth.backends.workspace import size, spans
 from gpudepth.inputs.curves import Curves, CurveSample
 from gpudepth.inputs.decimals import decimal_values
 from gpudepth.inputs.sample import CheckedSample
@@ -31,6 +32,10 @@ from gpudepth.inputs.weights import MemberWeights
 from gpudepth.progress import Report, part_of
 
 _TILE_CELLS = 2**18
+
+
+def _tiles(sample: CurveSample, cells: int = _TILE_CELLS) -> Iterator[slice]:
+    return sample.spans(max(1, cells // sample.rows))
 
 
 def floats_keep_order(sample: CurveSample) -> bool:
@@ -45,9 +50,8 @@ def host_segments(sample: CurveSample, span: slice, *, for_ranks: bool) -> list[
     """
     counts = sample.weights[span] > 0
     if for_ranks and floats_keep_order(sample):
-        parts = [
-            np.where(counts[:, None], part.host_tile(span)[:, :, 0].T, 0).astype(np.float64) for part in sample.parts
-        ]
+        tiles = (part.host_tile(span)[:, :, 0].T for part in sample.parts)
+        parts = [np.where(counts[:, None], tile, 0).astype(np.float64) for tile in tiles]
         if any(sample.is_bad(values).any() for values in parts):
             raise sample.refusal()
         return [np.where(counts[:, None], values, np.nan) for values in parts]
@@ -73,12 +77,9 @@ def univariate_values(sample: CurveSample, span: slice, formula: str) -> Pointwi
     if formula not in RANK_DEPTHS:
         location_scales = segment_scales(data, scale_kind(formula), np.zeros(len(data)))
         distances = standardized_distances(queries, 0, location_scales, np.zeros(len(data)))
-        values = (
-            1 / (1 + distances) if formula == "projection" else np.copysign(distances, queries - location_scales[:, :1])
-        )
-        return PointwiseValues(
-            np.where(is_void, np.nan, values), np.asarray((location_scales[:, 1:3] <= 0).any(axis=1))
-        )
+        medians, has_zero_scale = location_scales[:, :1], np.asarray((location_scales[:, 1:3] <= 0).any(axis=1))
+        values = 1 / (1 + distances) if formula == "projection" else np.copysign(distances, queries - medians)
+        return PointwiseValues(np.where(is_void, np.nan, values), has_zero_scale)
     below, through = ranks(data, None if len(parts) == 1 else queries)
     n = data.shape[1]
     if sample.member_weights:
@@ -122,9 +123,7 @@ def ranks_in_sorted(segments: Array, queries: Floats) -> Integers:
 def _weighted_depths(data: Floats, below: Integers, through: Integers, weights: MemberWeights, formula: str) -> Floats:
     order, whole = np.argsort(data, axis=1), float(weights.table[0].sum())
     sums = np.pad((weights.table[:, order] * ~np.isnan(np.sort(data, axis=1))).cumsum(axis=2), [(0, 0), (0, 0), (1, 0)])
-    under, up_to = (
-        np.take_along_axis(sums, places[None].clip(0, data.shape[1]), axis=2) for places in (below, through)
-    )
+    under, up_to = (np.take_along_axis(sums, own[None].clip(0, data.shape[1]), axis=2) for own in (below, through))
     total = sums[:, :, -1:]
 
     def pairs(of: Integers) -> Floats:
@@ -143,9 +142,9 @@ def _weighted_depths(data: Floats, below: Integers, through: Integers, weights: 
 
 
 def _value_tiles(sample: CurveSample, formula: str, report: Report) -> Iterator[tuple[slice, Floats]]:
-    for span in sample.spans(max(1, _TILE_CELLS // sample.rows)):
+    for span in _tiles(sample):
         yield span, univariate_values(sample, span, formula).values
-        report((span.stop - span.start) / sample.data.size)
+        report(size(span) / sample.data.size)
 
 
 def integrate_curves(
@@ -167,20 +166,19 @@ def lowest_levels(sample: CurveSample, formula: str, wanted: WantedEntries, repo
     return entries
 
 
-def moments_over_grid(values: Array, weights: Floats, of_magnitudes: bool) -> Moments:
-    values = to_host(values)
+def moments_over_grid(values: Array, weights: Floats, of_magnitudes: bool, before: Moments | None = None) -> Moments:
+    values = to_host(values).clip(-MOST_OUTLYINGNESS, MOST_OUTLYINGNESS)
     is_seen = ~np.isnan(values)
-    terms = np.where(is_seen, np.abs(values) if of_magnitudes else values, 0).clip(
-        -MOST_OUTLYINGNESS, MOST_OUTLYINGNESS
-    )
+    terms = np.where(is_seen, np.abs(values) if of_magnitudes else values, 0)
     own = is_seen * weights[:, None]
     ends = [np.where(own > 0, terms, end) for end in (np.inf, -np.inf)]
-    return Moments.merged(np.stack([is_seen, own, terms, 0 * terms, *ends], axis=1))
+    moments = Moments.merged(np.stack([is_seen, own, terms, np.zeros_like(terms), *ends], axis=1))
+    return moments if before is None else Moments(to_host(before.table)) + moments
 
 
 def reduce_rows(sample: CurveSample, rows: Integers, weights: Floats | None) -> Floats:
     result = np.zeros((2, sample.data.size, sample.data.width))
-    for span in sample.spans(max(1, _TILE_CELLS // sample.rows)):
+    for span in _tiles(sample):
         tile = sample.data.host_tile(span)[rows].astype(np.float64)
         with np.errstate(over="ignore", invalid="ignore"):
             if weights is not None:
@@ -193,7 +191,7 @@ def reduce_rows(sample: CurveSample, rows: Integers, weights: Floats | None) -> 
 
 def mark_outside(sample: CurveSample, limits: Floats) -> Integers:
     states = np.zeros(len(sample.data), np.int64)
-    for span in sample.spans(max(1, _TILE_CELLS // sample.rows)):
+    for span in _tiles(sample):
         tile = sample.data.host_tile(span)
         for state, (low, high) in ((1, limits[1:3, span]), (2, limits[::3, span])):
             states = np.maximum(states, state * ((tile < low) | (tile > high)).any(axis=(1, 2)))
@@ -204,38 +202,35 @@ def _terms(sample: CurveSample, curves: Curves, span: slice, terms: Terms) -> tu
     """Returns the tile's values and its terms, both (rows, columns), and the weight of each column."""
     weights = sample.weights[span].repeat(curves.width)
     values = np.where(weights > 0, curves.host_tile(span).reshape(len(curves), -1), 0).astype(np.float64)
-    own = (
-        values - terms.offsets_of(curves, sample)[:, None] if terms.level is None else values >= terms.level_of(curves)
-    )
+    if terms.level is None:
+        own = values - terms.offsets_of(curves, sample)[:, None]
+    else:
+        own = values >= terms.level_of(curves)
     return values, np.where(np.isfinite(values), own, 0.0), weights
 
 
 def survey_rows(sample: CurveSample, terms: Terms) -> Floats:
     result = np.zeros((5, len(sample.queries)))
-    for span in sample.spans(max(1, _TILE_CELLS // sample.rows)):
+    for span in _tiles(sample):
         values, own, weights = _terms(sample, sample.queries, span, terms)
         counts = [np.count_nonzero(which, axis=1) for which in (np.isinf(values), (values < 0) | (values > 1))]
         with np.errstate(over="ignore"):
-            result += [
-                np.isnan(values) @ weights,
-                *counts,
-                (own * weights).sum(axis=1),
-                (own * weights * own).sum(axis=1),
-            ]
+            weighted = own * weights
+            result += [np.isnan(values) @ weights, *counts, weighted.sum(axis=1), (weighted * own).sum(axis=1)]
     result[2] = (result[2] > 0) & (terms.level is None)
     return result
 
 
 def row_products(sample: CurveSample, terms: Terms, coefficients: Floats) -> Floats:
     result = np.zeros((2, len(sample.queries)))
-    for span in sample.spans(max(1, _TILE_CELLS // sample.rows)):
+    for span in _tiles(sample):
         _, own, weights = _terms(sample, sample.queries, span, terms)
         result += np.einsum("kt,mt->km", coefficients @ _terms(sample, sample.data, span, terms)[1] * weights, own)
     return result
 
 
 def band_counts(sample: CurveSample, report: Report) -> Integers:
-    """A pair's band lets a query out where both curves are above it, or both below."""
+    """Counts the pairs that hold each query. A pair lets it out where both curves are above it, or both below."""
     n, m = len(sample.data), len(sample.queries)
     counts, step = np.zeros(m, np.int64), max(1, 16 * _TILE_CELLS // n)
     batch = max(1, 64 * _TILE_CELLS // (n * min(n, step)))
@@ -243,7 +238,7 @@ def band_counts(sample: CurveSample, report: Report) -> Integers:
         for top in range(0, n, step):
             rows = slice(top, min(top + step, n))
             clashes = np.zeros((min(batch, m - first), rows.stop - top, n), bool)
-            for span in sample.spans(max(1, 4 * _TILE_CELLS // sample.rows)):
+            for span in _tiles(sample, 4 * _TILE_CELLS):
                 parts = host_segments(sample, span, for_ranks=True)
                 for clash, query in zip(clashes, parts[-1].T[first:, :, None], strict=False):
                     sides = np.vstack([parts[0] > query, parts[0] < query]).astype(np.float32)
@@ -254,12 +249,11 @@ def band_counts(sample: CurveSample, report: Report) -> Integers:
 
 
 def stack_count_over_directions(stack: Stack, directions: StackDirections, report: Report) -> Floats:
-    sample_report = part_of(report, 1 / len(stack))
-    return stack.each(
-        lambda s, checked: (
-            count_over_directions(checked, stack.coordinates[s], directions.working[s], None, sample_report).depth
-        )
-    )
+    def depths(s: int, checked: CheckedSample) -> Array:
+        share = part_of(report, 1 / len(stack))
+        return count_over_directions(checked, stack.coordinates[s], directions.working[s], None, share).depth
+
+    return stack.each(depths)
 
 
 def stack_max_over_directions(stack: Stack, given: StackDirections, kind: str, report: Report) -> StackRatios:
@@ -271,17 +265,15 @@ def stack_max_over_directions(stack: Stack, given: StackDirections, kind: str, r
     def greatest(s: int, checked: CheckedSample) -> Floats:
         data, queries = working_columns(checked, stack.coordinates[s])
         best, rows = np.full(queries.shape[1], -1.0), np.flatnonzero(~stack.queries_missing[s])
-        for first in range(0, k, step):
-            chunk = slice(first, first + step)
-            location_scales[s, chunk] = segment_scales(
-                project(data, directions[s, chunk].T[..., None])[0], kind, tolerances[s, chunk]
-            )
-            location_scales[s, chunk, 1:3] = given.widened(location_scales[s, chunk, 1:3], (s, chunk))
-            values, errors = project(queries, directions[s, chunk].T[..., None])
-            ratios = standardized_distances(values, errors, location_scales[s, chunk], tolerances[s, chunk])
+        for chunk in spans(k, step):
+            vectors, fitted = directions[s, chunk].T[..., None], location_scales[s, chunk]
+            fitted[...] = segment_scales(project(data, vectors)[0], kind, tolerances[s, chunk])
+            fitted[:, 1:3] = given.widened(fitted[:, 1:3], (s, chunk))
+            values, errors = project(queries, vectors)
+            ratios = standardized_distances(values, errors, fitted, tolerances[s, chunk])
             j = ratios.argmax(axis=0)
-            is_below = values[j, np.arange(len(j))] < location_scales[s, first + j, 0]
-            sides[s, rows] = np.where(ratios.max(axis=0) > best, 2 * (first + j) + is_below, sides[s, rows])
+            is_below = values[j, np.arange(len(j))] < fitted[j, 0]
+            sides[s, rows] = np.where(ratios.max(axis=0) > best, 2 * (chunk.start + j) + is_below, sides[s, rows])
             best = np.maximum(best, ratios.max(axis=0))
             report(len(ratios) / (g * k))
         return best
@@ -296,11 +288,10 @@ def stack_slab_ratios(stack: Stack, given: StackDirections, centres: Floats, lev
 
     def greatest(which: int, s: int, checked: CheckedSample) -> Floats:
         data, queries = working_columns(checked, stack.coordinates[s])
-        ordered = np.sort(project(data, directions[s].T[..., None])[0], axis=1)
-        middle, level = project(centres[s, :, None], directions[s].T[..., None])[0][:, 0], levels[s, which]
+        vectors, level = directions[s].T[..., None], levels[s, which]
+        ordered = np.sort(project(data, vectors)[0], axis=1)
+        middle = project(centres[s, :, None], vectors)[0][:, 0]
         slabs = np.column_stack([middle, middle - ordered[:, level - 1], ordered[:, -level] - middle])
-        return np.asarray(
-            standardized_distances(*project(queries, directions[s].T[..., None]), slabs, tolerances[s]).max(axis=0)
-        )
+        return np.asarray(standardized_distances(*project(queries, vectors), slabs, tolerances[s]).max(axis=0))
 
     return np.array([stack.each(partial(greatest, which)) for which in range(levels.shape[1])])

@@ -5,7 +5,7 @@ from gpudepth.algorithms.curves.moments import Moments
 from gpudepth.algorithms.curves.totals import Totals
 from gpudepth.arrays import Array, Floats, to_host
 from gpudepth.backends.device import Device
-from gpudepth.backends.launch import threads_for
+from gpudepth.backends.launch import Shared, threads_for
 from gpudepth.backends.operation import operation
 from gpudepth.backends.workspace import Workspace
 
@@ -22,19 +22,8 @@ def launch_totals(device: Device, totals: Totals, table: Array, values: Array, w
     """Adds (g, m) values to a table like that of `totals`. See kernels/curves/univariate.cu."""
     count, m = values.shape
     parts = parts_for(device, count, m, _LEAST_POINTS_A_PART)
-    device.launch(
-        "total_over_grid",
-        device.blocks(m, parts),
-        threads_for(m),
-        values=values,
-        m=m,
-        count=count,
-        parts=parts,
-        weights=weights,
-        gain=totals.gain,
-        missed_gain=totals.missed_gain,
-        totals=table,
-    )
+    shared = Shared(values=values, weights=weights, totals=table, gain=totals.gain, missed_gain=totals.missed_gain)
+    device.run(shared.bind("total_over_grid", device.blocks(m, parts), threads_for(m), m=m, count=count, parts=parts))
 
 
 @operation(lambda totals, values, weights: totals.add(to_host(values), weights))
@@ -45,12 +34,7 @@ def add_to_totals(workspace: Workspace, totals: Totals, values: Array, weights: 
     totals.table[...] = to_host(table)
 
 
-def _moments_in_numpy(values: Array, weights: Floats, of_magnitudes: bool, before: Moments | None = None) -> Moments:
-    moments = numpy_form.moments_over_grid(values, weights, of_magnitudes)
-    return moments if before is None else Moments(to_host(before.table)) + moments
-
-
-@operation(_moments_in_numpy)
+@operation(numpy_form.moments_over_grid)
 def moments_over_grid(
     workspace: Workspace, values: Array, weights: Floats, of_magnitudes: bool, before: Moments | None = None
 ) -> Moments:
@@ -61,16 +45,10 @@ def moments_over_grid(
     device, (count, columns) = workspace.device, values.shape
     parts = parts_for(device, count, columns, 16 * _LEAST_POINTS_A_PART)
     running = Moments.cleared(device.empty((6, columns))) if before is None else device.upload(before.table)
-    shared = {"columns": columns, "parts": parts, "results": device.empty((parts, 6, columns))}
-    device.launch(
-        "moments_over_grid",
-        device.blocks(columns, parts),
-        threads_for(2 * columns),
-        **shared,
-        values=device.upload(values),
-        count=count,
-        weights=device.upload(weights),
-        of_magnitudes=int(of_magnitudes),
+    shared = Shared(values=device.upload(values), weights=device.upload(weights), of_magnitudes=int(of_magnitudes))
+    shared.update(count=count, columns=columns, parts=parts, results=device.empty((parts, 6, columns)))
+    device.run(
+        shared.bind("moments_over_grid", device.blocks(columns, parts), threads_for(2 * columns)),
+        shared.bind("merge_moments", device.blocks(columns), running=running),
     )
-    device.launch("merge_moments", device.blocks(columns), **shared, running=running)
     return Moments(running)

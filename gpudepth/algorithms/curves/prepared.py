@@ -45,12 +45,13 @@ class _PreparedLaunch:
     """A launch with its own input and sums. One thread at a time may use it."""
 
     def __init__(self, device: CpuDevice, sample: CurveSample, formula: str) -> None:
-        totals, kernel = Totals.of_formula(sample, formula), FusedKernel(device, sample, formula)
+        totals = Totals.of_formula(sample, formula)
+        layout = SumLayout(gain=totals.gain, weight_gain=totals.missed_gain)
+        kernel = FusedKernel(device, sample, formula, layout, totals.table[None])
         self._values, self._sums, self._faults = sample.data.values[:, :, 0], totals.table, kernel.faults
         self._divisor = totals.observed(sample.weights) * totals.gain * totals.denominator
         [(tile, sources)] = kernel.read(iter([slice(0, sample.data.size)]))
-        layout = SumLayout(gain=totals.gain, weight_gain=totals.missed_gain)
-        self._run = device.chain([kernel.launch_of(tile, sources, layout, sums=self._sums[None])])
+        self._run = device.chain([kernel.launch_of(tile, sources)])
         self._lock = threading.Lock()
 
     def depths(self, curves: NDArray[Any]) -> Floats | None:

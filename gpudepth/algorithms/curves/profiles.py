@@ -11,8 +11,8 @@ from gpudepth.algorithms.curves.levels import Entries, WantedEntries, level_coun
 from gpudepth.algorithms.curves.over_grid import parts_for
 from gpudepth.algorithms.curves.totals import ValueTile
 from gpudepth.algorithms.curves.univariate import spread_values
-from gpudepth.arrays import Array, to_host
-from gpudepth.backends.launch import threads_for
+from gpudepth.arrays import to_host
+from gpudepth.backends.launch import Shared, threads_for
 from gpudepth.backends.operation import operation
 from gpudepth.backends.sources import constant
 from gpudepth.backends.workspace import Workspace, round_up, size
@@ -20,7 +20,7 @@ from gpudepth.inputs.curves import CurveSample
 from gpudepth.progress import Report
 
 MOST_LISTED_ENTRIES = 16
-"""Those that the kernels keep for each curve in one pass."""
+"""The kernels keep this many entries for each curve in one pass."""
 _LIST_STEP = constant("kListStep")
 _MOST_HISTOGRAM_CELLS = 2**21
 _LEAST_POINTS_A_LEVEL = 4  # on a shorter grid, reading the histograms would take longer than filling them
@@ -50,39 +50,29 @@ def _first_entries(workspace: Workspace, sample: CurveSample, formula: str, coun
     device, m, length = workspace.device, len(sample.queries), sample.data.size
     parts = min(parts_for(device, length, m, _LEAST_POINTS_A_PART), workspace.fitting(64 * m * count, 1))
     width = round_up(count, _LIST_STEP)
-    empty_list = np.repeat([-1, np.inf, 0], [1, width, width])
-    found, lock = list[tuple[Array, Array]](), threading.Lock()
+    empty_list = np.array([-1, *[np.inf] * width, *[0] * width])  # a floor, the levels, and their weights
+    shared = Shared(m=m, parts=parts, length=width, gain=float(level_gain(sample)))
+    found: list[Shared] = []
 
     def work(tiles: Iterator[ValueTile]) -> None:
-        lists, observed = device.empty((parts, m, len(empty_list))), device.full((parts, m), 0.0)
-        lists[...] = device.upload(empty_list)
+        own = Shared(shared, lists=device.empty((parts, m, len(empty_list))), observed=device.full((parts, m), 0.0))
+        own["lists"][...] = device.upload(empty_list)
+        grid = device.blocks(m, parts), threads_for(2 * m)
         for tile in tiles:
-            device.launch(
-                "keep_lowest_levels",
-                device.blocks(m, parts),
-                threads_for(2 * m),
-                values=tile.values,
-                m=m,
-                count=size(tile.span),
-                parts=parts,
-                weights=device.upload(np.ceil(sample.weights[tile.span] * weight_gain(sample))),
-                gain=float(level_gain(sample)),
-                length=width,
-                lists=lists,
-                observed=observed,
-            )
-            report(size(tile.span) / length)
-        with lock:
-            found.append((lists, observed))
+            weights = device.upload(np.ceil(sample.weights[tile.span] * weight_gain(sample)))
+            device.run(own.bind("keep_lowest_levels", *grid, values=tile.values, count=len(weights), weights=weights))
+        found.append(own)
 
-    spread_values(workspace, sample, formula, slice(0, length), work, empty_list.nbytes * m * parts)
-    merged = found[0][0][0]
-    for others in [found[0][0][1:], *(lists for lists, _ in found[1:])]:
-        blocks = device.blocks(m) if len(others) else 0
-        device.launch("merge_lowest_levels", blocks, others=others, count=len(others), m=m, length=width, lists=merged)
-    levels, weights = np.split(to_host(merged)[:, 1:], 2, axis=1)
-    observed = np.sum([to_host(sums).sum(axis=0) for _, sums in found], axis=0)
-    return Entries(levels[:, :count], weights[:, :count], observed)
+    spread_values(workspace, sample, formula, slice(0, length), work, report, empty_list.nbytes * m * parts)
+    first, *rest = (own["lists"] for own in found)
+    for others in [first[1:], *rest]:
+        if len(others):
+            device.run(
+                shared.bind("merge_lowest_levels", device.blocks(m), others=others, count=len(others), lists=first[0])
+            )
+    lists = to_host(first[0])[:, 1:].reshape(m, 2, width)
+    observed = np.asarray(sum(to_host(own["observed"]).sum(axis=0) for own in found))
+    return Entries(lists[:, 0, :count], lists[:, 1, :count], observed)
 
 
 def _tallied_on_host(
@@ -101,7 +91,6 @@ def _tallied_on_host(
                 span = slice(tile.span.start + first, tile.span.start + first + len(values))
                 with lock:
                     entries = entries.including_values(wanted, sample, span, values)
-            report(size(tile.span) / length)
 
-    spread_values(workspace, sample, formula, slice(0, length), work)
+    spread_values(workspace, sample, formula, slice(0, length), work, report)
     return entries

@@ -10,11 +10,11 @@ import numpy as np
 from gpudepth.algorithms.curves.boxes import DeviceBox, device_boxes
 from gpudepth.algorithms.curves.ensembles import most_members, strip_grid
 from gpudepth.algorithms.curves.moments import MOST_OUTLYINGNESS, Moments
-from gpudepth.algorithms.curves.tiles import gathering, refuse_faults
+from gpudepth.algorithms.curves.tiles import are_whole, gathering, refuse_faults
 from gpudepth.algorithms.segments.rank import LOCATION_SCALE_WIDTH, SegmentOrder, scale_fitting, segment_bytes
 from gpudepth.arrays import Array, Floats, Mask, to_host
 from gpudepth.backends.device import Device
-from gpudepth.backends.launch import POSITION, WARP, Argument, Launch, threads_for
+from gpudepth.backends.launch import POSITION, WARP, Argument, Launch, Shared, threads_for
 from gpudepth.backends.workspace import Batches, Workspace, round_up, size, spans
 from gpudepth.inputs.curves import Curves, CurveSample
 from gpudepth.progress import Report, part_of
@@ -86,24 +86,24 @@ def sum_series(
     """
     device, has_say = workspace.device, np.zeros(how.own_shape, bool)
     shape = _Shape.of(workspace, sample, how)
-    faults, workers = device.full(2, 0, np.int64), dict[int, _Worker]()
+    shared = Shared(fallback, faults=device.full(2, 0, np.int64))
+    workers: dict[int, _Worker] = {}
 
-    def work(box: DeviceBox, tables: dict[str, Array], share: Report, tasks: Iterator[tuple[int, slice]]) -> None:
+    def work(box: DeviceBox, tables: dict[str, Argument], tasks: Iterator[tuple[int, slice]]) -> None:
         chain = None
         for number, span in tasks:
             if number not in workers:
-                workers[number] = _Worker(device, sample, how, shape, fallback)
+                workers[number] = _Worker(device, sample, how, shape, shared)
             chain = chain or Batches(device, shape.tile, partial(workers[number].launches, box, tables))
             chain.run(span)
-            share(size(span))
 
     for box in device_boxes(workspace, sample, how.own_shape, how.margins, 1):
-        tables = _box_tables(device, box, how) | {"faults": faults}
+        tables = _box_tables(device, box, how)
         length = 1 + int(np.ravel_multi_index([size(span) - 1 for span in box.own], box.shape))
         tasks = [(number % shape.workers, span) for number, span in enumerate(spans(length, shape.task))]
-        share = part_of(report, math.prod(map(size, box.own)) / math.prod(how.own_shape) / length)
-        device.spread(partial(work, box, tables, share), tasks, shape.workers, are_dealt=True)
-        refuse_faults(sample, faults)
+        share = part_of(report, math.prod(map(size, box.own)) / math.prod(how.own_shape))
+        device.spread(partial(work, box, tables), tasks, shape.workers, share, are_dealt=True)
+        refuse_faults(sample, shared["faults"])
         has_say[box.own] = to_host(tables["has_say"]).reshape(box.shape)[tuple(slice(size(span)) for span in box.own)]
     parts = [part for number in sorted(workers) for part in to_host(workers[number].moments).swapaxes(0, 1)]
     return Moments.of_parts(parts or [Moments.cleared(np.empty((how.table_count, 6, len(sample.queries))))]), has_say
@@ -115,6 +115,9 @@ def _box_tables(device: Device, box: DeviceBox, how: Standardising) -> dict[str,
     lengths = list(map(size, box.own))
     extents = np.column_stack([box.shape, lengths, np.cumsum([0, *lengths[:-1]])])
     return {
+        "axes": len(box.shape),
+        "points": math.prod(box.shape),
+        "grid_weights": box.weights,
         "extents": device.upload(extents.astype(np.int32)),
         "tilt_table": device.upload(np.concatenate(tilts)) if tilts else None,
         "has_say": device.full(math.prod(box.shape), 0, np.uint8),
@@ -156,126 +159,93 @@ class _Shape:
 class _Worker:
     """One thread's tables, and the launches that take a tile through them."""
 
-    def __init__(
-        self, device: Device, sample: CurveSample, how: Standardising, shape: _Shape, fallback: dict[str, Argument]
-    ) -> None:
-        self._device, self._sample, self._how, self._sort, self._fallback = device, sample, how, shape.sort, fallback
+    def __init__(self, device: Device, sample: CurveSample, how: Standardising, shape: _Shape, shared: Shared) -> None:
+        self._device, self._sample, self._how, self._sort = device, sample, how, shape.sort
         n, m, tile = len(sample.data), len(sample.queries), shape.tile
         self._tiles = [device.empty(len(part) * tile) for part in sample.parts]
-        self._weights, self._firsts = device.empty(tile), device.empty(tile)
-        self._tilts = device.empty(max(1, len(how.tilts)) * tile)
-        self._standards = {"standards": device.empty(3 * tile), "places": device.empty(tile, np.int32)}
+        self._shared = Shared(
+            shared,
+            n=n,
+            d=sample.data.width,
+            first=POSITION,
+            fewest_present=how.fewest_present,
+            of_magnitudes=int(how.of_magnitudes),
+            most_quanta=MOST_QUANTA,
+            most_distance=MOST_OUTLYINGNESS,
+            weights=device.empty(tile),
+            firsts=device.empty(tile),
+            tilts=device.empty(max(1, len(how.tilts)) * tile),
+            standards=device.empty(3 * tile),
+            places=device.empty(tile, np.int32),
+        )
         parts = device.blocks(tile, m, least=_POINTS_A_BLOCK) // m
         self.moments = Moments.cleared(device.empty((how.table_count, parts, 6, m)))
         if shape.sort:
             self._order, self._segments = SegmentOrder(device, n, 0, shape.sort), device.empty((tile, n))
-            self._location_scales = device.empty((shape.sort, LOCATION_SCALE_WIDTH))
-            self._units = device.empty(2 * shape.sort, np.int64)
+            self._shared["location_scales"] = device.empty((shape.sort, LOCATION_SCALE_WIDTH))
+            self._shared["units"] = device.empty(2 * shape.sort, np.int64)
 
-    def launches(self, box: DeviceBox, tables: dict[str, Array], count: int) -> list[Launch]:
+    def launches(self, box: DeviceBox, tables: dict[str, Argument], count: int) -> list[Launch]:
         """Returns the chain for that many points of a box, from the chain's position."""
         chain = []
         for series in self._how.series:
-            if series.increments is None or series.increments.lag < box.shape[series.increments.axis]:
-                chain += self._reading(box, tables, series, count)
-                chain += self._fitting(series, count)
-                chain += self._summing(tables, series, count)
+            shared = Shared(self._shared, **tables, count=count, axis=0, lag=0)
+            shared.update(channel=series.channel, typical=series.typical, least=series.least)
+            if steps := series.increments:
+                if steps.lag >= box.shape[steps.axis]:
+                    continue
+                shared.update(axis=steps.axis, lag=steps.lag, ahead=steps.lag * math.prod(box.shape[steps.axis + 1 :]))
+                shared.update(per_quantum=1 / steps.quantum, slack=steps.slack, tilt_table=None, has_say=None)
+            chain += self._reading(shared, series, box) + self._fitting(shared, series) + self._summing(shared, series)
         return chain
 
-    def _reading(self, box: DeviceBox, tables: dict[str, Array], series: Series, count: int) -> list[Launch]:
+    def _reading(self, shared: Shared, series: Series, box: DeviceBox) -> list[Launch]:
         """Returns the launches that fill the weights and the tiles."""
-        device, steps, run = self._device, series.increments, {"first": POSITION, "count": count}
-        weighing = Launch(
-            "weigh_series",
-            device.blocks(count),
-            **run,
-            grid_weights=box.weights,
-            extents=tables["extents"],
-            axes=len(box.shape),
-            axis=steps.axis if steps else 0,
-            lag=steps.lag if steps else 0,
-            tilt_table=None if steps else tables["tilt_table"],
-            weights=self._weights,
-            tilts=self._tilts,
-        )
-        chain = [weighing]
+        device, count = self._device, shared["count"]
+        chain = [shared.bind("weigh_series", device.blocks(count))]
         for part, source, tile in zip(self._sample.parts, box.sources, self._tiles, strict=True):
-            own = source | run | {"d": part.width, "channel": series.channel, "weights": self._weights}
-            whole, blocks = {"rows": len(part), "tile": tile}, device.blocks(len(part) * count)
-            if steps is None:
-                chain.append(Launch("read_series", blocks, **own, **whole, faults=tables["faults"]))
-                continue
-            own |= {"ahead": steps.lag * math.prod(box.shape[steps.axis + 1 :]), "points": math.prod(box.shape)}
-            own |= {"per_quantum": 1 / steps.quantum, "most_quanta": MOST_QUANTA, "slack": steps.slack}
-            chain += [
-                Launch("read_increments", device.blocks(count), **own, rows=1, firsts=None, tile=self._firsts),
-                Launch("read_increments", blocks, **own, **whole, firsts=self._firsts),
-            ]
+            own, blocks = Shared(shared, **source, rows=len(part), tile=tile), device.blocks(len(part) * count)
+            if series.increments:
+                first_curve = own.bind("read_increments", device.blocks(count), rows=1, firsts=None, tile=own["firsts"])
+                chain += [first_curve, own.bind("read_increments", blocks)]
+            else:
+                chain.append(own.bind("read_series", blocks))
         return chain
 
     def _digits(self, series: Series, curves: Curves) -> int:
         """Returns the digits of the decimals that a series may hold, or 0 if its differences are exact as it is."""
-        is_whole = self._sample.data.values.dtype.kind != "f" and self._sample.others is None
-        return 0 if series.increments or is_whole else curves.digits
+        return 0 if series.increments or are_whole(self._sample) else curves.digits
 
-    def _fitting(self, series: Series, count: int) -> list[Launch]:
+    def _fitting(self, shared: Shared, series: Series) -> list[Launch]:
         """Returns the launches that find each point's standard."""
-        device, n, kind = self._device, len(self._sample.data), self._how.kind
-        digits, tile = self._digits(series, self._sample.data), self._tiles[0]
-        shared = self._fallback | self._standards | {"n": n, "count": count}
-        shared |= {"typical": series.typical, "least": series.least, "fewest_present": self._how.fewest_present}
+        device, n, count, kind = self._device, shared["n"], shared["count"], self._how.kind
+        digits = self._digits(series, self._sample.data)
+        shared = Shared(shared, digits=digits, tile=self._tiles[0], is_directional=int(kind == "directional"))
         if not self._sort:
-            own = {
-                "tile": tile,
-                "is_directional": int(kind == "directional"),
-                "digits": digits,
-                "weights": self._weights,
-            }
-            return [Launch("fit_member_standards", *strip_grid(device, n, count), **shared, **own)]
-        chain = [gathering(device, tile, count, count, self._segments)]
+            return [shared.bind("fit_member_standards", *strip_grid(device, n, count))]
+        chain, ordered = [gathering(device, shared["tile"], count, count, self._segments)], self._order.ordered
         for span in spans(count, self._sort):
-            sorting, ordered = self._order.sorting(self._segments[span], size(span))
-            scaled, places = self._segments[span] if digits else None, self._standards["places"][span]
-            chain += sorting
+            sorts, scaled = size(span), self._segments[span] if digits else None
+            chain += self._order.sorting(self._segments[span], sorts)
             if digits:
-                grid = device.blocks(n, size(span)), threads_for(n)
-                units = {"segments": ordered, "n": n, "count": size(span), "digits": digits, "units": self._units}
-                chain += [
-                    device.clearing(self._units),
-                    Launch("find_sorted_units", *grid, **units),
-                    Launch("scale_sorted_decimals", *grid, **units, scaled=scaled, places=places),
-                ]
-            found = {"location_scales": self._location_scales}
-            own = {"sorted": ordered, "scaled": scaled, "first": span.start, "segments": size(span)}
-            chain += [
-                *scale_fitting(device, scaled if digits else ordered, size(span), kind, None, self._location_scales),
-                Launch("fit_segment_standards", device.blocks(size(span), least=WARP), WARP, **shared, **found, **own),
-            ]
+                own = Shared(shared, segments=ordered, count=sorts, scaled=scaled, places=shared["places"][span])
+                grid = device.blocks(n, sorts), threads_for(n)
+                chain.append(device.clearing(shared["units"]))
+                chain += [own.bind("find_sorted_units", *grid), own.bind("scale_sorted_decimals", *grid)]
+            chain += scale_fitting(device, scaled if digits else ordered, sorts, kind, None, shared["location_scales"])
+            own = Shared(shared, sorted=ordered, scaled=scaled, first=span.start, segments=sorts)
+            chain.append(own.bind("fit_segment_standards", device.blocks(sorts, least=WARP), WARP))
         return chain
 
-    def _summing(self, tables: dict[str, Array], series: Series, count: int) -> list[Launch]:
+    def _summing(self, shared: Shared, series: Series) -> list[Launch]:
         """Returns the launches that standardise the queries' tile, and add it to their moments."""
-        device, m, is_values = self._device, len(self._sample.queries), series.increments is None
-        tile, chain = {"tile": self._tiles[-1], "rows": m, "count": count}, []
+        device, m, count = self._device, len(self._sample.queries), shared["count"]
+        shared, chain = Shared(shared, tile=self._tiles[-1], rows=m), []
         grid = device.blocks(count, m, least=_POINTS_A_BLOCK), threads_for(count // 4)
         if digits := self._digits(series, self._sample.queries):
-            units = {"digits": digits, "places": self._standards["places"]}
-            chain.append(Launch("scale_series_decimals", device.blocks(m * count), **tile, **units))
-        chain.append(
-            Launch(
-                "add_series_moments",
-                *grid,
-                **tile,
-                first=POSITION,
-                standards=self._standards["standards"],
-                weights=self._weights,
-                of_magnitudes=int(self._how.of_magnitudes),
-                most_distance=MOST_OUTLYINGNESS,
-                moments=self.moments[series.table],
-                has_say=tables["has_say"] if is_values else None,
-            )
-        )
-        for axis in range(len(self._how.tilts) if is_values else 0):
-            tilted = {"tilted_weights": self._tilts[axis * count :], "moments": self.moments[series.table + 1 + axis]}
-            chain.append(Launch("add_tilted_means", *grid, **tile, **tilted))
+            chain.append(shared.bind("scale_series_decimals", device.blocks(m * count), digits=digits))
+        chain.append(shared.bind("add_series_moments", *grid, moments=self.moments[series.table]))
+        for axis in range(0 if series.increments else len(self._how.tilts)):
+            weights, moments = shared["tilts"][axis * count :], self.moments[series.table + 1 + axis]
+            chain.append(shared.bind("add_tilted_means", *grid, tilted_weights=weights, moments=moments))
         return chain

@@ -38,15 +38,11 @@ def ranks_in_sorted(workspace: Workspace, segments: Array, queries: Floats) -> I
     device = workspace.device
     count, m = queries.shape
     ranks = device.empty((2, count, m), np.int32)
-    device.launch(
-        "rank_in_sorted_segments",
-        device.blocks(count * m),
-        segments=device.upload(segments),
-        n=segments.shape[1],
-        queries=device.upload(queries),
-        m=m,
-        count=count,
-        below=ranks[0],
-        through=ranks[1],
-    )
+    tables = {
+        "segments": device.upload(segments),
+        "queries": device.upload(queries),
+        "below": ranks[0],
+        "through": ranks[1],
+    }
+    device.launch("rank_in_sorted_segments", device.blocks(count * m), **tables, n=segments.shape[1], m=m, count=count)
     return to_host(ranks).astype(np.int64)

@@ -19,7 +19,7 @@ class Terms:
     """What is taken from each curve of the data, and from each query."""
 
     def level_of(self, curves: Curves) -> float:
-        """Rounded as the values are, so that one which was typed like the level reaches it. NaN if there is none."""
+        """Returns the level, or NaN. It is rounded as the values are, so that one that was typed alike reaches it."""
         if self.level is None:
             return math.nan
         with np.errstate(over="ignore"):

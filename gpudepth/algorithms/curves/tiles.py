@@ -10,12 +10,12 @@ from gpudepth.algorithms.curves import numpy_form
 from gpudepth.algorithms.segments.rank import LEAST_VALUES_A_BLOCK
 from gpudepth.arrays import Array, is_single, to_host
 from gpudepth.backends.device import Device
-from gpudepth.backends.launch import WARP, From, Launch, threads_for
+from gpudepth.backends.launch import WARP, From, Launch, Shared, threads_for
 from gpudepth.backends.workspace import Batches, Workspace, size
 from gpudepth.inputs.curves import Curves, CurveSample
 
 MOST_COPIED_CELLS = 2**24
-"""In a tile that is not read in place, as one for a GPU may be put together on the host."""
+"""The limit of a tile that is not read in place, as one for a GPU may be put together on the host."""
 
 Source: TypeAlias = tuple[Array, int]
 """Floats on the device, from a tile's first value on; and the step from one curve to the next."""
@@ -26,7 +26,7 @@ def device_tiles(device: Device, parts: list[Curves], spans: Iterator[slice]) ->
 
     A plain array of floats is read where it lies, or in the GPU's copy. Any other is copied a tile at a time.
     """
-    parts = [replace(part, values=device.at_hand(part.values)) if _is_stored_by_curve(part) else part for part in parts]
+    parts = [_at_hand(device, part) for part in parts]
     copied = [part for part in parts if not device.reads_in_place(part.values)]
     for span, tiles in device.streamed(spans, lambda span: [part.tile(span) for part in copied]):
         copies, sources = iter(tiles), []
@@ -38,16 +38,15 @@ def device_tiles(device: Device, parts: list[Curves], spans: Iterator[slice]) ->
         yield span, sources
 
 
-def _is_stored_by_curve(curves: Curves) -> bool:
-    """Returns whether the values are contiguous, so that flattening the grid copies none of them."""
-    return bool(curves.values.flags.c_contiguous)
+def _at_hand(device: Device, curves: Curves) -> Curves:
+    """Returns the curves in the GPU's copy, if it holds one and flattening the grid there would copy nothing."""
+    values = device.at_hand(curves.values) if curves.values.flags.c_contiguous else curves.values
+    return curves if values is curves.values else replace(curves, values=values)
 
 
 def is_read_in_place(device: Device, sample: CurveSample) -> bool:
     """Returns whether `device_tiles` copies none of the curves."""
-    return all(
-        _is_stored_by_curve(part) and device.reads_in_place(device.at_hand(part.values)) for part in sample.parts
-    )
+    return all(device.reads_in_place(_at_hand(device, part).values) for part in sample.parts)
 
 
 def must_be_read_on_host(sample: CurveSample, *, for_ranks: bool) -> bool:
@@ -55,19 +54,19 @@ def must_be_read_on_host(sample: CurveSample, *, for_ranks: bool) -> bool:
     return not numpy_form.floats_keep_order(sample) if for_ranks else any(part.exceeds_float64 for part in sample.parts)
 
 
+def are_whole(sample: CurveSample) -> bool:
+    """Returns whether all the values are integers, whose differences are exact with no search for decimals."""
+    return sample.data.values.dtype.kind != "f" and sample.others is None
+
+
 def gathering(device: Device, tile: Array, stride: int, count: int, segments: Array) -> Launch:
     """Returns the launch that turns `count` columns of a tile of floats into segments."""
     n, strips = segments.shape[1], device.parts(-(-count // WARP))
-    return Launch(
-        "gather_single_segments" if is_single(tile) else "gather_segments",
-        device.blocks(n, strips, least=WARP),
-        tile=tile.view(np.uint32) if is_single(tile) else tile,
-        stride=stride,
-        n=n,
-        count=count,
-        strips=strips,
-        segments=segments,
-    )
+    shared = Shared(stride=stride, n=n, count=count, strips=strips, segments=segments)
+    blocks = device.blocks(n, strips, least=WARP)
+    if is_single(tile):
+        return shared.bind("gather_single_segments", blocks, tile=tile.view(np.uint32))
+    return shared.bind("gather_segments", blocks, tile=tile)
 
 
 def refuse_faults(sample: CurveSample, faults: Array) -> None:
@@ -90,7 +89,7 @@ class TileReader:
         self.needs_host = must_be_read_on_host(sample, for_ranks=for_ranks)
 
     def read(self, spans: Iterator[slice], chain: Batches) -> Iterator[slice]:
-        """For each span, fills the segments and takes them through a chain that starts with `screening`.
+        """Yields each span, once its segments have been filled and taken through a chain that starts with `screening`.
 
         A value that cannot be used is refused one span late, so that the next upload need not wait for the chain.
         """
@@ -114,15 +113,10 @@ class TileReader:
     def screening(self, count: int) -> list[Launch]:
         """Returns the launches that check that many segments, and count the data that are present in each."""
         device, launches = self._device, []
-        shared = {"count": count, "weights": From(self.weights), "faults": self._faults}
+        shared = Shared(count=count, weights=From(self.weights), faults=self._faults, present=From(self.present))
         for segments in reversed(self._segments):  # the data come last, so that theirs are the counts that are added up
             n = segments.shape[1]
             blocks = device.blocks(n, count, least=LEAST_VALUES_A_BLOCK)
-            own = {"n": n, "present_in_parts": device.empty(blocks, np.int32)}
-            launches.append(
-                Launch("screen_segments", blocks, threads_for(n // 2), segments=From(segments), **own, **shared)
-            )
-        return [
-            *launches,
-            Launch("count_present", count, WARP, **own, parts=blocks // count, present=From(self.present)),
-        ]
+            shared.update(n=n, present_in_parts=device.empty(blocks, np.int32), parts=blocks // count)
+            launches.append(shared.bind("screen_segments", blocks, threads_for(n // 2), segments=From(segments)))
+        return [*launches, shared.bind("count_present", count, WARP)]

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gpudepth.arrays import Array, Floats, Integers, Mask, beside, where_it_is
 from gpudepth.backends.sources import enumeration
@@ -41,7 +40,7 @@ class PointwiseValues:
     values: Array
     """(g, m), on the host or on the back end's device. NaN where a query is missing, and at a grid point that has no
     weight or too few curves."""
-    has_zero_scale: NDArray[np.bool_] | None = None
+    has_zero_scale: Mask | None = None
     """(g,), for outlyingness: where a scale is 0."""
     may_be_tied: Mask | None = None
     """(g,), for several channels: where one of them may have a MAD of 0."""
@@ -79,7 +78,8 @@ class Totals:
         table = np.zeros((3, m) if runs is None else (runs, 3, m), np.int64)
         table[..., 2, :].view(np.float64).fill(np.inf)
         total = total_weight + 1
-        return cls(table, denominator, *(2.0 ** (_SUM_BITS - math.frexp(total * most)[1]) for most in (denominator, 1)))
+        gain, missed_gain = (2.0 ** (_SUM_BITS - math.frexp(most)[1]) for most in (total * denominator, total))
+        return cls(table, denominator, gain, missed_gain)
 
     @classmethod
     def of_formula(cls, sample: CurveSample, formula: str, runs: int | None = None) -> "Totals":
@@ -142,11 +142,13 @@ def merge_totals(table: Integers, other: Integers) -> None:
 
 @dataclass(frozen=True)
 class StackRatios:
+    """The outlyingness of the queries in a stack of samples, over directions."""
+
     outlyingness: Array
     """(g, m), in an array of the back end's own kind. NaN for a missing query."""
     sides: Array
-    """(g, m), likewise: as in `Ratios`."""
+    """(g, m), of the same kind, with the meaning that it has in `Ratios`."""
     location_scales: Array
-    """(g, k, 4), likewise: each direction's median, lower scale, upper scale and medcouple."""
+    """(g, k, 4), of the same kind: each direction's median, lower scale, upper scale and medcouple."""
     has_zero_scale: Mask
     """(g,): whether any of those scales is within rounding of 0."""

@@ -7,13 +7,14 @@ Curves with few members take the fused kernels of ensembles.py instead.
 import threading
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from gpudepth.algorithms.curves import numpy_form
 from gpudepth.algorithms.curves.ensembles import SumLayout, ensemble_sums, ensemble_tiles, ensemble_values, is_ensemble
 from gpudepth.algorithms.curves.over_grid import launch_totals
-from gpudepth.algorithms.curves.tiles import MOST_COPIED_CELLS, TileReader, is_read_in_place
+from gpudepth.algorithms.curves.tiles import MOST_COPIED_CELLS, TileReader, are_whole, is_read_in_place
 from gpudepth.algorithms.curves.totals import (
     RANK_DEPTHS,
     PointwiseValues,
@@ -23,15 +24,14 @@ from gpudepth.algorithms.curves.totals import (
     scale_kind,
 )
 from gpudepth.algorithms.prepare.numpy_form import line_ranks
-from gpudepth.algorithms.segments.rank import LOCATION_SCALE_WIDTH, SegmentOrder, segment_bytes
+from gpudepth.algorithms.segments.rank import LOCATION_SCALE_WIDTH, SegmentOrder, scale_fitting, segment_bytes
 from gpudepth.arrays import Array, to_host
-from gpudepth.backends.launch import From, Launch, threads_for
+from gpudepth.backends.launch import From, Launch, Shared, threads_for
 from gpudepth.backends.operation import Backend, operation
-from gpudepth.backends.workspace import Batches, Workspace, size
+from gpudepth.backends.workspace import Batches, Workspace, size, spans
 from gpudepth.inputs.curves import Curves, CurveSample
 from gpudepth.inputs.sample import CheckedSample
-from gpudepth.inputs.weights import MemberWeights
-from gpudepth.progress import Report
+from gpudepth.progress import Report, silent
 
 _LEAST_TILE = 16  # two cache lines of each curve
 
@@ -57,93 +57,46 @@ class _Shape:
         return cls(workers, tile, batch)
 
 
-def _pipeline(
-    workspace: Workspace, sample: CurveSample, formula: str, shape: _Shape
-) -> tuple[TileReader, Batches, Array]:
-    """Returns one worker's reader, and the chain that turns its queries into the formula's values.
-
-    Last comes the table of medians and scales that the chain fills for outlyingness.
-    """
-    device, n, m = workspace.device, len(sample.data), len(sample.queries)
+def _segment_values(
+    workspace: Workspace, sample: CurveSample, formula: str, shape: _Shape, tiles: Iterator[slice]
+) -> Iterator[ValueTile]:
+    """Yields one worker's tiles of pointwise values, from a segment at each grid point."""
+    device, n, m, is_rank = workspace.device, len(sample.data), len(sample.queries), formula in RANK_DEPTHS
     batch = min(shape.batch, shape.tile)
-    reader = TileReader(workspace, sample, shape.tile, for_ranks=formula in RANK_DEPTHS)
+    reader = TileReader(workspace, sample, shape.tile, for_ranks=is_rank)
     order = SegmentOrder(device, n, m, batch)
     location_scales = device.empty((shape.tile, LOCATION_SCALE_WIDTH))
     data, others = From(reader.data), None if sample.others is None else From(reader.queries)
-    queries = {"m": m, "present_counts": From(reader.present), "queries": From(reader.queries)}
-    is_whole = reader.needs_host or (sample.data.values.dtype.kind != "f" and others is None)
-
-    def ranking(count: int) -> list[Launch]:
-        return [
-            *reader.screening(count),
-            *order.ranking(data, others, count),
-            Launch(
-                "ranks_to_numerators",
-                device.blocks(m, count),
-                threads_for(m // 2),
-                **queries,
-                below=order.below,
-                through=order.through,
-                count=count,
-                n=n,
-                formula=RANK_DEPTHS.index(formula),
-            ),
-        ]
-
-    def weighing(weights: MemberWeights) -> Callable[[int], list[Launch]]:
-        own_order = order if others is None else SegmentOrder(device, n, n, batch)
-        table = {"n": n, "sums": device.empty((batch, 2, n + 1), np.int64)}
-        own = {"segments": data, "below": own_order.below, "weights": device.upload(weights.table)}
-        ranks = {"below": order.below, "through": order.through, "whole": float(weights.table[0].sum())}
-        depth = {"formula": RANK_DEPTHS.index(formula), "denominator": denominator_of(formula, n)}
-        return lambda count: [
-            *reader.screening(count),
-            *own_order.ranking(data, None, count),
-            Launch("sum_weights_by_rank", count, threads_for(n), **table, **own),
-            *([] if others is None else order.ranking(data, others, count)),
-            Launch(
-                "weigh_ranks",
-                device.blocks(m, count),
-                threads_for(m),
-                **table,
-                **queries,
-                **ranks,
-                **depth,
-                count=count,
-            ),
-        ]
-
-    def measuring(count: int) -> list[Launch]:
-        return [
-            *reader.screening(count),
-            Launch(
-                "scale_decimals",
-                0 if is_whole else count,
-                threads_for(n),
-                segments=data,
-                n=n,
-                digits=sample.data.digits,
-                queries=others,
-                m=m,
-                query_digits=sample.queries.digits,
-            ),
-            *order.scaling(data, count, scale_kind(formula), None, From(location_scales)),
-            Launch(
-                "values_to_outlyingness",
-                device.blocks(m, count),
-                threads_for(m),
-                **queries,
-                location_scales=From(location_scales),
-                count=count,
-                as_depth=int(formula != scale_kind(formula)),
-            ),
-        ]
-
-    if sample.member_weights:
-        chain = weighing(sample.member_weights)
+    shared = Shared(segments=data, n=n, queries=From(reader.queries), m=m, present_counts=From(reader.present))
+    if is_rank:
+        shared.update(formula=RANK_DEPTHS.index(formula), below=order.below, through=order.through)
     else:
-        chain = ranking if formula in RANK_DEPTHS else measuring
-    return reader, Batches(device, batch, chain), location_scales
+        shared.update(digits=sample.data.digits, query_digits=sample.queries.digits)
+        shared.update(location_scales=From(location_scales), as_depth=int(formula == "projection"))
+    if weights := sample.member_weights:
+        own_order = order if others is None else SegmentOrder(device, n, n, batch)
+        shared.update(weights=device.upload(weights.table), sums=device.empty((batch, 2, n + 1), np.int64))
+        shared.update(whole=float(weights.table[0].sum()), denominator=denominator_of(formula, n))
+
+    def launches(count: int) -> list[Launch]:
+        chain, blocks = reader.screening(count), device.blocks(m, count)
+        if weights:
+            chain += own_order.ranking(data, None, count)
+            chain.append(shared.bind("sum_weights_by_rank", count, threads_for(n), below=own_order.below))
+            if others is not None:
+                chain += order.ranking(data, others, count)
+            return [*chain, shared.bind("weigh_ranks", blocks, threads_for(m), count=count)]
+        if is_rank:
+            chain += order.ranking(data, others, count)
+            return [*chain, shared.bind("ranks_to_numerators", blocks, threads_for(m // 2), count=count)]
+        if not reader.needs_host and not are_whole(sample):
+            chain.append(shared.bind("scale_decimals", count, threads_for(n), queries=others))
+        chain += order.sorting(data, count)
+        chain += scale_fitting(device, order.ordered, count, scale_kind(formula), None, From(location_scales))
+        return [*chain, shared.bind("values_to_outlyingness", blocks, threads_for(m), count=count)]
+
+    for tile in reader.read(tiles, Batches(device, batch, launches)):
+        yield ValueTile(tile, reader.queries[: size(tile)], None if is_rank else location_scales[: size(tile), 1:3])
 
 
 def spread_values(
@@ -152,6 +105,7 @@ def spread_values(
     formula: str,
     span: slice,
     work: Callable[[Iterator[ValueTile]], None],
+    report: Report = silent,
     work_bytes: int = 0,
 ) -> None:
     """Calls `work` in each worker with its share of the pointwise values on a part of the grid.
@@ -160,20 +114,14 @@ def spread_values(
     """
     device = workspace.device
     if is_ensemble(device, sample, formula):
-        tiles = ensemble_tiles(workspace, sample, span, with_table=True)
-        device.spread(lambda drawn: work(ensemble_values(device, sample, formula, drawn, size(tiles[0]))), tiles)
-        return
-    shape = _Shape.of(workspace, sample, size(span), work_bytes)
-
-    def by_segments(drawn: Iterator[slice]) -> Iterator[ValueTile]:
-        reader, chain, location_scales = _pipeline(workspace, sample, formula, shape)
-        for tile in reader.read(drawn, chain):
-            scales = None if formula in RANK_DEPTHS else location_scales[: size(tile), 1:3]
-            yield ValueTile(tile, reader.queries[: size(tile)], scales)
-
-    tiles = [slice(start, min(start + shape.tile, span.stop)) for start in range(span.start, span.stop, shape.tile)]
-    weighed = [tile for tile in tiles if sample.weights[tile].any()]
-    device.spread(lambda drawn: work(by_segments(drawn)), weighed or tiles[:1], shape.workers)
+        tiles, workers = ensemble_tiles(workspace, sample, span, with_table=True), None
+        values = partial(ensemble_values, device, sample, formula, size(tiles[0]))
+    else:
+        shape = _Shape.of(workspace, sample, size(span), work_bytes)
+        tiles, workers = spans(span.stop, shape.tile, span.start), shape.workers
+        tiles = [tile for tile in tiles if sample.weights[tile].any()] or tiles[:1]
+        values = partial(_segment_values, workspace, sample, formula, shape)
+    device.spread(lambda drawn: work(values(drawn)), tiles, workers, report)
 
 
 @operation(numpy_form.integrate_curves)
@@ -208,11 +156,10 @@ def integrate_curves(
                 launch_totals(device, totals, table[run] if runs else table, tile.values[points], weights[points])
             if depths is not None:
                 totals.put_depths(depths, tile.span, tile.values)
-            report(size(tile.span) / length)
         with lock:
             totals.merge(to_host(table))
 
-    spread_values(workspace, sample, formula, slice(0, length), work, start.nbytes)
+    spread_values(workspace, sample, formula, slice(0, length), work, report, start.nbytes)
     return totals
 
 
@@ -239,16 +186,14 @@ def depths_on_a_line(backend: Backend, checked: CheckedSample, formula: str) -> 
     tables = [checked.data] if checked.points is None else [checked.data, checked.points]
     if not len(checked.queries):
         return np.empty(0)
-    if (
-        any(table.needs_host or table.values.dtype != checked.data.values.dtype for table in tables)
-        or checked.data.digits != checked.queries.digits
-    ):
-        columns = list(line_ranks(checked))[: len(tables)]
-    else:
+    are_alike = (
+        checked.data.digits == checked.queries.digits and checked.data.values.dtype == checked.queries.values.dtype
+    )
+    if are_alike and not any(table.needs_host for table in tables):
         columns = [table.values for table in tables]
+    else:
+        columns = list(line_ranks(checked))[: len(tables)]
     data, *others = (Curves("data", column[:, :, None]) for column in columns)
+    sample = CurveSample(data, others[0] if others else None, np.ones(1))
     with backend.active():
-        found = univariate_values(
-            backend, CurveSample(data, others[0] if others else None, np.ones(1)), slice(0, 1), formula
-        )
-        return found.values[0] / denominator_of(formula, len(data))
+        return univariate_values(backend, sample, slice(0, 1), formula).values[0] / denominator_of(formula, len(data))

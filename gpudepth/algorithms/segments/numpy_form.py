@@ -9,7 +9,7 @@ from gpudepth.arrays import Floats, Integers
 
 
 def ranks(data: Floats, queries: Floats | None) -> tuple[Integers, Integers]:
-    """How many of its row's data lie below each query, and how many no higher. Left out, the data are the queries."""
+    """Returns how many of its row's data lie below each query, and how many no higher. None stands for the data."""
     both = data if queries is None else np.hstack([data, queries])
     order = np.argsort(both, axis=1)
     values, is_data = np.take_along_axis(both, order, 1), order < data.shape[1]
@@ -24,7 +24,7 @@ def ranks(data: Floats, queries: Floats | None) -> tuple[Integers, Integers]:
 
 
 def segment_scales(data: Floats, kind: str, tolerances: Floats) -> Floats:
-    """Each row's median, lower scale, upper scale, and medcouple if that was needed."""
+    """Returns each row's median, lower scale, upper scale, and medcouple if that was needed."""
     result, ordered = np.zeros((len(data), 4)), np.sort(data, axis=1)
     counts = np.count_nonzero(~np.isnan(data), axis=1)
     for n in np.unique(counts[counts > 0]):
