@@ -19,7 +19,7 @@ _SEGMENTS_TO_FILL = 1024  # a GPU, where a block finds the scales of each
 class Segments:
     """Each direction of each sample has a segment of projections. They are numbered sample by sample.
 
-    The rows and the queries are those of `stacked_rows`.
+    The rows and the queries are those of `stacked_rows`. `maps` is None if the kernels for small samples cannot serve.
     """
 
     def __init__(self, workspace: Workspace, stack: Stack, given: StackDirections, rows: Array, queries: Array) -> None:

@@ -1,7 +1,5 @@
 """The responses of curves to short filters. See kernels/detection/filters.cu."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from gpudepth.algorithms.detection import numpy_form
@@ -24,22 +22,24 @@ def pooled_responses(workspace: Workspace, curves: Singles, weights: Singles, fi
     greatest response. The weights are whole, and sum to under 2^24.
     """
     device, (m, points, d), count = workspace.device, curves.shape, len(filters.taps)
-    shared = {name: device.upload(array) for name, array in (filters._asdict() | {"weights": weights}).items()}
-    features = np.empty((LEVELS + 2, count, m), np.float32)
+    shared, features = uploaded_filters(device, filters, weights), np.empty((LEVELS + 2, count, m), np.float32)
 
-    def work(tiles: Iterator[slice]) -> None:
-        for span in tiles:
-            found = launch_filters(device, device.upload(in_panels(curves[span].swapaxes(1, 2), _PANEL)), shared)
-            features[:, :, span] = to_host(found)[:, :, : size(span)]
+    def respond(span: slice) -> None:
+        found = launch_filters(device, device.upload(in_panels(curves[span].swapaxes(1, 2), _PANEL)), shared)
+        features[:, :, span] = to_host(found)[:, :, : size(span)]
 
     curve_bytes = 4 * (points * d + (LEVELS + 2) * count)
     tile = min(workspace.tile(16 * points), workspace.fitting(curve_bytes, device.worker_count()))
-    device.spread(work, spans(m, round_up(tile, _PANEL)))
+    device.for_each(respond, spans(m, round_up(tile, _PANEL)))
     return features
 
 
+def uploaded_filters(device: Device, filters: Filters, weights: Singles) -> dict[str, Array]:
+    return {name: device.upload(array) for name, array in (filters._asdict() | {"weights": weights}).items()}
+
+
 def launch_filters(device: Device, panels: Array, filters: dict[str, Array]) -> Array:
-    """Returns the features of (panels, d, T, 32) curves, on the device. `filters` has their fields and "weights"."""
+    """Returns the features of (panels, d, T, 32) curves on the device, given the `uploaded_filters`."""
     (_, d, points, _), m, count = panels.shape, len(panels) * _PANEL, len(filters["taps"])
     features = device.empty((LEVELS + 2, count, m), np.float32)
     sizes = {"m": m, "channel_count": d, "points": points, "filters": count}

@@ -1,7 +1,6 @@
 """Distances to the nearest rows. See kernels/detection/nearest.cu."""
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from gpudepth.algorithms.detection import numpy_form
 from gpudepth.algorithms.detection.panels import in_panels
 from gpudepth.arrays import Array, Floats, to_host
 from gpudepth.backends.device import Device
+from gpudepth.backends.launch import Shared
 from gpudepth.backends.operation import operation
 from gpudepth.backends.sources import constant
 from gpudepth.backends.workspace import Workspace, round_up, size, spans
@@ -31,17 +31,15 @@ def mean_nearest(
     device, m, d, samples = workspace.device, len(queries), rows.shape[-1], math.prod(rows.shape[1:-1])
     padded, means = padded_rows(device, rows), np.empty((m, samples))
 
-    def work(tiles: Iterator[slice]) -> None:
-        for span in tiles:
-            panels = device.upload(in_panels(queries[span], _PANEL))
-            found = device.empty((len(panels), samples, _PANEL))
-            launch_nearest(device, padded, panels, size(span), k, skips_self, found)
-            means[span] = to_host(found).swapaxes(1, 2).reshape(-1, samples)[: size(span)]
-            report(size(span) / m)
+    def measure(span: slice) -> None:
+        panels = device.upload(in_panels(queries[span], _PANEL))
+        found = device.empty((len(panels), samples, _PANEL))
+        launch_nearest(device, padded, panels, size(span), k, skips_self, found)
+        means[span] = to_host(found).swapaxes(1, 2).reshape(-1, samples)[: size(span)]
 
     work_a_query = min(len(rows), _MOST_ROWS_A_LAUNCH) * samples * d // 16
     tile = min(workspace.tile(work_a_query), workspace.fitting(8 * samples * (d + k + 2), device.worker_count()))
-    device.spread(work, spans(m, round_up(tile, _PANEL)))
+    device.for_each(measure, spans(m, round_up(tile, _PANEL)), report=report)
     return means.reshape(queries.shape[:-1])
 
 
@@ -56,10 +54,8 @@ def padded_rows(device: Device, rows: Floats) -> Array:
 def launch_nearest(device: Device, rows: Array, panels: Array, m: int, k: int, skips_self: bool, means: Array) -> None:
     """Fills the (panels, samples, 32) means of m queries in panels, given the `padded_rows`."""
     samples, n, d = rows.shape
-    lists = {"lists": device.full((len(panels), samples, k + 1, _PANEL), np.inf), "length": k + 1}
-    tables = {"rows": rows, "n": n, "samples": samples, "queries": panels, "m": m, "d": d}
+    shared = Shared(rows=rows, n=n, samples=samples, queries=panels, m=m, d=d, skips_self=int(skips_self), means=means)
+    shared.update(lists=device.full((len(panels), samples, k + 1, _PANEL), np.inf), length=k + 1)
     for part in spans(n, _MOST_ROWS_A_LAUNCH):
-        run = {"first_row": part.start, "last_row": part.stop}
-        device.launch("keep_nearest", device.blocks(m, samples), **tables, **run, **lists)
-    found = {"m": means.size, "skips_self": int(skips_self), "means": means}
-    device.launch("mean_of_nearest", device.blocks(means.size), **lists, **found)
+        device.run(shared.bind("keep_nearest", device.blocks(m, samples), first_row=part.start, last_row=part.stop))
+    device.run(shared.bind("mean_of_nearest", device.blocks(means.size), m=means.size))

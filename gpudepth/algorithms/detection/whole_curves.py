@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpudepth.algorithms.curves.tiles import gathering
-from gpudepth.algorithms.detection.filters import launch_filters
+from gpudepth.algorithms.detection.filters import launch_filters, uploaded_filters
 from gpudepth.algorithms.detection.nearest import launch_nearest, padded_rows
 from gpudepth.algorithms.detection.numpy_form import LEVELS, Filters, Singles
 from gpudepth.arrays import Array, Floats, to_host
 from gpudepth.backends.device import Device
-from gpudepth.backends.launch import Argument
+from gpudepth.backends.launch import Argument, Shared
 from gpudepth.backends.sources import constant, enumeration
 from gpudepth.backends.workspace import Workspace, round_up, size, spans
 from gpudepth.progress import Report
@@ -41,7 +41,7 @@ class Yardsticks:
     standards: list[tuple[Floats, Floats]]
     """The centres and the scales of the responses' shares, and of their peaks."""
     neighbours: list[Neighbours]
-    """For the values, the shares and the peaks."""
+    """One each for the values, the shares and the peaks."""
 
 
 Tiles = Callable[[Workspace, Iterator[slice]], Iterator[tuple[slice, Array]]]
@@ -66,9 +66,9 @@ def measure_whole_curves(
     def work(tiles: Iterator[slice]) -> None:
         for span, tile in tables(workspace, tiles):
             measures[:, span] = to_host(measurer.of(tile))[:, : size(span)]
-            report(size(span) / m)
 
-    device.spread(work, spans(m, round_up(-(-m // -(-m // most)), _PANEL)), workers)
+    tile_count = -(-m // most)
+    device.spread(work, spans(m, round_up(-(-m // tile_count), _PANEL)), workers, report)
     return measures
 
 
@@ -81,10 +81,9 @@ class _Measurer:
 
         self._device, self._by = device, by
         self._described = {name: uploaded(value) for name, value in by.described.items()}
-        self._filters = {name: uploaded(value) for name, value in by.filters._asdict().items()}
-        self._filters["weights"] = uploaded(by.filter_weights)
+        self._filters = uploaded_filters(device, by.filters, by.filter_weights)
         self._standards = [
-            {"centres": uploaded(centres), "scales": uploaded(scales)} for centres, scales in by.standards
+            Shared(centres=uploaded(centres), scales=uploaded(scales)) for centres, scales in by.standards
         ]
         self._kept = [padded_rows(device, own.rows) for own in by.neighbours]
 
@@ -109,13 +108,12 @@ class _Measurer:
             launch_nearest(device, kept, panels, m, own.k, own.skips_self, measures[len(SUMMARIES) + row])
         return measures
 
-    def _points(self, features: Array, divisor: float, standards: dict[str, Argument]) -> Array:
+    def _points(self, features: Array, divisor: float, standards: Shared) -> Array:
         """Returns (kinds, filters, padded) features as standardised points, in panels."""
         device, padded = self._device, features.shape[-1]
         count = features.size // padded
         points = device.empty((padded // _PANEL, count, _PANEL))
         sizes = {"count": count, "padded": padded, "divisor": divisor, "most": self._described["most"]}
-        device.launch(
-            "standardise_features", device.blocks(padded, count), features=features, **sizes, **standards, points=points
-        )
+        blocks = device.blocks(padded, count)
+        device.run(standards.bind("standardise_features", blocks, features=features, **sizes, points=points))
         return points

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from gpudepth.arrays import Floats, Integers
+from gpudepth.arrays import Floats, Integers, Mask
 from gpudepth.inputs.decimals import whole_columns
 from gpudepth.inputs.sample import CheckedSample
 from gpudepth.inputs.stack import Stack
@@ -21,7 +21,7 @@ Rows: TypeAlias = NDArray[Any]
 
 
 def _offsets(checked: CheckedSample, report: Report) -> Iterator[Rows]:
-    """From each query to the data."""
+    """Yields the offsets from each query to the data."""
     columns = [whole_columns([checked.data, checked.queries], k) for k in range(checked.data.width)]
     data, queries = (np.column_stack(side) for side in zip(*columns, strict=True))
     for query in queries:
@@ -30,17 +30,17 @@ def _offsets(checked: CheckedSample, report: Report) -> Iterator[Rows]:
 
 
 def _projected_along(rows: Rows, p: int, divisor: int) -> tuple[Rows, Rows, int]:
-    """The rows with one coordinate less, the coordinate that went, and the next level's divisor (Bareiss)."""
+    """Returns the rows with one coordinate less, the coordinate that went, and the next level's divisor (Bareiss)."""
     k = int(np.flatnonzero(rows[p])[0])
     return np.delete(rows[p, k] * rows - np.outer(rows[:, k], rows[p]), k, axis=1) // divisor, rows[:, k], rows[p, k]
 
 
-def _faces_back(rows: Rows) -> NDArray[np.bool_]:
+def _faces_back(rows: Rows) -> Mask:
     return np.asarray(rows[np.arange(len(rows)), (rows != 0).argmax(axis=1)] < 0, bool)
 
 
 def _lines(rows: Rows, weights: Integers) -> tuple[Integers, Integers]:
-    """The weight ahead of the query and behind it, on each line through it, in order of slope."""
+    """Returns the weight ahead of the query and behind it, on each line through it, in order of slope."""
     is_back, lengths = _faces_back(rows), np.abs(rows).sum(axis=1)
     # Unequal slopes differ by over 2^-shift, so these integers are in their order, ties included.
     shift = 2 * int(lengths.max(initial=0)).bit_length()
@@ -51,12 +51,12 @@ def _lines(rows: Rows, weights: Integers) -> tuple[Integers, Integers]:
 
 
 def _beside(ahead: Integers, behind: Integers) -> Integers:
-    """The weight strictly within the half-turn after each line's `ahead` side."""
+    """Returns the weight strictly within the half-turn after each line's `ahead` side."""
     return np.asarray(ahead.sum() - ahead.cumsum() + behind.cumsum() - behind)
 
 
 def _lightest(rows: Rows, weights: Integers, first: int, divisor: int, best: int) -> int:
-    """The least weight in a closed halfspace, if it is below `best`. No row is zero; pivots start from `first`."""
+    """Returns the least weight in a closed halfspace, if below `best`. No row is zero; pivots start from `first`."""
     if not len(rows):
         return 0
     if rows.shape[1] == 2:
@@ -73,7 +73,8 @@ def _lightest(rows: Rows, weights: Integers, first: int, divisor: int, best: int
 
 
 def halfspace_nd(checked: CheckedSample, weights: Integers | None, report: Report) -> Floats:
-    weights, depths = np.ones(len(checked.data), np.int64) if weights is None else weights, []
+    weights = np.ones(len(checked.data), np.int64) if weights is None else weights
+    depths = []
     for rows in _offsets(checked, report):
         is_apart = (rows != 0).any(axis=1)
         apart = int(weights[is_apart].sum())
@@ -82,7 +83,7 @@ def halfspace_nd(checked: CheckedSample, weights: Integers | None, report: Repor
 
 
 def _missing(rows: Rows, weights: Integers, power: int, size: int, divisor: int) -> int:
-    """The term in x^size of (1 + x)^power Z; see kernels/exact/simplicial.cu."""
+    """Returns the term in x^size of (1 + x)^power Z; see kernels/exact/simplicial.cu."""
     is_nonzero = (rows != 0).any(axis=1)
     rows, weights = rows[is_nonzero], weights[is_nonzero]
     if rows.shape[1] == 2:

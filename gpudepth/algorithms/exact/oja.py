@@ -13,10 +13,10 @@ from gpudepth.progress import Report
 
 @operation(numpy_form.stack_determinants)
 def stack_determinants(workspace: Workspace, stack: Stack, report: Report) -> Floats:
-    """For d > 1, in working coordinates: the sum of |det| over all sets of d offsets from each query."""
+    """Returns the sum of |det| over all sets of d > 1 offsets from each query, in working coordinates."""
     g, n, m, d = stack.shape
     if d > MOST_COLUMNS:
         return numpy_form.stack_determinants(stack, report)
-    tree = PivotTree.of(workspace, stack, rising_pivots(n))
+    tree = PivotTree(workspace, stack, rising_pivots(n))
     sums = tree.run("sum_determinants", tree.sorting_scratch, report, (1, np.float64))
     return stack.where_known(sums.reshape(g, m) / tree.ratios.reshape(g, d).prod(axis=1, keepdims=True))

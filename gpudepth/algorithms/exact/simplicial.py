@@ -7,8 +7,7 @@ import numpy as np
 
 from gpudepth.algorithms.exact import numpy_form
 from gpudepth.algorithms.exact.recursive_projection import MOST_COLUMNS, PivotTree, settled
-from gpudepth.arrays import Floats
-from gpudepth.backends.launch import Argument
+from gpudepth.arrays import Array, Floats
 from gpudepth.backends.operation import operation
 from gpudepth.backends.sources import constant
 from gpudepth.backends.workspace import Workspace
@@ -20,7 +19,7 @@ _MOST_LIMBS = constant("kMostLimbs")
 
 @operation(numpy_form.stack_simplicial)
 def stack_simplicial(workspace: Workspace, stack: Stack, report: Report) -> Floats:
-    """A count can exceed 64 bits, so it is summed in limbs that are too short for any sum to overflow."""
+    """Returns the (g, m) depths. A count can exceed 64 bits, so it is summed in limbs too short to overflow."""
     device = workspace.device
     g, n, m, d = stack.shape
     bits = 61 - sum(math.perm(n, k) for k in range(d)).bit_length()
@@ -32,17 +31,14 @@ def stack_simplicial(workspace: Workspace, stack: Stack, report: Report) -> Floa
         binomials.append(binomials[-1].cumsum() - binomials[-1])  # C(power, k) for each power
     shifts, mask = range(0, largest.bit_length(), bits), (1 << bits) - 1
     table = device.upload(np.array([[row >> shift & mask for row in binomials[:2:-1]] for shift in shifts], np.int64))
-    tree = PivotTree.of(workspace, stack, lambda levels: max(1, math.perm(n, min(levels, n)) >> levels))
+    tree = PivotTree(workspace, stack, lambda levels: max(1, math.perm(n, min(levels, n)) >> levels))
+    tree.shared.update(binomials=table, limbs=len(shifts), bits=bits)
 
-    def more_arguments(batch: int) -> dict[str, Argument]:
-        scratch = tree.sorting_scratch(batch) | {"lines": device.empty((batch, 2 * n), np.int32)}
-        return (
-            scratch
-            | tree.exact_scratch(batch)
-            | {"units": tree.units, "binomials": table, "limbs": len(shifts), "bits": bits}
-        )
+    def scratch(batch: int) -> dict[str, Array]:
+        lines = device.empty((batch, 2 * n), np.int32)
+        return {**tree.sorting_scratch(batch), **tree.exact_scratch(batch), "lines": lines}
 
-    sums = tree.run("count_missing_simplices", more_arguments, report, (len(shifts) + 1, np.int64))
+    sums = tree.run("count_missing_simplices", scratch, report, (len(shifts) + 1, np.int64))
     missing = sum(limb.astype(object) << shift for limb, shift in zip(sums.T, shifts, strict=False))
     totals = binomials[-1][stack.counts].astype(object)[:, None]
     depths = ((totals - np.reshape(missing, (g, m))) / np.maximum(totals, 1)).astype(np.float64)

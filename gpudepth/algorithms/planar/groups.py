@@ -11,7 +11,7 @@ from gpudepth.algorithms.planar.view import View
 from gpudepth.algorithms.prepare.weighted_rows import WeightedRows
 from gpudepth.arrays import Array, Floats, Integers, to_host
 from gpudepth.backends.device import Device
-from gpudepth.backends.launch import From, Launch, threads_for
+from gpudepth.backends.launch import From, Shared, threads_for
 from gpudepth.backends.sources import constant
 from gpudepth.backends.workspace import Batches, Workspace, size, spans
 from gpudepth.progress import Report
@@ -56,7 +56,7 @@ class _Scratch(threading.local):
 class GroupSearch:
     """Lowers each query's `best` to its least count over the `slopes`, an arc on each face, or marks it as `undecided`.
 
-    A table of groups has a row as in frames.cuh for each.
+    `results` has those two arrays. A table of groups has a row as in frames.cuh for each.
     """
 
     def __init__(
@@ -66,47 +66,45 @@ class GroupSearch:
         queries: WeightedRows,
         view: View,
         slopes: Floats,
-        best: Array,
-        undecided: Array,
+        results: Shared,
     ) -> None:
-        self._workspace, self._device = workspace, (device := workspace.device)
-        self._data, self._queries = data, queries
-        n, m = len(data), len(queries)
-        self._best, self._undecided = best, undecided
-        self._slopes, self._faces = device.upload(slopes), np.flatnonzero(slopes[:, 1]).tolist()
-        self._centre, self._view = map(device.upload, view)
-        arcs = device.empty((m, _FACES, 2))
-        query_images = self._images_of(queries, arcs)
-        self._images = query_images if queries is data else self._images_of(data, None)
-        members = device.upload(np.tile(np.arange(m, dtype=np.int32), _FACES))
-        self._members = {"query_images": query_images, "arcs": arcs, "members": members}
+        device, n, m = workspace.device, len(data), len(queries)
+        self._workspace, self._device, self._n, self._m = workspace, device, n, m
+        self._faces = np.flatnonzero(slopes[:, 1]).tolist()
+        self._shared = Shared(
+            results,
+            points=data.rows,
+            weights=data.weights,
+            n=n,
+            queries=queries.rows,
+            m=m,
+            slopes=device.upload(slopes),
+            centre=device.upload(view[0]),
+            view=device.upload(view[1]),
+            arcs=device.empty((m, _FACES, 2)),
+            members=device.upload(np.tile(np.arange(m, dtype=np.int32), _FACES)),
+            most_open=_MOST_OPEN,
+        )
+        self._shared["query_images"] = images = self._images_of(queries, self._shared["arcs"])
+        self._shared["images"] = images if queries is data else self._images_of(data, None)
         self._workers = workspace.workers(_LISTED_BYTES * n)
         self._room = min(workspace.tile(1), workspace.fitting(_LISTED_BYTES, self._workers))
-        self._roots_a_task = max(1, min(workspace.tile(8 * n), self._room // n))
         self._scratch, self._has_failed = _Scratch(device), threading.Event()
         self._weight_kind = None if data.weights is None else np.int64
 
     def _images_of(self, points: WeightedRows, arcs: Array) -> Array:
-        images = self._device.empty((len(points), 2))
-        self._device.launch(
-            "start_members",
-            self._device.blocks(len(points)),
-            points=points.rows,
-            n=len(points),
-            centre=self._centre,
-            view=self._view,
-            images=images,
-            slopes=self._slopes,
-            arcs=arcs,
-            undecided=self._undecided,
+        device, n = self._device, len(points)
+        images = device.empty((n, 2))
+        device.run(
+            self._shared.bind("start_members", device.blocks(n), points=points.rows, n=n, images=images, arcs=arcs)
         )
         return images
 
     def run(self, report: Report) -> None:
-        n, m = len(self._data), len(self._queries)
+        n, m = self._n, self._m
         faces = np.array([(face, face * m, m, 0, 0, n, 0) for face in self._faces], np.int64)
         roots = self._halved(faces, min(_MOST_ROOT_HALVINGS, (m // _LEAST_ROOT // 2).bit_length()))
-        tasks = spans(len(roots), self._roots_a_task)
+        tasks = spans(len(roots), max(1, min(self._workspace.tile(8 * n), self._room // n)))
 
         def settled(members: float) -> None:
             report(members / (len(faces) * m))
@@ -123,28 +121,15 @@ class GroupSearch:
 
     def bound_from_above(self) -> None:
         """Gives each query a first bound, so that a face can be closed before the query's best face is searched."""
-        device, data, m = self._device, self._data, len(self._queries)
-        buckets = min(_MOST_BUCKETS, 8 + len(data) // 2 * 2)
+        device, buckets = self._device, min(_MOST_BUCKETS, 8 + self._n // 2 * 2)
         angles = np.arange(_FIRST_DIRECTIONS) * np.pi / _FIRST_DIRECTIONS
         directions = device.upload(np.column_stack([np.cos(angles), np.sin(angles)]))
 
-        def work(own: Iterator[slice]) -> None:
-            for span in own:
-                device.launch(
-                    "bound_members",
-                    size(span),
-                    images=self._images,
-                    weights=data.weights,
-                    n=len(data),
-                    query_images=self._members["query_images"],
-                    m=m,
-                    directions=directions[span],
-                    buckets=buckets,
-                    tables=device.empty((size(span), buckets), np.int64),
-                    best=self._best,
-                )
+        def bound(span: slice) -> None:
+            own = {"directions": directions[span], "tables": device.empty((size(span), buckets), np.int64)}
+            device.run(self._shared.bind("bound_members", size(span), **own, buckets=buckets))
 
-        device.spread(work, spans(_FIRST_DIRECTIONS, max(1, self._room // (len(data) + m))), self._workers)
+        device.for_each(bound, spans(_FIRST_DIRECTIONS, max(1, self._room // (self._n + self._m))), self._workers)
 
     def _descend(self, groups: Integers, parents: dict[str, Array], settled: Report) -> None:
         """Settles the members of some groups, in batches whose lists fit the room."""
@@ -173,20 +158,18 @@ class GroupSearch:
 
     def _halved(self, groups: Integers, times: int) -> Integers:
         """Returns the groups, those that are too large to sweep cut in two, and so on that many times."""
+        device = self._device
         for _ in range(times):
             is_large = groups[:, _SIZE] > _MOST_SWEPT
             if not len(large := groups[is_large]):
                 break
             total = _lay_out(large, large[:, _SIZE])
-            self._device.launch(
-                "halve_groups",
-                len(large),
-                threads_for(total // len(large)),
-                **self._members,
-                groups=self._device.upload(large),
-                values=self._device.empty(total),
-                spare=self._device.empty(total, np.int32),
-            )
+            own = {
+                "groups": device.upload(large),
+                "values": device.empty(total),
+                "spare": device.empty(total, np.int32),
+            }
+            device.run(self._shared.bind("halve_groups", len(large), threads_for(total // len(large)), **own))
             halves, lower = large.repeat(2, axis=0), large[:, _SIZE] // 2
             halves[::2, _SIZE] = lower
             halves[1::2, _SIZE] -= lower
@@ -198,7 +181,7 @@ class GroupSearch:
         self, groups: Integers, windows: Floats | None, parents: dict[str, Array], settled: Report
     ) -> tuple[Integers, dict[str, Array], Floats]:
         """Returns what is left of each group, described as its own child; the groups' tables; and their crowds."""
-        device, weights, count = self._device, self._data.weights, len(groups)
+        device, count = self._device, len(groups)
         room, results = _lay_out(groups, groups[:, _PARENT_LENGTH] + _PADDING), device.empty((count, 2), np.int32)
         crowds = device.empty((count, 2, 2))
         tables = {
@@ -207,22 +190,11 @@ class GroupSearch:
             "rows": device.empty(room, np.int32),
             **self._scratch.arrays(room, heights=np.float32, drops=np.float32, list_weights=self._weight_kind),
         }
-        device.launch(
-            "narrow_groups",
-            count,
-            **self._members,
-            **tables,
-            images=self._images,
-            weights=weights,
-            groups=device.upload(groups),
-            parent_bases=parents.get("bases"),
-            parent_rows=parents.get("rows"),
-            best=self._best,
-            windows=None if windows is None else device.upload(windows),
-            results=results,
-            crowds=crowds,
-            **self._scratch.arrays(room, keys=np.uint16),
+        own = Shared(
+            self._shared, **tables, **self._scratch.arrays(room, keys=np.uint16), results=results, crowds=crowds
         )
+        own.update(groups=device.upload(groups), windows=None if windows is None else device.upload(windows))
+        device.run(own.bind("narrow_groups", count, parent_bases=parents.get("bases"), parent_rows=parents.get("rows")))
         left = groups.copy()
         left[:, [_SIZE, _PARENT_LENGTH]] = to_host(results)
         left[:, _PARENT], left[:, _PARENT_OFFSET] = np.arange(count), groups[:, _OFFSET]
@@ -232,24 +204,12 @@ class GroupSearch:
     def _sweep(self, groups: Integers, tables: dict[str, Array]) -> None:
         if not len(groups):
             return
-        device, data, room = self._device, self._data, int(groups[:, _PARENT_LENGTH].max()) + _PADDING
+        device, room = self._device, int(groups[:, _PARENT_LENGTH].max()) + _PADDING
         batch = min(len(groups), self._workspace.batch(room), 1 + self._room // _MOST_ENTRIES)
         scratch = partial(self._scratch.arrays, batch * room)
-        arguments = {
-            **self._members,
-            **tables,
-            **scratch(keys=np.uint16, listed=np.int32, sums=np.int64, sorted_rows=np.int32),
-            **scratch(sorted_heights=np.float32, sorted_drops=np.float32, sorted_weights=self._weight_kind),
-            "room": room,
-            "entries": device.empty((batch, _MOST_ENTRIES), np.int32),
-            "points": data.rows,
-            "weights": data.weights,
-            "queries": self._queries.rows,
-            "view": self._view,
-            "groups": From(device.upload(groups)),
-            "most_open": _MOST_OPEN,
-            "best": self._best,
-            "undecided": self._undecided,
-        }
-        batches = Batches(device, batch, lambda count: [Launch("sweep_members", count, _SWEEP_THREADS, **arguments)])
+        shared = Shared(self._shared, **tables, groups=From(device.upload(groups)), room=room)
+        shared.update(scratch(keys=np.uint16, listed=np.int32, sums=np.int64, sorted_rows=np.int32))
+        shared.update(scratch(sorted_heights=np.float32, sorted_drops=np.float32, sorted_weights=self._weight_kind))
+        shared["entries"] = device.empty((batch, _MOST_ENTRIES), np.int32)
+        batches = Batches(device, batch, lambda count: [shared.bind("sweep_members", count, _SWEEP_THREADS)])
         batches.run(slice(0, len(groups)))

@@ -53,10 +53,8 @@ def search_line_by_line(
             continue
         is_left[which] = False
         before = np.concatenate([[0], np.cumsum(weights[on_line])])
-        up_to, onwards = (
-            before[along.searchsorted(places, "right")],
-            before[-1] - before[along.searchsorted(places)],
-        )
+        up_to = before[along.searchsorted(places, "right")]
+        onwards = before[-1] - before[along.searchsorted(places)]
         others = np.delete(np.arange(len(rows)), on_line)
         heavy = np.append(weights[others], data.total - before[-1])
         for end, inside in ((on_line[-1], up_to), (on_line[0], onwards)):

@@ -14,6 +14,7 @@ from gpudepth.algorithms.planar.strips import Strip, find_strip
 from gpudepth.algorithms.planar.view import View
 from gpudepth.algorithms.prepare.weighted_rows import WeightedRows
 from gpudepth.arrays import Array, Floats, to_host
+from gpudepth.backends.launch import Shared
 from gpudepth.backends.workspace import Workspace
 from gpudepth.progress import Report, part_of
 
@@ -58,10 +59,11 @@ def _search(
     """Returns the least counts over all the rungs, and which are undecided. The last rung's view is the round one."""
     device = workspace.device
     best, undecided = device.full(len(queries), cap, np.int64), device.full(len(queries), 0, np.int64)
-    last = GroupSearch(workspace, data, queries, *rungs[-1], best, undecided)
+    results = Shared(best=best, undecided=undecided)
+    last = GroupSearch(workspace, data, queries, *rungs[-1], results)
     last.bound_from_above()
     for rung in rungs[:-1]:
-        GroupSearch(workspace, data, queries, *rung, best, undecided).run(part_of(report, 1 / len(rungs)))
+        GroupSearch(workspace, data, queries, *rung, results).run(part_of(report, 1 / len(rungs)))
     last.run(part_of(report, 1 / len(rungs)))
     return best, undecided
 

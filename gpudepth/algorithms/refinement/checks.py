@@ -33,11 +33,8 @@ def jobs(data: JobData) -> Iterator[Job]:
         return found
 
     def on_ratio(backend: Backend) -> list[Array]:
-        return [
-            descend_on_ratio(
-                backend, *read(backend, rows, points), RatioSchedule(sizes, bandwidths, bandwidths / 2), silent
-            )
-        ]
+        schedule = RatioSchedule(sizes, bandwidths, bandwidths / 2)
+        return [descend_on_ratio(backend, *read(backend, rows, points), schedule, silent)]
 
     yield Job("refined halfspace", on_count, 1e-3)
     yield Job("refined projection", on_ratio, 1e-3)

@@ -1,6 +1,7 @@
 """Each query's lightest halfspace, as far as a search can find it. See kernels/refinement/halfspace.cu."""
 
 from collections.abc import Callable
+from itertools import pairwise
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from gpudepth.algorithms.refinement import numpy_form_halfspace
 from gpudepth.algorithms.refinement.descent import VECTORS, for_batches
 from gpudepth.algorithms.refinement.schedule import CountSchedule, Stage, even_steps
 from gpudepth.arrays import Array, Floats, Integers, to_host
-from gpudepth.backends.launch import POSITION, Argument, Launch, threads_for
+from gpudepth.backends.launch import POSITION, Launch, Shared, threads_for
 from gpudepth.backends.operation import operation
 from gpudepth.backends.sources import constant
 from gpudepth.backends.workspace import Workspace, round_up, size, spans
@@ -44,12 +45,12 @@ def lightest_halfspaces(
     Directions that are not wanted may be left unwritten.
     """
     device, (m, d) = workspace.device, (len(points), points.width)
-    rows = _SearchedRows(workspace, data.on(device), schedule)
+    search = _Search(workspace, data.on(device), schedule)
     weights, directions = np.empty(m, np.int64), np.empty((m, d))
     for span in spans(m, workspace.fitting(2 * (32 * d + 64), 1)):
         queries = working_rows(workspace, points if size(span) == m else points.rows(span), coordinates)
         merged = WeightedRows.of(device, queries, merge=coordinates.has_ties)
-        least, best = _Search(rows, merged.rows).run(part_of(report, size(span) / m))
+        least, best = search.run(merged.rows, part_of(report, size(span) / m))
         places = slice(None) if merged.groups is None else to_host(merged.groups)
         weights[span] = to_host(least)[places]
         if with_directions:
@@ -57,151 +58,111 @@ def lightest_halfspaces(
     return weights, directions
 
 
-class _SearchedRows:
-    """The arguments of the kernels that do not depend on the queries."""
+class _Search:
+    """The rows as the kernels take them, and the rounds that take some queries through a schedule."""
 
     def __init__(self, workspace: Workspace, data: LongestFirst, schedule: CountSchedule) -> None:
-        device, n, padded = workspace.device, len(data), data.shape[0]
-        self.workspace, self.data, self.schedule = workspace, data, schedule
-        lengths = {"reaches": data.reaches, "padded": padded, **data.frame.error_terms()}
-        self.counting = {
-            **lengths,
-            "panels": data.panels,
-            "n": n,
-            "rows": data.rows,
-            "order": data.order,
-            "weights": data.weights,
-        }
-        self.aiming = {**lengths, "whitening": device.upload(data.frame.direction_map)}
-        probed = even_steps(n, schedule.probes)
+        device, (padded, d) = workspace.device, data.shape
+        self._workspace, self._device, self._data, self._schedule = workspace, device, data, schedule
+        probed = even_steps(len(data), schedule.probes)
         whitened = WhitenedRows(device, data.rows, data.whitened)
         numbers = device.xp.take(data.order, device.upload(probed))
-        self.probing = {
-            "probe_columns": whitened.arranged(schedule.probes, by_column=True, order=numbers),
-            "probe_reaches": device.xp.take(data.reaches, device.upload(probed // PANEL)),
-            "probe_count": schedule.probes,
-        }
-        self.descending = {"rows": data.whitened, "order": data.order, "shares": data.shares, "n": n, "padded": padded}
+        self._of_rows = Shared(
+            data.frame.error_terms(),
+            n=len(data),
+            padded=padded,
+            d=d,
+            panels=data.panels,
+            reaches=data.reaches,
+            order=data.order,
+            weights=data.weights,
+            shares=data.shares,
+            whitening=device.upload(data.frame.direction_map),
+            probe_columns=whitened.arranged(schedule.probes, by_column=True, order=numbers),
+            probe_reaches=device.xp.take(data.reaches, device.upload(probed // PANEL)),
+            probe_count=schedule.probes,
+            least_beyond=schedule.probes_if_deep,
+            first=POSITION,
+        )
 
-
-class _Search:
-    """The state of some queries between two rounds."""
-
-    def __init__(self, rows: _SearchedRows, queries: Array) -> None:
-        device, frame, (m, d) = rows.workspace.device, rows.data.frame, queries.shape
-        self._rows, self._queries = rows, queries
-        self._whitened = WhitenedRows.of(device, queries, frame.matrix, frame.centre).values
-        self._directions, self._exact_directions = device.empty((m, d), np.float32), device.empty((m, d))
-        self._trials = device.empty((m, constant("kTrialWidth")), np.float32)
-        self._passes = device.empty((m, constant("kPassWidth")), np.int32)
-        self._least_weights, self._best_directions = device.full(m, NO_COUNT, np.int64), device.empty((m, d))
-
-    def run(self, report: Report) -> tuple[Array, Array]:
+    def run(self, queries: Array, report: Report) -> tuple[Array, Array]:
         """Returns each query's least weight, and the direction that has it."""
-        xp, passes, rounds = self._rows.workspace.device.xp, self._passes, len(self._rows.schedule.stages) + 1
-        asked = xp.arange(len(passes), dtype=np.int32)
-        for number in range(rounds):
-            if not asked.size:
-                report(1 / rounds)
+        device, xp, frame, (m, d) = self._device, self._device.xp, self._data.frame, queries.shape
+        shared = Shared(
+            self._of_rows,
+            exact_queries=queries,
+            queries=WhitenedRows.of(device, queries, frame.matrix, frame.centre).values,
+            directions=device.empty((m, d), np.float32),
+            exact_directions=device.empty((m, d)),
+            trials=device.empty((m, constant("kTrialWidth")), np.float32),
+            passes=device.empty((m, constant("kPassWidth")), np.int32),
+            least_weights=device.full(m, NO_COUNT, np.int64),
+            best_directions=device.empty((m, d)),
+            asked=xp.arange(m, dtype=np.int32),
+        )
+        passes, stages = shared["passes"], self._schedule.stages
+        share = part_of(report, 1 / (len(stages) + 1))
+        for counted, stage in pairwise([None, *stages, None]):
+            if not shared["asked"].size:
+                share(1)
                 continue
-            self._round(number, asked, part_of(report, 1 / rounds))
+            self._round(shared, counted, stage, share)
             # A group of queries shares its pass, so they are sorted by that. Those that have ended get a key of 0.
             goes_on = passes[:, _NEXT] != _NEEDS_NOTHING
             keys = xp.where(goes_on, passes[:, _THINNING].astype(np.int64) << 32 | passes[:, _END], 0)
-            asked = xp.argsort(keys)[len(passes) - int(xp.count_nonzero(keys)) :].astype(np.int32)
-        return self._least_weights, self._best_directions
+            shared["asked"] = xp.argsort(keys)[m - int(xp.count_nonzero(keys)) :].astype(np.int32)
+        return shared["least_weights"], shared["best_directions"]
 
-    def _round(self, number: int, asked: Array, report: Report) -> None:
-        """Counts the trials of those queries, or at first starts them; and finds their next, unless it is the last."""
-        workspace, schedule, (padded, d) = self._rows.workspace, self._rows.schedule, self._rows.data.shape
-        device, words = workspace.device, padded // _ROWS_A_MARK_WORD
-        counted = schedule.stages[number - 1] if number else None
-        stage = schedule.stages[number] if number < len(schedule.stages) else None
-        shared = {"asked": asked, "first": POSITION, "d": d}
+    def _round(self, shared: Shared, counted: Stage | None, stage: Stage | None, report: Report) -> None:
+        """Counts the trials of one stage, if there was one; and takes the steps of the next, if there is one."""
+        device, (padded, d) = self._device, self._data.shape
+        words, capacity = padded // _ROWS_A_MARK_WORD, stage.capacity if stage else 0
 
         def chain(batch: int) -> Callable[[int], list[Launch]]:
             marks = device.empty((round_up(batch, _GROUP), words), np.uint32) if counted and stage else None
-            parts = [self._counting(batch, shared, marks, counted)] if counted else []
-            parts += [self._stepping(batch, shared, marks, stage)] if stage else []
+            parts = [self._counting(Shared(shared, marks=marks), batch, counted)] if counted else []
+            parts += [self._stepping(Shared(shared, marks=marks), batch, stage)] if stage else []
             return lambda count: [launch for part in parts for launch in part(count)]
 
-        capacity = stage.capacity if stage else 0
-        cells = ((padded if counted else 0) + 64 * capacity) * (1 + d // 16)
-        for_batches(workspace, len(asked), 4 * ((d + 4) * capacity + schedule.probes + 2 * words), cells, chain, report)
+        query_bytes = 4 * ((d + 4) * capacity + self._schedule.probes + 2 * words)
+        query_cells = ((padded if counted else 0) + 64 * capacity) * (1 + d // 16)
+        for_batches(self._workspace, len(shared["asked"]), query_bytes, query_cells, chain, report)
 
-    def _counting(
-        self, batch: int, shared: dict[str, Argument], marks: Array, stage: Stage
-    ) -> Callable[[int], list[Launch]]:
-        """Returns the launches that count and judge a batch of trials, with scratch of their own."""
-        device, (padded, d) = self._rows.workspace.device, self._rows.data.shape
-        slots = round_up(batch, _GROUP)
-        shared = {**shared, "tallies": device.empty((slots, constant("kTallyWidth")), np.int64), "trials": self._trials}
-        coefficients = device.full((slots // _GROUP, d + 1, constant("kBroadPitch")), 0, np.float32)
-        passes = {"passes": self._passes, "exact_directions": self._exact_directions}
-        best = {"least_weights": self._least_weights, "best_directions": self._best_directions}
-        counting = {
-            **shared,
-            **passes,
-            **self._rows.counting,
-            "queries": self._queries,
-            "marks": marks,
-            "coefficients": coefficients,
-        }
-        grouping = {**shared, "coefficients": coefficients, "directions": self._directions}
-        judging = {**shared, **passes, **best, "most_left": stage.most_left}
+    def _counting(self, shared: Shared, batch: int, stage: Stage) -> Callable[[int], list[Launch]]:
+        """Adds scratch to `shared`, and returns the launches that count and judge a batch of trials."""
+        device, (padded, d), groups = self._device, self._data.shape, -(-batch // _GROUP)
+        shared.update(rows=self._data.rows, queries=shared["exact_queries"], most_left=stage.most_left)
+        shared["tallies"] = device.empty((groups * _GROUP, constant("kTallyWidth")), np.int64)
+        shared["coefficients"] = device.full((groups, d + 1, constant("kBroadPitch")), 0, np.float32)
 
         def launches(count: int) -> list[Launch]:
             blocks = device.tile_blocks(padded, -(-d // 2), -(-count // _GROUP))  # long runs, to spread a block's setup
             return [
-                Launch("group_trials", device.blocks(count), **grouping, count=count),
-                Launch("count_beyond", blocks, **counting, count=count),
-                Launch("judge_trials", device.blocks(count), **judging, count=count),
+                shared.bind("group_trials", device.blocks(count), count=count),
+                shared.bind("count_beyond", blocks, count=count),
+                shared.bind("judge_trials", device.blocks(count), count=count),
             ]
 
         return launches
 
-    def _stepping(
-        self, batch: int, shared: dict[str, Argument], marks: Array, stage: Stage
-    ) -> Callable[[int], list[Launch]]:
-        """Returns the launches that take a batch of queries through a stage to their next trials."""
-        rows, schedule, (padded, d) = self._rows, self._rows.schedule, self._rows.data.shape
-        device, bandwidths, threads = rows.workspace.device, stage.bandwidths, threads_for(stage.capacity // 2)
-        shared = {
-            **shared,
-            "queries": self._whitened,
-            "vectors": device.empty((batch, VECTORS, d), np.float32),
-            "directions": self._directions,
-            "passes": self._passes,
-        }
-        probing = {**shared, **rows.probing, "values": device.empty((batch, schedule.probes), np.float32)}
-        descending = {
-            **shared,
-            **rows.descending,
-            "marks": marks,
-            "trials": self._trials,
-            "bandwidths": device.upload(bandwidths.astype(np.float32)),
-            "steps": len(bandwidths),
-            "least_steps": stage.least_steps,
-            "capacity": stage.capacity,
-            "scratch": device.empty((batch, d + 3, stage.capacity), np.float32),
-            "lists": device.empty((batch, stage.capacity + 1 + padded // _ROWS_A_MARK_WORD), np.int32),
-        }
-        aiming = {
-            **probing,
-            **rows.aiming,
-            "exact_directions": self._exact_directions,
-            "trials": self._trials,
-            "wanted": stage.probes_in_band,
-            "most_thinning": stage.most_thinning,
-            "early_end": stage.early_end,
-        }
-
-        def launches(count: int) -> list[Launch]:
-            start = Launch("start_trials", count, threads, **probing, least_beyond=schedule.probes_if_deep)
-            return [
-                *([start] if marks is None else []),
-                Launch("descend_on_count", count, threads, **descending),
-                Launch("aim_trials", count, threads, **aiming),
-            ]
-
-        return launches
+    def _stepping(self, shared: Shared, batch: int, stage: Stage) -> Callable[[int], list[Launch]]:
+        """Adds scratch to `shared`, and returns the launches that take a batch of queries to their next trials."""
+        device, (padded, d) = self._device, self._data.shape
+        shared.update(
+            rows=self._data.whitened,
+            bandwidths=device.upload(stage.bandwidths.astype(np.float32)),
+            steps=len(stage.bandwidths),
+            least_steps=stage.least_steps,
+            capacity=stage.capacity,
+            wanted=stage.probes_in_band,
+            most_thinning=stage.most_thinning,
+            early_end=stage.early_end,
+            vectors=device.empty((batch, VECTORS, d), np.float32),
+            values=device.empty((batch, self._schedule.probes), np.float32),
+            scratch=device.empty((batch, d + 3, stage.capacity), np.float32),
+            lists=device.empty((batch, stage.capacity + 1 + padded // _ROWS_A_MARK_WORD), np.int32),
+        )
+        kernels = ["descend_on_count", "aim_trials"]
+        if shared["marks"] is None:
+            kernels.insert(0, "start_trials")
+        return lambda count: [shared.bind(kernel, count, threads_for(stage.capacity // 2)) for kernel in kernels]

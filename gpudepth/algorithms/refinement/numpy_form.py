@@ -1,9 +1,8 @@
 """The NumPy form of the search in kernels/refinement/outlyingness.cu. A tile of queries goes through it together."""
 
-from collections.abc import Callable
-
 import numpy as np
 
+from gpudepth.algorithms.projection.longest_first import Frame
 from gpudepth.algorithms.projection.numpy_form import working_columns
 from gpudepth.algorithms.refinement.schedule import RatioSchedule, shuffled
 from gpudepth.arrays import Floats
@@ -17,13 +16,6 @@ TILE_CELLS = 2**20
 _MOMENTUM = real_constant("kDescentMomentum")
 
 
-def _whitened(checked: CheckedSample, coordinates: Coordinates) -> list[Floats]:
-    matrix, centre = coordinates.whitening.matrix, coordinates.whitening.centre
-    return [
-        np.clip((side.T - centre) @ matrix.T, -(2.0**50), 2.0**50) for side in working_columns(checked, coordinates)
-    ]
-
-
 def bell(x: Floats) -> Floats:
     return (1 / (1 + x * x)) ** 2
 
@@ -34,6 +26,8 @@ def _unit(vectors: Floats) -> Floats:
 
 
 class Descent:
+    """Unit directions that move against their gradients, with momentum."""
+
     def __init__(self, starts: Floats) -> None:
         self.directions, self._velocity = _unit(starts), np.zeros_like(starts)
 
@@ -43,28 +37,23 @@ class Descent:
         self.directions = _unit(self.directions + stride * self._velocity)
 
 
-def _by_tiles(m: int, cells: int, search: Callable[[slice], Floats], report: Report) -> Floats:
-    results = []
-    for span in spans(m, max(1, TILE_CELLS // cells)):
-        results.append(search(span))
-        report(size(span) / m)
-    return np.concatenate(results)
-
-
 def descend_on_ratio(
     checked: CheckedSample, coordinates: Coordinates, schedule: RatioSchedule, report: Report
 ) -> Floats:
-    data, queries = _whitened(checked, coordinates)
-    rows = data[shuffled(len(data))[: schedule.sizes.max()]]
-    return _by_tiles(len(queries), len(rows), lambda span: _greatest_ratios(rows, queries[span], schedule), report)
+    frame = Frame(coordinates.whitening.matrix, coordinates.whitening.centre)
+    data, queries = (frame.whitened(columns.T) for columns in working_columns(checked, coordinates))
+    rows, directions = data[shuffled(len(data))[: schedule.sizes.max()]], np.empty(queries.shape)
+    for span in spans(len(queries), max(1, TILE_CELLS // len(rows))):
+        directions[span] = _greatest_ratios(rows, queries[span], schedule)
+        report(size(span) / len(queries))
+    return directions
 
 
 def _greatest_ratios(rows: Floats, queries: Floats, schedule: RatioSchedule) -> Floats:
     search, most_selected = Descent(queries), constant("kMostRowsToSelect")
     results, greatest, is_small = search.directions.copy(), np.full(len(queries), -np.inf), len(rows) <= most_selected
-    for step, (count, bandwidth, stride) in enumerate(
-        zip(schedule.sizes, schedule.bandwidths, schedule.strides, strict=True)
-    ):
+    steps = zip(schedule.sizes, schedule.bandwidths, schedule.strides, strict=True)
+    for step, (count, bandwidth, stride) in enumerate(steps):
         projections = search.directions @ rows[:count].T
         if is_small or step == 0:
             median = np.median(projections[:, :most_selected], axis=1, keepdims=True)
@@ -81,7 +70,7 @@ def _greatest_ratios(rows: Floats, queries: Floats, schedule: RatioSchedule) -> 
 
 
 def _newton_step(offsets: Floats, window: Floats) -> Floats:
-    """Towards the place at which the smoothed signs of the offsets balance."""
+    """Returns a step towards the place at which the smoothed signs of the offsets balance."""
     z = np.clip(offsets / window, -1, 1)
     excess, slope = (terms.sum(axis=1, keepdims=True) for terms in (z * (1.5 - 0.5 * z * z), 1.5 * (1 - z * z)))
     return np.asarray(window * np.clip(excess / (slope + 1e-3), -0.9, 0.9))

@@ -52,9 +52,9 @@ class _Rows:
 
     def sides(self, points: Floats, directions: Floats) -> tuple[Mask, Mask]:
         """Returns which rows are in each point's halfspace, and which are the point itself, in working coordinates."""
-        is_beyond = np.add(*project(self.columns, directions.T[..., None])) >= np.subtract(
-            *project(points.T, directions.T)
-        ).reshape(-1, 1)
+        values, tolerances = project(self.columns, directions.T[..., None])
+        at, leeway = project(points.T, directions.T)
+        is_beyond = values + tolerances >= (at - leeway)[:, None]
         is_equal = is_beyond.copy()
         for column, own in zip(self.columns, points.T, strict=True):
             is_equal &= column == own[:, None]

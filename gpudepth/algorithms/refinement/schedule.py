@@ -22,7 +22,7 @@ _MOST_COLUMNS_FOR_FEW_STEPS = 12
 
 
 def shuffled(n: int) -> Integers:
-    """The order in which a search takes the rows, so that the leading ones are a random sample."""
+    """Returns the order in which a search takes the rows, so that the leading ones are a random sample."""
     return np.random.default_rng(n).permutation(n)
 
 
@@ -50,7 +50,7 @@ class Stage:
 
 @dataclass(frozen=True)
 class CountSchedule:
-    """See kernels/refinement/halfspace.cu."""
+    """The rounds of the search for a light halfspace. See kernels/refinement/halfspace.cu."""
 
     stages: list[Stage]
     """The first is on a sample of the rows."""
@@ -79,12 +79,12 @@ class CountSchedule:
 
 @dataclass(frozen=True)
 class RatioSchedule:
-    """See kernels/refinement/outlyingness.cu. Each array has an entry for each step."""
+    """The steps of the search in kernels/refinement/outlyingness.cu. Each array has an entry for each step."""
 
     sizes: Integers
     """How many rows it takes, padding included."""
     bandwidths: Floats
-    """In MADs."""
+    """They are in MADs."""
     strides: Floats
 
     @classmethod

@@ -24,7 +24,7 @@ _, GAP, INFINITY = range(len(enumeration("Fault")))
 class CellGrid:
     domain: tuple[int, ...]
     sides: tuple[int, ...]
-    """Of a cell, in grid points."""
+    """The sides of a cell, in grid points."""
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -36,7 +36,7 @@ class CellGrid:
 
     @property
     def margins(self) -> tuple[int, ...]:
-        """Returns how far a step goes along each axis. Steps go along the longest."""
+        """How far a step goes along each axis. Steps go along the longest."""
         longest = max(reversed(range(len(self.domain))), key=self.domain.__getitem__)
         return tuple(int(axis == longest) for axis in range(len(self.domain)))
 
@@ -62,7 +62,7 @@ class Placement:
     cells: CellGrid
     corner: tuple[int, ...]
     own_shape: tuple[int, ...]
-    """Of the part without its margin."""
+    """The shape of the part without its margin."""
 
     @property
     def touched(self) -> Box:
@@ -82,7 +82,7 @@ class Pool:
     """The curves that make the pointwise medians."""
 
     rows: Integers
-    """Among the data."""
+    """Their numbers among the data."""
     has_query: Mask
     """Whether each query is one of them."""
 

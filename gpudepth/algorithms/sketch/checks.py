@@ -29,5 +29,6 @@ def jobs(data: JobData) -> Iterator[Job]:
 
 def _totals(sample: CurveSample, placement: Placement, backend: Backend) -> list[Array]:
     totals = np.empty((len(sample.queries) + 1, *map(size, placement.touched), len(TOTALS), sample.data.width))
-    pool = Pool(np.arange(1, len(sample.data)), np.arange(len(sample.queries)) * (sample.others is None) > 0)
+    is_pooled = (np.arange(len(sample.queries)) > 0) & (sample.others is None)
+    pool = Pool(np.arange(1, len(sample.data)), is_pooled)
     return [totals, fill_cell_totals(backend, sample, placement, pool, totals, silent)]

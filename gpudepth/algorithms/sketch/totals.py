@@ -1,7 +1,6 @@
 """What curves add up to in the cells of a long grid. See kernels/sketch/cells.cu."""
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from gpudepth.algorithms.sketch import numpy_form
 from gpudepth.algorithms.sketch.cells import LEAST_SHARE_OF_PAIRS, MOST_DEPARTURE, TOTALS, CellGrid, Placement, Pool
 from gpudepth.arrays import Array, Floats, Integers, to_host
 from gpudepth.backends.device import Device
-from gpudepth.backends.launch import WARP, Argument
+from gpudepth.backends.launch import WARP, Argument, Shared
 from gpudepth.backends.operation import operation
 from gpudepth.backends.sources import enumeration
 from gpudepth.backends.workspace import Workspace, round_up, size, spans
@@ -65,63 +64,46 @@ def _fill(
     """Fills a table of totals on the device, and returns the kernel's `faults`."""
     device, margins = workspace.device, placement.cells.margins
     device.launch("clear_cells", device.blocks(table.size), totals=table, size=table.size, d=sample.data.width)
-    faults = device.full(len(sample.queries), 0, np.int64)
-    shared = {"is_in_pool": device.upload(pool.has_query.astype(np.uint8)), "totals": table, "faults": faults}
-    for box in device_boxes(
-        workspace, sample, placement.own_shape, margins, 8 * _MIDDLE_ROWS * device.worker_count() // workers
-    ):
-        middles = _middles(workspace, box, sample.data.width, pool.rows, margins.index(1), workers)
+    shared = Shared(totals=table, m=len(sample.queries), faults=device.full(len(sample.queries), 0, np.int64))
+    shared.update(d=sample.data.width, most=MOST_DEPARTURE, is_in_pool=device.upload(pool.has_query.astype(np.uint8)))
+    column_bytes, axis = 8 * _MIDDLE_ROWS * device.worker_count() // workers, margins.index(1)
+    for box in device_boxes(workspace, sample, placement.own_shape, margins, column_bytes):
+        columns = sample.data.width * math.prod(box.shape)
+        of_box = Shared(shared, columns=columns, middles=device.empty((_MIDDLE_ROWS, columns)))
+        of_box.update(step=math.prod(box.shape[axis + 1 :]), axis_length=box.shape[axis])
+        _find_middles(workspace, box, pool.rows, of_box, workers)
         share = part_of(report, math.prod(map(size, box.own)) / math.prod(placement.own_shape))
-        _add_box(workspace, box, placement, shared | middles, share, workers)
-    return faults
+        _add_box(workspace, box, placement, of_box, share, workers)
+    return shared["faults"]
 
 
-def _middles(
-    workspace: Workspace, box: DeviceBox, d: int, pool: Integers, axis: int, workers: int
-) -> dict[str, Argument]:
-    """Returns the table of a box's medians, with the other arguments that both kernels take."""
-    device, columns = workspace.device, d * math.prod(box.shape)
-    middles, listed = device.empty((_MIDDLE_ROWS, columns)), device.upload(pool.astype(np.int32))
-    step = math.prod(box.shape[axis + 1 :])
-    shared = {"middles": middles, "columns": columns, "d": d, "step": step, "most": MOST_DEPARTURE}
+def _find_middles(workspace: Workspace, box: DeviceBox, pool: Integers, shared: Shared, workers: int) -> None:
+    """Fills the table of a box's medians."""
+    device, n = workspace.device, len(pool)
+    shared = Shared(shared, **box.sources[0], pool=device.upload(pool.astype(np.int32)), n=n, weights=box.weights)
 
-    def work(tiles: Iterator[slice]) -> None:
-        for span in tiles:
-            device.launch(
-                "find_middles",
-                *strip_grid(device, len(pool), size(span)),
-                **box.sources[0],
-                **shared,
-                first=span.start,
-                count=size(span),
-                pool=listed,
-                n=len(pool),
-                weights=box.weights,
-                axis_length=box.shape[axis],
-            )
+    def find(span: slice) -> None:
+        device.run(shared.bind("find_middles", *strip_grid(device, n, size(span)), first=span.start, count=size(span)))
 
-    device.spread(work, spans(columns, workspace.tile(len(pool))), workers)
-    return shared
+    device.for_each(find, spans(shared["columns"], workspace.tile(n)), workers)
 
 
 def _add_box(
-    workspace: Workspace, box: DeviceBox, placement: Placement, shared: dict[str, Array], report: Report, workers: int
+    workspace: Workspace, box: DeviceBox, placement: Placement, shared: Shared, report: Report, workers: int
 ) -> None:
     """Adds the queries in one box to the totals."""
-    device, m, cells = workspace.device, len(shared["faults"]), math.prod(map(size, placement.in_totals(box.own)))
+    device, m, cells = workspace.device, shared["m"], math.prod(map(size, placement.in_totals(box.own)))
     points_a_cell, count = -(-math.prod(map(size, box.own)) // cells), cells * shared["d"]
     group = shared["d"] * max(1, _POINTS_A_GROUP // points_a_cell)
     group = max(1, min(group, count // device.parts(count)))  # a GPU wants many groups, and the host long ones
-    arguments = shared | box.sources[-1] | _lines(device, box, placement) | {"m": m, "group": group}
+    shared = Shared(shared, **box.sources[-1], **_lines(device, box, placement), group=group)
     groups, padded = -(-count // group), round_up(m, WARP)
 
-    def work(tiles: Iterator[slice]) -> None:
-        for span in tiles:
-            blocks = device.blocks(size(span) * padded, least=_THREADS)
-            device.launch("add_to_cells", blocks, _THREADS, **arguments, first=span.start, groups=size(span))
-            report(size(span) / groups)
+    def add(span: slice) -> None:
+        blocks = device.blocks(size(span) * padded, least=_THREADS)
+        device.run(shared.bind("add_to_cells", blocks, _THREADS, first=span.start, groups=size(span)))
 
-    device.spread(work, spans(groups, workspace.tile(padded * group * points_a_cell)), workers)
+    device.for_each(add, spans(groups, workspace.tile(padded * group * points_a_cell)), workers, report)
 
 
 def _lines(device: Device, box: DeviceBox, placement: Placement) -> dict[str, Argument]:
