@@ -205,7 +205,7 @@ def _terms(sample: CurveSample, curves: Curves, span: slice, terms: Terms) -> tu
     if terms.level is None:
         own = values - terms.offsets_of(curves, sample)[:, None]
     else:
-        own = values >= terms.level_of(curves)
+        own = (values >= terms.level_of(curves)).astype(np.float64)
     return values, np.where(np.isfinite(values), own, 0.0), weights
 
 

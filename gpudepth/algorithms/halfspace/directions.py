@@ -126,7 +126,7 @@ class _Counter:
         coarse = max(0, data.total.bit_length() - 30)  # the bits that a weight drops to fit an int
         self._device, self._n, self._m = device, n, m
         self._histograms = Histograms(device, data, batch, plan.buckets, plan.shift)
-        self._row_keys = {"keys": From(keys.keys), "padded": plan.data.padded}
+        self._row_keys = Shared(keys=From(keys.keys), padded=plan.data.padded)
         self._shared = Shared(
             n=n,
             m=m,

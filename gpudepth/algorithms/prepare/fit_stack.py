@@ -26,7 +26,11 @@ def fitted_stack(backend: Backend, sample: CurveSample, span: slice) -> Stack:
     return replace(stack, from_kernel=fit_stack(backend, stack))
 
 
-@operation(lambda stack: None)
+def _left_to_the_host(stack: Stack) -> StackCoordinates | None:
+    return None
+
+
+@operation(_left_to_the_host)
 def fit_stack(workspace: Workspace, stack: Stack) -> StackCoordinates | None:
     """Returns the samples' coordinates, or None if that is left to `Stack.coordinates`, which is the NumPy form."""
     device, (g, n, _, d), table = workspace.device, stack.shape, stack.checked.data
