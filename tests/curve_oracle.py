@@ -2,6 +2,7 @@
 
 import math
 from fractions import Fraction
+from functools import lru_cache
 from itertools import combinations
 
 import numpy as np
@@ -47,6 +48,7 @@ def outlyingness(values, queries, kind):
     return [float(distance / scale) if scale else math.inf if distance else 0.0 for distance, scale in pairs]
 
 
+@lru_cache(2**12)  # each back end asks for the same values
 def _at_point(rows, query, depth):
     if depth == "halfspace":
         return Fraction(least_weight(rows, query), len(rows))
@@ -70,7 +72,7 @@ def pointwise(curves, others, depth):
         if len(present) >= min(2, len(curves)):
             rows, queries = read(curves[present, t], others[asked, t])
             for q, query in zip(asked, queries, strict=True):
-                table[q][t] = _at_point(rows, query, depth)
+                table[q][t] = _at_point(tuple(rows), query, depth)
     return table
 
 

@@ -41,12 +41,7 @@ def problem_of_rows(problem: CurveProblem, rows: Integers, queries: Integers | N
 
 def sized_as_largest(problem: CurveProblem, partition: Partition) -> CurveProblem:
     """Returns a problem that has the size of the largest group, but not its curves. It copies nothing."""
-    return _with_rows(problem, slice(int(partition.sizes.max())))
-
-
-def _with_rows(problem: CurveProblem, rows: slice) -> CurveProblem:
-    data = problem.sample.data
-    return problem.with_sample(data=replace(data, values=data.values[rows]))
+    return problem.with_sample(data=problem.sample.data.at_rows(slice(int(partition.sizes.max()))))
 
 
 def _taken(values: Array, rows: Integers) -> Array:
@@ -81,7 +76,7 @@ def grouped_depths(problem: CurveProblem, depth: Depth, partition: Partition, ta
             nonlocal stacked_largest
             for groups, items in drawn:
                 own = problem_of_rows(problem, items.ravel())
-                first_group = _with_rows(own, slice(None, None, len(groups)))
+                first_group = own.with_sample(data=own.sample.data.at_rows(slice(None, None, len(groups))))
                 depths[items], is_left[groups] = _stack_depths(own, first_group, depth, items, table)
                 if groups[0] == largest and not is_left[largest]:
                     stacked_largest = first_group

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpudepth.arrays import Arrays, Floats, Integers, Mask, beside, where_it_is
+from gpudepth.arrays import Arrays, Floats, Integers, Mask
 from gpudepth.errors import InputError
 from gpudepth.functional.passes import GridSum, pass_name
 from gpudepth.functional.problem import CurveProblem, Work
-from gpudepth.inputs.curves import Curves, CurveSample
+from gpudepth.inputs.curves import CurveSample
 from gpudepth.location.depth import Request
 from gpudepth.progress import Report, part_of, silent
 
@@ -23,6 +23,7 @@ _FEWEST_FOR_NEW_CURVES = 10
 _FOLDS = 5
 _ENOUGH_FOR_HALVES = 200
 _NORMAL_QUARTILE = 0.6745
+
 Derive = Callable[[CurveSample], CurveSample]
 
 
@@ -182,13 +183,8 @@ def _without_rows(problem: CurveProblem, held_out: Integers) -> CurveProblem:
 
 def _split(kept: Integers | slice, held_out: Integers | slice, sample: CurveSample) -> CurveSample:
     """Returns the sample with the kept rows as its data. The held-out ones are its queries, unless it has others."""
-    others = _rows(sample.data, held_out) if sample.others is None else sample.others
-    return replace(sample, data=_rows(sample.data, kept), others=others)
-
-
-def _rows(curves: Curves, rows: Integers | slice) -> Curves:
-    with where_it_is(curves.values):
-        return replace(curves, values=curves.values[rows if isinstance(rows, slice) else beside(curves.values, rows)])
+    others = sample.data.at_rows(held_out) if sample.others is None else sample.others
+    return replace(sample, data=sample.data.at_rows(kept), others=others)
 
 
 def has_values(measures: Floats) -> Mask:

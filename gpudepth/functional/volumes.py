@@ -1,7 +1,6 @@
 """The volume of a depth region at each grid point, by which `alpha` weighs it."""
 
 import math
-from dataclasses import replace
 from fractions import Fraction
 from functools import partial
 
@@ -44,14 +43,14 @@ def _volumes(alpha: Fraction, problem: CurveProblem, report: Report) -> Arrays:
 
 def _as_copies(problem: CurveProblem, weights: MemberWeights) -> CurveProblem:
     """Returns the problem with each curve repeated as often as its weight says."""
-    data, copies = problem.sample.data, weights.copies
+    copies = weights.copies
     if copies is None or copies.sum() > max(problem.n, _MOST_COPIES):
         raise InputError(
             f"with two channels, alpha takes only weights that are whole numbers and add up to {_MOST_COPIES:,} or less"
         )
-    with where_it_is(data.values):
-        repeated = replace(data, values=data.values[beside(data.values, np.arange(problem.n).repeat(copies))])
-    return problem.with_sample(data=repeated, member_weights=None)
+    return problem.with_sample(
+        data=problem.sample.data.at_rows(np.arange(problem.n).repeat(copies)), member_weights=None
+    )
 
 
 def _weighted_ends(tile: Floats, shares: Floats, alpha: Fraction) -> Array:

@@ -42,7 +42,7 @@ class DeferredSketch(Sketch):
             weights,
             np.broadcast_to(0.0, (problem.m, len(weights), STEPS + 1, problem.d)),
             np.ones(problem.m),
-            sample=replace(sample, data=_some(sample.data, pool.rows), others=sample.queries),
+            sample=replace(sample, data=sample.data.at_rows(pool.rows), others=sample.queries),
             is_in_pool=pool.has_query,
             has_gaps=has_gaps,
             backend=cpu if cpu.device and sample.device is None else problem.backend,
@@ -93,13 +93,8 @@ class DeferredSketch(Sketch):
 
     def _part(self, which: Integers | Mask | slice) -> tuple[CurveSample, Pool]:
         """Returns the sample with only some of the curves as its others, and its pool."""
-        sample = replace(self.sample, others=_some(self.sample.queries, which))
+        sample = replace(self.sample, others=self.sample.queries.at_rows(which))
         return sample, Pool(np.arange(len(sample.data)), self.is_in_pool[which])
-
-
-def _some(curves: Curves, rows: Integers | Mask | slice) -> Curves:
-    with where_it_is(curves.values):
-        return replace(curves, values=curves.values[rows if isinstance(rows, slice) else beside(curves.values, rows)])
 
 
 def _weighted_means(values: Array, weights: Floats) -> Floats:
