@@ -6,8 +6,7 @@ all of it for each tile. It also misreads names that are not ASCII, and finds no
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import IO, Any, TypeVar
+from typing import IO, Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,8 +23,7 @@ _UNCOUNTED = 2**32 - 1  # the number of records of a file that was written as a 
 Item = TypeVar("Item")
 
 
-@dataclass(frozen=True)
-class _Variable:
+class _Variable(NamedTuple):
     dimensions: list[int]
     attributes: dict[str, Any]
     dtype: np.dtype[Any]

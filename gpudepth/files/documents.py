@@ -93,12 +93,14 @@ def read_json(text: str, name: str, options: ReadOptions) -> Dataset:
         content = [json.loads(line) for line in text.split("\n") if line.strip()] if is_lines else json.loads(text)
     except json.JSONDecodeError as error:
         raise InputError(f"{name}: not valid JSON: {error}") from None
-    if isinstance(content, dict) and {"columns", "data"} <= content.keys():
+    is_split = isinstance(content, dict) and {"columns", "data"} <= content.keys()
+    content = content if is_split else _chosen(content, name, options)
+    if is_split:
         frame = pd.DataFrame(content["data"], content.get("index"), content["columns"], object)
-    elif isinstance(content := _chosen(content, name, options), dict):
+    elif isinstance(content, dict):
         frame = pd.DataFrame(content, dtype=object)
-        is_turned = all(map(str.isdecimal, content)) or len(content) > len(frame)
-        frame = frame.T if is_turned and not all(str(label).isdecimal() for label in frame.index) else frame
+        has_a_key_a_row = all(map(str.isdecimal, content)) or len(content) > len(frame)
+        frame = frame.T if has_a_key_a_row and not all(str(label).isdecimal() for label in frame.index) else frame
     elif all(isinstance(item, dict) for item in content):
         frame = pd.json_normalize(list(map(_with_keys, content)))
     elif isinstance(content[0], list) and any(isinstance(cell, str) for cell in content[0]):

@@ -1,4 +1,4 @@
-"""An array whose values lie in a file as they would in memory: in .npy, classic NetCDF, and HDF5 without chunks."""
+"""Arrays whose values lie in a file as they would in memory: in .npy, classic NetCDF, and HDF5 without chunks."""
 
 import math
 from collections.abc import Sequence

@@ -3,8 +3,8 @@ are no observations."""
 
 import re
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
 from itertools import takewhile
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,8 +32,7 @@ _SUMMARY = re.compile(
 )
 
 
-@dataclass(frozen=True)
-class Roles:
+class Roles(NamedTuple):
     variables: list[int]
     labels: list[int]
 

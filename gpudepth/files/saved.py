@@ -6,8 +6,8 @@ names and units in the history's file, its period, and the labels of its groups.
 
 import json
 import zipfile
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -104,7 +104,7 @@ class SavedHistory:
     def read(cls, path: str) -> "SavedHistory":
         arrays = file.read_arrays(path)
         sample = file.from_arrays(arrays, path, "auto")
-        with _as_damage(path):
+        with file.as_damage(path):
             return cls(path, sample, dict(json.loads(arrays["source"].item())) if "source" in arrays else {})
 
     @property
@@ -115,7 +115,7 @@ class SavedHistory:
         """Returns the table that was saved, with its gaps."""
         if not isinstance(self.sample, PointReference):
             raise InputError(f"{self.name}: this is a reference of curves, not of rows")
-        return self._dataset(self.sample.with_gaps().host_floats(), self.sample.data.columns)
+        return self._dataset(self.sample.rows.host_floats(), self.sample.rows.columns)
 
     def curves(self, options: ReadOptions) -> CurveFile:
         """Returns the curves that were saved, as if from their own file."""
@@ -132,7 +132,7 @@ class SavedHistory:
             return CurveFile(replace(rows, axes=axes, variables=rows.variables or variables, units=rows.units or units))
         if rows.is_named or layout.grid is None or rows.domain_ndim > 1:
             return wide_curves(rows, options)
-        with _as_damage(self.name):
+        with file.as_damage(self.name):
             across, upward = map(str, self.source.get("axis_names", ("", "")))
             channels = list(map(str, self.source.get("channels", labels.get("channels") or ())))
         rows = replace(rows, columns=as_texts(layout.grid[0]), is_named=True)
@@ -140,7 +140,7 @@ class SavedHistory:
 
     def _dataset(self, values: Any, columns: Any) -> Dataset:
         names = [str(k + 1) for k in range(values.shape[1])] if columns is None else list(map(str, columns))
-        with _as_damage(self.name):
+        with file.as_damage(self.name):
             labels = [(str(name), list(map(str, texts))) for name, texts in self.source.get("labels", ())]
             if any(len(texts) != len(values) for _, texts in labels):
                 raise ValueError("its labels do not fit its items")
@@ -174,11 +174,3 @@ def require_same_channels(source: CurveFile, saved: CurveFile) -> None:
             f"{source.rows.name} has the values {listing(own)}, but {saved.rows.name} was saved with {listing(known)}; "
             "--value or --variable chooses them"
         )
-
-
-@contextmanager
-def _as_damage(path: str) -> Iterator[None]:
-    try:
-        yield
-    except (ValueError, TypeError, AttributeError) as error:
-        raise InputError(f"{path}: this reference is damaged ({error})") from error

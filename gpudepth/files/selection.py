@@ -44,16 +44,12 @@ class Selection:
             found.append(cls(name, values))
         return found
 
-    def finder(self, coordinate: Coordinate, file: str) -> "_Finder":
-        units = str(coordinate.attributes.get("units", ""))
-        return _Finder(self, storable_values(coordinate.values).ravel(), units, file)
-
     def require_in(self, parts: Sequence[Dataset]) -> None:
         """Refuses the selection unless one of the files that were read has it. An observation may have no members."""
         refusals = []
         for part in (part for part in parts if self.name in part.coordinates):
             try:
-                self.finder(part.coordinates[self.name], part.name).places()
+                _Finder(self, part.coordinates[self.name], part.name).places()
                 return
             except InputError as refusal:
                 refusals.append(refusal)
@@ -79,10 +75,10 @@ def with_selection(variable: Variable, selection: Selection, file: str) -> Varia
     along = coordinates[name]
     if len(along.dims) > 1:
         raise InputError(f"{file}: {selection}: that coordinate has several dimensions; select {listing(along.dims)}")
-    finder = selection.finder(along, file)
+    finder = _Finder(selection, along, file)
     places = finder.places()
     dim, axis = along.dims[0], dims.index(along.dims[0])
-    is_one = len(places) == 1 and list(map(len, finder.items())) == [1]  # neither a range nor a list
+    is_one = len(places) == 1 and list(map(len, finder.items)) == [1]  # neither a range nor a list
     for key, own in coordinates.items():
         if dim in own.dims:
             taken = np.asarray(own.values.take(places[0] if is_one else places, own.dims.index(dim)))
@@ -105,24 +101,18 @@ def _without_a_jump(longitudes: NDArray[Any]) -> NDArray[Any]:
     return np.asarray(onward - 360 if onward.max() >= 360 else onward, whole.dtype)
 
 
-@dataclass(frozen=True)
 class _Finder:
     """It finds a selection's values among the points of one coordinate."""
 
-    selection: Selection
-    points: NDArray[Any]
-    units: str
-    file: str
+    def __init__(self, selection: Selection, coordinate: Coordinate, file: str) -> None:
+        self.selection, self.file = selection, file
+        self.points = storable_values(coordinate.values).ravel()
+        self.units = str(coordinate.attributes.get("units", ""))
+        self.has_dates = self.points.dtype.kind in "MO"
+        self.is_longitude = self.points.dtype.kind in "iuf" and is_longitude(selection.name, self.units)
+        self.items = self._items()
 
-    @property
-    def has_dates(self) -> bool:
-        return self.points.dtype.kind in "MO"
-
-    @property
-    def is_longitude(self) -> bool:
-        return self.points.dtype.kind in "iuf" and is_longitude(self.selection.name, self.units)
-
-    def items(self) -> list[list[str]]:
+    def _items(self) -> list[list[str]]:
         """Returns each value as one text, and each range as two."""
         texts = split_names(self.selection.text)
         if self.points.dtype.kind == "U":
@@ -134,7 +124,7 @@ class _Finder:
 
     def places(self) -> Integers:
         """Returns the selected places, in the file's order, but from the start of a range of longitudes."""
-        items, is_chosen = self.items(), np.zeros(len(self.points), bool)
+        items, is_chosen = self.items, np.zeros(len(self.points), bool)
         for item in items:
             found = self._equal_to(item[0]) if len(item) == 1 else self._between(*item)
             if not found.any():

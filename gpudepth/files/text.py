@@ -169,8 +169,10 @@ class _Parser:
     """Both have an entry for each block that has been read."""
 
     def whole(self, path: str) -> Dataset | None:
-        """Returns the table of a file that pandas can read as it is, which it does on every core. Else None."""
+        """Returns the table of a file that pandas can read as it is, which it does on every core, or else None."""
         first = self.layout.rows[0]
+        if len(first.cells) > len(self.names) + 1:  # pandas would take the first columns for an index
+            return None
         try:
             frame = self._frame(path, skiprows=first.line - 1, skipinitialspace=first.is_spaced)
         except ValueError:

@@ -80,9 +80,6 @@ class PointReference(Stored):
     def index(self) -> Index:
         return Index(partial(_fitted_arrays, self._problem, self.request))
 
-    def with_gaps(self) -> Table:
-        return self.rows
-
     def depths(self, points: Any) -> Result:
         """Returns what the depth's own function gives for those points, with this data."""
         problem = self._with_queries(points)

@@ -193,6 +193,17 @@ def test_a_header_of_several_lines_takes_no_row_from_a_large_file(tmp_path, monk
 
 
 @pytest.mark.parametrize("sizes", [range(0), range(10**6)])
+@pytest.mark.parametrize("line", [2, 3, 4])
+@pytest.mark.parametrize("end", [",,", ",,,", ",,7"])
+def test_an_early_row_with_further_cells_shifts_no_column(tmp_path, monkeypatch, sizes, line, end):
+    monkeypatch.setattr(text, "_BYTES_READ_WHOLE", sizes)
+    lines = PLAIN.split("\n")
+    lines[line - 1] += end
+    with pytest.raises(InputError, match=f"line {line} has more than 6 cells"):
+        read(tmp_path, points("\n".join(lines)))
+
+
+@pytest.mark.parametrize("sizes", [range(0), range(10**6)])
 @pytest.mark.parametrize(("delimiter", "mark", "gap"), [(",", ".", ""), (";", ",", "NA"), ("\t", ".", "***")])
 def test_numbers_are_rounded_correctly_and_a_fault_has_its_line(tmp_path, monkeypatch, sizes, delimiter, mark, gap):
     monkeypatch.setattr(text, "_CHARACTERS_A_BLOCK", 2**12)
