@@ -3,7 +3,7 @@
 from decimal import Decimal
 from fractions import Fraction
 from itertools import combinations, pairwise
-from math import lcm
+from math import gcd, lcm
 
 import numpy as np
 
@@ -44,6 +44,13 @@ def cross(a, b):
     return a[0] * b[1] - a[1] * b[0]
 
 
+def _whole(vector):
+    """The shortest vector of whole numbers that points the same way. Python is far quicker with those."""
+    factor = lcm(*(Fraction(value).denominator for value in vector))
+    whole = [int(value * factor) for value in vector]
+    return tuple(value // (gcd(*whole) or 1) for value in whole)
+
+
 def side_weight(rows, weights, query, direction):
     direction = [Fraction(component) for component in direction]
     return sum(weight for row, weight in zip(rows, weights, strict=True) if dot(minus(row, query), direction) >= 0)
@@ -52,7 +59,7 @@ def side_weight(rows, weights, query, direction):
 def least_weight(rows, query, weights=None):
     """In one or two dimensions. A lightest halfplane is a line through a point, turned slightly either way."""
     weights = weights or [1] * len(rows)
-    offsets = [(*minus(row, query), 0)[:2] for row in rows]
+    offsets = [_whole((*minus(row, query), 0)[:2]) for row in rows]
     return min(
         (
             sum(
@@ -71,6 +78,7 @@ def least_weight(rows, query, weights=None):
 def halfspace_depth(data, points=None, weights=None):
     rows, queries = read(data, points)
     weights = [1] * len(rows) if weights is None else [Fraction(float(weight)) for weight in weights]
+    weights = _whole(weights)
     return [float(Fraction(least_weight(rows, query, weights)) / sum(weights)) for query in queries]
 
 

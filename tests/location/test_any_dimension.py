@@ -51,7 +51,7 @@ def test_counts_are_those_of_brute_force(kind, d, n, seed):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize(("n", "d"), [(300, 2), (70, 3), (22, 4), (13, 5), (11, 7)])
+@pytest.mark.parametrize(("n", "d"), [(300, 2), (70, 3), (22, 4), (13, 5), pytest.param(11, 7, marks=pytest.mark.slow)])
 def test_larger_samples_agree_with_numpy(fast_backend, kind, n, d):
     data = awkward(kind, n, d, n)
     points = np.vstack([data[:3], np.median(data, axis=0).round(1)])
@@ -88,6 +88,7 @@ def test_nearly_parallel_offsets_are_put_in_exact_order(kernel_backend):
     assert found.tolist() == expected.tolist()
 
 
+@pytest.mark.slow
 def test_counts_past_64_bits_do_not_overflow():
     k = 1_400_000
     corners = np.repeat([[0, 0], [3, 0], [0, 3]], k, axis=0)

@@ -36,6 +36,7 @@ def test_every_consumer_agrees_with_the_depths_own_function(consumer, depth, tmp
     consumer(depth)
 
 
+@pytest.mark.slow
 def test_a_new_depth_is_one_file_and_two_lines(tmp_path):
     for folder in ("gpudepth", "kernels"):
         shutil.copytree(ROOT / folder, tmp_path / folder)
