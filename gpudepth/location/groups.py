@@ -18,12 +18,11 @@ from gpudepth.algorithms.prepare.fit_stack import fit_stack
 from gpudepth.arrays import Floats, Integers, Mask, to_host, where_it_is
 from gpudepth.backends.operation import Backend
 from gpudepth.inputs.curves import Curves, CurveSample
-from gpudepth.inputs.options import finite_floats
 from gpudepth.inputs.partition import Partition, without_keys
 from gpudepth.inputs.sample import Sample
 from gpudepth.inputs.stack import Stack
 from gpudepth.inputs.table import Table
-from gpudepth.inputs.weights import whole_weights
+from gpudepth.inputs.weights import checked_weights
 from gpudepth.location.problem import Problem
 from gpudepth.location.results import labelled
 from gpudepth.location.shear import THIN
@@ -48,8 +47,8 @@ def run_by_groups(
         partition = Partition.by_keys(*(key[kept] for key in partition.keys))
     depth = depth.matched_to(problem.sample)
     if (weights := depth.bound.get("weights")) is not None:
-        whole_weights(weights, problem.n, 1)  # a fault in them is named by its row among all
-        depth = depth.without("weights").with_options(weights=finite_floats("weights", weights))
+        # They are checked before they are parted, so that a fault is named by its row among all.
+        depth = depth.without("weights").with_options(weights=checked_weights(weights, problem.n))
     with progress_bar(progress, depth.title) as report:
         evaluation = _in_own_groups(problem, depth, partition, details, report)
     request = depth.request(int(partition.sizes.max()), problem.d, details=details)
@@ -146,6 +145,5 @@ def _side_by_side(table: Table, items: Integers) -> Table:
 
 def _stack_of(table: Table, count: int, backend: Backend) -> Stack:
     """Returns the stack of that many groups that lie side by side in a table, with their coordinates fitted."""
-    nothing_missing = np.broadcast_to(False, (count, len(table)))
-    stack = Stack(Sample(table, None).read(summarizer(backend)), nothing_missing, nothing_missing, has_gaps=False)
+    stack = Stack.of(Sample(table, None).read(summarizer(backend)), samples=count)
     return replace(stack, from_kernel=fit_stack(backend, stack))

@@ -55,7 +55,8 @@ def local_depth(
     neighbours
         How many rows, up to 1,000, or all if there are fewer. By default the square root of n, rounded up.
     whiten
-        Whether to make the sample covariance the identity first. Otherwise distances are in the data's own units.
+        Whether to make the sample covariance the identity first. Otherwise distances are in the data's own units,
+        so the depth changes with them.
 
     Returns
     -------
@@ -77,13 +78,14 @@ def _evaluate(problem: Problem, request: Request, report: Report) -> Evaluation:
     if (k := request.options["neighbours"]) is None:
         k = min(_MOST_NEIGHBOURS, 1 + math.isqrt(problem.n - 1))
     k = min(problem.n, whole_number("neighbours", k, 1, _MOST_NEIGHBOURS))
-    coordinates = problem.coordinates if request.options["whiten"] else one_unit(problem.coordinates)
+    whitens = request.options["whiten"]
+    coordinates = problem.coordinates if whitens else one_unit(problem.coordinates)
     parts = [coordinates.rows(table) for table in (problem.checked.data, problem.checked.points) if table is not None]
-    unit = coordinates.scale[0]
-    if request.options["whiten"]:
+    if whitens:
         matrix = Scatter.of(problem.stack, problem.backend).whitening[0].T
-        parts, unit = [part @ matrix for part in parts], 1
+        parts = [part @ matrix for part in parts]
     rows, queries = parts[0], parts[-1]
+    unit = 1 if whitens else coordinates.scale[0]
     if _suits_a_tree(problem.n, problem.d, problem.m):
         return Evaluation(unit / (unit + _mean_nearest_by_tree(rows, queries, k, report)))
     return Evaluation(unit / (unit + mean_nearest(problem.backend, rows, queries, k, False, report)))
@@ -104,12 +106,13 @@ def _mean_nearest_by_tree(rows: Floats, queries: Floats, k: int, report: Report)
     tree = KDTree(rows[order[places - np.maximum.accumulate(places * is_new) < k]], balanced_tree=False)
     if queries is not rows:
         order, is_new = along_a_path(queries)
-    distinct, means = queries[order[is_new]], np.empty(len(queries))
+    distinct = queries[order[is_new]]
     found = np.empty(len(distinct))
     for span in spans(len(distinct), max(1, _CELLS_A_TILE // k)):
         distances = tree.query(distinct[span], k, workers=settings.thread_count())[0]
         found[span] = distances.reshape(size(span), k).mean(axis=1)
         report(size(span) / len(distinct))
+    means = np.empty(len(queries))
     means[order] = found[is_new.cumsum() - 1]
     return means
 

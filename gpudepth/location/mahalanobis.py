@@ -26,6 +26,7 @@ from gpudepth.progress import Report
 from gpudepth.typing import ArrayLike, GroupKeys, Method, NanPolicy, Result, Seed
 
 _MOST_GAIN_IF_ROUGH = 1e6  # of the whitening; the last bit of a value then moves a depth by about 1e-10
+_FINE_ROUNDING = 1e-9  # in working coordinates
 
 
 @depth_function(DepthDetails)
@@ -73,24 +74,27 @@ def mahalanobis_depth(
 
 
 def _evaluate(problem: Problem, request: Request, report: Report) -> Evaluation:
-    location, scatter, coordinates = request.options["location"], request.options["scatter"], problem.coordinates
-    if location is None and scatter is None and (flat := problem.flat):
-        inner = _evaluate(problem.with_sample(flat.reduced(problem.checked)), request, report)
-        return Evaluation(np.where(flat.is_off(problem.checked), 0, to_host(inner.depth)))
+    location, scatter = request.options["location"], request.options["scatter"]
+    backend, coordinates = problem.backend, problem.coordinates
     if location is not None:
         centre = (_checked("location", location, (problem.d,)) - coordinates.centre) * coordinates.scale
     if scatter is not None:
         whitening = _whitening(_checked("scatter", scatter, (problem.d,) * 2)) / coordinates.scale
     if location is None or scatter is None:
-        own = Scatter.of(problem.stack, problem.backend)
+        own = Scatter.by_products(problem.stack, backend)
+        # Products fail on rows that are nearly flat, unless what they take for a column's spread is its rounding.
+        may_be_flat = own is None or coordinates.rounding is None or coordinates.rounding.max() > _FINE_ROUNDING
+        if location is None and scatter is None and may_be_flat and (flat := problem.flat):
+            inner = _evaluate(problem.with_sample(flat.reduced(problem.checked)), request, report)
+            return Evaluation(np.where(flat.is_off(problem.checked), 0, to_host(inner.depth)))
+        own = own or Scatter.by_rows(problem.stack, backend)
         if location is None:
             centre = own.mean[0]
         if scatter is None:
             if own.is_singular[0]:
                 return _depths_without_covariance(problem, request)
             whitening = own.whitening[0]
-    depths = _depths(problem.backend, problem.checked.queries, coordinates, centre[None], whitening[None])
-    return Evaluation(depths[0])
+    return Evaluation(_depths(backend, problem.checked.queries, coordinates, centre[None], whitening[None])[0])
 
 
 def _depths_without_covariance(problem: Problem, request: Request) -> Evaluation:
@@ -98,7 +102,7 @@ def _depths_without_covariance(problem: Problem, request: Request) -> Evaluation
     data, queries = (problem.coordinates.rows(table) for table in (problem.checked.data, problem.checked.queries))
     if request.options["location"] is not None or not (data == data[0]).all():
         raise InputError("the covariance of data is singular; leave out redundant columns or far rows, or give scatter")
-    return Evaluation((queries == data[0]).all(axis=1) * 1.0)
+    return Evaluation((queries == data[0]).all(axis=1).astype(np.float64))
 
 
 def _depths(backend: Backend, queries: Table, coordinates: Coordinates, centres: Floats, whitenings: Floats) -> Array:
@@ -145,11 +149,12 @@ def _in_rough_coordinates(stack: Stack) -> Stack:
 
     A float64 is read as the binary number that it is, which differs from a typed decimal only in the last bit.
     """
-    checked, (g, _, _, d) = stack.checked, stack.shape
+    checked = stack.checked
     data = _doubles_as_binary(checked.data)
     points = None if checked.points is None else _doubles_as_binary(checked.points)
-    centre, scale = checked.data.rows(slice(1)).host_floats(), np.ldexp(1.0, -np.frexp(checked.largest)[1].clip(-1000))
-    coordinates = Coordinates(centre.reshape(g, d), scale.reshape(g, d), np.empty((g, 0, d)))
+    centre = checked.data.rows(slice(1)).host_floats().reshape(len(stack), -1)
+    scale = np.ldexp(1.0, -np.frexp(checked.largest)[1].clip(-1000)).reshape(centre.shape)
+    coordinates = Coordinates(centre, scale, np.empty((len(stack), 0, centre.shape[1])))
     return replace(stack, checked=replace(checked, data=data, points=points), fitted=coordinates, from_kernel=None)
 
 

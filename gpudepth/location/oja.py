@@ -50,7 +50,7 @@ def oja_depth(
         As for `simplicial_depth`.
     standardize
         S is the sample covariance, which makes the depth affine invariant. False gives 1 / (1 + the sum of the
-        volumes), which flat data have too.
+        volumes), which flat data have too, and which changes with a column's units.
 
     Returns
     -------

@@ -7,7 +7,7 @@ import numpy as np
 
 from gpudepth.algorithms.prepare.convert import stacked_rows
 from gpudepth.algorithms.prepare.products import sums_of_products
-from gpudepth.arrays import Floats, Integers, Mask, to_host
+from gpudepth.arrays import Floats, Mask, to_host
 from gpudepth.backends.operation import Backend, operation
 from gpudepth.backends.workspace import Workspace
 from gpudepth.inputs.stack import Stack
@@ -33,20 +33,17 @@ class Scatter:
     @classmethod
     def of(cls, stack: Stack, backend: Backend) -> "Scatter":
         """Takes the sums of the rows' products where they keep enough digits, and else a QR decomposition."""
-        mean, products = _mean_and_products(stack, backend)
-        return cls._from_products(mean, products, stack.counts) or cls._from_rows(mean, stack, backend)
+        return cls.by_products(stack, backend) or cls.by_rows(stack, backend)
 
     @classmethod
     def by_products(cls, stack: Stack, backend: Backend) -> "Scatter | None":
-        """Does what `of` does, or returns None where that would take a QR decomposition."""
-        return cls._from_products(*_mean_and_products(stack, backend), stack.counts)
-
-    @classmethod
-    def _from_products(cls, mean: Floats, products: Floats, counts: Integers) -> "Scatter | None":
         """Returns None if some sample is so thin, or has so wild a value, that squaring has lost too many digits."""
+        sums, products = sums_of_products(backend, stack)
+        counts = stack.counts[:, None]
         with np.errstate(all="ignore"):
-            sizes = np.sqrt(np.diagonal(products, axis1=1, axis2=2))
-            centred = products - counts[:, None, None] * mean[:, :, None] * mean[:, None, :]
+            mean = sums / counts
+            sizes = np.sqrt(products.diagonal(axis1=1, axis2=2))
+            centred = products - sums[:, :, None] * mean[:, None, :]
             try:
                 root = np.linalg.cholesky(centred / sizes[:, :, None] / sizes[:, None, :])
                 inverse = np.linalg.inv(root)
@@ -54,15 +51,16 @@ class Scatter:
                 return None
         if not (np.abs(inverse).max() < _MOST_ELONGATION_FOR_PRODUCTS and sizes.min() > _LEAST_SIZE_FOR_PRODUCTS):
             return None
-        spreads = sizes / np.sqrt(counts - 1)[:, None]
-        log_volume = np.log(np.diagonal(root, axis1=1, axis2=2) * spreads).sum(axis=1)
+        spreads = sizes / np.sqrt(counts - 1)
+        log_volume = np.log(root.diagonal(axis1=1, axis2=2) * spreads).sum(axis=1)
         return cls(mean, inverse / spreads[:, None, :], log_volume, np.zeros(len(mean), bool))
 
     @classmethod
-    def _from_rows(cls, mean: Floats, stack: Stack, backend: Backend) -> "Scatter":
+    def by_rows(cls, stack: Stack, backend: Backend) -> "Scatter":
         """Returns the scatter from a QR decomposition of the rows, which loses no digits to squaring."""
         on_gpu = stack.checked.data.device is not None
-        triangle = _triangles_on_device(backend, stack) if on_gpu else _triangles(stack)
+        middle, triangle = _triangles_on_device(backend, stack) if on_gpu else _triangles(stack)
+        mean = middle + triangle[:, 0, 1:] / np.where(stack.counts > 0, triangle[:, 0, 0], 1)[:, None]
         root = triangle[:, 1:, 1:] / np.sqrt(np.maximum(stack.counts - 1, 1))[:, None, None]  # the ones took the mean
         sizes = np.abs(root).max(axis=1, keepdims=True)
         sizes = np.where(sizes > 0, sizes, 1)
@@ -73,13 +71,8 @@ class Scatter:
         return cls(mean, axes / singular_values[:, :, None] / sizes, log_volume, is_singular)
 
 
-def _mean_and_products(stack: Stack, backend: Backend) -> tuple[Floats, Floats]:
-    sums, products = sums_of_products(backend, stack)
-    return sums / np.maximum(stack.counts, 1)[:, None], products
-
-
-def _triangles(stack: Stack) -> Floats:
-    """Returns the (g, d + 1, d + 1) R factors of the samples' rows, with a column of ones in front."""
+def _triangles(stack: Stack) -> tuple[Floats, Floats]:
+    """Returns each sample's middle, and the (d + 1, d + 1) R factor of its offsets from it, with ones in front."""
     g, _, _, d = stack.shape
     table = stack.checked.data
     triangle: Any = np.zeros((g, d + 1, d + 1))
@@ -90,11 +83,11 @@ def _triangles(stack: Stack) -> Floats:
         rows = stack.coordinates.rows(table.rows(span)).reshape(-1, g, d).swapaxes(0, 1) - middle
         rows = np.dstack([np.ones(rows.shape[:2]), rows]) * ~stack.missing[:, span, None]
         triangle = np.linalg.qr(np.concatenate([triangle, rows], axis=1), mode="r")
-    return np.asarray(triangle)
+    return middle[:, 0], np.asarray(triangle)
 
 
 @operation(_triangles)
-def _triangles_on_device(workspace: Workspace, stack: Stack) -> Floats:
+def _triangles_on_device(workspace: Workspace, stack: Stack) -> tuple[Floats, Floats]:
     """Returns the same by modified Gram-Schmidt, whose R is as accurate as Householder's."""
     device, xp = workspace.device, workspace.device.xp
     g, _, _, d = stack.shape
@@ -109,4 +102,4 @@ def _triangles_on_device(workspace: Workspace, stack: Stack) -> Floats:
         shares = (columns[:, k:] * unit).sum(axis=2, keepdims=True)
         columns[:, k:] -= shares * unit
         triangle[:, k, k:] = to_host(shares)[:, :, 0]
-    return triangle
+    return to_host(middle), triangle

@@ -47,6 +47,7 @@ def spatial_depth(
         The depth is always exact, in O(n d) a point, so these have no effect.
     whiten
         Whether to make the sample covariance the identity first. The depth is then affine invariant.
+        Otherwise it changes with a column's units, and the columns with the greatest spread count most.
 
     Returns
     -------
@@ -79,15 +80,14 @@ def _evaluate_stack(stack: Stack, backend: Backend, request: Request, report: Re
         lengths = stack_unit_vectors(backend, stack, stack.working, Scatter.of(stack, backend).whitening, report)
     else:
         lengths = stack_unit_vectors(backend, stack, one_unit(stack.working), None, report)
-    return PointwiseValues(np.maximum(0, 1 - lengths / stack.counts.clip(1)[:, None]))
+    return PointwiseValues(np.maximum(0, 1 - lengths / np.maximum(stack.counts, 1)[:, None]))
 
 
 def one_unit(coordinates: Coordinates) -> Coordinates:
     """Returns the coordinates with the same scale for every column, so that angles are kept."""
-    scale = np.broadcast_to(coordinates.scale.min(axis=-1, keepdims=True), coordinates.scale.shape)
-    return replace(
-        coordinates, scale=scale.copy(), subsample=coordinates.subsample * (scale / coordinates.scale)[..., None, :]
-    )
+    least = coordinates.scale.min(axis=-1, keepdims=True)
+    subsample = coordinates.subsample * (least / coordinates.scale)[..., None, :]
+    return Coordinates(coordinates.centre, least.repeat(coordinates.scale.shape[-1], axis=-1), subsample)
 
 
 DEPTH = SPATIAL = Depth(

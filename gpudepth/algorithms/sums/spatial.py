@@ -32,8 +32,8 @@ def stack_unit_vectors(
 ) -> Floats:
     """Returns the lengths of the sums of the unit vectors to the data, once each sample is put through its map."""
     g, n, m, d = stack.shape
-    is_one_whole_sample = g == 1 and not stack.missing.any() and not stack.queries_missing.any()
-    by_products = is_one_whole_sample and d >= _LEAST_COLUMNS_FOR_PRODUCTS and min(n, m) >= _LEAST_ROWS_FOR_PRODUCTS
+    is_large = d >= _LEAST_COLUMNS_FOR_PRODUCTS and min(n, m) >= _LEAST_ROWS_FOR_PRODUCTS
+    by_products = is_large and g == 1 and not stack.missing.any() and not stack.queries_missing.any()
     data, queries = stacked_rows(workspace, stack, coordinates, by_column=maps is None and not by_products)
     if not by_products:
         if maps is not None:
@@ -50,28 +50,19 @@ def stack_unit_vectors(
 
 def _pair_by_pair(workspace: Workspace, data: Array, queries: Array, report: Report) -> Floats:
     """Returns the (g, d, m) sums of the unit vectors from (g, d, m) queries to (g, d, n) rows."""
-    device, (g, d, n), m = workspace.device, data.shape, queries.shape[2]
+    device = workspace.device
+    g, d, n = data.shape
+    m = queries.shape[2]
     parts = device.parts(min(n // _LEAST_ROWS_A_PART, _THREADS_TO_FILL // (g * m)))
-    sums, step = device.full((parts, g, d, m), 0.0), parts * _MOST_ROWS_A_LAUNCH
+    sums = device.full((parts, g, d, m), 0.0)
+    step = parts * _MOST_ROWS_A_LAUNCH
+    shared = {"rows": data, "n": n, "queries": queries, "m": m, "d": d, "parts": parts, "stride": g * d * m}
 
     def launch(span: slice) -> None:
+        blocks = device.blocks(size(span), parts, least=QUERY_RUN)
         for rows in spans(n, step):
-            device.launch(
-                "add_unit_vectors",
-                device.blocks(size(span), parts, least=QUERY_RUN),
-                rows=data,
-                n=n,
-                queries=queries,
-                m=m,
-                d=d,
-                first_row=rows.start,
-                last_row=rows.stop,
-                first=span.start,
-                count=size(span),
-                parts=parts,
-                stride=g * d * m,
-                sums=sums,
-            )
+            own = {"first_row": rows.start, "last_row": rows.stop, "first": span.start, "count": size(span)}
+            device.launch("add_unit_vectors", blocks, **shared, **own, sums=sums)
 
     for_query_tiles(workspace, g * m, min(n, step) * d // parts, launch, report)
     return np.asarray(to_host(sums).sum(axis=0))
