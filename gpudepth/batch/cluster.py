@@ -8,7 +8,7 @@ import warnings
 import zlib
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain, islice
@@ -52,7 +52,9 @@ class Cluster(ExitStack):
 
     def __init__(self, target: Any, log: Log) -> None:
         super().__init__()
-        self._target, self._log, self._distributed = target, log, from_extra("batch", "distributed")
+        self._target = target
+        self._log = log
+        self._distributed = from_extra("batch", "distributed")
         self._next_word = 0.0
 
     @cached_property
@@ -93,16 +95,11 @@ class Cluster(ExitStack):
             raise ServiceError(f"no Dask scheduler answers at {self._target}: {error}") from error
 
     def run(self, tiles: Iterable[tuple[int, Tile]], machine: Machine) -> Iterator[tuple[int, Arrays]]:
+        """Yields what `Pool.run` does. Dask's failures have no common base, so their module tells them."""
         waiting = iter(tiles)
-        if first := next(waiting, None):  # no workers are started for nothing
-            with self._failing_as_a_service():
-                yield from self._run(chain([first], waiting), machine)
-
-    @contextmanager
-    def _failing_as_a_service(self) -> Iterator[None]:
-        """Turns the cluster's failures into a `ServiceError`. They have no common base, so their module tells them."""
         try:
-            yield
+            if first := next(waiting, None):  # no workers are started for nothing
+                yield from self._run(chain([first], waiting), machine)
         except Exception as error:
             is_dasks = type(error).__module__.partition(".")[0] in ("distributed", "tornado", "concurrent")
             is_lost = "client" in vars(self) and self.client.status != "running"
@@ -112,7 +109,8 @@ class Cluster(ExitStack):
 
     def _run(self, waiting: Iterator[tuple[int, Tile]], machine: Machine) -> Iterator[tuple[int, Arrays]]:
         """Yields each tile's number and arrays as it ends, and keeps one or two tiles submitted for each worker."""
-        running, has_second = dict[Any, _Submitted](), False
+        running: dict[Any, _Submitted] = {}
+        has_second = False
         if isinstance(self._target, int) and machine.threads is None:
             machine = replace(machine, threads=max(1, settings.thread_count() // self._target))
         try:
@@ -122,7 +120,8 @@ class Cluster(ExitStack):
                 for number, tile in islice(waiting, max(0, room)):
                     workers = workers or self._awaited_workers()
                     loads = Counter(submitted.worker for submitted in running.values())
-                    worker, reads_first = min(workers, key=loads.__getitem__), isinstance(tile, ReadFirst)
+                    worker = min(workers, key=loads.__getitem__)
+                    reads_first = isinstance(tile, ReadFirst)
                     future = self._submit(tile, machine, _ranks(workers), worker)
                     running[future] = _Submitted(number, worker, reads_first, time.monotonic())
                     has_second = has_second or reads_first
@@ -160,7 +159,8 @@ class Cluster(ExitStack):
     def _submit(self, tile: Tile, machine: Machine, ranks: dict[str, int], worker: str) -> Any:
         """Returns a tile's future. It goes to that worker, unless Dask can run it where its values are."""
         content, arrays = pickled(tile)
-        task, inputs = _Task(content, machine, ranks), [array.sent_by(self.client) for array in arrays]
+        task = _Task(content, machine, ranks)
+        inputs = [array.sent_by(self.client) for array in arrays]
         place = {} if inputs else {"workers": [worker], "allow_other_workers": True}
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")  # a tile may bring its queries' bounds along
@@ -183,7 +183,8 @@ class _Submitted:
 
 def _ranks(workers: dict[str, Any]) -> dict[str, int]:
     """Returns each worker's number among those of its host, by its name, which outlasts a restart."""
-    seen, ranks = Counter[str](), {}
+    seen = Counter[str]()
+    ranks = {}
     for worker in sorted(workers.values(), key=lambda worker: str(worker["name"])):
         ranks[str(worker["name"])] = seen[worker["host"]]
         seen[worker["host"]] += 1
@@ -194,11 +195,14 @@ class _Task:
     """A tile as a worker runs it, on the GPU that is that worker's. The tile's Dask arrays come as its arguments."""
 
     def __init__(self, content: bytes, machine: Machine, ranks: dict[str, int]) -> None:
-        self._content, self._machine, self._ranks = content, machine, ranks
+        self._content = content
+        self._machine = machine
+        self._ranks = ranks
 
     def __call__(self, *inputs: Values) -> Arrays:
         distributed = from_extra("batch", "distributed")
-        worker, tile = distributed.get_worker(), unpickled(self._content, inputs)
+        worker = distributed.get_worker()
+        tile = unpickled(self._content, inputs)
         if (gpu := self._gpu_of(str(worker.name))) is not None:
             settle_on_gpu(gpu)
         if isinstance(tile, ReadFirst):

@@ -6,7 +6,7 @@ import zlib
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -17,8 +17,8 @@ from gpudepth.arrays import Arrays, Floats, Integers
 from gpudepth.backends.operation import Backend
 from gpudepth.backends.workspace import Box, boxes, spans
 from gpudepth.batch.machine import ReadFirst, Tile
-from gpudepth.batch.rehearsal import Pass
-from gpudepth.batch.runner import Runner, Tiles
+from gpudepth.batch.rehearsal import Pass, fields_of
+from gpudepth.batch.runner import Results, Runner, Tiles
 from gpudepth.batch.sources import cutting_stages, held, in_boxes, new_token, reachable, reader_of
 from gpudepth.batch.stages import Stage, requests_for, stage_label
 from gpudepth.files.lazy import Values, box_shape, chunks_of, grown, is_remote
@@ -57,8 +57,7 @@ class TiledCurves(CurveProblem):
 
     @classmethod
     def over(cls, problem: CurveProblem, sources: Sequence[Values], runner: Runner, prefix: str = "") -> "TiledCurves":
-        own = {each.name: getattr(problem, each.name) for each in fields(CurveProblem)}
-        own["shows_progress"] = False  # the runner's log shows it
+        own = fields_of(replace(problem, shows_progress=False))  # the runner's log shows it
         return cls(**own, sources=tuple(sources), runner=runner, prefix=prefix)
 
     @property
@@ -77,7 +76,8 @@ class TiledCurves(CurveProblem):
 
     def _at_points(self, points: Integers) -> Floats:
         """Returns the values from the tiles that hold those points. No other tile is read."""
-        is_wanted, values = np.zeros(self.sample.data.size), np.empty((self.n, len(points), self.d))
+        values = np.empty((self.n, len(points), self.d))
+        is_wanted = np.zeros(self.sample.data.size)
         is_wanted[points] = 1
         wanted = replace(self, sample=replace(self.sample, others=None, weights=is_wanted))
         name = f"values-{zlib.crc32(points.tobytes()):08x}"
@@ -102,23 +102,24 @@ class TiledCurves(CurveProblem):
             yield _Points(parts[number], self.sample.data.domain), result
 
     def by_queries(self, name: str, work: Work, report: Report) -> Iterator[tuple[slice, Arrays]]:
-        whole, token, runs = tuple(slice(0, length) for length in self.sample.data.domain), new_token(), self._runs()
-        weights = self.sample.weights
-        reader = self._reader(self._reached_sources(), whole, weights if any(weights.strides) else None)
-        tiles = Tiles(runs, lambda rows: partial(_on_rows, reader, token, rows, work))
+        whole = tuple(slice(0, length) for length in self.sample.data.domain)
+        on_rows = partial(_on_rows, self._reader(self._reached_sources(), whole), new_token(), work)
+        runs = self._runs()
+        tiles = [partial(on_rows, rows) for rows in runs]
         for number, result in self.runner.pooled(self._stage(name), tiles):
             yield runs[number], result
 
     def stages(self, passes: list[Pass], share: float) -> list[Stage]:
         """Returns the stages in which it makes those passes. Its curves are that share of the job's input."""
-        parts, memory, stages = self._boxes(), self.runner.memory, list[Stage]()
+        parts = self._boxes()
+        stages: list[Stage] = []
         if not all(own.is_by_queries for own in passes):
             for values, part in zip(self.sources, self.sample.parts, strict=True):
-                cutting = cutting_stages(values, self._sides(values), part.name, memory)
+                cutting = cutting_stages(values, self.sides(values), part.name, self.runner.memory)
                 stages += [replace(stage, passes=share) for stage in cutting]
         requests = sum(requests_for(values, ((slice(len(values)), *box) for box in parts)) for values in self.sources)
         pieces = sum(stage.files for stage in stages)
-        tile_bytes = sum(values.dtype.itemsize * math.prod(self._sides(values)) for values in self.sources)
+        tile_bytes = sum(values.dtype.itemsize * math.prod(self.sides(values)) for values in self.sources)
         for own in passes:
             stage = Stage(stage_label(own.name), len(parts), share, requests, _COPIES * tile_bytes, own.seconds)
             if pieces:
@@ -142,22 +143,25 @@ class TiledCurves(CurveProblem):
         affordable = max(64, 2**38 // (self.n * self.sample.data.size))
         return spans(self.m, max(1, min(-(-self.m // _LEAST_TILES), affordable)))
 
+    def _weights_in(self, box: Box) -> Floats | None:
+        """Returns the weights of a box of the grid, or None if all the grid's points weigh the same."""
+        weights = self.sample.weights
+        return weights.reshape(self.sample.data.domain)[box] if any(weights.strides) else None
+
     def _boxes(self) -> list[Box]:
         """Returns the boxes of the grid that have weight."""
-        weights = self.sample.weights.reshape(self.sample.data.domain)
-        is_even = not any(weights.strides)
-        return [box for box in boxes(weights.shape, self.steps()) if is_even or weights[box].any()]
+        every = boxes(self.sample.data.domain, self.steps())
+        return [box for box in every if (weights := self._weights_in(box)) is None or weights.any()]
 
     def _tiles(self, work: Work, margin: Margin) -> tuple[list[Box], Sequence[Tile]]:
         """Returns the boxes, and the tile that does the work on each."""
-        weights = self.sample.weights.reshape(self.sample.data.domain)
-        parts, sources, is_even = self._boxes(), self._boxed_sources(), not any(weights.strides)
+        parts = self._boxes()
+        sources = self._boxed_sources()
 
         def tile(box: Box) -> Tile:
-            stops = np.minimum(np.add([span.stop for span in box], margin), weights.shape).tolist()
+            stops = np.minimum(np.add([span.stop for span in box], margin), self.sample.data.domain).tolist()
             wide = tuple(slice(span.start, stop) for span, stop in zip(box, stops, strict=True))
-            reader = self._reader(sources, wide, None if is_even else weights[wide])
-            return ReadFirst(reader.sample, partial(_on_box, box_shape(box), work))
+            return ReadFirst(self._reader(sources, wide).sample, partial(_on_box, box_shape(box), work))
 
         return parts, Tiles(parts, tile)
 
@@ -170,18 +174,18 @@ class TiledCurves(CurveProblem):
     def _boxed_sources(self) -> list[Values]:
         for values, part in zip(self._reached_sources(), self.sample.parts, strict=True):
             if part.name not in self._boxed:
-                self._boxed[part.name] = in_boxes(values, self._sides(values), self.prefix + part.name, self.runner)
+                self._boxed[part.name] = in_boxes(values, self.sides(values), self.prefix + part.name, self.runner)
         return [self._boxed[part.name] for part in self.sample.parts]
 
-    def _reader(self, sources: Sequence[Values], box: Box, weights: Floats | None) -> "_Reader":
+    def _reader(self, sources: Sequence[Values], box: Box) -> "_Reader":
         sample = self.sample
         reads = [
             (part.name, reader_of(values, (slice(None), *box)))
             for values, part in zip(sources, sample.parts, strict=True)
         ]
-        return _Reader(reads, box, weights, sample.omit, sample.total_weight, sample.member_weights)
+        return _Reader(reads, box, self._weights_in(box), sample.omit, sample.total_weight, sample.member_weights)
 
-    def _sides(self, values: Values) -> tuple[int, ...]:
+    def sides(self, values: Values) -> tuple[int, ...]:
         """Returns the shape of a tile of one of the sources."""
         return (len(values), *self.steps(), self.d)[: values.ndim]
 
@@ -189,10 +193,13 @@ class TiledCurves(CurveProblem):
         """Returns a tile's sides: whole chunks if those fit, and longest along the axis that is stored together."""
         if self.given_steps:
             return self.given_steps
-        source, domain = self.sources[0], self.sample.data.domain
-        points, cells_a_point, is_download = math.prod(domain), self.sample.rows * self.d, is_remote(source)
+        source = self.sources[0]
+        domain = self.sample.data.domain
+        points = math.prod(domain)
+        cells_a_point = self.sample.rows * self.d
+        is_download = is_remote(source)
         fitting = max(1, self.runner.memory // (_COPIES * cells_a_point * max(4, source.dtype.itemsize)))
-        wanted = min(fitting, self._wanted_points())
+        wanted = min(fitting, self._wanted_points(cells_a_point))
         steps = [min(chunk, length) for chunk, length in zip(chunks_of(source)[1:], domain, strict=False)]
         largest_whole_chunk = max(wanted, points // 4, _MOST_CELLS // cells_a_point if is_download else 0)
         if math.prod(steps) > min(fitting, largest_whole_chunk):
@@ -201,14 +208,15 @@ class TiledCurves(CurveProblem):
                 steps[axis] = -(-steps[axis] // cuts)
         elif is_download or math.prod(steps) * cells_a_point >= _LEAST_REMOTE_CELLS:
             # A tile reads a little past its end on the longest axis, which costs a whole chunk. So it takes several.
-            axis, chunk_count = max(reversed(range(len(steps))), key=domain.__getitem__), points // math.prod(steps)
+            axis = max(reversed(range(len(steps))), key=domain.__getitem__)
+            chunk_count = points // math.prod(steps)
             wanted_chunks = min(_CHUNKS_ALONG_A_MARGIN, max(2 if is_download else 1, 2 * chunk_count // _LEAST_TILES))
             steps[axis] *= max(1, min(wanted_chunks, fitting // math.prod(steps)))
         return list(grown(steps, domain, wanted))
 
-    def _wanted_points(self) -> int:
+    def _wanted_points(self, cells_a_point: int) -> int:
         """Returns the grid points that a tile would best have, if neither memory nor chunks stood in the way."""
-        cells_a_point, folder = self.sample.rows * self.d, self.runner.folder
+        folder = self.runner.folder
         makes_requests = is_remote(self.sources[0]) or (folder is not None and is_url(folder.path))
         least = _LEAST_REMOTE_CELLS // cells_a_point if makes_requests else 1
         most = _MOST_CELLS // (cells_a_point * (1 if self.d == 1 else _COST_OF_CHANNELS))
@@ -223,13 +231,14 @@ class _Points:
     domain: tuple[int, ...]
 
     def __array__(self, dtype: object = None, copy: object = None) -> Integers:
-        return np.asarray(
-            np.ravel_multi_index(np.ix_(*(np.arange(s.start, s.stop) for s in self.box)), self.domain)
-        ).ravel()
+        along_axes = np.ix_(*(np.arange(span.start, span.stop) for span in self.box))
+        return np.ravel(np.ravel_multi_index(along_axes, self.domain))
 
 
 @dataclass(frozen=True)
 class _Reader:
+    """What a worker needs to make a sample of one box of the grid."""
+
     reads: list[tuple[str, Callable[[], NDArray[Any]]]]
     box: Box
     weights: Floats | None
@@ -253,9 +262,10 @@ def _problem(sample: CurveSample, backend: Backend) -> CurveProblem:
     )
 
 
-def _in_order(results: Iterator[tuple[int, Arrays]]) -> Iterator[tuple[int, Arrays]]:
+def _in_order(results: Results) -> Results:
     """Yields the numbered results in the order of their numbers."""
-    waiting, wanted = dict[int, Arrays](), 0
+    waiting: dict[int, Arrays] = {}
+    wanted = 0
     for number, result in results:
         waiting[number] = result
         while wanted in waiting:
@@ -273,7 +283,7 @@ def _weighed_values(problem: CurveProblem, report: Report) -> Arrays:
     return {"values": problem.sample.at_points(np.flatnonzero(problem.sample.weights)).data.values}
 
 
-def _on_rows(reader: _Reader, token: str, rows: slice, work: Work, backend: Backend) -> Arrays:
+def _on_rows(reader: _Reader, token: str, work: Work, rows: slice, backend: Backend) -> Arrays:
     """Returns the work's result for a run of the queries. The worker keeps the curves for its next tile."""
     problem = _problem(held(token, reader.sample), backend)
     queries = replace(problem.sample.queries, values=problem.sample.queries.values[rows])

@@ -21,10 +21,13 @@ class DaskArray(LazyArray):
 
     def __init__(self, array: Any, name: str, *, is_sent_computed: bool = True) -> None:
         """Wraps an array. A worker gets its values if it `is_sent_computed`, and otherwise its graph, once."""
-        self.dask_array, self.name, self.shape, self.chunks = array, name, array.shape, array.chunksize
+        self.dask_array = array
+        self.name = name
+        self.shape, self.chunks = array.shape, array.chunksize
         is_masked = np.ma.isMaskedArray(array._meta)
         self.dtype = np.promote_types(array.dtype, np.float32) if is_masked else array.dtype
-        self._is_sent_computed, self._client = is_sent_computed, client_holding(array)
+        self._is_sent_computed = is_sent_computed
+        self._client = client_holding(array)
         self._future: Any = None
 
     def read(self, box: Box) -> NDArray[Any]:
@@ -54,7 +57,8 @@ def _plain(values: Any, dtype: np.dtype[Any]) -> NDArray[Any]:
 
 def pickled(tile: object) -> tuple[bytes, list[DaskArray]]:
     """Returns a tile's pickle, which has a number in place of each Dask array, and those arrays."""
-    content, arrays = io.BytesIO(), list[DaskArray]()
+    content = io.BytesIO()
+    arrays: list[DaskArray] = []
 
     class Pickler(from_extra("batch", "cloudpickle").Pickler):  # type: ignore[misc]
         def persistent_id(self, value: object) -> int | None:

@@ -22,7 +22,7 @@ from gpudepth.batch.log import Log
 from gpudepth.batch.machine import USUAL_MEMORY, Machine, OwnProcess, Pool, default_memory
 from gpudepth.batch.point_tiles import memory_to_hold
 from gpudepth.batch.points import point_depths
-from gpudepth.batch.runner import Runner, hear_nothing
+from gpudepth.batch.runner import Runner
 from gpudepth.batch.sources import forget_held, rereading
 from gpudepth.dispatch import is_dask
 from gpudepth.errors import InputError
@@ -41,10 +41,12 @@ from gpudepth.typing import Result
 
 
 def _dask_of(value: Any) -> Any:
+    """Returns the Dask array that a value is or holds, or None."""
     return (value.data if is_xarray(value) else value) if is_dask(value) else None
 
 
 def _without_values(value: Any, name: str) -> Any:
+    """Returns the value with a stand-in for its Dask array, for the checks of its shape and its labels."""
     if (array := _dask_of(value)) is None:
         return value
     if np.isnan(array.shape).any():
@@ -76,11 +78,12 @@ def _holding_client(inputs: list[Any]) -> Any:
 
 @contextmanager
 def _runner(inputs: list[Any], backend: str, progress: bool, wanted_memory: int = 0) -> Iterator[Runner]:
-    """Returns a runner on the cluster that holds the inputs, or else on the current client's if there is one.
+    """Yields a runner on the cluster that holds the inputs, or else on the current client's if there is one.
 
     A call within a task does its own tiles, as the cluster may have no thread free for them.
     """
-    log, machine = Log(not progress, as_bar=True), Machine(backend, settings.memory_budget())
+    log = Log(not progress)
+    machine = Machine(backend, settings.memory_budget())
     with ExitStack() as stack:
         pool: Pool = OwnProcess()
         client = _holding_client(inputs)
@@ -92,7 +95,7 @@ def _runner(inputs: list[Any], backend: str, progress: bool, wanted_memory: int 
                 pool = stack.enter_context(Cluster(client or sys.modules["distributed"].default_client(), log))
         stack.callback(forget_held)
         stack.callback(log.close)
-        yield Runner(pool, machine, machine.memory or default_memory(wanted_memory, pool, machine), log.tile)
+        yield Runner(pool, machine, machine.memory or default_memory(wanted_memory, pool, machine), log)
 
 
 @contextmanager
@@ -103,28 +106,22 @@ def open_curves(curves: Any, others: Any, options: CurveOptions) -> Iterator[Cur
     if options.dim is not None:
         options = replace(options, dim=curves.dims[0])
     problem = CurveProblem.of(_without_values(curves, "curves"), _without_values(others, "others"), options)
-    arrays = [_array(value, part.values) for value, part in zip((curves, others), problem.sample.parts, strict=False)]
+    parts = problem.sample.parts
+    arrays = [_array(value, part.values) for value, part in zip((curves, others), parts, strict=False)]
     angles = problem.data.angles
     if is_dask(curves):
         angles = angles_of_curves(arrays[0], problem.data.statement, problem.data.has_channels)
-    sources = [
-        _source(turned(array, angles), part.name) for array, part in zip(arrays, problem.sample.parts, strict=True)
-    ]
+    sources = [_source(turned(array, angles), part.name) for array, part in zip(arrays, parts, strict=True)]
     with _runner([curves, others], options.backend, options.progress) as runner:
         tiled = TiledCurves.over(problem, sources, runner)
-        shapes = [(len(values), *tiled.steps(), problem.d) for values in sources]
-        if any(
-            isinstance(values, LazyArray) and rereading(values, shape) > 2
-            for values, shape in zip(sources, shapes, strict=True)
-        ):
-            data, *more = (
-                replace(part, values=_gathered(values))
-                for part, values in zip(problem.sample.parts, sources, strict=True)
-            )
+        if any(isinstance(values, LazyArray) and rereading(values, tiled.sides(values)) > 2 for values in sources):
+            data, *more = (replace(part, values=_gathered(own)) for part, own in zip(parts, sources, strict=True))
             yield replace(problem, sample=replace(problem.sample, data=data, others=more[0] if more else None))
         else:
             yield tiled
-    runner.pool, runner.listener = OwnProcess(), hear_nothing  # a figure reads some of the curves afterwards
+    # A figure reads some of the curves afterwards.
+    runner.pool = OwnProcess()
+    runner.log = Log()
 
 
 def read_again(blank: CurveProblem, array: Any, backend: str) -> CurveProblem:
@@ -156,7 +153,8 @@ def point_depths_of(depth: Depth, data: Any, points: Any, backend: str, progress
         points = points.transpose(*data.dims)
     points = match_columns(points, column_names(data), ("points", "data"))
     sample = Sample.of(_without_values(data, "data"), _without_values(points, "points"), unwraps=True)
-    rows, angles = _array(data, sample.data.values), sample.data.angles
+    rows = _array(data, sample.data.values)
+    angles = sample.data.angles
     if angles and is_dask(data):  # those of its stand-in have no true centres
         angles = angles_of_curves(rows, Statement.of(data), has_channels=data.ndim == 2)
     queries = None if sample.points is None else turned(_array(points, sample.points.values), angles)
@@ -165,18 +163,15 @@ def point_depths_of(depth: Depth, data: Any, points: Any, backend: str, progress
     if queries is not None and not len(queries):
         problem = Problem.of(data, backend, points)
         return labelled(request.evaluate(problem), request, sample, problem.backend.name)
+    rows = turned(rows, angles)
     with _runner([data, points], backend, progress, memory_to_hold(rows)) as runner:
-        arrays = [turned(rows, angles), *([] if queries is None else [queries])]
+        arrays = [rows] if queries is None else [rows, queries]
         are_small = sum(array.nbytes for array in arrays) <= runner.memory // 2
         if not are_small and _holding_client(arrays):  # a worker could fetch its runs of rows only through a client
             runner.pool = OwnProcess()
-        values, *asked = (
-            _source(array, name, is_sent_computed=are_small)
-            for array, name in zip(arrays, ("data", "points"), strict=False)
-        )
-        evaluation, _ = point_depths(
-            values, asked[0] if asked else None, request, runner, _refusal, sample.data.columns
-        )
+        values = _source(rows, "data", is_sent_computed=are_small)
+        asked = None if queries is None else _source(queries, "points", is_sent_computed=are_small)
+        evaluation, _ = point_depths(values, asked, request, runner, _refusal, sample.data.columns)
     return labelled(evaluation, request, sample, ", ".join(sorted(runner.backends)))
 
 

@@ -1,8 +1,7 @@
 """A job on curves: their depths and flags, for each group, and the fields that sum them up."""
 
-import math
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Sequence
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -10,162 +9,170 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gpudepth.algorithms.selection import select_backend
-from gpudepth.arrays import Arrays, Mask, is_single
+from gpudepth.arrays import Arrays, is_single
 from gpudepth.backends.operation import Backend
 from gpudepth.backends.selection import restored_backend
 from gpudepth.batch.curves import TiledCurves
 from gpudepth.batch.fields import Chunks, Fields, as_arrays, chunks_in
+from gpudepth.batch.folder import Folder
 from gpudepth.batch.groups import GroupRuns
 from gpudepth.batch.machine import ReadFirst
+from gpudepth.batch.output import Outcome, along_rows
 from gpudepth.batch.rehearsal import Pass, Rehearsal, rehearsed
 from gpudepth.batch.runner import Runner, ShardDone, Tiles
 from gpudepth.batch.stages import Stage
 from gpudepth.errors import DataWarning, no_data_warnings, warn_about_data
 from gpudepth.files.curves.ensemble import Ensemble
+from gpudepth.files.curves.given import CurveInput
 from gpudepth.files.curves.grouping import Grouping
+from gpudepth.files.output.labelled import encoded
+from gpudepth.files.output.zarr_group import FORMAT_WITH_DIMENSIONS
 from gpudepth.functional.analysis import Analysis
 from gpudepth.functional.pointwise import pointwise_request
 from gpudepth.functional.problem import CurveProblem
+from gpudepth.location.directions import DEFAULT_DIRECTIONS, normal_draws
 
 _COLUMNS = ("depth", "outlier", "kinds")
 
 
 @dataclass(frozen=True)
-class Solution:
-    method: str
-    columns: dict[str, NDArray[Any]]
-    median_rows: list[int]
-    """Each group's median among its own curves, or -1."""
-    median_by: str
-    """The depth by which those were chosen."""
-    fields: Fields
-    chunks: Chunks
-
-
-@dataclass(frozen=True)
 class EnsembleJob:
-    ensemble: Ensemble
+    given: CurveInput
     analysis: Analysis
-    by: Grouping | None
-    field_names: tuple[str, ...]
-    kept: Mask
+    has_local: bool
+    is_along_rows: bool
+    """Whether the output has format 1, and is not the data set of `gpudepth curves`."""
+
+    @property
+    def _field_names(self) -> tuple[str, ...]:
+        summaries = ("median", "central", "whiskers") if self.analysis.has_summaries else ()
+        return (*summaries, "local") if self.has_local else summaries
 
     def stages(self, runner: Runner, is_timed: bool) -> list[Stage]:
         """Returns the stages that `run` will have."""
-        runs = self.by and GroupRuns.of(self.ensemble, self.by, runner.memory)
+        ensemble, by = self.given.ensemble, self.given.by
+        runs = by and GroupRuns.of(ensemble, by, runner.memory)
         groups = self._groups(slice(0, 1) if runs else None)
         name = runner.machine.backend if is_timed else _leading_backend(runner).name
         backend = select_backend(name) if name == "auto" else restored_backend(name)
         if is_timed:  # a plan refuses what the job would
-            pointwise_request(
-                replace(groups[0].problem("numpy", has_values=False), backend=backend), self.analysis.depth
-            )
+            blank = replace(groups[0].problem("numpy", has_values=False), backend=backend)
+            pointwise_request(blank, self.analysis.depth)
         rehearsal = rehearsed(self._analyse, groups[0], self.analysis.depth.chosen("level"), backend, is_timed)
         if runs:
             seconds = runs.by.count * (rehearsal.own_seconds + sum(own.seconds for own in rehearsal.passes))
             *cutting, last = runs.stages(runner.memory)
             return [*cutting, self._writing(replace(last, seconds=seconds), runs.by.count, 1)]
-        problems = _tiled(groups, runner, self.by is not None)
-        return [stage for problem in problems for stage in self._stages_of(problem, rehearsal, len(problems))]
+        problems = _tiled(groups, runner, by is not None)
+        return [stage for problem in problems for stage in self._stages_of(problem, rehearsal, 1 / len(problems))]
 
     def _analyse(self, problem: CurveProblem) -> None:
         """Does what the job does before it writes its fields."""
         _findings(problem, self.analysis, is_group=False)
-        if "local" in self.field_names:
+        if self.has_local:
             self.analysis.local(problem)
 
-    def _stages_of(self, problem: TiledCurves, rehearsal: Rehearsal, group_count: int) -> list[Stage]:
-        """Returns the stages of one group that is cut into boxes."""
-        passes = [*rehearsal.passes, *([Pass("fields")] if self.field_names else [])]
-        stages = problem.stages(passes, 1 / group_count)
-        if "median" in self.field_names:
-            stages[-1] = problem.for_summaries().stages(passes, 1 / group_count)[-1]
+    def _stages_of(self, problem: TiledCurves, rehearsal: Rehearsal, share: float) -> list[Stage]:
+        """Returns the stages of one group that is cut into boxes, and is that share of the input."""
+        passes = [*rehearsal.passes, Pass("fields")] if self._field_names else rehearsal.passes
+        stages = problem.stages(passes, share)
+        if self.analysis.has_summaries:
+            stages[-1] = problem.for_summaries().stages(passes, share)[-1]
         if stages:
             last = replace(stages[-1], seconds=stages[-1].seconds + rehearsal.own_seconds)
-            stages[-1] = self._writing(last, last.tiles, 1 / group_count)
+            stages[-1] = self._writing(last, last.tiles, share)
         return stages
 
     def _writing(self, stage: Stage, boxes: int, share: float) -> Stage:
         """Returns the stage as the one that writes that share of the fields, in that many boxes."""
-        data, size = self.ensemble.parts[0], 4 if is_single(self.ensemble.parts[0]) else 8
-        labelled = len(self.by.rows) if self.by and self.by.rows else 1
-        summaries = 5 * size * labelled * math.prod(data.shape[1:]) if "median" in self.field_names else 0
-        local = 4 * len(self.kept) * math.prod(self.ensemble.domain) if "local" in self.field_names else 0
-        return replace(stage, files=boxes * len(self.field_names), written_bytes=round(share * (summaries + local)))
+        written = sum(values.nbytes for values in self._fields(()).stand_ins().values())
+        return replace(stage, files=boxes * len(self._field_names), written_bytes=round(share * written))
 
     def _groups(self, span: slice | None = None) -> list[Ensemble]:
-        if self.by is None:
-            return [self.ensemble]
-        return list(self.by.groups(self.ensemble, span or slice(0, self.by.count)))
+        ensemble, by = self.given.ensemble, self.given.by
+        return list(by.groups(ensemble, span or slice(0, by.count))) if by else [ensemble]
 
-    def run(self, runner: Runner) -> Solution:
-        """Returns the job's results. A worker does a small group whole, and any other is cut into boxes of its grid."""
-        if self.by and (runs := GroupRuns.of(self.ensemble, self.by, runner.memory)):
-            fields = self._fields(runner, [1 if k in self.by.axes else n for k, n in enumerate(self.ensemble.domain)])
-            results = list(self._in_runs(runs, fields, runner))
-        else:
-            fields, results = self._one_by_one(runner)
-        columns = {name: [result[name] for result in results] for name in _COLUMNS if name in results[0]}
-        return Solution(
-            _joined_texts(results, "method"),
-            {name: self.by.joined(parts) if self.by else parts[0] for name, parts in columns.items()},
-            [int(result["median_rows"][0]) if "median_rows" in result else -1 for result in results],
-            _joined_texts(results, "median_by"),
-            fields,
-            {file: crc for result in results for file, crc in chunks_in(result).items()},
-        )
-
-    def _fields(self, runner: Runner, steps: list[int]) -> Fields:
+    def _fields(self, steps: Sequence[int], folder: Folder | None = None) -> Fields:
         """Returns the job's fields, in chunks with those lengths along the grid's axes."""
-        assert runner.folder
-        data = self.ensemble.parts[0]
-        groups = len(self.by.rows) if self.by and self.by.rows else None
-        channels = data.shape[1 + self.ensemble.domain_ndim :]
-        return Fields(
-            runner.folder,
-            self.field_names,
-            self.ensemble.domain,
-            tuple(steps),
-            channels,
-            self.kept,
-            is_single(data),
-            groups,
-        )
+        ensemble, by = self.given.ensemble, self.given.by
+        data = ensemble.parts[0]
+        channels = data.shape[1 + ensemble.domain_ndim :]
+        kept = np.array(self.given.queries.rows.kept)
+        groups = (len(by.rows),) if by and by.rows else ()
+        return Fields(folder, self._field_names, ensemble.domain, steps, channels, kept, is_single(data), groups)
 
-    def _in_runs(self, runs: GroupRuns, fields: Fields, runner: Runner) -> Iterator[Arrays]:
-        """Yields each group's results, from tiles that each hold some whole groups."""
-        runs, spans = runs.fit_to_read(runner), runs.spans
+    def run(self, runner: Runner) -> Outcome:
+        """Returns the job's results. A worker does a small group whole, and any other is cut into boxes of its grid."""
+        ensemble, by, depth = self.given.ensemble, self.given.by, self.analysis.depth
+        if depth.name in ("band", "modal") and ensemble.parts[0].nbytes > runner.memory:
+            runner.log.say("note", f"{depth.title} holds all the curves in each worker, which is over --memory")
+        if by and (runs := GroupRuns.of(ensemble, by, runner.memory)):
+            steps = [1 if axis in by.axes else length for axis, length in enumerate(ensemble.domain)]
+            fields = self._fields(steps, runner.folder)
+            results, chunks = self._in_runs(runs.fit_to_read(runner), fields, runner)
+        else:
+            problems = _tiled(self._groups(), runner, by is not None)
+            fields = self._fields(problems[0].steps(), runner.folder)
+            results, chunks = self._one_by_one(problems, fields, runner)
+        return self._outcome(results, fields, chunks)
+
+    def _in_runs(self, runs: GroupRuns, fields: Fields, runner: Runner) -> tuple[list[Arrays], Chunks]:
+        """Returns each group's results and the fields' chunks, from tiles that each hold some whole groups."""
         work = partial(_on_run, self.analysis, runs.by, fields)
-        tiles = Tiles(spans, lambda span: ReadFirst(partial(runs.loaded, span), partial(work, span.start)))
-        results = dict(runner.shared("groups", tiles))
-        for number, span in enumerate(spans):
-            of_group = {group: Arrays() for group in range(span.start, span.stop)}
-            for key, values in results[number].items():
+        tiles = Tiles(runs.spans, lambda span: ReadFirst(partial(runs.loaded, span), partial(work, span.start)))
+        results = [Arrays() for _ in range(runs.by.count)]
+        chunks = Chunks()
+        for _, tile in runner.pooled("groups", tiles):
+            chunks |= chunks_in(tile)
+            for key, values in tile.items():
                 group, _, name = key.partition("-")
                 if name:
-                    of_group[int(group)][name] = values
-            yield of_group.pop(span.start) | as_arrays(chunks_in(results[number]))
-            yield from (own | as_arrays({}) for own in of_group.values())
+                    results[int(group)][name] = values
+        return results, chunks
 
-    def _one_by_one(self, runner: Runner) -> tuple[Fields, list[Arrays]]:
-        """Returns the fields and each group's results, for groups that are each cut into boxes.
-
-        A shard does its part of each group's depths.
-        """
-        problems, results = _tiled(self._groups(), runner, self.by is not None), []
-        fields = self._fields(runner, problems[0].steps())
+    def _one_by_one(self, problems: list[TiledCurves], fields: Fields, runner: Runner) -> tuple[list[Arrays], Chunks]:
+        """Returns the same for groups that are each cut into boxes. A shard does its part of each group's depths."""
+        by = self.given.by
+        results = []
+        chunks = Chunks()
         for number, problem in enumerate(problems):
-            with suppress(ShardDone), self.by.about(number) if self.by else nullcontext():
-                find = partial(_findings, problem, self.analysis, is_group=bool(self.by and self.by.axes))
-                found = _kept(f"{problem.prefix}findings", find, runner) if self.field_names else find()
-                place = self.by.place(number) if self.by else (0, {})
-                results.append(found | as_arrays(fields.write(problem, self.analysis, found, *place)))
+            with suppress(ShardDone), by.about(number) if by else nullcontext():
+                find = partial(_findings, problem, self.analysis, is_group=bool(by and by.axes))
+                found = _kept(f"{problem.prefix}findings", find, runner) if fields.names else find()
+                place = by.place(number) if by else (0, {})
+                chunks |= fields.write(problem, self.analysis, found, *place)
+                results.append(found)
         if len(results) < len(problems):
             raise ShardDone
-        return fields, results
+        return results, chunks
+
+    def _outcome(self, results: list[Arrays], fields: Fields, chunks: Chunks) -> Outcome:
+        """Returns the output of the groups' results, with the workers' chunks for its fields."""
+        given, depth = self.given, self.analysis.depth
+        by_group = {name: [result[name] for result in results] for name in _COLUMNS if name in results[0]}
+        columns = {name: given.by.joined(parts) if given.by else parts[0] for name, parts in by_group.items()}
+        record = {
+            "depth": depth.name,
+            "method": _joined_texts(results, "method"),
+            "domain_ndim": given.ensemble.domain_ndim,
+            "outlier_rule": self.analysis.rule,
+        }
+        arrays: dict[str, Any]
+        if self.is_along_rows:
+            arrays = along_rows(given.queries.rows, columns)
+        else:
+            record["format_version"] = FORMAT_WITH_DIMENSIONS
+            record["median_by"] = _joined_texts(results, "median_by") or None
+            medians = [int(result["median_rows"][0]) if "median_rows" in result else -1 for result in results]
+            dataset = given.dataset(columns, fields.stand_ins(), medians if "median" in fields.names else None, {})
+            arrays = encoded(dataset)
+            arrays |= {name: fields.staged(name, arrays[name], chunks) for name in fields.names}
+        count = depth.chosen("directions") or DEFAULT_DIRECTIONS
+        if record["method"] != "exact" and "directions" in depth.options and isinstance(count, int):
+            arrays["directions"] = normal_draws(depth.chosen("seed"), count, given.queries.rows.values.shape[-1])
+        return Outcome(arrays, record)
 
 
 def _leading_backend(runner: Runner) -> Backend:
@@ -175,15 +182,10 @@ def _leading_backend(runner: Runner) -> Backend:
 
 def _tiled(groups: list[Ensemble], runner: Runner, are_named: bool) -> list[TiledCurves]:
     """Returns the groups as problems that workers read. All are cut alike, as their boxes are one array's chunks."""
-    problems = [
-        TiledCurves.over(
-            replace(group.problem("numpy", has_values=False), backend=_leading_backend(runner)),
-            group.parts,
-            runner,
-            f"{number}-" if are_named else "",
-        )
-        for number, group in enumerate(groups)
-    ]
+    problems = []
+    for number, group in enumerate(groups):
+        blank = replace(group.problem("numpy", has_values=False), backend=_leading_backend(runner))
+        problems.append(TiledCurves.over(blank, group.parts, runner, f"{number}-" if are_named else ""))
     steps = max(problems, key=lambda problem: problem.sample.rows).steps()
     return [replace(problem, given_steps=steps) for problem in problems]
 
@@ -226,7 +228,8 @@ def _on_run(
     analysis: Analysis, by: Grouping, fields: Fields, first: int, groups: list[Ensemble], backend: Backend
 ) -> Arrays:
     """Returns the results of a run of groups, each under names that start with its number."""
-    results, chunks = Arrays(), Chunks()
+    results = Arrays()
+    chunks = Chunks()
     for number, group in enumerate(groups, first):
         with no_data_warnings(), by.about(number):
             problem = replace(group.problem("numpy"), backend=backend)

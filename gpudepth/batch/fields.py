@@ -1,6 +1,7 @@
 """The results of a job that have the size of the grid. A worker writes each of its tiles as a chunk of the output."""
 
 import zlib
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -23,17 +24,18 @@ Chunks = dict[str, int]
 class Fields:
     """The fields that a job writes, and how they are cut into chunks."""
 
-    folder: Folder
+    folder: Folder | None
+    """It is None while the job is only planned."""
     names: tuple[str, ...]
     domain: tuple[int, ...]
-    steps: tuple[int, ...]
+    steps: Sequence[int]
     channels: tuple[int, ...]
     """The number of channels, or nothing if the curves have no axis for them."""
     kept: Mask
     """For each row of the input, whether it is a query."""
     is_single: bool
-    groups: int | None = None
-    """How many groups of rows there are, each with its own fields."""
+    groups: tuple[int, ...]
+    """The number of groups of rows, each with its own fields; or nothing if the rows have no groups."""
 
     def write(
         self, problem: CurveProblem, analysis: Analysis, found: Arrays, group: int, places: dict[int, int]
@@ -46,9 +48,8 @@ class Fields:
             works.append(partial(_summaries, [found[f"{name}_rows"] for name in ("median", "central", "whiskers")]))
         if "local" in self.names:
             local = analysis.local(problem)
-            works.append(
-                partial(_local, partial(local_table, local.request, local.typical, local.least, None, is_signed=True))
-            )
+            table = partial(local_table, local.request, local.typical, local.least, None, is_signed=True)
+            works.append(partial(_local, table))
         if not works:
             return {}
         visited = problem.for_summaries() if "median" in self.names else problem
@@ -59,20 +60,22 @@ class Fields:
         self, works: list[Work], group: int, places: dict[int, int], problem: CurveProblem, report: Report
     ) -> Arrays:
         """Writes each field's chunk for one box of the grid, and returns the chunks' names and checksums."""
-        data, written = problem.sample.data, Chunks()
+        assert self.folder
+        data = problem.sample.data
+        written = Chunks()
         place = [start // step for start, step in zip(data.corner or [0] * len(self.steps), self.steps, strict=True)]
         place = [places.get(axis, own) for axis, own in enumerate(place)]
-        group_index = [] if self.groups is None else [group]
+        group_index = [group] if self.groups else []
         with problem.holding():
             fields = {name: values for work in works for name, values in work(problem, report).items()}
         for name, values in fields.items():
             before, after = self._other_axes(name)
-            chunk = np.full((*before, *self.steps, *after), np.nan, self.dtype(name))
+            chunk = np.full((*before, *self.steps, *after), np.nan, self._dtype(name))
             rows = (self.kept,) if name == "local" else (slice(None),) * len(before)
             chunk[*rows, *map(slice, data.domain)] = values.reshape(*[-1] * len(before), *data.domain, *after)
             index = group_index + [0] * len(before) + place + [0] * len(after)
             file = f"{name}-{'-'.join(map(str, index))}.chunk"
-            self.folder.inside("chunks").write(file, lambda stream: stream.write(chunk.data))  # noqa: B023
+            self.folder.save_chunk(file, chunk.data)
             written[f"chunks/{file}"] = zlib.crc32(chunk.data)
         return as_arrays(written)
 
@@ -84,23 +87,29 @@ class Fields:
             return (), self.channels
         return (2,), self.channels  # a band's lower and upper edge
 
-    def dtype(self, name: str) -> str:
+    def _dtype(self, name: str) -> str:
         return "<f4" if self.is_single or name == "local" else "<f8"
 
-    def shape(self, name: str) -> tuple[int, ...]:
+    def _shape(self, name: str) -> tuple[int, ...]:
         before, after = self._other_axes(name)
-        return (*([] if self.groups is None else [self.groups]), *before, *self.domain, *after)
+        return (*self.groups, *before, *self.domain, *after)
+
+    def stand_ins(self) -> Arrays:
+        """Returns an array for each field that has its shape and its type, and takes no memory."""
+        return {name: np.broadcast_to(np.zeros((), self._dtype(name)), self._shape(name)) for name in self.names}
 
     def staged(self, name: str, model: Labelled, chunks: Chunks) -> Staged:
         """Returns one field as an array of the output like `model`, whose chunks wait in the job's folder."""
-        (before, after), start = self._other_axes(name), f"chunks/{name}-"
+        assert self.folder
+        before, after = self._other_axes(name)
+        start = f"chunks/{name}-"
         files = {
             file.removeprefix(start).removesuffix(".chunk").replace("-", "/"): (f"{self.folder.path}/{file}", crc)
             for file, crc in sorted(chunks.items())
             if file.startswith(start)
         }
-        steps = (*([] if self.groups is None else [1]), *before, *self.steps, *after)
-        return Staged(self.shape(name), steps, self.dtype(name), model.dims, files, model.attributes)
+        steps = (*(1 for _ in self.groups), *before, *self.steps, *after)
+        return Staged(self._shape(name), steps, self._dtype(name), model.dims, files, model.attributes)
 
 
 def as_arrays(chunks: Chunks) -> Arrays:

@@ -16,6 +16,7 @@ _MOST_BYTES_TO_HASH = 2**27
 class Fingerprint:
     """Digests of an input: of its content if it is small and local, or else of each file's size and ETag or time."""
 
+    path: str
     digest: str
     linked_digest: str | None
     """The digest of the files behind the input: a virtual data set's sources, or what a web server holds for it."""
@@ -28,7 +29,8 @@ class Fingerprint:
     @classmethod
     def of(cls, path: str, before: "Fingerprint | None" = None) -> "Fingerprint":
         """Returns the input's fingerprint. Files whose sizes and times are as they were `before` are not read again."""
-        system, root = file_system(path := plain(path))
+        path = plain(path)
+        system, root = file_system(path)
         with reading(path):
             is_file = is_on_web(path) or (not is_url(path) and Path(path).is_file())
             infos = {root: system.info(root)} if is_file else files_under(path)
@@ -42,7 +44,7 @@ class Fingerprint:
             linked_infos = {name: system.info(name) for name in linked}
             linked_digest, more = _digests(system, root, linked_infos, may_read=True)
         stored_bytes = sum(info["size"] or 0 for info in (infos | linked_infos).values())
-        return cls(digest, linked_digest if linked else None, files | more, stored_bytes, infos)
+        return cls(path, digest, linked_digest if linked else None, files | more, stored_bytes, infos)
 
     def changed_files(self, now: "Fingerprint") -> list[str]:
         """Returns the names of the files that were changed, added or removed."""
@@ -56,7 +58,8 @@ class Fingerprint:
 def _digests(system: Any, root: str, infos: dict[str, Any], may_read: bool) -> tuple[str, dict[str, int]]:
     """Returns the digest of all the files together, and a checksum of each."""
     is_read = may_read and sum(info["size"] or 0 for info in infos.values()) <= _MOST_BYTES_TO_HASH
-    whole, each = hashlib.sha256(), {}
+    whole = hashlib.sha256()
+    each = {}
     for name, info in sorted(infos.items()):
         content = f"\0{info['size']}\0".encode() + (system.cat_file(name) if is_read else version_of(info).encode())
         # A file outside the input goes by its last name, so that moving both together changes nothing.

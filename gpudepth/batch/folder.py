@@ -7,18 +7,28 @@ import tempfile
 import time
 import zipfile
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
 
 import numpy as np
 
 from gpudepth.arrays import Arrays
-from gpudepth.errors import ServiceError, UnreadableError
+from gpudepth.errors import InputError, ServiceError, UnreadableError
 from gpudepth.files.output.directory import Directory
 from gpudepth.files.places import file_system, is_url, reading
 
 _PAUSES = (0.2, 1.0, None)  # before each new try at a write
+
+
+@contextmanager
+def own_files() -> Iterator[None]:
+    """Turns a failure to use a job's own files into one that is worth another try, which makes them again."""
+    try:
+        yield
+    except InputError as error:
+        raise ServiceError(f"{error}; run the command again") from error
 
 
 class Folder(Directory):
@@ -54,19 +64,27 @@ class Folder(Directory):
         finally:
             draft.unlink(missing_ok=True)
 
+    @own_files()
     def tile_numbers(self, stage: str) -> set[int]:
         """Returns the numbers of a stage's tiles that have a file."""
         names = self.inside(stage).names()
         return {int(name.removesuffix(".npz")) for name in names if re.fullmatch(r"\d+\.npz", name)}
 
+    @own_files()
     def has_tile(self, stage: str, number: int) -> bool:
         return self.inside(f"{stage}/{number}.npz").is_file()
 
+    @own_files()
     def save(self, stage: str, number: int, arrays: Arrays) -> None:
         content = io.BytesIO()
         np.savez(content, allow_pickle=False, **arrays)
         self.inside(stage).write(f"{number}.npz", lambda file: file.write(content.getbuffer()))
 
+    @own_files()
+    def save_chunk(self, name: str, content: memoryview) -> None:
+        self.inside("chunks").write(name, lambda file: file.write(content))
+
+    @own_files()
     def load(self, stage: str, number: int) -> Arrays | None:
         """Returns a tile's arrays, or None if it or a chunk that it wrote is absent or damaged."""
         if not (content := self.inside(stage).read(f"{number}.npz")):

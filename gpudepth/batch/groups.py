@@ -30,7 +30,7 @@ class GroupRuns:
     count: int
     """The most groups in a run."""
     group_bytes: int
-    """Of the largest group, in float64."""
+    """The size of the largest group, in float64."""
 
     @classmethod
     def of(cls, ensemble: Ensemble, by: Grouping, memory: int) -> "GroupRuns | None":
@@ -39,7 +39,8 @@ class GroupRuns:
         group_bytes = 8 * sum(rows) * math.prod(ensemble.parts[0].shape[1:]) // math.prod(by.lengths)
         fitting = memory // (_COPIES * group_bytes)
         wanted = max(1, min(by.count // _LEAST_RUNS, _MOST_BYTES_A_RUN // group_bytes))
-        runs, is_download = cls(ensemble, by, wanted, group_bytes), is_remote(ensemble.parts[0])
+        runs = cls(ensemble, by, wanted, group_bytes)
+        is_download = is_remote(ensemble.parts[0])
         in_a_chunk = runs._groups_a_chunk()
         if _LEAST_GROUPS_FOR_RUNS * in_a_chunk <= by.count or is_download:  # then a run reads whole chunks
             wanted = max(1, wanted // in_a_chunk) * in_a_chunk
@@ -78,7 +79,8 @@ class GroupRuns:
 
     def stages(self, memory: int) -> list[Stage]:
         """Returns the stages of cutting the input, if any, and then that of the runs."""
-        parts, passes = self.ensemble.parts, self._rereading_of_rows()
+        parts = self.ensemble.parts
+        passes = self._rereading_of_rows()
         cutting = [
             stage
             for part, name in zip(parts, _PART_NAMES, strict=False)

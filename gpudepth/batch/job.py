@@ -4,24 +4,25 @@ import re
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from gpudepth.batch.cluster import Cluster, default_workers
 from gpudepth.batch.fingerprint import Fingerprint
 from gpudepth.batch.log import Log
 from gpudepth.batch.machine import Machine, OwnProcess, Pool, default_memory
-from gpudepth.batch.output import FinishedElsewhere, Identity, Output
+from gpudepth.batch.output import FinishedElsewhere, Identity, Outcome, Output
 from gpudepth.batch.runner import Runner, ShardDone
 from gpudepth.batch.sources import forget_held
 from gpudepth.batch.stages import STAGES, Stage, tiles_by_stage
 from gpudepth.errors import ChangedJobError, InputError, ServiceError, Terminated, UnreadableError, from_extra
 from gpudepth.files import check_writable
 from gpudepth.files.lazy import Values
-from gpudepth.files.storage import Storage
 
 _NAME_OF_A_FILE = re.compile(r".*\.(nc|nc4|cdf|h5|hdf5|grib|csv|tsv|json|parquet|npy|npz)/*", re.IGNORECASE)
 
@@ -30,25 +31,12 @@ _NAME_OF_A_FILE = re.compile(r".*\.(nc|nc4|cdf|h5|hdf5|grib|csv|tsv|json|parquet
 class Placement:
     """Where a job runs. No result depends on it."""
 
+    machine: Machine
     workers: int | None
     scheduler: str | None
     shard: tuple[int, int] | None
-    memory: int | None
-    threads: int | None
-    backend: str
+    """This shard's number, and how many there are."""
     overwrite: bool
-    storage: Storage
-
-    @property
-    def machine(self) -> Machine:
-        return Machine(self.backend, self.memory, self.threads, self.storage)
-
-
-@dataclass(frozen=True)
-class Outcome:
-    arrays: dict[str, Any]
-    """They are in the form that `write_group` takes."""
-    record: dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -91,8 +79,10 @@ def check_job(job: Job, placement: Placement) -> None:
 def run_job(job: Job, placement: Placement, log: Log) -> None:
     started = time.monotonic()
     check_job(job, placement)
-    fingerprints = {path: Fingerprint.of(path) for path in job.inputs.values()}
-    output = Output(job.output, _identity(job, fingerprints), placement.overwrite)
+    inputs = {role: Fingerprint.of(path) for role, path in job.inputs.items()}
+    digests = {role: own.digest for role, own in inputs.items()}
+    linked = {role: own.linked_digest for role, own in inputs.items() if own.linked_digest}
+    output = Output(job.output, Identity(digests, linked, job.options, job.defaults), placement.overwrite)
     if output.is_finished():
         log.say("finished", f"{job.output} is finished already")
         return
@@ -101,84 +91,79 @@ def run_job(job: Job, placement: Placement, log: Log) -> None:
             stack.callback(forget_held)
             plan = job.plan()
             runner = _begin(output, plan, placement, log, stack)
-            outcome = _checked_outcome(partial(_work, plan, runner, log), runner, output, fingerprints)
+            with _checking(inputs.values(), output, runner):
+                outcome = _work(plan, runner)
             if outcome is None:
                 runner.mark_shard("ended")
-                shard = "/".join(map(str, runner.shard))
+                shard = f"{runner.shard}/{runner.shard_count}"
                 message = f"shard {shard} is done; once all are, run the command without --shard to finish the job"
                 log.say("shard-finished", message, shard=shard, seconds=round(time.monotonic() - started, 3))
                 return
-            output.finish(outcome.arrays, {**outcome.record, "backends": sorted(runner.backends)})
+            output.finish(outcome)
     except FinishedElsewhere:
         log.say("finished", f"{job.output} was finished by another copy of this job")
         return
-    summary = f"method: {outcome.record['method']}; back ends: {', '.join(sorted(runner.backends))}"
+    summary = f"method: {outcome.record['method']}; back ends: {', '.join(outcome.record['backends'])}"
     log.say("finished", f"{job.output} is finished; {summary}", seconds=round(time.monotonic() - started, 3))
-
-
-def _identity(job: Job, fingerprints: dict[str, Fingerprint]) -> Identity:
-    by_role = {role: fingerprints[path] for role, path in job.inputs.items()}
-    digests = {role: fingerprint.digest for role, fingerprint in by_role.items()}
-    linked = {role: fingerprint.linked_digest for role, fingerprint in by_role.items() if fingerprint.linked_digest}
-    return Identity(digests, linked, job.options, job.defaults)
 
 
 def _begin(output: Output, plan: Plan, placement: Placement, log: Log, stack: ExitStack) -> Runner:
     """Claims the output, and returns the runner of its tiles."""
+    machine = placement.machine
     pool: Pool = OwnProcess()
     if placement.shard is None:
-        target = placement.scheduler or placement.workers or default_workers(placement.backend)
+        target = placement.scheduler or placement.workers or default_workers(machine.backend)
         pool = stack.enter_context(Cluster(target, log))
-    machine, shard = placement.machine, placement.shard or (0, 1)
-    default = partial(default_memory, plan.wanted_memory, pool, machine)
-    memory = output.begin(placement.memory, default, partial(log.say, "note"))
-    return Runner(pool, machine, memory, log.tile, output.tiles, shard, output.check_claim, partial(log.say, "waiting"))
+    memory = output.begin(machine.memory, partial(default_memory, plan.wanted_memory, pool, machine), log)
+    shard, shard_count = placement.shard or (0, 1)
+    return Runner(pool, machine, memory, log, output.tiles, shard, shard_count, output.check_claim)
 
 
-def _work(plan: Plan, runner: Runner, log: Log) -> Outcome:
-    """Tells the plan's stages, and runs them."""
+def _work(plan: Plan, runner: Runner) -> Outcome | None:
+    """Tells the plan's stages, and runs them. Returns None if this is a shard, whose tiles are then kept."""
     runner.mark_shard("begun")
-    kept = runner.once(STAGES, lambda: tiles_by_stage(plan.stages(runner, False)))
-    tiles = dict(zip(kept["names"].tolist(), kept["tiles"].tolist(), strict=True))
-    log.stages(tiles, runner.shard[1])
+    kept = runner.once(
+        STAGES, lambda: {name: np.array(count) for name, count in tiles_by_stage(plan.stages(runner, False)).items()}
+    )
+    tiles = {name: int(count) for name, count in kept.items()}
+    runner.log.stages(tiles, runner.shard_count)
     runner.last_stage = next(reversed(tiles), None)
-    outcome = plan.work(runner)
-    if runner.has_other_shards:
-        raise ShardDone
-    return Outcome(outcome.arrays, {**outcome.record, "tiles": sum(tiles.values())})
-
-
-def _checked_outcome(
-    work: Callable[[], Outcome], runner: Runner, output: Output, fingerprints: dict[str, Fingerprint]
-) -> Outcome | None:
-    """Returns the work's outcome, or None if this was a shard, whose tiles are now kept."""
     try:
-        outcome = work()
+        outcome = plan.work(runner)
     except ShardDone:
-        outcome = None
+        return None
+    outcome.record.update(tiles=sum(tiles.values()), backends=sorted(runner.backends))
+    return outcome if runner.shard_count == 1 else None
+
+
+@contextmanager
+def _checking(inputs: Iterable[Fingerprint], output: Output, runner: Runner) -> Iterator[None]:
+    """Checks, after the work, that the output is still this job's and the inputs are as they were.
+
+    It does so after a failure too, as either may be its cause. After bad input it gives the output up.
+    """
+    try:
+        yield
     except ChangedJobError:
         raise
     except (InputError, ServiceError) as error:
-        output.check_claim()  # another job may have removed the files that this one was using
+        output.check_claim()
         if isinstance(error, InputError):
-            _check_unchanged(fingerprints, runner)
-            if output.tiles.path in str(error):
-                raise ServiceError(f"{error}; run the command again") from error
+            _check_unchanged(inputs, runner)
             if not isinstance(error, UnreadableError):
                 output.abandon()
         raise
     output.check_claim()
-    _check_unchanged(fingerprints, runner)
-    return outcome
+    _check_unchanged(inputs, runner)
 
 
-def _check_unchanged(fingerprints: dict[str, Fingerprint], runner: Runner) -> None:
+def _check_unchanged(inputs: Iterable[Fingerprint], runner: Runner) -> None:
     """Refuses an input that has changed during the run.
 
     The tiles stay, as the input may be put back. Only those that this run made from changed values are removed.
     """
-    for path, before in fingerprints.items():
-        if (now := Fingerprint.of(path, before)) != before:
+    for before in inputs:
+        if (now := Fingerprint.of(before.path, before)) != before:
             if not before.has_same_values(now):
                 runner.discard_new_tiles()
             raise ChangedJobError(

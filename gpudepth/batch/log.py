@@ -15,11 +15,13 @@ from gpudepth.files.storage import current_storage
 from gpudepth.progress import shown_bar
 
 _ALWAYS_SHOWN = ("note", "warning", "error")
+_BAR = "{l_bar}{bar}| {n_fmt}/{total_fmt} tiles{postfix}"
 
 
 class Log:
-    def __init__(self, is_quiet: bool, *, as_bar: bool | None = None) -> None:
-        self._is_quiet, self.is_for_people = is_quiet, sys.stderr.isatty() if as_bar is None else as_bar
+    def __init__(self, is_quiet: bool = True, *, is_for_people: bool = True) -> None:
+        self._is_quiet = is_quiet
+        self._is_for_people = is_for_people
         self._bar: Any = None
         self._clock = _Clock({})
 
@@ -28,7 +30,7 @@ class Log:
         if self._is_quiet and event not in _ALWAYS_SHOWN:
             return
         message = current_storage.get().without_secrets(message)
-        if self.is_for_people:
+        if self._is_for_people:
             self.close()
             print(message if event not in _ALWAYS_SHOWN else f"gpudepth: {event}: {message}", file=sys.stderr)
         else:
@@ -38,10 +40,10 @@ class Log:
     @contextmanager
     def capturing(self, *libraries: str) -> Iterator[None]:
         """Turns what these libraries log into events, so that no line of another form is mixed in."""
-        loggers, handler = [logging.getLogger(name) for name in libraries], _Forwarder(self)
+        loggers = [logging.getLogger(name) for name in libraries]
         before = [(logger.handlers, logger.propagate) for logger in loggers]
         for logger in loggers:
-            logger.handlers, logger.propagate = [handler], False
+            logger.handlers, logger.propagate = [_Forwarder(self)], False
         try:
             yield
         finally:
@@ -55,17 +57,15 @@ class Log:
         self._clock = _Clock({name: count / shard_count for name, count in tiles.items()})
 
     def tile(self, stage: str, done: int, total: int, was_kept: bool) -> None:
-        """Reports that a tile is done. It is a runner's listener."""
+        """Reports that a tile is done, how many of its stage are, and whether it was kept from an earlier run."""
         stage = stage_label(stage)
         seconds = self._clock.seconds_left(stage, total - done, was_kept)
         left = "" if seconds is None else f"about {timedelta(seconds=round(seconds))} left"
-        if not self.is_for_people:
+        if not self._is_for_people:
             facts = {"stage": stage, "done": done, "total": total, "resumed": was_kept, "seconds_left": seconds}
             self.say("tile", f"{stage}: {done} of {total}" + (f"; {left}" if left else ""), **facts)
         elif not self._is_quiet:
-            self._bar = self._bar or shown_bar(
-                total, stage, bar_format="{l_bar}{bar}| {n_fmt}/{total_fmt} tiles{postfix}"
-            )
+            self._bar = self._bar or shown_bar(total, stage, bar_format=_BAR)
             self._bar.set_postfix_str(left, refresh=False)
             self._bar.update(done - self._bar.n)
             if done == total:
@@ -81,12 +81,14 @@ class _Clock:
     """Tells the time that is left of all the stages, from the pace of the tiles so far."""
 
     def __init__(self, expected: dict[str, float]) -> None:
-        self._expected, self._done, self._made = expected, Counter[str](), 0
+        self._expected = expected
+        self._done = Counter[str]()
+        self._made = 0
         self._started = self._first_ended = time.monotonic()
 
     def seconds_left(self, stage: str, left_in_pass: int, was_kept: bool) -> float | None:
         """Counts a tile, and returns the estimate, or None while this process has made no tile."""
-        now, names = time.monotonic(), list(self._expected)
+        now = time.monotonic()
         self._done[stage] += 1
         self._made += not was_kept
         if not self._made:
@@ -95,6 +97,7 @@ class _Clock:
             self._first_ended = now
         # The first tile has waited for the workers and the compiler, so it counts only while it is the only one.
         pace = self._first_ended - self._started if self._made == 1 else (now - self._first_ended) / (self._made - 1)
+        names = list(self._expected)
         later = names[names.index(stage) + 1 :] if stage in names else names
         left = max(left_in_pass, self._expected.get(stage, 0) - self._done[stage])
         return round(pace * (left + sum(max(0, self._expected[name] - self._done[name]) for name in later)), 1)

@@ -89,9 +89,8 @@ def _is_gpu(backend: Backend) -> bool:
 
 
 class Pool(Protocol):
-    @property
-    def is_elsewhere(self) -> bool:
-        """Whether tiles run in other processes."""
+    is_elsewhere: bool
+    """Whether tiles run in other processes."""
 
     def run(self, tiles: Iterable[tuple[int, Tile]], machine: Machine) -> Iterator[tuple[int, Arrays]]:
         """Yields each tile's number and arrays, in any order. It draws a tile only when it is about to need it."""
@@ -103,20 +102,19 @@ class OwnProcess:
     is_elsewhere = False
 
     def run(self, tiles: Iterable[tuple[int, Tile]], machine: Machine) -> Iterator[tuple[int, Arrays]]:
+        waiting: list[tuple[int, Future[Tile]]] = []
+
+        def run_first() -> tuple[int, Arrays]:
+            number, reading = waiting.pop(0)
+            return number, machine.run(reading.result())
+
         with ThreadPoolExecutor(1) as reader:
-            waiting: list[tuple[int, Future[Tile]]] = []
             for number, tile in tiles:
                 waiting.append((number, reader.submit(machine.ready, tile)))
                 while len(waiting) > (1 if isinstance(tile, ReadFirst) else 0):
-                    yield _first_of(waiting, machine)
+                    yield run_first()
             if waiting:
-                yield _first_of(waiting, machine)
-
-
-def _first_of(waiting: list[tuple[int, Future[Tile]]], machine: Machine) -> tuple[int, Arrays]:
-    """Takes the first of the waiting tiles, and returns its number and its arrays."""
-    number, reading = waiting.pop(0)
-    return number, machine.run(reading.result())
+                yield run_first()
 
 
 def default_memory(wanted: int, pool: Pool, machine: Machine) -> int:
@@ -135,10 +133,6 @@ def _room(backend: Backend) -> Arrays:
     if backend.device is None or not _is_gpu(backend):
         return {"room": np.array(0)}
     with backend.active():
-        on_host = _host_memory() // gpu_count()
+        # Dask's limit heeds that of a container or of a Slurm job.
+        on_host = from_extra("batch", "distributed.system").MEMORY_LIMIT // gpu_count()
         return {"room": np.array(min(backend.device.memory_budget(), on_host))}
-
-
-def _host_memory() -> int:
-    """Returns the bytes that this process may use, within the limits of its container or its Slurm job."""
-    return int(from_extra("batch", "distributed.system").MEMORY_LIMIT)

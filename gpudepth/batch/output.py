@@ -15,14 +15,20 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gpudepth import __version__
 from gpudepth.batch.folder import Folder
+from gpudepth.batch.log import Log
 from gpudepth.errors import ChangedJobError, InputError, ServiceError, UnreadableError, from_extra
+from gpudepth.files import Dataset
 from gpudepth.files.output.manifest import Manifest, parsed
+from gpudepth.files.output.writing import named_once, result_columns
 from gpudepth.files.output.zarr_group import (
     FORMAT_VERSION,
     FORMAT_WITH_DIMENSIONS,
+    Labelled,
+    array_name,
     read_record,
     remove_group,
     write_group,
@@ -36,9 +42,9 @@ _DRAFT = r"\.[0-9a-f]{16}"
 _WORKING_FILE = re.compile(
     rf"{_UNFINISHED}/({_DRAFT}|[0-9a-f]{{16}}/"
     rf"(([\w-]+-pieces/)?[\w-]+/(\d+\.npz|{_DRAFT})|chunks/[\w-]+\.chunk|"
-    rf"(\d+-)?(data|points|curves|others)\.npy|{_DRAFT}))"
+    rf"(\d+-)?(data|points|curves|others)\.(npy|raw)|{_DRAFT}))"
 )
-_CHEAP_FILE = re.compile(r".*/((survey-\w+|shards-\w+-\d+)/[^/]+|directions/[^/]+|[^/]+\.npy|job\.json)")
+_CHEAP_FILE = re.compile(r".*/((survey-\w+|shards-\w+-\d+)/[^/]+|directions/[^/]+|[^/]+\.(npy|raw)|job\.json)")
 _ADVICE = "name another output, or give --overwrite to start again"
 
 
@@ -60,10 +66,22 @@ def finished_record(directory: Folder) -> dict[str, Any] | None:
     return record | {name: parsed(text.encode()) for name, text in texts.items()}
 
 
-def _as_attributes(record: dict[str, Any]) -> dict[str, Any]:
-    """Returns the record in the types that NetCDF has, so that xarray can save the result in that format."""
-    given = {name: value for name, value in record.items() if value is not None}
-    return given | {name: json.dumps(value) for name, value in given.items() if isinstance(value, dict)}
+@dataclass(frozen=True)
+class Outcome:
+    arrays: dict[str, Any]
+    """They are in the form that `write_group` takes."""
+    record: dict[str, Any]
+    """It becomes the group's attributes."""
+
+
+def along_rows(rows: Dataset, results: dict[str, NDArray[Any]]) -> dict[str, Any]:
+    """Returns the arrays of format 1, in which the dimension is `row` and each label is text."""
+    columns = result_columns(rows, results)
+    arrays = named_once([("directions_label" if name == "directions" else name, values) for name, values in columns])
+    # By this attribute xarray takes the labels for coordinates. It cannot hold a name with a space.
+    labels = " ".join(array_name(name) for name in arrays if name not in results and name.split() == [name])
+    attributes = {"coordinates": labels} if labels else {}
+    return arrays | {name: Labelled(arrays[name], ("row",), attributes) for name in results}
 
 
 class FinishedElsewhere(Exception):
@@ -102,24 +120,28 @@ class Identity:
 
 class Output:
     def __init__(self, name: str, identity: Identity, overwrite: bool) -> None:
-        self.name, self._identity, self._overwrite = name, identity, overwrite
+        self.name = name
+        self._identity = identity
+        self._overwrite = overwrite
         self._directory = Folder(absolute(name))
         self._job: dict[str, Any] = {}
         """What this run wrote to job.json, or found there. It is empty until the run has begun."""
 
     def is_finished(self) -> bool:
         """Returns whether the result is there. An output that holds another job, or other files, is refused."""
-        job, record = self._read_job(), finished_record(self._directory)
+        job = read_job(self._directory)
+        record = finished_record(self._directory)
         if not self._overwrite and record and not self._identity.difference(record) and self._is_whole(record):
             self._remove_working_files(keep_job=bool(job and self._identity.difference(job)))
             return True
         is_resumed = job and not self._overwrite and not self._identity.difference(job)
         if not is_resumed:
-            manifest, working = Manifest.read(self._directory), set(self._working_files())
+            manifest = Manifest.read(self._directory)
+            working = set(self._working_files())
             try:
                 manifest.check_nothing_in_the_way(self.name, working.__contains__)
             except InputError:
-                if self._read_job() == job and Manifest.read(self._directory) == manifest:
+                if read_job(self._directory) == job and Manifest.read(self._directory) == manifest:
                     raise
                 return self.is_finished()  # the files are those of another shard, which has just begun or finished
         if not self._overwrite:
@@ -128,14 +150,14 @@ class Output:
                     raise ChangedJobError(f"{self.name} {difference}; {_ADVICE}")
         return False
 
-    def begin(self, memory: int | None, default: Callable[[], int], note: Callable[[str], None]) -> int:
+    def begin(self, memory: int | None, default: Callable[[], int], log: Log) -> int:
         """Claims the output, and returns the memory that the tiles are cut for: as before, unless there is now less.
 
         Tiles that another version of gpudepth made are not used, as it may have computed them in another way.
         """
         if self.is_finished():  # reading the input may have taken long
             raise FinishedElsewhere
-        stored = self._read_job()
+        stored = read_job(self._directory)
         earlier = {} if self._overwrite or self._identity.difference(stored) else stored
         before = earlier.get("memory")
         memory = min(before, memory or before) if before else memory or default()
@@ -149,7 +171,7 @@ class Output:
         if self._overwrite or (stored and not earlier):
             self._remove_working_files(keep_job=True)
         elif earlier and not is_same_version:
-            note("another version of gpudepth began this job, so the tiles that it kept are made again")
+            log.say("note", "another version of gpudepth began this job, so the tiles that it kept are made again")
         return memory
 
     @property
@@ -158,9 +180,7 @@ class Output:
 
     def check_claim(self) -> None:
         """Raises unless the output still belongs to this job, and still needs it."""
-        if not self._job:
-            return
-        job = self._read_job()
+        job = read_job(self._directory)
         owner = job or finished_record(self._directory)
         if not owner:
             raise ServiceError(f"{self.name} was removed while this job ran; run the command again")
@@ -174,8 +194,6 @@ class Output:
 
     def abandon(self) -> None:
         """Gives up the output after bad input, so that the mended input or options may take its place."""
-        if not self._job:
-            return
         if not all(map(_CHEAP_FILE.fullmatch, self._working_files())):
             self._write_job({**self._job, "failed": True})
             return
@@ -183,11 +201,17 @@ class Output:
         with suppress(OSError):
             Path(self.name).rmdir()
 
-    def finish(self, columns: dict[str, Any], record: dict[str, Any]) -> None:
-        checksum = zlib.crc32(np.ascontiguousarray(np.ma.filled(columns["depth"].values, np.nan)).data)
-        record = _as_attributes({**self._identity.record(), "depth_crc32": checksum, **record})
+    def finish(self, outcome: Outcome) -> None:
+        """Publishes the result. Its attributes have the types of NetCDF, so that xarray can save it in that format."""
+        checksum = zlib.crc32(np.ascontiguousarray(np.ma.filled(outcome.arrays["depth"].values, np.nan)).data)
+        record = {**self._identity.record(), "depth_crc32": checksum, **outcome.record}
+        attributes = {
+            name: json.dumps(value) if isinstance(value, dict) else value
+            for name, value in record.items()
+            if value is not None
+        }
         try:
-            write_group(self._directory, columns, record, before_each_file=self.check_claim)
+            write_group(self._directory, outcome.arrays, attributes, before_each_file=self.check_claim)
         except ChangedJobError:
             raise
         except (InputError, OSError) as error:
@@ -198,9 +222,6 @@ class Output:
         self.check_claim()
         self._remove_working_files()
 
-    def _read_job(self) -> dict[str, Any]:
-        return read_job(self._directory)
-
     def _write_job(self, job: dict[str, Any]) -> None:
         content = json.dumps(job, indent=1).encode()
         self._directory.inside(_UNFINISHED).write("job.json", lambda file: file.write(content))
@@ -209,7 +230,7 @@ class Output:
         """Returns our files in `unfinished/`, with job.json last. Beside our tiles it is ours even if it is damaged."""
         files = self._directory.files([_UNFINISHED])
         working = [file for file in files if _WORKING_FILE.fullmatch(file)]
-        return [*working, _JOB] if _JOB in files and (working or self._read_job()) else working
+        return [*working, _JOB] if _JOB in files and (working or read_job(self._directory)) else working
 
     def _remove_working_files(self, *, keep_job: bool = False) -> None:
         self._directory.remove(file for file in self._working_files() if not (keep_job and file == _JOB))

@@ -59,13 +59,15 @@ class _Watched(CurveProblem):
 
     def _noted(self, begun: Pass, work: Work) -> Arrays:
         """Returns the work's result on the whole problem, and notes its time."""
-        plain, started = CurveProblem(**_fields_of(replace(self, companions=None))), time.monotonic()
+        plain = CurveProblem(**fields_of(replace(self, companions=None)))
+        started = time.monotonic()
         result = work(plain, silent)
         self.passes[len(self.passes)] = replace(begun, seconds=time.monotonic() - started)
         return result
 
 
-def _fields_of(problem: CurveProblem) -> dict[str, Any]:
+def fields_of(problem: CurveProblem) -> dict[str, Any]:
+    """Returns the fields that every problem has, from which one of another class can be made."""
     return {each.name: getattr(problem, each.name) for each in fields(CurveProblem)}
 
 
@@ -84,10 +86,11 @@ def rehearsed(
         curves = max(fewest, min(n, _MOST_TIMED_CURVES, cells // (_FEWEST_POINTS * d)))
         sizes.append((curves, min(points, max(_FEWEST_POINTS, cells // (curves * d)))))
     for number, (curves, tried_points) in enumerate(sizes):
-        small, passes = _made_up(ensemble, curves, tried_points, level), dict[object, Pass]()
+        small = _made_up(ensemble, curves, tried_points, level)
+        passes: dict[object, Pass] = {}
         started = time.monotonic()
         with no_data_warnings(), suppress(InputError):  # the job itself will refuse that, in its own terms
-            analyse(_Watched(**_fields_of(replace(small.problem("numpy"), backend=backend)), passes=passes))
+            analyse(_Watched(**fields_of(replace(small.problem("numpy"), backend=backend)), passes=passes))
         if (seconds := time.monotonic() - started) > _ENOUGH_SECONDS and number:  # the first has loaded libraries
             break
     more_curves = sum(map(len, ensemble.parts)) / sum(map(len, small.parts))
@@ -101,7 +104,8 @@ def rehearsed(
 
 def _made_up(ensemble: Ensemble, curves: int, points: int, level: float | None) -> Ensemble:
     """Returns an ensemble of that size with random values, which has channels, others and weights as that one has."""
-    random, channels = np.random.default_rng(0), ensemble.parts[0].shape[1 + ensemble.domain_ndim :]
+    random = np.random.default_rng(0)
+    channels = ensemble.parts[0].shape[1 + ensemble.domain_ndim :]
     offset = 0 if level is None else level - 0.5
     parts = [
         (offset + random.random((min(curves, len(part)), points, *channels))).astype(np.result_type(part.dtype, "f4"))

@@ -26,17 +26,18 @@ def estimate(job: Job, placement: Placement) -> dict[str, Any]:
     """Returns what the job will take from its start. The seconds are those of one worker such as this machine."""
     check_job(job, placement)
     stored_bytes = sum(Fingerprint.of(path).stored_bytes for path in job.inputs.values())
+    machine = placement.machine
     try:
-        plan, pool, machine = job.plan(), OwnProcess(), placement.machine
-        memory = placement.memory or default_memory(plan.wanted_memory, pool, machine)
-        stages = plan.stages(Runner(pool, machine, memory), True)
+        plan = job.plan()
+        memory = machine.memory or default_memory(plan.wanted_memory, OwnProcess(), machine)
+        stages = plan.stages(Runner(OwnProcess(), machine, memory), True)
         seconds_a_pass = sum(map(seconds_to_read, plan.inputs))
     finally:
         forget_held()
-    workers = placement.shard[1] if placement.shard else placement.workers or default_workers(placement.backend)
+    workers = placement.shard[1] if placement.shard else placement.workers or default_workers(machine.backend)
     readers = [min(workers, stage.tiles) if stage.is_read_by_each_worker else 1 for stage in stages]
-    kept, input_bytes = tiles_by_stage(stages), sum(values.nbytes for values in plan.inputs)
-    tiles = int(kept["tiles"].sum())
+    input_bytes = sum(values.nbytes for values in plan.inputs)
+    tiles = sum(stage.tiles for stage in stages)
     requests = sum(count * stage.requests for count, stage in zip(readers, stages, strict=True))
     if is_url(absolute(job.output)):
         requests += _REQUESTS_A_FILE * (tiles + sum(stage.files for stage in stages))
@@ -50,7 +51,7 @@ def estimate(job: Job, placement: Placement) -> dict[str, Any]:
         "bytes_out": sum(stage.written_bytes for stage in stages),
         "memory": _LIBRARY_BYTES + max(stage.memory for stage in stages),
         "seconds": float(f"{seconds:.2g}"),
-        "stages": [{"name": str(name), "tiles": int(count)} for name, count in zip(*kept.values(), strict=True)],
+        "stages": [{"name": name, "tiles": count} for name, count in tiles_by_stage(stages).items()],
     }
 
 
@@ -77,8 +78,7 @@ def job_status(output: str) -> dict[str, Any]:
 
 def _stages_so_far(folder: Folder, names: list[str]) -> list[dict[str, Any]]:
     """Returns each stage's name, its tiles, and how many of those are done."""
-    planned = folder.load(STAGES, 0)
-    tiles = dict(zip(planned["names"].tolist(), planned["tiles"].tolist(), strict=True)) if planned else {}
+    tiles = {name: int(count) for name, count in (folder.load(STAGES, 0) or {}).items()}
     done = Counter[str]()
     for name in names:
         if stage_label(name) in tiles:

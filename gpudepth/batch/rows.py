@@ -3,13 +3,13 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpudepth.algorithms.prepare.convert import summarize_columns
-from gpudepth.arrays import Arrays, Floats, Integers
+from gpudepth.arrays import Arrays, Floats, Integers, Mask
 from gpudepth.backends.operation import Backend
 from gpudepth.batch.machine import ReadFirst, Tile
 from gpudepth.batch.runner import Runner, Tiles
@@ -28,7 +28,7 @@ _MOST_CELLS = 2**23
 _BYTES_A_CELL = 32  # as stored, as float64, and two working copies
 
 
-def runs_of_rows(values: Values, cells_that_fit: int) -> list[slice]:
+def _runs_of_rows(values: Values, cells_that_fit: int) -> list[slice]:
     """Returns the runs in which a table is read. A long chunk, such as a row group, is read in one if it fits."""
     chunk_cells = min(len(values), chunks_of(values)[0]) * values.shape[1]
     return row_spans(values, min(cells_that_fit, max(_MOST_CELLS, chunk_cells)))
@@ -36,7 +36,7 @@ def runs_of_rows(values: Values, cells_that_fit: int) -> list[slice]:
 
 def surveyed_runs(values: Values, memory: int) -> list[slice]:
     """Returns the runs of the pass that summarizes the columns."""
-    return runs_of_rows(values, memory // _BYTES_A_CELL)
+    return _runs_of_rows(values, memory // _BYTES_A_CELL)
 
 
 @dataclass(frozen=True)
@@ -60,6 +60,14 @@ class Rows:
         table = as_table(values, self.name)
         return replace(table, digits=self.digits, needs_host=self.needs_host or table.residuals is not None)
 
+    def picked(self, numbers: Integers, memory: int) -> Table:
+        """Returns the rows with those rising numbers. Only the runs that hold any are read."""
+        parts = []
+        for span in surveyed_runs(self.values, memory):
+            if len(own := numbers[(numbers >= span.start) & (numbers < span.stop)]):
+                parts.append(self.values[span][own - span.start])
+        return self.holding(np.concatenate(parts))
+
     def tiles(self, memory: int, within: slice = slice(None), row_bytes: int = 0) -> Iterator[tuple[slice, Table]]:
         """Yields runs of the rows `within`: each one's place among those, and its table.
 
@@ -68,7 +76,7 @@ class Rows:
         first, stop, _ = within.indices(len(self))
         d = self.values.shape[1]
         cells_that_fit = d * (memory // 3) // (_BYTES_A_CELL * d + row_bytes)
-        for span in runs_of_rows(self.values, cells_that_fit):
+        for span in _runs_of_rows(self.values, cells_that_fit):
             if (low := max(first, span.start)) < (high := min(stop, span.stop)):
                 yield slice(low - first, high - first), self.table(slice(low, high))
 
@@ -90,22 +98,19 @@ class SummarizedTables:
     """The rows from which adaptive directions are found, if those are wanted."""
 
     @classmethod
-    def of(
-        cls, data: Values, points: Values | None, runner: Runner, refusal: Refusal, is_adaptive: bool = False
-    ) -> "SummarizedTables":
+    def of(cls, data: Values, points: Values | None, runner: Runner, refusal: Refusal, is_adaptive: bool) -> Self:
         n, d = data.shape
         picks = [fitted_rows(n, d), fitted_rows(n, d, _SUBSAMPLE_ROWS)]
         if is_adaptive:
             picks.append(rows_for_shared(n, d))
-        rows, places, largest, (fitted, subsample, *searched) = _summarize(
-            "data", data, np.ones(d, bool), picks, runner, refusal
-        )
+        rows, places, largest, picked = _summarize("data", data, np.ones(d, bool), picks, runner, refusal)
+        fitted, subsample, *searched = map(rows.holding, picked)
         queries = None
         if points is not None:
             queries, query_places, query_largest, _ = _summarize("points", points, rows.digits > 0, [], runner, refusal)
             places, largest = np.maximum(places, query_places), np.maximum(largest, query_largest)
-        coordinates = Coordinates.fit(CheckedSample(rows.holding(fitted), None, places, largest))
-        return cls(rows, queries, places, largest, coordinates, rows.holding(subsample), *map(rows.holding, searched))
+        coordinates = Coordinates.fit(CheckedSample(fitted, None, places, largest))
+        return cls(rows, queries, places, largest, coordinates, subsample, *searched)
 
     @property
     def queries(self) -> Rows:
@@ -117,12 +122,7 @@ class SummarizedTables:
 
 
 def _summarize(
-    name: str,
-    values: Values,
-    may_be_decimal: NDArray[np.bool_],
-    picks: list[Integers],
-    runner: Runner,
-    refusal: Refusal,
+    name: str, values: Values, may_be_decimal: Mask, picks: list[Integers], runner: Runner, refusal: Refusal
 ) -> tuple[Rows, Integers, Floats, list[NDArray[np.generic]]]:
     """Returns the checked rows, each column's decimal places and largest size, and the rows of each of `picks`."""
     rows = Rows(name, values, (decimal_digits(values.dtype) * may_be_decimal).astype(np.int32))

@@ -5,7 +5,7 @@ import secrets
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import product
-from typing import IO, Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,15 +13,14 @@ from numpy.typing import NDArray
 from gpudepth.arrays import Arrays
 from gpudepth.backends.operation import Backend
 from gpudepth.backends.workspace import Box, boxes, round_up
-from gpudepth.batch.folder import Folder
+from gpudepth.batch.folder import Folder, own_files
 from gpudepth.batch.machine import ReadFirst
 from gpudepth.batch.runner import Runner, Tiles
 from gpudepth.batch.stages import Stage, requests_for
 from gpudepth.files.blocks import forget_blocks
-from gpudepth.files.dataset import ReadOptions
+from gpudepth.files.flat import FlatArray
 from gpudepth.files.lazy import LazyArray, Values, box_shape, row_spans
-from gpudepth.files.places import is_url, side_by_side
-from gpudepth.files.reading import read_dataset
+from gpudepth.files.places import is_url, located, reading, side_by_side
 
 _MOST_BYTES_TO_SEND = 2**19
 _MOST_REREADING = 4
@@ -60,20 +59,23 @@ def reader_of(values: Values, box: Box) -> Callable[[], NDArray[Any]]:
 
 def reachable(values: Values, name: str, runner: Runner) -> Values:
     """Returns values that workers can read. A table that only this process has is written to the job's folder."""
-    if isinstance(values, LazyArray) or not runner.pool.is_elsewhere or values.nbytes <= _MOST_BYTES_TO_SEND:
+    is_cheap_to_send = isinstance(values, LazyArray) or values.nbytes <= _MOST_BYTES_TO_SEND
+    if is_cheap_to_send or not runner.pool.is_elsewhere or runner.folder is None:
         return values
-    if runner.folder is None:
-        return values
+    path = f"{runner.folder.path}/{name}.raw"
+    runs = row_spans(values, _CELLS_A_WRITE)
+    with own_files():
+        runner.folder.write(f"{name}.raw", lambda file: file.writelines(values[run].tobytes() for run in runs))
+        with reading(path):
+            return _Copy(located(path), 0, values.shape, values.dtype, path)
 
-    def fill(file: IO[bytes]) -> None:
-        header = {"descr": values.dtype.str, "fortran_order": False, "shape": values.shape}
-        np.lib.format.write_array_header_2_0(file, header)
-        for span in row_spans(values, _CELLS_A_WRITE):
-            file.write(values[span].tobytes())
 
-    runner.folder.write(f"{name}.npy", fill)
-    copy: Values = read_dataset(f"{runner.folder.path}/{name}.npy", ReadOptions(is_lazy=True, are_curves=True)).values
-    return copy
+class _Copy(FlatArray):
+    """A table in the job's folder. It has been checked as the input, and is taken as it stands."""
+
+    def __getitem__(self, box: slice | Box) -> NDArray[Any]:
+        with own_files():
+            return super().__getitem__(box)
 
 
 def rereading(values: LazyArray, steps: Sequence[int]) -> float:
@@ -106,7 +108,7 @@ def cutting_stages(values: Values, steps: Sequence[int], name: str, memory: int)
     sides, blocks = cut
     return [
         Stage(
-            _cutting_stage(name),
+            f"cutting-{name}",
             len(blocks),
             requests=requests_for(values, blocks),
             memory=_COPIES * values.dtype.itemsize * math.prod(box_shape(blocks[0])),
@@ -123,12 +125,8 @@ def in_boxes(values: Values, steps: Sequence[int], name: str, runner: Runner) ->
     sides, blocks = cut
     pieces = _Pieces(values, sides, runner.folder.inside(f"{name}-pieces"))
     cutting = Tiles(blocks, lambda block: ReadFirst(values.reader_of(block), partial(pieces.cut, block)))
-    runner.make_all(_cutting_stage(name), cutting)
+    runner.make_all(f"cutting-{name}", cutting)
     return pieces
-
-
-def _cutting_stage(name: str) -> str:
-    return f"cutting-{name}"
 
 
 class _Overlap(NamedTuple):
@@ -145,7 +143,9 @@ class _Pieces(LazyArray):
     """A copy of an array in the job's folder, in chunks of another shape. A lost piece is read from the source."""
 
     def __init__(self, source: LazyArray, chunks: tuple[int, ...], folder: Folder) -> None:
-        self._source, self._folder, self.chunks = source, folder, chunks
+        self._source = source
+        self._folder = folder
+        self.chunks = chunks
         self.name, self.shape, self.dtype = source.name, source.shape, source.dtype
         self.is_remote = is_url(folder.path)
 

@@ -3,17 +3,15 @@
 import math
 import re
 import time
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
-from gpudepth.arrays import Arrays
 from gpudepth.backends.workspace import Box
 from gpudepth.files.lazy import LazyArray, Values, grown
 
 STAGES = "survey-stages"
-"""The name under which a job keeps its stages."""
+"""The name under which a job keeps the number of tiles in each of its stages."""
 
 _VALUES_TIMED = 2**21
 
@@ -43,12 +41,12 @@ def stage_label(name: str) -> str:
     return re.sub(r"^\d+-|(?<=totals)-.*|-and-.*|-[0-9a-f]{8}\b|-\d+\b|-(cells|values|of-others)\b", "", name)
 
 
-def tiles_by_stage(stages: Iterable[Stage]) -> Arrays:
-    """Returns the stages' names in their order, and the tiles of each, in the form in which a job keeps them."""
-    counts = dict[str, int]()
+def tiles_by_stage(stages: Iterable[Stage]) -> dict[str, int]:
+    """Returns the tiles of each stage's name, in the order in which they run."""
+    counts = Counter[str]()
     for stage in stages:
-        counts[stage.name] = counts.get(stage.name, 0) + stage.tiles
-    return {"names": np.array(list(counts), str), "tiles": np.array(list(counts.values()), np.int64)}
+        counts[stage.name] += stage.tiles
+    return counts
 
 
 def requests_for(values: Values, boxes: Iterable[Box]) -> int:

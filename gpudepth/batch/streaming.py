@@ -17,9 +17,12 @@ from gpudepth.algorithms.streaming.edges import BinCounts, Edges
 from gpudepth.algorithms.streaming.histograms import bound_by_edges, tally_bins
 from gpudepth.arrays import Arrays, Floats, Integers, to_host
 from gpudepth.backends.operation import Backend
+from gpudepth.backends.workspace import size
 from gpudepth.batch.rows import SummarizedTables
 from gpudepth.inputs.coordinates import Coordinates
 from gpudepth.progress import silent
+
+ABOVE_ALL = 2**62  # greater than any side's number, and any packed count
 
 _SUBSAMPLE_SHARE = 0.55  # a lighter side holds about half of the rows at most
 _BYTES_A_SIDE = 96
@@ -45,14 +48,17 @@ class Stream:
         """Returns an upper bound on each query's packed count, and the histograms that gave it."""
         edges = self._side_edges()
         counts = self._counts(edges, backend)
-        bins, best = self._bins(counts), np.full(self.queries.stop - self.queries.start, 2**62)
+        bins = self._bins(counts)
+        best = np.full(size(self.queries), ABOVE_ALL)
         for span, table in self.tables.queries.tiles(self.memory, self.queries):
             best[span], _ = bound_by_edges(backend, table, self.coordinates, edges, bins, best[span], False)
         return {"scores": best, "counts": counts}
 
     def packed_counts(self, bounds: Integers, counts: Integers, backend: Backend) -> Arrays:
         """Returns the queries whose `bounds` these directions beat, with their new packed counts."""
-        edges, best, pending = self._side_edges(), bounds.copy(), list[tuple[Integers, Integers, Floats]]()
+        edges = self._side_edges()
+        best = bounds.copy()
+        pending: list[tuple[Integers, Integers, Floats]] = []
         room = most = max(2**12, self.memory // 3 // _BYTES_A_SIDE)
         for span, table in self.tables.queries.tiles(self.memory, self.queries, 2 * len(self.directions)):
             _, is_open = bound_by_edges(backend, table, self.coordinates, edges, self._bins(counts), best[span], True)
@@ -60,9 +66,8 @@ class Stream:
             for side in np.flatnonzero(is_open.any(axis=1)).tolist():
                 rows = np.flatnonzero(is_open[side])
                 values, tolerances = project(self.coordinates.rows(table.rows(rows)).T, self.directions[side // 2])
-                pending.append(
-                    (np.full(len(rows), side), span.start + rows, (values if side % 2 else -values) + tolerances)
-                )
+                binned = (values if side % 2 else -values) + tolerances
+                pending.append((np.full(len(rows), side), span.start + rows, binned))
                 if (room := room - len(rows)) < 0:
                     self._settle(pending, best, backend)
                     pending, room = [], most
@@ -72,6 +77,7 @@ class Stream:
         return {"rows": lowered, "scores": best[lowered]}
 
     def _settle(self, pending: list[tuple[Integers, Integers, Floats]], best: Integers, backend: Backend) -> None:
+        """Lowers `best` by the exact counts of some open sides, each given by its number, its query and its edge."""
         sides, rows, binned = (np.concatenate(parts) for parts in zip(*pending, strict=True))
         order = np.lexsort((binned, sides))
         all_edges = np.split(binned[order], sides[order].searchsorted(np.arange(1, 2 * len(self.directions))))
@@ -79,7 +85,9 @@ class Stream:
         np.minimum.at(best, rows[order], counts << self.bits | self.first_side + sides[order])
 
     def _side_edges(self) -> Edges:
-        columns, all_edges = self.coordinates.rows(self.tables.subsample).T, []
+        """Returns the edges for both sides of each direction, which are the outer values of the subsample."""
+        columns = self.coordinates.rows(self.tables.subsample).T
+        all_edges = []
         for direction in self.directions:
             values, tolerances = project(columns, direction)
             for binned in (tolerances - values, values + tolerances):
@@ -90,20 +98,22 @@ class Stream:
         return BinCounts(counts, len(self.tables.data), self.first_side, self.bits)
 
     def _counts(self, edges: Edges, backend: Backend) -> Integers:
+        """Returns the rows up to each edge, from one pass over the data."""
         tallies = np.zeros(len(edges.values), np.int64)
         for _, table in self.tables.data.tiles(self.memory):
             tallies += tally_bins(backend, table, self.coordinates, edges)
         return edges.counts(tallies)
 
     def outlyingness(self, backend: Backend) -> Arrays:
+        """Returns each query's greatest ratio over these directions, and the side that gives it."""
         medians = self._middle("projection", None, backend)
         fitted = np.array([medians, self._middle("distance", medians, backend)])
         estimators = Estimators("median", "mad", location_tolerances(self.directions, self.coordinates), fitted)
-        ratios, sides = (np.empty(self.queries.stop - self.queries.start, kind) for kind in (np.float64, np.int32))
+        ratios = np.empty(size(self.queries))
+        sides = np.empty(size(self.queries), np.int32)
         for span, table in self.tables.queries.tiles(self.memory, self.queries):
-            greatest = max_over_directions(
-                backend, self.tables.checked(table, None), self.coordinates, self.directions, estimators, silent
-            )
+            checked = self.tables.checked(table, None)
+            greatest = max_over_directions(backend, checked, self.coordinates, self.directions, estimators, silent)
             ratios[span], sides[span] = to_host(greatest.outlyingness), to_host(greatest.sides)
         return {"values": ratios, "sides": sides}
 
@@ -112,7 +122,8 @@ class Stream:
         n, k = len(self.tables.data), len(self.directions)
         subsample = project(self.coordinates.rows(self.tables.subsample).T, self.directions.T[..., None])[0]
         subsample = np.sort(subsample if centres is None else np.abs(subsample - centres[:, None])).repeat(2, axis=0)
-        ranks, each = np.tile([(n + 1) // 2, n // 2 + 1], k)[:, None], np.arange(2 * k)
+        ranks = np.tile([(n + 1) // 2, n // 2 + 1], k)[:, None]
+        each = np.arange(2 * k)
         lows, highs = (np.full(2 * k, _ordered(np.array(end))) for end in (-np.inf, np.inf))
         limits = _ordered(subsample[:, subsample.shape[1] * 9 // 20 : subsample.shape[1] * 11 // 20 + 1])
         while (highs - 1 > lows).any():
@@ -132,4 +143,5 @@ def _ordered(values: Floats) -> Integers:
 
 
 def _floats(ordered: Integers) -> Floats:
+    """Undoes `_ordered`."""
     return np.where(ordered < 0, _SIGN - ordered, ordered).view(np.float64)

@@ -11,21 +11,21 @@ import click
 
 from gpudepth import __version__
 from gpudepth.cli.help import HelpfulGroup
-from gpudepth.cli.status import FAILURES, explained, in_command_terms
+from gpudepth.cli.messages import FAILURES, explained, in_command_terms
 from gpudepth.errors import DataWarning
 
 # Each command's module and summary. A module loads only when its command runs.
 _COMMANDS = {
-    "outliers": ("outliers", "Which rows or curves are outliers, and why."),
-    "depth": ("depth", "The depth of each row."),
-    "curves": ("curves", "The depth of each curve, and which are outliers."),
-    "batch": ("batch", "`depth` or `curves` on a cluster, resumably, at any size."),
-    "median": ("plane", "The deepest point."),
+    "outliers": ("outliers", "Find the outlying rows or curves, and say why each is one."),
+    "depth": ("depth", "Find how central each row is."),
+    "curves": ("curves", "Find how central each curve is, and draw their boxplot."),
+    "batch": ("batch", "Run `depth` or `curves` on data of any size, or on a cluster."),
+    "median": ("plane", "Find the deepest point: a median of several variables."),
     "contours": ("plane", "Draw the depth contours of two columns."),
-    "bagplot": ("plane", "Draw their bagplot, and list the outliers."),
+    "bagplot": ("plane", "Draw the bagplot, a boxplot of two columns."),
     "view": ("view", "Explore points or curves, in a window or in a browser."),
-    "fit": ("fit", "Robust regression."),
-    "selftest": ("selftest", "Check every back end against NumPy."),
+    "fit": ("fit", "Fit a regression that resists outliers."),
+    "selftest": ("selftest", "Check that this machine's CPU and GPUs give the right results."),
 }
 
 
@@ -34,11 +34,10 @@ class _Commands(HelpfulGroup):
         return list(_COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> Any:
-        return (
-            getattr(import_module(f"gpudepth.cli.{_COMMANDS[cmd_name][0]}"), cmd_name)
-            if cmd_name in _COMMANDS
-            else None
-        )
+        if cmd_name not in _COMMANDS:
+            return None
+        module, _ = _COMMANDS[cmd_name]
+        return getattr(import_module(f"gpudepth.cli.{module}"), cmd_name)
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):
@@ -48,7 +47,10 @@ class _Commands(HelpfulGroup):
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="gpudepth")
 def command() -> None:
-    """Statistical depth: how central each row of a table is among the others."""
+    """Statistical depth: how central each row of a table, or each curve, is among the others.
+
+    `gpudepth COMMAND --help` explains a command, with examples.
+    """
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

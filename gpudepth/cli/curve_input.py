@@ -1,20 +1,19 @@
-"""The options that `gpudepth curves` and `gpudepth batch curves` share, and the reading of the files that they name."""
+"""Reads the curves that a command names, with their history, their weights and their mask."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
-from functools import reduce
-from typing import Any, get_args
+from functools import cached_property
+from typing import Any
 
 import click
 import numpy as np
 from numpy.typing import NDArray
 
-from gpudepth.cli.options import Command, names_list
 from gpudepth.errors import InputError
 from gpudepth.files import ReadOptions
 from gpudepth.files.curves.alignment import Readings
-from gpudepth.files.curves.companions import COS_LAT, Companion
+from gpudepth.files.curves.companions import COS_LAT, Companion, file_of
 from gpudepth.files.curves.ensemble import Ensemble
 from gpudepth.files.curves.given import CurveInput
 from gpudepth.files.curves.grouping import Grouping, dimensions_and_label, without_lone_curves
@@ -29,91 +28,6 @@ from gpudepth.files.selection import Selection
 from gpudepth.files.stated import unwrapped
 from gpudepth.inputs.dimensions import coordinate_grid
 from gpudepth.inputs.matching import check_same_field
-from gpudepth.typing import Align
-
-
-def joined_names(context: click.Context, parameter: click.Parameter, texts: tuple[str, ...]) -> str | None:
-    """Returns the values of an option that may be repeated, with commas between them."""
-    return ",".join(texts) or None
-
-
-_LAYOUT_OPTIONS = [
-    click.option(
-        "--sel",
-        metavar="NAME=VALUES",
-        multiple=True,
-        help="Read only these values or ranges of an array's coordinate, such as level=500, lon=-10:30 or "
-        "time=2017-01. It may be repeated.",
-    ),
-    click.option("--id", "curve", metavar="A,B", help="In a long table, the column or columns that name the curve."),
-    click.option(
-        "--time",
-        metavar="A,B",
-        help="In a long table, the grid point: a number or a date, or its parts. [default: the order of the rows]",
-    ),
-    click.option(
-        "--value",
-        metavar="A,B",
-        callback=names_list,
-        help="In a long table, the value, or several channels. [default: every numeric column]",
-    ),
-    click.option(
-        "--period",
-        metavar="LENGTH",
-        help="Cut each long series into curves of this length: such as 6h, 1D, 1W or 1Y, or a number of steps.",
-    ),
-    click.option("--day-first/--month-first", default=None, help="For dates such as 1/2/2020. [default: detected]"),
-    click.option("--omit-missing", is_flag=True, help="At each grid point, use the curves that were observed."),
-    click.option(
-        "--align",
-        type=click.Choice(get_args(Align)),
-        help="Interpolate curves that have their own times. none: as the times are; start: from each curve's first; "
-        "span: each stretched from 0 to 1.",
-    ),
-]
-_GRID_OPTIONS = [
-    *_LAYOUT_OPTIONS,
-    click.option(
-        "--use-coordinates/--no-use-coordinates",
-        default=None,
-        help="Whether an array's points weigh by the spacing of its coordinates. [default: for curves, and for images "
-        "with an uneven axis]",
-    ),
-    click.option(
-        "--domain-ndim", type=click.IntRange(1), metavar="N", help="The grid's axes: 2 for images. [default: 1]"
-    ),
-    click.option(
-        "--weights",
-        metavar="VARIABLE",
-        help="Of the grid points or of the members: a variable or a column of FILE, OTHER_FILE:VARIABLE, or cos-lat.",
-    ),
-    click.option("--mask", metavar="VARIABLE", help="Likewise. Grid points at which it is not 0 are left out."),
-]
-_CURVE_OPTIONS = [
-    *_GRID_OPTIONS,
-    click.option(
-        "--by",
-        metavar="A,B",
-        multiple=True,
-        callback=joined_names,
-        help="A ranking for each place along these dimensions, and each value of these labels.",
-    ),
-    click.option("--against", metavar="FILE", help="Rank against these curves, or a saved reference of curves."),
-]
-
-
-def curve_options(function: Command) -> Command:
-    return reduce(lambda command, option: option(command), reversed(_CURVE_OPTIONS), function)
-
-
-def grid_options(function: Command) -> Command:
-    """Adds all of those but --by and --against."""
-    return reduce(lambda command, option: option(command), reversed(_GRID_OPTIONS), function)
-
-
-def layout_options(function: Command) -> Command:
-    """Adds the options that say how the curves lie in a file."""
-    return reduce(lambda command, option: option(command), reversed(_LAYOUT_OPTIONS), function)
 
 
 @dataclass(frozen=True)
@@ -136,25 +50,31 @@ class CurveReading:
     def taken_from(cls, given: dict[str, Any]) -> "CurveReading":
         return cls(**{field.name: given.pop(field.name, None) for field in fields(cls)})
 
+    @property
+    def further_inputs(self) -> list[str | None]:
+        """The files that the options name, which no output may replace."""
+        return [self.against, file_of(self.weights)[0], file_of(self.mask)[0]]
+
+    @cached_property
+    def saved(self) -> SavedHistory | None:
+        """The reference that --against names, if it names one."""
+        return SavedHistory.read(self.against) if self.against and is_saved_reference(self.against) else None
+
     def read(self, files: Sequence[str], reading: ReadOptions) -> CurveInput:
-        if (self.omit_missing or self.align) and reading.drop_missing:
-            raise click.UsageError(f"give {'--align' if self.align else '--omit-missing'} or --drop-missing, not both")
-        if self.period and self.align:
-            raise click.UsageError("give --period or --align, not both")
-        if self.period and not (self.time or self.period.isdecimal()):
-            raise click.UsageError(f"--period {self.period} needs --time, the column of dates")
+        self._refuse_conflicts(reading)
         has_own_lengths = bool(self.period or (self.curve and not self.time)) and not reading.drop_missing
         omit = self.omit_missing or self.align is not None or has_own_lengths
         labels = [name for name in (self.weights, self.by) if name]
         reading = replace(
             reading, keep_missing=omit, optional_labels=labels, are_curves=True, reads_grid_coordinates=True
         )
-        sources, paths = list[CurveFile](), list[str]()
-        if saved := self._saved_history():
-            sources, paths = [saved.curves(reading)], [saved.name]
-        for own in [[self.against], files] if self.against and not saved else [files]:
-            source, path = self._one(own, reading, sources[0] if sources else None)
-            sources, paths = [*sources, source], [*paths, path]
+        history, history_path = None, None
+        if self.saved:
+            history = self.saved.curves(reading)
+        elif self.against:
+            history, history_path = self._one([self.against], reading, None)
+        queries, path = self._one(files, reading, history)
+        sources = [history, queries] if history else [queries]
         rows = [source.rows for source in sources]
         for selection in Selection.all_in(reading.sel):
             selection.require_in(rows)
@@ -163,33 +83,35 @@ class CurveReading:
         ensemble = Ensemble([own.values for own in rows], self.domain_ndim or rows[0].domain_ndim, omit)
         _refuse_too_little(ensemble, rows[0].name)
         if self.weights:
-            ensemble = _weighted(ensemble, self.weights, paths[0], sources[0].rows, reading)
+            ensemble = _weighted(ensemble, self.weights, history_path or path, rows[0], reading)
         if self.mask:
-            mask = Companion.read("--mask", self.mask, paths[-1], rows[-1], reading.sel)
+            mask = Companion.read("--mask", self.mask, path, rows[-1], reading.sel)
             ensemble = replace(ensemble, mask=mask.over_grid(rows[-1], ensemble.domain) != 0)
         ensemble = replace(ensemble, grid=self._grid(sources[0], ensemble, reading.use_coordinates))
-        ensemble = saved.weighted(ensemble) if saved else ensemble
+        ensemble = self.saved.weighted(ensemble) if self.saved else ensemble
         return CurveInput(sources, ensemble, Grouping.of(self.by, rows, ensemble.domain) if self.by else None)
 
-    def _saved_history(self) -> SavedHistory | None:
-        """Returns the reference that --against names, if it names one."""
-        if not self.against or not is_saved_reference(self.against):
-            return None
-        if self.weights or self.mask:
+    def _refuse_conflicts(self, reading: ReadOptions) -> None:
+        if (self.omit_missing or self.align) and reading.drop_missing:
+            raise click.UsageError(f"give {'--align' if self.align else '--omit-missing'} or --drop-missing, not both")
+        if self.period and self.align:
+            raise click.UsageError("give --period or --align, not both")
+        if self.period and not (self.time or self.period.isdecimal()):
+            raise click.UsageError(f"--period {self.period} needs --time, the column of dates")
+        if self.saved and (self.weights or self.mask):
             raise click.UsageError("a saved reference has its own weights and mask, so give no --weights or --mask")
-        saved = SavedHistory.read(self.against)
-        saved.require_period(self.period)
-        return saved
+        if self.saved:
+            self.saved.require_period(self.period)
 
     def _one(self, files: Sequence[str], reading: ReadOptions, model: CurveFile | None) -> tuple[CurveFile, str]:
         """Returns some files' curves, like the `model` that they are ranked against, and the first of the files."""
         notes: list[str] = []
-        paths, is_long = member_paths(files, notes), bool(self.curve or self.time or self.value or self.period)
-        if is_long and (not (self.curve or self.period) or reading.columns or reading.transpose or paths):
-            raise click.UsageError(
-                "a long table is one file, needs --id or --period, and has no --columns or --transpose"
-            )
-        if is_long:
+        paths = member_paths(files, notes)
+        if self.curve or self.time or self.value or self.period:
+            if not (self.curve or self.period) or reading.columns or reading.transpose or paths:
+                raise click.UsageError(
+                    "a long table is one file, needs --id or --period, and has no --columns or --transpose"
+                )
             readings = read_long(files[0], reading, LongColumns(self.curve, self.time, self.value, self.period))
             found = self._on_a_grid(readings, reading, model)
         else:
@@ -197,11 +119,10 @@ class CurveReading:
                 reading = replace(reading, keep_missing=True)
             found = self._wide(files, paths, replace(reading, like_curves=model.rows if model else None), model)
         if model is not None:
-            if is_saved_reference(self.against):
+            if self.saved:
                 require_same_channels(found, model)
-            own, known = (
-                {name: each.values for name, each in given.rows.coordinates.items()} for given in (found, model)
-            )
+            own = {name: each.values for name, each in found.rows.coordinates.items()}
+            known = {name: each.values for name, each in model.rows.coordinates.items()}
             check_same_field(own, known, (found.rows.name, model.rows.name), len(found.rows.values) == 1)
             found = _unwrapped(matched(found, model), model, reading)
         rows = checked(replace(found.rows, notes=[*notes, *found.rows.notes]), reading)
@@ -237,8 +158,10 @@ class CurveReading:
             return [source.grid]
         axes = source.rows.axes[: ensemble.domain_ndim]
         if use_coordinates:
-            if lacking := [f"the dimension {dim!r}" for dim, points in axes if points is None] if axes else ["it"]:
-                raise InputError(f"{source.rows.name}: {lacking[0]} has no coordinate for --use-coordinates")
+            lacking = [dim for dim, points in axes if points is None]
+            if lacking or not axes:
+                what = f"the dimension {lacking[0]!r}" if lacking else "it"
+                raise InputError(f"{source.rows.name}: {what} has no coordinate for --use-coordinates")
             return [points for _, points in axes if points is not None]
         if use_coordinates is False or not axes or (ensemble.grid_weights is not None and self.weights != COS_LAT):
             return None

@@ -8,26 +8,18 @@ import click
 import numpy as np
 from numpy.typing import NDArray
 
-from gpudepth.cli.curve_analysis import analysis_options, chosen_rule
-from gpudepth.cli.curve_input import CurveReading, curve_options
+from gpudepth.cli.curve_input import CurveReading
+from gpudepth.cli.curve_options import chosen_rule, ranking_options
 from gpudepth.cli.help import HelpfulCommand
-from gpudepth.cli.options import (
-    backend_option,
-    chosen_depth,
-    dataset_options,
-    names_list,
-    quiet_option,
-    shows_progress,
-    was_given,
-)
+from gpudepth.cli.messages import about_file, note, shows_progress, tell, was_given
+from gpudepth.cli.options import chosen_depth, dataset_options, names_list, running_options
 from gpudepth.cli.pictures import groups_of, picture_writer, row_names
 from gpudepth.cli.reading import describe, reads_curves
 from gpudepth.cli.result_table import with_results
-from gpudepth.cli.status import about_file
 from gpudepth.files import ReadOptions, check_table_output, write_table
-from gpudepth.files.curves.companions import file_of
 from gpudepth.files.curves.fields import GatheredFields
 from gpudepth.files.curves.given import CurveInput
+from gpudepth.files.curves.grouping import Grouping
 from gpudepth.files.curves.stacking import Stack
 from gpudepth.files.dataset import listing
 from gpudepth.files.output.writing import holds_fields, is_netcdf, write_dataset
@@ -35,6 +27,7 @@ from gpudepth.functional.analysis import Analysis, Findings
 from gpudepth.functional.contour_boxplot import boxplot_of_masks
 from gpudepth.functional.default_rule import DEFAULT_RULE
 from gpudepth.functional.depths import CURVE_DEPTHS
+from gpudepth.functional.problem import CurveProblem
 from gpudepth.functional.summaries import boxplot_of
 from gpudepth.progress import progress_bar
 from gpudepth.scene.groups import Grouped
@@ -50,23 +43,19 @@ _MOST_PANELS = 8
     "gpudepth curves members/*.nc --variable temperature --weights cos-lat --by time\n"
     "gpudepth curves ensemble.nc --sel level=500 --weights cos-lat --summaries -o result.nc",
 )
-@curve_options
-@analysis_options
-@click.option("--summaries", is_flag=True, help="Also write the median curve and the bands, to a .nc or .zarr.")
-@click.option("--local", is_flag=True, help="Also write each curve's outlyingness at each grid point, likewise.")
+@ranking_options
 @click.option(
-    "--plot", metavar="OUT", help="Draw the boxplot of curves, fields or contours in a .png, .svg or .pdf file."
+    "--plot", metavar="OUT", help="Draw the boxplot of curves, fields or contours in this .png, .svg or .pdf file."
 )
 @click.option(
     "--channel",
     metavar="A,B",
     callback=names_list,
-    help="What --plot draws: a channel, by name or by number from 1, or two as tracks. "
-    "[default: each, and two as tracks too]",
+    help="Which channel of multivariate curves --plot draws, by name or by number from 1. Two are drawn against each "
+    "other, as tracks. [default: all]",
 )
 @dataset_options
-@backend_option
-@quiet_option
+@running_options
 @reads_curves
 def curves(
     file: tuple[str, ...],
@@ -79,49 +68,52 @@ def curves(
     output: str | None,
     overwrite: bool,
     backend: str,
-    quiet: bool,
     **options: Any,
 ) -> None:
-    """Write each curve's depth and outlier flag as CSV, in input order, after the curve's labels.
+    """Write each curve's labels, its depth and whether it is an outlier, in the order of the input.
+
+    A high depth is central. The grid is the times, wavelengths or pixels at which the curves have values. Multivariate
+    curves have several values at each grid point, which are their channels.
 
     FILE is a wide table, with a curve a row and perhaps the grid as its header; a long table, with --id, --time and
     --value; or an array. Several files, a pattern or a folder hold a curve each.
+
+    --summaries and --local need -o with a .nc or .zarr file.
     """
     how = CurveReading.taken_from(options)
     depth = chosen_depth(CURVE_DEPTHS, **options)
-    inputs = [*file, how.against, file_of(how.weights)[0], file_of(how.mask)[0]]
+    inputs = [*file, *how.further_inputs]
     check_table_output(output, inputs, overwrite, "; --plot draws a picture", takes_netcdf=True)
     if (summaries or local) and not holds_fields(output):
         raise click.UsageError("--summaries and --local write fields, which need -o with a .nc or .zarr")
     draw = picture_writer(plot, inputs) if plot else None
     given = how.read(file, reading)
-    if draw and (how.against or (given.by and (given.by.axes or given.ensemble.domain_ndim > 1))):
-        raise click.UsageError(
-            "--plot draws curves among themselves, so it takes no --against, and --by only for a label"
-        )
     are_contours = depth.name == "inclusion" and given.ensemble.domain_ndim > 1
     if channel and (are_contours or not draw):
         raise click.UsageError("--channel chooses what --plot draws of curves or of fields")
-    if draw and given.ensemble.domain_ndim > (3 if are_contours else 2):
-        raise click.UsageError("--plot draws curves, or fields of two axes; --sel takes the further axes away")
-    panels = _panels(given, channel) if draw else []
-    rule, rows = chosen_rule(outliers, depth.name), given.queries.rows
+    panels = _panels(given, channel, are_contours) if draw else []
+    rule = chosen_rule(outliers, depth.name)
+    rows = given.queries.rows
     for source in reversed(given.sources):
-        describe(source.rows, quiet, given.contents(source))
+        describe(source.rows, given.contents(source))
     is_usual = not (summaries and was_given("depth"))
     analysis = Analysis(depth, rule, has_summaries=summaries or draw is not None, takes_usual_boxplot=is_usual)
     gathered = GatheredFields(given, analysis, has_summaries=summaries, has_local=local)
     is_plain = rule in (None, DEFAULT_RULE) and not (analysis.has_summaries or local)
     with about_file(rows.name):
-        if stack := Stack.of(given.ensemble, given.by) if given.by and is_plain else None:
-            problem = stack.ensemble.problem(backend, progress=shows_progress(quiet))
-            found, used = [stack.findings(problem, analysis)], problem.backend.name
+        if given.by and is_plain and (stack := Stack.of(given.ensemble, given.by)):
+            problem = stack.ensemble.problem(backend, progress=shows_progress())
+            found = [stack.findings(problem, analysis)]
+            columns = found[0].columns
+        elif given.by:
+            found, problem = _by_group(given, given.by, analysis, gathered, backend)
+            columns = {name: given.by.joined([own.columns[name] for own in found]) for name in found[0].columns}
         else:
-            found, used = _findings(given, analysis, gathered, backend, quiet)
-    columns = found[0].columns
-    if given.by and not stack:
-        columns = {name: given.by.joined([own.columns[name] for own in found]) for name in columns}
-    _report(found, columns, f"{depth.title}; method: {found[0].method}; back end: {used}", rule, quiet)
+            problem = given.ensemble.problem(backend, progress=shows_progress())
+            found = [analysis.run(problem)]
+            gathered.add(0, problem, found[0])
+            columns = found[0].columns
+    _report(found, columns, f"{depth.title}; method: {found[0].method}; back end: {problem.backend.name}", rule)
     if draw:
         _draw(draw, found, given, depth.chosen("level"), panels)
     if output and (is_netcdf(output) or gathered.fields):
@@ -133,47 +125,42 @@ def curves(
         write_table(output, *with_results(rows, columns, given.by))
 
 
-def _findings(
-    given: CurveInput, analysis: Analysis, gathered: GatheredFields, backend: str, quiet: bool
-) -> tuple[list[Findings], str]:
-    """Returns the findings of each group, and the back end's name. Their fields are added to `gathered`."""
-    if given.by is None:
-        problem = given.ensemble.problem(backend, progress=shows_progress(quiet))
-        gathered.add(0, problem, own := analysis.run(problem))
-        return [own], problem.backend.name
-    found, count = [], given.by.count
-    with progress_bar(shows_progress(quiet), f"by {given.by.name}") as report:
-        for number, group in enumerate(given.by.groups(given.ensemble, slice(0, count))):
-            with given.by.about(number):
-                own = analysis.run_group(problem := group.problem(backend))
+def _by_group(
+    given: CurveInput, by: Grouping, analysis: Analysis, gathered: GatheredFields, backend: str
+) -> tuple[list[Findings], CurveProblem]:
+    """Returns the findings of each group, and the last group's problem. Their fields are added to `gathered`."""
+    found = []
+    with progress_bar(shows_progress(), f"by {by.name}") as report:
+        for number, group in enumerate(by.groups(given.ensemble, slice(0, by.count))):
+            with by.about(number):
+                problem = group.problem(backend)
+                own = analysis.run_group(problem)
                 gathered.add(number, problem, own)
-                found.append(own if analysis.has_summaries else replace(own, ranking=None))
-            report(1 / count)
-    return found, problem.backend.name
+            found.append(own if analysis.has_summaries else replace(own, ranking=None))
+            report(1 / by.count)
+    return found, problem
 
 
-def _report(
-    found: list[Findings], columns: dict[str, NDArray[Any]], summary: str, rule: str | None, quiet: bool
-) -> None:
+def _report(found: list[Findings], columns: dict[str, NDArray[Any]], summary: str, rule: str | None) -> None:
     if flat := sum(own.flat_points for own in found):
-        click.echo(
-            f"gpudepth: note: {flat:,} grid points have no say in the flags, as the curves agree there or are few",
-            err=True,
-        )
+        note(f"{flat:,} grid points have no say in the flags, as the curves agree there or are few")
     if unranked := np.count_nonzero(np.isnan(columns["depth"])):
-        click.echo(
-            f"gpudepth: note: {unranked:,} curves get no depth, as none of their values is beside another's", err=True
-        )
+        note(f"{unranked:,} curves get no depth, as none of their values is beside another's")
     if rule:
         title = "default" if rule == DEFAULT_RULE else rule
         summary += f"; outliers by the {title} rule: {columns['outlier'].sum():,}"
-    if not quiet:
-        click.echo(summary, err=True)
+    tell(summary)
 
 
-def _panels(given: CurveInput, chosen: list[str] | None) -> list[dict[str, Any]]:
-    """Returns the options of each panel of the boxplot."""
-    names, across = given.channel_names, given.queries.axis_names[0]
+def _panels(given: CurveInput, chosen: list[str] | None, are_contours: bool) -> list[dict[str, Any]]:
+    """Returns the options of each panel of the boxplot, and refuses what cannot be drawn."""
+    if len(given.sources) > 1 or (given.by and (given.by.axes or given.ensemble.domain_ndim > 1)):
+        raise click.UsageError(
+            "--plot draws curves among themselves, so it takes no --against, and --by only for a label"
+        )
+    if given.ensemble.domain_ndim > (3 if are_contours else 2):
+        raise click.UsageError("--plot draws curves, or fields of two axes; --sel takes the further axes away")
+    names = given.channel_names
     numbers = {str(k + 1): k for k in range(len(names))} | {name: k for k, name in enumerate(names)}
     if chosen and (len(chosen) > 2 or not numbers.keys() >= set(chosen)):
         raise click.UsageError(
@@ -186,11 +173,14 @@ def _panels(given: CurveInput, chosen: list[str] | None) -> list[dict[str, Any]]
     if len(names) == 2 and not asked:
         shown.insert(0, [0, 1])  # their tracks
     if len(shown) > _MOST_PANELS:
-        click.echo(f"gpudepth: note: --plot draws the first {_MOST_PANELS} channels; --channel chooses", err=True)
-    panels, with_legend = [], 2 if len(shown[0]) == 2 else 1  # tracks and curves each need a legend
+        note(f"--plot draws the first {_MOST_PANELS} channels; --channel chooses")
+    legends = 2 if len(shown[0]) == 2 else 1  # tracks and curves each need one
+    panels = []
     for number, own in enumerate(shown[:_MOST_PANELS]):
-        panel = {"channel": own, "names": [across, *(names[k] for k in own)][-2:], "legend": number < with_legend}
-        panels.append(panel | {"x": given.named_points} if len(own) == 1 else panel)
+        panel = {"channel": own, "names": [names[k] for k in own], "legend": number < legends}
+        if len(own) == 1:
+            panel |= {"names": [given.queries.axis_names[0], names[own[0]]], "x": given.named_points}
+        panels.append(panel)
     return panels
 
 
@@ -201,10 +191,12 @@ def _draw(
     level: float | None,
     panels: list[dict[str, Any]],
 ) -> None:
-    rows, by = given.queries.rows, given.by.name if given.by else None
+    rows = given.queries.rows
+    by = given.by.name if given.by else None
     parts = [(own.ranking, own.data_outliers) for own in found if own.ranking and own.data_outliers is not None]
     if given.ensemble.domain_ndim > 1:
-        ranking, outliers = replace(parts[0][0], problem=given.labelled(parts[0][0].problem)), parts[0][1]
+        ranking, outliers = parts[0]
+        ranking = replace(ranking, problem=given.labelled(ranking.problem))
         if ranking.depth_name == "inclusion":
             draw(boxplot_of_masks(ranking, level, outliers), "contour_boxplot", labels=row_names(rows))
         else:

@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 import gpudepth
-from gpudepth.cli.help import HelpfulCommand
-from gpudepth.cli.options import backend_option, names_list, output_options, quiet_option
+from gpudepth.cli.help import ExplainedOption, HelpfulCommand
+from gpudepth.cli.messages import note
+from gpudepth.cli.options import day_first_option, names_list, output_options, running_options
 from gpudepth.cli.pictures import picture_writer
 from gpudepth.cli.reading import describe, reads_a_table
 from gpudepth.errors import InputError
@@ -29,6 +30,13 @@ _METHODS: dict[str, Callable[..., Fit]] = {
     "l1": gpudepth.l1_regression,
     "lms": gpudepth.lms_regression,
 }
+_MEANINGS = {
+    "deepest": "The fit of the greatest regression depth.",
+    "theil-sen": "The median of the slopes between all pairs of rows.",
+    "repeated-median": "The median of each row's median slope to the others.",
+    "l1": "The least sum of absolute residuals, or with --quantile a regression quantile.",
+    "lms": "The least median of squared residuals.",
+}
 
 
 def _methods(context: click.Context, parameter: click.Parameter, texts: tuple[str, ...]) -> list[str]:
@@ -40,33 +48,32 @@ def _methods(context: click.Context, parameter: click.Parameter, texts: tuple[st
     cls=HelpfulCommand,
     epilog="gpudepth fit weather.csv --y temp_max --x temp_min --method deepest,theil-sen --plot fits.png",
 )
-@click.option("--y", "y_column", metavar="COLUMN", required=True, help="The response.")
+@click.option("--y", "y_column", metavar="COLUMN", required=True, help="The response, by name or by number from 1.")
 @click.option(
     "--x",
     "regressors",
     metavar="A,B",
     multiple=True,
-    help="The regressors: numbers or dates. [default: every other numeric column]",
+    help="The regressors. One of dates gets a slope per day. [default: every other numeric column]",
 )
 @click.option(
     "--method",
     "methods",
+    cls=ExplainedOption,
+    meanings=_MEANINGS,
     metavar="A,B",
     multiple=True,
     default=["deepest"],
     callback=_methods,
-    help="deepest: the greatest regression depth; theil-sen: the median of the pairs' slopes; repeated-median: the "
-    "median of each row's median slope; l1: the least absolute residuals; lms: the least median of squares. "
-    "[default: deepest]",
+    help="The methods of fitting, each of which gets a row. [default: deepest]",
 )
 @click.option(
     "--quantile", type=float, metavar="SHARE", help="For l1: the share of the rows below the fit. [default: 0.5]"
 )
-@click.option("--day-first/--month-first", default=None, help="For dates such as 1/2/2020. [default: detected]")
-@click.option("--plot", metavar="OUT", help="Draw the fits over the data in a .png, .svg or .pdf file.")
-@output_options
-@backend_option
-@quiet_option
+@day_first_option
+@click.option("--plot", metavar="OUT", help="For one regressor, draw the fits in this .png, .svg or .pdf file.")
+@output_options()
+@running_options
 @reads_a_table
 def fit(
     file: str,
@@ -79,16 +86,20 @@ def fit(
     output: str | None,
     overwrite: bool,
     backend: str,
-    quiet: bool,
 ) -> None:
-    """Write robust fits as CSV, one a row: the intercept, a slope for each regressor, and the regression depth."""
+    """Fit a linear regression that resists outliers.
+
+    It writes a row for each method: the intercept, a slope for each regressor, the fit's regression depth, the
+    objective that l1 or lms minimises, and whether the fit is exact.
+    """
     check_table_output(output, [file], overwrite, "; --plot draws a picture")
     chosen = [name for text in regressors for name in names_list(None, None, text) or ()]
     data, x, names = _read(file, reading, chosen, y_column)
-    y, own = data.values[:, -1], {"l1": {"quantile": quantile}} if quantile is not None else {}
+    y = data.values[:, -1]
+    own = {} if quantile is None else {"l1": {"quantile": quantile}}
     if own and "l1" not in methods:
         raise click.UsageError("--quantile needs --method l1")
-    describe(data, quiet)
+    describe(data)
     try:
         fits = [_METHODS[method](x, y, backend=backend, **own.get(method, {})) for method in methods]
         depths = gpudepth.regression_depth(x, y, fits, backend=backend)
@@ -96,9 +107,7 @@ def fit(
         advice = "; --x chooses the regressors" if len(names) > 1 else ""
         raise InputError(f"{data.name}: {error}{advice}") from error
     if dated := [name for name in names if name not in data.columns]:
-        click.echo(
-            f"gpudepth: note: the slope of {dated[0]!r} is per day, and the intercept is at 1970-01-01", err=True
-        )
+        note(f"the slope of {dated[0]!r} is per day, and the intercept is at 1970-01-01")
     titles = [f"{name} (per day)" if name in dated else name for name in names]
     coefficients = zip(["intercept", *titles], np.transpose([fit.coefficients for fit in fits]), strict=True)
     objectives = np.ma.masked_invalid(np.array([fit.objective for fit in fits], float))

@@ -1,12 +1,14 @@
 """The help of a command: its options in groups, and its examples."""
 
+from collections.abc import Mapping
 from difflib import get_close_matches
+from typing import Any
 
 import click
 
 _GROUPS = {
     "Choosing the data": "as_curves columns labels transpose unwrap by points y_column regressors sheet variables dim",
-    "Curves": "sel curve time value period domain_ndim use_coordinates day_first align weights mask",
+    "The layout of curves": "sel curve time value period domain_ndim use_coordinates day_first align weights mask",
     "Missing values": "missing drop_missing omit_missing",
     "The layout of a text file": "header skip skip_footer delimiter decimal encoding",
     "Output": "output overwrite save plot channel outlier_table summaries local quiet",
@@ -16,8 +18,16 @@ _GROUPS = {
 _FIRST_GROUP, _LAST_GROUP = "What to compute", "Help"
 
 
+class ExplainedOption(click.Option):
+    """An option whose help lists its values, each with its meaning."""
+
+    def __init__(self, *declarations: Any, meanings: Mapping[str, str], **settings: Any) -> None:
+        super().__init__(*declarations, **settings)
+        self.meanings = meanings
+
+
 class HelpfulCommand(click.Command):
-    """Its epilog has an example a line."""
+    """A command whose options are shown in groups, and whose epilog has an example a line."""
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         group_of = {name: title for title, names in _GROUPS.items() for name in names.split()}
@@ -26,6 +36,8 @@ class HelpfulCommand(click.Command):
             if isinstance(parameter, click.Option) and (record := parameter.get_help_record(ctx)):
                 title = _LAST_GROUP if "--help" in parameter.opts else group_of.get(parameter.name or "", _FIRST_GROUP)
                 groups[title].append(record)
+                if isinstance(parameter, ExplainedOption):
+                    groups[title] += [(f"    {value}", meaning) for value, meaning in parameter.meanings.items()]
         for title, records in groups.items():
             if records:
                 with formatter.section(title):
@@ -38,7 +50,7 @@ class HelpfulCommand(click.Command):
 
 
 class HelpfulGroup(click.Group):
-    """It suggests the command that a typo is nearest to."""
+    """A group that suggests the command that a typo is nearest to."""
 
     command_class = HelpfulCommand
 

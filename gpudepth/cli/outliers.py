@@ -10,22 +10,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpudepth.algorithms.selection import select_backend
-from gpudepth.cli.curve_input import CurveReading, grid_options, joined_names
+from gpudepth.cli.curve_input import CurveReading
+from gpudepth.cli.curve_options import by_option, grid_options
 from gpudepth.cli.depth import read_points
 from gpudepth.cli.help import HelpfulCommand
-from gpudepth.cli.options import backend_option, dataset_options, quiet_option, seed_option, shows_progress, was_given
-from gpudepth.cli.reading import describe, peeked, reads_curves
+from gpudepth.cli.messages import about_file, shows_progress, tell, was_given
+from gpudepth.cli.options import dataset_options, running_options, seed_option
+from gpudepth.cli.reading import describe, peeked, reads_curves, variable_names
 from gpudepth.cli.result_table import with_results
-from gpudepth.cli.status import about_file
 from gpudepth.errors import InputError
 from gpudepth.files import Dataset, ReadOptions, check_table_output, read_dataset, write_table
-from gpudepth.files.curves.companions import file_of
 from gpudepth.files.curves.given import CurveInput, dataset_of_rows
 from gpudepth.files.curves.grouping import Grouping, group_labels
 from gpudepth.files.curves.members import member_paths
 from gpudepth.files.curves.stacking import Stack
 from gpudepth.files.output.writing import is_netcdf, write_dataset
-from gpudepth.files.saved import SavedHistory, check_reference_output, is_saved_reference, save_curves, save_rows
+from gpudepth.files.saved import check_reference_output, save_curves, save_rows
 from gpudepth.files.times import is_point
 from gpudepth.functional.problem import CurveOptions
 from gpudepth.location.detection.evidence import FALSE_ALARMS
@@ -39,7 +39,7 @@ _COLUMNS = ("score", "p_value", "is_outlier", "reason")
 _OF_CURVES = ("sel", "curve", "time", "value", "period", "align", "use_coordinates", "domain_ndim", "weights", "mask")
 _MOST_LISTED = 20
 
-Results = tuple[Dataset, dict[str, NDArray[Any]]]
+Columns = dict[str, NDArray[Any]]
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,6 @@ class _Request:
     save: str | None
     seed: int
     backend: str
-    quiet: bool
 
 
 @click.command(
@@ -66,30 +65,28 @@ class _Request:
     "--false-alarms",
     type=click.FloatRange(0, 1, min_open=True, max_open=True),
     default=FALSE_ALARMS,
-    show_default=True,
     metavar="SHARE",
-    help="The share of clean items that may be flagged.",
+    help=f"The share of clean items that may be flagged by chance. [default: {FALSE_ALARMS}]",
 )
-@click.option("--against", metavar="FILE", help="Judge each item by this clean history, or by what --save wrote.")
-@click.option("--save", metavar="R.npz", help="Keep all of FILE as a history for --against.")
+@click.option(
+    "--against",
+    metavar="FILE",
+    help="Compare each item with a history of clean ones, and not with the other items of the input. This is a file "
+    "like the input, or one that --save wrote.",
+)
+@click.option("--save", metavar="R.npz", help="Also save the whole input in this file, as a history for --against.")
 @seed_option
 @click.option(
     "--curves/--points",
     "as_curves",
     default=None,
-    help="What the rows of a table are. [default: curves if the header is a grid of numbers, dates or months]",
+    help="Whether each row of a table is a curve or a point. [default: a curve if the header is a grid of numbers, "
+    "dates or months]",
 )
-@click.option(
-    "--by",
-    metavar="A,B",
-    multiple=True,
-    callback=joined_names,
-    help="Judge each group by itself: by these columns, or dimensions of an array.",
-)
+@by_option("Judge each group by itself: for each value of these columns, or each place along these dimensions.")
 @grid_options
 @dataset_options
-@backend_option
-@quiet_option
+@running_options
 @reads_curves
 def outliers(
     file: tuple[str, ...],
@@ -99,14 +96,19 @@ def outliers(
     overwrite: bool,
     **options: Any,
 ) -> None:
-    """Write each row's or curve's labels, score, p_value, is_outlier and reason as CSV, in input order.
+    """Find the outliers among the rows of a table, or among curves.
 
-    FILE is a table of rows, or curves in any form that `gpudepth curves` reads. An item with gaps is judged on the
-    values that it has.
+    It writes each item's labels and then, in the order of the input: a score, which is high for an odd item; a p_value;
+    is_outlier, which is true if that is at most --false-alarms; and for an outlier, the reason. It also lists the
+    oddest outliers on standard error.
+
+    FILE is a table, or curves in any form that `gpudepth curves` reads. An item with gaps is judged on the values that
+    it has.
     """
+    options["omit_missing"] = not reading.drop_missing
     how = CurveReading.taken_from(options)
     request = _Request(reading, how, **options)
-    inputs = [*file, how.against, file_of(how.weights)[0], file_of(how.mask)[0]]
+    inputs = [*file, *how.further_inputs]
     check_table_output(output, inputs, overwrite, takes_netcdf=True)
     if request.save and how.against:
         raise click.UsageError("give --save or --against, not both")
@@ -125,8 +127,7 @@ def outliers(
         write_dataset(output, dataset())
     else:
         write_table(output, rows, columns)
-    if not request.quiet:
-        _list_outliers(rows, columns, request)
+    _list_outliers(rows, columns, request)
 
 
 def _are_curves(files: tuple[str, ...], as_curves: bool | None, request: _Request) -> bool:
@@ -138,8 +139,8 @@ def _are_curves(files: tuple[str, ...], as_curves: bool | None, request: _Reques
         return True
     if as_curves is not None:
         return as_curves
-    if against and is_saved_reference(against):
-        return SavedHistory.read(against).are_curves
+    if request.how.saved:
+        return request.how.saved.are_curves
     data = _telling_file(files[0], request)
     if data is None:
         return False
@@ -147,9 +148,8 @@ def _are_curves(files: tuple[str, ...], as_curves: bool | None, request: _Reques
     may_be_curves = are_grid_points(len(data.columns), names)
     if data.values.ndim > 2 or (may_be_curves and names and all(map(is_point, names))):
         return True
-    if may_be_curves and not request.quiet:
-        note = "it is judged as a table; if each row is a curve, give --curves"
-        click.echo(f"gpudepth: note: {data.name}: {note}", err=True)
+    if may_be_curves:
+        tell(f"gpudepth: note: {data.name}: it is judged as a table; if each row is a curve, give --curves")
     return False
 
 
@@ -164,35 +164,29 @@ def _telling_file(file: str, request: _Request) -> Dataset | None:
     return peeked(against, request.reading)
 
 
-def _of_rows(file: str, request: _Request) -> Results:
-    by, against, asked = request.how.by, request.how.against, request.reading
+def _of_rows(file: str, request: _Request) -> tuple[Dataset, Columns]:
+    how, asked = request.how, request.reading
+    by = how.by
     # The rule unwraps angles itself, and can judge those that go all round.
     reading = replace(asked, keep_missing=not asked.drop_missing, optional_labels=[by] if by else [], unwrap=False)
-    if against is None:
-        history, rows = None, read_dataset(file, reading)
-    else:
-        history = _history_of_rows(against, reading)
-        rows = read_points(file, history, reading)
+    history = None
+    if how.saved:
+        _refuse_weights(how.saved.sample.weights)
+        history = how.saved.rows()
+    elif how.against is not None:
+        history = read_dataset(how.against, reading)
+    rows = read_points(file, history, reading) if history else read_dataset(file, reading)
     for table in [rows, history] if history else [rows]:
-        describe(table, request.quiet)
+        describe(table)
     question = Question(_groups(rows, by), history and _groups(history, by), by, request.false_alarms, request.seed)
     fitted, new = (history.values, rows.values) if history else (rows.values, None)
     named = history or rows
-    names = tuple(name if named.is_named else f"column {name}" for name in named.columns)
-    options = CurveOptions(nan_policy="omit", backend=request.backend, progress=shows_progress(request.quiet))
+    options = CurveOptions(nan_policy="omit", backend=request.backend, progress=shows_progress())
     with about_file(named.name):
-        found = table_verdicts(question, fitted, new, names, options, unwraps=asked.unwrap)
+        found = table_verdicts(question, fitted, new, variable_names(named), options, unwraps=asked.unwrap)
     if request.save:
         save_rows(request.save, rows, by)
     return with_results(rows, _columns(found), None)
-
-
-def _history_of_rows(path: str, reading: ReadOptions) -> Dataset:
-    if not is_saved_reference(path):
-        return read_dataset(path, reading)
-    saved = SavedHistory.read(path)
-    _refuse_weights(saved.sample.weights)
-    return saved.rows()
 
 
 def _groups(rows: Dataset, by: str | None) -> Any:
@@ -202,16 +196,16 @@ def _groups(rows: Dataset, by: str | None) -> Any:
     return pd.DataFrame({by: group_labels(rows, by)[rows.kept]} if by else {}, range(len(rows.values)))
 
 
-def _of_curves(files: tuple[str, ...], request: _Request) -> tuple[CurveInput, dict[str, NDArray[Any]]]:
-    how = replace(request.how, omit_missing=not request.reading.drop_missing)
+def _of_curves(files: tuple[str, ...], request: _Request) -> tuple[CurveInput, Columns]:
+    how = request.how
     given = how.read(files, request.reading)
     _refuse_weights(given.ensemble.weights)
     for source in reversed(given.sources):
-        describe(source.rows, request.quiet, given.contents(source))
+        describe(source.rows, given.contents(source))
     question = Question(None, how.against, None, request.false_alarms, request.seed)
     with about_file(given.sources[0].rows.name):
         if given.by is None:
-            problem = given.ensemble.problem(request.backend, progress=shows_progress(request.quiet))
+            problem = given.ensemble.problem(request.backend, progress=shows_progress())
             columns = _columns(curve_verdicts(question, problem, given.names))
         elif stack := Stack.of(given.ensemble, given.by):
             columns = _of_stack(question, given, stack, request)
@@ -223,24 +217,23 @@ def _of_curves(files: tuple[str, ...], request: _Request) -> tuple[CurveInput, d
     return given, columns
 
 
-def _of_stack(question: Question, given: CurveInput, stack: Stack, request: _Request) -> dict[str, NDArray[Any]]:
+def _of_stack(question: Question, given: CurveInput, stack: Stack, request: _Request) -> Columns:
     """Returns the verdicts of all the groups. The stack's grid lacks their axes, so each words its own reasons."""
-    problem = stack.ensemble.problem(request.backend, progress=shows_progress(request.quiet))
+    problem = stack.ensemble.problem(request.backend, progress=shows_progress())
     axes = [axis for k, axis in enumerate(given.names.axes) if k not in stack.by.axes]
     names = replace(given.names, items=range(problem.n), axes=axes)
     columns = _columns(curve_verdicts(replace(question, by=stack.groups), problem, names))
-    for number in np.unique(stack.groups[columns["is_outlier"]]).tolist() if stack.by.axes else ():
-        columns["reason"][stack.groups == number] = _of_group(question, given, stack.by, number, request.backend)[
-            "reason"
-        ]
+    if stack.by.axes:
+        for number in np.unique(stack.groups[columns["is_outlier"]]).tolist():
+            own = _of_group(question, given, stack.by, number, request.backend)
+            columns["reason"][stack.groups == number] = own["reason"]
     return {name: stack.joined(values) for name, values in columns.items()}
 
 
-def _of_group(
-    question: Question, given: CurveInput, by: Grouping, number: int, backend: str
-) -> dict[str, NDArray[Any]]:
+def _of_group(question: Question, given: CurveInput, by: Grouping, number: int, backend: str) -> Columns:
     """Returns the verdicts of one group. Its grid has one point of each axis that the groups lie along."""
-    [group], axes = by.groups(given.ensemble, slice(number, number + 1)), list(given.names.axes)
+    [group] = by.groups(given.ensemble, slice(number, number + 1))
+    axes = list(given.names.axes)
     for axis, place in by.place(number)[1].items():
         axes[axis] = replace(axes[axis], points=axes[axis].points[place : place + 1])
     with by.about(number):
@@ -252,11 +245,11 @@ def _refuse_weights(weights: object) -> None:
         raise InputError("the items have weights, which this rule cannot honour; it takes only those of a grid")
 
 
-def _columns(found: Verdicts) -> dict[str, NDArray[Any]]:
+def _columns(found: Verdicts) -> Columns:
     return {name: getattr(found, name) for name in _COLUMNS}
 
 
-def _list_outliers(rows: Dataset, columns: dict[str, NDArray[Any]], request: _Request) -> None:
+def _list_outliers(rows: Dataset, columns: Columns, request: _Request) -> None:
     """Prints how many are flagged, and the oddest of them by their first labels, with their reasons."""
     flagged, places = np.flatnonzero(columns["is_outlier"]), np.flatnonzero(rows.kept)
     lines = [f"outliers at {100 * request.false_alarms:g}% false alarms: {len(flagged):,} of {len(places):,}"]
@@ -269,4 +262,4 @@ def _list_outliers(rows: Dataset, columns: dict[str, NDArray[Any]], request: _Re
         lines.append(f"not judged: {unjudged:,}")
     if request.save:
         lines.append(f"saved in {request.save}, with the outliers" if len(flagged) else f"saved in {request.save}")
-    click.echo("\n".join(lines), err=True)
+    tell("\n".join(lines))

@@ -33,7 +33,7 @@ def picture_writer(
     figures = None if kind == "geojson" else import_module("gpudepth.plot.axes")
 
     def write(shapes: Any, figure: str, panels: Sequence[Mapping[str, Any]] = ({},), **options: Any) -> None:
-        """Each panel has some options of its own."""
+        """Draws the shapes with that function of `gpudepth.plot`. Each panel has some options of its own."""
         with atomic_path(output) as path:
             if figures is None:
                 path.write_text(json.dumps(gpudepth.geojson(shapes)), encoding="utf-8")
@@ -46,10 +46,12 @@ def picture_writer(
 
 
 def row_names(data: Dataset, by: str | None = None) -> Sequence[object]:
-    """Of the rows that were kept: their first label but that of the groups, or else their numbers from 1."""
+    """Returns each kept row's first label but that of the groups, or else its number from 1."""
     texts = next((texts for name, texts in data.labels if name != by), None)
     rows = np.flatnonzero(data.kept)
-    return (rows + 1).tolist() if texts is None else texts if data.kept.all() else [texts[row] for row in rows.tolist()]
+    if texts is None:
+        return list((rows + 1).tolist())
+    return texts if data.kept.all() else [texts[row] for row in rows.tolist()]
 
 
 def records_of(data: Dataset, values: Sequence[Column] = ()) -> Records:

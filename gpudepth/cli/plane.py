@@ -8,17 +8,10 @@ import numpy as np
 
 import gpudepth
 from gpudepth.cli.help import HelpfulCommand
-from gpudepth.cli.options import (
-    backend_option,
-    depth_option,
-    method_option,
-    overwrite_option,
-    own_options,
-    quiet_option,
-    was_given,
-)
+from gpudepth.cli.messages import tell
+from gpudepth.cli.options import depth_option, method_options, overwrite_option, running_options, together
 from gpudepth.cli.pictures import PICTURE_FORMATS, groups_of, picture_writer, row_names
-from gpudepth.cli.reading import describe, reads_a_table
+from gpudepth.cli.reading import describe, reads_a_table, variable_names
 from gpudepth.errors import InputError
 from gpudepth.files import Dataset, ReadOptions, check_table_output, read_dataset
 from gpudepth.files.dataset import listing
@@ -33,22 +26,23 @@ from gpudepth.typing import DepthName, Method
 
 _FORMATS = (*PICTURE_FORMATS, "geojson")
 
-contour_depth_option = depth_option(CONTOUR_DEPTHS)
+_OUTPUT_HELP = "Draw in this .png, .svg or .pdf file, or write the shapes to this .geojson file."
+
 levels_option = click.option(
     "--levels",
     type=click.IntRange(1, MOST_LEVELS),
-    default=DEFAULT_LEVELS,
     metavar="N",
-    help=f"How many contours. [default: {DEFAULT_LEVELS}]",
+    help=f"How many contours to draw. [default: {DEFAULT_LEVELS}; with --by, {GROUP_LEVELS}]",
 )
-by_option = click.option(
-    "--by", metavar="COLUMN", help="Draw the rows of each value of this column as a group, in its own colour."
+picture_options = together(
+    click.option(
+        "--by", metavar="COLUMN", help="Treat each value of this column as a group, with a colour of its own."
+    ),
+    click.option("--log", is_flag=True, help="Take the depth of the logarithms, and draw logarithmic axes."),
 )
-log_option = click.option("--log", is_flag=True, help="Take the depth of the logarithms, on axes in the data's units.")
-_OUTPUT_HELP = "A .png, .svg, .pdf or .geojson file."
 
 
-def _shares(context: click.Context, parameter: click.Parameter, text: str | None) -> list[float] | None:
+def _numbers(context: click.Context, parameter: click.Parameter, text: str | None) -> list[float] | None:
     return None if text is None else [click.FLOAT(part, parameter, context) for part in text.split(",")]
 
 
@@ -59,21 +53,20 @@ def _shares(context: click.Context, parameter: click.Parameter, text: str | None
 )
 @click.option("-o", "--output", metavar="OUT", required=True, help=_OUTPUT_HELP)
 @overwrite_option
-@contour_depth_option
-@own_options
+@depth_option(CONTOUR_DEPTHS)
+@method_options
 @levels_option
-@click.option("--at", metavar="A,B", callback=_shares, help="The contours' own levels: depths below 1, or counts.")
+@click.option(
+    "--at", metavar="A,B", callback=_numbers, help="Draw the contours of these depths, or of these counts of rows."
+)
 @click.option(
     "--shares",
     metavar="A,B",
-    callback=_shares,
-    help="The shares of the rows that the contours are to hold, such as 0.5,0.9.",
+    callback=_numbers,
+    help="Draw the contours that enclose these shares of the rows, such as 0.5,0.9.",
 )
-@by_option
-@log_option
-@method_option
-@backend_option
-@quiet_option
+@picture_options
+@running_options
 @reads_a_table
 def contours(
     file: str,
@@ -82,25 +75,27 @@ def contours(
     overwrite: bool,
     depth: DepthName,
     depth_options: dict[str, Any],
-    levels: int,
+    levels: int | None,
     at: list[float] | None,
     shares: list[float] | None,
     by: str | None,
     log: bool,
     method: Method,
     backend: str,
-    quiet: bool,
 ) -> None:
-    """Draw the depth contours of two columns, or write their geometry."""
-    if shares and (at or was_given("levels")):
+    """Draw the depth contours of two columns. Each encloses the points that have at least some depth.
+
+    If FILE has more than two numeric columns, choose two with --columns.
+    """
+    if shares and (at or levels):
         raise click.UsageError("give --shares, --at or --levels, not two of them")
     write = picture_writer(output, [file], _FORMATS, overwrite)
     data, chosen = _read_pair(file, reading, by, log, output)
-    held = even_shares(levels if was_given("levels") else GROUP_LEVELS) if by and not (at or shares) else shares
+    held = even_shares(levels or GROUP_LEVELS) if by and not (at or shares) else shares
     is_geometry = output.lower().endswith(".geojson")
     sets = contours_by_group(
         chosen,
-        at or levels,
+        at or levels or DEFAULT_LEVELS,
         held if held is not None or is_geometry else True,
         depth=gpudepth.depth_with(depth, **depth_options),
         method=method,
@@ -108,10 +103,10 @@ def contours(
         is_sorted=is_geometry,
     )
     write(sets, "contours", shares=True if shares else None)
-    describe(data, quiet)
-    if not quiet:
-        count, is_exact = sum(len(bands.depths) for bands in sets.parts), all(bands.exact for bands in sets.parts)
-        click.echo(f"{count} {'exact' if is_exact else 'approximate'} contours of {depth} depth", err=True)
+    describe(data)
+    count = sum(len(bands.depths) for bands in sets.parts)
+    kind = "exact" if all(bands.exact for bands in sets.parts) else "approximate"
+    tell(f"{count} {kind} contours of {depth} depth")
 
 
 @click.command(
@@ -120,17 +115,15 @@ def contours(
 )
 @click.option("-o", "--output", metavar="OUT", help=_OUTPUT_HELP)
 @overwrite_option
-@click.option("--factor", type=float, default=3, show_default=True, help="The fence, in bags.")
+@click.option("--factor", type=float, default=3, help="The fence is the bag enlarged this many times. [default: 3]")
 @click.option(
     "--outliers",
     "outlier_table",
     metavar="OUT",
-    help="A .csv, .tsv, .json, .parquet or .zarr for the outlying rows, in place of standard output.",
+    help="Write the outlying rows to this .csv, .tsv, .json, .parquet or .zarr file. [default: standard output]",
 )
-@by_option
-@log_option
-@backend_option
-@quiet_option
+@picture_options
+@running_options
 @reads_a_table
 def bagplot(
     file: str,
@@ -142,9 +135,12 @@ def bagplot(
     by: str | None,
     log: bool,
     backend: str,
-    quiet: bool,
 ) -> None:
-    """Draw the bagplot of two columns, and print the outlying rows as CSV. Rows are numbered from 1."""
+    """Draw the bagplot of two columns, and print its outlying rows as CSV, numbered from 1.
+
+    The bag holds the deepest half of the rows, and an outlier lies beyond the fence round it. If FILE has more than two
+    numeric columns, choose two with --columns.
+    """
     check_table_output(outlier_table, [file, output], overwrite, "; -o draws a picture")
     if output and output.lower().endswith((".csv", ".tsv", ".json", ".parquet")):
         raise InputError(f"{output}: -o draws the picture; --outliers writes the table")
@@ -153,38 +149,33 @@ def bagplot(
     bags = chosen.each(lambda part: gpudepth.bagplot(part, factor=factor, backend=backend))
     if write:
         write(bags, "bagplot", labels=row_names(data, by))
-    describe(data, quiet)
-    rows = np.concatenate([bags.rows(k, bag.outliers) for k, bag in enumerate(bags.parts)])
-    outlying = np.flatnonzero(data.kept)[np.sort(rows)]
+    describe(data)
+    rows = np.sort(np.concatenate([bags.rows(k, bag.outliers) for k, bag in enumerate(bags.parts)]))
+    outlying = np.flatnonzero(data.kept)[rows]
     labels = [(name, [texts[row] for row in outlying]) for name, texts in data.labels]
-    values = zip(data.columns, floats_with_gaps(as_table(data.values, "data"))[np.sort(rows)].T, strict=True)
+    values = zip(data.columns, floats_with_gaps(as_table(data.values, "data"))[rows].T, strict=True)
     write_columns(outlier_table, [("row", outlying + 1), *labels, *values])
 
 
 @click.command(cls=HelpfulCommand, epilog="gpudepth median weather.csv --columns temp_min,temp_max,wind")
 @depth_option(DEPTHS)
-@own_options
-@method_option
-@backend_option
-@quiet_option
+@method_options
+@running_options
 @reads_a_table
 def median(
-    file: str,
-    reading: ReadOptions,
-    depth: DepthName,
-    depth_options: dict[str, Any],
-    method: Method,
-    backend: str,
-    quiet: bool,
+    file: str, reading: ReadOptions, depth: DepthName, depth_options: dict[str, Any], method: Method, backend: str
 ) -> None:
-    """Print the deepest point, its depth and whether it is exact, as CSV. Name more than two columns in --columns."""
+    """Print the deepest point, which is a median of several variables, with its depth and whether it is exact.
+
+    If FILE has more than two numeric columns, name with --columns those to use. They may be any number.
+    """
     data = read_dataset(file, reading)
     if reading.columns is None and len(data.columns) > 2:
         raise choose_two(data)
     deepest = gpudepth.median(
         data.values, depth=gpudepth.depth_with(depth, **depth_options), method=method, backend=backend
     )
-    describe(data, quiet)
+    describe(data)
     results = zip([*data.columns, "depth", "exact"], [*deepest.point, deepest.depth, deepest.exact], strict=True)
     write_columns(None, [(name, np.array([value])) for name, value in results])
 
@@ -197,16 +188,14 @@ def _read_pair(
     data = read_dataset(file, replace(reading, optional_labels=[by] if by else []))
     if len(data.columns) != 2:
         raise choose_two(data)
-    chosen = Chosen.in_plane(named_columns(data.values, axis_names(data)), None, None, groups_of(data, by), log)
-    return replace(data, notes=[*data.notes, *filter(None, [str(chosen.left_out)])]), chosen
+    chosen = Chosen.in_plane(named_columns(data.values, variable_names(data)), None, None, groups_of(data, by), log)
+    if left_out := str(chosen.left_out):
+        data = replace(data, notes=[*data.notes, left_out])
+    return data, chosen
 
 
 def choose_two(data: Dataset) -> InputError:
-    advice = (
-        "choose two with --columns" if len(data.columns) > 2 else "two are needed, and --columns may name a label too"
-    )
+    """Returns the error for a table that does not have two numeric columns."""
+    is_wide = len(data.columns) > 2
+    advice = "choose two with --columns" if is_wide else "two are needed, and --columns may name a label too"
     return InputError(f"{data.name}: the numeric columns are {listing(data.columns, 40)}; {advice}")
-
-
-def axis_names(data: Dataset) -> tuple[str, ...]:
-    return tuple(name if data.is_named else f"column {name}" for name in data.columns)

@@ -19,11 +19,12 @@ def with_results(
     Groups along axes follow one another, each with a row for every curve.
     """
     if by and by.axes:
-        places, curves = list(product(*by.points)), len(rows.kept)
+        places = list(product(*by.points))
         labels = [(name, list(texts) * len(places)) for name, texts in rows.labels]
-        labels += [(dim, [place[k] for place in places for _ in range(curves)]) for k, dim in enumerate(by.dims)]
+        labels += [(dim, [place[k] for place in places for _ in rows.kept]) for k, dim in enumerate(by.dims)]
         rows = replace(rows, labels=list(labels), kept=np.tile(rows.kept, len(places)))
         columns = {name: np.moveaxis(values, 0, -1).ravel() for name, values in columns.items()}
-    kept, has_results = rows.kept.copy(), ~np.isnan(next(iter(columns.values())))
+    has_results = ~np.isnan(next(iter(columns.values())))
+    kept = rows.kept.copy()
     kept[rows.kept] = has_results
     return replace(rows, kept=kept), {name: values[has_results] for name, values in columns.items()}

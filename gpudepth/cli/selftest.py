@@ -21,8 +21,8 @@ _KINDS = ("cpu", "cuda")
 
 
 @click.command(cls=HelpfulCommand, epilog="gpudepth selftest --require cuda")
-@click.option("--rows", type=click.IntRange(1), default=20_000, show_default=True, help="The size of each job.")
-@click.option("--directions", type=click.IntRange(1), default=32, show_default=True)
+@click.option("--rows", type=click.IntRange(1), default=20_000, metavar="N", help="Each test's rows. [default: 20000]")
+@click.option("--directions", type=click.IntRange(1), default=32, metavar="K", help="Its directions. [default: 32]")
 @click.option(
     "--require",
     "required",
@@ -32,7 +32,11 @@ _KINDS = ("cpu", "cuda")
 )
 @click.pass_context
 def selftest(context: click.Context, rows: int, directions: int, required: tuple[str, ...]) -> None:
-    """Find the back ends, check every kernel on each against NumPy, and time them."""
+    """Check that this machine gives the right results.
+
+    It runs every algorithm on each back end that it finds, which is the CPU and any GPUs. It compares the results with
+    those of plain NumPy code, and prints the times.
+    """
     click.echo(
         f"gpudepth {__version__}, Python {platform.python_version()}, {platform.machine()}, {thread_count()} threads\n"
     )
@@ -46,10 +50,7 @@ def selftest(context: click.Context, rows: int, directions: int, required: tuple
     failures: list[str] = []
     for job in jobs(rows, min(rows, _QUERIES), directions):
         expected, seconds = _timed(job, reference)
-        cells = [
-            f"{1000 * seconds:.1f}",
-            *(_checked(job, backend, expected, failures) for backend in backends),
-        ]
+        cells = [f"{1000 * seconds:.1f}", *(_checked(job, backend, expected, failures) for backend in backends)]
         click.echo(f"{job.name:40}" + "".join(f"{cell:>12}" for cell in cells))
     if failures:
         click.echo("\n" + "\n".join(failures))
@@ -66,7 +67,8 @@ def selftest(context: click.Context, rows: int, directions: int, required: tuple
 
 def _find_backends() -> tuple[list[Backend], dict[str, str]]:
     """Names each back end. Returns those that are available, and by name why each of the others is not."""
-    backends, absent = [], {}
+    backends = []
+    absent = {}
     try:
         gpus = [f"cuda:{number}" for number in range(gpu_count())]
     except BackendError:
@@ -84,6 +86,7 @@ def _find_backends() -> tuple[list[Backend], dict[str, str]]:
 
 
 def _checked(job: Job, backend: Backend, expected: Any, failures: list[str]) -> str:
+    """Returns the table's cell for a job on a back end, and adds to `failures` if it disagrees with NumPy."""
     try:
         failure = disagreement(job.run(backend), expected, job.tolerance)  # this run also compiles
         result, seconds = _timed(job, backend)

@@ -80,7 +80,8 @@ def traffic_of(run, line):
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_a_pass_over_curves_downloads_little_more_than_the_input_in_few_requests(run, s3, layout):
     LAYOUTS[layout](data := fields(), "in")
-    size, more = uploaded(s3), " --domain-ndim 2" * (layout == "npy")
+    size = uploaded(s3)
+    more = " --domain-ndim 2" if layout == "npy" else ""
     plan, requests = traffic_of(run, f"batch curves s3://bucket/in out.zarr --shard 0/1{more}")
     assert plan["passes"] == 1
     assert sum(request.sent for request in requests) < 1.7 * size
@@ -135,7 +136,8 @@ def test_a_job_on_points_downloads_parquet_at_most_once_a_pass(run, s3, rows_a_g
     line = "batch depth s3://bucket/in out.zarr --workers 1 --depth halfspace --method random --directions 8"
     plan, requests = traffic_of(run, line)
     assert sum(request.sent for request in requests) < 1.1 * plan["passes"] * size
-    assert (plan["passes"], len(requests) < 80) == (2, True)
+    assert plan["passes"] == 2
+    assert len(requests) < 80
     expected = halfspace_depth(points, method="random", directions=8)
     assert zarr.open_group("out.zarr")["depth"][:].tolist() == expected.tolist()
 
@@ -180,7 +182,9 @@ def test_an_error_that_quotes_a_secret_is_logged_without_it(run, s3):
     np.save("in.npy", np.eye(5))
     option = json.dumps({"api_version": SECRET}, separators=",:")
     status, _, err = run(f"batch curves in.npy s3://bucket/out.zarr --output-option client_kwargs={option}")
-    assert (status > 0, "***" in err, SECRET in err) == (True, True, False), err
+    assert status > 0, err
+    assert "***" in err, err
+    assert SECRET not in err, err
 
 
 @pytest.mark.parametrize(
@@ -194,14 +198,16 @@ def test_an_error_that_quotes_a_secret_is_logged_without_it(run, s3):
 def test_what_is_missing_is_not_worth_another_try(run, s3, paths, message):
     np.save("in.npy", np.eye(5))
     status, _, err = run(f"batch curves {paths} --shard 0/1")
-    assert (status, message in err) == (1, True), err
+    assert status == 1, err
+    assert message in err, err
 
 
 @pytest.mark.parametrize("paths", ["s3://bucket/in.nc out.zarr", "in.npy s3://bucket/out.zarr"])
 def test_missing_credentials_are_not_worth_another_try(run, no_credentials, paths):
     np.save("in.npy", np.eye(5))
     status, _, err = run(f"batch curves {paths} --shard 0/1")
-    assert (status, "anon=true" in err) == (1, True), err
+    assert status == 1, err
+    assert "anon=true" in err, err
 
 
 def killed_at_a_write(command, ending, folder, monkeypatch):
@@ -250,11 +256,13 @@ def test_a_job_that_is_killed_at_any_stage_goes_on_to_the_local_result(run, s3, 
         command = [sys.executable, "-m", "gpudepth", *f"{line} {place}".split()]
         assert killed_at_a_write(command, ending, folder, monkeypatch) == expected
         progress = json.loads(run("batch status s3://bucket/out.zarr")[1])
-        assert (progress["finished"], progress["tiles_done"] > 0) == (False, True)
+        assert not progress["finished"]
+        assert progress["tiles_done"] > 0
         assert not s3.exists("bucket/out.zarr/zarr.json")
     status, _, err = run(f"{line} --shard 0/1")
     made = [entry for entry in map(json.loads, err.splitlines()) if entry.get("resumed") is False]
-    assert (status, len(made)) == (0, progress["tiles"] - progress["tiles_done"])
+    assert status == 0
+    assert len(made) == progress["tiles"] - progress["tiles_done"]
     assert run(f"batch {kind} in local.zarr {options} --shard 0/1")[0] == 0
     xr.testing.assert_equal(xr.open_zarr("s3://bucket/out.zarr"), xr.open_zarr("local.zarr"))
     assert not s3.exists("bucket/out.zarr/unfinished")

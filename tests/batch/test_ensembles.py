@@ -74,9 +74,8 @@ def assert_summaries(found, heat, method="auto", **options):
     "method", ["auto", "directional", "boxplot", "combined", "outliergram", "muod", "magnitude-shape"]
 )
 def test_one_job_gives_depths_outliers_and_fields_with_the_inputs_coordinates(run, stored, method):
-    found = batch(
-        run, f"--weights cos-lat --mask land --summaries --outliers {method}" + " --local" * (method != "boxplot")
-    )
+    local = "" if method == "boxplot" else "--local"
+    found = batch(run, f"--weights cos-lat --mask land --summaries --outliers {method} {local}")
     assert_summaries(found, HEAT, method, grid_weights=COSINES, mask=LAND)
     assert found.depth.sel(member=12).model == "a"
     assert found["median"].sel(time="2020-01-02", lat=60).isnull().values.tolist() == [False] * 5 + [True] * 4
@@ -118,7 +117,9 @@ def test_members_are_ranked_against_another_ensemble_with_its_weights(run, store
 
 def test_a_job_with_no_new_option_keeps_format_1(run, stored):
     found, group = batch(run, ""), zarr.open_group("out.zarr")
-    assert (group.attrs["format_version"], found.depth.dims, group["member"][0]) == (1, ("row",), "10")
+    assert group.attrs["format_version"] == 1
+    assert found.depth.dims == ("row",)
+    assert group["member"][0] == "10"
     assert found.depth.set_xindex("member").sel(member="12") == found.depth[2]
 
 
@@ -177,7 +178,8 @@ def test_a_table_has_weights_and_groups_in_columns(run):
 def test_what_does_not_fit_the_ensemble_is_named(run, stored, options, message):
     np.save("small.npy", np.ones((3, 4)))
     status, _, err = run(f"curves in.zarr {options}")
-    assert (status, message in err) == (1, True), err
+    assert status == 1, err
+    assert message in err, err
 
 
 @pytest.mark.parametrize("chunks", [(12, 1, 4, 9), (1, 5, 7, 9)])

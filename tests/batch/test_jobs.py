@@ -36,7 +36,8 @@ def job(run, cluster):
     """Runs a batch command on the cluster, and gives its status and its log."""
 
     def job(line):
-        status, _, err = run(f"batch {line}" + f" --scheduler {cluster.scheduler_address}" * ("--shard" not in line))
+        place = "" if "--shard" in line else f"--scheduler {cluster.scheduler_address}"
+        status, _, err = run(f"batch {line} {place}")
         return status, [json.loads(line) for line in err.splitlines()]
 
     return job
@@ -65,8 +66,10 @@ def test_points_get_their_depths_and_the_output_records_how(job, name, memory):
     found = xr.open_zarr("out.zarr")
     assert found.depth.values.tolist() == halfspace_depth(POINTS, directions=40, seed=3).tolist()
     assert found.depth.values.tolist() == halfspace_depth(POINTS, directions=found.directions).tolist()
-    facts = [found.attrs[key] for key in ("format_version", "method", "backends")]
-    assert (*facts, json.loads(found.attrs["options"])["seed"]) == (1, "random", ["cpu"], 3)
+    assert found.attrs["format_version"] == 1
+    assert found.attrs["method"] == "random"
+    assert found.attrs["backends"] == ["cpu"]
+    assert json.loads(found.attrs["options"])["seed"] == 3
     assert not Path("out.zarr/unfinished").exists()
 
 
@@ -83,7 +86,9 @@ def test_dropped_rows_and_other_points_keep_their_place_and_labels(job):
 def test_curves_get_their_depths_however_they_are_chunked(job, chunks):
     expected = ensemble(chunks)
     status, log = job("curves in.zarr out.zarr")
-    assert (status, depths(), bool(resumed(log, "cutting-curves"))) == (0, expected, chunks[0] == 1)
+    assert status == 0
+    assert depths() == expected
+    assert bool(resumed(log, "cutting-curves")) == (chunks[0] == 1)
 
 
 @pytest.mark.parametrize(
@@ -97,22 +102,21 @@ def test_curves_get_their_depths_however_they_are_chunked(job, chunks):
 )
 def test_shards_are_merged_and_a_file_that_was_cut_short_is_made_again(job, line, stage):
     np.save("in.npy", POINTS), np.save("few.npy", POINTS[:20, :2])
-    expected = ensemble((1, 64, 50)) if stage == "totals" else None
-    expected = (
-        expected
-        or (
-            halfspace_depth(POINTS[:, :2], POINTS[:20, :2])
-            if stage == "queries"
-            else halfspace_depth(POINTS, directions=40)
-        ).tolist()
-    )
+    if stage == "totals":
+        expected = ensemble((1, 64, 50))
+    elif stage == "queries":
+        expected = halfspace_depth(POINTS[:, :2], POINTS[:20, :2]).tolist()
+    else:
+        expected = halfspace_depth(POINTS, directions=40).tolist()
     for shard in (1, 2, 3):
         assert job(f"{line} --shard {shard}/3")[0] == 0
         assert not list(Path("out.zarr").rglob("zarr.json"))
     for tile in (next(Path().rglob(f"{stage}*/1.npz")), *Path().rglob("curves-pieces/4-0/0.npz")):
         tile.write_bytes(tile.read_bytes()[:-30])
     status, log = job(line)
-    assert (status, depths(), resumed(log, stage).count(False)) == (0, expected, 1)
+    assert status == 0
+    assert depths() == expected
+    assert resumed(log, stage).count(False) == 1
 
 
 def test_a_changed_input_or_option_is_refused_and_nothing_is_lost(job):
@@ -122,27 +126,29 @@ def test_a_changed_input_or_option_is_refused_and_nothing_is_lost(job):
         assert job(line + ending)[0] == 0
         files = sorted(Path("out.zarr").rglob("*"))
         status, log = job(line + " --seed 1")
-        assert (status, "seed was 0, not 1" in log[-1]["message"]) == (3, True)
+        assert status == 3
+        assert "seed was 0, not 1" in log[-1]["message"]
         np.save("in.npy", POINTS[::-1])
         assert job(line)[0] == 3
         np.save("in.npy", POINTS)
         assert sorted(Path("out.zarr").rglob("*")) == files
     assert [entry["event"] for entry in job(line)[1]] == ["finished"]
     Path("out.zarr/depth/c/0").write_bytes(b"cut")
-    assert (job(line)[0], depths()) == (0, halfspace_depth(POINTS, directions=40).tolist())
-    assert (job(line + " --seed 1 --overwrite")[0], depths()) == (
-        0,
-        halfspace_depth(POINTS, directions=40, seed=1).tolist(),
-    )
+    assert job(line)[0] == 0
+    assert depths() == halfspace_depth(POINTS, directions=40).tolist()
+    assert job(line + " --seed 1 --overwrite")[0] == 0
+    assert depths() == halfspace_depth(POINTS, directions=40, seed=1).tolist()
 
 
 def test_bad_input_leaves_nothing_and_other_folders_are_left_alone(job):
     np.save("in.npy", np.where(POINTS[29_000, 1] == POINTS, np.nan, POINTS))
     status, log = job("depth in.npy out.zarr --memory 1MB")
-    assert (status, Path("out.zarr").exists()) == (1, False)
+    assert status == 1
+    assert not Path("out.zarr").exists()
     assert "in.npy: row 29001, column 2: the value is NaN" in log[-1]["message"]
     Path("mine").mkdir(), Path("mine/notes").touch()
-    assert (job("depth in.npy mine --overwrite")[0], Path("mine/notes").exists()) == (1, True)
+    assert job("depth in.npy mine --overwrite")[0] == 1
+    assert Path("mine/notes").exists()
 
 
 @pytest.mark.parametrize(("failures", "status"), [(1, 0), (99, 4)])
@@ -160,7 +166,8 @@ def test_a_failed_write_is_tried_again_or_ends_the_job_with_its_tiles_kept(job, 
     assert job("curves in.zarr out.zarr")[0] == status
     left[0] = 0
     _, log = job("curves in.zarr out.zarr")
-    assert (depths(), any(resumed(log, "totals"))) == (expected, bool(status))
+    assert depths() == expected
+    assert any(resumed(log, "totals")) == bool(status)
 
 
 def test_a_job_outlives_a_killed_worker(job, cluster, monkeypatch):
@@ -243,7 +250,8 @@ def test_the_log_tells_that_the_job_waits_for_a_worker(run, monkeypatch, tmp_pat
         )
         status, _, err = run(f"batch curves in.npy out.zarr --scheduler {empty.scheduler_address}")
     events = [json.loads(line)["event"] for line in err.splitlines()]
-    assert (status, events[:5]) == (0, ["input", "stages", "cluster", "waiting", "tile"])
+    assert status == 0
+    assert events[:5] == ["input", "stages", "cluster", "waiting", "tile"]
 
 
 def test_each_worker_takes_a_gpu_of_its_own(run, emulated):

@@ -20,9 +20,10 @@ import zarr
 
 import gpudepth
 from gpudepth import halfspace_depth
-from gpudepth.batch import folder, job
+from gpudepth.batch import folder, job, sources
 from gpudepth.batch.log import Log
 from gpudepth.batch.machine import OwnProcess
+from gpudepth.batch.runner import Runner
 from gpudepth.cli import batch as command
 from gpudepth.cli import main
 from gpudepth.files.output import atomic
@@ -95,7 +96,9 @@ def test_a_folder_of_the_users_is_refused_and_untouched(run, files, flag):
         write(f"p/{file}")
     before = contents("p")
     status, _, err = run(f"{LINE.format('p')} {flag}")
-    assert (status, contents("p"), files[0] in err) == (1, before, True)
+    assert status == 1
+    assert contents("p") == before
+    assert files[0] in err
 
 
 def derive(path):
@@ -127,13 +130,47 @@ def test_a_result_that_the_user_has_worked_on_is_refused_and_untouched(run, line
     change("out.zarr")
     before = contents("out.zarr")
     status, _, err = run(line.format("out.zarr"))
-    assert (status, contents("out.zarr"), "left alone" in err) == (1, before, True)
+    assert status == 1
+    assert contents("out.zarr") == before
+    assert "left alone" in err
 
 
 def test_a_local_store_whose_name_starts_with_http_is_read(run):
     zarr.save_array("http_load.zarr", POINTS)
     assert run("batch depth http_load.zarr out.zarr --directions 32")[0] == 0
     assert depths("out.zarr") == expected()
+
+
+@pytest.fixture
+def copied_table(monkeypatch):
+    """Writes a table with measured values that look like a code, which a job copies for its workers."""
+    monkeypatch.setattr(NoCluster, "is_elsewhere", True)
+    monkeypatch.setattr(sources, "_MOST_BYTES_TO_SEND", 0)
+    values = np.where(np.arange(60)[:, None] % 10 == 0, [0, -999, 0], POINTS)
+    pd.DataFrame(values, columns=list("abc")).to_csv("in.csv", index=False)
+    return values
+
+
+def test_the_workers_copy_of_a_table_is_not_checked_as_an_input(run, copied_table):
+    status, _, err = run(LINE.format("out.zarr") + " --missing=none")
+    assert status == 0, err
+    assert depths("out.zarr") == halfspace_depth(copied_table, directions=32).tolist()
+
+
+def test_a_lost_copy_of_a_table_is_worth_another_try(run, copied_table, monkeypatch):
+    line, once = LINE.format("out.zarr") + " --missing=none", Runner.once
+
+    def losing_the_copy(self, stage, make):
+        for copy in Path("out.zarr").rglob("data.raw"):
+            copy.unlink()
+        return once(self, stage, make)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Runner, "once", losing_the_copy)
+        status, _, err = run(line)
+    assert status == 4
+    assert "run the command again" in err
+    assert run(line)[0] == 0
 
 
 def test_replacing_a_result_leaves_none_of_the_old_one(run):
@@ -145,7 +182,8 @@ def test_replacing_a_result_leaves_none_of_the_old_one(run):
 
 def test_a_file_that_appears_while_the_job_runs_is_kept(run, monkeypatch):
     at_tile(monkeypatch, 2, lambda: write("out.zarr/unfinished/notes.txt"))
-    assert (run(LINE.format("out.zarr"))[0], depths("out.zarr")) == (0, expected())
+    assert run(LINE.format("out.zarr"))[0] == 0
+    assert depths("out.zarr") == expected()
     assert list(contents("out.zarr/unfinished").values()) == [b"mine"]
 
 
@@ -176,7 +214,8 @@ def test_a_result_on_s3_is_replaced_at_the_second_try_whichever_request_failed(r
     assert run(line.format(1))[0] == 4
     if s3.exists("bucket/x.zarr/zarr.json"):
         assert depths("s3://bucket/x.zarr") in (expected(0), expected(1))
-    assert (run(line.format(1))[0], depths("s3://bucket/x.zarr")) == (0, expected(1))
+    assert run(line.format(1))[0] == 0
+    assert depths("s3://bucket/x.zarr") == expected(1)
 
 
 def test_a_full_disk_leaves_the_old_result(run, monkeypatch):
@@ -190,7 +229,8 @@ def test_a_full_disk_leaves_the_old_result(run, monkeypatch):
         assert "No space left" in run("depth in.csv --directions 32 --seed 1 -o x.zarr")[2]
     assert depths("x.zarr") == expected()
     write("x.zarr/depth/c/.0.0123abcd")  # a draft, as SIGKILL leaves one
-    assert (run("depth in.csv --directions 32 --seed 1 -o x.zarr")[0], depths("x.zarr")) == (0, expected(1))
+    assert run("depth in.csv --directions 32 --seed 1 -o x.zarr")[0] == 0
+    assert depths("x.zarr") == expected(1)
 
 
 def test_a_token_that_expires_at_any_moment_ends_the_job_with_4(run, s3, monkeypatch):
@@ -201,8 +241,10 @@ def test_a_token_that_expires_at_any_moment_ends_the_job_with_4(run, s3, monkeyp
         status, _, err = run(line.format(number))
         if Faults.choose.count <= number:
             break
-        assert (status, events(err)[-1]["status"]) == (4, 4), (number, err)
-    assert (status, number > 50) == (0, True)
+        assert status == 4, (number, err)
+        assert events(err)[-1]["status"] == 4, (number, err)
+    assert status == 0
+    assert number > 50
     monkeypatch.setattr(Faults, "choose", failing_from(0, "AccessDenied", ("GET", "HEAD")))
     assert run(line.format(0))[0] == 1
 
@@ -215,11 +257,13 @@ def test_a_shard_whose_input_changes_stops_and_the_others_tiles_stay(run, monkey
     tiles = contents("out.zarr")
     at_tile(monkeypatch, 4, lambda: write(f"in.zarr/{file}"))
     status, _, err = run(f"{line} --shard 1/2")
-    assert (status, f"in.zarr/{file}" in events(err)[-1]["message"]) == (3, True)
+    assert status == 3
+    assert f"in.zarr/{file}" in events(err)[-1]["message"]
     assert tiles.items() <= contents("out.zarr").items()
     assert (contents("out.zarr") != tiles) == is_own_kept
     Path("in.zarr", file).write_bytes(original) if original else Path("in.zarr", file).unlink()
-    assert (run(line)[0], depths("out.zarr")) == (0, expected())
+    assert run(line)[0] == 0
+    assert depths("out.zarr") == expected()
 
 
 @pytest.mark.parametrize("tile", [1, 8])
@@ -236,14 +280,17 @@ def test_a_job_that_was_overwritten_stops_with_3(run, monkeypatch, tile, is_new_
     at_tile(monkeypatch, tile, overwrite)
     assert run(LINE.format("out.zarr"))[0] == 3
     assert len(list(Path("out.zarr").glob("unfinished/*/"))) == (not is_new_one_done)
-    assert (run(newer)[0], depths("out.zarr")) == (0, expected(1))
+    assert run(newer)[0] == 0
+    assert depths("out.zarr") == expected(1)
 
 
 @pytest.mark.parametrize("tile", [1, 8])
 def test_a_job_whose_copy_finishes_first_ends_with_0(run, monkeypatch, tile):
     at_tile(monkeypatch, tile, lambda: main(LINE.format("out.zarr").split()))
     status, _, err = run(LINE.format("out.zarr"))
-    assert (status, depths("out.zarr"), events(err)[-1]["event"]) == (0, expected(), "finished")
+    assert status == 0
+    assert depths("out.zarr") == expected()
+    assert events(err)[-1]["event"] == "finished"
     assert not Path("out.zarr/unfinished").exists()
 
 
@@ -286,7 +333,9 @@ def test_a_label_named_unfinished_is_kept_and_a_lost_label_is_made_again(run):
     for damage in (lambda: None, Path("out.zarr/unfinished/c/0").unlink, Path("out.zarr/unfinished/zarr.json").unlink):
         damage()
         status, _, err = run(LINE.format("out.zarr"))
-        assert (status, "already" in err, xr.open_zarr("out.zarr")["unfinished"].values[1]) == (0, False, "r1")
+        assert status == 0
+        assert "already" not in err
+        assert xr.open_zarr("out.zarr")["unfinished"].values[1] == "r1"
     assert "finished already" in run(LINE.format("out.zarr"))[2]
 
 
@@ -301,7 +350,9 @@ def test_a_changed_chunk_on_a_web_server_is_refused(run, monkeypatch):
         threading.Thread(target=server.serve_forever, args=[0.02]).start()
         try:
             line = f"batch depth http://127.0.0.1:{server.server_port}/in.zarr out.zarr --directions 32"
-            assert (run(line)[0], depths("out.zarr"), "already" in run(line)[2]) == (0, expected(), True)
+            assert run(line)[0] == 0
+            assert depths("out.zarr") == expected()
+            assert "already" in run(line)[2]
             array[25, 1] = 7
             assert run(line)[0] == 3
         finally:
@@ -314,7 +365,8 @@ def test_a_job_that_failed_on_its_input_gives_way_to_the_advice(run, point):
     curves[3, point] = np.nan
     zarr.create_array("in.zarr", data=curves, chunks=(9, 4))
     status, _, err = run("batch curves in.zarr out.zarr")
-    assert (status, "--omit-missing" in err) == (1, True)
+    assert status == 1
+    assert "--omit-missing" in err
     assert run("batch curves in.zarr out.zarr --omit-missing")[0] == 0
     assert depths("out.zarr") == gpudepth.functional_depth(curves, nan_policy="omit").tolist()
     assert not Path("out.zarr/unfinished").exists()
@@ -338,5 +390,6 @@ def test_a_killed_scheduler_ends_the_job_with_4():
                         cluster.kill()
         finally:
             cluster.kill()
-    assert (client.returncode, entry["event"]) == (4, "error")
+    assert client.returncode == 4
+    assert entry["event"] == "error"
     assert list(Path("out.zarr").rglob("queries/*.npz"))

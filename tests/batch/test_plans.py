@@ -9,8 +9,6 @@ import xarray as xr
 
 import gpudepth
 from gpudepth import InputError, configure, functional_depth, halfspace_depth, projection_depth
-from gpudepth.batch import point_tiles
-from gpudepth.batch import points as batch_points
 from tests.samples import shaped
 
 SMALL = "64KiB"
@@ -29,13 +27,9 @@ def test_a_search_equals_the_one_in_memory(depth, kind, memory):
 
 
 @pytest.mark.parametrize("kind", ["normal", "cauchy", "clusters", "wild"])
-def test_rough_counts_that_start_a_large_search_change_nothing(monkeypatch, kind):
-    data, rough = shaped(kind, 4000, 3), []
-    count = batch_points.count_over_directions
-    monkeypatch.setattr(batch_points, "count_over_directions", lambda *given: rough.append(given[-1]) or count(*given))
-    monkeypatch.setattr(point_tiles, "_LEAST_ROWS_TO_WARM_UP", 0)
+def test_counts_that_earlier_tiles_have_given_change_nothing(kind):
+    data = shaped(kind, 4000, 3)
     found, expected = (halfspace_depth(rows, directions=600, details=True) for rows in (da.from_array(data), data))
-    assert rough == [True] * 2 + [False] * 8
     assert found.depth.tolist() == expected.depth.tolist()
     assert found.direction.tolist() == expected.direction.tolist()
 
@@ -98,10 +92,8 @@ def test_curves_equal_those_in_memory(options):
         expected = functional_depth(fields, others, **options)
         found = functional_depth(fields.chunk(lat=4, lon=2), None if others is None else others.T.chunk(), **options)
         np.testing.assert_equal(np.asarray(found.pointwise), np.asarray(expected.pointwise))
-        assert (type(found.depth), np.asarray(found.depth).tolist()) == (
-            type(expected.depth),
-            np.asarray(expected.depth).tolist(),
-        )
+        assert type(found.depth) is type(expected.depth)
+        assert np.asarray(found.depth).tolist() == np.asarray(expected.depth).tolist()
 
 
 def test_a_bad_value_is_named_by_its_place_in_the_whole():

@@ -75,11 +75,13 @@ def test_the_plan_and_the_log_name_the_stages_that_then_run(run, line, passes):
     plan = json.loads(run(f"batch {line} --plan")[1])
     assert sorted(Path().rglob("*")) == before
     assert min(plan[name] for name in ("bytes_in", "memory", "seconds")) > 0
-    assert (plan["passes"], plan["requests"]) == (passes or plan["passes"], 0)
+    assert plan["passes"] == (passes or plan["passes"])
+    assert plan["requests"] == 0
     log = [entry for entry in log_of(run, line) if entry["event"] in ("stages", "tile")]
     assert log[0]["stages"] == [stage["name"] for stage in plan["stages"]] == list(dict.fromkeys(made(log)))
     assert log[0]["tiles"] == plan["tiles"] == len(made(log)) == status_of(run)["tiles_done"]
-    assert (log[1]["seconds_left"] >= 0, log[-1]["seconds_left"]) == (True, 0)
+    assert log[1]["seconds_left"] >= 0
+    assert log[-1]["seconds_left"] == 0
 
 
 def test_two_works_of_one_name_are_kept_apart(tmp_path):
@@ -93,7 +95,8 @@ def test_two_works_of_one_name_are_kept_apart(tmp_path):
 def test_a_plan_refuses_what_the_job_would(run):
     np.save("two.npy", CURVES.reshape(20, -1, 2))
     status, _, err = run("batch curves two.npy out.zarr --depth band --plan")
-    assert (status, "one channel" in err) == (1, True)
+    assert status == 1
+    assert "one channel" in err
 
 
 @pytest.mark.parametrize("line", ["curves in.zarr out.zarr", "depth in.npy out.zarr --directions 40"])
@@ -103,11 +106,14 @@ def test_the_status_follows_the_shards(run, line):
     for shard, missing in [(2, [0, 1]), (0, [1]), (1, [])]:
         assert log_of(run, f"{line} --shard {shard}/3")[-1]["event"] == "shard-finished"
         status = status_of(run)
-        assert (status["finished"], status["missing_shards"], status["tiles_done"] > done) == (False, missing, True)
+        assert not status["finished"]
+        assert status["missing_shards"] == missing
+        assert status["tiles_done"] > done
         done = status["tiles_done"]
     assert [stage["tiles"] - stage["tiles_done"] for stage in status["stages"]] == [0] * len(status["stages"])
     log = log_of(run, f"{line} --shard 0/1")
-    assert (made(log), log[-1]["event"]) == ([], "finished")
+    assert made(log) == []
+    assert log[-1]["event"] == "finished"
     assert status_of(run) == {"finished": True, "tiles": done, "tiles_done": done, "stages": [], "missing_shards": []}
 
 
@@ -122,7 +128,8 @@ def test_shards_leave_the_merge_no_tile_and_no_judging(run, monkeypatch, options
     log_of(run, f"{line.replace('out.zarr', 'whole.zarr')} --shard 0/1")
     monkeypatch.setattr("gpudepth.functional.analysis.Analysis.run", None)
     log = log_of(run, line)
-    assert (made(log), "cluster" in [entry["event"] for entry in log]) == ([], False)
+    assert made(log) == []
+    assert "cluster" not in [entry["event"] for entry in log]
     xr.testing.assert_identical(xr.open_zarr("out.zarr"), xr.open_zarr("whole.zarr"))
 
 
@@ -143,14 +150,15 @@ def test_shards_that_run_together_wait_for_each_other_and_share_the_next_stage(t
     awaiting = runner.Runner._await
     monkeypatch.setattr(runner.Runner, "_await", lambda self, stage, count, _: awaiting(self, stage, count, 20))
     monkeypatch.setattr(runner, "_LOOKS", 2000)
+    monkeypatch.setattr(runner.Log, "say", lambda self, event, message: event == "waiting" and is_waiting.set())
 
     def shard(own):
         def first(backend):
-            assert own.shard[0] == 0 or is_waiting.wait(20)
+            assert own.shard == 0 or is_waiting.wait(20)
             return {}
 
         def second(number):
-            makers[number] = own.shard[0]
+            makers[number] = own.shard
             both_work.wait(20)
             return {}
 
@@ -164,9 +172,9 @@ def test_shards_that_run_together_wait_for_each_other_and_share_the_next_stage(t
             Machine("numpy"),
             10**6,
             folder=Folder(str(tmp_path)),
-            shard=(k, 2),
+            shard=k,
+            shard_count=2,
             last_stage="second",
-            tell_waiting=lambda message: is_waiting.set(),
         )
         for k in range(2)
     ]
@@ -196,7 +204,8 @@ def test_the_fault_of_a_gpu_is_worth_another_try(run, monkeypatch, name, expecte
     monkeypatch.setattr(machine, "select_backend", lambda *given: Backend(name, "a stand-in"))
     monkeypatch.setattr("gpudepth.batch.curves._on_box", fail)
     status, _, err = run("batch curves in.zarr out.zarr --shard 0/2")
-    assert (status, "illegal memory access" in err) == (expected, True)
+    assert status == expected
+    assert "illegal memory access" in err
 
 
 @pytest.mark.parametrize(
@@ -277,7 +286,9 @@ def test_the_output_is_the_commands_data_set_and_can_be_saved_as_netcdf(run, mon
 @pytest.mark.parametrize("line", ["curves in.zarr", "depth in.npy --directions 8"])
 def test_a_result_along_rows_can_be_saved_as_netcdf_and_is_not_named_so(run, line):
     status, _, err = run(f"batch {line} o.nc --shard 0/1")
-    assert (status, "to_netcdf" in err, Path("o.nc").exists()) == (1, True, False)
+    assert status == 1
+    assert "to_netcdf" in err
+    assert not Path("o.nc").exists()
     log_of(run, f"{line} out.zarr --shard 0/1")
     xr.open_zarr("out.zarr").to_netcdf("o.nc")
     assert json.loads(xr.load_dataset("o.nc").attrs["options"])["seed"] == 0
@@ -287,5 +298,7 @@ def test_a_result_along_rows_can_be_saved_as_netcdf_and_is_not_named_so(run, lin
 def test_a_lost_chunk_is_not_ranked_as_zeros(run, command):
     Path("in.zarr/c/0/3").unlink()
     status, _, err = run(command)
-    assert (status, "lacks the chunk c/0/3" in err, "--missing=none" in err) == (1, True, True)
+    assert status == 1
+    assert "lacks the chunk c/0/3" in err
+    assert "--missing=none" in err
     assert run(f"{command} --missing=none")[0] == 0

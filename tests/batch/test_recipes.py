@@ -78,8 +78,10 @@ def test_slurm_asks_for_what_each_job_needs(finishes):
     script = blocks("sh")[1]
     array, merge = printed_by(script, "sbatch")
     for need in ("--gpus=1", "--cpus-per-task=", "--mem=", "--time="):
-        assert (need in array, need in merge) == (True, True)
-    assert ("afterany:7 " in merge, "export CUPY_CACHE_DIR=" in script) == (True, True)
+        assert need in array
+        assert need in merge
+    assert "afterany:7 " in merge
+    assert "export CUPY_CACHE_DIR=" in script
     lines = printed_by(script, "gpudepth")
     assert len(lines) == 17
     assert not any(entry.get("resumed") is False for entry in finishes(lines, ""))
@@ -101,4 +103,5 @@ def test_the_tutorial_runs_on_s3(s3, tmp_path):
     page.parent.mkdir()
     page.write_text(re.sub(r"\bbucket/", "s3://bucket/", (ROOT / "docs" / "tutorials" / "batch.md").read_text()))
     [picture] = run_page(page, tmp_path)
-    assert (picture.exists(), s3.exists("bucket/ranked.zarr/zarr.json")) == (True, True)
+    assert picture.exists()
+    assert s3.exists("bucket/ranked.zarr/zarr.json")

@@ -92,7 +92,8 @@ def test_missing_values_are_named_omitted_or_dropped(run):
         ("long.csv --id unit --time t --value y", "curve 'c2' has no value at t 2;"),
     ]:
         status, output, errors = run(f"curves {source}")
-        assert (status, output) == (1, "")
+        assert status == 1
+        assert output == ""
         assert place in errors
         assert "--omit-missing" in errors
         omitted, dropped = (table(run(f"curves {source} --{how}-missing")).depth for how in ("omit", "drop"))
@@ -126,7 +127,9 @@ def test_an_array_may_hold_curves_or_images(run):
 def test_bad_input_gets_one_line(run, text, options, message):
     Path("a.csv").write_text(text)
     status, output, errors = run(f"curves a.csv -q -o out.csv {options}")
-    assert (status > 0, output, Path("out.csv").exists()) == (True, "", False)
+    assert status > 0
+    assert output == ""
+    assert not Path("out.csv").exists()
     assert message in errors
     assert errors.count("\n") == 1
 
@@ -146,7 +149,9 @@ def write_tracks():
 def test_curves_that_share_no_time_are_refused_with_the_option_that_helps(run, options):
     write_tracks()
     status, _, err = run(f"curves tracks.csv --id storm --time time --value lon,lat {options}")
-    assert (status, "curve 'T0'" in err, "--align start" in err) == (1, True, True)
+    assert status == 1
+    assert "curve 'T0'" in err
+    assert "--align start" in err
 
 
 @pytest.mark.parametrize("align", ["start", "span"])
@@ -160,4 +165,7 @@ def test_tracks_are_aligned_and_drawn(run, align):
     found = pd.read_csv(io.StringIO(out))
     expected = gpudepth.functional_depth(curves.values, grid=curves.grid, nan_policy="omit", depth="projection")
     np.testing.assert_allclose(found.depth, expected)
-    assert (status, found.depth.argmin(), "level" in found.kinds[9], Path("tracks.png").exists()) == (0, 9, True, True)
+    assert status == 0
+    assert found.depth.argmin() == 9
+    assert "level" in found.kinds[9]
+    assert Path("tracks.png").exists()

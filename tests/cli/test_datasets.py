@@ -265,3 +265,9 @@ def test_a_lead_time_in_a_table_has_its_unit(run, options):
     status, out, err = run(f"curves leads.nc --outliers none {options}")
     assert status == 0, err
     assert pd.read_csv(io.StringIO(out)).step.unique().tolist() == ["12 hours", "48 hours"]
+
+
+def test_midnight_keeps_its_time_in_a_column_with_other_hours(run):
+    FORECAST.to_netcdf("all.nc")
+    out = run("curves all.nc --variable z --sel level=500 --by time --outliers none")[1]
+    assert pd.read_csv(io.StringIO(out)).time.unique()[:2].tolist() == ["2017-01-01T00:00", "2017-01-01T12:00"]

@@ -52,10 +52,8 @@ def test_npy_goes_in_and_a_file_comes_out(run):
 def test_dropped_rows_keep_their_place(run):
     Path("a.csv").write_text(SQUARE.replace("b,2,0", "b,,0"))
     status, out, err = run("depth a.csv --drop-missing -q")
-    assert (status, list(csv.reader(io.StringIO(out)))[1:4]) == (
-        0,
-        [["a, b", "0.25"], ["b", ""], ["c", "0.25"]],
-    )
+    assert status == 0
+    assert list(csv.reader(io.StringIO(out)))[1:4] == [["a, b", "0.25"], ["b", ""], ["c", "0.25"]]
     assert "1 of 5 rows" in err
 
 
@@ -81,7 +79,9 @@ def test_bad_input_gets_one_line_and_leaves_the_output_alone(run, line, message)
     for name, text in files.items():
         Path(name).write_text(text)
     status, out, err = run(f"depth -o out.csv {line}")
-    assert (status > 0, out, err.count("\n")) == (True, "", 1)
+    assert status > 0
+    assert out == ""
+    assert err.count("\n") == 1
     assert message in err
     assert {path.name: path.read_text() for path in Path().iterdir()} == files
 
@@ -123,7 +123,8 @@ def test_ctrl_c_ends_a_long_job_with_no_output(tmp_path):
         job.send_signal(signal.SIGINT)
     assert b"Traceback" not in os.read(screen, 2**16)
     os.close(screen)
-    assert (job.returncode, (tmp_path / "out.csv").exists()) == (130, False)
+    assert job.returncode == 130
+    assert not (tmp_path / "out.csv").exists()
 
 
 @pytest.mark.parametrize(

@@ -120,7 +120,8 @@ def test_netcdf_keeps_its_coordinates(run):
     xr.DataArray(VALUES, coordinates, ("time", "level"), "t").to_netcdf("in", engine="h5netcdf")
     np.testing.assert_allclose(table(run, "curves in --no-use-coordinates").depth, DEPTHS)
     found = table(run, "curves in")
-    assert (found.time[2], found.name[2]) == ("2001-03-01", "C")
+    assert found.time[2] == "2001-03-01"
+    assert found.name[2] == "C"
     np.testing.assert_allclose(found.depth, functional_depth(VALUES, grid=coordinates["level"]))
 
 
@@ -145,4 +146,6 @@ def test_bagplot_writes_its_outliers_and_fit_its_table_without_a_plot(run):
     assert run("bagplot in --columns a,b --outliers far.csv")[:2] == (0, "")
     assert 12 in pd.read_csv("far.csv").row.tolist()
     status, out, err = run("fit in --y e --plot fit.png")
-    assert (status, out.startswith("method,intercept,a,b,c,d"), "one" in err) == (1, True, True)
+    assert status == 1
+    assert out.startswith("method,intercept,a,b,c,d")
+    assert "one" in err

@@ -3,6 +3,7 @@
 import io
 import json
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ import pytest
 import xarray as xr
 
 import gpudepth
+from gpudepth.files.saved import SavedHistory
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 COLUMNS = ["score", "p_value", "is_outlier", "reason"]
@@ -157,6 +159,16 @@ def test_python_refuses_another_period_or_other_channels_too(series, period, col
     for history in (gpudepth.load("r.npz"), gpudepth.cut_series(series, "1D")):
         with pytest.raises(gpudepth.InputError, match=words):
             gpudepth.find_outliers(gpudepth.cut_series(series[columns][:48], period), against=history)
+
+
+@pytest.mark.parametrize("options", ["--curves", "--points"])
+def test_a_saved_reference_is_loaded_once(run, monkeypatch, options):
+    np.save("a.npy", np.random.default_rng(0).normal(size=(40, 5)))
+    assert run(f"outliers a.npy {options} --save r.npz")[0] == 0
+    read = Mock(wraps=SavedHistory.read)
+    monkeypatch.setattr(SavedHistory, "read", read)
+    assert run("outliers a.npy --against r.npz")[0] == 0
+    assert read.call_count == 1
 
 
 def test_our_own_outputs_are_replaced(run, birds):

@@ -56,7 +56,11 @@ def test_median_prints_the_point_and_its_depth(run):
 )
 def test_bad_input_gets_one_line_and_no_file(run, line, message):
     status, out, err = run(line)
-    assert (status, out, err.count("\n"), message in err, list(Path().glob("*out*"))) == (1, "", 1, True, [])
+    assert status == 1
+    assert out == ""
+    assert err.count("\n") == 1
+    assert message in err
+    assert list(Path().glob("*out*")) == []
 
 
 @pytest.mark.parametrize(

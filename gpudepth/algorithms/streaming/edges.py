@@ -31,7 +31,7 @@ class Edges:
         return slice(*self.starts[histogram : histogram + 2].tolist())
 
     def counts(self, tallies: Integers) -> Integers:
-        """The rows up to each edge."""
+        """Returns the number of rows up to each edge, given the number in each bin."""
         running = np.concatenate([[0], np.cumsum(tallies)])
         return np.asarray(running[1:] - running[self.starts[:-1]].repeat(np.diff(self.starts)))
 

@@ -51,7 +51,7 @@ def _for_tiles(
 
 @operation(numpy_form.tally_bins)
 def tally_bins(workspace: Workspace, table: Table, coordinates: Coordinates, edges: Edges) -> Integers:
-    """For each edge, the rows that are above the one before and not above it."""
+    """Returns, for each edge, how many rows are above the one before and not above it."""
     device, binned = workspace.device, enumeration("Binned").index(edges.binned)
     centres, tallies = device.upload(edges.centres), device.full(len(edges.values), 0, np.int64)
 
@@ -81,8 +81,10 @@ def bound_by_edges(
     best: Integers,
     with_open: bool,
 ) -> tuple[Integers, NDArray[np.bool_] | None]:
-    """The queries' packed counts, lowered to what the histograms prove; and, `with_open`, (2 k, m) marks that cover
-    every side that may be lighter still."""
+    """Returns the queries' packed counts, lowered to what the histograms prove.
+
+    If it is `with_open`, it also returns (2 k, m) marks that cover every side that may be lighter still.
+    """
     device = workspace.device
     counts, best = device.upload(bins.counts), device.upload(best.copy())
     is_open = device.full((2 * len(edges.directions), len(table)), 0, np.uint8) if with_open else None
