@@ -66,6 +66,16 @@ def turned(values: Array, angles: Angles) -> Array:
     return result if device is None or result is values else to_device(result, device)
 
 
+def wrapped_again(values: Array, angles: Angles) -> Array:
+    """Returns host values that were `turned` with their angles back in the usual range, to be recognised anew."""
+    result = values.copy() if angles else values
+    for place, _, turn in angles:
+        own = _variable(values, place)
+        is_beyond = ((own < -turn / 2) | (own > turn)) & (np.abs(own) < 2 * turn)
+        result[..., place][is_beyond] = _shifted(own[is_beyond], turn / 2, turn)
+    return result
+
+
 def _shifted(values: Array, centre: float, turn: float) -> Array:
     """Returns the angles round the centre. A float32 is shifted as the decimal that it prints as, to stay one."""
     return around(values.astype(str).astype(np.float64) if values.dtype == np.float32 else values, centre, turn)

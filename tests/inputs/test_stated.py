@@ -8,6 +8,7 @@ from gpudepth.inputs.angles import angle_centre, around, full_turn
 from gpudepth.inputs.dimensions import coordinate_grid, member_dimensions
 from gpudepth.inputs.matching import order_like
 from gpudepth.inputs.units import check_same_units
+from gpudepth.inputs.unwrapping import turned, wrapped_again
 
 HOURS = np.datetime64("2024-01-01T00") + np.arange(24)
 MONTHS = np.arange("2023-01", "2025-01", dtype="M8[M]").astype("M8[D]")
@@ -91,3 +92,11 @@ def test_angles_that_go_all_round_are_refused_and_other_names_are_no_angles():
     with pytest.raises(InputError, match="go all round"):
         angle_centre(np.arange(0, 360, 10), 360, "heading", "")
     assert not any(map(full_turn, ["long term rate", "salon", "wind_dir_std", "direct", "bearing_temp"]))
+
+
+@pytest.mark.parametrize("centre", [260.0, -80.0])
+def test_turned_angles_can_be_wrapped_again(centre):
+    angles, directions = ((0, centre, 360.0),), np.arange(0, 360, 7.5)[:, None]
+    found = wrapped_again(turned(directions, angles), angles)
+    assert -180 <= found.min() <= found.max() <= 360
+    assert (found % 360).tolist() == directions.tolist()
