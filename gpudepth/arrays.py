@@ -50,7 +50,8 @@ def as_doubles(array: Array) -> Array:
         doubles = array.astype(np.float64, copy=False)
         if device_of(array) is None or not is_single(array):
             return doubles
-        bits, xp = array.view(np.int32), load_cupy()
+        bits = array.view(np.int32)
+        xp = load_cupy()
         is_subnormal = (bits & _EXPONENT_BITS) == 0
         return xp.where(is_subnormal, xp.copysign((bits & _FRACTION_BITS) * _LEAST_SINGLE, doubles), doubles)
 

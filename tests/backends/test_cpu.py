@@ -14,11 +14,16 @@ from gpudepth.backends.operation import Backend
 from tests.samples import shaped
 
 
+@pytest.fixture(scope="module")
+def jobs_with_answers():
+    return [(job, job.run(select_backend("numpy"))) for job in jobs(n=5001, m=20, k=21)]
+
+
 @pytest.mark.parametrize("instruction_set", usable_instruction_sets())
-def test_each_instruction_set_agrees_with_numpy(instruction_set):
+def test_each_instruction_set_agrees_with_numpy(jobs_with_answers, instruction_set):
     backend = Backend.on(CpuDevice(instruction_set))
-    for job in jobs(n=5001, m=20, k=21):
-        assert disagreement(job.run(backend), job.run(select_backend("numpy")), job.tolerance) is None, job.name
+    for job, expected in jobs_with_answers:
+        assert disagreement(job.run(backend), expected, job.tolerance) is None, job.name
 
 
 @pytest.mark.parametrize("wrong", [[0.5, np.nan], [0.5, 0.2500001], [0.5]])

@@ -142,7 +142,8 @@ def test_a_grid_of_labelled_device_data_is_a_plain_device_array():
 @pytest.mark.parametrize(("call", "data"), [(halfspace_depth, PLANE), (functional_depth, CHANNELS[:, :, :2])])
 def test_a_device_array_comes_back_to_its_device_from_any_back_end(name, call, data):
     found = call(cupy.asarray(data), backend=name)
-    assert (found.device.id, found.tolist()) == (0, call(data).tolist())
+    assert found.device.id == 0
+    assert found.tolist() == call(data).tolist()
 
 
 def test_auto_leaves_a_small_job_to_the_cpu_unless_it_is_on_the_gpu():

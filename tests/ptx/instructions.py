@@ -119,7 +119,8 @@ class Statement:
         targets, sources = (operands_of(operand.strip("{}")) for operand in self.operands)
         given, taken = (bits_in(self.kind) // len(side) for side in (sources, targets))
         whole = " | ".join(f"Word(u{given}({self.word(source)})) << {given * k}" for k, source in enumerate(sources))
-        whole += " & 1" * (self.kind == "pred")
+        if self.kind == "pred":
+            whole += " & 1"
         parts = " ".join(f"{self.word(target)} = u{taken}(whole >> {taken * k});" for k, target in enumerate(targets))
         return f"{{ Word whole = {whole}; {parts} }}"
 
@@ -141,7 +142,7 @@ class Statement:
     def _comparison(self):
         relation, (a, b) = self.instruction.modifiers[0], self.sources()[:2]
         if relation in ("nan", "num"):
-            holds = f"{'!' * (relation == 'num')}std::isunordered({a}, {b})"
+            holds = f"!std::isunordered({a}, {b})" if relation == "num" else f"std::isunordered({a}, {b})"
         else:
             holds = f"{a} {_RELATIONS[relation[:2]]} {b}"
             if self.kind[0] == "f":

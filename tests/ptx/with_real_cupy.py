@@ -33,7 +33,8 @@ def test_a_device_array_stays_on_its_device():
     with cupy.cuda.Device(1):
         on_device = cupy.asarray(data)
     found = halfspace_depth(on_device, on_device[:9], directions=4, backend="cuda")
-    assert (type(found), found.device.id) == (cupy.ndarray, 1)
+    assert type(found) is cupy.ndarray
+    assert found.device.id == 1
     assert found.tolist() == halfspace_depth(data, data[:9], directions=4, backend="cpu").tolist()
 
 
@@ -150,7 +151,8 @@ def test_the_counts_see_idle_lanes_and_scattered_loads():
     for step, lanes in [(1, 32), (8, 32), (1, 1)]:
         kernel((1,), (32,), (values, sums, np.int32(step), np.int32(lanes)))
     plain, scattered, lonely = (grid for _, grid in machine.launches[-3:])
-    assert (plain.sectors, scattered.sectors) == (404, 3204)
+    assert plain.sectors == 404
+    assert scattered.sectors == 3204
     assert plain.instructions == 32 * plain.warp_instructions
     assert lonely.instructions < 4 * lonely.warp_instructions
 

@@ -27,8 +27,11 @@ def band_counts(workspace: Workspace, sample: CurveSample, report: Report) -> In
     device, n, points = workspace.device, len(sample.data), sample.data.size
     runs = (sample.queries.host_tile(span) for span in sample.spans(_WORD_BITS))
     distinct, which = np.unique(first_equal_rows(len(sample.queries), runs), return_inverse=True)
-    m, chosen, room = len(distinct), device.upload(distinct.astype(np.int32)), round_up(n, _CHUNK)
-    words, slots = -(-points // _WORD_BITS), 1 << (2 * n).bit_length()
+    m = len(distinct)
+    chosen = device.upload(distinct.astype(np.int32))
+    room = round_up(n, _CHUNK)
+    words = -(-points // _WORD_BITS)
+    slots = 1 << (2 * n).bit_length()
     word_cells = _WORD_BITS * sample.rows
     scratch_length, sorted_length = slots + 3 * n + room, 2 * words * (room + room // _CHUNK)
     query_bytes, word_bytes = 16 * n * words + 8 * sorted_length + 4 * scratch_length, 16 * word_cells

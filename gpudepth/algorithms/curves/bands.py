@@ -83,7 +83,8 @@ def mark_outside(workspace: Workspace, sample: CurveSample, limits: Floats) -> I
     states = device.full(n, 0, np.int64)
 
     def mark(span: slice, columns: int, tile: dict[str, Argument]) -> None:
-        own_limits, blocks = device.upload(limits[:, span]), device.blocks(columns, n, least=2048)
+        own_limits = device.upload(limits[:, span])
+        blocks = device.blocks(columns, n, least=2048)
         device.launch("mark_outside", blocks, threads_for(columns // 4), **tile, n=n, limits=own_limits, states=states)
 
     _for_each_tile(workspace, sample, mark)

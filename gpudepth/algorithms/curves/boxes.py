@@ -38,7 +38,8 @@ def device_boxes(
     A box that is one run of a plain array of floats is read where it lies. Any other is copied.
     """
     device, domain, d = workspace.device, sample.data.domain, sample.data.width
-    arrays, weights = [device.at_hand(part.values) for part in sample.parts], sample.weights.reshape(domain)
+    arrays = [device.at_hand(part.values) for part in sample.parts]
+    weights = sample.weights.reshape(domain)
     are_plain = all(map(device.reads_in_place, arrays))
 
     def widened(box: Box) -> Box:
@@ -56,7 +57,8 @@ def device_boxes(
         boxes = boxes_of(min(workspace.fitting(column_bytes + 24 * sample.rows, 2), MOST_COPIED_CELLS // sample.rows))
     copied = [] if is_in_place else sample.parts
     for box, copies in device.streamed(iter(boxes), lambda box: [values_in(part, widened(box)) for part in copied]):
-        wide, first = widened(box), d * int(np.ravel_multi_index([span.start for span in box], domain))
+        wide = widened(box)
+        first = d * int(np.ravel_multi_index([span.start for span in box], domain))
         sources = [_source(array, first) for array in arrays] if is_in_place else [_source(own, 0) for own in copies]
         yield DeviceBox(box, tuple(map(size, wide)), sources, _on_device(device, weights[wide]))
 

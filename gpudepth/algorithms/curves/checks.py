@@ -31,8 +31,10 @@ from gpudepth.progress import silent
 
 
 def jobs(data: JobData) -> Iterator[Job]:
-    nearly_tied, with_gaps = data.tied[:, 0] + data.heavy[:, 0] / 99, np.where(data.weights, data.heavy[:, 0], np.nan)
-    curves, m = np.column_stack([data.heavy, data.clustered, data.tied, nearly_tied, with_gaps]), data.m
+    nearly_tied = data.tied[:, 0] + data.heavy[:, 0] / 99
+    with_gaps = np.where(data.weights, data.heavy[:, 0], np.nan)
+    curves = np.column_stack([data.heavy, data.clustered, data.tied, nearly_tied, with_gaps])
+    m = data.m
     yield Job("curves, modified band", partial(_totals, _sample(curves), "modified-band"))
     yield Job("curves, halfspace", partial(_totals, _sample(curves, curves[:m] / 2), "halfspace"))
     yield Job("curves, skewed", partial(_totals, _sample(np.maximum(data.heavy, 0) ** 3, data.heavy[:m]), "halfspace"))
@@ -77,7 +79,8 @@ def _stack_jobs(data: JobData, pairs: Floats) -> Iterator[Job]:
     def slabs(backend: Backend, stack: Stack) -> Array:
         return stack_slab_ratios(backend, stack, mapped, np.zeros((3, 2)), np.ones((3, 1), int))
 
-    few, triples = pairs[:200].copy(), np.stack([data.heavy[:99]] * 3, axis=1)
+    few = pairs[:200].copy()
+    triples = np.stack([data.heavy[:99]] * 3, axis=1)
     few[0, 0] = 1e30  # float32 is then of no use at that grid point
     with_tolerances = replace(given, tolerances=np.full(given.vectors.shape[:2], 1e-14))
     yield on_stack("exact", partial(stack_halfspace_2d, report=silent))
@@ -98,7 +101,8 @@ def _ensemble_jobs(data: JobData) -> Iterator[Job]:
     values = np.resize(np.vstack([data.heavy[:, 0], data.tied[:, 0] / 10, data.clustered[:, 0]]).T, (300, 3))
     fields = np.vstack([np.roll(values, 7 * shift, axis=0).T.ravel()[::6] for shift in range(27)])
     with_gaps = np.where(np.arange(fields.size).reshape(fields.shape) % 41, fields, np.nan)
-    singles, weights = np.arctan(fields).astype(np.float32), MemberWeights.of(1 + np.arange(27) % 7 / 2, 27)
+    singles = np.arctan(fields).astype(np.float32)
+    weights = MemberWeights.of(1 + np.arange(27) % 7 / 2, 27)
     even = replace(_sample(singles), weights=np.ones(150))
     yield Job("ensemble, in runs", partial(_totals, even, "modified-band", runs=6))
     yield Job("ensemble, few members", partial(_totals, _sample(with_gaps[:9]), "fraiman-muniz"))

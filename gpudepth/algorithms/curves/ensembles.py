@@ -44,7 +44,8 @@ def strip_grid(device: Device, n: int, points: int) -> tuple[int, int]:
 
 def is_ensemble(device: Device, sample: CurveSample, formula: str) -> bool:
     """Returns whether the fused kernels take these curves and this formula, and are the quicker way."""
-    n, m, is_rank = len(sample.data), len(sample.queries), formula in RANK_DEPTHS
+    n, m = len(sample.data), len(sample.queries)
+    is_rank = formula in RANK_DEPTHS
     if n > most_members(device) or must_be_read_on_host(sample, for_ranks=is_rank):
         return False
     if not is_rank and scale_kind(formula) != "stahel-donoho":
@@ -57,7 +58,8 @@ def is_ensemble(device: Device, sample: CurveSample, formula: str) -> bool:
 
 def ensemble_tiles(workspace: Workspace, sample: CurveSample, span: slice, *, with_table: bool) -> list[slice]:
     """Returns the runs of that part of the grid that a worker takes at once."""
-    device, workers = workspace.device, workspace.device.worker_count()
+    device = workspace.device
+    workers = workspace.device.worker_count()
     is_in_place = is_read_in_place(device, sample)
     if is_in_place and not with_table:
         most = min(4 * workspace.tile(max(sample.rows, 16)), workspace.fitting(8, workers))

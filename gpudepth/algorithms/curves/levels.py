@@ -56,13 +56,15 @@ class Entries:
     def merged(self, other: "Entries") -> "Entries":
         """Returns as many of the lowest entries of both as these are. The other's may come in any order, and repeat."""
         levels, weights = np.hstack([self.levels, other.levels]), np.hstack([self.weights, other.weights])
-        order, shape = levels.argsort(axis=1), self.levels.shape
+        order = levels.argsort(axis=1)
+        shape = self.levels.shape
         levels, weights = np.take_along_axis(levels, order, axis=1), np.take_along_axis(weights, order, axis=1)
         places = np.zeros(levels.shape, np.int64)
         np.cumsum(levels[:, 1:] != levels[:, :-1], axis=1, out=places[:, 1:])
         is_kept = (places < shape[1]) & (levels < np.inf)
         cells = (places + shape[1] * np.arange(shape[0])[:, None])[is_kept]
-        lowest, sums = np.full(shape, np.inf), np.bincount(cells, weights[is_kept], self.levels.size)
+        lowest = np.full(shape, np.inf)
+        sums = np.bincount(cells, weights[is_kept], self.levels.size)
         lowest.ravel()[cells] = levels[is_kept]
         return Entries(lowest, sums.reshape(shape).astype(np.float64), self.observed + other.observed)
 

@@ -32,14 +32,16 @@ def stack_count_over_directions(
     device, (g, n, m, d) = workspace.device, stack.shape
 
     def alone(s: int, sample: CheckedSample) -> Floats:
-        coordinates, share = stack.coordinates[s], part_of(report, 1 / g)
+        coordinates = stack.coordinates[s]
+        share = part_of(report, 1 / g)
         counts = count_over_directions.plan(workspace, sample, coordinates, directions.working[s], None, share)
         return to_host(counts.depth)
 
     if n >= _LEAST_ROWS_ALONE:
         return stack.each(alone)
     rows, queries = stacked_rows(workspace, stack, stack.working)
-    best, left = device.full((g, m), n, np.int64), np.arange(g if m else 0)
+    best = device.full((g, m), n, np.int64)
+    left = np.arange(g if m else 0)
     if m and fits_in_lanes(device, n, d):
         left = counts_in_lanes(workspace, rows, queries, directions, best, report)
         report = silent

@@ -77,7 +77,8 @@ def univariate_values(sample: CurveSample, span: slice, formula: str) -> Pointwi
     if formula not in RANK_DEPTHS:
         location_scales = segment_scales(data, scale_kind(formula), np.zeros(len(data)))
         distances = standardized_distances(queries, 0, location_scales, np.zeros(len(data)))
-        medians, has_zero_scale = location_scales[:, :1], np.asarray((location_scales[:, 1:3] <= 0).any(axis=1))
+        medians = location_scales[:, :1]
+        has_zero_scale = np.asarray((location_scales[:, 1:3] <= 0).any(axis=1))
         values = 1 / (1 + distances) if formula == "projection" else np.copysign(distances, queries - medians)
         return PointwiseValues(np.where(is_void, np.nan, values), has_zero_scale)
     below, through = ranks(data, None if len(parts) == 1 else queries)
@@ -121,7 +122,8 @@ def ranks_in_sorted(segments: Array, queries: Floats) -> Integers:
 
 
 def _weighted_depths(data: Floats, below: Integers, through: Integers, weights: MemberWeights, formula: str) -> Floats:
-    order, whole = np.argsort(data, axis=1), float(weights.table[0].sum())
+    order = np.argsort(data, axis=1)
+    whole = float(weights.table[0].sum())
     sums = np.pad((weights.table[:, order] * ~np.isnan(np.sort(data, axis=1))).cumsum(axis=2), [(0, 0), (0, 0), (1, 0)])
     under, up_to = (np.take_along_axis(sums, own[None].clip(0, data.shape[1]), axis=2) for own in (below, through))
     total = sums[:, :, -1:]
@@ -150,7 +152,8 @@ def _value_tiles(sample: CurveSample, formula: str, report: Report) -> Iterator[
 def integrate_curves(
     sample: CurveSample, formula: str, report: Report, runs: int | None = None, depths: Array | None = None
 ) -> Totals:
-    totals, sample = Totals.of_formula(sample, formula, runs), sample.with_channels_as_grid()
+    totals = Totals.of_formula(sample, formula, runs)
+    sample = sample.with_channels_as_grid()
     for span, values in _value_tiles(sample, formula, report):
         for run, points in totals.in_runs(span, sample.data.size):
             totals.add(values[points], sample.weights[span][points], run)
@@ -232,7 +235,8 @@ def row_products(sample: CurveSample, terms: Terms, coefficients: Floats) -> Flo
 def band_counts(sample: CurveSample, report: Report) -> Integers:
     """Counts the pairs that hold each query. A pair lets it out where both curves are above it, or both below."""
     n, m = len(sample.data), len(sample.queries)
-    counts, step = np.zeros(m, np.int64), max(1, 16 * _TILE_CELLS // n)
+    counts = np.zeros(m, np.int64)
+    step = max(1, 16 * _TILE_CELLS // n)
     batch = max(1, 64 * _TILE_CELLS // (n * min(n, step)))
     for first in range(0, m, batch):
         for top in range(0, n, step):
@@ -259,12 +263,14 @@ def stack_count_over_directions(stack: Stack, directions: StackDirections, repor
 def stack_max_over_directions(stack: Stack, given: StackDirections, kind: str, report: Report) -> StackRatios:
     directions, tolerances = given.working, given.location_tolerances(stack.coordinates)
     g, n, m, _ = stack.shape
-    k, step = directions.shape[1], max(1, _TILE_CELLS // (n + m))
+    k = directions.shape[1]
+    step = max(1, _TILE_CELLS // (n + m))
     sides, location_scales = np.zeros((g, m), np.int32), np.zeros((g, k, 4))
 
     def greatest(s: int, checked: CheckedSample) -> Floats:
         data, queries = working_columns(checked, stack.coordinates[s])
-        best, rows = np.full(queries.shape[1], -1.0), np.flatnonzero(~stack.queries_missing[s])
+        best = np.full(queries.shape[1], -1.0)
+        rows = np.flatnonzero(~stack.queries_missing[s])
         for chunk in spans(k, step):
             vectors, fitted = directions[s, chunk].T[..., None], location_scales[s, chunk]
             fitted[...] = segment_scales(project(data, vectors)[0], kind, tolerances[s, chunk])

@@ -28,6 +28,7 @@ def launch_totals(device: Device, totals: Totals, table: Array, values: Array, w
 
 @operation(lambda totals, values, weights: totals.add(to_host(values), weights))
 def add_to_totals(workspace: Workspace, totals: Totals, values: Array, weights: Floats) -> None:
+    """Adds the (g, m) values at some grid points, which have those weights."""
     device = workspace.device
     table = device.upload(totals.table)
     launch_totals(device, totals, table, device.upload(values), device.upload(weights))

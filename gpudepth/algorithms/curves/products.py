@@ -95,8 +95,10 @@ def survey_rows(workspace: Workspace, sample: CurveSample, terms: Terms) -> Floa
     device = workspace.device
 
     def launch(tables: list[Shared], blocks: int) -> Array:
-        [queries], results = tables, device.empty((blocks, 5))
-        threads, run_weights = threads_for(queries["columns"] // 4), _run_sums(queries["weights"][None])
+        queries = tables[0]
+        results = device.empty((blocks, 5))
+        threads = threads_for(queries["columns"] // 4)
+        run_weights = _run_sums(queries["weights"][None])
         device.run(queries.bind("survey_rows", blocks, threads, run_weights=run_weights, results=results))
         return results
 

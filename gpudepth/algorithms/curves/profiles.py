@@ -33,7 +33,8 @@ def lowest_levels(
     workspace: Workspace, sample: CurveSample, formula: str, wanted: WantedEntries, report: Report
 ) -> Entries:
     """Returns those entries of the profiles of a formula in RANK_DEPTHS."""
-    m, levels = len(sample.queries), level_count(sample)
+    m = len(sample.queries)
+    levels = level_count(sample)
     fits = m * levels <= min(_MOST_HISTOGRAM_CELLS, workspace.budget() // 64)
     if fits and levels * _LEAST_POINTS_A_LEVEL <= sample.data.size and is_ensemble(workspace.device, sample, formula):
         layout = SumLayout(levels=levels, gain=float(level_gain(sample)), weight_gain=weight_gain(sample))
@@ -80,8 +81,10 @@ def _tallied_on_host(
 ) -> Entries:
     """Returns the later entries of a few profiles. Only the depths of those curves leave the device."""
     device, length = workspace.device, sample.data.size
-    queries, step = device.upload(wanted.queries), max(wanted.count, _MOST_TALLIED_CELLS // len(wanted.queries))
-    entries, lock = Entries.empty(wanted), threading.Lock()
+    queries = device.upload(wanted.queries)
+    step = max(wanted.count, _MOST_TALLIED_CELLS // len(wanted.queries))
+    entries = Entries.empty(wanted)
+    lock = threading.Lock()
 
     def work(tiles: Iterator[ValueTile]) -> None:
         nonlocal entries

@@ -26,9 +26,11 @@ def stack_max_over_directions(
     workspace: Workspace, stack: Stack, given: StackDirections, kind: str, report: Report
 ) -> StackRatios:
     """Returns each query's greatest outlyingness of that kind, over its sample's directions."""
-    device, k, (g, n, m, _) = workspace.device, given.count, stack.shape
+    device, k = workspace.device, given.count
+    g, n, m, _ = stack.shape
     segments = Segments(workspace, stack, given, *stacked_rows(workspace, stack, stack.working))
-    location_scales, fitting_share = device.empty((g * k, LOCATION_SCALE_WIDTH)), 4 * n / (4 * n + m)
+    location_scales = device.empty((g * k, LOCATION_SCALE_WIDTH))
+    fitting_share = 4 * n / (4 * n + m)
 
     def fitting(ordered: Array, count: int) -> list[Launch]:
         return scale_fitting(device, ordered, count, kind, From(segments.tolerances), From(location_scales))
@@ -75,7 +77,8 @@ def stack_slab_ratios(
 def _sorting_and(fitting: Callable[[Array, int], list[Launch]], segments: Segments) -> Callable[[int], list[Launch]]:
     """Returns one worker's chain that projects and sorts some segments, and hands them to `fitting`'s launches."""
     device, n = segments.workspace.device, segments.rows.shape[1]
-    order, values = SegmentOrder(device, n, 0, segments.batch), device.empty((segments.batch, n))
+    order = SegmentOrder(device, n, 0, segments.batch)
+    values = device.empty((segments.batch, n))
     return lambda count: [
         projecting(device, segments.rows, segments.directions, count, values),
         *order.sorting(values, count),
@@ -85,7 +88,8 @@ def _sorting_and(fitting: Callable[[Array, int], list[Launch]], segments: Segmen
 
 def _greatest_ratios(segments: Segments, location_scales: Array, report: Report) -> tuple[Array, Array]:
     """Returns each query's greatest ratio to its sample's scales, and the side of the direction that gives it."""
-    workspace, device, (g, m, d) = segments.workspace, segments.workspace.device, segments.queries.shape
+    workspace, device = segments.workspace, segments.workspace.device
+    g, m, d = segments.queries.shape
     best, sides = device.full((g, m), -1.0), device.full((g, m), 0, np.int32)
     shared = Shared(segments.shared, location_scales=location_scales, best=best, sides=sides)
 

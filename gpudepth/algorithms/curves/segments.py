@@ -57,7 +57,8 @@ def _on_device(device: Device, given: StackDirections, coordinates: Coordinates)
     (g, d), k = coordinates.scale.shape, given.count
     if not 1 < d <= MOST_COLUMNS_FOR_MAPS or given.tolerances is not None:
         return device.upload(given.working), device.upload(given.location_tolerances(coordinates).ravel()), None
-    shared, whitening = Shared(k=k, width=d, vectors=None, maps=None), coordinates.whitening
+    shared = Shared(k=k, width=d, vectors=None, maps=None)
+    whitening = coordinates.whitening
     by_sample = {
         "centres": device.upload(whitening.centre),
         "roots": device.upload(whitening.inverse),

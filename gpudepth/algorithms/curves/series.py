@@ -84,7 +84,8 @@ def sum_series(
     A point has a say if it adds to the moments: it has weight, enough curves and some spread. `fallback` has the
     kernels' constants for finding a scale where most values are tied, which are the same for every series.
     """
-    device, has_say = workspace.device, np.zeros(how.own_shape, bool)
+    device = workspace.device
+    has_say = np.zeros(how.own_shape, bool)
     shape = _Shape.of(workspace, sample, how)
     shared = Shared(fallback, faults=device.full(2, 0, np.int64))
     workers: dict[int, _Worker] = {}
@@ -139,7 +140,8 @@ class _Shape:
     def of(cls, workspace: Workspace, sample: CurveSample, how: Standardising) -> "_Shape":
         device, n, rows, points = workspace.device, len(sample.data), sample.rows, sample.data.size
         in_lanes = n <= most_members(device) and how.kind in _KINDS_IN_LANES
-        point_bytes, sort_bytes = 8 * rows + 64, 0 if in_lanes else segment_bytes(n, 0) + 16 * n
+        point_bytes = 8 * rows + 64
+        sort_bytes = 0 if in_lanes else segment_bytes(n, 0) + 16 * n
         moment_bytes = 48 * how.table_count * len(sample.queries)  # the first worker's are the result
         spare = workspace.budget() - point_bytes - sort_bytes
         workers = max(1, min(device.worker_count(), 1 + spare // (moment_bytes + point_bytes + sort_bytes)))
@@ -181,7 +183,8 @@ class _Worker:
         parts = device.blocks(tile, m, least=_POINTS_A_BLOCK) // m
         self.moments = Moments.cleared(device.empty((how.table_count, parts, 6, m)))
         if shape.sort:
-            self._order, self._segments = SegmentOrder(device, n, 0, shape.sort), device.empty((tile, n))
+            self._order = SegmentOrder(device, n, 0, shape.sort)
+            self._segments = device.empty((tile, n))
             self._shared["location_scales"] = device.empty((shape.sort, LOCATION_SCALE_WIDTH))
             self._shared["units"] = device.empty(2 * shape.sort, np.int64)
 
@@ -204,7 +207,8 @@ class _Worker:
         device, count = self._device, shared["count"]
         chain = [shared.bind("weigh_series", device.blocks(count))]
         for part, source, tile in zip(self._sample.parts, box.sources, self._tiles, strict=True):
-            own, blocks = Shared(shared, **source, rows=len(part), tile=tile), device.blocks(len(part) * count)
+            own = Shared(shared, **source, rows=len(part), tile=tile)
+            blocks = device.blocks(len(part) * count)
             if series.increments:
                 first_curve = own.bind("read_increments", device.blocks(count), rows=1, firsts=None, tile=own["firsts"])
                 chain += [first_curve, own.bind("read_increments", blocks)]
@@ -223,9 +227,11 @@ class _Worker:
         shared = Shared(shared, digits=digits, tile=self._tiles[0], is_directional=int(kind == "directional"))
         if not self._sort:
             return [shared.bind("fit_member_standards", *strip_grid(device, n, count))]
-        chain, ordered = [gathering(device, shared["tile"], count, count, self._segments)], self._order.ordered
+        chain = [gathering(device, shared["tile"], count, count, self._segments)]
+        ordered = self._order.ordered
         for span in spans(count, self._sort):
-            sorts, scaled = size(span), self._segments[span] if digits else None
+            sorts = size(span)
+            scaled = self._segments[span] if digits else None
             chain += self._order.sorting(self._segments[span], sorts)
             if digits:
                 own = Shared(shared, segments=ordered, count=sorts, scaled=scaled, places=shared["places"][span])
@@ -240,7 +246,8 @@ class _Worker:
     def _summing(self, shared: Shared, series: Series) -> list[Launch]:
         """Returns the launches that standardise the queries' tile, and add it to their moments."""
         device, m, count = self._device, len(self._sample.queries), shared["count"]
-        shared, chain = Shared(shared, tile=self._tiles[-1], rows=m), []
+        shared = Shared(shared, tile=self._tiles[-1], rows=m)
+        chain = []
         grid = device.blocks(count, m, least=_POINTS_A_BLOCK), threads_for(count // 4)
         if digits := self._digits(series, self._sample.queries):
             chain.append(shared.bind("scale_series_decimals", device.blocks(m * count), digits=digits))

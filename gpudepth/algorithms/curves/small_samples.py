@@ -33,7 +33,9 @@ def counts_in_lanes(
     workspace: Workspace, rows: Array, queries: Array, given: StackDirections, best: Array, report: Report
 ) -> Integers:
     """Lowers `best`, and returns the samples that are left to be sorted in float64."""
-    device, (g, n, d), m, k = workspace.device, rows.shape, queries.shape[1], given.count
+    device = workspace.device
+    g, n, d = rows.shape
+    m, k = queries.shape[1], given.count
     shared = Shared(
         _counting_tables(device, rows, queries), rows=rows, n=n, queries=queries, m=m, width=d, k=k, best=best
     )
@@ -59,7 +61,8 @@ def counts_in_small_samples(segments: Segments, best: Array, report: Report) -> 
 
 def fit_small_samples(segments: Segments, location_scales: Array, report: Report) -> None:
     """Fills in each direction's median and MAD."""
-    workspace, device, (_, n, d) = segments.workspace, segments.workspace.device, segments.rows.shape
+    workspace, device = segments.workspace, segments.workspace.device
+    _, n, d = segments.rows.shape
     shared = Shared(segments.shared, width=d, location_scales=location_scales)
     if fits_in_lanes(device, n, d) and n <= _MOST_ROWS_SORTED_AS_DOUBLES:
         _run(workspace, "fit_in_lanes", _lane_threads(device, n, shared["k"]), shared, n, report)
@@ -72,7 +75,8 @@ def fit_small_samples(segments: Segments, location_scales: Array, report: Report
 def max_in_small_samples(workspace: Workspace, shared: Shared, report: Report) -> None:
     """Finds each query's greatest outlyingness, given the arguments that max_stack_outlyingness would take."""
     device, (g, m, _) = workspace.device, shared["queries"].shape
-    shared, rows = Shared(shared, **_narrowed(device, shared["queries"])), min(m, _FEW_ROWS)
+    shared = Shared(shared, **_narrowed(device, shared["queries"]))
+    rows = min(m, _FEW_ROWS)
 
     def rank(span: slice) -> None:
         device.run(shared.bind("max_narrow_outlyingness", size(span), threads_for(rows // 2), first=span.start))
@@ -111,10 +115,13 @@ def _run(
     scratch: Callable[[int], dict[str, Argument]] = lambda batch: {},
 ) -> None:
     """Launches a kernel over all the parts of every sample's directions. A block's scratch is at most 8 m bytes."""
-    device, (g, n, _), k = workspace.device, shared["rows"].shape, shared["k"]
+    device = workspace.device
+    g, n, _ = shared["rows"].shape
+    k = shared["k"]
     to_fill = -(-max(device.worker_count(), device.parts(2**30)) // g)
     parts = min(k, max(min(to_fill, k // _LEAST_DIRECTIONS_A_PART), -(-k * (n + m) // _CELLS_A_PART)))
-    workers, tasks = workspace.workers(8 * m), g * parts
+    workers = workspace.workers(8 * m)
+    tasks = g * parts
     batch = min(-(-tasks // workers), workspace.tile((n + m) * k // (2 * parts)), workspace.fitting(8 * m, workers))
 
     def work(tiles: Iterator[slice]) -> None:

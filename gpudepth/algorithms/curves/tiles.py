@@ -29,7 +29,8 @@ def device_tiles(device: Device, parts: list[Curves], spans: Iterator[slice]) ->
     parts = [_at_hand(device, part) for part in parts]
     copied = [part for part in parts if not device.reads_in_place(part.values)]
     for span, tiles in device.streamed(spans, lambda span: [part.tile(span) for part in copied]):
-        copies, sources = iter(tiles), []
+        copies = iter(tiles)
+        sources = []
         for part in parts:
             if device.reads_in_place(part.values):
                 sources.append((part.values.reshape(-1)[span.start * part.width :], part.size * part.width))
@@ -61,7 +62,8 @@ def are_whole(sample: CurveSample) -> bool:
 
 def gathering(device: Device, tile: Array, stride: int, count: int, segments: Array) -> Launch:
     """Returns the launch that turns `count` columns of a tile of floats into segments."""
-    n, strips = segments.shape[1], device.parts(-(-count // WARP))
+    n = segments.shape[1]
+    strips = device.parts(-(-count // WARP))
     shared = Shared(stride=stride, n=n, count=count, strips=strips, segments=segments)
     blocks = device.blocks(n, strips, least=WARP)
     if is_single(tile):
@@ -112,7 +114,8 @@ class TileReader:
 
     def screening(self, count: int) -> list[Launch]:
         """Returns the launches that check that many segments, and count the data that are present in each."""
-        device, launches = self._device, []
+        device = self._device
+        launches = []
         shared = Shared(count=count, weights=From(self.weights), faults=self._faults, present=From(self.present))
         for segments in reversed(self._segments):  # the data come last, so that theirs are the counts that are added up
             n = segments.shape[1]

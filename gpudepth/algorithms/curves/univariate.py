@@ -61,12 +61,14 @@ def _segment_values(
     workspace: Workspace, sample: CurveSample, formula: str, shape: _Shape, tiles: Iterator[slice]
 ) -> Iterator[ValueTile]:
     """Yields one worker's tiles of pointwise values, from a segment at each grid point."""
-    device, n, m, is_rank = workspace.device, len(sample.data), len(sample.queries), formula in RANK_DEPTHS
+    device, n, m = workspace.device, len(sample.data), len(sample.queries)
+    is_rank = formula in RANK_DEPTHS
     batch = min(shape.batch, shape.tile)
     reader = TileReader(workspace, sample, shape.tile, for_ranks=is_rank)
     order = SegmentOrder(device, n, m, batch)
     location_scales = device.empty((shape.tile, LOCATION_SCALE_WIDTH))
-    data, others = From(reader.data), None if sample.others is None else From(reader.queries)
+    data = From(reader.data)
+    others = None if sample.others is None else From(reader.queries)
     shared = Shared(segments=data, n=n, queries=From(reader.queries), m=m, present_counts=From(reader.present))
     if is_rank:
         shared.update(formula=RANK_DEPTHS.index(formula), below=order.below, through=order.through)
@@ -79,7 +81,8 @@ def _segment_values(
         shared.update(whole=float(weights.table[0].sum()), denominator=denominator_of(formula, n))
 
     def launches(count: int) -> list[Launch]:
-        chain, blocks = reader.screening(count), device.blocks(m, count)
+        chain = reader.screening(count)
+        blocks = device.blocks(m, count)
         if weights:
             chain += own_order.ranking(data, None, count)
             chain.append(shared.bind("sum_weights_by_rank", count, threads_for(n), below=own_order.below))
@@ -138,8 +141,11 @@ def integrate_curves(
     Several channels count as further grid points. That gives the mean over both, but not its gaps or its least value.
     For one channel and one run, `depths` may be an (m, T) table of NaN that is to take the pointwise depths.
     """
-    totals, sample = Totals.of_formula(sample, formula, runs), sample.with_channels_as_grid()
-    device, length, start, lock = workspace.device, sample.data.size, totals.table.copy(), threading.Lock()
+    totals = Totals.of_formula(sample, formula, runs)
+    sample = sample.with_channels_as_grid()
+    device, length = workspace.device, sample.data.size
+    start = totals.table.copy()
+    lock = threading.Lock()
     if is_ensemble(device, sample, formula) and (depths is None or device.holds_whole(depths)):
         layout = SumLayout(
             runs=runs or 1, gain=totals.gain, denominator=totals.denominator, weight_gain=totals.missed_gain

@@ -21,8 +21,11 @@ def pooled_responses(workspace: Workspace, curves: Singles, weights: Singles, fi
     They are the weight of the points at which a response is above each of its filter's levels, then the least and the
     greatest response. The weights are whole, and sum to under 2^24.
     """
-    device, (m, points, d), count = workspace.device, curves.shape, len(filters.taps)
-    shared, features = uploaded_filters(device, filters, weights), np.empty((LEVELS + 2, count, m), np.float32)
+    device = workspace.device
+    m, points, d = curves.shape
+    count = len(filters.taps)
+    shared = uploaded_filters(device, filters, weights)
+    features = np.empty((LEVELS + 2, count, m), np.float32)
 
     def respond(span: slice) -> None:
         found = launch_filters(device, device.upload(in_panels(curves[span].swapaxes(1, 2), _PANEL)), shared)
@@ -40,7 +43,9 @@ def uploaded_filters(device: Device, filters: Filters, weights: Singles) -> dict
 
 def launch_filters(device: Device, panels: Array, filters: dict[str, Array]) -> Array:
     """Returns the features of (panels, d, T, 32) curves on the device, given the `uploaded_filters`."""
-    (_, d, points, _), m, count = panels.shape, len(panels) * _PANEL, len(filters["taps"])
+    _, d, points, _ = panels.shape
+    m = len(panels) * _PANEL
+    count = len(filters["taps"])
     features = device.empty((LEVELS + 2, count, m), np.float32)
     sizes = {"m": m, "channel_count": d, "points": points, "filters": count}
     device.launch("pool_responses", device.blocks(m, count), curves=panels, **sizes, **filters, features=features)

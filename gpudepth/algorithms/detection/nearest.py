@@ -28,8 +28,10 @@ def mean_nearest(
     With `skips_self`, one row that equals the query is left out, and there must be more than k rows. For a stack
     of samples the rows are (n, samples, d), the queries (m, samples, d) and the result (m, samples).
     """
-    device, m, d, samples = workspace.device, len(queries), rows.shape[-1], math.prod(rows.shape[1:-1])
-    padded, means = padded_rows(device, rows), np.empty((m, samples))
+    device, m, d = workspace.device, len(queries), rows.shape[-1]
+    samples = math.prod(rows.shape[1:-1])
+    padded = padded_rows(device, rows)
+    means = np.empty((m, samples))
 
     def measure(span: slice) -> None:
         panels = device.upload(in_panels(queries[span], _PANEL))

@@ -61,7 +61,8 @@ def measure_whole_curves(
     workers = workspace.workers(_PANEL * curve_bytes)
     pairs = sum(own.rows.size for own in by.neighbours)
     most = min(workspace.tile(pairs // _PAIRS_A_CELL + width // 4), workspace.fitting(curve_bytes, workers))
-    measurer, measures = _Measurer(device, by), np.empty((len(SUMMARIES) + len(by.neighbours), m))
+    measurer = _Measurer(device, by)
+    measures = np.empty((len(SUMMARIES) + len(by.neighbours), m))
 
     def work(tiles: Iterator[slice]) -> None:
         for span, tile in tables(workspace, tiles):
@@ -89,8 +90,11 @@ class _Measurer:
 
     def of(self, tile: Array) -> Array:
         """Returns the measures of a tile, with some spare columns."""
-        device, (m, _, stored_kinds, d), cells = self._device, tile.shape, len(self._by.filter_weights)
-        padded, columns = round_up(m, _PANEL), device.empty((tile.size // m, m))
+        device = self._device
+        m, _, stored_kinds, d = tile.shape
+        cells = len(self._by.filter_weights)
+        padded = round_up(m, _PANEL)
+        columns = device.empty((tile.size // m, m))
         values = device.empty((padded // _PANEL, cells * d, _PANEL))
         shapes = device.empty((padded // _PANEL, d, cells, _PANEL), np.float32)
         measures = device.empty((len(SUMMARIES) + len(self._kept), padded))

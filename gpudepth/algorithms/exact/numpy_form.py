@@ -41,7 +41,8 @@ def _faces_back(rows: Rows) -> Mask:
 
 def _lines(rows: Rows, weights: Integers) -> tuple[Integers, Integers]:
     """Returns the weight ahead of the query and behind it, on each line through it, in order of slope."""
-    is_back, lengths = _faces_back(rows), np.abs(rows).sum(axis=1)
+    is_back = _faces_back(rows)
+    lengths = np.abs(rows).sum(axis=1)
     # Unequal slopes differ by over 2^-shift, so these integers are in their order, ties included.
     shift = 2 * int(lengths.max(initial=0)).bit_length()
     slopes, lines = np.unique((np.where(is_back, -rows[:, 1], rows[:, 1]) << shift) // lengths, return_inverse=True)
@@ -93,7 +94,8 @@ def _missing(rows: Rows, weights: Integers, power: int, size: int, divisor: int)
         return math.comb(power, size) + sum(math.comb(ray + on, size) - math.comb(ray, size) for ray, on in pairs)
     count = 0
     for p in np.flatnonzero(_faces_back(rows)).tolist():
-        (projected, _, next_divisor), weight = _projected_along(rows, p, divisor), int(weights[p])
+        projected, _, next_divisor = _projected_along(rows, p, divisor)
+        weight = int(weights[p])
         count += weight * _missing(projected, weights, power - (weight < 0), size - 1, next_divisor)
         rows[p], weights[p], power = -rows[p], -weight, power + weight
     return count + math.comb(power + int(weights.sum()), size)
@@ -101,7 +103,8 @@ def _missing(rows: Rows, weights: Integers, power: int, size: int, divisor: int)
 
 def simplicial(checked: CheckedSample, report: Report) -> Floats:
     n, size = len(checked.data), checked.data.width + 1
-    total, ones = math.comb(n, size), np.ones(n, np.int64)
+    total = math.comb(n, size)
+    ones = np.ones(n, np.int64)
     return np.array([(total - _missing(rows, ones, 0, size, 1)) / max(1, total) for rows in _offsets(checked, report)])
 
 

@@ -33,7 +33,8 @@ class PivotTree:
     """
 
     def __init__(self, workspace: Workspace, stack: Stack, planes: Callable[[int], int]) -> None:
-        device, places, (g, n, m, d) = workspace.device, stack.checked.places, stack.shape
+        device, places = workspace.device, stack.checked.places
+        g, n, m, d = stack.shape
         self._workspace, self._shape = workspace, stack.shape
         exponents, self.ratios = point_exponents(stack.coordinates, places)
         convert = partial(exact_points, workspace, d=d, places=places, exponents=exponents)
@@ -80,7 +81,8 @@ class PivotTree:
             self.shared["parts"],
         )
         tasks, task_bytes = g * m * parts, n * (8 * (d - 1) * (2 * d + 2) + 40) + 4 * self._block_words + 200
-        workers, lock = workspace.workers(task_bytes), threading.Lock()
+        workers = workspace.workers(task_bytes)
+        lock = threading.Lock()
         batch = min(tasks, workspace.batch(self._task_work * d * 4), workspace.fitting(task_bytes, workers))
         batch = min(batch, max(device.parts(2**30), _AMPLE_SCRATCH // task_bytes))
         share = max(-(-tasks // (4 * workers)), min(tasks + batch, _LEAST_TILE_WORK // max(1, self._task_work)))
@@ -125,7 +127,8 @@ def rising_pivots(n: int) -> Callable[[int], int]:
 
 def settled(stack: Stack, depths: Floats, undecided: Mask, exact: Callable[[CheckedSample], Floats]) -> Floats:
     """Returns the depths, with those that a kernel left undecided computed by `exact` on the host."""
-    depths, undecided = stack.where_known(depths), undecided & ~stack.queries_missing
+    depths = stack.where_known(depths)
+    undecided = undecided & ~stack.queries_missing
     for s in np.flatnonzero(undecided.any(axis=1) & (stack.counts > 0)).tolist():
         left = np.flatnonzero(undecided[s, ~stack.queries_missing[s]])
         depths[s, undecided[s]] = exact(stack.sample(s).among_queries(left))

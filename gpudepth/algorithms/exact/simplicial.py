@@ -29,7 +29,8 @@ def stack_simplicial(workspace: Workspace, stack: Stack, report: Report) -> Floa
     binomials = [np.ones(n + 1, np.int64 if largest < 2**62 else object)]
     for _ in range(d + 1):
         binomials.append(binomials[-1].cumsum() - binomials[-1])  # C(power, k) for each power
-    shifts, mask = range(0, largest.bit_length(), bits), (1 << bits) - 1
+    shifts = range(0, largest.bit_length(), bits)
+    mask = (1 << bits) - 1
     table = device.upload(np.array([[row >> shift & mask for row in binomials[:2:-1]] for shift in shifts], np.int64))
     tree = PivotTree(workspace, stack, lambda levels: max(1, math.perm(n, min(levels, n)) >> levels))
     tree.shared.update(binomials=table, limbs=len(shifts), bits=bits)

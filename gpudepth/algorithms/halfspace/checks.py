@@ -101,7 +101,8 @@ def _in_tails(data: Floats, directions: Floats, backend: Backend) -> list[Array]
     """Returns each row's count up to 3, as the rows in the tails give it."""
     checked, coordinates = read(backend, data)
     ordered = longest_first(backend, checked.data, coordinates, Frame.fit(checked.data, coordinates), None)
-    rows, counts = rows_in_tails(backend, ordered, directions, 2, silent), np.full(len(data), 3.0)
+    rows = rows_in_tails(backend, ordered, directions, 2, silent)
+    counts = np.full(len(data), 3.0)
     some = replace(checked, data=checked.data.rows(rows))
     depths = to_host(count_over_directions(backend, some, coordinates, directions, None, silent).depth)
     counts[rows] = np.minimum(np.rint(depths * len(rows)), 3)

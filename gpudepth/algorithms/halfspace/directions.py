@@ -52,14 +52,16 @@ def count_over_directions(
     if 0 < m <= _MOST_QUERIES_TO_COUNT_DIRECTLY and not coordinates.has_ties:
         sides = side_weights(workspace, checked, coordinates, directions, weights, report).reshape(m, -1)
         total = len(checked.data) if weights is None else int(weights.sum())
-        depths, lightest = sides.min(axis=1) / float(total), sides.argmin(axis=1).astype(np.int32)
+        depths = sides.min(axis=1) / float(total)
+        lightest = sides.argmin(axis=1).astype(np.int32)
         return Counts(device.upload(depths), device.upload(lightest))
     convert = partial(working_rows, workspace, coordinates=coordinates)
     data = WeightedRows.of(device, convert(checked.data), weights, merge=coordinates.has_ties)
     patience = min(max(len(data) / max(m, 1), 1), 16)  # a crowded bucket costs only if a query falls in it
     is_for_tails = data.width >= _LEAST_COLUMNS_FOR_TAILS
     plan = KeyPlan(device, data, coordinates.radius, directions, patience, is_for_tails=is_for_tails)
-    counts, bits = Counts.empty(device, m), side_bits(plan.count)
+    counts = Counts.empty(device, m)
+    bits = side_bits(plan.count)
     for span, queries in query_tiles(workspace, checked, data, convert):
         keyed = plan.data if queries is data else plan.keyed(queries)
         start = None if known is None or queries.groups is not None else (known[span] + 1) << bits
@@ -71,6 +73,7 @@ def count_over_directions(
 def _least_packed_counts(
     workspace: Workspace, plan: KeyPlan, queries: KeyedRows, start: Integers | None, is_rough: bool, report: Report
 ) -> Array:
+    """Returns each query's least count over the plan's directions, packed with its side. `start` bounds them."""
     device, data = workspace.device, plan.data.source
     n, m = len(data), len(queries.source)
     best = device.full(m, NO_COUNT, np.int64) if start is None else device.upload(start)
@@ -122,7 +125,8 @@ class _Counter:
 
     def __init__(self, plan: KeyPlan, queries: KeyedRows, keys: KeyChunk, batch: int, unkeyed: Array) -> None:
         device, data = plan.device, plan.data.source
-        n, m, bits = len(data), len(queries.source), side_bits(plan.count)
+        n, m = len(data), len(queries.source)
+        bits = side_bits(plan.count)
         coarse = max(0, data.total.bit_length() - 30)  # the bits that a weight drops to fit an int
         self._device, self._n, self._m = device, n, m
         self._histograms = Histograms(device, data, batch, plan.buckets, plan.shift)
@@ -183,7 +187,8 @@ class _Counter:
 
     def counting(self, count: int, *, in_steps: bool = False) -> list[Launch]:
         """Returns the chain that screens the queries, and then counts those that it has listed exactly."""
-        shared, few_blocks = self._shared, self._device.blocks(-(-self._m // 16), count)
+        shared = self._shared
+        few_blocks = self._device.blocks(-(-self._m // 16), count)
         return [
             *self.screening(count, in_steps=in_steps),
             shared.bind("mark_buckets", few_blocks, chunk_size=count),

@@ -37,6 +37,7 @@ _LEAST_ROWS_ALONE = 4000  # from here a sample fills the processor, and merging 
 def halfspace_2d(
     workspace: Workspace, checked: CheckedSample, coordinates: Coordinates, weights: Integers | None, report: Report
 ) -> Counts:
+    """Returns the exact depths of the queries."""
     return _counts(workspace, checked, coordinates, weights, report, arcs=0)
 
 
@@ -99,6 +100,7 @@ def _counts(
     arcs: int,
     cap: int | None = None,
 ) -> Counts:
+    """Returns the depths up to any cap, with bounds in that many arcs. The host settles what the kernels cannot."""
     device, m = workspace.device, len(checked.queries)
     exponents, view = _exponents_and_views(coordinates, checked.places)
     convert = partial(exact_points, workspace, d=2, places=checked.places, exponents=exponents)
@@ -122,7 +124,8 @@ def _counts(
                 arc_bounds[span] = to_host(tile_bounds)[rows]
     depth = counts.depth
     if undecided.any():
-        depth, rest = to_host(depth), checked.among_queries(np.flatnonzero(undecided))
+        depth = to_host(depth)
+        rest = checked.among_queries(np.flatnonzero(undecided))
         depth[undecided] = numpy_form_2d.capped_halfspace_2d(rest, coordinates, weights, most, silent).depth
         arc_bounds[undecided] = np.rint(depth[undecided, None] * data.total)
         depth = device.upload(depth)
@@ -175,7 +178,8 @@ def _least_weights(
     cells = 1 << cell_bits
 
     def images_of(points: WeightedRows) -> Array:
-        images, rows = device.empty(5 * len(points), np.float32), len(points) // samples
+        images = device.empty(5 * len(points), np.float32)
+        rows = len(points) // samples
         blocks = device.blocks(rows, samples)
         device.launch("image_points", blocks, points=points.rows, n=rows, samples=samples, views=views, images=images)
         return images
@@ -212,7 +216,8 @@ def _least_weights(
         )
 
         def launches(count: int) -> list[Launch]:
-            blocks, shift = device.blocks(n, count), _TURN_BITS - cell_bits
+            blocks = device.blocks(n, count)
+            shift = _TURN_BITS - cell_bits
             sweep_grid = device.blocks(cells, count, least=4), WARP  # an open cell has few points
             return [
                 shared.bind("find_cells", blocks, tile=count, views=views, shift=shift, undecided=undecided),

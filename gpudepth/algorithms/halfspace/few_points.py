@@ -21,7 +21,8 @@ def halfspace_among_few(workspace: Workspace, checked: CheckedSample) -> Array |
     n, m = len(data), len(queries)
     if n > _MOST_ROWS or not 0 < m <= _MOST_QUERIES or data.needs_host or queries.needs_host:
         return None
-    values, digits = device.upload_floats(held_values(workspace, data)), device.upload(data.digits)
+    values = device.upload_floats(held_values(workspace, data))
+    digits = device.upload(data.digits)
     asked = values if queries is data else device.upload_floats(held_values(workspace, queries))
     depths = device.empty(m)
     device.launch(

@@ -89,7 +89,9 @@ def _sides(checked: CheckedSample, coordinates: Coordinates, plan: GridPlan, rep
     dx, dy = data - plan.view[:2, None]
     x, y = plan.view[2] * dx + plan.view[3] * dy, plan.view[4] * dx + plan.view[5] * dy
     is_near = np.abs(x) + np.abs(y) <= plan.radius
-    x, y, far = x[is_near].astype(np.float32), y[is_near].astype(np.float32), data[:, ~is_near]
+    x = x[is_near].astype(np.float32)
+    y = y[is_near].astype(np.float32)
+    far = data[:, ~is_near]
     for (per_x, per_y, at_origin), exact in zip(plan.forms[:, :3], plan.exact_forms, strict=True):
         near = _histogram(place_of((x * per_x + y * per_y) + at_origin))
         values = (far[0] * exact[0] + far[1] * exact[1]) + exact[2]

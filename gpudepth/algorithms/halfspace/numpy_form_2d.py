@@ -60,7 +60,8 @@ def capped_halfspace_2d(
 
 def halfspace_2d_with_arcs(checked: CheckedSample, coordinates: Coordinates, report: Report) -> Counts:
     depth = halfspace_2d(checked, coordinates, None, report).depth
-    data, arc_bounds = coordinates.rows(checked.data), np.zeros((len(depth), ARCS), np.int32)
+    data = coordinates.rows(checked.data)
+    arc_bounds = np.zeros((len(depth), ARCS), np.int32)
     values, query_values = nearest_floats(checked.data), nearest_floats(checked.queries)
     for i, query in enumerate(coordinates.rows(checked.queries)):
         cells = arc_of(data[(values != query_values[i]).any(axis=1)], query, coordinates, ARC_CELLS)

@@ -31,7 +31,8 @@ def order_statistics(
     Those from the upper end are negated, so that both rise. They stay where the back end keeps its arrays.
     """
     device, n = workspace.device, len(checked.data)
-    rows, vectors = working_rows(workspace, checked.data, coordinates), device.upload(directions)
+    rows = working_rows(workspace, checked.data, coordinates)
+    vectors = device.upload(directions)
     statistics = device.empty((len(directions), 2, len(ranks)))
     from_below, from_above = device.upload(ranks - 1), device.upload(n - ranks)
 

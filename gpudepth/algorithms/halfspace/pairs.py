@@ -27,7 +27,8 @@ def side_weights(
     """Returns (m k, 2) on the host: for each query and direction, the weight on the upper side and on the lower."""
     device, n, m, d = workspace.device, len(checked.data), len(checked.queries), checked.data.width
     k = len(directions)
-    groups, padded = -(-m * k // GROUP), round_up(n, PANEL)
+    groups = -(-m * k // GROUP)
+    padded = round_up(n, PANEL)
     matrix, centre = coordinates.needed_whitening, coordinates.whitening.centre
     whitened_directions, per_length = _whitened(directions, matrix)
     rows, points = working_pair(workspace, checked, coordinates)

@@ -40,7 +40,8 @@ class GridPlan:
         first, last = corners * coordinates.scale - coordinates.centre * coordinates.scale
         pixels = np.array([len(x), len(y)])
         step = (last - first) / np.maximum(pixels - 1, 1)
-        origin, view = np.clip(0, first, last), coordinates.plane_view
+        origin = np.clip(0, first, last)
+        view = coordinates.plane_view
         turned = directions @ np.linalg.inv(view)  # the same directions, for the rows' images
         exact = turned @ view
         sizes = np.abs(turned) @ np.abs(view)  # no less than any term that was added up to an entry of `exact`

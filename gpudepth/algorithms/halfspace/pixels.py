@@ -36,7 +36,8 @@ def halfspace_pixels(
     best = device.full(pixels, NO_COUNT, np.int64)
     counting_share = len(data) / (len(data) + pixels / 4)
     for chunk in spans(k, min(_MOST_DIRECTIONS, workspace.fitting(2 * 8 * GRID_BUCKETS, 1))):
-        forms, share = device.upload(plan.forms[chunk]), size(chunk) / k
+        forms = device.upload(plan.forms[chunk])
+        share = size(chunk) / k
         sides = images.sides(forms, device.upload(plan.exact_forms[chunk]), part_of(report, share * counting_share))
         _min_pixel_counts(workspace, forms, sides, plan.shape, best, part_of(report, share * (1 - counting_share)))
     counts = Counts.empty(device, pixels)

@@ -21,6 +21,7 @@ from gpudepth.progress import Report
 
 @operation(numpy_form.halfspace_1d)
 def halfspace_1d(workspace: Workspace, checked: CheckedSample, weights: Integers | None, report: Report) -> Counts:
+    """Returns the exact depths in a sample with one column."""
     device = workspace.device
     if checked.data.needs_host or checked.queries.needs_host:
         rows, points = map(device.upload, line_ranks(checked))

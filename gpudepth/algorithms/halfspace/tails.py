@@ -24,7 +24,8 @@ _NO_HEIGHT = -(2**31)  # as an ordered float, it is NaN
 
 
 def _in_numpy(data: LongestFirst, directions: Floats, most: int, report: Report) -> Integers:
-    columns, is_marked = to_host(data.rows).T.copy(), np.zeros(len(data), bool)
+    columns = to_host(data.rows).T.copy()
+    is_marked = np.zeros(len(data), bool)
     last = min(most, len(data)) - 1
     for direction in directions:
         values, tolerances = project(columns, direction)
@@ -42,7 +43,8 @@ def rows_in_tails(workspace: Workspace, data: LongestFirst, directions: Floats, 
     other row has a true count above it too. Which spare rows come with them differs between back ends.
     """
     data = data.on(workspace.device)
-    marks, slots = workspace.device.full(len(data), 0, np.int64), _slot_count(most)
+    marks = workspace.device.full(len(data), 0, np.int64)
+    slots = _slot_count(most)
     for span in spans(len(directions), workspace.fitting(48 * slots + 16 * directions.shape[1], 1)):
         _Tails(workspace, data, directions[span], most, marks).mark(part_of(report, size(span) / len(directions)))
     return data.callers_rows(to_host(data.order)[np.flatnonzero(to_host(marks))])
@@ -89,8 +91,10 @@ class _Tails:
         return np.column_stack([middles, np.maximum(halves, 0).astype(np.float32)])
 
     def _pass(self, rows: slice, thinning: int, slots: Array, marks: Array, report: Report) -> None:
-        device, data, (k, d) = self._workspace.device, self._data, self._directions.shape
-        bars, groups = self._bars(), -(-k // _GROUP)
+        device, data = self._workspace.device, self._data
+        k, d = self._directions.shape
+        bars = self._bars()
+        groups = -(-k // _GROUP)
         numbers = np.argsort(bars[:, 1] - np.abs(bars[:, 0]))  # so that those of a group stop at about one row
         numbers = np.pad(numbers, (0, groups * _GROUP - k), "edge")
         coefficients = np.zeros((groups, d + 1, _PITCH), np.float32)

@@ -32,6 +32,7 @@ def max_over_directions(
     estimators: Estimators,
     report: Report,
 ) -> Ratios:
+    """Returns each query's greatest distance from a direction's location, in that direction's scales."""
     device, n, m = workspace.device, len(checked.data), len(checked.queries)
     convert = partial(working_rows, workspace, coordinates=coordinates)
     needs_fit = estimators.fitted is None

@@ -97,9 +97,11 @@ def _select_from_brackets(workspace: Workspace, plan: KeyPlan, scale: int, fitte
     them, and they share the room of one. That is ample unless the keys are crowded.
     """
     device, data = workspace.device, plan.data.source
-    n, padded, unkeyed = len(data), plan.data.padded, plan.unkeyed_marks()
+    n, padded = len(data), plan.data.padded
+    unkeyed = plan.unkeyed_marks()
     tiles = min(-(-device.parts(BLOCKS_TO_FILL_A_GPU) // workspace.tile(n)), _MOST_TILES)
-    capacity, lacks_room = -(-n // tiles), device.full(unkeyed.size, 0, np.int32)
+    capacity = -(-n // tiles)
+    lacks_room = device.full(unkeyed.size, 0, np.int32)
     direction_bytes = _bytes_a_direction(data) // tiles + 20 * plan.buckets
     workers, chunk_size, batch = plan.chunk_shape(workspace, n, direction_bytes, tiles)
 

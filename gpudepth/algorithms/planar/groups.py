@@ -43,7 +43,8 @@ class _Scratch(threading.local):
     """Each worker's arrays, which it uses again for each batch, as the host is slow to map fresh memory."""
 
     def __init__(self, device: Device) -> None:
-        self._device, self._arrays = device, dict[str, Array]()
+        self._device = device
+        self._arrays = dict[str, Array]()
 
     def arrays(self, length: int, **kinds: DTypeLike | None) -> dict[str, Array]:
         """Returns an array of at least that length for each name. It is None if its kind is."""
@@ -89,7 +90,8 @@ class GroupSearch:
         self._shared["images"] = images if queries is data else self._images_of(data, None)
         self._workers = workspace.workers(_LISTED_BYTES * n)
         self._room = min(workspace.tile(1), workspace.fitting(_LISTED_BYTES, self._workers))
-        self._scratch, self._has_failed = _Scratch(device), threading.Event()
+        self._scratch = _Scratch(device)
+        self._has_failed = threading.Event()
         self._weight_kind = None if data.weights is None else np.int64
 
     def _images_of(self, points: WeightedRows, arcs: Array) -> Array:
@@ -121,7 +123,8 @@ class GroupSearch:
 
     def bound_from_above(self) -> None:
         """Gives each query a first bound, so that a face can be closed before the query's best face is searched."""
-        device, buckets = self._device, min(_MOST_BUCKETS, 8 + self._n // 2 * 2)
+        device = self._device
+        buckets = min(_MOST_BUCKETS, 8 + self._n // 2 * 2)
         angles = np.arange(_FIRST_DIRECTIONS) * np.pi / _FIRST_DIRECTIONS
         directions = device.upload(np.column_stack([np.cos(angles), np.sin(angles)]))
 
@@ -170,7 +173,8 @@ class GroupSearch:
                 "spare": device.empty(total, np.int32),
             }
             device.run(self._shared.bind("halve_groups", len(large), threads_for(total // len(large)), **own))
-            halves, lower = large.repeat(2, axis=0), large[:, _SIZE] // 2
+            halves = large.repeat(2, axis=0)
+            lower = large[:, _SIZE] // 2
             halves[::2, _SIZE] = lower
             halves[1::2, _SIZE] -= lower
             halves[1::2, _FIRST] += lower
@@ -182,7 +186,8 @@ class GroupSearch:
     ) -> tuple[Integers, dict[str, Array], Floats]:
         """Returns what is left of each group, described as its own child; the groups' tables; and their crowds."""
         device, count = self._device, len(groups)
-        room, results = _lay_out(groups, groups[:, _PARENT_LENGTH] + _PADDING), device.empty((count, 2), np.int32)
+        room = _lay_out(groups, groups[:, _PARENT_LENGTH] + _PADDING)
+        results = device.empty((count, 2), np.int32)
         crowds = device.empty((count, 2, 2))
         tables = {
             "frames": device.empty((count, constant("kFrameWidth"))),
@@ -197,14 +202,16 @@ class GroupSearch:
         device.run(own.bind("narrow_groups", count, parent_bases=parents.get("bases"), parent_rows=parents.get("rows")))
         left = groups.copy()
         left[:, [_SIZE, _PARENT_LENGTH]] = to_host(results)
-        left[:, _PARENT], left[:, _PARENT_OFFSET] = np.arange(count), groups[:, _OFFSET]
+        left[:, _PARENT] = np.arange(count)
+        left[:, _PARENT_OFFSET] = groups[:, _OFFSET]
         settled(int((groups - left)[:, _SIZE].sum()))
         return left, tables, to_host(crowds)
 
     def _sweep(self, groups: Integers, tables: dict[str, Array]) -> None:
         if not len(groups):
             return
-        device, room = self._device, int(groups[:, _PARENT_LENGTH].max()) + _PADDING
+        device = self._device
+        room = int(groups[:, _PARENT_LENGTH].max()) + _PADDING
         batch = min(len(groups), self._workspace.batch(room), 1 + self._room // _MOST_ENTRIES)
         scratch = partial(self._scratch.arrays, batch * room)
         shared = Shared(self._shared, **tables, groups=From(device.upload(groups)), room=room)

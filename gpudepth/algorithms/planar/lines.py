@@ -93,7 +93,8 @@ def _parallel_lines(points: Floats, along: int) -> Floats:
     if not counts or counts[best := min(counts, key=counts.__getitem__)] > len(tried) - 2 * _LEAST_REPEATS:
         return np.full(len(points), np.nan)
     x, y = (_whole(points, axis) for axis in (along, 1 - along))
-    a, b, labels = tried[best - 1], tried[best], dict[int, int]()
+    a, b = tried[best - 1], tried[best]
+    labels = dict[int, int]()
     return np.array([labels.setdefault(key, len(labels)) for key in (x[b] - x[a]) * y - (y[b] - y[a]) * x], float)
 
 

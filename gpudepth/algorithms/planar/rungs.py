@@ -31,9 +31,11 @@ def search_strip_by_strip(
     device, m = workspace.device, len(queries)
     rows = to_host(data.rows)
     asked = rows if queries is data else to_host(queries.rows)
-    counts, undecided, left = np.empty(m, np.int64), np.empty(m, np.int64), np.arange(m)
+    counts, undecided = np.empty(m, np.int64), np.empty(m, np.int64)
+    left = np.arange(m)
     while strip := find_strip(rows, asked, view, cap / max(1, data.total)):
-        inside, entries = strip.holds(asked), _SWAPPED if strip.along else slice(None)
+        inside = strip.holds(asked)
+        entries = _SWAPPED if strip.along else slice(None)
         turned = replace(data, rows=device.upload(np.ascontiguousarray(rows[:, entries])))
         own = WeightedRows.of(device, device.upload(np.ascontiguousarray(asked[inside][:, entries])))
         found = _search(workspace, _rungs(strip), cap, turned, own, part_of(report, len(inside) / m))
@@ -70,12 +72,14 @@ def _search(
 
 def _rungs(strip: Strip) -> list[tuple[View, Floats]]:
     """Returns each view, and the arcs to search there. Faces 0 and 2 have the gentle slopes."""
-    slope, step = _INNERMOST * strip.thickness / strip.length, _FIRST_STEP
+    slope = _INNERMOST * strip.thickness / strip.length
+    step = _FIRST_STEP
     start, width = ALL_SLOPES[0]
     rungs = [(strip.view(slope), np.array([[start, width], [0, 0]] * 2))]
     while slope < strip.steepest:
         below, slope = slope, min(slope * step, strip.steepest)
-        gap, step = _OVERLAP * below / slope, min(step * step, _LONGEST_STEP)
+        gap = _OVERLAP * below / slope
+        step = min(step * step, _LONGEST_STEP)
         steep = [start, width if slope == strip.steepest else 0]
         rungs.append((strip.view(slope), np.array([[start, -gap - start], [0, 0]] * 2)))
         rungs.append((strip.view(slope), np.array([[gap, start + width - gap], steep] * 2)))

@@ -66,7 +66,8 @@ def find_strip(rows: Floats, queries: Floats, view: View, deepest: float) -> Str
     near = sample[_in_densest_strip(_images(sample, view), _images(pivots, view), int(share * _SAMPLED_ROWS))]
     if len(near) < share * _SAMPLED_ROWS or (strip := _fitted(near, sample)) is None:
         return None
-    heights, reach = strip.heights(rows), _REACH * strip.thickness
+    heights = strip.heights(rows)
+    reach = _REACH * strip.thickness
     if min((heights > reach).mean(), (heights < -reach).mean()) > 2 * deepest + _SLACK:
         return None
     return strip if len(strip.holds(rows)) * len(strip.holds(queries)) >= _LEAST_PAIRS * n else None
@@ -78,7 +79,8 @@ def _places(points: Floats) -> Floats:
 
 def _images(places: Floats, view: View) -> Floats:
     """Returns the places in the view, as complex numbers."""
-    (x, y), (across, shear, up) = (places - view[0]).T, view[1]
+    x, y = (places - view[0]).T
+    across, shear, up = view[1]
     with np.errstate(over="ignore"):
         return np.asarray(np.clip(across * x, -_FAR, _FAR) + 1j * np.clip(up * (y - shear * x), -_FAR, _FAR))
 
@@ -106,7 +108,8 @@ def _fitted(near: Floats, sample: Floats) -> Strip | None:
     along = int(np.argmax([extents[k] / spread(sample[:, k] - np.median(sample[:, k])) for k in range(2)]))
     (x, y), (all_x, all_y) = ((places - middle)[:, [along, 1 - along]].T for places in (near, sample))
     slope, height = fitted_line(x, y)
-    centre, length = middle[[along, 1 - along]] + [0, height], float(extents[along])
+    centre = middle[[along, 1 - along]] + [0, height]
+    length = float(extents[along])
     size = abs(centre[1]) + extents[1 - along] + abs(slope) * abs(centre[0])
     thickness = max(float(np.quantile(np.abs(y - slope * x - height), 0.9)), _THINNEST * size, _THINNEST**2 * length)
     steepest = spread(all_y - slope * all_x - height) / spread(all_x)

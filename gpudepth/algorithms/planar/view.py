@@ -25,7 +25,8 @@ def sheared_view(coordinates: Coordinates, ratios: Floats) -> View:
 
 def fitted_line(x: Floats, y: Floats) -> tuple[float, float]:
     """Returns the slope and the intercept of a line that follows most of the points."""
-    order, half = np.argsort(x), len(x) // 2
+    order = np.argsort(x)
+    half = len(x) // 2
     left, right = order[:half], order[len(x) - half :]
     run, rise = x[right] - x[left], y[right] - y[left]
     is_apart = run > 1e-100

@@ -46,7 +46,8 @@ def _launch_on_tiles(
     workspace: Workspace, table: Table, launch: Callable[[slice, dict[str, Argument]], Launch]
 ) -> None:
     """Runs the launch that `launch` gives for each run of rows, and for the arguments by which a kernel reads them."""
-    device, values = workspace.device, held_values(workspace, table)
+    device = workspace.device
+    values = held_values(workspace, table)
     if 0 < values.size <= min(_CELLS_IN_ANY_BUDGET, workspace.tile(8)):
         device.run(launch(slice(0, len(table)), as_numbers(device.upload_floats(values))))
         return
@@ -115,8 +116,10 @@ def point_exponents(coordinates: Coordinates, places: Integers) -> tuple[Integer
     """Returns the powers of two that, with 10^places, come close to the scales; and the ratios of the two."""
     bits, ratios = np.empty(len(places), np.int64), np.empty(len(places))
     for power in set(places.tolist()):
-        columns, length = places == power, (10**power).bit_length()
-        bits[columns], ratios[columns] = length, 10**power / 2**length
+        columns = places == power
+        length = (10**power).bit_length()
+        bits[columns] = length
+        ratios[columns] = 10**power / 2**length
     return np.frexp(coordinates.scale.ravel())[1] - bits - 1, ratios
 
 
@@ -125,7 +128,8 @@ def exact_points(workspace: Workspace, table: Table, d: int, places: Integers, e
 
     Each d columns become d pairs of floats and a state, as in kernels/primitives/plane_point.cuh.
     """
-    device, samples = workspace.device, table.width // d
+    device = workspace.device
+    samples = table.width // d
     if table.needs_host or places.max() > MOST_PLACES or np.abs(exponents).max() > 1000:
         return device.upload(numpy_form.exact_points(table, d, places, exponents))
     points = device.empty((len(table), samples * (2 * d + 1)))
@@ -167,7 +171,8 @@ def stacked(
     """Returns the converted data and queries, as (samples, rows, width) or by column. A missing row holds `filler`."""
 
     def laid_out(table: Table, missing: Mask) -> Array:
-        rows, has_gaps = convert(table), stack.has_gaps and missing.any()
+        rows = convert(table)
+        has_gaps = stack.has_gaps and missing.any()
         if len(stack) == 1 and not by_column and not has_gaps:
             return rows[None]
         return _regrouped(workspace.device, rows, len(stack), missing if has_gaps else None, filler, by_column)

@@ -33,7 +33,9 @@ def _left_to_the_host(stack: Stack) -> StackCoordinates | None:
 @operation(_left_to_the_host)
 def fit_stack(workspace: Workspace, stack: Stack) -> StackCoordinates | None:
     """Returns the samples' coordinates, or None if that is left to `Stack.coordinates`, which is the NumPy form."""
-    device, (g, n, _, d), table = workspace.device, stack.shape, stack.checked.data
+    device = workspace.device
+    g, n, _, d = stack.shape
+    table = stack.checked.data
     if not 1 < d <= min(_MOST_COLUMNS, n - 1) or table.needs_host:
         return None
     picks = fitted_rows(n, d)
@@ -66,7 +68,8 @@ def fit_stack(workspace: Workspace, stack: Stack) -> StackCoordinates | None:
 
 def _completed(stack: Stack, results: Floats, left: Integers) -> StackCoordinates:
     """Fits on the host the samples that the kernel has left."""
-    (g, _, _, d), checked, irregular = stack.shape, stack.checked, None
+    g, _, _, d = stack.shape
+    checked, irregular = stack.checked, None
     if len(left):
         columns = (left[:, None] * d + np.arange(d)).ravel()
         table = checked.data.with_columns(columns)

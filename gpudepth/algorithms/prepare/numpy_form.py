@@ -77,7 +77,8 @@ def exact_points(table: Table, d: int, places: Integers, exponents: Integers) ->
     values = table.host_floats()
     for column, (most, exponent) in enumerate(zip(places.tolist(), exponents.tolist(), strict=True)):
         mantissas, value_places = as_decimals(values[:, column], int(table.digits[column]))
-        shifts, scaled = np.where(value_places == NOT_DECIMAL, most, most - value_places), np.ldexp(mantissas, exponent)
+        shifts = np.where(value_places == NOT_DECIMAL, most, most - value_places)
+        scaled = np.ldexp(mantissas, exponent)
         rests = np.zeros(len(table)) if table.residuals is None else np.ldexp(table.residuals[:, column], exponent)
         high, low = exact_product(scaled, POWERS_OF_TEN[np.clip(shifts, 0, MOST_PLACES)])
         parts = np.column_stack([high, low + rests, np.full(len(table), _EXACT)])
@@ -88,7 +89,8 @@ def exact_points(table: Table, d: int, places: Integers, exponents: Integers) ->
             exact, inverse = exact_column(table.rows(np.flatnonzero(needs_fractions)), column)
             factor = 10**most * Fraction(2) ** exponent
             parts[needs_fractions] = np.array([_coordinate(value * factor) for value in exact])[inverse]
-        sample_points, k = points[:, column // d], column % d
+        sample_points = points[:, column // d]
+        k = column % d
         sample_points[:, 2 * k : 2 * k + 2] = parts[:, :2]
         sample_points[:, -1] = np.maximum(sample_points[:, -1], parts[:, 2])
     return points.reshape(len(table), points.shape[1] * points.shape[2])

@@ -28,7 +28,8 @@ def _for_each_tile(
     workspace: Workspace, table: Table, coordinates: Coordinates, act: Callable[[slice, Array], None]
 ) -> None:
     """Calls `act` with each run of rows and their (n, g d) working coordinates, which it may overwrite."""
-    device, values = workspace.device, held_values(workspace, table)
+    device = workspace.device
+    values = held_values(workspace, table)
     wanted = max(_LEAST_ROWS_A_TILE, workspace.tile(8 * table.width))
     step = min(wanted, workspace.fitting(32 * table.width, device.worker_count()))
 
@@ -60,8 +61,10 @@ def _sums_of_products_in_numpy(stack: Stack) -> tuple[Floats, Floats]:
 def sums_of_products(workspace: Workspace, stack: Stack) -> tuple[Floats, Floats]:
     """Returns each sample's (d,) sum of rows, and its (d, d) sum of their outer products."""
     device, (g, _, _, d) = workspace.device, stack.shape
-    sums, rows_added = device.full((g, d + 1, d), 0.0), 0
-    waiting, lock = dict[int, tuple[slice, Array]](), threading.Lock()
+    sums = device.full((g, d + 1, d), 0.0)
+    rows_added = 0
+    waiting = dict[int, tuple[slice, Array]]()
+    lock = threading.Lock()
 
     def add(span: slice, tile: Array) -> None:
         """Adds the tile's moments once those before it are added, so that the threads do not sway the rounding."""

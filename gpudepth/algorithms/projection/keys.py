@@ -46,7 +46,8 @@ class KeyedRows(Panels):
 
     def __init__(self, device: Device, source: WeightedRows, radius: float, *, double: bool) -> None:
         super().__init__(device, source, double=double)
-        n, count = len(source), device.full(1, 0, np.int32)
+        n = len(source)
+        count = device.full(1, 0, np.int32)
         self.far_rows = device.empty(n, np.int32)
         tables = {"lengths": self.lengths, "far_rows": self.far_rows, "far_count": count}
         device.launch("list_far_rows", device.blocks(n), **tables, n=n, radius=radius)
@@ -153,7 +154,8 @@ class KeyPlan:
 
         Those few are compared with each other on every direction.
         """
-        n, squares = len(self.data.source), self._probed_counts() ** 2
+        n = len(self.data.source)
+        squares = self._probed_counts() ** 2
         ends = [_KEY_MARGIN >> self.shift, _KEYS - _KEY_MARGIN >> self.shift]
         is_spread = squares.sum() / (GROUP * n) <= _MOST_STRAIGHT_CROWDING * n / self.buckets
         return bool(is_spread and squares[:, ends].sum() / GROUP <= n / 8)

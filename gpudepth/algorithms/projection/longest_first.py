@@ -131,17 +131,20 @@ class LongestFirst:
 
 
 def _in_numpy(data: Table, coordinates: Coordinates, frame: Frame, weights: Integers | None) -> LongestFirst:
-    rows, groups = coordinates.rows(data), None
+    rows = coordinates.rows(data)
+    groups = None
     if coordinates.has_ties:
         _, firsts, ranks = np.unique(rows, axis=0, return_index=True, return_inverse=True)
         if len(firsts) <= 0.9 * len(rows):
-            rows, groups = rows[np.sort(firsts)], np.argsort(np.argsort(firsts))[ranks.ravel()]
+            rows = rows[np.sort(firsts)]
+            groups = np.argsort(np.argsort(firsts))[ranks.ravel()]
             merged = np.zeros(len(rows), np.int64)
             np.add.at(merged, groups, 1 if weights is None else weights)
             weights = merged
     whitened = frame.whitened(rows).astype(np.float32)
     keys = ~(reach_of(whitened).astype(np.float32).view(np.uint32) >> _BITS_DROPPED).astype(np.uint16)
-    order, padding = np.argsort(keys, kind="stable"), -len(rows) % PANEL
+    order = np.argsort(keys, kind="stable")
+    padding = -len(rows) % PANEL
     weights = None if weights is None else np.pad(weights[order], (0, padding))
     shares = None if weights is None else _shares(weights)
     return LongestFirst(frame, rows, whitened, order, _reaches(keys[order[::PANEL]]), weights, shares, groups)
@@ -158,7 +161,8 @@ def longest_first(
     whitened = WhitenedRows.of(device, merged.rows, frame.matrix, frame.centre)
     keys = device.empty(n, np.uint16)
     device.launch("key_lengths", device.blocks(n), whitened=whitened.values, n=n, d=d, keys=keys)
-    keys, groups = to_host(keys), None if merged.groups is None else to_host(merged.groups)
+    keys = to_host(keys)
+    groups = None if merged.groups is None else to_host(merged.groups)
     if groups is None:
         order = np.argsort(keys, kind="stable")
     else:  # the merged rows come in no fixed order, and a search must be repeatable

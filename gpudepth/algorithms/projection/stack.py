@@ -22,7 +22,8 @@ def projecting(
 def mapped_rows(workspace: Workspace, data: Array, queries: Array, maps: Floats) -> tuple[Array, Array]:
     """Turns (samples, rows, d) data and queries into (samples, d, rows), along each sample's d directions."""
     device = workspace.device
-    (samples, d, _), directions = maps.shape, device.upload(maps)
+    samples, d, _ = maps.shape
+    directions = device.upload(maps)
 
     def mapped(rows: Array) -> Array:
         columns = device.empty((samples, d, rows.shape[1]))

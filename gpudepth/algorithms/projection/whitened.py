@@ -49,7 +49,8 @@ class WhitenedRows:
 
     def errors(self, padded: int, per_length: float, centre: Floats) -> Array:
         """Returns a bound on the error of each row's projection in float32."""
-        errors, length = self.device.empty(padded, np.float32), float(np.linalg.norm(centre))
+        errors = self.device.empty(padded, np.float32)
+        length = float(np.linalg.norm(centre))
         self._launch("bound_whitened_rows", padded, per_length=per_length, centre_length=length, errors=errors)
         return errors
 

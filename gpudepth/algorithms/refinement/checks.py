@@ -18,8 +18,10 @@ from gpudepth.progress import silent
 def jobs(data: JobData) -> Iterator[Job]:
     if len(data.heavy) < 10:  # among fewer rows a search soon has nothing to gain
         return
-    rows, points = np.arctan(data.heavy[:1100]), np.arctan(data.heavy[:2]) / 3
-    bandwidths, weights = np.array([0.5, 0.3, 0.2]), data.weights[:1100] + 1
+    rows = np.arctan(data.heavy[:1100])
+    points = np.arctan(data.heavy[:2]) / 3
+    bandwidths = np.array([0.5, 0.3, 0.2])
+    weights = data.weights[:1100] + 1
     stages = [Stage(bandwidths, 64, 8, early_end=64), Stage(bandwidths[1:] / 4, 128, 1), Stage(bandwidths / 8, 64, 0)]
     counting = CountSchedule(stages, 64, 4)
     sizes = np.minimum([1024, 1152, 1152], round_up(len(rows), ROW_MULTIPLE))

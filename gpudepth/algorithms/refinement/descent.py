@@ -30,7 +30,8 @@ def for_batches(
     report: Report,
 ) -> None:
     """Takes m queries through a chain. `chain(batch)` makes a worker's scratch, and gives what `Batches` takes."""
-    device, workers = workspace.device, workspace.workers(query_bytes)
+    device = workspace.device
+    workers = workspace.workers(query_bytes)
     batch = min(m, max(_LEAST_BATCH, workspace.batch(query_cells)), workspace.fitting(query_bytes, workers))
     tile = batch * max(1, min(workspace.tile(query_cells // 8), -(-m // workers)) // batch)
     device.spread(lambda tiles: Batches(device, batch, chain(batch)).run_each(tiles), spans(m, tile), workers, report)
@@ -41,8 +42,10 @@ def descend_on_ratio(
     workspace: Workspace, checked: CheckedSample, coordinates: Coordinates, schedule: RatioSchedule, report: Report
 ) -> Floats:
     """Returns (m, d) directions: for each query, one on which it is far out."""
-    device, m, d, padded = workspace.device, len(checked.queries), checked.data.width, int(schedule.sizes.max())
-    order, whitening = shuffled(len(checked.data))[:padded], coordinates.whitening
+    device, m, d = workspace.device, len(checked.queries), checked.data.width
+    padded = int(schedule.sizes.max())
+    order = shuffled(len(checked.data))[:padded]
+    whitening = coordinates.whitening
     rows, points = working_pair(workspace, checked, coordinates)
     data = WhitenedRows.of(device, rows, whitening.matrix, whitening.centre, order)
     shared = Shared(

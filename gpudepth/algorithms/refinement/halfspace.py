@@ -44,7 +44,8 @@ def lightest_halfspaces(
     Each weight is right for its direction. The direction may differ between back ends, but depends on no other point.
     Directions that are not wanted may be left unwritten.
     """
-    device, (m, d) = workspace.device, (len(points), points.width)
+    device = workspace.device
+    m, d = len(points), points.width
     search = _Search(workspace, data.on(device), schedule)
     weights, directions = np.empty(m, np.int64), np.empty((m, d))
     for span in spans(m, workspace.fitting(2 * (32 * d + 64), 1)):
@@ -87,7 +88,8 @@ class _Search:
 
     def run(self, queries: Array, report: Report) -> tuple[Array, Array]:
         """Returns each query's least weight, and the direction that has it."""
-        device, xp, frame, (m, d) = self._device, self._device.xp, self._data.frame, queries.shape
+        device, xp, frame = self._device, self._device.xp, self._data.frame
+        m, d = queries.shape
         shared = Shared(
             self._of_rows,
             exact_queries=queries,
@@ -116,7 +118,8 @@ class _Search:
     def _round(self, shared: Shared, counted: Stage | None, stage: Stage | None, report: Report) -> None:
         """Counts the trials of one stage, if there was one; and takes the steps of the next, if there is one."""
         device, (padded, d) = self._device, self._data.shape
-        words, capacity = padded // _ROWS_A_MARK_WORD, stage.capacity if stage else 0
+        words = padded // _ROWS_A_MARK_WORD
+        capacity = stage.capacity if stage else 0
 
         def chain(batch: int) -> Callable[[int], list[Launch]]:
             marks = device.empty((round_up(batch, _GROUP), words), np.uint32) if counted and stage else None
@@ -130,7 +133,9 @@ class _Search:
 
     def _counting(self, shared: Shared, batch: int, stage: Stage) -> Callable[[int], list[Launch]]:
         """Adds scratch to `shared`, and returns the launches that count and judge a batch of trials."""
-        device, (padded, d), groups = self._device, self._data.shape, -(-batch // _GROUP)
+        device = self._device
+        padded, d = self._data.shape
+        groups = -(-batch // _GROUP)
         shared.update(rows=self._data.rows, queries=shared["exact_queries"], most_left=stage.most_left)
         shared["tallies"] = device.empty((groups * _GROUP, constant("kTallyWidth")), np.int64)
         shared["coefficients"] = device.full((groups, d + 1, constant("kBroadPitch")), 0, np.float32)

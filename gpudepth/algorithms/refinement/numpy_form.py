@@ -29,7 +29,8 @@ class Descent:
     """Unit directions that move against their gradients, with momentum."""
 
     def __init__(self, starts: Floats) -> None:
-        self.directions, self._velocity = _unit(starts), np.zeros_like(starts)
+        self.directions = _unit(starts)
+        self._velocity = np.zeros_like(starts)
 
     def step(self, gradient: Floats, stride: Floats | float) -> None:
         across = gradient - (gradient * self.directions).sum(axis=1, keepdims=True) * self.directions
@@ -42,7 +43,8 @@ def descend_on_ratio(
 ) -> Floats:
     frame = Frame(coordinates.whitening.matrix, coordinates.whitening.centre)
     data, queries = (frame.whitened(columns.T) for columns in working_columns(checked, coordinates))
-    rows, directions = data[shuffled(len(data))[: schedule.sizes.max()]], np.empty(queries.shape)
+    rows = data[shuffled(len(data))[: schedule.sizes.max()]]
+    directions = np.empty(queries.shape)
     for span in spans(len(queries), max(1, TILE_CELLS // len(rows))):
         directions[span] = _greatest_ratios(rows, queries[span], schedule)
         report(size(span) / len(queries))
@@ -50,8 +52,11 @@ def descend_on_ratio(
 
 
 def _greatest_ratios(rows: Floats, queries: Floats, schedule: RatioSchedule) -> Floats:
-    search, most_selected = Descent(queries), constant("kMostRowsToSelect")
-    results, greatest, is_small = search.directions.copy(), np.full(len(queries), -np.inf), len(rows) <= most_selected
+    search = Descent(queries)
+    most_selected = constant("kMostRowsToSelect")
+    results = search.directions.copy()
+    greatest = np.full(len(queries), -np.inf)
+    is_small = len(rows) <= most_selected
     steps = zip(schedule.sizes, schedule.bandwidths, schedule.strides, strict=True)
     for step, (count, bandwidth, stride) in enumerate(steps):
         projections = search.directions @ rows[:count].T
@@ -64,7 +69,8 @@ def _greatest_ratios(rows: Floats, queries: Floats, schedule: RatioSchedule) -> 
             mad = (mad + _newton_step(np.abs(projections - median) - mad, window)).clip(1e-20)
         ratios = ((search.directions * queries).sum(axis=1, keepdims=True) - median) / mad
         is_best = ratios[:, 0] > greatest
-        results[is_best], greatest = search.directions[is_best], np.maximum(greatest, ratios[:, 0])
+        results[is_best] = search.directions[is_best]
+        greatest = np.maximum(greatest, ratios[:, 0])
         search.step(_pulls((projections - median) / mad, ratios, bandwidth) @ rows[:count] - queries, stride)
     return results if is_small else search.directions
 

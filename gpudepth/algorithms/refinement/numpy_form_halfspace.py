@@ -26,7 +26,8 @@ def lightest_halfspaces(
     report: Report,
     with_directions: bool = True,
 ) -> tuple[Integers, Floats]:
-    rows, m = _Rows(data, schedule), len(points)
+    rows = _Rows(data, schedule)
+    m = len(points)
     weights, directions = np.full(m, NO_COUNT), np.empty((m, points.width))
     for span in spans(m, max(1, TILE_CELLS // (len(data) + schedule.stages[0].capacity * points.width))):
         _search(rows, coordinates.rows(points.rows(span)), schedule, weights[span], directions[span])
@@ -63,12 +64,17 @@ class _Rows:
 
 def _search(rows: _Rows, points: Floats, schedule: CountSchedule, least: Integers, best: Floats) -> None:
     """Fills `least` and `best` with each point's least weight and its direction."""
-    n, queries, first = len(rows.weights), rows.frame.whitened(points), schedule.stages[0]
-    asked, places, directions = np.arange(len(points)), np.arange(n), Descent(queries).directions
+    n = len(rows.weights)
+    queries = rows.frame.whitened(points)
+    first = schedule.stages[0]
+    asked = np.arange(len(points))
+    places = np.arange(n)
+    directions = Descent(queries).directions
     is_deep = (rows.heights(queries, directions, rows.probed) > _ON_THE_BOUNDARY).sum(axis=1) >= schedule.probes_if_deep
     is_marked = np.isin(places, even_steps(n, min(n, first.capacity))) & is_deep[:, None]
     bands, are_all = np.full(len(points), np.inf), np.full(len(points), n <= first.capacity)
-    is_whole, is_short = np.zeros(len(points), bool), ~is_deep
+    is_whole = np.zeros(len(points), bool)
+    is_short = ~is_deep
     for stage in schedule.stages:
         are_all &= is_marked.sum(axis=1) <= stage.capacity
         directions, has_gained = _steps(rows, queries[asked], directions, is_marked, are_all, bands, stage)
@@ -83,20 +89,23 @@ def _search(rows: _Rows, points: Floats, schedule: CountSchedule, least: Integer
         is_beyond, is_equal = rows.sides(points[asked], working)
         is_marked = is_taken & ~is_equal & (np.abs(rows.heights(queries[asked], directions)) < bands[:, None])
 
-        weights, before = is_beyond @ rows.weights, least[asked]
+        weights = is_beyond @ rows.weights
+        before = least[asked]
         is_lighter = is_whole & (weights < before)
         least[asked[is_lighter]], best[asked[is_lighter]] = weights[is_lighter], working[is_lighter]
         gains_little = weights >= stage.most_left * np.maximum(before, 1)
         goes_on = ~is_whole | ~((weights == is_equal @ rows.weights) | gains_little | (bands == 0))
         asked, directions, is_marked, bands = asked[goes_on], directions[goes_on], is_marked[goes_on], bands[goes_on]
-        is_whole, is_short, are_all = is_whole[goes_on], is_short[goes_on], thinnings[goes_on] == 1
+        is_whole, is_short = is_whole[goes_on], is_short[goes_on]
+        are_all = thinnings[goes_on] == 1
 
 
 def _steps(
     rows: _Rows, queries: Floats, starts: Floats, is_marked: Mask, are_all: Mask, bands: Floats, stage: Stage
 ) -> tuple[Floats, Mask]:
     """Returns the directions after a stage's steps on the marked rows, and whether fewer of those are then beyond."""
-    ranks, totals = np.cumsum(is_marked, axis=1), is_marked.sum(axis=1, keepdims=True)
+    ranks = np.cumsum(is_marked, axis=1)
+    totals = is_marked.sum(axis=1, keepdims=True)
     shares = (np.minimum(totals, stage.capacity) << 32) // np.maximum(totals, 1) + 1
     is_chosen = is_marked & (ranks * shares >> 32 > (ranks - 1) * shares >> 32)
     chosen = np.argsort(~is_chosen, axis=1, kind="stable")[:, : stage.capacity]
@@ -104,8 +113,10 @@ def _steps(
     weights = rows.weights[chosen] * np.take_along_axis(is_chosen, chosen, axis=1) * offsets.any(axis=2)
     units = offsets / np.sqrt((offsets**2).sum(axis=2, keepdims=True) + 1e-30)
 
-    search, scales = Descent(starts), np.minimum(1, bands / stage.bandwidths[0])[:, None]
-    best, is_moving = search.directions.copy(), np.ones(len(queries), bool)
+    search = Descent(starts)
+    scales = np.minimum(1, bands / stage.bandwidths[0])[:, None]
+    best = search.directions.copy()
+    is_moving = np.ones(len(queries), bool)
     for step, bandwidth in enumerate([*stage.bandwidths, stage.bandwidths[-1]]):
         cosines = (units @ search.directions[:, :, None])[:, :, 0]
         beyond = ((cosines > -1e-5) * weights).sum(axis=1)

@@ -12,8 +12,10 @@ def ranks(data: Floats, queries: Floats | None) -> tuple[Integers, Integers]:
     """Returns how many of its row's data lie below each query, and how many no higher. None stands for the data."""
     both = data if queries is None else np.hstack([data, queries])
     order = np.argsort(both, axis=1)
-    values, is_data = np.take_along_axis(both, order, 1), order < data.shape[1]
-    running, starts = is_data.cumsum(axis=1), np.ones(both.shape, bool)
+    values = np.take_along_axis(both, order, 1)
+    is_data = order < data.shape[1]
+    running = is_data.cumsum(axis=1)
+    starts = np.ones(both.shape, bool)
     starts[:, 1:] = values[:, 1:] != values[:, :-1]
     below, through = np.empty((2, *both.shape), np.int64)
     np.put_along_axis(below, order, np.maximum.accumulate(np.where(starts, running - is_data, 0), axis=1), 1)
@@ -25,12 +27,14 @@ def ranks(data: Floats, queries: Floats | None) -> tuple[Integers, Integers]:
 
 def segment_scales(data: Floats, kind: str, tolerances: Floats) -> Floats:
     """Returns each row's median, lower scale, upper scale, and medcouple if that was needed."""
-    result, ordered = np.zeros((len(data), 4)), np.sort(data, axis=1)
+    result = np.zeros((len(data), 4))
+    ordered = np.sort(data, axis=1)
     counts = np.count_nonzero(~np.isnan(data), axis=1)
     for n in np.unique(counts[counts > 0]):
         rows = counts == n
         median = np.median(ordered[rows, :n], axis=1)
-        offsets, skew = ordered[rows, :n] - median[:, None], np.zeros(len(median))
+        offsets = ordered[rows, :n] - median[:, None]
+        skew = np.zeros(len(median))
         if kind == "adjusted":
             skew = np.array([_medcouple(*pair) for pair in zip(offsets, tolerances[rows], strict=True)])
             scales = _whiskers(offsets, skew, tolerances[rows])
@@ -81,7 +85,8 @@ def _half_scale(distances: Floats) -> Floats:
 
 
 def _bag(offsets: Floats) -> tuple[Floats, ...]:
-    n, rows = offsets.shape[1], np.arange(len(offsets))
+    n = offsets.shape[1]
+    rows = np.arange(len(offsets))
     below, through = ranks(offsets, None)
     held = (through[:, ::-1] - below)[:, : (n + 1) // 2]  # by the interval from each value to its mirror image
     outer = np.count_nonzero(held > n // 2, axis=1) - 1

@@ -51,7 +51,8 @@ class SegmentOrder:
         return self._shared.bind(kernel, self._device.blocks(length, count), threads_for(length), count=count, **own)
 
     def _bucketing(self, segments: Array | From, count: int) -> list[Launch]:
-        n, threads = self._n, threads_for(self._n)
+        n = self._n
+        threads = threads_for(self._n)
         blocks = self._device.blocks(self._buckets, count, least=LEAST_VALUES_A_BLOCK)
         shared = Shared(self._shared, segments=segments, count=count, sums=self._device.empty(blocks, np.int32))
         return [
@@ -66,7 +67,8 @@ class SegmentOrder:
 
     def ranking(self, segments: Array | From, queries: Array | From | None, count: int) -> list[Launch]:
         """Returns the chain that fills `below` and `through`. Without queries, each segment's own values are ranked."""
-        chain, m = self._bucketing(segments, count), self._m
+        chain = self._bucketing(segments, count)
+        m = self._m
         if queries is not None:
             chain.append(self._over_values("find_buckets", m, count, segments=queries, n=m))
         chain.append(self._over_values("rank_in_segments", m, count, queries=segments if queries is None else queries))

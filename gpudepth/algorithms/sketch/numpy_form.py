@@ -39,7 +39,8 @@ def _totals_of_box(sample: CurveSample, placement: Placement, pool: Pool, box: B
     found = np.where(np.isinf(values), INFINITY, GAP * (np.isnan(values) & (weights > 0)))
     np.maximum(faults, found[own].reshape(len(values), -1).max(axis=1), out=faults)
     members = _read(sample.data, pool.rows, wide, weights)
-    ordered, counts = np.sort(members, axis=0), np.count_nonzero(~np.isnan(members), axis=0, keepdims=True)
+    ordered = np.sort(members, axis=0)
+    counts = np.count_nonzero(~np.isnan(members), axis=0, keepdims=True)
     place = np.maximum(0, counts // 2 - 1)
     lower, upper = (np.take_along_axis(ordered, (place + k).clip(0, len(members) - 1), axis=0) for k in (0, 1))
     with np.errstate(over="ignore", invalid="ignore"):

@@ -66,7 +66,8 @@ def _fill(
     device.launch("clear_cells", device.blocks(table.size), totals=table, size=table.size, d=sample.data.width)
     shared = Shared(totals=table, m=len(sample.queries), faults=device.full(len(sample.queries), 0, np.int64))
     shared.update(d=sample.data.width, most=MOST_DEPARTURE, is_in_pool=device.upload(pool.has_query.astype(np.uint8)))
-    column_bytes, axis = 8 * _MIDDLE_ROWS * device.worker_count() // workers, margins.index(1)
+    column_bytes = 8 * _MIDDLE_ROWS * device.worker_count() // workers
+    axis = margins.index(1)
     for box in device_boxes(workspace, sample, placement.own_shape, margins, column_bytes):
         columns = sample.data.width * math.prod(box.shape)
         of_box = Shared(shared, columns=columns, middles=device.empty((_MIDDLE_ROWS, columns)))
@@ -92,12 +93,15 @@ def _add_box(
     workspace: Workspace, box: DeviceBox, placement: Placement, shared: Shared, report: Report, workers: int
 ) -> None:
     """Adds the queries in one box to the totals."""
-    device, m, cells = workspace.device, shared["m"], math.prod(map(size, placement.in_totals(box.own)))
-    points_a_cell, count = -(-math.prod(map(size, box.own)) // cells), cells * shared["d"]
+    device, m = workspace.device, shared["m"]
+    cells = math.prod(map(size, placement.in_totals(box.own)))
+    points_a_cell = -(-math.prod(map(size, box.own)) // cells)
+    count = cells * shared["d"]
     group = shared["d"] * max(1, _POINTS_A_GROUP // points_a_cell)
     group = max(1, min(group, count // device.parts(count)))  # a GPU wants many groups, and the host long ones
     shared = Shared(shared, **box.sources[-1], **_lines(device, box, placement), group=group)
-    groups, padded = -(-count // group), round_up(m, WARP)
+    groups = -(-count // group)
+    padded = round_up(m, WARP)
 
     def add(span: slice) -> None:
         blocks = device.blocks(size(span) * padded, least=_THREADS)
@@ -108,8 +112,11 @@ def _add_box(
 
 def _lines(device: Device, box: DeviceBox, placement: Placement) -> dict[str, Argument]:
     """Returns the arguments by which `add_to_cells` finds the points of each cell in a box."""
-    cells, placed, own = placement.cells, placement.in_grid(box.own), placement.in_totals(box.own)
-    all_cells, last = tuple(map(size, placement.touched)), len(placed) - 1
+    cells = placement.cells
+    placed = placement.in_grid(box.own)
+    own = placement.in_totals(box.own)
+    all_cells = tuple(map(size, placement.touched))
+    last = len(placed) - 1
     places = np.indices((*map(size, placed[:last]), 1)).reshape(len(placed), -1)  # of the first point of each line
     first_cells = [
         (span.start % side + along_axis) // side + own_span.start
