@@ -113,6 +113,10 @@ class Device(ABC):
         """Waits between tasks, so that the host stays near enough to the launches for Ctrl-C and a progress bar."""
         self.wait()
 
+    def tasks_to_fill(self) -> int:
+        """Returns how many tasks, of one block each, keep the whole processor busy."""
+        return max(self.worker_count(), self.parts(2**30))
+
     def holds_whole(self, array: Array) -> bool:
         """Returns whether it is a plain, contiguous array on this device."""
         is_plain = self._holds(array) and not hasattr(array, "mask") and getattr(array.flags, "aligned", True)

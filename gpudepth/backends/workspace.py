@@ -9,6 +9,8 @@ from gpudepth.backends.device import Device
 from gpudepth.backends.launch import Launch
 
 Box = tuple[slice, ...]
+ChainFor = Callable[[int], list[Launch]]
+"""Gives the chain for a number of items. The chain's position is the first of them."""
 
 
 @dataclass(frozen=True)
@@ -38,12 +40,9 @@ class Workspace:
 
 
 class Batches:
-    """Takes spans of items through a chain of launches, `batch` items at a time.
+    """Takes spans of items through a chain of launches, `batch` items at a time."""
 
-    `launches(count)` gives the chain for `count` items. Its position is the first of them.
-    """
-
-    def __init__(self, device: Device, batch: int, launches: Callable[[int], list[Launch]]) -> None:
+    def __init__(self, device: Device, batch: int, launches: ChainFor) -> None:
         self._device = device
         self._batch = batch
         self._launches = launches

@@ -1,6 +1,5 @@
 """Halfspace depth over directions in a stack of samples. See kernels/curves/multivariate.cu."""
 
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -16,7 +15,7 @@ from gpudepth.algorithms.segments.rank import SegmentOrder
 from gpudepth.arrays import Array, Floats, to_host
 from gpudepth.backends.launch import Launch, Shared, threads_for
 from gpudepth.backends.operation import operation
-from gpudepth.backends.workspace import Workspace
+from gpudepth.backends.workspace import ChainFor, Workspace
 from gpudepth.inputs.sample import CheckedSample
 from gpudepth.inputs.stack import Stack
 from gpudepth.progress import Report, part_of, silent
@@ -54,7 +53,7 @@ def stack_count_over_directions(
     return stack.where_known(best / device.upload(stack.counts.clip(1)[:, None]))
 
 
-def _counting_by_ranks(segments: Segments, best: Array) -> Callable[[int], list[Launch]]:
+def _counting_by_ranks(segments: Segments, best: Array) -> ChainFor:
     """Returns one worker's chain that lowers `best` by ranks in float64. A row within rounding of an edge is inside."""
     device, n, m = segments.workspace.device, segments.rows.shape[1], best.shape[1]
     order = SegmentOrder(device, n, m, segments.batch)

@@ -16,7 +16,7 @@ from gpudepth.algorithms.segments.rank import LOCATION_SCALE_WIDTH, SegmentOrder
 from gpudepth.arrays import Array, Floats, Integers, to_host
 from gpudepth.backends.launch import From, Launch, Shared, threads_for
 from gpudepth.backends.operation import operation
-from gpudepth.backends.workspace import Workspace, size, spans
+from gpudepth.backends.workspace import ChainFor, Workspace, size, spans
 from gpudepth.inputs.stack import Stack
 from gpudepth.progress import Report, part_of, silent
 
@@ -38,7 +38,7 @@ def stack_max_over_directions(
     if kind == "stahel-donoho" and segments.maps is not None and n <= MOST_SMALL_ROWS:
         fit_small_samples(segments, location_scales, part_of(report, fitting_share))
     else:
-        segments.run(partial(_sorting_and, fitting, segments), part_of(report, fitting_share))
+        segments.run(partial(_sorting_then, fitting, segments), part_of(report, fitting_share))
     by_sample = location_scales.reshape(g, k, -1)
     if given.added_scales is not None:
         by_sample[:, :, 1:3] = given.widened(by_sample[:, :, 1:3])
@@ -70,11 +70,11 @@ def stack_slab_ratios(
     def fitting(ordered: Array, count: int) -> list[Launch]:
         return [region.bind("fit_slabs", device.blocks(count), segments=ordered, count=count) for region in regions]
 
-    segments.run(partial(_sorting_and, fitting, segments), silent)
+    segments.run(partial(_sorting_then, fitting, segments), silent)
     return np.array([to_host(stack.where_known(_greatest_ratios(segments, table, silent)[0])) for table in tables])
 
 
-def _sorting_and(fitting: Callable[[Array, int], list[Launch]], segments: Segments) -> Callable[[int], list[Launch]]:
+def _sorting_then(fitting: Callable[[Array, int], list[Launch]], segments: Segments) -> ChainFor:
     """Returns one worker's chain that projects and sorts some segments, and hands them to `fitting`'s launches."""
     device, n = segments.workspace.device, segments.rows.shape[1]
     order = SegmentOrder(device, n, 0, segments.batch)

@@ -6,9 +6,9 @@ from gpudepth.algorithms.curves.stack_directions import MOST_COLUMNS_FOR_MAPS, S
 from gpudepth.algorithms.segments.rank import segment_bytes
 from gpudepth.arrays import Array, Integers
 from gpudepth.backends.device import Device
-from gpudepth.backends.launch import POSITION, Launch, Shared, threads_for
+from gpudepth.backends.launch import POSITION, Shared, threads_for
 from gpudepth.backends.sources import constant
-from gpudepth.backends.workspace import Batches, Workspace, size, spans
+from gpudepth.backends.workspace import Batches, ChainFor, Workspace, size, spans
 from gpudepth.inputs.coordinates import Coordinates
 from gpudepth.inputs.stack import Stack
 from gpudepth.progress import Report
@@ -34,13 +34,8 @@ class Segments:
         self.batch = min(g * k, batch, workspace.fitting(bytes_each, self._workers))
         self._tile = max(self.batch, min(workspace.tile((n + m) * (1 + d // 8)), -(-g * k // self._workers)))
 
-    def run(
-        self, chain: Callable[[], Callable[[int], list[Launch]]], report: Report, samples: Integers | None = None
-    ) -> None:
-        """Takes the segments of some samples, or of all, through a chain.
-
-        `chain()` makes one worker's scratch, and gives the function that `Batches` takes.
-        """
+    def run(self, chain: Callable[[], ChainFor], report: Report, samples: Integers | None = None) -> None:
+        """Takes the segments of some samples, or of all, through a chain that each worker makes with its scratch."""
         device, (g, k, _) = self.workspace.device, self.directions.shape
         if samples is None or len(samples) == g:
             tiles = spans(g * k, self._tile)

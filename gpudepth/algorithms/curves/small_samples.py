@@ -36,9 +36,7 @@ def counts_in_lanes(
     device = workspace.device
     g, n, d = rows.shape
     m, k = queries.shape[1], given.count
-    shared = Shared(
-        _counting_tables(device, rows, queries), rows=rows, n=n, queries=queries, m=m, width=d, k=k, best=best
-    )
+    shared = Shared(_counting_tables(device, rows, queries, best), width=d, k=k)
     shared["vectors"] = device.upload(given.vectors)
     shared["maps"] = None if given.maps is None else device.upload(given.maps)
     shared["equal"] = device.full((g, m), int(queries is rows), np.int64)
@@ -49,7 +47,7 @@ def counts_in_lanes(
 def counts_in_small_samples(segments: Segments, best: Array, report: Report) -> Integers:
     """Does what `counts_in_lanes` does, for more rows."""
     device, n, m = segments.workspace.device, segments.rows.shape[1], segments.queries.shape[1]
-    shared = Shared(segments.shared, **_counting_tables(device, segments.rows, segments.queries), best=best)
+    shared = Shared(segments.shared, **_counting_tables(device, segments.rows, segments.queries, best))
 
     def scratch(batch: int) -> dict[str, Argument]:
         return {"scratch": device.empty((batch, 2 * m), np.int32)}
@@ -90,7 +88,7 @@ def _lane_threads(device: Device, n: int, k: int) -> int:
 
 
 def _narrowed(device: Device, rows: Array, longest: Array | None = None) -> dict[str, Array]:
-    """Returns the rows as float32 `columns`, with the `longest` of them in each sample. It raises any that is given."""
+    """Returns the rows as float32 `columns`, and each sample's `longest` length, which starts from any given."""
     g, n, d = rows.shape
     longest = device.full(g, 0.0) if longest is None else longest
     tables = {"columns": device.empty((g, d, n), np.float32), "longest": longest}
@@ -98,11 +96,11 @@ def _narrowed(device: Device, rows: Array, longest: Array | None = None) -> dict
     return tables
 
 
-def _counting_tables(device: Device, rows: Array, queries: Array) -> dict[str, Array]:
-    """Returns the rows and the queries in float32, and the marks of the samples that a kernel gives up."""
-    of_rows = _narrowed(device, rows)
-    of_queries = of_rows if queries is rows else _narrowed(device, queries, of_rows["longest"])
-    return {**of_rows, "query_columns": of_queries["columns"], "gave_up": device.full(len(rows), 0, np.int64)}
+def _counting_tables(device: Device, rows: Array, queries: Array, best: Array) -> Shared:
+    """Returns the rows and the queries, in float32 too, and the marks of the samples that a kernel gives up."""
+    shared = Shared(_narrowed(device, rows), rows=rows, n=rows.shape[1], queries=queries, m=queries.shape[1], best=best)
+    of_queries = shared if queries is rows else _narrowed(device, queries, shared["longest"])
+    return Shared(shared, query_columns=of_queries["columns"], gave_up=device.full(len(rows), 0, np.int64))
 
 
 def _run(
@@ -118,7 +116,7 @@ def _run(
     device = workspace.device
     g, n, _ = shared["rows"].shape
     k = shared["k"]
-    to_fill = -(-max(device.worker_count(), device.parts(2**30)) // g)
+    to_fill = -(-device.tasks_to_fill() // g)
     parts = min(k, max(min(to_fill, k // _LEAST_DIRECTIONS_A_PART), -(-k * (n + m) // _CELLS_A_PART)))
     workers = workspace.workers(8 * m)
     tasks = g * parts

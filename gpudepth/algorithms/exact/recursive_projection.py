@@ -49,7 +49,7 @@ class PivotTree:
 
         # The tree is cut at the pivots of its first `digits` levels. A task takes `span` of the ways to pick those.
         query_work = n * planes(d - 2)
-        wanted_tasks = 4 * max(device.worker_count(), device.parts(2**30))
+        wanted_tasks = 4 * device.tasks_to_fill()
         target = max(n, min(_TASK_WORK, g * m * query_work // wanted_tasks))
         digits = next(k for k in range(d - 1) if n * planes(d - 2 - k) <= target or n ** (k + 1) > 2**40 or k == d - 2)
         subtree_work = n * planes(d - 2 - digits)

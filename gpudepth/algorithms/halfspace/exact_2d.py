@@ -38,7 +38,7 @@ def halfspace_2d(
     workspace: Workspace, checked: CheckedSample, coordinates: Coordinates, weights: Integers | None, report: Report
 ) -> Counts:
     """Returns the exact depths of the queries."""
-    return _counts(workspace, checked, coordinates, weights, report, arcs=0)
+    return _counts(workspace, checked, coordinates, weights, report)
 
 
 @operation(numpy_form_2d.capped_halfspace_2d)
@@ -51,7 +51,7 @@ def capped_halfspace_2d(
     report: Report,
 ) -> Counts:
     """Returns the depths, with no count above the cap: a count or a whole weight. A low cap spares most work."""
-    return _counts(workspace, checked, coordinates, weights, report, arcs=0, cap=cap)
+    return _counts(workspace, checked, coordinates, weights, report, cap=cap)
 
 
 @operation(numpy_form_2d.halfspace_2d_with_arcs)
@@ -70,7 +70,7 @@ def stack_halfspace_2d(workspace: Workspace, stack: Stack, report: Report, weigh
 
     def alone(s: int, sample: CheckedSample) -> Floats:
         own = None if weights is None else weights[~stack.missing[s]]
-        return to_host(_counts(workspace, sample, Coordinates.fit(sample), own, part_of(report, 1 / g), arcs=0).depth)
+        return to_host(_counts(workspace, sample, Coordinates.fit(sample), own, part_of(report, 1 / g)).depth)
 
     if n >= _LEAST_ROWS_ALONE:
         return stack.each(alone)
@@ -97,7 +97,7 @@ def _counts(
     weights: Integers | None,
     report: Report,
     *,
-    arcs: int,
+    arcs: int = 0,
     cap: int | None = None,
 ) -> Counts:
     """Returns the depths up to any cap, with bounds in that many arcs. The host settles what the kernels cannot."""

@@ -9,10 +9,10 @@ from gpudepth.algorithms.projection.whitened import WhitenedRows
 from gpudepth.algorithms.refinement import numpy_form
 from gpudepth.algorithms.refinement.schedule import RatioSchedule, shuffled
 from gpudepth.arrays import Floats, to_host
-from gpudepth.backends.launch import POSITION, Launch, Shared, threads_for
+from gpudepth.backends.launch import POSITION, Shared, threads_for
 from gpudepth.backends.operation import operation
 from gpudepth.backends.sources import constant
-from gpudepth.backends.workspace import Batches, Workspace, spans
+from gpudepth.backends.workspace import Batches, ChainFor, Workspace, spans
 from gpudepth.inputs.coordinates import Coordinates
 from gpudepth.inputs.sample import CheckedSample
 from gpudepth.progress import Report
@@ -26,10 +26,10 @@ def for_batches(
     m: int,
     query_bytes: int,
     query_cells: int,
-    chain: Callable[[int], Callable[[int], list[Launch]]],
+    chain: Callable[[int], ChainFor],
     report: Report,
 ) -> None:
-    """Takes m queries through a chain. `chain(batch)` makes a worker's scratch, and gives what `Batches` takes."""
+    """Takes m queries through a chain, which each worker makes with its scratch for a batch of that size."""
     device = workspace.device
     workers = workspace.workers(query_bytes)
     batch = min(m, max(_LEAST_BATCH, workspace.batch(query_cells)), workspace.fitting(query_bytes, workers))
@@ -63,7 +63,7 @@ def descend_on_ratio(
         directions=device.empty((m, d), np.float32),
     )
 
-    def chain(batch: int) -> Callable[[int], list[Launch]]:
+    def chain(batch: int) -> ChainFor:
         scratch = {
             "scratch": device.empty((batch, 2, padded), np.float32),
             "vectors": device.empty((batch, VECTORS, d), np.float32),

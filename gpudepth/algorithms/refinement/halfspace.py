@@ -1,6 +1,5 @@
 """Each query's lightest halfspace, as far as a search can find it. See kernels/refinement/halfspace.cu."""
 
-from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
@@ -18,7 +17,7 @@ from gpudepth.arrays import Array, Floats, Integers, to_host
 from gpudepth.backends.launch import POSITION, Launch, Shared, threads_for
 from gpudepth.backends.operation import operation
 from gpudepth.backends.sources import constant
-from gpudepth.backends.workspace import Workspace, round_up, size, spans
+from gpudepth.backends.workspace import ChainFor, Workspace, round_up, size, spans
 from gpudepth.inputs.coordinates import Coordinates
 from gpudepth.inputs.table import Table
 from gpudepth.progress import Report, part_of
@@ -121,7 +120,7 @@ class _Search:
         words = padded // _ROWS_A_MARK_WORD
         capacity = stage.capacity if stage else 0
 
-        def chain(batch: int) -> Callable[[int], list[Launch]]:
+        def chain(batch: int) -> ChainFor:
             marks = device.empty((round_up(batch, _GROUP), words), np.uint32) if counted and stage else None
             parts = [self._counting(Shared(shared, marks=marks), batch, counted)] if counted else []
             parts += [self._stepping(Shared(shared, marks=marks), batch, stage)] if stage else []
@@ -131,7 +130,7 @@ class _Search:
         query_cells = ((padded if counted else 0) + 64 * capacity) * (1 + d // 16)
         for_batches(self._workspace, len(shared["asked"]), query_bytes, query_cells, chain, report)
 
-    def _counting(self, shared: Shared, batch: int, stage: Stage) -> Callable[[int], list[Launch]]:
+    def _counting(self, shared: Shared, batch: int, stage: Stage) -> ChainFor:
         """Adds scratch to `shared`, and returns the launches that count and judge a batch of trials."""
         device = self._device
         padded, d = self._data.shape
@@ -150,7 +149,7 @@ class _Search:
 
         return launches
 
-    def _stepping(self, shared: Shared, batch: int, stage: Stage) -> Callable[[int], list[Launch]]:
+    def _stepping(self, shared: Shared, batch: int, stage: Stage) -> ChainFor:
         """Adds scratch to `shared`, and returns the launches that take a batch of queries to their next trials."""
         device, (padded, d) = self._device, self._data.shape
         shared.update(
