@@ -9,7 +9,7 @@ import numpy as np
 from gpudepth.arrays import Floats, Integers, Mask
 
 Extent = tuple[float, float, float, float]
-"""Left, right, bottom, top."""
+"""The left, right, bottom and top edges of a view."""
 
 _MOST_SHARE_LEFT_OUT = 0.05
 _LEAST_ROWS_TO_LEAVE_ONE = 5

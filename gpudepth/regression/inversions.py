@@ -14,29 +14,14 @@ from gpudepth.arrays import Integers
 Places = NDArray[np.int32]
 
 
-def _splits(ranks: Places, places: Places) -> Iterator[tuple[Places, Places]]:
-    """Yields, for each level and place, where its group's upper half starts and the high ranks in earlier groups.
-
-    Cut the places into blocks whose length is a power of two. If no rank is over half a block from its place, ranks
-    cross only between neighbouring blocks. Then one level, whose groups straddle the ends of the blocks, does the work
-    of all the higher bits.
-    """
-    bits = (len(ranks) - 1).bit_length()
-    block_bits = int(np.abs(ranks - places).max(initial=0)).bit_length() + 1
-    if block_bits < bits:
-        bits, middles = block_bits, (places + (1 << block_bits - 1)) & -(1 << block_bits)
-        yield middles, middles >> 1
-    for bit in reversed(range(bits)):
-        starts = places & -(2 << bit)
-        yield starts + (1 << bit), starts >> 1
-
-
 def _levels(ranks: Places) -> Iterator[tuple[Places, Places, Places, Places]]:
     """Yields each level's ranks, how far back each moves, where those that it passes start, and the next ranks."""
     places = np.arange(len(ranks), dtype=np.int32)
-    for middles, earlier_highs in _splits(ranks, places):
+    for bit in reversed(range((len(ranks) - 1).bit_length())):
+        starts = places & -(2 << bit)  # of each place's group, half of whose ranks are high
+        middles = starts + (1 << bit)
         is_high = (ranks >= middles).astype(np.int32)
-        highs_before = is_high.cumsum(dtype=np.int32) - is_high - earlier_highs
+        highs_before = is_high.cumsum(dtype=np.int32) - is_high - (starts >> 1)
         passed = highs_before * (1 - is_high)
         moved = np.empty_like(ranks)
         moved[(places - passed + is_high * (middles + highs_before - places)).astype(np.intp)] = ranks

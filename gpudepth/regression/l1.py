@@ -16,7 +16,7 @@ from gpudepth.errors import InputError
 from gpudepth.inputs.conversion import as_array
 from gpudepth.inputs.labels import match_rows, row_labels
 from gpudepth.inputs.options import real_number
-from gpudepth.inputs.weights import whole_weights
+from gpudepth.inputs.weights import checked_weights
 from gpudepth.progress import interruptible
 from gpudepth.regression.fit import Fit, Observations
 from gpudepth.typing import ArrayLike, NanPolicy
@@ -98,8 +98,7 @@ def _masses(weights: object, data: Observations) -> Floats:
         return np.ones(data.n)
     given = to_host(as_array(weights, "weights"))
     given = given[data.kept] if data.kept is not None and given.shape == data.kept.shape else given
-    whole_weights(given, data.n, 60)  # refuses bad ones
-    return given.astype(np.float64)
+    return checked_weights(given, data.n)
 
 
 def _by_pooling(design: Floats, y: Floats, tilt: float) -> Floats | None:

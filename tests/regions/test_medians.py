@@ -118,7 +118,7 @@ def test_the_simplicial_median_is_the_deepest_crossing(seed):
 
 @pytest.mark.parametrize("depth", list(DEPTHS)[:4])
 def test_a_search_comes_close_and_says_that_it_is_one(depth):
-    data = skewed(*((40, 2) if depth in ("projection", "simplicial") else (40, 3)))
+    data = skewed(*{"projection": (40, 2), "simplicial": (26, 2)}.get(depth, (40, 3)))
     found, exact = (median(data, depth=depth, method=method) for method in ("approximate", "exact"))
     assert not found.exact
     assert exact.exact

@@ -34,12 +34,18 @@ def test_lines_get_their_depth_on_ties_zeros_and_any_units(quick_backend, data):
     )
 
 
-@pytest.mark.parametrize("d", [1, 2, 3, 4])
-def test_arrangements_get_their_depth_and_random_planes_bound_it(backend, d):
+@pytest.fixture(scope="module", params=[1, 2, 3, 4])
+def arrangement(request):
+    """Some hyperplanes and points in that many dimensions, and the points' depths."""
+    d = request.param
     random = np.random.default_rng(d)
     planes, points = random.integers(-2, 3, (12, d + 1)), random.integers(-2, 3, (6, d)) / 2
     planes = planes[planes[:, :-1].any(axis=1)]
-    expected = np.array([by_definition(planes, point) for point in points])
+    return planes, points, np.array([by_definition(planes, point) for point in points])
+
+
+def test_arrangements_get_their_depth_and_random_planes_bound_it(backend, arrangement):
+    planes, points, expected = arrangement
     assert arrangement_depth(planes / 10, points, backend=backend).tolist() == expected.tolist()
     assert (arrangement_depth(planes, points, directions=20, backend=backend) >= expected).all()
 
@@ -52,7 +58,9 @@ def test_a_ray_that_is_parallel_to_a_line_meets_it():
     ]
 
 
-@pytest.mark.parametrize("kind", ["normal", "tied", "rounded"])
+@pytest.mark.parametrize(
+    "kind", ["tied", *(pytest.param(kind, marks=pytest.mark.slow) for kind in ("normal", "rounded"))]
+)
 def test_several_regressors_are_exact_or_closely_bounded(kind):
     data, fits = np.rint(10 * shaped(kind, 14, 3)), np.random.default_rng(0).integers(-2, 3, (12, 3)) / 4
     expected = np.array([by_definition(np.column_stack([np.ones(14), data]), fit) for fit in fits])

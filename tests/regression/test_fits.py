@@ -104,9 +104,14 @@ def test_several_regressors_withstand_outliers(fit):
     assert found.depth is None or found.depth == regression_depth(frame, y, found)[0] > 0.35
 
 
-def test_the_linearity_test_keeps_its_level_and_finds_a_bend():
+@pytest.mark.slow
+def test_the_linearity_test_keeps_its_level():
     x, noises = np.arange(30), shaped("cauchy", 12, 30)
     assert np.mean([linearity_test(x, x + noise, simulations=19).p_value <= 0.1 for noise in noises]) <= 0.25
+
+
+def test_the_linearity_test_finds_a_bend():
+    x, noises = np.arange(30), shaped("cauchy", 12, 30)
     assert linearity_test(x, (x - 15) ** 2 + noises[0], simulations=39).p_value <= 0.05
 
 

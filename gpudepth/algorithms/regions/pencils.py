@@ -27,8 +27,7 @@ def count_in_pencils(
     def work(tiles: Iterator[slice]) -> None:
         arguments = {**given, **of_pencils, "scratch": device.empty((batch, 2, n)), "counts": counts}
         batches = Batches(device, batch, lambda count: [Launch("count_in_pencils", count, threads_for(n), **arguments)])
-        for span in tiles:
-            batches.run(span)
+        batches.run_each(tiles)
 
     device.spread(work, spans(len(axes), workspace.tile(n * n // 32)))
     return to_host(counts)

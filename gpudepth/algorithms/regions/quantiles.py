@@ -47,13 +47,11 @@ def _by_sorting(workspace: Workspace, rows: Array, directions: Floats, levels: I
     on_device, places = device.upload(directions), (device.upload(levels - 1), device.upload(n - levels))
     quantiles = np.empty((2, len(levels), k))
 
-    def work(numbers: Iterator[int]) -> None:
-        for j in numbers:
-            for side, values in enumerate(projected_intervals(device, rows, on_device[j])):
-                quantiles[side, :, j] = device.gather(device.sort(values, None)[0], places[side])
-            report(1 / k)
+    def sort(j: int) -> None:
+        for side, values in enumerate(projected_intervals(device, rows, on_device[j])):
+            quantiles[side, :, j] = device.gather(device.sort(values, None)[0], places[side])
 
-    device.spread(work, range(k), workspace.workers(24 * n) if n > 2000 else 1)
+    device.for_each(sort, range(k), workspace.workers(24 * n) if n > 2000 else 1, report)
     return quantiles
 
 
@@ -75,14 +73,8 @@ def _by_selection(
     maps, is_single = _maps(coordinates, directions)
     padded, workers = round_up(n, _PADDING), workspace.workers(12 * n)
     columns = device.empty((d + 1, padded), np.float32 if is_single else np.float64)
-    table = {
-        "rows": rows,
-        "n": n,
-        "padded": padded,
-        "d": d,
-        "singles": columns if is_single else None,
-        "doubles": None if is_single else columns,
-    }
+    table = {"rows": rows, "n": n, "padded": padded, "d": d, "singles": None, "doubles": None}
+    table["singles" if is_single else "doubles"] = columns
     device.launch("lay_out_columns", device.blocks(padded), **table)
     quantiles = device.empty((k, 2, len(levels)))
     batch = min(k, workspace.batch(padded), workspace.fitting(12 * padded, workers))
@@ -97,12 +89,9 @@ def _by_selection(
 
     def work(tiles: Iterator[slice]) -> None:
         scratch = {"keys": device.empty((batch, 2, padded), np.uint16), "values": device.empty((batch, padded))}
-        batches = Batches(device, batch, lambda count: [Launch("select_slabs", count, **arguments, **scratch)])
-        for span in tiles:
-            batches.run(span)
-            report(size(span) / k)
+        Batches(device, batch, lambda count: [Launch("select_slabs", count, **arguments, **scratch)]).run_each(tiles)
 
-    device.spread(work, spans(k, workspace.tile(padded)), workers)
+    device.spread(work, spans(k, workspace.tile(padded)), workers, report)
     return np.asarray(to_host(quantiles).transpose(1, 2, 0))
 
 
@@ -118,16 +107,13 @@ def gauges_in_slabs(
     given = {"d": d, "directions": device.upload(directions), "sides": device.upload(sides), "k": k}
     gauges, on_device = np.empty((2, len(queries))), device.upload(centre)
 
-    def work(tiles: Iterator[slice]) -> None:
-        for span in tiles:
-            padded = round_up(size(span), _PADDING)
-            offsets, found = device.full((d, padded), 0.0), device.empty((2, padded))
-            offsets[:, : size(span)] = (working_rows(workspace, queries.rows(span), coordinates) - on_device).T
-            device.launch(
-                "gauge_in_slabs", device.blocks(padded), **given, offsets=offsets, padded=padded, gauges=found
-            )
-            gauges[:, span] = to_host(found)[:, : size(span)]
+    def gauge(span: slice) -> None:
+        padded = round_up(size(span), _PADDING)
+        offsets, found = device.full((d, padded), 0.0), device.empty((2, padded))
+        offsets[:, : size(span)] = (working_rows(workspace, queries.rows(span), coordinates) - on_device).T
+        device.launch("gauge_in_slabs", device.blocks(padded), **given, offsets=offsets, padded=padded, gauges=found)
+        gauges[:, span] = to_host(found)[:, : size(span)]
 
     step = min(workspace.tile(k * (d + 8) // 128), workspace.fitting(24 * d + 16, device.worker_count()))
-    device.spread(work, spans(len(queries), step))
+    device.for_each(gauge, spans(len(queries), step))
     return gauges

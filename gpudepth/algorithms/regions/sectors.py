@@ -1,6 +1,6 @@
 """The rows that can shape depth regions. See search.py and kernels/regions/sectors.cu."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 
@@ -29,14 +29,13 @@ def level_leaves(
     batch = max(1, min(workspace.tile(2 * FAN * len(data)), most // int(np.bincount(runs).max())))
     leaves: list[list[Leaf]] = [[] for _ in faces]
 
-    def work(batches: Iterator[slice]) -> None:
-        for span in batches:
-            own = slice(*np.searchsorted(runs, [span.start, span.stop]))
-            found = find_leaves(_KeptRows(device, data), faces[order[own]], ranks[order[own]], runs[own] - span.start)
-            for search, sectors in zip(order[own].tolist(), found, strict=True):
-                leaves[search] = sectors
+    def search(span: slice) -> None:
+        own = slice(*np.searchsorted(runs, [span.start, span.stop]))
+        found = find_leaves(_KeptRows(device, data), faces[order[own]], ranks[order[own]], runs[own] - span.start)
+        for number, sectors in zip(order[own].tolist(), found, strict=True):
+            leaves[number] = sectors
 
-    device.spread(work, spans(int(runs[-1]) + 1, batch), workers)
+    device.for_each(search, spans(int(runs[-1]) + 1, batch), workers)
     return leaves
 
 

@@ -56,12 +56,11 @@ def crossings_at_levels(workspace: Workspace, steps: NDArray[np.int32], count: i
     device, (k, n) = workspace.device, steps.shape
     given, counts = device.upload(steps), device.empty((k, count), np.int64)
 
-    def work(tiles: Iterator[slice]) -> None:
-        for span in tiles:
-            own = {"sweeps": given[span], "counts": counts[span]}
-            device.launch("sweep_levels", size(span), threads_for(count), **own, n=n, levels=count)
+    def sweep(span: slice) -> None:
+        own = {"sweeps": given[span], "counts": counts[span]}
+        device.launch("sweep_levels", size(span), threads_for(count), **own, n=n, levels=count)
 
-    device.spread(work, spans(k, workspace.tile(n * count // 16)))
+    device.for_each(sweep, spans(k, workspace.tile(n * count // 16)))
     return to_host(counts)
 
 
@@ -70,16 +69,15 @@ def _signs(workspace: Workspace, rows: Floats, forms: Floats, settle: Settle) ->
     device, (width, n), m = workspace.device, rows.shape, len(forms)
     columns, device_forms, signs = device.upload(rows), device.upload(forms), device.empty((m, n), np.int32)
 
-    def find(tiles: Iterator[slice]) -> None:
-        for span in tiles:
-            own = {"forms": device_forms[span], "count": size(span), "signs": signs[span]}
-            device.launch("find_signs", device.blocks(n, size(span)), **own, rows=columns, n=n, width=width)
-            on_host = to_host(signs[span])
-            if len(doubtful := np.flatnonzero(on_host == _UNDECIDED)):
-                on_host.flat[doubtful] = settle(span.start + doubtful // n, doubtful % n)
-                device.assign(signs[span], on_host)
+    def find(span: slice) -> None:
+        own = {"forms": device_forms[span], "count": size(span), "signs": signs[span]}
+        device.launch("find_signs", device.blocks(n, size(span)), **own, rows=columns, n=n, width=width)
+        on_host = to_host(signs[span])
+        if len(doubtful := np.flatnonzero(on_host == _UNDECIDED)):
+            on_host.flat[doubtful] = settle(span.start + doubtful // n, doubtful % n)
+            device.assign(signs[span], on_host)
 
-    device.spread(find, spans(m, workspace.tile(n)))
+    device.for_each(find, spans(m, workspace.tile(n)))
     return signs
 
 
@@ -88,20 +86,19 @@ def _sweep(workspace: Workspace, signs: Array, steps: Steps, pairs: Integers, be
     device, n = workspace.device, signs.shape[1]
     sweeps, chosen = device.upload(steps), device.upload(pairs)
 
-    def work(tiles: Iterator[slice]) -> None:
-        for span in tiles:
-            device.launch(
-                "sweep_signs",
-                size(span),
-                threads_for(n),
-                signs=signs,
-                n=n,
-                sweeps=sweeps,
-                pairs=chosen[span],
-                best=best,
-            )
+    def sweep(span: slice) -> None:
+        device.launch(
+            "sweep_signs",
+            size(span),
+            threads_for(n),
+            signs=signs,
+            n=n,
+            sweeps=sweeps,
+            pairs=chosen[span],
+            best=best,
+        )
 
-    device.spread(work, spans(len(pairs), workspace.tile(n)))
+    device.for_each(sweep, spans(len(pairs), workspace.tile(n)))
 
 
 def _summed_signs(workspace: Workspace, turns: Turns, signs: Array) -> tuple[Turns, Array]:
