@@ -89,12 +89,12 @@ class DynamicDepth:
 
     @property
     def data(self) -> Floats:
-        """(n, 2): the points as they stand, the added ones last."""
+        """The (n, 2) points as they stand, the added ones last."""
         return self._data.copy()
 
     @property
     def depths(self) -> Floats:
-        """(n,): the depth of each row of `data`."""
+        """The (n,) depths of the rows of `data`."""
         return self._counts / len(self)
 
     def regions(self, levels: ArrayLike | None = None) -> Regions[Region]:

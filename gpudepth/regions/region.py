@@ -76,14 +76,14 @@ class Region(Stored):
 
     @property
     def facets(self) -> list[Integers]:
-        """For each face of dimension d - 1, its vertices' numbers; up to three dimensions, in order round it."""
+        """The vertices' numbers in each face of dimension d - 1. Up to three dimensions, they go round it in order."""
         if isinstance(self._shape, PolytopeRegion):
             return self._shape.facets
         corners = len(self.vertices)
         return [np.array([i, (i + 1) % corners]) for i in range(corners if corners > 2 else corners // 2)]
 
     def contains(self, points: ArrayLike) -> Result:
-        """Whether each of the (m, d) points lies in the region, boundary included.
+        """Returns whether each of the (m, d) points lies in the region, boundary included.
 
         The test is exact, so a vertex that had to be rounded may fall just outside.
         """

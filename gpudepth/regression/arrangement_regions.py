@@ -58,7 +58,7 @@ class ArrangementRegion(Stored):
     _arrangement: Arrangement = field(repr=False)
 
     def contains(self, points: ArrayLike) -> Result:
-        """Whether each of the (m, 2) points is deep enough, exactly, and whatever the extent."""
+        """Returns whether each of the (m, 2) points is deep enough, exactly, and whatever the extent."""
         depths = self._arrangement.ranked(points, "exact")
         return depths * self._arrangement.n > self.level - 0.5
 

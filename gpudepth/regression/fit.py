@@ -205,7 +205,7 @@ class Fit(Stored):
 
     @property
     def slope_unit(self) -> str | None:
-        """For dates or durations, "per day". The intercept is then at 1970-01-01, or at no time."""
+        """The text "per day" if x holds times. The intercept is then at 1970-01-01 for dates, or at no duration."""
         return "per day" if self._data.time_kinds else None
 
     @property

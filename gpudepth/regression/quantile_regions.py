@@ -51,7 +51,7 @@ class QuantileRegions(Stored):
     """The rows (a, b, c) for which a + b . x + c . y >= 0 in a region, in the coordinates of the two affine hulls."""
 
     def at(self, x: ArrayLike | None = None) -> Region:
-        """The region of the responses at one value of the regressors. Far from the data it may be empty."""
+        """Returns the region of the responses at one value of the regressors. Far from the data it may be empty."""
         responses, regressors = self._responses, self._regressors
         if regressors is None:
             return depth_regions(responses.checked.data, self.level, backend=responses.backend.name)[0]  # type: ignore[arg-type]
