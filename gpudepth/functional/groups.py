@@ -69,30 +69,29 @@ def grouped_depths(problem: CurveProblem, depth: Depth, partition: Partition, ta
             _check_lone_curves(problem, partition, groups, items[0])
     depths, is_left = np.full(problem.n, np.nan), partition.sizes > 1
     largest = int(partition.sizes.argmax())
-    stacked_largest: CurveProblem | None = None
+    stacks = {int(groups[0]): (groups, items) for groups, items in batches if min(items.shape) > 1}
     with problem.progress_bar(depth.title) as report:
 
-        def rank_stacks(drawn: Iterator[tuple[Integers, Integers]]) -> None:
-            nonlocal stacked_largest
-            for groups, items in drawn:
-                own = problem_of_rows(problem, items.ravel())
-                first_group = own.with_sample(data=own.sample.data.at_rows(slice(None, None, len(groups))))
-                depths[items], is_left[groups] = _stack_depths(own, first_group, depth, items, table)
-                if groups[0] == largest and not is_left[largest]:
-                    stacked_largest = first_group
-                report(len(items) * np.count_nonzero(~is_left[groups]) / problem.n)
+        def rank_stack(groups: Integers, items: Integers) -> None:
+            own = problem_of_rows(problem, items.ravel())
+            first_group = own.with_sample(data=own.sample.data.at_rows(slice(None, None, len(groups))))
+            depths[items], is_left[groups] = _stack_depths(own, first_group, depth, items, table)
+            if groups[0] == largest and not is_left[largest]:
+                warn_about_depths(first_group, depth, depths[items[:, 0]])
+            report(len(items) * np.count_nonzero(~is_left[groups]) / problem.n)
 
-        problem.backend.spread(rank_stacks, [(groups, items) for groups, items in batches if min(items.shape) > 1])
+        def rank_stacks(drawn: Iterator[tuple[Integers, Integers]]) -> None:
+            for groups, items in drawn:
+                rank_stack(groups, items)
+
+        if largest in stacks:  # its warning must come from the caller's thread
+            rank_stack(*stacks.pop(largest))
+        problem.backend.spread(rank_stacks, list(stacks.values()))
         for group in np.flatnonzero(is_left).tolist():
             rows = partition.members(group)
-            own = problem_of_rows(problem, rows)
             with partition.about(group):
-                depths[rows] = _depths_alone(own, depth, rows, table)
-            if group == largest and not np.isnan(depths[rows]).all():
-                warn_about_depths(own, depth, depths[rows])
+                depths[rows] = _depths_alone(problem, depth, rows, table, warns=group == largest)
             report(len(rows) / problem.n)
-    if stacked_largest:
-        warn_about_depths(stacked_largest, depth, depths[partition.members(largest)])
     return depths
 
 
@@ -107,8 +106,9 @@ def _check_lone_curves(problem: CurveProblem, partition: Partition, groups: Inte
                 check_values(problem_of_rows(problem, partition.members(group)))
 
 
-def _depths_alone(own: CurveProblem, depth: Depth, rows: Integers, table: Array | None) -> Floats:
+def _depths_alone(problem: CurveProblem, depth: Depth, rows: Integers, table: Array | None, *, warns: bool) -> Floats:
     """Returns the depths of one group's curves, and puts their pointwise depths in those rows of any table."""
+    own = problem_of_rows(problem, rows)
     own_table = None if table is None else own.empty_table(len(rows))
     try:
         depths = depths_of_queries(own, depth, silent, own_table)
@@ -119,6 +119,8 @@ def _depths_alone(own: CurveProblem, depth: Depth, rows: Integers, table: Array 
     if table is not None:
         with where_it_is(table):
             table[beside(table, rows)] = own_table
+    if warns:
+        warn_about_depths(own, depth, depths)
     return depths
 
 
