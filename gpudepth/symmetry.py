@@ -1,5 +1,7 @@
 """The test of angular symmetry (Rousseeuw and Struyf, 2002)."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 

@@ -100,16 +100,6 @@ class SharedOptions(TypedDict, total=False):
     progress: bool
 
 
-class RunOptions(SharedOptions, total=False):
-    """What the function of every depth of points takes."""
-
-    by: GroupKeys | None
-
-
-class DirectionOptions(RunOptions, total=False):
-    directions: int | ArrayLike | None
-
-
 class OwnOptions(TypedDict, total=False):
     """The options that some depth has of its own."""
 

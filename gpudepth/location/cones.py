@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from gpudepth.arrays import Floats, Integers, Mask
 from gpudepth.location.affine_hull import AffineHull
 from gpudepth.location.problem import Problem
+from gpudepth.location.qhull import by_qhull
 
 _STEP = 1e-11  # across a facet
 _SEEDS = 128
@@ -82,8 +83,11 @@ class _Cones:
 
     @classmethod
     def at(cls, rows: Floats, directions: Floats) -> "_Cones":
-        n, heights, each = len(rows), directions @ rows.T, np.arange(len(directions))[:, None]
-        middle, order = [(n - 1) // 2, n // 2], np.argsort(heights, axis=1, kind="stable")
+        n = len(rows)
+        middle = [(n - 1) // 2, n // 2]
+        each = np.arange(len(directions))[:, None]
+        heights = directions @ rows.T
+        order = np.argsort(heights, axis=1, kind="stable")
         sides, is_inner = np.empty(heights.shape, np.int8), np.zeros(heights.shape, bool)
         sides[each, order] = np.sign(2 * np.arange(n) - (n - 1))
         medians = heights[each, order[:, middle]].mean(axis=1, keepdims=True)
@@ -157,13 +161,10 @@ def _polygon_sides(duals: Floats) -> tuple[list[Integers], list[Integers], Integ
 
 
 def _hull_facets(points: Floats) -> Integers:
-    from scipy.spatial import ConvexHull, QhullError
+    from scipy.spatial import ConvexHull
 
     walls = np.flatnonzero(points.any(axis=1))
-    try:
-        return np.asarray(walls[ConvexHull(points[walls]).simplices])
-    except QhullError:  # a sliver
-        return np.asarray(walls[ConvexHull(points[walls], qhull_options="QJ").simplices])
+    return np.asarray(walls[by_qhull(ConvexHull, points[walls]).simplices])
 
 
 def _null_vectors(walls: Floats) -> Floats:

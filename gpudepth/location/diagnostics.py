@@ -4,6 +4,7 @@ import numpy as np
 
 from gpudepth.arrays import Array, Floats, to_host
 from gpudepth.errors import InputError, warn_about_data
+from gpudepth.location.depth import Evaluation, Request
 from gpudepth.location.problem import Problem
 from gpudepth.location.zero_scale import deviations, has_zero_scale
 
@@ -26,9 +27,10 @@ def are_mostly_tied(depths: Floats, tolerance: float = 0) -> bool:
     return bool(np.count_nonzero(depths <= least + tolerance) >= _SHARE_TIED * len(depths))
 
 
-def warn_if_on_the_hull(problem: Problem, depth: str, depths: Array, tolerance: float = 0) -> None:
+def warn_if_on_the_hull(problem: Problem, n: int, request: Request, found: Evaluation, tolerance: float = 0) -> None:
     """Warns if most queries are tied by a depth that is least at the corners of the data's hull, and 0 outside it."""
-    some = some_of(depths)
+    depth = request.depth.name
+    some = some_of(found.depth)
     if problem.d == 1 or not are_mostly_tied(some, tolerance):
         return
     share = np.count_nonzero(some <= some.min() + tolerance) / len(some)

@@ -1,5 +1,7 @@
 """Halfspace (Tukey) depth."""
 
+from __future__ import annotations
+
 from functools import partial
 
 import numpy as np
@@ -183,7 +185,7 @@ DEPTH = HALFSPACE = Depth(
     takes_member_weights=True,
     on_flat=OnFlat.FEWER_COLUMNS,
     depth_on_hull=lambda n, d: 1 / n,
-    diagnose=lambda problem, n, request, evaluation: warn_if_on_the_hull(problem, request.depth.name, evaluation.depth),
+    diagnose=warn_if_on_the_hull,
     evaluate_stack=_evaluate_stack,
     univariate_formula="halfspace",
     by_direction=Reduction.LEAST_COUNT,

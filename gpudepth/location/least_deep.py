@@ -1,5 +1,7 @@
 """The least deep rows of a table."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any, Unpack
 

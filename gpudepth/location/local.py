@@ -1,5 +1,7 @@
 """Local depth."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np

@@ -1,5 +1,7 @@
 """The medcouple."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from gpudepth.algorithms.curves.ratios import stack_max_over_directions

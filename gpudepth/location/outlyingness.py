@@ -1,5 +1,7 @@
 """The kinds of outlyingness over directions."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial

@@ -111,19 +111,22 @@ class _Outwards:
 
     @classmethod
     def of(cls, points: Floats, rows: Integers) -> _Outwards:
-        order = np.argsort(lengths := np.linalg.norm(points, axis=1))
+        lengths = np.linalg.norm(points, axis=1)
+        order = np.argsort(lengths)
         return cls(points[order], lengths[order], rows[order])
 
     def take_beyond(self, faces: Floats, margin: float) -> Integers:
         """Removes those that are more than `margin` outside the faces, and returns their rows."""
         first = int(np.searchsorted(self.lengths, -faces[:, -1].max() * (1 - 1e-9) - 1e-9))
-        points, is_beyond = self.points[first:], np.zeros(len(self.rows) - first, bool)
+        points = self.points[first:]
+        is_beyond = np.zeros(len(points), bool)
         for span in spans(len(points), max(1, _CELLS_A_TILE // len(faces))):
             heights = (faces[:, :-1] @ points[span].T + faces[:, -1:]).max(axis=0)
             is_beyond[span] = heights > margin * self.lengths[first:][span].clip(1)
         if margin < 0 and not is_beyond.any():  # the farthest is a corner, whatever rounding says
             is_beyond[-1] = True
-        taken, end = self.rows[first:][is_beyond], len(self.rows) - int(is_beyond.sum())
+        taken = self.rows[first:][is_beyond]
+        end = len(self.rows) - len(taken)
         for values in (self.points, self.lengths, self.rows):
             values[first:end] = values[first:][~is_beyond]
         self.points, self.lengths, self.rows = self.points[:end], self.lengths[:end], self.rows[:end]
@@ -161,10 +164,6 @@ def _faces(points: Floats) -> Floats:
     return np.column_stack([normals, np.pad(within[:, -1], (0, len(normals) - len(within))) - normals @ origin])
 
 
-def _diagnose(problem: Problem, n: int, request: Request, evaluation: Evaluation) -> None:
-    warn_if_on_the_hull(problem, "peeling", evaluation.depth)
-
-
 def _seconds(n: int, d: int, m: int) -> float:
     rank = min(d, n - 1, 100)
     return 0.0 if d == 1 else bounded(min(4.0**rank * n, math.comb(n, max(0, rank)))) * 1e-7 * (10 + (n + m) / 1000)
@@ -177,5 +176,5 @@ DEPTH = PEELING = Depth(
     instead_of_exact="use fewer columns, or another depth",
     on_flat=OnFlat.FEWER_COLUMNS,
     depth_on_hull=lambda n, d: 1 / n,
-    diagnose=_diagnose,
+    diagnose=warn_if_on_the_hull,
 )

@@ -1,5 +1,7 @@
 """Projection depth."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 
 from gpudepth.location.outlyingness import STAHEL_DONOHO

@@ -8,6 +8,7 @@ from gpudepth.progress import interruptible
 
 
 def by_qhull(kind: Any, rows: Floats, *more: Floats) -> Any:
+    """Returns `kind(rows, *more)`, for `ConvexHull` or `HalfspaceIntersection`."""
     from scipy.spatial import QhullError
 
     is_long = rows.shape[1] > 4 or len(rows) > 10_000

@@ -1,5 +1,7 @@
 """Simplicial depth."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np
@@ -103,7 +105,7 @@ def _diagnose(problem: Problem, n: int, request: Request, evaluation: Evaluation
     if request.method == "random" and problem.checked.points is None:  # a corner's share of the samples varies
         on_hull = (problem.d + 1) / n
         scatter = min(on_hull / 2, 6 * math.sqrt(on_hull / sample_count(request.options["samples"])))
-    warn_if_on_the_hull(problem, request.depth.name, evaluation.depth, scatter)
+    warn_if_on_the_hull(problem, n, request, evaluation, scatter)
 
 
 def _exact_seconds(n: int, d: int, m: int) -> float:

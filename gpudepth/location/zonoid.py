@@ -1,5 +1,7 @@
 """Zonoid depth."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from gpudepth.algorithms.curves.sorted_segments import ranks_in_sorted
@@ -134,7 +136,7 @@ def _from_below(backend: Backend, rows: Floats, queries: Floats) -> Floats:
 
 def _diagnose(problem: Problem, n: int, request: Request, evaluation: Evaluation) -> None:
     if not warn_if_wild(problem, "zonoid depth"):
-        warn_if_on_the_hull(problem, "zonoid", evaluation.depth)
+        warn_if_on_the_hull(problem, n, request, evaluation)
 
 
 DEPTH = ZONOID = Depth(

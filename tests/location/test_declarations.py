@@ -74,6 +74,13 @@ def test_a_function_takes_the_shared_options_and_those_that_its_depth_declares(n
     assert getattr(gpudepth, f"{name}_depth").__kwdefaults__ == shared | DEPTHS[name].options
 
 
+@pytest.mark.parametrize("name", DEPTHS)
+def test_a_function_pickles_and_its_help_names_the_types(name):
+    function = getattr(gpudepth, f"{name}_depth")
+    assert pickle.loads(pickle.dumps(function)) is function
+    assert str(inspect.signature(function)).startswith("(data: 'ArrayLike', points: 'ArrayLike | None' = None, *, ")
+
+
 @pytest.mark.parametrize(
     ("function", "method"),
     [

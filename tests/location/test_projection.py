@@ -109,3 +109,10 @@ def test_a_gpu_that_takes_several_tiles_of_directions_equals_numpy(emulated, mon
     directions = np.vstack([np.eye(3), data[1:7]])
     found, expected = (projection_depth(data, data[:9], directions=directions, backend=b) for b in ("cuda", "numpy"))
     assert found == pytest.approx(expected, rel=1e-9)
+
+
+def test_exact_depth_in_four_dimensions_is_below_every_bound():
+    data = np.random.default_rng(0).normal(size=(8, 4))
+    exact = projection_depth(data, method="exact")
+    assert (exact > 0).all()
+    assert (exact <= projection_depth(data, method="refined") + 1e-12).all()
