@@ -248,7 +248,13 @@ class Depth:
     def with_options(self, **given: object) -> Self:
         """Returns the depth with further options bound. Every option of every depth is checked and bound here."""
         bound = joined_options(self.title, self.options, self.bound, given)
-        return self if bound.keys() == self.bound.keys() else replace(self, bound=bound)
+        return self if bound.keys() == self.bound.keys() else self._bound_to(bound)
+
+    def _bound_to(self, bound: Options) -> Self:
+        """Returns a copy with those options. With so many fields, `replace` would be much of a small call."""
+        depth = object.__new__(type(self))
+        vars(depth).update(vars(self), bound=bound)
+        return depth
 
     def as_value(self) -> BoundDepth:
         """Returns its name and a copy of its options, which can be stored."""
@@ -259,11 +265,11 @@ class Depth:
         """Returns the depth with those options at their defaults again."""
         if self.bound.keys().isdisjoint(names):
             return self
-        return replace(self, bound={name: value for name, value in self.bound.items() if name not in names})
+        return self._bound_to({name: value for name, value in self.bound.items() if name not in names})
 
     def matched_to(self, sample: Sample) -> Self:
         """Returns the depth with its labelled options in the order of the sample's rows and columns."""
-        return replace(self, bound=sample.matched(self.bound, "scatter" in self.options)) if self.bound else self
+        return self._bound_to(sample.matched(self.bound, "scatter" in self.options)) if self.bound else self
 
     def chosen(self, name: str) -> Any:
         """Returns the value of one of its own options, or of a shared one."""
