@@ -241,7 +241,7 @@ def zip_of_blanks(path):
 @pytest.mark.parametrize(
     "write",
     [
-        far_row_workbook,
+        pytest.param(far_row_workbook, marks=pytest.mark.slow),
         repeated(gzip.compress, b"", b"\n"),
         repeated(gzip.compress, b"x,y\n", b"1,1\n"),
         repeated(bz2.compress, b"PAR1\x15", b"\0"),
