@@ -33,7 +33,7 @@ def long():
 
 
 def read_curves(path):
-    return CurveReading.taken_from({"omit_missing": True}).read([path], ReadOptions()).queries.rows.values
+    return CurveReading.taken_from({"omit_missing": True}).read([path], ReadOptions()).queries.values
 
 
 def read_points(path):
@@ -41,7 +41,7 @@ def read_points(path):
 
 
 def read_readings(path):
-    return CurveReading.taken_from({"curve": "id", "time": "day"}).read([path], ReadOptions()).queries.rows.values
+    return CurveReading.taken_from({"curve": "id", "time": "day"}).read([path], ReadOptions()).queries.values
 
 
 FILES = {

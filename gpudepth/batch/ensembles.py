@@ -27,8 +27,7 @@ from gpudepth.errors import DataWarning, no_data_warnings, warn_about_data
 from gpudepth.files.curves.ensemble import Ensemble
 from gpudepth.files.curves.given import CurveInput
 from gpudepth.files.curves.grouping import Grouping
-from gpudepth.files.output.labelled import encoded
-from gpudepth.files.output.zarr_group import FORMAT_WITH_DIMENSIONS
+from gpudepth.files.output.zarr_group import FORMAT_WITH_DIMENSIONS, encoded
 from gpudepth.functional.analysis import Analysis
 from gpudepth.functional.pointwise import pointwise_request
 from gpudepth.functional.problem import CurveProblem
@@ -99,7 +98,7 @@ class EnsembleJob:
         ensemble, by = self.given.ensemble, self.given.by
         data = ensemble.parts[0]
         channels = data.shape[1 + ensemble.domain_ndim :]
-        kept = np.array(self.given.queries.rows.kept)
+        kept = np.array(self.given.queries.kept)
         groups = (len(by.rows),) if by and by.rows else ()
         return Fields(folder, self._field_names, ensemble.domain, steps, channels, kept, is_single(data), groups)
 
@@ -161,17 +160,17 @@ class EnsembleJob:
         }
         arrays: dict[str, Any]
         if self.is_along_rows:
-            arrays = along_rows(given.queries.rows, columns)
+            arrays = along_rows(given.queries, columns)
         else:
             record["format_version"] = FORMAT_WITH_DIMENSIONS
             record["median_by"] = _joined_texts(results, "median_by") or None
             medians = [int(result["median_rows"][0]) if "median_rows" in result else -1 for result in results]
             dataset = given.dataset(columns, fields.stand_ins(), medians if "median" in fields.names else None, {})
-            arrays = encoded(dataset)
+            arrays = {**encoded(dataset)}
             arrays |= {name: fields.staged(name, arrays[name], chunks) for name in fields.names}
         count = depth.chosen("directions") or DEFAULT_DIRECTIONS
         if record["method"] != "exact" and "directions" in depth.options and isinstance(count, int):
-            arrays["directions"] = normal_draws(depth.chosen("seed"), count, given.queries.rows.values.shape[-1])
+            arrays["directions"] = normal_draws(depth.chosen("seed"), count, given.queries.values.shape[-1])
         return Outcome(arrays, record)
 
 

@@ -268,10 +268,10 @@ def _curves(
     if local and given.by and given.by.rows:
         raise click.UsageError("--local takes --by only with dimensions of the grid")
     for source in reversed(given.sources):
-        _describe(source.rows, given.contents(source), log)
+        _describe(source, given.contents(source), log)
     has_named_rule = outliers not in (None, "none")
     has_layout = given.by or how.weights or how.mask or how.against or how.align or reading.sel
     analysis = Analysis(named, chosen_rule(outliers, named.name), summaries, takes_usual_boxplot)
     job = EnsembleJob(given, analysis, local, is_along_rows=not (has_named_rule or summaries or local or has_layout))
-    naming_the_file = about_file(given.queries.rows.name)
+    naming_the_file = about_file(given.queries.name)
     return Plan(given.ensemble.parts, naming_the_file(job.stages), naming_the_file(job.run))

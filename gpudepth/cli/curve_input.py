@@ -17,9 +17,9 @@ from gpudepth.files.curves.companions import COS_LAT, Companion, file_of
 from gpudepth.files.curves.ensemble import Ensemble
 from gpudepth.files.curves.given import CurveInput
 from gpudepth.files.curves.grouping import Grouping, dimensions_and_label, without_lone_curves
-from gpudepth.files.curves.long import LongColumns, in_periods, on_shared_grid, read_long
+from gpudepth.files.curves.long import in_periods, on_shared_grid, read_long
 from gpudepth.files.curves.members import joined, matched, member_paths, read_members
-from gpudepth.files.curves.wide import ALIGN_ADVICE, CurveFile, wide_curves
+from gpudepth.files.curves.wide import ALIGN_ADVICE, wide_curves
 from gpudepth.files.dataset import Dataset
 from gpudepth.files.missing import checked, refuse_codes
 from gpudepth.files.reading import read_unchecked
@@ -74,12 +74,10 @@ class CurveReading:
         elif self.against:
             history, history_path = self._one([self.against], reading, None)
         queries, path = self._one(files, reading, history)
-        sources = [history, queries] if history else [queries]
-        rows = [source.rows for source in sources]
+        rows = [history, queries] if history else [queries]
         for selection in Selection.all_in(reading.sel):
             selection.require_in(rows)
         rows = without_lone_curves(rows, self.by) if self.by else rows
-        sources = [replace(source, rows=own) for source, own in zip(sources, rows, strict=True)]
         ensemble = Ensemble([own.values for own in rows], self.domain_ndim or rows[0].domain_ndim, omit)
         _refuse_too_little(ensemble, rows[0].name)
         if self.weights:
@@ -87,9 +85,9 @@ class CurveReading:
         if self.mask:
             mask = Companion.read("--mask", self.mask, path, rows[-1], reading.sel)
             ensemble = replace(ensemble, mask=mask.over_grid(rows[-1], ensemble.domain) != 0)
-        ensemble = replace(ensemble, grid=self._grid(sources[0], ensemble, reading.use_coordinates))
+        ensemble = replace(ensemble, grid=self._grid(rows[0], ensemble, reading.use_coordinates))
         ensemble = self.saved.weighted(ensemble) if self.saved else ensemble
-        return CurveInput(sources, ensemble, Grouping.of(self.by, rows, ensemble.domain) if self.by else None)
+        return CurveInput(rows, ensemble, Grouping.of(self.by, rows, ensemble.domain) if self.by else None)
 
     def _refuse_conflicts(self, reading: ReadOptions) -> None:
         if (self.omit_missing or self.align) and reading.drop_missing:
@@ -103,7 +101,7 @@ class CurveReading:
         if self.saved:
             self.saved.require_period(self.period)
 
-    def _one(self, files: Sequence[str], reading: ReadOptions, model: CurveFile | None) -> tuple[CurveFile, str]:
+    def _one(self, files: Sequence[str], reading: ReadOptions, model: Dataset | None) -> tuple[Dataset, str]:
         """Returns some files' curves, like the `model` that they are ranked against, and the first of the files."""
         notes: list[str] = []
         paths = member_paths(files, notes)
@@ -112,60 +110,61 @@ class CurveReading:
                 raise click.UsageError(
                     "a long table is one file, needs --id or --period, and has no --columns or --transpose"
                 )
-            readings = read_long(files[0], reading, LongColumns(self.curve, self.time, self.value, self.period))
+            readings = read_long(
+                files[0], replace(reading, columns=self.value), self.curve, self.time, bool(self.period)
+            )
             found = self._on_a_grid(readings, reading, model)
         else:
             if (self.mask or self.weights) and not reading.drop_missing:  # the values that count are checked later
                 reading = replace(reading, keep_missing=True)
-            found = self._wide(files, paths, replace(reading, like_curves=model.rows if model else None), model)
+            found = self._wide(files, paths, replace(reading, like_curves=model), model)
         if model is not None:
             if self.saved:
                 require_same_channels(found, model)
-            own = {name: each.values for name, each in found.rows.coordinates.items()}
-            known = {name: each.values for name, each in model.rows.coordinates.items()}
-            check_same_field(own, known, (found.rows.name, model.rows.name), len(found.rows.values) == 1)
-            found = _unwrapped(matched(found, model), model, reading)
-        rows = checked(replace(found.rows, notes=[*notes, *found.rows.notes]), reading)
-        return replace(found, rows=rows), (paths or files)[0]
+            own = {name: each.values for name, each in found.coordinates.items()}
+            known = {name: each.values for name, each in model.coordinates.items()}
+            check_same_field(own, known, (found.name, model.name), len(found.values) == 1)
+            found = unwrapped(matched(found, model), model, reading)
+        return checked(replace(found, notes=[*notes, *found.notes]), reading), (paths or files)[0]
 
     def _wide(
-        self, files: Sequence[str], paths: list[str] | None, reading: ReadOptions, model: CurveFile | None
-    ) -> CurveFile:
+        self, files: Sequence[str], paths: list[str] | None, reading: ReadOptions, model: Dataset | None
+    ) -> Dataset:
         """Returns the curves of one wide table or array, or of the files in `paths`."""
         members = read_members(paths, reading) if paths else [wide_curves(read_unchecked(files[0], reading), reading)]
         name = files[0] if len(files) == 1 else f"{files[0]} and {len(files) - 1:,} more"
         if self.align:
-            readings = Readings.of(members, name if paths else members[0].rows.name)
-            refuse_codes(readings.source.rows, reading)
+            readings = Readings.of(members, name if paths else members[0].name)
+            refuse_codes(readings.rows, reading)
             return self._on_a_grid(readings, reading, model)
         members = [_on_one_grid(member) for member in members]
         found = joined(members, name, reading) if paths else members[0]
-        refuse_codes(found.rows, reading)
-        return found if model else _unwrapped(found, None, reading)
+        refuse_codes(found, reading)
+        return found if model else unwrapped(found, None, reading)
 
-    def _on_a_grid(self, readings: Readings, reading: ReadOptions, model: CurveFile | None) -> CurveFile:
+    def _on_a_grid(self, readings: Readings, reading: ReadOptions, model: Dataset | None) -> Dataset:
         """Returns the curves of some readings. Angles are unwrapped before any is interpolated or averaged."""
-        readings = replace(readings, source=_unwrapped(readings.source, None, reading))
+        readings = replace(readings, rows=unwrapped(readings.rows, None, reading))
         if self.period:
             return in_periods(readings, self.period, model)
         if self.align:
             return readings.aligned(self.align, model.grid if model else None)
         return on_shared_grid(readings, reading)
 
-    def _grid(self, source: CurveFile, ensemble: Ensemble, use_coordinates: bool | None) -> list[NDArray[Any]] | None:
+    def _grid(self, source: Dataset, ensemble: Ensemble, use_coordinates: bool | None) -> list[NDArray[Any]] | None:
         """Returns a table's grid, or that of an array's coordinates. Weights of the grid points take its place."""
         if source.grid is not None:
             return [source.grid]
-        axes = source.rows.axes[: ensemble.domain_ndim]
+        axes = source.axes[: ensemble.domain_ndim]
         if use_coordinates:
             lacking = [dim for dim, points in axes if points is None]
             if lacking or not axes:
                 what = f"the dimension {lacking[0]!r}" if lacking else "it"
-                raise InputError(f"{source.rows.name}: {what} has no coordinate for --use-coordinates")
+                raise InputError(f"{source.name}: {what} has no coordinate for --use-coordinates")
             return [points for _, points in axes if points is not None]
         if use_coordinates is False or not axes or (ensemble.grid_weights is not None and self.weights != COS_LAT):
             return None
-        apart = dimensions_and_label(self.by, source.rows)[0] if self.by else []
+        apart = dimensions_and_label(self.by, source)[0] if self.by else []
         ranked = [k for k, (dim, _) in enumerate(axes) if dim not in apart]
         grid = coordinate_grid([axes[k] for k in ranked], [ensemble.domain[k] for k in ranked])
         return grid and [grid[ranked.index(k)] if k in ranked else np.arange(n) for k, n in enumerate(ensemble.domain)]
@@ -179,18 +178,14 @@ def _weighted(ensemble: Ensemble, given: str, path: str, rows: Dataset, reading:
     return replace(ensemble, grid_weights=np.nan_to_num(weights.over_grid(rows, ensemble.domain)))
 
 
-def _unwrapped(source: CurveFile, model: CurveFile | None, reading: ReadOptions) -> CurveFile:
-    return replace(source, rows=unwrapped(source.rows, source.value_names, model.rows if model else None, reading))
-
-
-def _on_one_grid(source: CurveFile) -> CurveFile:
+def _on_one_grid(rows: Dataset) -> Dataset:
     """Returns an array's curves on the times that each of them has, and refuses curves whose times differ."""
-    rows, times = source.rows, source.rows.own_times
+    times = rows.own_times
     if times is None:
-        return source
+        return rows
     if (times != times[0]).any():
         raise InputError(f"{rows.name}: its curves have their own times; {ALIGN_ADVICE}")
-    return replace(source, rows=replace(rows, axes=[(rows.axes[0][0], times[0]), *rows.axes[1:]]))
+    return replace(rows, axes=[(rows.axes[0][0], times[0]), *rows.axes[1:]])
 
 
 def _refuse_too_little(ensemble: Ensemble, name: str) -> None:

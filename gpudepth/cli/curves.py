@@ -93,9 +93,9 @@ def curves(
         raise click.UsageError("--channel chooses what --plot draws of curves or of fields")
     panels = _panels(given, channel, are_contours) if draw else []
     rule = chosen_rule(outliers, depth.name)
-    rows = given.queries.rows
+    rows = given.queries
     for source in reversed(given.sources):
-        describe(source.rows, given.contents(source))
+        describe(source, given.contents(source))
     is_usual = not (summaries and was_given("depth"))
     analysis = Analysis(depth, rule, has_summaries=summaries or draw is not None, takes_usual_boxplot=is_usual)
     gathered = GatheredFields(given, analysis, has_summaries=summaries, has_local=local)
@@ -179,7 +179,7 @@ def _panels(given: CurveInput, chosen: list[str] | None, are_contours: bool) -> 
     for number, own in enumerate(shown[:_MOST_PANELS]):
         panel = {"channel": own, "names": [names[k] for k in own], "legend": number < legends}
         if len(own) == 1:
-            panel |= {"names": [given.queries.axis_names[0], names[own[0]]], "x": given.named_points}
+            panel |= {"names": [given.queries.grid_name, names[own[0]]], "x": given.named_points}
         panels.append(panel)
     return panels
 
@@ -191,7 +191,7 @@ def _draw(
     level: float | None,
     panels: list[dict[str, Any]],
 ) -> None:
-    rows = given.queries.rows
+    rows = given.queries
     by = given.by.name if given.by else None
     parts = [(own.ranking, own.data_outliers) for own in found if own.ranking and own.data_outliers is not None]
     if given.ensemble.domain_ndim > 1:

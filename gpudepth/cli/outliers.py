@@ -118,7 +118,7 @@ def outliers(
     record = {"command": "gpudepth outliers", "false_alarms": request.false_alarms}
     if _are_curves(file, as_curves, request):
         given, found = _of_curves(file, request)
-        rows, columns = with_results(given.queries.rows, found, given.by)
+        rows, columns = with_results(given.queries, found, given.by)
         dataset = partial(given.dataset, found, {}, None, record)
     else:
         rows, columns = _of_rows(file[0], request)
@@ -201,9 +201,9 @@ def _of_curves(files: tuple[str, ...], request: _Request) -> tuple[CurveInput, C
     given = how.read(files, request.reading)
     _refuse_weights(given.ensemble.weights)
     for source in reversed(given.sources):
-        describe(source.rows, given.contents(source))
+        describe(source, given.contents(source))
     question = Question(None, how.against, None, request.false_alarms, request.seed)
-    with about_file(given.sources[0].rows.name):
+    with about_file(given.sources[0].name):
         if given.by is None:
             problem = given.ensemble.problem(request.backend, progress=shows_progress())
             columns = _columns(curve_verdicts(question, problem, given.names))

@@ -118,8 +118,8 @@ def _holds_curves(file: str, reading: ReadOptions) -> bool:
 def _curve_set(file: str, reading: ReadOptions, how: CurveReading, depth: str | None, backend: str) -> CurveSet:
     given = how.read([file], reading)
     source, ensemble = given.queries, given.ensemble
-    describe(source.rows, given.contents(source))
+    describe(source, given.contents(source))
     options = {"grid": ensemble.grid, "domain_ndim": ensemble.domain_ndim, "backend": backend}
     options |= {"nan_policy": "omit" if ensemble.omit else "raise"}
-    curves = CurveSet.of(ensemble.parts[0][:], groups_of(source.rows, how.by), None, depth, options, given.names)
-    return replace(curves, records=records_of(source.rows))
+    curves = CurveSet.of(ensemble.parts[0][:], groups_of(source, how.by), None, depth, options, given.names)
+    return replace(curves, records=records_of(source))

@@ -10,8 +10,8 @@ import numpy as np
 
 from gpudepth.arrays import Floats
 from gpudepth.errors import InputError
-from gpudepth.files.arrays import array_dataset, as_texts
-from gpudepth.files.dataset import Dataset, Label, ReadOptions, Variable
+from gpudepth.files.arrays import array_dataset
+from gpudepth.files.dataset import Dataset, Label, ReadOptions, Variable, as_texts
 from gpudepth.files.documents import read_records
 
 _ATTRIBUTE = re.compile(r"""@attribute\s+(?:'([^']*)'|"([^"]*)"|([^\s{]+))\s*(.*)""", re.IGNORECASE)

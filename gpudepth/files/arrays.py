@@ -6,10 +6,9 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gpudepth.errors import InputError
-from gpudepth.files.dataset import Dataset, Label, ReadOptions, Variable, listing, split_names
+from gpudepth.files.dataset import Dataset, Label, ReadOptions, Variable, as_texts, listing, split_names
 from gpudepth.files.lazy import Concatenated, LazyArray, arranged, selected
 from gpudepth.files.places import about
 from gpudepth.files.selection import Selection, seconds_in, with_selection
@@ -183,17 +182,3 @@ def as_labels(coordinate: Coordinate) -> list[str]:
     if coordinate.values.dtype.kind in "iuf" and seconds_in(unit):
         return [f"{text.removesuffix('.0')} {unit}" for text in texts]
     return texts
-
-
-def as_texts(values: NDArray[Any]) -> list[str]:
-    """Returns each value as text."""
-    if values.dtype.kind == "M":  # all to one unit, so that midnight keeps its time beside other hours
-        known = values[~np.isnat(values)]
-        fitting: Any = (unit for unit in ("D", "m", "s", "ms", "us") if (known.astype(f"M8[{unit}]") == known).all())
-        return list(np.datetime_as_string(values, next(fitting, None)).tolist())
-    if values.dtype.kind == "m" and np.datetime_data(values.dtype)[0] not in ("Y", "M"):
-        return list(map(str, values.astype("m8[us]").tolist()))
-    if values.dtype.kind == "O" and hasattr(values[0], "calendar"):  # cftime's dates
-        texts = [value.isoformat() for value in values]
-        return [text[:-9] for text in texts] if all(text.endswith("T00:00:00") for text in texts) else texts
-    return [value.decode(errors="replace").strip() if isinstance(value, bytes) else str(value) for value in values]

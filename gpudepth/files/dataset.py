@@ -1,4 +1,4 @@
-"""A table as read from a file, and the options of reading one."""
+"""Points or curves as read from a file, and the options of reading them."""
 
 import csv
 from collections.abc import Collection, Mapping, Sequence
@@ -154,6 +154,27 @@ class Dataset:
     """All of an array's, with their attributes. Those along the first axis cover each row of the file."""
     attributes: Mapping[str, Any] = field(default_factory=dict)
     """Those of an array's values."""
+    grid: NDArray[Any] | None = None
+    """The points of a table's curves, each of which is then a row."""
+    grid_name: str = ""
+    channels: Sequence[str] = ()
+    """The names of the channels of curves, if a table gave them."""
+
+    @property
+    def curve_axes(self) -> list[Axis]:
+        """The name and the points of each axis of a curve, as far as an array or a table states them."""
+        if self.axes:
+            return list(self.axes)
+        points = np.array(self.columns) if self.grid is None and self.is_named else self.grid
+        return [(self.grid_name, points), ("channel", np.array(self.channels) if self.channels[1:] else None)]
+
+    @property
+    def value_names(self) -> list[str]:
+        """The names of a curve's channels, or the one name of all its values, as far as the file states them."""
+        channels = self.axes[self.domain_ndim :]
+        if channels and channels[0][1] is not None:
+            return as_texts(channels[0][1])
+        return list(self.channels or self.variables)
 
     def for_each_row(self, results: NDArray[Any]) -> NDArray[Any]:
         """Returns the results of the rows that were kept, with masked ones for the file's other rows."""
@@ -217,3 +238,17 @@ def find_columns(wanted: Sequence[str], names: Sequence[str], file: str) -> list
 def listing(names: Sequence[str], most: int = 12) -> str:
     shown = ", ".join(" ".join(name.split()) or "(unnamed)" for name in names[:most])
     return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
+
+
+def as_texts(values: NDArray[Any]) -> list[str]:
+    """Returns each value as text."""
+    if values.dtype.kind == "M":  # all to one unit, so that midnight keeps its time beside other hours
+        known = values[~np.isnat(values)]
+        fitting: Any = (unit for unit in ("D", "m", "s", "ms", "us") if (known.astype(f"M8[{unit}]") == known).all())
+        return list(np.datetime_as_string(values, next(fitting, None)).tolist())
+    if values.dtype.kind == "m" and np.datetime_data(values.dtype)[0] not in ("Y", "M"):
+        return list(map(str, values.astype("m8[us]").tolist()))
+    if values.dtype.kind == "O" and hasattr(values[0], "calendar"):  # cftime's dates
+        texts = [value.isoformat() for value in values]
+        return [text[:-9] for text in texts] if all(text.endswith("T00:00:00") for text in texts) else texts
+    return [value.decode(errors="replace").strip() if isinstance(value, bytes) else str(value) for value in values]

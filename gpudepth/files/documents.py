@@ -88,6 +88,7 @@ def read_json(text: str, name: str, options: ReadOptions) -> Dataset:
     """Reads records, lists of numbers, named columns and the forms that pandas writes, also as JSON Lines."""
     import pandas as pd
 
+    content: Any
     try:
         is_lines = re.match(r"\s*[\[{].*[]}]\s*\n\s*[\[{]", text)
         content = [json.loads(line) for line in text.split("\n") if line.strip()] if is_lines else json.loads(text)

@@ -45,7 +45,7 @@ def read_dataset(path: str, options: ReadOptions) -> Dataset:
         )
     refuse_codes(data, options)
     check_units(data, options.like or data)
-    return checked(unwrapped(data, data.columns, options.like, options), options)
+    return checked(unwrapped(data, options.like, options), options)
 
 
 def _with_a_point_a_column(data: Dataset, options: ReadOptions) -> Dataset:

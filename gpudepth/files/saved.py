@@ -1,7 +1,8 @@
 """A command's history in a saved `Reference`.
 
 The file is one that `gpudepth.load` reads. Its further array `source` is JSON, with what only a command knows: the
-names and units in the history's file, its period, and the labels of its groups.
+`labels` of the groups, the `units` and `variables` of the history's file, and for curves their `grid_name`, `channels`
+and `period`. Files that users have saved hold these keys.
 """
 
 import json
@@ -14,15 +15,15 @@ from typing import Any
 import numpy as np
 
 from gpudepth.errors import InputError, from_extra
-from gpudepth.files.arrays import as_texts
 from gpudepth.files.curves.ensemble import Ensemble
 from gpudepth.files.curves.grouping import dimensions_and_label
-from gpudepth.files.curves.wide import CurveFile, wide_curves
-from gpudepth.files.dataset import Dataset, ReadOptions, listing
+from gpudepth.files.curves.wide import wide_curves
+from gpudepth.files.dataset import Dataset, ReadOptions, as_texts, listing
 from gpudepth.files.output.guard import check_holds_no_data, check_writable
 from gpudepth.files.places import is_url
 from gpudepth.functional.problem import CurveOptions
 from gpudepth.inputs.table import named_columns
+from gpudepth.inputs.unwrapping import wrapped_again
 from gpudepth.location.depths import DEPTHS
 from gpudepth.reference import file
 from gpudepth.reference.curves import CurveReference
@@ -57,11 +58,11 @@ def save_rows(output: str, rows: Dataset, by: str | None) -> None:
     _write(output, PointReference.of(table, DEPTHS["halfspace"], "auto", "omit"), _source_of(rows, by))
 
 
-def save_curves(output: str, source: CurveFile, ensemble: Ensemble, by: str | None, period: str | None) -> None:
+def save_curves(output: str, source: Dataset, ensemble: Ensemble, by: str | None, period: str | None) -> None:
     options = {name: getattr(ensemble, name) for name in ("grid", "domain_ndim", "grid_weights", "mask")}
     sample = CurveReference.of(_labelled(source), DEPTHS["halfspace"], CurveOptions(**options, nan_policy="omit"))
-    names = {"axis_names": source.axis_names, "channels": list(source.channels), "period": period}
-    _write(output, sample, _source_of(source.rows, by) | names)
+    names = {"grid_name": source.grid_name, "channels": list(source.channels), "period": period}
+    _write(output, sample, _source_of(source, by) | names)
 
 
 def _source_of(rows: Dataset, by: str | None) -> dict[str, Any]:
@@ -71,17 +72,17 @@ def _source_of(rows: Dataset, by: str | None) -> dict[str, Any]:
     return {"labels": labels, "units": dict(rows.units), "variables": list(rows.variables)}
 
 
-def _labelled(source: CurveFile) -> Any:
+def _labelled(rows: Dataset) -> Any:
     """Returns the curves in a container that holds their labels, by which Python matches new curves."""
-    rows, values = source.rows, source.rows.values[:]
+    values = rows.values[:]
     if len(rows.axes) == values.ndim - 1:
         dims = [rows.first_axis[0] if rows.first_axis else "member", *(dim for dim, _ in rows.axes)]
         coords = {dim: points for dim, points in rows.axes if points is not None}
         name = rows.variables[0] if len(rows.variables) == 1 else None
         attrs = {"units": rows.units[name]} if name and name in rows.units else {}
         return from_extra("files", "xarray").DataArray(values, coords, dims, name, attrs)
-    if source.channels and source.grid is not None:
-        return CutSeries(values, source.grid, np.arange(len(values)), tuple(source.channels))
+    if rows.channels and rows.grid is not None:
+        return CutSeries(values, rows.grid, np.arange(len(values)), tuple(rows.channels))
     if rows.is_named and values.ndim == 2:
         import pandas as pd
 
@@ -115,28 +116,29 @@ class SavedHistory:
         """Returns the table that was saved, with its gaps."""
         if not isinstance(self.sample, PointReference):
             raise InputError(f"{self.name}: this is a reference of curves, not of rows")
-        return self._dataset(self.sample.rows.host_floats(), self.sample.rows.columns)
+        rows = self.sample.rows
+        return self._dataset(wrapped_again(rows.host_floats(), rows.angles), rows.columns)
 
-    def curves(self, options: ReadOptions) -> CurveFile:
+    def curves(self, options: ReadOptions) -> Dataset:
         """Returns the curves that were saved, as if from their own file."""
         if not isinstance(self.sample, CurveReference):
             raise InputError(f"{self.name}: this is a reference of rows, not of curves")
         layout, labels = self.sample.layout, self.sample.layout.labels
-        values = self.sample.values if layout.has_channels else self.sample.values[..., 0]
+        values = wrapped_again(self.sample.values, layout.statement.angles if layout.statement else ())
+        values = values if layout.has_channels else values[..., 0]
         rows = self._dataset(values, labels.get("columns", labels.get("names")))
         rows = replace(rows, domain_ndim=self.sample.values.ndim - 2)
         if "dims" in labels:
             coords, variables = labels["coords"], [str(labels["name"])] if labels["name"] else []
             axes = [(dim, coords[dim].values if dim in coords else None) for dim in labels["dims"][1:]]
             units = dict.fromkeys(variables, labels["attrs"]["units"]) if "units" in labels["attrs"] else {}
-            return CurveFile(replace(rows, axes=axes, variables=rows.variables or variables, units=rows.units or units))
+            return replace(rows, axes=axes, variables=rows.variables or variables, units=rows.units or units)
         if rows.is_named or layout.grid is None or rows.domain_ndim > 1:
             return wide_curves(rows, options)
         with file.as_damage(self.name):
-            across, upward = map(str, self.source.get("axis_names", ("", "")))
             channels = list(map(str, self.source.get("channels", labels.get("channels") or ())))
-        rows = replace(rows, columns=as_texts(layout.grid[0]), is_named=True)
-        return CurveFile(rows, layout.grid[0], (across, upward), channels)
+        rows = replace(rows, grid=layout.grid[0], columns=as_texts(layout.grid[0]), is_named=True)
+        return replace(rows, grid_name=str(self.source.get("grid_name", "")), channels=channels)
 
     def _dataset(self, values: Any, columns: Any) -> Dataset:
         names = [str(k + 1) for k in range(values.shape[1])] if columns is None else list(map(str, columns))
@@ -167,10 +169,10 @@ def _length(period: str) -> int | Length:
     return int(period) if period.isdecimal() else Length.of("period", period)
 
 
-def require_same_channels(source: CurveFile, saved: CurveFile) -> None:
+def require_same_channels(source: Dataset, saved: Dataset) -> None:
     own, known = source.value_names, saved.value_names
     if own and known and sorted(own) != sorted(known):
         raise InputError(
-            f"{source.rows.name} has the values {listing(own)}, but {saved.rows.name} was saved with {listing(known)}; "
+            f"{source.name} has the values {listing(own)}, but {saved.name} was saved with {listing(known)}; "
             "--value or --variable chooses them"
         )

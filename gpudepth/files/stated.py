@@ -45,11 +45,9 @@ def check_units(data: Dataset, model: Dataset) -> None:
         check_same_units(data.units.get(own), model.units.get(other), titles)
 
 
-def unwrapped(data: Dataset, names: Sequence[str], model: Dataset | None, options: ReadOptions) -> Dataset:
-    """Returns the data with their longitudes and directions round the middle of those of `model`, or of their own.
-
-    `names` are those of the variables along the last axis, or one name for all the values.
-    """
+def unwrapped(data: Dataset, model: Dataset | None, options: ReadOptions) -> Dataset:
+    """Returns the data with their longitudes and directions round the middle of those of `model`, or of their own."""
+    names = data.value_names if options.are_curves else data.columns  # along the last axis, or one for all the values
     turns = [full_turn(name, data.units.get(name, "")) if options.unwrap else None for name in names]
     if not any(turns) or (model and model.values.shape[-1] != data.values.shape[-1] and names[1:]):
         return data

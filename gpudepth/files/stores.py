@@ -10,9 +10,9 @@ import numpy as np
 
 from gpudepth.errors import from_extra
 from gpudepth.files import native
-from gpudepth.files.arrays import array_dataset, as_texts, choose_variables, names_or_dates
+from gpudepth.files.arrays import array_dataset, choose_variables, names_or_dates
 from gpudepth.files.classic import open_classic
-from gpudepth.files.dataset import Dataset, ReadOptions, Variable
+from gpudepth.files.dataset import Dataset, ReadOptions, Variable, as_texts
 from gpudepth.files.decoding import Decoding
 from gpudepth.files.lazy import LazyArray, Mapped, arranged, row_spans
 from gpudepth.files.places import absolute, is_url, located, open_file, storage_options

@@ -201,3 +201,10 @@ def test_a_reference_that_python_saved_is_taken(run, curves):
         table(run, "outliers new.csv --against r.npz"),
         gpudepth.find_outliers(years[40:], against=years[:40], curves=curves),
     )
+
+
+def test_directions_that_python_saved_are_still_angles(run):
+    winds = np.degrees(np.random.default_rng(0).vonmises(np.radians(260), 2, 400)).round() % 360
+    gpudepth.Reference(pd.DataFrame({"wind_dir": winds})).save("w.npz")
+    pd.DataFrame({"wind_dir": [2, 5, 358, 260]}).to_csv("new.csv", index=False)
+    assert not table(run, "outliers new.csv --against w.npz").is_outlier.any()

@@ -147,7 +147,7 @@ def read(tmp_path, case):
     options = ReadOptions(**case.options)
     if not case.are_curves:
         return read_dataset(str(path), options)
-    return CurveReading.taken_from({"omit_missing": options.keep_missing}).read([str(path)], options).queries.rows
+    return CurveReading.taken_from({"omit_missing": options.keep_missing}).read([str(path)], options).queries
 
 
 @pytest.mark.parametrize("case", CASES.values(), ids=CASES)

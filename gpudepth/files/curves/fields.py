@@ -25,7 +25,7 @@ class GatheredFields:
             for name, bounds in (("median", ()), ("central", (2,)), ("whiskers", (2,))):
                 self.fields[name] = np.full((*groups, *bounds, *data.shape[1:]), np.nan, dtype)
         if has_local:
-            self.fields["local"] = np.full((len(given.queries.rows.kept), *given.ensemble.domain), np.nan, np.float32)
+            self.fields["local"] = np.full((len(given.queries.kept), *given.ensemble.domain), np.nan, np.float32)
 
     def add(self, number: int, problem: CurveProblem, found: Findings) -> None:
         """Fills in the fields of the group of that number."""
@@ -45,7 +45,7 @@ class GatheredFields:
             self.fields["central"][*group, :, *box] = central.reshape(2, *shape)
             self.fields["whiskers"][*group, :, *box] = whiskers.reshape(2, *shape)
         if "local" in self.fields:
-            rows = np.flatnonzero(self._given.queries.rows.kept)
+            rows = np.flatnonzero(self._given.queries.kept)
             rows = rows[by.rows[value][-1]] if by and by.rows else rows
             local, most = to_host(self._analysis.local(problem).table(is_signed=True)), np.finfo(np.float32).max
             self.fields["local"][rows, *box] = local.clip(-most, most).reshape(-1, *domain)

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from gpudepth.errors import from_extra
 from gpudepth.files.curves.ensemble import Ensemble, stand_in
 from gpudepth.files.curves.grouping import Grouping
-from gpudepth.files.curves.wide import CurveFile
 from gpudepth.files.dataset import Axis as NamedAxis
 from gpudepth.files.dataset import Dataset, listing
 from gpudepth.functional.detection.reasons import Names
@@ -23,36 +22,36 @@ from gpudepth.inputs.storable import Coordinate, storable_name
 
 @dataclass(frozen=True)
 class CurveInput:
-    sources: list[CurveFile]
+    sources: list[Dataset]
     """As the ensemble's parts."""
     ensemble: Ensemble
     by: Grouping | None
 
     @property
-    def queries(self) -> CurveFile:
+    def queries(self) -> Dataset:
         return self.sources[-1]
 
     @property
     def channel_names(self) -> list[str]:
-        source, rows = self.queries, self.queries.rows
-        if source.channels or not self.ensemble.has_channels:
-            return list(source.channels) or [source.axis_names[1]]
+        rows = self.queries
+        if rows.channels or not self.ensemble.has_channels:
+            return list(rows.channels) or [""]
         known = rows.axes[-1][1] if rows.axes else None
         return [f"channel {k + 1}" if known is None else str(known[k]) for k in range(rows.values.shape[-1])]
 
     @property
     def named_points(self) -> list[str] | None:
         """The names of the grid's points, if they are no numbers or dates."""
-        return self.queries.rows.columns if self.queries.rows.is_named and self.queries.grid is None else None
+        return self.queries.columns if self.queries.is_named and self.queries.grid is None else None
 
     @cached_property
     def names(self) -> Names:
         """What the reasons for outliers call the channels and the grid's points."""
-        source, axes = self.queries, []
+        rows, axes = self.queries, []
         for k, length in enumerate(self.ensemble.domain):
-            name, points = source.axes[k] if k == 0 or source.rows.axes else ("", None)
+            name, points = rows.curve_axes[k] if k == 0 or rows.axes else ("", None)
             axes.append(Axis(name, np.arange(length) if points is None else points))
-        return Names(range(len(source.rows.values)), self.channel_names, axes)
+        return Names(range(len(rows.values)), self.channel_names, axes)
 
     @property
     def _weighting(self) -> str:
@@ -62,17 +61,17 @@ class CurveInput:
         factors += [] if given is None or not np.ptp(given) else ["the given weights"]
         return f"weighted by {' and '.join(factors)}" if factors else "equally weighted"
 
-    def contents(self, source: CurveFile) -> str:
+    def contents(self, rows: Dataset) -> str:
         """Returns the words that tell what was taken for the curves' values and their grid."""
-        rows, columns, ensemble = source.rows, source.rows.columns, self.ensemble
+        columns, ensemble = rows.columns, self.ensemble
         shape = " x ".join(f"{length:,}" for length in ensemble.domain)
         words = [f"curves of {shape} grid points" if ensemble.has_channels else f"curves of {shape} values"]
         if ensemble.has_channels:
             words.append(f"channels: {listing(self.channel_names)}")
-        elif source.value_names:
-            words.append(f"variable: {listing(source.value_names)}")
-        if source.grid is not None and columns:
-            words.append("grid: " + f"{source.axis_names[0]} {columns[0]} to {columns[-1]}".lstrip())
+        elif rows.value_names:
+            words.append(f"variable: {listing(rows.value_names)}")
+        if rows.grid is not None and columns:
+            words.append("grid: " + f"{rows.grid_name} {columns[0]} to {columns[-1]}".lstrip())
         elif rows.axes:
             words.append(f"grid: {' x '.join(dim for dim, _ in rows.axes[: ensemble.domain_ndim])}, {self._weighting}")
             words += [f"members along: {rows.first_axis[0]}"] if rows.first_axis else []
@@ -97,16 +96,16 @@ class CurveInput:
         `columns` have a value for each query that was kept. `fields` have the grid's shape, after any groups by a
         label, bounds or members, and are not copied. `median_rows` has each group's median among its own curves, or -1.
         """
-        variables = {name: self.queries.rows.for_each_row(values) for name, values in columns.items()}
+        variables = {name: self.queries.for_each_row(values) for name, values in columns.items()}
         if median_rows is not None:
             variables["median_member"] = self._median_members(np.array(median_rows))
         return self.layout.dataset(variables | dict(fields), record)
 
     def labelled(self, problem: CurveProblem) -> CurveProblem:
         """Returns the problem of these curves with the names, coordinates and units that their arrays stated."""
-        if not self.queries.rows.axes:
+        if not self.queries.axes:
             return problem
-        layout, names = self.layout, self.queries.rows.variables
+        layout, names = self.layout, self.queries.variables
         of_grid = {name: own for name, own in layout.coordinates.items() if layout.members not in own.dims}
         dims, name = (layout.members, *layout.grid, *layout.channel), names[0] if len(names) == 1 else None
         zeros = stand_in(self.ensemble.parts[0])
@@ -120,12 +119,12 @@ class CurveInput:
         among_kept = rows
         if by and by.rows:
             among_kept = np.array([own[0][within] for own, within in zip(by.rows, rows, strict=True)])
-        in_file = np.where(rows < 0, -1, np.flatnonzero(data.rows.kept)[among_kept])
+        in_file = np.where(rows < 0, -1, np.flatnonzero(data.kept)[among_kept])
         return self._layout_of(data).names_of(in_file)
 
-    def _layout_of(self, source: CurveFile) -> ResultLayout:
-        """Returns the layout of results that have the members of that source, and the grid of the data."""
-        rows, data, by, axes = source.rows, self.sources[0].rows, self.by, self._axes(source)
+    def _layout_of(self, rows: Dataset) -> ResultLayout:
+        """Returns the layout of results that have the members of `rows`, and the grid of the data."""
+        data, by, axes = self.sources[0], self.by, self._axes(rows)
         dims = [dim for dim, _ in axes]
         members = rows.first_axis[0] if rows.first_axis and rows.first_axis[0] not in ("", *dims) else "row"
         coordinates = {dim: Coordinate((dim,), points) for dim, points in axes if points is not None}
@@ -137,7 +136,7 @@ class CurveInput:
         coordinates |= {name: own for name, own in stated.items() if name not in dims}
         coordinates = _with_labels(coordinates, rows, members, dims)
         count, attributes = self.ensemble.domain_ndim, dict(data.attributes)
-        if len(units := {data.units.get(name, "") for name in source.value_names}) == 1 and all(units):
+        if len(units := {data.units.get(name, "") for name in rows.value_names}) == 1 and all(units):
             attributes["units"] = units.pop()
         layout = ResultLayout(members, tuple(dims[:count]), tuple(dims[count:]), coordinates, attributes)
         if by and by.label:
@@ -146,17 +145,17 @@ class CurveInput:
             layout = replace(layout, groups=(group,))
         return replace(layout, by=tuple(dims[axis] for axis in by.axes)) if by else layout
 
-    def _axes(self, source: CurveFile) -> list[NamedAxis]:
+    def _axes(self, rows: Dataset) -> list[NamedAxis]:
         """Returns the name and the points of each axis of the grid, and then of the channels if there are any."""
-        rows, ensemble = source.rows, self.ensemble
+        ensemble = self.ensemble
         if rows.axes:
             return [(dim or f"grid_{k + 1}", points) for k, (dim, points) in enumerate(rows.axes)]
         axes: list[NamedAxis] = [(f"grid_{k}", None) for k in range(ensemble.domain_ndim)]
         if len(axes) == 1:
             points = ensemble.grid[0] if ensemble.grid else np.array(rows.columns) if rows.is_named else None
-            axes = [(source.axis_names[0] or "grid", points)]
+            axes = [(rows.grid_name or "grid", points)]
         if ensemble.has_channels:
-            axes.append(("channel", np.array(source.channels) if source.channels else None))
+            axes.append(("channel", np.array(rows.channels) if rows.channels else None))
         return axes
 
 

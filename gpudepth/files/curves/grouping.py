@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 from gpudepth.arrays import Integers
 from gpudepth.backends.workspace import boxes, spans
 from gpudepth.errors import InputError
-from gpudepth.files.arrays import as_labels, as_texts
+from gpudepth.files.arrays import as_labels
 from gpudepth.files.curves.ensemble import Ensemble
-from gpudepth.files.dataset import Dataset, find_columns, listing, names_meant
+from gpudepth.files.dataset import Dataset, as_texts, find_columns, listing, names_meant
 from gpudepth.files.lazy import box_shape, grown, selected
 from gpudepth.files.places import about
 from gpudepth.inputs.storable import Coordinate

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 from unicodedata import normalize
 
@@ -11,10 +11,9 @@ from numpy.typing import NDArray
 
 from gpudepth.arrays import Integers
 from gpudepth.errors import InputError
-from gpudepth.files.arrays import as_texts
 from gpudepth.files.curves.alignment import Readings
-from gpudepth.files.curves.wide import ALIGN_ADVICE, CurveFile
-from gpudepth.files.dataset import Dataset, ReadOptions
+from gpudepth.files.curves.wide import ALIGN_ADVICE
+from gpudepth.files.dataset import Dataset, ReadOptions, as_texts
 from gpudepth.files.missing import checked, refuse_codes
 from gpudepth.files.places import about
 from gpudepth.files.reading import read_unchecked
@@ -23,18 +22,6 @@ from gpudepth.series.cut import cut_readings
 
 _MOST_CELLS_A_ROW = 1000  # of the table that a long file is spread over
 _MOST_SHARE_ALONE = 0.1  # of a curve's readings, at times that the curves round it lack
-
-
-@dataclass(frozen=True)
-class LongColumns:
-    """The ids and the times are each a column, or several with commas between them."""
-
-    ids: str | None
-    time: str | None
-    """Without one, the readings are in the order of their rows."""
-    values: Sequence[str] | None
-    period: str | None = None
-    """The length of the curves into which each series is to be cut."""
 
 
 def distinct(texts: Sequence[str]) -> tuple[Integers, list[str]]:
@@ -59,26 +46,29 @@ def label_points(
         raise InputError(f"{data.name}: row {row + 1}, column {name!r}: {error}") from error
 
 
-def read_long(path: str, options: ReadOptions, columns: LongColumns) -> Readings:
-    """Returns the readings of curves that are numbered in the order in which they first appear."""
-    named = [text for text in (columns.ids, columns.time) if text]
-    if len({*named, *(columns.values or ())}) < len(named) + len(columns.values or ()):
+def read_long(path: str, options: ReadOptions, curve: str | None, time: str | None, is_local: bool) -> Readings:
+    """Returns the readings of curves that are numbered in the order in which they first appear.
+
+    `curve` and `time` each name a column, or several. Without a time, the readings are in the order of their rows.
+    """
+    named = [text for text in (curve, time) if text]
+    if len({*named, *(options.columns or ())}) < len(named) + len(options.columns or ()):
         raise InputError("--id, --time and --value must name different columns")
-    own = replace(options, columns=columns.values, labels=[*named, *options.labels], are_curves=False, is_long=True)
+    own = replace(options, labels=[*named, *options.labels], are_curves=False, is_long=True)
     own = replace(own, drop_missing=False, keep_missing=True, is_lazy=False)
     data = checked(read_unchecked(path, own), own)
     refuse_codes(data, own)
-    ids, times = (data.labels_named(text) if text else [] for text in (columns.ids, columns.time))
+    ids, times = (data.labels_named(text) if text else [] for text in (curve, time))
     keys = {name: distinct(texts) for name, texts in ids}
     if len(ids) == 1 and "" in (words := keys[ids[0][0]][1]):
         row = (keys[ids[0][0]][0] == words.index("")).argmax()
         raise InputError(f"{data.name}: row {row + 1}, column {ids[0][0]!r}: the curve has no name")
     curves, firsts = _combinations([codes for codes, _ in keys.values()], len(data.values))
     if times:
-        parts = [label_points(data, *label, options, columns.period is not None) for label in times]
+        parts = [label_points(data, *label, options, is_local) for label in times]
         points = combined([name for name, _ in times], parts) if parts[1:] else parts[0]
         if not (is_time := np.isfinite(points)).all():
-            raise InputError(f"{data.name}: row {is_time.argmin() + 1}: {columns.time} make no date")
+            raise InputError(f"{data.name}: row {is_time.argmin() + 1}: {time} make no date")
     else:
         points = np.empty(len(curves))
         points[np.argsort(curves, kind="stable")] = np.concatenate([np.arange(count) for count in np.bincount(curves)])
@@ -92,8 +82,8 @@ def read_long(path: str, options: ReadOptions, columns: LongColumns) -> Readings
             curves, firsts = parted, parted_firsts
     labels = [(name, [words[k] for k in codes[firsts]]) for name, (codes, words) in keys.items()]
     rows = replace(data, kept=np.broadcast_to(True, len(firsts)), labels=labels, lines=None, variables=data.columns)
-    axis_names = ", ".join(name for name, _ in times) or "reading", data.columns[0]
-    return Readings(CurveFile(rows, None, axis_names, data.columns), curves, onward(points, curves))
+    rows = replace(rows, grid_name=", ".join(name for name, _ in times) or "reading", channels=data.columns)
+    return Readings(rows, curves, onward(points, curves))
 
 
 def _combinations(ids: list[Integers], count: int) -> tuple[Integers, Integers]:
@@ -111,11 +101,11 @@ def _has_a_time_twice(curves: Integers, points: NDArray[Any]) -> bool:
     return len(firsts) < len(curves)
 
 
-def on_shared_grid(readings: Readings, options: ReadOptions) -> CurveFile:
+def on_shared_grid(readings: Readings, options: ReadOptions) -> Dataset:
     """Returns the curves on the grid of all their times. Curves that mostly have times of their own are refused."""
     import pandas as pd
 
-    rows, time = readings.source.rows, readings.source.axis_names[0]
+    rows, time = readings.rows, readings.rows.grid_name
     (places, grid), count, width = pd.factorize(readings.times, sort=True), len(rows.kept), rows.values.shape[1]
     if count * len(grid) > len(places):
         _refuse_own_times(readings, places, grid)
@@ -135,12 +125,12 @@ def on_shared_grid(readings: Readings, options: ReadOptions) -> CurveFile:
             f"{rows.name}: curve {readings.name_of(curve)} has no value at {time} {names[point]}; "
             f"{options.missing_advice}; --align interpolates"
         )
-    return readings.on_grid(replace(rows, values=values), grid, names, time)
+    return replace(rows, values=values, grid=grid, columns=names, is_named=True)
 
 
-def in_periods(readings: Readings, period: str, model: CurveFile | None) -> CurveFile:
+def in_periods(readings: Readings, period: str, model: Dataset | None) -> Dataset:
     """Returns a curve for each period of each series, labelled by its start. They have the step of the `model`."""
-    rows, time = readings.source.rows, readings.source.axis_names[0]
+    rows, time = readings.rows, readings.rows.grid_name
     times, length = readings.times, int(period) if period.isdecimal() else period
     series = np.split(np.argsort(readings.curves, kind="stable"), np.cumsum(np.bincount(readings.curves))[:-1])
     with about(rows.name):
@@ -156,12 +146,12 @@ def in_periods(readings: Readings, period: str, model: CurveFile | None) -> Curv
     if merged := sum(part.merged for part in parts):
         notes = [*notes, f"{merged:,} readings share a grid point with another, which holds their mean"]
     rows = replace(rows, values=values, kept=np.broadcast_to(True, len(values)), labels=labels, notes=notes)
-    return readings.on_grid(rows, grid, as_texts(grid), f"{time} since the start")
+    return replace(rows, grid=grid, grid_name=f"{time} since the start", columns=as_texts(grid), is_named=True)
 
 
 def _refuse_own_times(readings: Readings, places: Integers, grid: NDArray[Any]) -> None:
     """Refuses curves whose readings would be compared with few others or none, though others run beside them."""
-    rows, curves, (firsts, lasts) = readings.source.rows, readings.curves, readings.spans()
+    rows, curves, (firsts, lasts) = readings.rows, readings.curves, readings.spans()
     company, count = np.bincount(places), len(rows.kept)
     running = np.searchsorted(np.sort(firsts), grid, "right") - np.searchsorted(np.sort(lasts), grid)
     is_lonely = ((company < 3) & (running >= 3 * company))[places]
@@ -170,5 +160,5 @@ def _refuse_own_times(readings: Readings, places: Integers, grid: NDArray[Any]) 
     if count > 1 and (is_apart.any() or count * len(grid) > _MOST_CELLS_A_ROW * len(curves) + 2**20):
         raise InputError(
             f"{rows.name}: curve {readings.name_of(int(is_apart.argmax()))} has values of "
-            f"{readings.source.axis_names[0]!r} that the other curves lack; {ALIGN_ADVICE}"
+            f"{readings.rows.grid_name!r} that the other curves lack; {ALIGN_ADVICE}"
         )

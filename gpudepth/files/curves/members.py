@@ -12,7 +12,7 @@ import numpy as np
 
 from gpudepth.errors import InputError
 from gpudepth.files.arrow import is_parquet
-from gpudepth.files.curves.wide import ALIGN_ADVICE, CurveFile, wide_curves
+from gpudepth.files.curves.wide import ALIGN_ADVICE, wide_curves
 from gpudepth.files.dataset import Dataset, Label, ReadOptions, listing
 from gpudepth.files.lazy import Concatenated, LazyArray, arranged, loaded, selected
 from gpudepth.files.places import ZARR_ROOTS, file_system, is_folder, is_on_web, is_url, names_in, plain, reading
@@ -70,34 +70,33 @@ def _in_folder(folder: str, notes: list[str]) -> list[str] | None:
     return chosen
 
 
-def read_members(paths: Sequence[str], options: ReadOptions) -> list[CurveFile]:
+def read_members(paths: Sequence[str], options: ReadOptions) -> list[Dataset]:
     """Returns each file's curves, labelled by its name. A file with a dimension of members gives them all."""
     later = replace(options, reads_grid_coordinates=False)  # they share the first one's grid
     members = [_member(paths[0], options), *(_member(path, later) for path in paths[1:])]
-    shared = [name for name, _ in members[0].rows.labels if all(name in dict(own.rows.labels) for own in members)]
+    shared = [name for name, _ in members[0].labels if all(name in dict(own.labels) for own in members)]
     for k, (member, file) in enumerate(zip(members, _short_names(paths), strict=True)):
-        own = dict(member.rows.labels)
-        labels = [("file", [file] * len(member.rows.values)), *((name, own[name]) for name in shared)]
-        members[k] = replace(member, rows=replace(member.rows, labels=labels))
+        own = dict(member.labels)
+        labels = [("file", [file] * len(member.values)), *((name, own[name]) for name in shared)]
+        members[k] = replace(member, labels=labels)
     return members
 
 
-def joined(members: list[CurveFile], name: str, options: ReadOptions) -> CurveFile:
+def joined(members: list[Dataset], name: str, options: ReadOptions) -> Dataset:
     """Returns the curves of files that share a grid, in whatever order each has its points."""
     first = members[0]
-    parts = [matched(member, first).rows.values for member in members]
+    parts = [matched(member, first).values for member in members]
     values, labels = Concatenated(parts, name), joined_labels(members)
-    rows = replace(
-        first.rows,
+    return replace(
+        first,
         name=name,
         values=values if options.is_lazy and all(isinstance(part, LazyArray) for part in parts) else loaded(values),
         kept=np.broadcast_to(True, len(values)),
         labels=labels,
         lines=None,
         first_axis=("file", np.array(labels[0][1])) if len(values) == len(members) else None,
-        coordinates=_joined_coordinates([member.rows for member in members], len(values)),
+        coordinates=_joined_coordinates(members, len(values)),
     )
-    return replace(first, rows=rows)
 
 
 def _joined_coordinates(parts: list[Dataset], count: int) -> dict[str, Coordinate]:
@@ -122,57 +121,57 @@ def _is_of_members(own: Coordinate, first: Coordinate, grid: set[str]) -> bool:
     return is_alike and own.attributes.get("units") == first.attributes.get("units") and grid.isdisjoint(own.dims)
 
 
-def joined_labels(members: list[CurveFile]) -> list[Label]:
-    columns = zip(*(member.rows.labels for member in members), strict=True)
+def joined_labels(members: list[Dataset]) -> list[Label]:
+    columns = zip(*(member.labels for member in members), strict=True)
     return [(own[0][0], [text for _, texts in own for text in texts]) for own in columns]
 
 
-def _member(path: str, options: ReadOptions) -> CurveFile:
+def _member(path: str, options: ReadOptions) -> Dataset:
     """Reads an array, or a table that has its curve in one row, or else in columns: the grid, and the channels."""
     data = read_unchecked(path, replace(options, is_member=True, is_lazy=True, transpose=None, like_curves=None))
     if not data.is_table:
-        return CurveFile(data)
+        return data
     is_in_columns = len(data.values) > 1 and options.transpose is not False
     curves = wide_curves(data, replace(options, transpose=is_in_columns))
     if not is_in_columns:
         return curves
-    channels = curves.rows.values
-    if len(channels) > 1 and not curves.rows.is_named and not (options.transpose or options.columns):
+    channels = curves.values
+    if len(channels) > 1 and not curves.is_named and not (options.transpose or options.columns):
         raise InputError(
             f"{path}: it has several columns and none is a grid; give --transpose if they are the channels of one "
             "curve, or --no-transpose if each row is a curve"
         )
     values = channels if len(channels) == 1 else channels.T[None]
-    rows = replace(curves.rows, values=values, kept=np.ones(1, bool), labels=[])
-    rows = replace(rows, units=data.units, variables=data.columns)
-    return replace(curves, rows=rows, channels=data.columns if data.is_named else ())
+    curves = replace(curves, values=values, kept=np.ones(1, bool), labels=[], units=data.units, variables=data.columns)
+    return replace(curves, channels=data.columns if data.is_named else ())
 
 
-def matched(source: CurveFile, model: CurveFile, *, is_aligned_later: bool = False) -> CurveFile:
+def matched(own: Dataset, model: Dataset, *, is_aligned_later: bool = False) -> Dataset:
     """Returns the curves with their dimensions, points and channels in the order of those of `model`.
 
     Other units are refused, and so are other points, unless the grid is to be aligned later.
     """
-    own, other, axes = source.rows, model.rows, source.axes
-    check_units(own, other)
-    values, dims, wanted = own.values, [dim for dim, _ in own.axes], [dim for dim, _ in other.axes]
+    check_units(own, model)
+    axes = own.curve_axes
+    values, dims, wanted = own.values, [dim for dim, _ in own.axes], [dim for dim, _ in model.axes]
     if dims and wanted and dims != wanted:
         if sorted(dims) != sorted(wanted):
-            raise InputError(f"{own.name} has the dimensions {listing(dims)}, and {other.name} has {listing(wanted)}")
+            raise InputError(f"{own.name} has the dimensions {listing(dims)}, and {model.name} has {listing(wanted)}")
         order = [dims.index(dim) for dim in wanted]
         values, axes = arranged(values, [0, *(k + 1 for k in order)]), [axes[k] for k in order]
     first = 2 if is_aligned_later else 1  # the first axis that must match
-    advice = "they must share a grid" + (f": {ALIGN_ADVICE}" if other.domain_ndim == 1 else "")
-    for axis, ((dim, points), (_, known)) in enumerate(zip(axes, model.axes, strict=False), 1):
+    advice = "they must share a grid" + (f": {ALIGN_ADVICE}" if model.domain_ndim == 1 else "")
+    for axis, ((dim, points), (_, known)) in enumerate(zip(axes, model.curve_axes, strict=False), 1):
         if points is not None and known is not None and axis >= first:
-            places = order_like(points, known, dim, (own.name, other.name), advice)
+            places = order_like(points, known, dim, (own.name, model.name), advice)
             values = values if places is None else selected(values, axis, places)
-    if values.shape[first:] != other.values.shape[first:]:
-        shapes = [" x ".join(map(str, shape[1:])) for shape in (values.shape, other.values.shape)]
-        raise InputError(f"{own.name} has {shapes[0]} values and {other.name} has {shapes[1]}; {advice}")
+    if values.shape[first:] != model.values.shape[first:]:
+        shapes = [" x ".join(map(str, shape[1:])) for shape in (values.shape, model.values.shape)]
+        raise InputError(f"{own.name} has {shapes[0]} values and {model.name} has {shapes[1]}; {advice}")
     if is_aligned_later:
-        return replace(source, rows=replace(own, values=values))
-    return replace(model, rows=replace(own, values=values, columns=other.columns, axes=other.axes, lines=None))
+        return replace(own, values=values)
+    own = replace(own, values=values, columns=model.columns, axes=model.axes, lines=None)
+    return replace(own, grid=model.grid, grid_name=model.grid_name, channels=model.channels)
 
 
 def _short_names(paths: Sequence[str]) -> list[str]:

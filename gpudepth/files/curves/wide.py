@@ -6,16 +6,13 @@ Rules 6 and 7 of docs/files.md tell whether a table has a curve a row or a curve
 import re
 import shlex
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import groupby, takewhile
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gpudepth.errors import InputError
-from gpudepth.files.arrays import as_texts
-from gpudepth.files.dataset import Axis, Dataset, Label, ReadOptions, split_names
+from gpudepth.files.dataset import Dataset, Label, ReadOptions, as_texts, split_names
 from gpudepth.files.lazy import loaded
 from gpudepth.files.missing import checked
 from gpudepth.files.numbers import is_number
@@ -41,44 +38,18 @@ _MOST_CHANNELS_WITHOUT_TIMES = 3
 _PART_OF_A_TIME = re.compile(r"(year|yr|month|day|date|time|hour|minute|second)s?", re.IGNORECASE)
 
 
-@dataclass(frozen=True)
-class CurveFile:
-    rows: Dataset
-    """A curve a row. Its values may have more than two axes."""
-    grid: NDArray[Any] | None = None
-    """The points of a table's curves."""
-    axis_names: tuple[str, str] = ("", "")
-    channels: Sequence[str] = ()
-    """Their names, if a table gave them."""
-
-    @property
-    def axes(self) -> list[Axis]:
-        """The name and the points of each axis after the first, as far as the file states them."""
-        if self.rows.axes:
-            return list(self.rows.axes)
-        points = np.array(self.rows.columns) if self.grid is None and self.rows.is_named else self.grid
-        return [(self.axis_names[0], points), ("channel", np.array(self.channels) if self.channels[1:] else None)]
-
-    @property
-    def value_names(self) -> list[str]:
-        """The names of the channels, or the one name of all the values, as far as the file states them."""
-        channels = self.rows.axes[self.rows.domain_ndim :]
-        if channels and channels[0][1] is not None:
-            return as_texts(channels[0][1])
-        return list(self.channels or self.rows.variables)
-
-
-def wide_curves(data: Dataset, options: ReadOptions) -> CurveFile:
+def wide_curves(data: Dataset, options: ReadOptions) -> Dataset:
+    """Returns the data with a curve a row, and a table's with its grid."""
     if not (data.is_table or data.is_named):
-        return CurveFile(data)
-    data, axis_name = replace(data, values=loaded(data.values)), ""
+        return data
+    data = replace(data, values=loaded(data.values))
     if data.is_table and (_has_a_curve_a_column(data, options) if options.transpose is None else options.transpose):
-        data, axis_name = _turned(data, options)
-    return replace(_on_header(data, options), axis_names=(axis_name, ""))
+        data = _turned(data, options)
+    return _on_header(data, options)
 
 
-def _turned(data: Dataset, options: ReadOptions) -> tuple[Dataset, str]:
-    """Returns the table with a curve a row, and the name of the column that has become its header.
+def _turned(data: Dataset, options: ReadOptions) -> Dataset:
+    """Returns the table with a curve a row. The column of its grid becomes the header.
 
     Rows above the grid's first point, such as a row of latitudes, become labels of the curves.
     """
@@ -97,23 +68,23 @@ def _turned(data: Dataset, options: ReadOptions) -> tuple[Dataset, str]:
     turned = Dataset(data.name, values, points, bool(axis), everyone, labels, data.notes, decimal=data.decimal)
     if not (options.columns or options.is_member):
         refuse_summaries(turned, options, "column")
-    return turned, ", ".join(name for name, _ in axis)
+    return replace(turned, grid_name=", ".join(name for name, _ in axis))
 
 
-def _on_header(rows: Dataset, options: ReadOptions) -> CurveFile:
+def _on_header(rows: Dataset, options: ReadOptions) -> Dataset:
     """Returns the curves on the grid that their header holds, in its order.
 
     Under months or quarters, and under names in even steps such as h0 to h23, the columns weigh the same.
     """
     if not rows.is_named or not is_grid(rows.columns):
-        return CurveFile(rows)
+        return rows
     is_numbered, is_periods = bool(point_number(rows.columns[0])), names_a_period(rows.columns[0])
     texts = [point_number(name) or name for name in rows.columns]
     try:
         grid = parse_points(texts, None if is_numbered else rows.decimal, options.day_first)
     except PointError as error:
         if is_numbered or is_periods:
-            return CurveFile(rows)
+            return rows
         place = "the header" if rows.is_table else "the column"
         raise InputError(f"{rows.name}: in {place}, which holds the grid, {error}") from error
     grid = onward(grid) if 2 * np.sum(grid[1:] > grid[:-1]) >= len(grid) - 1 else onward(grid[::-1])[::-1]
@@ -121,10 +92,10 @@ def _on_header(rows: Dataset, options: ReadOptions) -> CurveFile:
         order = np.argsort(grid, kind="stable")
         if (repeats := grid[order][1:] == grid[order][:-1]).any():
             if is_numbered or is_periods:
-                return CurveFile(rows)
+                return rows
             raise InputError(f"{rows.name}: the header has the grid point {texts[order[repeats.argmax()]]} twice")
         rows, grid = replace(rows, values=rows.values[:, order], columns=[rows.columns[k] for k in order]), grid[order]
-    return CurveFile(rows, None if is_periods or (is_numbered and len(set(np.diff(grid))) < 2) else grid)
+    return replace(rows, grid=None if is_periods or (is_numbered and len(set(np.diff(grid))) < 2) else grid)
 
 
 def _holds_points(texts: Sequence[str]) -> bool:

@@ -17,8 +17,7 @@ from gpudepth.files.dataset import Dataset
 from gpudepth.files.numbers import is_number
 from gpudepth.files.output.atomic import atomic_path
 from gpudepth.files.output.guard import NETCDF, check_holds_no_data, check_writable
-from gpudepth.files.output.labelled import encoded
-from gpudepth.files.output.zarr_group import FORMAT_WITH_DIMENSIONS, check_replaceable, replace_group
+from gpudepth.files.output.zarr_group import FORMAT_WITH_DIMENSIONS, check_replaceable, encoded, replace_group
 
 # Endings that promise something other than text. Any other unknown ending gets CSV.
 _NOT_WRITTEN = (
