@@ -40,7 +40,8 @@ def _with_none(values: Any, is_missing: Any) -> list[Any]:
 
 def _cells(column: Any) -> list[Any]:
     """Returns a column as numbers, booleans, texts and None, such that each is written out as it was meant."""
-    is_missing, kind = column.isna().to_numpy(), column.dtype.kind
+    is_missing = column.isna().to_numpy()
+    kind = column.dtype.kind
     if kind == "f":
         return numbers(as_floats(column))
     is_plain = kind == "b" or (kind in "iu" and not (column.astype(float).abs() >= _EXACT_INTEGERS).any())

@@ -30,7 +30,8 @@ _FARTHEST_SCORE = 8  # times the cutoff; a mark beyond it is drawn on the edge
 class CurveExploration(Exploration):
     def __init__(self, original: object, curves: CurveSet, options: Mapping[str, Any] | None = None) -> None:
         """The `options` are those by which `find_outliers` would read the original."""
-        self._curves, self._options = curves, options or {}
+        self._curves = curves
+        self._options = options or {}
         super().__init__(original, curves, {"channel": 0}, self._options.get("dim"))
         self._grid = GridAxis.of(curves.axis, _MOST_POINTS)
         self._scenes: dict[int, Json] = {}

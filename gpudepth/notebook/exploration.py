@@ -105,7 +105,8 @@ class Exploration(ABC):
             widget.answer = widget.answer | {"number": next(self._numbers), "error": f"{type(error).__name__}: {error}"}
 
     def _change(self, **changes: Any) -> None:
-        selected, before = self.selected_rows, self._state
+        selected = self.selected_rows
+        before = self._state
         self._state = before | changes
         if any(before.get(name) != self._state.get(name) for name in ("lasso", "span", "group", "hidden")):
             self._brushed = self._brushed_rows()

@@ -77,8 +77,10 @@ def draw_points(
     scale, through the `most_tied` of them all.
     """
     places, counts = tied_points(points)
-    n, most = max(len(places), 1), max(most_tied, counts.max(initial=1))
-    size, alpha = float(np.clip(9 * n**-0.22, 0.6, 4)), opacity * float(np.clip(25 * n**-0.55, 0.02, 0.8))
+    n = max(len(places), 1)
+    most = max(most_tied, counts.max(initial=1))
+    size = float(np.clip(9 * n**-0.22, 0.6, 4))
+    alpha = opacity * float(np.clip(25 * n**-0.55, 0.02, 0.8))
     look: dict[str, Any] = {"color": colour, "alpha": alpha, "rasterized": n > MOST_VECTOR_MARKS}
     look["transform"] = transform or ax.transData
     if most == 1:

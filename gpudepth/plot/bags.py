@@ -138,7 +138,8 @@ def draw_bag(plane: PlaneAxes, shapes: Bag, style: Style, opacity: float, is_den
         plane.convex(shapes.bag, {"facecolor": "none", "edgecolor": palette.PAPER, "zorder": 1.6}, 1, flat_width=0)
     plane.ax.fill([], [], label=style.main_entry("bag"), **inside)
     plane.ax.fill([], [], label=style.entry("loop"), **loop)
-    colour, label = style.shade(palette.MEDIAN, 1), style.entry("Tukey median")
+    colour = style.shade(palette.MEDIAN, 1)
+    label = style.entry("Tukey median")
     plane.plot(shapes.median, "D", color=colour, mec=palette.INK, ms=size, zorder=7, label=label)
 
 

@@ -132,7 +132,8 @@ def contours(
 
 def _draw_bands(plane: PlaneAxes, bands: ContourSet, style: Style, *, is_one: bool, is_dense: bool) -> Floats:
     """Draws the contours, and returns their colours. Those of one group among several are see-through."""
-    count, ramp = len(bands.depths), style.ramp(DEPTH_COLOURS)
+    count = len(bands.depths)
+    ramp = style.ramp(DEPTH_COLOURS)
     steps = np.linspace(0 if style.fill else 0.4, 1, count) if count > 1 else np.full(count, 0.6)
     colours = ramp(steps)[:, :3] if is_one else np.tile(style.main(ramp(1.0)), (count, 1))
     is_solid = is_one and style.fill

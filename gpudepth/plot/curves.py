@@ -234,7 +234,8 @@ def curves(
     rankings = curves_by_group(curves, by, _ranking, options)
     frame = CurveAxes(ax, rankings.parts[0].problem, channel, x, names)
     for ranking, own in zip(rankings.parts, style.for_groups(rankings.groups), strict=True):
-        problem, ramp = ranking.problem, own.ramp(_LINE_COLOURS)
+        problem = ranking.problem
+        ramp = own.ramp(_LINE_COLOURS)
         rows = frame.some(ranking.order[::-1], 1 / len(rankings.parts))
         colours = ScalarMappable(Normalize(*ranking.depths[ranking.order[[-1, 0]]]), ramp)
         if len(rows) < problem.n and rankings.groups is None:

@@ -152,7 +152,8 @@ def field_boxplot(
         raise InputError("fields are drawn one channel at a time")
     frame = MapAxes(ax, layout, transform)
     low, high = bounds_of(box, box.central)[:, :, shown].reshape(2, *domain)
-    spread, median = (high - low)[plane], box.ranking.median()[:, shown].reshape(domain)[plane]
+    spread = (high - low)[plane]
+    median = box.ranking.median()[:, shown].reshape(domain)[plane]
     if np.isnan(median).all():
         raise InputError("the median has no value in this layer")
     widths = MaxNLocator(_MOST_LEVELS).tick_values(0, np.nanmax(spread) or 1)

@@ -49,7 +49,8 @@ class MapAxes:
             down, across = (GridAxis.of(axis, len(axis.points)) for axis in (named or layout.blank.axes)[-2:])
             self._is_turned = _holds_longitudes(down.axis.name, stated)
             self._grids = [down, across] if self._is_turned else [across, down]
-            self._names, self._places = [own.axis.name for own in self._grids], [own.positions for own in self._grids]
+            self._names = [own.axis.name for own in self._grids]
+            self._places = [own.positions for own in self._grids]
         has_longitudes = _holds_longitudes(self._names[0], stated)
         if transform is None and has_longitudes and is_instance(self.ax, "cartopy.mpl.geoaxes", "GeoAxes"):
             transform = sys.modules["cartopy.crs"].PlateCarree()

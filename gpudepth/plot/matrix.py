@@ -88,7 +88,8 @@ def pairs(
         figure = pyplot.figure(figsize=(side, side + 0.5), layout="constrained")
     axes = figure.subplots(len(shown), len(shown), sharex="col", sharey="row", squeeze=False)
     places = pairs_of(range(len(shown)))
-    effort, most = Effort.of(len(points), len(places), len(styles)), most_marked(len(places))
+    effort = Effort.of(len(points), len(places), len(styles))
+    most = most_marked(len(places))
     notes = _notes(points, shown)
     is_dense = False
     for j, i in places:
@@ -120,7 +121,8 @@ def _notes(points: Points, shown: list[int]) -> dict[str, str]:
     judged = len(points.measured)
     beyond = np.zeros(len(points), bool)
     for k, is_log in zip(shown, logged, strict=True):
-        values, (low, high) = points.column(k, is_log), points.limits(k, is_log)
+        values = points.column(k, is_log)
+        low, high = points.limits(k, is_log)
         beyond |= (values < low) | (values > high)
     part = f"{len(shown)} of {len(points.names)} columns shown; " if len(shown) < judged else ""
     return {
@@ -132,7 +134,8 @@ def _notes(points: Points, shown: list[int]) -> dict[str, str]:
 
 def _draw_panel(ax: Axes, plane: Plane, bags: list[Bag | None], styles: list[Style], most: int) -> bool:
     """Draws one pair, and returns whether it has so many points that only the `most` worst outliers are marked."""
-    points, panel = plane.points, PlaneAxes(ax, plane.extent, plane.logged)
+    points = plane.points
+    panel = PlaneAxes(ax, plane.extent, plane.logged)
     is_dense = panel.cloud(plane.parts, styles, _MOST_DOTS, is_small=True)
     marked = points.outliers[:most] if is_dense else points.outliers
     for number, (bag, style) in enumerate(zip(bags, styles, strict=True)):
@@ -153,7 +156,8 @@ def _draw_panel(ax: Axes, plane: Plane, bags: list[Bag | None], styles: list[Sty
 def _draw_histograms(ax: Axes, points: Points, column: int, styles: list[Style]) -> None:
     """Draws each group's share of its rows in each bin, to the height of the axes, whose y is another column's."""
     is_log = points.logged[column]
-    values, (low, high) = points.column(column, is_log), points.limits(column, is_log)
+    values = points.column(column, is_log)
+    low, high = points.limits(column, is_log)
     edges = np.linspace(low, high, _BINS + 1)
     shares = np.array([np.histogram(values[rows], edges)[0] / len(rows) for rows in points.group_rows])
     if is_log:

@@ -163,7 +163,8 @@ def local_outlyingness(
     """
     result = _outliers_of(curves, options)
     problem = result._curves.layout.blank
-    axes, names = problem.axes, _names(result, labels)
+    axes = problem.axes
+    names = _names(result, labels)
     if len(axes) > 2:
         raise InputError(f"this figure takes a grid with 1 or 2 axes, not {len(axes)}")
     rows: Integers = np.argsort(-on_host(result.scores), kind="stable")[: _MOST_ROWS if len(axes) == 1 else 1]

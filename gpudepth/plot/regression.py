@@ -133,7 +133,8 @@ def regression_depth(
     height, width = checked_shape("shape", shape)
     deepest = deepest_regression(x, y, backend=backend)
     if extent is None:
-        residuals, xs = np.abs(theil_sen(x, y, backend=backend).residuals), data.values[:, 0]
+        residuals = np.abs(theil_sen(x, y, backend=backend).residuals)
+        xs = data.values[:, 0]
         reach = 2 * (np.quantile(residuals, 0.75) or residuals.max() or 1)
         tilt = reach / (np.subtract(*np.quantile(xs, [0.9, 0.1])) or np.ptp(xs)) * 2
         rise = reach + tilt * abs(np.median(xs))

@@ -97,7 +97,8 @@ class Style:
 
     def colours(self, names: list[str]) -> list[RGB]:
         """Returns a colour for each group."""
-        count, given = len(names), self.color
+        count = len(names)
+        given = self.color
         if self.cmap is not None:
             is_listed = count <= self.cmap.N <= _MOST_LISTED_COLOURS
             given = self.cmap(np.arange(count) if is_listed else np.linspace(0.15, 0.9, count))

@@ -139,7 +139,8 @@ class Explorer:
 
     def next_column(self, axis: int) -> None:
         """Shows the next column on one axis, and with only two, swaps them. A matrix enlarges its first panel."""
-        width, pair = len(self.points.names), list(self.request.pairs[0])
+        width = len(self.points.names)
+        pair = list(self.request.pairs[0])
         if self.request.choice.pair is not None:
             pair[axis] = (pair[axis] + 1) % width
         if pair[0] == pair[1]:
@@ -153,7 +154,8 @@ class Explorer:
         """
         if (pair := self.request.choice.pair) is None or self.panel_at(pixel) is None:
             return
-        points, row = self.points, self._row_at(self.request, self.viewports[pair], pair, pixel)
+        points = self.points
+        row = self._row_at(self.request, self.viewports[pair], pair, pixel)
         self._steps.append(_Step(points, self.selector.brush, row, None if row is None else points.table[row].copy()))
         self.grabbed = len(points) if row is None else row
         if row is None:

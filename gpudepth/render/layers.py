@@ -93,7 +93,8 @@ class PointCloud:
                 painter.shade(image[::-1], (x0, y0, x1, y1), (*colours[k], opacity))
         n = 1 + sum(map(len, self.dots.values()))
         room = min(1, (viewport.box[2] - viewport.box[0]) / 600) ** 0.5
-        size, alpha = float(np.clip(14 * room * n**-0.22, 1.8, 5)), float(np.clip(20 * n**-0.45, 0.3, 0.9))
+        size = float(np.clip(14 * room * n**-0.22, 1.8, 5))
+        alpha = float(np.clip(20 * n**-0.45, 0.3, 0.9))
         for k, places in self.dots.items():
             if k in colours:
                 painter.dots(viewport.to_pixels(places).clip(-1e6, 1e6), (*colours[k], alpha * opacity), size)
@@ -102,7 +103,8 @@ class PointCloud:
         """Draws triangles at the edge, which point to what lies beyond it."""
         places, sides = self.marks
         outward = np.array([[-1, 0], [1, 0], [0, 1], [0, -1]])[sides]
-        tips, aside = self.viewport.to_pixels(places), 4 * outward[:, ::-1]
+        tips = self.viewport.to_pixels(places)
+        aside = 4 * outward[:, ::-1]
         corners = np.stack([tips, tips - 8 * outward + aside, tips - 8 * outward - aside], axis=1)
         painter.triangles(corners.reshape(-1, 2), palette.MUTED)
 

@@ -94,7 +94,8 @@ class Picture:
 
     @classmethod
     def sharp(cls, request: Request, number: int) -> "Picture":
-        choice, outliers = request.choice, request.points.outliers
+        choice = request.choice
+        outliers = request.points.outliers  # found now, or each panel's thread would find them again
 
         def panel(pair: Pair) -> Panel:
             plane = request.plane(pair)

@@ -36,7 +36,8 @@ class Viewport:
 
     @property
     def _step(self) -> Floats:
-        (left, right, bottom, top), box = self.extent, self.box
+        left, right, bottom, top = self.extent
+        box = self.box
         return np.array([(right - left) / (box[2] - box[0]), (bottom - top) / (box[3] - box[1])])
 
     def to_pixels(self, points: Floats) -> Floats:

@@ -175,7 +175,8 @@ class _Window:
     def run(self) -> None:
         glfw, handle, explorer = self._glfw, self._handle, self._explorer
         while not glfw.window_should_close(handle):
-            (width, height), size = glfw.get_window_size(handle), glfw.get_framebuffer_size(handle)
+            width, height = glfw.get_window_size(handle)
+            size = glfw.get_framebuffer_size(handle)
             if width and height and all(size):  # not while it is minimised
                 # A dense screen has more pixels in a window on macOS and Wayland, and a larger window elsewhere.
                 self._scale = glfw.get_window_content_scale(handle)[0] or size[0] / width
@@ -231,7 +232,8 @@ class _Window:
         self._explorer.point_at(self._cursor)
 
     def _on_button(self, _: Any, button: int, action: int, modifiers: int) -> None:
-        glfw, explorer, group = self._glfw, self._explorer, group_at(self._explorer, self._cursor)
+        glfw, explorer = self._glfw, self._explorer
+        group = group_at(explorer, self._cursor)
         is_down = action == glfw.PRESS
         is_left, is_right = button == glfw.MOUSE_BUTTON_LEFT, button == glfw.MOUSE_BUTTON_RIGHT
         if is_down and is_left and group is not None:

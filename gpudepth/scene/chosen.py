@@ -48,7 +48,8 @@ class Chosen:
         if not len(kept := np.flatnonzero(is_kept)):
             raise InputError(f"there is nothing to draw: {left_out}")
         if len(kept) < len(table):
-            table, groups = table.rows(kept), groups and groups.among(kept)
+            table = table.rows(kept)
+            groups = groups and groups.among(kept)
         if any(logged):
             table = replace(as_table(to_scale(values[kept], logged), "data"), columns=table.columns)
         return cls(table, groups, logged, kept, left_out)

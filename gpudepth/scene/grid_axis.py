@@ -35,7 +35,8 @@ class GridAxis:
         if axis.points.dtype.kind == "M":
             positions = (axis.points.astype("M8[us]") - np.datetime64(0, "s")) / np.timedelta64(1, "D")
         if not _is_monotonic(positions.astype(float)):  # labels, not places
-            axis, positions = Axis(axis.name, axis.points.astype(str)), np.arange(len(positions))
+            axis = Axis(axis.name, axis.points.astype(str))
+            positions = np.arange(len(positions))
         return cls(axis, positions.astype(float), -(-len(positions) // most))
 
     @property

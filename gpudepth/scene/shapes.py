@@ -100,7 +100,8 @@ class Shapes:
             [bag] = self.contours([0.5]).outlines or [np.empty((0, 2))]
         else:
             centre, polygon = median_and_bag(self._exact)
-            median, bag = self._exact.lattice.floats([centre])[0], self._exact.lattice.floats(polygon.corners)
+            median = self._exact.lattice.floats([centre])[0]
+            bag = self._exact.lattice.floats(polygon.corners)
         return Bag(median, bag, hull_of(usual))
 
     @cached_property

@@ -34,8 +34,8 @@ FIGURES = {
 HAVE_AREAS = ("contours", "bagplot", "regions", "boxplot", "envelope", "contour boxplot")
 
 
-def panel(inches=5):
-    return FigureCanvasAgg(Figure((inches, inches), dpi=72, layout="constrained")).figure.subplots()
+def panel(inches=5, layout=None):
+    return FigureCanvasAgg(Figure((inches, inches), dpi=72, layout=layout)).figure.subplots()
 
 
 def pixels(ax):
@@ -183,7 +183,7 @@ def test_tied_points_show_their_number():
 
 def test_names_the_legend_and_the_title_do_not_overlap():
     data = np.vstack([shaped("normal", 200, 2).clip(-2, 2), POINTS[:18] / 20 + [6, 6]])
-    ax = plot.bagplot(data, fence=True, labels=[f"station number {k}" for k in range(218)], ax=panel())
+    ax = plot.bagplot(data, fence=True, labels=[f"station number {k}" for k in range(218)], ax=panel(5, "constrained"))
     ax.set_title("Stations")
     pixels(ax)
     boxes = [artist.get_window_extent() for artist in (*ax.texts, ax.get_legend(), ax.title)]

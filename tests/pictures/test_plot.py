@@ -15,7 +15,8 @@ def test_a_figure_draws_on_its_axes_and_labels_them(figure, data):
     ax = new_axes()
     assert figure(pd.DataFrame(data, columns=["cost $", "$a^{$"]), ax=ax) is ax
     ax.figure.savefig(io.BytesIO(), format="svg")
-    assert (ax.get_xlabel(), ax.get_ylabel()) == ("cost $", "$a^{$")
+    assert ax.get_xlabel() == "cost $"
+    assert ax.get_ylabel() == "$a^{$"
     assert ax.has_data()
 
 

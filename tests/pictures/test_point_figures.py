@@ -62,7 +62,7 @@ def test_log_takes_the_depth_of_the_logarithms_on_axes_in_the_datas_units():
 
 def test_a_figure_of_positive_data_survives_a_change_to_a_log_scale():
     data = np.random.default_rng(0).lognormal(size=(500, 2))
-    ax = plot.contours(data, ax=panel())
+    ax = plot.contours(data, ax=panel(5, "constrained"))
     pixels(ax)
     assert ax.get_xlim()[0] < 0
     ax.set(xscale="log")
@@ -167,7 +167,7 @@ def test_a_transform_moves_all_that_is_drawn(figure, n):
     data[0] = 12
 
     def drawn(shift):
-        ax = panel(2)
+        ax = panel(2, "constrained")
         figure(data + shift, ax=ax, transform=Affine2D().translate(*(500 - shift)) + ax.transData)
         assert 480 < ax.get_xlim()[0] < 500 < ax.get_xlim()[1] < 520
         ax.set(xlim=(495, 515), ylim=(495, 515))
