@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from functools import lru_cache
 from typing import Any
 
 import moderngl
@@ -47,6 +46,7 @@ class Painter:
     def __init__(self, context: moderngl.Context) -> None:
         self._context = context
         self._buffer = context.buffer(reserve=8, dynamic=True)
+        self._texts: dict[tuple[str, int, float], moderngl.Texture] = {}
         self._arrays: dict[str, Any] = {}
         for name, coverage in _COVERAGE.items():
             program = context.program(vertex_shader=_VERTEX_SHADER, fragment_shader=_FRAGMENT_SHADER % coverage)
@@ -86,11 +86,10 @@ class Painter:
     def dots(self, pixels: Floats, colour: Colour, size: float) -> None:
         self._draw("dot", moderngl.POINTS, pixels, colour, point_size=(size + 1) * self._scale)
 
-    def shade(self, coverage: NDArray[np.uint8], box: Box, colour: Colour, *, is_smooth: bool = False) -> None:
+    def shade(self, coverage: NDArray[np.uint8], box: Box, colour: Colour) -> None:
         """Stretches an image over a box, as the opacity of one colour."""
         texture = self._context.texture(coverage.shape[::-1], 1, coverage.tobytes())
-        if not is_smooth:
-            texture.filter = moderngl.NEAREST, moderngl.NEAREST
+        texture.filter = moderngl.NEAREST, moderngl.NEAREST
         texture.use()
         self._draw("mask", moderngl.TRIANGLE_FAN, corners_of(box), colour, box=box)
         texture.release()
@@ -100,10 +99,26 @@ class Painter:
     ) -> None:
         """Writes a line, after some quarter turns. Its `anchor`, in shares from its top left, goes at (x, y)."""
         if text:
-            letters = np.rot90(_lettering(text, self._scale), turns)
-            height, width = (side / self._scale for side in letters.shape)
+            texture = self._lettering(text, turns)
+            width, height = texture.width / self._scale, texture.height / self._scale
             left, top = round(x - anchor[0] * width), round(y - anchor[1] * height)
-            self.shade(letters, (left, top, left + width, top + height), colour, is_smooth=True)
+            box = (left, top, left + width, top + height)
+            texture.use()
+            self._draw("mask", moderngl.TRIANGLE_FAN, corners_of(box), colour, box=box)
+
+    def _lettering(self, text: str, turns: int) -> moderngl.Texture:
+        """Returns how much of each pixel the letters cover. The latest texts stay on the GPU."""
+        key = (text, turns, self._scale)
+        if key not in self._texts:
+            if len(self._texts) >= _MOST_TEXTS:
+                self._texts.pop(next(iter(self._texts))).release()
+            font = _font(round(_FONT_PIXELS * self._scale), text.isascii())
+            line = " ".join(text[:200].splitlines())
+            image = Image.new("L", (int(font.getlength(line)) + 2, round(1.3 * _FONT_PIXELS * self._scale)))
+            ImageDraw.Draw(image).text((1, 0), line, 255, font)
+            image = image.rotate(90 * turns, expand=True)
+            self._texts[key] = self._context.texture(image.size, 1, image.tobytes())
+        return self._texts[key]
 
     def _draw(self, kind: str, mode: int, pixels: Floats, colour: Colour, **uniforms: Any) -> None:
         if not len(pixels):
@@ -123,16 +138,6 @@ class Painter:
 def corners_of(box: Box) -> Floats:
     left, top, right, bottom = box
     return np.array([[left, top], [right, top], [right, bottom], [left, bottom]], float)
-
-
-@lru_cache(_MOST_TEXTS)
-def _lettering(text: str, scale: float) -> NDArray[np.uint8]:
-    """Returns how much of each pixel the letters cover."""
-    font = _font(round(_FONT_PIXELS * scale), text.isascii())
-    line = " ".join(text[:200].splitlines())
-    image = Image.new("L", (int(font.getlength(line)) + 2, round(1.3 * _FONT_PIXELS * scale)))
-    ImageDraw.Draw(image).text((1, 0), line, 255, font)
-    return np.asarray(image)
 
 
 def _font(pixels: int, is_ascii: bool) -> Any:
