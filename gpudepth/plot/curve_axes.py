@@ -88,4 +88,5 @@ class CurveAxes:
         start, end = self.grid.positions.min(), self.grid.positions.max()
         if not self.are_tracks:
             limits = np.vstack([(start, end) if start < end else (start - 0.5, end + 0.5), limits])
-        set_view(self.ax, tuple(limits.ravel().tolist()), np.vstack(marks), ranges.shape[1], "curves")
+        (left, right), (bottom, top) = limits
+        set_view(self.ax, (left, right, bottom, top), np.vstack(marks), ranges.shape[1], "curves")

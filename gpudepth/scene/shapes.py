@@ -7,17 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from gpudepth.algorithms.regions.quantiles import directional_quantiles
 from gpudepth.arrays import Floats
 from gpudepth.errors import no_data_warnings
 from gpudepth.location.problem import Problem
-from gpudepth.progress import silent
+from gpudepth.regions.ascent import slabs_at
 from gpudepth.regions.bag import median_and_bag
 from gpudepth.regions.contour_set import ContourFinder, ContourSet
 from gpudepth.regions.contours import Contours
 from gpudepth.regions.extent import Extent, some_rows
-from gpudepth.regions.polygon import Polygon
-from gpudepth.regions.slabs import nested_outlines, rising_order
+from gpudepth.regions.slabs import rising_order
 from gpudepth.scene.chosen import Chosen
 from gpudepth.scene.groups import Grouped
 from gpudepth.scene.polygons import area_of, hull_of
@@ -116,15 +114,11 @@ class Shapes:
 
         A share of 0 stands for the deepest row.
         """
-        problem, lattice = self._exact.problem, self._exact.lattice
+        problem = self._exact.problem
         directions, counts = self._rough_counts
         rows_held = [max(1, math.ceil(round(share * problem.n, 6))) for share in shares]
         levels = np.unique(counts[[-held for held in rows_held]])
-        slabs = directional_quantiles(problem.backend, problem.checked, problem.coordinates, directions, levels, silent)
-        outlines = [
-            lattice.floats(outline.corners) if isinstance(outline, Polygon) else problem.from_working(outline)
-            for outline in nested_outlines(lattice, directions, *slabs)
-        ]
+        outlines = self._exact.outlines(directions, *slabs_at(problem, directions, levels))
         kept = [k for k, outline in enumerate(outlines) if len(outline)]
         return ContourSet(
             "halfspace",
