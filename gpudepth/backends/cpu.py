@@ -123,11 +123,10 @@ class CpuDevice(Device):
 
     def _chained(self, launches: Sequence[Launch]) -> Callable[[range], None]:
         """Packs the launches into the words that kernels/host/chain.cpp reads."""
-        packed = b"".join(map(self._packed, launches))
-        words = ctypes.create_string_buffer(packed)  # the library writes the moving slots
+        words = np.frombuffer(bytearray().join(map(self._packed, launches)), np.int64)  # the library writes to them
 
         def run(positions: range, keep_alive: object = launches) -> None:
-            self._library.run_chain(words, len(packed) // 8, positions.start, positions.stop, positions.step)
+            self._library.run_chain(_address(words), len(words), positions.start, positions.stop, positions.step)
 
         return run
 
@@ -146,7 +145,8 @@ class CpuDevice(Device):
             if isinstance(value, np.ndarray):
                 values[slot] = _address(value)
             elif isinstance(value, From):
-                moving += [slot, _address(value.array), value.array[0].nbytes, len(value.array)]
+                rows = len(value.array)
+                moving += [slot, _address(value.array), value.array.nbytes // rows, rows]
                 values[slot] = 0
             elif value is POSITION:
                 moving += [slot, 0, 1, 2**62]
@@ -154,7 +154,7 @@ class CpuDevice(Device):
             elif value is None:
                 values[slot] = 0
         header = layout.pack(entry, launch.blocks, len(values), len(moving) // 4, *values)
-        return header + struct.pack(f"={len(moving)}Q", *moving)
+        return header + struct.pack(f"={len(moving)}Q", *moving) if moving else header
 
 
 def _address(array: Array) -> int:

@@ -41,12 +41,10 @@ def count_over_directions(
     weights: Integers | None,
     report: Report,
     known: Integers | None = None,
-    is_rough: bool = False,
 ) -> Counts:
     """Returns each query's lightest halfspace among those of the directions.
 
-    `known` has a weight for each query that other directions gave, and a result above it may be too high. If it
-    `is_rough`, any result may be a little too high, as only the histograms are used.
+    `known` has a weight for each query that other directions gave, and a result above it may be too high.
     """
     device, m = workspace.device, len(checked.queries)
     if 0 < m <= _MOST_QUERIES_TO_COUNT_DIRECTLY and not coordinates.has_ties:
@@ -65,13 +63,13 @@ def count_over_directions(
     for span, queries in query_tiles(workspace, checked, data, convert):
         keyed = plan.data if queries is data else plan.keyed(queries)
         start = None if known is None or queries.groups is not None else (known[span] + 1) << bits
-        best = _least_packed_counts(workspace, plan, keyed, start, is_rough, part_of(report, size(span) / m))
+        best = _least_packed_counts(workspace, plan, keyed, start, part_of(report, size(span) / m))
         counts.unpack(device, span, best, queries, bits, data.total)
     return counts
 
 
 def _least_packed_counts(
-    workspace: Workspace, plan: KeyPlan, queries: KeyedRows, start: Integers | None, is_rough: bool, report: Report
+    workspace: Workspace, plan: KeyPlan, queries: KeyedRows, start: Integers | None, report: Report
 ) -> Array:
     """Returns each query's least count over the plan's directions, packed with its side. `start` bounds them."""
     device, data = workspace.device, plan.data.source
@@ -85,8 +83,6 @@ def _least_packed_counts(
     warm_share = max(share for least, share in _WARM_UP_SHARES.items() if n >= least) if start is None else 0
     warm = round(len(chunks) * warm_share)
     tasks = [(span, False) for span in chunks[:warm]] + [(span, True) for span in chunks[warm:] + chunks[:warm]]
-    if is_rough:
-        tasks = [(span, False) for span in chunks]
     is_in_steps = warm_share > 0 and not warm  # a GPU's chunks are too few and too large to be set aside
 
     def work(drawn: Iterator[tuple[slice, bool]]) -> None:

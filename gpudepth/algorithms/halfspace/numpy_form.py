@@ -28,7 +28,6 @@ def count_over_directions(
     weights: Integers | None,
     report: Report,
     known: Integers | None = None,
-    is_rough: bool = False,
 ) -> Counts:
     return _least_sides(*working_columns(checked, coordinates), directions, weights, report)
 
