@@ -2,7 +2,6 @@
 
 import math
 import tempfile
-import zlib
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
@@ -23,7 +22,7 @@ from gpudepth.batch.sources import cutting_stages, held, in_boxes, new_token, re
 from gpudepth.batch.stages import Stage, requests_for, stage_label
 from gpudepth.files.lazy import Values, box_shape, chunks_of, grown, is_remote
 from gpudepth.files.places import is_url
-from gpudepth.functional.passes import Margin
+from gpudepth.functional.passes import Margin, pass_name
 from gpudepth.functional.problem import CurveProblem, Work
 from gpudepth.inputs.curve_containers import Container
 from gpudepth.inputs.curves import Curves, CurveSample
@@ -79,10 +78,8 @@ class TiledCurves(CurveProblem):
         values = np.empty((self.n, len(points), self.d))
         is_wanted = np.zeros(self.sample.data.size)
         is_wanted[points] = 1
-        wanted = replace(self, sample=replace(self.sample, others=None, weights=is_wanted))
-        name = f"values-{zlib.crc32(points.tobytes()):08x}"
-        parts, tiles = wanted._tiles(_weighed_values, 0)
-        for number, part in self.runner.every(self.prefix + name, tiles):
+        parts, tiles = self.with_sample(others=None, weights=is_wanted)._tiles(_weighed_values, 0)
+        for number, part in self.runner.every(self.prefix + pass_name("values", points), tiles):
             values[:, np.isin(points, _Points(parts[number], self.sample.data.domain))] = part["values"]
         return values
 
@@ -287,4 +284,4 @@ def _on_rows(reader: _Reader, token: str, work: Work, rows: slice, backend: Back
     """Returns the work's result for a run of the queries. The worker keeps the curves for its next tile."""
     problem = _problem(held(token, reader.sample), backend)
     queries = replace(problem.sample.queries, values=problem.sample.queries.values[rows])
-    return work(replace(problem, sample=replace(problem.sample, others=queries)), silent)
+    return work(problem.with_sample(others=queries), silent)

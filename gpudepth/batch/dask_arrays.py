@@ -21,11 +21,9 @@ class DaskArray(LazyArray):
 
     def __init__(self, array: Any, name: str, *, is_sent_computed: bool = True) -> None:
         """Wraps an array. A worker gets its values if it `is_sent_computed`, and otherwise its graph, once."""
+        dtype = np.promote_types(array.dtype, np.float32) if np.ma.isMaskedArray(array._meta) else array.dtype
+        super().__init__(name, array.shape, dtype, array.chunksize)
         self.dask_array = array
-        self.name = name
-        self.shape, self.chunks = array.shape, array.chunksize
-        is_masked = np.ma.isMaskedArray(array._meta)
-        self.dtype = np.promote_types(array.dtype, np.float32) if is_masked else array.dtype
         self._is_sent_computed = is_sent_computed
         self._client = client_holding(array)
         self._future: Any = None

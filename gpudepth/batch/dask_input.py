@@ -116,7 +116,7 @@ def open_curves(curves: Any, others: Any, options: CurveOptions) -> Iterator[Cur
         tiled = TiledCurves.over(problem, sources, runner)
         if any(isinstance(values, LazyArray) and rereading(values, tiled.sides(values)) > 2 for values in sources):
             data, *more = (replace(part, values=_gathered(own)) for part, own in zip(parts, sources, strict=True))
-            yield replace(problem, sample=replace(problem.sample, data=data, others=more[0] if more else None))
+            yield problem.with_sample(data=data, others=more[0] if more else None)
         else:
             yield tiled
     # A figure reads some of the curves afterwards.

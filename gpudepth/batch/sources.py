@@ -143,11 +143,9 @@ class _Pieces(LazyArray):
     """A copy of an array in the job's folder, in chunks of another shape. A lost piece is read from the source."""
 
     def __init__(self, source: LazyArray, chunks: tuple[int, ...], folder: Folder) -> None:
+        super().__init__(source.name, source.shape, source.dtype, chunks, is_url(folder.path))
         self._source = source
         self._folder = folder
-        self.chunks = chunks
-        self.name, self.shape, self.dtype = source.name, source.shape, source.dtype
-        self.is_remote = is_url(folder.path)
 
     def _within(self, box: Box) -> Iterator[_Overlap]:
         """Yields each piece that a box meets."""

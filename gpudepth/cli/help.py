@@ -1,5 +1,6 @@
 """The help of a command: its options in groups, and its examples."""
 
+import re
 from collections.abc import Mapping
 from difflib import get_close_matches
 from typing import Any
@@ -16,6 +17,7 @@ _GROUPS = {
     "Object stores": "input_options output_options",
 }
 _FIRST_GROUP, _LAST_GROUP = "What to compute", "Help"
+_RANGE = re.compile(r"  \[\S*x[<>]\S*\]$")  # as in [x>=0], which the error for a wrong value tells
 
 
 class ExplainedOption(click.Option):
@@ -35,7 +37,8 @@ class HelpfulCommand(click.Command):
         for parameter in self.get_params(ctx):
             if isinstance(parameter, click.Option) and (record := parameter.get_help_record(ctx)):
                 title = _LAST_GROUP if "--help" in parameter.opts else group_of.get(parameter.name or "", _FIRST_GROUP)
-                groups[title].append(record)
+                flags, text = record
+                groups[title].append((flags, _RANGE.sub("", text)))
                 if isinstance(parameter, ExplainedOption):
                     groups[title] += [(f"    {value}", meaning) for value, meaning in parameter.meanings.items()]
         for title, records in groups.items():

@@ -23,7 +23,7 @@ _DEPTHS = {
     "skew-projection": "Projection depth for skewed data.",
     "simplicial": "The share of the data's simplices that hold the point.",
     "oja": "Falls with the mean volume of the simplices that the point spans with the data.",
-    "spatial": "1 less the length of the mean unit vector from the point to the data.",
+    "spatial": "One minus the length of the mean unit vector from the point to the data.",
     "mahalanobis": "Falls with the Mahalanobis distance from the mean.",
     "zonoid": "The greatest share of the data whose mean the point is.",
     "peeling": "Rises with the number of convex layers round the point.",
@@ -104,7 +104,7 @@ def output_options(formats: str = ".csv, .tsv, .json, .parquet or .zarr") -> Dec
 overwrite_option = click.option(
     "--overwrite",
     is_flag=True,
-    help="Let an output replace a file that gpudepth did not write. An input is never replaced.",
+    help="Let an output replace a data file that is no earlier result. An input is never replaced.",
 )
 dataset_options = output_options(".csv, .tsv, .json, .parquet, .zarr or .nc")
 running_options = together(
@@ -112,8 +112,8 @@ running_options = together(
         "--backend",
         default="auto",
         metavar="NAME",
-        help="cuda for a GPU, cuda:N for the GPU of that number, cpu, or numpy for the slow plain form. All give the "
-        "same depths. [default: auto, the fastest here]",
+        help="cuda for a GPU, cuda:N for the GPU of that number, cpu, or numpy for slow and plain code. "
+        "[default: auto, the fastest here]",
     ),
     click.option(
         "-q",

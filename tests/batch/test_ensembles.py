@@ -12,7 +12,7 @@ import xarray as xr
 import zarr
 
 import gpudepth
-from gpudepth.batch import groups, job
+from gpudepth.batch import curves, groups, job
 
 SHARD = "--shard 0/1"  # in this process
 
@@ -33,6 +33,12 @@ def made(seed=0, members=12):
 HEAT, OTHER = made(), made(1, 20)
 LAND = (HEAT.lat > 30) & (HEAT.lon > 4)
 COSINES = np.cos(np.radians(HEAT.lat))
+
+
+@pytest.fixture(autouse=True)
+def few_tiles(monkeypatch):
+    """Cuts the grid into about five tiles, which reach the same paths as many."""
+    monkeypatch.setattr(curves, "_LEAST_TILES", 4)
 
 
 @pytest.fixture(params=[(12, 1, 4, 9), (1, 5, 7, 9)], ids=["by box", "by member"])

@@ -294,6 +294,7 @@ def test_a_job_whose_copy_finishes_first_ends_with_0(run, monkeypatch, tile):
     assert not Path("out.zarr/unfinished").exists()
 
 
+@pytest.mark.slow
 def test_copies_of_a_job_that_race_all_end_with_0():
     line = [sys.executable, "-m", "gpudepth", *LINE.format("out.zarr").split(), "--shard", "0/1"]
     copies = [subprocess.Popen(line, stderr=subprocess.PIPE, text=True) for _ in range(3)]

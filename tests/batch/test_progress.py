@@ -122,6 +122,7 @@ def test_the_status_follows_the_shards(run, line):
     ["members.zarr", "in.zarr --outliers combined --local", "in.zarr --omit-missing", "in.zarr --depth extremal"],
 )
 def test_shards_leave_the_merge_no_tile_and_no_judging(run, monkeypatch, options):
+    monkeypatch.setattr("gpudepth.batch.curves._LEAST_TILES", 5)
     line = f"curves {options} out.zarr --summaries"
     for shard in range(3):
         log_of(run, f"{line} --shard {shard}/3")
@@ -269,6 +270,7 @@ def test_the_sketch_of_many_curves_lies_in_a_file_and_gives_the_same_flags(run, 
 @pytest.mark.parametrize("copies", [6, 10**9], ids=["groups whole", "groups in boxes"])
 def test_the_output_is_the_commands_data_set_and_can_be_saved_as_netcdf(run, monkeypatch, data, options, copies):
     monkeypatch.setattr("gpudepth.batch.groups._COPIES", copies)
+    monkeypatch.setattr("gpudepth.batch.curves._LEAST_TILES", 3)
     data.to_netcdf("in.nc")
     assert run(f"curves in.nc {options} -o direct.nc")[0] == 0
     log_of(run, f"curves in.nc out.zarr {options} --shard 0/1")

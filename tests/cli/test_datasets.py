@@ -244,7 +244,14 @@ def test_only_an_earlier_result_is_replaced(run, result):
     assert "need -o with a .nc" in run(f"curves e.nc {ONE_FIELD} --summaries")[2]
 
 
-@pytest.mark.parametrize("command", ["curves f.zarr -o r.zarr", "batch curves f.zarr r.zarr --workers 1"])
+@pytest.mark.parametrize(
+    "command",
+    [
+        "curves f.zarr -o r.zarr",
+        "batch curves f.zarr r.zarr --shard 0/1",
+        pytest.param("batch curves f.zarr r.zarr --workers 1", marks=pytest.mark.slow),
+    ],
+)
 def test_points_of_no_weight_are_summarised(run, command):
     field = Z.drop_vars("centre").to_dataset().assign(area=COSINES.round(9))
     field.to_zarr("f.zarr", encoding={"z": {"chunks": (10, 1, 12)}}, consolidated=False)

@@ -140,7 +140,8 @@ def test_a_depth_that_can_rank_is_taken_if_none_is_named(run, columns, is_tied, 
     table = pd.DataFrame(np.random.default_rng(0).normal(size=(120, columns)).round(2)).add_prefix("v")
     table.assign(v0=table.v0.clip(0.5) if is_tied else table.v0).to_csv("t.csv", index=False)
     status, out, err = run(f"depth t.csv -q {options}")
-    assert (status, out) == run(f"depth t.csv --depth {depth}")[:2]
+    assert status == 0
+    assert out == run(f"depth t.csv --depth {depth}")[1]
     assert (f"so {depth} depth is taken" in err) == (depth != "halfspace")
     assert run(f"batch depth t.csv out.zarr --shard 0/1 {options}")[0] == 0
     assert zarr.open_group("out.zarr")["depth"][:] == pytest.approx(pd.read_csv(io.StringIO(out)).depth, abs=1e-6)
