@@ -41,14 +41,14 @@ def names_channels(dim: Hashable) -> bool:
     return bool(re.fullmatch(r"(channel|component|variable|feature|band|coord(inate)?)s?|xyz?|d", str(dim).lower()))
 
 
-def _is_fdata(value: object) -> bool:
+def is_fdata(value: object) -> bool:
     """Returns whether it is an FDataGrid of scikit-fda."""
     return hasattr(value, "data_matrix") and hasattr(value, "grid_points")
 
 
 def can_only_be_curves(value: Any) -> bool:
     """Returns whether the data are curves by their kind, or by having over two axes. No array's values are read."""
-    return _is_fdata(value) or is_instance(value, "xarray", "Dataset") or _axis_count(value) > 2
+    return is_fdata(value) or is_instance(value, "xarray", "Dataset") or _axis_count(value) > 2
 
 
 def _axis_count(value: Any) -> int:
@@ -103,7 +103,7 @@ class Container:
         value = arranged(value, dim)
         array = _array_of(value, "curves")
         statement = Statement.of(value).of_one_item()
-        if _is_fdata(value):
+        if is_fdata(value):
             domain_ndim = array.ndim - 2
             array = array[..., 0] if array.shape[-1] == 1 else array
         elif domain_ndim is None:
@@ -133,9 +133,9 @@ class Container:
         """Returns other curves on the same grid, or one, with their axes and labels in the order of these."""
         others = aligned(as_channels(others), self.statement, ("others", "curves"))
         array, shape = _array_of(others, "others"), self.shape
-        if _is_fdata(others):
+        if is_fdata(others):
             array = array[..., 0] if array.shape[-1] == 1 and not self.has_channels else array
-            if _is_fdata(self.original) and not all(map(np.array_equal, others.grid_points, self.original.grid_points)):
+            if is_fdata(self.original) and not all(map(np.array_equal, others.grid_points, self.original.grid_points)):
                 raise InputError("others and curves have different grid points")
         if is_xarray(others) and is_xarray(self.original):
             own, model = (
@@ -157,10 +157,6 @@ class Container:
     def shape(self) -> tuple[int, ...]:
         """The shape of one curve, as the caller has it."""
         return (*self.curves.domain, self.curves.width) if self.has_channels else self.curves.domain
-
-    @property
-    def own_grid(self) -> Any:
-        return tuple(self.original.grid_points) if _is_fdata(self.original) else None
 
     @property
     def member_names(self) -> Labels | None:
@@ -215,4 +211,4 @@ def _with_channel_axis(array: Array, name: str, has_channels: bool) -> Array:
 
 
 def _array_of(value: Any, name: str) -> Array:
-    return as_array(value.data_matrix if _is_fdata(value) else value, name, keep_mask=True)
+    return as_array(value.data_matrix if is_fdata(value) else value, name, keep_mask=True)

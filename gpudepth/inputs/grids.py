@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from gpudepth.arrays import Floats, Mask, to_host
 from gpudepth.errors import InputError
 from gpudepth.inputs.conversion import as_array, exceeds_float64
-from gpudepth.inputs.curve_containers import Container
+from gpudepth.inputs.curve_containers import Container, is_fdata
 from gpudepth.inputs.dates import as_times
 from gpudepth.inputs.dimensions import coordinate_grid, is_uneven
 from gpudepth.inputs.labels import column_names, is_data_frame, is_pandas_frame, is_xarray, label_points
@@ -40,9 +40,11 @@ class Axis(Stored):
 
 def checked_axes(grid: Any, container: Container) -> list[NDArray[Any]] | None:
     """Returns the points along each axis of the domain, as numbers or dates."""
-    grid, domain = container.own_grid if grid is None else grid, container.curves.domain
+    if grid is None and is_fdata(container.original):
+        grid = tuple(container.original.grid_points)
     if grid is None:
         return None
+    domain = container.curves.domain
     is_several = isinstance(grid, list | tuple) and all(isinstance(axis, str) or np.ndim(axis) for axis in grid)
     if is_several and all(isinstance(axis, str) for axis in grid):
         is_several = as_times(grid, "grid") is None  # the names of coordinates, or else dates

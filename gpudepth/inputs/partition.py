@@ -71,10 +71,6 @@ class Partition:
         start = self._starts[group]
         return self.order[start : start + self.sizes[group]]
 
-    def largest(self) -> Integers:
-        """Returns the items of the largest group."""
-        return self.members(int(self.sizes.argmax()))
-
     def name(self, group: int) -> str:
         """Returns the group's labels as text, which is the same for that group in any other data."""
         first = self.order[self._starts[group]]
