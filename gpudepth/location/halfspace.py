@@ -106,7 +106,19 @@ def halfspace_depth(
     ----------
     Tukey (1975), Mathematics and the picturing of data.
     """
-    return HALFSPACE.run(**locals())
+    return HALFSPACE.run(
+        data,
+        points,
+        method=method,
+        directions=directions,
+        weights=weights,
+        by=by,
+        nan_policy=nan_policy,
+        backend=backend,
+        seed=seed,
+        progress=progress,
+        details=details,
+    )
 
 
 def _evaluate(problem: Problem, request: Request, report: Report) -> Evaluation:

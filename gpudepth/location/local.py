@@ -73,7 +73,19 @@ def local_depth(
     ----------
     Zuo and Serfling (2000), General notions of statistical depth function. With all the rows, it is their L2 depth.
     """
-    return LOCAL.run(**locals())
+    return LOCAL.run(
+        data,
+        points,
+        method=method,
+        neighbours=neighbours,
+        whiten=whiten,
+        by=by,
+        nan_policy=nan_policy,
+        backend=backend,
+        seed=seed,
+        progress=progress,
+        details=details,
+    )
 
 
 def _evaluate(problem: Problem, request: Request, report: Report) -> Evaluation:

@@ -72,7 +72,19 @@ def mahalanobis_depth(
     ----------
     Liu and Singh (1993), A quality index based on data depth and multivariate rank tests.
     """
-    return MAHALANOBIS.run(**locals())
+    return MAHALANOBIS.run(
+        data,
+        points,
+        location=location,
+        scatter=scatter,
+        method=method,
+        by=by,
+        nan_policy=nan_policy,
+        backend=backend,
+        seed=seed,
+        progress=progress,
+        details=details,
+    )
 
 
 def _evaluate(problem: Problem, request: Request, report: Report) -> Evaluation:

@@ -67,7 +67,19 @@ def oja_depth(
     ----------
     Oja (1983), Descriptive statistics for multivariate distributions.
     """
-    return OJA.run(**locals())
+    return OJA.run(
+        data,
+        points,
+        method=method,
+        samples=samples,
+        standardize=standardize,
+        by=by,
+        nan_policy=nan_policy,
+        backend=backend,
+        seed=seed,
+        progress=progress,
+        details=details,
+    )
 
 
 def _evaluate(problem: Problem, request: Request, report: Report) -> Evaluation:

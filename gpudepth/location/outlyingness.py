@@ -82,11 +82,25 @@ def outlyingness(
     projected outlyingness. Brys, Hubert and Rousseeuw (2005), A robustification of independent component analysis.
     Rousseeuw, Raymaekers and Hubert (2018), A measure of directional outlyingness.
     """
-    arguments = dict(locals())
-    depth = KINDS[one_of("kind", arguments.pop("kind"), KINDS)]
-    if depth is not STAHEL_DONOHO and (arguments.pop("location"), arguments.pop("scale")) != ("median", "mad"):
-        raise InputError(f"location and scale have no use with kind={kind!r}, which has its own")
-    return depth.run(**arguments)
+    depth = KINDS[one_of("kind", kind, KINDS)]
+    estimators = {"location": location, "scale": scale}
+    if depth is not STAHEL_DONOHO:
+        if estimators != _ROBUST:
+            raise InputError(f"location and scale have no use with kind={kind!r}, which has its own")
+        estimators = {}
+    return depth.run(
+        data,
+        points,
+        method=method,
+        directions=directions,
+        by=by,
+        nan_policy=nan_policy,
+        backend=backend,
+        seed=seed,
+        progress=progress,
+        details=details,
+        **estimators,
+    )
 
 
 def search_directions(problem: Problem, method: str, directions: object, seed: int) -> Directions:

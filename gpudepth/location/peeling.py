@@ -65,7 +65,17 @@ def peeling_depth(
     ----------
     Barnett (1976), The ordering of multivariate data.
     """
-    return PEELING.run(**locals())
+    return PEELING.run(
+        data,
+        points,
+        method=method,
+        by=by,
+        nan_policy=nan_policy,
+        backend=backend,
+        seed=seed,
+        progress=progress,
+        details=details,
+    )
 
 
 def _evaluate(problem: Problem, request: Request, report: Report) -> Evaluation:

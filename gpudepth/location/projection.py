@@ -57,7 +57,20 @@ def projection_depth(
     ----------
     Zuo (2003), Projection-based depth functions and associated medians.
     """
-    return PROJECTION.run(**locals())
+    return PROJECTION.run(
+        data,
+        points,
+        method=method,
+        directions=directions,
+        location=location,
+        scale=scale,
+        by=by,
+        nan_policy=nan_policy,
+        backend=backend,
+        seed=seed,
+        progress=progress,
+        details=details,
+    )
 
 
 DEPTH = PROJECTION = replace(

@@ -67,7 +67,18 @@ def simplicial_depth(
     ----------
     Liu (1990), On a notion of data depth based on random simplices.
     """
-    return SIMPLICIAL.run(**locals())
+    return SIMPLICIAL.run(
+        data,
+        points,
+        method=method,
+        samples=samples,
+        by=by,
+        nan_policy=nan_policy,
+        backend=backend,
+        seed=seed,
+        progress=progress,
+        details=details,
+    )
 
 
 def _evaluate(problem: Problem, request: Request, report: Report) -> Evaluation:

@@ -64,7 +64,18 @@ def spatial_depth(
     ----------
     Serfling (2002), A depth function and a scale curve based on spatial quantiles.
     """
-    return SPATIAL.run(**locals())
+    return SPATIAL.run(
+        data,
+        points,
+        method=method,
+        whiten=whiten,
+        by=by,
+        nan_policy=nan_policy,
+        backend=backend,
+        seed=seed,
+        progress=progress,
+        details=details,
+    )
 
 
 def _evaluate(problem: Problem, request: Request, report: Report) -> Evaluation:

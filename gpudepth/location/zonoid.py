@@ -63,7 +63,17 @@ def zonoid_depth(
     ----------
     Koshevoy and Mosler (1997), Zonoid trimming for multivariate distributions.
     """
-    return ZONOID.run(**locals())
+    return ZONOID.run(
+        data,
+        points,
+        method=method,
+        by=by,
+        nan_policy=nan_policy,
+        backend=backend,
+        seed=seed,
+        progress=progress,
+        details=details,
+    )
 
 
 def _evaluate(problem: Problem, request: Request, report: Report) -> Evaluation:

@@ -69,7 +69,18 @@ def bagdistance(
     ----------
     Hubert, Rousseeuw and Segaert (2015), Multivariate functional outlier detection.
     """
-    return BAGDISTANCE.run(**locals())
+    return BAGDISTANCE.run(
+        data,
+        points,
+        method=method,
+        directions=directions,
+        by=by,
+        nan_policy=nan_policy,
+        backend=backend,
+        seed=seed,
+        progress=progress,
+        details=details,
+    )
 
 
 def _evaluate(problem: Problem, request: Request, report: Report) -> Evaluation:
