@@ -32,7 +32,8 @@ from gpudepth.progress import silent
 def by_directions(tables: SummarizedTables, search: Directions, request: Request, runner: Runner) -> Evaluation:
     """Returns the depths from tiles that are each a run of the queries with a run of the directions."""
     data, queries = tables.data, tables.queries
-    (n, d), k = data.values.shape, len(search.working)
+    n, d = data.values.shape
+    k = len(search.working)
     is_for_the_host = d == 1 and (data.needs_host or queries.needs_host)  # no kernel can rank it, so none streams it
     fits = is_for_the_host or memory_to_hold(data.values) <= runner.memory
     if fits:

@@ -52,7 +52,7 @@ class TiledCurves(CurveProblem):
     _reached: dict[str, Values] = field(default_factory=dict)
     """The sources, once workers can reach them."""
     _boxed: dict[str, Values] = field(default_factory=dict)
-    """The same, once they are fit for reading in boxes."""
+    """The sources, once they are fit for reading in boxes."""
 
     @classmethod
     def over(cls, problem: CurveProblem, sources: Sequence[Values], runner: Runner, prefix: str = "") -> "TiledCurves":
@@ -244,7 +244,8 @@ class _Reader:
     member_weights: MemberWeights | None
 
     def sample(self) -> CurveSample:
-        shape, corner = box_shape(self.box), tuple(span.start for span in self.box)
+        shape = box_shape(self.box)
+        corner = tuple(span.start for span in self.box)
         loaded = [(name, read()) for name, read in self.reads]
         data, *others = (Curves(name, values.reshape(len(values), *shape, -1), corner) for name, values in loaded)
         weights = np.ones(math.prod(shape)) if self.weights is None else self.weights.ravel()

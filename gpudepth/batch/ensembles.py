@@ -132,7 +132,7 @@ class EnsembleJob:
         return results, chunks
 
     def _one_by_one(self, problems: list[TiledCurves], fields: Fields, runner: Runner) -> tuple[list[Arrays], Chunks]:
-        """Returns the same for groups that are each cut into boxes. A shard does its part of each group's depths."""
+        """Returns each group's results and the fields' chunks. Each group is cut into boxes, which shards share."""
         by = self.given.by
         results = []
         chunks = Chunks()

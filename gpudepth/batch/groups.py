@@ -53,7 +53,8 @@ class GroupRuns:
 
     def _groups_a_chunk(self) -> int:
         """Returns how many groups in a row along the axes it takes to cover whole chunks."""
-        chunks, lengths = chunks_of(self.ensemble.parts[0]), self.by.lengths
+        chunks = chunks_of(self.ensemble.parts[0])
+        lengths = self.by.lengths
         for k, axis in enumerate(self.by.axes):
             if chunks[1 + axis] > 1:
                 return min(chunks[1 + axis], lengths[k]) * math.prod(lengths[k + 1 :])

@@ -77,6 +77,7 @@ def check_job(job: Job, placement: Placement) -> None:
 
 
 def run_job(job: Job, placement: Placement, log: Log) -> None:
+    """Does what is left of a job, or of this shard of it."""
     started = time.monotonic()
     check_job(job, placement)
     inputs = {role: Fingerprint.of(path) for role, path in job.inputs.items()}

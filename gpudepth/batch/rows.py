@@ -45,7 +45,7 @@ class Rows:
 
     name: str
     values: Values
-    """(n, d)."""
+    """Its shape is (n, d)."""
     digits: NDArray[np.int32]
     needs_host: bool = False
 

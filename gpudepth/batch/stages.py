@@ -23,13 +23,13 @@ class Stage:
     passes: float = 1
     """How many times it reads the whole input."""
     requests: int = 0
-    """For the input, if that is remote."""
+    """How many requests it makes for the input, if that is remote."""
     memory: int = 0
     """The bytes that a worker holds for a tile."""
     seconds: float = 0
-    """Of one worker's computing, if that has been timed."""
+    """The time of one worker's computing, if that has been timed."""
     files: int = 0
-    """How many it writes to the output, beside one for each tile."""
+    """How many files it writes to the output, beside one for each tile."""
     pieces: int = 0
     """How many pieces of the input it reads from the output."""
     written_bytes: int = 0

@@ -98,9 +98,9 @@ def outliers(
 ) -> None:
     """Find the outliers among the rows of a table, or among curves.
 
-    It writes each item's labels and then, in the order of the input: a score, which is high for an odd item; a p_value;
-    is_outlier, which is true if that is at most --false-alarms; and for an outlier, the reason. It also lists the
-    oddest outliers on standard error.
+    It writes a row for each item, in the order of the input: its labels; a score, which is high for an odd item; a
+    p_value; is_outlier, which is true if that is at most --false-alarms; and for an outlier, the reason. It also lists
+    the oddest outliers on standard error.
 
     FILE is a table, or curves in any form that `gpudepth curves` reads. An item with gaps is judged on the values that
     it has.
@@ -165,8 +165,8 @@ def _telling_file(file: str, request: _Request) -> Dataset | None:
 
 
 def _of_rows(file: str, request: _Request) -> tuple[Dataset, Columns]:
-    how, asked = request.how, request.reading
-    by = how.by
+    how, by = request.how, request.how.by
+    asked = request.reading
     # The rule unwraps angles itself, and can judge those that go all round.
     reading = replace(asked, keep_missing=not asked.drop_missing, optional_labels=[by] if by else [], unwrap=False)
     history = None
@@ -251,7 +251,8 @@ def _columns(found: Verdicts) -> Columns:
 
 def _list_outliers(rows: Dataset, columns: Columns, request: _Request) -> None:
     """Prints how many are flagged, and the oddest of them by their first labels, with their reasons."""
-    flagged, places = np.flatnonzero(columns["is_outlier"]), np.flatnonzero(rows.kept)
+    flagged = np.flatnonzero(columns["is_outlier"])
+    places = np.flatnonzero(rows.kept)
     lines = [f"outliers at {100 * request.false_alarms:g}% false alarms: {len(flagged):,} of {len(places):,}"]
     for item in flagged[np.argsort(-columns["score"][flagged], kind="stable")][:_MOST_LISTED].tolist():
         name = ", ".join(texts[places[item]] for _, texts in rows.labels[:3]) or f"row {places[item] + 1}"

@@ -11,7 +11,8 @@ from gpudepth.inputs.table import Table
 
 
 def tally_bins(table: Table, coordinates: Coordinates, edges: Edges) -> Integers:
-    columns, tallies = coordinates.rows(table).T, list[Integers]()
+    columns = coordinates.rows(table).T
+    tallies: list[Integers] = []
     for direction, centre in zip(edges.directions, edges.centres, strict=True):
         values, tolerances = project(columns, direction)
         values = np.abs(values - centre) if edges.binned == "distance" else values
@@ -25,10 +26,12 @@ def tally_bins(table: Table, coordinates: Coordinates, edges: Edges) -> Integers
 def bound_by_edges(
     table: Table, coordinates: Coordinates, edges: Edges, bins: BinCounts, best: Integers, with_open: bool
 ) -> tuple[Integers, NDArray[np.bool_] | None]:
-    columns, is_open = coordinates.rows(table).T, []
+    columns = coordinates.rows(table).T
+    is_open = []
     for side in range(2 * len(edges.directions)):
         values, tolerances = project(columns, edges.directions[side // 2])
-        values, limits = (values if side % 2 else -values) + tolerances, edges.values[edges.span(side)]
+        values = (values if side % 2 else -values) + tolerances
+        limits = edges.values[edges.span(side)]
         counts = np.concatenate([[0], bins.counts[edges.span(side)], [bins.total]])
         passed = np.searchsorted(limits, values, "right")
         least, most = counts[passed], counts[passed + (limits[passed - 1] != values)]
