@@ -40,7 +40,8 @@ def table_verdicts(
     rows = _floats(table, "data", omit)
     history = rows if sample.points is None else _floats(sample.data, "against", omit)
     backend = select_backend(reading.backend, sample.device, rows.size + history.size)
-    names = _column_names(sample.data, columns, series_name(fitted))
+    named = new if isinstance(fitted, Table) else fitted  # the name of a Table is that of an argument
+    names = _column_names(sample.data, columns, series_name(named))
     if unwraps:  # angles that go all round can stay as they are, as a cut there sets none of them apart
         angles = angles_among(history, names, sample.data.units, "against", is_lenient=True)
         rows, history = turned(rows, angles), turned(history, angles)
@@ -70,7 +71,8 @@ def _against_history(
 
 def _column_names(table: Table, chosen: tuple[Hashable, ...] | None, of_a_series: Hashable | None) -> list[str]:
     """Returns what the reasons call the columns."""
-    names = table.columns or chosen or (range(table.width) if of_a_series is None else [of_a_series])
+    is_series = table.width == 1 and of_a_series is not None
+    names = table.columns or chosen or ([of_a_series] if is_series else range(table.width))
     return [name if isinstance(name, str) else f"column {name}" for name in names]
 
 
@@ -83,5 +85,6 @@ def _floats(table: Table, name: str, omit: bool) -> Floats:
     """Returns the table's values on the host, or refuses the first that cannot be used."""
     rows = table.host_floats()
     if (is_bad := np.isinf(rows) if omit else ~np.isfinite(rows)).any():
-        raise replace(table, name=name).refusal(*divmod(int(is_bad.argmax()), table.width))
+        row, column = divmod(int(is_bad.argmax()), table.width)
+        raise replace(table, name=name).refusal(row, column)
     return rows

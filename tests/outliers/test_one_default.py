@@ -34,7 +34,7 @@ def test_the_figure_the_page_and_the_functions_give_one_answer():
     page = gpudepth.explore(YEARS)._curves
     for rows in (verdicts.is_outlier, found.outliers, found.scores > found.cutoff, box.outliers, page.is_outlier):
         assert YEARS.index[rows].tolist() == [1983, 1997, 1998]
-    assert list(found.kinds) == list(page.kinds) == list(verdicts.reason)
+    assert list(found.kinds) == list(page.findings["reason"]) == list(verdicts.reason)
     assert box.whiskers[1].tolist() == YEARS[~verdicts.is_outlier].max().tolist()
 
 

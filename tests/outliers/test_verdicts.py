@@ -90,6 +90,20 @@ def test_a_saved_reference_judges_as_its_items_do(days, curves, tmp_path):
     assert found.is_outlier["d7"]
 
 
+@pytest.mark.parametrize(
+    ("history", "new", "reason"),
+    [
+        (np.random.default_rng(0).normal(size=(40, 2)), [[30, 0]], "column 0 is high"),
+        (np.random.default_rng(0).normal(size=(40, 2)), [[0, 30]], "column 1 is high"),
+        (pd.Series(np.arange(40.0), name="mass"), pd.Series([500.0], name="mass"), "mass is high"),
+    ],
+)
+def test_a_reference_with_no_header_gives_the_reasons_that_its_rows_do(history, new, reason):
+    [found] = find_outliers(new, against=Reference(history)).reason
+    assert found.startswith(reason)
+    assert [found] == list(find_outliers(new, against=history).reason)
+
+
 def test_a_reference_is_fitted_once_until_it_grows(monkeypatch):
     fit, sizes = tables.fit, []
     monkeypatch.setattr(tables, "fit", lambda rows, *others: sizes.append(len(rows)) or fit(rows, *others))
