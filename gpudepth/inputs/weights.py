@@ -26,7 +26,9 @@ def checked_weights(weights: object, n: int) -> Floats:
 
 def joined_weights(own: Floats | None, n: int, added: object, m: int) -> Floats:
     """Returns the weights of n items and of m more. An item that was given none weighs 1."""
-    return np.append(np.ones(n) if own is None else own, np.ones(m) if added is None else checked_weights(added, m))
+    first = np.ones(n) if own is None else own
+    second = np.ones(m) if added is None or m == 0 else checked_weights(added, m)
+    return np.append(first, second)
 
 
 def whole_weights(weights: object, n: int, bits: int) -> Integers | None:

@@ -6,7 +6,8 @@ points, or (n, *grid, d) curves. The array `header` is a JSON object, in which `
     kind, format    "gpudepth reference", and the format's number. That rises if an older reader would go wrong.
     version         The release that wrote the file. No reader depends on it.
     depth, options  The depth's name and every one of its options, so that a later default changes nothing. The weights
-                    of points are among them, one for each row that has no gap.
+                    of points are among them, one for each row that has no gap. `{"fraction": "1/3"}` is that number,
+                    and an array of no axes is its one value.
     nan_policy      "raise" or "omit".
     units, angles   The values' units; and for each column or channel of angles, its `place`, `centre` and `turn`.
     points          For points alone: `digits` and `residuals`, as `Table` has them, `columns` and `dims`.
@@ -22,8 +23,8 @@ import zipfile
 import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from fractions import Fraction
 from importlib import import_module
-from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -48,6 +49,7 @@ from gpudepth.reference.labels import (
     labels_from,
     plain_axis,
     plain_container,
+    plain_dim,
     plain_labels,
     zone_from,
     zone_name,
@@ -57,7 +59,7 @@ from gpudepth.reference.ranks import Fitted
 
 FORMAT = 1
 _KIND = "gpudepth reference"
-_WRONG_CONTENT = (ValueError, LookupError, TypeError, AttributeError, RuntimeError)
+_WRONG_CONTENT = (ValueError, LookupError, TypeError, AttributeError, RuntimeError, ZeroDivisionError)
 _WRONG_BYTES = (OSError, EOFError, zipfile.BadZipFile, zlib.error)
 
 
@@ -91,7 +93,8 @@ def read_arrays(path: str | Path) -> Arrays:
         with Path(path).open("rb") as file, np.load(file, allow_pickle=False) as archive:
             arrays = dict(archive)
         header = json.loads(arrays["header"].item())
-        is_known, is_later = header["kind"] == _KIND, header["format"] > FORMAT
+        is_known = header["kind"] == _KIND
+        is_later = header["format"] > FORMAT
     except FileNotFoundError as error:
         raise InputError(f"{path}: No such file or directory") from error
     except _WRONG_BYTES + _WRONG_CONTENT as error:
@@ -107,7 +110,8 @@ def from_arrays(arrays: Arrays, path: str | Path, backend: str) -> Fitted:
     """Returns the reference that the arrays stand for. They are checked as a caller's would be."""
     with as_damage(path):
         header = _with_arrays(json.loads(arrays["header"].item()), arrays)
-        depth = declared(header["depth"], header["options"]).as_value()
+        options = {name: _option_from(stored) for name, stored in header["options"].items()}
+        depth = declared(header["depth"], options).as_value()
         if "points" in header:
             return _points(arrays["values"], header, depth, backend).checked()
         return _curves(arrays["values"], header, depth, backend).checked()
@@ -128,7 +132,7 @@ def _of_points(reference: PointReference) -> dict[str, Any]:
         "digits": rows.digits.tolist(),
         "residuals": rows.residuals,
         "columns": plain_labels(rows.columns, "columns") if rows.columns else None,
-        "dims": rows.dims,
+        "dims": list(map(plain_dim, rows.dims)) if rows.dims else None,
     }
     return {
         "nan_policy": reference.nan_policy,
@@ -181,14 +185,18 @@ def _of_curves(reference: CurveReference) -> dict[str, Any]:
 
 def _curves(values: NDArray[Any], header: Mapping[str, Any], depth: BoundDepth, backend: str) -> CurveReference:
     own = header["curves"]
-    weights, domain = own["point_weights"], values.shape[1:-1]
+    weights = own["point_weights"]
+    domain = values.shape[1:-1]
     weights_fit = weights is None or (weights.shape == (np.prod(domain),) and weights.min() >= 0 and weights.max() == 1)
     grid_fits = own["grid"] is None or tuple(map(len, own["grid"])) == domain
     if not (domain and values.size and values.dtype.kind in "biuf" and weights_fit and grid_fits):
         raise ValueError("its arrays do not fit together")
-    axes = tuple(map(axis_from, own["axes"]))
     statement = Statement(
-        axes, header["units"], own["name"], _angles_from(header["angles"]), dict(own["channel_units"])
+        axes=tuple(map(axis_from, own["axes"])),
+        units=header["units"],
+        name=own["name"],
+        angles=_angles_from(header["angles"]),
+        channel_units=dict(own["channel_units"]),
     )
     layout = CurveLayout(
         shape=values.shape,
@@ -214,12 +222,21 @@ def _angles_from(stored: list[dict[str, Any]]) -> Angles:
 
 
 def _plain_option(name: str, value: Any) -> Any:
-    """Returns an option as a number, a text or an array of real numbers. NumPy would pickle anything else."""
+    """Returns an option in a form that keeps its exact value, and that NumPy need not pickle."""
     if callable(value):
         raise InputError(f"the option {name} is a function, which a file cannot hold; pickle the reference instead")
-    if value is None or isinstance(value, str | int | float | np.generic):
+    if isinstance(value, Fraction):
+        return {"fraction": str(value)}
+    if value is None or isinstance(value, str | int | float | np.integer | np.bool_):
         return value
-    return float(value) if isinstance(value, Real) else to_host(as_array(value, name))
+    return to_host(as_array(value, name))  # a float32 too, as it stands for another decimal than its double does
+
+
+def _option_from(stored: Any) -> Any:
+    """Returns the option that `_plain_option` was given."""
+    if isinstance(stored, dict):
+        return Fraction(stored["fraction"])
+    return stored[()] if isinstance(stored, np.ndarray) and not stored.ndim else stored
 
 
 def _without_arrays(value: Any, keys: tuple[object, ...], arrays: Arrays) -> Any:
@@ -241,6 +258,6 @@ def _with_arrays(value: Any, arrays: Arrays) -> Any:
         return [_with_arrays(part, arrays) for part in value]
     if not isinstance(value, dict):
         return value
-    return (
-        arrays[value["array"]] if "array" in value else {key: _with_arrays(part, arrays) for key, part in value.items()}
-    )
+    if "array" in value:
+        return arrays[value["array"]]
+    return {key: _with_arrays(part, arrays) for key, part in value.items()}

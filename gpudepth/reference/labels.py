@@ -1,11 +1,18 @@
 """The labels of a reference's columns or grid as plain values, from which equal labels can be made again.
 
-These forms are part of the file's format.
+These forms are part of the file's format. Labels have their `name`, if that is text, and one of these:
+
+    values          An array, or a list of texts and numbers. With a `zone`, they are dates in UTC.
+    texts, dtype    Periods of that type of pandas; or for "date" and "time", ISO texts.
+    levels          The labels of each level of a MultiIndex.
+
+A container has a `kind`: "array", "table", "pandas frame", "cut series" with its `channels`, or "data array" with its
+`member_dim` and its `scalars`. Those are the `name` and the `value` of each further coordinate that has one value.
 """
 
 import re
-from collections.abc import Mapping
-from datetime import date, time, tzinfo
+from collections.abc import Hashable, Mapping
+from datetime import date, time, timezone, tzinfo
 from importlib import import_module
 from typing import Any
 
@@ -21,6 +28,11 @@ def plain_labels(labels: Any, name: str) -> dict[str, Any]:
     """Returns labels as arrays, lists and text. `name` is what an error calls them."""
     pandas = import_module("pandas")
     index = labels if isinstance(labels, pandas.Index) else pandas.Index(list(labels))
+    return _plain_index(index, name) | {"name": index.name if isinstance(index.name, str) else None}
+
+
+def _plain_index(index: Any, name: str) -> dict[str, Any]:
+    pandas = import_module("pandas")
     if isinstance(index, pandas.MultiIndex):
         return {"levels": [plain_labels(index.get_level_values(k), name) for k in range(index.nlevels)]}
     if isinstance(index, pandas.CategoricalIndex):
@@ -40,9 +52,13 @@ def plain_labels(labels: Any, name: str) -> dict[str, Any]:
 
 def labels_from(stored: Mapping[str, Any]) -> Any:
     """Returns the pandas index that `plain_labels` was given."""
-    pandas = import_module("pandas")
     if "levels" in stored:
-        return pandas.MultiIndex.from_arrays([labels_from(level) for level in stored["levels"]])
+        return import_module("pandas").MultiIndex.from_arrays([labels_from(level) for level in stored["levels"]])
+    return _index_from(stored).rename(stored["name"])
+
+
+def _index_from(stored: Mapping[str, Any]) -> Any:
+    pandas = import_module("pandas")
     if stored.get("dtype") in _ISO_KINDS:
         return pandas.Index(list(map(_ISO_KINDS[stored["dtype"]].fromisoformat, stored["texts"])))
     if "texts" in stored:
@@ -51,9 +67,16 @@ def labels_from(stored: Mapping[str, Any]) -> Any:
     return index.tz_localize("UTC").tz_convert(stored["zone"]) if "zone" in stored else index
 
 
+def plain_dim(dim: Hashable | None) -> Hashable | None:
+    """Returns the name of a dimension, and refuses one that JSON would not give back."""
+    if dim is not None and not isinstance(dim, str | int | np.integer):
+        raise InputError(f"the dimension {dim!r} has a name that a file cannot hold; rename it with text")
+    return dim
+
+
 def plain_axis(axis: StatedAxis) -> dict[str, Any]:
     labels = None if axis.labels is None else plain_labels(axis.labels, f"labels of {axis.dim or 'the grid'}")
-    return {"dim": axis.dim, "labels": labels, "units": axis.units}
+    return {"dim": plain_dim(axis.dim), "labels": labels, "units": axis.units}
 
 
 def axis_from(stored: Mapping[str, Any]) -> StatedAxis:
@@ -63,17 +86,25 @@ def axis_from(stored: Mapping[str, Any]) -> StatedAxis:
 def plain_container(labels: Mapping[str, Any]) -> dict[str, Any]:
     """Returns the kind of container that has a `CurveLayout`'s labels, and what its statement does not say of it."""
     if "dims" in labels:
-        scalars = [  # such as the level of a field
-            {"name": name, "value": own.values}
-            for name, own in labels["coords"].items()
-            if not own.dims and own.dtype.kind != "O"
-        ]
-        return {"kind": "data array", "member_dim": labels["dims"][0], "scalars": scalars}
+        return {"kind": "data array", "member_dim": plain_dim(labels["dims"][0]), "scalars": _plain_scalars(labels)}
     if "channels" in labels:
         return {"kind": "cut series", "channels": labels["channels"]}
     if "columns" in labels:
         return {"kind": "pandas frame"}
     return {"kind": "table" if "names" in labels else "array"}
+
+
+def _plain_scalars(labels: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """Returns a DataArray's coordinates that have one value and label no axis, such as the level of a field."""
+    scalars = []
+    for name, coordinate in labels["coords"].items():
+        if coordinate.size == 1 and name not in labels["dims"]:
+            value = np.asarray(coordinate.values).reshape(())
+            if value.dtype.hasobject:  # NumPy would pickle it, even if it is text or a number
+                value = np.asarray(value.item())
+            if not value.dtype.hasobject:
+                scalars.append({"name": str(name), "value": value})
+    return scalars
 
 
 def container_labels(stored: Mapping[str, Any], statement: Statement) -> dict[str, Any]:
@@ -108,7 +139,8 @@ def zone_name(zone: tzinfo | None) -> str | None:
     """Returns the name from which `zone_from` makes a time zone again."""
     if zone is None:
         return None
-    name = str(zone)
+    # A fixed offset may call itself "CET", which as a name has summer time.
+    name = str(timezone(zone.utcoffset(None)) if isinstance(zone, timezone) else zone)
     if found := re.fullmatch(r"tzfile\('(?:.*zoneinfo/)?(.*)'\)", name):
         name = f"dateutil/{found[1]}"
     try:

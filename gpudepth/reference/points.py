@@ -12,8 +12,10 @@ from gpudepth.algorithms.prepare.convert import summarizer
 from gpudepth.arrays import Arrays, Floats, Integers, beside, library_of, to_host, where_it_is
 from gpudepth.functional.depths import declared
 from gpudepth.inputs.decimals import decimal_values
-from gpudepth.inputs.missing import omits, with_nan
+from gpudepth.inputs.labels import row_labels
+from gpudepth.inputs.missing import complete_rows, omits, with_nan
 from gpudepth.inputs.sample import CheckedSample, Sample
+from gpudepth.inputs.statement import with_rows_first
 from gpudepth.inputs.table import Table
 from gpudepth.inputs.weights import checked_weights, joined_weights
 from gpudepth.location.binding import BoundDepth
@@ -139,11 +141,13 @@ class PointReference(Stored):
     def joined(self, more: Any, weights: Any) -> PointReference:
         """Returns the reference of these rows and some more."""
         problem = self._with_queries(more)
-        if weights is not None or self.weights is not None:
-            added = Sample.of(more, None, self.nan_policy).by_rows(weights, "weights")
-            weights = joined_weights(self.weights, len(self), added, problem.m)
         added_rows = self._with_points(more).points
         assert added_rows is not None
+        if weights is not None or self.weights is not None:
+            added = Sample(
+                added_rows, None, row_labels=row_labels(with_rows_first(more)), kept=complete_rows(added_rows)
+            )
+            weights = joined_weights(self.weights, len(self), added.by_rows(weights, "weights"), problem.m)
         rows = _stacked(self.rows, added_rows, problem.checked)
         return replace(self, rows=rows, depth=_reweighted(self.request.depth, weights).as_value()).checked()
 
@@ -168,8 +172,10 @@ def _stacked(first: Table, second: Table, checked: CheckedSample) -> Table:
             values = library_of(first.values).concatenate([first.values, beside(first.values, second.values)])
         return replace(first, values=values)
     nearest, rest = np.concatenate([_meant(first, checked.data), _meant(second, checked.queries)], axis=1)
-    digits = np.where(checked.data.digits > 0, np.finfo(float).precision, 0).astype(np.int32)
-    return replace(first, values=nearest, digits=digits, residuals=rest * (digits == 0) if has_residuals else None)
+    is_decimal = checked.data.digits > 0
+    digits = np.where(is_decimal, np.finfo(float).precision, 0).astype(np.int32)
+    residuals = np.where(is_decimal, 0, rest) if has_residuals else None
+    return replace(first, values=nearest, digits=digits, residuals=residuals)
 
 
 def _meant(table: Table, complete: Table) -> tuple[Floats, Floats]:

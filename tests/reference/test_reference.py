@@ -147,14 +147,40 @@ def test_each_channel_keeps_its_units(tmp_path):
             reference.depth(dataset("degC"))
 
 
-def test_another_level_is_refused_and_another_date_is_not(tmp_path):
-    coords = {"level": 500, "time": np.datetime64("2020-01-01")}
+@pytest.mark.parametrize(
+    "level", [500, "surface", np.array("surface", object), np.array("surface", np.dtypes.StringDType())]
+)
+def test_another_level_is_refused_and_another_date_is_not(level, tmp_path):
+    coords = {"level": level, "time": np.datetime64("2020-01-01"), "step": np.timedelta64(6, "h")}
     fields = xr.DataArray(CURVES, coords, ("member", "x"))
     for reference in copies_of(Reference(fields, curves=True), tmp_path):
         later = fields[0].assign_coords(time=np.datetime64("2020-02-01"))
         assert_array_equal(reference.depth(later), functional_depth(CURVES, CURVES[0]))
         with pytest.raises(InputError, match="level 850"):
             reference.depth(fields.assign_coords(level=850))
+
+
+def test_a_level_along_an_axis_of_one_point_is_kept(tmp_path):
+    fields = xr.DataArray(CURVES[:, None], {"level": ("z", [500])}, ("member", "z", "x"))
+    for reference in copies_of(Reference(fields, dim="member"), tmp_path):
+        with pytest.raises(InputError, match="level 850"):
+            reference.depth(fields.assign_coords(level=("z", [850])))
+
+
+def test_the_grid_keeps_its_name_and_a_fixed_offset_that_is_named_like_a_zone(tmp_path):
+    all_year = datetime.timezone(datetime.timedelta(hours=1), "CET")
+    days = pd.date_range("2020-07-01", periods=6, tz=all_year, name="day")
+    for reference in copies_of(Reference(pd.DataFrame(CURVES, columns=days), curves=True), tmp_path):
+        verdicts = gpudepth.find_outliers(NEW_CURVES + 30, against=reference)
+        assert "00:00:00+01:00" in verdicts.reason[0]
+        assert verdicts._outline.axis.name == "day"
+
+
+@pytest.mark.parametrize("are_curves", [False, True])
+def test_no_file_is_written_that_could_not_be_loaded(are_curves, tmp_path):
+    reference = Reference(xr.DataArray(POINTS, dims=("member", ("a", 1))), curves=are_curves)
+    with pytest.raises(InputError, match="rename it"):
+        reference.save(tmp_path / "saved.npz")
 
 
 def test_new_directions_are_turned_as_the_references_were(tmp_path):
@@ -169,9 +195,11 @@ def test_new_directions_are_turned_as_the_references_were(tmp_path):
     [
         (POINTS, {"depth": "mahalanobis", "location": pd.Series([0, 0, 1], dtype=object)}),
         (CURVES, {"curves": True, "alpha": Fraction(1, 10)}),
+        (POINTS[:33], {"curves": True, "alpha": Fraction(1, 11)}),
+        (POINTS, {"curves": True, "alpha": np.float32(0.1)}),
     ],
 )
-def test_an_option_of_python_objects_is_saved_as_numbers(data, options, tmp_path):
+def test_an_option_of_any_type_keeps_its_value(data, options, tmp_path):
     first, *others = copies_of(Reference(data, **options), tmp_path)
     for reference in others:
         assert_array_equal(reference.depth(data[:3]), first.depth(data[:3]))
@@ -184,6 +212,13 @@ def test_a_file_states_the_options_that_were_left_at_their_defaults(tmp_path):
         options = json.loads(arrays["header"].item())["options"]
     assert options == {**DEPTHS["projection"].options, "method": "auto", "seed": 0}
     assert load(tmp_path / "saved.npz")._repr_html_() == reference._repr_html_()
+
+
+@pytest.mark.parametrize(("row", "weight"), [([np.nan, 1], 2), ([[np.nan, 1]], [2]), ([[np.nan, 1]], None)])
+def test_a_row_with_a_gap_adds_nothing_to_weighted_rows(row, weight):
+    reference = Reference(POINTS[:, :2], nan_policy="omit", weights=np.arange(40))
+    before = reference.depth(NEW_POINTS[:, :2])
+    assert_array_equal(reference.add(row, weights=weight).depth(NEW_POINTS[:, :2]), before)
 
 
 def test_rows_with_gaps_can_be_added_in_another_type():
