@@ -32,15 +32,26 @@ def _library_path(instruction_set: str) -> Path:
     return COMPILED / (instruction_set + (".dll" if sys.platform == "win32" else ".so"))
 
 
+def _why_absent(library: Path) -> str:
+    """Returns why a library is not there, and what to do. A build that failed has left a note in its place."""
+    note = library.with_suffix(".failed")
+    project = library.parents[3]  # it holds gpudepth/backends/compiled
+    if not note.exists() and (project / "pyproject.toml").exists():
+        return (
+            f"Python imported gpudepth from its source folder {project}, where the CPU kernels were never compiled; "
+            "`pip install -e .` there compiles them"
+        )
+    reason = f" ({note.read_text(encoding='utf-8').strip()})" if note.exists() else ""
+    return (
+        f"the CPU kernels were not compiled when gpudepth was installed{reason}; "
+        "install a C++17 compiler, then gpudepth again"
+    )
+
+
 def _load(instruction_set: str) -> ctypes.CDLL:
     path = _library_path(instruction_set)
     if not path.exists():
-        note = path.with_suffix(".failed")
-        reason = f" ({note.read_text(encoding='utf-8').strip()})" if note.exists() else ""
-        raise BackendError(
-            f"the CPU kernels were not compiled when gpudepth was installed{reason}; "
-            "install a C++17 compiler, then gpudepth again"
-        )
+        raise BackendError(_why_absent(path))
     try:
         library = ctypes.CDLL(str(path))
     except OSError as error:
@@ -154,7 +165,9 @@ class CpuDevice(Device):
             elif value is None:
                 values[slot] = 0
         header = layout.pack(entry, launch.blocks, len(values), len(moving) // 4, *values)
-        return header + struct.pack(f"={len(moving)}Q", *moving) if moving else header
+        if not moving:
+            return header
+        return header + struct.pack(f"={len(moving)}Q", *moving)
 
 
 def _address(array: Array) -> int:

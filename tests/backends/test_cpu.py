@@ -37,6 +37,24 @@ def test_a_library_built_from_other_sources_is_refused(monkeypatch):
         CpuDevice()
 
 
+@pytest.mark.parametrize(
+    ("files", "advice"),
+    [
+        (["pyproject.toml"], "its source folder .*`pip install -e .`"),
+        (["pyproject.toml", "gpudepth/backends/compiled/baseline.failed"], "install a C.+ compiler"),
+        ([], "install a C.+ compiler"),
+    ],
+)
+def test_absent_kernels_get_the_advice_that_fits_their_cause(monkeypatch, tmp_path, files, advice):
+    compiled = tmp_path / "gpudepth/backends/compiled"
+    compiled.mkdir(parents=True)
+    for file in files:
+        (tmp_path / file).touch()
+    monkeypatch.setattr("gpudepth.backends.cpu.COMPILED", compiled)
+    with pytest.raises(BackendError, match=advice):
+        CpuDevice()
+
+
 def test_the_environment_sets_the_default_back_end(monkeypatch):
     monkeypatch.setenv("GPUDEPTH_BACKEND", "numpy")
     assert halfspace_depth([1, 2], details=True).backend == "numpy"
@@ -59,6 +77,15 @@ def test_an_interrupt_stops_every_worker_and_leaves_no_thread():
         CpuDevice().spread(work, range(10**8), workers=3)
     assert len(done) < 10**7
     assert threading.active_count() == before
+
+
+@pytest.mark.parametrize("tasks", [1, 2, 7])
+@pytest.mark.parametrize("workers", [1, 3])
+def test_the_shares_of_the_tasks_add_up_to_the_whole_job(tasks, workers):
+    done, shares = [], []
+    CpuDevice().for_each(done.append, range(tasks), workers, shares.append)
+    assert sorted(done) == list(range(tasks))
+    assert sum(shares) == pytest.approx(1)
 
 
 @pytest.mark.parametrize("depth", [halfspace_depth, projection_depth])
