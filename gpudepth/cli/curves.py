@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from gpudepth.cli.curve_input import CurveReading
 from gpudepth.cli.curve_options import chosen_rule, ranking_options
 from gpudepth.cli.help import HelpfulCommand
-from gpudepth.cli.messages import about_file, note, shows_progress, tell, was_given
+from gpudepth.cli.messages import about_file, counted, note, shows_progress, tell, was_given
 from gpudepth.cli.options import chosen_depth, dataset_options, names_list, running_options
 from gpudepth.cli.pictures import groups_of, picture_writer, row_names
 from gpudepth.cli.reading import describe, reads_curves
@@ -143,9 +143,13 @@ def _by_group(
 
 def _report(found: list[Findings], columns: dict[str, NDArray[Any]], summary: str, rule: str | None) -> None:
     if flat := sum(own.flat_points for own in found):
-        note(f"{flat:,} grid points have no say in the flags, as the curves agree there or are few")
+        verb = "has" if flat == 1 else "have"
+        note(f"{counted(flat, 'grid point')} {verb} no say in the flags, as the curves agree there or are few")
     if unranked := np.count_nonzero(np.isnan(columns["depth"])):
-        note(f"{unranked:,} curves get no depth, as none of their values is beside another's")
+        if unranked == 1:
+            note("1 curve gets no depth, as none of its values is beside another's")
+        else:
+            note(f"{unranked:,} curves get no depth, as none of their values is beside another's")
     if rule:
         title = "default" if rule == DEFAULT_RULE else rule
         summary += f"; outliers by the {title} rule: {columns['outlier'].sum():,}"

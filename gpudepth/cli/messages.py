@@ -29,6 +29,11 @@ def was_given(name: str) -> bool:
     return click.get_current_context().get_parameter_source(name) is click.core.ParameterSource.COMMANDLINE
 
 
+def counted(count: int, noun: str) -> str:
+    """Returns a number with its noun, such as "1 curve" or "2,000 curves"."""
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
 def tell(message: str) -> None:
     """Prints a line of the summary, unless --quiet is given."""
     if not was_given("quiet"):

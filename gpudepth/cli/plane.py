@@ -8,7 +8,7 @@ import numpy as np
 
 import gpudepth
 from gpudepth.cli.help import HelpfulCommand
-from gpudepth.cli.messages import tell
+from gpudepth.cli.messages import counted, tell
 from gpudepth.cli.options import depth_option, method_options, overwrite_option, running_options, together
 from gpudepth.cli.pictures import PICTURE_FORMATS, groups_of, picture_writer, row_names
 from gpudepth.cli.reading import describe, reads_a_table, variable_names
@@ -106,7 +106,7 @@ def contours(
     describe(data)
     count = sum(len(bands.depths) for bands in sets.parts)
     kind = "exact" if all(bands.exact for bands in sets.parts) else "approximate"
-    tell(f"{count} {kind} contours of {depth} depth")
+    tell(f"{counted(count, f'{kind} contour')} of {depth} depth")
 
 
 @click.command(

@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from gpudepth.cli.messages import note, tell
+from gpudepth.cli.messages import counted, note, tell
 from gpudepth.cli.options import Command, names_list, together
 from gpudepth.files import Dataset, ReadOptions
 from gpudepth.files.dataset import listing
@@ -159,10 +159,17 @@ def peeked(file: str, reading: ReadOptions) -> Dataset | None:
 
 
 def summary(dataset: Dataset, contents: str | None = None) -> str:
-    """Returns the line that says what was taken for the items, the variables or the grid, and the labels."""
+    """Returns the line that says what was taken for the items, the variables or the grid, and the labels.
+
+    For curves, `contents` is what `CurveInput.contents` gives.
+    """
     labels = f"; labels: {listing([name for name, _ in dataset.labels])}" if dataset.labels else ""
-    contents = contents or f"rows; columns: {listing(dataset.columns, 40)}"
-    return f"{dataset.name}: {len(dataset.values):,} {contents}{labels}"
+    count = len(dataset.values)
+    if contents is None:
+        items = f"{counted(count, 'row')}; columns: {listing(dataset.columns, 40)}"
+    else:
+        items = counted(count, "curve") + contents.removeprefix("curves")
+    return f"{dataset.name}: {items}{labels}"
 
 
 def describe(dataset: Dataset, contents: str | None = None) -> None:

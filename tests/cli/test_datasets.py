@@ -205,7 +205,7 @@ def test_an_observation_of_another_date_or_level_is_refused(run, stated, message
     Z.to_netcdf("fc.nc")
     status, _, err = run("curves obs.nc --against fc.nc")
     assert status == (1 if message else 0)
-    assert re.search(message or "1 curves", err)
+    assert re.search(message or "1 curve ", err)
     with pytest.raises(gpudepth.InputError, match=message) if message else nullcontext():
         gpudepth.functional_depth(Z, observed)
 

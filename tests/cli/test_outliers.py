@@ -208,3 +208,15 @@ def test_directions_that_python_saved_are_still_angles(run):
     gpudepth.Reference(pd.DataFrame({"wind_dir": winds})).save("w.npz")
     pd.DataFrame({"wind_dir": [2, 5, 358, 260]}).to_csv("new.csv", index=False)
     assert not table(run, "outliers new.csv --against w.npz").is_outlier.any()
+
+
+@pytest.mark.parametrize(("kind", "noun"), [("--curves", "curve"), ("--points", "row")])
+def test_the_summary_puts_one_item_in_the_singular(run, kind, noun):
+    values = np.random.default_rng(0).normal(size=(201, 4))
+    np.save("history.npy", values[1:])
+    np.save("new.npy", values[:1])
+    status, _, err = run(f"outliers new.npy {kind} --against history.npy")
+    assert status == 0, err
+    assert f"history.npy: 200 {noun}s" in err
+    assert f"new.npy: 1 {noun}" in err
+    assert f" 1 {noun}s" not in err
