@@ -36,7 +36,10 @@ Argument: TypeAlias = Array | From | _Position | float | None
 
 
 class Launch:
-    """A kernel, its grid, and its arguments under the names that its declaration gives them."""
+    """A kernel, its grid, and its arguments under the names that its declaration gives them.
+
+    The kernel must take all of its `own` arguments. Any others that it declares are looked up in `shared`, at once.
+    """
 
     def __init__(
         self,
@@ -79,7 +82,11 @@ class Launch:
 
 
 class Shared(dict[str, Any]):
-    """The sizes and the tables of a plan, under the names that its kernels give them."""
+    """The sizes and the tables of a plan, under the names that its kernels give them.
+
+    If two kernels give one name to different things, pass that as an argument of `bind`. Workers may all read one, but
+    a worker that adds to it must make its own copy: `Shared(shared, name=value)`.
+    """
 
     def bind(self, kernel: str, blocks: int, threads: int = BLOCK_THREADS, /, **own: Argument) -> Launch:
         """Returns a launch with its `own` arguments, and with the rest of those that the kernel declares from here."""

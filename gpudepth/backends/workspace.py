@@ -49,20 +49,23 @@ class Batches:
         self._chains: dict[int, Callable[[range], None]] = {}
 
     def run(self, span: slice) -> None:
-        last = span.stop - size(span) % self._batch
-        if span.start < last:
-            self._run(range(span.start, last, self._batch))
-        if last < span.stop:
-            self._run(range(last, span.stop, span.stop - last))
+        """Runs the span's whole batches, and then the items that are left as one shorter batch."""
+        rest = size(span) % self._batch
+        end_of_whole = span.stop - rest
+        if span.start < end_of_whole:
+            self._run(span.start, end_of_whole, self._batch)
+        if rest:
+            self._run(end_of_whole, span.stop, rest)
 
     def run_each(self, tiles: Iterator[slice]) -> None:
         for span in tiles:
             self.run(span)
 
-    def _run(self, positions: range) -> None:
-        if positions.step not in self._chains:
-            self._chains[positions.step] = self._device.chain(self._launches(positions.step))
-        self._chains[positions.step](positions)
+    def _run(self, start: int, stop: int, count: int) -> None:
+        """Runs those items `count` at a time. The chain for each count is made once."""
+        if count not in self._chains:
+            self._chains[count] = self._device.chain(self._launches(count))
+        self._chains[count](range(start, stop, count))
 
 
 def spans(stop: int, step: int, start: int = 0) -> list[slice]:

@@ -107,11 +107,14 @@ def _streamed_counts(streams: list[Stream], runner: Runner) -> Integers:
 
 @dataclass
 class _Held:
-    """What a worker keeps between its tiles. The tables keep their copies on a GPU."""
+    """What a worker keeps between its tiles. The tables keep their copies on a GPU.
+
+    It needs no lock, as `Machine.run` lets one tile at a time run in a process.
+    """
 
     data: Table
     span: slice | None = None
-    """The latest run of the queries, to which the next two belong."""
+    """The latest run of the queries, to which `points` and `least_counts` belong."""
     points: Table | None = None
     least_counts: Integers | None = None
     searches: dict[str, HalfspaceSearch] = field(default_factory=dict)

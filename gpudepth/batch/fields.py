@@ -25,7 +25,7 @@ class Fields:
     """The fields that a job writes, and how they are cut into chunks."""
 
     folder: Folder | None
-    """It is None while the job is only planned."""
+    """Where the chunks wait, or None while the job is only planned."""
     names: tuple[str, ...]
     domain: tuple[int, ...]
     steps: Sequence[int]
@@ -108,7 +108,8 @@ class Fields:
             for file, crc in sorted(chunks.items())
             if file.startswith(start)
         }
-        steps = (*(1 for _ in self.groups), *before, *self.steps, *after)
+        one_group = (1,) if self.groups else ()
+        steps = (*one_group, *before, *self.steps, *after)
         return Staged(self._shape(name), steps, self._dtype(name), model.dims, files, model.attributes)
 
 

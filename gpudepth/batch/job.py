@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from gpudepth.arrays import Arrays
 from gpudepth.batch.cluster import Cluster, default_workers
 from gpudepth.batch.fingerprint import Fingerprint
 from gpudepth.batch.log import Log
@@ -123,10 +124,12 @@ def _begin(output: Output, plan: Plan, placement: Placement, log: Log, stack: Ex
 def _work(plan: Plan, runner: Runner) -> Outcome | None:
     """Tells the plan's stages, and runs them. Returns None if this is a shard, whose tiles are then kept."""
     runner.mark_shard("begun")
-    kept = runner.once(
-        STAGES, lambda: {name: np.array(count) for name, count in tiles_by_stage(plan.stages(runner, False)).items()}
-    )
-    tiles = {name: int(count) for name, count in kept.items()}
+
+    def planned_tiles() -> Arrays:
+        counts = tiles_by_stage(plan.stages(runner, False))
+        return {name: np.array(count) for name, count in counts.items()}
+
+    tiles = {name: int(count) for name, count in runner.once(STAGES, planned_tiles).items()}
     runner.log.stages(tiles, runner.shard_count)
     runner.last_stage = next(reversed(tiles), None)
     try:

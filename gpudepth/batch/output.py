@@ -69,9 +69,9 @@ def finished_record(directory: Folder) -> dict[str, Any] | None:
 @dataclass(frozen=True)
 class Outcome:
     arrays: dict[str, Any]
-    """They are in the form that `write_group` takes."""
+    """The results, in the form that `write_group` takes."""
     record: dict[str, Any]
-    """It becomes the group's attributes."""
+    """The facts that become the group's attributes."""
 
 
 def along_rows(rows: Dataset, results: dict[str, NDArray[Any]]) -> dict[str, Any]:

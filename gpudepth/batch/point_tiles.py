@@ -51,7 +51,8 @@ def memory_to_hold(values: Values) -> int:
 
 def query_runs(data: Values, queries: Values, request: Request, memory: int) -> list[slice]:
     """Returns the runs of the queries, for tiles that each hold all of the data."""
-    (n, d), m = data.shape, len(queries)
+    n, d = data.shape
+    m = len(queries)
     rule = request.depth.methods[request.method]
     if rule.has_costly_setup:
         tile_count = max(1, m // _QUERIES_A_SETUP)
@@ -63,7 +64,8 @@ def query_runs(data: Values, queries: Values, request: Request, memory: int) -> 
 
 def direction_runs(data: Values, queries: Values, k: int, memory: int, fits: bool) -> list[tuple[slice, slice]]:
     """Returns each run of the queries with each run of the k directions. Unless the data `fits`, it is streamed."""
-    (n, d), m = data.shape, len(queries)
+    n, d = data.shape
+    m = len(queries)
     affordable = max(_LEAST_DIRECTIONS, _WORK_A_TILE // ((n + m) * (d + 20)))
     directions_a_tile = min(math.ceil(k / _LEAST_TILES), affordable)
     if fits:

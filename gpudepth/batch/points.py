@@ -109,13 +109,13 @@ def _by_queries(tables: SummarizedTables, request: Request, runner: Runner) -> E
 
 def _on_queries(tables: SummarizedTables, request: Request, token: str, span: slice, backend: Backend) -> Arrays:
     """Returns the evaluation of one run of queries, as a tile's arrays. The worker keeps the rows for its next tile."""
-    rows, by_backend = held(token, lambda: (tables.data.values[:], dict[str, Array]()))
-    if backend.name not in by_backend:
+    rows, copies = held(token, lambda: (tables.data.values[:], dict[str, Array]()))
+    if backend.name not in copies:  # the rows go up to a GPU only once, if it has the room
         with backend.active():
-            by_backend[backend.name] = backend.device.held_copy(rows) if backend.device else rows
+            copies[backend.name] = backend.device.held_copy(rows) if backend.device else rows
     points = rows[span] if tables.points is None else tables.points.values[span]
     with settings.configure(time_limit="inf"):  # the whole job is judged, not each tile
-        evaluation = request.evaluate(Problem.of(by_backend[backend.name], backend.name, points))
+        evaluation = request.evaluate(Problem.of(copies[backend.name], backend.name, points))
     names = ["depth", "outlyingness"]
     if request.details:
         names += ["direction", "standard_error"]

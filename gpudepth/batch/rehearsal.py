@@ -78,7 +78,8 @@ def rehearsed(
 
     `level` is that of the contours, which the made-up curves must cross.
     """
-    n, points = len(ensemble.parts[0]), math.prod(ensemble.domain)
+    n = len(ensemble.parts[0])
+    points = math.prod(ensemble.domain)
     d = ensemble.parts[0].shape[-1] if ensemble.has_channels else 1
     fewest = min(n, _FEWEST_CURVES + 2 * d)
     sizes = [(fewest, min(points, _FEWEST_POINTS))]

@@ -105,7 +105,13 @@ def _run(
     """Runs or plans a job. `plan` takes the options that are left once those of the placement are taken out."""
     output, only_plans = given.pop("output"), given.pop("only_plans")
     machine = Machine(given.pop("backend"), given.pop("memory"), given.pop("threads"), current_storage.get())
-    placement = Placement(machine, *map(given.pop, ("workers", "scheduler", "shard", "overwrite")))
+    placement = Placement(
+        machine,
+        workers=given.pop("workers"),
+        scheduler=given.pop("scheduler"),
+        shard=given.pop("shard"),
+        overwrite=given.pop("overwrite"),
+    )
     if sum(choice is not None for choice in (placement.workers, placement.scheduler, placement.shard)) > 1:
         raise click.UsageError("give at most one of --workers, --scheduler and --shard")
     if placement.overwrite and placement.shard:
@@ -203,9 +209,8 @@ def _depth(file: str, points: str | None, reading: ReadOptions, log: Log, choose
         request = request_of(runner, note)
         if memory_to_hold(data.values) > runner.memory:
             if not is_by_direction(request, d):
-                note(
-                    f"{request.method} {request.depth.title} holds all the rows in each worker, which is over --memory"
-                )
+                title = f"{request.method} {request.depth.title}"
+                note(f"{title} holds all the rows in each worker, which is over --memory")
             if refines_least_deep(request, n, d):
                 note("the rows do not fit in --memory, so the least deep ones get no search of their own")
         evaluation, directions = point_depths(data.values, asked, request, runner, refusal, tuple(data.columns))

@@ -60,7 +60,8 @@ class HelpfulGroup(click.Group):
     def resolve_command(
         self, ctx: click.Context, args: list[str]
     ) -> tuple[str | None, click.Command | None, list[str]]:
-        names, given = self.list_commands(ctx), args[0]
+        names = self.list_commands(ctx)
+        given = args[0]
         if given not in names and not given.startswith("-") and not ctx.resilient_parsing:
             alike = get_close_matches(given.lower(), names, 1) or [name for name in names if name.startswith(given)]
             advice = f"Did you mean {alike[0]!r}?" if alike else f"The commands are {', '.join(names)}."

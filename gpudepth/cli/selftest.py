@@ -22,7 +22,9 @@ _KINDS = ("cpu", "cuda")
 
 @click.command(cls=HelpfulCommand, epilog="gpudepth selftest --require cuda")
 @click.option("--rows", type=click.IntRange(1), default=20_000, metavar="N", help="Each test's rows. [default: 20000]")
-@click.option("--directions", type=click.IntRange(1), default=32, metavar="K", help="Its directions. [default: 32]")
+@click.option(
+    "--directions", type=click.IntRange(1), default=32, metavar="K", help="Each test's directions. [default: 32]"
+)
 @click.option(
     "--require",
     "required",

@@ -23,7 +23,7 @@ class DeviceBox:
 
     own: Box
     shape: tuple[int, ...]
-    """It includes the margin, which has no part of its own in any sum."""
+    """The box's sides with its margin, which has no part of its own in any sum."""
     sources: list[dict[str, Argument]]
     """For the data and for any others, the arguments `doubles`, `singles` and `stride` by which a kernel reads them."""
     weights: Array

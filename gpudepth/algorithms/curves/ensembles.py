@@ -147,9 +147,8 @@ class FusedKernel:
             self._shared.update(formula=RANK_DEPTHS.index(formula), member_weights=member_weights)
         else:
             digits = 0 if are_whole(sample) else sample.data.digits
-            self._shared.update(
-                digits=digits, other_digits=sample.queries.digits, as_depth=int(formula == "projection")
-            )
+            as_depth = int(formula == "projection")
+            self._shared.update(digits=digits, other_digits=sample.queries.digits, as_depth=as_depth)
 
     def read(self, tiles: Iterator[slice]) -> Iterator[tuple[slice, list[Source]]]:
         """Yields each tile with its values. After the last, it refuses any that the launches could not use."""
@@ -165,7 +164,8 @@ class FusedKernel:
         weights = self._sample.weights[tile]
         shared = Shared(self._shared, **as_numbers(values), **as_numbers(others, "other_"), table=table, mads=mads)
         shared.update(stride=stride, other_stride=other_stride, first=tile.start, length=size(tile))
-        shared["grid_weights"] = None if weights.strides == (0,) and weights[0] == 1 else self._device.upload(weights)
+        are_all_one = weights.strides == (0,) and weights[0] == 1
+        shared["grid_weights"] = None if are_all_one else self._device.upload(weights)
         if self._is_rank:
             needs_doubles = any(shared[name] is not None for name in ("doubles", "other_doubles", "member_weights"))
             kernel = "rank_ensemble" if needs_doubles else "rank_single_ensemble"

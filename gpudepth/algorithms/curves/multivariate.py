@@ -28,7 +28,8 @@ def stack_count_over_directions(
     workspace: Workspace, stack: Stack, directions: StackDirections, report: Report
 ) -> Array:
     """Returns (g, m) halfspace depths, on the host or on the device."""
-    device, (g, n, m, d) = workspace.device, stack.shape
+    device = workspace.device
+    g, n, m, d = stack.shape
 
     def alone(s: int, sample: CheckedSample) -> Floats:
         coordinates = stack.coordinates[s]

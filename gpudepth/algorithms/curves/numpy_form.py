@@ -261,7 +261,8 @@ def stack_count_over_directions(stack: Stack, directions: StackDirections, repor
 
 
 def stack_max_over_directions(stack: Stack, given: StackDirections, kind: str, report: Report) -> StackRatios:
-    directions, tolerances = given.working, given.location_tolerances(stack.coordinates)
+    directions = given.working
+    tolerances = given.location_tolerances(stack.coordinates)
     g, n, m, _ = stack.shape
     k = directions.shape[1]
     step = max(1, _TILE_CELLS // (n + m))
@@ -290,7 +291,8 @@ def stack_max_over_directions(stack: Stack, given: StackDirections, kind: str, r
 
 
 def stack_slab_ratios(stack: Stack, given: StackDirections, centres: Floats, levels: Integers) -> Floats:
-    directions, tolerances = given.working, given.location_tolerances(stack.coordinates)
+    directions = given.working
+    tolerances = given.location_tolerances(stack.coordinates)
 
     def greatest(which: int, s: int, checked: CheckedSample) -> Floats:
         data, queries = working_columns(checked, stack.coordinates[s])

@@ -43,7 +43,8 @@ def moments_over_grid(
 
     See kernels/curves/summaries.cu.
     """
-    device, (count, columns) = workspace.device, values.shape
+    device = workspace.device
+    count, columns = values.shape
     parts = parts_for(device, count, columns, 16 * _LEAST_POINTS_A_PART)
     running = Moments.cleared(device.empty((6, columns))) if before is None else device.upload(before.table)
     shared = Shared(values=device.upload(values), weights=device.upload(weights), of_magnitudes=int(of_magnitudes))

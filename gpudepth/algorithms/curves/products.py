@@ -79,7 +79,8 @@ def _by_type(values: Array) -> dict[str, Argument]:
 
 def _run_sums(vectors: Array) -> Array:
     """Returns the sum of each whole run of (k, columns) values. Only the host's kernels read them."""
-    count, runs = len(vectors), vectors.shape[1] // _RUN
+    count = len(vectors)
+    runs = vectors.shape[1] // _RUN
     if device_of(vectors) is not None or not runs:
         return vectors
     return np.einsum("krc->kr", vectors[:, : runs * _RUN].reshape(count, runs, _RUN), order="C")

@@ -66,12 +66,12 @@ def _first_entries(workspace: Workspace, sample: CurveSample, formula: str, coun
 
     spread_values(workspace, sample, formula, slice(0, length), work, report, empty_list.nbytes * m * parts)
     first, *rest = (own["lists"] for own in found)
+    merged = first[0]  # the first part of the first worker takes in all the others
+    blocks = device.blocks(m)
     for others in [first[1:], *rest]:
         if len(others):
-            device.run(
-                shared.bind("merge_lowest_levels", device.blocks(m), others=others, count=len(others), lists=first[0])
-            )
-    lists = to_host(first[0])[:, 1:].reshape(m, 2, width)
+            device.run(shared.bind("merge_lowest_levels", blocks, others=others, count=len(others), lists=merged))
+    lists = to_host(merged)[:, 1:].reshape(m, 2, width)
     observed = np.asarray(sum(to_host(own["observed"]).sum(axis=0) for own in found))
     return Entries(lists[:, 0, :count], lists[:, 1, :count], observed)
 

@@ -1,6 +1,6 @@
 """A stack of samples and their directions on the device, and how a plan takes their projections in batches."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 from gpudepth.algorithms.curves.stack_directions import MOST_COLUMNS_FOR_MAPS, StackDirections
 from gpudepth.algorithms.segments.rank import segment_bytes
@@ -23,25 +23,42 @@ class Segments:
     """
 
     def __init__(self, workspace: Workspace, stack: Stack, given: StackDirections, rows: Array, queries: Array) -> None:
-        (g, n, m, d), k = stack.shape, given.count
+        g, n, m, d = stack.shape
+        k = given.count
         self.workspace, self.rows, self.queries = workspace, rows, queries
         self.directions, self.tolerances, self.maps = _on_device(workspace.device, given, stack.working)
-        self.shared = Shared(rows=rows, n=n, queries=queries, m=m, d=d, k=k, directions=self.directions)
-        self.shared.update(location_tolerances=self.tolerances, direction_maps=self.maps, first=POSITION)
+        self.shared = Shared(
+            rows=rows,
+            n=n,
+            queries=queries,
+            m=m,
+            d=d,
+            k=k,
+            directions=self.directions,
+            location_tolerances=self.tolerances,
+            direction_maps=self.maps,
+            first=POSITION,
+        )
         bytes_each = segment_bytes(n, m) + 8 * (n + m)
         self._workers = workspace.workers(bytes_each)
         batch = max(workspace.batch(4 * (n + m)), workspace.device.parts(_SEGMENTS_TO_FILL))
         self.batch = min(g * k, batch, workspace.fitting(bytes_each, self._workers))
-        self._tile = max(self.batch, min(workspace.tile((n + m) * (1 + d // 8)), -(-g * k // self._workers)))
+        even_share = -(-g * k // self._workers)
+        self._tile = max(self.batch, min(workspace.tile((n + m) * (1 + d // 8)), even_share))
 
     def run(self, chain: Callable[[], ChainFor], report: Report, samples: Integers | None = None) -> None:
         """Takes the segments of some samples, or of all, through a chain that each worker makes with its scratch."""
-        device, (g, k, _) = self.workspace.device, self.directions.shape
+        device = self.workspace.device
+        g, k, _ = self.directions.shape
         if samples is None or len(samples) == g:
             tiles = spans(g * k, self._tile)
         else:
             tiles = [tile for s in samples.tolist() for tile in spans((s + 1) * k, self._tile, s * k)]
-        device.spread(lambda drawn: Batches(device, self.batch, chain()).run_each(drawn), tiles, self._workers, report)
+
+        def work(drawn: Iterator[slice]) -> None:
+            Batches(device, self.batch, chain()).run_each(drawn)
+
+        device.spread(work, tiles, self._workers, report)
 
 
 def _on_device(device: Device, given: StackDirections, coordinates: Coordinates) -> tuple[Array, Array, Array | None]:
@@ -49,7 +66,8 @@ def _on_device(device: Device, given: StackDirections, coordinates: Coordinates)
 
     It then also gives what kernels/curves/small_samples.cuh needs of each direction.
     """
-    (g, d), k = coordinates.scale.shape, given.count
+    g, d = coordinates.scale.shape
+    k = given.count
     if not 1 < d <= MOST_COLUMNS_FOR_MAPS or given.tolerances is not None:
         return device.upload(given.working), device.upload(given.location_tolerances(coordinates).ravel()), None
     shared = Shared(k=k, width=d, vectors=None, maps=None)

@@ -195,11 +195,15 @@ class _Worker:
             shared = Shared(self._shared, **tables, count=count, axis=0, lag=0)
             shared.update(channel=series.channel, typical=series.typical, least=series.least)
             if steps := series.increments:
-                if steps.lag >= box.shape[steps.axis]:
+                if steps.lag >= box.shape[steps.axis]:  # the box is too short to hold an increment
                     continue
-                shared.update(axis=steps.axis, lag=steps.lag, ahead=steps.lag * math.prod(box.shape[steps.axis + 1 :]))
-                shared.update(per_quantum=1 / steps.quantum, slack=steps.slack, tilt_table=None, has_say=None)
-            chain += self._reading(shared, series, box) + self._fitting(shared, series) + self._summing(shared, series)
+                ahead = steps.lag * math.prod(box.shape[steps.axis + 1 :])
+                shared.update(axis=steps.axis, lag=steps.lag, ahead=ahead)
+                shared.update(per_quantum=1 / steps.quantum, slack=steps.slack)
+                shared.update(tilt_table=None, has_say=None)  # these are for the values alone
+            chain += self._reading(shared, series, box)
+            chain += self._fitting(shared, series)
+            chain += self._summing(shared, series)
         return chain
 
     def _reading(self, shared: Shared, series: Series, box: DeviceBox) -> list[Launch]:

@@ -72,7 +72,8 @@ def fit_small_samples(segments: Segments, location_scales: Array, report: Report
 
 def max_in_small_samples(workspace: Workspace, shared: Shared, report: Report) -> None:
     """Finds each query's greatest outlyingness, given the arguments that max_stack_outlyingness would take."""
-    device, (g, m, _) = workspace.device, shared["queries"].shape
+    device = workspace.device
+    g, m, _ = shared["queries"].shape
     shared = Shared(shared, **_narrowed(device, shared["queries"]))
     rows = min(m, _FEW_ROWS)
 

@@ -117,11 +117,13 @@ def spread_values(
     """
     device = workspace.device
     if is_ensemble(device, sample, formula):
-        tiles, workers = ensemble_tiles(workspace, sample, span, with_table=True), None
+        tiles = ensemble_tiles(workspace, sample, span, with_table=True)
+        workers = None
         values = partial(ensemble_values, device, sample, formula, size(tiles[0]))
     else:
         shape = _Shape.of(workspace, sample, size(span), work_bytes)
-        tiles, workers = spans(span.stop, shape.tile, span.start), shape.workers
+        tiles = spans(span.stop, shape.tile, span.start)
+        workers = shape.workers
         tiles = [tile for tile in tiles if sample.weights[tile].any()] or tiles[:1]
         values = partial(_segment_values, workspace, sample, formula, shape)
     device.spread(lambda drawn: work(values(drawn)), tiles, workers, report)

@@ -47,7 +47,8 @@ def mean_nearest(
 
 def padded_rows(device: Device, rows: Floats) -> Array:
     """Returns the (samples, n, d) rows on the device, as the kernel takes them."""
-    d, samples = rows.shape[-1], math.prod(rows.shape[1:-1])
+    d = rows.shape[-1]
+    samples = math.prod(rows.shape[1:-1])
     padded = np.full((samples, round_up(len(rows), _ROWS_AT_ONCE), d), np.inf)
     padded[:, : len(rows)] = rows.reshape(len(rows), samples, d).swapaxes(0, 1)
     return device.upload(padded)

@@ -26,10 +26,9 @@ def stack_halfspace_nd(workspace: Workspace, stack: Stack, weights: Integers | N
         return numpy_form.stack_halfspace_nd(stack, weights, report)
     tree = PivotTree(workspace, stack, rising_pivots(n))
     best, lower_bounds = (device.full((g, m), _NO_WEIGHT, np.int64) for _ in range(2))
-    tree.shared.update(
-        best=best, lower_bounds=lower_bounds, weights=None if weights is None else device.upload(weights)
-    )
-    tree.shared["cells"] = min(max(16, 1 << (n * 3 // 4).bit_length()), _MOST_CELLS)
+    row_weights = None if weights is None else device.upload(weights)
+    cells = min(max(16, 1 << (n * 3 // 4).bit_length()), _MOST_CELLS)
+    tree.shared.update(best=best, lower_bounds=lower_bounds, weights=row_weights, cells=cells)
 
     def scratch(batch: int) -> dict[str, Array]:
         keys, rays = device.empty((batch, n), np.int32), device.empty((batch, 3, n), np.float32)

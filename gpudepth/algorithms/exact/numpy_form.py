@@ -102,7 +102,8 @@ def _missing(rows: Rows, weights: Integers, power: int, size: int, divisor: int)
 
 
 def simplicial(checked: CheckedSample, report: Report) -> Floats:
-    n, size = len(checked.data), checked.data.width + 1
+    n = len(checked.data)
+    size = checked.data.width + 1
     total = math.comb(n, size)
     ones = np.ones(n, np.int64)
     return np.array([(total - _missing(rows, ones, 0, size, 1)) / max(1, total) for rows in _offsets(checked, report)])

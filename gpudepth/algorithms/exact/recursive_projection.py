@@ -29,7 +29,8 @@ _LEAST_TILE_WORK = 2**13  # less is done before another thread has started
 class PivotTree:
     """A stack's exact points on the device, and how the tree below each query is cut.
 
-    `planes(k)` is how many planes lie k levels down, at most.
+    `planes(k)` is how many planes lie k levels down, at most. A plan adds its kernel's further arguments to `shared`.
+    `ratios` are those of the points' coordinates to working ones.
     """
 
     def __init__(self, workspace: Workspace, stack: Stack, planes: Callable[[int], int]) -> None:
@@ -40,9 +41,8 @@ class PivotTree:
         convert = partial(exact_points, workspace, d=d, places=places, exponents=exponents)
         data, queries = stacked(workspace, stack, convert, MISSING, by_column=True)
         self.shared = Shared(points=data, n=n, queries=queries, m=m, d=d, first=POSITION, first_duplicates=None)
-        self.shared["units"] = device.upload(
-            np.ldexp(1.0, np.clip(-exponents, -1000, 1000))
-        )  # they make decimals whole
+        units = np.ldexp(1.0, np.clip(-exponents, -1000, 1000))  # they make each column's decimals whole
+        self.shared["units"] = device.upload(units)
         if d > 2:
             self.shared["first_duplicates"] = device.empty((g, n), np.int32)
             device.run(self.shared.bind("find_first_duplicates", device.blocks(n, g), samples=g, width=2 * d + 1))
@@ -51,7 +51,9 @@ class PivotTree:
         query_work = n * planes(d - 2)
         wanted_tasks = 4 * device.tasks_to_fill()
         target = max(n, min(_TASK_WORK, g * m * query_work // wanted_tasks))
-        digits = next(k for k in range(d - 1) if n * planes(d - 2 - k) <= target or n ** (k + 1) > 2**40 or k == d - 2)
+        digits = 0
+        while digits < d - 2 and n * planes(d - 2 - digits) > target and n ** (digits + 1) <= 2**40:
+            digits += 1
         subtree_work = n * planes(d - 2 - digits)
         span = max(1, target // subtree_work)
         self._task_work = min(query_work, span * subtree_work)
@@ -74,13 +76,11 @@ class PivotTree:
 
         If the kernel writes `results` of some width and type for each task, it returns their sums for each query.
         """
-        workspace, device, (g, n, m, d), parts = (
-            self._workspace,
-            self._workspace.device,
-            self._shape,
-            self.shared["parts"],
-        )
-        tasks, task_bytes = g * m * parts, n * (8 * (d - 1) * (2 * d + 2) + 40) + 4 * self._block_words + 200
+        workspace, device = self._workspace, self._workspace.device
+        g, n, m, d = self._shape
+        parts = self.shared["parts"]
+        tasks = g * m * parts
+        task_bytes = n * (8 * (d - 1) * (2 * d + 2) + 40) + 4 * self._block_words + 200
         workers = workspace.workers(task_bytes)
         lock = threading.Lock()
         batch = min(tasks, workspace.batch(self._task_work * d * 4), workspace.fitting(task_bytes, workers))

@@ -110,9 +110,8 @@ def _least_packed_counts(
         count(slice(0, m))
 
     device.spread(work, tasks, workers, report)
-    device.for_each(
-        count_by_sorting, np.flatnonzero(to_host(unkeyed)[: plan.count]).tolist(), workspace.workers(64 * n)
-    )
+    left_to_sort = np.flatnonzero(to_host(unkeyed)[: plan.count]).tolist()
+    device.for_each(count_by_sorting, left_to_sort, workspace.workers(64 * n))
     return best
 
 

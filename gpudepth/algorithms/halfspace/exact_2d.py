@@ -105,7 +105,9 @@ def _counts(
     exponents, view = _exponents_and_views(coordinates, checked.places)
     convert = partial(exact_points, workspace, d=2, places=checked.places, exponents=exponents)
     data = WeightedRows.of(device, convert(checked.data), weights, merge=coordinates.has_ties)
-    counts, undecided, arc_bounds = Counts.empty(device, m), np.zeros(m, bool), np.empty((m, arcs), np.int32)
+    counts = Counts.empty(device, m)
+    undecided = np.zeros(m, bool)
+    arc_bounds = np.empty((m, arcs), np.int32)
     most = data.total if cap is None else min(cap, data.total)
     for span, queries in query_tiles(workspace, checked, data, convert):
         tile_report = part_of(report, size(span) / m)
@@ -172,7 +174,9 @@ def _least_weights(
     The data and the queries have a run of rows for each view.
     """
     device, samples = workspace.device, views.shape[0]
-    n, m, total = len(data) // samples, len(queries) // samples, len(queries)
+    n = len(data) // samples
+    m = len(queries) // samples
+    total = len(queries)
     cell_bits = min(max(n.bit_length() - (2 if n < 2048 else 3), 3), _MOST_CELL_BITS)
     cell_bits = ARC_CELLS.bit_length() - 1 if arcs else cell_bits
     cells = 1 << cell_bits

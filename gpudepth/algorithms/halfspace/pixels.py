@@ -61,7 +61,9 @@ class _Images:
     def __init__(self, workspace: Workspace, data: WeightedRows, plan: GridPlan) -> None:
         device, n = workspace.device, len(data)
         self._workspace = workspace
-        xs, ys, count = device.empty(n, np.float32), device.empty(n, np.float32), device.full(1, 0, np.int32)
+        xs = device.empty(n, np.float32)
+        ys = device.empty(n, np.float32)
+        count = device.full(1, 0, np.int32)
         self._shared = Shared(rows=data.rows, n=n, radius=plan.radius, far_rows=device.empty(n, np.int32))
         view = device.upload(plan.view)
         device.run(self._shared.bind("image_rows", device.blocks(n), view=view, xs=xs, ys=ys, far_count=count))
@@ -70,7 +72,9 @@ class _Images:
     def sides(self, forms: Array, exact_forms: Array, report: Report) -> Array:
         """Returns for each direction the rows at or below each bucket, and those at or above it."""
         workspace, device = self._workspace, self._workspace.device
-        n, k, buckets = self._shared["n"], forms.shape[0], GRID_BUCKETS + 1
+        n = self._shared["n"]
+        k = forms.shape[0]
+        buckets = GRID_BUCKETS + 1
         sides = device.full((k, 2, GRID_BUCKETS), 0, np.int32)
         workers = workspace.workers(2**20)
         chunk_size = min(k, max(_DIRECTIONS_A_PASS, workspace.batch(buckets)))
@@ -105,7 +109,8 @@ class _Images:
 def _min_pixel_counts(
     workspace: Workspace, forms: Array, sides: Array, shape: tuple[int, int], best: Array, report: Report
 ) -> None:
-    device, (rows, columns) = workspace.device, shape
+    device = workspace.device
+    rows, columns = shape
     shared = Shared(forms=forms, chunk_size=forms.shape[0], sides=sides, rows=rows, columns=columns, best=best)
 
     def lower(strip: slice) -> None:

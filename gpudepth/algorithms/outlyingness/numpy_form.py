@@ -44,7 +44,8 @@ def standardized_distances(
 
     Each row of values has a location, two scales and a tolerance.
     """
-    (location, lower, upper), tolerance = location_scales.T[:3, :, None], tolerances[:, None]
+    location, lower, upper = location_scales.T[:3, :, None]
+    tolerance = tolerances[:, None]
     scale = np.where(values < location, lower, upper)
     with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
         distance = np.maximum(0, np.abs(values - location) - value_tolerances - tolerance)

@@ -86,8 +86,9 @@ class GroupSearch:
             members=device.upload(np.tile(np.arange(m, dtype=np.int32), _FACES)),
             most_open=_MOST_OPEN,
         )
-        self._shared["query_images"] = images = self._images_of(queries, self._shared["arcs"])
-        self._shared["images"] = images if queries is data else self._images_of(data, None)
+        query_images = self._images_of(queries, self._shared["arcs"])
+        images = query_images if queries is data else self._images_of(data, None)
+        self._shared.update(query_images=query_images, images=images)
         self._workers = workspace.workers(_LISTED_BYTES * n)
         self._room = min(workspace.tile(1), workspace.fitting(_LISTED_BYTES, self._workers))
         self._scratch = _Scratch(device)
@@ -195,11 +196,19 @@ class GroupSearch:
             "rows": device.empty(room, np.int32),
             **self._scratch.arrays(room, heights=np.float32, drops=np.float32, list_weights=self._weight_kind),
         }
-        own = Shared(
-            self._shared, **tables, **self._scratch.arrays(room, keys=np.uint16), results=results, crowds=crowds
+        narrowing = self._shared.bind(
+            "narrow_groups",
+            count,
+            **tables,
+            **self._scratch.arrays(room, keys=np.uint16),
+            groups=device.upload(groups),
+            windows=None if windows is None else device.upload(windows),
+            parent_bases=parents.get("bases"),
+            parent_rows=parents.get("rows"),
+            results=results,
+            crowds=crowds,
         )
-        own.update(groups=device.upload(groups), windows=None if windows is None else device.upload(windows))
-        device.run(own.bind("narrow_groups", count, parent_bases=parents.get("bases"), parent_rows=parents.get("rows")))
+        device.run(narrowing)
         left = groups.copy()
         left[:, [_SIZE, _PARENT_LENGTH]] = to_host(results)
         left[:, _PARENT] = np.arange(count)

@@ -147,7 +147,8 @@ def exact_points(workspace: Workspace, table: Table, d: int, places: Integers, e
 def _regrouped(
     device: Device, rows: Array, samples: int, missing: Mask | None, filler: float, by_column: bool
 ) -> Array:
-    n, width = rows.shape[0], rows.shape[1] // samples
+    n = rows.shape[0]
+    width = rows.shape[1] // samples
     is_missing = None if missing is None else device.upload(missing.astype(np.uint8))
     stack = device.empty((samples, width, n) if by_column else (samples, n, width))
     device.launch(

@@ -48,7 +48,8 @@ def _moments(xp: Any, rows: Array) -> Array:
 
 
 def _sums_of_products_in_numpy(stack: Stack) -> tuple[Floats, Floats]:
-    table, (g, _, _, d) = stack.checked.data, stack.shape
+    table = stack.checked.data
+    g, _, _, d = stack.shape
     total = np.zeros((g, d + 1, d))
     for span in table.spans(_CELLS_A_TILE):
         rows = _by_sample(stack.working.rows(table.rows(span)), g) * ~stack.missing[:, span, None]
@@ -60,7 +61,8 @@ def _sums_of_products_in_numpy(stack: Stack) -> tuple[Floats, Floats]:
 @operation(_sums_of_products_in_numpy)
 def sums_of_products(workspace: Workspace, stack: Stack) -> tuple[Floats, Floats]:
     """Returns each sample's (d,) sum of rows, and its (d, d) sum of their outer products."""
-    device, (g, _, _, d) = workspace.device, stack.shape
+    device = workspace.device
+    g, _, _, d = stack.shape
     sums = device.full((g, d + 1, d), 0.0)
     rows_added = 0
     waiting = dict[int, tuple[slice, Array]]()

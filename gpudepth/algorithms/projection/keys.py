@@ -31,7 +31,9 @@ class Panels:
     """Rows in the layout that is projected fast. See kernels/projection/panels.cu."""
 
     def __init__(self, device: Device, source: WeightedRows, *, double: bool) -> None:
-        n, d, padded = len(source), source.width, round_up(len(source), PANEL)
+        n = len(source)
+        d = source.width
+        padded = round_up(len(source), PANEL)
         self.source = source
         self.padded = padded
         self.values = device.empty((padded // PANEL, d, PANEL), np.float64 if double else np.float32)
@@ -79,10 +81,11 @@ class KeyPlan:
         if len(data) < _LEAST_ROWS_TO_FIT:
             return
         self._probes = device.upload(_padded_to_groups(directions[np.arange(GROUP) * (self.count - 1) // (GROUP - 1)]))
-        self.straight = is_for_tails
-        if is_for_tails and self._has_light_tails():
-            return
-        self.straight = False
+        if is_for_tails:
+            self.straight = True  # the probes are keyed by the map that is on trial
+            if self._has_light_tails():
+                return
+            self.straight = False
         if self._crowding() > patience and not self._takes_finer_buckets(patience):
             self.fitted = True
             del self.data  # before its replacement is made

@@ -157,7 +157,8 @@ def longest_first(
     """Returns the rows sorted. Those of about one length stay in the caller's order."""
     device, xp = workspace.device, workspace.device.xp
     merged = WeightedRows.of(device, working_rows(workspace, data, coordinates), weights, merge=coordinates.has_ties)
-    (n, d), padded = merged.rows.shape, round_up(len(merged), PANEL)
+    n, d = merged.rows.shape
+    padded = round_up(len(merged), PANEL)
     whitened = WhitenedRows.of(device, merged.rows, frame.matrix, frame.centre)
     keys = device.empty(n, np.uint16)
     device.launch("key_lengths", device.blocks(n), whitened=whitened.values, n=n, d=d, keys=keys)

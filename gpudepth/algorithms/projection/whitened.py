@@ -26,7 +26,8 @@ class WhitenedRows:
         cls, device: Device, rows: Array, matrix: Floats | None, centre: Floats, order: Integers | None = None
     ) -> "WhitenedRows":
         """Returns the whitened rows, or those of them that `order` lists."""
-        n, d = rows.shape[0] if order is None else len(order), rows.shape[1]
+        n = rows.shape[0] if order is None else len(order)
+        d = rows.shape[1]
         values = device.empty((n, d), np.float32)
         transposed = None if matrix is None else device.upload(np.pad(matrix.T, [(0, 0), (0, -d % _RUN)]))
         shared = Shared(d=d, transposed=transposed, centre=device.upload(centre))

@@ -1,6 +1,6 @@
 """Each query's most outlying direction, in whitened coordinates. See kernels/refinement/outlyingness.cu."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -34,7 +34,11 @@ def for_batches(
     workers = workspace.workers(query_bytes)
     batch = min(m, max(_LEAST_BATCH, workspace.batch(query_cells)), workspace.fitting(query_bytes, workers))
     tile = batch * max(1, min(workspace.tile(query_cells // 8), -(-m // workers)) // batch)
-    device.spread(lambda tiles: Batches(device, batch, chain(batch)).run_each(tiles), spans(m, tile), workers, report)
+
+    def work(tiles: Iterator[slice]) -> None:
+        Batches(device, batch, chain(batch)).run_each(tiles)
+
+    device.spread(work, spans(m, tile), workers, report)
 
 
 @operation(numpy_form.descend_on_ratio)

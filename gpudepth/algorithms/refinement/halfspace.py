@@ -62,7 +62,8 @@ class _Search:
     """The rows as the kernels take them, and the rounds that take some queries through a schedule."""
 
     def __init__(self, workspace: Workspace, data: LongestFirst, schedule: CountSchedule) -> None:
-        device, (padded, d) = workspace.device, data.shape
+        device = workspace.device
+        padded, d = data.shape
         self._workspace, self._device, self._data, self._schedule = workspace, device, data, schedule
         probed = even_steps(len(data), schedule.probes)
         whitened = WhitenedRows(device, data.rows, data.whitened)
@@ -116,14 +117,18 @@ class _Search:
 
     def _round(self, shared: Shared, counted: Stage | None, stage: Stage | None, report: Report) -> None:
         """Counts the trials of one stage, if there was one; and takes the steps of the next, if there is one."""
-        device, (padded, d) = self._device, self._data.shape
+        device = self._device
+        padded, d = self._data.shape
         words = padded // _ROWS_A_MARK_WORD
         capacity = stage.capacity if stage else 0
 
         def chain(batch: int) -> ChainFor:
             marks = device.empty((round_up(batch, _GROUP), words), np.uint32) if counted and stage else None
-            parts = [self._counting(Shared(shared, marks=marks), batch, counted)] if counted else []
-            parts += [self._stepping(Shared(shared, marks=marks), batch, stage)] if stage else []
+            parts = []
+            if counted:
+                parts.append(self._counting(Shared(shared, marks=marks), batch, counted))
+            if stage:
+                parts.append(self._stepping(Shared(shared, marks=marks), batch, stage))
             return lambda count: [launch for part in parts for launch in part(count)]
 
         query_bytes = 4 * ((d + 4) * capacity + self._schedule.probes + 2 * words)
@@ -135,6 +140,7 @@ class _Search:
         device = self._device
         padded, d = self._data.shape
         groups = -(-batch // _GROUP)
+        # These kernels take the rows and the queries in working coordinates, and not whitened.
         shared.update(rows=self._data.rows, queries=shared["exact_queries"], most_left=stage.most_left)
         shared["tallies"] = device.empty((groups * _GROUP, constant("kTallyWidth")), np.int64)
         shared["coefficients"] = device.full((groups, d + 1, constant("kBroadPitch")), 0, np.float32)
@@ -151,7 +157,8 @@ class _Search:
 
     def _stepping(self, shared: Shared, batch: int, stage: Stage) -> ChainFor:
         """Adds scratch to `shared`, and returns the launches that take a batch of queries to their next trials."""
-        device, (padded, d) = self._device, self._data.shape
+        device = self._device
+        padded, d = self._data.shape
         shared.update(
             rows=self._data.whitened,
             bandwidths=device.upload(stage.bandwidths.astype(np.float32)),
@@ -167,6 +174,6 @@ class _Search:
             lists=device.empty((batch, stage.capacity + 1 + padded // _ROWS_A_MARK_WORD), np.int32),
         )
         kernels = ["descend_on_count", "aim_trials"]
-        if shared["marks"] is None:
+        if shared["marks"] is None:  # nothing has been counted yet
             kernels.insert(0, "start_trials")
         return lambda count: [shared.bind(kernel, count, threads_for(stage.capacity // 2)) for kernel in kernels]

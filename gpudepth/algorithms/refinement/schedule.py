@@ -84,7 +84,7 @@ class RatioSchedule:
     sizes: Integers
     """How many rows it takes, padding included."""
     bandwidths: Floats
-    """They are in MADs."""
+    """The widths of the smoothing, in MADs."""
     strides: Floats
 
     @classmethod

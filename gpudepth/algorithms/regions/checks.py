@@ -17,7 +17,8 @@ def jobs(data: JobData) -> Iterator[Job]:
     n = len(data.heavy)
 
     def quantiles(backend: Backend) -> list[Array]:
-        few, many = np.array([1, (n + 1) // 2, n // 2 + 1]), np.arange(0, n, 1 + n // 20) + 1
+        few = np.array([1, (n + 1) // 2, n // 2 + 1])
+        many = np.arange(0, n, 1 + n // 20) + 1
         return [
             directional_quantiles(backend, *read(backend, rows), data.directions, levels, silent)
             for rows, levels in ((data.heavy, few), (data.tied, few), (data.heavy, many))

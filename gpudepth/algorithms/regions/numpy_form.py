@@ -40,7 +40,8 @@ class _KeptRows:
         return lambda place: kept[place].tolist()
 
     def _one(self, kept: Integers, face: int, rank: int, later: int, span: Floats) -> tuple[Integers, list[float], int]:
-        (x, y), weights = self._rows[kept].T, self._weights[kept]
+        x, y = self._rows[kept].T
+        weights = self._weights[kept]
         a, b = [(x, y), (y, -x), (-x, -y), (-y, x)][face]
         ends = a + span[:, None] * b
         errors = 2.0**-48 * (np.abs(a) + np.abs(span).max() * np.abs(b)) + 2.0**-1000
@@ -55,7 +56,8 @@ class _KeptRows:
         lowest, highest = ends.min(axis=0) - errors, ends.max(axis=0) + errors
         lower_bound, upper_bound = kth_highest(lowest, rank + later), kth_highest(highest)
         is_above = lowest > upper_bound
-        kept, rank = kept[~is_above & (highest >= lower_bound)], int(rank - weights[is_above].sum())
+        kept = kept[~is_above & (highest >= lower_bound)]
+        rank = int(rank - weights[is_above].sum())
         weights = self._weights[kept]
         if weights.sum() - weights.max() < rank <= weights.max() - later:
             kept = kept[[weights.argmax()]]

@@ -17,7 +17,8 @@ def count_in_pencils(
     workspace: Workspace, rows: Floats, tolerances: Floats, axes: Floats, planes: Integers
 ) -> NDArray[np.int32]:
     """Returns the rows above and below each plane. Pencil p has one through each of the last planes[p] rows."""
-    device, (n, r) = workspace.device, rows.shape
+    device = workspace.device
+    n, r = rows.shape
     starts = np.concatenate([[0], np.cumsum(planes)])
     counts = device.empty((int(starts[-1]), 2), np.int32)
     given = {"columns": device.upload(rows.T), "tolerances": device.upload(tolerances), "n": n, "r": r}

@@ -44,7 +44,8 @@ def directional_quantiles(
 
 def _by_sorting(workspace: Workspace, rows: Array, directions: Floats, levels: Integers, report: Report) -> Floats:
     device, n, k = workspace.device, len(rows), len(directions)
-    on_device, places = device.upload(directions), (device.upload(levels - 1), device.upload(n - levels))
+    on_device = device.upload(directions)
+    places = (device.upload(levels - 1), device.upload(n - levels))
     quantiles = np.empty((2, len(levels), k))
 
     def sort(j: int) -> None:
@@ -69,9 +70,12 @@ def _maps(coordinates: Coordinates, directions: Floats) -> tuple[Array, bool]:
 def _by_selection(
     workspace: Workspace, rows: Array, coordinates: Coordinates, directions: Floats, levels: Integers, report: Report
 ) -> Floats:
-    device, (n, d), k = workspace.device, rows.shape, len(directions)
+    device = workspace.device
+    n, d = rows.shape
+    k = len(directions)
     maps, is_single = _maps(coordinates, directions)
-    padded, workers = round_up(n, _PADDING), workspace.workers(12 * n)
+    padded = round_up(n, _PADDING)
+    workers = workspace.workers(12 * n)
     columns = device.empty((d + 1, padded), np.float32 if is_single else np.float64)
     table = {"rows": rows, "n": n, "padded": padded, "d": d, "singles": None, "doubles": None}
     table["singles" if is_single else "doubles"] = columns
@@ -103,9 +107,11 @@ def gauges_in_slabs(
 
     The centre is in working coordinates, and `sides` is (k, 5), as the kernel takes it.
     """
-    device, (k, d) = workspace.device, directions.shape
+    device = workspace.device
+    k, d = directions.shape
     given = {"d": d, "directions": device.upload(directions), "sides": device.upload(sides), "k": k}
-    gauges, on_device = np.empty((2, len(queries))), device.upload(centre)
+    gauges = np.empty((2, len(queries)))
+    on_device = device.upload(centre)
 
     def gauge(span: slice) -> None:
         padded = round_up(size(span), _PADDING)

@@ -69,7 +69,8 @@ class _Sectors:
 
 def runs_of_ranks(faces: Integers, ranks: Integers, most: int) -> Integers:
     """Numbers the runs, of at most that many searches, that can share rounds. They are sorted by face and rank."""
-    runs, first = np.zeros(len(faces), np.int64), 0
+    runs = np.zeros(len(faces), np.int64)
+    first = 0
     for i in range(1, len(faces)):
         if faces[i] != faces[first] or ranks[i] - ranks[first] >= _WIDEST_RUN or i - first >= most:
             runs[i], first = 1, i
@@ -78,7 +79,8 @@ def runs_of_ranks(faces: Integers, ranks: Integers, most: int) -> Integers:
 
 def find_leaves(kept_rows: KeptRows, faces: Integers, ranks: Integers, runs: Integers) -> list[list[Leaf]]:
     """Returns, for each search of a face and a rank, sectors that between them hold every corner of the hull."""
-    count, finished = len(faces), []
+    count = len(faces)
+    finished = []
     live, hull = _shared_rounds(kept_rows, faces, ranks, runs)
     while len(live.searches):
         live, parent_counts = _split(kept_rows, live, hull, faces, np.zeros(count, np.int64))
@@ -104,7 +106,8 @@ def _shared_rounds(kept_rows: KeptRows, faces: Integers, ranks: Integers, runs: 
     sizes = np.bincount(runs)
     firsts = np.cumsum(sizes) - sizes
     later = ranks[firsts + sizes - 1] - ranks[firsts]
-    whole, zeros = np.tile([-1.0, 1.0], (len(sizes), 1)), np.zeros_like(sizes)
+    whole = np.tile([-1.0, 1.0], (len(sizes), 1))
+    zeros = np.zeros_like(sizes)
     live = _Sectors(np.arange(len(sizes)), whole, whole, ranks[firsts], zeros + 2**62, zeros, zeros)
     hull = _Hull()
     if sizes.max() == 1:
@@ -157,7 +160,8 @@ def _stalls(is_no_smaller: Mask, counts: Integers) -> Integers:
     than floats can tell, and further splits would only multiply the sectors.
     """
     siblings = is_no_smaller.reshape(-1, FAN).sum(axis=1).repeat(FAN)
-    return np.where(is_no_smaller, siblings - (counts > _FEW_ROWS), 0)
+    stalls = np.where(counts <= _FEW_ROWS, siblings, siblings - 1)
+    return np.where(is_no_smaller, stalls, 0)
 
 
 class _Hull:

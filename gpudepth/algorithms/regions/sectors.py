@@ -50,7 +50,8 @@ class _KeptRows:
     ) -> tuple[Floats, Integers]:
         device, data, count = self._device, self._data, len(parents)
         lengths = self._lengths[parents]
-        offsets, room = np.cumsum(lengths) - lengths, int(lengths.sum())
+        offsets = np.cumsum(lengths) - lengths
+        room = int(lengths.sum())
         sectors = np.column_stack([faces, ranks, self._offsets[parents], lengths, offsets, later]).astype(np.int64)
         kept_rows = device.empty(room, np.int32)
         found = device.empty(6 * count)  # the bounds and then the results, which come down together
@@ -70,7 +71,8 @@ class _KeptRows:
             results=found[4 * count :].view(np.int64),
         )
         found = to_host(found)
-        bounds, results = found[: 4 * count].reshape(count, 4), found[4 * count :].view(np.int64).reshape(count, 2)
+        bounds = found[: 4 * count].reshape(count, 4)
+        results = found[4 * count :].view(np.int64).reshape(count, 2)
         self._kept_rows, self._offsets, self._lengths = kept_rows, offsets, results[:, 0]
         return bounds, results
 
@@ -78,5 +80,6 @@ class _KeptRows:
         lengths = self._lengths[sectors]
         starts = np.cumsum(lengths) - lengths
         places = np.repeat(self._offsets[sectors] - starts, lengths) + np.arange(lengths.sum())
-        rows, edges = self._device.gather(self._kept_rows, places).tolist(), [*starts.tolist(), len(places)]
+        rows = self._device.gather(self._kept_rows, places).tolist()
+        edges = [*starts.tolist(), len(places)]
         return lambda place: rows[edges[place] : edges[place + 1]]

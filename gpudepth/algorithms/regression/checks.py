@@ -14,7 +14,8 @@ from gpudepth.backends.operation import Backend
 
 def jobs(data: JobData) -> Iterator[Job]:
     def crossings(backend: Backend) -> list[Array]:
-        rows, forms = np.rint(10 * data.tied.T) - 4, np.rint(3 * data.directions[:8])
+        rows = np.rint(10 * data.tied.T) - 4
+        forms = np.rint(3 * data.directions[:8])
         is_first = np.arange(len(data.weights)) == 0
         steps = (4 * np.argsort(rows, axis=1) + data.weights % 4 | is_first).astype(np.uint32)
         return [least_crossings(backend, rows, forms, _as_zeros, steps)]

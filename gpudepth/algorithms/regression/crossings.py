@@ -37,7 +37,8 @@ def least_crossings(workspace: Workspace, rows: Floats, forms: Floats, settle: S
 def least_over_turns(workspace: Workspace, rows: Floats, forms: Floats, settle: Settle, turns: Turns) -> Integers:
     """Returns each form's least count over the turns. Only a turn whose lower bound could lower it is sorted."""
     device, n, m = workspace.device, rows.shape[1], len(forms)
-    signs, best = _signs(workspace, rows, forms, settle), device.full(m, n, np.int64)
+    signs = _signs(workspace, rows, forms, settle)
+    best = device.full(m, n, np.int64)
     distinct, terms = _summed_signs(workspace, turns, signs)
     passed = n + to_host((signs == 0).sum(axis=1))
     for batch in spans(len(turns.heights), max(1, _MOST_BOUNDS // round_up(m, _FIT_LANES))):
@@ -53,8 +54,10 @@ def least_over_turns(workspace: Workspace, rows: Floats, forms: Floats, settle: 
 @operation(numpy_form.crossings_at_levels)
 def crossings_at_levels(workspace: Workspace, steps: NDArray[np.int32], count: int) -> Integers:
     """Returns the (k, count) least counts of parallel fits, from the (k, n) steps that `sweep_levels` takes."""
-    device, (k, n) = workspace.device, steps.shape
-    given, counts = device.upload(steps), device.empty((k, count), np.int64)
+    device = workspace.device
+    k, n = steps.shape
+    given = device.upload(steps)
+    counts = device.empty((k, count), np.int64)
 
     def sweep(span: slice) -> None:
         own = {"sweeps": given[span], "counts": counts[span]}
@@ -66,8 +69,12 @@ def crossings_at_levels(workspace: Workspace, steps: NDArray[np.int32], count: i
 
 def _signs(workspace: Workspace, rows: Floats, forms: Floats, settle: Settle) -> Array:
     """Returns the exact (m, n) signs of the forms at the rows, on the device."""
-    device, (width, n), m = workspace.device, rows.shape, len(forms)
-    columns, device_forms, signs = device.upload(rows), device.upload(forms), device.empty((m, n), np.int32)
+    device = workspace.device
+    width, n = rows.shape
+    m = len(forms)
+    columns = device.upload(rows)
+    device_forms = device.upload(forms)
+    signs = device.empty((m, n), np.int32)
 
     def find(span: slice) -> None:
         own = {"forms": device_forms[span], "count": size(span), "signs": signs[span]}
@@ -103,7 +110,8 @@ def _sweep(workspace: Workspace, signs: Array, steps: Steps, pairs: Integers, be
 
 def _summed_signs(workspace: Workspace, turns: Turns, signs: Array) -> tuple[Turns, Array]:
     """Returns the turns with equal normals merged, and the sums of their signs as `bound_turns` takes them."""
-    device, (m, n) = workspace.device, signs.shape
+    device = workspace.device
+    m, n = signs.shape
     firsts = first_equal_rows(n, [turns.normals.T])
     order = np.argsort(firsts, kind="stable")
     is_last = np.append(np.diff(firsts[order]) > 0, True) | (np.arange(1, n + 1) % np.iinfo(np.int16).max == 0)
@@ -117,7 +125,9 @@ def _summed_signs(workspace: Workspace, turns: Turns, signs: Array) -> tuple[Tur
 
 def _bound_turns(workspace: Workspace, terms: Array, turns: Turns, batch: slice) -> Integers:
     """Returns what `bound_turns` finds for each of a batch of turns and each form."""
-    device, (d, n), groups = workspace.device, turns.normals.shape, len(terms)
+    device = workspace.device
+    d, n = turns.normals.shape
+    groups = len(terms)
     buckets = int(np.clip(_BUCKETS_A_ROOT * n**0.5, _FEWEST_BUCKETS, _MOST_BUCKETS))
     count = size(batch)
     each = {"heights": device.upload(turns.heights[batch]), "maps": device.upload(_bucket_maps(turns, batch))}

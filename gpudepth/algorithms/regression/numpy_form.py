@@ -73,7 +73,8 @@ def correlation_steps(x: Floats, y: Floats, slope: Floats, height: Floats, steps
     """Returns the correlation of the neighbouring residuals of series (k, n), as one of some steps from -1 to 1."""
     residuals = y - slope[:, None] * x - height[:, None]
     residuals = np.take_along_axis(residuals, np.argsort(np.isnan(y), axis=1, kind="stable"), axis=1)
-    present, level = np.count_nonzero(~np.isnan(y), axis=1), np.abs(height) + np.abs(slope) * np.abs(x).max()
+    present = np.count_nonzero(~np.isnan(y), axis=1)
+    level = np.abs(height) + np.abs(slope) * np.abs(x).max()
     limit = _at(np.sort(np.abs(residuals)), present * 4 // 5) + 1e-11 * level + 1e-300
     clipped = residuals.clip(-limit[:, None], limit[:, None]) / limit[:, None]
     centred = np.nan_to_num(clipped - (np.nansum(clipped, axis=1) / present.clip(1))[:, None])
@@ -92,8 +93,10 @@ def theil_sen_lines(x: Floats, series: Array, deviates: Floats) -> Floats:
     results = np.empty((7, len(series)))
     for start in range(0, len(series), size := max(1, 2**18 // len(x) ** 2)):
         y = to_host(series[start : start + size]).astype(np.float64)
-        slopes, is_seen = np.sort((y[:, second] - y[:, first]) / run), ~np.isnan(y)
-        count, present = np.count_nonzero(~np.isnan(slopes), axis=1), is_seen.sum(axis=1)
+        slopes = np.sort((y[:, second] - y[:, first]) / run)
+        is_seen = ~np.isnan(y)
+        count = np.count_nonzero(~np.isnan(slopes), axis=1)
+        present = is_seen.sum(axis=1)
         same = np.array([is_seen @ (x == x[:, None]).astype(np.float64), (y[:, None] == y[:, :, None]).sum(axis=2)])
         variance = (tie_term(present) - ((same - 1) * (2 * same + 5) * is_seen).sum(axis=(0, 2))) / 18
         slope = _at(slopes, (count - 1) // 2) / 2 + _at(slopes, count // 2) / 2

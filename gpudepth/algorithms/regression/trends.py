@@ -12,7 +12,8 @@ from gpudepth.backends.workspace import Workspace, size, spans
 @operation(numpy_form.theil_sen_lines)
 def theil_sen_lines(workspace: Workspace, x: Floats, series: Array, deviates: Floats) -> Floats:
     """Returns the kernel's (7, k) results for series (k, n) on a rising x. `deviates` is (n + 1, steps)."""
-    device, (count, n) = workspace.device, series.shape
+    device = workspace.device
+    count, n = series.shape
     cells = n * (n + 1) // 2
     on_device, table = device.upload(x), device.upload(deviates)
     results = device.empty((7, count))

@@ -53,7 +53,8 @@ class Turns:
                 is_usable = (np.abs(leads) > 2 * lead_errors).all(axis=1)
                 turns = turns[is_usable]
                 heights, errors, leads, lead_errors = (a[is_usable] for a in (heights, errors, leads, lead_errors))
-                heights, is_reversed = heights / leads, leads < 0
+                heights = heights / leads
+                is_reversed = leads < 0
                 errors = 4 * (errors + np.abs(heights) * lead_errors) / np.abs(leads)
             if len(turns):
                 order = np.argsort(heights, axis=1)

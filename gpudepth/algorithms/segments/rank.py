@@ -11,7 +11,7 @@ from gpudepth.backends.sources import constant, enumeration
 
 LOCATION_SCALE_WIDTH = constant("kLocationScaleWidth")
 LEAST_VALUES_A_BLOCK = 1024
-"""This holds for the kernels whose blocks end with a reduction."""
+"""A block that ends with a reduction takes at least this many values."""
 _WINDOW = constant("kWindow")
 _MOST_BUCKETS = 2**22  # float32 tells them apart
 

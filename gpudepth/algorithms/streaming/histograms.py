@@ -9,7 +9,7 @@ from gpudepth.algorithms.prepare.convert import transposed_rows
 from gpudepth.algorithms.streaming import numpy_form
 from gpudepth.algorithms.streaming.edges import BinCounts, Edges
 from gpudepth.arrays import Integers, to_host
-from gpudepth.backends.launch import Argument, Shared
+from gpudepth.backends.launch import Shared
 from gpudepth.backends.operation import operation
 from gpudepth.backends.sources import enumeration
 from gpudepth.backends.workspace import Workspace, size, spans
@@ -20,7 +20,7 @@ _MOST_DIRECTIONS_A_LAUNCH = 64
 
 
 def _launch_on_tiles(
-    workspace: Workspace, kernel: str, table: Table, edges: Edges, arguments: Callable[[slice], dict[str, Argument]]
+    workspace: Workspace, kernel: str, table: Table, edges: Edges, arguments: Callable[[slice], Shared]
 ) -> None:
     """Launches a kernel for all the rows and directions. `arguments` gives its own ones, for a run of the directions.
 
@@ -30,7 +30,7 @@ def _launch_on_tiles(
     directions, values, starts = map(device.upload, (edges.directions, edges.values, edges.starts))
 
     def launch(chunk: slice) -> None:
-        shared = Shared(d=d, directions=directions[chunk], count=size(chunk), edges=values, **arguments(chunk))
+        shared = Shared(arguments(chunk), d=d, directions=directions[chunk], count=size(chunk), edges=values)
         shared["starts"] = starts[2 * chunk.start :]
         for rows in spans(len(table), workspace.tile(8 * d)):
             blocks = device.blocks(size(rows), size(chunk))
@@ -47,7 +47,7 @@ def tally_bins(workspace: Workspace, table: Table, coordinates: Coordinates, edg
     centres = device.upload(edges.centres)
     tallies = device.full(len(edges.values), 0, np.int64)
     shared = Shared(rows=rows, n=len(table), binned=enumeration("Binned").index(edges.binned), tallies=tallies)
-    _launch_on_tiles(workspace, "tally_bins", table, edges, lambda chunk: shared | {"centres": centres[chunk]})
+    _launch_on_tiles(workspace, "tally_bins", table, edges, lambda chunk: Shared(shared, centres=centres[chunk]))
     return to_host(tallies)
 
 
@@ -71,9 +71,9 @@ def bound_by_edges(
     queries = transposed_rows(workspace, table, coordinates)
     shared = Shared(queries=queries, m=len(table), counts=counts, total=bins.total, bits=bins.bits, best=best)
 
-    def arguments(chunk: slice) -> dict[str, Argument]:
+    def arguments(chunk: slice) -> Shared:
         first = 2 * chunk.start
-        return shared | {"first_side": bins.first_side + first, "is_open": None if is_open is None else is_open[first:]}
+        return Shared(shared, first_side=bins.first_side + first, is_open=None if is_open is None else is_open[first:])
 
     _launch_on_tiles(workspace, "bound_by_edges", table, edges, arguments)
     return to_host(best), None if is_open is None else to_host(is_open).view(bool)

@@ -14,7 +14,8 @@ def first_equal_rows(count: int, tiles: Iterable[NDArray[Any]]) -> Integers:
 
     No more tiles are drawn once all the rows differ.
     """
-    firsts, alike = np.zeros(count, np.int64), np.arange(count)
+    firsts = np.zeros(count, np.int64)
+    alike = np.arange(count)
     for tile in tiles if count > 1 else ():
         values = np.ascontiguousarray(tile[alike]).reshape(len(alike), -1)
         keys = np.hstack([firsts[alike, None].view(np.uint8), values.view(np.uint8)])

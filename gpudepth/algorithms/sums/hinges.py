@@ -47,7 +47,8 @@ def least_hinges(workspace: Workspace, rows: Floats, linear: Floats, constraints
     run = int(np.clip(min(_CELLS_A_RUN // (n * k), m // device.parts(_BLOCKS_TO_FILL)), 1, _LONGEST_RUN))
     blocks = max(workspace.tile(run * (n + 64) * k // 4), device.parts(_BLOCKS_TO_FILL))
     blocks = min(blocks, -(-m // (run * workers)), workspace.fitting(8 * reals + 4 * integers, workers))
-    given, least = device.upload(constraints), device.empty(m)
+    given = device.upload(constraints)
+    least = device.empty(m)
 
     def work(tiles: Iterator[slice]) -> None:
         scratch = {"reals": device.empty((blocks, reals)), "integers": device.empty((blocks, integers), np.int32)}

@@ -47,7 +47,9 @@ def _solved(rows: Floats, linear: Floats, constraints: Floats, nudges: Floats) -
     for _ in range(100 * k):
         if not len(active):
             break
-        inverses, own, each = np.linalg.inv(bases[active]), members[active], np.arange(len(active))
+        inverses = np.linalg.inv(bases[active])
+        own = members[active]
+        each = np.arange(len(active))
         targets = np.where(own >= 0, -nudges[own], 0)
         targets[:, 0] = 1
         terms = (inverses @ targets[:, :, None])[:, :, 0] @ columns + nudges
@@ -60,7 +62,8 @@ def _solved(rows: Floats, linear: Floats, constraints: Floats, nudges: Floats) -
         falls = -slopes.min(axis=1)
         goes_on = falls > _ROUNDING * len(rows)
         entering = _line_search(terms[goes_on], steps[goes_on] @ columns, lengths, falls[goes_on])
-        active, freed = active[goes_on][entering >= 0], freed[goes_on][entering >= 0] + 1
+        active = active[goes_on][entering >= 0]
+        freed = freed[goes_on][entering >= 0] + 1
         members[active, freed], bases[active, freed] = entering[entering >= 0], rows[entering[entering >= 0]]
     return np.asarray(np.linalg.inv(bases)[:, :, 0])
 
@@ -70,6 +73,8 @@ def _line_search(terms: Floats, rates: Floats, lengths: Floats, falls: Floats) -
     gains = np.abs(rates)
     is_ahead = (terms * rates < 0) & (gains > _ROUNDING * lengths)
     kinks = np.divide(np.abs(terms), gains, out=np.full(terms.shape, np.inf), where=is_ahead)
-    order, counts, each = np.argsort(kinks, axis=1), is_ahead.sum(axis=1), np.arange(len(terms))
+    order = np.argsort(kinks, axis=1)
+    counts = is_ahead.sum(axis=1)
+    each = np.arange(len(terms))
     passed = (np.take_along_axis(gains, order, axis=1).cumsum(axis=1) < falls[:, None] * (1 - _ROUNDING)).sum(axis=1)
     return np.asarray(np.where(counts > 0, order[each, np.minimum(passed, counts - 1)], -1))

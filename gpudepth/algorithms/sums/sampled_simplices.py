@@ -43,7 +43,8 @@ def _launch_at_queries(
 ) -> None:
     """Runs either kernel on all the queries, which it pads to whole runs."""
     device = workspace.device
-    m, width = round_up(len(queries), QUERY_RUN), queries.shape[1]
+    m = round_up(len(queries), QUERY_RUN)
+    width = queries.shape[1]
     columns = device.full((width, m), 0.0)
     columns[:, : len(queries)] = device.upload(queries).T
     shared = {"forms": device.upload(forms), "width": width, "queries": columns, "m": m}

@@ -74,7 +74,8 @@ def _by_products(workspace: Workspace, rows: Array, queries: Array, report: Repo
     One gives the distances, and the other sums the rows over them. Both cancel where a pair is near for its distance
     from the origin, which is a central point. Such pairs are left out, and are added from their own offsets.
     """
-    xp, is_symmetric = workspace.device.xp, queries is rows
+    xp = workspace.device.xp
+    is_symmetric = queries is rows
     row_squares, query_squares = _squared_lengths(rows), _squared_lengths(queries)
     sums, totals = xp.zeros(queries.shape), xp.zeros(len(queries))
     side = max(_LEAST_ROWS_FOR_PRODUCTS, math.isqrt(min(workspace.tile(4), workspace.budget() // 64)))
@@ -123,7 +124,8 @@ def _first_equal(rows: Array) -> Integers:
     """Returns each row's first equal, whose answer it takes: a matrix product's last bit depends on a row's place."""
     with np.errstate(over="ignore"):
         _, which, sizes = np.unique(to_host(_squared_lengths(rows)), return_inverse=True, return_counts=True)
-    firsts, alike = np.arange(len(rows)), np.flatnonzero(sizes[which] > 1)
+    firsts = np.arange(len(rows))
+    alike = np.flatnonzero(sizes[which] > 1)
     if len(alike):
         firsts[alike] = alike[first_equal_rows(len(alike), [to_host(rows[beside(rows, alike)])])]
     return firsts
