@@ -106,7 +106,8 @@ def two_sample_test(
     first, second = _curves(x, y) if are_curves else _points(x, y, backend)
     if min(len(first), len(second)) < 2:
         raise InputError(f"each sample needs at least 2 rows, and they have {len(first)} and {len(second)}")
-    are_curves |= min(len(first), len(second)) < 2 * first.shape[1]
+    if min(len(first), len(second)) < 2 * first.shape[1]:
+        are_curves = True  # so few rows cannot be ranked in all their columns at once
     pooled = np.concatenate([first, second])
     named = named.with_options(seed=seed)
     named.refuse_weights("a test")
@@ -226,6 +227,7 @@ class _SortedCurves:
         return self._numerators[count]
 
     def depths(self, orders: Integers, side: slice) -> Floats:
+        """Returns the (orders, curves) depths of all the curves, in each order, among those on that side of it."""
         points, n = self.order.shape
         members = orders[:, side]
         deals, count = members.shape

@@ -11,6 +11,7 @@ from gpudepth.arrays import Floats, Integers, Mask
 from gpudepth.errors import NoValuesError
 from gpudepth.functional.bands import USUAL_FACTOR, leave_fence
 from gpudepth.functional.contour_boxplot import outlying_masks
+from gpudepth.functional.coverage import coverage_sum, shares_sum
 from gpudepth.functional.default_rule import DEFAULT_RULE, default_flags
 from gpudepth.functional.depths import CURVE_DEPTHS, FunctionalDepth
 from gpudepth.functional.detection.sketching import sketch_sum
@@ -21,7 +22,6 @@ from gpudepth.functional.outliers import local_outlyingness, outlier_rule
 from gpudepth.functional.passes import GridSum
 from gpudepth.functional.pointwise import pointwise_request, totals_sum
 from gpudepth.functional.problem import CurveProblem
-from gpudepth.functional.products import coverage_sum, shares_sum
 from gpudepth.functional.ranking import Ranking, usual_depth
 from gpudepth.functional.summaries import central_band_and_outliers
 from gpudepth.location.depth import Depth

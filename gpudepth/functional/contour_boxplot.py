@@ -13,10 +13,10 @@ from gpudepth.arrays import Array, Floats, Integers, Mask, to_host
 from gpudepth.dispatch import is_dask
 from gpudepth.display import figure, summarised
 from gpudepth.errors import InputError
-from gpudepth.functional.bands import column_quantiles
 from gpudepth.functional.inclusion import checked_level
 from gpudepth.functional.kept import CurveLayout
 from gpudepth.functional.products import survey
+from gpudepth.functional.quantiles import column_quantiles
 from gpudepth.functional.ranking import Ranking, ranked
 from gpudepth.inputs.conversion import as_array
 from gpudepth.inputs.curve_containers import arranged

@@ -14,11 +14,12 @@ from gpudepth.algorithms.curves.totals import Totals
 from gpudepth.arrays import Array, Floats, Integers, Mask, beside, library_of, where_it_is
 from gpudepth.dispatch import is_dask
 from gpudepth.errors import InputError, NoValuesError
+from gpudepth.functional.coverage import observed_shares
 from gpudepth.functional.depths import FunctionalDepth
 from gpudepth.functional.mean_depth import are_sparse, checked_aggregate, depths_of_queries, warn_about_depths
 from gpudepth.functional.pointwise import pointwise_denominator, pointwise_request, pointwise_tiles, totals_by_formula
 from gpudepth.functional.problem import CurveProblem
-from gpudepth.functional.products import check_values, observed_shares
+from gpudepth.functional.products import check_values
 from gpudepth.inputs.curves import Curves
 from gpudepth.inputs.partition import Partition
 from gpudepth.location.depth import Depth, Request
@@ -69,7 +70,8 @@ def grouped_depths(problem: CurveProblem, depth: Depth, partition: Partition, ta
             _check_lone_curves(problem, partition, groups, items[0])
     depths, is_left = np.full(problem.n, np.nan), partition.sizes > 1
     largest = int(partition.sizes.argmax())
-    stacks = {int(groups[0]): (groups, items) for groups, items in batches if min(items.shape) > 1}
+    # Each stack is filed under its first group. The largest group is the first of its size, and so of its stack.
+    stacks = {int(groups[0]): (groups, items) for groups, items in batches if len(groups) > 1 and len(items) > 1}
     with problem.progress_bar(depth.title) as report:
 
         def rank_stack(groups: Integers, items: Integers) -> None:

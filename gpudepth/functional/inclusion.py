@@ -14,9 +14,10 @@ from gpudepth.algorithms.curves.terms import Terms
 from gpudepth.arrays import Arrays, Floats
 from gpudepth.errors import InputError
 from gpudepth.functional.bands import band_of
+from gpudepth.functional.coverage import observed_shares
 from gpudepth.functional.passes import GridSum
 from gpudepth.functional.problem import CurveProblem
-from gpudepth.functional.products import NEARLY_ALL, Survey, observed_shares, products, survey
+from gpudepth.functional.products import NEARLY_ALL, Survey, products, survey
 from gpudepth.inputs.options import real_number
 from gpudepth.location.depth import Request
 from gpudepth.progress import Report, part_of, silent

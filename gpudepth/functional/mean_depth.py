@@ -7,11 +7,11 @@ import numpy as np
 from gpudepth.algorithms.curves.totals import Totals
 from gpudepth.arrays import Array, Floats, Mask
 from gpudepth.errors import InputError, warn_about_data
+from gpudepth.functional.coverage import observed_shares
 from gpudepth.functional.depths import FunctionalDepth
 from gpudepth.functional.local import share_with_zero_mad
 from gpudepth.functional.pointwise import grid_totals, pointwise_request
 from gpudepth.functional.problem import CurveProblem
-from gpudepth.functional.products import observed_shares
 from gpudepth.functional.volumes import volume_weights
 from gpudepth.inputs.options import one_of
 from gpudepth.location.depth import Depth, Request

@@ -11,7 +11,8 @@ import numpy as np
 
 from gpudepth.algorithms.curves.terms import Terms
 from gpudepth.arrays import Arrays, Floats, to_device
-from gpudepth.functional.outlier_rule import DerivedCurves, OutlierRule, Scores, boxplot_factor, boxplot_scores
+from gpudepth.functional.derived import DerivedCurves
+from gpudepth.functional.outlier_rule import OutlierRule, Scores, boxplot_factor, boxplot_scores
 from gpudepth.functional.passes import GridSum
 from gpudepth.functional.problem import CurveProblem
 from gpudepth.functional.products import Survey, products, survey

@@ -1,19 +1,16 @@
 """What every method of finding outlying curves has in common."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, fields, replace
-from functools import partial
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpudepth.arrays import Arrays, Floats, Integers, Mask
+from gpudepth.arrays import Arrays, Floats, Mask
 from gpudepth.errors import InputError
-from gpudepth.functional.passes import GridSum, pass_name
-from gpudepth.functional.problem import CurveProblem, Work
-from gpudepth.inputs.curves import CurveSample
+from gpudepth.functional.derived import without_rows
+from gpudepth.functional.passes import GridSum
+from gpudepth.functional.problem import CurveProblem
 from gpudepth.location.depth import Request
 from gpudepth.progress import Report, part_of, silent
 
@@ -23,8 +20,6 @@ _FEWEST_FOR_NEW_CURVES = 10
 _FOLDS = 5
 _ENOUGH_FOR_HALVES = 200
 _NORMAL_QUARTILE = 0.6745
-
-Derive = Callable[[CurveSample], CurveSample]
 
 
 @dataclass(frozen=True)
@@ -101,8 +96,8 @@ class OutlierRule(ABC):
         order = np.lexsort(state["measures"][::-1])[: np.count_nonzero(has_values(state["measures"]))]
         count = 2 if len(order) >= _ENOUGH_FOR_HALVES else _FOLDS
         folds, share = [np.sort(order[k::count]) for k in range(count)], part_of(report, 0.5 / count)
-        usual = [self.measure(state, _without_rows(problem.without_others(), rows), share) for rows in folds]
-        by_fold = np.ma.masked_invalid([self.measure(state, _without_rows(problem, rows), share) for rows in folds])
+        usual = [self.measure(state, without_rows(problem.without_others(), rows), share) for rows in folds]
+        by_fold = np.ma.masked_invalid([self.measure(state, without_rows(problem, rows), share) for rows in folds])
         measures = np.ma.filled(by_fold.mean(axis=0), np.nan)
         return problem.where_observed(measures, has_values(measures)), np.hstack(usual)
 
@@ -146,45 +141,6 @@ class SummedRule(OutlierRule):
     def measure(self, state: Arrays, problem: CurveProblem, report: Report) -> Floats:
         scales = {name: values for name, values in state.items() if name not in ("measures", "flat")}
         return self.measures_from(problem.total(self.grid_sum(scales, problem), report)["moments"], problem)
-
-
-@dataclass(frozen=True, kw_only=True)
-class DerivedCurves(CurveProblem):
-    """A problem whose curves `derive` makes from each part of the source's, so that a batch job can work on them too.
-
-    Its own sample only has the right shape.
-    """
-
-    source: CurveProblem
-    label: str
-    derive: Derive
-
-    @classmethod
-    def over(cls, source: CurveProblem, stand_in: CurveSample, label: str, derive: Derive) -> "DerivedCurves":
-        shared = {each.name: getattr(source, each.name) for each in fields(CurveProblem)}
-        return replace(cls(**shared, source=source, label=label, derive=derive), sample=stand_in, companions=None)
-
-    def by_grid(self, name: str, work: Work, report: Report, **options: Any) -> Iterator[tuple[Any, Arrays]]:
-        return self.source.by_grid(f"{name}-{self.label}", partial(_on_derived, self.derive, work), report, **options)
-
-
-def _on_derived(derive: Derive, work: Work, problem: CurveProblem, report: Report) -> Arrays:
-    """Returns what the work gives for the curves that are derived from one part of the grid."""
-    return work(replace(problem, sample=derive(problem.sample)), report)
-
-
-def _without_rows(problem: CurveProblem, held_out: Integers) -> CurveProblem:
-    """Returns the problem without those rows of the data. They become its queries, unless it has others."""
-    sample, kept = problem.sample, np.delete(np.arange(problem.n), held_out)
-    stand_in = _split(slice(len(kept)), slice(len(held_out)), sample)
-    label = pass_name("without", held_out)
-    return replace(DerivedCurves.over(problem, stand_in, label, partial(_split, kept, held_out)), is_lenient=True)
-
-
-def _split(kept: Integers | slice, held_out: Integers | slice, sample: CurveSample) -> CurveSample:
-    """Returns the sample with the kept rows as its data. The held-out ones are its queries, unless it has others."""
-    others = sample.data.at_rows(held_out) if sample.others is None else sample.others
-    return replace(sample, data=sample.data.at_rows(kept), others=others)
 
 
 def has_values(measures: Floats) -> Mask:

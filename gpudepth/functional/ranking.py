@@ -15,11 +15,12 @@ import numpy as np
 from gpudepth.arrays import Floats, Integers
 from gpudepth.errors import InputError, no_data_warnings
 from gpudepth.functional.bands import bands_of
+from gpudepth.functional.coverage import coverage_sum, is_mostly_observed, shares_sum
 from gpudepth.functional.depths import CURVE_DEPTHS
 from gpudepth.functional.detection.sketching import sketch_sum
 from gpudepth.functional.mean_depth import curve_depths
 from gpudepth.functional.problem import CurveOptions, CurveProblem, open_curves
-from gpudepth.functional.products import check_values, coverage_sum, is_mostly_observed, shares_sum
+from gpudepth.functional.products import check_values
 from gpudepth.inputs.options import finite_floats
 from gpudepth.inputs.weights import MemberWeights
 from gpudepth.location.depth import Depth

@@ -11,9 +11,10 @@ import numpy as np
 from gpudepth.arrays import Floats, Integers, to_host
 from gpudepth.display import figure, summarised
 from gpudepth.errors import warn_about_data
-from gpudepth.functional.bands import USUAL_FACTOR, band_and_outliers, band_of, fence_of, mean_of, pointwise_quantiles
+from gpudepth.functional.bands import USUAL_FACTOR, band_and_outliers, band_of, fence_of, mean_of
 from gpudepth.functional.default_rule import default_flags
 from gpudepth.functional.kept import KeptCurves
+from gpudepth.functional.quantiles import pointwise_quantiles
 from gpudepth.functional.ranking import Ranking, ranked
 from gpudepth.inputs.conversion import as_array
 from gpudepth.inputs.options import checked_seed, real_number

@@ -35,8 +35,9 @@ def _volumes(alpha: Fraction, problem: CurveProblem, report: Report) -> Arrays:
     if problem.sample.member_weights and problem.d == 2:
         problem = _as_copies(problem, problem.sample.member_weights)
     volumes = np.zeros(problem.sample.data.size)
+    measure = _lengths if problem.d == 1 else _areas
     for span, tile_report in problem.tiles(report):
-        volumes[span][problem.sample.weights[span] > 0] = (_lengths if problem.d == 1 else _areas)(problem, span, alpha)
+        volumes[span][problem.sample.weights[span] > 0] = measure(problem, span, alpha)
         tile_report(1)
     return {"values": volumes[:, None]}
 

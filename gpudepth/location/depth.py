@@ -251,7 +251,7 @@ class Depth:
         return self if bound.keys() == self.bound.keys() else self._bound_to(bound)
 
     def _bound_to(self, bound: Options) -> Self:
-        """Returns a copy with those options. With so many fields, `replace` would be much of a small call."""
+        """Returns a copy with those options. `replace` does the same, but would take much of a small call's time."""
         depth = object.__new__(type(self))
         vars(depth).update(vars(self), bound=bound)
         return depth

@@ -22,7 +22,10 @@ _ROWS_A_QUERY = 256  # with more queries than one for so many rows, a pass over 
 
 
 def fit_counts(problem: Problem, request: Request) -> dict[str, Any] | None:
-    """Returns the directions, and on each as many order statistics as fit in half of the memory budget."""
+    """Returns the directions, and on each as many order statistics as fit in half of the memory budget.
+
+    It returns None for a request that has nothing to fit: an exact one, one on a line, or one with weights.
+    """
     if request.method == "exact" or problem.d == 1 or request.options["weights"] is not None:
         return None
     given = request.options["directions"]
@@ -38,6 +41,7 @@ def fit_counts(problem: Problem, request: Request) -> dict[str, Any] | None:
 
 
 def score_counts(problem: Problem, request: Request, fitted: dict[str, Any]) -> Evaluation:
+    """Returns the queries' depths from what `fit_counts` gave, lowered by any search that the method makes."""
     shared = Evaluation(_on_directions(problem, fitted))
     return refined_further(problem, request.method, shared, fitted["search"], silent)
 

@@ -96,7 +96,8 @@ def _evaluate(problem: Problem, request: Request, report: Report) -> Evaluation:
         whitening = _whitening(_checked("scatter", scatter, (problem.d,) * 2)) / coordinates.scale
     if location is None or scatter is None:
         own = Scatter.by_products(problem.stack, backend)
-        # Products fail on rows that are nearly flat, unless what they take for a column's spread is its rounding.
+        # The search for a flat is spared where the products succeed, which shows that the rows are far from flat.
+        # They show nothing if a column is rounded so coarsely that its rounding can pass for spread.
         may_be_flat = own is None or coordinates.rounding is None or coordinates.rounding.max() > _FINE_ROUNDING
         if location is None and scatter is None and may_be_flat and (flat := problem.flat):
             inner = _evaluate(problem.with_sample(flat.reduced(problem.checked)), request, report)

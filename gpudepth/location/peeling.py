@@ -144,7 +144,10 @@ class _Outwards:
 
 
 def _hull_of(rest: _Outwards, count: int) -> tuple[Floats, int]:
-    """Returns the hull's faces, and the next count. The `count` farthest points do, if they hold the others' ball."""
+    """Returns the faces of the points' hull, and the `count` to try for the next layer.
+
+    The hull of the `count` farthest points is that of all, if it holds the ball that the others lie in.
+    """
     while True:
         faces = _faces(rest.points[-count:])
         needed = len(rest.rows) - int(np.searchsorted(rest.lengths, -faces[:, -1].max()))

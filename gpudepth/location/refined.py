@@ -4,7 +4,6 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gpudepth.algorithms.refinement.descent import descend_on_ratio
 from gpudepth.algorithms.refinement.schedule import RatioSchedule
@@ -14,6 +13,7 @@ from gpudepth.location.directions import Directions
 from gpudepth.location.methods import is_searchable
 from gpudepth.location.own_halfspaces import HalfspaceSearch
 from gpudepth.location.problem import Problem
+from gpudepth.location.pursuit import telling_axes
 from gpudepth.progress import Report, silent
 
 _ROWS_FOR_SHARED = 2**15
@@ -21,9 +21,6 @@ _SEARCHED_DIRECTIONS = 3000
 _SHARE_OUTLYING = 0.02
 _OUTLYING_MADS = 5
 _SEARCH_ROWS = 60_000  # the steps of one search cost at most as much as its passes over this many rows
-_MOST_AXES = 12  # of each kind
-_PURSUIT_ROUNDS = 8
-_REACH = 2  # for the pursuit, rows are pulled in to this many median lengths
 
 
 def refining_seconds(n: int, d: int, m: int) -> float:
@@ -69,13 +66,12 @@ def shared_directions(
     if not is_projection:
         count = min(some.n, _SEARCHED_DIRECTIONS)
         weights = None if weights is None or not weights[rows].any() else weights[rows]
-        _, found = HalfspaceSearch.of(some, weights).depths(
-            some, table.rows(np.arange(count) * some.n // count), silent
-        )
+        evenly_spaced = table.rows(np.arange(count) * some.n // count)
+        _, found = HalfspaceSearch.of(some, weights).depths(some, evenly_spaced, silent)
         return search.joined(Directions.from_working(found, coordinates))
     whitening = coordinates.whitening
     whitened = np.clip(coordinates.rows(table) - whitening.centre, -1e50, 1e50) @ whitening.matrix.T
-    axes = _telling_axes(whitened, whitening.matrix, coordinates.spread)
+    axes = telling_axes(whitened, whitening.matrix, coordinates.spread)
     search = search.joined(Directions.from_working(axes, coordinates))
     if method == "adaptive" and len(sources := _outlying_rows(whitened)):
         search = search.joined(outlying_directions(replace(some, checked=some.checked.among_data(sources)), silent))
@@ -92,35 +88,3 @@ def _outlying_rows(whitened: Floats) -> Integers:
     middle = np.median(logs)
     farthest = np.argsort(-logs, kind="stable")[: math.ceil(_SHARE_OUTLYING * len(logs))]
     return np.asarray(farthest[logs[farthest] > middle + _OUTLYING_MADS * np.median(np.abs(logs - middle))])
-
-
-def _telling_axes(whitened: Floats, matrix: Floats, spread: Floats) -> Floats:
-    """Returns (k, d) directions in working coordinates along which the rows are longest, or least like normal ones.
-
-    Groups of outliers show there, and in many dimensions random directions miss them. They are the principal axes of
-    the columns at one spread, and the fixed points of projection pursuit for skewness and kurtosis (Hyvarinen, 1999).
-    """
-    lengths = np.linalg.norm(whitened, axis=1, keepdims=True)
-    count = min(len(matrix), _MOST_AXES)
-    principal = np.linalg.svd(matrix * spread)[2][-count:] / spread
-    rows = whitened / np.maximum(lengths, _REACH * np.median(lengths) + 1e-300)
-    rows -= rows.mean(axis=0)
-    variances, axes = np.linalg.eigh(rows.T @ rows / len(rows))
-    is_kept = variances > 1e-9 * variances[-1]
-    if not is_kept.any():
-        return np.asarray(principal)
-    rounding = axes[:, is_kept] / np.sqrt(variances[is_kept])
-    rows = (rows @ rounding).astype(np.float32)
-    starts = np.column_stack([(rows * rows).sum(axis=1) @ rows, np.eye(rows.shape[1])])[:, : min(count, rows.shape[1])]
-    skewed = peaked = np.linalg.qr(starts)[0].astype(np.float32)
-    for _ in range(_PURSUIT_ROUNDS):
-        along = rows @ skewed
-        skewed = _orthonormal(rows.T @ (along * along))
-        along = rows @ peaked
-        peaked = _orthonormal(rows.T @ (along * along * along) - 3 * len(rows) * peaked)
-    return np.vstack([principal, (rounding @ np.hstack([skewed, peaked])).T @ matrix])
-
-
-def _orthonormal(columns: NDArray[np.float32]) -> NDArray[np.float32]:
-    """Returns orthonormal columns. The longest keeps its direction, so no weaker axis bends the strongest."""
-    return np.asarray(np.linalg.qr(columns[:, np.argsort(-np.linalg.norm(columns, axis=0))])[0], np.float32)

@@ -27,7 +27,7 @@ class Scatter:
     whitening: Floats
     """(g, d, d): each row is a direction, and along them the covariance is the identity. A flat is very thin."""
     log_volume: Floats
-    """(g,): of the square root of the determinant."""
+    """(g,): the logarithm of the square root of the determinant."""
     is_singular: Mask
 
     @classmethod

@@ -86,8 +86,7 @@ def bagdistance(
 def _evaluate(problem: Problem, request: Request, report: Report) -> Evaluation:
     if problem.d <= 2 and request.options["directions"] is not None:
         raise InputError("directions has no use in one or two dimensions, where the bag is exact")
-    distances = _distances(problem, request, report)
-    return Evaluation(1 / (1 + distances), distances)
+    return Evaluation.of_outlyingness(_distances(problem, request, report))
 
 
 def _evaluate_stack(stack: Stack, backend: Backend, request: Request, report: Report) -> PointwiseValues:

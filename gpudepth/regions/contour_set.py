@@ -101,12 +101,13 @@ class ContourFinder:
         named = depth_named(depth, CONTOUR_DEPTHS).with_options(method=method)
         if unused := named.bound.keys() - {"method", "location", "scale"}:
             raise InputError(f"{min(unused)} has no use with contours; depth_grid takes it")
-        estimators, n = _estimators_of(named), self.problem.n
+        n = self.problem.n
+        estimators = _estimators_of(named)
         if shares is not None and not isinstance(shares, bool):
             levels = self._levels_holding(shares, estimators)
         elif isinstance(levels, Integral):
             steps = np.linspace(0, 1, whole_number("levels", levels, 1, MOST_LEVELS), endpoint=False)
-            levels = 1 / (1 + 8 * (1 - steps) ** 1.4) if estimators else self._halfspace_levels(steps)
+            levels = self._halfspace_levels(steps) if estimators is None else _projection_levels(steps)
         if estimators:
             depths = np.unique(finite_floats("levels", levels))
             exact = is_exact(named.chosen("method"), False)
@@ -163,7 +164,7 @@ class ContourFinder:
         return self.problem.n <= _MOST_ROWS_TO_SORT or self._contours.lattice.flat is not None
 
     def _sorted_depths(self, estimators: _Estimators | None) -> Floats:
-        """Returns those of at most `share_rows` of the data. 50,000 give a share to within half a percent."""
+        """Returns the sorted depths of at most `share_rows` rows. 50,000 give a share to within half a percent."""
         if estimators not in self._ranked:
             self._ranked[estimators] = np.sort(self._depths_of(some_rows(self.problem.n, self._share_rows), estimators))
         return self._ranked[estimators]
@@ -175,7 +176,9 @@ class ContourFinder:
             raise InputError(f"shares must be above 0 and at most 1, not {wanted.tolist()}")
         ranked = self._sorted_depths(estimators)
         depths = ranked[[-math.ceil(round(share * len(ranked), 6)) for share in wanted]]
-        return depths.clip(1e-100) if estimators else np.where(wanted == 1, 1, np.rint(depths * self.problem.n).clip(1))
+        if estimators is None:
+            return np.where(wanted == 1, 1, np.rint(depths * self.problem.n).clip(1))
+        return depths.clip(1e-100)
 
     def _halfspace_levels(self, steps: Floats) -> list[int]:
         """Returns levels from the hull to near the median. They grow as squares, which spaces them about evenly."""
@@ -225,7 +228,13 @@ class ContourFinder:
         return self._fitted[estimators]
 
 
+def _projection_levels(steps: Floats) -> Floats:
+    """Returns depths whose outlyingness falls from 8 towards 0, as the steps rise from 0 towards 1."""
+    return 1 / (1 + 8 * (1 - steps) ** 1.4)
+
+
 def _estimators_of(depth: Depth) -> _Estimators | None:
+    """Returns the names of a projection depth's location and scale, or None for halfspace depth."""
     if depth.is_count:
         return None
     return one_of("location", depth.chosen("location"), LOCATIONS), one_of("scale", depth.chosen("scale"), SCALES)

@@ -141,7 +141,8 @@ class Contours:
         """Returns directions, and the lows and the highs of the slabs on them that hold each region, up to level n."""
         directions = self.problem.coordinates.even_directions(ENVELOPE_DIRECTIONS)
         possible = [level for level in levels if level <= self.problem.n]
-        lows, highs = slabs_at(self.problem, directions, np.array(possible or [1]), report)[:, : len(possible)]
+        asked = np.array(possible or [1])  # the search needs a level, so with none it gets one whose slabs are dropped
+        lows, highs = slabs_at(self.problem, directions, asked, report)[:, : len(possible)]
         return directions, lows, highs
 
     def outlines(self, directions: Floats, lows: Floats, highs: Floats) -> list[Floats]:

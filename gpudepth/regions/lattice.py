@@ -140,7 +140,7 @@ class Placed:
             beyond_all, before = _sure_sides(spokes.take(k + 1, axis=1), x, y)
             is_in, is_out = _sure_sides(sides.take(k, axis=1), x, y)
             is_out |= (before_all & (k == 0)) | (beyond_all & (k == len(rim) - 2))
-            signs[start : start + _POINTS_A_TILE] = 1 * is_out - (after & before & is_in)
+            signs[start : start + _POINTS_A_TILE] = is_out.astype(np.int64) - (after & before & is_in)
         return signs
 
     def within(self, lines: Sequence[Line], which: Integers) -> Mask:
@@ -158,7 +158,7 @@ class Placed:
 
     def signs(self, lines: Sequence[Line], which: Integers) -> Integers:
         """Returns 1 for points that are surely outside a line, -1 for those surely inside all, and 0 for the rest."""
-        parts = [1 * is_out.any(axis=0) - is_in.all(axis=0) for is_in, is_out in self._sides(lines, which)]
+        parts = [is_out.any(axis=0).astype(np.int64) - is_in.all(axis=0) for is_in, is_out in self._sides(lines, which)]
         return np.concatenate([np.empty(0, np.int64), *parts])
 
     def _sides(self, lines: Sequence[Line], which: Integers) -> Iterator[tuple[Mask, Mask]]:

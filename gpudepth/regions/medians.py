@@ -188,12 +188,12 @@ def _last_layer(problem: Problem, method: str, seed: int) -> Median:
 
 def _method_for(depth: Depth, problem: Problem, m: int) -> str:
     """Returns "exact" if that is possible and quick for m points, and otherwise the depth's quickest method."""
+    quickest = list(depth.methods)[-1]
     rule = depth.methods.get("exact")
-    is_searched = bool(depth.bound.keys() & {"directions", "samples"})
-    is_possible = rule and not is_searched and not rule.refusal({**depth.options, **depth.bound}, problem.d)
-    if rule and is_possible and rule.seconds(problem.n, problem.d, m) <= _SECONDS_TO_JUDGE:
-        return "exact"
-    return list(depth.methods)[-1]
+    asks_for_a_search = "directions" in depth.bound or "samples" in depth.bound
+    if rule is None or asks_for_a_search or rule.refusal({**depth.options, **depth.bound}, problem.d):
+        return quickest
+    return "exact" if rule.seconds(problem.n, problem.d, m) <= _SECONDS_TO_JUDGE else quickest
 
 
 @dataclass(frozen=True)

@@ -157,11 +157,13 @@ def _distinct(points: Floats) -> Floats:
 
 
 def _volume_and_centroid(normals: Floats, limits: Floats, vertices: Floats, facets: Integers) -> tuple[float, Floats]:
-    """Returns those of a polytope in r dimensions with exactly r facets at each vertex, as `facets` (k, r) lists.
+    """Returns the volume and the centroid of a polytope in r dimensions with exactly r facets at each vertex.
 
-    Each face is then a subset of some vertex's facets, so the faces need no convex hull, which is slow above three
-    dimensions. A face is the union of the cones from one of its vertices over its own facets (Lasserre, 1983). Its
-    volume is carried divided by the volume that its facets' normals span, and a cone's height is then the apex's slack.
+    `facets` holds their (k, r) numbers. Each face is a subset of some vertex's facets, so the faces need no convex
+    hull, which is slow above three dimensions.
+
+    A face is the union of the cones from one of its vertices over its own facets (Lasserre, 1983). Its volume is
+    carried divided by the volume that its facets' normals span, and a cone's height is then the apex's slack.
     """
     r = normals.shape[1]
     # A face is known by the sum of a random number for each of its facets.

@@ -32,7 +32,7 @@ def is_quick(n: int, d: int) -> bool:
 
 
 def has_too_many_vertices(hull: AffineHull) -> bool:
-    """Returns whether a region is out of reach. In six dimensions it has 200,000 vertices, and in seven a million."""
+    """Returns whether a region is out of reach. It has some 200,000 vertices in six dimensions, a million in seven."""
     n, r = hull.rows.shape
     return bool(r > _MOST_DIMENSIONS and n > r + _FEW_ROWS)
 

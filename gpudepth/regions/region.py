@@ -67,7 +67,7 @@ class Region(Stored):
 
     @property
     def halfspaces(self) -> Floats:
-        """The (k, d + 1) rows (a, b) for each of which a . x <= b in the region."""
+        """Its (k, d + 1) halfspaces. The region is where a . x <= b for each row (a, b)."""
         normals, limits = self._shape.working_halfspaces()
         normals = normals * self._coordinates.scale
         table = np.column_stack([normals, limits + normals @ self._coordinates.centre])
@@ -255,13 +255,14 @@ def _share_of(share: object, n: int) -> int:
 def feature(vertices: Floats, **properties: Any) -> dict[str, Any]:
     """Returns a convex set as a GeoJSON feature."""
     points = vertices.tolist()
+    geometry = None
     if len(points) > 2:
         geometry = {"type": "Polygon", "coordinates": [points + points[:1]]}
     elif len(points) == 2:
         geometry = {"type": "LineString", "coordinates": points}
-    else:
-        geometry = {"type": "Point", "coordinates": points[0]} if points else {}
-    return {"type": "Feature", "geometry": geometry or None, "properties": properties}
+    elif len(points) == 1:
+        geometry = {"type": "Point", "coordinates": points[0]}
+    return {"type": "Feature", "geometry": geometry, "properties": properties}
 
 
 class Shape(Protocol):

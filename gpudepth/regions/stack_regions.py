@@ -74,8 +74,16 @@ def stack_bag_distances(workspace: Workspace, stack: Stack) -> Array:
     counts = np.rint(device.upload(depths) * device.upload(stack.counts[:, None]))
     rows, queries = stacked_rows(workspace, stack, stack.working)
     distances, is_unsure = device.empty((g, m)), device.empty(g, np.int32)
-    results = {"distances": distances, "is_unsure": is_unsure}
-    _launch(workspace, "find_bag_distances", rows, counts=counts, queries=queries, m=m, **results)
+    _launch(
+        workspace,
+        "find_bag_distances",
+        rows,
+        counts=counts,
+        queries=queries,
+        m=m,
+        distances=distances,
+        is_unsure=is_unsure,
+    )
     if len(unsure := np.flatnonzero(to_host(is_unsure))):
         distances[device.upload(unsure)] = device.upload(_exact_distances(stack, Backend.on(device), unsure)[unsure])
     return distances

@@ -125,7 +125,10 @@ def _halfspace_depth(problem: Problem, point: Floats, seed: int) -> tuple[float,
 
 
 def _depths_above(least: float, seed: int, problem: Problem) -> Floats:
-    """Returns the queries' depths. For those that cannot be the deepest, or above `least`, a quick bound will do."""
+    """Returns quick upper bounds on the queries' depths.
+
+    A bound is replaced by the depth itself if it is above `least`, and above every depth that has been found so far.
+    """
     depths = HALFSPACE.depths(problem, "random", seed).copy()
     for row in np.argsort(-depths).tolist():
         if depths[row] > least:

@@ -205,7 +205,10 @@ class Fit(Stored):
 
     @property
     def slope_unit(self) -> str | None:
-        """The text "per day" if x holds times. The intercept is then at 1970-01-01 for dates, or at no duration."""
+        """The slope's unit, which is "per day" if x holds dates or durations, and otherwise None.
+
+        The intercept is then the height at 1970-01-01, or at a duration of 0.
+        """
         return "per day" if self._data.time_kinds else None
 
     @property

@@ -55,9 +55,7 @@ def arrangement_levels(
     wanted = list(range(1, n + 1)) if levels is None else level_counts(levels, n)
     if max(wanted, default=0) > n:
         raise InputError(f"there is no level {max(wanted)} among {n} lines")
-    distinct, which = np.unique(slopes, return_inverse=True)
-    is_new = np.append(True, np.diff(distinct) > _ROUNDING * np.abs(distinct[1:]))
-    slopes = distinct[is_new][is_new.cumsum() - 1][which]  # lines that are parallel but for rounding are made so
+    slopes = _made_parallel(slopes)
     order = np.lexsort((heights, -slopes))  # from the lowest, far to the left
     slopes, heights = slopes[order], heights[order]
     is_wanted = np.isin(np.arange(n + 1), wanted)
@@ -91,3 +89,11 @@ def _extent(extent: Any, crossings: Floats) -> tuple[float, float]:
     if ends.shape != (2,) or ends[0] >= ends[1]:
         raise InputError(f"extent must be a left and a right end, not {extent!r}")
     return ends[0], ends[1]
+
+
+def _made_parallel(slopes: Floats) -> Floats:
+    """Returns the slopes, with each run of those that are equal but for rounding set to the least of the run."""
+    distinct, which = np.unique(slopes, return_inverse=True)
+    starts_a_run = np.append(True, np.diff(distinct) > _ROUNDING * np.abs(distinct[1:]))
+    runs = starts_a_run.cumsum() - 1
+    return np.asarray(distinct[starts_a_run][runs[which]])

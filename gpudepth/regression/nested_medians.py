@@ -51,6 +51,8 @@ def _through(x: Floats, y: Floats) -> Floats:
 
 def _medians(values: Floats) -> Floats:
     """Returns the medians along the last axis, of the values that are not NaN."""
-    ordered, counts = np.sort(values), np.count_nonzero(~np.isnan(values), axis=-1, keepdims=True)
-    middle = np.take_along_axis(ordered, ((counts - [1, 0]) // 2).clip(0), axis=-1)
-    return np.asarray((middle / 2).sum(axis=-1))
+    ordered = np.sort(values)  # NaN comes last
+    counts = np.count_nonzero(~np.isnan(values), axis=-1, keepdims=True)
+    low = np.take_along_axis(ordered, (counts - 1).clip(0) // 2, axis=-1)
+    high = np.take_along_axis(ordered, counts // 2, axis=-1)
+    return np.asarray((low / 2 + high / 2)[..., 0])

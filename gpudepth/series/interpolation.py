@@ -66,6 +66,7 @@ class Channel:
 
     def _outages(self, rows: Integers) -> Integers:
         """Returns those readings whose next gap is far longer than the gaps beside it, and than most of its curve's."""
+        # The irregularity is at least 1, so most gaps can be ruled out before it is measured.
         usual = np.zeros(len(rows))
         for usual_gaps in (self._median_gaps_before, self._median_gaps_after, self._upper_quartile_gaps):
             usual = np.fmax(usual, usual_gaps(rows))

@@ -45,8 +45,9 @@ class Length:
         elif isinstance(value, timedelta | np.timedelta64):
             length = cls(nanoseconds=int(np.timedelta64(value).astype("m8[us]").astype(np.int64)) * 1000)
         elif isinstance(value, str) and (parts := re.fullmatch(r"\s*(\d{0,9})\s*([A-Za-z]+)\s*", value)):
-            unit = next((unit for names, unit in _UNITS.items() if re.fullmatch(names, parts[2])), length)
-            length = unit.times(int(parts[1] or 1))
+            for names, unit in _UNITS.items():
+                if re.fullmatch(names, parts[2]):
+                    length = unit.times(int(parts[1] or 1))
         if length.roughly <= 0:
             raise InputError(
                 f"{name} must be a length of time, such as '15min', '1D', '1W', '1M' or '1Y', not {value!r}"
