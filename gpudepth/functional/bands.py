@@ -106,5 +106,5 @@ def _fenced(rows: Integers, factor: Fraction, problem: CurveProblem, report: Rep
         with np.errstate(over="ignore", invalid="ignore"):
             error = (1 + float(factor)) * (precision * np.abs(band)).sum(axis=0)
             least, most = low - error, high + error
-        limits = np.array([least, least, most, most])  # the sure limits and the doubtful ones are the same
+        limits = np.array([least, least, most, most])  # no room for doubt, so a curve outside gets state 2
         return {"band": band, "outside": mark_outside(problem.backend, queries.sample, limits) == 2}

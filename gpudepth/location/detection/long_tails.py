@@ -19,6 +19,7 @@ _LEAST_POWER = 0.3
 _FEWEST_ON_A_SIDE = 10
 _USUAL_GAP = 0.1  # between the logarithms of neighbouring values
 _TELLING_GAP = 3  # a gap's excess over that, times the number of values beyond it
+_LEAST_GROUP = 0.05  # as a share of a side; fewer outliers hardly move its quantiles
 
 
 def fitted_shortening(rows: Floats) -> Arrays:
@@ -38,17 +39,26 @@ def fitted_shortening(rows: Floats) -> Arrays:
 
 
 def _has_a_group(ordered: Floats, counts: Integers) -> Mask:
-    """Returns whether a gap sets some of a side's outer half apart. Those are outliers, and no long tail."""
-    beyond = counts[..., None] - np.arange(1, ordered.shape[-1])
-    excesses = beyond * (np.diff(np.log(ordered)) - _USUAL_GAP)
-    return np.asarray(((excesses > _TELLING_GAP) & (beyond < counts[..., None] / 2)).any(axis=-1))
+    """Returns whether a gap sets apart enough of a side's outer half to make it look long. Those are outliers.
+
+    A few wild values are no such group, so a tail that is long without them is still shortened.
+    """
+    counts = counts[..., None]
+    beyond = counts - np.arange(1, ordered.shape[-1])  # how many values lie beyond each gap
+    is_telling = beyond * (np.diff(np.log(ordered)) - _USUAL_GAP) > _TELLING_GAP
+    is_group = (beyond > _LEAST_GROUP * counts) & (beyond < counts / 2)
+    return np.asarray((is_telling & is_group).any(axis=-1))
 
 
 def shorten(model: Arrays, rows: Floats) -> None:
-    """Shortens the tails of standardised rows, in place."""
+    """Shortens the tails of standardised rows, in place.
+
+    A value x beyond a tail's start s becomes s (x / s) ** power. A tail that is not long starts at infinity.
+    """
     for side, sign in enumerate((1, -1)):
-        starts, powers = sign * model["tail_starts"][..., side, :], model["tail_powers"][..., side, :]
+        starts = sign * model["tail_starts"][..., side, :]
+        powers = np.broadcast_to(model["tail_powers"][..., side, :], rows.shape)
         if np.isfinite(starts).any():
             ratios = rows / starts
             is_beyond = ratios > 1
-            rows[is_beyond] *= ratios[is_beyond] ** (np.broadcast_to(powers, rows.shape)[is_beyond] - 1)
+            rows[is_beyond] *= ratios[is_beyond] ** (powers[is_beyond] - 1)
