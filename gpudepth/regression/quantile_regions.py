@@ -20,6 +20,7 @@ from gpudepth.inputs.days import in_days
 from gpudepth.inputs.labels import match_rows, row_labels
 from gpudepth.inputs.missing import complete_rows, omits, with_nan
 from gpudepth.inputs.sample import Sample
+from gpudepth.inputs.table import Table
 from gpudepth.location.affine_hull import AffineHull
 from gpudepth.location.diagnostics import wild_value
 from gpudepth.location.methods import bounded, check_time
@@ -111,10 +112,7 @@ def quantile_regions(
     Hallin, Paindaveine and Siman (2010), Multivariate quantiles and multiple-output regression quantiles.
     """
     y = match_rows(y, None if x is None else row_labels(x), ("y", "x"))
-    if x is None or tuple(getattr(x, "shape", ()))[1:] == (0,):
-        responses, regressors = Problem.of(y, backend, None, nan_policy).detached(), None
-    else:
-        regressors, responses = _paired(in_days(x, "x")[0], y, backend, nan_policy)
+    regressors, responses = _paired(x, y, backend, nan_policy)
     n, counts = responses.n, level_counts(level, responses.n)
     if len(counts) != 1 or counts[0] > n:
         raise InputError(f"level must be one share, or one count of at most {n}, not {level!r}")
@@ -132,17 +130,28 @@ def quantile_regions(
     return QuantileRegions(counts[0], responses, regressors, _planes(design, outputs, share))
 
 
-def _paired(x: object, y: object, backend: str, nan_policy: str) -> list[Problem]:
-    """Returns the problems of x and of y. With "omit", both lose the rows in which either has a missing value."""
+def _paired(x: object, y: object, backend: str, nan_policy: str) -> tuple[Problem | None, Problem]:
+    """Returns the problem of x, or None if it has no columns, and that of y.
+
+    With "omit", both lose the rows in which either has a missing value.
+    """
     omit = omits(nan_policy)
-    tables = [Sample.of(with_nan(given) if omit else given, unwraps=True).data for given in (x, y)]
-    if len(tables[0]) != len(tables[1]):
-        raise InputError(f"x has {len(tables[0])} rows, and y has {len(tables[1])}")
+
+    def table_of(given: object) -> Table:
+        return Sample.of(with_nan(given) if omit else given, unwraps=True).data
+
+    responses = table_of(y)
+    if x is None or getattr(x, "shape", None) == (len(responses), 0):
+        return None, Problem.of(y, backend, None, nan_policy).detached()
+    regressors = table_of(in_days(x, "x")[0])
+    if len(regressors) != len(responses):
+        raise InputError(f"x has {len(regressors)} rows, and y has {len(responses)}")
     if omit:
-        if not len(kept := np.flatnonzero(complete_rows(tables[0]) & complete_rows(tables[1]))):
+        kept = np.flatnonzero(complete_rows(regressors) & complete_rows(responses))
+        if not len(kept):
             raise InputError("every row has a missing value in x or in y")
-        tables = [table.rows(kept) for table in tables]
-    return [Problem.of(table, backend).detached() for table in tables]
+        regressors, responses = regressors.rows(kept), responses.rows(kept)
+    return Problem.of(regressors, backend).detached(), Problem.of(responses, backend).detached()
 
 
 def _planes(design: Floats, outputs: Floats, share: float) -> Floats:

@@ -176,3 +176,9 @@ def test_arrangement_regions_hold_the_points_that_are_deep_enough(is_tied):
         assert region.volume == pytest.approx(16 * is_inside.mean(), abs=0.5)
         ends = np.vstack([region.segments.mean(axis=1), region.points])
         assert not any(Path(polygon).contains_points(ends, radius=-1e-9).any() for polygon in region.polygons)
+
+
+@pytest.mark.parametrize("shape", [(7, 0), (7, 1)])
+def test_quantile_regions_refuse_regressors_with_other_rows(shape):
+    with pytest.raises(InputError):
+        gpudepth.quantile_regions(np.ones(shape), np.random.default_rng(0).normal(size=(20, 2)), 0.2)
