@@ -80,7 +80,8 @@ def like_series(new: Any, history: Any) -> Any:
     """
     if not isinstance(new, CutSeries) or not isinstance(history, CutSeries):
         return new
-    if new.grid.dtype.kind != history.grid.dtype.kind or not np.array_equal(new.grid, history.grid):
+    are_durations = [part.grid.dtype.kind == "m" for part in (new, history)]
+    if are_durations[0] != are_durations[1] or not np.array_equal(new.grid, history.grid):
         own, known = (f"{len(part.grid):,} steps up to {part.grid[-1]}" for part in (new, history))
         raise InputError(f"a period of the new series has {own}, and one of the history {known}; cut both alike")
     if not new.channels or not history.channels:
