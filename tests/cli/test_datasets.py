@@ -278,3 +278,15 @@ def test_midnight_keeps_its_time_in_a_column_with_other_hours(run):
     FORECAST.to_netcdf("all.nc")
     out = run("curves all.nc --variable z --sel level=500 --by time --outliers none")[1]
     assert pd.read_csv(io.StringIO(out)).time.unique()[:2].tolist() == ["2017-01-01T00:00", "2017-01-01T12:00"]
+
+
+@pytest.mark.parametrize("other", ["2020-01-01T12:00", "2020-01-01T12:00:30", "2020-01-01T12:00:00.5"])
+@pytest.mark.parametrize("shared", ["2020-01-01", "2020-01-01T06:00", "2020-01-01T06:00:10"])
+def test_a_date_is_one_group_whatever_other_times_its_file_has(run, shared, other):
+    for name, dates in {"history.nc": [shared] * 4 + [other] * 4, "new.nc": [shared] * 2}.items():
+        values = np.random.default_rng(0).normal(size=(len(dates), 6))
+        issued = {"issued": ("member", np.array(dates, "M8[ns]"))}
+        xr.DataArray(values, issued, ("member", "x"), "t").to_netcdf(name)
+    status, out, err = run("curves new.nc --against history.nc --by issued --outliers none")
+    assert status == 0, err
+    assert len(out.splitlines()) == 3

@@ -1,7 +1,8 @@
 """--by: the groups of curves, or of grid points, that are ranked one by one."""
 
 import math
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from itertools import accumulate, pairwise, product
@@ -19,6 +20,9 @@ from gpudepth.files.dataset import Dataset, as_texts, find_columns, listing, nam
 from gpudepth.files.lazy import box_shape, grown, selected
 from gpudepth.files.places import about
 from gpudepth.inputs.storable import Coordinate
+
+_DATE_AND_TIME = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d(:\d\d(\.\d+)?)?")
+_ZEROS_OF_A_TIME = re.compile(r"(T00:00(:00(\.0+)?)?|(?<=:\d\d):00(\.0+)?|\.0+|(?<=\.\d{3})(000)+)$")
 
 
 @dataclass(frozen=True)
@@ -150,8 +154,14 @@ def group_labels(rows: Dataset, by: str) -> NDArray[np.object_]:
     if any(part.casefold() not in map(str.casefold, names) for part in names_meant(by, names)):
         known = listing([*(dim for dim, _ in rows.axes), *names]) or "none"
         raise InputError(f"{rows.name}: --by {by} is no dimension of the grid and no label; there are {known}")
-    columns = [rows.labels[k][1] for k in find_columns([by], names, rows.name)]
+    columns = [_with_short_dates(rows.labels[k][1]) for k in find_columns([by], names, rows.name)]
     return np.array(list(map(", ".join, zip(*columns, strict=True))), object)
+
+
+def _with_short_dates(texts: Sequence[str]) -> list[str]:
+    """Returns the texts with no zeros at the end of a time, so that a date is one group however each file wrote it."""
+    short = {text: _ZEROS_OF_A_TIME.sub("", text) for text in set(texts) if _DATE_AND_TIME.fullmatch(text)}
+    return [short.get(text, text) for text in texts]
 
 
 def without_lone_curves(parts: list[Dataset], by: str) -> list[Dataset]:
