@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpudepth.arrays import Floats, Integers, to_host
-from gpudepth.display import figure, summarised
+from gpudepth.display import figure, html_table
 from gpudepth.functional.detection.reasons import Episode
 from gpudepth.inputs.conversion import as_array
 from gpudepth.inputs.grids import Axis
@@ -19,6 +19,8 @@ from gpudepth.inputs.result_layout import ResultLayout
 from gpudepth.inputs.storable import Coordinate
 from gpudepth.pickles import Stored
 from gpudepth.typing import Axes, Dataset, Result
+
+_MOST_LISTED = 5
 
 
 @dataclass(frozen=True)
@@ -36,8 +38,7 @@ class Outline(Stored):
     oddest_channel: int
 
 
-@summarised
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Verdicts(Stored):
     """What `find_outliers` says of each item. The first four are in the kind of container that the items came in.
 
@@ -70,6 +71,27 @@ class Verdicts(Stored):
     columns: tuple[Hashable, ...] | None = None
     labels: dict[Hashable, NDArray[Any]] = field(default_factory=dict, repr=False)
     _outline: Outline | None = field(default=None, repr=False)
+
+    def __repr__(self) -> str:
+        title, rows = self._summary()
+        return "\n".join([title, *(f"  {name}: {reason}" for name, reason in rows)])
+
+    def _repr_html_(self) -> str:
+        title, rows = self._summary()
+        return html_table(title, [], rows)
+
+    def _summary(self) -> tuple[str, list[list[str]]]:
+        """Returns a line that counts the outliers, and the name and the reason of the oddest few."""
+        scores = to_host(as_array(self.score, "score"))
+        outliers = np.flatnonzero(to_host(as_array(self.is_outlier, "is_outlier")))
+        oddest = outliers[np.argsort(-scores[outliers], kind="stable")[:_MOST_LISTED]]
+        names = row_labels(self.score)
+        reasons = np.asarray(self.reason)
+        rows = [[str(row if names is None else names[row]), str(reasons[row])] for row in oddest.tolist()]
+        if len(outliers) > len(oddest):
+            rows.append([f"{len(outliers) - len(oddest):,} more", "see to_frame()"])
+        found = "1 outlier" if len(outliers) == 1 else f"{len(outliers):,} outliers"
+        return f"Verdicts({found} among {len(scores):,}, false_alarms={self.false_alarms:g})", rows
 
     def to_frame(self) -> Any:
         """Returns a DataFrame with the input's index: its label columns, then score, p_value, is_outlier and reason.

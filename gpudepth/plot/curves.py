@@ -107,7 +107,10 @@ def functional_boxplot(
         raise InputError("fence has no use with tracks; draw one channel")
     is_one = boxes.groups is None
     opacity = 1 if is_one else 0.5
-    fences, peaks, rows = list[Floats](), list[Floats](), list[Integers]()
+    fences: list[Floats] = []
+    rows: list[Integers] = []  # of the outliers that are drawn, as are the lines and the peaks
+    lines: list[Floats] = []
+    peaks: list[Floats] = []
     for number, own in enumerate(style.for_groups(boxes.groups)):
         box, ranking = boxes.parts[number], rankings[number]
         if frame.are_tracks:
@@ -122,8 +125,9 @@ def functional_boxplot(
             frame.ax.plot(centres, np.transpose(sides), "--", color=colour, lw=0.8, label=[own.entry("fence"), "_"])
             fences += sides
         if len(box.outliers):
-            drawn, places = _draw_outliers(frame, box, ranking, own, 1 / len(boxes.parts))
+            drawn, vertices, places = _draw_outliers(frame, box, ranking, own, 1 / len(boxes.parts))
             rows.append(boxes.rows(number, drawn))
+            lines.extend(vertices)
             peaks.append(places)
         [median] = frame.lines(ranking.problem, np.array([box.median_row]))
         frame.ax.plot(*median.T, color=own.shade(palette.INK, 1.4), lw=1.6, zorder=3, label=own.entry("median"))
@@ -132,7 +136,7 @@ def functional_boxplot(
     if peaks:
         members = problems[0].data.member_names if is_one else row_labels(members_first(curves, options.get("dim")))
         members = checked_labels(labels, members, sum(problem.n for problem in problems))
-        name_points(frame.ax, np.vstack(peaks), np.concatenate(rows), members)
+        name_points(frame.ax, np.vstack(peaks), np.concatenate(rows), members, lines)
         if not is_one:
             count = sum(len(box.outliers) for box in boxes.parts)
             frame.ax.plot([], [], "--", color=palette.INK, lw=1, label=outlier_count(count))
@@ -156,8 +160,8 @@ def _draw_tracks(frame: CurveAxes, box: FunctionalBoxplot, ranking: Ranking, sty
 
 def _draw_outliers(
     frame: CurveAxes, box: FunctionalBoxplot, ranking: Ranking, style: Style, share: float
-) -> tuple[Integers, Floats]:
-    """Draws some outliers. Returns their rows, and where each is farthest from the other curves."""
+) -> tuple[Integers, Floats, Floats]:
+    """Draws some outliers. Returns their rows, their vertices, and where each is farthest from the other curves."""
     count = len(box.outliers)
     colour = style.shade(palette.OUTLIER, 1)
     rows = frame.some(ranking.order[np.isin(ranking.order, box.outliers)][::-1], share)
@@ -172,7 +176,8 @@ def _draw_outliers(
     )
     bounds = bounds_of(box, box.whiskers)[:, :, frame.channels]
     if frame.are_tracks:
-        return rows, farthest_points(lines, with_margin(np.nanmin(bounds[0], axis=0), np.nanmax(bounds[1], axis=0)))
+        limits = with_margin(np.nanmin(bounds[0], axis=0), np.nanmax(bounds[1], axis=0))
+        return rows, lines, farthest_points(lines, limits)
     low, high = frame.grid.lines(bounds[:, :, 0])[:, :, 1]
     excess = np.nan_to_num(np.maximum(lines[:, :, 1] - high, low - lines[:, :, 1]), nan=-np.inf)
     peaks = lines[np.arange(len(rows)), excess.argmax(axis=1)]
@@ -180,7 +185,7 @@ def _draw_outliers(
         x, y = crossings.T
         entry = style.entry("farthest out")
         frame.ax.scatter(x, y, 14, color=[colour], edgecolors="white", linewidths=0.5, zorder=2.5, label=entry)
-    return rows, peaks
+    return rows, lines, peaks
 
 
 def curves(

@@ -20,16 +20,25 @@ _MOST_LETTERS = 40
 _GAP = 5.0  # this and the other lengths are in points
 _TURNS = np.radians([30, 150, -30, -150, 90, -90, 0, 180, 60, 120, -60, -120, 15, 165, -15, -165, 75, 105, -75, -105])
 _DISTANCES = _GAP + 6 * np.arange(50)
+_NEAR = _GAP + 18  # as far as a name moves to keep clear of a curve
+_MOST_PLACES_A_CURVE = 2000
 _SPACE_FOR_LEGEND = "space for the legend"
 
 
-def name_points(ax: Axes, points: Floats, rows: Integers, labels: Sequence[object] | None) -> None:
-    """Names the points of some rows, once the limits are set. `labels` has a name for every row of the data."""
+def name_points(
+    ax: Axes, points: Floats, rows: Integers, labels: Sequence[object] | None, curves: Sequence[Floats] = ()
+) -> None:
+    """Names the points of some rows, once the limits are set. `labels` has a name for every row of the data.
+
+    The names keep clear of the `curves`, which are (k, 2) vertices, if there is room near their points.
+    """
     if labels is None or len(rows) > _MOST_NAMED or not len(rows):
         return
     ax.autoscale_view()
     placer = next((artist for artist in ax.artists if isinstance(artist, _Placer)), None) or _Placer(ax)
-    (left, right), (bottom, top) = sorted(ax.get_xlim()), sorted(ax.get_ylim())
+    placer.curves.extend(curves)
+    left, right = sorted(ax.get_xlim())
+    bottom, top = sorted(ax.get_ylim())
     for row, point in zip(rows.tolist(), points.clip((left, bottom), (right, top)), strict=True):
         text = str(labels[row])
         text = text if len(text) <= _MOST_LETTERS else text[: _MOST_LETTERS - 3] + "..."
@@ -47,6 +56,7 @@ class _Placer(Artist):
         super().__init__()
         self._ax = ax
         self.names: list[Annotation] = []
+        self.curves: list[Floats] = []
         self.set(zorder=5, in_layout=False)
         ax.add_artist(self)
 
@@ -62,20 +72,37 @@ class _Placer(Artist):
         frame = self._ax.bbox.get_points() * pixel
         centres, halves = spots, np.full_like(spots, 3.5)  # of what is covered already
         leaders = []
+        on_curves = np.empty((0, 2))
+        for curve in self.curves:
+            on_curves = np.vstack([on_curves, _along(self._ax.transData.transform(curve) * pixel, frame)])
         distances = np.repeat(_DISTANCES, len(_TURNS))[:, None]
         ways = np.tile(np.column_stack([np.cos(_TURNS), np.sin(_TURNS)]), (len(_DISTANCES), 1))
+        is_near = distances[:, 0] <= _NEAR
         for name, spot in zip(self.names, spots, strict=True):
             half = _size(name.get_text(), name.get_fontproperties()) / 2
             near_ends = spot + distances * ways
             places = near_ends + half * np.sign(ways.round(1))
             overlaps = (np.abs(places[:, None] - centres) < half + halves).all(axis=2).sum(axis=1)
             is_outside = ((places - half < frame[0]) | (places + half > frame[1])).any(axis=1)
-            best = int(np.argmin(overlaps + 10 * is_outside))
+            nearby = on_curves[(np.abs(on_curves - spot) < _NEAR + 2 * half).all(axis=1)]
+            is_clear = is_near.copy()
+            is_clear[is_near] = ~(np.abs(places[is_near, None] - nearby) < half).all(axis=2).any(axis=1)
+            best = int(np.argmin(10 * is_outside + overlaps + np.where(is_clear, 0, 0.5)))
             name.xyann = tuple(places[best] - spot)
             centres, halves = np.vstack([centres, places[best]]), np.vstack([halves, half])
             if distances[best, 0] > _GAP:
                 leaders.append(np.array([spot + 3 * ways[best], near_ends[best]]) / pixel)
         return leaders
+
+
+def _along(vertices: Floats, frame: Floats) -> Floats:
+    """Returns evenly spaced places on a line, which is first pressed into the frame."""
+    vertices = vertices[np.isfinite(vertices).all(axis=1)].clip(*frame)
+    if not len(vertices):
+        return vertices
+    lengths = np.append(0, np.hypot(*np.diff(vertices, axis=0).T).cumsum())
+    steps = np.linspace(0, lengths[-1], min(1 + int(lengths[-1]), _MOST_PLACES_A_CURVE))
+    return np.column_stack([np.interp(steps, lengths, coordinates) for coordinates in vertices.T])
 
 
 def _size(text: str, font: FontProperties) -> Floats:

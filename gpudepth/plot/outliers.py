@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any, Unpack
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.transforms import ScaledTranslation, blended_transform_factory
 
-from gpudepth.arrays import Floats, Integers
+from gpudepth.arrays import Floats, Integers, Mask
 from gpudepth.errors import InputError
 from gpudepth.functional.depths import DISTANCES
 from gpudepth.functional.outliergram import parabola
@@ -28,6 +31,8 @@ from gpudepth.typing import ArrayLike, Colormap, Colours, OutlierOptions
 
 _MOST_ROWS = 150
 _MOST_COLUMNS = 700
+_NAMES_AN_INCH = 8
+_LEADER_POINTS = 14
 _MOST_SPREAD = 30  # beyond it, an axis turns logarithmic
 _CUTOFF: dict[str, Any] = {"color": palette.EDGE, "linestyle": "--", "linewidth": 0.9, "label": "cutoff"}
 _AXES = {
@@ -129,8 +134,9 @@ def local_outlyingness(
     label: str | None = None,
     **options: Unpack[OutlierOptions],
 ) -> Axes:
-    """A heat map of where each curve is outlying, the most outlying at the top; of more than 150, only those. Grey
-    marks what is missing or left out.
+    """A heat map of where each curve is outlying, with the most outlying at the top.
+
+    It shows at most 150 curves. The outliers' names are red, and grey marks what is missing or left out.
 
     Parameters
     ----------
@@ -186,8 +192,8 @@ def local_outlyingness(
     mesh = ax.pcolormesh(*cells, cmap=colours, norm=Normalize(0, top), alpha=alpha, rasterized=True)
     label_grid(ax, across)
     label_grid(ax, down, "y")
-    if len(problem.axes) == 1 and len(rows) <= 8 * ax.bbox.height / ax.figure.dpi:
-        ax.set_yticks(down.positions, down.axis.points, fontsize="x-small", parse_math=False)
+    if len(problem.axes) == 1:
+        _name_rows(ax, down.axis.points.tolist(), np.isin(rows, result.outliers))
     if np.array_equal(down.positions, np.arange(len(down.positions))):  # rows, which are read from the top
         ax.invert_yaxis()
     if colorbar:
@@ -196,6 +202,31 @@ def local_outlyingness(
     elif label is not None:
         ax.set_title(label, parse_math=False)
     return ax
+
+
+def _name_rows(ax: Axes, names: list[str], is_outlier: Mask) -> None:
+    """Names every row if there is room. Otherwise the outliers' names fan out, and some other rows follow them."""
+    count = len(names)
+    rows_a_name = count / (_NAMES_AN_INCH * ax.bbox.height / ax.figure.dpi)
+    heights: dict[int, float] = {}  # of the names, by row
+    free = 0.0  # the height from which there is room
+    for row in range(count) if rows_a_name <= 1 else np.flatnonzero(is_outlier).tolist():
+        if (height := max(row, free)) <= count - 1:
+            heights[row] = height
+            free = height + rows_a_name
+    if rows_a_name > 1:
+        heights |= {row: row for row in range(math.ceil(free), count, math.ceil(2 * rows_a_name))}
+    ax.set_yticks(list(heights.values()), [names[row] for row in heights], fontsize="x-small", parse_math=False)
+    for row, text in zip(heights, ax.get_yticklabels(), strict=True):
+        if is_outlier[row]:
+            text.set_color(palette.OUTLIER)
+    if any(row != height for row, height in heights.items()):
+        ax.tick_params(axis="y", length=0, pad=_LEADER_POINTS + 2)
+        leaders = [[(-_LEADER_POINTS / 72, height), (0, row)] for row, height in heights.items()]
+        inches_from_left = ax.figure.dpi_scale_trans + ScaledTranslation(0, 0, ax.transAxes)  # type: ignore[arg-type]
+        transform = blended_transform_factory(inches_from_left, ax.transData)
+        lines = LineCollection(leaders, colors="0.3", linewidths=0.5, transform=transform, clip_on=False)
+        ax.add_collection(lines, autolim=False)
 
 
 def _edges(grid: GridAxis) -> Floats:

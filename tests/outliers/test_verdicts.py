@@ -104,6 +104,15 @@ def test_a_reference_with_no_header_gives_the_reasons_that_its_rows_do(history, 
     assert [found] == list(find_outliers(new, against=history).reason)
 
 
+def test_verdicts_print_their_count_and_the_oddest_few():
+    masses = pd.Series(np.random.default_rng(0).normal(size=100), range(1900, 2000), name="mass")
+    masses[:7] = np.arange(50, 57)
+    lines = repr(find_outliers(masses, false_alarms=0.001)).splitlines()
+    assert lines[0] == "Verdicts(7 outliers among 100, false_alarms=0.001)"
+    assert lines[1].startswith("  1906: mass is high")
+    assert lines[-1] == "  2 more: see to_frame()"
+
+
 def test_a_reference_is_fitted_once_until_it_grows(monkeypatch):
     fit, sizes = tables.fit, []
     monkeypatch.setattr(tables, "fit", lambda rows, *others: sizes.append(len(rows)) or fit(rows, *others))

@@ -1,8 +1,11 @@
 import io
+import pathlib
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.path import Path
 
 from gpudepth import InputError, functional_boxplot, functional_outliers, plot
 from gpudepth.plot.axes import new_axes
@@ -45,6 +48,25 @@ def test_of_very_many_curves_few_are_drawn():
     assert "900 outliers (300 drawn)" in drawn(ax)
     assert len(plot.curves(curves, ax=new_axes()).collections[-1].get_segments()) == 300
     assert plot.local_outlyingness(curves, ax=new_axes()).collections[0].get_array().shape == (150, 30)
+
+
+def test_the_heat_map_names_each_outlier_legibly_though_it_cannot_name_every_row():
+    found = functional_outliers(waves(100, outliers=4))
+    drawn(ax := plot.local_outlyingness(found, ax=new_axes()))
+    names = ax.get_yticklabels()
+    assert sorted(name.get_text() for name in names[:4]) == list("0123")
+    boxes = [name.get_window_extent() for name in names]
+    assert not any(upper.overlaps(lower) for upper, lower in pairwise(boxes))
+
+
+def test_the_names_keep_clear_of_the_outlying_curves():
+    years = pd.read_csv(pathlib.Path(__file__).parents[2] / "examples" / "el-nino.csv", index_col="YEAR")
+    ax = plot.functional_boxplot(years, ax=new_axes())
+    ax.figure.draw_without_rendering()
+    assert len(ax.texts) == 3
+    for vertices in ax.collections[-2].get_segments():
+        line = Path(ax.transData.transform(vertices))
+        assert not any(line.intersects_bbox(name.get_window_extent(), filled=False) for name in ax.texts)
 
 
 def test_a_thinned_curve_keeps_its_spike():
