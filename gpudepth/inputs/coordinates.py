@@ -35,7 +35,7 @@ class Coordinates(Stored):
     centre: Floats
     scale: Floats
     subsample: Floats
-    """In working coordinates, sorted."""
+    """Some of the rows, in working coordinates and sorted."""
     rounding: Floats | None = None
     """In working coordinates, the size of one rounding of each column's typical value. Typed decimals have none."""
 
@@ -137,10 +137,12 @@ class Coordinates(Stored):
         thinnest = np.linalg.eigh(rows.T @ rows)[1][:, 0]
         directions = np.vstack([spaced, np.eye(2), thinnest])
         directions /= np.abs(directions).max(axis=1, keepdims=True)
-        across, up = directions.T
-        directions[(up < 0) | ((up == 0) & (across < 0))] *= -1
+        is_below = (directions[:, 1] < 0) | ((directions[:, 1] == 0) & (directions[:, 0] < 0))
+        directions[is_below] *= -1
         with np.errstate(divide="ignore"):
-            return directions[np.unique(-across / np.abs(up), return_index=True)[1]]
+            cotangents = directions[:, 0] / np.abs(directions[:, 1])
+        _, rising = np.unique(-cotangents, return_index=True)
+        return directions[rising]
 
 
 @dataclass(frozen=True, kw_only=True)

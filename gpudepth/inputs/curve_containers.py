@@ -91,7 +91,7 @@ class Container:
 
     curves: Curves
     original: Any
-    """With its members along the first axis."""
+    """The caller's container, with its members along the first axis."""
     has_channels: bool
     """Whether the caller's array has an axis for them."""
     statement: Statement = NO_STATEMENT
@@ -138,10 +138,7 @@ class Container:
             if is_fdata(self.original) and not all(map(np.array_equal, others.grid_points, self.original.grid_points)):
                 raise InputError("others and curves have different grid points")
         if is_xarray(others) and is_xarray(self.original):
-            own, model = (
-                {str(name): each.values for name, each in given.coords.items() if each.size == 1}
-                for given in (others, self.original)
-            )
+            own, model = _single_coordinates(others), _single_coordinates(self.original)
             check_same_field(own, model, ("others", "curves"), others.size == math.prod(shape))
         if tuple(array.shape) == shape:
             array = array[None]
@@ -202,6 +199,11 @@ class Container:
             coords["bound"] = ["lower", "upper"]
         attributes = carried_over(original.attrs) if has_units else None
         return sys.modules["xarray"].DataArray(to_device(array, device), coords, dims, name, attributes)
+
+
+def _single_coordinates(curves: Any) -> dict[str, Any]:
+    """Returns those of a DataArray's coordinates that have one value."""
+    return {str(name): coordinate.values for name, coordinate in curves.coords.items() if coordinate.size == 1}
 
 
 def _with_channel_axis(array: Array, name: str, has_channels: bool) -> Array:

@@ -105,8 +105,9 @@ def _widened(singles: NDArray[Any]) -> Floats:
 
 def _values_of_decimals(values: Floats, digits: int) -> tuple[Floats, Floats]:
     """Returns the nearest float64 and the rest. It first tries the places of the first few values on all."""
-    are_short = _mantissas(values.flat[:_VALUES_FOR_A_GUESS], POWERS_OF_TEN[:, None], digits)[1]
-    power = POWERS_OF_TEN[are_short.argmax(axis=0).max(initial=0)]
+    _, is_short_by_places = _mantissas(values.flat[:_VALUES_FOR_A_GUESS], POWERS_OF_TEN[:, None], digits)
+    fewest_places = is_short_by_places.argmax(axis=0)  # 0 for a value that is no short decimal
+    power = POWERS_OF_TEN[fewest_places.max(initial=0)]
     mantissas, is_short = _mantissas(values, power, digits)
     nearest, rest = _quotient(mantissas, power)
     is_other = ~is_short
@@ -131,7 +132,7 @@ def _values_one_by_one(values: Floats, digits: int) -> tuple[Floats, Floats]:
     """Returns the nearest float64 and the rest, from each value's own number of places."""
     mantissas, places = as_decimals(values, digits)
     is_short = places <= MOST_PLACES
-    nearest, rest = _quotient(np.where(is_short, mantissas, 0.0), POWERS_OF_TEN[places * is_short])
+    nearest, rest = _quotient(np.where(is_short, mantissas, 0.0), POWERS_OF_TEN[np.where(is_short, places, 0)])
     nearest = np.where(is_short, nearest, values)
 
     if (needs_host := places == NEEDS_HOST).any():

@@ -35,11 +35,12 @@ def is_thin(coordinates: Coordinates, thickness: float) -> Mask:
     """
     rows = pulled_in(coordinates.subsample - coordinates.subsample[..., coordinates.subsample.shape[-2] // 2, None, :])
     gram = rows.mT @ rows
-    sizes = np.sqrt(np.einsum("...ii->...i", gram))
+    sizes = np.sqrt(np.diagonal(gram, axis1=-2, axis2=-1))
     varies = sizes > 0
     gains = 1 / np.where(varies, sizes, np.inf)
     correlations = gram * gains[..., None] * gains[..., None, :]
-    np.einsum("...ii->...i", correlations)[:] = 1  # a constant column's diagonal entry too
+    columns = np.arange(gram.shape[-1])
+    correlations[..., columns, columns] = 1  # a constant column's diagonal entry too
     rounding = 0 if coordinates.rounding is None else (coordinates.rounding * varies).sum(axis=-1)
     return np.asarray(np.linalg.eigvalsh(correlations)[..., 0] < (thickness + 16 * _ROUNDINGS * rounding) ** 2)
 

@@ -33,7 +33,7 @@ class Axis(Stored):
     points: NDArray[Any]
     """Numbers, dates or names."""
     zone: tzinfo | None = None
-    """In which dates are shown. They are held in UTC."""
+    """The zone in which dates are shown. They are held in UTC."""
     holds_names: bool = False
     """Whether they stay names even if they look like numbers."""
 

@@ -56,7 +56,7 @@ class ResultLayout:
     """It has one name if the curves have channels, and otherwise none."""
     coordinates: Mapping[str, Coordinate] = field(default_factory=dict)
     attributes: Mapping[str, Any] = field(default_factory=dict)
-    """Those of the curves' values, such as their units."""
+    """The attributes of the curves' values, such as their units."""
     by: tuple[str, ...] = ()
     """The dimensions of the grid along which each place is ranked by itself."""
     groups: tuple[str, ...] = ()

@@ -52,7 +52,7 @@ class Sample(Stored):
     """None if the data are the queries."""
     like_input: Wrap = as_numpy
     row_labels: Labels | None = None
-    """Those of the data."""
+    """The labels of the data's rows."""
     kept: Mask | None = None
     """For each of the caller's rows, whether it is in `data`. None if all are."""
 
@@ -169,7 +169,7 @@ class CheckedSample(Stored):
         """Returns the same data with a caller's points as the queries, and refuses those that are not finite."""
         if points is None:
             return self
-        points = replace(points, digits=points.digits * (self.data.digits > 0), held=[])
+        points = replace(points, digits=np.where(self.data.digits > 0, points.digits, 0), held=[])
         summary = summarize(points, True)
         places, largest = np.maximum(self.places, summary.places), np.maximum(self.largest, summary.largest)
         return CheckedSample(self.data, _summarized(points, summary), places, largest)
@@ -197,4 +197,4 @@ def _summarized(table: Table, summary: ColumnSummary) -> Table:
     if (row := int(summary.first_bad[column])) < len(table):
         raise table.refusal(row, column)
     needs_host = summary.needs_host or table.residuals is not None
-    return replace(table, digits=table.digits * (summary.places >= 0), needs_host=needs_host)
+    return replace(table, digits=np.where(summary.places >= 0, table.digits, 0), needs_host=needs_host)

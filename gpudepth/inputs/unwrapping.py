@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Hashable, Sequence
-from contextlib import nullcontext, suppress
 from dataclasses import replace
 from functools import lru_cache, partial
 from typing import Any
@@ -40,11 +39,16 @@ def angles_among(
     """
     found = []
     for place, name in enumerate(names):
-        if turn := _turn_of(name, units):
-            with suppress(InputError) if is_lenient else nullcontext():
-                centre = angle_centre(_variable(values, place), turn, f"{name!r} of {owner}", _ADVICE)
-                if centre is not None:
-                    found.append((place, centre, turn))
+        if not (turn := _turn_of(name, units)):
+            continue
+        try:
+            centre = angle_centre(_variable(values, place), turn, f"{name!r} of {owner}", _ADVICE)
+        except InputError:
+            if is_lenient:
+                continue
+            raise
+        if centre is not None:
+            found.append((place, centre, turn))
     return tuple(found)
 
 
@@ -102,7 +106,7 @@ def unwrapped_series(series: Any) -> Any:
 def angles_of_curves(values: Any, statement: Statement, has_channels: bool) -> Angles:
     """Returns the channels of (n, *domain, d) curves, or the columns of a table, that hold angles."""
     labels = statement.axes[-1].labels if has_channels and statement.axes else None
-    names = (statement.name or "",) * values.shape[-1] if labels is None else tuple(labels)
+    names = [statement.name or ""] * values.shape[-1] if labels is None else list(labels)
     if not any(_turn_of(name, statement.units) for name in names):
         return ()
     judged = values[:: 1 + math.prod(values.shape) // _MOST_JUDGED]

@@ -42,7 +42,8 @@ class _Boundary(Stored):
     def margins(self, depths: Floats) -> Floats:
         """Returns margins that are positive for the second class. (degree, k) coefficients give k rows of them."""
         powers = depths[:, self.axis, None] ** np.arange(1, len(self.coefficients) + 1)
-        return np.asarray((1 - 2 * self.axis) * (depths[:, 1 - self.axis] - (powers @ self.coefficients).T))
+        heights = np.asarray(depths[:, 1 - self.axis] - (powers @ self.coefficients).T)
+        return heights if self.axis == 0 else -heights
 
     @classmethod
     def fit(
@@ -60,7 +61,8 @@ class _Boundary(Stored):
         signs = np.where(is_second[rows], 1, -1)
         is_in_fold = np.arange(len(rows))[:, None] % _FOLDS == np.arange(_FOLDS)
         # The depths of long curves differ little, and smoothing on the scale of the plot would favour the larger class.
-        size = min(depths.max(), _PLOT_IN_SPREADS * np.std(depths[:, 1] - depths[:, 0]) or np.inf)
+        spread = np.std(depths[:, 1] - depths[:, 0])
+        size = min(depths.max(), _PLOT_IN_SPREADS * spread) if spread else depths.max()
         for degree in range(1, most_degree + 1):
             for axis in (0,) if degree == 1 else (0, 1):
                 through = random.integers(0, len(rows), (_CANDIDATES, degree))

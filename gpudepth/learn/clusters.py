@@ -159,11 +159,12 @@ def k_medoids(
 def _of_distances(data: Any, k: int, seed: Seed) -> Clusters:
     table = given_distances(data)
     labels, medoids = labels_and_medoids(lambda some, others: table[:, others][some], len(table), k, seed)
-    members = labels == np.arange(len(medoids))[:, None]
-    depths = 1 / (1 + (table @ (members.T / members.sum(axis=1)))[np.arange(len(table)), labels])
+    is_member = labels == np.arange(len(medoids))[:, None]
+    mean_distances = table @ (is_member.T / is_member.sum(axis=1))  # from each item to each cluster
+    depths = 1 / (1 + mean_distances[np.arange(len(table)), labels])
     nearest = NearestMedoid(medoids, None, (len(table),), None)
     label = wrapper_for(data if np.ndim(data) == 2 else table)
-    deepest = (members * depths).argmax(axis=1)
+    deepest = np.where(is_member, depths, 0).argmax(axis=1)
     return Clusters(label(labels, "cluster"), label(depths, "depth"), deepest, medoids, _nearest=nearest)
 
 

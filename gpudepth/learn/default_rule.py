@@ -31,7 +31,7 @@ class FittedRule(Stored):
     keys: NDArray[np.uint64]
     """The hashes of the training items, in rising order."""
     own_scores: Floats
-    """In the order of the keys."""
+    """The scores of the training items, in the order of the keys."""
 
     @classmethod
     def of(cls, items: Floats, contamination: float | str | None, backend: str, seed: int) -> "FittedRule":

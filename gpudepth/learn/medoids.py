@@ -66,7 +66,8 @@ def _swapped(costs: Floats, k: int) -> Integers:
         changes[medoids] = np.inf
         medoids.append(int(changes.argmin()))
     while k > 1:
-        first, second = np.sort(costs[:, medoids], axis=1).T[:2, :, None]
+        rising = np.sort(costs[:, medoids], axis=1)
+        first, second = rising[:, :1], rising[:, 1:2]  # each row's costs with its nearest medoid, and with the next
         owners = np.eye(k)[costs[:, medoids].argmin(axis=1)]
         gains, losses = np.zeros(n), np.zeros((k, n))
         for rows in blocks:

@@ -29,7 +29,7 @@ class Distances(Stored):
     options: dict[str, Floats] = field(default_factory=dict)
     """What SciPy would otherwise estimate afresh from each call's rows."""
     weights: Floats | None = None
-    """Of the columns in a Euclidean distance, unless they are all 1."""
+    """The weights of the columns in a Euclidean distance, unless they are all 1."""
 
     @classmethod
     def fitted(cls, metric: Metric, rows: Floats, weights: Floats | None, are_stated: bool) -> Distances:
@@ -60,8 +60,9 @@ class Distances(Stored):
         except (TypeError, ValueError) as error:
             raise InputError(f"metric={self.metric!r} cannot be used: {error}") from error
         least, most = distances.min(initial=0), distances.max(initial=0)
-        if not -1e-9 < least <= most < np.inf:
-            raise InputError(f"metric={self.metric!r} gives {most if least > -1e-9 else least} for some rows")
+        for extreme in (least, most):
+            if not -1e-9 < extreme < np.inf:
+                raise InputError(f"metric={self.metric!r} gives {extreme} for some rows")
         return distances.clip(0) if least < 0 else distances
 
     def _with_gaps(self, rows: Floats, others: Floats) -> Floats:
@@ -95,7 +96,7 @@ class NearestMedoid(Stored):
     distances: Distances | None
     """None if they are given."""
     shape: tuple[int, ...]
-    """Of one item; for given distances, the number of items."""
+    """The shape of one item; or for given distances, the number of items."""
     columns: tuple[Hashable, ...] | None
     angles: Angles = ()
 

@@ -55,9 +55,9 @@ class Detection:
     reference: Ranker
     tie_break: TieBreak | None
     threshold: float
-    """For new items."""
+    """The score below which a new item is an outlier."""
     is_outlier: NDArray[np.bool_]
-    """Of the training items, by a threshold that suits them, as each had a say in its own score."""
+    """Which training items are outliers, by a threshold of their own, as each had a say in its own score."""
 
     @classmethod
     def fit(cls, items: Floats, recipe: Recipe, share: float | None) -> "Detection":

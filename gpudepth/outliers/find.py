@@ -93,7 +93,7 @@ def find_outliers(
     if history is not None and history.columns and is_data_frame(data):
         columns = history.columns
     items = parted(data, columns, by, "data")
-    fitted = (history or items).measured
+    fitted = items.measured if history is None else history.measured
     new = None if history is None else like_series(items.measured, fitted)
     if isinstance(new, np.ndarray) and isinstance(fitted, np.ndarray):
         _require_like_items(new.shape, fitted.shape)

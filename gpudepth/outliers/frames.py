@@ -24,7 +24,7 @@ _TEXTS_TRIED = 1000
 @dataclass(frozen=True)
 class Parted:
     measured: Any
-    """In the caller's kind of container."""
+    """The measurements, in the caller's kind of container."""
     columns: tuple[Hashable, ...] | None
     labels: dict[Hashable, NDArray[Any]]
     """Copies of the columns that hold text, dates, categories, ids or the groups."""

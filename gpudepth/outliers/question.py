@@ -30,7 +30,7 @@ class Question:
     """What is to be judged, by which history, in which groups and at what rate."""
 
     data: Any
-    """As the caller gave it, as are the next two."""
+    """This and the next two are as the caller gave them."""
     against: Any
     by: Any
     false_alarms: float

@@ -29,6 +29,8 @@ _MOST_VERTICES = 150_000
 
 
 class CurveAxes:
+    """Labelled axes, with the channels that they show and the grid, which is thinned if it is long."""
+
     def __init__(
         self, ax: Axes | None, problem: CurveProblem, channel: object, x: Any, names: Sequence[str] | None
     ) -> None:
@@ -53,7 +55,8 @@ class CurveAxes:
 
     def some(self, rows: Integers, share: float = 1) -> Integers:
         """Returns an even choice of the rows, which fills that share of the room for lines."""
-        most = min(_MOST_LINES, _MOST_VERTICES // (len(self.grid.starts) * (1 if self.grid.step == 1 else 8)))
+        cost_a_point = 1 if self.grid.step == 1 else 8  # in vertices; a thinned line zigzags between its extremes
+        most = min(_MOST_LINES, _MOST_VERTICES // (len(self.grid.starts) * cost_a_point))
         count = min(len(rows), max(int(share * most), 20))
         return rows[np.linspace(0, len(rows) - 1, count).round().astype(np.int64)]
 

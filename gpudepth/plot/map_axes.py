@@ -43,7 +43,8 @@ class MapAxes:
         self._grids: list[GridAxis] = []
         """The axes across and up, unless the coordinates have two dimensions."""
         self._is_turned = False
-        if curved := None if named else _curved_coordinates(stated):
+        curved = None if named else _curved_coordinates(stated)
+        if curved:
             self._names, self._places = list(curved), list(curved.values())
         else:
             down, across = (GridAxis.of(axis, len(axis.points)) for axis in (named or layout.blank.axes)[-2:])

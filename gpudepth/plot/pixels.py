@@ -63,7 +63,8 @@ def heatmap(
             return axes_or_current(ax)
         data, x = None, data
     style = Style.of(color, cmap, alpha, label)
-    if grids := given_result(data, DepthGrid, options, by, x, y, log):
+    grids = given_result(data, DepthGrid, options, by, x, y, log)
+    if grids is not None:
         rows, total = getattr(data, "_beyond", None) or (np.empty((0, 2)), 0)  # it keeps only the rows beyond it
     else:
         chosen = Chosen.in_plane(data, x, y, by, log)

@@ -16,7 +16,8 @@ class Index:
     def make(self) -> None:
         """Makes the arrays now, unless that has been done."""
         if (make := self._make) is not None:
-            self._arrays, self._make = make(), None
+            self._arrays = make()
+            self._make = None
 
     def arrays(self) -> Arrays | None:
         """Returns the arrays for a query, or None if they are not made yet, or the depth gains nothing from any."""

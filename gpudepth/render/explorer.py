@@ -34,7 +34,7 @@ class Reading:
     """What is under the cursor."""
 
     place: Floats
-    """In the data's units."""
+    """The place under the cursor, in the data's units."""
     depth: float | None
     """None in a matrix."""
     share: float | None

@@ -64,6 +64,7 @@ class PointCloud:
     images: list[Image | None]
     """For each group, its density; or None if it has so few points in sight that they are dots."""
     dots: dict[int, Floats]
+    """The points of each group that has no density, by its number."""
     marks: tuple[Floats, Integers]
     """The places on the edge that stand for the points out of sight, and their sides."""
     hidden: int
@@ -74,9 +75,10 @@ class PointCloud:
         shape = max(1, int(bottom - top) // _CELL_PIXELS), max(1, int(right - left) // _CELL_PIXELS)
         images = densities(parts, viewport.extent, shape, MOST_DOTS)
         masks = [is_in_view(part, viewport.extent) for part in parts]
-        dots = {
-            k: part if len(part) <= MOST_DOTS else part[masks[k]] for k, part in enumerate(parts) if images[k] is None
-        }
+        dots = {}
+        for k, part in enumerate(parts):
+            if images[k] is None:
+                dots[k] = part if len(part) <= MOST_DOTS else part[masks[k]]
         beyond = np.vstack([part[~is_seen] for part, is_seen in zip(parts, masks, strict=True)])
         return cls(viewport, images, dots, marks_at_edge(beyond, viewport.extent), len(beyond))
 

@@ -31,7 +31,7 @@ _MOST_GROUPS = 20
 class Groups:
     title: str
     names: list[str]
-    """In the order of their categories, or else sorted, so that the order of the rows does not move their colours."""
+    """They follow their categories, or else are sorted, so that the order of rows does not move their colours."""
     numbers: Integers
     """(n,): each row's group."""
     all_names: list[str] | None = None

@@ -13,6 +13,8 @@ from gpudepth.scene.records import Column, Records
 
 
 class Items(ABC):
+    """The items' labels and groups, with the depth and the verdict of each."""
+
     records: Records
     groups: Groups | None
 
@@ -55,8 +57,10 @@ class Items(ABC):
     def oddest(self, rows: Integers, most: int) -> Integers:
         """Returns up to that many of the rows, the highest score first. One that has no score comes last."""
         lowness = np.nan_to_num(-self.findings["score"][rows], nan=np.inf)
-        places = np.sort(np.argpartition(lowness, most)[:most]) if len(rows) > most else np.arange(len(rows))
-        return rows[places[np.argsort(lowness[places], kind="stable")]]
+        if len(rows) > most:
+            kept = np.sort(np.argpartition(lowness, most)[:most])
+            rows, lowness = rows[kept], lowness[kept]
+        return rows[np.argsort(lowness, kind="stable")]
 
     def is_shown(self, hidden: Sequence[int], only: int | None = None) -> Mask:
         """Returns which items are in no hidden group, and in the `only` group if there is one."""

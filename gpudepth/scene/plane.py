@@ -30,7 +30,7 @@ class Plane:
     is_log: bool = False
     effort: Effort = Effort()  # noqa: RUF009
     rows: Integers | None = None
-    """Those that take part, if not all do."""
+    """The rows that take part, if not all do."""
     is_pooled: bool = False
     """Whether the groups are taken as one."""
 

@@ -80,11 +80,13 @@ class Points(Items):
             raise InputError(f"a view takes 2 or more columns and a name for each, not {table.width} and {len(names)}")
         columns = frame_columns(values)
         judged = (_measurements(values) or own) if columns else own
-        cells = [(str(name), as_series(column)) for name, column in columns or zip(names, floats.T, strict=True)]
+        named = columns or zip(names, floats.T, strict=True)
+        cells = [(str(name), as_series(column)) for name, column in named]
+        records = Records.of(data, len(table), {name for name, _ in cells}, groups, labels)
         return cls(
             unwrapped(floats, names) if table.columns else floats,
             names,
-            replace(Records.of(data, len(table), dict(cells), groups, labels), values=cells),
+            replace(records, values=cells),
             groups,
             logged_columns(log, table.columns or range(table.width)),
             [k for k, name in enumerate(own) if name in judged],
@@ -114,7 +116,7 @@ class Points(Items):
         if len(places) <= _MOST_IN_A_MATRIX:
             return places
         sample = self.table[some_rows(len(self), 1000)]
-        places.sort(key=lambda k: len(np.unique(sample[:, k])) <= _FEW_VALUES)
+        places.sort(key=lambda k: len(np.unique(sample[:, k])) <= _FEW_VALUES)  # those of few values go last
         return sorted(places[:_CHOSEN_FOR_A_MATRIX])
 
     @cached_property

@@ -46,14 +46,15 @@ class Records:
     """The columns' names as they stood in a frame."""
 
     @classmethod
-    def of(cls, data: Any, n: int, drawn: Collection[str], groups: Groups | None, given: Any) -> "Records":
-        """Returns records with no values. Their labels are the `given` names, the index, the groups, and a frame's
-        columns that are not `drawn`.
+    def of(cls, data: Any, n: int, drawn: Collection[str], groups: Groups | None, given_names: Any) -> "Records":
+        """Returns records that have labels, and as yet no values.
+
+        The labels are the given names, the index, the groups, and a frame's columns that are not `drawn`.
         """
         import pandas as pd
 
         index = row_labels(data)
-        names = None if given is None else checked_labels(given, index, n)
+        names = None if given_names is None else checked_labels(given_names, index, n)
         columns = [(str(name), own) for name, own in frame_columns(data) or ()]
         carried = [(name, as_series(own)) for name, own in columns if name not in drawn]
         taken = {*drawn, *dict(carried)}
