@@ -183,6 +183,12 @@ def test_no_file_is_written_that_could_not_be_loaded(are_curves, tmp_path):
         reference.save(tmp_path / "saved.npz")
 
 
+def test_a_series_that_is_cut_by_a_number_of_steps_is_taken(tmp_path):
+    history, new = (gpudepth.cut_series(curves.ravel(), 6) for curves in (CURVES, NEW_CURVES))
+    for reference in copies_of(Reference(history), tmp_path):
+        assert_array_equal(reference.depth(new), functional_depth(history, new))
+
+
 def test_new_directions_are_turned_as_the_references_were(tmp_path):
     westerly = np.degrees(np.random.default_rng(0).vonmises(np.radians(260), 2, (80, 30))).round() % 360
     winds = xr.DataArray(westerly, dims=("member", "time"), name="wind_direction")
