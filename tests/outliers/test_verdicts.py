@@ -226,3 +226,18 @@ def test_a_new_direction_beyond_a_turn_is_not_turned_into_a_usual_one():
     history = pd.DataFrame({"wind_dir": np.random.default_rng(0).normal(350, 15, 200).round() % 360})
     new = pd.DataFrame({"wind_dir": [999.0, 710.0, 5.0, 340.0]})
     assert find_outliers(new, against=history).is_outlier.tolist() == [True, True, False, False]
+
+
+@pytest.mark.parametrize(
+    ("shape", "episode", "peak", "words"),
+    [
+        ((24,), np.s_[9:13], 11, "from 9 to 12 (30 at 11, median"),
+        ((24,), np.s_[11:12], 11, "at 11 (30, median"),
+        ((5, 8), np.s_[1:3, 4:7], (2, 5), "from (1, 4) to (2, 6) (30 at (2, 5), median"),
+    ],
+)
+def test_a_reason_says_where_in_its_episode_the_value_lies(shape, episode, peak, words):
+    curves = np.random.default_rng(0).normal(size=(200, *shape, 1))
+    curves[0][episode] += 20
+    curves[0][peak] = 30
+    assert words in find_outliers(curves, curves=True, domain_ndim=len(shape)).reason[0]

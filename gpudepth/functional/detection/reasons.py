@@ -85,12 +85,22 @@ class Names:
 
 
 @dataclass(frozen=True)
+class _Reading:
+    """A curve's value at one point of the flattened grid, and the median there."""
+
+    point: int
+    value: float
+    median: float
+
+
+@dataclass(frozen=True)
 class _Stretch:
     channel: int
     cells: Integers
     """Among all the cells of the sketch."""
     direction: str
     remark: str = ""
+    farthest: _Reading | None = None
 
 
 def explained(judged: JudgedCurves, rows: Integers, names: Names) -> tuple[list[str], list[list[Episode]]]:
@@ -196,10 +206,10 @@ def _departures(judged: JudgedCurves, own: Floats, reach: Floats, remark: str = 
         else:
             cells, direction = np.flatnonzero(core), "above" if peak > 0 else "below"
         value = own[cell, kind, channel]
-        size = ""
+        farthest = None
         if sketch.cells.are_points and not np.isnan(value):
-            size = f" ({written(value, model['medians'][np.searchsorted(model['cells'], cell), table])})"
-        yield _Stretch(channel, cells, direction, size + remark)
+            farthest = _Reading(int(cell), value, model["medians"][np.searchsorted(model["cells"], cell), table])
+        yield _Stretch(channel, cells, direction, remark, farthest)
         left[whole, channel::d] = 0
 
 
@@ -242,13 +252,24 @@ def _plain(value: Any) -> Any:
 
 
 def _sentence(episode: Episode, stretch: _Stretch, names: Names) -> str:
-    """Returns a phrase such as "temp is above the others from 9 to 12 (31.5, median 20.1)"."""
+    """Returns a phrase such as "temp is above the others from 9 to 12 (31.5 at 10, median 20.1)"."""
     start, end = (_place(corner, names.axes) for corner in (episode.start, episode.end))
     when = f"at {start}" if start == end else f"from {start} to {end}"
-    words = f"{_PHRASES[episode.direction]} {when}{stretch.remark}"
+    words = f"{_PHRASES[episode.direction]} {when}"
+    if farthest := stretch.farthest:
+        place = None if start == end else _place(_grid_point(farthest.point, names.axes), names.axes)
+        words += f" ({written(farthest.value, farthest.median, place)})"
+    words += stretch.remark
     if len(names.channels) == 1:
         return words
     return f"{episode.channel if isinstance(episode.channel, str) else f'channel {episode.channel}'} is {words}"
+
+
+def _grid_point(number: int, axes: Sequence[Axis]) -> Any:
+    """Returns the coordinate of a point of the flattened grid, or on a surface the tuple of its coordinates."""
+    indices = np.unravel_index(number, [len(axis.points) for axis in axes])
+    coordinates = tuple(_plain(axis.points[index]) for axis, index in zip(axes, indices, strict=True))
+    return coordinates if len(axes) > 1 else coordinates[0]
 
 
 def _place(point: Any, axes: Sequence[Axis]) -> str:

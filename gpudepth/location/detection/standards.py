@@ -119,9 +119,10 @@ def without_copies(rows: Floats) -> Integers:
     return np.flatnonzero(is_kept)
 
 
-def written(value: float, median: float) -> str:
-    """Returns a value and its median as text, with enough digits to show how they differ."""
+def written(value: float, median: float, place: str | None = None) -> str:
+    """Returns a value, any place that it has, and its median as text, with enough digits to show how they differ."""
     value, median = float(value), float(median)
     closeness = abs(median) / abs(value - median) if value != median else 1
     digits = min(17, _DIGITS + int(math.log10(max(1, closeness))))
-    return f"{value:.{digits}g}, median {median:.{digits}g}"
+    where = "" if place is None else f" at {place}"
+    return f"{value:.{digits}g}{where}, median {median:.{digits}g}"
