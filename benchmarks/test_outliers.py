@@ -17,7 +17,7 @@ from sklearn.neighbors import LocalOutlierFactor, NearestNeighbors
 from sklearn.svm import OneClassSVM
 
 from gpudepth import find_outliers, functional_outliers
-from tests.outliers.laws import CURVES, POINTS, SHAPES, TABLES, with_shape
+from tests.outliers.laws import CURVES, POINTS, SHAPES, TABLES, beside_normal, with_shape
 
 LABELLED_SETS = os.environ.get("GPUDEPTH_LABELLED_SETS")
 
@@ -88,6 +88,17 @@ def test_false_alarms_in_a_sample(race, backend):
     remark_on_rates(race, "Clean rows flagged at 1%", of_rows, 0.025)
 
 
+@pytest.mark.parametrize("sigma", [2, 3])
+def test_false_alarms_beside_a_very_skewed_column(race, backend, sigma):
+    rng = np.random.default_rng(1)
+
+    def flags(n):
+        return find_outliers(beside_normal(rng, rng.lognormal(0, sigma, (n, 4))), backend=backend).is_outlier
+
+    rates = {n: np.mean([flags(n) for _ in range(10_000 // n)]) for n in (50, 200, 2000)}
+    remark_on_rates(race, f"Clean rows flagged at 1%, one lognormal column, sigma {sigma}", rates, 0.08)
+
+
 def test_false_alarms_against_a_history(race, backend):
     rng = np.random.default_rng(1)
 
@@ -114,6 +125,20 @@ def test_power(race, backend, n, count):
         f"Found: {count} of {n} curves of {POINTS} points", "".join(f"  {k} {v:.0%}" for k, v in shares.items())
     )
     assert min(shares.values()) >= (0.9 if n > 10 else 0.75)
+
+
+@pytest.mark.parametrize("n", [15, 50])
+def test_power_among_rows(race, backend, n):
+    rng = np.random.default_rng(1)
+
+    def is_found(deviations):
+        rows = rng.normal(size=(n, 3))
+        rows[0, 1] = deviations
+        return find_outliers(rows, backend=backend).is_outlier[0]
+
+    shares = {deviations: np.mean([is_found(deviations) for _ in range(300)]) for deviations in (5, 6, 8)}
+    race.remark(f"Found: one value among {n} x 3", "".join(f"  {k} sd out {v:.0%}" for k, v in shares.items()))
+    assert shares[8] > shares[5]
 
 
 def cases(path, has_history):

@@ -18,7 +18,7 @@ def main(folder: Path) -> None:
     print(f"  The deepest year, and so the most typical, is {depths.idxmax()}.\n")
 
     verdicts = gpudepth.find_outliers(years, curves=True)
-    print("Some years must come last in any ranking. Only these are too odd to be chance, and they are El Nino years:")
+    print("Some years must come last in any ranking. Only these are flagged, and they are El Nino years:")
     for year, reason in verdicts.reason[verdicts.is_outlier].items():
         print(f"  {year} is {reason}.")
 
