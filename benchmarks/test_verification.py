@@ -4,7 +4,8 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import pytest
+from scipy import signal, stats
 
 import gpudepth
 
@@ -33,3 +34,21 @@ def test_the_p_values_of_many_trends(race):
     expected, theirs = race.other(by_scipy, rounds=1)
     assert (found.p_value >= np.array(expected)[:, 1] - 1e-9).all()
     race.faster("Trends with p-values, 5,000 series of 60", ours, "a loop over SciPy", theirs, 30)
+
+
+@pytest.mark.parametrize("steps", [20, 50, 200])
+def test_the_size_and_power_of_trends(race, steps):
+    """The series are first-order autoregressions. For the power they rise by two standard deviations."""
+    rng = np.random.default_rng(0)
+
+    def rejected(series):
+        return gpudepth.theil_sen(np.arange(steps), series, autocorrelation=True, backend=race.backend).p_value <= 0.05
+
+    details = ""
+    for phi in (0, 0.4, 0.8):
+        series = signal.lfilter([np.sqrt(1 - phi**2)], [1, -phi], rng.normal(size=(100 + steps, 4000)), axis=0)[100:]
+        size, power = rejected(series).mean(), rejected(series + np.linspace(0, 2, steps)[:, None]).mean()
+        details += f"  phi {phi}: size {size:.1%}, power {power:.0%};"
+        assert size < 0.07
+    walks = rng.normal(size=(steps, 4000)).cumsum(axis=0)
+    race.remark(f"Trends at 5%, {steps} steps", f"{details}  random walks {rejected(walks).mean():.1%}")
