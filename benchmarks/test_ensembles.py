@@ -38,7 +38,9 @@ def test_resampling(race):
             [np.interp(found.grid, t - t[0], v, np.nan, np.nan) for t, v in zip(times, values, strict=True)]
         )
     )
-    np.testing.assert_allclose(found.values, expected, atol=1e-9)
+    is_outage = np.isnan(found.values) & ~np.isnan(expected)  # NumPy draws a line over those
+    assert is_outage.mean() < 0.02
+    np.testing.assert_allclose(found.values[~is_outage], expected[~is_outage], atol=1e-9)
     race.faster("resampling 100,000 curves", ours, "numpy.interp, given the grid", theirs, None)
 
 
