@@ -176,7 +176,7 @@ def test_an_ensemble_takes_one_kernel_of_under_ten_warp_instructions_a_value():
     ],
 )
 def test_the_work_of_a_job_does_not_grow(job, most):
-    """The limits are a little above the counts in docs/gpu.md."""
+    """The limits are a little above the counts that tests/ptx/work.py prints."""
     total, _ = counted(job)
     limits = dict(zip(("instructions", "float64", "global_atomics", "uploads"), most, strict=True))
     assert {name: total[name] for name, limit in limits.items() if total[name] > limit} == {}
