@@ -2,6 +2,7 @@ import gc
 import os
 from contextlib import suppress
 
+import numpy as np
 import pytest
 
 from gpudepth.backends.cuda import gpu_count
@@ -56,6 +57,14 @@ def pytest_collection_modifyitems(items):
 
 def pytest_collection_finish():
     gc.freeze()  # or every full collection would walk through all the libraries and all the tests
+
+
+@pytest.fixture(autouse=True)
+def _own_draws(request):
+    """Seeds a module's generator afresh, so that a test's data do not depend on the tests that ran before it."""
+    for name in ("RNG", "RANDOM"):
+        if generator := getattr(request.module, name, None):
+            generator.bit_generator.state = np.random.default_rng(100).bit_generator.state
 
 
 @pytest.fixture

@@ -55,7 +55,7 @@ def test_many_series_get_scipys_lines(backend, n, is_long, monkeypatch):
 def test_a_field_gets_a_map_of_trends_per_day(chunks):
     times = pd.date_range("1990-01-01", periods=20, freq="YS")
     field = xr.DataArray(RNG.normal(size=(3, 20, 4)), {"lat": [1, 2, 3], "time": times}, ("lat", "time", "lon"))
-    found = gpudepth.theil_sen(field.time, field.chunk(chunks) if chunks else field, dim="time")
+    found = gpudepth.theil_sen(field.time, field.chunk(chunks) if chunks else field, dim="time", autocorrelation=False)
     days = (times - pd.Timestamp(0)).days.to_numpy()
     own = [part.sel(lat=2, lon=3).values for part in (found.slope, found.intercept, found.interval)]
     assert [own[0], own[1], *own[2]] == pytest.approx(by_scipy(days, field.values[1, :, 3]))
