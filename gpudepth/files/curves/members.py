@@ -5,7 +5,6 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
-from os.path import commonprefix
 from pathlib import Path, PurePosixPath
 
 import numpy as np
@@ -176,5 +175,7 @@ def matched(own: Dataset, model: Dataset, *, is_aligned_later: bool = False) -> 
 
 def _short_names(paths: Sequence[str]) -> list[str]:
     """Returns the paths without the folders that they all share."""
-    folders = commonprefix(paths).rfind("/") + 1  # noqa: RUF071, as commonpath would spoil a URL
-    return [path[folders:] for path in paths]
+    shared = paths[0][: paths[0].rfind("/") + 1]  # os.path.commonpath would spoil a URL
+    while not all(path.startswith(shared) for path in paths):
+        shared = shared[: shared.rfind("/", 0, -1) + 1]
+    return [path.removeprefix(shared) for path in paths]

@@ -47,7 +47,9 @@ def centres_and_scales(rows: Floats, tolerance: float = 0.0) -> tuple[Floats, Fl
     centre, counts = order_statistic(columns, 0.5), np.count_nonzero(~np.isnan(columns), axis=1).clip(1)
     with np.errstate(over="ignore"):
         deviations = np.abs(columns - centre[:, None]).clip(None, 1e300)
-    deviations[deviations <= tolerance + ROUNDING * np.abs(centre[:, None])] = np.nan
+    # Means of rounded values are off by a share of their terms' size, even where the median is 0.
+    size = np.maximum(np.abs(order_statistic(columns, 0.25)), np.abs(order_statistic(columns, 0.75)))
+    deviations[deviations <= tolerance + ROUNDING * size[:, None]] = np.nan
     deviations.sort(axis=1)
     cap = _CAP_FACTOR * order_statistic(deviations, _CAP_QUANTILE)
     moved = np.count_nonzero(~np.isnan(deviations), axis=1)
