@@ -53,7 +53,7 @@ class _Hdf5Array(FileArray):
         super().__init__(file, name, shape, array.dtype, self._sides)
         self._key, self._is_short = key, array.shape != shape
         stored: list[Any] = []
-        if self.is_remote and array.chunks:
+        if self.is_remote and array.chunks and hasattr(array.id, "chunk_iter"):  # HDF5 has it from 1.10.10
             array.id.chunk_iter(stored.append)
         self._corners = np.array([chunk.chunk_offset for chunk in stored], np.int64).reshape(len(stored), self.ndim)
         self._ranges = np.array([(chunk.byte_offset, chunk.byte_offset + chunk.size) for chunk in stored], np.int64)

@@ -103,8 +103,11 @@ def _in_form(texts: Sequence[str], form: str) -> NDArray[Any]:
     """Returns the dates, with NaT for a text that is not in that form. A week stands for its Monday."""
     import pandas as pd
 
-    texts, form = ([f"{text} 1" for text in texts], f"{form} %u") if "%V" in form else (list(texts), form)
-    return np.asarray(pd.to_datetime(texts, format=form, errors="coerce").to_numpy("M8[us]"))
+    if "%V" in form:
+        texts, form = [f"{text} 1" for text in texts], f"{form} %u"
+    elif "%y" not in form.lower():  # Python 3.15 refuses a day with no year
+        texts, form = [f"{text} 1900" for text in texts], f"{form} %Y"
+    return np.asarray(pd.to_datetime(list(texts), format=form, errors="coerce").to_numpy("M8[us]"))
 
 
 def compact_dates(texts: Sequence[str]) -> NDArray[Any] | None:

@@ -171,7 +171,7 @@ def _filled(values: Any) -> NDArray[Any]:
     if not np.ma.is_masked(values):
         return np.asarray(values)
     values = values.astype(np.float64) if values.dtype.kind in "iu" else values
-    blanks: dict[str, Any] = {"f": np.nan, "M": np.datetime64("NaT"), "m": np.timedelta64("NaT"), "b": False}
+    blanks: dict[str, Any] = {"f": np.nan, "M": "NaT", "m": "NaT", "b": False}
     if values.dtype.kind in blanks:
-        return np.ma.filled(values, blanks[values.dtype.kind])
+        return np.ma.filled(values, np.array(blanks[values.dtype.kind], values.dtype))
     return np.ma.filled(values.astype(str), "")

@@ -154,7 +154,7 @@ def test_the_infimum_is_the_least_pointwise_depth(backend):
 def test_a_grid_gives_the_trapezoid_rule():
     curves = walks(8, 4)
     expected = oracle.functional_depth(curves, None, "halfspace", [1, 3, 9, 7])
-    days = np.datetime64("2020-01-01") + np.array([0, 1, 3, 10])
+    days = np.datetime64("2020-01-01") + np.array([0, 1, 3, 10], "m8[D]")
     for grid in ([0, 1, 3, 10], [0, -0.1, -0.3, -1], days, (np.array([0, 1, 3, 10]),)):
         assert functional_depth(curves, grid=grid) == pytest.approx(expected, abs=1e-14)
 

@@ -80,14 +80,14 @@ def on(axis, dim="time"):
 CHAINS = xr.DataArray(CURVES.reshape(3, 4, 12), dims=("chain", "draw", "x"))
 COUNTS = np.arange(12) % 3 + 1
 IS_HIDDEN = np.eye(12, dtype=bool)
-TICKS = np.datetime64("2020-01-01T13:00", "ns") + np.arange(12)
+TICKS = np.datetime64("2020-01-01T13:00", "ns") + np.arange(12).astype("m8[ns]")
 MASK = FIELDS[0] > 5
 EQUAL = {
     "uneven coordinate": lambda: [g.functional_depth(on(UNEVEN)), g.functional_depth(CURVES, grid=UNEVEN)],
     "uneven columns": lambda: [g.functional_depth(on(UNEVEN).to_pandas()), g.functional_depth(CURVES, grid=UNEVEN)],
     "dates as text": lambda: [
         g.functional_depth(
-            pd.DataFrame(CURVES, columns=(np.datetime64("2024-01-01") + UNEVEN.astype(int)).astype(str))
+            pd.DataFrame(CURVES, columns=(np.datetime64("2024-01-01") + UNEVEN.astype(int).astype("m8[D]")).astype(str))
         ),
         g.functional_depth(CURVES, grid=UNEVEN),
     ],

@@ -10,7 +10,7 @@ from gpudepth.inputs.matching import order_like
 from gpudepth.inputs.units import check_same_units
 from gpudepth.inputs.unwrapping import turned, wrapped_again
 
-HOURS = np.datetime64("2024-01-01T00") + np.arange(24)
+HOURS = np.datetime64("2024-01-01T00") + np.arange(24).astype("m8[h]")
 MONTHS = np.arange("2023-01", "2025-01", dtype="M8[M]").astype("M8[D]")
 
 
@@ -27,7 +27,7 @@ def order(name, points, model):
         ("x", np.float32([0.1, 0.2]), [0.1, 0.2], None),
         ("", ["b", "a"], ["a", "b"], [1, 0]),
         ("time", HOURS[::-1].astype("M8[ns]"), HOURS, list(range(24))[::-1]),
-        ("time", HOURS + 48, HOURS, None),
+        ("time", HOURS + np.timedelta64(48, "h"), HOURS, None),
         ("time", MONTHS[12:], MONTHS[:12], None),
     ],
 )
@@ -37,7 +37,13 @@ def test_coordinates_are_matched_by_value(name, points, model, expected):
 
 @pytest.mark.parametrize(
     ("points", "model"),
-    [([1, 2, 3], [2, 3, 4]), ([1, 2, 3], [1, 2]), ([1.0, 2], [5.0, 6]), (HOURS + 12, HOURS), (HOURS + 36, HOURS)],
+    [
+        ([1, 2, 3], [2, 3, 4]),
+        ([1, 2, 3], [1, 2]),
+        ([1.0, 2], [5.0, 6]),
+        (HOURS + np.timedelta64(12, "h"), HOURS),
+        (HOURS + np.timedelta64(36, "h"), HOURS),
+    ],
 )
 def test_coordinates_that_differ_are_refused(points, model):
     with pytest.raises(InputError, match=r"^b (lacks|has) x .*align them"):
