@@ -173,5 +173,5 @@ def _filled(values: Any) -> NDArray[Any]:
     values = values.astype(np.float64) if values.dtype.kind in "iu" else values
     blanks: dict[str, Any] = {"f": np.nan, "M": "NaT", "m": "NaT", "b": False}
     if values.dtype.kind in blanks:
-        return np.ma.filled(values, np.array(blanks[values.dtype.kind], values.dtype))
+        return np.ma.filled(values, np.array([blanks[values.dtype.kind]], values.dtype)[0])
     return np.ma.filled(values.astype(str), "")
